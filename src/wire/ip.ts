@@ -1,0 +1,136 @@
+/** The IPv4, UDP and ICMP of probes and their answers (RFC 791, 768, 792). */
+import type { Address } from "./address.js";
+import { viewOf } from "./rip.js";
+
+const ICMP = 1;
+const UDP = 17;
+const IP_HEADER_SIZE = 20;
+const UDP_HEADER_SIZE = 8;
+const ICMP_HEADER_SIZE = 8;
+
+/** What an ICMP error repeats of the datagram that caused it: the IP header and the UDP header. */
+export interface UdpHeaders {
+  readonly source: Address;
+  readonly destination: Address;
+  readonly ttl: number;
+  readonly id: number;
+  readonly sourcePort: number;
+  readonly destinationPort: number;
+  readonly checksum: number;
+}
+
+const ICMP_ERRORS = {
+  "time-exceeded": 0x0b00,
+  "network-unreachable": 0x0300,
+  "host-unreachable": 0x0301,
+  "port-unreachable": 0x0303,
+  /** Stands for every other code of "destination unreachable". */
+  prohibited: 0x030d,
+} as const;
+export type IcmpErrorKind = keyof typeof ICMP_ERRORS;
+
+export interface IcmpError {
+  readonly kind: IcmpErrorKind;
+  readonly from: Address;
+  readonly quoted: UdpHeaders;
+}
+
+/** The Internet checksum (RFC 1071). Over bytes that hold their own checksum it is zero. */
+function checksumOf(view: DataView, start: number, end: number, initial = 0): number {
+  let sum = initial;
+  for (let at = start; at + 1 < end; at += 2) sum += view.getUint16(at);
+  if ((end - start) % 2 === 1) sum += view.getUint8(end - 1) << 8;
+  while (sum > 0xffff) sum = (sum & 0xffff) + (sum >>> 16);
+  return ~sum & 0xffff;
+}
+
+function writeIpHeader(
+  view: DataView,
+  protocol: number,
+  { source, destination, ttl, id }: Pick<UdpHeaders, "source" | "destination" | "ttl" | "id">,
+): void {
+  view.setUint8(0, 0x45);
+  view.setUint16(2, view.byteLength);
+  view.setUint16(4, id);
+  view.setUint8(8, ttl);
+  view.setUint8(9, protocol);
+  view.setUint32(12, source);
+  view.setUint32(16, destination);
+  view.setUint16(10, checksumOf(view, 0, IP_HEADER_SIZE));
+}
+
+/** A whole IP datagram. The random `nonce` is its payload, which makes the UDP checksum unguessable. */
+export function encodeProbe(headers: Omit<UdpHeaders, "checksum">, nonce: number): Uint8Array {
+  const udpSize = UDP_HEADER_SIZE + 4;
+  const bytes = new Uint8Array(IP_HEADER_SIZE + udpSize);
+  const view = viewOf(bytes);
+  writeIpHeader(view, UDP, headers);
+  view.setUint16(20, headers.sourcePort);
+  view.setUint16(22, headers.destinationPort);
+  view.setUint16(24, udpSize);
+  view.setUint32(28, nonce);
+  // The addresses of the pseudo-header lie right before the UDP header.
+  view.setUint16(26, checksumOf(view, 12, bytes.length, UDP + udpSize) || 0xffff);
+  return bytes;
+}
+
+/** Where the payload begins, for a first fragment of this protocol with at least eight bytes of it; else -1. */
+function payloadStart(view: DataView, at: number, protocol: number): number {
+  if (view.byteLength < at + IP_HEADER_SIZE || view.getUint8(at) >> 4 !== 4) return -1;
+  const headerSize = (view.getUint8(at) & 15) * 4;
+  if (headerSize < IP_HEADER_SIZE || view.byteLength < at + headerSize + 8) return -1;
+  return view.getUint8(at + 9) === protocol && (view.getUint16(at + 6) & 0x1fff) === 0 ? at + headerSize : -1;
+}
+
+export function decodeUdpHeaders(bytes: Uint8Array): UdpHeaders | undefined {
+  const view = viewOf(bytes);
+  const udp = payloadStart(view, 0, UDP);
+  if (udp < 0) return undefined;
+  return {
+    source: view.getUint32(12),
+    destination: view.getUint32(16),
+    ttl: view.getUint8(8),
+    id: view.getUint16(4),
+    sourcePort: view.getUint16(udp),
+    destinationPort: view.getUint16(udp + 2),
+    checksum: view.getUint16(udp + 6),
+  };
+}
+
+function kindOf(typeAndCode: number): IcmpErrorKind | undefined {
+  if (typeAndCode === ICMP_ERRORS["time-exceeded"]) return "time-exceeded";
+  if (typeAndCode === ICMP_ERRORS["network-unreachable"]) return "network-unreachable";
+  if (typeAndCode === ICMP_ERRORS["host-unreachable"]) return "host-unreachable";
+  if (typeAndCode === ICMP_ERRORS["port-unreachable"]) return "port-unreachable";
+  return typeAndCode >> 8 === 3 ? "prohibited" : undefined;
+}
+
+/** Reads a whole IP datagram. Anything but an intact ICMP error about a UDP datagram gives undefined. */
+export function decodeIcmpError(bytes: Uint8Array): IcmpError | undefined {
+  const view = viewOf(bytes);
+  const icmp = payloadStart(view, 0, ICMP);
+  if (icmp < 0) return undefined;
+  const end = view.getUint16(2);
+  const kind = kindOf(view.getUint16(icmp));
+  if (!kind || end > bytes.length || end < icmp || checksumOf(view, icmp, end) !== 0) return undefined;
+  const quoted = decodeUdpHeaders(bytes.subarray(icmp + ICMP_HEADER_SIZE, end));
+  return quoted && { kind, from: view.getUint32(12), quoted };
+}
+
+/** A copy of the datagram as it is after some hops, but for the header's checksum. */
+export function withTtl(datagram: Uint8Array, ttl: number): Uint8Array {
+  return datagram.with(8, ttl);
+}
+
+/** The answer that a router at `from` gives to `datagram`, which reached it with `ttl` left. */
+export function encodeIcmpError(kind: IcmpErrorKind, from: Address, datagram: Uint8Array, ttl: number): Uint8Array {
+  const quoteAt = IP_HEADER_SIZE + ICMP_HEADER_SIZE;
+  const bytes = new Uint8Array(quoteAt + datagram.length);
+  const view = viewOf(bytes);
+  bytes.set(datagram, quoteAt);
+  view.setUint8(quoteAt + 8, ttl);
+  writeIpHeader(view, ICMP, { source: from, destination: view.getUint32(quoteAt + 12), ttl: 64, id: 0 });
+  view.setUint16(IP_HEADER_SIZE, ICMP_ERRORS[kind]);
+  view.setUint16(IP_HEADER_SIZE + 2, checksumOf(view, IP_HEADER_SIZE, bytes.length));
+  return bytes;
+}
