@@ -1,0 +1,192 @@
+import type { Address } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
+import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
+import type { Neighbor } from "./neighbors.js";
+import type { Route } from "./routes.js";
+
+/** A row of the ClaimTable: what one neighbour says of one prefix. It is reused once the claim is deleted. */
+export type Claim = number;
+
+/** The rank of a claim that may not be used. */
+export const HELD = 255;
+
+const UNUSED = 0;
+const IN_USE = 1;
+/** In use, and its gateway has changed since the kernel was told. */
+const MOVED = 2;
+
+/** Every neighbour's finite claims, listed by route. */
+export class ClaimTable {
+  private firsts = new Int32Array(INITIAL_ROWS).fill(NONE);
+  /** The next claim to the same route, or on the free list. */
+  private nexts = new Int32Array(INITIAL_ROWS);
+  private routes = new Int32Array(INITIAL_ROWS);
+  private readonly neighbors: (Neighbor | undefined)[] = [];
+  private metrics = new Uint8Array(INITIAL_ROWS);
+  private tags = new Uint16Array(INITIAL_ROWS);
+  private gateways = new Uint32Array(INITIAL_ROWS);
+  private heardTicks = new Uint32Array(INITIAL_ROWS);
+  private costs = new Uint8Array(INITIAL_ROWS);
+  private passedTags = new Uint16Array(INITIAL_ROWS);
+  private prices = new Uint8Array(INITIAL_ROWS);
+  private ranks = new Uint8Array(INITIAL_ROWS);
+  private uses = new Uint8Array(INITIAL_ROWS);
+  private firstFree = NONE;
+  size = 0;
+
+  first(route: Route): Claim {
+    return route < this.firsts.length ? (this.firsts[route] ?? NONE) : NONE;
+  }
+
+  next(claim: Claim): Claim {
+    return this.nexts[claim] ?? NONE;
+  }
+
+  /** For display and rare work. Hot paths walk `first` and `next`. */
+  of(route: Route): Claim[] {
+    const claims: Claim[] = [];
+    for (let claim = this.first(route); claim !== NONE; claim = this.next(claim)) claims.push(claim);
+    return claims;
+  }
+
+  find(route: Route, neighbor: Neighbor): Claim {
+    let claim = this.first(route);
+    while (claim !== NONE && this.neighbors[claim] !== neighbor) claim = this.next(claim);
+    return claim;
+  }
+
+  add(route: Route, neighbor: Neighbor): Claim {
+    let claim = this.firstFree;
+    if (claim !== NONE) this.firstFree = this.next(claim);
+    else {
+      claim = this.neighbors.length;
+      if (claim === this.nexts.length) this.grow();
+    }
+    while (route >= this.firsts.length) this.firsts = doubled(this.firsts, Int32Array).fill(NONE, this.firsts.length);
+    this.neighbors[claim] = neighbor;
+    this.routes[claim] = route;
+    this.metrics[claim] = INFINITY;
+    this.uses[claim] = UNUSED;
+    this.offer(claim, INFINITY, HELD);
+    this.nexts[claim] = this.first(route);
+    this.firsts[route] = claim;
+    this.size++;
+    neighbor.claims++;
+    return claim;
+  }
+
+  delete(claim: Claim): void {
+    const route = this.route(claim);
+    let before = this.first(route);
+    if (before === claim) this.firsts[route] = this.next(claim);
+    else {
+      while (this.next(before) !== claim) before = this.next(before);
+      this.nexts[before] = this.next(claim);
+    }
+    this.neighbor(claim).claims--;
+    this.neighbors[claim] = undefined;
+    this.nexts[claim] = this.firstFree;
+    this.firstFree = claim;
+    this.size--;
+  }
+
+  route(claim: Claim): Route {
+    return this.routes[claim] ?? NONE;
+  }
+
+  neighbor(claim: Claim): Neighbor {
+    const neighbor = this.neighbors[claim];
+    if (!neighbor) throw new RangeError(`claim ${claim} does not exist`);
+    return neighbor;
+  }
+
+  /** As announced. */
+  metric(claim: Claim): number {
+    return this.metrics[claim] ?? INFINITY;
+  }
+
+  /** As announced. */
+  tag(claim: Claim): number {
+    return this.tags[claim] ?? 0;
+  }
+
+  /** The neighbour, or the router that it named as next hop. */
+  gateway(claim: Claim): Address {
+    return this.gateways[claim] ?? 0;
+  }
+
+  heardAt(claim: Claim): number {
+    return fromTicks(this.heardTicks[claim] ?? 0);
+  }
+
+  /** What the interface and the import rules add to the metric. */
+  cost(claim: Claim): number {
+    return this.costs[claim] ?? 0;
+  }
+
+  /** The tag after the import rules. */
+  passedTag(claim: Claim): number {
+    return this.passedTags[claim] ?? 0;
+  }
+
+  /** Our metric if the claim is believed. */
+  faceValue(claim: Claim): number {
+    return this.metric(claim) + this.cost(claim);
+  }
+
+  /** Our metric if the claim is used. */
+  price(claim: Claim): number {
+    return this.prices[claim] ?? INFINITY;
+  }
+
+  /** The claims of the lowest rank are used. */
+  rank(claim: Claim): number {
+    return this.ranks[claim] ?? HELD;
+  }
+
+  isInUse(claim: Claim): boolean {
+    return this.uses[claim] !== UNUSED;
+  }
+
+  setAnnounced(claim: Claim, metric: number, tag: number, gateway: Address): void {
+    if (this.isInUse(claim) && gateway !== this.gateways[claim]) this.uses[claim] = MOVED;
+    this.metrics[claim] = metric;
+    this.tags[claim] = tag;
+    this.gateways[claim] = gateway;
+  }
+
+  setImported(claim: Claim, cost: number, passedTag: number): void {
+    this.costs[claim] = cost;
+    this.passedTags[claim] = passedTag;
+  }
+
+  setHeard(claim: Claim, time: number): void {
+    this.heardTicks[claim] = toTicks(time);
+  }
+
+  offer(claim: Claim, price: number, rank: number): void {
+    this.prices[claim] = price;
+    this.ranks[claim] = rank;
+  }
+
+  /** Returns whether this changes the route's next hops. */
+  setInUse(claim: Claim, inUse: boolean): boolean {
+    const before = this.uses[claim];
+    this.uses[claim] = inUse ? IN_USE : UNUSED;
+    return before !== this.uses[claim];
+  }
+
+  private grow(): void {
+    this.nexts = doubled(this.nexts, Int32Array);
+    this.routes = doubled(this.routes, Int32Array);
+    this.metrics = doubled(this.metrics, Uint8Array);
+    this.tags = doubled(this.tags, Uint16Array);
+    this.gateways = doubled(this.gateways, Uint32Array);
+    this.heardTicks = doubled(this.heardTicks, Uint32Array);
+    this.costs = doubled(this.costs, Uint8Array);
+    this.passedTags = doubled(this.passedTags, Uint16Array);
+    this.prices = doubled(this.prices, Uint8Array);
+    this.ranks = doubled(this.ranks, Uint8Array);
+    this.uses = doubled(this.uses, Uint8Array);
+  }
+}

@@ -1,0 +1,79 @@
+import { Alarm } from "./alarm.js";
+import type { Claim } from "./claims.js";
+import { NONE } from "./columns.js";
+import type { Neighbors } from "./neighbors.js";
+import type { Clock } from "./ports.js";
+import type { Rib } from "./rib.js";
+import type { Route } from "./routes.js";
+import { Sweep } from "./sweep.js";
+
+/** The least time between two passes, and so the most that a timeout can be late. */
+const GRAIN = 500;
+
+/** The timeout and garbage-collection timers (RFC 2453 3.8), as one pass over the table when the first is due. */
+export class Expiry {
+  private readonly sweep: Sweep;
+  private readonly alarm: Alarm;
+  private now = 0;
+  private nextDue = Infinity;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly rib: Rib,
+    private readonly neighbors: Neighbors,
+  ) {
+    this.alarm = new Alarm(clock, () => this.run());
+    this.sweep = new Sweep(
+      clock,
+      rib.routes,
+      (route) => this.visit(route),
+      () => this.plan(),
+    );
+  }
+
+  run(): void {
+    this.now = this.clock.now();
+    const { timeout } = this.rib.settings.timers;
+    this.neighbors.drop((neighbor) => neighbor.heardAt + timeout <= this.now);
+    this.sweep.start();
+  }
+
+  stop(): void {
+    this.alarm.cancel();
+    this.sweep.cancel();
+  }
+
+  private plan(): void {
+    // Nothing that was heard or lost since this pass began can be due before the shorter timer has run.
+    const { timeout, garbage } = this.rib.settings.timers;
+    const due = Math.min(this.nextDue, this.now + Math.min(timeout, garbage));
+    this.nextDue = Infinity;
+    this.alarm.setFor(Math.max(due, this.clock.now() + GRAIN));
+  }
+
+  private isDue(time: number): boolean {
+    if (time <= this.now) return true;
+    this.nextDue = Math.min(this.nextDue, time);
+    return false;
+  }
+
+  private hasExpired(claim: Claim): boolean {
+    const { claims, settings } = this.rib;
+    return claims.neighbor(claim).gone || this.isDue(claims.heardAt(claim) + settings.timers.timeout);
+  }
+
+  private visit(route: Route): boolean {
+    const { routes, claims, settings } = this.rib;
+    let changed = false;
+    for (let claim = claims.first(route); claim !== NONE; ) {
+      const expired = this.hasExpired(claim);
+      if (expired) this.rib.withdraw(claim);
+      claim = expired ? claims.first(route) : claims.next(claim);
+      changed ||= expired;
+    }
+    if (routes.isReachable(route) || claims.first(route) !== NONE) return changed;
+    if (!this.isDue(routes.lostAt(route) + settings.timers.garbage)) return changed;
+    routes.delete(route);
+    return true;
+  }
+}

@@ -1,0 +1,70 @@
+/** What every method reports. The log, `show`, the metrics and the reports all read this one type. */
+import type { Clock } from "./ports.js";
+import type { ThrottledLog } from "./throttled-log.js";
+
+export interface FalseDistance {
+  readonly kind: "false-distance";
+  readonly neighbor: string;
+  readonly interface: string;
+  readonly prefix: string;
+  readonly claimed: number;
+  /** The metric that the neighbour should have announced; the least it can be, unless `exact`. */
+  readonly measured: number;
+  readonly exact: boolean;
+}
+
+export type FindingDetails = FalseDistance;
+
+export type Finding = FindingDetails & {
+  /** ISO 8601. */
+  readonly time: string;
+  /** Null while it lasts. */
+  ended: string | null;
+};
+
+export function distanceOf({ claimed, measured, exact }: FalseDistance): string {
+  return `claimed ${claimed}, measured ${measured}${exact ? "" : " or more"}`;
+}
+
+/** Past this many, the oldest that has ended is dropped; or the oldest of all, if none has. */
+const MAX_KEPT = 1000;
+
+export class Findings {
+  private readonly kept: Finding[] = [];
+  raised = 0;
+  open = 0;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly log: ThrottledLog,
+  ) {}
+
+  /** Oldest first. */
+  all(): readonly Finding[] {
+    return this.kept;
+  }
+
+  begin(details: FindingDetails): Finding {
+    const finding: Finding = { time: this.timestamp(), ...details, ended: null };
+    if (this.kept.length >= MAX_KEPT) {
+      const firstEnded = this.kept.findIndex((each) => each.ended !== null);
+      this.kept.splice(Math.max(0, firstEnded), 1);
+    }
+    this.kept.push(finding);
+    this.raised++;
+    this.open++;
+    this.log.warn("finding", () => ({ ...details, summary: distanceOf(details) }));
+    return finding;
+  }
+
+  end(finding: Finding): void {
+    finding.ended = this.timestamp();
+    this.open--;
+    const { kind, neighbor, prefix } = finding;
+    this.log.info("finding ended", () => ({ kind, neighbor, prefix }));
+  }
+
+  private timestamp(): string {
+    return new Date(this.clock.wallTime()).toISOString();
+  }
+}

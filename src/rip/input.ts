@@ -1,0 +1,135 @@
+/** Checks what arrives (RFC 2453 3.9), and hands requests to the output and responses to the table. */
+import { type Address, formatAddress, isRoutable, isUsableIn, lengthOf, networkOf } from "../wire/address.js";
+import * as rip from "../wire/rip.js";
+import { Authenticator } from "./authentication.js";
+import { NONE } from "./columns.js";
+import type { Interfaces, Link, RipInterface } from "./interfaces.js";
+import type { Neighbor, Neighbors } from "./neighbors.js";
+import type { Output } from "./output.js";
+import type { Clock } from "./ports.js";
+import type { Rib } from "./rib.js";
+import type { ThrottledLog } from "./throttled-log.js";
+import type { UpdateEntry } from "./update.js";
+import { inferLength } from "./version1.js";
+
+export class Input {
+  private readonly authenticator: Authenticator;
+  private readonly spareEntries: UpdateEntry[] = [];
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly log: ThrottledLog,
+    private readonly interfaces: Interfaces,
+    private readonly neighbors: Neighbors,
+    private readonly rib: Rib,
+    private readonly output: Output,
+  ) {
+    this.authenticator = new Authenticator(clock);
+  }
+
+  receive(interfaceIndex: number, source: Address, port: number, packet: DataView): void {
+    const on = this.interfaces.get(interfaceIndex);
+    // Our own broadcasts come back to us, and are nobody's fault.
+    if (!on?.speaks || on.settings.receive === "none" || this.interfaces.isOwn(source)) return;
+    on.counters.received++;
+    const link = on.linkTo(source);
+    const reason = this.take(on, link, source, port, packet);
+    if (reason === undefined) return;
+    on.counters.badPackets++;
+    const neighbor = link && this.neighbors.find(link, source);
+    if (neighbor) neighbor.counters.badPackets++;
+    this.log.warn("packet ignored", () => ({ source: formatAddress(source), interface: on.host.name, reason }));
+  }
+
+  /** Returns why the packet is ignored, if it is. */
+  private take(
+    on: RipInterface,
+    link: Link | undefined,
+    source: Address,
+    port: number,
+    packet: DataView,
+  ): string | undefined {
+    const layout = rip.headerFault(packet) ?? rip.layoutOf(packet);
+    if (typeof layout === "string") return layout;
+    const isRequest = rip.commandOf(packet) === rip.REQUEST;
+    const version = rip.versionOf(packet);
+    const { receive, answerOffLink, mode, neighbors } = on.settings;
+    const { timers, limits } = this.rib.settings;
+    if (receive === (version === 1 ? "v2" : "v1")) return "the interface does not receive this version";
+    if (!isRequest && port !== rip.RIP_PORT) return "a response must come from port 520";
+    if (!link && !(isRequest && answerOffLink)) return "the source is not on this link";
+    if (mode === "unicast" && !neighbors.includes(source)) return "the source is not among the interface's neighbors";
+    const fault = this.authenticator.fault(on, source, packet, layout, timers.timeout);
+    if (fault) return fault;
+
+    const via = link ?? on.links[0];
+    if (!via) return undefined;
+    if (isRequest) return this.request(via, source, port, packet, layout);
+    const neighbor = this.neighbors.find(via, source) ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
+    if (!neighbor) return "the interface has as many neighbours as limits.neighbors-per-interface allows";
+    neighbor.heardAt = this.clock.now();
+    neighbor.version = version;
+    neighbor.counters.received++;
+    this.response(neighbor, packet, layout);
+    return undefined;
+  }
+
+  private request(link: Link, source: Address, port: number, packet: DataView, layout: rip.Layout): string | undefined {
+    const version = rip.versionOf(packet) === 1 ? 1 : 2;
+    const entries: rip.Entry[] = [];
+    for (let at = layout.start; at < layout.end; at += rip.ENTRY_SIZE) entries.push(rip.readEntry(packet, at));
+    const [first] = entries;
+    if (!first) return undefined;
+    const wantsAll = entries.length === 1 && first.family === 0 && first.metric === rip.INFINITY;
+    return this.output.answer(link, { destination: source, port, version }, wantsAll ? undefined : entries);
+  }
+
+  private response(neighbor: Neighbor, packet: DataView, { start, end }: rip.Layout): void {
+    const entries: UpdateEntry[] = [];
+    const vouchedEnd = start + rip.reservedOf(packet) * rip.ENTRY_SIZE;
+    for (let at = start; at < end; at += rip.ENTRY_SIZE) {
+      const entry = this.spareEntry(entries.length);
+      const reason = this.read(entry, neighbor, packet, at);
+      entry.vouched = at < vouchedEnd;
+      if (reason === undefined) entries.push(entry);
+      else this.badRoute(neighbor, rip.addressAt(packet, at), reason);
+    }
+    const update = { neighbor, entries };
+    if (this.rib.admission.screen(update)) this.rib.apply(update);
+  }
+
+  private spareEntry(index: number): UpdateEntry {
+    this.spareEntries[index] ??= { address: 0, length: 0, metric: 0, tag: 0, gateway: 0, vouched: false, claim: NONE };
+    return this.spareEntries[index];
+  }
+
+  /** Fills in the entry, or returns why it is ignored. */
+  private read(entry: UpdateEntry, neighbor: Neighbor, packet: DataView, at: number): string | undefined {
+    const address = rip.addressAt(packet, at);
+    const mask = rip.maskAt(packet, at);
+    const metric = rip.metricAt(packet, at);
+    const nextHop = rip.nextHopAt(packet, at);
+    const tag = rip.tagAt(packet, at);
+    if (rip.familyAt(packet, at) !== rip.FAMILY_IP) return "unknown address family";
+    if (metric < 1 || metric > rip.INFINITY) return "the metric is not from 1 to 16";
+    if (neighbor.version === 1 && (mask | nextHop | tag) !== 0) return "RIPv1 field that must be zero is not";
+    const length = mask === 0 ? inferLength(address, neighbor.link) : lengthOf(mask);
+    if (length < 0) return "the mask has holes";
+    if (networkOf(address, length) !== address) return "the address has bits outside its mask";
+    if (!isRoutable(address, length)) return "not a unicast destination";
+    entry.address = address;
+    entry.length = length;
+    entry.tag = tag;
+    // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
+    const named = nextHop !== 0 && isUsableIn(neighbor.link.subnet, nextHop);
+    entry.gateway = named ? nextHop : neighbor.address;
+    entry.metric = named && this.interfaces.isOwn(nextHop) ? rip.INFINITY : metric;
+    return undefined;
+  }
+
+  private badRoute(neighbor: Neighbor, address: Address, reason: string): void {
+    neighbor.counters.badRoutes++;
+    neighbor.link.interface.counters.badRoutes++;
+    this.log.warn("route ignored", () => ({ ...neighbor.describe(), address: formatAddress(address), reason }));
+  }
+}

@@ -1,0 +1,80 @@
+import { type Address, formatAddress } from "../wire/address.js";
+import type { Link } from "./interfaces.js";
+import type { LogFields, NextHop } from "./ports.js";
+import type { ThrottledLog } from "./throttled-log.js";
+
+export class Neighbor {
+  /** How many of its claims the table holds. */
+  claims = 0;
+  heardAt = 0;
+  version = 2;
+  /** Its link is down or it has timed out. Its claims count for nothing, though the table may still hold them. */
+  gone = false;
+  readonly counters = { received: 0, badPackets: 0, badRoutes: 0, overLimit: 0 };
+  /** The next hops of a route through this neighbour alone. */
+  readonly asNextHops: readonly NextHop[];
+
+  constructor(
+    readonly link: Link,
+    readonly address: Address,
+  ) {
+    this.asNextHops = [{ gateway: address, interfaceIndex: link.interface.host.index }];
+  }
+
+  describe(): LogFields {
+    return { neighbor: formatAddress(this.address), interface: this.link.interface.host.name };
+  }
+}
+
+/** The routers that we hear. A known one is never pushed out for a newcomer while it has routes. */
+export class Neighbors {
+  private readonly byLink = new Map<Link, Map<Address, Neighbor>>();
+
+  constructor(private readonly log: ThrottledLog) {}
+
+  all(): Neighbor[] {
+    return [...this.byLink.values()].flatMap((known) => [...known.values()]);
+  }
+
+  find(link: Link, address: Address): Neighbor | undefined {
+    return this.byLink.get(link)?.get(address);
+  }
+
+  /** Undefined if the link's interface has `limit` neighbours with routes. */
+  add(link: Link, address: Address, limit: number): Neighbor | undefined {
+    const tables = link.interface.links.flatMap((each) => this.byLink.get(each) ?? []);
+    if (tables.reduce((count, known) => count + known.size, 0) >= limit && !this.dropIdle(tables)) return undefined;
+    const neighbor = new Neighbor(link, address);
+    this.byLink.set(link, (this.byLink.get(link) ?? new Map<Address, Neighbor>()).set(address, neighbor));
+    this.log.info("new neighbour", () => neighbor.describe());
+    return neighbor;
+  }
+
+  /** Returns whether any was dropped. */
+  drop(isGone: (neighbor: Neighbor) => boolean): boolean {
+    const gone = this.all().filter(isGone);
+    for (const neighbor of gone) {
+      this.forget(neighbor);
+      this.log.info("neighbour lost", () => neighbor.describe());
+    }
+    return gone.length > 0;
+  }
+
+  private dropIdle(tables: readonly Map<Address, Neighbor>[]): boolean {
+    for (const known of tables) {
+      for (const neighbor of known.values()) {
+        if (neighbor.claims > 0) continue;
+        this.forget(neighbor);
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private forget(neighbor: Neighbor): void {
+    neighbor.gone = true;
+    const known = this.byLink.get(neighbor.link);
+    known?.delete(neighbor.address);
+    if (known?.size === 0) this.byLink.delete(neighbor.link);
+  }
+}

@@ -1,0 +1,111 @@
+import { type Address, contains, isRoutable, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
+import { type Interfaces, subnetsOf } from "./interfaces.js";
+import type { HostInterface } from "./ports.js";
+import type { Rib } from "./rib.js";
+import type { Origin, Route } from "./routes.js";
+import type { Origination } from "./settings.js";
+
+/** A route in the kernel that is not ours: an operator's is "static", another program's is "kernel". */
+export type ForeignKind = "static" | "kernel";
+
+interface SummaryParts {
+  readonly prefix: Prefix;
+  /** How many reachable routes inside the summary have each metric. */
+  readonly byMetric: Uint32Array;
+}
+
+/** The routes that begin here: connected, redistributed, the default and summaries, in that order of precedence. */
+export class Origins {
+  private connected = new Map<number, Origination>();
+  private readonly foreign = new Map<number, ForeignKind>();
+  private summaries = new Map<number, SummaryParts>();
+
+  constructor(private readonly rib: Rib) {}
+
+  setConnected(hosts: readonly HostInterface[], interfaces: Interfaces): void {
+    const before = this.connected;
+    this.connected = new Map();
+    for (const host of hosts) {
+      const settings = interfaces.get(host.index)?.settings;
+      const named = settings?.advertise ? { metric: settings.cost, tag: 0 } : undefined;
+      const origination = settings ? named : this.rib.settings.redistribute.connected;
+      if (!origination) continue;
+      for (const { subnet } of subnetsOf(host)) {
+        const key = prefixKey(subnet.address, subnet.length);
+        if (origination.metric < (this.connected.get(key)?.metric ?? INFINITY)) this.connected.set(key, origination);
+      }
+    }
+    for (const key of new Set([...before.keys(), ...this.connected.keys()])) this.refresh(key);
+  }
+
+  setForeign({ address, length }: Prefix, kind: ForeignKind | undefined): void {
+    // A default route is announced only when asked for by name.
+    if (length === 0 || !isRoutable(address, length)) return;
+    const key = prefixKey(address, length);
+    if (kind) this.foreign.set(key, kind);
+    else this.foreign.delete(key);
+    this.refresh(key);
+  }
+
+  /** Follows a change of the settings. */
+  configure(): void {
+    const { routes, settings } = this.rib;
+    const before = this.summaries;
+    this.summaries = new Map();
+    for (const { prefix } of settings.summaries) {
+      this.summaries.set(prefixKey(prefix.address, prefix.length), { prefix, byMetric: new Uint32Array(INFINITY) });
+    }
+    for (const parts of this.summaries.values()) {
+      for (let route = 0; route < routes.end; route++) {
+        if (routes.exists(route) && this.isPart(route, parts))
+          count(parts, routes.metric(route), routes.origin(route), 1);
+      }
+    }
+    for (const key of new Set([0, ...before.keys(), ...this.summaries.keys(), ...this.foreign.keys()]))
+      this.refresh(key);
+  }
+
+  routeChanged(route: Route, previousMetric: number, previousOrigin: Origin): void {
+    if (this.summaries.size === 0) return;
+    const { routes } = this.rib;
+    for (const [key, parts] of this.summaries) {
+      if (!this.isPart(route, parts)) continue;
+      count(parts, previousMetric, previousOrigin, -1);
+      count(parts, routes.metric(route), routes.origin(route), 1);
+      this.refresh(key);
+    }
+  }
+
+  private isPart(route: Route, { prefix }: SummaryParts): boolean {
+    return isInside(prefix, this.rib.routes.address(route), this.rib.routes.length(route));
+  }
+
+  private refresh(key: number): void {
+    const { address, length } = prefixOfKey(key);
+    const source = this.sourceOf(key);
+    if (source) this.rib.originate(address, length, ...source);
+    else this.rib.stopOriginating(address, length);
+  }
+
+  private sourceOf(key: number): [Origin, Origination] | undefined {
+    const { redistribute, originateDefault } = this.rib.settings;
+    const connected = this.connected.get(key);
+    if (connected) return ["connected", connected];
+    const kind = this.foreign.get(key);
+    const redistributed = kind && redistribute[kind];
+    if (redistributed) return [kind, redistributed];
+    if (key === 0 && originateDefault) return ["default", originateDefault];
+    // The farthest part sets a summary's metric, so that no address in it is farther than we say.
+    const metric = this.summaries.get(key)?.byMetric.findLastIndex((parts) => parts > 0) ?? -1;
+    return metric > 0 ? ["summary", { metric, tag: 0 }] : undefined;
+  }
+}
+
+export function isInside(summary: Prefix, address: Address, length: number): boolean {
+  return length > summary.length && contains(summary, address);
+}
+
+function count({ byMetric }: SummaryParts, metric: number, origin: Origin, change: number): void {
+  if (metric < INFINITY && origin !== "summary") byMetric[metric] = (byMetric[metric] ?? 0) + change;
+}

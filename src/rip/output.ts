@@ -1,0 +1,212 @@
+/** Requests, periodic and triggered updates, and answers (RFC 2453 3.10), paced for each link. */
+import { lengthOf } from "../wire/address.js";
+import { type Entry, FAMILY_IP, INFINITY, REQUEST, RESPONSE, WHOLE_TABLE } from "../wire/rip.js";
+import { Alarm } from "./alarm.js";
+import { sendingKey } from "./authentication.js";
+import { NONE } from "./columns.js";
+import { type Distortion, Exporter } from "./exporter.js";
+import type { Link } from "./interfaces.js";
+import { Packer } from "./packer.js";
+import { blankEntry, ListPass, type Pass, TablePass, type TablePassOptions } from "./passes.js";
+import type { RipPorts } from "./ports.js";
+import type { Rib } from "./rib.js";
+import type { Route } from "./routes.js";
+import { type Job, Sender, type Target } from "./sender.js";
+import type { RipSettings } from "./settings.js";
+import type { ThrottledLog } from "./throttled-log.js";
+import { inferLength } from "./version1.js";
+
+/** Changes that come within this time of the first share its triggered update. */
+const GATHER = 50;
+/** The most packets over all links before other work gets a turn. */
+const TURN = 256;
+
+export class Output {
+  distortion: Distortion | undefined;
+  private senders: Sender[] = [];
+  private former: { readonly settings: RipSettings; readonly until: number } | undefined;
+  private readonly packer = new Packer();
+  private readonly periodic: Alarm;
+  private readonly pump: Alarm;
+  private whenSent: (() => void) | undefined;
+
+  constructor(
+    private readonly ports: RipPorts,
+    private readonly log: ThrottledLog,
+    private readonly rib: Rib,
+  ) {
+    this.periodic = new Alarm(ports.clock, () => this.periodicUpdate());
+    this.pump = new Alarm(ports.clock, () => this.turn());
+    this.planPeriodicUpdate();
+  }
+
+  /** Greets each new link with a request and the whole table. */
+  setLinks(links: readonly Link[]): void {
+    const known = new Map(this.senders.map((sender) => [sender.link, sender]));
+    this.senders = links.map((link) => known.get(link) ?? this.greet(new Sender(link)));
+  }
+
+  /** After a change of settings, asks for what the old ones refused and tells what the new ones allow. */
+  reconfigure(former: RipSettings): void {
+    this.former = { settings: former, until: this.ports.clock.now() + this.rib.settings.timers.garbage };
+    this.distortion?.nextRound();
+    for (const sender of this.senders) this.greet(sender);
+    this.planPeriodicUpdate();
+  }
+
+  routeChanged(route: Route): void {
+    for (const sender of this.senders) {
+      for (const audience of sender.audiences) audience.changed.add(route);
+      if (sender.triggerAt !== Infinity) continue;
+      sender.triggerAt = Math.max(this.ports.clock.now() + GATHER, sender.dampedUntil);
+      this.pump.setFor(sender.triggerAt);
+    }
+  }
+
+  /** RFC 2453 3.9.1. Without `entries` the whole table is asked for. Returns why there is no answer, if so. */
+  answer(link: Link, asker: Target, entries: readonly Entry[] | undefined): string | undefined {
+    const sender = this.senders.find((each) => each.link === link);
+    const { send } = link.interface.settings;
+    if (!sender || send === "none") return undefined;
+    const target = send === "v1" ? { ...asker, version: 1 as const } : asker;
+    if (!entries && sender.isSending("answer", target))
+      return "the last request from this source is still being answered";
+    if (!sender.admitsAnswer(this.ports.clock.now())) return "too many requests";
+    const pass = entries ? this.lookUp(link, target, entries) : this.tablePass(link, target, {});
+    this.enqueue(sender, { kind: "answer", target, pass });
+    return undefined;
+  }
+
+  /** Poisons every route on every link, then calls `done`. */
+  farewell(done: () => void): void {
+    this.periodic.cancel();
+    this.whenSent = done;
+    for (const sender of this.senders) {
+      sender.jobs = [];
+      sender.triggerAt = Infinity;
+      for (const target of sender.audiences) {
+        this.enqueue(sender, { kind: "table", target, pass: this.tablePass(sender.link, target, { farewell: true }) });
+      }
+    }
+    this.pump.setFor(this.ports.clock.now());
+  }
+
+  stop(): void {
+    this.periodic.cancel();
+    this.pump.cancel();
+    this.senders = [];
+  }
+
+  private greet(sender: Sender): Sender {
+    sender.configure();
+    for (const target of sender.link.interface.settings.receive === "none" ? [] : sender.audiences) {
+      this.enqueue(sender, { kind: "request", target, pass: new ListPass([WHOLE_TABLE]) });
+    }
+    this.sendTable(sender);
+    return sender;
+  }
+
+  private planPeriodicUpdate(): void {
+    // 30 s ± 5 s in RFC 2453 3.8, and in proportion for other periods.
+    const jitter = (this.ports.random() * 2 - 1) / 6;
+    this.periodic.setFor(this.ports.clock.now() + this.rib.settings.timers.update * (1 + jitter));
+  }
+
+  private periodicUpdate(): void {
+    this.planPeriodicUpdate();
+    this.distortion?.nextRound();
+    for (const sender of this.senders) this.sendTable(sender);
+  }
+
+  private sendTable(sender: Sender): void {
+    for (const target of sender.audiences) {
+      if (sender.isSending("table", target)) continue;
+      const pass = this.tablePass(sender.link, target, { changed: target.changed });
+      this.enqueue(sender, { kind: "table", target, pass });
+    }
+  }
+
+  private trigger(sender: Sender, now: number): void {
+    const { triggeredMin, triggeredMax } = this.rib.settings.timers;
+    sender.triggerAt = Infinity;
+    for (const target of sender.audiences) {
+      if (target.changed.size === 0) continue;
+      sender.dampedUntil = now + triggeredMin + this.ports.random() * (triggeredMax - triggeredMin);
+      if (sender.isSending("triggered", target)) {
+        sender.triggerAt = Math.max(sender.dampedUntil, now + GATHER);
+        continue;
+      }
+      // In RIPv1 the metric of a summed-up network depends on routes that have not changed.
+      const pass = this.tablePass(sender.link, target, { changed: target.changed, onlyChanged: target.version === 2 });
+      sender.jobs.push({ kind: "triggered", target, pass });
+    }
+  }
+
+  private exporter(link: Link, target: Target, splitHorizon = link.interface.settings.splitHorizon): Exporter {
+    const former = this.former && this.ports.clock.now() < this.former.until ? this.former.settings : undefined;
+    return new Exporter(this.rib, link, target.destination, splitHorizon, this.distortion, former);
+  }
+
+  private tablePass(link: Link, target: Target, options: Partial<TablePassOptions>): Pass {
+    const inventions = options.onlyChanged ? [] : (this.distortion?.inventions() ?? []);
+    const extras = options.farewell ? inventions.map((entry) => ({ ...entry, metric: INFINITY })) : inventions;
+    const exporter = this.exporter(link, target);
+    return new TablePass(this.rib, { link, version: target.version, exporter, extras, ...options });
+  }
+
+  private lookUp(link: Link, target: Target, asked: readonly Entry[]): Pass {
+    const exporter = this.exporter(link, target, "none");
+    return new ListPass(
+      asked.map((entry) => {
+        const length = entry.mask === 0 ? inferLength(entry.address, link) : lengthOf(entry.mask);
+        const route = entry.family === FAMILY_IP ? this.rib.routes.find(entry.address, length) : NONE;
+        const answer = blankEntry();
+        if (route !== NONE && exporter.describe(route, answer)) return answer;
+        return { ...blankEntry(), address: entry.address, mask: entry.mask };
+      }),
+    );
+  }
+
+  private enqueue(sender: Sender, job: Job): void {
+    sender.jobs.push(job);
+    this.pump.setFor(this.ports.clock.now());
+  }
+
+  private turn(): void {
+    const now = this.ports.clock.now();
+    let packets = 0;
+    let served = 0;
+    for (const sender of this.senders) {
+      if (packets >= TURN) break;
+      served++;
+      if (sender.triggerAt <= now) this.trigger(sender, now);
+      // Jobs take turns, so that bad news never waits behind a long table.
+      for (let job = sender.jobs[0]; job && sender.pace.take(now); job = sender.jobs[0]) {
+        sender.jobs.shift();
+        if (this.sendPacket(sender.link, job)) sender.jobs.push(job);
+        packets++;
+      }
+    }
+    this.senders.push(...this.senders.splice(0, served));
+    for (const sender of this.senders) this.pump.setFor(sender.dueAt());
+    if (this.whenSent && this.senders.every((sender) => sender.jobs.length === 0)) this.whenSent();
+  }
+
+  /** Returns whether the job has more to send. */
+  private sendPacket(link: Link, { kind, target, pass }: Job): boolean {
+    const { settings, host, counters } = link.interface;
+    const key = sendingKey(settings.keys, this.ports.clock.wallTime());
+    if (settings.keys.length > 0 && !key) {
+      this.log.warn("nothing is sent: no key is within its sending lifetime", () => ({ interface: host.name }));
+      return false;
+    }
+    this.packer.begin(target.version, key);
+    const more = pass.fill(this.packer);
+    if (this.packer.isEmpty) return more;
+    const { destination, port } = target;
+    const payload = this.packer.finish(kind === "request" ? REQUEST : RESPONSE, this.ports.sequence);
+    this.ports.transport.send({ interfaceIndex: host.index, source: link.local, destination, port }, payload);
+    counters.sent++;
+    return more;
+  }
+}

@@ -1,0 +1,75 @@
+/** What the protocol needs from the world. The daemon binds these to Linux, the simulator to a virtual network. */
+import type { Address, Prefix } from "../wire/address.js";
+
+export interface Timer {
+  cancel(): void;
+}
+
+export interface Clock {
+  /** Milliseconds since the start. Never goes backwards. */
+  now(): number;
+  /** Milliseconds since 1970, for key lifetimes and for display. May jump. */
+  wallTime(): number;
+  after(delay: number, action: () => void): Timer;
+}
+
+/** Uniform in [0, 1), with at least 32 random bits. */
+export type Random = () => number;
+
+export interface InterfaceAddress {
+  readonly local: Address;
+  /** What the address puts on the link. On a point-to-point link that is the far end, and need not hold `local`. */
+  readonly subnet: Prefix;
+}
+
+export interface HostInterface {
+  readonly index: number;
+  readonly name: string;
+  /** Enabled, and with a carrier. */
+  readonly up: boolean;
+  readonly loopback: boolean;
+  readonly addresses: readonly InterfaceAddress[];
+}
+
+export interface Envelope {
+  readonly interfaceIndex: number;
+  readonly source: Address;
+  readonly destination: Address;
+  readonly port: number;
+}
+
+export interface Transport {
+  /** Begins to deliver the interface's RIP packets. Returns why not, if it cannot. */
+  open(host: HostInterface): string | undefined;
+  close(interfaceIndex: number): void;
+  /** Sends from port 520. The payload's memory is reused when the call returns. */
+  send(envelope: Envelope, payload: Uint8Array): void;
+}
+
+export interface NextHop {
+  readonly gateway: Address;
+  readonly interfaceIndex: number;
+}
+
+export interface ForwardingTable {
+  /** Adds or replaces our route. One without next hops discards its traffic. */
+  install(address: Address, length: number, nextHops: readonly NextHop[]): void;
+  remove(address: Address, length: number): void;
+}
+
+export type LogFields = Readonly<Record<string, unknown>>;
+
+export interface Log {
+  info(fields: LogFields, message: string): void;
+  warn(fields: LogFields, message: string): void;
+}
+
+export interface RipPorts {
+  readonly clock: Clock;
+  readonly random: Random;
+  readonly transport: Transport;
+  readonly forwarding: ForwardingTable;
+  readonly log: Log;
+  /** The sequence number for an authenticated packet. Never lower than an earlier one, of this run or any other. */
+  readonly sequence: () => number;
+}

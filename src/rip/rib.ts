@@ -1,0 +1,221 @@
+import type { Address } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
+import { Admission } from "./admission.js";
+import { type Claim, ClaimTable, HELD } from "./claims.js";
+import { NONE } from "./columns.js";
+import type { Neighbor } from "./neighbors.js";
+import { ruleFor } from "./policy.js";
+import type { NextHop, RipPorts } from "./ports.js";
+import { type Origin, type Route, RouteTable } from "./routes.js";
+import type { Origination, RipSettings } from "./settings.js";
+import type { ThrottledLog } from "./throttled-log.js";
+import type { Update, UpdateEntry } from "./update.js";
+
+/** Hears that a route's metric, tag or next hops have changed. */
+export type RouteListener = (route: Route, previousMetric: number, previousOrigin: Origin) => void;
+
+/** Takes claims in, chooses among them, and keeps the forwarding table in step. */
+export class Rib {
+  readonly routes: RouteTable;
+  readonly claims = new ClaimTable();
+  admission = new Admission(this.claims);
+
+  constructor(
+    public settings: RipSettings,
+    private readonly ports: RipPorts,
+    private readonly log: ThrottledLog,
+    private readonly listener: RouteListener,
+  ) {
+    this.routes = new RouteTable((ports.random() * 2 ** 32) | 0);
+  }
+
+  /** RFC 2453 3.9.2, but for keeping the claims that lose: they take over at once when the winner fails. */
+  apply(update: Update): void {
+    const { neighbor, entries } = update;
+    if (neighbor.gone) return;
+    const now = this.ports.clock.now();
+    for (const entry of entries) {
+      entry.claim = this.learn(neighbor, entry);
+      if (entry.claim !== NONE) this.claims.setHeard(entry.claim, now);
+    }
+    this.admission.applied(update);
+  }
+
+  /** What believing the entry would make our metric: infinity if the import rules deny it. */
+  faceValue(neighbor: Neighbor, { address, length, metric, tag }: UpdateEntry): number {
+    const { importRules, settings } = neighbor.link.interface;
+    const rule = ruleFor(importRules, address, length, tag, neighbor.address);
+    return rule.action === "deny" ? INFINITY : Math.min(INFINITY, metric + settings.cost + rule.addMetric);
+  }
+
+  withdraw(claim: Claim): void {
+    const route = this.claims.route(claim);
+    this.select(route, this.deleteClaim(claim));
+  }
+
+  /** Chooses again, after the admission has changed its mind. */
+  reconsider(route: Route): void {
+    this.select(route, false);
+  }
+
+  /** Chooses again under changed import rules and costs. */
+  reimport(route: Route): void {
+    let lostNextHop = false;
+    for (const claim of this.claims.of(route)) {
+      const before = this.claims.faceValue(claim);
+      if (!this.importClaim(claim)) lostNextHop = this.deleteClaim(claim) || lostNextHop;
+      else if (this.claims.faceValue(claim) < before) this.claims.offer(claim, this.claims.faceValue(claim), HELD);
+    }
+    this.select(route, lostNextHop);
+  }
+
+  originate(address: Address, length: number, origin: Origin, { metric, tag }: Origination): void {
+    const { routes } = this;
+    let route = routes.find(address, length);
+    if (route === NONE) route = routes.add(address, length);
+    const previousOrigin = routes.origin(route);
+    if (previousOrigin === origin && routes.metric(route) === metric && routes.tag(route) === tag) return;
+    routes.setOrigin(route, origin);
+    for (const claim of this.claims.of(route)) this.claims.setInUse(claim, false);
+    this.admission.review(route);
+    this.commit(route, metric, tag, true, previousOrigin);
+  }
+
+  stopOriginating(address: Address, length: number): void {
+    const route = this.routes.find(address, length);
+    if (route === NONE || this.routes.isLearned(route)) return;
+    const previousOrigin = this.routes.origin(route);
+    this.routes.setOrigin(route, "rip");
+    this.select(route, true, previousOrigin);
+  }
+
+  nextHops(route: Route): readonly NextHop[] {
+    const { claims } = this;
+    let nextHops: readonly NextHop[] | undefined;
+    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+      if (!claims.isInUse(claim)) continue;
+      const { address, asNextHops, link } = claims.neighbor(claim);
+      const gateway = claims.gateway(claim);
+      const more = gateway === address ? asNextHops : [{ gateway, interfaceIndex: link.interface.host.index }];
+      if (!nextHops) nextHops = more;
+      else if (!nextHops.some((hop) => hop.gateway === gateway)) nextHops = [...more, ...nextHops];
+    }
+    return nextHops ?? [];
+  }
+
+  /** Tells the forwarding table again of a route that it should hold. */
+  reinstall(route: Route): void {
+    const { routes } = this;
+    if (!routes.isInstalled(route)) return;
+    this.ports.forwarding.install(routes.address(route), routes.length(route), this.nextHops(route));
+  }
+
+  private learn(neighbor: Neighbor, entry: UpdateEntry): Claim {
+    const { routes, claims } = this;
+    let route = routes.find(entry.address, entry.length);
+    let claim = route === NONE ? NONE : claims.find(route, neighbor);
+    if (claim !== NONE && this.repeats(claim, entry)) return claim;
+    if (entry.metric >= INFINITY || this.faceValue(neighbor, entry) >= INFINITY) {
+      if (claim !== NONE) this.withdraw(claim);
+      return NONE;
+    }
+    if (claim === NONE) {
+      if (!this.hasRoom(neighbor, route === NONE)) return NONE;
+      if (route === NONE) route = routes.add(entry.address, entry.length);
+      claim = claims.add(route, neighbor);
+    }
+    const previousMetric = claims.metric(claim);
+    claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
+    this.importClaim(claim);
+    this.admission.claimChanged(claim, previousMetric);
+    this.select(route, false);
+    return claim;
+  }
+
+  private repeats(claim: Claim, { metric, tag, gateway }: UpdateEntry): boolean {
+    const { claims } = this;
+    return claims.metric(claim) === metric && claims.tag(claim) === tag && claims.gateway(claim) === gateway;
+  }
+
+  private hasRoom(neighbor: Neighbor, isNewRoute: boolean): boolean {
+    const { routes, routesPerNeighbor } = this.settings.limits;
+    const tableIsFull = this.claims.size >= routes || (isNewRoute && this.routes.size >= routes);
+    if (!tableIsFull && neighbor.claims < routesPerNeighbor) return true;
+    neighbor.counters.overLimit++;
+    this.log.warn("route refused: over the limit", () => ({
+      ...neighbor.describe(),
+      limit: tableIsFull ? "limits.routes" : "limits.routes-per-neighbor",
+    }));
+    return false;
+  }
+
+  /** Applies the import rules. False if they deny the claim or make it unreachable. */
+  private importClaim(claim: Claim): boolean {
+    const { routes, claims } = this;
+    const route = claims.route(claim);
+    const { address, link } = claims.neighbor(claim);
+    const { importRules, settings } = link.interface;
+    const rule = ruleFor(importRules, routes.address(route), routes.length(route), claims.tag(claim), address);
+    claims.setImported(claim, settings.cost + rule.addMetric, rule.setTag ?? claims.tag(claim));
+    return rule.action === "permit" && claims.faceValue(claim) < INFINITY;
+  }
+
+  /** Returns whether the claim was in use. */
+  private deleteClaim(claim: Claim): boolean {
+    const wasInUse = this.claims.isInUse(claim);
+    this.admission.claimGone(claim);
+    this.claims.delete(claim);
+    return wasInUse;
+  }
+
+  private select(route: Route, lostNextHop: boolean, previousOrigin: Origin = "rip"): void {
+    const { routes, claims } = this;
+    let moved = lostNextHop;
+    for (let claim = claims.first(route), next: Claim; claim !== NONE; claim = next) {
+      next = claims.next(claim);
+      if (claims.neighbor(claim).gone) moved = this.deleteClaim(claim) || moved;
+    }
+    this.admission.review(route);
+    if (!routes.isLearned(route)) return;
+
+    let best = NONE;
+    let bestRank = HELD;
+    let kept = 0;
+    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+      const rank = claims.rank(claim);
+      if (rank > bestRank || rank === HELD) continue;
+      if (rank < bestRank) kept = 0;
+      if (rank < bestRank || (kept === 0 && claims.isInUse(claim))) best = claim;
+      if (claims.isInUse(claim)) kept++;
+      bestRank = rank;
+    }
+    // Next hops in use keep their places, so that an equal newcomer beyond the limit moves no traffic.
+    let places = this.settings.maxPaths;
+    let newcomers = places - kept;
+    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+      const isBest = best !== NONE && claims.rank(claim) === bestRank;
+      const inUse = isBest && (claims.isInUse(claim) || newcomers-- > 0) && places-- > 0;
+      moved = claims.setInUse(claim, inUse) || moved;
+    }
+
+    const metric = best === NONE ? INFINITY : claims.price(best);
+    const tag = best === NONE ? routes.tag(route) : claims.passedTag(best);
+    if (moved || metric !== routes.metric(route) || tag !== routes.tag(route)) {
+      this.commit(route, metric, tag, moved, previousOrigin);
+    }
+  }
+
+  private commit(route: Route, metric: number, tag: number, moved: boolean, previousOrigin: Origin): void {
+    const { routes } = this;
+    const previousMetric = routes.metric(route);
+    routes.setMetric(route, metric, tag);
+    if (metric === INFINITY) routes.setLost(route, this.ports.clock.now());
+    // A summary discards what none of its parts covers, which would otherwise loop with a default route.
+    const wanted = metric < INFINITY && (routes.isLearned(route) || routes.origin(route) === "summary");
+    if (!wanted && routes.isInstalled(route)) this.ports.forwarding.remove(routes.address(route), routes.length(route));
+    routes.setInstalled(route, wanted);
+    if (moved) this.reinstall(route);
+    this.admission.routeChanged(route);
+    this.listener(route, previousMetric, previousOrigin);
+  }
+}

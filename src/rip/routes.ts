@@ -1,0 +1,177 @@
+import { type Address, networkOf, type Prefix } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
+import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
+
+/** A row of the RouteTable. It is reused once the route is deleted. */
+export type Route = number;
+
+/** Where a route comes from. When we originate a prefix, what neighbours say of it is kept but not used. */
+export const ORIGINS = ["rip", "connected", "static", "kernel", "default", "summary"] as const;
+export type Origin = (typeof ORIGINS)[number];
+
+const FREE = 255;
+
+/** Every prefix that we know, with what we announce for it. Found by hash; about 25 bytes a route. */
+export class RouteTable {
+  private addresses = new Uint32Array(INITIAL_ROWS);
+  private lengths = new Uint8Array(INITIAL_ROWS);
+  private metrics = new Uint8Array(INITIAL_ROWS);
+  private tags = new Uint16Array(INITIAL_ROWS);
+  private origins = new Uint8Array(INITIAL_ROWS);
+  private installed = new Uint8Array(INITIAL_ROWS);
+  private lostTicks = new Uint32Array(INITIAL_ROWS);
+  /** The next row in the same bucket, or on the free list. */
+  private chain = new Int32Array(INITIAL_ROWS);
+  private buckets = new Int32Array(INITIAL_ROWS).fill(NONE);
+  private firstFree = NONE;
+  private readonly countByLength = new Uint32Array(33);
+  /** Every route is below this. */
+  end = 0;
+  size = 0;
+
+  /** The seed keeps a neighbour from choosing prefixes that all fall in one bucket. */
+  constructor(private readonly seed: number) {}
+
+  find(address: Address, length: number): Route {
+    let route = this.buckets[this.bucketOf(address, length)] ?? NONE;
+    while (route !== NONE && (this.addresses[route] !== address || this.lengths[route] !== length)) {
+      route = this.chain[route] ?? NONE;
+    }
+    return route;
+  }
+
+  /** The longest reachable route to the address that is no longer than `maxLength`, or NONE. */
+  longestMatch(address: Address, maxLength = 32): Route {
+    for (let length = maxLength; length >= 0; length--) {
+      if (this.countByLength[length] === 0) continue;
+      const route = this.find(networkOf(address, length), length);
+      if (route !== NONE && this.isReachable(route)) return route;
+    }
+    return NONE;
+  }
+
+  /** Adds an unreachable route, for a prefix that has none. */
+  add(address: Address, length: number): Route {
+    let route = this.firstFree;
+    if (route !== NONE) this.firstFree = this.chain[route] ?? NONE;
+    else {
+      if (this.end === this.addresses.length) this.grow();
+      route = this.end++;
+    }
+    this.addresses[route] = address;
+    this.lengths[route] = length;
+    this.metrics[route] = INFINITY;
+    this.tags[route] = 0;
+    this.origins[route] = 0;
+    this.installed[route] = 0;
+    this.lostTicks[route] = 0;
+    this.link(route);
+    this.countByLength[length] = (this.countByLength[length] ?? 0) + 1;
+    this.size++;
+    return route;
+  }
+
+  delete(route: Route): void {
+    const length = this.length(route);
+    const bucket = this.bucketOf(this.address(route), length);
+    const next = this.chain[route] ?? NONE;
+    let before = this.buckets[bucket] ?? NONE;
+    if (before === route) this.buckets[bucket] = next;
+    else {
+      while (this.chain[before] !== route) before = this.chain[before] ?? NONE;
+      this.chain[before] = next;
+    }
+    this.countByLength[length] = (this.countByLength[length] ?? 0) - 1;
+    this.lengths[route] = FREE;
+    this.chain[route] = this.firstFree;
+    this.firstFree = route;
+    this.size--;
+  }
+
+  exists(route: Route): boolean {
+    return this.lengths[route] !== FREE;
+  }
+
+  address(route: Route): Address {
+    return this.addresses[route] ?? 0;
+  }
+
+  length(route: Route): number {
+    return this.lengths[route] ?? 0;
+  }
+
+  prefix(route: Route): Prefix {
+    return { address: this.address(route), length: this.length(route) };
+  }
+
+  metric(route: Route): number {
+    return this.metrics[route] ?? INFINITY;
+  }
+
+  isReachable(route: Route): boolean {
+    return this.metric(route) < INFINITY;
+  }
+
+  tag(route: Route): number {
+    return this.tags[route] ?? 0;
+  }
+
+  origin(route: Route): Origin {
+    return ORIGINS[this.origins[route] ?? 0] ?? "rip";
+  }
+
+  isLearned(route: Route): boolean {
+    return this.origins[route] === 0;
+  }
+
+  isInstalled(route: Route): boolean {
+    return this.installed[route] === 1;
+  }
+
+  /** When an unreachable route became so; 0 if it never was reachable, and so was never announced. */
+  lostAt(route: Route): number {
+    return fromTicks(this.lostTicks[route] ?? 0);
+  }
+
+  setOrigin(route: Route, origin: Origin): void {
+    this.origins[route] = ORIGINS.indexOf(origin);
+  }
+
+  setMetric(route: Route, metric: number, tag: number): void {
+    this.metrics[route] = metric;
+    this.tags[route] = tag;
+  }
+
+  setInstalled(route: Route, installed: boolean): void {
+    this.installed[route] = installed ? 1 : 0;
+  }
+
+  setLost(route: Route, time: number): void {
+    this.lostTicks[route] = Math.max(1, toTicks(time));
+  }
+
+  private bucketOf(address: Address, length: number): number {
+    let hash = Math.imul(address ^ this.seed, 0x9e3779b1);
+    hash = Math.imul((hash ^ (hash >>> 15)) + length, 0x85ebca6b);
+    return (hash ^ (hash >>> 16)) & (this.buckets.length - 1);
+  }
+
+  private link(route: Route): void {
+    const bucket = this.bucketOf(this.address(route), this.length(route));
+    this.chain[route] = this.buckets[bucket] ?? NONE;
+    this.buckets[bucket] = route;
+  }
+
+  private grow(): void {
+    this.addresses = doubled(this.addresses, Uint32Array);
+    this.lengths = doubled(this.lengths, Uint8Array);
+    this.metrics = doubled(this.metrics, Uint8Array);
+    this.tags = doubled(this.tags, Uint16Array);
+    this.origins = doubled(this.origins, Uint8Array);
+    this.installed = doubled(this.installed, Uint8Array);
+    this.lostTicks = doubled(this.lostTicks, Uint32Array);
+    this.chain = new Int32Array(this.addresses.length);
+    this.buckets = new Int32Array(this.addresses.length).fill(NONE);
+    for (let route = 0; route < this.end; route++) this.link(route);
+  }
+}

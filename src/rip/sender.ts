@@ -1,0 +1,80 @@
+/** What one link has to send, and when it may. */
+import { type Address, lastAddressOf } from "../wire/address.js";
+import { RIP_GROUP, RIP_PORT } from "../wire/rip.js";
+import { RowSet } from "./columns.js";
+import type { Link } from "./interfaces.js";
+import type { Pass } from "./passes.js";
+import { TokenBucket } from "./token-bucket.js";
+
+/** FRR's socket holds 65 packets, and a burst must leave it room. */
+const BURST = 16;
+const MAX_WAITING_ANSWERS = 16;
+const ANSWER_INTERVAL = 100;
+
+export interface Target {
+  readonly destination: Address;
+  readonly port: number;
+  readonly version: 1 | 2;
+}
+
+export interface Job {
+  readonly kind: "request" | "triggered" | "table" | "answer";
+  readonly target: Target;
+  readonly pass: Pass;
+}
+
+/** Those whom one update reaches: the multicast group, the broadcast address or one configured neighbour. */
+export interface Audience extends Target {
+  readonly changed: RowSet;
+}
+
+function destinationsOf(link: Link): Address[] {
+  const { send, mode, neighbors } = link.interface.settings;
+  if (send === "none") return [];
+  const named = neighbors.filter((address) => link.interface.linkTo(address) === link);
+  if (mode === "unicast") return named;
+  const broadcast = link.subnet.length >= 31 ? 0xffffffff : lastAddressOf(link.subnet);
+  return [mode === "broadcast" || send === "v1" ? broadcast : RIP_GROUP, ...named];
+}
+
+export class Sender {
+  audiences: readonly Audience[] = [];
+  jobs: Job[] = [];
+  pace = new TokenBucket(BURST, 1);
+  /** When a triggered update is to begin, if any route has changed. */
+  triggerAt = Infinity;
+  /** The end of the pause after the last triggered update. */
+  dampedUntil = 0;
+  private readonly answerRate = new TokenBucket(MAX_WAITING_ANSWERS, ANSWER_INTERVAL);
+
+  constructor(readonly link: Link) {}
+
+  /** Takes up the interface's settings, and drops what was being sent under the old ones. */
+  configure(): void {
+    const { send, pace } = this.link.interface.settings;
+    const version = send === "v1" ? 1 : 2;
+    this.pace = new TokenBucket(BURST, 1000 / pace);
+    this.jobs = [];
+    this.audiences = destinationsOf(this.link).map((destination) => ({
+      destination,
+      port: RIP_PORT,
+      version,
+      changed: new RowSet(),
+    }));
+  }
+
+  isSending(kind: Job["kind"], { destination, port }: Target): boolean {
+    return this.jobs.some(
+      (job) => job.kind === kind && job.target.destination === destination && job.target.port === port,
+    );
+  }
+
+  admitsAnswer(now: number): boolean {
+    return this.jobs.filter((job) => job.kind === "answer").length < MAX_WAITING_ANSWERS && this.answerRate.take(now);
+  }
+
+  /** When there is next something to do. Waiting for a whole burst saves wake-ups. */
+  dueAt(): number {
+    return Math.min(this.triggerAt, this.jobs.length > 0 ? this.pace.timeOf(BURST) : Infinity);
+  }
+}

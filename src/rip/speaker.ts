@@ -1,0 +1,143 @@
+/**
+ * The RFC 2453 router. A packet passes the checks of `input` and becomes an update. `rib` stores each entry as a
+ * claim of that neighbour, lets the `admission` price and rank the claims to a prefix, and uses those of the lowest
+ * rank. A changed route goes to the forwarding table at once, and to `output` for a triggered update. `expiry`
+ * removes the claims that are not repeated, and the routes that have been poisoned for long enough.
+ */
+import type { Address } from "../wire/address.js";
+import { NONE } from "./columns.js";
+import { Expiry } from "./expiry.js";
+import { Input } from "./input.js";
+import { Interfaces } from "./interfaces.js";
+import { Neighbors } from "./neighbors.js";
+import { Origins } from "./origins.js";
+import { Output } from "./output.js";
+import type { HostInterface, RipPorts } from "./ports.js";
+import { Rib } from "./rib.js";
+import type { Route } from "./routes.js";
+import type { RipSettings } from "./settings.js";
+import { Sweep } from "./sweep.js";
+import { ThrottledLog } from "./throttled-log.js";
+
+/** The longest that poisoning a large table may delay a stop. */
+const MAX_FAREWELL = 5000;
+
+export class Speaker {
+  readonly log: ThrottledLog;
+  readonly interfaces: Interfaces;
+  readonly neighbors: Neighbors;
+  readonly rib: Rib;
+  readonly origins: Origins;
+  readonly output: Output;
+  private readonly input: Input;
+  private readonly expiry: Expiry;
+  private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall", Sweep>;
+  private hosts: readonly HostInterface[] = [];
+  private running = true;
+
+  constructor(
+    settings: RipSettings,
+    readonly ports: RipPorts,
+  ) {
+    const { clock } = ports;
+    this.log = new ThrottledLog(ports.log, clock);
+    this.interfaces = new Interfaces(ports);
+    this.neighbors = new Neighbors(this.log);
+    this.rib = new Rib(settings, ports, this.log, (route, previousMetric, previousOrigin) => {
+      this.output.routeChanged(route);
+      this.origins.routeChanged(route, previousMetric, previousOrigin);
+    });
+    this.origins = new Origins(this.rib);
+    this.output = new Output(ports, this.log, this.rib);
+    this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output);
+    this.expiry = new Expiry(clock, this.rib, this.neighbors);
+    const sweep = (action: (route: Route) => void) =>
+      new Sweep(clock, this.rib.routes, (route) => {
+        action(route);
+        return true;
+      });
+    this.sweeps = {
+      reimport: sweep((route) => this.rib.reimport(route)),
+      reconsider: sweep((route) => this.rib.reconsider(route)),
+      reinstall: sweep((route) => this.rib.reinstall(route)),
+    };
+    this.origins.configure();
+    this.expiry.run();
+  }
+
+  receive(interfaceIndex: number, source: Address, port: number, packet: DataView): void {
+    if (this.running) this.input.receive(interfaceIndex, source, port, packet);
+  }
+
+  /** Every interface of the host, named in the settings or not. */
+  setInterfaces(hosts: readonly HostInterface[]): void {
+    if (!this.running) return;
+    this.hosts = hosts;
+    this.interfaces.update(hosts, this.rib.settings);
+    const speaking = this.interfaces.links().filter((link) => link.interface.speaks);
+    if (this.neighbors.drop((neighbor) => !speaking.includes(neighbor.link))) this.expiry.run();
+    this.output.setLinks(speaking);
+    this.origins.setConnected(hosts, this.interfaces);
+  }
+
+  configure(settings: RipSettings): void {
+    if (!this.running) return;
+    const former = this.rib.settings;
+    this.rib.settings = settings;
+    this.setInterfaces(this.hosts);
+    this.origins.configure();
+    this.output.reconfigure(former);
+    this.sweeps.reimport.start();
+    this.expiry.run();
+  }
+
+  /** Has the admission review every route, a slice at a time. */
+  reconsiderAll(): void {
+    if (this.running) this.sweeps.reconsider.start();
+  }
+
+  /** For a forwarding table that may have lost any of our routes. */
+  reinstallAll(): void {
+    if (this.running) this.sweeps.reinstall.start();
+  }
+
+  /** Whether the forwarding table should hold a route of ours for this prefix. */
+  installs(address: Address, length: number): boolean {
+    const route = this.rib.routes.find(address, length);
+    return route !== NONE && this.rib.routes.isInstalled(route);
+  }
+
+  reinstall(address: Address, length: number): void {
+    if (this.running && this.installs(address, length)) this.rib.reinstall(this.rib.routes.find(address, length));
+  }
+
+  /** Poisons our routes at the neighbours, and only then takes them out of the forwarding table. */
+  stop(done: () => void): void {
+    if (!this.running) return;
+    this.stopListening();
+    const finish = () => {
+      deadline.cancel();
+      this.abandon();
+      const { routes } = this.rib;
+      for (let route = 0; route < routes.end; route++) {
+        if (!routes.exists(route) || !routes.isInstalled(route)) continue;
+        this.ports.forwarding.remove(routes.address(route), routes.length(route));
+      }
+      done();
+    };
+    const deadline = this.ports.clock.after(MAX_FAREWELL, finish);
+    this.output.farewell(finish);
+  }
+
+  abandon(): void {
+    this.stopListening();
+    this.output.stop();
+    this.interfaces.close();
+  }
+
+  private stopListening(): void {
+    this.running = false;
+    this.expiry.stop();
+    for (const sweep of Object.values(this.sweeps)) sweep.cancel();
+  }
+}
