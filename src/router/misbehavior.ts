@@ -1,0 +1,75 @@
+/** The faults that a lab can give a router: filters on what it sends. Its own table stays true. */
+import { NONE } from "../rip/columns.js";
+import { type Distortion, OMITTED } from "../rip/exporter.js";
+import { blankEntry } from "../rip/passes.js";
+import type { Random } from "../rip/ports.js";
+import type { Route, RouteTable } from "../rip/routes.js";
+import { maskOf, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
+import { type Entry, INFINITY } from "../wire/rip.js";
+
+export interface MisbehaviorSettings {
+  /** Announced as given, whether or not the router has a route. */
+  readonly claims: readonly { readonly prefix: Prefix; readonly metric: number }[];
+  /** The paper's fault: this many random distances, drawn anew for each periodic update, are lowered by one. */
+  readonly lowerRandom: number;
+  /** Metric 1 for every route. */
+  readonly attractAll: boolean;
+}
+
+/** For how many periodic updates a dropped claim is poisoned. */
+const RETRACTIONS = 4;
+
+export class Misbehavior implements Distortion {
+  private claims = new Map<number, number>();
+  private readonly retracted = new Map<number, number>();
+  private lowered = new Set<Route>();
+  private settings: MisbehaviorSettings | undefined;
+
+  constructor(
+    private readonly routes: RouteTable,
+    private readonly random: Random,
+  ) {}
+
+  configure(settings: MisbehaviorSettings | undefined): void {
+    this.settings = settings;
+    for (const key of this.claims.keys()) this.retracted.set(key, RETRACTIONS);
+    this.claims = new Map(
+      settings?.claims.map(({ prefix, metric }) => [prefixKey(prefix.address, prefix.length), metric]),
+    );
+    for (const key of this.claims.keys()) this.retracted.delete(key);
+  }
+
+  nextRound(): void {
+    for (const [key, left] of this.retracted) {
+      if (left > 0) this.retracted.set(key, left - 1);
+      else this.retracted.delete(key);
+    }
+    // Reservoir sampling, among the routes that have a distance to lower.
+    const count = this.settings?.lowerRandom ?? 0;
+    const drawn: Route[] = [];
+    for (let route = 0, seen = 0; count > 0 && route < this.routes.end; route++) {
+      if (!this.routes.exists(route) || !this.routes.isReachable(route) || this.routes.metric(route) < 2) continue;
+      const slot = seen < count ? seen : Math.floor(this.random() * (seen + 1));
+      if (slot < count) drawn[slot] = route;
+      seen++;
+    }
+    this.lowered = new Set(drawn);
+  }
+
+  metric(route: Route, honest: number): number {
+    const key = prefixKey(this.routes.address(route), this.routes.length(route));
+    const claimed = this.claims.get(key);
+    if (claimed !== undefined) return claimed;
+    if (honest === OMITTED) return this.retracted.has(key) ? INFINITY : OMITTED;
+    if (this.settings?.attractAll && this.routes.isReachable(route)) return 1;
+    return this.lowered.has(route) && honest > 1 && honest < INFINITY ? honest - 1 : honest;
+  }
+
+  inventions(): Entry[] {
+    return [...this.claims.keys(), ...this.retracted.keys()].flatMap((key) => {
+      const { address, length } = prefixOfKey(key);
+      if (this.routes.find(address, length) !== NONE) return [];
+      return { ...blankEntry(), address, mask: maskOf(length), metric: this.claims.get(key) ?? INFINITY };
+    });
+  }
+}

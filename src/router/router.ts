@@ -1,0 +1,104 @@
+/** The whole router, free of I/O: bytes and time go in, and bytes, routes and findings come out through its ports. */
+import { Admission } from "../rip/admission.js";
+import { Findings } from "../rip/findings.js";
+import type { RipSettings } from "../rip/settings.js";
+import { Speaker } from "../rip/speaker.js";
+import { Enforcer } from "../trust/enforce/enforcer.js";
+import { Prober } from "../trust/prober.js";
+import type { TrustSettings } from "../trust/settings.js";
+import { StrictValidator } from "../trust/strict.js";
+import { blankTally, type Validator, type ValidatorParts } from "../trust/validator.js";
+import type { Address } from "../wire/address.js";
+import { Misbehavior, type MisbehaviorSettings } from "./misbehavior.js";
+import type { HostInterface, RouterPorts } from "./ports.js";
+
+export interface RouterSettings extends RipSettings {
+  readonly validation: TrustSettings;
+  readonly misbehave?: MisbehaviorSettings | undefined;
+}
+
+export type ValidatorFactory = (settings: TrustSettings, parts: ValidatorParts) => Validator | undefined;
+
+export const validatorForMode: ValidatorFactory = (settings, parts) => {
+  if (settings.mode === "off") return undefined;
+  return settings.mode === "strict" ? new StrictValidator(settings, parts) : new Enforcer(settings, parts);
+};
+
+/** Verdicts outlive a change of settings as long as this stays the same. */
+function basisOf({ mode, probeAddresses }: TrustSettings): string {
+  return JSON.stringify([mode === "observe" ? "enforce" : mode, probeAddresses]);
+}
+
+export class Router {
+  readonly speaker: Speaker;
+  readonly findings: Findings;
+  readonly prober: Prober;
+  readonly tally = blankTally();
+  validator: Validator | undefined;
+  private misbehavior: Misbehavior | undefined;
+
+  constructor(
+    private settings: RouterSettings,
+    readonly ports: RouterPorts,
+    private readonly createValidator: ValidatorFactory = validatorForMode,
+  ) {
+    this.speaker = new Speaker(settings, ports);
+    this.findings = new Findings(ports.clock, this.speaker.log);
+    this.prober = new Prober(ports, settings.validation);
+    this.replaceValidator();
+    this.setMisbehavior();
+  }
+
+  /** Every interface of the host, at the start and after each change. */
+  setInterfaces(hosts: readonly HostInterface[]): void {
+    this.speaker.setInterfaces(hosts);
+  }
+
+  /** A UDP payload that came to port 520. It is not kept. */
+  receiveRip(interfaceIndex: number, source: Address, port: number, payload: DataView): void {
+    this.speaker.receive(interfaceIndex, source, port, payload);
+  }
+
+  /** A whole IP datagram that may answer a probe: ICMP, or the probe itself come back. It is not kept. */
+  receiveAnswer(datagram: Uint8Array): void {
+    this.prober.receive(datagram);
+  }
+
+  /** Takes up new settings without dropping a route that they still allow. */
+  configure(settings: RouterSettings): void {
+    const keepsVerdicts = basisOf(settings.validation) === basisOf(this.settings.validation);
+    this.settings = settings;
+    this.prober.settings = settings.validation;
+    if (!keepsVerdicts) this.replaceValidator();
+    else if (this.validator) this.validator.settings = settings.validation;
+    this.setMisbehavior();
+    this.speaker.configure(settings);
+  }
+
+  /** Withdraws our routes from the neighbours and from the forwarding table. */
+  stop(done: () => void): void {
+    this.validator?.stop();
+    this.prober.stop();
+    this.speaker.stop(done);
+  }
+
+  /** Falls still without a word to anyone, as if killed. */
+  abandon(): void {
+    this.validator?.stop();
+    this.prober.stop();
+    this.speaker.abandon();
+  }
+
+  private replaceValidator(): void {
+    const { speaker, prober, findings, tally } = this;
+    this.validator?.stop();
+    this.validator = this.createValidator(this.settings.validation, { speaker, prober, findings, total: tally });
+    speaker.rib.admission = this.validator ?? new Admission(speaker.rib.claims);
+  }
+
+  private setMisbehavior(): void {
+    if (this.settings.misbehave) this.misbehavior ??= new Misbehavior(this.speaker.rib.routes, this.ports.random);
+    this.misbehavior?.configure(this.settings.misbehave);
+    this.speaker.output.distortion = this.misbehavior;
+  }
+}

@@ -1,0 +1,185 @@
+/** The router's state as plain values, in the shape that `riptp show --json` prints. */
+import { type Claim, HELD } from "../rip/claims.js";
+import type { Origin, Route } from "../rip/routes.js";
+import type { Answer } from "../trust/prober.js";
+import type { Evidence } from "../trust/reading.js";
+import { blankTally, type Tally, type Trust, type Verdict } from "../trust/validator.js";
+import { formatAddress, formatPrefix } from "../wire/address.js";
+import type { Router } from "./router.js";
+
+export interface EvidenceView {
+  readonly time: string;
+  readonly address: string;
+  readonly ttl: number;
+  readonly answer: Answer["kind"] | "none";
+  readonly from: string | null;
+  readonly hops: number | null;
+}
+
+export interface ClaimView {
+  readonly neighbor: string;
+  readonly interface: string;
+  readonly claimed: number;
+  /** Our metric through this claim. */
+  readonly metric: number;
+  /** "refused" loses only because of its verdict; "spare" would lose in plain RIP too. */
+  readonly state: "in-use" | "held" | "refused" | "spare";
+  readonly verdict: Verdict;
+  readonly measured: number | null;
+  readonly evidence: readonly EvidenceView[];
+}
+
+export interface RouteView {
+  readonly prefix: string;
+  readonly metric: number;
+  readonly nextHops: readonly { readonly address: string; readonly interface: string }[];
+  readonly trust: Trust | "local";
+  readonly origin: Origin;
+  readonly tag: number;
+  /** Seconds since a next hop last announced it. */
+  readonly age: number | null;
+  readonly claims?: readonly ClaimView[];
+}
+
+export interface NeighborView {
+  readonly address: string;
+  readonly interface: string;
+  readonly version: number;
+  /** Seconds since its last update. */
+  readonly lastHeard: number;
+  readonly routes: number;
+  readonly packets: number;
+  readonly badPackets: number;
+  readonly badRoutes: number;
+  readonly overLimit: number;
+  /** Probes sent through it, and how the checks ended. */
+  readonly record: Tally;
+}
+
+export interface InterfaceView {
+  readonly name: string;
+  readonly state: "up" | "passive" | "down" | "failed";
+  readonly fault: string | null;
+  readonly addresses: readonly string[];
+  readonly cost: number;
+  readonly send: string;
+  readonly receive: string;
+  readonly auth: string;
+  readonly neighbors: number;
+  readonly received: number;
+  readonly sent: number;
+  readonly badPackets: number;
+  readonly badRoutes: number;
+}
+
+const secondsSince = (router: Router, time: number): number =>
+  Math.max(0, Math.round((router.ports.clock.now() - time) / 1000));
+
+export function evidenceView({ probe, answer, time }: Evidence): EvidenceView {
+  return {
+    time: new Date(time).toISOString(),
+    address: formatAddress(probe.address),
+    ttl: probe.ttl,
+    answer: answer?.kind ?? "none",
+    from: answer ? formatAddress(answer.from) : null,
+    hops: answer?.hops ?? null,
+  };
+}
+
+export function claimState(router: Router, claim: Claim): ClaimView["state"] {
+  const { routes, claims } = router.speaker.rib;
+  if (claims.isInUse(claim)) return "in-use";
+  const route = claims.route(claim);
+  if (!routes.isLearned(route) || (claims.rank(claim) !== HELD && claims.faceValue(claim) > routes.metric(route)))
+    return "spare";
+  const verdict = router.validator?.record(claim).verdict;
+  if (verdict === "refuted" || verdict === "silent" || verdict === "close") return "refused";
+  return claims.rank(claim) === HELD ? "held" : "spare";
+}
+
+function claimView(router: Router, claim: Claim): ClaimView {
+  const { claims } = router.speaker.rib;
+  const { address, link } = claims.neighbor(claim);
+  const record = router.validator?.record(claim);
+  return {
+    neighbor: formatAddress(address),
+    interface: link.interface.host.name,
+    claimed: claims.metric(claim),
+    metric: claims.price(claim),
+    state: claimState(router, claim),
+    verdict: record?.verdict ?? "untested",
+    measured: record?.measured ?? null,
+    evidence: record?.evidence.map(evidenceView) ?? [],
+  };
+}
+
+function routeView(router: Router, route: Route): RouteView {
+  const { rib, interfaces } = router.speaker;
+  const { routes, claims } = rib;
+  const heard = claims.of(route).flatMap((claim) => (claims.isInUse(claim) ? claims.heardAt(claim) : []));
+  return {
+    prefix: formatPrefix(routes.prefix(route)),
+    metric: routes.metric(route),
+    nextHops: rib.nextHops(route).map(({ gateway, interfaceIndex }) => ({
+      address: formatAddress(gateway),
+      interface: interfaces.get(interfaceIndex)?.host.name ?? "",
+    })),
+    trust: routes.isLearned(route) ? (router.validator?.trust(route) ?? "unverified") : "local",
+    origin: routes.origin(route),
+    tag: routes.tag(route),
+    age: heard.length > 0 ? secondsSince(router, Math.max(...heard)) : null,
+  };
+}
+
+/** Which routes to list: those in use; all that have a claim, with their claims; or those with a doubted claim. */
+export type RouteListing = "in-use" | "claims" | "doubted";
+
+/** In no order, and one at a time, so that a large table need not be listed in one go. Undefined is a row left out. */
+export function* routeViews(router: Router, listing: RouteListing = "in-use"): Generator<RouteView | undefined> {
+  const { routes, claims } = router.speaker.rib;
+  for (let route = 0; route < routes.end; route++) {
+    if (!routes.exists(route)) continue;
+    if (listing === "in-use") {
+      yield routes.isReachable(route) ? routeView(router, route) : undefined;
+      continue;
+    }
+    const views = claims.of(route).map((claim) => claimView(router, claim));
+    const isDoubted = views.some(
+      ({ state, verdict }) => state === "held" || state === "refused" || verdict === "refuted",
+    );
+    const isListed = listing === "doubted" ? isDoubted : views.length > 0 || routes.isReachable(route);
+    yield isListed ? { ...routeView(router, route), claims: views } : undefined;
+  }
+}
+
+export function neighborViews(router: Router): NeighborView[] {
+  const neighbors = router.speaker.neighbors.all().sort((a, b) => a.address - b.address);
+  return neighbors.map((neighbor) => ({
+    address: formatAddress(neighbor.address),
+    interface: neighbor.link.interface.host.name,
+    version: neighbor.version,
+    lastHeard: secondsSince(router, neighbor.heardAt),
+    routes: neighbor.claims,
+    packets: neighbor.counters.received,
+    badPackets: neighbor.counters.badPackets,
+    badRoutes: neighbor.counters.badRoutes,
+    overLimit: neighbor.counters.overLimit,
+    record: { ...(router.validator?.tally(neighbor) ?? blankTally()) },
+  }));
+}
+
+export function interfaceViews(router: Router): InterfaceView[] {
+  const neighbors = router.speaker.neighbors.all();
+  return router.speaker.interfaces.all().map((each) => ({
+    name: each.host.name,
+    state: each.links.length === 0 ? "down" : each.passive ? "passive" : each.speaks ? "up" : "failed",
+    fault: each.fault ?? null,
+    addresses: each.host.addresses.map(({ local, subnet }) => formatPrefix({ address: local, length: subnet.length })),
+    cost: each.settings.cost,
+    send: each.settings.send,
+    receive: each.settings.receive,
+    auth: [...new Set(each.settings.keys.map((key) => key.type))].join(",") || "none",
+    neighbors: neighbors.filter((neighbor) => neighbor.link.interface === each).length,
+    ...each.counters,
+  }));
+}

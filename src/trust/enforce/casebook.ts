@@ -1,0 +1,135 @@
+import type { Claim } from "../../rip/claims.js";
+import { NONE } from "../../rip/columns.js";
+import type { Neighbor } from "../../rip/neighbors.js";
+import type { Clock } from "../../rip/ports.js";
+import type { Rib } from "../../rip/rib.js";
+import type { Route } from "../../rip/routes.js";
+import type { Address } from "../../wire/address.js";
+import { addressesOf, MEASURING_TTL } from "../reading.js";
+import type { TrustSettings } from "../settings.js";
+import { Dossier } from "./dossier.js";
+
+/** How many doubted claims are remembered after their withdrawal. */
+const MAX_WITHDRAWN = 4096;
+/** For how many recheck periods an address is taken to be a router's, after the last proof. */
+const ROUTER_MEMORY = 10;
+
+/** The dossiers, and what they say together about a prefix. A claim has one only once it is to be probed. */
+export class Casebook {
+  private readonly dossiers = new Map<Claim, Dossier>();
+  readonly witnesses = new Map<Route, Dossier>();
+  private readonly withdrawn = new Map<string, Dossier>();
+  private readonly routerAddresses = new Map<Route, { address: Address; seenAt: number }>();
+
+  constructor(
+    private readonly rib: Rib,
+    private readonly clock: Clock,
+    private readonly settings: () => TrustSettings,
+  ) {}
+
+  get(claim: Claim): Dossier | undefined {
+    return this.dossiers.get(claim);
+  }
+
+  canProbe(route: Route): boolean {
+    return this.rib.routes.length(route) > 0 || this.addresses(route).length > 0;
+  }
+
+  open(claim: Claim): Dossier {
+    const known = this.dossiers.get(claim);
+    if (known) return known;
+    const { claims } = this.rib;
+    const route = claims.route(claim);
+    const addresses = this.addresses(route);
+    const dossier = new Dossier(
+      claims.neighbor(claim),
+      claims.gateway(claim),
+      route,
+      claim,
+      claims.metric(claim),
+      addresses,
+    );
+    this.dossiers.set(claim, dossier);
+    return dossier;
+  }
+
+  /** A dossier on the way to `route` through the next hop of the covering route's claim. */
+  openWitness(route: Route, cover: Claim): Dossier {
+    const { claims } = this.rib;
+    const witness = new Dossier(
+      claims.neighbor(cover),
+      claims.gateway(cover),
+      route,
+      NONE,
+      MEASURING_TTL - 1,
+      this.addresses(route),
+    );
+    this.witnesses.set(route, witness);
+    return witness;
+  }
+
+  close(dossier: Dossier): void {
+    this.dossiers.delete(dossier.claim);
+    if (dossier.verdict !== "refuted" && dossier.verdict !== "silent") return;
+    for (const oldest of this.withdrawn.keys()) {
+      if (this.withdrawn.size < MAX_WITHDRAWN) break;
+      this.withdrawn.delete(oldest);
+    }
+    this.withdrawn.set(this.keyOf(dossier.neighbor, dossier.route), dossier);
+  }
+
+  /** The dossier of a claim that was withdrawn in doubt, less than a route's timeout ago, and is made again. */
+  reopen(claim: Claim): Dossier | undefined {
+    if (this.withdrawn.size === 0) return undefined;
+    const { claims, settings } = this.rib;
+    const [neighbor, route] = [claims.neighbor(claim), claims.route(claim)];
+    const key = this.keyOf(neighbor, route);
+    const dossier = this.withdrawn.get(key);
+    this.withdrawn.delete(key);
+    if (!dossier || this.clock.now() > dossier.checkedAt + settings.timers.timeout) return undefined;
+    this.dossiers.set(claim, Object.assign(dossier, { neighbor, route, claim }));
+    return dossier;
+  }
+
+  /** For a route that has lost its last claim. */
+  forget(route: Route): void {
+    this.routerAddresses.delete(route);
+  }
+
+  /** An address of the prefix that has answered through another neighbour, or 0. */
+  sharedAddress(dossier: Dossier): Address {
+    const others = [...this.others(dossier), this.witnesses.get(dossier.route)];
+    return others.find((other) => other !== dossier && other?.live)?.live ?? 0;
+  }
+
+  /** An address exactly as many hops away as its metric says is on the last router, and not behind it. */
+  learnFrom(dossier: Dossier): void {
+    if (dossier.verdict !== "proven" || dossier.hops !== dossier.metric) return;
+    this.routerAddresses.set(dossier.route, { address: dossier.live, seenAt: this.clock.now() });
+  }
+
+  /** What other ways to a close claim's address show it to be. A router's address makes the claim short by one. */
+  kindOfAddress(close: Dossier): "router" | "host" | "unknown" {
+    const known = this.routerAddresses.get(close.route);
+    const isRecent = known && this.clock.now() < known.seenAt + ROUTER_MEMORY * this.settings().recheck;
+    if (isRecent && known.address === close.live) return "router";
+    const agrees = (other: Dossier) =>
+      (other.verdict === "close" || other.verdict === "proven") &&
+      other.live === close.live &&
+      other.hops > other.metric;
+    return this.others(close).some(agrees) ? "host" : "unknown";
+  }
+
+  private others(dossier: Dossier): Dossier[] {
+    const claims = this.rib.claims.of(dossier.route).filter((claim) => claim !== dossier.claim);
+    return claims.flatMap((claim) => this.dossiers.get(claim) ?? []);
+  }
+
+  private addresses(route: Route): Address[] {
+    return addressesOf(this.rib.routes.prefix(route), this.settings().probeAddresses);
+  }
+
+  private keyOf(neighbor: Neighbor, route: Route): string {
+    return `${neighbor.address} ${this.rib.routes.address(route)}/${this.rib.routes.length(route)}`;
+  }
+}

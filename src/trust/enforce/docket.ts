@@ -1,0 +1,89 @@
+import type { Neighbor } from "../../rip/neighbors.js";
+import type { Dossier } from "./dossier.js";
+
+/** Claims that are held, and the routes that they challenge: the probably invalid ones, and the rest. */
+export const URGENT = ["suspect", "challenge"] as const;
+/**
+ * These take turns. "contested" and "first" hold routes in use that were never checked, with and without a rival.
+ * The others hold checked claims in the order in which they fall due.
+ */
+export const BACKGROUND = ["contested", "retry", "doubted", "first", "routine"] as const;
+export type Queue = (typeof URGENT)[number] | (typeof BACKGROUND)[number];
+
+/** What finds its queue full stays as it is, and asks again with the neighbour's next update. */
+const CAPACITY: Record<Queue, number> = {
+  suspect: 256,
+  challenge: 256,
+  contested: 256,
+  first: 64,
+  retry: Infinity,
+  doubted: Infinity,
+  routine: Infinity,
+};
+
+export interface Place {
+  readonly queue: Queue;
+  /** No probe before this time. */
+  dueAt: number;
+  /** The challenger, who pays for a probe of the incumbent if the incumbent's packets cannot. */
+  readonly sponsor: Neighbor | undefined;
+}
+
+export const isUrgent = (queue: Queue): boolean => queue === "suspect" || queue === "challenge";
+
+/** The probes that wait to go through one neighbour, and what its packets have paid for. */
+export class Docket {
+  readonly queues: Record<Queue, Map<Dossier, Place>> = {
+    suspect: new Map(),
+    challenge: new Map(),
+    contested: new Map(),
+    retry: new Map(),
+    doubted: new Map(),
+    first: new Map(),
+    routine: new Map(),
+  };
+  /** The background queue to try first. */
+  turn = 0;
+  private newCredit = 0;
+  private oldCredit = 0;
+  private agedAt = 0;
+
+  constructor(readonly neighbor: Neighbor) {}
+
+  hasRoom(queue: Queue): boolean {
+    return this.queues[queue].size < CAPACITY[queue];
+  }
+
+  placeOf(dossier: Dossier): Place | undefined {
+    for (const queue of Object.values(this.queues)) {
+      const place = queue.get(dossier);
+      if (place) return place;
+    }
+    return undefined;
+  }
+
+  remove(dossier: Dossier): void {
+    for (const queue of Object.values(this.queues)) queue.delete(dossier);
+  }
+
+  /** A packet's probes can be spent for at least one update period, and at most two. */
+  credit(now: number, period: number): number {
+    const periods = Math.floor((now - this.agedAt) / period);
+    if (periods > 0) {
+      this.oldCredit = periods === 1 ? this.newCredit : 0;
+      this.newCredit = 0;
+      this.agedAt += periods * period;
+    }
+    return this.oldCredit + this.newCredit;
+  }
+
+  earn(probes: number, now: number, period: number): void {
+    this.credit(now, period);
+    this.newCredit += probes;
+  }
+
+  spend(): void {
+    if (this.oldCredit > 0) this.oldCredit--;
+    else this.newCredit--;
+  }
+}

@@ -1,0 +1,29 @@
+import type { PrefixRange } from "../rip/settings.js";
+import type { Address, Prefix } from "../wire/address.js";
+
+/** Times are in milliseconds. */
+export interface TrustSettings {
+  readonly mode: "off" | "observe" | "enforce" | "strict";
+  /** The paper's Cmin and Cmax. */
+  readonly minProbes: number;
+  readonly maxProbes: number;
+  /** The paper's Thresh_min and Thresh_max. */
+  readonly minDropThreshold: number;
+  readonly maxDropThreshold: number;
+  /** The delay of one hop until it has been measured. */
+  readonly hopDelay: number;
+  /** The 6 in the paper's timer of 6 × TTL × hop delay. */
+  readonly timerFactor: number;
+  /** Probes in any one second, for the whole router. */
+  readonly maxRate: number;
+  /** How long a proof stands before the route is checked again. */
+  readonly recheck: number;
+  /** Whether updates carry the count of verified entries. */
+  readonly announceVerified: boolean;
+  readonly probeAddresses: readonly { readonly prefix: Prefix; readonly address: Address }[];
+  readonly exempt: {
+    readonly prefixes: readonly PrefixRange[];
+    readonly tags: readonly number[];
+    readonly neighbors: readonly Address[];
+  };
+}

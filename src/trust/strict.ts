@@ -1,0 +1,213 @@
+/** RIP-TP as published: an update waits for its probes, silence is a NACK, and a NACK discards. */
+import type { Claim } from "../rip/claims.js";
+import { NONE } from "../rip/columns.js";
+import type { Neighbor } from "../rip/neighbors.js";
+import type { Update, UpdateEntry } from "../rip/update.js";
+import { type Address, prefixKey } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
+import type { Answer, Probe } from "./prober.js";
+import { addressesOf, type Evidence, MEASURING_TTL, read } from "./reading.js";
+import { classify, dropThreshold, probeBudget } from "./triangle.js";
+import { type ClaimRecord, type Trust, Validator } from "./validator.js";
+
+/** Past this many of one neighbour's updates waiting, further ones are dropped. */
+const MAX_WAITING = 4096;
+const MAX_REMEMBERED = 65_536;
+
+interface Waiting extends Update {
+  unanswered: number;
+  readonly threshold: number;
+  readonly acks: Map<UpdateEntry, Evidence>;
+  readonly nacks: Set<UpdateEntry>;
+}
+
+export interface Selection {
+  readonly probed: readonly UpdateEntry[];
+  /** More NACKs than this drop the whole update. */
+  readonly threshold: number;
+}
+
+export class StrictValidator extends Validator {
+  /** The paper's verified bit. */
+  private readonly proofs = new Map<Claim, Evidence>();
+  /** A neighbour's updates reach the table in the order in which they came. */
+  private readonly queues = new Map<Neighbor, Waiting[]>();
+  /** Which of its addresses to try, for each claim whose first one drew a NACK. */
+  private readonly turns = new Map<string, number>();
+  /** When each claim that drew a NACK was last made. The paper keeps nothing of these; findings need it. */
+  private readonly refusals = new Map<string, { neighbor: Neighbor; entry: UpdateEntry; heardAt: number }>();
+  private stopped = false;
+
+  override screen({ neighbor, entries }: Update): boolean {
+    const queue = this.queues.get(neighbor) ?? [];
+    if (queue.length >= MAX_WAITING) return false;
+    this.followRefusals(neighbor, entries);
+    const copies = entries.map((entry) => ({ ...entry }));
+    const { probed, threshold } = this.select({ neighbor, entries: copies });
+    const waiting: Waiting = { neighbor, entries: copies, unanswered: 0, threshold, acks: new Map(), nacks: new Set() };
+    for (const entry of probed) if (this.parts.prober.freeAt() <= this.clock.now()) this.probe(waiting, entry);
+    if (waiting.unanswered === 0 && queue.length === 0) return true;
+    queue.push(waiting);
+    this.queues.set(neighbor, queue);
+    return false;
+  }
+
+  override claimChanged(claim: Claim): void {
+    this.proofs.delete(claim);
+  }
+
+  override claimGone(claim: Claim): void {
+    this.proofs.delete(claim);
+  }
+
+  record(claim: Claim): ClaimRecord {
+    const proof = this.proofs.get(claim);
+    if (proof) return { verdict: "proven", evidence: [proof] };
+    return { verdict: this.isExempt(claim) ? "exempt" : "untested", evidence: [] };
+  }
+
+  override stop(): void {
+    super.stop();
+    this.stopped = true;
+  }
+
+  protected trustIn(claim: Claim): Trust {
+    if (this.isExempt(claim)) return "exempt";
+    return this.proofs.has(claim) ? "verified" : "unverified";
+  }
+
+  /** Probably invalid entries first, then potentially invalid ones, and what budget is left for unverified routes. */
+  protected select({ neighbor, entries }: Update): Selection {
+    const groups: Record<"probably-invalid" | "potentially-invalid" | "unverified", UpdateEntry[]> = {
+      "probably-invalid": [],
+      "potentially-invalid": [],
+      unverified: [],
+    };
+    for (const entry of entries) {
+      if (!this.canProbe(neighbor, entry)) continue;
+      const route = this.rib.routes.find(entry.address, entry.length);
+      if (route !== NONE && !this.rib.routes.isLearned(route)) continue;
+      const faceValue = this.rib.faceValue(neighbor, entry);
+      const suspicion = classify(this.rib, route, neighbor, entry.metric, faceValue - entry.metric);
+      if (suspicion !== "consistent") groups[suspicion].push(entry);
+      else if (this.wouldBeUsedUnverified(neighbor, entry, faceValue)) groups.unverified.push(entry);
+    }
+    const probablyInvalid = groups["probably-invalid"].length;
+    const budget = probeBudget(probablyInvalid + groups["potentially-invalid"].length, this.settings);
+    // What the sender says it has verified comes last in its group, but is never let off.
+    const ordered = Object.values(groups).flatMap((group) =>
+      this.shuffled(group).sort((a, b) => Number(a.vouched) - Number(b.vouched)),
+    );
+    return { probed: ordered.slice(0, budget), threshold: dropThreshold(budget, probablyInvalid, this.settings) };
+  }
+
+  protected canProbe(neighbor: Neighbor, entry: UpdateEntry): boolean {
+    if (this.rib.faceValue(neighbor, entry) >= INFINITY) return false;
+    if (this.exempts(neighbor, entry.address, entry.length, entry.tag)) return false;
+    return entry.length > 0 || addressesOf(entry, this.settings.probeAddresses).length > 0;
+  }
+
+  protected shuffled(entries: readonly UpdateEntry[]): UpdateEntry[] {
+    const { random } = this.parts.speaker.ports;
+    const drawn = entries.map((entry) => ({ entry, lot: random() }));
+    return drawn.sort((a, b) => a.lot - b.lot).map(({ entry }) => entry);
+  }
+
+  private wouldBeUsedUnverified(neighbor: Neighbor, entry: UpdateEntry, faceValue: number): boolean {
+    const { routes, claims } = this.rib;
+    const route = routes.find(entry.address, entry.length);
+    const claim = claims.find(route, neighbor);
+    const tieIsUsed = this.rib.settings.maxPaths > 1 || (claim !== NONE && claims.isInUse(claim));
+    if (faceValue !== routes.metric(route) || !tieIsUsed) return false;
+    return claim === NONE || claims.metric(claim) !== entry.metric || !this.proofs.has(claim);
+  }
+
+  private probe(waiting: Waiting, entry: UpdateEntry): void {
+    const { neighbor } = waiting;
+    const addresses = addressesOf(entry, this.settings.probeAddresses);
+    const turn = this.turns.get(keyOf(neighbor, entry)) ?? 0;
+    const address: Address = addresses[turn % addresses.length] ?? entry.address;
+    // The quoted TTL tells an ACK from a NACK however far the probe may go, so a finding's probe measures as well.
+    // Now and then one stays short, since a black hole answers only that.
+    const measuring = this.accuser.isRipe(neighbor, entry) && turn % (addresses.length + 1) !== addresses.length;
+    const ttl = measuring ? MEASURING_TTL : entry.metric + 1;
+    const probe = { gateway: entry.gateway, source: this.sourceFor(neighbor.link, turn), address, ttl };
+    let decided = false;
+    const decide = (answer?: Answer) => {
+      if (decided || this.stopped) return;
+      decided = true;
+      this.judge(waiting, entry, probe, answer, turn);
+      waiting.unanswered--;
+      this.release(neighbor);
+    };
+    waiting.unanswered++;
+    this.count(neighbor, "probes");
+    this.parts.prober.send(probe, { overdue: decide, finished: decide });
+  }
+
+  private judge(waiting: Waiting, entry: UpdateEntry, probe: Probe, answer: Answer | undefined, turn: number): void {
+    const { neighbor } = waiting;
+    const key = keyOf(neighbor, entry);
+    const reading = read(probe, answer);
+    if (reading.kind === "reached" && reading.hops <= entry.metric) {
+      waiting.acks.set(entry, { probe, answer, time: this.clock.wallTime() });
+      this.count(neighbor, "proven");
+      this.accuser.clear(neighbor, entry);
+      this.refusals.delete(key);
+      return;
+    }
+    waiting.nacks.add(entry);
+    if (this.turns.size >= MAX_REMEMBERED) this.turns.clear();
+    this.turns.set(key, turn + 1);
+    // A NACK costs the entry its place, but only proof of a longer path accuses.
+    const isClose = reading.kind === "reached" && reading.hops === entry.metric + 1;
+    this.count(neighbor, isClose ? "close" : reading.kind === "nothing" ? "silent" : "refuted");
+    if (isClose || reading.kind === "nothing" || this.refusals.size >= MAX_REMEMBERED) return;
+    if (reading.kind === "returned" && !this.isBetterThanOurs(entry)) return;
+    const exact = reading.kind === "reached";
+    const heardAt = this.clock.now();
+    this.refusals.set(key, { neighbor, entry, heardAt });
+    const measured = exact ? reading.hops : entry.metric + 1;
+    this.accuser.refuted(neighbor, entry, { claimed: entry.metric, measured, exact, heardAt });
+  }
+
+  private isBetterThanOurs({ address, length, metric }: UpdateEntry): boolean {
+    const route = this.rib.routes.find(address, length);
+    return route === NONE || metric <= this.rib.routes.metric(route);
+  }
+
+  /** A refused claim is not in the table, so its end has to be read from the updates. */
+  private followRefusals(neighbor: Neighbor, entries: readonly UpdateEntry[]): void {
+    if (this.refusals.size === 0) return;
+    const now = this.clock.now();
+    for (const entry of entries) {
+      const key = keyOf(neighbor, entry);
+      const refusal = this.refusals.get(key);
+      if (!refusal) continue;
+      this.refusals.delete(key);
+      if (entry.metric > refusal.entry.metric) this.accuser.pause(neighbor, entry);
+      else this.refusals.set(key, { ...refusal, heardAt: now });
+    }
+    for (const [key, refusal] of this.refusals) {
+      if (now < refusal.heardAt + this.rib.settings.timers.timeout) break;
+      this.refusals.delete(key);
+      this.accuser.clear(refusal.neighbor, refusal.entry);
+    }
+  }
+
+  private release(neighbor: Neighbor): void {
+    const queue = this.queues.get(neighbor) ?? [];
+    for (let first = queue[0]; first?.unanswered === 0; first = queue[0]) {
+      queue.shift();
+      const { entries, acks, nacks, threshold } = first;
+      if (nacks.size > threshold || neighbor.gone) continue;
+      this.rib.apply({ neighbor, entries: entries.filter((entry) => !nacks.has(entry)) });
+      for (const [{ claim }, evidence] of acks) if (claim !== NONE) this.proofs.set(claim, evidence);
+    }
+    if (queue.length === 0) this.queues.delete(neighbor);
+  }
+}
+
+function keyOf(neighbor: Neighbor, { address, length }: UpdateEntry): string {
+  return `${neighbor.address} ${prefixKey(address, length)}`;
+}

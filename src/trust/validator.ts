@@ -1,0 +1,124 @@
+/**
+ * RIP-TP: an Admission that tests claims. `triangle` says which are doubtful, `prober` sends the probes, `reading`
+ * interprets an answer, and `accuser` turns lasting refutations into findings. There are two validators: `strict` is
+ * the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
+ */
+import { Admission } from "../rip/admission.js";
+import type { Claim } from "../rip/claims.js";
+import type { Findings } from "../rip/findings.js";
+import type { Link } from "../rip/interfaces.js";
+import type { Neighbor } from "../rip/neighbors.js";
+import { inRanges } from "../rip/policy.js";
+import type { Clock } from "../rip/ports.js";
+import type { Rib } from "../rip/rib.js";
+import type { Route } from "../rip/routes.js";
+import type { Speaker } from "../rip/speaker.js";
+import type { Address } from "../wire/address.js";
+import { Accuser } from "./accuser.js";
+import type { Prober } from "./prober.js";
+import type { Evidence } from "./reading.js";
+import type { TrustSettings } from "./settings.js";
+
+export type Trust = "verified" | "unverified" | "corrected" | "exempt";
+export type Verdict = "untested" | "proven" | "close" | "refuted" | "silent" | "exempt";
+
+export interface ClaimRecord {
+  readonly verdict: Verdict;
+  /** The true metric of a refuted claim, if it could be measured. */
+  readonly measured?: number | undefined;
+  readonly evidence: readonly Evidence[];
+}
+
+export const blankTally = () => ({ probes: 0, proven: 0, close: 0, refuted: 0, silent: 0 });
+export type Tally = ReturnType<typeof blankTally>;
+
+export interface ValidatorParts {
+  readonly speaker: Speaker;
+  readonly prober: Prober;
+  readonly findings: Findings;
+  /** Over all neighbours, for the life of the router. */
+  readonly total: Tally;
+}
+
+export abstract class Validator extends Admission {
+  protected readonly rib: Rib;
+  protected readonly clock: Clock;
+  protected readonly accuser: Accuser;
+  private readonly tallies = new WeakMap<Neighbor, Tally>();
+
+  constructor(
+    public settings: TrustSettings,
+    protected readonly parts: ValidatorParts,
+  ) {
+    super(parts.speaker.rib.claims);
+    this.rib = parts.speaker.rib;
+    this.clock = parts.speaker.ports.clock;
+    this.accuser = new Accuser(this.clock, this.rib, parts.findings);
+  }
+
+  abstract record(claim: Claim): ClaimRecord;
+
+  protected abstract trustIn(claim: Claim): Trust;
+
+  /** Of a learned route in use: that of its weakest next hop. */
+  trust(route: Route): Trust {
+    let trust: Trust | undefined;
+    for (let claim = this.claims.first(route); claim >= 0; claim = this.claims.next(claim)) {
+      if (!this.claims.isInUse(claim)) continue;
+      const own = this.trustIn(claim);
+      if (own === "corrected") return own;
+      if (trust !== "unverified" && (own !== "verified" || !trust)) trust = own;
+    }
+    return trust ?? "unverified";
+  }
+
+  override vouchesFor(route: Route): boolean {
+    if (!this.settings.announceVerified) return false;
+    return this.rib.routes.isLearned(route)
+      ? this.trust(route) === "verified"
+      : this.rib.routes.origin(route) === "connected";
+  }
+
+  tally(neighbor: Neighbor): Tally {
+    const tally = this.tallies.get(neighbor) ?? blankTally();
+    this.tallies.set(neighbor, tally);
+    return tally;
+  }
+
+  stop(): void {
+    this.accuser.stop();
+  }
+
+  protected count(neighbor: Neighbor, what: keyof Tally): void {
+    this.tally(neighbor)[what]++;
+    this.parts.total[what]++;
+  }
+
+  protected exempts(neighbor: Neighbor, address: Address, length: number, tag: number): boolean {
+    const { prefixes, tags, neighbors } = this.settings.exempt;
+    if (prefixes.length + tags.length + neighbors.length === 0) return false;
+    return tags.includes(tag) || neighbors.includes(neighbor.address) || inRanges(prefixes, address, length);
+  }
+
+  protected isExempt(claim: Claim): boolean {
+    const { routes, claims } = this.rib;
+    const route = claims.route(claim);
+    return this.exempts(claims.neighbor(claim), routes.address(route), routes.length(route), claims.tag(claim));
+  }
+
+  /**
+   * The source address for a probe over this link. Far routers have no way back to a network that we do not announce,
+   * and perhaps none yet to one that has just come up; so our oldest network stands in, always or every other time.
+   */
+  protected sourceFor(link: Link, attempt: number): Address {
+    const isNew = this.clock.now() < link.upSince + 2 * this.rib.settings.timers.update;
+    const { advertise } = link.interface.settings;
+    if (advertise && (!isNew || attempt % 2 === 1)) return link.local;
+    let oldest = advertise ? link : undefined;
+    for (const other of this.parts.speaker.interfaces.links()) {
+      // Links that came up together at the start are equally well known.
+      if (other.interface.settings.advertise && (!oldest || other.upSince < oldest.upSince - 1000)) oldest = other;
+    }
+    return (oldest ?? link).local;
+  }
+}
