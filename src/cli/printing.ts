@@ -1,0 +1,38 @@
+import { InvalidArgumentError } from "commander";
+import { printable } from "../daemon/user-error.js";
+
+export type Cell = string | number;
+
+export function example(...lines: string[]): string {
+  return `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+}
+
+export function printJson(value: unknown): void {
+  console.log(JSON.stringify(value, null, process.stdout.isTTY ? 2 : undefined));
+}
+
+/** Columns of numbers are set to the right. A row that is one string is printed as it is. */
+export function formatTable(titles: readonly string[], rows: readonly (readonly Cell[] | string)[]): string {
+  const cells = rows.filter((row) => typeof row !== "string");
+  const columns = titles.map((title, index) => ({
+    width: cells.reduce((width, row) => Math.max(width, String(row[index] ?? "").length), title.length),
+    isNumeric: cells.some((row) => typeof row[index] === "number"),
+  }));
+  const format = (row: readonly Cell[] | string) => {
+    if (typeof row === "string") return printable(row);
+    const padded = columns.map(({ width, isNumeric }, index) =>
+      String(row[index] ?? "")[isNumeric ? "padStart" : "padEnd"](width),
+    );
+    return printable(padded.join("  ").trimEnd());
+  };
+  return [titles, ...rows].map(format).join("\n");
+}
+
+/** A parser for an option's value. */
+export function numberBetween(min: number, max: number, kind: "whole" | "any" = "whole"): (text: string) => number {
+  return (text) => {
+    const value = text.trim() === "" ? Number.NaN : Number(text);
+    if (value >= min && value <= max && (kind === "any" || Number.isInteger(value))) return value;
+    throw new InvalidArgumentError(`It must be a ${kind === "whole" ? "whole " : ""}number from ${min} to ${max}.`);
+  };
+}

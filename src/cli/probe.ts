@@ -1,0 +1,38 @@
+import type { Command } from "commander";
+import { example, numberBetween, printJson } from "./printing.js";
+import { evidenceLine } from "./tables.js";
+
+interface ProbeOptions {
+  via: string;
+  metric: number;
+  address?: string;
+  json?: boolean;
+}
+
+async function probe(prefix: string, { via, metric, address, json }: ProbeOptions): Promise<void> {
+  const { parseAddress, parsePrefix } = await import("../daemon/settings/notation.js");
+  const request = {
+    prefix: parsePrefix(prefix),
+    via: parseAddress(via),
+    metric,
+    address: address ? parseAddress(address) : undefined,
+  };
+  const { probeByHand } = await import("../daemon/manual-probe.js");
+  const result = await probeByHand(request);
+  if (json) printJson({ prefix, via, ...result });
+  else console.log([...result.evidence.map(evidenceLine), result.explanation].join("\n"));
+  if (result.verdict === "refuted") process.exitCode = 1;
+}
+
+export function addProbe(program: Command): void {
+  program
+    .command("probe")
+    .description("check one claim by hand and explain the verdict; the exit status is 1 if it is refuted")
+    .argument("<prefix>", "the announced prefix")
+    .requiredOption("--via <address>", "the neighbour that announces it")
+    .requiredOption("--metric <n>", "the metric that the neighbour announces", numberBetween(1, 15))
+    .option("--address <address>", "the address to probe (default: the prefix's first, second and last)")
+    .option("--json", "print JSON")
+    .addHelpText("after", example("riptp probe 172.20.0.0/24 --via 10.0.3.2 --metric 2"))
+    .action(probe);
+}

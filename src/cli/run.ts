@@ -1,0 +1,72 @@
+import { resolve } from "node:path";
+import { type Command, Option } from "commander";
+import { messageOf, UserError } from "../daemon/user-error.js";
+import { example } from "./printing.js";
+
+interface RunOptions {
+  config?: string;
+  passive: string[];
+  validation?: string;
+  socket?: string;
+  stateDir?: string;
+  allowMisbehavior?: boolean;
+}
+
+const fieldsOf = (value: unknown): Record<string, unknown> =>
+  typeof value === "object" && value !== null ? { ...value } : {};
+
+function withOptions(value: unknown, { validation, socket, stateDir }: RunOptions): unknown {
+  if (!validation && !socket && !stateDir) return value;
+  const fields = fieldsOf(value);
+  if (validation) fields.validation = { ...fieldsOf(fields.validation), mode: validation };
+  if (socket) fields["control-socket"] = resolve(socket);
+  if (stateDir) fields["state-dir"] = resolve(stateDir);
+  return fields;
+}
+
+async function run(names: string[], options: RunOptions): Promise<void> {
+  const { config, passive } = options;
+  const interfaces = [...new Set([...passive, ...names])].map((name) => ({ name, passive: passive.includes(name) }));
+  if (config && interfaces.length > 0)
+    throw new UserError("name the interfaces either in the settings file or here, not both");
+  if (!config && interfaces.length === 0)
+    throw new UserError("name the interfaces to use, or a settings file with --config");
+  const { interpretSettings, readSettings } = await import("../daemon/settings/settings.js");
+  const { runDaemon } = await import("../daemon/daemon.js");
+  const loadSettings = () => {
+    if (config) return readSettings(config, (value) => withOptions(value, options));
+    try {
+      return interpretSettings(withOptions({ interfaces }, options));
+    } catch (error) {
+      throw new UserError(messageOf(error));
+    }
+  };
+  await runDaemon({ loadSettings, allowMisbehavior: options.allowMisbehavior ?? false });
+}
+
+export function addRun(program: Command): void {
+  program
+    .command("run")
+    .description("run the router in the foreground; SIGHUP reloads its settings, and SIGTERM withdraws its routes")
+    .argument("[interfaces...]", "names, or patterns like 'eth*'; no other interface is used")
+    .option("-c, --config <file>", "the settings, in YAML")
+    .option(
+      "--passive <interface>",
+      "announce its networks, but speak no RIP on it (repeatable)",
+      (name, names: string[]) => [...names, name],
+      [],
+    )
+    .addOption(
+      new Option("--validation <mode>", "how claims are checked (default: enforce)").choices([
+        "off",
+        "observe",
+        "enforce",
+        "strict",
+      ]),
+    )
+    .option("--socket <path>", "the control socket")
+    .option("--state-dir <folder>", "where state is kept across restarts")
+    .option("--allow-misbehavior", "obey `misbehave` in the settings: for labs only")
+    .addHelpText("after", example("riptp run eth0 eth1 --passive lan0", "riptp run --config /etc/riptp.yaml"))
+    .action(run);
+}

@@ -1,0 +1,90 @@
+/** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
+import { distanceOf, type Finding } from "../rip/findings.js";
+import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
+import { type Cell, formatTable } from "./printing.js";
+
+function duration(seconds: number): string {
+  return `${String(Math.floor(seconds / 60)).padStart(2, "0")}:${String(seconds % 60).padStart(2, "0")}`;
+}
+
+const moment = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
+
+export function evidenceLine({ time, address, ttl, answer, from, hops }: EvidenceView): string {
+  const told = answer === "returned" ? "came back to us" : `${answer.replace("-", " ")} from ${from}`;
+  const outcome = answer === "none" ? "no answer" : `${told} at hop ${hops}`;
+  return `${moment(time)}  to ${address}, TTL ${ttl}: ${outcome}`;
+}
+
+function claimLines(claim: ClaimView): string[] {
+  const verdict = claim.measured === null ? claim.verdict : `${claim.verdict}, measured ${claim.measured}`;
+  const head = `    ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${claim.state} (${verdict})`;
+  return [head, ...claim.evidence.map((evidence) => `        ${evidenceLine(evidence)}`)];
+}
+
+export function routesTable(routes: readonly RouteView[]): string {
+  const rows = routes.flatMap(
+    ({ prefix, metric, nextHops: [first, ...more], trust, origin, tag, age, claims }): (Cell[] | string)[] => [
+      [
+        prefix,
+        first?.address ?? "-",
+        first?.interface ?? "-",
+        metric,
+        origin,
+        tag,
+        trust,
+        age === null ? "-" : duration(age),
+      ],
+      ...more.map((hop) => ["", hop.address, hop.interface]),
+      ...(claims ?? []).flatMap(claimLines),
+    ],
+  );
+  return formatTable(["Network", "Next hop", "Interface", "Metric", "From", "Tag", "Trust", "Age"], rows);
+}
+
+export function neighborsTable(neighbors: readonly NeighborView[]): string {
+  const titles = ["Neighbor", "Interface", "Ver", "Seen", "Routes", "BadPackets", "BadRoutes", "OverLimit"];
+  const rows = neighbors.map(({ record, ...each }) => [
+    ...[each.address, each.interface, each.version, duration(each.lastHeard), each.routes],
+    ...[each.badPackets, each.badRoutes, each.overLimit],
+    ...[record.probes, record.proven, record.close, record.refuted, record.silent],
+  ]);
+  return formatTable([...titles, "Probes", "Proven", "Close", "Refuted", "Silent"], rows);
+}
+
+export function interfacesTable(interfaces: readonly InterfaceView[]): string {
+  const titles = [
+    "Interface",
+    "State",
+    "Addresses",
+    "Cost",
+    "Send",
+    "Recv",
+    "Auth",
+    "Nbrs",
+    "In",
+    "Out",
+    "BadPackets",
+    "BadRoutes",
+  ];
+  const rows = interfaces.flatMap((each) => [
+    [
+      ...[each.name, each.state, each.addresses.join(",") || "-", each.cost, each.send, each.receive, each.auth],
+      ...[each.neighbors, each.received, each.sent, each.badPackets, each.badRoutes],
+    ],
+    ...(each.fault ? [`    ${each.fault}`] : []),
+  ]);
+  return formatTable(titles, rows);
+}
+
+export function findingsTable(findings: readonly Finding[]): string {
+  if (findings.length === 0) return "No findings.";
+  const rows = findings.map((each) => [
+    moment(each.time),
+    each.ended ? moment(each.ended) : "-",
+    each.kind,
+    each.neighbor,
+    each.prefix,
+    distanceOf(each),
+  ]);
+  return formatTable(["Began", "Ended", "Kind", "Neighbor", "Network", "Detail"], rows);
+}

@@ -1,0 +1,36 @@
+import { connect } from "node:net";
+import { createInterface } from "node:readline";
+import type { Rows, Topic } from "./control-protocol.js";
+import { codeOf, messageOf, UserError } from "./user-error.js";
+
+const PATIENCE = 10_000;
+
+function explain(path: string, error: unknown): string {
+  const code = codeOf(error);
+  if (code === "EACCES")
+    return `${path} belongs to another user. Ask as the user who runs the daemon, with sudo if that is root`;
+  if (code !== "ENOENT" && code !== "ECONNREFUSED") return `cannot ask the daemon at ${path}: ${messageOf(error)}`;
+  return `no daemon listens at ${path}. Start one with \`riptp run\`, or name its socket with --socket`;
+}
+
+export function ask<Asked extends Topic>(path: string, topic: Asked): Promise<Rows[Asked][]> {
+  return new Promise((resolve, reject) => {
+    const parts: Rows[Asked][][] = [];
+    const socket = connect({ path });
+    socket.setTimeout(PATIENCE, () => socket.destroy(new Error("it does not answer")));
+    socket.on("close", () => reject(new UserError(`the daemon at ${path} stopped before it had answered`)));
+    socket.write(`${topic}\n`);
+    createInterface({ input: socket })
+      .on("error", (error) => reject(new UserError(explain(path, error))))
+      .on("line", (line) => {
+        try {
+          const answer: Rows[Asked][] | { error?: string } = JSON.parse(line);
+          if (Array.isArray(answer)) parts.push(answer);
+          else if (answer.error) socket.destroy(new Error(answer.error));
+          else resolve(parts.flat());
+        } catch {
+          socket.destroy(new Error("it does not speak as riptp does"));
+        }
+      });
+  });
+}

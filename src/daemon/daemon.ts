@@ -1,0 +1,150 @@
+/** A Router on the real kernel: its start, its reload and its stop. */
+import { mkdirSync } from "node:fs";
+import type { Logger } from "pino";
+import { secureRandom, systemClock } from "../linux/clock.js";
+import { Kernel } from "../linux/kernel.js";
+import { missingPrivileges } from "../linux/privileges.js";
+import { ProbeSockets } from "../linux/probe-sockets.js";
+import { RipSockets } from "../linux/rip-sockets.js";
+import { matchesName } from "../rip/policy.js";
+import { ThrottledLog } from "../rip/throttled-log.js";
+import { Router } from "../router/router.js";
+import { openControlSocket } from "./control-server.js";
+import { createLogger } from "./logger.js";
+import { Sequence } from "./sequence.js";
+import type { Settings } from "./settings/settings.js";
+import { messageOf, UserError } from "./user-error.js";
+
+/** Settings that a reload leaves as they are. */
+const FIXED = ["kernel", "metrics", "control-socket", "state-dir"] as const;
+
+export interface DaemonOptions {
+  /** Called at the start, and again for each reload. */
+  readonly loadSettings: () => Settings;
+  readonly allowMisbehavior: boolean;
+}
+
+class Daemon {
+  private readonly log: Logger;
+  private readonly throttled: ThrottledLog;
+  private readonly kernel: Kernel;
+  private readonly router: Router;
+  private readonly closers: (() => void)[] = [];
+  private sequence: Sequence | undefined;
+
+  constructor(
+    private readonly options: DaemonOptions,
+    private readonly initial: Settings,
+  ) {
+    this.log = createLogger(initial.written["log-level"]);
+    this.throttled = new ThrottledLog(this.log, systemClock);
+    this.admit(initial);
+    this.kernel = new Kernel(initial.written.kernel, systemClock, this.throttled);
+    const transport = new RipSockets(
+      this.throttled,
+      (interfaceIndex, source, port, payload) => this.router.receiveRip(interfaceIndex, source, port, payload),
+      () => this.kernel.flush(),
+    );
+    const probes = new ProbeSockets(this.throttled, (datagram) => this.router.receiveAnswer(datagram));
+    this.closers.push(() => probes.close());
+    this.router = new Router(initial.router, {
+      clock: systemClock,
+      random: secureRandom,
+      log: this.log,
+      transport,
+      forwarding: this.kernel,
+      sequence: () => this.sequence?.next() ?? 0,
+      sendProbe: (gateway, datagram) => probes.send(gateway, datagram),
+    });
+  }
+
+  /** Whatever fails, no packet has gone out and no route has changed. */
+  async start(): Promise<void> {
+    const { written, router: settings } = this.initial;
+    const faults: string[] = [];
+    const open = (opening: Promise<() => void>) =>
+      opening.then((close) => this.closers.push(close)).catch((error) => faults.push(messageOf(error)));
+    await open(openControlSocket(written["control-socket"], this.router));
+    if (written.metrics) {
+      const { openMetrics } = await import("./metrics.js");
+      await open(openMetrics(written.metrics.address, written.metrics.port, this.router));
+    }
+    // Long enough for every neighbour's answer to our request, or failing that its next update.
+    this.kernel.attach(this.router, Math.min(settings.timers.timeout, 2 * settings.timers.update));
+    const failed = this.router.speaker.interfaces.all().filter(({ fault }) => fault);
+    faults.unshift(...failed.map(({ host, fault }) => `${host.name}: ${fault}`));
+    if (faults.length > 0) {
+      this.router.abandon();
+      for (const close of this.closers) close();
+      throw new UserError(faults.join("\n"));
+    }
+    this.announce(this.initial, "started");
+  }
+
+  reload(): void {
+    try {
+      const settings = this.options.loadSettings();
+      this.admit(settings);
+      const kept = FIXED.filter(
+        (key) => JSON.stringify(settings.written[key]) !== JSON.stringify(this.initial.written[key]),
+      );
+      if (kept.length > 0) this.log.warn({ keys: kept }, "these settings change only with a restart");
+      this.log.level = settings.written["log-level"];
+      this.router.configure(settings.router);
+      this.announce(settings, "settings reloaded");
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+      this.log.error({ cause: error.message }, "reload refused: the old settings stay in force");
+    }
+  }
+
+  async stop(): Promise<void> {
+    await new Promise<void>((done) => this.router.stop(done));
+    this.kernel.close();
+    for (const close of this.closers) close();
+    this.log.info("stopped: routes withdrawn");
+  }
+
+  /** Throws unless the settings can be used. */
+  private admit({ router }: Settings): void {
+    if (router.misbehave && !this.options.allowMisbehavior) {
+      throw new UserError(
+        "the settings have `misbehave`, which announces false routes. For a lab, add --allow-misbehavior",
+      );
+    }
+    const probing = router.validation.mode === "off" ? [] : (["NET_RAW"] as const);
+    const missing = missingPrivileges(["NET_ADMIN", "NET_BIND_SERVICE", ...probing]);
+    if (missing) throw new UserError(missing);
+    const stateDir = this.initial.written["state-dir"];
+    try {
+      mkdirSync(stateDir, { recursive: true, mode: 0o700 });
+    } catch (error) {
+      throw new UserError(`cannot create ${stateDir}: ${messageOf(error)}. Name another with state-dir or --state-dir`);
+    }
+    if (!router.interfaces.some(({ keys }) => keys.some((key) => key.type !== "text"))) return;
+    this.sequence ??= new Sequence(stateDir, systemClock, (cause) =>
+      this.throttled.warn("cannot store the sequence number, which stands still until that works", () => ({ cause })),
+    );
+  }
+
+  private announce({ router, written }: Settings, message: string): void {
+    const hosts = this.kernel.interfaces.all();
+    for (const { name } of router.interfaces) {
+      if (hosts.some((host) => matchesName(name, host.name))) continue;
+      this.log.warn({ interface: name }, "no such interface yet: it is used when it appears");
+    }
+    if (router.misbehave)
+      this.log.warn(written.misbehave, "MISBEHAVING: this router announces false routes, and belongs in a lab");
+    this.log.info({ validation: router.validation.mode }, message);
+  }
+}
+
+/** Runs until SIGTERM or SIGINT. SIGHUP reloads the settings. */
+export async function runDaemon(options: DaemonOptions): Promise<void> {
+  const stopped = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
+  const daemon = new Daemon(options, options.loadSettings());
+  process.on("SIGHUP", () => daemon.reload());
+  await daemon.start();
+  await stopped;
+  await daemon.stop();
+}

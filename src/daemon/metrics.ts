@@ -1,0 +1,95 @@
+/** The Prometheus endpoint. Every figure is read from the Router when it is asked for. */
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { Counter, Gauge, Registry } from "prom-client";
+import { HELD } from "../rip/claims.js";
+import { NONE } from "../rip/columns.js";
+import type { Router } from "../router/router.js";
+import { interfaceViews, neighborViews } from "../router/views.js";
+import { messageOf, UserError } from "./user-error.js";
+
+type Sample = readonly [labels: Record<string, string>, value: number];
+
+function census(router: Router): { routes: number; held: number; corrected: number } {
+  const { routes, claims } = router.speaker.rib;
+  const counts = { routes: 0, held: 0, corrected: 0 };
+  for (let route = 0; route < routes.end; route++) {
+    if (!routes.exists(route)) continue;
+    if (routes.isReachable(route)) counts.routes++;
+    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+      if (claims.rank(claim) === HELD) counts.held++;
+      else if (claims.price(claim) > claims.faceValue(claim)) counts.corrected++;
+    }
+  }
+  return counts;
+}
+
+export function snapshot(router: Router): Registry {
+  const registry = new Registry();
+  const add = (name: string, help: string, samples: number | readonly Sample[]) => {
+    const all: readonly Sample[] = typeof samples === "number" ? [[{}, samples]] : samples;
+    const options = { name: `riptp_${name}`, help, labelNames: Object.keys(all[0]?.[0] ?? {}), registers: [registry] };
+    if (all.length === 0) return;
+    const metric: { inc(labels: Sample[0], value: number): void } = name.endsWith("_total")
+      ? new Counter(options)
+      : new Gauge(options);
+    for (const [labels, value] of all) metric.inc(labels, value);
+  };
+  const interfaces = interfaceViews(router);
+  const byInterface = (field: "received" | "sent" | "badPackets" | "badRoutes" | "neighbors") =>
+    interfaces.map((each): Sample => [{ interface: each.name }, each[field]]);
+  const neighbors = neighborViews(router);
+  const byNeighbor = (field: "routes" | "badPackets" | "badRoutes" | "overLimit") =>
+    neighbors.map((each): Sample => [{ neighbor: each.address, interface: each.interface }, each[field]]);
+  const { routes, held, corrected } = census(router);
+  const { probes, ...verdicts } = router.tally;
+  const { answered, unanswered, strayAnswers } = router.prober.counters;
+
+  add("routes", "Reachable routes.", routes);
+  add("neighbors", "Neighbours heard.", byInterface("neighbors"));
+  add("packets_received_total", "RIP packets received.", byInterface("received"));
+  add("packets_sent_total", "RIP packets sent.", byInterface("sent"));
+  add("bad_packets_total", "Packets ignored.", byInterface("badPackets"));
+  add("bad_routes_total", "Entries ignored.", byInterface("badRoutes"));
+  add("neighbor_routes", "Claims kept from a neighbour.", byNeighbor("routes"));
+  add("neighbor_bad_packets_total", "A neighbour's packets ignored.", byNeighbor("badPackets"));
+  add("neighbor_bad_routes_total", "A neighbour's entries ignored.", byNeighbor("badRoutes"));
+  add("neighbor_over_limit_total", "A neighbour's entries refused by a limit.", byNeighbor("overLimit"));
+  add("probes_total", "Probes sent.", probes);
+  add("probes_answered_total", "Probes answered.", answered);
+  add("probes_unanswered_total", "Probes never answered.", unanswered);
+  add("stray_answers_total", "ICMP errors about UDP that quoted no probe in flight.", strayAnswers);
+  add(
+    "verdicts_total",
+    "Checks, by how they ended.",
+    Object.entries(verdicts).map(([verdict, count]) => [{ verdict }, count]),
+  );
+  add("held_claims", "Claims kept out of use while they await a verdict, or by a covering route.", held);
+  add("corrected_claims", "Claims that compete at a higher metric than announced.", corrected);
+  add("findings_total", "Findings raised.", router.findings.raised);
+  add("open_findings", "Findings that have not ended.", router.findings.open);
+  add("resident_memory_bytes", "Resident memory of the daemon.", process.memoryUsage.rss());
+  return registry;
+}
+
+/** Returns a function that closes it. */
+export async function openMetrics(address: string, port: number, router: Router): Promise<() => void> {
+  const server = createServer({ requestTimeout: 5000, headersTimeout: 5000 }, async (request, response) => {
+    if (request.url?.split("?")[0] !== "/metrics") {
+      response.writeHead(404).end("The metrics are at /metrics.\n");
+      return;
+    }
+    const registry = snapshot(router);
+    response.writeHead(200, { "content-type": registry.contentType }).end(await registry.metrics());
+  });
+  server.maxConnections = 16;
+  try {
+    await once(server.listen(port, address), "listening");
+  } catch (error) {
+    throw new UserError(`cannot serve metrics: ${messageOf(error)}. Change metrics.address or metrics.port`);
+  }
+  return () => {
+    server.close();
+    server.closeAllConnections();
+  };
+}

@@ -1,0 +1,4 @@
+export const DEFAULT_SOCKET = "/run/riptp/riptp.sock";
+export const DEFAULT_STATE_DIR = "/var/lib/riptp";
+/** The size of `sun_path`, less its closing zero. */
+export const MAX_SOCKET_PATH = 107;

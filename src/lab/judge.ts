@@ -1,0 +1,145 @@
+/** Tests an expectation against the kernels' tables, real packets and the routers' findings. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { parseAddress } from "../daemon/settings/notation.js";
+import { messageOf } from "../daemon/user-error.js";
+import { distanceOf, type Finding } from "../rip/findings.js";
+import { formatAddress, formatPrefix } from "../wire/address.js";
+import { attempt, inParallel, waitFor } from "./commands.js";
+import type { Condition, Expectation } from "./expectations.js";
+import { kernelRoutes, routeChanges } from "./kernel-routes.js";
+import type { Lab } from "./lab.js";
+import { shortestPaths } from "./shortest-paths.js";
+import { speakerOf } from "./speakers.js";
+import type { LabNode } from "./topology.js";
+
+/** A refused TCP connection is a round trip that needs no server, no ping, and none of the ICMP that probes use. */
+const ROUND_TRIP = `require("net").connect({ port: 9, host: process.argv[1], timeout: 1000 })
+  .on("connect", () => process.exit(0)).on("timeout", () => process.exit(1))
+  .on("error", (error) => process.exit(error.code === "ECONNREFUSED" ? 0 : 1))`;
+
+export interface Judgement {
+  readonly description: string;
+  readonly passed: boolean;
+  /** What was seen: why it failed, or a finding's figures. */
+  readonly detail: string | null;
+  readonly seconds: number;
+}
+
+interface Observation {
+  readonly holds: boolean;
+  readonly detail?: string | undefined;
+  /** It is about the past, so waiting cannot mend it. */
+  readonly final?: boolean;
+}
+
+const verdict = (holds: boolean, otherwise: string): Observation => (holds ? { holds } : { holds, detail: otherwise });
+
+export class Judge {
+  /** When the timeline last changed something. `avoids` looks back to then. */
+  since = Date.now();
+
+  constructor(private readonly lab: Lab) {}
+
+  async judge({ description, conditions, within, lasting }: Expectation): Promise<Judgement> {
+    const { signal } = this.lab;
+    const began = performance.now();
+    let seen: Observation[] = [];
+    const holds = async () => {
+      seen = await inParallel(conditions, (each) =>
+        this.observe(each).catch((error) => verdict(false, messageOf(error))),
+      );
+      return seen.every((each) => each.holds);
+    };
+    await waitFor(async () => (await holds()) || seen.some((each) => each.final), within, signal);
+    const seconds = Math.round((performance.now() - began) / 100) / 10;
+    let passed = seen.every((each) => each.holds);
+    for (const end = performance.now() + lasting * 1000; passed && performance.now() < end; passed = await holds()) {
+      await sleep(250, undefined, { signal });
+    }
+    const details = seen.flatMap((each) => (each.holds === passed && each.detail) || []);
+    return { description, passed, detail: details.join("; ") || null, seconds };
+  }
+
+  private nameOf(address: string): string {
+    return this.lab.plan.topology.ownerOf(parseAddress(address))?.name ?? address;
+  }
+
+  private async observe(condition: Condition): Promise<Observation> {
+    const { lab } = this;
+    if (condition.kind === "converged") return this.converged();
+    if (condition.kind === "no-findings") return this.noFindings(condition.routers);
+    if (condition.kind === "finding") {
+      const { router, to, against, claimed, measured } = condition;
+      const findings = await lab.show(router, "findings");
+      const matches = (each: Finding) =>
+        this.nameOf(each.neighbor) === against.name &&
+        (!to || each.prefix === formatPrefix(to.prefix)) &&
+        (claimed ?? each.claimed) === each.claimed &&
+        (measured ?? each.measured) === each.measured;
+      const found = findings.find(matches);
+      return found ? { holds: true, detail: distanceOf(found) } : verdict(false, this.recite(router, findings));
+    }
+    const { router, to } = condition;
+    const prefix = formatPrefix(to.prefix);
+    if (condition.kind === "reachable") {
+      const { status } = await attempt(
+        lab.backend.command(router, [lab.backend.node, "-e", ROUND_TRIP, formatAddress(to.address)]),
+      );
+      return verdict(
+        (status === 0) === condition.reachable,
+        `${formatAddress(to.address)} ${status === 0 ? "answered" : "did not answer"}`,
+      );
+    }
+    if (condition.kind === "metric") {
+      const metric = await speakerOf(router).metric(lab.home(router), prefix);
+      return verdict(metric === condition.metric, metric ? `its metric is ${metric}` : "it has no route");
+    }
+    const gateways = ((await kernelRoutes(lab, router)).get(prefix) ?? [])
+      .map((gateway) => this.nameOf(gateway))
+      .sort();
+    if (condition.kind === "via") {
+      const expected = condition.neighbors.map(({ name }) => name).sort();
+      return verdict(
+        gateways.join() === expected.join(),
+        gateways.length > 0 ? `it routes through ${gateways.join(" and ")}` : "it has no route",
+      );
+    }
+    const changes = routeChanges(lab, router).filter(
+      (each) => each.time >= this.since && each.prefix === prefix && !each.removed,
+    );
+    const used = [...gateways, ...changes.flatMap((each) => each.gateways).map((gateway) => this.nameOf(gateway))];
+    const holds = !used.includes(condition.neighbor.name);
+    return { ...verdict(holds, `its kernel had a route through ${condition.neighbor.name}`), final: !holds };
+  }
+
+  private recite(router: LabNode, findings: readonly Finding[]): string {
+    const first = findings
+      .slice(0, 3)
+      .map((each) => `${this.nameOf(each.neighbor)} for ${each.prefix} (${distanceOf(each)})`);
+    return `${router.name} reports ${first.join(", ") || "nothing"}`;
+  }
+
+  private async noFindings(routers: readonly LabNode[]): Promise<Observation> {
+    for (const router of routers.filter((each) => this.lab.running.has(each))) {
+      const findings = await this.lab.show(router, "findings");
+      if (findings.length > 0) return { holds: false, detail: this.recite(router, findings), final: true };
+    }
+    return { holds: true };
+  }
+
+  /** Every next hop must lie on a shortest path. Not every such path need be used, since FRR takes only one. */
+  private async converged(): Promise<Observation> {
+    const { plan, running, downPorts } = this.lab;
+    const names = (gateways: readonly string[]) => gateways.map((gateway) => this.nameOf(gateway));
+    for (const [router, table] of shortestPaths(plan.topology, running, downPorts)) {
+      const actual = await kernelRoutes(this.lab, router);
+      for (const [prefix, right] of table) {
+        const used = actual.get(prefix) ?? [];
+        if (used.every((gateway) => right.includes(gateway)) && (used.length > 0 || right.length === 0)) continue;
+        const [is, should] = [names(used).join(" and ") || "nobody", names(right).join(" or ") || "nobody"];
+        return verdict(false, `${router.name} routes to ${prefix} through ${is}, not ${should}`);
+      }
+    }
+    return { holds: true };
+  }
+}

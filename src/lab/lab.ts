@@ -1,0 +1,156 @@
+/** A lab that has been built: its daemons, its wires, and the means to change and to ask them. */
+import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { ask } from "../daemon/control-client.js";
+import type { Rows, Topic } from "../daemon/control-protocol.js";
+import { UserError } from "../daemon/user-error.js";
+import type { Backend } from "./backend.js";
+import { attempt, inParallel, isInstalled, run, waitFor } from "./commands.js";
+import { NamespaceBackend } from "./netns.js";
+import { addressCommands, defaultGateway, defaultRouteCommands } from "./node-setup.js";
+import type { Fields, Plan, RouterPlan } from "./plan.js";
+import { controlSocket, speakerOf } from "./speakers.js";
+import type { LabNode, Port } from "./topology.js";
+
+const START_LIMIT = 60;
+const STOP_LIMIT = 15;
+/** Starts "$@" apart from the caller, with its output in $0.log and its process id in $0.pid. */
+const DETACH = '"$@" </dev/null >>"$0.log" 2>&1 & echo $! >"$0.pid"';
+
+export class Lab {
+  readonly folder = mkdtempSync(join(tmpdir(), "riptp-lab-"));
+  readonly backend: Backend;
+  readonly running = new Set<LabNode>();
+  readonly downPorts = new Set<Port>();
+
+  constructor(
+    readonly plan: Plan,
+    readonly signal?: AbortSignal,
+  ) {
+    this.backend = new NamespaceBackend(plan.topology, this.folder);
+  }
+
+  async build(): Promise<void> {
+    const { topology, routers } = this.plan;
+    for (const { needs } of topology.routers().map(speakerOf)) {
+      if (needs && !isInstalled(needs.tool))
+        throw new UserError(`this lab needs ${needs.tool}: install ${needs.package}`);
+    }
+    await this.backend.create();
+    await inParallel([...topology.nodes.values()], async (node) => {
+      this.signal?.throwIfAborted();
+      mkdirSync(this.home(node));
+      await this.exec(node, ["ip", "-batch", "-"], addressCommands(node).join("\n"));
+    });
+    await inParallel([...routers], async ([router, plan]) => {
+      this.writeConfig(router, plan);
+      await this.launch(router, "routes", ["env", "TZ=UTC0", "ip", "-tshort", "-oneline", "-4", "monitor", "route"]);
+      if (!plan.stopped) await this.start(router);
+    });
+  }
+
+  async destroy(): Promise<void> {
+    await this.backend.destroy();
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  /** The folder of a node's settings, sockets and logs. */
+  home(node: LabNode): string {
+    return join(this.folder, node.name);
+  }
+
+  log(node: LabNode, program: string): string {
+    const path = join(this.home(node), `${program}.log`);
+    return existsSync(path) ? readFileSync(path, "utf8") : "";
+  }
+
+  exec(node: LabNode, argv: readonly string[], input?: string): Promise<string> {
+    return run(this.backend.command(node, argv), input);
+  }
+
+  show<Asked extends Topic>(router: LabNode, topic: Asked): Promise<Rows[Asked][]> {
+    return ask(controlSocket(this.home(router)), topic);
+  }
+
+  async launch(node: LabNode, name: string, argv: readonly string[]): Promise<void> {
+    await this.exec(node, ["sh", "-c", DETACH, join(this.home(node), name), ...argv]);
+  }
+
+  /** Returns whether the program was there to get the signal. Signal 0 only asks. */
+  async kill(node: LabNode, name: string, signal: string): Promise<boolean> {
+    const pid = readFileSync(join(this.home(node), `${name}.pid`), "utf8").trim();
+    return (await attempt(this.backend.command(node, ["sh", "-c", 'kill -s "$0" "$1"', signal, pid]))).status === 0;
+  }
+
+  async end(node: LabNode, name: string, signal = "TERM"): Promise<void> {
+    await this.kill(node, name, signal);
+    if (!(await waitFor(async () => !(await this.kill(node, name, "0")), STOP_LIMIT)))
+      await this.kill(node, name, "KILL");
+  }
+
+  async start(router: LabNode): Promise<void> {
+    if (this.running.has(router)) return;
+    for (const { name, argv, socket } of speakerOf(router).programs(this.home(router), this.backend.riptp)) {
+      rmSync(socket, { force: true });
+      await this.launch(router, name, argv);
+      await waitFor(async () => existsSync(socket) || !(await this.kill(router, name, "0")), START_LIMIT, this.signal);
+      if (!existsSync(socket))
+        throw new UserError(`${name} did not start on ${router.name}: ${this.log(router, name).slice(-1000)}`);
+    }
+    this.running.add(router);
+  }
+
+  async stop(router: LabNode, signal = "TERM"): Promise<void> {
+    if (!this.running.delete(router)) return;
+    for (const { name } of speakerOf(router).programs(this.home(router), this.backend.riptp).reverse()) {
+      await this.end(router, name, signal);
+    }
+  }
+
+  /** Gives a riptp router its planned settings, with these keys in place of its own. */
+  async reconfigure(router: LabNode, changes: Fields): Promise<void> {
+    const plan = this.plan.routers.get(router);
+    if (!plan) return;
+    this.writeConfig(router, { ...plan, settings: { ...plan.settings, ...changes } });
+    if (!this.running.has(router)) return;
+    const reloads = () => this.log(router, "riptp").split(/settings reloaded|reload refused/).length;
+    const before = reloads();
+    await this.kill(router, "riptp", "HUP");
+    await waitFor(() => reloads() > before, 5, this.signal);
+  }
+
+  async setUp(ports: readonly Port[], up: boolean): Promise<void> {
+    for (const port of ports) {
+      const commands = [`link set dev ${port.interface} ${up ? "up" : "down"}`];
+      const isWayOut = up && port.segment === defaultGateway(port.node)?.segment;
+      await this.exec(
+        port.node,
+        ["ip", "-batch", "-"],
+        [...commands, ...(isWayOut ? defaultRouteCommands(port.node) : [])].join("\n"),
+      );
+      if (up) this.downPorts.delete(port);
+      else this.downPorts.add(port);
+    }
+  }
+
+  /** Drops this share of the IPv4 packets that arrive at each port. */
+  async setLoss(ports: readonly Port[], percent: number): Promise<void> {
+    for (const port of ports) {
+      const chain = `ip riptp loss${port.node.ports.indexOf(port)}`;
+      const rules = [
+        "add table ip riptp",
+        `add chain ${chain} { type filter hook prerouting priority -300; }`,
+        `flush chain ${chain}`,
+      ];
+      if (percent > 0)
+        rules.push(`add rule ${chain} iifname "${port.interface}" numgen random mod 100 <= ${percent - 1} drop`);
+      await this.exec(port.node, ["nft", "-f", "-"], `${rules.join("\n")}\n`);
+    }
+  }
+
+  private writeConfig(router: LabNode, plan: RouterPlan): void {
+    const speaker = speakerOf(router);
+    writeFileSync(join(this.home(router), speaker.configName), speaker.config(router, plan));
+  }
+}

@@ -1,0 +1,103 @@
+/** The lab file. Times are in seconds. */
+import { z } from "zod";
+import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../daemon/settings/fields.js";
+import { misbehaviorShape } from "../daemon/settings/schema.js";
+import { AUTH_TYPES } from "../wire/auth.js";
+
+export const MAX_NODES = 500;
+const HOUR = 3600;
+
+/** Names become those of namespaces, containers, interfaces and files. */
+export const NAME = /^[a-z][a-z0-9-]{0,11}$/i;
+export const name = () =>
+  written((given) => {
+    if (!NAME.test(given)) throw new Error("a name is a letter and then up to 11 letters, digits or hyphens");
+  });
+
+/** A list of names, which may also be written with spaces or commas between them. */
+const names = (min: number, max = MAX_NODES) =>
+  z.preprocess(
+    (value) => (typeof value === "string" ? value.split(/[\s,]+/).filter(Boolean) : value),
+    list(name(), min, max),
+  );
+
+/** What a settings file would hold; it is checked as one when the lab has added the interfaces. */
+const settings = () => table(z.string(), z.unknown()).default({});
+
+const router = section(
+  {
+    type: choice(["riptp", "bird", "frr"]).default("riptp"),
+    networks: list(prefix(), 0, 1000).default([]),
+    settings: settings(),
+    stopped: flag().default(false),
+  },
+  "type",
+);
+
+const wire = {
+  prefix: prefix().optional(),
+  cost: whole(1, 15).default(1),
+  auth: section({
+    type: choice(AUTH_TYPES),
+    secret: z.string().regex(/^[\w.+-]{1,16}$/, "a lab's secret has up to 16 letters, digits, or any of . _ + -"),
+  }).optional(),
+};
+
+const expectation = section({
+  description: text().optional(),
+  router: name().optional(),
+  to: text().optional(),
+  via: names(1).optional(),
+  avoids: name().optional(),
+  metric: whole(1, 15).optional(),
+  reachable: flag().optional(),
+  finding: section(
+    { against: name(), claimed: whole(1, 15).optional(), measured: whole(1, 64).optional() },
+    "against",
+  ).optional(),
+  findings: choice(["none"]).optional(),
+  converged: flag().optional(),
+  within: number(0, HOUR).default(30),
+  for: number(0, HOUR).default(0),
+});
+
+/** The two ends of a link; or a node and a LAN, for that node's place on it. */
+const attachment = () => names(2, 2);
+
+const step = section({
+  say: text().optional(),
+  wait: number(0, HOUR).optional(),
+  fail: attachment().optional(),
+  restore: attachment().optional(),
+  loss: section({ link: attachment(), percent: whole(0, 100) }).optional(),
+  stop: name().optional(),
+  start: name().optional(),
+  misbehave: section({ router: name(), ...misbehaviorShape }).optional(),
+  behave: name().optional(),
+  expect: expectation.optional(),
+});
+
+export const labSchema = section({
+  version: whole(1, 1).default(1),
+  title: text().optional(),
+  settings: settings(),
+  routers: z
+    .preprocess(
+      (value) => {
+        const listed = names(0).safeParse(value);
+        return listed.success ? Object.fromEntries(listed.data.map((each) => [each, {}])) : value;
+      },
+      table(name(), router),
+    )
+    .default({}),
+  hosts: names(0).default([]),
+  links: list(section({ between: names(2, 2), ...wire }, "between"), 0, 4000).default([]),
+  lans: table(name(), section({ members: names(1, 250), ...wire }, "members")).default({}),
+  timeline: list(step).default([]),
+  expectations: list(expectation).default([]),
+});
+
+export type WrittenLab = z.output<typeof labSchema>;
+export type WrittenExpectation = z.output<typeof expectation>;
+export type WrittenStep = z.output<typeof step>;
+export type WrittenWire = Pick<WrittenLab["links"][number], keyof typeof wire>;

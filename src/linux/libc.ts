@@ -1,0 +1,139 @@
+/** The system calls that Node lacks. Structures are laid out by hand, for 64-bit little-endian Linux. */
+import { endianness } from "node:os";
+import { getSystemErrorName } from "node:util";
+import koffi from "koffi";
+
+if (process.platform !== "linux" || endianness() !== "LE" || koffi.sizeof("void *") !== 8) {
+  throw new Error("this command needs 64-bit little-endian Linux");
+}
+
+export const AF_INET = 2;
+export const SOCK_DGRAM = 2;
+export const SOCK_RAW = 3;
+export const SOL_SOCKET = 1;
+const SOCK_NONBLOCK = 0x800;
+const SOCK_CLOEXEC = 0x80000;
+const SO_SNDBUF = 7;
+const SO_RCVBUF = 8;
+const SO_ATTACH_FILTER = 26;
+const SO_SNDBUFFORCE = 32;
+const SO_RCVBUFFORCE = 33;
+
+const libc = koffi.load(null);
+type Call<Arguments extends unknown[]> = (...parameters: Arguments) => number;
+const socket: Call<[number, number, number]> = libc.func("int socket(int, int, int)");
+const close: Call<[number]> = libc.func("int close(int)");
+const bind: Call<[number, Uint8Array, number]> = libc.func("int bind(int, const void *, uint32_t)");
+const getsockname: Call<[number, Uint8Array, Uint32Array]> = libc.func("int getsockname(int, void *, void *)");
+const setsockopt: Call<[number, number, number, Uint8Array, number]> = libc.func(
+  "int setsockopt(int, int, int, const void *, uint32_t)",
+);
+export const send: Call<[number, Uint8Array, number, number]> = libc.func("int send(int, const void *, size_t, int)");
+export const recv: Call<[number, Uint8Array, number, number]> = libc.func("int recv(int, void *, size_t, int)");
+export const sendmmsg: Call<[number, bigint, number, number]> = libc.func("int sendmmsg(int, void *, uint32_t, int)");
+export const recvmmsg: Call<[number, bigint, number, number, null]> = libc.func(
+  "int recvmmsg(int, void *, uint32_t, int, void *)",
+);
+
+export const errorName = (errno: number): string => getSystemErrorName(-errno);
+/** Of the call that has just failed: "EAGAIN", say. */
+export const lastError = (): string => errorName(koffi.errno());
+
+export class SystemError extends Error {
+  constructor(
+    call: string,
+    readonly code: string = lastError(),
+  ) {
+    super(`${call}: ${code}`);
+  }
+}
+
+/** Memory that does not move, so that structures can point into it. */
+export function pinned(size: number): { bytes: Buffer; address: bigint } {
+  const bytes = Buffer.allocUnsafeSlow(size).fill(0);
+  return { bytes, address: koffi.address(bytes) };
+}
+
+/** One instruction of classic BPF: code, jump if true, jump if false, operand. */
+export type FilterStep = readonly [number, number, number, number];
+export const BPF = {
+  loadWord: 0x20,
+  loadByte: 0x30,
+  headerSize: 0xb1,
+  loadPayloadByte: 0x50,
+  loadPayloadHalf: 0x48,
+  ifEqual: 0x15,
+  ifAtLeast: 0x35,
+  keep: 0x06,
+};
+
+export class Socket {
+  readonly fd: number;
+  private poll: { close(): void } | undefined;
+  private onReadable: (() => void) | undefined;
+
+  constructor(family: number, type: number, protocol: number) {
+    this.fd = socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol);
+    if (this.fd < 0) throw new SystemError("socket");
+  }
+
+  set(level: number, option: number, value: number | Uint8Array): void {
+    if (!this.trySet(level, option, value)) throw new SystemError(`socket option ${level}/${option}`);
+  }
+
+  trySet(level: number, option: number, value: number | Uint8Array): boolean {
+    const bytes = typeof value === "number" ? new Uint8Array(Int32Array.of(value).buffer) : value;
+    return setsockopt(this.fd, level, option, bytes, bytes.length) === 0;
+  }
+
+  /** Past the system's limit if we are allowed, and up to it if not. Unused room costs no memory. */
+  setBuffers(receive: number, send: number): void {
+    if (!this.trySet(SOL_SOCKET, SO_RCVBUFFORCE, receive)) this.set(SOL_SOCKET, SO_RCVBUF, receive);
+    if (!this.trySet(SOL_SOCKET, SO_SNDBUFFORCE, send)) this.set(SOL_SOCKET, SO_SNDBUF, send);
+  }
+
+  filter(steps: readonly FilterStep[]): void {
+    const { bytes, address } = pinned(16 + steps.length * 8);
+    bytes.writeUInt16LE(steps.length, 0);
+    bytes.writeBigUInt64LE(address + 16n, 8);
+    for (const [index, [code, ifTrue, ifFalse, operand]] of steps.entries()) {
+      bytes.set([code, 0, ifTrue, ifFalse], 16 + index * 8);
+      bytes.writeUInt32LE(operand, 20 + index * 8);
+    }
+    this.set(SOL_SOCKET, SO_ATTACH_FILTER, bytes.subarray(0, 16));
+  }
+
+  bind(address: Uint8Array): void {
+    if (bind(this.fd, address, address.length) < 0) throw new SystemError("bind");
+  }
+
+  localAddress(): Buffer {
+    const address = Buffer.alloc(32);
+    if (getsockname(this.fd, address, Uint32Array.of(address.length)) < 0) throw new SystemError("getsockname");
+    return address;
+  }
+
+  /** Calls back for as long as there is something to read, or an error to fetch by reading. */
+  watch(onReadable: () => void): void {
+    this.onReadable = onReadable;
+    this.poll?.close();
+    this.poll = koffi.node.poll(this.fd, { readable: true }, (status: unknown) => {
+      try {
+        onReadable();
+      } catch (error) {
+        // koffi would swallow it, and the router would go on in an unknown state.
+        setImmediate(() => {
+          throw error;
+        });
+      }
+      // libuv stops polling a descriptor that has reported an error.
+      if (typeof status === "number" && status < 0 && this.onReadable) this.watch(this.onReadable);
+    });
+  }
+
+  close(): void {
+    this.onReadable = undefined;
+    this.poll?.close();
+    close(this.fd);
+  }
+}

@@ -1,0 +1,141 @@
+/** Probes out and ICMP in. */
+import { readdirSync, readFileSync } from "node:fs";
+import raw from "raw-socket";
+import type { ThrottledLog } from "../rip/throttled-log.js";
+import { FIRST_PORT, PORTS } from "../trust/prober.js";
+import { type Address, formatAddress } from "../wire/address.js";
+import { BPF, type FilterStep, recv, SOCK_DGRAM, Socket } from "./libc.js";
+
+const ICMP = 1;
+const UDP = 17;
+/** A socket of this protocol takes our own IP header, and routes by the address given to `send`. */
+const RAW = 255;
+const SOL_RAW = 255;
+const ICMP_FILTER = 1;
+const UNREACHABLE = 3;
+const TIME_EXCEEDED = 11;
+const AF_PACKET = 17;
+/** ETH_P_IP, in network byte order. */
+const IP_FRAMES = 0x0008;
+/** SKF_AD_PKTTYPE, and its value for a frame that is addressed to this host. */
+const PACKET_TYPE = 0xfffff004;
+const PACKET_HOST = 0;
+const READS_PER_TURN = 64;
+const RP_FILTER_CHECK = 5000;
+
+type RawSocket = ReturnType<typeof raw.createSocket>;
+
+/** Whether some interface drops a packet that arrives off the route to its source. */
+function filtersStrictly(): boolean {
+  const folder = "/proc/sys/net/ipv4/conf";
+  const levelOf = (name: string) => Number(readFileSync(`${folder}/${name}/rp_filter`, "utf8"));
+  try {
+    const all = levelOf("all");
+    return readdirSync(folder).some((name) => name !== "default" && Math.max(all, levelOf(name)) === 1);
+  } catch {
+    // An interface went away meanwhile, or /proc is hidden. The tap does no harm.
+    return true;
+  }
+}
+
+/** Frames to this host that hold UDP to a probe's port or, if asked for, an ICMP error. */
+function tapFilter(withIcmp: boolean): FilterStep[] {
+  return [
+    [BPF.loadWord, 0, 0, PACKET_TYPE],
+    [BPF.ifEqual, 0, 11, PACKET_HOST],
+    [BPF.headerSize, 0, 0, 0],
+    [BPF.loadByte, 0, 0, 9],
+    [BPF.ifEqual, 0, 3, UDP],
+    [BPF.loadPayloadHalf, 0, 0, 2],
+    [BPF.ifAtLeast, 0, 6, FIRST_PORT],
+    [BPF.ifAtLeast, 5, 4, FIRST_PORT + PORTS],
+    [BPF.ifEqual, withIcmp ? 0 : 4, 4, ICMP],
+    [BPF.loadPayloadByte, 0, 0, 0],
+    [BPF.ifEqual, 1, 0, UNREACHABLE],
+    [BPF.ifEqual, 0, 1, TIME_EXCEEDED],
+    [BPF.keep, 0, 0, 0xffff],
+    [BPF.keep, 0, 0, 0],
+  ];
+}
+
+export class ProbeSockets {
+  private sender: RawSocket | undefined;
+  private listener: RawSocket | undefined;
+  private tap: Socket | undefined;
+  private tapsIcmp = false;
+  private checkedFilterAt = -Infinity;
+
+  constructor(
+    private readonly log: ThrottledLog,
+    private readonly receiver: (datagram: Uint8Array) => void,
+  ) {}
+
+  send(gateway: Address, datagram: Uint8Array): void {
+    const failed = (error: unknown) =>
+      this.log.warn("probe not sent", () => ({ gateway: formatAddress(gateway), error: String(error) }));
+    try {
+      // raw-socket closes a socket on any error, so each is opened when it is missing.
+      this.listener ??= this.openListener();
+      this.sender ??= this.open(RAW, () => (this.sender = undefined));
+      this.adjustTap();
+      this.sender.send(
+        Buffer.from(datagram),
+        0,
+        datagram.length,
+        formatAddress(gateway),
+        (error) => error && failed(error),
+      );
+    } catch (error) {
+      failed(error);
+    }
+  }
+
+  close(): void {
+    this.sender?.close();
+    this.listener?.close();
+    this.tap?.close();
+  }
+
+  private open(protocol: number, closed: () => void): RawSocket {
+    const socket = raw.createSocket({ protocol });
+    socket.on("error", (error) => this.log.warn("raw socket failed", () => ({ error: error.message })));
+    return socket.on("close", closed);
+  }
+
+  private openListener(): RawSocket {
+    const socket = this.open(ICMP, () => (this.listener = undefined));
+    const blockedTypes = Int32Array.of(~((1 << UNREACHABLE) | (1 << TIME_EXCEEDED)));
+    socket.setOption(SOL_RAW, ICMP_FILTER, Buffer.from(blockedTypes.buffer), 4);
+    return socket.on("message", this.receiver);
+  }
+
+  /**
+   * The kernel drops two things that we need before any raw socket sees them: a probe that comes back to us, for its
+   * source is our own; and under strict reverse-path filtering, an answer that comes off our route. A packet socket
+   * lies before both checks.
+   */
+  private adjustTap(): void {
+    if (performance.now() < this.checkedFilterAt + RP_FILTER_CHECK) return;
+    this.checkedFilterAt = performance.now();
+    const tapsIcmp = filtersStrictly();
+    if (this.tap && tapsIcmp === this.tapsIcmp) return;
+    this.tap ??= this.openTap();
+    this.tap.filter(tapFilter(tapsIcmp));
+    this.tapsIcmp = tapsIcmp;
+    if (tapsIcmp)
+      this.log.info("strict reverse-path filtering is on: answers to probes are read before it", () => ({}));
+  }
+
+  private openTap(): Socket {
+    const tap = new Socket(AF_PACKET, SOCK_DGRAM, IP_FRAMES);
+    const buffer = Buffer.allocUnsafeSlow(2048);
+    tap.watch(() => {
+      for (let count = 0; count < READS_PER_TURN; count++) {
+        const size = recv(tap.fd, buffer, buffer.length, 0);
+        if (size < 0) return;
+        this.receiver(buffer.subarray(0, size));
+      }
+    });
+    return tap;
+  }
+}

@@ -1,0 +1,167 @@
+/** UDP 520: a socket for each interface, since one socket may join only 20 multicast groups. */
+import type { ThrottledLog } from "../rip/throttled-log.js";
+import type { Envelope, HostInterface, Transport } from "../router/ports.js";
+import { type Address, formatAddress } from "../wire/address.js";
+import { MAX_RECEIVED_SIZE, MAX_SENT_SIZE, RIP_GROUP, RIP_PORT } from "../wire/rip.js";
+import { AF_INET, lastError, pinned, recvmmsg, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendmmsg } from "./libc.js";
+
+const SO_BROADCAST = 6;
+const SO_BINDTODEVICE = 25;
+const SOL_IP = 0;
+const IP_TOS = 1;
+const IP_PKTINFO = 8;
+const IP_MULTICAST_LOOP = 34;
+const IP_ADD_MEMBERSHIP = 35;
+const INTERNETWORK_CONTROL = 0xc0;
+
+/** Holds an unpaced burst of about 300,000 routes. */
+const RECEIVE_BUFFER = 8 << 20;
+const SEND_BUFFER = 1 << 20;
+/** Packets to a system call. It also bounds the work of one turn: 800 routes. */
+const BATCH = 32;
+
+const HEADER_SIZE = 64;
+/** Where the parts of a message lie in its slot. */
+const Slot = { iovec: 0, name: 16, control: 32, payload: 64 } as const;
+
+/** An array of `struct mmsghdr`, and behind it a slot for each message. */
+class Messages {
+  readonly bytes: Buffer;
+  readonly address: bigint;
+  private readonly slotSize: number;
+
+  constructor(payloadSize: number, controlSize: number) {
+    this.slotSize = Slot.payload + payloadSize;
+    ({ bytes: this.bytes, address: this.address } = pinned(BATCH * (HEADER_SIZE + this.slotSize)));
+    const point = (at: number, to: number) => this.bytes.writeBigUInt64LE(this.address + BigInt(to), at);
+    for (let index = 0; index < BATCH; index++) {
+      const [header, slot] = [index * HEADER_SIZE, this.slot(index)];
+      point(header, slot + Slot.name);
+      this.bytes.writeUInt32LE(16, header + 8);
+      point(header + 16, slot + Slot.iovec);
+      this.bytes.writeUInt32LE(1, header + 24);
+      point(header + 32, slot + Slot.control);
+      this.bytes.writeUInt32LE(controlSize, header + 40);
+      point(slot + Slot.iovec, slot + Slot.payload);
+      this.bytes.writeUInt32LE(payloadSize, slot + Slot.iovec + 8);
+    }
+  }
+
+  slot(index: number): number {
+    return BATCH * HEADER_SIZE + index * this.slotSize;
+  }
+
+  receivedSize(index: number): number {
+    return this.bytes.readUInt32LE(index * HEADER_SIZE + 56);
+  }
+}
+
+export type Receiver = (interfaceIndex: number, source: Address, port: number, payload: DataView) => void;
+
+function writeSocketAddress(bytes: Buffer, at: number, address: Address, port: number): void {
+  bytes.writeUInt16LE(AF_INET, at);
+  bytes.writeUInt16BE(port, at + 2);
+  bytes.writeUInt32BE(address, at + 4);
+}
+
+export class RipSockets implements Transport {
+  private readonly sockets = new Map<number, Socket>();
+  // A little larger than the limit, so that a longer packet shows as too long.
+  private readonly incoming = new Messages(MAX_RECEIVED_SIZE + 8, 0);
+  private readonly outgoing = new Messages(MAX_SENT_SIZE, 32);
+  private queued = 0;
+  private queuedOn = 0;
+
+  constructor(
+    private readonly log: ThrottledLog,
+    private readonly receiver: Receiver,
+    private readonly afterBatch: () => void,
+  ) {}
+
+  open(host: HostInterface): string | undefined {
+    let socket: Socket | undefined;
+    try {
+      socket = new Socket(AF_INET, SOCK_DGRAM, 0);
+      this.prepare(socket, host);
+    } catch (error) {
+      socket?.close();
+      if (!(error instanceof SystemError)) throw error;
+      if (error.code !== "EADDRINUSE") return error.message;
+      return "UDP port 520 is taken. Stop the other RIP daemon; `ss -ulpn sport = :520` names it";
+    }
+    const { fd } = socket;
+    socket.watch(() => this.receive(fd, host.index));
+    this.sockets.set(host.index, socket);
+    return undefined;
+  }
+
+  close(interfaceIndex: number): void {
+    this.flush();
+    this.sockets.get(interfaceIndex)?.close();
+    this.sockets.delete(interfaceIndex);
+  }
+
+  send({ interfaceIndex, source, destination, port }: Envelope, payload: Uint8Array): void {
+    if (this.queued === BATCH || interfaceIndex !== this.queuedOn) this.flush();
+    if (this.queued === 0) queueMicrotask(() => this.flush());
+    const { bytes } = this.outgoing;
+    const slot = this.outgoing.slot(this.queued++);
+    this.queuedOn = interfaceIndex;
+    writeSocketAddress(bytes, slot + Slot.name, destination, port);
+    // A control message of 28 bytes with `struct in_pktinfo`, which names the source address.
+    bytes.writeUInt32LE(28, slot + Slot.control);
+    bytes.writeInt32LE(IP_PKTINFO, slot + Slot.control + 12);
+    bytes.writeInt32LE(interfaceIndex, slot + Slot.control + 16);
+    bytes.writeUInt32BE(source, slot + Slot.control + 20);
+    bytes.writeUInt32LE(payload.length, slot + Slot.iovec + 8);
+    bytes.set(payload, slot + Slot.payload);
+  }
+
+  private prepare(socket: Socket, host: HostInterface): void {
+    socket.set(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(`${host.name}\0`));
+    socket.set(SOL_SOCKET, SO_BROADCAST, 1);
+    socket.set(SOL_IP, IP_TOS, INTERNETWORK_CONTROL);
+    socket.set(SOL_IP, IP_MULTICAST_LOOP, 0);
+    socket.setBuffers(RECEIVE_BUFFER, SEND_BUFFER);
+    const membership = Buffer.alloc(12);
+    membership.writeUInt32BE(RIP_GROUP, 0);
+    membership.writeInt32LE(host.index, 8);
+    socket.set(SOL_IP, IP_ADD_MEMBERSHIP, membership);
+    const address = Buffer.alloc(16);
+    writeSocketAddress(address, 0, 0, RIP_PORT);
+    // Without SO_REUSEADDR, so that another RIP daemon on the interface is an error and not a silent rival.
+    socket.bind(address);
+  }
+
+  private receive(fd: number, interfaceIndex: number): void {
+    const { incoming } = this;
+    const { bytes } = incoming;
+    const count = recvmmsg(fd, incoming.address, BATCH, 0, null);
+    for (let index = 0; index < count; index++) {
+      const slot = incoming.slot(index);
+      const payload = new DataView(bytes.buffer, slot + Slot.payload, incoming.receivedSize(index));
+      this.receiver(
+        interfaceIndex,
+        bytes.readUInt32BE(slot + Slot.name + 4),
+        bytes.readUInt16BE(slot + Slot.name + 2),
+        payload,
+      );
+    }
+    this.afterBatch();
+  }
+
+  private flush(): void {
+    const { outgoing, queued } = this;
+    const socket = this.sockets.get(this.queuedOn);
+    this.queued = 0;
+    for (let done = 0; socket && done < queued; ) {
+      const sent = sendmmsg(socket.fd, outgoing.address + BigInt(done * HEADER_SIZE), queued - done, 0);
+      if (sent < 0) {
+        const error = lastError();
+        const destination = formatAddress(outgoing.bytes.readUInt32BE(outgoing.slot(done) + Slot.name + 4));
+        this.log.warn("packet not sent", () => ({ destination, error }));
+      }
+      done += Math.max(1, sent);
+    }
+  }
+}
