@@ -1,0 +1,44 @@
+import type { ForwardingTable, NextHop } from "../router/ports.js";
+import { type Address, networkOf } from "../wire/address.js";
+
+/** A kernel's table, by longest match. A route without next hops discards. */
+export class VirtualTable implements ForwardingTable {
+  /** Longest first. */
+  private readonly byLength: { readonly length: number; readonly routes: Map<Address, readonly NextHop[]> }[] = [];
+  onChange: ((address: Address, length: number, nextHops: readonly NextHop[] | undefined) => void) | undefined;
+
+  install(address: Address, length: number, nextHops: readonly NextHop[]): void {
+    if (!this.routesOf(length)) {
+      this.byLength.push({ length, routes: new Map() });
+      this.byLength.sort((a, b) => b.length - a.length);
+    }
+    this.routesOf(length)?.set(address, nextHops);
+    this.onChange?.(address, length, nextHops);
+  }
+
+  remove(address: Address, length: number): void {
+    if (this.routesOf(length)?.delete(address)) this.onChange?.(address, length, undefined);
+  }
+
+  get size(): number {
+    return this.byLength.reduce((count, { routes }) => count + routes.size, 0);
+  }
+
+  exactly(address: Address, length: number): readonly NextHop[] | undefined {
+    return this.routesOf(length)?.get(address);
+  }
+
+  /** Among the routes that are longer than `longerThan`. */
+  lookUp(destination: Address, longerThan = -1): readonly NextHop[] | undefined {
+    for (const { length, routes } of this.byLength) {
+      if (length <= longerThan) break;
+      const nextHops = routes.get(networkOf(destination, length));
+      if (nextHops) return nextHops;
+    }
+    return undefined;
+  }
+
+  private routesOf(length: number): Map<Address, readonly NextHop[]> | undefined {
+    return this.byLength.find((each) => each.length === length)?.routes;
+  }
+}

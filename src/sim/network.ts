@@ -1,0 +1,70 @@
+/**
+ * The Router's ports on a virtual clock and network. A `node` forwards hop by hop by its own table, counts the TTL down
+ * and answers as Linux does; the routers on the nodes are the very ones that the daemon runs.
+ */
+import type { Random } from "../router/ports.js";
+import type { Address, Prefix } from "../wire/address.js";
+import { VirtualClock } from "./clock.js";
+import { SimNode } from "./node.js";
+import { seededRandom } from "./random.js";
+
+export interface NetworkOptions {
+  readonly seed: number;
+  /** Milliseconds for one hop. */
+  readonly delay: number;
+  /** Whether nodes limit their ICMP errors as Linux does by default. */
+  readonly icmpLimits: boolean;
+}
+
+export interface SimPort {
+  readonly node: SimNode;
+  readonly segment: SimSegment;
+  readonly index: number;
+  readonly name: string;
+  readonly address: Address;
+}
+
+/** A link or a LAN. */
+export class SimSegment {
+  readonly ports: SimPort[] = [];
+  up = true;
+  /** The share of packets that it loses. */
+  loss = 0;
+
+  constructor(readonly prefix: Prefix) {}
+
+  portOf(address: Address): SimPort | undefined {
+    for (const port of this.ports) if (port.address === address) return port;
+    return undefined;
+  }
+
+  /** Its nodes notice at once, as with a carrier. */
+  setUp(up: boolean): void {
+    this.up = up;
+    for (const { node } of this.ports) node.interfacesChanged();
+  }
+}
+
+export class SimNetwork {
+  readonly clock = new VirtualClock();
+  private readonly lossRandom: Random;
+  private streams = 0;
+
+  constructor(readonly options: NetworkOptions) {
+    this.lossRandom = this.newRandom();
+  }
+
+  newRandom(): Random {
+    return seededRandom(this.options.seed, this.streams++);
+  }
+
+  addNode(name: string): SimNode {
+    return new SimNode(this, name);
+  }
+
+  /** Calls `arrive` a hop's delay later, unless the packet is lost. */
+  carry(segment: SimSegment, arrive: () => void): void {
+    if (!segment.up || (segment.loss > 0 && this.lossRandom() < segment.loss)) return;
+    this.clock.after(this.options.delay, () => segment.up && arrive());
+  }
+}

@@ -1,0 +1,175 @@
+import { TokenBucket } from "../rip/token-bucket.js";
+import type { Envelope, HostInterface, Log } from "../router/ports.js";
+import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
+import { type Address, contains, isUsableIn, lastAddressOf } from "../wire/address.js";
+import { decodeUdpHeaders, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
+import { RIP_GROUP, RIP_PORT, viewOf } from "../wire/rip.js";
+import { VirtualTable } from "./forwarding-table.js";
+import type { SimNetwork, SimPort, SimSegment } from "./network.js";
+
+const ARP_TIMEOUT = 3000;
+const LOOPBACK_INDEX = 1;
+const SILENT_LOG: Log = { info: () => {}, warn: () => {} };
+
+/** A probe or an ICMP error on its way. */
+export interface Datagram {
+  readonly source: Address;
+  readonly destination: Address;
+  readonly isIcmp: boolean;
+  readonly bytes: Uint8Array;
+  ttl: number;
+}
+
+export class SimNode {
+  readonly ports: SimPort[] = [];
+  /** Its addresses on `lo`. */
+  readonly loopbacks: Address[] = [];
+  readonly table = new VirtualTable();
+  router: Router | undefined;
+  /** A firewall: returns whether a datagram that arrives is dropped. */
+  drops: ((datagram: Datagram) => boolean) | undefined;
+  /** Sees each RIP packet that arrives, before the router does. */
+  onRip: ((port: SimPort, source: Address, payload: Uint8Array) => void) | undefined;
+  private readonly icmpLimits = new Map<Address, TokenBucket>();
+  private readonly pathSeed: number;
+
+  constructor(
+    private readonly network: SimNetwork,
+    readonly name: string,
+  ) {
+    this.pathSeed = (network.newRandom()() * 2 ** 32) | 0;
+  }
+
+  attach(segment: SimSegment, address: Address, name: string): SimPort {
+    const port = { node: this, segment, index: this.ports.length + LOOPBACK_INDEX + 1, name, address };
+    this.ports.push(port);
+    segment.ports.push(port);
+    this.interfacesChanged();
+    return port;
+  }
+
+  portAt(interfaceIndex: number): SimPort | undefined {
+    return this.ports[interfaceIndex - LOOPBACK_INDEX - 1];
+  }
+
+  start(settings: RouterSettings, options: { log?: Log; createValidator?: ValidatorFactory } = {}): Router {
+    const { clock } = this.network;
+    const transport = {
+      open: () => undefined,
+      close: () => {},
+      send: (envelope: Envelope, payload: Uint8Array) => this.sendRip(envelope, payload),
+    };
+    const ports = {
+      clock,
+      transport,
+      random: this.network.newRandom(),
+      forwarding: this.table,
+      log: options.log ?? SILENT_LOG,
+      sequence: () => Math.floor(clock.wallTime() / 1000),
+      sendProbe: (gateway: Address, bytes: Uint8Array) => this.sendProbe(gateway, bytes),
+    };
+    this.router = new Router(settings, ports, options.createValidator);
+    this.interfacesChanged();
+    return this.router;
+  }
+
+  interfacesChanged(): void {
+    const addresses = this.loopbacks.map((local) => ({ local, subnet: { address: local, length: 32 } }));
+    this.router?.setInterfaces([
+      { index: LOOPBACK_INDEX, name: "lo", up: true, loopback: true, addresses },
+      ...this.ports.map(
+        ({ index, name, address, segment }): HostInterface => ({
+          index,
+          name,
+          up: segment.up,
+          loopback: false,
+          addresses: [{ local: address, subnet: segment.prefix }],
+        }),
+      ),
+    ]);
+  }
+
+  sendRip({ interfaceIndex, source, destination }: Envelope, payload: Uint8Array, sourcePort = RIP_PORT): void {
+    const from = this.portAt(interfaceIndex);
+    if (!from) return;
+    const { segment } = from;
+    const isBroadcast =
+      destination === 0xffffffff || (segment.prefix.length < 31 && destination === lastAddressOf(segment.prefix));
+    const copy = payload.slice();
+    for (const to of segment.ports) {
+      if (to === from || !(destination === RIP_GROUP || isBroadcast || destination === to.address)) continue;
+      this.network.carry(segment, () => {
+        to.node.onRip?.(to, source, copy);
+        to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy));
+      });
+    }
+  }
+
+  private owns(address: Address): boolean {
+    return this.loopbacks.includes(address) || this.ports.some((port) => port.address === address);
+  }
+
+  private sendProbe(gateway: Address, bytes: Uint8Array): void {
+    const headers = decodeUdpHeaders(bytes);
+    const port = this.ports.find(({ segment }) => contains(segment.prefix, gateway));
+    if (!headers || !port) return;
+    this.transmit(port, gateway, {
+      source: headers.source,
+      destination: headers.destination,
+      ttl: headers.ttl,
+      isIcmp: false,
+      bytes,
+    });
+  }
+
+  /** Returns whether anyone on the segment has the address. */
+  private transmit({ segment }: SimPort, address: Address, datagram: Datagram): boolean {
+    const to = segment.portOf(address);
+    if (to) this.network.carry(segment, () => to.node.arrive(to, datagram));
+    return to !== undefined;
+  }
+
+  private arrive(port: SimPort, datagram: Datagram): void {
+    if (this.drops?.(datagram)) return;
+    // Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
+    if (this.owns(datagram.source)) {
+      if (!datagram.isIcmp) this.router?.receiveAnswer(withTtl(datagram.bytes, datagram.ttl));
+    } else if (!this.owns(datagram.destination)) this.route(datagram, port);
+    else if (datagram.isIcmp) this.router?.receiveAnswer(datagram.bytes);
+    else this.answer("port-unreachable", datagram.destination, datagram);
+  }
+
+  /** `arrival` is undefined for a datagram of our own. */
+  private route(datagram: Datagram, arrival?: SimPort): void {
+    const { source, destination } = datagram;
+    const refuse = (kind: IcmpErrorKind) => arrival && this.answer(kind, arrival.address, datagram);
+    const connected = this.ports.find(({ segment }) => segment.up && contains(segment.prefix, destination));
+    const nextHops = this.table.lookUp(destination, connected?.segment.prefix.length);
+    if (!nextHops && !connected) refuse("network-unreachable");
+    else if (nextHops?.length === 0) return;
+    else if (arrival && datagram.ttl <= 1) refuse("time-exceeded");
+    else {
+      if (arrival) datagram.ttl--;
+      // Linux chooses among equal paths by a hash of the two addresses.
+      const hash = Math.imul(Math.imul(source ^ this.pathSeed, 0x9e3779b1) ^ destination, 0x85ebca6b) >>> 16;
+      const hop = nextHops?.[hash % nextHops.length];
+      const port = hop ? this.portAt(hop.interfaceIndex) : connected;
+      const address = hop?.gateway ?? destination;
+      if (!port || !isUsableIn(port.segment.prefix, address) || this.transmit(port, address, datagram)) return;
+      this.network.clock.after(ARP_TIMEOUT, () => refuse("host-unreachable"));
+    }
+  }
+
+  private answer(kind: IcmpErrorKind, from: Address, cause: Datagram): void {
+    if (cause.isIcmp || !this.mayAnswer(cause.source)) return;
+    const bytes = encodeIcmpError(kind, from, cause.bytes, cause.ttl);
+    this.route({ source: from, destination: cause.source, ttl: 64, isIcmp: true, bytes });
+  }
+
+  private mayAnswer(requester: Address): boolean {
+    if (!this.network.options.icmpLimits) return true;
+    const bucket = this.icmpLimits.get(requester) ?? new TokenBucket(6, 1000);
+    this.icmpLimits.set(requester, bucket);
+    return bucket.take(this.network.clock.now());
+  }
+}

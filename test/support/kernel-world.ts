@@ -1,0 +1,162 @@
+/** A lab in network namespaces, with the methods of `VirtualWorld`. */
+import { spawn } from "node:child_process";
+import { createInterface } from "node:readline";
+import { fileURLToPath } from "node:url";
+import { attempt, isInstalled, PATH, waitFor } from "../../src/lab/commands.js";
+import { kernelRoutes, routeChanges } from "../../src/lab/kernel-routes.js";
+import { Lab } from "../../src/lab/lab.js";
+import { parse } from "./packets.js";
+import { World } from "./world.js";
+
+const NEIGHBOR = fileURLToPath(new URL("neighbor.js", import.meta.url));
+
+/** Skips the test with a notice if a tool is missing, or fails it under CI. */
+export function need(context, ...tools) {
+  const missing = tools.filter((tool) => !isInstalled(tool));
+  if (missing.length === 0) return;
+  const notice = `${missing.join(" and ")} is not installed`;
+  if (process.env.CI === "true") throw new Error(notice);
+  console.warn(`skipped, since ${notice}: ${context.task.name}`);
+  context.skip(notice);
+}
+
+export class KernelWorld extends World {
+  timers = new Set();
+
+  /** The world is removed when the test ends. */
+  static async build(context, description, options = {}) {
+    const world = new KernelWorld(description, options);
+    const types = world.topology.routers().map((router) => router.type);
+    need(context, ...(types.includes("bird") ? ["bird"] : []), ...(types.includes("frr") ? ["ripd"] : []));
+    for (const [name, changes] of Object.entries(options.on ?? {})) {
+      for (const each of world.plan.routers.get(world.node(name)).settings.interfaces)
+        Object.assign(each, changes[each.name]);
+    }
+    world.context = context;
+    world.lab = new Lab(world.plan);
+    context.onTestFinished(async () => {
+      for (const timer of world.timers) clearInterval(timer);
+      await world.lab.destroy();
+    });
+    await world.lab.build();
+    return world;
+  }
+
+  node(name) {
+    return this.topology.node(name);
+  }
+
+  exec(name, ...argv) {
+    return this.lab.exec(this.node(name), argv);
+  }
+
+  /** Runs riptp in the node, and gives its status and output. */
+  riptp(name, ...argv) {
+    return attempt(this.lab.backend.command(this.node(name), [...this.lab.backend.riptp, ...argv]));
+  }
+
+  ip(name, ...commands) {
+    return this.lab.exec(this.node(name), ["ip", "-batch", "-"], commands.join("\n"));
+  }
+
+  nft(name, rules) {
+    need(this.context, "nft");
+    return this.lab.exec(this.node(name), ["nft", "-f", "-"], `${rules}\n`);
+  }
+
+  log(name) {
+    return this.lab.log(this.node(name), "riptp");
+  }
+
+  start(name) {
+    return this.lab.start(this.node(name));
+  }
+
+  stop(name, signal) {
+    return this.lab.stop(this.node(name), signal);
+  }
+
+  reconfigure(name, changes) {
+    return this.lab.reconfigure(this.node(name), changes);
+  }
+
+  now() {
+    return performance.now() / 1000;
+  }
+
+  holdsWithin(seconds, condition) {
+    // Twice the story's time, for a busy machine. Only a failure takes that long.
+    return waitFor(condition, 2 * seconds + 5);
+  }
+
+  every(seconds, action) {
+    const timer = setInterval(action, seconds * 1000);
+    this.timers.add(timer);
+    return () => clearInterval(timer);
+  }
+
+  route(name, prefix, via) {
+    return this.ip(
+      name,
+      via === "blackhole"
+        ? `route replace blackhole ${prefix}`
+        : `route replace ${prefix} via ${this.address(via, name)}`,
+    );
+  }
+
+  addNetworks(name, prefixes) {
+    return this.ip(name, ...prefixes.map((prefix) => `address add ${prefix.replace(".0/", ".1/")} dev lo`));
+  }
+
+  firewall(name) {
+    return this.nft(
+      name,
+      "table ip wall { chain in { type filter hook prerouting priority 0; ip daddr 172.0.0.0/8 drop; }; }",
+    );
+  }
+
+  setLink(a, b, up) {
+    return this.lab.setUp(this.topology.portsBetween([a, b]), up);
+  }
+
+  setLoss(a, b, percent) {
+    need(this.context, "nft");
+    return this.lab.setLoss(this.topology.portsBetween([a, b]), percent);
+  }
+
+  connect(name, towards, heard) {
+    const [tool, ...argv] = this.lab.backend.command(this.node(name), [
+      process.execPath,
+      NEIGHBOR,
+      this.address(name, towards),
+    ]);
+    const child = spawn(tool, argv, { stdio: ["pipe", "pipe", "inherit"], env: { ...process.env, PATH } });
+    child.stdin.on("error", () => {});
+    createInterface({ input: child.stdout }).on("line", (line) => {
+      const [source, hex] = line.split(" ");
+      const bytes = Buffer.from(hex, "hex");
+      heard.push({ time: this.now(), source, bytes, ...parse(bytes) });
+    });
+    return (bytes, { to = "224.0.0.9" } = {}) => child.stdin.write(`${to} ${Buffer.from(bytes).toString("hex")}\n`);
+  }
+
+  async via(name, prefix) {
+    return ((await this.table(name)).get(prefix) ?? []).map((gateway) => this.nameOf(gateway)).sort();
+  }
+
+  table(name) {
+    return kernelRoutes(this.lab, this.node(name));
+  }
+
+  changes(name) {
+    const changes = routeChanges(this.lab, this.node(name));
+    return changes.map(({ prefix, removed, gateways }) => ({
+      prefix,
+      via: removed ? [] : gateways.map((each) => this.nameOf(each)),
+    }));
+  }
+
+  show(name, topic) {
+    return this.lab.show(this.node(name), topic);
+  }
+}

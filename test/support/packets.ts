@@ -1,0 +1,52 @@
+import { parseAddress } from "../../src/daemon/settings/notation.js";
+import { formatAddress, lengthOf, maskOf } from "../../src/wire/address.js";
+import { decodePacket, encodePacket } from "../../src/wire/rip.js";
+
+export const ip = parseAddress;
+
+export function entry(prefix, metric, { nextHop = "0.0.0.0", ...more } = {}) {
+  const [address, length] = prefix.split("/");
+  return {
+    family: 2,
+    tag: 0,
+    address: ip(address),
+    mask: maskOf(Number(length ?? 0)),
+    nextHop: ip(nextHop),
+    metric,
+    ...more,
+  };
+}
+
+export function packet(entries, header = {}) {
+  return encodePacket({ command: "response", version: 2, reserved: 0, entries, ...header });
+}
+
+/** The packets that announce {prefix: metric}. */
+export function packets(claims, header = {}, fields = {}) {
+  const entries = Object.entries(claims).map(([prefix, metric]) => entry(prefix, metric, fields));
+  return Array.from({ length: Math.ceil(entries.length / 25) }, (_, n) =>
+    packet(entries.slice(n * 25, n * 25 + 25), header),
+  );
+}
+
+export function parse(bytes) {
+  const decoded = decodePacket(bytes);
+  if (typeof decoded === "string") throw new Error(decoded);
+  const named = decoded.entries.map((each) => {
+    const address = formatAddress(each.address);
+    return [decoded.version === 1 ? address : `${address}/${lengthOf(each.mask)}`, each];
+  });
+  return {
+    ...decoded,
+    size: bytes.length,
+    byPrefix: Object.fromEntries(named),
+    routes: Object.fromEntries(named.map(([prefix, { metric }]) => [prefix, metric])),
+  };
+}
+
+/** {prefix: metric} for `count` /24s in a row. */
+export function many(count, metric, first = "172.21.0.0") {
+  return Object.fromEntries(
+    Array.from({ length: count }, (_, n) => [`${formatAddress(ip(first) + 256 * n)}/24`, metric]),
+  );
+}

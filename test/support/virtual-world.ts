@@ -1,0 +1,166 @@
+/** A lab on the virtual clock. `KernelWorld` has the same methods, so one story can run in both. */
+import { parsePrefix } from "../../src/daemon/settings/notation.js";
+import { interpretSettings } from "../../src/daemon/settings/settings.js";
+import { defaultGateway } from "../../src/lab/node-setup.js";
+import { merged } from "../../src/lab/plan.js";
+import { interfaceViews, neighborViews, routeViews } from "../../src/router/views.js";
+import { SimNetwork, SimSegment } from "../../src/sim/network.js";
+import { formatAddress, formatPrefix } from "../../src/wire/address.js";
+import { RIP_GROUP } from "../../src/wire/rip.js";
+import { ip, parse } from "./packets.js";
+import { World } from "./world.js";
+
+export class VirtualWorld extends World {
+  nodes = new Map();
+  segments = new Map();
+  history = [];
+  logs = [];
+  probes = [];
+
+  constructor(description, { seed = 1, icmpLimits = true, ...options } = {}) {
+    super(description, options);
+    this.network = new SimNetwork({ seed, delay: 1, icmpLimits });
+    this.clock = this.network.clock;
+    for (const segment of this.topology.segments) this.segments.set(segment, new SimSegment(segment.prefix));
+    for (const planned of this.topology.nodes.values()) this.addNode(planned);
+    for (const [router, { stopped }] of this.plan.routers) if (!stopped) this.start(router.name);
+  }
+
+  addNode(planned) {
+    const node = this.network.addNode(planned.name);
+    this.nodes.set(planned.name, node);
+    if (planned.loopback) node.loopbacks.push(planned.loopback);
+    for (const port of planned.ports) node.attach(this.segments.get(port.segment), port.address, port.interface);
+    const gateway = defaultGateway(planned);
+    if (gateway) this.route(planned.name, "0.0.0.0/0", gateway.node.name);
+    node.table.onChange = (address, length, nextHops) => {
+      const via = (nextHops ?? []).map((hop) => this.nameOf(formatAddress(hop.gateway)));
+      this.history.push({ node: planned.name, prefix: formatPrefix({ address, length }), via });
+    };
+    node.drops = (datagram) => {
+      const isFirstHop = !datagram.isIcmp && datagram.ttl === datagram.bytes[8];
+      if (isFirstHop) this.probes.push({ time: this.now(), through: planned.name, ...datagram });
+      return node.firewall?.(datagram) ?? false;
+    };
+  }
+
+  settingsOf(name, changes = {}) {
+    const planned = this.topology.node(name);
+    const { settings } = this.plan.routers.get(planned);
+    // BIRD and FRR are plain RIP.
+    const plain = planned.type === "riptp" ? {} : { validation: { mode: "off" } };
+    const { on = {}, ...rest } = changes;
+    const all = merged({ ...settings, ...plain }, rest);
+    const interfaces = all.interfaces.map((each) => ({
+      ...each,
+      ...this.options.on?.[name]?.[each.name],
+      ...on[each.name],
+    }));
+    return interpretSettings({ ...all, interfaces: [...interfaces, { name: "extra*", passive: true }] }).router;
+  }
+
+  start(name) {
+    const write = (fields, message) => this.logs.push({ node: name, message, ...fields });
+    this.nodes.get(name).start(this.settingsOf(name), { log: { info: write, warn: write } });
+  }
+
+  router(name) {
+    return this.nodes.get(name).router;
+  }
+
+  reconfigure(name, changes) {
+    this.router(name).configure(this.settingsOf(name, changes));
+  }
+
+  now() {
+    return this.clock.now() / 1000;
+  }
+
+  pass(seconds) {
+    this.clock.advance(seconds * 1000);
+  }
+
+  async holdsWithin(seconds, condition) {
+    for (const end = this.now() + seconds; !(await condition()); this.pass(0.02)) if (this.now() >= end) return false;
+    return true;
+  }
+
+  every(seconds, action) {
+    const repeat = () => {
+      timer = this.clock.after(seconds * 1000, repeat);
+      action();
+    };
+    let timer = this.clock.after(seconds * 1000, repeat);
+    return () => timer.cancel();
+  }
+
+  route(name, prefix, via) {
+    const { address, length } = parsePrefix(prefix);
+    const node = this.nodes.get(name);
+    const interfaceIndex = via === "blackhole" ? 0 : this.simPort(name, via).index;
+    node.table.install(
+      address,
+      length,
+      via === "blackhole" ? [] : [{ gateway: ip(this.address(via, name)), interfaceIndex }],
+    );
+  }
+
+  addNetworks(name, prefixes) {
+    const node = this.nodes.get(name);
+    for (const prefix of prefixes.map(parsePrefix))
+      node.attach(new SimSegment(prefix), prefix.address + 1, `extra${node.ports.length}`);
+  }
+
+  /** The node drops probes that are for it or behind it. */
+  firewall(name) {
+    this.nodes.get(name).firewall = (datagram) => !datagram.isIcmp && datagram.destination >>> 24 === 172;
+  }
+
+  setLink(a, b, up) {
+    this.simPort(a, b).segment.setUp(up);
+  }
+
+  setLoss(a, b, percent) {
+    this.simPort(a, b).segment.loss = percent / 100;
+  }
+
+  simPort(name, towards) {
+    return this.nodes.get(name).ports.find((port) => port.name === this.port(name, towards).interface);
+  }
+
+  connect(name, towards, heard) {
+    const node = this.nodes.get(name);
+    const port = this.simPort(name, towards);
+    node.onRip = (_, source, bytes) =>
+      heard.push({ time: this.now(), source: formatAddress(source), bytes, ...parse(bytes) });
+    return (bytes, { to, from, sourcePort } = {}) =>
+      node.sendRip(
+        { interfaceIndex: port.index, source: from ? ip(from) : port.address, destination: to ? ip(to) : RIP_GROUP },
+        bytes,
+        sourcePort,
+      );
+  }
+
+  via(name, prefix) {
+    const { address, length } = parsePrefix(prefix);
+    const nextHops = this.nodes.get(name).table.exactly(address, length) ?? [];
+    return nextHops.map((hop) => this.nameOf(formatAddress(hop.gateway))).sort();
+  }
+
+  changes(name) {
+    return this.history.filter((each) => each.node === name);
+  }
+
+  show(name, topic) {
+    const router = this.router(name);
+    if (topic === "findings") return router.findings.all();
+    if (topic === "neighbors") return neighborViews(router);
+    if (topic === "interfaces") return interfaceViews(router);
+    return [...routeViews(router, topic.split(" ")[1])].filter(Boolean);
+  }
+
+  /** As `routeOf`, for stories that need not wait. */
+  view(name, prefix) {
+    return this.show(name, "routes claims").find((route) => route.prefix === prefix);
+  }
+}
