@@ -77,6 +77,16 @@ export class Lab {
     await this.exec(node, ["sh", "-c", DETACH, join(this.home(node), name), ...argv]);
   }
 
+  /** Records with tcpdump to a file in the lab's folder, from the moment that this returns. */
+  async capture(node: LabNode, name: string, options: readonly string[], file: string, filter = "ip"): Promise<void> {
+    const argv = ["tcpdump", "-nU", "--immediate-mode", "-Z", "root", "-w", file, ...options, filter];
+    await this.launch(node, name, argv);
+    const listens = () => this.log(node, name).includes("listening on");
+    await waitFor(async () => listens() || !(await this.kill(node, name, "0")), START_LIMIT, this.signal);
+    if (!listens() || !(await this.kill(node, name, "0")))
+      throw new UserError(`tcpdump did not start on ${node.name}: ${this.log(node, name)}`);
+  }
+
   /** Returns whether the program was there to get the signal. Signal 0 only asks. */
   async kill(node: LabNode, name: string, signal: string): Promise<boolean> {
     const pid = readFileSync(join(this.home(node), `${name}.pid`), "utf8").trim();

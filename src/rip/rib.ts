@@ -19,6 +19,7 @@ export class Rib {
   readonly routes: RouteTable;
   readonly claims = new ClaimTable();
   admission = new Admission(this.claims);
+  private deletions = 0;
 
   constructor(
     public settings: RipSettings,
@@ -34,9 +35,14 @@ export class Rib {
     const { neighbor, entries } = update;
     if (neighbor.gone) return;
     const now = this.ports.clock.now();
+    const { deletions } = this;
     for (const entry of entries) {
       entry.claim = this.learn(neighbor, entry);
       if (entry.claim !== NONE) this.claims.setHeard(entry.claim, now);
+    }
+    // An entry can withdraw what an earlier one of the same packet has claimed.
+    for (const entry of this.deletions === deletions ? [] : entries) {
+      if (entry.claim !== NONE) entry.claim = this.claims.find(this.routes.find(entry.address, entry.length), neighbor);
     }
     this.admission.applied(update);
   }
@@ -165,6 +171,7 @@ export class Rib {
     const wasInUse = this.claims.isInUse(claim);
     this.admission.claimGone(claim);
     this.claims.delete(claim);
+    this.deletions++;
     return wasInUse;
   }
 

@@ -1,6 +1,7 @@
 import { parseAddress } from "../../src/daemon/settings/notation.js";
 import { formatAddress, lengthOf, maskOf } from "../../src/wire/address.js";
-import { decodePacket, encodePacket } from "../../src/wire/rip.js";
+import { sign } from "../../src/wire/auth.js";
+import { decodePacket, encodePacket, viewOf } from "../../src/wire/rip.js";
 
 export const ip = parseAddress;
 
@@ -49,4 +50,11 @@ export function many(count, metric, first = "172.21.0.0") {
   return Object.fromEntries(
     Array.from({ length: count }, (_, n) => [`${formatAddress(ip(first) + 256 * n)}/24`, metric]),
   );
+}
+
+export function signed(entries, key, sequence, header = {}) {
+  const bytes = new Uint8Array(1024);
+  const plain = packet([entry("0.0.0.0/0", 0), ...entries], header);
+  bytes.set(plain);
+  return bytes.slice(0, sign(viewOf(bytes), plain.length, { ...key, secret: Buffer.from(key.secret) }, sequence));
 }

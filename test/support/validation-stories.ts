@@ -348,12 +348,16 @@ export const TRUTHS = {
   },
 
   "a third-party next hop": async (build, expect) => {
-    const world = await build({
-      settings: QUICK,
-      routers: { r: {}, h1: "bird", h2: "bird", d: { type: "bird", networks: [LAN] } },
-      hosts: "x g",
-      links: ["r h1", "h1 h2", "h2 d", "g d"],
-      lans: { shared: { members: "r x g", prefix: "10.9.0.0/24" } }, }, { on: { r: { shared: { passive: false } } } });
+    const world = await build(
+      {
+        settings: QUICK,
+        routers: { r: {}, h1: "bird", h2: "bird", d: { type: "bird", networks: [LAN] } },
+        hosts: "x g",
+        links: ["r h1", "h1 h2", "h2 d", "g d"],
+        lans: { shared: { members: "r x g", prefix: "10.9.0.0/24" } },
+      },
+      { on: { r: { shared: { passive: false } } } },
+    );
     await world.route("g", LAN, "d");
     await world.route("g", "10.0.0.0/8", "r");
     await world.route("x", LAN, "blackhole");

@@ -1,0 +1,35 @@
+import { expect, test } from "vitest";
+import { fileWith, riptp } from "../support/files.js";
+
+test.each(["", "run", "check", "show", "probe", "lab", "lab run"])("riptp %s --help has an example", (command) => {
+  expect(riptp(...command.split(" ").filter(Boolean), "--help")).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/Examples?:\n {2}riptp /),
+  });
+});
+
+test.each([
+  ["frobnicate", "unknown command"],
+  ["run", "name the interfaces"],
+  ["check /no/such.yaml", "there is no such file"],
+  ["show routes --json --socket /no/such.sock", "no daemon listens"],
+  ["probe 10.0.0.1/8 --via 10.0.0.2 --metric 1", "host bits"],
+  ["probe 10.0.0.0/8 --via 10.0.0.2 --metric 16", "from 1 to 15"],
+])("riptp %s fails with status 2 and its cause", (command, cause) => {
+  expect(riptp(...command.split(" "))).toMatchObject({ status: 2, stdout: "", stderr: expect.stringContaining(cause) });
+});
+
+test("check --json prints settings that can be read again, with defaults and without secrets", () => {
+  const { stdout, status } = riptp(
+    "check",
+    fileWith("interfaces: [{name: eth0, auth: {type: text, keys: [{secret: sesame}]}}]"),
+    "--json",
+  );
+  expect([status, stdout.includes("sesame")]).toEqual([0, false]);
+  expect(JSON.parse(stdout)).toMatchObject({
+    timers: { update: 30 },
+    validation: { mode: "enforce" },
+    "state-dir": "/var/lib/riptp",
+  });
+  expect(JSON.parse(riptp("check", fileWith(stdout), "--json").stdout)).toEqual(JSON.parse(stdout));
+});

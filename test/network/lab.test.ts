@@ -1,0 +1,82 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync, readFileSync } from "node:fs";
+import { describe, test } from "vitest";
+import { attempt, waitFor } from "../../src/lab/commands.js";
+import { fileWith, RIPTP, scratch } from "../support/files.js";
+
+const DEMO = "lab/liar.yaml";
+
+/** The processes that name a file in this folder. */
+function processesIn(folder) {
+  return readdirSync("/proc").filter((pid) => {
+    try {
+      return readFileSync(`/proc/${pid}/cmdline`, "utf8").includes(`${folder}/riptp-lab-`);
+    } catch {
+      return false;
+    }
+  });
+}
+
+const runLab = (folder, file, before = []) =>
+  attempt(["env", `TMPDIR=${folder}`, ...before, process.execPath, RIPTP, "lab", "run", file, "--json"]);
+
+describe.concurrent("riptp lab run", () => {
+  test("the demonstration passes in a user namespace, and leaves nothing behind", async (context) => {
+    const folder = scratch(context);
+    // As another user with no privileges, who can still read this checkout.
+    const { status, stdout, stderr } = await runLab(folder, DEMO, ["unshare", "--map-user=1000", "--map-group=1000"]);
+    context.expect([status, stderr]).toEqual([0, context.expect.stringContaining("claimed 1, measured 4")]);
+    context.expect(JSON.parse(stdout).passed).toBe(true);
+    context.expect([processesIn(folder), readdirSync(folder)]).toEqual([[], []]);
+  });
+
+  test("the demonstration fails with validation off", async (context) => {
+    const file = fileWith(
+      readFileSync(DEMO, "utf8").replace("mode: enforce", "mode: off").replace("within: 15", "within: 8"),
+      "off.yaml",
+      scratch(context),
+    );
+    const { status, stdout } = await runLab(scratch(context), file);
+    const failed = JSON.parse(stdout)
+      .expectations.filter((each) => !each.passed)
+      .map((each) => each.detail);
+    context
+      .expect([status, failed])
+      .toEqual([
+        1,
+        context.expect.arrayContaining(["alice reports nothing", "its kernel had a route through mallory"]),
+      ]);
+  });
+
+  test("every kind of expectation can fail", async (context) => {
+    const wrong = [
+      { to: "c", via: "b" },
+      { to: "b", metric: 9 },
+      { to: "c", reachable: true },
+      { to: "b", reachable: false },
+      { finding: "b" },
+    ];
+    const lab = {
+      routers: { a: { settings: { import: [{ prefixes: ["10.255.0.3/32"], action: "deny" }] } }, b: {}, c: {} },
+      links: ["a b", "b c"],
+      timeline: [{ expect: { router: "a", to: "b", via: "b", reachable: true } }],
+      expectations: [...wrong, { converged: true }].map((each) => ({ router: "a", within: 0, ...each })),
+    };
+    const { stdout } = await runLab(scratch(context), fileWith(JSON.stringify(lab), "wrong.json", scratch(context)));
+    context.expect(JSON.parse(stdout).expectations.map((each) => each.passed)).toEqual([true, ...Array(6).fill(false)]);
+  });
+
+  test.for(["SIGINT", "SIGKILL"])("%s ends every process of the lab", async (signal, context) => {
+    const folder = scratch(context);
+    const lab = spawn(process.execPath, [RIPTP, "lab", "run", DEMO], {
+      env: { ...process.env, TMPDIR: folder },
+      stdio: "ignore",
+    });
+    context.expect(await waitFor(() => processesIn(folder).length >= 4, 60)).toBe(true);
+    lab.kill(signal);
+    const [status] = await once(lab, "exit");
+    if (signal === "SIGINT") context.expect([status, processesIn(folder), readdirSync(folder)]).toEqual([130, [], []]);
+    else context.expect(await waitFor(() => processesIn(folder).length === 0, 10)).toBe(true);
+  });
+});

@@ -1,0 +1,118 @@
+import { describe, expect, test } from "vitest";
+import { bench, NET } from "../support/bench.js";
+import { ip } from "../support/packets.js";
+
+const learned = (world) =>
+  world
+    .show("r", "routes")
+    .filter((route) => route.origin === "rip")
+    .map((route) => route.prefix)
+    .sort();
+
+describe("filters", () => {
+  test("a prefix list takes the lengths from ge to le, and the first matching rule decides", () => {
+    const { world, x } = bench({
+      "prefix-lists": { wanted: ["172.16.0.0/12 ge 20 le 24", "192.168.0.0/16"] },
+      import: [{ prefixes: ["172.17.0.0/16 le 32"], action: "deny" }, { "prefix-list": "wanted" }, { action: "deny" }],
+    });
+    const offered = [
+      "172.16.0.0/16",
+      "172.16.0.0/20",
+      "172.16.0.0/24",
+      "172.16.0.0/25",
+      "172.17.0.0/24",
+      "192.168.0.0/16",
+      "192.168.0.0/24",
+    ];
+    x.claim(Object.fromEntries(offered.map((prefix) => [prefix, 1])));
+    world.pass(1);
+    expect(learned(world)).toEqual(["172.16.0.0/20", "172.16.0.0/24", "192.168.0.0/16"]);
+  });
+
+  test("import rules go by neighbour and tag, and can add to the metric and set the tag", () => {
+    const { world, a, b, y, via } = bench({
+      import: [
+        { from: ["10.9.0.2"], action: "deny" },
+        { tags: [5], "add-metric": 3, "set-tag": 6 },
+      ],
+    });
+    a.claim({ [NET]: 1 });
+    b.claim({ [NET]: 2 }, {}, { tag: 5 });
+    world.pass(1);
+    expect([via(), y.heard.at(-1).byPrefix[NET]]).toMatchObject([["b"], { metric: 6, tag: 6 }]);
+  });
+
+  test("export rules go by interface and by source, and the loss of a permitted route is told", () => {
+    const { world, x, y, a, b } = bench({
+      export: [
+        { interfaces: ["to-y"], from: ["10.0.1.1"], "add-metric": 2 },
+        { interfaces: ["to-y"], action: "deny" },
+      ],
+    });
+    x.claim({ [NET]: 1 });
+    a.claim({ "172.31.0.0/24": 1 });
+    world.pass(6);
+    expect([y.table(), b.table()[NET]]).toEqual([{ [NET]: 4 }, 2]);
+    x.claim({ [NET]: 16 });
+    world.pass(6);
+    expect(y.table()).toEqual({ [NET]: 16 });
+  });
+
+  test("an export rule can single out a unicast neighbour", () => {
+    const lan = { mode: "unicast", neighbors: ["10.9.0.2", "10.9.0.3"] };
+    const { a, b } = bench({ export: [{ to: ["10.9.0.3"], action: "deny" }] }, { lan });
+    expect([a.table()["10.0.1.0/24"], b.table()]).toEqual([1, {}]);
+  });
+});
+
+describe("origins", () => {
+  test("a summary stands for its parts on its interfaces, at the farthest one's metric, while any is reachable", () => {
+    const summary = "172.30.0.0/16";
+    const { world, x, y, a } = bench({ summaries: [{ prefix: summary, interfaces: ["to-y"] }] });
+    const discards = () => world.nodes.get("r").table.exactly(ip("172.30.0.0"), 16);
+    x.claim({ "172.30.1.0/24": 1, "172.30.2.0/24": 4 });
+    world.pass(6);
+    expect([y.table()[summary], y.table()["172.30.1.0/24"], discards()]).toEqual([5, undefined, []]);
+    expect([a.table()[summary], a.table()["172.30.1.0/24"]]).toEqual([undefined, 2]);
+    x.claim({ "172.30.1.0/24": 16, "172.30.2.0/24": 16 });
+    world.pass(6);
+    expect([y.table()[summary], discards()]).toEqual([16, undefined]);
+  });
+
+  test("an originated default is announced, and a neighbour's is not installed", () => {
+    const { world, x, y, via } = bench({ "originate-default": { metric: 3 } });
+    x.claim({ "0.0.0.0/0": 1 });
+    world.pass(6);
+    expect([y.table()["0.0.0.0/0"], via("0.0.0.0/0")]).toEqual([3, []]);
+  });
+
+  test("a redistributed route displaces a learned one for as long as it lasts", () => {
+    const { world, x, y, via } = bench({ redistribute: { static: { metric: 7, tag: 9 } } });
+    const { origins } = world.router("r").speaker;
+    const given = (kind) => {
+      origins.setForeign({ address: ip("172.30.0.0"), length: 24 }, kind);
+      world.pass(6);
+      return [via(), y.table()[NET]];
+    };
+    x.claim({ [NET]: 1 });
+    expect(given("kernel")).toEqual([["x"], 2]);
+    expect(given("static")).toEqual([[], 7]);
+    expect(given(undefined)).toEqual([["x"], 2]);
+  });
+});
+
+test("new settings drop and poison what they deny, and leave the rest untouched", () => {
+  const { world, x, y } = bench();
+  x.claim({ [NET]: 1, "172.31.0.0/24": 1, "172.29.0.0/24": 1 });
+  world.pass(6);
+  world.history.length = 0;
+  world.reconfigure("r", {
+    import: [{ prefixes: [NET], action: "deny" }],
+    export: [{ prefixes: ["172.31.0.0/24"], action: "deny" }],
+    validation: { mode: "enforce" },
+    on: { "to-x": { cost: 2 } },
+  });
+  world.pass(6);
+  expect(world.changes("r")).toMatchObject([{ prefix: NET, via: [] }]);
+  expect(y.table()).toMatchObject({ [NET]: 16, "172.31.0.0/24": 16, "172.29.0.0/24": 3 });
+});

@@ -1,0 +1,217 @@
+import { describe, expect, test } from "vitest";
+import { encodeIcmpError } from "../../src/wire/ip.js";
+import { ip, many } from "../support/packets.js";
+import { LAN, twoPaths } from "../support/validation-stories.js";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+async function settled(validation, setting = {}) {
+  const { world, x } = await twoPaths((lab, options) => new VirtualWorld(lab, options), {
+    r: { validation },
+    ...setting,
+  });
+  world.pass(20);
+  const probes = () => world.probes.filter((probe) => probe.through === "x");
+  return {
+    world,
+    x,
+    probes,
+    via: (prefix = LAN) => world.via("r", prefix),
+    findings: () => world.show("r", "findings"),
+  };
+}
+
+test.each([
+  ["off", "x", 0],
+  ["observe", "x", 1],
+  ["enforce", "h1", 1],
+  ["strict", "h1", 1],
+])("in mode %s a lie leaves the route with %s, and raises %i finding", async (mode, nextHop, count) => {
+  const { world, x, via, findings, probes } = await settled({ mode });
+  x.insist({ [LAN]: 2 });
+  world.pass(30);
+  expect([via(), findings().length, probes().length > 0]).toEqual([[nextHop], count, mode !== "off"]);
+});
+
+describe.each(["enforce", "strict"])("%s", (mode) => {
+  test("a probe goes through the claimant, with TTL = metric + 1", async () => {
+    const { world, x, probes } = await settled({ mode });
+    x.claim({ [LAN]: 2 });
+    world.pass(0.01);
+    expect([probes()[0].destination, probes()[0].bytes[8]]).toEqual([ip("172.20.0.1"), 3]);
+  });
+
+  test("a true better route is in use within two round trips", async () => {
+    const { world, x, via } = await settled({ mode }, { detour: "x" });
+    x.claim({ [LAN]: 2 });
+    world.pass(0.008);
+    expect(via()).toEqual(["x"]);
+  });
+
+  test.each([
+    [1, 2],
+    [6, 3],
+    [25, 5],
+  ])("a packet with %i doubtful entries draws at most %i probes", async (count, budget) => {
+    const { world, x, probes } = await settled({ mode });
+    x.claim(many(count, 1));
+    world.pass(25);
+    expect(probes().length).toBeGreaterThan(0);
+    expect(probes().length).toBeLessThanOrEqual(budget);
+  });
+
+  test("no second holds more probes than max-rate", async () => {
+    const { world, x } = await settled({ mode, "max-rate": 7 });
+    world.addNetworks("d", Object.keys(many(200, 1)));
+    world.route("x", "172.16.0.0/12", "blackhole");
+    world.pass(3);
+    x.insist(many(200, 1));
+    world.pass(20);
+    const times = world.probes.map((probe) => probe.time);
+    expect(times.length).toBeGreaterThan(70);
+    expect(times.filter((time, n) => times[n + 7] <= time + 1)).toEqual([]);
+  });
+
+  test("our updates put verified entries first, and count them in the header", async () => {
+    const { world, x } = await settled({ mode });
+    world.pass(60);
+    const verified = world
+      .show("r", "routes")
+      .filter((route) => route.trust === "verified")
+      .map((route) => route.prefix);
+    const { reserved, routes } = x.responses().at(-1);
+    expect(verified).toContain(LAN);
+    expect(Object.keys(routes).slice(0, reserved).sort()).toEqual([...verified, "10.255.0.1/32", "10.0.1.0/24"].sort());
+  });
+
+  test("a finding waits two update periods, is not repeated, and ends with the lie", async () => {
+    const { world, x, findings } = await settled({ mode });
+    x.insist({ [LAN]: 2 });
+    world.pass(3.9);
+    expect(findings()).toEqual([]);
+    world.pass(60);
+    expect(findings()).toMatchObject([{ claimed: 2, ended: null }]);
+    x.insist({ [LAN]: 5 });
+    world.pass(8);
+    expect(findings()).toMatchObject([{ ended: expect.any(String) }]);
+  });
+
+  test("a metric that is counting to infinity accuses nobody", async () => {
+    const { world, x, findings } = await settled({ mode });
+    world.route("y", "172.16.0.0/12", "x");
+    for (let metric = 1; metric <= 16; metric++) {
+      x.insist({ "172.21.0.0/24": metric });
+      world.pass(3);
+    }
+    expect(findings()).toEqual([]);
+  });
+
+  test("an exempt neighbour is believed without a probe", async () => {
+    const { world, x, via, probes } = await settled({ mode, exempt: { neighbors: ["10.0.4.2"] } });
+    x.insist({ [LAN]: 1 });
+    world.pass(10);
+    expect([via(), probes(), world.view("r", LAN).trust]).toEqual([["x"], [], "exempt"]);
+  });
+});
+
+describe("strict", () => {
+  test("silence is a NACK, and a NACK discards even the only route", async () => {
+    const { world, x, via } = await settled({ mode: "strict" });
+    world.route("x", "172.16.0.0/12", "blackhole");
+    x.insist({ "172.21.0.0/24": 3 });
+    world.pass(10);
+    expect(via("172.21.0.0/24")).toEqual([]);
+  });
+
+  test.each([
+    [4, "two NACKs let the unchecked entries in", 2],
+    [6, "three NACKs pass Thresh_Drop, and drop the whole update", 0],
+  ])("of %i false entries, %s", async (count, _, accepted) => {
+    const { world, x, via } = await settled({ mode: "strict" });
+    world.route("x", "172.16.0.0/12", "blackhole");
+    x.claim(many(count, 1));
+    world.pass(1);
+    expect(Object.keys(many(count, 1)).flatMap((prefix) => via(prefix))).toHaveLength(accepted);
+  });
+
+  test("a probably invalid entry is probed before any that is potentially so", async () => {
+    const { world, x, probes } = await settled({ mode: "strict" }, { detour: "x y z w v" });
+    world.router("r").speaker.rib.apply({
+      neighbor: world.router("r").speaker.neighbors.all()[0],
+      entries: [{ address: ip("172.29.0.0"), length: 24, metric: 9, tag: 0, gateway: ip("10.0.1.2") }],
+    });
+    x.claim({ ...many(24, 1), "172.29.0.0/24": 1 });
+    world.pass(0.01);
+    expect(probes()[0].destination).toBe(ip("172.29.0.1"));
+  });
+});
+
+describe("enforce", () => {
+  test("ICMP that quotes no probe in flight changes nothing", async () => {
+    const { world, x, via, probes } = await settled({});
+    world.route("x", "172.16.0.0/12", "blackhole");
+    x.claim({ [LAN]: 1 });
+    world.pass(0.01);
+    const [{ bytes, destination }] = probes();
+    const answer = (probe) =>
+      world.router("r").receiveAnswer(encodeIcmpError("port-unreachable", destination, probe, 2));
+    // The id, both addresses, both ports and the checksum.
+    for (const at of [5, 15, 19, 21, 23, 27]) answer(bytes.with(at, bytes[at] ^ 1));
+    world.pass(4);
+    answer(bytes);
+    expect([via(), world.router("r").prober.counters.strayAnswers]).toEqual([["h1"], 7]);
+  });
+
+  test.each([
+    ["a firewall's port unreachable", "port-unreachable"],
+    ["a reject route's host unreachable", "host-unreachable"],
+  ])("%s proves nothing", async (_, kind) => {
+    const { world, x } = await settled({});
+    world.nodes.get("x").firewall = ({ bytes, isIcmp }) => {
+      if (!isIcmp) world.router("r").receiveAnswer(encodeIcmpError(kind, ip(x.address), bytes, 1));
+      return !isIcmp;
+    };
+    x.insist({ [LAN]: 1 });
+    world.pass(20);
+    expect(world.everVia("r", LAN)).toEqual(["h1"]);
+  });
+
+  test("a router that stages an empty network of the same prefix loses to a host that answers", async () => {
+    const { world, x } = await settled({});
+    world.addNetworks("x", ["172.20.0.0/24"]);
+    world.nodes.get("x").ports.at(-1).address = ip("172.20.0.99");
+    x.insist({ [LAN]: 1 });
+    world.pass(30);
+    expect(world.everVia("r", LAN)).toEqual(["h1"]);
+  });
+
+  test("a better metric from the present next hop waits at the old one, and bad news does not wait", async () => {
+    const { world, x } = await settled({}, { late: true });
+    const metrics = new Set();
+    const watch = (seconds) => world.holdsWithin(seconds, () => void metrics.add(world.view("r", LAN)?.metric));
+    x.insist({ [LAN]: 5 });
+    world.pass(5);
+    x.insist({ [LAN]: 4 });
+    await watch(10);
+    expect([...metrics]).toEqual([6]);
+    x.insist({ [LAN]: 9 });
+    world.pass(0.001);
+    expect(world.view("r", LAN).metric).toBe(10);
+  });
+
+  test("a part of one of our own networks is not taken on a neighbour's word", async () => {
+    const { world, x } = await settled({});
+    world.route("x", "10.0.1.128/25", "blackhole");
+    x.insist({ "10.0.1.128/25": 1 });
+    world.pass(20);
+    expect(world.everVia("r", "10.0.1.128/25")).toEqual([]);
+  });
+
+  test("going from observe to enforce acts on the verdicts at once", async () => {
+    const { world, x, via } = await settled({ mode: "observe" }, { detour: "x y z w" });
+    x.insist({ [LAN]: 2 });
+    world.pass(10);
+    world.reconfigure("r", { validation: { mode: "enforce" } });
+    world.pass(1);
+    expect(via()).toEqual(["h1"]);
+  });
+});
