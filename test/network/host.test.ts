@@ -21,6 +21,8 @@ async function line(context, settings = {}) {
   const { expect } = context;
   const routes = (via, prefix = NET) => world.until(15, async () => expect(await world.via("r", prefix)).toEqual(via));
   const tells = (prefix, metric) => world.until(15, () => expect(y.table()[prefix]).toBe(metric));
+  // Or x would send the probes back to r, and so be refuted.
+  await world.route("x", "172.16.0.0/12", "blackhole");
   x.insist({ [NET]: 1 });
   await tells(NET, 2);
   return { world, x, y, expect, routes, tells, home: world.lab.home(world.node("r")) };

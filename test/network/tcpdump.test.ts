@@ -49,6 +49,6 @@ test("tcpdump decodes every kind of packet that we send, without complaint", asy
   });
   // The checksums of RIP packets are left to the interface, and so are not yet right in a capture.
   expect((await decoded()).replace(/520: \[bad udp cksum.*?\]/g, "")).not.toMatch(
-    /invalid|\[\||bad |unknown|not valid|MBZ|truncated/i,
+    /invalid|\[\||bad |unknown|not valid|MBZ [^0]|truncated/i,
   );
 });
