@@ -22,7 +22,7 @@ export async function churn({ mode, seed, rounds: maxRounds = Infinity, seconds 
     links,
     expectations: [{ converged: true, within: 150 }],
   });
-  const lab = new Lab(plan);
+  const lab = await Lab.open(plan);
   const random = seededRandom(seed);
   const pick = (items) => items[Math.floor(random() * items.length)];
   try {

@@ -1,38 +1,44 @@
-import type { Command } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { printable } from "../daemon/user-error.js";
-import type { LabEvent } from "../lab/timeline.js";
-import { example, printJson } from "./printing.js";
+import { BACKENDS, type BackendKind } from "../lab/backend.js";
+import type { Plan } from "../lab/plan.js";
+import type { LabResult, RunOptions } from "../lab/run.js";
+import { narrator } from "./narrator.js";
+import { example, formatTable, numberBetween, printJson } from "./printing.js";
 
 const INTERRUPTED = 130;
+const FILE = ["<file>", "the lab in YAML, or the name of a ready-made one such as liar"] as const;
+const JSON_RESULT = ["--json", "print the result as JSON, and the story on standard error"] as const;
 
-function narrator(stream: NodeJS.WriteStream): (event: LabEvent) => void {
-  const began = Date.now();
-  const paint = (colour: number, text: string) =>
-    stream.isTTY && !process.env.NO_COLOR ? `\x1b[${colour}m${text}\x1b[0m` : text;
-  return (event) => {
-    const stamp = `${((event.time - began) / 1000).toFixed(1).padStart(5)} s `;
-    if (event.kind === "say") stream.write(`\n${paint(1, printable(event.text))}\n`);
-    else if (event.kind !== "judgement") stream.write(`${stamp}      ${event.text}\n`);
-    else {
-      const { passed, description, detail } = event.judgement;
-      const mark = passed ? paint(32, "ok  ") : paint(31, "FAIL");
-      stream.write(`${stamp} ${mark} ${printable(detail ? `${description}: ${detail}` : description)}\n`);
-    }
-  };
+interface PlayOptions {
+  backend: BackendKind;
+  json?: boolean;
 }
 
-async function run(file: string, { json }: { json?: boolean }): Promise<void> {
-  const { readLab } = await import("../lab/plan.js");
-  const { runLab } = await import("../lab/run.js");
-  const plan = readLab(file);
+const backendOption = () =>
+  new Option("--backend <kind>", "network namespaces, or Docker containers").choices(BACKENDS).default("netns");
+
+async function planOf(file: string): Promise<Plan> {
+  const [{ readLab }, { labFile }] = await Promise.all([import("../lab/plan.js"), import("../lab/installation.js")]);
+  return readLab(labFile(file));
+}
+
+/** `act` returns the result, and the closing words. */
+async function narrate(
+  plan: Plan,
+  { backend, json }: PlayOptions,
+  act: (options: RunOptions) => Promise<[LabResult, string]>,
+): Promise<void> {
   const interrupt = new AbortController();
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => interrupt.abort());
   const stream = json ? process.stderr : process.stdout;
   stream.write(`${printable(plan.title)}\n`);
   try {
-    const result = await runLab(plan, { signal: interrupt.signal, tell: narrator(stream) });
-    const held = result.expectations.filter((each) => each.passed).length;
-    stream.write(`\n${held} of ${result.expectations.length} expectations held. The lab is removed.\n`);
+    const [result, closing] = await act({ backend, signal: interrupt.signal, tell: narrator(stream) });
+    const { expectations } = result;
+    const held = expectations.filter((each) => each.passed).length;
+    const score = expectations.length > 0 ? `${held} of ${expectations.length} expectations held. ` : "";
+    stream.write(`\n${score}${closing}\n`);
     if (json) printJson(result);
     if (!result.passed) process.exitCode = 1;
   } catch (error) {
@@ -42,16 +48,117 @@ async function run(file: string, { json }: { json?: boolean }): Promise<void> {
   }
 }
 
+async function run(file: string, given: PlayOptions & { out?: string }): Promise<void> {
+  const plan = await planOf(file);
+  const { runLab } = await import("../lab/run.js");
+  await narrate(plan, given, async (options) => {
+    const { result, recording } = await runLab(plan, options, given.out);
+    if (!recording) return [result, "The lab is removed."];
+    const { writeReport } = await import("../report/lab-report.js");
+    return [result, `The lab is removed. Open ${await writeReport(recording)}`];
+  });
+}
+
+async function up(file: string, given: PlayOptions & { name?: string; play?: number | true }): Promise<void> {
+  const read = await planOf(file);
+  const plan = { ...read, name: given.name ?? read.name };
+  const { bringUp } = await import("../lab/run.js");
+  const first = plan.topology.routers()[0]?.name;
+  const advice = `  riptp lab exec --lab ${plan.name} ${first} -- ip route\n  riptp lab down ${plan.name}`;
+  await narrate(plan, given, async (options) => [
+    await bringUp(plan, options, given.play === true ? Infinity : (given.play ?? 0)),
+    `The lab is up. Look around, and remove it when you are done:\n${advice}`,
+  ]);
+}
+
+async function list({ json }: { json?: boolean }): Promise<void> {
+  const { LabEntry } = await import("../lab/registry.js");
+  const labs = await Promise.all(
+    LabEntry.all().map(async (lab) => {
+      const { name, backend, nodes } = lab.record;
+      return { name, state: await lab.state(), backend, nodes, folder: lab.folder };
+    }),
+  );
+  const rows = labs.map((lab) => [lab.name, lab.state, lab.backend, lab.nodes.length, lab.folder]);
+  if (json) printJson(labs);
+  else console.log(rows.length > 0 ? formatTable(["Lab", "State", "Backend", "Nodes", "Logs"], rows) : "No lab is up.");
+}
+
+function labName(text: string): string {
+  if (/^[a-z0-9][\w-]{0,39}$/i.test(text)) return text;
+  throw new InvalidArgumentError("It must be up to 40 letters, digits, hyphens or underscores.");
+}
+
 export function addLab(program: Command): void {
   const lab = program
     .command("lab")
     .description("real routers in a throw-away network")
-    .addHelpText("after", example("riptp lab run lab/liar.yaml"));
+    .addHelpText("after", example("riptp lab run liar"));
   lab
     .command("run")
     .description("build a lab, play its timeline, judge it and remove it; needs no root")
-    .argument("<file>", "the lab, in YAML")
-    .option("--json", "print the result as JSON, and the story on standard error")
-    .addHelpText("after", example("riptp lab run lab/liar.yaml"))
+    .argument(...FILE)
+    .addOption(backendOption())
+    .option("--out <folder>", "keep a capture of every link, the routers' logs and report.html")
+    .option(...JSON_RESULT)
+    .addHelpText("after", example("riptp lab run liar", "riptp lab run lab/mesh.yaml --backend docker --out mesh"))
     .action(run);
+  lab
+    .command("up")
+    .description("build a lab and leave it running")
+    .argument(...FILE)
+    .addOption(backendOption())
+    .option("--name <name>", "to tell it from other labs (default: the file's name)", labName)
+    .option("--play [steps]", "play the timeline first, or so many of its steps", numberBetween(0, 20_000))
+    .option(...JSON_RESULT)
+    .addHelpText("after", example("riptp lab up liar --play 8"))
+    .action(up);
+  lab
+    .command("exec")
+    .description("run a command in a router or host, and exit with its status")
+    .argument("<node>")
+    .argument("<command...>")
+    .option("--lab <name>", "which lab, if several are up")
+    .addHelpText("after", example("riptp lab exec alice -- riptp show routes", "riptp lab exec bob -- tcpdump -ni any"))
+    .action(async (node: string, argv: string[], options: { lab?: string }) => {
+      process.exitCode = await (await import("../lab/by-hand.js")).execIn(options.lab, node, argv);
+    });
+  lab
+    .command("list")
+    .description("list your labs, and what crashed ones have left")
+    .option("--json", "print JSON")
+    .addHelpText("after", example("riptp lab list"))
+    .action(list);
+  lab
+    .command("down")
+    .description("remove a lab, and whatever crashed ones have left")
+    .argument("[name]", "which lab, if several are up")
+    .option("--all", "remove every lab that is up")
+    .addHelpText("after", example("riptp lab down"))
+    .action(async (name: string | undefined, { all = false }: { all?: boolean }) => {
+      const removed = await (await import("../lab/by-hand.js")).takeDown(name, all);
+      console.log(removed.length > 0 ? `Removed ${removed.join(", ")}.` : "No lab is up.");
+    });
+  lab
+    .command("export")
+    .description("write a lab's network for Docker Compose or containerlab, without its timeline")
+    .argument(...FILE)
+    .addOption(new Option("--format <format>").choices(["compose", "containerlab"]).default("compose"))
+    .option("--out <folder>", "where to write (default: the lab's name and the format)")
+    .addHelpText("after", example("riptp lab export liar --out liar"))
+    .action(async (file: string, { format, out }: { format: "compose" | "containerlab"; out?: string }) => {
+      const plan = await planOf(file);
+      const written = (await import("../lab/export.js")).exportLab(plan, format, out ?? `${plan.name}-${format}`);
+      const command = format === "compose" ? `docker compose -f ${written} up` : `containerlab deploy -t ${written}`;
+      console.log(`Wrote ${written}. To bring it up:\n  riptp lab image\n  ${command}`);
+    });
+  lab
+    .command("image")
+    .description("build the Docker image for labs if it is missing or stale, and print its name")
+    .option("--router", "build the router's own small image instead")
+    .addHelpText("after", example("riptp lab image"))
+    .action(async ({ router }: { router?: boolean }) => {
+      const { ensureImage } = await import("../lab/docker/image.js");
+      console.log(await ensureImage(router ? "router" : "lab", console.error));
+    });
 }

@@ -4,22 +4,27 @@ import { accessSync, constants } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { UserError } from "../daemon/user-error.js";
+import type { Backend } from "./backend.js";
 
 /** An ordinary user's PATH often lacks the folders of `ip` and of the routing daemons. */
 export const PATH = [process.env.PATH, "/usr/sbin", "/sbin", "/usr/lib/frr", "/usr/libexec/frr"]
   .filter(Boolean)
   .join(":");
 
-export function isInstalled(tool: string): boolean {
-  return PATH.split(":").some((folder) => {
-    try {
-      accessSync(join(folder, tool), constants.X_OK);
-      return true;
-    } catch {
-      return false;
-    }
-  });
+export function locate(tool: string): string | undefined {
+  return PATH.split(":")
+    .map((folder) => join(folder, tool))
+    .find((path) => {
+      try {
+        accessSync(path, constants.X_OK);
+        return true;
+      } catch {
+        return false;
+      }
+    });
 }
+
+export const isInstalled = (tool: string): boolean => locate(tool) !== undefined;
 
 export interface Outcome {
   readonly status: number | null;
@@ -46,6 +51,15 @@ export async function run(argv: readonly string[], input = ""): Promise<string> 
   throw new UserError(
     `${argv.join(" ").slice(0, 300)} failed: ${stderr.trim() || stdout.trim() || `status ${status}`}`,
   );
+}
+
+/** A refused TCP connection is a round trip that needs no server, no ping, and none of the ICMP that probes use. */
+const ROUND_TRIP = `require("net").connect({ port: 9, host: process.argv[1], timeout: 1000 })
+  .on("connect", () => process.exit(0)).on("timeout", () => process.exit(1))
+  .on("error", (error) => process.exit(error.code === "ECONNREFUSED" ? 0 : 1))`;
+
+export async function reaches(backend: Backend, node: { name: string }, address: string): Promise<boolean> {
+  return (await attempt(backend.command(node, [backend.node, "-e", ROUND_TRIP, address]))).status === 0;
 }
 
 /** Returns whether the condition came to hold in time. */

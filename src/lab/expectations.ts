@@ -23,6 +23,7 @@ export type Condition =
   | ({ readonly kind: "via"; readonly neighbors: readonly LabNode[] } & About)
   | ({ readonly kind: "avoids"; readonly neighbor: LabNode } & About)
   | ({ readonly kind: "metric"; readonly metric: number } & About)
+  | ({ readonly kind: "trust"; readonly trust: string } & About)
   | ({ readonly kind: "reachable"; readonly reachable: boolean } & About)
   | {
       readonly kind: "finding";
@@ -68,6 +69,8 @@ function describe(condition: Condition): string {
       return `${condition.router.name} never sends traffic for ${condition.to.label} to ${condition.neighbor.name}`;
     case "metric":
       return `${condition.router.name} has metric ${condition.metric} to ${condition.to.label}`;
+    case "trust":
+      return `${condition.router.name}'s route to ${condition.to.label} is ${condition.trust}`;
     case "reachable":
       return `packets from ${condition.router.name} ${condition.reachable ? "reach" : "do not reach"} ${condition.to.label}`;
     case "finding":
@@ -82,7 +85,7 @@ function describe(condition: Condition): string {
 }
 
 export function expectationOf(written: WrittenExpectation, topology: Topology, path: Path): Expectation {
-  const { via, avoids, metric, reachable, finding, findings, converged } = written;
+  const { via, avoids, metric, reachable, trust, finding, findings, converged } = written;
   const at = (key: string) => [...path, key];
   const node = written.router === undefined ? undefined : topology.node(written.router, at("router"));
   const to = written.to === undefined ? undefined : destinationOf(written.to, topology, at("to"));
@@ -98,7 +101,7 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
   };
   const validator = (key: string) => {
     if (node?.type === "riptp") return node;
-    throw new Mistake(at(key), "needs a riptp router beside it: no other reports findings");
+    throw new Mistake(at(key), "needs a riptp router beside it: no other validates");
   };
 
   const conditions: Condition[] = [];
@@ -107,6 +110,7 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
   if (avoids) conditions.push({ kind: "avoids", ...about("avoids"), neighbor: neighbor(avoids, "avoids") });
   if (metric) conditions.push({ kind: "metric", ...about("metric"), metric });
   if (reachable !== undefined) conditions.push({ kind: "reachable", ...about("reachable"), reachable });
+  if (trust) conditions.push({ kind: "trust", ...about("trust"), router: validator("trust"), trust });
   if (finding) {
     conditions.push({
       kind: "finding",

@@ -4,18 +4,13 @@ import { parseAddress } from "../daemon/settings/notation.js";
 import { messageOf } from "../daemon/user-error.js";
 import { distanceOf, type Finding } from "../rip/findings.js";
 import { formatAddress, formatPrefix } from "../wire/address.js";
-import { attempt, inParallel, waitFor } from "./commands.js";
+import { inParallel, reaches, waitFor } from "./commands.js";
 import type { Condition, Expectation } from "./expectations.js";
 import { kernelRoutes, routeChanges } from "./kernel-routes.js";
 import type { Lab } from "./lab.js";
 import { shortestPaths } from "./shortest-paths.js";
 import { speakerOf } from "./speakers.js";
 import type { LabNode } from "./topology.js";
-
-/** A refused TCP connection is a round trip that needs no server, no ping, and none of the ICMP that probes use. */
-const ROUND_TRIP = `require("net").connect({ port: 9, host: process.argv[1], timeout: 1000 })
-  .on("connect", () => process.exit(0)).on("timeout", () => process.exit(1))
-  .on("error", (error) => process.exit(error.code === "ECONNREFUSED" ? 0 : 1))`;
 
 export interface Judgement {
   readonly description: string;
@@ -82,13 +77,13 @@ export class Judge {
     const { router, to } = condition;
     const prefix = formatPrefix(to.prefix);
     if (condition.kind === "reachable") {
-      const { status } = await attempt(
-        lab.backend.command(router, [lab.backend.node, "-e", ROUND_TRIP, formatAddress(to.address)]),
-      );
-      return verdict(
-        (status === 0) === condition.reachable,
-        `${formatAddress(to.address)} ${status === 0 ? "answered" : "did not answer"}`,
-      );
+      const address = formatAddress(to.address);
+      const answered = await reaches(lab.backend, router, address);
+      return verdict(answered === condition.reachable, `${address} ${answered ? "answered" : "did not answer"}`);
+    }
+    if (condition.kind === "trust") {
+      const trust = (await lab.show(router, "routes")).find((route) => route.prefix === prefix)?.trust;
+      return verdict(trust === condition.trust, trust ? `it is ${trust}` : "it has no route");
     }
     if (condition.kind === "metric") {
       const metric = await speakerOf(router).metric(lab.home(router), prefix);
@@ -131,10 +126,11 @@ export class Judge {
   private async converged(): Promise<Observation> {
     const { plan, running, downPorts } = this.lab;
     const names = (gateways: readonly string[]) => gateways.map((gateway) => this.nameOf(gateway));
-    for (const [router, table] of shortestPaths(plan.topology, running, downPorts)) {
-      const actual = await kernelRoutes(this.lab, router);
+    const tables = [...shortestPaths(plan.topology, running, downPorts)];
+    const kernels = await inParallel(tables, ([router]) => kernelRoutes(this.lab, router));
+    for (const [index, [router, table]] of tables.entries()) {
       for (const [prefix, right] of table) {
-        const used = actual.get(prefix) ?? [];
+        const used = kernels[index]?.get(prefix) ?? [];
         if (used.every((gateway) => right.includes(gateway)) && (used.length > 0 || right.length === 0)) continue;
         const [is, should] = [names(used).join(" and ") || "nobody", names(right).join(" or ") || "nobody"];
         return verdict(false, `${router.name} routes to ${prefix} through ${is}, not ${should}`);

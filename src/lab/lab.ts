@@ -1,15 +1,16 @@
 /** A lab that has been built: its daemons, its wires, and the means to change and to ask them. */
-import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+
 import { join } from "node:path";
 import { ask } from "../daemon/control-client.js";
 import type { Rows, Topic } from "../daemon/control-protocol.js";
 import { UserError } from "../daemon/user-error.js";
-import type { Backend } from "./backend.js";
-import { attempt, inParallel, isInstalled, run, waitFor } from "./commands.js";
-import { NamespaceBackend } from "./netns.js";
+import type { Backend, BackendKind, BuildOptions } from "./backend.js";
+import { attempt, inParallel, run, waitFor } from "./commands.js";
+import { demandEngine } from "./docker/image.js";
 import { addressCommands, defaultGateway, defaultRouteCommands } from "./node-setup.js";
 import type { Fields, Plan, RouterPlan } from "./plan.js";
+import { LabEntry } from "./registry.js";
 import { controlSocket, speakerOf } from "./speakers.js";
 import type { LabNode, Port } from "./topology.js";
 
@@ -19,40 +20,57 @@ const STOP_LIMIT = 15;
 const DETACH = '"$@" </dev/null >>"$0.log" 2>&1 & echo $! >"$0.pid"';
 
 export class Lab {
-  readonly folder = mkdtempSync(join(tmpdir(), "riptp-lab-"));
+  readonly folder: string;
   readonly backend: Backend;
   readonly running = new Set<LabNode>();
   readonly downPorts = new Set<Port>();
+  private readonly amendments = new Map<LabNode, Fields>();
 
-  constructor(
+  private constructor(
     readonly plan: Plan,
+    readonly entry: LabEntry,
     readonly signal?: AbortSignal,
   ) {
-    this.backend = new NamespaceBackend(plan.topology, this.folder);
+    ({ folder: this.folder, backend: this.backend } = entry);
   }
 
-  async build(): Promise<void> {
+  /** From here on there is something to destroy. */
+  static async open(plan: Plan, backend: BackendKind = "netns", signal?: AbortSignal): Promise<Lab> {
+    if (backend === "docker") await demandEngine();
+    return new Lab(plan, LabEntry.create(plan.name, backend, [...plan.topology.nodes.keys()]), signal);
+  }
+
+  /** `wired` is awaited before the first router starts. */
+  async build(options: BuildOptions = {}, wired?: () => Promise<void> | undefined): Promise<void> {
     const { topology, routers } = this.plan;
-    for (const { needs } of topology.routers().map(speakerOf)) {
-      if (needs && !isInstalled(needs.tool))
-        throw new UserError(`this lab needs ${needs.tool}: install ${needs.package}`);
+    const nodes = [...topology.nodes.values()];
+    // A container's root writes here without the power to overrule permissions. The lab's folder keeps others out.
+    for (const folder of nodes.flatMap((node) => [this.home(node), join(this.home(node), "state")])) {
+      mkdirSync(folder);
+      chmodSync(folder, 0o777);
     }
-    await this.backend.create();
-    await inParallel([...topology.nodes.values()], async (node) => {
+    await this.backend.create(topology, { ...options, signal: this.signal });
+    await inParallel(nodes, async (node) => {
       this.signal?.throwIfAborted();
-      mkdirSync(this.home(node));
       await this.exec(node, ["ip", "-batch", "-"], addressCommands(node).join("\n"));
     });
+    await wired?.();
+    options.progress?.(`starting ${routers.size} routers in ${this.inDocker ? "containers" : "network namespaces"}`);
+    let started = 0;
     await inParallel([...routers], async ([router, plan]) => {
       this.writeConfig(router, plan);
       await this.launch(router, "routes", ["env", "TZ=UTC0", "ip", "-tshort", "-oneline", "-4", "monitor", "route"]);
       if (!plan.stopped) await this.start(router);
+      if (++started % 25 === 0) options.progress?.(`${started} of ${routers.size} have started`);
     });
   }
 
-  async destroy(): Promise<void> {
-    await this.backend.destroy();
-    rmSync(this.folder, { recursive: true, force: true });
+  destroy(): Promise<void> {
+    return this.entry.remove();
+  }
+
+  private get inDocker(): boolean {
+    return this.entry.record.backend === "docker";
   }
 
   /** The folder of a node's settings, sockets and logs. */
@@ -107,6 +125,7 @@ export class Lab {
       await waitFor(async () => existsSync(socket) || !(await this.kill(router, name, "0")), START_LIMIT, this.signal);
       if (!existsSync(socket))
         throw new UserError(`${name} did not start on ${router.name}: ${this.log(router, name).slice(-1000)}`);
+      if (this.inDocker) await this.exec(router, ["chmod", "a+rw", socket]);
     }
     this.running.add(router);
   }
@@ -128,6 +147,13 @@ export class Lab {
     const before = reloads();
     await this.kill(router, "riptp", "HUP");
     await waitFor(() => reloads() > before, 5, this.signal);
+  }
+
+  /** As `reconfigure`, but on top of earlier amendments. */
+  amend(router: LabNode, changes: Fields): Promise<void> {
+    const all = { ...this.amendments.get(router), ...changes };
+    this.amendments.set(router, all);
+    return this.reconfigure(router, all);
   }
 
   async setUp(ports: readonly Port[], up: boolean): Promise<void> {

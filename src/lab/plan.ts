@@ -1,9 +1,10 @@
 /** A lab file, read and checked whole before anything is built. */
-import { basename } from "node:path";
+import { basename, dirname, parse } from "node:path";
 import { conform, Mistake, type Path, readDocument } from "../daemon/settings/document.js";
 import { interpretSettings } from "../daemon/settings/settings.js";
 import type { RouterSettings } from "../router/router.js";
 import { type Expectation, expectationOf } from "./expectations.js";
+import { withGenerated } from "./generated.js";
 import { labSchema, type WrittenStep } from "./schema.js";
 import { isPassive, type LabNode, type Port, Topology } from "./topology.js";
 
@@ -16,6 +17,7 @@ export type Step =
   | { readonly kind: "loss"; readonly ports: readonly Port[]; readonly percent: number }
   | { readonly kind: "stop" | "start" | "behave"; readonly router: LabNode }
   | { readonly kind: "misbehave"; readonly router: LabNode; readonly misbehavior: Fields }
+  | { readonly kind: "configure"; readonly router: LabNode; readonly settings: Fields }
   | { readonly kind: "expect"; readonly expectation: Expectation };
 
 export interface RouterPlan {
@@ -27,6 +29,8 @@ export interface RouterPlan {
 }
 
 export interface Plan {
+  /** Fit for a file's name and a command line. */
+  readonly name: string;
   readonly title: string;
   readonly topology: Topology;
   readonly routers: ReadonlyMap<LabNode, RouterPlan>;
@@ -79,14 +83,18 @@ function interfacesOf(node: LabNode): Fields[] {
   return [{ name: "lo", passive: true }, ...ports];
 }
 
-function stepOf(step: WrittenStep, topology: Topology, path: Path): Step {
+/** `current` holds each router's settings as the earlier steps have left them. */
+function stepOf(step: WrittenStep, topology: Topology, current: Map<LabNode, Fields>, path: Path): Step {
   const [key = "", ...more] = Object.keys(step);
   if (more.length > 0) throw new Mistake(path, `a step does one thing; begin another with "- " for ${more[0]}`);
   const at = [...path, key];
   const riptp = (name: string) => {
     const router = topology.router(name, at);
     if (router.type === "riptp") return router;
-    throw new Mistake(at, `only a riptp router can misbehave, and ${name} is ${router.type}`);
+    throw new Mistake(
+      at,
+      `only a riptp router can ${key === "configure" ? "be configured" : "misbehave"}, and ${name} is ${router.type}`,
+    );
   };
   if (step.say !== undefined) return { kind: "say", text: step.say };
   if (step.wait !== undefined) return { kind: "wait", seconds: step.wait };
@@ -96,6 +104,16 @@ function stepOf(step: WrittenStep, topology: Topology, path: Path): Step {
   if (step.stop) return { kind: "stop", router: topology.router(step.stop, at) };
   if (step.start) return { kind: "start", router: topology.router(step.start, at) };
   if (step.behave) return { kind: "behave", router: riptp(step.behave) };
+  if (step.configure) {
+    const router = riptp(step.configure.router);
+    const { settings } = layered(current.get(router) ?? {}, step.configure.settings, [...at, "settings"]);
+    current.set(router, settings);
+    return {
+      kind: "configure",
+      router,
+      settings: Object.fromEntries(Object.keys(step.configure.settings).map((name) => [name, settings[name]])),
+    };
+  }
   if (step.expect) return { kind: "expect", expectation: expectationOf(step.expect, topology, at) };
   if (!step.misbehave) throw new Mistake(path, "the step is empty");
   const { router, ...misbehavior } = step.misbehave;
@@ -104,7 +122,7 @@ function stepOf(step: WrittenStep, topology: Topology, path: Path): Step {
 
 /** Takes what a lab file would hold. */
 export function interpretLab(value: unknown, file = "lab"): Plan {
-  const written = conform(labSchema, value);
+  const written = withGenerated(conform(labSchema, value), dirname(file));
   const topology = new Topology(written);
   const common = layered(LAB_SETTINGS, written.settings, ["settings"]).settings;
   const routers = new Map<LabNode, RouterPlan>();
@@ -116,13 +134,20 @@ export function interpretLab(value: unknown, file = "lab"): Plan {
     const { settings, timers } = layered(common, own, path);
     routers.set(node, { settings: { ...settings, interfaces: interfacesOf(node) }, timers, stopped });
   }
+  const current = new Map([...routers].map(([node, { settings }]) => [node, settings]));
   const steps = [
-    ...written.timeline.map((step, index) => stepOf(step, topology, ["timeline", index])),
+    ...written.timeline.map((step, index) => stepOf(step, topology, current, ["timeline", index])),
     ...written.expectations.map(
       (each, index): Step => ({ kind: "expect", expectation: expectationOf(each, topology, ["expectations", index]) }),
     ),
   ];
-  return { title: written.title ?? basename(file), topology, routers, steps };
+  const name =
+    parse(file)
+      .name.toLowerCase()
+      .match(/[a-z0-9]+/g)
+      ?.join("-")
+      .slice(0, 40) ?? "lab";
+  return { name, title: written.title ?? basename(file), topology, routers, steps };
 }
 
 export function readLab(file: string): Plan {

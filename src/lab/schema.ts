@@ -3,6 +3,7 @@ import { z } from "zod";
 import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../daemon/settings/fields.js";
 import { misbehaviorShape } from "../daemon/settings/schema.js";
 import { AUTH_TYPES } from "../wire/auth.js";
+import { MAX_DEGREE } from "./graph.js";
 
 export const MAX_NODES = 500;
 const HOUR = 3600;
@@ -51,6 +52,7 @@ const expectation = section({
   avoids: name().optional(),
   metric: whole(1, 15).optional(),
   reachable: flag().optional(),
+  trust: choice(["verified", "unverified", "corrected", "exempt"]).optional(),
   finding: section(
     { against: name(), claimed: whole(1, 15).optional(), measured: whole(1, 64).optional() },
     "against",
@@ -74,12 +76,26 @@ const step = section({
   start: name().optional(),
   misbehave: section({ router: name(), ...misbehaviorShape }).optional(),
   behave: name().optional(),
+  configure: section({ router: name(), settings: settings() }).optional(),
   expect: expectation.optional(),
 });
 
 export const labSchema = section({
   version: whole(1, 1).default(1),
   title: text().optional(),
+  topology: section(
+    {
+      line: whole(1, MAX_NODES).optional(),
+      ring: whole(3, MAX_NODES).optional(),
+      grid: written((size) => {
+        if (!/^[1-9]\d?( ?[x×] ?[1-9]\d?)?$/i.test(size)) throw new Error("must be rows and columns, like 3x4");
+      }).optional(),
+      mesh: whole(3, MAX_DEGREE).optional(),
+      file: text().optional(),
+      costs: flag().default(false),
+    },
+    "file",
+  ).optional(),
   settings: settings(),
   routers: z
     .preprocess(

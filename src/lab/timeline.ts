@@ -33,6 +33,8 @@ function describe(action: Action): string {
       return `${action.router.name} begins to lie`;
     case "behave":
       return `${action.router.name} tells the truth again`;
+    case "configure":
+      return `${action.router.name} takes up new settings`;
   }
 }
 
@@ -47,9 +49,11 @@ function perform(lab: Lab, action: Action): Promise<void> {
     case "start":
       return lab[action.kind](action.router);
     case "misbehave":
-      return lab.reconfigure(action.router, { misbehave: action.misbehavior });
+      return lab.amend(action.router, { misbehave: action.misbehavior });
     case "behave":
-      return lab.reconfigure(action.router, { misbehave: undefined });
+      return lab.amend(action.router, { misbehave: undefined });
+    case "configure":
+      return lab.amend(action.router, action.settings);
   }
 }
 

@@ -2,8 +2,8 @@
 import { readdirSync, readFileSync } from "node:fs";
 import raw from "raw-socket";
 import type { ThrottledLog } from "../rip/throttled-log.js";
-import { FIRST_PORT, PORTS } from "../trust/prober.js";
 import { type Address, formatAddress } from "../wire/address.js";
+import { FIRST_PORT, PORTS } from "../wire/ip.js";
 import { BPF, type FilterStep, recv, SOCK_DGRAM, Socket } from "./libc.js";
 
 const ICMP = 1;

@@ -1,13 +1,18 @@
 /** Sends probes, and pairs ICMP errors with them. */
 import type { Clock, Random, Timer } from "../rip/ports.js";
 import type { Address } from "../wire/address.js";
-import { decodeIcmpError, decodeUdpHeaders, encodeProbe, type IcmpErrorKind, type UdpHeaders } from "../wire/ip.js";
+import {
+  decodeIcmpError,
+  decodeUdpHeaders,
+  encodeProbe,
+  FIRST_PORT,
+  type IcmpErrorKind,
+  PORTS,
+  type UdpHeaders,
+} from "../wire/ip.js";
 import { viewOf } from "../wire/rip.js";
 import type { TrustSettings } from "./settings.js";
 
-export const FIRST_PORT = 33434;
-/** Firewalls that let traceroute through mostly open about a hundred ports. */
-export const PORTS = 90;
 /** Linux says "host unreachable" after three seconds of ARP, so a probe is awaited that long in any case. */
 export const PATIENCE = 3500;
 /** On fast links the paper's timer is shorter than a pause of the process. */

@@ -8,6 +8,11 @@ const IP_HEADER_SIZE = 20;
 const UDP_HEADER_SIZE = 8;
 const ICMP_HEADER_SIZE = 8;
 
+/** Probes go to traceroute's ports, of which firewalls mostly open about a hundred. */
+export const FIRST_PORT = 33434;
+export const PORTS = 90;
+export const isProbePort = (port: number): boolean => port >= FIRST_PORT && port < FIRST_PORT + PORTS;
+
 /** What an ICMP error repeats of the datagram that caused it: the IP header and the UDP header. */
 export interface UdpHeaders {
   readonly source: Address;
@@ -95,6 +100,13 @@ export function decodeUdpHeaders(bytes: Uint8Array): UdpHeaders | undefined {
     destinationPort: view.getUint16(udp + 2),
     checksum: view.getUint16(udp + 6),
   };
+}
+
+/** Of a datagram that `decodeUdpHeaders` has accepted. */
+export function udpPayload(bytes: Uint8Array): Uint8Array {
+  const view = viewOf(bytes);
+  const udp = payloadStart(view, 0, UDP);
+  return bytes.subarray(udp + UDP_HEADER_SIZE, udp + view.getUint16(udp + 4));
 }
 
 function kindOf(typeAndCode: number): IcmpErrorKind | undefined {

@@ -3,20 +3,12 @@ import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, test } from "vitest";
 import { attempt, waitFor } from "../../src/lab/commands.js";
+import { shippedLabs } from "../../src/lab/installation.js";
 import { fileWith, RIPTP, scratch } from "../support/files.js";
+import { need } from "../support/kernel-world.js";
+import { failuresOf, labCommand, processesIn } from "../support/labs.js";
 
 const DEMO = "lab/liar.yaml";
-
-/** The processes that name a file in this folder. */
-function processesIn(folder) {
-  return readdirSync("/proc").filter((pid) => {
-    try {
-      return readFileSync(`/proc/${pid}/cmdline`, "utf8").includes(`${folder}/riptp-lab-`);
-    } catch {
-      return false;
-    }
-  });
-}
 
 const runLab = (folder, file, before = []) =>
   attempt(["env", `TMPDIR=${folder}`, ...before, process.execPath, RIPTP, "lab", "run", file, "--json"]);
@@ -77,6 +69,28 @@ describe.concurrent("riptp lab run", () => {
     lab.kill(signal);
     const [status] = await once(lab, "exit");
     if (signal === "SIGINT") context.expect([status, processesIn(folder), readdirSync(folder)]).toEqual([130, [], []]);
-    else context.expect(await waitFor(() => processesIn(folder).length === 0, 10)).toBe(true);
+    context.expect(await waitFor(() => processesIn(folder).length === 0, 10)).toBe(true);
+    await attempt(["env", `TMPDIR=${folder}`, process.execPath, RIPTP, "lab", "down"]);
+    context.expect(readdirSync(folder)).toEqual([]);
+  });
+
+  test.for(shippedLabs().filter((name) => name !== "liar"))("the ready-made lab %s passes", async (name, context) => {
+    need(context, "bird", "ripd", "nft");
+    context.expect(failuresOf(await labCommand(context)("run", name, "--json"))).toEqual([]);
+  });
+
+  test("two labs stay up at once, take commands, and go one by one", async (context) => {
+    const { expect } = context;
+    const lab = labCommand(context);
+    const file = fileWith("topology: {line: 2}\nexpectations: [{converged: true}]", "pair.yaml", scratch(context));
+    expect((await lab("up", file, "--play")).status).toBe(0);
+    expect((await lab("up", file)).stderr).toContain("a lab named pair is there");
+    expect((await lab("up", file, "--name", "other")).status).toBe(0);
+    expect((await lab("exec", "r1", "--", "true")).stderr).toContain("several labs are up");
+    expect((await lab("down", "other")).stdout).toBe("Removed other.\n");
+    expect((await lab("exec", "r1", "--", "riptp", "show", "routes")).stdout).toMatch(/10.255.0.2\/32 +10.0.1.2/);
+    expect((await lab("exec", "r2", "--", "sh", "-c", "exit 7")).status).toBe(7);
+    await lab("down");
+    expect([processesIn(lab.folder), readdirSync(lab.folder)]).toEqual([[], []]);
   });
 });

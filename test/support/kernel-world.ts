@@ -13,8 +13,12 @@ const NEIGHBOR = fileURLToPath(new URL("neighbor.js", import.meta.url));
 /** Skips the test with a notice if a tool is missing, or fails it under CI. */
 export function need(context, ...tools) {
   const missing = tools.filter((tool) => !isInstalled(tool));
-  if (missing.length === 0) return;
-  const notice = `${missing.join(" and ")} is not installed`;
+  // Tests use only an engine that was named for them, and never the machine's own.
+  const lacksEngine = tools.includes("docker") && !process.env.DOCKER_HOST;
+  if (missing.length === 0 && !lacksEngine) return;
+  const notice = lacksEngine
+    ? "DOCKER_HOST names no engine (see .ci/with-docker)"
+    : `${missing.join(" and ")} is not installed`;
   if (process.env.CI === "true") throw new Error(notice);
   console.warn(`skipped, since ${notice}: ${context.task.name}`);
   context.skip(notice);
@@ -33,7 +37,7 @@ export class KernelWorld extends World {
         Object.assign(each, changes[each.name]);
     }
     world.context = context;
-    world.lab = new Lab(world.plan);
+    world.lab = await Lab.open(world.plan);
     context.onTestFinished(async () => {
       for (const timer of world.timers) clearInterval(timer);
       await world.lab.destroy();

@@ -7,6 +7,8 @@ const CAUSES: Record<string, string> = {
   EISDIR: "it is a folder",
 };
 
+export const causeOf = (error: unknown): string => CAUSES[String(codeOf(error))] ?? messageOf(error);
+
 /** Stops at the limit, so that a device or a huge file is refused at once. */
 export function readBytes(path: string, limit: number): Buffer {
   const bytes = Buffer.allocUnsafe(limit + 1);
@@ -19,7 +21,7 @@ export function readBytes(path: string, limit: number): Buffer {
       closeSync(fd);
     }
   } catch (error) {
-    throw new UserError(`cannot read ${path}: ${CAUSES[String(codeOf(error))] ?? messageOf(error)}`);
+    throw new UserError(`cannot read ${path}: ${causeOf(error)}`);
   }
   if (size > limit) throw new UserError(`cannot read ${path}: it is larger than ${limit} bytes`);
   return bytes.subarray(0, size);

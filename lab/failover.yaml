@@ -1,0 +1,23 @@
+version: 1
+title: An honest ring loses packets, a link and a router, and nobody is accused
+topology: { ring: 5 }
+settings:
+  timers: { update: 3, timeout: 18, garbage: 12, triggered-min: 0.2, triggered-max: 1 }
+
+timeline:
+  - expect: { converged: true, router: r1, to: r3, via: r2, metric: 3 }
+
+  - say: A link fails, and traffic goes the long way round.
+  - fail: r2 r3
+  - expect: { router: r1, to: r3, via: r5, metric: 4, reachable: true }
+
+  - say: It comes back, but loses a tenth of its packets.
+  - restore: r2 r3
+  - loss: { link: r2 r3, percent: 10 }
+  - expect: { router: r1, to: r3, via: r2 }
+
+  - say: A router is stopped, and started again.
+  - stop: r2
+  - expect: { converged: true }
+  - start: r2
+  - expect: { converged: true, findings: none }

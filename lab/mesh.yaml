@@ -1,0 +1,23 @@
+#   r1  ─ r2  ─ r3  ─ r4
+#   r5  ─ r6  ─ r7  ─ r8       each router is also joined to those above and below it
+#   r9  ─ r10 ─ r11 ─ r12
+#   r13 ─ r14 ─ r15 ─ r16
+version: 1
+title: The RIP-TP paper's 4 × 4 mesh, with a faulty router in the middle
+topology: { mesh: 4 }
+settings:
+  timers: { update: 3, timeout: 18, garbage: 12, triggered-min: 0.2, triggered-max: 1 }
+
+timeline:
+  - say: Sixteen validating routers find their shortest paths.
+  - expect: { converged: true, findings: none, within: 60 }
+
+  - say: The paper's fault. In each update, r11 lowers three random distances by one.
+  - misbehave: { router: r11, lower-random: 3 }
+  - expect: { router: r7, to: r1, avoids: r11, for: 9 }
+  - expect: { router: r10, to: r1, avoids: r11 }
+
+  - say: Now r11 says that the far corner is its own.
+  - misbehave: { router: r11, claims: [{ prefix: 10.255.0.1/32, metric: 1 }] }
+  - expect: { router: r7, to: r1, finding: { against: r11, claimed: 1 }, within: 60 }
+  - expect: { router: r7, to: r1, avoids: r11, reachable: true }

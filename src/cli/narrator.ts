@@ -1,0 +1,19 @@
+import { printable } from "../daemon/user-error.js";
+import type { LabEvent } from "../lab/timeline.js";
+
+/** Tells a lab's story as it happens. */
+export function narrator(stream: NodeJS.WriteStream): (event: LabEvent) => void {
+  const began = Date.now();
+  const paint = (colour: number, text: string) =>
+    stream.isTTY && !process.env.NO_COLOR ? `\x1b[${colour}m${text}\x1b[0m` : text;
+  return (event) => {
+    const stamp = `${((event.time - began) / 1000).toFixed(1).padStart(5)} s `;
+    if (event.kind === "say") stream.write(`\n${paint(1, printable(event.text))}\n`);
+    else if (event.kind !== "judgement") stream.write(`${stamp}      ${event.text}\n`);
+    else {
+      const { passed, description, detail } = event.judgement;
+      const mark = passed ? paint(32, "ok  ") : paint(31, "FAIL");
+      stream.write(`${stamp} ${mark} ${printable(detail ? `${description}: ${detail}` : description)}\n`);
+    }
+  };
+}

@@ -1,0 +1,75 @@
+import { escapeText } from "./markup.js";
+import type { ReportData } from "./report-data.js";
+import { viewer } from "./viewer.js";
+
+const STYLE = `
+:root { color-scheme: light dark; --ink: #1d2733; --soft: #66717f; --line: #ccd3dc; --paper: #f4f6f9; --card: #fff;
+  --way: #1d6fd6; --bad: #d12d39; --good: #15824b; --doubt: #f5b73d; }
+@media (prefers-color-scheme: dark) { :root { --ink: #e4e9f0; --soft: #97a2b0; --line: #414b58; --paper: #14181e;
+  --card: #1e242d; --way: #5ea5ff; --bad: #ff6570; --good: #43c484; } }
+body { margin: 0 auto; padding: 16px 24px; max-width: 1400px; font: 15px/1.45 system-ui, sans-serif; color: var(--ink);
+  background: var(--paper); }
+h1 { font-size: 22px; margin: 0; } h2 { font-size: 15px; margin: 0 0 8px; } p { margin: 4px 0 12px; color: var(--soft); }
+main { display: grid; grid-template-columns: minmax(0, 3fr) minmax(0, 2fr); gap: 16px; align-items: start; }
+section { background: var(--card); border: 1px solid var(--line); border-radius: 8px; padding: 14px; }
+section + section { margin-top: 16px; } #stage { position: sticky; top: 16px; }
+@media (max-width: 900px) { main { display: block; } #stage { position: static; margin-bottom: 16px; } }
+form { display: flex; flex-wrap: wrap; gap: 8px 12px; align-items: center; } #time { flex: 1; min-width: 140px; }
+select, button { font: inherit; max-width: 100%; } output { min-width: 4em; text-align: right; }
+svg { width: 100%; max-height: 72vh; } svg text { text-anchor: middle; font-size: 14px; fill: var(--ink);
+  paint-order: stroke; stroke: var(--card); stroke-width: 4px; } svg .caption { font-size: 11px; fill: var(--soft); }
+.wire { stroke: var(--line); stroke-width: 2; } .wire.down { stroke: var(--bad); stroke-dasharray: 3 6; }
+.mark { stroke: var(--doubt); stroke-width: 16; stroke-linecap: round; opacity: .35; }
+.way { stroke: var(--way); fill: var(--way); stroke-width: 3; } .way.drawn { stroke: var(--bad); fill: var(--bad); }
+.place circle { fill: var(--card); stroke: var(--ink); stroke-width: 2; } .place.owner circle { fill: var(--good); }
+.place.lan circle { fill: var(--line); stroke: none; } .place.stopped { opacity: .35; }
+.place.culprit circle { stroke: var(--bad); stroke-width: 3; } .place.misbehaves circle { fill: var(--bad); }
+.place.culprit text { fill: var(--bad); }
+ol { list-style: none; margin: 0; padding: 0; } li button { display: grid; grid-template-columns: 5.2em 1fr; gap: 8px;
+  width: 100%; padding: 3px 4px; border: 0; border-radius: 4px; background: none; color: inherit; text-align: left;
+  cursor: pointer; overflow-wrap: anywhere; } li button:hover { background: var(--paper); }
+time { color: var(--soft); text-align: right; font-variant-numeric: tabular-nums; } li.later { opacity: .55; }
+.say, .verdict { font-weight: 600; } .passed span::before { content: "✓ "; color: var(--good); }
+.failed span::before { content: "✗ "; } .failed, .reported > summary { color: var(--bad); }
+code { display: block; font-size: 12px; color: var(--soft); } summary { cursor: pointer; padding: 3px 0; }
+.key b { font-weight: 400; margin-right: 14px; white-space: nowrap; } .key { font-size: 13px; margin: 0; }`;
+
+const KEY = [
+  ["way", "➜", "traffic"],
+  ["bad", "➜", "traffic to a faulty router"],
+  ["good", "●", "has the prefix"],
+  ["bad", "●", "misbehaving"],
+  ["doubt", "▬", "the chosen story"],
+].map(([colour, sign, text]) => `<b><span style="color: var(--${colour})">${sign}</span> ${text}</b>`);
+
+export function page(title: string, data: ReportData): string {
+  const judged = data.events.filter(({ kind }) => kind === "passed" || kind === "failed");
+  const held = judged.filter(({ kind }) => kind === "passed").length;
+  return `<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'">
+<title>${escapeText(title)}</title>
+<style>${STYLE}</style>
+<h1>${escapeText(title)}</h1>
+<p>${held} of ${judged.length} expectations held in ${data.duration.toFixed(0)} s. The arrows are the kernels' own routes.</p>
+<main>
+<section id="stage">
+<form>
+<label>Traffic for <select id="prefix"></select></label>
+<button id="play" type="button">Play</button>
+<input id="time" type="range" min="0" step="any" aria-label="Time"><output id="clock"></output>
+</form>
+<svg id="map" role="img" aria-label="The network"></svg>
+<p class="key">${KEY.join(" ")}</p>
+</section>
+<div>
+<section><h2>Refused claims and findings</h2><div id="stories"></div></section>
+<section><h2>Timeline</h2><ol id="events"></ol></section>
+</div>
+</main>
+<script>(${viewer})(${JSON.stringify(data).replaceAll("<", "\\u003c")})</script>
+</html>
+`;
+}

@@ -1,0 +1,95 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync } from "node:fs";
+import { basename, join } from "node:path";
+import { GenericContainer, Network, Wait } from "testcontainers";
+import { beforeAll, describe, test } from "vitest";
+import { isInstalled, run, waitFor } from "../../src/lab/commands.js";
+import { ensureImage, IMAGES } from "../../src/lab/docker/image.js";
+import { fileWith, RIPTP, scratch } from "../support/files.js";
+import { need } from "../support/kernel-world.js";
+import { failuresOf, labCommand } from "../support/labs.js";
+
+const CAPABILITIES = ["NET_ADMIN", "NET_RAW", "NET_BIND_SERVICE"];
+
+beforeAll(async () => {
+  if (!process.env.DOCKER_HOST || !isInstalled("docker")) return;
+  for (const target of ["lab", "router"]) await ensureImage(target, () => {});
+}, 600_000);
+
+describe.concurrent("in Docker", () => {
+  test("two routers with three capabilities learn and verify each other's networks", async (context) => {
+    need(context, "docker");
+    const far = basename(scratch(context));
+    await run(["docker", "network", "create", "--internal", "--subnet", "192.0.2.0/24", far]);
+    context.onTestFinished(() => run(["docker", "network", "rm", far]));
+    const shared = await new Network().start();
+    context.onTestFinished(() => shared.stop());
+    const start = async () => {
+      const router = await new GenericContainer(IMAGES.router)
+        .withDroppedCapabilities("ALL")
+        .withAddedCapabilities(...CAPABILITIES)
+        .withNetwork(shared)
+        .withWaitStrategy(Wait.forLogMessage("started"))
+        .start();
+      context.onTestFinished(() => router.stop());
+      return router;
+    };
+    const [a, b] = [await start(), await start()];
+    await run(["docker", "network", "connect", far, b.getId()]);
+    const trust = async () =>
+      JSON.parse((await a.exec(["riptp", "show", "routes", "--json"])).stdout).find(
+        (route) => route.prefix === "192.0.2.0/24",
+      )?.trust;
+    await context.expect.poll(trust, { timeout: 90_000, interval: 500 }).toBe("verified");
+    context.expect((await a.exec(["tcpdump", "--version"])).exitCode).toBe(0);
+  });
+
+  test("the demonstration passes, and its captures hold the probes and their answers", async (context) => {
+    need(context, "docker", "tcpdump");
+    const [lab, out] = [labCommand(context), scratch(context)];
+    context.expect(failuresOf(await lab("run", "liar", "--backend", "docker", "--out", out, "--json"))).toEqual([]);
+    const frames = await run(["tcpdump", "-nr", join(out, "alice_mallory.pcap")]);
+    context.expect(frames).toMatch(/> 172\.20\.0\.1\.33\d+: UDP[\s\S]*ICMP time exceeded/);
+    context.expect(readdirSync(lab.folder)).toEqual([]);
+  });
+
+  test("BIRD, FRR, a LAN and a host run as they do in namespaces", async (context) => {
+    need(context, "docker", "bird", "ripd");
+    context.expect(failuresOf(await labCommand(context)("run", "mixed", "--backend", "docker", "--json"))).toEqual([]);
+  });
+
+  test("lab down removes what a killed run has left", async (context) => {
+    need(context, "docker");
+    const lab = labCommand(context);
+    const file = fileWith("topology: {line: 2}\ntimeline: [{say: ready}, {wait: 600}]", "l.yaml", scratch(context));
+    const child = spawn(process.execPath, [RIPTP, "lab", "run", file, "--backend", "docker"], {
+      env: { ...process.env, TMPDIR: lab.folder },
+    });
+    let said = "";
+    child.stdout.on("data", (text) => (said += text));
+    await waitFor(() => said.includes("ready"), 120);
+    child.kill("SIGKILL");
+    await once(child, "exit");
+    const filter = ["--quiet", "--filter", `label=riptp.lab=${readdirSync(lab.folder)[0]}`];
+    const left = async () =>
+      `${await run(["docker", "ps", "--all", ...filter])}${await run(["docker", "network", "ls", ...filter])}`.match(
+        /\S+/g,
+      );
+    context.expect(await left()).toHaveLength(3);
+    await lab("down");
+    context.expect([await left(), readdirSync(lab.folder)]).toEqual([null, []]);
+  });
+
+  test("an exported Compose file comes up and converges", async (context) => {
+    need(context, "docker", "docker-compose", "bird", "ripd");
+    const out = scratch(context);
+    await labCommand(context)("export", "mixed", "--out", out);
+    const compose = (...argv) => run(["docker-compose", "-f", join(out, "docker-compose.yml"), ...argv]);
+    context.onTestFinished(() => compose("down", "--timeout", "1"), 120_000);
+    await compose("up", "--detach");
+    const container = (await compose("ps", "-q", "alice")).trim();
+    const routes = () => run(["docker", "exec", container, "riptp", "show", "routes"]).catch(String);
+    await context.expect.poll(routes, { timeout: 90_000, interval: 500 }).toMatch(/172.20.0.0\/24 +\S+ +office +4 /);
+  });
+});
