@@ -8,6 +8,7 @@ import { addLab } from "./lab.js";
 import { addProbe } from "./probe.js";
 import { addRun } from "./run.js";
 import { addShow } from "./show.js";
+import { addSim } from "./sim.js";
 
 const manifest: { version: string } = createRequire(import.meta.url)("../../package.json");
 
@@ -17,7 +18,7 @@ const program = new Command("riptp")
   .showHelpAfterError("(add --help for usage)")
   .addHelpText("after", "\nExample:\n  riptp run eth0 eth1 --passive lan0")
   .exitOverride();
-for (const add of [addRun, addCheck, addShow, addProbe, addLab]) add(program);
+for (const add of [addRun, addCheck, addShow, addProbe, addLab, addSim]) add(program);
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on("error", () => {});

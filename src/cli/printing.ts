@@ -36,3 +36,25 @@ export function numberBetween(min: number, max: number, kind: "whole" | "any" = 
     throw new InvalidArgumentError(`It must be a ${kind === "whole" ? "whole " : ""}number from ${min} to ${max}.`);
   };
 }
+
+/** A result's fields, one on each line. */
+export function printMeasures(measures: object, json: boolean | undefined): void {
+  const words = (name: string) => name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
+  const rows = Object.entries(measures).map(([name, value]) => [words(name), String(value)]);
+  if (json) printJson(measures);
+  else console.log(formatTable(["Measure", "Value"], rows));
+}
+
+/** On standard error: a bar on a terminal, and otherwise a line for each tenth. */
+export function progressBar(): (done: number, total: number) => void {
+  let shown = 0;
+  return (done, total) => {
+    const filled = Math.floor((30 * done) / total);
+    const bar = `[${"#".repeat(filled).padEnd(30)}] ${done} of ${total}`;
+    if (process.stderr.isTTY) process.stderr.write(`\r${bar}${done === total ? "\n" : ""}`);
+    else if (filled >= shown + 3) {
+      shown = filled - (filled % 3);
+      process.stderr.write(`${bar}\n`);
+    }
+  };
+}

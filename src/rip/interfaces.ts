@@ -53,6 +53,7 @@ export function subnetsOf(host: HostInterface): InterfaceAddress[] {
 /** Keeps the interfaces and their links in step with the host and the settings. */
 export class Interfaces {
   private readonly byIndex = new Map<number, RipInterface>();
+  private allLinks: readonly Link[] = [];
   private ownAddresses = new Set<Address>();
 
   constructor(private readonly ports: RipPorts) {}
@@ -61,8 +62,8 @@ export class Interfaces {
     return [...this.byIndex.values()];
   }
 
-  links(): Link[] {
-    return this.all().flatMap((each) => each.links);
+  links(): readonly Link[] {
+    return this.allLinks;
   }
 
   get(index: number): RipInterface | undefined {
@@ -93,6 +94,7 @@ export class Interfaces {
       this.setLinks(each, []);
       this.byIndex.delete(index);
     }
+    this.allLinks = this.all().flatMap((each) => each.links);
   }
 
   close(): void {

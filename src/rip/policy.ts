@@ -12,6 +12,7 @@ export function inRanges(ranges: readonly PrefixRange[], address: Address, lengt
 
 /** `*` stands for any text and `?` for one character. */
 export function matchesName(pattern: string, name: string): boolean {
+  if (!/[*?]/.test(pattern)) return pattern === name;
   const expression = pattern.replace(/[.+^${}()|[\]\\]/g, "\\$&").replace(/\*+/g, ".*");
   return new RegExp(`^${expression.replaceAll("?", ".")}$`).test(name);
 }

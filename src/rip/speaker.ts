@@ -13,7 +13,7 @@ import { Neighbors } from "./neighbors.js";
 import { Origins } from "./origins.js";
 import { Output } from "./output.js";
 import type { HostInterface, RipPorts } from "./ports.js";
-import { Rib } from "./rib.js";
+import { Rib, type RouteListener } from "./rib.js";
 import type { Route } from "./routes.js";
 import type { RipSettings } from "./settings.js";
 import { Sweep } from "./sweep.js";
@@ -29,6 +29,7 @@ export class Speaker {
   readonly rib: Rib;
   readonly origins: Origins;
   readonly output: Output;
+  readonly routeListeners: RouteListener[] = [];
   private readonly input: Input;
   private readonly expiry: Expiry;
   private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall", Sweep>;
@@ -46,6 +47,7 @@ export class Speaker {
     this.rib = new Rib(settings, ports, this.log, (route, previousMetric, previousOrigin) => {
       this.output.routeChanged(route);
       this.origins.routeChanged(route, previousMetric, previousOrigin);
+      for (const listener of this.routeListeners) listener(route, previousMetric, previousOrigin);
     });
     this.origins = new Origins(this.rib);
     this.output = new Output(ports, this.log, this.rib);

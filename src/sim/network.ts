@@ -14,6 +14,8 @@ export interface NetworkOptions {
   readonly delay: number;
   /** Whether nodes limit their ICMP errors as Linux does by default. */
   readonly icmpLimits: boolean;
+  /** An answer that meets a router without a route to the prober is delivered all the same. */
+  readonly rescuesAnswers?: boolean;
 }
 
 export interface SimPort {

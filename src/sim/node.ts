@@ -17,6 +17,8 @@ export interface Datagram {
   readonly destination: Address;
   readonly isIcmp: boolean;
   readonly bytes: Uint8Array;
+  /** The node that sent the probe. */
+  readonly prober: SimNode;
   ttl: number;
 }
 
@@ -29,7 +31,9 @@ export class SimNode {
   /** A firewall: returns whether a datagram that arrives is dropped. */
   drops: ((datagram: Datagram) => boolean) | undefined;
   /** Sees each RIP packet that arrives, before the router does. */
-  onRip: ((port: SimPort, source: Address, payload: Uint8Array) => void) | undefined;
+  onRip: ((port: SimPort, source: Address, payload: Uint8Array, note?: readonly number[]) => void) | undefined;
+  /** Sees each RIP packet that it sends. What it returns travels beside the packet. */
+  onSend: ((payload: Uint8Array) => readonly number[]) | undefined;
   private readonly icmpLimits = new Map<Address, TokenBucket>();
   private readonly pathSeed: number;
 
@@ -95,11 +99,12 @@ export class SimNode {
     const { segment } = from;
     const isBroadcast =
       destination === 0xffffffff || (segment.prefix.length < 31 && destination === lastAddressOf(segment.prefix));
-    const copy = payload.slice();
+    const copy = Buffer.from(payload);
+    const note = this.onSend?.(copy);
     for (const to of segment.ports) {
       if (to === from || !(destination === RIP_GROUP || isBroadcast || destination === to.address)) continue;
       this.network.carry(segment, () => {
-        to.node.onRip?.(to, source, copy);
+        to.node.onRip?.(to, source, copy, note);
         to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy));
       });
     }
@@ -118,6 +123,7 @@ export class SimNode {
       destination: headers.destination,
       ttl: headers.ttl,
       isIcmp: false,
+      prober: this,
       bytes,
     });
   }
@@ -145,7 +151,10 @@ export class SimNode {
     const refuse = (kind: IcmpErrorKind) => arrival && this.answer(kind, arrival.address, datagram);
     const connected = this.ports.find(({ segment }) => segment.up && contains(segment.prefix, destination));
     const nextHops = this.table.lookUp(destination, connected?.segment.prefix.length);
-    if (!nextHops && !connected) refuse("network-unreachable");
+    const { clock, options } = this.network;
+    if (!nextHops && !connected && datagram.isIcmp && options.rescuesAnswers) {
+      clock.after(options.delay, () => datagram.prober.router?.receiveAnswer(datagram.bytes));
+    } else if (!nextHops && !connected) refuse("network-unreachable");
     else if (nextHops?.length === 0) return;
     else if (arrival && datagram.ttl <= 1) refuse("time-exceeded");
     else {
@@ -156,14 +165,14 @@ export class SimNode {
       const port = hop ? this.portAt(hop.interfaceIndex) : connected;
       const address = hop?.gateway ?? destination;
       if (!port || !isUsableIn(port.segment.prefix, address) || this.transmit(port, address, datagram)) return;
-      this.network.clock.after(ARP_TIMEOUT, () => refuse("host-unreachable"));
+      clock.after(ARP_TIMEOUT, () => refuse("host-unreachable"));
     }
   }
 
   private answer(kind: IcmpErrorKind, from: Address, cause: Datagram): void {
     if (cause.isIcmp || !this.mayAnswer(cause.source)) return;
     const bytes = encodeIcmpError(kind, from, cause.bytes, cause.ttl);
-    this.route({ source: from, destination: cause.source, ttl: 64, isIcmp: true, bytes });
+    this.route({ source: from, destination: cause.source, ttl: 64, isIcmp: true, bytes, prober: cause.prober });
   }
 
   private mayAnswer(requester: Address): boolean {

@@ -2,6 +2,7 @@
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Neighbor } from "../rip/neighbors.js";
+import { shuffled } from "../rip/shuffle.js";
 import type { Update, UpdateEntry } from "../rip/update.js";
 import { type Address, prefixKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
@@ -108,9 +109,7 @@ export class StrictValidator extends Validator {
   }
 
   protected shuffled(entries: readonly UpdateEntry[]): UpdateEntry[] {
-    const { random } = this.parts.speaker.ports;
-    const drawn = entries.map((entry) => ({ entry, lot: random() }));
-    return drawn.sort((a, b) => a.lot - b.lot).map(({ entry }) => entry);
+    return shuffled(entries, this.parts.speaker.ports.random);
   }
 
   private wouldBeUsedUnverified(neighbor: Neighbor, entry: UpdateEntry, faceValue: number): boolean {

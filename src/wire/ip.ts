@@ -40,6 +40,9 @@ export interface IcmpError {
   readonly quoted: UdpHeaders;
 }
 
+/** A small array of its own is slow to give a DataView. */
+const pooled = (size: number): Uint8Array => Buffer.allocUnsafe(size).fill(0);
+
 /** The Internet checksum (RFC 1071). Over bytes that hold their own checksum it is zero. */
 function checksumOf(view: DataView, start: number, end: number, initial = 0): number {
   let sum = initial;
@@ -67,7 +70,7 @@ function writeIpHeader(
 /** A whole IP datagram. The random `nonce` is its payload, which makes the UDP checksum unguessable. */
 export function encodeProbe(headers: Omit<UdpHeaders, "checksum">, nonce: number): Uint8Array {
   const udpSize = UDP_HEADER_SIZE + 4;
-  const bytes = new Uint8Array(IP_HEADER_SIZE + udpSize);
+  const bytes = pooled(IP_HEADER_SIZE + udpSize);
   const view = viewOf(bytes);
   writeIpHeader(view, UDP, headers);
   view.setUint16(20, headers.sourcePort);
@@ -131,13 +134,13 @@ export function decodeIcmpError(bytes: Uint8Array): IcmpError | undefined {
 
 /** A copy of the datagram as it is after some hops, but for the header's checksum. */
 export function withTtl(datagram: Uint8Array, ttl: number): Uint8Array {
-  return datagram.with(8, ttl);
+  return Buffer.from(datagram).fill(ttl, 8, 9);
 }
 
 /** The answer that a router at `from` gives to `datagram`, which reached it with `ttl` left. */
 export function encodeIcmpError(kind: IcmpErrorKind, from: Address, datagram: Uint8Array, ttl: number): Uint8Array {
   const quoteAt = IP_HEADER_SIZE + ICMP_HEADER_SIZE;
-  const bytes = new Uint8Array(quoteAt + datagram.length);
+  const bytes = pooled(quoteAt + datagram.length);
   const view = viewOf(bytes);
   bytes.set(datagram, quoteAt);
   view.setUint8(quoteAt + 8, ttl);

@@ -24,12 +24,12 @@ const GRAPHML = `<?xml version="1.0"?><graphml><key id="w" for="edge" attr.name=
 </graph></graphml>`;
 
 test("an edge list and GraphML give the same graph, and a lab can be made of it", () => {
-  const list = fileWith("\ufeff# links\r\n0 1 5\r\n1,0,3\r\n1\tx\r\n", "net.edges");
+  const list = fileWith("\ufeff# links\r\n0 1 5\r\n0,1,3\r\n1\tx\r\n", "net.edges");
   expect(readGraph(list)).toEqual(readGraph(fileWith(GRAPHML)));
   const { topology } = readLab(
     fileWith("topology: {file: net.edges, costs: true}\nrouters: {x: bird}", "l", dirname(list)),
   );
-  expect(topology.segments.map(({ name, cost }) => `${name} ${cost}`)).toEqual(["r1_r0 3", "r1_x 1"]);
+  expect(topology.segments.map(({ name, cost }) => `${name} ${cost}`)).toEqual(["r0_r1 3", "r1_x 1"]);
   expect(topology.routers().map(({ name, type }) => `${name} ${type}`)).toEqual(["r0 riptp", "r1 riptp", "x bird"]);
 });
 

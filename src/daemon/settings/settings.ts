@@ -11,7 +11,7 @@ import { parseAddress, parsePrefix, parseRange } from "./notation.js";
 import { settingsSchema, type WrittenSettings } from "./schema.js";
 
 /** The default time between two checks of a proven route, in update periods. */
-const RECHECK_PERIODS = 4;
+const RECHECK_PERIODS = 5;
 
 export interface Settings {
   readonly written: WrittenSettings;

@@ -4,22 +4,37 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import type { Clock } from "../../rip/ports.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
-import type { Address } from "../../wire/address.js";
+import { type Address, prefixKey } from "../../wire/address.js";
 import { addressesOf, MEASURING_TTL } from "../reading.js";
 import type { TrustSettings } from "../settings.js";
 import { Dossier } from "./dossier.js";
 
-/** How many doubted claims are remembered after their withdrawal. */
+/** How many doubted claims, and how many proven ones, are remembered after their withdrawal. */
 const MAX_WITHDRAWN = 4096;
 /** For how many recheck periods an address is taken to be a router's, after the last proof. */
 const ROUTER_MEMORY = 10;
+
+const MAX_ROUTER_ADDRESSES = 65_536;
+
+/** Past the limit, forgets what was set longest ago. */
+function remember<Key, Value>(map: Map<Key, Value>, key: Key, value: Value, limit: number): void {
+  map.delete(key);
+  for (const oldest of map.size < limit ? [] : map.keys()) {
+    map.delete(oldest);
+    break;
+  }
+  map.set(key, value);
+}
 
 /** The dossiers, and what they say together about a prefix. A claim has one only once it is to be probed. */
 export class Casebook {
   private readonly dossiers = new Map<Claim, Dossier>();
   readonly witnesses = new Map<Route, Dossier>();
   private readonly withdrawn = new Map<string, Dossier>();
-  private readonly routerAddresses = new Map<Route, { address: Address; seenAt: number }>();
+  /** Kept apart, so that withdrawing many true claims pushes out no doubt. */
+  private readonly proofs = new Map<string, Dossier>();
+  /** By prefix, so that it outlasts the loss of the route. Oldest first. */
+  private readonly routerAddresses = new Map<number, { address: Address; seenAt: number }>();
 
   constructor(
     private readonly rib: Rib,
@@ -70,12 +85,14 @@ export class Casebook {
 
   close(dossier: Dossier): void {
     this.dossiers.delete(dossier.claim);
-    if (dossier.verdict !== "refuted" && dossier.verdict !== "silent") return;
-    for (const oldest of this.withdrawn.keys()) {
-      if (this.withdrawn.size < MAX_WITHDRAWN) break;
-      this.withdrawn.delete(oldest);
-    }
-    this.withdrawn.set(this.keyOf(dossier.neighbor, dossier.route), dossier);
+    const isDoubted = dossier.verdict === "refuted" || dossier.verdict === "silent";
+    if (!isDoubted && dossier.verdict !== "proven") return;
+    remember(
+      isDoubted ? this.withdrawn : this.proofs,
+      this.keyOf(dossier.neighbor, dossier.route),
+      dossier,
+      MAX_WITHDRAWN,
+    );
   }
 
   /** The dossier of a claim that was withdrawn in doubt, less than a route's timeout ago, and is made again. */
@@ -91,9 +108,19 @@ export class Casebook {
     return dossier;
   }
 
-  /** For a route that has lost its last claim. */
-  forget(route: Route): void {
-    this.routerAddresses.delete(route);
+  /** A dossier for a new claim, if it is lower than the same neighbour's that was proven before its withdrawal. */
+  openIfBettered(claim: Claim): Dossier | undefined {
+    if (this.proofs.size === 0) return undefined;
+    const { claims, settings } = this.rib;
+    const route = claims.route(claim);
+    const key = this.keyOf(claims.neighbor(claim), route);
+    const proof = this.proofs.get(key);
+    if (!proof) return undefined;
+    const isRecent = this.clock.now() <= proof.checkedAt + this.settings().recheck + settings.timers.timeout;
+    if (!isRecent) this.proofs.delete(key);
+    if (!isRecent || claims.metric(claim) >= proof.metric) return undefined;
+
+    return Object.assign(this.open(claim), { formerMetric: proof.metric });
   }
 
   /** An address of the prefix that has answered through another neighbour, or 0. */
@@ -105,12 +132,13 @@ export class Casebook {
   /** An address exactly as many hops away as its metric says is on the last router, and not behind it. */
   learnFrom(dossier: Dossier): void {
     if (dossier.verdict !== "proven" || dossier.hops !== dossier.metric) return;
-    this.routerAddresses.set(dossier.route, { address: dossier.live, seenAt: this.clock.now() });
+    const key = this.prefixOf(dossier.route);
+    remember(this.routerAddresses, key, { address: dossier.live, seenAt: this.clock.now() }, MAX_ROUTER_ADDRESSES);
   }
 
   /** What other ways to a close claim's address show it to be. A router's address makes the claim short by one. */
   kindOfAddress(close: Dossier): "router" | "host" | "unknown" {
-    const known = this.routerAddresses.get(close.route);
+    const known = this.routerAddresses.get(this.prefixOf(close.route));
     const isRecent = known && this.clock.now() < known.seenAt + ROUTER_MEMORY * this.settings().recheck;
     if (isRecent && known.address === close.live) return "router";
     const agrees = (other: Dossier) =>
@@ -121,15 +149,24 @@ export class Casebook {
   }
 
   private others(dossier: Dossier): Dossier[] {
-    const claims = this.rib.claims.of(dossier.route).filter((claim) => claim !== dossier.claim);
-    return claims.flatMap((claim) => this.dossiers.get(claim) ?? []);
+    const { claims } = this.rib;
+    const others: Dossier[] = [];
+    for (let claim = claims.first(dossier.route); claim !== NONE; claim = claims.next(claim)) {
+      const other = this.dossiers.get(claim);
+      if (other && claim !== dossier.claim) others.push(other);
+    }
+    return others;
   }
 
   private addresses(route: Route): Address[] {
     return addressesOf(this.rib.routes.prefix(route), this.settings().probeAddresses);
   }
 
+  private prefixOf(route: Route): number {
+    return prefixKey(this.rib.routes.address(route), this.rib.routes.length(route));
+  }
+
   private keyOf(neighbor: Neighbor, route: Route): string {
-    return `${neighbor.address} ${this.rib.routes.address(route)}/${this.rib.routes.length(route)}`;
+    return `${neighbor.address} ${this.prefixOf(route)}`;
   }
 }

@@ -27,7 +27,7 @@ export class Contest {
 
   /** Offers every claim. `cover` is the verified route around this one, or NONE. Returns whether it kept one out. */
   decide(route: Route, standings: readonly Standing[], cover: Route): boolean {
-    const { claims } = this.rib;
+    const { routes, claims } = this.rib;
     const isRouted = standings.some((standing) => standing.inUse);
     const shadowed = cover === NONE ? [] : standings.filter((each) => this.yieldsToCover(route, each, cover, isRouted));
     for (const { claim, price } of shadowed) claims.offer(claim, price, HELD);
@@ -38,7 +38,11 @@ export class Contest {
       // Validation never costs reachability: with nothing in use, nothing is held.
       for (const standing of running) {
         const wasHeld = claims.rank(standing.claim) === HELD && claims.price(standing.claim) < INFINITY;
-        if (wasHeld && !standing.settled) standing.tier = Math.max(standing.tier, Tier.unproven);
+        if (wasHeld && !standing.settled) {
+          standing.tier = Math.max(standing.tier, Tier.unproven);
+          // It carries the traffic, but its better metric is not passed on before it has a verdict.
+          if (routes.isReachable(route)) standing.price = Math.max(standing.price, routes.metric(route));
+        }
         claims.offer(standing.claim, standing.price, rankOf(standing));
       }
     }

@@ -44,6 +44,7 @@ export class Docket {
   };
   /** The background queue to try first. */
   turn = 0;
+  private readonly places = new Map<Dossier, Place>();
   private newCredit = 0;
   private oldCredit = 0;
   private agedAt = 0;
@@ -55,15 +56,19 @@ export class Docket {
   }
 
   placeOf(dossier: Dossier): Place | undefined {
-    for (const queue of Object.values(this.queues)) {
-      const place = queue.get(dossier);
-      if (place) return place;
-    }
-    return undefined;
+    return this.places.get(dossier);
+  }
+
+  add(dossier: Dossier, place: Place): void {
+    this.remove(dossier);
+    this.places.set(dossier, place);
+    this.queues[place.queue].set(dossier, place);
   }
 
   remove(dossier: Dossier): void {
-    for (const queue of Object.values(this.queues)) queue.delete(dossier);
+    const place = this.places.get(dossier);
+    if (place) this.queues[place.queue].delete(dossier);
+    this.places.delete(dossier);
   }
 
   /** A packet's probes can be spent for at least one update period, and at most two. */

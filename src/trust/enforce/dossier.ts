@@ -13,6 +13,8 @@ export class Dossier extends Inquiry {
   evidence: readonly Evidence[] = [];
   /** How many checks in a row have ended in doubt. */
   doubts = 0;
+  /** The claim is made anew, lower than it was last proven. It counts as that metric until it has a verdict. */
+  formerMetric = 0;
 
   constructor(
     public neighbor: Neighbor,

@@ -44,7 +44,9 @@ export class Enforcer extends Validator {
   override claimChanged(claim: Claim, previousMetric: number): void {
     const { routes, claims } = this.rib;
     if (claims.faceValue(claim) < routes.metric(claims.route(claim))) this.improving++;
-    const dossier = previousMetric === INFINITY ? this.casebook.reopen(claim) : this.casebook.get(claim);
+    const { casebook } = this;
+    const dossier =
+      previousMetric === INFINITY ? (casebook.reopen(claim) ?? casebook.openIfBettered(claim)) : casebook.get(claim);
     if (!dossier) return;
     if (previousMetric === claims.metric(claim) && dossier.gateway === claims.gateway(claim)) return;
     dossier.restate(claims.metric(claim), claims.gateway(claim));
@@ -53,7 +55,8 @@ export class Enforcer extends Validator {
     else this.accuser.pause(dossier.neighbor, prefix);
     const queue = this.scheduler.queueOf(dossier);
     if (queue && isUrgent(queue)) return;
-    if (dossier.verdict !== "untested" || dossier.inFlight > 0) this.scheduler.place(dossier, "contested");
+    if (dossier.formerMetric > dossier.metric && this.isProbed(claim)) this.urge(claim);
+    else if (dossier.verdict !== "untested" || dossier.inFlight > 0) this.scheduler.place(dossier, "contested");
     else this.scheduler.remove(dossier);
   }
 
@@ -226,7 +229,6 @@ export class Enforcer extends Validator {
     const witness = this.casebook.witnesses.get(route);
     if (witness) this.scheduler.remove(witness);
     this.casebook.witnesses.delete(route);
-    this.casebook.forget(route);
   }
 
   /** Whether a new verdict could change anything. Spare claims that lose anyway are left alone. */
@@ -264,6 +266,7 @@ export class Enforcer extends Validator {
       this.accuser.refuted(neighbor, routes.prefix(route), { ...distance, heardAt: claims.heardAt(claim) });
     }
 
+    dossier.formerMetric = 0;
     const isDoubted = verdict === "refuted" || verdict === "silent" || isShortByOne(dossier, this.casebook);
     dossier.doubts = isDoubted ? dossier.doubts + 1 : 0;
     if (dossier.doubts === 1) this.scheduler.place(dossier, "retry", RETRY);

@@ -15,6 +15,8 @@ const ROOM_TO_CONTINUE = 2;
 const ROOM_TO_BEGIN = 4;
 /** No background task begins while this many probes from its source are unanswered. */
 const MAX_IN_FLIGHT = 8;
+/** Routine checks leave this much credit, so that a third challenge in one packet need not wait for the next. */
+const KEPT_FOR_CHALLENGES = 2;
 /** How far into a background queue to look for a dossier that is ready. */
 const LOOK_AHEAD = 8;
 
@@ -58,8 +60,7 @@ export class Scheduler {
   place(dossier: Dossier, queue: Queue, delay = 0, sponsor?: Neighbor): void {
     const { docket, alarm } = this.deskOf(dossier.neighbor);
     const dueAt = this.clock.now() + delay;
-    docket.remove(dossier);
-    docket.queues[queue].set(dossier, { queue, dueAt, sponsor });
+    docket.add(dossier, { queue, dueAt, sponsor });
     alarm.setFor(dueAt);
   }
 
@@ -159,9 +160,10 @@ export class Scheduler {
     return Math.min(room.timeOf(answers), this.clock.now() + 1000);
   }
 
-  private pay(desk: Desk, { sponsor }: Place, now: number): boolean {
+  private pay(desk: Desk, { queue, sponsor }: Place, now: number): boolean {
     const payers = sponsor ? [desk, this.deskOf(sponsor)] : [desk];
-    const payer = payers.find(({ docket }) => docket.credit(now, this.client.updatePeriod()) > 0);
+    const kept = queue === "routine" ? KEPT_FOR_CHALLENGES : 0;
+    const payer = payers.find(({ docket }) => docket.credit(now, this.client.updatePeriod()) > kept);
     if (payer) payer.docket.spend();
     else for (const { starved } of payers) starved.add(desk);
     return payer !== undefined;

@@ -64,11 +64,14 @@ export function standingOf(
     else if (!inUse && casebook.kindOfAddress(dossier) !== "host") standing.bid = face + 1.5;
   }
 
-  // A better metric from the present next hop waits at the old one.
+  // A better metric from the present next hop waits at the old one, and a withdrawal in between changes nothing.
   const isDecided =
     exempt || (isCurrent && (dossier.task !== "cross-check" || casebook.kindOfAddress(dossier) === "host"));
-  if (inUse && !isDecided && claims.price(claim) > standing.price) {
-    standing.price = claims.price(claim);
+  const oldPrice = inUse
+    ? claims.price(claim)
+    : Math.min(INFINITY - 1, (dossier?.formerMetric ?? 0) + claims.cost(claim));
+  if (!isDecided && oldPrice > standing.price) {
+    standing.price = oldPrice;
     standing.bid = standing.price;
   }
   return standing;

@@ -1,0 +1,80 @@
+import { Argument, type Command, Option } from "commander";
+import type { Graph } from "../lab/graph.js";
+import type { DetectionOptions } from "../sim/detection/experiment.js";
+import { example, numberBetween, printMeasures, progressBar } from "./printing.js";
+
+const DAY = 86_400;
+
+interface Common {
+  topology?: string;
+  json?: boolean;
+}
+
+const share = numberBetween(0, 1, "any");
+
+/** Adds what every experiment takes. */
+function experiment(sim: Command, name: string, description: string): Command {
+  return sim
+    .command(name)
+    .description(description)
+    .option("--topology <file>", "an edge list or GraphML, in place of the generated network")
+    .option("--seed <n>", "the same seed gives the same result", numberBetween(0, 2 ** 31 - 1), 1)
+    .option("--json", "print JSON");
+}
+
+async function graphIn(file: string | undefined): Promise<Graph | undefined> {
+  return file === undefined ? undefined : (await import("../lab/graph-file.js")).readGraph(file);
+}
+
+function addDetection(sim: Command): void {
+  experiment(sim, "detection", "how many false distances are caught, and at what cost (the RIP-TP paper's section IV)")
+    .addOption(new Option("--method <method>").choices(["strict", "enforce", "random", "off"]).default("enforce"))
+    .option("--probes <K>", "for random: the entries probed in each update", numberBetween(1, 25), 2)
+    .option("--drop-threshold <n>", "for strict: Thresh_min (default: 2, as in the paper)", numberBetween(0, 5))
+    .option("--size <N>", "an N × N mesh of degree N", numberBetween(3, 12), 4)
+    .option("--invalid <I>", "the distances that the central router lowers by one", numberBetween(0, 10_000), 3)
+    .option("--fail-rate <P>", "the chance that a link fails, each second", share, 0.1)
+    .option("--seconds <S>", "simulated time", numberBetween(1, 7 * DAY), 6000)
+    .option("--deployment <share>", "the share of routers that validate", share, 1)
+    .option("--loss <share>", "the share of packets that each link loses", share, 0)
+    .option("--icmp-limits", "routers limit their ICMP as Linux does", false)
+    .addHelpText("after", example("riptp sim detection --method strict --size 4 --invalid 3 --fail-rate 0.1"))
+    .action(async (options: Common & Omit<DetectionOptions, "graph"> & { size: number }) => {
+      const graph = (await graphIn(options.topology)) ?? (await import("../lab/graph.js")).mesh(options.size);
+      const { runDetection } = await import("../sim/detection/experiment.js");
+      printMeasures(runDetection({ ...options, graph }), options.json);
+    });
+}
+
+interface FigureOptions {
+  out: string;
+  seeds: number;
+  seed: number;
+  seconds: number;
+}
+
+function addFigures(sim: Command): void {
+  sim
+    .command("figures")
+    .description("draw a paper's figures anew as SVG and CSV, on all cores")
+    .addArgument(new Argument("<experiment>").choices(["detection"]))
+    .option("--out <folder>", "where to write", "figures")
+    .option("--seeds <n>", "the runs for each point", numberBetween(2, 1000), 5)
+    .option("--seed <n>", "the first seed", numberBetween(0, 2 ** 30), 1)
+    .option("--seconds <S>", "for detection: the simulated time of each run", numberBetween(1, DAY), 6000)
+    .addHelpText("after", example("riptp sim figures detection --out figures"))
+    .action(async (_: string, { out, seeds, seed, seconds }: FigureOptions) => {
+      const { drawFigures } = await import("../sim/figures.js");
+      const figures = (await import("../sim/detection/figures.js")).detectionFigures(seconds);
+      const all = Array.from({ length: seeds }, (_, index) => seed + index);
+      console.log((await drawFigures(figures, all, out, progressBar())).join("\n"));
+    });
+}
+
+export function addSim(program: Command): void {
+  const sim = program
+    .command("sim")
+    .description("the daemon's own code on a virtual network; needs no privileges")
+    .addHelpText("after", example("riptp sim detection"));
+  for (const add of [addDetection, addFigures]) add(sim);
+}

@@ -1,0 +1,145 @@
+/** Section IV of the RIP-TP paper: one faulty router in the middle, and links that fail and return. */
+import { arcsOf, distancesFrom, type Graph, withUnitWeights } from "../../lab/graph.js";
+import { shuffled } from "../../rip/shuffle.js";
+import type { ValidatorFactory } from "../../router/router.js";
+import { GraphNetwork, graphSettings } from "../graph-network.js";
+import type { SimSegment } from "../network.js";
+import { blankCounts, GroundTruth, type World } from "./ground-truth.js";
+import { RandomProbing } from "./random-probing.js";
+
+/** The network converges for this long, honest and uncounted. */
+const WARM_UP = 120_000;
+const RETURN_RATE = 0.5;
+const HOP_DELAY = 1;
+
+export interface DetectionOptions {
+  readonly graph: Graph;
+  readonly method: "strict" | "enforce" | "random" | "off";
+  /** The paper's K, I and P. */
+  readonly probes: number;
+  readonly invalid: number;
+  readonly failRate: number;
+  readonly seconds: number;
+  readonly seed: number;
+  /** The share of routers that validate. */
+  readonly deployment: number;
+  readonly loss: number;
+  /** Thresh_min, if not the paper's 2. */
+  readonly dropThreshold?: number;
+  readonly icmpLimits: boolean;
+}
+
+export type DetectionResult = ReturnType<typeof runDetection>;
+
+function centreOf(graph: Graph): number {
+  const arcs = arcsOf(graph);
+  const remoteness = arcs.map((_, node) =>
+    distancesFrom(arcs, node).reduce((sum, distance) => sum + Math.min(distance, arcs.length), 0),
+  );
+  return remoteness.lastIndexOf(Math.min(...remoteness));
+}
+
+/** The links' failures, and the distances that they leave. */
+class Weather {
+  private readonly down = new Set<SimSegment>();
+  private readonly distances = new Map<number, number[]>();
+  private arcs: ReturnType<typeof arcsOf> | undefined;
+  private readonly random: () => number;
+
+  constructor(
+    private readonly graph: Graph,
+    private readonly network: GraphNetwork,
+  ) {
+    this.random = network.newRandom();
+  }
+
+  nextSecond(failRate: number): void {
+    const { segments } = this.network;
+    for (const segment of this.down) if (this.random() < RETURN_RATE) this.set(segment, true);
+    const chosen = this.random() < failRate ? segments[Math.floor(this.random() * segments.length)] : undefined;
+    if (chosen?.up) this.set(chosen, false);
+  }
+
+  distance(from: number, to: number): number {
+    const { names, edges } = this.graph;
+    this.arcs ??= arcsOf({ names, edges: edges.filter((_, index) => this.network.segments[index]?.up) });
+    const distances = this.distances.get(from) ?? distancesFrom(this.arcs, from);
+    this.distances.set(from, distances);
+    return distances[to] ?? Infinity;
+  }
+
+  private set(segment: SimSegment, up: boolean): void {
+    this.down[up ? "delete" : "add"](segment);
+    this.arcs = undefined;
+    this.distances.clear();
+    segment.setUp(up);
+  }
+}
+
+export function runDetection(options: DetectionOptions) {
+  const { method, seed, icmpLimits, seconds } = options;
+  const graph = withUnitWeights(options.graph);
+  // The paper's methods install no route before an answer, and no answer finds its way before a route is installed.
+  const rescuesAnswers = method === "strict" || method === "random";
+  const network = new GraphNetwork(graph, { seed, delay: HOP_DELAY, icmpLimits, rescuesAnswers });
+  const { nodes, segments, clock } = network;
+  const weather = new Weather(graph, network);
+  const faulty = centreOf(graph);
+  const drawn = shuffled([...nodes.keys()], network.newRandom());
+  const validating = new Set(drawn.slice(0, Math.round(options.deployment * nodes.length)));
+  const owners = new Map(nodes.flatMap(({ ports }, index) => ports.map(({ address }) => [address, index])));
+  const counts = blankCounts();
+  const world: World = {
+    counts,
+
+    distance: (from, to) => weather.distance(from, to),
+    indexOf: (gateway) => owners.get(gateway) ?? 0,
+  };
+
+  // The paper's routers keep one next hop.
+  const settingsOf = (mode: string) =>
+    graphSettings({ "max-paths": 1, validation: { mode, "min-drop-threshold": options.dropThreshold } });
+  const [checking, plain] = [settingsOf(method === "random" ? "strict" : method), settingsOf("off")];
+  const baseline: ValidatorFactory = (settings, parts) => new RandomProbing(settings, parts, options.probes);
+  const routers = nodes.map((node, index) => {
+    const settings = validating.has(index) ? checking : plain;
+    const router = node.start(
+      settings,
+      method === "random" && validating.has(index) ? { createValidator: baseline } : {},
+    );
+    return { router, settings, truth: new GroundTruth(node, router, world, index === faulty ? blankCounts() : counts) };
+  });
+  const probesSent = () => routers.reduce((sum, { router }) => sum + router.tally.probes, 0);
+
+  clock.advance(WARM_UP);
+  Object.assign(counts, blankCounts());
+  const earlierProbes = probesSent();
+  for (const segment of segments) segment.loss = options.loss;
+  const liar = routers[faulty];
+  liar?.router.configure({
+    ...liar.settings,
+    misbehave: { claims: [], lowerRandom: options.invalid, attractAll: false },
+  });
+  for (let second = 0; second < seconds; second++) {
+    weather.nextSecond(options.failRate);
+    clock.advance(1000);
+    for (const { truth } of routers) truth.tally();
+  }
+
+  const share = (part: number, whole: number) => (whole > 0 ? Number((part / whole).toFixed(5)) : 0);
+  const probes = probesSent() - earlierProbes;
+  return {
+    detectionRate: counts.invalid > 0 ? share(counts.invalid - counts.missed, counts.invalid) : 1,
+    overhead: share(probes, counts.updates),
+    invalidEntries: counts.invalid,
+    missedEntries: counts.missed,
+    probes,
+    updates: counts.updates,
+    honestClaims: counts.honest,
+    honestRefused: share(counts.honestRefused, counts.honest),
+    honestDelayed: share(counts.honestDelayed, counts.honest),
+    findings: counts.findings,
+    falseFindings: counts.falseFindings,
+    falseRouteShare: share(counts.falseTime, (nodes.length - 1) * seconds * 1000),
+  };
+}

@@ -1,0 +1,37 @@
+/** A network as the papers have it: each router announces one address of its own, and the links are not announced. */
+import { interpretSettings } from "../daemon/settings/settings.js";
+import type { Graph } from "../lab/graph.js";
+import type { RouterSettings } from "../router/router.js";
+import type { Address } from "../wire/address.js";
+import { type NetworkOptions, SimNetwork, SimSegment } from "./network.js";
+import type { SimNode } from "./node.js";
+
+/** 10.255.0.1, as in labs, and 10.0.0.0. */
+const FIRST_ROUTER = 0x0aff0001;
+const FIRST_LINK = 0x0a000000;
+
+export const addressOfRouter = (index: number): Address => FIRST_ROUTER + index;
+export const routerOfAddress = (address: Address): number => address - FIRST_ROUTER;
+
+/** `more` is what a settings file would hold beside the interfaces. */
+export function graphSettings(more: Record<string, unknown>): RouterSettings {
+  return interpretSettings({ interfaces: [{ name: "lo" }, { name: "to-*", advertise: false }], ...more }).router;
+}
+
+export class GraphNetwork extends SimNetwork {
+  readonly nodes: SimNode[];
+  /** In the order of the graph's edges. */
+  readonly segments: SimSegment[];
+
+  constructor(graph: Graph, options: NetworkOptions) {
+    super(options);
+    this.nodes = graph.names.map((name) => this.addNode(name));
+    for (const [index, node] of this.nodes.entries()) node.loopbacks.push(addressOfRouter(index));
+    this.segments = graph.edges.map(({ a, b }, index) => {
+      const segment = new SimSegment({ address: FIRST_LINK + 4 * index, length: 30 });
+      this.nodes[a]?.attach(segment, segment.prefix.address + 1, `to-${b}`);
+      this.nodes[b]?.attach(segment, segment.prefix.address + 2, `to-${a}`);
+      return segment;
+    });
+  }
+}
