@@ -14,6 +14,7 @@ interface Spell {
   since: number;
   /** A metric that keeps rising is a network counting to infinity, and starts the wait again. */
   highestClaim: number;
+  mayBeOldLoop: boolean;
   pausedAt: number | undefined;
   finding: Finding | undefined;
 }
@@ -22,6 +23,8 @@ export interface Refutation {
   readonly claimed: number;
   readonly measured: number;
   readonly exact: boolean;
+  /** The probe went round in a loop, and the claim may once have been true. */
+  readonly mayBeOldLoop: boolean;
   /** When the claim was last made. */
   readonly heardAt: number;
 }
@@ -46,17 +49,26 @@ export class Accuser {
     return spell !== undefined && !spell.finding && this.clock.now() >= spell.since + 2 * this.period;
   }
 
-  refuted(neighbor: Neighbor, prefix: Prefix, { claimed, measured, exact, heardAt }: Refutation): void {
+  refuted(neighbor: Neighbor, prefix: Prefix, { claimed, measured, exact, mayBeOldLoop, heardAt }: Refutation): void {
     const now = this.clock.now();
     const key = keyOf(neighbor, prefix);
-    const spell = this.spells.get(key) ?? { since: now, highestClaim: 0, pausedAt: undefined, finding: undefined };
+    const spell = this.spells.get(key) ?? {
+      since: now,
+      highestClaim: 0,
+      mayBeOldLoop: false,
+      pausedAt: undefined,
+      finding: undefined,
+    };
     if (!this.spells.has(key) && this.spells.size >= MAX_SPELLS) return;
     this.spells.set(key, spell);
     this.resume(neighbor, prefix);
     this.alarm.setFor(now + this.period);
+    spell.mayBeOldLoop ||= mayBeOldLoop;
     if (claimed > spell.highestClaim) spell.since = now;
     spell.highestClaim = Math.max(claimed, spell.highestClaim);
     if (!this.isRipe(neighbor, prefix) || heardAt < spell.since + this.period) return;
+    // Under simple split horizon, honest routers keep a loop until a route times out.
+    if (spell.mayBeOldLoop && !exact && now < spell.since + 2 * this.period + this.rib.settings.timers.timeout) return;
     spell.finding = this.findings.begin({
       kind: "false-distance",
       neighbor: formatAddress(neighbor.address),

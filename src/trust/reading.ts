@@ -49,3 +49,7 @@ export interface Evidence {
   /** Wall time. */
   readonly time: number;
 }
+
+export function showsLoop({ probe, answer }: Omit<Evidence, "time">): boolean {
+  return answer?.kind === "returned" || (answer?.kind === "time-exceeded" && probe.ttl === MEASURING_TTL);
+}

@@ -7,7 +7,7 @@ import type { Update, UpdateEntry } from "../rip/update.js";
 import { type Address, prefixKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import type { Answer, Probe } from "./prober.js";
-import { addressesOf, type Evidence, MEASURING_TTL, read } from "./reading.js";
+import { addressesOf, type Evidence, MEASURING_TTL, read, showsLoop } from "./reading.js";
 import { classify, dropThreshold, probeBudget } from "./triangle.js";
 import { type ClaimRecord, type Trust, Validator } from "./validator.js";
 
@@ -164,10 +164,11 @@ export class StrictValidator extends Validator {
     if (isClose || reading.kind === "nothing" || this.refusals.size >= MAX_REMEMBERED) return;
     if (reading.kind === "returned" && !this.isBetterThanOurs(entry)) return;
     const exact = reading.kind === "reached";
+    const mayBeOldLoop = showsLoop({ probe, answer });
     const heardAt = this.clock.now();
     this.refusals.set(key, { neighbor, entry, heardAt });
     const measured = exact ? reading.hops : entry.metric + 1;
-    this.accuser.refuted(neighbor, entry, { claimed: entry.metric, measured, exact, heardAt });
+    this.accuser.refuted(neighbor, entry, { claimed: entry.metric, measured, exact, mayBeOldLoop, heardAt });
   }
 
   private isBetterThanOurs({ address, length, metric }: UpdateEntry): boolean {

@@ -14,7 +14,7 @@ const MAX_WITHDRAWN = 4096;
 /** For how many recheck periods an address is taken to be a router's, after the last proof. */
 const ROUTER_MEMORY = 10;
 
-const MAX_ROUTER_ADDRESSES = 65_536;
+const MAX_PREFIXES = 65_536;
 
 /** Past the limit, forgets what was set longest ago. */
 function remember<Key, Value>(map: Map<Key, Value>, key: Key, value: Value, limit: number): void {
@@ -33,7 +33,8 @@ export class Casebook {
   private readonly withdrawn = new Map<string, Dossier>();
   /** Kept apart, so that withdrawing many true claims pushes out no doubt. */
   private readonly proofs = new Map<string, Dossier>();
-  /** By prefix, so that it outlasts the loss of the route. Oldest first. */
+  /** These two are by prefix, so that they outlast the loss of the route. */
+  private readonly nearest = new Map<number, { metric: number; until: number }>();
   private readonly routerAddresses = new Map<number, { address: Address; seenAt: number }>();
 
   constructor(
@@ -131,9 +132,13 @@ export class Casebook {
 
   /** An address exactly as many hops away as its metric says is on the last router, and not behind it. */
   learnFrom(dossier: Dossier): void {
-    if (dossier.verdict !== "proven" || dossier.hops !== dossier.metric) return;
+    if (dossier.verdict !== "proven") return;
     const key = this.prefixOf(dossier.route);
-    remember(this.routerAddresses, key, { address: dossier.live, seenAt: this.clock.now() }, MAX_ROUTER_ADDRESSES);
+    const metric = this.rib.claims.faceValue(dossier.claim);
+    const until = this.clock.now() + this.settings().recheck + 2 * this.rib.settings.timers.timeout;
+    if (metric <= this.nearestProven(dossier.route)) remember(this.nearest, key, { metric, until }, MAX_PREFIXES);
+    if (dossier.hops !== dossier.metric) return;
+    remember(this.routerAddresses, key, { address: dossier.live, seenAt: this.clock.now() }, MAX_PREFIXES);
   }
 
   /** What other ways to a close claim's address show it to be. A router's address makes the claim short by one. */
@@ -146,6 +151,17 @@ export class Casebook {
       other.live === close.live &&
       other.hops > other.metric;
     return this.others(close).some(agrees) ? "host" : "unknown";
+  }
+
+  /** False if the claim is better than any way that has lately been proven, so that no failure explains it. */
+  mayHaveBeenTrue({ route, claim }: Dossier): boolean {
+    const nearest = this.nearestProven(route);
+    return nearest === Infinity || this.rib.claims.faceValue(claim) >= nearest;
+  }
+
+  private nearestProven(route: Route): number {
+    const known = this.nearest.get(this.prefixOf(route));
+    return known && this.clock.now() < known.until ? known.metric : Infinity;
   }
 
   private others(dossier: Dossier): Dossier[] {

@@ -21,6 +21,9 @@ const CAPACITY: Record<Queue, number> = {
   routine: Infinity,
 };
 
+/** When a link returns, a few packets better many routes. What quiet times have saved pays for those probes. */
+const SAVINGS = 25;
+
 export interface Place {
   readonly queue: Queue;
   /** No probe before this time. */
@@ -71,15 +74,22 @@ export class Docket {
     this.places.delete(dossier);
   }
 
-  /** A packet's probes can be spent for at least one update period, and at most two. */
+  /** A packet's probes can be spent for one to two update periods; after that, only as savings. */
   credit(now: number, period: number): number {
     const periods = Math.floor((now - this.agedAt) / period);
     if (periods > 0) {
-      this.oldCredit = periods === 1 ? this.newCredit : 0;
+      this.oldCredit =
+        periods === 1
+          ? Math.min(SAVINGS, this.oldCredit) + this.newCredit
+          : Math.min(SAVINGS, this.oldCredit + this.newCredit);
       this.newCredit = 0;
       this.agedAt += periods * period;
     }
     return this.oldCredit + this.newCredit;
+  }
+
+  savings(now: number, period: number): number {
+    return this.credit(now, period) - this.newCredit;
   }
 
   earn(probes: number, now: number, period: number): void {

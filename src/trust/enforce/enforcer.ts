@@ -9,6 +9,7 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import type { Route } from "../../rip/routes.js";
 import type { Update } from "../../rip/update.js";
 import { INFINITY } from "../../wire/rip.js";
+import { showsLoop } from "../reading.js";
 import { classify, probeBudget } from "../triangle.js";
 import { type ClaimRecord, type Trust, Validator } from "../validator.js";
 import { Casebook } from "./casebook.js";
@@ -25,6 +26,7 @@ export class Enforcer extends Validator {
   private readonly casebook = new Casebook(this.rib, this.clock, () => this.settings);
   private readonly scheduler = new Scheduler(this.clock, this.parts.prober, {
     updatePeriod: () => this.rib.settings.timers.update,
+    neighbors: () => this.parts.speaker.neighbors.all(),
     sourceFor: (link, attempt) => this.sourceFor(link, attempt),
     sharedAddress: (dossier) => this.casebook.sharedAddress(dossier),
     isWorthChecking: (dossier) => this.isWorthChecking(dossier),
@@ -263,7 +265,12 @@ export class Enforcer extends Validator {
     if (!isFalse) this.accuser.clear(neighbor, routes.prefix(route));
     else {
       const distance = { claimed: metric, measured: measured ?? metric + 1, exact: measured !== undefined };
-      this.accuser.refuted(neighbor, routes.prefix(route), { ...distance, heardAt: claims.heardAt(claim) });
+      const mayBeOldLoop = dossier.evidence.some(showsLoop) && this.casebook.mayHaveBeenTrue(dossier);
+      this.accuser.refuted(neighbor, routes.prefix(route), {
+        ...distance,
+        mayBeOldLoop,
+        heardAt: claims.heardAt(claim),
+      });
     }
 
     dossier.formerMetric = 0;

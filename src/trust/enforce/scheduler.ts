@@ -15,13 +15,15 @@ const ROOM_TO_CONTINUE = 2;
 const ROOM_TO_BEGIN = 4;
 /** No background task begins while this many probes from its source are unanswered. */
 const MAX_IN_FLIGHT = 8;
-/** Routine checks leave this much credit, so that a third challenge in one packet need not wait for the next. */
-const KEPT_FOR_CHALLENGES = 2;
+/** Routine checks leave this much credit, so that challenges need not wait for the next packet. */
+const KEPT_FOR_CHALLENGES = 20;
+const NEVER_LENT = 5;
 /** How far into a background queue to look for a dossier that is ready. */
 const LOOK_AHEAD = 8;
 
 export interface SchedulerClient {
   updatePeriod(): number;
+  neighbors(): readonly Neighbor[];
   sourceFor(link: Link, attempt: number): Address;
   /** An address of the prefix that has answered through another neighbour, or 0. */
   sharedAddress(dossier: Dossier): Address;
@@ -163,7 +165,15 @@ export class Scheduler {
   private pay(desk: Desk, { queue, sponsor }: Place, now: number): boolean {
     const payers = sponsor ? [desk, this.deskOf(sponsor)] : [desk];
     const kept = queue === "routine" ? KEPT_FOR_CHALLENGES : 0;
-    const payer = payers.find(({ docket }) => docket.credit(now, this.client.updatePeriod()) > kept);
+    const period = this.client.updatePeriod();
+    let payer = payers.find(({ docket }) => docket.credit(now, period) > kept);
+    // The neighbour on a link that has just come up has saved nothing, and has the most to prove.
+    if (!payer && isUrgent(queue) && now < desk.docket.neighbor.link.upSince + period) {
+      payer = this.client
+        .neighbors()
+        .map((each) => this.deskOf(each))
+        .find(({ docket }) => docket.savings(now, period) > NEVER_LENT);
+    }
     if (payer) payer.docket.spend();
     else for (const { starved } of payers) starved.add(desk);
     return payer !== undefined;

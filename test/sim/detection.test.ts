@@ -1,0 +1,61 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { mesh } from "../../src/lab/graph.js";
+import { runDetection } from "../../src/sim/detection/experiment.js";
+import { estimate } from "../../src/sim/figures.js";
+import { fileWith, riptp, scratch } from "../support/files.js";
+
+const USUAL = { graph: mesh(4), probes: 2, invalid: 3, failRate: 0.1, seconds: 1500, seed: 1, deployment: 1, loss: 0 };
+const run = (method, changes) => runDetection({ ...USUAL, icmpLimits: false, method, ...changes });
+
+test("enforce catches more than strict, and strict more than random probing, with fewer probes than that", () => {
+  const [enforce, strict, random] = ["enforce", "strict", "random"].map((method) => run(method));
+  expect(enforce.detectionRate).toBeGreaterThan(0.97);
+  expect(enforce.detectionRate).toBeGreaterThan(strict.detectionRate);
+  expect(strict.detectionRate).toBeGreaterThan(random.detectionRate + 0.2);
+  expect(Math.max(enforce.overhead, strict.overhead)).toBeLessThan(Math.min(1.1, random.overhead));
+});
+
+test("the ground truth finds that plain RIP catches nothing", () => {
+  const { invalidEntries, detectionRate, falseRouteShare, probes } = run("off");
+  expect([detectionRate, probes]).toEqual([0, 0]);
+  expect(invalidEntries).toBeGreaterThan(500);
+  expect(falseRouteShare).toBeGreaterThan(0.5);
+});
+
+test.each([1, 2, 3])("with no liar nothing is invalid and nobody is accused, under loss too (seed %i)", (seed) => {
+  const result = run("enforce", { invalid: 0, failRate: 0.2, loss: 0.02, icmpLimits: true, seed });
+  expect(result).toMatchObject({ invalidEntries: 0, findings: 0, falseRouteShare: 0 });
+  expect(result.honestClaims).toBeGreaterThan(500);
+});
+
+test("partial deployment buys a part", () => {
+  const [none, half, all] = [0, 0.5, 1].map((deployment) => run("enforce", { deployment }).falseRouteShare);
+  expect(none).toBeGreaterThan(half);
+  expect(half).toBeGreaterThan(all);
+});
+
+test("the same seed gives the same bytes, on a topology from a file", () => {
+  const file = fileWith("a b\nb c\nc d\nd a\nb e\ne d\n");
+  const [first, again, other] = ["5", "5", "6"].map(
+    (seed) => riptp("sim", "detection", "--topology", file, "--seconds", "300", "--seed", seed, "--json").stdout,
+  );
+  expect(JSON.parse(first).updates).toBeGreaterThan(100);
+  expect(again).toBe(first);
+  expect(other).not.toBe(first);
+});
+
+test("a confidence interval is Student's", () => {
+  expect(estimate([1, 2, 3, 4, 5])).toEqual({ mean: 3, margin: expect.closeTo(1.963, 2) });
+  expect(estimate([0, 0, 0, 0, 0, 2, 2, 2, 2, 2]).margin).toBeCloseTo(2.262 / 3, 2);
+});
+
+test("one command writes every figure, with each point in its table", () => {
+  const out = scratch();
+  const { stdout, stderr } = riptp("sim", "figures", "detection", "--seeds", "2", "--seconds", "5", "--out", out);
+  expect(stdout.trim().split("\n")).toHaveLength(8);
+  expect(stderr).toMatch(/(\d+) of \1\n$/);
+  expect(readFileSync(join(out, "size.csv"), "utf8").match(/,detectionRate,/g)).toHaveLength(30);
+  expect(readFileSync(join(out, "size.svg"), "utf8")).not.toContain("NaN");
+}, 180_000);
