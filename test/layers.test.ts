@@ -3,7 +3,16 @@ import { dirname, join, normalize } from "node:path";
 import { expect, test } from "vitest";
 
 /** A folder may import from its own row and from those below it. */
-const LAYERS = [["cli"], ["daemon", "lab", "sim", "report"], ["linux"], ["router"], ["trust"], ["rip"], ["wire"]];
+const LAYERS = [
+  ["cli"],
+  ["daemon", "lab", "sim", "report"],
+  ["linux"],
+  ["router"],
+  ["trust", "audit", "recovery", "watch"],
+  ["peers"],
+  ["rip"],
+  ["wire"],
+];
 const layerOf = (file) => LAYERS.findIndex((folders) => folders.includes(file.split("/")[0]));
 
 const sources = readdirSync("src", { recursive: true })

@@ -7,6 +7,10 @@ export function example(...lines: string[]): string {
   return `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 }
 
+export function warn(text: string): void {
+  console.error(`riptp: warning: ${printable(text)}`);
+}
+
 export function printJson(value: unknown): void {
   console.log(JSON.stringify(value, null, process.stdout.isTTY ? 2 : undefined));
 }

@@ -46,6 +46,18 @@ function addDetection(sim: Command): void {
     });
 }
 
+function addAudit(sim: Command): void {
+  experiment(sim, "audit", "the share of injected errors that the weak checks, Strong Detection and probes catch")
+    .option("--size <N>", "an N × N mesh of degree N", numberBetween(3, 12), 5)
+    .option("--change <n>", "what one router adds to one distance", numberBetween(-15, 15), -1)
+    .option("--errors <n>", "how many errors to try, one at a time", numberBetween(1, 1_000_000), 1000)
+    .addHelpText("after", example("riptp sim audit --change -2"))
+    .action(async (options: Common & { size: number; change: number; errors: number; seed: number }) => {
+      const graph = (await graphIn(options.topology)) ?? (await import("../lab/graph.js")).mesh(options.size);
+      printMeasures((await import("../sim/injected-errors.js")).injectErrors({ ...options, graph }), options.json);
+    });
+}
+
 interface FigureOptions {
   out: string;
   seeds: number;
@@ -76,5 +88,5 @@ export function addSim(program: Command): void {
     .command("sim")
     .description("the daemon's own code on a virtual network; needs no privileges")
     .addHelpText("after", example("riptp sim detection"));
-  for (const add of [addDetection, addFigures]) add(sim);
+  for (const add of [addDetection, addAudit, addFigures]) add(sim);
 }

@@ -1,5 +1,5 @@
 /** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
-import { distanceOf, type Finding } from "../rip/findings.js";
+import { type Finding, summaryOf } from "../rip/findings.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
 import { type Cell, formatTable } from "./printing.js";
 
@@ -82,9 +82,9 @@ export function findingsTable(findings: readonly Finding[]): string {
     moment(each.time),
     each.ended ? moment(each.ended) : "-",
     each.kind,
-    each.neighbor,
-    each.prefix,
-    distanceOf(each),
+    each.neighbor ?? "-",
+    each.prefix ?? "-",
+    summaryOf(each),
   ]);
   return formatTable(["Began", "Ended", "Kind", "Neighbor", "Network", "Detail"], rows);
 }

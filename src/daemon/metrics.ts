@@ -66,6 +66,8 @@ export function snapshot(router: Router): Registry {
   );
   add("held_claims", "Claims kept out of use while they await a verdict, or by a covering route.", held);
   add("corrected_claims", "Claims that compete at a higher metric than announced.", corrected);
+  add("audits_total", "Audits of the neighbours' vectors.", router.auditor.counters.audits);
+  add("audits_skipped_total", "Tests that an audit left out.", router.auditor.counters.skipped);
   add("findings_total", "Findings raised.", router.findings.raised);
   add("open_findings", "Findings that have not ended.", router.findings.open);
   add("resident_memory_bytes", "Resident memory of the daemon.", process.memoryUsage.rss());

@@ -4,7 +4,7 @@ import { parsePrefix } from "../daemon/settings/notation.js";
 import { messageOf } from "../daemon/user-error.js";
 import { type Address, contains, formatPrefix, type Prefix } from "../wire/address.js";
 import type { WrittenExpectation } from "./schema.js";
-import { type LabNode, loopbackPrefix, type Topology } from "./topology.js";
+import { type LabNode, loopbackPrefix, type Topology, validates } from "./topology.js";
 
 export interface Destination {
   /** As the file names it. */
@@ -33,6 +33,7 @@ export type Condition =
       readonly claimed?: number | undefined;
       readonly measured?: number | undefined;
     }
+  | { readonly kind: "inconsistent"; readonly router: LabNode; readonly to: Destination | undefined }
   | { readonly kind: "no-findings"; readonly routers: readonly LabNode[] }
   | { readonly kind: "converged" };
 
@@ -75,6 +76,8 @@ function describe(condition: Condition): string {
       return `packets from ${condition.router.name} ${condition.reachable ? "reach" : "do not reach"} ${condition.to.label}`;
     case "finding":
       return `${condition.router.name} reports ${condition.against.name}${condition.to ? ` for ${formatPrefix(condition.to.prefix)}` : ""}`;
+    case "inconsistent":
+      return `${condition.router.name} reports impossible state${condition.to ? ` for ${condition.to.label}` : ""}`;
     case "no-findings":
       return condition.routers.length === 1
         ? `${condition.routers[0]?.name} reports nothing`
@@ -100,7 +103,7 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
     throw new Mistake(at(key), `${name} is not a neighbour of ${node?.name}`);
   };
   const validator = (key: string) => {
-    if (node?.type === "riptp") return node;
+    if (node && validates(node)) return node;
     throw new Mistake(at(key), "needs a riptp router beside it: no other validates");
   };
 
@@ -120,8 +123,9 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
       against: neighbor(finding.against, "finding"),
     });
   }
+  if (written.inconsistent) conditions.push({ kind: "inconsistent", router: validator("inconsistent"), to });
   if (findings) {
-    const routers = node ? [validator("findings")] : topology.routers().filter(({ type }) => type === "riptp");
+    const routers = node ? [validator("findings")] : [...topology.nodes.values()].filter(validates);
     conditions.push({ kind: "no-findings", routers });
   }
   if (conditions.length === 0) {

@@ -10,7 +10,7 @@ import { addressCommands } from "./node-setup.js";
 import { makeOutputFolder } from "./output-folder.js";
 import type { Plan } from "./plan.js";
 import { controlSocket, speakerOf } from "./speakers.js";
-import { isRouter, type LabNode, type Port, type Segment } from "./topology.js";
+import type { LabNode, Port, Segment } from "./topology.js";
 
 /** Where a node's folder is mounted, read-only, and where it works. */
 const MOUNT = "/etc/lab";
@@ -131,7 +131,7 @@ export function exportLab(plan: Plan, kind: "compose" | "containerlab", folder: 
     const own = plan.routers.get(node);
     const write = (file: string, text: string) => writeFileSync(join(folder, node.name, file), text);
     mkdirSync(join(folder, node.name), { recursive: true });
-    write("start.sh", startScript(node, format.wiring(node), isRouter(node) && !own?.stopped));
+    write("start.sh", startScript(node, format.wiring(node), own?.stopped === false));
     if (own) write(speakerOf(node).configName, speakerOf(node).config(node, own));
   }
   // Both tools read YAML 1.1, where a node named "no" needs quotes.

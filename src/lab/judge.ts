@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseAddress } from "../daemon/settings/notation.js";
 import { messageOf } from "../daemon/user-error.js";
-import { distanceOf, type Finding } from "../rip/findings.js";
+import { type Finding, summaryOf } from "../rip/findings.js";
 import { formatAddress, formatPrefix } from "../wire/address.js";
 import { inParallel, reaches, waitFor } from "./commands.js";
 import type { Condition, Expectation } from "./expectations.js";
@@ -10,7 +10,7 @@ import { kernelRoutes, routeChanges } from "./kernel-routes.js";
 import type { Lab } from "./lab.js";
 import { shortestPaths } from "./shortest-paths.js";
 import { speakerOf } from "./speakers.js";
-import type { LabNode } from "./topology.js";
+import { isRouter, type LabNode } from "./topology.js";
 
 export interface Judgement {
   readonly description: string;
@@ -63,16 +63,12 @@ export class Judge {
     const { lab } = this;
     if (condition.kind === "converged") return this.converged();
     if (condition.kind === "no-findings") return this.noFindings(condition.routers);
-    if (condition.kind === "finding") {
-      const { router, to, against, claimed, measured } = condition;
-      const findings = await lab.show(router, "findings");
-      const matches = (each: Finding) =>
-        this.nameOf(each.neighbor) === against.name &&
-        (!to || each.prefix === formatPrefix(to.prefix)) &&
-        (claimed ?? each.claimed) === each.claimed &&
-        (measured ?? each.measured) === each.measured;
-      const found = findings.find(matches);
-      return found ? { holds: true, detail: distanceOf(found) } : verdict(false, this.recite(router, findings));
+    if (condition.kind === "finding" || condition.kind === "inconsistent") {
+      const findings = await lab.show(condition.router, "findings");
+      const found = findings.find((each) => this.matches(each, condition));
+      return found
+        ? { holds: true, detail: summaryOf(found) }
+        : verdict(false, this.recite(condition.router, findings));
     }
     const { router, to } = condition;
     const prefix = formatPrefix(to.prefix);
@@ -107,10 +103,23 @@ export class Judge {
     return { ...verdict(holds, `its kernel had a route through ${condition.neighbor.name}`), final: !holds };
   }
 
+  private matches(found: Finding, wanted: Extract<Condition, { kind: "finding" | "inconsistent" }>): boolean {
+    if (wanted.to && found.prefix !== formatPrefix(wanted.to.prefix)) return false;
+    if (wanted.kind === "inconsistent") return found.kind === "inconsistent-state";
+    return (
+      found.kind === "false-distance" &&
+      this.nameOf(found.neighbor) === wanted.against.name &&
+      (wanted.claimed ?? found.claimed) === found.claimed &&
+      (wanted.measured ?? found.measured) === found.measured
+    );
+  }
+
   private recite(router: LabNode, findings: readonly Finding[]): string {
     const first = findings
       .slice(0, 3)
-      .map((each) => `${this.nameOf(each.neighbor)} for ${each.prefix} (${distanceOf(each)})`);
+      .map(
+        (each) => `${each.neighbor ? this.nameOf(each.neighbor) : each.kind} for ${each.prefix} (${summaryOf(each)})`,
+      );
     return `${router.name} reports ${first.join(", ") || "nothing"}`;
   }
 
@@ -126,7 +135,7 @@ export class Judge {
   private async converged(): Promise<Observation> {
     const { plan, running, downPorts } = this.lab;
     const names = (gateways: readonly string[]) => gateways.map((gateway) => this.nameOf(gateway));
-    const tables = [...shortestPaths(plan.topology, running, downPorts)];
+    const tables = [...shortestPaths(plan.topology, new Set([...running].filter(isRouter)), downPorts)];
     const kernels = await inParallel(tables, ([router]) => kernelRoutes(this.lab, router));
     for (const [index, [router, table]] of tables.entries()) {
       for (const [prefix, right] of table) {

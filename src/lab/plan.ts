@@ -6,7 +6,7 @@ import type { RouterSettings } from "../router/router.js";
 import { type Expectation, expectationOf } from "./expectations.js";
 import { withGenerated } from "./generated.js";
 import { labSchema, type WrittenStep } from "./schema.js";
-import { isPassive, type LabNode, type Port, Topology } from "./topology.js";
+import { isPassive, type LabNode, type Port, Topology, validates } from "./topology.js";
 
 export type Fields = Record<string, unknown>;
 
@@ -129,8 +129,10 @@ export function interpretLab(value: unknown, file = "lab"): Plan {
   for (const [name, { settings: own, stopped }] of Object.entries(written.routers)) {
     const node = topology.node(name);
     const path = ["routers", name, "settings"];
-    const foreign = node.type === "riptp" ? undefined : Object.keys(own).find((key) => key !== "timers");
+    const foreign = validates(node) ? undefined : Object.keys(own).find((key) => key !== "timers");
     if (foreign) throw new Mistake([...path, foreign], `a ${node.type} router takes only timers`);
+    if (node.type === "monitor" && node.ports.length !== 1)
+      throw new Mistake(["routers", name], "a monitor needs one link or LAN");
     const { settings, timers } = layered(common, own, path);
     routers.set(node, { settings: { ...settings, interfaces: interfacesOf(node) }, timers, stopped });
   }

@@ -10,7 +10,7 @@ import type { Lab } from "./lab.js";
 import type { Plan } from "./plan.js";
 import { speakerOf } from "./speakers.js";
 import type { LabEvent } from "./timeline.js";
-import { isRouter, type LabNode, type Port } from "./topology.js";
+import { type LabNode, type Port, validates } from "./topology.js";
 
 const POLL = 500;
 const MAX_REFUSALS = 5000;
@@ -36,7 +36,7 @@ export interface Recording {
 /** A switch shows each member only its own traffic, so a LAN has a capture for each router. */
 export function captureOf({ segment, node }: Port): string | undefined {
   if (segment.kind === "link") return `${segment.name}.pcap`;
-  return segment.kind === "lan" && isRouter(node) ? `${segment.name}.${node.name}.pcap` : undefined;
+  return segment.kind === "lan" && node.type !== "host" ? `${segment.name}.${node.name}.pcap` : undefined;
 }
 
 export class Recorder {
@@ -80,7 +80,7 @@ export class Recorder {
       if (existsSync(join(lab.home(node), `${file}.pid`))) await lab.end(node, file);
       save(node, file, file);
     });
-    const routers = lab.plan.topology.routers();
+    const routers = [...lab.plan.routers.keys()];
     for (const router of routers) {
       save(router, `${speakerOf(router).programs("", []).at(-1)?.name}.log`, `${router.name}.log`);
     }
@@ -98,7 +98,7 @@ export class Recorder {
   }
 
   private async poll(): Promise<void> {
-    const routers = [...this.lab.running].filter(({ type }) => type === "riptp");
+    const routers = [...this.lab.running].filter(validates);
     // A router may be stopped between the two steps.
     await inParallel(routers, (router) => this.ask(router).catch(() => {}));
   }

@@ -27,7 +27,7 @@ const settings = () => table(z.string(), z.unknown()).default({});
 
 const router = section(
   {
-    type: choice(["riptp", "bird", "frr"]).default("riptp"),
+    type: choice(["riptp", "bird", "frr", "monitor"]).default("riptp"),
     networks: list(prefix(), 0, 1000).default([]),
     settings: settings(),
     stopped: flag().default(false),
@@ -57,6 +57,7 @@ const expectation = section({
     { against: name(), claimed: whole(1, 15).optional(), measured: whole(1, 64).optional() },
     "against",
   ).optional(),
+  inconsistent: flag().optional(),
   findings: choice(["none"]).optional(),
   converged: flag().optional(),
   within: number(0, HOUR).default(30),

@@ -55,6 +55,20 @@ const riptp: SpeakerKind = {
     (await ask(controlSocket(home), "routes")).find((route) => route.prefix === prefix)?.metric,
 };
 
+const monitorOn = (port: Port | undefined): SpeakerKind => ({
+  ...riptp,
+  programs(home, command) {
+    const socket = controlSocket(home);
+    return [
+      {
+        name: "riptp",
+        argv: [...command, "monitor", port?.interface ?? "", "--config", join(home, "riptp.yaml"), "--socket", socket],
+        socket,
+      },
+    ];
+  },
+});
+
 function birdInterface(
   { interface: name, segment: { cost, auth } }: Port,
   { update, timeout, garbage }: RouterPlan["timers"],
@@ -159,5 +173,6 @@ const frr: SpeakerKind = {
 };
 
 export function speakerOf(router: LabNode): SpeakerKind {
+  if (router.type === "monitor") return monitorOn(router.ports[0]);
   return router.type === "bird" ? bird : router.type === "frr" ? frr : riptp;
 }

@@ -6,7 +6,7 @@ import { MAX_NODES, type WrittenLab, type WrittenWire } from "./schema.js";
 
 export interface LabNode {
   readonly name: string;
-  readonly type: "riptp" | "bird" | "frr" | "host";
+  readonly type: "riptp" | "bird" | "frr" | "monitor" | "host";
   readonly ports: Port[];
   /** Every router announces one /32 of its own. */
   readonly loopback: Address | undefined;
@@ -31,7 +31,8 @@ export interface Segment extends Omit<WrittenWire, "prefix"> {
 /** 10.0.0.0/9, 172.20.0.0/14 and 10.255.0.0/16. */
 const POOLS = { link: 0x0a000000, lan: 0xac140000, loopback: 0x0aff0000 };
 
-export const isRouter = (node: LabNode): boolean => node.type !== "host";
+export const isRouter = (node: LabNode): boolean => node.type !== "host" && node.type !== "monitor";
+export const validates = ({ type }: LabNode): boolean => type === "riptp" || type === "monitor";
 export const othersOn = (port: Port): Port[] => port.segment.ports.filter((other) => other !== port);
 
 /** RIP is spoken on every link, and on a LAN that has another router. */
@@ -93,7 +94,7 @@ export class Topology {
   router(name: string, path: Path = []): LabNode {
     const node = this.node(name, path);
     if (isRouter(node)) return node;
-    throw new Mistake(path, `${name} is a host, and this needs a router`);
+    throw new Mistake(path, `${name} is a ${node.type}, and this needs a router`);
   }
 
   /** Both ends of the link between two nodes; or one node's port on a LAN. */
@@ -111,7 +112,7 @@ export class Topology {
   private addNode(name: string, type: LabNode["type"], path: Path): void {
     if (this.nodes.has(name)) throw new Mistake(path, `"${name}" is named twice`);
     if (this.nodes.size === MAX_NODES) throw new Mistake(path, `a lab can have at most ${MAX_NODES} routers and hosts`);
-    const loopback = type === "host" ? undefined : this.allocate("loopback", 32).address;
+    const loopback = type === "host" || type === "monitor" ? undefined : this.allocate("loopback", 32).address;
     this.nodes.set(name, { name, type, ports: [], loopback });
   }
 

@@ -64,6 +64,16 @@ function writeSocketAddress(bytes: Buffer, at: number, address: Address, port: n
   bytes.writeUInt32BE(address, at + 4);
 }
 
+/** Binds the socket to the interface, and joins RIP's multicast group there. */
+export function listenOn(socket: Socket, host: HostInterface): void {
+  socket.set(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(`${host.name}\0`));
+  socket.setBuffers(RECEIVE_BUFFER, SEND_BUFFER);
+  const membership = Buffer.alloc(12);
+  membership.writeUInt32BE(RIP_GROUP, 0);
+  membership.writeInt32LE(host.index, 8);
+  socket.set(SOL_IP, IP_ADD_MEMBERSHIP, membership);
+}
+
 export class RipSockets implements Transport {
   private readonly sockets = new Map<number, Socket>();
   // A little larger than the limit, so that a longer packet shows as too long.
@@ -118,15 +128,10 @@ export class RipSockets implements Transport {
   }
 
   private prepare(socket: Socket, host: HostInterface): void {
-    socket.set(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(`${host.name}\0`));
+    listenOn(socket, host);
     socket.set(SOL_SOCKET, SO_BROADCAST, 1);
     socket.set(SOL_IP, IP_TOS, INTERNETWORK_CONTROL);
     socket.set(SOL_IP, IP_MULTICAST_LOOP, 0);
-    socket.setBuffers(RECEIVE_BUFFER, SEND_BUFFER);
-    const membership = Buffer.alloc(12);
-    membership.writeUInt32BE(RIP_GROUP, 0);
-    membership.writeInt32LE(host.index, 8);
-    socket.set(SOL_IP, IP_ADD_MEMBERSHIP, membership);
     const address = Buffer.alloc(16);
     writeSocketAddress(address, 0, 0, RIP_PORT);
     // Without SO_REUSEADDR, so that another RIP daemon on the interface is an error and not a silent rival.

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { interpretSettings } from "../daemon/settings/settings.js";
 import type { Plan } from "../lab/plan.js";
 import type { Recording } from "../lab/recorder.js";
-import { type LabNode, loopbackPrefix, type Port, type Topology } from "../lab/topology.js";
+import { isRouter, type LabNode, loopbackPrefix, type Port, type Topology } from "../lab/topology.js";
 import { formatAddress, formatPrefix } from "../wire/address.js";
 import { extentOf, layOut } from "./layout.js";
 import { page } from "./page.js";
@@ -21,7 +21,7 @@ function endsOf({ node, segment }: Port): [string, string] {
 }
 
 function captionOf(node: LabNode, { routers }: Plan): string {
-  if (node.type !== "riptp") return node.type === "host" ? "host" : node.type.toUpperCase();
+  if (node.type !== "riptp") return isRouter(node) ? node.type.toUpperCase() : node.type;
   const { validation } = routers.get(node)?.settings ?? {};
   const { mode } = interpretSettings({ interfaces: ["lo"], validation }).router.validation;
   return mode === "off" ? "plain RIP" : mode;

@@ -2,7 +2,7 @@
 
 export interface Place {
   readonly name: string;
-  readonly type: "riptp" | "bird" | "frr" | "host" | "lan";
+  readonly type: "riptp" | "bird" | "frr" | "monitor" | "host" | "lan";
   /** Such as the validation mode. */
   readonly caption: string;
   readonly x: number;

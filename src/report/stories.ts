@@ -1,10 +1,10 @@
 /** Follows each refused claim through the captures: the announcement, the probes and their answers. */
 import { join } from "node:path";
-import { readCapture } from "../daemon/capture-file.js";
+import { readCapture } from "../daemon/offline/capture-file.js";
 import { parseAddress, parsePrefix } from "../daemon/settings/notation.js";
 import { captureOf, type Recording } from "../lab/recorder.js";
 import type { LabNode } from "../lab/topology.js";
-import { distanceOf } from "../rip/findings.js";
+import { summaryOf } from "../rip/findings.js";
 import type { Answer } from "../trust/prober.js";
 import { type Address, contains, formatAddress, maskOf } from "../wire/address.js";
 import type { UdpHeaders } from "../wire/ip.js";
@@ -72,7 +72,8 @@ function casesOf({ plan, findings, refusals }: Recording): Case[] {
     if (!cases.has(key)) cases.set(key, each);
   };
   for (const { router, finding } of findings) {
-    const outcome = `reports it: ${distanceOf(finding)}`;
+    if (finding.kind !== "false-distance") continue;
+    const outcome = `reports it: ${summaryOf(finding)}`;
     add({ router, ...finding, time: Date.parse(finding.time), reported: true, outcome });
   }
   for (const { router, prefix, claim, time } of refusals) {
@@ -80,7 +81,7 @@ function casesOf({ plan, findings, refusals }: Recording): Case[] {
     const outcome = `has the verdict "${claim.verdict}"${measured}, and makes no finding`;
     add({ router, prefix, ...claim, time, reported: false, outcome });
   }
-  const routers = plan.topology.routers();
+  const routers = [...plan.routers.keys()];
   return [...cases.values()].sort(
     (a, b) => Number(b.reported) - Number(a.reported) || routers.indexOf(a.router) - routers.indexOf(b.router),
   );
@@ -131,6 +132,20 @@ function tell(told: Case, { updates, probes, answers }: Overheard, { plan, began
   return { title, places: [router.name, nameOf(neighbor)], prefix: told.prefix, reported, steps };
 }
 
+/** A finding that no probe led to. */
+function otherStory({ router, finding }: Recording["findings"][number], { began }: Recording): Story {
+  const steps: StoryStep[] = [
+    { kind: "verdict", time: (Date.parse(finding.time) - began) / 1000, text: summaryOf(finding) },
+  ];
+  return {
+    title: `${router.name} finds impossible state: ${finding.prefix}`,
+    places: [router.name],
+    prefix: finding.prefix,
+    reported: true,
+    steps,
+  };
+}
+
 export async function storiesOf(recording: Recording): Promise<{ stories: Story[]; untold: number }> {
   const all = casesOf(recording);
   const cases = all.slice(0, MAX_STORIES);
@@ -140,5 +155,7 @@ export async function storiesOf(recording: Recording): Promise<{ stories: Story[
     for (const [index, each] of cases.entries())
       if (each.router === router) stories[index] = tell(each, overheard, recording);
   }
-  return { stories, untold: all.length - cases.length };
+  const others = recording.findings.filter(({ finding }) => finding.kind !== "false-distance");
+  const shown = others.slice(0, MAX_STORIES).map((each) => otherStory(each, recording));
+  return { stories: [...shown, ...stories], untold: all.length - cases.length + others.length - shown.length };
 }

@@ -13,7 +13,17 @@ export interface FalseDistance {
   readonly exact: boolean;
 }
 
-export type FindingDetails = FalseDistance;
+/** No network explains what the neighbours say. That blames none of them. */
+export interface InconsistentState {
+  readonly kind: "inconsistent-state";
+  readonly neighbor: null;
+  readonly prefix: string;
+  readonly test: "symmetry" | "triangle" | "strong";
+  readonly entries: readonly { readonly neighbor: string; readonly claimed: number }[];
+  readonly summary: string;
+}
+
+export type FindingDetails = FalseDistance | InconsistentState;
 
 export type Finding = FindingDetails & {
   /** ISO 8601. */
@@ -22,8 +32,9 @@ export type Finding = FindingDetails & {
   ended: string | null;
 };
 
-export function distanceOf({ claimed, measured, exact }: FalseDistance): string {
-  return `claimed ${claimed}, measured ${measured}${exact ? "" : " or more"}`;
+export function summaryOf(details: FindingDetails): string {
+  if (details.kind !== "false-distance") return details.summary;
+  return `claimed ${details.claimed}, measured ${details.measured}${details.exact ? "" : " or more"}`;
 }
 
 /** Past this many, the oldest that has ended is dropped; or the oldest of all, if none has. */
@@ -53,7 +64,7 @@ export class Findings {
     this.kept.push(finding);
     this.raised++;
     this.open++;
-    this.log.warn("finding", () => ({ ...details, summary: distanceOf(details) }));
+    this.log.warn("finding", () => ({ ...details, summary: summaryOf(details) }));
     return finding;
   }
 

@@ -19,6 +19,8 @@ export class Rib {
   readonly routes: RouteTable;
   readonly claims = new ClaimTable();
   admission = new Admission(this.claims);
+  /** Rises whenever a claim comes, goes or changes. */
+  revision = 0;
   private deletions = 0;
 
   constructor(
@@ -130,6 +132,7 @@ export class Rib {
       if (route === NONE) route = routes.add(entry.address, entry.length);
       claim = claims.add(route, neighbor);
     }
+    this.revision++;
     const previousMetric = claims.metric(claim);
     claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
     this.importClaim(claim);
@@ -172,6 +175,7 @@ export class Rib {
     this.admission.claimGone(claim);
     this.claims.delete(claim);
     this.deletions++;
+    this.revision++;
     return wasInUse;
   }
 

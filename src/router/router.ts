@@ -1,4 +1,5 @@
 /** The whole router, free of I/O: bytes and time go in, and bytes, routes and findings come out through its ports. */
+import { Auditor, type AuditSettings } from "../audit/auditor.js";
 import { Admission } from "../rip/admission.js";
 import { Findings } from "../rip/findings.js";
 import type { RipSettings } from "../rip/settings.js";
@@ -14,6 +15,7 @@ import type { HostInterface, RouterPorts } from "./ports.js";
 
 export interface RouterSettings extends RipSettings {
   readonly validation: TrustSettings;
+  readonly audit: AuditSettings;
   readonly misbehave?: MisbehaviorSettings | undefined;
 }
 
@@ -33,6 +35,7 @@ export class Router {
   readonly speaker: Speaker;
   readonly findings: Findings;
   readonly prober: Prober;
+  readonly auditor: Auditor;
   readonly tally = blankTally();
   validator: Validator | undefined;
   private misbehavior: Misbehavior | undefined;
@@ -45,6 +48,10 @@ export class Router {
     this.speaker = new Speaker(settings, ports);
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation);
+    this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
+      isAccepted: (claim) => ["proven", "exempt"].includes(this.validator?.record(claim).verdict ?? ""),
+      urge: (claim) => this.validator?.prioritize(claim),
+    });
     this.replaceValidator();
     this.setMisbehavior();
   }
@@ -69,6 +76,7 @@ export class Router {
     const keepsVerdicts = basisOf(settings.validation) === basisOf(this.settings.validation);
     this.settings = settings;
     this.prober.settings = settings.validation;
+    this.auditor.settings = settings.audit;
     if (!keepsVerdicts) this.replaceValidator();
     else if (this.validator) this.validator.settings = settings.validation;
     this.setMisbehavior();
@@ -77,16 +85,20 @@ export class Router {
 
   /** Withdraws our routes from the neighbours and from the forwarding table. */
   stop(done: () => void): void {
-    this.validator?.stop();
-    this.prober.stop();
+    this.stopMethods();
     this.speaker.stop(done);
   }
 
   /** Falls still without a word to anyone, as if killed. */
   abandon(): void {
+    this.stopMethods();
+    this.speaker.abandon();
+  }
+
+  private stopMethods(): void {
     this.validator?.stop();
     this.prober.stop();
-    this.speaker.abandon();
+    this.auditor.stop();
   }
 
   private replaceValidator(): void {

@@ -79,6 +79,9 @@ export abstract class Validator extends Admission {
       : this.rib.routes.origin(route) === "connected";
   }
 
+  /** Has the claim probed before any background work, where the mode has a queue. */
+  prioritize(_claim: Claim): void {}
+
   tally(neighbor: Neighbor): Tally {
     const tally = this.tallies.get(neighbor) ?? blankTally();
     this.tallies.set(neighbor, tally);

@@ -6,6 +6,8 @@ export interface Frame {
   readonly number: number;
   /** Milliseconds since 1970. */
   readonly time: number;
+  /** The same for frames of one link. Undefined where the capture does not tell. */
+  readonly link: string | undefined;
   /** Undefined for another protocol. Valid until the next piece is pushed. */
   readonly datagram: Uint8Array | undefined;
 }
@@ -23,6 +25,8 @@ const PCAP_UNITS = new Map([
 const Block = { section: 0x0a0d0d0a, interface: 1, oldPacket: 2, simplePacket: 3, packet: 6 } as const;
 const BYTE_ORDER_MARK = 0x1a2b3c4d;
 const IF_TSRESOL = 9;
+const COOKED = 113;
+const COOKED_V2 = 276;
 const IPV4 = 0x0800;
 const VLAN_TAGS = [0x8100, 0x88a8, 0x9100];
 
@@ -31,26 +35,32 @@ const LINKS = new Map<number, { typeAt?: number; payloadAt: number }>([
   [0, { payloadAt: 4 }],
   [1, { typeAt: 12, payloadAt: 14 }],
   [101, { payloadAt: 0 }],
-  [113, { typeAt: 14, payloadAt: 16 }],
+  [COOKED, { typeAt: 14, payloadAt: 16 }],
   [228, { payloadAt: 0 }],
-  [276, { typeAt: 0, payloadAt: 20 }],
+  [COOKED_V2, { typeAt: 0, payloadAt: 20 }],
 ]);
 
 interface Source {
+  readonly index: number;
   readonly linkType: number;
   readonly unitsPerSecond: number;
 }
 
-function datagramOf(frame: Uint8Array, linkType: number): Uint8Array | undefined {
+function contentsOf(frame: Uint8Array, { linkType, index }: Source): Pick<Frame, "link" | "datagram"> {
   const link = LINKS.get(linkType);
   if (!link) throw new CaptureError(`its link type ${linkType} is not Ethernet, Linux cooked or raw IP`);
   const halfAt = (at: number) => (frame[at] ?? 0) * 256 + (frame[at + 1] ?? 0);
   let { payloadAt } = link;
   let type = link.typeAt === undefined ? IPV4 : halfAt(link.typeAt);
-  for (; VLAN_TAGS.includes(type); payloadAt += 4) type = halfAt(payloadAt + 2);
-  if (type !== IPV4 || (frame[payloadAt] ?? 0) >> 4 !== 4) return undefined;
+  let name = linkType === COOKED_V2 ? `${index}.${halfAt(4)}.${halfAt(6)}` : String(index);
+  for (; VLAN_TAGS.includes(type); payloadAt += 4) {
+    name += `/${halfAt(payloadAt) & 0xfff}`;
+    type = halfAt(payloadAt + 2);
+  }
+  if (type !== IPV4 || (frame[payloadAt] ?? 0) >> 4 !== 4) return { link: undefined, datagram: undefined };
   // A frame may be padded. Under segmentation offload the stated length is zero.
-  return frame.subarray(payloadAt, payloadAt + (halfAt(payloadAt + 2) || frame.length));
+  const datagram = frame.subarray(payloadAt, payloadAt + (halfAt(payloadAt + 2) || frame.length));
+  return { link: linkType === COOKED ? undefined : name, datagram };
 }
 
 export function isCapture(start: Uint8Array): boolean {
@@ -106,7 +116,9 @@ export class CaptureReader {
     this.format = this.word(0) === Block.section ? "pcapng" : "pcap";
     if (this.format === "pcapng") return true;
     this.little = PCAP_UNITS.has(this.word(0));
-    this.sources = [{ linkType: this.word(20) & 0xffff, unitsPerSecond: PCAP_UNITS.get(this.word(0)) ?? 1e6 }];
+    this.sources = [
+      { index: 0, linkType: this.word(20) & 0xffff, unitsPerSecond: PCAP_UNITS.get(this.word(0)) ?? 1e6 },
+    ];
     this.at = 24;
     return true;
   }
@@ -157,7 +169,7 @@ export class CaptureReader {
       const power = this.view.getUint8(this.at + option + 4);
       if (this.half(option) === IF_TSRESOL) unitsPerSecond = power & 0x80 ? 2 ** (power & 0x7f) : 10 ** power;
     }
-    this.sources.push({ linkType: this.half(8), unitsPerSecond });
+    this.sources.push({ index: this.sources.length, linkType: this.half(8), unitsPerSecond });
   }
 
   private source(index: number): Source {
@@ -166,9 +178,9 @@ export class CaptureReader {
     return source;
   }
 
-  private frame({ linkType }: Source, time: number, offset: number, size: number): Frame {
-    const datagram = datagramOf(this.bytes.subarray(this.at + offset, this.at + offset + size), linkType);
+  private frame(source: Source, time: number, offset: number, size: number): Frame {
+    const { link, datagram } = contentsOf(this.bytes.subarray(this.at + offset, this.at + offset + size), source);
     this.lastTime = time;
-    return { number: ++this.frames, time, datagram };
+    return { number: ++this.frames, time, link, datagram };
   }
 }

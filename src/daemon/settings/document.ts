@@ -5,6 +5,8 @@ import { printable, UserError } from "../user-error.js";
 import { readText } from "./text-file.js";
 
 const MAX_SIZE = 1 << 20;
+/** Data files in JSON of this size are worth a faster parser. */
+const LARGE = 1 << 16;
 const MAX_DEPTH = 32;
 const MAX_ALIASES = 1000;
 const MAX_REPORTED = 10;
@@ -160,11 +162,22 @@ function overNested(text: string): number | undefined {
  * Every value reaches `interpret` as text, so that YAML never turns a secret like 0123 into a number, or `off` into
  * false. `interpret` reports by `conform`, or by throwing a Mistake.
  */
-export function readDocument<Result>(file: string, interpret: (value: unknown) => Result): Result {
+export function readDocument<Result>(
+  file: string,
+  interpret: (value: unknown) => Result,
+  { maxSize = MAX_SIZE, bytes }: { maxSize?: number; bytes?: Uint8Array | undefined } = {},
+): Result {
   // Text pasted from a page or a word processor is often indented with no-break spaces.
-  const text = readText(file, MAX_SIZE).replace(/^[ \u00a0]+/gm, (indent) => " ".repeat(indent.length));
+  const text = readText(file, maxSize, bytes).replace(/^[ \u00a0]+/gm, (indent) => " ".repeat(indent.length));
   const tooDeep = overNested(text);
   if (tooDeep) throw new UserError(`${file}:${tooDeep}: nested more than ${MAX_DEPTH} deep`);
+  if (maxSize > MAX_SIZE && text.length > LARGE && text.trimStart().startsWith("{")) {
+    try {
+      return interpret(JSON.parse(text));
+    } catch {
+      // The slower way below names the line.
+    }
+  }
   const lines = new LineCounter();
   const document = parseDocument(text, { schema: "failsafe", merge: true, lineCounter: lines, prettyErrors: false });
   const at = (offset: number) => `${file}:${Math.max(1, lines.linePos(offset).line)}`;

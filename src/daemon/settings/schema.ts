@@ -132,6 +132,7 @@ export const settingsSchema = section({
     },
     "mode",
   ).prefault({}),
+  audit: section({ enabled: flag().optional(), routers: prefix().optional() }, "enabled").prefault({}),
   misbehave: section(misbehaviorShape).optional(),
   metrics: section({ address: address().default("127.0.0.1"), port: whole(1, 65_535).default(9520) }).optional(),
   "log-level": choice(["info", "warn", "error"]).default("info"),

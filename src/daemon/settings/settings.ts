@@ -124,7 +124,8 @@ function timersOf({ timers }: WrittenSettings): RouterSettings["timers"] {
 /** Takes what a settings file would hold. Relative paths in it begin at `folder`. */
 export function interpretSettings(value: unknown, folder = "."): Settings {
   const written = conform(settingsSchema, value);
-  const { limits, misbehave } = written;
+  const { limits, audit, misbehave } = written;
+  audit.enabled ??= audit.routers !== undefined || written.validation.mode !== "off";
   written["control-socket"] = resolve(folder, written["control-socket"]);
   written["state-dir"] = resolve(folder, written["state-dir"]);
   const socketFits = Buffer.byteLength(written["control-socket"]) <= MAX_SOCKET_PATH;
@@ -148,6 +149,7 @@ export function interpretSettings(value: unknown, folder = "."): Settings {
     redistribute: written.redistribute,
     originateDefault: written["originate-default"],
     validation: validationOf(written),
+    audit: { enabled: audit.enabled, routers: audit.routers === undefined ? undefined : parsePrefix(audit.routers) },
     misbehave: misbehave && {
       claims: misbehave.claims.map(({ prefix, metric }) => ({ prefix: parsePrefix(prefix), metric })),
       lowerRandom: misbehave["lower-random"],

@@ -9,8 +9,8 @@ const CAUSES: Record<string, string> = {
 
 export const causeOf = (error: unknown): string => CAUSES[String(codeOf(error))] ?? messageOf(error);
 
-/** Stops at the limit, so that a device or a huge file is refused at once. */
-export function readBytes(path: string, limit: number): Buffer {
+/** Stops one byte past the limit, so that a device or a huge file is refused at once. */
+function readBytes(path: string, limit: number): Buffer {
   const bytes = Buffer.allocUnsafe(limit + 1);
   let size = 0;
   try {
@@ -23,7 +23,7 @@ export function readBytes(path: string, limit: number): Buffer {
   } catch (error) {
     throw new UserError(`cannot read ${path}: ${causeOf(error)}`);
   }
-  if (size > limit) throw new UserError(`cannot read ${path}: it is larger than ${limit} bytes`);
+
   return bytes.subarray(0, size);
 }
 
@@ -33,8 +33,8 @@ function encodingOf([first, second]: Uint8Array): string {
 }
 
 /** UTF-8 or UTF-16, with or without a byte-order mark, and with any line ends. Other bytes become U+FFFD. */
-export function readText(path: string, limit: number): string {
-  const bytes = readBytes(path, limit);
+export function readText(path: string, limit: number, bytes: Uint8Array = readBytes(path, limit)): string {
+  if (bytes.length > limit) throw new UserError(`cannot read ${path}: it is larger than ${limit} bytes`);
   return new TextDecoder(encodingOf(bytes))
     .decode(bytes)
     .replace(/\r+\n?/g, (end) => (end.endsWith("\n") ? "\n" : "\n".repeat(end.length)));

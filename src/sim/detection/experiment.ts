@@ -98,7 +98,7 @@ export function runDetection(options: DetectionOptions) {
 
   // The paper's routers keep one next hop.
   const settingsOf = (mode: string) =>
-    graphSettings({ "max-paths": 1, validation: { mode, "min-drop-threshold": options.dropThreshold } });
+    graphSettings({ "max-paths": 1, audit: "off", validation: { mode, "min-drop-threshold": options.dropThreshold } });
   const [checking, plain] = [settingsOf(method === "random" ? "strict" : method), settingsOf("off")];
   const baseline: ValidatorFactory = (settings, parts) => new RandomProbing(settings, parts, options.probes);
   const routers = nodes.map((node, index) => {

@@ -127,6 +127,10 @@ export class Enforcer extends Validator {
     return { verdict: verdict === "vacant" ? "proven" : verdict, measured: this.measuredOf(dossier), evidence };
   }
 
+  override prioritize(claim: Claim): void {
+    if (this.isProbed(claim)) this.hurry(this.casebook.open(claim), "suspect", undefined);
+  }
+
   override stop(): void {
     super.stop();
     this.scheduler.stop();

@@ -1,7 +1,7 @@
 import { createReadStream } from "node:fs";
-import { CaptureError, CaptureReader, type Frame } from "../wire/capture.js";
-import { causeOf } from "./settings/text-file.js";
-import { codeOf, UserError } from "./user-error.js";
+import { CaptureError, CaptureReader, type Frame } from "../../wire/capture.js";
+import { causeOf } from "../settings/text-file.js";
+import { codeOf, UserError } from "../user-error.js";
 
 export function openInput(file: string): AsyncIterable<Uint8Array> {
   return file === "-" ? process.stdin : createReadStream(file);

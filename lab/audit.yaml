@@ -1,0 +1,26 @@
+#   alice ── h1 ── h2 ── mallory
+version: 1
+title: The audit notices a lie that no probe can test
+settings:
+  timers: { update: 2, timeout: 10, garbage: 8, triggered-min: 0.2, triggered-max: 1 }
+  validation: { mode: off }
+
+routers:
+  alice:
+    settings:
+      validation: enforce
+      audit: { routers: 10.255.0.0/16 } # every router announces one /32 in this range
+  h1:
+  h2:
+  mallory:
+links: [alice h1, h1 h2, h2 mallory]
+
+timeline:
+  - expect: { converged: true, findings: none }
+
+  - say: mallory invents a router six hops beyond her. Nothing answers there, and no other way leads to it.
+  - misbehave: { router: mallory, claims: [{ prefix: 10.255.0.99/32, metric: 7 }] }
+  - expect: { router: alice, to: 10.255.0.99/32, via: h1, trust: unverified }
+
+  - say: But where are the five routers on the way?
+  - expect: { router: alice, to: 10.255.0.99/32, inconsistent: true, within: 60 }

@@ -1,0 +1,189 @@
+/** Audits a router's own claims table: when it is quiet, in slices, and reporting only what persists. */
+import { Alarm } from "../rip/alarm.js";
+import type { Claim } from "../rip/claims.js";
+import { NONE } from "../rip/columns.js";
+import type { Finding, Findings } from "../rip/findings.js";
+import type { Neighbor } from "../rip/neighbors.js";
+import { isInside } from "../rip/origins.js";
+import { inRanges } from "../rip/policy.js";
+import type { Route } from "../rip/routes.js";
+import type { Speaker } from "../rip/speaker.js";
+import { formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
+import type { Sliced } from "./canonical.js";
+import { type RipAudit, type RipInconsistency, RipState } from "./rip-state.js";
+
+export interface AuditSettings {
+  readonly enabled: boolean;
+  /** The range in which every router announces one /32, and all links cost 1. */
+  readonly routers?: Prefix | undefined;
+}
+
+/** What probing knows, and can be asked. */
+export interface Witness {
+  /** The claim is true, or the operator has exempted it. */
+  isAccepted(claim: Claim): boolean;
+  urge(claim: Claim): void;
+}
+
+const STEPS_PER_SLICE = 100;
+const ROUTES_PER_STEP = 20;
+/** One flapping prefix must not keep the audit away for more than so many update periods. */
+const MAX_RESTLESS = 4;
+const CONFIRMATIONS = 3;
+const MAX_SUSPICIONS = 100;
+
+interface Suspicion {
+  readonly since: number;
+  readonly text: string;
+  seen: number;
+  finding?: Finding;
+}
+
+export class Auditor {
+  readonly counters = { audits: 0, skipped: 0 };
+  private readonly suspicions = new Map<string, Suspicion>();
+  private readonly alarm: Alarm;
+  private work: Sliced<void> | undefined;
+  private revisions = { seen: -1, audited: -1 };
+  private restless = 0;
+
+  constructor(
+    public settings: AuditSettings,
+    private readonly speaker: Speaker,
+    private readonly findings: Findings,
+    private readonly witness: Witness,
+  ) {
+    this.alarm = new Alarm(speaker.ports.clock, () => this.wake());
+    this.sleep();
+  }
+
+  stop(): void {
+    this.alarm.cancel();
+  }
+
+  private get now(): number {
+    return this.speaker.ports.clock.now();
+  }
+
+  private sleep(): void {
+    this.work = undefined;
+    this.alarm.setFor(this.now + this.speaker.rib.settings.timers.update);
+  }
+
+  private wake(): void {
+    this.work ??= this.isDue() ? this.run() : undefined;
+    for (let step = 0; step < STEPS_PER_SLICE; step++) {
+      if (this.work && !this.work.next().done) continue;
+      this.sleep();
+      return;
+    }
+    this.alarm.setFor(this.now);
+  }
+
+  private isDue(): boolean {
+    const { revision } = this.speaker.rib;
+    this.restless = revision === this.revisions.seen ? 0 : this.restless + 1;
+    this.revisions.seen = revision;
+    const isNeeded = this.suspicions.size > 0 || (this.settings.enabled && revision !== this.revisions.audited);
+    return isNeeded && this.restless % MAX_RESTLESS === 0;
+  }
+
+  private *run(): Sliced<void> {
+    this.revisions.audited = this.speaker.rib.revision;
+    const neighbors = this.speaker.neighbors.all().filter(({ claims }) => claims > 0);
+    const hasWork = this.settings.enabled && neighbors.length >= (this.settings.routers ? 1 : 2);
+    const result: RipAudit = hasWork
+      ? yield* (yield* this.gather(neighbors)).audit()
+      : { inconsistencies: [], skipped: [] };
+    if (hasWork) this.counters.audits++;
+    for (const reason of result.skipped) {
+      this.counters.skipped++;
+      this.speaker.log.warn("audit skipped", () => ({ reason }));
+    }
+    this.follow(result.inconsistencies, neighbors);
+  }
+
+  private *gather(neighbors: readonly Neighbor[]): Sliced<RipState> {
+    const { routes, claims } = this.speaker.rib;
+    const speakers = neighbors.map(({ address, link }) => {
+      const { cost, send } = link.interface.settings;
+      return { name: formatAddress(address), link, cost, isRelayed: send === "v2" };
+    });
+    const state = new RipState(speakers, this.settings.routers);
+    const places = new Map(neighbors.map((neighbor, index) => [neighbor, index]));
+    for (let route = 0; route < routes.end; route++) {
+      if (route % ROUTES_PER_STEP === 0) yield;
+      if (!routes.exists(route)) continue;
+      const prefix = routes.prefix(route);
+      const isContested = claims.first(route) !== NONE && claims.next(claims.first(route)) !== NONE;
+      if (!isContested && !state.isRouter(prefix)) continue;
+      const all = claims.of(route).filter((claim) => places.has(claims.neighbor(claim)));
+      const metrics = neighbors.map(() => Number.NaN);
+      for (const claim of all) metrics[places.get(claims.neighbor(claim)) ?? 0] = claims.metric(claim);
+      const isRelayed = speakers.every((each) => each.isRelayed) && this.isPassedOn(route);
+      if (state.isRouter(prefix) && routes.isReachable(route)) {
+        state.addRouter({
+          prefix,
+          metrics,
+          ours: isRelayed || routes.metric(route) === 1 ? routes.metric(route) : undefined,
+        });
+      }
+      // If the lowest claim is true, a higher one only shows a filter or a cost that we cannot see.
+      const lowest = Math.min(...all.map((claim) => claims.metric(claim)));
+      const isExplained = all.some((claim) => claims.metric(claim) === lowest && this.witness.isAccepted(claim));
+      const isPlain = all.every((claim) => claims.cost(claim) === claims.neighbor(claim).link.interface.settings.cost);
+      if (!isExplained && isPlain && routes.isLearned(route) && this.isPassedOn(route))
+        state.addPrefix({ prefix, metrics });
+    }
+    return state;
+  }
+
+  /** Whether no rule or summary of ours can keep the route from a neighbour. */
+  private isPassedOn(route: Route): boolean {
+    const { routes, settings } = this.speaker.rib;
+    const { address, length } = routes.prefix(route);
+    const isRuled = settings.export.some(({ prefixes }) => !prefixes || inRanges(prefixes, address, length));
+    return !isRuled && !settings.summaries.some(({ prefix }) => isInside(prefix, address, length));
+  }
+
+  private follow(inconsistencies: readonly RipInconsistency[], neighbors: readonly Neighbor[]): void {
+    const { routes, claims, settings } = this.speaker.rib;
+    const current = new Map(inconsistencies.toReversed().map((each) => [formatPrefix(each.prefix), each]));
+    for (const [prefix, { finding, text }] of this.suspicions) {
+      if (finding ? current.has(prefix) : current.get(prefix)?.text === text) continue;
+      if (finding) this.findings.end(finding);
+      this.suspicions.delete(prefix);
+    }
+    for (const [
+      prefix,
+      {
+        test,
+        text,
+        entries,
+        prefix: { address, length },
+      },
+    ] of current) {
+      const suspicion = this.suspicions.get(prefix) ?? { since: this.now, text, seen: 0 };
+      if (suspicion.finding || (suspicion.seen === 0 && this.suspicions.size >= MAX_SUSPICIONS)) continue;
+      this.suspicions.set(prefix, suspicion);
+      const involved = entries.flatMap(({ speaker, metric }) =>
+        neighbors[speaker] ? { neighbor: neighbors[speaker], metric } : [],
+      );
+      const route = routes.find(address, length);
+      for (const { neighbor } of suspicion.seen++ === 0 && route !== NONE ? involved : []) {
+        if (claims.find(route, neighbor) !== NONE) this.witness.urge(claims.find(route, neighbor));
+      }
+      // Until a route timeout has passed, a neighbour may honestly repeat what nobody tells it any more.
+      // The strong test notices that at a distance too, where two such waits can follow each other.
+      const patience = (test === "strong" ? 2 : 1) * settings.timers.timeout;
+      if (suspicion.seen < CONFIRMATIONS || this.now < suspicion.since + patience) continue;
+      suspicion.finding = this.findings.begin({
+        ...{ kind: "inconsistent-state", neighbor: null, prefix, test, summary: text },
+        entries: involved.map(({ neighbor, metric }) => ({
+          neighbor: formatAddress(neighbor.address),
+          claimed: metric,
+        })),
+      });
+    }
+  }
+}

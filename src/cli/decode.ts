@@ -1,0 +1,124 @@
+import { closeSync, createReadStream, mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Command } from "commander";
+import type { DecodeListener, PacketRecord } from "../daemon/offline/decoder.js";
+import { keyOption, keysOf } from "./key-option.js";
+import { example, warn } from "./printing.js";
+
+const SPOOL_AFTER = 1 << 20;
+
+interface Printer extends DecodeListener {
+  /** What is to be written so far. */
+  text: string;
+  rest?(): AsyncIterable<string | Buffer>;
+}
+
+function packetLines(packet: PacketRecord): string {
+  const { malformed, version, command, auth, keyId, sequence, authentic, verified, entries } = packet;
+  if (malformed) return `malformed RIP: ${malformed}\n`;
+  const notes = [
+    `RIPv${version} ${command}`,
+    auth === "text" && "password",
+    auth === "digest" && `key ${keyId}, sequence ${sequence}`,
+    authentic !== null && (authentic ? "authentic" : "NOT AUTHENTIC"),
+    verified > 0 && `${verified} verified`,
+  ];
+  const lines = entries.map(({ prefix, metric, tag, nextHop, family }) => {
+    if (family !== 2) return family === 0 && command === "request" ? "the whole table" : `address family ${family}`;
+    const more = `${tag ? `, tag ${tag}` : ""}${nextHop === "0.0.0.0" ? "" : `, next hop ${nextHop}`}`;
+    return `${prefix.padEnd(18)} metric ${metric}${more}`;
+  });
+  return `${[notes.filter(Boolean).join(", "), ...lines].join("\n        ")}\n`;
+}
+
+function textPrinter(): Printer {
+  const head = ({ frame, time, source }: Pick<PacketRecord, "frame" | "time" | "source">) =>
+    `${String(frame).padStart(6)}  ${time.slice(11, 23)}  ${source}`;
+  return {
+    text: "",
+    packet(packet) {
+      this.text += `${head(packet)} > ${packet.destination}  ${packetLines(packet)}`;
+    },
+    probeSeen(probe) {
+      this.text += `${head(probe)} > ${probe.destination}  probe, TTL ${probe.ttl}\n`;
+    },
+    answer(answer, probe) {
+      const about = probe
+        ? `at hop ${answer.hops}, for the probe in frame ${probe.frame}`
+        : "for a probe not seen here";
+      this.text += `${head(answer)}  ${answer.kind.replace("-", " ")} ${about}\n`;
+    },
+  };
+}
+
+/** The probes come after the packets, and wait in a nameless file when they are many. */
+function jsonPrinter(): Printer {
+  let [packets, probes, waiting] = [0, 0, ""];
+  let spool: number | undefined;
+  return {
+    text: '{"packets":[',
+    packet(packet) {
+      this.text += `${packets++ > 0 ? "," : ""}\n${JSON.stringify(packet)}`;
+    },
+    probeEnded(probe) {
+      waiting += `${probes++ > 0 ? "," : ""}\n${JSON.stringify(probe)}`;
+      if (waiting.length < SPOOL_AFTER) return;
+      if (spool === undefined) {
+        const folder = mkdtempSync(join(tmpdir(), "riptp-"));
+        spool = openSync(join(folder, "probes"), "w+");
+        rmSync(folder, { recursive: true });
+      }
+      writeFileSync(spool, waiting);
+      waiting = "";
+    },
+    async *rest() {
+      yield '],"probes":[';
+      if (spool !== undefined) {
+        yield* createReadStream("", { fd: spool, start: 0, autoClose: false });
+        closeSync(spool);
+      }
+      yield `${waiting}]}\n`;
+    },
+  };
+}
+
+/** Ends the command if nobody reads on. */
+const write = (text: string | Buffer) =>
+  new Promise<void>((resolve) => process.stdout.write(text, (error) => (error ? process.exit() : resolve())));
+
+async function decode(file: string, { key, json }: { key: string[]; json?: boolean }): Promise<void> {
+  const { readCapture } = await import("../daemon/offline/capture-file.js");
+  const { Decoder } = await import("../daemon/offline/decoder.js");
+  const printer = json ? jsonPrinter() : textPrinter();
+  const decoder = new Decoder(keysOf(key), printer);
+  let hasBegun = false;
+  const flush = async () => {
+    const { text } = printer;
+    printer.text = "";
+    await write(text);
+  };
+  const warning = await readCapture(
+    file,
+    (frame) => {
+      hasBegun = true;
+      decoder.take(frame);
+    },
+    { pause: async () => (hasBegun ? flush() : undefined) },
+  );
+  decoder.end();
+  await flush();
+  for await (const piece of printer.rest?.() ?? []) await write(piece);
+  if (warning) warn(warning);
+}
+
+export function addDecode(program: Command): void {
+  program
+    .command("decode")
+    .description("print the RIP packets of a capture, and its probes with their answers")
+    .argument("<file>", "pcap or pcapng; - for standard input")
+    .addOption(keyOption())
+    .option("--json", "print JSON")
+    .addHelpText("after", example("riptp decode rip.pcap --key 1:sesame", "tcpdump -Uw - -i eth0 | riptp decode -"))
+    .action(decode);
+}

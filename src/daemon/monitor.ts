@@ -1,0 +1,86 @@
+/** The RIP-TP paper's auxiliary device: a Router in `observe` that cannot send RIP, and has no kernel table. */
+import { resolve } from "node:path";
+import { secureRandom, systemClock } from "../linux/clock.js";
+import { HostInterfaces } from "../linux/host-interfaces.js";
+import { missingPrivileges } from "../linux/privileges.js";
+import { ProbeSockets } from "../linux/probe-sockets.js";
+import { RipTap } from "../linux/rip-tap.js";
+import { subnetsOf } from "../rip/interfaces.js";
+import { matchesName } from "../rip/policy.js";
+import { ThrottledLog } from "../rip/throttled-log.js";
+import { Router, type RouterSettings } from "../router/router.js";
+import type { Key } from "../wire/auth.js";
+import { openControlSocket } from "./control-server.js";
+import { createLogger } from "./logger.js";
+import { hint, quoted } from "./settings/document.js";
+import { interpretSettings, readSettings } from "./settings/settings.js";
+import { UserError } from "./user-error.js";
+
+const INTERFACE_POLL = 2000;
+const ALWAYS = { from: -Infinity, until: Infinity };
+
+export interface MonitorOptions {
+  readonly name: string;
+  readonly config: string | undefined;
+  readonly keys: readonly Key[];
+  readonly socket: string | undefined;
+}
+
+function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions): RouterSettings {
+  const plain = interpretSettings({ interfaces: [name] }).router;
+  const configured = settings.interfaces.find((each) => matchesName(each.name, name));
+  const chain = [...(configured?.keys ?? []), ...keys.map((key) => ({ ...key, send: ALWAYS, accept: ALWAYS }))];
+  const { timers, limits, audit, validation } = settings;
+  return {
+    ...{ ...plain, timers, limits, audit, maxPaths: 64, validation: { ...validation, mode: "observe" } },
+    interfaces: plain.interfaces.map((each) => ({
+      ...each,
+      cost: configured?.cost ?? 1,
+      send: "none",
+      receive: "both",
+      keys: chain,
+    })),
+  };
+}
+
+/** Runs until SIGTERM or SIGINT. */
+export async function runMonitor(options: MonitorOptions): Promise<void> {
+  const { name, config, socket } = options;
+  const stopped = new Promise((done) => process.on("SIGTERM", done).on("SIGINT", done));
+  const hosts = new HostInterfaces();
+  hosts.load();
+  const host = hosts.all().find((each) => each.name === name);
+  if (!host)
+    throw new UserError(
+      `there is no interface ${quoted(name)}; ${hint(
+        name,
+        hosts.all().map((each) => each.name),
+      )}`,
+    );
+  if (host.loopback || subnetsOf(host).length === 0)
+    throw new UserError(`${name} must be up on a link, with an IPv4 address to probe from`);
+  const missing = missingPrivileges(["NET_RAW"]);
+  if (missing) throw new UserError(missing);
+
+  const { router: settings, written } = config ? readSettings(config) : interpretSettings({ interfaces: [name] });
+  const log = createLogger(written["log-level"]);
+  const probes = new ProbeSockets(new ThrottledLog(log, systemClock), (datagram) => router.receiveAnswer(datagram));
+  const router: Router = new Router(listeningOnly(settings, options), {
+    ...{ clock: systemClock, random: secureRandom, log, sequence: () => 0 },
+    transport: new RipTap((index, source, port, payload) => router.receiveRip(index, source, port, payload)),
+    forwarding: { install: () => {}, remove: () => {} },
+    sendProbe: (gateway, datagram) => probes.send(gateway, datagram),
+  });
+  const follow = () => router.setInterfaces(hosts.all().filter((each) => each.name === name));
+  follow();
+  setInterval(() => {
+    hosts.load();
+    follow();
+  }, INTERFACE_POLL);
+  const closeSocket = socket === undefined ? undefined : await openControlSocket(resolve(socket), router);
+  if (written.metrics)
+    await (await import("./metrics.js")).openMetrics(written.metrics.address, written.metrics.port, router);
+  log.info({ interface: name }, "monitoring: nothing is announced or installed");
+  await stopped;
+  closeSocket?.();
+}

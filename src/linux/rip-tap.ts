@@ -1,0 +1,54 @@
+/** Hears RIP without port 520: a raw socket gets a copy of each UDP datagram, whoever holds the port. */
+import type { HostInterface, Transport } from "../router/ports.js";
+import { RIP_PORT, viewOf } from "../wire/rip.js";
+import { trafficOf } from "../wire/traffic.js";
+import { AF_INET, BPF, recv, SOCK_RAW, Socket, SystemError } from "./libc.js";
+import { listenOn, type Receiver } from "./rip-sockets.js";
+
+const UDP = 17;
+const READS_PER_TURN = 32;
+
+export class RipTap implements Transport {
+  private socket: Socket | undefined;
+  private readonly buffer = Buffer.allocUnsafeSlow(2048);
+
+  constructor(private readonly receiver: Receiver) {}
+
+  open(host: HostInterface): string | undefined {
+    try {
+      const socket = new Socket(AF_INET, SOCK_RAW, UDP);
+      this.socket = socket;
+      socket.filter([
+        [BPF.headerSize, 0, 0, 0],
+        [BPF.loadPayloadHalf, 0, 0, 2],
+        [BPF.ifEqual, 0, 1, RIP_PORT],
+        [BPF.keep, 0, 0, 0xffff],
+        [BPF.keep, 0, 0, 0],
+      ]);
+      listenOn(socket, host);
+      socket.watch(() => this.read(socket, host.index));
+      return undefined;
+    } catch (error) {
+      this.close();
+      if (error instanceof SystemError) return error.message;
+      throw error;
+    }
+  }
+
+  close(): void {
+    this.socket?.close();
+    this.socket = undefined;
+  }
+
+  send(): void {}
+
+  private read({ fd }: Socket, interfaceIndex: number): void {
+    for (let count = 0; count < READS_PER_TURN; count++) {
+      const size = recv(fd, this.buffer, this.buffer.length, 0);
+      if (size < 0) return;
+      const traffic = trafficOf(this.buffer.subarray(0, size));
+      if (traffic?.kind !== "rip") continue;
+      this.receiver(interfaceIndex, traffic.headers.source, traffic.headers.sourcePort, viewOf(traffic.payload));
+    }
+  }
+}

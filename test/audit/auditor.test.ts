@@ -1,0 +1,89 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+const RANGE = { routers: "10.255.0.0/16" };
+const kinds = (world, name) =>
+  world.show(name, "findings").map(({ kind, prefix, ended }) => [kind, prefix, ended !== null]);
+
+test("honest networks are never called inconsistent: with LANs, any split horizon, costs and invisible routers", () => {
+  const names = Array.from({ length: 9 }, (_, n) => `r${n}`);
+  const wire = fc.record({
+    members: fc.shuffledSubarray(names, { minLength: 2, maxLength: 4 }),
+    cost: fc.integer({ min: 1, max: 3 }),
+  });
+  const horizon = fc.constantFrom("poison", "simple", "none");
+  let audits = 0;
+  const property = fc.property(
+    fc.array(wire, { minLength: 4, maxLength: 9 }),
+    horizon,
+    fc.boolean(),
+    (wires, splitHorizon, declared) => {
+      const lans = Object.fromEntries(
+        wires.map(({ members, cost }, n) => [`lan${n}`, { members, cost: declared ? 1 : cost }]),
+      );
+      const on = Object.fromEntries(Object.keys(lans).map((lan) => [lan, { "split-horizon": splitHorizon }]));
+      const invisible = (n) => (declared || n % 3 > 0 ? {} : { lo: { advertise: false } });
+      // Without probes nothing is explained away.
+      const world = new VirtualWorld(
+        { routers: names, lans, settings: { validation: "off", audit: declared ? RANGE : "on" } },
+        { on: Object.fromEntries(names.map((name, n) => [name, { ...on, ...invisible(n) }])) },
+      );
+      world.pass(100);
+      world.setLink(wires[0].members[0], "lan0", false);
+      world.pass(200);
+      expect(names.flatMap((name) => world.show(name, "findings"))).toEqual([]);
+      for (const name of names) audits += world.router(name).auditor.counters.audits;
+    },
+  );
+  fc.assert(property, { seed: 3, numRuns: 60 });
+  expect(audits).toBeGreaterThan(300);
+});
+
+function twoVoices(settings = {}) {
+  const world = new VirtualWorld({
+    routers: { r: { settings }, x: { stopped: true }, y: { stopped: true } },
+    links: ["r x", "r y"],
+  });
+  return { world, x: world.script("x", "r"), y: world.script("y", "r") };
+}
+
+test("what is impossible is probed first, reported when it has lasted, and ends with its cause", () => {
+  const { world, x, y } = twoVoices();
+  x.insist({ "172.20.0.0/24": 1 });
+  y.insist({ "172.20.0.0/24": 9 });
+  world.pass(25);
+  expect(kinds(world, "r")).toEqual([]);
+  expect(world.probes.some(({ through }) => through === "y")).toBe(true);
+  world.pass(30);
+  expect(world.show("r", "findings")).toMatchObject([
+    { neighbor: null, summary: "10.0.2.2 says 9 to 172.20.0.0/24; through 10.0.1.2 it is 3 at most" },
+  ]);
+  y.insist({ "172.20.0.0/24": 3 });
+  world.pass(20);
+  expect(kinds(world, "r")).toEqual([["inconsistent-state", "172.20.0.0/24", true]]);
+});
+
+test.each(["a proof", "an export rule"])("%s explains why a neighbour does not take the short way", (cause) => {
+  const { world, x, y } = twoVoices(
+    cause === "a proof" ? {} : { export: [{ action: "deny", prefixes: "172.20.0.0/24" }] },
+  );
+  if (cause === "a proof") world.addNetworks("x", ["172.20.0.0/24"]);
+  x.insist({ "172.20.0.0/24": 1 });
+  y.insist({ "172.20.0.0/24": 9 });
+  world.pass(120);
+  expect(kinds(world, "r")).toEqual([]);
+});
+
+test("thousands of prefixes with the same distances are one node, and too many routers are skipped", () => {
+  const { world, x, y } = twoVoices({ audit: { routers: "100.64.0.0/16" } });
+  const many = (metric) =>
+    Object.fromEntries(Array.from({ length: 3000 }, (_, n) => [`100.64.${n >> 8}.${n & 255}/32`, metric]));
+  x.insist(many(2));
+  y.insist(many(9));
+  world.pass(60);
+  expect(kinds(world, "r")).toEqual([["inconsistent-state", "100.64.0.0/32", false]]);
+  expect(world.logs).toContainEqual(
+    expect.objectContaining({ message: "audit skipped", reason: "more than 1000 routers in the range" }),
+  );
+});
