@@ -8,12 +8,14 @@ export const URGENT = ["suspect", "challenge"] as const;
  * The others hold checked claims in the order in which they fall due.
  */
 export const BACKGROUND = ["contested", "retry", "doubted", "first", "routine"] as const;
-export type Queue = (typeof URGENT)[number] | (typeof BACKGROUND)[number];
+/** A "tie" is held too, but would only add a path, so it comes after those. */
+export type Queue = (typeof URGENT)[number] | "tie" | (typeof BACKGROUND)[number];
 
 /** What finds its queue full stays as it is, and asks again with the neighbour's next update. */
 const CAPACITY: Record<Queue, number> = {
   suspect: 256,
   challenge: 256,
+  tie: 256,
   contested: 256,
   first: 64,
   retry: Infinity,
@@ -32,13 +34,14 @@ export interface Place {
   readonly sponsor: Neighbor | undefined;
 }
 
-export const isUrgent = (queue: Queue): boolean => queue === "suspect" || queue === "challenge";
+export const isUrgent = (queue: Queue): boolean => queue === "suspect" || queue === "challenge" || queue === "tie";
 
 /** The probes that wait to go through one neighbour, and what its packets have paid for. */
 export class Docket {
   readonly queues: Record<Queue, Map<Dossier, Place>> = {
     suspect: new Map(),
     challenge: new Map(),
+    tie: new Map(),
     contested: new Map(),
     retry: new Map(),
     doubted: new Map(),

@@ -184,13 +184,14 @@ export class Enforcer extends Validator {
     const { claims } = this;
     const neighbor = claims.neighbor(claim);
     const suspicion = classify(this.rib, claims.route(claim), neighbor, claims.metric(claim), claims.cost(claim));
-    const queue = suspicion === "probably-invalid" ? "suspect" : "challenge";
+    const isTie = suspicion === "consistent" && !claims.isInUse(claim);
+    const queue = suspicion === "probably-invalid" ? "suspect" : isTie ? "tie" : "challenge";
     if (this.scheduler.hasRoom(neighbor, queue)) this.hurry(this.casebook.open(claim), queue, sponsor);
   }
 
   private hurry(dossier: Dossier, queue: Queue, sponsor: Neighbor | undefined): void {
     const present = this.scheduler.queueOf(dossier);
-    if (present && isUrgent(present)) return;
+    if (present && isUrgent(present) && (present !== "tie" || queue === "tie")) return;
     if (!dossier.task) dossier.begin("check");
     this.scheduler.place(dossier, queue, 0, sponsor);
   }

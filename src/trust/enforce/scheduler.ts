@@ -132,6 +132,7 @@ export class Scheduler {
         }
       }
     }
+    for (const [dossier, place] of docket.queues.tie) if (sendsFor(dossier, place)) return true;
     for (let offset = 0; offset < BACKGROUND.length; offset++) {
       const turn = (docket.turn + offset) % BACKGROUND.length;
       let looks = 0;
