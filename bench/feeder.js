@@ -44,7 +44,7 @@ async function sendAll(all) {
 /** Waits out the damping of triggered updates, and then until the router is idle. */
 async function settle(first = 6000) {
   await sleep(first);
-  for (let before = -1; cpu() - before > 0.002; await sleep(500)) before = cpu();
+  for (let before = -1; cpu() - before > 0.015; await sleep(500)) before = cpu();
 }
 
 const tasks = {

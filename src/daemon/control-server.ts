@@ -11,7 +11,7 @@ const MAX_CLIENTS = 16;
 const MAX_REQUEST = 1024;
 const IDLE_LIMIT = 30_000;
 /** Rows between two turns of the event loop. */
-const SLICE = 500;
+const SLICE = 250;
 
 const TOPICS: { [Each in Topic]: (router: Router) => Iterable<Rows[Each] | undefined> } = {
   routes: (router) => routeViews(router),

@@ -100,7 +100,7 @@ class Daemon {
 
   async stop(): Promise<void> {
     await new Promise<void>((done) => this.router.stop(done));
-    this.kernel.close();
+    await this.kernel.close();
     for (const close of this.closers) close();
     this.log.info("stopped: routes withdrawn");
   }

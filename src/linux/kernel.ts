@@ -100,17 +100,19 @@ export class Kernel implements ForwardingTable {
   }
 
   /** For after the router has removed its routes. What a killed run left goes too. */
-  close(): void {
+  async close(): Promise<void> {
+    this.events.close();
+    this.resync.cancel();
     const mayHaveLeftovers = this.hasLeftovers || this.scan !== undefined;
     this.scan?.parts.return(false);
-    this.writer.flush();
+    await this.writer.drain();
     for (const messages of mayHaveLeftovers ? dump(RTM_GETROUTE, AF_INET) : []) {
       for (const route of this.inOurTable(messages))
         if (this.isOurs(route)) this.writer.remove(route.address, route.length);
     }
+    await this.writer.drain();
     this.resync.cancel();
     this.flushing.cancel();
-    this.events.close();
     this.writer.close();
   }
 

@@ -28,7 +28,12 @@ const getsockname: Call<[number, Uint8Array, Uint32Array]> = libc.func("int gets
 const setsockopt: Call<[number, number, number, Uint8Array, number]> = libc.func(
   "int setsockopt(int, int, int, const void *, uint32_t)",
 );
-export const send: Call<[number, Uint8Array, number, number]> = libc.func("int send(int, const void *, size_t, int)");
+const sendCall = libc.func("int send(int, const void *, size_t, int)");
+export const send: Call<[number, Uint8Array, number, number]> = sendCall;
+/** On another thread. The bytes must stay as they are until it calls back with whether they were sent. */
+export function sendAside(fd: number, bytes: Uint8Array, size: number, done: (isSent: boolean) => void): void {
+  sendCall.async(fd, bytes, size, 0, (error: unknown, result: number) => done(!error && result >= 0));
+}
 export const recv: Call<[number, Uint8Array, number, number]> = libc.func("int recv(int, void *, size_t, int)");
 export const sendmmsg: Call<[number, bigint, number, number]> = libc.func("int sendmmsg(int, void *, uint32_t, int)");
 export const recvmmsg: Call<[number, bigint, number, number, null]> = libc.func(

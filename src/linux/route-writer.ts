@@ -1,8 +1,11 @@
-/** Writes our routes to the kernel in batches. No acknowledgement is asked for: errors are reported all the same. */
+/**
+ * Writes our routes to the kernel in batches. No acknowledgement is asked for: errors are reported all the same.
+ * The kernel can keep a write for a tenth of a second while it rebuilds its trie, so another thread does the waiting.
+ */
 import type { NextHop } from "../router/ports.js";
 import type { Address } from "../wire/address.js";
 import { viewOf } from "../wire/rip.js";
-import { AF_INET, errorName } from "./libc.js";
+import { AF_INET, errorName, sendAside } from "./libc.js";
 import {
   MESSAGE_HEADER_SIZE,
   NetlinkSocket,
@@ -24,8 +27,10 @@ import {
 const RTN_BLACKHOLE = 6;
 const RT_SCOPE_NOWHERE = 255;
 const RT_TABLE_MAIN = 254;
-/** About 500 routes, or 3 ms in the kernel. */
-const BATCH_SIZE = 26_000;
+/** About 2,000 routes. */
+const BATCH_SIZE = 104_000;
+/** Up to this much, a few routes, is written at once. */
+const SMALL = 512;
 /** Room for one more message, with the most next hops that the settings allow. */
 const SLACK = 2048;
 
@@ -42,9 +47,13 @@ export interface WriteFailures {
 
 export class RouteWriter {
   private readonly socket = new NetlinkSocket();
-  private readonly bytes = Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
-  private readonly view = viewOf(this.bytes);
+  private bytes: Buffer = Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
+  private view = viewOf(this.bytes);
   private size = 0;
+  /** The first is being written. */
+  private readonly waiting: { readonly bytes: Buffer; readonly size: number }[] = [];
+  private spare: Buffer | undefined;
+  private whenWritten: (() => void) | undefined;
 
   constructor(
     private readonly settings: KernelSettings,
@@ -62,7 +71,7 @@ export class RouteWriter {
   replace(address: Address, length: number, nextHops: readonly NextHop[]): void {
     const { view } = this;
     const start = this.begin(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, address, length);
-    const [first] = nextHops;
+    const first = nextHops[0];
     view.setUint8(start + 23, first ? RTN_UNICAST : RTN_BLACKHOLE);
     if (first && nextHops.length === 1) {
       this.attribute(Rta.gateway, first.gateway, false);
@@ -87,19 +96,54 @@ export class RouteWriter {
     this.end(start);
   }
 
+  /** While the kernel is busy, routes go on gathering, and follow when it is done. */
   flush(): void {
-    if (this.size === 0) return;
-    this.socket.write(this.bytes, this.size);
+    if (this.size === 0 || this.waiting.length > 0) return;
+    if (this.size > SMALL) this.handOver();
+    else {
+      this.socket.write(this.bytes, this.size);
+      this.size = 0;
+      this.readErrors();
+    }
+  }
+
+  /** Resolves when the kernel has everything. */
+  async drain(): Promise<void> {
+    this.flush();
+    if (this.waiting.length > 0) await new Promise<void>((resolve) => (this.whenWritten = resolve));
+  }
+
+  close(): void {
+    this.socket.close();
+  }
+
+  private handOver(): void {
+    this.waiting.push({ bytes: this.bytes, size: this.size });
+    this.bytes = this.spare ?? Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
+    this.view = viewOf(this.bytes);
     this.size = 0;
+    this.spare = undefined;
+    if (this.waiting.length === 1) this.writeNext();
+  }
+
+  private writeNext(): void {
+    const [batch] = this.waiting;
+    if (!batch) return;
+    sendAside(this.socket.fd, batch.bytes, batch.size, (isSent) => {
+      this.spare = this.waiting.shift()?.bytes;
+      if (!isSent) this.failures.overrun();
+      this.readErrors();
+      this.writeNext();
+      this.flush();
+      if (this.waiting.length === 0) this.whenWritten?.();
+    });
+  }
+
+  private readErrors(): void {
     for (let messages = this.socket.read(); messages !== "empty"; messages = this.socket.read()) {
       if (messages === "overrun") this.failures.overrun();
       else for (const { type, body } of messages) if (type === NLMSG_ERROR) this.refused(body);
     }
-  }
-
-  close(): void {
-    this.flush();
-    this.socket.close();
   }
 
   private refused(body: Buffer): void {
@@ -133,6 +177,6 @@ export class RouteWriter {
 
   private end(start: number): void {
     this.view.setUint32(start, this.size - start, true);
-    if (this.size >= BATCH_SIZE) this.flush();
+    if (this.size >= BATCH_SIZE) this.handOver();
   }
 }

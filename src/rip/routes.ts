@@ -25,6 +25,8 @@ export class RouteTable {
   private buckets = new Int32Array(INITIAL_ROWS).fill(NONE);
   private firstFree = NONE;
   private readonly countByLength = new Uint32Array(33);
+  /** No route has ever been shorter. */
+  private shortest = 32;
   /** Every route is below this. */
   end = 0;
   size = 0;
@@ -42,7 +44,7 @@ export class RouteTable {
 
   /** The longest reachable route to the address that is no longer than `maxLength`, or NONE. */
   longestMatch(address: Address, maxLength = 32): Route {
-    for (let length = maxLength; length >= 0; length--) {
+    for (let length = maxLength; length >= this.shortest; length--) {
       if (this.countByLength[length] === 0) continue;
       const route = this.find(networkOf(address, length), length);
       if (route !== NONE && this.isReachable(route)) return route;
@@ -67,6 +69,7 @@ export class RouteTable {
     this.lostTicks[route] = 0;
     this.link(route);
     this.countByLength[length] = (this.countByLength[length] ?? 0) + 1;
+    this.shortest = Math.min(length, this.shortest);
     this.size++;
     return route;
   }

@@ -3,7 +3,7 @@ import type { Clock } from "./ports.js";
 import type { Route, RouteTable } from "./routes.js";
 
 /** A slice ends after this much work, so that no pass holds up packets and probe answers. */
-const SLICE = 50_000;
+const SLICE = 25_000;
 /** What a visit that changes a route counts for, beside 1 for a look. */
 const CHANGE = 100;
 

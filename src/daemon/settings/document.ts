@@ -121,7 +121,7 @@ function mistakesOf(issue: Issue): Mistake[] {
 
 /** Checks a value against a schema. `base` is where the value lies in its file. */
 export function conform<Schema extends z.ZodType>(schema: Schema, value: unknown, base: Path = []): z.output<Schema> {
-  const result = schema.safeParse(value, { reportInput: true });
+  const result = schema.safeParse(value, { reportInput: true, jitless: true });
   if (result.success) return result.data;
   const issues = result.error.issues.map((issue) => ({ ...issue, path: [...base, ...issue.path] }));
   // A misspelt key is the cause of the key that is missing, so it comes first.
