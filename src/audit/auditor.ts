@@ -20,8 +20,8 @@ export interface AuditSettings {
 
 /** What probing knows, and can be asked. */
 export interface Witness {
-  /** The claim is true, or the operator has exempted it. */
-  isAccepted(claim: Claim): boolean;
+  /** "accepted" is true or exempt, and "awaited" has yet to be probed. */
+  standing(claim: Claim): "accepted" | "awaited" | "unproven";
   urge(claim: Claim): void;
 }
 
@@ -128,9 +128,11 @@ export class Auditor {
           ours: isRelayed || routes.metric(route) === 1 ? routes.metric(route) : undefined,
         });
       }
-      // If the lowest claim is true, a higher one only shows a filter or a cost that we cannot see.
+      // If the lowest claim is true, a higher one only shows a filter, a cost or a hold that we cannot see.
       const lowest = Math.min(...all.map((claim) => claims.metric(claim)));
-      const isExplained = all.some((claim) => claims.metric(claim) === lowest && this.witness.isAccepted(claim));
+      const best = all.filter((claim) => claims.metric(claim) === lowest);
+      const isHeldBack = best.every((claim) => routes.metric(route) > claims.faceValue(claim));
+      const isExplained = isHeldBack || best.some((claim) => this.witness.standing(claim) === "accepted");
       const isPlain = all.every((claim) => claims.cost(claim) === claims.neighbor(claim).link.interface.settings.cost);
       if (!isExplained && isPlain && routes.isLearned(route) && this.isPassedOn(route))
         state.addPrefix({ prefix, metrics });
@@ -170,9 +172,12 @@ export class Auditor {
         neighbors[speaker] ? { neighbor: neighbors[speaker], metric } : [],
       );
       const route = routes.find(address, length);
-      for (const { neighbor } of suspicion.seen++ === 0 && route !== NONE ? involved : []) {
-        if (claims.find(route, neighbor) !== NONE) this.witness.urge(claims.find(route, neighbor));
-      }
+      const doubted = involved
+        .map(({ neighbor }) => (route === NONE ? NONE : claims.find(route, neighbor)))
+        .filter((claim) => claim !== NONE);
+      const awaited = doubted.filter((claim) => this.witness.standing(claim) === "awaited");
+      for (const claim of suspicion.seen++ === 0 ? doubted : awaited) this.witness.urge(claim);
+      if (awaited.some((claim) => claims.isInUse(claim))) continue;
       // Until a route timeout has passed, a neighbour may honestly repeat what nobody tells it any more.
       // The strong test notices that at a distance too, where two such waits can follow each other.
       const patience = (test === "strong" ? 2 : 1) * settings.timers.timeout;

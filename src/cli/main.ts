@@ -6,9 +6,11 @@ import { UserError } from "../daemon/user-error.js";
 import { addAudit } from "./audit.js";
 import { addCheck } from "./check.js";
 import { addDecode } from "./decode.js";
+import { addKeygen } from "./keygen.js";
 import { addLab } from "./lab.js";
 import { addMonitor } from "./monitor.js";
 import { addProbe } from "./probe.js";
+import { addQuarantine } from "./quarantine.js";
 import { addRun } from "./run.js";
 import { addShow } from "./show.js";
 import { addSim } from "./sim.js";
@@ -21,7 +23,20 @@ const program = new Command("riptp")
   .showHelpAfterError("(add --help for usage)")
   .addHelpText("after", "\nExample:\n  riptp run eth0 eth1 --passive lan0")
   .exitOverride();
-for (const add of [addRun, addCheck, addShow, addProbe, addMonitor, addAudit, addDecode, addLab, addSim]) add(program);
+for (const add of [
+  addRun,
+  addCheck,
+  addShow,
+  addProbe,
+  addMonitor,
+  addAudit,
+  addDecode,
+  addKeygen,
+  addQuarantine,
+  addLab,
+  addSim,
+])
+  add(program);
 
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on("error", () => {});

@@ -1,4 +1,5 @@
-import { InvalidArgumentError } from "commander";
+import { InvalidArgumentError, Option } from "commander";
+import { DEFAULT_SOCKET } from "../daemon/paths.js";
 import { printable } from "../daemon/user-error.js";
 
 export type Cell = string | number;
@@ -31,6 +32,9 @@ export function formatTable(titles: readonly string[], rows: readonly (readonly 
   };
   return [titles, ...rows].map(format).join("\n");
 }
+
+export const socketOption = () =>
+  new Option("--socket <path>", "the router's control socket").env("RIPTP_SOCKET").default(DEFAULT_SOCKET);
 
 /** A parser for an option's value. */
 export function numberBetween(min: number, max: number, kind: "whole" | "any" = "whole"): (text: string) => number {

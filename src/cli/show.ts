@@ -1,11 +1,11 @@
 import { Argument, type Command } from "commander";
-import { DEFAULT_SOCKET } from "../daemon/paths.js";
+
 import { UserError } from "../daemon/user-error.js";
 import type { RouteView } from "../router/views.js";
-import { example, printJson } from "./printing.js";
-import { findingsTable, interfacesTable, neighborsTable, routesTable } from "./tables.js";
+import { example, printJson, socketOption } from "./printing.js";
+import { findingsTable, interfacesTable, neighborsTable, peersTable, quarantineTable, routesTable } from "./tables.js";
 
-const TOPICS = ["routes", "neighbors", "interfaces", "findings"] as const;
+const TOPICS = ["routes", "neighbors", "interfaces", "findings", "peers", "quarantine"] as const;
 
 interface ShowOptions {
   socket: string;
@@ -28,6 +28,8 @@ async function show(topic: (typeof TOPICS)[number], { socket, json, claims, doub
   if (topic === "neighbors") print(await ask(socket, topic), neighborsTable);
   else if (topic === "interfaces") print(await ask(socket, topic), interfacesTable);
   else if (topic === "findings") print(await ask(socket, topic), findingsTable);
+  else if (topic === "peers") print(await ask(socket, topic), peersTable);
+  else if (topic === "quarantine") print(await ask(socket, topic), quarantineTable);
   else print(sorted(await ask(socket, doubted ? "routes doubted" : claims ? "routes claims" : topic)), routesTable);
 }
 
@@ -38,11 +40,7 @@ export function addShow(program: Command): void {
     .addArgument(new Argument("<what>").choices(TOPICS))
     .option("--claims", "with routes: every neighbour's claim, its verdict and the evidence")
     .option("--doubted", "with routes: as --claims, but only where a claim is held, refused or refuted")
-    .option(
-      "--socket <path>",
-      "the router's control socket; $RIPTP_SOCKET sets the default",
-      process.env.RIPTP_SOCKET ?? DEFAULT_SOCKET,
-    )
+    .addOption(socketOption())
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp show routes", "riptp show routes --doubted", "riptp show findings --json"))
     .action(show);

@@ -1,6 +1,9 @@
+import { parse } from "node:path";
 import { Argument, type Command, Option } from "commander";
 import type { Graph } from "../lab/graph.js";
+import { ALGORITHMS } from "../recovery/recovery.js";
 import type { DetectionOptions } from "../sim/detection/experiment.js";
+import type { RecoveryOptions } from "../sim/recovery/experiment.js";
 import { example, numberBetween, printMeasures, progressBar } from "./printing.js";
 
 const DAY = 86_400;
@@ -58,7 +61,37 @@ function addAudit(sim: Command): void {
     });
 }
 
+function addRecovery(sim: Command): void {
+  experiment(
+    sim,
+    "recovery",
+    "what it takes to clear false state, in synchronous epochs (the recovery paper's section VI)",
+  )
+    .addOption(new Option("--algorithm <name>").choices(ALGORITHMS).default("purge"))
+    .option("--poison-reverse", "with poisoned reverse", false)
+    .option("--nodes <n>", "the routers of a random graph", numberBetween(2, 1000), 100)
+    .option("--link-probability <p>", "the chance of a link between any two", share, 0.05)
+    .addOption(
+      new Option("--weights <kind>", "all 50, or from 1 to n (default: a topology's own, or unit)").choices([
+        "unit",
+        "random",
+      ]),
+    )
+    .option("--spread <k>", "the epochs for which the lie spreads", numberBetween(0, 1000), 10)
+    .option("--compromised <m>", "how many routers lie", numberBetween(1, 1000), 1)
+    .option("--late-after <epochs>", "one more is compromised so far into the recovery", numberBetween(0, 1000))
+    .option("--link-changes <n>", "changes of cost in each epoch until the liar is found", numberBetween(0, 1000), 0)
+    .option("--checkpoint-age <z>", "the epochs from the last checkpoint to the lie", numberBetween(0, 1000), 0)
+    .option("--runs <n>", "the result is their mean", numberBetween(1, 100_000), 10)
+    .addHelpText("after", example("riptp sim recovery --algorithm rollback --weights random --spread 3"))
+    .action(async (options: Common & RecoveryOptions) => {
+      const { runRecovery } = await import("../sim/recovery/experiment.js");
+      printMeasures(runRecovery({ ...options, graph: await graphIn(options.topology) }), options.json);
+    });
+}
+
 interface FigureOptions {
+  topology?: string[];
   out: string;
   seeds: number;
   seed: number;
@@ -69,15 +102,21 @@ function addFigures(sim: Command): void {
   sim
     .command("figures")
     .description("draw a paper's figures anew as SVG and CSV, on all cores")
-    .addArgument(new Argument("<experiment>").choices(["detection"]))
+    .addArgument(new Argument("<experiment>").choices(["detection", "recovery"]))
     .option("--out <folder>", "where to write", "figures")
     .option("--seeds <n>", "the runs for each point", numberBetween(2, 1000), 5)
     .option("--seed <n>", "the first seed", numberBetween(0, 2 ** 30), 1)
     .option("--seconds <S>", "for detection: the simulated time of each run", numberBetween(1, DAY), 6000)
+    .option("--topology <files...>", "for recovery: the networks of experiment 3")
     .addHelpText("after", example("riptp sim figures detection --out figures"))
-    .action(async (_: string, { out, seeds, seed, seconds }: FigureOptions) => {
+    .action(async (name: string, { out, seeds, seed, seconds, topology = [] }: FigureOptions) => {
       const { drawFigures } = await import("../sim/figures.js");
-      const figures = (await import("../sim/detection/figures.js")).detectionFigures(seconds);
+      const { readGraph } = await import("../lab/graph-file.js");
+      const graphs = new Map(topology.map((file) => [parse(file).name, readGraph(file)]));
+      const figures =
+        name === "detection"
+          ? (await import("../sim/detection/figures.js")).detectionFigures(seconds)
+          : (await import("../sim/recovery/figures.js")).recoveryFigures(graphs);
       const all = Array.from({ length: seeds }, (_, index) => seed + index);
       console.log((await drawFigures(figures, all, out, progressBar())).join("\n"));
     });
@@ -88,5 +127,5 @@ export function addSim(program: Command): void {
     .command("sim")
     .description("the daemon's own code on a virtual network; needs no privileges")
     .addHelpText("after", example("riptp sim detection"));
-  for (const add of [addDetection, addAudit, addFigures]) add(sim);
+  for (const add of [addDetection, addRecovery, addAudit, addFigures]) add(sim);
 }

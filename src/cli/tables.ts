@@ -1,5 +1,6 @@
 /** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
 import { type Finding, summaryOf } from "../rip/findings.js";
+import type { PeerView, QuarantineView } from "../router/peer-views.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
 import { type Cell, formatTable } from "./printing.js";
 
@@ -87,4 +88,33 @@ export function findingsTable(findings: readonly Finding[]): string {
     summaryOf(each),
   ]);
   return formatTable(["Began", "Ended", "Kind", "Neighbor", "Network", "Detail"], rows);
+}
+
+export function peersTable(peers: readonly PeerView[]): string {
+  if (peers.length === 0) return "No peers: the settings name no keyring.";
+  const rows = peers.map(({ id, state, hops, addresses, links }) => [
+    id,
+    state,
+    hops ?? "-",
+    addresses.join(",") || "-",
+    links.join(",") || "-",
+  ]);
+  const refused = peers
+    .flatMap((peer) => Object.entries(peer.refused ?? {}))
+    .map(([cause, count]) => `${count} ${cause}`);
+  return formatTable(
+    ["Router", "State", "Hops", "Addresses", "Links"],
+    [...rows, "", `Messages refused: ${refused.join(", ")}`],
+  );
+}
+
+export function quarantineTable(entries: readonly QuarantineView[]): string {
+  if (entries.length === 0) return "Nobody is in quarantine.";
+  const rows = entries.map(({ target, time, operator, neighbors }) => [
+    target,
+    moment(time),
+    operator ?? "this router",
+    neighbors.join(",") || "-",
+  ]);
+  return formatTable(["Router", "Since", "By", "Cut off here"], rows);
 }

@@ -1,5 +1,6 @@
 import { connect } from "node:net";
 import { createInterface } from "node:readline";
+import type { Action } from "./control-actions.js";
 import type { Rows, Topic } from "./control-protocol.js";
 import { codeOf, messageOf, UserError } from "./user-error.js";
 
@@ -13,20 +14,26 @@ function explain(path: string, error: unknown): string {
   return `no daemon listens at ${path}. Start one with \`riptp run\`, or name its socket with --socket`;
 }
 
-export function ask<Asked extends Topic>(path: string, topic: Asked): Promise<Rows[Asked][]> {
+export const ask = <Asked extends Topic>(path: string, topic: Asked): Promise<Rows[Asked][]> => exchange(path, topic);
+
+export async function tell(path: string, action: Action): Promise<void> {
+  await exchange(path, JSON.stringify(action));
+}
+
+function exchange<Row>(path: string, request: string): Promise<Row[]> {
   return new Promise((resolve, reject) => {
-    const parts: Rows[Asked][][] = [];
+    const parts: Row[][] = [];
     const socket = connect({ path });
     socket.setTimeout(PATIENCE, () => socket.destroy(new Error("it does not answer")));
     socket.on("close", () => reject(new UserError(`the daemon at ${path} stopped before it had answered`)));
-    socket.write(`${topic}\n`);
+    socket.write(`${request}\n`);
     createInterface({ input: socket })
       .on("error", (error) => reject(new UserError(explain(path, error))))
       .on("line", (line) => {
         try {
-          const answer: Rows[Asked][] | { error?: string } = JSON.parse(line);
+          const answer: Row[] | { error?: string } = JSON.parse(line);
           if (Array.isArray(answer)) parts.push(answer);
-          else if (answer.error) socket.destroy(new Error(answer.error));
+          else if (answer.error) reject(new UserError(answer.error));
           else resolve(parts.flat());
         } catch {
           socket.destroy(new Error("it does not speak as riptp does"));

@@ -2,8 +2,10 @@ import { once } from "node:events";
 import { lstatSync, mkdirSync, unlinkSync } from "node:fs";
 import { connect, createServer, type Socket } from "node:net";
 import { dirname } from "node:path";
+import { peerViews, quarantineViews } from "../router/peer-views.js";
 import type { Router } from "../router/router.js";
 import { interfaceViews, neighborViews, routeViews } from "../router/views.js";
+import { act } from "./control-actions.js";
 import type { Rows, Topic } from "./control-protocol.js";
 import { messageOf, UserError } from "./user-error.js";
 
@@ -18,6 +20,8 @@ const TOPICS: { [Each in Topic]: (router: Router) => Iterable<Rows[Each] | undef
   "routes claims": (router) => routeViews(router, "claims"),
   "routes doubted": (router) => routeViews(router, "doubted"),
   neighbors: neighborViews,
+  peers: peerViews,
+  quarantine: quarantineViews,
   interfaces: interfaceViews,
   findings: (router) => [...router.findings.all()],
 };
@@ -48,7 +52,10 @@ function serve(client: Socket, router: Router): void {
     client.off("data", collect);
     const topic = request.slice(0, request.indexOf("\n")).trim();
     if (isTopic(topic)) stream(client, TOPICS[topic](router)[Symbol.iterator]());
-    else client.end(`${JSON.stringify({ error: "it does not know this request" })}\n`);
+    else {
+      const error = act(router, topic);
+      client.end(`${JSON.stringify(error ? { error } : { end: true })}\n`);
+    }
   });
 }
 

@@ -6,11 +6,14 @@ import { Kernel } from "../linux/kernel.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { RipSockets } from "../linux/rip-sockets.js";
+import { PEER_PORT } from "../peers/peers.js";
 import { matchesName } from "../rip/policy.js";
 import { ThrottledLog } from "../rip/throttled-log.js";
 import { Router } from "../router/router.js";
+import { bytesOf } from "../wire/rip.js";
 import { openControlSocket } from "./control-server.js";
 import { createLogger } from "./logger.js";
+import { quarantineFile } from "./quarantine-file.js";
 import { Sequence } from "./sequence.js";
 import type { Settings } from "./settings/settings.js";
 import { messageOf, UserError } from "./user-error.js";
@@ -52,6 +55,13 @@ class Daemon {
       random: secureRandom,
       log: this.log,
       transport,
+      peerTransport: new RipSockets(
+        this.throttled,
+        (interfaceIndex, source, _, payload) => this.router.receivePeer(interfaceIndex, source, bytesOf(payload)),
+        () => this.kernel.flush(),
+        PEER_PORT,
+      ),
+      quarantineStore: quarantineFile(initial.written["state-dir"]),
       forwarding: this.kernel,
       sequence: () => this.sequence?.next() ?? 0,
       sendProbe: (gateway, datagram) => probes.send(gateway, datagram),
@@ -121,7 +131,7 @@ class Daemon {
     } catch (error) {
       throw new UserError(`cannot create ${stateDir}: ${messageOf(error)}. Name another with state-dir or --state-dir`);
     }
-    if (!router.interfaces.some(({ keys }) => keys.some((key) => key.type !== "text"))) return;
+    if (!router.peers && !router.interfaces.some(({ keys }) => keys.some((key) => key.type !== "text"))) return;
     this.sequence ??= new Sequence(stateDir, systemClock, (cause) =>
       this.throttled.warn("cannot store the sequence number, which stands still until that works", () => ({ cause })),
     );

@@ -68,6 +68,13 @@ export function snapshot(router: Router): Registry {
   add("corrected_claims", "Claims that compete at a higher metric than announced.", corrected);
   add("audits_total", "Audits of the neighbours' vectors.", router.auditor.counters.audits);
   add("audits_skipped_total", "Tests that an audit left out.", router.auditor.counters.skipped);
+  add("peers", "Peer channels that are up.", router.peers?.up().length ?? 0);
+  add(
+    "peer_refused_total",
+    "Peer messages refused.",
+    Object.entries(router.peers?.refused ?? {}).map(([reason, count]) => [{ reason }, count]),
+  );
+  add("quarantined", "Routers in quarantine.", router.quarantine.active().length);
   add("findings_total", "Findings raised.", router.findings.raised);
   add("open_findings", "Findings that have not ended.", router.findings.open);
   add("resident_memory_bytes", "Resident memory of the daemon.", process.memoryUsage.rss());

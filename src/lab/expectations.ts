@@ -35,6 +35,7 @@ export type Condition =
     }
   | { readonly kind: "inconsistent"; readonly router: LabNode; readonly to: Destination | undefined }
   | { readonly kind: "no-findings"; readonly routers: readonly LabNode[] }
+  | { readonly kind: "no-loops" }
   | { readonly kind: "converged" };
 
 export interface Expectation {
@@ -82,6 +83,8 @@ function describe(condition: Condition): string {
       return condition.routers.length === 1
         ? `${condition.routers[0]?.name} reports nothing`
         : "no router reports anything";
+    case "no-loops":
+      return "no kernel table has had a loop";
     case "converged":
       return "every router's table holds shortest paths";
   }
@@ -109,6 +112,7 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
 
   const conditions: Condition[] = [];
   if (converged) conditions.push({ kind: "converged" });
+  if (written.loops) conditions.push({ kind: "no-loops" });
   if (via) conditions.push({ kind: "via", ...about("via"), neighbors: via.map((name) => neighbor(name, "via")) });
   if (avoids) conditions.push({ kind: "avoids", ...about("avoids"), neighbor: neighbor(avoids, "avoids") });
   if (metric) conditions.push({ kind: "metric", ...about("metric"), metric });

@@ -9,7 +9,7 @@ import { IMAGES } from "./docker/image.js";
 import { addressCommands } from "./node-setup.js";
 import { makeOutputFolder } from "./output-folder.js";
 import type { Plan } from "./plan.js";
-import { controlSocket, speakerOf } from "./speakers.js";
+import { controlSocket, filesOf, speakerOf } from "./speakers.js";
 import type { LabNode, Port, Segment } from "./topology.js";
 
 /** Where a node's folder is mounted, read-only, and where it works. */
@@ -132,7 +132,7 @@ export function exportLab(plan: Plan, kind: "compose" | "containerlab", folder: 
     const write = (file: string, text: string) => writeFileSync(join(folder, node.name, file), text);
     mkdirSync(join(folder, node.name), { recursive: true });
     write("start.sh", startScript(node, format.wiring(node), own?.stopped === false));
-    if (own) write(speakerOf(node).configName, speakerOf(node).config(node, own));
+    for (const [file, text] of Object.entries(own ? filesOf(node, own) : {})) write(file, text);
   }
   // Both tools read YAML 1.1, where a node named "no" needs quotes.
   writeFileSync(join(folder, format.file), stringify(format.document, { version: "1.1" }));

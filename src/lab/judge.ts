@@ -8,6 +8,7 @@ import { inParallel, reaches, waitFor } from "./commands.js";
 import type { Condition, Expectation } from "./expectations.js";
 import { kernelRoutes, routeChanges } from "./kernel-routes.js";
 import type { Lab } from "./lab.js";
+import { loopsSince } from "./loops.js";
 import { shortestPaths } from "./shortest-paths.js";
 import { speakerOf } from "./speakers.js";
 import { isRouter, type LabNode } from "./topology.js";
@@ -62,6 +63,10 @@ export class Judge {
   private async observe(condition: Condition): Promise<Observation> {
     const { lab } = this;
     if (condition.kind === "converged") return this.converged();
+    if (condition.kind === "no-loops") {
+      const { looping } = loopsSince(lab, this.since);
+      return { ...verdict(looping === 0, `there were loops for ${looping} ms`), final: looping > 0 };
+    }
     if (condition.kind === "no-findings") return this.noFindings(condition.routers);
     if (condition.kind === "finding" || condition.kind === "inconsistent") {
       const findings = await lab.show(condition.router, "findings");
@@ -133,9 +138,15 @@ export class Judge {
 
   /** Every next hop must lie on a shortest path. Not every such path need be used, since FRR takes only one. */
   private async converged(): Promise<Observation> {
-    const { plan, running, downPorts } = this.lab;
+    const { plan, running, downPorts, quarantined } = this.lab;
     const names = (gateways: readonly string[]) => gateways.map((gateway) => this.nameOf(gateway));
-    const tables = [...shortestPaths(plan.topology, new Set([...running].filter(isRouter)), downPorts)];
+    const tables = [
+      ...shortestPaths(
+        plan.topology,
+        new Set([...running].filter((node) => isRouter(node) && !quarantined.has(node))),
+        downPorts,
+      ),
+    ];
     const kernels = await inParallel(tables, ([router]) => kernelRoutes(this.lab, router));
     for (const [index, [router, table]] of tables.entries()) {
       for (const [prefix, right] of table) {

@@ -4,14 +4,17 @@ import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync }
 import { join } from "node:path";
 import { ask } from "../daemon/control-client.js";
 import type { Rows, Topic } from "../daemon/control-protocol.js";
+import { instruct } from "../daemon/orders.js";
 import { UserError } from "../daemon/user-error.js";
+import type { Algorithm } from "../recovery/recovery.js";
+import { formatAddress } from "../wire/address.js";
 import type { Backend, BackendKind, BuildOptions } from "./backend.js";
 import { attempt, inParallel, run, waitFor } from "./commands.js";
 import { demandEngine } from "./docker/image.js";
 import { addressCommands, defaultGateway, defaultRouteCommands } from "./node-setup.js";
 import type { Fields, Plan, RouterPlan } from "./plan.js";
 import { LabEntry } from "./registry.js";
-import { controlSocket, speakerOf } from "./speakers.js";
+import { controlSocket, filesOf, speakerOf } from "./speakers.js";
 import type { LabNode, Port } from "./topology.js";
 
 const START_LIMIT = 60;
@@ -24,6 +27,9 @@ export class Lab {
   readonly backend: Backend;
   readonly running = new Set<LabNode>();
   readonly downPorts = new Set<Port>();
+  readonly quarantined = new Set<LabNode>();
+  /** When each router first misbehaved. */
+  private readonly faultySince = new Map<LabNode, number>();
   private readonly amendments = new Map<LabNode, Fields>();
 
   private constructor(
@@ -151,9 +157,24 @@ export class Lab {
 
   /** As `reconfigure`, but on top of earlier amendments. */
   amend(router: LabNode, changes: Fields): Promise<void> {
+    if (changes.misbehave && !this.faultySince.has(router)) this.faultySince.set(router, Date.now());
     const all = { ...this.amendments.get(router), ...changes };
     this.amendments.set(router, all);
     return this.reconfigure(router, all);
+  }
+
+  /** Signs the order as the lab's operator, and hands it to a router other than its target. */
+  async order(action: "quarantine" | "release", target: LabNode, algorithm: Algorithm = "purge"): Promise<void> {
+    const { keys, routers } = this.plan;
+    const messenger = [...this.running].find(
+      (node) => node !== target && routers.get(node)?.keys && !this.quarantined.has(node),
+    );
+    if (!messenger) throw new UserError(`no riptp router is running to take the order about ${target.name}`);
+    const names = routers.get(target)?.keys ? [target.name] : target.ports.map(({ address }) => formatAddress(address));
+    const since = this.faultySince.get(target) ?? Date.now();
+    for (const name of names)
+      await instruct(controlSocket(this.home(messenger)), name, { action, algorithm, since }, keys?.operator);
+    this.quarantined[action === "release" ? "delete" : "add"](target);
   }
 
   async setUp(ports: readonly Port[], up: boolean): Promise<void> {
@@ -186,7 +207,7 @@ export class Lab {
   }
 
   private writeConfig(router: LabNode, plan: RouterPlan): void {
-    const speaker = speakerOf(router);
-    writeFileSync(join(this.home(router), speaker.configName), speaker.config(router, plan));
+    for (const [name, text] of Object.entries(filesOf(router, plan)))
+      writeFileSync(join(this.home(router), name), text);
   }
 }

@@ -2,9 +2,12 @@
 import { basename, dirname, parse } from "node:path";
 import { conform, Mistake, type Path, readDocument } from "../daemon/settings/document.js";
 import { interpretSettings } from "../daemon/settings/settings.js";
+import type { PeerSettings } from "../peers/peers.js";
+import type { Algorithm } from "../recovery/recovery.js";
 import type { RouterSettings } from "../router/router.js";
 import { type Expectation, expectationOf } from "./expectations.js";
 import { withGenerated } from "./generated.js";
+import { type LabKeys, makeKeys } from "./keys.js";
 import { labSchema, type WrittenStep } from "./schema.js";
 import { isPassive, type LabNode, type Port, Topology, validates } from "./topology.js";
 
@@ -18,6 +21,7 @@ export type Step =
   | { readonly kind: "stop" | "start" | "behave"; readonly router: LabNode }
   | { readonly kind: "misbehave"; readonly router: LabNode; readonly misbehavior: Fields }
   | { readonly kind: "configure"; readonly router: LabNode; readonly settings: Fields }
+  | { readonly kind: "quarantine" | "release"; readonly router: LabNode; readonly algorithm?: Algorithm }
   | { readonly kind: "expect"; readonly expectation: Expectation };
 
 export interface RouterPlan {
@@ -26,6 +30,7 @@ export interface RouterPlan {
   readonly timers: RouterSettings["timers"];
   /** It waits for a `start` step. */
   readonly stopped: boolean;
+  readonly keys: PeerSettings | undefined;
 }
 
 export interface Plan {
@@ -34,12 +39,13 @@ export interface Plan {
   readonly title: string;
   readonly topology: Topology;
   readonly routers: ReadonlyMap<LabNode, RouterPlan>;
+  readonly keys: LabKeys | undefined;
   readonly steps: readonly Step[];
 }
 
 /** Quicker than RIP's own, so that a lesson takes seconds. */
 const LAB_SETTINGS: Fields = { timers: { update: 5, timeout: 30, garbage: 20 } };
-const LABS_OWN = ["interfaces", "control-socket", "state-dir"];
+const LABS_OWN = ["interfaces", "peers", "control-socket", "state-dir"];
 
 const isFields = (value: unknown): value is Fields =>
   typeof value === "object" && value !== null && !Array.isArray(value);
@@ -104,6 +110,9 @@ function stepOf(step: WrittenStep, topology: Topology, current: Map<LabNode, Fie
   if (step.stop) return { kind: "stop", router: topology.router(step.stop, at) };
   if (step.start) return { kind: "start", router: topology.router(step.start, at) };
   if (step.behave) return { kind: "behave", router: riptp(step.behave) };
+  if (step.quarantine)
+    return { kind: "quarantine", ...step.quarantine, router: topology.router(step.quarantine.router, at) };
+  if (step.release) return { kind: "release", router: topology.router(step.release, at) };
   if (step.configure) {
     const router = riptp(step.configure.router);
     const { settings } = layered(current.get(router) ?? {}, step.configure.settings, [...at, "settings"]);
@@ -124,6 +133,10 @@ function stepOf(step: WrittenStep, topology: Topology, current: Map<LabNode, Fie
 export function interpretLab(value: unknown, file = "lab"): Plan {
   const written = withGenerated(conform(labSchema, value), dirname(file));
   const topology = new Topology(written);
+  const needsKeys = written.peers || written.timeline.some((step) => step.quarantine || step.release);
+  const keys = needsKeys
+    ? makeKeys(topology.routers().flatMap(({ name, type }) => (type === "riptp" ? name : [])))
+    : undefined;
   const common = layered(LAB_SETTINGS, written.settings, ["settings"]).settings;
   const routers = new Map<LabNode, RouterPlan>();
   for (const [name, { settings: own, stopped }] of Object.entries(written.routers)) {
@@ -134,7 +147,12 @@ export function interpretLab(value: unknown, file = "lab"): Plan {
     if (node.type === "monitor" && node.ports.length !== 1)
       throw new Mistake(["routers", name], "a monitor needs one link or LAN");
     const { settings, timers } = layered(common, own, path);
-    routers.set(node, { settings: { ...settings, interfaces: interfacesOf(node) }, timers, stopped });
+    routers.set(node, {
+      settings: { ...settings, interfaces: interfacesOf(node) },
+      timers,
+      stopped,
+      keys: keys?.routers.get(name),
+    });
   }
   const current = new Map([...routers].map(([node, { settings }]) => [node, settings]));
   const steps = [
@@ -149,7 +167,7 @@ export function interpretLab(value: unknown, file = "lab"): Plan {
       .match(/[a-z0-9]+/g)
       ?.join("-")
       .slice(0, 40) ?? "lab";
-  return { name, title: written.title ?? basename(file), topology, routers, steps };
+  return { name, title: written.title ?? basename(file), topology, routers, keys, steps };
 }
 
 export function readLab(file: string): Plan {

@@ -2,6 +2,7 @@
 import { z } from "zod";
 import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../daemon/settings/fields.js";
 import { misbehaviorShape } from "../daemon/settings/schema.js";
+import { ALGORITHMS } from "../recovery/recovery.js";
 import { AUTH_TYPES } from "../wire/auth.js";
 import { MAX_DEGREE } from "./graph.js";
 
@@ -59,6 +60,7 @@ const expectation = section({
   ).optional(),
   inconsistent: flag().optional(),
   findings: choice(["none"]).optional(),
+  loops: choice(["none"]).optional(),
   converged: flag().optional(),
   within: number(0, HOUR).default(30),
   for: number(0, HOUR).default(0),
@@ -78,12 +80,15 @@ const step = section({
   misbehave: section({ router: name(), ...misbehaviorShape }).optional(),
   behave: name().optional(),
   configure: section({ router: name(), settings: settings() }).optional(),
+  quarantine: section({ router: name(), algorithm: choice(ALGORITHMS).default("purge") }, "router").optional(),
+  release: name().optional(),
   expect: expectation.optional(),
 });
 
 export const labSchema = section({
   version: whole(1, 1).default(1),
   title: text().optional(),
+  peers: flag().default(false),
   topology: section(
     {
       line: whole(1, MAX_NODES).optional(),

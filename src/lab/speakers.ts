@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { stringify } from "yaml";
 import { ask } from "../daemon/control-client.js";
 import { formatAddress } from "../wire/address.js";
+import { KEY_FILES, keyFilesOf } from "./keys.js";
 import type { RouterPlan } from "./plan.js";
 import { isPassive, type LabNode, type Port } from "./topology.js";
 
@@ -43,7 +44,8 @@ function converse(path: string, command: string, end: RegExp): Promise<string> {
 
 const riptp: SpeakerKind = {
   configName: "riptp.yaml",
-  config: (_, { settings }) => stringify({ ...settings, "control-socket": "riptp.sock", "state-dir": "state" }),
+  config: (_, { settings, keys }) =>
+    stringify({ ...settings, peers: keys && KEY_FILES, "control-socket": "riptp.sock", "state-dir": "state" }),
   programs: (home, command) => [
     {
       name: "riptp",
@@ -175,4 +177,10 @@ const frr: SpeakerKind = {
 export function speakerOf(router: LabNode): SpeakerKind {
   if (router.type === "monitor") return monitorOn(router.ports[0]);
   return router.type === "bird" ? bird : router.type === "frr" ? frr : riptp;
+}
+
+/** What the router's folder must hold. */
+export function filesOf(router: LabNode, plan: RouterPlan): Record<string, string> {
+  const { configName, config } = speakerOf(router);
+  return { [configName]: config(router, plan), ...(plan.keys && keyFilesOf(plan.keys)) };
 }

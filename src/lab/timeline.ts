@@ -35,6 +35,10 @@ function describe(action: Action): string {
       return `${action.router.name} tells the truth again`;
     case "configure":
       return `${action.router.name} takes up new settings`;
+    case "quarantine":
+      return `the operator quarantines ${action.router.name}, and orders ${action.algorithm}`;
+    case "release":
+      return `the operator releases ${action.router.name}`;
   }
 }
 
@@ -54,6 +58,9 @@ function perform(lab: Lab, action: Action): Promise<void> {
       return lab.amend(action.router, { misbehave: undefined });
     case "configure":
       return lab.amend(action.router, action.settings);
+    case "quarantine":
+    case "release":
+      return lab.order(action.kind, action.router, action.algorithm);
   }
 }
 

@@ -1,8 +1,8 @@
-/** UDP 520: a socket for each interface, since one socket may join only 20 multicast groups. */
+/** UDP 520, or the peers' port: a socket for each interface, since one socket may join only 20 multicast groups. */
 import type { ThrottledLog } from "../rip/throttled-log.js";
 import type { Envelope, HostInterface, Transport } from "../router/ports.js";
 import { type Address, formatAddress } from "../wire/address.js";
-import { MAX_RECEIVED_SIZE, MAX_SENT_SIZE, RIP_GROUP, RIP_PORT } from "../wire/rip.js";
+import { MAX_RECEIVED_SIZE, RIP_GROUP, RIP_PORT } from "../wire/rip.js";
 import { AF_INET, lastError, pinned, recvmmsg, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendmmsg } from "./libc.js";
 
 const SO_BROADCAST = 6;
@@ -78,7 +78,7 @@ export class RipSockets implements Transport {
   private readonly sockets = new Map<number, Socket>();
   // A little larger than the limit, so that a longer packet shows as too long.
   private readonly incoming = new Messages(MAX_RECEIVED_SIZE + 8, 0);
-  private readonly outgoing = new Messages(MAX_SENT_SIZE, 32);
+  private readonly outgoing = new Messages(MAX_RECEIVED_SIZE, 32);
   private queued = 0;
   private queuedOn = 0;
 
@@ -86,6 +86,7 @@ export class RipSockets implements Transport {
     private readonly log: ThrottledLog,
     private readonly receiver: Receiver,
     private readonly afterBatch: () => void,
+    private readonly port = RIP_PORT,
   ) {}
 
   open(host: HostInterface): string | undefined {
@@ -97,7 +98,7 @@ export class RipSockets implements Transport {
       socket?.close();
       if (!(error instanceof SystemError)) throw error;
       if (error.code !== "EADDRINUSE") return error.message;
-      return "UDP port 520 is taken. Stop the other RIP daemon; `ss -ulpn sport = :520` names it";
+      return `UDP port ${this.port} is taken. Stop the other daemon; \`ss -ulpn sport = :${this.port}\` names it`;
     }
     const { fd } = socket;
     socket.watch(() => this.receive(fd, host.index));
@@ -133,7 +134,7 @@ export class RipSockets implements Transport {
     socket.set(SOL_IP, IP_TOS, INTERNETWORK_CONTROL);
     socket.set(SOL_IP, IP_MULTICAST_LOOP, 0);
     const address = Buffer.alloc(16);
-    writeSocketAddress(address, 0, 0, RIP_PORT);
+    writeSocketAddress(address, 0, 0, this.port);
     // Without SO_REUSEADDR, so that another RIP daemon on the interface is an error and not a silent rival.
     socket.bind(address);
   }

@@ -64,6 +64,9 @@ function switchesOf({ plan, events, began }: Recording): Switch[] {
     if (action.kind === "stop" || action.kind === "start") {
       return [{ time, what: "stopped", places: [action.router.name], on: action.kind === "stop" }];
     }
+    if (action.kind === "quarantine" || action.kind === "release") {
+      return [{ time, what: "quarantined", places: [action.router.name], on: action.kind === "quarantine" }];
+    }
     if (action.kind !== "misbehave" && action.kind !== "behave") return [];
     return [{ time, what: "misbehaves", places: [action.router.name], on: action.kind === "misbehave" }];
   });

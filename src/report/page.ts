@@ -22,7 +22,7 @@ svg { width: 100%; max-height: 72vh; } svg text { text-anchor: middle; font-size
 .mark { stroke: var(--doubt); stroke-width: 16; stroke-linecap: round; opacity: .35; }
 .way { stroke: var(--way); fill: var(--way); stroke-width: 3; } .way.drawn { stroke: var(--bad); fill: var(--bad); }
 .place circle { fill: var(--card); stroke: var(--ink); stroke-width: 2; } .place.owner circle { fill: var(--good); }
-.place.lan circle { fill: var(--line); stroke: none; } .place.stopped { opacity: .35; }
+.place.lan circle { fill: var(--line); stroke: none; } .place.stopped, .place.quarantined { opacity: .35; }
 .place.culprit circle { stroke: var(--bad); stroke-width: 3; } .place.misbehaves circle { fill: var(--bad); }
 .place.culprit text { fill: var(--bad); }
 ol { list-style: none; margin: 0; padding: 0; } li button { display: grid; grid-template-columns: 5.2em 1fr; gap: 8px;

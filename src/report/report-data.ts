@@ -12,7 +12,7 @@ export interface Place {
 /** From `time` on, something holds or no longer does. */
 export interface Switch {
   readonly time: number;
-  readonly what: "misbehaves" | "stopped" | "down";
+  readonly what: "misbehaves" | "stopped" | "quarantined" | "down";
   /** A node, or the two ends of a wire. */
   readonly places: readonly string[];
   readonly on: boolean;

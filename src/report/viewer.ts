@@ -54,7 +54,7 @@ export function viewer(data: ReportData): void {
     draw(map, "path", { d, transform, class: className, "data-way": `${from} ${to}` });
   }
   function drawPlace({ name, type, caption, x, y }: Place, time: number, isOwner: boolean): void {
-    const states = (["misbehaves", "stopped"] as const).filter((what) => holds(what, [name], time));
+    const states = (["misbehaves", "stopped", "quarantined"] as const).filter((what) => holds(what, [name], time));
     const classes = ["place", type, ...states, isOwner ? "owner" : ""];
     if (data.switches.some((each) => each.what === "misbehaves" && each.places.includes(name))) classes.push("culprit");
     const group = draw(map, "g", { class: classes.join(" "), transform: `translate(${x} ${y})`, "data-name": name });

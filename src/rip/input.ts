@@ -13,6 +13,8 @@ import type { UpdateEntry } from "./update.js";
 import { inferLength } from "./version1.js";
 
 export class Input {
+  /** Whose routes count for nothing. */
+  shuns: (source: Address) => boolean = () => false;
   private readonly authenticator: Authenticator;
   private readonly spareEntries: UpdateEntry[] = [];
 
@@ -65,6 +67,7 @@ export class Input {
     const via = link ?? on.links[0];
     if (!via) return undefined;
     if (isRequest) return this.request(via, source, port, packet, layout);
+    if (this.shuns(source)) return undefined;
     const neighbor = this.neighbors.find(via, source) ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
     if (!neighbor) return "the interface has as many neighbours as limits.neighbors-per-interface allows";
     neighbor.heardAt = this.clock.now();
@@ -123,7 +126,7 @@ export class Input {
     // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
     const named = nextHop !== 0 && isUsableIn(neighbor.link.subnet, nextHop);
     entry.gateway = named ? nextHop : neighbor.address;
-    entry.metric = named && this.interfaces.isOwn(nextHop) ? rip.INFINITY : metric;
+    entry.metric = named && (this.interfaces.isOwn(nextHop) || this.shuns(nextHop)) ? rip.INFINITY : metric;
     return undefined;
   }
 

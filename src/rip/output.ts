@@ -28,6 +28,7 @@ export class Output {
   private readonly packer = new Packer();
   private readonly periodic: Alarm;
   private readonly pump: Alarm;
+  private hurriedUntil = 0;
   private whenSent: (() => void) | undefined;
 
   constructor(
@@ -61,6 +62,22 @@ export class Output {
       sender.triggerAt = Math.max(this.ports.clock.now() + GATHER, sender.dampedUntil);
       this.pump.setFor(sender.triggerAt);
     }
+  }
+
+  /** For so long, triggered updates are not damped. */
+  hurry(duration: number): void {
+    const now = this.ports.clock.now();
+    this.hurriedUntil = now + duration;
+    for (const sender of this.senders) {
+      sender.dampedUntil = 0;
+      if (sender.triggerAt !== Infinity) sender.triggerAt = now + GATHER;
+      this.pump.setFor(sender.triggerAt);
+    }
+  }
+
+  /** Asks the neighbours on these links for their tables. */
+  request(links: readonly Link[]): void {
+    for (const sender of this.senders) if (links.includes(sender.link)) this.ask(sender);
   }
 
   /** RFC 2453 3.9.1. Without `entries` the whole table is asked for. Returns why there is no answer, if so. */
@@ -97,11 +114,16 @@ export class Output {
     this.senders = [];
   }
 
+  private ask(sender: Sender): void {
+    for (const target of sender.link.interface.settings.receive === "none" ? [] : sender.audiences) {
+      if (!sender.isSending("request", target))
+        this.enqueue(sender, { kind: "request", target, pass: new ListPass([WHOLE_TABLE]) });
+    }
+  }
+
   private greet(sender: Sender): Sender {
     sender.configure();
-    for (const target of sender.link.interface.settings.receive === "none" ? [] : sender.audiences) {
-      this.enqueue(sender, { kind: "request", target, pass: new ListPass([WHOLE_TABLE]) });
-    }
+    this.ask(sender);
     this.sendTable(sender);
     return sender;
   }
@@ -131,7 +153,8 @@ export class Output {
     sender.triggerAt = Infinity;
     for (const target of sender.audiences) {
       if (target.changed.size === 0) continue;
-      sender.dampedUntil = now + triggeredMin + this.ports.random() * (triggeredMax - triggeredMin);
+      if (now >= this.hurriedUntil)
+        sender.dampedUntil = now + triggeredMin + this.ports.random() * (triggeredMax - triggeredMin);
       if (sender.isSending("triggered", target)) {
         sender.triggerAt = Math.max(sender.dampedUntil, now + GATHER);
         continue;

@@ -1,4 +1,4 @@
-import type { Address } from "../wire/address.js";
+import { type Address, prefixKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { Admission } from "./admission.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
@@ -21,6 +21,10 @@ export class Rib {
   admission = new Admission(this.claims);
   /** Rises whenever a claim comes, goes or changes. */
   revision = 0;
+  /** The keys of prefixes that are unreachable for now, whatever is claimed. */
+  readonly frozen = new Set<number>();
+  /** Sees a claim as it is before it changes or goes. A new one has the metric infinity. */
+  beforeChange: ((claim: Claim) => void) | undefined;
   private deletions = 0;
 
   constructor(
@@ -133,6 +137,7 @@ export class Rib {
       claim = claims.add(route, neighbor);
     }
     this.revision++;
+    this.beforeChange?.(claim);
     const previousMetric = claims.metric(claim);
     claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
     this.importClaim(claim);
@@ -172,6 +177,7 @@ export class Rib {
   /** Returns whether the claim was in use. */
   private deleteClaim(claim: Claim): boolean {
     const wasInUse = this.claims.isInUse(claim);
+    this.beforeChange?.(claim);
     this.admission.claimGone(claim);
     this.claims.delete(claim);
     this.deletions++;
@@ -192,7 +198,8 @@ export class Rib {
     let best = NONE;
     let bestRank = HELD;
     let kept = 0;
-    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+    const isFrozen = this.frozen.size > 0 && this.frozen.has(prefixKey(routes.address(route), routes.length(route)));
+    for (let claim = isFrozen ? NONE : claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       const rank = claims.rank(claim);
       if (rank > bestRank || rank === HELD) continue;
       if (rank < bestRank) kept = 0;

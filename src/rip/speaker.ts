@@ -9,7 +9,7 @@ import { NONE } from "./columns.js";
 import { Expiry } from "./expiry.js";
 import { Input } from "./input.js";
 import { Interfaces } from "./interfaces.js";
-import { Neighbors } from "./neighbors.js";
+import { type Neighbor, Neighbors } from "./neighbors.js";
 import { Origins } from "./origins.js";
 import { Output } from "./output.js";
 import type { HostInterface, RipPorts } from "./ports.js";
@@ -30,7 +30,7 @@ export class Speaker {
   readonly origins: Origins;
   readonly output: Output;
   readonly routeListeners: RouteListener[] = [];
-  private readonly input: Input;
+  readonly input: Input;
   private readonly expiry: Expiry;
   private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall", Sweep>;
   private hosts: readonly HostInterface[] = [];
@@ -77,9 +77,14 @@ export class Speaker {
     this.hosts = hosts;
     this.interfaces.update(hosts, this.rib.settings);
     const speaking = this.interfaces.links().filter((link) => link.interface.speaks);
-    if (this.neighbors.drop((neighbor) => !speaking.includes(neighbor.link))) this.expiry.run();
+    this.drop((neighbor) => !speaking.includes(neighbor.link));
     this.output.setLinks(speaking);
     this.origins.setConnected(hosts, this.interfaces);
+  }
+
+  /** Forgets these neighbours, and all that they have said. */
+  drop(isGone: (neighbor: Neighbor) => boolean): void {
+    if (this.running && this.neighbors.drop(isGone)) this.expiry.run();
   }
 
   configure(settings: RipSettings): void {

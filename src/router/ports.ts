@@ -1,4 +1,5 @@
-import type { RipPorts } from "../rip/ports.js";
+import type { QuarantineStore } from "../recovery/quarantine.js";
+import type { RipPorts, Transport } from "../rip/ports.js";
 import type { ProbePorts } from "../trust/prober.js";
 
 export type {
@@ -15,4 +16,9 @@ export type {
 } from "../rip/ports.js";
 
 /** Everything through which a Router reaches the world. */
-export type RouterPorts = RipPorts & ProbePorts;
+export interface RouterPorts extends RipPorts, ProbePorts {
+  /** As `transport`, on the peers' port. Without it the router has no peers. */
+  readonly peerTransport?: Transport;
+  /** Without it a quarantine ends with the router. */
+  readonly quarantineStore?: QuarantineStore;
+}

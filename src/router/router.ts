@@ -1,5 +1,7 @@
 /** The whole router, free of I/O: bytes and time go in, and bytes, routes and findings come out through its ports. */
 import { Auditor, type AuditSettings } from "../audit/auditor.js";
+import { type PeerSettings, Peers } from "../peers/peers.js";
+import { Quarantine, type RecoverySettings } from "../recovery/quarantine.js";
 import { Admission } from "../rip/admission.js";
 import { Findings } from "../rip/findings.js";
 import type { RipSettings } from "../rip/settings.js";
@@ -16,6 +18,8 @@ import type { HostInterface, RouterPorts } from "./ports.js";
 export interface RouterSettings extends RipSettings {
   readonly validation: TrustSettings;
   readonly audit: AuditSettings;
+  readonly peers?: PeerSettings | undefined;
+  readonly recovery: RecoverySettings;
   readonly misbehave?: MisbehaviorSettings | undefined;
 }
 
@@ -31,11 +35,15 @@ function basisOf({ mode, probeAddresses }: TrustSettings): string {
   return JSON.stringify([mode === "observe" ? "enforce" : mode, probeAddresses]);
 }
 
+const keysOf = ({ peers }: RouterSettings): string => JSON.stringify([peers?.identity, ...(peers?.keyring ?? [])]);
+
 export class Router {
   readonly speaker: Speaker;
   readonly findings: Findings;
   readonly prober: Prober;
   readonly auditor: Auditor;
+  readonly quarantine: Quarantine;
+  peers: Peers | undefined;
   readonly tally = blankTally();
   validator: Validator | undefined;
   private misbehavior: Misbehavior | undefined;
@@ -49,21 +57,29 @@ export class Router {
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
-      isAccepted: (claim) => ["proven", "exempt"].includes(this.validator?.record(claim).verdict ?? ""),
+      standing: (claim) => this.validator?.standing(claim) ?? "unproven",
       urge: (claim) => this.validator?.prioritize(claim),
     });
+    this.quarantine = new Quarantine(settings.recovery, this.speaker, this.findings, ports.quarantineStore);
     this.replaceValidator();
+    this.replacePeers();
     this.setMisbehavior();
   }
 
   /** Every interface of the host, at the start and after each change. */
   setInterfaces(hosts: readonly HostInterface[]): void {
     this.speaker.setInterfaces(hosts);
+    this.peers?.linksChanged();
   }
 
   /** A UDP payload that came to port 520. It is not kept. */
   receiveRip(interfaceIndex: number, source: Address, port: number, payload: DataView): void {
     this.speaker.receive(interfaceIndex, source, port, payload);
+  }
+
+  /** A UDP payload that came to the peers' port. It is not kept. */
+  receivePeer(interfaceIndex: number, source: Address, payload: Uint8Array): void {
+    this.peers?.receive(interfaceIndex, source, payload);
   }
 
   /** A whole IP datagram that may answer a probe: ICMP, or the probe itself come back. It is not kept. */
@@ -74,13 +90,17 @@ export class Router {
   /** Takes up new settings without dropping a route that they still allow. */
   configure(settings: RouterSettings): void {
     const keepsVerdicts = basisOf(settings.validation) === basisOf(this.settings.validation);
+    const keepsPeers = keysOf(settings) === keysOf(this.settings);
     this.settings = settings;
+    this.quarantine.configure(settings.recovery);
+    if (!keepsPeers) this.replacePeers();
     this.prober.settings = settings.validation;
     this.auditor.settings = settings.audit;
     if (!keepsVerdicts) this.replaceValidator();
     else if (this.validator) this.validator.settings = settings.validation;
     this.setMisbehavior();
     this.speaker.configure(settings);
+    this.peers?.linksChanged();
   }
 
   /** Withdraws our routes from the neighbours and from the forwarding table. */
@@ -99,6 +119,21 @@ export class Router {
     this.validator?.stop();
     this.prober.stop();
     this.auditor.stop();
+    this.quarantine.stop();
+    this.peers?.stop();
+    this.peers = undefined;
+  }
+
+  private replacePeers(): void {
+    const { peerTransport, sequence } = this.ports;
+    const { peers: settings } = this.settings;
+    const earlier = this.peers;
+    earlier?.stop();
+    this.peers =
+      settings &&
+      peerTransport &&
+      new Peers(settings, Math.max(sequence(), (earlier?.boot ?? 0) + 1), this.speaker, peerTransport);
+    this.quarantine.setPeers(this.peers);
   }
 
   private replaceValidator(): void {

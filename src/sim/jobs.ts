@@ -2,14 +2,17 @@
 import { availableParallelism } from "node:os";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import { type DetectionOptions, runDetection } from "./detection/experiment.js";
+import { type RecoveryOptions, runRecovery } from "./recovery/experiment.js";
 
-export type Job = { readonly kind: "detection"; readonly options: DetectionOptions };
+export type Job =
+  | { readonly kind: "detection"; readonly options: DetectionOptions }
+  | { readonly kind: "recovery"; readonly options: RecoveryOptions };
 export type Measures = Readonly<Record<string, number | boolean>>;
 
 const ROLE = "riptp-sim";
 
 function runJob(job: Job): Measures {
-  return runDetection(job.options);
+  return job.kind === "detection" ? runDetection(job.options) : runRecovery(job.options);
 }
 
 export async function runJobs(jobs: readonly Job[], progress: (done: number) => void): Promise<Measures[]> {

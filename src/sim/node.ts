@@ -1,3 +1,4 @@
+import type { QuarantineEntry } from "../recovery/quarantine.js";
 import { TokenBucket } from "../rip/token-bucket.js";
 import type { Envelope, HostInterface, Log } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
@@ -34,6 +35,10 @@ export class SimNode {
   onRip: ((port: SimPort, source: Address, payload: Uint8Array, note?: readonly number[]) => void) | undefined;
   /** Sees each RIP packet that it sends. What it returns travels beside the packet. */
   onSend: ((payload: Uint8Array) => readonly number[]) | undefined;
+  /** Sees each datagram of the peers that arrives, and returns whether it is dropped. */
+  dropsPeer: ((port: SimPort, source: Address, payload: Uint8Array) => boolean) | undefined;
+  /** Its disk, which outlasts a router. */
+  private quarantined: readonly QuarantineEntry[] = [];
   private readonly icmpLimits = new Map<Address, TokenBucket>();
   private readonly pathSeed: number;
 
@@ -66,6 +71,17 @@ export class SimNode {
     const ports = {
       clock,
       transport,
+      peerTransport: {
+        ...transport,
+        send: (envelope: Envelope, payload: Uint8Array) => this.sendPeer(envelope, payload),
+      },
+      quarantineStore: {
+        load: () => this.quarantined,
+        save: (entries: readonly QuarantineEntry[]) => {
+          this.quarantined = entries;
+          return undefined;
+        },
+      },
       random: this.network.newRandom(),
       forwarding: this.table,
       log: options.log ?? SILENT_LOG,
@@ -107,6 +123,18 @@ export class SimNode {
         to.node.onRip?.(to, source, copy, note);
         to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy));
       });
+    }
+  }
+
+  private sendPeer({ interfaceIndex, source, destination }: Envelope, payload: Uint8Array): void {
+    const from = this.portAt(interfaceIndex);
+    const copy = Buffer.from(payload);
+    for (const to of from?.segment.ports ?? []) {
+      if (to === from || (destination !== RIP_GROUP && destination !== to.address)) continue;
+      this.network.carry(
+        to.segment,
+        () => to.node.dropsPeer?.(to, source, copy) || to.node.router?.receivePeer(to.index, source, copy),
+      );
     }
   }
 

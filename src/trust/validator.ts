@@ -79,6 +79,13 @@ export abstract class Validator extends Admission {
       : this.rib.routes.origin(route) === "connected";
   }
 
+  /** For the audit. */
+  standing(claim: Claim): "accepted" | "awaited" | "unproven" {
+    const { verdict } = this.record(claim);
+    if (verdict === "untested") return "awaited";
+    return verdict === "silent" || verdict === "refuted" ? "unproven" : "accepted";
+  }
+
   /** Has the claim probed before any background work, where the mode has a queue. */
   prioritize(_claim: Claim): void {}
 

@@ -46,7 +46,7 @@ export class VirtualWorld extends World {
 
   settingsOf(name, changes = {}) {
     const planned = this.topology.node(name);
-    const { settings } = this.plan.routers.get(planned);
+    const { settings, keys } = this.plan.routers.get(planned);
     // BIRD and FRR are plain RIP.
     const plain = planned.type === "riptp" ? {} : { validation: { mode: "off" } };
     const { on = {}, ...rest } = changes;
@@ -56,7 +56,8 @@ export class VirtualWorld extends World {
       ...this.options.on?.[name]?.[each.name],
       ...on[each.name],
     }));
-    return interpretSettings({ ...all, interfaces: [...interfaces, { name: "extra*", passive: true }] }).router;
+    return interpretSettings({ ...all, interfaces: [...interfaces, { name: "extra*", passive: true }] }, ".", keys)
+      .router;
   }
 
   start(name) {

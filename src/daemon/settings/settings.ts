@@ -1,11 +1,13 @@
 /** From the file's words to the Router's settings, with the checks that involve more than one key. */
 import { dirname, resolve } from "node:path";
+import type { PeerSettings } from "../../peers/peers.js";
 import type { InterfaceSettings, Rule } from "../../rip/settings.js";
 import type { RouterSettings } from "../../router/router.js";
 import type { TrustSettings } from "../../trust/settings.js";
 import { contains } from "../../wire/address.js";
 import { MAX_SOCKET_PATH } from "../paths.js";
 import { conform, hint, Mistake, type Path, readDocument } from "./document.js";
+import { peerSettingsOf } from "./key-files.js";
 import { keyChainOf } from "./keys.js";
 import { parseAddress, parsePrefix, parseRange } from "./notation.js";
 import { settingsSchema, type WrittenSettings } from "./schema.js";
@@ -121,9 +123,23 @@ function timersOf({ timers }: WrittenSettings): RouterSettings["timers"] {
   };
 }
 
-/** Takes what a settings file would hold. Relative paths in it begin at `folder`. */
-export function interpretSettings(value: unknown, folder = "."): Settings {
+function recoveryOf({ recovery }: WrittenSettings): RouterSettings["recovery"] {
+  const automatic = recovery["auto-quarantine-after"];
+  return {
+    limit: recovery["time-limit"] * 1000,
+    archive: {
+      size: recovery["archive-size"],
+      checkpointInterval: recovery["checkpoint-interval"] * 1000,
+      clockOffset: recovery["clock-offset"] * 1000,
+    },
+    automaticAfter: automatic === undefined ? undefined : automatic * 1000,
+  };
+}
+
+/** Takes what a settings file would hold. Relative paths in it begin at `folder`. `keys` stand in for key files. */
+export function interpretSettings(value: unknown, folder = ".", keys?: PeerSettings): Settings {
   const written = conform(settingsSchema, value);
+  const peers = keys ?? (written.peers && peerSettingsOf(written.peers, folder));
   const { limits, audit, misbehave } = written;
   audit.enabled ??= audit.routers !== undefined || written.validation.mode !== "off";
   written["control-socket"] = resolve(folder, written["control-socket"]);
@@ -149,6 +165,8 @@ export function interpretSettings(value: unknown, folder = "."): Settings {
     redistribute: written.redistribute,
     originateDefault: written["originate-default"],
     validation: validationOf(written),
+    peers,
+    recovery: recoveryOf(written),
     audit: { enabled: audit.enabled, routers: audit.routers === undefined ? undefined : parsePrefix(audit.routers) },
     misbehave: misbehave && {
       claims: misbehave.claims.map(({ prefix, metric }) => ({ prefix: parsePrefix(prefix), metric })),

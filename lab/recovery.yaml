@@ -1,0 +1,27 @@
+#   r1  ─ r2  ─ r3  ─ r4
+#   r5  ─ r6  ─ r7  ─ r8       each router is also joined to those above and below it
+#   r9  ─ r10 ─ r11 ─ r12
+version: 1
+title: A lie spreads, the liar is quarantined, and a purge clears it without a loop
+topology: { grid: 3x4 }
+peers: true
+settings:
+  validation: { mode: off } # so that the lie does spread
+
+timeline:
+  - expect: { converged: true, within: 60 }
+
+  - say: r6 claims that everything is its own, and is believed.
+  - misbehave: { router: r6, attract-all: true }
+  - expect: { router: r1, to: r12, metric: 3 }
+  - expect: { router: r4, to: r9, metric: 4 }
+
+  - say: One signed order reaches all of its neighbours.
+  - quarantine: { router: r6, algorithm: purge }
+  - expect: { converged: true, loops: none, within: 20 }
+  - expect: { router: r1, to: r12, metric: 6, reachable: true }
+
+  - say: r6 is mended, and let back in.
+  - behave: r6
+  - release: r6
+  - expect: { converged: true, within: 60 }

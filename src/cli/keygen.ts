@@ -1,0 +1,33 @@
+import { hostname } from "node:os";
+import type { Command } from "commander";
+import { example, printJson } from "./printing.js";
+
+export function addKeygen(program: Command): void {
+  program
+    .command("keygen")
+    .description("make a key for a router or an operator, and add its public half to the keyring")
+    .argument("[id]", "the name by which others know it (default: this host's name)")
+    .option("--operator", "a key that can order quarantines everywhere; keep it off the routers", false)
+    .option("--out <file>", "where to write the key (default: ID.key)")
+    .option("--keyring <file>", "the keyring, which is made if it is missing", "keyring.yaml")
+    .option("--json", "print JSON")
+    .addHelpText("after", example("riptp keygen alice", "riptp keygen ops --operator"))
+    .action(
+      async (
+        given: string | undefined,
+        options: { operator: boolean; out?: string; keyring: string; json?: boolean },
+      ) => {
+        const { generateKey } = await import("../daemon/keygen.js");
+        const id =
+          given ??
+          hostname()
+            .replace(/^(?![a-z])/i, "r")
+            .slice(0, 32);
+        const { operator, keyring, out = `${id}.key` } = options;
+        const publicKey = generateKey(id, { out, keyring, operator });
+        if (options.json) printJson({ id, operator, publicKey, keyFile: out, keyring });
+        else
+          console.log(`Wrote the secret key to ${out}, and added ${id} to ${keyring}. Give every router that keyring.`);
+      },
+    );
+}

@@ -1,0 +1,73 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { UserError } from "../daemon/user-error.js";
+import { ALGORITHMS, type Algorithm } from "../recovery/recovery.js";
+import { example, printJson, socketOption } from "./printing.js";
+
+const UNITS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000 };
+
+interface Options {
+  socket: string;
+  key?: string;
+  since?: string;
+  algorithm?: Algorithm;
+  json?: boolean;
+}
+
+async function timeOf(text: string): Promise<number> {
+  const [, count, unit = ""] = /^(\d{1,5})([smh])$/.exec(text) ?? [];
+  const { parseTime } = await import("../daemon/settings/notation.js");
+  try {
+    const time = count ? Date.now() - Number(count) * (UNITS[unit] ?? 0) : parseTime(text);
+    if (time > 0 && time <= Date.now()) return time;
+  } catch {
+    // The message below covers both forms.
+  }
+  throw new UserError("--since must be a time in the past, like 2027-01-31T12:00:00Z, or an age like 90s, 10m or 2h");
+}
+
+async function send(
+  action: "quarantine" | "release",
+  given: string,
+  { socket, key, since, algorithm, json }: Options,
+): Promise<void> {
+  const { readIdentity } = await import("../daemon/settings/key-files.js");
+  const { instruct } = await import("../daemon/orders.js");
+  if (algorithm === "rollback" && since === undefined)
+    throw new UserError("a rollback needs --since: when the router was compromised");
+  if (/^\d/.test(given)) (await import("../daemon/settings/notation.js")).parseAddress(given);
+  const instruction = {
+    action,
+    algorithm: algorithm ?? (since && key ? "rollback" : "purge"),
+    since: since ? await timeOf(since) : 0,
+  };
+  const target = await instruct(socket, given, instruction, key === undefined ? undefined : readIdentity(key));
+  const where = key ? "every router that the order reaches" : "this router";
+  if (json) printJson({ action, target, everywhere: key !== undefined });
+  else console.log(`${target} is ${action === "release" ? "heard again" : "cut off"} by ${where}.`);
+}
+
+function neighbor(text: string): string {
+  if (/^[\w.-]{1,32}$/.test(text)) return text;
+  throw new InvalidArgumentError("It must be an address, or a router's id.");
+}
+
+export function addQuarantine(program: Command): void {
+  const command = (action: "quarantine" | "release", description: string) =>
+    program
+      .command(action)
+      .description(description)
+      .argument("<neighbor>", "its address, or its id in the keyring", neighbor)
+      .option("--key <file>", "an operator's key: sign an order for every router")
+      .addOption(socketOption())
+      .option("--json", "print JSON")
+      .action((given: string, options: Options) => send(action, given, options));
+  command("quarantine", "cut a router off, and clear the false state that it has spread")
+    .option("--since <time>", "when it was compromised, as a time or an age like 10m; with --key, rolls back to then")
+    .addOption(
+      new Option("--algorithm <name>", "how to recover (default: purge, or rollback with --since and --key)").choices(
+        ALGORITHMS,
+      ),
+    )
+    .addHelpText("after", example("riptp quarantine 10.0.3.2", "riptp quarantine mallory --key ops.key --since 10m"));
+  command("release", "end a quarantine").addHelpText("after", example("riptp release 10.0.3.2"));
+}

@@ -1,0 +1,41 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, rmSync, writeFileSync } from "node:fs";
+import { parseDocument } from "yaml";
+import { ID, KEY_SIZE, publicKeyOf } from "../peers/keys.js";
+import { formatIdentity, formatKeyring, keyringEntry, readKeyring } from "./settings/key-files.js";
+import { causeOf, readText } from "./settings/text-file.js";
+import { replaceFile } from "./state-files.js";
+import { codeOf, UserError } from "./user-error.js";
+
+export interface KeygenOptions {
+  readonly out: string;
+  readonly keyring: string;
+  readonly operator: boolean;
+}
+
+/** Writes a new key file, and adds its public key to the keyring. Returns that key. Nothing is ever overwritten. */
+export function generateKey(id: string, { out, keyring, operator }: KeygenOptions): string {
+  if (!ID.test(id)) throw new UserError("an id is a letter and then up to 31 letters, digits, or any of . _ -");
+  const known = existsSync(keyring) ? readKeyring(keyring) : new Map();
+  if (known.has(id))
+    throw new UserError(`${keyring} has a key for ${id} already; remove it there, or choose another id`);
+  const secret = randomBytes(KEY_SIZE);
+  const key = publicKeyOf(secret);
+  // Through the document, so that its comments stay.
+  const document = known.size > 0 ? parseDocument(readText(keyring, 1 << 20)) : undefined;
+  document?.setIn(["keys", id], keyringEntry(key, operator));
+  try {
+    writeFileSync(out, formatIdentity({ id, secret }), { flag: "wx", mode: 0o600 });
+  } catch (error) {
+    throw new UserError(
+      `cannot write ${out}: ${codeOf(error) === "EEXIST" ? "it exists, and may hold a key in use" : causeOf(error)}`,
+    );
+  }
+  try {
+    replaceFile(keyring, document?.toString() ?? formatKeyring(new Map([[id, { key, operator }]])), 0o644);
+  } catch (error) {
+    rmSync(out);
+    throw new UserError(`cannot write ${keyring}: ${causeOf(error)}`);
+  }
+  return key.toString("base64");
+}

@@ -1,0 +1,78 @@
+/** Ed25519 for signatures, and X25519 for the secret that two routers share. Keys are their raw 32 bytes. */
+import {
+  createHash,
+  createPrivateKey,
+  createPublicKey,
+  diffieHellman,
+  type KeyObject,
+  sign,
+  verify,
+} from "node:crypto";
+import { Malformed } from "../wire/fields.js";
+
+export const KEY_SIZE = 32;
+export const SIGNATURE_SIZE = 64;
+export const ID = /^[a-z][\w.-]{0,31}$/i;
+
+export interface Identity {
+  readonly id: string;
+  readonly secret: Uint8Array;
+}
+
+export type Keyring = ReadonlyMap<string, { readonly key: Uint8Array; readonly operator: boolean }>;
+
+const CURVES = { signing: "70", agreement: "6e" } as const;
+type Use = keyof typeof CURVES;
+
+/** A signature for one purpose is good for no other. */
+export type Purpose = "hello" | "statement" | "summary";
+
+const der = (head: string, bytes: Uint8Array) => Buffer.concat([Buffer.from(head, "hex"), bytes]);
+const imported = new WeakMap<Uint8Array, KeyObject>();
+
+function keyObject(bytes: Uint8Array, use: Use, kind: "secret" | "public"): KeyObject {
+  const key =
+    imported.get(bytes) ??
+    (kind === "secret"
+      ? createPrivateKey({
+          key: der(`302e020100300506032b65${CURVES[use]}04220420`, bytes),
+          format: "der",
+          type: "pkcs8",
+        })
+      : createPublicKey({ key: der(`302a300506032b65${CURVES[use]}032100`, bytes), format: "der", type: "spki" }));
+  imported.set(bytes, key);
+  return key;
+}
+
+export function publicKeyOf(secret: Uint8Array, use: Use = "signing"): Buffer {
+  return createPublicKey(keyObject(secret, use, "secret"))
+    .export({ format: "der", type: "spki" })
+    .subarray(-KEY_SIZE);
+}
+
+const labelled = (purpose: Purpose, bytes: Uint8Array) => Buffer.concat([Buffer.from(`riptp 1 ${purpose}\0`), bytes]);
+
+/** The bytes with their signature behind them. */
+export function signed({ secret }: Identity, purpose: Purpose, bytes: Uint8Array): Buffer {
+  return Buffer.concat([bytes, sign(null, labelled(purpose, bytes), keyObject(secret, "signing", "secret"))]);
+}
+
+export function isSignedBy(keyring: Keyring, id: string, purpose: Purpose, bytes: Uint8Array): boolean {
+  const known = keyring.get(id);
+  if (!known || bytes.length < SIGNATURE_SIZE) return false;
+  const text = labelled(purpose, bytes.subarray(0, -SIGNATURE_SIZE));
+  return verify(null, text, keyObject(known.key, "signing", "public"), bytes.subarray(-SIGNATURE_SIZE));
+}
+
+export function sharedSecret(secret: Uint8Array, theirs: Uint8Array): Buffer {
+  try {
+    const keys = {
+      privateKey: keyObject(secret, "agreement", "secret"),
+      publicKey: keyObject(theirs, "agreement", "public"),
+    };
+    return createHash("sha256").update(diffieHellman(keys)).digest();
+  } catch {
+    // A point of small order.
+    throw new Malformed();
+  }
+}

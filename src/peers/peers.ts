@@ -1,0 +1,277 @@
+/**
+ * Routers that talk beyond RIP. A signed hello on each link opens a `channel` to a neighbour, so nothing depends on
+ * routing. Over the channels go flooded `statements`, which give the `map`, and the direct messages of recovery and
+ * of the forwarding watch. docs/peers.md has the format.
+ */
+import { Alarm } from "../rip/alarm.js";
+import type { Link } from "../rip/interfaces.js";
+import type { Transport } from "../rip/ports.js";
+import type { Speaker } from "../rip/speaker.js";
+import { TokenBucket } from "../rip/token-bucket.js";
+import { type Address, formatAddress } from "../wire/address.js";
+import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
+import { RIP_GROUP } from "../wire/rip.js";
+import { Channel, Datagram, MAX_DATAGRAM, type Refusal, VERSION } from "./channel.js";
+import { type Identity, isSignedBy, KEY_SIZE, type Keyring, publicKeyOf, sharedSecret, signed } from "./keys.js";
+import { decodeLinks, encodeLinks, PeerMap } from "./map.js";
+import { type SignedStatement, type Statement, Statements, signStatement } from "./statements.js";
+
+export const PEER_PORT = 5520;
+const HELLO_INTERVAL = 2000;
+const DEAD_AFTER = 10_000;
+/** Our own statements are made anew this often, for whoever refused one for its rate. */
+const REFRESH = 60_000;
+const GATHER = 100;
+const MAX_CHANNELS = 1024;
+const SERVICES = ["statement", "recovery", "watch"] as const;
+
+export interface PeerSettings {
+  readonly identity: Identity;
+  readonly keyring: Keyring;
+}
+
+/** Any of these may throw Malformed. */
+export interface PeerClient {
+  receive?(from: Channel, body: Buffer): void;
+  /** A statement is news, and has been passed on. */
+  stated?(statement: SignedStatement): void;
+  changed?(channel: Channel): void;
+  /** Whether we are to have nothing to do with this neighbour. */
+  shuns?(id: string, address: Address): boolean;
+}
+
+export class Peers {
+  readonly map = new PeerMap();
+  readonly refused: Record<Refusal, number> = { malformed: 0, forged: 0, replayed: 0, oversized: 0, flooding: 0 };
+  readonly clients = new Map<Exclude<(typeof SERVICES)[number], "statement">, PeerClient>();
+  private readonly statements: Statements;
+  /** By the neighbour's address. A channel outlasts its link, so that its counters never begin again. */
+  private readonly channels = new Map<Address, Channel>();
+  private readonly hellos = new WeakMap<Link, { bytes: Buffer; rate: TokenBucket }>();
+  private readonly opened = new Set<number>();
+  private readonly sessionSecret: Uint8Array;
+  private readonly sessionKey: Buffer;
+  private readonly ticker: Alarm;
+  private readonly restating: Alarm;
+  private count = 0;
+
+  constructor(
+    readonly settings: PeerSettings,
+    readonly boot: number,
+    private readonly speaker: Speaker,
+    private readonly transport: Transport,
+  ) {
+    const { clock, random } = speaker.ports;
+    this.sessionSecret = Uint8Array.from({ length: KEY_SIZE }, () => random() * 256);
+    this.sessionKey = publicKeyOf(this.sessionSecret, "agreement");
+    this.statements = new Statements(settings.keyring, clock);
+    this.ticker = new Alarm(clock, () => this.tick());
+    this.restating = new Alarm(clock, () => this.stateLinks());
+  }
+
+  get id(): string {
+    return this.settings.identity.id;
+  }
+
+  all(): Channel[] {
+    return [...this.channels.values()];
+  }
+
+  up(): Channel[] {
+    return this.all().filter(({ isUp }) => isUp);
+  }
+
+  /** Only we and that router know it. */
+  secretWith(id: string): Buffer | undefined {
+    const theirs = this.map.routers.get(id)?.sessionKey;
+    return theirs && sharedSecret(this.sessionSecret, theirs);
+  }
+
+  /** Follows the speaker's interfaces. */
+  linksChanged(): void {
+    const wanted = this.speaker.interfaces.all().filter(({ speaks }) => speaks);
+    for (const index of this.opened) {
+      if (wanted.some(({ host }) => host.index === index)) continue;
+      this.transport.close(index);
+      this.opened.delete(index);
+    }
+    for (const { host } of wanted.filter((each) => !this.opened.has(each.host.index))) {
+      const cause = this.transport.open(host);
+      if (cause) this.speaker.log.warn("cannot talk to peers", () => ({ interface: host.name, cause }));
+      else this.opened.add(host.index);
+    }
+    this.restating.setFor(this.now + GATHER);
+    this.tick();
+  }
+
+  receive(interfaceIndex: number, source: Address, datagram: Uint8Array): void {
+    const link = this.speaker.interfaces.get(interfaceIndex)?.linkTo(source);
+    if (!link || this.speaker.interfaces.isOwn(source)) return;
+    this.guarded(source, () => {
+      if (datagram.length > MAX_DATAGRAM) return "oversized";
+      const fields = new FieldReader(datagram);
+      const [version, type] = [fields.number(1), fields.number(1)];
+      if (version !== VERSION || (type !== Datagram.hello && type !== Datagram.frame)) return "malformed";
+      if (type === Datagram.hello) return this.hear(link, source, fields, datagram);
+      const channel = this.channels.get(source);
+      // Its hello may be on its way.
+      return channel && !this.isShunned(channel) ? channel.receive(Buffer.from(datagram)) : undefined;
+    });
+  }
+
+  send(to: Channel, service: (typeof SERVICES)[number], body: Uint8Array): boolean {
+    return to.send(Buffer.concat([Buffer.of(SERVICES.indexOf(service)), body]));
+  }
+
+  state(kind: Statement["kind"], body: Uint8Array): void {
+    this.publish(
+      signStatement(this.settings.identity, { kind, topic: "", boot: this.boot, number: ++this.count, body }),
+    );
+  }
+
+  /** Takes a signed statement and floods it. Returns why not, if so. */
+  publish(bytes: Uint8Array, from?: Channel): Refusal | undefined {
+    const statement = this.statements.admit(bytes, ({ kind, origin, body }) => {
+      if (kind === "links") this.map.routers.set(origin, decodeLinks(body));
+    });
+    if (typeof statement !== "object") return statement;
+    for (const channel of this.up()) if (channel !== from) this.send(channel, "statement", bytes);
+    for (const client of this.clients.values()) client.stated?.(statement);
+    return undefined;
+  }
+
+  /** Closes the channels that are silent or shunned, or whose link is gone. */
+  review(): void {
+    for (const channel of this.up()) {
+      const isLost = !this.linkOf(channel) || this.now > channel.heardAt + DEAD_AFTER || this.isShunned(channel);
+      if (isLost) this.setUp(channel, false);
+    }
+  }
+
+  stop(): void {
+    this.ticker.cancel();
+    this.restating.cancel();
+    for (const channel of this.all()) channel.close();
+    for (const index of this.opened) this.transport.close(index);
+    this.channels.clear();
+  }
+
+  private get now(): number {
+    return this.speaker.ports.clock.now();
+  }
+
+  private linkOf({ remote }: Channel): Link | undefined {
+    return this.speaker.interfaces.get(remote.link.interface.host.index)?.linkTo(remote.address);
+  }
+
+  private isShunned({ remote }: Channel): boolean {
+    return [...this.clients.values()].some((client) => client.shuns?.(remote.id, remote.address));
+  }
+
+  private guarded(source: Address, work: () => Refusal | undefined): void {
+    let refusal: Refusal | undefined = "malformed";
+    try {
+      refusal = work();
+    } catch (error) {
+      if (!(error instanceof Malformed)) throw error;
+    }
+    if (!refusal) return;
+    this.refused[refusal]++;
+    // Floods cross, so an older statement after a newer one is everyday.
+    if (refusal !== "replayed")
+      this.speaker.log.warn("peer message refused", () => ({ source: formatAddress(source), reason: refusal }));
+  }
+
+  private transmit(link: Link, destination: Address, datagram: Uint8Array): void {
+    const interfaceIndex = link.interface.host.index;
+    this.transport.send({ interfaceIndex, source: link.local, destination, port: PEER_PORT }, datagram);
+  }
+
+  private helloOn(link: Link): { bytes: Buffer; rate: TokenBucket } {
+    const known = this.hellos.get(link);
+    if (known) return known;
+    const fields = new FieldWriter().number(1, VERSION).number(1, Datagram.hello).text(this.id).number(4, this.boot);
+    const bytes = signed(this.settings.identity, "hello", fields.number(4, link.local).raw(this.sessionKey).finish());
+    const hello = { bytes, rate: new TokenBucket(64, 20) };
+    this.hellos.set(link, hello);
+    return hello;
+  }
+
+  private tick(): void {
+    this.ticker.setFor(this.now + HELLO_INTERVAL);
+    this.review();
+    for (const link of this.speaker.interfaces.links().filter((each) => this.opened.has(each.interface.host.index))) {
+      const { mode, neighbors } = link.interface.settings;
+      const audience =
+        mode === "unicast" ? neighbors.filter((each) => link.interface.linkTo(each) === link) : [RIP_GROUP];
+      for (const destination of audience) this.transmit(link, destination, this.helloOn(link).bytes);
+    }
+    for (const channel of this.up()) channel.greet();
+  }
+
+  private hear(link: Link, address: Address, fields: FieldReader, datagram: Uint8Array): Refusal | undefined {
+    const [id, boot, stated, sessionKey] = [
+      fields.text(),
+      fields.number(4),
+      fields.number(4),
+      Buffer.from(fields.raw(KEY_SIZE)),
+    ];
+    const { keyring } = this.settings;
+    if (stated !== address || id === this.id || keyring.get(id)?.operator !== false) return "forged";
+    const known = this.channels.get(address);
+    const isSame =
+      known?.remote.id === id &&
+      known.remote.link.local === link.local &&
+      known.remote.link.interface === link.interface;
+    if (isSame && boot < known.remote.boot) return "replayed";
+    if (isSame && boot === known.remote.boot && known.isUp) return undefined;
+    // Nobody takes the address of a neighbour that is there.
+    if (!isSame && known?.isUp) return "forged";
+    if (!this.helloOn(link).rate.take(this.now) || (!known && this.channels.size >= MAX_CHANNELS)) return "flooding";
+    if (!isSignedBy(keyring, id, "hello", datagram)) return "forged";
+    if (isSame && boot === known.remote.boot) {
+      if (!this.isShunned(known)) known.greet();
+      return undefined;
+    }
+    const channel: Channel = new Channel({ id, link, address, boot }, sharedSecret(this.sessionSecret, sessionKey), {
+      clock: this.speaker.ports.clock,
+      transmit: (bytes) => this.transmit(link, address, bytes),
+      deliver: (message) => this.guarded(address, () => this.deliver(channel, message)),
+      heard: () => channel.isUp || this.setUp(channel, true),
+    });
+    if (known?.isUp) this.setUp(known, false);
+    this.channels.set(address, channel);
+    if (this.isShunned(channel)) return undefined;
+    this.transmit(link, address, this.helloOn(link).bytes);
+    channel.greet();
+    return undefined;
+  }
+
+  private setUp(channel: Channel, up: boolean): void {
+    const { id, address } = channel.remote;
+    this.speaker.log.info(up ? "peer up" : "peer down", () => ({ peer: id, address: formatAddress(address) }));
+    if (up) {
+      channel.isUp = true;
+      channel.greet();
+      channel.resume();
+      for (const { bytes } of this.statements.all()) this.send(channel, "statement", bytes);
+    } else channel.close();
+    this.restating.setFor(this.now + GATHER);
+    for (const client of this.clients.values()) client.changed?.(channel);
+  }
+
+  private deliver(from: Channel, message: Buffer): Refusal | undefined {
+    const fields = new FieldReader(message);
+    const service = fields.choice(SERVICES);
+    if (service === "statement") return this.publish(fields.raw(), from);
+    this.clients.get(service)?.receive?.(from, fields.raw());
+    return undefined;
+  }
+
+  private stateLinks(): void {
+    this.restating.setFor(this.now + REFRESH);
+    const neighbors = [...new Set(this.up().map(({ remote }) => remote.id))];
+    const networks = this.speaker.interfaces.links().map(({ subnet, local }) => ({ ...subnet, local }));
+    this.state("links", encodeLinks({ sessionKey: this.sessionKey, neighbors, networks }));
+  }
+}

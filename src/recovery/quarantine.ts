@@ -1,0 +1,265 @@
+/**
+ * Who is cut off, and on whose word. A router can cut off only its own neighbour, and then purges only its own routes.
+ * It takes an operator's signature to have every neighbour of a router cut it off, or to roll anything back.
+ */
+import type { Channel } from "../peers/channel.js";
+import type { PeerClient, Peers } from "../peers/peers.js";
+import type { SignedStatement } from "../peers/statements.js";
+import { Alarm } from "../rip/alarm.js";
+import type { Findings } from "../rip/findings.js";
+import type { Speaker } from "../rip/speaker.js";
+import { type Address, formatAddress, prefixKey } from "../wire/address.js";
+import { Archive, type ArchiveSettings } from "./archive.js";
+import { decodeInstruction, decodeMessage } from "./messages.js";
+import { type Algorithm, Recovery } from "./recovery.js";
+import { RipTable } from "./rip-table.js";
+
+const SETTLE = 200;
+/** An order older than this still cuts off, but the network has moved on, and nothing is rolled back. */
+const FRESH = 60_000;
+const MAX_LOCAL = 1024;
+
+export interface RecoverySettings {
+  readonly archive: ArchiveSettings;
+  readonly limit: number;
+  /** A neighbour is cut off when a finding against it has lasted this long. */
+  readonly automaticAfter: number | undefined;
+}
+
+export interface QuarantineEntry {
+  /** A router's id, or an address. */
+  readonly target: string;
+  /** An operator's id; or null for this router's own decision. */
+  readonly operator: string | null;
+  readonly time: number;
+  /** A release is kept too, so that the order before it cannot be replayed. */
+  readonly active: boolean;
+  /** Those of our neighbours that it is. */
+  readonly addresses: readonly Address[];
+  /** The signed order, in base64, for peers that come later. */
+  readonly order: string | null;
+}
+
+export interface QuarantineStore {
+  load(): readonly QuarantineEntry[];
+  /** Returns why it could not. */
+  save(entries: readonly QuarantineEntry[]): string | undefined;
+}
+
+const keyOf = ({ target, operator }: Pick<QuarantineEntry, "target" | "operator">) => `${operator !== null} ${target}`;
+
+export class Quarantine implements PeerClient {
+  private readonly entries: Map<string, QuarantineEntry>;
+  private readonly table: RipTable;
+  private readonly archive: Archive<Address>;
+  private readonly recovery: Recovery<Address>;
+  private readonly alarm: Alarm;
+  private addresses = new Set<Address>();
+  private peers: Peers | undefined;
+
+  constructor(
+    private settings: RecoverySettings,
+    private readonly speaker: Speaker,
+    private readonly findings: Findings,
+    private readonly store: QuarantineStore | undefined,
+  ) {
+    const { clock } = speaker.ports;
+    this.entries = new Map(store?.load().map((entry) => [keyOf(entry), entry]));
+    this.table = new RipTable(speaker);
+    this.archive = new Archive(settings.archive, clock.wallTime());
+    this.recovery = new Recovery(this.table, this.archive, clock, { limit: settings.limit, settle: SETTLE });
+    this.alarm = new Alarm(clock, () => this.actOnFindings());
+    speaker.input.shuns = (address) => this.addresses.has(address) || this.recovery.ignores(address);
+    this.collectAddresses();
+    this.configure(settings);
+  }
+
+  get isRecovering(): boolean {
+    return this.recovery.isBusy;
+  }
+
+  active(): QuarantineEntry[] {
+    return [...this.entries.values()].filter(({ active }) => active);
+  }
+
+  configure(settings: RecoverySettings): void {
+    this.settings = settings;
+    this.recovery.times = { limit: settings.limit, settle: SETTLE };
+    if (settings.automaticAfter !== undefined) this.alarm.setFor(this.speaker.ports.clock.now() + 1000);
+  }
+
+  /** Only with peers is there an archive, since only an order can call for it. */
+  setPeers(peers: Peers | undefined): void {
+    const { rib, ports } = this.speaker;
+    this.recovery.stop();
+    this.peers = peers;
+    this.table.channels = peers;
+    peers?.clients.set("recovery", this);
+    for (const { order } of this.entries.values()) if (order) peers?.publish(Buffer.from(order, "base64"));
+    rib.beforeChange =
+      peers &&
+      ((claim) => {
+        const route = rib.claims.route(claim);
+        const destination = prefixKey(rib.routes.address(route), rib.routes.length(route));
+        this.archive.record({
+          time: ports.clock.wallTime(),
+          neighbor: rib.claims.neighbor(claim).address,
+          destination,
+          before: this.table.packed(claim),
+        });
+      });
+  }
+
+  stop(): void {
+    this.alarm.cancel();
+    this.recovery.stop();
+  }
+
+  /** On this router alone. Returns why not, if so. */
+  impose(target: string, algorithm: Exclude<Algorithm, "rollback">): string | undefined {
+    const addresses = this.addressesOf(target);
+    if (addresses.length === 0) return `${target} is not a neighbour of this router`;
+    if (this.active().length >= MAX_LOCAL) return `${MAX_LOCAL} routers are in quarantine already`;
+    const time = this.speaker.ports.clock.wallTime();
+    const fault = this.commit({ target, operator: null, time, active: true, addresses, order: null });
+    if (fault) return fault;
+    this.recover(target, addresses, {
+      id: time,
+      algorithm: this.peers ? algorithm : "second-best",
+      lost: [],
+      since: time,
+    });
+    return undefined;
+  }
+
+  lift(target: string): string | undefined {
+    const isMeant = (entry: QuarantineEntry) =>
+      entry.target === target || entry.addresses.map(formatAddress).includes(target);
+    const [own, ordered] = [true, false].map((isOwn) =>
+      this.active().filter((entry) => isMeant(entry) && (entry.operator === null) === isOwn),
+    );
+    for (const entry of own ?? []) {
+      const fault = this.commit({ ...entry, active: false });
+      if (fault) return fault;
+      this.welcome(entry.target);
+    }
+    if (ordered?.[0]) return `${ordered[0].target} is in quarantine by an operator's order; release it with --key`;
+    return own?.length ? undefined : `${target} is not in quarantine`;
+  }
+
+  shuns(id: string, address: Address): boolean {
+    const named = this.active().find(({ target }) => target === id);
+    // It has come back under another address.
+    if (named && !this.addresses.has(address)) {
+      this.keep({ ...named, addresses: [...named.addresses, address].slice(-MAX_LOCAL) });
+      this.table.cut(address);
+    }
+    return this.addresses.has(address);
+  }
+
+  receive({ remote }: Channel, body: Buffer): void {
+    this.recovery.receive(remote.address, decodeMessage(body));
+  }
+
+  changed({ remote, isUp }: Channel): void {
+    if (!isUp) this.recovery.lose(remote.address);
+  }
+
+  stated({ kind, origin, topic: target, number: time, body, bytes }: SignedStatement): void {
+    if (kind !== "order" || !this.peers) return;
+    const { action, algorithm, since } = decodeInstruction(body);
+    const known = this.entries.get(keyOf({ target, operator: origin }));
+    if (known && known.time >= time) return;
+    const active = action === "quarantine";
+    const addresses = active ? [...new Set([...(known?.addresses ?? []), ...this.addressesOf(target)])] : [];
+    const shunned = new Set([target, ...this.active().map((entry) => entry.target)]);
+    const lost = this.peers.map.prefixesBehind(this.peers.id, (id) => shunned.has(id));
+    this.keep({ target, operator: origin, time, active, addresses, order: Buffer.from(bytes).toString("base64") });
+    if (!active) {
+      this.lift(target);
+      this.welcome(target);
+    } else if (target !== this.peers.id) {
+      const isFresh = Math.abs(this.speaker.ports.clock.wallTime() - time) < FRESH + this.settings.archive.clockOffset;
+      this.recover(
+        target,
+        addresses,
+        isFresh ? { id: time, algorithm, lost, since } : { id: time, algorithm: "purge", lost: [], since },
+      );
+    }
+  }
+
+  private recover(
+    target: string,
+    compromised: readonly Address[],
+    order: { id: number; algorithm: Algorithm; lost: number[]; since: number },
+  ): void {
+    const algorithm = this.recovery.begin({ ...order, compromised });
+    this.peers?.review();
+    this.speaker.ports.log.warn({ target, neighbors: compromised.map(formatAddress), algorithm }, "quarantine");
+  }
+
+  private welcome(target: string): void {
+    this.speaker.ports.log.info({ target }, "quarantine released");
+    this.speaker.output.request(this.speaker.interfaces.links());
+  }
+
+  /** A peer's address stands for all of that peer's. */
+  private addressesOf(target: string): Address[] {
+    const remotes = this.peers?.all().map(({ remote }) => remote) ?? [];
+    const id = remotes.find(({ address }) => formatAddress(address) === target)?.id ?? target;
+    const address = /^\d+(\.\d+){3}$/.test(target)
+      ? target.split(".").reduce((sum, part) => sum * 256 + Number(part), 0)
+      : 0;
+    const { interfaces } = this.speaker;
+    const isOnLink = !interfaces.isOwn(address) && interfaces.all().some((each) => each.linkTo(address));
+    return [
+      ...new Set([
+        ...(isOnLink ? [address] : []),
+        ...remotes.flatMap((remote) => (remote.id === id ? remote.address : [])),
+      ]),
+    ];
+  }
+
+  /** Changes nothing unless it can be stored. */
+  private commit(entry: QuarantineEntry): string | undefined {
+    const next = new Map(this.entries).set(keyOf(entry), entry);
+    const fault = this.store?.save([...next.values()].filter(({ active, order }) => active || order));
+    if (!fault) this.note(entry);
+    return fault;
+  }
+
+  /** An order holds even if it cannot be stored. */
+  private keep(entry: QuarantineEntry): void {
+    const cause = this.commit(entry);
+    if (!cause) return;
+    this.speaker.log.warn("a quarantine will not survive a restart", () => ({ cause }));
+    this.note(entry);
+  }
+
+  private note(entry: QuarantineEntry): void {
+    if (entry.active || entry.order) this.entries.set(keyOf(entry), entry);
+    else this.entries.delete(keyOf(entry));
+    this.collectAddresses();
+  }
+
+  private collectAddresses(): void {
+    this.addresses = new Set(this.active().flatMap(({ addresses }) => addresses));
+  }
+
+  private actOnFindings(): void {
+    const { clock } = this.speaker.ports;
+    const { automaticAfter } = this.settings;
+    if (automaticAfter === undefined) return;
+    this.alarm.setFor(clock.now() + 1000);
+    const shunned = new Set([...this.addresses].map(formatAddress));
+    const lasting = this.findings
+      .all()
+      .filter(
+        ({ kind, ended, time }) =>
+          kind === "false-distance" && !ended && clock.wallTime() >= Date.parse(time) + automaticAfter,
+      );
+    for (const neighbor of new Set(lasting.map((finding) => finding.neighbor))) {
+      if (neighbor && !shunned.has(neighbor)) this.impose(neighbor, "purge");
+    }
+  }
+}

@@ -1,0 +1,56 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { Archive } from "../../src/recovery/archive.js";
+import { ALGORITHMS } from "../../src/recovery/recovery.js";
+import { runRecovery } from "../../src/sim/recovery/experiment.js";
+import { riptp } from "../support/files.js";
+
+const small = (min, max) => fc.integer({ min, max });
+/** Sparse enough that removing the liars often splits the network. */
+const scenario = fc.record({
+  nodes: small(3, 24),
+  linkProbability: fc.constantFrom(0.1, 0.2, 0.5),
+  weights: fc.constantFrom("unit", "random"),
+  poisonReverse: fc.boolean(),
+  spread: small(0, 6),
+  compromised: small(1, 3),
+  linkChanges: small(0, 2),
+  checkpointAge: small(0, 3),
+  lateAfter: fc.option(small(0, 6), { nil: undefined }),
+  runs: fc.constant(1),
+  seed: fc.nat(),
+});
+
+test.each(ALGORITHMS)("after %s, every table holds the shortest paths without the compromised routers", (algorithm) => {
+  fc.assert(
+    fc.property(scenario, (options) => runRecovery({ ...options, algorithm }).correct),
+    { seed: 9, numRuns: 600 },
+  );
+});
+
+test("purge has no loop of any length at any step, where second-best has many", () => {
+  let others = 0;
+  const property = fc.property(scenario, (drawn) => {
+    const options = { ...drawn, linkChanges: 0, lateAfter: undefined };
+    others += runRecovery({ ...options, algorithm: "second-best" }).epochsWithLoops;
+    expect(runRecovery({ ...options, algorithm: "purge" }).epochsWithLoops).toBe(0);
+  });
+  fc.assert(property, { seed: 10, numRuns: 600 });
+  expect(others).toBeGreaterThan(600);
+});
+
+test("with random weights, rollback needs the fewest messages and second-best the most", () => {
+  const [secondBest, purge, rollback] = ALGORITHMS.map(
+    (algorithm) =>
+      JSON.parse(riptp("sim", "recovery", "--algorithm", algorithm, "--weights", "random", "--json").stdout).messages,
+  );
+  expect(rollback).toBeLessThan(purge);
+  expect(purge).toBeLessThan(secondBest);
+});
+
+test("the archive goes back to a checkpoint before the clocks' offset, as far as it reaches", () => {
+  const archive = new Archive({ size: 3, checkpointInterval: 10, clockOffset: 5 }, 0);
+  for (const time of [8, 12, 22, 24]) archive.record({ time, neighbor: "a", destination: 1, before: time });
+  const restored = (time) => archive.since(time)?.map(({ before }) => before);
+  expect([26, 25, 15, 40].map(restored)).toEqual([[22], [12], undefined, []]);
+});

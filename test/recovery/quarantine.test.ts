@@ -1,0 +1,161 @@
+import { describe, expect, test } from "vitest";
+import { shortestPaths } from "../../src/lab/shortest-paths.js";
+import { encodeMessage, signOrder } from "../../src/recovery/messages.js";
+import { ALGORITHMS } from "../../src/recovery/recovery.js";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+const LIE = { misbehave: { "attract-all": true } };
+const TIMERS = { update: 30, timeout: 180, garbage: 120 };
+
+function grid({ routers = {}, links = [], settings = {}, on } = {}) {
+  const world = new VirtualWorld(
+    {
+      topology: { grid: "3x4" },
+      peers: true,
+      routers,
+      links,
+      settings: { validation: "off", timers: TIMERS, ...settings },
+    },
+    { on },
+  );
+  world.pass(60);
+  return world;
+}
+
+function order(
+  world,
+  target,
+  { at = "r1", signer = world.plan.keys.operator, time = world.clock.wallTime(), ...instruction } = {},
+) {
+  const bytes = signOrder(signer, target, Math.floor(time), {
+    action: "quarantine",
+    algorithm: "purge",
+    since: 0,
+    ...instruction,
+  });
+  return world.router(at).peers.publish(bytes);
+}
+
+function wrongRoutes(world, ...without) {
+  const running = new Set(world.topology.routers().filter(({ name }) => !without.includes(name)));
+  return [...shortestPaths(world.topology, running, new Set())].flatMap(([{ name }, table]) =>
+    [...table].flatMap(([prefix, right]) =>
+      world.via(name, prefix).join() ===
+      right
+        .map((each) => world.nameOf(each))
+        .sort()
+        .join()
+        ? []
+        : `${name} ${prefix}`,
+    ),
+  );
+}
+
+/** Replays the changes of the forwarding tables, and counts those from `start` on that leave a loop. */
+function loopsFrom(world, start, liars) {
+  const tables = {};
+  return world.history.filter(({ node, prefix, via }, index) => {
+    tables[prefix] = { ...tables[prefix], [node]: liars.includes(node) ? [] : via };
+    const returns = (at, path) =>
+      path.includes(at) || (tables[prefix][at] ?? []).some((next) => returns(next, [...path, at]));
+    return index >= start && returns(node, []);
+  }).length;
+}
+
+function spread(world, ...liars) {
+  const since = Math.floor(world.clock.wallTime());
+  for (const liar of liars) world.reconfigure(liar, LIE);
+  world.pass(20);
+  expect(wrongRoutes(world).length).toBeGreaterThan(20);
+  return since;
+}
+
+describe.each(ALGORITHMS)("%s", (algorithm) => {
+  test.each(["poison", "none"])("puts every table right within seconds, with split horizon %s", (horizon) => {
+    const interfaces = Object.fromEntries(
+      Array.from({ length: 12 }, (_, n) => [`to-r${n + 1}`, { "split-horizon": horizon }]),
+    );
+    const world = grid({ on: Object.fromEntries(Array.from({ length: 12 }, (_, n) => [`r${n + 1}`, interfaces])) });
+    const since = spread(world, "r6");
+    const start = world.history.length;
+    order(world, "r6", { algorithm, since });
+    world.pass(3);
+    expect(wrongRoutes(world, "r6")).toEqual([]);
+    expect(world.logs.filter(({ message }) => message === "quarantine").map((each) => each.algorithm)).toEqual(
+      Array(11).fill(algorithm),
+    );
+    if (algorithm === "purge") expect(loopsFrom(world, start, ["r6"])).toBe(0);
+  });
+
+  test("copes with a second liar during the recovery, and with a network that they split", () => {
+    const world = grid({ routers: { far: {} }, links: ["far r6"] });
+    const since = spread(world, "r6");
+    order(world, "r6", { algorithm, since });
+    world.pass(0.004);
+    world.reconfigure("r7", LIE);
+    world.pass(0.1);
+    order(world, "r7", { algorithm, since });
+    world.pass(10);
+    expect(wrongRoutes(world, "r6", "r7", "far")).toEqual([]);
+  });
+
+  test("waits no longer than its limit for a peer that does not answer, and plain RIP routers follow", () => {
+    const world = grid({ routers: { r4: "bird", r12: "frr" } });
+    const since = spread(world, "r6");
+    world.nodes.get("r3").dropsPeer = () => true;
+    order(world, "r6", { algorithm, since });
+    world.pass(4.9);
+    expect(world.router("r2").quarantine.isRecovering).toBe(algorithm !== "second-best");
+    world.pass(0.2);
+    expect(world.router("r2").quarantine.isRecovering).toBe(false);
+    world.pass(60);
+    expect(wrongRoutes(world, "r6")).toEqual([]);
+  });
+});
+
+test("a router with a valid key can neither quarantine a distant router nor force a rollback", () => {
+  const world = grid();
+  const { identity } = world.plan.keys.routers.get("r1");
+  const { peers } = world.router("r1");
+  const start = world.history.length;
+  const instruction = { action: "quarantine", algorithm: "rollback", since: world.clock.wallTime() - 55_000 };
+  for (const signer of [identity, { ...identity, id: world.plan.keys.operator.id }]) {
+    for (const channel of peers.up())
+      peers.send(channel, "statement", signOrder(signer, "r7", world.clock.wallTime(), instruction));
+  }
+  for (const channel of peers.up()) peers.send(channel, "recovery", encodeMessage({ kind: "rolled-back", id: 1 }));
+  expect(world.router("r1").quarantine.impose("r7", "purge")).toContain("not a neighbour");
+  world.pass(10);
+  expect([world.router("r2").peers.refused.forged, world.history.slice(start)]).toEqual([2, []]);
+});
+
+test("a quarantine survives a restart, a release ends it, and the old order cannot be replayed", () => {
+  const world = grid();
+  const time = world.clock.wallTime();
+  order(world, "r6", { time });
+  world.pass(5);
+  for (const { name } of world.topology.routers()) {
+    world.router(name).stop(() => {});
+    world.pass(1);
+    world.start(name);
+  }
+  world.pass(100);
+  expect(wrongRoutes(world, "r6")).toEqual([]);
+  order(world, "r6", { action: "release" });
+  world.pass(1);
+  expect(order(world, "r6", { time, at: "r7" })).toBe("replayed");
+  world.pass(40);
+  expect(wrongRoutes(world)).toEqual([]);
+});
+
+test.each([undefined, 10])("a lasting finding cuts a neighbour off only if that is set (%s)", (after) => {
+  const world = new VirtualWorld({
+    topology: { ring: 7 },
+    routers: { r1: { settings: { recovery: { "auto-quarantine-after": after } } } },
+  });
+  world.pass(30);
+  world.reconfigure("r2", { misbehave: { claims: [{ prefix: "10.255.0.5/32", metric: 1 }] } });
+  world.pass(90);
+  expect(world.show("r1", "findings").length).toBeGreaterThan(0);
+  expect(world.via("r1", "10.255.0.3/32")).toEqual([after ? "r7" : "r2"]);
+});
