@@ -3,6 +3,7 @@ import { Argument, type Command, Option } from "commander";
 import type { Graph } from "../lab/graph.js";
 import { ALGORITHMS } from "../recovery/recovery.js";
 import type { DetectionOptions } from "../sim/detection/experiment.js";
+import type { ForwardingOptions } from "../sim/forwarding/experiment.js";
 import type { RecoveryOptions } from "../sim/recovery/experiment.js";
 import { example, numberBetween, printMeasures, progressBar } from "./printing.js";
 
@@ -90,6 +91,40 @@ function addRecovery(sim: Command): void {
     });
 }
 
+function addForwarding(sim: Command): void {
+  experiment(
+    sim,
+    "forwarding",
+    "whether routers that harm traffic are found, beside WATCHERS; and the segments to monitor",
+  )
+    .addOption(new Option("--protocol <name>", "Πk+2 or Π2").choices(["ends", "pairs"]).default("ends"))
+    .option("--k <n>", "the most faulty routers in a row that it allows for", numberBetween(1, 7), 2)
+    .option("--size <N>", "an N × N mesh of degree N", numberBetween(3, 10), 4)
+    .option("--faulty <n>", "the faulty routers in a row; the first attacks", numberBetween(0, 7), 1)
+    .addOption(new Option("--attack <kind>").choices(["drop", "alter", "reorder", "divert"]).default("drop"))
+    .option("--share <share>", "of the transit traffic that is harmed", share, 0.2)
+    .addOption(
+      new Option("--deceit <kind>", "how they lie in their summaries").choices(["accuse", "two-faced", "cover"]),
+    )
+    .option("--loss <share>", "of the packets that each link loses", share, 0)
+    .option("--flows <n>", "between random routers", numberBetween(1, 1000), 10)
+    .option(
+      "--rounds <n>",
+      "to simulate, on up to 100 routers; a larger network is only counted",
+      numberBetween(1, 1000),
+      8,
+    )
+    .option("--multipath", "equal routes share traffic", false)
+    .addHelpText("after", example("riptp sim forwarding --faulty 2 --deceit cover"))
+    .action(async (options: Common & Omit<ForwardingOptions, "graph"> & { size: number }) => {
+      const graph = (await graphIn(options.topology)) ?? (await import("../lab/graph.js")).mesh(options.size);
+      printMeasures(
+        (await import("../sim/forwarding/experiment.js")).runForwarding({ ...options, graph }),
+        options.json,
+      );
+    });
+}
+
 interface FigureOptions {
   topology?: string[];
   out: string;
@@ -127,5 +162,5 @@ export function addSim(program: Command): void {
     .command("sim")
     .description("the daemon's own code on a virtual network; needs no privileges")
     .addHelpText("after", example("riptp sim detection"));
-  for (const add of [addDetection, addRecovery, addAudit, addFigures]) add(sim);
+  for (const add of [addDetection, addRecovery, addForwarding, addAudit, addFigures]) add(sim);
 }

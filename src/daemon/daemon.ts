@@ -3,6 +3,7 @@ import { mkdirSync } from "node:fs";
 import type { Logger } from "pino";
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { Kernel } from "../linux/kernel.js";
+import { PacketRing } from "../linux/packet-ring.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { RipSockets } from "../linux/rip-sockets.js";
@@ -60,6 +61,9 @@ class Daemon {
         (interfaceIndex, source, _, payload) => this.router.receivePeer(interfaceIndex, source, bytesOf(payload)),
         () => this.kernel.flush(),
         PEER_PORT,
+      ),
+      capture: new PacketRing((index, isOutgoing, time, view, start, end, size) =>
+        this.router.observe(index, isOutgoing, time, view, start, end, size),
       ),
       quarantineStore: quarantineFile(initial.written["state-dir"]),
       forwarding: this.kernel,
@@ -122,7 +126,7 @@ class Daemon {
         "the settings have `misbehave`, which announces false routes. For a lab, add --allow-misbehavior",
       );
     }
-    const probing = router.validation.mode === "off" ? [] : (["NET_RAW"] as const);
+    const probing = router.validation.mode === "off" && !router.watch ? [] : (["NET_RAW"] as const);
     const missing = missingPrivileges(["NET_ADMIN", "NET_BIND_SERVICE", ...probing]);
     if (missing) throw new UserError(missing);
     const stateDir = this.initial.written["state-dir"];

@@ -75,6 +75,12 @@ export function snapshot(router: Router): Registry {
     Object.entries(router.peers?.refused ?? {}).map(([reason, count]) => [{ reason }, count]),
   );
   add("quarantined", "Routers in quarantine.", router.quarantine.active().length);
+  add(
+    "watch_checks_total",
+    "Checks of a segment, by how they ended.",
+    Object.entries(router.watch?.counters ?? {}).map(([outcome, count]) => [{ outcome }, count]),
+  );
+  add("watch_fingerprints_total", "Fingerprints taken.", router.watch?.ledger.prints ?? 0);
   add("findings_total", "Findings raised.", router.findings.raised);
   add("open_findings", "Findings that have not ended.", router.findings.open);
   add("resident_memory_bytes", "Resident memory of the daemon.", process.memoryUsage.rss());

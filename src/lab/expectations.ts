@@ -23,6 +23,13 @@ export type Condition =
   | ({ readonly kind: "via"; readonly neighbors: readonly LabNode[] } & About)
   | ({ readonly kind: "avoids"; readonly neighbor: LabNode } & About)
   | ({ readonly kind: "metric"; readonly metric: number } & About)
+  | ({ readonly kind: "delivers"; readonly percent: number } & About)
+  | {
+      readonly kind: "suspects";
+      readonly router: LabNode;
+      readonly to: Destination | undefined;
+      readonly segment: readonly string[];
+    }
   | ({ readonly kind: "trust"; readonly trust: string } & About)
   | ({ readonly kind: "reachable"; readonly reachable: boolean } & About)
   | {
@@ -46,7 +53,7 @@ export interface Expectation {
   readonly lasting: number;
 }
 
-function destinationOf(label: string, topology: Topology, path: Path): Destination {
+export function destinationOf(label: string, topology: Topology, path: Path): Destination {
   const lan = topology.segments.find((segment) => segment.kind === "lan" && segment.name === label);
   if (!lan && !/^\d/.test(label)) {
     const { loopback, ports } = topology.node(label, path);
@@ -71,6 +78,10 @@ function describe(condition: Condition): string {
       return `${condition.router.name} never sends traffic for ${condition.to.label} to ${condition.neighbor.name}`;
     case "metric":
       return `${condition.router.name} has metric ${condition.metric} to ${condition.to.label}`;
+    case "delivers":
+      return `${condition.percent} % of the packets from ${condition.router.name} reach ${condition.to.label} and return`;
+    case "suspects":
+      return `${condition.router.name} suspects ${condition.segment.join(" → ")}`;
     case "trust":
       return `${condition.router.name}'s route to ${condition.to.label} is ${condition.trust}`;
     case "reachable":
@@ -97,7 +108,7 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
   const to = written.to === undefined ? undefined : destinationOf(written.to, topology, at("to"));
   const about = (key: string): About => {
     if (!node || !to) throw new Mistake(at(key), "needs router and to beside it");
-    return { router: key === "reachable" ? node : topology.router(node.name, at("router")), to };
+    return { router: key === "reachable" || key === "delivers" ? node : topology.router(node.name, at("router")), to };
   };
   const neighbor = (name: string, key: string) => {
     const other = topology.node(name, at(key));
@@ -128,6 +139,11 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
     });
   }
   if (written.inconsistent) conditions.push({ kind: "inconsistent", router: validator("inconsistent"), to });
+  if (written.delivers) conditions.push({ kind: "delivers", ...about("delivers"), percent: written.delivers });
+  if (written.suspects) {
+    const segment = written.suspects.map((name) => topology.router(name, at("suspects")).name);
+    conditions.push({ kind: "suspects", router: validator("suspects"), to, segment });
+  }
   if (findings) {
     const routers = node ? [validator("findings")] : [...topology.nodes.values()].filter(validates);
     conditions.push({ kind: "no-findings", routers });

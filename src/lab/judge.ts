@@ -12,6 +12,7 @@ import { loopsSince } from "./loops.js";
 import { shortestPaths } from "./shortest-paths.js";
 import { speakerOf } from "./speakers.js";
 import { isRouter, type LabNode } from "./topology.js";
+import { delivered } from "./traffic.js";
 
 export interface Judgement {
   readonly description: string;
@@ -68,7 +69,7 @@ export class Judge {
       return { ...verdict(looping === 0, `there were loops for ${looping} ms`), final: looping > 0 };
     }
     if (condition.kind === "no-findings") return this.noFindings(condition.routers);
-    if (condition.kind === "finding" || condition.kind === "inconsistent") {
+    if (condition.kind === "finding" || condition.kind === "inconsistent" || condition.kind === "suspects") {
       const findings = await lab.show(condition.router, "findings");
       const found = findings.find((each) => this.matches(each, condition));
       return found
@@ -81,6 +82,10 @@ export class Judge {
       const address = formatAddress(to.address);
       const answered = await reaches(lab.backend, router, address);
       return verdict(answered === condition.reachable, `${address} ${answered ? "answered" : "did not answer"}`);
+    }
+    if (condition.kind === "delivers") {
+      const percent = await delivered(lab, router, to.address);
+      return { holds: percent >= condition.percent, detail: `${percent} of 100` };
     }
     if (condition.kind === "trust") {
       const trust = (await lab.show(router, "routes")).find((route) => route.prefix === prefix)?.trust;
@@ -108,8 +113,13 @@ export class Judge {
     return { ...verdict(holds, `its kernel had a route through ${condition.neighbor.name}`), final: !holds };
   }
 
-  private matches(found: Finding, wanted: Extract<Condition, { kind: "finding" | "inconsistent" }>): boolean {
+  private matches(
+    found: Finding,
+    wanted: Extract<Condition, { kind: "finding" | "inconsistent" | "suspects" }>,
+  ): boolean {
     if (wanted.to && found.prefix !== formatPrefix(wanted.to.prefix)) return false;
+    if (wanted.kind === "suspects")
+      return found.kind === "forwarding-fault" && found.segment.join() === wanted.segment.join();
     if (wanted.kind === "inconsistent") return found.kind === "inconsistent-state";
     return (
       found.kind === "false-distance" &&

@@ -28,6 +28,7 @@ export class Lab {
   readonly running = new Set<LabNode>();
   readonly downPorts = new Set<Port>();
   readonly quarantined = new Set<LabNode>();
+  readonly tampering = new Set<LabNode>();
   /** When each router first misbehaved. */
   private readonly faultySince = new Map<LabNode, number>();
   private readonly amendments = new Map<LabNode, Fields>();
@@ -200,8 +201,10 @@ export class Lab {
         `add chain ${chain} { type filter hook prerouting priority -300; }`,
         `flush chain ${chain}`,
       ];
-      if (percent > 0)
-        rules.push(`add rule ${chain} iifname "${port.interface}" numgen random mod 100 <= ${percent - 1} drop`);
+      if (percent >= 0.01)
+        rules.push(
+          `add rule ${chain} iifname "${port.interface}" numgen random mod 10000 <= ${Math.round(percent * 100) - 1} drop`,
+        );
       await this.exec(port.node, ["nft", "-f", "-"], `${rules.join("\n")}\n`);
     }
   }

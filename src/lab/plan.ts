@@ -5,11 +5,14 @@ import { interpretSettings } from "../daemon/settings/settings.js";
 import type { PeerSettings } from "../peers/peers.js";
 import type { Algorithm } from "../recovery/recovery.js";
 import type { RouterSettings } from "../router/router.js";
-import { type Expectation, expectationOf } from "./expectations.js";
+import { formatPrefix } from "../wire/address.js";
+import { destinationOf, type Expectation, expectationOf } from "./expectations.js";
 import { withGenerated } from "./generated.js";
 import { type LabKeys, makeKeys } from "./keys.js";
 import { labSchema, type WrittenStep } from "./schema.js";
-import { isPassive, type LabNode, type Port, Topology, validates } from "./topology.js";
+import type { Tampering } from "./tampering.js";
+import { isPassive, type LabNode, othersOn, type Port, Topology, validates } from "./topology.js";
+import type { Traffic } from "./traffic.js";
 
 export type Fields = Record<string, unknown>;
 
@@ -22,6 +25,8 @@ export type Step =
   | { readonly kind: "misbehave"; readonly router: LabNode; readonly misbehavior: Fields }
   | { readonly kind: "configure"; readonly router: LabNode; readonly settings: Fields }
   | { readonly kind: "quarantine" | "release"; readonly router: LabNode; readonly algorithm?: Algorithm }
+  | { readonly kind: "traffic"; readonly traffic: Traffic }
+  | { readonly kind: "tamper"; readonly router: LabNode; readonly tampering: Tampering }
   | { readonly kind: "expect"; readonly expectation: Expectation };
 
 export interface RouterPlan {
@@ -45,6 +50,8 @@ export interface Plan {
 
 /** Quicker than RIP's own, so that a lesson takes seconds. */
 const LAB_SETTINGS: Fields = { timers: { update: 5, timeout: 30, garbage: 20 } };
+/** Settings are checked before the keys are made. */
+const STAND_IN_KEYS: PeerSettings = { identity: { id: "", secret: new Uint8Array() }, keyring: new Map() };
 const LABS_OWN = ["interfaces", "peers", "control-socket", "state-dir"];
 
 const isFields = (value: unknown): value is Fields =>
@@ -69,7 +76,8 @@ function layered(base: Fields, changes: Fields, path: Path): { settings: Fields;
   try {
     return {
       settings,
-      timers: interpretSettings({ ...settings, interfaces: ["lo"], "control-socket": "/s" }).router.timers,
+      timers: interpretSettings({ ...settings, interfaces: ["lo"], "control-socket": "/s" }, ".", STAND_IN_KEYS).router
+        .timers,
     };
   } catch (error) {
     const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
@@ -87,6 +95,20 @@ function interfacesOf(node: LabNode): Fields[] {
     return { name: port.interface, passive: isPassive(port), cost, ...keys };
   });
   return [{ name: "lo", passive: true }, ...ports];
+}
+
+function tamperStep(
+  { router: name, harm, percent, via, ...victims }: NonNullable<WrittenStep["tamper"]>,
+  topology: Topology,
+  path: Path,
+): Step {
+  const router = topology.router(name, path);
+  const [from, to] = [victims.from, victims.to].map(
+    (label) => label && formatPrefix(destinationOf(label, topology, path).prefix),
+  );
+  const gateway = router.ports.flatMap(othersOn).find(({ node }) => node.name === via)?.address;
+  if (harm === "divert" && gateway === undefined) throw new Mistake(path, `divert needs via: a neighbour of ${name}`);
+  return { kind: "tamper", router, tampering: { harm, percent, from, to, gateway } };
 }
 
 /** `current` holds each router's settings as the earlier steps have left them. */
@@ -109,9 +131,15 @@ function stepOf(step: WrittenStep, topology: Topology, current: Map<LabNode, Fie
   if (step.loss) return { kind: "loss", ports: topology.portsBetween(step.loss.link, at), percent: step.loss.percent };
   if (step.stop) return { kind: "stop", router: topology.router(step.stop, at) };
   if (step.start) return { kind: "start", router: topology.router(step.start, at) };
-  if (step.behave) return { kind: "behave", router: riptp(step.behave) };
+  if (step.behave) return { kind: "behave", router: topology.router(step.behave, at) };
   if (step.quarantine)
     return { kind: "quarantine", ...step.quarantine, router: topology.router(step.quarantine.router, at) };
+  if (step.traffic)
+    return {
+      kind: "traffic",
+      traffic: { ...step.traffic, from: topology.node(step.traffic.from, at), to: topology.node(step.traffic.to, at) },
+    };
+  if (step.tamper) return tamperStep(step.tamper, topology, at);
   if (step.release) return { kind: "release", router: topology.router(step.release, at) };
   if (step.configure) {
     const router = riptp(step.configure.router);
@@ -133,7 +161,15 @@ function stepOf(step: WrittenStep, topology: Topology, current: Map<LabNode, Fie
 export function interpretLab(value: unknown, file = "lab"): Plan {
   const written = withGenerated(conform(labSchema, value), dirname(file));
   const topology = new Topology(written);
-  const needsKeys = written.peers || written.timeline.some((step) => step.quarantine || step.release);
+  const allSettings = [
+    written.settings,
+    ...Object.values(written.routers).map(({ settings }) => settings),
+    ...written.timeline.map((step) => step.configure?.settings),
+  ];
+  const needsKeys =
+    written.peers ||
+    allSettings.some((settings) => settings && "watch" in settings) ||
+    written.timeline.some((step) => step.quarantine || step.release);
   const keys = needsKeys
     ? makeKeys(topology.routers().flatMap(({ name, type }) => (type === "riptp" ? name : [])))
     : undefined;

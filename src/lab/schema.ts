@@ -59,6 +59,8 @@ const expectation = section({
     "against",
   ).optional(),
   inconsistent: flag().optional(),
+  suspects: names(1).optional(),
+  delivers: whole(1, 100).optional(),
   findings: choice(["none"]).optional(),
   loops: choice(["none"]).optional(),
   converged: flag().optional(),
@@ -74,7 +76,7 @@ const step = section({
   wait: number(0, HOUR).optional(),
   fail: attachment().optional(),
   restore: attachment().optional(),
-  loss: section({ link: attachment(), percent: whole(0, 100) }).optional(),
+  loss: section({ link: attachment(), percent: number(0, 100) }).optional(),
   stop: name().optional(),
   start: name().optional(),
   misbehave: section({ router: name(), ...misbehaviorShape }).optional(),
@@ -82,6 +84,20 @@ const step = section({
   configure: section({ router: name(), settings: settings() }).optional(),
   quarantine: section({ router: name(), algorithm: choice(ALGORITHMS).default("purge") }, "router").optional(),
   release: name().optional(),
+  traffic: section({
+    from: name(),
+    to: name(),
+    protocol: choice(["udp", "tcp"]).default("udp"),
+    rate: whole(1, 1_000_000).default(200),
+  }).optional(),
+  tamper: section({
+    router: name(),
+    harm: choice(["drop", "alter", "divert"]).default("drop"),
+    percent: whole(1, 100).default(100),
+    from: text().optional(),
+    to: text().optional(),
+    via: name().optional(),
+  }).optional(),
   expect: expectation.optional(),
 });
 

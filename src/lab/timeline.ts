@@ -2,7 +2,9 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Judge, type Judgement } from "./judge.js";
 import type { Lab } from "./lab.js";
 import type { Step } from "./plan.js";
+import { tamper } from "./tampering.js";
 import type { Port } from "./topology.js";
+import { startTraffic } from "./traffic.js";
 
 type Action = Exclude<Step, { kind: "say" | "wait" | "expect" }>;
 
@@ -39,10 +41,14 @@ function describe(action: Action): string {
       return `the operator quarantines ${action.router.name}, and orders ${action.algorithm}`;
     case "release":
       return `the operator releases ${action.router.name}`;
+    case "traffic":
+      return `${action.traffic.from.name} sends ${action.traffic.protocol.toUpperCase()} to ${action.traffic.to.name}`;
+    case "tamper":
+      return `${action.router.name} ${action.tampering.harm}s ${action.tampering.percent} % of ${action.tampering.to ? `the packets to ${action.tampering.to}` : "what it forwards"}`;
   }
 }
 
-function perform(lab: Lab, action: Action): Promise<void> {
+async function perform(lab: Lab, action: Action): Promise<void> {
   switch (action.kind) {
     case "fail":
     case "restore":
@@ -55,7 +61,13 @@ function perform(lab: Lab, action: Action): Promise<void> {
     case "misbehave":
       return lab.amend(action.router, { misbehave: action.misbehavior });
     case "behave":
-      return lab.amend(action.router, { misbehave: undefined });
+      if (lab.tampering.delete(action.router)) await tamper(lab, action.router);
+      return action.router.type === "riptp" ? lab.amend(action.router, { misbehave: undefined }) : undefined;
+    case "traffic":
+      return startTraffic(lab, action.traffic);
+    case "tamper":
+      lab.tampering.add(action.router);
+      return tamper(lab, action.router, action.tampering);
     case "configure":
       return lab.amend(action.router, action.settings);
     case "quarantine":

@@ -13,6 +13,8 @@ export const SOCK_RAW = 3;
 export const SOL_SOCKET = 1;
 const SOCK_NONBLOCK = 0x800;
 const SOCK_CLOEXEC = 0x80000;
+const PROT_READ_WRITE = 3;
+const MAP_SHARED = 1;
 const SO_SNDBUF = 7;
 const SO_RCVBUF = 8;
 const SO_ATTACH_FILTER = 26;
@@ -28,6 +30,13 @@ const getsockname: Call<[number, Uint8Array, Uint32Array]> = libc.func("int gets
 const setsockopt: Call<[number, number, number, Uint8Array, number]> = libc.func(
   "int setsockopt(int, int, int, const void *, uint32_t)",
 );
+const getsockopt: Call<[number, number, number, Uint8Array, Uint32Array]> = libc.func(
+  "int getsockopt(int, int, int, void *, void *)",
+);
+const mmap: (...parameters: [null, number, number, number, number, number]) => bigint = libc.func(
+  "void *mmap(void *, size_t, int, int, int, long)",
+);
+const munmap: Call<[bigint, number]> = libc.func("int munmap(void *, size_t)");
 const sendCall = libc.func("int send(int, const void *, size_t, int)");
 export const send: Call<[number, Uint8Array, number, number]> = sendCall;
 /** On another thread. The bytes must stay as they are until it calls back with whether they were sent. */
@@ -75,6 +84,7 @@ export const BPF = {
 export class Socket {
   readonly fd: number;
   private poll: { close(): void } | undefined;
+  private mapping: [address: bigint, size: number] | undefined;
   private onReadable: (() => void) | undefined;
 
   constructor(family: number, type: number, protocol: number) {
@@ -89,6 +99,21 @@ export class Socket {
   trySet(level: number, option: number, value: number | Uint8Array): boolean {
     const bytes = typeof value === "number" ? new Uint8Array(Int32Array.of(value).buffer) : value;
     return setsockopt(this.fd, level, option, bytes, bytes.length) === 0;
+  }
+
+  get(level: number, option: number, size: number): Buffer {
+    const value = Buffer.alloc(size);
+    if (getsockopt(this.fd, level, option, value, Uint32Array.of(size)) < 0)
+      throw new SystemError(`socket option ${level}/${option}`);
+    return value;
+  }
+
+  /** The socket's ring, to read and write until the socket is closed. */
+  map(size: number): ArrayBuffer {
+    const address = mmap(null, size, PROT_READ_WRITE, MAP_SHARED, this.fd, 0);
+    if (BigInt.asIntN(64, address) === -1n) throw new SystemError("mmap");
+    this.mapping = [address, size];
+    return koffi.view(address, size);
   }
 
   /** Past the system's limit if we are allowed, and up to it if not. Unused room costs no memory. */
@@ -139,6 +164,7 @@ export class Socket {
   close(): void {
     this.onReadable = undefined;
     this.poll?.close();
+    if (this.mapping) munmap(...this.mapping);
     close(this.fd);
   }
 }

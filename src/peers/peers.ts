@@ -81,6 +81,12 @@ export class Peers {
     return this.all().filter(({ isUp }) => isUp);
   }
 
+  /** The client hears of the statements that came before it, too. */
+  join(service: Exclude<(typeof SERVICES)[number], "statement">, client: PeerClient): void {
+    this.clients.set(service, client);
+    for (const statement of this.statements.all()) this.guarded(0, () => void client.stated?.(statement));
+  }
+
   /** Only we and that router know it. */
   secretWith(id: string): Buffer | undefined {
     const theirs = this.map.routers.get(id)?.sessionKey;

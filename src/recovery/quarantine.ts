@@ -94,7 +94,7 @@ export class Quarantine implements PeerClient {
     this.recovery.stop();
     this.peers = peers;
     this.table.channels = peers;
-    peers?.clients.set("recovery", this);
+    peers?.join("recovery", this);
     for (const { order } of this.entries.values()) if (order) peers?.publish(Buffer.from(order, "base64"));
     rib.beforeChange =
       peers &&

@@ -109,7 +109,7 @@ export class RipTable implements RecoveryTable<Address> {
   private setFrozen(key: number, isFrozen: boolean): void {
     const { rib } = this.speaker;
     rib.frozen[isFrozen ? "add" : "delete"](key);
-    if (this.routeOf(key) !== NONE) rib.reconsider(this.routeOf(key));
+    rib.reconsiderPrefix(key);
   }
 
   /** Returns those who had such a claim. */

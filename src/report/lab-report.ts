@@ -67,8 +67,8 @@ function switchesOf({ plan, events, began }: Recording): Switch[] {
     if (action.kind === "quarantine" || action.kind === "release") {
       return [{ time, what: "quarantined", places: [action.router.name], on: action.kind === "quarantine" }];
     }
-    if (action.kind !== "misbehave" && action.kind !== "behave") return [];
-    return [{ time, what: "misbehaves", places: [action.router.name], on: action.kind === "misbehave" }];
+    if (action.kind !== "misbehave" && action.kind !== "tamper" && action.kind !== "behave") return [];
+    return [{ time, what: "misbehaves", places: [action.router.name], on: action.kind !== "behave" }];
   });
   return [...initial.filter(({ on }) => on), ...later];
 }

@@ -137,6 +137,15 @@ function otherStory({ router, finding }: Recording["findings"][number], { began 
   const steps: StoryStep[] = [
     { kind: "verdict", time: (Date.parse(finding.time) - began) / 1000, text: summaryOf(finding) },
   ];
+  if (finding.kind === "forwarding-fault") {
+    return {
+      title: `${router.name} suspects ${finding.segment.join(" → ")}`,
+      places: finding.segment,
+      prefix: finding.prefix,
+      reported: true,
+      steps,
+    };
+  }
   return {
     title: `${router.name} finds impossible state: ${finding.prefix}`,
     places: [router.name],

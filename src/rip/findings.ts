@@ -23,7 +23,18 @@ export interface InconsistentState {
   readonly summary: string;
 }
 
-export type FindingDetails = FalseDistance | InconsistentState;
+export interface ForwardingFault {
+  readonly kind: "forwarding-fault";
+  /** Our next hop into the segment, if we are beside it. */
+  readonly neighbor: string | null;
+  readonly prefix: string | null;
+  /** Routers' ids. One of them is faulty. */
+  readonly segment: readonly string[];
+  readonly evidence: Readonly<Record<string, string | number>>;
+  readonly summary: string;
+}
+
+export type FindingDetails = FalseDistance | InconsistentState | ForwardingFault;
 
 export type Finding = FindingDetails & {
   /** ISO 8601. */

@@ -1,4 +1,4 @@
-import { type Address, prefixKey } from "../wire/address.js";
+import { type Address, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { Admission } from "./admission.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
@@ -23,6 +23,8 @@ export class Rib {
   revision = 0;
   /** The keys of prefixes that are unreachable for now, whatever is claimed. */
   readonly frozen = new Set<number>();
+  /** By the key of a prefix: the neighbours that get its traffic only if no other can. */
+  readonly avoided = new Map<number, ReadonlySet<Address>>();
   /** Sees a claim as it is before it changes or goes. A new one has the metric infinity. */
   beforeChange: ((claim: Claim) => void) | undefined;
   private deletions = 0;
@@ -68,6 +70,12 @@ export class Rib {
   /** Chooses again, after the admission has changed its mind. */
   reconsider(route: Route): void {
     this.select(route, false);
+  }
+
+  reconsiderPrefix(key: number): void {
+    const { address, length } = prefixOfKey(key);
+    const route = this.routes.find(address, length);
+    if (route !== NONE) this.reconsider(route);
   }
 
   /** Chooses again under changed import rules and costs. */
@@ -195,6 +203,7 @@ export class Rib {
     this.admission.review(route);
     if (!routes.isLearned(route)) return;
 
+    if (this.avoided.size > 0) this.avoid(route);
     let best = NONE;
     let bestRank = HELD;
     let kept = 0;
@@ -221,6 +230,15 @@ export class Rib {
     if (moved || metric !== routes.metric(route) || tag !== routes.tag(route)) {
       this.commit(route, metric, tag, moved, previousOrigin);
     }
+  }
+
+  private avoid(route: Route): void {
+    const { routes, claims } = this;
+    const avoided = this.avoided.get(prefixKey(routes.address(route), routes.length(route)));
+    const usable = avoided ? claims.of(route).filter((claim) => claims.rank(claim) !== HELD) : [];
+    const shunned = usable.filter((claim) => avoided?.has(claims.neighbor(claim).address));
+    for (const claim of shunned.length < usable.length ? shunned : [])
+      claims.offer(claim, claims.price(claim), HELD - 1);
   }
 
   private commit(route: Route, metric: number, tag: number, moved: boolean, previousOrigin: Origin): void {

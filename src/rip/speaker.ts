@@ -29,7 +29,7 @@ export class Speaker {
   readonly rib: Rib;
   readonly origins: Origins;
   readonly output: Output;
-  readonly routeListeners: RouteListener[] = [];
+  readonly routeListeners = new Set<RouteListener>();
   readonly input: Input;
   private readonly expiry: Expiry;
   private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall", Sweep>;

@@ -7,6 +7,8 @@ import type { Route, RouteTable } from "../rip/routes.js";
 import { maskOf, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { type Entry, INFINITY } from "../wire/rip.js";
 
+import type { Deceit } from "./deceit.js";
+
 export interface MisbehaviorSettings {
   /** Announced as given, whether or not the router has a route. */
   readonly claims: readonly { readonly prefix: Prefix; readonly metric: number }[];
@@ -14,6 +16,7 @@ export interface MisbehaviorSettings {
   readonly lowerRandom: number;
   /** Metric 1 for every route. */
   readonly attractAll: boolean;
+  readonly falseSummaries?: Deceit | undefined;
 }
 
 /** For how many periodic updates a dropped claim is poisoned. */

@@ -1,6 +1,7 @@
 import type { QuarantineStore } from "../recovery/quarantine.js";
 import type { RipPorts, Transport } from "../rip/ports.js";
 import type { ProbePorts } from "../trust/prober.js";
+import type { Capture } from "../watch/settings.js";
 
 export type {
   Clock,
@@ -19,6 +20,8 @@ export type {
 export interface RouterPorts extends RipPorts, ProbePorts {
   /** As `transport`, on the peers' port. Without it the router has no peers. */
   readonly peerTransport?: Transport;
+  /** Without it there is no forwarding watch. */
+  readonly capture?: Capture;
   /** Without it a quarantine ends with the router. */
   readonly quarantineStore?: QuarantineStore;
 }

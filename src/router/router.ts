@@ -11,7 +11,11 @@ import { Prober } from "../trust/prober.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { StrictValidator } from "../trust/strict.js";
 import { blankTally, type Validator, type ValidatorParts } from "../trust/validator.js";
+import { sideOf } from "../watch/ledger.js";
+import type { WatchSettings } from "../watch/settings.js";
+import { Watch } from "../watch/watch.js";
 import type { Address } from "../wire/address.js";
+import { deceive } from "./deceit.js";
 import { Misbehavior, type MisbehaviorSettings } from "./misbehavior.js";
 import type { HostInterface, RouterPorts } from "./ports.js";
 
@@ -20,6 +24,7 @@ export interface RouterSettings extends RipSettings {
   readonly audit: AuditSettings;
   readonly peers?: PeerSettings | undefined;
   readonly recovery: RecoverySettings;
+  readonly watch?: WatchSettings | undefined;
   readonly misbehave?: MisbehaviorSettings | undefined;
 }
 
@@ -44,6 +49,7 @@ export class Router {
   readonly auditor: Auditor;
   readonly quarantine: Quarantine;
   peers: Peers | undefined;
+  watch: Watch | undefined;
   readonly tally = blankTally();
   validator: Validator | undefined;
   private misbehavior: Misbehavior | undefined;
@@ -63,6 +69,7 @@ export class Router {
     this.quarantine = new Quarantine(settings.recovery, this.speaker, this.findings, ports.quarantineStore);
     this.replaceValidator();
     this.replacePeers();
+    this.startWatch();
     this.setMisbehavior();
   }
 
@@ -82,6 +89,20 @@ export class Router {
     this.peers?.receive(interfaceIndex, source, payload);
   }
 
+  /** A packet that the capture saw at this wall time. It begins at `start`, is `size` long, and is there up to `end`. */
+  observe(
+    interfaceIndex: number,
+    isOutgoing: boolean,
+    time: number,
+    view: DataView,
+    start: number,
+    end: number,
+    size: number,
+  ): void {
+    if (this.speaker.interfaces.get(interfaceIndex)?.speaks)
+      this.watch?.ledger.record(sideOf(interfaceIndex, isOutgoing), time, view, start, end, size);
+  }
+
   /** A whole IP datagram that may answer a probe: ICMP, or the probe itself come back. It is not kept. */
   receiveAnswer(datagram: Uint8Array): void {
     this.prober.receive(datagram);
@@ -93,7 +114,9 @@ export class Router {
     const keepsPeers = keysOf(settings) === keysOf(this.settings);
     this.settings = settings;
     this.quarantine.configure(settings.recovery);
+    if (!keepsPeers || JSON.stringify(settings.watch) !== JSON.stringify(this.watch?.settings)) this.stopWatch();
     if (!keepsPeers) this.replacePeers();
+    this.startWatch();
     this.prober.settings = settings.validation;
     this.auditor.settings = settings.audit;
     if (!keepsVerdicts) this.replaceValidator();
@@ -120,8 +143,20 @@ export class Router {
     this.prober.stop();
     this.auditor.stop();
     this.quarantine.stop();
+    this.stopWatch();
     this.peers?.stop();
     this.peers = undefined;
+  }
+
+  private startWatch(): void {
+    const { peers, settings, ports } = this;
+    if (peers && settings.watch && ports.capture)
+      this.watch ??= new Watch(settings.watch, this.speaker, peers, this.findings, ports.capture);
+  }
+
+  private stopWatch(): void {
+    this.watch?.stop();
+    this.watch = undefined;
   }
 
   private replacePeers(): void {
@@ -146,6 +181,7 @@ export class Router {
   private setMisbehavior(): void {
     if (this.settings.misbehave) this.misbehavior ??= new Misbehavior(this.speaker.rib.routes, this.ports.random);
     this.misbehavior?.configure(this.settings.misbehave);
+    if (this.watch && this.misbehavior) deceive(this.watch, this.settings.misbehave?.falseSummaries);
     this.speaker.output.distortion = this.misbehavior;
   }
 }

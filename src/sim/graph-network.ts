@@ -1,6 +1,7 @@
 /** A network as the papers have it: each router announces one address of its own, and the links are not announced. */
 import { interpretSettings } from "../daemon/settings/settings.js";
 import type { Graph } from "../lab/graph.js";
+import type { PeerSettings } from "../peers/peers.js";
 import type { RouterSettings } from "../router/router.js";
 import type { Address } from "../wire/address.js";
 import { type NetworkOptions, SimNetwork, SimSegment } from "./network.js";
@@ -14,8 +15,9 @@ export const addressOfRouter = (index: number): Address => FIRST_ROUTER + index;
 export const routerOfAddress = (address: Address): number => address - FIRST_ROUTER;
 
 /** `more` is what a settings file would hold beside the interfaces. */
-export function graphSettings(more: Record<string, unknown>): RouterSettings {
-  return interpretSettings({ interfaces: [{ name: "lo" }, { name: "to-*", advertise: false }], ...more }).router;
+export function graphSettings(more: Record<string, unknown>, keys?: PeerSettings): RouterSettings {
+  return interpretSettings({ interfaces: [{ name: "lo" }, { name: "to-*", advertise: false }], ...more }, ".", keys)
+    .router;
 }
 
 export class GraphNetwork extends SimNetwork {

@@ -2,6 +2,7 @@ import type { QuarantineEntry } from "../recovery/quarantine.js";
 import { TokenBucket } from "../rip/token-bucket.js";
 import type { Envelope, HostInterface, Log } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
+import { mix } from "../watch/fingerprint.js";
 import { type Address, contains, isUsableIn, lastAddressOf } from "../wire/address.js";
 import { decodeUdpHeaders, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
 import { RIP_GROUP, RIP_PORT, viewOf } from "../wire/rip.js";
@@ -37,6 +38,8 @@ export class SimNode {
   onSend: ((payload: Uint8Array) => readonly number[]) | undefined;
   /** Sees each datagram of the peers that arrives, and returns whether it is dropped. */
   dropsPeer: ((port: SimPort, source: Address, payload: Uint8Array) => boolean) | undefined;
+  /** Whether its capture cannot keep up. */
+  missesPackets = false;
   /** Its disk, which outlasts a router. */
   private quarantined: readonly QuarantineEntry[] = [];
   private readonly icmpLimits = new Map<Address, TokenBucket>();
@@ -82,6 +85,7 @@ export class SimNode {
           return undefined;
         },
       },
+      capture: { start: () => undefined, drain: () => this.missesPackets, stop: () => {} },
       random: this.network.newRandom(),
       forwarding: this.table,
       log: options.log ?? SILENT_LOG,
@@ -188,7 +192,7 @@ export class SimNode {
     else {
       if (arrival) datagram.ttl--;
       // Linux chooses among equal paths by a hash of the two addresses.
-      const hash = Math.imul(Math.imul(source ^ this.pathSeed, 0x9e3779b1) ^ destination, 0x85ebca6b) >>> 16;
+      const hash = mix(mix(this.pathSeed, source), destination) >>> 0;
       const hop = nextHops?.[hash % nextHops.length];
       const port = hop ? this.portAt(hop.interfaceIndex) : connected;
       const address = hop?.gateway ?? destination;

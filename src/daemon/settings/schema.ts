@@ -1,5 +1,7 @@
 /** The settings file: every key, its range and its default. Times are in seconds. */
 import { z } from "zod";
+import { DECEITS } from "../../router/deceit.js";
+import { MAX_K } from "../../watch/messages.js";
 import { AUTH_TYPES } from "../../wire/auth.js";
 import { DEFAULT_SOCKET, DEFAULT_STATE_DIR } from "../paths.js";
 import {
@@ -77,6 +79,7 @@ export const misbehaviorShape = {
   claims: list(section({ prefix: prefix(), metric: whole(1, 16) })).default([]),
   "lower-random": whole(0, 10_000).default(0),
   "attract-all": flag().default(false),
+  "false-summaries": choice(DECEITS).optional(),
 };
 
 const VALIDATION_MODES = ["off", "observe", "enforce", "strict"] as const;
@@ -141,6 +144,15 @@ export const settingsSchema = section({
     "clock-offset": number(0, 3600).default(1),
     "auto-quarantine-after": number(0, 7 * DAY).optional(),
   }).prefault({}),
+  watch: section({
+    protocol: choice(["ends", "pairs"]).default("ends"),
+    k: whole(1, MAX_K).default(1),
+    round: number(1, 60).default(10),
+    margin: number(0.01, 10).default(0.5),
+    tolerance: number(0, 0.9).default(0.05),
+    retry: number(1, 7 * DAY).default(300),
+    prefixes: list(prefix(), 1, 100).default(["0.0.0.0/0"]),
+  }).optional(),
   misbehave: section(misbehaviorShape).optional(),
   metrics: section({ address: address().default("127.0.0.1"), port: whole(1, 65_535).default(9520) }).optional(),
   "log-level": choice(["info", "warn", "error"]).default("info"),

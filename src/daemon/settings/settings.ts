@@ -136,6 +136,16 @@ function recoveryOf({ recovery }: WrittenSettings): RouterSettings["recovery"] {
   };
 }
 
+function watchOf({ watch }: WrittenSettings, hasPeers: boolean): RouterSettings["watch"] {
+  if (!watch) return undefined;
+  demand(hasPeers, ["watch"], "needs peers: add a key-file and a keyring");
+  demand(watch.margin <= watch.round / 4, ["watch", "margin"], "must be at most a quarter of round");
+  const [round = 0, margin = 0, retry = 0] = [watch.round, watch.margin, watch.retry].map((seconds) =>
+    Math.round(seconds * 1000),
+  );
+  return { ...watch, round, margin, retry, prefixes: watch.prefixes.map(parsePrefix) };
+}
+
 /** Takes what a settings file would hold. Relative paths in it begin at `folder`. `keys` stand in for key files. */
 export function interpretSettings(value: unknown, folder = ".", keys?: PeerSettings): Settings {
   const written = conform(settingsSchema, value);
@@ -167,11 +177,13 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     validation: validationOf(written),
     peers,
     recovery: recoveryOf(written),
+    watch: watchOf(written, peers !== undefined),
     audit: { enabled: audit.enabled, routers: audit.routers === undefined ? undefined : parsePrefix(audit.routers) },
     misbehave: misbehave && {
       claims: misbehave.claims.map(({ prefix, metric }) => ({ prefix: parsePrefix(prefix), metric })),
       lowerRandom: misbehave["lower-random"],
       attractAll: misbehave["attract-all"],
+      falseSummaries: misbehave["false-summaries"],
     },
   };
   return { written, router };

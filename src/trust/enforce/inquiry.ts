@@ -41,6 +41,8 @@ export class Inquiry {
   /** The address that gave the verdict. */
   private decisive: Address = 0;
   private hasAnswered = false;
+  /** The addresses that this cross-check has found to be close as well. */
+  private alsoClose: readonly Address[] = [];
 
   constructor(
     public metric: number,
@@ -54,6 +56,7 @@ export class Inquiry {
     this.inFlight = 0;
     this.misses = 0;
     this.quiet = false;
+    this.alsoClose = [];
   }
 
   /** The claim has a new metric or gateway, or is made again. Proof is lost with that, and doubt is not. */
@@ -106,7 +109,7 @@ export class Inquiry {
   }
 
   private otherAddresses(): Address[] {
-    return this.addresses.filter((address) => address !== this.live);
+    return this.addresses.filter((address) => address !== this.live && !this.alsoClose.includes(address));
   }
 
   /** Loss must not pass for silence, least of all on a way that has answered before. */
@@ -162,8 +165,11 @@ export class Inquiry {
     if (kind === "beyond") {
       this.measured = this.metric + 1;
       this.rule("refuted", address, undefined);
-    } else if (hops > this.metric) this.miss(ROUND / 2);
-    else {
+    } else if (hops > this.metric) {
+      // Under multipath both ends of a link can be reached over the link itself. An unused address then tells the truth.
+      this.alsoClose = [...this.alsoClose, address];
+      this.miss(this.otherAddresses().length > 0 ? 1 : ROUND);
+    } else {
       if (kind === "reached") this.reach(address, hops);
       this.rule("proven", address, undefined);
     }

@@ -1,0 +1,105 @@
+/** RIP tells nobody the path. So each watching router signs its next hops, and paths follow from those. */
+import { readPrefix, writePrefix } from "../peers/map.js";
+import { type Address, networkOf, prefixKey, prefixOfKey } from "../wire/address.js";
+import { FieldReader, FieldWriter } from "../wire/fields.js";
+
+export const MAX_WATCHED = 2000;
+const MAX_NEXT_HOPS = 64;
+const MAX_NEIGHBORS = 255;
+const MAX_PATHS = 32;
+
+/** Stands for a next hop that is no peer. A prefix of the router's own has no next hop. */
+export const OUTSIDE = "";
+
+/** By the prefix's key. */
+export type NextHops = ReadonlyMap<number, readonly string[]>;
+
+/** A router that does not watch states nothing at all. */
+export function encodeNextHops(table: NextHops | undefined): Buffer {
+  const fields = new FieldWriter();
+  const names = [...new Set([...(table?.values() ?? [])].flat())];
+  if (!table || names.length > MAX_NEIGHBORS) return fields.finish();
+  fields.list(names, (name) => fields.text(name));
+  fields.list([...table], ([key, hops]) =>
+    writePrefix(fields, prefixOfKey(key)).bytes(Uint8Array.from(hops, (hop) => names.indexOf(hop))),
+  );
+  return fields.finish();
+}
+
+export function decodeNextHops(body: Uint8Array): NextHops | undefined {
+  if (body.length === 0) return undefined;
+  const fields = new FieldReader(body);
+  const names = fields.list(MAX_NEIGHBORS, () => fields.text());
+  const entry = (): [number, string[]] => {
+    const { address, length } = readPrefix(fields);
+    return [prefixKey(address, length), fields.list(MAX_NEXT_HOPS, () => fields.choice(names))];
+  };
+  return new Map(fields.list(MAX_WATCHED, entry));
+}
+
+export type Tracing =
+  /** Each path begins with the asker, and has at least three routers. */
+  | { readonly paths: readonly (readonly string[])[] }
+  /** This router has no route there, or has lately changed it. */
+  | { readonly spoiler: string };
+
+export class Paths {
+  private readonly tables = new Map<string, NextHops>();
+  /** When we learned of each router's changes, by our own clock. */
+  private readonly changes = new Map<string, Map<number, number>>();
+
+  /** Changes from before `forgetBefore` no longer matter. */
+  learn(id: string, table: NextHops | undefined, time: number, forgetBefore: number): void {
+    const before = this.tables.get(id);
+    const changes = new Map(
+      [...(this.changes.get(id) ?? [])].filter(([, at]) => at >= forgetBefore).slice(-4 * MAX_WATCHED),
+    );
+    for (const key of new Set([...(before?.keys() ?? []), ...(table?.keys() ?? [])])) {
+      if (before?.get(key)?.join() !== table?.get(key)?.join() || before?.get(key)?.length !== table?.get(key)?.length)
+        changes.set(key, time);
+    }
+    this.changes.set(id, changes);
+    if (table) this.tables.set(id, table);
+    else this.tables.delete(id);
+  }
+
+  /** Undefined if it has no route, or has changed it since then. */
+  nextHops(id: string, destination: Address, since = Infinity): readonly string[] | undefined {
+    for (let length = 32; length >= 0; length--) {
+      const key = prefixKey(networkOf(destination, length), length);
+      if ((this.changes.get(id)?.get(key) ?? -Infinity) >= since) return undefined;
+      const hops = this.tables.get(id)?.get(key);
+      if (hops) return hops;
+    }
+    return undefined;
+  }
+
+  /** The ways of a destination's traffic for so many hops, from `start` through `first`. Undefined if there is no segment to watch. */
+  trace(start: string, first: string, destination: Address, hops: number, since: number): Tracing | undefined {
+    if (!this.tables.has(first)) return undefined;
+    let paths = [[start, first]];
+    for (let hop = 1; hop < hops; hop++) {
+      const longer: string[][] = [];
+      for (const path of paths) {
+        const last = path.at(-1) ?? "";
+        const next = this.nextHops(last, destination, since);
+        if (!next || next.some((id) => path.includes(id))) return { spoiler: last };
+        if (next.length === 0 || next.some((id) => !this.tables.has(id))) longer.push(path);
+        else longer.push(...next.map((id) => [...path, id]));
+      }
+      paths = longer;
+      if (paths.length > MAX_PATHS) return undefined;
+    }
+    // An end that is also on the way to another would count packets twice.
+    const inner = new Set(paths.flatMap((path) => path.slice(0, -1)));
+    const isSound = paths.every((path) => path.length >= 3 && !inner.has(path.at(-1) ?? ""));
+    return isSound && paths.some((path) => path.length === hops + 1) ? { paths } : undefined;
+  }
+
+  /** Whether its traffic can pass `other`, as far as we know. */
+  leadsThrough(id: string, destination: Address, other: string): boolean {
+    const reached = new Set([id]);
+    for (const router of reached) for (const next of this.nextHops(router, destination) ?? []) reached.add(next);
+    return reached.has(other);
+  }
+}

@@ -1,0 +1,27 @@
+import type { Prefix } from "../wire/address.js";
+
+/** Times are in milliseconds. */
+export interface WatchSettings {
+  /** The paper's Πk+2 and Π2. */
+  readonly protocol: "ends" | "pairs";
+  /** The most faulty routers in a row. */
+  readonly k: number;
+  readonly round: number;
+  /** For the offset between clocks, and for packets in flight. */
+  readonly margin: number;
+  /** The share of a flow that congestion may lose or reorder. */
+  readonly tolerance: number;
+  /** How long a suspected segment is avoided. */
+  readonly retry: number;
+  /** The destinations to watch. */
+  readonly prefixes: readonly Prefix[];
+}
+
+/** Hands every IPv4 packet that enters or leaves the host to `Watch.observe`. */
+export interface Capture {
+  /** Returns why not, if it cannot. */
+  start(): string | undefined;
+  /** Hands over what waits. Returns whether any packet was missed since the last call. */
+  drain(): boolean;
+  stop(): void;
+}

@@ -1,0 +1,249 @@
+/**
+ * Finds a router that announces the truth and harms the traffic (Mızrak, Cheng, Marzullo and Savage). Every packet
+ * leaves a `fingerprint` in the `ledger`. After each round, the flows that we sent on are sorted by their `paths`, and
+ * each segment of up to k + 2 routers that begins here is checked with its far `ends`. Under Π2 a failed check opens one
+ * of the `inquests`. What lasts gets a `response`.
+ */
+import type { Channel } from "../peers/channel.js";
+import type { PeerClient, Peers } from "../peers/peers.js";
+import type { Statement } from "../peers/statements.js";
+import { Alarm } from "../rip/alarm.js";
+import type { Findings } from "../rip/findings.js";
+import { shuffled } from "../rip/shuffle.js";
+import type { Speaker } from "../rip/speaker.js";
+import { contains } from "../wire/address.js";
+import { FieldReader } from "../wire/fields.js";
+import { Ends, type Outcome } from "./ends.js";
+import { Inquests } from "./inquests.js";
+import { type Item, Ledger, sideOf } from "./ledger.js";
+import { askerOf, beside, MAX_FLOWS, MESSAGE_KINDS, type Question } from "./messages.js";
+import { OwnHops } from "./own-hops.js";
+import type { Fault, WatchParts } from "./parts.js";
+import { decodeNextHops, Paths } from "./paths.js";
+import { Response } from "./response.js";
+import type { Capture, WatchSettings } from "./settings.js";
+
+/** For one round: the flows to look at, and the checks to make. Past these, they are drawn at random. */
+const FLOWS_CONSIDERED = 1024;
+const MAX_CHECKS = 64;
+/** About so many items of one flow, and of one check. */
+const FLOW_SAMPLE = 512;
+const CHECK_SAMPLE = 8192;
+/** The capture hands packets over at least this often. */
+const CAPTURE_DELAY = 100;
+/** A change of route is stated, and flooded, within this time. */
+const STATEMENT_DELAY = 600;
+const SPOILED_ROUNDS = 10;
+
+type Outgoing = ReturnType<Ledger["outgoing"]>[number];
+
+export class Watch implements PeerClient, WatchParts {
+  readonly counters = { clean: 0, void: 0, failed: 0 };
+  readonly ledger: Ledger;
+  readonly ends = new Ends(this);
+  readonly inquests = new Inquests(this, (question, fault) => this.decided(question, fault));
+  readonly clock;
+  readonly patience: number;
+  /** For labs: takes the messages by which liars conspire. */
+  aside: ((from: Channel, fields: FieldReader) => void) | undefined;
+  private readonly paths = new Paths();
+  private readonly ownHops: OwnHops;
+  private readonly response: Response;
+  private readonly alarm: Alarm;
+  private readonly escalated = new Map<number, Fault>();
+  private spoilers = new Map<string, number>();
+  private drainedAt: number;
+  private checkedRound = 0;
+  private serial = 0;
+  private isStopped = false;
+
+  constructor(
+    readonly settings: WatchSettings,
+    private readonly speaker: Speaker,
+    readonly peers: Peers,
+    findings: Findings,
+    private readonly capture: Capture,
+  ) {
+    this.clock = speaker.ports.clock;
+    this.patience = Math.min(settings.round, 3000);
+    this.drainedAt = this.clock.wallTime();
+    this.ledger = new Ledger(settings.round, this.drainedAt);
+    const cause = capture.start();
+    if (cause) {
+      speaker.ports.log.warn({ cause }, "cannot capture packets: every round is void");
+      this.ledger.miss(-Infinity, Infinity);
+    }
+    this.response = new Response(settings, speaker, peers, this.paths, findings);
+    this.ownHops = new OwnHops(speaker, peers, settings.prefixes);
+    this.alarm = new Alarm(this.clock, () => this.nextRound());
+    peers.join("watch", this);
+    this.nextRound();
+  }
+
+  stop(): void {
+    this.isStopped = true;
+    this.peers.clients.delete("watch");
+    this.alarm.cancel();
+    for (const part of [this.capture, this.ends, this.inquests, this.response, this.ownHops]) part.stop();
+  }
+
+  changed(): void {
+    this.ownHops.restate();
+  }
+
+  stated({ kind, origin, body }: Statement): void {
+    const now = this.clock.wallTime();
+    if (kind === "next-hops") this.paths.learn(origin, decodeNextHops(body), now, now - 6 * this.settings.round);
+  }
+
+  receive(from: Channel, message: Buffer): void {
+    const fields = new FieldReader(message);
+    const kind = fields.choice(MESSAGE_KINDS);
+    if (kind === "question" || kind === "answer") this.ends.receive(from, kind, fields);
+    else if (kind === "aside") this.aside?.(from, fields);
+    else this.inquests.receive(from, message);
+  }
+
+  sample(question: Question, key: Buffer): Item[] | undefined {
+    const isAsker = askerOf(question) === this.peers.id;
+    const others = beside(question, this.peers.id, isAsker ? 1 : -1);
+    const channels = this.peers.all().filter(({ remote }) => others.includes(remote.id));
+    const sides = channels.map(({ remote }) => sideOf(remote.link.interface.host.index, isAsker));
+    this.drain();
+    const isOver = this.drainedAt >= question.to + question.margin + CAPTURE_DELAY;
+    return isOver && sides.length > 0
+      ? this.ledger.sample(question, question.flows, key, (side) => sides.includes(side))
+      : undefined;
+  }
+
+  isOurWay(question: Question): boolean {
+    const { id } = this.peers;
+    return askerOf(question) === id || this.follows(id, question);
+  }
+
+  /** Whether this router's next hops for the question's flows have all along been those that its paths name. */
+  private follows(id: string, question: Question): boolean {
+    const named = beside(question, id, 1);
+    return (
+      named.length === 0 ||
+      question.flows.every(
+        ({ destination }) =>
+          this.paths
+            .nextHops(id, destination, question.from - question.margin)
+            ?.every((next) => named.includes(next)) && this.paths.nextHops(id, destination)?.length !== 0,
+      )
+    );
+  }
+
+  private drain(): void {
+    const now = this.clock.wallTime();
+    if (this.capture.drain()) this.ledger.miss(this.drainedAt - CAPTURE_DELAY, now);
+    this.drainedAt = now;
+  }
+
+  private nextRound(): void {
+    const { round, margin } = this.settings;
+    // By then the window's margin has passed on a clock that is behind ours by as much.
+    const lag = 2 * margin + 2 * CAPTURE_DELAY;
+    const now = this.clock.wallTime();
+    const latest = Math.floor((now - lag) / round);
+    this.alarm.setFor(this.clock.now() + (latest + 1) * round + lag - now + 1);
+    if (latest === this.checkedRound) return;
+    this.checkedRound = latest;
+    this.drain();
+    this.ledger.forgetBefore(now);
+    this.response.review(now);
+    this.checkRound((latest - 1) * round);
+  }
+
+  private checkRound(from: number): void {
+    const { k, round, margin, prefixes } = this.settings;
+    const { random } = this.speaker.ports;
+    const groups = new Map<string, { paths: Question["paths"]; flows: Map<string, Outgoing> }>();
+    const spoiled = new Map<string, Question>();
+    const window = { from, to: from + round, margin };
+    const watched = this.ledger
+      .outgoing(from)
+      .filter(({ destination }) => prefixes.some((range) => contains(range, destination)));
+    const share = FLOWS_CONSIDERED / watched.length;
+    for (const flow of watched.filter(() => random() < share)) {
+      const first = this.firstHopOf(flow, from - margin);
+      for (let hops = 2; first !== undefined && hops <= k + 1; hops++) {
+        const tracing = this.paths.trace(this.peers.id, first, flow.destination, hops, from - margin);
+        if (tracing && "spoiler" in tracing && hops === 2)
+          spoiled.set(first, { ...window, serial: 0, flows: [{ ...flow, level: 0 }], paths: [[this.peers.id, first]] });
+        if (!tracing || "spoiler" in tracing) break;
+        const group = groups.get(tracing.paths.join(" ")) ?? { paths: tracing.paths, flows: new Map() };
+        groups.set(tracing.paths.join(" "), group);
+        if (group.flows.size < MAX_FLOWS) group.flows.set(`${flow.source} ${flow.destination}`, flow);
+      }
+    }
+    this.noteSpoilers(spoiled);
+    const chosen = shuffled([...groups.values()], random)
+      .slice(0, MAX_CHECKS)
+      .sort((a, b) => (a.paths[0]?.length ?? 0) - (b.paths[0]?.length ?? 0));
+    for (const [index, { paths, flows }] of chosen.entries()) {
+      const budget = Math.min(FLOW_SAMPLE, CHECK_SAMPLE / flows.size);
+      const sampled = [...flows.values()].map((flow) => ({
+        ...flow,
+        level: Math.max(0, Math.ceil(Math.log2(flow.prints / budget))),
+      }));
+      // One at a time, so that routing gets its turns.
+      this.clock.after(
+        index,
+        () => this.isStopped || this.check({ ...window, serial: ++this.serial, flows: sampled, paths }),
+      );
+    }
+  }
+
+  /** The one peer that the flow can have gone to over its interface. */
+  private firstHopOf({ destination, interfaceIndex }: Outgoing, since: number): string | undefined {
+    const hops = this.paths.nextHops(this.peers.id, destination, since) ?? [];
+    const here = this.peers
+      .all()
+      .filter(({ remote }) => remote.link.interface.host.index === interfaceIndex && hops.includes(remote.id));
+    return here.length === 1 && hops.every((id) => id !== "") ? here[0]?.remote.id : undefined;
+  }
+
+  /** Honest routes settle within a timeout. */
+  private noteSpoilers(spoiled: ReadonlyMap<string, Question>): void {
+    const { round } = this.settings;
+    const patience = Math.max(SPOILED_ROUNDS, (2 * this.speaker.rib.settings.timers.timeout) / round);
+    this.spoilers = new Map([...spoiled.keys()].map((id) => [id, (this.spoilers.get(id) ?? 0) + 1]));
+    for (const [id, question] of spoiled) {
+      if ((this.spoilers.get(id) ?? 0) >= patience)
+        this.response.suspect({ segment: [this.peers.id, id], cause: "restless routes", question });
+    }
+  }
+
+  private check(question: Question): void {
+    const key = Buffer.from(Array.from({ length: 8 }, () => this.speaker.ports.random() * 256));
+    this.ends.check(question, key, (outcome: Outcome) => {
+      if (typeof outcome === "string") this.counters[outcome]++;
+      else this.clock.after(STATEMENT_DELAY, () => this.isStopped || this.failed(outcome, key));
+    });
+  }
+
+  private failed(fault: Fault, key: Buffer): void {
+    const { question } = fault;
+    const since = question.from - question.margin;
+    const isSteady = question.paths
+      .flatMap((path) => path.slice(0, -1))
+      .every((id) => question.flows.every(({ destination }) => this.paths.nextHops(id, destination, since)));
+    this.counters[isSteady ? "failed" : "void"]++;
+    if (!isSteady) return;
+    if (this.settings.protocol === "ends") this.response.suspect(fault);
+    else {
+      this.escalated.set(question.serial, fault);
+      this.inquests.open(question, key);
+    }
+  }
+
+  /** If the inquest does not narrow it down, the asker is left with the whole segment. */
+  private decided(question: Question, narrowed: Fault | undefined): void {
+    const whole = askerOf(question) === this.peers.id ? this.escalated.get(question.serial) : undefined;
+    if (whole) this.escalated.delete(question.serial);
+    const fault = narrowed ?? whole;
+    if (fault) this.response.suspect(fault);
+  }
+}
