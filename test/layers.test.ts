@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 
 /** A folder may import from its own row and from those below it. */
 const LAYERS = [
-  ["cli"],
+  ["cli", "index.ts"],
   ["daemon", "lab", "sim", "report"],
   ["linux"],
   ["router"],

@@ -71,9 +71,11 @@ export async function waitFor(
   const deadline = performance.now() + seconds * 1000;
   for (let pause = 10; ; pause = Math.min(200, pause * 1.5)) {
     signal?.throwIfAborted();
+    const began = performance.now();
     if (await condition()) return true;
     if (performance.now() >= deadline) return false;
-    await sleep(pause);
+    // A costly condition must leave the routers their share of the processor.
+    await sleep(Math.max(pause, performance.now() - began));
   }
 }
 

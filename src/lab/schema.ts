@@ -1,7 +1,8 @@
 /** The lab file. Times are in seconds. */
 import { z } from "zod";
 import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../daemon/settings/fields.js";
-import { misbehaviorShape } from "../daemon/settings/schema.js";
+import { jsonSchemaOf, orAlso, spelled } from "../daemon/settings/json-schema.js";
+import { misbehaviorShape, settingsSchema } from "../daemon/settings/schema.js";
 import { ALGORITHMS } from "../recovery/recovery.js";
 import { AUTH_TYPES } from "../wire/auth.js";
 import { MAX_DEGREE } from "./graph.js";
@@ -24,7 +25,10 @@ const names = (min: number, max = MAX_NODES) =>
   );
 
 /** What a settings file would hold; it is checked as one when the lab has added the interfaces. */
-const settings = () => table(z.string(), z.unknown()).default({});
+const settings = () =>
+  spelled(table(z.string(), z.unknown()), () => ({ ...jsonSchemaOf(settingsSchema).anyOf?.[0], required: [] })).default(
+    {},
+  );
 
 const router = section(
   {
@@ -119,15 +123,16 @@ export const labSchema = section({
     "file",
   ).optional(),
   settings: settings(),
-  routers: z
-    .preprocess(
+  routers: spelled(
+    z.preprocess(
       (value) => {
         const listed = names(0).safeParse(value);
         return listed.success ? Object.fromEntries(listed.data.map((each) => [each, {}])) : value;
       },
       table(name(), router),
-    )
-    .default({}),
+    ),
+    orAlso({ type: "array", items: { type: "string" } }),
+  ).default({}),
   hosts: names(0).default([]),
   links: list(section({ between: names(2, 2), ...wire }, "between"), 0, 4000).default([]),
   lans: table(name(), section({ members: names(1, 250), ...wire }, "members")).default({}),

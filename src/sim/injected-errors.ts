@@ -36,7 +36,7 @@ export function injectErrors({ graph, change, errors, seed }: InjectionOptions) 
   const arcs = arcsOf(withUnitWeights(graph));
   const truth = arcs.map((_, node) => distancesFrom(arcs, node));
   const random = seededRandom(seed);
-  const counts = { errors: 0, weak: 0, strong: 0, refuted: 0, doubted: 0 };
+  const counts = { errors: 0, weak: 0, strong: 0, doubted: 0 };
   for (let draws = errors * DRAWS_PER_ERROR; draws > 0 && counts.errors < errors; draws--) {
     const [monitor = 0, liar = 0, destination = 0] = [0, 0, 0].map(() => Math.floor(random() * names.length));
     const claimed = (truth[liar]?.[destination] ?? 0) + change;
@@ -59,7 +59,7 @@ export function injectErrors({ graph, change, errors, seed }: InjectionOptions) 
     counts.errors++;
     if (inconsistencies.some(({ test }) => test !== "strong")) counts.weak++;
     if (inconsistencies.length > 0) counts.strong++;
-    if (changed.some(({ says, takes }) => takes > says + 1 && takes < Infinity)) counts.refuted++;
+
     if (changed.some(({ says, takes }) => takes > says)) counts.doubted++;
   }
   const share = (count: number) => Number((count / Math.max(1, counts.errors)).toFixed(3));
@@ -67,7 +67,7 @@ export function injectErrors({ graph, change, errors, seed }: InjectionOptions) 
     errors: counts.errors,
     weakChecks: share(counts.weak),
     strongDetection: share(counts.strong),
-    probesRefute: share(counts.refuted),
-    probesDoubt: share(counts.doubted),
+
+    probing: share(counts.doubted),
   };
 }

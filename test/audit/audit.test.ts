@@ -136,7 +136,7 @@ test("a true state is consistent with any entries unknown, and pruning keeps its
 test("Strong Detection catches errors that the weak checks miss, and probes only lowered ones", () => {
   const [lower, higher] = [-2, 2].map((change) => injectErrors({ graph: mesh(5), change, errors: 200, seed: 1 }));
   expect(lower.strongDetection + higher.strongDetection).toBeGreaterThan(lower.weakChecks + higher.weakChecks);
-  expect([lower.errors, lower.probesDoubt, higher.probesDoubt]).toEqual([200, 1, 0]);
+  expect([lower.errors, lower.probing, higher.probing]).toEqual([200, 1, 0]);
 });
 
 test("the command says what is impossible, draws the graph, and names a mistake with its line", () => {

@@ -1,6 +1,7 @@
 /** The kinds of value in settings and lab files. They take text as a person types it, in any letter case. */
 import { z } from "zod";
 import { messageOf } from "../user-error.js";
+import { orAlso, spelled } from "./json-schema.js";
 import { parseAddress, parsePrefix, parseRange, parseTime } from "./notation.js";
 
 const TRUTHS = new Map([
@@ -15,7 +16,11 @@ function fromText<Schema extends z.ZodType>(convert: (text: string) => unknown, 
 /** A key with nothing after it. */
 export const isBlank = (value: unknown): boolean => value === null || value === "" || value === "null" || value === "~";
 
-export const flag = () => fromText((text) => TRUTHS.get(text.toLowerCase()) ?? text, z.boolean());
+export const flag = () =>
+  spelled(
+    fromText((text) => TRUTHS.get(text.toLowerCase()) ?? text, z.boolean()),
+    orAlso({ enum: [...TRUTHS.keys()] }),
+  );
 
 const toNumber = (text: string) => (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : text);
 export const number = (min: number, max: number) => fromText(toNumber, z.number().min(min).max(max));
@@ -46,24 +51,36 @@ export const time = () => written(parseTime);
 
 /** One value may stand for a list of one. */
 export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) =>
-  z.preprocess(
-    (value) => (isBlank(value) ? [] : typeof value === "string" ? [value] : value),
-    z.array(item).min(min).max(max),
+  spelled(
+    z.preprocess(
+      (value) => (isBlank(value) ? [] : typeof value === "string" ? [value] : value),
+      z.array(item).min(min).max(max),
+    ),
+    orAlso({ type: ["string", "number", "null"] }),
   );
 
 /** Keys with values, of which an unknown one is a mistake. `shorthand` is the key that a bare value stands for. */
 export const section = <Shape extends z.ZodRawShape>(shape: Shape, shorthand?: keyof Shape) =>
-  z.preprocess(
-    (value) =>
-      isBlank(value)
-        ? {}
-        : shorthand && (typeof value === "string" || Array.isArray(value))
-          ? { [shorthand]: value }
-          : value,
-    z.strictObject(shape, {
-      error: (issue) => (issue.code === "unrecognized_keys" ? Object.keys(shape).join(" ") : undefined),
-    }),
+  spelled(
+    z.preprocess(
+      (value) =>
+        isBlank(value)
+          ? {}
+          : shorthand && (typeof value === "string" || Array.isArray(value))
+            ? { [shorthand]: value }
+            : value,
+      z.strictObject(shape, {
+        error: (issue) => (issue.code === "unrecognized_keys" ? Object.keys(shape).join(" ") : undefined),
+      }),
+    ),
+    (usual) => {
+      const short = usual.properties?.[String(shorthand)];
+      return { anyOf: [usual, { type: "null" }, ...(typeof short === "object" ? [short] : [])] };
+    },
   );
 
 export const table = <Value extends z.ZodType>(key: z.ZodType<string>, value: Value) =>
-  z.preprocess((given) => (isBlank(given) ? {} : given), z.record(key, value));
+  spelled(
+    z.preprocess((given) => (isBlank(given) ? {} : given), z.record(key, value)),
+    orAlso({ type: "null" }),
+  );

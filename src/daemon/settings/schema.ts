@@ -19,6 +19,7 @@ import {
   whole,
   written,
 } from "./fields.js";
+import { orAlso, spelled } from "./json-schema.js";
 
 const DAY = 86_400;
 const tag = () => whole(0, 0xffff);
@@ -68,12 +69,13 @@ const ruleShape = {
 
 const origination = section({ metric: metric().default(1), tag: tag().default(0) });
 /** `true`, or keys with values, turn it on. */
-const originated = z
-  .preprocess((value) => {
+const originated = spelled(
+  z.preprocess((value) => {
     const given = flag().safeParse(value);
     return given.success ? (given.data ? {} : undefined) : value;
-  }, origination.optional())
-  .optional();
+  }, origination.optional()),
+  orAlso({ type: "boolean" }),
+).optional();
 
 export const misbehaviorShape = {
   claims: list(section({ prefix: prefix(), metric: whole(1, 16) })).default([]),

@@ -1,0 +1,33 @@
+# yaml-language-server: $schema=/usr/local/lib/node_modules/riptp/dist/schemas/settings.json
+# Check it with `riptp check`. Times are in seconds, and docs/settings.md has every key.
+version: 1
+
+interfaces:
+  - name: eth0 # or a pattern, like eth*
+    # auth: { type: hmac-sha256, keys: [{ id: 1, secret-file: eth0.secret }] }
+  - name: lan0
+    passive: true # announce its networks, and speak no RIP on it
+
+timers: { update: 30, timeout: 180, garbage: 120 }
+
+validation:
+  mode: observe # report only. Change it to enforce when `riptp show findings` holds no surprise
+  # A default route has no address of its own to probe.
+  # probe-addresses: [{ prefix: 0.0.0.0/0, address: 192.0.2.1 }]
+  # exempt: { tags: [100] } # redistributed routes are farther than their metric says
+
+# The first rule that a route meets decides. A route that meets none is permitted.
+# import:
+#   - { prefixes: [10.0.0.0/8 le 24] }
+#   - { action: deny }
+
+# redistribute: { static: { metric: 2, tag: 100 } }
+
+# A stronger audit, if every router announces one /32 in this range and every link costs 1.
+# audit: { routers: 10.255.0.0/16 }
+
+# For quarantine by an operator's order, and for the watch. `riptp keygen` makes both files.
+# peers: { key-file: router.key, keyring: keyring.yaml }
+# watch: { k: 1, round: 10 }
+
+# metrics: { port: 9520 }

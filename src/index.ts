@@ -1,0 +1,35 @@
+/** riptp as a library: the codec, the Router and the audit. Nothing here loads a native module. */
+import { audit } from "./audit/audit.js";
+import { finish } from "./audit/canonical.js";
+import { explain, type Inconsistency } from "./audit/state.js";
+import { interpretState } from "./daemon/offline/state-file.js";
+import { interpretSettings } from "./daemon/settings/settings.js";
+import type { RouterSettings } from "./router/router.js";
+
+export { parseAddress, parsePrefix } from "./daemon/settings/notation.js";
+export type { Finding } from "./rip/findings.js";
+export type * from "./router/ports.js";
+export { Router, type RouterSettings } from "./router/router.js";
+export { neighborViews, type RouteView, routeViews } from "./router/views.js";
+export { type Address, formatAddress, formatPrefix, maskOf, type Prefix } from "./wire/address.js";
+export { decodePacket, type Entry, encodePacket, type Packet } from "./wire/rip.js";
+
+/** Takes what a settings file would hold, and throws an error that names any mistake. */
+export function routerSettings(written: unknown): RouterSettings {
+  return interpretSettings(written).router;
+}
+
+export interface StateAudit {
+  readonly consistent: boolean;
+  readonly inconsistencies: readonly { readonly test: Inconsistency["test"]; readonly text: string }[];
+}
+
+/** Strong Detection on what a state file would hold. */
+export function auditState(written: unknown): StateAudit {
+  const state = interpretState(written);
+  const inconsistencies = finish(audit(state)).inconsistencies.map((found) => ({
+    test: found.test,
+    text: explain(state.names, found),
+  }));
+  return { consistent: inconsistencies.length === 0, inconsistencies };
+}

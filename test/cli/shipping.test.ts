@@ -1,0 +1,70 @@
+import { spawnSync } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
+import { Ajv } from "ajv";
+import { expect, test } from "vitest";
+import { parse } from "yaml";
+import { auditState, decodePacket, parseAddress, Router, routerSettings, routeViews } from "../../src/index.js";
+import { VirtualClock } from "../../src/sim/clock.js";
+import { capture } from "../support/captures.js";
+import { fileWith, RIPTP, riptp, scratch } from "../support/files.js";
+import { need } from "../support/kernel-world.js";
+
+const read = (file) => readFileSync(file, "utf8");
+const validator = (name) => new Ajv({ strict: false }).compile(JSON.parse(read(`dist/schemas/${name}.json`)));
+/** The example with every setting in its comments turned on. */
+const EXAMPLE = read("deploy/riptp.yaml").replace(/^( *)# (?=[a-z-]+:( [[{]|$)| {2}- )/gm, "$1");
+
+test("the JSON Schemas take the shipped files, and refuse a wrong key or value", () => {
+  const [settings, lab] = ["settings", "lab"].map(validator);
+  for (const file of readdirSync("lab"))
+    expect([file, lab(parse(read(`lab/${file}`))) || lab.errors]).toEqual([file, true]);
+  expect(settings(parse(EXAMPLE)) || settings.errors).toBe(true);
+  expect([
+    settings({ interfaces: ["eth0"], timer: {} }),
+    settings({ interfaces: ["eth0"], validation: "sideways" }),
+  ]).toEqual([false, false]);
+  expect(lab({ routers: { a: { settings: { validation: { mod: "off" } } } } })).toBe(false);
+});
+
+test("the example's settings are valid, those in comments too", () => {
+  const folder = scratch();
+  riptp("keygen", "r", "--out", `${folder}/router.key`, "--keyring", `${folder}/keyring.yaml`);
+  fileWith("sesame", "eth0.secret", folder);
+  expect(JSON.parse(riptp("check", fileWith(EXAMPLE, "all.yaml", folder), "--json").stdout).watch.round).toBe(10);
+});
+
+test("systemd finds nothing wrong with the unit", (context) => {
+  need(context, "systemd-analyze");
+  expect(spawnSync("systemd-analyze", ["verify", "deploy/riptp.service"], { encoding: "utf8" })).toMatchObject({
+    status: 0,
+    stderr: "",
+  });
+});
+
+test("the commands without Linux networking need no native module", () => {
+  const status = (...argv) => spawnSync(process.execPath, ["--no-addons", RIPTP, ...argv]).status;
+  const offline = [
+    ["check", "deploy/riptp.yaml"],
+    ["audit", fileWith("vectors: {a: {b: 1}}")],
+    ["decode", fileWith(capture([]))],
+    ["sim", "detection", "--seconds", "1"],
+    ["sim", "recovery", "--runs", "1"],
+    ["sim", "forwarding", "--size", "3", "--rounds", "1"],
+  ];
+  expect(offline.map((argv) => status(...argv))).toEqual(offline.map(() => 0));
+  expect(status("monitor", "no-such-link")).toBe(2);
+});
+
+test("the library's Router runs on ports of the caller's own", () => {
+  const [clock, sent, ignore] = [new VirtualClock(), [], () => {}];
+  const router = new Router(routerSettings({ interfaces: ["eth0"] }), {
+    ...{ clock, random: () => 0.5, sequence: () => 0, sendProbe: ignore, log: { info: ignore, warn: ignore } },
+    transport: { open: ignore, close: ignore, send: (_, payload) => sent.push(decodePacket(payload)) },
+    forwarding: { install: ignore, remove: ignore },
+  });
+  const addresses = [{ local: parseAddress("10.0.0.1"), subnet: { address: parseAddress("10.0.0.0"), length: 24 } }];
+  router.setInterfaces([{ index: 2, name: "eth0", up: true, loopback: false, addresses }]);
+  clock.advance(10);
+  expect([sent[0].command, [...routeViews(router)][0].prefix]).toEqual(["request", "10.0.0.0/24"]);
+  expect(auditState({ weights: "unit", vectors: { a: { b: 2 } } }).consistent).toBe(false);
+});
