@@ -1,16 +1,27 @@
 import { expect, test } from "vitest";
 import { fileWith, riptp } from "../support/files.js";
 
-test.each(["", "run", "check", "show", "probe", "lab", "lab run"])("riptp %s --help has an example", (command) => {
-  expect(riptp(...command.split(" ").filter(Boolean), "--help")).toMatchObject({
-    status: 0,
-    stdout: expect.stringMatching(/Examples?:\n {2}riptp /),
-  });
-});
+const subcommands = (...path) =>
+  [...riptp(...path, "--help").stdout.matchAll(/^ {2}(?!help|riptp)([a-z]+) .*\S {2}/gm)].map(([, name]) =>
+    [...path, name].join(" "),
+  );
+
+test.each(["", ...subcommands(), ...subcommands("lab"), ...subcommands("sim")])(
+  "riptp %s --help has an example",
+  (command) => {
+    expect(riptp(...command.split(" ").filter(Boolean), "--help")).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/Examples?:\n {2}riptp /),
+    });
+  },
+);
 
 test.each([
   ["frobnicate", "unknown command"],
   ["run", "name the interfaces"],
+  ["lab run lair", "use one of: audit"],
+  ["quarantine 10.0.0.2 --algorithm rollback", "needs --since"],
+  ["audit /no/such.json", "there is no such file"],
   ["check /no/such.yaml", "there is no such file"],
   ["show routes --json --socket /no/such.sock", "no daemon listens"],
   ["probe 10.0.0.1/8 --via 10.0.0.2 --metric 1", "host bits"],

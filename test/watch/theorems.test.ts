@@ -81,10 +81,10 @@ test("a quiet check costs under 150 bytes for 200 packets", () => {
 });
 
 test("segments are counted as by hand", () => {
-  // On a line of four with k = 1, there are two segments in each direction.
+  // On a line of four with k = 1, there are two segments.
   expect(countSegments(line(4), 1)).toEqual({
-    ends: { mean: 2, most: 2 },
-    pairs: { mean: 3, most: 4 },
+    ends: { mean: 1, most: 1 },
+    pairs: { mean: 2, most: 2 },
     watchers: { mean: 42, most: 56 },
   });
 });

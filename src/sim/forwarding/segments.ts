@@ -22,7 +22,10 @@ const spread = (counts: readonly number[]) => ({
   most: Math.max(...counts),
 });
 
-/** Each direction is a segment of its own. */
+const keyOf = (path: readonly number[]): string =>
+  ((path[0] ?? 0) < (path.at(-1) ?? 0) ? path : path.toReversed()).join();
+
+/** A segment and its reverse count as one. */
 export function countSegments(graph: Graph, k: number) {
   const [ofEnds, ofPairs] = [new Map<string, number[]>(), new Map<string, number[]>()];
   for (const [destination, nextHops] of nextHopsOf(graph).entries()) {
@@ -30,9 +33,9 @@ export function countSegments(graph: Graph, k: number) {
       // Every later part of a path is the start of another router's path.
       const path = [source];
       for (let next = nextHops[source] ?? -1; next >= 0 && path.length < k + 2; next = nextHops[next] ?? -1) {
-        if (path.push(next) >= 3) ofEnds.set(path.join(), [source, next]);
+        if (path.push(next) >= 3) ofEnds.set(keyOf(path), [source, next]);
       }
-      if (path.length === k + 2 || (path.length >= 3 && path.at(-1) === destination)) ofPairs.set(path.join(), path);
+      if (path.length === k + 2 || (path.length >= 3 && path.at(-1) === destination)) ofPairs.set(keyOf(path), path);
     }
   }
   const tally = (segments: Map<string, number[]>) => {
