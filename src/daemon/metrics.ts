@@ -24,7 +24,7 @@ function census(router: Router): { routes: number; held: number; corrected: numb
   return counts;
 }
 
-export function snapshot(router: Router): Registry {
+function snapshot(router: Router): Registry {
   const registry = new Registry();
   const add = (name: string, help: string, samples: number | readonly Sample[]) => {
     const all: readonly Sample[] = typeof samples === "number" ? [[{}, samples]] : samples;

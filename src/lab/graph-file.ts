@@ -46,6 +46,7 @@ class Builder {
 }
 
 function readEdgeList(text: string, builder: Builder): void {
+  let columns = 0;
   for (const [index, line] of text.split("\n").entries()) {
     builder.line = index + 1;
     const words = line.replace(/#.*/, "").match(/[^\s,;"]+/g) ?? [];
@@ -53,7 +54,10 @@ function readEdgeList(text: string, builder: Builder): void {
     if (first === undefined) continue;
     if (/[\ufffd\0]/.test(line.replace(/#.*/, ""))) builder.refuse("this is not UTF-8 or UTF-16 text");
     if (second === undefined || words.length > 3) builder.refuse("a line names two routers, and perhaps a weight");
-    else builder.edge(first, second, weight);
+    if (columns === 0 && /^(source target|from to)$/i.test(`${first} ${second}`)) continue;
+    columns ||= words.length;
+    if (words.length !== columns) builder.refuse("either every line has a weight or none; put a title behind #");
+    builder.edge(first, second, weight);
   }
 }
 

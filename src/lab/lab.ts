@@ -12,8 +12,9 @@ import type { Backend, BackendKind, BuildOptions } from "./backend.js";
 import { attempt, inParallel, run, waitFor } from "./commands.js";
 import { demandEngine } from "./docker/image.js";
 import { addressCommands, defaultGateway, defaultRouteCommands } from "./node-setup.js";
-import type { Fields, Plan, RouterPlan } from "./plan.js";
+import type { Plan } from "./plan.js";
 import { LabEntry } from "./registry.js";
+import type { Fields, RouterPlan } from "./router-plan.js";
 import { controlSocket, filesOf, speakerOf } from "./speakers.js";
 import type { LabNode, Port } from "./topology.js";
 

@@ -5,7 +5,7 @@ import { stringify } from "yaml";
 import { ask } from "../daemon/control-client.js";
 import { formatAddress } from "../wire/address.js";
 import { KEY_FILES, keyFilesOf } from "./keys.js";
-import type { RouterPlan } from "./plan.js";
+import type { RouterPlan } from "./router-plan.js";
 import { isPassive, type LabNode, type Port } from "./topology.js";
 
 export interface Program {

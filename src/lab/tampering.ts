@@ -1,21 +1,12 @@
 /** A router that harms what it forwards, by nftables. Probes pass, and so do RIP and the peers, which are not forwarded. */
-import { type Address, formatAddress } from "../wire/address.js";
+import { formatAddress } from "../wire/address.js";
 import { FIRST_PORT, PORTS } from "../wire/ip.js";
 import { attempt } from "./commands.js";
 import type { Lab } from "./lab.js";
+import type { Tampering } from "./steps.js";
 import type { LabNode } from "./topology.js";
 
 const MARK = "520";
-
-export interface Tampering {
-  readonly harm: "drop" | "alter" | "divert";
-  readonly percent: number;
-  /** Prefixes, already checked. */
-  readonly from: string | undefined;
-  readonly to: string | undefined;
-  /** For divert: the neighbour that gets the packets. */
-  readonly gateway: Address | undefined;
-}
 
 const ACTIONS = {
   drop: "drop",

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { Judge, type Judgement } from "./judge.js";
 import type { Lab } from "./lab.js";
-import type { Step } from "./plan.js";
+import type { Step } from "./steps.js";
 import { tamper } from "./tampering.js";
 import type { Port } from "./topology.js";
 import { startTraffic } from "./traffic.js";

@@ -2,15 +2,8 @@
 import { type Address, formatAddress } from "../wire/address.js";
 import { attempt } from "./commands.js";
 import type { Lab } from "./lab.js";
+import type { Traffic } from "./steps.js";
 import type { LabNode } from "./topology.js";
-
-export interface Traffic {
-  readonly from: LabNode;
-  readonly to: LabNode;
-  readonly protocol: "udp" | "tcp";
-  /** Packets of 1,000 bytes a second; for TCP, so many kilobytes. */
-  readonly rate: number;
-}
 
 /** The discard service (RFC 863). Its port is another, so that port 9 goes on refusing. */
 const SINK = `require("net").createServer((client) => client.on("error", () => {}).resume()).on("error", () => {}).listen(5009);
@@ -35,7 +28,7 @@ for (let n = 0; n < 100; n++) {
   socket.on("timeout", () => end(+!socket.destroy())).on("error", (error) => end(+(error.code === "ECONNREFUSED")));
 }`;
 
-export const addressOf = ({ loopback, ports }: LabNode): Address => loopback ?? ports[0]?.address ?? 0;
+const addressOf = ({ loopback, ports }: LabNode): Address => loopback ?? ports[0]?.address ?? 0;
 
 /** It flows until the lab ends. */
 export async function startTraffic(lab: Lab, { from, to, protocol, rate }: Traffic): Promise<void> {

@@ -10,7 +10,7 @@ import { FieldReader, FieldWriter } from "../wire/fields.js";
 export const VERSION = 1;
 export const Datagram = { hello: 1, frame: 2 } as const;
 export const MAX_DATAGRAM = 1280;
-export const MAX_MESSAGE = 1 << 20;
+const MAX_MESSAGE = 1 << 20;
 
 const PIECE = 1200;
 const MAC_SIZE = 16;
@@ -26,7 +26,7 @@ export type Refusal = "malformed" | "forged" | "replayed" | "oversized" | "flood
 
 export interface Remote {
   readonly id: string;
-  readonly link: Link;
+  link: Link;
   readonly address: Address;
   /** Which of its runs this is. */
   readonly boot: number;

@@ -3,7 +3,7 @@ import { type Address, type Prefix, prefixKey } from "../wire/address.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
 import { KEY_SIZE } from "./keys.js";
 
-export const MAX_STATED = 256;
+const MAX_STATED = 256;
 
 export interface Links {
   /** Its X25519 key for this run. */

@@ -22,7 +22,8 @@ const DEAD_AFTER = 10_000;
 /** Our own statements are made anew this often, for whoever refused one for its rate. */
 const REFRESH = 60_000;
 const GATHER = 100;
-const MAX_CHANNELS = 1024;
+/** With one router. */
+const MAX_CHANNELS = 64;
 const SERVICES = ["statement", "recovery", "watch"] as const;
 
 export interface PeerSettings {
@@ -45,8 +46,8 @@ export class Peers {
   readonly refused: Record<Refusal, number> = { malformed: 0, forged: 0, replayed: 0, oversized: 0, flooding: 0 };
   readonly clients = new Map<Exclude<(typeof SERVICES)[number], "statement">, PeerClient>();
   private readonly statements: Statements;
-  /** By the neighbour's address. A channel outlasts its link, so that its counters never begin again. */
-  private readonly channels = new Map<Address, Channel>();
+  /** By our address and the neighbour's. A channel outlasts its link, so that its counters never begin again. */
+  private readonly channels = new Map<string, Channel>();
   private readonly hellos = new WeakMap<Link, { bytes: Buffer; rate: TokenBucket }>();
   private readonly opened = new Set<number>();
   private readonly sessionSecret: Uint8Array;
@@ -119,7 +120,7 @@ export class Peers {
       const [version, type] = [fields.number(1), fields.number(1)];
       if (version !== VERSION || (type !== Datagram.hello && type !== Datagram.frame)) return "malformed";
       if (type === Datagram.hello) return this.hear(link, source, fields, datagram);
-      const channel = this.channels.get(source);
+      const channel = this.channels.get(`${link.local} ${source}`);
       // Its hello may be on its way.
       return channel && !this.isShunned(channel) ? channel.receive(Buffer.from(datagram)) : undefined;
     });
@@ -224,29 +225,29 @@ export class Peers {
     ];
     const { keyring } = this.settings;
     if (stated !== address || id === this.id || keyring.get(id)?.operator !== false) return "forged";
-    const known = this.channels.get(address);
-    const isSame =
-      known?.remote.id === id &&
-      known.remote.link.local === link.local &&
-      known.remote.link.interface === link.interface;
+    const key = `${link.local} ${address}`;
+    const known = this.channels.get(key);
+    const isSame = known?.remote.id === id;
     if (isSame && boot < known.remote.boot) return "replayed";
     if (isSame && boot === known.remote.boot && known.isUp) return undefined;
     // Nobody takes the address of a neighbour that is there.
     if (!isSame && known?.isUp) return "forged";
-    if (!this.helloOn(link).rate.take(this.now) || (!known && this.channels.size >= MAX_CHANNELS)) return "flooding";
+    if (!this.helloOn(link).rate.take(this.now)) return "flooding";
+    if (!known && this.all().filter(({ remote }) => remote.id === id).length >= MAX_CHANNELS) return "flooding";
     if (!isSignedBy(keyring, id, "hello", datagram)) return "forged";
     if (isSame && boot === known.remote.boot) {
+      known.remote.link = link;
       if (!this.isShunned(known)) known.greet();
       return undefined;
     }
     const channel: Channel = new Channel({ id, link, address, boot }, sharedSecret(this.sessionSecret, sessionKey), {
       clock: this.speaker.ports.clock,
-      transmit: (bytes) => this.transmit(link, address, bytes),
+      transmit: (bytes) => this.transmit(channel.remote.link, address, bytes),
       deliver: (message) => this.guarded(address, () => this.deliver(channel, message)),
       heard: () => channel.isUp || this.setUp(channel, true),
     });
     if (known?.isUp) this.setUp(known, false);
-    this.channels.set(address, channel);
+    this.channels.set(key, channel);
     if (this.isShunned(channel)) return undefined;
     this.transmit(link, address, this.helloOn(link).bytes);
     channel.greet();

@@ -5,7 +5,7 @@ import { FieldReader, FieldWriter } from "../wire/fields.js";
 import type { Refusal } from "./channel.js";
 import { type Identity, isSignedBy, type Keyring, SIGNATURE_SIZE, signed } from "./keys.js";
 
-export const MAX_STATEMENT = 32_768;
+const MAX_STATEMENT = 32_768;
 const MAX_ORDERS = 1024;
 /** For each origin: so many at once, and then one in this many milliseconds. */
 const BURST = 64;

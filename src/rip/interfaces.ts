@@ -37,7 +37,7 @@ export class RipInterface {
   }
 }
 
-export function samePrefix(a: Prefix, b: Prefix): boolean {
+function samePrefix(a: Prefix, b: Prefix): boolean {
   return a.address === b.address && a.length === b.length;
 }
 

@@ -6,7 +6,7 @@ import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
 export type Route = number;
 
 /** Where a route comes from. When we originate a prefix, what neighbours say of it is kept but not used. */
-export const ORIGINS = ["rip", "connected", "static", "kernel", "default", "summary"] as const;
+const ORIGINS = ["rip", "connected", "static", "kernel", "default", "summary"] as const;
 export type Origin = (typeof ORIGINS)[number];
 
 const FREE = 255;

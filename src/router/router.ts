@@ -30,7 +30,7 @@ export interface RouterSettings extends RipSettings {
 
 export type ValidatorFactory = (settings: TrustSettings, parts: ValidatorParts) => Validator | undefined;
 
-export const validatorForMode: ValidatorFactory = (settings, parts) => {
+const validatorForMode: ValidatorFactory = (settings, parts) => {
   if (settings.mode === "off") return undefined;
   return settings.mode === "strict" ? new StrictValidator(settings, parts) : new Enforcer(settings, parts);
 };

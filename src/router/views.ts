@@ -86,7 +86,7 @@ export function evidenceView({ probe, answer, time }: Evidence): EvidenceView {
   };
 }
 
-export function claimState(router: Router, claim: Claim): ClaimView["state"] {
+function claimState(router: Router, claim: Claim): ClaimView["state"] {
   const { routes, claims } = router.speaker.rib;
   if (claims.isInUse(claim)) return "in-use";
   const route = claims.route(claim);

@@ -9,12 +9,12 @@ import type { TrustSettings } from "./settings.js";
 export type Suspicion = "consistent" | "potentially-invalid" | "probably-invalid";
 
 /** Dist(R, i) ≤ Dist(R, A) + Dist(A, i): A's claim offers nothing better than what we have. */
-export function passesCheck1(ourMetric: number, costToA: number, metricOfA: number): boolean {
+function passesCheck1(ourMetric: number, costToA: number, metricOfA: number): boolean {
   return ourMetric <= costToA + metricOfA;
 }
 
 /** Dist(B, i) ≤ Dist(B, A) + Dist(A, i), where the way from B to A is at worst the one through us. */
-export function passesCheck2(metricOfB: number, costToB: number, costToA: number, metricOfA: number): boolean {
+function passesCheck2(metricOfB: number, costToB: number, costToA: number, metricOfA: number): boolean {
   return metricOfB <= costToB + costToA + metricOfA;
 }
 

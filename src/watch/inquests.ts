@@ -8,12 +8,11 @@ import { isSignedBy, SIGNATURE_SIZE, signed } from "../peers/keys.js";
 import type { Timer } from "../rip/ports.js";
 import { TokenBucket } from "../rip/token-bucket.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
-import type { Item } from "./ledger.js";
+import { type Item, MAX_ITEMS } from "./ledger.js";
 import { askerOf, beside, MESSAGE_KINDS, type Question, readQuestion, routersOn, writeQuestion } from "./messages.js";
 import type { Fault, WatchParts } from "./parts.js";
 import { validate } from "./validation.js";
 
-const MAX_ITEMS = 32_768;
 const NAME_SIZE = 16;
 /** For each router that opens them: so many at once, and then one in this many milliseconds. */
 const BURST = 32;
@@ -40,8 +39,9 @@ function verdictOn({ question, summaries }: Inquest, tolerance: number): Fault |
   for (const id of members) {
     const next = beside(question, id, 1);
     const silent = next.find((each) => !summaries.has(each));
-    if (silent) return { segment: [id, silent], cause: "no summary", question };
     const [sent, ...lists] = [id, ...next].map((each) => summaries.get(each)?.[0]?.items);
+    // Only a summary that is not void vouches for the routers after its signer being on the way at all.
+    if (sent && silent) return { segment: [id, silent], cause: "no summary", question };
     if (!sent || next.length === 0 || lists.includes(undefined)) continue;
     const order = lists.flatMap((list) => list?.map((item) => item.id) ?? []);
     const arrived = new Set(order);
@@ -119,7 +119,7 @@ export class Inquests {
 
     // A faulty asker may name a way that the traffic never had to take.
     const own = this.parts.isOurWay(question) ? this.parts.sample(question, key) : undefined;
-    for (const items of this.testify(own && own.length <= MAX_ITEMS ? own : undefined)) {
+    for (const items of this.testify(own)) {
       const summary = new FieldWriter().number(1, MESSAGE_KINDS.indexOf("summary")).raw(name).text(peers.id);
       if (items) summary.list(items, ({ id, flow, due }) => summary.number(4, id).number(1, flow * 2 + Number(due)));
       this.receive(undefined, signed(peers.settings.identity, "summary", summary.finish()));

@@ -7,7 +7,9 @@ import { fingerprint, mix, type PrintSink } from "./fingerprint.js";
 const MAX_PRINTS = 4_000_000;
 const MAX_FLOWS = 65_536;
 const ROUNDS_KEPT = 4;
+/** For one flow, and for one question. */
 const MAX_SAMPLED = 4096;
+export const MAX_ITEMS = 32_768;
 /** A packet with no more than this may honestly expire within a segment. */
 const LOW_TTL = 8;
 
@@ -60,6 +62,8 @@ export const sideOf = (interfaceIndex: number, isOutgoing: boolean): number => i
 
 export class Ledger {
   prints = 0;
+  /** How many prints have been looked at for samples. */
+  looks = 0;
   private readonly pages = new Map<number, Page>();
   private readonly gaps: { from: number; to: number }[];
 
@@ -137,15 +141,18 @@ export class Ledger {
       // A packet that is sent again counts again, or TCP would hide every loss.
       const repeats = new Map<number, number>();
       const name = mix(mix(naming, source), destination);
-      const most = items.length + MAX_SAMPLED;
+      const most = Math.min(MAX_ITEMS, items.length + MAX_SAMPLED);
       for (let number = Math.floor((from - margin) / this.round); number * this.round < to + margin; number++) {
         for (const { side, entries, size } of this.pages
           .get(number)
           ?.flows.get(source | 0)
           ?.get(destination | 0) ?? []) {
-          for (let at = isMeant(side) ? 0 : size; at < size; at += 2) {
-            const [print = 0, stamp = 0] = [entries[at], entries[at + 1]];
+          if (!isMeant(side)) continue;
+          this.looks += size / 2;
+          for (let at = 0; at < size; at += 2) {
+            const print = entries[at] ?? 0;
             if (mix(mix(choosing, print), naming) & ((1 << level) - 1)) continue;
+            const stamp = entries[at + 1] ?? 0;
             const time = number * this.round + (stamp >> 1);
             if (time < from - margin || time >= to + margin) continue;
             const repeat = repeats.get(print) ?? 0;

@@ -39,7 +39,13 @@ export function readQuestion(fields: FieldReader): Question {
   };
   const isSound = (path: string[]) =>
     path.length >= 3 && path[0] === question.paths[0]?.[0] && new Set(path).size === path.length;
-  if (question.paths.length === 0 || !question.paths.every(isSound) || question.to <= question.from)
+  const flows = new Set(question.flows.map(({ source, destination }) => `${source} ${destination}`));
+  if (
+    flows.size < question.flows.length ||
+    question.paths.length === 0 ||
+    !question.paths.every(isSound) ||
+    question.to <= question.from
+  )
     throw new Malformed();
   return question;
 }

@@ -63,6 +63,10 @@ export class Paths {
     else this.tables.delete(id);
   }
 
+  watches(id: string): boolean {
+    return this.tables.has(id);
+  }
+
   /** Undefined if it has no route, or has changed it since then. */
   nextHops(id: string, destination: Address, since = Infinity): readonly string[] | undefined {
     for (let length = 32; length >= 0; length--) {

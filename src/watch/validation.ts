@@ -37,7 +37,15 @@ export function orderDigest(items: readonly Item[]): number {
 /** The fewest that must be moved for the rest to be in rising order. */
 function displaced(places: readonly number[]): number {
   const tails: number[] = [];
-  for (const place of places) tails[tails.findLastIndex((tail) => tail < place) + 1] = place;
+  for (const place of places) {
+    let [low, high] = [0, tails.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if ((tails[middle] ?? 0) < place) low = middle + 1;
+      else high = middle;
+    }
+    tails[low] = place;
+  }
   return places.length - tails.length;
 }
 

@@ -15,7 +15,7 @@ import { contains } from "../wire/address.js";
 import { FieldReader } from "../wire/fields.js";
 import { Ends, type Outcome } from "./ends.js";
 import { Inquests } from "./inquests.js";
-import { type Item, Ledger, sideOf } from "./ledger.js";
+import { type Flow, type Item, Ledger, sideOf } from "./ledger.js";
 import { askerOf, beside, MAX_FLOWS, MESSAGE_KINDS, type Question } from "./messages.js";
 import { OwnHops } from "./own-hops.js";
 import type { Fault, WatchParts } from "./parts.js";
@@ -34,6 +34,8 @@ const CAPTURE_DELAY = 100;
 /** A change of route is stated, and flooded, within this time. */
 const STATEMENT_DELAY = 600;
 const SPOILED_ROUNDS = 10;
+/** The prints that we go through for one asker in one round. Past it, its checks are void. */
+const MAX_LOOKS = 20_000_000;
 
 type Outgoing = ReturnType<Ledger["outgoing"]>[number];
 
@@ -51,6 +53,7 @@ export class Watch implements PeerClient, WatchParts {
   private readonly response: Response;
   private readonly alarm: Alarm;
   private readonly escalated = new Map<number, Fault>();
+  private readonly looks = new Map<string, number>();
   private spoilers = new Map<string, number>();
   private drainedAt: number;
   private checkedRound = 0;
@@ -111,27 +114,25 @@ export class Watch implements PeerClient, WatchParts {
     const sides = channels.map(({ remote }) => sideOf(remote.link.interface.host.index, isAsker));
     this.drain();
     const isOver = this.drainedAt >= question.to + question.margin + CAPTURE_DELAY;
-    return isOver && sides.length > 0
-      ? this.ledger.sample(question, question.flows, key, (side) => sides.includes(side))
-      : undefined;
+    const spent = this.looks.get(askerOf(question)) ?? 0;
+    if (!isOver || sides.length === 0 || spent > MAX_LOOKS) return undefined;
+    const before = this.ledger.looks;
+    const items = this.ledger.sample(question, question.flows, key, (side) => sides.includes(side));
+    this.looks.set(askerOf(question), spent + this.ledger.looks - before);
+    return items;
   }
 
   isOurWay(question: Question): boolean {
     const { id } = this.peers;
-    return askerOf(question) === id || this.follows(id, question);
-  }
-
-  /** Whether this router's next hops for the question's flows have all along been those that its paths name. */
-  private follows(id: string, question: Question): boolean {
-    const named = beside(question, id, 1);
+    const named = beside(question, id, 1).sort();
+    const follows = ({ destination }: Flow) =>
+      this.paths.nextHops(id, destination, question.from - question.margin)?.join() === named.join();
+    if (askerOf(question) === id) return true;
+    // With too narrow a margin, packets in flight would seem lost.
     return (
-      named.length === 0 ||
-      question.flows.every(
-        ({ destination }) =>
-          this.paths
-            .nextHops(id, destination, question.from - question.margin)
-            ?.every((next) => named.includes(next)) && this.paths.nextHops(id, destination)?.length !== 0,
-      )
+      question.margin >= this.settings.margin &&
+      named.every((next) => this.paths.watches(next)) &&
+      (named.length === 0 || question.flows.every(follows))
     );
   }
 
@@ -150,6 +151,7 @@ export class Watch implements PeerClient, WatchParts {
     this.alarm.setFor(this.clock.now() + (latest + 1) * round + lag - now + 1);
     if (latest === this.checkedRound) return;
     this.checkedRound = latest;
+    this.looks.clear();
     this.drain();
     this.ledger.forgetBefore(now);
     this.response.review(now);

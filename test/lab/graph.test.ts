@@ -24,7 +24,7 @@ const GRAPHML = `<?xml version="1.0"?><graphml><key id="w" for="edge" attr.name=
 </graph></graphml>`;
 
 test("an edge list and GraphML give the same graph, and a lab can be made of it", () => {
-  const list = fileWith("\ufeff# links\r\n0 1 5\r\n0,1,3\r\n1\tx\r\n", "net.edges");
+  const list = fileWith("\ufeff# links\r\nsource,target,weight\r\n0 1 5\r\n0,1,3\r\n1\tx\t1\r\n", "net.edges");
   expect(readGraph(list)).toEqual(readGraph(fileWith(GRAPHML)));
   const { topology } = readLab(
     fileWith("topology: {file: net.edges, costs: true}\nrouters: {x: bird}", "l", dirname(list)),
@@ -35,6 +35,7 @@ test("an edge list and GraphML give the same graph, and a lab can be made of it"
 
 test.each([
   ["a b\nc\n", ":2: a line names two routers"],
+  ["My network\na b 3", ":2: either every line has a weight or none"],
   ["a b heavy", ':1: the weight "heavy"'],
   ["", "there is no link"],
   ["<graphml>\n<edge source='a'/>", ":2: <edge> needs the attribute target"],

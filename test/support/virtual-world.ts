@@ -2,7 +2,7 @@
 import { parsePrefix } from "../../src/daemon/settings/notation.js";
 import { interpretSettings } from "../../src/daemon/settings/settings.js";
 import { defaultGateway } from "../../src/lab/node-setup.js";
-import { merged } from "../../src/lab/plan.js";
+import { merged } from "../../src/lab/router-plan.js";
 import { interfaceViews, neighborViews, routeViews } from "../../src/router/views.js";
 import { SimNetwork, SimSegment } from "../../src/sim/network.js";
 import { formatAddress, formatPrefix } from "../../src/wire/address.js";

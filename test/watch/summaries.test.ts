@@ -141,3 +141,35 @@ test("no message crashes the watch", () => {
   fc.assert(property, { seed: 6, numRuns: 1500 });
   expect([new Set(heard.map(([kind]) => kind)).size, peers.refused.malformed > 50]).toEqual([4, true]);
 });
+
+test.each([
+  ["a router that does not exist", ["r1", "r2", "nobody"], 500],
+  ["a way that the traffic does not take", ["r5", "r4", "r3", "r2"], 500],
+  ["no margin", ["r1", "r2", "r3"], 0],
+])("a faulty asker cannot have correct routers suspected by naming %s", (_, path, margin) => {
+  const { world } = chain({ protocol: "pairs" });
+  const flows = [{ source: ip("10.255.0.1"), destination: ip("10.255.0.3"), level: 0 }];
+  for (let serial = 0; serial < 4; serial++) {
+    const from = Math.floor(world.clock.wallTime());
+    for (let tick = 0; tick < 300; tick++, world.pass(0.01)) {
+      for (const [name, towards, late] of [
+        ["r2", "r1", 0],
+        ["r3", "r2", 400],
+        ["r3", "r4", 0],
+      ]) {
+        const view = viewOf(datagram(serial * 300 + tick));
+        world
+          .router(name)
+          .observe(world.simPort(name, towards).index, false, world.clock.wallTime() + late, view, 0, 32, 32);
+      }
+    }
+    world
+      .router(path[0])
+      .watch.inquests.open(
+        { serial, from: from + 500, to: from + 2000, margin, flows, paths: [path] },
+        Buffer.alloc(8),
+      );
+  }
+  world.pass(5);
+  expect(world.show("r4", "findings").filter(({ segment }) => !segment.includes(path[0]))).toEqual([]);
+});

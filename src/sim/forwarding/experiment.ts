@@ -9,7 +9,7 @@ import { countSegments } from "./segments.js";
 import { Watchers } from "./watchers.js";
 
 /** Every router checks every other's signatures, so the time grows with the square of this. */
-export const MAX_SIMULATED = 100;
+const MAX_SIMULATED = 100;
 const ROUND = 2000;
 const PACKETS_PER_ROUND = 200;
 const TOLERANCE = 0.05;

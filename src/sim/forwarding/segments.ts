@@ -2,7 +2,7 @@
 import { arcsOf, distancesFrom, type Graph } from "../../lab/graph.js";
 
 /** For each destination, every router's next hop: of the equally good, the first. */
-export function nextHopsOf(graph: Graph): number[][] {
+function nextHopsOf(graph: Graph): number[][] {
   const arcs = arcsOf(graph);
   return arcs.map((_, destination) => {
     const distances = distancesFrom(arcs, destination);

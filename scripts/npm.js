@@ -1,0 +1,16 @@
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
+
+/** Ends the process if npm fails. */
+export function npm(...parameters) {
+  // With Node's own headers at hand, raw-socket builds without downloading them.
+  const prefix = dirname(dirname(process.execPath));
+  const headers = existsSync(join(prefix, "include/node/node.h")) ? { npm_config_nodedir: prefix } : {};
+  // Standard output is kept for what the script that follows prints.
+  const { status } = spawnSync("npm", parameters, { stdio: ["ignore", 2, 2], env: { ...headers, ...process.env } });
+  if (status === 0) return;
+  if (parameters[0] === "ci")
+    console.error("\nInstalling needs python3, make and a C++ compiler, to build raw-socket.");
+  process.exit(status ?? 1);
+}

@@ -1,0 +1,37 @@
+import { expect, test } from "vitest";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+const FAR = "10.255.0.4/32";
+
+test("a claim that comes back lower than it was proven is passed on at the old metric", () => {
+  // Undamped, so that the way back is there before the probes count as silence.
+  const world = new VirtualWorld({
+    topology: { line: 4 },
+    settings: { timers: { "triggered-min": 0, "triggered-max": 0 } },
+  });
+  world.pass(60);
+  world.setLink("r1", "r2", false);
+  world.reconfigure("r2", { misbehave: { claims: [{ prefix: FAR, metric: 2 }] } });
+  world.pass(5);
+  const metrics = new Set();
+  world.router("r1").speaker.routeListeners.add(() => metrics.add(world.view("r1", FAR)?.metric));
+  world.setLink("r1", "r2", true);
+  world.pass(20);
+  expect([...metrics].filter((metric) => metric < 16)).toEqual([4]);
+});
+
+test.each([
+  [3, "may once have been true, waits out a route timeout", false],
+  [1, "is better than any proof, is reported as soon as any other", true],
+])("a looping claim of metric %i, which %s", (metric, _, isSoon) => {
+  const world = new VirtualWorld({ topology: { line: 4 } });
+  world.pass(60);
+  for (const name of ["r2", "r3"]) world.router(name).abandon();
+  world.route("r3", FAR, "r2");
+  world.script("r2", "r1").insist({ [FAR]: metric });
+  const isReported = () => world.show("r1", "findings").length > 0;
+  world.pass(38);
+  expect(isReported()).toBe(isSoon);
+  world.pass(60);
+  expect(isReported()).toBe(true);
+});
