@@ -4,10 +4,8 @@ import { VirtualWorld } from "../support/virtual-world.js";
 const FAR = "10.255.0.4/32";
 
 test("a claim that comes back lower than it was proven is passed on at the old metric", () => {
-  // Undamped, so that the way back is there before the probes count as silence.
   const world = new VirtualWorld({
     topology: { line: 4 },
-    settings: { timers: { "triggered-min": 0, "triggered-max": 0 } },
   });
   world.pass(60);
   world.setLink("r1", "r2", false);

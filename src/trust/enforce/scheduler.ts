@@ -15,7 +15,7 @@ const ROOM_TO_CONTINUE = 2;
 const ROOM_TO_BEGIN = 4;
 /** No background task begins while this many probes from its source are unanswered. */
 const MAX_IN_FLIGHT = 8;
-/** Routine checks leave this much credit, so that challenges need not wait for the next packet. */
+/** Routine checks leave credit for half of the neighbour's claims, up to this, so that challenges need not wait. */
 const KEPT_FOR_CHALLENGES = 20;
 const NEVER_LENT = 5;
 /** How far into a background queue to look for a dossier that is ready. */
@@ -165,7 +165,7 @@ export class Scheduler {
 
   private pay(desk: Desk, { queue, sponsor }: Place, now: number): boolean {
     const payers = sponsor ? [desk, this.deskOf(sponsor)] : [desk];
-    const kept = queue === "routine" ? KEPT_FOR_CHALLENGES : 0;
+    const kept = queue === "routine" ? Math.min(KEPT_FOR_CHALLENGES, desk.docket.neighbor.claims / 2) : 0;
     const period = this.client.updatePeriod();
     let payer = payers.find(({ docket }) => docket.credit(now, period) > kept);
     // The neighbour on a link that has just come up has saved nothing, and has the most to prove.
