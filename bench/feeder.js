@@ -65,10 +65,15 @@ const tasks = {
     const seconds = (performance.now() - before.time) / 1000;
     await settle();
     const loaded = cpu();
-    await sendAll(all);
-    await sleep(1000);
+    const refreshes = [];
+    for (let count = 0; count < 4; count++) {
+      const start = cpu();
+      await sendAll(all);
+      await sleep(1000);
+      refreshes.push(cpu() - start);
+    }
     const bytes = (resident() - before.resident) / count;
-    return { seconds, cpu: loaded - before.cpu, refresh: cpu() - loaded, bytes, resident: resident() };
+    return { seconds, cpu: loaded - before.cpu, refreshes, bytes, resident: resident() };
   },
   /** When each of a few more routes was sent, in microseconds. */
   async singles() {

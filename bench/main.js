@@ -17,11 +17,12 @@ async function oneRoute({ lab, r, feed }) {
 
 async function figuresOf(type) {
   const figures = await onLine({ type }, async (line) => {
-    const { seconds, cpu, refresh, bytes, resident } = await line.feed("load", routes);
+    const { seconds, cpu, refreshes, bytes, resident } = await line.feed("load", routes);
     return {
       "table in the kernel, s": seconds,
       "CPU to load and pass on, s": cpu,
-      "CPU for a refresh, s": refresh,
+      "CPU for the first refresh, s": refreshes[0],
+      "CPU for a later refresh, s": median(refreshes.slice(1)),
       "one new route, ms": await oneRoute(line),
       "memory for a route, B": bytes,
       "memory in all, MiB": resident / 2 ** 20,

@@ -34,7 +34,11 @@ function addDetection(sim: Command): void {
   experiment(sim, "detection", "how many false distances are caught, and at what cost (the RIP-TP paper's section IV)")
     .addOption(new Option("--method <method>").choices(["strict", "enforce", "random", "off"]).default("enforce"))
     .option("--probes <K>", "for random: the entries probed in each update", numberBetween(1, 25), 2)
-    .option("--drop-threshold <n>", "for strict: Thresh_min (default: 2, as in the paper)", numberBetween(0, 5))
+    .option(
+      "--min-probes <n>",
+      "Cmin, the probes that any update pays for (default: 2, as in the paper)",
+      numberBetween(1, 5),
+    )
     .option("--size <N>", "an N × N mesh of degree N", numberBetween(3, 12), 4)
     .option("--invalid <I>", "the distances that the central router lowers by one", numberBetween(0, 10_000), 3)
     .option("--fail-rate <P>", "the chance that a link fails, each second", share, 0.1)

@@ -24,8 +24,8 @@ export interface DetectionOptions {
   /** The share of routers that validate. */
   readonly deployment: number;
   readonly loss: number;
-  /** Thresh_min, if not the paper's 2. */
-  readonly dropThreshold?: number;
+  /** Cmin, if not the paper's 2. */
+  readonly minProbes?: number;
   readonly icmpLimits: boolean;
 }
 
@@ -98,7 +98,7 @@ export function runDetection(options: DetectionOptions) {
 
   // The paper's routers keep one next hop.
   const settingsOf = (mode: string) =>
-    graphSettings({ "max-paths": 1, audit: "off", validation: { mode, "min-drop-threshold": options.dropThreshold } });
+    graphSettings({ "max-paths": 1, audit: "off", validation: { mode, "min-probes": options.minProbes } });
   const [checking, plain] = [settingsOf(method === "random" ? "strict" : method), settingsOf("off")];
   const baseline: ValidatorFactory = (settings, parts) => new RandomProbing(settings, parts, options.probes);
   const routers = nodes.map((node, index) => {
