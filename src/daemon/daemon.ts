@@ -49,6 +49,13 @@ class Daemon {
       (interfaceIndex, source, port, payload) => this.router.receiveRip(interfaceIndex, source, port, payload),
       () => this.kernel.flush(),
     );
+    const peerTransport = new RipSockets(
+      this.throttled,
+      (interfaceIndex, source, _, payload) => this.router.receivePeer(interfaceIndex, source, bytesOf(payload)),
+      () => this.kernel.flush(),
+      PEER_PORT,
+    );
+    transport.precededBy = peerTransport;
     const probes = new ProbeSockets(this.throttled, (datagram) => this.router.receiveAnswer(datagram));
     this.closers.push(() => probes.close());
     this.router = new Router(initial.router, {
@@ -56,12 +63,7 @@ class Daemon {
       random: secureRandom,
       log: this.log,
       transport,
-      peerTransport: new RipSockets(
-        this.throttled,
-        (interfaceIndex, source, _, payload) => this.router.receivePeer(interfaceIndex, source, bytesOf(payload)),
-        () => this.kernel.flush(),
-        PEER_PORT,
-      ),
+      peerTransport,
       capture: new PacketRing((index, isOutgoing, time, view, start, end, size) =>
         this.router.observe(index, isOutgoing, time, view, start, end, size),
       ),

@@ -14,6 +14,9 @@ import { speakerOf } from "./speakers.js";
 import { isRouter, type LabNode } from "./topology.js";
 import { delivered } from "./traffic.js";
 
+/** Each kernel's changes are timed by a process of its own, so two that are this close may be seen in the wrong order. */
+const TIMING_ERROR = 5;
+
 export interface Judgement {
   readonly description: string;
   readonly passed: boolean;
@@ -66,7 +69,10 @@ export class Judge {
     if (condition.kind === "converged") return this.converged();
     if (condition.kind === "no-loops") {
       const { looping } = loopsSince(lab, this.since);
-      return { ...verdict(looping === 0, `there were loops for ${looping} ms`), final: looping > 0 };
+      return {
+        ...verdict(looping <= TIMING_ERROR, `there were loops for ${looping} ms`),
+        final: looping > TIMING_ERROR,
+      };
     }
     if (condition.kind === "no-findings") return this.noFindings(condition.routers);
     if (condition.kind === "finding" || condition.kind === "inconsistent" || condition.kind === "suspects") {

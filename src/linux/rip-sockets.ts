@@ -79,6 +79,8 @@ export class RipSockets implements Transport {
   // A little larger than the limit, so that a longer packet shows as too long.
   private readonly incoming = new Messages(MAX_RECEIVED_SIZE + 8, 0);
   private readonly outgoing = new Messages(MAX_RECEIVED_SIZE, 32);
+  /** What waits there is handled before what we have just read. A purge's query must come before the poison that follows it. */
+  precededBy: RipSockets | undefined;
   private queued = 0;
   private queuedOn = 0;
 
@@ -143,6 +145,8 @@ export class RipSockets implements Transport {
     const { incoming } = this;
     const { bytes } = incoming;
     const count = recvmmsg(fd, incoming.address, BATCH, 0, null);
+    const other = this.precededBy?.sockets.get(interfaceIndex);
+    if (other) this.precededBy?.receive(other.fd, interfaceIndex);
     for (let index = 0; index < count; index++) {
       const slot = incoming.slot(index);
       const payload = new DataView(bytes.buffer, slot + Slot.payload, incoming.receivedSize(index));

@@ -12,6 +12,8 @@ import type { RecoveryMessage, RecoveryTable } from "./recovery.js";
 
 /** Lost prefixes stay unreachable until the order has surely reached every peer. */
 const REMOVAL = 500;
+/** An update from before a query may be read after it. Nothing is thawed this soon. */
+const MUTE = 100;
 /** For so long after each step, triggered updates go out undamped. */
 const HURRY = 5000;
 
@@ -53,7 +55,11 @@ export class RipTable implements RecoveryTable<Address> {
   }
 
   forget(address: Address, destinations: readonly number[]): void {
+    const { rib, ports } = this.speaker;
+    const mute = { address, destinations: new Set(destinations) };
     this.withdraw(destinations, (neighbor) => neighbor.address === address);
+    rib.muted.add(mute);
+    ports.clock.after(MUTE, () => rib.muted.delete(mute));
   }
 
   cut(address: Address): void {

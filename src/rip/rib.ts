@@ -23,6 +23,8 @@ export class Rib {
   revision = 0;
   /** The keys of prefixes that are unreachable for now, whatever is claimed. */
   readonly frozen = new Set<number>();
+  /** New claims by these neighbours to these prefixes are not taken. */
+  readonly muted = new Set<{ readonly address: Address; readonly destinations: ReadonlySet<number> }>();
   /** By the key of a prefix: the neighbours that get its traffic only if no other can. */
   readonly avoided = new Map<number, ReadonlySet<Address>>();
   /** Sees a claim as it is before it changes or goes. A new one has the metric infinity. */
@@ -140,7 +142,8 @@ export class Rib {
       return NONE;
     }
     if (claim === NONE) {
-      if (!this.hasRoom(neighbor, route === NONE)) return NONE;
+      if (!this.hasRoom(neighbor, route === NONE) || (this.muted.size > 0 && this.isMuted(neighbor, entry)))
+        return NONE;
       if (route === NONE) route = routes.add(entry.address, entry.length);
       claim = claims.add(route, neighbor);
     }
@@ -152,6 +155,11 @@ export class Rib {
     this.admission.claimChanged(claim, previousMetric);
     this.select(route, false);
     return claim;
+  }
+
+  private isMuted(neighbor: Neighbor, { address, length }: UpdateEntry): boolean {
+    const key = prefixKey(address, length);
+    return [...this.muted].some((mute) => mute.address === neighbor.address && mute.destinations.has(key));
   }
 
   private repeats(claim: Claim, { metric, tag, gateway }: UpdateEntry): boolean {

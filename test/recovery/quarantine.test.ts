@@ -2,6 +2,9 @@ import { describe, expect, test } from "vitest";
 import { shortestPaths } from "../../src/lab/shortest-paths.js";
 import { encodeMessage, signOrder } from "../../src/recovery/messages.js";
 import { ALGORITHMS } from "../../src/recovery/recovery.js";
+import { prefixKey } from "../../src/wire/address.js";
+import { viewOf } from "../../src/wire/rip.js";
+import { ip, packets } from "../support/packets.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
 const LIE = { misbehave: { "attract-all": true } };
@@ -158,4 +161,20 @@ test.each([undefined, 10])("a lasting finding cuts a neighbour off only if that 
   world.pass(90);
   expect(world.show("r1", "findings").length).toBeGreaterThan(0);
   expect(world.via("r1", "10.255.0.3/32")).toEqual([after ? "r7" : "r2"]);
+});
+
+test("an update that was sent before a query, and is read after it, brings no false route back", () => {
+  const world = grid();
+  spread(world, "r6");
+  const [r1, r2] = ["r1", "r2"].map((name) => world.router(name));
+  const [address, { index }] = [ip(world.address("r2", "r1")), world.simPort("r1", "r2")];
+  const query = encodeMessage({ kind: "query", id: 1, destinations: [prefixKey(ip("10.255.0.12"), 32)] });
+  r2.peers.send(
+    r2.peers.up().find(({ remote }) => remote.id === "r1"),
+    "recovery",
+    query,
+  );
+  world.pass(0.002);
+  r1.receiveRip(index, address, 520, viewOf(packets({ "10.255.0.12/32": 2 })[0]));
+  expect(world.via("r1", "10.255.0.12/32")).toEqual(["r5"]);
 });
