@@ -64,7 +64,11 @@ export class Misbehavior implements Distortion {
     const claimed = this.claims.get(key);
     if (claimed !== undefined) return claimed;
     if (honest === OMITTED) return this.retracted.has(key) ? INFINITY : OMITTED;
-    if (this.settings?.attractAll && this.routes.isReachable(route)) return 1;
+    if (this.settings?.attractAll && this.routes.isReachable(route)) {
+      // It stays claimed when the neighbours, now routing through us, have poisoned our own way there.
+      this.claims.set(key, 1);
+      return 1;
+    }
     return this.lowered.has(route) && honest > 1 && honest < INFINITY ? honest - 1 : honest;
   }
 
