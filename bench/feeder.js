@@ -1,4 +1,4 @@
-// Runs in node x of line.js, and watches the router's processes through /proc: feeder.js TASK COUNT PID…
+// Runs in node x of line.js, and watches the router's processes through /proc: feeder.js TASK COUNT BUFFER PID…
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { encodePacket } from "../dist/wire/rip.js";
 
 const FIRST = 0x64400000;
-const [task, given, ...pids] = process.argv.slice(2);
+const [task, given, buffer, ...pids] = process.argv.slice(2);
 const count = Number(given);
 const proc = (pid, file) => readFileSync(`/proc/${pid}/${file}`, "utf8");
 const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -33,10 +33,12 @@ const socket = createSocket("udp4").bind(520);
 await once(socket, "listening");
 const send = (bytes) => new Promise((sent) => socket.send(bytes, 520, "10.0.1.2", sent));
 
-/** As fast as the router drains its socket, within the smallest buffer of the three, which is FRR's. */
+/** As fast as the router drains its socket, whose buffer is never quite filled. A packet takes up to 2,304 bytes of it. */
 async function sendAll(all) {
+  const window = Math.floor(buffer / 3 / 2304);
   for (const [index, bytes] of all.entries()) {
-    while (index % 24 === 0 && queued() > 40_000) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 0.2);
+    while (index % window === 0 && queued() > buffer / 2)
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 0.2);
     await send(bytes);
   }
 }
@@ -59,7 +61,7 @@ const tasks = {
     await settle(2000);
     const before = { routes: installed(), cpu: cpu(), resident: resident(), time: performance.now() };
     await sendAll(all);
-    for (const end = before.time + 300_000; installed() - before.routes < count; await sleep(10)) {
+    for (const end = before.time + 60_000; installed() - before.routes < count; await sleep(10)) {
       if (performance.now() > end) throw new Error(`only ${installed() - before.routes} routes were installed`);
     }
     const seconds = (performance.now() - before.time) / 1000;

@@ -2,6 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
+import { waitFor } from "../dist/lab/commands.js";
 import { Lab } from "../dist/lab/lab.js";
 import { interpretLab } from "../dist/lab/plan.js";
 import { speakerOf } from "../dist/lab/speakers.js";
@@ -29,8 +30,11 @@ export async function onLine({ type = "riptp", timers = QUIET, listeners = 1, me
     const pids = speakerOf(r)
       .programs("", [])
       .map(({ name }) => readFileSync(join(lab.home(r), `${name}.pid`), "utf8").trim());
+    const sockets = () => lab.exec(r, ["ss", "-uanm", "sport = :520"]);
+    await waitFor(async () => /rb\d/.test(await sockets()), 10);
+    const [, buffer] = /rb(\d+)/.exec(await sockets());
     const feed = async (task, count) =>
-      JSON.parse(await lab.exec(x, [process.execPath, here("feeder.js"), task, String(count), ...pids]));
+      JSON.parse(await lab.exec(x, [process.execPath, here("feeder.js"), task, String(count), buffer, ...pids]));
     return await use({ lab, r, x, feed });
   } finally {
     await lab.destroy();
