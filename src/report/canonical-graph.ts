@@ -32,5 +32,11 @@ export function drawCanonicalGraph(names: readonly string[], graph: Weights, mar
     return [element("circle", { cx: x, cy: y, r: 7, fill }), label(x, y - 13, fill, names[node] ?? "")];
   });
   const { x, y } = extentOf(points);
-  return drawing(Math.ceil(Math.max(0, x) + MARGIN), Math.ceil(Math.max(0, y) + MARGIN), ...wires, ...nodes);
+  return drawing(
+    "The canonical graph",
+    Math.ceil(Math.max(0, x) + MARGIN),
+    Math.ceil(Math.max(0, y) + MARGIN),
+    ...wires,
+    ...nodes,
+  );
 }

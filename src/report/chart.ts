@@ -10,7 +10,7 @@ export interface Panel {
   readonly label: string;
   /** A level to compare with. */
   readonly mark?: { readonly value: number; readonly label: string };
-  readonly logarithmic?: boolean;
+
   /** For each series, a value at each x. */
   readonly lines: readonly (readonly Estimate[])[];
 }
@@ -41,24 +41,19 @@ const line = (x1: number, y1: number, x2: number, y2: number, more: object) =>
 const tickLabel = (value: number) =>
   value >= 1e6 ? `${value / 1e6} M` : value >= 1e3 ? `${value / 1e3} k` : String(Number(value.toPrecision(6)));
 
-function ticksOf({ lines, mark, logarithmic }: Panel): number[] {
-  const means = lines.flat().map(({ mean }) => mean);
-  const top = Math.max(mark?.value ?? 0, ...means) || 1;
-  if (logarithmic) {
-    const [low, high] = [Math.floor(Math.log10(Math.max(1, Math.min(...means)))), Math.ceil(Math.log10(top))];
-    return Array.from({ length: Math.max(1, high - low) + 1 }, (_, index) => 10 ** (low + index));
-  }
+function ticksOf({ lines, mark }: Panel): number[] {
+  const top = Math.max(mark?.value ?? 0, ...lines.flat().map(({ mean, margin }) => mean + margin)) || 1;
   const unit = 10 ** Math.floor(Math.log10(top / 5));
   const step = unit * ([1, 2, 5].find((factor) => factor * unit * 6 >= top) ?? 10);
-  return Array.from({ length: Math.ceil(top / step - 1e-9) + 1 }, (_, index) => index * step);
+  return Array.from({ length: Math.ceil(top / step - 0.05) + 1 }, (_, index) => index * step);
 }
 
 function drawPanel(panel: Panel, { xs, xLabel }: Chart): string[] {
   const { left, top, width, height } = PLOT;
   const ticks = ticksOf(panel);
-  const scale = (value: number) => (panel.logarithmic ? Math.log10(Math.max(1, value)) : value);
-  const [low, high, first, last] = [scale(ticks[0] ?? 0), scale(ticks.at(-1) ?? 1), xs[0] ?? 0, xs.at(-1) ?? 1];
-  const yOf = (value: number) => top + height * (1 - Math.min(1, Math.max(0, (scale(value) - low) / (high - low))));
+
+  const [high, first, last] = [ticks.at(-1) ?? 1, xs[0] ?? 0, xs.at(-1) ?? 1];
+  const yOf = (value: number) => top + height * (1 - Math.min(1, Math.max(0, value / high)));
   const xOf = (index: number) => left + 10 + ((width - 20) * ((xs[index] ?? 0) - first)) / (last - first || 1);
   const level = (value: number, style: object) => line(left, yOf(value), left + width, yOf(value), style);
   const { mark } = panel;
@@ -100,5 +95,12 @@ export function chart(data: Chart): string {
     element("g", { transform: `translate(${index * PANEL_WIDTH})` }, ...drawPanel(panel, data)),
   );
   const width = Math.ceil(Math.max(x, data.panels.length * PANEL_WIDTH, 6.6 * data.caption.length));
-  return drawing(width, PLOT.top + PLOT.height + 48, text(14, 20, data.caption, "start"), ...legend, ...panels);
+  return drawing(
+    data.caption,
+    width,
+    PLOT.top + PLOT.height + 48,
+    text(14, 20, data.caption, "start"),
+    ...legend,
+    ...panels,
+  );
 }

@@ -13,8 +13,8 @@ export function element(name: string, attributes: Attributes, ...inner: readonly
   return `<${name}${written.join("")}>${inner.join("")}</${name}>`;
 }
 
-export function drawing(width: number, height: number, ...inner: readonly string[]): string {
+export function drawing(title: string, width: number, height: number, ...inner: readonly string[]): string {
   const frame = { xmlns: "http://www.w3.org/2000/svg", width, height, viewBox: `0 0 ${width} ${height}` };
   const paper = element("rect", { width, height, fill: "#fff" });
-  return `${element("svg", { ...frame, "font-family": "sans-serif", "font-size": 12 }, paper, ...inner)}\n`;
+  return `${element("svg", { ...frame, "font-family": "sans-serif", "font-size": 12 }, element("title", {}, escapeText(title)), paper, ...inner)}\n`;
 }
