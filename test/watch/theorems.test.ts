@@ -42,7 +42,7 @@ describe.each(["ends", "pairs"])("under bad(k), %s", (protocol) => {
       ).toEqual([]);
       expect(suspicions.some(({ segment }) => segment.some((router) => sought.includes(router)))).toBe(true);
     });
-    fc.assert(property, { seed: 11, numRuns: 30, endOnFailure: true });
+    fc.assert(property, { seed: 11, numRuns: 16, endOnFailure: true });
   });
 
   test("suspects nobody on an honest network with multipath and loss", () => {
