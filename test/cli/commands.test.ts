@@ -19,7 +19,7 @@ test.each(["", ...subcommands(), ...subcommands("lab"), ...subcommands("sim")])(
 test.each([
   ["frobnicate", "unknown command"],
   ["run", "name the interfaces"],
-  ["lab run lair", "use one of: audit"],
+  ["lab run lair", 'did you mean "liar"'],
   ["quarantine 10.0.0.2 --algorithm rollback", "needs --since"],
   ["audit /no/such.json", "there is no such file"],
   ["check /no/such.yaml", "there is no such file"],

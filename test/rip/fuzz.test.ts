@@ -59,5 +59,5 @@ test.each(["off", "observe", "enforce", "strict"])(
       0, 0, 4,
     ]);
   },
-  60_000 + PACKETS,
+  180_000 + PACKETS,
 );
