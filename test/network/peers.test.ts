@@ -71,6 +71,14 @@ describe.concurrent("beside BIRD and FRR", () => {
         { router: "f", to: "r", via: "r" },
       ],
     });
+    // No pace can help a peer that other tests keep off the processor, so where we may, the peers go first.
+    for (const [name, program] of [
+      ["b", "bird"],
+      ["f", "ripd"],
+    ]) {
+      const pidFile = `${world.lab.home(world.node(name))}/${program}.pid`;
+      await world.exec(name, "sh", "-c", 'chrt --fifo --pid 1 "$(cat "$0")" || true', pidFile);
+    }
     const prefixes = Object.keys(many(10_000, 1, "100.0.0.0"));
     await world.ip("r", ...prefixes.map((prefix) => `route add blackhole ${prefix}`));
     // No periodic update falls inside the test, so nothing that is lost gets a second chance.
