@@ -16,6 +16,8 @@ export interface AuditSettings {
   readonly enabled: boolean;
   /** The range in which every router announces one /32, and all links cost 1. */
   readonly routers?: Prefix | undefined;
+  /** The operator says that each link costs the same at both ends. Without that, some cost explains any vectors. */
+  readonly equalCosts: boolean;
 }
 
 /** What probing knows, and can be asked. */
@@ -65,6 +67,10 @@ export class Auditor {
     return this.speaker.ports.clock.now();
   }
 
+  private get canTest(): boolean {
+    return this.settings.enabled && this.settings.equalCosts;
+  }
+
   private sleep(): void {
     this.work = undefined;
     this.alarm.setFor(this.now + this.speaker.rib.settings.timers.update);
@@ -84,14 +90,14 @@ export class Auditor {
     const { revision } = this.speaker.rib;
     this.restless = revision === this.revisions.seen ? 0 : this.restless + 1;
     this.revisions.seen = revision;
-    const isNeeded = this.suspicions.size > 0 || (this.settings.enabled && revision !== this.revisions.audited);
+    const isNeeded = this.suspicions.size > 0 || (this.canTest && revision !== this.revisions.audited);
     return isNeeded && this.restless % MAX_RESTLESS === 0;
   }
 
   private *run(): Sliced<void> {
     this.revisions.audited = this.speaker.rib.revision;
     const neighbors = this.speaker.neighbors.all().filter(({ claims }) => claims > 0);
-    const hasWork = this.settings.enabled && neighbors.length >= (this.settings.routers ? 1 : 2);
+    const hasWork = this.canTest && neighbors.length >= (this.settings.routers ? 1 : 2);
     const result: RipAudit = hasWork
       ? yield* (yield* this.gather(neighbors)).audit()
       : { inconsistencies: [], skipped: [] };
@@ -183,7 +189,7 @@ export class Auditor {
       const patience = (test === "strong" ? 2 : 1) * settings.timers.timeout;
       if (suspicion.seen < CONFIRMATIONS || this.now < suspicion.since + patience) continue;
       suspicion.finding = this.findings.begin({
-        ...{ kind: "inconsistent-state", neighbor: null, prefix, test, summary: text },
+        ...{ kind: "inconsistent-state", severity: "alert", neighbor: null, prefix, test, summary: text },
         entries: involved.map(({ neighbor, metric }) => ({
           neighbor: formatAddress(neighbor.address),
           claimed: metric,

@@ -5,6 +5,7 @@ import type { Command } from "commander";
 import type { DecodeListener, PacketRecord } from "../daemon/offline/decoder.js";
 import { keyOption, keysOf } from "./key-option.js";
 import { example, warn } from "./printing.js";
+import { placeOf } from "./tables.js";
 
 const SPOOL_AFTER = 1 << 20;
 
@@ -41,11 +42,11 @@ function textPrinter(): Printer {
       this.text += `${head(packet)} > ${packet.destination}  ${packetLines(packet)}`;
     },
     probeSeen(probe) {
-      this.text += `${head(probe)} > ${probe.destination}  probe, TTL ${probe.ttl}\n`;
+      this.text += `${head(probe)} > ${probe.destination}  ${probe.kind === "echo" ? "echo " : ""}probe, TTL ${probe.ttl}\n`;
     },
     answer(answer, probe) {
       const about = probe
-        ? `at hop ${answer.hops}, for the probe in frame ${probe.frame}`
+        ? `${placeOf(answer.kind, answer.hops)}, for the probe in frame ${probe.frame}`
         : "for a probe not seen here";
       this.text += `${head(answer)}  ${answer.kind.replace("-", " ")} ${about}\n`;
     },

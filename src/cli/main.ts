@@ -14,6 +14,7 @@ import { addQuarantine } from "./quarantine.js";
 import { addRun } from "./run.js";
 import { addShow } from "./show.js";
 import { addSim } from "./sim.js";
+import { addTrust } from "./trust.js";
 
 const manifest: { version: string } = createRequire(import.meta.url)("../../package.json");
 
@@ -28,6 +29,7 @@ for (const add of [
   addCheck,
   addShow,
   addProbe,
+  addTrust,
   addMonitor,
   addAudit,
   addDecode,

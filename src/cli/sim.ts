@@ -39,13 +39,19 @@ function addDetection(sim: Command): void {
       "Cmin, the probes that any update pays for (default: 2, as in the paper)",
       numberBetween(1, 5),
     )
+    .addOption(
+      new Option("--drop-when <reading>", "for strict: drop an update when Thresh_Drop is (default: reached)").choices([
+        "reached",
+        "exceeded",
+      ]),
+    )
     .option("--size <N>", "an N × N mesh of degree N", numberBetween(3, 12), 4)
     .option("--invalid <I>", "the distances that the central router lowers by one", numberBetween(0, 10_000), 3)
     .option("--fail-rate <P>", "the chance that a link fails, each second", share, 0.1)
     .option("--seconds <S>", "simulated time", numberBetween(1, 7 * DAY), 6000)
     .option("--deployment <share>", "the share of routers that validate", share, 1)
     .option("--loss <share>", "the share of packets that each link loses", share, 0)
-    .option("--icmp-limits", "routers limit their ICMP as Linux does", false)
+    .option("--icmp-limits", "routers limit their ICMP errors as Linux does", false)
     .addHelpText("after", example("riptp sim detection --method strict --size 4 --invalid 3 --fail-rate 0.1"))
     .action(async (options: Common & Omit<DetectionOptions, "graph"> & { size: number }) => {
       const graph = (await graphIn(options.topology)) ?? (await import("../lab/graph.js")).mesh(options.size);

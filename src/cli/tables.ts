@@ -10,10 +10,15 @@ function duration(seconds: number): string {
 
 const moment = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
 
-export function evidenceLine({ time, address, ttl, answer, from, hops }: EvidenceView): string {
+/** A reply tells only how far its probe can have gone at most. */
+export function placeOf(answer: EvidenceView["answer"], hops: number | null): string {
+  return answer === "echo-reply" ? `within ${hops} ${hops === 1 ? "hop" : "hops"}` : `at hop ${hops}`;
+}
+
+export function evidenceLine({ time, kind, address, ttl, answer, from, hops }: EvidenceView): string {
   const told = answer === "returned" ? "came back to us" : `${answer.replace("-", " ")} from ${from}`;
-  const outcome = answer === "none" ? "no answer" : `${told} at hop ${hops}`;
-  return `${moment(time)}  to ${address}, TTL ${ttl}: ${outcome}`;
+  const outcome = answer === "none" ? "no answer" : `${told} ${placeOf(answer, hops)}`;
+  return `${moment(time)}  ${kind === "echo" ? "echo" : "UDP"} to ${address}, TTL ${ttl}: ${outcome}`;
 }
 
 function claimLines(claim: ClaimView): string[] {
@@ -82,12 +87,13 @@ export function findingsTable(findings: readonly Finding[]): string {
   const rows = findings.map((each) => [
     moment(each.time),
     each.ended ? moment(each.ended) : "-",
+    each.severity,
     each.kind,
     each.neighbor ?? "-",
     each.prefix ?? "-",
     summaryOf(each),
   ]);
-  return formatTable(["Began", "Ended", "Kind", "Neighbor", "Network", "Detail"], rows);
+  return formatTable(["Began", "Ended", "Severity", "Kind", "Neighbor", "Network", "Detail"], rows);
 }
 
 export function peersTable(peers: readonly PeerView[]): string {

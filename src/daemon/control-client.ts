@@ -1,5 +1,6 @@
 import { connect } from "node:net";
 import { createInterface } from "node:readline";
+import type { Trusted } from "../router/trusting.js";
 import type { Action } from "./control-actions.js";
 import type { Rows, Topic } from "./control-protocol.js";
 import { codeOf, messageOf, UserError } from "./user-error.js";
@@ -16,9 +17,8 @@ function explain(path: string, error: unknown): string {
 
 export const ask = <Asked extends Topic>(path: string, topic: Asked): Promise<Rows[Asked][]> => exchange(path, topic);
 
-export async function tell(path: string, action: Action): Promise<void> {
-  await exchange(path, JSON.stringify(action));
-}
+/** Only `trust` is answered with a row. */
+export const tell = (path: string, action: Action): Promise<Trusted[]> => exchange(path, JSON.stringify(action));
 
 function exchange<Row>(path: string, request: string): Promise<Row[]> {
   return new Promise((resolve, reject) => {

@@ -53,8 +53,9 @@ function serve(client: Socket, router: Router): void {
     const topic = request.slice(0, request.indexOf("\n")).trim();
     if (isTopic(topic)) stream(client, TOPICS[topic](router)[Symbol.iterator]());
     else {
-      const error = act(router, topic);
-      client.end(`${JSON.stringify(error ? { error } : { end: true })}\n`);
+      const result = act(router, topic);
+      if (typeof result === "string") client.end(`${JSON.stringify({ error: result })}\n`);
+      else stream(client, [result].values());
     }
   });
 }

@@ -14,6 +14,7 @@ import { Router } from "../router/router.js";
 import { bytesOf } from "../wire/rip.js";
 import { openControlSocket } from "./control-server.js";
 import { createLogger } from "./logger.js";
+import { MemoryFile } from "./memory-file.js";
 import { quarantineFile } from "./quarantine-file.js";
 import { Sequence } from "./sequence.js";
 import type { Settings } from "./settings/settings.js";
@@ -33,6 +34,7 @@ class Daemon {
   private readonly throttled: ThrottledLog;
   private readonly kernel: Kernel;
   private readonly router: Router;
+  private readonly memoryFile: MemoryFile;
   private readonly closers: (() => void)[] = [];
   private sequence: Sequence | undefined;
 
@@ -58,6 +60,7 @@ class Daemon {
     transport.precededBy = peerTransport;
     const probes = new ProbeSockets(this.throttled, (datagram) => this.router.receiveAnswer(datagram));
     this.closers.push(() => probes.close());
+    this.memoryFile = new MemoryFile(initial.written["state-dir"], this.log);
     this.router = new Router(initial.router, {
       clock: systemClock,
       random: secureRandom,
@@ -68,9 +71,10 @@ class Daemon {
         this.router.observe(index, isOutgoing, time, view, start, end, size),
       ),
       quarantineStore: quarantineFile(initial.written["state-dir"]),
+      memoryStore: this.memoryFile,
       forwarding: this.kernel,
       sequence: () => this.sequence?.next() ?? 0,
-      sendProbe: (gateway, datagram) => probes.send(gateway, datagram),
+      sendProbe: (gateway, datagram, index) => probes.send(gateway, datagram, index),
     });
   }
 
@@ -117,6 +121,7 @@ class Daemon {
   async stop(): Promise<void> {
     await new Promise<void>((done) => this.router.stop(done));
     await this.kernel.close();
+    await this.memoryFile.close();
     for (const close of this.closers) close();
     this.log.info("stopped: routes withdrawn");
   }

@@ -6,9 +6,9 @@ import { ProbeSockets } from "../linux/probe-sockets.js";
 import { subnetsOf } from "../rip/interfaces.js";
 import { ThrottledLog } from "../rip/throttled-log.js";
 import { type EvidenceView, evidenceView } from "../router/views.js";
-import { Inquiry } from "../trust/enforce/inquiry.js";
-import { type Answer, Prober } from "../trust/prober.js";
-import { addressesOf, read } from "../trust/reading.js";
+import { isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
+import { type Answer, type Probe, Prober } from "../trust/prober.js";
+import { addressesOf, secondAddressesOf } from "../trust/reading.js";
 import { type Address, contains, formatAddress, formatPrefix, isUsableIn, type Prefix } from "../wire/address.js";
 import { UserError } from "./user-error.js";
 
@@ -27,29 +27,31 @@ export interface ProbeResult {
   readonly evidence: readonly EvidenceView[];
 }
 
-function sourceTowards(via: Address): Address {
+/** The neighbour's link, and our addresses with that link's first. */
+function wayTo(via: Address): Pick<Question, "interfaceIndex" | "sources"> {
   const hosts = new HostInterfaces();
   hosts.load();
-  const source = hosts
-    .all()
-    .flatMap(subnetsOf)
-    .find(({ local, subnet }) => local !== via && isUsableIn(subnet, via));
-  if (source) return source.local;
-  throw new UserError(`${formatAddress(via)} is not a neighbour: no interface that is up has it on its network`);
+  const own = hosts.all().flatMap((host) => subnetsOf(host).map((address) => ({ host, ...address })));
+  const link = own.find(({ local, subnet }) => local !== via && isUsableIn(subnet, via));
+  if (!link)
+    throw new UserError(`${formatAddress(via)} is not a neighbour: no interface that is up has it on its network`);
+  const second = own.filter(({ local }) => local !== link.local).slice(0, 1);
+  return { interfaceIndex: link.host.index, sources: [link, ...second].map(({ local }) => local) };
 }
 
-function explain({ verdict, metric, measured, hops, live, circle }: Inquiry, via: string): string {
-  if (verdict === "vacant")
-    return `Proven: through ${via}, a router within ${metric} hops has the network on a link of its own.`;
-  if (verdict === "proven")
-    return `Proven: through ${via}, the network lies within the ${metric} hops that metric ${metric} allows.`;
-  if (verdict === "close") {
-    return `Close: ${formatAddress(live)} is ${hops} hops away through ${via}, so it is a host behind the last router, or the claim is one hop short.`;
+function explain(measurement: Measurement, metric: number, via: string): string {
+  if (measurement.verdict === "silent")
+    return `No verdict: nothing that tells a distance came back through ${via}, as with a firewall, an aggregate or a black hole.`;
+  if (measurement.verdict === "refuted") {
+    if (measurement.circle !== undefined) return `Refuted: the way through ${via} leads back to this router.`;
+    if (measurement.cause === "no-route") return `Refuted: a router on the way through ${via} has no route there.`;
+    return `Refuted: claimed ${metric}, measured ${measurement.measured ?? `${metric + 1} or more`} through ${via}.`;
   }
-  if (circle > 0) return `Refuted: the way through ${via} leads back to this router.`;
-  if (verdict === "refuted")
-    return `Refuted: claimed ${metric}, measured ${measured ?? `${metric + 1} or more`} through ${via}.`;
-  return `No verdict: nothing that tells a distance came back through ${via}, as with a firewall, an aggregate or a black hole.`;
+  if (measurement.verdict === "close")
+    return `Close: ${formatAddress(measurement.probe.address)} is ${metric + 1} hops away through ${via}, so it is a host behind the last router, or the claim is one hop short.`;
+  if (measurement.owner === "nobody")
+    return `Proven: through ${via}, a router within ${metric} hops has the network on a link of its own.`;
+  return `Proven: through ${via}, the network lies within the ${metric} hops that metric ${metric} allows.`;
 }
 
 export async function probeByHand({ prefix, via, metric, address }: ProbeRequest): Promise<ProbeResult> {
@@ -57,7 +59,7 @@ export async function probeByHand({ prefix, via, metric, address }: ProbeRequest
   if (addresses.length === 0) throw new UserError("a default route has no address of its own; name one with --address");
   if (address !== undefined && !contains(prefix, address))
     throw new UserError(`--address must lie in ${formatPrefix(prefix)}`);
-  const source = sourceTowards(via);
+  const way = wayTo(via);
   const missing = missingPrivileges(["NET_RAW"]);
   if (missing) throw new UserError(missing);
 
@@ -65,28 +67,36 @@ export async function probeByHand({ prefix, via, metric, address }: ProbeRequest
   const log = new ThrottledLog({ info: () => {}, warn: (fields) => (failure = fields.error) }, systemClock);
   const sockets = new ProbeSockets(log, (datagram) => prober.receive(datagram));
   const prober: Prober = new Prober(
-    { clock: systemClock, random: secureRandom, sendProbe: (gateway, datagram) => sockets.send(gateway, datagram) },
-    { hopDelay: 10, timerFactor: 6, maxRate: 50 },
+    { clock: systemClock, random: secureRandom, sendProbe: (...probe) => sockets.send(...probe) },
+    { hopDelay: 10, timerFactor: 6, maxRate: 50, maxEchoRate: 250 },
   );
-  const inquiry = new Inquiry(metric, addresses);
-  const evidence: EvidenceView[] = [];
-  for (inquiry.begin("check"); inquiry.task && !failure; ) {
-    const probe = { gateway: via, source, ...inquiry.nextProbe(0) };
-    inquiry.sent++;
-    const answer = await new Promise<Answer | undefined>((finished) =>
-      prober.send(probe, { overdue: () => {}, finished }),
-    );
-    evidence.push(evidenceView({ probe, answer, time: Date.now() }));
-    inquiry.absorb(probe.address, read(probe, answer), 0);
+  const secondAddresses = address === undefined ? secondAddressesOf(prefix, []) : addresses;
+  const question = { ...way, gateway: via, metric, addresses, secondAddresses, mayEcho: true, isThorough: true };
+  const trials: { probe: Probe; answer: Answer | undefined; time: number }[] = [];
+  const flights: Promise<void>[] = [];
+  const send = (probe: Probe) =>
+    new Promise<void>((goOn) => {
+      const trial: (typeof trials)[number] = { probe, answer: undefined, time: Date.now() };
+      trials.push(trial);
+      const flight = new Promise<Answer | undefined>((finished) =>
+        prober.send(probe, { overdue: goOn, finished }, metric + 1),
+      );
+      flights.push(flight.then((answer) => void Object.assign(trial, { answer })).then(goOn));
+    });
+  let step = nextStep(question, trials, () => true);
+  // Anything short of proof may yet be changed by a late answer.
+  while (!failure && (isProbe(step) || (step.verdict !== "proven" && flights.length > 0))) {
+    await (isProbe(step) ? send(step) : Promise.all(flights.splice(0)));
+    step = nextStep(question, trials, () => true);
   }
+  prober.stop();
   sockets.close();
-  if (failure) throw new UserError(`cannot send a probe through ${formatAddress(via)}: ${failure}`);
-  const { verdict, measured } = inquiry;
+  if (failure || isProbe(step)) throw new UserError(`cannot send a probe through ${formatAddress(via)}: ${failure}`);
   return {
-    verdict: verdict === "vacant" ? "proven" : verdict === "untested" ? "silent" : verdict,
+    verdict: step.verdict,
     claimed: metric,
-    measured: measured ?? null,
-    explanation: explain(inquiry, formatAddress(via)),
-    evidence,
+    measured: step.verdict === "refuted" ? (step.measured ?? null) : null,
+    explanation: explain(step, metric, formatAddress(via)),
+    evidence: trials.map(evidenceView),
   };
 }

@@ -43,7 +43,7 @@ function snapshot(router: Router): Registry {
     neighbors.map((each): Sample => [{ neighbor: each.address, interface: each.interface }, each[field]]);
   const { routes, held, corrected } = census(router);
   const { probes, ...verdicts } = router.tally;
-  const { answered, unanswered, strayAnswers } = router.prober.counters;
+  const { echoes, answered, unanswered, strayAnswers } = router.prober.counters;
 
   add("routes", "Reachable routes.", routes);
   add("neighbors", "Neighbours heard.", byInterface("neighbors"));
@@ -55,10 +55,11 @@ function snapshot(router: Router): Registry {
   add("neighbor_bad_packets_total", "A neighbour's packets ignored.", byNeighbor("badPackets"));
   add("neighbor_bad_routes_total", "A neighbour's entries ignored.", byNeighbor("badRoutes"));
   add("neighbor_over_limit_total", "A neighbour's entries refused by a limit.", byNeighbor("overLimit"));
-  add("probes_total", "Probes sent.", probes);
+  add("probes_total", "Probes sent, of both kinds.", probes);
+  add("echo_probes_total", "Probes that were echoes.", echoes);
   add("probes_answered_total", "Probes answered.", answered);
   add("probes_unanswered_total", "Probes never answered.", unanswered);
-  add("stray_answers_total", "ICMP errors about UDP that quoted no probe in flight.", strayAnswers);
+  add("stray_answers_total", "Answers that matched no probe in flight.", strayAnswers);
   add(
     "verdicts_total",
     "Checks, by how they ended.",
@@ -81,8 +82,11 @@ function snapshot(router: Router): Registry {
     Object.entries(router.watch?.counters ?? {}).map(([outcome, count]) => [{ outcome }, count]),
   );
   add("watch_fingerprints_total", "Fingerprints taken.", router.watch?.ledger.prints ?? 0);
-  add("findings_total", "Findings raised.", router.findings.raised);
-  add("open_findings", "Findings that have not ended.", router.findings.open);
+  add("findings_total", "Alerts raised.", router.findings.raised.alert);
+  add("notices_total", "Notices raised.", router.findings.raised.notice);
+  const { alert, notice } = router.findings.open;
+  add("open_findings", "Alerts that have not ended.", alert);
+  add("open_notices", "Notices that have not ended.", notice);
   add("resident_memory_bytes", "Resident memory of the daemon.", process.memoryUsage.rss());
   return registry;
 }

@@ -69,7 +69,7 @@ export async function runMonitor(options: MonitorOptions): Promise<void> {
     ...{ clock: systemClock, random: secureRandom, log, sequence: () => 0 },
     transport: new RipTap((index, source, port, payload) => router.receiveRip(index, source, port, payload)),
     forwarding: { install: () => {}, remove: () => {} },
-    sendProbe: (gateway, datagram) => probes.send(gateway, datagram),
+    sendProbe: (gateway, datagram, index) => probes.send(gateway, datagram, index),
   });
   const follow = () => router.setInterfaces(hosts.all().filter((each) => each.name === name));
   follow();

@@ -1,4 +1,5 @@
 import { closeSync, fsyncSync, openSync, renameSync, writeFileSync } from "node:fs";
+import { open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 
 function withFile(path: string, flags: string, use: (fd: number) => void, mode?: number): void {
@@ -16,6 +17,24 @@ export function replaceFile(path: string, text: string, mode: number): void {
   withFile(`${path}.new`, "w", (fd) => writeFileSync(fd, text), mode);
   renameSync(`${path}.new`, path);
   withFile(dirname(path), "r", () => {});
+}
+
+/** As `replaceFile`, for a large file: other work goes on between the parts. */
+export async function replaceFileInParts(path: string, parts: Iterable<string>): Promise<void> {
+  const file = await open(`${path}.new`, "w", 0o600);
+  try {
+    for (const part of parts) await file.appendFile(part);
+    await file.sync();
+    await rename(`${path}.new`, path);
+  } catch (error) {
+    // On a full disk, the room is needed for the other state files.
+    await rm(`${path}.new`, { force: true });
+    throw error;
+  } finally {
+    await file.close();
+  }
+  const folder = await open(dirname(path), "r");
+  await folder.sync().finally(() => folder.close());
 }
 
 export function writeState(path: string, value: { readonly version: number } & Record<string, unknown>): void {

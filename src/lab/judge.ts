@@ -128,10 +128,11 @@ export class Judge {
       return found.kind === "forwarding-fault" && found.segment.join() === wanted.segment.join();
     if (wanted.kind === "inconsistent") return found.kind === "inconsistent-state";
     return (
-      found.kind === "false-distance" &&
+      (found.kind === "false-distance" || found.kind === "silent-way") &&
+      found.severity === "alert" &&
       this.nameOf(found.neighbor) === wanted.against.name &&
       (wanted.claimed ?? found.claimed) === found.claimed &&
-      (wanted.measured ?? found.measured) === found.measured
+      (wanted.measured === undefined || (found.kind === "false-distance" && wanted.measured === found.measured))
     );
   }
 
@@ -146,7 +147,7 @@ export class Judge {
 
   private async noFindings(routers: readonly LabNode[]): Promise<Observation> {
     for (const router of routers.filter((each) => this.lab.running.has(each))) {
-      const findings = await this.lab.show(router, "findings");
+      const findings = (await this.lab.show(router, "findings")).filter(({ severity }) => severity === "alert");
       if (findings.length > 0) return { holds: false, detail: this.recite(router, findings), final: true };
     }
     return { holds: true };

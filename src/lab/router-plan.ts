@@ -1,5 +1,6 @@
 /** What each router of a lab is to run with. */
 import { Mistake, type Path } from "../daemon/settings/document.js";
+import { isBlank } from "../daemon/settings/fields.js";
 import { interpretSettings } from "../daemon/settings/settings.js";
 import type { PeerSettings } from "../peers/peers.js";
 import type { RouterSettings } from "../router/router.js";
@@ -16,8 +17,14 @@ export interface RouterPlan {
   readonly keys: PeerSettings | undefined;
 }
 
-/** Quicker than RIP's own, so that a lesson takes seconds. */
-export const LAB_SETTINGS: Fields = { timers: { update: 5, timeout: 30, garbage: 20 } };
+export const LAB_SETTINGS: Fields = {
+  // Quicker than RIP's own, so that a lesson takes seconds.
+  timers: { update: 5, timeout: 30, garbage: 20 },
+  // A lab's liar may begin before anything has answered.
+  validation: { "first-use": "doubt" },
+  // A lab file gives each link one cost.
+  audit: { "equal-costs": true },
+};
 /** Settings are checked before the keys are made. */
 const STAND_IN_KEYS: PeerSettings = { identity: { id: "", secret: new Uint8Array() }, keyring: new Map() };
 const LABS_OWN = ["interfaces", "peers", "control-socket", "state-dir"];
@@ -33,6 +40,16 @@ export function merged(base: Fields, changes: Fields): Fields {
   return { ...base, ...Object.fromEntries(entries) };
 }
 
+/** A bare value stands for one key, and must not replace the others of its section. */
+function spelledOut(changes: Fields): Fields {
+  const sections = Object.entries({ validation: "mode", audit: "enabled" }).flatMap(([section, key]) => {
+    const value = changes[section];
+    if (!(section in changes) || isFields(value)) return [];
+    return [[section, isBlank(value) ? {} : { [key]: value }]];
+  });
+  return { ...changes, ...Object.fromEntries(sections) };
+}
+
 /** Lays changes over settings that are known to be good, so that a mistake can only be in the changes at `path`. */
 export function layered(
   base: Fields,
@@ -41,10 +58,7 @@ export function layered(
 ): { settings: Fields; timers: RouterSettings["timers"] } {
   const taken = LABS_OWN.find((key) => key in changes);
   if (taken) throw new Mistake([...path, taken], "the lab sets this itself; remove it");
-  const settings = merged(
-    base,
-    typeof changes.validation === "string" ? { ...changes, validation: { mode: changes.validation } } : changes,
-  );
+  const settings = merged(base, spelledOut(changes));
   try {
     return {
       settings,

@@ -1,6 +1,6 @@
 /** A router that harms what it forwards, by nftables. Probes pass, and so do RIP and the peers, which are not forwarded. */
 import { formatAddress } from "../wire/address.js";
-import { FIRST_PORT, PORTS } from "../wire/ip.js";
+import { ECHO_MARK, FIRST_PORT, PORTS } from "../wire/ip.js";
 import { attempt } from "./commands.js";
 import type { Lab } from "./lab.js";
 import type { Tampering } from "./steps.js";
@@ -31,6 +31,7 @@ export async function tamper(lab: Lab, router: LabNode, tampering?: Tampering): 
       `add chain ip tamper harm { type filter hook ${harm === "divert" ? "prerouting" : "forward"} priority -150; }`,
       `add rule ip tamper harm udp dport ${FIRST_PORT}-${FIRST_PORT + PORTS - 1} accept`,
       "add rule ip tamper harm meta l4proto icmp icmp type { destination-unreachable, time-exceeded } accept",
+      `add rule ip tamper harm meta l4proto icmp @th,64,32 ${ECHO_MARK} accept`,
       `add rule ip tamper harm ${victims.join(" ")} ${ACTIONS[harm]}`,
     );
     const detour = [

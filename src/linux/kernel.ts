@@ -12,6 +12,7 @@ import { HostInterfaces } from "./host-interfaces.js";
 import { AF_INET, BPF } from "./libc.js";
 import { dump, type Message, NetlinkSocket } from "./netlink.js";
 import {
+  gatewaysOf,
   type KernelRoute,
   parseRoute,
   RTM_DELROUTE,
@@ -31,6 +32,7 @@ const RETRY_REFUSED = 5000;
 interface Scan {
   readonly parts: Generator<Message[], boolean>;
   readonly foreign: ForeignRoutes;
+  readonly leftovers: Map<number, readonly Address[]>;
 }
 
 export class Kernel implements ForwardingTable {
@@ -47,7 +49,8 @@ export class Kernel implements ForwardingTable {
   private mayHaveLostRoutes = false;
   /** Until then, routes that a killed run left keep forwarding while the neighbours confirm them. */
   private keepLeftoversUntil = Infinity;
-  private hasLeftovers = false;
+  /** Their gateways, by the key of the prefix. */
+  private leftovers = new Map<number, readonly Address[]>();
   private router: Router | undefined;
 
   constructor(
@@ -85,6 +88,7 @@ export class Kernel implements ForwardingTable {
   }
 
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
+    if (this.leftovers.size > 0) this.leftovers.delete(prefixKey(address, length));
     if (this.blocked.size > 0 && this.blocked.has(prefixKey(address, length))) return;
     if (this.writer.isEmpty) this.flushing.setFor(0);
     this.writer.replace(address, length, nextHops);
@@ -95,6 +99,11 @@ export class Kernel implements ForwardingTable {
     this.writer.remove(address, length);
   }
 
+  leftover(address: Address, length: number): readonly Address[] | undefined {
+    const isKept = this.leftovers.size > 0 && this.clock.now() < this.keepLeftoversUntil;
+    return isKept ? this.leftovers.get(prefixKey(address, length)) : undefined;
+  }
+
   flush(): void {
     this.writer.flush();
   }
@@ -103,7 +112,7 @@ export class Kernel implements ForwardingTable {
   async close(): Promise<void> {
     this.events.close();
     this.resync.cancel();
-    const mayHaveLeftovers = this.hasLeftovers || this.scan !== undefined;
+    const mayHaveLeftovers = this.leftovers.size > 0 || this.scan !== undefined;
     this.scan?.parts.return(false);
     await this.writer.drain();
     for (const messages of mayHaveLeftovers ? dump(RTM_GETROUTE, AF_INET) : []) {
@@ -183,29 +192,36 @@ export class Kernel implements ForwardingTable {
 
   /** Reads a part of the kernel's table, and removes what we no longer want in it. */
   private continueScan(): void {
-    if (!this.scan) {
-      this.scan = { parts: dump(RTM_GETROUTE, AF_INET), foreign: new ForeignRoutes() };
-      this.hasLeftovers = false;
-    }
-    const { parts, foreign } = this.scan;
+    this.scan ??= { parts: dump(RTM_GETROUTE, AF_INET), foreign: new ForeignRoutes(), leftovers: new Map() };
+    const { parts, foreign, leftovers } = this.scan;
     const part = parts.next();
     const now = this.clock.now();
     for (const route of part.done ? [] : this.inOurTable(part.value)) {
       if (!this.isOurs(route)) foreign.add(route);
       else if (this.router?.speaker.installs(route.address, route.length)) continue;
-      else if (now < this.keepLeftoversUntil) this.hasLeftovers = true;
-      else this.remove(route.address, route.length);
+      else if (now < this.keepLeftoversUntil) leftovers.set(prefixKey(route.address, route.length), gatewaysOf(route));
+      else this.replaceLeftover(route);
     }
     this.resync.cancel();
-    if (part.done) this.finishScan(foreign);
+    if (part.done) this.finishScan(this.scan);
     else this.resync.setFor(now);
   }
 
-  private finishScan(foreign: ForeignRoutes): void {
+  /** A claim that was held beside the route takes its place. */
+  private replaceLeftover({ address, length }: KernelRoute): void {
+    this.router?.speaker.rib.reconsiderPrefix(prefixKey(address, length));
+    if (!this.router?.speaker.installs(address, length)) this.remove(address, length);
+  }
+
+  private finishScan({ foreign, leftovers }: Scan): void {
     const before = this.foreign;
+    const lost = [...this.leftovers.keys()].filter((key) => !leftovers.has(key));
     const { priority } = this.settings;
     this.scan = undefined;
     this.foreign = foreign;
+    this.leftovers = leftovers;
+    // They have gone with their link, or by somebody's hand.
+    if (lost.length > 0) this.router?.speaker.reconsiderAll();
     for (const key of new Set([...before.keys(), ...foreign.keys()])) {
       const isSame =
         before.kindOf(key) === foreign.kindOf(key) && before.has(key, priority) === foreign.has(key, priority);
@@ -213,7 +229,7 @@ export class Kernel implements ForwardingTable {
     }
     if (this.mayHaveLostRoutes) this.router?.speaker.reinstallAll();
     if (this.rescan) this.resync.setFor(this.clock.now() + RESYNC_DELAY);
-    if (this.hasLeftovers) this.resync.setFor(this.keepLeftoversUntil);
+    if (leftovers.size > 0) this.resync.setFor(this.keepLeftoversUntil);
     this.mayHaveLostRoutes &&= this.rescan;
     this.rescan = false;
   }

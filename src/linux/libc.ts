@@ -76,6 +76,7 @@ export const BPF = {
   headerSize: 0xb1,
   loadPayloadByte: 0x50,
   loadPayloadHalf: 0x48,
+  loadPayloadWord: 0x40,
   ifEqual: 0x15,
   ifAtLeast: 0x35,
   keep: 0x06,

@@ -3,13 +3,16 @@ import { readdirSync, readFileSync } from "node:fs";
 import raw from "raw-socket";
 import type { ThrottledLog } from "../rip/throttled-log.js";
 import { type Address, formatAddress } from "../wire/address.js";
-import { FIRST_PORT, PORTS } from "../wire/ip.js";
-import { BPF, type FilterStep, recv, SOCK_DGRAM, Socket } from "./libc.js";
+import { ECHO_MARK, ECHO_REPLY, ECHO_REQUEST, FIRST_PORT, PORTS } from "../wire/ip.js";
+import { BPF, type FilterStep, recv, SOCK_DGRAM, SOL_SOCKET, Socket } from "./libc.js";
 
 const ICMP = 1;
 const UDP = 17;
 /** A socket of this protocol takes our own IP header, and routes by the address given to `send`. */
 const RAW = 255;
+const SO_DONTROUTE = 5;
+const SOL_IP = 0;
+const IP_UNICAST_IF = 50;
 const SOL_RAW = 255;
 const ICMP_FILTER = 1;
 const UNREACHABLE = 3;
@@ -38,21 +41,25 @@ function filtersStrictly(): boolean {
   }
 }
 
-/** Frames to this host that hold UDP to a probe's port or, if asked for, an ICMP error. */
-function tapFilter(withIcmp: boolean): FilterStep[] {
+/** Frames to this host that hold a probe of either kind or, if asked for, an answer. A jump counts the steps left out. */
+function tapFilter(withAnswers: boolean): FilterStep[] {
   return [
     [BPF.loadWord, 0, 0, PACKET_TYPE],
-    [BPF.ifEqual, 0, 11, PACKET_HOST],
+    [BPF.ifEqual, 0, 15, PACKET_HOST],
     [BPF.headerSize, 0, 0, 0],
     [BPF.loadByte, 0, 0, 9],
     [BPF.ifEqual, 0, 3, UDP],
     [BPF.loadPayloadHalf, 0, 0, 2],
-    [BPF.ifAtLeast, 0, 6, FIRST_PORT],
-    [BPF.ifAtLeast, 5, 4, FIRST_PORT + PORTS],
-    [BPF.ifEqual, withIcmp ? 0 : 4, 4, ICMP],
+    [BPF.ifAtLeast, 0, 10, FIRST_PORT],
+    [BPF.ifAtLeast, 9, 8, FIRST_PORT + PORTS],
+    [BPF.ifEqual, 0, 8, ICMP],
     [BPF.loadPayloadByte, 0, 0, 0],
-    [BPF.ifEqual, 1, 0, UNREACHABLE],
-    [BPF.ifEqual, 0, 1, TIME_EXCEEDED],
+    [BPF.ifEqual, 3, withAnswers ? 0 : 6, ECHO_REQUEST],
+    [BPF.ifEqual, 4, 0, UNREACHABLE],
+    [BPF.ifEqual, 3, 0, TIME_EXCEEDED],
+    [BPF.ifEqual, 0, 3, ECHO_REPLY],
+    [BPF.loadPayloadWord, 0, 0, 8],
+    [BPF.ifEqual, 0, 1, ECHO_MARK],
     [BPF.keep, 0, 0, 0xffff],
     [BPF.keep, 0, 0, 0],
   ];
@@ -70,19 +77,24 @@ export class ProbeSockets {
     private readonly receiver: (datagram: Uint8Array) => void,
   ) {}
 
-  send(gateway: Address, datagram: Uint8Array): void {
+  send(gateway: Address, datagram: Uint8Array, interfaceIndex: number): void {
     const failed = (error: unknown) =>
       this.log.warn("probe not sent", () => ({ gateway: formatAddress(gateway), error: String(error) }));
     try {
       // raw-socket closes a socket on any error, so each is opened when it is missing.
       this.listener ??= this.openListener();
-      this.sender ??= this.open(RAW, () => (this.sender = undefined));
+      this.sender ??= this.openSender();
       this.adjustTap();
-      this.sender.send(
+      const { sender } = this;
+      const index = Buffer.alloc(4);
+      index.writeUInt32BE(interfaceIndex);
+      sender.send(
         Buffer.from(datagram),
         0,
         datagram.length,
         formatAddress(gateway),
+        // raw-socket queues what it sends, so the interface is chosen when this probe's turn has come.
+        () => sender.setOption(SOL_IP, IP_UNICAST_IF, index, index.length),
         (error) => error && failed(error),
       );
     } catch (error) {
@@ -102,9 +114,16 @@ export class ProbeSockets {
     return socket.on("close", closed);
   }
 
+  /** The gateway is on the link, even if some route says that its address lies behind another router. */
+  private openSender(): RawSocket {
+    const socket = this.open(RAW, () => (this.sender = undefined));
+    socket.setOption(SOL_SOCKET, SO_DONTROUTE, Buffer.from(Int32Array.of(1).buffer), 4);
+    return socket;
+  }
+
   private openListener(): RawSocket {
     const socket = this.open(ICMP, () => (this.listener = undefined));
-    const blockedTypes = Int32Array.of(~((1 << UNREACHABLE) | (1 << TIME_EXCEEDED)));
+    const blockedTypes = Int32Array.of(~((1 << ECHO_REPLY) | (1 << UNREACHABLE) | (1 << TIME_EXCEEDED)));
     socket.setOption(SOL_RAW, ICMP_FILTER, Buffer.from(blockedTypes.buffer), 4);
     return socket.on("message", this.receiver);
   }

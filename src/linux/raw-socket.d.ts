@@ -4,7 +4,14 @@ declare module "raw-socket" {
     on(event: "message", listener: (datagram: Buffer) => void): this;
     on(event: "error", listener: (error: Error) => void): this;
     on(event: "close", listener: () => void): this;
-    send(bytes: Buffer, offset: number, length: number, address: string, done: (error: Error | null) => void): this;
+    send(
+      bytes: Buffer,
+      offset: number,
+      length: number,
+      address: string,
+      before: () => void,
+      done: (error: Error | null) => void,
+    ): this;
     setOption(level: number, option: number, value: Buffer, length: number): void;
     close(): this;
   }

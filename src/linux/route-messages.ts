@@ -1,5 +1,6 @@
-import type { Prefix } from "../wire/address.js";
+import type { Address, Prefix } from "../wire/address.js";
 import { AF_INET } from "./libc.js";
+import { attributesOf } from "./netlink.js";
 
 export const RTM_NEWROUTE = 24;
 export const RTM_DELROUTE = 25;
@@ -13,6 +14,8 @@ export interface KernelRoute extends Prefix {
   readonly table: number;
   readonly priority: number;
   readonly protocol: number;
+  /** The message itself, for what is seldom needed. */
+  readonly body: Buffer;
 }
 
 /** Undefined for what can never meet a route of ours: another family, a type of service, a cached exception. */
@@ -24,6 +27,7 @@ export function parseRoute(body: Buffer): KernelRoute | undefined {
     table: body.readUInt8(4),
     priority: 0,
     protocol: body.readUInt8(5),
+    body,
   };
   for (let at = 12; at + 8 <= body.length; at += Math.max(4, (body.readUInt16LE(at) + 3) & ~3)) {
     const type = body.readUInt16LE(at + 2);
@@ -32,4 +36,14 @@ export function parseRoute(body: Buffer): KernelRoute | undefined {
     else if (type === Rta.table) route.table = body.readUInt32LE(at + 4);
   }
   return route;
+}
+
+export function gatewaysOf({ body }: KernelRoute): Address[] {
+  const attributes = attributesOf(body, 12);
+  const gateways = [attributes.get(Rta.gateway)];
+  const paths = attributes.get(Rta.multipath) ?? Buffer.alloc(0);
+  // Each path has eight bytes of header, of which the first two give its size, and then attributes of its own.
+  for (let at = 0; at + 8 <= paths.length; at += Math.max(8, paths.readUInt16LE(at)))
+    gateways.push(attributesOf(paths.subarray(at, at + paths.readUInt16LE(at)), 8).get(Rta.gateway));
+  return gateways.flatMap((gateway) => gateway?.readUInt32BE(0) ?? []);
 }

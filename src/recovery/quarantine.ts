@@ -22,7 +22,7 @@ const MAX_LOCAL = 1024;
 export interface RecoverySettings {
   readonly archive: ArchiveSettings;
   readonly limit: number;
-  /** A neighbour is cut off when a finding against it has lasted this long. */
+  /** A neighbour is cut off when an alert about a false distance of it has lasted this long. */
   readonly automaticAfter: number | undefined;
 }
 
@@ -255,8 +255,11 @@ export class Quarantine implements PeerClient {
     const lasting = this.findings
       .all()
       .filter(
-        ({ kind, ended, time }) =>
-          kind === "false-distance" && !ended && clock.wallTime() >= Date.parse(time) + automaticAfter,
+        ({ kind, severity, ended, time }) =>
+          kind === "false-distance" &&
+          severity === "alert" &&
+          !ended &&
+          clock.wallTime() >= Date.parse(time) + automaticAfter,
       );
     for (const neighbor of new Set(lasting.map((finding) => finding.neighbor))) {
       if (neighbor && !shunned.has(neighbor)) this.impose(neighbor, "purge");

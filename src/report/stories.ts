@@ -4,16 +4,16 @@ import { readCapture } from "../daemon/offline/capture-file.js";
 import { parseAddress, parsePrefix } from "../daemon/settings/notation.js";
 import { captureOf, type Recording } from "../lab/recorder.js";
 import type { LabNode } from "../lab/topology.js";
-import { summaryOf } from "../rip/findings.js";
+import { type Finding, summaryOf } from "../rip/findings.js";
 import type { Answer } from "../trust/prober.js";
 import { type Address, contains, formatAddress, maskOf } from "../wire/address.js";
-import type { UdpHeaders } from "../wire/ip.js";
+import type { ProbeHeaders } from "../wire/ip.js";
 import { decodePacket, type Entry } from "../wire/rip.js";
-import { probeKey, trafficOf } from "../wire/traffic.js";
+import { hopsOf, probeKey, probeKindOf, trafficOf } from "../wire/traffic.js";
 import type { Story, StoryStep } from "./report-data.js";
 
 const MAX_STORIES = 100;
-const PROBES_TOLD = 3;
+const PROBES_TOLD = 6;
 
 interface Seen {
   readonly time: number;
@@ -24,8 +24,8 @@ interface Seen {
 /** What crossed one router's links. */
 interface Overheard {
   readonly updates: (Seen & { source: Address; entries: readonly Entry[] })[];
-  readonly probes: (Seen & { headers: UdpHeaders })[];
-  readonly answers: Map<string, Seen & { error: Pick<Answer, "kind" | "from"> & { quoted: UdpHeaders } }>;
+  readonly probes: (Seen & { headers: ProbeHeaders })[];
+  readonly answers: Map<string, Seen & Pick<Answer, "kind" | "from"> & { probe: ProbeHeaders }>;
 }
 
 interface Case {
@@ -46,7 +46,8 @@ async function overhear(router: LabNode, folder: string): Promise<Overheard> {
       const traffic = datagram && trafficOf(datagram);
       const seen = { time, capture, frame: number };
       if (traffic?.kind === "probe") sightings.push({ ...seen, headers: traffic.headers });
-      if (traffic?.kind === "answer") overheard.answers.set(probeKey(traffic.error.quoted), { ...seen, ...traffic });
+      if (traffic?.kind === "answer")
+        overheard.answers.set(probeKey(traffic.answer.probe), { ...seen, ...traffic.answer });
       if (traffic?.kind !== "rip") return;
       const packet = decodePacket(traffic.payload);
       if (typeof packet !== "string") overheard.updates.push({ ...seen, source: traffic.headers.source, ...packet });
@@ -56,13 +57,14 @@ async function overhear(router: LabNode, folder: string): Promise<Overheard> {
   const known = new Set<string>();
   for (const { headers, ...seen } of sightings.sort((a, b) => a.time - b.time)) {
     const key = probeKey(headers);
-    if (known.has(key))
-      overheard.answers.set(key, { ...seen, error: { kind: "returned", from: headers.source, quoted: headers } });
+    if (known.has(key)) overheard.answers.set(key, { ...seen, kind: "returned", from: headers.source, probe: headers });
     else overheard.probes.push({ ...seen, headers });
     known.add(key);
   }
   return overheard;
 }
+
+const isAboutClaim = (finding: Finding) => finding.kind === "false-distance" || finding.kind === "silent-way";
 
 /** Findings first, and then the refusals that led to none. */
 function casesOf({ plan, findings, refusals }: Recording): Case[] {
@@ -72,9 +74,9 @@ function casesOf({ plan, findings, refusals }: Recording): Case[] {
     if (!cases.has(key)) cases.set(key, each);
   };
   for (const { router, finding } of findings) {
-    if (finding.kind !== "false-distance") continue;
-    const outcome = `reports it: ${summaryOf(finding)}`;
-    add({ router, ...finding, time: Date.parse(finding.time), reported: true, outcome });
+    if (!isAboutClaim(finding)) continue;
+    const outcome = `${finding.severity === "alert" ? "reports it" : "notes it, and blames nobody"}: ${summaryOf(finding)}`;
+    add({ router, ...finding, time: Date.parse(finding.time), reported: finding.severity === "alert", outcome });
   }
   for (const { router, prefix, claim, time } of refusals) {
     const measured = claim.measured === null ? "" : `, measured ${claim.measured}`;
@@ -112,19 +114,20 @@ function tell(told: Case, { updates, probes, answers }: Overheard, { plan, began
   for (const probe of probes.filter(isOurs).slice(0, PROBES_TOLD)) {
     const { destination, ttl } = probe.headers;
     const answer = answers.get(probeKey(probe.headers));
-    const sent = `${router.name} probes ${formatAddress(destination)} through ${nameOf(neighbor)}, with TTL ${ttl}.`;
+    const means = probeKindOf(probe.headers) === "echo" ? "an echo" : "UDP";
+    const sent = `${router.name} probes ${formatAddress(destination)} through ${nameOf(neighbor)}, with ${means} of TTL ${ttl}.`;
     step("probe", probe, answer ? sent : `${sent} No ICMP answer comes.`);
     if (!answer) continue;
-    const { kind, from, quoted } = answer.error;
+    const { kind, from } = answer;
     if (kind === "returned") {
       step("answer", answer, `The probe comes back: the way of ${nameOf(neighbor)} leads through ${router.name}.`);
       break;
     }
-    step(
-      "answer",
-      answer,
-      `${nameOf(from)} answers "${kind.replace("-", " ")}" at hop ${ttl - Math.max(1, quoted.ttl) + 1}.`,
-    );
+    const told =
+      kind === "echo-reply"
+        ? `replies, so it is no further than hop ${ttl}`
+        : `answers "${kind.replace("-", " ")}" at hop ${hopsOf(ttl, answer.probe)}`;
+    step("answer", answer, `${nameOf(from)} ${told}.`);
     if (kind === "port-unreachable") break;
   }
   steps.push({ kind: "verdict", time: (told.time - began) / 1000, text: `${router.name} ${told.outcome}.` });
@@ -164,7 +167,7 @@ export async function storiesOf(recording: Recording): Promise<{ stories: Story[
     for (const [index, each] of cases.entries())
       if (each.router === router) stories[index] = tell(each, overheard, recording);
   }
-  const others = recording.findings.filter(({ finding }) => finding.kind !== "false-distance");
+  const others = recording.findings.filter(({ finding }) => !isAboutClaim(finding));
   const shown = others.slice(0, MAX_STORIES).map((each) => otherStory(each, recording));
   return { stories: [...shown, ...stories], untold: all.length - cases.length + others.length - shown.length };
 }

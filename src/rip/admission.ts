@@ -1,3 +1,4 @@
+import type { Address } from "../wire/address.js";
 import type { Claim, ClaimTable } from "./claims.js";
 import { NONE } from "./columns.js";
 import type { Route } from "./routes.js";
@@ -15,7 +16,7 @@ export class Admission {
   applied(_update: Update): void {}
 
   /** A claim is new (its previous metric is then infinity) or different. Its route is reviewed next. */
-  claimChanged(_claim: Claim, _previousMetric: number): void {}
+  claimChanged(_claim: Claim, _previousMetric: number, _previousGateway: Address): void {}
 
   /** A claim is about to be deleted. */
   claimGone(_claim: Claim): void {}
@@ -27,6 +28,9 @@ export class Admission {
       claims.offer(claim, claims.faceValue(claim), claims.faceValue(claim));
     }
   }
+
+  /** After each review, once the claims in use have been chosen. */
+  chosen(_route: Route): void {}
 
   /** The route's metric or next hops have changed. */
   routeChanged(_route: Route): void {}

@@ -2,6 +2,9 @@
 import type { Clock } from "./ports.js";
 import type { ThrottledLog } from "./throttled-log.js";
 
+/** A notice blames nobody, and has moved no route. */
+export type Severity = "alert" | "notice";
+
 export interface FalseDistance {
   readonly kind: "false-distance";
   readonly neighbor: string;
@@ -11,6 +14,15 @@ export interface FalseDistance {
   /** The metric that the neighbour should have announced; the least it can be, unless `exact`. */
   readonly measured: number;
   readonly exact: boolean;
+}
+
+/** Nothing answers by this way, while the same address answers by another: a black hole, or a firewall. */
+export interface SilentWay {
+  readonly kind: "silent-way";
+  readonly neighbor: string;
+  readonly interface: string;
+  readonly prefix: string;
+  readonly claimed: number;
 }
 
 /** No network explains what the neighbours say. That blames none of them. */
@@ -34,7 +46,9 @@ export interface ForwardingFault {
   readonly summary: string;
 }
 
-export type FindingDetails = FalseDistance | InconsistentState | ForwardingFault;
+export type FindingDetails = (FalseDistance | SilentWay | InconsistentState | ForwardingFault) & {
+  readonly severity: Severity;
+};
 
 export type Finding = FindingDetails & {
   /** ISO 8601. */
@@ -44,17 +58,18 @@ export type Finding = FindingDetails & {
 };
 
 export function summaryOf(details: FindingDetails): string {
+  if (details.kind === "silent-way") return `claimed ${details.claimed}, and is silent while another way answers`;
   if (details.kind !== "false-distance") return details.summary;
   return `claimed ${details.claimed}, measured ${details.measured}${details.exact ? "" : " or more"}`;
 }
 
-/** Past this many, the oldest that has ended is dropped; or the oldest of all, if none has. */
+/** Past this many, the oldest that has ended is dropped; or else the oldest notice, or the oldest of all. */
 const MAX_KEPT = 1000;
 
 export class Findings {
   private readonly kept: Finding[] = [];
-  raised = 0;
-  open = 0;
+  readonly raised: Record<Severity, number> = { alert: 0, notice: 0 };
+  readonly open: Record<Severity, number> = { alert: 0, notice: 0 };
 
   constructor(
     private readonly clock: Clock,
@@ -68,20 +83,24 @@ export class Findings {
 
   begin(details: FindingDetails): Finding {
     const finding: Finding = { time: this.timestamp(), ...details, ended: null };
-    if (this.kept.length >= MAX_KEPT) {
-      const firstEnded = this.kept.findIndex((each) => each.ended !== null);
-      this.kept.splice(Math.max(0, firstEnded), 1);
-    }
     this.kept.push(finding);
-    this.raised++;
-    this.open++;
-    this.log.warn("finding", () => ({ ...details, summary: summaryOf(details) }));
+    if (this.kept.length > MAX_KEPT) {
+      const ended = this.kept.findIndex((each) => each.ended !== null);
+      const notice = this.kept.findIndex((each) => each.severity === "notice");
+      this.kept.splice(ended >= 0 ? ended : Math.max(0, notice), 1);
+    }
+    this.raised[finding.severity]++;
+    this.open[finding.severity]++;
+    const fields = () => ({ ...details, summary: summaryOf(details) });
+    // Each has a rate limit of its own, so that notices cannot crowd out an alert.
+    if (finding.severity === "alert") this.log.warn("finding", fields);
+    else this.log.info("notice", fields);
     return finding;
   }
 
   end(finding: Finding): void {
     finding.ended = this.timestamp();
-    this.open--;
+    this.open[finding.severity]--;
     const { kind, neighbor, prefix } = finding;
     this.log.info("finding ended", () => ({ kind, neighbor, prefix }));
   }

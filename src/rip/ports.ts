@@ -55,6 +55,8 @@ export interface ForwardingTable {
   /** Adds or replaces our route. One without next hops discards its traffic. */
   install(address: Address, length: number, nextHops: readonly NextHop[]): void;
   remove(address: Address, length: number): void;
+  /** The gateways of a route that a killed run left, for as long as the table keeps it. */
+  leftover?(address: Address, length: number): readonly Address[] | undefined;
 }
 
 export type LogFields = Readonly<Record<string, unknown>>;

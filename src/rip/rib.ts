@@ -101,6 +101,7 @@ export class Rib {
     for (const claim of this.claims.of(route)) this.claims.setInUse(claim, false);
     this.admission.review(route);
     this.commit(route, metric, tag, true, previousOrigin);
+    this.admission.chosen(route);
   }
 
   stopOriginating(address: Address, length: number): void {
@@ -150,9 +151,10 @@ export class Rib {
     this.revision++;
     this.beforeChange?.(claim);
     const previousMetric = claims.metric(claim);
+    const previousGateway = claims.gateway(claim);
     claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
     this.importClaim(claim);
-    this.admission.claimChanged(claim, previousMetric);
+    this.admission.claimChanged(claim, previousMetric, previousGateway);
     this.select(route, false);
     return claim;
   }
@@ -209,8 +211,13 @@ export class Rib {
       if (claims.neighbor(claim).gone) moved = this.deleteClaim(claim) || moved;
     }
     this.admission.review(route);
-    if (!routes.isLearned(route)) return;
+    if (routes.isLearned(route)) this.choose(route, moved, previousOrigin);
+    this.admission.chosen(route);
+  }
 
+  private choose(route: Route, lostNextHop: boolean, previousOrigin: Origin): void {
+    const { routes, claims } = this;
+    let moved = lostNextHop;
     if (this.avoided.size > 0) this.avoid(route);
     let best = NONE;
     let bestRank = HELD;

@@ -26,6 +26,11 @@ export class TokenBucket {
     this.countedAt = now;
   }
 
+  fill(tokens: number, now: number): void {
+    this.tokens = Math.min(this.size, this.level(now) + tokens);
+    this.countedAt = now;
+  }
+
   take(now: number): boolean {
     if (this.level(now) < 1) return false;
     this.drain(now);

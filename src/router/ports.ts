@@ -1,5 +1,6 @@
 import type { QuarantineStore } from "../recovery/quarantine.js";
 import type { RipPorts, Transport } from "../rip/ports.js";
+import type { MemoryStore } from "../trust/enforce/memory.js";
 import type { ProbePorts } from "../trust/prober.js";
 import type { Capture } from "../watch/settings.js";
 
@@ -24,4 +25,6 @@ export interface RouterPorts extends RipPorts, ProbePorts {
   readonly capture?: Capture;
   /** Without it a quarantine ends with the router. */
   readonly quarantineStore?: QuarantineStore;
+  /** Without it every start is a first run. */
+  readonly memoryStore?: MemoryStore;
 }

@@ -7,6 +7,7 @@ import { Findings } from "../rip/findings.js";
 import type { RipSettings } from "../rip/settings.js";
 import { Speaker } from "../rip/speaker.js";
 import { Enforcer } from "../trust/enforce/enforcer.js";
+import { Memory } from "../trust/enforce/memory.js";
 import { Prober } from "../trust/prober.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { StrictValidator } from "../trust/strict.js";
@@ -52,6 +53,7 @@ export class Router {
   watch: Watch | undefined;
   readonly tally = blankTally();
   validator: Validator | undefined;
+  private readonly memory: Memory;
   private misbehavior: Misbehavior | undefined;
 
   constructor(
@@ -62,6 +64,7 @@ export class Router {
     this.speaker = new Speaker(settings, ports);
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation);
+    this.memory = new Memory(this.speaker.rib, ports.clock, ports.memoryStore, () => this.settings.validation.firstUse);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
       standing: (claim) => this.validator?.standing(claim) ?? "unproven",
       urge: (claim) => this.validator?.prioritize(claim),
@@ -117,7 +120,7 @@ export class Router {
     if (!keepsPeers || JSON.stringify(settings.watch) !== JSON.stringify(this.watch?.settings)) this.stopWatch();
     if (!keepsPeers) this.replacePeers();
     this.startWatch();
-    this.prober.settings = settings.validation;
+    this.prober.configure(settings.validation);
     this.auditor.settings = settings.audit;
     if (!keepsVerdicts) this.replaceValidator();
     else if (this.validator) this.validator.settings = settings.validation;
@@ -128,6 +131,7 @@ export class Router {
 
   /** Withdraws our routes from the neighbours and from the forwarding table. */
   stop(done: () => void): void {
+    this.memory.flush();
     this.stopMethods();
     this.speaker.stop(done);
   }
@@ -140,6 +144,7 @@ export class Router {
 
   private stopMethods(): void {
     this.validator?.stop();
+    this.memory.stop();
     this.prober.stop();
     this.auditor.stop();
     this.quarantine.stop();
@@ -172,9 +177,16 @@ export class Router {
   }
 
   private replaceValidator(): void {
-    const { speaker, prober, findings, tally } = this;
+    const { speaker, prober, findings, memory, tally } = this;
     this.validator?.stop();
-    this.validator = this.createValidator(this.settings.validation, { speaker, prober, findings, total: tally });
+    memory.detach();
+    this.validator = this.createValidator(this.settings.validation, {
+      speaker,
+      prober,
+      findings,
+      memory,
+      total: tally,
+    });
     speaker.rib.admission = this.validator ?? new Admission(speaker.rib.claims);
   }
 

@@ -1,7 +1,7 @@
 /** The router's state as plain values, in the shape that `riptp show --json` prints. */
 import { type Claim, HELD } from "../rip/claims.js";
 import type { Origin, Route } from "../rip/routes.js";
-import type { Answer } from "../trust/prober.js";
+import type { Answer, Probe } from "../trust/prober.js";
 import type { Evidence } from "../trust/reading.js";
 import { blankTally, type Tally, type Trust, type Verdict } from "../trust/validator.js";
 import { formatAddress, formatPrefix } from "../wire/address.js";
@@ -9,6 +9,7 @@ import type { Router } from "./router.js";
 
 export interface EvidenceView {
   readonly time: string;
+  readonly kind: Probe["kind"];
   readonly address: string;
   readonly ttl: number;
   readonly answer: Answer["kind"] | "none";
@@ -78,6 +79,7 @@ const secondsSince = (router: Router, time: number): number =>
 export function evidenceView({ probe, answer, time }: Evidence): EvidenceView {
   return {
     time: new Date(time).toISOString(),
+    kind: probe.kind,
     address: formatAddress(probe.address),
     ttl: probe.ttl,
     answer: answer?.kind ?? "none",
@@ -92,8 +94,7 @@ function claimState(router: Router, claim: Claim): ClaimView["state"] {
   const route = claims.route(claim);
   if (!routes.isLearned(route) || (claims.rank(claim) !== HELD && claims.faceValue(claim) > routes.metric(route)))
     return "spare";
-  const verdict = router.validator?.record(claim).verdict;
-  if (verdict === "refuted" || verdict === "silent" || verdict === "close") return "refused";
+  if (router.validator?.record(claim).isRefused) return "refused";
   return claims.rank(claim) === HELD ? "held" : "spare";
 }
 

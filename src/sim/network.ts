@@ -32,6 +32,8 @@ export class SimSegment {
   up = true;
   /** The share of packets that it loses. */
   loss = 0;
+  /** Milliseconds on top of the network's own delay. */
+  delay = 0;
 
   constructor(readonly prefix: Prefix) {}
 
@@ -67,6 +69,6 @@ export class SimNetwork {
   /** Calls `arrive` a hop's delay later, unless the packet is lost. */
   carry(segment: SimSegment, arrive: () => void): void {
     if (!segment.up || (segment.loss > 0 && this.lossRandom() < segment.loss)) return;
-    this.clock.after(this.options.delay, () => segment.up && arrive());
+    this.clock.after(this.options.delay + segment.delay, () => segment.up && arrive());
   }
 }

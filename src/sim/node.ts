@@ -2,9 +2,10 @@ import type { QuarantineEntry } from "../recovery/quarantine.js";
 import { TokenBucket } from "../rip/token-bucket.js";
 import type { Envelope, HostInterface, Log } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
+import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
 import { mix } from "../watch/fingerprint.js";
 import { type Address, contains, isUsableIn, lastAddressOf } from "../wire/address.js";
-import { decodeUdpHeaders, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
+import { decodeEcho, decodeUdpHeaders, encodeEcho, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
 import { RIP_GROUP, RIP_PORT, viewOf } from "../wire/rip.js";
 import { VirtualTable } from "./forwarding-table.js";
 import type { SimNetwork, SimPort, SimSegment } from "./network.js";
@@ -13,11 +14,11 @@ const ARP_TIMEOUT = 3000;
 const LOOPBACK_INDEX = 1;
 const SILENT_LOG: Log = { info: () => {}, warn: () => {} };
 
-/** A probe or an ICMP error on its way. */
+/** A probe or an answer on its way. */
 export interface Datagram {
   readonly source: Address;
   readonly destination: Address;
-  readonly isIcmp: boolean;
+  readonly isAnswer: boolean;
   readonly bytes: Uint8Array;
   /** The node that sent the probe. */
   readonly prober: SimNode;
@@ -38,10 +39,15 @@ export class SimNode {
   onSend: ((payload: Uint8Array) => readonly number[]) | undefined;
   /** Sees each datagram of the peers that arrives, and returns whether it is dropped. */
   dropsPeer: ((port: SimPort, source: Address, payload: Uint8Array) => boolean) | undefined;
+  /** As Cisco IOS, it says "port unreachable" from the address that it was entered by, and nothing for a vacant one. */
+  isLikeIos = false;
   /** Whether its capture cannot keep up. */
   missesPackets = false;
+  /** Only a router that is to be restarted needs its memory stored. */
+  keepsMemory = false;
   /** Its disk, which outlasts a router. */
   private quarantined: readonly QuarantineEntry[] = [];
+  private remembered: Remembered | undefined;
   private readonly icmpLimits = new Map<Address, TokenBucket>();
   private readonly pathSeed: number;
 
@@ -71,6 +77,13 @@ export class SimNode {
       close: () => {},
       send: (envelope: Envelope, payload: Uint8Array) => this.sendRip(envelope, payload),
     };
+    const memoryStore: MemoryStore = {
+      load: () => this.remembered,
+      save: (memory) => {
+        const { guarded, familiar } = memory();
+        this.remembered = { guarded: [...guarded], familiar: [...familiar] };
+      },
+    };
     const ports = {
       clock,
       transport,
@@ -85,12 +98,13 @@ export class SimNode {
           return undefined;
         },
       },
+      memoryStore: this.keepsMemory ? memoryStore : undefined,
       capture: { start: () => undefined, drain: () => this.missesPackets, stop: () => {} },
       random: this.network.newRandom(),
       forwarding: this.table,
       log: options.log ?? SILENT_LOG,
       sequence: () => Math.floor(clock.wallTime() / 1000),
-      sendProbe: (gateway: Address, bytes: Uint8Array) => this.sendProbe(gateway, bytes),
+      sendProbe: (gateway: Address, bytes: Uint8Array, index: number) => this.sendProbe(gateway, bytes, index),
     };
     this.router = new Router(settings, ports, options.createValidator);
     this.interfacesChanged();
@@ -146,15 +160,15 @@ export class SimNode {
     return this.loopbacks.includes(address) || this.ports.some((port) => port.address === address);
   }
 
-  private sendProbe(gateway: Address, bytes: Uint8Array): void {
-    const headers = decodeUdpHeaders(bytes);
-    const port = this.ports.find(({ segment }) => contains(segment.prefix, gateway));
+  private sendProbe(gateway: Address, bytes: Uint8Array, interfaceIndex: number): void {
+    const headers = decodeUdpHeaders(bytes) ?? decodeEcho(bytes);
+    const port = this.portAt(interfaceIndex);
     if (!headers || !port) return;
     this.transmit(port, gateway, {
       source: headers.source,
       destination: headers.destination,
       ttl: headers.ttl,
-      isIcmp: false,
+      isAnswer: false,
       prober: this,
       bytes,
     });
@@ -171,10 +185,21 @@ export class SimNode {
     if (this.drops?.(datagram)) return;
     // Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
     if (this.owns(datagram.source)) {
-      if (!datagram.isIcmp) this.router?.receiveAnswer(withTtl(datagram.bytes, datagram.ttl));
+      if (!datagram.isAnswer) this.router?.receiveAnswer(withTtl(datagram.bytes, datagram.ttl));
     } else if (!this.owns(datagram.destination)) this.route(datagram, port);
-    else if (datagram.isIcmp) this.router?.receiveAnswer(datagram.bytes);
-    else this.answer("port-unreachable", datagram.destination, datagram);
+    else if (datagram.isAnswer) this.router?.receiveAnswer(datagram.bytes);
+    else this.reply(datagram, port);
+  }
+
+  /** To a probe for one of our addresses. No limit holds back an echo's reply. */
+  private reply(probe: Datagram, arrival: SimPort): void {
+    const { source, destination } = probe;
+    const echo = decodeEcho(probe.bytes);
+    if (!echo) this.answer("port-unreachable", this.isLikeIos ? arrival.address : destination, probe);
+    else {
+      const bytes = encodeEcho({ ...echo, source: destination, destination: source, ttl: 64, isReply: true });
+      this.sendAnswer(destination, bytes, probe);
+    }
   }
 
   /** `arrival` is undefined for a datagram of our own. */
@@ -184,7 +209,7 @@ export class SimNode {
     const connected = this.ports.find(({ segment }) => segment.up && contains(segment.prefix, destination));
     const nextHops = this.table.lookUp(destination, connected?.segment.prefix.length);
     const { clock, options } = this.network;
-    if (!nextHops && !connected && datagram.isIcmp && options.rescuesAnswers) {
+    if (!nextHops && !connected && datagram.isAnswer && options.rescuesAnswers) {
       clock.after(options.delay, () => datagram.prober.router?.receiveAnswer(datagram.bytes));
     } else if (!nextHops && !connected) refuse("network-unreachable");
     else if (nextHops?.length === 0) return;
@@ -197,14 +222,17 @@ export class SimNode {
       const port = hop ? this.portAt(hop.interfaceIndex) : connected;
       const address = hop?.gateway ?? destination;
       if (!port || !isUsableIn(port.segment.prefix, address) || this.transmit(port, address, datagram)) return;
-      clock.after(ARP_TIMEOUT, () => refuse("host-unreachable"));
+      if (!this.isLikeIos) clock.after(ARP_TIMEOUT, () => refuse("host-unreachable"));
     }
   }
 
   private answer(kind: IcmpErrorKind, from: Address, cause: Datagram): void {
-    if (cause.isIcmp || !this.mayAnswer(cause.source)) return;
-    const bytes = encodeIcmpError(kind, from, cause.bytes, cause.ttl);
-    this.route({ source: from, destination: cause.source, ttl: 64, isIcmp: true, bytes, prober: cause.prober });
+    if (cause.isAnswer || !this.mayAnswer(cause.source)) return;
+    this.sendAnswer(from, encodeIcmpError(kind, from, cause.bytes, cause.ttl), cause);
+  }
+
+  private sendAnswer(from: Address, bytes: Uint8Array, cause: Datagram): void {
+    this.route({ source: from, destination: cause.source, ttl: 64, isAnswer: true, bytes, prober: cause.prober });
   }
 
   private mayAnswer(requester: Address): boolean {

@@ -1,38 +1,41 @@
 /** Protection is immediate, accusation is patient: honest routers are stale too while a network converges. */
 import { Alarm } from "../rip/alarm.js";
-import type { Finding, Findings } from "../rip/findings.js";
+import type { Finding, Findings, Severity } from "../rip/findings.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Clock } from "../rip/ports.js";
 import type { Rib } from "../rip/rib.js";
 import { formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
 
-/** More false claims than this at one time go without a finding, until others end. */
-const MAX_SPELLS = 10_000;
+/** More doubted claims than this at one time go without a finding, until others end. Notices leave room for alerts. */
+const MAX_DOUBTS: Record<Severity, number> = { alert: 10_000, notice: 5000 };
 
-/** The time during which one neighbour's claim to one prefix has been refuted at every check. */
-interface Spell {
+/** What one check has found against a claim. */
+export interface Objection {
+  readonly severity: Severity;
+  readonly claimed: number;
+  /** Undefined if the way is silent while another answers. */
+  readonly distance: { readonly measured: number; readonly exact: boolean } | undefined;
+  /** The claim may once have been true, and fails as a route does that has yet to time out. */
+  readonly mayBeStale: boolean;
+  /** When the claim was last made. */
+  readonly heardAt: number;
+}
+
+/** The time during which every check has objected to one neighbour's claim to one prefix. */
+interface Doubt {
+  readonly severity: Severity;
   since: number;
   /** A metric that keeps rising is a network counting to infinity, and starts the wait again. */
   highestClaim: number;
-  mayBeOldLoop: boolean;
+  mayBeStale: boolean;
   pausedAt: number | undefined;
   finding: Finding | undefined;
-}
-
-export interface Refutation {
-  readonly claimed: number;
-  readonly measured: number;
-  readonly exact: boolean;
-  /** The probe went round in a loop, and the claim may once have been true. */
-  readonly mayBeOldLoop: boolean;
-  /** When the claim was last made. */
-  readonly heardAt: number;
 }
 
 const keyOf = (neighbor: Neighbor, prefix: Prefix): string => `${neighbor.address} ${prefix.address}/${prefix.length}`;
 
 export class Accuser {
-  private readonly spells = new Map<string, Spell>();
+  private readonly doubts = new Map<string, Doubt>();
   private readonly alarm: Alarm;
 
   constructor(
@@ -43,83 +46,97 @@ export class Accuser {
     this.alarm = new Alarm(clock, () => this.endLapsed());
   }
 
-  /** Whether the next refutation of this claim would raise a finding. */
-  isRipe(neighbor: Neighbor, prefix: Prefix): boolean {
-    const spell = this.spells.get(keyOf(neighbor, prefix));
-    return spell !== undefined && !spell.finding && this.clock.now() >= spell.since + 2 * this.period;
+  /** Whether the claim is in doubt, and has no finding yet. */
+  isWaiting(neighbor: Neighbor, prefix: Prefix): boolean {
+    const doubt = this.find(neighbor, prefix);
+    return doubt !== undefined && !doubt.finding;
   }
 
-  refuted(neighbor: Neighbor, prefix: Prefix, { claimed, measured, exact, mayBeOldLoop, heardAt }: Refutation): void {
+  /** Whether the next objection to this claim may raise a finding. */
+  isRipe(neighbor: Neighbor, prefix: Prefix): boolean {
+    const doubt = this.find(neighbor, prefix);
+    return doubt !== undefined && !doubt.finding && this.clock.now() >= doubt.since + 2 * this.period;
+  }
+
+  /** Returns the finding, if there is one by now. */
+  doubt(neighbor: Neighbor, prefix: Prefix, objection: Objection): Finding | undefined {
+    const { severity, claimed, distance, heardAt } = objection;
     const now = this.clock.now();
-    const key = keyOf(neighbor, prefix);
-    const spell = this.spells.get(key) ?? {
+    if (this.find(neighbor, prefix)?.severity !== severity) {
+      this.clear(neighbor, prefix);
+      if (this.doubts.size >= MAX_DOUBTS[severity]) return undefined;
+    }
+    const doubt = this.find(neighbor, prefix) ?? {
+      severity,
       since: now,
       highestClaim: 0,
-      mayBeOldLoop: false,
+      mayBeStale: false,
       pausedAt: undefined,
       finding: undefined,
     };
-    if (!this.spells.has(key) && this.spells.size >= MAX_SPELLS) return;
-    this.spells.set(key, spell);
-    this.resume(neighbor, prefix);
-    this.alarm.setFor(now + this.period);
-    spell.mayBeOldLoop ||= mayBeOldLoop;
-    if (claimed > spell.highestClaim) spell.since = now;
-    spell.highestClaim = Math.max(claimed, spell.highestClaim);
-    if (!this.isRipe(neighbor, prefix) || heardAt < spell.since + this.period) return;
-    // Under simple split horizon, honest routers keep a loop until a route times out.
-    if (spell.mayBeOldLoop && !exact && now < spell.since + 2 * this.period + this.rib.settings.timers.timeout) return;
-    spell.finding = this.findings.begin({
-      kind: "false-distance",
+    this.doubts.set(keyOf(neighbor, prefix), doubt);
+    // The time without the claim does not count against the neighbour.
+    doubt.since += now - (doubt.pausedAt ?? now);
+    doubt.pausedAt = undefined;
+    doubt.mayBeStale ||= objection.mayBeStale;
+    if (claimed > doubt.highestClaim) doubt.since = now;
+    doubt.highestClaim = Math.max(claimed, doubt.highestClaim);
+    if (!this.isRipe(neighbor, prefix) || heardAt < doubt.since + this.period) return doubt.finding;
+    // Behind a dead router, or in a loop under simple split horizon, honest routers repeat a route until it times out.
+    const timedOutAt = doubt.since + 2 * this.period + this.rib.settings.timers.timeout;
+    if (doubt.mayBeStale && !distance?.exact && now < timedOutAt) return undefined;
+    const claim = {
+      severity,
       neighbor: formatAddress(neighbor.address),
       interface: neighbor.link.interface.host.name,
       prefix: formatPrefix(prefix),
       claimed,
-      measured,
-      exact,
-    });
+    };
+    doubt.finding = this.findings.begin(
+      distance ? { kind: "false-distance", ...claim, ...distance } : { kind: "silent-way", ...claim },
+    );
+    return doubt.finding;
   }
 
-  /** The claim is withdrawn. Its spell waits for it a while, so that a liar gains nothing by withdrawing. */
+  /** The claim is withdrawn. The doubt waits for it a while, so that a liar gains nothing by withdrawing. */
   pause(neighbor: Neighbor, prefix: Prefix): void {
-    const spell = this.spells.size > 0 ? this.spells.get(keyOf(neighbor, prefix)) : undefined;
-    if (spell) spell.pausedAt ??= this.clock.now();
-  }
-
-  /** The claim is made again. The time without it does not count against the neighbour. */
-  resume(neighbor: Neighbor, prefix: Prefix): void {
-    const spell = this.spells.size > 0 ? this.spells.get(keyOf(neighbor, prefix)) : undefined;
-    if (spell?.pausedAt === undefined) return;
-    spell.since += this.clock.now() - spell.pausedAt;
-    spell.pausedAt = undefined;
+    const doubt = this.find(neighbor, prefix);
+    if (!doubt) return;
+    doubt.pausedAt ??= this.clock.now();
+    this.alarm.setFor(this.clock.now() + this.period);
   }
 
   /** The claim is true now, or can no longer be shown to be false. */
   clear(neighbor: Neighbor, prefix: Prefix): void {
-    if (this.spells.size > 0) this.end(keyOf(neighbor, prefix));
+    if (this.doubts.size > 0) this.end(keyOf(neighbor, prefix));
   }
 
   /** Ends every finding. */
   stop(): void {
     this.alarm.cancel();
-    for (const key of this.spells.keys()) this.end(key);
+    for (const key of this.doubts.keys()) this.end(key);
   }
 
   private get period(): number {
     return this.rib.settings.timers.update;
   }
 
+  private find(neighbor: Neighbor, prefix: Prefix): Doubt | undefined {
+    return this.doubts.size > 0 ? this.doubts.get(keyOf(neighbor, prefix)) : undefined;
+  }
+
   private end(key: string): void {
-    const finding = this.spells.get(key)?.finding;
+    const finding = this.doubts.get(key)?.finding;
     if (finding) this.findings.end(finding);
-    this.spells.delete(key);
+    this.doubts.delete(key);
   }
 
   private endLapsed(): void {
     const now = this.clock.now();
-    for (const [key, { pausedAt }] of this.spells) {
-      if (pausedAt !== undefined && now >= pausedAt + 2 * this.period) this.end(key);
+    for (const [key, { pausedAt }] of this.doubts) {
+      if (pausedAt === undefined) continue;
+      if (now >= pausedAt + 2 * this.period) this.end(key);
+      else this.alarm.setFor(now + this.period);
     }
-    if (this.spells.size > 0) this.alarm.setFor(now + this.period);
   }
 }

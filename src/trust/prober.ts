@@ -1,33 +1,31 @@
-/** Sends probes, and pairs ICMP errors with them. */
+/** Sends probes of both kinds within their rates, and pairs the answers with them. */
 import type { Clock, Random, Timer } from "../rip/ports.js";
+import { TokenBucket } from "../rip/token-bucket.js";
 import type { Address } from "../wire/address.js";
-import {
-  decodeIcmpError,
-  decodeUdpHeaders,
-  encodeProbe,
-  FIRST_PORT,
-  type IcmpErrorKind,
-  PORTS,
-  type UdpHeaders,
-} from "../wire/ip.js";
+import { encodeEcho, encodeProbe, FIRST_PORT, PORTS, type ProbeHeaders } from "../wire/ip.js";
 import { viewOf } from "../wire/rip.js";
+import { hopsOf, type IcmpAnswer, type ProbeKind, trafficOf } from "../wire/traffic.js";
 import type { TrustSettings } from "./settings.js";
 
 /** Linux says "host unreachable" after three seconds of ARP, so a probe is awaited that long in any case. */
 export const PATIENCE = 3500;
 /** On fast links the paper's timer is shorter than a pause of the process. */
-const MIN_TIMER = 50;
+export const MIN_TIMER = 50;
+/** Of a second's echoes, this share may go at once. The rest are spread, since policers allow only short bursts. */
+const ECHO_BURST = 0.04;
 
 export interface ProbePorts {
   readonly clock: Clock;
   /** Must be unpredictable: it is all that keeps a stranger from forging answers. */
   readonly random: Random;
-  /** Sends a whole IP datagram through this neighbour, whatever the route to its destination. */
-  readonly sendProbe: (gateway: Address, datagram: Uint8Array) => void;
+  /** Sends a whole IP datagram through this neighbour on this interface, whatever the routes to either. */
+  readonly sendProbe: (gateway: Address, datagram: Uint8Array, interfaceIndex: number) => void;
 }
 
 export interface Probe {
+  readonly kind: ProbeKind;
   readonly gateway: Address;
+  readonly interfaceIndex: number;
   readonly source: Address;
   readonly address: Address;
   readonly ttl: number;
@@ -35,92 +33,103 @@ export interface Probe {
 
 export interface Answer {
   /** "returned" is no ICMP: the probe itself has come back, to be forwarded by us. */
-  readonly kind: IcmpErrorKind | "returned";
+  readonly kind: IcmpAnswer["kind"] | "returned";
   readonly from: Address;
-  /** How far the probe had come, by the TTL that the answer quotes. */
+  /** How far the probe had come, by the TTL that the answer quotes. For a reply, how far at most. */
   readonly hops: number;
   readonly roundTrip: number;
 }
 
 export interface ProbeListener {
-  /** The paper's timer has run out. An answer may still come. */
+  /** The probe's timer has run out. An answer may still come. */
   overdue(): void;
   /** Called once: with the answer, or with none when no more can be hoped for. */
   finished(answer: Answer | undefined): void;
 }
 
 interface Flight {
-  readonly headers: UdpHeaders;
+  readonly headers: ProbeHeaders;
+  readonly nonce: number;
   readonly sentAt: number;
   readonly listener: ProbeListener;
   timer: Timer;
 }
 
-type ProberSettings = Pick<TrustSettings, "hopDelay" | "timerFactor" | "maxRate">;
+type ProberSettings = Pick<TrustSettings, "hopDelay" | "timerFactor" | "maxRate" | "maxEchoRate">;
 
-const keyOf = ({ id, sourcePort }: Pick<UdpHeaders, "id" | "sourcePort">): number => id * 0x10000 + sourcePort;
+/** Negative for an echo. */
+function keyOf(headers: ProbeHeaders): number {
+  return "echoId" in headers ? -1 - headers.echoId : headers.id * 0x10000 + headers.sourcePort;
+}
+
+/** Lets no more than `rate` through in any one second. */
+function echoLimit(rate: number): TokenBucket {
+  const burst = Math.ceil(rate * ECHO_BURST);
+  return new TokenBucket(burst, 1001 / (rate - burst + 1));
+}
 
 export class Prober {
-  readonly counters = { sent: 0, answered: 0, unanswered: 0, strayAnswers: 0 };
+  /** `sent` counts both kinds. */
+  readonly counters = { sent: 0, echoes: 0, answered: 0, unanswered: 0, strayAnswers: 0 };
   private readonly flights = new Map<number, Flight>();
-  /** When the last `maxRate` probes went out. */
+  /** When the last `maxRate` UDP probes went out. */
   private readonly recent: number[] = [];
+  private echoes: TokenBucket;
   private hopDelay: number;
 
   constructor(
     private readonly ports: ProbePorts,
-    public settings: ProberSettings,
+    private settings: ProberSettings,
   ) {
     this.hopDelay = settings.hopDelay;
+    this.echoes = echoLimit(settings.maxEchoRate);
   }
 
-  /** When the rate limit allows the next probe. Callers wait for it. */
-  freeAt(): number {
+  configure(settings: ProberSettings): void {
+    if (settings.maxEchoRate !== this.settings.maxEchoRate) this.echoes = echoLimit(settings.maxEchoRate);
+    this.settings = settings;
+  }
+
+  /** When the rate limit allows the next probe of this kind. Callers wait for it. */
+  freeAt(kind: ProbeKind): number {
+    if (kind === "echo") return this.echoes.timeOf(1);
     const limiting = this.recent.at(-this.settings.maxRate);
     return limiting === undefined ? 0 : limiting + 1001;
   }
 
-  timerFor(ttl: number): number {
-    return Math.min(PATIENCE, Math.max(MIN_TIMER, this.settings.timerFactor * ttl * this.hopDelay));
-  }
-
-  send({ gateway, source, address, ttl }: Probe, listener: ProbeListener): void {
+  /** The probe is overdue after the paper's timer for so many hops, but no sooner than `leastWait`. */
+  send(probe: Probe, listener: ProbeListener, hops = probe.ttl, leastWait = 0): void {
     const { clock, random } = this.ports;
-    const draw = (first: number, count: number) => first + Math.floor(random() * count);
-    let identity: Pick<UdpHeaders, "id" | "sourcePort">;
-    // The kernel would replace an id of zero.
-    do identity = { id: draw(1, 0xffff), sourcePort: draw(0x8000, 0x8000) };
-    while (this.flights.has(keyOf(identity)));
-    const fields = { source, destination: address, ttl, destinationPort: draw(FIRST_PORT, PORTS), ...identity };
-    const datagram = encodeProbe(fields, draw(0, 2 ** 32));
-    const headers = { checksum: viewOf(datagram).getUint16(26), ...fields };
-    const timer = this.timerFor(ttl);
+    const nonce = Math.floor(random() * 2 ** 32);
+    let built = this.build(probe, nonce);
+    while (this.flights.has(keyOf(built.headers))) built = this.build(probe, nonce);
+    const { headers, datagram } = built;
+    const papersTimer = this.settings.timerFactor * hops * this.hopDelay;
+    const timer = Math.min(PATIENCE, Math.max(MIN_TIMER, leastWait, papersTimer));
     const overdue = () => {
       flight.timer = clock.after(PATIENCE - timer, () => this.finish(flight, undefined));
       listener.overdue();
     };
-    const flight: Flight = { headers, sentAt: clock.now(), listener, timer: clock.after(timer, overdue) };
+    const flight: Flight = { headers, nonce, sentAt: clock.now(), listener, timer: clock.after(timer, overdue) };
     this.flights.set(keyOf(headers), flight);
-    this.recent.push(flight.sentAt);
-    while (this.recent.length > this.settings.maxRate) this.recent.shift();
-    this.counters.sent++;
-    this.ports.sendProbe(gateway, datagram);
+    this.count(probe.kind, flight.sentAt);
+    this.ports.sendProbe(probe.gateway, datagram, probe.interfaceIndex);
   }
 
-  /** Takes any IP datagram. Only a probe in flight, or an ICMP error that quotes one, has an effect. */
+  /** Takes any IP datagram. Only a probe in flight, or an answer that matches one, has an effect. */
   receive(datagram: Uint8Array): void {
-    const returned = decodeUdpHeaders(datagram);
-    const error = returned
-      ? { kind: "returned" as const, from: returned.source, quoted: returned }
-      : decodeIcmpError(datagram);
-    if (!error) return;
-    const flight = this.flights.get(keyOf(error.quoted));
-    if (!flight || !quotes(error.quoted, flight.headers)) {
-      if (!returned) this.counters.strayAnswers++;
+    const traffic = trafficOf(datagram);
+    if (!traffic || traffic.kind === "rip") return;
+    const { kind, from, probe } =
+      traffic.kind === "answer"
+        ? traffic.answer
+        : { kind: "returned" as const, from: traffic.headers.source, probe: traffic.headers };
+    const flight = this.flights.get(keyOf(probe));
+    if (!flight || !matches(flight, probe, traffic.nonce)) {
+      if (kind !== "returned") this.counters.strayAnswers++;
       return;
     }
-    const { kind, from, quoted } = error;
-    const hops = flight.headers.ttl - Math.max(1, quoted.ttl) + 1;
+    const hops = hopsOf(flight.headers.ttl, probe);
     const roundTrip = this.ports.clock.now() - flight.sentAt;
     if (kind !== "host-unreachable") this.hopDelay += (roundTrip / (2 * hops) - this.hopDelay) / 8;
     this.finish(flight, { kind, from, hops, roundTrip });
@@ -131,6 +140,35 @@ export class Prober {
     this.flights.clear();
   }
 
+  private build(
+    { kind, source, address: destination, ttl }: Probe,
+    nonce: number,
+  ): { headers: ProbeHeaders; datagram: Uint8Array } {
+    const draw = (first: number, count: number) => first + Math.floor(this.ports.random() * count);
+    // The kernel would replace an id of zero.
+    const id = draw(1, 0xffff);
+    if (kind === "echo") {
+      const headers = { source, destination, ttl, id, echoId: draw(0, 2 ** 32), isReply: false, nonce };
+      return { headers, datagram: encodeEcho(headers) };
+    }
+    const [sourcePort, destinationPort] = [draw(0x8000, 0x8000), draw(FIRST_PORT, PORTS)];
+    const headers = { source, destination, ttl, id, sourcePort, destinationPort, checksum: 0 };
+    const datagram = encodeProbe(headers, nonce);
+    headers.checksum = viewOf(datagram).getUint16(26);
+    return { headers, datagram };
+  }
+
+  private count(kind: ProbeKind, now: number): void {
+    this.counters.sent++;
+    if (kind === "echo") {
+      this.counters.echoes++;
+      this.echoes.drain(now);
+      return;
+    }
+    this.recent.push(now);
+    while (this.recent.length > this.settings.maxRate) this.recent.shift();
+  }
+
   private finish(flight: Flight, answer: Answer | undefined): void {
     flight.timer.cancel();
     this.flights.delete(keyOf(flight.headers));
@@ -139,12 +177,10 @@ export class Prober {
   }
 }
 
-function quotes(quoted: UdpHeaders, sent: UdpHeaders): boolean {
-  return (
-    quoted.source === sent.source &&
-    quoted.destination === sent.destination &&
-    quoted.destinationPort === sent.destinationPort &&
-    quoted.checksum === sent.checksum &&
-    quoted.ttl <= sent.ttl
-  );
+/** Holds the fields that are not in the flight's key against what an answer tells. */
+function matches({ headers: sent, nonce }: Flight, told: ProbeHeaders, toldNonce: number | undefined): boolean {
+  if (told.source !== sent.source || told.destination !== sent.destination || told.ttl > sent.ttl) return false;
+  if ("echoId" in told || "echoId" in sent) return toldNonce === undefined ? told.id === sent.id : toldNonce === nonce;
+  // NX-OS quotes a checksum of zero.
+  return told.destinationPort === sent.destinationPort && (told.checksum === sent.checksum || told.checksum === 0);
 }

@@ -9,28 +9,37 @@ export const MEASURING_TTL = 32;
 const MIN_SEARCH = 1000;
 
 export type Reading =
-  /** The address itself answered, from this many hops away. */
+  /** The address itself answered, from exactly this many hops away. */
   | { readonly kind: "reached"; readonly hops: number }
+  /** The address replied to an echo, and so is no further than this. */
+  | { readonly kind: "within"; readonly hops: number }
+  /** "Port unreachable" in another name: a Cisco router that has the address, or a firewall on the way. */
+  | { readonly kind: "other-name"; readonly hops: number }
   /** The router this many hops away has the address on a link of its own, and found no host there. */
   | { readonly kind: "vacant"; readonly hops: number }
   /** The router this many hops away would have sent the probe on. */
   | { readonly kind: "beyond"; readonly hops: number }
   /** The neighbour's way leads back through us. `hops` is as far as the probe came. */
   | { readonly kind: "returned"; readonly hops: number }
-  /** Aggregates, firewalls and rate limits look like this, and so do black holes. */
-  | { readonly kind: "nothing" };
+  /** A router on the way has no route. */
+  | { readonly kind: "no-route"; readonly hops: number }
+  /** A firewall or a reject route has turned the probe away. That tells no distance. */
+  | { readonly kind: "rejected"; readonly hops: number }
+  /** Aggregates, firewalls, loss and rate limits look like this, and so do black holes. */
+  | { readonly kind: "nothing"; readonly hops: 0 };
 
 export function read(probe: Probe, answer: Answer | undefined): Reading {
-  if (answer?.kind === "returned") return { kind: "returned", hops: answer.hops };
-  if (answer?.kind === "time-exceeded") return { kind: "beyond", hops: probe.ttl };
-  // A firewall on the way rejects with "port unreachable" too, but in its own name.
-  if (answer?.kind === "port-unreachable" && answer.from === probe.address)
-    return { kind: "reached", hops: answer.hops };
+  if (!answer) return { kind: "nothing", hops: 0 };
+  const { kind, from, hops, roundTrip } = answer;
+  if (kind === "returned") return { kind, hops };
+  if (kind === "echo-reply") return { kind: "within", hops };
+  if (kind === "time-exceeded") return { kind: "beyond", hops: probe.ttl };
+  if (kind === "network-unreachable") return { kind: "no-route", hops };
+  if (kind === "port-unreachable" && probe.kind === "udp")
+    return { kind: from === probe.address ? "reached" : "other-name", hops };
   // The last router has counted the TTL down before it looks for the host.
-  if (answer?.kind === "host-unreachable" && answer.roundTrip >= MIN_SEARCH && answer.hops > 1) {
-    return { kind: "vacant", hops: answer.hops - 1 };
-  }
-  return { kind: "nothing" };
+  if (kind === "host-unreachable" && roundTrip >= MIN_SEARCH && hops > 1) return { kind: "vacant", hops: hops - 1 };
+  return { kind: "rejected", hops };
 }
 
 /** Where to probe a prefix: at the operator's address for it, or its first, second and last. A default route has none. */
@@ -40,6 +49,13 @@ export function addressesOf(prefix: Prefix, named: TrustSettings["probeAddresses
   const last = lastAddressOf(prefix);
   const usual = prefix.length >= 31 ? [prefix.address, last] : [prefix.address + 1, prefix.address + 2, last - 1];
   return [...new Set(usual)];
+}
+
+/** The usual addresses, and one from the middle. That is likely to be vacant, so that the last router answers for it. */
+export function secondAddressesOf(prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] {
+  const usual = addressesOf(prefix, named);
+  const isNamed = named.some((each) => each.prefix.address === prefix.address && each.prefix.length === prefix.length);
+  return isNamed || prefix.length > 29 ? usual : [...usual, prefix.address + 2 ** (31 - prefix.length) - 1];
 }
 
 /** A probe and what came of it, for the operator. */

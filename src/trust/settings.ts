@@ -4,18 +4,23 @@ import type { Address, Prefix } from "../wire/address.js";
 /** Times are in milliseconds. */
 export interface TrustSettings {
   readonly mode: "off" | "observe" | "enforce" | "strict";
+  /** With "doubt" every prefix counts as guarded, and coming first makes no way familiar. */
+  readonly firstUse: "trust" | "doubt";
   /** The paper's Cmin and Cmax. */
   readonly minProbes: number;
   readonly maxProbes: number;
   /** The paper's Thresh_min and Thresh_max. */
   readonly minDropThreshold: number;
   readonly maxDropThreshold: number;
+  /** Whether an update is dropped when its NACKs reach Thresh_Drop, or only when they exceed it. */
+  readonly dropWhen: "reached" | "exceeded";
   /** The delay of one hop until it has been measured. */
   readonly hopDelay: number;
   /** The 6 in the paper's timer of 6 × TTL × hop delay. */
   readonly timerFactor: number;
-  /** Probes in any one second, for the whole router. */
+  /** UDP probes and echoes in any one second, for the whole router. */
   readonly maxRate: number;
+  readonly maxEchoRate: number;
   /** How long a proof stands before the route is checked again. */
   readonly recheck: number;
   /** Whether updates carry the count of verified entries. */

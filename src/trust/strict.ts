@@ -1,6 +1,7 @@
 /** RIP-TP as published: an update waits for its probes, silence is a NACK, and a NACK discards. */
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
+import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import { shuffled } from "../rip/shuffle.js";
 import type { Update, UpdateEntry } from "../rip/update.js";
@@ -24,7 +25,7 @@ interface Waiting extends Update {
 
 export interface Selection {
   readonly probed: readonly UpdateEntry[];
-  /** More NACKs than this drop the whole update. */
+  /** Thresh_Drop. */
   readonly threshold: number;
 }
 
@@ -46,7 +47,7 @@ export class StrictValidator extends Validator {
     const copies = entries.map((entry) => ({ ...entry }));
     const { probed, threshold } = this.select({ neighbor, entries: copies });
     const waiting: Waiting = { neighbor, entries: copies, unanswered: 0, threshold, acks: new Map(), nacks: new Set() };
-    for (const entry of probed) if (this.parts.prober.freeAt() <= this.clock.now()) this.probe(waiting, entry);
+    for (const entry of probed) if (this.parts.prober.freeAt("udp") <= this.clock.now()) this.probe(waiting, entry);
     if (waiting.unanswered === 0 && queue.length === 0) return true;
     queue.push(waiting);
     this.queues.set(neighbor, queue);
@@ -130,7 +131,8 @@ export class StrictValidator extends Validator {
     // Now and then one stays short, since a black hole answers only that.
     const measuring = this.accuser.isRipe(neighbor, entry) && turn % (addresses.length + 1) !== addresses.length;
     const ttl = measuring ? MEASURING_TTL : entry.metric + 1;
-    const probe = { gateway: entry.gateway, source: this.sourceFor(neighbor.link, turn), address, ttl };
+    const [source, interfaceIndex] = [this.sourceFor(neighbor.link, turn), neighbor.link.interface.host.index];
+    const probe: Probe = { kind: "udp", gateway: entry.gateway, interfaceIndex, source, address, ttl };
     let decided = false;
     const decide = (answer?: Answer) => {
       if (decided || this.stopped) return;
@@ -147,7 +149,10 @@ export class StrictValidator extends Validator {
   private judge(waiting: Waiting, entry: UpdateEntry, probe: Probe, answer: Answer | undefined, turn: number): void {
     const { neighbor } = waiting;
     const key = keyOf(neighbor, entry);
-    const reading = read(probe, answer);
+    const told = read(probe, answer);
+    // Cisco IOS answers in the name of the interface that the probe came in by. A firewall on the way is nearer.
+    const isCisco = told.kind === "other-name" && told.hops >= entry.metric;
+    const reading = isCisco ? ({ kind: "reached", hops: told.hops } as const) : told;
     if (reading.kind === "reached" && reading.hops <= entry.metric) {
       waiting.acks.set(entry, { probe, answer, time: this.clock.wallTime() });
       this.count(neighbor, "proven");
@@ -160,15 +165,23 @@ export class StrictValidator extends Validator {
     this.turns.set(key, turn + 1);
     // A NACK costs the entry its place, but only proof of a longer path accuses.
     const isClose = reading.kind === "reached" && reading.hops === entry.metric + 1;
-    this.count(neighbor, isClose ? "close" : reading.kind === "nothing" ? "silent" : "refuted");
-    if (isClose || reading.kind === "nothing" || this.refusals.size >= MAX_REMEMBERED) return;
+    const isSilent = ["nothing", "rejected", "other-name", "no-route"].includes(reading.kind);
+    this.count(neighbor, isClose ? "close" : isSilent ? "silent" : "refuted");
+    if (isClose || isSilent || this.refusals.size >= MAX_REMEMBERED) return;
     if (reading.kind === "returned" && !this.isBetterThanOurs(entry)) return;
     const exact = reading.kind === "reached";
-    const mayBeOldLoop = showsLoop({ probe, answer });
+    const mayBeStale = showsLoop({ probe, answer });
     const heardAt = this.clock.now();
     this.refusals.set(key, { neighbor, entry, heardAt });
     const measured = exact ? reading.hops : entry.metric + 1;
-    this.accuser.refuted(neighbor, entry, { claimed: entry.metric, measured, exact, mayBeOldLoop, heardAt });
+    const distance = { measured, exact };
+    this.accuser.doubt(neighbor, entry, { severity: "alert", claimed: entry.metric, distance, mayBeStale, heardAt });
+  }
+
+  /** A link's own address is best, once it is known far away. Until then it takes turns with the next best. */
+  private sourceFor(link: Link, turn: number): Address {
+    const [first = link.local, second = first] = this.sourcesFor(link);
+    return turn % 2 === 1 && second === link.local && link.interface.settings.advertise ? second : first;
   }
 
   private isBetterThanOurs({ address, length, metric }: UpdateEntry): boolean {
@@ -200,7 +213,8 @@ export class StrictValidator extends Validator {
     for (let first = queue[0]; first?.unanswered === 0; first = queue[0]) {
       queue.shift();
       const { entries, acks, nacks, threshold } = first;
-      if (nacks.size > threshold || neighbor.gone) continue;
+      const isDropped = this.settings.dropWhen === "reached" ? nacks.size >= threshold : nacks.size > threshold;
+      if ((isDropped && nacks.size > 0) || neighbor.gone) continue;
       this.rib.apply({ neighbor, entries: entries.filter((entry) => !nacks.has(entry)) });
       for (const [{ claim }, evidence] of acks) if (claim !== NONE) this.proofs.set(claim, evidence);
     }

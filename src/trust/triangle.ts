@@ -34,7 +34,7 @@ export function probeBudget(doubtful: number, limits: Pick<TrustSettings, "minPr
   return Math.max(limits.minProbes, Math.min(Math.floor(doubtful / 2), limits.maxProbes));
 }
 
-/** Thresh_Drop: an update with more NACKs than this is dropped whole. */
+/** Thresh_Drop: the NACKs for which an update is dropped whole. */
 export function dropThreshold(
   budget: number,
   probablyInvalid: number,

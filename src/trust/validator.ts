@@ -1,7 +1,7 @@
 /**
  * RIP-TP: an Admission that tests claims. `triangle` says which are doubtful, `prober` sends the probes, `reading`
- * interprets an answer, and `accuser` turns lasting refutations into findings. There are two validators: `strict` is
- * the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
+ * interprets one answer and `measure` all of them, and `accuser` turns lasting doubts into findings. There are two
+ * validators: `strict` is the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
  */
 import { Admission } from "../rip/admission.js";
 import type { Claim } from "../rip/claims.js";
@@ -15,6 +15,7 @@ import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import type { Address } from "../wire/address.js";
 import { Accuser } from "./accuser.js";
+import type { Memory } from "./enforce/memory.js";
 import type { Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";
 import type { TrustSettings } from "./settings.js";
@@ -26,6 +27,8 @@ export interface ClaimRecord {
   readonly verdict: Verdict;
   /** The true metric of a refuted claim, if it could be measured. */
   readonly measured?: number | undefined;
+  /** Whether the verdict counts against the claim in the choice of a route. */
+  readonly isRefused?: boolean;
   readonly evidence: readonly Evidence[];
 }
 
@@ -36,6 +39,7 @@ export interface ValidatorParts {
   readonly speaker: Speaker;
   readonly prober: Prober;
   readonly findings: Findings;
+  readonly memory: Memory;
   /** Over all neighbours, for the life of the router. */
   readonly total: Tally;
 }
@@ -89,6 +93,11 @@ export abstract class Validator extends Admission {
   /** Has the claim probed before any background work, where the mode has a queue. */
   prioritize(_claim: Claim): void {}
 
+  /** Makes the claims familiar. False where the mode has no memory. */
+  believe(_claims: readonly Claim[]): boolean {
+    return false;
+  }
+
   tally(neighbor: Neighbor): Tally {
     const tally = this.tallies.get(neighbor) ?? blankTally();
     this.tallies.set(neighbor, tally);
@@ -117,18 +126,16 @@ export abstract class Validator extends Admission {
   }
 
   /**
-   * The source address for a probe over this link. Far routers have no way back to a network that we do not announce,
-   * and perhaps none yet to one that has just come up; so our oldest network stands in, always or every other time.
+   * The source addresses for probes over this link, the best first. Far routers have no way back to a network that we
+   * do not announce, and perhaps none yet to one that has just come up.
    */
-  protected sourceFor(link: Link, attempt: number): Address {
+  protected sourcesFor(link: Link): Address[] {
+    const announced = this.parts.speaker.interfaces.links().filter((each) => each.interface.settings.advertise);
+    const others = announced.filter((each) => each !== link).sort((a, b) => a.upSince - b.upSince);
     const isNew = this.clock.now() < link.upSince + 2 * this.rib.settings.timers.update;
-    const { advertise } = link.interface.settings;
-    if (advertise && (!isNew || attempt % 2 === 1)) return link.local;
-    let oldest = advertise ? link : undefined;
-    for (const other of this.parts.speaker.interfaces.links()) {
-      // Links that came up together at the start are equally well known.
-      if (other.interface.settings.advertise && (!oldest || other.upSince < oldest.upSince - 1000)) oldest = other;
-    }
-    return (oldest ?? link).local;
+    // Links that came up together at the start are equally well known.
+    const hasElder = (others[0]?.upSince ?? Infinity) < link.upSince - 1000;
+    const place = !link.interface.settings.advertise ? others.length : Number(isNew && hasElder);
+    return others.toSpliced(place, 0, link).map(({ local }) => local);
   }
 }

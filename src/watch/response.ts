@@ -76,6 +76,7 @@ export class Response {
       const channel = this.peers.all().find(({ remote }) => remote.id === suspect);
       suspicion.raisedAt = this.speaker.ports.clock.wallTime();
       suspicion.finding = this.findings.begin({
+        severity: "alert",
         kind: "forwarding-fault",
         neighbor: channel ? formatAddress(channel.remote.address) : null,
         prefix: route === NONE ? null : formatPrefix(routes.prefix(route)),

@@ -7,22 +7,43 @@ const UDP = 17;
 const IP_HEADER_SIZE = 20;
 const UDP_HEADER_SIZE = 8;
 const ICMP_HEADER_SIZE = 8;
+export const ECHO_REPLY = 0;
+export const ECHO_REQUEST = 8;
+/** "rptp": how the data of an echo probe begin, which tells it from other pings in a capture or a filter. */
+export const ECHO_MARK = 0x72707470;
+const ECHO_SIZE = ICMP_HEADER_SIZE + 8;
 
 /** Probes go to traceroute's ports, of which firewalls mostly open about a hundred. */
 export const FIRST_PORT = 33434;
 export const PORTS = 90;
 export const isProbePort = (port: number): boolean => port >= FIRST_PORT && port < FIRST_PORT + PORTS;
 
-/** What an ICMP error repeats of the datagram that caused it: the IP header and the UDP header. */
-export interface UdpHeaders {
+interface IpHeader {
   readonly source: Address;
   readonly destination: Address;
   readonly ttl: number;
   readonly id: number;
+}
+
+export interface UdpHeaders extends IpHeader {
   readonly sourcePort: number;
   readonly destinationPort: number;
   readonly checksum: number;
 }
+
+export interface EchoHeaders extends IpHeader {
+  /** ICMP's identifier and sequence number, as one word. */
+  readonly echoId: number;
+}
+
+/** A probe or its reply. */
+export interface Echo extends EchoHeaders {
+  readonly isReply: boolean;
+  readonly nonce: number;
+}
+
+/** What an ICMP error repeats of the probe that caused it: the IP header, and the eight bytes behind it. */
+export type ProbeHeaders = UdpHeaders | EchoHeaders;
 
 const ICMP_ERRORS = {
   "time-exceeded": 0x0b00,
@@ -37,7 +58,7 @@ export type IcmpErrorKind = keyof typeof ICMP_ERRORS;
 export interface IcmpError {
   readonly kind: IcmpErrorKind;
   readonly from: Address;
-  readonly quoted: UdpHeaders;
+  readonly quoted: ProbeHeaders;
 }
 
 /** A small array of its own is slow to give a DataView. */
@@ -52,11 +73,7 @@ function checksumOf(view: DataView, start: number, end: number, initial = 0): nu
   return ~sum & 0xffff;
 }
 
-function writeIpHeader(
-  view: DataView,
-  protocol: number,
-  { source, destination, ttl, id }: Pick<UdpHeaders, "source" | "destination" | "ttl" | "id">,
-): void {
+function writeIpHeader(view: DataView, protocol: number, { source, destination, ttl, id }: IpHeader): void {
   view.setUint8(0, 0x45);
   view.setUint16(2, view.byteLength);
   view.setUint16(4, id);
@@ -79,6 +96,19 @@ export function encodeProbe(headers: Omit<UdpHeaders, "checksum">, nonce: number
   view.setUint32(28, nonce);
   // The addresses of the pseudo-header lie right before the UDP header.
   view.setUint16(26, checksumOf(view, 12, bytes.length, UDP + udpSize) || 0xffff);
+  return bytes;
+}
+
+/** A whole IP datagram. */
+export function encodeEcho(echo: Echo): Uint8Array {
+  const bytes = pooled(IP_HEADER_SIZE + ECHO_SIZE);
+  const view = viewOf(bytes);
+  writeIpHeader(view, ICMP, echo);
+  view.setUint8(20, echo.isReply ? ECHO_REPLY : ECHO_REQUEST);
+  view.setUint32(24, echo.echoId);
+  view.setUint32(28, ECHO_MARK);
+  view.setUint32(32, echo.nonce);
+  view.setUint16(22, checksumOf(view, IP_HEADER_SIZE, bytes.length));
   return bytes;
 }
 
@@ -105,6 +135,36 @@ export function decodeUdpHeaders(bytes: Uint8Array): UdpHeaders | undefined {
   };
 }
 
+function echoHeadersAt(view: DataView, icmp: number): EchoHeaders {
+  return {
+    source: view.getUint32(12),
+    destination: view.getUint32(16),
+    ttl: view.getUint8(8),
+    id: view.getUint16(4),
+    echoId: view.getUint32(icmp + 4),
+  };
+}
+
+/** Anything but an intact echo or reply that bears our mark gives undefined. */
+export function decodeEcho(bytes: Uint8Array): Echo | undefined {
+  const view = viewOf(bytes);
+  const icmp = payloadStart(view, 0, ICMP);
+  if (icmp < 0 || bytes.length < icmp + ECHO_SIZE || view.getUint32(icmp + ICMP_HEADER_SIZE) !== ECHO_MARK)
+    return undefined;
+  const type = view.getUint8(icmp);
+  if ((type !== ECHO_REQUEST && type !== ECHO_REPLY) || checksumOf(view, icmp, icmp + ECHO_SIZE) !== 0)
+    return undefined;
+  const { source, destination, ttl, id, echoId } = echoHeadersAt(view, icmp);
+  return { source, destination, ttl, id, echoId, isReply: type === ECHO_REPLY, nonce: view.getUint32(icmp + 12) };
+}
+
+/** A quotation may end before the mark, so any echo request will do. */
+function decodeQuotation(bytes: Uint8Array): ProbeHeaders | undefined {
+  const view = viewOf(bytes);
+  const icmp = payloadStart(view, 0, ICMP);
+  return icmp >= 0 && view.getUint8(icmp) === ECHO_REQUEST ? echoHeadersAt(view, icmp) : decodeUdpHeaders(bytes);
+}
+
 /** Of a datagram that `decodeUdpHeaders` has accepted. */
 export function udpPayload(bytes: Uint8Array): Uint8Array {
   const view = viewOf(bytes);
@@ -120,7 +180,7 @@ function kindOf(typeAndCode: number): IcmpErrorKind | undefined {
   return typeAndCode >> 8 === 3 ? "prohibited" : undefined;
 }
 
-/** Reads a whole IP datagram. Anything but an intact ICMP error about a UDP datagram gives undefined. */
+/** Reads a whole IP datagram. Anything but an intact ICMP error about UDP or an echo gives undefined. */
 export function decodeIcmpError(bytes: Uint8Array): IcmpError | undefined {
   const view = viewOf(bytes);
   const icmp = payloadStart(view, 0, ICMP);
@@ -128,7 +188,7 @@ export function decodeIcmpError(bytes: Uint8Array): IcmpError | undefined {
   const end = view.getUint16(2);
   const kind = kindOf(view.getUint16(icmp));
   if (!kind || end > bytes.length || end < icmp || checksumOf(view, icmp, end) !== 0) return undefined;
-  const quoted = decodeUdpHeaders(bytes.subarray(icmp + ICMP_HEADER_SIZE, end));
+  const quoted = decodeQuotation(bytes.subarray(icmp + ICMP_HEADER_SIZE, end));
   return quoted && { kind, from: view.getUint32(12), quoted };
 }
 

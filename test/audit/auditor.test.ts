@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { routerSettings } from "../../src/index.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
 const RANGE = { routers: "10.255.0.0/16" };
@@ -45,6 +46,7 @@ function twoVoices(settings = {}) {
     routers: { r: { settings }, x: { stopped: true }, y: { stopped: true } },
     links: ["r x", "r y"],
   });
+  for (const name of "xy") world.route(name, "0.0.0.0/0", "blackhole");
   return { world, x: world.script("x", "r"), y: world.script("y", "r") };
 }
 
@@ -62,6 +64,16 @@ test("what is impossible is probed first, reported when it has lasted, and ends 
   y.insist({ "172.20.0.0/24": 3 });
   world.pass(20);
   expect(kinds(world, "r")).toEqual([["inconsistent-state", "172.20.0.0/24", true]]);
+});
+
+test("a neighbour's end of a link may cost anything, unless the operator says that it costs as ours does", () => {
+  const { world, x, y } = twoVoices({ audit: { "equal-costs": false } });
+  x.insist({ "172.20.0.0/24": 1 });
+  y.insist({ "172.20.0.0/24": 9 });
+  world.pass(200);
+  expect(kinds(world, "r")).toEqual([]);
+  expect(routerSettings({ interfaces: ["eth0"] }).audit.equalCosts).toBe(false);
+  expect(routerSettings({ interfaces: ["eth0"], audit: RANGE }).audit.equalCosts).toBe(true);
 });
 
 test.each(["a proof", "an export rule"])("%s explains why a neighbour does not take the short way", (cause) => {

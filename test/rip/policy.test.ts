@@ -109,7 +109,7 @@ test("new settings drop and poison what they deny, and leave the rest untouched"
   world.reconfigure("r", {
     import: [{ prefixes: [NET], action: "deny" }],
     export: [{ prefixes: ["172.31.0.0/24"], action: "deny" }],
-    validation: { mode: "enforce" },
+    validation: { mode: "enforce", "first-use": "trust" },
     on: { "to-x": { cost: 2 } },
   });
   world.pass(6);

@@ -1,5 +1,6 @@
 /** A lab in network namespaces, with the methods of `VirtualWorld`. */
 import { spawn } from "node:child_process";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
 import { attempt, isInstalled, PATH, waitFor } from "../../src/lab/commands.js";
@@ -112,11 +113,44 @@ export class KernelWorld extends World {
     return this.ip(name, ...prefixes.map((prefix) => `address add ${prefix.replace(".0/", ".1/")} dev lo`));
   }
 
+  addHost(name, prefix) {
+    return this.ip(name, `address add ${prefix} dev lo`);
+  }
+
+  filter(name, rule) {
+    return this.nft(name, `table ip wall { chain in { type filter hook prerouting priority 0; ${rule}; }; }`);
+  }
+
   firewall(name) {
-    return this.nft(
-      name,
-      "table ip wall { chain in { type filter hook prerouting priority 0; ip daddr 172.0.0.0/8 drop; }; }",
-    );
+    return this.filter(name, "ip daddr 172.0.0.0/8 drop");
+  }
+
+  dropUdp(name) {
+    return this.filter(name, "ip daddr 172.0.0.0/8 meta l4proto udp drop");
+  }
+
+  ignorePing(name) {
+    return this.filter(name, "icmp type echo-request drop");
+  }
+
+  policeIcmp(name, rate) {
+    return this.filter(name, `meta l4proto icmp limit rate over ${rate}/second drop`);
+  }
+
+  openFirewall(name) {
+    return this.nft(name, "delete table ip wall");
+  }
+
+  /** For probes that come from `from`. */
+  answerLikeIos(name, from) {
+    const rules = `icmp type 3 icmp code 1 drop; icmp type 3 icmp code 3 ip saddr set ${this.address(name, from)}`;
+    return this.nft(name, `table ip ios { chain out { type filter hook output priority 0; ${rules}; }; }`);
+  }
+
+  async trust(name, neighbor, ...prefix) {
+    const socket = ["--socket", join(this.lab.home(this.node(name)), "riptp.sock"), "--json"];
+    const { stdout, stderr } = await this.riptp(name, "trust", this.address(neighbor, name), ...prefix, ...socket);
+    return stdout ? JSON.parse(stdout) : stderr;
   }
 
   setLink(a, b, up) {

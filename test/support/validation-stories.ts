@@ -32,25 +32,27 @@ export async function twoPaths(
   return { world, x: world.script("x", "r") };
 }
 
-async function verified(world, expect, prefix = LAN) {
+export async function verified(world, expect, prefix = LAN) {
   await world.until(30, async () => expect(await world.routeOf("r", prefix)).toMatchObject({ trust: "verified" }));
 }
 
-const judged = (world, expect, verdict, prefix = LAN) =>
+export const judged = (world, expect, verdict, prefix = LAN) =>
   world.until(30, async () => expect(await world.claimOf("r", prefix, "x")).toMatchObject(verdict));
 
-const routes = (world, expect, via, prefix = LAN, seconds = 30) =>
+export const routes = (world, expect, via, prefix = LAN, seconds = 30) =>
   world.until(seconds, async () => expect(await world.via("r", prefix)).toEqual(via));
 
-async function accuses(world, expect, name, finding) {
+export async function accuses(world, expect, name, finding) {
   const neighbor = world.address(name, "r");
   await world.until(30, async () =>
-    expect(await world.show("r", "findings")).toMatchObject([{ kind: "false-distance", neighbor, ...finding }]),
+    expect(await world.show("r", "findings")).toMatchObject([
+      { kind: "false-distance", severity: "alert", neighbor, ...finding },
+    ]),
   );
 }
 
 /** Waits until the neighbour's claims have been through this many more checks, which is time enough to accuse. */
-async function staysClean(world, expect, name, checks = 4) {
+export async function staysClean(world, expect, name, checks = 4) {
   const count = async () => {
     const { record } = (await world.show("r", "neighbors")).find((each) => world.nameOf(each.address) === name) ?? {};
     return record ? record.proven + record.close + record.refuted + record.silent : 0;
@@ -97,6 +99,7 @@ export const LIES = {
     await verified(world, expect);
     x.insist({ [LAN]: 1 });
     await judged(world, expect, { verdict: "silent", state: "refused" });
+    await accuses(world, expect, "x", { kind: "silent-way", prefix: LAN, claimed: 1 });
     expect(world.everVia("r", LAN)).toEqual(["h1"]);
   },
 
@@ -133,9 +136,9 @@ export const LIES = {
   },
 
   "from a black hole heard before the honest router": async (build, expect) => {
-    const { world, x } = await twoPaths(build, { late: true, r: { export: [{ prefixes: [LAN], action: "deny" }] } });
+    const { world, x } = await twoPaths(build, { late: true });
     await world.route("x", "172.16.0.0/12", "blackhole");
-    x.insist({ [LAN]: 1 });
+    x.insist({ [LAN]: 2 });
     await routes(world, expect, ["x"]);
     await world.start("h1");
     await routes(world, expect, ["h1"]);
@@ -175,7 +178,10 @@ export const LIES = {
     await routes(world, expect, ["h1"], prefixes.at(-1));
     await world.until(30, async () => expect((await world.show("r", "routes")).length).toBeGreaterThan(200));
     x.insist(many(200, 1));
-    await staysClean(world, expect, "x", 10);
+    await world.until(30, async () => {
+      const claims = (await world.show("r", "routes doubted")).flatMap((route) => route.claims);
+      expect(claims.filter(({ state }) => state === "refused")).toHaveLength(200);
+    });
     expect(world.changes("r").filter((change) => change.via.includes("x"))).toEqual([]);
   },
 

@@ -3,12 +3,16 @@ import { parsePrefix } from "../../src/daemon/settings/notation.js";
 import { interpretSettings } from "../../src/daemon/settings/settings.js";
 import { defaultGateway } from "../../src/lab/node-setup.js";
 import { merged } from "../../src/lab/router-plan.js";
+import { TokenBucket } from "../../src/rip/token-bucket.js";
+import { trustNeighbor } from "../../src/router/trusting.js";
 import { interfaceViews, neighborViews, routeViews } from "../../src/router/views.js";
 import { SimNetwork, SimSegment } from "../../src/sim/network.js";
 import { formatAddress, formatPrefix } from "../../src/wire/address.js";
 import { RIP_GROUP } from "../../src/wire/rip.js";
 import { ip, parse } from "./packets.js";
 import { World } from "./world.js";
+
+const kindOf = ({ bytes }) => (bytes[9] === 17 ? "udp" : "echo");
 
 export class VirtualWorld extends World {
   nodes = new Map();
@@ -29,6 +33,7 @@ export class VirtualWorld extends World {
   addNode(planned) {
     const node = this.network.addNode(planned.name);
     this.nodes.set(planned.name, node);
+    node.keepsMemory = true;
     if (planned.loopback) node.loopbacks.push(planned.loopback);
     for (const port of planned.ports) node.attach(this.segments.get(port.segment), port.address, port.interface);
     const gateway = defaultGateway(planned);
@@ -38,8 +43,9 @@ export class VirtualWorld extends World {
       this.history.push({ node: planned.name, prefix: formatPrefix({ address, length }), via });
     };
     node.drops = (datagram) => {
-      const isFirstHop = !datagram.isIcmp && datagram.ttl === datagram.bytes[8];
-      if (isFirstHop) this.probes.push({ time: this.now(), through: planned.name, ...datagram });
+      const isFirstHop = !datagram.isAnswer && datagram.ttl === datagram.bytes[8];
+      if (isFirstHop)
+        this.probes.push({ time: this.now(), through: planned.name, kind: kindOf(datagram), ...datagram });
       return node.firewall?.(datagram) ?? false;
     };
   }
@@ -63,6 +69,11 @@ export class VirtualWorld extends World {
   start(name) {
     const write = (fields, message) => this.logs.push({ node: name, message, ...fields });
     this.nodes.get(name).start(this.settingsOf(name), { log: { info: write, warn: write } });
+  }
+
+  stop(name) {
+    this.router(name).stop(() => {});
+    this.pass(0.5);
   }
 
   router(name) {
@@ -112,9 +123,40 @@ export class VirtualWorld extends World {
       node.attach(new SimSegment(prefix), prefix.address + 1, `extra${node.ports.length}`);
   }
 
+  addHost(name, prefix) {
+    this.nodes.get(name).loopbacks.push(parsePrefix(prefix).address);
+  }
+
   /** The node drops probes that are for it or behind it. */
   firewall(name) {
-    this.nodes.get(name).firewall = (datagram) => !datagram.isIcmp && datagram.destination >>> 24 === 172;
+    this.nodes.get(name).firewall = (datagram) => !datagram.isAnswer && datagram.destination >>> 24 === 172;
+  }
+
+  /** The node drops UDP for what is in 172.0.0.0/8, as a host's firewall does. */
+  dropUdp(name) {
+    this.nodes.get(name).firewall = (datagram) => datagram.destination >>> 24 === 172 && kindOf(datagram) === "udp";
+  }
+
+  ignorePing(name) {
+    this.nodes.get(name).firewall = (datagram) => !datagram.isAnswer && kindOf(datagram) === "echo";
+  }
+
+  /** The node lets so many ICMP packets a second through, and five at once. */
+  policeIcmp(name, rate) {
+    const bucket = new TokenBucket(5, 1000 / rate);
+    this.nodes.get(name).firewall = (datagram) => kindOf(datagram) !== "udp" && !bucket.take(this.clock.now());
+  }
+
+  openFirewall(name) {
+    this.nodes.get(name).firewall = undefined;
+  }
+
+  answerLikeIos(name) {
+    this.nodes.get(name).isLikeIos = true;
+  }
+
+  trust(name, neighbor, prefix) {
+    return trustNeighbor(this.router(name), ip(this.address(neighbor, name)), prefix && parsePrefix(prefix));
   }
 
   setLink(a, b, up) {
@@ -132,8 +174,8 @@ export class VirtualWorld extends World {
   connect(name, towards, heard) {
     const node = this.nodes.get(name);
     const port = this.simPort(name, towards);
-    node.onRip = (_, source, bytes) =>
-      heard.push({ time: this.now(), source: formatAddress(source), bytes, ...parse(bytes) });
+    node.onRip = (arrival, source, bytes) =>
+      arrival === port && heard.push({ time: this.now(), source: formatAddress(source), bytes, ...parse(bytes) });
     return (bytes, { to, from, sourcePort } = {}) =>
       node.sendRip(
         { interfaceIndex: port.index, source: from ? ip(from) : port.address, destination: to ? ip(to) : RIP_GROUP },

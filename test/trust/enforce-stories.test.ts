@@ -1,4 +1,5 @@
 import { describe, expect, test } from "vitest";
+import { HONEST, REMEMBERED } from "../support/first-use-stories.js";
 import { LIES, TRUTHS } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
@@ -7,6 +8,8 @@ const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 3) }, (_, n) => n
 describe.each([
   ["a lie gets no traffic:", LIES],
   ["a true route does not suffer from", TRUTHS],
+  ["by default, it routes as plain RIP beside", HONEST],
+  ["by default,", REMEMBERED],
 ])("%s", (_, stories) => {
   test.each(Object.keys(stories))("%s", async (name) => {
     for (const seed of SEEDS)

@@ -51,28 +51,39 @@ describe.each(["enforce", "strict"])("%s", (mode) => {
     [1, 2],
     [6, 3],
     [25, 5],
-  ])("a packet with %i doubtful entries draws at most %i probes", async (count, budget) => {
+  ])("a packet with %i doubtful entries draws at most %i UDP probes", async (count, budget) => {
     const { world, x, probes } = await settled({ mode });
     x.claim(many(count, 1));
     world.pass(25);
-    expect(probes().length).toBeGreaterThan(0);
-    expect(probes().length).toBeLessThanOrEqual(budget);
+    const udp = probes().filter(({ kind }) => kind === "udp");
+    expect(udp.length).toBeGreaterThan(0);
+    expect(udp.length).toBeLessThanOrEqual(budget);
   });
 
-  test("no second holds more probes than max-rate", async () => {
-    const { world, x } = await settled({ mode, "max-rate": 7 });
+  test("no second holds more UDP probes than max-rate, or more echoes than max-echo-rate", async () => {
+    const { world, x } = await settled({ mode, "max-rate": 2, "max-echo-rate": 60 });
     world.addNetworks("d", Object.keys(many(200, 1)));
     world.route("x", "172.16.0.0/12", "blackhole");
     world.pass(3);
     x.insist(many(200, 1));
     world.pass(20);
-    const times = world.probes.map((probe) => probe.time);
-    expect(times.length).toBeGreaterThan(70);
-    expect(times.filter((time, n) => times[n + 7] <= time + 1)).toEqual([]);
+    for (const [kind, rate] of [
+      ["udp", 2],
+      ["echo", mode === "strict" ? 0 : 60],
+    ]) {
+      const times = world.probes.flatMap((probe) => (probe.kind === kind ? probe.time : []));
+      expect(times.length).toBeGreaterThanOrEqual(10 * rate);
+      expect(times.filter((time, n) => times[n + rate] <= time + 1)).toEqual([]);
+    }
   });
 
-  test("our updates put verified entries first, and count them in the header", async () => {
-    const { world, x } = await settled({ mode });
+  test("the header's unused field stays zero, unless the mode is strict", async () => {
+    const { x } = await settled({ mode });
+    expect(x.responses().some(({ reserved }) => reserved > 0)).toBe(mode === "strict");
+  });
+
+  test("announce-verified puts verified entries first, and counts them in the header", async () => {
+    const { world, x } = await settled({ mode, "announce-verified": true });
     world.pass(60);
     const verified = world
       .show("r", "routes")
@@ -123,14 +134,20 @@ describe("strict", () => {
   });
 
   test.each([
-    [4, "two NACKs let the unchecked entries in", 2],
-    [6, "three NACKs pass Thresh_Drop, and drop the whole update", 0],
-  ])("of %i false entries, %s", async (count, _, accepted) => {
-    const { world, x, via } = await settled({ mode: "strict" });
+    [4, "two NACKs reach Thresh_Drop, and drop the whole update", undefined, 0],
+    [4, "two NACKs do not exceed it, and let the unchecked entries in", "exceeded", 2],
+    [6, "three NACKs exceed it, and drop the whole update", "exceeded", 0],
+  ])("of %i false entries, %s", async (count, _, reading, accepted) => {
+    const { world, x, via } = await settled({ mode: "strict", "drop-when": reading });
     world.route("x", "172.16.0.0/12", "blackhole");
     x.claim(many(count, 1));
     world.pass(1);
     expect(Object.keys(many(count, 1)).flatMap((prefix) => via(prefix))).toHaveLength(accepted);
+  });
+
+  test("a Thresh_Drop of zero drops no update without a NACK", async () => {
+    const { via } = await settled({ mode: "strict", "min-drop-threshold": 0, "max-drop-threshold": 0 });
+    expect(via()).toEqual(["h1"]);
   });
 
   test("a probably invalid entry is probed before any that is potentially so", async () => {
@@ -166,9 +183,9 @@ describe("enforce", () => {
     ["a reject route's host unreachable", "host-unreachable"],
   ])("%s proves nothing", async (_, kind) => {
     const { world, x } = await settled({});
-    world.nodes.get("x").firewall = ({ bytes, isIcmp }) => {
-      if (!isIcmp) world.router("r").receiveAnswer(encodeIcmpError(kind, ip(x.address), bytes, 1));
-      return !isIcmp;
+    world.nodes.get("x").firewall = ({ bytes, isAnswer }) => {
+      if (!isAnswer) world.router("r").receiveAnswer(encodeIcmpError(kind, ip(x.address), bytes, 1));
+      return !isAnswer;
     };
     x.insist({ [LAN]: 1 });
     world.pass(20);
@@ -198,12 +215,16 @@ describe("enforce", () => {
     expect(world.view("r", LAN).metric).toBe(10);
   });
 
-  test("a part of one of our own networks is not taken on a neighbour's word", async () => {
+  test.each([
+    ["is refused where a host of it answers on our own link", "10.0.1.2/31", []],
+    ["is refused where it holds our own address", "10.0.1.0/31", []],
+    ["is taken where nothing of it answers there", "10.0.1.128/25", ["x"]],
+  ])("a silent part of one of our own networks %s", async (_, part, nextHops) => {
     const { world, x } = await settled({});
-    world.route("x", "10.0.1.128/25", "blackhole");
-    x.insist({ "10.0.1.128/25": 1 });
+    world.route("x", part, "blackhole");
+    x.insist({ [part]: 1 });
     world.pass(20);
-    expect(world.everVia("r", "10.0.1.128/25")).toEqual([]);
+    expect(world.everVia("r", part)).toEqual(nextHops);
   });
 
   test("going from observe to enforce acts on the verdicts at once", async () => {

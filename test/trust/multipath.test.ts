@@ -3,8 +3,11 @@ import { VirtualWorld } from "../support/virtual-world.js";
 
 test("a link whose two ends are each reached through the other is proven all the same", () => {
   const claims = Array.from({ length: 24 }, (_, seed) => {
-    const world = new VirtualWorld({ routers: ["r", "m", "a", "b"], links: ["a b", "r m", "m a", "m b"] }, { seed });
-    world.pass(30);
+    const routers = { r: { stopped: true }, m: {}, a: {}, b: {} };
+    const world = new VirtualWorld({ routers, links: ["a b", "r m", "m a", "m b"] }, { seed });
+    world.pass(10);
+    world.start("r");
+    world.pass(10);
     return world.view("r", "10.0.1.0/24").claims[0];
   });
   expect(new Set(claims.map(({ verdict }) => verdict))).toEqual(new Set(["proven"]));

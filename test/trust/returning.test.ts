@@ -3,7 +3,7 @@ import { VirtualWorld } from "../support/virtual-world.js";
 
 const FAR = "10.255.0.4/32";
 
-test("a claim that comes back lower than it was proven is passed on at the old metric", () => {
+test("a claim that comes back lower than it was proven is never passed on below the old metric", () => {
   const world = new VirtualWorld({
     topology: { line: 4 },
   });
@@ -15,7 +15,7 @@ test("a claim that comes back lower than it was proven is passed on at the old m
   world.router("r1").speaker.routeListeners.add(() => metrics.add(world.view("r1", FAR)?.metric));
   world.setLink("r1", "r2", true);
   world.pass(20);
-  expect([...metrics].filter((metric) => metric < 16)).toEqual([4]);
+  expect([...metrics].filter((metric) => metric < 16)).toEqual([5, 4]);
 });
 
 test.each([

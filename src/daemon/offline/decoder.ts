@@ -3,9 +3,9 @@ import { classLength } from "../../rip/version1.js";
 import { formatAddress, formatPrefix, lengthOf, networkOf } from "../../wire/address.js";
 import { type Key, keyIdOf, sequenceOf, verifies } from "../../wire/auth.js";
 import type { Frame } from "../../wire/capture.js";
-import type { IcmpError, UdpHeaders } from "../../wire/ip.js";
+import type { ProbeHeaders, UdpHeaders } from "../../wire/ip.js";
 import * as rip from "../../wire/rip.js";
-import { probeKey, trafficOf } from "../../wire/traffic.js";
+import { hopsOf, type IcmpAnswer, type ProbeKind, probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js";
 
 /** A probe is awaited for this long, and while there are no more than so many. */
 const PATIENCE = 10_000;
@@ -33,12 +33,13 @@ export interface PacketRecord extends Sighting {
 }
 
 export interface AnswerRecord extends Sighting {
-  readonly kind: IcmpError["kind"];
-  /** Null if its probe is not in the capture. */
+  readonly kind: IcmpAnswer["kind"];
+  /** For an echo's reply, the most that it can be. Null if its probe is not in the capture. */
   readonly hops: number | null;
 }
 
 export interface ProbeRecord extends Sighting {
+  readonly kind: ProbeKind;
   readonly destination: string;
   readonly ttl: number;
   answer: AnswerRecord | null;
@@ -73,10 +74,10 @@ export class Decoder {
   take({ number, time, datagram }: Frame): void {
     const traffic = datagram && trafficOf(datagram);
     if (!traffic) return;
-    const source = traffic.kind === "answer" ? traffic.error.from : traffic.headers.source;
+    const source = traffic.kind === "answer" ? traffic.answer.from : traffic.headers.source;
     const sighting = { frame: number, time: timeOf(time), source: formatAddress(source) };
     if (traffic.kind === "rip") this.listener.packet(this.packetOf(sighting, traffic.headers, traffic.payload));
-    else if (traffic.kind === "answer") this.pair(sighting, traffic.error);
+    else if (traffic.kind === "answer") this.pair(sighting, traffic.answer);
     else this.await(sighting, traffic.headers, time);
   }
 
@@ -90,20 +91,23 @@ export class Decoder {
     this.awaited.delete(key);
   }
 
-  private await(sighting: Sighting, headers: UdpHeaders, time: number): void {
+  private await(sighting: Sighting, headers: ProbeHeaders, time: number): void {
     for (const [key, oldest] of this.awaited) {
       if (this.awaited.size < MAX_AWAITED && time < oldest.time + PATIENCE) break;
       this.giveUp(key);
     }
-    const record = { ...sighting, destination: formatAddress(headers.destination), ttl: headers.ttl, answer: null };
+    const destination = formatAddress(headers.destination);
+    const record = { ...sighting, kind: probeKindOf(headers), destination, ttl: headers.ttl, answer: null };
     this.listener.probeSeen?.(record);
     // On several links, or come back, it is still one probe.
     if (!this.awaited.has(probeKey(headers))) this.awaited.set(probeKey(headers), { record, time });
   }
 
-  private pair(sighting: Sighting, { kind, quoted }: IcmpError): void {
+  private pair(sighting: Sighting, { kind, probe: quoted }: IcmpAnswer): void {
     const probe = this.awaited.get(probeKey(quoted))?.record;
-    const answer = { ...sighting, kind, hops: probe ? probe.ttl - Math.max(1, quoted.ttl) + 1 : null };
+    // An error does not always quote enough to tell our echoes from anybody's ping.
+    if (!probe && kind !== "echo-reply" && probeKindOf(quoted) === "echo") return;
+    const answer = { ...sighting, kind, hops: probe ? hopsOf(probe.ttl, quoted) : null };
     if (probe) probe.answer = answer;
     this.listener.answer?.(answer, probe);
     this.giveUp(probeKey(quoted));

@@ -119,15 +119,18 @@ export const settingsSchema = section({
   validation: section(
     {
       mode: choice(VALIDATION_MODES).default("enforce"),
+      "first-use": choice(["trust", "doubt"]).default("trust"),
       "min-probes": whole(1, 25).default(2),
       "max-probes": whole(1, 25).default(5),
       "min-drop-threshold": whole(0, 25).default(2),
       "max-drop-threshold": whole(0, 25).default(5),
+      "drop-when": choice(["reached", "exceeded"]).default("reached"),
       "hop-delay": number(0.0001, 1).default(0.01),
       "timer-factor": number(1, 100).default(6),
       "max-rate": whole(1, 10_000).default(50),
+      "max-echo-rate": whole(0, 10_000).default(250),
       recheck: number(0.1, 7 * DAY).optional(),
-      "announce-verified": flag().default(true),
+      "announce-verified": flag().optional(),
       "probe-addresses": list(section({ prefix: prefix(), address: address() }), 0, 1000).default([]),
       exempt: section({
         prefixes: list(range()).default([]),
@@ -137,7 +140,10 @@ export const settingsSchema = section({
     },
     "mode",
   ).prefault({}),
-  audit: section({ enabled: flag().optional(), routers: prefix().optional() }, "enabled").prefault({}),
+  audit: section(
+    { enabled: flag().optional(), "equal-costs": flag().optional(), routers: prefix().optional() },
+    "enabled",
+  ).prefault({}),
   peers: section({ "key-file": text(), keyring: text() }).optional(),
   recovery: section({
     "time-limit": number(0.5, 600).default(5),

@@ -82,8 +82,13 @@ function validationOf({ validation, timers }: WrittenSettings): TrustSettings {
     );
   }
   validation.recheck ??= RECHECK_PERIODS * timers.update;
+  // Junos discards an update whose unused header field is not zero.
+  validation["announce-verified"] ??= validation.mode === "strict";
   return {
     mode: validation.mode,
+    firstUse: validation["first-use"],
+    dropWhen: validation["drop-when"],
+    maxEchoRate: validation["max-echo-rate"],
     minProbes: validation["min-probes"],
     maxProbes: validation["max-probes"],
     minDropThreshold: validation["min-drop-threshold"],
@@ -108,6 +113,18 @@ function validationOf({ validation, timers }: WrittenSettings): TrustSettings {
       neighbors: validation.exempt.neighbors.map(parseAddress),
     },
   };
+}
+
+function auditOf({ audit, validation }: WrittenSettings): RouterSettings["audit"] {
+  const routers = audit.routers === undefined ? undefined : parsePrefix(audit.routers);
+  audit["equal-costs"] ??= routers !== undefined;
+  audit.enabled ??= routers !== undefined || validation.mode !== "off";
+  demand(
+    !routers || audit["equal-costs"],
+    ["audit", "equal-costs"],
+    "routers says that every link costs 1; remove one",
+  );
+  return { enabled: audit.enabled, equalCosts: audit["equal-costs"], routers };
 }
 
 function timersOf({ timers }: WrittenSettings): RouterSettings["timers"] {
@@ -150,8 +167,7 @@ function watchOf({ watch }: WrittenSettings, hasPeers: boolean): RouterSettings[
 export function interpretSettings(value: unknown, folder = ".", keys?: PeerSettings): Settings {
   const written = conform(settingsSchema, value);
   const peers = keys ?? (written.peers && peerSettingsOf(written.peers, folder));
-  const { limits, audit, misbehave } = written;
-  audit.enabled ??= audit.routers !== undefined || written.validation.mode !== "off";
+  const { limits, misbehave } = written;
   written["control-socket"] = resolve(folder, written["control-socket"]);
   written["state-dir"] = resolve(folder, written["state-dir"]);
   const socketFits = Buffer.byteLength(written["control-socket"]) <= MAX_SOCKET_PATH;
@@ -178,7 +194,7 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     peers,
     recovery: recoveryOf(written),
     watch: watchOf(written, peers !== undefined),
-    audit: { enabled: audit.enabled, routers: audit.routers === undefined ? undefined : parsePrefix(audit.routers) },
+    audit: auditOf(written),
     misbehave: misbehave && {
       claims: misbehave.claims.map(({ prefix, metric }) => ({ prefix: parsePrefix(prefix), metric })),
       lowerRandom: misbehave["lower-random"],

@@ -26,6 +26,8 @@ export interface DetectionOptions {
   readonly loss: number;
   /** Cmin, if not the paper's 2. */
   readonly minProbes?: number;
+  /** How `strict` reads Thresh_Drop, if not as the daemon does by default. */
+  readonly dropWhen?: "reached" | "exceeded";
   readonly icmpLimits: boolean;
 }
 
@@ -97,8 +99,8 @@ export function runDetection(options: DetectionOptions) {
   };
 
   // The paper's routers keep one next hop.
-  const settingsOf = (mode: string) =>
-    graphSettings({ "max-paths": 1, audit: "off", validation: { mode, "min-probes": options.minProbes } });
+  const limits = { "min-probes": options.minProbes, "drop-when": options.dropWhen };
+  const settingsOf = (mode: string) => graphSettings({ "max-paths": 1, audit: "off", validation: { mode, ...limits } });
   const [checking, plain] = [settingsOf(method === "random" ? "strict" : method), settingsOf("off")];
   const baseline: ValidatorFactory = (settings, parts) => new RandomProbing(settings, parts, options.probes);
   const routers = nodes.map((node, index) => {

@@ -8,7 +8,7 @@ type Changes = Partial<DetectionOptions>;
 const METHODS: readonly (readonly [string, Changes])[] = [
   ["enforce", { method: "enforce" }],
   ["strict", { method: "strict" }],
-  ["strict, Cmin = 5", { method: "strict", minProbes: 5 }],
+  ["strict, exceeded", { method: "strict", dropWhen: "exceeded" }],
   ...[1, 2, 3].map((probes) => [`RIP-RP, K = ${probes}`, { method: "random", probes }] as const),
 ];
 

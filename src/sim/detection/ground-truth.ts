@@ -70,22 +70,23 @@ export class GroundTruth {
   tally(): void {
     const { findings, speaker, ports } = this.router;
     this.accrue();
-    if (findings.raised === this.findingsSeen) return;
-    for (const finding of findings.all().slice(this.findingsSeen - findings.raised)) {
+    if (findings.raised.alert === this.findingsSeen) return;
+    const alerts = findings.all().filter(({ severity }) => severity === "alert");
+    for (const finding of alerts.slice(this.findingsSeen - findings.raised.alert)) {
       const lately = ports.clock.now() - 2 * speaker.rib.settings.timers.update;
       const entries = [...this.heard].find(([address]) => formatAddress(address) === finding.neighbor)?.[1];
       const isAbout = (index: number) => `${formatAddress(addressOfRouter(index))}/32` === finding.prefix;
       this.counts.findings++;
       if (!entries?.some(({ liedAt }, index) => isAbout(index) && liedAt >= lately)) this.counts.falseFindings++;
     }
-    this.findingsSeen = findings.raised;
+    this.findingsSeen = findings.raised.alert;
   }
 
-  /** By how much the route's metric is too low. */
+  /** By how much the route's metric is too low. Negative while a claim is passed on dearer than it is. */
   private shortfall(route: Route): number {
     const { routes, claims } = this.router.speaker.rib;
     const destination = routerOfAddress(routes.address(route));
-    let worst = 0;
+    let worst = routes.isLearned(route) && routes.isReachable(route) ? -Infinity : 0;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim)) continue;
       const short = this.heard.get(claims.neighbor(claim).address)?.[destination]?.shortBy[claims.metric(claim)] ?? 0;
@@ -120,7 +121,7 @@ export class GroundTruth {
       entries[destination] ??= { metric, shortBy: [], pending: undefined, heardAt: 0, liedAt: -Infinity };
       const heard = entries[destination];
       // An honest claim that its sender has since changed was overtaken, and not refused.
-      const isStillWaiting = heard.pending === "honest" && heard.metric === metric && short === 0;
+      const isStillWaiting = heard.pending === "honest" && heard.metric === metric && short <= 0;
       if (isStillWaiting && now < heard.heardAt + DELAYED) continue;
       if (isStillWaiting) counts.honestRefused++;
       const changesTruth = (heard.shortBy[metric] ?? 0) !== short;

@@ -1,289 +1,297 @@
 /**
- * The `enforce` and `observe` modes. A claim that matters gets a `dossier`, which the `scheduler` fills by probing.
- * Whenever a claim or a dossier changes, each claim to that prefix is given its `standing`, and the `contest` holds
- * those that would take traffic without a verdict. The outcome follows from state alone, never from order of arrival.
+ * The `enforce` and `observe` modes. Whenever a claim or a verdict changes, the claims to that prefix go through the
+ * `decision`, with what the `memory` and each `way` know. Those whose verdict matters are queued with the `scheduler`.
+ * The `checker` takes in what their probes show, and `objections` passes lasting doubts on to the accuser.
  */
 import { type Claim, HELD } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
-import type { Neighbor } from "../../rip/neighbors.js";
 import type { Route } from "../../rip/routes.js";
 import type { Update } from "../../rip/update.js";
+import type { Address } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
-import { showsLoop } from "../reading.js";
+import { addressesOf } from "../reading.js";
+import type { TrustSettings } from "../settings.js";
 import { classify, probeBudget } from "../triangle.js";
-import { type ClaimRecord, type Trust, Validator } from "../validator.js";
-import { Casebook } from "./casebook.js";
-import { Contest } from "./contest.js";
-import { isUrgent, type Queue } from "./docket.js";
-import type { Dossier } from "./dossier.js";
-import { Scheduler } from "./scheduler.js";
-import { isShortByOne, standingOf } from "./standing.js";
+import { type ClaimRecord, type Trust, Validator, type ValidatorParts } from "../validator.js";
+import { Checker } from "./checker.js";
+import { Covers } from "./covers.js";
+import { type Candidate, decide, isRefusal, type Ruling } from "./decision.js";
+import type { Guard } from "./guards.js";
+import { Objections } from "./objections.js";
+import { Priority } from "./scheduler.js";
+import { isAnswered, type Way } from "./way.js";
 
-/** A first doubt is checked again this soon, since most come from a network in motion. */
-const RETRY = 2000;
+/** The longest that a more specific prefix is held, since its cover may not reach it. */
+const MAX_PART_HOLD = 10_000;
+/** When a prefix comes back, the far end may need this long to learn its way back to us. */
+const FRESH_FOR = 8000;
 
 export class Enforcer extends Validator {
-  private readonly casebook = new Casebook(this.rib, this.clock, () => this.settings);
-  private readonly scheduler = new Scheduler(this.clock, this.parts.prober, {
-    updatePeriod: () => this.rib.settings.timers.update,
-    neighbors: () => this.parts.speaker.neighbors.all(),
-    sourceFor: (link, attempt) => this.sourceFor(link, attempt),
-    sharedAddress: (dossier) => this.casebook.sharedAddress(dossier),
-    isWorthChecking: (dossier) => this.isWorthChecking(dossier),
-    probed: (dossier) => this.count(dossier.neighbor, "probes"),
-    progressed: (dossier) => this.progressed(dossier),
+  private readonly memory = this.parts.memory;
+  private readonly covers = new Covers(this.parts.speaker, this.memory);
+  private readonly objections = new Objections(this.rib, this.memory, this.accuser);
+  private readonly checker = new Checker({
+    ...this.parts,
+    covers: this.covers,
+    objections: this.objections,
+    settings: () => this.settings,
+    sourcesFor: (link) => this.sourcesFor(link),
+    count: (neighbor, what) => this.count(neighbor, what),
   });
-  private readonly contest = new Contest(this.rib, this.casebook, {
-    urge: (claim, sponsor) => this.urge(claim, sponsor),
-    examine: (claim) => this.examine(claim, "contested"),
-    witness: (route, cover, sponsor) => this.witness(route, cover, sponsor),
-  });
-  /** The routes that keep a more specific one out. */
-  private readonly shadowing = new Set<Route>();
   /** How many entries of the update being applied have failed check-1. */
   private improving = 0;
 
-  override claimChanged(claim: Claim, previousMetric: number): void {
+  constructor(settings: TrustSettings, parts: ValidatorParts) {
+    super(settings, parts);
+    this.memory.attach();
+  }
+
+  override claimChanged(claim: Claim, previousMetric: number, previousGateway: Address): void {
     const { routes, claims } = this.rib;
     if (claims.faceValue(claim) < routes.metric(claims.route(claim))) this.improving++;
-    const { casebook } = this;
-    const dossier =
-      previousMetric === INFINITY ? (casebook.reopen(claim) ?? casebook.openIfBettered(claim)) : casebook.get(claim);
-    if (!dossier) return;
-    if (previousMetric === claims.metric(claim) && dossier.gateway === claims.gateway(claim)) return;
-    dossier.restate(claims.metric(claim), claims.gateway(claim));
-    const prefix = routes.prefix(dossier.route);
-    if (dossier.verdict === "refuted") this.accuser.resume(dossier.neighbor, prefix);
-    else this.accuser.pause(dossier.neighbor, prefix);
-    const queue = this.scheduler.queueOf(dossier);
-    if (queue && isUrgent(queue)) return;
-    if (dossier.formerMetric > dossier.metric && this.isProbed(claim)) this.urge(claim);
-    else if (dossier.verdict !== "untested" || dossier.inFlight > 0) this.scheduler.place(dossier, "contested");
-    else this.scheduler.remove(dossier);
+    this.memory.claimChanged(claim, previousMetric === INFINITY);
+    if (previousMetric === INFINITY) {
+      this.noteIfFresh(claim);
+      return;
+    }
+    const isLowered = claims.metric(claim) < previousMetric && this.memory.guardOf(claims.route(claim));
+    const way = isLowered ? this.checker.open(claim) : this.checker.get(claim);
+    if (!way || (previousMetric === claims.metric(claim) && previousGateway === claims.gateway(claim))) return;
+    way.restate(claims.metric(claim), previousMetric, this.clock.now());
+    if (way.cover !== NONE) this.checker.remind(way, way.since + MAX_PART_HOLD);
+    if (way.verdict === "untested") this.accuser.pause(way.neighbor, routes.prefix(way.route));
   }
 
   override claimGone(claim: Claim): void {
-    const dossier = this.casebook.get(claim);
-    if (!dossier) return;
-    this.scheduler.remove(dossier);
-    this.casebook.close(dossier);
-    this.accuser.pause(dossier.neighbor, this.rib.routes.prefix(dossier.route));
+    this.memory.claimGone(claim);
+    this.checker.scheduler.place(claim, this.claims.neighbor(claim), undefined);
+    const way = this.checker.get(claim);
+    if (!way) return;
+    this.checker.close(way);
+    this.covers.move(way, NONE);
+    this.accuser.pause(way.neighbor, this.rib.routes.prefix(way.route));
   }
 
   override review(route: Route): void {
     const { routes, claims } = this.rib;
-    const first = claims.first(route);
-    if (first === NONE) this.forget(route);
-    if (first === NONE || !routes.isLearned(route)) {
+    const cover = routes.isLearned(route) ? this.covers.of(route) : NONE;
+    // The path of a large table: nothing is known for or against any claim.
+    if (cover === NONE && !this.memory.isGuarded(route) && !this.hasWays(route)) {
       super.review(route);
       return;
     }
-    const cover = this.verifiedCover(route);
-    const isLone = cover === NONE && claims.next(first) === NONE && !this.casebook.get(first);
-    // The path of a large table: one claim, not yet probed, and no better than it was.
-    if (isLone && (!claims.isInUse(first) || claims.price(first) <= claims.faceValue(first))) {
-      claims.offer(first, claims.faceValue(first), claims.faceValue(first) * 2);
-      return;
+    const all = claims.of(route);
+    for (const claim of all) this.setCover(claim, cover);
+    let rulings = this.rule(route, all);
+    if (this.remember(all, rulings)) rulings = this.rule(route, all);
+    for (const [index, { reason, price, rank }] of rulings.entries()) {
+      const claim = all[index] ?? NONE;
+      claims.offer(claim, price, rank);
+      const way = this.checker.get(claim);
+      if (!way) continue;
+      if (isRefusal(reason) && !isRefusal(way.reason)) this.checker.refused(way);
+      way.reason = reason;
+      if (way.cover !== NONE) this.covers.follow(way, rank === HELD);
     }
-    const checkedSince = this.clock.now() - this.settings.recheck;
-    const standings = claims.of(route).map((claim) => {
-      this.doubtVacancy(claim);
-      return standingOf(claims, this.casebook, claim, !this.isProbed(claim), checkedSince);
-    });
-    if (this.contest.decide(route, standings, cover)) this.shadowing.add(cover);
     if (this.settings.mode === "observe") super.review(route);
   }
 
-  override routeChanged(route: Route): void {
-    const { claims } = this;
+  override chosen(route: Route): void {
+    const { routes, claims } = this.rib;
+    let isTroubled = false;
+    let isContested = false;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      if (claims.isInUse(claim)) this.attend(claim);
+      const way = this.checker.get(claim);
+      isContested ||= claims.rank(claim) === HELD;
+      isTroubled ||= way?.isDoubted === true && (claims.isInUse(claim) || way.reason === "awaited");
     }
-    if (this.shadowing.size > 0) this.releaseShadowed(route);
+    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+      const way = this.checker.get(claim);
+      const isProbed = routes.isLearned(route) && this.isProbed(claim);
+      const isDue = !way || (!way.isBeingChecked && way.dueAt <= this.clock.now());
+      const priority = isProbed && isDue ? this.priorityOf(claim, way, isTroubled, isContested) : undefined;
+      this.checker.scheduler.place(claim, claims.neighbor(claim), priority);
+      // Without further checks, a doubt cannot be kept up.
+      if (way && (!isProbed || (isDue && !priority))) this.accuser.clear(way.neighbor, routes.prefix(route));
+    }
+  }
+
+  override routeChanged(route: Route): void {
+    this.covers.routeChanged(route);
   }
 
   override applied({ neighbor, entries }: Update): void {
-    const { claims, scheduler } = this;
-    const takesMore = scheduler.hasRoom(neighbor, "first");
-    let waiting = 0;
-    for (const { claim } of entries) {
-      if (claim === NONE) continue;
-      if (claims.rank(claim) === HELD || claims.price(claim) > claims.faceValue(claim)) {
-        waiting++;
-        if (scheduler.hasRoom(neighbor, "challenge") && this.isUnqueued(claim))
-          this.rib.reconsider(claims.route(claim));
-      }
-      if (claims.isInUse(claim) && (takesMore || this.hasRivals(claim))) this.attend(claim);
-    }
-    scheduler.earn(neighbor, probeBudget(Math.max(waiting, this.improving), this.settings));
+    let held = 0;
+    for (const { claim } of entries) if (claim !== NONE && this.claims.rank(claim) === HELD) held++;
+    this.checker.scheduler.earn(neighbor, probeBudget(Math.max(held, this.improving), this.settings));
     this.improving = 0;
   }
 
   record(claim: Claim): ClaimRecord {
-    const dossier = this.casebook.get(claim);
-    if (this.isExempt(claim) || !dossier)
-      return { verdict: this.isExempt(claim) ? "exempt" : "untested", evidence: [] };
-    const { verdict, evidence } = dossier;
-    return { verdict: verdict === "vacant" ? "proven" : verdict, measured: this.measuredOf(dossier), evidence };
+    const way = this.checker.get(claim);
+    if (this.isExempt(claim) || !way) return { verdict: this.isExempt(claim) ? "exempt" : "untested", evidence: [] };
+    const { verdict, evidence, reason } = way;
+    return { verdict, measured: this.objections.measuredOf(way), isRefused: isRefusal(reason), evidence };
   }
 
   override prioritize(claim: Claim): void {
-    if (this.isProbed(claim)) this.hurry(this.casebook.open(claim), "suspect", undefined);
+    this.checker.hasten(this.checker.open(claim), 0, Priority.suspect);
+    this.chosen(this.claims.route(claim));
+  }
+
+  override believe(claims: readonly Claim[]): boolean {
+    for (const claim of claims) this.memory.trust(claim);
+    this.parts.speaker.reconsiderAll();
+    return true;
   }
 
   override stop(): void {
     super.stop();
-    this.scheduler.stop();
+    this.checker.stop();
   }
 
   protected trustIn(claim: Claim): Trust {
     if (this.isExempt(claim)) return "exempt";
-    const dossier = this.casebook.get(claim);
-    if (!dossier || dossier.verdict === "untested" || dossier.verdict === "silent") return "unverified";
-    if (dossier.verdict !== "refuted" && !isShortByOne(dossier, this.casebook)) return "verified";
-    return this.settings.mode === "enforce" ? "corrected" : "unverified";
+    const way = this.checker.get(claim);
+    if (!way || way.verdict === "untested" || way.verdict === "silent") return "unverified";
+    if (isRefusal(way.reason) && this.claims.price(claim) > this.claims.faceValue(claim)) return "corrected";
+    return isAnswered(way.measurement) && way.reason === "as-announced" ? "verified" : "unverified";
   }
 
-  /** A way that leads back through us is as long as the circle and our own way together, if we have another. */
-  private measuredOf({ verdict, circle, measured, route, claim }: Dossier): number | undefined {
+  private noteIfFresh(claim: Claim): void {
     const { routes, claims } = this.rib;
-    if (verdict !== "refuted" || circle === 0) return measured;
-    return routes.isReachable(route) && !claims.isInUse(claim) ? routes.metric(route) + circle - 1 : undefined;
+    const route = claims.route(claim);
+    if (routes.isReachable(route) || !this.memory.guardOf(route) || this.memory.isUsual(claim)) return;
+    const way = this.checker.open(claim);
+    way.freshUntil = way.since + FRESH_FOR;
+    this.checker.remind(way, way.freshUntil);
+  }
+
+  private hasWays(route: Route): boolean {
+    const { claims } = this;
+    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+      if (this.checker.get(claim)) return true;
+    }
+    return false;
   }
 
   private isProbed(claim: Claim): boolean {
-    return !this.isExempt(claim) && this.casebook.canProbe(this.claims.route(claim));
-  }
-
-  private hasRivals(claim: Claim): boolean {
-    return this.claims.next(this.claims.first(this.claims.route(claim))) !== NONE;
-  }
-
-  private isUnqueued(claim: Claim): boolean {
-    const dossier = this.casebook.get(claim);
-    return !dossier || !this.scheduler.queueOf(dossier);
-  }
-
-  /** Sees to it that a claim in use is checked, or checked again. */
-  private attend(claim: Claim): void {
-    const queue = this.hasRivals(claim) ? "contested" : "first";
-    if (this.scheduler.hasRoom(this.claims.neighbor(claim), queue) && this.isUnqueued(claim))
-      this.examine(claim, queue);
-  }
-
-  private examine(claim: Claim, queue: Queue): void {
-    if (!this.scheduler.hasRoom(this.claims.neighbor(claim), queue) || !this.isProbed(claim)) return;
-    const dossier = this.casebook.open(claim);
-    const present = this.scheduler.queueOf(dossier);
-    if (present && present !== "first") return;
-    if (!dossier.task) dossier.begin("check");
-    this.scheduler.place(dossier, queue);
-  }
-
-  private urge(claim: Claim, sponsor?: Neighbor): void {
-    const { claims } = this;
-    const neighbor = claims.neighbor(claim);
-    const suspicion = classify(this.rib, claims.route(claim), neighbor, claims.metric(claim), claims.cost(claim));
-    const isTie = suspicion === "consistent" && !claims.isInUse(claim);
-    const queue = suspicion === "probably-invalid" ? "suspect" : isTie ? "tie" : "challenge";
-    if (this.scheduler.hasRoom(neighbor, queue)) this.hurry(this.casebook.open(claim), queue, sponsor);
-  }
-
-  private hurry(dossier: Dossier, queue: Queue, sponsor: Neighbor | undefined): void {
-    const present = this.scheduler.queueOf(dossier);
-    if (present && isUrgent(present) && (present !== "tie" || queue === "tie")) return;
-    if (!dossier.task) dossier.begin("check");
-    this.scheduler.place(dossier, queue, 0, sponsor);
-  }
-
-  /** A vacant verdict lapses when a host of the prefix answers through another neighbour. */
-  private doubtVacancy(claim: Claim): void {
-    const dossier = this.casebook.get(claim);
-    if (dossier?.verdict !== "vacant" || !this.casebook.sharedAddress(dossier)) return;
-    dossier.restate(dossier.metric);
-    this.hurry(dossier, "challenge", undefined);
-  }
-
-  private verifiedCover(route: Route): Route {
-    const { routes } = this.rib;
-    const cover = routes.longestMatch(routes.address(route), routes.length(route) - 1);
-    return cover !== NONE && this.canShadow(cover) ? cover : NONE;
-  }
-
-  private canShadow(route: Route): boolean {
-    const { routes } = this.rib;
-    return routes.isLearned(route) ? this.trust(route) === "verified" : routes.origin(route) === "connected";
-  }
-
-  private releaseShadowed(cover: Route): void {
-    if (this.shadowing.delete(cover)) this.parts.speaker.reconsiderAll();
-  }
-
-  private witness(route: Route, cover: Route, sponsor: Neighbor): Dossier | undefined {
-    const { claims } = this;
-    const ways = claims.of(cover).filter((claim) => claims.isInUse(claim));
-    let witness = this.casebook.witnesses.get(route);
-    if (!witness || !ways.some((claim) => claims.neighbor(claim) === witness?.neighbor)) {
-      if (witness) this.scheduler.remove(witness);
-      witness = this.casebook.openWitness(route, ways[0] ?? NONE);
-    }
-    const isOld = witness.verdict === "untested" || this.clock.now() > witness.checkedAt + this.settings.recheck;
-    if (isOld && this.settings.mode === "enforce") this.hurry(witness, "challenge", sponsor);
-    return witness.verdict === "untested" ? undefined : witness;
-  }
-
-  private forget(route: Route): void {
-    const witness = this.casebook.witnesses.get(route);
-    if (witness) this.scheduler.remove(witness);
-    this.casebook.witnesses.delete(route);
-  }
-
-  /** Whether a new verdict could change anything. Spare claims that lose anyway are left alone. */
-  private isWorthChecking({ claim, route, verdict }: Dossier): boolean {
     const { routes, claims } = this.rib;
-    if (!routes.isLearned(route) || !this.isProbed(claim)) {
-      this.accuser.clear(claims.neighbor(claim), routes.prefix(route));
-      return false;
-    }
-    if (verdict === "refuted" || claims.isInUse(claim) || claims.faceValue(claim) <= routes.metric(route)) return true;
-    return this.trust(route) !== "verified";
+    const route = claims.route(claim);
+    if (this.isExempt(claim)) return false;
+    return routes.length(route) > 0 || addressesOf(routes.prefix(route), this.settings.probeAddresses).length > 0;
   }
 
-  private progressed(dossier: Dossier): void {
-    if (dossier.claim !== NONE) this.casebook.learnFrom(dossier);
-    if (!dossier.task && dossier.claim === NONE) this.scheduler.remove(dossier);
-    else if (!dossier.task) this.conclude(dossier);
-    this.rib.reconsider(dossier.route);
-    if (!this.canShadow(dossier.route)) this.releaseShadowed(dossier.route);
+  private setCover(claim: Claim, around: Route): void {
+    const cover = around !== NONE && this.covers.takesFrom(around, claim) ? around : NONE;
+    const way = cover === NONE ? this.checker.get(claim) : this.checker.open(claim);
+    if (!way || way.cover === cover) return;
+    this.covers.move(way, cover);
+    if (cover === NONE) return;
+    this.checker.remind(way, way.since + MAX_PART_HOLD);
+    if (way.isDoubted) this.checker.hasten(way, 0, Priority.contested);
   }
 
-  private conclude(dossier: Dossier): void {
-    const { routes, claims, settings } = this.rib;
-    const { neighbor, route, claim, verdict, metric } = dossier;
-    if (verdict !== "untested") this.count(neighbor, verdict === "vacant" ? "proven" : verdict);
-    // Where a more specific route holds the probed address, this one may be an honest summary.
-    const probed = dossier.evidence.at(-1)?.probe.address ?? 0;
-    const longest = routes.longestMatch(probed);
-    const isSummary = longest !== NONE && routes.length(longest) > routes.length(route);
-    const measured = this.measuredOf(dossier);
-    const isFalse = verdict === "refuted" && !isSummary && (measured === undefined || measured > metric);
-    if (!isFalse) this.accuser.clear(neighbor, routes.prefix(route));
-    else {
-      const distance = { claimed: metric, measured: measured ?? metric + 1, exact: measured !== undefined };
-      const mayBeOldLoop = dossier.evidence.some(showsLoop) && this.casebook.mayHaveBeenTrue(dossier);
-      this.accuser.refuted(neighbor, routes.prefix(route), {
-        ...distance,
-        mayBeOldLoop,
-        heardAt: claims.heardAt(claim),
-      });
-    }
+  private rule(route: Route, all: readonly Claim[]): Ruling[] {
+    const { routes, settings } = this.rib;
+    const guard = this.memory.guardOf(route);
+    const { forwarding } = this.parts.speaker.ports;
+    const leftover = routes.isInstalled(route)
+      ? undefined
+      : forwarding.leftover?.(routes.address(route), routes.length(route));
+    const prefix = {
+      guard: this.memory.isGuarded(route) ? { metric: guard?.metric, isVacant: guard?.owner === "nobody" } : undefined,
+      hasLeftover: leftover !== undefined && guard !== undefined,
+      maxPaths: settings.maxPaths,
+    };
+    return decide(
+      prefix,
+      all.map((claim) => this.candidateOf(claim, guard, leftover)),
+    );
+  }
 
-    dossier.formerMetric = 0;
-    const isDoubted = verdict === "refuted" || verdict === "silent" || isShortByOne(dossier, this.casebook);
-    dossier.doubts = isDoubted ? dossier.doubts + 1 : 0;
-    if (dossier.doubts === 1) this.scheduler.place(dossier, "retry", RETRY);
-    else if (isDoubted && (verdict !== "silent" || !claims.isInUse(claim))) {
-      this.scheduler.place(dossier, "doubted", settings.timers.update);
-    } else this.scheduler.place(dossier, "routine", this.settings.recheck);
+  private candidateOf(claim: Claim, guard: Guard | undefined, leftover: readonly Address[] | undefined): Candidate {
+    const { claims, settings } = this.rib;
+    const way = this.checker.get(claim);
+    const metric = claims.faceValue(claim);
+    const measurement = way?.measurement;
+    const answer = isAnswered(measurement) ? measurement : undefined;
+    const refutation = measurement?.verdict === "refuted" ? measurement : undefined;
+    const age = way ? this.clock.now() - way.since : 0;
+    // A host may really have taken the address over. So the doubt lasts only where a way has lowered its claim.
+    const isLowered = way?.isLowered || this.memory.answeredFrom(claim) > claims.metric(claim);
+    const recallsRouter = guard?.owner === "router" && guard.address === answer?.probe.address;
+    return {
+      metric,
+      inUseAt: claims.isInUse(claim)
+        ? claims.price(claim)
+        : leftover?.includes(claims.gateway(claim))
+          ? metric
+          : undefined,
+      isExempt: !this.isProbed(claim),
+      verdict: way?.verdict ?? "untested",
+      familiarity: this.memory.familiarity(claim),
+      isFresh: way !== undefined && way.freshUntil > this.clock.now(),
+      address: answer?.probe.address,
+      isAtRouter: answer?.owner === "router",
+      wasAtRouter: recallsRouter && !this.memory.isUsual(claim) && (isLowered || age < 2 * settings.timers.update),
+      measured: refutation?.measured === undefined ? undefined : refutation.measured + claims.cost(claim),
+      atLeast: refutation && (guard || refutation.cause !== "no-route") ? metric + 1 : undefined,
+      isContradicted: way?.isContradicted,
+      cover:
+        way && way.cover !== NONE
+          ? { answers: way.coverAnswers, isCaught: this.covers.isCaught(way), isOverdue: age >= MAX_PART_HOLD }
+          : undefined,
+    };
+  }
+
+  /** A new answer that the decision has accepted guards its prefix, and makes its way familiar. Returns whether any was. */
+  private remember(all: readonly Claim[], rulings: readonly Ruling[]): boolean {
+    let isAny = false;
+    for (const [index, claim] of all.entries()) {
+      const way = this.checker.get(claim);
+      const answer = way?.measurement;
+      if (!way || way.remembered === answer || !isAnswered(answer) || rulings[index]?.reason !== "as-announced")
+        continue;
+      const { address } = answer.probe;
+      const guard = this.memory.guardOf(way.route);
+      const wasRouter = guard?.owner === "router" && guard.address === address;
+      // It is used for want of a rival. A rival that comes later must still be able to show it up.
+      if (wasRouter && answer.verdict === "close" && !this.memory.isUsual(claim)) continue;
+      const owner = wasRouter && answer.owner !== "nobody" ? "router" : answer.owner;
+      this.memory.guard(way.route, { address, owner, metric: this.claims.faceValue(claim) });
+      this.memory.answered(claim, answer.owner === "router");
+      way.remembered = answer;
+      isAny ||= !guard || guard.owner !== owner;
+    }
+    return isAny;
+  }
+
+  /** Of a claim that is due. Undefined if no verdict on it could change anything. */
+  private priorityOf(
+    claim: Claim,
+    way: Way | undefined,
+    isTroubled: boolean,
+    isContested: boolean,
+  ): Priority | undefined {
+    const { routes, claims } = this.rib;
+    const route = claims.route(claim);
+    const [isInUse, metric] = [claims.isInUse(claim), claims.faceValue(claim)];
+    const isAwaited = claims.rank(claim) === HELD || claims.price(claim) > metric;
+    if (way && way.priority === Priority.suspect) return way.priority;
+    if (way && (way.measurement || way.doubts > 0)) {
+      const isRefused = way.reason !== "as-announced" && metric <= routes.metric(route);
+      const isAsked = way.answers && way.priority === Priority.contested;
+      return isInUse || isRefused || isAsked || isTroubled ? way.priority : undefined;
+    }
+    if (isAwaited && metric <= routes.metric(route)) {
+      const suspicion = classify(this.rib, route, claims.neighbor(claim), claims.metric(claim), claims.cost(claim));
+      if (suspicion === "consistent") return Priority.contested;
+      return suspicion === "probably-invalid" ? Priority.suspect : Priority.better;
+    }
+    if (!isInUse) return isTroubled || claims.rank(claim) === HELD ? Priority.contested : undefined;
+    const familiarity = this.memory.familiarity(claim);
+    if (isContested || (familiarity === "none" && this.memory.guardOf(route))) return Priority.contested;
+    return familiarity === "answered" ? Priority.again : Priority.first;
   }
 }

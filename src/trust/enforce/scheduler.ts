@@ -1,226 +1,262 @@
-/** Decides which probe goes when: within each packet's budget, the router's rate and the far routers' ICMP limits. */
+/** Decides which probe goes when: by priority, within the router's rates, and at each neighbour's pace. */
 import { Alarm } from "../../rip/alarm.js";
-import type { Link } from "../../rip/interfaces.js";
+import type { Claim } from "../../rip/claims.js";
+import { doubled, INITIAL_ROWS, NONE, RowSet } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Clock } from "../../rip/ports.js";
 import type { Address } from "../../wire/address.js";
-import type { Prober } from "../prober.js";
-import { read } from "../reading.js";
-import { AnswerRoom } from "./answer-room.js";
-import { BACKGROUND, Docket, isUrgent, type Place, type Queue, URGENT } from "./docket.js";
-import type { Dossier } from "./dossier.js";
+import { isProbe } from "../measure.js";
+import { type Answer, PATIENCE, type Probe, type Prober } from "../prober.js";
+import { MEASURING_TTL } from "../reading.js";
+import { Check, type CheckOrder, type Trial } from "./check.js";
+import { ErrorLimits } from "./error-limits.js";
+import { Overhead } from "./overhead.js";
+import { Pace } from "./pace.js";
 
-/** The room for answers that a probe needs: to go on with a task, and to begin one in the background. */
-const ROOM_TO_CONTINUE = 2;
-const ROOM_TO_BEGIN = 4;
-/** No background task begins while this many probes from its source are unanswered. */
-const MAX_IN_FLIGHT = 8;
-/** Routine checks leave credit for half of the neighbour's claims, up to this, so that challenges need not wait. */
-const KEPT_FOR_CHALLENGES = 20;
-const NEVER_LENT = 5;
-/** How far into a background queue to look for a dossier that is ready. */
-const LOOK_AHEAD = 8;
+/** The first three are urgent. */
+export const Priority = {
+  /** It would take traffic, and fails both triangle checks. */
+  suspect: 1,
+  better: 2,
+  /** A tie, or a way whose verdict decides about another. */
+  contested: 3,
+  /** In use, and never checked. */
+  first: 4,
+  retry: 5,
+  /** It has answered before, but its claim has changed since or the answer left a question. */
+  again: 6,
+  /** Settled, and due to be checked again. */
+  routine: 7,
+} as const;
+export type Priority = (typeof Priority)[keyof typeof Priority];
+
+const URGENT = [Priority.suspect, Priority.better, Priority.contested];
+const BACKGROUND = [Priority.first, Priority.retry, Priority.again, Priority.routine];
+/** One turn in so many goes to the background first, so that a flood of claims cannot stop all other checks. */
+const BACKGROUND_TURN = 16;
 
 export interface SchedulerClient {
-  updatePeriod(): number;
-  neighbors(): readonly Neighbor[];
-  sourceFor(link: Link, attempt: number): Address;
-  /** An address of the prefix that has answered through another neighbour, or 0. */
-  sharedAddress(dossier: Dossier): Address;
-  isWorthChecking(dossier: Dossier): boolean;
-  probed(dossier: Dossier): void;
-  /** The dossier has fallen quiet, or has a new verdict or task. */
-  progressed(dossier: Dossier): void;
+  mayEcho(): boolean;
+  tableSize(): number;
+  /** The claim's turn has come. */
+  orderFor(claim: Claim): CheckOrder;
+  probed(neighbor: Neighbor): void;
 }
 
-interface Desk {
-  readonly docket: Docket;
-  readonly alarm: Alarm;
-  /** The desks that wait for this neighbour's next packet. */
-  readonly starved: Set<Desk>;
+/** All that waits to go through one neighbour. */
+class Queues {
+  readonly pace = new Pace();
+  /** The checks that have begun, and have a probe to send. */
+  readonly urgent = new Set<Check>();
+  readonly background = new Set<Check>();
+  readonly claims = new Map([...URGENT, ...BACKGROUND].map((each) => [each, { rows: new RowSet(), cursor: 0 }]));
+  waiting = 0;
+
+  constructor(readonly neighbor: Neighbor) {}
 }
 
 export class Scheduler {
-  private readonly desks = new WeakMap<Neighbor, Desk>();
-  private readonly rooms = new Map<Address, AnswerRoom>();
-  private stopped = false;
+  private readonly queues = new WeakMap<Neighbor, Queues>();
+  /** Those with work, the longest unserved first. */
+  private readonly busy = new Set<Queues>();
+  /** Each claim's place, or 0. */
+  private priorities = new Uint8Array(INITIAL_ROWS);
+  private readonly errors = new ErrorLimits();
+  private readonly alarm: Alarm;
+  private readonly overhead = new Overhead(() => this.client.tableSize());
+  private turns = 0;
+  private wakeAt = Infinity;
+  private isStopped = false;
 
   constructor(
     private readonly clock: Clock,
     private readonly prober: Prober,
     private readonly client: SchedulerClient,
-  ) {}
-
-  hasRoom(neighbor: Neighbor, queue: Queue): boolean {
-    return this.deskOf(neighbor).docket.hasRoom(queue);
+  ) {
+    this.alarm = new Alarm(clock, () => this.work());
   }
 
-  queueOf(dossier: Dossier): Queue | undefined {
-    return this.deskOf(dossier.neighbor).docket.placeOf(dossier)?.queue;
+  paceOf(neighbor: Neighbor): Pace {
+    return this.queuesOf(neighbor).pace;
   }
 
-  place(dossier: Dossier, queue: Queue, delay = 0, sponsor?: Neighbor): void {
-    const { docket, alarm } = this.deskOf(dossier.neighbor);
-    const dueAt = this.clock.now() + delay;
-    docket.add(dossier, { queue, dueAt, sponsor });
-    alarm.setFor(dueAt);
+  /** Queues the claim for a check, or takes it out. A waiting claim costs a byte and a bit. */
+  place(claim: Claim, neighbor: Neighbor, priority: Priority | undefined): void {
+    const before = claim < this.priorities.length ? (this.priorities[claim] ?? 0) : 0;
+    if (before === (priority ?? 0)) return;
+    while (claim >= this.priorities.length) this.priorities = doubled(this.priorities, Uint8Array);
+    this.priorities[claim] = priority ?? 0;
+    const queues = this.queuesOf(neighbor);
+    if (before !== 0) for (const { rows } of queues.claims.values()) rows.delete(claim);
+    queues.waiting += Number(priority !== undefined) - Number(before !== 0);
+    const rows = priority && queues.claims.get(priority)?.rows;
+    rows?.add(claim);
+    if (rows?.size === 1) this.wake(queues);
   }
 
-  remove(dossier: Dossier): void {
-    this.deskOf(dossier.neighbor).docket.remove(dossier);
-    dossier.begin(undefined);
+  /** Begins an urgent check that is about no claim of the table. */
+  run(order: CheckOrder): void {
+    this.advance(new Check(order, true, this.clock.now()));
   }
 
-  /** A packet from this neighbour pays for this many probes. */
+  /** A packet from this neighbour pays for this many UDP probes. */
   earn(neighbor: Neighbor, probes: number): void {
-    const { docket, starved } = this.deskOf(neighbor);
-    const now = this.clock.now();
-    docket.earn(probes, now, this.client.updatePeriod());
-    if (starved.size === 0) return;
-    for (const desk of starved) desk.alarm.setFor(now);
-    starved.clear();
+    const { pace } = this.queuesOf(neighbor);
+    const wasShort = !this.overhead.allowsRoutine || !this.overhead.allowsBurst || pace.credit < 1;
+    pace.earn(probes);
+    this.overhead.packetReceived();
+    if (wasShort && this.busy.size > 0) this.wake();
   }
 
   stop(): void {
-    this.stopped = true;
+    this.isStopped = true;
+    this.alarm.cancel();
   }
 
-  private deskOf(neighbor: Neighbor): Desk {
-    const known = this.desks.get(neighbor);
+  private queuesOf(neighbor: Neighbor): Queues {
+    const known = this.queues.get(neighbor);
     if (known) return known;
-    const alarm = new Alarm(this.clock, () => this.work(desk));
-    const desk: Desk = { docket: new Docket(neighbor), alarm, starved: new Set() };
-    this.desks.set(neighbor, desk);
-    return desk;
+    const queues = new Queues(neighbor);
+    this.queues.set(neighbor, queues);
+    return queues;
   }
 
-  private roomOf(source: Address): AnswerRoom {
-    const room = this.rooms.get(source) ?? new AnswerRoom();
-    this.rooms.set(source, room);
-    return room;
+  private wake(queues?: Queues): void {
+    if (queues) this.busy.add(queues);
+    if (!this.isStopped) this.alarm.setFor(this.clock.now());
   }
 
-  private work(desk: Desk): void {
-    const { neighbor } = desk.docket;
-    if (this.stopped || neighbor.gone) return;
-    const sources = [this.client.sourceFor(neighbor.link, 0), this.client.sourceFor(neighbor.link, 1)] as const;
-    while (this.sendNext(desk, sources));
+  private work(): void {
+    for (const queues of this.busy) {
+      if (queues.neighbor.gone || queues.waiting + queues.urgent.size + queues.background.size === 0)
+        this.busy.delete(queues);
+    }
+    do this.wakeAt = Infinity;
+    while (this.busy.size > 0 && this.takeTurn());
+    this.alarm.setFor(this.wakeAt);
   }
 
-  /** Sends the most urgent probe that is ready. If there is none, makes sure of a wake-up and returns false. */
-  private sendNext(desk: Desk, sources: readonly [Address, Address]): boolean {
-    const { docket } = desk;
-    const now = this.clock.now();
-    if (this.prober.freeAt() > now) {
-      desk.alarm.setFor(this.prober.freeAt());
-      return false;
-    }
-    let wakeAt = Infinity;
-    const sendsFor = (dossier: Dossier, place: Place): boolean => {
-      const source = sources[dossier.sent % 2 === 0 ? 0 : 1];
-      const readyAt = this.readyAt(dossier, place, this.roomOf(source));
-      if (readyAt > now) wakeAt = Math.min(wakeAt, readyAt);
-      if (readyAt > now || !this.pay(desk, place, now)) return false;
-      this.send(desk, dossier, place, source);
-      return true;
-    };
-    // A claim that has just come must not wait behind hundreds that are being tried again.
-    for (const isNew of [true, false]) {
-      for (const queue of URGENT) {
-        for (const [dossier, place] of docket.queues[queue]) {
-          if (isNew === (dossier.sent === 0) && sendsFor(dossier, place)) return true;
-        }
-      }
-    }
-    for (const [dossier, place] of docket.queues.tie) if (sendsFor(dossier, place)) return true;
-    for (let offset = 0; offset < BACKGROUND.length; offset++) {
-      const turn = (docket.turn + offset) % BACKGROUND.length;
-      let looks = 0;
-      for (const [dossier, place] of docket.queues[BACKGROUND[turn] ?? "routine"]) {
-        if (!dossier.task && place.dueAt <= now && !this.client.isWorthChecking(dossier)) docket.remove(dossier);
-        else if (sendsFor(dossier, place)) {
-          docket.turn = turn + 1;
-          return true;
-        } else if (++looks === LOOK_AHEAD) break;
-      }
-    }
-    desk.alarm.setFor(wakeAt);
+  /** False, and noted for the next wake-up, if the time has not come. */
+  private hasCome(time: number): boolean {
+    if (time <= this.clock.now()) return true;
+    this.wakeAt = Math.min(this.wakeAt, time);
     return false;
   }
 
-  private readyAt(dossier: Dossier, place: Place, room: AnswerRoom): number {
-    if (dossier.task && !dossier.wantsProbe()) return Infinity;
-    // An answer is good whatever the room, so the first probe of an urgent task takes its chance.
-    if (isUrgent(place.queue) && dossier.sent === 0) return place.dueAt;
-    const continues = dossier.sent > 0 || (dossier.task !== undefined && dossier.task !== "check");
-    if (continues) return Math.max(place.dueAt, this.roomTime(room, ROOM_TO_CONTINUE));
-    if (room.inFlight >= MAX_IN_FLIGHT) return Math.max(place.dueAt, this.clock.now() + 1000);
-    return Math.max(place.dueAt, this.roomTime(room, ROOM_TO_BEGIN));
+  private takeTurn(): boolean {
+    if (!this.hasCome(this.prober.freeAt(this.client.mayEcho() ? "echo" : "udp"))) return false;
+    const isUrgentFirst = this.turns % BACKGROUND_TURN !== BACKGROUND_TURN - 1;
+    return this.serve(isUrgentFirst) || this.serve(!isUrgentFirst);
   }
 
-  /** Awaited probes may be another desk's, whose end will not wake this one: so never wait for ever. */
-  private roomTime(room: AnswerRoom, answers: number): number {
-    return Math.min(room.timeOf(answers), this.clock.now() + 1000);
-  }
-
-  private pay(desk: Desk, { queue, sponsor }: Place, now: number): boolean {
-    const payers = sponsor ? [desk, this.deskOf(sponsor)] : [desk];
-    const kept = queue === "routine" ? Math.min(KEPT_FOR_CHALLENGES, desk.docket.neighbor.claims / 2) : 0;
-    const period = this.client.updatePeriod();
-    let payer = payers.find(({ docket }) => docket.credit(now, period) > kept);
-    // The neighbour on a link that has just come up has saved nothing, and has the most to prove.
-    if (!payer && isUrgent(queue) && now < desk.docket.neighbor.link.upSince + period) {
-      payer = this.client
-        .neighbors()
-        .map((each) => this.deskOf(each))
-        .find(({ docket }) => docket.savings(now, period) > NEVER_LENT);
+  /** A check that has begun goes on before another begins. */
+  private serve(isUrgent: boolean): boolean {
+    for (const priority of [undefined, ...(isUrgent ? URGENT : BACKGROUND)]) {
+      for (const queues of this.busy) {
+        const [check] = isUrgent ? queues.urgent : queues.background;
+        if (priority ? check || !this.begin(queues, priority) : !check || !this.continue(queues, check)) continue;
+        this.busy.delete(queues);
+        this.busy.add(queues);
+        return true;
+      }
     }
-    if (payer) payer.docket.spend();
-    else for (const { starved } of payers) starved.add(desk);
-    return payer !== undefined;
+    return false;
   }
 
-  private send(desk: Desk, dossier: Dossier, place: Place, source: Address): void {
-    const { clock, client } = this;
-    if (!dossier.task) dossier.begin("check");
-    const probe = { gateway: dossier.gateway, source, ...dossier.nextProbe(client.sharedAddress(dossier)) };
-    const { generation } = dossier;
-    const isCurrent = () => !this.stopped && dossier.generation === generation;
-    const room = this.roomOf(source);
-    const sentAt = clock.now();
-    let awaited = true;
-    const stopAwaiting = () => {
-      if (awaited) room.awaited--;
-      awaited = false;
-      desk.alarm.setFor(clock.now());
+  private begin(queues: Queues, priority: Priority): boolean {
+    const { pace, neighbor } = queues;
+    const queue = queues.claims.get(priority);
+    const [isUrgent, isRoutine] = [priority <= Priority.contested, priority === Priority.routine];
+    if (!queue?.rows.size || (isRoutine && !this.overhead.allowsRoutine)) return false;
+    if (priority === Priority.again && !this.overhead.allowsBurst) return false;
+    if (!this.hasCome(Math.max(pace.nextEchoAt(), isUrgent ? 0 : pace.nextStartAt(isRoutine)))) return false;
+    const next = queue.rows.next(queue.cursor);
+    const claim = next === NONE ? queue.rows.next(0) : next;
+    queue.cursor = claim + 1;
+    this.place(claim, neighbor, undefined);
+    const now = this.clock.now();
+    if (!isUrgent) pace.started(isRoutine, now);
+    const check = new Check(this.client.orderFor(claim), isUrgent, now);
+    (isUrgent ? queues.urgent : queues.background).add(check);
+    this.continue(queues, check);
+    return true;
+  }
+
+  /** Sends the check's next probe, if it may go now. */
+  private continue(queues: Queues, check: Check): boolean {
+    const probe = this.nextProbe(check);
+    if (probe && !this.hasCome(this.freeAt(check, probe.kind, probe.source))) return false;
+    (check.isUrgent ? queues.urgent : queues.background).delete(check);
+    if (probe) this.send(queues, check, probe);
+    return true;
+  }
+
+  private freeAt({ order, isUrgent }: Check, kind: Probe["kind"], source: Address): number {
+    const pace = this.paceOf(order.neighbor);
+    if (kind === "echo") return pace.nextEchoAt();
+    return pace.credit < 1 ? Infinity : Math.max(this.prober.freeAt("udp"), this.errors.freeAt(source, isUrgent));
+  }
+
+  /** Reports the check's outcome instead, if it has one. */
+  private nextProbe(check: Check): Probe | undefined {
+    const now = this.clock.now();
+    const isLate = check.hasReported;
+    const step = check.next((source) => this.freeAt(check, "udp", source) <= now);
+    if (!step || isProbe(step)) return step;
+    const { neighbor, question } = check.order;
+    const pace = this.paceOf(neighbor);
+    if (check.hasLostEcho()) pace.echoLost(now);
+    if (step.verdict !== "silent" && !check.isUrgent) {
+      pace.checkAnswered(now);
+      this.wake();
+    }
+    const isLimited = question.sources.some((source) => this.errors.wasReached(source, check.startedAt));
+    const wouldSeeErrors = !isLimited || check.wasRejected();
+    check.order.done({ measurement: step, evidence: check.trials, isLate, wouldSeeErrors });
+    return undefined;
+  }
+
+  private advance(check: Check): void {
+    if (this.isStopped || !this.nextProbe(check)) return;
+    const queues = this.queuesOf(check.order.neighbor);
+    (check.isUrgent ? queues.urgent : queues.background).add(check);
+    this.wake(queues);
+  }
+
+  private send({ pace, neighbor }: Queues, check: Check, probe: Probe): void {
+    const { clock, errors } = this;
+    const isFarEcho = probe.kind === "echo" && probe.ttl === MEASURING_TTL;
+    const leastWait = check.order.expectsVacancy && check.trials.length === 0 ? PATIENCE : 1.5 * pace.roundTrip;
+    const trial: Trial = { probe, answer: undefined, time: clock.wallTime(), answeredAfter: 0 };
+    check.trials.push(trial);
+    check.awaited = trial;
+    check.inFlight++;
+    this.turns++;
+    this.overhead.probeSent();
+    if (probe.kind === "echo") pace.echoSent(clock.now());
+    else {
+      pace.credit--;
+      errors.spend(probe.source, clock.now());
+    }
+    this.client.probed(neighbor);
+    const overdue = () => {
+      if (isFarEcho) pace.farEchoEnded(false);
+      check.awaited = undefined;
+      this.advance(check);
     };
-    room.awaited++;
-    room.inFlight++;
-    dossier.sent++;
-    dossier.inFlight++;
-    place.dueAt = sentAt + this.prober.timerFor(probe.ttl);
-    client.probed(dossier);
-    this.prober.send(probe, {
-      overdue: () => {
-        stopAwaiting();
-        if (!isCurrent() || dossier.quiet) return;
-        dossier.quiet = true;
-        client.progressed(dossier);
-      },
-      finished: (answer) => {
-        stopAwaiting();
-        room.inFlight--;
-        if (answer && answer.kind !== "returned") room.answered(clock.now());
-        if (!isCurrent()) return;
-        dossier.inFlight--;
-        if (!answer && !room.wasOpenSince(sentAt)) return;
-        dossier.note({ probe, answer, time: clock.wallTime() });
-        dossier.absorb(probe.address, read(probe, answer), client.sharedAddress(dossier));
-        if (dossier.generation === generation) return;
-        place.dueAt = 0;
-        dossier.checkedAt = clock.now();
-        client.progressed(dossier);
-      },
-    });
+    const finished = (answer: Answer | undefined) => {
+      check.inFlight--;
+      if (check.awaited === trial) check.awaited = undefined;
+      if (answer) {
+        trial.answer = answer;
+        trial.answeredAfter = check.trials.length;
+        if (answer.kind !== "host-unreachable") pace.answered(answer.roundTrip);
+        if (isFarEcho && answer.kind === "echo-reply") pace.farEchoEnded(true);
+        if (probe.kind === "echo" && answer.kind !== "echo-reply" && answer.kind !== "returned")
+          errors.spend(probe.source, clock.now());
+      }
+      if (answer || (check.inFlight === 0 && !check.hasReported)) this.advance(check);
+    };
+    this.prober.send(probe, { overdue, finished }, check.order.hops, leastWait);
   }
 }

@@ -1,0 +1,32 @@
+import { TokenBucket } from "../../rip/token-bucket.js";
+import type { Address } from "../../wire/address.js";
+
+/** Linux sends one requester six ICMP errors at once, and then one a second. */
+const BURST = 6;
+const INTERVAL = 1000;
+/** What a UDP probe must find left, so that the far router's limit is never reached by those alone. */
+const URGENT_LEVEL = 2;
+const BACKGROUND_LEVEL = 4;
+
+/** For each of our addresses, an estimate of the ICMP errors that far routers will still send to it. */
+export class ErrorLimits {
+  private readonly limits = new Map<Address, { readonly bucket: TokenBucket; reachedAt: number }>();
+
+  /** When a UDP probe from this source can hope for an answer. */
+  freeAt(source: Address, isUrgent: boolean): number {
+    return this.limits.get(source)?.bucket.timeOf(isUrgent ? URGENT_LEVEL : BACKGROUND_LEVEL) ?? 0;
+  }
+
+  /** For each UDP probe, and each error that an echo has drawn. */
+  spend(source: Address, now: number): void {
+    const limit = this.limits.get(source) ?? { bucket: new TokenBucket(BURST, INTERVAL), reachedAt: -Infinity };
+    this.limits.set(source, limit);
+    limit.bucket.drain(now);
+    if (limit.bucket.level(now) < 1) limit.reachedAt = now;
+  }
+
+  /** Whether errors to this source may have been held back since then. */
+  wasReached(source: Address, since: number): boolean {
+    return (this.limits.get(source)?.reachedAt ?? -Infinity) + INTERVAL >= since;
+  }
+}

@@ -1,0 +1,63 @@
+/** What a way's check, and the decision that followed it, give the accuser. */
+import type { Rib } from "../../rip/rib.js";
+import { INFINITY } from "../../wire/rip.js";
+import type { Accuser } from "../accuser.js";
+import { isRefusal } from "./decision.js";
+import type { Memory } from "./memory.js";
+import type { Way } from "./way.js";
+
+export interface CheckFacts {
+  /** It was silent after another way had answered. */
+  readonly isBesideAnswer: boolean;
+  /** The address that refuted it belongs to a more specific route, so the claim may be an honest summary. */
+  readonly isTaken: boolean;
+}
+
+export class Objections {
+  constructor(
+    private readonly rib: Rib,
+    private readonly memory: Memory,
+    private readonly accuser: Accuser,
+  ) {}
+
+  isWaiting({ neighbor, route }: Way): boolean {
+    return this.accuser.isWaiting(neighbor, this.rib.routes.prefix(route));
+  }
+
+  /** The true metric of a refuted way. One that leads back through us is as long as the circle and our own way together. */
+  measuredOf({ measurement, route, claim }: Way): number | undefined {
+    const { routes, claims } = this.rib;
+    if (measurement?.verdict !== "refuted") return undefined;
+    if (measurement.circle === undefined) return measurement.measured;
+    const hasOwnWay = routes.isReachable(route) && !claims.isInUse(claim);
+    return hasOwnWay ? routes.metric(route) + measurement.circle - 1 : undefined;
+  }
+
+  follow(way: Way, { isBesideAnswer, isTaken }: CheckFacts): void {
+    const { routes, claims } = this.rib;
+    const { claim, route, neighbor, measurement, reason } = way;
+    const [prefix, claimed] = [routes.prefix(route), claims.metric(claim)];
+    const measured = this.measuredOf(way);
+    const cause = measurement?.verdict === "refuted" ? measurement.cause : undefined;
+    const isFalse = cause !== undefined && !isTaken && (measured ?? Infinity) > claimed;
+    const isSilent = way.verdict === "silent" && way.isContradicted && isBesideAnswer;
+    // A way that would carry nothing even if it were believed does no harm.
+    const wouldCarry = claims.isInUse(claim) || claims.faceValue(claim) <= routes.metric(route);
+    if (!(isFalse || isSilent) || !wouldCarry) {
+      if (way.verdict === "silent" && isRefusal(reason) && wouldCarry) this.accuser.pause(neighbor, prefix);
+      else this.accuser.clear(neighbor, prefix);
+      return;
+    }
+    if (reason === "awaited") return;
+    const least = cause === "no-route" ? INFINITY : claimed + 1;
+    const isBetterThanEver = claims.faceValue(claim) < (this.memory.guardOf(route)?.metric ?? 0);
+    const finding = this.accuser.doubt(neighbor, prefix, {
+      severity: isRefusal(reason) ? "alert" : "notice",
+      claimed,
+      distance: isFalse ? { measured: measured ?? least, exact: measured !== undefined } : undefined,
+      mayBeStale: (isSilent || cause === "loop" || cause === "no-route") && !isBetterThanEver,
+      heardAt: claims.heardAt(claim),
+    });
+    if (finding?.severity === "alert" && isFalse) this.memory.forget(claim);
+  }
+}

@@ -1,0 +1,35 @@
+/** What each packet received adds. The paper's overhead is 1.1 probes for each update. */
+const SHARE = 0.9;
+const MAX_SAVED = 25;
+/** Older debts are forgiven, so that one storm does not stop the routine checks for good. */
+const MAX_DEBT = 200;
+const TABLES_IN_A_BURST = 3;
+
+/** Counts the probes of both kinds against the packets received. Checks that decide nothing wait for it. */
+export class Overhead {
+  private balance = 0;
+  /** The same account with its sign turned, and with room for whole tables. */
+  private burst = 0;
+
+  constructor(private readonly tableSize: () => number) {}
+
+  /** For checking a settled route again. */
+  get allowsRoutine(): boolean {
+    return this.balance >= 1;
+  }
+
+  /** For checking routes that have come back: all at once after a restart, but not each time that a link flaps. */
+  get allowsBurst(): boolean {
+    return this.burst < TABLES_IN_A_BURST * this.tableSize();
+  }
+
+  packetReceived(): void {
+    this.balance = Math.min(MAX_SAVED, this.balance + SHARE);
+    this.burst = Math.max(0, this.burst - SHARE);
+  }
+
+  probeSent(): void {
+    this.balance = Math.max(-MAX_DEBT, this.balance - 1);
+    this.burst = Math.min(TABLES_IN_A_BURST * this.tableSize() + MAX_DEBT, this.burst + 1);
+  }
+}

@@ -1,0 +1,241 @@
+/**
+ * How far is this address along this way? `nextStep` answers from the probes sent so far, or names the next one. It
+ * keeps no state, so an answer that comes late is taken in by asking again.
+ */
+import type { Address } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
+import type { ProbeKind } from "../wire/traffic.js";
+import type { Probe } from "./prober.js";
+import { type Evidence, MEASURING_TTL, type Reading, read, showsLoop } from "./reading.js";
+
+/** After so many unanswered echoes in a row, one that must be answered shows whether they were lost. */
+const MISSES_BEFORE_CONTROL = 3;
+
+export interface Question {
+  /** Undefined for a network of our own, where each address is its own gateway. */
+  readonly gateway: Address | undefined;
+  readonly interfaceIndex: number;
+  readonly metric: number;
+  /** The likeliest first. That one is tried from each source, and the others from the first. */
+  readonly addresses: readonly Address[];
+  readonly sources: readonly Address[];
+  readonly mayEcho: boolean;
+  /** Given if "close" is not good enough: the addresses that may tell a host from a lie by one hop. */
+  readonly secondAddresses?: readonly Address[] | undefined;
+  /** An address that is known to lie one hop behind the last router. */
+  readonly hostAddress?: Address | undefined;
+  /** An earlier check was silent, so the first echo goes all the way. */
+  readonly expectsSilence?: boolean;
+  /** An earlier check ended in doubt: try UDP at every address, and repeat the echo that fixes a distance. */
+  readonly isThorough?: boolean;
+  /** A host is known to answer, so a router that finds none leads to some other network. */
+  readonly ignoresVacancy?: boolean;
+}
+
+/** Whose address it is, if the claim is true: the last router's, that of a host behind it, or nobody's. */
+export const OWNERS = ["router", "host", "nobody", "unknown"] as const;
+export type Owner = (typeof OWNERS)[number];
+
+export type Measurement =
+  | {
+      readonly verdict: "proven" | "close";
+      /** The probe that was answered. */
+      readonly probe: Probe;
+      readonly owner: Owner;
+    }
+  | {
+      readonly verdict: "refuted";
+      readonly probe: Probe;
+      /** It is "inferred" where it rests on echoes that drew nothing, and which may have been lost. */
+      readonly cause: "distance" | "inferred" | "loop" | "no-route";
+      /** The true metric, if it could be measured. */
+      readonly measured?: number | undefined;
+      /** The hops after which the probe came back to us, if it did. */
+      readonly circle?: number;
+    }
+  | { readonly verdict: "silent" };
+
+export type Step = Probe | Measurement;
+export const isProbe = (step: Step): step is Probe => !("verdict" in step);
+
+type Trial = Pick<Evidence, "probe" | "answer">;
+type Result = Reading & { readonly probe: Probe };
+
+/** `isUdpFree` says whether the budget can pay for a UDP probe from that source now. Without echoes it is not asked. */
+export function nextStep(question: Question, trials: readonly Trial[], isUdpFree: (source: Address) => boolean): Step {
+  const results = trials.map(({ probe, answer }): Result => Object.assign(read(probe, answer), { probe }));
+  const survey = new Survey(question, results, isUdpFree);
+  const first = results.find(({ kind }) => kind === "reached" || kind === "within");
+  if (first) return survey.fromAnswer(first.probe.address);
+  const loop = trials.find(showsLoop);
+  if (!loop) return survey.withoutAnswer();
+  const circle = loop.answer?.kind === "returned" ? loop.answer.hops : undefined;
+  return { verdict: "refuted", probe: loop.probe, cause: "loop", circle };
+}
+
+class Survey {
+  constructor(
+    private readonly question: Question,
+    private readonly results: readonly Result[],
+    private readonly isUdpFree: (source: Address) => boolean,
+  ) {}
+
+  /** For an address that has answered for itself. */
+  fromAnswer(address: Address): Step {
+    const { metric, secondAddresses, hostAddress } = this.question;
+    const nearest = this.nearest(address);
+    if (!nearest) return { verdict: "silent" };
+    const { probe, hops, kind } = nearest;
+    if (hops <= metric) return this.provenBy(nearest);
+    const step = kind === "within" ? this.narrow(nearest) : undefined;
+    if (step) return step;
+    if (hops === metric + 1) return (secondAddresses && this.crossCheck(probe)) ?? closeAt(probe);
+    const isCertain = kind === "reached" || this.expiredAt(address) > metric;
+    const measured = kind === "reached" || hops < MEASURING_TTL ? hops - Number(address === hostAddress) : undefined;
+    return { verdict: "refuted", probe, cause: isCertain ? "distance" : "inferred", measured };
+  }
+
+  withoutAnswer(): Step {
+    const { metric, ignoresVacancy, mayEcho } = this.question;
+    const vacant = this.find(({ kind, hops }) => kind === "vacant" && (hops > metric || !ignoresVacancy));
+    if (vacant) return this.judge(vacant, "nobody");
+    // A firewall on the way is nearer than the metric, or turns an echo away as well.
+    const cisco = this.find(
+      ({ kind, hops, probe }) => kind === "other-name" && hops >= metric && !this.isDeadEnd(probe.address),
+    );
+    const probe = cisco && !mayEcho ? undefined : this.search(cisco?.probe.address);
+    if (probe) return probe;
+    if (cisco) return this.judge(cisco, "unknown");
+    const expired = this.find(({ kind, hops }) => kind === "beyond" && hops > metric);
+    if (expired) return { verdict: "refuted", probe: expired.probe, cause: "distance" };
+    const lost = this.find(({ kind }) => kind === "no-route");
+    return lost ? { verdict: "refuted", probe: lost.probe, cause: "no-route" } : { verdict: "silent" };
+  }
+
+  /** Where links cost more than 1, a host is within the metric too. */
+  private provenBy({ probe, hops }: Result): Measurement {
+    return { verdict: "proven", probe, owner: hops === this.question.metric ? "router" : "unknown" };
+  }
+
+  private judge({ probe, hops }: Result, owner: "nobody" | "unknown"): Measurement {
+    const { metric } = this.question;
+    if (hops <= metric) return { verdict: "proven", probe, owner };
+    if (hops === metric + 1 && owner !== "nobody") return closeAt(probe);
+    return { verdict: "refuted", probe, cause: "distance", measured: hops };
+  }
+
+  /** The next probe that may find an address that answers, if any is left. */
+  private search(only: Address | undefined): Probe | undefined {
+    const { metric, addresses, sources, mayEcho, expectsSilence, isThorough } = this.question;
+    const isFurther = this.find(({ kind, hops }) => kind === "beyond" && hops > metric) !== undefined;
+    const udpTtl = isFurther ? MEASURING_TTL : Math.min(MEASURING_TTL, metric + 1);
+    for (const address of only === undefined ? addresses : [only]) {
+      if (this.isDeadEnd(address)) continue;
+      for (const source of address === addresses[0] && only === undefined ? sources : sources.slice(0, 1)) {
+        const isLikeliest = address === addresses[0] && source === sources[0];
+        const wantsUdp = !mayEcho || ((isLikeliest || isThorough) && this.isUdpFree(source));
+        if (wantsUdp && !this.hasTried("udp", address, source, udpTtl))
+          return this.probe("udp", address, source, udpTtl);
+        // Where UDP has drawn nothing, silence is likelier than a host.
+        const near = this.hasTried("udp", address, source, 0) ? [metric] : [metric, metric + 1];
+        const ttls = isLikeliest && !isFurther && !expectsSilence ? [...near, MEASURING_TTL] : [MEASURING_TTL];
+        const ttl = mayEcho ? ttls.find((each) => !this.hasTried("echo", address, source, each)) : undefined;
+        if (ttl !== undefined) return this.probe("echo", address, source, ttl);
+      }
+    }
+    return undefined;
+  }
+
+  /** No reply at one TTL and a reply at the next is an exact distance. Undefined once that is known. */
+  private narrow({ probe: { address, source }, hops }: Result): Step | undefined {
+    const { metric, secondAddresses, isThorough } = this.question;
+    const isMiss = ({ kind, probe }: Result) =>
+      kind !== "within" && probe.kind === "echo" && probe.address === address && probe.source === source;
+    const misses = this.results.filter(isMiss).map(({ probe }) => probe.ttl);
+    const expired = this.expiredAt(address);
+    const beyond = Math.max(expired, ...misses.filter((ttl) => ttl < hops));
+    const echo = (ttl: number) => this.probe("echo", address, source, ttl);
+    if (beyond >= hops - 1) {
+      const decides = isThorough || hops === metric + 2 || (hops === metric + 1 && secondAddresses !== undefined);
+      const isOnce = expired < hops - 1 && misses.filter((ttl) => ttl === hops - 1).length < 2;
+      return decides && isOnce ? echo(hops - 1) : undefined;
+    }
+    if (hops === metric + 1) return echo(metric);
+    const drawsUdp = !this.find(({ kind, probe }) => probe.kind === "udp" && (kind !== "beyond" || probe.ttl >= hops));
+    if (drawsUdp && this.isUdpFree(source)) return this.probe("udp", address, source, MEASURING_TTL);
+    if (beyond >= INFINITY) return undefined;
+    const unanswered = this.results.slice(this.results.findLastIndex(({ kind }) => kind !== "nothing") + 1);
+    if (unanswered.some((each) => isMiss(each) && each.probe.ttl >= hops))
+      return expired > metric ? undefined : { verdict: "silent" };
+    return echo(unanswered.length >= MISSES_BEFORE_CONTROL ? hops : Math.max(metric, beyond) + 1);
+  }
+
+  /** Behind the last router of a true claim, no address is further than a host, and some are nearer. */
+  private crossCheck(close: Probe): Step | undefined {
+    const { metric, secondAddresses = [], mayEcho } = this.question;
+    const { source } = close;
+    const others = secondAddresses.filter((address) => address !== close.address);
+    const about = (wanted: (result: Result) => boolean) =>
+      this.find((each) => others.includes(each.probe.address) && wanted(each));
+    const nearer = about(({ kind, hops }) => (kind === "reached" || kind === "within") && hops <= metric);
+    if (nearer) return this.provenBy(nearer);
+    if (about(({ kind, hops }) => kind === "vacant" && hops <= metric))
+      return { verdict: "proven", probe: close, owner: "host" };
+    const further = about(({ kind, hops }) => (kind === "beyond" || kind === "vacant") && hops > metric);
+    if (further) return { verdict: "refuted", probe: further.probe, cause: "distance", measured: metric + 1 };
+    for (const address of others) {
+      const nearest = this.nearest(address);
+      if (nearest?.kind === "reached") continue;
+      const wantsUdp = !mayEcho || (!nearest && this.isUdpFree(source));
+      if (wantsUdp && !this.hasTried("udp", address, source, metric + 1))
+        return this.probe("udp", address, source, metric + 1);
+      const ttl = nearest ? metric : metric + 1;
+      if (mayEcho && !this.find(({ probe }) => probe.kind === "echo" && probe.address === address && probe.ttl === ttl))
+        return this.probe("echo", address, source, ttl);
+    }
+    return undefined;
+  }
+
+  private find(wanted: (result: Result) => boolean): Result | undefined {
+    return this.results.find(wanted);
+  }
+
+  /** The answer of the address that bounds its distance best. */
+  private nearest(address: Address): Result | undefined {
+    let nearest: Result | undefined;
+    for (const result of this.results) {
+      if (result.probe.address !== address || (result.kind !== "reached" && result.kind !== "within")) continue;
+      const hops = nearest?.hops ?? Infinity;
+      if (result.hops < hops || (result.hops === hops && result.kind === "reached")) nearest = result;
+    }
+    return nearest;
+  }
+
+  /** The highest TTL that is known to run out on the way to the address. */
+  private expiredAt(address: Address): number {
+    return Math.max(
+      0,
+      ...this.results.map((each) => (each.kind === "beyond" && each.probe.address === address ? each.hops : 0)),
+    );
+  }
+
+  private isDeadEnd(address: Address): boolean {
+    return this.results.some(
+      ({ kind, probe }) =>
+        probe.address === address && (kind === "no-route" || (kind === "rejected" && probe.kind === "echo")),
+    );
+  }
+
+  private hasTried(kind: ProbeKind, address: Address, source: Address, ttl: number): boolean {
+    return this.results.some(
+      ({ probe }) => probe.kind === kind && probe.address === address && probe.source === source && probe.ttl >= ttl,
+    );
+  }
+
+  private probe(kind: ProbeKind, address: Address, source: Address, ttl: number): Probe {
+    const { gateway = address, interfaceIndex } = this.question;
+    return { kind, gateway, interfaceIndex, source, address, ttl };
+  }
+}
+
+const closeAt = (probe: Probe): Measurement => ({ verdict: "close", probe, owner: "host" });
