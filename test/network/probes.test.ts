@@ -1,6 +1,8 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { describe, test } from "vitest";
 import { KernelWorld } from "../support/kernel-world.js";
-import { LAN, twoPaths } from "../support/validation-stories.js";
+import { judged, LAN, twoPaths, verified } from "../support/validation-stories.js";
 
 const build = (context, setting) => twoPaths((lab, options) => KernelWorld.build(context, lab, options), setting);
 
@@ -17,6 +19,47 @@ describe.concurrent("probes", () => {
     x.insist({ [LAN]: 2 });
     await world.until(10, async () => context.expect(await world.via("r", LAN)).toEqual(["x"]));
     context.expect(world.log("r")).toContain("strict reverse-path filtering");
+  });
+
+  test("leave by the claim's interface, though a route sends the neighbour's own address elsewhere", async (context) => {
+    const { world, x } = await build(context, { detour: "x y z w" });
+    await verified(world, context.expect);
+    await world.route("r", `${x.address}/32`, "h1");
+    x.insist({ [LAN]: 3 });
+    await judged(world, context.expect, { verdict: "refuted", measured: 5 });
+  });
+
+  test("that are echoes pass strict reverse-path filtering too, and are seen when they come back", async (context) => {
+    const { world, x } = await build(context, { detour: "x y z w" });
+    await world.stop("r");
+    await world.exec("r", "sh", "-c", "echo 1 >/proc/sys/net/ipv4/conf/all/rp_filter");
+    await world.dropUdp("x");
+    await world.route("d", "10.0.4.0/25", "w");
+    await world.start("r");
+    await verified(world, context.expect);
+    x.insist({ [LAN]: 2 });
+    await judged(world, context.expect, { verdict: "refuted", measured: 5 });
+    await world.route("x", "172.16.0.0/12", "r");
+    await world.until(30, async () =>
+      context
+        .expect((await world.claimOf("r", LAN, "x")).evidence)
+        .toMatchObject([{ kind: "echo", answer: "returned" }]),
+    );
+  });
+
+  test("keep a black hole from the route that a killed run has left", async (context) => {
+    const { world, x } = await build(context, { r: { timers: { update: 10 } } });
+    await world.route("x", "172.16.0.0/12", "blackhole");
+    const memory = join(world.lab.home(world.node("r")), "state", "memory.json");
+    await world.until(30, () => context.expect(readFileSync(memory, "utf8")).toContain(LAN));
+    await world.stop("r", "KILL");
+    await world.filter("r", 'iifname "to-h1" udp dport 520 drop');
+    await world.start("r");
+    x.insist({ [LAN]: 1 });
+    await judged(world, context.expect, { verdict: "silent", state: "held" });
+    await world.openFirewall("r");
+    await judged(world, context.expect, { verdict: "silent", state: "refused" });
+    context.expect(world.everVia("r", LAN)).toEqual(["h1"]);
   });
 
   test("sent by hand give a verdict in a sentence, and the exit status follows it", async (context) => {

@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { encodeIcmpError } from "../../src/wire/ip.js";
+import { parsePrefix } from "../../src/daemon/settings/notation.js";
+import { decodeEcho, encodeEcho, encodeIcmpError } from "../../src/wire/ip.js";
 import { ip, many } from "../support/packets.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
@@ -177,6 +178,87 @@ describe("enforce", () => {
     answer(bytes);
     expect([via(), world.router("r").prober.counters.strayAnswers]).toEqual([["h1"], 7]);
   });
+
+  test("a reply counts only with the echo's own addresses, identifier and nonce", async () => {
+    const { world, x, via, probes } = await settled({});
+    world.route("x", "172.16.0.0/12", "blackhole");
+    x.claim({ [LAN]: 1 });
+    world.pass(0.08);
+    const echo = decodeEcho(probes().find(({ kind }) => kind === "echo").bytes);
+    const reply = { ...echo, source: echo.destination, destination: echo.source, isReply: true };
+    for (const field of ["source", "destination", "echoId", "nonce"])
+      world.router("r").receiveAnswer(encodeEcho({ ...reply, [field]: (reply[field] ^ 1) >>> 0 }));
+    world.pass(0.1);
+    expect(via()).toEqual(["h1"]);
+    world.router("r").receiveAnswer(encodeEcho(reply));
+    world.pass(0.1);
+    expect(via()).toEqual(["x"]);
+  });
+
+  test("an answer counts though it quotes a checksum of zero, as NX-OS does", async () => {
+    const { world, x, via, probes } = await settled({});
+    world.route("x", "172.16.0.0/12", "blackhole");
+    x.claim({ [LAN]: 1 });
+    world.pass(0.01);
+    const [{ bytes, destination }] = probes();
+    world.router("r").receiveAnswer(encodeIcmpError("port-unreachable", destination, bytes.with(26, 0).with(27, 0), 2));
+    expect(via()).toEqual(["x"]);
+  });
+
+  test("with max-echo-rate 0, UDP alone verifies, and refuses a lie and a black hole", async () => {
+    const { world, x, findings } = await settled({ "max-echo-rate": 0 });
+    x.insist({ [LAN]: 2 });
+    world.pass(20);
+    expect(findings()).toMatchObject([{ severity: "alert", measured: 5 }]);
+    world.route("x", "172.16.0.0/12", "blackhole");
+    x.insist({ [LAN]: 1 });
+    world.pass(60);
+    expect([world.everVia("r", LAN), world.view("r", LAN).trust]).toEqual([["h1"], "verified"]);
+    expect(new Set(world.probes.map(({ kind }) => kind))).toEqual(new Set(["udp"]));
+  });
+
+  test("1,000 routes are verified within 10 s, and then draw no more than 1.1 probes for each update", async () => {
+    const { world } = await settled({ "first-use": "trust" });
+    const { loopbacks } = world.nodes.get("d");
+    const prefixes = Object.keys(many(1000, 1)).map(parsePrefix);
+    loopbacks.push(...prefixes.map(({ address }) => address + 1));
+    world.nodes.get("d").interfacesChanged();
+    world.pass(10);
+    expect(world.show("r", "routes").filter(({ trust }) => trust === "unverified")).toEqual([]);
+    expect(world.show("r", "routes").length).toBeGreaterThan(1000);
+    const counts = () => [world.router("r").tally.probes, world.show("r", "neighbors")[0].packets];
+    const before = counts();
+    world.pass(60);
+    const [probes, updates] = counts().map((count, at) => count - before[at]);
+    expect(probes).toBeGreaterThan(100);
+    expect(probes / updates).toBeLessThan(1.1);
+  });
+
+  test("a neighbour that repeats a route behind a dead router until it times out is not accused", async () => {
+    const { world, x, via, findings } = await settled({ "first-use": "trust" }, { detour: "x" });
+    x.insist({ [LAN]: 2 });
+    world.pass(5);
+    world.route("x", "172.16.0.0/12", "blackhole");
+    await world.until(60, () => expect(via()).toEqual(["h1"]));
+    world.pass(25);
+    expect(findings()).toEqual([]);
+    world.pass(30);
+    expect(findings()).toMatchObject([{ kind: "silent-way", severity: "alert" }]);
+  });
+
+  test.each([
+    ["trust", "notice", 0],
+    ["doubt", "alert", 1],
+  ])(
+    "with first-use: %s a sole false claim is a(n) %s, and %i neighbour is quarantined",
+    async (firstUse, severity, count) => {
+      const r = { validation: { "first-use": firstUse }, recovery: { "auto-quarantine-after": 1 } };
+      const { world, x, findings } = await settled({}, { r, late: true });
+      x.insist({ [LAN]: 1 });
+      world.pass(20);
+      expect([findings()[0].severity, world.router("r").quarantine.active().length]).toEqual([severity, count]);
+    },
+  );
 
   test.each([
     ["a firewall's port unreachable", "port-unreachable"],

@@ -5,7 +5,7 @@ import { Decoder } from "../../src/daemon/offline/decoder.js";
 import { Packer } from "../../src/rip/packer.js";
 import { blankEntry } from "../../src/rip/passes.js";
 import { CaptureError, CaptureReader } from "../../src/wire/capture.js";
-import { encodeIcmpError, encodeProbe } from "../../src/wire/ip.js";
+import { encodeEcho, encodeIcmpError, encodeProbe } from "../../src/wire/ip.js";
 import { capture, LINKS, udp } from "../support/captures.js";
 import { fileWith, RIPTP, riptp } from "../support/files.js";
 import { ip, packets } from "../support/packets.js";
@@ -76,6 +76,24 @@ test("decode reads a pipe, and pairs each probe with its answer", () => {
     ],
   });
   expect(decode()).toContain("port unreachable at hop 4, for the probe in frame 3");
+});
+
+test("decode pairs echo probes with their replies and errors, and leaves other pings out", () => {
+  const echo = { source: ip("10.0.0.1"), destination: ip("172.20.0.1"), id: 5, isReply: false, nonce: 9 };
+  const [near, far] = [2, 3].map((ttl) => encodeEcho({ ...echo, ttl, echoId: ttl }));
+  const turned = { source: echo.destination, destination: echo.source, isReply: true };
+  const reply = encodeEcho({ ...echo, ...turned, ttl: 62, echoId: 3 });
+  const ping = Buffer.from(encodeEcho({ ...echo, ttl: 1, echoId: 1 })).fill(0, 28);
+  const expired = (datagram) => encodeIcmpError("time-exceeded", ip("10.0.1.2"), datagram, 1);
+  const file = fileWith(capture([near, expired(near), far, reply, ping, expired(ping)]));
+  expect(JSON.parse(riptp("decode", file, "--json").stdout).probes).toMatchObject([
+    { kind: "echo", ttl: 2, answer: { kind: "time-exceeded", hops: 2 } },
+    { kind: "echo", ttl: 3, answer: { kind: "echo-reply", hops: 3 } },
+  ]);
+  expect(riptp("decode", file).stdout.trim().split("\n").slice(2)).toEqual([
+    expect.stringContaining("echo probe, TTL 3"),
+    expect.stringContaining("echo reply within 3 hops, for the probe in frame 3"),
+  ]);
 });
 
 test("decode verifies with the keys given, and prints no secret", () => {

@@ -8,6 +8,7 @@ import { type Evidence, read } from "../reading.js";
 export interface Outcome {
   readonly measurement: Measurement;
   readonly evidence: readonly Evidence[];
+  readonly startedAt: number;
   /** It replaces an earlier outcome of the same check, since an answer has come late. */
   readonly isLate: boolean;
   /** No limit on ICMP errors can explain a silence. */

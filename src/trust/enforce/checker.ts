@@ -12,7 +12,7 @@ import { isRefusal } from "./decision.js";
 import type { Objections } from "./objections.js";
 import { type QuestionParts, Questions } from "./questions.js";
 import { Priority, Scheduler } from "./scheduler.js";
-import { type Answered, type Circumstances, isAnswered, outlasts, Way } from "./way.js";
+import { type Answered, type Circumstances, isAnswered, isInferred, outlasts, Way } from "./way.js";
 
 /** A doubt that may yet go either way is checked again after this, and then twice as late each time. */
 const FIRST_RETRY = 500;
@@ -103,9 +103,14 @@ export class Checker {
   }
 
   private circumstancesOf({ claim, neighbor }: Way): Circumstances {
-    const { isLossy, isClear } = this.scheduler.paceOf(neighbor);
+    const pace = this.scheduler.paceOf(neighbor);
     const hasAnswered = this.parts.memory.familiarity(claim) === "answered";
-    return { isInUse: this.rib.claims.isInUse(claim), hasAnswered, isLossy, isClear };
+    return {
+      isInUse: this.rib.claims.isInUse(claim),
+      hasAnswered,
+      isLossy: pace.isLossy(this.clock.now()),
+      isClear: pace.isClear,
+    };
   }
 
   private orderFor(way: Way): CheckOrder {
@@ -142,8 +147,9 @@ export class Checker {
   private conclude(way: Way, outcome: Outcome, rivalAnswer: Answered | undefined): void {
     const { measurement } = outcome;
     const pace = this.scheduler.paceOf(way.neighbor);
-    // It has answered, fallen silent, and answers again.
-    if (isAnswered(measurement) && isAnswered(way.measurement) && way.isQuiet) pace.echoLost(this.clock.now());
+    // It answers after all, where it should have done so before.
+    if (isAnswered(measurement) && (way.isUnconfirmed || way.isContradicted || isInferred(way.measurement)))
+      pace.echoLost(way.checkedAt, this.clock.now());
     const isFirstAnswer = !isAnswered(way.measurement);
     const isBesideAnswer = way.absorb(outcome, rivalAnswer, this.circumstancesOf(way));
     this.parts.count(way.neighbor, measurement.verdict);
@@ -157,7 +163,8 @@ export class Checker {
     this.rib.reconsider(way.route);
     if (way.isGone) return;
     const isTaken = measurement.verdict === "refuted" && this.questions.isTaken(way.route, measurement.probe.address);
-    if (!way.isUnconfirmed) this.parts.objections.follow(way, { isBesideAnswer, isTaken });
+    if (!way.isUnconfirmed)
+      this.parts.objections.follow(way, { isBesideAnswer, isTaken, isLossy: pace.isLossy(this.clock.now()) });
     way.doubts = way.answers && way.reason === "as-announced" ? 0 : way.doubts + 1;
     this.schedule(way, ...this.nextCheck(way, isFirstAnswer));
     if (way.cover !== NONE && !way.answers) this.checkCover(way);
@@ -166,6 +173,8 @@ export class Checker {
   /** A silence means something only if another way answers now. */
   private askRivals(way: Way): void {
     const { claims } = this.rib;
+    // Nobody is accused meanwhile, and the rivals' answers may have to pass the same policer.
+    if (way.isContradicted && this.circumstancesOf(way).isLossy) return;
     const answering = this.rivalsOf(way).filter((rival) => rival.answers);
     answering.sort((a, b) => claims.rank(a.claim) - claims.rank(b.claim));
     for (const rival of answering.slice(0, RIVALS_ASKED)) this.hasten(rival, 0, Priority.contested);
@@ -197,7 +206,7 @@ export class Checker {
     if (doubts === 0) return isOwnerOpen ? [period, Priority.again] : routine;
     const movesRoute = [way, ...this.rivalsOf(way)].some((each) => each.reason !== "as-announced");
     const hasDistance = isAnswered(measurement) || (measurement?.verdict === "refuted" && measurement.measured);
-    if (way.isUnconfirmed || (movesRoute && !hasDistance))
+    if (way.isUnconfirmed || (movesRoute && (!hasDistance || this.circumstancesOf(way).isLossy)))
       return [this.backOff(way), doubts <= URGENT_RETRIES ? Priority.contested : Priority.retry];
     if (doubts === 1) return [RETRY, isRefusal(reason) ? Priority.contested : Priority.retry];
     if (doubts === 2 || this.parts.objections.isWaiting(way)) return [period, Priority.retry];

@@ -7,7 +7,9 @@ import type { Memory } from "./memory.js";
 import type { Way } from "./way.js";
 
 export interface CheckFacts {
-  /** It was silent after another way had answered. */
+  /** Echoes through this neighbour are being lost, so those that drew nothing accuse nobody. */
+  readonly isLossy: boolean;
+  /** It was silent to probes of both kinds, after another way had answered. */
   readonly isBesideAnswer: boolean;
   /** The address that refuted it belongs to a more specific route, so the claim may be an honest summary. */
   readonly isTaken: boolean;
@@ -33,7 +35,7 @@ export class Objections {
     return hasOwnWay ? routes.metric(route) + measurement.circle - 1 : undefined;
   }
 
-  follow(way: Way, { isBesideAnswer, isTaken }: CheckFacts): void {
+  follow(way: Way, { isBesideAnswer, isTaken, isLossy }: CheckFacts): void {
     const { routes, claims } = this.rib;
     const { claim, route, neighbor, measurement, reason } = way;
     const [prefix, claimed] = [routes.prefix(route), claims.metric(claim)];
@@ -49,6 +51,10 @@ export class Objections {
       return;
     }
     if (reason === "awaited") return;
+    if (isLossy && (isSilent || cause === "inferred")) {
+      this.accuser.pause(neighbor, prefix);
+      return;
+    }
     const least = cause === "no-route" ? INFINITY : claimed + 1;
     const isBetterThanEver = claims.faceValue(claim) < (this.memory.guardOf(route)?.metric ?? 0);
     const finding = this.accuser.doubt(neighbor, prefix, {

@@ -6,8 +6,12 @@ import type { Address } from "../../wire/address.js";
 const MAX_CREDIT = 50;
 /** The pause between two echoes after a loss, and the most that further losses make of it. */
 const FIRST_GAP = 8;
-const MAX_GAP = 200;
-const GAP_AFTER_REPLY = 0.9;
+const MAX_GAP = 1000;
+/** A path that loses one packet in ten at any rate is hardly slowed by these. One that polices soon is. */
+const GAP_AFTER_LOSS = 2;
+const GAP_AFTER_REPLY = 0.85;
+/** For so long after a loss, silence is suspect. */
+const LOSS_MEMORY = 30_000;
 /** So many echoes in a row that went all the way and were answered show that nothing is being lost. */
 const CLEAR_RUN = 16;
 /** Background checks begin at three a second. Each that is answered pays for several more. */
@@ -26,14 +30,15 @@ export class Pace {
   roundTrip = 0;
   private gap = 0;
   private echoAt = 0;
+  private lostAt = -Infinity;
   private slowedAt = -Infinity;
   private run = 0;
   private readonly starts = new TokenBucket(STARTS, START_INTERVAL);
   private routineAt = 0;
 
   /** Echoes have been lost of late. */
-  get isLossy(): boolean {
-    return this.gap > 0;
+  isLossy(now: number): boolean {
+    return now < this.lostAt + LOSS_MEMORY;
   }
 
   /** A missing reply can be taken at its word. */
@@ -64,6 +69,7 @@ export class Pace {
 
   echoSent(now: number): void {
     this.echoAt = now;
+    if (!this.isLossy(now)) this.gap = 0;
   }
 
   answered(roundTrip: number): void {
@@ -76,11 +82,12 @@ export class Pace {
     this.run = isAnswered ? this.run + 1 : 0;
   }
 
-  /** An echo went unanswered where another was answered. The losses of one moment count once. */
-  echoLost(now: number): void {
+  /** An echo went unanswered that should not have. What was sent before the pace last slowed does not slow it again. */
+  echoLost(sentAt: number, now: number): void {
     this.run = 0;
-    if (now < this.slowedAt + MAX_GAP / 4 + this.roundTrip) return;
+    this.lostAt = now;
+    if (sentAt <= this.slowedAt) return;
     this.slowedAt = now;
-    this.gap = Math.min(MAX_GAP, Math.max(FIRST_GAP, this.gap * 2));
+    this.gap = Math.min(MAX_GAP, Math.max(FIRST_GAP, this.gap * GAP_AFTER_LOSS));
   }
 }

@@ -12,6 +12,8 @@ import type { Memory } from "./memory.js";
 import type { Pace } from "./pace.js";
 import { isAnswered, type Way } from "./way.js";
 
+const WHOLE_SEARCH_EVERY = 7;
+
 export interface QuestionParts {
   readonly speaker: Speaker;
   readonly memory: Memory;
@@ -55,12 +57,20 @@ export class Questions {
     const sources = this.sources(neighbor.link, own?.source ?? pace.habit?.source, rivalAnswer?.probe.source, doubts);
     // Equal paths are chosen by the source too, and on some of them both ends of a link look like hosts.
     if (way.verdict === "close" && doubts % 2 === 1 && usual.length > 1) sources.reverse();
+    const habitual = usual[pace.habit?.place ?? 0];
+    const addresses = preferring(free.length > 0 ? free : usual, ...likeliest, own?.address, habitual);
+    // If it was a policer that kept the way silent, whole searches would go on doing so.
+    const isBrief =
+      way.isQuiet &&
+      guard &&
+      (way.isContradicted || (doubts > 2 && !claims.isInUse(claim))) &&
+      doubts % WHOLE_SEARCH_EVERY !== 0;
     return {
       gateway: claims.gateway(claim),
       interfaceIndex: neighbor.link.interface.host.index,
       metric: claims.metric(claim),
-      addresses: preferring(free.length > 0 ? free : usual, ...likeliest, own?.address, usual[pace.habit?.place ?? 0]),
-      sources,
+      addresses: isBrief ? addresses.slice(0, 1) : addresses,
+      sources: isBrief ? sources.slice(0, 1) : sources,
       mayEcho: maxEchoRate > 0,
       secondAddresses: doubtsClose
         ? secondAddressesOf(routes.prefix(route), probeAddresses).filter((each) => !this.isTaken(route, each))

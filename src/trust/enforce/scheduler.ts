@@ -205,14 +205,14 @@ export class Scheduler {
     if (!step || isProbe(step)) return step;
     const { neighbor, question } = check.order;
     const pace = this.paceOf(neighbor);
-    if (check.hasLostEcho()) pace.echoLost(now);
+    if (check.hasLostEcho()) pace.echoLost(check.startedAt, now);
     if (step.verdict !== "silent" && !check.isUrgent) {
       pace.checkAnswered(now);
       this.wake();
     }
     const isLimited = question.sources.some((source) => this.errors.wasReached(source, check.startedAt));
     const wouldSeeErrors = !isLimited || check.wasRejected();
-    check.order.done({ measurement: step, evidence: check.trials, isLate, wouldSeeErrors });
+    check.order.done({ measurement: step, evidence: check.trials, startedAt: check.startedAt, isLate, wouldSeeErrors });
     return undefined;
   }
 

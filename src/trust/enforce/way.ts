@@ -10,12 +10,17 @@ import type { Reason, WayVerdict } from "./decision.js";
 import { Priority } from "./scheduler.js";
 
 const EVIDENCE_KEPT = 3;
-/** The checks in a row that overturn a verdict; twice as many where echoes are being lost. */
+/** The checks in a row that overturn a verdict. */
 const CONFIRMATIONS = 3;
+/** While echoes through the neighbour are being lost, so many checks of a route that worked may draw nothing. */
+const EXCUSED_BY_LOSS = 12;
 
 export type Answered = Extract<Measurement, { verdict: "proven" | "close" }>;
 export const isAnswered = (measurement: Measurement | undefined): measurement is Answered =>
   measurement?.verdict === "proven" || measurement?.verdict === "close";
+
+export const isInferred = (measurement: Measurement | undefined): boolean =>
+  measurement?.verdict === "refuted" && measurement.cause === "inferred";
 
 /** How much one check may be believed. */
 export interface Circumstances {
@@ -34,6 +39,8 @@ export class Way {
   remembered: Measurement | undefined;
   /** Of the last decision. */
   reason: Reason = "as-announced";
+  /** When the last check began. */
+  checkedAt = 0;
   /** The checks in a row that have ended in doubt. */
   doubts = 0;
   /** The last check was silent, whatever the verdict. */
@@ -113,22 +120,32 @@ export class Way {
     const { measurement } = outcome;
     const { isInUse, hasAnswered, isLossy, isClear } = circumstances;
     const isEstablished = isAnswered(this.measurement) || (isInUse && hasAnswered);
-    const confirmations = isLossy ? 2 * CONFIRMATIONS : CONFIRMATIONS;
+    this.checkedAt = outcome.startedAt;
     let stands = true;
     let isBesideAnswer = false;
     this.isQuiet = measurement.verdict === "silent";
-    if (measurement.verdict === "silent") {
-      isBesideAnswer = rivalAnswer !== undefined && wouldHaveHeard(rivalAnswer, outcome);
-      if (isBesideAnswer) this.contradictions++;
-      if (wouldHaveHeard(this.measurement, outcome) || isBesideAnswer) this.silences++;
-      stands = this.verdict === "silent" || this.silences >= confirmations || (!isEstablished && !this.measurement);
+    if (
+      isLossy &&
+      isInUse &&
+      isEstablished &&
+      this.doubts < EXCUSED_BY_LOSS &&
+      (this.isQuiet || isInferred(measurement))
+    ) {
+      stands = false;
+    } else if (measurement.verdict === "silent") {
+      const isContradiction = rivalAnswer !== undefined && wouldHaveHeard(rivalAnswer, outcome);
+      // A firewall may pass UDP alone. So echoes can keep a newcomer out, but neither accuse nor end a route that worked.
+      isBesideAnswer = isContradiction && outcome.wouldSeeErrors && hasTriedUdp(rivalAnswer, outcome);
+      if (isBesideAnswer || (isContradiction && !(isInUse && hasAnswered))) this.contradictions++;
+      if (wouldHaveHeard(this.measurement, outcome) || isContradiction) this.silences++;
+      stands = this.verdict === "silent" || this.silences >= CONFIRMATIONS || (!isEstablished && !this.measurement);
       this.isContradicted ||= stands && this.contradictions >= contradictionsNeeded(circumstances);
     } else if (measurement.verdict === "refuted") {
-      const isInferred = measurement.cause === "inferred";
-      this.refutations = isInferred && measurement.measured !== this.lastMeasured ? 1 : this.refutations + 1;
+      this.refutations =
+        isInferred(measurement) && measurement.measured !== this.lastMeasured ? 1 : this.refutations + 1;
       this.lastMeasured = measurement.measured;
-      const needsConfirming = isEstablished || (isInUse && isInferred && !isClear);
-      stands = this.verdict === "refuted" || !needsConfirming || this.refutations >= confirmations;
+      const needsConfirming = isEstablished || (isInUse && isInferred(measurement) && !isClear);
+      stands = this.verdict === "refuted" || !needsConfirming || this.refutations >= CONFIRMATIONS;
       this.silences = 0;
     } else {
       this.silences = this.contradictions = this.refutations = 0;
@@ -145,8 +162,8 @@ export class Way {
   }
 }
 
-function contradictionsNeeded({ isInUse, hasAnswered, isLossy }: Circumstances): number {
-  return isInUse ? (hasAnswered ? CONFIRMATIONS : 1) * (isLossy ? 2 : 1) : 1;
+function contradictionsNeeded({ isInUse, hasAnswered }: Circumstances): number {
+  return isInUse && hasAnswered ? CONFIRMATIONS : 1;
 }
 
 /** Whether a measurement of the claim at its previous metric holds for the new one. */
@@ -155,13 +172,14 @@ export function outlasts(measurement: Measurement, metric: number, previousMetri
   return metric <= previousMetric || metric < (measurement.measured ?? 0) - 1;
 }
 
+const hasTriedUdp = ({ probe: { address } }: Answered, { evidence }: Outcome): boolean =>
+  evidence.some(({ probe }) => probe.address === address && probe.kind === "udp");
+
 /** Whether a silent check tried what drew this answer, and would have got it. */
-function wouldHaveHeard(answered: Measurement | undefined, { evidence, wouldSeeErrors }: Outcome): boolean {
-  if (!answered || answered.verdict === "silent") return true;
-  const { kind, address } = answered.probe;
-  const isReply =
-    kind === "echo" && (isAnswered(answered) ? answered.owner !== "nobody" : answered.cause === "inferred");
-  const needsUdp = kind === "udp" && isAnswered(answered) && answered.owner !== "nobody";
-  const wasTried = evidence.some(({ probe }) => probe.address === address && (!needsUdp || probe.kind === "udp"));
-  return (wasTried || !isAnswered(answered)) && (isReply || wouldSeeErrors);
+function wouldHaveHeard(known: Measurement | undefined, outcome: Outcome): boolean {
+  if (!known || known.verdict === "silent") return true;
+  if (known.verdict === "refuted") return known.cause === "inferred" || outcome.wouldSeeErrors;
+  if (!outcome.evidence.some(({ probe }) => probe.address === known.probe.address)) return false;
+  if (known.owner === "nobody") return outcome.wouldSeeErrors;
+  return known.probe.kind === "echo" || (outcome.wouldSeeErrors && hasTriedUdp(known, outcome));
 }

@@ -1,0 +1,90 @@
+import { describe, expect, test } from "vitest";
+import { parsePrefix } from "../../src/daemon/settings/notation.js";
+import { many } from "../support/packets.js";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 1) }, (_, n) => n + 1);
+const LANS = Object.keys(many(100, 1));
+
+const IMPAIRMENTS = {
+  "loses a fifth of its packets": (world) => world.setLoss("p", "d", 20),
+  "polices ICMP to 1 a second": (world) => world.policeIcmp("p", 1),
+  "polices ICMP to 10 a second": (world) => world.policeIcmp("p", 10),
+  "polices ICMP to 100 a second": (world) => world.policeIcmp("p", 100),
+  "takes a second to answer": (world) => (world.simPort("p", "d").segment.delay = 500),
+  "takes three seconds to answer": (world) => (world.simPort("p", "d").segment.delay = 1500),
+  "drops UDP": (world) => world.dropUdp("p"),
+  "drops ping": (world) => world.ignorePing("p"),
+};
+
+/** r reaches 100 LANs through p, and has a longer way through b. With `behindHosts`, a host answers for each. */
+function diamond(seed, behindHosts) {
+  const world = new VirtualWorld(
+    {
+      settings: { timers: { update: 2, timeout: 30, garbage: 8 } },
+      routers: {
+        r: { settings: { validation: { "first-use": "trust" } }, stopped: true },
+        ...Object.fromEntries([..."pbcd"].map((name) => [name, "bird"])),
+      },
+      hosts: "h",
+      links: ["r p", "p d", "r b", "b c", "c d", "d h"],
+    },
+    { seed },
+  );
+  if (behindHosts) {
+    world.route("h", "172.16.0.0/12", "blackhole");
+    for (const lan of LANS) {
+      world.addHost("h", lan.replace("0/24", "1/32"));
+      world.route("d", lan, "h");
+      world.router("d").speaker.rib.originate(...Object.values(parsePrefix(lan)), "static", { metric: 1, tag: 0 });
+    }
+  } else world.addNetworks("d", LANS);
+  const settle = () => world.pass(20);
+  const via = () => new Set(LANS.map((lan) => world.via("r", lan).join()));
+  const alerts = () => world.show("r", "findings").filter(({ severity }) => severity === "alert");
+  return { world, settle, via, alerts };
+}
+
+describe.each(Object.keys(IMPAIRMENTS))("a primary that %s", (name) => {
+  const cases = SEEDS.flatMap((seed) => [false, true].map((behindHosts) => [seed, behindHosts]));
+
+  test.each(cases)("keeps its routes when that begins (seed %i, hosts %s)", (seed, behindHosts) => {
+    const { world, settle, via, alerts } = diamond(seed, behindHosts);
+    world.start("r");
+    settle();
+    IMPAIRMENTS[name](world);
+    world.history.length = 0;
+    world.pass(100);
+    expect([world.changes("r"), via(), alerts()]).toEqual([[], new Set(["p"]), []]);
+  });
+
+  test.each(cases)("keeps them if it was so from the start (seed %i, hosts %s)", (seed, behindHosts) => {
+    const { world, settle, via, alerts } = diamond(seed, behindHosts);
+    IMPAIRMENTS[name](world);
+    settle();
+    world.start("r");
+    world.pass(100);
+    const left = world.changes("r").filter((change, at, all) => {
+      const wasPrimary = ({ prefix, via }) => prefix === change.prefix && via.join() === "p";
+      return LANS.includes(change.prefix) && change.via.join() === "b" && all.slice(0, at).some(wasPrimary);
+    });
+    expect([left, via(), alerts()]).toEqual([[], new Set(["p"]), []]);
+  });
+
+  // Behind a tight policer, a hundred newcomers take minutes to prove themselves. The backup serves meanwhile.
+  const isTight = /to 10? a second/.test(name);
+  test.each(cases)(
+    `is not accused as a newcomer${isTight ? "" : ", and wins"} (seed %i, hosts %s)`,
+    (seed, behindHosts) => {
+      const { world, settle, via, alerts } = diamond(seed, behindHosts);
+      IMPAIRMENTS[name](world);
+      world.setLink("r", "p", false);
+      world.start("r");
+      settle();
+      world.setLink("r", "p", true);
+      world.pass(name === "drops ping" ? 150 : 60);
+      expect(alerts()).toEqual([]);
+      expect(isTight ? via().has("") : via()).toEqual(isTight ? false : new Set(["p"]));
+    },
+  );
+});

@@ -1,0 +1,69 @@
+import { expect, test } from "vitest";
+import { isProbe, nextStep } from "../../src/trust/measure.js";
+
+const [FIRST, SECOND, LAST] = [1, 2, 254];
+const [LINK, OTHER, ROUTER] = [901, 902, 999];
+const QUESTION = { gateway: 7, interfaceIndex: 2, metric: 3, addresses: [FIRST, SECOND, LAST], sources: [LINK, OTHER] };
+
+const answer = (kind, from, hops, roundTrip = 1) => ({ kind, from, hops, roundTrip });
+
+/** A path on which each address lies so many hops away. */
+function path(distances, { errors = true, ping = true, from = (address) => address } = {}) {
+  return ({ kind, address, ttl }) => {
+    const hops = distances[address];
+    if (hops === undefined) return undefined;
+    if (ttl < hops) return errors ? answer("time-exceeded", ROUTER, ttl) : undefined;
+    if (kind === "echo") return ping ? answer("echo-reply", address, ttl) : undefined;
+    return errors ? answer("port-unreachable", from(address), hops) : undefined;
+  };
+}
+
+/** Returns the measurement, and its probes as "u4" for UDP with TTL 4 and "e3" for an echo. */
+function measure(answerTo, { hasUdp = true, ...changes } = {}) {
+  const trials = [];
+  for (;;) {
+    const step = nextStep({ ...QUESTION, mayEcho: true, ...changes }, trials, () => hasUdp);
+    if (!isProbe(step)) return [step, trials.map(({ probe }) => probe.kind[0] + probe.ttl).join(" ")];
+    if (trials.push({ probe: step, answer: answerTo(step, trials.length) }) > 40) throw new Error("it never ends");
+  }
+}
+
+const limited = (distances) => path(distances, { errors: false });
+const ECHO = { hasUdp: false };
+const CROSS = { secondAddresses: [FIRST, SECOND, LAST] };
+const losing = (lost, answerTo) => (probe, count) => (lost.includes(count) ? undefined : answerTo(probe));
+const ios = (ping) => path({ 1: 3 }, { ping, from: () => ROUTER });
+const vacant = (hops) => () => answer("host-unreachable", ROUTER, hops + 1, 3100);
+
+// biome-ignore format: a table
+test.each([
+  ["one UDP probe proves", path({ 1: 3 }), {}, { verdict: "proven", owner: "router" }, "u4"],
+  ["or finds a host", path({ 1: 4 }), {}, { verdict: "close", owner: "host" }, "u4"],
+  ["two refute and measure", path({ 1: 7 }), {}, { verdict: "refuted", cause: "distance", measured: 7 }, "u4 u32"],
+  ["a known host is a hop behind its network", path({ 1: 7 }), { hostAddress: FIRST }, { measured: 6 }, "u4 u32"],
+  ["one echo proves", limited({ 1: 3 }), ECHO, { verdict: "proven" }, "e3"],
+  ["two find a host", limited({ 1: 4 }), ECHO, { verdict: "close" }, "e3 e4"],
+  ["echoes measure without any error", limited({ 1: 6 }), ECHO, { cause: "inferred", measured: 6 }, "e3 e4 e32 e5 e6"],
+  ["echo takes what UDP leaves unanswered", limited({ 1: 3 }), {}, { verdict: "proven" }, "u4 e3"],
+  ["one lost echo refutes no host", losing([1], limited({ 1: 4 })), ECHO, { verdict: "close" }, "e3 e4 e32 e5 e4"],
+  ["a run of lost echoes measures nothing", losing([3, 4, 5, 6], limited({ 1: 5 })), ECHO, { verdict: "silent" }, "e3 e4 e32 e5 e6 e7 e32"],
+  ["a way too long for RIP has no measure", limited({ 1: 25 }), ECHO, { verdict: "refuted", measured: undefined }, expect.any(String)],
+  ["the last address answers", path({ 254: 3 }), ECHO, { verdict: "proven", probe: { address: LAST } }, "e3 e4 e32 e32 e32 e32 e4 e3"],
+  ["the second source is answered", (probe) => probe.source === OTHER && path({ 1: 3 })(probe), ECHO, { verdict: "proven", probe: { source: OTHER } }, "e3 e4 e32 e32 e4 e3"],
+  ["nothing answers", path({}), {}, { verdict: "silent" }, "u4 e3 e32 e32 e32 e32"],
+  ["nothing answers to UDP alone", path({}), { mayEcho: false }, { verdict: "silent" }, "u4 u4 u4 u4"],
+  ["a second address clears a host", path({ 1: 4, 2: 3 }), CROSS, { verdict: "proven", probe: { address: SECOND } }, "u4 u4"],
+  ["or shows a lie by one hop", path({ 1: 4, 2: 5 }), CROSS, { verdict: "refuted", measured: 4 }, "u4 u4"],
+  ["the last router finds the address vacant", vacant(3), {}, { verdict: "proven", owner: "nobody" }, "u4"],
+  ["a further router does", vacant(5), {}, { verdict: "refuted", measured: 5 }, "u4"],
+  ["vacancy counts for nothing beside a live host", vacant(3), { ignoresVacancy: true }, { verdict: "silent" }, expect.any(String)],
+  ["Cisco IOS is confirmed by an echo", ios(true), {}, { verdict: "proven", owner: "router" }, "u4 e3"],
+  ["and accepted without", ios(false), {}, { verdict: "proven", owner: "unknown" }, "u4 e3 e32"],
+  ["a firewall that rejects all is no Cisco", () => answer("port-unreachable", ROUTER, 3), {}, { verdict: "silent" }, "u4 e3 e32 e32"],
+  ["nor is one nearer than the metric", ({ kind }) => kind === "udp" && answer("port-unreachable", ROUTER, 2), {}, { verdict: "silent" }, expect.any(String)],
+  ["network unreachable refutes", () => answer("network-unreachable", ROUTER, 1), {}, { verdict: "refuted", cause: "no-route" }, "u4 e32 e32"],
+  ["a loop refutes", path({ 1: Infinity }), {}, { verdict: "refuted", cause: "loop" }, "u4 u32"],
+  ["so does a probe that comes back", () => answer("returned", LINK, 2), {}, { cause: "loop", circle: 2 }, "u4"],
+])("%s", (_, answerTo, changes, measurement, probes) => {
+  expect(measure(answerTo, changes)).toMatchObject([measurement, probes]);
+});
