@@ -12,8 +12,8 @@ export interface FalseDistance {
   readonly prefix: string;
   readonly claimed: number;
   /** The metric that the neighbour should have announced; the least it can be, unless `exact`. */
-  readonly measured: number;
-  readonly exact: boolean;
+  measured: number;
+  exact: boolean;
 }
 
 /** Nothing answers by this way, while the same address answers by another: a black hole, or a firewall. */
@@ -96,6 +96,13 @@ export class Findings {
     if (finding.severity === "alert") this.log.warn("finding", fields);
     else this.log.info("notice", fields);
     return finding;
+  }
+
+  /** The distance has been measured. A finding that only had a bound for it takes it. */
+  refine(finding: FalseDistance, measured: number): void {
+    if (finding.exact) return;
+    finding.measured = measured;
+    finding.exact = true;
   }
 
   end(finding: Finding): void {

@@ -81,6 +81,8 @@ export class Accuser {
     doubt.mayBeStale ||= objection.mayBeStale;
     if (claimed > doubt.highestClaim) doubt.since = now;
     doubt.highestClaim = Math.max(claimed, doubt.highestClaim);
+    if (doubt.finding?.kind === "false-distance" && distance?.exact)
+      this.findings.refine(doubt.finding, distance.measured);
     if (!this.isRipe(neighbor, prefix) || heardAt < doubt.since + this.period) return doubt.finding;
     // Behind a dead router, or in a loop under simple split horizon, honest routers repeat a route until it times out.
     const timedOutAt = doubt.since + 2 * this.period + this.rib.settings.timers.timeout;

@@ -22,6 +22,8 @@ export interface Question {
   readonly mayEcho: boolean;
   /** Given if "close" is not good enough: the addresses that may tell a host from a lie by one hop. */
   readonly secondAddresses?: readonly Address[] | undefined;
+  /** Given if a loop is not good enough: the addresses that may get past it, and tell the distance. */
+  readonly spareAddresses?: readonly Address[] | undefined;
   /** An address that is known to lie one hop behind the last router. */
   readonly hostAddress?: Address | undefined;
   /** An earlier check was silent, so the first echo goes all the way. */
@@ -70,7 +72,8 @@ export function nextStep(question: Question, trials: readonly Trial[], isUdpFree
   const loop = trials.find(showsLoop);
   if (!loop) return survey.withoutAnswer();
   const circle = loop.answer?.kind === "returned" ? loop.answer.hops : undefined;
-  return { verdict: "refuted", probe: loop.probe, cause: "loop", circle };
+  const step = circle === undefined ? survey.pastLoop(loop.probe) : undefined;
+  return step ?? { verdict: "refuted", probe: loop.probe, cause: "loop", circle };
 }
 
 class Survey {
@@ -110,6 +113,18 @@ class Survey {
     if (expired) return { verdict: "refuted", probe: expired.probe, cause: "distance" };
     const lost = this.find(({ kind }) => kind === "no-route");
     return lost ? { verdict: "refuted", probe: lost.probe, cause: "no-route" } : { verdict: "silent" };
+  }
+
+  /** A router that the lie has misled may loop on only one of its equal paths, which it chooses by the address. */
+  pastLoop({ source }: Probe): Step | undefined {
+    const { metric, spareAddresses = [], mayEcho } = this.question;
+    const vacant = this.find(({ kind, hops }) => kind === "vacant" && hops > metric);
+    if (vacant) return this.judge(vacant, "nobody");
+    const isLooping = (address: Address) => this.expiredAt(address) === MEASURING_TTL;
+    const address = spareAddresses.find((each) => !isLooping(each));
+    const kind = mayEcho ? "echo" : "udp";
+    if (address === undefined || this.hasTried(kind, address, source, MEASURING_TTL)) return undefined;
+    return this.probe(kind, address, source, MEASURING_TTL);
   }
 
   /** Where links cost more than 1, a host is within the metric too. */

@@ -7,6 +7,7 @@ import type { TrustSettings } from "./settings.js";
 export const MEASURING_TTL = 32;
 /** A failed search for a host takes seconds, while a reject route says "host unreachable" at once. */
 const MIN_SEARCH = 1000;
+const SPARE_ADDRESSES = 12;
 
 export type Reading =
   /** The address itself answered, from exactly this many hops away. */
@@ -42,10 +43,15 @@ export function read(probe: Probe, answer: Answer | undefined): Reading {
   return { kind: "rejected", hops };
 }
 
+const namedFor = (prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] =>
+  named
+    .filter((each) => each.prefix.address === prefix.address && each.prefix.length === prefix.length)
+    .map((each) => each.address);
+
 /** Where to probe a prefix: at the operator's address for it, or its first, second and last. A default route has none. */
 export function addressesOf(prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] {
-  const own = named.filter((each) => each.prefix.address === prefix.address && each.prefix.length === prefix.length);
-  if (own.length > 0 || prefix.length === 0) return own.map((each) => each.address);
+  const own = namedFor(prefix, named);
+  if (own.length > 0 || prefix.length === 0) return own;
   const last = lastAddressOf(prefix);
   const usual = prefix.length >= 31 ? [prefix.address, last] : [prefix.address + 1, prefix.address + 2, last - 1];
   return [...new Set(usual)];
@@ -54,8 +60,14 @@ export function addressesOf(prefix: Prefix, named: TrustSettings["probeAddresses
 /** The usual addresses, and one from the middle. That is likely to be vacant, so that the last router answers for it. */
 export function secondAddressesOf(prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] {
   const usual = addressesOf(prefix, named);
-  const isNamed = named.some((each) => each.prefix.address === prefix.address && each.prefix.length === prefix.length);
-  return isNamed || prefix.length > 29 ? usual : [...usual, prefix.address + 2 ** (31 - prefix.length) - 1];
+  if (namedFor(prefix, named).length > 0 || prefix.length > 29) return usual;
+  return [...usual, prefix.address + 2 ** (31 - prefix.length) - 1];
+}
+
+/** Further addresses, to which a router with equal paths may choose another than to the usual ones. */
+export function spareAddressesOf(prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] {
+  if (namedFor(prefix, named).length > 0 || prefix.length > 28) return addressesOf(prefix, named);
+  return Array.from({ length: SPARE_ADDRESSES }, (_, place) => prefix.address + 2 + place);
 }
 
 /** A probe and what came of it, for the operator. */

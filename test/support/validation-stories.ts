@@ -248,16 +248,17 @@ export const LIES = {
 };
 
 /** x has a link to d, and truthfully says 2. */
-function takesShortcut({ prefix = LAN, prepare, ...setting } = {}) {
+function takesShortcut({ prefix = LAN, metric = 3, prepare, ...setting } = {}) {
   return async (build, expect) => {
     const { world, x } = await twoPaths(build, { detour: "x", ...setting, lan: { prefix, ...setting.lan } });
-    await prepare?.(world);
+    await prepare?.(world, expect);
+    if (setting.late) await world.start("h1");
     await routes(world, expect, ["h1"], prefix);
     x.insist({ [prefix]: 2 });
     await routes(world, expect, ["x"], prefix, 40);
-    await world.until(10, async () => expect(await world.routeOf("r", prefix)).toMatchObject({ metric: 3 }));
+    await world.until(10, async () => expect(await world.routeOf("r", prefix)).toMatchObject({ metric }));
     await staysClean(world, expect, "x", 2);
-    expect(await world.routeOf("r", prefix)).toMatchObject({ metric: 3, nextHops: [{ address: x.address }] });
+    expect(await world.routeOf("r", prefix)).toMatchObject({ metric, nextHops: [{ address: x.address }] });
   };
 }
 
@@ -269,7 +270,14 @@ export const TRUTHS = {
   "a /30": takesShortcut({ prefix: "172.20.0.0/30", hosts: ["pc"], lan: { members: ["pc", "d"] } }),
   "a /31": takesShortcut({ prefix: "172.20.0.0/31", hosts: ["pc"], lan: { members: ["pc", "d"] } }),
   "a /32": takesShortcut({ prefix: "172.20.0.1/32" }),
-  "a prefix behind a firewall that answers nothing": takesShortcut({ prepare: (world) => world.firewall("d") }),
+  "a prefix behind a firewall that answers nothing": takesShortcut({
+    late: true,
+    prepare: (world) => world.firewall("d"),
+  }),
+  "a firewall that goes up later, except that it is passed on above the metric that answered": takesShortcut({
+    metric: 5,
+    prepare: (world, expect) => verified(world, expect).then(() => world.firewall("d")),
+  }),
   "answers that come back by a longer path": takesShortcut({
     prepare: (world) => world.route("d", "10.0.4.0/25", "h2"),
   }),

@@ -63,7 +63,9 @@ test.each([
   ["nor is one nearer than the metric", ({ kind }) => kind === "udp" && answer("port-unreachable", ROUTER, 2), {}, { verdict: "silent" }, expect.any(String)],
   ["network unreachable refutes", () => answer("network-unreachable", ROUTER, 1), {}, { verdict: "refuted", cause: "no-route" }, "u4 e32 e32"],
   ["a loop refutes", path({ 1: Infinity }), {}, { verdict: "refuted", cause: "loop" }, "u4 u32"],
-  ["so does a probe that comes back", () => answer("returned", LINK, 2), {}, { cause: "loop", circle: 2 }, "u4"],
+  ["another address may get past it", path({ 1: Infinity, 2: Infinity, 3: 5 }), { spareAddresses: [2, 3, 4] }, { cause: "distance", measured: 5 }, "u4 u32 e32 e32 e4 e5"],
+  ["or may not", path({ 1: Infinity, 2: Infinity }), { spareAddresses: [2] }, { cause: "loop" }, "u4 u32 e32"],
+  ["a probe that comes back refutes", () => answer("returned", LINK, 2), {}, { cause: "loop", circle: 2 }, "u4"],
 ])("%s", (_, answerTo, changes, measurement, probes) => {
   expect(measure(answerTo, changes)).toMatchObject([measurement, probes]);
 });

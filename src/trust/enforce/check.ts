@@ -38,12 +38,12 @@ export interface Trial extends Evidence {
 /** A later answer can add nothing to it. */
 const isFinal = (measurement: Measurement): boolean =>
   measurement.verdict === "refuted"
-    ? measurement.cause === "loop" || (measurement.cause === "distance" && measurement.measured !== undefined)
+    ? measurement.circle !== undefined || (measurement.cause === "distance" && measurement.measured !== undefined)
     : measurement.verdict === "proven";
 
 const hasDistance = (measurement: Measurement): boolean =>
   measurement.verdict === "refuted"
-    ? measurement.cause === "loop" || measurement.measured !== undefined
+    ? measurement.circle !== undefined || measurement.measured !== undefined
     : measurement.verdict !== "silent";
 
 export class Check {

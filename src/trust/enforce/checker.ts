@@ -12,7 +12,7 @@ import { isRefusal } from "./decision.js";
 import type { Objections } from "./objections.js";
 import { type QuestionParts, Questions } from "./questions.js";
 import { Priority, Scheduler } from "./scheduler.js";
-import { type Answered, type Circumstances, isAnswered, isInferred, outlasts, Way } from "./way.js";
+import { type Answered, type Circumstances, hasMeasured, isAnswered, isInferred, outlasts, Way } from "./way.js";
 
 /** A doubt that may yet go either way is checked again after this, and then twice as late each time. */
 const FIRST_RETRY = 500;
@@ -154,7 +154,7 @@ export class Checker {
     const isBesideAnswer = way.absorb(outcome, rivalAnswer, this.circumstancesOf(way));
     this.parts.count(way.neighbor, measurement.verdict);
     if (measurement.verdict === "silent") this.askRivals(way);
-    else if (measurement.verdict !== "refuted" || measurement.measured !== undefined) {
+    else if (isAnswered(measurement) || hasMeasured(measurement)) {
       const { address, source } = measurement.probe;
       pace.habit = { place: this.questions.usualAddresses(way.route).indexOf(address), source };
     }
@@ -205,7 +205,7 @@ export class Checker {
     const isOwnerOpen = isFirstAnswer && (owner === "host" || owner === "unknown");
     if (doubts === 0) return isOwnerOpen ? [period, Priority.again] : routine;
     const movesRoute = [way, ...this.rivalsOf(way)].some((each) => each.reason !== "as-announced");
-    const hasDistance = isAnswered(measurement) || (measurement?.verdict === "refuted" && measurement.measured);
+    const hasDistance = isAnswered(measurement) || hasMeasured(measurement);
     if (way.isUnconfirmed || (movesRoute && (!hasDistance || this.circumstancesOf(way).isLossy)))
       return [this.backOff(way), doubts <= URGENT_RETRIES ? Priority.contested : Priority.retry];
     if (doubts === 1) return [RETRY, isRefusal(reason) ? Priority.contested : Priority.retry];

@@ -6,7 +6,7 @@ import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import type { Address } from "../../wire/address.js";
 import type { Question } from "../measure.js";
-import { addressesOf, MEASURING_TTL, secondAddressesOf } from "../reading.js";
+import { addressesOf, MEASURING_TTL, secondAddressesOf, spareAddressesOf } from "../reading.js";
 import type { TrustSettings } from "../settings.js";
 import type { Memory } from "./memory.js";
 import type { Pace } from "./pace.js";
@@ -49,7 +49,9 @@ export class Questions {
     const { firstUse, maxEchoRate, probeAddresses } = this.parts.settings();
     const guard = memory.guardOf(route);
     const usual = this.usualAddresses(route);
-    const free = usual.filter((address) => !this.isTaken(route, address));
+    const prefix = routes.prefix(route);
+    const isFree = (address: Address) => !this.isTaken(route, address);
+    const free = usual.filter(isFree);
     const own = isAnswered(measurement) || measurement?.verdict === "refuted" ? measurement.probe : undefined;
     const likeliest = [rivalAnswer?.probe.address, isAnswered(measurement) ? own?.address : guard?.address];
     const isUnfamiliar = memory.familiarity(claim) === "none";
@@ -72,9 +74,8 @@ export class Questions {
       addresses: isBrief ? addresses.slice(0, 1) : addresses,
       sources: isBrief ? sources.slice(0, 1) : sources,
       mayEcho: maxEchoRate > 0,
-      secondAddresses: doubtsClose
-        ? secondAddressesOf(routes.prefix(route), probeAddresses).filter((each) => !this.isTaken(route, each))
-        : undefined,
+      secondAddresses: doubtsClose ? secondAddressesOf(prefix, probeAddresses).filter(isFree) : undefined,
+      spareAddresses: way.verdict === "refuted" ? spareAddressesOf(prefix, probeAddresses).filter(isFree) : undefined,
       hostAddress: guard?.owner === "host" ? guard.address : undefined,
       expectsSilence: way.isQuiet,
       isThorough: doubts > Number(way.isQuiet) || rivalAnswer !== undefined,

@@ -22,6 +22,9 @@ export const isAnswered = (measurement: Measurement | undefined): measurement is
 export const isInferred = (measurement: Measurement | undefined): boolean =>
   measurement?.verdict === "refuted" && measurement.cause === "inferred";
 
+export const hasMeasured = (measurement: Measurement | undefined): boolean =>
+  measurement?.verdict === "refuted" && measurement.measured !== undefined;
+
 /** How much one check may be believed. */
 export interface Circumstances {
   readonly isInUse: boolean;
@@ -72,6 +75,8 @@ export class Way {
   private silences = 0;
   private contradictions = 0;
   private refutations = 0;
+  /** The refutations in a row that told no distance. */
+  private unmeasured = 0;
   private lastMeasured: number | undefined;
 
   constructor(
@@ -146,6 +151,9 @@ export class Way {
       this.lastMeasured = measurement.measured;
       const needsConfirming = isEstablished || (isInUse && isInferred(measurement) && !isClear);
       stands = this.verdict === "refuted" || !needsConfirming || this.refutations >= CONFIRMATIONS;
+      // One lost answer must not turn a measured way into a last resort.
+      this.unmeasured = measurement.measured === undefined ? this.unmeasured + 1 : 0;
+      if (hasMeasured(this.measurement) && this.unmeasured > 0) stands = this.unmeasured >= CONFIRMATIONS;
       this.silences = 0;
     } else {
       this.silences = this.contradictions = this.refutations = 0;
