@@ -2,9 +2,10 @@ import { expect, test } from "vitest";
 import { VirtualWorld } from "../support/virtual-world.js";
 
 const LAN = "172.20.0.0/24";
+const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 8) }, (_, n) => n + 1);
 
 /** The lie ties with the truth at b, which sends some addresses on to d and others back to the liar. */
-test.each([1, 2, 3, 4, 5, 6, 7, 8])("a lie is measured although it makes some equal paths loop (seed %i)", (seed) => {
+test.each(SEEDS)("a lie is measured although it makes some equal paths loop (seed %i)", (seed) => {
   const world = new VirtualWorld(
     {
       settings: { timers: { update: 3, timeout: 18, garbage: 12 } },

@@ -13,6 +13,7 @@ import type { Pace } from "./pace.js";
 import { isAnswered, type Way } from "./way.js";
 
 const WHOLE_SEARCH_EVERY = 7;
+const SPARE_STRIDE = 5;
 
 export interface QuestionParts {
   readonly speaker: Speaker;
@@ -75,7 +76,7 @@ export class Questions {
       sources: isBrief ? sources.slice(0, 1) : sources,
       mayEcho: maxEchoRate > 0,
       secondAddresses: doubtsClose ? secondAddressesOf(prefix, probeAddresses).filter(isFree) : undefined,
-      spareAddresses: way.verdict === "refuted" ? spareAddressesOf(prefix, probeAddresses).filter(isFree) : undefined,
+      spareAddresses: way.verdict === "refuted" ? this.spareAddresses(way).filter(isFree) : undefined,
       hostAddress: guard?.owner === "host" ? guard.address : undefined,
       expectsSilence: way.isQuiet,
       isThorough: doubts > Number(way.isQuiet) || rivalAnswer !== undefined,
@@ -98,6 +99,15 @@ export class Questions {
       isThorough: way.coverSilences > 0,
       ignoresVacancy: true,
     };
+  }
+
+  /** Each probe that loops uses up one of the few errors that a router sends, so each check begins at another place. */
+  private spareAddresses({ route, measurement, doubts }: Way): Address[] {
+    const all = spareAddressesOf(this.parts.speaker.rib.routes.prefix(route), this.parts.settings().probeAddresses);
+    const place = (doubts * SPARE_STRIDE) % all.length;
+    const measuredAt =
+      measurement?.verdict === "refuted" && measurement.measured ? measurement.probe.address : undefined;
+    return preferring([...all.slice(place), ...all.slice(0, place)], measuredAt);
   }
 
   /** The second is one that has just worked for a rival, or else each of our other addresses in its turn. */
