@@ -17,7 +17,7 @@ export async function churn({ mode, seed, rounds: maxRounds = Infinity, seconds 
     ...(n >= SIDE ? [[`r${n - SIDE}`, `r${n}`]] : []),
   ]);
   const plan = interpretLab({
-    settings: { validation: { mode } },
+    settings: { validation: { mode, "first-use": "trust" } },
     routers: Object.fromEntries(numbers.map((n) => [`r${n}`, OTHERS[n] ?? "riptp"])),
     links,
     expectations: [{ converged: true, within: 150 }],

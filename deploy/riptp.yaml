@@ -11,10 +11,10 @@ interfaces:
 timers: { update: 30, timeout: 180, garbage: 120 }
 
 validation:
-  mode: observe # report only. Change it to enforce when `riptp show findings` holds no surprise
+  mode: enforce # or observe, which only reports
   # A default route has no address of its own to probe.
   # probe-addresses: [{ prefix: 0.0.0.0/0, address: 192.0.2.1 }]
-  # exempt: { tags: [100] } # redistributed routes are farther than their metric says
+  # exempt: { tags: [100] } # for redistributed routes that compete with a truthful way
 
 # The first rule that a route meets decides. A route that meets none is permitted.
 # import:
