@@ -276,7 +276,8 @@ export class Enforcer extends Validator {
   ): Priority | undefined {
     const { routes, claims } = this.rib;
     const route = claims.route(claim);
-    const [isInUse, metric] = [claims.isInUse(claim), claims.faceValue(claim)];
+    const isInUse = claims.isInUse(claim);
+    const metric = claims.faceValue(claim);
     const isAwaited = claims.rank(claim) === HELD || claims.price(claim) > metric;
     if (way && way.priority === Priority.suspect) return way.priority;
     if (way && (way.measurement || way.doubts > 0)) {

@@ -28,13 +28,17 @@ interface Withdrawn {
   room: number;
 }
 
+export const STRANGER: Standing = { believedFrom: 0, isTrusted: false, answeredFrom: 0 };
+
 const pack = ({ believedFrom, answeredFrom, isTrusted }: Standing): number =>
   believedFrom | (answeredFrom << 4) | (Number(isTrusted) << 8);
-const unpack = (packed: number): Standing => ({
+/** By the packed value. Each claim is looked up several times as it comes in, and this leaves no garbage. */
+const STANDINGS = Array.from({ length: 512 }, (_, packed) => ({
   believedFrom: packed & 15,
   answeredFrom: (packed >> 4) & 15,
   isTrusted: packed >> 8 === 1,
-});
+}));
+const unpack = (packed: number): Standing => STANDINGS[packed] ?? STRANGER;
 
 /** A way that is claimed now costs two bytes beside its claim. Only the others need an entry of their own. */
 export class FamiliarWays {
@@ -57,6 +61,14 @@ export class FamiliarWays {
   /** Returns whether that is new. */
   set(claim: Claim, standing: Standing): boolean {
     return this.setPacked(claim, pack(standing));
+  }
+
+  /** Believes the way from this metric up. Returns whether that is new. */
+  believe(claim: Claim, metric: number): boolean {
+    const { believedFrom } = this.get(claim);
+    return (
+      (believedFrom === 0 || metric < believedFrom) && this.setPacked(claim, (this.packedOf(claim) & ~15) | metric)
+    );
   }
 
   /** For a new claim. Returns whether its way was known. */

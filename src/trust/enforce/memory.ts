@@ -8,7 +8,7 @@ import type { Route } from "../../rip/routes.js";
 import type { Prefix } from "../../wire/address.js";
 import type { TrustSettings } from "../settings.js";
 import type { Familiarity } from "./decision.js";
-import { type FamiliarWay, FamiliarWays } from "./familiar-ways.js";
+import { type FamiliarWay, FamiliarWays, STRANGER } from "./familiar-ways.js";
 import { type Guard, Guards } from "./guards.js";
 
 /** A change is stored after a millisecond for each entry, within these bounds. So storing costs a fixed share of time. */
@@ -102,10 +102,7 @@ export class Memory {
   claimChanged(claim: Claim, isNew: boolean): void {
     if (isNew && this.ways.recall(claim)) this.changed();
     if (this.firstUse() === "doubt" || !(this.isInFirstPeriod || this.comesFirst(claim))) return;
-    const { believedFrom, answeredFrom, isTrusted } = this.ways.get(claim);
-    const metric = this.rib.claims.metric(claim);
-    if (believedFrom > 0 && believedFrom <= metric) return;
-    if (this.ways.set(claim, { believedFrom: metric, answeredFrom, isTrusted })) this.changed();
+    if (this.ways.believe(claim, this.rib.claims.metric(claim))) this.changed();
   }
 
   claimGone(claim: Claim): void {
@@ -135,7 +132,7 @@ export class Memory {
   }
 
   forget(claim: Claim): void {
-    if (this.ways.set(claim, { believedFrom: 0, isTrusted: false, answeredFrom: 0 })) this.changed();
+    if (this.ways.set(claim, STRANGER)) this.changed();
   }
 
   /** Whether it is the only claim to a prefix that is neither guarded nor a part of a guarded or connected one. */
@@ -143,7 +140,8 @@ export class Memory {
     const { routes, claims } = this.rib;
     const route = claims.route(claim);
     if (claims.first(route) !== claim || claims.next(claim) !== NONE || !routes.isLearned(route)) return false;
-    const [address, length] = [routes.address(route), routes.length(route)];
+    const address = routes.address(route);
+    const length = routes.length(route);
     const cover = routes.longestMatch(address, length - 1);
     return !this.guards.covers(address, length) && (cover === NONE || routes.origin(cover) !== "connected");
   }
