@@ -15,9 +15,15 @@ interface RunOptions {
 
 /**
  * The daemon allocates little, so a young heap that stays small saves 15 MiB, and needs no helper threads.
- * Without deep inlining, the optimizing compiler takes a third less time and memory.
+ * Without deep inlining, the optimizing compiler takes a third less time and memory. The tables' accessors are
+ * a little too long to count as small functions, which are inlined all the same.
  */
-const V8_FLAGS = ["--semi-space-growth-factor=1", "--no-parallel-scavenge", "--max-inlined-bytecode-size-cumulative=0"];
+const V8_FLAGS = [
+  "--semi-space-growth-factor=1",
+  "--no-parallel-scavenge",
+  "--max-inlined-bytecode-size-cumulative=0",
+  "--max-inlined-bytecode-size-small=60",
+];
 
 const fieldsOf = (value: unknown): Record<string, unknown> =>
   typeof value === "object" && value !== null ? { ...value } : {};

@@ -20,9 +20,9 @@ export class TokenBucket {
     return level <= this.tokens ? 0 : Math.ceil(this.countedAt + (level - this.tokens) * this.interval);
   }
 
-  /** Takes a token, or what is left of one. */
-  drain(now: number): void {
-    this.tokens = Math.max(0, this.level(now) - 1);
+  /** Takes the tokens, or what is left of them. */
+  drain(now: number, tokens = 1): void {
+    this.tokens = Math.max(0, this.level(now) - tokens);
     this.countedAt = now;
   }
 

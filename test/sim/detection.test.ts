@@ -11,7 +11,7 @@ const run = (method, changes) => runDetection({ ...USUAL, icmpLimits: false, met
 
 test("enforce catches more than strict, and strict more than random probing, with fewer probes than that", () => {
   const [enforce, strict, random] = ["enforce", "strict", "random"].map((method) => run(method));
-  expect(enforce.detectionRate).toBeGreaterThan(0.97);
+  expect(enforce.detectionRate).toBeGreaterThan(0.99);
   expect(enforce.detectionRate).toBeGreaterThan(strict.detectionRate);
   expect(strict.detectionRate).toBeGreaterThan(random.detectionRate + 0.2);
   expect(Math.max(enforce.overhead, strict.overhead)).toBeLessThan(Math.min(1.1, random.overhead));

@@ -234,6 +234,19 @@ describe("enforce", () => {
     expect(probes / updates).toBeLessThan(1.1);
   });
 
+  test("a large table of which nothing answers draws fewer probes than a small one", async () => {
+    const probesFor = async (count) => {
+      const { world, x, probes } = await settled({ "first-use": "trust" });
+      world.route("x", "172.16.0.0/12", "blackhole");
+      x.insist(many(count, 1));
+      world.pass(30);
+      return probes().length;
+    };
+    const [small, large] = [await probesFor(500), await probesFor(2500)];
+    expect(large).toBeGreaterThan(0);
+    expect(large).toBeLessThan(small / 4);
+  });
+
   test("a neighbour that repeats a route behind a dead router until it times out is not accused", async () => {
     const { world, x, via, findings } = await settled({ "first-use": "trust" }, { detour: "x" });
     x.insist({ [LAN]: 2 });

@@ -27,7 +27,7 @@ export class Guards {
   }
 
   get(address: Address, length: number): Guard | undefined {
-    const guard = this.guards.size > 0 ? this.guards.get(prefixKey(address, length)) : undefined;
+    const guard = this.guards.get(prefixKey(address, length));
     return guard && !this.hasLapsed(guard) ? guard : undefined;
   }
 

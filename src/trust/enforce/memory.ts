@@ -72,7 +72,8 @@ export class Memory {
   }
 
   guardOf(route: Route): Guard | undefined {
-    return this.guards.get(this.rib.routes.address(route), this.rib.routes.length(route));
+    const { routes } = this.rib;
+    return this.guards.size > 0 ? this.guards.get(routes.address(route), routes.length(route)) : undefined;
   }
 
   isGuarded(route: Route): boolean {

@@ -18,6 +18,9 @@ const CLEAR_RUN = 16;
 const STARTS = 48;
 const START_INTERVAL = 333;
 const STARTS_FOR_ANSWER = 4;
+/** A table that is too large to search through is only sampled, at this cost for each check, until something answers. */
+const LARGE_TABLE = 2000;
+const SAMPLE_COST = 8;
 /** The least time between two checks of settled routes. */
 const TRICKLE = 200;
 
@@ -34,6 +37,7 @@ export class Pace {
   private slowedAt = -Infinity;
   private run = 0;
   private readonly starts = new TokenBucket(STARTS, START_INTERVAL);
+  private hasAnswered = false;
   private routineAt = 0;
 
   /** Echoes have been lost of late. */
@@ -54,16 +58,17 @@ export class Pace {
     return this.echoAt + this.gap;
   }
 
-  nextStartAt(isRoutine: boolean): number {
-    return isRoutine ? this.routineAt + TRICKLE : this.starts.timeOf(1);
+  nextStartAt(isRoutine: boolean, claims: number): number {
+    return isRoutine ? this.routineAt + TRICKLE : this.starts.timeOf(this.costOfStart(claims));
   }
 
-  started(isRoutine: boolean, now: number): void {
+  started(isRoutine: boolean, claims: number, now: number): void {
     if (isRoutine) this.routineAt = now;
-    else this.starts.drain(now);
+    else this.starts.drain(now, this.costOfStart(claims));
   }
 
   checkAnswered(now: number): void {
+    this.hasAnswered = true;
     this.starts.fill(STARTS_FOR_ANSWER, now);
   }
 
@@ -89,5 +94,9 @@ export class Pace {
     if (sentAt <= this.slowedAt) return;
     this.slowedAt = now;
     this.gap = Math.min(MAX_GAP, Math.max(FIRST_GAP, this.gap * GAP_AFTER_LOSS));
+  }
+
+  private costOfStart(claims: number): number {
+    return claims > LARGE_TABLE && !this.hasAnswered ? SAMPLE_COST : 1;
   }
 }

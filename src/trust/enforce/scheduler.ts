@@ -169,13 +169,14 @@ export class Scheduler {
     const [isUrgent, isRoutine] = [priority <= Priority.contested, priority === Priority.routine];
     if (!queue?.rows.size || (isRoutine && !this.overhead.allowsRoutine)) return false;
     if (priority === Priority.again && !this.overhead.allowsBurst) return false;
-    if (!this.hasCome(Math.max(pace.nextEchoAt(), isUrgent ? 0 : pace.nextStartAt(isRoutine)))) return false;
+    if (!this.hasCome(Math.max(pace.nextEchoAt(), isUrgent ? 0 : pace.nextStartAt(isRoutine, neighbor.claims))))
+      return false;
     const next = queue.rows.next(queue.cursor);
     const claim = next === NONE ? queue.rows.next(0) : next;
     queue.cursor = claim + 1;
     this.place(claim, neighbor, undefined);
     const now = this.clock.now();
-    if (!isUrgent) pace.started(isRoutine, now);
+    if (!isUrgent) pace.started(isRoutine, neighbor.claims, now);
     const check = new Check(this.client.orderFor(claim), isUrgent, now);
     (isUrgent ? queues.urgent : queues.background).add(check);
     this.continue(queues, check);
