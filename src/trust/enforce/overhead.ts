@@ -1,5 +1,5 @@
-/** What each packet received adds. The paper's overhead is 1.1 probes for each update. */
-const SHARE = 0.9;
+/** What each packet received adds. The paper's 1.1 probes for each update must also cover the routers beside a liar. */
+const SHARE = 0.7;
 const MAX_SAVED = 25;
 /** Older debts are forgiven, so that one storm does not stop the routine checks for good. */
 const MAX_DEBT = 200;
