@@ -2,7 +2,7 @@
 const SHARE = 0.7;
 const MAX_SAVED = 25;
 /** Older debts are forgiven, so that one storm does not stop the routine checks for good. */
-const MAX_DEBT = 200;
+const MAX_DEBT = 25;
 const TABLES_IN_A_BURST = 3;
 
 /** Counts the probes of both kinds against the packets received. Checks that decide nothing wait for it. */
