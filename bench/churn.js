@@ -1,9 +1,9 @@
 // A 4 × 4 grid of honest routers, two BIRD and two FRR among them, in which random links fail and return.
 import { setTimeout as sleep } from "node:timers/promises";
-import { Lab } from "../dist/lab/lab.js";
-import { interpretLab } from "../dist/lab/plan.js";
-import { play } from "../dist/lab/timeline.js";
-import { seededRandom } from "../dist/sim/random.js";
+import { interpretLab } from "../dist/lab/file/plan.js";
+import { Lab } from "../dist/lab/play/lab.js";
+import { play } from "../dist/lab/play/timeline.js";
+import { seededRandom } from "../dist/runtime/random.js";
 
 const SIDE = 4;
 const OTHERS = { 2: "bird", 9: "bird", 6: "frr", 12: "frr" };

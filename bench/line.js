@@ -2,10 +2,10 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { waitFor } from "../dist/lab/commands.js";
-import { Lab } from "../dist/lab/lab.js";
-import { interpretLab } from "../dist/lab/plan.js";
-import { speakerOf } from "../dist/lab/speakers.js";
+import { waitFor } from "../dist/lab/backends/commands.js";
+import { speakerOf } from "../dist/lab/backends/speakers.js";
+import { interpretLab } from "../dist/lab/file/plan.js";
+import { Lab } from "../dist/lab/play/lab.js";
 
 const here = (file) => fileURLToPath(new URL(file, import.meta.url));
 

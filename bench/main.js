@@ -1,5 +1,5 @@
 // npm run bench -- [compare | stalls | scale | idle | churn] [ROUTES, or MINUTES for churn]
-import { isInstalled, waitFor } from "../dist/lab/commands.js";
+import { isInstalled, waitFor } from "../dist/lab/backends/commands.js";
 import { onLine } from "./line.js";
 
 const [what = "compare", given] = process.argv.slice(2);

@@ -1,9 +1,9 @@
 // Recovery on real daemons, beside BIRD routers that lose the liar's links: node bench/recovery.js [RUNS]
-import { isInstalled } from "../dist/lab/commands.js";
-import { Lab } from "../dist/lab/lab.js";
-import { loopsSince } from "../dist/lab/loops.js";
-import { interpretLab } from "../dist/lab/plan.js";
-import { play } from "../dist/lab/timeline.js";
+import { isInstalled } from "../dist/lab/backends/commands.js";
+import { interpretLab } from "../dist/lab/file/plan.js";
+import { Lab } from "../dist/lab/play/lab.js";
+import { loopsSince } from "../dist/lab/play/loops.js";
+import { play } from "../dist/lab/play/timeline.js";
 
 const LIAR = "r6";
 

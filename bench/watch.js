@@ -2,9 +2,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { Lab } from "../dist/lab/lab.js";
-import { interpretLab } from "../dist/lab/plan.js";
-import { play } from "../dist/lab/timeline.js";
+import { interpretLab } from "../dist/lab/file/plan.js";
+import { Lab } from "../dist/lab/play/lab.js";
+import { play } from "../dist/lab/play/timeline.js";
 
 const seconds = Number(process.argv[2] ?? 20);
 const BLASTER = fileURLToPath(new URL("blaster.js", import.meta.url));

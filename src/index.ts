@@ -2,15 +2,15 @@
 import { audit } from "./audit/audit.js";
 import { finish } from "./audit/canonical.js";
 import { explain, type Inconsistency } from "./audit/state.js";
-import { interpretState } from "./daemon/offline/state-file.js";
-import { interpretSettings } from "./daemon/settings/settings.js";
 import type { RouterSettings } from "./router/router.js";
+import { interpretState } from "./settings/audit-state.js";
+import { interpretSettings } from "./settings/settings.js";
 
-export { parseAddress, parsePrefix } from "./daemon/settings/notation.js";
-export type { Finding } from "./rip/findings.js";
 export type * from "./router/ports.js";
 export { Router, type RouterSettings } from "./router/router.js";
 export { neighborViews, type RouteView, routeViews } from "./router/views.js";
+export type { Finding } from "./runtime/findings.js";
+export { parseAddress, parsePrefix } from "./settings/notation.js";
 export { type Address, formatAddress, formatPrefix, maskOf, type Prefix } from "./wire/address.js";
 export { decodePacket, type Entry, encodePacket, type Packet } from "./wire/rip.js";
 

@@ -1,13 +1,14 @@
 /** Audits a router's own claims table: when it is quiet, in slices, and reporting only what persists. */
-import { Alarm } from "../rip/alarm.js";
+
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
-import type { Finding, Findings } from "../rip/findings.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import { isInside } from "../rip/origins.js";
 import { inRanges } from "../rip/policy.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
+import { Alarm } from "../runtime/clock.js";
+import type { Finding, Findings } from "../runtime/findings.js";
 import { formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
 import type { Sliced } from "./canonical.js";
 import { type RipAudit, type RipInconsistency, RipState } from "./rip-state.js";

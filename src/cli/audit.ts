@@ -1,6 +1,6 @@
 import { writeFileSync } from "node:fs";
 import type { Command } from "commander";
-import { messageOf, UserError } from "../daemon/user-error.js";
+import { messageOf, UserError } from "../settings/user-error.js";
 import { example, formatTable, numberBetween, printJson, warn } from "./printing.js";
 
 interface AuditOptions {
@@ -11,8 +11,8 @@ interface AuditOptions {
 }
 
 async function audit(file: string, { routers, cost, draw, json }: AuditOptions): Promise<void> {
-  const { parsePrefix } = await import("../daemon/settings/notation.js");
-  const { auditInput } = await import("../daemon/offline/audit-input.js");
+  const { parsePrefix } = await import("../settings/notation.js");
+  const { auditInput } = await import("../capture/audit-input.js");
   const range = routers === undefined ? undefined : parsePrefix(routers);
   const { inconsistencies, warnings, drawing } = await auditInput(file, { routers: range, cost });
   if (draw && drawing) {

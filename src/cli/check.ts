@@ -9,7 +9,7 @@ export function addCheck(program: Command): void {
     .option("--json", "print the settings with defaults filled in and secrets hidden")
     .addHelpText("after", example("riptp check /etc/riptp.yaml"))
     .action(async (file: string, options: { json?: boolean }) => {
-      const { readSettings, withoutSecrets } = await import("../daemon/settings/settings.js");
+      const { readSettings, withoutSecrets } = await import("../settings/settings.js");
       const { written } = readSettings(file);
       if (options.json) printJson(withoutSecrets(written));
       else console.log(`${file}: the settings are valid`);

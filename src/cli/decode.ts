@@ -2,7 +2,7 @@ import { closeSync, createReadStream, mkdtempSync, openSync, rmSync, writeFileSy
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
-import type { DecodeListener, PacketRecord } from "../daemon/offline/decoder.js";
+import type { DecodeListener, PacketRecord } from "../capture/decoder.js";
 import { keyOption, keysOf } from "./key-option.js";
 import { example, warn } from "./printing.js";
 import { placeOf } from "./tables.js";
@@ -89,8 +89,8 @@ const write = (text: string | Buffer) =>
   new Promise<void>((resolve) => process.stdout.write(text, (error) => (error ? process.exit() : resolve())));
 
 async function decode(file: string, { key, json }: { key: string[]; json?: boolean }): Promise<void> {
-  const { readCapture } = await import("../daemon/offline/capture-file.js");
-  const { Decoder } = await import("../daemon/offline/decoder.js");
+  const { readCapture } = await import("../capture/capture-file.js");
+  const { Decoder } = await import("../capture/decoder.js");
   const printer = json ? jsonPrinter() : textPrinter();
   const decoder = new Decoder(keysOf(key), printer);
   let hasBegun = false;

@@ -1,5 +1,5 @@
 import { Option } from "commander";
-import { UserError } from "../daemon/user-error.js";
+import { UserError } from "../settings/user-error.js";
 import { AUTH_TYPES, type Key } from "../wire/auth.js";
 
 export const keyOption = () =>

@@ -1,8 +1,8 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { printable } from "../daemon/user-error.js";
-import { BACKENDS, type BackendKind } from "../lab/backend.js";
-import type { Plan } from "../lab/plan.js";
-import type { LabResult, RunOptions } from "../lab/run.js";
+import { BACKENDS, type BackendKind } from "../lab/backends/backend.js";
+import type { Plan } from "../lab/file/plan.js";
+import type { LabResult, RunOptions } from "../lab/play/run.js";
+import { printable } from "../settings/user-error.js";
 import { narrator } from "./narrator.js";
 import { example, formatTable, numberBetween, printJson } from "./printing.js";
 
@@ -19,7 +19,10 @@ const backendOption = () =>
   new Option("--backend <kind>", "network namespaces, or Docker containers").choices(BACKENDS).default("netns");
 
 async function planOf(file: string): Promise<Plan> {
-  const [{ readLab }, { labFile }] = await Promise.all([import("../lab/plan.js"), import("../lab/installation.js")]);
+  const [{ readLab }, { labFile }] = await Promise.all([
+    import("../lab/file/plan.js"),
+    import("../lab/backends/installation.js"),
+  ]);
   return readLab(labFile(file));
 }
 
@@ -50,7 +53,7 @@ async function narrate(
 
 async function run(file: string, given: PlayOptions & { out?: string }): Promise<void> {
   const plan = await planOf(file);
-  const { runLab } = await import("../lab/run.js");
+  const { runLab } = await import("../lab/play/run.js");
   await narrate(plan, given, async (options) => {
     const { result, recording } = await runLab(plan, options, given.out);
     if (!recording) return [result, "The lab is removed."];
@@ -62,7 +65,7 @@ async function run(file: string, given: PlayOptions & { out?: string }): Promise
 async function up(file: string, given: PlayOptions & { name?: string; play?: number | true }): Promise<void> {
   const read = await planOf(file);
   const plan = { ...read, name: given.name ?? read.name };
-  const { bringUp } = await import("../lab/run.js");
+  const { bringUp } = await import("../lab/play/run.js");
   const first = plan.topology.routers()[0]?.name;
   const advice = `  riptp lab exec --lab ${plan.name} ${first} -- ip route\n  riptp lab down ${plan.name}`;
   await narrate(plan, given, async (options) => [
@@ -72,7 +75,7 @@ async function up(file: string, given: PlayOptions & { name?: string; play?: num
 }
 
 async function list({ json }: { json?: boolean }): Promise<void> {
-  const { LabEntry } = await import("../lab/registry.js");
+  const { LabEntry } = await import("../lab/backends/registry.js");
   const labs = await Promise.all(
     LabEntry.all().map(async (lab) => {
       const { name, backend, nodes } = lab.record;
@@ -121,7 +124,7 @@ export function addLab(program: Command): void {
     .option("--lab <name>", "which lab, if several are up")
     .addHelpText("after", example("riptp lab exec alice -- riptp show routes", "riptp lab exec bob -- tcpdump -ni any"))
     .action(async (node: string, argv: string[], options: { lab?: string }) => {
-      process.exitCode = await (await import("../lab/by-hand.js")).execIn(options.lab, node, argv);
+      process.exitCode = await (await import("../lab/backends/by-hand.js")).execIn(options.lab, node, argv);
     });
   lab
     .command("list")
@@ -136,7 +139,7 @@ export function addLab(program: Command): void {
     .option("--all", "remove every lab that is up")
     .addHelpText("after", example("riptp lab down"))
     .action(async (name: string | undefined, { all = false }: { all?: boolean }) => {
-      const removed = await (await import("../lab/by-hand.js")).takeDown(name, all);
+      const removed = await (await import("../lab/backends/by-hand.js")).takeDown(name, all);
       console.log(removed.length > 0 ? `Removed ${removed.join(", ")}.` : "No lab is up.");
     });
   lab
@@ -148,7 +151,11 @@ export function addLab(program: Command): void {
     .addHelpText("after", example("riptp lab export liar --out liar"))
     .action(async (file: string, { format, out }: { format: "compose" | "containerlab"; out?: string }) => {
       const plan = await planOf(file);
-      const written = (await import("../lab/export.js")).exportLab(plan, format, out ?? `${plan.name}-${format}`);
+      const written = (await import("../lab/backends/export.js")).exportLab(
+        plan,
+        format,
+        out ?? `${plan.name}-${format}`,
+      );
       const command = format === "compose" ? `docker compose -f ${written} up` : `containerlab deploy -t ${written}`;
       console.log(`Wrote ${written}. To bring it up:\n  riptp lab image\n  ${command}`);
     });
@@ -158,7 +165,7 @@ export function addLab(program: Command): void {
     .option("--router", "build the router's own small image instead")
     .addHelpText("after", example("riptp lab image"))
     .action(async ({ router }: { router?: boolean }) => {
-      const { ensureImage } = await import("../lab/docker/image.js");
+      const { ensureImage } = await import("../lab/backends/docker/image.js");
       console.log(await ensureImage(router ? "router" : "lab", console.error));
     });
 }

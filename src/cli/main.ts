@@ -2,7 +2,7 @@
 /** Each command loads its code only when it runs, so that the daemon starts quickly and `check` needs no native module. */
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
-import { UserError } from "../daemon/user-error.js";
+import { UserError } from "../settings/user-error.js";
 import { addAudit } from "./audit.js";
 import { addCheck } from "./check.js";
 import { addDecode } from "./decode.js";

@@ -1,5 +1,5 @@
-import { printable } from "../daemon/user-error.js";
-import type { LabEvent } from "../lab/timeline.js";
+import type { LabEvent } from "../lab/play/timeline.js";
+import { printable } from "../settings/user-error.js";
 
 /** Tells a lab's story as it happens. */
 export function narrator(stream: NodeJS.WriteStream): (event: LabEvent) => void {

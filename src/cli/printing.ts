@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from "commander";
-import { DEFAULT_SOCKET } from "../daemon/paths.js";
-import { printable } from "../daemon/user-error.js";
+import { DEFAULT_SOCKET } from "../settings/paths.js";
+import { printable } from "../settings/user-error.js";
 
 export type Cell = string | number;
 

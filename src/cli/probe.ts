@@ -10,7 +10,7 @@ interface ProbeOptions {
 }
 
 async function probe(prefix: string, { via, metric, address, json }: ProbeOptions): Promise<void> {
-  const { parseAddress, parsePrefix } = await import("../daemon/settings/notation.js");
+  const { parseAddress, parsePrefix } = await import("../settings/notation.js");
   const request = {
     prefix: parsePrefix(prefix),
     via: parseAddress(via),

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { UserError } from "../daemon/user-error.js";
 import { ALGORITHMS, type Algorithm } from "../recovery/recovery.js";
+import { UserError } from "../settings/user-error.js";
 import { example, printJson, socketOption } from "./printing.js";
 
 const UNITS: Record<string, number> = { s: 1000, m: 60_000, h: 3_600_000 };
@@ -15,7 +15,7 @@ interface Options {
 
 async function timeOf(text: string): Promise<number> {
   const [, count, unit = ""] = /^(\d{1,5})([smh])$/.exec(text) ?? [];
-  const { parseTime } = await import("../daemon/settings/notation.js");
+  const { parseTime } = await import("../settings/notation.js");
   try {
     const time = count ? Date.now() - Number(count) * (UNITS[unit] ?? 0) : parseTime(text);
     if (time > 0 && time <= Date.now()) return time;
@@ -30,11 +30,11 @@ async function send(
   given: string,
   { socket, key, since, algorithm, json }: Options,
 ): Promise<void> {
-  const { readIdentity } = await import("../daemon/settings/key-files.js");
-  const { instruct } = await import("../daemon/orders.js");
+  const { readIdentity } = await import("../settings/key-files.js");
+  const { instruct } = await import("../daemon/control/orders.js");
   if (algorithm === "rollback" && since === undefined)
     throw new UserError("a rollback needs --since: when the router was compromised");
-  if (/^\d/.test(given)) (await import("../daemon/settings/notation.js")).parseAddress(given);
+  if (/^\d/.test(given)) (await import("../settings/notation.js")).parseAddress(given);
   const instruction = {
     action,
     algorithm: algorithm ?? (since && key ? "rollback" : "purge"),

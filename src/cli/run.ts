@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
-import { messageOf, UserError } from "../daemon/user-error.js";
+import { messageOf, UserError } from "../settings/user-error.js";
 import { example } from "./printing.js";
 
 interface RunOptions {
@@ -45,7 +45,7 @@ async function run(names: string[], options: RunOptions): Promise<void> {
   if (!config && interfaces.length === 0)
     throw new UserError("name the interfaces to use, or a settings file with --config");
   for (const flag of V8_FLAGS) setFlagsFromString(flag);
-  const { interpretSettings, readSettings } = await import("../daemon/settings/settings.js");
+  const { interpretSettings, readSettings } = await import("../settings/settings.js");
   const { runDaemon } = await import("../daemon/daemon.js");
   const loadSettings = () => {
     if (config) return readSettings(config, (value) => withOptions(value, options));

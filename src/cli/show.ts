@@ -1,7 +1,6 @@
 import { Argument, type Command } from "commander";
-
-import { UserError } from "../daemon/user-error.js";
 import type { RouteView } from "../router/views.js";
+import { UserError } from "../settings/user-error.js";
 import { example, printJson, socketOption } from "./printing.js";
 import { findingsTable, interfacesTable, neighborsTable, peersTable, quarantineTable, routesTable } from "./tables.js";
 
@@ -22,7 +21,7 @@ function sorted(routes: readonly RouteView[]): RouteView[] {
 
 async function show(topic: (typeof TOPICS)[number], { socket, json, claims, doubted }: ShowOptions): Promise<void> {
   if ((claims || doubted) && topic !== "routes") throw new UserError("--claims and --doubted go with `show routes`");
-  const { ask } = await import("../daemon/control-client.js");
+  const { ask } = await import("../daemon/control/client.js");
   const print = <Row>(rows: Row[], table: (rows: Row[]) => string) =>
     json ? printJson(rows) : console.log(table(rows));
   if (topic === "neighbors") print(await ask(socket, topic), neighborsTable);

@@ -1,10 +1,10 @@
 import { parse } from "node:path";
 import { Argument, type Command, Option } from "commander";
-import type { Graph } from "../lab/graph.js";
 import { ALGORITHMS } from "../recovery/recovery.js";
 import type { DetectionOptions } from "../sim/detection/experiment.js";
 import type { ForwardingOptions } from "../sim/forwarding/experiment.js";
 import type { RecoveryOptions } from "../sim/recovery/experiment.js";
+import type { Graph } from "../topology/graph.js";
 import { example, numberBetween, printMeasures, progressBar } from "./printing.js";
 
 const DAY = 86_400;
@@ -27,7 +27,7 @@ function experiment(sim: Command, name: string, description: string): Command {
 }
 
 async function graphIn(file: string | undefined): Promise<Graph | undefined> {
-  return file === undefined ? undefined : (await import("../lab/graph-file.js")).readGraph(file);
+  return file === undefined ? undefined : (await import("../topology/graph-file.js")).readGraph(file);
 }
 
 function addDetection(sim: Command): void {
@@ -54,7 +54,7 @@ function addDetection(sim: Command): void {
     .option("--icmp-limits", "routers limit their ICMP errors as Linux does", false)
     .addHelpText("after", example("riptp sim detection --method strict --size 4 --invalid 3 --fail-rate 0.1"))
     .action(async (options: Common & Omit<DetectionOptions, "graph"> & { size: number }) => {
-      const graph = (await graphIn(options.topology)) ?? (await import("../lab/graph.js")).mesh(options.size);
+      const graph = (await graphIn(options.topology)) ?? (await import("../topology/graph.js")).mesh(options.size);
       const { runDetection } = await import("../sim/detection/experiment.js");
       printMeasures(runDetection({ ...options, graph }), options.json);
     });
@@ -67,7 +67,7 @@ function addAudit(sim: Command): void {
     .option("--errors <n>", "how many errors to try, one at a time", numberBetween(1, 1_000_000), 1000)
     .addHelpText("after", example("riptp sim audit --change -2"))
     .action(async (options: Common & { size: number; change: number; errors: number; seed: number }) => {
-      const graph = (await graphIn(options.topology)) ?? (await import("../lab/graph.js")).mesh(options.size);
+      const graph = (await graphIn(options.topology)) ?? (await import("../topology/graph.js")).mesh(options.size);
       printMeasures((await import("../sim/injected-errors.js")).injectErrors({ ...options, graph }), options.json);
     });
 }
@@ -127,7 +127,7 @@ function addForwarding(sim: Command): void {
     .option("--multipath", "equal routes share traffic", false)
     .addHelpText("after", example("riptp sim forwarding --faulty 2 --deceit cover"))
     .action(async (options: Common & Omit<ForwardingOptions, "graph"> & { size: number }) => {
-      const graph = (await graphIn(options.topology)) ?? (await import("../lab/graph.js")).mesh(options.size);
+      const graph = (await graphIn(options.topology)) ?? (await import("../topology/graph.js")).mesh(options.size);
       printMeasures(
         (await import("../sim/forwarding/experiment.js")).runForwarding({ ...options, graph }),
         options.json,
@@ -156,7 +156,7 @@ function addFigures(sim: Command): void {
     .addHelpText("after", example("riptp sim figures detection --out figures"))
     .action(async (name: string, { out, seeds, seed, seconds, topology = [] }: FigureOptions) => {
       const { drawFigures } = await import("../sim/figures.js");
-      const { readGraph } = await import("../lab/graph-file.js");
+      const { readGraph } = await import("../topology/graph-file.js");
       const graphs = new Map(topology.map((file) => [parse(file).name, readGraph(file)]));
       const figures =
         name === "detection"

@@ -1,7 +1,8 @@
 /** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
-import { type Finding, summaryOf } from "../rip/findings.js";
+
 import type { PeerView, QuarantineView } from "../router/peer-views.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
+import { type Finding, summaryOf } from "../runtime/findings.js";
 import { type Cell, formatTable } from "./printing.js";
 
 function duration(seconds: number): string {

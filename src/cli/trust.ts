@@ -9,8 +9,8 @@ interface TrustOptions {
 const counted = (count: number): string => `${count} ${count === 1 ? "claim" : "claims"}`;
 
 async function trust(neighbor: string, prefix: string | undefined, { socket, json }: TrustOptions): Promise<void> {
-  const { parseAddress, parsePrefix } = await import("../daemon/settings/notation.js");
-  const { tell } = await import("../daemon/control-client.js");
+  const { parseAddress, parsePrefix } = await import("../settings/notation.js");
+  const { tell } = await import("../daemon/control/client.js");
   parseAddress(neighbor);
   if (prefix !== undefined) parsePrefix(prefix);
   const [{ claims, refuted } = { claims: 0, refuted: 0 }] = await tell(socket, { action: "trust", neighbor, prefix });

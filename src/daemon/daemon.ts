@@ -9,16 +9,16 @@ import { ProbeSockets } from "../linux/probe-sockets.js";
 import { RipSockets } from "../linux/rip-sockets.js";
 import { PEER_PORT } from "../peers/peers.js";
 import { matchesName } from "../rip/policy.js";
-import { ThrottledLog } from "../rip/throttled-log.js";
 import { Router } from "../router/router.js";
+import { ThrottledLog } from "../runtime/log.js";
+import type { Settings } from "../settings/settings.js";
+import { messageOf, UserError } from "../settings/user-error.js";
 import { bytesOf } from "../wire/rip.js";
-import { openControlSocket } from "./control-server.js";
+import { openControlSocket } from "./control/server.js";
 import { createLogger } from "./logger.js";
 import { MemoryFile } from "./memory-file.js";
 import { quarantineFile } from "./quarantine-file.js";
 import { Sequence } from "./sequence.js";
-import type { Settings } from "./settings/settings.js";
-import { messageOf, UserError } from "./user-error.js";
 
 /** Settings that a reload leaves as they are. */
 const FIXED = ["kernel", "metrics", "control-socket", "state-dir"] as const;

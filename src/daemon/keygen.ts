@@ -1,11 +1,11 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { parseDocument } from "yaml";
+import { replaceFile } from "../linux/atomic-files.js";
 import { ID, KEY_SIZE, publicKeyOf } from "../peers/keys.js";
-import { formatIdentity, formatKeyring, keyringEntry, readKeyring } from "./settings/key-files.js";
-import { causeOf, readText } from "./settings/text-file.js";
-import { replaceFile } from "./state-files.js";
-import { codeOf, UserError } from "./user-error.js";
+import { formatIdentity, formatKeyring, keyringEntry, readKeyring } from "../settings/key-files.js";
+import { causeOf, readText } from "../settings/text-file.js";
+import { codeOf, UserError } from "../settings/user-error.js";
 
 export interface KeygenOptions {
   readonly out: string;

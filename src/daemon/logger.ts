@@ -1,5 +1,5 @@
 import pino from "pino";
-import { printable } from "./user-error.js";
+import { printable } from "../settings/user-error.js";
 
 /** If nothing reads the log, lines past this much are dropped, and routing goes on. */
 const MAX_BUFFERED = 1 << 20;

@@ -4,13 +4,13 @@ import { HostInterfaces } from "../linux/host-interfaces.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { subnetsOf } from "../rip/interfaces.js";
-import { ThrottledLog } from "../rip/throttled-log.js";
 import { type EvidenceView, evidenceView } from "../router/views.js";
+import { ThrottledLog } from "../runtime/log.js";
+import { UserError } from "../settings/user-error.js";
 import { isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
 import { type Answer, type Probe, Prober } from "../trust/prober.js";
 import { addressesOf, secondAddressesOf } from "../trust/reading.js";
 import { type Address, contains, formatAddress, formatPrefix, isUsableIn, type Prefix } from "../wire/address.js";
-import { UserError } from "./user-error.js";
 
 export interface ProbeRequest {
   readonly prefix: Prefix;

@@ -2,12 +2,12 @@
 import { existsSync, readFileSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
+import { replaceFileInParts } from "../linux/atomic-files.js";
 import type { Log } from "../router/ports.js";
+import { codeOf, messageOf } from "../settings/user-error.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
 import { OWNERS } from "../trust/measure.js";
 import { type Address, formatAddress, formatPrefix, networkOf } from "../wire/address.js";
-import { replaceFileInParts } from "./state-files.js";
-import { codeOf, messageOf } from "./user-error.js";
 
 /** Above what the default limits allow, and below the longest string that Node can hold. */
 const MAX_SIZE = 500 * 2 ** 20;

@@ -6,7 +6,7 @@ import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Router } from "../router/router.js";
 import { interfaceViews, neighborViews } from "../router/views.js";
-import { messageOf, UserError } from "./user-error.js";
+import { messageOf, UserError } from "../settings/user-error.js";
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 

@@ -1,11 +1,11 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
+import { writeState } from "../linux/atomic-files.js";
 import type { QuarantineStore } from "../recovery/quarantine.js";
+import { parseAddress } from "../settings/notation.js";
+import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 import { formatAddress } from "../wire/address.js";
-import { parseAddress } from "./settings/notation.js";
-import { writeState } from "./state-files.js";
-import { codeOf, messageOf, UserError } from "./user-error.js";
 
 const stored = z.object({
   version: z.literal(1),

@@ -5,9 +5,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
+import { writeState } from "../linux/atomic-files.js";
 import type { Clock } from "../router/ports.js";
-import { writeState } from "./state-files.js";
-import { codeOf, messageOf, UserError } from "./user-error.js";
+import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 
 const RESERVE = 600;
 const MAX = 0xffffffff;

@@ -2,10 +2,11 @@
  * The kernel's routing table and interfaces, kept in step with a Router in both directions.
  * A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
  */
-import { Alarm } from "../rip/alarm.js";
-import type { ThrottledLog } from "../rip/throttled-log.js";
+
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
 import type { Router } from "../router/router.js";
+import { Alarm } from "../runtime/clock.js";
+import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatPrefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { ForeignRoutes } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";

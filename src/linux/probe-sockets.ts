@@ -1,7 +1,7 @@
 /** Probes out and ICMP in. */
 import { readdirSync, readFileSync } from "node:fs";
 import raw from "raw-socket";
-import type { ThrottledLog } from "../rip/throttled-log.js";
+import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import { ECHO_MARK, ECHO_REPLY, ECHO_REQUEST, FIRST_PORT, PORTS } from "../wire/ip.js";
 import { BPF, type FilterStep, recv, SOCK_DGRAM, SOL_SOCKET, Socket } from "./libc.js";

@@ -1,6 +1,7 @@
 /** UDP 520, or the peers' port: a socket for each interface, since one socket may join only 20 multicast groups. */
-import type { ThrottledLog } from "../rip/throttled-log.js";
+
 import type { Envelope, HostInterface, Transport } from "../router/ports.js";
+import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import { MAX_RECEIVED_SIZE, RIP_GROUP, RIP_PORT } from "../wire/rip.js";
 import { AF_INET, lastError, pinned, recvmmsg, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendmmsg } from "./libc.js";

@@ -1,9 +1,8 @@
 /** Whole messages to one link neighbour, in order and once each, over authenticated datagrams. */
 import { createHmac, timingSafeEqual } from "node:crypto";
-import { Alarm } from "../rip/alarm.js";
 import type { Link } from "../rip/interfaces.js";
-import type { Clock } from "../rip/ports.js";
-import { TokenBucket } from "../rip/token-bucket.js";
+import { Alarm, type Clock } from "../runtime/clock.js";
+import { TokenBucket } from "../runtime/token-bucket.js";
 import type { Address } from "../wire/address.js";
 import { FieldReader, FieldWriter } from "../wire/fields.js";
 

@@ -3,11 +3,12 @@
  * routing. Over the channels go flooded `statements`, which give the `map`, and the direct messages of recovery and
  * of the forwarding watch. docs/peers.md has the format.
  */
-import { Alarm } from "../rip/alarm.js";
+
 import type { Link } from "../rip/interfaces.js";
 import type { Transport } from "../rip/ports.js";
 import type { Speaker } from "../rip/speaker.js";
-import { TokenBucket } from "../rip/token-bucket.js";
+import { Alarm } from "../runtime/clock.js";
+import { TokenBucket } from "../runtime/token-bucket.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
 import { RIP_GROUP } from "../wire/rip.js";

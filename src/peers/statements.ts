@@ -1,6 +1,6 @@
 /** What a router or an operator has signed for everyone. Only the newest on each topic is kept. */
-import type { Clock } from "../rip/ports.js";
-import { TokenBucket } from "../rip/token-bucket.js";
+import type { Clock } from "../runtime/clock.js";
+import { TokenBucket } from "../runtime/token-bucket.js";
 import { FieldReader, FieldWriter } from "../wire/fields.js";
 import type { Refusal } from "./channel.js";
 import { type Identity, isSignedBy, type Keyring, SIGNATURE_SIZE, signed } from "./keys.js";

@@ -5,9 +5,9 @@
 import type { Channel } from "../peers/channel.js";
 import type { PeerClient, Peers } from "../peers/peers.js";
 import type { SignedStatement } from "../peers/statements.js";
-import { Alarm } from "../rip/alarm.js";
-import type { Findings } from "../rip/findings.js";
 import type { Speaker } from "../rip/speaker.js";
+import { Alarm } from "../runtime/clock.js";
+import type { Findings } from "../runtime/findings.js";
 import { type Address, formatAddress, prefixKey } from "../wire/address.js";
 import { Archive, type ArchiveSettings } from "./archive.js";
 import { decodeInstruction, decodeMessage } from "./messages.js";

@@ -6,7 +6,7 @@
  * route that led through the neighbour, and asks the peers to do likewise with theirs through us; when all have
  * replied, nobody holds a distance that came from those routes, and they can be chosen anew without a loop.
  */
-import type { Clock, Timer } from "../rip/ports.js";
+import type { Clock, Timer } from "../runtime/clock.js";
 import type { Archive } from "./archive.js";
 
 export const ALGORITHMS = ["second-best", "purge", "rollback"] as const;

@@ -1,15 +1,15 @@
 /** report.html: one page that needs no network. Its data are gathered here, and `viewer` shows them in the browser. */
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { interpretSettings } from "../daemon/settings/settings.js";
-import type { Plan } from "../lab/plan.js";
-import type { Recording } from "../lab/recorder.js";
-import { isRouter, type LabNode, loopbackPrefix, type Port, type Topology } from "../lab/topology.js";
+import type { Plan } from "../lab/file/plan.js";
+import { isRouter, type LabNode, loopbackPrefix, type Port, type Topology } from "../lab/file/topology.js";
+import type { Recording } from "../lab/play/recorder.js";
+import { storiesOf } from "../lab/play/traces.js";
+import { interpretSettings } from "../settings/settings.js";
 import { formatAddress, formatPrefix } from "../wire/address.js";
 import { extentOf, layOut } from "./layout.js";
 import { page } from "./page.js";
 import type { Destination, Place, ReportData, Switch } from "./report-data.js";
-import { storiesOf } from "./stories.js";
 
 const SPACING = 130;
 const MARGIN = 70;

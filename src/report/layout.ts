@@ -1,6 +1,7 @@
 /** Places nodes so that distances on paper follow those in the graph (Zheng, Pawar and Goodman's stress descent). */
-import { arcsOf, distancesFrom, type Graph } from "../lab/graph.js";
-import { seededRandom } from "../sim/random.js";
+
+import { seededRandom } from "../runtime/random.js";
+import { arcsOf, distancesFrom, type Graph } from "../topology/graph.js";
 
 export interface Point {
   x: number;

@@ -1,9 +1,10 @@
 /** Key chains, and the defence against replay (RFC 4822 2.3 and 5.1). */
+
+import type { Clock } from "../runtime/clock.js";
 import type { Address } from "../wire/address.js";
 import { keyIdOf, sequenceOf, verifies } from "../wire/auth.js";
 import type { Layout } from "../wire/rip.js";
 import type { RipInterface } from "./interfaces.js";
-import type { Clock } from "./ports.js";
 import type { ChainKey, Lifetime } from "./settings.js";
 
 /** How many senders' numbers are kept, over all interfaces and keys. */

@@ -1,8 +1,7 @@
-import { Alarm } from "./alarm.js";
+import { Alarm, type Clock } from "../runtime/clock.js";
 import type { Claim } from "./claims.js";
 import { NONE } from "./columns.js";
 import type { Neighbors } from "./neighbors.js";
-import type { Clock } from "./ports.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import { Sweep } from "./sweep.js";

@@ -1,4 +1,7 @@
 /** Checks what arrives (RFC 2453 3.9), and hands requests to the output and responses to the table. */
+
+import type { Clock } from "../runtime/clock.js";
+import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress, isRoutable, isUsableIn, lengthOf, networkOf } from "../wire/address.js";
 import * as rip from "../wire/rip.js";
 import { Authenticator } from "./authentication.js";
@@ -6,9 +9,7 @@ import { NONE } from "./columns.js";
 import type { Interfaces, Link, RipInterface } from "./interfaces.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import type { Output } from "./output.js";
-import type { Clock } from "./ports.js";
 import type { Rib } from "./rib.js";
-import type { ThrottledLog } from "./throttled-log.js";
 import type { UpdateEntry } from "./update.js";
 import { inferLength } from "./version1.js";
 

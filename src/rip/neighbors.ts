@@ -1,7 +1,7 @@
+import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import type { Link } from "./interfaces.js";
-import type { LogFields, NextHop } from "./ports.js";
-import type { ThrottledLog } from "./throttled-log.js";
+import type { NextHop } from "./ports.js";
 
 export class Neighbor {
   /** How many of its claims the table holds. */

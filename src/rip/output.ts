@@ -1,7 +1,9 @@
 /** Requests, periodic and triggered updates, and answers (RFC 2453 3.10), paced for each link. */
+
+import { Alarm } from "../runtime/clock.js";
+import type { ThrottledLog } from "../runtime/log.js";
 import { lengthOf } from "../wire/address.js";
 import { type Entry, FAMILY_IP, INFINITY, REQUEST, RESPONSE, WHOLE_TABLE } from "../wire/rip.js";
-import { Alarm } from "./alarm.js";
 import { sendingKey } from "./authentication.js";
 import { NONE } from "./columns.js";
 import { type Distortion, Exporter } from "./exporter.js";
@@ -13,7 +15,6 @@ import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import { type Job, Sender, type Target } from "./sender.js";
 import type { RipSettings } from "./settings.js";
-import type { ThrottledLog } from "./throttled-log.js";
 import { inferLength } from "./version1.js";
 
 /** Changes that come within this time of the first share its triggered update. */

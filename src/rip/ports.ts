@@ -1,20 +1,8 @@
 /** What the protocol needs from the world. The daemon binds these to Linux, the simulator to a virtual network. */
+import type { Clock } from "../runtime/clock.js";
+import type { Log } from "../runtime/log.js";
+import type { Random } from "../runtime/random.js";
 import type { Address, Prefix } from "../wire/address.js";
-
-export interface Timer {
-  cancel(): void;
-}
-
-export interface Clock {
-  /** Milliseconds since the start. Never goes backwards. */
-  now(): number;
-  /** Milliseconds since 1970, for key lifetimes and for display. May jump. */
-  wallTime(): number;
-  after(delay: number, action: () => void): Timer;
-}
-
-/** Uniform in [0, 1), with at least 32 random bits. */
-export type Random = () => number;
 
 export interface InterfaceAddress {
   readonly local: Address;
@@ -57,13 +45,6 @@ export interface ForwardingTable {
   remove(address: Address, length: number): void;
   /** The gateways of a route that a killed run left, for as long as the table keeps it. */
   leftover?(address: Address, length: number): readonly Address[] | undefined;
-}
-
-export type LogFields = Readonly<Record<string, unknown>>;
-
-export interface Log {
-  info(fields: LogFields, message: string): void;
-  warn(fields: LogFields, message: string): void;
 }
 
 export interface RipPorts {

@@ -1,3 +1,4 @@
+import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { Admission } from "./admission.js";
@@ -8,7 +9,6 @@ import { ruleFor } from "./policy.js";
 import type { NextHop, RipPorts } from "./ports.js";
 import { type Origin, type Route, RouteTable } from "./routes.js";
 import type { Origination, RipSettings } from "./settings.js";
-import type { ThrottledLog } from "./throttled-log.js";
 import type { Update, UpdateEntry } from "./update.js";
 
 /** Hears that a route's metric, tag or next hops have changed. */

@@ -1,10 +1,11 @@
 /** What one link has to send, and when it may. */
+
+import { TokenBucket } from "../runtime/token-bucket.js";
 import { type Address, lastAddressOf } from "../wire/address.js";
 import { RIP_GROUP, RIP_PORT } from "../wire/rip.js";
 import { RowSet } from "./columns.js";
 import type { Link } from "./interfaces.js";
 import type { Pass } from "./passes.js";
-import { TokenBucket } from "./token-bucket.js";
 
 /** FRR's socket holds 65 packets, and a burst must leave it room. */
 const BURST = 16;

@@ -4,6 +4,8 @@
  * rank. A changed route goes to the forwarding table at once, and to `output` for a triggered update. `expiry`
  * removes the claims that are not repeated, and the routes that have been poisoned for long enough.
  */
+
+import { ThrottledLog } from "../runtime/log.js";
 import type { Address } from "../wire/address.js";
 import { NONE } from "./columns.js";
 import { Expiry } from "./expiry.js";
@@ -17,7 +19,6 @@ import { Rib, type RouteListener } from "./rib.js";
 import type { Route } from "./routes.js";
 import type { RipSettings } from "./settings.js";
 import { Sweep } from "./sweep.js";
-import { ThrottledLog } from "./throttled-log.js";
 
 /** The longest that poisoning a large table may delay a stop. */
 const MAX_FAREWELL = 5000;

@@ -1,5 +1,4 @@
-import { Alarm } from "./alarm.js";
-import type { Clock } from "./ports.js";
+import { Alarm, type Clock } from "../runtime/clock.js";
 import type { Route, RouteTable } from "./routes.js";
 
 /** A slice ends after this much work, so that no pass holds up packets and probe answers. */

@@ -2,12 +2,12 @@
 import { NONE } from "../rip/columns.js";
 import { type Distortion, OMITTED } from "../rip/exporter.js";
 import { blankEntry } from "../rip/passes.js";
-import type { Random } from "../rip/ports.js";
 import type { Route, RouteTable } from "../rip/routes.js";
+import type { Random } from "../runtime/random.js";
 import { maskOf, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { type Entry, INFINITY } from "../wire/rip.js";
 
-import type { Deceit } from "./deceit.js";
+import type { Deceit } from "./false-summaries.js";
 
 export interface MisbehaviorSettings {
   /** Announced as given, whether or not the router has a route. */

@@ -4,18 +4,10 @@ import type { MemoryStore } from "../trust/enforce/memory.js";
 import type { ProbePorts } from "../trust/prober.js";
 import type { Capture } from "../watch/settings.js";
 
-export type {
-  Clock,
-  Envelope,
-  ForwardingTable,
-  HostInterface,
-  InterfaceAddress,
-  Log,
-  NextHop,
-  Random,
-  Timer,
-  Transport,
-} from "../rip/ports.js";
+export type { Envelope, ForwardingTable, HostInterface, InterfaceAddress, NextHop, Transport } from "../rip/ports.js";
+export type { Clock, Timer } from "../runtime/clock.js";
+export type { Log } from "../runtime/log.js";
+export type { Random } from "../runtime/random.js";
 
 /** Everything through which a Router reaches the world. */
 export interface RouterPorts extends RipPorts, ProbePorts {

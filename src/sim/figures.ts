@@ -1,8 +1,8 @@
 /** A figure is a sweep: for each series and each x, one job for each seed. */
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { makeOutputFolder } from "../lab/output-folder.js";
 import { chart, type Estimate, type Panel } from "../report/chart.js";
+import { makeOutputFolder } from "../settings/output-folder.js";
 import { type Job, runJobs } from "./jobs.js";
 
 export interface Figure {

@@ -1,8 +1,9 @@
 /** A network as the papers have it: each router announces one address of its own, and the links are not announced. */
-import { interpretSettings } from "../daemon/settings/settings.js";
-import type { Graph } from "../lab/graph.js";
+
 import type { PeerSettings } from "../peers/peers.js";
 import type { RouterSettings } from "../router/router.js";
+import { interpretSettings } from "../settings/settings.js";
+import type { Graph } from "../topology/graph.js";
 import type { Address } from "../wire/address.js";
 import { type NetworkOptions, SimNetwork, SimSegment } from "./network.js";
 import type { SimNode } from "./node.js";

@@ -4,8 +4,8 @@
  */
 import { audit } from "../audit/audit.js";
 import { finish } from "../audit/canonical.js";
-import { type Arc, arcsOf, distancesFrom, type Graph, withUnitWeights } from "../lab/graph.js";
-import { seededRandom } from "./random.js";
+import { seededRandom } from "../runtime/random.js";
+import { type Arc, arcsOf, distancesFrom, type Graph, withUnitWeights } from "../topology/graph.js";
 
 /** Some graphs leave no room for the error asked for. */
 const DRAWS_PER_ERROR = 200;

@@ -3,10 +3,10 @@
  * and answers as Linux does; the routers on the nodes are the very ones that the daemon runs.
  */
 import type { Random } from "../router/ports.js";
+import { seededRandom } from "../runtime/random.js";
 import type { Address, Prefix } from "../wire/address.js";
 import { VirtualClock } from "./clock.js";
 import { SimNode } from "./node.js";
-import { seededRandom } from "./random.js";
 
 export interface NetworkOptions {
   readonly seed: number;

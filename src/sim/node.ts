@@ -1,7 +1,7 @@
 import type { QuarantineEntry } from "../recovery/quarantine.js";
-import { TokenBucket } from "../rip/token-bucket.js";
 import type { Envelope, HostInterface, Log } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
+import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
 import { mix } from "../watch/fingerprint.js";
 import { type Address, contains, isUsableIn, lastAddressOf } from "../wire/address.js";

@@ -1,6 +1,8 @@
 /** Sends probes of both kinds within their rates, and pairs the answers with them. */
-import type { Clock, Random, Timer } from "../rip/ports.js";
-import { TokenBucket } from "../rip/token-bucket.js";
+
+import type { Clock, Timer } from "../runtime/clock.js";
+import type { Random } from "../runtime/random.js";
+import { TokenBucket } from "../runtime/token-bucket.js";
 import type { Address } from "../wire/address.js";
 import { encodeEcho, encodeProbe, FIRST_PORT, PORTS, type ProbeHeaders } from "../wire/ip.js";
 import { viewOf } from "../wire/rip.js";

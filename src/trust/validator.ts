@@ -5,16 +5,16 @@
  */
 import { Admission } from "../rip/admission.js";
 import type { Claim } from "../rip/claims.js";
-import type { Findings } from "../rip/findings.js";
 import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import { inRanges } from "../rip/policy.js";
-import type { Clock } from "../rip/ports.js";
 import type { Rib } from "../rip/rib.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
+import type { Clock } from "../runtime/clock.js";
+import type { Findings } from "../runtime/findings.js";
 import type { Address } from "../wire/address.js";
-import { Accuser } from "./accuser.js";
+import { Accuser } from "./doubts.js";
 import type { Memory } from "./enforce/memory.js";
 import type { Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";

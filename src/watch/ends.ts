@@ -4,10 +4,9 @@
  */
 import { createHmac, timingSafeEqual } from "node:crypto";
 import type { Channel } from "../peers/channel.js";
-import type { Timer } from "../rip/ports.js";
-import { TokenBucket } from "../rip/token-bucket.js";
+import type { Timer } from "../runtime/clock.js";
+import { TokenBucket } from "../runtime/token-bucket.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
-import type { Item } from "./ledger.js";
 import {
   MESSAGE_KINDS,
   type Question,
@@ -19,6 +18,7 @@ import {
 } from "./messages.js";
 import type { Fault, WatchParts } from "./parts.js";
 import { SKETCH_SIZES, Sketch } from "./sketch.js";
+import type { Item } from "./traffic-log.js";
 import { excess, orderDigest, validate } from "./validation.js";
 
 const SEAL_SIZE = 16;

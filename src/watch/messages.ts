@@ -1,6 +1,6 @@
 /** What watching routers ask and answer, on the wire. */
 import { type FieldReader, type FieldWriter, Malformed } from "../wire/fields.js";
-import type { SampledFlow, Window } from "./ledger.js";
+import type { SampledFlow, Window } from "./traffic-log.js";
 
 export const MAX_FLOWS = 128;
 export const MAX_K = 7;

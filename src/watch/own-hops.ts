@@ -1,8 +1,8 @@
 /** Keeps our signed statement of next hops in step with the table. */
 import type { Peers } from "../peers/peers.js";
-import { Alarm } from "../rip/alarm.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
+import { Alarm } from "../runtime/clock.js";
 import { type Address, contains, type Prefix, prefixKey } from "../wire/address.js";
 import { encodeNextHops, MAX_WATCHED, OUTSIDE } from "./paths.js";
 

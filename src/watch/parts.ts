@@ -1,9 +1,9 @@
 /** What the two protocols share. */
 import type { Peers } from "../peers/peers.js";
-import type { Clock } from "../rip/ports.js";
-import type { Item } from "./ledger.js";
+import type { Clock } from "../runtime/clock.js";
 import type { Question } from "./messages.js";
 import type { WatchSettings } from "./settings.js";
+import type { Item } from "./traffic-log.js";
 import type { Harm } from "./validation.js";
 
 export interface Fault {

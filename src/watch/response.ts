@@ -1,9 +1,9 @@
 /** From faults to findings, and to routes that go round the suspected segment while there is another way. */
 import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
-import type { Finding, Findings } from "../rip/findings.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Speaker } from "../rip/speaker.js";
+import type { Finding, Findings } from "../runtime/findings.js";
 import { type Address, formatAddress, formatPrefix, prefixKey } from "../wire/address.js";
 import { beside } from "./messages.js";
 import type { Fault } from "./parts.js";

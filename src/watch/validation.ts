@@ -1,6 +1,6 @@
 /** The paper's traffic validation: whether flow, content and order were conserved, short of what congestion explains. */
 import { mix } from "./fingerprint.js";
-import type { Item } from "./ledger.js";
+import type { Item } from "./traffic-log.js";
 
 const LEAST_HARM = 5;
 

@@ -7,21 +7,21 @@
 import type { Channel } from "../peers/channel.js";
 import type { PeerClient, Peers } from "../peers/peers.js";
 import type { Statement } from "../peers/statements.js";
-import { Alarm } from "../rip/alarm.js";
-import type { Findings } from "../rip/findings.js";
-import { shuffled } from "../rip/shuffle.js";
 import type { Speaker } from "../rip/speaker.js";
+import { Alarm } from "../runtime/clock.js";
+import type { Findings } from "../runtime/findings.js";
+import { shuffled } from "../runtime/random.js";
 import { contains } from "../wire/address.js";
 import { FieldReader } from "../wire/fields.js";
 import { Ends, type Outcome } from "./ends.js";
-import { Inquests } from "./inquests.js";
-import { type Flow, type Item, Ledger, sideOf } from "./ledger.js";
 import { askerOf, beside, MAX_FLOWS, MESSAGE_KINDS, type Question } from "./messages.js";
 import { OwnHops } from "./own-hops.js";
+import { Inquests } from "./pairs.js";
 import type { Fault, WatchParts } from "./parts.js";
 import { decodeNextHops, Paths } from "./paths.js";
 import { Response } from "./response.js";
 import type { Capture, WatchSettings } from "./settings.js";
+import { type Flow, type Item, Ledger, sideOf } from "./traffic-log.js";
 
 /** For one round: the flows to look at, and the checks to make. Past these, they are drawn at random. */
 const FLOWS_CONSIDERED = 1024;

@@ -5,9 +5,9 @@ import { describe, expect, test } from "vitest";
 import { audit } from "../../src/audit/audit.js";
 import { finish, pruned } from "../../src/audit/canonical.js";
 import { explain } from "../../src/audit/state.js";
-import { interpretState } from "../../src/daemon/offline/state-file.js";
-import { arcsOf, distancesFrom, mesh } from "../../src/lab/graph.js";
+import { interpretState } from "../../src/settings/audit-state.js";
 import { injectErrors } from "../../src/sim/injected-errors.js";
+import { arcsOf, distancesFrom, mesh } from "../../src/topology/graph.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 
 /** Each neighbour's column of one of the paper's tables. */

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs";
 import { expect, test } from "vitest";
-import { readLab } from "../../src/lab/plan.js";
-import { shortestPaths } from "../../src/lab/shortest-paths.js";
+import { readLab } from "../../src/lab/file/plan.js";
+import { shortestPaths } from "../../src/lab/play/shortest-paths.js";
 import { formatAddress } from "../../src/wire/address.js";
 import { fileWith } from "../support/files.js";
 

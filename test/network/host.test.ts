@@ -2,7 +2,7 @@
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
-import { controlSocket } from "../../src/lab/speakers.js";
+import { controlSocket } from "../../src/lab/backends/speakers.js";
 import { KernelWorld } from "../support/kernel-world.js";
 import { many } from "../support/packets.js";
 import { QUICK } from "../support/validation-stories.js";

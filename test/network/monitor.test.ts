@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { ask } from "../../src/daemon/control-client.js";
+import { ask } from "../../src/daemon/control/client.js";
 import { KernelWorld } from "../support/kernel-world.js";
 
 const SERVER = "10.255.0.3/32";

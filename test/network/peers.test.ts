@@ -1,6 +1,6 @@
 /** riptp between real BIRD and FRR. */
 import { describe, test } from "vitest";
-import { play } from "../../src/lab/timeline.js";
+import { play } from "../../src/lab/play/timeline.js";
 import { KernelWorld } from "../support/kernel-world.js";
 import { many } from "../support/packets.js";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
 import { expect, test } from "vitest";
-import { locate, run } from "../../src/lab/commands.js";
+import { locate, run } from "../../src/lab/backends/commands.js";
 import { fileWith, scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
 import { failuresOf, labCommand } from "../support/labs.js";

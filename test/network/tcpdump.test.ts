@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import { test } from "vitest";
-import { run } from "../../src/lab/commands.js";
+import { run } from "../../src/lab/backends/commands.js";
 import { AUTH_TYPES } from "../../src/wire/auth.js";
 import { KernelWorld, need } from "../support/kernel-world.js";
 import { entry, many, packet } from "../support/packets.js";

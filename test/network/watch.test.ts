@@ -1,5 +1,5 @@
 import { describe, test } from "vitest";
-import { play } from "../../src/lab/timeline.js";
+import { play } from "../../src/lab/play/timeline.js";
 import { KernelWorld, need } from "../support/kernel-world.js";
 
 const TIMERS = { update: 2, timeout: 12, garbage: 8, "triggered-min": 0.1, "triggered-max": 0.5 };

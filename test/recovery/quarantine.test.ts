@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { shortestPaths } from "../../src/lab/shortest-paths.js";
+import { shortestPaths } from "../../src/lab/play/shortest-paths.js";
 import { encodeMessage, signOrder } from "../../src/recovery/messages.js";
 import { ALGORITHMS } from "../../src/recovery/recovery.js";
 import { prefixKey } from "../../src/wire/address.js";

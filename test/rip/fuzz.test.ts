@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { seededRandom } from "../../src/sim/random.js";
+import { seededRandom } from "../../src/runtime/random.js";
 import { encodeIcmpError } from "../../src/wire/ip.js";
 import { viewOf, WHOLE_TABLE } from "../../src/wire/rip.js";
 import { bench } from "../support/bench.js";

@@ -1,9 +1,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
-import { mesh } from "../../src/lab/graph.js";
 import { runDetection } from "../../src/sim/detection/experiment.js";
 import { estimate } from "../../src/sim/figures.js";
+import { mesh } from "../../src/topology/graph.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 
 const USUAL = { graph: mesh(4), probes: 2, invalid: 3, failRate: 0.1, seconds: 1500, seed: 1, deployment: 1, loss: 0 };

@@ -3,9 +3,9 @@ import { spawn } from "node:child_process";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
-import { attempt, isInstalled, PATH, waitFor } from "../../src/lab/commands.js";
-import { kernelRoutes, routeChanges } from "../../src/lab/kernel-routes.js";
-import { Lab } from "../../src/lab/lab.js";
+import { attempt, isInstalled, PATH, waitFor } from "../../src/lab/backends/commands.js";
+import { kernelRoutes, routeChanges } from "../../src/lab/play/kernel-routes.js";
+import { Lab } from "../../src/lab/play/lab.js";
 import { parse } from "./packets.js";
 import { World } from "./world.js";
 

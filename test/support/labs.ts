@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { attempt } from "../../src/lab/commands.js";
+import { attempt } from "../../src/lab/backends/commands.js";
 import { RIPTP, scratch } from "./files.js";
 
 /** The processes that name a file in this folder. */

@@ -1,4 +1,4 @@
-import { parseAddress } from "../../src/daemon/settings/notation.js";
+import { parseAddress } from "../../src/settings/notation.js";
 import { formatAddress, lengthOf, maskOf } from "../../src/wire/address.js";
 import { sign } from "../../src/wire/auth.js";
 import { decodePacket, encodePacket, viewOf } from "../../src/wire/rip.js";

@@ -1,11 +1,12 @@
 /** A lab on the virtual clock. `KernelWorld` has the same methods, so one story can run in both. */
-import { parsePrefix } from "../../src/daemon/settings/notation.js";
-import { interpretSettings } from "../../src/daemon/settings/settings.js";
-import { defaultGateway } from "../../src/lab/node-setup.js";
-import { merged } from "../../src/lab/router-plan.js";
-import { TokenBucket } from "../../src/rip/token-bucket.js";
+
+import { defaultGateway } from "../../src/lab/backends/node-setup.js";
+import { merged } from "../../src/lab/file/router-plan.js";
 import { trustNeighbor } from "../../src/router/trusting.js";
 import { interfaceViews, neighborViews, routeViews } from "../../src/router/views.js";
+import { TokenBucket } from "../../src/runtime/token-bucket.js";
+import { parsePrefix } from "../../src/settings/notation.js";
+import { interpretSettings } from "../../src/settings/settings.js";
 import { SimNetwork, SimSegment } from "../../src/sim/network.js";
 import { formatAddress, formatPrefix } from "../../src/wire/address.js";
 import { RIP_GROUP } from "../../src/wire/rip.js";

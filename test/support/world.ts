@@ -1,4 +1,4 @@
-import { interpretLab } from "../../src/lab/plan.js";
+import { interpretLab } from "../../src/lab/file/plan.js";
 import { formatAddress } from "../../src/wire/address.js";
 import { ip, packets } from "./packets.js";
 

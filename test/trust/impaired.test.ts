@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { parsePrefix } from "../../src/daemon/settings/notation.js";
+import { parsePrefix } from "../../src/settings/notation.js";
 import { many } from "../support/packets.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { parsePrefix } from "../../src/daemon/settings/notation.js";
+import { parsePrefix } from "../../src/settings/notation.js";
 import { decodeEcho, encodeEcho, encodeIcmpError } from "../../src/wire/ip.js";
 import { ip, many } from "../support/packets.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";

@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { parsePrefix } from "../../src/daemon/settings/notation.js";
+import { parsePrefix } from "../../src/settings/notation.js";
 import { LAN, QUICK } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 

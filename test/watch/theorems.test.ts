@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { grid, line, ring } from "../../src/lab/graph.js";
 import { ATTACKS } from "../../src/sim/forwarding/data-plane.js";
 import { simulateForwarding } from "../../src/sim/forwarding/experiment.js";
 import { countSegments } from "../../src/sim/forwarding/segments.js";
+import { grid, line, ring } from "../../src/topology/graph.js";
 
 const USUAL = {
   graph: ring(8),

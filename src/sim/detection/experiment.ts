@@ -1,7 +1,8 @@
 /** Section IV of the RIP-TP paper: one faulty router in the middle, and links that fail and return. */
-import { arcsOf, distancesFrom, type Graph, withUnitWeights } from "../../lab/graph.js";
-import { shuffled } from "../../rip/shuffle.js";
+
 import type { ValidatorFactory } from "../../router/router.js";
+import { shuffled } from "../../runtime/random.js";
+import { arcsOf, distancesFrom, type Graph, withUnitWeights } from "../../topology/graph.js";
 import { GraphNetwork, graphSettings } from "../graph-network.js";
 import type { SimSegment } from "../network.js";
 import { blankCounts, GroundTruth, type World } from "./ground-truth.js";

@@ -1,5 +1,5 @@
 /** Figures 2 to 4 of the RIP-TP paper, and one on partial deployment. */
-import { mesh } from "../../lab/graph.js";
+import { mesh } from "../../topology/graph.js";
 import type { Figure } from "../figures.js";
 import type { DetectionOptions } from "./experiment.js";
 

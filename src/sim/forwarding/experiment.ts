@@ -1,8 +1,9 @@
 /** Faulty routers in a row harm the traffic, and the daemon's own watch looks for them beside WATCHERS. */
-import { arcsOf, type Graph, withUnitWeights } from "../../lab/graph.js";
+
 import { publicKeyOf } from "../../peers/keys.js";
-import { shuffled } from "../../rip/shuffle.js";
-import type { Deceit } from "../../router/deceit.js";
+import type { Deceit } from "../../router/false-summaries.js";
+import { shuffled } from "../../runtime/random.js";
+import { arcsOf, type Graph, withUnitWeights } from "../../topology/graph.js";
 import { addressOfRouter, GraphNetwork, graphSettings } from "../graph-network.js";
 import { type Conditions, DataPlane } from "./data-plane.js";
 import { countSegments } from "./segments.js";

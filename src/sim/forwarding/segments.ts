@@ -1,5 +1,5 @@
 /** How many path segments each router monitors, when routing chooses one shortest path between any two. */
-import { arcsOf, distancesFrom, type Graph } from "../../lab/graph.js";
+import { arcsOf, distancesFrom, type Graph } from "../../topology/graph.js";
 
 /** For each destination, every router's next hop: of the equally good, the first. */
 function nextHopsOf(graph: Graph): number[][] {

@@ -1,6 +1,7 @@
 /** The paper's synchronous model: in each epoch a router sends each neighbour at most one message. */
-import { arcsOf, distancesFrom, type Edge, type Graph } from "../../lab/graph.js";
+
 import type { Algorithm, Order } from "../../recovery/recovery.js";
+import { arcsOf, distancesFrom, type Edge, type Graph } from "../../topology/graph.js";
 import { VirtualClock } from "../clock.js";
 import { EpochRouter, NOBODY } from "./epoch-router.js";
 

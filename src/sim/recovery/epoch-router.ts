@@ -1,8 +1,9 @@
 /** The paper's router: plain distance-vector with real weights, under the daemon's own recovery code. */
-import type { Arc } from "../../lab/graph.js";
+
 import { Archive, type ArchiveSettings } from "../../recovery/archive.js";
 import { Recovery, type RecoveryMessage, type RecoveryTable } from "../../recovery/recovery.js";
 import type { Clock } from "../../router/ports.js";
+import type { Arc } from "../../topology/graph.js";
 
 export const NOBODY = -1;
 

@@ -1,9 +1,9 @@
 /** Section VI of the recovery paper: a lie spreads for some epochs, its source is found, and the network recovers. */
-import { arcsOf, distancesFrom, type Edge, type Graph, numbered } from "../../lab/graph.js";
+
 import type { Algorithm } from "../../recovery/recovery.js";
-import { shuffled } from "../../rip/shuffle.js";
 import type { Random } from "../../router/ports.js";
-import { seededRandom } from "../random.js";
+import { seededRandom, shuffled } from "../../runtime/random.js";
+import { arcsOf, distancesFrom, type Edge, type Graph, numbered } from "../../topology/graph.js";
 import { EpochNetwork } from "./epoch-network.js";
 
 /** The paper's "unit" weight, beside which the liar's cost of 1 is next to nothing. */

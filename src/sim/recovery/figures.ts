@@ -1,6 +1,7 @@
 /** The recovery paper's eight experiments. */
-import type { Graph } from "../../lab/graph.js";
+
 import { ALGORITHMS } from "../../recovery/recovery.js";
+import type { Graph } from "../../topology/graph.js";
 import type { Figure } from "../figures.js";
 import type { RecoveryOptions } from "./experiment.js";
 

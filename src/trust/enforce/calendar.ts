@@ -1,4 +1,4 @@
-import type { Clock, Timer } from "../../rip/ports.js";
+import type { Clock, Timer } from "../../runtime/clock.js";
 
 const SLOT = 50;
 

@@ -2,8 +2,8 @@
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
-import type { Clock } from "../../rip/ports.js";
 import type { Rib } from "../../rip/rib.js";
+import type { Clock } from "../../runtime/clock.js";
 import type { Prober } from "../prober.js";
 import { Calendar } from "./calendar.js";
 import type { CheckOrder, Outcome } from "./check.js";

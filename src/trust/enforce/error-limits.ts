@@ -1,4 +1,4 @@
-import { TokenBucket } from "../../rip/token-bucket.js";
+import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address } from "../../wire/address.js";
 
 /** Linux sends one requester six ICMP errors at once, and then one a second. */

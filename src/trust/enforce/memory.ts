@@ -1,10 +1,10 @@
 /** Trust on first use: which prefixes are guarded and which ways familiar, across reloads and restarts. */
-import { Alarm } from "../../rip/alarm.js";
+
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
-import type { Clock } from "../../rip/ports.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
+import { Alarm, type Clock } from "../../runtime/clock.js";
 import type { Prefix } from "../../wire/address.js";
 import type { TrustSettings } from "../settings.js";
 import type { Familiarity } from "./decision.js";

@@ -1,7 +1,7 @@
 /** What a way's check, and the decision that followed it, give the accuser. */
 import type { Rib } from "../../rip/rib.js";
 import { INFINITY } from "../../wire/rip.js";
-import type { Accuser } from "../accuser.js";
+import type { Accuser } from "../doubts.js";
 import { isRefusal } from "./decision.js";
 import type { Memory } from "./memory.js";
 import type { Way } from "./way.js";

@@ -1,5 +1,5 @@
 /** How fast probes may go through one neighbour, and what their fate says about the paths behind it. */
-import { TokenBucket } from "../../rip/token-bucket.js";
+import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address } from "../../wire/address.js";
 
 /** Unspent UDP probes of the paper's budget. A large table earns a period's worth in one burst. */

@@ -1,9 +1,9 @@
 /** Decides which probe goes when: by priority, within the router's rates, and at each neighbour's pace. */
-import { Alarm } from "../../rip/alarm.js";
+
 import type { Claim } from "../../rip/claims.js";
 import { doubled, INITIAL_ROWS, NONE, RowSet } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
-import type { Clock } from "../../rip/ports.js";
+import { Alarm, type Clock } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
 import { isProbe } from "../measure.js";
 import { type Answer, PATIENCE, type Probe, type Prober } from "../prober.js";

@@ -1,0 +1,42 @@
+/** The requests on the control socket that change something. */
+import { z } from "zod";
+import type { Router } from "../../router/router.js";
+import { type Trusted, trustNeighbor } from "../../router/trusting.js";
+import { parseAddress, parsePrefix } from "../../settings/notation.js";
+import { UserError } from "../../settings/user-error.js";
+import { Malformed } from "../../wire/fields.js";
+
+const target = z.string().regex(/^[\w.-]{1,32}$/);
+const actionSchema = z.discriminatedUnion("action", [
+  z.object({ action: z.literal("quarantine"), target, algorithm: z.enum(["second-best", "purge"]) }),
+  z.object({ action: z.literal("release"), target }),
+  z.object({ action: z.literal("trust"), neighbor: z.string(), prefix: z.string().optional() }),
+  z.object({ action: z.literal("order"), order: z.base64() }),
+]);
+export type Action = z.output<typeof actionSchema>;
+
+const REFUSALS: Record<string, string> = {
+  forged: "this key is not an operator's in the router's keyring",
+  replayed: "a later order about that router is in force; check this machine's clock",
+};
+
+/** Returns why it was not done, if so; or what came of it, if there is something to tell. */
+export function act(router: Router, request: string): string | Trusted | undefined {
+  try {
+    const given = actionSchema.parse(JSON.parse(request));
+    if (given.action === "quarantine") return router.quarantine.impose(given.target, given.algorithm);
+    if (given.action === "release") return router.quarantine.lift(given.target);
+    if (given.action === "trust") {
+      const within = given.prefix === undefined ? undefined : parsePrefix(given.prefix);
+      return trustNeighbor(router, parseAddress(given.neighbor), within);
+    }
+    if (!router.peers) return "the router has no keyring, so it can take no order; leave out --key";
+    const refusal = router.peers.publish(Buffer.from(given.order, "base64"));
+    return refusal && (REFUSALS[refusal] ?? `the order is refused as ${refusal}`);
+  } catch (error) {
+    if (error instanceof SyntaxError || error instanceof z.ZodError || error instanceof Malformed)
+      return "it does not know this request";
+    if (error instanceof UserError) return error.message;
+    throw error;
+  }
+}

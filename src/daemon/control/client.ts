@@ -1,0 +1,43 @@
+import { connect } from "node:net";
+import { createInterface } from "node:readline";
+import type { Trusted } from "../../router/trusting.js";
+import { codeOf, messageOf, UserError } from "../../settings/user-error.js";
+import type { Action } from "./actions.js";
+import type { Rows, Topic } from "./protocol.js";
+
+const PATIENCE = 10_000;
+
+function explain(path: string, error: unknown): string {
+  const code = codeOf(error);
+  if (code === "EACCES")
+    return `${path} belongs to another user. Ask as the user who runs the daemon, with sudo if that is root`;
+  if (code !== "ENOENT" && code !== "ECONNREFUSED") return `cannot ask the daemon at ${path}: ${messageOf(error)}`;
+  return `no daemon listens at ${path}. Start one with \`riptp run\`, or name its socket with --socket`;
+}
+
+export const ask = <Asked extends Topic>(path: string, topic: Asked): Promise<Rows[Asked][]> => exchange(path, topic);
+
+/** Only `trust` is answered with a row. */
+export const tell = (path: string, action: Action): Promise<Trusted[]> => exchange(path, JSON.stringify(action));
+
+function exchange<Row>(path: string, request: string): Promise<Row[]> {
+  return new Promise((resolve, reject) => {
+    const parts: Row[][] = [];
+    const socket = connect({ path });
+    socket.setTimeout(PATIENCE, () => socket.destroy(new Error("it does not answer")));
+    socket.on("close", () => reject(new UserError(`the daemon at ${path} stopped before it had answered`)));
+    socket.write(`${request}\n`);
+    createInterface({ input: socket })
+      .on("error", (error) => reject(new UserError(explain(path, error))))
+      .on("line", (line) => {
+        try {
+          const answer: Row[] | { error?: string } = JSON.parse(line);
+          if (Array.isArray(answer)) parts.push(answer);
+          else if (answer.error) reject(new UserError(answer.error));
+          else resolve(parts.flat());
+        } catch {
+          socket.destroy(new Error("it does not speak as riptp does"));
+        }
+      });
+  });
+}

@@ -1,0 +1,21 @@
+/**
+ * The control socket. The client sends one line with a topic, or with an action in JSON. The daemon answers in lines
+ * of JSON: arrays of rows, and last `{"end": true}` or `{"error": "…"}`.
+ */
+
+import type { PeerView, QuarantineView } from "../../router/peer-views.js";
+import type { InterfaceView, NeighborView, RouteView } from "../../router/views.js";
+import type { Finding } from "../../runtime/findings.js";
+
+export interface Rows {
+  routes: RouteView;
+  "routes claims": RouteView;
+  "routes doubted": RouteView;
+  neighbors: NeighborView;
+  interfaces: InterfaceView;
+  findings: Finding;
+  peers: PeerView;
+  quarantine: QuarantineView;
+}
+
+export type Topic = keyof Rows;

@@ -1,0 +1,28 @@
+import type { Topology } from "../file/topology.js";
+
+export const BACKENDS = ["netns", "docker"] as const;
+export type BackendKind = (typeof BACKENDS)[number];
+
+export interface BuildOptions {
+  /** The lab outlives this process. */
+  readonly lasting?: boolean;
+  readonly progress?: (text: string) => void;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/**
+ * Where a lab's nodes live. Everything else is done by running commands in them. A back end keeps no state but in the
+ * lab's folder, so that another process can take a lab over.
+ */
+export interface Backend {
+  /** How Node.js and riptp are started inside a node. */
+  readonly node: string;
+  readonly riptp: readonly string[];
+  /** Makes the nodes, each forwarding, with its interfaces named and wired. A node's folder has one path everywhere. */
+  create(topology: Topology, options: BuildOptions): Promise<void>;
+  /** A command line that runs `argv` inside the node. */
+  command(node: { readonly name: string }, argv: readonly string[], terminal?: boolean): string[];
+  isAlive(): Promise<boolean>;
+  /** Ends every process in the lab and removes it. Safe at any stage, and more than once. */
+  destroy(): Promise<void>;
+}

@@ -1,0 +1,43 @@
+/** Commands in a lab that is up, and its removal. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { constants } from "node:os";
+import { join } from "node:path";
+import { hint, quoted } from "../../settings/document.js";
+import { UserError } from "../../settings/user-error.js";
+import { PATH } from "./commands.js";
+import { LabEntry } from "./registry.js";
+import { controlSocket } from "./speakers.js";
+
+async function inState(...states: readonly string[]): Promise<LabEntry[]> {
+  const labs = LabEntry.all();
+  const found = await Promise.all(labs.map((lab) => lab.state()));
+  return labs.filter((_, index) => states.includes(found[index] ?? ""));
+}
+
+/** Runs the command on our own terminal, and returns its exit status. */
+export async function execIn(labName: string | undefined, name: string, argv: readonly string[]): Promise<number> {
+  const up = await inState("up");
+  const { folder, record, backend } = LabEntry.choose(up.length > 0 ? up : await inState("running"), labName);
+  if (!record.nodes.includes(name))
+    throw new UserError(`there is no node ${quoted(name)}; ${hint(name, record.nodes)}`);
+  const inside = ["env", `RIPTP_SOCKET=${controlSocket(join(folder, name))}`, ...argv];
+  const [tool = "", ...parameters] = backend.command({ name }, inside, process.stdin.isTTY && process.stdout.isTTY);
+  // Ctrl-C is for the command.
+  process.on("SIGINT", () => {});
+  const child = spawn(tool, parameters, {
+    stdio: "inherit",
+    env: { ...process.env, PATH: `${join(folder, ".bin")}:${PATH}` },
+  });
+  await once(child, "exit");
+  return child.signalCode ? 128 + constants.signals[child.signalCode] : (child.exitCode ?? 0);
+}
+
+/** Removes the named lab, the only one or all; and in any case what crashed runs have left. Returns their names. */
+export async function takeDown(name: string | undefined, all: boolean): Promise<string[]> {
+  const [up, crashed] = [await inState("up"), await inState("crashed")];
+  const onlyCrashed = name === undefined ? up.length === 0 : crashed.some(({ record }) => record.name === name);
+  const doomed = [...crashed, ...(all ? up : onlyCrashed ? [] : [LabEntry.choose(up, name)])];
+  for (const lab of doomed) await lab.remove();
+  return doomed.map(({ record }) => record.name);
+}

@@ -1,0 +1,133 @@
+/** A container for each node and an internal network for each link, through the `docker` command and its settings. */
+import { randomInt } from "node:crypto";
+import { basename, join } from "node:path";
+import { UserError } from "../../../settings/user-error.js";
+import { formatAddress, formatPrefix, type Prefix } from "../../../wire/address.js";
+import type { LabNode, Segment, Topology } from "../../file/topology.js";
+import type { Backend, BuildOptions } from "../backend.js";
+import { attempt, inParallel, reaches, run } from "../commands.js";
+import { speakerOf } from "../speakers.js";
+import * as container from "./container.js";
+import { ensureImage } from "./image.js";
+
+const SUBNET_ATTEMPTS = 50;
+
+const repeated = (flag: string, values: readonly string[]): string[] => values.flatMap((value) => [flag, value]);
+const assignments = (values: object): string[] => Object.entries(values).map(([key, value]) => `${key}=${value}`);
+
+export class DockerBackend implements Backend {
+  readonly node = "node";
+  readonly riptp = ["riptp"];
+  private readonly id: string;
+  private readonly label: string;
+
+  constructor(private readonly folder: string) {
+    this.id = basename(folder);
+    this.label = `riptp.lab=${this.id}`;
+  }
+
+  async create(topology: Topology, options: BuildOptions): Promise<void> {
+    const { progress = () => {} } = options;
+    const image = await ensureImage("lab", progress);
+    progress(`making ${topology.nodes.size} containers and their networks`);
+    await this.wire(topology, image, true, options);
+    if (await this.carriesTraffic(topology)) return;
+    // With br_netfilter loaded, Docker's firewall lets only its own addresses cross an internal network.
+    progress("this engine filters internal networks; making bridges without an address or a way out instead");
+    await this.destroy();
+    await this.wire(topology, image, false, options);
+    if (!(await this.carriesTraffic(topology))) {
+      throw new UserError("this machine's firewall drops traffic between containers; use --backend netns");
+    }
+  }
+
+  command(node: { name: string }, argv: readonly string[], terminal = false): string[] {
+    return ["docker", "exec", terminal ? "-it" : "-i", this.nameOf(node), ...argv];
+  }
+
+  async isAlive(): Promise<boolean> {
+    return (await this.labelled("ps")).length > 0;
+  }
+
+  async destroy(): Promise<void> {
+    const containers = await this.labelled("ps", "--all");
+    if (containers.length > 0) await run(["docker", "rm", "--force", ...containers]);
+    const networks = await this.labelled("network", "ls");
+    if (networks.length > 0) await run(["docker", "network", "rm", ...networks]);
+  }
+
+  private nameOf({ name }: { name: string }): string {
+    return `${this.id}-${name}`;
+  }
+
+  private async labelled(...listing: string[]): Promise<string[]> {
+    return (await run(["docker", ...listing, "--quiet", "--filter", `label=${this.label}`])).match(/\S+/g) ?? [];
+  }
+
+  private async wire(topology: Topology, image: string, internal: boolean, { signal }: BuildOptions): Promise<void> {
+    const networks = new Map<Segment, Prefix>();
+    await inParallel(topology.segments.filter(container.isWired), async (segment) => {
+      signal?.throwIfAborted();
+      networks.set(segment, await this.createNetwork(segment, internal));
+    });
+    await inParallel([...topology.nodes.values()], (node) => {
+      signal?.throwIfAborted();
+      return this.createNode(node, image, (segment) => networks.get(segment) ?? segment.prefix);
+    });
+  }
+
+  /** Other labs draw from the same addresses, so it tries at random until a subnet is free. */
+  private async createNetwork(segment: Segment, internal: boolean): Promise<Prefix> {
+    for (let attempts = 1; ; attempts++) {
+      const network = container.standInNetwork(segment, randomInt(2 ** 16));
+      const { status, stderr } = await attempt([
+        ...["docker", "network", "create", `--internal=${internal}`, "--label", this.label],
+        ...["--subnet", formatPrefix(network), ...repeated("--opt", assignments(container.BRIDGE_OPTIONS))],
+        this.nameOf(segment),
+      ]);
+      if (status === 0) return network;
+      if (attempts < SUBNET_ATTEMPTS && /overlap/i.test(stderr)) continue;
+      throw new UserError(`cannot make the Docker network for ${segment.name}: ${stderr.trim()}`);
+    }
+  }
+
+  private async createNode(node: LabNode, image: string, networkOf: (segment: Segment) => Prefix): Promise<void> {
+    const name = this.nameOf(node);
+    const home = join(this.folder, node.name);
+    const [first, ...more] = container.wiredPorts(node).map((port) => {
+      const address = formatAddress(container.standInAddress(port, networkOf(port.segment)));
+      return ["--ip", address, this.nameOf(port.segment)] as const;
+    });
+    await run([
+      ...["docker", "create", "--name", name, "--hostname", node.name, "--label", this.label],
+      ...(first ? ["--ip", first[1], "--network", first[2]] : ["--network", "none"]),
+      ...["--cap-drop", "ALL", ...repeated("--cap-add", container.capabilitiesOf(node))],
+      ...[...repeated("--sysctl", assignments(container.SYSCTLS)), "--volume", `${home}:${home}`],
+      // The shell, as process 1, collects the daemons that end.
+      ...[image, "sh", "-c", "sleep infinity & wait"],
+    ]);
+    for (const connection of more) await run(["docker", "network", "connect", ...connection, name]);
+    await run(["docker", "start", name]);
+    const { needs } = speakerOf(node);
+    if (needs && (await attempt(this.command(node, ["sh", "-c", 'command -v "$0"', needs.tool]))).status !== 0) {
+      throw new UserError(`the image lacks ${needs.tool}. If it was made from this machine, install ${needs.package}`);
+    }
+    const script = [...container.renamingCommands(node, networkOf), ...container.stubCommands(node)];
+    await run(this.command(node, ["sh", "-e"]), script.join("\n"));
+  }
+
+  private async carriesTraffic({ segments }: Topology): Promise<boolean> {
+    const ends = segments.find(({ ports }) => ports.length > 1)?.ports.slice(0, 2) ?? [];
+    const change = (verb: string) =>
+      inParallel([...ends.entries()], ([index, { node, interface: name }]) => {
+        const batch = `address ${verb} 192.0.2.${index + 1}/30 dev ${name}\nlink set dev ${name} up`;
+        return run(this.command(node, ["ip", "-batch", "-"]), batch);
+      });
+    if (!ends[0]) return true;
+    await change("add");
+    let carries = false;
+    for (let tries = 0; tries < 3 && !carries; tries++) carries = await reaches(this, ends[0].node, "192.0.2.2");
+    await change("delete");
+    return carries;
+  }
+}

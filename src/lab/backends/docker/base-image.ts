@@ -1,0 +1,67 @@
+/** A base image made of this machine's own programs, for where no image can be pulled. */
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { z } from "zod";
+import { UserError } from "../../../settings/user-error.js";
+import { attempt, locate, run } from "../commands.js";
+import { ROOT } from "../installation.js";
+
+export const LOCAL_BASE = "riptp-base:local";
+
+const NEEDED = ["sh", "env", "sleep", "chmod", "ln", "mkdir", "cp", "ip", "tcpdump"];
+const OPTIONAL = ["cat", "ls", "nft", "ping", "traceroute", "bird", "birdc", "zebra", "ripd"];
+const DATA = ["/etc/iproute2", "/usr/share/iproute2", "/etc/protocols", "/etc/services"];
+const FILES = {
+  "etc/passwd": "root:x:0:0::/:/bin/sh\ntcpdump:x:100:100::/:/bin/false\n",
+  "etc/group": "root:x:0:\ntcpdump:x:100:\nfrrvty:x:101:root\n",
+};
+
+const names = z.record(z.string(), z.string()).default({});
+const manifestSchema = z.object({ dependencies: names, optionalDependencies: names });
+
+/** The programs that the base would hold: where each goes, and where it is here. */
+export function hostPrograms(): Map<string, string> {
+  const found = [...NEEDED, ...OPTIONAL].flatMap((tool): [string, string][] => {
+    const path = locate(tool);
+    return path ? [[tool === "sh" ? "bin/sh" : `usr/bin/${tool}`, path]] : [];
+  });
+  return new Map([["usr/local/bin/node", process.execPath], ...found]);
+}
+
+/** The folders of the packages that riptp needs to run, but for those that lie inside another. */
+function packagesOf(folder: string, found = new Map<string, string>(), seen = new Set<string>()): Map<string, string> {
+  const manifest = manifestSchema.parse(JSON.parse(readFileSync(join(folder, "package.json"), "utf8")));
+  for (const name of Object.keys({ ...manifest.dependencies, ...manifest.optionalDependencies })) {
+    let above = folder;
+    while (above !== "/" && !existsSync(join(above, "node_modules", name))) above = dirname(above);
+    const path = join(above, "node_modules", name);
+    if (seen.has(path) || !existsSync(path)) continue;
+    if (!seen.has(above)) found.set(name, path);
+    packagesOf(path, found, seen.add(path));
+  }
+  return found;
+}
+
+export async function makeLocalBase(label: string): Promise<void> {
+  const missing = NEEDED.filter((tool) => !locate(tool));
+  if (missing.length > 0)
+    throw new UserError(`no base image can be pulled, and to make one needs ${missing.join(", ")}`);
+  const folder = mkdtempSync(join(tmpdir(), "riptp-base-"));
+  const root = join(folder, "root");
+  const copy = (from: string, to: string) => cpSync(realpathSync(from), join(root, to), { recursive: true });
+  try {
+    const programs = hostPrograms();
+    const { stdout } = await attempt(["ldd", ...programs.values()]);
+    for (const [to, from] of programs) copy(from, to);
+    for (const library of new Set(stdout.match(/\/\S+(?= \(0x)/g))) copy(library, library);
+    for (const path of DATA) if (existsSync(path)) copy(path, path);
+    for (const [name, path] of packagesOf(ROOT)) copy(path, `opt/riptp/node_modules/${name}`);
+    for (const empty of ["etc", "tmp", "run", "var/tmp", "var/run"]) mkdirSync(join(root, empty), { recursive: true });
+    for (const [path, text] of Object.entries(FILES)) writeFileSync(join(root, path), text);
+    await run(["tar", "--owner=0", "--group=0", "-cf", join(folder, "root.tar"), "-C", root, "."]);
+    await run(["docker", "import", "--change", `LABEL ${label}`, join(folder, "root.tar"), LOCAL_BASE]);
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,140 @@
+/** A lab's network for other tools to run: a folder for each node with its settings and start script, and one file. */
+import { createHash } from "node:crypto";
+import { mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { stringify } from "yaml";
+import { makeOutputFolder } from "../../settings/output-folder.js";
+import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
+import type { Plan } from "../file/plan.js";
+import type { LabNode, Port, Segment } from "../file/topology.js";
+import * as container from "./docker/container.js";
+import { IMAGES } from "./docker/image.js";
+import { addressCommands } from "./node-setup.js";
+import { controlSocket, filesOf, speakerOf } from "./speakers.js";
+
+/** Where a node's folder is mounted, read-only, and where it works. */
+const MOUNT = "/etc/lab";
+const HOME = "/run/lab";
+const COMMAND = `sh ${MOUNT}/start.sh`;
+
+interface Format {
+  readonly file: string;
+  readonly document: object;
+  /** Lines of shell that give a node's interfaces their names. */
+  wiring(node: LabNode): string[];
+}
+
+function compose({ name, topology }: Plan): Format {
+  const wired = topology.segments.filter(container.isWired);
+  // So that exports of different labs can mostly be up together.
+  const firstSlot = createHash("sha256").update(name).digest().readUInt16BE(0);
+  const networkOf = (segment: Segment): Prefix => {
+    const sameKind = wired.filter(({ kind }) => kind === segment.kind);
+    return container.standInNetwork(segment, firstSlot + sameKind.indexOf(segment));
+  };
+  const service = (node: LabNode) => {
+    const places = container.wiredPorts(node).map((port) => {
+      const address = formatAddress(container.standInAddress(port, networkOf(port.segment)));
+      return [port.segment.name, { ipv4_address: address }];
+    });
+    return {
+      image: IMAGES.lab,
+      hostname: node.name,
+      command: COMMAND,
+      environment: { RIPTP_SOCKET: controlSocket(HOME) },
+      cap_drop: ["ALL"],
+      cap_add: container.capabilitiesOf(node),
+      sysctls: { ...container.SYSCTLS },
+      volumes: [`./${node.name}:${MOUNT}:ro`],
+      ...(places.length > 0 ? { networks: Object.fromEntries(places) } : { network_mode: "none" }),
+    };
+  };
+  const network = (segment: Segment) => ({
+    // biome-ignore lint/suspicious/noTemplateCurlyInString: Compose fills it in.
+    internal: "${LAB_INTERNAL:-true}",
+    driver_opts: { ...container.BRIDGE_OPTIONS },
+    ipam: { config: [{ subnet: formatPrefix(networkOf(segment)) }] },
+  });
+  return {
+    file: "docker-compose.yml",
+    document: {
+      services: Object.fromEntries([...topology.nodes.values()].map((node) => [node.name, service(node)])),
+      networks: Object.fromEntries(wired.map((segment) => [segment.name, network(segment)])),
+    },
+    wiring: (node) => container.renamingCommands(node, networkOf),
+  };
+}
+
+/** Links are made after the containers have started, and a LAN is a node that bridges its ports. */
+function containerlab({ name, topology }: Plan): Format {
+  const device = (port: Port) => `eth${container.wiredPorts(port.node).indexOf(port) + 1}`;
+  const end = (port: Port) => `${port.node.name}:${device(port)}`;
+  const common = { kind: "linux", image: IMAGES.lab, "network-mode": "none" };
+  const lans = topology.segments.filter(({ kind }) => kind === "lan");
+  const nodes = [...topology.nodes.keys()].map((node) => [
+    node,
+    {
+      ...common,
+      cmd: COMMAND,
+      binds: [`${node}:${MOUNT}:ro`],
+      env: { RIPTP_SOCKET: controlSocket(HOME) },
+      sysctls: { ...container.SYSCTLS },
+    },
+  ]);
+  const switches = lans.map(({ name: lan, ports }) => {
+    const members = ports.map((_, index) => `ip link set dev eth${index + 1} master br0`);
+    const exec = ["ip link add br0 type bridge mcast_snooping 0", ...members, "ip link set dev br0 up"];
+    return [lan, { ...common, cmd: "sleep infinity", exec }];
+  });
+  const links = topology.segments.filter(container.isWired).flatMap(({ kind, name: lan, ports }) => {
+    if (kind === "link") return [{ endpoints: ports.map(end) }];
+    return ports.map((port, index) => ({ endpoints: [end(port), `${lan}:eth${index + 1}`] }));
+  });
+  return {
+    file: `${name}.clab.yml`,
+    document: { name, topology: { nodes: Object.fromEntries([...nodes, ...switches]), links } },
+    wiring: (node) =>
+      container
+        .wiredPorts(node)
+        .flatMap((port) => [
+          `until [ -n "$(ip link show up dev ${device(port)} 2>/dev/null)" ]; do sleep 0.2; done`,
+          `ip link set dev ${device(port)} down && ip link set dev ${device(port)} name ${port.interface}`,
+        ]),
+  };
+}
+
+const quote = (word: string): string => (/^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+function startScript(node: LabNode, wiring: readonly string[], runs: boolean): string {
+  const programs = runs ? speakerOf(node).programs(HOME, ["riptp"]) : [];
+  return [
+    "#!/bin/sh",
+    "set -e",
+    ...wiring,
+    ...container.stubCommands(node),
+    ...addressCommands(node).map((command) => `ip ${command}`),
+    `mkdir -p ${HOME} && cp ${MOUNT}/* ${HOME}`,
+    ...programs.flatMap(({ argv, socket }) => [
+      `${argv.map(quote).join(" ")} &`,
+      `until [ -e ${socket} ]; do kill -0 $!; sleep 0.1; done`,
+    ]),
+    "trap 'trap - TERM; kill 0; wait; exit' TERM",
+    "sleep infinity & wait\n",
+  ].join("\n");
+}
+
+/** Returns the file that describes the whole. The timeline is not exported. */
+export function exportLab(plan: Plan, kind: "compose" | "containerlab", folder: string): string {
+  const format = kind === "compose" ? compose(plan) : containerlab(plan);
+  makeOutputFolder(folder);
+  for (const node of plan.topology.nodes.values()) {
+    const own = plan.routers.get(node);
+    const write = (file: string, text: string) => writeFileSync(join(folder, node.name, file), text);
+    mkdirSync(join(folder, node.name), { recursive: true });
+    write("start.sh", startScript(node, format.wiring(node), own?.stopped === false));
+    for (const [file, text] of Object.entries(own ? filesOf(node, own) : {})) write(file, text);
+  }
+  // Both tools read YAML 1.1, where a node named "no" needs quotes.
+  writeFileSync(join(folder, format.file), stringify(format.document, { version: "1.1" }));
+  return join(folder, format.file);
+}

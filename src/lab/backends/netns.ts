@@ -1,0 +1,145 @@
+/**
+ * A lab in network namespaces. They all hang from one holder process, which has mount, PID and network namespaces of
+ * its own, and a user namespace too unless we are root. Unless the lab is to last, the holder ends when we do, however we
+ * do. The kernel then ends every process and namespace under it. Nothing is linked to the host's network.
+ */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { writeState } from "../../linux/atomic-files.js";
+import { UserError } from "../../settings/user-error.js";
+import type { Segment, Topology } from "../file/topology.js";
+import type { Backend, BuildOptions } from "./backend.js";
+import { inParallel, isInstalled, PATH, run, waitFor } from "./commands.js";
+import { ENTRY } from "./installation.js";
+import { identify, isRunning, type ProcessId, processSchema } from "./processes.js";
+import { speakerOf } from "./speakers.js";
+
+const IS_ROOT = process.getuid?.() === 0;
+
+/** Prints its process id as the host sees it, and lives until its input closes; or for ever, if $0 is true. */
+const HOLDER = `
+read -r pid _ </proc/self/stat
+mount -n -t tmpfs lab /run || exit
+mount -n -t proc proc /proc 2>/dev/null
+echo "$pid"
+cat >/dev/null
+if $0; then sleep infinity; fi; exit`;
+
+const FORWARD = `
+cd /proc/sys/net/ipv4 && echo 1 >ip_forward || exit
+for each in conf/*; do echo 0 >"$each/rp_filter"; done`;
+
+function wiring(segment: Segment, index: number): string[] {
+  const ends = segment.ports.map((port) => `name ${port.interface} netns ${port.node.name}`);
+  if (segment.kind === "link") return [`link add ${ends[0]} type veth peer ${ends[1]}`];
+  const bridge = `br${index}`;
+  return [
+    `link add name ${bridge} type bridge mcast_snooping 0`,
+    `link set dev ${bridge} up`,
+    ...ends.flatMap((end, member) => [
+      `link add name ${bridge}p${member} type veth peer ${end}`,
+      `link set dev ${bridge}p${member} master ${bridge} up`,
+    ]),
+  ];
+}
+
+export class NamespaceBackend implements Backend {
+  readonly node = process.execPath;
+  readonly riptp = [process.execPath, ENTRY];
+  private holder: ProcessId | undefined;
+  private readonly holderFile: string;
+
+  constructor(private readonly folder: string) {
+    this.holderFile = join(folder, "holder.json");
+    if (existsSync(this.holderFile))
+      this.holder = processSchema.parse(JSON.parse(readFileSync(this.holderFile, "utf8")));
+  }
+
+  async create(topology: Topology, { lasting = false }: BuildOptions): Promise<void> {
+    const missing = ["ip", "unshare", "nsenter"].filter((tool) => !isInstalled(tool));
+    if (missing.length > 0)
+      throw new UserError(`a lab needs ${missing.join(" and ")}: install iproute2 and util-linux`);
+    for (const { needs } of topology.routers().map(speakerOf)) {
+      if (needs && !isInstalled(needs.tool))
+        throw new UserError(`this lab needs ${needs.tool}: install ${needs.package}`);
+    }
+    // For `lab exec`, which puts this folder first in the PATH.
+    mkdirSync(join(this.folder, ".bin"));
+    symlinkSync(ENTRY, join(this.folder, ".bin/riptp"));
+    symlinkSync(process.execPath, join(this.folder, ".bin/node"));
+    await this.startHolder(lasting);
+    const { nodes, segments } = topology;
+    const batch = [...[...nodes.keys()].map((name) => `netns add ${name}`), ...segments.flatMap(wiring)];
+    await run(this.inHolder(["ip", "-batch", "-"]), batch.join("\n"));
+    await inParallel([...nodes.values()], (node) => run(this.command(node, ["sh", "-c", FORWARD])));
+    if (topology.routers().some(({ type }) => type === "frr")) await this.accommodateFrr();
+  }
+
+  command(node: { name: string }, argv: readonly string[]): string[] {
+    return this.enter(`--net=/proc/${this.holder?.pid}/root/run/netns/${node.name}`, argv);
+  }
+
+  async isAlive(): Promise<boolean> {
+    return this.holder !== undefined && isRunning(this.holder);
+  }
+
+  async destroy(): Promise<void> {
+    const { holder } = this;
+    if (!holder || !isRunning(holder)) return;
+    process.kill(holder.pid, "SIGKILL");
+    // It is the last in its namespace to go.
+    await waitFor(() => !isRunning(holder), 60);
+  }
+
+  private inHolder(argv: readonly string[]): string[] {
+    return this.enter("--net", argv);
+  }
+
+  private enter(network: string, argv: readonly string[]): string[] {
+    const user = IS_ROOT ? [] : ["--user", "--preserve-credentials"];
+    return [
+      "nsenter",
+      `--target=${this.holder?.pid}`,
+      ...user,
+      "--mount",
+      "--pid",
+      network,
+      `--wd=${process.cwd()}`,
+      "--",
+      ...argv,
+    ];
+  }
+
+  private async startHolder(lasting: boolean): Promise<void> {
+    const user = IS_ROOT ? [] : ["--user", "--map-root-user"];
+    const flags = [...user, "--net", "--mount", "--pid", "--fork", "--kill-child"];
+    const holder = spawn("unshare", [...flags, "sh", "-c", HOLDER, String(lasting)], {
+      env: { ...process.env, PATH },
+      detached: true,
+    });
+    let complaint = "";
+    holder.stderr.on("data", (text) => (complaint += text));
+    holder.stdin.on("error", () => {});
+    const [first] = await Promise.race([once(holder.stdout, "data"), once(holder, "close").then(() => [0])]);
+    this.holder = identify(Number(first));
+    if (this.holder) return writeState(this.holderFile, { version: 1, ...this.holder });
+    const advice = IS_ROOT
+      ? "In a container, this needs --privileged."
+      : "This system denies users their own; run the lab with sudo.";
+    throw new UserError(`cannot make namespaces (${complaint.trim()}). ${advice}`);
+  }
+
+  /** FRR runs only for a member of its groups, and leaves folders in /var/tmp. Only the lab sees these mounts. */
+  private async accommodateFrr(): Promise<void> {
+    const groups = join(this.folder, "group");
+    writeFileSync(
+      groups,
+      `root:x:0:\nfrrvty:x:0:root\n${readFileSync("/etc/group", "utf8").replace(/^(root|frrvty):.*\n/gm, "")}`,
+    );
+    await run(this.inHolder(["mount", "-n", "--bind", groups, "/etc/group"]));
+    const needsVarTmp = [this.folder, ENTRY].some((path) => path.startsWith("/var/tmp/"));
+    if (!needsVarTmp) await run(this.inHolder(["mount", "-n", "-t", "tmpfs", "lab", "/var/tmp"]));
+  }
+}

@@ -1,0 +1,89 @@
+/** The labs that exist. Each has a private folder with a record, by which a later command finds it. */
+import { chmodSync, lstatSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { z } from "zod";
+import { writeState } from "../../linux/atomic-files.js";
+import { hint, quoted } from "../../settings/document.js";
+import { UserError } from "../../settings/user-error.js";
+import { BACKENDS, type Backend, type BackendKind } from "./backend.js";
+import { DockerBackend } from "./docker/backend.js";
+import { NamespaceBackend } from "./netns.js";
+import { identify, isRunning, processSchema } from "./processes.js";
+
+const FOLDER_PREFIX = "riptp-lab-";
+
+const recordSchema = z.object({
+  version: z.literal(1),
+  name: z.string(),
+  backend: z.enum(BACKENDS),
+  nodes: z.array(z.string()),
+  /** The process that builds or plays it; null once it is up to stay. */
+  owner: processSchema.nullable(),
+});
+type LabRecord = z.output<typeof recordSchema>;
+
+export class LabEntry {
+  readonly backend: Backend;
+
+  private constructor(
+    readonly folder: string,
+    readonly record: LabRecord,
+  ) {
+    this.backend = record.backend === "docker" ? new DockerBackend(folder) : new NamespaceBackend(folder);
+  }
+
+  static create(name: string, backend: BackendKind, nodes: string[]): LabEntry {
+    const folder = mkdtempSync(join(tmpdir(), FOLDER_PREFIX));
+    chmodSync(folder, 0o700);
+    const entry = new LabEntry(folder, { version: 1, name, backend, nodes, owner: identify(process.pid) ?? null });
+    entry.save();
+    return entry;
+  }
+
+  /** This user's labs. */
+  static all(): LabEntry[] {
+    return readdirSync(tmpdir()).flatMap((name) => {
+      const folder = join(tmpdir(), name);
+      try {
+        const stat = name.startsWith(FOLDER_PREFIX) ? lstatSync(folder) : undefined;
+        if (!stat?.isDirectory() || stat.uid !== process.getuid?.()) return [];
+        return new LabEntry(folder, recordSchema.parse(JSON.parse(readFileSync(join(folder, "lab.json"), "utf8"))));
+      } catch {
+        // It is being made or removed.
+        return [];
+      }
+    });
+  }
+
+  /** The named lab, or the only one. */
+  static choose(labs: readonly LabEntry[], name: string | undefined): LabEntry {
+    const names = labs.map(({ record }) => record.name);
+    const [first, second] = labs.filter(({ record }) => name === undefined || record.name === name);
+    if (first && !second) return first;
+    if (labs.length === 0) throw new UserError("no lab is up. Start one with `riptp lab up FILE`");
+    if (name === undefined || first) throw new UserError(`several labs are up; name one of: ${names.join(", ")}`);
+    throw new UserError(`there is no lab ${quoted(name)}; ${hint(name, names)}`);
+  }
+
+  async state(): Promise<"running" | "up" | "crashed"> {
+    const { owner } = this.record;
+    if (owner) return isRunning(owner) ? "running" : "crashed";
+    return (await this.backend.isAlive()) ? "up" : "crashed";
+  }
+
+  /** Leaves the lab to itself. */
+  release(): void {
+    this.record.owner = null;
+    this.save();
+  }
+
+  async remove(): Promise<void> {
+    await this.backend.destroy();
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  private save(): void {
+    writeState(join(this.folder, "lab.json"), this.record);
+  }
+}

@@ -1,0 +1,146 @@
+/** The lab file. Times are in seconds. */
+import { z } from "zod";
+import { ALGORITHMS } from "../../recovery/recovery.js";
+import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../../settings/fields.js";
+import { jsonSchemaOf, orAlso, spelled } from "../../settings/json-schema.js";
+import { misbehaviorShape, settingsSchema } from "../../settings/schema.js";
+import { MAX_DEGREE } from "../../topology/graph.js";
+import { AUTH_TYPES } from "../../wire/auth.js";
+
+export const MAX_NODES = 500;
+const HOUR = 3600;
+
+/** Names become those of namespaces, containers, interfaces and files. */
+export const NAME = /^[a-z][a-z0-9-]{0,11}$/i;
+export const name = () =>
+  written((given) => {
+    if (!NAME.test(given)) throw new Error("a name is a letter and then up to 11 letters, digits or hyphens");
+  });
+
+/** A list of names, which may also be written with spaces or commas between them. */
+const names = (min: number, max = MAX_NODES) =>
+  z.preprocess(
+    (value) => (typeof value === "string" ? value.split(/[\s,]+/).filter(Boolean) : value),
+    list(name(), min, max),
+  );
+
+/** What a settings file would hold; it is checked as one when the lab has added the interfaces. */
+const settings = () =>
+  spelled(table(z.string(), z.unknown()), () => ({ ...jsonSchemaOf(settingsSchema).anyOf?.[0], required: [] })).default(
+    {},
+  );
+
+const router = section(
+  {
+    type: choice(["riptp", "bird", "frr", "monitor"]).default("riptp"),
+    networks: list(prefix(), 0, 1000).default([]),
+    settings: settings(),
+    stopped: flag().default(false),
+  },
+  "type",
+);
+
+const wire = {
+  prefix: prefix().optional(),
+  cost: whole(1, 15).default(1),
+  auth: section({
+    type: choice(AUTH_TYPES),
+    secret: z.string().regex(/^[\w.+-]{1,16}$/, "a lab's secret has up to 16 letters, digits, or any of . _ + -"),
+  }).optional(),
+};
+
+const expectation = section({
+  description: text().optional(),
+  router: name().optional(),
+  to: text().optional(),
+  via: names(1).optional(),
+  avoids: name().optional(),
+  metric: whole(1, 15).optional(),
+  reachable: flag().optional(),
+  trust: choice(["verified", "unverified", "corrected", "exempt"]).optional(),
+  finding: section(
+    { against: name(), claimed: whole(1, 15).optional(), measured: whole(1, 64).optional() },
+    "against",
+  ).optional(),
+  inconsistent: flag().optional(),
+  suspects: names(1).optional(),
+  delivers: whole(1, 100).optional(),
+  findings: choice(["none"]).optional(),
+  loops: choice(["none"]).optional(),
+  converged: flag().optional(),
+  within: number(0, HOUR).default(30),
+  for: number(0, HOUR).default(0),
+});
+
+/** The two ends of a link; or a node and a LAN, for that node's place on it. */
+const attachment = () => names(2, 2);
+
+const step = section({
+  say: text().optional(),
+  wait: number(0, HOUR).optional(),
+  fail: attachment().optional(),
+  restore: attachment().optional(),
+  loss: section({ link: attachment(), percent: number(0, 100) }).optional(),
+  stop: name().optional(),
+  start: name().optional(),
+  misbehave: section({ router: name(), ...misbehaviorShape }).optional(),
+  behave: name().optional(),
+  configure: section({ router: name(), settings: settings() }).optional(),
+  quarantine: section({ router: name(), algorithm: choice(ALGORITHMS).default("purge") }, "router").optional(),
+  release: name().optional(),
+  traffic: section({
+    from: name(),
+    to: name(),
+    protocol: choice(["udp", "tcp"]).default("udp"),
+    rate: whole(1, 1_000_000).default(200),
+  }).optional(),
+  tamper: section({
+    router: name(),
+    harm: choice(["drop", "alter", "divert"]).default("drop"),
+    percent: whole(1, 100).default(100),
+    from: text().optional(),
+    to: text().optional(),
+    via: name().optional(),
+  }).optional(),
+  expect: expectation.optional(),
+});
+
+export const labSchema = section({
+  version: whole(1, 1).default(1),
+  title: text().optional(),
+  peers: flag().default(false),
+  topology: section(
+    {
+      line: whole(1, MAX_NODES).optional(),
+      ring: whole(3, MAX_NODES).optional(),
+      grid: written((size) => {
+        if (!/^[1-9]\d?( ?[x×] ?[1-9]\d?)?$/i.test(size)) throw new Error("must be rows and columns, like 3x4");
+      }).optional(),
+      mesh: whole(3, MAX_DEGREE).optional(),
+      file: text().optional(),
+      costs: flag().default(false),
+    },
+    "file",
+  ).optional(),
+  settings: settings(),
+  routers: spelled(
+    z.preprocess(
+      (value) => {
+        const listed = names(0).safeParse(value);
+        return listed.success ? Object.fromEntries(listed.data.map((each) => [each, {}])) : value;
+      },
+      table(name(), router),
+    ),
+    orAlso({ type: "array", items: { type: "string" } }),
+  ).default({}),
+  hosts: names(0).default([]),
+  links: list(section({ between: names(2, 2), ...wire }, "between"), 0, 4000).default([]),
+  lans: table(name(), section({ members: names(1, 250), ...wire }, "members")).default({}),
+  timeline: list(step).default([]),
+  expectations: list(expectation).default([]),
+});
+
+export type WrittenLab = z.output<typeof labSchema>;
+export type WrittenExpectation = z.output<typeof expectation>;
+export type WrittenStep = z.output<typeof step>;
+export type WrittenWire = Pick<WrittenLab["links"][number], keyof typeof wire>;

@@ -1,0 +1,100 @@
+/** The steps of a timeline, from their written form. `timeline` plays them. */
+
+import type { Algorithm } from "../../recovery/recovery.js";
+import { Mistake, type Path } from "../../settings/document.js";
+import { type Address, formatPrefix } from "../../wire/address.js";
+import { destinationOf, type Expectation, expectationOf } from "./expectations.js";
+import { type Fields, layered } from "./router-plan.js";
+import type { WrittenStep } from "./schema.js";
+import { type LabNode, othersOn, type Port, type Topology } from "./topology.js";
+
+export interface Tampering {
+  readonly harm: "drop" | "alter" | "divert";
+  readonly percent: number;
+  /** Prefixes, already checked. */
+  readonly from: string | undefined;
+  readonly to: string | undefined;
+  /** For divert: the neighbour that gets the packets. */
+  readonly gateway: Address | undefined;
+}
+
+export interface Traffic {
+  readonly from: LabNode;
+  readonly to: LabNode;
+  readonly protocol: "udp" | "tcp";
+  /** Packets of 1,000 bytes a second; for TCP, so many kilobytes. */
+  readonly rate: number;
+}
+
+export type Step =
+  | { readonly kind: "say"; readonly text: string }
+  | { readonly kind: "wait"; readonly seconds: number }
+  | { readonly kind: "fail" | "restore"; readonly ports: readonly Port[] }
+  | { readonly kind: "loss"; readonly ports: readonly Port[]; readonly percent: number }
+  | { readonly kind: "stop" | "start" | "behave"; readonly router: LabNode }
+  | { readonly kind: "misbehave"; readonly router: LabNode; readonly misbehavior: Fields }
+  | { readonly kind: "configure"; readonly router: LabNode; readonly settings: Fields }
+  | { readonly kind: "quarantine" | "release"; readonly router: LabNode; readonly algorithm?: Algorithm }
+  | { readonly kind: "traffic"; readonly traffic: Traffic }
+  | { readonly kind: "tamper"; readonly router: LabNode; readonly tampering: Tampering }
+  | { readonly kind: "expect"; readonly expectation: Expectation };
+
+function tamperStep(
+  { router: name, harm, percent, via, ...victims }: NonNullable<WrittenStep["tamper"]>,
+  topology: Topology,
+  path: Path,
+): Step {
+  const router = topology.router(name, path);
+  const [from, to] = [victims.from, victims.to].map(
+    (label) => label && formatPrefix(destinationOf(label, topology, path).prefix),
+  );
+  const gateway = router.ports.flatMap(othersOn).find(({ node }) => node.name === via)?.address;
+  if (harm === "divert" && gateway === undefined) throw new Mistake(path, `divert needs via: a neighbour of ${name}`);
+  return { kind: "tamper", router, tampering: { harm, percent, from, to, gateway } };
+}
+
+/** `current` holds each router's settings as the earlier steps have left them. */
+export function stepOf(step: WrittenStep, topology: Topology, current: Map<LabNode, Fields>, path: Path): Step {
+  const [key = "", ...more] = Object.keys(step);
+  if (more.length > 0) throw new Mistake(path, `a step does one thing; begin another with "- " for ${more[0]}`);
+  const at = [...path, key];
+  const riptp = (name: string) => {
+    const router = topology.router(name, at);
+    if (router.type === "riptp") return router;
+    throw new Mistake(
+      at,
+      `only a riptp router can ${key === "configure" ? "be configured" : "misbehave"}, and ${name} is ${router.type}`,
+    );
+  };
+  if (step.say !== undefined) return { kind: "say", text: step.say };
+  if (step.wait !== undefined) return { kind: "wait", seconds: step.wait };
+  if (step.fail) return { kind: "fail", ports: topology.portsBetween(step.fail, at) };
+  if (step.restore) return { kind: "restore", ports: topology.portsBetween(step.restore, at) };
+  if (step.loss) return { kind: "loss", ports: topology.portsBetween(step.loss.link, at), percent: step.loss.percent };
+  if (step.stop) return { kind: "stop", router: topology.router(step.stop, at) };
+  if (step.start) return { kind: "start", router: topology.router(step.start, at) };
+  if (step.behave) return { kind: "behave", router: topology.router(step.behave, at) };
+  if (step.quarantine)
+    return { kind: "quarantine", ...step.quarantine, router: topology.router(step.quarantine.router, at) };
+  if (step.traffic)
+    return {
+      kind: "traffic",
+      traffic: { ...step.traffic, from: topology.node(step.traffic.from, at), to: topology.node(step.traffic.to, at) },
+    };
+  if (step.tamper) return tamperStep(step.tamper, topology, at);
+  if (step.release) return { kind: "release", router: topology.router(step.release, at) };
+  if (step.configure) {
+    const router = riptp(step.configure.router);
+    const { settings } = layered(current.get(router) ?? {}, step.configure.settings, [...at, "settings"]);
+    current.set(router, settings);
+    return {
+      kind: "configure",
+      router,
+      settings: Object.fromEntries(Object.keys(step.configure.settings).map((name) => [name, settings[name]])),
+    };
+  }
+  if (step.expect) return { kind: "expect", expectation: expectationOf(step.expect, topology, at) };
+  if (!step.misbehave) throw new Mistake(path, "the step is empty");
+  const { router, ...misbehavior } = step.misbehave;
+  return { kind: "misbehave", router: riptp(router), misbehavior };
+}

@@ -1,0 +1,40 @@
+/** What a node's kernel holds, and what it has held: the lab's judge of a router, whatever that says of itself. */
+import { z } from "zod";
+import type { LabNode } from "../file/topology.js";
+import type { Lab } from "./lab.js";
+
+const hop = z.object({ gateway: z.string().optional() });
+const listing = z.array(hop.extend({ dst: z.string(), nexthops: z.array(hop).optional() }));
+
+const prefixOf = (destination: string): string =>
+  destination === "default" ? "0.0.0.0/0" : destination.includes("/") ? destination : `${destination}/32`;
+
+/** The gateways of each prefix. A connected network has none. */
+export async function kernelRoutes(lab: Lab, node: LabNode): Promise<Map<string, string[]>> {
+  const routes = listing.parse(JSON.parse(await lab.exec(node, ["ip", "-json", "-4", "route"])));
+  // Of several routes to one prefix, the kernel lists first the one that it uses.
+  return new Map(
+    routes
+      .reverse()
+      .map((route) => [prefixOf(route.dst), (route.nexthops ?? [route]).flatMap((each) => each.gateway ?? [])]),
+  );
+}
+
+export interface RouteChange {
+  /** Milliseconds since 1970. */
+  readonly time: number;
+  readonly prefix: string;
+  readonly removed: boolean;
+  readonly gateways: readonly string[];
+}
+
+/** Every change that the kernel has announced, however brief. */
+export function routeChanges(lab: Lab, router: LabNode): RouteChange[] {
+  const lines = lab.log(router, "routes").matchAll(/^\[(\S+)\] (Deleted )?(default|[\d./]+) (.*)\n/gm);
+  return [...lines].map(([, time = "", deleted, destination = "", rest = ""]) => ({
+    time: Date.parse(`${time}Z`),
+    prefix: prefixOf(destination),
+    removed: deleted !== undefined,
+    gateways: [...rest.matchAll(/via ([\d.]+)/g)].map(([, gateway = ""]) => gateway),
+  }));
+}

@@ -1,0 +1,217 @@
+/** A lab that has been built: its daemons, its wires, and the means to change and to ask them. */
+import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+
+import { join } from "node:path";
+import { ask } from "../../daemon/control/client.js";
+import { instruct } from "../../daemon/control/orders.js";
+import type { Rows, Topic } from "../../daemon/control/protocol.js";
+import type { Algorithm } from "../../recovery/recovery.js";
+import { UserError } from "../../settings/user-error.js";
+import { formatAddress } from "../../wire/address.js";
+import type { Backend, BackendKind, BuildOptions } from "../backends/backend.js";
+import { attempt, inParallel, run, waitFor } from "../backends/commands.js";
+import { demandEngine } from "../backends/docker/image.js";
+import { addressCommands, defaultGateway, defaultRouteCommands } from "../backends/node-setup.js";
+import { LabEntry } from "../backends/registry.js";
+import { controlSocket, filesOf, speakerOf } from "../backends/speakers.js";
+import type { Plan } from "../file/plan.js";
+import type { Fields, RouterPlan } from "../file/router-plan.js";
+import type { LabNode, Port } from "../file/topology.js";
+
+const START_LIMIT = 60;
+const STOP_LIMIT = 15;
+/** Starts "$@" apart from the caller, with its output in $0.log and its process id in $0.pid. */
+const DETACH = '"$@" </dev/null >>"$0.log" 2>&1 & echo $! >"$0.pid"';
+
+export class Lab {
+  readonly folder: string;
+  readonly backend: Backend;
+  readonly running = new Set<LabNode>();
+  readonly downPorts = new Set<Port>();
+  readonly quarantined = new Set<LabNode>();
+  readonly tampering = new Set<LabNode>();
+  /** When each router first misbehaved. */
+  private readonly faultySince = new Map<LabNode, number>();
+  private readonly amendments = new Map<LabNode, Fields>();
+
+  private constructor(
+    readonly plan: Plan,
+    readonly entry: LabEntry,
+    readonly signal?: AbortSignal,
+  ) {
+    ({ folder: this.folder, backend: this.backend } = entry);
+  }
+
+  /** From here on there is something to destroy. */
+  static async open(plan: Plan, backend: BackendKind = "netns", signal?: AbortSignal): Promise<Lab> {
+    if (backend === "docker") await demandEngine();
+    return new Lab(plan, LabEntry.create(plan.name, backend, [...plan.topology.nodes.keys()]), signal);
+  }
+
+  /** `wired` is awaited before the first router starts. */
+  async build(options: BuildOptions = {}, wired?: () => Promise<void> | undefined): Promise<void> {
+    const { topology, routers } = this.plan;
+    const nodes = [...topology.nodes.values()];
+    // A container's root writes here without the power to overrule permissions. The lab's folder keeps others out.
+    for (const folder of nodes.flatMap((node) => [this.home(node), join(this.home(node), "state")])) {
+      mkdirSync(folder);
+      chmodSync(folder, 0o777);
+    }
+    await this.backend.create(topology, { ...options, signal: this.signal });
+    await inParallel(nodes, async (node) => {
+      this.signal?.throwIfAborted();
+      await this.exec(node, ["ip", "-batch", "-"], addressCommands(node).join("\n"));
+    });
+    await wired?.();
+    options.progress?.(`starting ${routers.size} routers in ${this.inDocker ? "containers" : "network namespaces"}`);
+    let started = 0;
+    await inParallel([...routers], async ([router, plan]) => {
+      this.writeConfig(router, plan);
+      await this.launch(router, "routes", ["env", "TZ=UTC0", "ip", "-tshort", "-oneline", "-4", "monitor", "route"]);
+      if (!plan.stopped) await this.start(router);
+      if (++started % 25 === 0) options.progress?.(`${started} of ${routers.size} have started`);
+    });
+  }
+
+  destroy(): Promise<void> {
+    return this.entry.remove();
+  }
+
+  private get inDocker(): boolean {
+    return this.entry.record.backend === "docker";
+  }
+
+  /** The folder of a node's settings, sockets and logs. */
+  home(node: LabNode): string {
+    return join(this.folder, node.name);
+  }
+
+  log(node: LabNode, program: string): string {
+    const path = join(this.home(node), `${program}.log`);
+    return existsSync(path) ? readFileSync(path, "utf8") : "";
+  }
+
+  exec(node: LabNode, argv: readonly string[], input?: string): Promise<string> {
+    return run(this.backend.command(node, argv), input);
+  }
+
+  show<Asked extends Topic>(router: LabNode, topic: Asked): Promise<Rows[Asked][]> {
+    return ask(controlSocket(this.home(router)), topic);
+  }
+
+  async launch(node: LabNode, name: string, argv: readonly string[]): Promise<void> {
+    await this.exec(node, ["sh", "-c", DETACH, join(this.home(node), name), ...argv]);
+  }
+
+  /** Records with tcpdump to a file in the lab's folder, from the moment that this returns. */
+  async capture(node: LabNode, name: string, options: readonly string[], file: string, filter = "ip"): Promise<void> {
+    const argv = ["tcpdump", "-nU", "--immediate-mode", "-Z", "root", "-w", file, ...options, filter];
+    await this.launch(node, name, argv);
+    const listens = () => this.log(node, name).includes("listening on");
+    await waitFor(async () => listens() || !(await this.kill(node, name, "0")), START_LIMIT, this.signal);
+    if (!listens() || !(await this.kill(node, name, "0")))
+      throw new UserError(`tcpdump did not start on ${node.name}: ${this.log(node, name)}`);
+  }
+
+  /** Returns whether the program was there to get the signal. Signal 0 only asks. */
+  async kill(node: LabNode, name: string, signal: string): Promise<boolean> {
+    const pid = readFileSync(join(this.home(node), `${name}.pid`), "utf8").trim();
+    return (await attempt(this.backend.command(node, ["sh", "-c", 'kill -s "$0" "$1"', signal, pid]))).status === 0;
+  }
+
+  async end(node: LabNode, name: string, signal = "TERM"): Promise<void> {
+    await this.kill(node, name, signal);
+    if (!(await waitFor(async () => !(await this.kill(node, name, "0")), STOP_LIMIT)))
+      await this.kill(node, name, "KILL");
+  }
+
+  async start(router: LabNode): Promise<void> {
+    if (this.running.has(router)) return;
+    for (const { name, argv, socket } of speakerOf(router).programs(this.home(router), this.backend.riptp)) {
+      rmSync(socket, { force: true });
+      await this.launch(router, name, argv);
+      await waitFor(async () => existsSync(socket) || !(await this.kill(router, name, "0")), START_LIMIT, this.signal);
+      if (!existsSync(socket))
+        throw new UserError(`${name} did not start on ${router.name}: ${this.log(router, name).slice(-1000)}`);
+      if (this.inDocker) await this.exec(router, ["chmod", "a+rw", socket]);
+    }
+    this.running.add(router);
+  }
+
+  async stop(router: LabNode, signal = "TERM"): Promise<void> {
+    if (!this.running.delete(router)) return;
+    for (const { name } of speakerOf(router).programs(this.home(router), this.backend.riptp).reverse()) {
+      await this.end(router, name, signal);
+    }
+  }
+
+  /** Gives a riptp router its planned settings, with these keys in place of its own. */
+  async reconfigure(router: LabNode, changes: Fields): Promise<void> {
+    const plan = this.plan.routers.get(router);
+    if (!plan) return;
+    this.writeConfig(router, { ...plan, settings: { ...plan.settings, ...changes } });
+    if (!this.running.has(router)) return;
+    const reloads = () => this.log(router, "riptp").split(/settings reloaded|reload refused/).length;
+    const before = reloads();
+    await this.kill(router, "riptp", "HUP");
+    await waitFor(() => reloads() > before, 5, this.signal);
+  }
+
+  /** As `reconfigure`, but on top of earlier amendments. */
+  amend(router: LabNode, changes: Fields): Promise<void> {
+    if (changes.misbehave && !this.faultySince.has(router)) this.faultySince.set(router, Date.now());
+    const all = { ...this.amendments.get(router), ...changes };
+    this.amendments.set(router, all);
+    return this.reconfigure(router, all);
+  }
+
+  /** Signs the order as the lab's operator, and hands it to a router other than its target. */
+  async order(action: "quarantine" | "release", target: LabNode, algorithm: Algorithm = "purge"): Promise<void> {
+    const { keys, routers } = this.plan;
+    const messenger = [...this.running].find(
+      (node) => node !== target && routers.get(node)?.keys && !this.quarantined.has(node),
+    );
+    if (!messenger) throw new UserError(`no riptp router is running to take the order about ${target.name}`);
+    const names = routers.get(target)?.keys ? [target.name] : target.ports.map(({ address }) => formatAddress(address));
+    const since = this.faultySince.get(target) ?? Date.now();
+    for (const name of names)
+      await instruct(controlSocket(this.home(messenger)), name, { action, algorithm, since }, keys?.operator);
+    this.quarantined[action === "release" ? "delete" : "add"](target);
+  }
+
+  async setUp(ports: readonly Port[], up: boolean): Promise<void> {
+    for (const port of ports) {
+      const commands = [`link set dev ${port.interface} ${up ? "up" : "down"}`];
+      const isWayOut = up && port.segment === defaultGateway(port.node)?.segment;
+      await this.exec(
+        port.node,
+        ["ip", "-batch", "-"],
+        [...commands, ...(isWayOut ? defaultRouteCommands(port.node) : [])].join("\n"),
+      );
+      if (up) this.downPorts.delete(port);
+      else this.downPorts.add(port);
+    }
+  }
+
+  /** Drops this share of the IPv4 packets that arrive at each port. */
+  async setLoss(ports: readonly Port[], percent: number): Promise<void> {
+    for (const port of ports) {
+      const chain = `ip riptp loss${port.node.ports.indexOf(port)}`;
+      const rules = [
+        "add table ip riptp",
+        `add chain ${chain} { type filter hook prerouting priority -300; }`,
+        `flush chain ${chain}`,
+      ];
+      if (percent >= 0.01)
+        rules.push(
+          `add rule ${chain} iifname "${port.interface}" numgen random mod 10000 <= ${Math.round(percent * 100) - 1} drop`,
+        );
+      await this.exec(port.node, ["nft", "-f", "-"], `${rules.join("\n")}\n`);
+    }
+  }
+
+  private writeConfig(router: LabNode, plan: RouterPlan): void {
+    for (const [name, text] of Object.entries(filesOf(router, plan)))
+      writeFileSync(join(this.home(router), name), text);
+  }
+}

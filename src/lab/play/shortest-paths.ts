@@ -1,0 +1,45 @@
+/** The tables that honest RIP must come to, worked out from the topology alone. */
+import { formatAddress, formatPrefix } from "../../wire/address.js";
+import { INFINITY } from "../../wire/rip.js";
+import { type LabNode, loopbackPrefix, othersOn, type Port, type Topology } from "../file/topology.js";
+
+/** For each router and prefix, the gateways on shortest paths: none if it is connected or unreachable. */
+export type Tables = Map<LabNode, Map<string, string[]>>;
+
+export function shortestPaths(topology: Topology, running: ReadonlySet<LabNode>, down: ReadonlySet<Port>): Tables {
+  const isLive = (port: Port) => !down.has(port) && running.has(port.node);
+  const neighborsOf = (port: Port) => (isLive(port) ? othersOn(port).filter(isLive) : []);
+  const destinations = [
+    ...topology.routers().map((router) => ({
+      prefix: loopbackPrefix(router.loopback ?? 0),
+      owners: running.has(router) ? [{ router, metric: 1 }] : [],
+    })),
+    ...topology.segments.map(({ prefix, ports, cost }) => ({
+      prefix,
+      // BIRD and FRR announce a network of their own at 1, whatever its interface costs.
+      owners: ports.filter(isLive).map(({ node }) => ({ router: node, metric: node.type === "riptp" ? cost : 1 })),
+    })),
+  ];
+  const tables: Tables = new Map([...running].map((router) => [router, new Map()]));
+  for (const { prefix, owners } of destinations) {
+    const metrics = new Map(owners.map(({ router, metric }) => [router, metric]));
+    const isOwner = new Set(metrics.keys());
+    const metricOf = (router: LabNode) => metrics.get(router) ?? INFINITY;
+    const queue = [...isOwner];
+    for (const router of queue) {
+      for (const { node, segment } of router.ports.flatMap(neighborsOf)) {
+        if (isOwner.has(node) || metricOf(router) + segment.cost >= metricOf(node)) continue;
+        metrics.set(node, metricOf(router) + segment.cost);
+        queue.push(node);
+      }
+    }
+    for (const [router, table] of tables) {
+      const isRouted = !isOwner.has(router) && metricOf(router) < INFINITY;
+      const nearer = router.ports
+        .flatMap(neighborsOf)
+        .filter(({ node, segment }) => metricOf(node) + segment.cost === metricOf(router));
+      table.set(formatPrefix(prefix), isRouted ? nearer.map((port) => formatAddress(port.address)) : []);
+    }
+  }
+  return tables;
+}

@@ -1,0 +1,102 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Step } from "../file/steps.js";
+import type { Port } from "../file/topology.js";
+import { Judge, type Judgement } from "./judge.js";
+import type { Lab } from "./lab.js";
+import { tamper } from "./tampering.js";
+import { startTraffic } from "./traffic.js";
+
+type Action = Exclude<Step, { kind: "say" | "wait" | "expect" }>;
+
+export type LabEvent = { readonly time: number } & (
+  | { readonly kind: "progress" | "say"; readonly text: string }
+  | { readonly kind: "action"; readonly text: string; readonly action: Action }
+  | { readonly kind: "judgement"; readonly judgement: Judgement }
+);
+
+function wireOf([first, second]: readonly Port[]): string {
+  return second
+    ? `the link ${first?.node.name}–${second.node.name}`
+    : `the link from ${first?.node.name} to ${first?.segment.name}`;
+}
+
+function describe(action: Action): string {
+  switch (action.kind) {
+    case "fail":
+      return `${wireOf(action.ports)} fails`;
+    case "restore":
+      return `${wireOf(action.ports)} is restored`;
+    case "loss":
+      return `${wireOf(action.ports)} loses ${action.percent} % of its packets`;
+    case "stop":
+    case "start":
+      return `${action.router.name} ${action.kind}s`;
+    case "misbehave":
+      return `${action.router.name} begins to lie`;
+    case "behave":
+      return `${action.router.name} tells the truth again`;
+    case "configure":
+      return `${action.router.name} takes up new settings`;
+    case "quarantine":
+      return `the operator quarantines ${action.router.name}, and orders ${action.algorithm}`;
+    case "release":
+      return `the operator releases ${action.router.name}`;
+    case "traffic":
+      return `${action.traffic.from.name} sends ${action.traffic.protocol.toUpperCase()} to ${action.traffic.to.name}`;
+    case "tamper":
+      return `${action.router.name} ${action.tampering.harm}s ${action.tampering.percent} % of ${action.tampering.to ? `the packets to ${action.tampering.to}` : "what it forwards"}`;
+  }
+}
+
+async function perform(lab: Lab, action: Action): Promise<void> {
+  switch (action.kind) {
+    case "fail":
+    case "restore":
+      return lab.setUp(action.ports, action.kind === "restore");
+    case "loss":
+      return lab.setLoss(action.ports, action.percent);
+    case "stop":
+    case "start":
+      return lab[action.kind](action.router);
+    case "misbehave":
+      return lab.amend(action.router, { misbehave: action.misbehavior });
+    case "behave":
+      if (lab.tampering.delete(action.router)) await tamper(lab, action.router);
+      return action.router.type === "riptp" ? lab.amend(action.router, { misbehave: undefined }) : undefined;
+    case "traffic":
+      return startTraffic(lab, action.traffic);
+    case "tamper":
+      lab.tampering.add(action.router);
+      return tamper(lab, action.router, action.tampering);
+    case "configure":
+      return lab.amend(action.router, action.settings);
+    case "quarantine":
+    case "release":
+      return lab.order(action.kind, action.router, action.algorithm);
+  }
+}
+
+/** Takes the steps in order. A failed expectation does not end the play. */
+export async function play(
+  lab: Lab,
+  steps: readonly Step[],
+  tell: (event: LabEvent) => void = () => {},
+): Promise<Judgement[]> {
+  const judge = new Judge(lab);
+  const judgements: Judgement[] = [];
+  for (const step of steps) {
+    lab.signal?.throwIfAborted();
+    if (step.kind === "say") tell({ time: Date.now(), kind: "say", text: step.text });
+    else if (step.kind === "wait") await sleep(step.seconds * 1000, undefined, { signal: lab.signal });
+    else if (step.kind === "expect") {
+      const judgement = await judge.judge(step.expectation);
+      judgements.push(judgement);
+      tell({ time: Date.now(), kind: "judgement", judgement });
+    } else {
+      judge.since = Date.now();
+      tell({ time: judge.since, kind: "action", text: describe(step), action: step });
+      await perform(lab, step);
+    }
+  }
+  return judgements;
+}

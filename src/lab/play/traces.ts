@@ -1,0 +1,173 @@
+/** Follows each refused claim through the captures: the announcement, the probes and their answers. */
+import { join } from "node:path";
+import { readCapture } from "../../capture/capture-file.js";
+import type { Story, StoryStep } from "../../report/report-data.js";
+import { type Finding, summaryOf } from "../../runtime/findings.js";
+import { parseAddress, parsePrefix } from "../../settings/notation.js";
+import type { Answer } from "../../trust/prober.js";
+import { type Address, contains, formatAddress, maskOf } from "../../wire/address.js";
+import type { ProbeHeaders } from "../../wire/ip.js";
+import { decodePacket, type Entry } from "../../wire/rip.js";
+import { hopsOf, probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js";
+import type { LabNode } from "../file/topology.js";
+import { captureOf, type Recording } from "./recorder.js";
+
+const MAX_STORIES = 100;
+const PROBES_TOLD = 6;
+
+interface Seen {
+  readonly time: number;
+  readonly capture: string;
+  readonly frame: number;
+}
+
+/** What crossed one router's links. */
+interface Overheard {
+  readonly updates: (Seen & { source: Address; entries: readonly Entry[] })[];
+  readonly probes: (Seen & { headers: ProbeHeaders })[];
+  readonly answers: Map<string, Seen & Pick<Answer, "kind" | "from"> & { probe: ProbeHeaders }>;
+}
+
+interface Case {
+  readonly router: LabNode;
+  readonly neighbor: string;
+  readonly prefix: string;
+  readonly claimed: number;
+  readonly time: number;
+  readonly reported: boolean;
+  readonly outcome: string;
+}
+
+async function overhear(router: LabNode, folder: string): Promise<Overheard> {
+  const overheard: Overheard = { updates: [], probes: [], answers: new Map() };
+  const sightings: Overheard["probes"] = [];
+  for (const capture of router.ports.flatMap((port) => captureOf(port) ?? [])) {
+    await readCapture(join(folder, capture), ({ number, time, datagram }) => {
+      const traffic = datagram && trafficOf(datagram);
+      const seen = { time, capture, frame: number };
+      if (traffic?.kind === "probe") sightings.push({ ...seen, headers: traffic.headers });
+      if (traffic?.kind === "answer")
+        overheard.answers.set(probeKey(traffic.answer.probe), { ...seen, ...traffic.answer });
+      if (traffic?.kind !== "rip") return;
+      const packet = decodePacket(traffic.payload);
+      if (typeof packet !== "string") overheard.updates.push({ ...seen, source: traffic.headers.source, ...packet });
+    });
+  }
+  // A probe that is seen a second time has come back.
+  const known = new Set<string>();
+  for (const { headers, ...seen } of sightings.sort((a, b) => a.time - b.time)) {
+    const key = probeKey(headers);
+    if (known.has(key)) overheard.answers.set(key, { ...seen, kind: "returned", from: headers.source, probe: headers });
+    else overheard.probes.push({ ...seen, headers });
+    known.add(key);
+  }
+  return overheard;
+}
+
+const isAboutClaim = (finding: Finding) => finding.kind === "false-distance" || finding.kind === "silent-way";
+
+/** Findings first, and then the refusals that led to none. */
+function casesOf({ plan, findings, refusals }: Recording): Case[] {
+  const cases = new Map<string, Case>();
+  const add = (each: Case) => {
+    const key = `${each.router.name} ${each.neighbor} ${each.prefix} ${each.claimed}`;
+    if (!cases.has(key)) cases.set(key, each);
+  };
+  for (const { router, finding } of findings) {
+    if (!isAboutClaim(finding)) continue;
+    const outcome = `${finding.severity === "alert" ? "reports it" : "notes it, and blames nobody"}: ${summaryOf(finding)}`;
+    add({ router, ...finding, time: Date.parse(finding.time), reported: finding.severity === "alert", outcome });
+  }
+  for (const { router, prefix, claim, time } of refusals) {
+    const measured = claim.measured === null ? "" : `, measured ${claim.measured}`;
+    const outcome = `has the verdict "${claim.verdict}"${measured}, and makes no finding`;
+    add({ router, prefix, ...claim, time, reported: false, outcome });
+  }
+  const routers = [...plan.routers.keys()];
+  return [...cases.values()].sort(
+    (a, b) => Number(b.reported) - Number(a.reported) || routers.indexOf(a.router) - routers.indexOf(b.router),
+  );
+}
+
+function tell(told: Case, { updates, probes, answers }: Overheard, { plan, began }: Recording): Story {
+  const { router, claimed, reported } = told;
+  const [neighbor, prefix] = [parseAddress(told.neighbor), parsePrefix(told.prefix)];
+  const nameOf = (address: Address) => plan.topology.ownerOf(address)?.name ?? formatAddress(address);
+  const steps: StoryStep[] = [];
+  const step = (kind: StoryStep["kind"], { time, capture, frame }: Seen, text: string) =>
+    steps.push({ kind, time: (time - began) / 1000, text, capture, frame });
+
+  const said = updates.flatMap((update) => {
+    const entry = update.entries.find(
+      ({ address, mask }) => address === prefix.address && mask === maskOf(prefix.length),
+    );
+    return entry && update.source === neighbor && update.time <= told.time ? { ...update, metric: entry.metric } : [];
+  });
+  const first = said.findLast(({ metric }, index) => metric === claimed && said[index - 1]?.metric !== claimed);
+  if (first) step("claim", first, `${nameOf(neighbor)} announces ${told.prefix} at metric ${claimed}.`);
+
+  const isOurs = ({ capture, time, headers }: Overheard["probes"][number]) =>
+    capture === first?.capture &&
+    time >= first.time &&
+    nameOf(headers.source) === router.name &&
+    contains(prefix, headers.destination);
+  for (const probe of probes.filter(isOurs).slice(0, PROBES_TOLD)) {
+    const { destination, ttl } = probe.headers;
+    const answer = answers.get(probeKey(probe.headers));
+    const means = probeKindOf(probe.headers) === "echo" ? "an echo" : "UDP";
+    const sent = `${router.name} probes ${formatAddress(destination)} through ${nameOf(neighbor)}, with ${means} of TTL ${ttl}.`;
+    step("probe", probe, answer ? sent : `${sent} No ICMP answer comes.`);
+    if (!answer) continue;
+    const { kind, from } = answer;
+    if (kind === "returned") {
+      step("answer", answer, `The probe comes back: the way of ${nameOf(neighbor)} leads through ${router.name}.`);
+      break;
+    }
+    const told =
+      kind === "echo-reply"
+        ? `replies, so it is no further than hop ${ttl}`
+        : `answers "${kind.replace("-", " ")}" at hop ${hopsOf(ttl, answer.probe)}`;
+    step("answer", answer, `${nameOf(from)} ${told}.`);
+    if (kind === "port-unreachable") break;
+  }
+  steps.push({ kind: "verdict", time: (told.time - began) / 1000, text: `${router.name} ${told.outcome}.` });
+  const title = `${router.name} doubts ${nameOf(neighbor)}: ${told.prefix} at metric ${claimed}`;
+  return { title, places: [router.name, nameOf(neighbor)], prefix: told.prefix, reported, steps };
+}
+
+/** A finding that no probe led to. */
+function otherStory({ router, finding }: Recording["findings"][number], { began }: Recording): Story {
+  const steps: StoryStep[] = [
+    { kind: "verdict", time: (Date.parse(finding.time) - began) / 1000, text: summaryOf(finding) },
+  ];
+  if (finding.kind === "forwarding-fault") {
+    return {
+      title: `${router.name} suspects ${finding.segment.join(" → ")}`,
+      places: finding.segment,
+      prefix: finding.prefix,
+      reported: true,
+      steps,
+    };
+  }
+  return {
+    title: `${router.name} finds impossible state: ${finding.prefix}`,
+    places: [router.name],
+    prefix: finding.prefix,
+    reported: true,
+    steps,
+  };
+}
+
+export async function storiesOf(recording: Recording): Promise<{ stories: Story[]; untold: number }> {
+  const all = casesOf(recording);
+  const cases = all.slice(0, MAX_STORIES);
+  const stories: Story[] = [];
+  for (const router of new Set(cases.map((each) => each.router))) {
+    const overheard = await overhear(router, recording.folder);
+    for (const [index, each] of cases.entries())
+      if (each.router === router) stories[index] = tell(each, overheard, recording);
+  }
+  const others = recording.findings.filter(({ finding }) => !isAboutClaim(finding));
+  const shown = others.slice(0, MAX_STORIES).map((each) => otherStory(each, recording));
+  return { stories: [...shown, ...stories], untold: all.length - cases.length + others.length - shown.length };
+}

@@ -1,0 +1,45 @@
+/** Traffic between a lab's nodes, and how much of it arrives. */
+import { type Address, formatAddress } from "../../wire/address.js";
+import { attempt } from "../backends/commands.js";
+import type { Traffic } from "../file/steps.js";
+import type { LabNode } from "../file/topology.js";
+import type { Lab } from "./lab.js";
+
+/** The discard service (RFC 863). Its port is another, so that port 9 goes on refusing. */
+const SINK = `require("net").createServer((client) => client.on("error", () => {}).resume()).on("error", () => {}).listen(5009);
+require("dgram").createSocket("udp4").on("error", () => {}).bind(5009)`;
+
+const SOURCE = `const [, protocol, host, rate] = process.argv;
+const udp = require("dgram").createSocket("udp4").on("error", () => {});
+const dial = () => require("net").connect(5009, host).on("error", () => {}).on("close", () => setTimeout(() => (tcp = dial()), 100));
+let [tcp, sent, began] = [protocol === "tcp" && dial(), 0, Date.now()];
+setInterval(() => {
+  const due = Math.floor(((Date.now() - began) * rate) / 1000);
+  if (tcp && tcp.writableLength < 1e6) tcp.write(Buffer.alloc((due - sent) * 1000));
+  for (sent = Math.max(sent, due - 200); !tcp && sent < due; sent++) udp.send(Buffer.from(String(sent).padEnd(1000)), 5009, host);
+  sent = due;
+}, 5)`;
+
+/** Each refused connection is one packet there and one back, and none is sent again within the time. */
+const SURVEY = `let [left, back] = [100, 0];
+const end = (arrived) => { back += arrived; if (--left === 0) { console.log(back); process.exit(); } };
+for (let n = 0; n < 100; n++) {
+  const socket = require("net").connect({ port: 9, host: process.argv[1], timeout: 800 });
+  socket.on("timeout", () => end(+!socket.destroy())).on("error", (error) => end(+(error.code === "ECONNREFUSED")));
+}`;
+
+const addressOf = ({ loopback, ports }: LabNode): Address => loopback ?? ports[0]?.address ?? 0;
+
+/** It flows until the lab ends. */
+export async function startTraffic(lab: Lab, { from, to, protocol, rate }: Traffic): Promise<void> {
+  const { node } = lab.backend;
+  await lab.launch(to, "sink", [node, "-e", SINK]);
+  await lab.launch(from, "traffic", [node, "-e", SOURCE, protocol, formatAddress(addressOf(to)), String(rate)]);
+}
+
+/** Of a hundred round trips. */
+export async function delivered(lab: Lab, from: LabNode, address: Address): Promise<number> {
+  return Number(
+    (await attempt(lab.backend.command(from, [lab.backend.node, "-e", SURVEY, formatAddress(address)]))).stdout,
+  );
+}

@@ -1,0 +1,118 @@
+/** What every method reports. The log, `show`, the metrics and the reports all read this one type. */
+import type { Clock } from "./clock.js";
+import type { ThrottledLog } from "./log.js";
+
+/** A notice blames nobody, and has moved no route. */
+export type Severity = "alert" | "notice";
+
+export interface FalseDistance {
+  readonly kind: "false-distance";
+  readonly neighbor: string;
+  readonly interface: string;
+  readonly prefix: string;
+  readonly claimed: number;
+  /** The metric that the neighbour should have announced; the least it can be, unless `exact`. */
+  measured: number;
+  exact: boolean;
+}
+
+/** Nothing answers by this way, while the same address answers by another: a black hole, or a firewall. */
+export interface SilentWay {
+  readonly kind: "silent-way";
+  readonly neighbor: string;
+  readonly interface: string;
+  readonly prefix: string;
+  readonly claimed: number;
+}
+
+/** No network explains what the neighbours say. That blames none of them. */
+export interface InconsistentState {
+  readonly kind: "inconsistent-state";
+  readonly neighbor: null;
+  readonly prefix: string;
+  readonly test: "symmetry" | "triangle" | "strong";
+  readonly entries: readonly { readonly neighbor: string; readonly claimed: number }[];
+  readonly summary: string;
+}
+
+export interface ForwardingFault {
+  readonly kind: "forwarding-fault";
+  /** Our next hop into the segment, if we are beside it. */
+  readonly neighbor: string | null;
+  readonly prefix: string | null;
+  /** Routers' ids. One of them is faulty. */
+  readonly segment: readonly string[];
+  readonly evidence: Readonly<Record<string, string | number>>;
+  readonly summary: string;
+}
+
+export type FindingDetails = (FalseDistance | SilentWay | InconsistentState | ForwardingFault) & {
+  readonly severity: Severity;
+};
+
+export type Finding = FindingDetails & {
+  /** ISO 8601. */
+  readonly time: string;
+  /** Null while it lasts. */
+  ended: string | null;
+};
+
+export function summaryOf(details: FindingDetails): string {
+  if (details.kind === "silent-way") return `claimed ${details.claimed}, and is silent while another way answers`;
+  if (details.kind !== "false-distance") return details.summary;
+  return `claimed ${details.claimed}, measured ${details.measured}${details.exact ? "" : " or more"}`;
+}
+
+/** Past this many, the oldest that has ended is dropped; or else the oldest notice, or the oldest of all. */
+const MAX_KEPT = 1000;
+
+export class Findings {
+  private readonly kept: Finding[] = [];
+  readonly raised: Record<Severity, number> = { alert: 0, notice: 0 };
+  readonly open: Record<Severity, number> = { alert: 0, notice: 0 };
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly log: ThrottledLog,
+  ) {}
+
+  /** Oldest first. */
+  all(): readonly Finding[] {
+    return this.kept;
+  }
+
+  begin(details: FindingDetails): Finding {
+    const finding: Finding = { time: this.timestamp(), ...details, ended: null };
+    this.kept.push(finding);
+    if (this.kept.length > MAX_KEPT) {
+      const ended = this.kept.findIndex((each) => each.ended !== null);
+      const notice = this.kept.findIndex((each) => each.severity === "notice");
+      this.kept.splice(ended >= 0 ? ended : Math.max(0, notice), 1);
+    }
+    this.raised[finding.severity]++;
+    this.open[finding.severity]++;
+    const fields = () => ({ ...details, summary: summaryOf(details) });
+    // Each has a rate limit of its own, so that notices cannot crowd out an alert.
+    if (finding.severity === "alert") this.log.warn("finding", fields);
+    else this.log.info("notice", fields);
+    return finding;
+  }
+
+  /** The distance has been measured. A finding that only had a bound for it takes it. */
+  refine(finding: FalseDistance, measured: number): void {
+    if (finding.exact) return;
+    finding.measured = measured;
+    finding.exact = true;
+  }
+
+  end(finding: Finding): void {
+    finding.ended = this.timestamp();
+    this.open[finding.severity]--;
+    const { kind, neighbor, prefix } = finding;
+    this.log.info("finding ended", () => ({ kind, neighbor, prefix }));
+  }
+
+  private timestamp(): string {
+    return new Date(this.clock.wallTime()).toISOString();
+  }
+}

@@ -1,0 +1,86 @@
+/** The kinds of value in settings and lab files. They take text as a person types it, in any letter case. */
+import { z } from "zod";
+import { orAlso, spelled } from "./json-schema.js";
+import { parseAddress, parsePrefix, parseRange, parseTime } from "./notation.js";
+import { messageOf } from "./user-error.js";
+
+const TRUTHS = new Map([
+  ...["true", "yes", "on"].map((word) => [word, true] as const),
+  ...["false", "no", "off"].map((word) => [word, false] as const),
+]);
+
+function fromText<Schema extends z.ZodType>(convert: (text: string) => unknown, schema: Schema) {
+  return z.preprocess((value) => (typeof value === "string" ? convert(value.trim()) : value), schema);
+}
+
+/** A key with nothing after it. */
+export const isBlank = (value: unknown): boolean => value === null || value === "" || value === "null" || value === "~";
+
+export const flag = () =>
+  spelled(
+    fromText((text) => TRUTHS.get(text.toLowerCase()) ?? text, z.boolean()),
+    orAlso({ enum: [...TRUTHS.keys()] }),
+  );
+
+const toNumber = (text: string) => (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : text);
+export const number = (min: number, max: number) => fromText(toNumber, z.number().min(min).max(max));
+export const whole = (min: number, max: number) => fromText(toNumber, z.number().int().min(min).max(max));
+
+export const choice = <const Words extends readonly [string, ...string[]]>(words: Words) =>
+  fromText((text) => text.toLowerCase(), z.enum(words));
+
+export const text = () => fromText((trimmed) => trimmed, z.string().min(1).max(1000));
+
+/** Text that stays text in the result, once the parser has accepted it. */
+export const written = (parse: (text: string) => unknown) =>
+  fromText(
+    (trimmed) => trimmed,
+    z.string().superRefine((value, context) => {
+      try {
+        parse(value);
+      } catch (error) {
+        context.addIssue({ code: "custom", message: messageOf(error) });
+      }
+    }),
+  );
+
+export const address = () => written(parseAddress);
+export const prefix = () => written(parsePrefix);
+export const range = () => written(parseRange);
+export const time = () => written(parseTime);
+
+/** One value may stand for a list of one. */
+export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) =>
+  spelled(
+    z.preprocess(
+      (value) => (isBlank(value) ? [] : typeof value === "string" ? [value] : value),
+      z.array(item).min(min).max(max),
+    ),
+    orAlso({ type: ["string", "number", "null"] }),
+  );
+
+/** Keys with values, of which an unknown one is a mistake. `shorthand` is the key that a bare value stands for. */
+export const section = <Shape extends z.ZodRawShape>(shape: Shape, shorthand?: keyof Shape) =>
+  spelled(
+    z.preprocess(
+      (value) =>
+        isBlank(value)
+          ? {}
+          : shorthand && (typeof value === "string" || Array.isArray(value))
+            ? { [shorthand]: value }
+            : value,
+      z.strictObject(shape, {
+        error: (issue) => (issue.code === "unrecognized_keys" ? Object.keys(shape).join(" ") : undefined),
+      }),
+    ),
+    (usual) => {
+      const short = usual.properties?.[String(shorthand)];
+      return { anyOf: [usual, { type: "null" }, ...(typeof short === "object" ? [short] : [])] };
+    },
+  );
+
+export const table = <Value extends z.ZodType>(key: z.ZodType<string>, value: Value) =>
+  spelled(
+    z.preprocess((given) => (isBlank(given) ? {} : given), z.record(key, value)),
+    orAlso({ type: "null" }),
+  );

@@ -1,0 +1,172 @@
+/** The settings file: every key, its range and its default. Times are in seconds. */
+import { z } from "zod";
+import { DECEITS } from "../router/false-summaries.js";
+import { MAX_K } from "../watch/messages.js";
+import { AUTH_TYPES } from "../wire/auth.js";
+import {
+  address,
+  choice,
+  flag,
+  list,
+  number,
+  prefix,
+  range,
+  section,
+  table,
+  text,
+  time,
+  whole,
+  written,
+} from "./fields.js";
+import { orAlso, spelled } from "./json-schema.js";
+import { DEFAULT_SOCKET, DEFAULT_STATE_DIR } from "./paths.js";
+
+const DAY = 86_400;
+const tag = () => whole(0, 0xffff);
+const metric = () => whole(1, 15);
+
+const interfaceName = () =>
+  written((name) => {
+    const isValid = /^[^\s/\p{Cc}]+$/u.test(name) && name.replaceAll("*", "").length <= 15 && name.length <= 31;
+    if (!isValid) throw new Error("must be an interface's name of up to 15 characters, or a pattern like eth*");
+  });
+
+const key = section({
+  id: whole(0, 255).default(1),
+  type: choice(AUTH_TYPES).optional(),
+  secret: z.string().min(1).optional(),
+  "secret-file": text().optional(),
+  "send-from": time().optional(),
+  "send-until": time().optional(),
+  "accept-from": time().optional(),
+  "accept-until": time().optional(),
+});
+
+const interfaceOptions = {
+  passive: flag().default(false),
+  advertise: flag().default(true),
+  cost: metric().default(1),
+  "split-horizon": choice(["poison", "simple", "none"]).default("poison"),
+  send: choice(["v2", "v1", "none"]).default("v2"),
+  receive: choice(["v2", "v1", "both", "none"]).default("v2"),
+  mode: choice(["multicast", "broadcast", "unicast"]).default("multicast"),
+  neighbors: list(address(), 0, 256).default([]),
+  "answer-off-link": flag().default(false),
+  pace: whole(1, 1_000_000).default(800),
+  auth: section({ type: choice(AUTH_TYPES), keys: list(key, 1, 256) }).optional(),
+};
+
+const ruleShape = {
+  action: choice(["permit", "deny"]).default("permit"),
+  prefixes: list(range(), 1).optional(),
+  "prefix-list": text().optional(),
+  from: list(address(), 1).optional(),
+  interfaces: list(interfaceName(), 1).optional(),
+  tags: list(tag(), 1).optional(),
+  "add-metric": whole(0, 15).default(0),
+  "set-tag": tag().optional(),
+};
+
+const origination = section({ metric: metric().default(1), tag: tag().default(0) });
+/** `true`, or keys with values, turn it on. */
+const originated = spelled(
+  z.preprocess((value) => {
+    const given = flag().safeParse(value);
+    return given.success ? (given.data ? {} : undefined) : value;
+  }, origination.optional()),
+  orAlso({ type: "boolean" }),
+).optional();
+
+export const misbehaviorShape = {
+  claims: list(section({ prefix: prefix(), metric: whole(1, 16) })).default([]),
+  "lower-random": whole(0, 10_000).default(0),
+  "attract-all": flag().default(false),
+  "false-summaries": choice(DECEITS).optional(),
+};
+
+const VALIDATION_MODES = ["off", "observe", "enforce", "strict"] as const;
+
+export const settingsSchema = section({
+  version: whole(1, 1).default(1),
+  interfaces: list(section({ name: interfaceName(), ...interfaceOptions }, "name"), 1, 1000),
+  timers: section({
+    update: number(0.1, DAY).default(30),
+    timeout: number(0.1, 7 * DAY).default(180),
+    garbage: number(0.1, 7 * DAY).default(120),
+    "triggered-min": number(0, 60).default(1),
+    "triggered-max": number(0, 60).default(5),
+  }).prefault({}),
+  "max-paths": whole(1, 64).default(16),
+  limits: section({
+    routes: whole(1, 16_000_000).default(2_000_000),
+    "routes-per-neighbor": whole(1, 16_000_000).default(1_250_000),
+    "neighbors-per-interface": whole(1, 4096).default(256),
+  }).prefault({}),
+  "prefix-lists": table(z.string(), list(range(), 1)).default({}),
+  import: list(section(ruleShape), 0, 1000).default([]),
+  export: list(section({ ...ruleShape, to: list(address(), 1).optional() }), 0, 1000).default([]),
+  summaries: list(
+    section({ prefix: prefix(), interfaces: list(interfaceName(), 1).optional() }, "prefix"),
+    0,
+    256,
+  ).default([]),
+  redistribute: section({ connected: originated, static: originated, kernel: originated }).prefault({}),
+  "originate-default": originated,
+  kernel: section({
+    table: whole(1, 0xffffffff).default(254),
+    priority: whole(1, 0xffffffff).default(120),
+  }).prefault({}),
+  validation: section(
+    {
+      mode: choice(VALIDATION_MODES).default("enforce"),
+      "first-use": choice(["trust", "doubt"]).default("trust"),
+      "min-probes": whole(1, 25).default(2),
+      "max-probes": whole(1, 25).default(5),
+      "min-drop-threshold": whole(0, 25).default(2),
+      "max-drop-threshold": whole(0, 25).default(5),
+      "drop-when": choice(["reached", "exceeded"]).default("reached"),
+      "hop-delay": number(0.0001, 1).default(0.01),
+      "timer-factor": number(1, 100).default(6),
+      "max-rate": whole(1, 10_000).default(50),
+      "max-echo-rate": whole(0, 10_000).default(250),
+      recheck: number(0.1, 7 * DAY).optional(),
+      "announce-verified": flag().optional(),
+      "probe-addresses": list(section({ prefix: prefix(), address: address() }), 0, 1000).default([]),
+      exempt: section({
+        prefixes: list(range()).default([]),
+        tags: list(tag()).default([]),
+        neighbors: list(address()).default([]),
+      }).prefault({}),
+    },
+    "mode",
+  ).prefault({}),
+  audit: section(
+    { enabled: flag().optional(), "equal-costs": flag().optional(), routers: prefix().optional() },
+    "enabled",
+  ).prefault({}),
+  peers: section({ "key-file": text(), keyring: text() }).optional(),
+  recovery: section({
+    "time-limit": number(0.5, 600).default(5),
+    "archive-size": whole(1, 4_000_000).default(65_536),
+    "checkpoint-interval": number(0.01, DAY).default(1),
+    "clock-offset": number(0, 3600).default(1),
+    "auto-quarantine-after": number(0, 7 * DAY).optional(),
+  }).prefault({}),
+  watch: section({
+    protocol: choice(["ends", "pairs"]).default("ends"),
+    k: whole(1, MAX_K).default(1),
+    round: number(1, 60).default(10),
+    margin: number(0.01, 10).default(0.5),
+    tolerance: number(0, 0.9).default(0.05),
+    retry: number(1, 7 * DAY).default(300),
+    prefixes: list(prefix(), 1, 100).default(["0.0.0.0/0"]),
+  }).optional(),
+  misbehave: section(misbehaviorShape).optional(),
+  metrics: section({ address: address().default("127.0.0.1"), port: whole(1, 65_535).default(9520) }).optional(),
+  "log-level": choice(["info", "warn", "error"]).default("info"),
+  "control-socket": text().default(DEFAULT_SOCKET),
+  "state-dir": text().default(DEFAULT_STATE_DIR),
+});
+
+/** As the file spells them, with the defaults filled in. */
+export type WrittenSettings = z.output<typeof settingsSchema>;

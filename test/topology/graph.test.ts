@@ -1,0 +1,58 @@
+import { readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { expect, test } from "vitest";
+import { parse } from "yaml";
+import { exportLab } from "../../src/lab/backends/export.js";
+import { readLab } from "../../src/lab/file/plan.js";
+import { arcsOf, distancesFrom, grid, mesh, ring } from "../../src/topology/graph.js";
+import { readGraph } from "../../src/topology/graph-file.js";
+import { fileWith, scratch } from "../support/files.js";
+
+test.each([3, 4, 5, 6, 7, 8, 9, 12])("away from its border, a mesh of degree %i has that degree", (degree) => {
+  const arcs = arcsOf(grid(12, 12, degree));
+  expect([65, 66, 77, 78].map((node) => arcs[node].length)).toEqual(Array(4).fill(degree));
+  expect(distancesFrom(arcsOf(mesh(degree)), 0).every(Number.isFinite)).toBe(true);
+});
+
+test("a ring closes", () => {
+  expect(distancesFrom(arcsOf(ring(5)), 0)).toEqual([0, 1, 2, 2, 1]);
+});
+
+const GRAPHML = `<?xml version="1.0"?><graphml><key id="w" for="edge" attr.name="weight"/><graph>
+<node id="0"/><node id="1"/><node id="x"/>
+<edge source="0" target="1"><data key="w">3</data></edge><edge source="1" target="x"/><edge source="x" target="x"/>
+</graph></graphml>`;
+
+test("an edge list and GraphML give the same graph, and a lab can be made of it", () => {
+  const list = fileWith("\ufeff# links\r\nsource,target,weight\r\n0 1 5\r\n0,1,3\r\n1\tx\t1\r\n", "net.edges");
+  expect(readGraph(list)).toEqual(readGraph(fileWith(GRAPHML)));
+  const { topology } = readLab(
+    fileWith("topology: {file: net.edges, costs: true}\nrouters: {x: bird}", "l", dirname(list)),
+  );
+  expect(topology.segments.map(({ name, cost }) => `${name} ${cost}`)).toEqual(["r0_r1 3", "r1_x 1"]);
+  expect(topology.routers().map(({ name, type }) => `${name} ${type}`)).toEqual(["r0 riptp", "r1 riptp", "x bird"]);
+});
+
+test.each([
+  ["a b\nc\n", ":2: a line names two routers"],
+  ["My network\na b 3", ":2: either every line has a weight or none"],
+  ["a b heavy", ':1: the weight "heavy"'],
+  ["", "there is no link"],
+  ["<graphml>\n<edge source='a'/>", ":2: <edge> needs the attribute target"],
+  ['<!DOCTYPE g [<!ENTITY e SYSTEM "file:///etc/passwd">]><g>&e;</g>', "not valid XML"],
+])("a mistake in a graph is named (%#)", (text, message) => {
+  expect(() => readGraph(fileWith(text))).toThrow(message);
+});
+
+test("a name in a graph cannot reach a shell", () => {
+  expect(() => readLab(fileWith(`topology: ${fileWith("a `id`")}`))).toThrow("is no name");
+});
+
+test("the containerlab export has a node for each router, host and LAN, and uses each interface once", () => {
+  const folder = scratch();
+  const { topology } = parse(readFileSync(exportLab(readLab("lab/mixed.yaml"), "containerlab", folder), "utf8"));
+  const ends = topology.links.flatMap((link) => link.endpoints);
+  expect([Object.keys(topology.nodes).length, ends.length, new Set(ends).size]).toEqual([9, 18, 18]);
+  expect(topology.links).toContainEqual({ endpoints: ["alice:eth2", "office:eth1"] });
+  expect(readFileSync(join(folder, "alice/start.sh"), "utf8")).toContain("ip link set dev eth2 name office");
+});
