@@ -51,13 +51,17 @@ export class Auditor {
   private restless = 0;
 
   constructor(
-    public settings: AuditSettings,
+    private settings: AuditSettings,
     private readonly speaker: Speaker,
     private readonly findings: Findings,
     private readonly witness: Witness,
   ) {
     this.alarm = new Alarm(speaker.ports.clock, () => this.wake());
     this.sleep();
+  }
+
+  configure(settings: AuditSettings): void {
+    this.settings = settings;
   }
 
   stop(): void {

@@ -13,7 +13,7 @@ import { Router } from "../router/router.js";
 import { ThrottledLog } from "../runtime/log.js";
 import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
-import { bytesOf } from "../wire/rip.js";
+import { bytesOf, RIP_PORT } from "../wire/rip.js";
 import { openControlSocket } from "./control/server.js";
 import { createLogger } from "./logger.js";
 import { MemoryFile } from "./memory-file.js";
@@ -46,18 +46,19 @@ class Daemon {
     this.throttled = new ThrottledLog(this.log, systemClock);
     this.admit(initial);
     this.kernel = new Kernel(initial.written.kernel, systemClock, this.throttled);
-    const transport = new RipSockets(
-      this.throttled,
-      (interfaceIndex, source, port, payload) => this.router.receiveRip(interfaceIndex, source, port, payload),
-      () => this.kernel.flush(),
-    );
     const peerTransport = new RipSockets(
       this.throttled,
       (interfaceIndex, source, _, payload) => this.router.receivePeer(interfaceIndex, source, bytesOf(payload)),
       () => this.kernel.flush(),
       PEER_PORT,
     );
-    transport.precededBy = peerTransport;
+    const transport = new RipSockets(
+      this.throttled,
+      (interfaceIndex, source, port, payload) => this.router.receiveRip(interfaceIndex, source, port, payload),
+      () => this.kernel.flush(),
+      RIP_PORT,
+      peerTransport,
+    );
     const probes = new ProbeSockets(this.throttled, (datagram) => this.router.receiveAnswer(datagram));
     this.closers.push(() => probes.close());
     this.memoryFile = new MemoryFile(initial.written["state-dir"], this.log);

@@ -81,7 +81,7 @@ function snapshot(router: Router): Registry {
     "Checks of a segment, by how they ended.",
     Object.entries(router.watch?.counters ?? {}).map(([outcome, count]) => [{ outcome }, count]),
   );
-  add("watch_fingerprints_total", "Fingerprints taken.", router.watch?.ledger.prints ?? 0);
+  add("watch_fingerprints_total", "Fingerprints taken.", router.watch?.traffic.prints ?? 0);
   add("findings_total", "Alerts raised.", router.findings.raised.alert);
   add("notices_total", "Notices raised.", router.findings.raised.notice);
   const { alert, notice } = router.findings.open;

@@ -3,7 +3,7 @@
 import type { Envelope, HostInterface, Transport } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
-import { MAX_RECEIVED_SIZE, RIP_GROUP, RIP_PORT } from "../wire/rip.js";
+import { MAX_RECEIVED_SIZE, RIP_GROUP } from "../wire/rip.js";
 import { AF_INET, lastError, pinned, recvmmsg, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendmmsg } from "./libc.js";
 
 const SO_BROADCAST = 6;
@@ -80,8 +80,6 @@ export class RipSockets implements Transport {
   // A little larger than the limit, so that a longer packet shows as too long.
   private readonly incoming = new Messages(MAX_RECEIVED_SIZE + 8, 0);
   private readonly outgoing = new Messages(MAX_RECEIVED_SIZE, 32);
-  /** What waits there is handled before what we have just read. A purge's query must come before the poison that follows it. */
-  precededBy: RipSockets | undefined;
   private queued = 0;
   private queuedOn = 0;
 
@@ -89,7 +87,9 @@ export class RipSockets implements Transport {
     private readonly log: ThrottledLog,
     private readonly receiver: Receiver,
     private readonly afterBatch: () => void,
-    private readonly port = RIP_PORT,
+    private readonly port: number,
+    /** What waits there is handled first. A purge's query must come before the poison that follows it. */
+    private readonly precededBy?: RipSockets,
   ) {}
 
   open(host: HostInterface): string | undefined {

@@ -46,25 +46,24 @@ export class PeerMap {
     return [...stated].filter((other) => other !== id && this.routers.get(other)?.neighbors.includes(id));
   }
 
-  /** The hops to every router that can be reached without passing a shunned one. */
-  reachFrom(start: string, isShunned: (id: string) => boolean = () => false): Map<string, number> {
+  /** The hops to every router that can be reached without passing one that is cut off. */
+  reachFrom(start: string, isCutOff: (id: string) => boolean = () => false): Map<string, number> {
     const hops = new Map([[start, 0]]);
     for (const [id, distance] of hops) {
-      for (const other of this.neighborsOf(id))
-        if (!hops.has(other) && !isShunned(other)) hops.set(other, distance + 1);
+      for (const other of this.neighborsOf(id)) if (!hops.has(other) && !isCutOff(other)) hops.set(other, distance + 1);
     }
     return hops;
   }
 
-  /** The recovery paper's preprocessing: the prefixes that only the shunned routers lead to. */
-  prefixesBehind(start: string, isShunned: (id: string) => boolean): number[] {
+  /** The recovery paper's preprocessing: the prefixes that only the cut-off routers lead to. */
+  prefixesBehind(start: string, isCutOff: (id: string) => boolean): number[] {
     const prefixesOf = (reach: Map<string, number>) =>
       new Set(
         [...reach.keys()]
           .flatMap((id) => this.routers.get(id)?.networks ?? [])
           .map(({ address, length }) => prefixKey(address, length)),
       );
-    const kept = prefixesOf(this.reachFrom(start, isShunned));
+    const kept = prefixesOf(this.reachFrom(start, isCutOff));
     return [...prefixesOf(this.reachFrom(start))].filter((key) => !kept.has(key));
   }
 }

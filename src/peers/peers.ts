@@ -26,6 +26,7 @@ const GATHER = 100;
 /** With one router. */
 const MAX_CHANNELS = 64;
 const SERVICES = ["statement", "recovery", "watch"] as const;
+type Service = Exclude<(typeof SERVICES)[number], "statement">;
 
 export interface PeerSettings {
   readonly identity: Identity;
@@ -39,13 +40,13 @@ export interface PeerClient {
   stated?(statement: SignedStatement): void;
   changed?(channel: Channel): void;
   /** Whether we are to have nothing to do with this neighbour. */
-  shuns?(id: string, address: Address): boolean;
+  isCutOff?(id: string, address: Address): boolean;
 }
 
 export class Peers {
   readonly map = new PeerMap();
   readonly refused: Record<Refusal, number> = { malformed: 0, forged: 0, replayed: 0, oversized: 0, flooding: 0 };
-  readonly clients = new Map<Exclude<(typeof SERVICES)[number], "statement">, PeerClient>();
+  private readonly clients = new Map<Service, PeerClient>();
   private readonly statements: Statements;
   /** By our address and the neighbour's. A channel outlasts its link, so that its counters never begin again. */
   private readonly channels = new Map<string, Channel>();
@@ -84,9 +85,13 @@ export class Peers {
   }
 
   /** The client hears of the statements that came before it, too. */
-  join(service: Exclude<(typeof SERVICES)[number], "statement">, client: PeerClient): void {
+  join(service: Service, client: PeerClient): void {
     this.clients.set(service, client);
     for (const statement of this.statements.all()) this.guarded(0, () => void client.stated?.(statement));
+  }
+
+  leave(service: Service): void {
+    this.clients.delete(service);
   }
 
   /** Only we and that router know it. */
@@ -123,11 +128,11 @@ export class Peers {
       if (type === Datagram.hello) return this.hear(link, source, fields, datagram);
       const channel = this.channels.get(`${link.local} ${source}`);
       // Its hello may be on its way.
-      return channel && !this.isShunned(channel) ? channel.receive(Buffer.from(datagram)) : undefined;
+      return channel && !this.isCutOff(channel) ? channel.receive(Buffer.from(datagram)) : undefined;
     });
   }
 
-  send(to: Channel, service: (typeof SERVICES)[number], body: Uint8Array): boolean {
+  send(to: Channel, service: Service | "statement", body: Uint8Array): boolean {
     return to.send(Buffer.concat([Buffer.of(SERVICES.indexOf(service)), body]));
   }
 
@@ -148,10 +153,10 @@ export class Peers {
     return undefined;
   }
 
-  /** Closes the channels that are silent or shunned, or whose link is gone. */
+  /** Closes the channels that are silent or cut off, or whose link is gone. */
   review(): void {
     for (const channel of this.up()) {
-      const isLost = !this.linkOf(channel) || this.now > channel.heardAt + DEAD_AFTER || this.isShunned(channel);
+      const isLost = !this.linkOf(channel) || this.now > channel.heardAt + DEAD_AFTER || this.isCutOff(channel);
       if (isLost) this.setUp(channel, false);
     }
   }
@@ -172,8 +177,8 @@ export class Peers {
     return this.speaker.interfaces.get(remote.link.interface.host.index)?.linkTo(remote.address);
   }
 
-  private isShunned({ remote }: Channel): boolean {
-    return [...this.clients.values()].some((client) => client.shuns?.(remote.id, remote.address));
+  private isCutOff({ remote }: Channel): boolean {
+    return [...this.clients.values()].some((client) => client.isCutOff?.(remote.id, remote.address));
   }
 
   private guarded(source: Address, work: () => Refusal | undefined): void {
@@ -238,7 +243,7 @@ export class Peers {
     if (!isSignedBy(keyring, id, "hello", datagram)) return "forged";
     if (isSame && boot === known.remote.boot) {
       known.remote.link = link;
-      if (!this.isShunned(known)) known.greet();
+      if (!this.isCutOff(known)) known.greet();
       return undefined;
     }
     const channel: Channel = new Channel({ id, link, address, boot }, sharedSecret(this.sessionSecret, sessionKey), {
@@ -249,7 +254,7 @@ export class Peers {
     });
     if (known?.isUp) this.setUp(known, false);
     this.channels.set(key, channel);
-    if (this.isShunned(channel)) return undefined;
+    if (this.isCutOff(channel)) return undefined;
     this.transmit(link, address, this.helloOn(link).bytes);
     channel.greet();
     return undefined;

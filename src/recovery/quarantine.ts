@@ -5,14 +5,18 @@
 import type { Channel } from "../peers/channel.js";
 import type { PeerClient, Peers } from "../peers/peers.js";
 import type { SignedStatement } from "../peers/statements.js";
+import type { Claim } from "../rip/claims.js";
+import type { Influence } from "../rip/influence.js";
+import type { Neighbor } from "../rip/neighbors.js";
+import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import type { Findings } from "../runtime/findings.js";
-import { type Address, formatAddress, prefixKey } from "../wire/address.js";
+import { type Address, formatAddress, type Prefix } from "../wire/address.js";
 import { Archive, type ArchiveSettings } from "./archive.js";
 import { decodeInstruction, decodeMessage } from "./messages.js";
 import { type Algorithm, Recovery } from "./recovery.js";
-import { RipTable } from "./rip-table.js";
+import { packClaim, RipTable } from "./rip-table.js";
 
 const SETTLE = 200;
 /** An order older than this still cuts off, but the network has moved on, and nothing is rolled back. */
@@ -48,7 +52,7 @@ export interface QuarantineStore {
 
 const keyOf = ({ target, operator }: Pick<QuarantineEntry, "target" | "operator">) => `${operator !== null} ${target}`;
 
-export class Quarantine implements PeerClient {
+export class Quarantine implements Influence, PeerClient {
   private readonly entries: Map<string, QuarantineEntry>;
   private readonly table: RipTable;
   private readonly archive: Archive<Address>;
@@ -65,11 +69,10 @@ export class Quarantine implements PeerClient {
   ) {
     const { clock } = speaker.ports;
     this.entries = new Map(store?.load().map((entry) => [keyOf(entry), entry]));
-    this.table = new RipTable(speaker);
+    this.table = new RipTable(speaker, () => this.peers);
     this.archive = new Archive(settings.archive, clock.wallTime());
     this.recovery = new Recovery(this.table, this.archive, clock, { limit: settings.limit, settle: SETTLE });
     this.alarm = new Alarm(clock, () => this.actOnFindings());
-    speaker.input.shuns = (address) => this.addresses.has(address) || this.recovery.ignores(address);
     this.collectAddresses();
     this.configure(settings);
   }
@@ -84,30 +87,44 @@ export class Quarantine implements PeerClient {
 
   configure(settings: RecoverySettings): void {
     this.settings = settings;
-    this.recovery.times = { limit: settings.limit, settle: SETTLE };
+    this.recovery.configure({ limit: settings.limit, settle: SETTLE });
     if (settings.automaticAfter !== undefined) this.alarm.setFor(this.speaker.ports.clock.now() + 1000);
   }
 
   /** Only with peers is there an archive, since only an order can call for it. */
   setPeers(peers: Peers | undefined): void {
-    const { rib, ports } = this.speaker;
     this.recovery.stop();
     this.peers = peers;
-    this.table.channels = peers;
     peers?.join("recovery", this);
     for (const { order } of this.entries.values()) if (order) peers?.publish(Buffer.from(order, "base64"));
-    rib.beforeChange =
-      peers &&
-      ((claim) => {
-        const route = rib.claims.route(claim);
-        const destination = prefixKey(rib.routes.address(route), rib.routes.length(route));
-        this.archive.record({
-          time: ports.clock.wallTime(),
-          neighbor: rib.claims.neighbor(claim).address,
-          destination,
-          before: this.table.packed(claim),
-        });
-      });
+  }
+
+  ignores(router: Address): boolean {
+    return this.addresses.has(router) || this.recovery.ignores(router);
+  }
+
+  refuses(neighbor: Neighbor, entry: Prefix): boolean {
+    return this.table.isMuted(neighbor.address, entry);
+  }
+
+  freezes(route: Route): boolean {
+    return this.table.isFrozen(route);
+  }
+
+  claimChanged(claim: Claim, metric: number, gateway: Address, tag: number): void {
+    if (!this.peers) return;
+    const { routes, claims } = this.speaker.rib;
+    this.archive.record({
+      time: this.speaker.ports.clock.wallTime(),
+      neighbor: claims.neighbor(claim).address,
+      destination: routes.key(claims.route(claim)),
+      before: packClaim(metric, gateway, tag),
+    });
+  }
+
+  claimGone(claim: Claim): void {
+    const { claims } = this.speaker.rib;
+    this.claimChanged(claim, claims.metric(claim), claims.gateway(claim), claims.tag(claim));
   }
 
   stop(): void {
@@ -147,7 +164,7 @@ export class Quarantine implements PeerClient {
     return own?.length ? undefined : `${target} is not in quarantine`;
   }
 
-  shuns(id: string, address: Address): boolean {
+  isCutOff(id: string, address: Address): boolean {
     const named = this.active().find(({ target }) => target === id);
     // It has come back under another address.
     if (named && !this.addresses.has(address)) {
@@ -172,8 +189,8 @@ export class Quarantine implements PeerClient {
     if (known && known.time >= time) return;
     const active = action === "quarantine";
     const addresses = active ? [...new Set([...(known?.addresses ?? []), ...this.addressesOf(target)])] : [];
-    const shunned = new Set([target, ...this.active().map((entry) => entry.target)]);
-    const lost = this.peers.map.prefixesBehind(this.peers.id, (id) => shunned.has(id));
+    const cutOff = new Set([target, ...this.active().map((entry) => entry.target)]);
+    const lost = this.peers.map.prefixesBehind(this.peers.id, (id) => cutOff.has(id));
     this.keep({ target, operator: origin, time, active, addresses, order: Buffer.from(bytes).toString("base64") });
     if (!active) {
       this.lift(target);
@@ -251,7 +268,7 @@ export class Quarantine implements PeerClient {
     const { automaticAfter } = this.settings;
     if (automaticAfter === undefined) return;
     this.alarm.setFor(clock.now() + 1000);
-    const shunned = new Set([...this.addresses].map(formatAddress));
+    const cutOff = new Set([...this.addresses].map(formatAddress));
     const lasting = this.findings
       .all()
       .filter(
@@ -262,7 +279,7 @@ export class Quarantine implements PeerClient {
           clock.wallTime() >= Date.parse(time) + automaticAfter,
       );
     for (const neighbor of new Set(lasting.map((finding) => finding.neighbor))) {
-      if (neighbor && !shunned.has(neighbor)) this.impose(neighbor, "purge");
+      if (neighbor && !cutOff.has(neighbor)) this.impose(neighbor, "purge");
     }
   }
 }

@@ -72,8 +72,12 @@ export class Recovery<Neighbor> {
     private readonly table: RecoveryTable<Neighbor>,
     private readonly archive: Archive<Neighbor>,
     private readonly clock: Clock,
-    public times: RecoveryTimes,
+    private times: RecoveryTimes,
   ) {}
+
+  configure(times: RecoveryTimes): void {
+    this.times = times;
+  }
 
   get isBusy(): boolean {
     return this.purges.size > 0 || this.rollback !== undefined;

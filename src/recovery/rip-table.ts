@@ -1,11 +1,10 @@
 /** The RIP table as recovery needs it. A neighbour is its address, and a destination the key of a prefix. */
 import type { Peers } from "../peers/peers.js";
-import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
-import { type Address, prefixKey, prefixOfKey } from "../wire/address.js";
+import { type Address, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { encodeMessage, MAX_PURGED } from "./messages.js";
 import type { RecoveryMessage, RecoveryTable } from "./recovery.js";
@@ -17,25 +16,45 @@ const MUTE = 100;
 /** For so long after each step, triggered updates go out undamped. */
 const HURRY = 5000;
 
+/** A claim in one number, for the archive. */
+export const packClaim = (metric: number, gateway: Address, tag: number): number =>
+  metric + 32 * (tag + 0x10000 * gateway);
+
 export class RipTable implements RecoveryTable<Address> {
-  /** Without them, only our own table takes part. */
-  channels: Peers | undefined;
+  /** The keys of prefixes that are unreachable for now. */
+  private readonly frozen = new Set<number>();
+  /** New claims by these neighbours to these prefixes are not taken. */
+  private readonly muted = new Set<{ readonly address: Address; readonly destinations: ReadonlySet<number> }>();
 
-  constructor(private readonly speaker: Speaker) {}
+  /** Without `channels`, only our own table takes part. */
+  constructor(
+    private readonly speaker: Speaker,
+    private readonly channels: () => Peers | undefined,
+  ) {}
 
-  /** A claim's metric, tag and gateway in one number, for the archive. */
-  packed(claim: Claim): number {
-    const { claims } = this.speaker.rib;
-    return claims.metric(claim) + 32 * (claims.tag(claim) + 0x10000 * claims.gateway(claim));
+  isFrozen(route: Route): boolean {
+    return this.frozen.size > 0 && this.frozen.has(this.speaker.rib.routes.key(route));
+  }
+
+  isMuted(neighbor: Address, prefix: Prefix): boolean {
+    if (this.muted.size === 0) return false;
+    const key = prefixKey(prefix.address, prefix.length);
+    return [...this.muted].some(({ address, destinations }) => address === neighbor && destinations.has(key));
   }
 
   peers(): Address[] {
-    return this.channels?.up().map(({ remote }) => remote.address) ?? [];
+    return (
+      this.channels()
+        ?.up()
+        .map(({ remote }) => remote.address) ?? []
+    );
   }
 
   send(to: Address, message: RecoveryMessage): void {
-    const channel = this.channels?.up().find(({ remote }) => remote.address === to);
-    if (channel) this.channels?.send(channel, "recovery", encodeMessage(message));
+    const channel = this.channels()
+      ?.up()
+      .find(({ remote }) => remote.address === to);
+    if (channel) this.channels()?.send(channel, "recovery", encodeMessage(message));
   }
 
   dependents(address: Address, among?: readonly number[]): number[] {
@@ -51,15 +70,14 @@ export class RipTable implements RecoveryTable<Address> {
     return candidates
       .filter(depends)
       .slice(0, MAX_PURGED)
-      .map((route) => prefixKey(routes.address(route), routes.length(route)));
+      .map((route) => routes.key(route));
   }
 
   forget(address: Address, destinations: readonly number[]): void {
-    const { rib, ports } = this.speaker;
     const mute = { address, destinations: new Set(destinations) };
     this.withdraw(destinations, (neighbor) => neighbor.address === address);
-    rib.muted.add(mute);
-    ports.clock.after(MUTE, () => rib.muted.delete(mute));
+    this.muted.add(mute);
+    this.speaker.ports.clock.after(MUTE, () => this.muted.delete(mute));
   }
 
   cut(address: Address): void {
@@ -113,9 +131,8 @@ export class RipTable implements RecoveryTable<Address> {
   }
 
   private setFrozen(key: number, isFrozen: boolean): void {
-    const { rib } = this.speaker;
-    rib.frozen[isFrozen ? "add" : "delete"](key);
-    rib.reconsiderPrefix(key);
+    this.frozen[isFrozen ? "add" : "delete"](key);
+    this.speaker.rib.reconsiderPrefix(key);
   }
 
   /** Returns those who had such a claim. */

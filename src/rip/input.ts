@@ -14,8 +14,6 @@ import type { UpdateEntry } from "./update.js";
 import { inferLength } from "./version1.js";
 
 export class Input {
-  /** Whose routes count for nothing. */
-  shuns: (source: Address) => boolean = () => false;
   private readonly authenticator: Authenticator;
   private readonly spareEntries: UpdateEntry[] = [];
 
@@ -68,7 +66,7 @@ export class Input {
     const via = link ?? on.links[0];
     if (!via) return undefined;
     if (isRequest) return this.request(via, source, port, packet, layout);
-    if (this.shuns(source)) return undefined;
+    if (this.rib.ignores(source)) return undefined;
     const neighbor = this.neighbors.find(via, source) ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
     if (!neighbor) return "the interface has as many neighbours as limits.neighbors-per-interface allows";
     neighbor.heardAt = this.clock.now();
@@ -98,8 +96,7 @@ export class Input {
       if (reason === undefined) entries.push(entry);
       else this.badRoute(neighbor, rip.addressAt(packet, at), reason);
     }
-    const update = { neighbor, entries };
-    if (this.rib.admission.screen(update)) this.rib.apply(update);
+    this.rib.receive({ neighbor, entries });
   }
 
   private spareEntry(index: number): UpdateEntry {
@@ -127,7 +124,7 @@ export class Input {
     // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
     const named = nextHop !== 0 && isUsableIn(neighbor.link.subnet, nextHop);
     entry.gateway = named ? nextHop : neighbor.address;
-    entry.metric = named && (this.interfaces.isOwn(nextHop) || this.shuns(nextHop)) ? rip.INFINITY : metric;
+    entry.metric = named && (this.interfaces.isOwn(nextHop) || this.rib.ignores(nextHop)) ? rip.INFINITY : metric;
     return undefined;
   }
 

@@ -23,7 +23,6 @@ const GATHER = 50;
 const TURN = 256;
 
 export class Output {
-  distortion: Distortion | undefined;
   private senders: Sender[] = [];
   private former: { readonly settings: RipSettings; readonly until: number } | undefined;
   private readonly packer = new Packer();
@@ -36,6 +35,7 @@ export class Output {
     private readonly ports: RipPorts,
     private readonly log: ThrottledLog,
     private readonly rib: Rib,
+    private readonly distortion: () => Distortion | undefined,
   ) {
     this.periodic = new Alarm(ports.clock, () => this.periodicUpdate());
     this.pump = new Alarm(ports.clock, () => this.turn());
@@ -51,7 +51,7 @@ export class Output {
   /** After a change of settings, asks for what the old ones refused and tells what the new ones allow. */
   reconfigure(former: RipSettings): void {
     this.former = { settings: former, until: this.ports.clock.now() + this.rib.settings.timers.garbage };
-    this.distortion?.nextRound();
+    this.distortion()?.nextRound();
     for (const sender of this.senders) this.greet(sender);
     this.planPeriodicUpdate();
   }
@@ -96,14 +96,14 @@ export class Output {
   }
 
   /** Poisons every route on every link, then calls `done`. */
-  farewell(done: () => void): void {
+  poisonAll(done: () => void): void {
     this.periodic.cancel();
     this.whenSent = done;
     for (const sender of this.senders) {
       sender.jobs = [];
       sender.triggerAt = Infinity;
       for (const target of sender.audiences) {
-        this.enqueue(sender, { kind: "table", target, pass: this.tablePass(sender.link, target, { farewell: true }) });
+        this.enqueue(sender, { kind: "table", target, pass: this.tablePass(sender.link, target, { poisons: true }) });
       }
     }
     this.pump.setFor(this.ports.clock.now());
@@ -137,7 +137,7 @@ export class Output {
 
   private periodicUpdate(): void {
     this.planPeriodicUpdate();
-    this.distortion?.nextRound();
+    this.distortion()?.nextRound();
     for (const sender of this.senders) this.sendTable(sender);
   }
 
@@ -168,12 +168,12 @@ export class Output {
 
   private exporter(link: Link, target: Target, splitHorizon = link.interface.settings.splitHorizon): Exporter {
     const former = this.former && this.ports.clock.now() < this.former.until ? this.former.settings : undefined;
-    return new Exporter(this.rib, link, target.destination, splitHorizon, this.distortion, former);
+    return new Exporter(this.rib, link, target.destination, splitHorizon, this.distortion(), former);
   }
 
   private tablePass(link: Link, target: Target, options: Partial<TablePassOptions>): Pass {
-    const inventions = options.onlyChanged ? [] : (this.distortion?.inventions() ?? []);
-    const extras = options.farewell ? inventions.map((entry) => ({ ...entry, metric: INFINITY })) : inventions;
+    const inventions = options.onlyChanged ? [] : (this.distortion()?.inventions() ?? []);
+    const extras = options.poisons ? inventions.map((entry) => ({ ...entry, metric: INFINITY })) : inventions;
     const exporter = this.exporter(link, target);
     return new TablePass(this.rib, { link, version: target.version, exporter, extras, ...options });
   }

@@ -40,7 +40,7 @@ export interface TablePassOptions {
   readonly changed?: RowSet;
   readonly onlyChanged?: boolean;
   /** Announces every route as unreachable. */
-  readonly farewell?: boolean;
+  readonly poisons?: boolean;
   readonly extras?: readonly Entry[];
 }
 
@@ -80,8 +80,8 @@ export class TablePass implements Pass {
   private announce(route: Route, packer: Packer): void {
     const { entry, options } = this;
     if (!options.exporter.describe(route, entry)) return;
-    if (options.farewell) entry.metric = INFINITY;
-    if (options.version === 2) packer.add(entry, entry.metric < INFINITY && this.rib.admission.vouchesFor(route));
+    if (options.poisons) entry.metric = INFINITY;
+    if (options.version === 2) packer.add(entry, entry.metric < INFINITY && this.rib.vouchesFor(route));
     else if (this.fitsVersion1(entry, this.rib.routes.length(route))) packer.add(entry);
   }
 

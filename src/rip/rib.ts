@@ -1,9 +1,9 @@
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, prefixKey, prefixOfKey } from "../wire/address.js";
+import { type Address, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
-import { Admission } from "./admission.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
+import type { Influences } from "./influence.js";
 import type { Neighbor } from "./neighbors.js";
 import { ruleFor } from "./policy.js";
 import type { NextHop, RipPorts } from "./ports.js";
@@ -14,30 +14,49 @@ import type { Update, UpdateEntry } from "./update.js";
 /** Hears that a route's metric, tag or next hops have changed. */
 export type RouteListener = (route: Route, previousMetric: number, previousOrigin: Origin) => void;
 
-/** Takes claims in, chooses among them, and keeps the forwarding table in step. */
+/** Takes claims in, chooses among them, and keeps the forwarding table in step. `Influence` says who else has a say. */
 export class Rib {
   readonly routes: RouteTable;
   readonly claims = new ClaimTable();
-  admission = new Admission(this.claims);
-  /** Rises whenever a claim comes, goes or changes. */
-  revision = 0;
-  /** The keys of prefixes that are unreachable for now, whatever is claimed. */
-  readonly frozen = new Set<number>();
-  /** New claims by these neighbours to these prefixes are not taken. */
-  readonly muted = new Set<{ readonly address: Address; readonly destinations: ReadonlySet<number> }>();
-  /** By the key of a prefix: the neighbours that get its traffic only if no other can. */
-  readonly avoided = new Map<number, ReadonlySet<Address>>();
-  /** Sees a claim as it is before it changes or goes. A new one has the metric infinity. */
-  beforeChange: ((claim: Claim) => void) | undefined;
+  private changes = 0;
   private deletions = 0;
 
   constructor(
-    public settings: RipSettings,
+    private current: RipSettings,
     private readonly ports: RipPorts,
     private readonly log: ThrottledLog,
+    private readonly influences: Influences,
     private readonly listener: RouteListener,
   ) {
     this.routes = new RouteTable((ports.random() * 2 ** 32) | 0);
+  }
+
+  get settings(): RipSettings {
+    return this.current;
+  }
+
+  /** Rises whenever a claim comes, goes or changes. */
+  get revision(): number {
+    return this.changes;
+  }
+
+  configure(settings: RipSettings): void {
+    this.current = settings;
+  }
+
+  ignores(router: Address): boolean {
+    for (const part of this.influences()) if (part.ignores?.(router)) return true;
+    return false;
+  }
+
+  vouchesFor(route: Route): boolean {
+    for (const part of this.influences()) if (part.vouchesFor?.(route)) return true;
+    return false;
+  }
+
+  receive(update: Update): void {
+    for (const part of this.influences()) if (part.withholds?.(update)) return;
+    this.apply(update);
   }
 
   /** RFC 2453 3.9.2, but for keeping the claims that lose: they take over at once when the winner fails. */
@@ -54,7 +73,7 @@ export class Rib {
     for (const entry of this.deletions === deletions ? [] : entries) {
       if (entry.claim !== NONE) entry.claim = this.claims.find(this.routes.find(entry.address, entry.length), neighbor);
     }
-    this.admission.applied(update);
+    for (const part of this.influences()) part.applied?.(update);
   }
 
   /** What believing the entry would make our metric: infinity if the import rules deny it. */
@@ -69,7 +88,7 @@ export class Rib {
     this.select(route, this.deleteClaim(claim));
   }
 
-  /** Chooses again, after the admission has changed its mind. */
+  /** Chooses again, after an influence has changed its mind. */
   reconsider(route: Route): void {
     this.select(route, false);
   }
@@ -99,9 +118,9 @@ export class Rib {
     if (previousOrigin === origin && routes.metric(route) === metric && routes.tag(route) === tag) return;
     routes.setOrigin(route, origin);
     for (const claim of this.claims.of(route)) this.claims.setInUse(claim, false);
-    this.admission.review(route);
+    this.price(route);
     this.commit(route, metric, tag, true, previousOrigin);
-    this.admission.chosen(route);
+    for (const part of this.influences()) part.chosen?.(route);
   }
 
   stopOriginating(address: Address, length: number): void {
@@ -143,25 +162,20 @@ export class Rib {
       return NONE;
     }
     if (claim === NONE) {
-      if (!this.hasRoom(neighbor, route === NONE) || (this.muted.size > 0 && this.isMuted(neighbor, entry)))
-        return NONE;
+      if (!this.hasRoom(neighbor, route === NONE)) return NONE;
+      for (const part of this.influences()) if (part.refuses?.(neighbor, entry)) return NONE;
       if (route === NONE) route = routes.add(entry.address, entry.length);
       claim = claims.add(route, neighbor);
     }
-    this.revision++;
-    this.beforeChange?.(claim);
+    this.changes++;
     const previousMetric = claims.metric(claim);
     const previousGateway = claims.gateway(claim);
+    const previousTag = claims.tag(claim);
     claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
     this.importClaim(claim);
-    this.admission.claimChanged(claim, previousMetric, previousGateway);
+    for (const part of this.influences()) part.claimChanged?.(claim, previousMetric, previousGateway, previousTag);
     this.select(route, false);
     return claim;
-  }
-
-  private isMuted(neighbor: Neighbor, { address, length }: UpdateEntry): boolean {
-    const key = prefixKey(address, length);
-    return [...this.muted].some((mute) => mute.address === neighbor.address && mute.destinations.has(key));
   }
 
   private repeats(claim: Claim, { metric, tag, gateway }: UpdateEntry): boolean {
@@ -195,11 +209,10 @@ export class Rib {
   /** Returns whether the claim was in use. */
   private deleteClaim(claim: Claim): boolean {
     const wasInUse = this.claims.isInUse(claim);
-    this.beforeChange?.(claim);
-    this.admission.claimGone(claim);
+    for (const part of this.influences()) part.claimGone?.(claim);
     this.claims.delete(claim);
     this.deletions++;
-    this.revision++;
+    this.changes++;
     return wasInUse;
   }
 
@@ -210,19 +223,23 @@ export class Rib {
       next = claims.next(claim);
       if (claims.neighbor(claim).gone) moved = this.deleteClaim(claim) || moved;
     }
-    this.admission.review(route);
+    this.price(route);
     if (routes.isLearned(route)) this.choose(route, moved, previousOrigin);
-    this.admission.chosen(route);
+    for (const part of this.influences()) part.chosen?.(route);
   }
 
   private choose(route: Route, lostNextHop: boolean, previousOrigin: Origin): void {
     const { routes, claims } = this;
     let moved = lostNextHop;
-    if (this.avoided.size > 0) this.avoid(route);
+    let isFrozen = false;
+    for (const part of this.influences()) {
+      const avoided = part.avoids?.(route);
+      if (avoided) this.demote(route, avoided);
+      if (part.freezes?.(route)) isFrozen = true;
+    }
     let best = NONE;
     let bestRank = HELD;
     let kept = 0;
-    const isFrozen = this.frozen.size > 0 && this.frozen.has(prefixKey(routes.address(route), routes.length(route)));
     for (let claim = isFrozen ? NONE : claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       const rank = claims.rank(claim);
       if (rank > bestRank || rank === HELD) continue;
@@ -247,13 +264,20 @@ export class Rib {
     }
   }
 
-  private avoid(route: Route): void {
-    const { routes, claims } = this;
-    const avoided = this.avoided.get(prefixKey(routes.address(route), routes.length(route)));
-    const usable = avoided ? claims.of(route).filter((claim) => claims.rank(claim) !== HELD) : [];
-    const shunned = usable.filter((claim) => avoided?.has(claims.neighbor(claim).address));
-    for (const claim of shunned.length < usable.length ? shunned : [])
-      claims.offer(claim, claims.price(claim), HELD - 1);
+  private price(route: Route): void {
+    const { claims } = this;
+    for (const part of this.influences()) if (part.price?.(route)) return;
+    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+      const faceValue = claims.faceValue(claim);
+      claims.offer(claim, faceValue, faceValue);
+    }
+  }
+
+  private demote(route: Route, neighbors: ReadonlySet<Address>): void {
+    const { claims } = this;
+    const usable = claims.of(route).filter((claim) => claims.rank(claim) !== HELD);
+    const avoided = usable.filter((claim) => neighbors.has(claims.neighbor(claim).address));
+    if (avoided.length < usable.length) for (const claim of avoided) claims.offer(claim, claims.price(claim), HELD - 1);
   }
 
   private commit(route: Route, metric: number, tag: number, moved: boolean, previousOrigin: Origin): void {
@@ -266,7 +290,7 @@ export class Rib {
     if (!wanted && routes.isInstalled(route)) this.ports.forwarding.remove(routes.address(route), routes.length(route));
     routes.setInstalled(route, wanted);
     if (moved) this.reinstall(route);
-    this.admission.routeChanged(route);
+    for (const part of this.influences()) part.routeChanged?.(route);
     this.listener(route, previousMetric, previousOrigin);
   }
 }

@@ -1,4 +1,4 @@
-import { type Address, networkOf, type Prefix } from "../wire/address.js";
+import { type Address, networkOf, type Prefix, prefixKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
 
@@ -40,6 +40,10 @@ export class RouteTable {
       route = this.chain[route] ?? NONE;
     }
     return route;
+  }
+
+  key(route: Route): number {
+    return prefixKey(this.address(route), this.length(route));
   }
 
   /** The longest reachable route to the address that is no longer than `maxLength`, or NONE. */

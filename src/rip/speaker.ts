@@ -1,6 +1,6 @@
 /**
  * The RFC 2453 router. A packet passes the checks of `input` and becomes an update. `rib` stores each entry as a
- * claim of that neighbour, lets the `admission` price and rank the claims to a prefix, and uses those of the lowest
+ * claim of that neighbour, lets each `influence` have its say about the claims to a prefix, and uses those of the lowest
  * rank. A changed route goes to the forwarding table at once, and to `output` for a triggered update. `expiry`
  * removes the claims that are not repeated, and the routes that have been poisoned for long enough.
  */
@@ -9,6 +9,8 @@ import { ThrottledLog } from "../runtime/log.js";
 import type { Address } from "../wire/address.js";
 import { NONE } from "./columns.js";
 import { Expiry } from "./expiry.js";
+import type { Distortion } from "./exporter.js";
+import type { Influences } from "./influence.js";
 import { Input } from "./input.js";
 import { Interfaces } from "./interfaces.js";
 import { type Neighbor, Neighbors } from "./neighbors.js";
@@ -21,7 +23,7 @@ import type { RipSettings } from "./settings.js";
 import { Sweep } from "./sweep.js";
 
 /** The longest that poisoning a large table may delay a stop. */
-const MAX_FAREWELL = 5000;
+const MAX_POISONING = 5000;
 
 export class Speaker {
   readonly log: ThrottledLog;
@@ -30,8 +32,8 @@ export class Speaker {
   readonly rib: Rib;
   readonly origins: Origins;
   readonly output: Output;
-  readonly routeListeners = new Set<RouteListener>();
-  readonly input: Input;
+  private readonly routeListeners = new Set<RouteListener>();
+  private readonly input: Input;
   private readonly expiry: Expiry;
   private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall", Sweep>;
   private hosts: readonly HostInterface[] = [];
@@ -40,18 +42,20 @@ export class Speaker {
   constructor(
     settings: RipSettings,
     readonly ports: RipPorts,
+    influences: Influences,
+    distortion: () => Distortion | undefined,
   ) {
     const { clock } = ports;
     this.log = new ThrottledLog(ports.log, clock);
     this.interfaces = new Interfaces(ports);
     this.neighbors = new Neighbors(this.log);
-    this.rib = new Rib(settings, ports, this.log, (route, previousMetric, previousOrigin) => {
+    this.rib = new Rib(settings, ports, this.log, influences, (route, previousMetric, previousOrigin) => {
       this.output.routeChanged(route);
       this.origins.routeChanged(route, previousMetric, previousOrigin);
       for (const listener of this.routeListeners) listener(route, previousMetric, previousOrigin);
     });
     this.origins = new Origins(this.rib);
-    this.output = new Output(ports, this.log, this.rib);
+    this.output = new Output(ports, this.log, this.rib, distortion);
     this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output);
     this.expiry = new Expiry(clock, this.rib, this.neighbors);
     const sweep = (action: (route: Route) => void) =>
@@ -70,6 +74,12 @@ export class Speaker {
 
   receive(interfaceIndex: number, source: Address, port: number, packet: DataView): void {
     if (this.running) this.input.receive(interfaceIndex, source, port, packet);
+  }
+
+  /** Returns the function that ends it. */
+  onRouteChange(listener: RouteListener): () => void {
+    this.routeListeners.add(listener);
+    return () => this.routeListeners.delete(listener);
   }
 
   /** Every interface of the host, named in the settings or not. */
@@ -91,7 +101,7 @@ export class Speaker {
   configure(settings: RipSettings): void {
     if (!this.running) return;
     const former = this.rib.settings;
-    this.rib.settings = settings;
+    this.rib.configure(settings);
     this.setInterfaces(this.hosts);
     this.origins.configure();
     this.output.reconfigure(former);
@@ -99,7 +109,7 @@ export class Speaker {
     this.expiry.run();
   }
 
-  /** Has the admission review every route, a slice at a time. */
+  /** Chooses every route again, a slice at a time. */
   reconsiderAll(): void {
     if (this.running) this.sweeps.reconsider.start();
   }
@@ -133,8 +143,8 @@ export class Speaker {
       }
       done();
     };
-    const deadline = this.ports.clock.after(MAX_FAREWELL, finish);
-    this.output.farewell(finish);
+    const deadline = this.ports.clock.after(MAX_POISONING, finish);
+    this.output.poisonAll(finish);
   }
 
   abandon(): void {

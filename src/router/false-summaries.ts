@@ -1,9 +1,8 @@
 /** False summaries, for labs. */
-
-import { beside, MESSAGE_KINDS, readQuestion, writeQuestion } from "../watch/messages.js";
-import type { Item } from "../watch/traffic-log.js";
-import type { Watch } from "../watch/watch.js";
-import { FieldWriter } from "../wire/fields.js";
+import type { Channel } from "../peers/channel.js";
+import { beside, MESSAGE_KINDS, type Question, readQuestion, writeQuestion } from "../watch/messages.js";
+import type { Sample, SummaryDistortion, WatchParts } from "../watch/parts.js";
+import { type FieldReader, FieldWriter } from "../wire/fields.js";
 
 /**
  * "accuse" says that nothing arrived. "two-faced" signs that beside the truth. "cover" is for two neighbours: the
@@ -12,39 +11,50 @@ import { FieldWriter } from "../wire/fields.js";
 export const DECEITS = ["accuse", "two-faced", "cover"] as const;
 export type Deceit = (typeof DECEITS)[number];
 
-export function deceive(watch: Watch, deceit: Deceit | undefined): void {
-  const { peers } = watch;
-  const awaited = new Map<number, (items: Item[] | undefined) => void>();
-  const aside = (isReply: boolean) =>
-    new FieldWriter().number(1, MESSAGE_KINDS.indexOf("aside")).number(1, Number(isReply));
-  watch.inquests.testify = (items) => (deceit === "accuse" ? [[]] : deceit === "two-faced" ? [items, []] : [items]);
-  watch.ends.recollect = (question, key, give) => {
+const aside = (isReply: boolean) =>
+  new FieldWriter().number(1, MESSAGE_KINDS.indexOf("aside")).number(1, Number(isReply));
+
+export class FalseSummaries implements SummaryDistortion {
+  private readonly awaited = new Map<number, (items: Sample) => void>();
+
+  constructor(private readonly deceit: Deceit) {}
+
+  versions(honest: Sample): Sample[] {
+    return { accuse: [[]], "two-faced": [honest, []], cover: [honest] }[this.deceit];
+  }
+
+  answer(watch: WatchParts, question: Question, key: Buffer, give: (items: Sample) => void): void {
+    const { peers, clock, patience } = watch;
     const accomplice = peers.up().find(({ remote }) => beside(question, peers.id, -1).includes(remote.id));
-    if (deceit !== "cover" || !accomplice) give(deceit === "accuse" ? [] : watch.sample(question, key));
-    else {
-      // An honest neighbour does not take part, and then the truth must do.
-      const fallBack = watch.clock.after(
-        watch.patience / 8,
-        () => awaited.delete(question.serial) && give(watch.sample(question, key)),
-      );
-      awaited.set(question.serial, (items) => {
-        fallBack.cancel();
-        give(items);
-      });
-      peers.send(accomplice, "watch", writeQuestion(aside(false), question).raw(key).finish());
+    if (this.deceit !== "cover" || !accomplice) {
+      give(this.deceit === "accuse" ? [] : watch.sample(question, key));
+      return;
     }
-  };
-  watch.aside = (from, fields) => {
-    if (deceit !== "cover") return;
+    // An honest neighbour does not take part, and then the truth must do.
+    const fallBack = clock.after(
+      patience / 8,
+      () => this.awaited.delete(question.serial) && give(watch.sample(question, key)),
+    );
+    this.awaited.set(question.serial, (items) => {
+      fallBack.cancel();
+      give(items);
+    });
+    peers.send(accomplice, "watch", writeQuestion(aside(false), question).raw(key).finish());
+  }
+
+  receive(watch: WatchParts, from: Channel, fields: FieldReader): void {
+    if (this.deceit !== "cover") return;
     if (fields.number(1) === 0) {
       const question = readQuestion(fields);
       const reply = aside(true).number(4, question.serial);
       reply.list(watch.sample(question, fields.raw(8)) ?? [], ({ id, flow }) => reply.number(4, id).number(1, flow));
-      peers.send(from, "watch", reply.finish());
+      watch.peers.send(from, "watch", reply.finish());
       return;
     }
     const serial = fields.number(4);
-    awaited.get(serial)?.(fields.list(1 << 16, () => ({ id: fields.number(4), flow: fields.number(1), due: true })));
-    awaited.delete(serial);
-  };
+    this.awaited.get(serial)?.(
+      fields.list(1 << 16, () => ({ id: fields.number(4), flow: fields.number(1), due: true })),
+    );
+    this.awaited.delete(serial);
+  }
 }

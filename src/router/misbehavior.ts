@@ -60,7 +60,7 @@ export class Misbehavior implements Distortion {
   }
 
   metric(route: Route, honest: number): number {
-    const key = prefixKey(this.routes.address(route), this.routes.length(route));
+    const key = this.routes.key(route);
     const claimed = this.claims.get(key);
     if (claimed !== undefined) return claimed;
     if (honest === OMITTED) return this.retracted.has(key) ? INFINITY : OMITTED;

@@ -25,7 +25,7 @@ export interface QuarantineView {
 export function peerViews({ peers, quarantine }: Router): PeerView[] {
   if (!peers) return [];
   const reach = peers.map.reachFrom(peers.id);
-  const shunned = quarantine.active();
+  const cutOff = quarantine.active();
   return [...peers.settings.keyring]
     .filter(([, { operator }]) => !operator)
     .map(([id]) => {
@@ -38,7 +38,7 @@ export function peerViews({ peers, quarantine }: Router): PeerView[] {
       };
       if (id === peers.id) return { ...view, state: "self", refused: { ...peers.refused } };
       if (
-        shunned.some(
+        cutOff.some(
           ({ target, addresses }) => target === id || channels.some(({ remote }) => addresses.includes(remote.address)),
         )
       )

@@ -2,7 +2,7 @@
 import { Auditor, type AuditSettings } from "../audit/auditor.js";
 import { type PeerSettings, Peers } from "../peers/peers.js";
 import { Quarantine, type RecoverySettings } from "../recovery/quarantine.js";
-import { Admission } from "../rip/admission.js";
+import type { Influence } from "../rip/influence.js";
 import type { RipSettings } from "../rip/settings.js";
 import { Speaker } from "../rip/speaker.js";
 import { Findings } from "../runtime/findings.js";
@@ -16,7 +16,7 @@ import type { WatchSettings } from "../watch/settings.js";
 import { sideOf } from "../watch/traffic-log.js";
 import { Watch } from "../watch/watch.js";
 import type { Address } from "../wire/address.js";
-import { deceive } from "./false-summaries.js";
+import { FalseSummaries } from "./false-summaries.js";
 import { Misbehavior, type MisbehaviorSettings } from "./misbehavior.js";
 import type { HostInterface, RouterPorts } from "./ports.js";
 
@@ -49,19 +49,25 @@ export class Router {
   readonly prober: Prober;
   readonly auditor: Auditor;
   readonly quarantine: Quarantine;
-  peers: Peers | undefined;
-  watch: Watch | undefined;
   readonly tally = blankTally();
-  validator: Validator | undefined;
   private readonly memory: Memory;
+  /** The parts that a reload may replace. */
+  private readonly parts: { peers?: Peers; watch?: Watch; validator?: Validator } = {};
+  private influences: readonly Influence[] = [];
   private misbehavior: Misbehavior | undefined;
+  private falseSummaries: FalseSummaries | undefined;
 
   constructor(
     private settings: RouterSettings,
     readonly ports: RouterPorts,
     private readonly createValidator: ValidatorFactory = validatorForMode,
   ) {
-    this.speaker = new Speaker(settings, ports);
+    this.speaker = new Speaker(
+      settings,
+      ports,
+      () => this.influences,
+      () => this.misbehavior,
+    );
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation);
     this.memory = new Memory(this.speaker.rib, ports.clock, ports.memoryStore, () => this.settings.validation.firstUse);
@@ -74,6 +80,18 @@ export class Router {
     this.replacePeers();
     this.startWatch();
     this.setMisbehavior();
+  }
+
+  get peers(): Peers | undefined {
+    return this.parts.peers;
+  }
+
+  get watch(): Watch | undefined {
+    return this.parts.watch;
+  }
+
+  get validator(): Validator | undefined {
+    return this.parts.validator;
   }
 
   /** Every interface of the host, at the start and after each change. */
@@ -103,7 +121,7 @@ export class Router {
     size: number,
   ): void {
     if (this.speaker.interfaces.get(interfaceIndex)?.speaks)
-      this.watch?.ledger.record(sideOf(interfaceIndex, isOutgoing), time, view, start, end, size);
+      this.watch?.traffic.record(sideOf(interfaceIndex, isOutgoing), time, view, start, end, size);
   }
 
   /** A whole IP datagram that may answer a probe: ICMP, or the probe itself come back. It is not kept. */
@@ -121,9 +139,9 @@ export class Router {
     if (!keepsPeers) this.replacePeers();
     this.startWatch();
     this.prober.configure(settings.validation);
-    this.auditor.settings = settings.audit;
+    this.auditor.configure(settings.audit);
     if (!keepsVerdicts) this.replaceValidator();
-    else if (this.validator) this.validator.settings = settings.validation;
+    else this.validator?.configure(settings.validation);
     this.setMisbehavior();
     this.speaker.configure(settings);
     this.peers?.linksChanged();
@@ -150,29 +168,33 @@ export class Router {
     this.quarantine.stop();
     this.stopWatch();
     this.peers?.stop();
-    this.peers = undefined;
+    this.setParts({ peers: undefined });
+  }
+
+  private setParts(changes: Router["parts"]): void {
+    const { validator, watch } = Object.assign(this.parts, changes);
+    this.influences = [validator, watch, this.quarantine].filter((part) => part !== undefined);
   }
 
   private startWatch(): void {
-    const { peers, settings, ports } = this;
-    if (peers && settings.watch && ports.capture)
-      this.watch ??= new Watch(settings.watch, this.speaker, peers, this.findings, ports.capture);
+    const { peers, speaker, findings, settings, ports } = this;
+    if (!peers || !settings.watch || !ports.capture || this.watch) return;
+    this.setParts({
+      watch: new Watch(settings.watch, speaker, peers, findings, ports.capture, () => this.falseSummaries),
+    });
   }
 
   private stopWatch(): void {
     this.watch?.stop();
-    this.watch = undefined;
+    this.setParts({ watch: undefined });
   }
 
   private replacePeers(): void {
     const { peerTransport, sequence } = this.ports;
     const { peers: settings } = this.settings;
-    const earlier = this.peers;
-    earlier?.stop();
-    this.peers =
-      settings &&
-      peerTransport &&
-      new Peers(settings, Math.max(sequence(), (earlier?.boot ?? 0) + 1), this.speaker, peerTransport);
+    const nextBoot = () => Math.max(sequence(), (this.peers?.boot ?? 0) + 1);
+    this.peers?.stop();
+    this.setParts({ peers: settings && peerTransport && new Peers(settings, nextBoot(), this.speaker, peerTransport) });
     this.quarantine.setPeers(this.peers);
   }
 
@@ -180,20 +202,14 @@ export class Router {
     const { speaker, prober, findings, memory, tally } = this;
     this.validator?.stop();
     memory.detach();
-    this.validator = this.createValidator(this.settings.validation, {
-      speaker,
-      prober,
-      findings,
-      memory,
-      total: tally,
-    });
-    speaker.rib.admission = this.validator ?? new Admission(speaker.rib.claims);
+    const parts = { speaker, prober, findings, memory, total: tally };
+    this.setParts({ validator: this.createValidator(this.settings.validation, parts) });
   }
 
   private setMisbehavior(): void {
-    if (this.settings.misbehave) this.misbehavior ??= new Misbehavior(this.speaker.rib.routes, this.ports.random);
-    this.misbehavior?.configure(this.settings.misbehave);
-    if (this.watch && this.misbehavior) deceive(this.watch, this.settings.misbehave?.falseSummaries);
-    this.speaker.output.distortion = this.misbehavior;
+    const { misbehave } = this.settings;
+    if (misbehave) this.misbehavior ??= new Misbehavior(this.speaker.rib.routes, this.ports.random);
+    this.misbehavior?.configure(misbehave);
+    this.falseSummaries = misbehave?.falseSummaries && new FalseSummaries(misbehave.falseSummaries);
   }
 }

@@ -1,6 +1,6 @@
 /** The kinds of value in settings and lab files. They take text as a person types it, in any letter case. */
 import { z } from "zod";
-import { orAlso, spelled } from "./json-schema.js";
+import { orAlso, withJsonSchema } from "./json-schema.js";
 import { parseAddress, parsePrefix, parseRange, parseTime } from "./notation.js";
 import { messageOf } from "./user-error.js";
 
@@ -17,7 +17,7 @@ function fromText<Schema extends z.ZodType>(convert: (text: string) => unknown, 
 export const isBlank = (value: unknown): boolean => value === null || value === "" || value === "null" || value === "~";
 
 export const flag = () =>
-  spelled(
+  withJsonSchema(
     fromText((text) => TRUTHS.get(text.toLowerCase()) ?? text, z.boolean()),
     orAlso({ enum: [...TRUTHS.keys()] }),
   );
@@ -51,7 +51,7 @@ export const time = () => written(parseTime);
 
 /** One value may stand for a list of one. */
 export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) =>
-  spelled(
+  withJsonSchema(
     z.preprocess(
       (value) => (isBlank(value) ? [] : typeof value === "string" ? [value] : value),
       z.array(item).min(min).max(max),
@@ -61,7 +61,7 @@ export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) 
 
 /** Keys with values, of which an unknown one is a mistake. `shorthand` is the key that a bare value stands for. */
 export const section = <Shape extends z.ZodRawShape>(shape: Shape, shorthand?: keyof Shape) =>
-  spelled(
+  withJsonSchema(
     z.preprocess(
       (value) =>
         isBlank(value)
@@ -80,7 +80,7 @@ export const section = <Shape extends z.ZodRawShape>(shape: Shape, shorthand?: k
   );
 
 export const table = <Value extends z.ZodType>(key: z.ZodType<string>, value: Value) =>
-  spelled(
+  withJsonSchema(
     z.preprocess((given) => (isBlank(given) ? {} : given), z.record(key, value)),
     orAlso({ type: "null" }),
   );

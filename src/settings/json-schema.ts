@@ -3,11 +3,14 @@ import { z } from "zod";
 
 type JsonSchema = z.core.JSONSchema.BaseSchema;
 
-const spellings = new WeakMap<object, (usual: JsonSchema) => JsonSchema>();
+const jsonSchemas = new WeakMap<object, (usual: JsonSchema) => JsonSchema>();
 
 /** Notes the other ways in which a value may be written, which zod cannot see in a preprocessing step. */
-export function spelled<Schema extends z.ZodType>(schema: Schema, all: (usual: JsonSchema) => JsonSchema): Schema {
-  spellings.set(schema, all);
+export function withJsonSchema<Schema extends z.ZodType>(
+  schema: Schema,
+  all: (usual: JsonSchema) => JsonSchema,
+): Schema {
+  jsonSchemas.set(schema, all);
   return schema;
 }
 
@@ -21,7 +24,7 @@ export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
     io: "input",
     unrepresentable: "any",
     override({ zodSchema, jsonSchema }) {
-      const all = spellings.get(zodSchema);
+      const all = jsonSchemas.get(zodSchema);
       if (!all) return;
       const widened = all({ ...jsonSchema });
       for (const key of Object.keys(jsonSchema)) if (key !== "default") delete jsonSchema[key];

@@ -18,7 +18,7 @@ import {
   whole,
   written,
 } from "./fields.js";
-import { orAlso, spelled } from "./json-schema.js";
+import { orAlso, withJsonSchema } from "./json-schema.js";
 import { DEFAULT_SOCKET, DEFAULT_STATE_DIR } from "./paths.js";
 
 const DAY = 86_400;
@@ -69,7 +69,7 @@ const ruleShape = {
 
 const origination = section({ metric: metric().default(1), tag: tag().default(0) });
 /** `true`, or keys with values, turn it on. */
-const originated = spelled(
+const originated = withJsonSchema(
   z.preprocess((value) => {
     const given = flag().safeParse(value);
     return given.success ? (given.data ? {} : undefined) : value;

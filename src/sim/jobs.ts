@@ -19,7 +19,7 @@ export async function runJobs(jobs: readonly Job[], progress: (done: number) => 
   const results: Measures[] = [];
   const queue = jobs.entries();
   let done = 0;
-  const employ = async () => {
+  const runWorker = async () => {
     const worker = new Worker(new URL(import.meta.url), { workerData: ROLE });
     try {
       for (const [index, job] of queue) {
@@ -32,7 +32,7 @@ export async function runJobs(jobs: readonly Job[], progress: (done: number) => 
       await worker.terminate();
     }
   };
-  await Promise.all(Array.from({ length: Math.min(jobs.length, availableParallelism()) }, employ));
+  await Promise.all(Array.from({ length: Math.min(jobs.length, availableParallelism()) }, runWorker));
   return results;
 }
 

@@ -34,7 +34,7 @@ interface Doubt {
 
 const keyOf = (neighbor: Neighbor, prefix: Prefix): string => `${neighbor.address} ${prefix.address}/${prefix.length}`;
 
-export class Accuser {
+export class Doubts {
   private readonly doubts = new Map<string, Doubt>();
   private readonly alarm: Alarm;
 

@@ -40,25 +40,25 @@ export class StrictValidator extends Validator {
   private readonly refusals = new Map<string, { neighbor: Neighbor; entry: UpdateEntry; heardAt: number }>();
   private stopped = false;
 
-  override screen({ neighbor, entries }: Update): boolean {
+  withholds({ neighbor, entries }: Update): boolean {
     const queue = this.queues.get(neighbor) ?? [];
-    if (queue.length >= MAX_WAITING) return false;
+    if (queue.length >= MAX_WAITING) return true;
     this.followRefusals(neighbor, entries);
     const copies = entries.map((entry) => ({ ...entry }));
     const { probed, threshold } = this.select({ neighbor, entries: copies });
     const waiting: Waiting = { neighbor, entries: copies, unanswered: 0, threshold, acks: new Map(), nacks: new Set() };
     for (const entry of probed) if (this.parts.prober.freeAt("udp") <= this.clock.now()) this.probe(waiting, entry);
-    if (waiting.unanswered === 0 && queue.length === 0) return true;
+    if (waiting.unanswered === 0 && queue.length === 0) return false;
     queue.push(waiting);
     this.queues.set(neighbor, queue);
-    return false;
+    return true;
   }
 
-  override claimChanged(claim: Claim): void {
+  claimChanged(claim: Claim): void {
     this.proofs.delete(claim);
   }
 
-  override claimGone(claim: Claim): void {
+  claimGone(claim: Claim): void {
     this.proofs.delete(claim);
   }
 
@@ -129,7 +129,7 @@ export class StrictValidator extends Validator {
     const address: Address = addresses[turn % addresses.length] ?? entry.address;
     // The quoted TTL tells an ACK from a NACK however far the probe may go, so a finding's probe measures as well.
     // Now and then one stays short, since a black hole answers only that.
-    const measuring = this.accuser.isRipe(neighbor, entry) && turn % (addresses.length + 1) !== addresses.length;
+    const measuring = this.doubts.isRipe(neighbor, entry) && turn % (addresses.length + 1) !== addresses.length;
     const ttl = measuring ? MEASURING_TTL : entry.metric + 1;
     const [source, interfaceIndex] = [this.sourceFor(neighbor.link, turn), neighbor.link.interface.host.index];
     const probe: Probe = { kind: "udp", gateway: entry.gateway, interfaceIndex, source, address, ttl };
@@ -156,7 +156,7 @@ export class StrictValidator extends Validator {
     if (reading.kind === "reached" && reading.hops <= entry.metric) {
       waiting.acks.set(entry, { probe, answer, time: this.clock.wallTime() });
       this.count(neighbor, "proven");
-      this.accuser.clear(neighbor, entry);
+      this.doubts.clear(neighbor, entry);
       this.refusals.delete(key);
       return;
     }
@@ -175,7 +175,7 @@ export class StrictValidator extends Validator {
     this.refusals.set(key, { neighbor, entry, heardAt });
     const measured = exact ? reading.hops : entry.metric + 1;
     const distance = { measured, exact };
-    this.accuser.doubt(neighbor, entry, { severity: "alert", claimed: entry.metric, distance, mayBeStale, heardAt });
+    this.doubts.doubt(neighbor, entry, { severity: "alert", claimed: entry.metric, distance, mayBeStale, heardAt });
   }
 
   /** A link's own address is best, once it is known far away. Until then it takes turns with the next best. */
@@ -198,13 +198,13 @@ export class StrictValidator extends Validator {
       const refusal = this.refusals.get(key);
       if (!refusal) continue;
       this.refusals.delete(key);
-      if (entry.metric > refusal.entry.metric) this.accuser.pause(neighbor, entry);
+      if (entry.metric > refusal.entry.metric) this.doubts.pause(neighbor, entry);
       else this.refusals.set(key, { ...refusal, heardAt: now });
     }
     for (const [key, refusal] of this.refusals) {
       if (now < refusal.heardAt + this.rib.settings.timers.timeout) break;
       this.refusals.delete(key);
-      this.accuser.clear(refusal.neighbor, refusal.entry);
+      this.doubts.clear(refusal.neighbor, refusal.entry);
     }
   }
 

@@ -1,10 +1,11 @@
 /**
- * RIP-TP: an Admission that tests claims. `triangle` says which are doubtful, `prober` sends the probes, `reading`
- * interprets one answer and `measure` all of them, and `accuser` turns lasting doubts into findings. There are two
+ * RIP-TP: an Influence that tests claims. `triangle` says which are doubtful, `prober` sends the probes, `reading`
+ * interprets one answer and `measure` all of them, and `doubts` that last become findings. There are two
  * validators: `strict` is the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
  */
-import { Admission } from "../rip/admission.js";
-import type { Claim } from "../rip/claims.js";
+
+import type { Claim, ClaimTable } from "../rip/claims.js";
+import type { Influence } from "../rip/influence.js";
 import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import { inRanges } from "../rip/policy.js";
@@ -14,7 +15,7 @@ import type { Speaker } from "../rip/speaker.js";
 import type { Clock } from "../runtime/clock.js";
 import type { Findings } from "../runtime/findings.js";
 import type { Address } from "../wire/address.js";
-import { Accuser } from "./doubts.js";
+import { Doubts } from "./doubts.js";
 import type { Memory } from "./enforce/memory.js";
 import type { Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";
@@ -44,25 +45,30 @@ export interface ValidatorParts {
   readonly total: Tally;
 }
 
-export abstract class Validator extends Admission {
+export abstract class Validator implements Influence {
+  protected readonly claims: ClaimTable;
   protected readonly rib: Rib;
   protected readonly clock: Clock;
-  protected readonly accuser: Accuser;
+  protected readonly doubts: Doubts;
   private readonly tallies = new WeakMap<Neighbor, Tally>();
 
   constructor(
-    public settings: TrustSettings,
+    protected settings: TrustSettings,
     protected readonly parts: ValidatorParts,
   ) {
-    super(parts.speaker.rib.claims);
+    this.claims = parts.speaker.rib.claims;
     this.rib = parts.speaker.rib;
     this.clock = parts.speaker.ports.clock;
-    this.accuser = new Accuser(this.clock, this.rib, parts.findings);
+    this.doubts = new Doubts(this.clock, this.rib, parts.findings);
   }
 
   abstract record(claim: Claim): ClaimRecord;
 
   protected abstract trustIn(claim: Claim): Trust;
+
+  configure(settings: TrustSettings): void {
+    this.settings = settings;
+  }
 
   /** Of a learned route in use: that of its weakest next hop. */
   trust(route: Route): Trust {
@@ -76,7 +82,7 @@ export abstract class Validator extends Admission {
     return trust ?? "unverified";
   }
 
-  override vouchesFor(route: Route): boolean {
+  vouchesFor(route: Route): boolean {
     if (!this.settings.announceVerified) return false;
     return this.rib.routes.isLearned(route)
       ? this.trust(route) === "verified"
@@ -105,7 +111,7 @@ export abstract class Validator extends Admission {
   }
 
   stop(): void {
-    this.accuser.stop();
+    this.doubts.stop();
   }
 
   protected count(neighbor: Neighbor, what: keyof Tally): void {

@@ -16,7 +16,7 @@ import {
   writePath,
   writeQuestion,
 } from "./messages.js";
-import type { Fault, WatchParts } from "./parts.js";
+import type { Fault, Sample, WatchParts } from "./parts.js";
 import { SKETCH_SIZES, Sketch } from "./sketch.js";
 import type { Item } from "./traffic-log.js";
 import { excess, orderDigest, validate } from "./validation.js";
@@ -45,13 +45,6 @@ interface Check {
   size: number;
 }
 
-/** How an end comes by its items. Labs put a liar in its place. */
-export type Recollection = (
-  question: Question,
-  key: Buffer,
-  give: (items: readonly Item[] | undefined) => void,
-) => void;
-
 const endsOf = ({ paths }: Question): string[] => [...new Set(paths.map((path) => path.at(-1) ?? ""))];
 const mac = (secret: Buffer, ...parts: (string | Uint8Array)[]): Buffer =>
   parts
@@ -61,7 +54,6 @@ const mac = (secret: Buffer, ...parts: (string | Uint8Array)[]): Buffer =>
 const masked = (key: Buffer, mask: Buffer): Buffer => Buffer.from(key.map((byte, at) => byte ^ (mask[at] ?? 0)));
 
 export class Ends {
-  recollect: Recollection = (question, key, give) => give(this.parts.sample(question, key));
   bytesSent = 0;
   private readonly checks = new Map<number, Check>();
   private readonly askers = new Map<string, { rate: TokenBucket; answered: Set<string> }>();
@@ -159,7 +151,7 @@ export class Ends {
       asker.answered.delete(oldest);
     asker.answered.add(name);
 
-    const reply = (items: readonly Item[] | undefined) => {
+    const reply = (items: Sample) => {
       const answer = new FieldWriter()
         .number(4, question.serial)
         .number(6, question.from)
@@ -176,8 +168,10 @@ export class Ends {
       }
       this.send("answer", path.toReversed(), secret, answer.finish());
     };
-    if (asker.rate.take(clock.now())) this.recollect(question, key, reply);
-    else reply(undefined);
+    const distortion = this.parts.distortion();
+    if (!asker.rate.take(clock.now())) reply(undefined);
+    else if (distortion) distortion.answer(this.parts, question, key, reply);
+    else reply(this.parts.sample(question, key));
   }
 
   private take(origin: string, fields: FieldReader): void {

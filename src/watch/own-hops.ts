@@ -13,6 +13,7 @@ const REFRESH = 60_000;
 export class OwnHops {
   private readonly gateways = new Map<number, readonly Address[]>();
   private readonly alarm: Alarm;
+  private readonly stopFollowing: () => void;
 
   constructor(
     private readonly speaker: Speaker,
@@ -21,7 +22,7 @@ export class OwnHops {
   ) {
     const { routes } = speaker.rib;
     this.alarm = new Alarm(speaker.ports.clock, () => this.state());
-    speaker.routeListeners.add(this.follow);
+    this.stopFollowing = speaker.onRouteChange((route) => this.follow(route));
     for (let route = 0; route < routes.end; route++) if (routes.exists(route)) this.follow(route);
     this.restate();
   }
@@ -32,11 +33,11 @@ export class OwnHops {
 
   stop(): void {
     this.alarm.cancel();
-    this.speaker.routeListeners.delete(this.follow);
+    this.stopFollowing();
     this.peers.state("next-hops", encodeNextHops(undefined));
   }
 
-  private readonly follow = (route: Route): void => {
+  private follow(route: Route): void {
     const { rib } = this.speaker;
     const prefix = rib.routes.prefix(route);
     if (!this.ranges.some((range) => contains(range, prefix.address) || contains(prefix, range.address))) return;
@@ -48,7 +49,7 @@ export class OwnHops {
       );
     else this.gateways.delete(key);
     this.restate();
-  };
+  }
 
   private state(): void {
     this.alarm.setFor(this.speaker.ports.clock.now() + REFRESH);

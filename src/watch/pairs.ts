@@ -1,6 +1,7 @@
 /**
- * Π2. When a segment's ends disagree, every router on it signs what it has received. The summaries are flooded, so that
- * all correct routers hold the same ones and come to the same pair of neighbours. Two versions convict their signer.
+ * Π2. When a segment's ends disagree, the first opens an exchange, in which every router on the segment signs what it has
+ * received. The summaries are flooded, so that all correct routers hold the same ones and come to the same pair of
+ * neighbours. Two versions convict their signer.
  */
 import { createHash } from "node:crypto";
 import type { Channel } from "../peers/channel.js";
@@ -9,7 +10,7 @@ import type { Timer } from "../runtime/clock.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
 import { askerOf, beside, MESSAGE_KINDS, type Question, readQuestion, routersOn, writeQuestion } from "./messages.js";
-import type { Fault, WatchParts } from "./parts.js";
+import type { Fault, Sample, WatchParts } from "./parts.js";
 import { type Item, MAX_ITEMS } from "./traffic-log.js";
 import { validate } from "./validation.js";
 
@@ -18,21 +19,18 @@ const NAME_SIZE = 16;
 const BURST = 32;
 const INTERVAL = 250;
 
-interface Inquest {
+interface Exchange {
   readonly question: Question;
   /** Each signer's versions: one, or the two that convict it. Void ones have no items. */
-  readonly summaries: Map<string, { body: Buffer; items: readonly Item[] | undefined }[]>;
+  readonly summaries: Map<string, { body: Buffer; items: Sample }[]>;
   readonly deadline: Timer;
   isOpen: boolean;
 }
 
-/** The versions that a router signs. Labs put a liar in its place. */
-export type Testimony = (items: readonly Item[] | undefined) => (readonly Item[] | undefined)[];
-
 const nameOf = (bytes: Uint8Array): Buffer => createHash("sha256").update(bytes).digest().subarray(0, NAME_SIZE);
 
 /** Along each path, the first place at which something is wrong. */
-function verdictOn({ question, summaries }: Inquest, tolerance: number): Fault | undefined {
+function verdictOn({ question, summaries }: Exchange, tolerance: number): Fault | undefined {
   const members = routersOn(question.paths);
   const twoFaced = members.find((id) => (summaries.get(id)?.length ?? 0) > 1);
   if (twoFaced) return { segment: [twoFaced], cause: "two summaries", question };
@@ -53,9 +51,8 @@ function verdictOn({ question, summaries }: Inquest, tolerance: number): Fault |
   return undefined;
 }
 
-export class Inquests {
-  testify: Testimony = (items) => [items];
-  private readonly inquests = new Map<string, Inquest>();
+export class Pairs {
+  private readonly exchanges = new Map<string, Exchange>();
   private readonly rates = new Map<string, TokenBucket>();
 
   constructor(
@@ -65,21 +62,21 @@ export class Inquests {
 
   /** The round is over, so the key to the sample need be no secret. */
   open(question: Question, key: Buffer): void {
-    const body = writeQuestion(new FieldWriter().number(1, MESSAGE_KINDS.indexOf("inquest")), question)
+    const body = writeQuestion(new FieldWriter().number(1, MESSAGE_KINDS.indexOf("exchange")), question)
       .raw(key)
       .finish();
     this.receive(undefined, signed(this.parts.peers.settings.identity, "summary", body));
   }
 
   stop(): void {
-    for (const { deadline } of this.inquests.values()) deadline.cancel();
-    this.inquests.clear();
+    for (const { deadline } of this.exchanges.values()) deadline.cancel();
+    this.exchanges.clear();
   }
 
   receive(from: Channel | undefined, message: Buffer): void {
     const body = message.subarray(0, -SIGNATURE_SIZE);
     const fields = new FieldReader(body);
-    if (fields.choice(MESSAGE_KINDS) === "inquest") this.convene(from, message, nameOf(body), fields);
+    if (fields.choice(MESSAGE_KINDS) === "exchange") this.join(from, message, nameOf(body), fields);
     else this.hear(from, message, fields);
   }
 
@@ -96,11 +93,11 @@ export class Inquests {
     return !refusal;
   }
 
-  private convene(from: Channel | undefined, message: Buffer, name: Buffer, fields: FieldReader): void {
+  private join(from: Channel | undefined, message: Buffer, name: Buffer, fields: FieldReader): void {
     const { peers, clock, patience, settings } = this.parts;
     const [question, key] = [readQuestion(fields), fields.raw(8)];
     const memory = 4 * settings.round + 2 * patience;
-    if (this.inquests.has(name.toString("hex")) || Math.abs(clock.wallTime() - question.to) > memory / 2) return;
+    if (this.exchanges.has(name.toString("hex")) || Math.abs(clock.wallTime() - question.to) > memory / 2) return;
     const asker = askerOf(question);
     const admits = () => {
       const rate = this.rates.get(asker) ?? new TokenBucket(BURST, INTERVAL);
@@ -108,18 +105,18 @@ export class Inquests {
     };
     if (!this.relay(from, asker, message, admits)) return;
     const deadline = clock.after(patience, () => {
-      inquest.isOpen = false;
-      this.decided(question, inquest.summaries.has(asker) ? verdictOn(inquest, settings.tolerance) : undefined);
-      inquest.summaries.clear();
-      clock.after(memory, () => this.inquests.delete(name.toString("hex")));
+      exchange.isOpen = false;
+      this.decided(question, exchange.summaries.has(asker) ? verdictOn(exchange, settings.tolerance) : undefined);
+      exchange.summaries.clear();
+      clock.after(memory, () => this.exchanges.delete(name.toString("hex")));
     });
-    const inquest: Inquest = { question, summaries: new Map(), deadline, isOpen: true };
-    this.inquests.set(name.toString("hex"), inquest);
+    const exchange: Exchange = { question, summaries: new Map(), deadline, isOpen: true };
+    this.exchanges.set(name.toString("hex"), exchange);
     if (!question.paths.some((path) => path.includes(peers.id))) return;
 
     // A faulty asker may name a way that the traffic never had to take.
     const own = this.parts.isOurWay(question) ? this.parts.sample(question, key) : undefined;
-    for (const items of this.testify(own)) {
+    for (const items of this.parts.distortion()?.versions(own) ?? [own]) {
       const summary = new FieldWriter().number(1, MESSAGE_KINDS.indexOf("summary")).raw(name).text(peers.id);
       if (items) summary.list(items, ({ id, flow, due }) => summary.number(4, id).number(1, flow * 2 + Number(due)));
       this.receive(undefined, signed(peers.settings.identity, "summary", summary.finish()));
@@ -127,18 +124,18 @@ export class Inquests {
   }
 
   private hear(from: Channel | undefined, message: Buffer, fields: FieldReader): void {
-    const inquest = this.inquests.get(fields.raw(NAME_SIZE).toString("hex"));
+    const exchange = this.exchanges.get(fields.raw(NAME_SIZE).toString("hex"));
     const signer = fields.text();
     const body = fields.raw();
-    const versions = inquest?.summaries.get(signer) ?? [];
-    if (!inquest?.isOpen || versions.length > 1 || versions[0]?.body.equals(body)) return;
-    if (!inquest.question.paths.some((path) => path.includes(signer))) throw new Malformed();
+    const versions = exchange?.summaries.get(signer) ?? [];
+    if (!exchange?.isOpen || versions.length > 1 || versions[0]?.body.equals(body)) return;
+    if (!exchange.question.paths.some((path) => path.includes(signer))) throw new Malformed();
     const list = new FieldReader(body);
     const item = (): Item => {
       const [id, rest] = [list.number(4), list.number(1)];
       return { id, flow: rest >> 1, due: rest % 2 === 1 };
     };
     const items = body.length > 0 ? list.list(MAX_ITEMS, item) : undefined;
-    if (this.relay(from, signer, message)) inquest.summaries.set(signer, [...versions, { body, items }]);
+    if (this.relay(from, signer, message)) exchange.summaries.set(signer, [...versions, { body, items }]);
   }
 }

@@ -1,6 +1,8 @@
 /** What the two protocols share. */
+import type { Channel } from "../peers/channel.js";
 import type { Peers } from "../peers/peers.js";
 import type { Clock } from "../runtime/clock.js";
+import type { FieldReader } from "../wire/fields.js";
 import type { Question } from "./messages.js";
 import type { WatchSettings } from "./settings.js";
 import type { Item } from "./traffic-log.js";
@@ -13,14 +15,28 @@ export interface Fault {
   readonly question: Question;
 }
 
+/** A filter on the summaries that we give, for labs. */
+export interface SummaryDistortion {
+  /** Πk+2: gives what to tell the asker, in place of our sample. */
+  answer(watch: WatchParts, question: Question, key: Buffer, give: (items: Sample) => void): void;
+  /** Π2: the versions to sign, in place of our sample. */
+  versions(honest: Sample): Sample[];
+  /** Takes the messages by which liars conspire. */
+  receive(watch: WatchParts, from: Channel, fields: FieldReader): void;
+}
+
+/** Undefined voids the round. */
+export type Sample = readonly Item[] | undefined;
+
 export interface WatchParts {
   readonly peers: Peers;
   readonly clock: Clock;
   readonly settings: WatchSettings;
   /** The longest wait for another router. */
   readonly patience: number;
-  /** What we sent on, if we are the asker, and else what we received. Undefined voids the round. */
-  sample(question: Question, key: Buffer): Item[] | undefined;
+  /** What we sent on, if we are the asker, and else what we received. */
+  sample(question: Question, key: Buffer): Sample;
+  distortion(): SummaryDistortion | undefined;
   /** Whether our own routes still are, and all along were, those of the question's paths. */
   isOurWay(question: Question): boolean;
 }

@@ -41,7 +41,7 @@ export type Tracing =
   /** Each path begins with the asker, and has at least three routers. */
   | { readonly paths: readonly (readonly string[])[] }
   /** This router has no route there, or has lately changed it. */
-  | { readonly spoiler: string };
+  | { readonly unsteady: string };
 
 export class Paths {
   private readonly tables = new Map<string, NextHops>();
@@ -87,7 +87,7 @@ export class Paths {
       for (const path of paths) {
         const last = path.at(-1) ?? "";
         const next = this.nextHops(last, destination, since);
-        if (!next || next.some((id) => path.includes(id))) return { spoiler: last };
+        if (!next || next.some((id) => path.includes(id))) return { unsteady: last };
         if (next.length === 0 || next.some((id) => !this.tables.has(id))) longer.push(path);
         else longer.push(...next.map((id) => [...path, id]));
       }

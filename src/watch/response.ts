@@ -2,9 +2,10 @@
 import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
 import type { Neighbor } from "../rip/neighbors.js";
+import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import type { Finding, Findings } from "../runtime/findings.js";
-import { type Address, formatAddress, formatPrefix, prefixKey } from "../wire/address.js";
+import { type Address, formatAddress, formatPrefix } from "../wire/address.js";
 import { beside } from "./messages.js";
 import type { Fault } from "./parts.js";
 import type { Paths } from "./paths.js";
@@ -37,6 +38,8 @@ function summaryOf({ segment, cause, question }: Fault): string {
 
 export class Response {
   private readonly suspicions = new Map<string, Suspicion>();
+  /** By the key of a prefix. */
+  private readonly avoided = new Map<number, ReadonlySet<Address>>();
 
   constructor(
     private readonly settings: WatchSettings,
@@ -45,6 +48,10 @@ export class Response {
     private readonly paths: Paths,
     private readonly findings: Findings,
   ) {}
+
+  avoids(route: Route): ReadonlySet<Address> | undefined {
+    return this.avoided.size > 0 ? this.avoided.get(this.speaker.rib.routes.key(route)) : undefined;
+  }
 
   suspect(fault: Fault): void {
     const { segment, cause, question } = fault;
@@ -113,28 +120,28 @@ export class Response {
   private steer(): void {
     const { rib } = this.speaker;
     const { routes, claims } = rib;
-    const before = [...rib.avoided.keys()];
+    const before = [...this.avoided.keys()];
     const idOf = (neighbor: Neighbor) =>
       this.peers.all().find(({ remote }) => remote.address === neighbor.address)?.remote.id;
-    rib.avoided.clear();
+    this.avoided.clear();
     for (const [destination, suspect] of [...this.suspicions.values()].flatMap(({ detours }) => [...detours])) {
       const route = routes.longestMatch(destination);
       const all = route === NONE ? [] : claims.of(route);
       const nearest = Math.min(...all.map((claim) => claims.faceValue(claim)));
       // A longer way may lead back through us. Taking it would count to infinity, again and again.
-      const shunned = all.filter((claim) => {
+      const detoured = all.filter((claim) => {
         const id = idOf(claims.neighbor(claim));
         if (id === undefined || !this.paths.nextHops(id, destination))
           return id === suspect || claims.metric(claim) > nearest;
         return [suspect, this.peers.id].some((other) => this.paths.leadsThrough(id, destination, other));
       });
-      if (route === NONE || shunned.length === all.length) continue;
-      const key = prefixKey(routes.address(route), routes.length(route));
-      rib.avoided.set(
+      if (route === NONE || detoured.length === all.length) continue;
+      const key = routes.key(route);
+      this.avoided.set(
         key,
-        new Set([...(rib.avoided.get(key) ?? []), ...shunned.map((claim) => claims.neighbor(claim).address)]),
+        new Set([...(this.avoided.get(key) ?? []), ...detoured.map((claim) => claims.neighbor(claim).address)]),
       );
     }
-    for (const key of new Set([...before, ...rib.avoided.keys()])) rib.reconsiderPrefix(key);
+    for (const key of new Set([...before, ...this.avoided.keys()])) rib.reconsiderPrefix(key);
   }
 }

@@ -60,7 +60,7 @@ interface Page {
 
 export const sideOf = (interfaceIndex: number, isOutgoing: boolean): number => interfaceIndex * 2 + Number(isOutgoing);
 
-export class Ledger {
+export class TrafficLog {
   prints = 0;
   /** How many prints have been looked at for samples. */
   looks = 0;

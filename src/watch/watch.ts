@@ -1,27 +1,29 @@
 /**
  * Finds a router that announces the truth and harms the traffic (Mızrak, Cheng, Marzullo and Savage). Every packet
- * leaves a `fingerprint` in the `ledger`. After each round, the flows that we sent on are sorted by their `paths`, and
- * each segment of up to k + 2 routers that begins here is checked with its far `ends`. Under Π2 a failed check opens one
- * of the `inquests`. What lasts gets a `response`.
+ * leaves a `fingerprint` in the `traffic-log`. After each round, the flows that we sent on are sorted by their `paths`, and
+ * each segment of up to k + 2 routers that begins here is checked with its far `ends`. Under Π2, `pairs` narrows a failed check
+ * down to two routers. What lasts gets a `response`.
  */
 import type { Channel } from "../peers/channel.js";
 import type { PeerClient, Peers } from "../peers/peers.js";
 import type { Statement } from "../peers/statements.js";
+import type { Influence } from "../rip/influence.js";
+import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import type { Findings } from "../runtime/findings.js";
 import { shuffled } from "../runtime/random.js";
-import { contains } from "../wire/address.js";
+import { type Address, contains } from "../wire/address.js";
 import { FieldReader } from "../wire/fields.js";
 import { Ends, type Outcome } from "./ends.js";
 import { askerOf, beside, MAX_FLOWS, MESSAGE_KINDS, type Question } from "./messages.js";
 import { OwnHops } from "./own-hops.js";
-import { Inquests } from "./pairs.js";
-import type { Fault, WatchParts } from "./parts.js";
+import { Pairs } from "./pairs.js";
+import type { Fault, SummaryDistortion, WatchParts } from "./parts.js";
 import { decodeNextHops, Paths } from "./paths.js";
 import { Response } from "./response.js";
 import type { Capture, WatchSettings } from "./settings.js";
-import { type Flow, type Item, Ledger, sideOf } from "./traffic-log.js";
+import { type Flow, type Item, sideOf, TrafficLog } from "./traffic-log.js";
 
 /** For one round: the flows to look at, and the checks to make. Past these, they are drawn at random. */
 const FLOWS_CONSIDERED = 1024;
@@ -33,28 +35,26 @@ const CHECK_SAMPLE = 8192;
 const CAPTURE_DELAY = 100;
 /** A change of route is stated, and flooded, within this time. */
 const STATEMENT_DELAY = 600;
-const SPOILED_ROUNDS = 10;
+const UNSTEADY_ROUNDS = 10;
 /** The prints that we go through for one asker in one round. Past it, its checks are void. */
 const MAX_LOOKS = 20_000_000;
 
-type Outgoing = ReturnType<Ledger["outgoing"]>[number];
+type Outgoing = ReturnType<TrafficLog["outgoing"]>[number];
 
-export class Watch implements PeerClient, WatchParts {
+export class Watch implements Influence, PeerClient, WatchParts {
   readonly counters = { clean: 0, void: 0, failed: 0 };
-  readonly ledger: Ledger;
+  readonly traffic: TrafficLog;
   readonly ends = new Ends(this);
-  readonly inquests = new Inquests(this, (question, fault) => this.decided(question, fault));
+  private readonly pairs = new Pairs(this, (question, fault) => this.decided(question, fault));
   readonly clock;
   readonly patience: number;
-  /** For labs: takes the messages by which liars conspire. */
-  aside: ((from: Channel, fields: FieldReader) => void) | undefined;
   private readonly paths = new Paths();
   private readonly ownHops: OwnHops;
   private readonly response: Response;
   private readonly alarm: Alarm;
   private readonly escalated = new Map<number, Fault>();
   private readonly looks = new Map<string, number>();
-  private spoilers = new Map<string, number>();
+  private unsteadyRounds = new Map<string, number>();
   private drainedAt: number;
   private checkedRound = 0;
   private serial = 0;
@@ -66,15 +66,16 @@ export class Watch implements PeerClient, WatchParts {
     readonly peers: Peers,
     findings: Findings,
     private readonly capture: Capture,
+    readonly distortion: () => SummaryDistortion | undefined,
   ) {
     this.clock = speaker.ports.clock;
     this.patience = Math.min(settings.round, 3000);
     this.drainedAt = this.clock.wallTime();
-    this.ledger = new Ledger(settings.round, this.drainedAt);
+    this.traffic = new TrafficLog(settings.round, this.drainedAt);
     const cause = capture.start();
     if (cause) {
       speaker.ports.log.warn({ cause }, "cannot capture packets: every round is void");
-      this.ledger.miss(-Infinity, Infinity);
+      this.traffic.miss(-Infinity, Infinity);
     }
     this.response = new Response(settings, speaker, peers, this.paths, findings);
     this.ownHops = new OwnHops(speaker, peers, settings.prefixes);
@@ -85,9 +86,13 @@ export class Watch implements PeerClient, WatchParts {
 
   stop(): void {
     this.isStopped = true;
-    this.peers.clients.delete("watch");
+    this.peers.leave("watch");
     this.alarm.cancel();
-    for (const part of [this.capture, this.ends, this.inquests, this.response, this.ownHops]) part.stop();
+    for (const part of [this.capture, this.ends, this.pairs, this.response, this.ownHops]) part.stop();
+  }
+
+  avoids(route: Route): ReadonlySet<Address> | undefined {
+    return this.response.avoids(route);
   }
 
   changed(): void {
@@ -103,8 +108,8 @@ export class Watch implements PeerClient, WatchParts {
     const fields = new FieldReader(message);
     const kind = fields.choice(MESSAGE_KINDS);
     if (kind === "question" || kind === "answer") this.ends.receive(from, kind, fields);
-    else if (kind === "aside") this.aside?.(from, fields);
-    else this.inquests.receive(from, message);
+    else if (kind === "aside") this.distortion()?.receive(this, from, fields);
+    else this.pairs.receive(from, message);
   }
 
   sample(question: Question, key: Buffer): Item[] | undefined {
@@ -116,9 +121,9 @@ export class Watch implements PeerClient, WatchParts {
     const isOver = this.drainedAt >= question.to + question.margin + CAPTURE_DELAY;
     const spent = this.looks.get(askerOf(question)) ?? 0;
     if (!isOver || sides.length === 0 || spent > MAX_LOOKS) return undefined;
-    const before = this.ledger.looks;
-    const items = this.ledger.sample(question, question.flows, key, (side) => sides.includes(side));
-    this.looks.set(askerOf(question), spent + this.ledger.looks - before);
+    const before = this.traffic.looks;
+    const items = this.traffic.sample(question, question.flows, key, (side) => sides.includes(side));
+    this.looks.set(askerOf(question), spent + this.traffic.looks - before);
     return items;
   }
 
@@ -138,7 +143,7 @@ export class Watch implements PeerClient, WatchParts {
 
   private drain(): void {
     const now = this.clock.wallTime();
-    if (this.capture.drain()) this.ledger.miss(this.drainedAt - CAPTURE_DELAY, now);
+    if (this.capture.drain()) this.traffic.miss(this.drainedAt - CAPTURE_DELAY, now);
     this.drainedAt = now;
   }
 
@@ -153,7 +158,7 @@ export class Watch implements PeerClient, WatchParts {
     this.checkedRound = latest;
     this.looks.clear();
     this.drain();
-    this.ledger.forgetBefore(now);
+    this.traffic.forgetBefore(now);
     this.response.review(now);
     this.checkRound((latest - 1) * round);
   }
@@ -162,9 +167,9 @@ export class Watch implements PeerClient, WatchParts {
     const { k, round, margin, prefixes } = this.settings;
     const { random } = this.speaker.ports;
     const groups = new Map<string, { paths: Question["paths"]; flows: Map<string, Outgoing> }>();
-    const spoiled = new Map<string, Question>();
+    const voided = new Map<string, Question>();
     const window = { from, to: from + round, margin };
-    const watched = this.ledger
+    const watched = this.traffic
       .outgoing(from)
       .filter(({ destination }) => prefixes.some((range) => contains(range, destination)));
     const share = FLOWS_CONSIDERED / watched.length;
@@ -172,15 +177,15 @@ export class Watch implements PeerClient, WatchParts {
       const first = this.firstHopOf(flow, from - margin);
       for (let hops = 2; first !== undefined && hops <= k + 1; hops++) {
         const tracing = this.paths.trace(this.peers.id, first, flow.destination, hops, from - margin);
-        if (tracing && "spoiler" in tracing && hops === 2)
-          spoiled.set(first, { ...window, serial: 0, flows: [{ ...flow, level: 0 }], paths: [[this.peers.id, first]] });
-        if (!tracing || "spoiler" in tracing) break;
+        if (tracing && "unsteady" in tracing && hops === 2)
+          voided.set(first, { ...window, serial: 0, flows: [{ ...flow, level: 0 }], paths: [[this.peers.id, first]] });
+        if (!tracing || "unsteady" in tracing) break;
         const group = groups.get(tracing.paths.join(" ")) ?? { paths: tracing.paths, flows: new Map() };
         groups.set(tracing.paths.join(" "), group);
         if (group.flows.size < MAX_FLOWS) group.flows.set(`${flow.source} ${flow.destination}`, flow);
       }
     }
-    this.noteSpoilers(spoiled);
+    this.noteUnsteady(voided);
     const chosen = shuffled([...groups.values()], random)
       .slice(0, MAX_CHECKS)
       .sort((a, b) => (a.paths[0]?.length ?? 0) - (b.paths[0]?.length ?? 0));
@@ -208,12 +213,12 @@ export class Watch implements PeerClient, WatchParts {
   }
 
   /** Honest routes settle within a timeout. */
-  private noteSpoilers(spoiled: ReadonlyMap<string, Question>): void {
+  private noteUnsteady(voided: ReadonlyMap<string, Question>): void {
     const { round } = this.settings;
-    const patience = Math.max(SPOILED_ROUNDS, (2 * this.speaker.rib.settings.timers.timeout) / round);
-    this.spoilers = new Map([...spoiled.keys()].map((id) => [id, (this.spoilers.get(id) ?? 0) + 1]));
-    for (const [id, question] of spoiled) {
-      if ((this.spoilers.get(id) ?? 0) >= patience)
+    const patience = Math.max(UNSTEADY_ROUNDS, (2 * this.speaker.rib.settings.timers.timeout) / round);
+    this.unsteadyRounds = new Map([...voided.keys()].map((id) => [id, (this.unsteadyRounds.get(id) ?? 0) + 1]));
+    for (const [id, question] of voided) {
+      if ((this.unsteadyRounds.get(id) ?? 0) >= patience)
         this.response.suspect({ segment: [this.peers.id, id], cause: "restless routes", question });
     }
   }
@@ -237,11 +242,11 @@ export class Watch implements PeerClient, WatchParts {
     if (this.settings.protocol === "ends") this.response.suspect(fault);
     else {
       this.escalated.set(question.serial, fault);
-      this.inquests.open(question, key);
+      this.pairs.open(question, key);
     }
   }
 
-  /** If the inquest does not narrow it down, the asker is left with the whole segment. */
+  /** If the exchange does not narrow it down, the asker is left with the whole segment. */
   private decided(question: Question, narrowed: Fault | undefined): void {
     const whole = askerOf(question) === this.peers.id ? this.escalated.get(question.serial) : undefined;
     if (whole) this.escalated.delete(question.serial);

@@ -12,7 +12,7 @@ test("a claim that comes back lower than it was proven is never passed on below 
   world.reconfigure("r2", { misbehave: { claims: [{ prefix: FAR, metric: 2 }] } });
   world.pass(5);
   const metrics = new Set();
-  world.router("r1").speaker.routeListeners.add(() => metrics.add(world.view("r1", FAR)?.metric));
+  world.router("r1").speaker.onRouteChange(() => metrics.add(world.view("r1", FAR)?.metric));
   world.setLink("r1", "r2", true);
   world.pass(20);
   expect([...metrics].filter((metric) => metric < 16)).toEqual([5, 4]);

@@ -42,7 +42,7 @@ export function merged(base: Fields, changes: Fields): Fields {
 }
 
 /** A bare value stands for one key, and must not replace the others of its section. */
-function spelledOut(changes: Fields): Fields {
+function withSections(changes: Fields): Fields {
   const sections = Object.entries({ validation: "mode", audit: "enabled" }).flatMap(([section, key]) => {
     const value = changes[section];
     if (!(section in changes) || isFields(value)) return [];
@@ -59,7 +59,7 @@ export function layered(
 ): { settings: Fields; timers: RouterSettings["timers"] } {
   const taken = LABS_OWN.find((key) => key in changes);
   if (taken) throw new Mistake([...path, taken], "the lab sets this itself; remove it");
-  const settings = merged(base, spelledOut(changes));
+  const settings = merged(base, withSections(changes));
   try {
     return {
       settings,

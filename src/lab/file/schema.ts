@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { ALGORITHMS } from "../../recovery/recovery.js";
 import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../../settings/fields.js";
-import { jsonSchemaOf, orAlso, spelled } from "../../settings/json-schema.js";
+import { jsonSchemaOf, orAlso, withJsonSchema } from "../../settings/json-schema.js";
 import { misbehaviorShape, settingsSchema } from "../../settings/schema.js";
 import { MAX_DEGREE } from "../../topology/graph.js";
 import { AUTH_TYPES } from "../../wire/auth.js";
@@ -26,9 +26,10 @@ const names = (min: number, max = MAX_NODES) =>
 
 /** What a settings file would hold; it is checked as one when the lab has added the interfaces. */
 const settings = () =>
-  spelled(table(z.string(), z.unknown()), () => ({ ...jsonSchemaOf(settingsSchema).anyOf?.[0], required: [] })).default(
-    {},
-  );
+  withJsonSchema(table(z.string(), z.unknown()), () => ({
+    ...jsonSchemaOf(settingsSchema).anyOf?.[0],
+    required: [],
+  })).default({});
 
 const router = section(
   {
@@ -123,7 +124,7 @@ export const labSchema = section({
     "file",
   ).optional(),
   settings: settings(),
-  routers: spelled(
+  routers: withJsonSchema(
     z.preprocess(
       (value) => {
         const listed = names(0).safeParse(value);

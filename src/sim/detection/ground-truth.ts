@@ -63,7 +63,7 @@ export class GroundTruth {
   ) {
     node.onSend = (payload) => this.shortfallsOf(rip.viewOf(payload));
     node.onRip = (_, source, payload, shortfalls = []) => this.hear(source, rip.viewOf(payload), shortfalls);
-    router.speaker.routeListeners.add((route) => this.settle(route));
+    router.speaker.onRouteChange((route) => this.settle(route));
   }
 
   /** Brings the counts up to the present. */

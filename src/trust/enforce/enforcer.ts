@@ -1,7 +1,7 @@
 /**
  * The `enforce` and `observe` modes. Whenever a claim or a verdict changes, the claims to that prefix go through the
  * `decision`, with what the `memory` and each `way` know. Those whose verdict matters are queued with the `scheduler`.
- * The `checker` takes in what their probes show, and `objections` passes lasting doubts on to the accuser.
+ * The `checker` takes in what their probes show, and `objections` says what of it may become a finding.
  */
 import { type Claim, HELD } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
@@ -29,7 +29,7 @@ const FRESH_FOR = 8000;
 export class Enforcer extends Validator {
   private readonly memory = this.parts.memory;
   private readonly covers = new Covers(this.parts.speaker, this.memory);
-  private readonly objections = new Objections(this.rib, this.memory, this.accuser);
+  private readonly objections = new Objections(this.rib, this.memory, this.doubts);
   private readonly checker = new Checker({
     ...this.parts,
     covers: this.covers,
@@ -46,7 +46,7 @@ export class Enforcer extends Validator {
     this.memory.attach();
   }
 
-  override claimChanged(claim: Claim, previousMetric: number, previousGateway: Address): void {
+  claimChanged(claim: Claim, previousMetric: number, previousGateway: Address): void {
     const { routes, claims } = this.rib;
     if (claims.faceValue(claim) < routes.metric(claims.route(claim))) this.improving++;
     this.memory.claimChanged(claim, previousMetric === INFINITY);
@@ -59,27 +59,24 @@ export class Enforcer extends Validator {
     if (!way || (previousMetric === claims.metric(claim) && previousGateway === claims.gateway(claim))) return;
     way.restate(claims.metric(claim), previousMetric, this.clock.now());
     if (way.cover !== NONE) this.checker.remind(way, way.since + MAX_PART_HOLD);
-    if (way.verdict === "untested") this.accuser.pause(way.neighbor, routes.prefix(way.route));
+    if (way.verdict === "untested") this.doubts.pause(way.neighbor, routes.prefix(way.route));
   }
 
-  override claimGone(claim: Claim): void {
+  claimGone(claim: Claim): void {
     this.memory.claimGone(claim);
     this.checker.scheduler.place(claim, this.claims.neighbor(claim), undefined);
     const way = this.checker.get(claim);
     if (!way) return;
     this.checker.close(way);
     this.covers.move(way, NONE);
-    this.accuser.pause(way.neighbor, this.rib.routes.prefix(way.route));
+    this.doubts.pause(way.neighbor, this.rib.routes.prefix(way.route));
   }
 
-  override review(route: Route): void {
+  price(route: Route): boolean {
     const { routes, claims } = this.rib;
     const cover = routes.isLearned(route) ? this.covers.of(route) : NONE;
     // The path of a large table: nothing is known for or against any claim.
-    if (cover === NONE && !this.memory.isGuarded(route) && !this.hasWays(route)) {
-      super.review(route);
-      return;
-    }
+    if (cover === NONE && !this.memory.isGuarded(route) && !this.hasWays(route)) return false;
     const all = claims.of(route);
     for (const claim of all) this.setCover(claim, cover);
     let rulings = this.rule(route, all);
@@ -93,10 +90,10 @@ export class Enforcer extends Validator {
       way.reason = reason;
       if (way.cover !== NONE) this.covers.follow(way, rank === HELD);
     }
-    if (this.settings.mode === "observe") super.review(route);
+    return this.settings.mode !== "observe";
   }
 
-  override chosen(route: Route): void {
+  chosen(route: Route): void {
     const { routes, claims } = this.rib;
     let isTroubled = false;
     let isContested = false;
@@ -112,15 +109,15 @@ export class Enforcer extends Validator {
       const priority = isProbed && isDue ? this.priorityOf(claim, way, isTroubled, isContested) : undefined;
       this.checker.scheduler.place(claim, claims.neighbor(claim), priority);
       // Without further checks, a doubt cannot be kept up.
-      if (way && (!isProbed || (isDue && !priority))) this.accuser.clear(way.neighbor, routes.prefix(route));
+      if (way && (!isProbed || (isDue && !priority))) this.doubts.clear(way.neighbor, routes.prefix(route));
     }
   }
 
-  override routeChanged(route: Route): void {
+  routeChanged(route: Route): void {
     this.covers.routeChanged(route);
   }
 
-  override applied({ neighbor, entries }: Update): void {
+  applied({ neighbor, entries }: Update): void {
     let held = 0;
     for (const { claim } of entries) if (claim !== NONE && this.claims.rank(claim) === HELD) held++;
     this.checker.scheduler.earn(neighbor, probeBudget(Math.max(held, this.improving), this.settings));

@@ -124,7 +124,7 @@ export class FamiliarWays {
 
   private keyOf(claim: Claim): number {
     const { routes, claims } = this.rib;
-    return prefixKey(routes.address(claims.route(claim)), routes.length(claims.route(claim)));
+    return routes.key(claims.route(claim));
   }
 
   /** `claims` is the size of the neighbour's table, which is not known for a way from the last run. */

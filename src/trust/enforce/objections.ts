@@ -1,7 +1,7 @@
-/** What a way's check, and the decision that followed it, give the accuser. */
+/** What a way's check, and the decision that followed it, hold against its claim. */
 import type { Rib } from "../../rip/rib.js";
 import { INFINITY } from "../../wire/rip.js";
-import type { Accuser } from "../doubts.js";
+import type { Doubts } from "../doubts.js";
 import { isRefusal } from "./decision.js";
 import type { Memory } from "./memory.js";
 import type { Way } from "./way.js";
@@ -19,11 +19,11 @@ export class Objections {
   constructor(
     private readonly rib: Rib,
     private readonly memory: Memory,
-    private readonly accuser: Accuser,
+    private readonly doubts: Doubts,
   ) {}
 
   isWaiting({ neighbor, route }: Way): boolean {
-    return this.accuser.isWaiting(neighbor, this.rib.routes.prefix(route));
+    return this.doubts.isWaiting(neighbor, this.rib.routes.prefix(route));
   }
 
   /** The true metric of a refuted way. One that leads back through us is as long as the circle and our own way together. */
@@ -46,18 +46,18 @@ export class Objections {
     // A way that would carry nothing even if it were believed does no harm.
     const wouldCarry = claims.isInUse(claim) || claims.faceValue(claim) <= routes.metric(route);
     if (!(isFalse || isSilent) || !wouldCarry) {
-      if (way.verdict === "silent" && isRefusal(reason) && wouldCarry) this.accuser.pause(neighbor, prefix);
-      else this.accuser.clear(neighbor, prefix);
+      if (way.verdict === "silent" && isRefusal(reason) && wouldCarry) this.doubts.pause(neighbor, prefix);
+      else this.doubts.clear(neighbor, prefix);
       return;
     }
     if (reason === "awaited") return;
     if (isLossy && (isSilent || cause === "inferred")) {
-      this.accuser.pause(neighbor, prefix);
+      this.doubts.pause(neighbor, prefix);
       return;
     }
     const least = cause === "no-route" ? INFINITY : claimed + 1;
     const isBetterThanEver = claims.faceValue(claim) < (this.memory.guardOf(route)?.metric ?? 0);
-    const finding = this.accuser.doubt(neighbor, prefix, {
+    const finding = this.doubts.doubt(neighbor, prefix, {
       severity: isRefusal(reason) ? "alert" : "notice",
       claimed,
       distance: isFalse ? { measured: measured ?? least, exact: measured !== undefined } : undefined,

@@ -1,0 +1,45 @@
+import type { Address } from "../wire/address.js";
+import type { Claim } from "./claims.js";
+import type { Neighbor } from "./neighbors.js";
+import type { Route } from "./routes.js";
+import type { Update, UpdateEntry } from "./update.js";
+
+/**
+ * The one way in which a part outside RIP has a say in the choice of a route. With none, the table is plain RIP's.
+ *
+ * The numbers are the order of precedence. An announcement meets steps 1 to 3 on its way into the table, and any part
+ * may keep it out. Each choice among the claims to a prefix then goes through steps 4 to 6, and each of those overrules
+ * the one before. A part that changes its mind calls `Rib.reconsider`.
+ */
+export interface Influence {
+  /** 1. Whether this router's updates, and routes that name it as next hop, count for nothing. Recovery's. */
+  ignores?(router: Address): boolean;
+  /** 2. Whether the update is kept back. The part may `Rib.apply` it later. Strict validation's. */
+  withholds?(update: Update): boolean;
+  /** 3. Whether the entry may not become a new claim. Recovery's. */
+  refuses?(neighbor: Neighbor, entry: UpdateEntry): boolean;
+  /**
+   * 4. Gives every claim its price and rank by `ClaimTable.offer`, or returns false. The first part that does so
+   * decides, and if none does, claims are taken at face value. Validation's.
+   */
+  price?(route: Route): boolean;
+  /** 5. The neighbours that get the traffic only if no other can, whatever their rank. The watch's. */
+  avoids?(route: Route): ReadonlySet<Address> | undefined;
+  /** 6. Whether the prefix is unreachable for now, whatever is claimed. Recovery's. */
+  freezes?(route: Route): boolean;
+
+  /** A claim is new (its previous metric is then infinity) or different. The choice is made next. */
+  claimChanged?(claim: Claim, previousMetric: number, previousGateway: Address, previousTag: number): void;
+  /** A claim is about to be deleted. */
+  claimGone?(claim: Claim): void;
+  /** The route's metric or next hops have changed. */
+  routeChanged?(route: Route): void;
+  /** After each choice, changed or not. */
+  chosen?(route: Route): void;
+  applied?(update: Update): void;
+  /** Whether our updates count the route as verified. */
+  vouchesFor?(route: Route): boolean;
+}
+
+/** The parts as they are now, since a reload may replace them. */
+export type Influences = () => readonly Influence[];
