@@ -1,3 +1,5 @@
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { BACKENDS, type BackendKind } from "../lab/backends/backend.js";
 import type { Plan } from "../lab/file/plan.js";
@@ -8,7 +10,7 @@ import { example, formatTable, numberBetween, printJson } from "./printing.js";
 
 const INTERRUPTED = 130;
 const FILE = ["<file>", "the lab in YAML, or the name of a ready-made one such as liar"] as const;
-const JSON_RESULT = ["--json", "print the result as JSON, and the story on standard error"] as const;
+const JSON_RESULT = ["--json", "print the result as JSON, and the commentary on standard error"] as const;
 
 interface PlayOptions {
   backend: BackendKind;
@@ -55,10 +57,11 @@ async function run(file: string, given: PlayOptions & { out?: string }): Promise
   const plan = await planOf(file);
   const { runLab } = await import("../lab/play/run.js");
   await narrate(plan, given, async (options) => {
-    const { result, recording } = await runLab(plan, options, given.out);
-    if (!recording) return [result, "The lab is removed."];
-    const { writeReport } = await import("../report/lab-report.js");
-    return [result, `The lab is removed. Open ${await writeReport(recording)}`];
+    const { result, replay } = await runLab(plan, options, given.out);
+    if (!replay) return [result, "The lab is removed."];
+    const path = join(given.out ?? "", "report.html");
+    writeFileSync(path, (await import("../report/lab-page.js")).labPage(replay));
+    return [result, `The lab is removed. Open ${path}`];
   });
 }
 

@@ -1,6 +1,8 @@
-import { parse } from "node:path";
+import { writeFileSync } from "node:fs";
+import { join, parse } from "node:path";
 import { Argument, type Command, Option } from "commander";
 import { ALGORITHMS } from "../recovery/recovery.js";
+import { makeOutputFolder } from "../settings/output-folder.js";
 import type { DetectionOptions } from "../sim/detection/experiment.js";
 import type { ForwardingOptions } from "../sim/forwarding/experiment.js";
 import type { RecoveryOptions } from "../sim/recovery/experiment.js";
@@ -30,6 +32,10 @@ async function graphIn(file: string | undefined): Promise<Graph | undefined> {
   return file === undefined ? undefined : (await import("../topology/graph-file.js")).readGraph(file);
 }
 
+async function graphOrMesh({ topology, size }: Common & { size: number }): Promise<Graph> {
+  return (await graphIn(topology)) ?? (await import("../topology/graph.js")).mesh(size);
+}
+
 function addDetection(sim: Command): void {
   experiment(sim, "detection", "how many false distances are caught, and at what cost (the RIP-TP paper's section IV)")
     .addOption(new Option("--method <method>").choices(["strict", "enforce", "random", "off"]).default("enforce"))
@@ -54,7 +60,7 @@ function addDetection(sim: Command): void {
     .option("--icmp-limits", "routers limit their ICMP errors as Linux does", false)
     .addHelpText("after", example("riptp sim detection --method strict --size 4 --invalid 3 --fail-rate 0.1"))
     .action(async (options: Common & Omit<DetectionOptions, "graph"> & { size: number }) => {
-      const graph = (await graphIn(options.topology)) ?? (await import("../topology/graph.js")).mesh(options.size);
+      const graph = await graphOrMesh(options);
       const { runDetection } = await import("../sim/detection/experiment.js");
       printMeasures(runDetection({ ...options, graph }), options.json);
     });
@@ -67,7 +73,7 @@ function addAudit(sim: Command): void {
     .option("--errors <n>", "how many errors to try, one at a time", numberBetween(1, 1_000_000), 1000)
     .addHelpText("after", example("riptp sim audit --change -2"))
     .action(async (options: Common & { size: number; change: number; errors: number; seed: number }) => {
-      const graph = (await graphIn(options.topology)) ?? (await import("../topology/graph.js")).mesh(options.size);
+      const graph = await graphOrMesh(options);
       printMeasures((await import("../sim/injected-errors.js")).injectErrors({ ...options, graph }), options.json);
     });
 }
@@ -127,7 +133,7 @@ function addForwarding(sim: Command): void {
     .option("--multipath", "equal routes share traffic", false)
     .addHelpText("after", example("riptp sim forwarding --faulty 2 --deceit cover"))
     .action(async (options: Common & Omit<ForwardingOptions, "graph"> & { size: number }) => {
-      const graph = (await graphIn(options.topology)) ?? (await import("../topology/graph.js")).mesh(options.size);
+      const graph = await graphOrMesh(options);
       printMeasures(
         (await import("../sim/forwarding/experiment.js")).runForwarding({ ...options, graph }),
         options.json,
@@ -155,7 +161,7 @@ function addFigures(sim: Command): void {
     .option("--topology <files...>", "for recovery: the networks of experiment 3")
     .addHelpText("after", example("riptp sim figures detection --out figures"))
     .action(async (name: string, { out, seeds, seed, seconds, topology = [] }: FigureOptions) => {
-      const { drawFigures } = await import("../sim/figures.js");
+      const { measureFigures } = await import("../sim/figures.js");
       const { readGraph } = await import("../topology/graph-file.js");
       const graphs = new Map(topology.map((file) => [parse(file).name, readGraph(file)]));
       const figures =
@@ -163,7 +169,14 @@ function addFigures(sim: Command): void {
           ? (await import("../sim/detection/figures.js")).detectionFigures(seconds)
           : (await import("../sim/recovery/figures.js")).recoveryFigures(graphs);
       const all = Array.from({ length: seeds }, (_, index) => seed + index);
-      console.log((await drawFigures(figures, all, out, progressBar())).join("\n"));
+      makeOutputFolder(out);
+      const { figureCsv, figureSvg } = await import("../report/figure.js");
+      for (const figure of await measureFigures(figures, all, progressBar())) {
+        const path = join(out, figure.name);
+        writeFileSync(`${path}.svg`, figureSvg(figure));
+        writeFileSync(`${path}.csv`, figureCsv(figure));
+        console.log(`${path}.svg\n${path}.csv`);
+      }
     });
 }
 

@@ -1,7 +1,13 @@
-import type { Place, ReportData, Story, Switch } from "./report-data.js";
+import type { Place, Replay, Switch, Trace } from "../capture/replay.js";
+import type { Point } from "./layout.js";
+
+export interface PageData extends Replay {
+  readonly places: readonly (Place & Point)[];
+  readonly size: Point;
+}
 
 /** Runs in the browser. Its source is written into the page, so it may use nothing from outside itself. */
-export function viewer(data: ReportData): void {
+export function viewer(data: PageData): void {
   function find<Kind extends Element>(id: string, kind: new () => Kind): Kind {
     const found = document.getElementById(id);
     if (found instanceof kind) return found;
@@ -23,7 +29,7 @@ export function viewer(data: ReportData): void {
   const playButton = find("play", HTMLButtonElement);
   const places = new Map(data.places.map((place) => [place.name, place]));
   const moments: [HTMLElement, number][] = [];
-  let chosen: Story | undefined;
+  let chosen: Trace | undefined;
 
   function holds(what: Switch["what"], names: readonly string[], time: number): boolean {
     const isAbout = (each: Switch) => each.what === what && names.every((name) => each.places.includes(name));
@@ -53,7 +59,7 @@ export function viewer(data: ReportData): void {
     const d = `M 0 0 H ${tip - 10} v -4 l 10 4 l -10 4 v -4`;
     draw(map, "path", { d, transform, class: className, "data-way": `${from} ${to}` });
   }
-  function drawPlace({ name, type, caption, x, y }: Place, time: number, isOwner: boolean): void {
+  function drawPlace({ name, type, caption, x, y }: Place & Point, time: number, isOwner: boolean): void {
     const states = (["misbehaves", "stopped", "quarantined"] as const).filter((what) => holds(what, [name], time));
     const classes = ["place", type, ...states, isOwner ? "owner" : ""];
     if (data.switches.some((each) => each.what === "misbehaves" && each.places.includes(name))) classes.push("culprit");
@@ -85,35 +91,35 @@ export function viewer(data: ReportData): void {
     find("clock", HTMLOutputElement).value = `${time.toFixed(1)} s`;
   }
 
-  function goTo(time: number, story = chosen): void {
-    if (story !== chosen && data.destinations.some(({ prefix }) => prefix === story?.prefix))
-      chooser.value = story?.prefix ?? "";
-    chosen = story;
+  function goTo(time: number, trace = chosen): void {
+    if (trace !== chosen && data.destinations.some(({ prefix }) => prefix === trace?.prefix))
+      chooser.value = trace?.prefix ?? "";
+    chosen = trace;
     slider.value = String(time);
     render();
   }
-  function addMoment(list: Element, { time, kind, text }: ReportData["events"][number], story?: Story): Element {
+  function addMoment(list: Element, { time, kind, text }: Replay["events"][number], trace?: Trace): Element {
     const item = add(list, "li", "", kind);
     const button = add(item, "button");
     moments.push([item, time]);
-    button.onclick = () => goTo(time, story);
-    add(button, "time", `${time.toFixed(story ? 3 : 1)} s`);
+    button.onclick = () => goTo(time, trace);
+    add(button, "time", `${time.toFixed(trace ? 3 : 1)} s`);
     return add(button, "span", text);
   }
 
-  const stories = find("stories", HTMLDivElement);
-  for (const [index, story] of data.stories.entries()) {
-    const details = add(stories, "details", "", story.reported ? "reported" : "");
+  const traces = find("traces", HTMLDivElement);
+  for (const [index, trace] of data.traces.entries()) {
+    const details = add(traces, "details", "", trace.reported ? "reported" : "");
     details.open = index === 0;
-    add(details, "summary", story.title).onclick = () => goTo(story.steps.at(-1)?.time ?? 0, story);
+    add(details, "summary", trace.title).onclick = () => goTo(trace.steps.at(-1)?.time ?? 0, trace);
     const list = add(details, "ol");
-    for (const step of story.steps) {
-      const text = addMoment(list, step, story);
+    for (const step of trace.steps) {
+      const text = addMoment(list, step, trace);
       if (step.capture) add(text, "code", `${step.capture}, frame ${step.frame}`);
     }
   }
-  if (data.stories.length === 0) add(stories, "p", "No router refused or reported anything.");
-  if (data.untold > 0) add(stories, "p", `${data.untold} more are left out.`);
+  if (data.traces.length === 0) add(traces, "p", "No router refused or reported anything.");
+  if (data.omitted > 0) add(traces, "p", `${data.omitted} more are left out.`);
   for (const event of data.events) addMoment(find("events", HTMLOListElement), event);
   for (const { prefix, owners } of data.destinations) {
     add(chooser, "option", owners.length > 0 ? `${prefix} (${owners.slice(0, 3).join(", ")})` : prefix).value = prefix;
@@ -134,6 +140,6 @@ export function viewer(data: ReportData): void {
   slider.oninput = render;
   chooser.onchange = render;
   playButton.onclick = togglePlay;
-  const [first] = data.stories;
+  const [first] = data.traces;
   goTo(first?.reported ? (first.steps.at(-1)?.time ?? 0) : data.duration, first);
 }

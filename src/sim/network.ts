@@ -6,7 +6,6 @@ import type { Random } from "../router/ports.js";
 import { seededRandom } from "../runtime/random.js";
 import type { Address, Prefix } from "../wire/address.js";
 import { VirtualClock } from "./clock.js";
-import { SimNode } from "./node.js";
 
 export interface NetworkOptions {
   readonly seed: number;
@@ -18,17 +17,21 @@ export interface NetworkOptions {
   readonly rescuesAnswers?: boolean;
 }
 
-export interface SimPort {
-  readonly node: SimNode;
-  readonly segment: SimSegment;
+interface Attached {
+  interfacesChanged(): void;
+}
+
+export interface SimPort<Node extends Attached> {
+  readonly node: Node;
+  readonly segment: SimSegment<Node>;
   readonly index: number;
   readonly name: string;
   readonly address: Address;
 }
 
 /** A link or a LAN. */
-export class SimSegment {
-  readonly ports: SimPort[] = [];
+export class SimSegment<Node extends Attached> {
+  readonly ports: SimPort<Node>[] = [];
   up = true;
   /** The share of packets that it loses. */
   loss = 0;
@@ -37,7 +40,7 @@ export class SimSegment {
 
   constructor(readonly prefix: Prefix) {}
 
-  portOf(address: Address): SimPort | undefined {
+  portOf(address: Address): SimPort<Node> | undefined {
     for (const port of this.ports) if (port.address === address) return port;
     return undefined;
   }
@@ -62,12 +65,8 @@ export class SimNetwork {
     return seededRandom(this.options.seed, this.streams++);
   }
 
-  addNode(name: string): SimNode {
-    return new SimNode(this, name);
-  }
-
   /** Calls `arrive` a hop's delay later, unless the packet is lost. */
-  carry(segment: SimSegment, arrive: () => void): void {
+  carry(segment: SimSegment<Attached>, arrive: () => void): void {
     if (!segment.up || (segment.loss > 0 && this.lossRandom() < segment.loss)) return;
     this.clock.after(this.options.delay + segment.delay, () => segment.up && arrive());
   }

@@ -26,7 +26,7 @@ export interface Datagram {
 }
 
 export class SimNode {
-  readonly ports: SimPort[] = [];
+  readonly ports: SimPort<SimNode>[] = [];
   /** Its addresses on `lo`. */
   readonly loopbacks: Address[] = [];
   readonly table = new VirtualTable();
@@ -34,11 +34,11 @@ export class SimNode {
   /** A firewall: returns whether a datagram that arrives is dropped. */
   drops: ((datagram: Datagram) => boolean) | undefined;
   /** Sees each RIP packet that arrives, before the router does. */
-  onRip: ((port: SimPort, source: Address, payload: Uint8Array, note?: readonly number[]) => void) | undefined;
+  onRip: ((port: SimPort<SimNode>, source: Address, payload: Uint8Array, note?: readonly number[]) => void) | undefined;
   /** Sees each RIP packet that it sends. What it returns travels beside the packet. */
   onSend: ((payload: Uint8Array) => readonly number[]) | undefined;
   /** Sees each datagram of the peers that arrives, and returns whether it is dropped. */
-  dropsPeer: ((port: SimPort, source: Address, payload: Uint8Array) => boolean) | undefined;
+  dropsPeer: ((port: SimPort<SimNode>, source: Address, payload: Uint8Array) => boolean) | undefined;
   /** As Cisco IOS, it says "port unreachable" from the address that it was entered by, and nothing for a vacant one. */
   isLikeIos = false;
   /** Whether its capture cannot keep up. */
@@ -58,7 +58,7 @@ export class SimNode {
     this.pathSeed = (network.newRandom()() * 2 ** 32) | 0;
   }
 
-  attach(segment: SimSegment, address: Address, name: string): SimPort {
+  attach(segment: SimSegment<SimNode>, address: Address, name: string): SimPort<SimNode> {
     const port = { node: this, segment, index: this.ports.length + LOOPBACK_INDEX + 1, name, address };
     this.ports.push(port);
     segment.ports.push(port);
@@ -66,7 +66,7 @@ export class SimNode {
     return port;
   }
 
-  portAt(interfaceIndex: number): SimPort | undefined {
+  portAt(interfaceIndex: number): SimPort<SimNode> | undefined {
     return this.ports[interfaceIndex - LOOPBACK_INDEX - 1];
   }
 
@@ -175,13 +175,13 @@ export class SimNode {
   }
 
   /** Returns whether anyone on the segment has the address. */
-  private transmit({ segment }: SimPort, address: Address, datagram: Datagram): boolean {
+  private transmit({ segment }: SimPort<SimNode>, address: Address, datagram: Datagram): boolean {
     const to = segment.portOf(address);
     if (to) this.network.carry(segment, () => to.node.arrive(to, datagram));
     return to !== undefined;
   }
 
-  private arrive(port: SimPort, datagram: Datagram): void {
+  private arrive(port: SimPort<SimNode>, datagram: Datagram): void {
     if (this.drops?.(datagram)) return;
     // Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
     if (this.owns(datagram.source)) {
@@ -192,7 +192,7 @@ export class SimNode {
   }
 
   /** To a probe for one of our addresses. No limit holds back an echo's reply. */
-  private reply(probe: Datagram, arrival: SimPort): void {
+  private reply(probe: Datagram, arrival: SimPort<SimNode>): void {
     const { source, destination } = probe;
     const echo = decodeEcho(probe.bytes);
     if (!echo) this.answer("port-unreachable", this.isLikeIos ? arrival.address : destination, probe);
@@ -203,7 +203,7 @@ export class SimNode {
   }
 
   /** `arrival` is undefined for a datagram of our own. */
-  private route(datagram: Datagram, arrival?: SimPort): void {
+  private route(datagram: Datagram, arrival?: SimPort<SimNode>): void {
     const { source, destination } = datagram;
     const refuse = (kind: IcmpErrorKind) => arrival && this.answer(kind, arrival.address, datagram);
     const connected = this.ports.find(({ segment }) => segment.up && contains(segment.prefix, destination));

@@ -1,8 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
+import { estimate } from "../../src/report/figure.js";
 import { runDetection } from "../../src/sim/detection/experiment.js";
-import { estimate } from "../../src/sim/figures.js";
 import { mesh } from "../../src/topology/graph.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 

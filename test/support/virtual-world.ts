@@ -8,6 +8,7 @@ import { TokenBucket } from "../../src/runtime/token-bucket.js";
 import { parsePrefix } from "../../src/settings/notation.js";
 import { interpretSettings } from "../../src/settings/settings.js";
 import { SimNetwork, SimSegment } from "../../src/sim/network.js";
+import { SimNode } from "../../src/sim/node.js";
 import { formatAddress, formatPrefix } from "../../src/wire/address.js";
 import { RIP_GROUP } from "../../src/wire/rip.js";
 import { ip, parse } from "./packets.js";
@@ -32,7 +33,7 @@ export class VirtualWorld extends World {
   }
 
   addNode(planned) {
-    const node = this.network.addNode(planned.name);
+    const node = new SimNode(this.network, planned.name);
     this.nodes.set(planned.name, node);
     node.keepsMemory = true;
     if (planned.loopback) node.loopbacks.push(planned.loopback);

@@ -1,8 +1,10 @@
 /**
- * Labs: real daemons on a real kernel. `plan` reads the file and assigns addresses, a `backend` makes the nodes, `lab`
- * starts the routers in them, `timeline` plays the steps, `judge` tests what is expected, and `recorder` keeps it all.
+ * Labs: real daemons on a real kernel. `file/` reads the lab file into a plan, and `backends/` makes its nodes. Here,
+ * `lab` starts the routers in them, `timeline` plays the steps, `judge` tests what is expected, `recorder` keeps it all,
+ * and `replay` turns that into data for the report.
  */
 
+import type { Replay } from "../../capture/replay.js";
 import { makeOutputFolder } from "../../settings/output-folder.js";
 import { UserError } from "../../settings/user-error.js";
 import type { BackendKind } from "../backends/backend.js";
@@ -11,6 +13,7 @@ import type { Plan } from "../file/plan.js";
 import type { Judgement } from "./judge.js";
 import { Lab } from "./lab.js";
 import { Recorder, type Recording } from "./recorder.js";
+import { replayOf } from "./replay.js";
 import { type LabEvent, play } from "./timeline.js";
 
 export interface LabResult {
@@ -39,17 +42,19 @@ export async function runLab(
   plan: Plan,
   options: RunOptions,
   out?: string,
-): Promise<{ result: LabResult; recording: Recording | undefined }> {
+): Promise<{ result: LabResult; replay: Replay | undefined }> {
   if (out !== undefined) makeOutputFolder(out);
   const lab = await Lab.open(plan, options.backend, options.signal);
   const recorder = out === undefined ? undefined : new Recorder(lab, out);
+  let expectations: Judgement[];
+  let recording: Recording | undefined;
   try {
     await lab.build({ progress: progressOf(options) }, () => recorder?.start());
-    const expectations = await play(lab, plan.steps, (event) => {
+    expectations = await play(lab, plan.steps, (event) => {
       recorder?.events.push(event);
       options.tell(event);
     });
-    return { result: resultOf(expectations), recording: await recorder?.finish() };
+    recording = await recorder?.finish();
   } catch (error) {
     // The logs may tell why, but the first error is the one to report.
     await recorder?.finish().catch(() => {});
@@ -57,6 +62,7 @@ export async function runLab(
   } finally {
     await lab.destroy();
   }
+  return { result: resultOf(expectations), replay: recording && (await replayOf(recording)) };
 }
 
 /** Builds the lab, plays so many steps of it, and leaves it running. */

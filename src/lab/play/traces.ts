@@ -1,7 +1,7 @@
 /** Follows each refused claim through the captures: the announcement, the probes and their answers. */
 import { join } from "node:path";
 import { readCapture } from "../../capture/capture-file.js";
-import type { Story, StoryStep } from "../../report/report-data.js";
+import type { Trace, TraceStep } from "../../capture/replay.js";
 import { type Finding, summaryOf } from "../../runtime/findings.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import type { Answer } from "../../trust/prober.js";
@@ -12,8 +12,8 @@ import { hopsOf, probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js"
 import type { LabNode } from "../file/topology.js";
 import { captureOf, type Recording } from "./recorder.js";
 
-const MAX_STORIES = 100;
-const PROBES_TOLD = 6;
+const MAX_TRACES = 100;
+const PROBES_SHOWN = 6;
 
 interface Seen {
   readonly time: number;
@@ -22,7 +22,7 @@ interface Seen {
 }
 
 /** What crossed one router's links. */
-interface Overheard {
+interface LinkTraffic {
   readonly updates: (Seen & { source: Address; entries: readonly Entry[] })[];
   readonly probes: (Seen & { headers: ProbeHeaders })[];
   readonly answers: Map<string, Seen & Pick<Answer, "kind" | "from"> & { probe: ProbeHeaders }>;
@@ -38,30 +38,30 @@ interface Case {
   readonly outcome: string;
 }
 
-async function overhear(router: LabNode, folder: string): Promise<Overheard> {
-  const overheard: Overheard = { updates: [], probes: [], answers: new Map() };
-  const sightings: Overheard["probes"] = [];
+async function readLinks(router: LabNode, folder: string): Promise<LinkTraffic> {
+  const captured: LinkTraffic = { updates: [], probes: [], answers: new Map() };
+  const sightings: LinkTraffic["probes"] = [];
   for (const capture of router.ports.flatMap((port) => captureOf(port) ?? [])) {
     await readCapture(join(folder, capture), ({ number, time, datagram }) => {
       const traffic = datagram && trafficOf(datagram);
       const seen = { time, capture, frame: number };
       if (traffic?.kind === "probe") sightings.push({ ...seen, headers: traffic.headers });
       if (traffic?.kind === "answer")
-        overheard.answers.set(probeKey(traffic.answer.probe), { ...seen, ...traffic.answer });
+        captured.answers.set(probeKey(traffic.answer.probe), { ...seen, ...traffic.answer });
       if (traffic?.kind !== "rip") return;
       const packet = decodePacket(traffic.payload);
-      if (typeof packet !== "string") overheard.updates.push({ ...seen, source: traffic.headers.source, ...packet });
+      if (typeof packet !== "string") captured.updates.push({ ...seen, source: traffic.headers.source, ...packet });
     });
   }
   // A probe that is seen a second time has come back.
   const known = new Set<string>();
   for (const { headers, ...seen } of sightings.sort((a, b) => a.time - b.time)) {
     const key = probeKey(headers);
-    if (known.has(key)) overheard.answers.set(key, { ...seen, kind: "returned", from: headers.source, probe: headers });
-    else overheard.probes.push({ ...seen, headers });
+    if (known.has(key)) captured.answers.set(key, { ...seen, kind: "returned", from: headers.source, probe: headers });
+    else captured.probes.push({ ...seen, headers });
     known.add(key);
   }
-  return overheard;
+  return captured;
 }
 
 const isAboutClaim = (finding: Finding) => finding.kind === "false-distance" || finding.kind === "silent-way";
@@ -89,29 +89,31 @@ function casesOf({ plan, findings, refusals }: Recording): Case[] {
   );
 }
 
-function tell(told: Case, { updates, probes, answers }: Overheard, { plan, began }: Recording): Story {
-  const { router, claimed, reported } = told;
-  const [neighbor, prefix] = [parseAddress(told.neighbor), parsePrefix(told.prefix)];
+function traceOf(refusal: Case, { updates, probes, answers }: LinkTraffic, { plan, began }: Recording): Trace {
+  const { router, claimed, reported } = refusal;
+  const [neighbor, prefix] = [parseAddress(refusal.neighbor), parsePrefix(refusal.prefix)];
   const nameOf = (address: Address) => plan.topology.ownerOf(address)?.name ?? formatAddress(address);
-  const steps: StoryStep[] = [];
-  const step = (kind: StoryStep["kind"], { time, capture, frame }: Seen, text: string) =>
+  const steps: TraceStep[] = [];
+  const step = (kind: TraceStep["kind"], { time, capture, frame }: Seen, text: string) =>
     steps.push({ kind, time: (time - began) / 1000, text, capture, frame });
 
   const said = updates.flatMap((update) => {
     const entry = update.entries.find(
       ({ address, mask }) => address === prefix.address && mask === maskOf(prefix.length),
     );
-    return entry && update.source === neighbor && update.time <= told.time ? { ...update, metric: entry.metric } : [];
+    return entry && update.source === neighbor && update.time <= refusal.time
+      ? { ...update, metric: entry.metric }
+      : [];
   });
   const first = said.findLast(({ metric }, index) => metric === claimed && said[index - 1]?.metric !== claimed);
-  if (first) step("claim", first, `${nameOf(neighbor)} announces ${told.prefix} at metric ${claimed}.`);
+  if (first) step("claim", first, `${nameOf(neighbor)} announces ${refusal.prefix} at metric ${claimed}.`);
 
-  const isOurs = ({ capture, time, headers }: Overheard["probes"][number]) =>
+  const isOurs = ({ capture, time, headers }: LinkTraffic["probes"][number]) =>
     capture === first?.capture &&
     time >= first.time &&
     nameOf(headers.source) === router.name &&
     contains(prefix, headers.destination);
-  for (const probe of probes.filter(isOurs).slice(0, PROBES_TOLD)) {
+  for (const probe of probes.filter(isOurs).slice(0, PROBES_SHOWN)) {
     const { destination, ttl } = probe.headers;
     const answer = answers.get(probeKey(probe.headers));
     const means = probeKindOf(probe.headers) === "echo" ? "an echo" : "UDP";
@@ -130,14 +132,14 @@ function tell(told: Case, { updates, probes, answers }: Overheard, { plan, began
     step("answer", answer, `${nameOf(from)} ${told}.`);
     if (kind === "port-unreachable") break;
   }
-  steps.push({ kind: "verdict", time: (told.time - began) / 1000, text: `${router.name} ${told.outcome}.` });
-  const title = `${router.name} doubts ${nameOf(neighbor)}: ${told.prefix} at metric ${claimed}`;
-  return { title, places: [router.name, nameOf(neighbor)], prefix: told.prefix, reported, steps };
+  steps.push({ kind: "verdict", time: (refusal.time - began) / 1000, text: `${router.name} ${refusal.outcome}.` });
+  const title = `${router.name} doubts ${nameOf(neighbor)}: ${refusal.prefix} at metric ${claimed}`;
+  return { title, places: [router.name, nameOf(neighbor)], prefix: refusal.prefix, reported, steps };
 }
 
 /** A finding that no probe led to. */
-function otherStory({ router, finding }: Recording["findings"][number], { began }: Recording): Story {
-  const steps: StoryStep[] = [
+function otherTrace({ router, finding }: Recording["findings"][number], { began }: Recording): Trace {
+  const steps: TraceStep[] = [
     { kind: "verdict", time: (Date.parse(finding.time) - began) / 1000, text: summaryOf(finding) },
   ];
   if (finding.kind === "forwarding-fault") {
@@ -158,16 +160,16 @@ function otherStory({ router, finding }: Recording["findings"][number], { began 
   };
 }
 
-export async function storiesOf(recording: Recording): Promise<{ stories: Story[]; untold: number }> {
+export async function tracesOf(recording: Recording): Promise<{ traces: Trace[]; omitted: number }> {
   const all = casesOf(recording);
-  const cases = all.slice(0, MAX_STORIES);
-  const stories: Story[] = [];
+  const cases = all.slice(0, MAX_TRACES);
+  const traces: Trace[] = [];
   for (const router of new Set(cases.map((each) => each.router))) {
-    const overheard = await overhear(router, recording.folder);
+    const captured = await readLinks(router, recording.folder);
     for (const [index, each] of cases.entries())
-      if (each.router === router) stories[index] = tell(each, overheard, recording);
+      if (each.router === router) traces[index] = traceOf(each, captured, recording);
   }
   const others = recording.findings.filter(({ finding }) => !isAboutClaim(finding));
-  const shown = others.slice(0, MAX_STORIES).map((each) => otherStory(each, recording));
-  return { stories: [...shown, ...stories], untold: all.length - cases.length + others.length - shown.length };
+  const shown = others.slice(0, MAX_TRACES).map((each) => otherTrace(each, recording));
+  return { traces: [...shown, ...traces], omitted: all.length - cases.length + others.length - shown.length };
 }

@@ -5,6 +5,7 @@ import { shuffled } from "../../runtime/random.js";
 import { arcsOf, distancesFrom, type Graph, withUnitWeights } from "../../topology/graph.js";
 import { GraphNetwork, graphSettings } from "../graph-network.js";
 import type { SimSegment } from "../network.js";
+import type { SimNode } from "../node.js";
 import { blankCounts, GroundTruth, type World } from "./ground-truth.js";
 import { RandomProbing } from "./random-probing.js";
 
@@ -44,7 +45,7 @@ function centreOf(graph: Graph): number {
 
 /** The links' failures, and the distances that they leave. */
 class Weather {
-  private readonly down = new Set<SimSegment>();
+  private readonly down = new Set<SimSegment<SimNode>>();
   private readonly distances = new Map<number, number[]>();
   private arcs: ReturnType<typeof arcsOf> | undefined;
   private readonly random: () => number;
@@ -71,7 +72,7 @@ class Weather {
     return distances[to] ?? Infinity;
   }
 
-  private set(segment: SimSegment, up: boolean): void {
+  private set(segment: SimSegment<SimNode>, up: boolean): void {
     this.down[up ? "delete" : "add"](segment);
     this.arcs = undefined;
     this.distances.clear();

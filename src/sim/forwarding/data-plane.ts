@@ -4,6 +4,7 @@ import { encodeProbe } from "../../wire/ip.js";
 import { viewOf } from "../../wire/rip.js";
 import { addressOfRouter, type GraphNetwork } from "../graph-network.js";
 import type { SimPort } from "../network.js";
+import type { SimNode } from "../node.js";
 import type { Watchers } from "./watchers.js";
 
 export const ATTACKS = ["drop", "alter", "reorder", "divert"] as const;
@@ -54,7 +55,7 @@ export class DataPlane {
     // By the two addresses, as Linux does.
     let port = node?.portAt(nextHops[(packet.getUint8(15) + destination + at) % nextHops.length]?.interfaceIndex ?? 0);
     if (!node || !port || hops >= TTL) return;
-    const farEnd = (near: SimPort) => near.segment.ports.find((other) => other !== near) ?? near;
+    const farEnd = (near: SimPort<SimNode>) => near.segment.ports.find((other) => other !== near) ?? near;
     const isHarmed = hops > 0 && !isHeldUp && attackers.has(at) && this.random() < share;
     if (isHarmed) this.harmed.set(at, (this.harmed.get(at) ?? 0) + 1);
     if (isHarmed && attack === "reorder") {

@@ -1,12 +1,10 @@
-/** What report.html holds for its script. Times are in seconds from the start of the routers. */
+/** A lab's run as plain data, from its captures and its routers. Times are in seconds from the start of the routers. */
 
 export interface Place {
   readonly name: string;
   readonly type: "riptp" | "bird" | "frr" | "monitor" | "host" | "lan";
   /** Such as the validation mode. */
   readonly caption: string;
-  readonly x: number;
-  readonly y: number;
 }
 
 /** From `time` on, something holds or no longer does. */
@@ -25,7 +23,7 @@ export interface Destination {
   readonly changes: [time: number, router: string, via: string[]][];
 }
 
-export interface StoryStep {
+export interface TraceStep {
   readonly time: number;
   readonly kind: "claim" | "probe" | "answer" | "verdict";
   readonly text: string;
@@ -33,24 +31,25 @@ export interface StoryStep {
   readonly frame?: number;
 }
 
-export interface Story {
+/** How one refusal or finding came about. */
+export interface Trace {
   readonly title: string;
   /** The routers that it is about, along the wires between them. */
   readonly places: readonly string[];
   readonly prefix: string | null;
   readonly reported: boolean;
-  readonly steps: readonly StoryStep[];
+  readonly steps: readonly TraceStep[];
 }
 
-export interface ReportData {
+export interface Replay {
+  readonly title: string;
   readonly duration: number;
-  readonly size: { readonly x: number; readonly y: number };
   readonly places: readonly Place[];
   readonly wires: readonly (readonly [string, string])[];
   readonly switches: readonly Switch[];
   readonly destinations: readonly Destination[];
   readonly events: readonly { readonly time: number; readonly kind: string; readonly text: string }[];
-  readonly stories: readonly Story[];
-  /** Stories beyond the limit. */
-  readonly untold: number;
+  readonly traces: readonly Trace[];
+  /** Traces beyond the limit. */
+  readonly omitted: number;
 }

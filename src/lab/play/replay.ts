@@ -1,18 +1,12 @@
-/** report.html: one page that needs no network. Its data are gathered here, and `viewer` shows them in the browser. */
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
-import type { Plan } from "../lab/file/plan.js";
-import { isRouter, type LabNode, loopbackPrefix, type Port, type Topology } from "../lab/file/topology.js";
-import type { Recording } from "../lab/play/recorder.js";
-import { storiesOf } from "../lab/play/traces.js";
-import { interpretSettings } from "../settings/settings.js";
-import { formatAddress, formatPrefix } from "../wire/address.js";
-import { extentOf, layOut } from "./layout.js";
-import { page } from "./page.js";
-import type { Destination, Place, ReportData, Switch } from "./report-data.js";
+/** From a recording to the plain data that a report shows. */
 
-const SPACING = 130;
-const MARGIN = 70;
+import type { Destination, Place, Replay, Switch } from "../../capture/replay.js";
+import { interpretSettings } from "../../settings/settings.js";
+import { formatAddress, formatPrefix } from "../../wire/address.js";
+import type { Plan } from "../file/plan.js";
+import { isRouter, type LabNode, loopbackPrefix, type Port, type Topology } from "../file/topology.js";
+import type { Recording } from "./recorder.js";
+import { tracesOf } from "./traces.js";
 
 /** A link joins its two ends, and a LAN is drawn as a place of its own. */
 function endsOf({ node, segment }: Port): [string, string] {
@@ -27,9 +21,9 @@ function captionOf(node: LabNode, { routers }: Plan): string {
   return mode === "off" ? "plain RIP" : mode;
 }
 
-function mapOf(plan: Plan): Pick<ReportData, "places" | "wires" | "size"> {
+function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
   const { nodes, segments } = plan.topology;
-  const named: Omit<Place, "x" | "y">[] = [
+  const places: Place[] = [
     ...[...nodes.values()].map((node) => ({ name: node.name, type: node.type, caption: captionOf(node, plan) })),
     ...segments.flatMap(({ kind, name, prefix }) =>
       kind === "lan" ? { name, type: kind, caption: formatPrefix(prefix) } : [],
@@ -38,15 +32,7 @@ function mapOf(plan: Plan): Pick<ReportData, "places" | "wires" | "size"> {
   const wires = segments.flatMap(({ kind, ports }) =>
     (kind === "lan" ? ports : kind === "link" ? ports.slice(0, 1) : []).map(endsOf),
   );
-  const names = named.map(({ name }) => name);
-  const edges = wires.map(([a, b]) => ({ a: names.indexOf(a), b: names.indexOf(b), weight: 1 }));
-  const points = layOut({ names, edges }).map(({ x, y }) => ({
-    x: Math.round(MARGIN + x * SPACING),
-    y: Math.round(MARGIN + y * SPACING),
-  }));
-  const { x, y } = extentOf(points);
-  const places = named.map((place, index) => ({ ...place, x: 0, y: 0, ...points[index] }));
-  return { places, wires, size: { x: x + MARGIN, y: y + MARGIN } };
+  return { places, wires };
 }
 
 function switchesOf({ plan, events, began }: Recording): Switch[] {
@@ -107,7 +93,7 @@ function destinationsOf({ plan: { topology }, changes, began }: Recording): Dest
   return [...destinations.values()];
 }
 
-function eventsOf({ events, began }: Recording): ReportData["events"] {
+function eventsOf({ events, began }: Recording): Replay["events"] {
   return events.map((event) => {
     const time = (event.time - began) / 1000;
     if (event.kind !== "judgement") return { time, kind: event.kind, text: event.text };
@@ -116,18 +102,15 @@ function eventsOf({ events, began }: Recording): ReportData["events"] {
   });
 }
 
-/** Returns the page's path. */
-export async function writeReport(recording: Recording): Promise<string> {
-  const { plan, folder, began, ended } = recording;
-  const data: ReportData = {
+export async function replayOf(recording: Recording): Promise<Replay> {
+  const { plan, began, ended } = recording;
+  return {
+    title: plan.title,
     duration: (ended - began) / 1000,
     ...mapOf(plan),
     switches: switchesOf(recording),
     destinations: destinationsOf(recording),
     events: eventsOf(recording),
-    ...(await storiesOf(recording)),
+    ...(await tracesOf(recording)),
   };
-  const path = join(folder, "report.html");
-  writeFileSync(path, page(plan.title, data));
-  return path;
 }

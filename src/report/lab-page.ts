@@ -1,6 +1,12 @@
+/**
+ * Pages and drawings, from plain data. This one is a lab's report.html, which needs no network: `layout` places the
+ * nodes, and `viewer` shows the replay in the browser. All text passes through `markup`.
+ */
+
+import type { Replay } from "../capture/replay.js";
+import { extentOf, layOut } from "./layout.js";
 import { escapeText } from "./markup.js";
-import type { ReportData } from "./report-data.js";
-import { viewer } from "./viewer.js";
+import { type PageData, viewer } from "./viewer.js";
 
 const STYLE = `
 :root { color-scheme: light dark; --ink: #1d2733; --soft: #66717f; --line: #ccd3dc; --paper: #f4f6f9; --card: #fff;
@@ -39,10 +45,25 @@ const KEY = [
   ["bad", "➜", "traffic to a faulty router"],
   ["good", "●", "has the prefix"],
   ["bad", "●", "misbehaving"],
-  ["doubt", "▬", "the chosen story"],
+  ["doubt", "▬", "the chosen finding"],
 ].map(([colour, sign, text]) => `<b><span style="color: var(--${colour})">${sign}</span> ${text}</b>`);
 
-export function page(title: string, data: ReportData): string {
+const SPACING = 130;
+const MARGIN = 70;
+
+function withPositions(replay: Replay): PageData {
+  const names = replay.places.map(({ name }) => name);
+  const edges = replay.wires.map(([a, b]) => ({ a: names.indexOf(a), b: names.indexOf(b), weight: 1 }));
+  const scaled = (value: number) => Math.round(MARGIN + value * SPACING);
+  const points = layOut({ names, edges }).map(({ x, y }) => ({ x: scaled(x), y: scaled(y) }));
+  const { x, y } = extentOf(points);
+  const places = replay.places.map((place, index) => ({ ...place, x: 0, y: 0, ...points[index] }));
+  return { ...replay, places, size: { x: x + MARGIN, y: y + MARGIN } };
+}
+
+export function labPage(replay: Replay): string {
+  const { title } = replay;
+  const data = withPositions(replay);
   const judged = data.events.filter(({ kind }) => kind === "passed" || kind === "failed");
   const held = judged.filter(({ kind }) => kind === "passed").length;
   return `<!doctype html>
@@ -65,7 +86,7 @@ export function page(title: string, data: ReportData): string {
 <p class="key">${KEY.join(" ")}</p>
 </section>
 <div>
-<section><h2>Refused claims and findings</h2><div id="stories"></div></section>
+<section><h2>Refused claims and findings</h2><div id="traces"></div></section>
 <section><h2>Timeline</h2><ol id="events"></ol></section>
 </div>
 </main>
