@@ -1,35 +1,63 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { dirname, join, normalize } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 
-/** A folder may import from its own row and from those below it. */
+/** A folder may import from the rows below its own, and not from the others of its row. */
 const LAYERS = [
   ["cli", "index.ts"],
   ["daemon", "lab", "sim", "report"],
-  ["linux"],
+  ["topology", "capture", "linux"],
+  ["settings"],
   ["router"],
   ["trust", "audit", "recovery", "watch"],
   ["peers"],
   ["rip"],
-  ["wire"],
+  ["runtime", "wire"],
 ];
-const layerOf = (file) => LAYERS.findIndex((folders) => folders.includes(file.split("/")[0]));
+const LAB_PARTS = ["play", "backends", "file"];
+const CONTROL_CLIENT = ["client", "orders", "protocol"].map((name) => `daemon/control/${name}.ts`);
+
+const folderOf = (file) => file.split("/")[0];
+const layerOf = (file) => LAYERS.findIndex((folders) => folders.includes(folderOf(file)));
+const labPartOf = (file) => LAB_PARTS.indexOf(file.split("/")[1]);
 
 const sources = readdirSync("src", { recursive: true })
   .filter((file) => file.endsWith(".ts"))
   .map((file) => {
     const text = readFileSync(join("src", file), "utf8");
-    return { file, text, imports: [...text.matchAll(/(?:from |import\()"([^"]+)"/g)].map(([, name]) => name) };
+    const imports = [...text.matchAll(/(?:from |import[ (])"([^"]+)"/g)].map(([, name]) => name);
+    const own = imports.filter((name) => name.startsWith("."));
+    return { file, text, imports, uses: own.map((name) => join(dirname(file), name).replace(/js$/, "ts")) };
   });
 
+function mayImport(file, used) {
+  if (folderOf(file) === folderOf(used)) return folderOf(file) !== "lab" || labPartOf(file) <= labPartOf(used);
+  return layerOf(file) < layerOf(used) || (folderOf(file) === "lab" && CONTROL_CLIENT.includes(used));
+}
+
+test("every file has a place", () => {
+  const stray = sources.filter(({ file }) => layerOf(file) < 0 || (folderOf(file) === "lab" && labPartOf(file) < 0));
+  expect(stray.map(({ file }) => file)).toEqual([]);
+});
+
 test("imports point one way", () => {
-  expect(sources.filter(({ file }) => layerOf(file) < 0)).toEqual([]);
-  const upwards = sources.flatMap(({ file, imports }) =>
-    imports
-      .filter((name) => name.startsWith(".") && layerOf(normalize(join(dirname(file), name))) < layerOf(file))
-      .map((name) => `${file}: ${name}`),
+  const wrong = sources.flatMap(({ file, uses }) =>
+    uses.filter((used) => !mayImport(file, used)).map((used) => `${file}: ${used}`),
   );
-  expect(upwards).toEqual([]);
+  expect(wrong).toEqual([]);
+});
+
+test("no files import each other in a circle, even for types", () => {
+  const usesOf = new Map(sources.map(({ file, uses }) => [file, uses]));
+  const [seen, circles] = [new Set(), []];
+  const visit = (file, path) => {
+    if (path.includes(file)) circles.push([...path.slice(path.indexOf(file)), file].join(" > "));
+    if (seen.has(file)) return;
+    seen.add(file);
+    for (const used of usesOf.get(file)) visit(used, [...path, file]);
+  };
+  for (const { file } of sources) visit(file, []);
+  expect(circles).toEqual([]);
 });
 
 test("only linux/ imports a native module", () => {
