@@ -2,7 +2,10 @@ import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 
-/** Ends the process if npm fails. */
+/**
+ * Ends the process if npm fails.
+ * @param {string[]} parameters
+ */
 export function npm(...parameters) {
   // With Node's own headers at hand, raw-socket builds without downloading them.
   const prefix = dirname(dirname(process.execPath));

@@ -1,9 +1,9 @@
 import { test } from "vitest";
-import { churn } from "../../bench/churn.js";
+import { failLinks } from "../../bench/link-failures.js";
 import { need } from "../support/kernel-world.js";
 
 test("16 honest routers, BIRD and FRR among them, come right after random link failures with no finding", async (context) => {
   need(context, "bird", "ripd");
-  const { rounds, findings } = await churn({ mode: "enforce", seed: 1, rounds: 3 });
+  const { rounds, findings } = await failLinks({ mode: "enforce", seed: 1, rounds: 3 });
   context.expect([rounds.map((round) => round.detail), findings]).toEqual([[null, null, null], []]);
 }, 480_000);

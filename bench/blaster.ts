@@ -2,10 +2,10 @@
 import { AF_INET, pinned, SOCK_DGRAM, Socket, sendmmsg } from "../dist/linux/libc.js";
 
 const BATCH = 64;
-const [seconds, rate] = process.argv.slice(2).map(Number);
+const [seconds = 0, rate = 0] = process.argv.slice(2).map(Number);
 const { fd } = new Socket(AF_INET, SOCK_DGRAM, 0);
 const { bytes, address } = pinned(BATCH * 160);
-const slotOf = (index) => BATCH * 64 + index * 96;
+const slotOf = (index: number) => BATCH * 64 + index * 96;
 for (let index = 0; index < BATCH; index++) {
   const [header, slot] = [index * 64, slotOf(index)];
   bytes.writeBigUInt64LE(address + BigInt(slot + 16), header);

@@ -1,0 +1,53 @@
+/** x – r – y: x announces, r is measured, and the others only listen. What x announces answers no probe. */
+import { waitFor } from "../dist/lab/backends/commands.js";
+import { speakerOf } from "../dist/lab/backends/speakers.js";
+import type { LabNode } from "../dist/lab/file/topology.js";
+import type { Lab } from "../dist/lab/play/lab.js";
+import type { Tasks } from "./feeder.js";
+import { here, inLab, pidOf } from "./in-lab.js";
+
+/** No periodic update falls inside a run. */
+const QUIET = { update: 600, timeout: 3600, garbage: 120 };
+
+interface LineOptions {
+  readonly type?: LabNode["type"];
+  readonly timers?: typeof QUIET;
+  readonly listeners?: number;
+  /** Loads `stall-meter` into the daemon. */
+  readonly meter?: boolean;
+}
+
+export interface Line {
+  readonly lab: Lab;
+  readonly r: LabNode;
+  readonly x: LabNode;
+  feed<Task extends keyof Tasks>(task: Task, count?: number): Promise<Awaited<ReturnType<Tasks[Task]>>>;
+}
+
+export function onLine<Result>(options: LineOptions, use: (line: Line) => Promise<Result>): Promise<Result> {
+  const { type = "riptp", timers = QUIET, listeners = 1, meter = false } = options;
+  const others = ["x", ...Array.from({ length: listeners }, (_, n) => `y${n}`)];
+  const written = {
+    settings: { timers },
+    routers: { r: { type, stopped: true }, ...Object.fromEntries(others.map((name) => [name, { stopped: true }])) },
+    links: others.map((name) => [name, "r"]),
+  };
+  return inLab(written, async (lab) => {
+    const [r, x] = [lab.plan.topology.node("r"), lab.plan.topology.node("x")];
+    await lab.end(r, "routes");
+    await lab.exec(x, ["ip", "route", "add", "blackhole", "100.64.0.0/10"]);
+    const { NODE_OPTIONS = "" } = process.env;
+    if (meter) process.env.NODE_OPTIONS = `${NODE_OPTIONS} --import ${new URL("stall-meter.js", import.meta.url)}`;
+    await lab.start(r);
+    process.env.NODE_OPTIONS = NODE_OPTIONS;
+    const pids = speakerOf(r)
+      .programs("", [])
+      .map(({ name }) => pidOf(lab, r, name));
+    const bufferSize = async () => /rb(\d+)/.exec(await lab.exec(r, ["ss", "-uanm", "sport = :520"]))?.[1] ?? "";
+    await waitFor(async () => (await bufferSize()) !== "", 10);
+    const buffer = await bufferSize();
+    const feed: Line["feed"] = async (task, count = 0) =>
+      JSON.parse(await lab.exec(x, [process.execPath, here("feeder.js"), task, String(count), buffer, ...pids]));
+    return use({ lab, r, x, feed });
+  });
+}

@@ -1,0 +1,18 @@
+/**
+ * npm run bench -- [NAME] [NUMBER…]. Each benchmark builds a lab, and returns the rows of a table. They are compiled
+ * to build/, which lies beside dist/ as this folder does.
+ */
+import { convergence } from "./convergence.js";
+import { recovery } from "./recovery.js";
+import { churn, compare, idle, scale, stalls } from "./table.js";
+import { watch } from "./watch.js";
+
+type Benchmark = (...numbers: number[]) => Promise<object>;
+
+const benchmarks = new Map<string, Benchmark>(
+  Object.entries({ compare, stalls, scale, idle, churn, convergence, recovery, watch }),
+);
+const [name = "compare", ...numbers] = process.argv.slice(2);
+const benchmark = benchmarks.get(name);
+if (!benchmark) throw new Error(`choose one of: ${[...benchmarks.keys()].join(", ")}`);
+console.table(await benchmark(...numbers.map(Number)));

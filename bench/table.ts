@@ -1,0 +1,110 @@
+/** One router under a large table. */
+import { isInstalled, waitFor } from "../dist/lab/backends/commands.js";
+import type { LabNode } from "../dist/lab/file/topology.js";
+import { type Line, onLine } from "./line.js";
+
+type Rows = Record<string, Record<string, number>>;
+
+const rounded = (value: number): number => Number(value.toPrecision(3));
+const median = (values: readonly number[]): number =>
+  values.toSorted((a, b) => a - b)[values.length >> 1] ?? Number.NaN;
+
+async function oneRoute({ lab, r, feed }: Line, routes: number): Promise<number> {
+  await lab.launch(r, "singles", ["env", "TZ=UTC0", "ip", "-tshort", "-4", "monitor", "route"]);
+  const sent = await feed("singles", routes);
+  const seen = () =>
+    [...lab.log(r, "singles").matchAll(/^\[(\S+)\.(\d{6})\] 100\./gm)].map(
+      ([, time, micro]) => Date.parse(`${time}Z`) * 1000 + Number(micro),
+    );
+  await waitFor(() => seen().length >= sent.length, 10);
+  return median(seen().map((time, n) => (time - Number(sent[n])) / 1000));
+}
+
+async function figuresOf(type: LabNode["type"], routes: number): Promise<Record<string, number>> {
+  const figures = await onLine({ type }, async (line) => {
+    const { seconds, cpu, refreshes, bytes, resident } = await line.feed("load", routes);
+    return {
+      "table in the kernel, s": seconds,
+      "CPU to load and pass on, s": cpu,
+      "CPU for the first refresh, s": Number(refreshes[0]),
+      "CPU for a later refresh, s": median(refreshes.slice(1)),
+      "one new route, ms": await oneRoute(line, routes),
+      "memory for a route, B": bytes,
+      "memory in all, MiB": resident / 2 ** 20,
+    };
+  });
+  return { ...figures, "kept of a burst": await onLine({ type }, ({ feed }) => feed("burst", routes)) };
+}
+
+export async function compare(routes = 100_000): Promise<Rows> {
+  const rows: Rows = {};
+  for (const [type, tool] of [["riptp"], ["bird", "bird"], ["frr", "ripd"]] as const) {
+    if (tool && !isInstalled(tool)) console.error(`${type} is not installed`);
+    else
+      for (const [name, value] of Object.entries(await figuresOf(type, routes)))
+        rows[name] = { ...rows[name], [type]: rounded(value) };
+  }
+  for (const row of Object.values(rows)) if (row.bird) row["riptp / bird"] = rounded(Number(row.riptp) / row.bird);
+  return rows;
+}
+
+export function stalls(routes = 100_000): Promise<Rows> {
+  return onLine({ meter: true }, async ({ lab, r, x, feed }) => {
+    const logged = () => [...lab.log(r, "riptp").matchAll(/^stall (\S+)/gm)].map(([, time]) => time);
+    const during = async (job: Promise<unknown>) => {
+      await job;
+      const before = logged().length;
+      await lab.kill(r, "riptp", "USR2");
+      await waitFor(() => logged().length > before, 10);
+      return { "longest turn, ms": rounded(Number(logged().at(-1))) };
+    };
+    await during(feed("rest"));
+    return {
+      "load, pass on and refresh": await during(feed("load", routes)),
+      "a full update": await during(feed("request")),
+      "show routes": await during(lab.show(r, "routes")),
+      "a reload, with its sweeps": await during(lab.reconfigure(r, {}).then(() => feed("rest"))),
+      "the neighbour's loss": await during(lab.setUp(x.ports, false).then(() => feed("rest"))),
+    };
+  });
+}
+
+export async function scale(): Promise<Rows> {
+  const rows: Rows = {};
+  for (const [count, listeners] of [
+    [10_000, 1],
+    [100_000, 1],
+    [1_000_000, 1],
+    [10_000, 199],
+  ] as const) {
+    const { seconds, cpu, resident } = await onLine({ listeners }, ({ feed }) => feed("load", count));
+    rows[`${count} routes, ${listeners + 1} interfaces`] = {
+      "in the kernel, s": rounded(seconds),
+      "CPU, s": rounded(cpu),
+      MiB: rounded(resident / 2 ** 20),
+    };
+  }
+  return rows;
+}
+
+export function idle(): Promise<Record<string, number>> {
+  return onLine({ timers: { update: 30, timeout: 180, garbage: 120 } }, async ({ lab, r, feed }) => {
+    const { share, resident } = await feed("idle", 60);
+    const starts: number[] = [];
+    for (let run = 0; run < 5; run++) {
+      await lab.stop(r);
+      const began = Date.now();
+      await lab.start(r);
+      const started = () => [...lab.log(r, "riptp").matchAll(/"time":"([^"]+)".*"started"/g)][run + 1]?.[1] ?? "";
+      await waitFor(() => started() !== "", 10);
+      starts.push(Date.parse(started()) - began);
+    }
+    return { "CPU, %": rounded(share * 100), MiB: rounded(resident / 2 ** 20), "start, ms": median(starts) };
+  });
+}
+
+export function churn(minutes = 20): Promise<Record<string, string>> {
+  return onLine({ timers: { update: 5, timeout: 30, garbage: 20 } }, async ({ feed }) => ({
+    "MiB after each minute": (await feed("churn", minutes)).join(" "),
+  }));
+}

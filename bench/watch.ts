@@ -1,0 +1,44 @@
+/** r1 – r2 – r3, all three watching or none, under a stream of small packets. */
+import { play } from "../dist/lab/play/timeline.js";
+import { here, inLab, pidOf } from "./in-lab.js";
+
+const METRICS = 'fetch("http://127.0.0.1:9520/metrics").then((answer) => answer.text()).then(console.log)';
+const SINK = "table ip sink { chain in { type filter hook input priority 0; udp dport 5009 drop; }; }";
+
+function measure(watching: boolean, rate: number, seconds: number): Promise<object> {
+  const written = {
+    topology: { line: 3 },
+    settings: { metrics: {}, ...(watching && { watch: { round: 4 } }) },
+    timeline: [{ expect: { converged: true } }, { wait: 6 }],
+  };
+  return inLab(written, async (lab) => {
+    const { topology, steps } = lab.plan;
+    const [r1, r2, r3] = [topology.node("r1"), topology.node("r2"), topology.node("r3")];
+    await play(lab, steps);
+    await lab.exec(r3, ["nft", SINK]);
+    const counters = async () => {
+      const text = await lab.exec(r2, ["cat", `/proc/${pidOf(lab, r2, "riptp")}/schedstat`, "/proc/net/snmp"]);
+      return { cpu: parseInt(text, 10) / 1e9, packets: Number(/^Ip: \d.*/m.exec(text)?.[0].split(" ")[6]) };
+    };
+    const before = await counters();
+    await lab.exec(r1, [process.execPath, here("blaster.js"), String(seconds), String(rate)]);
+    const after = await counters();
+    const metrics = await lab.exec(r1, [process.execPath, "-e", METRICS]);
+    return {
+      "forwarded a second": Math.round((after.packets - before.packets) / seconds),
+      "r2's daemon, % of a core": Math.round((100 * (after.cpu - before.cpu)) / seconds),
+      checks: [...metrics.matchAll(/checks_total{outcome="(\w+)"} (\d+)/g)]
+        .map(([, outcome, count]) => `${count} ${outcome}`)
+        .join(", "),
+      findings: (await lab.show(r1, "findings")).length,
+    };
+  });
+}
+
+export async function watch(seconds = 20): Promise<object> {
+  return {
+    "off, flat out": await measure(false, Infinity, seconds),
+    "on, flat out": await measure(true, Infinity, seconds),
+    "on, 100,000 a second": await measure(true, 100_000, seconds),
+  };
+}
