@@ -1,3 +1,7 @@
+/**
+ * Captures. This file feeds one to `pcap`, which gives frames. `decoder` turns those into RIP packets and probes, and
+ * `audit-input` into a state to audit. `replay` is the form in which a recorded lab is handed to the report.
+ */
 import { createReadStream } from "node:fs";
 import { causeOf } from "../settings/text-file.js";
 import { codeOf, UserError } from "../settings/user-error.js";

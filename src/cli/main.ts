@@ -1,5 +1,9 @@
 #!/usr/bin/env node
-/** Each command loads its code only when it runs, so that the daemon starts quickly and `check` needs no native module. */
+/**
+ * The command line: one file for each command, which parses its options, calls the folder that does the work, and
+ * prints. A command loads that code only when it runs, so that the daemon starts quickly and `check` needs no native
+ * module.
+ */
 import { createRequire } from "node:module";
 import { Command, CommanderError } from "commander";
 import { UserError } from "../settings/user-error.js";

@@ -1,7 +1,7 @@
 import type { LabEvent } from "../lab/play/timeline.js";
 import { printable } from "../settings/user-error.js";
 
-/** Tells a lab's story as it happens. */
+/** Prints a lab's events as they happen. */
 export function narrator(stream: NodeJS.WriteStream): (event: LabEvent) => void {
   const began = Date.now();
   const paint = (colour: number, text: string) =>

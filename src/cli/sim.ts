@@ -134,10 +134,8 @@ function addForwarding(sim: Command): void {
     .addHelpText("after", example("riptp sim forwarding --faulty 2 --deceit cover"))
     .action(async (options: Common & Omit<ForwardingOptions, "graph"> & { size: number }) => {
       const graph = await graphOrMesh(options);
-      printMeasures(
-        (await import("../sim/forwarding/experiment.js")).runForwarding({ ...options, graph }),
-        options.json,
-      );
+      const { runForwarding } = await import("../sim/forwarding/experiment.js");
+      printMeasures(runForwarding({ ...options, graph }), options.json);
     });
 }
 

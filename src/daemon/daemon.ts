@@ -1,4 +1,7 @@
-/** A Router on the real kernel: its start, its reload and its stop. */
+/**
+ * A Router on the real kernel: its start, its reload and its stop. It binds the Router's ports to `linux/` and to the
+ * files of the state directory. Commands reach it through `control/`, and Prometheus through `metrics`.
+ */
 import { mkdirSync } from "node:fs";
 import type { Logger } from "pino";
 import { secureRandom, systemClock } from "../linux/clock.js";

@@ -8,6 +8,7 @@ import { codeOf, messageOf } from "../settings/user-error.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
 import { OWNERS } from "../trust/measure.js";
 import { type Address, formatAddress, formatPrefix, networkOf } from "../wire/address.js";
+import { whyUnreadable } from "./state-file.js";
 
 /** Above what the default limits allow, and below the longest string that Node can hold. */
 const MAX_SIZE = 500 * 2 ** 20;
@@ -100,7 +101,7 @@ export class MemoryFile implements MemoryStore {
       return read(this.path);
     } catch (error) {
       if (codeOf(error) === "ENOENT") this.log.info({ file: this.path }, "no memory yet: this is a first run");
-      else this.setAside(codeOf(error) ? messageOf(error) : "it is damaged, or from a later release");
+      else this.setAside(whyUnreadable(error));
       return undefined;
     }
   }

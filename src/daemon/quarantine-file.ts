@@ -1,11 +1,11 @@
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { writeState } from "../linux/atomic-files.js";
 import type { QuarantineStore } from "../recovery/quarantine.js";
 import { parseAddress } from "../settings/notation.js";
-import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+import { messageOf } from "../settings/user-error.js";
 import { formatAddress } from "../wire/address.js";
+import { readStateFile } from "./state-file.js";
 
 const stored = z.object({
   version: z.literal(1),
@@ -24,15 +24,7 @@ const stored = z.object({
 export function quarantineFile(stateDir: string): QuarantineStore {
   const path = join(stateDir, "quarantine.json");
   return {
-    load() {
-      try {
-        return stored.parse(JSON.parse(readFileSync(path, "utf8"))).entries;
-      } catch (error) {
-        if (codeOf(error) === "ENOENT") return [];
-        const cause = codeOf(error) ? messageOf(error) : "it is damaged, or from a later release";
-        throw new UserError(`cannot read ${path}: ${cause}. If you remove it, every quarantine on this router ends.`);
-      }
-    },
+    load: () => readStateFile(path, stored, "every quarantine on this router ends")?.entries ?? [],
     save(entries) {
       try {
         writeState(path, {

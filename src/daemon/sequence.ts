@@ -2,28 +2,17 @@
  * The sequence number of authenticated packets. It counts seconds, as an equal number is valid, and it starts at the
  * later of the wall clock and what the last run reserved on disk. So neither a kill nor a clock set back lowers it.
  */
-import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
 import { writeState } from "../linux/atomic-files.js";
 import type { Clock } from "../router/ports.js";
-import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+import { messageOf, UserError } from "../settings/user-error.js";
+import { readStateFile } from "./state-file.js";
 
 const RESERVE = 600;
 const MAX = 0xffffffff;
 const stored = z.object({ version: z.literal(1), reserved: z.number().int().min(0).max(MAX) });
-
-function readReserved(path: string): number {
-  try {
-    return stored.parse(JSON.parse(readFileSync(path, "utf8"))).reserved;
-  } catch (error) {
-    if (codeOf(error) === "ENOENT") return 0;
-    throw new UserError(
-      `cannot read ${path}: ${codeOf(error) ? messageOf(error) : "it is damaged, or from a later release"}. ` +
-        "If you remove it, neighbours may ignore this router until their route timeout has passed.",
-    );
-  }
-}
+const LOSS = "neighbours may ignore this router until their route timeout has passed";
 
 export class Sequence {
   private readonly path: string;
@@ -38,7 +27,7 @@ export class Sequence {
     private readonly cannotStore: (cause: string) => void,
   ) {
     this.path = join(stateDir, "sequence.json");
-    this.first = Math.max(readReserved(this.path), Math.floor(clock.wallTime() / 1000));
+    this.first = Math.max(readStateFile(this.path, stored, LOSS)?.reserved ?? 0, Math.floor(clock.wallTime() / 1000));
     this.startedAt = clock.now();
     try {
       this.reserve(this.first);

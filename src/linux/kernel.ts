@@ -1,8 +1,8 @@
 /**
- * The kernel's routing table and interfaces, kept in step with a Router in both directions.
- * A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
+ * The Router's ports on Linux. Packets pass through `rip-sockets` and `probe-sockets`. This file keeps the routing
+ * table and the interfaces in step with the Router: netlink's events come in here, and routes leave through
+ * `route-writer`. A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
  */
-
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
 import type { Router } from "../router/router.js";
 import { Alarm } from "../runtime/clock.js";

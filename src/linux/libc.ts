@@ -8,6 +8,7 @@ if (process.platform !== "linux" || endianness() !== "LE" || koffi.sizeof("void 
 }
 
 export const AF_INET = 2;
+export const AF_PACKET = 17;
 export const SOCK_DGRAM = 2;
 export const SOCK_RAW = 3;
 export const SOL_SOCKET = 1;
@@ -81,6 +82,9 @@ export const BPF = {
   ifAtLeast: 0x35,
   keep: 0x06,
 };
+/** What a filter can load beside the packet: SKF_AD_PROTOCOL and SKF_AD_PKTTYPE. */
+export const Ancillary = { protocol: 0xfffff000, type: 0xfffff004 } as const;
+export const PacketType = { host: 0, outgoing: 4 } as const;
 
 export class Socket {
   readonly fd: number;
@@ -159,6 +163,18 @@ export class Socket {
       }
       // libuv stops polling a descriptor that has reported an error.
       if (typeof status === "number" && status < 0 && this.onReadable) this.watch(this.onReadable);
+    });
+  }
+
+  /** Hands over each datagram, up to `most` in one turn of the event loop. Its memory is reused for the next. */
+  receiveEach(most: number, receiver: (datagram: Buffer) => void): void {
+    const buffer = Buffer.allocUnsafeSlow(2048);
+    this.watch(() => {
+      for (let count = 0; count < most; count++) {
+        const size = recv(this.fd, buffer, buffer.length, 0);
+        if (size < 0) return;
+        receiver(buffer.subarray(0, size));
+      }
     });
   }
 

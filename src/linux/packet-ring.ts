@@ -1,9 +1,8 @@
 /** The start of every IPv4 packet that enters or leaves the host, through a ring that we share with the kernel (packet(7)). */
 import { SNAP_LENGTH } from "../watch/fingerprint.js";
-import type { Capture } from "../watch/settings.js";
-import { BPF, SOCK_DGRAM, Socket, SystemError } from "./libc.js";
+import type { Capture, Observer } from "../watch/settings.js";
+import { AF_PACKET, Ancillary, BPF, PacketType, SOCK_DGRAM, Socket, SystemError } from "./libc.js";
 
-const AF_PACKET = 17;
 /** ETH_P_ALL in network byte order. With any other, outgoing packets are not seen. */
 const ALL_FRAMES = 0x0300;
 const SOL_PACKET = 263;
@@ -11,10 +10,6 @@ const PACKET_RX_RING = 5;
 const PACKET_STATISTICS = 6;
 const PACKET_VERSION = 10;
 const TPACKET_V3 = 2;
-const PACKET_HOST = 0;
-const PACKET_OUTGOING = 4;
-/** SKF_AD_PROTOCOL and SKF_AD_PKTTYPE. */
-const Ancillary = { protocol: 0xfffff000, type: 0xfffff004 } as const;
 
 /** Room for about 80,000 packets. */
 const BLOCK_SIZE = 1 << 18;
@@ -23,16 +18,6 @@ const FRAME_SIZE = 2048;
 /** A block is handed over when it is full, or so many milliseconds old. */
 const BLOCK_TIMEOUT = 25;
 const BLOCKS_PER_TURN = 8;
-
-export type Observer = (
-  interfaceIndex: number,
-  isOutgoing: boolean,
-  time: number,
-  view: DataView,
-  start: number,
-  end: number,
-  size: number,
-) => void;
 
 export class PacketRing implements Capture {
   private socket: Socket | undefined;
@@ -49,8 +34,8 @@ export class PacketRing implements Capture {
         [BPF.loadWord, 0, 0, Ancillary.protocol],
         [BPF.ifEqual, 0, 4, 0x0800],
         [BPF.loadWord, 0, 0, Ancillary.type],
-        [BPF.ifEqual, 1, 0, PACKET_HOST],
-        [BPF.ifEqual, 0, 1, PACKET_OUTGOING],
+        [BPF.ifEqual, 1, 0, PacketType.host],
+        [BPF.ifEqual, 0, 1, PacketType.outgoing],
         [BPF.keep, 0, 0, SNAP_LENGTH],
         [BPF.keep, 0, 0, 0],
       ]);
@@ -96,7 +81,7 @@ export class PacketRing implements Capture {
       for (let left = view.getUint32(base + 12, true), at = base + view.getUint32(base + 16, true); left > 0; left--) {
         const time = view.getUint32(at + 4, true) * 1000 + view.getUint32(at + 8, true) / 1e6;
         const start = at + view.getUint16(at + 26, true);
-        const isOutgoing = view.getUint8(at + 58) === PACKET_OUTGOING;
+        const isOutgoing = view.getUint8(at + 58) === PacketType.outgoing;
         this.observe(
           view.getInt32(at + 52, true),
           isOutgoing,

@@ -4,7 +4,7 @@ import raw from "raw-socket";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import { ECHO_MARK, ECHO_REPLY, ECHO_REQUEST, FIRST_PORT, PORTS } from "../wire/ip.js";
-import { BPF, type FilterStep, recv, SOCK_DGRAM, SOL_SOCKET, Socket } from "./libc.js";
+import { AF_PACKET, Ancillary, BPF, type FilterStep, PacketType, SOCK_DGRAM, SOL_SOCKET, Socket } from "./libc.js";
 
 const ICMP = 1;
 const UDP = 17;
@@ -17,12 +17,8 @@ const SOL_RAW = 255;
 const ICMP_FILTER = 1;
 const UNREACHABLE = 3;
 const TIME_EXCEEDED = 11;
-const AF_PACKET = 17;
 /** ETH_P_IP, in network byte order. */
 const IP_FRAMES = 0x0008;
-/** SKF_AD_PKTTYPE, and its value for a frame that is addressed to this host. */
-const PACKET_TYPE = 0xfffff004;
-const PACKET_HOST = 0;
 const READS_PER_TURN = 64;
 const RP_FILTER_CHECK = 5000;
 
@@ -44,8 +40,8 @@ function filtersStrictly(): boolean {
 /** Frames to this host that hold a probe of either kind or, if asked for, an answer. A jump counts the steps left out. */
 function tapFilter(withAnswers: boolean): FilterStep[] {
   return [
-    [BPF.loadWord, 0, 0, PACKET_TYPE],
-    [BPF.ifEqual, 0, 15, PACKET_HOST],
+    [BPF.loadWord, 0, 0, Ancillary.type],
+    [BPF.ifEqual, 0, 15, PacketType.host],
     [BPF.headerSize, 0, 0, 0],
     [BPF.loadByte, 0, 0, 9],
     [BPF.ifEqual, 0, 3, UDP],
@@ -138,23 +134,13 @@ export class ProbeSockets {
     this.checkedFilterAt = performance.now();
     const tapsIcmp = filtersStrictly();
     if (this.tap && tapsIcmp === this.tapsIcmp) return;
-    this.tap ??= this.openTap();
+    if (!this.tap) {
+      this.tap = new Socket(AF_PACKET, SOCK_DGRAM, IP_FRAMES);
+      this.tap.receiveEach(READS_PER_TURN, this.receiver);
+    }
     this.tap.filter(tapFilter(tapsIcmp));
     this.tapsIcmp = tapsIcmp;
     if (tapsIcmp)
       this.log.info("strict reverse-path filtering is on: answers to probes are read before it", () => ({}));
-  }
-
-  private openTap(): Socket {
-    const tap = new Socket(AF_PACKET, SOCK_DGRAM, IP_FRAMES);
-    const buffer = Buffer.allocUnsafeSlow(2048);
-    tap.watch(() => {
-      for (let count = 0; count < READS_PER_TURN; count++) {
-        const size = recv(tap.fd, buffer, buffer.length, 0);
-        if (size < 0) return;
-        this.receiver(buffer.subarray(0, size));
-      }
-    });
-    return tap;
   }
 }

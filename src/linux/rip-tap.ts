@@ -2,7 +2,7 @@
 import type { HostInterface, Transport } from "../router/ports.js";
 import { RIP_PORT, viewOf } from "../wire/rip.js";
 import { trafficOf } from "../wire/traffic.js";
-import { AF_INET, BPF, recv, SOCK_RAW, Socket, SystemError } from "./libc.js";
+import { AF_INET, BPF, SOCK_RAW, Socket, SystemError } from "./libc.js";
 import { listenOn, type Receiver } from "./rip-sockets.js";
 
 const UDP = 17;
@@ -10,7 +10,6 @@ const READS_PER_TURN = 32;
 
 export class RipTap implements Transport {
   private socket: Socket | undefined;
-  private readonly buffer = Buffer.allocUnsafeSlow(2048);
 
   constructor(private readonly receiver: Receiver) {}
 
@@ -26,7 +25,7 @@ export class RipTap implements Transport {
         [BPF.keep, 0, 0, 0],
       ]);
       listenOn(socket, host);
-      socket.watch(() => this.read(socket, host.index));
+      socket.receiveEach(READS_PER_TURN, (datagram) => this.take(datagram, host.index));
       return undefined;
     } catch (error) {
       this.close();
@@ -42,13 +41,9 @@ export class RipTap implements Transport {
 
   send(): void {}
 
-  private read({ fd }: Socket, interfaceIndex: number): void {
-    for (let count = 0; count < READS_PER_TURN; count++) {
-      const size = recv(fd, this.buffer, this.buffer.length, 0);
-      if (size < 0) return;
-      const traffic = trafficOf(this.buffer.subarray(0, size));
-      if (traffic?.kind !== "rip") continue;
-      this.receiver(interfaceIndex, traffic.headers.source, traffic.headers.sourcePort, viewOf(traffic.payload));
-    }
+  private take(datagram: Uint8Array, interfaceIndex: number): void {
+    const traffic = trafficOf(datagram);
+    if (traffic?.kind !== "rip") return;
+    this.receiver(interfaceIndex, traffic.headers.source, traffic.headers.sourcePort, viewOf(traffic.payload));
   }
 }

@@ -1,4 +1,7 @@
-/** The whole router, free of I/O: bytes and time go in, and bytes, routes and findings come out through its ports. */
+/**
+ * The whole router, free of I/O: bytes and time go in, and bytes, routes and findings come out through its `ports`. RIP
+ * goes to the speaker, ICMP to the prober, and the rest to the peers and the watch. `views` shows the state.
+ */
 import { Auditor, type AuditSettings } from "../audit/auditor.js";
 import { type PeerSettings, Peers } from "../peers/peers.js";
 import { Quarantine, type RecoverySettings } from "../recovery/quarantine.js";
@@ -12,7 +15,7 @@ import { Prober } from "../trust/prober.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { StrictValidator } from "../trust/strict.js";
 import { blankTally, type Validator, type ValidatorParts } from "../trust/validator.js";
-import type { WatchSettings } from "../watch/settings.js";
+import type { Observer, WatchSettings } from "../watch/settings.js";
 import { sideOf } from "../watch/traffic-log.js";
 import { Watch } from "../watch/watch.js";
 import type { Address } from "../wire/address.js";
@@ -110,19 +113,10 @@ export class Router {
     this.peers?.receive(interfaceIndex, source, payload);
   }
 
-  /** A packet that the capture saw at this wall time. It begins at `start`, is `size` long, and is there up to `end`. */
-  observe(
-    interfaceIndex: number,
-    isOutgoing: boolean,
-    time: number,
-    view: DataView,
-    start: number,
-    end: number,
-    size: number,
-  ): void {
+  readonly observe: Observer = (interfaceIndex, isOutgoing, time, view, start, end, size) => {
     if (this.speaker.interfaces.get(interfaceIndex)?.speaks)
       this.watch?.traffic.record(sideOf(interfaceIndex, isOutgoing), time, view, start, end, size);
-  }
+  };
 
   /** A whole IP datagram that may answer a probe: ICMP, or the probe itself come back. It is not kept. */
   receiveAnswer(datagram: Uint8Array): void {

@@ -48,7 +48,7 @@ function distance(a: string, b: string): number {
   return row[b.length] ?? 0;
 }
 
-export function nearest(word: string, known: readonly string[]): string | undefined {
+function nearest(word: string, known: readonly string[]): string | undefined {
   const typed = word.slice(0, 64).toLowerCase();
   const [best] = known
     .map((each) => ({ each, off: distance(typed, each.toLowerCase()) }))

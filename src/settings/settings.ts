@@ -1,4 +1,7 @@
-/** From the file's words to the Router's settings, with the checks that involve more than one key. */
+/**
+ * What users write. `text-file` decodes a file, `document` parses it and names the line of any mistake, and `schema`
+ * checks each key. This file makes the checks that involve several keys, and gives the Router's settings.
+ */
 import { dirname, resolve } from "node:path";
 import type { PeerSettings } from "../peers/peers.js";
 import type { InterfaceSettings, Rule } from "../rip/settings.js";

@@ -1,4 +1,7 @@
-/** Networks without addresses, for labs and the simulator: the generated ones. `graph-file` reads the others. */
+/**
+ * Networks without addresses, for labs and the simulator. They are generated here, or read by `graph-file`.
+ */
+import type { Random } from "../runtime/random.js";
 
 export interface Edge {
   /** Indexes into the names. */
@@ -12,7 +15,7 @@ export interface Graph {
   readonly edges: readonly Edge[];
 }
 
-export const numbered = (count: number): string[] => Array.from({ length: count }, (_, index) => `r${index + 1}`);
+const numbered = (count: number): string[] => Array.from({ length: count }, (_, index) => `r${index + 1}`);
 
 export function line(count: number): Graph {
   return grid(1, count);
@@ -52,6 +55,19 @@ export function grid(rows: number, columns: number, degree = 4): Graph {
 
 /** The RIP-TP paper's N × N mesh of degree N. */
 export const mesh = (size: number): Graph => grid(size, size, size);
+
+const DRAWS_TO_CONNECT = 50;
+
+/** An Erdős–Rényi graph, drawn again until it is connected, if that comes soon. */
+export function randomGraph(nodes: number, probability: number, random: Random): Graph {
+  for (let draws = 1; ; draws++) {
+    const edges: Edge[] = [];
+    for (let a = 0; a < nodes; a++)
+      for (let b = 0; b < a; b++) if (random() < probability) edges.push({ a, b, weight: 1 });
+    const graph = { names: numbered(nodes), edges };
+    if (draws === DRAWS_TO_CONNECT || distancesFrom(arcsOf(graph), 0).every(Number.isFinite)) return graph;
+  }
+}
 
 export interface Arc {
   readonly to: number;

@@ -12,7 +12,7 @@ import type { TrustSettings } from "./settings.js";
 /** Linux says "host unreachable" after three seconds of ARP, so a probe is awaited that long in any case. */
 export const PATIENCE = 3500;
 /** On fast links the paper's timer is shorter than a pause of the process. */
-export const MIN_TIMER = 50;
+const MIN_TIMER = 50;
 /** Of a second's echoes, this share may go at once. The rest are spread, since policers allow only short bursts. */
 const ECHO_BURST = 0.04;
 

@@ -5,7 +5,6 @@ import type { SampledFlow, Window } from "./traffic-log.js";
 export const MAX_FLOWS = 128;
 export const MAX_K = 7;
 export const MESSAGE_KINDS = ["question", "answer", "exchange", "summary", "aside"] as const;
-export type MessageKind = (typeof MESSAGE_KINDS)[number];
 
 /** Which traffic to sum up. */
 export interface Question extends Window {

@@ -17,7 +17,18 @@ export interface WatchSettings {
   readonly prefixes: readonly Prefix[];
 }
 
-/** Hands every IPv4 packet that enters or leaves the host to `Watch.observe`. */
+/** Takes a packet that was seen at this wall time. It begins at `start`, is `size` long, and is there up to `end`. */
+export type Observer = (
+  interfaceIndex: number,
+  isOutgoing: boolean,
+  time: number,
+  view: DataView,
+  start: number,
+  end: number,
+  size: number,
+) => void;
+
+/** Hands every IPv4 packet that enters or leaves the host to `Router.observe`. */
 export interface Capture {
   /** Returns why not, if it cannot. */
   start(): string | undefined;

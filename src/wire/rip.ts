@@ -1,6 +1,7 @@
 /**
- * RIP packets (RFC 2453 3.6 and 4). The router reads and writes entries in place, with no allocation;
- * `decodePacket` and `encodePacket` give the same bytes as plain values.
+ * Bytes to values and back. This file has RIP packets (RFC 2453 3.6 and 4), `auth` their authentication, and `ip` the
+ * probes and their answers; `traffic` tells them apart. The router reads and writes entries in place, with no
+ * allocation; `decodePacket` and `encodePacket` give the same bytes as plain values.
  */
 import type { Address } from "./address.js";
 

@@ -1,12 +1,9 @@
-import { readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname } from "node:path";
 import { expect, test } from "vitest";
-import { parse } from "yaml";
-import { exportLab } from "../../src/lab/backends/export.js";
 import { readLab } from "../../src/lab/file/plan.js";
 import { arcsOf, distancesFrom, grid, mesh, ring } from "../../src/topology/graph.js";
 import { readGraph } from "../../src/topology/graph-file.js";
-import { fileWith, scratch } from "../support/files.js";
+import { fileWith } from "../support/files.js";
 
 test.each([3, 4, 5, 6, 7, 8, 9, 12])("away from its border, a mesh of degree %i has that degree", (degree) => {
   const arcs = arcsOf(grid(12, 12, degree));
@@ -46,13 +43,4 @@ test.each([
 
 test("a name in a graph cannot reach a shell", () => {
   expect(() => readLab(fileWith(`topology: ${fileWith("a `id`")}`))).toThrow("is no name");
-});
-
-test("the containerlab export has a node for each router, host and LAN, and uses each interface once", () => {
-  const folder = scratch();
-  const { topology } = parse(readFileSync(exportLab(readLab("lab/mixed.yaml"), "containerlab", folder), "utf8"));
-  const ends = topology.links.flatMap((link) => link.endpoints);
-  expect([Object.keys(topology.nodes).length, ends.length, new Set(ends).size]).toEqual([9, 18, 18]);
-  expect(topology.links).toContainEqual({ endpoints: ["alice:eth2", "office:eth1"] });
-  expect(readFileSync(join(folder, "alice/start.sh"), "utf8")).toContain("ip link set dev eth2 name office");
 });

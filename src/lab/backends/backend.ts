@@ -1,3 +1,7 @@
+/**
+ * Where a lab's nodes live: `netns` or `docker/`. All else is done by running `commands` in them, such as the routing
+ * daemons of `speakers`. State is kept only in the lab's folder, so that another process can find it in the `registry`.
+ */
 import type { Topology } from "../file/topology.js";
 
 export const BACKENDS = ["netns", "docker"] as const;
@@ -10,10 +14,6 @@ export interface BuildOptions {
   readonly signal?: AbortSignal | undefined;
 }
 
-/**
- * Where a lab's nodes live. Everything else is done by running commands in them. A back end keeps no state but in the
- * lab's folder, so that another process can take a lab over.
- */
 export interface Backend {
   /** How Node.js and riptp are started inside a node. */
   readonly node: string;

@@ -29,7 +29,7 @@ const seconds = (time: number): number => Math.max(1, Math.round(time / 1000));
 export const controlSocket = (home: string): string => join(home, "riptp.sock");
 
 /** Sends a command to a daemon's socket, and reads until the answer matches `end`. */
-function converse(path: string, command: string, end: RegExp): Promise<string> {
+function askSocket(path: string, command: string, end: RegExp): Promise<string> {
   return new Promise((resolve, reject) => {
     let answer = "";
     const socket = connect({ path }).setTimeout(5000, () => socket.destroy(new Error("no answer")));
@@ -112,7 +112,7 @@ const bird: SpeakerKind = {
     },
   ],
   async metric(home, prefix) {
-    const answer = await converse(join(home, "bird.sock"), `show route ${prefix} primary\n`, /^(0000|[89]\d\d\d) /m);
+    const answer = await askSocket(join(home, "bird.sock"), `show route ${prefix} primary\n`, /^(0000|[89]\d\d\d) /m);
     const [found, metric = "1"] = /\* \(\d+(?:\/(\d+))?\)/.exec(answer) ?? [];
     return found ? Number(metric) : undefined;
   },
@@ -165,7 +165,7 @@ const frr: SpeakerKind = {
     return [program("zebra", "/dev/null", "zebra.api"), program("ripd", join(home, "ripd.conf"), "ripd.vty")];
   },
   async metric(home, prefix) {
-    const answer = await converse(join(home, "ripd.vty"), "show ip rip\0", /\0\0\0/);
+    const answer = await askSocket(join(home, "ripd.vty"), "show ip rip\0", /\0\0\0/);
     const metric = answer
       .split("\n")
       .map((line) => line.split(/\s+/))

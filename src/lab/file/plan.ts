@@ -1,4 +1,7 @@
-/** A lab file, read and checked whole before anything is built. */
+/**
+ * A lab file, read and checked whole before anything is built. `schema` checks its keys, `topology` assigns addresses,
+ * `router-plan` gives each router its settings, and `steps` makes the timeline.
+ */
 import { basename, dirname, parse } from "node:path";
 import { conform, Mistake, readDocument } from "../../settings/document.js";
 import { expectationOf } from "./expectations.js";

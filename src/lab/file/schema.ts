@@ -12,7 +12,7 @@ const HOUR = 3600;
 
 /** Names become those of namespaces, containers, interfaces and files. */
 export const NAME = /^[a-z][a-z0-9-]{0,11}$/i;
-export const name = () =>
+const name = () =>
   written((given) => {
     if (!NAME.test(given)) throw new Error("a name is a letter and then up to 11 letters, digits or hyphens");
   });

@@ -80,7 +80,7 @@ export class Judge {
       const found = findings.find((each) => this.matches(each, condition));
       return found
         ? { holds: true, detail: summaryOf(found) }
-        : verdict(false, this.recite(condition.router, findings));
+        : verdict(false, this.listed(condition.router, findings));
     }
     const { router, to } = condition;
     const prefix = formatPrefix(to.prefix);
@@ -136,7 +136,7 @@ export class Judge {
     );
   }
 
-  private recite(router: LabNode, findings: readonly Finding[]): string {
+  private listed(router: LabNode, findings: readonly Finding[]): string {
     const first = findings
       .slice(0, 3)
       .map(
@@ -148,7 +148,7 @@ export class Judge {
   private async noFindings(routers: readonly LabNode[]): Promise<Observation> {
     for (const router of routers.filter((each) => this.lab.running.has(each))) {
       const findings = (await this.lab.show(router, "findings")).filter(({ severity }) => severity === "alert");
-      if (findings.length > 0) return { holds: false, detail: this.recite(router, findings), final: true };
+      if (findings.length > 0) return { holds: false, detail: this.listed(router, findings), final: true };
     }
     return { holds: true };
   }

@@ -33,8 +33,6 @@ export interface DetectionOptions {
   readonly icmpLimits: boolean;
 }
 
-export type DetectionResult = ReturnType<typeof runDetection>;
-
 function centreOf(graph: Graph): number {
   const arcs = arcsOf(graph);
   const remoteness = arcs.map((_, node) =>

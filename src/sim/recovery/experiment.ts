@@ -3,13 +3,12 @@
 import type { Algorithm } from "../../recovery/recovery.js";
 import type { Random } from "../../router/ports.js";
 import { seededRandom, shuffled } from "../../runtime/random.js";
-import { arcsOf, distancesFrom, type Edge, type Graph, numbered } from "../../topology/graph.js";
+import { type Graph, randomGraph } from "../../topology/graph.js";
 import { EpochNetwork } from "./epoch-network.js";
 
 /** The paper's "unit" weight, beside which the liar's cost of 1 is next to nothing. */
 const UNIT = 50;
 const MAX_EPOCHS = 100_000;
-const DRAWS_TO_CONNECT = 50;
 
 export interface RecoveryOptions {
   readonly algorithm: Algorithm;
@@ -29,16 +28,6 @@ export interface RecoveryOptions {
   readonly lateAfter?: number | undefined;
   readonly runs: number;
   readonly seed: number;
-}
-
-function randomGraph(nodes: number, probability: number, random: Random): Graph {
-  for (let draws = 1; ; draws++) {
-    const edges: Edge[] = [];
-    for (let a = 0; a < nodes; a++)
-      for (let b = 0; b < a; b++) if (random() < probability) edges.push({ a, b, weight: 1 });
-    const graph = { names: numbered(nodes), edges };
-    if (draws === DRAWS_TO_CONNECT || distancesFrom(arcsOf(graph), 0).every(Number.isFinite)) return graph;
-  }
 }
 
 function runOnce(options: RecoveryOptions, random: Random) {

@@ -1,0 +1,57 @@
+import { expect, test } from "vitest";
+import { HELD } from "../../src/rip/claims.js";
+import { Speaker } from "../../src/rip/speaker.js";
+import { interpretSettings } from "../../src/settings/settings.js";
+import { VirtualClock } from "../../src/sim/clock.js";
+import { VirtualTable } from "../../src/sim/forwarding-table.js";
+import { encodePacket, viewOf } from "../../src/wire/rip.js";
+import { ip } from "../support/packets.js";
+
+const [NEAR, MIDDLE, FAR] = ["10.0.0.2", "10.0.0.3", "10.0.0.4"].map(ip);
+const LAN = ip("172.20.0.0");
+
+/** The gateways in use once three neighbours have announced one prefix at the metrics 1, 2 and 3. */
+function gatewaysUnder(influencesOf) {
+  const forwarding = new VirtualTable();
+  const nothing = () => {};
+  const ports = {
+    ...{ clock: new VirtualClock(), random: () => 0.5, sequence: () => 0, forwarding },
+    transport: { open: nothing, close: nothing, send: nothing },
+    log: { info: nothing, warn: nothing },
+  };
+  let influences = [];
+  const speaker = new Speaker(interpretSettings({ interfaces: ["eth0"] }).router, ports, () => influences, nothing);
+  influences = influencesOf(speaker.rib.claims);
+  const addresses = [{ local: ip("10.0.0.1"), subnet: { address: ip("10.0.0.0"), length: 24 } }];
+  speaker.setInterfaces([{ index: 2, name: "eth0", up: true, loopback: false, addresses }]);
+  for (const [index, neighbor] of [NEAR, MIDDLE, FAR].entries()) {
+    const entries = [{ family: 2, tag: 0, address: LAN, mask: 0xffffff00, nextHop: 0, metric: index + 1 }];
+    speaker.receive(2, neighbor, 520, viewOf(encodePacket({ command: "response", version: 2, reserved: 0, entries })));
+  }
+  return forwarding.exactly(LAN, 24)?.map(({ gateway }) => gateway);
+}
+
+const ranking = (claims, rankOf) => ({
+  price(route) {
+    for (const claim of claims.of(route))
+      claims.offer(claim, claims.faceValue(claim), rankOf(claims.neighbor(claim).address) ?? claims.faceValue(claim));
+    return true;
+  },
+});
+const holding = (claims, ...held) => ranking(claims, (address) => (held.includes(address) ? HELD : undefined));
+const preferring = (claims, best) => ranking(claims, (address) => (address === best ? 0 : undefined));
+const avoiding = (...neighbors) => ({ avoids: () => new Set(neighbors) });
+
+test.each([
+  ["with no part, the lowest metric wins", () => [], [NEAR]],
+  ["an ignored router is not heard", () => [{}, { ignores: (router) => router === NEAR }], [MIDDLE]],
+  ["a withheld update is not applied", () => [{}, { withholds: ({ neighbor }) => neighbor.address !== FAR }], [FAR]],
+  ["a refused entry is no claim", () => [{}, { refuses: ({ address }) => address === NEAR }], [MIDDLE]],
+  ["the first to price decides", (c) => [{ price: () => false }, preferring(c, FAR), preferring(c, MIDDLE)], [FAR]],
+  ["avoiding overrules the price", (c) => [avoiding(FAR), preferring(c, FAR)], [NEAR]],
+  ["avoiding never brings in a held claim", (c) => [holding(c, MIDDLE, FAR), avoiding(NEAR)], [NEAR]],
+  ["avoiding everyone changes nothing", () => [avoiding(NEAR, MIDDLE, FAR)], [NEAR]],
+  ["freezing overrules all", (c) => [{ freezes: () => true }, preferring(c, FAR), avoiding(NEAR)], undefined],
+])("%s", (_, influencesOf, gateways) => {
+  expect(gatewaysUnder(influencesOf)).toEqual(gateways);
+});
