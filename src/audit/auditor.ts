@@ -1,5 +1,4 @@
 /** Audits a router's own claims table: when it is quiet, in slices, and reporting only what persists. */
-
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Neighbor } from "../rip/neighbors.js";

@@ -1,5 +1,4 @@
 /** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
-
 import type { PeerView, QuarantineView } from "../router/peer-views.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
 import { type Finding, summaryOf } from "../runtime/findings.js";

@@ -1,5 +1,4 @@
 /** UDP 520, or the peers' port: a socket for each interface, since one socket may join only 20 multicast groups. */
-
 import type { Envelope, HostInterface, Transport } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";

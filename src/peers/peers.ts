@@ -3,7 +3,6 @@
  * routing. Over the channels go flooded `statements`, which give the `map`, and the direct messages of recovery and
  * of the forwarding watch. docs/peers.md has the format.
  */
-
 import type { Link } from "../rip/interfaces.js";
 import type { Transport } from "../rip/ports.js";
 import type { Speaker } from "../rip/speaker.js";

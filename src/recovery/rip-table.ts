@@ -43,18 +43,13 @@ export class RipTable implements RecoveryTable<Address> {
   }
 
   peers(): Address[] {
-    return (
-      this.channels()
-        ?.up()
-        .map(({ remote }) => remote.address) ?? []
-    );
+    return (this.channels()?.up() ?? []).map(({ remote }) => remote.address);
   }
 
   send(to: Address, message: RecoveryMessage): void {
-    const channel = this.channels()
-      ?.up()
-      .find(({ remote }) => remote.address === to);
-    if (channel) this.channels()?.send(channel, "recovery", encodeMessage(message));
+    const channels = this.channels();
+    const channel = channels?.up().find(({ remote }) => remote.address === to);
+    if (channel) channels?.send(channel, "recovery", encodeMessage(message));
   }
 
   dependents(address: Address, among?: readonly number[]): number[] {

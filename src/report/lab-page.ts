@@ -2,7 +2,6 @@
  * Pages and drawings, from plain data. This one is a lab's report.html, which needs no network: `layout` places the
  * nodes, and `viewer` shows the replay in the browser. All text passes through `markup`.
  */
-
 import type { Replay } from "../capture/replay.js";
 import { extentOf, layOut } from "./layout.js";
 import { escapeText } from "./markup.js";
@@ -45,7 +44,7 @@ const KEY = [
   ["bad", "➜", "traffic to a faulty router"],
   ["good", "●", "has the prefix"],
   ["bad", "●", "misbehaving"],
-  ["doubt", "▬", "the chosen finding"],
+  ["doubt", "▬", "the chosen case"],
 ].map(([colour, sign, text]) => `<b><span style="color: var(--${colour})">${sign}</span> ${text}</b>`);
 
 const SPACING = 130;

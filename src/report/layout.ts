@@ -1,5 +1,4 @@
 /** Places nodes so that distances on paper follow those in the graph (Zheng, Pawar and Goodman's stress descent). */
-
 import { seededRandom } from "../runtime/random.js";
 import { arcsOf, distancesFrom, type Graph } from "../topology/graph.js";
 

@@ -1,5 +1,4 @@
 /** Key chains, and the defence against replay (RFC 4822 2.3 and 5.1). */
-
 import type { Clock } from "../runtime/clock.js";
 import type { Address } from "../wire/address.js";
 import { keyIdOf, sequenceOf, verifies } from "../wire/auth.js";

@@ -1,5 +1,4 @@
 /** Checks what arrives (RFC 2453 3.9), and hands requests to the output and responses to the table. */
-
 import type { Clock } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress, isRoutable, isUsableIn, lengthOf, networkOf } from "../wire/address.js";

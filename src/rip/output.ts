@@ -1,5 +1,4 @@
 /** Requests, periodic and triggered updates, and answers (RFC 2453 3.10), paced for each link. */
-
 import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { lengthOf } from "../wire/address.js";

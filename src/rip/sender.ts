@@ -1,5 +1,4 @@
 /** What one link has to send, and when it may. */
-
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { type Address, lastAddressOf } from "../wire/address.js";
 import { RIP_GROUP, RIP_PORT } from "../wire/rip.js";

@@ -1,10 +1,9 @@
 /**
- * The RFC 2453 router. A packet passes the checks of `input` and becomes an update. `rib` stores each entry as a
- * claim of that neighbour, lets each `influence` have its say about the claims to a prefix, and uses those of the lowest
- * rank. A changed route goes to the forwarding table at once, and to `output` for a triggered update. `expiry`
- * removes the claims that are not repeated, and the routes that have been poisoned for long enough.
+ * The RFC 2453 router. A packet passes the checks of `input` and becomes an update. `rib` stores each entry as a claim
+ * of that neighbour, lets each `influence` have its say about the claims to a prefix, and uses those of the lowest
+ * rank. A changed route goes to the forwarding table at once, and to `output` for a triggered update. `expiry` removes
+ * the claims that are not repeated, and the routes that have been poisoned for long enough.
  */
-
 import { ThrottledLog } from "../runtime/log.js";
 import type { Address } from "../wire/address.js";
 import { NONE } from "./columns.js";

@@ -1,5 +1,4 @@
 /** A network as the papers have it: each router announces one address of its own, and the links are not announced. */
-
 import type { PeerSettings } from "../peers/peers.js";
 import type { RouterSettings } from "../router/router.js";
 import { interpretSettings } from "../settings/settings.js";

@@ -1,6 +1,4 @@
-/**
- * Networks without addresses, for labs and the simulator. They are generated here, or read by `graph-file`.
- */
+/** Networks without addresses, for labs and the simulator. They are generated here, or read by `graph-file`. */
 import type { Random } from "../runtime/random.js";
 
 export interface Edge {

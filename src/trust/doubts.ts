@@ -1,5 +1,4 @@
 /** Protection is immediate, accusation is patient: honest routers are stale too while a network converges. */
-
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Rib } from "../rip/rib.js";
 import { Alarm, type Clock } from "../runtime/clock.js";
@@ -59,7 +58,7 @@ export class Doubts {
   }
 
   /** Returns the finding, if there is one by now. */
-  doubt(neighbor: Neighbor, prefix: Prefix, objection: Objection): Finding | undefined {
+  add(neighbor: Neighbor, prefix: Prefix, objection: Objection): Finding | undefined {
     const { severity, claimed, distance, heardAt } = objection;
     const now = this.clock.now();
     if (this.find(neighbor, prefix)?.severity !== severity) {

@@ -1,5 +1,4 @@
 /** Sends probes of both kinds within their rates, and pairs the answers with them. */
-
 import type { Clock, Timer } from "../runtime/clock.js";
 import type { Random } from "../runtime/random.js";
 import { TokenBucket } from "../runtime/token-bucket.js";

@@ -175,7 +175,7 @@ export class StrictValidator extends Validator {
     this.refusals.set(key, { neighbor, entry, heardAt });
     const measured = exact ? reading.hops : entry.metric + 1;
     const distance = { measured, exact };
-    this.doubts.doubt(neighbor, entry, { severity: "alert", claimed: entry.metric, distance, mayBeStale, heardAt });
+    this.doubts.add(neighbor, entry, { severity: "alert", claimed: entry.metric, distance, mayBeStale, heardAt });
   }
 
   /** A link's own address is best, once it is known far away. Until then it takes turns with the next best. */

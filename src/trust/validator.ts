@@ -1,9 +1,8 @@
 /**
  * RIP-TP: an Influence that tests claims. `triangle` says which are doubtful, `prober` sends the probes, `reading`
- * interprets one answer and `measure` all of them, and `doubts` that last become findings. There are two
- * validators: `strict` is the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
+ * interprets one answer and `measure` all of them, and `doubts` that last become findings. There are two validators:
+ * `strict` is the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
  */
-
 import type { Claim, ClaimTable } from "../rip/claims.js";
 import type { Influence } from "../rip/influence.js";
 import type { Link } from "../rip/interfaces.js";

@@ -1,8 +1,8 @@
 /**
  * Finds a router that announces the truth and harms the traffic (Mızrak, Cheng, Marzullo and Savage). Every packet
- * leaves a `fingerprint` in the `traffic-log`. After each round, the flows that we sent on are sorted by their `paths`, and
- * each segment of up to k + 2 routers that begins here is checked with its far `ends`. Under Π2, `pairs` narrows a failed check
- * down to two routers. What lasts gets a `response`.
+ * leaves a `fingerprint` in the `traffic-log`. After each round, the flows that we sent on are sorted by their `paths`,
+ * and each segment of up to k + 2 routers that begins here is checked with its far `ends`. Under Π2, `pairs` narrows a
+ * failed check down to two routers. What lasts gets a `response`.
  */
 import type { Channel } from "../peers/channel.js";
 import type { PeerClient, Peers } from "../peers/peers.js";

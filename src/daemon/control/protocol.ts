@@ -2,7 +2,6 @@
  * The control socket. The client sends one line with a topic, or with an action in JSON. The daemon answers in lines
  * of JSON: arrays of rows, and last `{"end": true}` or `{"error": "…"}`.
  */
-
 import type { PeerView, QuarantineView } from "../../router/peer-views.js";
 import type { InterfaceView, NeighborView, RouteView } from "../../router/views.js";
 import type { Finding } from "../../runtime/findings.js";

@@ -1,7 +1,7 @@
 /**
  * A lab in network namespaces. They all hang from one holder process, which has mount, PID and network namespaces of
- * its own, and a user namespace too unless we are root. Unless the lab is to last, the holder ends when we do, however we
- * do. The kernel then ends every process and namespace under it. Nothing is linked to the host's network.
+ * its own, and a user namespace too unless we are root. Unless the lab is to last, the holder ends when we do, however
+ * we do. The kernel then ends every process and namespace under it. Nothing is linked to the host's network.
  */
 import { spawn } from "node:child_process";
 import { once } from "node:events";

@@ -1,5 +1,4 @@
 /** What each router of a lab is to run with. */
-
 import type { PeerSettings } from "../../peers/peers.js";
 import type { RouterSettings } from "../../router/router.js";
 import { Mistake, type Path } from "../../settings/document.js";

@@ -1,5 +1,4 @@
 /** The steps of a timeline, from their written form. `timeline` plays them. */
-
 import type { Algorithm } from "../../recovery/recovery.js";
 import { Mistake, type Path } from "../../settings/document.js";
 import { type Address, formatPrefix } from "../../wire/address.js";

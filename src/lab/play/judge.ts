@@ -35,10 +35,11 @@ interface Observation {
 const verdict = (holds: boolean, otherwise: string): Observation => (holds ? { holds } : { holds, detail: otherwise });
 
 export class Judge {
-  /** When the timeline last changed something. `avoids` looks back to then. */
-  since = Date.now();
-
-  constructor(private readonly lab: Lab) {}
+  /** `since` is when the timeline last changed something. `avoids` looks back to then. */
+  constructor(
+    private readonly lab: Lab,
+    private readonly since: number,
+  ) {}
 
   async judge({ description, conditions, within, lasting }: Expectation): Promise<Judgement> {
     const { signal } = this.lab;

@@ -1,5 +1,4 @@
 /** From a recording to the plain data that a report shows. */
-
 import type { Destination, Place, Replay, Switch } from "../../capture/replay.js";
 import { interpretSettings } from "../../settings/settings.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";

@@ -1,9 +1,8 @@
 /**
  * Labs: real daemons on a real kernel. `file/` reads the lab file into a plan, and `backends/` makes its nodes. Here,
- * `lab` starts the routers in them, `timeline` plays the steps, `judge` tests what is expected, `recorder` keeps it all,
- * and `replay` turns that into data for the report.
+ * `lab` starts the routers in them, `timeline` plays the steps, `judge` tests what is expected, `recorder` keeps it
+ * all, and `replay` turns that into data for the report.
  */
-
 import type { Replay } from "../../capture/replay.js";
 import { makeOutputFolder } from "../../settings/output-folder.js";
 import { UserError } from "../../settings/user-error.js";

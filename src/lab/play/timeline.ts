@@ -82,19 +82,19 @@ export async function play(
   steps: readonly Step[],
   tell: (event: LabEvent) => void = () => {},
 ): Promise<Judgement[]> {
-  const judge = new Judge(lab);
+  let changedAt = Date.now();
   const judgements: Judgement[] = [];
   for (const step of steps) {
     lab.signal?.throwIfAborted();
     if (step.kind === "say") tell({ time: Date.now(), kind: "say", text: step.text });
     else if (step.kind === "wait") await sleep(step.seconds * 1000, undefined, { signal: lab.signal });
     else if (step.kind === "expect") {
-      const judgement = await judge.judge(step.expectation);
+      const judgement = await new Judge(lab, changedAt).judge(step.expectation);
       judgements.push(judgement);
       tell({ time: Date.now(), kind: "judgement", judgement });
     } else {
-      judge.since = Date.now();
-      tell({ time: judge.since, kind: "action", text: describe(step), action: step });
+      changedAt = Date.now();
+      tell({ time: changedAt, kind: "action", text: describe(step), action: step });
       await perform(lab, step);
     }
   }

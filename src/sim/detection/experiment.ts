@@ -1,5 +1,4 @@
 /** Section IV of the RIP-TP paper: one faulty router in the middle, and links that fail and return. */
-
 import type { ValidatorFactory } from "../../router/router.js";
 import { shuffled } from "../../runtime/random.js";
 import { arcsOf, distancesFrom, type Graph, withUnitWeights } from "../../topology/graph.js";

@@ -1,5 +1,4 @@
 /** Faulty routers in a row harm the traffic, and the daemon's own watch looks for them beside WATCHERS. */
-
 import { publicKeyOf } from "../../peers/keys.js";
 import type { Deceit } from "../../router/false-summaries.js";
 import { shuffled } from "../../runtime/random.js";

@@ -1,5 +1,4 @@
 /** The paper's synchronous model: in each epoch a router sends each neighbour at most one message. */
-
 import type { Algorithm, Order } from "../../recovery/recovery.js";
 import { arcsOf, distancesFrom, type Edge, type Graph } from "../../topology/graph.js";
 import { VirtualClock } from "../clock.js";

@@ -1,5 +1,4 @@
 /** The paper's router: plain distance-vector with real weights, under the daemon's own recovery code. */
-
 import { Archive, type ArchiveSettings } from "../../recovery/archive.js";
 import { Recovery, type RecoveryMessage, type RecoveryTable } from "../../recovery/recovery.js";
 import type { Clock } from "../../router/ports.js";

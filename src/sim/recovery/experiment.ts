@@ -1,5 +1,4 @@
 /** Section VI of the recovery paper: a lie spreads for some epochs, its source is found, and the network recovers. */
-
 import type { Algorithm } from "../../recovery/recovery.js";
 import type { Random } from "../../router/ports.js";
 import { seededRandom, shuffled } from "../../runtime/random.js";

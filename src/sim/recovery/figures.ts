@@ -1,5 +1,4 @@
 /** The recovery paper's eight experiments. */
-
 import { ALGORITHMS } from "../../recovery/recovery.js";
 import type { Graph } from "../../topology/graph.js";
 import type { Figure } from "../figures.js";

@@ -1,5 +1,4 @@
 /** Trust on first use: which prefixes are guarded and which ways familiar, across reloads and restarts. */
-
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
 import type { Rib } from "../../rip/rib.js";

@@ -57,7 +57,7 @@ export class Objections {
     }
     const least = cause === "no-route" ? INFINITY : claimed + 1;
     const isBetterThanEver = claims.faceValue(claim) < (this.memory.guardOf(route)?.metric ?? 0);
-    const finding = this.doubts.doubt(neighbor, prefix, {
+    const finding = this.doubts.add(neighbor, prefix, {
       severity: isRefusal(reason) ? "alert" : "notice",
       claimed,
       distance: isFalse ? { measured: measured ?? least, exact: measured !== undefined } : undefined,

@@ -1,5 +1,4 @@
 /** Decides which probe goes when: by priority, within the router's rates, and at each neighbour's pace. */
-
 import type { Claim } from "../../rip/claims.js";
 import { doubled, INITIAL_ROWS, NONE, RowSet } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
