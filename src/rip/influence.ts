@@ -41,5 +41,32 @@ export interface Influence {
   vouchesFor?(route: Route): boolean;
 }
 
-/** The parts as they are now, since a reload may replace them. */
-export type Influences = () => readonly Influence[];
+/** One influence that asks the parts in their order, until one has an answer. A notification reaches them all. */
+export function inOrder(parts: readonly Influence[]): Influence {
+  function joined<Given extends unknown[], Answer>(
+    hookOf: (part: Influence) => ((...given: Given) => Answer) | undefined,
+  ) {
+    const hooks = parts.flatMap((part) => hookOf(part)?.bind(part) ?? []);
+    return hooks.length === 0
+      ? undefined
+      : hooks.reduce(
+          (first, next) =>
+            (...given) =>
+              first(...given) || next(...given),
+        );
+  }
+  return {
+    ignores: joined((part) => part.ignores),
+    withholds: joined((part) => part.withholds),
+    refuses: joined((part) => part.refuses),
+    price: joined((part) => part.price),
+    avoids: joined((part) => part.avoids),
+    freezes: joined((part) => part.freezes),
+    claimChanged: joined((part) => part.claimChanged),
+    claimGone: joined((part) => part.claimGone),
+    routeChanged: joined((part) => part.routeChanged),
+    chosen: joined((part) => part.chosen),
+    applied: joined((part) => part.applied),
+    vouchesFor: joined((part) => part.vouchesFor),
+  };
+}

@@ -65,7 +65,7 @@ export class Input {
     const via = link ?? on.links[0];
     if (!via) return undefined;
     if (isRequest) return this.request(via, source, port, packet, layout);
-    if (this.rib.ignores(source)) return undefined;
+    if (this.rib.influence().ignores?.(source)) return undefined;
     const neighbor = this.neighbors.find(via, source) ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
     if (!neighbor) return "the interface has as many neighbours as limits.neighbors-per-interface allows";
     neighbor.heardAt = this.clock.now();
@@ -95,7 +95,8 @@ export class Input {
       if (reason === undefined) entries.push(entry);
       else this.badRoute(neighbor, rip.addressAt(packet, at), reason);
     }
-    this.rib.receive({ neighbor, entries });
+    const update = { neighbor, entries };
+    if (!this.rib.influence().withholds?.(update)) this.rib.apply(update);
   }
 
   private spareEntry(index: number): UpdateEntry {
@@ -123,7 +124,8 @@ export class Input {
     // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
     const named = nextHop !== 0 && isUsableIn(neighbor.link.subnet, nextHop);
     entry.gateway = named ? nextHop : neighbor.address;
-    entry.metric = named && (this.interfaces.isOwn(nextHop) || this.rib.ignores(nextHop)) ? rip.INFINITY : metric;
+    const isUnusable = named && (this.interfaces.isOwn(nextHop) || this.rib.influence().ignores?.(nextHop));
+    entry.metric = isUnusable ? rip.INFINITY : metric;
     return undefined;
   }
 

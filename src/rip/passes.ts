@@ -81,7 +81,7 @@ export class TablePass implements Pass {
     const { entry, options } = this;
     if (!options.exporter.describe(route, entry)) return;
     if (options.poisons) entry.metric = INFINITY;
-    if (options.version === 2) packer.add(entry, entry.metric < INFINITY && this.rib.vouchesFor(route));
+    if (options.version === 2) packer.add(entry, entry.metric < INFINITY && this.rib.influence().vouchesFor?.(route));
     else if (this.fitsVersion1(entry, this.rib.routes.length(route))) packer.add(entry);
   }
 

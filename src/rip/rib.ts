@@ -3,7 +3,7 @@ import { type Address, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
-import type { Influences } from "./influence.js";
+import type { Influence } from "./influence.js";
 import type { Neighbor } from "./neighbors.js";
 import { ruleFor } from "./policy.js";
 import type { NextHop, RipPorts } from "./ports.js";
@@ -25,7 +25,8 @@ export class Rib {
     private current: RipSettings,
     private readonly ports: RipPorts,
     private readonly log: ThrottledLog,
-    private readonly influences: Influences,
+    /** Asked each time, since a reload may replace the parts. */
+    readonly influence: () => Influence,
     private readonly listener: RouteListener,
   ) {
     this.routes = new RouteTable((ports.random() * 2 ** 32) | 0);
@@ -44,21 +45,6 @@ export class Rib {
     this.current = settings;
   }
 
-  ignores(router: Address): boolean {
-    for (const part of this.influences()) if (part.ignores?.(router)) return true;
-    return false;
-  }
-
-  vouchesFor(route: Route): boolean {
-    for (const part of this.influences()) if (part.vouchesFor?.(route)) return true;
-    return false;
-  }
-
-  receive(update: Update): void {
-    for (const part of this.influences()) if (part.withholds?.(update)) return;
-    this.apply(update);
-  }
-
   /** RFC 2453 3.9.2, but for keeping the claims that lose: they take over at once when the winner fails. */
   apply(update: Update): void {
     const { neighbor, entries } = update;
@@ -73,7 +59,7 @@ export class Rib {
     for (const entry of this.deletions === deletions ? [] : entries) {
       if (entry.claim !== NONE) entry.claim = this.claims.find(this.routes.find(entry.address, entry.length), neighbor);
     }
-    for (const part of this.influences()) part.applied?.(update);
+    this.influence().applied?.(update);
   }
 
   /** What believing the entry would make our metric: infinity if the import rules deny it. */
@@ -120,7 +106,7 @@ export class Rib {
     for (const claim of this.claims.of(route)) this.claims.setInUse(claim, false);
     this.price(route);
     this.commit(route, metric, tag, true, previousOrigin);
-    for (const part of this.influences()) part.chosen?.(route);
+    this.influence().chosen?.(route);
   }
 
   stopOriginating(address: Address, length: number): void {
@@ -163,7 +149,7 @@ export class Rib {
     }
     if (claim === NONE) {
       if (!this.hasRoom(neighbor, route === NONE)) return NONE;
-      for (const part of this.influences()) if (part.refuses?.(neighbor, entry)) return NONE;
+      if (this.influence().refuses?.(neighbor, entry)) return NONE;
       if (route === NONE) route = routes.add(entry.address, entry.length);
       claim = claims.add(route, neighbor);
     }
@@ -173,7 +159,7 @@ export class Rib {
     const previousTag = claims.tag(claim);
     claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
     this.importClaim(claim);
-    for (const part of this.influences()) part.claimChanged?.(claim, previousMetric, previousGateway, previousTag);
+    this.influence().claimChanged?.(claim, previousMetric, previousGateway, previousTag);
     this.select(route, false);
     return claim;
   }
@@ -209,7 +195,7 @@ export class Rib {
   /** Returns whether the claim was in use. */
   private deleteClaim(claim: Claim): boolean {
     const wasInUse = this.claims.isInUse(claim);
-    for (const part of this.influences()) part.claimGone?.(claim);
+    this.influence().claimGone?.(claim);
     this.claims.delete(claim);
     this.deletions++;
     this.changes++;
@@ -225,18 +211,16 @@ export class Rib {
     }
     this.price(route);
     if (routes.isLearned(route)) this.choose(route, moved, previousOrigin);
-    for (const part of this.influences()) part.chosen?.(route);
+    this.influence().chosen?.(route);
   }
 
   private choose(route: Route, lostNextHop: boolean, previousOrigin: Origin): void {
     const { routes, claims } = this;
     let moved = lostNextHop;
-    let isFrozen = false;
-    for (const part of this.influences()) {
-      const avoided = part.avoids?.(route);
-      if (avoided) this.demote(route, avoided);
-      if (part.freezes?.(route)) isFrozen = true;
-    }
+    const influence = this.influence();
+    const avoided = influence.avoids?.(route);
+    if (avoided) this.demote(route, avoided);
+    const isFrozen = influence.freezes?.(route);
     let best = NONE;
     let bestRank = HELD;
     let kept = 0;
@@ -266,7 +250,7 @@ export class Rib {
 
   private price(route: Route): void {
     const { claims } = this;
-    for (const part of this.influences()) if (part.price?.(route)) return;
+    if (this.influence().price?.(route)) return;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       const faceValue = claims.faceValue(claim);
       claims.offer(claim, faceValue, faceValue);
@@ -290,7 +274,7 @@ export class Rib {
     if (!wanted && routes.isInstalled(route)) this.ports.forwarding.remove(routes.address(route), routes.length(route));
     routes.setInstalled(route, wanted);
     if (moved) this.reinstall(route);
-    for (const part of this.influences()) part.routeChanged?.(route);
+    this.influence().routeChanged?.(route);
     this.listener(route, previousMetric, previousOrigin);
   }
 }

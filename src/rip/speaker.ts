@@ -1,6 +1,6 @@
 /**
  * The RFC 2453 router. A packet passes the checks of `input` and becomes an update. `rib` stores each entry as a claim
- * of that neighbour, lets each `influence` have its say about the claims to a prefix, and uses those of the lowest
+ * of that neighbour, lets the `influence` have its say about the claims to a prefix, and uses those of the lowest
  * rank. A changed route goes to the forwarding table at once, and to `output` for a triggered update. `expiry` removes
  * the claims that are not repeated, and the routes that have been poisoned for long enough.
  */
@@ -9,7 +9,7 @@ import type { Address } from "../wire/address.js";
 import { NONE } from "./columns.js";
 import { Expiry } from "./expiry.js";
 import type { Distortion } from "./exporter.js";
-import type { Influences } from "./influence.js";
+import type { Influence } from "./influence.js";
 import { Input } from "./input.js";
 import { Interfaces } from "./interfaces.js";
 import { type Neighbor, Neighbors } from "./neighbors.js";
@@ -41,14 +41,14 @@ export class Speaker {
   constructor(
     settings: RipSettings,
     readonly ports: RipPorts,
-    influences: Influences,
+    influence: () => Influence,
     distortion: () => Distortion | undefined,
   ) {
     const { clock } = ports;
     this.log = new ThrottledLog(ports.log, clock);
     this.interfaces = new Interfaces(ports);
     this.neighbors = new Neighbors(this.log);
-    this.rib = new Rib(settings, ports, this.log, influences, (route, previousMetric, previousOrigin) => {
+    this.rib = new Rib(settings, ports, this.log, influence, (route, previousMetric, previousOrigin) => {
       this.output.routeChanged(route);
       this.origins.routeChanged(route, previousMetric, previousOrigin);
       for (const listener of this.routeListeners) listener(route, previousMetric, previousOrigin);

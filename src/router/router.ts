@@ -5,7 +5,7 @@
 import { Auditor, type AuditSettings } from "../audit/auditor.js";
 import { type PeerSettings, Peers } from "../peers/peers.js";
 import { Quarantine, type RecoverySettings } from "../recovery/quarantine.js";
-import type { Influence } from "../rip/influence.js";
+import { type Influence, inOrder } from "../rip/influence.js";
 import type { RipSettings } from "../rip/settings.js";
 import { Speaker } from "../rip/speaker.js";
 import { Findings } from "../runtime/findings.js";
@@ -56,7 +56,7 @@ export class Router {
   private readonly memory: Memory;
   /** The parts that a reload may replace. */
   private readonly parts: { peers?: Peers; watch?: Watch; validator?: Validator } = {};
-  private influences: readonly Influence[] = [];
+  private influence: Influence = {};
   private misbehavior: Misbehavior | undefined;
   private falseSummaries: FalseSummaries | undefined;
 
@@ -68,7 +68,7 @@ export class Router {
     this.speaker = new Speaker(
       settings,
       ports,
-      () => this.influences,
+      () => this.influence,
       () => this.misbehavior,
     );
     this.findings = new Findings(ports.clock, this.speaker.log);
@@ -167,7 +167,7 @@ export class Router {
 
   private setParts(changes: Router["parts"]): void {
     const { validator, watch } = Object.assign(this.parts, changes);
-    this.influences = [validator, watch, this.quarantine].filter((part) => part !== undefined);
+    this.influence = inOrder([validator ?? {}, watch ?? {}, this.quarantine]);
   }
 
   private startWatch(): void {

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { HELD } from "../../src/rip/claims.js";
+import { inOrder } from "../../src/rip/influence.js";
 import { Speaker } from "../../src/rip/speaker.js";
 import { interpretSettings } from "../../src/settings/settings.js";
 import { VirtualClock } from "../../src/sim/clock.js";
@@ -19,9 +20,9 @@ function gatewaysUnder(influencesOf) {
     transport: { open: nothing, close: nothing, send: nothing },
     log: { info: nothing, warn: nothing },
   };
-  let influences = [];
-  const speaker = new Speaker(interpretSettings({ interfaces: ["eth0"] }).router, ports, () => influences, nothing);
-  influences = influencesOf(speaker.rib.claims);
+  let influence = {};
+  const speaker = new Speaker(interpretSettings({ interfaces: ["eth0"] }).router, ports, () => influence, nothing);
+  influence = inOrder(influencesOf(speaker.rib.claims));
   const addresses = [{ local: ip("10.0.0.1"), subnet: { address: ip("10.0.0.0"), length: 24 } }];
   speaker.setInterfaces([{ index: 2, name: "eth0", up: true, loopback: false, addresses }]);
   for (const [index, neighbor] of [NEAR, MIDDLE, FAR].entries()) {
@@ -54,4 +55,10 @@ test.each([
   ["freezing overrules all", (c) => [{ freezes: () => true }, preferring(c, FAR), avoiding(NEAR)], undefined],
 ])("%s", (_, influencesOf, gateways) => {
   expect(gatewaysUnder(influencesOf)).toEqual(gateways);
+});
+
+test("a notification reaches every part, in their order", () => {
+  const heard = [];
+  inOrder(["first", "second"].map((name) => ({ chosen: (route) => void heard.push([name, route]) }))).chosen(7);
+  expect(heard.join(" ")).toBe("first,7 second,7");
 });
