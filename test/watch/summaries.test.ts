@@ -165,10 +165,7 @@ test.each([
     }
     world
       .router(path[0])
-      .watch.inquests.open(
-        { serial, from: from + 500, to: from + 2000, margin, flows, paths: [path] },
-        Buffer.alloc(8),
-      );
+      .watch.pairs.open({ serial, from: from + 500, to: from + 2000, margin, flows, paths: [path] }, Buffer.alloc(8));
   }
   world.pass(5);
   expect(world.show("r4", "findings").filter(({ segment }) => !segment.includes(path[0]))).toEqual([]);
