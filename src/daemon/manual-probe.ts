@@ -3,7 +3,7 @@ import { secureRandom, systemClock } from "../linux/clock.js";
 import { HostInterfaces } from "../linux/host-interfaces.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
-import { subnetsOf } from "../rip/interfaces.js";
+import { subnetsOf } from "../rip/links.js";
 import { type EvidenceView, evidenceView } from "../router/views.js";
 import { ThrottledLog } from "../runtime/log.js";
 import { UserError } from "../settings/user-error.js";

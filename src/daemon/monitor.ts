@@ -5,7 +5,7 @@ import { HostInterfaces } from "../linux/host-interfaces.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { RipTap } from "../linux/rip-tap.js";
-import { subnetsOf } from "../rip/interfaces.js";
+import { subnetsOf } from "../rip/links.js";
 import { matchesName } from "../rip/policy.js";
 import { Router, type RouterSettings } from "../router/router.js";
 import { ThrottledLog } from "../runtime/log.js";

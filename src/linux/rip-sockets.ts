@@ -9,10 +9,12 @@ const SO_BROADCAST = 6;
 const SO_BINDTODEVICE = 25;
 const SOL_IP = 0;
 const IP_TOS = 1;
+const IP_TTL = 2;
 const IP_PKTINFO = 8;
 const IP_MULTICAST_LOOP = 34;
 const IP_ADD_MEMBERSHIP = 35;
 const INTERNETWORK_CONTROL = 0xc0;
+const MSG_DONTROUTE = 4;
 
 /** Holds an unpaced burst of about 300,000 routes. */
 const RECEIVE_BUFFER = 8 << 20;
@@ -22,7 +24,7 @@ const BATCH = 32;
 
 const HEADER_SIZE = 64;
 /** Where the parts of a message lie in its slot. */
-const Slot = { iovec: 0, name: 16, control: 32, payload: 64 } as const;
+const Slot = { iovec: 0, name: 16, control: 32, ttl: 64, payload: 88 } as const;
 
 /** An array of `struct mmsghdr`, and behind it a slot for each message. */
 class Messages {
@@ -30,7 +32,7 @@ class Messages {
   readonly address: bigint;
   private readonly slotSize: number;
 
-  constructor(payloadSize: number, controlSize: number) {
+  constructor(payloadSize: number) {
     this.slotSize = Slot.payload + payloadSize;
     ({ bytes: this.bytes, address: this.address } = pinned(BATCH * (HEADER_SIZE + this.slotSize)));
     const point = (at: number, to: number) => this.bytes.writeBigUInt64LE(this.address + BigInt(to), at);
@@ -41,7 +43,6 @@ class Messages {
       point(header + 16, slot + Slot.iovec);
       this.bytes.writeUInt32LE(1, header + 24);
       point(header + 32, slot + Slot.control);
-      this.bytes.writeUInt32LE(controlSize, header + 40);
       point(slot + Slot.iovec, slot + Slot.payload);
       this.bytes.writeUInt32LE(payloadSize, slot + Slot.iovec + 8);
     }
@@ -49,6 +50,10 @@ class Messages {
 
   slot(index: number): number {
     return BATCH * HEADER_SIZE + index * this.slotSize;
+  }
+
+  setControlSize(index: number, size: number): void {
+    this.bytes.writeUInt32LE(size, index * HEADER_SIZE + 40);
   }
 
   receivedSize(index: number): number {
@@ -77,10 +82,11 @@ export function listenOn(socket: Socket, host: HostInterface): void {
 export class RipSockets implements Transport {
   private readonly sockets = new Map<number, Socket>();
   // A little larger than the limit, so that a longer packet shows as too long.
-  private readonly incoming = new Messages(MAX_RECEIVED_SIZE + 8, 0);
-  private readonly outgoing = new Messages(MAX_RECEIVED_SIZE, 32);
+  private readonly incoming = new Messages(MAX_RECEIVED_SIZE + 8);
+  private readonly outgoing = new Messages(MAX_RECEIVED_SIZE);
   private queued = 0;
   private queuedOn = 0;
+  private queuedFlags = 0;
 
   constructor(
     private readonly log: ThrottledLog,
@@ -114,18 +120,27 @@ export class RipSockets implements Transport {
     this.sockets.delete(interfaceIndex);
   }
 
-  send({ interfaceIndex, source, destination, port }: Envelope, payload: Uint8Array): void {
-    if (this.queued === BATCH || interfaceIndex !== this.queuedOn) this.flush();
+  send({ interfaceIndex, source, destination, port, onlink }: Envelope, payload: Uint8Array): void {
+    const flags = onlink ? MSG_DONTROUTE : 0;
+    if (this.queued === BATCH || interfaceIndex !== this.queuedOn || flags !== this.queuedFlags) this.flush();
     if (this.queued === 0) queueMicrotask(() => this.flush());
     const { bytes } = this.outgoing;
+    this.outgoing.setControlSize(this.queued, (onlink ? Slot.payload : Slot.ttl) - Slot.control);
     const slot = this.outgoing.slot(this.queued++);
     this.queuedOn = interfaceIndex;
+    this.queuedFlags = flags;
     writeSocketAddress(bytes, slot + Slot.name, destination, port);
     // A control message of 28 bytes with `struct in_pktinfo`, which names the source address.
     bytes.writeUInt32LE(28, slot + Slot.control);
     bytes.writeInt32LE(IP_PKTINFO, slot + Slot.control + 12);
     bytes.writeInt32LE(interfaceIndex, slot + Slot.control + 16);
     bytes.writeUInt32BE(source, slot + Slot.control + 20);
+    if (onlink) {
+      // A tunnel hands the packet to its far end whatever the address. If that is another router, it must go no further.
+      bytes.writeUInt32LE(20, slot + Slot.ttl);
+      bytes.writeInt32LE(IP_TTL, slot + Slot.ttl + 12);
+      bytes.writeInt32LE(1, slot + Slot.ttl + 16);
+    }
     bytes.writeUInt32LE(payload.length, slot + Slot.iovec + 8);
     bytes.set(payload, slot + Slot.payload);
   }
@@ -165,7 +180,7 @@ export class RipSockets implements Transport {
     const socket = this.sockets.get(this.queuedOn);
     this.queued = 0;
     for (let done = 0; socket && done < queued; ) {
-      const sent = sendmmsg(socket.fd, outgoing.address + BigInt(done * HEADER_SIZE), queued - done, 0);
+      const sent = sendmmsg(socket.fd, outgoing.address + BigInt(done * HEADER_SIZE), queued - done, this.queuedFlags);
       if (sent < 0) {
         const error = lastError();
         const destination = formatAddress(outgoing.bytes.readUInt32BE(outgoing.slot(done) + Slot.name + 4));

@@ -7,6 +7,7 @@ export const RTM_DELROUTE = 25;
 export const RTM_GETROUTE = 26;
 export const RTPROT_RIP = 189;
 export const RTN_UNICAST = 1;
+export const RTNH_F_ONLINK = 4;
 export const Rta = { destination: 1, interface: 4, gateway: 5, priority: 6, multipath: 9, table: 15 } as const;
 const RTM_F_CLONED = 0x200;
 

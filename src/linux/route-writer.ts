@@ -20,6 +20,7 @@ import {
   RTM_DELROUTE,
   RTM_NEWROUTE,
   RTN_UNICAST,
+  RTNH_F_ONLINK,
   RTPROT_RIP,
   Rta,
 } from "./route-messages.js";
@@ -74,13 +75,14 @@ export class RouteWriter {
     const first = nextHops[0];
     view.setUint8(start + 23, first ? RTN_UNICAST : RTN_BLACKHOLE);
     if (first && nextHops.length === 1) {
+      if (first.onlink) view.setUint32(start + 24, RTNH_F_ONLINK, true);
       this.attribute(Rta.gateway, first.gateway, false);
       this.attribute(Rta.interface, first.interfaceIndex, true);
     } else if (first) {
       view.setUint32(this.size, (4 + 16 * nextHops.length) | (Rta.multipath << 16), true);
       this.size += 4;
-      for (const { gateway, interfaceIndex } of nextHops) {
-        view.setUint32(this.size, 16, true);
+      for (const { gateway, interfaceIndex, onlink } of nextHops) {
+        view.setUint32(this.size, 16 | (onlink ? RTNH_F_ONLINK << 16 : 0), true);
         view.setInt32(this.size + 4, interfaceIndex, true);
         this.size += 8;
         this.attribute(Rta.gateway, gateway, false);

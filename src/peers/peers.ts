@@ -3,7 +3,7 @@
  * routing. Over the channels go flooded `statements`, which give the `map`, and the direct messages of recovery and
  * of the forwarding watch. docs/peers.md has the format.
  */
-import type { Link } from "../rip/interfaces.js";
+import { envelopeOf, type Link } from "../rip/interfaces.js";
 import type { Transport } from "../rip/ports.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
@@ -195,8 +195,7 @@ export class Peers {
   }
 
   private transmit(link: Link, destination: Address, datagram: Uint8Array): void {
-    const interfaceIndex = link.interface.host.index;
-    this.transport.send({ interfaceIndex, source: link.local, destination, port: PEER_PORT }, datagram);
+    this.transport.send(envelopeOf(link, destination, PEER_PORT), datagram);
   }
 
   private helloOn(link: Link): { bytes: Buffer; rate: TokenBucket } {
@@ -213,9 +212,8 @@ export class Peers {
     this.ticker.setFor(this.now + HELLO_INTERVAL);
     this.review();
     for (const link of this.speaker.interfaces.links().filter((each) => this.opened.has(each.interface.host.index))) {
-      const { mode, neighbors } = link.interface.settings;
-      const audience =
-        mode === "unicast" ? neighbors.filter((each) => link.interface.linkTo(each) === link) : [RIP_GROUP];
+      const isUnicast = link.interface.settings.mode === "unicast" || link.isOffSubnet;
+      const audience = isUnicast ? link.interface.namedOn(link) : [RIP_GROUP];
       for (const destination of audience) this.transmit(link, destination, this.helloOn(link).bytes);
     }
     for (const channel of this.up()) channel.greet();
@@ -283,7 +281,7 @@ export class Peers {
   private stateLinks(): void {
     this.restating.setFor(this.now + REFRESH);
     const neighbors = [...new Set(this.up().map(({ remote }) => remote.id))];
-    const networks = this.speaker.interfaces.links().map(({ subnet, local }) => ({ ...subnet, local }));
+    const networks = this.speaker.interfaces.networks().map(({ subnet, local }) => ({ ...subnet, local }));
     this.state("links", encodeLinks({ sessionKey: this.sessionKey, neighbors, networks }));
   }
 }

@@ -2,7 +2,7 @@
 import { type Address, maskOf } from "../wire/address.js";
 import { type Entry, FAMILY_IP, INFINITY } from "../wire/rip.js";
 import { NONE } from "./columns.js";
-import type { Link } from "./interfaces.js";
+import { type Link, sharesHorizon } from "./interfaces.js";
 import { isInside } from "./origins.js";
 import { appliesTo, ruleFor } from "./policy.js";
 import type { Rib } from "./rib.js";
@@ -94,7 +94,7 @@ export class Exporter {
       if (!claims.isInUse(claim)) continue;
       const neighbor = claims.neighbor(claim);
       from = neighbor.address;
-      if (neighbor.link !== this.link) continue;
+      if (!sharesHorizon(neighbor.link, this.link)) continue;
       learnedHere = true;
       if (this.splitHorizon === "none") entry.nextHop = claims.gateway(claim);
     }

@@ -53,12 +53,12 @@ export class Input {
     if (typeof layout === "string") return layout;
     const isRequest = rip.commandOf(packet) === rip.REQUEST;
     const version = rip.versionOf(packet);
-    const { receive, answerOffLink, mode, neighbors } = on.settings;
+    const { receive, answerOffLink } = on.settings;
     const { timers, limits } = this.rib.settings;
     if (receive === (version === 1 ? "v2" : "v1")) return "the interface does not receive this version";
     if (!isRequest && port !== rip.RIP_PORT) return "a response must come from port 520";
     if (!link && !(isRequest && answerOffLink)) return "the source is not on this link";
-    if (mode === "unicast" && !neighbors.includes(source)) return "the source is not among the interface's neighbors";
+    if (!on.hears(source)) return "the source is not among the interface's neighbors";
     const fault = this.authenticator.fault(on, source, packet, layout, timers.timeout);
     if (fault) return fault;
 

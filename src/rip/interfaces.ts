@@ -1,20 +1,31 @@
-import { type Address, formatPrefix, isRoutable, isUsableIn, type Prefix } from "../wire/address.js";
+import { type Address, contains, formatPrefix, isUsableIn } from "../wire/address.js";
+import { holdsNeighbor, isOnSubnet, type LinkPlan, linksToEach, samePrefix, subnetsOf } from "./links.js";
 import { appliesTo, matchesName } from "./policy.js";
-import type { HostInterface, InterfaceAddress, RipPorts } from "./ports.js";
+import type { Envelope, HostInterface, RipPorts } from "./ports.js";
 import type { InterfaceSettings, RipSettings, Rule } from "./settings.js";
 
-/** One subnet of an interface. It has updates, neighbours and a split horizon of its own. */
-export interface Link {
+/** A subnet of an interface, with our address on it. */
+export interface Network extends LinkPlan {
   readonly interface: RipInterface;
-  readonly local: Address;
-  readonly subnet: Prefix;
   readonly upSince: number;
+}
+
+/** A network that can hold a neighbour. It has updates, neighbours and a split horizon of its own. */
+export type Link = Network;
+
+/** Whether the neighbours on one link take the updates of the other too, as where one subnet lies in another. */
+export function sharesHorizon(a: Link, b: Link): boolean {
+  if (a === b) return true;
+  return a.interface === b.interface && (contains(a.subnet, b.subnet.address) || contains(b.subnet, a.subnet.address));
 }
 
 /** A host interface that the settings name. */
 export class RipInterface {
-  /** Empty while the interface is down. */
+  /** Those of the host's addresses. Empty while the interface is down, as the links are. */
+  networks: readonly Network[] = [];
   links: readonly Link[] = [];
+  /** The named neighbours that lie in none of its subnets. */
+  offSubnet: readonly Address[] = [];
   importRules: readonly Rule[] = [];
   /** Whether its socket is open. */
   speaks = false;
@@ -33,26 +44,23 @@ export class RipInterface {
 
   linkTo(address: Address): Link | undefined {
     for (const link of this.links) if (isUsableIn(link.subnet, address)) return link;
-    return undefined;
+    return this.offSubnet.includes(address) ? this.links[0] : undefined;
   }
-}
 
-function samePrefix(a: Prefix, b: Prefix): boolean {
-  return a.address === b.address && a.length === b.length;
-}
+  hears(address: Address): boolean {
+    return this.settings.mode !== "unicast" || this.settings.neighbors.includes(address);
+  }
 
-/** The addresses that RIP can use: the first of each subnet. */
-export function subnetsOf(host: HostInterface): InterfaceAddress[] {
-  if (!host.up) return [];
-  return host.addresses.filter(
-    ({ subnet }, index, all) =>
-      isRoutable(subnet.address, subnet.length) && all.findIndex((other) => samePrefix(other.subnet, subnet)) === index,
-  );
+  /** Those of the settings' neighbours that are on this link. */
+  namedOn(link: Link): Address[] {
+    return this.settings.neighbors.filter((address) => this.linkTo(address) === link);
+  }
 }
 
 /** Keeps the interfaces and their links in step with the host and the settings. */
 export class Interfaces {
   private readonly byIndex = new Map<number, RipInterface>();
+  private allNetworks: readonly Network[] = [];
   private allLinks: readonly Link[] = [];
   private ownAddresses = new Set<Address>();
 
@@ -60,6 +68,10 @@ export class Interfaces {
 
   all(): RipInterface[] {
     return [...this.byIndex.values()];
+  }
+
+  networks(): readonly Network[] {
+    return this.allNetworks;
   }
 
   links(): readonly Link[] {
@@ -77,23 +89,39 @@ export class Interfaces {
   /** A link that is still there stays the same object; one that went down and came back is a new one. */
   update(hosts: readonly HostInterface[], settings: RipSettings): void {
     this.ownAddresses = new Set(hosts.flatMap((host) => host.addresses.map((address) => address.local)));
+    const entries = hosts.map((host) => settings.interfaces.find(({ name }) => matchesName(name, host.name)));
+    const offSubnet = new Map<InterfaceSettings, Address[]>();
+    for (const entry of new Set(entries)) {
+      // A pattern's neighbour is on whichever of its interfaces has the subnet.
+      const isNear = (address: Address) => hosts.some((host, at) => entries[at] === entry && isOnSubnet(host, address));
+      if (entry)
+        offSubnet.set(
+          entry,
+          entry.neighbors.filter((address) => !this.isOwn(address) && !isNear(address)),
+        );
+    }
     const named = new Set<number>();
-    for (const host of hosts) {
-      const own = settings.interfaces.find((candidate) => matchesName(candidate.name, host.name));
+    for (const [at, host] of hosts.entries()) {
+      const own = entries[at];
       if (!own) continue;
       named.add(host.index);
       const each = this.byIndex.get(host.index) ?? new RipInterface(host, own);
       this.byIndex.set(host.index, each);
       each.host = host;
       each.settings = own;
+      each.offSubnet = host.loopback ? [] : (offSubnet.get(own) ?? []);
       each.importRules = settings.import.filter((rule) => appliesTo(rule.interfaces, host.name));
-      this.setLinks(each, subnetsOf(host));
+      const subnets = subnetsOf(host).map((address) => ({ ...address, isOffSubnet: false }));
+      // Where one update reaches the whole wire, a neighbour off the subnets hears it too, and is on the first link.
+      const isShared = own.mode !== "unicast" && subnets.some(holdsNeighbor);
+      this.setNetworks(each, isShared ? subnets : [...subnets, ...linksToEach(each.offSubnet, host, hosts)]);
     }
     for (const [index, each] of this.byIndex) {
       if (named.has(index)) continue;
-      this.setLinks(each, []);
+      this.setNetworks(each, []);
       this.byIndex.delete(index);
     }
+    this.allNetworks = this.all().flatMap((each) => each.networks);
     this.allLinks = this.all().flatMap((each) => each.links);
   }
 
@@ -101,21 +129,24 @@ export class Interfaces {
     for (const each of this.byIndex.values()) this.setSpeaking(each, false);
   }
 
-  private setLinks(each: RipInterface, addresses: readonly InterfaceAddress[]): void {
+  private setNetworks(each: RipInterface, plans: readonly LinkPlan[]): void {
     const { clock, log } = this.ports;
-    const before = each.links;
-    each.links = addresses.map(
-      ({ local, subnet }) =>
-        before.find((link) => link.local === local && samePrefix(link.subnet, subnet)) ?? {
-          interface: each,
-          local,
-          subnet,
-          upSince: clock.now(),
-        },
+    const { networks, links } = each;
+    const known = [...networks, ...links];
+    const all = plans.map(
+      (plan) =>
+        known.find(
+          ({ local, subnet, isOffSubnet }) =>
+            local === plan.local && samePrefix(subnet, plan.subnet) && isOffSubnet === plan.isOffSubnet,
+        ) ?? { ...plan, interface: each, upSince: clock.now() },
     );
+    each.networks = all.filter(({ isOffSubnet }) => !isOffSubnet);
+    each.links = all.filter(holdsNeighbor);
     const fields = (link: Link) => ({ interface: each.host.name, network: formatPrefix(link.subnet) });
-    for (const link of before) if (!each.links.includes(link)) log.info(fields(link), "link down");
-    for (const link of each.links) if (!before.includes(link)) log.info(fields(link), "link up");
+    for (const link of links) if (!each.links.includes(link)) log.info(fields(link), "link down");
+    for (const link of each.links) if (!links.includes(link)) log.info(fields(link), "link up");
+    if (!each.passive && each.links.length === 0 && all.length > 0 && networks.length === 0)
+      log.warn({ interface: each.host.name }, "no subnet here can hold a neighbour: name the far end under neighbors");
     this.setSpeaking(each, each.links.length > 0 && !each.passive);
   }
 
@@ -132,4 +163,11 @@ export class Interfaces {
       each.speaks = fault === undefined;
     }
   }
+}
+
+/** How a datagram for this address leaves the link. */
+export function envelopeOf(link: Link, destination: Address, port: number): Envelope {
+  const { host, offSubnet } = link.interface;
+  const envelope = { interfaceIndex: host.index, source: link.local, destination, port };
+  return offSubnet.includes(destination) ? { ...envelope, onlink: true } : envelope;
 }

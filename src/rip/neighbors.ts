@@ -18,7 +18,14 @@ export class Neighbor {
     readonly link: Link,
     readonly address: Address,
   ) {
-    this.asNextHops = [{ gateway: address, interfaceIndex: link.interface.host.index }];
+    const nextHop = { gateway: address, interfaceIndex: link.interface.host.index };
+    this.asNextHops = [link.interface.offSubnet.includes(address) ? { ...nextHop, onlink: true } : nextHop];
+  }
+
+  /** False once the host's addresses or the settings have changed, so that we would not hear it on this link. */
+  get isOnItsLink(): boolean {
+    const { link, address } = this;
+    return link.interface.speaks && link.interface.linkTo(address) === link && link.interface.hears(address);
   }
 
   describe(): LogFields {

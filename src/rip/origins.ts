@@ -1,6 +1,7 @@
 import { type Address, contains, isRoutable, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
-import { type Interfaces, subnetsOf } from "./interfaces.js";
+import type { Interfaces } from "./interfaces.js";
+import { networksOf } from "./links.js";
 import type { HostInterface } from "./ports.js";
 import type { Rib } from "./rib.js";
 import type { Origin, Route } from "./routes.js";
@@ -31,8 +32,8 @@ export class Origins {
       const named = settings?.advertise ? { metric: settings.cost, tag: 0 } : undefined;
       const origination = settings ? named : this.rib.settings.redistribute.connected;
       if (!origination) continue;
-      for (const { subnet } of subnetsOf(host)) {
-        const key = prefixKey(subnet.address, subnet.length);
+      for (const { address, length } of networksOf(host)) {
+        const key = prefixKey(address, length);
         if (origination.metric < (this.connected.get(key)?.metric ?? INFINITY)) this.connected.set(key, origination);
       }
     }

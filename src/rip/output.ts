@@ -6,7 +6,7 @@ import { type Entry, FAMILY_IP, INFINITY, REQUEST, RESPONSE, WHOLE_TABLE } from 
 import { sendingKey } from "./authentication.js";
 import { NONE } from "./columns.js";
 import { type Distortion, Exporter } from "./exporter.js";
-import type { Link } from "./interfaces.js";
+import { envelopeOf, type Link } from "./interfaces.js";
 import { Packer } from "./packer.js";
 import { blankEntry, ListPass, type Pass, TablePass, type TablePassOptions } from "./passes.js";
 import type { RipPorts } from "./ports.js";
@@ -44,7 +44,10 @@ export class Output {
   /** Greets each new link with a request and the whole table. */
   setLinks(links: readonly Link[]): void {
     const known = new Map(this.senders.map((sender) => [sender.link, sender]));
-    this.senders = links.map((link) => known.get(link) ?? this.greet(new Sender(link)));
+    this.senders = links.map((link) => {
+      const sender = known.get(link);
+      return sender?.hasItsAudiences ? sender : this.greet(new Sender(link));
+    });
   }
 
   /** After a change of settings, asks for what the old ones refused and tells what the new ones allow. */
@@ -228,7 +231,7 @@ export class Output {
     if (this.packer.isEmpty) return more;
     const { destination, port } = target;
     const payload = this.packer.finish(kind === "request" ? REQUEST : RESPONSE, this.ports.sequence);
-    this.ports.transport.send({ interfaceIndex: host.index, source: link.local, destination, port }, payload);
+    this.ports.transport.send(envelopeOf(link, destination, port), payload);
     counters.sent++;
     return more;
   }

@@ -24,6 +24,8 @@ export interface Envelope {
   readonly source: Address;
   readonly destination: Address;
   readonly port: number;
+  /** The destination is on the link, though in none of its subnets. No route may take the packet elsewhere. */
+  readonly onlink?: true;
 }
 
 export interface Transport {
@@ -37,6 +39,8 @@ export interface Transport {
 export interface NextHop {
   readonly gateway: Address;
   readonly interfaceIndex: number;
+  /** The gateway is on the link, though in none of its subnets. */
+  readonly onlink?: true;
 }
 
 export interface ForwardingTable {

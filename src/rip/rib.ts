@@ -124,9 +124,11 @@ export class Rib {
       if (!claims.isInUse(claim)) continue;
       const { address, asNextHops, link } = claims.neighbor(claim);
       const gateway = claims.gateway(claim);
-      const more = gateway === address ? asNextHops : [{ gateway, interfaceIndex: link.interface.host.index }];
+      const { index } = link.interface.host;
+      const more = gateway === address ? asNextHops : [{ gateway, interfaceIndex: index }];
       if (!nextHops) nextHops = more;
-      else if (!nextHops.some((hop) => hop.gateway === gateway)) nextHops = [...more, ...nextHops];
+      else if (!nextHops.some((hop) => hop.gateway === gateway && hop.interfaceIndex === index))
+        nextHops = [...more, ...nextHops];
     }
     return nextHops ?? [];
   }

@@ -29,10 +29,10 @@ export interface Audience extends Target {
 }
 
 function destinationsOf(link: Link): Address[] {
-  const { send, mode, neighbors } = link.interface.settings;
+  const { send, mode } = link.interface.settings;
   if (send === "none") return [];
-  const named = neighbors.filter((address) => link.interface.linkTo(address) === link);
-  if (mode === "unicast") return named;
+  const named = link.interface.namedOn(link);
+  if (mode === "unicast" || link.isOffSubnet) return named;
   const broadcast = link.subnet.length >= 31 ? 0xffffffff : lastAddressOf(link.subnet);
   return [mode === "broadcast" || send === "v1" ? broadcast : RIP_GROUP, ...named];
 }
@@ -61,6 +61,11 @@ export class Sender {
       version,
       changed: new RowSet(),
     }));
+  }
+
+  /** A named neighbour moves to another link when the host's addresses change. */
+  get hasItsAudiences(): boolean {
+    return destinationsOf(this.link).join() === this.audiences.map(({ destination }) => destination).join();
   }
 
   isSending(kind: Job["kind"], { destination, port }: Target): boolean {

@@ -86,9 +86,8 @@ export class Speaker {
     if (!this.running) return;
     this.hosts = hosts;
     this.interfaces.update(hosts, this.rib.settings);
-    const speaking = this.interfaces.links().filter((link) => link.interface.speaks);
-    this.drop((neighbor) => !speaking.includes(neighbor.link));
-    this.output.setLinks(speaking);
+    this.drop((neighbor) => !neighbor.isOnItsLink);
+    this.output.setLinks(this.interfaces.links().filter((link) => link.interface.speaks));
     this.origins.setConnected(hosts, this.interfaces);
   }
 

@@ -173,7 +173,13 @@ export function interfaceViews(router: Router): InterfaceView[] {
   const neighbors = router.speaker.neighbors.all();
   return router.speaker.interfaces.all().map((each) => ({
     name: each.host.name,
-    state: each.links.length === 0 ? "down" : each.passive ? "passive" : each.speaks ? "up" : "failed",
+    state: each.speaks
+      ? "up"
+      : each.fault
+        ? "failed"
+        : each.networks.length + each.links.length > 0
+          ? "passive"
+          : "down",
     fault: each.fault ?? null,
     addresses: each.host.addresses.map(({ local, subnet }) => formatPrefix({ address: local, length: subnet.length })),
     cost: each.settings.cost,

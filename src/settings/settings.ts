@@ -29,13 +29,16 @@ function demand(holds: boolean, path: Path, message: string): void {
 
 function interfacesOf({ interfaces }: WrittenSettings, folder: string): InterfaceSettings[] {
   return interfaces.map((each, index) => {
-    const { name, passive, advertise, cost, send, receive, mode, pace, auth } = each;
+    const { name, advertise, cost, send, receive, pace, auth } = each;
     const at = (key: string) => ["interfaces", index, key];
     demand(
       interfaces.findIndex((other) => other.name === name) === index,
       at("name"),
       "is listed twice; merge the two",
     );
+    // As on Cisco and FRR, a passive interface still speaks with the neighbours that are named.
+    const passive = each.passive && each.neighbors.length === 0;
+    const mode = each.passive && !passive ? "unicast" : each.mode;
     demand(mode !== "unicast" || each.neighbors.length > 0, at("mode"), "unicast needs neighbors: add their addresses");
     const speaksVersion1 = send === "v1" || receive === "v1" || receive === "both";
     demand(!auth || !speaksVersion1, at("auth"), "RIPv1 has no authentication; set send and receive to v2");

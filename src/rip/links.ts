@@ -1,0 +1,51 @@
+/** Which of an interface's addresses are announced, and over which of them it has neighbours. */
+import { type Address, contains, isRoutable, isUsableIn, type Prefix } from "../wire/address.js";
+import type { HostInterface, InterfaceAddress } from "./ports.js";
+
+export interface LinkPlan extends InterfaceAddress {
+  /** The subnet is one named neighbour, which lies in no subnet of the interface. */
+  readonly isOffSubnet: boolean;
+}
+
+export function samePrefix(a: Prefix, b: Prefix): boolean {
+  return a.address === b.address && a.length === b.length;
+}
+
+/** The addresses that RIP can use: the first of each subnet. */
+export function subnetsOf(host: HostInterface): InterfaceAddress[] {
+  if (!host.up) return [];
+  return host.addresses.filter(
+    ({ subnet }, index, all) =>
+      isRoutable(subnet.address, subnet.length) && all.findIndex((other) => samePrefix(other.subnet, subnet)) === index,
+  );
+}
+
+/** The subnets, and our own end of each address that has a peer. */
+export function networksOf(host: HostInterface): Prefix[] {
+  return subnetsOf(host).flatMap(({ local, subnet }) =>
+    contains(subnet, local) || !isRoutable(local, 32) ? [subnet] : [subnet, { address: local, length: 32 }],
+  );
+}
+
+/** A bare /32 does not, such as a floating address or a router's own on the loopback. */
+export function holdsNeighbor({ local, subnet }: InterfaceAddress): boolean {
+  return subnet.length < 32 || subnet.address !== local;
+}
+
+export function isOnSubnet(host: HostInterface, address: Address): boolean {
+  return host.addresses.some(({ subnet }) => isUsableIn(subnet, address));
+}
+
+/**
+ * A link for each of these neighbours, as if it were the peer of our address, so that a hub passes routes from spoke
+ * to spoke. An interface without an address borrows the loopback's.
+ */
+export function linksToEach(
+  neighbors: readonly Address[],
+  host: HostInterface,
+  hosts: readonly HostInterface[],
+): LinkPlan[] {
+  if (!host.up || neighbors.length === 0) return [];
+  const [own] = [host, ...hosts.filter(({ loopback }) => loopback)].flatMap(subnetsOf);
+  return own ? neighbors.map((address) => ({ ...own, subnet: { address, length: 32 }, isOffSubnet: true })) : [];
+}

@@ -1,0 +1,96 @@
+import { Router } from "../../src/router/router.js";
+import { routeViews } from "../../src/router/views.js";
+import { parsePrefix } from "../../src/settings/notation.js";
+import { interpretSettings } from "../../src/settings/settings.js";
+import { VirtualClock } from "../../src/sim/clock.js";
+import { formatAddress, formatPrefix, networkOf } from "../../src/wire/address.js";
+import { viewOf } from "../../src/wire/rip.js";
+import { ip, packets, parse } from "./packets.js";
+
+/** "10.0.0.1/24", or "10.0.0.1 peer 10.0.0.2/32", as `ip address` takes them. */
+function addressOf(text) {
+  const words = text.split(" ");
+  const [far, length] = words.at(-1).split("/");
+  const subnet = { address: networkOf(ip(far), Number(length)), length: Number(length) };
+  return { local: ip(words[0].split("/")[0]), subnet };
+}
+
+/** One router on the virtual clock, on a host that is {interface: [address]}. Nothing is behind its ports. */
+export class LoneRouter {
+  clock = new VirtualClock();
+  sent = [];
+  logs = [];
+  /** Next hops by prefix, as `ip route` would show them. */
+  table = {};
+  /** Other programs' routes that forward. */
+  foreign = new Set();
+  isBacklogged = false;
+
+  constructor(settings, host) {
+    const log = (fields, message) => this.logs.push({ message, ...fields });
+    const nameOf = (index) => this.names[index - 1];
+    const send = ({ interfaceIndex, source, destination, onlink }, payload) => {
+      const [from, to, bytes] = [formatAddress(source), formatAddress(destination), Buffer.from(payload)];
+      this.sent.push({ on: nameOf(interfaceIndex), from, to, onlink, bytes, ...parse(bytes) });
+    };
+    const install = (address, length, nextHops) => {
+      this.table[formatPrefix({ address, length })] = nextHops
+        .map((hop) => `${formatAddress(hop.gateway)} ${nameOf(hop.interfaceIndex)}${hop.onlink ? " onlink" : ""}`)
+        .sort();
+    };
+    this.router = new Router(interpretSettings({ validation: "off", ...settings }).router, {
+      ...{ clock: this.clock, random: () => 0.5, sequence: () => 7, sendProbe: () => {} },
+      log: { info: log, warn: log },
+      transport: { open: () => {}, close: () => {}, send, isBacklogged: () => this.isBacklogged },
+      forwarding: {
+        install,
+        remove: (address, length) => delete this.table[formatPrefix({ address, length })],
+        hasForeign: (prefix) => this.foreign.has(formatPrefix(prefix)),
+      },
+    });
+    this.setHost(host);
+  }
+
+  setHost(host) {
+    this.names = Object.keys(host);
+    this.router.setInterfaces(
+      this.names.map((name, at) => {
+        return { index: at + 1, name, up: true, loopback: name === "lo", addresses: host[name].map(addressOf) };
+      }),
+    );
+  }
+
+  configure(settings) {
+    this.router.configure(interpretSettings({ validation: "off", ...settings }).router);
+  }
+
+  setForeign(prefix, forwards) {
+    this.foreign[forwards ? "add" : "delete"](prefix);
+    this.router.speaker.origins.setForeign(parsePrefix(prefix), "static");
+  }
+
+  receive(name, source, bytes) {
+    this.router.receiveRip(this.names.indexOf(name) + 1, ip(source), 520, viewOf(bytes));
+  }
+
+  hear(name, source, claims) {
+    for (const bytes of packets(claims)) this.receive(name, source, bytes);
+  }
+
+  /** The responses that it sends in so many seconds. */
+  pass(seconds) {
+    this.sent = [];
+    this.clock.advance(seconds * 1000);
+    return this.sent.filter(({ command }) => command === "response");
+  }
+
+  /** What the next periodic update says of the prefix, by "source > destination". */
+  tells(prefix) {
+    this.pass(6);
+    return Object.fromEntries(this.pass(30).map(({ from, to, routes }) => [`${from} > ${to}`, routes[prefix]]));
+  }
+
+  routes() {
+    return [...routeViews(this.router)].filter(Boolean);
+  }
+}
