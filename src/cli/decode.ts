@@ -3,7 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import type { Command } from "commander";
 import type { DecodeListener, PacketRecord } from "../capture/decoder.js";
-import { keyOption, keysOf } from "./key-option.js";
+import { hexKeyOption, type KeyOptions, keyOption, keysOf } from "./key-option.js";
 import { example, warn } from "./printing.js";
 import { placeOf } from "./tables.js";
 
@@ -88,11 +88,11 @@ function jsonPrinter(): Printer {
 const write = (text: string | Buffer) =>
   new Promise<void>((resolve) => process.stdout.write(text, (error) => (error ? process.exit() : resolve())));
 
-async function decode(file: string, { key, json }: { key: string[]; json?: boolean }): Promise<void> {
+async function decode(file: string, { json, ...keys }: KeyOptions & { json?: boolean }): Promise<void> {
   const { readCapture } = await import("../capture/capture-file.js");
   const { Decoder } = await import("../capture/decoder.js");
   const printer = json ? jsonPrinter() : textPrinter();
-  const decoder = new Decoder(keysOf(key), printer);
+  const decoder = new Decoder(keysOf(keys), printer);
   let hasBegun = false;
   const flush = async () => {
     const { text } = printer;
@@ -119,6 +119,7 @@ export function addDecode(program: Command): void {
     .description("print the RIP packets of a capture, and its probes with their answers")
     .argument("<file>", "pcap or pcapng; - for standard input")
     .addOption(keyOption())
+    .addOption(hexKeyOption())
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp decode rip.pcap --key 1:sesame", "tcpdump -Uw - -i eth0 | riptp decode -"))
     .action(decode);

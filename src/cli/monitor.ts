@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { keyOption, keysOf } from "./key-option.js";
+import { hexKeyOption, type KeyOptions, keyOption, keysOf } from "./key-option.js";
 import { example } from "./printing.js";
 
 export function addMonitor(program: Command): void {
@@ -9,10 +9,11 @@ export function addMonitor(program: Command): void {
     .argument("<interface>", "it needs an address on the link; another daemon may hold port 520")
     .option("-c, --config <file>", "settings, for their timers, validation, audit, keys and metrics")
     .addOption(keyOption())
+    .addOption(hexKeyOption())
     .option("--socket <path>", "open a control socket for `riptp show`")
     .addHelpText("after", example("riptp monitor eth0 --socket /run/riptp/monitor.sock"))
-    .action(async (name: string, { config, key, socket }: { config?: string; key: string[]; socket?: string }) => {
+    .action(async (name: string, options: KeyOptions & { config?: string; socket?: string }) => {
       const { runMonitor } = await import("../daemon/monitor.js");
-      await runMonitor({ name, config, keys: keysOf(key), socket });
+      await runMonitor({ name, config: options.config, keys: keysOf(options), socket: options.socket });
     });
 }

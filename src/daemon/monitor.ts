@@ -39,6 +39,7 @@ function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions)
       send: "none",
       receive: "both",
       keys: chain,
+      failSecure: configured?.failSecure ?? false,
     })),
   };
 }

@@ -1,16 +1,25 @@
 /** Checks what arrives (RFC 2453 3.9), and hands requests to the output and responses to the table. */
 import type { Clock } from "../runtime/clock.js";
-import type { ThrottledLog } from "../runtime/log.js";
+import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress, isRoutable, isUsableIn, lengthOf, networkOf } from "../wire/address.js";
+import { keyIdOf } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
 import { Authenticator } from "./authentication.js";
 import { NONE } from "./columns.js";
 import type { Interfaces, Link, RipInterface } from "./interfaces.js";
+import { isSameKey, sendingKey } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import type { Output } from "./output.js";
 import type { Rib } from "./rib.js";
+import type { Target } from "./sender.js";
+import type { ChainKey } from "./settings.js";
 import type { UpdateEntry } from "./update.js";
 import { inferLength } from "./version1.js";
+
+function keyFields(packet: DataView): LogFields {
+  const layout = rip.headerFault(packet) ?? rip.layoutOf(packet);
+  return typeof layout !== "string" && layout.auth === "digest" ? { keyId: keyIdOf(packet) } : {};
+}
 
 export class Input {
   private readonly authenticator: Authenticator;
@@ -24,7 +33,7 @@ export class Input {
     private readonly rib: Rib,
     private readonly output: Output,
   ) {
-    this.authenticator = new Authenticator(clock);
+    this.authenticator = new Authenticator(clock, log);
   }
 
   receive(interfaceIndex: number, source: Address, port: number, packet: DataView): void {
@@ -38,7 +47,12 @@ export class Input {
     on.counters.badPackets++;
     const neighbor = link && this.neighbors.find(link, source);
     if (neighbor) neighbor.counters.badPackets++;
-    this.log.warn("packet ignored", () => ({ source: formatAddress(source), interface: on.host.name, reason }));
+    this.log.warn("packet ignored", () => ({
+      source: formatAddress(source),
+      interface: on.host.name,
+      ...keyFields(packet),
+      reason,
+    }));
   }
 
   /** Returns why the packet is ignored, if it is. */
@@ -53,36 +67,57 @@ export class Input {
     if (typeof layout === "string") return layout;
     const isRequest = rip.commandOf(packet) === rip.REQUEST;
     const version = rip.versionOf(packet);
-    const { receive, answerOffLink } = on.settings;
+    const { receive, answerOffLink, keys } = on.settings;
     const { timers, limits } = this.rib.settings;
     if (receive === (version === 1 ? "v2" : "v1")) return "the interface does not receive this version";
     if (!isRequest && port !== rip.RIP_PORT) return "a response must come from port 520";
     if (!link && !(isRequest && answerOffLink)) return "the source is not on this link";
     if (!on.hears(source)) return "the source is not among the interface's neighbors";
-    const fault = this.authenticator.fault(on, source, packet, layout, timers.timeout);
-    if (fault) return fault;
+    if (keys.length === 0 && layout.auth !== "none") return "authenticated, but the interface has no keys";
+    const known = link && this.neighbors.find(link, source);
+    const hasRoutes = known !== undefined && known.claims > 0;
+    const key =
+      keys.length > 0
+        ? this.authenticator.check({ on, address: source, hasRoutes }, packet, layout, timers.timeout)
+        : undefined;
+    if (typeof key === "string") return key;
 
     const via = link ?? on.links[0];
     if (!via) return undefined;
-    if (isRequest) return this.request(via, source, port, packet, layout);
+    if (isRequest)
+      return this.request(via, { destination: source, port, version: version === 1 ? 1 : 2, key }, packet, layout);
     if (this.rib.influence().ignores?.(source)) return undefined;
-    const neighbor = this.neighbors.find(via, source) ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
+    const neighbor = known ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
     if (!neighbor) return "the interface has as many neighbours as limits.neighbors-per-interface allows";
     neighbor.heardAt = this.clock.now();
     neighbor.version = version;
     neighbor.counters.received++;
+    if (key) this.noteKey(neighbor, key);
     this.response(neighbor, packet, layout);
     return undefined;
   }
 
-  private request(link: Link, source: Address, port: number, packet: DataView, layout: rip.Layout): string | undefined {
-    const version = rip.versionOf(packet) === 1 ? 1 : 2;
+  private noteKey(neighbor: Neighbor, key: ChainKey): void {
+    const now = this.clock.now();
+    if (!isSameKey(key, neighbor.key)) {
+      const ours = sendingKey(neighbor.link.interface.settings, this.clock.wallTime());
+      // One that sends with both keys needs only ours. Or two such routers would keep each other at it.
+      const hasOurs = ours && isSameKey(ours, neighbor.key);
+      if (hasOurs && now < neighbor.keyUsedAt + 2 * this.rib.settings.timers.update) return;
+      // It may have understood nothing that we sent so far.
+      if (key !== ours) this.output.greetAgain(neighbor.link);
+    }
+    neighbor.key = key;
+    neighbor.keyUsedAt = now;
+  }
+
+  private request(link: Link, asker: Target, packet: DataView, layout: rip.Layout): string | undefined {
     const entries: rip.Entry[] = [];
     for (let at = layout.start; at < layout.end; at += rip.ENTRY_SIZE) entries.push(rip.readEntry(packet, at));
     const [first] = entries;
     if (!first) return undefined;
     const wantsAll = entries.length === 1 && first.family === 0 && first.metric === rip.INFINITY;
-    return this.output.answer(link, { destination: source, port, version }, wantsAll ? undefined : entries);
+    return this.output.answer(link, asker, wantsAll ? undefined : entries);
   }
 
   private response(neighbor: Neighbor, packet: DataView, { start, end }: rip.Layout): void {

@@ -2,6 +2,7 @@ import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import type { Link } from "./interfaces.js";
 import type { NextHop } from "./ports.js";
+import type { ChainKey } from "./settings.js";
 
 export class Neighbor {
   /** How many of its claims the table holds. */
@@ -10,6 +11,9 @@ export class Neighbor {
   version = 2;
   /** Its link is down or it has timed out. Its claims count for nothing, though the table may still hold them. */
   gone = false;
+  /** The key that it needs our packets signed with, and when it last used that. */
+  key: ChainKey | undefined;
+  keyUsedAt = 0;
   readonly counters = { received: 0, badPackets: 0, badRoutes: 0, overLimit: 0 };
   /** The next hops of a route through this neighbour alone. */
   readonly asNextHops: readonly NextHop[];
@@ -45,6 +49,12 @@ export class Neighbors {
 
   find(link: Link, address: Address): Neighbor | undefined {
     return this.byLink.get(link)?.get(address);
+  }
+
+  keysOn(link: Link): Set<ChainKey> {
+    const keys = new Set<ChainKey>();
+    for (const { key } of this.byLink.get(link)?.values() ?? []) if (key) keys.add(key);
+    return keys;
   }
 
   /** Undefined if the link's interface has `limit` neighbours with routes. */

@@ -3,23 +3,25 @@ import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { lengthOf } from "../wire/address.js";
 import { type Entry, FAMILY_IP, INFINITY, REQUEST, RESPONSE, WHOLE_TABLE } from "../wire/rip.js";
-import { sendingKey } from "./authentication.js";
 import { NONE } from "./columns.js";
 import { type Distortion, Exporter } from "./exporter.js";
 import { envelopeOf, type Link } from "./interfaces.js";
+import { isAlive, sendingKeys } from "./key-chain.js";
+import type { Neighbors } from "./neighbors.js";
 import { Packer } from "./packer.js";
 import { blankEntry, ListPass, type Pass, TablePass, type TablePassOptions } from "./passes.js";
 import type { RipPorts } from "./ports.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import { type Job, Sender, type Target } from "./sender.js";
-import type { RipSettings } from "./settings.js";
+import type { ChainKey, RipSettings } from "./settings.js";
 import { inferLength } from "./version1.js";
 
 /** Changes that come within this time of the first share its triggered update. */
 const GATHER = 50;
 /** The most packets over all links before other work gets a turn. */
 const TURN = 256;
+const NO_KEYS: readonly ChainKey[] = [];
 
 export class Output {
   private senders: Sender[] = [];
@@ -34,6 +36,7 @@ export class Output {
     private readonly ports: RipPorts,
     private readonly log: ThrottledLog,
     private readonly rib: Rib,
+    private readonly neighbors: Neighbors,
     private readonly distortion: () => Distortion | undefined,
   ) {
     this.periodic = new Alarm(ports.clock, () => this.periodicUpdate());
@@ -81,6 +84,13 @@ export class Output {
   /** Asks the neighbours on these links for their tables. */
   request(links: readonly Link[]): void {
     for (const sender of this.senders) if (links.includes(sender.link)) this.ask(sender);
+  }
+
+  greetAgain(link: Link): void {
+    const sender = this.senders.find((each) => each.link === link);
+    if (!sender) return;
+    this.ask(sender);
+    this.sendTable(sender);
   }
 
   /** RFC 2453 3.9.1. Without `entries` the whole table is asked for. Returns why there is no answer, if so. */
@@ -209,7 +219,7 @@ export class Output {
       // Jobs take turns, so that bad news never waits behind a long table.
       for (let job = sender.jobs[0]; job && sender.pace.take(now); job = sender.jobs[0]) {
         sender.jobs.shift();
-        if (this.sendPacket(sender.link, job)) sender.jobs.push(job);
+        if (this.sendPacket(sender, job)) sender.jobs.push(job);
         packets++;
       }
     }
@@ -219,20 +229,36 @@ export class Output {
   }
 
   /** Returns whether the job has more to send. */
-  private sendPacket(link: Link, { kind, target, pass }: Job): boolean {
-    const { settings, host, counters } = link.interface;
-    const key = sendingKey(settings.keys, this.ports.clock.wallTime());
-    if (settings.keys.length > 0 && !key) {
-      this.log.warn("nothing is sent: no key is within its sending lifetime", () => ({ interface: host.name }));
-      return false;
-    }
-    this.packer.begin(target.version, key);
+  private sendPacket({ link, pace }: Sender, { kind, target, pass }: Job): boolean {
+    const keys = link.interface.settings.keys.length > 0 ? this.keysFor(link, target) : NO_KEYS;
+    if (!keys) return false;
+    this.packer.begin(target.version, keys);
     const more = pass.fill(this.packer);
     if (this.packer.isEmpty) return more;
-    const { destination, port } = target;
-    const payload = this.packer.finish(kind === "request" ? REQUEST : RESPONSE, this.ports.sequence);
-    this.ports.transport.send(envelopeOf(link, destination, port), payload);
-    counters.sent++;
+    const envelope = envelopeOf(link, target.destination, target.port);
+    const command = kind === "request" ? REQUEST : RESPONSE;
+    for (let copy = 0; copy < Math.max(1, keys.length); copy++) {
+      if (copy > 0) pace.drain(this.ports.clock.now());
+      this.ports.transport.send(envelope, this.packer.finish(command, keys[copy], this.ports.sequence));
+      link.interface.counters.sent++;
+    }
     return more;
+  }
+
+  /** Undefined if nothing may be sent. */
+  private keysFor(link: Link, target: Target): readonly ChainKey[] | undefined {
+    const { settings, host } = link.interface;
+    const time = this.ports.clock.wallTime();
+    const inUse = target.key ? [target.key] : settings.keys.length > 1 ? this.neighbors.keysOn(link) : [];
+    const keys = sendingKeys(settings, inUse, time);
+    const [current] = keys;
+    if (!current)
+      this.log.warn("nothing is sent: no key is within its sending lifetime", () => ({ interface: host.name }));
+    else if (!isAlive(current.send, time))
+      this.log.warn("THE LAST KEY HAS EXPIRED, and is still sent: add a new key", () => ({
+        interface: host.name,
+        keyId: current.id,
+      }));
+    return current && keys;
   }
 }

@@ -6,17 +6,18 @@ export class Packer {
   private readonly bytes = new Uint8Array(rip.MAX_SENT_SIZE);
   private readonly view = rip.viewOf(this.bytes);
   private version = 2;
-  private key: Key | undefined;
   private start = 0;
   private limit = 0;
   private verifiedEnd = 0;
   private end = 0;
 
-  begin(version: 1 | 2, key: Key | undefined): void {
+  /** Leaves room for any of the keys. */
+  begin(version: 1 | 2, keys: readonly Key[]): void {
+    let room = rip.MAX_ENTRIES;
+    for (const { type } of keys) room = Math.min(room, entriesBeside(type));
     this.version = version;
-    this.key = key;
-    this.start = rip.HEADER_SIZE + (key ? rip.ENTRY_SIZE : 0);
-    this.limit = this.start + (key ? entriesBeside(key.type) : rip.MAX_ENTRIES) * rip.ENTRY_SIZE;
+    this.start = rip.HEADER_SIZE + (keys.length > 0 ? rip.ENTRY_SIZE : 0);
+    this.limit = this.start + room * rip.ENTRY_SIZE;
     this.verifiedEnd = this.start;
     this.end = this.start;
   }
@@ -40,9 +41,9 @@ export class Packer {
     this.end += rip.ENTRY_SIZE;
   }
 
-  /** The bytes stay valid until the next packet begins. */
-  finish(command: number, sequence: () => number): Uint8Array {
-    const { key, view, end } = this;
+  /** The bytes stay valid until the next call. */
+  finish(command: number, key: Key | undefined, sequence: () => number): Uint8Array {
+    const { view, end } = this;
     rip.writeHeader(view, command, this.version, (this.verifiedEnd - this.start) / rip.ENTRY_SIZE);
     return this.bytes.subarray(0, key ? sign(view, end, key, key.type === "text" ? 0 : sequence()) : end);
   }

@@ -5,6 +5,7 @@ import { RIP_GROUP, RIP_PORT } from "../wire/rip.js";
 import { RowSet } from "./columns.js";
 import type { Link } from "./interfaces.js";
 import type { Pass } from "./passes.js";
+import type { ChainKey } from "./settings.js";
 
 /** FRR's socket holds 65 packets, and a burst must leave it room. */
 const BURST = 16;
@@ -15,6 +16,8 @@ export interface Target {
   readonly destination: Address;
   readonly port: number;
   readonly version: 1 | 2;
+  /** That of the request which is being answered. */
+  readonly key?: ChainKey | undefined;
 }
 
 export interface Job {

@@ -29,6 +29,8 @@ export interface InterfaceSettings {
   readonly pace: number;
   /** Empty without authentication. */
   readonly keys: readonly ChainKey[];
+  /** RIP ends on the interface when its last key expires. */
+  readonly failSecure: boolean;
 }
 
 /** The prefixes inside `prefix` whose length is from `ge` to `le`. */

@@ -54,7 +54,7 @@ export class Speaker {
       for (const listener of this.routeListeners) listener(route, previousMetric, previousOrigin);
     });
     this.origins = new Origins(this.rib);
-    this.output = new Output(ports, this.log, this.rib, distortion);
+    this.output = new Output(ports, this.log, this.rib, this.neighbors, distortion);
     this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output);
     this.expiry = new Expiry(clock, this.rib, this.neighbors);
     const sweep = (action: (route: Route) => void) =>

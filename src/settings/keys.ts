@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import type { ChainKey, Lifetime } from "../rip/settings.js";
 import { SHORT_SECRET_SIZE } from "../wire/auth.js";
 import { Mistake, type Path } from "./document.js";
+import { parseHex } from "./hex.js";
 import { parseTime } from "./notation.js";
 import type { WrittenSettings } from "./schema.js";
 import { readText } from "./text-file.js";
@@ -38,14 +39,12 @@ export function keyChainOf(auth: WrittenAuth, authPath: Path, folder: string): C
   return auth.keys.map((key, index) => {
     const path = [...authPath, "keys", index];
     const type = key.type ?? auth.type;
-    const secret = Buffer.from(secretOf(key, path, folder));
+    const secretPath = [...path, key.secret ? "secret" : "secret-file"];
+    const written = secretOf(key, path, folder);
+    const secret = key.encoding === "hex" ? parseHex(written) : Buffer.from(written);
+    if (!secret) throw new Mistake(secretPath, "with `encoding: hex` it must be pairs of hexadecimal digits");
     const limit = type === "text" || type === "md5" ? SHORT_SECRET_SIZE : MAX_SECRET_SIZE;
-    if (secret.length > limit) {
-      throw new Mistake(
-        [...path, key.secret ? "secret" : "secret-file"],
-        `${type} takes at most ${limit} bytes; shorten it`,
-      );
-    }
+    if (secret.length > limit) throw new Mistake(secretPath, `${type} takes at most ${limit} bytes; shorten it`);
     if (type !== "text" && auth.keys.findIndex((other) => other.id === key.id) < index) {
       throw new Mistake([...path, "id"], "an earlier key has this id; give each key its own");
     }

@@ -36,6 +36,7 @@ const key = section({
   type: choice(AUTH_TYPES).optional(),
   secret: z.string().min(1).optional(),
   "secret-file": text().optional(),
+  encoding: choice(["text", "hex"]).default("text"),
   "send-from": time().optional(),
   "send-until": time().optional(),
   "accept-from": time().optional(),
@@ -53,7 +54,7 @@ const interfaceOptions = {
   neighbors: list(address(), 0, 256).default([]),
   "answer-off-link": flag().default(false),
   pace: whole(1, 1_000_000).default(800),
-  auth: section({ type: choice(AUTH_TYPES), keys: list(key, 1, 256) }).optional(),
+  auth: section({ type: choice(AUTH_TYPES), keys: list(key, 1, 256), "fail-secure": flag().default(false) }).optional(),
 };
 
 const ruleShape = {

@@ -48,6 +48,7 @@ function interfacesOf({ interfaces }: WrittenSettings, folder: string): Interfac
       neighbors: [...new Set(each.neighbors.map(parseAddress))],
       answerOffLink: each["answer-off-link"],
       keys: auth ? keyChainOf(auth, at("auth"), folder) : [],
+      failSecure: auth?.["fail-secure"] ?? false,
     };
   });
 }

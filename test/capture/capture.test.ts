@@ -112,6 +112,8 @@ test("decode verifies with the keys given, and prints no secret", () => {
   expect([authentic(), authentic("--key", "7:sesame"), authentic("--key", "7:wrong")]).toEqual(
     [null, true, false].map((each) => [each, each, each]),
   );
+  expect(authentic("--hex-key", `7:${Buffer.from("sesame").toString("hex")}`)).toEqual(authentic("--key", "7:sesame"));
+  expect(riptp("decode", file, "--hex-key", "7:sesame").stderr).toMatch(/^(?!.*sesame).*hexadecimal/);
   for (const key of ["7:sesame", "sesame"])
     expect(riptp("decode", file, "--key", key).output.join()).not.toContain("sesame");
 });

@@ -1,9 +1,14 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
+import { verifies } from "../../src/wire/auth.js";
+import { layoutOf, viewOf } from "../../src/wire/rip.js";
 import { bench, NET } from "../support/bench.js";
-import { entry, packet, signed } from "../support/packets.js";
+import { entry, many, packet, signed } from "../support/packets.js";
 
 const KEY = { id: 1, type: "md5", secret: "sesame" };
-const md5 = (keys = [{ id: 1, secret: "sesame" }]) => bench({}, { "to-x": { auth: { type: "md5", keys } } });
+const md5 = (keys = [{ id: 1, secret: "sesame" }], more = {}) =>
+  bench({}, { "to-x": { auth: { type: "md5", keys, ...more } } });
+const at = (minute) => `2030-01-01T00:0${minute}:00Z`;
+const keyIds = (heard) => [...new Set(heard.map(({ bytes }) => bytes[10]))].sort();
 const route = (n) => [entry(`172.20.${n}.0/24`, 1)];
 const taken = (world) =>
   world.changes("r").flatMap((each) => (each.via.length > 0 ? Number(each.prefix.split(".")[2]) : []));
@@ -28,11 +33,38 @@ test("a sender's number outlives a bounce of the link, but not the route timeout
   x.send(signed(route(1), KEY, 1000));
   world.pass(1);
   for (const up of [false, true]) world.setLink("x", "r", up);
-  x.send(signed(route(2), KEY, 5));
+  x.send(signed(route(2), KEY, 999));
   world.pass(181);
-  x.send(signed(route(3), KEY, 5));
+  x.send(signed(route(3), KEY, 999));
   world.pass(1);
   expect(taken(world)).toEqual([1, 3]);
+});
+
+test.each([
+  ["zero", 0, true, true],
+  ["one, as FRR does", 1, true, true],
+  ["zero, but still has a route", 0, false, false],
+  ["the number of its last announcement, as a replay would", 90_000, true, false],
+])("a neighbour begins again at %s", (_, sequence, withdraws, isHeard) => {
+  const { world, x } = md5();
+  x.send(signed(route(1), KEY, 90_000));
+  x.send(signed([entry("172.20.1.0/24", withdraws ? 16 : 1)], KEY, 90_001));
+  x.send(signed(route(2), KEY, sequence));
+  x.send(signed(route(3), KEY, sequence));
+  world.pass(1);
+  expect(taken(world)).toEqual(isHeard ? [1, 2, 3] : [1]);
+});
+
+test("the log names the key of a refused packet, and what is wrong with it", () => {
+  const { world, x } = md5([KEY, { id: 2, secret: "next", "accept-from": at(9) }]);
+  for (const key of [{ id: 7 }, { secret: "guess" }, { id: 2, secret: "next" }])
+    x.send(signed(route(1), { ...KEY, ...key }, 1));
+  world.pass(1);
+  expect(world.logs.flatMap(({ keyId, reason }) => (reason ? `${keyId}: ${reason}` : []))).toEqual([
+    "7: the interface has no key with this id",
+    "1: no valid key matches",
+    "2: its key is outside its accept lifetime",
+  ]);
 });
 
 test("an interface without keys ignores authenticated packets (RFC 2453 5.2)", () => {
@@ -42,27 +74,103 @@ test("an interface without keys ignores authenticated packets (RFC 2453 5.2)", (
   expect(via()).toEqual([]);
 });
 
-test("keys roll over by their lifetimes, and with none left nothing is sent or taken", () => {
-  const at = (minute) => `2030-01-01T00:0${minute}:00Z`;
-  const { world, x } = md5([
-    { id: 1, secret: "sesame", "send-until": at(3), "accept-until": at(3) },
-    {
-      id: 2,
-      type: "hmac-sha256",
-      secret: "next",
-      "send-from": at(2),
-      "send-until": at(5),
-      "accept-from": at(1),
-      "accept-until": at(5),
-    },
-  ]);
-  for (let minute = 0; minute < 7; minute++) {
-    x.send(signed(route(10 + minute), KEY, minute));
-    x.send(signed(route(20 + minute), { id: 2, type: "hmac-sha256", secret: "next" }, minute));
-    world.pass(60);
+describe("a key chain", () => {
+  const NEXT = { id: 2, type: "hmac-sha512", secret: "next" };
+  const ENDING = [
+    { ...KEY, "send-until": at(3), "accept-until": at(3) },
+    { ...NEXT, "send-from": at(2), "send-until": at(5), "accept-from": at(1), "accept-until": at(5) },
+  ];
+  const ROLLING = [
+    { ...KEY, "send-until": at(1), "accept-until": at(8) },
+    { ...NEXT, "send-from": at(1) },
+  ];
+  /** x sends a new route with each key every minute. */
+  function sevenMinutes(keys, more) {
+    const { world, x } = md5(keys, more);
+    for (let minute = 0; minute < 7; minute++) {
+      x.send(signed(route(10 + minute), KEY, minute));
+      x.send(signed(route(20 + minute), NEXT, minute));
+      world.pass(60);
+    }
+    return { world, x, warnings: world.logs.filter(({ message }) => message.includes("EXPIRED")) };
   }
-  expect(taken(world)).toEqual([10, 11, 21, 12, 22, 23, 24]);
-  for (const { time, bytes } of x.heard) expect(bytes[10]).toBe(time < 120 ? 1 : 2);
-  expect(x.heard.at(-1).time).toBeGreaterThan(260);
-  expect(x.heard.at(-1).time).toBeLessThan(300.01);
+  /** The ids of the keys that r sends with in the second half of a minute, in which x speaks with these. */
+  function minuteWith(world, x, ...keys) {
+    for (let half = 0; half < 2; half++) {
+      x.heard.length = 0;
+      for (const key of keys) x.send(signed(route(1), key, 1));
+      world.pass(half === 0 ? 24 : 36);
+    }
+    return keyIds(x.heard);
+  }
+
+  test("goes on with its last key when that expires, and says so", () => {
+    const { world, x, warnings } = sevenMinutes(ENDING);
+    expect(taken(world)).toEqual([10, 11, 21, 12, 22, 23, 24, 25, 26]);
+    expect(keyIds(x.heard.filter(({ time }) => time > 301))).toEqual([2]);
+    expect(new Set(warnings.map(({ message, keyId }) => `${/sent|accepted/.exec(message)} ${keyId}`))).toEqual(
+      new Set(["sent 2", "accepted 2"]),
+    );
+  });
+
+  test("with fail-secure, neither sends nor takes anything after its last key", () => {
+    const { world, x, warnings } = sevenMinutes(ENDING, { "fail-secure": true });
+    expect([taken(world), warnings]).toEqual([[10, 11, 21, 12, 22, 23, 24], []]);
+    expect(x.heard.at(-1).time).toBeGreaterThan(260);
+    expect(x.heard.at(-1).time).toBeLessThan(300.01);
+  });
+
+  test("bridges a gap with the key before it, and never sends a key before its time", () => {
+    const { world, x } = sevenMinutes([ENDING[0], { ...NEXT, "send-from": at(5) }]);
+    expect(taken(world).filter((n) => n < 20)).toEqual([10, 11, 12, 13, 14]);
+    expect(keyIds(x.heard.filter(({ time }) => time > 181 && time < 300))).toEqual([1]);
+  });
+
+  test("sends with both keys until the neighbour has the new one", () => {
+    const { world, x } = md5(ROLLING);
+    world.pass(54);
+    const minutes = [[KEY], [KEY], [KEY, NEXT], [NEXT, KEY], [NEXT]].map((keys) => minuteWith(world, x, ...keys));
+    expect(minutes).toEqual([[1, 2], [1, 2], [2], [2], [2]]);
+  });
+
+  test("sends the old key no longer than it accepts it, and across a reload", () => {
+    const { world, x } = md5(ROLLING);
+    world.pass(354);
+    minuteWith(world, x, KEY);
+    x.heard.length = 0;
+    world.reconfigure("r", {});
+    world.pass(60);
+    expect(keyIds(x.heard)).toEqual([1, 2]);
+    expect(minuteWith(world, x, KEY)).toEqual([2]);
+  });
+
+  test("tells a neighbour with the old key the whole table at once, in packets that both keys verify", () => {
+    const { world, x, y } = md5(ROLLING);
+    y.claim(many(100, 1));
+    world.pass(70);
+    x.heard.length = 0;
+    x.send(signed(route(1), KEY, 1));
+    world.pass(0.1);
+    for (const key of [KEY, NEXT]) {
+      const isSigned = ({ bytes }) =>
+        verifies(viewOf(bytes), layoutOf(viewOf(bytes)), { ...key, secret: Buffer.from(key.secret) });
+      const told = Object.assign(
+        {},
+        ...x
+          .responses()
+          .filter(isSigned)
+          .map(({ routes }) => routes),
+      );
+      expect(told).toMatchObject(many(100, 2));
+    }
+  });
+
+  test("answers a request with the key that it came with", () => {
+    const { world, x } = md5(ROLLING);
+    world.pass(70);
+    x.heard.length = 0;
+    x.send(signed([entry("0.0.0.0/0", 16, { family: 0 })], KEY, 1, { command: "request" }));
+    world.pass(0.1);
+    expect(keyIds(x.responses())).toContain(1);
+  });
 });

@@ -47,6 +47,11 @@ test("a secret can come from a file beside the settings", () => {
   expect(String(readSettings(file).router.interfaces[0].keys[0].secret)).toBe("sesame");
 });
 
+test.each(["00ff7e", "0x00FF7E", "00:ff:7e", "00 ff 7e"])("a secret can be written in hexadecimal, as %s", (secret) => {
+  const [key] = read(CLEAN.replace("0123", `"${secret}", encoding: hex`)).interfaces[0].keys;
+  expect([...key.secret]).toEqual([0, 255, 126]);
+});
+
 describe("a mistake is named with its line, its key and the likely fix", () => {
   test.each([
     ["passive: true", "pasive: true", ':6: interfaces[1].pasive: unknown key; did you mean "passive"?'],
@@ -64,6 +69,8 @@ describe("a mistake is named with its line, its key and the likely fix", () => {
     ["timers: {update: 10}", "import: [{prefix-list: mine}]", ":7: import[0].prefix-list: is not in prefix-lists"],
     ["timers: {update: 10}", "import: [{prefixes: [10.0.0.0/8 le 4]}]", "matches nothing"],
     ["secret: 0123", "secret: a, send-from: 2027-02-30", ":4: interfaces[0].auth.keys[0].send-from: is not a time"],
+    ["0123", "123, encoding: hex", ":4: interfaces[0].auth.keys[0].secret: with `encoding: hex` it must be pairs"],
+    ["0123", `${"ab".repeat(17)}, encoding: hex`, "md5 takes at most 16 bytes"],
     ["control-socket", "timers", ":10: this key is given twice"],
     [CLEAN, "", ":1: interfaces: is missing"],
     [CLEAN, `a: ${"[".repeat(5000)}`, ":1: nested more than 32 deep"],
@@ -73,9 +80,15 @@ describe("a mistake is named with its line, its key and the likely fix", () => {
   });
 });
 
-test.each(["hunter2hunter2hunter2", "a,hunter2", "*hunter2", "!hunter2", '"hunter2\\q"', "[hunter2]", "hunter2: x: y"])(
-  "no message repeats a secret written as %s",
-  (secret) => {
-    expect(() => read(CLEAN.replace("0123", secret))).toThrow(/^(?!.*hunter2).*:4: /s);
-  },
-);
+test.each([
+  "hunter2hunter2hunter2",
+  "hunter2, encoding: hex",
+  "a,hunter2",
+  "*hunter2",
+  "!hunter2",
+  '"hunter2\\q"',
+  "[hunter2]",
+  "hunter2: x: y",
+])("no message repeats a secret written as %s", (secret) => {
+  expect(() => read(CLEAN.replace("0123", secret))).toThrow(/^(?!.*hunter2).*:4: /s);
+});
