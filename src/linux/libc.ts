@@ -21,12 +21,15 @@ const SO_RCVBUF = 8;
 const SO_ATTACH_FILTER = 26;
 const SO_SNDBUFFORCE = 32;
 const SO_RCVBUFFORCE = 33;
+const MSG_PEEK = 2;
+const NOTHING = new Uint8Array(1);
 
 const libc = koffi.load(null);
 type Call<Arguments extends unknown[]> = (...parameters: Arguments) => number;
 const socket: Call<[number, number, number]> = libc.func("int socket(int, int, int)");
 const close: Call<[number]> = libc.func("int close(int)");
 const bind: Call<[number, Uint8Array, number]> = libc.func("int bind(int, const void *, uint32_t)");
+const connect: Call<[number, Uint8Array, number]> = libc.func("int connect(int, const void *, uint32_t)");
 const getsockname: Call<[number, Uint8Array, Uint32Array]> = libc.func("int getsockname(int, void *, void *)");
 const setsockopt: Call<[number, number, number, Uint8Array, number]> = libc.func(
   "int setsockopt(int, int, int, const void *, uint32_t)",
@@ -44,6 +47,9 @@ export const send: Call<[number, Uint8Array, number, number]> = sendCall;
 export function sendAside(fd: number, bytes: Uint8Array, size: number, done: (isSent: boolean) => void): void {
   sendCall.async(fd, bytes, size, 0, (error: unknown, result: number) => done(!error && result >= 0));
 }
+export const flock: Call<[number, number]> = libc.func("int flock(int, int)");
+/** Ends the process without waiting for its other threads. */
+export const exitAtOnce: Call<[number]> = libc.func("int _exit(int)");
 export const recv: Call<[number, Uint8Array, number, number]> = libc.func("int recv(int, void *, size_t, int)");
 export const sendmmsg: Call<[number, bigint, number, number]> = libc.func("int sendmmsg(int, void *, uint32_t, int)");
 export const recvmmsg: Call<[number, bigint, number, number, null]> = libc.func(
@@ -140,6 +146,14 @@ export class Socket {
 
   bind(address: Uint8Array): void {
     if (bind(this.fd, address, address.length) < 0) throw new SystemError("bind");
+  }
+
+  connect(address: Uint8Array): void {
+    if (connect(this.fd, address, address.length) < 0) throw new SystemError("connect");
+  }
+
+  get hasWaiting(): boolean {
+    return recv(this.fd, NOTHING, 0, MSG_PEEK) >= 0;
   }
 
   localAddress(): Buffer {

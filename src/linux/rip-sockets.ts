@@ -145,6 +145,10 @@ export class RipSockets implements Transport {
     bytes.set(payload, slot + Slot.payload);
   }
 
+  isBacklogged(): boolean {
+    return [...this.sockets.values()].some((socket) => socket.hasWaiting);
+  }
+
   private prepare(socket: Socket, host: HostInterface): void {
     listenOn(socket, host);
     socket.set(SOL_SOCKET, SO_BROADCAST, 1);

@@ -41,6 +41,10 @@ export class RipTap implements Transport {
 
   send(): void {}
 
+  isBacklogged(): boolean {
+    return this.socket?.hasWaiting ?? false;
+  }
+
   private take(datagram: Uint8Array, interfaceIndex: number): void {
     const traffic = trafficOf(datagram);
     if (traffic?.kind !== "rip") return;

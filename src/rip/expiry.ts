@@ -1,39 +1,44 @@
-import { Alarm, type Clock } from "../runtime/clock.js";
+import { Alarm } from "../runtime/clock.js";
 import type { Claim } from "./claims.js";
 import { NONE } from "./columns.js";
 import type { Neighbors } from "./neighbors.js";
+import type { RipPorts } from "./ports.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import { Sweep } from "./sweep.js";
 
 /** The least time between two passes, and so the most that a timeout can be late. */
 const GRAIN = 500;
+/** Unread packets put the timeouts off by so long, so many times. A flood must not put them off for ever. */
+const READING_TIME = 50;
+const MAX_DELAYS = 100;
 
 /** The timeout and garbage-collection timers (RFC 2453 3.8), as one pass over the table when the first is due. */
 export class Expiry {
   private readonly sweep: Sweep;
   private readonly alarm: Alarm;
+  /** The time by which routes are judged: every packet that came before it has been read. */
   private now = 0;
+  private delays = 0;
   private nextDue = Infinity;
 
   constructor(
-    private readonly clock: Clock,
+    private readonly ports: Pick<RipPorts, "clock" | "transport">,
     private readonly rib: Rib,
     private readonly neighbors: Neighbors,
   ) {
-    this.alarm = new Alarm(clock, () => this.run());
+    this.alarm = new Alarm(ports.clock, () => this.catchUp() && this.sweep.start());
     this.sweep = new Sweep(
-      clock,
+      ports.clock,
       rib.routes,
       (route) => this.visit(route),
       () => this.plan(),
     );
   }
 
+  /** Begins a pass at once, as the claims of a neighbour that is gone need. */
   run(): void {
-    this.now = this.clock.now();
-    const { timeout } = this.rib.settings.timers;
-    this.neighbors.drop((neighbor) => neighbor.heardAt + timeout <= this.now);
+    this.catchUp();
     this.sweep.start();
   }
 
@@ -42,12 +47,26 @@ export class Expiry {
     this.sweep.cancel();
   }
 
+  /** After a pause of the process, the refresh of a route that looks expired may be waiting in the socket. */
+  private catchUp(): boolean {
+    const now = this.ports.clock.now();
+    if (this.ports.transport.isBacklogged?.() && this.delays++ < MAX_DELAYS) {
+      this.alarm.setFor(now + READING_TIME);
+      return false;
+    }
+    this.delays = 0;
+    this.now = now;
+    const { timeout } = this.rib.settings.timers;
+    this.neighbors.drop((neighbor) => neighbor.heardAt + timeout <= now);
+    return true;
+  }
+
   private plan(): void {
     // Nothing that was heard or lost since this pass began can be due before the shorter timer has run.
     const { timeout, garbage } = this.rib.settings.timers;
     const due = Math.min(this.nextDue, this.now + Math.min(timeout, garbage));
     this.nextDue = Infinity;
-    this.alarm.setFor(Math.max(due, this.clock.now() + GRAIN));
+    this.alarm.setFor(Math.max(due, this.ports.clock.now() + GRAIN));
   }
 
   private isDue(time: number): boolean {

@@ -34,6 +34,8 @@ export interface Transport {
   close(interfaceIndex: number): void;
   /** Sends from port 520. The payload's memory is reused when the call returns. */
   send(envelope: Envelope, payload: Uint8Array): void;
+  /** Whether packets have arrived that are not yet delivered. */
+  isBacklogged?(): boolean;
 }
 
 export interface NextHop {

@@ -4,6 +4,7 @@ import { INFINITY } from "../wire/rip.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
 import type { Influence } from "./influence.js";
+import { Limits } from "./limits.js";
 import type { Neighbor } from "./neighbors.js";
 import { ruleFor } from "./policy.js";
 import type { NextHop, RipPorts } from "./ports.js";
@@ -18,18 +19,20 @@ export type RouteListener = (route: Route, previousMetric: number, previousOrigi
 export class Rib {
   readonly routes: RouteTable;
   readonly claims = new ClaimTable();
+  private readonly limits: Limits;
   private changes = 0;
   private deletions = 0;
 
   constructor(
     private current: RipSettings,
     private readonly ports: RipPorts,
-    private readonly log: ThrottledLog,
+    log: ThrottledLog,
     /** Asked each time, since a reload may replace the parts. */
     readonly influence: () => Influence,
     private readonly listener: RouteListener,
   ) {
     this.routes = new RouteTable((ports.random() * 2 ** 32) | 0);
+    this.limits = new Limits(this.routes, this.claims, log);
   }
 
   get settings(): RipSettings {
@@ -150,9 +153,12 @@ export class Rib {
       return NONE;
     }
     if (claim === NONE) {
-      if (!this.hasRoom(neighbor, route === NONE)) return NONE;
+      if (!this.limits.admitsClaim(neighbor, this.settings)) return NONE;
       if (this.influence().refuses?.(neighbor, entry)) return NONE;
-      if (route === NONE) route = routes.add(entry.address, entry.length);
+      if (route === NONE) {
+        this.limits.makeRoomForRoute(this.settings);
+        route = routes.add(entry.address, entry.length);
+      }
       claim = claims.add(route, neighbor);
     }
     this.changes++;
@@ -169,18 +175,6 @@ export class Rib {
   private repeats(claim: Claim, { metric, tag, gateway }: UpdateEntry): boolean {
     const { claims } = this;
     return claims.metric(claim) === metric && claims.tag(claim) === tag && claims.gateway(claim) === gateway;
-  }
-
-  private hasRoom(neighbor: Neighbor, isNewRoute: boolean): boolean {
-    const { routes, routesPerNeighbor } = this.settings.limits;
-    const tableIsFull = this.claims.size >= routes || (isNewRoute && this.routes.size >= routes);
-    if (!tableIsFull && neighbor.claims < routesPerNeighbor) return true;
-    neighbor.counters.overLimit++;
-    this.log.warn("route refused: over the limit", () => ({
-      ...neighbor.describe(),
-      limit: tableIsFull ? "limits.routes" : "limits.routes-per-neighbor",
-    }));
-    return false;
   }
 
   /** Applies the import rules. False if they deny the claim or make it unreachable. */

@@ -30,6 +30,8 @@ export class RouteTable {
   /** Every route is below this. */
   end = 0;
   size = 0;
+  /** How many begin here. */
+  originated = 0;
 
   /** The seed keeps a neighbour from choosing prefixes that all fall in one bucket. */
   constructor(private readonly seed: number) {}
@@ -141,6 +143,7 @@ export class RouteTable {
   }
 
   setOrigin(route: Route, origin: Origin): void {
+    this.originated += Number(this.isLearned(route)) - Number(origin === "rip");
     this.origins[route] = ORIGINS.indexOf(origin);
   }
 

@@ -56,7 +56,7 @@ export class Speaker {
     this.origins = new Origins(this.rib);
     this.output = new Output(ports, this.log, this.rib, this.neighbors, distortion);
     this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output);
-    this.expiry = new Expiry(clock, this.rib, this.neighbors);
+    this.expiry = new Expiry(ports, this.rib, this.neighbors);
     const sweep = (action: (route: Route) => void) =>
       new Sweep(clock, this.rib.routes, (route) => {
         action(route);

@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { RouteTable } from "../../src/rip/routes.js";
 import { viewOf } from "../../src/wire/rip.js";
 import { bench, NET } from "../support/bench.js";
+import { LoneRouter } from "../support/lone-router.js";
 import { entry, ip, many, packet } from "../support/packets.js";
 
 describe("choosing", () => {
@@ -142,6 +143,22 @@ describe("bad input", () => {
     expect(world.show("r", "neighbors")[0].overLimit).toBeGreaterThanOrEqual(20);
   });
 
+  test("withdrawn routes and our own leave room for others, and churn does not grow the table", () => {
+    const { world, x, y } = bench({ limits: { routes: 100 } });
+    const inKernel = (claims) => Object.keys(claims).filter((prefix) => world.via("r", prefix).length > 0).length;
+    for (let round = 0; round < 10; round++) {
+      const table = (metric) => many(120, metric, `100.${round}.0.0`);
+      x.claim(table(1));
+      world.pass(0.1);
+      expect(inKernel(table(1))).toBe(100);
+      x.claim(table(16));
+      world.pass(6);
+      expect(y.table()[`100.${round}.0.0/24`]).toBe(16);
+    }
+    const { routes } = world.router("r").speaker.rib;
+    expect([routes.originated, routes.end]).toEqual([4, 204]);
+  });
+
   test("thousands of forged sources fill neither memory nor the log, and displace no honest route", () => {
     const lans = { lan: { members: "r a b", prefix: "10.9.0.0/16" } };
     const { world, a, via } = bench({ limits: { routes: 1000 }, validation: { mode: "enforce" } }, {}, { lans });
@@ -156,7 +173,8 @@ describe("bad input", () => {
     const { routes, claims } = world.router("r").speaker.rib;
     expect([via(), world.changes("r").filter((each) => each.prefix === NET).length]).toEqual([["a"], 1]);
     expect(world.show("r", "neighbors").length).toBe(256);
-    expect(Math.max(routes.end, claims.size)).toBeLessThanOrEqual(1000);
+    expect(claims.size).toBeLessThanOrEqual(1000);
+    expect(routes.end - routes.originated).toBeLessThanOrEqual(2000);
     expect(world.logs.length).toBeLessThan(400);
   });
 });
@@ -177,4 +195,30 @@ test("the route table finds what a Map finds, through growth and reuse", () => {
     expect(table.size).toBe(model.size);
   });
   fc.assert(property, { seed: 520, numRuns: 20 });
+});
+
+describe("packets that wait in the socket", () => {
+  function overdue() {
+    const r = new LoneRouter({ interfaces: ["eth0"] }, { eth0: ["10.0.0.1/24"] });
+    r.hear("eth0", "10.0.0.2", { [NET]: 1, "172.31.0.0/24": 1 });
+    r.pass(179);
+    r.isBacklogged = true;
+    r.pass(3);
+    return r;
+  }
+
+  test("are read before a route times out", () => {
+    const r = overdue();
+    expect(Object.keys(r.table)).toHaveLength(2);
+    r.hear("eth0", "10.0.0.2", { [NET]: 1 });
+    r.isBacklogged = false;
+    r.pass(0.1);
+    expect(Object.keys(r.table)).toEqual([NET]);
+  });
+
+  test("put a timeout off for five seconds at most", () => {
+    const r = overdue();
+    r.pass(3.1);
+    expect(r.table).toEqual({});
+  });
 });

@@ -1,0 +1,41 @@
+/** Keeps what neighbours can make the table hold within the settings' limits. */
+import type { ThrottledLog } from "../runtime/log.js";
+import type { ClaimTable } from "./claims.js";
+import { NONE } from "./columns.js";
+import type { Neighbor } from "./neighbors.js";
+import type { RouteTable } from "./routes.js";
+import type { RipSettings } from "./settings.js";
+
+export class Limits {
+  private cursor = 0;
+
+  constructor(
+    private readonly routes: RouteTable,
+    private readonly claims: ClaimTable,
+    private readonly log: ThrottledLog,
+  ) {}
+
+  admitsClaim(neighbor: Neighbor, { limits }: RipSettings): boolean {
+    const tableIsFull = this.claims.size >= limits.routes;
+    if (!tableIsFull && neighbor.claims < limits.routesPerNeighbor) return true;
+    neighbor.counters.overLimit++;
+    this.log.warn("route refused: over the limit", () => ({
+      ...neighbor.describe(),
+      limit: tableIsFull ? "limits.routes" : "limits.routes-per-neighbor",
+    }));
+    return false;
+  }
+
+  /** Withdrawn routes wait for garbage collection. Where they would double the table, one of them goes early. */
+  makeRoomForRoute({ limits }: RipSettings): void {
+    const { routes, claims } = this;
+    if (routes.size - routes.originated < 2 * limits.routes) return;
+    for (let looks = 0; looks < routes.end; looks++) {
+      const route = this.cursor;
+      this.cursor = (route + 1) % routes.end;
+      if (!routes.exists(route) || routes.isReachable(route) || claims.first(route) !== NONE) continue;
+      routes.delete(route);
+      return;
+    }
+  }
+}
