@@ -28,5 +28,6 @@ ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin:/usr/lib/frr
 
 # Needs NET_ADMIN, NET_RAW and NET_BIND_SERVICE, and no other capability.
 FROM common AS router
+VOLUME /var/lib/riptp
 ENTRYPOINT ["riptp"]
 CMD ["run", "eth*"]

@@ -40,9 +40,15 @@ async function send(
     algorithm: algorithm ?? (since && key ? "rollback" : "purge"),
     since: since ? await timeOf(since) : 0,
   };
-  const target = await instruct(socket, given, instruction, key === undefined ? undefined : readIdentity(key));
+  const { target, unstored } = await instruct(
+    socket,
+    given,
+    instruction,
+    key === undefined ? undefined : readIdentity(key),
+  );
   const where = key ? "every router that the order reaches" : "this router";
-  if (json) printJson({ action, target, everywhere: key !== undefined });
+  if (unstored) console.error(`riptp: it is in force, but a restart would forget it: ${unstored}`);
+  if (json) printJson({ action, target, everywhere: key !== undefined, stored: !unstored });
   else console.log(`${target} is ${action === "release" ? "heard again" : "cut off"} by ${where}.`);
 }
 

@@ -2,7 +2,6 @@
  * A Router on the real kernel: its start, its reload and its stop. It binds the Router's ports to `linux/` and to the
  * files of the state directory. Commands reach it through `control/`, and Prometheus through `metrics`.
  */
-import { mkdirSync } from "node:fs";
 import type { Logger } from "pino";
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { Kernel } from "../linux/kernel.js";
@@ -10,6 +9,7 @@ import { PacketRing } from "../linux/packet-ring.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { RipSockets } from "../linux/rip-sockets.js";
+import { notifyReady } from "../linux/service-manager.js";
 import { PEER_PORT } from "../peers/peers.js";
 import { matchesName } from "../rip/policy.js";
 import { Router } from "../router/router.js";
@@ -18,10 +18,12 @@ import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
 import { bytesOf, RIP_PORT } from "../wire/rip.js";
 import { openControlSocket } from "./control/server.js";
-import { createLogger } from "./logger.js";
+import { withLogger } from "./logger.js";
 import { MemoryFile } from "./memory-file.js";
 import { quarantineFile } from "./quarantine-file.js";
 import { Sequence } from "./sequence.js";
+import { catchSignals, closeUnaskedDebugger } from "./signals.js";
+import { claimStateDirectory, isDiskFault } from "./state-directory.js";
 
 /** Settings that a reload leaves as they are. */
 const FIXED = ["kernel", "metrics", "control-socket", "state-dir"] as const;
@@ -33,7 +35,6 @@ export interface DaemonOptions {
 }
 
 class Daemon {
-  private readonly log: Logger;
   private readonly throttled: ThrottledLog;
   private readonly kernel: Kernel;
   private readonly router: Router;
@@ -44,10 +45,12 @@ class Daemon {
   constructor(
     private readonly options: DaemonOptions,
     private readonly initial: Settings,
+    private readonly log: Logger,
   ) {
-    this.log = createLogger(initial.written["log-level"]);
     this.throttled = new ThrottledLog(this.log, systemClock);
     this.admit(initial);
+    claimStateDirectory(initial.written["state-dir"], log);
+    this.openSequence(initial);
     this.kernel = new Kernel(initial.written.kernel, systemClock, this.throttled);
     const peerTransport = new RipSockets(
       this.throttled,
@@ -87,7 +90,12 @@ class Daemon {
     const { written, router: settings } = this.initial;
     const faults: string[] = [];
     const open = (opening: Promise<() => void>) =>
-      opening.then((close) => this.closers.push(close)).catch((error) => faults.push(messageOf(error)));
+      opening
+        .then((close) => this.closers.push(close))
+        .catch((error) => {
+          if (!(error instanceof Error && isDiskFault(error.cause))) faults.push(messageOf(error));
+          else this.log.warn({ cause: error.message }, "routing goes on, but no command can reach this router");
+        });
     await open(openControlSocket(written["control-socket"], this.router));
     if (written.metrics) {
       const { openMetrics } = await import("./metrics.js");
@@ -103,12 +111,15 @@ class Daemon {
       throw new UserError(faults.join("\n"));
     }
     this.announce(this.initial, "started");
+    const cause = notifyReady();
+    if (cause) this.log.warn({ cause }, "cannot tell the service manager of the start");
   }
 
   reload(): void {
     try {
       const settings = this.options.loadSettings();
       this.admit(settings);
+      this.openSequence(settings);
       const kept = FIXED.filter(
         (key) => JSON.stringify(settings.written[key]) !== JSON.stringify(this.initial.written[key]),
       );
@@ -126,6 +137,7 @@ class Daemon {
     await new Promise<void>((done) => this.router.stop(done));
     await this.kernel.close();
     await this.memoryFile.close();
+    await this.sequence?.settled();
     for (const close of this.closers) close();
     this.log.info("stopped: routes withdrawn");
   }
@@ -140,15 +152,12 @@ class Daemon {
     const probing = router.validation.mode === "off" && !router.watch ? [] : (["NET_RAW"] as const);
     const missing = missingPrivileges(["NET_ADMIN", "NET_BIND_SERVICE", ...probing]);
     if (missing) throw new UserError(missing);
-    const stateDir = this.initial.written["state-dir"];
-    try {
-      mkdirSync(stateDir, { recursive: true, mode: 0o700 });
-    } catch (error) {
-      throw new UserError(`cannot create ${stateDir}: ${messageOf(error)}. Name another with state-dir or --state-dir`);
-    }
+  }
+
+  private openSequence({ router }: Settings): void {
     if (!router.peers && !router.interfaces.some(({ keys }) => keys.some((key) => key.type !== "text"))) return;
-    this.sequence ??= new Sequence(stateDir, systemClock, (cause) =>
-      this.throttled.warn("cannot store the sequence number, which stands still until that works", () => ({ cause })),
+    this.sequence ??= new Sequence(this.initial.written["state-dir"], systemClock, (cause) =>
+      this.log.warn({ cause }, "cannot store the sequence number: routing goes on, but a restart needs a right clock"),
     );
   }
 
@@ -166,10 +175,15 @@ class Daemon {
 
 /** Runs until SIGTERM or SIGINT. SIGHUP reloads the settings. */
 export async function runDaemon(options: DaemonOptions): Promise<void> {
-  const stopped = new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve));
-  const daemon = new Daemon(options, options.loadSettings());
-  process.on("SIGHUP", () => daemon.reload());
-  await daemon.start();
-  await stopped;
-  await daemon.stop();
+  const signals = catchSignals();
+  await closeUnaskedDebugger();
+  const settings = options.loadSettings();
+  await withLogger(settings.written["log-level"], async (log) => {
+    const daemon = new Daemon(options, settings, log);
+    await daemon.start();
+    signals.onHangUp(() => daemon.reload());
+    await signals.stopped;
+    signals.onHangUp(() => {});
+    await daemon.stop();
+  });
 }

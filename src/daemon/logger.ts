@@ -1,8 +1,11 @@
 import pino from "pino";
+import { exitAtOnce } from "../linux/libc.js";
 import { printable } from "../settings/user-error.js";
+import { LogOutput } from "./log-output.js";
 
-/** If nothing reads the log, lines past this much are dropped, and routing goes on. */
-const MAX_BUFFERED = 1 << 20;
+const STANDARD_OUTPUT = 1;
+/** The longest that the last lines may delay an exit. */
+const LAST_WORDS = 1000;
 const COLOURS: Record<string, string> = { info: "32", warn: "33", error: "31" };
 
 export function readableLine(json: string, coloured: boolean): string {
@@ -16,17 +19,27 @@ export function readableLine(json: string, coloured: boolean): string {
   return `${new Date(String(time)).toTimeString().slice(0, 8)} ${shown} ${printable(`${msg}${details.join("")}`)}\n`;
 }
 
-/** To standard output: readable on a terminal, and JSON lines otherwise. */
-export function createLogger(level: string): pino.Logger {
+/** Runs `work` with a log to standard output: readable on a terminal, and JSON lines otherwise. */
+export async function withLogger(level: string, work: (log: pino.Logger) => Promise<void>): Promise<void> {
   const options = {
     level,
     base: undefined,
     timestamp: pino.stdTimeFunctions.isoTime,
     formatters: { level: (label: string) => ({ level: label }) },
   };
-  const output = pino.destination({ dest: 1, sync: false, maxLength: MAX_BUFFERED });
-  // A full disk or a closed terminal must not end the router.
-  output.on("error", () => {});
-  if (!process.stdout.isTTY) return pino(options, output);
-  return pino(options, { write: (json) => void output.write(readableLine(json, !process.env.NO_COLOR)) });
+  const output = new LogOutput(STANDARD_OUTPUT, (lines) =>
+    log.error({ lines }, "log lines were lost: they could not be written"),
+  );
+  const isTerminal = process.stdout.isTTY;
+  const log = pino(options, {
+    write: (json) => output.write(isTerminal ? readableLine(json, !process.env.NO_COLOR) : json),
+  });
+  // Node's own exit would wait for the thread that is writing. It prints a crash only after this.
+  process.on("uncaughtExceptionMonitor", (error) => output.hasUnwritten && console.error(error));
+  process.once("exit", (status) => output.hasUnwritten && exitAtOnce(status));
+  try {
+    await work(log);
+  } finally {
+    await output.flush(LAST_WORDS);
+  }
 }

@@ -8,13 +8,14 @@ import { RipTap } from "../linux/rip-tap.js";
 import { subnetsOf } from "../rip/links.js";
 import { matchesName } from "../rip/policy.js";
 import { Router, type RouterSettings } from "../router/router.js";
-import { ThrottledLog } from "../runtime/log.js";
+import { type Log, ThrottledLog } from "../runtime/log.js";
 import { hint, quoted } from "../settings/document.js";
-import { interpretSettings, readSettings } from "../settings/settings.js";
+import { interpretSettings, readSettings, type Settings } from "../settings/settings.js";
 import { UserError } from "../settings/user-error.js";
 import type { Key } from "../wire/auth.js";
 import { openControlSocket } from "./control/server.js";
-import { createLogger } from "./logger.js";
+import { withLogger } from "./logger.js";
+import { closeUnaskedDebugger } from "./signals.js";
 
 const INTERFACE_POLL = 2000;
 const ALWAYS = { from: -Infinity, until: Infinity };
@@ -46,7 +47,7 @@ function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions)
 
 /** Runs until SIGTERM or SIGINT. */
 export async function runMonitor(options: MonitorOptions): Promise<void> {
-  const { name, config, socket } = options;
+  const { name, config } = options;
   const stopped = new Promise((done) => process.on("SIGTERM", done).on("SIGINT", done));
   const hosts = new HostInterfaces();
   hosts.load();
@@ -63,8 +64,22 @@ export async function runMonitor(options: MonitorOptions): Promise<void> {
   const missing = missingPrivileges(["NET_RAW"]);
   if (missing) throw new UserError(missing);
 
-  const { router: settings, written } = config ? readSettings(config) : interpretSettings({ interfaces: [name] });
-  const log = createLogger(written["log-level"]);
+  await closeUnaskedDebugger();
+  const settings = config ? readSettings(config) : interpretSettings({ interfaces: [name] });
+  await withLogger(settings.written["log-level"], async (log) => {
+    const closeSocket = await start(options, settings, hosts, log);
+    await stopped;
+    closeSocket?.();
+  });
+}
+
+async function start(
+  options: MonitorOptions,
+  { router: settings, written }: Settings,
+  hosts: HostInterfaces,
+  log: Log,
+): Promise<(() => void) | undefined> {
+  const { name, socket } = options;
   const probes = new ProbeSockets(new ThrottledLog(log, systemClock), (datagram) => router.receiveAnswer(datagram));
   const router: Router = new Router(listeningOnly(settings, options), {
     ...{ clock: systemClock, random: secureRandom, log, sequence: () => 0 },
@@ -82,6 +97,5 @@ export async function runMonitor(options: MonitorOptions): Promise<void> {
   if (written.metrics)
     await (await import("./metrics.js")).openMetrics(written.metrics.address, written.metrics.port, router);
   log.info({ interface: name }, "monitoring: nothing is announced or installed");
-  await stopped;
-  closeSocket?.();
+  return closeSocket;
 }

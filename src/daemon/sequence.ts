@@ -1,25 +1,32 @@
 /**
- * The sequence number of authenticated packets. It counts seconds, as an equal number is valid, and it starts at the
- * later of the wall clock and what the last run reserved on disk. So neither a kill nor a clock set back lowers it.
+ * The sequence number of authenticated packets, which must never fall. It starts at the later of the wall clock's
+ * seconds and what the last run reserved on disk, so neither a kill nor a clock set back lowers it. It then counts
+ * the seconds in which something is sent, and so stays behind the clock: a run that has lost the file starts above it.
  */
 import { join } from "node:path";
 import { z } from "zod";
-import { writeState } from "../linux/atomic-files.js";
+import { replaceFile, replaceFileInParts } from "../linux/atomic-files.js";
 import type { Clock } from "../router/ports.js";
-import { messageOf, UserError } from "../settings/user-error.js";
+import { messageOf } from "../settings/user-error.js";
 import { readStateFile } from "./state-file.js";
 
-const RESERVE = 600;
 const MAX = 0xffffffff;
+const STEP = 1000;
+/** While the number is ahead of the clock, so that the clock catches up. */
+const SLOW_STEP = 10_000;
 const stored = z.object({ version: z.literal(1), reserved: z.number().int().min(0).max(MAX) });
 const LOSS = "neighbours may ignore this router until their route timeout has passed";
 
+const textOf = (reserved: number): string => `${JSON.stringify({ version: 1, reserved })}\n`;
+
 export class Sequence {
   private readonly path: string;
-  private readonly first: number;
-  private readonly startedAt: number;
-  private reserved = 0;
-  private triedAt = 0;
+  private number: number;
+  /** The next run starts here or later, and the number stays below it. */
+  private reserved: number;
+  private steppedAt: number;
+  private writing: Promise<void> | undefined;
+  private isFailing = false;
 
   constructor(
     stateDir: string,
@@ -27,33 +34,52 @@ export class Sequence {
     private readonly cannotStore: (cause: string) => void,
   ) {
     this.path = join(stateDir, "sequence.json");
-    this.first = Math.max(readStateFile(this.path, stored, LOSS)?.reserved ?? 0, Math.floor(clock.wallTime() / 1000));
-    this.startedAt = clock.now();
+    this.number = Math.min(MAX, Math.max(readStateFile(this.path, stored, LOSS)?.reserved ?? 0, this.seconds));
+    this.reserved = Math.min(MAX, this.number + 1);
+    this.steppedAt = clock.now();
     try {
-      this.reserve(this.first);
+      replaceFile(this.path, textOf(this.reserved), 0o600);
     } catch (error) {
-      throw new UserError(
-        `cannot write ${this.path}: ${messageOf(error)}. Set state-dir to a folder that riptp may write`,
-      );
+      this.failed(error);
     }
   }
 
   next(): number {
-    const wanted = this.first + Math.floor((this.clock.now() - this.startedAt) / 1000);
-    if (wanted > this.reserved && wanted > this.triedAt) {
-      this.triedAt = wanted;
-      try {
-        this.reserve(wanted);
-      } catch (error) {
-        this.cannotStore(messageOf(error));
-      }
-    }
-    return Math.min(wanted, this.reserved);
+    const now = this.clock.now();
+    if (now < this.steppedAt + STEP) return this.number;
+    const { seconds } = this;
+    if (this.number >= seconds && now < this.steppedAt + SLOW_STEP) return this.number;
+    this.steppedAt = now;
+    // Without the disk, the clock is all that the next run will have.
+    const limit = this.isFailing ? Math.max(this.reserved, seconds) : this.reserved;
+    if (this.number + 1 < Math.min(MAX, limit)) this.number++;
+    if (this.isFailing || this.number + 1 >= this.reserved)
+      this.writing ??= this.reserve(Math.min(MAX, Math.max(seconds, this.number + 2, this.reserved)));
+    return this.number;
   }
 
-  private reserve(from: number): void {
-    const reserved = Math.min(MAX, from + RESERVE);
-    writeState(this.path, { version: 1, reserved });
-    this.reserved = reserved;
+  /** Resolves when no write is under way. */
+  async settled(): Promise<void> {
+    await this.writing;
+  }
+
+  private get seconds(): number {
+    return Math.floor(this.clock.wallTime() / 1000);
+  }
+
+  private async reserve(reserved: number): Promise<void> {
+    try {
+      await replaceFileInParts(this.path, [textOf(reserved)]);
+      this.reserved = reserved;
+      this.isFailing = false;
+    } catch (error) {
+      this.failed(error);
+    }
+    this.writing = undefined;
+  }
+
+  private failed(error: unknown): void {
+    if (!this.isFailing) this.cannotStore(`cannot write ${this.path}: ${messageOf(error)}`);
+    this.isFailing = true;
   }
 }

@@ -1,25 +1,29 @@
-import { closeSync, fsyncSync, openSync, renameSync, writeFileSync } from "node:fs";
+import { closeSync, fsyncSync, openSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 
-function withFile(path: string, flags: string, use: (fd: number) => void, mode?: number): void {
-  const fd = openSync(path, flags, mode);
+/** After a crash at any point, the file holds either the old value or the new one. */
+export function replaceFile(path: string, text: string, mode: number): void {
+  const fd = openSync(`${path}.new`, "w", mode);
   try {
-    use(fd);
+    writeFileSync(fd, text);
     fsyncSync(fd);
+    renameSync(`${path}.new`, path);
+  } catch (error) {
+    rmSync(`${path}.new`, { force: true });
+    throw error;
   } finally {
     closeSync(fd);
   }
+  const folder = openSync(dirname(path), "r");
+  try {
+    fsyncSync(folder);
+  } finally {
+    closeSync(folder);
+  }
 }
 
-/** After a crash at any point, the file holds either the old value or the new one. */
-export function replaceFile(path: string, text: string, mode: number): void {
-  withFile(`${path}.new`, "w", (fd) => writeFileSync(fd, text), mode);
-  renameSync(`${path}.new`, path);
-  withFile(dirname(path), "r", () => {});
-}
-
-/** As `replaceFile`, for a large file: other work goes on between the parts. */
+/** As `replaceFile`, but other work goes on meanwhile, and between the parts of a large file. */
 export async function replaceFileInParts(path: string, parts: Iterable<string>): Promise<void> {
   const file = await open(`${path}.new`, "w", 0o600);
   try {

@@ -22,6 +22,7 @@ const SETTLE = 200;
 /** An order older than this still cuts off, but the network has moved on, and nothing is rolled back. */
 const FRESH = 60_000;
 const MAX_LOCAL = 1024;
+const RETRY_STORING = 10_000;
 
 export interface RecoverySettings {
   readonly archive: ArchiveSettings;
@@ -58,6 +59,8 @@ export class Quarantine implements Influence, PeerClient {
   private readonly archive: Archive<Address>;
   private readonly recovery: Recovery<Address>;
   private readonly alarm: Alarm;
+  private readonly storing: Alarm;
+  private storeFault: string | undefined;
   private addresses = new Set<Address>();
   private peers: Peers | undefined;
 
@@ -73,12 +76,18 @@ export class Quarantine implements Influence, PeerClient {
     this.archive = new Archive(settings.archive, clock.wallTime());
     this.recovery = new Recovery(this.table, this.archive, clock, { limit: settings.limit, settle: SETTLE });
     this.alarm = new Alarm(clock, () => this.actOnFindings());
+    this.storing = new Alarm(clock, () => this.save());
     this.collectAddresses();
     this.configure(settings);
   }
 
   get isRecovering(): boolean {
     return this.recovery.isBusy;
+  }
+
+  /** Why the last change is not on the disk, if it is not. */
+  get unstored(): string | undefined {
+    return this.storeFault;
   }
 
   active(): QuarantineEntry[] {
@@ -128,6 +137,8 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   stop(): void {
+    if (this.storeFault) this.save();
+    this.storing.cancel();
     this.alarm.cancel();
     this.recovery.stop();
   }
@@ -138,8 +149,7 @@ export class Quarantine implements Influence, PeerClient {
     if (addresses.length === 0) return `${target} is not a neighbour of this router`;
     if (this.active().length >= MAX_LOCAL) return `${MAX_LOCAL} routers are in quarantine already`;
     const time = this.speaker.ports.clock.wallTime();
-    const fault = this.commit({ target, operator: null, time, active: true, addresses, order: null });
-    if (fault) return fault;
+    this.keep({ target, operator: null, time, active: true, addresses, order: null });
     this.recover(target, addresses, {
       id: time,
       algorithm: this.peers ? algorithm : "second-best",
@@ -156,8 +166,7 @@ export class Quarantine implements Influence, PeerClient {
       this.active().filter((entry) => isMeant(entry) && (entry.operator === null) === isOwn),
     );
     for (const entry of own ?? []) {
-      const fault = this.commit({ ...entry, active: false });
-      if (fault) return fault;
+      this.keep({ ...entry, active: false });
       this.welcome(entry.target);
     }
     if (ordered?.[0]) return `${ordered[0].target} is in quarantine by an operator's order; release it with --key`;
@@ -237,26 +246,25 @@ export class Quarantine implements Influence, PeerClient {
     ];
   }
 
-  /** Changes nothing unless it can be stored. */
-  private commit(entry: QuarantineEntry): string | undefined {
-    const next = new Map(this.entries).set(keyOf(entry), entry);
-    const fault = this.store?.save([...next.values()].filter(({ active, order }) => active || order));
-    if (!fault) this.note(entry);
-    return fault;
-  }
-
-  /** An order holds even if it cannot be stored. */
+  /** It holds even if it cannot be stored. */
   private keep(entry: QuarantineEntry): void {
-    const cause = this.commit(entry);
-    if (!cause) return;
-    this.speaker.log.warn("a quarantine will not survive a restart", () => ({ cause }));
-    this.note(entry);
-  }
-
-  private note(entry: QuarantineEntry): void {
     if (entry.active || entry.order) this.entries.set(keyOf(entry), entry);
     else this.entries.delete(keyOf(entry));
     this.collectAddresses();
+    this.save();
+    const { storeFault: cause } = this;
+    if (cause)
+      this.speaker.log.warn("a quarantine or release is in force, but a restart would forget it", () => ({
+        target: entry.target,
+        cause,
+      }));
+  }
+
+  private save(): void {
+    const hadFailed = this.storeFault !== undefined;
+    this.storeFault = this.store?.save([...this.entries.values()]);
+    if (this.storeFault) this.storing.setFor(this.speaker.ports.clock.now() + RETRY_STORING);
+    else if (hadFailed) this.speaker.ports.log.info({}, "the quarantines are stored again");
   }
 
   private collectAddresses(): void {

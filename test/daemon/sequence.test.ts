@@ -1,5 +1,6 @@
-import { mkdirSync, writeFileSync } from "node:fs";
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Sequence } from "../../src/daemon/sequence.js";
 import { VirtualClock } from "../../src/sim/clock.js";
@@ -7,23 +8,76 @@ import { scratch } from "../support/files.js";
 
 const ignore = () => {};
 
-test("the number never goes back, across a kill and a clock set back", () => {
-  const [folder, clock] = [scratch(), new VirtualClock()];
-  const first = new Sequence(folder, clock, ignore);
-  expect(first.next()).toBe(clock.wallTime() / 1000);
-  clock.advance(7_200_000);
-  const last = first.next();
-  expect(last).toBe(clock.wallTime() / 1000);
-  expect(new Sequence(folder, { now: () => 0, wallTime: () => 1000 }, ignore).next()).toBeGreaterThanOrEqual(last);
+const secondsOf = (clock) => Math.floor(clock.wallTime() / 1000);
+const setBack = (clock, seconds) => ({ now: () => clock.now(), wallTime: () => clock.wallTime() - seconds * 1000 });
+
+/** The numbers of so many updates, 30 seconds apart. */
+async function updates(sequence, clock, count) {
+  const numbers = [];
+  while (numbers.length < count) {
+    numbers.push(sequence.next());
+    await sequence.settled();
+    clock.advance(30_000);
+  }
+  return numbers;
+}
+
+test("the number never falls, whatever the kills, and the clock's steps while the file is kept", async () => {
+  const run = fc.record({ back: fc.constantFrom(0, 5, 300, 1e6), gaps: fc.array(fc.integer({ min: 0, max: 40_000 })) });
+  await fc.assert(
+    fc.asyncProperty(fc.array(run, { minLength: 2, maxLength: 4 }), async (runs) => {
+      const [folder, clock] = [scratch(), new VirtualClock()];
+      let last = 0;
+      for (const { back, gaps } of runs) {
+        const sequence = new Sequence(folder, setBack(clock, back), ignore);
+        // Peers tell one run from the next by its first number.
+        expect(sequence.next()).toBeGreaterThan(last);
+        for (const gap of [0, ...gaps]) {
+          clock.advance(gap);
+          const number = sequence.next();
+          expect(number).toBeGreaterThanOrEqual(last);
+          last = number;
+          await sequence.settled();
+        }
+      }
+    }),
+    { seed: 1, numRuns: 25 },
+  );
 });
 
-test("it stands still, and says so, while it cannot be stored", () => {
+test("after restarts, a run that has lost the file still starts above it", async () => {
+  const [folder, clock] = [scratch(), new VirtualClock()];
+  for (const count of [1, 100, 1, 3]) {
+    const sequence = new Sequence(folder, clock, ignore);
+    await updates(sequence, clock, count);
+    expect(new Sequence(scratch(), clock, ignore).next()).toBeGreaterThanOrEqual(sequence.next());
+    await sequence.settled();
+  }
+});
+
+test.each([0, 1e6])("with the clock set back by %i s, an update still outdates the one before", async (back) => {
+  const [folder, clock] = [scratch(), new VirtualClock()];
+  new Sequence(folder, clock, ignore).next();
+  const numbers = await updates(new Sequence(folder, setBack(clock, back), ignore), clock, 50);
+  expect(new Set(numbers.slice(1)).size).toBe(49);
+});
+
+test("the clock catches up with what an earlier release reserved", async () => {
+  const [folder, clock] = [scratch(), new VirtualClock()];
+  const reserved = secondsOf(clock) + 600;
+  writeFileSync(join(folder, "sequence.json"), JSON.stringify({ version: 1, reserved }));
+  const numbers = await updates(new Sequence(folder, clock, ignore), clock, 22);
+  expect([numbers[0], numbers.at(-1) < secondsOf(clock)]).toEqual([reserved, true]);
+});
+
+test("it starts and counts while it cannot be stored, says so once, and is stored when it can be", async () => {
   const [folder, clock, causes] = [scratch(), new VirtualClock(), []];
-  const sequence = new Sequence(folder, clock, (cause) => causes.push(cause));
-  const first = sequence.next();
   mkdirSync(join(folder, "sequence.json.new"));
-  clock.advance(7_200_000);
-  expect([sequence.next(), causes.length]).toEqual([first + 600, 1]);
+  const sequence = new Sequence(folder, clock, (cause) => causes.push(cause));
+  expect([new Set(await updates(sequence, clock, 10)).size, causes.length]).toEqual([10, 1]);
+  rmSync(join(folder, "sequence.json.new"), { recursive: true });
+  const [last] = await updates(sequence, clock, 1);
+  expect(new Sequence(folder, setBack(clock, 1e6), ignore).next()).toBeGreaterThan(last);
 });
 
 test("format 1 opens, and a damaged file is refused by name", () => {

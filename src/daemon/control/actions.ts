@@ -20,19 +20,26 @@ const REFUSALS: Record<string, string> = {
   replayed: "a later order about that router is in force; check this machine's clock",
 };
 
-/** Returns why it was not done, if so; or what came of it, if there is something to tell. */
-export function act(router: Router, request: string): string | Trusted | undefined {
+/** Of a quarantine, a release or an order, which holds even if the disk does not take it. */
+export interface Receipt {
+  readonly unstored: string | null;
+}
+export type Outcome<Done extends Action> = Done extends { action: "trust" } ? Trusted : Receipt;
+
+/** Returns why it was not done, or what came of it. */
+export function act(router: Router, request: string): string | Trusted | Receipt {
+  const receipt = () => ({ unstored: router.quarantine.unstored ?? null });
   try {
     const given = actionSchema.parse(JSON.parse(request));
-    if (given.action === "quarantine") return router.quarantine.impose(given.target, given.algorithm);
-    if (given.action === "release") return router.quarantine.lift(given.target);
+    if (given.action === "quarantine") return router.quarantine.impose(given.target, given.algorithm) ?? receipt();
+    if (given.action === "release") return router.quarantine.lift(given.target) ?? receipt();
     if (given.action === "trust") {
       const within = given.prefix === undefined ? undefined : parsePrefix(given.prefix);
       return trustNeighbor(router, parseAddress(given.neighbor), within);
     }
     if (!router.peers) return "the router has no keyring, so it can take no order; leave out --key";
     const refusal = router.peers.publish(Buffer.from(given.order, "base64"));
-    return refusal && (REFUSALS[refusal] ?? `the order is refused as ${refusal}`);
+    return refusal ? (REFUSALS[refusal] ?? `the order is refused as ${refusal}`) : receipt();
   } catch (error) {
     if (error instanceof SyntaxError || error instanceof z.ZodError || error instanceof Malformed)
       return "it does not know this request";

@@ -1,8 +1,7 @@
 import { connect } from "node:net";
 import { createInterface } from "node:readline";
-import type { Trusted } from "../../router/trusting.js";
 import { codeOf, messageOf, UserError } from "../../settings/user-error.js";
-import type { Action } from "./actions.js";
+import type { Action, Outcome } from "./actions.js";
 import type { Rows, Topic } from "./protocol.js";
 
 const PATIENCE = 10_000;
@@ -11,14 +10,16 @@ function explain(path: string, error: unknown): string {
   const code = codeOf(error);
   if (code === "EACCES")
     return `${path} belongs to another user. Ask as the user who runs the daemon, with sudo if that is root`;
+  if (code === "EPIPE" || code === "ECONNRESET" || code === "EAGAIN")
+    return `the daemon at ${path} has too many clients, or is stopping. Try again in a moment`;
   if (code !== "ENOENT" && code !== "ECONNREFUSED") return `cannot ask the daemon at ${path}: ${messageOf(error)}`;
   return `no daemon listens at ${path}. Start one with \`riptp run\`, or name its socket with --socket`;
 }
 
 export const ask = <Asked extends Topic>(path: string, topic: Asked): Promise<Rows[Asked][]> => exchange(path, topic);
 
-/** Only `trust` is answered with a row. */
-export const tell = (path: string, action: Action): Promise<Trusted[]> => exchange(path, JSON.stringify(action));
+export const tell = <Done extends Action>(path: string, action: Done): Promise<Outcome<Done>[]> =>
+  exchange(path, JSON.stringify(action));
 
 function exchange<Row>(path: string, request: string): Promise<Row[]> {
   return new Promise((resolve, reject) => {

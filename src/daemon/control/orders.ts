@@ -2,6 +2,7 @@
 import type { Identity } from "../../peers/keys.js";
 import { type Instruction, signOrder } from "../../recovery/messages.js";
 import { UserError } from "../../settings/user-error.js";
+import type { Receipt } from "./actions.js";
 import { ask, tell } from "./client.js";
 
 /** With an operator's key it is for every router, and otherwise for this one. Returns the name that the target goes by. */
@@ -10,20 +11,21 @@ export async function instruct(
   given: string,
   instruction: Instruction,
   operator: Identity | undefined,
-): Promise<string> {
+): Promise<{ target: string } & Receipt> {
   const { action, algorithm } = instruction;
   const peers = await ask(socket, "peers");
   const target = peers.find(({ addresses }) => addresses.includes(given))?.id ?? given;
+  let receipts: Receipt[];
   if (operator) {
     const isKnown =
       /^\d/.test(target) || peers.length === 0 || action === "release" || peers.some(({ id }) => id === target);
     if (!isKnown) throw new UserError(`there is no router ${target} in the keyring; see \`riptp show peers\``);
-    await tell(socket, {
+    receipts = await tell(socket, {
       action: "order",
       order: signOrder(operator, target, Date.now(), instruction).toString("base64"),
     });
   } else if (algorithm === "rollback")
     throw new UserError("a rollback changes every router, so it needs an operator's --key");
-  else await tell(socket, action === "release" ? { action, target: given } : { action, target, algorithm });
-  return target;
+  else receipts = await tell(socket, action === "release" ? { action, target: given } : { action, target, algorithm });
+  return { target, unstored: receipts[0]?.unstored ?? null };
 }

@@ -8,8 +8,10 @@ import { interfaceViews, neighborViews, routeViews } from "../../router/views.js
 import { messageOf, UserError } from "../../settings/user-error.js";
 import { act } from "./actions.js";
 import type { Rows, Topic } from "./protocol.js";
+import { Turns } from "./turns.js";
 
-const MAX_CLIENTS = 16;
+/** Past it a client is told so; past twice as many, its connection is closed. */
+const MAX_CLIENTS = 256;
 const MAX_REQUEST = 1024;
 const IDLE_LIMIT = 30_000;
 /** Rows between two turns of the event loop. */
@@ -41,7 +43,12 @@ function stream(client: Socket, rows: Iterator<unknown>): void {
   client.write(`${JSON.stringify(slice)}\n`, (error) => error || setImmediate(stream, client, rows));
 }
 
-function serve(client: Socket, router: Router): void {
+function refuse(client: Socket, error: string): void {
+  client.end(`${JSON.stringify({ error })}\n`);
+}
+
+/** Calls back with the client's one line. */
+function readRequest(client: Socket, asked: (request: string) => void): void {
   let request = "";
   client.setTimeout(IDLE_LIMIT, () => client.destroy());
   client.on("error", () => client.destroy());
@@ -50,14 +57,18 @@ function serve(client: Socket, router: Router): void {
     request += data;
     if (!request.includes("\n") && request.length <= MAX_REQUEST) return;
     client.off("data", collect);
-    const topic = request.slice(0, request.indexOf("\n")).trim();
-    if (isTopic(topic)) stream(client, TOPICS[topic](router)[Symbol.iterator]());
-    else {
-      const result = act(router, topic);
-      if (typeof result === "string") client.end(`${JSON.stringify({ error: result })}\n`);
-      else stream(client, [result].values());
-    }
+    asked(request.slice(0, request.indexOf("\n")).trim());
   });
+}
+
+/** An action does not wait its turn, so that readers cannot hold up a quarantine. */
+function serve(client: Socket, request: string, router: Router, turns: Turns): void {
+  if (isTopic(request)) turns.join(client, () => stream(client, TOPICS[request](router)[Symbol.iterator]()));
+  else {
+    const result = act(router, request);
+    if (typeof result === "string") refuse(client, result);
+    else stream(client, [result].values());
+  }
 }
 
 /** Removes the socket that a killed daemon left, and nothing else. */
@@ -78,11 +89,16 @@ async function clearPath(path: string): Promise<void> {
 /** Returns a function that closes it. */
 export async function openControlSocket(path: string, router: Router): Promise<() => void> {
   const clients = new Set<Socket>();
+  const turns = new Turns();
   const server = createServer({ allowHalfOpen: true }, (client) => {
     clients.add(client.on("close", () => clients.delete(client)));
-    serve(client, router);
+    const isOneTooMany = clients.size > MAX_CLIENTS;
+    readRequest(client, (request) => {
+      if (isOneTooMany) refuse(client, `the daemon has ${MAX_CLIENTS} clients already; try again in a moment`);
+      else serve(client, request, router, turns);
+    });
   });
-  server.maxConnections = MAX_CLIENTS;
+  server.maxConnections = 2 * MAX_CLIENTS;
   try {
     mkdirSync(dirname(path), { recursive: true });
     await clearPath(path);
@@ -94,6 +110,7 @@ export async function openControlSocket(path: string, router: Router): Promise<(
   } catch (error) {
     throw new UserError(
       `cannot open the control socket ${path}: ${messageOf(error)}. Name another with control-socket or --socket`,
+      { cause: error },
     );
   }
   return () => {

@@ -1,0 +1,55 @@
+import { closeSync, mkdirSync, openSync } from "node:fs";
+import { flock, lastError } from "../linux/libc.js";
+import type { Log } from "../router/ports.js";
+import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+
+/** LOCK_EX and LOCK_NB. */
+const EXCLUSIVE_NOW = 2 | 4;
+const RETRY = 30_000;
+
+/** A fault of the disk, and not of the path that the operator has named. Routing goes on without the disk. */
+export function isDiskFault(error: unknown): boolean {
+  return ["ENOSPC", "EDQUOT", "EROFS", "EIO"].includes(String(codeOf(error)));
+}
+
+/** The lock is on the folder itself, so it needs no room on the disk, and it ends with the process however that ends. */
+function createAndLock(path: string, log: Log): void {
+  // A recursive mkdir can report any failure as ENOENT.
+  try {
+    mkdirSync(path, { recursive: true, mode: 0o700 });
+  } catch {
+    mkdirSync(path, { mode: 0o700 });
+  }
+  const fd = openSync(path, "r");
+  if (flock(fd, EXCLUSIVE_NOW) === 0) return;
+  const cause = lastError();
+  closeSync(fd);
+  if (cause === "EAGAIN")
+    throw new UserError(
+      `another daemon uses the state directory ${path}. Stop it, or give this one its own with state-dir or --state-dir`,
+    );
+  log.warn({ folder: path, cause }, "cannot lock the state directory: see that no other daemon uses it");
+}
+
+/** Makes the folder this process's alone. */
+export function claimStateDirectory(path: string, log: Log): void {
+  try {
+    createAndLock(path, log);
+  } catch (error) {
+    if (error instanceof UserError) throw error;
+    if (!isDiskFault(error))
+      throw new UserError(`cannot create ${path}: ${messageOf(error)}. Name another with state-dir or --state-dir`);
+    log.warn(
+      { folder: path, cause: messageOf(error) },
+      "cannot create the state directory: routing goes on, but nothing is stored",
+    );
+    const retry = setInterval(() => {
+      try {
+        createAndLock(path, log);
+        clearInterval(retry);
+      } catch {
+        // The warning above still holds.
+      }
+    }, RETRY).unref();
+  }
+}
