@@ -15,6 +15,7 @@ const IFA_ADDRESS = 1;
 const IFA_LOCAL = 2;
 const IFF_UP = 0x1;
 const IFF_LOOPBACK = 0x8;
+const IFF_RUNNING = 0x40;
 /** The carrier itself. IFF_RUNNING follows it up to a second later. */
 const IFF_LOWER_UP = 0x10000;
 const IFF_DORMANT = 0x20000;
@@ -23,6 +24,7 @@ const DUMP_ATTEMPTS = 10;
 
 export class HostInterfaces {
   private readonly byIndex = new Map<number, HostInterface>();
+  private readonly states = new Map<number, number>();
 
   all(): HostInterface[] {
     return [...this.byIndex.values()];
@@ -32,8 +34,15 @@ export class HostInterfaces {
   load(): void {
     for (let attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {
       this.byIndex.clear();
+      this.states.clear();
       if (this.applyDump(RTM_GETLINK, 0) && this.applyDump(RTM_GETADDR, AF_INET)) return;
     }
+  }
+
+  /** Whether the kernel may have changed routes because of what the message tells. Ask before it is applied. */
+  concernsRoutes({ type, body }: Message): boolean {
+    if (type === RTM_NEWADDR || type === RTM_DELADDR || type === RTM_DELLINK) return true;
+    return type === RTM_NEWLINK && body[0] === 0 && this.states.get(body.readInt32LE(4)) !== stateOf(body);
   }
 
   /** Returns whether the message changed anything. */
@@ -43,7 +52,11 @@ export class HostInterfaces {
     // Bridges tell of their ports in link messages of another family.
     if (!(isLink && body[0] === 0) && !(isAddress && body[0] === AF_INET)) return false;
     const index = body.readInt32LE(4);
-    if (type === RTM_DELLINK) return this.byIndex.delete(index);
+    if (type === RTM_DELLINK) {
+      this.states.delete(index);
+      return this.byIndex.delete(index);
+    }
+    if (isLink) this.states.set(index, stateOf(body));
     const before = this.byIndex.get(index);
     const after = isLink ? linkOf(body, before) : before && withAddress(before, body, type === RTM_NEWADDR);
     if (!after || JSON.stringify(after) === JSON.stringify(before)) return false;
@@ -59,6 +72,8 @@ export class HostInterfaces {
     }
   }
 }
+
+const stateOf = (body: Buffer): number => body.readUInt32LE(8) & (IFF_UP | IFF_RUNNING | IFF_LOWER_UP | IFF_DORMANT);
 
 function linkOf(body: Buffer, before: HostInterface | undefined): HostInterface {
   const flags = body.readUInt32LE(8);

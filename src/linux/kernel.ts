@@ -7,11 +7,11 @@ import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
 import type { Router } from "../router/router.js";
 import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, formatPrefix, prefixKey, prefixOfKey } from "../wire/address.js";
+import { type Address, formatPrefix, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { ForeignRoutes } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
 import { AF_INET, BPF } from "./libc.js";
-import { dump, type Message, NetlinkSocket } from "./netlink.js";
+import { dump, type Message, NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
 import {
   gatewaysOf,
   type KernelRoute,
@@ -23,8 +23,10 @@ import {
 } from "./route-messages.js";
 import { type KernelSettings, RouteWriter } from "./route-writer.js";
 
-/** RTMGRP_LINK, RTMGRP_IPV4_IFADDR and RTMGRP_IPV4_ROUTE. */
-const GROUPS = 0x1 | 0x10 | 0x40;
+/** Links, IPv4 addresses, IPv4 routes and nexthop objects. */
+const GROUPS = 0x1 + 0x10 + 0x40 + 0x80000000;
+const RTM_NEWNEXTHOP = 104;
+const RTM_DELNEXTHOP = 105;
 const EVENTS_PER_TURN = 500;
 /** Changes come in bunches, and one reading of the table serves a bunch. */
 const RESYNC_DELAY = 200;
@@ -32,7 +34,6 @@ const RETRY_REFUSED = 5000;
 
 interface Scan {
   readonly parts: Generator<Message[], boolean>;
-  readonly foreign: ForeignRoutes;
   readonly leftovers: Map<number, readonly Address[]>;
 }
 
@@ -40,12 +41,15 @@ export class Kernel implements ForwardingTable {
   readonly interfaces = new HostInterfaces();
   private readonly events = new NetlinkSocket(GROUPS);
   private readonly writer: RouteWriter;
-  private foreign = new ForeignRoutes();
+  private readonly foreign: ForeignRoutes;
   /** The prefixes at which another's route has our priority, so that ours would replace it. */
   private readonly blocked = new Set<number>();
   private readonly resync: Alarm;
   private readonly flushing: Alarm;
   private scan: Scan | undefined;
+  private isListening = false;
+  /** Until the table is read again, any prefix may be blocked. */
+  private hasMissedEvents = false;
   private rescan = false;
   private mayHaveLostRoutes = false;
   /** Until then, routes that a killed run left keep forwarding while the neighbours confirm them. */
@@ -59,6 +63,7 @@ export class Kernel implements ForwardingTable {
     private readonly clock: Clock,
     private readonly log: ThrottledLog,
   ) {
+    this.foreign = new ForeignRoutes(settings.priority);
     this.resync = new Alarm(clock, () => this.continueScan());
     this.flushing = new Alarm(clock, () => this.flush());
     this.writer = new RouteWriter(settings, {
@@ -67,6 +72,11 @@ export class Kernel implements ForwardingTable {
         this.requestResync(true, RETRY_REFUSED);
       },
       overrun: () => this.requestResync(true, RETRY_REFUSED),
+      blocked: () => {
+        // Somebody may just have put a route in the place of one that waits to be written.
+        this.readEvents();
+        return this.hasMissedEvents ? undefined : this.blocked;
+      },
     });
     // Our own changes need not come back to us. BPF reads the port id as big-endian.
     const ownId = Buffer.from(Uint32Array.of(this.writer.portId).buffer).readUInt32BE(0);
@@ -85,12 +95,12 @@ export class Kernel implements ForwardingTable {
     do this.continueScan();
     while (this.scan);
     router.setInterfaces(this.interfaces.all());
+    this.isListening = true;
     this.events.watch(() => this.readEvents());
   }
 
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
     if (this.leftovers.size > 0) this.leftovers.delete(prefixKey(address, length));
-    if (this.blocked.size > 0 && this.blocked.has(prefixKey(address, length))) return;
     if (this.writer.isEmpty) this.flushing.setFor(0);
     this.writer.replace(address, length, nextHops);
   }
@@ -105,12 +115,18 @@ export class Kernel implements ForwardingTable {
     return isKept ? this.leftovers.get(prefixKey(address, length)) : undefined;
   }
 
+  hasForeign({ address, length }: Prefix): boolean {
+    return this.foreign.forwards(prefixKey(address, length));
+  }
+
   flush(): void {
     this.writer.flush();
   }
 
   /** For after the router has removed its routes. What a killed run left goes too. */
   async close(): Promise<void> {
+    this.isListening = false;
+    this.hasMissedEvents = false;
     this.events.close();
     this.resync.cancel();
     const mayHaveLeftovers = this.leftovers.size > 0 || this.scan !== undefined;
@@ -137,7 +153,7 @@ export class Kernel implements ForwardingTable {
   }
 
   private readEvents(): void {
-    for (let count = 0; count < EVENTS_PER_TURN; count++) {
+    for (let count = 0; this.isListening && count < EVENTS_PER_TURN; count++) {
       const messages = this.events.read();
       if (messages === "empty") return;
       if (messages === "overrun") this.recoverFromOverrun();
@@ -151,38 +167,53 @@ export class Kernel implements ForwardingTable {
     while (this.events.read() !== "empty");
     this.interfaces.load();
     this.router?.setInterfaces(this.interfaces.all());
-    this.requestResync(true, RESYNC_DELAY);
+    this.hasMissedEvents = true;
+    this.requestResync(true, 0);
   }
 
   private handle(message: Message): void {
-    if (message.type === RTM_NEWROUTE || message.type === RTM_DELROUTE) {
-      for (const route of this.inOurTable([message])) this.routeChanged(route, message.type === RTM_NEWROUTE);
-    } else if (this.interfaces.apply(message)) {
-      this.router?.setInterfaces(this.interfaces.all());
-      // The kernel drops the routes through a lost link or address without a word.
-      this.requestResync(false, RESYNC_DELAY);
+    const { type } = message;
+    if (type === RTM_NEWROUTE || type === RTM_DELROUTE) {
+      for (const route of this.inOurTable([message])) this.routeChanged(route, message);
+      return;
     }
+    // Routes go with their link, their address or their nexthop object, or lose their carrier, without a word.
+    if (type === RTM_NEWNEXTHOP || type === RTM_DELNEXTHOP || this.interfaces.concernsRoutes(message))
+      this.requestResync(false, RESYNC_DELAY);
+    if (this.interfaces.apply(message)) this.router?.setInterfaces(this.interfaces.all());
   }
 
-  private routeChanged(route: KernelRoute, isAdded: boolean): void {
+  private routeChanged(route: KernelRoute, { type, flags }: Message): void {
+    const isAdded = type === RTM_NEWROUTE;
+    const replaces = (flags & NLM_F_REPLACE) !== 0;
     if (this.isOurs(route)) {
       if (this.router?.speaker.installs(route.address, route.length))
         this.router.speaker.reinstall(route.address, route.length);
       else if (isAdded) this.remove(route.address, route.length);
+      // It may stand where another's was.
+      if (replaces) this.requestResync(false, RESYNC_DELAY);
       return;
     }
-    for (const foreign of this.scan ? [this.foreign, this.scan.foreign] : [this.foreign]) {
-      if (isAdded) foreign.add(route);
-      else foreign.remove(route);
-    }
+    if (!isAdded) this.foreign.remove(route);
+    else if (!this.foreign.add(route, replaces) || (replaces && this.hasMissedEvents))
+      this.requestResync(false, RESYNC_DELAY);
     this.foreignChanged(prefixKey(route.address, route.length));
   }
 
   private foreignChanged(key: number): void {
     const prefix = prefixOfKey(key);
-    if (this.foreign.has(key, this.settings.priority)) this.blocked.add(key);
-    else if (this.blocked.delete(key)) this.router?.speaker.reinstall(prefix.address, prefix.length);
+    if (!this.foreign.blocks(key)) {
+      if (this.blocked.delete(key)) this.router?.speaker.reinstall(prefix.address, prefix.length);
+    } else if (!this.blocked.has(key)) this.giveWay(prefix);
     this.router?.speaker.origins.setForeign(prefix, this.foreign.kindOf(key));
+  }
+
+  /** Ours can no longer be kept up to date, so it must not stay in front of the other. */
+  private giveWay({ address, length }: Prefix): void {
+    const key = prefixKey(address, length);
+    this.blocked.add(key);
+    this.leftovers.delete(key);
+    this.remove(address, length);
   }
 
   private requestResync(mayHaveLostRoutes: boolean, delay: number): void {
@@ -193,18 +224,19 @@ export class Kernel implements ForwardingTable {
 
   /** Reads a part of the kernel's table, and removes what we no longer want in it. */
   private continueScan(): void {
-    this.scan ??= { parts: dump(RTM_GETROUTE, AF_INET), foreign: new ForeignRoutes(), leftovers: new Map() };
-    const { parts, foreign, leftovers } = this.scan;
+    if (!this.scan) this.foreign.beginDump();
+    this.scan ??= { parts: dump(RTM_GETROUTE, AF_INET), leftovers: new Map() };
+    const { parts, leftovers } = this.scan;
     const part = parts.next();
     const now = this.clock.now();
     for (const route of part.done ? [] : this.inOurTable(part.value)) {
-      if (!this.isOurs(route)) foreign.add(route);
+      if (!this.isOurs(route)) this.foreign.addDumped(route);
       else if (this.router?.speaker.installs(route.address, route.length)) continue;
       else if (now < this.keepLeftoversUntil) leftovers.set(prefixKey(route.address, route.length), gatewaysOf(route));
       else this.replaceLeftover(route);
     }
     this.resync.cancel();
-    if (part.done) this.finishScan(this.scan);
+    if (part.done) this.finishScan(this.scan, part.value);
     else this.resync.setFor(now);
   }
 
@@ -214,24 +246,20 @@ export class Kernel implements ForwardingTable {
     if (!this.router?.speaker.installs(address, length)) this.remove(address, length);
   }
 
-  private finishScan({ foreign, leftovers }: Scan): void {
-    const before = this.foreign;
+  private finishScan({ leftovers }: Scan, isWhole: boolean): void {
+    this.rescan ||= !isWhole;
     const lost = [...this.leftovers.keys()].filter((key) => !leftovers.has(key));
-    const { priority } = this.settings;
     this.scan = undefined;
-    this.foreign = foreign;
     this.leftovers = leftovers;
     // They have gone with their link, or by somebody's hand.
     if (lost.length > 0) this.router?.speaker.reconsiderAll();
-    for (const key of new Set([...before.keys(), ...foreign.keys()])) {
-      const isSame =
-        before.kindOf(key) === foreign.kindOf(key) && before.has(key, priority) === foreign.has(key, priority);
-      if (!isSame) this.foreignChanged(key);
-    }
+    for (const key of this.foreign.endDump()) this.foreignChanged(key);
     if (this.mayHaveLostRoutes) this.router?.speaker.reinstallAll();
     if (this.rescan) this.resync.setFor(this.clock.now() + RESYNC_DELAY);
     if (leftovers.size > 0) this.resync.setFor(this.keepLeftoversUntil);
     this.mayHaveLostRoutes &&= this.rescan;
     this.rescan = false;
+    this.hasMissedEvents = false;
+    this.flushing.setFor(0);
   }
 }

@@ -3,6 +3,7 @@ import { errorName, lastError, recv, SOCK_RAW, Socket, SystemError, send } from 
 
 const AF_NETLINK = 16;
 
+export const NLMSG_NOOP = 1;
 export const NLMSG_ERROR = 2;
 const NLMSG_DONE = 3;
 export const NLM_F_REQUEST = 0x1;

@@ -3,7 +3,7 @@
  * The kernel can keep a write for a tenth of a second while it rebuilds its trie, so another thread does the waiting.
  */
 import type { NextHop } from "../router/ports.js";
-import type { Address } from "../wire/address.js";
+import { type Address, prefixKey } from "../wire/address.js";
 import { viewOf } from "../wire/rip.js";
 import { AF_INET, errorName, sendAside } from "./libc.js";
 import {
@@ -13,6 +13,7 @@ import {
   NLM_F_REPLACE,
   NLM_F_REQUEST,
   NLMSG_ERROR,
+  NLMSG_NOOP,
 } from "./netlink.js";
 import {
   type KernelRoute,
@@ -40,10 +41,24 @@ export interface KernelSettings {
   readonly priority: number;
 }
 
-export interface WriteFailures {
+export interface WriteListener {
+  /** Asked before each write: the keys of the prefixes that must not be written. Undefined holds all back. */
+  blocked(): ReadonlySet<number> | undefined;
   refused(route: KernelRoute, error: string): void;
   /** So many were refused that the kernel could not tell of them all. */
   overrun(): void;
+}
+
+interface Batch {
+  readonly bytes: Buffer;
+  readonly size: number;
+}
+
+function leaveOut({ bytes, size }: Batch, blocked: ReadonlySet<number>): void {
+  for (let at = 0; at < size; at += bytes.readUInt32LE(at)) {
+    const isBlocked = blocked.has(prefixKey(bytes.readUInt32BE(at + 32), bytes.readUInt8(at + 17)));
+    if (isBlocked && bytes.readUInt16LE(at + 4) === RTM_NEWROUTE) bytes.writeUInt16LE(NLMSG_NOOP, at + 4);
+  }
 }
 
 export class RouteWriter {
@@ -51,14 +66,15 @@ export class RouteWriter {
   private bytes: Buffer = Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
   private view = viewOf(this.bytes);
   private size = 0;
-  /** The first is being written. */
-  private readonly waiting: { readonly bytes: Buffer; readonly size: number }[] = [];
+  private readonly waiting: Batch[] = [];
+  /** The first that waits is with the kernel. */
+  private isWriting = false;
   private spare: Buffer | undefined;
   private whenWritten: (() => void) | undefined;
 
   constructor(
     private readonly settings: KernelSettings,
-    private readonly failures: WriteFailures,
+    private readonly listener: WriteListener,
   ) {}
 
   get portId(): number {
@@ -100,8 +116,13 @@ export class RouteWriter {
 
   /** While the kernel is busy, routes go on gathering, and follow when it is done. */
   flush(): void {
-    if (this.size === 0 || this.waiting.length > 0) return;
-    if (this.size > SMALL) this.handOver();
+    if (this.isWriting || (this.size === 0 && this.waiting.length === 0)) return;
+    const blocked = this.listener.blocked();
+    if (!blocked) return;
+    if (this.waiting.length === 0 && this.size > SMALL) this.endBatch();
+    const [batch] = this.waiting;
+    if (blocked.size > 0) leaveOut(batch ?? { bytes: this.bytes, size: this.size }, blocked);
+    if (batch) this.writeAside(batch);
     else {
       this.socket.write(this.bytes, this.size);
       this.size = 0;
@@ -119,23 +140,21 @@ export class RouteWriter {
     this.socket.close();
   }
 
-  private handOver(): void {
+  private endBatch(): void {
     this.waiting.push({ bytes: this.bytes, size: this.size });
     this.bytes = this.spare ?? Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
     this.view = viewOf(this.bytes);
     this.size = 0;
     this.spare = undefined;
-    if (this.waiting.length === 1) this.writeNext();
   }
 
-  private writeNext(): void {
-    const [batch] = this.waiting;
-    if (!batch) return;
-    sendAside(this.socket.fd, batch.bytes, batch.size, (isSent) => {
+  private writeAside({ bytes, size }: Batch): void {
+    this.isWriting = true;
+    sendAside(this.socket.fd, bytes, size, (isSent) => {
+      this.isWriting = false;
       this.spare = this.waiting.shift()?.bytes;
-      if (!isSent) this.failures.overrun();
+      if (!isSent) this.listener.overrun();
       this.readErrors();
-      this.writeNext();
       this.flush();
       if (this.waiting.length === 0) this.whenWritten?.();
     });
@@ -143,7 +162,7 @@ export class RouteWriter {
 
   private readErrors(): void {
     for (let messages = this.socket.read(); messages !== "empty"; messages = this.socket.read()) {
-      if (messages === "overrun") this.failures.overrun();
+      if (messages === "overrun") this.listener.overrun();
       else for (const { type, body } of messages) if (type === NLMSG_ERROR) this.refused(body);
     }
   }
@@ -152,7 +171,7 @@ export class RouteWriter {
     // A removal fails when the kernel has dropped the route with its link.
     if (body.readUInt16LE(8) === RTM_DELROUTE) return;
     const route = parseRoute(body.subarray(4 + MESSAGE_HEADER_SIZE));
-    if (route) this.failures.refused(route, errorName(-body.readInt32LE(0)));
+    if (route) this.listener.refused(route, errorName(-body.readInt32LE(0)));
   }
 
   private begin(type: number, flags: number, address: Address, length: number): number {
@@ -179,6 +198,6 @@ export class RouteWriter {
 
   private end(start: number): void {
     this.view.setUint32(start, this.size - start, true);
-    if (this.size >= BATCH_SIZE) this.handOver();
+    if (this.size >= BATCH_SIZE) this.endBatch();
   }
 }

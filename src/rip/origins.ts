@@ -1,8 +1,8 @@
 import { type Address, contains, isRoutable, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import type { Interfaces } from "./interfaces.js";
-import { networksOf } from "./links.js";
-import type { HostInterface } from "./ports.js";
+import { networksOf, samePrefix } from "./links.js";
+import type { ForwardingTable, HostInterface } from "./ports.js";
 import type { Rib } from "./rib.js";
 import type { Origin, Route } from "./routes.js";
 import type { Origination } from "./settings.js";
@@ -22,7 +22,10 @@ export class Origins {
   private readonly foreign = new Map<number, ForeignKind>();
   private summaries = new Map<number, SummaryParts>();
 
-  constructor(private readonly rib: Rib) {}
+  constructor(
+    private readonly rib: Rib,
+    private readonly forwarding: ForwardingTable,
+  ) {}
 
   setConnected(hosts: readonly HostInterface[], interfaces: Interfaces): void {
     const before = this.connected;
@@ -40,7 +43,11 @@ export class Origins {
     for (const key of new Set([...before.keys(), ...this.connected.keys()])) this.refresh(key);
   }
 
-  setForeign({ address, length }: Prefix, kind: ForeignKind | undefined): void {
+  /** Others' routes to the prefix have changed. */
+  setForeign(prefix: Prefix, kind: ForeignKind | undefined): void {
+    const { address, length } = prefix;
+    const condition = this.rib.settings.originateDefault?.whenRoute;
+    if (condition && samePrefix(condition, prefix)) this.refresh(0);
     // A default route is announced only when asked for by name.
     if (length === 0 || !isRoutable(address, length)) return;
     const key = prefixKey(address, length);
@@ -96,7 +103,10 @@ export class Origins {
     const kind = this.foreign.get(key);
     const redistributed = kind && redistribute[kind];
     if (redistributed) return [kind, redistributed];
-    if (key === 0 && originateDefault) return ["default", originateDefault];
+    if (key === 0 && originateDefault) {
+      const { whenRoute } = originateDefault;
+      if (!whenRoute || this.forwarding.hasForeign?.(whenRoute)) return ["default", originateDefault];
+    }
     // The farthest part sets a summary's metric, so that no address in it is farther than we say.
     const metric = this.summaries.get(key)?.byMetric.findLastIndex((parts) => parts > 0) ?? -1;
     return metric > 0 ? ["summary", { metric, tag: 0 }] : undefined;

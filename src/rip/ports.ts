@@ -51,6 +51,8 @@ export interface ForwardingTable {
   remove(address: Address, length: number): void;
   /** The gateways of a route that a killed run left, for as long as the table keeps it. */
   leftover?(address: Address, length: number): readonly Address[] | undefined;
+  /** Whether another program's route to exactly this prefix can forward traffic. */
+  hasForeign?(prefix: Prefix): boolean;
 }
 
 export interface RipPorts {

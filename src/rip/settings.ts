@@ -81,5 +81,5 @@ export interface RipSettings {
   readonly export: readonly Rule[];
   readonly summaries: readonly Summary[];
   readonly redistribute: Readonly<Partial<Record<"connected" | "static" | "kernel", Origination>>>;
-  readonly originateDefault?: Origination;
+  readonly originateDefault?: Origination & { readonly whenRoute?: Prefix | undefined };
 }

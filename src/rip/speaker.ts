@@ -53,7 +53,7 @@ export class Speaker {
       this.origins.routeChanged(route, previousMetric, previousOrigin);
       for (const listener of this.routeListeners) listener(route, previousMetric, previousOrigin);
     });
-    this.origins = new Origins(this.rib);
+    this.origins = new Origins(this.rib, ports.forwarding);
     this.output = new Output(ports, this.log, this.rib, this.neighbors, distortion);
     this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output);
     this.expiry = new Expiry(ports, this.rib, this.neighbors);

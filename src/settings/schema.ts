@@ -68,15 +68,17 @@ const ruleShape = {
   "set-tag": tag().optional(),
 };
 
-const origination = section({ metric: metric().default(1), tag: tag().default(0) });
+const origination = { metric: metric().default(1), tag: tag().default(0) };
 /** `true`, or keys with values, turn it on. */
-const originated = withJsonSchema(
-  z.preprocess((value) => {
-    const given = flag().safeParse(value);
-    return given.success ? (given.data ? {} : undefined) : value;
-  }, origination.optional()),
-  orAlso({ type: "boolean" }),
-).optional();
+const switchable = <Shape extends z.ZodRawShape>(shape: Shape) =>
+  withJsonSchema(
+    z.preprocess((value) => {
+      const given = flag().safeParse(value);
+      return given.success ? (given.data ? {} : undefined) : value;
+    }, section(shape).optional()),
+    orAlso({ type: "boolean" }),
+  ).optional();
+const originated = switchable(origination);
 
 export const misbehaviorShape = {
   claims: list(section({ prefix: prefix(), metric: whole(1, 16) })).default([]),
@@ -112,7 +114,7 @@ export const settingsSchema = section({
     256,
   ).default([]),
   redistribute: section({ connected: originated, static: originated, kernel: originated }).prefault({}),
-  "originate-default": originated,
+  "originate-default": switchable({ ...origination, "when-route": prefix().optional() }),
   kernel: section({
     table: whole(1, 0xffffffff).default(254),
     priority: whole(1, 0xffffffff).default(120),

@@ -147,6 +147,12 @@ function timersOf({ timers }: WrittenSettings): RouterSettings["timers"] {
   };
 }
 
+function defaultOf({ "originate-default": given }: WrittenSettings): RouterSettings["originateDefault"] {
+  if (!given) return undefined;
+  const { "when-route": condition, ...origination } = given;
+  return condition === undefined ? origination : { ...origination, whenRoute: parsePrefix(condition) };
+}
+
 function recoveryOf({ recovery }: WrittenSettings): RouterSettings["recovery"] {
   const automatic = recovery["auto-quarantine-after"];
   return {
@@ -196,7 +202,7 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     export: rulesOf(written, "export"),
     summaries: written.summaries.map(({ prefix, interfaces }) => ({ prefix: parsePrefix(prefix), interfaces })),
     redistribute: written.redistribute,
-    originateDefault: written["originate-default"],
+    originateDefault: defaultOf(written),
     validation: validationOf(written),
     peers,
     recovery: recoveryOf(written),

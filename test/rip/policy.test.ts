@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { bench, NET } from "../support/bench.js";
+import { LoneRouter } from "../support/lone-router.js";
 import { ip } from "../support/packets.js";
 
 const learned = (world) =>
@@ -84,6 +85,23 @@ describe("origins", () => {
     x.claim({ "0.0.0.0/0": 1 });
     world.pass(6);
     expect([y.table()["0.0.0.0/0"], via("0.0.0.0/0")]).toEqual([3, []]);
+  });
+
+  test("a default with when-route follows that route, and gives way to a neighbour's without it", () => {
+    const settings = (prefix) => ({ interfaces: ["eth*"], "originate-default": { metric: 2, "when-route": prefix } });
+    const r = new LoneRouter(settings("0.0.0.0/0"), { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"] });
+    const state = () => {
+      r.hear("eth0", "10.0.0.2", { "0.0.0.0/0": 4 });
+      return [r.tells("0.0.0.0/0")["10.0.1.1 > 224.0.0.9"], Object.keys(r.table).length];
+    };
+    expect(state()).toEqual([5, 1]);
+    r.setForeign("0.0.0.0/0", true);
+    r.setForeign("192.0.2.0/24", true);
+    expect(state()).toEqual([2, 0]);
+    r.setForeign("0.0.0.0/0", false);
+    expect(state()).toEqual([5, 1]);
+    r.configure(settings("192.0.2.0/24"));
+    expect(state()).toEqual([2, 0]);
   });
 
   test("a redistributed route displaces a learned one for as long as it lasts", () => {
