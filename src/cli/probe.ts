@@ -6,15 +6,17 @@ interface ProbeOptions {
   via: string;
   metric: number;
   address?: string;
+  interface?: string;
   json?: boolean;
 }
 
-async function probe(prefix: string, { via, metric, address, json }: ProbeOptions): Promise<void> {
+async function probe(prefix: string, { via, metric, address, interface: on, json }: ProbeOptions): Promise<void> {
   const { parseAddress, parsePrefix } = await import("../settings/notation.js");
   const request = {
     prefix: parsePrefix(prefix),
     via: parseAddress(via),
     metric,
+    on,
     address: address ? parseAddress(address) : undefined,
   };
   const { probeByHand } = await import("../daemon/manual-probe.js");
@@ -32,6 +34,7 @@ export function addProbe(program: Command): void {
     .requiredOption("--via <address>", "the neighbour that announces it")
     .requiredOption("--metric <n>", "the metric that the neighbour announces", numberBetween(1, 15))
     .option("--address <address>", "the address to probe (default: the prefix's first, second and last)")
+    .option("--interface <name>", "for a neighbour that lies in none of our subnets, as on a tunnel")
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp probe 172.20.0.0/24 --via 10.0.3.2 --metric 2"))
     .action(probe);

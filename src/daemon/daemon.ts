@@ -81,7 +81,8 @@ class Daemon {
       memoryStore: this.memoryFile,
       forwarding: this.kernel,
       sequence: () => this.sequence?.next() ?? 0,
-      sendProbe: (gateway, datagram, index) => probes.send(gateway, datagram, index),
+      sendProbe: (gateway, datagram, index) =>
+        probes.send(gateway, datagram, index, this.router.speaker.interfaces.get(index)?.offSubnet.includes(gateway)),
     });
   }
 

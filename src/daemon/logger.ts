@@ -1,3 +1,4 @@
+import { isatty } from "node:tty";
 import pino from "pino";
 import { exitAtOnce } from "../linux/libc.js";
 import { printable } from "../settings/user-error.js";
@@ -30,13 +31,15 @@ export async function withLogger(level: string, work: (log: pino.Logger) => Prom
   const output = new LogOutput(STANDARD_OUTPUT, (lines) =>
     log.error({ lines }, "log lines were lost: they could not be written"),
   );
-  const isTerminal = process.stdout.isTTY;
+  const isTerminal = isatty(STANDARD_OUTPUT);
   const log = pino(options, {
     write: (json) => output.write(isTerminal ? readableLine(json, !process.env.NO_COLOR) : json),
   });
-  // Node's own exit would wait for the thread that is writing. It prints a crash only after this.
-  process.on("uncaughtExceptionMonitor", (error) => output.hasUnwritten && console.error(error));
-  process.once("exit", (status) => output.hasUnwritten && exitAtOnce(status));
+  // Node's own exit waits for the thread that is writing, and aborts if a terminal is gone. It prints a crash last.
+  const terminals = [0, 1, 2].filter(isatty);
+  const mustSkipExit = () => output.hasUnwritten || !terminals.every(isatty);
+  process.on("uncaughtExceptionMonitor", (error) => mustSkipExit() && console.error(error));
+  process.once("exit", (status) => mustSkipExit() && exitAtOnce(status));
   try {
     await work(log);
   } finally {

@@ -3,9 +3,10 @@ import { secureRandom, systemClock } from "../linux/clock.js";
 import { HostInterfaces } from "../linux/host-interfaces.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
-import { subnetsOf } from "../rip/links.js";
+import { linksToEach, subnetsOf } from "../rip/links.js";
 import { type EvidenceView, evidenceView } from "../router/views.js";
 import { ThrottledLog } from "../runtime/log.js";
+import { quoted } from "../settings/document.js";
 import { UserError } from "../settings/user-error.js";
 import { isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
 import { type Answer, type Probe, Prober } from "../trust/prober.js";
@@ -15,6 +16,8 @@ import { type Address, contains, formatAddress, formatPrefix, isUsableIn, type P
 export interface ProbeRequest {
   readonly prefix: Prefix;
   readonly via: Address;
+  /** The interface, where the neighbour's address does not tell it. */
+  readonly on?: string | undefined;
   readonly metric: number;
   readonly address: Address | undefined;
 }
@@ -28,15 +31,31 @@ export interface ProbeResult {
 }
 
 /** The neighbour's link, and our addresses with that link's first. */
-function wayTo(via: Address): Pick<Question, "interfaceIndex" | "sources"> {
+function wayTo(
+  via: Address,
+  name: string | undefined,
+): Pick<Question, "interfaceIndex" | "sources"> & { isOffSubnet: boolean } {
   const hosts = new HostInterfaces();
   hosts.load();
   const own = hosts.all().flatMap((host) => subnetsOf(host).map((address) => ({ host, ...address })));
-  const link = own.find(({ local, subnet }) => local !== via && isUsableIn(subnet, via));
+  const named = hosts.all().find((host) => host.name === name);
+  const onSubnet = own.find(
+    ({ host, local, subnet }) => (name === undefined || host === named) && local !== via && isUsableIn(subnet, via),
+  );
+  const link =
+    onSubnet ?? (named && linksToEach([via], named, hosts.all()).map((plan) => ({ host: named, ...plan }))[0]);
+  if (!link && name !== undefined)
+    throw new UserError(`${quoted(name)} is no interface that is up, with an address to probe from`);
   if (!link)
-    throw new UserError(`${formatAddress(via)} is not a neighbour: no interface that is up has it on its network`);
+    throw new UserError(
+      `${formatAddress(via)} is not a neighbour: no interface that is up has it on its network. Name a tunnel with --interface`,
+    );
   const second = own.filter(({ local }) => local !== link.local).slice(0, 1);
-  return { interfaceIndex: link.host.index, sources: [link, ...second].map(({ local }) => local) };
+  return {
+    interfaceIndex: link.host.index,
+    sources: [link, ...second].map(({ local }) => local),
+    isOffSubnet: !onSubnet,
+  };
 }
 
 function explain(measurement: Measurement, metric: number, via: string): string {
@@ -54,12 +73,12 @@ function explain(measurement: Measurement, metric: number, via: string): string 
   return `Proven: through ${via}, the network lies within the ${metric} hops that metric ${metric} allows.`;
 }
 
-export async function probeByHand({ prefix, via, metric, address }: ProbeRequest): Promise<ProbeResult> {
+export async function probeByHand({ prefix, via, metric, address, on }: ProbeRequest): Promise<ProbeResult> {
   const addresses = address === undefined ? addressesOf(prefix, []) : [address];
   if (addresses.length === 0) throw new UserError("a default route has no address of its own; name one with --address");
   if (address !== undefined && !contains(prefix, address))
     throw new UserError(`--address must lie in ${formatPrefix(prefix)}`);
-  const way = wayTo(via);
+  const { isOffSubnet, ...way } = wayTo(via, on);
   const missing = missingPrivileges(["NET_RAW"]);
   if (missing) throw new UserError(missing);
 
@@ -67,7 +86,7 @@ export async function probeByHand({ prefix, via, metric, address }: ProbeRequest
   const log = new ThrottledLog({ info: () => {}, warn: (fields) => (failure = fields.error) }, systemClock);
   const sockets = new ProbeSockets(log, (datagram) => prober.receive(datagram));
   const prober: Prober = new Prober(
-    { clock: systemClock, random: secureRandom, sendProbe: (...probe) => sockets.send(...probe) },
+    { clock: systemClock, random: secureRandom, sendProbe: (...probe) => sockets.send(...probe, isOffSubnet) },
     { hopDelay: 10, timerFactor: 6, maxRate: 50, maxEchoRate: 250 },
   );
   const secondAddresses = address === undefined ? secondAddressesOf(prefix, []) : addresses;

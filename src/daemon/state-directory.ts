@@ -1,4 +1,5 @@
-import { closeSync, mkdirSync, openSync } from "node:fs";
+import { closeSync, openSync } from "node:fs";
+import { makeFolder } from "../linux/folders.js";
 import { flock, lastError } from "../linux/libc.js";
 import type { Log } from "../router/ports.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
@@ -14,12 +15,7 @@ export function isDiskFault(error: unknown): boolean {
 
 /** The lock is on the folder itself, so it needs no room on the disk, and it ends with the process however that ends. */
 function createAndLock(path: string, log: Log): void {
-  // A recursive mkdir can report any failure as ENOENT.
-  try {
-    mkdirSync(path, { recursive: true, mode: 0o700 });
-  } catch {
-    mkdirSync(path, { mode: 0o700 });
-  }
+  makeFolder(path, 0o700);
   const fd = openSync(path, "r");
   if (flock(fd, EXCLUSIVE_NOW) === 0) return;
   const cause = lastError();

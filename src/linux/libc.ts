@@ -7,6 +7,7 @@ if (process.platform !== "linux" || endianness() !== "LE" || koffi.sizeof("void 
   throw new Error("this command needs 64-bit little-endian Linux");
 }
 
+export const AF_UNIX = 1;
 export const AF_INET = 2;
 export const AF_PACKET = 17;
 export const SOCK_DGRAM = 2;

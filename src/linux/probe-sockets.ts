@@ -21,6 +21,8 @@ const TIME_EXCEEDED = 11;
 const IP_FRAMES = 0x0008;
 const READS_PER_TURN = 64;
 const RP_FILTER_CHECK = 5000;
+const ON = Buffer.of(1, 0, 0, 0);
+const OFF = Buffer.alloc(4);
 
 type RawSocket = ReturnType<typeof raw.createSocket>;
 
@@ -73,13 +75,17 @@ export class ProbeSockets {
     private readonly receiver: (datagram: Uint8Array) => void,
   ) {}
 
-  send(gateway: Address, datagram: Uint8Array, interfaceIndex: number): void {
+  /**
+   * The gateway is on the link, even if some route says that its address lies behind another router. But one that is
+   * off the subnets needs its route on that interface: with none, the kernel asks ARP for the probed address instead.
+   */
+  send(gateway: Address, datagram: Uint8Array, interfaceIndex: number, isOffSubnet = false): void {
     const failed = (error: unknown) =>
       this.log.warn("probe not sent", () => ({ gateway: formatAddress(gateway), error: String(error) }));
     try {
       // raw-socket closes a socket on any error, so each is opened when it is missing.
       this.listener ??= this.openListener();
-      this.sender ??= this.openSender();
+      this.sender ??= this.open(RAW, () => (this.sender = undefined));
       this.adjustTap();
       const { sender } = this;
       const index = Buffer.alloc(4);
@@ -90,7 +96,10 @@ export class ProbeSockets {
         datagram.length,
         formatAddress(gateway),
         // raw-socket queues what it sends, so the interface is chosen when this probe's turn has come.
-        () => sender.setOption(SOL_IP, IP_UNICAST_IF, index, index.length),
+        () => {
+          sender.setOption(SOL_IP, IP_UNICAST_IF, index, index.length);
+          sender.setOption(SOL_SOCKET, SO_DONTROUTE, isOffSubnet ? OFF : ON, 4);
+        },
         (error) => error && failed(error),
       );
     } catch (error) {
@@ -108,13 +117,6 @@ export class ProbeSockets {
     const socket = raw.createSocket({ protocol });
     socket.on("error", (error) => this.log.warn("raw socket failed", () => ({ error: error.message })));
     return socket.on("close", closed);
-  }
-
-  /** The gateway is on the link, even if some route says that its address lies behind another router. */
-  private openSender(): RawSocket {
-    const socket = this.open(RAW, () => (this.sender = undefined));
-    socket.setOption(SOL_SOCKET, SO_DONTROUTE, Buffer.from(Int32Array.of(1).buffer), 4);
-    return socket;
   }
 
   private openListener(): RawSocket {

@@ -1,6 +1,5 @@
-import { SOCK_DGRAM, Socket, SystemError, send } from "./libc.js";
+import { AF_UNIX, SOCK_DGRAM, Socket, SystemError, send } from "./libc.js";
 
-const AF_UNIX = 1;
 const READY = Buffer.from("READY=1");
 
 /** sd_notify(3): a unit of `Type=notify` holds a reload back until this. Returns why it could not, if so. */

@@ -42,6 +42,9 @@ describe.concurrent("in Docker", () => {
         (route) => route.prefix === "192.0.2.0/24",
       )?.trust;
     await context.expect.poll(trust, { timeout: 90_000, interval: 500 }).toBe("verified");
+    context
+      .expect(await run(["docker", "inspect", "--format={{range .Mounts}}{{.Destination}}{{end}}", a.getId()]))
+      .toContain("/var/lib/riptp");
     context.expect((await a.exec(["tcpdump", "--version"])).exitCode).toBe(0);
   });
 

@@ -28,6 +28,9 @@ async function line(context, settings = {}) {
   return { world, x, y, expect, routes, tells, home: world.lab.home(world.node("r")) };
 }
 
+const waitsInSocket = (world, expect) =>
+  world.until(5, async () => expect(await world.exec("r", "ss", "-Huln", "sport = 520")).toMatch(/^UNCONN +[1-9]/m));
+
 describe.concurrent("the daemon", () => {
   test("installs with its protocol and priority, logs JSON, and withdraws everything on SIGTERM", async (context) => {
     const { world, expect, tells, home } = await line(context);
@@ -72,6 +75,46 @@ describe.concurrent("the daemon", () => {
     await routes(["x"]);
     await world.stop("r");
     expect(await world.via("r", "172.31.0.0/24")).toEqual(["y"]);
+  });
+
+  test.for([0, 30_000])(
+    "leaves alone a route at its priority that came during a pause, behind %i others",
+    async (count, context) => {
+      const { world, x, expect, routes, tells } = await line(context);
+      const [added, marker] = ["172.31.0.0/24", "172.31.1.0/24"];
+      const noise = Object.keys(many(count, 1, "100.0.0.0")).map((prefix) => `route add blackhole ${prefix} table 9`);
+      await world.lab.kill(world.node("r"), "riptp", "STOP");
+      x.insist({ [NET]: 1, [added]: 1, [marker]: 1 });
+      await waitsInSocket(world, expect);
+      await world.ip(
+        "r",
+        ...noise,
+        `route add ${added} via 10.0.2.2 metric 120`,
+        `route append ${NET} via 10.0.2.2 metric 120`,
+      );
+      await world.lab.kill(world.node("r"), "riptp", "CONT");
+      await routes(["x"], marker);
+      await tells(added, 2);
+      const others = async () =>
+        (await world.exec("r", "ip", "route", "show", "root", "172.30.0.0/15")).trim().split("\n");
+      await world.until(5, async () => expect(await others()).toHaveLength(3));
+      expect([await world.via("r", added), await world.via("r", NET)]).toEqual([["y"], ["y"]]);
+    },
+  );
+
+  test("keeps the routes whose refresh has waited through a pause longer than the timeout", async (context) => {
+    const { world, x, expect, routes } = await line(context, { timers: { timeout: 4 } });
+    const table = many(2000, 1);
+    x.insist({ ...table, [NET]: 1 });
+    await routes(["x"], Object.keys(table).at(-1));
+    await world.lab.kill(world.node("r"), "riptp", "STOP");
+    const pausedAt = world.now();
+    await world.until(10, () => expect(world.now()).toBeGreaterThan(pausedAt + 5));
+    await world.lab.kill(world.node("r"), "riptp", "CONT");
+    x.insist({ ...table, [NET]: 1, "172.31.0.0/24": 1 });
+    await routes(["x"], "172.31.0.0/24");
+    expect(world.changes("r").filter(({ via }) => via.length === 0)).toEqual([]);
+    expect(world.log("r")).not.toContain("neighbour lost");
   });
 
   test("takes over what a killed run left without a gap, and clears the rest", async (context) => {
@@ -151,7 +194,7 @@ describe.concurrent("the daemon", () => {
 
   test("says what is wrong when it cannot run", async (context) => {
     const { world, expect, home } = await line(context);
-    const paths = ["--socket", join(home, "second.sock"), "--state-dir", join(home, "state")];
+    const paths = ["--socket", join(home, "second.sock"), "--state-dir", join(home, "second")];
     expect(await world.riptp("r", "run", "to-x", ...paths)).toMatchObject({
       status: 2,
       stderr: expect.stringContaining("to-x: UDP port 520 is taken"),

@@ -1,7 +1,8 @@
 import { once } from "node:events";
-import { lstatSync, mkdirSync, unlinkSync } from "node:fs";
+import { lstatSync, unlinkSync } from "node:fs";
 import { connect, createServer, type Socket } from "node:net";
 import { dirname } from "node:path";
+import { makeFolder } from "../../linux/folders.js";
 import { peerViews, quarantineViews } from "../../router/peer-views.js";
 import type { Router } from "../../router/router.js";
 import { interfaceViews, neighborViews, routeViews } from "../../router/views.js";
@@ -100,7 +101,7 @@ export async function openControlSocket(path: string, router: Router): Promise<(
   });
   server.maxConnections = 2 * MAX_CLIENTS;
   try {
-    mkdirSync(dirname(path), { recursive: true });
+    makeFolder(dirname(path));
     await clearPath(path);
     // The socket is its owner's alone from the moment that it exists.
     const umask = process.umask(0o177);

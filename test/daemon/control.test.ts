@@ -1,0 +1,60 @@
+import { once } from "node:events";
+import { connect } from "node:net";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
+import { ask, tell } from "../../src/daemon/control/client.js";
+import { openControlSocket } from "../../src/daemon/control/server.js";
+import { scratch } from "../support/files.js";
+import { LoneRouter } from "../support/lone-router.js";
+import { many } from "../support/packets.js";
+
+/** A router whose table is too large for a socket's buffer. */
+async function serving() {
+  const r = new LoneRouter({ interfaces: ["eth0"] }, { eth0: ["10.0.0.1/24"] });
+  r.hear("eth0", "10.0.0.2", many(5000, 1));
+  const path = join(scratch(), "sock");
+  onTestFinished(await openControlSocket(path, r.router));
+  return path;
+}
+
+async function clients(path, count) {
+  const all = [];
+  while (all.length < count) {
+    all.push(connect({ path }).on("error", () => {}));
+    await once(all.at(-1), "connect");
+  }
+  onTestFinished(() => all.map((client) => client.destroy()));
+  return all;
+}
+
+test("forty clients at once all get the whole table", async () => {
+  const path = await serving();
+  const answers = await Promise.all(Array.from({ length: 40 }, () => ask(path, "routes")));
+  expect(new Set(answers.map((rows) => rows.length))).toEqual(new Set([5001]));
+});
+
+test("behind sixteen that do not read, a reader waits and is told so, and a quarantine does not wait", async () => {
+  const path = await serving();
+  const stalled = await clients(path, 16);
+  await Promise.all(stalled.map((client) => client.write("routes\n") && once(client, "readable")));
+  const [waiting] = await clients(path, 1);
+  waiting.write("interfaces\n");
+  expect(String(await once(waiting, "data"))).toBe("[]\n");
+  const answer = ask(path, "interfaces");
+  expect(await tell(path, { action: "quarantine", target: "10.0.0.9", algorithm: "purge" })).toEqual([
+    { unstored: null },
+  ]);
+  stalled[0].destroy();
+  expect(await answer).toMatchObject([{ name: "eth0" }]);
+});
+
+test.each([
+  [255, undefined],
+  [256, "the daemon has 256 clients already"],
+  [512, "has too many clients"],
+])("beside %i idle clients, another is served or told why not", async (count, message) => {
+  const path = await serving();
+  await clients(path, count);
+  if (message) await expect(ask(path, "interfaces")).rejects.toThrow(message);
+  else expect(await ask(path, "interfaces")).toHaveLength(1);
+});
