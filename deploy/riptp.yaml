@@ -22,6 +22,7 @@ validation:
 #   - { action: deny }
 
 # redistribute: { static: { metric: 2, tag: 100 } }
+# originate-default: { when-route: 0.0.0.0/0 }
 
 # A stronger audit, if every router announces one /32 in this range and every link costs 1.
 # audit: { routers: 10.255.0.0/16 }
