@@ -108,6 +108,7 @@ class Daemon {
     faults.unshift(...failed.map(({ host, fault }) => `${host.name}: ${fault}`));
     if (faults.length > 0) {
       this.router.abandon();
+      this.kernel.abandon();
       for (const close of this.closers) close();
       throw new UserError(faults.join("\n"));
     }

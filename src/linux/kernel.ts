@@ -123,6 +123,14 @@ export class Kernel implements ForwardingTable {
     this.writer.flush();
   }
 
+  /** Writes nothing of what has gathered. */
+  abandon(): void {
+    this.isListening = false;
+    this.events.close();
+    this.resync.cancel();
+    this.flushing.cancel();
+  }
+
   /** For after the router has removed its routes. What a killed run left goes too. */
   async close(): Promise<void> {
     this.isListening = false;
