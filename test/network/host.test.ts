@@ -200,7 +200,7 @@ describe.concurrent("the daemon", () => {
       stderr: expect.stringContaining("to-x: UDP port 520 is taken"),
     });
     expect(await world.via("r", NET)).toEqual(["x"]);
-    writeFileSync(join(home, "second.yaml"), "interfaces: [to-x]\nsummaries: [10.0.0.0/16]\n");
+    writeFileSync(join(home, "second.yaml"), "interfaces: [to-x]\nsummaries: [10.0.0.0/16]\nkernel: {priority: 9}\n");
     expect((await world.riptp("r", "run", "--config", join(home, "second.yaml"), ...paths)).status).toBe(2);
     expect(await world.exec("r", "ip", "route", "show", "10.0.0.0/16")).toBe("");
     const unprivileged = world.exec(

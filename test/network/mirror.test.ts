@@ -123,18 +123,27 @@ describe.concurrent("the mirror of other programs' routes", () => {
     const { world, origins } = await build(context);
     const [, prefix, marker] = PREFIXES;
     const steps = [
-      [true, `route add ${prefix} via 172.25.0.2`, `route append ${prefix} via 172.25.1.2`],
-      [true, `route del ${prefix} via 172.25.0.2`],
-      [false, "link set far1 down"],
-      [true, "link set far1 up"],
-      [false, `route replace throw ${prefix}`],
-      [true, "nexthop add id 7 via 172.25.0.2 dev up0", `route replace ${prefix} nhid 7`],
-      [false, "nexthop del id 7"],
+      ["static", `route add ${prefix} via 172.25.0.2`, `route append ${prefix} via 172.25.1.2`],
+      ["static", `route del ${prefix} via 172.25.0.2`],
+      [undefined, "link set far1 down"],
+      ["static", "link set far1 up"],
+      [undefined, `route replace throw ${prefix}`],
+      ["static", "nexthop add id 7 via 172.25.0.2 dev up0", `route replace ${prefix} nhid 7`],
+      [undefined, "nexthop del id 7"],
+      [
+        "kernel",
+        `route add ${prefix} via 172.25.2.4 proto bird metric 9`,
+        `route add ${prefix} via 172.25.1.2 metric 8`,
+        "link set far1 down",
+      ],
+      ["static", `route add ${prefix} nexthop via 172.25.0.2 nexthop via 172.25.1.2`],
+      ["static", `route append ${prefix} via 172.25.2.2 proto bird`],
+      ["kernel", `route replace ${prefix} via 172.25.2.3 proto bird`],
     ];
-    for (const [index, [isAnnounced, ...changes]] of steps.entries()) {
+    for (const [index, [origin, ...changes]] of steps.entries()) {
       // The marker shows that the daemon has read the changes.
       await world.ip("r", ...changes, `route replace blackhole ${marker} proto ${index % 2 ? "bird" : "static"}`);
-      const wanted = { ...(isAnnounced && { [prefix]: "static" }), [marker]: index % 2 ? "kernel" : "static" };
+      const wanted = { ...(origin && { [prefix]: origin }), [marker]: index % 2 ? "kernel" : "static" };
       await world.until(5, async () => context.expect(await origins(), changes.join()).toEqual(wanted));
     }
   });
