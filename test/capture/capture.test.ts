@@ -99,11 +99,12 @@ test("decode pairs echo probes with their replies and errors, and leaves other p
 test("decode verifies with the keys given, and prints no secret", () => {
   const signed = ["text", "md5", "hmac-sha512"].map((type) => {
     const packer = new Packer();
-    packer.begin(2, { id: 7, type, secret: Buffer.from("sesame") });
+    const key = { id: 7, type, secret: Buffer.from("sesame") };
+    packer.begin(2, [key]);
     packer.add(blankEntry());
     return udp(
       "10.0.0.2",
-      packer.finish(2, () => 5),
+      packer.finish(2, key, () => 5),
     );
   });
   const file = fileWith(capture(signed));
