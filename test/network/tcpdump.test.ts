@@ -48,7 +48,8 @@ test("tcpdump decodes every kind of packet that we send, without complaint", asy
       expect(text).toMatch(pattern);
   });
   // The checksums of RIP packets are left to the interface, and so are not yet right in a capture.
+  // A digest in hexadecimal can spell "bad".
   expect((await decoded()).replace(/520: \[bad udp cksum.*?\]/g, "")).not.toMatch(
-    /invalid|\[\||bad |unknown|not valid|MBZ [^0]|truncated/i,
+    /invalid|\[\||\bbad |unknown|not valid|MBZ [^0]|truncated/i,
   );
 });
