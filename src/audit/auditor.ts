@@ -77,7 +77,7 @@ export class Auditor {
 
   private sleep(): void {
     this.work = undefined;
-    this.alarm.setFor(this.now + this.speaker.rib.settings.timers.update);
+    this.alarm.setFor(this.now + this.speaker.rib.slowest.update);
   }
 
   private wake(): void {
@@ -159,7 +159,7 @@ export class Auditor {
   }
 
   private follow(inconsistencies: readonly RipInconsistency[], neighbors: readonly Neighbor[]): void {
-    const { routes, claims, settings } = this.speaker.rib;
+    const { routes, claims, slowest } = this.speaker.rib;
     const current = new Map(inconsistencies.toReversed().map((each) => [formatPrefix(each.prefix), each]));
     for (const [prefix, { finding, text }] of this.suspicions) {
       if (finding ? current.has(prefix) : current.get(prefix)?.text === text) continue;
@@ -190,7 +190,7 @@ export class Auditor {
       if (awaited.some((claim) => claims.isInUse(claim))) continue;
       // Until a route timeout has passed, a neighbour may honestly repeat what nobody tells it any more.
       // The strong test notices that at a distance too, where two such waits can follow each other.
-      const patience = (test === "strong" ? 2 : 1) * settings.timers.timeout;
+      const patience = (test === "strong" ? 2 : 1) * slowest.timeout;
       if (suspicion.seen < CONFIRMATIONS || this.now < suspicion.since + patience) continue;
       suspicion.finding = this.findings.begin({
         ...{ kind: "inconsistent-state", severity: "alert", neighbor: null, prefix, test, summary: text },

@@ -1,7 +1,8 @@
 import { writeFileSync } from "node:fs";
 import type { Command } from "commander";
 import { messageOf, UserError } from "../settings/user-error.js";
-import { example, formatTable, numberBetween, printJson, warn } from "./printing.js";
+import { formatTable } from "./layout.js";
+import { example, numberBetween, printJson, warn } from "./printing.js";
 
 interface AuditOptions {
   routers?: string;

@@ -5,8 +5,9 @@ import { BACKENDS, type BackendKind } from "../lab/backends/backend.js";
 import type { Plan } from "../lab/file/plan.js";
 import type { LabResult, RunOptions } from "../lab/play/run.js";
 import { printable } from "../settings/user-error.js";
+import { formatTable } from "./layout.js";
 import { narrator } from "./narrator.js";
-import { example, formatTable, numberBetween, printJson } from "./printing.js";
+import { example, numberBetween, printJson } from "./printing.js";
 
 const INTERRUPTED = 130;
 const FILE = ["<file>", "the lab in YAML, or the name of a ready-made one such as liar"] as const;

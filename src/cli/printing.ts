@@ -1,8 +1,7 @@
 import { InvalidArgumentError, Option } from "commander";
 import { DEFAULT_SOCKET } from "../settings/paths.js";
 import { printable } from "../settings/user-error.js";
-
-export type Cell = string | number;
+import { formatTable } from "./layout.js";
 
 export function example(...lines: string[]): string {
   return `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
@@ -14,23 +13,6 @@ export function warn(text: string): void {
 
 export function printJson(value: unknown): void {
   console.log(JSON.stringify(value, null, process.stdout.isTTY ? 2 : undefined));
-}
-
-/** Columns of numbers are set to the right. A row that is one string is printed as it is. */
-export function formatTable(titles: readonly string[], rows: readonly (readonly Cell[] | string)[]): string {
-  const cells = rows.filter((row) => typeof row !== "string");
-  const columns = titles.map((title, index) => ({
-    width: cells.reduce((width, row) => Math.max(width, String(row[index] ?? "").length), title.length),
-    isNumeric: cells.some((row) => typeof row[index] === "number"),
-  }));
-  const format = (row: readonly Cell[] | string) => {
-    if (typeof row === "string") return printable(row);
-    const padded = columns.map(({ width, isNumeric }, index) =>
-      String(row[index] ?? "")[isNumeric ? "padStart" : "padEnd"](width),
-    );
-    return printable(padded.join("  ").trimEnd());
-  };
-  return [titles, ...rows].map(format).join("\n");
 }
 
 export const socketOption = () =>

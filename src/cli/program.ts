@@ -4,6 +4,7 @@ import { UserError } from "../settings/user-error.js";
 import { addAudit } from "./audit.js";
 import { addCheck } from "./check.js";
 import { addDecode } from "./decode.js";
+import { addExplain } from "./explain.js";
 import { addKeygen } from "./keygen.js";
 import { addLab } from "./lab.js";
 import { addMonitor } from "./monitor.js";
@@ -26,6 +27,7 @@ for (const add of [
   addRun,
   addCheck,
   addShow,
+  addExplain,
   addProbe,
   addTrust,
   addMonitor,

@@ -62,7 +62,7 @@ export function addRun(program: Command): void {
   program
     .command("run")
     .description("run the router in the foreground; SIGHUP reloads its settings, and SIGTERM withdraws its routes")
-    .argument("[interfaces...]", "names, or patterns like 'eth*'; no other interface is used")
+    .argument("[interfaces...]", "names, patterns like 'eth*', or prefixes like 10.0.0.0/8; no other interface is used")
     .option("-c, --config <file>", "the settings, in YAML")
     .option(
       "--passive <interface>",

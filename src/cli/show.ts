@@ -2,9 +2,18 @@ import { Argument, type Command } from "commander";
 import type { RouteView } from "../router/views.js";
 import { UserError } from "../settings/user-error.js";
 import { example, printJson, socketOption } from "./printing.js";
-import { findingsTable, interfacesTable, neighborsTable, peersTable, quarantineTable, routesTable } from "./tables.js";
+import * as tables from "./tables.js";
 
-const TOPICS = ["routes", "neighbors", "interfaces", "findings", "peers", "quarantine"] as const;
+const SUBJECTS = {
+  summary: "a few numbers; the default",
+  routes: "the routes in use",
+  neighbors: "each neighbour's routes, bad packets, probes and verdicts",
+  interfaces: "state, addresses, authentication and counters",
+  findings: "alerts and notices",
+  settings: "the settings in force, with secrets hidden",
+  peers: "the map of the routers in the keyring",
+  quarantine: "the routers that are cut off",
+};
 
 interface ShowOptions {
   socket: string;
@@ -19,28 +28,42 @@ function sorted(routes: readonly RouteView[]): RouteView[] {
   return keyed.sort((a, b) => a.key - b.key).map(({ route }) => route);
 }
 
-async function show(topic: (typeof TOPICS)[number], { socket, json, claims, doubted }: ShowOptions): Promise<void> {
-  if ((claims || doubted) && topic !== "routes") throw new UserError("--claims and --doubted go with `show routes`");
+async function show(subject: keyof typeof SUBJECTS, place: string | undefined, options: ShowOptions): Promise<void> {
+  const { socket, json, claims, doubted } = options;
+  if ((claims || doubted || place !== undefined) && subject !== "routes")
+    throw new UserError("an address, a prefix, --claims and --doubted go with `show routes`");
+  if (place !== undefined) (await import("../settings/notation.js")).parseAddressOrPrefix(place);
   const { ask } = await import("../daemon/control/client.js");
-  const print = <Row>(rows: Row[], table: (rows: Row[]) => string) =>
-    json ? printJson(rows) : console.log(table(rows));
-  if (topic === "neighbors") print(await ask(socket, topic), neighborsTable);
-  else if (topic === "interfaces") print(await ask(socket, topic), interfacesTable);
-  else if (topic === "findings") print(await ask(socket, topic), findingsTable);
-  else if (topic === "peers") print(await ask(socket, topic), peersTable);
-  else if (topic === "quarantine") print(await ask(socket, topic), quarantineTable);
-  else print(sorted(await ask(socket, doubted ? "routes doubted" : claims ? "routes claims" : topic)), routesTable);
+  const print = <Value>(value: Value, text: (value: Value) => string) =>
+    json ? printJson(value) : console.log(text(value));
+  if (subject === "summary") for (const summary of await ask(socket, subject)) print(summary, tables.summaryText);
+  else if (subject === "neighbors") print(await ask(socket, subject), tables.neighborsTable);
+  else if (subject === "interfaces") print(await ask(socket, subject), tables.interfacesTable);
+  else if (subject === "findings") print(await ask(socket, subject), tables.findingsTable);
+  else if (subject === "peers") print(await ask(socket, subject), tables.peersTable);
+  else if (subject === "quarantine") print(await ask(socket, subject), tables.quarantineTable);
+  else if (subject === "settings") {
+    const { stringify } = await import("yaml");
+    for (const settings of await ask(socket, subject)) print(settings, (value) => stringify(value).trimEnd());
+  } else {
+    const routes = await ask(socket, doubted ? "routes doubted" : claims ? "routes claims" : subject, place);
+    const none = `No such route. \`riptp explain ${place}\` may say why.`;
+    print(sorted(routes), (all) => (all.length === 0 && place !== undefined ? none : tables.routesTable(all)));
+  }
 }
 
 export function addShow(program: Command): void {
+  const subjects = Object.entries(SUBJECTS).map(([name, meaning]) => `\n  ${name.padEnd(12)}${meaning}`);
   program
     .command("show")
     .description("ask a running router")
-    .addArgument(new Argument("<what>").choices(TOPICS))
+    .addArgument(new Argument("[subject]").choices(Object.keys(SUBJECTS)).default("summary"))
+    .argument("[address]", "with routes: the route that carries an address, or the routes inside a prefix")
     .option("--claims", "with routes: every neighbour's claim, its verdict and the evidence")
     .option("--doubted", "with routes: as --claims, but only where a claim is held, refused or refuted")
     .addOption(socketOption())
     .option("--json", "print JSON")
-    .addHelpText("after", example("riptp show routes", "riptp show routes --doubted", "riptp show findings --json"))
+    .addHelpText("after", `\nSubjects:${subjects.join("")}`)
+    .addHelpText("after", example("riptp show", "riptp show routes 172.20.0.9", "riptp show findings --json"))
     .action(show);
 }

@@ -1,11 +1,16 @@
 /** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
 import type { PeerView, QuarantineView } from "../router/peer-views.js";
+import type { SummaryView } from "../router/summary.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
 import { type Finding, summaryOf } from "../runtime/findings.js";
-import { type Cell, formatTable } from "./printing.js";
+import { type Cell, formatTable, wrapped } from "./layout.js";
 
+/** 04:59 is minutes and seconds, then come 3h20m and 12d4h. */
 function duration(seconds: number): string {
-  return `${String(Math.floor(seconds / 60)).padStart(2, "0")}:${String(seconds % 60).padStart(2, "0")}`;
+  const [minutes, hours] = [Math.floor(seconds / 60), Math.floor(seconds / 3600)];
+  const twoDigits = (count: number) => String(count).padStart(2, "0");
+  if (hours === 0) return `${twoDigits(minutes)}:${twoDigits(seconds % 60)}`;
+  return hours < 24 ? `${hours}h${twoDigits(minutes % 60)}m` : `${Math.floor(hours / 24)}d${hours % 24}h`;
 }
 
 const moment = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
@@ -16,84 +21,96 @@ export function placeOf(answer: EvidenceView["answer"], hops: number | null): st
 }
 
 export function evidenceLine({ time, kind, address, ttl, answer, from, hops }: EvidenceView): string {
-  const told = answer === "returned" ? "came back to us" : `${answer.replace("-", " ")} from ${from}`;
+  const source = from === address ? "" : ` from ${from}`;
+  const told = answer === "returned" ? "came back to us" : `${answer.replace("-", " ")}${source}`;
   const outcome = answer === "none" ? "no answer" : `${told} ${placeOf(answer, hops)}`;
-  return `${moment(time)}  ${kind === "echo" ? "echo" : "UDP"} to ${address}, TTL ${ttl}: ${outcome}`;
+  return `${time.slice(11, 19)}Z ${kind === "echo" ? "echo" : "UDP"} to ${address}, TTL ${ttl}: ${outcome}`;
 }
 
 function claimLines(claim: ClaimView): string[] {
   const verdict = claim.measured === null ? claim.verdict : `${claim.verdict}, measured ${claim.measured}`;
-  const head = `    ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${claim.state} (${verdict})`;
-  return [head, ...claim.evidence.map((evidence) => `        ${evidenceLine(evidence)}`)];
+  const head = `  ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${claim.state} (${verdict})`;
+  return [head, ...claim.evidence.map((evidence) => `    ${evidenceLine(evidence)}`)];
 }
 
 export function routesTable(routes: readonly RouteView[]): string {
-  const rows = routes.flatMap(
-    ({ prefix, metric, nextHops: [first, ...more], trust, origin, tag, age, claims }): (Cell[] | string)[] => [
-      [
-        prefix,
-        first?.address ?? "-",
-        first?.interface ?? "-",
-        metric,
-        origin,
-        tag,
-        trust,
-        age === null ? "-" : duration(age),
-      ],
+  const hasTags = routes.some(({ tag }) => tag !== 0);
+  const rows = routes.flatMap((route): (Cell[] | string)[] => {
+    const { prefix, metric, nextHops, trust, origin, tag, unchangedFor, claims = [] } = route;
+    const [first = { address: origin === "rip" ? "-" : `(${origin})`, interface: "-" }, ...more] = nextHops;
+    const age = typeof unchangedFor === "number" ? duration(unchangedFor) : "-";
+    return [
+      [prefix, first.address, first.interface, metric, trust, age, tag],
       ...more.map((hop) => ["", hop.address, hop.interface]),
-      ...(claims ?? []).flatMap(claimLines),
-    ],
-  );
-  return formatTable(["Network", "Next hop", "Interface", "Metric", "From", "Tag", "Trust", "Age"], rows);
+      ...claims.flatMap(claimLines),
+    ];
+  });
+  return formatTable(["Network", "Next hop", "Interface", "Metric", "Trust", "Age", ...(hasTags ? ["Tag"] : [])], rows);
 }
 
 export function neighborsTable(neighbors: readonly NeighborView[]): string {
-  const titles = ["Neighbor", "Interface", "Ver", "Seen", "Routes", "BadPackets", "BadRoutes", "OverLimit"];
-  const rows = neighbors.map(({ record, ...each }) => [
-    ...[each.address, each.interface, each.version, duration(each.lastHeard), each.routes],
-    ...[each.badPackets, each.badRoutes, each.overLimit],
-    ...[record.probes, record.proven, record.close, record.refuted, record.silent],
-  ]);
-  return formatTable([...titles, "Probes", "Proven", "Close", "Refuted", "Silent"], rows);
+  const speech = formatTable(
+    ["Neighbor", "Interface", "Ver", "Seen", "Routes", "BadPackets", "BadRoutes", "OverLimit"],
+    neighbors.map((each) => [
+      ...[each.address, each.interface, each.version, duration(each.lastHeard), each.routes],
+      ...[each.badPackets, each.badRoutes, each.overLimit],
+    ]),
+  );
+  const probed = neighbors.filter(({ record }) => record.probes > 0);
+  const verdicts = formatTable(
+    ["Neighbor", "Interface", "Probes", "Proven", "Close", "Refuted", "Silent"],
+    probed.map(({ record: { probes, proven, close, refuted, silent }, ...each }) => [
+      ...[each.address, each.interface],
+      ...[probes, proven, close, refuted, silent],
+    ]),
+  );
+  return probed.length > 0 ? `${speech}\n\n${verdicts}` : speech;
 }
 
 export function interfacesTable(interfaces: readonly InterfaceView[]): string {
-  const titles = [
-    "Interface",
-    "State",
-    "Addresses",
-    "Cost",
-    "Send",
-    "Recv",
-    "Auth",
-    "Nbrs",
-    "In",
-    "Out",
-    "BadPackets",
-    "BadRoutes",
-  ];
-  const rows = interfaces.flatMap((each) => [
-    [
-      ...[each.name, each.state, each.addresses.join(",") || "-", each.cost, each.send, each.receive, each.auth],
-      ...[each.neighbors, each.received, each.sent, each.badPackets, each.badRoutes],
-    ],
-    ...(each.fault ? [`    ${each.fault}`] : []),
-  ]);
-  return formatTable(titles, rows);
+  const options = formatTable(
+    ["Interface", "State", "Addresses", "Cost", "Send", "Recv", "Auth"],
+    interfaces.flatMap(({ addresses: [first = "-", ...more], ...each }) => [
+      [each.name, each.state, first, each.cost, each.send, each.receive, each.auth],
+      ...more.map((address) => ["", "", address]),
+      ...(each.fault ? [`  ${each.fault}`] : []),
+    ]),
+  );
+  const counters = formatTable(
+    ["Interface", "Neighbors", "In", "Out", "BadPackets", "BadRoutes"],
+    interfaces.map((each) => [each.name, each.neighbors, each.received, each.sent, each.badPackets, each.badRoutes]),
+  );
+  return `${options}\n\n${counters}`;
 }
 
 export function findingsTable(findings: readonly Finding[]): string {
   if (findings.length === 0) return "No findings.";
-  const rows = findings.map((each) => [
-    moment(each.time),
-    each.ended ? moment(each.ended) : "-",
-    each.severity,
-    each.kind,
-    each.neighbor ?? "-",
-    each.prefix ?? "-",
-    summaryOf(each),
+  const rows = findings.flatMap((each) => [
+    [moment(each.time), each.severity, each.neighbor ?? "-", each.prefix ?? "-"],
+    `  ${each.kind}: ${summaryOf(each)}${each.ended ? `; ended ${moment(each.ended)}` : ""}`,
   ]);
-  return formatTable(["Began", "Ended", "Severity", "Kind", "Neighbor", "Network", "Detail"], rows);
+  return formatTable(["Began", "Severity", "Neighbor", "Network"], rows);
+}
+
+export function summaryText({ validation, uptime, interfaces, routes, claims, ...rest }: SummaryView): string {
+  const counts = (all: Record<string, number>) =>
+    Object.entries(all)
+      .flatMap(([kind, count]) => (count > 0 ? `${count} ${kind}` : []))
+      .join(", ") || "none";
+  const { alert, notice } = rest.openFindings;
+  const see = (isWorth: boolean, subject: string) => (isWorth ? `; see riptp show ${subject}` : "");
+  const open = counts({ [alert === 1 ? "alert" : "alerts"]: alert, [notice === 1 ? "notice" : "notices"]: notice });
+  const lines = [
+    ["Running for", duration(uptime)],
+    ["Validation", validation],
+    ["Interfaces", counts(interfaces)],
+    ["Neighbors", String(rest.neighbors)],
+    ["Routes", counts(routes)],
+    ["Doubted claims", counts(claims) + see(claims.held + claims.refused > 0, "routes --doubted")],
+    ["Open findings", open + see(alert + notice > 0, "findings")],
+    ...(rest.quarantined > 0 ? [["In quarantine", rest.quarantined + see(true, "quarantine")]] : []),
+  ];
+  return lines.map(([name = "", value]) => wrapped(`${name.padEnd(16)}${value}`, " ".repeat(16))).join("\n");
 }
 
 export function peersTable(peers: readonly PeerView[]): string {
@@ -102,8 +119,8 @@ export function peersTable(peers: readonly PeerView[]): string {
     id,
     state,
     hops ?? "-",
-    addresses.join(",") || "-",
-    links.join(",") || "-",
+    addresses.join(" ") || "-",
+    links.join(" ") || "-",
   ]);
   const refused = peers
     .flatMap((peer) => Object.entries(peer.refused ?? {}))
@@ -120,7 +137,7 @@ export function quarantineTable(entries: readonly QuarantineView[]): string {
     target,
     moment(time),
     operator ?? "this router",
-    neighbors.join(",") || "-",
+    neighbors.join(" ") || "-",
   ]);
   return formatTable(["Router", "Since", "By", "Cut off here"], rows);
 }

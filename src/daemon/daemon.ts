@@ -11,9 +11,9 @@ import { ProbeSockets } from "../linux/probe-sockets.js";
 import { RipSockets } from "../linux/rip-sockets.js";
 import { notifyReady } from "../linux/service-manager.js";
 import { PEER_PORT } from "../peers/peers.js";
-import { matchesName } from "../rip/policy.js";
 import { Router } from "../router/router.js";
 import { ThrottledLog } from "../runtime/log.js";
+import type { WrittenSettings } from "../settings/schema.js";
 import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
 import { bytesOf, RIP_PORT } from "../wire/rip.js";
@@ -24,9 +24,16 @@ import { quarantineFile } from "./quarantine-file.js";
 import { Sequence } from "./sequence.js";
 import { catchSignals, closeUnaskedDebugger } from "./signals.js";
 import { claimStateDirectory, isDiskFault } from "./state-directory.js";
+import { logWarnings } from "./warnings.js";
 
-/** Settings that a reload leaves as they are. */
-const FIXED = ["kernel", "metrics", "control-socket", "state-dir"] as const;
+/** Settings that a reload leaves as they are: of `recovery`, those of the archive. */
+const FIXED = ["kernel", "metrics", "control-socket", "state-dir", "recovery"] as const;
+
+function afterReload(initial: WrittenSettings, given: WrittenSettings): WrittenSettings {
+  const { "time-limit": limit, "auto-quarantine-after": after } = given.recovery;
+  const recovery = { ...initial.recovery, "time-limit": limit, "auto-quarantine-after": after };
+  return { ...given, ...Object.fromEntries(FIXED.map((key) => [key, initial[key]])), recovery };
+}
 
 export interface DaemonOptions {
   /** Called at the start, and again for each reload. */
@@ -41,6 +48,7 @@ class Daemon {
   private readonly memoryFile: MemoryFile;
   private readonly closers: (() => void)[] = [];
   private sequence: Sequence | undefined;
+  private inForce: WrittenSettings;
 
   constructor(
     private readonly options: DaemonOptions,
@@ -48,6 +56,7 @@ class Daemon {
     private readonly log: Logger,
   ) {
     this.throttled = new ThrottledLog(this.log, systemClock);
+    this.inForce = initial.written;
     this.admit(initial);
     claimStateDirectory(initial.written["state-dir"], log);
     this.openSequence(initial);
@@ -60,7 +69,7 @@ class Daemon {
     );
     const transport = new RipSockets(
       this.throttled,
-      (interfaceIndex, source, port, payload) => this.router.receiveRip(interfaceIndex, source, port, payload),
+      (index, source, port, payload, ttl) => this.router.receiveRip(index, source, port, payload, ttl),
       () => this.kernel.flush(),
       RIP_PORT,
       peerTransport,
@@ -88,7 +97,7 @@ class Daemon {
 
   /** Whatever fails, no packet has gone out and no route has changed. */
   async start(): Promise<void> {
-    const { written, router: settings } = this.initial;
+    const { written } = this.initial;
     const faults: string[] = [];
     const open = (opening: Promise<() => void>) =>
       opening
@@ -97,13 +106,14 @@ class Daemon {
           if (!(error instanceof Error && isDiskFault(error.cause))) faults.push(messageOf(error));
           else this.log.warn({ cause: error.message }, "routing goes on, but no command can reach this router");
         });
-    await open(openControlSocket(written["control-socket"], this.router));
+    await open(openControlSocket(written["control-socket"], { router: this.router, settings: () => this.inForce }));
     if (written.metrics) {
       const { openMetrics } = await import("./metrics.js");
       await open(openMetrics(written.metrics.address, written.metrics.port, this.router));
     }
     // Long enough for every neighbour's answer to our request, or failing that its next update.
-    this.kernel.attach(this.router, Math.min(settings.timers.timeout, 2 * settings.timers.update));
+    const { timeout, update } = this.router.speaker.rib.slowest;
+    this.kernel.attach(this.router, Math.min(timeout, 2 * update));
     const failed = this.router.speaker.interfaces.all().filter(({ fault }) => fault);
     faults.unshift(...failed.map(({ host, fault }) => `${host.name}: ${fault}`));
     if (faults.length > 0) {
@@ -122,12 +132,12 @@ class Daemon {
       const settings = this.options.loadSettings();
       this.admit(settings);
       this.openSequence(settings);
-      const kept = FIXED.filter(
-        (key) => JSON.stringify(settings.written[key]) !== JSON.stringify(this.initial.written[key]),
-      );
+      const inForce = afterReload(this.initial.written, settings.written);
+      const kept = FIXED.filter((key) => JSON.stringify(settings.written[key]) !== JSON.stringify(inForce[key]));
       if (kept.length > 0) this.log.warn({ keys: kept }, "these settings change only with a restart");
       this.log.level = settings.written["log-level"];
       this.router.configure(settings.router);
+      this.inForce = inForce;
       this.announce(settings, "settings reloaded");
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
@@ -163,15 +173,9 @@ class Daemon {
     );
   }
 
-  private announce({ router, written }: Settings, message: string): void {
-    const hosts = this.kernel.interfaces.all();
-    for (const { name } of router.interfaces) {
-      if (hosts.some((host) => matchesName(name, host.name))) continue;
-      this.log.warn({ interface: name }, "no such interface yet: it is used when it appears");
-    }
-    if (router.misbehave)
-      this.log.warn(written.misbehave, "MISBEHAVING: this router announces false routes, and belongs in a lab");
-    this.log.info({ validation: router.validation.mode }, message);
+  private announce(settings: Settings, message: string): void {
+    logWarnings(this.log, settings, this.kernel.interfaces.all());
+    this.log.info({ validation: settings.router.validation.mode }, message);
   }
 }
 

@@ -7,7 +7,7 @@ import { LogOutput } from "./log-output.js";
 const STANDARD_OUTPUT = 1;
 /** The longest that the last lines may delay an exit. */
 const LAST_WORDS = 1000;
-const COLOURS: Record<string, string> = { info: "32", warn: "33", error: "31" };
+const COLOURS: Record<string, string> = { debug: "2", info: "32", warn: "33", error: "31" };
 
 export function readableLine(json: string, coloured: boolean): string {
   const { time, level, msg, ...fields }: Record<string, unknown> = JSON.parse(json);

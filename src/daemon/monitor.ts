@@ -6,7 +6,8 @@ import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { RipTap } from "../linux/rip-tap.js";
 import { subnetsOf } from "../rip/links.js";
-import { matchesName } from "../rip/policy.js";
+import type { HostInterface } from "../rip/ports.js";
+import { select } from "../rip/selection.js";
 import { Router, type RouterSettings } from "../router/router.js";
 import { type Log, ThrottledLog } from "../runtime/log.js";
 import { hint, quoted } from "../settings/document.js";
@@ -27,9 +28,9 @@ export interface MonitorOptions {
   readonly socket: string | undefined;
 }
 
-function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions): RouterSettings {
+function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions, host: HostInterface): RouterSettings {
   const plain = interpretSettings({ interfaces: [name] }).router;
-  const configured = settings.interfaces.find((each) => matchesName(each.name, name));
+  const configured = select(settings, host)?.entry;
   const chain = [...(configured?.keys ?? []), ...keys.map((key) => ({ ...key, send: ALWAYS, accept: ALWAYS }))];
   const { timers, limits, audit, validation } = settings;
   return {
@@ -40,6 +41,7 @@ function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions)
       send: "none",
       receive: "both",
       keys: chain,
+      timers: configured?.timers,
       failSecure: configured?.failSecure ?? false,
     })),
   };
@@ -67,7 +69,13 @@ export async function runMonitor(options: MonitorOptions): Promise<void> {
   await closeUnaskedDebugger();
   const settings = config ? readSettings(config) : interpretSettings({ interfaces: [name] });
   await withLogger(settings.written["log-level"], async (log) => {
-    const closeSocket = await start(options, settings, hosts, log);
+    const closeSocket = await start(
+      options,
+      listeningOnly(settings.router, options, host),
+      settings.written,
+      hosts,
+      log,
+    );
     await stopped;
     closeSocket?.();
   });
@@ -75,13 +83,14 @@ export async function runMonitor(options: MonitorOptions): Promise<void> {
 
 async function start(
   options: MonitorOptions,
-  { router: settings, written }: Settings,
+  settings: RouterSettings,
+  written: Settings["written"],
   hosts: HostInterfaces,
   log: Log,
 ): Promise<(() => void) | undefined> {
   const { name, socket } = options;
   const probes = new ProbeSockets(new ThrottledLog(log, systemClock), (datagram) => router.receiveAnswer(datagram));
-  const router: Router = new Router(listeningOnly(settings, options), {
+  const router: Router = new Router(settings, {
     ...{ clock: systemClock, random: secureRandom, log, sequence: () => 0 },
     transport: new RipTap((index, source, port, payload) => router.receiveRip(index, source, port, payload)),
     forwarding: { install: () => {}, remove: () => {} },
@@ -93,7 +102,8 @@ async function start(
     hosts.load();
     follow();
   }, INTERFACE_POLL);
-  const closeSocket = socket === undefined ? undefined : await openControlSocket(resolve(socket), router);
+  const closeSocket =
+    socket === undefined ? undefined : await openControlSocket(resolve(socket), { router, settings: () => written });
   if (written.metrics)
     await (await import("./metrics.js")).openMetrics(written.metrics.address, written.metrics.port, router);
   log.info({ interface: name }, "monitoring: nothing is announced or installed");

@@ -100,6 +100,12 @@ export class ForeignRoutes {
     return this.table.get(key)?.some(({ priority }) => priority === this.ourPriority) ?? false;
   }
 
+  /** Where the prefix's routes stand beside one of ours. */
+  placeOf(key: number): "ahead" | "behind" | undefined {
+    const entries = this.table.get(key);
+    return entries && (entries.some(({ priority }) => priority <= this.ourPriority) ? "ahead" : "behind");
+  }
+
   forwards(key: number): boolean {
     return inEffect(this.table.get(key) ?? [], FORWARDING, [RTN_THROW, ...DISCARDING]).length > 0;
   }

@@ -119,6 +119,10 @@ export class Kernel implements ForwardingTable {
     return this.foreign.forwards(prefixKey(address, length));
   }
 
+  placeOfForeign({ address, length }: Prefix): "ahead" | "behind" | undefined {
+    return this.foreign.placeOf(prefixKey(address, length));
+  }
+
   flush(): void {
     this.writer.flush();
   }
@@ -250,7 +254,7 @@ export class Kernel implements ForwardingTable {
 
   /** A claim that was held beside the route takes its place. */
   private replaceLeftover({ address, length }: KernelRoute): void {
-    this.router?.speaker.rib.reconsiderPrefix(prefixKey(address, length));
+    this.router?.speaker.rib.reconsiderPrefix(prefixKey(address, length), "the last run's route is gone");
     if (!this.router?.speaker.installs(address, length)) this.remove(address, length);
   }
 
@@ -260,7 +264,7 @@ export class Kernel implements ForwardingTable {
     this.scan = undefined;
     this.leftovers = leftovers;
     // They have gone with their link, or by somebody's hand.
-    if (lost.length > 0) this.router?.speaker.reconsiderAll();
+    if (lost.length > 0) this.router?.speaker.reconsiderAll("the last run's route is gone");
     for (const key of this.foreign.endDump()) this.foreignChanged(key);
     if (this.mayHaveLostRoutes) this.router?.speaker.reinstallAll();
     if (this.rescan) this.resync.setFor(this.clock.now() + RESYNC_DELAY);

@@ -11,6 +11,7 @@ const SOL_IP = 0;
 const IP_TOS = 1;
 const IP_TTL = 2;
 const IP_PKTINFO = 8;
+const IP_RECVTTL = 12;
 const IP_MULTICAST_LOOP = 34;
 const IP_ADD_MEMBERSHIP = 35;
 const INTERNETWORK_CONTROL = 0xc0;
@@ -25,6 +26,8 @@ const BATCH = 32;
 const HEADER_SIZE = 64;
 /** Where the parts of a message lie in its slot. */
 const Slot = { iovec: 0, name: 16, control: 32, ttl: 64, payload: 88 } as const;
+/** A control message with a TTL, which lies at its 16th byte. */
+const TTL_MESSAGE_SIZE = 24;
 
 /** An array of `struct mmsghdr`, and behind it a slot for each message. */
 class Messages {
@@ -43,6 +46,7 @@ class Messages {
       point(header + 16, slot + Slot.iovec);
       this.bytes.writeUInt32LE(1, header + 24);
       point(header + 32, slot + Slot.control);
+      this.setControlSize(index, TTL_MESSAGE_SIZE);
       point(slot + Slot.iovec, slot + Slot.payload);
       this.bytes.writeUInt32LE(payloadSize, slot + Slot.iovec + 8);
     }
@@ -56,12 +60,19 @@ class Messages {
     this.bytes.writeUInt32LE(size, index * HEADER_SIZE + 40);
   }
 
+  /** The kernel gives back the size that it has used. */
+  receivedTtl(index: number): number | undefined {
+    const isTold = this.bytes.readUInt32LE(index * HEADER_SIZE + 40) > 0;
+    this.setControlSize(index, TTL_MESSAGE_SIZE);
+    return isTold ? this.bytes.readInt32LE(this.slot(index) + Slot.control + 16) : undefined;
+  }
+
   receivedSize(index: number): number {
     return this.bytes.readUInt32LE(index * HEADER_SIZE + 56);
   }
 }
 
-export type Receiver = (interfaceIndex: number, source: Address, port: number, payload: DataView) => void;
+export type Receiver = (interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number) => void;
 
 function writeSocketAddress(bytes: Buffer, at: number, address: Address, port: number): void {
   bytes.writeUInt16LE(AF_INET, at);
@@ -120,12 +131,15 @@ export class RipSockets implements Transport {
     this.sockets.delete(interfaceIndex);
   }
 
-  send({ interfaceIndex, source, destination, port, onlink }: Envelope, payload: Uint8Array): void {
+  send(envelope: Envelope, payload: Uint8Array): void {
+    const { interfaceIndex, source, destination, port, onlink } = envelope;
+    // A tunnel hands the packet to its far end whatever the address. If that is another router, it must go no further.
+    const ttl = envelope.ttl ?? (onlink ? 1 : 0);
     const flags = onlink ? MSG_DONTROUTE : 0;
     if (this.queued === BATCH || interfaceIndex !== this.queuedOn || flags !== this.queuedFlags) this.flush();
     if (this.queued === 0) queueMicrotask(() => this.flush());
     const { bytes } = this.outgoing;
-    this.outgoing.setControlSize(this.queued, (onlink ? Slot.payload : Slot.ttl) - Slot.control);
+    this.outgoing.setControlSize(this.queued, (ttl ? Slot.payload : Slot.ttl) - Slot.control);
     const slot = this.outgoing.slot(this.queued++);
     this.queuedOn = interfaceIndex;
     this.queuedFlags = flags;
@@ -135,11 +149,10 @@ export class RipSockets implements Transport {
     bytes.writeInt32LE(IP_PKTINFO, slot + Slot.control + 12);
     bytes.writeInt32LE(interfaceIndex, slot + Slot.control + 16);
     bytes.writeUInt32BE(source, slot + Slot.control + 20);
-    if (onlink) {
-      // A tunnel hands the packet to its far end whatever the address. If that is another router, it must go no further.
+    if (ttl) {
       bytes.writeUInt32LE(20, slot + Slot.ttl);
       bytes.writeInt32LE(IP_TTL, slot + Slot.ttl + 12);
-      bytes.writeInt32LE(1, slot + Slot.ttl + 16);
+      bytes.writeInt32LE(ttl, slot + Slot.ttl + 16);
     }
     bytes.writeUInt32LE(payload.length, slot + Slot.iovec + 8);
     bytes.set(payload, slot + Slot.payload);
@@ -154,6 +167,7 @@ export class RipSockets implements Transport {
     socket.set(SOL_SOCKET, SO_BROADCAST, 1);
     socket.set(SOL_IP, IP_TOS, INTERNETWORK_CONTROL);
     socket.set(SOL_IP, IP_MULTICAST_LOOP, 0);
+    socket.set(SOL_IP, IP_RECVTTL, 1);
     const address = Buffer.alloc(16);
     writeSocketAddress(address, 0, 0, this.port);
     // Without SO_REUSEADDR, so that another RIP daemon on the interface is an error and not a silent rival.
@@ -174,6 +188,7 @@ export class RipSockets implements Transport {
         bytes.readUInt32BE(slot + Slot.name + 4),
         bytes.readUInt16BE(slot + Slot.name + 2),
         payload,
+        incoming.receivedTtl(index),
       );
     }
     this.afterBatch();

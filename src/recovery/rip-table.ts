@@ -77,7 +77,7 @@ export class RipTable implements RecoveryTable<Address> {
 
   cut(address: Address): void {
     this.speaker.output.hurry(HURRY);
-    this.speaker.drop((neighbor) => neighbor.address === address);
+    this.speaker.drop((neighbor) => neighbor.address === address, "quarantine");
   }
 
   freeze(destinations: readonly number[]): void {
@@ -127,7 +127,7 @@ export class RipTable implements RecoveryTable<Address> {
 
   private setFrozen(key: number, isFrozen: boolean): void {
     this.frozen[isFrozen ? "add" : "delete"](key);
-    this.speaker.rib.reconsiderPrefix(key);
+    this.speaker.rib.reconsiderPrefix(key, "recovery");
   }
 
   /** Returns those who had such a claim. */
@@ -140,7 +140,7 @@ export class RipTable implements RecoveryTable<Address> {
         .map((claim) => rib.claims.neighbor(claim))
         .filter(isMeant)) {
         const claim = rib.claims.find(route, neighbor);
-        if (claim !== NONE) rib.withdraw(claim);
+        if (claim !== NONE) rib.withdraw(claim, "recovery");
         losers.add(neighbor);
       }
     }

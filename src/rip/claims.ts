@@ -26,7 +26,7 @@ export class ClaimTable {
   private tags = new Uint16Array(INITIAL_ROWS);
   private gateways = new Uint32Array(INITIAL_ROWS);
   private heardTicks = new Uint32Array(INITIAL_ROWS);
-  private costs = new Uint8Array(INITIAL_ROWS);
+  private costs = new Int8Array(INITIAL_ROWS);
   private passedTags = new Uint16Array(INITIAL_ROWS);
   private prices = new Uint8Array(INITIAL_ROWS);
   private ranks = new Uint8Array(INITIAL_ROWS);
@@ -119,7 +119,7 @@ export class ClaimTable {
     return fromTicks(this.heardTicks[claim] ?? 0);
   }
 
-  /** What the interface and the import rules add to the metric. */
+  /** What the interface and the import rules add to the metric. A rule that sets the metric can make it negative. */
   cost(claim: Claim): number {
     return this.costs[claim] ?? 0;
   }
@@ -183,7 +183,7 @@ export class ClaimTable {
     this.tags = doubled(this.tags, Uint16Array);
     this.gateways = doubled(this.gateways, Uint32Array);
     this.heardTicks = doubled(this.heardTicks, Uint32Array);
-    this.costs = doubled(this.costs, Uint8Array);
+    this.costs = doubled(this.costs, Int8Array);
     this.passedTags = doubled(this.passedTags, Uint16Array);
     this.prices = doubled(this.prices, Uint8Array);
     this.ranks = doubled(this.ranks, Uint8Array);

@@ -42,6 +42,10 @@ export class RowSet {
     this.size--;
   }
 
+  has(row: number): boolean {
+    return row >>> 5 < this.words.length && ((this.words[row >>> 5] ?? 0) & (1 << row)) !== 0;
+  }
+
   /** The first member that is not below `row`, or NONE. */
   next(row: number): number {
     let ignored = row & 31;

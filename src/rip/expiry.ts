@@ -5,6 +5,7 @@ import type { Neighbors } from "./neighbors.js";
 import type { RipPorts } from "./ports.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
+import { extremeTimers } from "./settings.js";
 import { Sweep } from "./sweep.js";
 
 /** The least time between two passes, and so the most that a timeout can be late. */
@@ -56,14 +57,14 @@ export class Expiry {
     }
     this.delays = 0;
     this.now = now;
-    const { timeout } = this.rib.settings.timers;
-    this.neighbors.drop((neighbor) => neighbor.heardAt + timeout <= now);
+    this.neighbors.drop(({ heardAt, link }) => heardAt + link.interface.timers.timeout <= now, "neighbour timed out");
     return true;
   }
 
   private plan(): void {
+    this.rib.exclusions.expire();
     // Nothing that was heard or lost since this pass began can be due before the shorter timer has run.
-    const { timeout, garbage } = this.rib.settings.timers;
+    const { timeout, garbage } = extremeTimers(this.rib.settings, Math.min);
     const due = Math.min(this.nextDue, this.now + Math.min(timeout, garbage));
     this.nextDue = Infinity;
     this.alarm.setFor(Math.max(due, this.ports.clock.now() + GRAIN));
@@ -76,21 +77,22 @@ export class Expiry {
   }
 
   private hasExpired(claim: Claim): boolean {
-    const { claims, settings } = this.rib;
-    return claims.neighbor(claim).gone || this.isDue(claims.heardAt(claim) + settings.timers.timeout);
+    const { claims } = this.rib;
+    const { gone, link } = claims.neighbor(claim);
+    return gone || this.isDue(claims.heardAt(claim) + link.interface.timers.timeout);
   }
 
   private visit(route: Route): boolean {
-    const { routes, claims, settings } = this.rib;
+    const { routes, claims, slowest } = this.rib;
     let changed = false;
     for (let claim = claims.first(route); claim !== NONE; ) {
       const expired = this.hasExpired(claim);
-      if (expired) this.rib.withdraw(claim);
+      if (expired) this.rib.withdraw(claim, claims.neighbor(claim).whyGone || "timed out");
       claim = expired ? claims.first(route) : claims.next(claim);
       changed ||= expired;
     }
     if (routes.isReachable(route) || claims.first(route) !== NONE) return changed;
-    if (!this.isDue(routes.lostAt(route) + settings.timers.garbage)) return changed;
+    if (!this.isDue(routes.changedAt(route) + slowest.garbage)) return changed;
     routes.delete(route);
     return true;
   }

@@ -1,13 +1,14 @@
 /** Decides what one audience is told of one route: split horizon, export rules and summaries. */
-import { type Address, maskOf } from "../wire/address.js";
+import { type Address, isUsableIn, maskOf } from "../wire/address.js";
 import { type Entry, FAMILY_IP, INFINITY } from "../wire/rip.js";
-import { NONE } from "./columns.js";
+import { NONE, type RowSet } from "./columns.js";
 import { type Link, sharesHorizon } from "./interfaces.js";
+import { samePrefix } from "./links.js";
 import { isInside } from "./origins.js";
-import { appliesTo, ruleFor } from "./policy.js";
+import { appliesTo, metricUnder, ruleFor } from "./policy.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
-import type { RipSettings, Rule, Summary } from "./settings.js";
+import type { InterfaceSettings, Rule, Summary } from "./settings.js";
 
 /** The metric of a route that is left out of an update. */
 export const OMITTED = 0;
@@ -24,93 +25,125 @@ export interface Distortion {
 
 export type MutableEntry = { -readonly [Field in keyof Entry]: Entry[Field] };
 
-/** The part of the export settings that concerns one audience. */
-class Filter {
-  readonly rules: readonly Rule[];
-  readonly summaries: readonly Summary[];
+/** What has decided about a route, beside its own metric. */
+export type ExportCause = Rule | Summary | "split horizon" | undefined;
 
-  constructor(settings: RipSettings, link: Link, destination: Address) {
-    const { name } = link.interface.host;
-    this.rules = settings.export.filter(
-      (rule) => appliesTo(rule.interfaces, name) && (rule.to?.includes(destination) ?? true),
-    );
-    this.summaries = settings.summaries.filter((summary) => appliesTo(summary.interfaces, name));
-  }
-
-  /** The rule under which the route goes out, if it does. */
-  permit(rib: Rib, route: Route, from: Address): Rule | undefined {
-    const address = rib.routes.address(route);
-    const length = rib.routes.length(route);
-    let isOurSummary = false;
-    for (const { prefix } of this.summaries) {
-      if (isInside(prefix, address, length)) return undefined;
-      isOurSummary ||= prefix.address === address && prefix.length === length;
-    }
-    if (!isOurSummary && rib.routes.origin(route) === "summary") return undefined;
-    const rule = ruleFor(this.rules, address, length, rib.routes.tag(route), from);
-    return rule.action === "permit" ? rule : undefined;
-  }
+export interface ExportOptions {
+  readonly link: Link;
+  readonly destination: Address;
+  readonly splitHorizon: InterfaceSettings["splitHorizon"];
+  readonly now: number;
+  readonly distortion?: Distortion | undefined;
+  /**
+   * What the audience has been told, which the exporter keeps up to date, and when the settings last changed. A route
+   * that may no longer go out is poisoned for the time of the garbage timer, and not left to time out.
+   */
+  readonly history?: { readonly told: RowSet; readonly settingsChangedAt: number } | undefined;
 }
 
 export class Exporter {
-  private readonly filter: Filter;
-  private readonly formerFilter: Filter | undefined;
+  private readonly rules: readonly Rule[];
+  private readonly summaries: readonly Summary[];
+  /** Serves every route. */
+  private readonly facts = { address: 0, length: 0, metric: 0, tag: 0 };
+  private decisive: ExportCause;
 
-  /** What the `former` settings let out and today's do not is poisoned, and not left to time out. */
   constructor(
     private readonly rib: Rib,
-    private readonly link: Link,
-    destination: Address,
-    private readonly splitHorizon: "poison" | "simple" | "none",
-    private readonly distortion: Distortion | undefined,
-    former: RipSettings | undefined,
+    private readonly options: ExportOptions,
   ) {
-    this.filter = new Filter(rib.settings, link, destination);
-    this.formerFilter = former && new Filter(former, link, destination);
+    const { name } = options.link.interface.host;
+    this.rules = rib.settings.export.filter(
+      (rule) => appliesTo(rule.interfaces, name) && (rule.to?.includes(options.destination) ?? true),
+    );
+    this.summaries = rib.settings.summaries.filter((summary) => appliesTo(summary.interfaces, name));
+  }
+
+  /** Of the route that was last described. */
+  get lastCause(): ExportCause {
+    return this.decisive;
   }
 
   /** Fills in the entry, unless the route is left out. */
   describe(route: Route, entry: MutableEntry): boolean {
     const { routes } = this.rib;
+    const { distortion, history } = this.options;
     entry.family = FAMILY_IP;
     entry.address = routes.address(route);
     entry.mask = maskOf(routes.length(route));
     entry.tag = routes.tag(route);
     entry.nextHop = 0;
+    this.decisive = undefined;
     const honest = this.honestMetric(route, entry);
-    entry.metric = this.distortion ? this.distortion.metric(route, honest) : honest;
+    if (honest !== OMITTED && honest < INFINITY) history?.told.add(route);
+    entry.metric = distortion ? distortion.metric(route, honest) : honest;
     return entry.metric !== OMITTED;
   }
 
   private honestMetric(route: Route, entry: MutableEntry): number {
-    const { routes, claims } = this.rib;
-    if (!routes.isReachable(route) && routes.lostAt(route) === 0) return OMITTED;
-    const { subnet } = this.link;
-    const isLinksOwn = entry.address === subnet.address && routes.length(route) === subnet.length;
-    if (isLinksOwn && this.splitHorizon !== "none") return OMITTED;
+    const { routes, claims, slowest } = this.rib;
+    const { link, splitHorizon, now } = this.options;
+    if (!routes.isReachable(route)) {
+      // The table keeps a lost route for the interface with the longest garbage timer.
+      const { garbage } = link.interface.timers;
+      const lostAt = routes.changedAt(route);
+      if (lostAt === 0 || (garbage < slowest.garbage && now >= lostAt + garbage)) return OMITTED;
+    }
+    const isLinksOwn = entry.address === link.subnet.address && routes.length(route) === link.subnet.length;
+    if (isLinksOwn && splitHorizon !== "none") return this.splitHorizon(OMITTED);
     let learnedHere = false;
     let from = 0;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim)) continue;
       const neighbor = claims.neighbor(claim);
       from = neighbor.address;
-      if (!sharesHorizon(neighbor.link, this.link)) continue;
+      if (!sharesHorizon(neighbor.link, link)) continue;
       learnedHere = true;
-      if (this.splitHorizon === "none") entry.nextHop = claims.gateway(claim);
+      if (splitHorizon === "none") entry.nextHop = claims.gateway(claim);
     }
-    const rule = this.filter.permit(this.rib, route, from);
-    if (!rule) return this.mayHaveBeenTold(route, from) ? INFINITY : OMITTED;
+    const rule = this.permit(route, from);
+    if (!rule) return this.isToBeTakenBack(route) ? INFINITY : OMITTED;
     entry.tag = rule.setTag ?? entry.tag;
-    if (learnedHere && this.splitHorizon !== "none") return this.splitHorizon === "poison" ? INFINITY : OMITTED;
-    return Math.min(INFINITY, routes.metric(route) + rule.addMetric);
+    if (learnedHere && splitHorizon !== "none")
+      return this.splitHorizon(splitHorizon === "poison" ? INFINITY : OMITTED);
+    if (rule.setNextHop !== undefined && isUsableIn(link.subnet, rule.setNextHop)) entry.nextHop = rule.setNextHop;
+    return metricUnder(rule, routes.metric(route));
   }
 
-  /** Whether a route that is filtered out now can have gone out before. */
-  private mayHaveBeenTold(route: Route, from: Address): boolean {
-    if (this.formerFilter?.permit(this.rib, route, from)) return true;
-    // A lost route no longer shows whom it came from, and so which of these rules it met.
-    const lost = !this.rib.routes.isReachable(route);
-    const senders = lost ? this.filter.rules.flatMap((rule) => rule.from ?? []) : [];
-    return senders.some((sender) => this.filter.permit(this.rib, route, sender));
+  private splitHorizon(metric: number): number {
+    this.decisive = "split horizon";
+    return metric;
+  }
+
+  /** The rule under which the route goes out, if it does. */
+  private permit(route: Route, from: Address): Rule | undefined {
+    const { facts } = this;
+    const { routes } = this.rib;
+    facts.address = routes.address(route);
+    facts.length = routes.length(route);
+    facts.metric = routes.metric(route);
+    facts.tag = routes.tag(route);
+    let isOurSummary = false;
+    for (const summary of this.summaries) {
+      if (isInside(summary.prefix, facts.address, facts.length)) {
+        this.decisive = summary;
+        return undefined;
+      }
+      isOurSummary ||= samePrefix(summary.prefix, facts);
+    }
+    const origin = routes.origin(route);
+    if (!isOurSummary && origin === "summary") return undefined;
+    const rule = ruleFor(this.rules, facts, from, origin);
+    this.decisive = rule;
+    return rule.action === "permit" ? rule : undefined;
+  }
+
+  private isToBeTakenBack(route: Route): boolean {
+    const { history, link, now } = this.options;
+    if (!history?.told.has(route)) return false;
+    const since = Math.max(history.settingsChangedAt, this.rib.routes.changedAt(route));
+    if (now < since + link.interface.timers.garbage) return true;
+    history.told.delete(route);
+    return false;
   }
 }

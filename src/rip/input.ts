@@ -6,10 +6,11 @@ import { keyIdOf } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
 import { Authenticator } from "./authentication.js";
 import { NONE } from "./columns.js";
-import type { Interfaces, Link, RipInterface } from "./interfaces.js";
+import { type Interfaces, type Link, MAX_TTL, type RipInterface } from "./interfaces.js";
 import { isSameKey, sendingKey } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import type { Output } from "./output.js";
+import { packetFields } from "./packet-log.js";
 import type { Rib } from "./rib.js";
 import type { Target } from "./sender.js";
 import type { ChainKey } from "./settings.js";
@@ -36,13 +37,19 @@ export class Input {
     this.authenticator = new Authenticator(clock, log);
   }
 
-  receive(interfaceIndex: number, source: Address, port: number, packet: DataView): void {
+  receive(interfaceIndex: number, source: Address, port: number, packet: DataView, ttl?: number): void {
     const on = this.interfaces.get(interfaceIndex);
     // Our own broadcasts come back to us, and are nobody's fault.
     if (!on?.speaks || on.settings.receive === "none" || this.interfaces.isOwn(source)) return;
     on.counters.received++;
+    this.log.debug("packet received", () => ({
+      source: formatAddress(source),
+      interface: on.host.name,
+      ...packetFields(rip.bytesOf(packet)),
+    }));
     const link = on.linkTo(source);
-    const reason = this.take(on, link, source, port, packet);
+    const isFromAfar = on.settings.ttlSecurity === "on" && ttl !== MAX_TTL;
+    const reason = isFromAfar ? "ttl-security needs a TTL of 255" : this.take(on, link, source, port, packet);
     if (reason === undefined) return;
     on.counters.badPackets++;
     const neighbor = link && this.neighbors.find(link, source);
@@ -68,7 +75,7 @@ export class Input {
     const isRequest = rip.commandOf(packet) === rip.REQUEST;
     const version = rip.versionOf(packet);
     const { receive, answerOffLink, keys } = on.settings;
-    const { timers, limits } = this.rib.settings;
+    const { limits } = this.rib.settings;
     if (receive === (version === 1 ? "v2" : "v1")) return "the interface does not receive this version";
     if (!isRequest && port !== rip.RIP_PORT) return "a response must come from port 520";
     if (!link && !(isRequest && answerOffLink)) return "the source is not on this link";
@@ -78,7 +85,7 @@ export class Input {
     const hasRoutes = known !== undefined && known.claims > 0;
     const key =
       keys.length > 0
-        ? this.authenticator.check({ on, address: source, hasRoutes }, packet, layout, timers.timeout)
+        ? this.authenticator.check({ on, address: source, hasRoutes }, packet, layout, on.timers.timeout)
         : undefined;
     if (typeof key === "string") return key;
 
@@ -103,7 +110,7 @@ export class Input {
       const ours = sendingKey(neighbor.link.interface.settings, this.clock.wallTime());
       // One that sends with both keys needs only ours. Or two such routers would keep each other at it.
       const hasOurs = ours && isSameKey(ours, neighbor.key);
-      if (hasOurs && now < neighbor.keyUsedAt + 2 * this.rib.settings.timers.update) return;
+      if (hasOurs && now < neighbor.keyUsedAt + 2 * neighbor.link.interface.timers.update) return;
       // It may have understood nothing that we sent so far.
       if (key !== ours) this.output.greetAgain(neighbor.link);
     }
@@ -144,11 +151,11 @@ export class Input {
     const address = rip.addressAt(packet, at);
     const mask = rip.maskAt(packet, at);
     const metric = rip.metricAt(packet, at);
-    const nextHop = rip.nextHopAt(packet, at);
+    const announcedHop = rip.nextHopAt(packet, at);
     const tag = rip.tagAt(packet, at);
     if (rip.familyAt(packet, at) !== rip.FAMILY_IP) return "unknown address family";
     if (metric < 1 || metric > rip.INFINITY) return "the metric is not from 1 to 16";
-    if (neighbor.version === 1 && (mask | nextHop | tag) !== 0) return "RIPv1 field that must be zero is not";
+    if (neighbor.version === 1 && (mask | announcedHop | tag) !== 0) return "RIPv1 field that must be zero is not";
     const length = mask === 0 ? inferLength(address, neighbor.link) : lengthOf(mask);
     if (length < 0) return "the mask has holes";
     if (networkOf(address, length) !== address) return "the address has bits outside its mask";
@@ -156,11 +163,15 @@ export class Input {
     entry.address = address;
     entry.length = length;
     entry.tag = tag;
+    entry.metric = metric;
+    const { link } = neighbor;
+    const ours = link.interface.setsNextHop ? this.rib.importRule(neighbor, entry).setNextHop : undefined;
+    const nextHop = ours !== undefined && isUsableIn(link.subnet, ours) ? ours : announcedHop;
     // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
-    const named = nextHop !== 0 && isUsableIn(neighbor.link.subnet, nextHop);
+    const named = nextHop !== 0 && isUsableIn(link.subnet, nextHop);
     entry.gateway = named ? nextHop : neighbor.address;
     const isUnusable = named && (this.interfaces.isOwn(nextHop) || this.rib.influence().ignores?.(nextHop));
-    entry.metric = isUnusable ? rip.INFINITY : metric;
+    if (isUnusable) entry.metric = rip.INFINITY;
     return undefined;
   }
 

@@ -1,8 +1,12 @@
 import { type Address, contains, formatPrefix, isUsableIn } from "../wire/address.js";
 import { holdsNeighbor, isOnSubnet, type LinkPlan, linksToEach, samePrefix, subnetsOf } from "./links.js";
-import { appliesTo, matchesName } from "./policy.js";
+import { appliesTo } from "./policy.js";
 import type { Envelope, HostInterface, RipPorts } from "./ports.js";
-import type { InterfaceSettings, RipSettings, Rule } from "./settings.js";
+import { select } from "./selection.js";
+import type { InterfaceSettings, RipSettings, Rule, Timers } from "./settings.js";
+
+/** RFC 5082: no router has forwarded a packet that arrives with it. */
+export const MAX_TTL = 255;
 
 /** A subnet of an interface, with our address on it. */
 export interface Network extends LinkPlan {
@@ -27,6 +31,8 @@ export class RipInterface {
   /** The named neighbours that lie in none of its subnets. */
   offSubnet: readonly Address[] = [];
   importRules: readonly Rule[] = [];
+  /** Whether any of them does. */
+  setsNextHop = false;
   /** Whether its socket is open. */
   speaks = false;
   /** Why the socket could not be opened. */
@@ -36,6 +42,7 @@ export class RipInterface {
   constructor(
     public host: HostInterface,
     public settings: InterfaceSettings,
+    public timers: Timers,
   ) {}
 
   get passive(): boolean {
@@ -49,6 +56,11 @@ export class RipInterface {
 
   hears(address: Address): boolean {
     return this.settings.mode !== "unicast" || this.settings.neighbors.includes(address);
+  }
+
+  /** Whether it sends nothing to a router that the settings do not name. */
+  get isDiscreet(): boolean {
+    return this.settings.mode === "unicast" || this.settings.mode === "listen";
   }
 
   /** Those of the settings' neighbours that are on this link. */
@@ -89,7 +101,8 @@ export class Interfaces {
   /** A link that is still there stays the same object; one that went down and came back is a new one. */
   update(hosts: readonly HostInterface[], settings: RipSettings): void {
     this.ownAddresses = new Set(hosts.flatMap((host) => host.addresses.map((address) => address.local)));
-    const entries = hosts.map((host) => settings.interfaces.find(({ name }) => matchesName(name, host.name)));
+    const selections = hosts.map((host) => select(settings, host));
+    const entries = selections.map((selection) => selection?.entry);
     const offSubnet = new Map<InterfaceSettings, Address[]>();
     for (const entry of new Set(entries)) {
       // A pattern's neighbour is on whichever of its interfaces has the subnet.
@@ -101,16 +114,17 @@ export class Interfaces {
         );
     }
     const named = new Set<number>();
-    for (const [at, host] of hosts.entries()) {
-      const own = entries[at];
-      if (!own) continue;
+    for (const { host, entry, settings: own } of selections.filter((selection) => selection !== undefined)) {
+      const timers = own.timers ?? settings.timers;
       named.add(host.index);
-      const each = this.byIndex.get(host.index) ?? new RipInterface(host, own);
+      const each = this.byIndex.get(host.index) ?? new RipInterface(host, own, timers);
       this.byIndex.set(host.index, each);
       each.host = host;
       each.settings = own;
-      each.offSubnet = host.loopback ? [] : (offSubnet.get(own) ?? []);
+      each.timers = timers;
+      each.offSubnet = host.loopback ? [] : (offSubnet.get(entry) ?? []);
       each.importRules = settings.import.filter((rule) => appliesTo(rule.interfaces, host.name));
+      each.setsNextHop = each.importRules.some((rule) => rule.setNextHop !== undefined);
       const subnets = subnetsOf(host).map((address) => ({ ...address, isOffSubnet: false }));
       // Where one update reaches the whole wire, a neighbour off the subnets hears it too, and is on the first link.
       const isShared = own.mode !== "unicast" && subnets.some(holdsNeighbor);
@@ -167,7 +181,8 @@ export class Interfaces {
 
 /** How a datagram for this address leaves the link. */
 export function envelopeOf(link: Link, destination: Address, port: number): Envelope {
-  const { host, offSubnet } = link.interface;
-  const envelope = { interfaceIndex: host.index, source: link.local, destination, port };
+  const { host, offSubnet, settings } = link.interface;
+  const plain = { interfaceIndex: host.index, source: link.local, destination, port };
+  const envelope = (settings.ttlSecurity ?? "off") === "off" ? plain : { ...plain, ttl: MAX_TTL };
   return offSubnet.includes(destination) ? { ...envelope, onlink: true } : envelope;
 }

@@ -11,6 +11,8 @@ export class Neighbor {
   version = 2;
   /** Its link is down or it has timed out. Its claims count for nothing, though the table may still hold them. */
   gone = false;
+  /** For the log. */
+  whyGone = "";
   /** The key that it needs our packets signed with, and when it last used that. */
   key: ChainKey | undefined;
   keyUsedAt = 0;
@@ -68,11 +70,12 @@ export class Neighbors {
   }
 
   /** Returns whether any was dropped. */
-  drop(isGone: (neighbor: Neighbor) => boolean): boolean {
+  drop(isGone: (neighbor: Neighbor) => boolean, cause: string): boolean {
     const gone = this.all().filter(isGone);
     for (const neighbor of gone) {
       this.forget(neighbor);
-      this.log.info("neighbour lost", () => neighbor.describe());
+      neighbor.whyGone = cause;
+      this.log.info("neighbour lost", () => ({ ...neighbor.describe(), cause }));
     }
     return gone.length > 0;
   }

@@ -3,7 +3,7 @@ import { INFINITY } from "../wire/rip.js";
 import type { Interfaces } from "./interfaces.js";
 import { networksOf, samePrefix } from "./links.js";
 import type { ForwardingTable, HostInterface } from "./ports.js";
-import type { Rib } from "./rib.js";
+import type { Rib, RouteChange } from "./rib.js";
 import type { Origin, Route } from "./routes.js";
 import type { Origination } from "./settings.js";
 
@@ -16,9 +16,12 @@ interface SummaryParts {
   readonly byMetric: Uint32Array;
 }
 
-/** The routes that begin here: connected, redistributed, the default and summaries, in that order of precedence. */
+type Source = readonly [Origin, Origination];
+
+/** The routes that begin here, in their order of precedence: connected, redistributed, listed, the default, summaries. */
 export class Origins {
-  private connected = new Map<number, Origination>();
+  private connected = new Map<number, Source>();
+  private listed = new Map<number, Origination>();
   private readonly foreign = new Map<number, ForeignKind>();
   private summaries = new Map<number, SummaryParts>();
 
@@ -30,15 +33,21 @@ export class Origins {
   setConnected(hosts: readonly HostInterface[], interfaces: Interfaces): void {
     const before = this.connected;
     this.connected = new Map();
-    for (const host of hosts) {
-      const settings = interfaces.get(host.index)?.settings;
-      const named = settings?.advertise ? { metric: settings.cost, tag: 0 } : undefined;
-      const origination = settings ? named : this.rib.settings.redistribute.connected;
-      if (!origination) continue;
-      for (const { address, length } of networksOf(host)) {
+    const add = (networks: readonly Prefix[], origin: Origin, origination: Origination) => {
+      for (const { address, length } of networks) {
         const key = prefixKey(address, length);
-        if (origination.metric < (this.connected.get(key)?.metric ?? INFINITY)) this.connected.set(key, origination);
+        if (origination.metric < (this.connected.get(key)?.[1].metric ?? INFINITY))
+          this.connected.set(key, [origin, origination]);
       }
+    };
+    const { connected } = this.rib.settings.redistribute;
+    for (const { host, settings } of interfaces.all()) {
+      if (settings.advertise) add(networksOf(host), "interface", { metric: settings.cost, tag: 0 });
+    }
+    for (const host of hosts) {
+      const chosen = interfaces.get(host.index)?.host.addresses ?? [];
+      const addresses = host.addresses.filter((address) => !chosen.includes(address));
+      if (connected) add(networksOf({ ...host, addresses }), "connected", connected);
     }
     for (const key of new Set([...before.keys(), ...this.connected.keys()])) this.refresh(key);
   }
@@ -70,11 +79,15 @@ export class Origins {
           count(parts, routes.metric(route), routes.origin(route), 1);
       }
     }
-    for (const key of new Set([0, ...before.keys(), ...this.summaries.keys(), ...this.foreign.keys()]))
-      this.refresh(key);
+    const unlisted = this.listed;
+    this.listed = new Map(
+      settings.originate?.map((each) => [prefixKey(each.prefix.address, each.prefix.length), each]),
+    );
+    const keys = [before, this.summaries, this.foreign, unlisted, this.listed].flatMap((each) => [...each.keys()]);
+    for (const key of new Set([0, ...keys])) this.refresh(key);
   }
 
-  routeChanged(route: Route, previousMetric: number, previousOrigin: Origin): void {
+  routeChanged(route: Route, { previousMetric, previousOrigin }: RouteChange): void {
     if (this.summaries.size === 0) return;
     const { routes } = this.rib;
     for (const [key, parts] of this.summaries) {
@@ -96,13 +109,15 @@ export class Origins {
     else this.rib.stopOriginating(address, length);
   }
 
-  private sourceOf(key: number): [Origin, Origination] | undefined {
+  private sourceOf(key: number): Source | undefined {
     const { redistribute, originateDefault } = this.rib.settings;
     const connected = this.connected.get(key);
-    if (connected) return ["connected", connected];
+    if (connected) return connected;
     const kind = this.foreign.get(key);
     const redistributed = kind && redistribute[kind];
     if (redistributed) return [kind, redistributed];
+    const listed = this.listed.get(key);
+    if (listed) return ["originate", listed];
     if (key === 0 && originateDefault) {
       const { whenRoute } = originateDefault;
       if (!whenRoute || this.forwarding.hasForeign?.(whenRoute)) return ["default", originateDefault];

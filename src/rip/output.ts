@@ -1,20 +1,21 @@
 /** Requests, periodic and triggered updates, and answers (RFC 2453 3.10), paced for each link. */
 import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import { lengthOf } from "../wire/address.js";
+import { type Address, formatAddress, lengthOf } from "../wire/address.js";
 import { type Entry, FAMILY_IP, INFINITY, REQUEST, RESPONSE, WHOLE_TABLE } from "../wire/rip.js";
-import { NONE } from "./columns.js";
-import { type Distortion, Exporter } from "./exporter.js";
+import { NONE, type RowSet } from "./columns.js";
+import { type Distortion, type ExportCause, Exporter } from "./exporter.js";
 import { envelopeOf, type Link } from "./interfaces.js";
 import { isAlive, sendingKeys } from "./key-chain.js";
 import type { Neighbors } from "./neighbors.js";
 import { Packer } from "./packer.js";
+import { packetFields } from "./packet-log.js";
 import { blankEntry, ListPass, type Pass, TablePass, type TablePassOptions } from "./passes.js";
 import type { RipPorts } from "./ports.js";
-import type { Rib } from "./rib.js";
+import type { Rib, RouteChange } from "./rib.js";
 import type { Route } from "./routes.js";
 import { type Job, Sender, type Target } from "./sender.js";
-import type { ChainKey, RipSettings } from "./settings.js";
+import type { ChainKey, InterfaceSettings } from "./settings.js";
 import { inferLength } from "./version1.js";
 
 /** Changes that come within this time of the first share its triggered update. */
@@ -23,11 +24,20 @@ const GATHER = 50;
 const TURN = 256;
 const NO_KEYS: readonly ChainKey[] = [];
 
+export interface Announcement {
+  readonly link: Link;
+  readonly destination: Address;
+  /** Undefined if the route is left out. */
+  readonly entry: Entry | undefined;
+  readonly cause: ExportCause;
+}
+
 export class Output {
   private senders: Sender[] = [];
-  private former: { readonly settings: RipSettings; readonly until: number } | undefined;
+  private settingsChangedAt = 0;
   private readonly packer = new Packer();
-  private readonly periodic: Alarm;
+  /** By update period. */
+  private readonly periodic = new Map<number, Alarm>();
   private readonly pump: Alarm;
   private hurriedUntil = 0;
   private whenSent: (() => void) | undefined;
@@ -39,9 +49,8 @@ export class Output {
     private readonly neighbors: Neighbors,
     private readonly distortion: () => Distortion | undefined,
   ) {
-    this.periodic = new Alarm(ports.clock, () => this.periodicUpdate());
     this.pump = new Alarm(ports.clock, () => this.turn());
-    this.planPeriodicUpdate();
+    this.planPeriodicUpdates();
   }
 
   /** Greets each new link with a request and the whole table. */
@@ -49,21 +58,25 @@ export class Output {
     const known = new Map(this.senders.map((sender) => [sender.link, sender]));
     this.senders = links.map((link) => {
       const sender = known.get(link);
-      return sender?.hasItsAudiences ? sender : this.greet(new Sender(link));
+      return sender?.hasItsAudiences ? sender : this.greet(sender ?? new Sender(link));
     });
   }
 
   /** After a change of settings, asks for what the old ones refused and tells what the new ones allow. */
-  reconfigure(former: RipSettings): void {
-    this.former = { settings: former, until: this.ports.clock.now() + this.rib.settings.timers.garbage };
+  reconfigure(): void {
+    this.settingsChangedAt = this.ports.clock.now();
     this.distortion()?.nextRound();
     for (const sender of this.senders) this.greet(sender);
-    this.planPeriodicUpdate();
+    this.planPeriodicUpdates();
   }
 
-  routeChanged(route: Route): void {
+  routeChanged(route: Route, { isNew }: RouteChange): void {
     for (const sender of this.senders) {
-      for (const audience of sender.audiences) audience.changed.add(route);
+      for (const { changed, told } of sender.audiences) {
+        changed.add(route);
+        // The row may have been another prefix's.
+        if (isNew) told.delete(route);
+      }
       if (sender.triggerAt !== Infinity) continue;
       sender.triggerAt = Math.max(this.ports.clock.now() + GATHER, sender.dampedUntil);
       this.pump.setFor(sender.triggerAt);
@@ -96,8 +109,9 @@ export class Output {
   /** RFC 2453 3.9.1. Without `entries` the whole table is asked for. Returns why there is no answer, if so. */
   answer(link: Link, asker: Target, entries: readonly Entry[] | undefined): string | undefined {
     const sender = this.senders.find((each) => each.link === link);
-    const { send } = link.interface.settings;
+    const { send, neighbors } = link.interface.settings;
     if (!sender || send === "none") return undefined;
+    if (link.interface.isDiscreet && !neighbors.includes(asker.destination)) return undefined;
     const target = send === "v1" ? { ...asker, version: 1 as const } : asker;
     if (!entries && sender.isSending("answer", target))
       return "the last request from this source is still being answered";
@@ -107,22 +121,41 @@ export class Output {
     return undefined;
   }
 
+  /** What the next RIPv2 updates will say of the route. */
+  announcements(route: Route): Announcement[] {
+    return this.senders.flatMap(({ link, audiences }) =>
+      audiences
+        .filter(({ version }) => version === 2)
+        .map((target) => {
+          const [exporter, entry] = [this.exporter(link, target, link.interface.settings.splitHorizon), blankEntry()];
+          const isTold = exporter.describe(route, entry);
+          return {
+            link,
+            destination: target.destination,
+            entry: isTold ? entry : undefined,
+            cause: exporter.lastCause,
+          };
+        }),
+    );
+  }
+
   /** Poisons every route on every link, then calls `done`. */
   poisonAll(done: () => void): void {
-    this.periodic.cancel();
+    this.stopPeriodicUpdates();
     this.whenSent = done;
     for (const sender of this.senders) {
       sender.jobs = [];
       sender.triggerAt = Infinity;
       for (const target of sender.audiences) {
-        this.enqueue(sender, { kind: "table", target, pass: this.tablePass(sender.link, target, { poisons: true }) });
+        const pass = this.tablePass(sender.link, target, { poisons: true }, target.told);
+        this.enqueue(sender, { kind: "table", target, pass });
       }
     }
     this.pump.setFor(this.ports.clock.now());
   }
 
   stop(): void {
-    this.periodic.cancel();
+    this.stopPeriodicUpdates();
     this.pump.cancel();
     this.senders = [];
   }
@@ -141,22 +174,36 @@ export class Output {
     return sender;
   }
 
-  private planPeriodicUpdate(): void {
-    // 30 s ± 5 s in RFC 2453 3.8, and in proportion for other periods.
-    const jitter = (this.ports.random() * 2 - 1) / 6;
-    this.periodic.setFor(this.ports.clock.now() + this.rib.settings.timers.update * (1 + jitter));
+  private planPeriodicUpdates(): void {
+    const { interfaces, timers } = this.rib.settings;
+    const periods = new Set(interfaces.map((each) => (each.timers ?? timers).update));
+    for (const [period, alarm] of this.periodic)
+      if (!periods.has(period) && this.periodic.delete(period)) alarm.cancel();
+    for (const period of periods) this.planPeriodicUpdate(period);
   }
 
-  private periodicUpdate(): void {
-    this.planPeriodicUpdate();
-    this.distortion()?.nextRound();
-    for (const sender of this.senders) this.sendTable(sender);
+  private planPeriodicUpdate(period: number): void {
+    const { clock, random } = this.ports;
+    const alarm = this.periodic.get(period) ?? new Alarm(clock, () => this.periodicUpdate(period));
+    this.periodic.set(period, alarm);
+    // 30 s ± 5 s in RFC 2453 3.8, and in proportion for other periods.
+    alarm.setFor(clock.now() + period * (1 + (random() * 2 - 1) / 6));
+  }
+
+  private periodicUpdate(period: number): void {
+    this.planPeriodicUpdate(period);
+    if (period === this.rib.slowest.update) this.distortion()?.nextRound();
+    for (const sender of this.senders) if (sender.link.interface.timers.update === period) this.sendTable(sender);
+  }
+
+  private stopPeriodicUpdates(): void {
+    for (const alarm of this.periodic.values()) alarm.cancel();
   }
 
   private sendTable(sender: Sender): void {
     for (const target of sender.audiences) {
       if (sender.isSending("table", target)) continue;
-      const pass = this.tablePass(sender.link, target, { changed: target.changed });
+      const pass = this.tablePass(sender.link, target, { changed: target.changed }, target.told);
       this.enqueue(sender, { kind: "table", target, pass });
     }
   }
@@ -173,20 +220,27 @@ export class Output {
         continue;
       }
       // In RIPv1 the metric of a summed-up network depends on routes that have not changed.
-      const pass = this.tablePass(sender.link, target, { changed: target.changed, onlyChanged: target.version === 2 });
+      const options = { changed: target.changed, onlyChanged: target.version === 2 };
+      const pass = this.tablePass(sender.link, target, options, target.told);
       sender.jobs.push({ kind: "triggered", target, pass });
     }
   }
 
-  private exporter(link: Link, target: Target, splitHorizon = link.interface.settings.splitHorizon): Exporter {
-    const former = this.former && this.ports.clock.now() < this.former.until ? this.former.settings : undefined;
-    return new Exporter(this.rib, link, target.destination, splitHorizon, this.distortion(), former);
+  private exporter(
+    link: Link,
+    { destination }: Target,
+    splitHorizon: InterfaceSettings["splitHorizon"],
+    told?: RowSet,
+  ): Exporter {
+    const history = told && { told, settingsChangedAt: this.settingsChangedAt };
+    const [now, distortion] = [this.ports.clock.now(), this.distortion()];
+    return new Exporter(this.rib, { link, destination, splitHorizon, now, distortion, history });
   }
 
-  private tablePass(link: Link, target: Target, options: Partial<TablePassOptions>): Pass {
+  private tablePass(link: Link, target: Target, options: Partial<TablePassOptions>, told?: RowSet): Pass {
     const inventions = options.onlyChanged ? [] : (this.distortion()?.inventions() ?? []);
     const extras = options.poisons ? inventions.map((entry) => ({ ...entry, metric: INFINITY })) : inventions;
-    const exporter = this.exporter(link, target);
+    const exporter = this.exporter(link, target, link.interface.settings.splitHorizon, told);
     return new TablePass(this.rib, { link, version: target.version, exporter, extras, ...options });
   }
 
@@ -239,7 +293,13 @@ export class Output {
     const command = kind === "request" ? REQUEST : RESPONSE;
     for (let copy = 0; copy < Math.max(1, keys.length); copy++) {
       if (copy > 0) pace.drain(this.ports.clock.now());
-      this.ports.transport.send(envelope, this.packer.finish(command, keys[copy], this.ports.sequence));
+      const packet = this.packer.finish(command, keys[copy], this.ports.sequence);
+      this.log.debug("packet sent", () => ({
+        destination: formatAddress(target.destination),
+        interface: link.interface.host.name,
+        ...packetFields(packet),
+      }));
+      this.ports.transport.send(envelope, packet);
       link.interface.counters.sent++;
     }
     return more;

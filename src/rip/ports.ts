@@ -26,6 +26,8 @@ export interface Envelope {
   readonly port: number;
   /** The destination is on the link, though in none of its subnets. No route may take the packet elsewhere. */
   readonly onlink?: true;
+  /** In place of the usual one. */
+  readonly ttl?: number;
 }
 
 export interface Transport {
@@ -53,6 +55,8 @@ export interface ForwardingTable {
   leftover?(address: Address, length: number): readonly Address[] | undefined;
   /** Whether another program's route to exactly this prefix can forward traffic. */
   hasForeign?(prefix: Prefix): boolean;
+  /** Where another program's route to exactly this prefix stands beside ours, if there is one. */
+  placeOfForeign?(prefix: Prefix): "ahead" | "behind" | undefined;
 }
 
 export interface RipPorts {

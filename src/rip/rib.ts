@@ -3,23 +3,40 @@ import { type Address, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
+import { Exclusions, type Ground } from "./exclusions.js";
 import type { Influence } from "./influence.js";
 import { Limits } from "./limits.js";
 import type { Neighbor } from "./neighbors.js";
-import { ruleFor } from "./policy.js";
+import { metricUnder, type RouteFacts, ruleFor } from "./policy.js";
 import type { NextHop, RipPorts } from "./ports.js";
 import { type Origin, type Route, RouteTable } from "./routes.js";
-import type { Origination, RipSettings } from "./settings.js";
+import { extremeTimers, type Origination, type RipSettings, type Rule, type Timers } from "./settings.js";
 import type { Update, UpdateEntry } from "./update.js";
 
-/** Hears that a route's metric, tag or next hops have changed. */
-export type RouteListener = (route: Route, previousMetric: number, previousOrigin: Origin) => void;
+/** A route's metric, tag or next hops have changed. */
+export interface RouteChange {
+  readonly previousMetric: number;
+  readonly previousOrigin: Origin;
+  /** It is reachable for the first time since it came into the table. */
+  readonly isNew: boolean;
+  /** A few words for the log, from a small set. */
+  readonly cause: string;
+  /** Whose claim came, went or changed. */
+  readonly neighbor: Neighbor | undefined;
+}
+
+export type RouteListener = (route: Route, change: RouteChange) => void;
+
+/** Why a route is chosen again. */
+type Occasion = Pick<RouteChange, "cause"> & Partial<Pick<RouteChange, "neighbor" | "previousOrigin">>;
 
 /** Takes claims in, chooses among them, and keeps the forwarding table in step. `Influence` says who else has a say. */
 export class Rib {
   readonly routes: RouteTable;
   readonly claims = new ClaimTable();
+  readonly exclusions: Exclusions;
   private readonly limits: Limits;
+  private slowestTimers: Timers;
   private changes = 0;
   private deletions = 0;
 
@@ -33,6 +50,13 @@ export class Rib {
   ) {
     this.routes = new RouteTable((ports.random() * 2 ** 32) | 0);
     this.limits = new Limits(this.routes, this.claims, log);
+    this.exclusions = new Exclusions(ports.clock);
+    this.slowestTimers = extremeTimers(current, Math.max);
+  }
+
+  /** Whoever waits for the network to settle waits by these. */
+  get slowest(): Timers {
+    return this.slowestTimers;
   }
 
   get settings(): RipSettings {
@@ -46,6 +70,7 @@ export class Rib {
 
   configure(settings: RipSettings): void {
     this.current = settings;
+    this.slowestTimers = extremeTimers(settings, Math.max);
   }
 
   /** RFC 2453 3.9.2, but for keeping the claims that lose: they take over at once when the winner fails. */
@@ -65,38 +90,52 @@ export class Rib {
     this.influence().applied?.(update);
   }
 
-  /** What believing the entry would make our metric: infinity if the import rules deny it. */
-  faceValue(neighbor: Neighbor, { address, length, metric, tag }: UpdateEntry): number {
-    const { importRules, settings } = neighbor.link.interface;
-    const rule = ruleFor(importRules, address, length, tag, neighbor.address);
-    return rule.action === "deny" ? INFINITY : Math.min(INFINITY, metric + settings.cost + rule.addMetric);
+  importRule(neighbor: Neighbor, announced: RouteFacts): Rule {
+    return ruleFor(neighbor.link.interface.importRules, announced, neighbor.address);
   }
 
-  withdraw(claim: Claim): void {
+  /** What believing the entry would make our metric: infinity if the import rules deny it. */
+  faceValue(neighbor: Neighbor, entry: RouteFacts): number {
+    return metricUnder(this.importRule(neighbor, entry), entry.metric, neighbor.link.interface.settings.cost);
+  }
+
+  announced(claim: Claim): RouteFacts {
+    const { routes, claims } = this;
+    const route = claims.route(claim);
+    const [address, length] = [routes.address(route), routes.length(route)];
+    return { address, length, metric: claims.metric(claim), tag: claims.tag(claim) };
+  }
+
+  withdraw(claim: Claim, cause: string): void {
     const route = this.claims.route(claim);
-    this.select(route, this.deleteClaim(claim));
+    const neighbor = this.claims.neighbor(claim);
+    this.select(route, this.deleteClaim(claim), { cause, neighbor });
   }
 
   /** Chooses again, after an influence has changed its mind. */
-  reconsider(route: Route): void {
-    this.select(route, false);
+  reconsider(route: Route, cause: string): void {
+    this.select(route, false, { cause });
   }
 
-  reconsiderPrefix(key: number): void {
+  reconsiderPrefix(key: number, cause: string): void {
     const { address, length } = prefixOfKey(key);
     const route = this.routes.find(address, length);
-    if (route !== NONE) this.reconsider(route);
+    if (route !== NONE) this.reconsider(route, cause);
   }
 
   /** Chooses again under changed import rules and costs. */
   reimport(route: Route): void {
+    const { claims } = this;
     let lostNextHop = false;
-    for (const claim of this.claims.of(route)) {
-      const before = this.claims.faceValue(claim);
-      if (!this.importClaim(claim)) lostNextHop = this.deleteClaim(claim) || lostNextHop;
-      else if (this.claims.faceValue(claim) < before) this.claims.offer(claim, this.claims.faceValue(claim), HELD);
+    for (const claim of claims.of(route)) {
+      const [before, announced] = [claims.faceValue(claim), this.announced(claim)];
+      this.importClaim(claim, announced);
+      if (claims.faceValue(claim) >= INFINITY) {
+        this.exclusions.note(claims.neighbor(claim), announced, "import");
+        lostNextHop = this.deleteClaim(claim) || lostNextHop;
+      } else if (claims.faceValue(claim) < before) claims.offer(claim, claims.faceValue(claim), HELD);
     }
-    this.select(route, lostNextHop);
+    this.select(route, lostNextHop, { cause: "new settings" });
   }
 
   originate(address: Address, length: number, origin: Origin, { metric, tag }: Origination): void {
@@ -108,7 +147,7 @@ export class Rib {
     routes.setOrigin(route, origin);
     for (const claim of this.claims.of(route)) this.claims.setInUse(claim, false);
     this.price(route);
-    this.commit(route, metric, tag, true, previousOrigin);
+    this.commit(route, metric, tag, true, { cause: "originated here", previousOrigin });
     this.influence().chosen?.(route);
   }
 
@@ -117,7 +156,7 @@ export class Rib {
     if (route === NONE || this.routes.isLearned(route)) return;
     const previousOrigin = this.routes.origin(route);
     this.routes.setOrigin(route, "rip");
-    this.select(route, true, previousOrigin);
+    this.select(route, true, { cause: "no longer originated here", previousOrigin });
   }
 
   nextHops(route: Route): readonly NextHop[] {
@@ -148,13 +187,14 @@ export class Rib {
     let route = routes.find(entry.address, entry.length);
     let claim = route === NONE ? NONE : claims.find(route, neighbor);
     if (claim !== NONE && this.repeats(claim, entry)) return claim;
-    if (entry.metric >= INFINITY || this.faceValue(neighbor, entry) >= INFINITY) {
-      if (claim !== NONE) this.withdraw(claim);
+    const ground = entry.metric < INFINITY ? this.groundAgainst(neighbor, entry, claim === NONE) : undefined;
+    if (ground) this.exclusions.note(neighbor, entry, ground);
+    else this.exclusions.forget(neighbor, entry);
+    if (ground || entry.metric >= INFINITY) {
+      if (claim !== NONE) this.withdraw(claim, ground ? "denied or too far" : "withdrawn");
       return NONE;
     }
     if (claim === NONE) {
-      if (!this.limits.admitsClaim(neighbor, this.settings)) return NONE;
-      if (this.influence().refuses?.(neighbor, entry)) return NONE;
       if (route === NONE) {
         this.limits.makeRoomForRoute(this.settings);
         route = routes.add(entry.address, entry.length);
@@ -166,10 +206,16 @@ export class Rib {
     const previousGateway = claims.gateway(claim);
     const previousTag = claims.tag(claim);
     claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
-    this.importClaim(claim);
+    this.importClaim(claim, entry);
     this.influence().claimChanged?.(claim, previousMetric, previousGateway, previousTag);
-    this.select(route, false);
+    this.select(route, false, { cause: "announced", neighbor });
     return claim;
+  }
+
+  private groundAgainst(neighbor: Neighbor, entry: UpdateEntry, isNew: boolean): Ground | undefined {
+    if (this.faceValue(neighbor, entry) >= INFINITY) return "import";
+    if (isNew && !this.limits.admitsClaim(neighbor, this.settings)) return "limit";
+    return isNew && this.influence().refuses?.(neighbor, entry) ? "refused" : undefined;
   }
 
   private repeats(claim: Claim, { metric, tag, gateway }: UpdateEntry): boolean {
@@ -177,15 +223,11 @@ export class Rib {
     return claims.metric(claim) === metric && claims.tag(claim) === tag && claims.gateway(claim) === gateway;
   }
 
-  /** Applies the import rules. False if they deny the claim or make it unreachable. */
-  private importClaim(claim: Claim): boolean {
-    const { routes, claims } = this;
-    const route = claims.route(claim);
-    const { address, link } = claims.neighbor(claim);
-    const { importRules, settings } = link.interface;
-    const rule = ruleFor(importRules, routes.address(route), routes.length(route), claims.tag(claim), address);
-    claims.setImported(claim, settings.cost + rule.addMetric, rule.setTag ?? claims.tag(claim));
-    return rule.action === "permit" && claims.faceValue(claim) < INFINITY;
+  private importClaim(claim: Claim, announced: RouteFacts): void {
+    const neighbor = this.claims.neighbor(claim);
+    const rule = this.importRule(neighbor, announced);
+    const metric = metricUnder(rule, announced.metric, neighbor.link.interface.settings.cost);
+    this.claims.setImported(claim, metric - announced.metric, rule.setTag ?? announced.tag);
   }
 
   /** Returns whether the claim was in use. */
@@ -198,7 +240,7 @@ export class Rib {
     return wasInUse;
   }
 
-  private select(route: Route, lostNextHop: boolean, previousOrigin: Origin = "rip"): void {
+  private select(route: Route, lostNextHop: boolean, occasion: Occasion): void {
     const { routes, claims } = this;
     let moved = lostNextHop;
     for (let claim = claims.first(route), next: Claim; claim !== NONE; claim = next) {
@@ -206,11 +248,11 @@ export class Rib {
       if (claims.neighbor(claim).gone) moved = this.deleteClaim(claim) || moved;
     }
     this.price(route);
-    if (routes.isLearned(route)) this.choose(route, moved, previousOrigin);
+    if (routes.isLearned(route)) this.choose(route, moved, occasion);
     this.influence().chosen?.(route);
   }
 
-  private choose(route: Route, lostNextHop: boolean, previousOrigin: Origin): void {
+  private choose(route: Route, lostNextHop: boolean, occasion: Occasion): void {
     const { routes, claims } = this;
     let moved = lostNextHop;
     const influence = this.influence();
@@ -240,7 +282,7 @@ export class Rib {
     const metric = best === NONE ? INFINITY : claims.price(best);
     const tag = best === NONE ? routes.tag(route) : claims.passedTag(best);
     if (moved || metric !== routes.metric(route) || tag !== routes.tag(route)) {
-      this.commit(route, metric, tag, moved, previousOrigin);
+      this.commit(route, metric, tag, moved, occasion);
     }
   }
 
@@ -260,17 +302,19 @@ export class Rib {
     if (avoided.length < usable.length) for (const claim of avoided) claims.offer(claim, claims.price(claim), HELD - 1);
   }
 
-  private commit(route: Route, metric: number, tag: number, moved: boolean, previousOrigin: Origin): void {
+  private commit(route: Route, metric: number, tag: number, moved: boolean, occasion: Occasion): void {
     const { routes } = this;
+    const { cause, neighbor, previousOrigin = "rip" } = occasion;
     const previousMetric = routes.metric(route);
+    const isNew = routes.changedAt(route) === 0;
     routes.setMetric(route, metric, tag);
-    if (metric === INFINITY) routes.setLost(route, this.ports.clock.now());
+    routes.setChanged(route, this.ports.clock.now());
     // A summary discards what none of its parts covers, which would otherwise loop with a default route.
     const wanted = metric < INFINITY && (routes.isLearned(route) || routes.origin(route) === "summary");
     if (!wanted && routes.isInstalled(route)) this.ports.forwarding.remove(routes.address(route), routes.length(route));
     routes.setInstalled(route, wanted);
     if (moved) this.reinstall(route);
     this.influence().routeChanged?.(route);
-    this.listener(route, previousMetric, previousOrigin);
+    this.listener(route, { previousMetric, previousOrigin, isNew, cause, neighbor });
   }
 }

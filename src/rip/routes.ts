@@ -5,8 +5,20 @@ import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
 /** A row of the RouteTable. It is reused once the route is deleted. */
 export type Route = number;
 
-/** Where a route comes from. When we originate a prefix, what neighbours say of it is kept but not used. */
-const ORIGINS = ["rip", "connected", "static", "kernel", "default", "summary"] as const;
+/**
+ * Where a route comes from. When we originate a prefix, what neighbours say of it is kept but not used.
+ * "interface" is a network of an interface that the settings name, and "connected" one that is redistributed.
+ */
+export const ORIGINS = [
+  "rip",
+  "interface",
+  "connected",
+  "static",
+  "kernel",
+  "originate",
+  "default",
+  "summary",
+] as const;
 export type Origin = (typeof ORIGINS)[number];
 
 const FREE = 255;
@@ -19,7 +31,7 @@ export class RouteTable {
   private tags = new Uint16Array(INITIAL_ROWS);
   private origins = new Uint8Array(INITIAL_ROWS);
   private installed = new Uint8Array(INITIAL_ROWS);
-  private lostTicks = new Uint32Array(INITIAL_ROWS);
+  private changedTicks = new Uint32Array(INITIAL_ROWS);
   /** The next row in the same bucket, or on the free list. */
   private chain = new Int32Array(INITIAL_ROWS);
   private buckets = new Int32Array(INITIAL_ROWS).fill(NONE);
@@ -72,7 +84,7 @@ export class RouteTable {
     this.tags[route] = 0;
     this.origins[route] = 0;
     this.installed[route] = 0;
-    this.lostTicks[route] = 0;
+    this.changedTicks[route] = 0;
     this.link(route);
     this.countByLength[length] = (this.countByLength[length] ?? 0) + 1;
     this.shortest = Math.min(length, this.shortest);
@@ -133,13 +145,17 @@ export class RouteTable {
     return this.origins[route] === 0;
   }
 
+  isConnected(route: Route): boolean {
+    return this.origin(route) === "interface" || this.origin(route) === "connected";
+  }
+
   isInstalled(route: Route): boolean {
     return this.installed[route] === 1;
   }
 
-  /** When an unreachable route became so; 0 if it never was reachable, and so was never announced. */
-  lostAt(route: Route): number {
-    return fromTicks(this.lostTicks[route] ?? 0);
+  /** When its metric, tag or next hops last changed; 0 if it never was reachable, and so was never announced. */
+  changedAt(route: Route): number {
+    return fromTicks(this.changedTicks[route] ?? 0);
   }
 
   setOrigin(route: Route, origin: Origin): void {
@@ -156,8 +172,8 @@ export class RouteTable {
     this.installed[route] = installed ? 1 : 0;
   }
 
-  setLost(route: Route, time: number): void {
-    this.lostTicks[route] = Math.max(1, toTicks(time));
+  setChanged(route: Route, time: number): void {
+    this.changedTicks[route] = Math.max(1, toTicks(time));
   }
 
   private bucketOf(address: Address, length: number): number {
@@ -179,7 +195,7 @@ export class RouteTable {
     this.tags = doubled(this.tags, Uint16Array);
     this.origins = doubled(this.origins, Uint8Array);
     this.installed = doubled(this.installed, Uint8Array);
-    this.lostTicks = doubled(this.lostTicks, Uint32Array);
+    this.changedTicks = doubled(this.changedTicks, Uint32Array);
     this.chain = new Int32Array(this.addresses.length);
     this.buckets = new Int32Array(this.addresses.length).fill(NONE);
     for (let route = 0; route < this.end; route++) this.link(route);

@@ -29,15 +29,24 @@ export interface Job {
 /** Those whom one update reaches: the multicast group, the broadcast address or one configured neighbour. */
 export interface Audience extends Target {
   readonly changed: RowSet;
+  /** The routes that it may hold from us. */
+  readonly told: RowSet;
 }
 
-function destinationsOf(link: Link): Address[] {
-  const { send, mode } = link.interface.settings;
-  if (send === "none") return [];
+const VERSIONS = { v2: [2], v1: [1], both: [2, 1], none: [] } as const;
+
+const isSame = (a: Target, b: Target | undefined): boolean =>
+  a.destination === b?.destination && a.port === b.port && a.version === b.version;
+
+function targetsOf(link: Link): Target[] {
+  const { settings, isDiscreet } = link.interface;
   const named = link.interface.namedOn(link);
-  if (mode === "unicast" || link.isOffSubnet) return named;
   const broadcast = link.subnet.length >= 31 ? 0xffffffff : lastAddressOf(link.subnet);
-  return [mode === "broadcast" || send === "v1" ? broadcast : RIP_GROUP, ...named];
+  return VERSIONS[settings.send].flatMap((version) => {
+    const everyone = settings.mode === "broadcast" || version === 1 ? broadcast : RIP_GROUP;
+    const destinations = isDiscreet || link.isOffSubnet ? named : [everyone, ...named];
+    return destinations.map((destination) => ({ destination, port: RIP_PORT, version }));
+  });
 }
 
 export class Sender {
@@ -54,27 +63,23 @@ export class Sender {
 
   /** Takes up the interface's settings, and drops what was being sent under the old ones. */
   configure(): void {
-    const { send, pace } = this.link.interface.settings;
-    const version = send === "v1" ? 1 : 2;
-    this.pace = new TokenBucket(BURST, 1000 / pace);
+    this.pace = new TokenBucket(BURST, 1000 / this.link.interface.settings.pace);
     this.jobs = [];
-    this.audiences = destinationsOf(this.link).map((destination) => ({
-      destination,
-      port: RIP_PORT,
-      version,
+    this.audiences = targetsOf(this.link).map((target) => ({
+      ...target,
       changed: new RowSet(),
+      told: this.audiences.find((former) => isSame(target, former))?.told ?? new RowSet(),
     }));
   }
 
   /** A named neighbour moves to another link when the host's addresses change. */
   get hasItsAudiences(): boolean {
-    return destinationsOf(this.link).join() === this.audiences.map(({ destination }) => destination).join();
+    const targets = targetsOf(this.link);
+    return targets.length === this.audiences.length && targets.every((each, at) => isSame(each, this.audiences[at]));
   }
 
-  isSending(kind: Job["kind"], { destination, port }: Target): boolean {
-    return this.jobs.some(
-      (job) => job.kind === kind && job.target.destination === destination && job.target.port === port,
-    );
+  isSending(kind: Job["kind"], target: Target): boolean {
+    return this.jobs.some((job) => job.kind === kind && isSame(job.target, target));
   }
 
   admitsAnswer(now: number): boolean {

@@ -1,6 +1,7 @@
 /** The protocol's settings, already checked. Times are in milliseconds. */
 import type { Address, Prefix } from "../wire/address.js";
 import type { Key } from "../wire/auth.js";
+import type { Origin } from "./routes.js";
 
 export interface Lifetime {
   readonly from: number;
@@ -12,19 +13,32 @@ export interface ChainKey extends Key {
   readonly accept: Lifetime;
 }
 
+export interface Timers {
+  readonly update: number;
+  readonly timeout: number;
+  readonly garbage: number;
+}
+
 export interface InterfaceSettings {
   /** A name, or a pattern with `*` and `?`. */
   readonly name: string;
+  /** If given, only addresses inside these are used, and only an interface that has one. */
+  readonly networks?: readonly Prefix[];
   readonly passive: boolean;
   /** Whether the interface's own networks are announced. */
   readonly advertise: boolean;
   readonly cost: number;
   readonly splitHorizon: "poison" | "simple" | "none";
-  readonly send: "v2" | "v1" | "none";
+  readonly send: "v2" | "v1" | "both" | "none";
   readonly receive: "v2" | "v1" | "both" | "none";
-  readonly mode: "multicast" | "broadcast" | "unicast";
+  /** "unicast" and "listen" send to the `neighbors` alone, and "unicast" hears no others. */
+  readonly mode: "multicast" | "broadcast" | "unicast" | "listen";
   readonly neighbors: readonly Address[];
   readonly answerOffLink: boolean;
+  /** RFC 5082: packets leave with a TTL of 255, and with "on" must arrive so. */
+  readonly ttlSecurity?: "off" | "tx-only" | "on";
+  /** In place of the router's. */
+  readonly timers?: Timers;
   /** Packets a second. */
   readonly pace: number;
   /** Empty without authentication. */
@@ -38,18 +52,30 @@ export interface PrefixRange {
   readonly prefix: Prefix;
   readonly ge: number;
   readonly le: number;
+  /** These are not in the list, whatever its later entries say. */
+  readonly denies?: boolean;
 }
 
 /** Applies to a route that meets every condition given. */
 export interface Rule {
   readonly action: "permit" | "deny";
+  /** What an operator finds it by: "import rule 2 (line 14)". */
+  readonly name?: string;
   readonly prefixes?: readonly PrefixRange[];
+  /** The route must not be in this list. */
+  readonly unless?: readonly PrefixRange[];
   readonly from?: readonly Address[];
   readonly to?: readonly Address[];
   readonly interfaces?: readonly string[];
   readonly tags?: readonly number[];
+  /** As the neighbour announces it on import, and ours on export. */
+  readonly metrics?: readonly number[];
+  readonly origins?: readonly Origin[];
+  readonly setMetric?: number;
   readonly addMetric: number;
   readonly setTag?: number;
+  /** Has effect only on a link that holds the address. */
+  readonly setNextHop?: Address;
 }
 
 export interface Summary {
@@ -64,13 +90,9 @@ export interface Origination {
 
 export interface RipSettings {
   readonly interfaces: readonly InterfaceSettings[];
-  readonly timers: {
-    readonly update: number;
-    readonly timeout: number;
-    readonly garbage: number;
-    readonly triggeredMin: number;
-    readonly triggeredMax: number;
-  };
+  /** Each counts among the `neighbors` of the interface that has its subnet. */
+  readonly neighbors?: readonly Address[];
+  readonly timers: Timers & { readonly triggeredMin: number; readonly triggeredMax: number };
   readonly maxPaths: number;
   readonly limits: {
     readonly routes: number;
@@ -81,5 +103,15 @@ export interface RipSettings {
   readonly export: readonly Rule[];
   readonly summaries: readonly Summary[];
   readonly redistribute: Readonly<Partial<Record<"connected" | "static" | "kernel", Origination>>>;
+  /** Announced whether or not there is a route. */
+  readonly originate?: readonly (Origination & { readonly prefix: Prefix })[];
   readonly originateDefault?: Origination & { readonly whenRoute?: Prefix | undefined };
+}
+
+/** Each timer at its longest (`Math.max`) or shortest (`Math.min`) over the interfaces. */
+export function extremeTimers(settings: RipSettings, pick: (...times: number[]) => number): Timers {
+  const all = settings.interfaces.map(({ timers }) => timers ?? settings.timers);
+  const extreme = (timer: keyof Timers) =>
+    all.length > 0 ? pick(...all.map((each) => each[timer])) : settings.timers[timer];
+  return { update: extreme("update"), timeout: extreme("timeout"), garbage: extreme("garbage") };
 }

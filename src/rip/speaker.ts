@@ -6,6 +6,7 @@
  */
 import { ThrottledLog } from "../runtime/log.js";
 import type { Address } from "../wire/address.js";
+import { ChangeLog } from "./change-log.js";
 import { NONE } from "./columns.js";
 import { Expiry } from "./expiry.js";
 import type { Distortion } from "./exporter.js";
@@ -34,9 +35,12 @@ export class Speaker {
   private readonly routeListeners = new Set<RouteListener>();
   private readonly input: Input;
   private readonly expiry: Expiry;
+  private readonly changeLog: ChangeLog;
   private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall", Sweep>;
   private hosts: readonly HostInterface[] = [];
   private running = true;
+  /** Of the pass that chooses every route again. */
+  private cause = "";
 
   constructor(
     settings: RipSettings,
@@ -48,11 +52,13 @@ export class Speaker {
     this.log = new ThrottledLog(ports.log, clock);
     this.interfaces = new Interfaces(ports);
     this.neighbors = new Neighbors(this.log);
-    this.rib = new Rib(settings, ports, this.log, influence, (route, previousMetric, previousOrigin) => {
-      this.output.routeChanged(route);
-      this.origins.routeChanged(route, previousMetric, previousOrigin);
-      for (const listener of this.routeListeners) listener(route, previousMetric, previousOrigin);
+    this.rib = new Rib(settings, ports, this.log, influence, (route, change) => {
+      this.changeLog.routeChanged(route, change);
+      this.output.routeChanged(route, change);
+      this.origins.routeChanged(route, change);
+      for (const listener of this.routeListeners) listener(route, change);
     });
+    this.changeLog = new ChangeLog(clock, this.log, this.rib);
     this.origins = new Origins(this.rib, ports.forwarding);
     this.output = new Output(ports, this.log, this.rib, this.neighbors, distortion);
     this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output);
@@ -64,15 +70,15 @@ export class Speaker {
       });
     this.sweeps = {
       reimport: sweep((route) => this.rib.reimport(route)),
-      reconsider: sweep((route) => this.rib.reconsider(route)),
+      reconsider: sweep((route) => this.rib.reconsider(route, this.cause)),
       reinstall: sweep((route) => this.rib.reinstall(route)),
     };
     this.origins.configure();
     this.expiry.run();
   }
 
-  receive(interfaceIndex: number, source: Address, port: number, packet: DataView): void {
-    if (this.running) this.input.receive(interfaceIndex, source, port, packet);
+  receive(interfaceIndex: number, source: Address, port: number, packet: DataView, ttl?: number): void {
+    if (this.running) this.input.receive(interfaceIndex, source, port, packet, ttl);
   }
 
   /** Returns the function that ends it. */
@@ -86,29 +92,29 @@ export class Speaker {
     if (!this.running) return;
     this.hosts = hosts;
     this.interfaces.update(hosts, this.rib.settings);
-    this.drop((neighbor) => !neighbor.isOnItsLink);
+    this.drop((neighbor) => !neighbor.isOnItsLink, "link down");
     this.output.setLinks(this.interfaces.links().filter((link) => link.interface.speaks));
     this.origins.setConnected(hosts, this.interfaces);
   }
 
   /** Forgets these neighbours, and all that they have said. */
-  drop(isGone: (neighbor: Neighbor) => boolean): void {
-    if (this.running && this.neighbors.drop(isGone)) this.expiry.run();
+  drop(isGone: (neighbor: Neighbor) => boolean, cause: string): void {
+    if (this.running && this.neighbors.drop(isGone, cause)) this.expiry.run();
   }
 
   configure(settings: RipSettings): void {
     if (!this.running) return;
-    const former = this.rib.settings;
     this.rib.configure(settings);
     this.setInterfaces(this.hosts);
     this.origins.configure();
-    this.output.reconfigure(former);
+    this.output.reconfigure();
     this.sweeps.reimport.start();
     this.expiry.run();
   }
 
   /** Chooses every route again, a slice at a time. */
-  reconsiderAll(): void {
+  reconsiderAll(cause: string): void {
+    this.cause = cause;
     if (this.running) this.sweeps.reconsider.start();
   }
 
@@ -154,6 +160,7 @@ export class Speaker {
   private stopListening(): void {
     this.running = false;
     this.expiry.stop();
+    this.changeLog.flush();
     for (const sweep of Object.values(this.sweeps)) sweep.cancel();
   }
 }

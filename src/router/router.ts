@@ -72,7 +72,7 @@ export class Router {
       () => this.misbehavior,
     );
     this.findings = new Findings(ports.clock, this.speaker.log);
-    this.prober = new Prober(ports, settings.validation);
+    this.prober = new Prober(ports, settings.validation, this.speaker.log);
     this.memory = new Memory(this.speaker.rib, ports.clock, ports.memoryStore, () => this.settings.validation.firstUse);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
       standing: (claim) => this.validator?.standing(claim) ?? "unproven",
@@ -83,6 +83,10 @@ export class Router {
     this.replacePeers();
     this.startWatch();
     this.setMisbehavior();
+  }
+
+  get mode(): TrustSettings["mode"] {
+    return this.settings.validation.mode;
   }
 
   get peers(): Peers | undefined {
@@ -103,9 +107,9 @@ export class Router {
     this.peers?.linksChanged();
   }
 
-  /** A UDP payload that came to port 520. It is not kept. */
-  receiveRip(interfaceIndex: number, source: Address, port: number, payload: DataView): void {
-    this.speaker.receive(interfaceIndex, source, port, payload);
+  /** A UDP payload that came to port 520. It is not kept. Only TTL security needs the datagram's TTL. */
+  receiveRip(interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number): void {
+    this.speaker.receive(interfaceIndex, source, port, payload, ttl);
   }
 
   /** A UDP payload that came to the peers' port. It is not kept. */

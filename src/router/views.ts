@@ -1,10 +1,11 @@
 /** The router's state as plain values, in the shape that `riptp show --json` prints. */
 import { type Claim, HELD } from "../rip/claims.js";
+import { NONE } from "../rip/columns.js";
 import type { Origin, Route } from "../rip/routes.js";
 import type { Answer, Probe } from "../trust/prober.js";
 import type { Evidence } from "../trust/reading.js";
 import { blankTally, type Tally, type Trust, type Verdict } from "../trust/validator.js";
-import { formatAddress, formatPrefix } from "../wire/address.js";
+import { type Address, contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
 import type { Router } from "./router.js";
 
 export interface EvidenceView {
@@ -35,10 +36,12 @@ export interface RouteView {
   readonly metric: number;
   readonly nextHops: readonly { readonly address: string; readonly interface: string }[];
   readonly trust: Trust | "local";
-  readonly origin: Origin;
+  readonly origin: Exclude<Origin, "interface">;
   readonly tag: number;
   /** Seconds since a next hop last announced it. */
   readonly age: number | null;
+  /** Seconds since its metric, tag or next hops last changed. */
+  readonly unchangedFor: number | null;
   readonly claims?: readonly ClaimView[];
 }
 
@@ -98,7 +101,7 @@ function claimState(router: Router, claim: Claim): ClaimView["state"] {
   return claims.rank(claim) === HELD ? "held" : "spare";
 }
 
-function claimView(router: Router, claim: Claim): ClaimView {
+export function claimView(router: Router, claim: Claim): ClaimView {
   const { claims } = router.speaker.rib;
   const { address, link } = claims.neighbor(claim);
   const record = router.validator?.record(claim);
@@ -114,9 +117,14 @@ function claimView(router: Router, claim: Claim): ClaimView {
   };
 }
 
-function routeView(router: Router, route: Route): RouteView {
+export function trustOf({ speaker, validator }: Router, route: Route): RouteView["trust"] {
+  return speaker.rib.routes.isLearned(route) ? (validator?.trust(route) ?? "unverified") : "local";
+}
+
+export function routeView(router: Router, route: Route): RouteView {
   const { rib, interfaces } = router.speaker;
   const { routes, claims } = rib;
+  const origin = routes.origin(route);
   const heard = claims.of(route).flatMap((claim) => (claims.isInUse(claim) ? claims.heardAt(claim) : []));
   return {
     prefix: formatPrefix(routes.prefix(route)),
@@ -125,21 +133,41 @@ function routeView(router: Router, route: Route): RouteView {
       address: formatAddress(gateway),
       interface: interfaces.get(interfaceIndex)?.host.name ?? "",
     })),
-    trust: routes.isLearned(route) ? (router.validator?.trust(route) ?? "unverified") : "local",
-    origin: routes.origin(route),
+    trust: trustOf(router, route),
+    origin: origin === "interface" ? "connected" : origin,
     tag: routes.tag(route),
     age: heard.length > 0 ? secondsSince(router, Math.max(...heard)) : null,
+    unchangedFor: routes.changedAt(route) > 0 ? secondsSince(router, routes.changedAt(route)) : null,
   };
 }
 
 /** Which routes to list: those in use; all that have a claim, with their claims; or those with a doubted claim. */
 export type RouteListing = "in-use" | "claims" | "doubted";
 
+/** An address stands for the one route that carries it, and a prefix for the routes inside it. */
+export type Place = Address | Prefix;
+
+function* routesAt({ speaker: { rib } }: Router, place: Place | undefined): Generator<Route> {
+  const { routes } = rib;
+  if (typeof place === "number") yield routes.longestMatch(place);
+  for (let route = 0; typeof place !== "number" && route < routes.end; route++) {
+    const isInside = !place || (routes.length(route) >= place.length && contains(place, routes.address(route)));
+    yield isInside && routes.exists(route) ? route : NONE;
+  }
+}
+
 /** In no order, and one at a time, so that a large table need not be listed in one go. Undefined is a row left out. */
-export function* routeViews(router: Router, listing: RouteListing = "in-use"): Generator<RouteView | undefined> {
+export function* routeViews(
+  router: Router,
+  listing: RouteListing = "in-use",
+  place?: Place,
+): Generator<RouteView | undefined> {
   const { routes, claims } = router.speaker.rib;
-  for (let route = 0; route < routes.end; route++) {
-    if (!routes.exists(route)) continue;
+  for (const route of routesAt(router, place)) {
+    if (route === NONE) {
+      if (place !== undefined) yield undefined;
+      continue;
+    }
     if (listing === "in-use") {
       yield routes.isReachable(route) ? routeView(router, route) : undefined;
       continue;

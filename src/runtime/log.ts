@@ -6,10 +6,15 @@ export type LogFields = Readonly<Record<string, unknown>>;
 export interface Log {
   info(fields: LogFields, message: string): void;
   warn(fields: LogFields, message: string): void;
+  /** Called only while `isLevelEnabled` says so. */
+  debug?(fields: LogFields, message: string): void;
+  isLevelEnabled?(level: "debug"): boolean;
 }
 
-const BURST = 10;
-const INTERVAL = 5000;
+type Level = "debug" | "info" | "warn";
+
+/** So many lines at once, and then one in so many milliseconds. */
+const LIMITS = { debug: [1000, 5], info: [10, 5000], warn: [10, 5000] } as const;
 
 /**
  * For lines that a neighbour can cause. Each message, which must be a constant, has a limit of its own,
@@ -23,6 +28,10 @@ export class ThrottledLog {
     private readonly clock: Clock,
   ) {}
 
+  debug(message: string, fields: () => LogFields): void {
+    if (this.log.isLevelEnabled?.("debug")) this.write("debug", message, fields);
+  }
+
   info(message: string, fields: () => LogFields): void {
     this.write("info", message, fields);
   }
@@ -31,17 +40,18 @@ export class ThrottledLog {
     this.write("warn", message, fields);
   }
 
-  private write(level: keyof Log, message: string, fields: () => LogFields): void {
+  private write(level: Level, message: string, fields: () => LogFields): void {
     let limit = this.limits.get(message);
     if (!limit) {
-      limit = { bucket: new TokenBucket(BURST, INTERVAL), suppressed: 0 };
+      const [burst, interval] = LIMITS[level];
+      limit = { bucket: new TokenBucket(burst, interval), suppressed: 0 };
       this.limits.set(message, limit);
     }
     if (!limit.bucket.take(this.clock.now())) {
       limit.suppressed++;
       return;
     }
-    this.log[level](limit.suppressed > 0 ? { ...fields(), suppressed: limit.suppressed } : fields(), message);
+    this.log[level]?.(limit.suppressed > 0 ? { ...fields(), suppressed: limit.suppressed } : fields(), message);
     limit.suppressed = 0;
   }
 }

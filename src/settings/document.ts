@@ -23,6 +23,10 @@ export class Mistake extends Error {
   }
 }
 
+export function demand(holds: boolean, path: Path, message: string): void {
+  if (!holds) throw new Mistake(path, message);
+}
+
 /** The parser's own messages can quote the text, which may be a secret. */
 const SYNTAX: Record<string, string> = {
   TAB_AS_INDENT: "a tab is used to indent; use spaces",
@@ -65,7 +69,7 @@ export function hint(word: string, known: readonly string[]): string {
 
 export const quoted = (value: unknown): string => `"${printable(String(value).slice(0, 60))}"`;
 
-function formatPath(path: Path): string {
+export function formatPath(path: Path): string {
   const parts = path.map((part) =>
     typeof part === "number" ? `[${part}]` : `.${printable(String(part).slice(0, 60))}`,
   );
@@ -164,7 +168,7 @@ function overNested(text: string): number | undefined {
  */
 export function readDocument<Result>(
   file: string,
-  interpret: (value: unknown) => Result,
+  interpret: (value: unknown, lineOf?: (path: Path) => number) => Result,
   { maxSize = MAX_SIZE, bytes }: { maxSize?: number; bytes?: Uint8Array | undefined } = {},
 ): Result {
   // Text pasted from a page or a word processor is often indented with no-break spaces.
@@ -180,7 +184,8 @@ export function readDocument<Result>(
   }
   const lines = new LineCounter();
   const document = parseDocument(text, { schema: "failsafe", merge: true, lineCounter: lines, prettyErrors: false });
-  const at = (offset: number) => `${file}:${Math.max(1, lines.linePos(offset).line)}`;
+  const lineAt = (offset: number) => Math.max(1, lines.linePos(offset).line);
+  const at = (offset: number) => `${file}:${lineAt(offset)}`;
   const [syntax] = [...document.errors, ...document.warnings];
   if (syntax) {
     const fallback = "this is not valid YAML; check the indentation, and put values with special characters in quotes";
@@ -205,7 +210,7 @@ export function readDocument<Result>(
     );
   }
   try {
-    return interpret(value);
+    return interpret(value, (path) => lineAt(offsetOf(document, path)));
   } catch (error) {
     const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
     const report = mistakes.slice(0, MAX_REPORTED).map((mistake) => {

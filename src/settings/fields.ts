@@ -53,7 +53,7 @@ export const time = () => written(parseTime);
 export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) =>
   withJsonSchema(
     z.preprocess(
-      (value) => (isBlank(value) ? [] : typeof value === "string" ? [value] : value),
+      (value) => (isBlank(value) ? [] : typeof value === "string" || typeof value === "number" ? [value] : value),
       z.array(item).min(min).max(max),
     ),
     orAlso({ type: ["string", "number", "null"] }),

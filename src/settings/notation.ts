@@ -25,16 +25,33 @@ export function parsePrefix(text: string): Prefix {
   throw new UserError(`${quoted(text)} has host bits set; did you mean ${formatPrefix(network)}?`);
 }
 
-/** As in a prefix list: `10.0.0.0/8` is that prefix alone, and `10.0.0.0/8 ge 16 le 24` those lengths inside it. */
+export function parseAddressOrPrefix(text: string): Address | Prefix {
+  return text.includes("/") ? parsePrefix(text) : parseAddress(text);
+}
+
+/**
+ * As in a prefix list: `10.0.0.0/8` is that prefix alone, and `10.0.0.0/8 ge 16 le 24` those lengths inside it.
+ * `10.0.0.0/8 any` is what an access list on Cisco means: the address lies there, and the length does not matter.
+ */
 export function parseRange(text: string): PrefixRange {
-  const parts = /^(\S+)(?:\s+ge\s+(\d+))?(?:\s+le\s+(\d+))?$/i.exec(text);
-  if (!parts) throw new UserError(`${quoted(text)} is not like 10.0.0.0/8, or 10.0.0.0/8 ge 16 le 24`);
-  const [, first = "", from, to] = parts;
-  const prefix = parsePrefix(first);
-  const ge = Number(from ?? prefix.length);
-  const le = Number(to ?? (from ? 32 : prefix.length));
-  if (prefix.length <= ge && ge <= le && le <= 32) return { prefix, ge, le };
-  throw new UserError(`${quoted(text)} matches nothing; it needs ${prefix.length} ≤ ge ≤ le ≤ 32`);
+  const parts = /^(?:(permit|deny)\s+)?(\S+)(?:\s+(any)|(?:\s+ge\s+(\d+))?(?:\s+le\s+(\d+))?)$/i.exec(text);
+  if (!parts) throw new UserError(`${quoted(text)} is not like 10.0.0.0/8, or deny 10.0.0.0/8 ge 16 le 24`);
+  const [, action = "", first = "", any, from, to] = parts;
+  const range = { prefix: parsePrefix(first), ...(action.toLowerCase() === "deny" && { denies: true }) };
+  if (any) return { ...range, ge: 0, le: 32 };
+  const { length } = range.prefix;
+  const ge = Number(from ?? length);
+  const le = Number(to ?? (from ? 32 : length));
+  if (length <= ge && ge <= le && le <= 32) return { ...range, ge, le };
+  throw new UserError(`${quoted(text)} matches nothing; it needs ${length} ≤ ge ≤ le ≤ 32`);
+}
+
+/** `3`, or `3-7`. */
+export function parseMetrics(text: string): number[] {
+  const [, first = "0", last = first] = /^(\d+)(?:\s*-\s*(\d+))?$/.exec(text) ?? [];
+  const [from, to] = [Number(first), Number(last)];
+  if (from >= 1 && from <= to && to <= 15) return Array.from({ length: to - from + 1 }, (_, step) => from + step);
+  throw new UserError(`${quoted(text)} is not a metric from 1 to 15, or a range like 3-7`);
 }
 
 /** ISO 8601. A time without a zone is UTC, so that one file means the same on every router. */

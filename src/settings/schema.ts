@@ -1,5 +1,6 @@
 /** The settings file: every key, its range and its default. Times are in seconds. */
 import { z } from "zod";
+import { ORIGINS } from "../rip/routes.js";
 import { DECEITS } from "../router/false-summaries.js";
 import { MAX_K } from "../watch/messages.js";
 import { AUTH_TYPES } from "../wire/auth.js";
@@ -19,17 +20,30 @@ import {
   written,
 } from "./fields.js";
 import { orAlso, withJsonSchema } from "./json-schema.js";
+import { parseMetrics, parsePrefix } from "./notation.js";
 import { DEFAULT_SOCKET, DEFAULT_STATE_DIR } from "./paths.js";
 
 const DAY = 86_400;
 const tag = () => whole(0, 0xffff);
 const metric = () => whole(1, 15);
 
-const interfaceName = () =>
-  written((name) => {
-    const isValid = /^[^\s/\p{Cc}]+$/u.test(name) && name.replaceAll("*", "").length <= 15 && name.length <= 31;
-    if (!isValid) throw new Error("must be an interface's name of up to 15 characters, or a pattern like eth*");
-  });
+export const isInterfaceName = (name: string): boolean =>
+  /^[^\s/\p{Cc}]+$/u.test(name) && name.replaceAll("*", "").length <= 15 && name.length <= 31;
+/** Where an interface's name may stand, a prefix chooses interfaces by their addresses. */
+export const isPrefixLike = (name: string): boolean => /^[\d.]+\//.test(name);
+
+function checkName(name: string): void {
+  if (!isInterfaceName(name))
+    throw new Error("must be an interface's name of up to 15 characters, or a pattern like eth*");
+}
+const interfaceName = () => written(checkName);
+const metrics = () =>
+  withJsonSchema(
+    z.preprocess((value) => (typeof value === "number" ? String(value) : value), written(parseMetrics)),
+    orAlso({ type: "integer" }),
+  );
+const period = () => number(0.1, DAY);
+const longTimer = () => number(0.1, 7 * DAY);
 
 const key = section({
   id: whole(0, 255).default(1),
@@ -44,15 +58,23 @@ const key = section({
 });
 
 const interfaceOptions = {
+  name: written((name) => (isPrefixLike(name) ? parsePrefix(name) : checkName(name))).optional(),
+  networks: list(prefix(), 1, 1000).optional(),
   passive: flag().default(false),
   advertise: flag().default(true),
   cost: metric().default(1),
   "split-horizon": choice(["poison", "simple", "none"]).default("poison"),
-  send: choice(["v2", "v1", "none"]).default("v2"),
+  send: choice(["v2", "v1", "both", "none"]).default("v2"),
   receive: choice(["v2", "v1", "both", "none"]).default("v2"),
-  mode: choice(["multicast", "broadcast", "unicast"]).default("multicast"),
+  mode: choice(["multicast", "broadcast", "unicast", "listen"]).default("multicast"),
   neighbors: list(address(), 0, 256).default([]),
   "answer-off-link": flag().default(false),
+  "ttl-security": z.union([flag(), choice(["tx-only"])], "must be true, false or tx-only").default(false),
+  timers: section({
+    update: period().optional(),
+    timeout: longTimer().optional(),
+    garbage: longTimer().optional(),
+  }).optional(),
   pace: whole(1, 1_000_000).default(800),
   auth: section({ type: choice(AUTH_TYPES), keys: list(key, 1, 256), "fail-secure": flag().default(false) }).optional(),
 };
@@ -61,12 +83,22 @@ const ruleShape = {
   action: choice(["permit", "deny"]).default("permit"),
   prefixes: list(range(), 1).optional(),
   "prefix-list": text().optional(),
+  "unless-list": text().optional(),
   from: list(address(), 1).optional(),
   interfaces: list(interfaceName(), 1).optional(),
   tags: list(tag(), 1).optional(),
+  metrics: list(metrics(), 1, 15).optional(),
+  "set-metric": metric().optional(),
   "add-metric": whole(0, 15).default(0),
   "set-tag": tag().optional(),
+  "set-next-hop": address().optional(),
 };
+const exportRuleShape = {
+  ...ruleShape,
+  to: list(address(), 1).optional(),
+  origins: list(choice(ORIGINS), 1).optional(),
+};
+export const MAX_RULES = 1000;
 
 const origination = { metric: metric().default(1), tag: tag().default(0) };
 /** `true`, or keys with values, turn it on. */
@@ -91,11 +123,12 @@ const VALIDATION_MODES = ["off", "observe", "enforce", "strict"] as const;
 
 export const settingsSchema = section({
   version: whole(1, 1).default(1),
-  interfaces: list(section({ name: interfaceName(), ...interfaceOptions }, "name"), 1, 1000),
+  interfaces: list(section(interfaceOptions, "name"), 1, 1000),
+  neighbors: list(address(), 0, 256).default([]),
   timers: section({
-    update: number(0.1, DAY).default(30),
-    timeout: number(0.1, 7 * DAY).default(180),
-    garbage: number(0.1, 7 * DAY).default(120),
+    update: period().default(30),
+    timeout: longTimer().default(180),
+    garbage: longTimer().default(120),
     "triggered-min": number(0, 60).default(1),
     "triggered-max": number(0, 60).default(5),
   }).prefault({}),
@@ -106,14 +139,15 @@ export const settingsSchema = section({
     "neighbors-per-interface": whole(1, 4096).default(256),
   }).prefault({}),
   "prefix-lists": table(z.string(), list(range(), 1)).default({}),
-  import: list(section(ruleShape), 0, 1000).default([]),
-  export: list(section({ ...ruleShape, to: list(address(), 1).optional() }), 0, 1000).default([]),
+  import: list(section(ruleShape), 0, MAX_RULES).default([]),
+  export: list(section(exportRuleShape), 0, MAX_RULES).default([]),
   summaries: list(
     section({ prefix: prefix(), interfaces: list(interfaceName(), 1).optional() }, "prefix"),
     0,
     256,
   ).default([]),
   redistribute: section({ connected: originated, static: originated, kernel: originated }).prefault({}),
+  originate: list(section({ prefix: prefix(), ...origination }, "prefix")).default([]),
   "originate-default": switchable({ ...origination, "when-route": prefix().optional() }),
   kernel: section({
     table: whole(1, 0xffffffff).default(254),
@@ -166,7 +200,7 @@ export const settingsSchema = section({
   }).optional(),
   misbehave: section(misbehaviorShape).optional(),
   metrics: section({ address: address().default("127.0.0.1"), port: whole(1, 65_535).default(9520) }).optional(),
-  "log-level": choice(["info", "warn", "error"]).default("info"),
+  "log-level": choice(["debug", "info", "warn", "error"]).default("info"),
   "control-socket": text().default(DEFAULT_SOCKET),
   "state-dir": text().default(DEFAULT_STATE_DIR),
 });

@@ -1,83 +1,39 @@
 /**
  * What users write. `text-file` decodes a file, `document` parses it and names the line of any mistake, and `schema`
- * checks each key. This file makes the checks that involve several keys, and gives the Router's settings.
+ * checks each key. This file, with `interfaces` and `rules`, makes the checks that involve several keys, and gives the
+ * Router's settings. `warnings` finds what is valid and cannot be meant. `import/` writes settings from another router's.
  */
 import { dirname, resolve } from "node:path";
 import type { PeerSettings } from "../peers/peers.js";
-import type { InterfaceSettings, Rule } from "../rip/settings.js";
 import type { RouterSettings } from "../router/router.js";
 import type { TrustSettings } from "../trust/settings.js";
-import { contains } from "../wire/address.js";
-import { conform, hint, Mistake, type Path, readDocument } from "./document.js";
+import { contains, isRoutable } from "../wire/address.js";
+import { conform, demand, formatPath, type Path, readDocument } from "./document.js";
+import { interfacesOf, timersOf } from "./interfaces.js";
 import { peerSettingsOf } from "./key-files.js";
-import { keyChainOf } from "./keys.js";
 import { parseAddress, parsePrefix, parseRange } from "./notation.js";
 import { MAX_SOCKET_PATH } from "./paths.js";
+import { rulesOf } from "./rules.js";
 import { settingsSchema, type WrittenSettings } from "./schema.js";
+import { warningsOf } from "./warnings.js";
 
 /** The default time between two checks of a proven route, in update periods. */
 const RECHECK_PERIODS = 5;
+const MAX_WARNINGS = 100;
 
 export interface Settings {
   readonly written: WrittenSettings;
   readonly router: RouterSettings;
+  /** The file, line and key at which something stands, as far as they are known. */
+  placeOf(path: Path): string;
+  /** Each begins with its place. */
+  warnings(): string[];
 }
 
-function demand(holds: boolean, path: Path, message: string): void {
-  if (!holds) throw new Mistake(path, message);
-}
-
-function interfacesOf({ interfaces }: WrittenSettings, folder: string): InterfaceSettings[] {
-  return interfaces.map((each, index) => {
-    const { name, advertise, cost, send, receive, pace, auth } = each;
-    const at = (key: string) => ["interfaces", index, key];
-    demand(
-      interfaces.findIndex((other) => other.name === name) === index,
-      at("name"),
-      "is listed twice; merge the two",
-    );
-    // As on Cisco and FRR, a passive interface still speaks with the neighbours that are named.
-    const passive = each.passive && each.neighbors.length === 0;
-    const mode = each.passive && !passive ? "unicast" : each.mode;
-    demand(mode !== "unicast" || each.neighbors.length > 0, at("mode"), "unicast needs neighbors: add their addresses");
-    const speaksVersion1 = send === "v1" || receive === "v1" || receive === "both";
-    demand(!auth || !speaksVersion1, at("auth"), "RIPv1 has no authentication; set send and receive to v2");
-    return {
-      ...{ name, passive, advertise, cost, send, receive, mode, pace },
-      splitHorizon: each["split-horizon"],
-      neighbors: [...new Set(each.neighbors.map(parseAddress))],
-      answerOffLink: each["answer-off-link"],
-      keys: auth ? keyChainOf(auth, at("auth"), folder) : [],
-      failSecure: auth?.["fail-secure"] ?? false,
-    };
-  });
-}
-
-function rulesOf(written: WrittenSettings, direction: "import" | "export"): Rule[] {
-  const lists = new Map(
-    Object.entries(written["prefix-lists"]).map(([name, ranges]) => [name, ranges.map(parseRange)]),
-  );
-  const rules: WrittenSettings["export"] = written[direction];
-  return rules.map((rule, index) => {
-    const name = rule["prefix-list"];
-    const listed = name === undefined ? [] : lists.get(name);
-    if (!listed)
-      throw new Mistake(
-        [direction, index, "prefix-list"],
-        `is not in prefix-lists; ${hint(name ?? "", [...lists.keys()])}`,
-      );
-    const prefixes = rule.prefixes ? [...rule.prefixes.map(parseRange), ...listed] : listed;
-    return {
-      action: rule.action,
-      prefixes: prefixes.length > 0 ? prefixes : undefined,
-      from: rule.from?.map(parseAddress),
-      to: rule.to?.map(parseAddress),
-      interfaces: rule.interfaces,
-      tags: rule.tags,
-      addMetric: rule["add-metric"],
-      setTag: rule["set-tag"],
-    };
-  });
+/** Of a file that has been read. */
+interface Source {
+  readonly file: string;
+  readonly lineOf: (path: Path) => number;
 }
 
 function validationOf({ validation, timers }: WrittenSettings): TrustSettings {
@@ -134,19 +90,6 @@ function auditOf({ audit, validation }: WrittenSettings): RouterSettings["audit"
   return { enabled: audit.enabled, equalCosts: audit["equal-costs"], routers };
 }
 
-function timersOf({ timers }: WrittenSettings): RouterSettings["timers"] {
-  const { update, timeout, garbage, "triggered-min": triggeredMin, "triggered-max": triggeredMax } = timers;
-  demand(timeout > update, ["timers", "timeout"], `must be longer than update; ${update * 6} would be usual`);
-  demand(triggeredMin <= triggeredMax, ["timers", "triggered-max"], "must be at least triggered-min");
-  return {
-    update: update * 1000,
-    timeout: timeout * 1000,
-    garbage: garbage * 1000,
-    triggeredMin: triggeredMin * 1000,
-    triggeredMax: triggeredMax * 1000,
-  };
-}
-
 function defaultOf({ "originate-default": given }: WrittenSettings): RouterSettings["originateDefault"] {
   if (!given) return undefined;
   const { "when-route": condition, ...origination } = given;
@@ -177,7 +120,7 @@ function watchOf({ watch }: WrittenSettings, hasPeers: boolean): RouterSettings[
 }
 
 /** Takes what a settings file would hold. Relative paths in it begin at `folder`. `keys` stand in for key files. */
-export function interpretSettings(value: unknown, folder = ".", keys?: PeerSettings): Settings {
+export function interpretSettings(value: unknown, folder = ".", keys?: PeerSettings, source?: Source): Settings {
   const written = conform(settingsSchema, value);
   const peers = keys ?? (written.peers && peerSettingsOf(written.peers, folder));
   const { limits, misbehave } = written;
@@ -190,18 +133,23 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     `a socket's whole path can have at most ${MAX_SOCKET_PATH} bytes; choose a shorter one`,
   );
   const router: RouterSettings = {
-    interfaces: interfacesOf(written, folder),
     timers: timersOf(written),
+    interfaces: interfacesOf(written, folder),
+    neighbors: written.neighbors.map(parseAddress),
     maxPaths: written["max-paths"],
     limits: {
       routes: limits.routes,
       routesPerNeighbor: limits["routes-per-neighbor"],
       neighborsPerInterface: limits["neighbors-per-interface"],
     },
-    import: rulesOf(written, "import"),
-    export: rulesOf(written, "export"),
+    ...rulesOf(written, source?.lineOf),
     summaries: written.summaries.map(({ prefix, interfaces }) => ({ prefix: parsePrefix(prefix), interfaces })),
     redistribute: written.redistribute,
+    originate: written.originate.map((each, index) => {
+      const prefix = parsePrefix(each.prefix);
+      demand(isRoutable(prefix.address, prefix.length), ["originate", index], "is not a unicast destination");
+      return { ...each, prefix };
+    }),
     originateDefault: defaultOf(written),
     validation: validationOf(written),
     peers,
@@ -215,12 +163,23 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
       falseSummaries: misbehave["false-summaries"],
     },
   };
-  return { written, router };
+  const placeOf = (path: Path) => `${source ? `${source.file}:${source.lineOf(path)}: ` : ""}${formatPath(path)}`;
+  const warnings = () => {
+    const found: string[] = [];
+    for (const { path, message } of warningsOf(written, router, folder, Date.now())) {
+      if (found.length === MAX_WARNINGS) return [...found, `there are more than these ${MAX_WARNINGS} warnings`];
+      found.push(`${placeOf(path)}: ${message}`);
+    }
+    return found;
+  };
+  return { written, router, placeOf, warnings };
 }
 
 /** `amend` may change the file's contents first, as command-line options do. */
 export function readSettings(file: string, amend: (value: unknown) => unknown = (value) => value): Settings {
-  return readDocument(file, (value) => interpretSettings(amend(value), dirname(file)));
+  return readDocument(file, (value, lineOf) =>
+    interpretSettings(amend(value), dirname(file), undefined, lineOf && { file, lineOf }),
+  );
 }
 
 export function withoutSecrets(written: WrittenSettings): unknown {

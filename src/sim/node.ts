@@ -127,7 +127,7 @@ export class SimNode {
     ]);
   }
 
-  sendRip({ interfaceIndex, source, destination }: Envelope, payload: Uint8Array, sourcePort = RIP_PORT): void {
+  sendRip({ interfaceIndex, source, destination, ttl }: Envelope, payload: Uint8Array, sourcePort = RIP_PORT): void {
     const from = this.portAt(interfaceIndex);
     if (!from) return;
     const { segment } = from;
@@ -139,7 +139,7 @@ export class SimNode {
       if (to === from || !(destination === RIP_GROUP || isBroadcast || destination === to.address)) continue;
       this.network.carry(segment, () => {
         to.node.onRip?.(to, source, copy, note);
-        to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy));
+        to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy), ttl);
       });
     }
   }

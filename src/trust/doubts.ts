@@ -84,7 +84,7 @@ export class Doubts {
       this.findings.refine(doubt.finding, distance.measured);
     if (!this.isRipe(neighbor, prefix) || heardAt < doubt.since + this.period) return doubt.finding;
     // Behind a dead router, or in a loop under simple split horizon, honest routers repeat a route until it times out.
-    const timedOutAt = doubt.since + 2 * this.period + this.rib.settings.timers.timeout;
+    const timedOutAt = doubt.since + 2 * this.period + this.rib.slowest.timeout;
     if (doubt.mayBeStale && !distance?.exact && now < timedOutAt) return undefined;
     const claim = {
       severity,
@@ -119,7 +119,7 @@ export class Doubts {
   }
 
   private get period(): number {
-    return this.rib.settings.timers.update;
+    return this.rib.slowest.update;
   }
 
   private find(neighbor: Neighbor, prefix: Prefix): Doubt | undefined {

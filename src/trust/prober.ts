@@ -1,8 +1,9 @@
 /** Sends probes of both kinds within their rates, and pairs the answers with them. */
 import type { Clock, Timer } from "../runtime/clock.js";
+import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import type { Random } from "../runtime/random.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
-import type { Address } from "../wire/address.js";
+import { type Address, formatAddress } from "../wire/address.js";
 import { encodeEcho, encodeProbe, FIRST_PORT, PORTS, type ProbeHeaders } from "../wire/ip.js";
 import { viewOf } from "../wire/rip.js";
 import { hopsOf, type IcmpAnswer, type ProbeKind, trafficOf } from "../wire/traffic.js";
@@ -49,6 +50,7 @@ export interface ProbeListener {
 }
 
 interface Flight {
+  readonly probe: Probe;
   readonly headers: ProbeHeaders;
   readonly nonce: number;
   readonly sentAt: number;
@@ -61,6 +63,10 @@ type ProberSettings = Pick<TrustSettings, "hopDelay" | "timerFactor" | "maxRate"
 /** Negative for an echo. */
 function keyOf(headers: ProbeHeaders): number {
   return "echoId" in headers ? -1 - headers.echoId : headers.id * 0x10000 + headers.sourcePort;
+}
+
+function probeFields({ kind, address, ttl, gateway }: Probe): LogFields {
+  return { kind, address: formatAddress(address), ttl, via: formatAddress(gateway) };
 }
 
 /** Lets no more than `rate` through in any one second. */
@@ -81,6 +87,7 @@ export class Prober {
   constructor(
     private readonly ports: ProbePorts,
     private settings: ProberSettings,
+    private readonly log?: ThrottledLog,
   ) {
     this.hopDelay = settings.hopDelay;
     this.echoes = echoLimit(settings.maxEchoRate);
@@ -111,9 +118,10 @@ export class Prober {
       flight.timer = clock.after(PATIENCE - timer, () => this.finish(flight, undefined));
       listener.overdue();
     };
-    const flight: Flight = { headers, nonce, sentAt: clock.now(), listener, timer: clock.after(timer, overdue) };
+    const flight: Flight = { probe, headers, nonce, sentAt: clock.now(), listener, timer: clock.after(timer, overdue) };
     this.flights.set(keyOf(headers), flight);
     this.count(probe.kind, flight.sentAt);
+    this.log?.debug("probe sent", () => probeFields(probe));
     this.ports.sendProbe(probe.gateway, datagram, probe.interfaceIndex);
   }
 
@@ -174,6 +182,10 @@ export class Prober {
     flight.timer.cancel();
     this.flights.delete(keyOf(flight.headers));
     this.counters[answer ? "answered" : "unanswered"]++;
+    this.log?.debug(answer ? "probe answered" : "probe unanswered", () => ({
+      ...probeFields(flight.probe),
+      ...(answer && { answer: answer.kind, from: formatAddress(answer.from), hops: answer.hops }),
+    }));
     flight.listener.finished(answer);
   }
 }

@@ -202,7 +202,7 @@ export class StrictValidator extends Validator {
       else this.refusals.set(key, { ...refusal, heardAt: now });
     }
     for (const [key, refusal] of this.refusals) {
-      if (now < refusal.heardAt + this.rib.settings.timers.timeout) break;
+      if (now < refusal.heardAt + this.rib.slowest.timeout) break;
       this.refusals.delete(key);
       this.doubts.clear(refusal.neighbor, refusal.entry);
     }
@@ -214,7 +214,9 @@ export class StrictValidator extends Validator {
       queue.shift();
       const { entries, acks, nacks, threshold } = first;
       const isDropped = this.settings.dropWhen === "reached" ? nacks.size >= threshold : nacks.size > threshold;
-      if ((isDropped && nacks.size > 0) || neighbor.gone) continue;
+      if (neighbor.gone) continue;
+      for (const entry of nacks) this.rib.exclusions.note(neighbor, entry, "discarded");
+      if (isDropped && nacks.size > 0) continue;
       this.rib.apply({ neighbor, entries: entries.filter((entry) => !nacks.has(entry)) });
       for (const [{ claim }, evidence] of acks) if (claim !== NONE) this.proofs.set(claim, evidence);
     }

@@ -15,6 +15,7 @@ import type { Clock } from "../runtime/clock.js";
 import type { Findings } from "../runtime/findings.js";
 import type { Address } from "../wire/address.js";
 import { Doubts } from "./doubts.js";
+import type { Familiarity, Reason } from "./enforce/decision.js";
 import type { Memory } from "./enforce/memory.js";
 import type { Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";
@@ -30,6 +31,20 @@ export interface ClaimRecord {
   /** Whether the verdict counts against the claim in the choice of a route. */
   readonly isRefused?: boolean;
   readonly evidence: readonly Evidence[];
+}
+
+/** What the decision of `enforce` knows of a claim beyond its verdict, and has made of it. */
+export interface Grounds {
+  readonly familiarity: Familiarity;
+  readonly reason: Reason;
+  /** The route of which it would take a part. */
+  readonly cover: Route | undefined;
+}
+
+/** With `first-use: doubt` a prefix is guarded before anything has answered. */
+export interface Guarding {
+  readonly isGuarded: boolean;
+  readonly answer: { readonly address: Address; readonly metric: number } | undefined;
 }
 
 export const blankTally = () => ({ probes: 0, proven: 0, close: 0, refuted: 0, silent: 0 });
@@ -83,9 +98,7 @@ export abstract class Validator implements Influence {
 
   vouchesFor(route: Route): boolean {
     if (!this.settings.announceVerified) return false;
-    return this.rib.routes.isLearned(route)
-      ? this.trust(route) === "verified"
-      : this.rib.routes.origin(route) === "connected";
+    return this.rib.routes.isLearned(route) ? this.trust(route) === "verified" : this.rib.routes.isConnected(route);
   }
 
   /** For the audit. */
@@ -93,6 +106,16 @@ export abstract class Validator implements Influence {
     const { verdict } = this.record(claim);
     if (verdict === "untested") return "awaited";
     return verdict === "silent" || verdict === "refuted" ? "unproven" : "accepted";
+  }
+
+  /** Undefined where the mode has no memory. */
+  groundsOf(_claim: Claim): Grounds | undefined {
+    return undefined;
+  }
+
+  /** Undefined where the mode has no memory. */
+  guarding(_route: Route): Guarding | undefined {
+    return undefined;
   }
 
   /** Has the claim probed before any background work, where the mode has a queue. */
@@ -137,7 +160,7 @@ export abstract class Validator implements Influence {
   protected sourcesFor(link: Link): Address[] {
     const announced = this.parts.speaker.interfaces.networks().filter((each) => each.interface.settings.advertise);
     const others = announced.filter((each) => each.local !== link.local).sort((a, b) => a.upSince - b.upSince);
-    const isNew = this.clock.now() < link.upSince + 2 * this.rib.settings.timers.update;
+    const isNew = this.clock.now() < link.upSince + 2 * this.rib.slowest.update;
     // Links that came up together at the start are equally well known.
     const hasElder = (others[0]?.upSince ?? Infinity) < link.upSince - 1000;
     const place = !link.interface.settings.advertise ? others.length : Number(isNew && hasElder);

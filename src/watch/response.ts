@@ -142,6 +142,6 @@ export class Response {
         new Set([...(this.avoided.get(key) ?? []), ...detoured.map((claim) => claims.neighbor(claim).address)]),
       );
     }
-    for (const key of new Set([...before, ...this.avoided.keys()])) rib.reconsiderPrefix(key);
+    for (const key of new Set([...before, ...this.avoided.keys()])) rib.reconsiderPrefix(key, "forwarding watch");
   }
 }

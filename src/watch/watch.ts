@@ -215,7 +215,7 @@ export class Watch implements Influence, PeerClient, WatchParts {
   /** Honest routes settle within a timeout. */
   private noteUnsteady(voided: ReadonlyMap<string, Question>): void {
     const { round } = this.settings;
-    const patience = Math.max(UNSTEADY_ROUNDS, (2 * this.speaker.rib.settings.timers.timeout) / round);
+    const patience = Math.max(UNSTEADY_ROUNDS, (2 * this.speaker.rib.slowest.timeout) / round);
     this.unsteadyRounds = new Map([...voided.keys()].map((id) => [id, (this.unsteadyRounds.get(id) ?? 0) + 1]));
     for (const [id, question] of voided) {
       if ((this.unsteadyRounds.get(id) ?? 0) >= patience)

@@ -25,13 +25,14 @@ export class LoneRouter {
   /** Other programs' routes that forward. */
   foreign = new Set();
   isBacklogged = false;
+  isDebugging = false;
 
   constructor(settings, host) {
     const log = (fields, message) => this.logs.push({ message, ...fields });
     const nameOf = (index) => this.names[index - 1];
-    const send = ({ interfaceIndex, source, destination, onlink }, payload) => {
+    const send = ({ interfaceIndex, source, destination, onlink, ttl }, payload) => {
       const [from, to, bytes] = [formatAddress(source), formatAddress(destination), Buffer.from(payload)];
-      this.sent.push({ on: nameOf(interfaceIndex), from, to, onlink, bytes, ...parse(bytes) });
+      this.sent.push({ on: nameOf(interfaceIndex), from, to, onlink, ttl, bytes, ...parse(bytes) });
     };
     const install = (address, length, nextHops) => {
       this.table[formatPrefix({ address, length })] = nextHops
@@ -40,7 +41,7 @@ export class LoneRouter {
     };
     this.router = new Router(interpretSettings({ validation: "off", ...settings }).router, {
       ...{ clock: this.clock, random: () => 0.5, sequence: () => 7, sendProbe: () => {} },
-      log: { info: log, warn: log },
+      log: { debug: log, info: log, warn: log, isLevelEnabled: () => this.isDebugging },
       transport: { open: () => {}, close: () => {}, send, isBacklogged: () => this.isBacklogged },
       forwarding: {
         install,
@@ -69,12 +70,12 @@ export class LoneRouter {
     this.router.speaker.origins.setForeign(parsePrefix(prefix), "static");
   }
 
-  receive(name, source, bytes) {
-    this.router.receiveRip(this.names.indexOf(name) + 1, ip(source), 520, viewOf(bytes));
+  receive(name, source, bytes, ttl) {
+    this.router.receiveRip(this.names.indexOf(name) + 1, ip(source), 520, viewOf(bytes), ttl);
   }
 
-  hear(name, source, claims) {
-    for (const bytes of packets(claims)) this.receive(name, source, bytes);
+  hear(name, source, claims, fields) {
+    for (const bytes of packets(claims, {}, fields)) this.receive(name, source, bytes);
   }
 
   /** The responses that it sends in so many seconds. */

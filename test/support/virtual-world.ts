@@ -70,7 +70,8 @@ export class VirtualWorld extends World {
 
   start(name) {
     const write = (fields, message) => this.logs.push({ node: name, message, ...fields });
-    this.nodes.get(name).start(this.settingsOf(name), { log: { info: write, warn: write } });
+    const log = { debug: write, info: write, warn: write, isLevelEnabled: () => this.options.isDebugging };
+    this.nodes.get(name).start(this.settingsOf(name), { log });
   }
 
   stop(name) {

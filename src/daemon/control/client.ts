@@ -16,7 +16,8 @@ function explain(path: string, error: unknown): string {
   return `no daemon listens at ${path}. Start one with \`riptp run\`, or name its socket with --socket`;
 }
 
-export const ask = <Asked extends Topic>(path: string, topic: Asked): Promise<Rows[Asked][]> => exchange(path, topic);
+export const ask = <Asked extends Topic>(path: string, topic: Asked, place?: string): Promise<Rows[Asked][]> =>
+  exchange(path, place === undefined ? topic : `${topic} ${place}`);
 
 export const tell = <Done extends Action>(path: string, action: Done): Promise<Outcome<Done>[]> =>
   exchange(path, JSON.stringify(action));

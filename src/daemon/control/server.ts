@@ -3,12 +3,9 @@ import { lstatSync, unlinkSync } from "node:fs";
 import { connect, createServer, type Socket } from "node:net";
 import { dirname } from "node:path";
 import { makeFolder } from "../../linux/folders.js";
-import { peerViews, quarantineViews } from "../../router/peer-views.js";
-import type { Router } from "../../router/router.js";
-import { interfaceViews, neighborViews, routeViews } from "../../router/views.js";
 import { messageOf, UserError } from "../../settings/user-error.js";
 import { act } from "./actions.js";
-import type { Rows, Topic } from "./protocol.js";
+import { rowsFor, type Subject } from "./topics.js";
 import { Turns } from "./turns.js";
 
 /** Past it a client is told so; past twice as many, its connection is closed. */
@@ -17,19 +14,6 @@ const MAX_REQUEST = 1024;
 const IDLE_LIMIT = 30_000;
 /** Rows between two turns of the event loop. */
 const SLICE = 250;
-
-const TOPICS: { [Each in Topic]: (router: Router) => Iterable<Rows[Each] | undefined> } = {
-  routes: (router) => routeViews(router),
-  "routes claims": (router) => routeViews(router, "claims"),
-  "routes doubted": (router) => routeViews(router, "doubted"),
-  neighbors: neighborViews,
-  peers: peerViews,
-  quarantine: quarantineViews,
-  interfaces: interfaceViews,
-  findings: (router) => [...router.findings.all()],
-};
-
-const isTopic = (text: string): text is Topic => Object.hasOwn(TOPICS, text);
 
 function stream(client: Socket, rows: Iterator<unknown>): void {
   const slice: unknown[] = [];
@@ -63,13 +47,11 @@ function readRequest(client: Socket, asked: (request: string) => void): void {
 }
 
 /** An action does not wait its turn, so that readers cannot hold up a quarantine. */
-function serve(client: Socket, request: string, router: Router, turns: Turns): void {
-  if (isTopic(request)) turns.join(client, () => stream(client, TOPICS[request](router)[Symbol.iterator]()));
-  else {
-    const result = act(router, request);
-    if (typeof result === "string") refuse(client, result);
-    else stream(client, [result].values());
-  }
+function serve(client: Socket, request: string, subject: Subject, turns: Turns): void {
+  const result = rowsFor(subject, request) ?? act(subject.router, request);
+  if (typeof result === "string") refuse(client, result);
+  else if (typeof result === "function") turns.join(client, () => stream(client, result()[Symbol.iterator]()));
+  else stream(client, [result].values());
 }
 
 /** Removes the socket that a killed daemon left, and nothing else. */
@@ -88,7 +70,7 @@ async function clearPath(path: string): Promise<void> {
 }
 
 /** Returns a function that closes it. */
-export async function openControlSocket(path: string, router: Router): Promise<() => void> {
+export async function openControlSocket(path: string, subject: Subject): Promise<() => void> {
   const clients = new Set<Socket>();
   const turns = new Turns();
   const server = createServer({ allowHalfOpen: true }, (client) => {
@@ -96,7 +78,7 @@ export async function openControlSocket(path: string, router: Router): Promise<(
     const isOneTooMany = clients.size > MAX_CLIENTS;
     readRequest(client, (request) => {
       if (isOneTooMany) refuse(client, `the daemon has ${MAX_CLIENTS} clients already; try again in a moment`);
-      else serve(client, request, router, turns);
+      else serve(client, request, subject, turns);
     });
   });
   server.maxConnections = 2 * MAX_CLIENTS;

@@ -44,7 +44,7 @@ export class Checker {
     this.rib = parts.speaker.rib;
     this.clock = parts.speaker.ports.clock;
     this.questions = new Questions(parts);
-    this.calendar = new Calendar(this.clock, (way) => way.isGone || this.rib.reconsider(way.route));
+    this.calendar = new Calendar(this.clock, (way) => way.isGone || this.rib.reconsider(way.route, "validation"));
     this.scheduler = new Scheduler(this.clock, parts.prober, {
       mayEcho: () => parts.settings().maxEchoRate > 0,
       tableSize: () => this.rib.routes.size,
@@ -139,7 +139,7 @@ export class Checker {
         const isCurrent =
           generation === way.generation || outlasts(measurement, this.rib.claims.metric(claim), question.metric);
         if (isCurrent && !(isLate && measurement.verdict === "silent")) this.conclude(way, outcome, rivalAnswer);
-        else this.rib.reconsider(route);
+        else this.rib.reconsider(route, "validation");
       },
     };
   }
@@ -160,7 +160,7 @@ export class Checker {
     }
     if (isAnswered(measurement)) this.tellRivals(way, measurement);
     way.dueAt = Infinity;
-    this.rib.reconsider(way.route);
+    this.rib.reconsider(way.route, "validation");
     if (way.isGone) return;
     const isTaken = measurement.verdict === "refuted" && this.questions.isTaken(way.route, measurement.probe.address);
     if (!way.isUnconfirmed)
@@ -192,13 +192,13 @@ export class Checker {
   }
 
   private backOff({ doubts }: Way): number {
-    return Math.min(FIRST_RETRY * 2 ** (doubts - 1), Math.max(FIRST_RETRY, this.rib.settings.timers.update));
+    return Math.min(FIRST_RETRY * 2 ** (doubts - 1), Math.max(FIRST_RETRY, this.rib.slowest.update));
   }
 
   /** The delay and the priority of its next check. */
   private nextCheck(way: Way, isFirstAnswer: boolean): [number, Priority] {
     const { doubts, measurement, reason } = way;
-    const period = this.rib.settings.timers.update;
+    const period = this.rib.slowest.update;
     const routine: [number, Priority] = [this.parts.settings().recheck, Priority.routine];
     // While routes move, a router can look like a host. A second look, when they have settled, tells.
     const owner = this.parts.memory.guardOf(way.route)?.owner;
@@ -227,7 +227,7 @@ export class Checker {
     if (question.addresses.some((address) => speaker.interfaces.isOwn(address))) {
       way.coverAnswers = true;
       way.isContradicted ||= way.verdict === "silent";
-      this.rib.reconsider(route);
+      this.rib.reconsider(route, "validation");
       return;
     }
     const turn = ++way.coverChecks;
@@ -247,6 +247,6 @@ export class Checker {
     if (answer || way.coverSilences >= COVER_SILENCES) way.coverAnswers = answer !== undefined;
     else this.hasten(way, FIRST_RETRY, Priority.contested);
     if (answer && way.isQuiet) this.tell(way, answer);
-    this.rib.reconsider(way.route);
+    this.rib.reconsider(way.route, "validation");
   }
 }

@@ -65,7 +65,7 @@ export class Covers {
   }
 
   routeChanged(route: Route): void {
-    if (this.holding.size > 0 && this.holding.delete(route)) this.speaker.reconsiderAll();
+    if (this.holding.size > 0 && this.holding.delete(route)) this.speaker.reconsiderAll("validation");
   }
 
   private setRefused(way: Way, isRefused: boolean): void {
@@ -76,7 +76,7 @@ export class Covers {
     if (wasCaught === refused.size > 0) return;
     if (wasCaught) this.refused.delete(keyOf(way));
     else this.refused.set(keyOf(way), refused);
-    this.speaker.reconsiderAll();
+    this.speaker.reconsiderAll("validation");
   }
 }
 

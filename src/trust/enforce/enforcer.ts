@@ -12,7 +12,14 @@ import { INFINITY } from "../../wire/rip.js";
 import { addressesOf } from "../reading.js";
 import type { TrustSettings } from "../settings.js";
 import { classify, probeBudget } from "../triangle.js";
-import { type ClaimRecord, type Trust, Validator, type ValidatorParts } from "../validator.js";
+import {
+  type ClaimRecord,
+  type Grounds,
+  type Guarding,
+  type Trust,
+  Validator,
+  type ValidatorParts,
+} from "../validator.js";
 import { Checker } from "./checker.js";
 import { Covers } from "./covers.js";
 import { type Candidate, decide, isRefusal, type Ruling } from "./decision.js";
@@ -131,6 +138,15 @@ export class Enforcer extends Validator {
     return { verdict, measured: this.objections.measuredOf(way), isRefused: isRefusal(reason), evidence };
   }
 
+  override groundsOf(claim: Claim): Grounds {
+    const { reason = "as-announced", cover = NONE } = this.checker.get(claim) ?? {};
+    return { familiarity: this.memory.familiarity(claim), reason, cover: cover === NONE ? undefined : cover };
+  }
+
+  override guarding(route: Route): Guarding {
+    return { isGuarded: this.memory.isGuarded(route), answer: this.memory.guardOf(route) };
+  }
+
   override prioritize(claim: Claim): void {
     this.checker.hasten(this.checker.open(claim), 0, Priority.suspect);
     this.chosen(this.claims.route(claim));
@@ -138,7 +154,7 @@ export class Enforcer extends Validator {
 
   override believe(claims: readonly Claim[]): boolean {
     for (const claim of claims) this.memory.trust(claim);
-    this.parts.speaker.reconsiderAll();
+    this.parts.speaker.reconsiderAll("validation");
     return true;
   }
 
@@ -208,7 +224,7 @@ export class Enforcer extends Validator {
   }
 
   private candidateOf(claim: Claim, guard: Guard | undefined, leftover: readonly Address[] | undefined): Candidate {
-    const { claims, settings } = this.rib;
+    const { claims, slowest } = this.rib;
     const way = this.checker.get(claim);
     const metric = claims.faceValue(claim);
     const measurement = way?.measurement;
@@ -231,7 +247,7 @@ export class Enforcer extends Validator {
       isFresh: way !== undefined && way.freshUntil > this.clock.now(),
       address: answer?.probe.address,
       isAtRouter: answer?.owner === "router",
-      wasAtRouter: recallsRouter && !this.memory.isUsual(claim) && (isLowered || age < 2 * settings.timers.update),
+      wasAtRouter: recallsRouter && !this.memory.isUsual(claim) && (isLowered || age < 2 * slowest.update),
       measured: refutation?.measured === undefined ? undefined : refutation.measured + claims.cost(claim),
       atLeast: refutation && (guard || refutation.cause !== "no-route") ? metric + 1 : undefined,
       isContradicted: way?.isContradicted,

@@ -143,7 +143,7 @@ export class Memory {
     const address = routes.address(route);
     const length = routes.length(route);
     const cover = routes.longestMatch(address, length - 1);
-    return !this.guards.covers(address, length) && (cover === NONE || routes.origin(cover) !== "connected");
+    return !this.guards.covers(address, length) && (cover === NONE || !routes.isConnected(cover));
   }
 
   private forEachClaim(action: (claim: Claim) => void): void {
@@ -154,14 +154,14 @@ export class Memory {
   }
 
   private load(): void {
-    const { limits, timers } = this.rib.settings;
+    const { limits } = this.rib.settings;
     const remembered = this.store?.load();
     this.isLoaded = true;
     for (const { prefix, ...guard } of remembered?.guarded ?? []) this.guards.set(prefix, guard, limits.routes);
     for (const way of remembered?.familiar ?? []) this.ways.restore(way);
     if (remembered) return;
     this.isInFirstPeriod = true;
-    this.clock.after(timers.update, () => (this.isInFirstPeriod = false));
+    this.clock.after(this.rib.slowest.update, () => (this.isInFirstPeriod = false));
     // Even an empty memory tells the next run that it is not the first.
     this.changed();
   }

@@ -1,0 +1,33 @@
+/** What the start and a reload warn of: the settings' own warnings, and those that only this host can show. */
+import { forwardsFrom } from "../linux/forwarding.js";
+import type { HostInterface } from "../rip/ports.js";
+import { matches, select } from "../rip/selection.js";
+import type { Log } from "../runtime/log.js";
+import type { Settings } from "../settings/settings.js";
+import { entryCovers } from "../settings/shadows.js";
+import { nameOfEntry } from "../settings/warnings.js";
+
+export function logWarnings(log: Log, settings: Settings, hosts: readonly HostInterface[]): void {
+  const { router, written } = settings;
+  for (const warning of settings.warnings()) log.warn({}, warning);
+  const selections = hosts.flatMap((host) => select(router, host) ?? []);
+  for (const [index, entry] of router.interfaces.entries()) {
+    if (selections.some((each) => each.entry === entry)) continue;
+    const [name, taken] = [nameOfEntry(entry), hosts.filter((host) => matches(entry, host))];
+    const isKnown = router.interfaces.slice(0, index).some((other) => entryCovers(other, entry));
+    if (taken.length === 0) log.warn({ interface: name }, "no such interface yet: it is used when it appears");
+    else if (!isKnown)
+      log.warn(
+        { interfaces: taken.map((host) => host.name) },
+        `${settings.placeOf(["interfaces", index])}: the options of ${name} are not used: an earlier entry comes first`,
+      );
+  }
+  const stuck = selections.filter(({ host }) => !host.loopback && !forwardsFrom(host.name));
+  if (stuck.length > 0)
+    log.warn(
+      { interfaces: stuck.map(({ host }) => host.name) },
+      "forwarding is off: traffic that these routes draw is dropped. Run sysctl -w net.ipv4.ip_forward=1",
+    );
+  if (written.misbehave)
+    log.warn(written.misbehave, "MISBEHAVING: this router announces false routes, and belongs in a lab");
+}

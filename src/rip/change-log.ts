@@ -1,0 +1,102 @@
+/** Tells the log which routes have changed, and why. Changes that come together in numbers get one line. */
+import { Alarm, type Clock } from "../runtime/clock.js";
+import type { LogFields, ThrottledLog } from "../runtime/log.js";
+import { formatAddress, formatPrefix } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
+import type { Neighbor } from "./neighbors.js";
+import type { Rib, RouteChange } from "./rib.js";
+import type { Route } from "./routes.js";
+
+/** Changes come together until none has for so long, and for no longer than this in all. */
+const QUIET = 500;
+const LONGEST = 10_000;
+/** So many still get a line each. */
+const MAX_SINGLE = 10;
+const MAX_NEIGHBORS_NAMED = 5;
+
+type Kind = "added" | "changed" | "lost";
+
+interface Batch {
+  readonly began: number;
+  last: number;
+  readonly singles: { readonly kind: Kind; readonly fields: () => LogFields }[];
+  readonly kinds: Record<Kind, number>;
+  readonly causes: Map<string, number>;
+  readonly neighbors: Map<Neighbor, number>;
+}
+
+function count<Key>(counts: Map<Key, number>, key: Key): void {
+  counts.set(key, (counts.get(key) ?? 0) + 1);
+}
+
+export class ChangeLog {
+  private readonly alarm: Alarm;
+  private batch: Batch | undefined;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly log: ThrottledLog,
+    private readonly rib: Rib,
+  ) {
+    this.alarm = new Alarm(clock, () => this.flushIfDue());
+  }
+
+  routeChanged(route: Route, change: RouteChange): void {
+    const batch = this.batch ?? this.begin();
+    const kind = !this.rib.routes.isReachable(route)
+      ? "lost"
+      : change.previousMetric === INFINITY
+        ? "added"
+        : "changed";
+    batch.last = this.clock.now();
+    batch.kinds[kind]++;
+    count(batch.causes, change.cause);
+    if (change.neighbor) count(batch.neighbors, change.neighbor);
+    if (batch.singles.length <= MAX_SINGLE) batch.singles.push({ kind, fields: this.describe(route, kind, change) });
+  }
+
+  flush(): void {
+    const { batch } = this;
+    this.alarm.cancel();
+    this.batch = undefined;
+    if (!batch) return;
+    if (batch.singles.length <= MAX_SINGLE) {
+      for (const { kind, fields } of batch.singles) this.log.info(`route ${kind}`, fields);
+      return;
+    }
+    const busiest = [...batch.neighbors].sort((a, b) => b[1] - a[1]).slice(0, MAX_NEIGHBORS_NAMED);
+    this.log.info("many routes changed", () => ({
+      ...batch.kinds,
+      causes: Object.fromEntries(batch.causes),
+      neighbors: Object.fromEntries(busiest.map(([{ address }, changes]) => [formatAddress(address), changes])),
+    }));
+  }
+
+  private begin(): Batch {
+    const began = this.clock.now();
+    const kinds = { added: 0, changed: 0, lost: 0 };
+    this.batch = { began, last: began, singles: [], kinds, causes: new Map(), neighbors: new Map() };
+    this.alarm.setFor(began + QUIET);
+    return this.batch;
+  }
+
+  /** The words are left for later, so that they never delay a route. */
+  private describe(route: Route, kind: Kind, { previousMetric, cause, neighbor }: RouteChange): () => LogFields {
+    const { routes } = this.rib;
+    const [prefix, metric, nextHops] = [routes.prefix(route), routes.metric(route), this.rib.nextHops(route)];
+    return () => ({
+      prefix: formatPrefix(prefix),
+      ...(kind !== "lost" && { metric }),
+      ...(kind !== "added" && { was: previousMetric }),
+      ...(nextHops.length > 0 && { via: nextHops.map(({ gateway }) => formatAddress(gateway)).join(",") }),
+      cause,
+      ...neighbor?.describe(),
+    });
+  }
+
+  private flushIfDue(): void {
+    const due = this.batch ? Math.min(this.batch.last + QUIET, this.batch.began + LONGEST) : 0;
+    if (due > this.clock.now()) this.alarm.setFor(due);
+    else this.flush();
+  }
+}

@@ -1,0 +1,70 @@
+/** What neighbours announce and the table keeps out. Only `riptp explain` reads it. */
+import type { Clock } from "../runtime/clock.js";
+import { type Prefix, prefixKey } from "../wire/address.js";
+import { fromTicks, toTicks } from "./columns.js";
+import type { Neighbor } from "./neighbors.js";
+import type { RouteFacts } from "./policy.js";
+
+/** Over all neighbours. Past it, further ones are not noted. */
+export const MAX_EXCLUSIONS = 65_536;
+
+/** The import rules or the cost made it unreachable; a route limit; an influence refused it, or discarded it. */
+const GROUNDS = ["import", "limit", "refused", "discarded"] as const;
+export type Ground = (typeof GROUNDS)[number];
+
+export interface Exclusion extends RouteFacts {
+  readonly neighbor: Neighbor;
+  readonly ground: Ground;
+}
+
+/** An entry is one number: from the top down the time, the tag in 16 bits, the metric in 4 and the ground in 2. */
+const TIME = 2 ** 22;
+
+export class Exclusions {
+  private readonly byNeighbor = new Map<Neighbor, Map<number, number>>();
+  private size = 0;
+
+  constructor(private readonly clock: Clock) {}
+
+  get isFull(): boolean {
+    return this.size >= MAX_EXCLUSIONS;
+  }
+
+  /** Of a finite metric. */
+  note(neighbor: Neighbor, { address, length, metric, tag }: RouteFacts, ground: Ground): void {
+    const key = prefixKey(address, length);
+    const known = this.byNeighbor.get(neighbor) ?? new Map<number, number>();
+    if (!known.has(key)) {
+      if (this.isFull) return;
+      this.size++;
+      this.byNeighbor.set(neighbor, known);
+    }
+    known.set(key, toTicks(this.clock.now()) * TIME + ((tag << 6) | (metric << 2) | GROUNDS.indexOf(ground)));
+  }
+
+  forget(neighbor: Neighbor, { address, length }: Prefix): void {
+    if (this.size > 0 && this.byNeighbor.get(neighbor)?.delete(prefixKey(address, length))) this.size--;
+  }
+
+  of({ address, length }: Prefix): Exclusion[] {
+    return [...this.byNeighbor].flatMap(([neighbor, known]) => {
+      const packed = known.get(prefixKey(address, length));
+      if (packed === undefined || this.hasExpired(neighbor, packed)) return [];
+      const bits = packed % TIME;
+      const ground = GROUNDS[bits & 3] ?? "import";
+      return { neighbor, address, length, metric: (bits >> 2) & 15, tag: bits >> 6, ground };
+    });
+  }
+
+  /** Forgets what is no longer announced. */
+  expire(): void {
+    for (const [neighbor, known] of this.byNeighbor) {
+      for (const [key, packed] of known) if (this.hasExpired(neighbor, packed) && known.delete(key)) this.size--;
+      if (known.size === 0) this.byNeighbor.delete(neighbor);
+    }
+  }
+
+  private hasExpired({ gone, link }: Neighbor, packed: number): boolean {
+    return gone || fromTicks(Math.floor(packed / TIME)) + link.interface.timers.timeout <= this.clock.now();
+  }
+}

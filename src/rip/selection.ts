@@ -1,0 +1,41 @@
+/** Which of the settings' entries an interface of the host takes, and which of its addresses RIP uses. */
+import { contains } from "../wire/address.js";
+import { isOnSubnet } from "./links.js";
+import { matchesName } from "./policy.js";
+import type { HostInterface, InterfaceAddress } from "./ports.js";
+import type { InterfaceSettings, RipSettings } from "./settings.js";
+
+export interface Selection {
+  /** With the chosen addresses alone. */
+  readonly host: HostInterface;
+  readonly entry: InterfaceSettings;
+  /** The entry, with the router's own `neighbors` that are on this interface. */
+  readonly settings: InterfaceSettings;
+}
+
+function chooses({ networks }: InterfaceSettings, { local, subnet }: InterfaceAddress): boolean {
+  return networks?.some((network) => contains(network, local) || contains(network, subnet.address)) ?? true;
+}
+
+export function matches(entry: InterfaceSettings, host: HostInterface): boolean {
+  if (!matchesName(entry.name, host.name)) return false;
+  return !entry.networks || host.addresses.some((address) => chooses(entry, address));
+}
+
+/** As on Cisco and FRR, a passive interface still speaks with the neighbours that are named. */
+function withNeighbors(entry: InterfaceSettings, more: readonly number[]): InterfaceSettings {
+  const neighbors = [...new Set([...entry.neighbors, ...more])];
+  if (entry.passive && neighbors.length > 0) return { ...entry, neighbors, passive: false, mode: "unicast" };
+  return { ...entry, neighbors };
+}
+
+/** The first entry that matches gives the options. Any that matches can choose an address. */
+export function select(settings: RipSettings, whole: HostInterface): Selection | undefined {
+  const entries = settings.interfaces.filter((entry) => matches(entry, whole));
+  const [entry] = entries;
+  if (!entry) return undefined;
+  const addresses = whole.addresses.filter((address) => entries.some((each) => chooses(each, address)));
+  const host = { ...whole, addresses };
+  const near = settings.neighbors?.filter((address) => isOnSubnet(host, address)) ?? [];
+  return { host, entry, settings: withNeighbors(entry, near) };
+}

@@ -1,0 +1,159 @@
+/** What has become of one neighbour's claim, why, and what would admit it. */
+import { type Claim, HELD } from "../../rip/claims.js";
+import type { Exclusion } from "../../rip/exclusions.js";
+import type { Neighbor } from "../../rip/neighbors.js";
+import type { RouteFacts } from "../../rip/policy.js";
+import type { Rule } from "../../rip/settings.js";
+import type { Grounds } from "../../trust/validator.js";
+import { formatAddress, formatPrefix } from "../../wire/address.js";
+import { INFINITY } from "../../wire/rip.js";
+import type { Router } from "../router.js";
+import { type ClaimView, claimView } from "../views.js";
+
+/** A command to run, or YAML to merge into the settings. A rule goes in front of the others. */
+export type Remedy = { readonly command: string } | { readonly setting: string };
+
+export interface ClaimExplanation extends Omit<ClaimView, "state"> {
+  /** Beside those of `show routes`: "denied" is kept out of the table, and "avoided" is the watch's doing. */
+  readonly state: ClaimView["state"] | "denied" | "avoided";
+  /** Our metric if it were believed. */
+  readonly faceValue: number;
+  /** The import rule that it met. */
+  readonly rule: string | null;
+  /** Null where the mode remembers nothing. */
+  readonly familiar: boolean | null;
+  /** Sentences. */
+  readonly why: readonly string[];
+  readonly remedy: Remedy | null;
+}
+
+const exemption = (prefix: string): Remedy => ({ setting: `validation: {exempt: {prefixes: [${prefix}]}}` });
+
+/** "sets the tag to 7 and adds 2" */
+export function effectOf({ action, setMetric, addMetric, setTag, setNextHop }: Rule): string {
+  const effects = [
+    setMetric !== undefined && `sets the metric to ${setMetric}`,
+    addMetric > 0 && `adds ${addMetric} to the metric`,
+    setTag !== undefined && `sets the tag to ${setTag}`,
+    setNextHop !== undefined && `sets the next hop to ${formatAddress(setNextHop)}`,
+  ];
+  return action === "deny" ? "denies it" : effects.filter(Boolean).join(" and ") || "permits it";
+}
+
+function policyOf(router: Router, neighbor: Neighbor, announced: RouteFacts): { rule: Rule; why: string[] } {
+  const rule = router.speaker.rib.importRule(neighbor, announced);
+  const { settings, host } = neighbor.link.interface;
+  const isDear = settings.cost > 1 && rule.action === "permit" && rule.setMetric === undefined;
+  const why = [
+    ...(isDear ? [`The cost of ${host.name} is ${settings.cost}.`] : []),
+    ...(rule.name ? [`${rule.name.replace("import", "Import")} ${effectOf(rule)}.`] : []),
+  ];
+  return { rule, why };
+}
+
+function verdictText({ verdict, measured, state }: ClaimView, prefix: string): string {
+  if (verdict === "refuted" && measured !== null) return `Refuted: probes show that it should claim ${measured}.`;
+  if (verdict === "untested" && prefix === "0.0.0.0/0")
+    return "Not probed: a default route needs an entry in validation.probe-addresses.";
+  return {
+    untested: state === "spare" ? "Not probed, since it would carry no traffic." : "Not probed yet.",
+    proven: "Proven: probes find it within the distance claimed.",
+    close: "Close: probes find it one hop further, as a host behind the last router is.",
+    refuted: "Refuted: probes find it further away than claimed, or not at all.",
+    silent: "Silent: no probe is answered this way.",
+    exempt: "The settings exempt it from probes.",
+  }[verdict];
+}
+
+const FAMILIARITY: Record<Grounds["familiarity"], string> = {
+  none: "The way is unfamiliar.",
+  believed: "The way is familiar, since it came first or you trust it.",
+  answered: "The way is familiar, since it has answered.",
+};
+
+/** What the decision has made of the claim, to follow "it is" or "it would be". */
+function rulingText(router: Router, claim: Claim, { reason, cover }: Grounds): string | undefined {
+  const { routes, claims } = router.speaker.rib;
+  const isInUse = claims.isInUse(claim) && router.mode !== "observe";
+  const covering = cover === undefined ? "the covering route" : formatPrefix(routes.prefix(cover));
+  const awaited = isInUse ? "kept at a higher metric until probes prove this one" : "held until its verdict";
+  return {
+    "as-announced": claims.rank(claim) === HELD ? awaited : undefined,
+    awaited,
+    unproven: "passed on dearer, so that other routers prefer a way that answers",
+    "one-hop-dearer": "priced one hop dearer, since a router has answered at that address",
+    measured: "priced at the measured distance, and made to lose ties",
+    "last-resort": "used only if there is no other way",
+    covered: `kept out, since its addresses answer by ${covering}`,
+  }[reason];
+}
+
+export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
+  const { rib } = router.speaker;
+  const [view, route, neighbor] = [claimView(router, claim), rib.claims.route(claim), rib.claims.neighbor(claim)];
+  const prefix = formatPrefix(rib.routes.prefix(route));
+  const { rule, why } = policyOf(router, neighbor, rib.announced(claim));
+  const isContender = rib.routes.isLearned(route);
+  const grounds = isContender ? router.validator?.groundsOf(claim) : undefined;
+  const ruling = grounds && rulingText(router, claim, grounds);
+  const isAvoided = view.state !== "in-use" && rib.influence().avoids?.(route)?.has(neighbor.address);
+  const gateway = rib.claims.gateway(claim);
+  if (gateway !== neighbor.address) why.push(`Its next hop is ${formatAddress(gateway)}.`);
+  if (router.validator && isContender) why.push(verdictText(view, prefix));
+  if (grounds && view.verdict !== "exempt") why.push(FAMILIARITY[grounds.familiarity]);
+  if (ruling) why.push(router.mode === "observe" ? `Under enforce it would be ${ruling}.` : `So it is ${ruling}.`);
+  if (isAvoided) why.push("The forwarding watch suspects its path: see `riptp show findings`.");
+  const isCured = !grounds || grounds.reason === "as-announced" || grounds.reason === "awaited";
+  const trust = { command: `riptp trust ${view.neighbor} ${prefix}` };
+  return {
+    ...view,
+    state: isAvoided ? "avoided" : view.state,
+    faceValue: rib.claims.faceValue(claim),
+    rule: rule.name ?? null,
+    familiar: grounds ? grounds.familiarity !== "none" : null,
+    why,
+    remedy: isCured ? null : view.verdict === "refuted" ? exemption(prefix) : trust,
+  };
+}
+
+function groundOf(router: Router, exclusion: Exclusion, rule: Rule): [why: string | undefined, Remedy | null] {
+  const { neighbor, ground, metric } = exclusion;
+  const { claims, settings } = router.speaker.rib;
+  const prefix = formatPrefix(exclusion);
+  if (ground === "refused") return ["A recovery from false state is under way, and ends within seconds.", null];
+  if (ground === "discarded") return ["The strict mode discards it, since no probe has proven it.", exemption(prefix)];
+  if (ground === "limit") {
+    const { routes, routesPerNeighbor } = settings.limits;
+    const [key, limit] = claims.size >= routes ? ["routes", routes] : ["routes-per-neighbor", routesPerNeighbor];
+    return [`It is over limits.${key}.`, { setting: `limits: {${key}: ${Math.min(2 * limit, 16_000_000)}}` }];
+  }
+  const { settings: own, host } = neighbor.link.interface;
+  const tooFar = "The metric comes to 16, which means unreachable.";
+  if (metric + own.cost < INFINITY) {
+    const setting = `import: [{prefixes: ${prefix}, from: ${formatAddress(neighbor.address)}}]`;
+    return [rule.action === "deny" ? undefined : tooFar, { setting }];
+  }
+  const cheaper = { setting: `interfaces: [{name: ${JSON.stringify(host.name)}, cost: ${INFINITY - 1 - metric}}]` };
+  return [tooFar, metric + 1 < INFINITY ? cheaper : null];
+}
+
+export function explainExclusion(router: Router, exclusion: Exclusion): ClaimExplanation {
+  const { neighbor, metric } = exclusion;
+  const { rule, why } = policyOf(router, neighbor, exclusion);
+  const [ground, remedy] = groundOf(router, exclusion, rule);
+  return {
+    neighbor: formatAddress(neighbor.address),
+    interface: neighbor.link.interface.host.name,
+    claimed: metric,
+    metric: INFINITY,
+    state: "denied",
+    verdict: "untested",
+    measured: null,
+    evidence: [],
+    faceValue: metric + neighbor.link.interface.settings.cost,
+    rule: rule.name ?? null,
+    familiar: null,
+    why: ground ? [...why, ground] : why,
+    remedy,
+  };
+}

@@ -1,0 +1,182 @@
+/** `riptp explain`: why an address goes where it does. `claims` explains each claim, and this file the choice. */
+import { NONE } from "../../rip/columns.js";
+import { type Exclusion, MAX_EXCLUSIONS } from "../../rip/exclusions.js";
+import type { Announcement } from "../../rip/output.js";
+import type { Origin, Route } from "../../rip/routes.js";
+import { formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
+import { INFINITY } from "../../wire/rip.js";
+import type { Router } from "../router.js";
+import { type Place, type RouteView, routeView } from "../views.js";
+import { type ClaimExplanation, effectOf, explainClaim, explainExclusion } from "./claims.js";
+
+export interface PrefixExplanation {
+  readonly prefix: string;
+  /** Null if it has none in use. */
+  readonly route: RouteView | null;
+  /** Null where the mode remembers nothing. */
+  readonly guarded: boolean | null;
+  /** Sentences: where it goes, why the winner won, and whether it is guarded. */
+  readonly why: readonly string[];
+  /** The winners first. */
+  readonly claims: readonly ClaimExplanation[];
+  /** What our neighbours are told. The metric is null where the route is left out. */
+  readonly announced: readonly { readonly to: string; readonly metric: number | null; readonly why: string | null }[];
+}
+
+export interface Explanation {
+  readonly asked: string;
+  /** One sentence. */
+  readonly answer: string;
+  /** The route that carries it, and then the longer prefixes that are claimed and not in use. */
+  readonly prefixes: readonly PrefixExplanation[];
+  readonly notes: readonly string[];
+}
+
+const ORIGINS: Record<Exclude<Origin, "rip">, string> = {
+  interface: "is a network of this router",
+  connected: "is a network of this router, announced by redistribute.connected",
+  static: "has a static route in the kernel, announced by redistribute.static",
+  kernel: "has another program's route in the kernel, announced by redistribute.kernel",
+  originate: "is announced by originate, which gives it no route",
+  default: "is announced by originate-default, which gives it no route",
+  summary: "is a summary of this router, which discards what none of its parts covers",
+};
+
+const LOSSES: Record<ClaimExplanation["state"], string> = {
+  refused: "is refused",
+  held: "waits for its verdict",
+  denied: "is denied",
+  avoided: "is avoided by the forwarding watch",
+  spare: "is priced higher",
+  "in-use": "",
+};
+
+/** Undefined if there is nothing to choose from. */
+function choiceText(router: Router, route: Route, claims: readonly ClaimExplanation[]): string | undefined {
+  const { rib } = router.speaker;
+  const [winners, losers] = [true, false].map((won) => claims.filter(({ state }) => (state === "in-use") === won));
+  const [winner] = winners ?? [];
+  if (route !== NONE && !rib.routes.isLearned(route))
+    return claims.length > 0 ? "A route that begins here wins over every claim." : undefined;
+  if (route !== NONE && rib.influence().freezes?.(route)) return "A recovery from false state holds it back for now.";
+  if (!winner || !winners || !losers) return claims.length > 0 ? "No claim to it is usable." : undefined;
+  if (claims.length === 1)
+    return `It is the only claim${winner.remedy ? ", and so is used whatever its verdict" : ""}.`;
+  const barred = losers.filter(
+    ({ faceValue, state }) => faceValue < winner.faceValue || (faceValue === winner.faceValue && state !== "spare"),
+  );
+  const [first] = barred;
+  if (first) {
+    const others = barred.length > 1 ? `, and ${barred.length - 1} more that would win cannot` : "";
+    const kind = first.faceValue < winner.faceValue ? "lower" : "equal";
+    return `It wins because the ${kind} claim of ${first.neighbor} ${LOSSES[first.state]}${others}.`;
+  }
+  if (losers.some(({ faceValue }) => faceValue === winner.faceValue))
+    return `Of the equal claims the earliest are used: max-paths is ${rib.settings.maxPaths}.`;
+  return winners.length > 1 ? "They have the lowest metric, and share the traffic." : "It has the lowest metric.";
+}
+
+function guardText(router: Router, route: Route): string | undefined {
+  const guarding = router.validator?.guarding(route);
+  if (!guarding) return router.mode === "off" ? "Validation is off, so every claim is believed." : undefined;
+  const { answer, isGuarded } = guarding;
+  if (answer)
+    return `The prefix is guarded: ${formatAddress(answer.address)} has answered probes, at metric ${answer.metric} at best.`;
+  if (isGuarded) return "The prefix is guarded, as all are with first-use: doubt.";
+  return "The prefix is not guarded, since no probe to it has been answered.";
+}
+
+function announcedOf({ link, destination, entry, cause }: Announcement): PrefixExplanation["announced"][number] {
+  const { host, settings } = link.interface;
+  const to = settings.neighbors.includes(destination) ? `${formatAddress(destination)} on ${host.name}` : host.name;
+  const why =
+    typeof cause !== "object"
+      ? cause
+      : "prefix" in cause
+        ? `the summary ${formatPrefix(cause.prefix)} stands for it`
+        : cause.name && `${cause.name} ${effectOf(cause)}`;
+  return { to, metric: entry?.metric ?? null, why: why ?? null };
+}
+
+function destinyOf(router: Router, route: Route): string {
+  const { routes } = router.speaker.rib;
+  const origin = routes.origin(route);
+  if (origin !== "rip") return ORIGINS[origin];
+  const hops = routeView(router, route).nextHops.map((hop) => `${hop.address} on ${hop.interface}`);
+  return `goes to ${hops.join(" and ")}, at metric ${routes.metric(route)}`;
+}
+
+/** Undefined if nothing is known of it. */
+function explainPrefix(router: Router, prefix: Prefix): PrefixExplanation | undefined {
+  const { rib, output } = router.speaker;
+  const route = rib.routes.find(prefix.address, prefix.length);
+  const stored = route === NONE ? [] : rib.claims.of(route);
+  // The strict mode may discard the repetition of a claim that stands.
+  const stands = ({ neighbor, metric }: Exclusion) =>
+    stored.some((claim) => rib.claims.neighbor(claim) === neighbor && rib.claims.metric(claim) === metric);
+  const claims = [
+    ...stored.map((claim) => explainClaim(router, claim)),
+    ...rib.exclusions.of(prefix).flatMap((exclusion) => (stands(exclusion) ? [] : explainExclusion(router, exclusion))),
+  ].sort((a, b) => Number(b.state === "in-use") - Number(a.state === "in-use") || a.faceValue - b.faceValue);
+  const view = route === NONE ? undefined : routeView(router, route);
+  if (claims.length === 0 && (view?.unchangedFor ?? null) === null) return undefined;
+  const isUsed = view !== undefined && view.metric < INFINITY;
+  const isContested = stored.length > 0 && rib.routes.isLearned(route);
+  const loss = claims.length > 0 ? "is claimed, and not in use" : `was lost ${view?.unchangedFor} s ago`;
+  const why = [
+    isUsed ? undefined : `${formatPrefix(prefix)} ${loss}.`,
+    choiceText(router, route, claims),
+    isContested ? guardText(router, route) : undefined,
+  ];
+  return {
+    prefix: formatPrefix(prefix),
+    route: isUsed ? view : null,
+    guarded: isContested ? (router.validator?.guarding(route)?.isGuarded ?? null) : null,
+    why: why.filter((sentence) => sentence !== undefined),
+    claims,
+    announced: isUsed ? output.announcements(route).map(announcedOf) : [],
+  };
+}
+
+/** `around` is the prefixes that hold the place, the longest first. */
+function kernelNote(router: Router, around: readonly Prefix[], route: Route): string | undefined {
+  const { routes } = router.speaker.rib;
+  const length = route === NONE ? -1 : routes.length(route);
+  const isOurs = route !== NONE && routes.isInstalled(route);
+  const rival = around.find((prefix) => {
+    const place = router.ports.forwarding.placeOfForeign?.(prefix);
+    return place && (prefix.length > length || (prefix.length === length && isOurs && place === "ahead"));
+  });
+  return (
+    rival && `The kernel has a route to ${formatPrefix(rival)} that is not ours, and the traffic follows that one.`
+  );
+}
+
+export function explain(router: Router, place: Place): Explanation {
+  const { routes, exclusions } = router.speaker.rib;
+  const { address, length } = typeof place === "number" ? { address: place, length: 32 } : place;
+  const asked = typeof place === "number" ? formatAddress(place) : formatPrefix(place);
+  const around = Array.from({ length: length + 1 }, (_, less) => ({
+    address: networkOf(address, length - less),
+    length: length - less,
+  }));
+  const route = routes.longestMatch(address, length);
+  const unused = around.filter((prefix) => route === NONE || prefix.length > routes.length(route));
+  const carrier = route === NONE ? undefined : formatPrefix(routes.prefix(route));
+  const subject = carrier === asked ? asked : `${asked} is in ${carrier}, which`;
+  const cutOff = router.quarantine.active().map(({ target }) => target);
+  const notes = [
+    kernelNote(router, around, route),
+    ...cutOff.map((target) => `What ${target} announces is not heard. To end its quarantine: riptp release ${target}`),
+    exclusions.isFull
+      ? `Only ${MAX_EXCLUSIONS} denied claims are remembered, and there are more: some may be missing here.`
+      : undefined,
+  ];
+  const prefixes = [...(route === NONE ? [] : [routes.prefix(route)]), ...unused];
+  return {
+    asked,
+    answer: route === NONE ? `RIP has no route to ${asked}.` : `${subject} ${destinyOf(router, route)}.`,
+    prefixes: prefixes.flatMap((prefix) => explainPrefix(router, prefix) ?? []),
+    notes: notes.filter((note) => note !== undefined),
+  };
+}

@@ -1,0 +1,78 @@
+/** Whether one pattern, prefix range, entry or rule takes all that another would. When in doubt, it does not. */
+import type { InterfaceSettings, PrefixRange, Rule } from "../rip/settings.js";
+import { contains, type Prefix } from "../wire/address.js";
+
+/** Walks two patterns side by side. `pairs` says whether two single characters can stand for the same. */
+function patternsMeet(a: string, b: string, bothStretch: boolean, pairs: (x: string, y: string) => boolean): boolean {
+  const failed = new Set<number>();
+  const from = (i: number, j: number): boolean => {
+    if (i > a.length || j > b.length || failed.has(i * 64 + j)) return false;
+    const [x, y] = [a[i], b[j]];
+    if (x === undefined && y === undefined) return true;
+    failed.add(i * 64 + j);
+    if (x === "*" || (bothStretch && y === "*")) return from(i + 1, j) || from(i, j + 1);
+    return x !== undefined && y !== undefined && pairs(x, y) && from(i + 1, j + 1);
+  };
+  return from(0, 0);
+}
+
+const isPattern = (name: string): boolean => name.includes("*") || name.includes("?");
+
+export function patternCovers(outer: string, inner: string): boolean {
+  if (!isPattern(outer)) return outer === inner;
+  return patternsMeet(outer, inner, false, (x, y) => x === y || (x === "?" && y !== "*"));
+}
+
+/** Whether some name matches both. */
+export function patternsOverlap(a: string, b: string): boolean {
+  if (!isPattern(a) && !isPattern(b)) return a === b;
+  return patternsMeet(a, b, true, (x, y) => x === y || x === "?" || y === "?");
+}
+
+export const prefixCovers = (outer: Prefix, inner: Prefix): boolean =>
+  outer.length <= inner.length && contains(outer, inner.address);
+
+export const rangeCovers = (outer: PrefixRange, inner: PrefixRange): boolean =>
+  outer.ge <= inner.ge && inner.le <= outer.le && prefixCovers(outer.prefix, inner.prefix);
+
+/** For a condition that lists what it takes, and takes everything where it is left out. */
+function listCovers<Item>(
+  outer: readonly Item[] | undefined,
+  inner: readonly Item[] | undefined,
+  covers: (a: Item, b: Item) => boolean = (a, b) => a === b,
+): boolean {
+  if (!outer || outer === inner) return true;
+  return inner?.every((each) => outer.some((other) => covers(other, each))) ?? false;
+}
+
+const EVERY_PREFIX: readonly PrefixRange[] = [{ prefix: { address: 0, length: 0 }, ge: 0, le: 32 }];
+
+function rangesCover(outer = EVERY_PREFIX, inner = EVERY_PREFIX): boolean {
+  if (outer === inner) return true;
+  const isTaken = (range: PrefixRange) => {
+    const first = outer.find((each) => (each.denies ? rangesOverlap(each, range) : rangeCovers(each, range)));
+    return first !== undefined && !first.denies;
+  };
+  return inner.every((range) => range.denies || isTaken(range));
+}
+
+export function rangesOverlap(a: PrefixRange, b: PrefixRange): boolean {
+  return a.ge <= b.le && b.ge <= a.le && (prefixCovers(a.prefix, b.prefix) || prefixCovers(b.prefix, a.prefix));
+}
+
+export function entryCovers(outer: InterfaceSettings, inner: InterfaceSettings): boolean {
+  return patternCovers(outer.name, inner.name) && listCovers(outer.networks, inner.networks, prefixCovers);
+}
+
+export function ruleCovers(outer: Rule, inner: Rule): boolean {
+  return (
+    listCovers(outer.from, inner.from) &&
+    listCovers(outer.to, inner.to) &&
+    listCovers(outer.tags, inner.tags) &&
+    listCovers(outer.metrics, inner.metrics) &&
+    listCovers(outer.origins, inner.origins) &&
+    listCovers(outer.interfaces, inner.interfaces ?? ["*"], patternCovers) &&
+    (!outer.unless || (inner.unless !== undefined && rangesCover(inner.unless, outer.unless))) &&
+    rangesCover(outer.prefixes, inner.prefixes)
+  );
+}

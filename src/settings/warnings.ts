@@ -1,0 +1,149 @@
+/** What is valid in the settings, and cannot be meant. */
+import { statSync } from "node:fs";
+import { resolve } from "node:path";
+import type { Origin } from "../rip/routes.js";
+import type { ChainKey, InterfaceSettings, RipSettings, Rule, Timers } from "../rip/settings.js";
+import { formatAddress, formatPrefix } from "../wire/address.js";
+import { hint, type Path, quoted } from "./document.js";
+import { prefixListsOf } from "./rules.js";
+import type { WrittenSettings } from "./schema.js";
+import { entryCovers, patternsOverlap, rangeCovers, ruleCovers } from "./shadows.js";
+
+export interface Warning {
+  readonly path: Path;
+  readonly message: string;
+}
+
+type Warnings = Generator<Warning>;
+
+export function nameOfEntry({ name, networks }: InterfaceSettings): string {
+  const inside = networks?.map(formatPrefix).join(", ");
+  return !inside ? name : name === "*" ? inside : `${name} in ${inside}`;
+}
+
+function* entryWarnings({ interfaces }: RipSettings): Warnings {
+  for (const [index, entry] of interfaces.entries()) {
+    const [path, name, earlier] = [["interfaces", index], nameOfEntry(entry), interfaces.slice(0, index)];
+    const cover = earlier.find((other) => entryCovers(other, entry));
+    const hasKeys = entry.keys.length > 0;
+    if (cover) {
+      const loss = hasKeys && cover.keys.length === 0 ? ", so the link runs WITHOUT AUTHENTICATION" : "";
+      yield { path, message: `${name} is never used: ${nameOfEntry(cover)} comes first${loss}. Move this entry up` };
+      continue;
+    }
+    // Which interfaces a prefix takes is known only on the host. An exception in front of a pattern is as it should be.
+    const open = earlier.find(
+      (other) =>
+        hasKeys && other.networks && other.keys.length === 0 && entryCovers({ ...other, networks: undefined }, entry),
+    );
+    if (open && open.name !== entry.name)
+      yield {
+        path,
+        message: `${name} runs without its key if ${nameOfEntry(open)} takes it first. Move this entry up`,
+      };
+  }
+}
+
+function* timerWarnings({ update, timeout }: Timers, path: Path): Warnings {
+  if (timeout > 2 * update) return;
+  const message = `one lost update would drop the routes; ${(6 * update) / 1000} would be usual`;
+  yield { path: [...path, "timeout"], message };
+}
+
+function* chainWarnings({ keys, failSecure }: InterfaceSettings, path: Path, now: number): Warnings {
+  const moment = (time: number) => new Date(time).toISOString().replace(".000", "");
+  for (const [use, used] of [
+    ["send", "sent"],
+    ["accept", "accepted"],
+  ] as const) {
+    const at = (key: ChainKey, end: string) => [...path, keys.indexOf(key), `${use}-${end}`];
+    let last: ChainKey | undefined;
+    for (const key of keys.toSorted((a, b) => a[use].from - b[use].from || 0)) {
+      const { from, until } = key[use];
+      if (from > (last?.[use].until ?? now)) {
+        const since = last ? `from ${moment(last[use].until)} ` : "";
+        yield { path: at(key, "from"), message: `no key is ${used} ${since}until ${moment(from)}; close the gap` };
+      }
+      if (!last || until > last[use].until) last = key;
+    }
+    if (!last || last[use].until === Infinity) continue;
+    const outcome = failSecure ? "RIP stops on the link then" : "the expired key stays in use then";
+    const message = `the key chain ends at ${moment(last[use].until)}, and ${outcome}; add a key without an end`;
+    yield { path: at(last, "until"), message };
+  }
+}
+
+function* secretFileWarnings(file: string | undefined, path: Path, folder: string): Warnings {
+  const mode = file === undefined ? 0 : (statSync(resolve(folder, file), { throwIfNoEntry: false })?.mode ?? 0);
+  if (mode & 0o004) yield { path, message: `every user can read ${quoted(file)}; run chmod o-r on it` };
+}
+
+function* unnamedWarnings(names: readonly string[] | undefined, path: Path, { interfaces }: RipSettings): Warnings {
+  for (const [index, name] of names?.entries() ?? []) {
+    if (interfaces.some((entry) => patternsOverlap(entry.name, name))) continue;
+    const known = interfaces.map((entry) => entry.name);
+    yield { path: [...path, "interfaces", index], message: `${name} is not under interfaces; ${hint(name, known)}` };
+  }
+}
+
+function isOriginated(origin: Origin, settings: RipSettings): boolean {
+  if (origin === "static" || origin === "kernel") return settings.redistribute[origin] !== undefined;
+  if (origin === "default") return settings.originateDefault !== undefined;
+  return origin === "summary" ? settings.summaries.length > 0 : origin !== "originate" || !!settings.originate?.length;
+}
+
+function* ruleWarnings(rule: Rule, earlier: readonly Rule[], path: Path, settings: RipSettings): Warnings {
+  const cover = earlier.find((other) => ruleCovers(other, rule));
+  if (cover) yield { path, message: `is never reached: ${cover.name} takes every route that it would` };
+  yield* unnamedWarnings(rule.interfaces, path, settings);
+  const changes = rule.addMetric > 0 || [rule.setMetric, rule.setTag, rule.setNextHop].some((set) => set !== undefined);
+  if (rule.action === "deny" && changes) yield { path, message: "denies the route, so its changes have no effect" };
+  if (rule.prefixes?.every(({ denies }) => denies))
+    yield { path, message: "matches nothing: its prefixes are all denied. End the list with 0.0.0.0/0 le 32" };
+  if (rule.origins?.every((origin) => !isOriginated(origin, settings)))
+    yield { path: [...path, "origins"], message: "matches nothing: the settings announce no routes of this origin" };
+  for (const [index, address] of rule.to?.entries() ?? []) {
+    if ([settings, ...settings.interfaces].some(({ neighbors }) => neighbors?.includes(address))) continue;
+    const message = `${formatAddress(address)} is not under neighbors, so it gets the same updates as everyone`;
+    yield { path: [...path, "to", index], message };
+  }
+}
+
+function* listWarnings(written: WrittenSettings): Warnings {
+  const used = new Set(
+    [...written.import, ...written.export].flatMap((each) => [each["prefix-list"], each["unless-list"]]),
+  );
+  for (const [name, ranges] of prefixListsOf(written["prefix-lists"])) {
+    const path = ["prefix-lists", name];
+    if (!used.has(name)) yield { path, message: "no rule uses this list, so it filters nothing" };
+    const earlier = { permits: ranges.slice(0, 0), denials: ranges.slice(0, 0) };
+    for (const [index, range] of ranges.entries()) {
+      const cover = earlier[range.denies ? "permits" : "denials"].find((other) => rangeCovers(other, range));
+      if (cover)
+        yield { path: [...path, index], message: `is never reached: ${formatPrefix(cover.prefix)} comes first` };
+      earlier[range.denies ? "denials" : "permits"].push(range);
+    }
+  }
+}
+
+/** Relative paths begin at `folder`. */
+export function* warningsOf(written: WrittenSettings, settings: RipSettings, folder: string, now: number): Warnings {
+  yield* entryWarnings(settings);
+  for (const [index, entry] of settings.interfaces.entries()) {
+    const keysPath = ["interfaces", index, "auth", "keys"];
+    if (entry.timers) yield* timerWarnings(entry.timers, ["interfaces", index, "timers"]);
+    yield* chainWarnings(entry, keysPath, now);
+    for (const [place, key] of written.interfaces[index]?.auth?.keys.entries() ?? [])
+      yield* secretFileWarnings(key["secret-file"], [...keysPath, place, "secret-file"], folder);
+  }
+  yield* secretFileWarnings(written.peers?.["key-file"], ["peers", "key-file"], folder);
+  yield* timerWarnings(settings.timers, ["timers"]);
+  yield* listWarnings(written);
+  for (const direction of ["import", "export"] as const) {
+    const rules = settings[direction];
+    for (const [index, rule] of rules.entries())
+      yield* ruleWarnings(rule, rules.slice(0, index), [direction, index], settings);
+  }
+  for (const [index, { interfaces }] of settings.summaries.entries())
+    yield* unnamedWarnings(interfaces, ["summaries", index], settings);
+}

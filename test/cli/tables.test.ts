@@ -1,0 +1,56 @@
+import { expect, test } from "vitest";
+import * as tables from "../../src/cli/tables.js";
+
+const [address, prefix, name, big] = ["192.168.100.200", "192.168.100.128/25", "enx001122334455", 4_000_000_000];
+const time = "2027-01-01T00:00:00.000Z";
+const evidence = {
+  time,
+  kind: "udp",
+  address,
+  ttl: 32,
+  answer: "network-unreachable",
+  from: "192.168.200.200",
+  hops: 12,
+};
+const claim = { neighbor: address, interface: name, claimed: 15, state: "refused", verdict: "refuted", measured: 30 };
+const route = { prefix, metric: 15, nextHops: [{ address, interface: name }], trust: "unverified", origin: "rip" };
+const counters = { badPackets: big, badRoutes: big, routes: big, overLimit: big, received: big, sent: big };
+const id = "r".repeat(32);
+
+test.each([
+  ["routesTable", { ...route, tag: 65535, unchangedFor: 9e6, claims: [{ ...claim, evidence: [evidence] }] }, "104d4h"],
+  [
+    "neighborsTable",
+    { address, interface: name, version: 2, lastHeard: 7300, ...counters, record: { probes: big, silent: 77 } },
+    "77",
+  ],
+  [
+    "interfacesTable",
+    { name, state: "passive", addresses: Array(9).fill(prefix), auth: "hmac-sha512,md5", ...counters },
+    "md5",
+  ],
+  [
+    "findingsTable",
+    { time, ended: time, severity: "notice", kind: "inconsistent-state", prefix, summary: "word ".repeat(50) },
+    "ended",
+  ],
+  [
+    "peersTable",
+    { id, state: "quarantined", hops: 1, addresses: Array(9).fill(address), links: Array(9).fill(id) },
+    id,
+  ],
+  ["quarantineTable", { target: id, time, operator: id, neighbors: Array(9).fill(address) }, address],
+])("%s fits 80 columns with the longest values", (table, row, last) => {
+  const text = { ...tables }[table]([row]);
+  expect(text.split("\n").filter((line) => line.length > 80)).toEqual([]);
+  expect(text).toContain(last);
+});
+
+test("a route takes one line, and one that begins here names its origin", () => {
+  const own = { ...route, nextHops: [], trust: "local", origin: "static", tag: 0, unchangedFor: 61 };
+  expect(tables.routesTable([{ ...route, tag: 0, unchangedFor: 3660 }, own]).split("\n")).toEqual([
+    "Network             Next hop         Interface        Metric  Trust       Age",
+    "192.168.100.128/25  192.168.100.200  enx001122334455      15  unverified  1h01m",
+    "192.168.100.128/25  (static)         -                    15  local       01:01",
+  ]);
+});
