@@ -5,6 +5,7 @@ import { addAudit } from "./audit.js";
 import { addCheck } from "./check.js";
 import { addDecode } from "./decode.js";
 import { addExplain } from "./explain.js";
+import { addImport } from "./import.js";
 import { addKeygen } from "./keygen.js";
 import { addLab } from "./lab.js";
 import { addMonitor } from "./monitor.js";
@@ -26,6 +27,7 @@ const program = new Command("riptp")
 for (const add of [
   addRun,
   addCheck,
+  addImport,
   addShow,
   addExplain,
   addProbe,

@@ -4,7 +4,7 @@ import type { z } from "zod";
 import { readText } from "./text-file.js";
 import { printable, UserError } from "./user-error.js";
 
-const MAX_SIZE = 1 << 20;
+export const MAX_SIZE = 1 << 20;
 /** Data files in JSON of this size are worth a faster parser. */
 const LARGE = 1 << 16;
 const MAX_DEPTH = 32;

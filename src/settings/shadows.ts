@@ -47,7 +47,7 @@ function listCovers<Item>(
 
 const EVERY_PREFIX: readonly PrefixRange[] = [{ prefix: { address: 0, length: 0 }, ge: 0, le: 32 }];
 
-function rangesCover(outer = EVERY_PREFIX, inner = EVERY_PREFIX): boolean {
+export function rangesCover(outer = EVERY_PREFIX, inner = EVERY_PREFIX): boolean {
   if (outer === inner) return true;
   const isTaken = (range: PrefixRange) => {
     const first = outer.find((each) => (each.denies ? rangesOverlap(each, range) : rangeCovers(each, range)));

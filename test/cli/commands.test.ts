@@ -24,6 +24,10 @@ test.each([
   ["audit /no/such.json", "there is no such file"],
   ["check /no/such.yaml", "there is no such file"],
   ["show routes --json --socket /no/such.sock", "no daemon listens"],
+  ["show routes 10.0.0 --socket /no/such.sock", "not an IPv4 address"],
+  ["show neighbors 10.0.0.1 --socket /no/such.sock", "go with `show routes`"],
+  ["explain 10.0.0.1/8 --socket /no/such.sock", "host bits"],
+  ["import bird bird.conf", "choices are frr"],
   ["probe 10.0.0.1/8 --via 10.0.0.2 --metric 1", "host bits"],
   ["probe 10.0.0.0/8 --via 10.0.0.2 --metric 16", "from 1 to 15"],
 ])("riptp %s fails with status 2 and its cause", (command, cause) => {

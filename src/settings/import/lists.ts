@@ -1,0 +1,135 @@
+/** Access lists and prefix lists, which both become prefix lists. Only those that RIP uses are read. */
+import type { PrefixRange } from "../../rip/settings.js";
+import { formatPrefix } from "../../wire/address.js";
+import { quoted } from "../document.js";
+import { rangesCover, rangesOverlap } from "../shadows.js";
+import { UserError } from "../user-error.js";
+import { type Configuration, type Section, type Statement, Unfit } from "./configuration.js";
+import { maskedOf, numberOf, prefixOf } from "./values.js";
+
+export type ListKind = "access-list" | "prefix-list";
+
+const MAX_ENTRIES = 10_000;
+const EVERY_PREFIX: PrefixRange = { prefix: { address: 0, length: 0 }, ge: 0, le: 32 };
+const ENTRY = /^(?:(?:access-list|ip prefix-list) \S+ )?(?:(?:seq )?(\d+) )?(permit|deny) (.+?)(?: log)?$/;
+
+function accessRangeOf(text: string): PrefixRange {
+  const [, slashed, exact] = /^(\S+\/\d+)( exact-match)?$/.exec(text) ?? [];
+  if (slashed) {
+    const prefix = prefixOf(slashed);
+    return { prefix, ge: prefix.length, le: exact ? prefix.length : 32 };
+  }
+  const [, address, wildcard = "0.0.0.0"] = /^(?:host )?([\d.]+)(?: ([\d.]+))?$/.exec(text) ?? [];
+  if (!address) throw new Unfit("riptp has no extended access lists");
+  return { prefix: maskedOf(address, wildcard, "wildcard"), ge: 0, le: 32 };
+}
+
+function listedRangeOf(text: string): PrefixRange {
+  const [, first, bounds = ""] = /^(\S+\/\d+)((?: [gl]e \d+){0,2})$/.exec(text) ?? [];
+  if (!first) throw new Unfit("this is not an entry of a prefix list");
+  const prefix = prefixOf(first);
+  const [from, to] = [/ge (\d+)/, /le (\d+)/].map((bound) => bound.exec(bounds)?.[1]);
+  const ge = from ? numberOf(from, "ge", prefix.length, 32) : prefix.length;
+  return { prefix, ge, le: to ? numberOf(to, "le", ge, 32) : from ? 32 : ge };
+}
+
+/** In the settings' notation. A range that begins below its prefix's length is one for each shorter prefix, too. */
+function formatRange({ prefix, ge, le, denies }: PrefixRange): string[] {
+  const text = `${denies ? "deny " : ""}${formatPrefix(prefix)}`;
+  if (ge === 0 && le === 32 && prefix.length > 0) return [`${text} any`];
+  if (ge >= prefix.length)
+    return [`${text}${ge > prefix.length ? ` ge ${ge}` : ""}${le > prefix.length ? ` le ${le}` : ""}`];
+  const rest = ge < le ? formatRange({ prefix, ge: ge + 1, le, denies }) : [];
+  const shorter = { prefix: { address: prefix.address, length: ge }, ge, le: ge, denies };
+  return prefix.address % 2 ** (32 - ge) === 0 ? [...formatRange(shorter), ...rest] : rest;
+}
+
+export class Lists {
+  private readonly written: Record<ListKind, Map<string, Section[]>>;
+  private readonly read = new Map<string, readonly PrefixRange[]>();
+
+  constructor(private readonly configuration: Configuration) {
+    this.written = {
+      "access-list": configuration.named(/^(?:access-list|ip access-list \S+) (\S+)/),
+      "prefix-list": configuration.named(/^ip prefix-list (\S+)/),
+    };
+  }
+
+  /** Returns its name in the settings, or undefined if the configuration has no entry for it. */
+  use(kind: ListKind, name: string, user: Statement): string | undefined {
+    const ours = kind === "access-list" ? `acl-${name}` : name.replace(/^(acl-|__proto__)/, "list-$1");
+    if (this.read.has(ours)) return ours;
+    const entries = this.configuration
+      .take(this.written[kind].get(name) ?? [])
+      .flatMap((section) => (section.text.startsWith("ip access-list") ? section.body : [section, ...section.body]))
+      .filter(({ text }) => !/^((access-list|ip prefix-list) \S+ |\d+ )?(remark|description)\b/.test(text));
+    if (entries.length > 0) this.read.set(ours, this.rangesOf(kind, entries));
+    else
+      this.configuration.remark(
+        user,
+        "changed",
+        `${kind} ${quoted(name)} is not in this file, and counts as undefined`,
+      );
+    return entries.length > 0 ? ours : undefined;
+  }
+
+  /** The name of a list of what both take. */
+  both(first: string, second: string): string {
+    if (this.covers(first, second)) return second;
+    if (this.covers(second, first)) return first;
+    const name = `${first} and ${second}`;
+    if (this.read.has(name)) return name;
+    const ranges: PrefixRange[] = [];
+    const outer = this.read.get(first) ?? [];
+    for (const a of outer) {
+      for (const b of a.denies ? [a] : (this.read.get(second) ?? []).filter((each) => rangesOverlap(a, each))) {
+        const prefix = a.prefix.length > b.prefix.length ? a.prefix : b.prefix;
+        ranges.push({ prefix, ge: Math.max(a.ge, b.ge), le: Math.min(a.le, b.le), denies: b.denies });
+      }
+      if (ranges.length > MAX_ENTRIES) throw new UserError(`${quoted(name)} together need over ${MAX_ENTRIES} entries`);
+    }
+    this.read.set(name, ranges);
+    return name;
+  }
+
+  /** Whether the first takes all that the second does. No list stands for every prefix. */
+  covers(outer: string | undefined, inner: string | undefined): boolean {
+    const [a, b] = [outer, inner].map((name) => (name === undefined ? undefined : this.read.get(name)));
+    return outer === undefined || rangesCover(a, b);
+  }
+
+  isEmpty(name: string): boolean {
+    return !this.read.get(name)?.some(({ denies }) => !denies);
+  }
+
+  /** As the settings write it. A list denies what it does not name, there as here. */
+  entriesOf(name: string): string[] {
+    const ranges = this.read.get(name) ?? [];
+    const needed = ranges.slice(0, ranges.findLastIndex(({ denies }) => !denies) + 1).flatMap(formatRange);
+    return needed.length > 0 ? needed : formatRange({ ...EVERY_PREFIX, denies: true });
+  }
+
+  private rangesOf(kind: ListKind, entries: readonly Statement[]): PrefixRange[] {
+    const bySequence = new Map<number, PrefixRange>();
+    let highest = 0;
+    for (const entry of entries) {
+      const [, given, action, text = ""] = ENTRY.exec(entry.text) ?? [];
+      const sequence = given ? Number(given) : highest - (highest % 5) + 5;
+      highest = Math.max(highest, sequence);
+      try {
+        const range =
+          text === "any" ? EVERY_PREFIX : kind === "access-list" ? accessRangeOf(text) : listedRangeOf(text);
+        bySequence.set(sequence, { ...range, denies: action === "deny" });
+      } catch (error) {
+        if (!(error instanceof Unfit)) throw error;
+        const outcome = action === "deny" ? "may take more" : "may take less";
+        this.configuration.remark(
+          entry,
+          "lost",
+          `${error.message}; without this entry the list ${outcome} than before`,
+        );
+      }
+    }
+    return [...bySequence].sort((a, b) => a[0] - b[0]).map(([, range]) => range);
+  }
+}

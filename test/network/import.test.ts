@@ -1,0 +1,154 @@
+/** Real FRR, and then riptp with the imported settings, in the same place between the same scripted neighbours. */
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
+import { test } from "vitest";
+import { formatAddress } from "../../src/wire/address.js";
+import { layoutOf, viewOf } from "../../src/wire/rip.js";
+import { riptp } from "../support/files.js";
+import { KernelWorld } from "../support/kernel-world.js";
+import { entry, packet, signed } from "../support/packets.js";
+
+/** r is 10.0.1.1 towards a, 10.0.2.1 towards b and 10.0.3.1 towards c. m and n share its LAN. */
+const LAB = {
+  routers: { r: { type: "frr", stopped: true } },
+  hosts: "a b c m n s",
+  links: ["r a", "r b", "r c"],
+  lans: { lan: { members: "r m n", prefix: "192.168.9.0/24" }, side: { members: "r s", prefix: "198.51.100.0/24" } },
+};
+const CLAIMS = {
+  a: {
+    ...{ "172.16.0.0/22": 1, "172.16.1.0/24": 2, "172.16.2.0/24": 1, "172.16.3.0/24": 1, "172.16.4.128/25": 1 },
+    ...{ "172.17.0.0/24": 3, "172.18.0.0/15": 1, "172.20.0.0/24": 14, "172.21.0.0/24": 1 },
+  },
+  b: { "172.16.1.0/24": 5, "172.17.1.0/24": 1, "172.17.2.0/24": 3, "172.21.0.0/24": 2 },
+  c: {},
+  m: { "172.22.0.0/24": 1 },
+  n: { "172.23.0.0/24": 1 },
+};
+/** Every configuration tells c of this network, and no triggered update does. */
+const STEADY = "10.0.1.0/24";
+
+function wordsOf({ version, bytes, byPrefix }) {
+  const { auth } = layoutOf(viewOf(bytes));
+  const form = `v${version}${auth === "none" ? "" : auth === "text" ? " text" : ` key ${bytes[10]}`}`;
+  return Object.entries(byPrefix).map(([prefix, { metric, tag, nextHop }]) => [
+    `${form} ${prefix}`,
+    `${metric}${tag ? ` tag ${tag}` : ""}${nextHop && metric < 16 ? ` via ${formatAddress(nextHop)}` : ""}`,
+  ]);
+}
+
+/** The kernel's routes, and what each neighbour hears in a whole periodic update once the router has settled. */
+async function observed(world, scripts, expect) {
+  const began = world.now();
+  const rounds = () =>
+    scripts.c
+      .responses()
+      .filter(({ time, version, routes }) => time > began && version === 2 && STEADY in routes)
+      .map(({ time }) => time)
+      .filter((time, at, all) => at === 0 || time > all[at - 1] + 1.5);
+  await world.until(30, () => expect(rounds().length).toBeGreaterThanOrEqual(3));
+  const heard = Object.entries(scripts).map(([name, script]) => {
+    const ours = ({ time, source }) => time > rounds()[1] - 1 && source === world.address("r", name);
+    return [name, Object.fromEntries(script.responses().filter(ours).flatMap(wordsOf))];
+  });
+  const routes = [...(await world.table("r"))].map(([prefix, all]) => [
+    prefix,
+    all.map((each) => world.nameOf(each)).sort(),
+  ]);
+  return { routes: Object.fromEntries(routes), ...Object.fromEntries(heard) };
+}
+
+async function compared(context, name, { claims = CLAIMS, keys = {}, kernel = [], statics = [] } = {}) {
+  const { expect } = context;
+  const file = `test/support/frr/${name}.conf`;
+  const world = await KernelWorld.build(context, LAB);
+  const [r, home] = [world.node("r"), world.lab.home(world.node("r"))];
+  await world.ip("r", ...kernel.map((prefix) => `route add ${prefix} via 198.51.100.2`));
+  const scripts = Object.fromEntries(Object.keys(claims).map((each) => [each, world.script(each, "r")]));
+  let sequence = 0;
+  world.every(0.5, () => {
+    for (const [each, script] of Object.entries(scripts)) {
+      const entries = Object.entries(claims[each]).map(([prefix, metric]) => entry(prefix, metric));
+      if (entries.length > 0) script.send(keys[each] ? signed(entries, keys[each], ++sequence) : packet(entries));
+    }
+  });
+
+  // As its service does, FRR gets the file from vtysh.
+  writeFileSync(join(home, "ripd.conf"), "log stdout\n");
+  await world.start("r");
+  const staticd = ["staticd", "-u", "root", "-g", "root", "-P", "0", "-f", "/dev/null", "--vty_socket", home];
+  await world.lab.launch(r, "staticd", [...staticd, "-i", join(home, "staticd.lock"), "-z", join(home, "zebra.api")]);
+  await world.until(10, () => expect(existsSync(join(home, "staticd.vty"))).toBe(true));
+  await world.exec("r", "vtysh", "--vty_socket", home, "--config_dir", home, "-f", resolve(file));
+  const theirs = await observed(world, scripts, expect);
+  await world.lab.end(r, "staticd");
+  await world.stop("r");
+  await world.ip("r", "route flush proto rip", "route flush proto 196", ...statics);
+
+  const { stdout, stderr } = riptp("import", "frr", file);
+  expect(stderr).not.toContain("not carried over");
+  writeFileSync(join(home, "riptp.yaml"), `${stdout}control-socket: riptp.sock\nstate-dir: state\n`);
+  expect(riptp("check", "--strict", join(home, "riptp.yaml"))).toMatchObject({ status: 0, stderr: "" });
+  await world.lab.launch(r, "riptp", [...world.lab.backend.riptp, "run", "--config", join(home, "riptp.yaml")]);
+  return { ours: await observed(world, scripts, expect), theirs, settings: stdout };
+}
+
+test.concurrent("access lists and prefix lists, in and out", async (context) => {
+  const { ours, theirs } = await compared(context, "filters");
+  context.expect(ours).toEqual(theirs);
+  context.expect(ours.b).toEqual({ "v2 172.16.1.0/24": "3", "v2 172.22.0.0/24": "2", "v2 172.23.0.0/24": "2" });
+  context.expect(ours.routes).toMatchObject({ "172.18.0.0/15": ["a"], "172.21.0.0/24": ["b"] });
+});
+
+test.concurrent("offsets, a route map and each kind of split horizon", async (context) => {
+  const { ours, theirs } = await compared(context, "offsets");
+  // FRR poisons a link's own network, which riptp leaves out, and names a next hop also where it is off the link.
+  const side = "v2 198.51.100.0/24";
+  const { "v2 10.0.2.0/24": own, ...b } = theirs.b;
+  const onLinkOnly = (name) => [name, { ...theirs[name], [side]: theirs[name][side].replace(" via 10.0.2.77", "") }];
+  context.expect([own, ours]).toEqual(["16", { ...theirs, b, ...Object.fromEntries([..."acmn"].map(onLinkOnly)) }]);
+  context.expect(ours).toMatchObject({
+    b: { [side]: "7 via 10.0.2.77", "v2 172.17.1.0/24": "16" },
+    c: { [side]: "5", "v2 172.16.2.0/24": "8", "v2 172.17.1.0/24": "3" },
+    m: { "v2 172.23.0.0/24": "3 via 192.168.9.3" },
+  });
+});
+
+test.concurrent("a key chain, a password and a digest", async (context) => {
+  const md5 = (id, secret) => ({ id, type: "md5", secret });
+  const keys = {
+    a: md5(2, "sesame"),
+    b: { id: 1, type: "text", secret: "0123" },
+    m: md5(1, "sesame"),
+    n: md5(1, "wrong"),
+  };
+  const { ours, theirs } = await compared(context, "keys", { keys });
+  context.expect(ours).toEqual(theirs);
+  context.expect(ours.a).toMatchObject({ "v2 key 2 172.17.1.0/24": "2", "v2 key 2 172.22.0.0/24": "2" });
+  context.expect([ours.b["v2 text 172.16.2.0/24"], ours.routes["172.23.0.0/24"]]).toEqual(["2", undefined]);
+});
+
+test.concurrent("redistribution with filters, a default route from the kernel, and equal paths", async (context) => {
+  const kernel = ["172.25.1.0/24", "172.26.1.0/24", "172.27.1.0/24", "0.0.0.0/0"];
+  const claims = { ...CLAIMS, b: { ...CLAIMS.b, "172.21.0.0/24": 1 } };
+  const { ours, theirs } = await compared(context, "redistribution", { kernel, claims });
+  context.expect(ours).toEqual(theirs);
+  context.expect(ours.c).toMatchObject({ "v2 0.0.0.0/0": "3", "v2 172.25.1.0/24": "7 tag 9", "v2 172.28.0.0/16": "1" });
+  context.expect([ours.c["v2 172.26.1.0/24"], ours.routes["172.21.0.0/24"]]).toEqual([undefined, ["a", "b"]]);
+});
+
+test.concurrent("a passive interface listens and tells a named neighbour, as the manual says", async (context) => {
+  const { expect } = context;
+  const { ours, theirs, settings } = await compared(context, "passive", {
+    statics: ["route add blackhole 172.24.0.0/16"],
+  });
+  // In version 1 riptp sums up the subnets of other networks (RFC 2453 3.7), and FRR leaves them out.
+  const sums = { 16: "2", 17: "4", 20: "15", 21: "2", 22: "2", 23: "2" };
+  const summed = Object.entries(sums).map(([network, metric]) => [`v1 172.${network}.0.0`, metric]);
+  expect(ours).toEqual({ ...theirs, c: { ...theirs.c, ...Object.fromEntries(summed) } });
+  expect([ours.a, ours.n, ours.routes["172.17.1.0/24"]]).toEqual([{}, {}, undefined]);
+  expect(ours.routes).toMatchObject({ "172.16.2.0/24": ["a"], "172.23.0.0/24": ["n"] });
+  expect(ours.m).toMatchObject({ "v2 0.0.0.0/0": "1", "v2 172.24.0.0/16": "4", "v2 172.16.2.0/24": "2" });
+  const row = readFileSync("docs/migrating.md", "utf8").match(/^.*`passive-interface lan0`.*$/m)[0];
+  expect([row, settings]).toEqual([expect.stringContaining("`mode: listen`"), expect.stringContaining("mode: listen")]);
+});

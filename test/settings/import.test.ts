@@ -1,0 +1,273 @@
+import { readFileSync } from "node:fs";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { parse } from "yaml";
+import { inRanges, metricUnder, ruleFor } from "../../src/rip/policy.js";
+import { formatSettings, importFrr } from "../../src/settings/import/frr.js";
+import { parsePrefix, parseRange } from "../../src/settings/notation.js";
+import { interpretSettings, readSettings } from "../../src/settings/settings.js";
+import { UserError } from "../../src/settings/user-error.js";
+import { fileWith, riptp, scratch } from "../support/files.js";
+
+const IOS = "test/support/frr/ios.conf";
+const imported = (...lines) => importFrr(fileWith(lines.join("\n")));
+const RIP = "router rip\n network eth0";
+
+test("the RIP part of an IOS configuration keeps its meaning and IOS's defaults", () => {
+  const { status, stdout } = riptp("import", "frr", IOS);
+  expect([status, readSettings(fileWith(stdout)).warnings()]).toEqual([0, []]);
+  const simple = { "split-horizon": "simple" };
+  expect(parse(stdout)).toEqual({
+    interfaces: [
+      { networks: ["10.255.0.1/32"], mode: "listen", ...simple },
+      { networks: ["10.0.1.0/24"], ...simple, auth: { type: "md5", keys: [{ id: 1, secret: "cisco" }] } },
+      { name: "gi0-1", networks: ["172.16.1.0/24"], "split-horizon": "none" },
+    ],
+    timers: { update: 10, timeout: 60, garbage: 40 },
+    "max-paths": 4,
+    validation: { mode: "observe" },
+    summaries: [{ prefix: "10.32.0.0/11", interfaces: "gi0-1" }],
+    redistribute: { static: { metric: 3 } },
+    "originate-default": { "when-route": "0.0.0.0/0", metric: 3 },
+    "prefix-lists": { "acl-BRANCHES": ["deny 10.9.0.0/16 any", "0.0.0.0/0 le 32"] },
+    import: [
+      { "unless-list": "acl-BRANCHES", action: "deny" },
+      { interfaces: "gi0-1", action: "permit", "add-metric": 2 },
+    ],
+  });
+});
+
+test("what is not carried over is named with its line, and no secret is", () => {
+  const { stderr } = riptp("import", "frr", IOS);
+  for (const remark of [
+    /:8: left out, as no part of RIP: enable$/m,
+    /:23: look at this: replace gi0-1 by/,
+    /:32: left out, as no part of RIP: router ospf \(to line 33\)/,
+    /:37: look at this: riptp has no hold-down/,
+    /:39: not carried over: .*"ospf"/,
+    /:47: not carried over: riptp has no "distance"/,
+    /:50: not carried over: riptp has no VRFs/,
+    /:57: not carried over: riptp takes no wildcard with holes/,
+  ])
+    expect(stderr).toMatch(remark);
+  expect(stderr).not.toMatch(/hush|cisco|0822/);
+});
+
+test.each(["ios", "filters", "offsets", "keys", "redistribution", "passive"])(
+  "each line of %s.conf either shapes the settings or has a remark",
+  (name) => {
+    const lines = readFileSync(`test/support/frr/${name}.conf`, "utf8").split("\n");
+    const whole = imported(...lines);
+    const isSilent = (line, at) => {
+      if (whole.remarks.some((remark) => remark.line <= at + 1 && at < remark.lastLine)) return false;
+      try {
+        return JSON.stringify(imported(...lines.with(at, "!"))) === JSON.stringify(whole) && line;
+      } catch {
+        return false;
+      }
+    };
+    const meansNothing = /^ *(!|exit|end$|Building|Current|interface Serial|ip prefix-list \S+ description)/;
+    expect(lines.filter(isSilent).filter((line) => !meansNothing.test(line))).toEqual([]);
+  },
+);
+
+test.each([
+  [
+    "passive-interface default with an exception",
+    [{ name: "a" }, { name: "b", mode: "listen" }],
+    "router rip",
+    "network a",
+    "network b",
+    "passive-interface default",
+    "no passive-interface a",
+  ],
+  [
+    "a key chain that is not there",
+    [{ auth: { keys: [{ "secret-file": "missing.key" }] } }],
+    RIP,
+    "interface eth0",
+    " ip rip authentication mode md5",
+    " ip rip authentication key-chain gone",
+  ],
+  [
+    "an encrypted secret",
+    [{ auth: { type: "text", keys: [{ "secret-file": "line-4.key" }] } }, {}],
+    "version 15.2",
+    "key chain k",
+    " key 1",
+    "  key-string 6 ABC",
+    "interface eth0",
+    " ip rip authentication key-chain k",
+    "router rip",
+    " network 10.0.0.0",
+  ],
+  [
+    "a secret with spaces and marks",
+    [{ auth: { keys: [{ secret: "a  #b: *c" }] } }],
+    RIP,
+    "interface eth0",
+    " ip rip authentication mode text",
+    " ip rip authentication string a  #b: *c",
+  ],
+  [
+    "IOS without a version",
+    [{ networks: ["172.16.0.0/16"], send: "v1", receive: "both" }],
+    "router rip",
+    " network 172.16.4.0",
+  ],
+])("%s", (_, interfaces, ...lines) => {
+  expect(parse(formatSettings(imported(...lines).settings)).interfaces).toMatchObject(interfaces);
+  expect(imported(...lines).settings.interfaces.map(({ mode }) => mode)).toEqual(interfaces.map(({ mode }) => mode));
+});
+
+test.each([
+  [/^3 lost riptp takes a timeout from 31 /, RIP, " timers basic 30 30 30"],
+  [/^3 lost riptp takes such an offset from 1 /, RIP, " offset-list a in 0"],
+  [/^3 changed access-list "gone" is not in this file/, RIP, " distribute-list gone in"],
+  [
+    /^4 lost a condition .* may get through\n5 lost riptp has no "match interface"/,
+    RIP,
+    " redistribute connected route-map m",
+    "route-map m deny 1",
+    " match interface lo",
+  ],
+  [/^4 lost riptp has no extended/, RIP, " distribute-list 100 in", "access-list 100 permit ip any any"],
+  [/^4 lost without `ip rip authentication mode`/, RIP, "interface eth0", " ip rip authentication string sesame"],
+  [/^3 lost no network statement enables RIP on eth1/, RIP, "interface eth1", " ip rip v2-broadcast"],
+  [/^3 lost riptp has no VRFs/, RIP, "router rip vrf red", " network eth1"],
+  [/^3 foreign access-list\n4 foreign other settings$/, RIP, "access-list bgp permit any", "sesame"],
+])("the remark %s", (expected, ...lines) => {
+  const remarks = imported(...lines).remarks.map(({ line, kind, message }) => `${line} ${kind} ${message}`);
+  expect(remarks.join("\n")).toMatch(expected);
+});
+
+test.each([
+  ["has no `router rip`", "router ospf"],
+  ["no `network` statement", "router rip"],
+  [
+    "more than 1000 rules",
+    `${RIP}\n route-map m in eth0\n${Array.from({ length: 1100 }, (_, n) => `route-map m permit ${n}\n match tag ${n}\n set tag 1`).join("\n")}`,
+  ],
+  ["larger than", "!".repeat(5 << 20)],
+])("a file is refused with status 2: %s", (cause, text) => {
+  expect(riptp("import", "frr", fileWith(text))).toMatchObject({
+    status: 2,
+    stdout: "",
+    stderr: expect.stringContaining(cause),
+  });
+});
+
+test("a damaged configuration gives valid settings or a clear refusal", () => {
+  const texts = ["ios", "offsets", "keys", "redistribution"].map((name) =>
+    readFileSync(`test/support/frr/${name}.conf`, "utf8"),
+  );
+  const folder = scratch();
+  for (const name of ["missing.key", ...Array.from({ length: 70 }, (_, line) => `line-${line}.key`)])
+    fileWith("x", name, folder);
+  const odd = fc.constantFrom(
+    "",
+    "0",
+    "16",
+    "99999999999",
+    "__proto__",
+    "*",
+    "\n",
+    "0.0.0.0/0",
+    "1.2.3.4",
+    "\u0007",
+    "Gi0/1",
+  );
+  const holds = (text, changes) => {
+    const words = text.split(/( +|\n)/);
+    for (const [at, word] of changes) words[at % words.length] = word;
+    let settings: unknown;
+    try {
+      ({ settings } = importFrr(fileWith(words.join(""), "frr.conf", folder)));
+    } catch (error) {
+      return void expect(error).toBeInstanceOf(UserError);
+    }
+    readSettings(fileWith(formatSettings(settings), "riptp.yaml", folder));
+  };
+  const changes = fc.array(fc.tuple(fc.nat(), odd), { minLength: 1, maxLength: 6 });
+  fc.assert(fc.property(fc.constantFrom(...texts), changes, holds), {
+    seed: 1,
+    numRuns: 400,
+  });
+});
+
+test("the rules do to every route what a filter, a route map and an offset do in turn", () => {
+  const places = ["10.0.0.0/8", "10.0.0.0/9", "10.128.0.0/9", "10.0.0.0/10", "11.0.0.0/8"];
+  /** As FRR writes an entry of an access list, and as the settings do. */
+  const ranges = [
+    ...places.flatMap((each) => [
+      [each, `${each} le 32`],
+      [`${each} exact-match`, each],
+    ]),
+    ["10.0.0.0 0.63.255.255", "10.0.0.0/10 any"],
+  ];
+  const action = fc.constantFrom("permit", "permit", "deny");
+  const list = fc.array(fc.tuple(action, fc.constantFrom(...ranges)), { minLength: 1, maxLength: 3 });
+  const maybe = (...values) => fc.constantFrom(undefined, ...values);
+  const entry = fc.record({
+    action,
+    list: maybe(0, 1, 2),
+    tag: maybe(7),
+    metric: maybe("3", "+2", "14"),
+    setTag: maybe(8),
+  });
+  const holds = (lists, filter, map, offset, ownOffset) => {
+    const text = [
+      "router rip\n network a\n network b\n route-map m in a",
+      filter !== undefined && ` distribute-list l${filter} in`,
+      offset !== undefined && ` offset-list l${offset} in 3`,
+      ownOffset !== undefined && ` offset-list l${ownOffset} in 5 a`,
+      ...lists.flatMap((entries, at) => entries.map(([verb, [theirs]]) => `access-list l${at} ${verb} ${theirs}`)),
+      ...map.flatMap((each, at) => [
+        `route-map m ${each.action} ${at + 1}`,
+        each.list !== undefined && ` match ip address l${each.list}`,
+        each.tag && " match tag 7",
+        each.metric && ` set metric ${each.metric}`,
+        each.setTag && " set tag 8",
+      ]),
+    ];
+    const rules = interpretSettings(imported(...text.filter(Boolean)).settings).router.import;
+    const takes = (at, { address, length }) =>
+      inRanges(
+        lists[at].map(([verb, [, ours]]) => parseRange(`${verb} ${ours}`)),
+        address,
+        length,
+      );
+    const inTurn = (route, on) => {
+      const meets = ({ list: at, tag }) => (at === undefined || takes(at, route)) && (!tag || route.tag === tag);
+      const met = on === "a" ? map.find(meets) : {};
+      if (!met || met.action === "deny" || (filter !== undefined && !takes(filter, route))) return "denied";
+      const [at, added] = on === "a" && ownOffset !== undefined ? [ownOffset, 5] : [offset, 3];
+      const set = met.metric?.startsWith("+") ? route.metric + 2 : Number(met.metric ?? route.metric);
+      const metric = set + (at !== undefined && takes(at, route) ? added : 1);
+      return metric > 15 ? "denied" : [metric, met.setTag ?? route.tag];
+    };
+    const byRules = (route, on) => {
+      const rule = ruleFor(
+        rules.filter(({ interfaces }) => interfaces?.includes(on) ?? true),
+        route,
+        0,
+      );
+      return metricUnder(rule, route.metric, 1) > 15
+        ? "denied"
+        : [metricUnder(rule, route.metric, 1), rule.setTag ?? route.tag];
+    };
+    const routes = [...places, "10.0.0.0/7", "10.64.0.0/10", "10.1.0.0/16"].flatMap((prefix) =>
+      [0, 7].map((tag) => ({ ...parsePrefix(prefix), metric: 2, tag })),
+    );
+    for (const on of "ab")
+      expect(routes.map((each) => byRules(each, on))).toEqual(routes.map((each) => inTurn(each, on)));
+  };
+  const given = [
+    fc.tuple(list, list, list),
+    maybe(0, 1),
+    fc.array(entry, { minLength: 1, maxLength: 3 }),
+    maybe(1, 2),
+    maybe(0, 2),
+  ];
+  fc.assert(fc.property(...given, holds), { seed: 1, numRuns: 300 });
+});
