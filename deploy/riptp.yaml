@@ -3,7 +3,7 @@
 version: 1
 
 interfaces:
-  - name: eth0 # or a pattern, like eth*
+  - name: eth0 # or a pattern like eth*, or a prefix like 10.0.0.0/8
     # auth: { type: hmac-sha256, keys: [{ id: 1, secret-file: eth0.secret }] }
   - name: lan0
     passive: true # announce its networks, and speak no RIP on it

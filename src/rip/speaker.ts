@@ -88,11 +88,11 @@ export class Speaker {
   }
 
   /** Every interface of the host, named in the settings or not. */
-  setInterfaces(hosts: readonly HostInterface[]): void {
+  setInterfaces(hosts: readonly HostInterface[], cause = "link down"): void {
     if (!this.running) return;
     this.hosts = hosts;
     this.interfaces.update(hosts, this.rib.settings);
-    this.drop((neighbor) => !neighbor.isOnItsLink, "link down");
+    this.drop((neighbor) => !neighbor.isOnItsLink, cause);
     this.output.setLinks(this.interfaces.links().filter((link) => link.interface.speaks));
     this.origins.setConnected(hosts, this.interfaces);
   }
@@ -105,7 +105,7 @@ export class Speaker {
   configure(settings: RipSettings): void {
     if (!this.running) return;
     this.rib.configure(settings);
-    this.setInterfaces(this.hosts);
+    this.setInterfaces(this.hosts, "new settings");
     this.origins.configure();
     this.output.reconfigure();
     this.sweeps.reimport.start();
