@@ -134,6 +134,8 @@ test.each([
   [/^4 lost riptp has no extended/, RIP, " distribute-list 100 in", "access-list 100 permit ip any any"],
   [/^4 lost without `ip rip authentication mode`/, RIP, "interface eth0", " ip rip authentication string sesame"],
   [/^3 lost no network statement enables RIP on eth1/, RIP, "interface eth1", " ip rip v2-broadcast"],
+  [/^3 lost this stands in no section.*\n4 lost this stands/, RIP, "stray", " distribute-list a in"],
+  [/^$/, RIP, " --More-- \b\b\b   \b\b\b version 2"],
   [/^3 lost riptp has no VRFs/, RIP, "router rip vrf red", " network eth1"],
   [/^3 foreign access-list\n4 foreign other settings$/, RIP, "access-list bgp permit any", "sesame"],
 ])("the remark %s", (expected, ...lines) => {

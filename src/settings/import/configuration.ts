@@ -50,7 +50,8 @@ function endOfBanner(lines: readonly string[], at: number): number {
 }
 
 function sectionsOf(text: string): Section[] {
-  const lines = text.split("\n");
+  // A terminal's pager leaves its prompt, and what has rubbed it out.
+  const lines = text.replace(/^ ?--More-- ?([\b]+ +[\b]+)?/gm, "").split("\n");
   const sections: Section[] = [];
   let margin: number | undefined;
   let vocabulary: RegExp | undefined;
@@ -125,14 +126,29 @@ export class Configuration {
     }
   }
 
+  /** A stray line cuts a section in two, and what follows must not pass for no part of RIP. */
+  private remarkOnTheRest(): void {
+    let vocabulary: RegExp | undefined;
+    for (const section of this.sections) {
+      if (KEYWORDS.test(section.text)) vocabulary = undefined;
+      if (this.taken.has(section)) {
+        vocabulary = SECTIONS.find(([head]) => head.test(section.text))?.[1];
+        continue;
+      }
+      const isOrphan = ({ text }: Statement) => vocabulary?.test(text) || text.startsWith("ip rip ");
+      const statements = [section, ...section.body];
+      if (!statements.some(isOrphan)) this.leaveOut(section, section.body.at(-1)?.line);
+      else for (const each of statements) this.remark(each, "lost", "this stands in no section that RIP uses");
+    }
+  }
+
   leaveOut(statement: Statement, lastLine = statement.line): void {
     this.remark(statement, "foreign", KEYWORDS.exec(statement.text)?.[0] ?? "other settings", lastLine);
   }
 
   /** In the order of their lines, with all that nobody has taken. Runs of one foreign statement are joined. */
   remarks(): Remark[] {
-    for (const section of this.sections)
-      if (!this.taken.has(section)) this.leaveOut(section, section.body.at(-1)?.line);
+    this.remarkOnTheRest();
     const remarks: Remark[] = [];
     for (const remark of [...this.remarked.values()].sort((a, b) => a.line - b.line)) {
       const last = remarks.at(-1);
