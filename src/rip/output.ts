@@ -11,6 +11,7 @@ import type { Neighbors } from "./neighbors.js";
 import { Packer } from "./packer.js";
 import { packetFields } from "./packet-log.js";
 import { blankEntry, ListPass, type Pass, TablePass, type TablePassOptions } from "./passes.js";
+import { Periodic } from "./periodic.js";
 import type { RipPorts } from "./ports.js";
 import type { Rib, RouteChange } from "./rib.js";
 import type { Route } from "./routes.js";
@@ -36,8 +37,7 @@ export class Output {
   private senders: Sender[] = [];
   private settingsChangedAt = 0;
   private readonly packer = new Packer();
-  /** By update period. */
-  private readonly periodic = new Map<number, Alarm>();
+  private readonly periodic: Periodic;
   private readonly pump: Alarm;
   private hurriedUntil = 0;
   private whenSent: (() => void) | undefined;
@@ -49,8 +49,9 @@ export class Output {
     private readonly neighbors: Neighbors,
     private readonly distortion: () => Distortion | undefined,
   ) {
+    this.periodic = new Periodic(ports, (period) => this.periodicUpdate(period));
     this.pump = new Alarm(ports.clock, () => this.turn());
-    this.planPeriodicUpdates();
+    this.periodic.configure(this.rib.settings);
   }
 
   /** Greets each new link with a request and the whole table. */
@@ -67,7 +68,7 @@ export class Output {
     this.settingsChangedAt = this.ports.clock.now();
     this.distortion()?.nextRound();
     for (const sender of this.senders) this.greet(sender);
-    this.planPeriodicUpdates();
+    this.periodic.configure(this.rib.settings);
   }
 
   routeChanged(route: Route, { isNew }: RouteChange): void {
@@ -141,7 +142,7 @@ export class Output {
 
   /** Poisons every route on every link, then calls `done`. */
   poisonAll(done: () => void): void {
-    this.stopPeriodicUpdates();
+    this.periodic.stop();
     this.whenSent = done;
     for (const sender of this.senders) {
       sender.jobs = [];
@@ -155,7 +156,7 @@ export class Output {
   }
 
   stop(): void {
-    this.stopPeriodicUpdates();
+    this.periodic.stop();
     this.pump.cancel();
     this.senders = [];
   }
@@ -174,30 +175,9 @@ export class Output {
     return sender;
   }
 
-  private planPeriodicUpdates(): void {
-    const { interfaces, timers } = this.rib.settings;
-    const periods = new Set(interfaces.map((each) => (each.timers ?? timers).update));
-    for (const [period, alarm] of this.periodic)
-      if (!periods.has(period) && this.periodic.delete(period)) alarm.cancel();
-    for (const period of periods) this.planPeriodicUpdate(period);
-  }
-
-  private planPeriodicUpdate(period: number): void {
-    const { clock, random } = this.ports;
-    const alarm = this.periodic.get(period) ?? new Alarm(clock, () => this.periodicUpdate(period));
-    this.periodic.set(period, alarm);
-    // 30 s ± 5 s in RFC 2453 3.8, and in proportion for other periods.
-    alarm.setFor(clock.now() + period * (1 + (random() * 2 - 1) / 6));
-  }
-
   private periodicUpdate(period: number): void {
-    this.planPeriodicUpdate(period);
     if (period === this.rib.slowest.update) this.distortion()?.nextRound();
     for (const sender of this.senders) if (sender.link.interface.timers.update === period) this.sendTable(sender);
-  }
-
-  private stopPeriodicUpdates(): void {
-    for (const alarm of this.periodic.values()) alarm.cancel();
   }
 
   private sendTable(sender: Sender): void {

@@ -1,6 +1,7 @@
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
+import { bestClaim, demote, useBest } from "./choice.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
 import { Exclusions, type Ground } from "./exclusions.js";
@@ -254,31 +255,11 @@ export class Rib {
 
   private choose(route: Route, lostNextHop: boolean, occasion: Occasion): void {
     const { routes, claims } = this;
-    let moved = lostNextHop;
     const influence = this.influence();
     const avoided = influence.avoids?.(route);
-    if (avoided) this.demote(route, avoided);
-    const isFrozen = influence.freezes?.(route);
-    let best = NONE;
-    let bestRank = HELD;
-    let kept = 0;
-    for (let claim = isFrozen ? NONE : claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      const rank = claims.rank(claim);
-      if (rank > bestRank || rank === HELD) continue;
-      if (rank < bestRank) kept = 0;
-      if (rank < bestRank || (kept === 0 && claims.isInUse(claim))) best = claim;
-      if (claims.isInUse(claim)) kept++;
-      bestRank = rank;
-    }
-    // Next hops in use keep their places, so that an equal newcomer beyond the limit moves no traffic.
-    let places = this.settings.maxPaths;
-    let newcomers = places - kept;
-    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      const isBest = best !== NONE && claims.rank(claim) === bestRank;
-      const inUse = isBest && (claims.isInUse(claim) || newcomers-- > 0) && places-- > 0;
-      moved = claims.setInUse(claim, inUse) || moved;
-    }
-
+    if (avoided) demote(claims, route, avoided);
+    const best = influence.freezes?.(route) ? NONE : bestClaim(claims, route);
+    const moved = useBest(claims, route, best, this.settings.maxPaths) || lostNextHop;
     const metric = best === NONE ? INFINITY : claims.price(best);
     const tag = best === NONE ? routes.tag(route) : claims.passedTag(best);
     if (moved || metric !== routes.metric(route) || tag !== routes.tag(route)) {
@@ -293,13 +274,6 @@ export class Rib {
       const faceValue = claims.faceValue(claim);
       claims.offer(claim, faceValue, faceValue);
     }
-  }
-
-  private demote(route: Route, neighbors: ReadonlySet<Address>): void {
-    const { claims } = this;
-    const usable = claims.of(route).filter((claim) => claims.rank(claim) !== HELD);
-    const avoided = usable.filter((claim) => neighbors.has(claims.neighbor(claim).address));
-    if (avoided.length < usable.length) for (const claim of avoided) claims.offer(claim, claims.price(claim), HELD - 1);
   }
 
   private commit(route: Route, metric: number, tag: number, moved: boolean, occasion: Occasion): void {
