@@ -14,9 +14,9 @@ export function logWarnings(log: Log, settings: Settings, hosts: readonly HostIn
   for (const [index, entry] of router.interfaces.entries()) {
     if (selections.some((each) => each.entry === entry)) continue;
     const [name, taken] = [nameOfEntry(entry), hosts.filter((host) => matches(entry, host))];
-    const isKnown = router.interfaces.slice(0, index).some((other) => entryCovers(other, entry));
+    const isKnown = () => router.interfaces.slice(0, index).some((other) => entryCovers(other, entry));
     if (taken.length === 0) log.warn({ interface: name }, "no such interface yet: it is used when it appears");
-    else if (!isKnown)
+    else if (!isKnown())
       log.warn(
         { interfaces: taken.map((host) => host.name) },
         `${settings.placeOf(["interfaces", index])}: the options of ${name} are not used: an earlier entry comes first`,

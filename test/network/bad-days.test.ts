@@ -71,7 +71,9 @@ describe.concurrent("the log", () => {
     }
     rmSync(daemon.inside("logs/fill"));
     const log = () => readFileSync(daemon.inside("logs/log"), "utf8");
-    await daemon.eventually(log).toMatch(/"settings reloaded"}\n.*"lines":\d{3,}.*were lost.*\n$/);
+    await daemon
+      .eventually(log)
+      .toMatch(/"settings reloaded"}\n(.*routes changed.*\n)*.*"lines":\d{3,}.*were lost.*\n(.*\n)*$/);
     for (const line of log().trim().split("\n")) JSON.parse(line);
   });
 

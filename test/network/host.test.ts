@@ -223,7 +223,7 @@ describe.concurrent("the daemon", () => {
   test("prints its tables, and serves metrics on loopback", async (context) => {
     const { world, expect, home } = await line(context, { metrics: {} });
     const show = async (what) => (await world.riptp("r", "show", what, "--socket", controlSocket(home))).stdout;
-    expect(await show("routes")).toMatch(/^Network +Next hop.*\n(.*\n)*172.30.0.0\/24 +10.0.1.1 +to-x +2 +rip/);
+    expect(await show("routes")).toMatch(/^Network +Next hop.*\n(.*\n)*172.30.0.0\/24 +10.0.1.1 +to-x +2 +unverified/);
     expect(await show("neighbors")).toMatch(/BadPackets +BadRoutes.*\n10.0.1.1 +to-x/);
     expect(await show("interfaces")).toMatch(/to-y +up +10.0.2.1\/24/);
     const get = (host) =>
