@@ -1,14 +1,35 @@
 /**
- * Captures. This file feeds one to `pcap`, which gives frames. `decoder` turns those into RIP packets and probes, and
- * `audit-input` into a state to audit. `replay` is the form in which a recorded lab is handed to the report.
+ * Captures. This file feeds one to `pcap`, which gives frames, in which `layers` finds the datagrams. `decoder` turns
+ * those into RIP packets and probes, and `audit-input` into a state to audit. `replay` is the form in which a recorded
+ * lab is handed to the report.
  */
 import { createReadStream } from "node:fs";
+import { pipeline } from "node:stream";
+import { constants, createGunzip } from "node:zlib";
 import { causeOf } from "../settings/text-file.js";
 import { codeOf, UserError } from "../settings/user-error.js";
 import { CaptureError, CaptureReader, type Frame } from "./pcap.js";
 
-export function openInput(file: string): AsyncIterable<Uint8Array> {
-  return file === "-" ? process.stdin : createReadStream(file);
+const GZIP = Buffer.of(0x1f, 0x8b);
+
+/** Unpacks gzip on the way, no faster than it is read. */
+export async function* openInput(file: string): AsyncGenerator<Uint8Array> {
+  const source: AsyncIterator<Uint8Array> = (file === "-" ? process.stdin : createReadStream(file))[
+    Symbol.asyncIterator
+  ]();
+  let start = Buffer.alloc(0);
+  while (start.length < GZIP.length) {
+    const piece = await source.next();
+    if (piece.done) break;
+    start = Buffer.concat([start, piece.value]);
+  }
+  async function* whole() {
+    yield start;
+    yield* { [Symbol.asyncIterator]: () => source };
+  }
+  if (!GZIP.equals(start.subarray(0, GZIP.length))) return yield* whole();
+  // What there is of a file that was cut off still counts. An error reaches us through the stream that we read.
+  yield* pipeline(whole(), createGunzip({ finishFlush: constants.Z_SYNC_FLUSH, chunkSize: 1 << 16 }), () => {});
 }
 
 export interface CaptureOptions {

@@ -60,10 +60,17 @@ function prefixOf({ address, mask }: rip.Entry): string {
   return length < 0 ? `${formatAddress(address)}/${formatAddress(mask)}` : formatPrefix({ address, length });
 }
 
+function whyNot(datagram: Uint8Array): string {
+  if (datagram.length < 28) return "too short, or cut short by the capture";
+  return rip.viewOf(datagram).getUint16(6) & 0x1fff ? "later fragments" : "IPv4 that is neither RIP nor a probe";
+}
+
 /** A damaged file can hold any number for a time. */
 const timeOf = (time: number): string => new Date(time < 8e15 ? time : 0).toISOString();
 
 export class Decoder {
+  /** How many frames held nothing for us, by what they held. */
+  readonly passedOver = new Map<string, number>();
   private readonly awaited = new Map<string, { record: ProbeRecord; time: number }>();
 
   constructor(
@@ -71,9 +78,13 @@ export class Decoder {
     private readonly listener: DecodeListener,
   ) {}
 
-  take({ number, time, datagram }: Frame): void {
+  take({ number, time, datagram, other }: Frame): void {
     const traffic = datagram && trafficOf(datagram);
-    if (!traffic) return;
+    if (!traffic) {
+      const reason = other ?? (datagram && whyNot(datagram)) ?? "";
+      this.passedOver.set(reason, (this.passedOver.get(reason) ?? 0) + 1);
+      return;
+    }
     const source = traffic.kind === "answer" ? traffic.answer.from : traffic.headers.source;
     const sighting = { frame: number, time: timeOf(time), source: formatAddress(source) };
     if (traffic.kind === "rip") this.listener.packet(this.packetOf(sighting, traffic.headers, traffic.payload));

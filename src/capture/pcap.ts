@@ -1,15 +1,13 @@
 /** Capture files, pcap and pcapng, read a piece at a time. Only the IPv4 datagram of each frame is kept. */
 import { viewOf } from "../wire/rip.js";
+import { type Contents, contentsOf, isKnownLink, LINK_NAMES } from "./layers.js";
 
-export interface Frame {
+/** Its datagram is valid until the next piece is pushed. */
+export interface Frame extends Contents {
   /** From 1, as tcpdump and Wireshark count. */
   readonly number: number;
   /** Milliseconds since 1970. */
   readonly time: number;
-  /** The same for frames of one link. Undefined where the capture does not tell. */
-  readonly link: string | undefined;
-  /** Undefined for another protocol. Valid until the next piece is pushed. */
-  readonly datagram: Uint8Array | undefined;
 }
 
 /** The file is not a capture, or is damaged from here on. */
@@ -25,42 +23,19 @@ const PCAP_UNITS = new Map([
 const Block = { section: 0x0a0d0d0a, interface: 1, oldPacket: 2, simplePacket: 3, packet: 6 } as const;
 const BYTE_ORDER_MARK = 0x1a2b3c4d;
 const IF_TSRESOL = 9;
-const COOKED = 113;
-const COOKED_V2 = 276;
-const IPV4 = 0x0800;
-const VLAN_TAGS = [0x8100, 0x88a8, 0x9100];
-
-/** For each link type, where the EtherType lies and where the payload begins. Some have no EtherType. */
-const LINKS = new Map<number, { typeAt?: number; payloadAt: number }>([
-  [0, { payloadAt: 4 }],
-  [1, { typeAt: 12, payloadAt: 14 }],
-  [101, { payloadAt: 0 }],
-  [COOKED, { typeAt: 14, payloadAt: 16 }],
-  [228, { payloadAt: 0 }],
-  [COOKED_V2, { typeAt: 0, payloadAt: 20 }],
+/** The first bytes of what users bring in the place of a capture. */
+const PACKINGS = new Map([
+  ["28b52ffd", "zstd"],
+  ["fd377a58", "xz"],
+  ["425a6839", "bzip2"],
+  ["04224d18", "lz4"],
+  ["504b0304", "zip"],
 ]);
 
 interface Source {
   readonly index: number;
   readonly linkType: number;
   readonly unitsPerSecond: number;
-}
-
-function contentsOf(frame: Uint8Array, { linkType, index }: Source): Pick<Frame, "link" | "datagram"> {
-  const link = LINKS.get(linkType);
-  if (!link) throw new CaptureError(`its link type ${linkType} is not Ethernet, Linux cooked or raw IP`);
-  const halfAt = (at: number) => (frame[at] ?? 0) * 256 + (frame[at + 1] ?? 0);
-  let { payloadAt } = link;
-  let type = link.typeAt === undefined ? IPV4 : halfAt(link.typeAt);
-  let name = linkType === COOKED_V2 ? `${index}.${halfAt(4)}.${halfAt(6)}` : String(index);
-  for (; VLAN_TAGS.includes(type); payloadAt += 4) {
-    name += `/${halfAt(payloadAt) & 0xfff}`;
-    type = halfAt(payloadAt + 2);
-  }
-  if (type !== IPV4 || (frame[payloadAt] ?? 0) >> 4 !== 4) return { link: undefined, datagram: undefined };
-  // A frame may be padded. Under segmentation offload the stated length is zero.
-  const datagram = frame.subarray(payloadAt, payloadAt + (halfAt(payloadAt + 2) || frame.length));
-  return { link: linkType === COOKED ? undefined : name, datagram };
 }
 
 export function isCapture(start: Uint8Array): boolean {
@@ -111,14 +86,16 @@ export class CaptureReader {
   }
 
   private readFileHeader(): boolean {
+    const packing = PACKINGS.get(Buffer.from(this.bytes.subarray(0, 4)).toString("hex"));
+    if (packing) throw new CaptureError(`it is packed with ${packing}; unpack it first, or use gzip`);
     if (this.has(4) && !isCapture(this.bytes)) throw new CaptureError("it is not a pcap or pcapng capture");
     if (!this.has(24)) return false;
     this.format = this.word(0) === Block.section ? "pcapng" : "pcap";
     if (this.format === "pcapng") return true;
     this.little = PCAP_UNITS.has(this.word(0));
-    this.sources = [
-      { index: 0, linkType: this.word(20) & 0xffff, unitsPerSecond: PCAP_UNITS.get(this.word(0)) ?? 1e6 },
-    ];
+    const linkType = this.word(20) & 0xffff;
+    if (!isKnownLink(linkType)) throw new CaptureError(`its link type ${linkType} is not ${LINK_NAMES}`);
+    this.sources = [{ index: 0, linkType, unitsPerSecond: PCAP_UNITS.get(this.word(0)) ?? 1e6 }];
     this.at = 24;
     return true;
   }
@@ -179,8 +156,8 @@ export class CaptureReader {
   }
 
   private frame(source: Source, time: number, offset: number, size: number): Frame {
-    const { link, datagram } = contentsOf(this.bytes.subarray(this.at + offset, this.at + offset + size), source);
+    const bytes = this.bytes.subarray(this.at + offset, this.at + offset + size);
     this.lastTime = time;
-    return { number: ++this.frames, time, link, datagram };
+    return { number: ++this.frames, time, ...contentsOf(bytes, source.linkType, source.index) };
   }
 }

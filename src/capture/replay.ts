@@ -2,6 +2,7 @@
 
 export interface Place {
   readonly name: string;
+  readonly label: string;
   readonly type: "riptp" | "bird" | "frr" | "monitor" | "host" | "lan";
   /** Such as the validation mode. */
   readonly caption: string;
@@ -11,16 +12,21 @@ export interface Place {
 export interface Switch {
   readonly time: number;
   readonly what: "misbehaves" | "stopped" | "quarantined" | "down";
-  /** A node, or the two ends of a wire. */
+  /** A node, the two ends of a wire, or the prefix of a router's own network. */
   readonly places: readonly string[];
   readonly on: boolean;
 }
 
+/** A route of the destination's own prefix, of a part of it, or of one that covers it. */
+export type Carrier = readonly [prefix: string, via: readonly string[]];
+
 export interface Destination {
   readonly prefix: string;
   readonly owners: readonly string[];
-  /** Each change: when, on which router, and the neighbours (or LANs) that its traffic goes to from then on. */
-  readonly changes: [time: number, router: string, via: string[]][];
+  /** Each change: when, on which router, and the routes that carry its addresses there from then on. */
+  readonly changes: [time: number, router: string, routes: Carrier[]][];
+  /** 16 is no route. */
+  readonly metrics: [time: number, router: string, metric: number][];
 }
 
 export interface TraceStep {
@@ -48,6 +54,8 @@ export interface Replay {
   readonly wires: readonly (readonly [string, string])[];
   readonly switches: readonly Switch[];
   readonly destinations: readonly Destination[];
+  /** The prefix that the lab is about, if it names one. */
+  readonly focus: string | null;
   readonly events: readonly { readonly time: number; readonly kind: string; readonly text: string }[];
   readonly traces: readonly Trace[];
   /** Traces beyond the limit. */

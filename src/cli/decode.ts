@@ -8,11 +8,12 @@ import { example, warn } from "./printing.js";
 import { placeOf } from "./tables.js";
 
 const SPOOL_AFTER = 1 << 20;
+const MAX_REASONS = 20;
 
 interface Printer extends DecodeListener {
   /** What is to be written so far. */
   text: string;
-  rest?(): AsyncIterable<string | Buffer>;
+  rest?(passedOver: ReadonlyMap<string, number>): AsyncIterable<string | Buffer>;
 }
 
 function packetLines(packet: PacketRecord): string {
@@ -73,13 +74,13 @@ function jsonPrinter(): Printer {
       writeFileSync(spool, waiting);
       waiting = "";
     },
-    async *rest() {
+    async *rest(passedOver) {
       yield '],"probes":[';
       if (spool !== undefined) {
         yield* createReadStream("", { fd: spool, start: 0, autoClose: false });
         closeSync(spool);
       }
-      yield `${waiting}]}\n`;
+      yield `${waiting}],"passedOver":${JSON.stringify(Object.fromEntries(passedOver))}}\n`;
     },
   };
 }
@@ -93,7 +94,7 @@ async function decode(file: string, { json, ...keys }: KeyOptions & { json?: boo
   const { Decoder } = await import("../capture/decoder.js");
   const printer = json ? jsonPrinter() : textPrinter();
   const decoder = new Decoder(keysOf(keys), printer);
-  let hasBegun = false;
+  let frames = 0;
   const flush = async () => {
     const { text } = printer;
     printer.text = "";
@@ -102,14 +103,19 @@ async function decode(file: string, { json, ...keys }: KeyOptions & { json?: boo
   const warning = await readCapture(
     file,
     (frame) => {
-      hasBegun = true;
+      frames++;
       decoder.take(frame);
     },
-    { pause: async () => (hasBegun ? flush() : undefined) },
+    { pause: async () => (frames > 0 ? flush() : undefined) },
   );
   decoder.end();
   await flush();
-  for await (const piece of printer.rest?.() ?? []) await write(piece);
+  for await (const piece of printer.rest?.(decoder.passedOver) ?? []) await write(piece);
+  const reasons = [...decoder.passedOver].sort((a, b) => b[1] - a[1]);
+  const passed = reasons.reduce((sum, [, count]) => sum + count, 0);
+  const lines = reasons.slice(0, MAX_REASONS).map(([reason, count]) => `${String(count).padStart(6)}  ${reason}`);
+  if (frames === 0) console.error("riptp: the capture has no frames");
+  if (passed > 0) console.error([`riptp: passed over ${passed} of ${frames} frames:`, ...lines].join("\n"));
   if (warning) warn(warning);
 }
 
@@ -117,7 +123,7 @@ export function addDecode(program: Command): void {
   program
     .command("decode")
     .description("print the RIP packets of a capture, and its probes with their answers")
-    .argument("<file>", "pcap or pcapng; - for standard input")
+    .argument("<file>", "pcap or pcapng, with or without gzip; - for standard input")
     .addOption(keyOption())
     .addOption(hexKeyOption())
     .option("--json", "print JSON")

@@ -5,12 +5,13 @@ const CAUSES: Record<string, string> = {
   ENOENT: "there is no such file",
   EACCES: "permission denied",
   EISDIR: "it is a folder",
+  Z_DATA_ERROR: "its gzip compression is damaged",
 };
 
 export const causeOf = (error: unknown): string => CAUSES[String(codeOf(error))] ?? messageOf(error);
 
 /** Stops one byte past the limit, so that a device or a huge file is refused at once. */
-function readBytes(path: string, limit: number): Buffer {
+export function readBytes(path: string, limit: number): Buffer {
   const bytes = Buffer.allocUnsafe(limit + 1);
   let size = 0;
   try {

@@ -35,7 +35,7 @@ export function capture(datagrams, { format = "pcap", order = "LE", nano = false
         return bytes;
       }),
     );
-  const [type, header] = LINKS[link];
+  const [type, header] = LINKS[link] ?? link;
   const units = nano ? 1e9 : 1e6;
   const frames = datagrams.map((datagram) => Buffer.concat([Buffer.from(header, "hex"), datagram, Buffer.alloc(3)]));
   if (format === "pcap") {
