@@ -23,7 +23,10 @@ function experiment(sim: Command, name: string, description: string): Command {
   return sim
     .command(name)
     .description(description)
-    .option("--topology <file>", "an edge list or GraphML, in place of the generated network")
+    .option(
+      "--topology <file>",
+      "GML, GraphML, an edge list, or a file of Rocketfuel or REPETITA, in place of the generated network",
+    )
     .option("--seed <n>", "the same seed gives the same result", numberBetween(0, 2 ** 31 - 1), 1)
     .option("--json", "print JSON");
 }

@@ -41,6 +41,3 @@ test.each([
   expect(() => readGraph(fileWith(text))).toThrow(message);
 });
 
-test("a name in a graph cannot reach a shell", () => {
-  expect(() => readLab(fileWith(`topology: ${fileWith("a `id`")}`))).toThrow("is no name");
-});

@@ -1,0 +1,124 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { UserError } from "../../src/settings/user-error.js";
+import { readGraph } from "../../src/topology/graph-file.js";
+import { fileWith, riptp, scratch } from "../support/files.js";
+
+const FORMS = {
+  gml: `Creator "by hand"
+graph [ # three towns
+  label "Fjord [2011]"
+  edge [ source 7 target 9 weight 2.5 LinkLabel "10 Gbps ] new" ]
+  node [ id 7 label "Troms&#248;" graphics [ id 1 label "no" ] ]
+  node [
+    id 9
+    label "Mo i Rana, NO"
+    Longitude -1.5e1
+  ]
+  node [ id 3 label "Alta &amp; Co" ]
+  edge [ source 9 target 3 ]
+  edge [ source 3 target 9 weight 4 ]
+]
+`,
+  graphml: `<graphml><key id="d1" for="node" attr.name="label"/><key id="d2" for="edge" attr.name="weight"/>
+<key id="d3" for="edge" attr.name="label"/><graph>
+<node id="7"><data key="d1">Tromsø</data></node><node id="9"><data key="d1"><![CDATA[Mo i Rana, NO]]></data></node>
+<node id="3"><data key="g"><y:ShapeNode><y:NodeLabel>Alta &amp; Co</y:NodeLabel></y:ShapeNode></data></node>
+<edge source="7" target="9"><data key="d3">no</data><data key="d2">2.5</data></edge><edge source="9" target="3"/>
+</graph></graphml>`,
+  rocketfuel: "Tromsø Mo+i+Rana,+NO 2.5\nMo+i+Rana,+NO Tromsø 2.5\nMo+i+Rana,+NO Alta+&+Co 1\n",
+  repetita: `NODES 3
+label x y
+0_Tromsø 1.0 2.0
+1_Mo_i_Rana,_NO 1.0 2.0
+2_Alta_&_Co 1.0 2.0
+
+EDGES 3
+label src dest weight bw delay
+edge_0 0 1 2.5 1000 5
+edge_1 1 0 3 1000 5
+edge_2 1 2 1 1000 5
+`,
+  csv: 'source,target,weight\nTromsø,"Mo i Rana, NO",2.5\n"Mo i Rana, NO","Alta & Co",1\n',
+};
+const FJORD = {
+  names: ["Tromsø", "Mo i Rana, NO", "Alta & Co"],
+  edges: [
+    { a: 0, b: 1, weight: 2.5 },
+    { a: 1, b: 2, weight: 1 },
+  ],
+};
+
+test.each(Object.keys(FORMS))("%s gives the labels, the links and their weights, with any line ends", (form) => {
+  for (const text of [FORMS[form], `\ufeff${FORMS[form].replaceAll("\n", "\r\n")}`])
+    expect(readGraph(fileWith(text))).toMatchObject(FJORD);
+});
+
+test("GML and GraphML may be in Latin-1", () => {
+  for (const text of [FORMS.gml.replace("&#248;", "ø"), FORMS.graphml])
+    expect(readGraph(fileWith(Buffer.from(text, "latin1")))).toMatchObject(FJORD);
+});
+
+test.each(["gml", "rocketfuel", "repetita"])("the simulator reads %s", (form) => {
+  const { status, stdout } = riptp("sim", "recovery", "--topology", fileWith(FORMS[form]), "--runs", "1", "--json");
+  expect([status, JSON.parse(stdout).correct]).toEqual([0, true]);
+});
+
+const many = (count, line) => Array.from({ length: count }, (_, n) => line(n)).join("");
+const dense = (line) => many(201, (a) => many(a, (b) => line(a, b)));
+
+test.each([
+  [':4: no node has the id "8"', FORMS.gml.replace("source 7", "source 8")],
+  [":6: this node has no id", FORMS.gml.replace("id 9", "")],
+  [':11: two nodes have the id "7"', FORMS.gml.replace("id 3", "id 7")],
+  [':14: the file ends inside the "graph" of line 2', FORMS.gml.slice(0, -2)],
+  [":2: this quote is not closed", 'graph [\n label "a ]'],
+  [":1: a key must stand here", "graph [ label New York 7 8 ]"],
+  [":1: lists are nested more than 32", `graph [${" a [".repeat(1e6)}`],
+  [":1: it says NODES 4, and 3 follow", FORMS.repetita.replace("NODES 3", "NODES 4")],
+  [":7: it says EDGES 3, and 2 follow", FORMS.repetita.replace(/edge_2.*/, "")],
+  [':11: src and dest count the nodes from 0, and none is "3"', FORMS.repetita.replace("edge_2 1 2", "edge_2 1 3")],
+  [":10: an edge needs 6 columns", FORMS.repetita.replace("1 0 3", "1 0")],
+  [':3: the weight "x"', FORMS.rocketfuel.replace("Co 1", "Co x")],
+  [":2002: a topology can have at most 2000 routers", `graph [\n${many(2001, (n) => `node [ id ${n} ]\n`)}]`],
+  [":2003: a topology can have at most 2000 routers", `NODES 2001\nlabel\n${many(2001, (n) => `n${n}\n`)}`],
+  [
+    "at most 20000 links",
+    `graph [${many(201, (n) => ` node [ id ${n} ]`)}${dense((a, b) => ` edge [ source ${a} target ${b} ]`)}]`,
+  ],
+  ["at most 20000 links", dense((a, b) => `a,+b${a} a,+b${b} 1\n`)],
+])("a mistake is named: %s", (message, text) => {
+  expect(() => readGraph(fileWith(text))).toThrow(message);
+});
+
+test("a damaged file gives a whole graph, or a message with a line", () => {
+  const folder = scratch();
+  const odd = fc.constantFrom(
+    "",
+    "[",
+    "]",
+    '"',
+    "\n",
+    "#",
+    "-1",
+    "&#99999999;",
+    "&constructor;",
+    "NODES 1\n",
+    "__proto__",
+    "\0",
+    "<",
+  );
+  const holds = (text, changes) => {
+    let damaged = text;
+    for (const [at, size, piece] of changes)
+      damaged = damaged.slice(0, at % text.length) + piece + damaged.slice((at % text.length) + size);
+    try {
+      const { names, edges } = readGraph(fileWith(damaged, "graph", folder));
+      return edges.every(({ a, b, weight }) => a !== b && typeof names[a] === "string" && b in names && weight > 0);
+    } catch (error) {
+      return error instanceof UserError && /graph:\d+: /.test(error.message);
+    }
+  };
+  const changes = fc.array(fc.tuple(fc.nat(), fc.nat(8), odd), { minLength: 1, maxLength: 3 });
+  fc.assert(fc.property(fc.constantFrom(...Object.values(FORMS)), changes, holds), { seed: 1, numRuns: 3000 });
+});
