@@ -1,16 +1,9 @@
-import { readFileSync } from "node:fs";
-import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { interpretLab } from "../dist/lab/file/plan.js";
-import type { LabNode } from "../dist/lab/file/topology.js";
 import { Lab } from "../dist/lab/play/lab.js";
 
 /** The path of a program of the benchmarks. */
 export const here = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
-
-export function pidOf(lab: Lab, node: LabNode, program: string): string {
-  return readFileSync(join(lab.home(node), `${program}.pid`), "utf8").trim();
-}
 
 /** Builds what a lab file would hold, and removes it whatever happens. */
 export async function inLab<Result>(written: unknown, use: (lab: Lab) => Promise<Result>): Promise<Result> {

@@ -4,7 +4,7 @@ import { speakerOf } from "../dist/lab/backends/speakers.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
 import type { Lab } from "../dist/lab/play/lab.js";
 import type { Tasks } from "./feeder.js";
-import { here, inLab, pidOf } from "./in-lab.js";
+import { here, inLab } from "./in-lab.js";
 
 /** No periodic update falls inside a run. */
 const QUIET = { update: 600, timeout: 3600, garbage: 120 };
@@ -40,9 +40,11 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
     if (meter) process.env.NODE_OPTIONS = `${NODE_OPTIONS} --import ${new URL("stall-meter.js", import.meta.url)}`;
     await lab.start(r);
     process.env.NODE_OPTIONS = NODE_OPTIONS;
-    const pids = speakerOf(r)
-      .programs("", [])
-      .map(({ name }) => pidOf(lab, r, name));
+    const pids = await Promise.all(
+      speakerOf(r)
+        .programs("", [])
+        .map(({ name }) => lab.pidOf(r, name)),
+    );
     const bufferSize = async () => /rb(\d+)/.exec(await lab.exec(r, ["ss", "-uanm", "sport = :520"]))?.[1] ?? "";
     await waitFor(async () => (await bufferSize()) !== "", 10);
     const buffer = await bufferSize();

@@ -1,6 +1,6 @@
 /** r1 – r2 – r3, all three watching or none, under a stream of small packets. */
 import { play } from "../dist/lab/play/timeline.js";
-import { here, inLab, pidOf } from "./in-lab.js";
+import { here, inLab } from "./in-lab.js";
 
 const METRICS = 'fetch("http://127.0.0.1:9520/metrics").then((answer) => answer.text()).then(console.log)';
 const SINK = "table ip sink { chain in { type filter hook input priority 0; udp dport 5009 drop; }; }";
@@ -17,7 +17,7 @@ function measure(watching: boolean, rate: number, seconds: number): Promise<obje
     await play(lab, steps);
     await lab.exec(r3, ["nft", SINK]);
     const counters = async () => {
-      const text = await lab.exec(r2, ["cat", `/proc/${pidOf(lab, r2, "riptp")}/schedstat`, "/proc/net/snmp"]);
+      const text = await lab.exec(r2, ["cat", `/proc/${await lab.pidOf(r2, "riptp")}/schedstat`, "/proc/net/snmp"]);
       return { cpu: parseInt(text, 10) / 1e9, packets: Number(/^Ip: \d.*/m.exec(text)?.[0].split(" ")[6]) };
     };
     const before = await counters();

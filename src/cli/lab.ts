@@ -3,14 +3,15 @@ import { join } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { BACKENDS, type BackendKind } from "../lab/backends/backend.js";
 import type { Plan } from "../lab/file/plan.js";
-import type { LabResult, RunOptions } from "../lab/play/run.js";
+import type { LabResult, Portion, RunOptions } from "../lab/play/run.js";
 import { printable } from "../settings/user-error.js";
+import { addLabCheck, FILE, planOf } from "./lab-check.js";
 import { formatTable } from "./layout.js";
 import { narrator } from "./narrator.js";
-import { example, numberBetween, printJson } from "./printing.js";
+import { example, numberBetween, printJson, warn } from "./printing.js";
 
 const INTERRUPTED = 130;
-const FILE = ["<file>", "the lab in YAML, or the name of a ready-made one such as liar"] as const;
+const REMOVED = "The lab is removed.";
 const JSON_RESULT = ["--json", "print the result as JSON, and the commentary on standard error"] as const;
 
 interface PlayOptions {
@@ -21,62 +22,72 @@ interface PlayOptions {
 const backendOption = () =>
   new Option("--backend <kind>", "network namespaces, or Docker containers").choices(BACKENDS).default("netns");
 
-async function planOf(file: string): Promise<Plan> {
-  const [{ readLab }, { labFile }] = await Promise.all([
-    import("../lab/file/plan.js"),
-    import("../lab/backends/installation.js"),
-  ]);
-  return readLab(labFile(file));
-}
-
-/** `act` returns the result, and the closing words. */
+/** `act` returns the result, or none if it was interrupted, and the closing words. */
 async function narrate(
-  plan: Plan,
-  { backend, json }: PlayOptions,
-  act: (options: RunOptions) => Promise<[LabResult, string]>,
+  json: boolean | undefined,
+  interrupted: string,
+  act: (options: Omit<RunOptions, "backend">) => Promise<[LabResult | undefined, string]>,
 ): Promise<void> {
   const interrupt = new AbortController();
   for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => interrupt.abort());
   const stream = json ? process.stderr : process.stdout;
-  stream.write(`${printable(plan.title)}\n`);
-  try {
-    const [result, closing] = await act({ backend, signal: interrupt.signal, tell: narrator(stream) });
-    const { expectations } = result;
-    const held = expectations.filter((each) => each.passed).length;
-    const score = expectations.length > 0 ? `${held} of ${expectations.length} expectations held. ` : "";
-    stream.write(`\n${score}${closing}\n`);
-    if (json) printJson(result);
-    if (!result.passed) process.exitCode = 1;
-  } catch (error) {
+  const [result, closing] = await act({ signal: interrupt.signal, tell: narrator(stream) }).catch((error) => {
     if (!interrupt.signal.aborted) throw error;
-    stream.write("\nInterrupted. The lab is removed.\n");
-    process.exitCode = INTERRUPTED;
-  }
+    return [undefined, interrupted] as const;
+  });
+  const { expectations = [] } = result ?? {};
+  const held = expectations.filter((each) => each.passed).length;
+  const score = expectations.length > 0 ? `${held} of ${expectations.length} expectations held. ` : "";
+  stream.write(`\n${result ? score : "Interrupted. "}${closing}\n`);
+  if (result && json) printJson(result);
+  process.exitCode = !result ? INTERRUPTED : result.passed ? 0 : 1;
 }
 
-async function run(file: string, given: PlayOptions & { out?: string }): Promise<void> {
+async function introduced(file: string, json: boolean | undefined): Promise<Plan> {
   const plan = await planOf(file);
-  const { runLab } = await import("../lab/play/run.js");
-  await narrate(plan, given, async (options) => {
-    const { result, replay } = await runLab(plan, options, given.out);
-    if (!replay) return [result, "The lab is removed."];
-    const path = join(given.out ?? "", "report.html");
+  for (const warning of (await import("../lab/file/warnings.js")).labWarnings(plan)) warn(warning);
+  (json ? process.stderr : process.stdout).write(`${printable(plan.title)}\n`);
+  return plan;
+}
+
+async function run(file: string, { backend, json, out }: PlayOptions & { out?: string }): Promise<void> {
+  const plan = await introduced(file, json);
+  const [{ runLab }, { REPORT }] = await Promise.all([import("../lab/play/run.js"), import("../lab/play/output.js")]);
+  await narrate(json, REMOVED, async (options) => {
+    const { result, replay } = await runLab(plan, { ...options, backend }, out);
+    if (!replay) return [result, REMOVED];
+    const path = join(out ?? "", REPORT);
     writeFileSync(path, (await import("../report/lab-page.js")).labPage(replay));
-    return [result, `The lab is removed. Open ${path}`];
+    return [result, `${REMOVED} Open ${path}`];
   });
 }
 
-async function up(file: string, given: PlayOptions & { name?: string; play?: number | true }): Promise<void> {
-  const read = await planOf(file);
+async function up(file: string, given: PlayOptions & { name?: string; play?: Portion | true }): Promise<void> {
+  const { backend, json, play = 0 } = given;
+  const read = await introduced(file, json);
   const plan = { ...read, name: given.name ?? read.name };
   const { bringUp } = await import("../lab/play/run.js");
-  const first = plan.topology.routers()[0]?.name;
-  const advice = `  riptp lab exec --lab ${plan.name} ${first} -- ip route\n  riptp lab down ${plan.name}`;
-  await narrate(plan, given, async (options) => [
-    await bringUp(plan, options, given.play === true ? Infinity : (given.play ?? 0)),
-    `The lab is up. Look around, and remove it when you are done:\n${advice}`,
-  ]);
+  await narrate(json, REMOVED, async (options) => {
+    const played = await bringUp(plan, { ...options, backend }, play === true ? Infinity : play);
+    const commands = [
+      `exec --lab ${plan.name} ${plan.topology.routers()[0]?.name}`,
+      ...(played.left > 0 ? [`play --lab ${plan.name} scene`] : []),
+      `down ${plan.name}`,
+    ];
+    const advice = commands.map((command) => `\n  riptp lab ${command}`).join("");
+    return [played, `The lab is up. Look around, and remove it when you are done:${advice}`];
+  });
 }
+
+async function playOn(steps: Portion | undefined, { lab, json }: { lab?: string; json?: boolean }): Promise<void> {
+  const { goOn } = await import("../lab/play/run.js");
+  await narrate(json, "The lab stays up.", async (options) => {
+    const played = await goOn(lab, options, steps ?? Infinity);
+    return [played, played.left > 0 ? `Steps left: ${played.left}.` : "The timeline has ended, and the lab stays up."];
+  });
+}
+
+const portion = (text: string): Portion => (text === "scene" ? text : numberBetween(0, 20_000)(text));
 
 async function list({ json }: { json?: boolean }): Promise<void> {
   const { LabEntry } = await import("../lab/backends/registry.js");
@@ -116,17 +127,33 @@ export function addLab(program: Command): void {
     .argument(...FILE)
     .addOption(backendOption())
     .option("--name <name>", "to tell it from other labs (default: the file's name)", labName)
-    .option("--play [steps]", "play the timeline first, or so many of its steps", numberBetween(0, 20_000))
+    .option("--play [steps]", "play the timeline first; or so many steps, or a `scene`", portion)
     .option(...JSON_RESULT)
     .addHelpText("after", example("riptp lab up liar --play 8"))
     .action(up);
+  addLabCheck(lab);
+  lab
+    .command("play")
+    .description("go on with the timeline of a lab that is up")
+    .argument("[steps]", "so many, or `scene` for those up to the next `say` (default: all that are left)", portion)
+    .option("--lab <name>", "which lab, if several are up")
+    .option(...JSON_RESULT)
+    .addHelpText("after", example("riptp lab play scene", "riptp lab play 3"))
+    .action(playOn);
   lab
     .command("exec")
-    .description("run a command in a router or host, and exit with its status")
+    .description("run a command in a router or host, and exit with its status; without one, a shell")
     .argument("<node>")
-    .argument("<command...>")
+    .argument("[command...]")
     .option("--lab <name>", "which lab, if several are up")
-    .addHelpText("after", example("riptp lab exec alice -- riptp show routes", "riptp lab exec bob -- tcpdump -ni any"))
+    .addHelpText(
+      "after",
+      example(
+        "riptp lab exec alice",
+        "riptp lab exec alice -- riptp show routes",
+        "riptp lab exec bob -- tcpdump -ni any",
+      ),
+    )
     .action(async (node: string, argv: string[], options: { lab?: string }) => {
       process.exitCode = await (await import("../lab/backends/by-hand.js")).execIn(options.lab, node, argv);
     });

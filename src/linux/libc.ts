@@ -49,6 +49,9 @@ export function sendAside(fd: number, bytes: Uint8Array, size: number, done: (is
   sendCall.async(fd, bytes, size, 0, (error: unknown, result: number) => done(!error && result >= 0));
 }
 export const flock: Call<[number, number]> = libc.func("int flock(int, int)");
+export const prctl: Call<[number, number, Uint8Array | null, number, number]> = libc.func(
+  "int prctl(int, unsigned long, const void *, unsigned long, unsigned long)",
+);
 /** Ends the process without waiting for its other threads. */
 export const exitAtOnce: Call<[number]> = libc.func("int _exit(int)");
 export const recv: Call<[number, Uint8Array, number, number]> = libc.func("int recv(int, void *, size_t, int)");

@@ -5,6 +5,7 @@
 import type { Replay } from "../capture/replay.js";
 import { extentOf, layOut } from "./layout.js";
 import { escapeText } from "./markup.js";
+import { drawMetrics } from "./metric-chart.js";
 import { type PageData, viewer } from "./viewer.js";
 
 const STYLE = `
@@ -21,11 +22,16 @@ section + section { margin-top: 16px; } #stage { position: sticky; top: 16px; }
 @media (max-width: 900px) { main { display: block; } #stage { position: static; margin-bottom: 16px; } }
 form { display: flex; flex-wrap: wrap; gap: 8px 12px; align-items: center; } #time { flex: 1; min-width: 140px; }
 select, button { font: inherit; max-width: 100%; } output { min-width: 4em; text-align: right; }
-svg { width: 100%; max-height: 72vh; } svg text { text-anchor: middle; font-size: 14px; fill: var(--ink);
+svg { width: 100%; display: block; } #map { max-height: max(240px, 100vh - 440px); }
+#chart { max-height: 185px; } #stage h2 { margin: 10px 0 0; font-size: 13px; } svg text { text-anchor: middle; font-size: 14px; fill: var(--ink);
   paint-order: stroke; stroke: var(--card); stroke-width: 4px; } svg .caption { font-size: 11px; fill: var(--soft); }
 .wire { stroke: var(--line); stroke-width: 2; } .wire.down { stroke: var(--bad); stroke-dasharray: 3 6; }
 .mark { stroke: var(--doubt); stroke-width: 16; stroke-linecap: round; opacity: .35; }
 .way { stroke: var(--way); fill: var(--way); stroke-width: 3; } .way.drawn { stroke: var(--bad); fill: var(--bad); }
+.way.other line { stroke-dasharray: 5 4; } .grid { stroke: var(--line); } .metric { fill: none; stroke-width: 2; }
+.now { stroke: var(--ink); stroke-dasharray: 2 3; } svg .legend { text-anchor: start; } svg .route { fill: var(--way); }
+svg .place text.value { stroke: none; font-size: 13px; font-weight: 600; fill: var(--ink); }
+svg .place.owner text.value, svg .place.misbehaves text.value { fill: var(--card); }
 .place circle { fill: var(--card); stroke: var(--ink); stroke-width: 2; } .place.owner circle { fill: var(--good); }
 .place.lan circle { fill: var(--line); stroke: none; } .place.stopped, .place.quarantined { opacity: .35; }
 .place.culprit circle { stroke: var(--bad); stroke-width: 3; } .place.misbehaves circle { fill: var(--bad); }
@@ -41,7 +47,8 @@ code { display: block; font-size: 12px; color: var(--soft); } summary { cursor: 
 
 const KEY = [
   ["way", "➜", "traffic"],
-  ["bad", "➜", "traffic to a faulty router"],
+  ["way", "⇢", "by another prefix's route"],
+  ["bad", "➜", "to a faulty router"],
   ["good", "●", "has the prefix"],
   ["bad", "●", "misbehaving"],
   ["doubt", "▬", "the chosen case"],
@@ -73,7 +80,7 @@ export function labPage(replay: Replay): string {
 <title>${escapeText(title)}</title>
 <style>${STYLE}</style>
 <h1>${escapeText(title)}</h1>
-<p>${held} of ${judged.length} expectations held in ${data.duration.toFixed(0)} s. The arrows are the kernels' own routes.</p>
+<p>${held} of ${judged.length} expectations held in ${data.duration.toFixed(0)} s. The arrows are the kernels' own routes, and the numbers the routers' metrics.</p>
 <main>
 <section id="stage">
 <form>
@@ -83,13 +90,15 @@ export function labPage(replay: Replay): string {
 </form>
 <svg id="map" role="img" aria-label="The network"></svg>
 <p class="key">${KEY.join(" ")}</p>
+<h2>Metrics to this prefix; 16 is no route</h2>
+<svg id="chart" viewBox="0 0 760 182" role="img" aria-label="The routers' metrics over time"></svg>
 </section>
 <div>
 <section><h2>Refused claims and findings</h2><div id="traces"></div></section>
 <section><h2>Timeline</h2><ol id="events"></ol></section>
 </div>
 </main>
-<script>(${viewer})(${JSON.stringify(data).replaceAll("<", "\\u003c")})</script>
+<script>(${viewer})(${JSON.stringify(data).replaceAll("<", "\\u003c")}, ${drawMetrics})</script>
 </html>
 `;
 }

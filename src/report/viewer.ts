@@ -1,5 +1,6 @@
-import type { Place, Replay, Switch, Trace } from "../capture/replay.js";
+import type { Carrier, Place, Replay, Switch, Trace } from "../capture/replay.js";
 import type { Point } from "./layout.js";
+import type { drawMetrics } from "./metric-chart.js";
 
 export interface PageData extends Replay {
   readonly places: readonly (Place & Point)[];
@@ -7,7 +8,7 @@ export interface PageData extends Replay {
 }
 
 /** Runs in the browser. Its source is written into the page, so it may use nothing from outside itself. */
-export function viewer(data: PageData): void {
+export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
   function find<Kind extends Element>(id: string, kind: new () => Kind): Kind {
     const found = document.getElementById(id);
     if (found instanceof kind) return found;
@@ -28,6 +29,7 @@ export function viewer(data: PageData): void {
   const chooser = find("prefix", HTMLSelectElement);
   const playButton = find("play", HTMLButtonElement);
   const places = new Map(data.places.map((place) => [place.name, place]));
+  const destinations = new Map(data.destinations.map((destination) => [destination.prefix, destination]));
   const moments: [HTMLElement, number][] = [];
   let chosen: Trace | undefined;
 
@@ -56,44 +58,59 @@ export function viewer(data: PageData): void {
     if (!a || !b) return;
     const tip = Math.hypot(b.x - a.x, b.y - a.y) - 22;
     const transform = `translate(${a.x} ${a.y}) rotate(${(Math.atan2(b.y - a.y, b.x - a.x) * 180) / Math.PI})`;
-    const d = `M 0 0 H ${tip - 10} v -4 l 10 4 l -10 4 v -4`;
-    draw(map, "path", { d, transform, class: className, "data-way": `${from} ${to}` });
+    // Beside the wire's middle, so that the two arrows of a loop both show.
+    const group = draw(map, "g", { transform, class: className, "data-way": `${from} ${to}` });
+    draw(group, "line", { x1: 15, x2: tip - 9, y1: 3, y2: 3 });
+    draw(group, "path", { d: `M ${tip - 9} 0 l 7 3 l -7 3 z` });
   }
-  function drawPlace({ name, type, caption, x, y }: Place & Point, time: number, isOwner: boolean): void {
+  function metricAt(prefix: string | undefined, router: string, time: number): number | undefined {
+    return destinations.get(prefix ?? "")?.metrics.findLast(([at, name]) => name === router && at <= time)?.[2];
+  }
+  function drawPlace(place: Place & Point, time: number, isOwner: boolean, carriers: readonly Carrier[]): void {
+    const { name, label, type, caption, x, y } = place;
+    const others = carriers.map(([prefix]) => prefix).filter((prefix) => prefix !== chooser.value);
+    const route =
+      others.length === 0 ? "" : `by ${others[0]}${others.length > 1 ? ` and ${others.length - 1} more` : ""}`;
+    const metric = metricAt(carriers.length === 1 ? carriers[0]?.[0] : chooser.value, name, time);
     const states = (["misbehaves", "stopped", "quarantined"] as const).filter((what) => holds(what, [name], time));
     const classes = ["place", type, ...states, isOwner ? "owner" : ""];
     if (data.switches.some((each) => each.what === "misbehaves" && each.places.includes(name))) classes.push("culprit");
     const group = draw(map, "g", { class: classes.join(" "), transform: `translate(${x} ${y})`, "data-name": name });
     draw(group, "circle", { r: type === "lan" || type === "host" ? 9 : 15 });
-    draw(group, "text", { y: -23 }, name);
+    if (metric !== undefined && !states.includes("stopped"))
+      draw(group, "text", { y: 5, class: "value" }, String(metric));
+    draw(group, "text", { y: -23 }, label);
     draw(group, "text", { y: 31, class: "caption" }, states.join(", ") || caption);
+    if (route) draw(group, "text", { y: 44, class: "caption route" }, route);
   }
 
   function render(): void {
     const time = slider.valueAsNumber;
-    const destination = data.destinations.find(({ prefix }) => prefix === chooser.value);
-    const ways = new Map(destination?.changes.filter(([at]) => at <= time).map(([, router, via]) => [router, via]));
+    const destination = destinations.get(chooser.value);
+    const ways = new Map(
+      destination?.changes.filter(([at]) => at <= time).map(([, router, routes]) => [router, routes]),
+    );
     map.replaceChildren();
     for (const [index, name] of chosen?.places.slice(1).entries() ?? []) {
       for (const leg of legsOf(chosen?.places[index] ?? name, name)) line(leg, "mark");
     }
     for (const wire of data.wires) line(wire, holds("down", wire, time) ? "wire down" : "wire");
-    for (const [router, via] of ways) {
-      for (const next of via) {
-        const legs = legsOf(router, next);
-        // The kernel drops the routes of a failed link without a word.
-        if (legs.some((leg) => holds("down", leg, time))) continue;
-        for (const leg of legs) arrow(leg, holds("misbehaves", [next], time) ? "way drawn" : "way");
+    for (const [router, carriers] of ways) {
+      for (const next of new Set(carriers.flatMap(([, via]) => via))) {
+        const isOwn = carriers.some(([prefix, via]) => prefix === chooser.value && via.includes(next));
+        const classes = ["way", holds("misbehaves", [next], time) ? "drawn" : "", isOwn ? "" : "other"];
+        for (const leg of legsOf(router, next)) arrow(leg, classes.join(" "));
       }
     }
-    for (const place of data.places) drawPlace(place, time, destination?.owners.includes(place.name) ?? false);
+    const owners = holds("down", [chooser.value], time) ? [] : (destination?.owners ?? []);
+    for (const place of data.places) drawPlace(place, time, owners.includes(place.name), ways.get(place.name) ?? []);
+    chartOf(find("chart", SVGSVGElement), draw, destination?.metrics ?? [], data.duration, time);
     for (const [item, at] of moments) item.classList.toggle("later", at > time + 0.001);
     find("clock", HTMLOutputElement).value = `${time.toFixed(1)} s`;
   }
 
   function goTo(time: number, trace = chosen): void {
-    if (trace !== chosen && data.destinations.some(({ prefix }) => prefix === trace?.prefix))
-      chooser.value = trace?.prefix ?? "";
+    if (trace !== chosen && destinations.has(trace?.prefix ?? "")) chooser.value = trace?.prefix ?? "";
     chosen = trace;
     slider.value = String(time);
     render();
@@ -140,6 +157,7 @@ export function viewer(data: PageData): void {
   slider.oninput = render;
   chooser.onchange = render;
   playButton.onclick = togglePlay;
+  if (data.focus) chooser.value = data.focus;
   const [first] = data.traces;
   goTo(first?.reported ? (first.steps.at(-1)?.time ?? 0) : data.duration, first);
 }

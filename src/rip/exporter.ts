@@ -99,7 +99,7 @@ export class Exporter {
       from = neighbor.address;
       if (!sharesHorizon(neighbor.link, link)) continue;
       learnedHere = true;
-      if (splitHorizon === "none") entry.nextHop = claims.gateway(claim);
+      if (splitHorizon === "none" && !link.interface.settings.nextHopSelf) entry.nextHop = claims.gateway(claim);
     }
     const rule = this.permit(route, from);
     if (!rule) return this.isToBeTakenBack(route) ? INFINITY : OMITTED;

@@ -29,6 +29,8 @@ export interface InterfaceSettings {
   readonly advertise: boolean;
   readonly cost: number;
   readonly splitHorizon: "poison" | "simple" | "none";
+  /** Without split horizon, a route that goes back to its link does not name its next hop there. */
+  readonly nextHopSelf?: boolean;
   readonly send: "v2" | "v1" | "both" | "none";
   readonly receive: "v2" | "v1" | "both" | "none";
   /** "unicast" and "listen" send to the `neighbors` alone, and "unicast" hears no others. */

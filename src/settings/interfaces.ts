@@ -39,6 +39,7 @@ export function interfacesOf(written: WrittenSettings, folder: string): Interfac
       ...{ name, passive, advertise, cost, send, receive, mode, pace },
       networks: networks?.map(parsePrefix),
       splitHorizon: each["split-horizon"],
+      nextHopSelf: each["next-hop-self"],
       neighbors: [...new Set(each.neighbors.map(parseAddress))],
       answerOffLink: each["answer-off-link"],
       ttlSecurity: ttlSecurity === "tx-only" ? ttlSecurity : ttlSecurity ? "on" : "off",

@@ -64,6 +64,7 @@ const interfaceOptions = {
   advertise: flag().default(true),
   cost: metric().default(1),
   "split-horizon": choice(["poison", "simple", "none"]).default("poison"),
+  "next-hop-self": flag().default(false),
   send: choice(["v2", "v1", "both", "none"]).default("v2"),
   receive: choice(["v2", "v1", "both", "none"]).default("v2"),
   mode: choice(["multicast", "broadcast", "unicast", "listen"]).default("multicast"),

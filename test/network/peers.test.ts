@@ -76,8 +76,8 @@ describe.concurrent("beside BIRD and FRR", () => {
       ["b", "bird"],
       ["f", "ripd"],
     ]) {
-      const pidFile = `${world.lab.home(world.node(name))}/${program}.pid`;
-      await world.exec(name, "sh", "-c", 'chrt --fifo --pid 1 "$(cat "$0")" || true', pidFile);
+      const pid = await world.lab.pidOf(world.node(name), program);
+      await world.exec(name, "sh", "-c", 'chrt --fifo --pid 1 "$0" || true', pid);
     }
     const prefixes = Object.keys(many(10_000, 1, "100.0.0.0"));
     await world.ip("r", ...prefixes.map((prefix) => `route add blackhole ${prefix}`));

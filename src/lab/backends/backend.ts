@@ -22,6 +22,8 @@ export interface Backend {
   create(topology: Topology, options: BuildOptions): Promise<void>;
   /** A command line that runs `argv` inside the node. */
   command(node: { readonly name: string }, argv: readonly string[], terminal?: boolean): string[];
+  /** Lets the commands that this process runs from now on capture packets. */
+  allowCaptures(): Promise<void>;
   isAlive(): Promise<boolean>;
   /** Ends every process in the lab and removes it. Safe at any stage, and more than once. */
   destroy(): Promise<void>;

@@ -9,19 +9,27 @@ import { PATH } from "./commands.js";
 import { LabEntry } from "./registry.js";
 import { controlSocket } from "./speakers.js";
 
-async function inState(...states: readonly string[]): Promise<LabEntry[]> {
+/** Finds the node's own `birdc` or `vtysh` first. Without a command it is a shell, whose prompt no start-up file hides. */
+const ENTER = `PATH="$0:$PATH"
+[ $# -gt 0 ] || if command -v bash >/dev/null; then set -- bash --norc; else set -- sh; fi
+PS1=$LAB_PROMPT exec "$@"`;
+
+export async function inState(...states: readonly string[]): Promise<LabEntry[]> {
   const labs = LabEntry.all();
   const found = await Promise.all(labs.map((lab) => lab.state()));
   return labs.filter((_, index) => states.includes(found[index] ?? ""));
 }
 
-/** Runs the command on our own terminal, and returns its exit status. */
+/** Runs the command, or a shell, on our own terminal, and returns its exit status. */
 export async function execIn(labName: string | undefined, name: string, argv: readonly string[]): Promise<number> {
   const up = await inState("up");
   const { folder, record, backend } = LabEntry.choose(up.length > 0 ? up : await inState("running"), labName);
   if (!record.nodes.includes(name))
     throw new UserError(`there is no node ${quoted(name)}; ${hint(name, record.nodes)}`);
-  const inside = ["env", `RIPTP_SOCKET=${controlSocket(join(folder, name))}`, ...argv];
+  const home = join(folder, name);
+  const variables = [`RIPTP_SOCKET=${controlSocket(home)}`, `LAB_PROMPT=${name}# `];
+  const inside = ["env", ...variables, "sh", "-c", ENTER, join(home, "bin"), ...argv];
+  await backend.allowCaptures();
   const [tool = "", ...parameters] = backend.command({ name }, inside, process.stdin.isTTY && process.stdout.isTTY);
   // Ctrl-C is for the command.
   process.on("SIGINT", () => {});

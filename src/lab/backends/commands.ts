@@ -26,6 +26,9 @@ export function locate(tool: string): string | undefined {
 
 export const isInstalled = (tool: string): boolean => locate(tool) !== undefined;
 
+/** One word for a shell, whatever it holds. */
+export const quote = (word: string): string => (/^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
 export interface Outcome {
   readonly status: number | null;
   readonly stdout: string;
@@ -54,12 +57,14 @@ export async function run(argv: readonly string[], input = ""): Promise<string> 
 }
 
 /** A refused TCP connection is a round trip that needs no server, no ping, and none of the ICMP that probes use. */
-const ROUND_TRIP = `require("net").connect({ port: 9, host: process.argv[1], timeout: 1000 })
-  .on("connect", () => process.exit(0)).on("timeout", () => process.exit(1))
-  .on("error", (error) => process.exit(error.code === "ECONNREFUSED" ? 0 : 1))`;
+const ROUND_TRIP = `const end = (isBack) => { console.log(isBack); process.exit(); };
+require("net").connect({ port: 9, host: process.argv[1], timeout: 1000 })
+  .on("connect", () => end(true)).on("timeout", () => end(false))
+  .on("error", (error) => end(error.code === "ECONNREFUSED"))`;
 
+/** Throws if the packet could not be tried. */
 export async function reaches(backend: Backend, node: { name: string }, address: string): Promise<boolean> {
-  return (await attempt(backend.command(node, [backend.node, "-e", ROUND_TRIP, address]))).status === 0;
+  return (await run(backend.command(node, [backend.node, "-e", ROUND_TRIP, address]))).includes("true");
 }
 
 /** Returns whether the condition came to hold in time. */

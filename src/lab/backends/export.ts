@@ -6,10 +6,12 @@ import { stringify } from "yaml";
 import { makeOutputFolder } from "../../settings/output-folder.js";
 import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
+import type { RouterPlan } from "../file/router-plan.js";
 import type { LabNode, Port, Segment } from "../file/topology.js";
+import { quote } from "./commands.js";
 import * as container from "./docker/container.js";
 import { IMAGES } from "./docker/image.js";
-import { addressCommands } from "./node-setup.js";
+import { addressCommands, firewallRules } from "./node-setup.js";
 import { controlSocket, filesOf, speakerOf } from "./speakers.js";
 
 /** Where a node's folder is mounted, read-only, and where it works. */
@@ -103,16 +105,15 @@ function containerlab({ name, topology }: Plan): Format {
   };
 }
 
-const quote = (word: string): string => (/^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
-
-function startScript(node: LabNode, wiring: readonly string[], runs: boolean): string {
-  const programs = runs ? speakerOf(node).programs(HOME, ["riptp"]) : [];
+function startScript(node: LabNode, wiring: readonly string[], plan: RouterPlan | undefined): string {
+  const programs = plan?.stopped === false ? speakerOf(node).programs(HOME, ["riptp"]) : [];
   return [
     "#!/bin/sh",
     "set -e",
     ...wiring,
     ...container.stubCommands(node),
     ...addressCommands(node).map((command) => `ip ${command}`),
+    ...(plan?.firewall.length ? firewallRules(plan.firewall).map((rule) => `nft ${quote(rule)}`) : []),
     `mkdir -p ${HOME} && cp ${MOUNT}/* ${HOME}`,
     ...programs.flatMap(({ argv, socket }) => [
       `${argv.map(quote).join(" ")} &`,
@@ -131,7 +132,7 @@ export function exportLab(plan: Plan, kind: "compose" | "containerlab", folder: 
     const own = plan.routers.get(node);
     const write = (file: string, text: string) => writeFileSync(join(folder, node.name, file), text);
     mkdirSync(join(folder, node.name), { recursive: true });
-    write("start.sh", startScript(node, format.wiring(node), own?.stopped === false));
+    write("start.sh", startScript(node, format.wiring(node), own));
     for (const [file, text] of Object.entries(own ? filesOf(node, own) : {})) write(file, text);
   }
   // Both tools read YAML 1.1, where a node named "no" needs quotes.

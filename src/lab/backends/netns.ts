@@ -6,17 +6,20 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { writeState } from "../../linux/atomic-files.js";
 import { UserError } from "../../settings/user-error.js";
 import type { Segment, Topology } from "../file/topology.js";
 import type { Backend, BuildOptions } from "./backend.js";
 import { inParallel, isInstalled, PATH, run, waitFor } from "./commands.js";
 import { ENTRY } from "./installation.js";
+import { hostsOf } from "./node-setup.js";
 import { identify, isRunning, type ProcessId, processSchema } from "./processes.js";
 import { speakerOf } from "./speakers.js";
 
 const IS_ROOT = process.getuid?.() === 0;
+const HOSTS = "/etc/hosts";
+let isOneUser = false;
 
 /** Prints its process id as the host sees it, and lives until its input closes; or for ever, if $0 is true. */
 const HOLDER = `
@@ -74,7 +77,15 @@ export class NamespaceBackend implements Backend {
     const batch = [...[...nodes.keys()].map((name) => `netns add ${name}`), ...segments.flatMap(wiring)];
     await run(this.inHolder(["ip", "-batch", "-"]), batch.join("\n"));
     await inParallel([...nodes.values()], (node) => run(this.command(node, ["sh", "-c", FORWARD])));
+    if (existsSync(HOSTS)) await this.cover(HOSTS, `${readFileSync(HOSTS, "utf8")}\n${hostsOf(topology)}`);
     if (topology.routers().some(({ type }) => type === "frr")) await this.accommodateFrr();
+  }
+
+  async allowCaptures(): Promise<void> {
+    if (IS_ROOT || isOneUser) return;
+    isOneUser = true;
+    // Where the system does not allow it, tcpdump says what is wrong, and all else works.
+    await import("../../linux/one-user.js").then(({ stayOneUser }) => stayOneUser()).catch(() => {});
   }
 
   command(node: { name: string }, argv: readonly string[]): string[] {
@@ -131,14 +142,17 @@ export class NamespaceBackend implements Backend {
     throw new UserError(`cannot make namespaces (${complaint.trim()}). ${advice}`);
   }
 
-  /** FRR runs only for a member of its groups, and leaves folders in /var/tmp. Only the lab sees these mounts. */
+  /** Only the lab sees this text in the file's place. */
+  private async cover(file: string, text: string): Promise<void> {
+    const own = join(this.folder, `.${basename(file)}`);
+    writeFileSync(own, text);
+    await run(this.inHolder(["mount", "-n", "--bind", own, file]));
+  }
+
+  /** FRR runs only for a member of its groups, and leaves folders in /var/tmp. */
   private async accommodateFrr(): Promise<void> {
-    const groups = join(this.folder, "group");
-    writeFileSync(
-      groups,
-      `root:x:0:\nfrrvty:x:0:root\n${readFileSync("/etc/group", "utf8").replace(/^(root|frrvty):.*\n/gm, "")}`,
-    );
-    await run(this.inHolder(["mount", "-n", "--bind", groups, "/etc/group"]));
+    const others = readFileSync("/etc/group", "utf8").replace(/^(root|frrvty):.*\n/gm, "");
+    await this.cover("/etc/group", `root:x:0:\nfrrvty:x:0:root\n${others}`);
     const needsVarTmp = [this.folder, ENTRY].some((path) => path.startsWith("/var/tmp/"));
     if (!needsVarTmp) await run(this.inHolder(["mount", "-n", "-t", "tmpfs", "lab", "/var/tmp"]));
   }

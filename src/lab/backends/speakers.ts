@@ -1,12 +1,13 @@
 /** How each kind of router is configured, started and asked. */
 import { connect } from "node:net";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { stringify } from "yaml";
 import { ask } from "../../daemon/control/client.js";
 import { formatAddress } from "../../wire/address.js";
 import { KEY_FILES, keyFilesOf } from "../file/keys.js";
 import type { RouterPlan } from "../file/router-plan.js";
 import { isPassive, type LabNode, type Port } from "../file/topology.js";
+import { quote } from "./commands.js";
 
 export interface Program {
   readonly name: string;
@@ -22,11 +23,17 @@ export interface SpeakerKind {
   config(node: LabNode, plan: RouterPlan): string;
   /** In the order in which they start. `home` is the router's own folder. */
   programs(home: string, riptp: readonly string[]): Program[];
-  metric(home: string, prefix: string): Promise<number | undefined>;
+  /** The command with which a person asks it. */
+  client?(home: string): readonly string[];
+  /** Of every prefix that it can reach. */
+  metrics(home: string): Promise<Map<string, number>>;
 }
 
 const seconds = (time: number): number => Math.max(1, Math.round(time / 1000));
 export const controlSocket = (home: string): string => join(home, "riptp.sock");
+
+/** Inside the lab alone, since outside it the number in it is that of another process. */
+export const pidFile = (node: string, program: string): string => `/run/lab.${node}.${program}.pid`;
 
 /** Sends a command to a daemon's socket, and reads until the answer matches `end`. */
 function askSocket(path: string, command: string, end: RegExp): Promise<string> {
@@ -53,8 +60,8 @@ const riptp: SpeakerKind = {
       socket: controlSocket(home),
     },
   ],
-  metric: async (home, prefix) =>
-    (await ask(controlSocket(home), "routes")).find((route) => route.prefix === prefix)?.metric,
+  metrics: async (home) =>
+    new Map((await ask(controlSocket(home), "routes")).map(({ prefix, metric }) => [prefix, metric])),
 };
 
 const monitorOn = (port: Port | undefined): SpeakerKind => ({
@@ -111,10 +118,11 @@ const bird: SpeakerKind = {
       socket: join(home, "bird.sock"),
     },
   ],
-  async metric(home, prefix) {
-    const answer = await askSocket(join(home, "bird.sock"), `show route ${prefix} primary\n`, /^(0000|[89]\d\d\d) /m);
-    const [found, metric = "1"] = /\* \(\d+(?:\/(\d+))?\)/.exec(answer) ?? [];
-    return found ? Number(metric) : undefined;
+  client: (home) => ["birdc", "-s", join(home, "bird.sock")],
+  async metrics(home) {
+    const answer = await askSocket(join(home, "bird.sock"), "show route primary\n", /^(0000|[89]\d\d\d) /m);
+    const routes = answer.matchAll(/((?:\d+\.){3}\d+\/\d+) .*\* \(\d+(?:\/(\d+))?\)/g);
+    return new Map([...routes].map(([, prefix = "", metric = "1"]) => [prefix, Number(metric)]));
   },
 };
 
@@ -154,7 +162,7 @@ const frr: SpeakerKind = {
         "-f",
         config,
         "-i",
-        join(home, `${name}.lock`),
+        pidFile(basename(home), `${name}-lock`),
         "-z",
         join(home, "zebra.api"),
         "--vty_socket",
@@ -164,13 +172,13 @@ const frr: SpeakerKind = {
     };
     return [program("zebra", "/dev/null", "zebra.api"), program("ripd", join(home, "ripd.conf"), "ripd.vty")];
   },
-  async metric(home, prefix) {
+  client: (home) => ["vtysh", "--vty_socket", home, "--config_dir", home],
+  async metrics(home) {
     const answer = await askSocket(join(home, "ripd.vty"), "show ip rip\0", /\0\0\0/);
-    const metric = answer
-      .split("\n")
-      .map((line) => line.split(/\s+/))
-      .find((columns) => columns[1] === prefix)?.[3];
-    return metric && metric !== "16" ? Number(metric) : undefined;
+    const routes = answer.matchAll(/^\S+ +([\d.]+\/\d+) +\S+ +(\d+) /gm);
+    return new Map(
+      [...routes].flatMap(([, prefix = "", metric]) => (metric === "16" ? [] : [[prefix, Number(metric)]])),
+    );
   },
 };
 
@@ -182,5 +190,17 @@ export function speakerOf(router: LabNode): SpeakerKind {
 /** What the router's folder must hold. */
 export function filesOf(router: LabNode, plan: RouterPlan): Record<string, string> {
   const { configName, config } = speakerOf(router);
-  return { [configName]: config(router, plan), ...(plan.keys && keyFilesOf(plan.keys)) };
+  return {
+    [configName]: plan.config ?? config(router, plan),
+    ...(plan.keys && keyFilesOf(plan.keys)),
+    ...(router.type === "frr" && { "vtysh.conf": "" }),
+  };
+}
+
+/** A script to stand first in the PATH, under the client's own name, so that it reaches this router. */
+export function clientOf(router: LabNode, home: string): { name: string; script: string } | undefined {
+  const argv = speakerOf(router).client?.(home);
+  return argv?.[0]
+    ? { name: argv[0], script: `#!/bin/sh\nPATH=\${PATH#*:} exec ${argv.map(quote).join(" ")} "$@"\n` }
+    : undefined;
 }

@@ -1,18 +1,11 @@
 /** What a lab can expect, as written and as said in words. `judge` tests it. */
 import { Mistake, type Path } from "../../settings/document.js";
-import { parsePrefix } from "../../settings/notation.js";
-import { messageOf } from "../../settings/user-error.js";
-import { type Address, contains, formatPrefix, type Prefix } from "../../wire/address.js";
+import { parseMetrics } from "../../settings/notation.js";
+import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
+import { INFINITY } from "../../wire/rip.js";
+import { type Destination, destinationOf } from "./destinations.js";
 import type { WrittenExpectation } from "./schema.js";
-import { type LabNode, loopbackPrefix, type Topology, validates } from "./topology.js";
-
-export interface Destination {
-  /** As the file names it. */
-  readonly label: string;
-  readonly prefix: Prefix;
-  /** Where packets are sent. */
-  readonly address: Address;
-}
+import { type LabNode, overlap, type Topology, validates } from "./topology.js";
 
 interface About {
   readonly router: LabNode;
@@ -22,7 +15,7 @@ interface About {
 export type Condition =
   | ({ readonly kind: "via"; readonly neighbors: readonly LabNode[] } & About)
   | ({ readonly kind: "avoids"; readonly neighbor: LabNode } & About)
-  | ({ readonly kind: "metric"; readonly metric: number } & About)
+  | ({ readonly kind: "metric"; readonly metrics: readonly number[] } & About)
   | ({ readonly kind: "delivers"; readonly percent: number } & About)
   | {
       readonly kind: "suspects";
@@ -36,38 +29,36 @@ export type Condition =
       readonly kind: "finding";
       readonly router: LabNode;
       readonly to: Destination | undefined;
+      readonly severity: "alert" | "notice";
       readonly against: LabNode;
       readonly claimed?: number | undefined;
       readonly measured?: number | undefined;
     }
-  | { readonly kind: "inconsistent"; readonly router: LabNode; readonly to: Destination | undefined }
+  | {
+      readonly kind: "inconsistent";
+      readonly router: LabNode;
+      readonly to: Destination | undefined;
+      readonly is: boolean;
+    }
   | { readonly kind: "no-findings"; readonly routers: readonly LabNode[] }
   | { readonly kind: "no-loops" }
-  | { readonly kind: "converged" };
+  | { readonly kind: "converged"; readonly is: boolean };
 
 export interface Expectation {
   readonly description: string;
   readonly conditions: readonly Condition[];
   /** Seconds in which all must come to hold together, and for which they must then go on holding. */
   readonly within: number;
-  readonly lasting: number;
+  /** If the file does not say, the judge does. */
+  readonly lasting: number | undefined;
+  /** Why it could not fail, if so. It then counts as failed. */
+  readonly flaw: string | undefined;
+  readonly path: Path;
 }
 
-export function destinationOf(label: string, topology: Topology, path: Path): Destination {
-  const lan = topology.segments.find((segment) => segment.kind === "lan" && segment.name === label);
-  if (!lan && !/^\d/.test(label)) {
-    const { loopback, ports } = topology.node(label, path);
-    if (loopback !== undefined) return { label, prefix: loopbackPrefix(loopback), address: loopback };
-    if (!ports[0]) throw new Mistake(path, `${label} is on no link or LAN`);
-    return { label, prefix: ports[0].segment.prefix, address: ports[0].address };
-  }
-  try {
-    const prefix = lan?.prefix ?? parsePrefix(label);
-    const inside = topology.segments.flatMap((segment) => segment.ports).find((port) => contains(prefix, port.address));
-    return { label, prefix, address: inside?.address ?? prefix.address + (prefix.length >= 31 ? 0 : 1) };
-  } catch (error) {
-    throw new Mistake(path, messageOf(error));
-  }
+function metricText([first, ...more]: readonly number[]): string {
+  if (first === INFINITY) return "no route";
+  return more.length > 0 ? `a metric from ${first} to ${more.at(-1)}` : `metric ${first}`;
 }
 
 function describe(condition: Condition): string {
@@ -77,7 +68,7 @@ function describe(condition: Condition): string {
     case "avoids":
       return `${condition.router.name} never sends traffic for ${condition.to.label} to ${condition.neighbor.name}`;
     case "metric":
-      return `${condition.router.name} has metric ${condition.metric} to ${condition.to.label}`;
+      return `${condition.router.name} has ${metricText(condition.metrics)} to ${condition.to.label}`;
     case "delivers":
       return `${condition.percent} % of the packets from ${condition.router.name} reach ${condition.to.label} and return`;
     case "suspects":
@@ -87,25 +78,49 @@ function describe(condition: Condition): string {
     case "reachable":
       return `packets from ${condition.router.name} ${condition.reachable ? "reach" : "do not reach"} ${condition.to.label}`;
     case "finding":
-      return `${condition.router.name} reports ${condition.against.name}${condition.to ? ` for ${formatPrefix(condition.to.prefix)}` : ""}`;
+      return `${condition.router.name} ${condition.severity === "alert" ? "reports" : "has a notice about"} ${condition.against.name}${condition.to ? ` for ${formatPrefix(condition.to.prefix)}` : ""}`;
     case "inconsistent":
-      return `${condition.router.name} reports impossible state${condition.to ? ` for ${condition.to.label}` : ""}`;
+      return `${condition.router.name} reports ${condition.is ? "" : "no "}impossible state${condition.to ? ` for ${condition.to.label}` : ""}`;
     case "no-findings":
       return condition.routers.length === 1
-        ? `${condition.routers[0]?.name} reports nothing`
-        : "no router reports anything";
+        ? `${condition.routers[0]?.name} raises no alert`
+        : "no router raises an alert";
     case "no-loops":
       return "no kernel table has had a loop";
     case "converged":
-      return "every router's table holds shortest paths";
+      return `${condition.is ? "" : "not "}every router's table holds shortest paths`;
   }
 }
 
-export function expectationOf(written: WrittenExpectation, topology: Topology, path: Path): Expectation {
-  const { via, avoids, metric, reachable, trust, finding, findings, converged } = written;
+function flawOf(condition: Condition, topology: Topology, announced: readonly Prefix[]): string | undefined {
+  const { kind } = condition;
+  if (kind === "no-findings" && condition.routers.length === 0) return "this lab has no riptp router that could report";
+  const to = "to" in condition ? condition.to : undefined;
+  if (!to) return undefined;
+  const isDenial =
+    kind === "avoids" ||
+    (kind === "metric" && condition.metrics.includes(INFINITY)) ||
+    (kind === "inconsistent" && !condition.is);
+  // A metric or a finding is about the very prefix, and traffic goes by any that holds its addresses.
+  const isMeant = (each: Prefix) =>
+    kind === "avoids" ? overlap(each, to.prefix) : formatPrefix(each) === formatPrefix(to.prefix);
+  if (isDenial && !announced.some(isMeant)) return `nobody in this lab has or announces ${to.label}`;
+  if (kind !== "reachable" && kind !== "delivers") return undefined;
+  const owner = topology.ownerOf(to.address);
+  if (kind === "reachable" && !condition.reachable) return owner ? undefined : `no node has an address in ${to.label}`;
+  return owner === condition.router ? `${formatAddress(to.address)} is ${owner.name}'s own address` : undefined;
+}
+
+export function expectationOf(
+  written: WrittenExpectation,
+  topology: Topology,
+  announced: readonly Prefix[],
+  path: Path,
+): Expectation {
+  const { via, avoids, metric, reachable, trust, finding, notice, inconsistent, findings, converged } = written;
   const at = (key: string) => [...path, key];
   const node = written.router === undefined ? undefined : topology.node(written.router, at("router"));
-  const to = written.to === undefined ? undefined : destinationOf(written.to, topology, at("to"));
+  const to = written.to === undefined ? undefined : destinationOf(written.to, topology, at("to"), node);
   const about = (key: string): About => {
     if (!node || !to) throw new Mistake(at(key), "needs router and to beside it");
     return { router: key === "reachable" || key === "delivers" ? node : topology.router(node.name, at("router")), to };
@@ -122,23 +137,32 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
   };
 
   const conditions: Condition[] = [];
-  if (converged) conditions.push({ kind: "converged" });
+  if (converged !== undefined) conditions.push({ kind: "converged", is: converged });
   if (written.loops) conditions.push({ kind: "no-loops" });
   if (via) conditions.push({ kind: "via", ...about("via"), neighbors: via.map((name) => neighbor(name, "via")) });
   if (avoids) conditions.push({ kind: "avoids", ...about("avoids"), neighbor: neighbor(avoids, "avoids") });
-  if (metric) conditions.push({ kind: "metric", ...about("metric"), metric });
+  if (metric) {
+    const metrics = typeof metric === "number" ? [metric] : parseMetrics(metric);
+    conditions.push({ kind: "metric", ...about("metric"), metrics });
+  }
   if (reachable !== undefined) conditions.push({ kind: "reachable", ...about("reachable"), reachable });
   if (trust) conditions.push({ kind: "trust", ...about("trust"), router: validator("trust"), trust });
-  if (finding) {
+  for (const [key, severity, name, figures] of [
+    ["finding", "alert", finding?.against, finding],
+    ["notice", "notice", notice?.about, notice],
+  ] as const) {
+    if (name === undefined) continue;
     conditions.push({
       kind: "finding",
-      router: validator("finding"),
+      router: validator(key),
       to,
-      ...finding,
-      against: neighbor(finding.against, "finding"),
+      severity,
+      ...figures,
+      against: neighbor(name, key),
     });
   }
-  if (written.inconsistent) conditions.push({ kind: "inconsistent", router: validator("inconsistent"), to });
+  if (inconsistent !== undefined)
+    conditions.push({ kind: "inconsistent", router: validator("inconsistent"), to, is: inconsistent });
   if (written.delivers) conditions.push({ kind: "delivers", ...about("delivers"), percent: written.delivers });
   if (written.suspects) {
     const segment = written.suspects.map((name) => topology.router(name, at("suspects")).name);
@@ -152,5 +176,6 @@ export function expectationOf(written: WrittenExpectation, topology: Topology, p
     throw new Mistake(path, "expects nothing; add via, avoids, metric, reachable, finding, findings or converged");
   }
   const description = written.description ?? conditions.map(describe).join(", and ");
-  return { description, conditions, within: written.within, lasting: written.for };
+  const flaw = conditions.map((condition) => flawOf(condition, topology, announced)).find(Boolean);
+  return { description, conditions, within: written.within, lasting: written.for, flaw, path };
 }

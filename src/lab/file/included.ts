@@ -1,12 +1,17 @@
-/** A lab's `topology:`, turned into the routers and links that it stands for. */
+/** The files that a lab file names, read into it: its `topology`, and the `config` of each BIRD or FRR router. */
 import { resolve } from "node:path";
-import { Mistake, quoted } from "../../settings/document.js";
+import { Mistake } from "../../settings/document.js";
+import { readText } from "../../settings/text-file.js";
 import { messageOf } from "../../settings/user-error.js";
 import { type Graph, grid, line, mesh, ring } from "../../topology/graph.js";
 import { readGraph } from "../../topology/graph-file.js";
-import { NAME, type WrittenLab } from "./schema.js";
+import { namesFor } from "./names.js";
+import { MAX_CONFIG_SIZE, MAX_NODES, type WrittenLab } from "./schema.js";
 
-function graphOf({ costs, ...shapes }: NonNullable<WrittenLab["topology"]>, folder: string): Graph {
+function graphOf(
+  { costs, ...shapes }: NonNullable<WrittenLab["topology"]>,
+  folder: string,
+): Graph & { ids?: readonly string[] } {
   if (Object.keys(shapes).length !== 1) throw new Mistake(["topology"], "needs one of line, ring, grid, mesh or file");
   if (shapes.line) return line(shapes.line);
   if (shapes.ring) return ring(shapes.ring);
@@ -22,25 +27,55 @@ function graphOf({ costs, ...shapes }: NonNullable<WrittenLab["topology"]>, fold
   }
 }
 
-/** A router that the file names too keeps what the file says of it. A relative path begins at `folder`. */
-export function withGenerated(written: WrittenLab, folder: string): WrittenLab {
+/** A lab that calls a router by its id in the file, and not by its label, gets the ids as names. */
+function namesIn({ names, ids = names }: ReturnType<typeof graphOf>, { topology, ...written }: WrittenLab): string[] {
+  const [byLabel, byId] = [namesFor(names), namesFor(ids)];
+  const text = JSON.stringify(written, (key, value) => (/^(say|title|description)$/.test(key) ? undefined : value));
+  const [words, labels] = [new Set(text.replaceAll('"to-', '"').match(/(?<=")[\w-]+(?=")/g)), new Set(byLabel)];
+  return byId.some((name) => words.has(name) && !labels.has(name)) ? byId : byLabel;
+}
+
+/** A router that the file names too keeps what the file says of it. */
+function withTopology(written: WrittenLab, folder: string): WrittenLab {
   if (!written.topology) return written;
   const { costs } = written.topology;
   const graph = graphOf(written.topology, folder);
-  const names = graph.names.map((given) => {
-    const name = /^\d/.test(given) ? `r${given}` : given;
-    if (NAME.test(name)) return name;
-    throw new Mistake(["topology"], `${quoted(given)} is no name: a number, or up to 12 letters, digits or hyphens`);
-  });
-  if (new Set(names).size < names.length) throw new Mistake(["topology"], "two routers have names like 1 and r1");
+  if (graph.names.length > MAX_NODES)
+    throw new Mistake(["topology"], `it has ${graph.names.length} routers, and a lab can have at most ${MAX_NODES}`);
+  const names = namesIn(graph, written);
   const links = graph.edges.map(({ a, b, weight }) => {
     if (costs && (weight > 15 || weight % 1 !== 0)) {
       throw new Mistake(["topology", "costs"], `the weight ${weight} is no RIP cost from 1 to 15; leave costs out`);
     }
     return { between: [names[a] ?? "", names[b] ?? ""], cost: costs ? weight : 1 };
   });
-  const plain = { type: "riptp" as const, networks: [], settings: {}, stopped: false };
-  const routers = { ...Object.fromEntries(names.map((name) => [name, plain])), ...written.routers };
+  const plain = { type: "riptp" as const, networks: [], settings: {}, interfaces: {}, firewall: [], stopped: false };
+  const generated = names.map((name, index) => {
+    const label = [name, name.replace(/^r/, "")].includes(graph.names[index] ?? "") ? undefined : graph.names[index];
+    return [name, { ...plain, label, ...(Object.hasOwn(written.routers, name) && written.routers[name]) }] as const;
+  });
+  const routers = { ...Object.fromEntries(generated), ...written.routers, ...Object.fromEntries(generated) };
   // The file's own links stay first, so that a mistake in one is named by its place there.
-  return { ...written, routers, links: [...written.links, ...links] };
+  return { ...written, topology: undefined, routers, links: [...written.links, ...links] };
+}
+
+/** One line without a brace or a semicolon is the name of a file. */
+function configOf(name: string, { type, config = "" }: WrittenLab["routers"][string], folder: string): string {
+  const path = ["routers", name, "config"];
+  if (type !== "bird" && type !== "frr") throw new Mistake(path, "is for BIRD and FRR; add `type`, or use settings");
+  try {
+    return `${/[\n{;]/.test(config) ? config : readText(resolve(folder, config.trim()), MAX_CONFIG_SIZE)}\n`;
+  } catch (error) {
+    throw new Mistake(path, messageOf(error));
+  }
+}
+
+/** What comes of it needs no other file. A relative path begins at `folder`. */
+export function withFiles(given: WrittenLab, folder: string): WrittenLab {
+  const written = withTopology(given, folder);
+  const routers = Object.entries(written.routers).map(([name, router]) => [
+    name,
+    router.config === undefined ? router : { ...router, config: configOf(name, router, folder) },
+  ]);
+  return { ...written, routers: Object.fromEntries(routers) };
 }

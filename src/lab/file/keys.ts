@@ -1,10 +1,10 @@
-import { randomBytes } from "node:crypto";
-import { type Identity, KEY_SIZE, publicKeyOf } from "../../peers/keys.js";
+import { createHmac } from "node:crypto";
+import { type Identity, publicKeyOf } from "../../peers/keys.js";
 import type { PeerSettings } from "../../peers/peers.js";
 import { formatIdentity, formatKeyring } from "../../settings/key-files.js";
 
-/** Too long to be a node's name. */
-const OPERATOR = "the-lab-operator";
+/** No node's name has a dot. */
+const OPERATOR = "the.lab.operator";
 
 export const KEY_FILES = { "key-file": "router.key", keyring: "keyring.yaml" };
 
@@ -13,9 +13,10 @@ export interface LabKeys {
   readonly routers: ReadonlyMap<string, PeerSettings>;
 }
 
-export function makeKeys(names: readonly string[]): LabKeys {
-  const operator = { id: OPERATOR, secret: randomBytes(KEY_SIZE) };
-  const identities = names.map((id) => ({ id, secret: randomBytes(KEY_SIZE) }));
+/** The same secret `seed` gives the same keys, so that a later command can go on with the lab. */
+export function makeKeys(names: readonly string[], seed: string): LabKeys {
+  const identityOf = (id: string) => ({ id, secret: createHmac("sha256", seed).update(id).digest() });
+  const [operator, identities] = [identityOf(OPERATOR), names.map(identityOf)];
   const keyring = new Map(
     [operator, ...identities].map(({ id, secret }) => [id, { key: publicKeyOf(secret), operator: id === OPERATOR }]),
   );

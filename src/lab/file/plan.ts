@@ -1,16 +1,26 @@
 /**
- * A lab file, read and checked whole before anything is built. `schema` checks its keys, `topology` assigns addresses,
- * `router-plan` gives each router its settings, and `steps` makes the timeline.
+ * A lab file, read and checked whole before anything is built. `schema` checks its keys, `included` reads the files that
+ * it names, `topology` assigns addresses, `router-plan` gives each router its settings, and `steps` makes the timeline.
  */
+import { randomBytes } from "node:crypto";
 import { basename, dirname, parse } from "node:path";
-import { conform, Mistake, readDocument } from "../../settings/document.js";
+import { conform, Mistake, type Path, readDocument } from "../../settings/document.js";
+import { announcedIn } from "./destinations.js";
 import { expectationOf } from "./expectations.js";
-import { withGenerated } from "./generated.js";
+import { withFiles } from "./included.js";
 import { type LabKeys, makeKeys } from "./keys.js";
-import { interfacesOf, LAB_SETTINGS, layered, type RouterPlan } from "./router-plan.js";
-import { labSchema } from "./schema.js";
+import { interfacesOf, LAB_SETTINGS, layered, type RouterPlan, withInterfaces } from "./router-plan.js";
+import { labSchema, type WrittenExpectation, type WrittenLab } from "./schema.js";
 import { type Step, stepOf } from "./steps.js";
 import { type LabNode, Topology, validates } from "./topology.js";
+
+/** All that a plan is made from. */
+export interface Source {
+  readonly file: string;
+  readonly written: WrittenLab;
+  /** Of its keys. */
+  readonly seed: string;
+}
 
 export interface Plan {
   /** Fit for a file's name and a command line. */
@@ -20,11 +30,13 @@ export interface Plan {
   readonly routers: ReadonlyMap<LabNode, RouterPlan>;
   readonly keys: LabKeys | undefined;
   readonly steps: readonly Step[];
+  readonly source: Source;
+  /** Of a plan that was read from a file. */
+  readonly lineOf?: ((path: Path) => number) | undefined;
 }
 
-/** Takes what a lab file would hold. */
-export function interpretLab(value: unknown, file = "lab"): Plan {
-  const written = withGenerated(conform(labSchema, value), dirname(file));
+export function planOf(source: Source): Plan {
+  const { file, written, seed } = source;
   const topology = new Topology(written);
   const allSettings = [
     written.settings,
@@ -36,11 +48,14 @@ export function interpretLab(value: unknown, file = "lab"): Plan {
     allSettings.some((settings) => settings && "watch" in settings) ||
     written.timeline.some((step) => step.quarantine || step.release);
   const keys = needsKeys
-    ? makeKeys(topology.routers().flatMap(({ name, type }) => (type === "riptp" ? name : [])))
+    ? makeKeys(
+        topology.routers().flatMap(({ name, type }) => (type === "riptp" ? name : [])),
+        seed,
+      )
     : undefined;
   const common = layered(LAB_SETTINGS, written.settings, ["settings"]).settings;
   const routers = new Map<LabNode, RouterPlan>();
-  for (const [name, { settings: own, stopped }] of Object.entries(written.routers)) {
+  for (const [name, { settings: own, interfaces, config, firewall, stopped }] of Object.entries(written.routers)) {
     const node = topology.node(name);
     const path = ["routers", name, "settings"];
     const foreign = validates(node) ? undefined : Object.keys(own).find((key) => key !== "timers");
@@ -48,18 +63,35 @@ export function interpretLab(value: unknown, file = "lab"): Plan {
     if (node.type === "monitor" && node.ports.length !== 1)
       throw new Mistake(["routers", name], "a monitor needs one link or LAN");
     const { settings, timers } = layered(common, own, path);
+    const [named] = Object.keys(interfaces);
+    if (named !== undefined && !validates(node))
+      throw new Mistake(
+        ["routers", name, "interfaces"],
+        `is for riptp; give a ${node.type} router a config of its own`,
+      );
+    const usual = withInterfaces(
+      { ...settings, interfaces: interfacesOf(node) },
+      node,
+      written.interfaces,
+      ["interfaces"],
+      false,
+    );
     routers.set(node, {
-      settings: { ...settings, interfaces: interfacesOf(node) },
+      settings: withInterfaces(usual, node, interfaces, ["routers", name, "interfaces"]),
       timers,
+      config,
+      firewall,
       stopped,
       keys: keys?.routers.get(name),
     });
   }
   const current = new Map([...routers].map(([node, { settings }]) => [node, settings]));
+  const announced = announcedIn(written, topology);
+  const expected = (each: WrittenExpectation, path: Path) => expectationOf(each, topology, announced, path);
   const steps = [
-    ...written.timeline.map((step, index) => stepOf(step, topology, current, ["timeline", index])),
+    ...written.timeline.map((step, index) => stepOf(step, topology, current, expected, ["timeline", index])),
     ...written.expectations.map(
-      (each, index): Step => ({ kind: "expect", expectation: expectationOf(each, topology, ["expectations", index]) }),
+      (each, index): Step => ({ kind: "expect", expectation: expected(each, ["expectations", index]) }),
     ),
   ];
   const name =
@@ -68,9 +100,15 @@ export function interpretLab(value: unknown, file = "lab"): Plan {
       .match(/[a-z0-9]+/g)
       ?.join("-")
       .slice(0, 40) ?? "lab";
-  return { name, title: written.title ?? basename(file), topology, routers, keys, steps };
+  return { name, title: written.title ?? basename(file), topology, routers, keys, steps, source };
+}
+
+/** Takes what a lab file would hold. */
+export function interpretLab(value: unknown, file = "lab"): Plan {
+  const written = withFiles(conform(labSchema, value), dirname(file));
+  return planOf({ file, written, seed: randomBytes(32).toString("base64") });
 }
 
 export function readLab(file: string): Plan {
-  return readDocument(file, (value) => interpretLab(value, file));
+  return readDocument(file, (value, lineOf) => ({ ...interpretLab(value, file), lineOf }));
 }

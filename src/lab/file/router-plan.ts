@@ -1,10 +1,11 @@
 /** What each router of a lab is to run with. */
 import type { PeerSettings } from "../../peers/peers.js";
+import { matchesName } from "../../rip/policy.js";
 import type { RouterSettings } from "../../router/router.js";
-import { Mistake, type Path } from "../../settings/document.js";
+import { hint, Mistake, type Path } from "../../settings/document.js";
 import { isBlank } from "../../settings/fields.js";
-import { interpretSettings } from "../../settings/settings.js";
-import { isPassive, type LabNode } from "./topology.js";
+import { interpretSettings, type Settings } from "../../settings/settings.js";
+import { isPassive, type LabNode, portTowards } from "./topology.js";
 
 export type Fields = Record<string, unknown>;
 
@@ -12,6 +13,10 @@ export interface RouterPlan {
   /** A riptp router's settings file. */
   readonly settings: Fields;
   readonly timers: RouterSettings["timers"];
+  /** The user's own, for BIRD or FRR. */
+  readonly config?: string | undefined;
+  /** The prefixes to which it lets no probe through. */
+  readonly firewall: readonly string[];
   /** It waits for a `start` step. */
   readonly stopped: boolean;
   readonly keys: PeerSettings | undefined;
@@ -50,6 +55,24 @@ function withSections(changes: Fields): Fields {
   return { ...changes, ...Object.fromEntries(sections) };
 }
 
+/** A router's settings as its daemon will read them. */
+export function interpreted(settings: Fields): Settings {
+  return interpretSettings({ interfaces: ["lo"], ...settings, "control-socket": "/s" }, ".", STAND_IN_KEYS);
+}
+
+/** Names each mistake by its place in the lab file. */
+function checked(settings: Fields, placeOf: (path: Path) => Path): Settings {
+  try {
+    return interpreted(settings);
+  } catch (error) {
+    const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
+    const moved = mistakes.map((each) =>
+      each instanceof Mistake ? new Mistake(placeOf(each.path), each.message) : each,
+    );
+    throw new AggregateError(moved, moved.join("\n"));
+  }
+}
+
 /** Lays changes over settings that are known to be good, so that a mistake can only be in the changes at `path`. */
 export function layered(
   base: Fields,
@@ -57,21 +80,46 @@ export function layered(
   path: Path,
 ): { settings: Fields; timers: RouterSettings["timers"] } {
   const taken = LABS_OWN.find((key) => key in changes);
+  if (taken === "interfaces")
+    throw new Mistake(
+      [...path, taken],
+      "the lab makes the interfaces; change them with `interfaces` beside `settings`",
+    );
   if (taken) throw new Mistake([...path, taken], "the lab sets this itself; remove it");
   const settings = merged(base, withSections(changes));
-  try {
-    return {
-      settings,
-      timers: interpretSettings({ ...settings, interfaces: ["lo"], "control-socket": "/s" }, ".", STAND_IN_KEYS).router
-        .timers,
-    };
-  } catch (error) {
-    const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
-    const moved = mistakes.map((each) =>
-      each instanceof Mistake ? new Mistake([...path, ...each.path], each.message) : each,
-    );
-    throw new AggregateError(moved, moved.join("\n"));
+  return {
+    settings,
+    timers: checked({ ...settings, interfaces: ["lo"] }, (inner) => [...path, ...inner]).router.timers,
+  };
+}
+
+/** Lays options over those of the node's interfaces. Where `mustMatch`, each name has to stand for one at least. */
+export function withInterfaces(
+  settings: Fields,
+  node: LabNode,
+  changes: Readonly<Record<string, Fields>>,
+  path: Path,
+  mustMatch = true,
+): Fields {
+  let entries = Array.isArray(settings.interfaces) ? settings.interfaces.filter(isFields) : [];
+  for (const [given, options] of Object.entries(changes)) {
+    const at = [...path, given];
+    const taken = ["name", "networks"].find((key) => key in options);
+    if (taken) throw new Mistake([...at, taken], "the lab sets this itself; remove it");
+    if (JSON.stringify(options.auth ?? "").includes('"secret-file"'))
+      throw new Mistake([...at, "auth"], "a lab's secrets stand in the file; use secret");
+    const pattern = portTowards(node, given)?.interface ?? given;
+    const isMeant = ({ name }: Fields) => matchesName(pattern, String(name));
+    const known = entries.map(({ name }) => String(name));
+    if (mustMatch && !entries.some(isMeant))
+      throw new Mistake(at, `${node.name} has no such interface; ${hint(given, known)}`);
+    // A route that names the receiver as its next hop is dropped there, and the textbooks' loop would never form.
+    const textbook = String(options["split-horizon"]).toLowerCase() === "none" && { "next-hop-self": true };
+    entries = entries.map((entry) => (isMeant(entry) ? { ...textbook, ...merged(entry, options) } : entry));
+    for (const entry of entries.filter(isMeant))
+      checked({ ...settings, interfaces: [entry] }, (inner) => [...at, ...inner.slice(2)]);
   }
+  return { ...settings, interfaces: entries };
 }
 
 export function interfacesOf(node: LabNode): Fields[] {

@@ -3,6 +3,7 @@ import { z } from "zod";
 import { ALGORITHMS } from "../../recovery/recovery.js";
 import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../../settings/fields.js";
 import { jsonSchemaOf, orAlso, withJsonSchema } from "../../settings/json-schema.js";
+import { parseMetrics } from "../../settings/notation.js";
 import { misbehaviorShape, settingsSchema } from "../../settings/schema.js";
 import { MAX_DEGREE } from "../../topology/graph.js";
 import { AUTH_TYPES } from "../../wire/auth.js";
@@ -10,11 +11,16 @@ import { AUTH_TYPES } from "../../wire/auth.js";
 export const MAX_NODES = 500;
 const HOUR = 3600;
 
+export const MAX_NAME = 32;
+/** A LAN's name is that of its interfaces too. */
+const MAX_LAN_NAME = 12;
+export const MAX_CONFIG_SIZE = 1 << 20;
+
 /** Names become those of namespaces, containers, interfaces and files. */
-export const NAME = /^[a-z][a-z0-9-]{0,11}$/i;
-const name = () =>
+const name = (longest = MAX_NAME) =>
   written((given) => {
-    if (!NAME.test(given)) throw new Error("a name is a letter and then up to 11 letters, digits or hyphens");
+    if (!/^[a-z][a-z0-9-]*$/i.test(given) || given.length > longest)
+      throw new Error(`a name is a letter and then up to ${longest - 1} letters, digits or hyphens`);
   });
 
 /** A list of names, which may also be written with spaces or commas between them. */
@@ -31,11 +37,18 @@ const settings = () =>
     required: [],
   })).default({});
 
+/** What an entry of `interfaces` would hold, by a neighbour's, a LAN's or an interface's name, or by a pattern. */
+const interfaces = () => table(z.string(), table(z.string(), z.unknown())).default({});
+
 const router = section(
   {
     type: choice(["riptp", "bird", "frr", "monitor"]).default("riptp"),
     networks: list(prefix(), 0, 1000).default([]),
     settings: settings(),
+    interfaces: interfaces(),
+    config: z.string().min(1).max(MAX_CONFIG_SIZE).optional(),
+    firewall: list(prefix(), 0, 1000).default([]),
+    label: text().optional(),
     stopped: flag().default(false),
   },
   "type",
@@ -50,19 +63,19 @@ const wire = {
   }).optional(),
 };
 
+const figures = { claimed: whole(1, 15).optional(), measured: whole(1, 64).optional() };
+
 const expectation = section({
   description: text().optional(),
   router: name().optional(),
   to: text().optional(),
   via: names(1).optional(),
   avoids: name().optional(),
-  metric: whole(1, 15).optional(),
+  metric: z.union([whole(1, 16), written(parseMetrics)], "must be from 1 to 16, or a range like 10-15").optional(),
   reachable: flag().optional(),
   trust: choice(["verified", "unverified", "corrected", "exempt"]).optional(),
-  finding: section(
-    { against: name(), claimed: whole(1, 15).optional(), measured: whole(1, 64).optional() },
-    "against",
-  ).optional(),
+  finding: section({ against: name(), ...figures }, "against").optional(),
+  notice: section({ about: name(), ...figures }, "about").optional(),
   inconsistent: flag().optional(),
   suspects: names(1).optional(),
   delivers: whole(1, 100).optional(),
@@ -70,7 +83,7 @@ const expectation = section({
   loops: choice(["none"]).optional(),
   converged: flag().optional(),
   within: number(0, HOUR).default(30),
-  for: number(0, HOUR).default(0),
+  for: number(0, HOUR).optional(),
 });
 
 /** The two ends of a link; or a node and a LAN, for that node's place on it. */
@@ -86,7 +99,7 @@ const step = section({
   start: name().optional(),
   misbehave: section({ router: name(), ...misbehaviorShape }).optional(),
   behave: name().optional(),
-  configure: section({ router: name(), settings: settings() }).optional(),
+  configure: section({ router: name(), settings: settings(), interfaces: interfaces() }).optional(),
   quarantine: section({ router: name(), algorithm: choice(ALGORITHMS).default("purge") }, "router").optional(),
   release: name().optional(),
   traffic: section({
@@ -124,6 +137,7 @@ export const labSchema = section({
     "file",
   ).optional(),
   settings: settings(),
+  interfaces: interfaces(),
   routers: withJsonSchema(
     z.preprocess(
       (value) => {
@@ -136,7 +150,7 @@ export const labSchema = section({
   ).default({}),
   hosts: names(0).default([]),
   links: list(section({ between: names(2, 2), ...wire }, "between"), 0, 4000).default([]),
-  lans: table(name(), section({ members: names(1, 250), ...wire }, "members")).default({}),
+  lans: table(name(MAX_LAN_NAME), section({ members: names(1, 250), ...wire }, "members")).default({}),
   timeline: list(step).default([]),
   expectations: list(expectation).default([]),
 });

@@ -2,9 +2,10 @@
 import type { Algorithm } from "../../recovery/recovery.js";
 import { Mistake, type Path } from "../../settings/document.js";
 import { type Address, formatPrefix } from "../../wire/address.js";
-import { destinationOf, type Expectation, expectationOf } from "./expectations.js";
-import { type Fields, layered } from "./router-plan.js";
-import type { WrittenStep } from "./schema.js";
+import { destinationOf } from "./destinations.js";
+import type { Expectation } from "./expectations.js";
+import { type Fields, layered, withInterfaces } from "./router-plan.js";
+import type { WrittenExpectation, WrittenStep } from "./schema.js";
 import { type LabNode, othersOn, type Port, type Topology } from "./topology.js";
 
 export interface Tampering {
@@ -53,7 +54,13 @@ function tamperStep(
 }
 
 /** `current` holds each router's settings as the earlier steps have left them. */
-export function stepOf(step: WrittenStep, topology: Topology, current: Map<LabNode, Fields>, path: Path): Step {
+export function stepOf(
+  step: WrittenStep,
+  topology: Topology,
+  current: Map<LabNode, Fields>,
+  expectationOf: (written: WrittenExpectation, path: Path) => Expectation,
+  path: Path,
+): Step {
   const [key = "", ...more] = Object.keys(step);
   if (more.length > 0) throw new Mistake(path, `a step does one thing; begin another with "- " for ${more[0]}`);
   const at = [...path, key];
@@ -84,15 +91,14 @@ export function stepOf(step: WrittenStep, topology: Topology, current: Map<LabNo
   if (step.release) return { kind: "release", router: topology.router(step.release, at) };
   if (step.configure) {
     const router = riptp(step.configure.router);
-    const { settings } = layered(current.get(router) ?? {}, step.configure.settings, [...at, "settings"]);
+    const { settings: general, interfaces } = step.configure;
+    const before = layered(current.get(router) ?? {}, general, [...at, "settings"]).settings;
+    const settings = withInterfaces(before, router, interfaces, [...at, "interfaces"]);
     current.set(router, settings);
-    return {
-      kind: "configure",
-      router,
-      settings: Object.fromEntries(Object.keys(step.configure.settings).map((name) => [name, settings[name]])),
-    };
+    const changed = [...Object.keys(general), ...(Object.keys(interfaces).length > 0 ? ["interfaces"] : [])];
+    return { kind: "configure", router, settings: Object.fromEntries(changed.map((name) => [name, settings[name]])) };
   }
-  if (step.expect) return { kind: "expect", expectation: expectationOf(step.expect, topology, at) };
+  if (step.expect) return { kind: "expect", expectation: expectationOf(step.expect, at) };
   if (!step.misbehave) throw new Mistake(path, "the step is empty");
   const { router, ...misbehavior } = step.misbehave;
   return { kind: "misbehave", router: riptp(router), misbehavior };

@@ -6,6 +6,8 @@ import { MAX_NODES, type WrittenLab, type WrittenWire } from "./schema.js";
 
 export interface LabNode {
   readonly name: string;
+  /** What people call it, if not by its name. It can be any text. */
+  readonly label?: string | undefined;
   readonly type: "riptp" | "bird" | "frr" | "monitor" | "host";
   readonly ports: Port[];
   /** Every router announces one /32 of its own. */
@@ -41,25 +43,46 @@ export const isPassive = (port: Port): boolean =>
 
 export const loopbackPrefix = (address: Address): Prefix => ({ address, length: 32 });
 
-const overlap = (a: Prefix, b: Prefix): boolean => contains(a, b.address) || contains(b, a.address);
+/** By the name of the node at the link's other end, of the LAN, or of the interface. */
+export function portTowards({ ports }: LabNode, name: string): Port | undefined {
+  const leadsThere = (port: Port) => port.segment.kind === "link" && othersOn(port)[0]?.node.name === name;
+  return ports.find(leadsThere) ?? ports.find((port) => port.interface === name);
+}
+
+/** An interface's name has 15 characters at most. No node's name has an underscore. */
+function interfaceTowards({ ports }: LabNode, name: string): string {
+  return name.length <= 12 ? `to-${name}` : `to-${name.slice(0, 8)}_${ports.length + 1}`;
+}
+
+export const overlap = (a: Prefix, b: Prefix): boolean => contains(a, b.address) || contains(b, a.address);
 
 export class Topology {
   readonly nodes = new Map<string, LabNode>();
   readonly segments: Segment[] = [];
   private readonly named: Prefix[];
+  private readonly owners = new Map<Address, LabNode>();
+  private readonly prefixes = new Set<string>();
   private readonly next = { ...POOLS };
 
   constructor({ routers, hosts, links, lans }: WrittenLab) {
     const wires = [...links, ...Object.values(lans)];
     const networks = Object.values(routers).flatMap((router) => router.networks);
     this.named = [...networks, ...wires.flatMap((wire) => wire.prefix ?? [])].map(parsePrefix);
-    for (const [name, { type }] of Object.entries(routers)) this.addNode(name, type, ["routers", name]);
+    for (const [name, { type, label }] of Object.entries(routers)) this.addNode(name, type, ["routers", name], label);
     for (const [index, name] of hosts.entries()) this.addNode(name, "host", ["hosts", index]);
     if (this.routers().length === 0) throw new Mistake(["routers"], "a lab needs at least one router");
 
     for (const [index, { between, ...wire }] of links.entries()) {
-      const ends = between.map((name, end) => ({ name, interface: `to-${between[1 - end]}` }));
-      this.addSegment(between.join("_"), "link", wire, ends, ["links", index]);
+      const path = ["links", index];
+      const [a = "", b = ""] = between;
+      if (a === b) throw new Mistake(path, `a link joins two nodes, and this one has ${a} at both ends`);
+      if (portTowards(this.node(a, path), b)?.segment.kind === "link")
+        throw new Mistake(path, `${a} is joined to this twice; for a second path, add a LAN`);
+      const end = (name: string, other: string) => ({
+        name,
+        interface: interfaceTowards(this.node(name, path), other),
+      });
+      this.addSegment(`${a}_${b}`, "link", wire, [end(a, b), end(b, a)], path);
     }
     for (const [name, { members, ...wire }] of Object.entries(lans)) {
       if (this.nodes.has(name) || /^(lo|all|default|to-.*|net\d+|eth\d+)$/.test(name)) {
@@ -99,21 +122,28 @@ export class Topology {
 
   /** Both ends of the link between two nodes; or one node's port on a LAN. */
   portsBetween([first = "", second = ""]: readonly string[], path: Path = []): Port[] {
-    const port = this.node(first, path).ports.find((each) => [`to-${second}`, second].includes(each.interface));
+    const port = portTowards(this.node(first, path), second);
     if (!port) throw new Mistake(path, `${first} has no link to "${second}", and is on no such LAN`);
     return port.segment.kind === "link" ? port.segment.ports : [port];
   }
 
   ownerOf(address: Address): LabNode | undefined {
-    const owns = (node: LabNode) => node.loopback === address || node.ports.some((port) => port.address === address);
-    return [...this.nodes.values()].find(owns);
+    return this.owners.get(address);
   }
 
-  private addNode(name: string, type: LabNode["type"], path: Path): void {
+  /** Every network and every router's own address. */
+  networks(): Prefix[] {
+    const own = this.routers().map(({ loopback }) => loopbackPrefix(loopback ?? 0));
+    return [...this.segments.map(({ prefix }) => prefix), ...own];
+  }
+
+  private addNode(name: string, type: LabNode["type"], path: Path, label?: string): void {
     if (this.nodes.has(name)) throw new Mistake(path, `"${name}" is named twice`);
     if (this.nodes.size === MAX_NODES) throw new Mistake(path, `a lab can have at most ${MAX_NODES} routers and hosts`);
     const loopback = type === "host" || type === "monitor" ? undefined : this.allocate("loopback", 32).address;
-    this.nodes.set(name, { name, type, ports: [], loopback });
+    const node = { name, label, type, ports: [], loopback };
+    this.nodes.set(name, node);
+    if (loopback !== undefined) this.owners.set(loopback, node);
   }
 
   private allocate(pool: keyof typeof POOLS, length: number): Prefix {
@@ -137,8 +167,8 @@ export class Topology {
     const prefix = wire.prefix ? parsePrefix(wire.prefix) : this.allocate(kind === "link" ? "link" : "lan", 24);
     if (prefix.length === 0 || !isRoutable(prefix.address, prefix.length))
       throw new Mistake(path, "needs a unicast prefix");
-    const isTaken = this.segments.some((other) => formatPrefix(other.prefix) === formatPrefix(prefix));
-    if (isTaken) throw new Mistake(path, `${formatPrefix(prefix)} is used twice`);
+    if (this.prefixes.has(formatPrefix(prefix))) throw new Mistake(path, `${formatPrefix(prefix)} is used twice`);
+    this.prefixes.add(formatPrefix(prefix));
     const segment: Segment = { ...wire, name, kind, prefix, ports: [] };
     for (const [index, member] of members.entries()) {
       const node = this.node(member.name, path);
@@ -150,6 +180,7 @@ export class Topology {
       const port = { node, segment, interface: member.interface, address };
       node.ports.push(port);
       segment.ports.push(port);
+      if (!this.owners.has(address)) this.owners.set(address, node);
     }
     this.segments.push(segment);
   }

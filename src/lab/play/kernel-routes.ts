@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
-const hop = z.object({ gateway: z.string().optional() });
+const hop = z.object({ gateway: z.string().optional(), flags: z.array(z.string()).default([]) });
 const listing = z.array(hop.extend({ dst: z.string(), nexthops: z.array(hop).optional() }));
 
 const prefixOf = (destination: string): string =>
@@ -16,24 +16,33 @@ export async function kernelRoutes(lab: Lab, node: LabNode): Promise<Map<string,
   return new Map(
     routes
       .reverse()
-      .map((route) => [prefixOf(route.dst), (route.nexthops ?? [route]).flatMap((each) => each.gateway ?? [])]),
+      .map((route) => [
+        prefixOf(route.dst),
+        (route.nexthops ?? [route]).flatMap(({ gateway, flags }) =>
+          gateway && !flags.includes("dead") ? gateway : [],
+        ),
+      ]),
   );
 }
+
+const CHANGE = /^\[(\S+)\] (Deleted )?(?:blackhole |unreachable |prohibit )?(default|[\d./]+) (?!.*\btable )(.*)\n/gm;
 
 export interface RouteChange {
   /** Milliseconds since 1970. */
   readonly time: number;
   readonly prefix: string;
+  readonly priority: number;
   readonly removed: boolean;
   readonly gateways: readonly string[];
 }
 
-/** Every change that the kernel has announced, however brief. */
+/** Every change of the main table that the kernel has announced, however brief. */
 export function routeChanges(lab: Lab, router: LabNode): RouteChange[] {
-  const lines = lab.log(router, "routes").matchAll(/^\[(\S+)\] (Deleted )?(default|[\d./]+) (.*)\n/gm);
+  const lines = lab.log(router, "routes").matchAll(CHANGE);
   return [...lines].map(([, time = "", deleted, destination = "", rest = ""]) => ({
     time: Date.parse(`${time}Z`),
     prefix: prefixOf(destination),
+    priority: Number(/\bmetric (\d+)/.exec(rest)?.[1] ?? 0),
     removed: deleted !== undefined,
     gateways: [...rest.matchAll(/via ([\d.]+)/g)].map(([, gateway = ""]) => gateway),
   }));

@@ -11,17 +11,22 @@ import { formatAddress } from "../../wire/address.js";
 import type { Backend, BackendKind, BuildOptions } from "../backends/backend.js";
 import { attempt, inParallel, run, waitFor } from "../backends/commands.js";
 import { demandEngine } from "../backends/docker/image.js";
-import { addressCommands, defaultGateway, defaultRouteCommands } from "../backends/node-setup.js";
+import { addressCommands, defaultGateway, defaultRouteCommands, firewallRules } from "../backends/node-setup.js";
 import { LabEntry } from "../backends/registry.js";
-import { controlSocket, filesOf, speakerOf } from "../backends/speakers.js";
+import { clientOf, controlSocket, filesOf, pidFile, speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
 import type { Fields, RouterPlan } from "../file/router-plan.js";
 import type { LabNode, Port } from "../file/topology.js";
 
 const START_LIMIT = 60;
 const STOP_LIMIT = 15;
-/** Starts "$@" apart from the caller, with its output in $0.log and its process id in $0.pid. */
-const DETACH = '"$@" </dev/null >>"$0.log" 2>&1 & echo $! >"$0.pid"';
+/** Starts "$@" apart from the caller, with its output in the file $0 and its process id in the file $1. */
+const DETACH = 'id=$1; shift; [ -d /run ] || mkdir /run; "$@" </dev/null >>"$0" 2>&1 & echo $! >"$id"';
+
+export interface LinkFailure {
+  readonly time: number;
+  readonly port: Port;
+}
 
 export class Lab {
   readonly folder: string;
@@ -31,10 +36,12 @@ export class Lab {
   readonly quarantined = new Set<LabNode>();
   readonly tampering = new Set<LabNode>();
   /** When each router first misbehaved. */
-  private readonly faultySince = new Map<LabNode, number>();
-  private readonly amendments = new Map<LabNode, Fields>();
+  readonly faultySince = new Map<LabNode, number>();
+  readonly amendments = new Map<LabNode, Fields>();
+  /** Each time that a port was taken down. */
+  readonly linkFailures: LinkFailure[] = [];
 
-  private constructor(
+  constructor(
     readonly plan: Plan,
     readonly entry: LabEntry,
     readonly signal?: AbortSignal,
@@ -67,6 +74,9 @@ export class Lab {
     let started = 0;
     await inParallel([...routers], async ([router, plan]) => {
       this.writeConfig(router, plan);
+      this.writeClient(router);
+      if (plan.firewall.length > 0)
+        await this.exec(router, ["nft", "-f", "-"], `${firewallRules(plan.firewall).join("\n")}\n`);
       await this.launch(router, "routes", ["env", "TZ=UTC0", "ip", "-tshort", "-oneline", "-4", "monitor", "route"]);
       if (!plan.stopped) await this.start(router);
       if (++started % 25 === 0) options.progress?.(`${started} of ${routers.size} have started`);
@@ -100,12 +110,30 @@ export class Lab {
   }
 
   async launch(node: LabNode, name: string, argv: readonly string[]): Promise<void> {
-    await this.exec(node, ["sh", "-c", DETACH, join(this.home(node), name), ...argv]);
+    await this.exec(node, [
+      "sh",
+      "-c",
+      DETACH,
+      join(this.home(node), `${name}.log`),
+      pidFile(node.name, name),
+      ...argv,
+    ]);
+  }
+
+  /** As the node sees it. */
+  async pidOf(node: LabNode, program: string): Promise<string> {
+    return (await this.exec(node, ["cat", pidFile(node.name, program)])).trim();
+  }
+
+  /** As the timeline has left them. */
+  settingsOf(router: LabNode): Fields {
+    return { ...this.plan.routers.get(router)?.settings, ...this.amendments.get(router) };
   }
 
   /** Records with tcpdump to a file in the lab's folder, from the moment that this returns. */
   async capture(node: LabNode, name: string, options: readonly string[], file: string, filter = "ip"): Promise<void> {
     const argv = ["tcpdump", "-nU", "--immediate-mode", "-Z", "root", "-w", file, ...options, filter];
+    await this.backend.allowCaptures();
     await this.launch(node, name, argv);
     const listens = () => this.log(node, name).includes("listening on");
     await waitFor(async () => listens() || !(await this.kill(node, name, "0")), START_LIMIT, this.signal);
@@ -115,14 +143,20 @@ export class Lab {
 
   /** Returns whether the program was there to get the signal. Signal 0 only asks. */
   async kill(node: LabNode, name: string, signal: string): Promise<boolean> {
-    const pid = readFileSync(join(this.home(node), `${name}.pid`), "utf8").trim();
-    return (await attempt(this.backend.command(node, ["sh", "-c", 'kill -s "$0" "$1"', signal, pid]))).status === 0;
+    const argv = ["sh", "-c", 'read -r id <"$1" && kill -s "$0" "$id"', signal, pidFile(node.name, name)];
+    return (await attempt(this.backend.command(node, argv))).status === 0;
   }
 
   async end(node: LabNode, name: string, signal = "TERM"): Promise<void> {
     await this.kill(node, name, signal);
     if (!(await waitFor(async () => !(await this.kill(node, name, "0")), STOP_LIMIT)))
       await this.kill(node, name, "KILL");
+  }
+
+  /** Whether its daemons are there, whatever the timeline has done. */
+  async isAlive(router: LabNode): Promise<boolean> {
+    const programs = speakerOf(router).programs(this.home(router), this.backend.riptp);
+    return (await Promise.all(programs.map(({ name }) => this.kill(router, name, "0")))).every(Boolean);
   }
 
   async start(router: LabNode): Promise<void> {
@@ -181,6 +215,7 @@ export class Lab {
 
   async setUp(ports: readonly Port[], up: boolean): Promise<void> {
     for (const port of ports) {
+      if (!up) this.linkFailures.push({ time: Date.now(), port });
       const commands = [`link set dev ${port.interface} ${up ? "up" : "down"}`];
       const isWayOut = up && port.segment === defaultGateway(port.node)?.segment;
       await this.exec(
@@ -208,6 +243,14 @@ export class Lab {
         );
       await this.exec(port.node, ["nft", "-f", "-"], `${rules.join("\n")}\n`);
     }
+  }
+
+  private writeClient(router: LabNode): void {
+    const [client, folder] = [clientOf(router, this.home(router)), join(this.home(router), "bin")];
+    if (!client) return;
+    mkdirSync(folder);
+    writeFileSync(join(folder, client.name), client.script);
+    for (const path of [folder, join(folder, client.name)]) chmodSync(path, 0o755);
   }
 
   private writeConfig(router: LabNode, plan: RouterPlan): void {

@@ -1,7 +1,6 @@
 /** Forwarding loops, from the changes that the kernels have announced. */
-import { parseAddress } from "../../settings/notation.js";
 import type { LabNode } from "../file/topology.js";
-import { routeChanges } from "./kernel-routes.js";
+import { apply, gatewaysOf, historyOf, type Span, spansOf, type Table } from "./forwarding.js";
 import type { Lab } from "./lab.js";
 
 function hasLoop(nextHops: ReadonlyMap<LabNode, readonly LabNode[]>): boolean {
@@ -15,26 +14,32 @@ function hasLoop(nextHops: ReadonlyMap<LabNode, readonly LabNode[]>): boolean {
   return [...nextHops.keys()].some((node) => returns(node, []));
 }
 
-/** Among the routers that are not in quarantine: the milliseconds since `since` with a loop for some prefix, and until the last change. */
+/** Among the routers that are not in quarantine: the milliseconds since `since` with a loop for some address, and until the last change. */
 export function loopsSince(lab: Lab, since: number): { looping: number; changing: number } {
   const { topology } = lab.plan;
   const changes = topology
     .routers()
     .filter((router) => !lab.quarantined.has(router))
-    .flatMap((router) => routeChanges(lab, router).map((change) => ({ router, ...change })))
+    .flatMap((router) => historyOf(lab, router).map((change) => ({ router, ...change })))
     .sort((a, b) => a.time - b.time);
-  const tables = new Map<string, Map<LabNode, LabNode[]>>();
-  const looped = new Set<string>();
-  let [looping, last] = [0, since];
-  for (const { router, time, prefix, removed, gateways } of changes) {
-    if (looped.size > 0) looping += Math.max(0, time - last);
-    last = Math.max(last, time);
-    const table = tables.get(prefix) ?? new Map<LabNode, LabNode[]>();
-    tables.set(
-      prefix,
-      table.set(router, removed ? [] : gateways.flatMap((gateway) => topology.ownerOf(parseAddress(gateway)) ?? [])),
+  const spans = spansOf(changes.map(({ key }) => key));
+  const tables = new Map<LabNode, Table>();
+  const looped = new Set<Span>();
+  const nextHopsFor = (span: Span) =>
+    new Map(
+      [...tables].map(([router, table]) => [
+        router,
+        gatewaysOf(table, span).flatMap((each) => topology.ownerOf(each) ?? []),
+      ]),
     );
-    looped[hasLoop(table) ? "add" : "delete"](prefix);
+  let [looping, last] = [0, since];
+  for (const change of changes) {
+    if (looped.size > 0) looping += Math.max(0, change.time - last);
+    last = Math.max(last, change.time);
+    const table: Table = tables.get(change.router) ?? new Map();
+    tables.set(change.router, table);
+    apply(table, change);
+    for (const span of spans.get(change.key) ?? []) looped[hasLoop(nextHopsFor(span)) ? "add" : "delete"](span);
   }
   return { looping: looping + (looped.size > 0 ? Date.now() - last : 0), changing: last - since };
 }

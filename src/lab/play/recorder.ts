@@ -1,25 +1,38 @@
-/** Keeps what a lab does: a capture of every link, each router's log, and the claims that were refused. */
+/** Keeps what a lab does: a capture of every link, each router's log and metrics, and the claims that were refused. */
 import { copyFileSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ClaimView } from "../../router/views.js";
 import type { Finding } from "../../runtime/findings.js";
+import { INFINITY } from "../../wire/rip.js";
 import { inParallel } from "../backends/commands.js";
 import { speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
 import { type LabNode, type Port, validates } from "../file/topology.js";
-import { type RouteChange, routeChanges } from "./kernel-routes.js";
+import { historyOf, type TableChange } from "./forwarding.js";
 import type { Lab } from "./lab.js";
+import { captureOf } from "./output.js";
 import type { LabEvent } from "./timeline.js";
 
-const POLL = 500;
+/** The least time between two looks, and what each running router adds to it. */
+const POLL = { findings: 500, metrics: 100, perRouter: 20 };
 const MAX_REFUSALS = 5000;
+const MAX_METRIC_CHANGES = 500_000;
 
 export interface Refusal {
   readonly router: LabNode;
   readonly prefix: string;
   readonly claim: ClaimView;
+  /** When it was first and last seen refused, without a break. */
   readonly time: number;
+  readonly until: number;
+}
+
+export interface MetricChange {
+  readonly time: number;
+  readonly router: LabNode;
+  readonly prefix: string;
+  readonly metric: number;
 }
 
 export interface Recording {
@@ -28,15 +41,10 @@ export interface Recording {
   readonly began: number;
   readonly ended: number;
   readonly events: readonly LabEvent[];
-  readonly changes: ReadonlyMap<LabNode, readonly RouteChange[]>;
+  readonly changes: ReadonlyMap<LabNode, readonly TableChange[]>;
+  readonly metrics: readonly MetricChange[];
   readonly findings: readonly { readonly router: LabNode; readonly finding: Finding }[];
   readonly refusals: readonly Refusal[];
-}
-
-/** A switch shows each member only its own traffic, so a LAN has a capture for each router. */
-export function captureOf({ segment, node }: Port): string | undefined {
-  if (segment.kind === "link") return `${segment.name}.pcap`;
-  return segment.kind === "lan" && node.type !== "host" ? `${segment.name}.${node.name}.pcap` : undefined;
 }
 
 export class Recorder {
@@ -45,7 +53,9 @@ export class Recorder {
   private readonly refusals = new Map<string, Refusal>();
   private readonly taps = new Map<string, Port>();
   private readonly stopping = new AbortController();
-  private polling: Promise<void> | undefined;
+  private readonly metrics = new Map<LabNode, ReadonlyMap<string, number>>();
+  private readonly metricChanges: MetricChange[] = [];
+  private polling: Promise<unknown> | undefined;
   private began = Date.now();
 
   constructor(
@@ -63,7 +73,10 @@ export class Recorder {
       this.lab.capture(node, file, ["-i", name, "-s", "1600", "-B", "1024"], join(this.lab.home(node), file)),
     );
     this.began = Date.now();
-    this.polling = this.keepPolling();
+    this.polling = Promise.all([
+      this.keepPolling(POLL.findings, () => this.pollFindings()),
+      this.keepPolling(POLL.metrics, () => this.pollMetrics()),
+    ]);
   }
 
   /** Saves the captures and the logs, however far the lab has come. */
@@ -71,33 +84,56 @@ export class Recorder {
     const { lab, folder, began, events } = this;
     this.stopping.abort();
     await this.polling;
-    await this.poll();
+    await Promise.all([this.pollFindings(), this.pollMetrics()]);
     const ended = Date.now();
     const save = (node: LabNode, file: string, name: string) => {
       if (existsSync(join(lab.home(node), file))) copyFileSync(join(lab.home(node), file), join(folder, name));
     };
     await inParallel([...this.taps], async ([file, { node }]) => {
-      if (existsSync(join(lab.home(node), `${file}.pid`))) await lab.end(node, file);
+      await lab.end(node, file);
       save(node, file, file);
     });
     const routers = [...lab.plan.routers.keys()];
     for (const router of routers) {
       save(router, `${speakerOf(router).programs("", []).at(-1)?.name}.log`, `${router.name}.log`);
     }
-    const changes = new Map(routers.map((router) => [router, routeChanges(lab, router)]));
-    const [findings, refusals] = [[...this.findings.values()], [...this.refusals.values()]];
-    return { plan: lab.plan, folder, began, ended, events, changes, findings, refusals };
+    const changes = new Map(routers.map((router) => [router, historyOf(lab, router)]));
+    const [findings, metrics] = [[...this.findings.values()], this.metricChanges];
+    const refusals = [...this.refusals.values()].filter((each) => this.hasLasted(each));
+    return { plan: lab.plan, folder, began, ended, events, changes, metrics, findings, refusals };
   }
 
-  private async keepPolling(): Promise<void> {
+  /** While a network settles, an honest claim can be refused for a moment: its far end has no way back yet. */
+  private hasLasted({ router, time, until }: Refusal): boolean {
+    return until - time >= (this.lab.plan.routers.get(router)?.timers.update ?? 0);
+  }
+
+  private async keepPolling(pause: number, poll: () => Promise<void>): Promise<void> {
     const { signal } = this.stopping;
     while (!signal.aborted) {
-      await this.poll();
-      await sleep(Math.max(POLL, 20 * this.lab.running.size), undefined, { signal }).catch(() => {});
+      await poll();
+      await sleep(Math.max(pause, POLL.perRouter * this.lab.running.size), undefined, { signal }).catch(() => {});
     }
   }
 
-  private async poll(): Promise<void> {
+  private async pollMetrics(): Promise<void> {
+    const { lab } = this;
+    await inParallel([...lab.plan.routers.keys()], async (router) => {
+      const before = this.metrics.get(router) ?? new Map<string, number>();
+      const now = lab.running.has(router)
+        ? await speakerOf(router)
+            .metrics(lab.home(router))
+            .catch(() => before)
+        : new Map<string, number>();
+      this.metrics.set(router, now);
+      for (const prefix of new Set([...before.keys(), ...now.keys()])) {
+        if (now.get(prefix) === before.get(prefix) || this.metricChanges.length === MAX_METRIC_CHANGES) continue;
+        this.metricChanges.push({ time: Date.now(), router, prefix, metric: now.get(prefix) ?? INFINITY });
+      }
+    });
+  }
+
+  private async pollFindings(): Promise<void> {
     const routers = [...this.lab.running].filter(validates);
     // A router may be stopped between the two steps.
     await inParallel(routers, (router) => this.ask(router).catch(() => {}));
@@ -105,15 +141,23 @@ export class Recorder {
 
   private async ask(router: LabNode): Promise<void> {
     for (const finding of await this.lab.show(router, "findings")) {
-      this.findings.set(`${router.name} ${JSON.stringify({ ...finding, ended: null })}`, { router, finding });
+      // A finding's figures can be refined while it lasts.
+      const { kind, severity, neighbor, prefix, time } = finding;
+      const about = JSON.stringify([kind, severity, neighbor, prefix, time, "segment" in finding && finding.segment]);
+      this.findings.set(`${router.name} ${about}`, { router, finding });
     }
-    for (const { prefix, claims = [] } of await this.lab.show(router, "routes doubted")) {
-      for (const claim of claims.filter(({ state, verdict }) => state === "refused" || verdict === "refuted")) {
+    const doubted = await this.lab.show(router, "routes doubted");
+    const until = Date.now();
+    for (const { prefix, claims = [] } of doubted) {
+      for (const claim of claims.filter(({ state }) => state === "refused")) {
         const key = `${router.name} ${prefix} ${claim.neighbor} ${claim.claimed}`;
         const known = this.refusals.get(key);
-        if (known?.claim.measured || (!known && this.refusals.size === MAX_REFUSALS)) continue;
-        this.refusals.set(key, { router, prefix, claim, time: known?.time ?? Date.now() });
+        if (!known && this.refusals.size === MAX_REFUSALS) continue;
+        const told = known?.claim.measured ? known.claim : claim;
+        this.refusals.set(key, { router, prefix, claim: told, time: known?.time ?? until, until });
       }
     }
+    for (const [key, each] of this.refusals)
+      if (each.router === router && each.until < until && !this.hasLasted(each)) this.refusals.delete(key);
   }
 }

@@ -1,9 +1,11 @@
 /** From a recording to the plain data that a report shows. */
-import type { Destination, Place, Replay, Switch } from "../../capture/replay.js";
-import { interpretSettings } from "../../settings/settings.js";
-import { formatAddress, formatPrefix } from "../../wire/address.js";
+import type { Carrier, Destination, Place, Replay, Switch } from "../../capture/replay.js";
+import { parsePrefix } from "../../settings/notation.js";
+import { formatPrefix, type Prefix, prefixOfKey } from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
+import { interpreted } from "../file/router-plan.js";
 import { isRouter, type LabNode, loopbackPrefix, type Port, type Topology } from "../file/topology.js";
+import { apply, keyOf, routeOf, spansOf, type Table } from "./forwarding.js";
 import type { Recording } from "./recorder.js";
 import { tracesOf } from "./traces.js";
 
@@ -15,17 +17,21 @@ function endsOf({ node, segment }: Port): [string, string] {
 
 function captionOf(node: LabNode, { routers }: Plan): string {
   if (node.type !== "riptp") return isRouter(node) ? node.type.toUpperCase() : node.type;
-  const { validation } = routers.get(node)?.settings ?? {};
-  const { mode } = interpretSettings({ interfaces: ["lo"], validation }).router.validation;
+  const { mode } = interpreted(routers.get(node)?.settings ?? {}).router.validation;
   return mode === "off" ? "plain RIP" : mode;
 }
 
 function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
   const { nodes, segments } = plan.topology;
   const places: Place[] = [
-    ...[...nodes.values()].map((node) => ({ name: node.name, type: node.type, caption: captionOf(node, plan) })),
+    ...[...nodes.values()].map((node) => ({
+      name: node.name,
+      label: node.label ?? node.name,
+      type: node.type,
+      caption: captionOf(node, plan),
+    })),
     ...segments.flatMap(({ kind, name, prefix }) =>
-      kind === "lan" ? { name, type: kind, caption: formatPrefix(prefix) } : [],
+      kind === "lan" ? { name, label: name, type: kind, caption: formatPrefix(prefix) } : [],
     ),
   ];
   const wires = segments.flatMap(({ kind, ports }) =>
@@ -44,7 +50,10 @@ function switchesOf({ plan, events, began }: Recording): Switch[] {
     const { action } = event;
     const time = (event.time - began) / 1000;
     if (action.kind === "fail" || action.kind === "restore") {
-      return action.ports.map((port) => ({ time, what: "down", places: endsOf(port), on: action.kind === "fail" }));
+      return action.ports.map((port) => {
+        const places = port.segment.kind === "stub" ? [formatPrefix(port.segment.prefix)] : endsOf(port);
+        return { time, what: "down", places, on: action.kind === "fail" };
+      });
     }
     if (action.kind === "stop" || action.kind === "start") {
       return [{ time, what: "stopped", places: [action.router.name], on: action.kind === "stop" }];
@@ -75,21 +84,47 @@ function ownersOf(topology: Topology): Map<string, string[]> {
   return owners;
 }
 
-function destinationsOf({ plan: { topology }, changes, began }: Recording): Destination[] {
+function destinationsOf({ plan: { topology, steps }, changes, metrics, began }: Recording): Destination[] {
+  const owners = ownersOf(topology);
+  const asked = [...owners.keys()].map((prefix) => keyOf(parsePrefix(prefix)));
+  const spans = spansOf([
+    ...asked,
+    ...askedIn(steps).map(keyOf),
+    ...[...changes.values()].flatMap((all) => all.map(({ key }) => key)),
+  ]);
+  const textOf = (key: number) => formatPrefix(prefixOfKey(key));
   const destinations = new Map<string, Destination>();
-  for (const [prefix, owners] of ownersOf(topology)) destinations.set(prefix, { prefix, owners, changes: [] });
-  const names = new Map(
-    topology.segments.flatMap(({ ports }) => ports.map((port) => [formatAddress(port.address), port.node.name])),
-  );
-  for (const [router, own] of changes) {
-    for (const { time, prefix, removed, gateways } of own) {
-      const destination = destinations.get(prefix) ?? { prefix, owners: [], changes: [] };
-      const via = removed ? [] : gateways.flatMap((gateway) => names.get(gateway) ?? []);
-      destinations.set(prefix, destination);
-      destination.changes.push([(time - began) / 1000, router.name, via]);
+  for (const prefix of [...spans.keys()].map(textOf))
+    destinations.set(prefix, { prefix, owners: owners.get(prefix) ?? [], changes: [], metrics: [] });
+  const seconds = (time: number) => Math.max(0, time - began) / 1000;
+  for (const [router, history] of changes) {
+    const table: Table = new Map();
+    const told = new Map<number, string>();
+    const carrierOf = (key: number): Carrier => [
+      textOf(key),
+      table.get(key)?.flatMap((each) => topology.ownerOf(each)?.name ?? []) ?? [],
+    ];
+    for (const change of history) {
+      apply(table, change);
+      for (const key of new Set(spans.get(change.key)?.flat())) {
+        // A default route stands for what has no other.
+        const inside = spans.get(key)?.filter((span) => key !== 0 || span[0] === 0) ?? [];
+        const carriers = [...new Set(inside.flatMap((span) => routeOf(table, span) ?? []))].map(carrierOf);
+        if (carriers.join(" ") === (told.get(key) ?? "")) continue;
+        told.set(key, carriers.join(" "));
+        destinations.get(textOf(key))?.changes.push([seconds(change.time), router.name, carriers]);
+      }
     }
   }
+  for (const { time, router, prefix, metric } of metrics)
+    destinations.get(prefix)?.metrics.push([seconds(time), router.name, metric]);
   return [...destinations.values()];
+}
+
+/** The prefixes that the expectations are about. */
+function askedIn(steps: Plan["steps"]): Prefix[] {
+  const conditions = steps.flatMap((step) => (step.kind === "expect" ? step.expectation.conditions : []));
+  return conditions.flatMap((each) => ("to" in each && each.to?.prefix) || []);
 }
 
 function eventsOf({ events, began }: Recording): Replay["events"] {
@@ -109,6 +144,7 @@ export async function replayOf(recording: Recording): Promise<Replay> {
     ...mapOf(plan),
     switches: switchesOf(recording),
     destinations: destinationsOf(recording),
+    focus: askedIn(plan.steps).map(formatPrefix)[0] ?? null,
     events: eventsOf(recording),
     ...(await tracesOf(recording)),
   };

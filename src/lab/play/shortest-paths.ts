@@ -6,7 +6,12 @@ import { type LabNode, loopbackPrefix, othersOn, type Port, type Topology } from
 /** For each router and prefix, the gateways on shortest paths: none if it is connected or unreachable. */
 export type Tables = Map<LabNode, Map<string, string[]>>;
 
-export function shortestPaths(topology: Topology, running: ReadonlySet<LabNode>, down: ReadonlySet<Port>): Tables {
+export function shortestPaths(
+  topology: Topology,
+  running: ReadonlySet<LabNode>,
+  down: ReadonlySet<Port>,
+  costOf = (port: Port) => port.segment.cost,
+): Tables {
   const isLive = (port: Port) => !down.has(port) && running.has(port.node);
   const neighborsOf = (port: Port) => (isLive(port) ? othersOn(port).filter(isLive) : []);
   const destinations = [
@@ -14,10 +19,12 @@ export function shortestPaths(topology: Topology, running: ReadonlySet<LabNode>,
       prefix: loopbackPrefix(router.loopback ?? 0),
       owners: running.has(router) ? [{ router, metric: 1 }] : [],
     })),
-    ...topology.segments.map(({ prefix, ports, cost }) => ({
+    ...topology.segments.map(({ prefix, ports }) => ({
       prefix,
       // BIRD and FRR announce a network of their own at 1, whatever its interface costs.
-      owners: ports.filter(isLive).map(({ node }) => ({ router: node, metric: node.type === "riptp" ? cost : 1 })),
+      owners: ports
+        .filter(isLive)
+        .map((port) => ({ router: port.node, metric: port.node.type === "riptp" ? costOf(port) : 1 })),
     })),
   ];
   const tables: Tables = new Map([...running].map((router) => [router, new Map()]));
@@ -27,17 +34,18 @@ export function shortestPaths(topology: Topology, running: ReadonlySet<LabNode>,
     const metricOf = (router: LabNode) => metrics.get(router) ?? INFINITY;
     const queue = [...isOwner];
     for (const router of queue) {
-      for (const { node, segment } of router.ports.flatMap(neighborsOf)) {
-        if (isOwner.has(node) || metricOf(router) + segment.cost >= metricOf(node)) continue;
-        metrics.set(node, metricOf(router) + segment.cost);
+      for (const port of router.ports.flatMap(neighborsOf)) {
+        const { node } = port;
+        if (isOwner.has(node) || metricOf(router) + costOf(port) >= metricOf(node)) continue;
+        metrics.set(node, metricOf(router) + costOf(port));
         queue.push(node);
       }
     }
     for (const [router, table] of tables) {
       const isRouted = !isOwner.has(router) && metricOf(router) < INFINITY;
-      const nearer = router.ports
-        .flatMap(neighborsOf)
-        .filter(({ node, segment }) => metricOf(node) + segment.cost === metricOf(router));
+      const nearer = router.ports.flatMap((own) =>
+        neighborsOf(own).filter(({ node }) => metricOf(node) + costOf(own) === metricOf(router)),
+      );
       table.set(formatPrefix(prefix), isRouted ? nearer.map((port) => formatAddress(port.address)) : []);
     }
   }

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { formatPrefix } from "../../wire/address.js";
 import type { Step } from "../file/steps.js";
 import type { Port } from "../file/topology.js";
 import { Judge, type Judgement } from "./judge.js";
@@ -15,6 +16,7 @@ export type LabEvent = { readonly time: number } & (
 );
 
 function wireOf([first, second]: readonly Port[]): string {
+  if (first?.segment.kind === "stub") return `${first.node.name}'s network ${formatPrefix(first.segment.prefix)}`;
   return second
     ? `the link ${first?.node.name}–${second.node.name}`
     : `the link from ${first?.node.name} to ${first?.segment.name}`;
@@ -76,27 +78,36 @@ async function perform(lab: Lab, action: Action): Promise<void> {
   }
 }
 
-/** Takes the steps in order. A failed expectation does not end the play. */
+/** Where a timeline stands. */
+export interface Position {
+  /** How many of its steps are done. */
+  played: number;
+  /** When one last changed something. */
+  changedAt: number;
+}
+
+/** Takes the steps in order, and moves `position` on. A failed expectation does not end the play. */
 export async function play(
   lab: Lab,
   steps: readonly Step[],
   tell: (event: LabEvent) => void = () => {},
+  position: Position = { played: 0, changedAt: Date.now() },
 ): Promise<Judgement[]> {
-  let changedAt = Date.now();
   const judgements: Judgement[] = [];
   for (const step of steps) {
     lab.signal?.throwIfAborted();
     if (step.kind === "say") tell({ time: Date.now(), kind: "say", text: step.text });
     else if (step.kind === "wait") await sleep(step.seconds * 1000, undefined, { signal: lab.signal });
     else if (step.kind === "expect") {
-      const judgement = await new Judge(lab, changedAt).judge(step.expectation);
+      const judgement = await new Judge(lab, position.changedAt).judge(step.expectation);
       judgements.push(judgement);
       tell({ time: Date.now(), kind: "judgement", judgement });
     } else {
-      changedAt = Date.now();
-      tell({ time: changedAt, kind: "action", text: describe(step), action: step });
+      position.changedAt = Date.now();
+      tell({ time: position.changedAt, kind: "action", text: describe(step), action: step });
       await perform(lab, step);
     }
+    position.played++;
   }
   return judgements;
 }

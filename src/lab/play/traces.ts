@@ -10,7 +10,8 @@ import type { ProbeHeaders } from "../../wire/ip.js";
 import { decodePacket, type Entry } from "../../wire/rip.js";
 import { hopsOf, probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js";
 import type { LabNode } from "../file/topology.js";
-import { captureOf, type Recording } from "./recorder.js";
+import { captureOf } from "./output.js";
+import type { Recording } from "./recorder.js";
 
 const MAX_TRACES = 100;
 const PROBES_SHOWN = 6;
@@ -35,6 +36,8 @@ interface Case {
   readonly claimed: number;
   readonly time: number;
   readonly reported: boolean;
+  /** What the router did to the claim, for the title. */
+  readonly verb: string;
   readonly outcome: string;
 }
 
@@ -76,12 +79,20 @@ function casesOf({ plan, findings, refusals }: Recording): Case[] {
   for (const { router, finding } of findings) {
     if (!isAboutClaim(finding)) continue;
     const outcome = `${finding.severity === "alert" ? "reports it" : "notes it, and blames nobody"}: ${summaryOf(finding)}`;
-    add({ router, ...finding, time: Date.parse(finding.time), reported: finding.severity === "alert", outcome });
+    const reported = finding.severity === "alert";
+    add({
+      router,
+      ...finding,
+      time: Date.parse(finding.time),
+      reported,
+      verb: reported ? "doubts" : "has a notice about",
+      outcome,
+    });
   }
   for (const { router, prefix, claim, time } of refusals) {
     const measured = claim.measured === null ? "" : `, measured ${claim.measured}`;
     const outcome = `has the verdict "${claim.verdict}"${measured}, and makes no finding`;
-    add({ router, prefix, ...claim, time, reported: false, outcome });
+    add({ router, prefix, ...claim, time, reported: false, verb: "refuses", outcome });
   }
   const routers = [...plan.routers.keys()];
   return [...cases.values()].sort(
@@ -133,7 +144,7 @@ function traceOf(refusal: Case, { updates, probes, answers }: LinkTraffic, { pla
     if (kind === "port-unreachable") break;
   }
   steps.push({ kind: "verdict", time: (refusal.time - began) / 1000, text: `${router.name} ${refusal.outcome}.` });
-  const title = `${router.name} doubts ${nameOf(neighbor)}: ${refusal.prefix} at metric ${claimed}`;
+  const title = `${router.name} ${refusal.verb} ${nameOf(neighbor)}: ${refusal.prefix} at metric ${claimed}`;
   return { title, places: [router.name, nameOf(neighbor)], prefix: refusal.prefix, reported, steps };
 }
 

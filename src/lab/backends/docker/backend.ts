@@ -6,6 +6,7 @@ import { formatAddress, formatPrefix, type Prefix } from "../../../wire/address.
 import type { LabNode, Segment, Topology } from "../../file/topology.js";
 import type { Backend, BuildOptions } from "../backend.js";
 import { attempt, inParallel, reaches, run } from "../commands.js";
+import { hostsOf } from "../node-setup.js";
 import { speakerOf } from "../speakers.js";
 import * as container from "./container.js";
 import { ensureImage } from "./image.js";
@@ -45,6 +46,8 @@ export class DockerBackend implements Backend {
     return ["docker", "exec", terminal ? "-it" : "-i", this.nameOf(node), ...argv];
   }
 
+  async allowCaptures(): Promise<void> {}
+
   async isAlive(): Promise<boolean> {
     return (await this.labelled("ps")).length > 0;
   }
@@ -70,9 +73,12 @@ export class DockerBackend implements Backend {
       signal?.throwIfAborted();
       networks.set(segment, await this.createNetwork(segment, internal));
     });
-    await inParallel([...topology.nodes.values()], (node) => {
+    const hosts = hostsOf(topology);
+    await inParallel([...topology.nodes.values()], async (node) => {
       signal?.throwIfAborted();
-      return this.createNode(node, image, (segment) => networks.get(segment) ?? segment.prefix);
+      await this.createNode(node, image, (segment) => networks.get(segment) ?? segment.prefix);
+      // In place of Docker's own lines, which give the node's name to a stand-in address.
+      await run(this.command(node, ["sh", "-c", "cat >/etc/hosts"]), `127.0.0.1 localhost\n${hosts}`);
     });
   }
 

@@ -1,0 +1,47 @@
+#   172.20.0.0/24 ── lab ── core ── campus ── alice ── wall ── server ── 172.21.0.0/24
+#                                               └── b1 ── b2 ───┘
+version: 1
+title: An honest summary and a firewall draw a notice each, and no alert
+settings:
+  validation: off
+  timers: { update: 2, timeout: 8, garbage: 8, triggered-min: 0.2, triggered-max: 1 }
+
+routers:
+  alice:
+    stopped: true
+    # The daemon's own default.
+    settings: { validation: { mode: enforce, first-use: trust } }
+  campus:
+    settings:
+      originate: [172.20.0.0/16]
+      export:
+        - { interfaces: to-alice, prefixes: 172.20.0.0/16 ge 17, action: deny }
+        - { interfaces: to-core, prefixes: 172.20.0.0/16, action: deny }
+  core:
+  lab:
+    networks: [172.20.0.0/24]
+  wall:
+    firewall: [172.21.0.0/24]
+  b1:
+  b2:
+  server:
+    networks: [172.21.0.0/24]
+links: [lab core, core campus, campus alice, alice wall, wall server, alice b1, b1 b2, b2 server]
+
+timeline:
+  - expect: { converged: true }
+
+  - say: alice joins a network in which nobody lies.
+  - start: alice
+  - expect: { converged: true }
+
+  - say: campus announces its networks as one summary at metric 1. Probes find them three hops away.
+  - expect: { router: alice, to: 172.20.0.0/16, notice: { about: campus, claimed: 1, measured: 3 } }
+  - expect: { router: alice, to: 172.20.0.0/24, via: campus, reachable: true }
+
+  - say: wall lets no probe through to the server, while the longer way answers. A black hole would look the same.
+  - expect: { router: alice, to: 172.21.0.0/24, notice: wall, within: 60 }
+  - expect: { router: alice, to: 172.21.0.0/24, via: wall, avoids: b1, reachable: true }
+
+  - say: alice routes as plain RIP would, and has blamed nobody.
+  - expect: { converged: true, findings: none }

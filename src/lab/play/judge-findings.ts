@@ -1,0 +1,73 @@
+/** Conditions about what the routers have reported. */
+import { type Finding, summaryOf } from "../../runtime/findings.js";
+import { parseAddress } from "../../settings/notation.js";
+import { formatPrefix } from "../../wire/address.js";
+import type { Condition } from "../file/expectations.js";
+import { interpreted } from "../file/router-plan.js";
+import type { LabNode } from "../file/topology.js";
+import type { Lab } from "./lab.js";
+import { forGood, type Observation, verdict } from "./observation.js";
+
+type Wanted = Extract<Condition, { kind: "finding" | "inconsistent" | "suspects" }>;
+
+const nameOf = ({ plan }: Lab, address: string): string =>
+  plan.topology.ownerOf(parseAddress(address))?.name ?? address;
+
+function matches(lab: Lab, found: Finding, wanted: Wanted): boolean {
+  if (wanted.to && found.prefix !== formatPrefix(wanted.to.prefix)) return false;
+  if (wanted.kind === "suspects")
+    return found.kind === "forwarding-fault" && found.segment.join() === wanted.segment.join();
+  if (wanted.kind === "inconsistent") return found.kind === "inconsistent-state";
+  return (
+    (found.kind === "false-distance" || found.kind === "silent-way") &&
+    found.severity === wanted.severity &&
+    nameOf(lab, found.neighbor) === wanted.against.name &&
+    (wanted.claimed ?? found.claimed) === found.claimed &&
+    (wanted.measured === undefined || (found.kind === "false-distance" && wanted.measured === found.measured))
+  );
+}
+
+function listed(lab: Lab, router: LabNode, findings: readonly Finding[]): string {
+  const first = findings
+    .slice(0, 3)
+    .map((each) => `${each.neighbor ? nameOf(lab, each.neighbor) : each.kind} for ${each.prefix} (${summaryOf(each)})`);
+  return `${router.name} reports ${first.join(", ") || "nothing"}`;
+}
+
+/** A finding that had ended before `since` belongs to an earlier scene. */
+export async function reported(lab: Lab, wanted: Wanted, since: number): Promise<Observation> {
+  const { router } = wanted;
+  if (!lab.running.has(router)) return verdict(false, `${router.name} is not running`);
+  const findings = (await lab.show(router, "findings")).filter(
+    ({ ended }) => ended === null || Date.parse(ended) >= since,
+  );
+  const found = findings.find((each) => matches(lab, each, wanted));
+  if (wanted.kind === "inconsistent" && !wanted.is) {
+    if (!interpreted(lab.settingsOf(router)).router.audit.enabled)
+      return verdict(false, `${router.name} does not audit`);
+    return forGood(!found, listed(lab, router, found ? [found] : []));
+  }
+  return found ? { holds: true, detail: summaryOf(found) } : verdict(false, listed(lab, router, findings));
+}
+
+function canReport(lab: Lab, router: LabNode): boolean {
+  const { validation, audit, watch } = interpreted(lab.settingsOf(router)).router;
+  return (
+    lab.running.has(router) && (router.type === "monitor" || validation.mode !== "off" || audit.enabled || !!watch)
+  );
+}
+
+export async function noAlerts(lab: Lab, routers: readonly LabNode[]): Promise<Observation> {
+  for (const router of routers) {
+    const findings = lab.running.has(router) ? await lab.show(router, "findings") : [];
+    const alerts = findings.filter(({ severity }) => severity === "alert");
+    if (alerts.length > 0) return forGood(false, listed(lab, router, alerts));
+    // A daemon that was stopped has taken its findings with it.
+    if (lab.log(router, "riptp").includes('"msg":"finding"'))
+      return forGood(false, `${router.name} has logged an alert`);
+  }
+  return verdict(
+    routers.some((router) => canReport(lab, router)),
+    "no router that is running checks anything",
+  );
+}

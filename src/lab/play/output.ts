@@ -1,0 +1,39 @@
+/** The folder of `--out`. It lists the files of its last run, so that the next removes those and no others. */
+import { readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { z } from "zod";
+import { writeState } from "../../linux/atomic-files.js";
+import { makeOutputFolder } from "../../settings/output-folder.js";
+import { messageOf, UserError } from "../../settings/user-error.js";
+import type { Plan } from "../file/plan.js";
+import type { Port } from "../file/topology.js";
+
+export const REPORT = "report.html";
+const LIST = ".riptp-run.json";
+const listSchema = z.object({ version: z.literal(1), files: z.array(z.string().regex(/^[\w.-]+\.(pcap|log|html)$/)) });
+
+/** A switch shows each member only its own traffic, so a LAN has a capture for each router. */
+export function captureOf({ segment, node }: Port): string | undefined {
+  if (segment.kind === "link") return `${segment.name}.pcap`;
+  return segment.kind === "lan" && node.type !== "host" ? `${segment.name}.${node.name}.pcap` : undefined;
+}
+
+function filesListedIn(folder: string): string[] {
+  try {
+    return listSchema.parse(JSON.parse(readFileSync(join(folder, LIST), "utf8"))).files;
+  } catch {
+    return [];
+  }
+}
+
+export function prepareOutput({ topology, routers }: Plan, folder: string): void {
+  makeOutputFolder(folder);
+  const captures = topology.segments.flatMap(({ ports }) => ports.flatMap((port) => captureOf(port) ?? []));
+  const files = [...new Set([REPORT, ...captures, ...[...routers.keys()].map(({ name }) => `${name}.log`)])];
+  try {
+    for (const file of [...filesListedIn(folder), ...files]) rmSync(join(folder, file), { force: true });
+    writeState(join(folder, LIST), { version: 1, files });
+  } catch (error) {
+    throw new UserError(`cannot clear the last run out of ${folder}: ${messageOf(error)}`);
+  }
+}
