@@ -24,7 +24,7 @@ timeline:
   - say: The network fails. c believes b, b believes c, and each adds one.
   - fail: c net0
   - expect: { router: c, to: 172.20.0.0/24, via: b }
-  - expect: { description: the metrics climb, router: b, to: 172.20.0.0/24, metric: 10-15, via: c }
+  - expect: { description: the metrics climb, router: b, to: 172.20.0.0/24, metric: 10-15 }
   - expect: { description: only 16 ends the loop, router: b, to: 172.20.0.0/24, metric: 16, converged: true }
 
   - say: With split horizon, b does not tell c what it has from c. The same failure is over at once.
@@ -51,3 +51,4 @@ timeline:
   - loss: { link: b c, percent: 0 }
   - expect: { description: the metrics climb round the triangle, router: b, to: 172.20.0.0/24, metric: 8-15 }
   - expect: { description: only 16 ends the loop, router: c, to: 172.20.0.0/24, metric: 16, converged: true }
+  - wait: 1

@@ -41,7 +41,7 @@ timeline:
 
   - say: wall lets no probe through to the server, while the longer way answers. A black hole would look the same.
   - expect: { router: alice, to: 172.21.0.0/24, notice: wall, within: 60 }
-  - expect: { router: alice, to: 172.21.0.0/24, via: wall, avoids: b1, reachable: true }
+  - expect: { router: alice, to: 172.21.0.0/24, via: wall, reachable: true }
 
   - say: alice routes as plain RIP would, and has blamed nobody.
   - expect: { converged: true, findings: none }

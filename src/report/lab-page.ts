@@ -47,11 +47,11 @@ code { display: block; font-size: 12px; color: var(--soft); } summary { cursor: 
 
 const KEY = [
   ["way", "➜", "traffic"],
-  ["way", "⇢", "by another prefix's route"],
+  ["way", "⇢", "by another prefix"],
   ["bad", "➜", "to a faulty router"],
-  ["good", "●", "has the prefix"],
+  ["good", "●", "has it"],
   ["bad", "●", "misbehaving"],
-  ["doubt", "▬", "the chosen case"],
+  ["doubt", "▬", "chosen case"],
 ].map(([colour, sign, text]) => `<b><span style="color: var(--${colour})">${sign}</span> ${text}</b>`);
 
 const SPACING = 130;

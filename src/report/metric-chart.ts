@@ -51,10 +51,10 @@ export function drawMetrics(
       "data-router": router,
       "data-metrics": values,
     });
-    const name = router.length > 12 ? `${router.slice(0, 7)}…${router.slice(-4)}` : router;
+    const name = router.length > 10 ? `${router.slice(0, 5)}…${router.slice(-4)}` : router;
     draw(chart, "line", { x1: left, x2: left + 12, y1: 9, y2: 9, stroke, class: "metric" });
     draw(chart, "text", { x: left + 15, y: 13, class: "caption legend" }, name);
-    left += 26 + 5.6 * name.length;
+    left += 25 + 6.5 * name.length;
   }
   draw(chart, "line", { x1: x(time), x2: x(time), y1: y(16.6), y2: y(0.2), class: "now" });
 }

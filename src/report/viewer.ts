@@ -127,7 +127,7 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
   const traces = find("traces", HTMLDivElement);
   for (const [index, trace] of data.traces.entries()) {
     const details = add(traces, "details", "", trace.reported ? "reported" : "");
-    details.open = index === 0;
+    details.open = index === 0 && trace.reported;
     add(details, "summary", trace.title).onclick = () => goTo(trace.steps.at(-1)?.time ?? 0, trace);
     const list = add(details, "ol");
     for (const step of trace.steps) {

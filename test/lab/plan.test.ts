@@ -1,9 +1,11 @@
 import { readdirSync } from "node:fs";
+import { dirname } from "node:path";
 import { expect, test } from "vitest";
 import { readLab } from "../../src/lab/file/plan.js";
+import { labWarnings } from "../../src/lab/file/warnings.js";
 import { shortestPaths } from "../../src/lab/play/shortest-paths.js";
 import { formatAddress } from "../../src/wire/address.js";
-import { fileWith } from "../support/files.js";
+import { fileWith, riptp } from "../support/files.js";
 
 const LAB = `routers:
   a:
@@ -46,6 +48,18 @@ test.each([
   ["via: c", "via: pc", "pc is not a neighbour of a"],
   ["  a:", "  a: {settings: {validation: {mode: sideways}}}", ":2: routers.a.settings.validation.mode:"],
   ["a b, b c", "a b, b a", "joined to this twice"],
+  ["a b, b c", "a b, b b", "has b at both ends"],
+  [
+    "  a:",
+    "  a: {interfaces: {b: {split-horizon: poisen}}}",
+    ':2: routers.a.interfaces.b.split-horizon: "poisen" is not allowed; did you',
+  ],
+  ["  a:", "  a: {interfaces: {to-d: {cost: 2}}}", ":2: routers.a.interfaces.to-d: a has no such interface"],
+  ["  a:", "  a: {settings: {interfaces: [to-b]}}", "change them with `interfaces` beside `settings`"],
+  ["  a:", "  a: {config: a.conf}", ":2: routers.a.config: is for BIRD and FRR"],
+  ["b: bird", "b: {type: bird, config: no.conf}", ":3: routers.b.config: cannot read"],
+  ["b: bird", "b: {type: bird, interfaces: {a: {cost: 2}}}", "give a bird router a config of its own"],
+  ["via: c", "metric: 9-3", '"9-3" is not a metric'],
 ])("a mistake is named with its line (%#)", (before, after, message) => {
   expect(() => read(LAB.replace(before, () => after))).toThrow(message);
 });
@@ -54,5 +68,85 @@ test.each(readdirSync("lab").filter((file) => file.endsWith(".yaml")))(
   "lab/%s reads, and expects something",
   (file) => {
     expect(readLab(`lab/${file}`).steps.some((step) => step.kind === "expect")).toBe(true);
+    expect(labWarnings(readLab(`lab/${file}`))).toEqual([]);
   },
 );
+
+test("an interface takes the lab's options, and then its router's", () => {
+  const text = `interfaces: {"to-*": {split-horizon: none, pace: 9}}\n${LAB.replace("  a:", "  a: {interfaces: {c: {pace: 5}}}")}`;
+  const { routers, topology } = read(text);
+  const textbook = { "split-horizon": "none", "next-hop-self": true };
+  expect(routers.get(topology.node("a")).settings.interfaces).toEqual([
+    { name: "lo", passive: true },
+    { name: "to-b", passive: false, cost: 1, pace: "9", ...textbook },
+    { name: "to-c", passive: false, cost: 2, pace: "5", ...textbook },
+  ]);
+});
+
+test.each([
+  ["to: pc, via: c", "to: 172.2.0.0/24, avoids: c", ":10: timeline[1].expect: could never fail"],
+  ["[pc]", "[pc, idle]", ":5: hosts[1]: no links lead from idle to a"],
+  [
+    "  a:",
+    "  a: {settings: {import: [{interfaces: to-d}]}}",
+    ":2: routers.a.settings.import[0].interfaces[0]: to-d is not",
+  ],
+  ["hosts:", "settings: {timers: {timeout: 6}}\nhosts:", ":5: settings.timers.timeout: one lost update"],
+  ["hosts:", "interfaces: {eth0: {cost: 2}}\nhosts:", ":5: interfaces.eth0: no riptp router has such"],
+])("one warning is given, with its line (%#)", (before, after, message) => {
+  expect(labWarnings(read(LAB.replace(before, after)))).toEqual([expect.stringContaining(message)]);
+});
+
+test("lab check lists the routers and links, and fails on a warning only with --strict", () => {
+  const file = fileWith(LAB.replace("[pc]", "[pc, idle]"));
+  const { status, stdout, stderr } = riptp("lab", "check", file, "--json");
+  expect([status, stderr, riptp("lab", "check", file, "--strict").status]).toEqual([
+    0,
+    expect.stringContaining("idle"),
+    1,
+  ]);
+  expect(JSON.parse(stdout)).toMatchObject({
+    routers: [{ name: "a", address: "10.255.0.1" }, { type: "bird" }, {}],
+    links: [{ between: ["a", "b"], prefix: "10.0.1.0/24" }, {}, { cost: 2 }],
+    lans: [{ members: ["c", "pc"] }],
+  });
+});
+
+function labOn(labels, more = "") {
+  const nodes = labels.map((label, id) => `node [ id ${id} label "${label}" ] edge [ source 0 target ${id} ]`);
+  const graph = fileWith(`graph [ ${nodes.join("\n")} ]`, "net.gml");
+  return readLab(fileWith(`topology: net.gml\n${more}`, "lab.yaml", dirname(graph))).topology;
+}
+
+test("labels become names that are safe anywhere, and differ, with interfaces that Linux takes", () => {
+  const long = "Llanfairpwllgwyngyll, United Kingdom";
+  const labels = [
+    "Tromsø",
+    "Salt Lake City",
+    "Salt Lake City",
+    "`id`; $(reboot) ../x",
+    "東京",
+    `${long}208`,
+    `${long}209`,
+    "Salt-Lake-City-2",
+  ];
+  const topology = labOn(labels, "routers: {Salt-Lake-City: bird}\ntimeline: [{fail: Tromso Salt-Lake-City-3}]");
+  expect(topology.routers().map(({ name }) => name)).toEqual([
+    ...["Tromso", "Salt-Lake-City", "Salt-Lake-City-3", "id-reboot-x", "r5"],
+    ...["Llanfairpwllgwyngyll-United-K208", "Llanfairpwllgwyngyll-United-K209", "Salt-Lake-City-2"],
+  ]);
+  expect(topology.node("Salt-Lake-City")).toMatchObject({ type: "bird", label: "Salt Lake City" });
+  const interfaces = topology.node("Tromso").ports.map((port) => port.interface);
+  expect([new Set(interfaces).size, interfaces.filter((name) => !/^[\w-]{1,15}$/.test(name))]).toEqual([7, []]);
+});
+
+test("a lab that calls routers by their ids in the file keeps those as names", () => {
+  const names = (more) =>
+    labOn(["Oslo", "Alta"], more)
+      .routers()
+      .map(({ name, label }) => `${name} ${label}`);
+  expect([names("timeline: [{stop: r1}]"), names("timeline: [{say: r1}, {stop: Alta}]")]).toEqual([
+    ["r0 Oslo", "r1 Alta"],
+    ["Oslo undefined", "Alta undefined"],
+  ]);
+});

@@ -62,6 +62,18 @@ describe.concurrent("in Docker", () => {
     context.expect(failuresOf(await labCommand(context)("run", "mixed", "--backend", "docker", "--json"))).toEqual([]);
   });
 
+  test("a node's shell knows the others' names, and its own birdc or vtysh", async (context) => {
+    need(context, "docker", "bird", "ripd");
+    const lab = labCommand(context);
+    const text = "routers: {b: bird, f: frr}\nlinks: [b f]\nexpectations: [{converged: true}]";
+    const up = await lab("up", fileWith(text, "l.yaml", scratch(context)), "--backend", "docker", "--json");
+    context.expect([failuresOf(up), failuresOf(await lab("play", "--json"))]).toEqual([[], []]);
+    const shell = (node, script) => run(lab.command("exec", node), script);
+    context.expect(await shell("b", "birdc show route")).toContain("10.255.0.2/32");
+    context.expect(await shell("f", "vtysh -c 'show ip rip'")).toContain("10.255.0.1/32");
+    context.expect(await shell("b", `node -e 'dns.lookup("f", console.log)'`)).toContain("10.255.0.2");
+  });
+
   test("lab down removes what a killed run has left", async (context) => {
     need(context, "docker");
     const lab = labCommand(context);

@@ -9,6 +9,8 @@ import { need } from "../support/kernel-world.js";
 import { failuresOf, labCommand, processesIn } from "../support/labs.js";
 
 const DEMO = "lab/liar.yaml";
+/** The test of the report runs these. */
+const WITH_REPORT = ["liar", "honest", "count-to-infinity"];
 
 const runLab = (folder, file, before = []) =>
   attempt(["env", `TMPDIR=${folder}`, ...before, process.execPath, RIPTP, "lab", "run", file, "--json"]);
@@ -41,24 +43,6 @@ describe.concurrent("riptp lab run", () => {
       ]);
   });
 
-  test("every kind of expectation can fail", async (context) => {
-    const wrong = [
-      { to: "c", via: "b" },
-      { to: "b", metric: 9 },
-      { to: "c", reachable: true },
-      { to: "b", reachable: false },
-      { finding: "b" },
-    ];
-    const lab = {
-      routers: { a: { settings: { import: [{ prefixes: ["10.255.0.3/32"], action: "deny" }] } }, b: {}, c: {} },
-      links: ["a b", "b c"],
-      timeline: [{ expect: { router: "a", to: "b", via: "b", reachable: true } }],
-      expectations: [...wrong, { converged: true }].map((each) => ({ router: "a", within: 0, ...each })),
-    };
-    const { stdout } = await runLab(scratch(context), fileWith(JSON.stringify(lab), "wrong.json", scratch(context)));
-    context.expect(JSON.parse(stdout).expectations.map((each) => each.passed)).toEqual([true, ...Array(6).fill(false)]);
-  });
-
   test.for(["SIGINT", "SIGKILL"])("%s ends every process of the lab", async (signal, context) => {
     const folder = scratch(context);
     const lab = spawn(process.execPath, [RIPTP, "lab", "run", DEMO], {
@@ -74,10 +58,13 @@ describe.concurrent("riptp lab run", () => {
     context.expect(readdirSync(folder)).toEqual([]);
   });
 
-  test.for(shippedLabs().filter((name) => name !== "liar"))("the ready-made lab %s passes", async (name, context) => {
-    need(context, "bird", "ripd", "nft");
-    context.expect(failuresOf(await labCommand(context)("run", name, "--json"))).toEqual([]);
-  });
+  test.for(shippedLabs().filter((name) => !WITH_REPORT.includes(name)))(
+    "the ready-made lab %s passes",
+    async (name, context) => {
+      need(context, "bird", "ripd", "nft");
+      context.expect(failuresOf(await labCommand(context)("run", name, "--json"))).toEqual([]);
+    },
+  );
 
   test("two labs stay up at once, take commands, and go one by one", async (context) => {
     const { expect } = context;

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
-import { expect, test } from "vitest";
+import { test } from "vitest";
 import { locate, run } from "../../src/lab/backends/commands.js";
 import { fileWith, scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
@@ -10,21 +10,36 @@ import { failuresOf, labCommand } from "../support/labs.js";
 
 const HOSTILE = "</script><img src=x onerror=alert(1)> $& <!--";
 
-test("the report shows the lie, follows the slider, and names the right frames", async (context) => {
-  need(context, "chromium", "tcpdump");
+/** Runs the lab, and opens its report at a laptop's size. */
+async function reportOf(context, file) {
+  need(context, "chromium", "tcpdump", "nft");
   const out = scratch(context);
-  const text = readFileSync("lab/liar.yaml", "utf8").replace(/(title|say): .*/g, (_, key) => `${key}: "${HOSTILE}"`);
-  expect(failuresOf(await labCommand(context)("run", fileWith(text), "--out", out, "--json"))).toEqual([]);
-
+  context.expect(failuresOf(await labCommand(context)("run", file, "--out", out, "--json"))).toEqual([]);
   const browser = await chromium.launch({ executablePath: locate("chromium") });
   context.onTestFinished(() => browser.close());
-  const page = await browser.newPage({ offline: true });
+  const page = await browser.newPage({ offline: true, viewport: { width: 1366, height: 768 } });
   const surprises = [];
   page.on("pageerror", (error) => surprises.push(error.message));
   page.on("request", (request) => request.url().endsWith("report.html") || surprises.push(request.url()));
   await page.goto(pathToFileURL(join(out, "report.html")).href);
-  const ways = () => page.locator("[data-way]").evaluateAll((all) => all.map((each) => each.dataset.way));
+  const ways = (which = "") =>
+    page.locator(`[data-way]${which}`).evaluateAll((all) => all.map((each) => each.dataset.way));
+  const { y, height } = await page.locator("#stage").boundingBox();
+  context.expect(y + height).toBeLessThan(768);
+  return { page, out, ways, surprises };
+}
 
+test.concurrent("the report shows the lie, follows the slider, and names the right frames", async (context) => {
+  const { expect } = context;
+  const text = readFileSync("lab/liar.yaml", "utf8")
+    .replace(/(title|say): .*/g, (_, key) => `${key}: "${HOSTILE}"`)
+    .replace("  m1:", () => `  m1: {label: "${HOSTILE}"}`);
+  const { page, out, ways, surprises } = await reportOf(context, fileWith(text, "liar.yaml", scratch(context)));
+
+  expect(await page.textContent('[data-name="m1"]')).toContain(HOSTILE);
+  // Honest claims that were held or doubted while the network settled are no part of the story.
+  for (const title of await page.locator("summary").allTextContents())
+    expect(title).toContain("172.20.0.0/24 at metric");
   expect(await page.textContent("h1")).toBe(HOSTILE);
   expect(await page.textContent("#events .say span")).toBe(HOSTILE);
   expect(await page.getAttribute(".misbehaves", "data-name")).toBe("mallory");
@@ -50,4 +65,51 @@ test("the report shows the lie, follows the slider, and names the right frames",
   expect(await ways()).toContain("mallory alice");
   await page.locator("#time").press("Home");
   expect([await ways(), surprises]).toEqual([[], []]);
+});
+
+test.concurrent("the report of count-to-infinity shows the metrics climb, and the loop", async (context) => {
+  const { expect } = context;
+  const { page, ways, surprises } = await reportOf(context, "count-to-infinity");
+  const metrics = (await page.getAttribute('#chart [data-router="b"]', "data-metrics")).split(" ").map(Number);
+  // From each loss of the network until 16: without split horizon, with it, and in the triangle.
+  const climbs = metrics
+    .join(" ")
+    .split("16")
+    .slice(0, -1)
+    .map((part) =>
+      part
+        .trim()
+        .split(" ")
+        .map(Number)
+        .filter((metric) => metric > 2),
+    );
+  expect(climbs.map((climb) => climb.length >= 3)).toEqual([true, false, true]);
+  for (const climb of climbs) expect(climb).toEqual(climb.toSorted((a, b) => a - b));
+
+  await page.getByText("the metrics climb", { exact: true }).click();
+  expect(await ways()).toContain("c b");
+  expect((await ways()).filter((way) => way.startsWith("b "))).not.toEqual([]);
+  expect(Number(await page.textContent('[data-name="c"] .value'))).toBeGreaterThan(6);
+  expect([await page.locator(".owner").count(), surprises]).toEqual([0, []]);
+});
+
+test.concurrent("the report of honest shows two notices, and the traffic that a summary carries", async (context) => {
+  const { expect } = context;
+  const { page, ways, surprises } = await reportOf(context, "honest");
+  expect((await page.locator("summary").allTextContents()).sort()).toEqual([
+    "alice has a notice about campus: 172.20.0.0/16 at metric 1",
+    "alice has a notice about wall: 172.21.0.0/24 at metric 2",
+  ]);
+  await page.selectOption("#prefix", "172.20.0.0/24");
+  expect([await ways(":not(.other)"), await ways(".other")]).toEqual([
+    ["campus core", "core lab"],
+    expect.arrayContaining(["alice campus"]),
+  ]);
+  expect(await page.locator('[data-name="alice"] text').allTextContents()).toEqual([
+    "2",
+    "alice",
+    "enforce",
+    "by 172.20.0.0/16",
+  ]);
+  expect([await page.locator(".reported").count(), surprises]).toEqual([0, []]);
 });

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { LoneRouter } from "../support/lone-router.js";
-import { entry, packet, packets } from "../support/packets.js";
+import { entry, ip, packet, packets } from "../support/packets.js";
 
 const NET = "172.30.0.0/24";
 const TWO = { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"] };
@@ -87,4 +87,13 @@ test.each([
   for (const ttl of [1, 254, 255]) r.receive("eth0", "10.0.0.2", packets({ [`172.30.${ttl}.0/24`]: 1 })[0], ttl);
   expect(Object.keys(r.table)).toEqual(heard.map((ttl) => `172.30.${ttl}.0/24`));
   expect(new Set(r.pass(6).map(({ ttl }) => ttl))).toEqual(new Set([sentWith]));
+});
+
+test.each([
+  [false, ip("10.0.0.2")],
+  [true, 0],
+])("without split horizon and with next-hop-self %s, a route goes back with the next hop %i", (self, nextHop) => {
+  const r = new LoneRouter({ interfaces: [{ name: "eth0", "split-horizon": "none", "next-hop-self": self }] }, TWO);
+  r.hear("eth0", "10.0.0.2", { [NET]: 1 });
+  expect(r.pass(6).at(-1).byPrefix[NET]).toMatchObject({ metric: 2, nextHop });
 });

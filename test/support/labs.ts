@@ -13,12 +13,13 @@ export function processesIn(folder) {
   });
 }
 
-/** `riptp lab`, seeing only this test's labs, which go when it ends. */
-export function labCommand(context) {
+/** `riptp lab`, seeing only this test's labs, which go when it ends. `user` may be another, who is not root. */
+export function labCommand(context, { user = [] } = {}) {
   const folder = scratch(context);
-  const lab = (...argv) => attempt(["env", `TMPDIR=${folder}`, process.execPath, RIPTP, "lab", ...argv]);
+  const command = (...argv) => [...user, "env", `TMPDIR=${folder}`, process.execPath, RIPTP, "lab", ...argv];
+  const lab = (...argv) => attempt(command(...argv));
   context.onTestFinished(() => lab("down", "--all"));
-  return Object.assign(lab, { folder });
+  return Object.assign(lab, { folder, command });
 }
 
 /** The expectations of a `lab run --json` that failed, or why there are none. */

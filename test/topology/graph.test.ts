@@ -40,4 +40,3 @@ test.each([
 ])("a mistake in a graph is named (%#)", (text, message) => {
   expect(() => readGraph(fileWith(text))).toThrow(message);
 });
-

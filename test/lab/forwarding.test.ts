@@ -1,0 +1,59 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { readLab } from "../../src/lab/file/plan.js";
+import { historyOf, keyOf, spansOf } from "../../src/lab/play/forwarding.js";
+import { loopsSince } from "../../src/lab/play/loops.js";
+import { contains, formatAddress, formatPrefix, networkOf, prefixOfKey } from "../../src/wire/address.js";
+import { fileWith } from "../support/files.js";
+
+test("the spans of a prefix are the ways in which its addresses can be matched", () => {
+  const prefix = fc
+    .tuple(fc.nat(15), fc.nat(4))
+    .map(([top, length]) => ({ address: networkOf(top * 2 ** 28, length), length }));
+  const holds = (prefixes) => {
+    const keys = [...new Set(prefixes.toSorted((a, b) => b.length - a.length).map(keyOf))];
+    const matches = Array.from({ length: 16 }, (_, top) =>
+      keys.filter((key) => contains(prefixOfKey(key), top * 2 ** 28)),
+    );
+    for (const [key, spans] of spansOf(keys))
+      expect(spans.map(String).sort()).toEqual(
+        [...new Set(matches.filter((each) => each.includes(key)).map(String))].sort(),
+      );
+  };
+  fc.assert(fc.property(fc.array(prefix, { maxLength: 10 }), holds), { seed: 1, numRuns: 500 });
+});
+
+/** A lab of two routers, whose kernels have said these lines, one a second. */
+function labWith(lines, failsAt = undefined) {
+  const plan = readLab(fileWith("routers: [a, b]\nlinks: [a b]"));
+  const stamped = (own) =>
+    lines.flatMap(([name, line], at) => (name === own ? `[1970-01-01T00:00:0${at + 1}.000] ${line} \n` : []));
+  const linkFailures = failsAt ? plan.topology.portsBetween(["a", "b"]).map((port) => ({ time: failsAt, port })) : [];
+  return { plan, linkFailures, quarantined: new Set(), log: ({ name }) => stamped(name).join("") };
+}
+
+test("a table's history has the route that wins, and what a failed link takes with it", () => {
+  const lab = labWith(
+    [
+      ["a", "172.20.0.0/24 via 10.0.1.2 dev to-b proto rip metric 120"],
+      ["a", "blackhole 172.20.0.0/24 proto static"],
+      ["a", "Deleted blackhole 172.20.0.0/24 proto static"],
+      ["a", "default via 10.0.1.2 dev to-b table 520"],
+    ],
+    9000,
+  );
+  const told = historyOf(lab, lab.plan.topology.node("a")).filter(({ time }) => time > 0);
+  expect(told.map(({ key, gateways }) => `${formatPrefix(prefixOfKey(key))} ${gateways?.map(formatAddress)}`)).toEqual([
+    ...["172.20.0.0/24 10.0.1.2", "172.20.0.0/24 ", "172.20.0.0/24 10.0.1.2"],
+    ...["10.0.1.0/24 undefined", "172.20.0.0/24 undefined"],
+  ]);
+});
+
+test("a loop of a summary and a default route counts until a discard route or a failed link ends it", () => {
+  const loop = [
+    ["a", "172.20.0.0/16 via 10.0.1.2 dev to-b metric 120"],
+    ["b", "default via 10.0.1.1 dev to-a metric 120"],
+  ];
+  expect(loopsSince(labWith([...loop, ["b", "blackhole 172.20.0.0/16 metric 120"]]), 0).looping).toBe(1000);
+  expect(loopsSince(labWith(loop, 5000), 0).looping).toBe(3000);
+});

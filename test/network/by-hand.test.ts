@@ -1,0 +1,127 @@
+/** Labs as a student without root uses them. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { chmodSync, readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { describe, test } from "vitest";
+import { attempt } from "../../src/lab/backends/commands.js";
+import { fileWith, RIPTP, riptp } from "../support/files.js";
+import { need } from "../support/kernel-world.js";
+import { failuresOf, labCommand } from "../support/labs.js";
+
+const NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "env", "HOME=/nonexistent"];
+
+/** As nobody; or where that user cannot run this checkout, as ourselves without root and its powers. */
+async function studentsLab(context) {
+  const canBeNobody = (await attempt([...NOBODY, process.execPath, RIPTP, "--version"])).status === 0;
+  const lab = labCommand(context, { user: canBeNobody ? NOBODY : ["unshare", "--map-user=1000", "--map-group=1000"] });
+  chmodSync(lab.folder, 0o777);
+  return Object.assign(lab, { file: (text, name = "lab.yaml") => fileWith(text, name, lab.folder) });
+}
+
+const QUICK = "settings: {timers: {update: 1, timeout: 6, garbage: 4}}";
+
+describe.concurrent("without root", () => {
+  test("--out keeps captures and a report, also after Ctrl-C, and no file of the run before", async (context) => {
+    need(context, "tcpdump");
+    const { expect } = context;
+    const lab = await studentsLab(context);
+    const out = join(lab.folder, "out");
+    const first = lab.file(
+      `${QUICK}\nrouters: [old, b]\nlinks: [old b]\nexpectations: [{router: b, to: old, trust: verified}]`,
+    );
+    expect(failuresOf(await lab("run", first, "--out", out, "--json"))).toEqual([]);
+    const { packets, probes } = JSON.parse(riptp("decode", join(out, "old_b.pcap"), "--json").stdout);
+    expect([packets.length > 0, probes.some(({ answer }) => answer)]).toEqual([true, true]);
+
+    fileWith("mine", "notes.log", out);
+    const second = lab.file(
+      `${QUICK}\nrouters: [a, b]\nlinks: [a b]\ntimeline: [{expect: {converged: true}}, {wait: 600}]`,
+    );
+    const [tool, ...argv] = lab.command("run", second, "--out", out);
+    const child = spawn(tool, argv, { stdio: ["ignore", "pipe", "inherit"] });
+    child.stdout.on("data", (text) => String(text).includes(" ok ") && child.kill("SIGINT"));
+    expect((await once(child, "exit"))[0]).toBe(130);
+    expect(readdirSync(out).sort()).toEqual([
+      ".riptp-run.json",
+      "a.log",
+      "a_b.pcap",
+      "b.log",
+      "notes.log",
+      "report.html",
+    ]);
+    expect(readFileSync(join(out, "report.html"), "utf8")).toMatch(/1 of 1 expectations held.*interrupted here/s);
+  });
+
+  test("a node has a shell, tcpdump, its own birdc or vtysh, and the others' names", async (context) => {
+    need(context, "tcpdump", "bird", "birdc", "ripd", "vtysh");
+    const { expect } = context;
+    const lab = await studentsLab(context);
+    const bird = `protocol device { }
+      protocol static { ipv4; route 172.29.0.0/16 blackhole; }
+      protocol rip mine { ipv4 { export all; }; interface "to-*" { update time 1; }; }`;
+    lab.file(bird, "mine.conf");
+    const file = lab.file(`${QUICK}
+routers:
+  a:
+  b: {type: bird, config: mine.conf}
+  f:
+    type: frr
+    config: |
+      frr defaults traditional
+      ip route 172.27.0.0/16 blackhole
+      router rip
+       network to-a
+       route 172.28.0.0/16
+links: [a b, a f]
+expectations:
+  - {router: a, to: 172.29.0.0/16, via: b}
+  - {router: a, to: 172.28.0.0/16, via: f}
+  - {router: f, to: 172.29.0.0/16, metric: 3}
+  - {router: b, to: 172.28.0.0/16, metric: 3}`);
+    expect(failuresOf(await lab("up", file, "--play", "--json"))).toEqual([]);
+    const shell = async (node, script) => {
+      const { stdout, stderr } = await attempt(lab.command("exec", node), `${script}\n`);
+      return stdout + stderr;
+    };
+    expect(await shell("b", "birdc show protocols")).toMatch(/mine +RIP .* up/);
+    expect(await shell("f", "vtysh -c 'show ip rip'")).toMatch(/172.29.0.0\/16 +10.0.2.1/);
+    expect(await shell("a", "getent hosts f 10.0.1.2")).toMatch(/^10.255.0.3 +f\n10.0.1.2 +to-a.b\n$/);
+    expect((await lab("exec", "a", "--", "tcpdump", "-nc1", "-i", "to-b", "udp")).stdout).toContain("RIPv2");
+    await shell("a", `tcpdump -c1 -i to-b -w ${lab.folder}/mine.pcap`);
+    expect(riptp("decode", join(lab.folder, "mine.pcap")).status).toBe(0);
+    // Such a number would name another process on this side of the lab's namespaces.
+    const files = readdirSync(lab.folder, { recursive: true });
+    expect([
+      files.filter((name) => /\.(pid|lock)$/.test(name)),
+      files.some((name) => name.endsWith("ripd.log")),
+    ]).toEqual([[], true]);
+  });
+
+  test("the timeline of a lab that is up goes on, with all that it has done so far", async (context) => {
+    const { expect } = context;
+    const lab = await studentsLab(context);
+    lab.file("a b\nb c\nc d\nd a\n", "ring.edges");
+    const file = lab.file(`${QUICK}
+topology: ring.edges
+timeline:
+  - say: one
+  - fail: a d
+  - configure: {router: b, interfaces: {c: {cost: 4}}}
+  - say: two
+  - configure: {router: b, settings: {max-paths: 1}}
+  - expect: {converged: true, router: a, to: d, metric: 7}
+  - say: three
+  - quarantine: d
+  - expect: {router: a, to: d, metric: 16}
+  - expect: {router: a, to: c, metric: 1, within: 0}`);
+    expect((await lab("up", file, "--play", "scene")).stdout).toMatch(
+      /takes up new settings\n\nThe lab is up.*lab play/s,
+    );
+    lab.file("", "ring.edges");
+    expect((await lab("play", "scene")).stdout).toMatch(/^\ntwo\n.*1 of 1 expectations held. Steps left: 4/s);
+    const rest = await lab("play", "--json");
+    expect([rest.status, JSON.parse(rest.stdout).expectations.map(({ passed }) => passed)]).toEqual([1, [true, false]]);
+    expect(await lab("play")).toMatchObject({ status: 0, stdout: expect.stringContaining("has ended") });
+  });
+});
