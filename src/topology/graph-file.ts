@@ -11,7 +11,7 @@ const MAX_SIZE = 8 << 20;
 function readerOf(text: string): (text: string, builder: Builder) => void {
   const start = text.replace(/^[ \t]*#.*/gm, "").trimStart();
   if (start.startsWith("<")) return readGraphMl;
-  if (/^NODES[ \t]+\S+\s+label\s/.test(start) || (/^NODES[ \t]+\d/.test(start) && start.includes("\nEDGES ")))
+  if (/^NODES([ \t]+\S+)?\s+label\s/.test(start) || (/^NODES[ \t]+\d/.test(start) && start.includes("\nEDGES ")))
     return readRepetita;
   return /(^|\s)graph\s*\[/.test(start.slice(0, 4096)) ? readGml : readEdgeList;
 }

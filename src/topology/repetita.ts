@@ -3,10 +3,10 @@ import { quoted } from "../settings/document.js";
 import type { Builder } from "./builder.js";
 
 export function readRepetita(text: string, builder: Builder): void {
-  let table = { name: "", announced: 0, rows: 0, line: 0 };
+  let table = { name: "", announced: "", rows: 0, line: 0 };
   let columns: string[] | undefined;
   const endTable = () => {
-    if (table.rows === table.announced) return;
+    if (table.announced === "" || table.rows === Number(table.announced)) return;
     builder.line = table.line;
     builder.refuse(`it says ${table.name} ${table.announced}, and ${table.rows} follow`);
   };
@@ -15,10 +15,10 @@ export function readRepetita(text: string, builder: Builder): void {
     const [first = "#", count = ""] = words;
     builder.line = index + 1;
     if (first.startsWith("#")) continue;
-    if (/^(NODES|EDGES)$/.test(first) && words.length === 2) {
+    if (/^(NODES|EDGES)$/.test(first) && words.length <= 2) {
       endTable();
-      if (!/^\d+$/.test(count)) builder.refuse(`${first} needs a count, not ${quoted(count)}`);
-      table = { name: first, announced: Number(count), rows: 0, line: index + 1 };
+      if (!/^\d*$/.test(count)) builder.refuse(`${first} needs a count, not ${quoted(count)}`);
+      table = { name: first, announced: count, rows: 0, line: index + 1 };
       columns = undefined;
     } else if (!columns) {
       if (first !== "label")

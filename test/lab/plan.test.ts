@@ -149,4 +149,8 @@ test("a lab that calls routers by their ids in the file keeps those as names", (
     ["r0 Oslo", "r1 Alta"],
     ["Oslo undefined", "Alta undefined"],
   ]);
+  expect(labOn(["1", "2"], "routers: {r1: bird}").routers()).toMatchObject([
+    { name: "r0" },
+    { label: "2", type: "bird" },
+  ]);
 });

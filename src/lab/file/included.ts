@@ -31,8 +31,9 @@ function graphOf(
 function namesIn({ names, ids = names }: ReturnType<typeof graphOf>, { topology, ...written }: WrittenLab): string[] {
   const [byLabel, byId] = [namesFor(names), namesFor(ids)];
   const text = JSON.stringify(written, (key, value) => (/^(say|title|description)$/.test(key) ? undefined : value));
-  const [words, labels] = [new Set(text.replaceAll('"to-', '"').match(/(?<=")[\w-]+(?=")/g)), new Set(byLabel)];
-  return byId.some((name) => words.has(name) && !labels.has(name)) ? byId : byLabel;
+  const [words, known] = [new Set(text.replaceAll('"to-', '"').match(/(?<=")[\w-]+(?=")/g)), new Set(byId)];
+  const usesIds = byId.some((name, index) => words.has(name) && name !== byLabel[index]);
+  return usesIds && !byLabel.some((name) => words.has(name) && !known.has(name)) ? byId : byLabel;
 }
 
 /** A router that the file names too keeps what the file says of it. */
@@ -51,7 +52,9 @@ function withTopology(written: WrittenLab, folder: string): WrittenLab {
   });
   const plain = { type: "riptp" as const, networks: [], settings: {}, interfaces: {}, firewall: [], stopped: false };
   const generated = names.map((name, index) => {
-    const label = [name, name.replace(/^r/, "")].includes(graph.names[index] ?? "") ? undefined : graph.names[index];
+    const label = [name, name.replace(/^r(?=\d)/, "")].includes(graph.names[index] ?? "")
+      ? undefined
+      : graph.names[index];
     return [name, { ...plain, label, ...(Object.hasOwn(written.routers, name) && written.routers[name]) }] as const;
   });
   const routers = { ...Object.fromEntries(generated), ...written.routers, ...Object.fromEntries(generated) };

@@ -15,6 +15,7 @@ const DATA = ["/etc/iproute2", "/usr/share/iproute2", "/etc/protocols", "/etc/se
 const FILES = {
   "etc/passwd": "root:x:0:0::/:/bin/sh\ntcpdump:x:100:100::/:/bin/false\n",
   "etc/group": "root:x:0:\ntcpdump:x:100:\nfrrvty:x:101:root\n",
+  "etc/pam.d/frr": "auth sufficient pam_permit.so\naccount sufficient pam_permit.so\n",
 };
 
 const names = z.record(z.string(), z.string()).default({});
@@ -54,10 +55,16 @@ export async function makeLocalBase(label: string): Promise<void> {
     const programs = hostPrograms();
     const { stdout } = await attempt(["ldd", ...programs.values()]);
     for (const [to, from] of programs) copy(from, to);
-    for (const library of new Set(stdout.match(/\/\S+(?= \(0x)/g))) copy(library, library);
+    const libraries = [...new Set(stdout.match(/\/\S+(?= \(0x)/g))];
+    // vtysh asks PAM, which loads this when it runs.
+    const modules = libraries.flatMap((path) =>
+      /libpam\./.test(path) ? join(dirname(path), "security/pam_permit.so") : [],
+    );
+    for (const library of [...libraries, ...modules.filter((path) => existsSync(path))]) copy(library, library);
     for (const path of DATA) if (existsSync(path)) copy(path, path);
     for (const [name, path] of packagesOf(ROOT)) copy(path, `opt/riptp/node_modules/${name}`);
-    for (const empty of ["etc", "tmp", "run", "var/tmp", "var/run"]) mkdirSync(join(root, empty), { recursive: true });
+    for (const empty of ["etc/pam.d", "tmp", "run", "var/tmp", "var/run"])
+      mkdirSync(join(root, empty), { recursive: true });
     for (const [path, text] of Object.entries(FILES)) writeFileSync(join(root, path), text);
     await run(["tar", "--owner=0", "--group=0", "-cf", join(folder, "root.tar"), "-C", root, "."]);
     await run(["docker", "import", "--change", `LABEL ${label}`, join(folder, "root.tar"), LOCAL_BASE]);
