@@ -38,7 +38,8 @@ export function drawMetrics(
   for (const [index, [router, samples]] of busiest.sort((a, b) => a[0].localeCompare(b[0])).entries()) {
     const stroke = colours[index] ?? "";
     // Lines at one metric lie side by side.
-    const height = (metric: number) => (y(metric) + (index - (busiest.length - 1) / 2) * 1.2).toFixed(1);
+    const height = (metric: number) =>
+      (y(metric) + (index - (busiest.length - 1) / 2) * Math.min(1.2, 4 / busiest.length)).toFixed(1);
     const steps = samples.map(
       ([at, metric], place) =>
         `${place === 0 ? "M" : "H"} ${x(at).toFixed(1)} ${place === 0 ? "" : "V"} ${height(metric)}`,

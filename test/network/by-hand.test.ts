@@ -28,7 +28,7 @@ describe.concurrent("without root", () => {
     const lab = await studentsLab(context);
     const out = join(lab.folder, "out");
     const first = lab.file(
-      `${QUICK}\nrouters: [old, b]\nlinks: [old b]\nexpectations: [{router: b, to: old, trust: verified}]`,
+      `${QUICK}\nrouters: [old, b, c]\nlinks: [old b, b c, c old]\nexpectations: [{router: b, to: old, trust: verified}]`,
     );
     expect(failuresOf(await lab("run", first, "--out", out, "--json"))).toEqual([]);
     const { packets, probes } = JSON.parse(riptp("decode", join(out, "old_b.pcap"), "--json").stdout);

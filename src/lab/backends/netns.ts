@@ -19,7 +19,8 @@ import { speakerOf } from "./speakers.js";
 
 const IS_ROOT = process.getuid?.() === 0;
 const HOSTS = "/etc/hosts";
-let isOneUser = false;
+/** Once for the process, and every caller waits for it. */
+let becomingOneUser: Promise<void> | undefined;
 
 /** Prints its process id as the host sees it, and lives until its input closes; or for ever, if $0 is true. */
 const HOLDER = `
@@ -82,10 +83,10 @@ export class NamespaceBackend implements Backend {
   }
 
   async allowCaptures(): Promise<void> {
-    if (IS_ROOT || isOneUser) return;
-    isOneUser = true;
+    if (IS_ROOT) return;
     // Where the system does not allow it, tcpdump says what is wrong, and all else works.
-    await import("../../linux/one-user.js").then(({ stayOneUser }) => stayOneUser()).catch(() => {});
+    becomingOneUser ??= import("../../linux/one-user.js").then(({ stayOneUser }) => stayOneUser()).catch(() => {});
+    await becomingOneUser;
   }
 
   command(node: { name: string }, argv: readonly string[]): string[] {

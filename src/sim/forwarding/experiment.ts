@@ -124,7 +124,8 @@ export function runForwarding(options: ForwardingOptions) {
   };
   if (graph.names.length > MAX_SIMULATED) return { ...counts, simulated: false };
   const { faulty, suspicions, accusedByWatchers, deliveredAtLast, bytesPerCheck } = simulateForwarding(options);
-  const named = (routers: readonly number[]) => routers.map((router) => graph.names[router]).join(" ");
+  const named = (routers: readonly number[]) =>
+    routers.map((router) => graph.names[router]?.replace(/\s+/g, "_")).join(" ");
   const right = suspicions.filter(({ segment }) => segment.some((router) => faulty.includes(router)));
   return {
     ...counts,
