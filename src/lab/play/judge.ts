@@ -20,10 +20,14 @@ export interface Judgement {
   readonly seconds: number;
 }
 
-/** For a condition that something does not happen: in how many update periods after a change it would have. */
-function periodsToShow(condition: Condition): number {
-  if (condition.kind === "no-findings" || (condition.kind === "inconsistent" && !condition.is)) return 3;
-  return condition.kind === "avoids" || condition.kind === "no-loops" ? 7 / 6 : 0;
+/** Probes take their own time, however short the update period is. */
+const PROBING = 4000;
+
+/** For a condition that something does not happen: how long after a change it would have. */
+function timeToShow(condition: Condition, period: number): number {
+  if (condition.kind === "no-findings" || (condition.kind === "inconsistent" && !condition.is))
+    return 3 * period + PROBING;
+  return condition.kind === "avoids" || condition.kind === "no-loops" ? (7 / 6) * period : 0;
 }
 
 export class Judge {
@@ -51,10 +55,10 @@ export class Judge {
     );
     const seconds = Math.round((performance.now() - began) / 100) / 10;
     const period = Math.max(...[...plan.routers.values()].map(({ timers }) => timers.update));
-    const watched = lasting === undefined ? conditions.filter(periodsToShow) : conditions;
+    const watched = lasting === undefined ? conditions.filter((each) => timeToShow(each, period)) : conditions;
     const end =
       lasting === undefined
-        ? this.since + period * Math.max(0, ...watched.map(periodsToShow))
+        ? this.since + Math.max(0, ...watched.map((each) => timeToShow(each, period)))
         : Date.now() + lasting * 1000;
     let passed = [...seen.values()].every((each) => each.holds);
     for (; passed && Date.now() < end; passed = await holds(watched)) await sleep(250, undefined, { signal });
