@@ -8,14 +8,19 @@ export function addKeygen(program: Command): void {
     .description("make a key for a router or an operator, and add its public half to the keyring")
     .argument("[id]", "the name by which others know it (default: this host's name)")
     .option("--operator", "a key that can order quarantines everywhere; keep it off the routers", false)
+    .option(
+      "--owns <prefix>",
+      "a prefix for which this router signs its answers; may be repeated",
+      (prefix: string, before: string[] = []) => [...before, prefix],
+    )
     .option("--out <file>", "where to write the key (default: ID.key)")
     .option("--keyring <file>", "the keyring, which is made if it is missing", "keyring.yaml")
     .option("--json", "print JSON")
-    .addHelpText("after", example("riptp keygen alice", "riptp keygen ops --operator"))
+    .addHelpText("after", example("riptp keygen alice --owns 172.20.0.0/24", "riptp keygen ops --operator"))
     .action(
       async (
         given: string | undefined,
-        options: { operator: boolean; out?: string; keyring: string; json?: boolean },
+        options: { operator: boolean; owns?: string[]; out?: string; keyring: string; json?: boolean },
       ) => {
         const { generateKey } = await import("../daemon/keygen.js");
         const id =
@@ -23,9 +28,9 @@ export function addKeygen(program: Command): void {
           hostname()
             .replace(/^(?![a-z])/i, "r")
             .slice(0, 32);
-        const { operator, keyring, out = `${id}.key` } = options;
-        const publicKey = generateKey(id, { out, keyring, operator });
-        if (options.json) printJson({ id, operator, publicKey, keyFile: out, keyring });
+        const { operator, keyring, owns = [], out = `${id}.key` } = options;
+        const publicKey = generateKey(id, { out, keyring, operator, owns });
+        if (options.json) printJson({ id, operator, owns, publicKey, keyFile: out, keyring });
         else
           console.log(`Wrote the secret key to ${out}, and added ${id} to ${keyring}. Give every router that keyring.`);
       },

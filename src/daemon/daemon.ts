@@ -3,6 +3,7 @@
  * files of the state directory. Commands reach it through `control/`, and Prometheus through `metrics`.
  */
 import type { Logger } from "pino";
+import { ChallengeSockets } from "../linux/challenge-sockets.js";
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { Kernel } from "../linux/kernel.js";
 import { PacketRing } from "../linux/packet-ring.js";
@@ -83,6 +84,7 @@ class Daemon {
       log: this.log,
       transport,
       peerTransport,
+      challengeTap: new ChallengeSockets((datagram) => this.router.receiveChallenge(datagram)),
       capture: new PacketRing((index, isOutgoing, time, view, start, end, size) =>
         this.router.observe(index, isOutgoing, time, view, start, end, size),
       ),
@@ -161,7 +163,8 @@ class Daemon {
         "the settings have `misbehave`, which announces false routes. For a lab, add --allow-misbehavior",
       );
     }
-    const probing = router.validation.mode === "off" && !router.watch ? [] : (["NET_RAW"] as const);
+    const owns = router.peers?.keyring.get(router.peers.identity.id)?.owns?.length;
+    const probing = router.validation.mode === "off" && !router.watch && !owns ? [] : (["NET_RAW"] as const);
     const missing = missingPrivileges(["NET_ADMIN", "NET_BIND_SERVICE", ...probing]);
     if (missing) throw new UserError(missing);
   }

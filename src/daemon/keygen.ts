@@ -3,27 +3,43 @@ import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { parseDocument } from "yaml";
 import { replaceFile } from "../linux/atomic-files.js";
 import { ID, KEY_SIZE, publicKeyOf } from "../peers/keys.js";
-import { formatIdentity, formatKeyring, keyringEntry, readKeyring } from "../settings/key-files.js";
+import { formatIdentity, formatKeyring, keyringEntry, MAX_OWNED, readKeyring } from "../settings/key-files.js";
+import { parsePrefix } from "../settings/notation.js";
 import { causeOf, readText } from "../settings/text-file.js";
-import { codeOf, UserError } from "../settings/user-error.js";
+import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+import type { Prefix } from "../wire/address.js";
 
 export interface KeygenOptions {
   readonly out: string;
   readonly keyring: string;
   readonly operator: boolean;
+  /** Prefixes. */
+  readonly owns?: readonly string[];
+}
+
+function ownedPrefix(text: string): Prefix {
+  try {
+    return parsePrefix(text);
+  } catch (error) {
+    throw new UserError(`--owns: ${messageOf(error)}`);
+  }
 }
 
 /** Writes a new key file, and adds its public key to the keyring. Returns that key. Nothing is ever overwritten. */
-export function generateKey(id: string, { out, keyring, operator }: KeygenOptions): string {
+export function generateKey(id: string, { out, keyring, operator, owns = [] }: KeygenOptions): string {
   if (!ID.test(id)) throw new UserError("an id is a letter and then up to 31 letters, digits, or any of . _ -");
+  if (operator && owns.length > 0)
+    throw new UserError("only a router can own a prefix: leave out --operator or --owns");
+  if (owns.length > MAX_OWNED) throw new UserError(`a router can own at most ${MAX_OWNED} prefixes`);
   const known = existsSync(keyring) ? readKeyring(keyring) : new Map();
   if (known.has(id))
     throw new UserError(`${keyring} has a key for ${id} already; remove it there, or choose another id`);
   const secret = randomBytes(KEY_SIZE);
   const key = publicKeyOf(secret);
+  const entry = { key, operator, owns: owns.map(ownedPrefix) };
   // Through the document, so that its comments stay.
   const document = known.size > 0 ? parseDocument(readText(keyring, 1 << 20)) : undefined;
-  document?.setIn(["keys", id], keyringEntry(key, operator));
+  document?.setIn(["keys", id], keyringEntry(entry));
   try {
     writeFileSync(out, formatIdentity({ id, secret }), { flag: "wx", mode: 0o600 });
   } catch (error) {
@@ -32,7 +48,7 @@ export function generateKey(id: string, { out, keyring, operator }: KeygenOption
     );
   }
   try {
-    replaceFile(keyring, document?.toString() ?? formatKeyring(new Map([[id, { key, operator }]])), 0o644);
+    replaceFile(keyring, document?.toString() ?? formatKeyring(new Map([[id, entry]])), 0o644);
   } catch (error) {
     rmSync(out);
     throw new UserError(`cannot write ${keyring}: ${causeOf(error)}`);

@@ -55,6 +55,9 @@ export const prctl: Call<[number, number, Uint8Array | null, number, number]> = 
 /** Ends the process without waiting for its other threads. */
 export const exitAtOnce: Call<[number]> = libc.func("int _exit(int)");
 export const recv: Call<[number, Uint8Array, number, number]> = libc.func("int recv(int, void *, size_t, int)");
+export const sendto: Call<[number, Uint8Array, number, number, Uint8Array, number]> = libc.func(
+  "int sendto(int, const void *, size_t, int, const void *, uint32_t)",
+);
 export const sendmmsg: Call<[number, bigint, number, number]> = libc.func("int sendmmsg(int, void *, uint32_t, int)");
 export const recvmmsg: Call<[number, bigint, number, number, null]> = libc.func(
   "int recvmmsg(int, void *, uint32_t, int, void *)",

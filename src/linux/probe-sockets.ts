@@ -3,13 +3,11 @@ import { readdirSync, readFileSync } from "node:fs";
 import raw from "raw-socket";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
-import { ECHO_MARK, ECHO_REPLY, ECHO_REQUEST, FIRST_PORT, PORTS } from "../wire/ip.js";
+import { ECHO_MARK, ECHO_REPLY, ECHO_REQUEST, FIRST_PORT, ICMP, PORTS, UDP } from "../wire/ip.js";
 import { AF_PACKET, Ancillary, BPF, type FilterStep, PacketType, SOCK_DGRAM, SOL_SOCKET, Socket } from "./libc.js";
 
-const ICMP = 1;
-const UDP = 17;
 /** A socket of this protocol takes our own IP header, and routes by the address given to `send`. */
-const RAW = 255;
+export const RAW = 255;
 const SO_DONTROUTE = 5;
 const SOL_IP = 0;
 const IP_UNICAST_IF = 50;
@@ -18,8 +16,8 @@ const ICMP_FILTER = 1;
 const UNREACHABLE = 3;
 const TIME_EXCEEDED = 11;
 /** ETH_P_IP, in network byte order. */
-const IP_FRAMES = 0x0008;
-const READS_PER_TURN = 64;
+export const IP_FRAMES = 0x0008;
+export const READS_PER_TURN = 64;
 const RP_FILTER_CHECK = 5000;
 const ON = Buffer.of(1, 0, 0, 0);
 const OFF = Buffer.alloc(4);

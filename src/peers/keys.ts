@@ -8,6 +8,7 @@ import {
   sign,
   verify,
 } from "node:crypto";
+import type { Prefix } from "../wire/address.js";
 import { Malformed } from "../wire/fields.js";
 
 export const KEY_SIZE = 32;
@@ -19,13 +20,20 @@ export interface Identity {
   readonly secret: Uint8Array;
 }
 
-export type Keyring = ReadonlyMap<string, { readonly key: Uint8Array; readonly operator: boolean }>;
+export interface KeyringEntry {
+  readonly key: Uint8Array;
+  readonly operator: boolean;
+  /** The prefixes for which the router signs its answers to challenges. */
+  readonly owns?: readonly Prefix[];
+}
+
+export type Keyring = ReadonlyMap<string, KeyringEntry>;
 
 const CURVES = { signing: "70", agreement: "6e" } as const;
 type Use = keyof typeof CURVES;
 
 /** A signature for one purpose is good for no other. */
-export type Purpose = "hello" | "statement" | "summary";
+export type Purpose = "hello" | "statement" | "summary" | "answer";
 
 const der = (head: string, bytes: Uint8Array) => Buffer.concat([Buffer.from(head, "hex"), bytes]);
 const imported = new WeakMap<Uint8Array, KeyObject>();

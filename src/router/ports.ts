@@ -1,3 +1,4 @@
+import type { ChallengeTap } from "../peers/owners.js";
 import type { QuarantineStore } from "../recovery/quarantine.js";
 import type { RipPorts, Transport } from "../rip/ports.js";
 import type { MemoryStore } from "../trust/enforce/memory.js";
@@ -13,6 +14,8 @@ export type { Random } from "../runtime/random.js";
 export interface RouterPorts extends RipPorts, ProbePorts {
   /** As `transport`, on the peers' port. Without it the router has no peers. */
   readonly peerTransport?: Transport;
+  /** Without it nobody owns a prefix. */
+  readonly challengeTap?: ChallengeTap;
   /** Without it there is no forwarding watch. */
   readonly capture?: Capture;
   /** Without it a quarantine ends with the router. */

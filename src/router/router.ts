@@ -3,6 +3,7 @@
  * goes to the speaker, ICMP to the prober, and the rest to the peers and the watch. `views` shows the state.
  */
 import { Auditor, type AuditSettings } from "../audit/auditor.js";
+import { Owners } from "../peers/owners.js";
 import { type PeerSettings, Peers } from "../peers/peers.js";
 import { Quarantine, type RecoverySettings } from "../recovery/quarantine.js";
 import { type Influence, inOrder } from "../rip/influence.js";
@@ -19,6 +20,7 @@ import type { Observer, WatchSettings } from "../watch/settings.js";
 import { sideOf } from "../watch/traffic-log.js";
 import { Watch } from "../watch/watch.js";
 import type { Address } from "../wire/address.js";
+import { decodeChallenge } from "../wire/challenge.js";
 import { FalseSummaries } from "./false-summaries.js";
 import { Misbehavior, type MisbehaviorSettings } from "./misbehavior.js";
 import type { HostInterface, RouterPorts } from "./ports.js";
@@ -40,8 +42,14 @@ const validatorForMode: ValidatorFactory = (settings, parts) => {
 };
 
 /** Verdicts outlive a change of settings as long as this stays the same. */
-function basisOf({ mode, probeAddresses }: TrustSettings): string {
-  return JSON.stringify([mode === "observe" ? "enforce" : mode, probeAddresses]);
+function basisOf({ validation: { mode, probeAddresses }, peers }: RouterSettings): string {
+  const owners = [...(peers?.keyring ?? [])].filter(([, { owns }]) => owns?.length);
+  return JSON.stringify([
+    mode === "observe" ? "enforce" : mode,
+    probeAddresses,
+    owners,
+    owners[0] && peers?.identity.id,
+  ]);
 }
 
 const keysOf = ({ peers }: RouterSettings): string => JSON.stringify([peers?.identity, ...(peers?.keyring ?? [])]);
@@ -57,6 +65,7 @@ export class Router {
   /** The parts that a reload may replace. */
   private readonly parts: { peers?: Peers; watch?: Watch; validator?: Validator } = {};
   private influence: Influence = {};
+  private owners: Owners | undefined;
   private misbehavior: Misbehavior | undefined;
   private falseSummaries: FalseSummaries | undefined;
 
@@ -79,6 +88,7 @@ export class Router {
       urge: (claim) => this.validator?.prioritize(claim),
     });
     this.quarantine = new Quarantine(settings.recovery, this.speaker, this.findings, ports.quarantineStore);
+    this.replaceOwners();
     this.replaceValidator();
     this.replacePeers();
     this.startWatch();
@@ -127,13 +137,24 @@ export class Router {
     this.prober.receive(datagram);
   }
 
+  /** A whole IP datagram that may be a challenge to an owner, or the reply to one. It is not kept. */
+  receiveChallenge(datagram: Uint8Array): void {
+    const challenge = decodeChallenge(datagram);
+    if (challenge?.isReply) this.validator?.receiveReply(challenge);
+    else if (challenge) {
+      const answer = this.owners?.answer(challenge, this.speaker);
+      if (answer) this.ports.challengeTap?.send(answer);
+    }
+  }
+
   /** Takes up new settings without dropping a route that they still allow. */
   configure(settings: RouterSettings): void {
-    const keepsVerdicts = basisOf(settings.validation) === basisOf(this.settings.validation);
+    const keepsVerdicts = basisOf(settings) === basisOf(this.settings);
     const keepsPeers = keysOf(settings) === keysOf(this.settings);
     this.settings = settings;
     this.quarantine.configure(settings.recovery);
     if (!keepsPeers || JSON.stringify(settings.watch) !== JSON.stringify(this.watch?.settings)) this.stopWatch();
+    if (!keepsPeers) this.replaceOwners();
     if (!keepsPeers) this.replacePeers();
     this.startWatch();
     this.prober.configure(settings.validation);
@@ -162,6 +183,8 @@ export class Router {
     this.validator?.stop();
     this.memory.stop();
     this.prober.stop();
+    this.ports.challengeTap?.stop();
+    this.owners = undefined;
     this.auditor.stop();
     this.quarantine.stop();
     this.stopWatch();
@@ -196,11 +219,23 @@ export class Router {
     this.quarantine.setPeers(this.peers);
   }
 
+  private replaceOwners(): void {
+    const { challengeTap: tap, log } = this.ports;
+    const owners = this.settings.peers && new Owners(this.settings.peers);
+    tap?.stop();
+    this.owners = undefined;
+    if (!tap || !owners || owners.isEmpty) return;
+    const cause = tap.start();
+    if (cause) log.warn({ cause }, "cannot read challenges: the keyring's owners are ignored");
+    else this.owners = owners;
+  }
+
   private replaceValidator(): void {
     const { speaker, prober, findings, memory, tally } = this;
     this.validator?.stop();
     memory.detach();
-    const parts = { speaker, prober, findings, memory, total: tally };
+    const ownership = this.owners && { owners: this.owners, ports: this.ports };
+    const parts = { speaker, prober, findings, memory, ownership, total: tally };
     this.setParts({ validator: this.createValidator(this.settings.validation, parts) });
   }
 

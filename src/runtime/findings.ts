@@ -25,6 +25,13 @@ export interface SilentWay {
   readonly claimed: number;
 }
 
+/** Somebody answers for the prefix by this way, while an owner's signed answers come by another. */
+export interface Impostor extends Omit<SilentWay, "kind"> {
+  readonly kind: "impostor";
+  /** By the keyring. */
+  readonly owners: readonly string[];
+}
+
 /** No network explains what the neighbours say. That blames none of them. */
 export interface InconsistentState {
   readonly kind: "inconsistent-state";
@@ -46,7 +53,7 @@ export interface ForwardingFault {
   readonly summary: string;
 }
 
-export type FindingDetails = (FalseDistance | SilentWay | InconsistentState | ForwardingFault) & {
+export type FindingDetails = (FalseDistance | SilentWay | Impostor | InconsistentState | ForwardingFault) & {
   readonly severity: Severity;
 };
 
@@ -57,8 +64,14 @@ export type Finding = FindingDetails & {
   ended: string | null;
 };
 
+/** Whether it is about one neighbour's claim to one prefix. */
+export const isAboutClaim = (finding: Finding): finding is Extract<Finding, { claimed: number }> =>
+  "claimed" in finding;
+
 export function summaryOf(details: FindingDetails): string {
   if (details.kind === "silent-way") return `claimed ${details.claimed}, and is silent while another way answers`;
+  if (details.kind === "impostor")
+    return `claimed ${details.claimed}, and answers without the signature of ${details.owners.join(" or ")}`;
   if (details.kind !== "false-distance") return details.summary;
   return `claimed ${details.claimed}, measured ${details.measured}${details.exact ? "" : " or more"}`;
 }

@@ -1,11 +1,15 @@
 /** A router's or an operator's key file, and the keyring. Both are YAML, with keys in base64. */
 import { resolve } from "node:path";
 import { stringify } from "yaml";
-import { ID, type Identity, KEY_SIZE, type Keyring, publicKeyOf } from "../peers/keys.js";
+import { ID, type Identity, KEY_SIZE, type Keyring, type KeyringEntry, publicKeyOf } from "../peers/keys.js";
 import type { PeerSettings } from "../peers/peers.js";
+import { formatPrefix } from "../wire/address.js";
 import { conform, Mistake, readDocument } from "./document.js";
-import { flag, section, table, whole, written } from "./fields.js";
+import { flag, list, prefix, section, table, whole, written } from "./fields.js";
+import { parsePrefix } from "./notation.js";
 import { messageOf, UserError } from "./user-error.js";
+
+export const MAX_OWNED = 1000;
 
 const id = () =>
   written((text) => {
@@ -20,7 +24,10 @@ const key = () =>
 const identitySchema = section({ version: whole(1, 1).default(1), id: id(), secret: key() });
 const keyringSchema = section({
   version: whole(1, 1).default(1),
-  keys: table(id(), section({ key: key(), operator: flag().default(false) }, "key")).default({}),
+  keys: table(
+    id(),
+    section({ key: key(), operator: flag().default(false), owns: list(prefix(), 0, MAX_OWNED).default([]) }, "key"),
+  ).default({}),
 });
 
 const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("base64");
@@ -35,22 +42,27 @@ export function readIdentity(file: string): Identity {
 }
 
 export function readKeyring(file: string): Keyring {
-  const { keys } = readDocument(file, (value) => conform(keyringSchema, value));
-  return new Map(
-    Object.entries(keys).map(([name, entry]) => [name, { ...entry, key: Buffer.from(entry.key, "base64") }]),
-  );
+  return readDocument(file, (value) => {
+    const entries = Object.entries(conform(keyringSchema, value).keys).map(([name, { key, operator, owns }]) => {
+      if (operator && owns.length > 0) throw new Mistake(["keys", name, "owns"], "only a router can own a prefix");
+      return [name, { key: Buffer.from(key, "base64"), operator, owns: owns.map(parsePrefix) }] as const;
+    });
+    return new Map(entries);
+  });
 }
 
 export const formatIdentity = ({ id: name, secret }: Identity): string =>
   stringify({ version: 1, id: name, secret: base64(secret) });
 
-export const keyringEntry = (publicKey: Uint8Array, operator: boolean) =>
-  operator ? { key: base64(publicKey), operator } : base64(publicKey);
+export function keyringEntry({ key, operator, owns = [] }: KeyringEntry): string | object {
+  if (operator) return { key: base64(key), operator };
+  return owns.length > 0 ? { key: base64(key), owns: owns.map(formatPrefix) } : base64(key);
+}
 
 export function formatKeyring(keyring: Keyring): string {
   return stringify({
     version: 1,
-    keys: Object.fromEntries([...keyring].map(([name, entry]) => [name, keyringEntry(entry.key, entry.operator)])),
+    keys: Object.fromEntries([...keyring].map(([name, entry]) => [name, keyringEntry(entry)])),
   });
 }
 

@@ -5,7 +5,8 @@ import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
 import { mix } from "../watch/fingerprint.js";
 import { type Address, contains, isUsableIn, lastAddressOf } from "../wire/address.js";
-import { decodeEcho, decodeUdpHeaders, encodeEcho, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
+import { decodeChallenge, encodeChallenge } from "../wire/challenge.js";
+import { decodeEcho, encodeEcho, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
 import { RIP_GROUP, RIP_PORT, viewOf } from "../wire/rip.js";
 import { VirtualTable } from "./forwarding-table.js";
 import type { SimNetwork, SimPort, SimSegment } from "./network.js";
@@ -100,6 +101,11 @@ export class SimNode {
       },
       memoryStore: this.keepsMemory ? memoryStore : undefined,
       capture: { start: () => undefined, drain: () => this.missesPackets, stop: () => {} },
+      challengeTap: {
+        start: () => undefined,
+        stop: () => {},
+        send: (bytes: Uint8Array) => this.route(this.datagramOf(bytes, true)),
+      },
       random: this.network.newRandom(),
       forwarding: this.table,
       log: options.log ?? SILENT_LOG,
@@ -161,17 +167,14 @@ export class SimNode {
   }
 
   private sendProbe(gateway: Address, bytes: Uint8Array, interfaceIndex: number): void {
-    const headers = decodeUdpHeaders(bytes) ?? decodeEcho(bytes);
     const port = this.portAt(interfaceIndex);
-    if (!headers || !port) return;
-    this.transmit(port, gateway, {
-      source: headers.source,
-      destination: headers.destination,
-      ttl: headers.ttl,
-      isAnswer: false,
-      prober: this,
-      bytes,
-    });
+    if (port) this.transmit(port, gateway, this.datagramOf(bytes, false));
+  }
+
+  private datagramOf(bytes: Uint8Array, isAnswer: boolean): Datagram {
+    const view = viewOf(bytes);
+    const [source, destination, ttl] = [view.getUint32(12), view.getUint32(16), view.getUint8(8)];
+    return { source, destination, ttl, isAnswer, prober: this, bytes };
   }
 
   /** Returns whether anyone on the segment has the address. */
@@ -182,6 +185,7 @@ export class SimNode {
   }
 
   private arrive(port: SimPort<SimNode>, datagram: Datagram): void {
+    if (decodeChallenge(datagram.bytes)) this.router?.receiveChallenge(withTtl(datagram.bytes, datagram.ttl));
     if (this.drops?.(datagram)) return;
     // Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
     if (this.owns(datagram.source)) {
@@ -195,7 +199,10 @@ export class SimNode {
   private reply(probe: Datagram, arrival: SimPort<SimNode>): void {
     const { source, destination } = probe;
     const echo = decodeEcho(probe.bytes);
-    if (!echo) this.answer("port-unreachable", this.isLikeIos ? arrival.address : destination, probe);
+    const challenge = decodeChallenge(probe.bytes);
+    if (challenge?.kind === "echo")
+      this.sendAnswer(destination, encodeChallenge({ ...challenge, isReply: true }), probe);
+    else if (!echo) this.answer("port-unreachable", this.isLikeIos ? arrival.address : destination, probe);
     else {
       const bytes = encodeEcho({ ...echo, source: destination, destination: source, ttl: 64, isReply: true });
       this.sendAnswer(destination, bytes, probe);

@@ -12,8 +12,10 @@ const MAX_DOUBTS: Record<Severity, number> = { alert: 10_000, notice: 5000 };
 export interface Objection {
   readonly severity: Severity;
   readonly claimed: number;
-  /** Undefined if the way is silent while another answers. */
-  readonly distance: { readonly measured: number; readonly exact: boolean } | undefined;
+  /** Without this or `owners`, the way is silent while another answers. */
+  readonly distance?: { readonly measured: number; readonly exact: boolean } | undefined;
+  /** Given if somebody else answers in their place. */
+  readonly owners?: readonly string[];
   /** The claim may once have been true, and fails as a route does that has yet to time out. */
   readonly mayBeStale: boolean;
   /** When the claim was last made. */
@@ -59,7 +61,7 @@ export class Doubts {
 
   /** Returns the finding, if there is one by now. */
   add(neighbor: Neighbor, prefix: Prefix, objection: Objection): Finding | undefined {
-    const { severity, claimed, distance, heardAt } = objection;
+    const { severity, claimed, distance, owners, heardAt } = objection;
     const now = this.clock.now();
     if (this.find(neighbor, prefix)?.severity !== severity) {
       this.clear(neighbor, prefix);
@@ -93,9 +95,9 @@ export class Doubts {
       prefix: formatPrefix(prefix),
       claimed,
     };
-    doubt.finding = this.findings.begin(
-      distance ? { kind: "false-distance", ...claim, ...distance } : { kind: "silent-way", ...claim },
-    );
+    if (owners) doubt.finding = this.findings.begin({ kind: "impostor", ...claim, owners });
+    else if (distance) doubt.finding = this.findings.begin({ kind: "false-distance", ...claim, ...distance });
+    else doubt.finding = this.findings.begin({ kind: "silent-way", ...claim });
     return doubt.finding;
   }
 

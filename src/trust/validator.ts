@@ -3,6 +3,7 @@
  * interprets one answer and `measure` all of them, and `doubts` that last become findings. There are two validators:
  * `strict` is the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
  */
+import type { Owners } from "../peers/owners.js";
 import type { Claim, ClaimTable } from "../rip/claims.js";
 import type { Influence } from "../rip/influence.js";
 import type { Link } from "../rip/interfaces.js";
@@ -14,10 +15,11 @@ import type { Speaker } from "../rip/speaker.js";
 import type { Clock } from "../runtime/clock.js";
 import type { Findings } from "../runtime/findings.js";
 import type { Address } from "../wire/address.js";
+import type { ChallengeDatagram } from "../wire/challenge.js";
 import { Doubts } from "./doubts.js";
 import type { Familiarity, Reason } from "./enforce/decision.js";
 import type { Memory } from "./enforce/memory.js";
-import type { Prober } from "./prober.js";
+import type { ProbePorts, Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";
 import type { TrustSettings } from "./settings.js";
 
@@ -39,6 +41,8 @@ export interface Grounds {
   readonly reason: Reason;
   /** The route of which it would take a part. */
   readonly cover: Route | undefined;
+  /** The owner whose signed answers come by this way. */
+  readonly signer: string | undefined;
 }
 
 /** With `first-use: doubt` a prefix is guarded before anything has answered. */
@@ -55,6 +59,8 @@ export interface ValidatorParts {
   readonly prober: Prober;
   readonly findings: Findings;
   readonly memory: Memory;
+  /** Given if the keyring names any. */
+  readonly ownership?: { readonly owners: Owners; readonly ports: ProbePorts } | undefined;
   /** Over all neighbours, for the life of the router. */
   readonly total: Tally;
 }
@@ -120,6 +126,9 @@ export abstract class Validator implements Influence {
 
   /** Has the claim probed before any background work, where the mode has a queue. */
   prioritize(_claim: Claim): void {}
+
+  /** Takes the reply to a challenge, where the mode sends any. */
+  receiveReply(_reply: ChallengeDatagram): void {}
 
   /** Makes the claims familiar. False where the mode has no memory. */
   believe(_claims: readonly Claim[]): boolean {

@@ -2,8 +2,8 @@
 import type { Address } from "./address.js";
 import { viewOf } from "./rip.js";
 
-const ICMP = 1;
-const UDP = 17;
+export const ICMP = 1;
+export const UDP = 17;
 const IP_HEADER_SIZE = 20;
 const UDP_HEADER_SIZE = 8;
 const ICMP_HEADER_SIZE = 8;
@@ -86,34 +86,47 @@ function writeIpHeader(view: DataView, protocol: number, { source, destination, 
 
 /** A whole IP datagram. The random `nonce` is its payload, which makes the UDP checksum unguessable. */
 export function encodeProbe(headers: Omit<UdpHeaders, "checksum">, nonce: number): Uint8Array {
-  const udpSize = UDP_HEADER_SIZE + 4;
-  const bytes = pooled(IP_HEADER_SIZE + udpSize);
-  const view = viewOf(bytes);
-  writeIpHeader(view, UDP, headers);
-  view.setUint16(20, headers.sourcePort);
-  view.setUint16(22, headers.destinationPort);
-  view.setUint16(24, udpSize);
-  view.setUint32(28, nonce);
-  // The addresses of the pseudo-header lie right before the UDP header.
-  view.setUint16(26, checksumOf(view, 12, bytes.length, UDP + udpSize) || 0xffff);
-  return bytes;
+  const data = pooled(4);
+  viewOf(data).setUint32(0, nonce);
+  return encodeTransport(headers, undefined, headers.sourcePort * 0x10000 + headers.destinationPort, data);
 }
 
 /** A whole IP datagram. */
 export function encodeEcho(echo: Echo): Uint8Array {
-  const bytes = pooled(IP_HEADER_SIZE + ECHO_SIZE);
+  const data = pooled(8);
+  const view = viewOf(data);
+  view.setUint32(0, ECHO_MARK);
+  view.setUint32(4, echo.nonce);
+  return encodeTransport(echo, echo.isReply ? ECHO_REPLY : ECHO_REQUEST, echo.echoId, data);
+}
+
+/** A whole IP datagram of ICMP with this type, or else of UDP. `ports` are UDP's two, or ICMP's second word. */
+export function encodeTransport(
+  header: IpHeader,
+  type: number | undefined,
+  ports: number,
+  data: Uint8Array,
+): Uint8Array {
+  const size = UDP_HEADER_SIZE + data.length;
+  const bytes = pooled(IP_HEADER_SIZE + size);
   const view = viewOf(bytes);
-  writeIpHeader(view, ICMP, echo);
-  view.setUint8(20, echo.isReply ? ECHO_REPLY : ECHO_REQUEST);
-  view.setUint32(24, echo.echoId);
-  view.setUint32(28, ECHO_MARK);
-  view.setUint32(32, echo.nonce);
-  view.setUint16(22, checksumOf(view, IP_HEADER_SIZE, bytes.length));
+  writeIpHeader(view, type === undefined ? UDP : ICMP, header);
+  bytes.set(data, IP_HEADER_SIZE + UDP_HEADER_SIZE);
+  if (type === undefined) {
+    view.setUint32(20, ports);
+    view.setUint16(24, size);
+    // The addresses of the pseudo-header lie right before the UDP header.
+    view.setUint16(26, checksumOf(view, 12, bytes.length, UDP + size) || 0xffff);
+  } else {
+    view.setUint8(20, type);
+    view.setUint32(24, ports);
+    view.setUint16(22, checksumOf(view, IP_HEADER_SIZE, bytes.length));
+  }
   return bytes;
 }
 
 /** Where the payload begins, for a first fragment of this protocol with at least eight bytes of it; else -1. */
-function payloadStart(view: DataView, at: number, protocol: number): number {
+export function payloadStart(view: DataView, at: number, protocol: number): number {
   if (view.byteLength < at + IP_HEADER_SIZE || view.getUint8(at) >> 4 !== 4) return -1;
   const headerSize = (view.getUint8(at) & 15) * 4;
   if (headerSize < IP_HEADER_SIZE || view.byteLength < at + headerSize + 8) return -1;

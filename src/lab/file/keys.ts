@@ -2,6 +2,7 @@ import { createHmac } from "node:crypto";
 import { type Identity, publicKeyOf } from "../../peers/keys.js";
 import type { PeerSettings } from "../../peers/peers.js";
 import { formatIdentity, formatKeyring } from "../../settings/key-files.js";
+import type { Prefix } from "../../wire/address.js";
 
 /** No node's name has a dot. */
 const OPERATOR = "the.lab.operator";
@@ -14,11 +15,14 @@ export interface LabKeys {
 }
 
 /** The same secret `seed` gives the same keys, so that a later command can go on with the lab. */
-export function makeKeys(names: readonly string[], seed: string): LabKeys {
+export function makeKeys(names: readonly string[], seed: string, ownedBy: (name: string) => Prefix[]): LabKeys {
   const identityOf = (id: string) => ({ id, secret: createHmac("sha256", seed).update(id).digest() });
   const [operator, identities] = [identityOf(OPERATOR), names.map(identityOf)];
   const keyring = new Map(
-    [operator, ...identities].map(({ id, secret }) => [id, { key: publicKeyOf(secret), operator: id === OPERATOR }]),
+    [operator, ...identities].map(({ id, secret }) => [
+      id,
+      { key: publicKeyOf(secret), operator: id === OPERATOR, owns: ownedBy(id) },
+    ]),
   );
   return { operator, routers: new Map(identities.map((identity) => [identity.id, { identity, keyring }])) };
 }

@@ -5,6 +5,7 @@
 import { randomBytes } from "node:crypto";
 import { basename, dirname, parse } from "node:path";
 import { conform, Mistake, type Path, readDocument } from "../../settings/document.js";
+import { parsePrefix } from "../../settings/notation.js";
 import { announcedIn } from "./destinations.js";
 import { expectationOf } from "./expectations.js";
 import { withFiles } from "./included.js";
@@ -45,19 +46,25 @@ export function planOf(source: Source): Plan {
   ];
   const needsKeys =
     written.peers ||
+    Object.values(written.routers).some(({ owns }) => owns?.length) ||
     allSettings.some((settings) => settings && "watch" in settings) ||
     written.timeline.some((step) => step.quarantine || step.release);
   const keys = needsKeys
     ? makeKeys(
         topology.routers().flatMap(({ name, type }) => (type === "riptp" ? name : [])),
         seed,
+        (name) => written.routers[name]?.owns?.map(parsePrefix) ?? [],
       )
     : undefined;
   const common = layered(LAB_SETTINGS, written.settings, ["settings"]).settings;
   const routers = new Map<LabNode, RouterPlan>();
-  for (const [name, { settings: own, interfaces, config, firewall, stopped }] of Object.entries(written.routers)) {
+  for (const [name, { settings: own, interfaces, config, firewall, stopped, owns }] of Object.entries(
+    written.routers,
+  )) {
     const node = topology.node(name);
     const path = ["routers", name, "settings"];
+    if (owns?.length && node.type !== "riptp")
+      throw new Mistake(["routers", name, "owns"], `a ${node.type} router cannot sign its answers`);
     const foreign = validates(node) ? undefined : Object.keys(own).find((key) => key !== "timers");
     if (foreign) throw new Mistake([...path, foreign], `a ${node.type} router takes only timers`);
     if (node.type === "monitor" && node.ports.length !== 1)

@@ -48,6 +48,7 @@ const router = section(
     interfaces: interfaces(),
     config: z.string().min(1).max(MAX_CONFIG_SIZE).optional(),
     firewall: list(prefix(), 0, 1000).default([]),
+    owns: list(prefix(), 0, 1000).optional(),
     label: text().optional(),
     stopped: flag().default(false),
   },

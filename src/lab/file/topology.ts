@@ -60,6 +60,8 @@ export class Topology {
   readonly nodes = new Map<string, LabNode>();
   readonly segments: Segment[] = [];
   private readonly named: Prefix[];
+  /** A second owner, or an impostor, may have such a network too. */
+  private readonly owned: Prefix[];
   private readonly owners = new Map<Address, LabNode>();
   private readonly prefixes = new Set<string>();
   private readonly next = { ...POOLS };
@@ -67,6 +69,7 @@ export class Topology {
   constructor({ routers, hosts, links, lans }: WrittenLab) {
     const wires = [...links, ...Object.values(lans)];
     const networks = Object.values(routers).flatMap((router) => router.networks);
+    this.owned = Object.values(routers).flatMap((router) => router.owns?.map(parsePrefix) ?? []);
     this.named = [...networks, ...wires.flatMap((wire) => wire.prefix ?? [])].map(parsePrefix);
     for (const [name, { type, label }] of Object.entries(routers)) this.addNode(name, type, ["routers", name], label);
     for (const [index, name] of hosts.entries()) this.addNode(name, "host", ["hosts", index]);
@@ -167,7 +170,9 @@ export class Topology {
     const prefix = wire.prefix ? parsePrefix(wire.prefix) : this.allocate(kind === "link" ? "link" : "lan", 24);
     if (prefix.length === 0 || !isRoutable(prefix.address, prefix.length))
       throw new Mistake(path, "needs a unicast prefix");
-    if (this.prefixes.has(formatPrefix(prefix))) throw new Mistake(path, `${formatPrefix(prefix)} is used twice`);
+    const mayRepeat = kind === "stub" && this.owned.some((each) => overlap(each, prefix));
+    if (this.prefixes.has(formatPrefix(prefix)) && !mayRepeat)
+      throw new Mistake(path, `${formatPrefix(prefix)} is used twice`);
     this.prefixes.add(formatPrefix(prefix));
     const segment: Segment = { ...wire, name, kind, prefix, ports: [] };
     for (const [index, member] of members.entries()) {

@@ -1,5 +1,5 @@
 /** Conditions about what the routers have reported. */
-import { type Finding, summaryOf } from "../../runtime/findings.js";
+import { type Finding, isAboutClaim, summaryOf } from "../../runtime/findings.js";
 import { parseAddress } from "../../settings/notation.js";
 import { formatPrefix } from "../../wire/address.js";
 import type { Condition } from "../file/expectations.js";
@@ -16,10 +16,12 @@ const nameOf = ({ plan }: Lab, address: string): string =>
 function matches(lab: Lab, found: Finding, wanted: Wanted): boolean {
   if (wanted.to && found.prefix !== formatPrefix(wanted.to.prefix)) return false;
   if (wanted.kind === "suspects")
-    return found.kind === "forwarding-fault" && found.segment.join() === wanted.segment.join();
+    return (
+      found.kind === "forwarding-fault" && found.severity === "alert" && found.segment.join() === wanted.segment.join()
+    );
   if (wanted.kind === "inconsistent") return found.kind === "inconsistent-state";
   return (
-    (found.kind === "false-distance" || found.kind === "silent-way") &&
+    isAboutClaim(found) &&
     found.severity === wanted.severity &&
     nameOf(lab, found.neighbor) === wanted.against.name &&
     (wanted.claimed ?? found.claimed) === found.claimed &&

@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { readCapture } from "../../capture/capture-file.js";
 import type { Trace, TraceStep } from "../../capture/replay.js";
-import { type Finding, summaryOf } from "../../runtime/findings.js";
+import { isAboutClaim, summaryOf } from "../../runtime/findings.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import type { Answer } from "../../trust/prober.js";
 import { type Address, contains, formatAddress, maskOf } from "../../wire/address.js";
@@ -66,8 +66,6 @@ async function readLinks(router: LabNode, folder: string): Promise<LinkTraffic> 
   }
   return captured;
 }
-
-const isAboutClaim = (finding: Finding) => finding.kind === "false-distance" || finding.kind === "silent-way";
 
 /** Findings first, and then the refusals that led to none. */
 function casesOf({ plan, findings, refusals }: Recording): Case[] {

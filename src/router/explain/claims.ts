@@ -51,7 +51,8 @@ function policyOf(router: Router, neighbor: Neighbor, announced: RouteFacts): { 
   return { rule, why };
 }
 
-function verdictText({ verdict, measured, state }: ClaimView, prefix: string): string {
+function verdictText({ verdict, measured, state }: ClaimView, prefix: string, grounds?: Grounds): string {
+  if (grounds?.reason === "unsigned") return "Refuted: no owner's signed answer comes this way.";
   if (verdict === "refuted" && measured !== null) return `Refuted: probes show that it should claim ${measured}.`;
   if (verdict === "untested" && prefix === "0.0.0.0/0")
     return "Not probed: a default route needs an entry in validation.probe-addresses.";
@@ -85,6 +86,7 @@ function rulingText(router: Router, claim: Claim, { reason, cover }: Grounds): s
     measured: "priced at the measured distance, and made to lose ties",
     "last-resort": "used only if there is no other way",
     covered: `kept out, since its addresses answer by ${covering}`,
+    unsigned: "refused while another way leads to an owner",
   }[reason];
 }
 
@@ -99,7 +101,8 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const isAvoided = view.state !== "in-use" && rib.influence().avoids?.(route)?.has(neighbor.address);
   const gateway = rib.claims.gateway(claim);
   if (gateway !== neighbor.address) why.push(`Its next hop is ${formatAddress(gateway)}.`);
-  if (router.validator && isContender) why.push(verdictText(view, prefix));
+  if (router.validator && isContender) why.push(verdictText(view, prefix, grounds));
+  if (grounds?.signer) why.push(`The owner ${grounds.signer} signs its answers this way.`);
   if (grounds && view.verdict !== "exempt") why.push(FAMILIARITY[grounds.familiarity]);
   if (ruling) why.push(router.mode === "observe" ? `Under enforce it would be ${ruling}.` : `So it is ${ruling}.`);
   if (isAvoided) why.push("The forwarding watch suspects its path: see `riptp show findings`.");

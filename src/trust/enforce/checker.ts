@@ -36,7 +36,7 @@ export class Checker {
   private readonly ways = new Map<Claim, Way>();
   private readonly rib: Rib;
   private readonly clock: Clock;
-  private readonly questions: Questions;
+  readonly questions: Questions;
   private readonly calendar: Calendar<Way>;
   private isStopped = false;
 

@@ -7,6 +7,9 @@ import type { Speaker } from "../../rip/speaker.js";
 import type { Memory } from "./memory.js";
 import type { Way } from "./way.js";
 
+/** The longest that a more specific prefix is held, since its cover may not reach it. */
+export const MAX_PART_HOLD = 10_000;
+
 export class Covers {
   /** By cover and neighbour: the parts that were refused on evidence of their own. */
   private readonly refused = new Map<string, Set<Way>>();

@@ -34,6 +34,8 @@ export interface Candidate {
   readonly isContradicted?: boolean;
   /** Given if it would take a part of a guarded or connected prefix from another way. */
   readonly cover?: CoverEvidence | undefined;
+  /** Given if an owner's signed answers do not come this way, but by a rival or by the covering route, or yet may. */
+  readonly owner?: "rival" | "cover" | "awaited";
 }
 
 export interface CoverEvidence {
@@ -63,7 +65,9 @@ export type Reason =
   | "measured"
   | "last-resort"
   /** Its traffic stays with the covering route. */
-  | "covered";
+  | "covered"
+  /** It does not lead to an owner, and another way does. */
+  | "unsigned";
 
 export interface Ruling {
   readonly reason: Reason;
@@ -79,7 +83,11 @@ const LOSES_TIES = 1;
 const LAST_RESORT = 64;
 
 export const isRefusal = (reason: Reason): boolean =>
-  reason === "one-hop-dearer" || reason === "measured" || reason === "last-resort" || reason === "covered";
+  reason === "one-hop-dearer" ||
+  reason === "measured" ||
+  reason === "last-resort" ||
+  reason === "covered" ||
+  reason === "unsigned";
 
 const answers = ({ verdict, isExempt }: Candidate): boolean =>
   !isExempt && (verdict === "proven" || verdict === "close");
@@ -104,7 +112,7 @@ interface Rivals {
 /** Returns a ruling for each candidate, in their order. */
 export function decide(prefix: PrefixState, candidates: readonly Candidate[]): Ruling[] {
   const isRouted = candidates.some(isInUse);
-  const covered = candidates.map((each) => ruleByCover(each, isRouted));
+  const covered = candidates.map((each) => ruleByOwner(each) ?? ruleByCover(each, isRouted));
   if (!prefix.guard) return candidates.map((each, index) => covered[index] ?? asAnnounced(each));
 
   const running = candidates.filter((_, index) => !covered[index]);
@@ -129,6 +137,16 @@ export function decide(prefix: PrefixState, candidates: readonly Candidate[]): R
     const rank = rankOf(candidate.metric);
     return rank < best || (rank === best && hasFreePath) ? held(candidate) : asAnnounced(candidate);
   });
+}
+
+/** Undefined if no owner's signature speaks against the claim. */
+function ruleByOwner(candidate: Candidate): Ruling | undefined {
+  const { owner, metric } = candidate;
+  if (owner === "awaited") return isInUse(candidate) ? undefined : held(candidate);
+  // Behind every other last resort.
+  return (
+    owner && { reason: "unsigned", price: metric, rank: owner === "cover" ? HELD : LAST_RESORT + INFINITY + metric }
+  );
 }
 
 /** Undefined if the covering route has nothing against the claim. */

@@ -2,12 +2,14 @@
  * The `enforce` and `observe` modes. Whenever a claim or a verdict changes, the claims to that prefix go through the
  * `decision`, with what the `memory` and each `way` know. Those whose verdict matters are queued with the `scheduler`.
  * The `checker` takes in what their probes show, and `objections` says what of it may become a finding.
+ * Where the keyring names owners, `ownership` adds what their signed answers show.
  */
 import { type Claim, HELD } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
 import type { Route } from "../../rip/routes.js";
 import type { Update } from "../../rip/update.js";
 import type { Address } from "../../wire/address.js";
+import type { ChallengeDatagram } from "../../wire/challenge.js";
 import { INFINITY } from "../../wire/rip.js";
 import { addressesOf } from "../reading.js";
 import type { TrustSettings } from "../settings.js";
@@ -21,22 +23,26 @@ import {
   type ValidatorParts,
 } from "../validator.js";
 import { Checker } from "./checker.js";
-import { Covers } from "./covers.js";
+import { Covers, MAX_PART_HOLD } from "./covers.js";
 import { type Candidate, decide, isRefusal, type Ruling } from "./decision.js";
 import type { Guard } from "./guards.js";
 import { Objections } from "./objections.js";
+import { Ownership } from "./ownership.js";
 import { Priority } from "./scheduler.js";
 import { isAnswered, type Way } from "./way.js";
 
-/** The longest that a more specific prefix is held, since its cover may not reach it. */
-const MAX_PART_HOLD = 10_000;
 /** When a prefix comes back, the far end may need this long to learn its way back to us. */
 const FRESH_FOR = 8000;
 
 export class Enforcer extends Validator {
   private readonly memory = this.parts.memory;
   private readonly covers = new Covers(this.parts.speaker, this.memory);
-  private readonly objections = new Objections(this.rib, this.memory, this.doubts);
+  private readonly objections = new Objections(
+    this.rib,
+    this.memory,
+    this.doubts,
+    (claim) => this.ownership?.signerOf(claim) !== undefined,
+  );
   private readonly checker = new Checker({
     ...this.parts,
     covers: this.covers,
@@ -45,6 +51,17 @@ export class Enforcer extends Validator {
     sourcesFor: (link) => this.sourcesFor(link),
     count: (neighbor, what) => this.count(neighbor, what),
   });
+  private readonly ownership: Ownership | undefined =
+    this.parts.ownership &&
+    new Ownership({
+      ...this.parts,
+      ...this.parts.ownership,
+      sourcesFor: (link) => this.sourcesFor(link),
+      addressOf: (route) => this.checker.questions.freeAddresses(route)[0],
+      mayEcho: () => this.settings.maxEchoRate > 0,
+      isExempt: (claim) => !this.isProbed(claim),
+      wayOf: (claim) => this.checker.get(claim),
+    });
   /** How many entries of the update being applied have failed check-1. */
   private improving = 0;
 
@@ -61,9 +78,11 @@ export class Enforcer extends Validator {
       this.noteIfFresh(claim);
       return;
     }
+    const isSame = previousMetric === claims.metric(claim) && previousGateway === claims.gateway(claim);
+    if (!isSame) this.ownership?.claimChanged(claim);
     const isLowered = claims.metric(claim) < previousMetric && this.memory.guardOf(claims.route(claim));
     const way = isLowered ? this.checker.open(claim) : this.checker.get(claim);
-    if (!way || (previousMetric === claims.metric(claim) && previousGateway === claims.gateway(claim))) return;
+    if (!way || isSame) return;
     way.restate(claims.metric(claim), previousMetric, this.clock.now());
     if (way.cover !== NONE) this.checker.remind(way, way.since + MAX_PART_HOLD);
     if (way.verdict === "untested") this.doubts.pause(way.neighbor, routes.prefix(way.route));
@@ -71,6 +90,7 @@ export class Enforcer extends Validator {
 
   claimGone(claim: Claim): void {
     this.memory.claimGone(claim);
+    this.ownership?.claimGone(claim);
     this.checker.scheduler.place(claim, this.claims.neighbor(claim), undefined);
     const way = this.checker.get(claim);
     if (!way) return;
@@ -82,6 +102,10 @@ export class Enforcer extends Validator {
   price(route: Route): boolean {
     const { routes, claims } = this.rib;
     const cover = routes.isLearned(route) ? this.covers.of(route) : NONE;
+    if (this.ownership?.follow(route)) {
+      for (const claim of claims.of(route).filter((each) => !this.checker.get(each)))
+        this.checker.remind(this.checker.open(claim), this.clock.now() + MAX_PART_HOLD);
+    }
     // The path of a large table: nothing is known for or against any claim.
     if (cover === NONE && !this.memory.isGuarded(route) && !this.hasWays(route)) return false;
     const all = claims.of(route);
@@ -134,13 +158,24 @@ export class Enforcer extends Validator {
   record(claim: Claim): ClaimRecord {
     const way = this.checker.get(claim);
     if (this.isExempt(claim) || !way) return { verdict: this.isExempt(claim) ? "exempt" : "untested", evidence: [] };
-    const { verdict, evidence, reason } = way;
-    return { verdict, measured: this.objections.measuredOf(way), isRefused: isRefusal(reason), evidence };
+    const { evidence, reason } = way;
+    const signed = this.ownership?.evidenceOn(claim);
+    return {
+      verdict: reason === "unsigned" ? "refuted" : (signed?.verdict ?? way.verdict),
+      measured: signed?.measured ? signed.measured - this.claims.cost(claim) : this.objections.measuredOf(way),
+      isRefused: isRefusal(reason),
+      evidence,
+    };
   }
 
   override groundsOf(claim: Claim): Grounds {
     const { reason = "as-announced", cover = NONE } = this.checker.get(claim) ?? {};
-    return { familiarity: this.memory.familiarity(claim), reason, cover: cover === NONE ? undefined : cover };
+    const [familiarity, signer] = [this.memory.familiarity(claim), this.ownership?.signerOf(claim)];
+    return { familiarity, reason, cover: cover === NONE ? undefined : cover, signer };
+  }
+
+  override receiveReply(reply: ChallengeDatagram): void {
+    this.ownership?.receive(reply);
   }
 
   override guarding(route: Route): Guarding {
@@ -161,14 +196,16 @@ export class Enforcer extends Validator {
   override stop(): void {
     super.stop();
     this.checker.stop();
+    this.ownership?.stop();
   }
 
   protected trustIn(claim: Claim): Trust {
     if (this.isExempt(claim)) return "exempt";
     const way = this.checker.get(claim);
-    if (!way || way.verdict === "untested" || way.verdict === "silent") return "unverified";
+    const verdict = this.ownership?.evidenceOn(claim).verdict ?? way?.verdict;
+    if (!way || verdict === "untested" || verdict === "silent") return "unverified";
     if (isRefusal(way.reason) && this.claims.price(claim) > this.claims.faceValue(claim)) return "corrected";
-    return isAnswered(way.measurement) && way.reason === "as-announced" ? "verified" : "unverified";
+    return verdict !== "refuted" && way.reason === "as-announced" ? "verified" : "unverified";
   }
 
   private noteIfFresh(claim: Claim): void {
@@ -255,6 +292,7 @@ export class Enforcer extends Validator {
         way && way.cover !== NONE
           ? { answers: way.coverAnswers, isCaught: this.covers.isCaught(way), isOverdue: age >= MAX_PART_HOLD }
           : undefined,
+      ...this.ownership?.evidenceOn(claim),
     };
   }
 

@@ -1,4 +1,5 @@
 /** What a way's check, and the decision that followed it, hold against its claim. */
+import type { Claim } from "../../rip/claims.js";
 import type { Rib } from "../../rip/rib.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Doubts } from "../doubts.js";
@@ -20,6 +21,8 @@ export class Objections {
     private readonly rib: Rib,
     private readonly memory: Memory,
     private readonly doubts: Doubts,
+    /** Whether an owner's signed answers come by the claim's way. Then its silence to probes says nothing. */
+    private readonly isSigned: (claim: Claim) => boolean,
   ) {}
 
   isWaiting({ neighbor, route }: Way): boolean {
@@ -42,7 +45,7 @@ export class Objections {
     const measured = this.measuredOf(way);
     const cause = measurement?.verdict === "refuted" ? measurement.cause : undefined;
     const isFalse = cause !== undefined && !isTaken && (measured ?? Infinity) > claimed;
-    const isSilent = way.verdict === "silent" && way.isContradicted && isBesideAnswer;
+    const isSilent = way.verdict === "silent" && way.isContradicted && isBesideAnswer && !this.isSigned(claim);
     // A way that would carry nothing even if it were believed does no harm.
     const wouldCarry = claims.isInUse(claim) || claims.faceValue(claim) <= routes.metric(route);
     if (!(isFalse || isSilent) || !wouldCarry) {

@@ -42,6 +42,13 @@ export class Questions {
     return interfaces.isOwn(address) || (longest !== NONE && rib.routes.length(longest) > rib.routes.length(route));
   }
 
+  /** The usual addresses that are not taken, or all if none is free. */
+  freeAddresses(route: Route): Address[] {
+    const usual = this.usualAddresses(route);
+    const free = usual.filter((address) => !this.isTaken(route, address));
+    return free.length > 0 ? free : usual;
+  }
+
   /** `hasLiveRival`: a host or a router of the prefix answers by another way. */
   about(way: Way, pace: Pace, hasLiveRival: boolean): Question {
     const { speaker, memory } = this.parts;
@@ -52,7 +59,6 @@ export class Questions {
     const usual = this.usualAddresses(route);
     const prefix = routes.prefix(route);
     const isFree = (address: Address) => !this.isTaken(route, address);
-    const free = usual.filter(isFree);
     const own = isAnswered(measurement) || measurement?.verdict === "refuted" ? measurement.probe : undefined;
     const likeliest = [rivalAnswer?.probe.address, isAnswered(measurement) ? own?.address : guard?.address];
     const isUnfamiliar = memory.familiarity(claim) === "none";
@@ -61,7 +67,7 @@ export class Questions {
     // Equal paths are chosen by the source too, and on some of them both ends of a link look like hosts.
     if (way.verdict === "close" && doubts % 2 === 1 && usual.length > 1) sources.reverse();
     const habitual = usual[pace.habit?.place ?? 0];
-    const addresses = preferring(free.length > 0 ? free : usual, ...likeliest, own?.address, habitual);
+    const addresses = preferring(this.freeAddresses(route), ...likeliest, own?.address, habitual);
     // If it was a policer that kept the way silent, whole searches would go on doing so.
     const isBrief =
       way.isQuiet &&

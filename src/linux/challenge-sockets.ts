@@ -1,0 +1,63 @@
+/** Challenges to an owner, read before the firewall and whomever they are for, and the answers out. */
+import type { ChallengeTap } from "../peers/owners.js";
+import { CHALLENGE_MARK } from "../wire/challenge.js";
+import { ICMP, UDP } from "../wire/ip.js";
+import {
+  AF_INET,
+  AF_PACKET,
+  Ancillary,
+  BPF,
+  PacketType,
+  SOCK_DGRAM,
+  SOCK_RAW,
+  Socket,
+  SystemError,
+  sendto,
+} from "./libc.js";
+import { IP_FRAMES, RAW, READS_PER_TURN } from "./probe-sockets.js";
+
+export class ChallengeSockets implements ChallengeTap {
+  private tap: Socket | undefined;
+  private sender: Socket | undefined;
+
+  constructor(private readonly receiver: (datagram: Uint8Array) => void) {}
+
+  start(): string | undefined {
+    try {
+      this.sender = new Socket(AF_INET, SOCK_RAW, RAW);
+      this.tap = new Socket(AF_PACKET, SOCK_DGRAM, IP_FRAMES);
+      this.tap.filter([
+        [BPF.loadWord, 0, 0, Ancillary.type],
+        [BPF.ifEqual, 0, 7, PacketType.host],
+        [BPF.loadByte, 0, 0, 9],
+        [BPF.ifEqual, 1, 0, UDP],
+        [BPF.ifEqual, 0, 4, ICMP],
+        [BPF.headerSize, 0, 0, 0],
+        [BPF.loadPayloadWord, 0, 0, 8],
+        [BPF.ifEqual, 0, 1, CHALLENGE_MARK],
+        [BPF.keep, 0, 0, 256],
+        [BPF.keep, 0, 0, 0],
+      ]);
+      this.tap.receiveEach(READS_PER_TURN, this.receiver);
+      return undefined;
+    } catch (error) {
+      this.stop();
+      if (error instanceof SystemError) return error.message;
+      throw error;
+    }
+  }
+
+  /** The prober's address is a stranger's word, so a failure to reach it is no news. */
+  send(datagram: Uint8Array): void {
+    const address = Buffer.alloc(16);
+    address.writeUInt16LE(AF_INET);
+    address.set(datagram.subarray(16, 20), 4);
+    if (this.sender) sendto(this.sender.fd, datagram, datagram.length, 0, address, address.length);
+  }
+
+  stop(): void {
+    this.tap?.close();
+    this.sender?.close();
+    this.tap = this.sender = undefined;
+  }
+}

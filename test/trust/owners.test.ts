@@ -1,0 +1,156 @@
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { decodeChallenge, encodeChallenge } from "../../src/wire/challenge.js";
+import { ip } from "../support/packets.js";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+const LAN = "172.20.0.0/24";
+const HALF = "172.20.0.128/25";
+
+/** x - r - h - d, where h is plain RIP, and d has the LAN and owns it. */
+function site({ routers = {}, links = [], prepare = () => {}, seed } = {}) {
+  const world = new VirtualWorld(
+    {
+      routers: { r: {}, h: { type: "bird" }, d: { networks: [LAN], owns: [LAN] }, x: { type: "bird" }, ...routers },
+      links: ["x r", "r h", "h d", ...links],
+    },
+    { seed },
+  );
+  prepare(world);
+  world.pass(20);
+  return world;
+}
+
+const alerts = (world) =>
+  world
+    .show("r", "findings")
+    .filter(({ severity }) => severity === "alert")
+    .map(({ kind, neighbor, prefix }) => `${kind} ${world.nameOf(neighbor)} ${prefix}`);
+const everUsed = (world, name) =>
+  world.changes("r").some(({ prefix, via }) => /^172/.test(prefix) && via.includes(name));
+
+describe("an impostor", () => {
+  test.each([LAN, HALF])("with %s gets no traffic, and is named", (prefix) => {
+    const world = site();
+    world.addNetworks("x", [prefix]);
+    world.pass(30);
+    expect([everUsed(world, "x"), alerts(world)]).toEqual([false, [`impostor x ${prefix}`]]);
+  });
+
+  test("takes the traffic where the keyring names no owner", () => {
+    const world = site({ routers: { d: { networks: [LAN] } } });
+    world.addNetworks("x", [LAN]);
+    world.pass(30);
+    expect([world.via("r", LAN), alerts(world)]).toEqual([["x"], []]);
+  });
+
+  test("that came first loses the route, and that ignores ping too", () => {
+    const world = site({
+      prepare: (each) => {
+        each.setLink("h", "d", false);
+        each.addNetworks("x", [LAN]);
+        each.ignorePing("x");
+      },
+    });
+    expect(world.via("r", LAN)).toEqual(["x"]);
+    world.setLink("h", "d", true);
+    world.pass(30);
+    expect([world.via("r", LAN), alerts(world)]).toEqual([["h"], [`impostor x ${LAN}`]]);
+  });
+
+  test("is named, and not the owner whose network is silent", () => {
+    const world = site({ prepare: (each) => each.firewall("d") });
+    world.addNetworks("x", [LAN]);
+    world.pass(120);
+    expect([everUsed(world, "x"), alerts(world)]).toEqual([false, [`impostor x ${LAN}`]]);
+  });
+
+  test("gains nothing by replaying an answer, or by signing with a key that owns something else", () => {
+    const world = site({ routers: { x: { owns: ["172.21.0.0/24"], settings: { validation: "off" } } } });
+    let recorded = null;
+    world.nodes.get("h").firewall = ({ bytes }) => {
+      recorded = decodeChallenge(bytes)?.proof ? decodeChallenge(bytes) : recorded;
+      return false;
+    };
+    world.pass(10);
+    const { owners } = world.router("x");
+    owners.around = () => [{ address: 0, length: 0, ids: ["x"] }];
+    world.nodes.get("x").firewall = ({ bytes }) => {
+      const challenge = decodeChallenge(bytes);
+      for (const each of challenge ? [recorded, { ...challenge, isReply: true, proof: recorded.proof }] : [])
+        world.router("r").receiveChallenge(encodeChallenge(each));
+      return false;
+    };
+    world.addNetworks("x", [LAN]);
+    world.pass(30);
+    expect([everUsed(world, "x"), alerts(world)]).toEqual([false, [`impostor x ${LAN}`]]);
+  });
+});
+
+test("a firewalled network is verified, and a black hole for it is refused", () => {
+  const world = site({ routers: { x: { settings: { validation: "off" } } }, prepare: (each) => each.firewall("d") });
+  expect(world.view("r", LAN).trust).toBe("verified");
+  world.firewall("x");
+  world.reconfigure("x", { misbehave: { claims: [{ prefix: LAN, metric: 1 }] } });
+  world.pass(120);
+  expect([everUsed(world, "x"), alerts(world)]).toEqual([false, [`silent-way x ${LAN}`]]);
+});
+
+test("a second owner is used, and nobody is accused when its daemon dies", () => {
+  const world = site({ routers: { e: { owns: [LAN] }, g: { type: "bird" } }, links: ["r g", "g e"] });
+  world.addNetworks("e", [LAN]);
+  world.pass(10);
+  expect(world.via("r", LAN)).toEqual(["g", "h"]);
+  world.router("e").abandon();
+  world.pass(120);
+  expect([world.via("r", LAN), alerts(world)]).toEqual([["h"], []]);
+});
+
+test("an owner that does not sign costs no route, and neither does its backup", () => {
+  const world = site();
+  world.router("d").owners = undefined;
+  world.addNetworks("x", [LAN, HALF]);
+  world.pass(10);
+  expect([world.via("r", LAN), world.via("r", HALF)]).toEqual([["x"], ["x"]]);
+  world.pass(60);
+  expect(alerts(world)).toEqual([]);
+});
+
+test.each([1, 2, 3])("a way that loses a fifth of its packets is not taken for an impostor's (seed %i)", (seed) => {
+  const world = site({ routers: { g: { type: "bird" } }, links: ["r g", "g d"], seed });
+  const lose = world.network.newRandom();
+  world.nodes.get("h").firewall = ({ bytes }) => decodeChallenge(bytes) !== undefined && lose() < 0.2;
+  const before = world.changes("r").length;
+  world.pass(600);
+  expect([world.via("r", LAN), world.changes("r").length - before, alerts(world)]).toEqual([["g", "h"], 0, []]);
+});
+
+describe("an owner's answers", () => {
+  const question = { kind: "udp", prober: ip("10.9.0.1"), address: ip("172.20.0.77"), ports: 0x9000829a };
+  const ask = (changes) =>
+    encodeChallenge({ ...question, nonce: Buffer.alloc(12, 7), isReply: false, ttl: 9, ...changes });
+  function owner() {
+    const [router, sent] = [site().router("d"), []];
+    router.ports.challengeTap.send = (bytes) => sent.push(bytes);
+    return { router, sent };
+  }
+
+  test("are for any address of its prefix, no larger than the question, and limited in rate", () => {
+    const { router, sent } = owner();
+    for (const bytes of [ask({ address: ip("172.20.1.1") }), ask().subarray(0, -1)]) router.receiveChallenge(bytes);
+    expect(sent).toEqual([]);
+    for (let count = 0; count < 1000; count++) router.receiveChallenge(ask());
+    expect([sent.length, sent[0].length]).toEqual([200, ask().length]);
+    expect(decodeChallenge(sent[0])).toMatchObject({ ...question, isReply: true, proof: { owner: "d", ttl: 9 } });
+  });
+
+  test("are never larger than a damaged question, which crashes nothing", () => {
+    const { router, sent } = owner();
+    const property = fc.property(fc.constantFrom("udp", "echo"), fc.nat(141), fc.nat(255), (kind, at, value) => {
+      router.receiveChallenge(Buffer.from(ask({ kind })).fill(value, at, at + 1));
+      return sent.every(({ length }) => length <= 142);
+    });
+    fc.assert(property, { seed: 3, numRuns: 500 });
+    expect(sent.length).toBeGreaterThan(100);
+  });
+});
