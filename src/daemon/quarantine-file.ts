@@ -16,6 +16,7 @@ const stored = z.object({
       time: z.number(),
       active: z.boolean(),
       addresses: z.array(z.string().transform(parseAddress)),
+      peer: z.string().optional(),
       order: z.base64().nullable(),
     }),
   ),

@@ -3,8 +3,8 @@
  * nothing, or too little, and then the mirror is made anew from a dump.
  */
 import type { ForeignKind } from "../rip/origins.js";
-import { prefixKey } from "../wire/address.js";
-import { detailsOf, type KernelRoute, type RouteDetails, RTN_UNICAST } from "./route-messages.js";
+import { type Address, prefixKey } from "../wire/address.js";
+import { detailsOf, gatewaysOf, type KernelRoute, type RouteDetails, RTN_UNICAST } from "./route-messages.js";
 
 const RTPROT_REDIRECT = 1;
 const RTPROT_KERNEL = 2;
@@ -16,7 +16,8 @@ const FORWARDING = [RTN_UNICAST, RTN_LOCAL];
 /** Blackhole, unreachable and prohibit: an operator's way to announce an aggregate. */
 const DISCARDING = [6, 7, 8];
 
-type Entry = RouteDetails & Pick<KernelRoute, "priority" | "protocol" | "type">;
+type Entry = RouteDetails &
+  Pick<KernelRoute, "priority" | "protocol" | "type"> & { readonly gateways: readonly Address[] };
 /** One prefix can have several routes, at different priorities or at the same. */
 type Table = Map<number, readonly Entry[]>;
 
@@ -28,7 +29,14 @@ interface Change {
 
 const entryOf = (route: KernelRoute): Entry => {
   const { identity, isUp } = detailsOf(route);
-  return { identity, isUp, priority: route.priority, protocol: route.protocol, type: route.type };
+  return {
+    identity,
+    isUp,
+    priority: route.priority,
+    protocol: route.protocol,
+    type: route.type,
+    gateways: gatewaysOf(route),
+  };
 };
 const isSame = (a: Entry, b: Entry): boolean => a.identity === b.identity && a.priority === b.priority;
 const keyOf = ({ address, length }: KernelRoute): number => prefixKey(address, length);
@@ -89,7 +97,13 @@ export class ForeignRoutes {
     for (const [key, entries] of dump.table) {
       const old = before.get(key) ?? [];
       const isKnown = (entry: Entry) =>
-        old.some((each) => isSame(each, entry) && each.isUp === entry.isUp && each.type === entry.type);
+        old.some(
+          (each) =>
+            isSame(each, entry) &&
+            each.isUp === entry.isUp &&
+            each.type === entry.type &&
+            `${each.gateways}` === `${entry.gateways}`,
+        );
       if (old.length !== entries.length || !entries.every(isKnown)) differing.push(key);
     }
     return differing;
@@ -104,6 +118,15 @@ export class ForeignRoutes {
   placeOf(key: number): "ahead" | "behind" | undefined {
     const entries = this.table.get(key);
     return entries && (entries.some(({ priority }) => priority <= this.ourPriority) ? "ahead" : "behind");
+  }
+
+  keys(): Iterable<number> {
+    return this.table.keys();
+  }
+
+  /** Of the route that the kernel prefers. */
+  gatewaysOf(key: number): readonly Address[] | undefined {
+    return this.table.get(key)?.toSorted((a, b) => a.priority - b.priority)[0]?.gateways;
   }
 
   forwards(key: number): boolean {

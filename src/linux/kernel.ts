@@ -123,6 +123,14 @@ export class Kernel implements ForwardingTable {
     return this.foreign.placeOf(prefixKey(address, length));
   }
 
+  gatewaysOfForeign({ address, length }: Prefix): readonly Address[] | undefined {
+    return this.foreign.gatewaysOf(prefixKey(address, length));
+  }
+
+  *foreignPrefixes(): Iterable<Prefix> {
+    for (const key of this.foreign.keys()) yield prefixOfKey(key);
+  }
+
   flush(): void {
     this.writer.flush();
   }
@@ -218,6 +226,7 @@ export class Kernel implements ForwardingTable {
       if (this.blocked.delete(key)) this.router?.speaker.reinstall(prefix.address, prefix.length);
     } else if (!this.blocked.has(key)) this.giveWay(prefix);
     this.router?.speaker.origins.setForeign(prefix, this.foreign.kindOf(key));
+    this.router?.foreignChanged(prefix);
   }
 
   /** Ours can no longer be kept up to date, so it must not stay in front of the other. */

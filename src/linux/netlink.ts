@@ -69,13 +69,13 @@ export class NetlinkSocket extends Socket {
 }
 
 /**
- * Lists the kernel's links, addresses or routes, a datagram's worth at a time.
+ * Lists the kernel's links, addresses, routes or queues, a datagram's worth at a time.
  * Returns false if they changed meanwhile, so that the list may have gaps.
  */
-export function* dump(type: number, family: number): Generator<Message[], boolean> {
+export function* dump(type: number, family: number, headSize = 16): Generator<Message[], boolean> {
   const socket = new NetlinkSocket();
   try {
-    const request = Buffer.alloc(MESSAGE_HEADER_SIZE + 16);
+    const request = Buffer.alloc(MESSAGE_HEADER_SIZE + headSize);
     request.writeUInt32LE(request.length, 0);
     request.writeUInt16LE(type, 4);
     request.writeUInt16LE(NLM_F_REQUEST | NLM_F_DUMP, 6);

@@ -2,6 +2,7 @@
 import { SNAP_LENGTH } from "../watch/fingerprint.js";
 import type { Capture, Observer } from "../watch/settings.js";
 import { AF_PACKET, Ancillary, BPF, PacketType, SOCK_DGRAM, Socket, SystemError } from "./libc.js";
+import { queueDrops } from "./queue-drops.js";
 
 /** ETH_P_ALL in network byte order. With any other, outgoing packets are not seen. */
 const ALL_FRAMES = 0x0300;
@@ -19,10 +20,14 @@ const FRAME_SIZE = 2048;
 const BLOCK_TIMEOUT = 25;
 const BLOCKS_PER_TURN = 8;
 
+/** A packet whose stamp is further than this from our clock has been stamped by another. */
+const MAX_AGE = 1000;
+
 export class PacketRing implements Capture {
   private socket: Socket | undefined;
   private view: DataView = new DataView(new ArrayBuffer(0));
   private block = 0;
+  private wasOutOfTime = false;
 
   constructor(private readonly observe: Observer) {}
 
@@ -63,8 +68,20 @@ export class PacketRing implements Capture {
 
   drain(): boolean {
     this.read(BLOCKS);
+    const { wasOutOfTime } = this;
+    this.wasOutOfTime = false;
     // Reading the counters clears them.
-    return (this.socket?.get(SOL_PACKET, PACKET_STATISTICS, 12).readUInt32LE(4) ?? 0) > 0;
+    return (this.socket?.get(SOL_PACKET, PACKET_STATISTICS, 12).readUInt32LE(4) ?? 0) > 0 || wasOutOfTime;
+  }
+
+  queueDrops(): ReadonlyMap<number, number> {
+    try {
+      return queueDrops();
+    } catch (error) {
+      // A kernel without traffic control has no queues to tell of.
+      if (error instanceof SystemError) return new Map();
+      throw error;
+    }
   }
 
   stop(): void {
@@ -80,6 +97,7 @@ export class PacketRing implements Capture {
       // A `struct tpacket3_hdr`, and behind it a `struct sockaddr_ll`.
       for (let left = view.getUint32(base + 12, true), at = base + view.getUint32(base + 16, true); left > 0; left--) {
         const time = view.getUint32(at + 4, true) * 1000 + view.getUint32(at + 8, true) / 1e6;
+        if (left === 1 && Math.abs(Date.now() - time) > MAX_AGE) this.wasOutOfTime = true;
         const start = at + view.getUint16(at + 26, true);
         const isOutgoing = view.getUint8(at + 58) === PacketType.outgoing;
         this.observe(

@@ -7,7 +7,7 @@ import type { Address } from "../wire/address.js";
 import { FieldReader, FieldWriter } from "../wire/fields.js";
 
 export const VERSION = 1;
-export const Datagram = { hello: 1, frame: 2 } as const;
+export const Datagram = { hello: 1, frame: 2, reminder: 3 } as const;
 export const MAX_DATAGRAM = 1280;
 const MAX_MESSAGE = 1 << 20;
 
@@ -29,6 +29,8 @@ export interface Remote {
   readonly address: Address;
   /** Which of its runs this is. */
   readonly boot: number;
+  /** As it was signed. */
+  readonly hello: Buffer;
 }
 
 export interface ChannelPorts {

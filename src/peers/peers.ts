@@ -9,21 +9,24 @@ import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { type Address, formatAddress } from "../wire/address.js";
-import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
+import { FieldReader, Malformed } from "../wire/fields.js";
 import { RIP_GROUP } from "../wire/rip.js";
-import { Channel, Datagram, MAX_DATAGRAM, type Refusal, VERSION } from "./channel.js";
-import { type Identity, isSignedBy, KEY_SIZE, type Keyring, publicKeyOf, sharedSecret, signed } from "./keys.js";
+import { Channel, Datagram, MAX_DATAGRAM, type Refusal, type Remote, VERSION } from "./channel.js";
+import { decodeHello, reminderOf, signHello } from "./hello.js";
+import { type Identity, isSignedBy, KEY_SIZE, type Keyring, publicKeyOf, sharedSecret } from "./keys.js";
 import { decodeLinks, encodeLinks, PeerMap } from "./map.js";
 import { type SignedStatement, type Statement, Statements, signStatement } from "./statements.js";
 
 export const PEER_PORT = 5520;
 const HELLO_INTERVAL = 2000;
-const DEAD_AFTER = 10_000;
+export const DEAD_AFTER = 10_000;
 /** Our own statements are made anew this often, for whoever refused one for its rate. */
 const REFRESH = 60_000;
 const GATHER = 100;
+const RENUMBER = 500;
 /** With one router. */
 const MAX_CHANNELS = 64;
+const MAX_BOOT = 0xffffffff;
 const SERVICES = ["statement", "recovery", "watch"] as const;
 type Service = Exclude<(typeof SERVICES)[number], "statement">;
 
@@ -55,6 +58,8 @@ export class Peers {
   private readonly sessionKey: Buffer;
   private readonly ticker: Alarm;
   private readonly restating: Alarm;
+  private readonly renumbering: Alarm;
+  private earlierBoot = 0;
   private count = 0;
 
   constructor(
@@ -62,12 +67,15 @@ export class Peers {
     readonly boot: number,
     private readonly speaker: Speaker,
     private readonly transport: Transport,
+    /** Others know an earlier run of ours by this boot, and hear us only if we begin again above it. */
+    private readonly outrun: (boot: number) => void,
   ) {
     const { clock, random } = speaker.ports;
     this.sessionSecret = Uint8Array.from({ length: KEY_SIZE }, () => random() * 256);
     this.sessionKey = publicKeyOf(this.sessionSecret, "agreement");
     this.statements = new Statements(settings.keyring, clock);
     this.ticker = new Alarm(clock, () => this.tick());
+    this.renumbering = new Alarm(clock, () => this.outrun(this.earlierBoot));
     this.restating = new Alarm(clock, () => this.stateLinks());
   }
 
@@ -123,8 +131,10 @@ export class Peers {
       if (datagram.length > MAX_DATAGRAM) return "oversized";
       const fields = new FieldReader(datagram);
       const [version, type] = [fields.number(1), fields.number(1)];
-      if (version !== VERSION || (type !== Datagram.hello && type !== Datagram.frame)) return "malformed";
-      if (type === Datagram.hello) return this.hear(link, source, fields, datagram);
+      if (version !== VERSION) return "malformed";
+      if (type === Datagram.hello) return this.hear(link, source, datagram);
+      if (type === Datagram.reminder) return this.remember(link, fields.raw());
+      if (type !== Datagram.frame) return "malformed";
       const channel = this.channels.get(`${link.local} ${source}`);
       // Its hello may be on its way.
       return channel && !this.isCutOff(channel) ? channel.receive(Buffer.from(datagram)) : undefined;
@@ -147,6 +157,8 @@ export class Peers {
       if (kind === "links") this.map.routers.set(origin, decodeLinks(body));
     });
     if (typeof statement !== "object") return statement;
+    const isOfEarlierRun = statement.boot > this.boot || statement.number > this.count;
+    if (from && statement.origin === this.id && isOfEarlierRun) this.beginAbove(statement.boot);
     for (const channel of this.up()) if (channel !== from) this.send(channel, "statement", bytes);
     for (const client of this.clients.values()) client.stated?.(statement);
     return undefined;
@@ -163,6 +175,7 @@ export class Peers {
   stop(): void {
     this.ticker.cancel();
     this.restating.cancel();
+    this.renumbering.cancel();
     for (const channel of this.all()) channel.close();
     for (const index of this.opened) this.transport.close(index);
     this.channels.clear();
@@ -176,7 +189,7 @@ export class Peers {
     return this.speaker.interfaces.get(remote.link.interface.host.index)?.linkTo(remote.address);
   }
 
-  private isCutOff({ remote }: Channel): boolean {
+  private isCutOff({ remote }: { readonly remote: Pick<Remote, "id" | "address"> }): boolean {
     return [...this.clients.values()].some((client) => client.isCutOff?.(remote.id, remote.address));
   }
 
@@ -201,8 +214,11 @@ export class Peers {
   private helloOn(link: Link): { bytes: Buffer; rate: TokenBucket } {
     const known = this.hellos.get(link);
     if (known) return known;
-    const fields = new FieldWriter().number(1, VERSION).number(1, Datagram.hello).text(this.id).number(4, this.boot);
-    const bytes = signed(this.settings.identity, "hello", fields.number(4, link.local).raw(this.sessionKey).finish());
+    const bytes = signHello(this.settings.identity, {
+      boot: this.boot,
+      address: link.local,
+      sessionKey: this.sessionKey,
+    });
     const hello = { bytes, rate: new TokenBucket(64, 20) };
     this.hellos.set(link, hello);
     return hello;
@@ -219,42 +235,64 @@ export class Peers {
     for (const channel of this.up()) channel.greet();
   }
 
-  private hear(link: Link, address: Address, fields: FieldReader, datagram: Uint8Array): Refusal | undefined {
-    const [id, boot, stated, sessionKey] = [
-      fields.text(),
-      fields.number(4),
-      fields.number(4),
-      Buffer.from(fields.raw(KEY_SIZE)),
-    ];
+  private hear(link: Link, address: Address, datagram: Uint8Array): Refusal | undefined {
+    const { id, boot, address: stated, sessionKey } = decodeHello(datagram);
     const { keyring } = this.settings;
     if (stated !== address || id === this.id || keyring.get(id)?.operator !== false) return "forged";
     const key = `${link.local} ${address}`;
     const known = this.channels.get(key);
     const isSame = known?.remote.id === id;
-    if (isSame && boot < known.remote.boot) return "replayed";
+    if (isSame && boot <= known.remote.boot && !known.remote.hello.equals(datagram)) {
+      // It may have lost its state. Then it must begin again, above the run that we know.
+      if (!this.isCutOff(known) && this.helloOn(link).rate.take(this.now))
+        this.transmit(link, address, reminderOf(known.remote.hello));
+      return "replayed";
+    }
     if (isSame && boot === known.remote.boot && known.isUp) return undefined;
     // Nobody takes the address of a neighbour that is there.
     if (!isSame && known?.isUp) return "forged";
     if (!this.helloOn(link).rate.take(this.now)) return "flooding";
-    if (!known && this.all().filter(({ remote }) => remote.id === id).length >= MAX_CHANNELS) return "flooding";
     if (!isSignedBy(keyring, id, "hello", datagram)) return "forged";
+    if (!known && this.all().filter(({ remote }) => remote.id === id).length >= MAX_CHANNELS)
+      return this.isCutOff({ remote: { id, address } }) ? undefined : "flooding";
     if (isSame && boot === known.remote.boot) {
       known.remote.link = link;
       if (!this.isCutOff(known)) known.greet();
       return undefined;
     }
-    const channel: Channel = new Channel({ id, link, address, boot }, sharedSecret(this.sessionSecret, sessionKey), {
-      clock: this.speaker.ports.clock,
-      transmit: (bytes) => this.transmit(channel.remote.link, address, bytes),
-      deliver: (message) => this.guarded(address, () => this.deliver(channel, message)),
-      heard: () => channel.isUp || this.setUp(channel, true),
-    });
+    const channel: Channel = new Channel(
+      { id, link, address, boot, hello: Buffer.from(datagram) },
+      sharedSecret(this.sessionSecret, sessionKey),
+      {
+        clock: this.speaker.ports.clock,
+        transmit: (bytes) => this.transmit(channel.remote.link, address, bytes),
+        deliver: (message) => this.guarded(address, () => this.deliver(channel, message)),
+        heard: () => channel.isUp || this.setUp(channel, true),
+      },
+    );
     if (known?.isUp) this.setUp(known, false);
     this.channels.set(key, channel);
     if (this.isCutOff(channel)) return undefined;
     this.transmit(link, address, this.helloOn(link).bytes);
     channel.greet();
     return undefined;
+  }
+
+  /** Only our own signature, on a run that is not this one, makes us begin again. */
+  private remember(link: Link, hello: Uint8Array): Refusal | undefined {
+    const { id, boot, sessionKey } = decodeHello(hello);
+    if (boot < this.boot || sessionKey.equals(this.sessionKey)) return "replayed";
+    if (!this.helloOn(link).rate.take(this.now)) return "flooding";
+    if (id !== this.id || !isSignedBy(this.settings.keyring, id, "hello", hello)) return "forged";
+    this.beginAbove(boot);
+    return undefined;
+  }
+
+  /** Not at once: two routers that were given one key would outbid each other without a pause. */
+  private beginAbove(boot: number): void {
+    if (boot < this.boot || boot >= MAX_BOOT) return;
+    this.earlierBoot = Math.max(this.earlierBoot, boot);
+    this.renumbering.setFor(this.now + RENUMBER);
   }
 
   private setUp(channel: Channel, up: boolean): void {

@@ -6,8 +6,8 @@ import { prefixKey, prefixOfKey } from "../wire/address.js";
 import { FieldReader, FieldWriter } from "../wire/fields.js";
 import { ALGORITHMS, type Algorithm, type RecoveryMessage } from "./recovery.js";
 
-/** As many as one message holds. Routes past these recover as under second-best. */
-export const MAX_PURGED = 200_000;
+/** As many as one message holds. */
+const MAX_QUERIED = 200_000;
 
 const KINDS = ["query", "done", "frozen", "release", "rolled-back"] as const;
 const ACTIONS = ["release", "quarantine"] as const;
@@ -22,7 +22,7 @@ export function decodeMessage(bytes: Uint8Array): RecoveryMessage {
   const fields = new FieldReader(bytes);
   const [kind, id] = [fields.choice(KINDS), fields.number(6)];
   if (kind !== "query") return { kind, id };
-  const prefixes = fields.list(MAX_PURGED, () => readPrefix(fields));
+  const prefixes = fields.list(MAX_QUERIED, () => readPrefix(fields));
   return { kind, id, destinations: prefixes.map(({ address, length }) => prefixKey(address, length)) };
 }
 

@@ -41,6 +41,8 @@ export interface QuarantineEntry {
   readonly active: boolean;
   /** Those of our neighbours that it is. */
   readonly addresses: readonly Address[];
+  /** The id of the peer that had the target's address, by which it is known under another. */
+  readonly peer?: string | undefined;
   /** The signed order, in base64, for peers that come later. */
   readonly order: string | null;
 }
@@ -82,7 +84,7 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   get isRecovering(): boolean {
-    return this.recovery.isBusy;
+    return this.recovery.isBusy || this.table.isThawing;
   }
 
   /** Why the last change is not on the disk, if it is not. */
@@ -141,6 +143,7 @@ export class Quarantine implements Influence, PeerClient {
     this.storing.cancel();
     this.alarm.cancel();
     this.recovery.stop();
+    this.table.stop();
   }
 
   /** On this router alone. Returns why not, if so. */
@@ -149,7 +152,7 @@ export class Quarantine implements Influence, PeerClient {
     if (addresses.length === 0) return `${target} is not a neighbour of this router`;
     if (this.active().length >= MAX_LOCAL) return `${MAX_LOCAL} routers are in quarantine already`;
     const time = this.speaker.ports.clock.wallTime();
-    this.keep({ target, operator: null, time, active: true, addresses, order: null });
+    this.keep({ target, operator: null, time, active: true, addresses, peer: this.peerAt(target), order: null });
     this.recover(target, addresses, {
       id: time,
       algorithm: this.peers ? algorithm : "second-best",
@@ -161,7 +164,7 @@ export class Quarantine implements Influence, PeerClient {
 
   lift(target: string): string | undefined {
     const isMeant = (entry: QuarantineEntry) =>
-      entry.target === target || entry.addresses.map(formatAddress).includes(target);
+      entry.target === target || entry.peer === target || entry.addresses.map(formatAddress).includes(target);
     const [own, ordered] = [true, false].map((isOwn) =>
       this.active().filter((entry) => isMeant(entry) && (entry.operator === null) === isOwn),
     );
@@ -174,7 +177,10 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   isCutOff(id: string, address: Address): boolean {
-    const named = this.active().find(({ target }) => target === id);
+    // It was cut off by its address before we knew its id.
+    const unnamed = this.active().find(({ target, peer }) => !peer && target === formatAddress(address));
+    if (unnamed) this.keep({ ...unnamed, peer: id });
+    const named = this.active().find(({ target, peer }) => target === id || peer === id);
     // It has come back under another address.
     if (named && !this.addresses.has(address)) {
       this.keep({ ...named, addresses: [...named.addresses, address].slice(-MAX_LOCAL) });
@@ -200,7 +206,16 @@ export class Quarantine implements Influence, PeerClient {
     const addresses = active ? [...new Set([...(known?.addresses ?? []), ...this.addressesOf(target)])] : [];
     const cutOff = new Set([target, ...this.active().map((entry) => entry.target)]);
     const lost = this.peers.map.prefixesBehind(this.peers.id, (id) => cutOff.has(id));
-    this.keep({ target, operator: origin, time, active, addresses, order: Buffer.from(bytes).toString("base64") });
+    const peer = active ? (known?.peer ?? this.peerAt(target)) : undefined;
+    this.keep({
+      target,
+      operator: origin,
+      time,
+      active,
+      addresses,
+      peer,
+      order: Buffer.from(bytes).toString("base64"),
+    });
     if (!active) {
       this.lift(target);
       this.welcome(target);
@@ -219,7 +234,11 @@ export class Quarantine implements Influence, PeerClient {
     compromised: readonly Address[],
     order: { id: number; algorithm: Algorithm; lost: number[]; since: number },
   ): void {
-    const algorithm = this.recovery.begin({ ...order, compromised });
+    const algorithm = this.recovery.begin({
+      ...order,
+      compromised,
+      isLifted: () => !compromised.some((address) => this.addresses.has(address)),
+    });
     this.peers?.review();
     this.speaker.ports.log.warn({ target, neighbors: compromised.map(formatAddress), algorithm }, "quarantine");
   }
@@ -229,10 +248,14 @@ export class Quarantine implements Influence, PeerClient {
     this.speaker.output.request(this.speaker.interfaces.links());
   }
 
+  private peerAt(address: string): string | undefined {
+    return this.peers?.all().find(({ remote }) => formatAddress(remote.address) === address)?.remote.id;
+  }
+
   /** A peer's address stands for all of that peer's. */
   private addressesOf(target: string): Address[] {
     const remotes = this.peers?.all().map(({ remote }) => remote) ?? [];
-    const id = remotes.find(({ address }) => formatAddress(address) === target)?.id ?? target;
+    const id = this.peerAt(target) ?? target;
     const address = /^\d+(\.\d+){3}$/.test(target)
       ? target.split(".").reduce((sum, part) => sum * 256 + Number(part), 0)
       : 0;

@@ -12,7 +12,8 @@ import type { Archive } from "./archive.js";
 export const ALGORITHMS = ["second-best", "purge", "rollback"] as const;
 export type Algorithm = (typeof ALGORITHMS)[number];
 
-const MAX_PURGES = 1024;
+/** Each slice of a table is a purge of its own. */
+const MAX_PURGES = 32_768;
 
 export type RecoveryMessage =
   | { readonly kind: "query"; readonly id: number; readonly destinations: readonly number[] }
@@ -23,6 +24,8 @@ export interface RecoveryTable<Neighbor> {
   /** The neighbours that take part. */
   peers(): readonly Neighbor[];
   send(to: Neighbor, message: RecoveryMessage): void;
+  /** All destinations, a turn's work at a time. Undefined past the last. Without it, a purge takes all at once. */
+  slice?(index: number): readonly number[] | undefined;
   /** The destinations, of these or of all, whose one next hop is this neighbour. */
   dependents(neighbor: Neighbor, among?: readonly number[]): number[];
   forget(neighbor: Neighbor, destinations: readonly number[]): void;
@@ -46,6 +49,8 @@ export interface Order<Neighbor> {
   readonly lost: readonly number[];
   /** For rollback: when the first of them was compromised. */
   readonly since: number;
+  /** The rest of a purge is called off. */
+  isLifted?(): boolean;
 }
 
 export interface RecoveryTimes {
@@ -66,6 +71,8 @@ interface Purge<Neighbor> {
 export class Recovery<Neighbor> {
   private readonly purges = new Map<number, Purge<Neighbor>>();
   private rollback: { readonly id: number; readonly awaited: Set<Neighbor>; readonly deadline: Timer } | undefined;
+  /** The purges that have slices to come. */
+  private readonly slicing = new Map<Order<Neighbor>, Timer>();
   private count = 0;
 
   constructor(
@@ -80,7 +87,7 @@ export class Recovery<Neighbor> {
   }
 
   get isBusy(): boolean {
-    return this.purges.size > 0 || this.rollback !== undefined;
+    return this.purges.size + this.slicing.size > 0 || this.rollback !== undefined;
   }
 
   /** Whether this peer's updates are still those from before the rollback. */
@@ -89,18 +96,12 @@ export class Recovery<Neighbor> {
   }
 
   /** Returns the algorithm that ran: a rollback that the archive does not cover is second-best. */
-  begin({ id, algorithm, compromised, lost, since }: Order<Neighbor>): Algorithm {
+  begin(order: Order<Neighbor>): Algorithm {
+    const { id, algorithm, lost, since } = order;
     const { table } = this;
     const changes = algorithm === "rollback" ? this.archive.since(since) : undefined;
     for (const { neighbor, destination, before } of changes ?? []) table.restore(neighbor, destination, before);
-    const frozen = compromised.flatMap((neighbor) => {
-      const dependents = algorithm === "purge" ? table.dependents(neighbor) : [];
-      table.freeze(dependents);
-      table.cut(neighbor);
-      return dependents;
-    });
-    for (const neighbor of compromised) this.lose(neighbor);
-    if (frozen.length > 0) this.diffuse(frozen, undefined);
+    this.cutOff(order, 0);
     table.remove(lost);
     if (algorithm === "rollback") this.awaitRollback(id);
     return algorithm === "rollback" && !changes ? "second-best" : algorithm;
@@ -135,8 +136,37 @@ export class Recovery<Neighbor> {
   }
 
   stop(): void {
+    for (const [{ compromised }, timer] of this.slicing) {
+      timer.cancel();
+      for (const neighbor of compromised) this.table.cut(neighbor);
+    }
+    this.slicing.clear();
     for (const id of this.purges.keys()) this.release(id);
     this.endRollback();
+  }
+
+  /** Destinations do not depend on each other, so a large table is purged a slice at a time. */
+  private cutOff(order: Order<Neighbor>, index: number): void {
+    const { table } = this;
+    const { algorithm, compromised } = order;
+    this.slicing.delete(order);
+    if (index > 0 && order.isLifted?.()) return;
+    const slice = algorithm === "purge" && compromised.length > 0 ? table.slice?.(index) : undefined;
+    const isLast = !slice || !table.slice?.(index + 1);
+    const frozen = compromised.flatMap((neighbor) => {
+      const dependents = algorithm === "purge" ? table.dependents(neighbor, slice) : [];
+      table.freeze(dependents);
+      if (isLast) table.cut(neighbor);
+      else table.forget(neighbor, slice);
+      return dependents;
+    });
+    if (index === 0) for (const neighbor of compromised) this.lose(neighbor);
+    if (frozen.length > 0) this.diffuse(frozen, undefined);
+    if (!isLast)
+      this.slicing.set(
+        order,
+        this.clock.after(1, () => this.cutOff(order, index + 1)),
+      );
   }
 
   private diffuse(destinations: readonly number[], parent: Purge<Neighbor>["parent"]): void {

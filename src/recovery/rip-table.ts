@@ -1,12 +1,14 @@
 /** The RIP table as recovery needs it. A neighbour is its address, and a destination the key of a prefix. */
 import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
+import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
+import { Alarm } from "../runtime/clock.js";
 import { type Address, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
-import { encodeMessage, MAX_PURGED } from "./messages.js";
+import { encodeMessage } from "./messages.js";
 import type { RecoveryMessage, RecoveryTable } from "./recovery.js";
 
 /** Lost prefixes stay unreachable until the order has surely reached every peer. */
@@ -15,6 +17,9 @@ const REMOVAL = 500;
 const MUTE = 100;
 /** For so long after each step, triggered updates go out undamped. */
 const HURRY = 5000;
+/** Routes to freeze or thaw in one turn of the event loop. */
+const SLICE = 500;
+const ASK_INTERVAL = 1000;
 
 /** A claim in one number, for the archive. */
 export const packClaim = (metric: number, gateway: Address, tag: number): number =>
@@ -26,11 +31,31 @@ export class RipTable implements RecoveryTable<Address> {
   /** New claims by these neighbours to these prefixes are not taken. */
   private readonly muted = new Set<{ readonly address: Address; readonly destinations: ReadonlySet<number> }>();
 
+  /** Releases are small, and many can come at once. */
+  private readonly thawing: (readonly number[])[] = [];
+  private thawedInTurn = 0;
+  private readonly toAsk = new Set<Link>();
+  private askedAt = -Infinity;
+  private readonly nextTurn: Alarm;
+
   /** Without `channels`, only our own table takes part. */
   constructor(
     private readonly speaker: Speaker,
     private readonly channels: () => Peers | undefined,
-  ) {}
+  ) {
+    this.nextTurn = new Alarm(speaker.ports.clock, () => {
+      this.thawedInTurn = 0;
+      this.thawSome();
+    });
+  }
+
+  get isThawing(): boolean {
+    return this.thawing.length > 0;
+  }
+
+  stop(): void {
+    this.nextTurn.cancel();
+  }
 
   isFrozen(route: Route): boolean {
     return this.frozen.size > 0 && this.frozen.has(this.speaker.rib.routes.key(route));
@@ -52,6 +77,13 @@ export class RipTable implements RecoveryTable<Address> {
     if (channel) channels?.send(channel, "recovery", encodeMessage(message));
   }
 
+  slice(index: number): number[] | undefined {
+    const { routes } = this.speaker.rib;
+    if (index * SLICE >= routes.end) return undefined;
+    const rows = Array.from({ length: Math.min(SLICE, routes.end - index * SLICE) }, (_, at) => index * SLICE + at);
+    return rows.filter((route) => routes.exists(route)).map((route) => routes.key(route));
+  }
+
   dependents(address: Address, among?: readonly number[]): number[] {
     const { routes, claims } = this.speaker.rib;
     const candidates = among
@@ -62,10 +94,7 @@ export class RipTable implements RecoveryTable<Address> {
         route === NONE || !routes.exists(route) ? [] : claims.of(route).filter((claim) => claims.isInUse(claim));
       return used.length > 0 && used.every((claim) => claims.neighbor(claim).address === address);
     };
-    return candidates
-      .filter(depends)
-      .slice(0, MAX_PURGED)
-      .map((route) => routes.key(route));
+    return candidates.filter(depends).map((route) => routes.key(route));
   }
 
   forget(address: Address, destinations: readonly number[]): void {
@@ -85,14 +114,9 @@ export class RipTable implements RecoveryTable<Address> {
     for (const key of destinations) this.setFrozen(key, true);
   }
 
-  /** Other routers were asked nothing. What they claim may have come from us, so they must say it again. */
   thaw(destinations: readonly number[]): void {
-    const peers = new Set(this.peers());
-    const isStranger = (neighbor: Neighbor) => !peers.has(neighbor.address);
-    this.speaker.output.hurry(HURRY);
-    const strangers = this.withdraw(destinations, isStranger);
-    for (const key of destinations) this.setFrozen(key, false);
-    this.speaker.output.request([...strangers].map(({ link }) => link));
+    for (let at = 0; at < destinations.length; at += SLICE) this.thawing.push(destinations.slice(at, at + SLICE));
+    this.thawSome();
   }
 
   remove(destinations: readonly number[]): void {
@@ -118,6 +142,29 @@ export class RipTable implements RecoveryTable<Address> {
   resume(): void {
     this.speaker.output.hurry(HURRY);
     this.speaker.output.request(this.speaker.interfaces.links());
+  }
+
+  /** Other routers were asked nothing. What they claim may have come from us, so they must say it again. */
+  private thawSome(): void {
+    const { output, ports } = this.speaker;
+    const peers = new Set(this.peers());
+    while (this.isThawing && this.thawedInTurn < SLICE) {
+      const destinations = this.thawing.shift() ?? [];
+      this.thawedInTurn += destinations.length;
+      output.hurry(HURRY);
+      for (const { link } of this.withdraw(destinations, ({ address }) => !peers.has(address))) this.toAsk.add(link);
+      for (const key of destinations) this.setFrozen(key, false);
+    }
+    if (this.thawedInTurn > 0) this.nextTurn.setFor(ports.clock.now() + 1);
+    if (this.isThawing || this.toAsk.size === 0) return;
+    // Each request draws a whole table, so the slices that are yet to thaw share one.
+    if (this.frozen.size > 0 && ports.clock.now() < this.askedAt + ASK_INTERVAL) {
+      this.nextTurn.setFor(this.askedAt + ASK_INTERVAL);
+      return;
+    }
+    output.request([...this.toAsk]);
+    this.toAsk.clear();
+    this.askedAt = ports.clock.now();
   }
 
   private routeOf(key: number): Route {

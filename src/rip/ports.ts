@@ -57,6 +57,10 @@ export interface ForwardingTable {
   hasForeign?(prefix: Prefix): boolean;
   /** Where another program's route to exactly this prefix stands beside ours, if there is one. */
   placeOfForeign?(prefix: Prefix): "ahead" | "behind" | undefined;
+  /** The gateways of that route. One that discards, or leads onto a link, has none. */
+  gatewaysOfForeign?(prefix: Prefix): readonly Address[] | undefined;
+  /** The prefixes to which other programs have routes. `Router.foreignChanged` is told of each change. */
+  foreignPrefixes?(): Iterable<Prefix>;
 }
 
 export interface RipPorts {

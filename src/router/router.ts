@@ -19,7 +19,7 @@ import { blankTally, type Validator, type ValidatorParts } from "../trust/valida
 import type { Observer, WatchSettings } from "../watch/settings.js";
 import { sideOf } from "../watch/traffic-log.js";
 import { Watch } from "../watch/watch.js";
-import type { Address } from "../wire/address.js";
+import type { Address, Prefix } from "../wire/address.js";
 import { decodeChallenge } from "../wire/challenge.js";
 import { FalseSummaries } from "./false-summaries.js";
 import { Misbehavior, type MisbehaviorSettings } from "./misbehavior.js";
@@ -117,6 +117,11 @@ export class Router {
     this.peers?.linksChanged();
   }
 
+  /** Another program's route to this prefix has come, changed or gone. */
+  foreignChanged(prefix: Prefix): void {
+    this.watch?.ownHops.follow(prefix);
+  }
+
   /** A UDP payload that came to port 520. It is not kept. Only TTL security needs the datagram's TTL. */
   receiveRip(interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number): void {
     this.speaker.receive(interfaceIndex, source, port, payload, ttl);
@@ -210,12 +215,21 @@ export class Router {
     this.setParts({ watch: undefined });
   }
 
-  private replacePeers(): void {
-    const { peerTransport, sequence } = this.ports;
+  private replacePeers(lastBoot = this.peers?.boot ?? 0): void {
+    const { peerTransport, sequence, log } = this.ports;
     const { peers: settings } = this.settings;
-    const nextBoot = () => Math.max(sequence(), (this.peers?.boot ?? 0) + 1);
+    const outrun = (boot: number) => {
+      log.warn({ boot }, "peers know a later run of this router: its state was lost, or its key is in use twice");
+      this.stopWatch();
+      this.replacePeers(boot);
+      this.startWatch();
+      this.peers?.linksChanged();
+    };
+    const nextBoot = () => Math.max(sequence(), lastBoot + 1);
     this.peers?.stop();
-    this.setParts({ peers: settings && peerTransport && new Peers(settings, nextBoot(), this.speaker, peerTransport) });
+    this.setParts({
+      peers: settings && peerTransport && new Peers(settings, nextBoot(), this.speaker, peerTransport, outrun),
+    });
     this.quarantine.setPeers(this.peers);
   }
 

@@ -1,5 +1,5 @@
 import type { QuarantineEntry } from "../recovery/quarantine.js";
-import type { Envelope, HostInterface, Log } from "../router/ports.js";
+import type { Clock, Envelope, HostInterface, Log } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
@@ -44,6 +44,10 @@ export class SimNode {
   isLikeIos = false;
   /** Whether its capture cannot keep up. */
   missesPackets = false;
+  /** By the interface's index. */
+  readonly queueDrops = new Map<number, number>();
+  /** How far its wall clock is ahead. */
+  clockOffset = 0;
   /** Only a router that is to be restarted needs its memory stored. */
   keepsMemory = false;
   /** Its disk, which outlasts a router. */
@@ -72,7 +76,12 @@ export class SimNode {
   }
 
   start(settings: RouterSettings, options: { log?: Log; createValidator?: ValidatorFactory } = {}): Router {
-    const { clock } = this.network;
+    const shared = this.network.clock;
+    const clock: Clock = {
+      now: () => shared.now(),
+      wallTime: () => shared.wallTime() + this.clockOffset,
+      after: (delay, action) => shared.after(delay, action),
+    };
     const transport = {
       open: () => undefined,
       close: () => {},
@@ -100,7 +109,12 @@ export class SimNode {
         },
       },
       memoryStore: this.keepsMemory ? memoryStore : undefined,
-      capture: { start: () => undefined, drain: () => this.missesPackets, stop: () => {} },
+      capture: {
+        start: () => undefined,
+        drain: () => this.missesPackets,
+        queueDrops: () => new Map(this.queueDrops),
+        stop: () => {},
+      },
       challengeTap: {
         start: () => undefined,
         stop: () => {},

@@ -24,8 +24,10 @@ import { excess, orderDigest, validate } from "./validation.js";
 const SEAL_SIZE = 16;
 const MAX_ORDERED = 512;
 const MAX_REMEMBERED = 4096;
+/** The share by which more may arrive than was sent, since the two ends' windows do not begin at one instant. */
+const SURPLUS = 0.25;
 
-export type Outcome = Fault | "clean" | "void";
+export type Outcome = Fault | "clean" | "void" | "fabrication";
 
 /** What one end says. */
 interface Report {
@@ -123,12 +125,8 @@ export class Ends {
       const path = question.paths.find((each) => each.at(-1) === end);
       if (!secret || !path) continue;
       const fields = writeQuestion(new FieldWriter(), question).number(1, size);
-      this.send(
-        "question",
-        path,
-        secret,
-        fields.raw(masked(key, mac(secret, `key ${path[0]} ${question.from} ${question.serial}`))).finish(),
-      );
+      fields.raw(masked(key, mac(secret, `key ${path[0]} ${question.from} ${question.serial}`)));
+      this.send("question", path, secret, fields.number(6, Math.floor(this.parts.clock.wallTime())).finish());
     }
   }
 
@@ -138,14 +136,16 @@ export class Ends {
     const question = readQuestion(fields);
     const size = fields.choice(SKETCH_SIZES);
     const key = masked(fields.raw(8), mac(secret, `key ${origin} ${question.from} ${question.serial}`));
+    // How far our clock is ahead of the asker's, and the question's way on top. The first release does not tell its time.
+    const lead = fields.left > 0 ? Math.floor(clock.wallTime()) - fields.number(6) : 0;
+    // Clocks that agree are more exact than that.
+    const offset = Math.abs(lead) > question.margin / 8 ? lead : 0;
+    const ours = { ...question, from: question.from + offset, to: question.to + offset };
     const asker = this.askers.get(origin) ?? { rate: new TokenBucket(256, 20), answered: new Set<string>() };
     this.askers.set(origin, asker);
     // Replayed by a router on the way, a question would use up the asker's rate, and void its rounds.
     const name = `${question.from} ${question.serial} ${size}`;
-    if (
-      asker.answered.has(name) ||
-      question.to < clock.wallTime() - 4 * (question.to - question.from + question.margin)
-    )
+    if (asker.answered.has(name) || ours.to < clock.wallTime() - 4 * (question.to - question.from + question.margin))
       return;
     for (const oldest of asker.answered.size < MAX_REMEMBERED ? [] : [...asker.answered].slice(0, MAX_REMEMBERED / 2))
       asker.answered.delete(oldest);
@@ -162,7 +162,10 @@ export class Ends {
         for (const { flow } of items) seen[flow] = 1;
         const share = size > 1 ? MAX_ORDERED / ids.length : 0;
         new Sketch(size, ids).write(
-          answer.number(6, Math.floor(clock.wallTime())).raw(seen).number(4, orderDigest(items)),
+          answer
+            .number(6, Math.max(0, Math.floor(clock.wallTime()) - offset))
+            .raw(seen)
+            .number(4, orderDigest(items)),
         );
         answer.list(ids.filter((id) => id < share * 2 ** 32).slice(0, 2 * MAX_ORDERED), (id) => answer.number(4, id));
       }
@@ -170,8 +173,8 @@ export class Ends {
     };
     const distortion = this.parts.distortion();
     if (!asker.rate.take(clock.now())) reply(undefined);
-    else if (distortion) distortion.answer(this.parts, question, key, reply);
-    else reply(this.parts.sample(question, key));
+    else if (distortion) distortion.answer(this.parts, ours, key, reply);
+    else reply(this.parts.sample(ours, key));
   }
 
   private take(origin: string, fields: FieldReader): void {
@@ -180,7 +183,7 @@ export class Ends {
     if (check?.question.from !== from || size !== SKETCH_SIZES[check.size] || !endsOf(check.question).includes(origin))
       return;
     const { question, reports } = check;
-    // It has missed packets, or its clock is further from ours than the margin allows for.
+    // It has missed packets. Or its idea of our time, which the delays both ways have spoilt, is off by more than the margin.
     if (fields.left === 0 || Math.abs(fields.number(6) - this.parts.clock.wallTime()) > question.margin) {
       this.finish(check, "void");
       return;
@@ -222,7 +225,8 @@ export class Ends {
       ? validate(sent, { ...difference, order: all.flatMap(({ order }) => order) }, tolerance)
       : byCount;
     if (!harm) {
-      this.finish(check, difference ? "clean" : "void");
+      const hasSurplus = excess(-deficit, sent.length, SURPLUS) > 0;
+      this.finish(check, hasSurplus ? "fabrication" : difference ? "clean" : "void");
       return;
     }
     // Under multipath, the flow's way is the one whose end has seen some of it. If none has, it may be any.

@@ -1,66 +1,98 @@
-/** Keeps our signed statement of next hops in step with the table. */
+/** Keeps our signed statement in step with the kernel: the next hops that it uses, and the queues that drop. */
 import type { Peers } from "../peers/peers.js";
-import type { Route } from "../rip/routes.js";
+import { NONE } from "../rip/columns.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import { type Address, contains, type Prefix, prefixKey } from "../wire/address.js";
 import { encodeNextHops, MAX_WATCHED, OUTSIDE } from "./paths.js";
+import type { Capture, WatchSettings } from "./settings.js";
 
 /** No more often than peers take statements. */
 const GATHER = 300;
 const REFRESH = 60_000;
+const QUEUE_POLL = 500;
 
 export class OwnHops {
   private readonly gateways = new Map<number, readonly Address[]>();
   private readonly alarm: Alarm;
+  private readonly polling: Alarm;
   private readonly stopFollowing: () => void;
+  private drops: ReadonlyMap<number, number>;
+  /** By the interface's index: when its queue last dropped, if within a round. */
+  private readonly congested = new Map<number, number>();
 
   constructor(
     private readonly speaker: Speaker,
     private readonly peers: Peers,
-    private readonly ranges: readonly Prefix[],
+    private readonly settings: WatchSettings,
+    private readonly capture: Capture,
   ) {
     const { routes } = speaker.rib;
-    this.alarm = new Alarm(speaker.ports.clock, () => this.state());
-    this.stopFollowing = speaker.onRouteChange((route) => this.follow(route));
-    for (let route = 0; route < routes.end; route++) if (routes.exists(route)) this.follow(route);
+    const { clock, forwarding } = speaker.ports;
+    this.alarm = new Alarm(clock, () => this.state());
+    this.polling = new Alarm(clock, () => this.pollQueues());
+    this.drops = capture.queueDrops();
+    this.stopFollowing = speaker.onRouteChange((route) => this.follow(routes.prefix(route)));
+    for (let route = 0; route < routes.end; route++) if (routes.exists(route)) this.follow(routes.prefix(route));
+    for (const prefix of forwarding.foreignPrefixes?.() ?? []) this.follow(prefix);
     this.restate();
+    this.pollQueues();
   }
 
   restate(): void {
     this.alarm.setFor(this.speaker.ports.clock.now() + GATHER);
   }
 
-  stop(): void {
-    this.alarm.cancel();
-    this.stopFollowing();
-    this.peers.state("next-hops", encodeNextHops(undefined));
-  }
-
-  private follow(route: Route): void {
-    const { rib } = this.speaker;
-    const prefix = rib.routes.prefix(route);
-    if (!this.ranges.some((range) => contains(range, prefix.address) || contains(prefix, range.address))) return;
-    const key = prefixKey(prefix.address, prefix.length);
-    if (rib.routes.isReachable(route))
-      this.gateways.set(
-        key,
-        rib.nextHops(route).map(({ gateway }) => gateway),
-      );
+  /** Our route to the prefix has changed, or another program's. */
+  follow(prefix: Prefix): void {
+    if (!this.settings.prefixes.some((range) => contains(range, prefix.address) || contains(prefix, range.address)))
+      return;
+    const [key, gateways] = [prefixKey(prefix.address, prefix.length), this.gatewaysTo(prefix)];
+    if (gateways) this.gateways.set(key, gateways);
     else this.gateways.delete(key);
     this.restate();
   }
 
+  stop(): void {
+    this.alarm.cancel();
+    this.polling.cancel();
+    this.stopFollowing();
+    this.peers.state("next-hops", encodeNextHops(undefined));
+  }
+
+  private gatewaysTo(prefix: Prefix): readonly Address[] | undefined {
+    const { rib, ports } = this.speaker;
+    const route = rib.routes.find(prefix.address, prefix.length);
+    const isReachable = route !== NONE && rib.routes.isReachable(route);
+    const own = isReachable ? rib.nextHops(route).map(({ gateway }) => gateway) : undefined;
+    const isOursUsed = own?.length && ports.forwarding.placeOfForeign?.(prefix) !== "ahead";
+    return isOursUsed ? own : (ports.forwarding.gatewaysOfForeign?.(prefix) ?? own);
+  }
+
+  private pollQueues(): void {
+    const now = this.speaker.ports.clock.now();
+    this.polling.setFor(now + QUEUE_POLL);
+    const before = this.drops;
+    this.drops = this.capture.queueDrops();
+    for (const [index, count] of this.drops) {
+      if (count === 0 || count === before.get(index)) continue;
+      if (!this.congested.has(index)) this.restate();
+      this.congested.set(index, now);
+    }
+    for (const [index, time] of this.congested)
+      if (now > time + this.settings.round && this.congested.delete(index)) this.restate();
+  }
+
   private state(): void {
     this.alarm.setFor(this.speaker.ports.clock.now() + REFRESH);
-    const ids = new Map(this.peers.all().map(({ remote }) => [remote.address, remote.id]));
+    const remotes = this.peers.all().map(({ remote }) => remote);
+    const ids = new Map(remotes.map(({ address, id }) => [address, id]));
     const named = (gateways: readonly Address[]) =>
       [...new Set(gateways.map((gateway) => ids.get(gateway) ?? OUTSIDE))].sort();
     const fits = this.gateways.size <= MAX_WATCHED;
     if (!fits) this.speaker.log.warn("too many routes to watch; narrow watch.prefixes", () => ({ limit: MAX_WATCHED }));
-    this.peers.state(
-      "next-hops",
-      encodeNextHops(fits ? new Map([...this.gateways].map(([key, each]) => [key, named(each)])) : undefined),
-    );
+    const table = fits ? new Map([...this.gateways].map(([key, each]) => [key, named(each)])) : undefined;
+    const congested = remotes.filter(({ link }) => this.congested.has(link.interface.host.index)).map(({ id }) => id);
+    this.peers.state("next-hops", encodeNextHops(table, [...new Set(congested)]));
   }
 }

@@ -64,6 +64,7 @@ export class Pairs {
   open(question: Question, key: Buffer): void {
     const body = writeQuestion(new FieldWriter().number(1, MESSAGE_KINDS.indexOf("exchange")), question)
       .raw(key)
+      .number(6, Math.floor(this.parts.clock.wallTime()))
       .finish();
     this.receive(undefined, signed(this.parts.peers.settings.identity, "summary", body));
   }
@@ -97,7 +98,11 @@ export class Pairs {
     const { peers, clock, patience, settings } = this.parts;
     const [question, key] = [readQuestion(fields), fields.raw(8)];
     const memory = 4 * settings.round + 2 * patience;
-    if (this.exchanges.has(name.toString("hex")) || Math.abs(clock.wallTime() - question.to) > memory / 2) return;
+    // A relay can delay the exchange, so the asker's time corrects nothing here. It only shows when ours is no good.
+    const askersTime = fields.left > 0 ? fields.number(6) : undefined;
+    const isInTime = Math.abs(clock.wallTime() - question.to) <= memory / 2;
+    const isInStep = Math.abs(clock.wallTime() - (askersTime ?? clock.wallTime())) <= question.margin;
+    if (this.exchanges.has(name.toString("hex")) || (!isInTime && askersTime === undefined)) return;
     const asker = askerOf(question);
     const admits = () => {
       const rate = this.rates.get(asker) ?? new TokenBucket(BURST, INTERVAL);
@@ -106,7 +111,10 @@ export class Pairs {
     if (!this.relay(from, asker, message, admits)) return;
     const deadline = clock.after(patience, () => {
       exchange.isOpen = false;
-      this.decided(question, exchange.summaries.has(asker) ? verdictOn(exchange, settings.tolerance) : undefined);
+      this.decided(
+        question,
+        isInTime && exchange.summaries.has(asker) ? verdictOn(exchange, settings.tolerance) : undefined,
+      );
       exchange.summaries.clear();
       clock.after(memory, () => this.exchanges.delete(name.toString("hex")));
     });
@@ -115,7 +123,7 @@ export class Pairs {
     if (!question.paths.some((path) => path.includes(peers.id))) return;
 
     // A faulty asker may name a way that the traffic never had to take.
-    const own = this.parts.isOurWay(question) ? this.parts.sample(question, key) : undefined;
+    const own = isInTime && isInStep && this.parts.isOurWay(question) ? this.parts.sample(question, key) : undefined;
     for (const items of this.parts.distortion()?.versions(own) ?? [own]) {
       const summary = new FieldWriter().number(1, MESSAGE_KINDS.indexOf("summary")).raw(name).text(peers.id);
       if (items) summary.list(items, ({ id, flow, due }) => summary.number(4, id).number(1, flow * 2 + Number(due)));

@@ -14,8 +14,14 @@ export const OUTSIDE = "";
 /** By the prefix's key. */
 export type NextHops = ReadonlyMap<number, readonly string[]>;
 
+export interface HopsStatement {
+  readonly table: NextHops;
+  /** The neighbours towards which its queues are dropping packets. The first release does not say. */
+  readonly congested: readonly string[] | undefined;
+}
+
 /** A router that does not watch states nothing at all. */
-export function encodeNextHops(table: NextHops | undefined): Buffer {
+export function encodeNextHops(table: NextHops | undefined, congested: readonly string[] = []): Buffer {
   const fields = new FieldWriter();
   const names = [...new Set([...(table?.values() ?? [])].flat())];
   if (!table || names.length > MAX_NEIGHBORS) return fields.finish();
@@ -23,10 +29,10 @@ export function encodeNextHops(table: NextHops | undefined): Buffer {
   fields.list([...table], ([key, hops]) =>
     writePrefix(fields, prefixOfKey(key)).bytes(Uint8Array.from(hops, (hop) => names.indexOf(hop))),
   );
-  return fields.finish();
+  return fields.list(congested.slice(0, MAX_NEIGHBORS), (name) => fields.text(name)).finish();
 }
 
-export function decodeNextHops(body: Uint8Array): NextHops | undefined {
+export function decodeNextHops(body: Uint8Array): HopsStatement | undefined {
   if (body.length === 0) return undefined;
   const fields = new FieldReader(body);
   const names = fields.list(MAX_NEIGHBORS, () => fields.text());
@@ -34,7 +40,8 @@ export function decodeNextHops(body: Uint8Array): NextHops | undefined {
     const { address, length } = readPrefix(fields);
     return [prefixKey(address, length), fields.list(MAX_NEXT_HOPS, () => fields.choice(names))];
   };
-  return new Map(fields.list(MAX_WATCHED, entry));
+  const table = new Map(fields.list(MAX_WATCHED, entry));
+  return { table, congested: fields.left > 0 ? fields.list(MAX_NEIGHBORS, () => fields.text()) : undefined };
 }
 
 export type Tracing =
@@ -76,6 +83,13 @@ export class Paths {
       if (hops) return hops;
     }
     return undefined;
+  }
+
+  /** Whether its route there has come, changed or gone since then. */
+  hasChanged(id: string, destination: Address, since: number): boolean {
+    const changes = this.changes.get(id);
+    const keys = Array.from({ length: 33 }, (_, length) => prefixKey(networkOf(destination, length), length));
+    return !this.nextHops(id, destination, since) && keys.some((key) => (changes?.get(key) ?? -Infinity) >= since);
   }
 
   /** The ways of a destination's traffic for so many hops, from `start` through `first`. Undefined if there is no segment to watch. */

@@ -7,7 +7,7 @@ export interface WatchSettings {
   /** The most faulty routers in a row. */
   readonly k: number;
   readonly round: number;
-  /** For the offset between clocks, and for packets in flight. */
+  /** For packets and messages in flight. */
   readonly margin: number;
   /** The share of a flow that congestion may lose or reorder. */
   readonly tolerance: number;
@@ -34,5 +34,7 @@ export interface Capture {
   start(): string | undefined;
   /** Hands over what waits. Returns whether any packet was missed since the last call. */
   drain(): boolean;
+  /** By the interface's index: how many packets its queue has dropped so far. */
+  queueDrops(): ReadonlyMap<number, number>;
   stop(): void;
 }

@@ -95,6 +95,11 @@ export class TrafficLog {
     else this.gaps.push({ from, to });
   }
 
+  beginAgain(time: number): void {
+    this.pages.clear();
+    this.gaps.splice(0, Infinity, { from: -Infinity, to: time });
+  }
+
   forgetBefore(time: number): void {
     const oldest = Math.floor(time / this.round) - ROUNDS_KEPT + 1;
     for (const number of this.pages.keys())

@@ -2,7 +2,8 @@
  * Finds a router that announces the truth and harms the traffic (Mızrak, Cheng, Marzullo and Savage). Every packet
  * leaves a `fingerprint` in the `traffic-log`. After each round, the flows that we sent on are sorted by their `paths`,
  * and each segment of up to k + 2 routers that begins here is checked with its far `ends`. Under Π2, `pairs` narrows a
- * failed check down to two routers. What lasts gets a `response`.
+ * failed check down to two routers. `outcomes` sets aside what is no evidence of harm, and what lasts gets a
+ * `response`.
  */
 import type { Channel } from "../peers/channel.js";
 import type { PeerClient, Peers } from "../peers/peers.js";
@@ -17,10 +18,11 @@ import { type Address, contains } from "../wire/address.js";
 import { FieldReader } from "../wire/fields.js";
 import { Ends, type Outcome } from "./ends.js";
 import { askerOf, beside, MAX_FLOWS, MESSAGE_KINDS, type Question } from "./messages.js";
+import { Outcomes } from "./outcomes.js";
 import { OwnHops } from "./own-hops.js";
 import { Pairs } from "./pairs.js";
 import type { Fault, SummaryDistortion, WatchParts } from "./parts.js";
-import { decodeNextHops, Paths } from "./paths.js";
+import { Paths } from "./paths.js";
 import { Response } from "./response.js";
 import type { Capture, WatchSettings } from "./settings.js";
 import { type Flow, type Item, sideOf, TrafficLog } from "./traffic-log.js";
@@ -35,29 +37,31 @@ const CHECK_SAMPLE = 8192;
 const CAPTURE_DELAY = 100;
 /** A change of route is stated, and flooded, within this time. */
 const STATEMENT_DELAY = 600;
-const UNSTEADY_ROUNDS = 10;
 /** The prints that we go through for one asker in one round. Past it, its checks are void. */
 const MAX_LOOKS = 20_000_000;
 
 type Outgoing = ReturnType<TrafficLog["outgoing"]>[number];
 
 export class Watch implements Influence, PeerClient, WatchParts {
-  readonly counters = { clean: 0, void: 0, failed: 0 };
   readonly traffic: TrafficLog;
   readonly ends = new Ends(this);
   private readonly pairs = new Pairs(this, (question, fault) => this.decided(question, fault));
   readonly clock;
   readonly patience: number;
   private readonly paths = new Paths();
-  private readonly ownHops: OwnHops;
+  readonly ownHops: OwnHops;
+  private readonly outcomes: Outcomes;
   private readonly response: Response;
   private readonly alarm: Alarm;
   private readonly escalated = new Map<number, Fault>();
   private readonly looks = new Map<string, number>();
   private unsteadyRounds = new Map<string, number>();
   private drainedAt: number;
+  /** How far the wall clock is from the steady one. */
+  private wallLead: number;
   private checkedRound = 0;
   private serial = 0;
+  private readonly isBlind: boolean;
   private isStopped = false;
 
   constructor(
@@ -71,24 +75,28 @@ export class Watch implements Influence, PeerClient, WatchParts {
     this.clock = speaker.ports.clock;
     this.patience = Math.min(settings.round, 3000);
     this.drainedAt = this.clock.wallTime();
+    this.wallLead = this.drainedAt - this.clock.now();
     this.traffic = new TrafficLog(settings.round, this.drainedAt);
     const cause = capture.start();
-    if (cause) {
-      speaker.ports.log.warn({ cause }, "cannot capture packets: every round is void");
-      this.traffic.miss(-Infinity, Infinity);
-    }
+    if (cause) speaker.ports.log.warn({ cause }, "cannot capture packets: every round is void");
+    this.isBlind = cause !== undefined;
     this.response = new Response(settings, speaker, peers, this.paths, findings);
-    this.ownHops = new OwnHops(speaker, peers, settings.prefixes);
+    this.ownHops = new OwnHops(speaker, peers, settings, capture);
+    this.outcomes = new Outcomes(settings.round, speaker, peers, this.paths, findings);
     this.alarm = new Alarm(this.clock, () => this.nextRound());
     peers.join("watch", this);
     this.nextRound();
+  }
+
+  get counters(): Outcomes["counters"] {
+    return this.outcomes.counters;
   }
 
   stop(): void {
     this.isStopped = true;
     this.peers.leave("watch");
     this.alarm.cancel();
-    for (const part of [this.capture, this.ends, this.pairs, this.response, this.ownHops]) part.stop();
+    for (const part of [this.capture, this.ends, this.pairs, this.response, this.outcomes, this.ownHops]) part.stop();
   }
 
   avoids(route: Route): ReadonlySet<Address> | undefined {
@@ -99,9 +107,8 @@ export class Watch implements Influence, PeerClient, WatchParts {
     this.ownHops.restate();
   }
 
-  stated({ kind, origin, body }: Statement): void {
-    const now = this.clock.wallTime();
-    if (kind === "next-hops") this.paths.learn(origin, decodeNextHops(body), now, now - 6 * this.settings.round);
+  stated(statement: Statement): void {
+    this.outcomes.stated(statement);
   }
 
   receive(from: Channel, message: Buffer): void {
@@ -143,7 +150,11 @@ export class Watch implements Influence, PeerClient, WatchParts {
 
   private drain(): void {
     const now = this.clock.wallTime();
-    if (this.capture.drain()) this.traffic.miss(this.drainedAt - CAPTURE_DELAY, now);
+    const wallLead = now - this.clock.now();
+    if (this.capture.drain() || this.isBlind) this.traffic.miss(this.drainedAt - CAPTURE_DELAY, now);
+    // The clock has been set, and the stamps so far are of another time.
+    if (Math.abs(wallLead - this.wallLead) > this.settings.margin / 2) this.traffic.beginAgain(now);
+    this.wallLead = wallLead;
     this.drainedAt = now;
   }
 
@@ -160,6 +171,7 @@ export class Watch implements Influence, PeerClient, WatchParts {
     this.drain();
     this.traffic.forgetBefore(now);
     this.response.review(now);
+    this.outcomes.review((latest - 1) * round);
     this.checkRound((latest - 1) * round);
   }
 
@@ -177,9 +189,23 @@ export class Watch implements Influence, PeerClient, WatchParts {
       const first = this.firstHopOf(flow, from - margin);
       for (let hops = 2; first !== undefined && hops <= k + 1; hops++) {
         const tracing = this.paths.trace(this.peers.id, first, flow.destination, hops, from - margin);
-        if (tracing && "unsteady" in tracing && hops === 2)
-          voided.set(first, { ...window, serial: 0, flows: [{ ...flow, level: 0 }], paths: [[this.peers.id, first]] });
-        if (!tracing || "unsteady" in tracing) break;
+        if (!tracing || "unsteady" in tracing) {
+          if (hops > 2) break;
+          // A steady lack of a route is no restlessness: we may have a default route to a router that has none.
+          const isRestless =
+            tracing &&
+            (this.paths.nextHops(first, flow.destination) ||
+              this.paths.hasChanged(first, flow.destination, from - margin));
+          if (!isRestless) this.outcomes.untraced(first, flow.destination, from);
+          else
+            voided.set(first, {
+              ...window,
+              serial: 0,
+              flows: [{ ...flow, level: 0 }],
+              paths: [[this.peers.id, first]],
+            });
+          break;
+        }
         const group = groups.get(tracing.paths.join(" ")) ?? { paths: tracing.paths, flows: new Map() };
         groups.set(tracing.paths.join(" "), group);
         if (group.flows.size < MAX_FLOWS) group.flows.set(`${flow.source} ${flow.destination}`, flow);
@@ -212,10 +238,8 @@ export class Watch implements Influence, PeerClient, WatchParts {
     return here.length === 1 && hops.every((id) => id !== "") ? here[0]?.remote.id : undefined;
   }
 
-  /** Honest routes settle within a timeout. */
   private noteUnsteady(voided: ReadonlyMap<string, Question>): void {
-    const { round } = this.settings;
-    const patience = Math.max(UNSTEADY_ROUNDS, (2 * this.speaker.rib.slowest.timeout) / round);
+    const { patience } = this.outcomes;
     this.unsteadyRounds = new Map([...voided.keys()].map((id) => [id, (this.unsteadyRounds.get(id) ?? 0) + 1]));
     for (const [id, question] of voided) {
       if ((this.unsteadyRounds.get(id) ?? 0) >= patience)
@@ -226,19 +250,14 @@ export class Watch implements Influence, PeerClient, WatchParts {
   private check(question: Question): void {
     const key = Buffer.from(Array.from({ length: 8 }, () => this.speaker.ports.random() * 256));
     this.ends.check(question, key, (outcome: Outcome) => {
-      if (typeof outcome === "string") this.counters[outcome]++;
+      if (typeof outcome === "string") this.outcomes.judge(question, outcome);
       else this.clock.after(STATEMENT_DELAY, () => this.isStopped || this.failed(outcome, key));
     });
   }
 
   private failed(fault: Fault, key: Buffer): void {
     const { question } = fault;
-    const since = question.from - question.margin;
-    const isSteady = question.paths
-      .flatMap((path) => path.slice(0, -1))
-      .every((id) => question.flows.every(({ destination }) => this.paths.nextHops(id, destination, since)));
-    this.counters[isSteady ? "failed" : "void"]++;
-    if (!isSteady) return;
+    if (!this.outcomes.judge(question, fault)) return;
     if (this.settings.protocol === "ends") this.response.suspect(fault);
     else {
       this.escalated.set(question.serial, fault);

@@ -36,6 +36,25 @@ describe.concurrent("the forwarding watch on a real kernel", () => {
     context.expect((await world.show("r1", "findings"))[0].evidence.cause).toBe(cause);
   });
 
+  test("checks the way of a static route, and takes a queue's drops for congestion", async (context) => {
+    const { world, failed } = await failures(
+      context,
+      {},
+      {
+        topology: { line: 3 },
+        routers: { x: {} },
+        links: ["r2 x", "x r3"],
+        timeline: [{ expect: { converged: true } }, { traffic: { from: "r1", to: "r3", rate: 500 } }],
+      },
+    );
+    const found = async () =>
+      (await world.show("r1", "findings")).map((each) => [each.severity, each.evidence.cause, each.segment.join(" ")]);
+    await world.exec("r2", "ip", "route", "add", "10.255.0.3/32", "via", world.address("x", "r2"));
+    await world.exec("r2", ..."tc qdisc add dev to-x root tbf rate 100kbit burst 2k limit 3k".split(" "));
+    await world.holdsWithin(40, async () => (await found()).length > 0);
+    context.expect([failed, await found()]).toEqual([[], [["notice", "congestion", "r1 r2 x"]]]);
+  });
+
   test("accuses nobody under bulk TCP and UDP, multipath, link failures and loss", async (context) => {
     const { world, failed } = await failures(
       context,

@@ -2,9 +2,12 @@ import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { reminderOf, signHello } from "../../src/peers/hello.js";
 import { encodeLinks } from "../../src/peers/map.js";
 import { signStatement } from "../../src/peers/statements.js";
 import { peerViews } from "../../src/router/peer-views.js";
+import { readKeyring } from "../../src/settings/key-files.js";
+import { formatPrefix } from "../../src/wire/address.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
@@ -32,6 +35,41 @@ test("statements give every router the map, and a link needs both ends", () => {
   world.start("r1");
   world.pass(1);
   expect(rows()[0]).toBe("r1 distant 2 r2");
+});
+
+test.each([
+  ["its neighbour", ["r1"]],
+  ["only a distant router", ["r1", "r2"]],
+])("a router whose runs are numbered from lower down is back in seconds, when %s knows better", (_, names) => {
+  const { world, r1, overheard } = line();
+  const earlier = overheard.filter(([index]) => index === 2);
+  for (const name of names) {
+    world.router(name).abandon();
+    world.nodes.get(name).clockOffset = -3_600_000;
+  }
+  for (const name of names) world.start(name);
+  world.pass(4);
+  const seen = () => [
+    peerViews(world.router("r3"))[0].state,
+    world.router("r3").peers.map.routers.get("r1").sessionKey,
+  ];
+  const { peers } = world.router("r1");
+  expect([peers.boot > r1.boot, ...seen()]).toEqual([true, "distant", peers.sessionKey]);
+
+  for (const [index, source, bytes] of earlier) world.router("r2").receivePeer(index, source, bytes);
+  world.pass(3);
+  expect([world.router("r1").peers === peers, ...seen()]).toEqual([true, "distant", peers.sessionKey]);
+});
+
+test("a reminder counts only with the router's own signature", () => {
+  const { world, r1, r2 } = line();
+  const hello = signHello(
+    { ...r2.settings.identity, id: "r1" },
+    { boot: r1.boot + 9, address: 1, sessionKey: Buffer.alloc(32) },
+  );
+  r1.receive(2, r1.up()[0].remote.address, reminderOf(hello));
+  world.pass(2);
+  expect([world.router("r1").peers === r1, r1.refused.forged]).toEqual([true, 1]);
 });
 
 test("long messages arrive whole, once and in order over a link that loses a fifth", () => {
@@ -105,6 +143,21 @@ test("no datagram, message or signed statement crashes a router", () => {
   );
   fc.assert(property, { seed: 4, numRuns: 2000 });
   expect([r2.refused.malformed > 2000, r2.up().length, world.via("r3", "10.255.0.1/32")]).toEqual([true, 2, ["r2"]]);
+});
+
+test("keygen writes what a router owns, and refuses what is no prefix", () => {
+  const folder = scratch();
+  const keyring = join(folder, "keyring.yaml");
+  const keygen = (id, ...more) =>
+    riptp("keygen", id, "--out", join(folder, `${id}.key`), "--keyring", keyring, ...more);
+  keygen("a");
+  keygen("b", "--owns", "172.20.0.0/24", "--owns", "10.0.0.0/8");
+  expect(keygen("c", "--owns", "172.20.0.1/24").stderr).toMatch(/--owns: .*172\.20\.0/);
+  expect(keygen("d", "--operator", "--owns", "10.0.0.0/8").stderr).toMatch(/only a router can own/);
+  expect([...readKeyring(keyring)].map(([id, { owns }]) => [id, owns.map(formatPrefix)])).toEqual([
+    ["a", []],
+    ["b", ["172.20.0.0/24", "10.0.0.0/8"]],
+  ]);
 });
 
 test("keygen makes keys that the settings take, overwrites none, and shows no secret", () => {

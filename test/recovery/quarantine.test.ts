@@ -4,7 +4,7 @@ import { encodeMessage, signOrder } from "../../src/recovery/messages.js";
 import { ALGORITHMS } from "../../src/recovery/recovery.js";
 import { prefixKey } from "../../src/wire/address.js";
 import { viewOf } from "../../src/wire/rip.js";
-import { ip, packets } from "../support/packets.js";
+import { ip, many, packets } from "../support/packets.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
 const LIE = { misbehave: { "attract-all": true } };
@@ -178,3 +178,59 @@ test("an update that was sent before a query, and is read after it, brings no fa
   r1.receiveRip(index, address, 520, viewOf(packets({ "10.255.0.12/32": 2 })[0]));
   expect(world.via("r1", "10.255.0.12/32")).toEqual(["r5"]);
 });
+
+test.each(["id", "address"])(
+  "a peer that is cut off by its %s stays so under a new address, and after a restart",
+  (by) => {
+    const world = new VirtualWorld({ routers: ["a", "m"], lans: { lan: ["a", "m"] }, peers: true });
+    world.pass(10);
+    const [port] = world.nodes.get("m").ports;
+    const learned = () => world.via("a", "10.255.0.2/32").length;
+    const target = by === "id" ? "m" : world.address("m", "a");
+    expect(learned()).toBe(1);
+    world.router("a").quarantine.impose(target, "purge");
+    world.stop("a");
+    world.start("a");
+    for (let moves = 0; moves < 70; moves++) {
+      port.address++;
+      world.nodes.get("m").interfacesChanged();
+      world.pass(3);
+      expect(learned()).toBe(0);
+    }
+    world.router("a").quarantine.lift(target);
+    world.pass(10);
+    expect(learned()).toBe(1);
+  },
+);
+
+test("a purge of more than 200,000 routes takes them all, a few at a time", () => {
+  const SIZE = 205_000;
+  const limits = { routes: 1_000_000, "routes-per-neighbor": 1_000_000 };
+  const world = new VirtualWorld({
+    routers: { m: { stopped: true }, a: {}, b: {} },
+    links: ["m a", "a b"],
+    peers: true,
+    settings: { validation: "off", timers: TIMERS, limits },
+  });
+  const changes = new Map();
+  const send = world.connect("m", "a", { push() {} });
+  const tables = ["a", "b"].map((name) => world.nodes.get(name).table);
+  for (const table of tables) table.onChange = undefined;
+  world.pass(3);
+  for (const bytes of packets(many(SIZE, 1, "100.0.0.0"))) send(bytes);
+  world.pass(20);
+  expect(tables.map(({ size }) => size > SIZE)).toEqual([true, true]);
+
+  tables[0].onChange = () => changes.set(world.now(), (changes.get(world.now()) ?? 0) + 1);
+  const { recovery } = world.router("b").quarantine;
+  const [receive, queried] = [recovery.receive.bind(recovery), []];
+  recovery.receive = (from, message) => {
+    queried.push(message.destinations?.length ?? 0);
+    receive(from, message);
+  };
+  world.router("a").quarantine.impose(world.address("m", "a"), "purge");
+  world.pass(5);
+  expect([tables.map(({ size }) => size < 10), Math.max(...changes.values())]).toEqual([[true, true], 500]);
+  expect(queried.reduce((sum, count) => sum + count)).toBe(SIZE);
+  expect(["a", "b"].map((name) => world.router(name).quarantine.isRecovering)).toEqual([false, false]);
+}, 60_000);

@@ -2,22 +2,15 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { fingerprint } from "../../src/watch/fingerprint.js";
 import { Sketch } from "../../src/watch/sketch.js";
-import { encodeProbe } from "../../src/wire/ip.js";
 import { viewOf } from "../../src/wire/rip.js";
 import { ip } from "../support/packets.js";
-import { VirtualWorld } from "../support/virtual-world.js";
+import { chain, datagram } from "../support/watched-chain.js";
 
 function printsOf(bytes, size = bytes.length) {
   const prints = [];
   fingerprint(viewOf(bytes), 0, bytes.length, size, { add: (print) => prints.push(print) });
   return prints;
 }
-
-const datagram = (nonce) =>
-  encodeProbe(
-    { source: ip("10.255.0.1"), destination: ip("10.255.0.3"), ttl: 64, id: 1, sourcePort: 9, destinationPort: 9 },
-    nonce,
-  );
 
 test("a print ignores what forwarding changes, and not the payload", () => {
   const changed = (at) => printsOf(Buffer.from(datagram(1)).fill(0x55, at, at + 1));
@@ -59,29 +52,6 @@ test("a sketch gives the difference of two large sets, or says that it is too sm
   ]);
 });
 
-/** r1 sends through r2 to r3, which sees only what `arrives` lets through. */
-function chain(watch = {}) {
-  const world = new VirtualWorld({ topology: { ring: 5 }, settings: { watch: { round: 2, retry: 30, ...watch } } });
-  world.pass(40);
-  let count = 0;
-  const flow = (seconds, arrives = () => true) => {
-    for (let tick = 0; tick < seconds * 100; tick++, world.pass(0.01)) {
-      const view = viewOf(datagram(++count));
-      if (world.via("r1", "10.255.0.3/32")[0] !== "r2") continue;
-      world.router("r1").observe(world.simPort("r1", "r2").index, true, world.clock.wallTime(), view, 0, 32, 32);
-      if (arrives(count))
-        world
-          .router("r3")
-          .observe(world.simPort("r3", "r2").index, false, world.clock.wallTime() + 400, view, 0, 32, 32);
-    }
-  };
-  return {
-    world,
-    flow,
-    causes: () => world.show("r1", "findings").map(({ evidence, ended }) => [evidence.cause, ended !== null]),
-  };
-}
-
 test("clocks that differ within the margin accuse nobody; loss does, and the segment is tried again later", () => {
   const { world, flow, causes } = chain();
   flow(10);
@@ -99,9 +69,11 @@ test.each(["r1", "r3"])("when the capture of %s misses packets, rounds are void"
   expect([causes(), world.router("r1").watch.counters.void > 5]).toEqual([[], true]);
 });
 
-test("a summary that does not arrive is a failure of the segment", () => {
+test("summaries that go on not arriving, from an end that is still there, are a failure of the segment", () => {
   const { world, flow, causes } = chain();
   world.router("r2").watch.receive = () => {};
+  flow(12);
+  expect(causes()).toEqual([]);
   flow(12);
   expect(causes()).toEqual([["no summary", false]]);
 });

@@ -1,0 +1,20 @@
+/** What the interfaces' queues have dropped, as `tc -s qdisc` shows it. */
+import { attributesOf, dump } from "./netlink.js";
+
+const RTM_GETQDISC = 38;
+const TC_H_ROOT = 0xffffffff;
+const TCMSG_SIZE = 20;
+/** A `struct tc_stats`, with the drops at its 12th byte. */
+const TCA_STATS = 3;
+
+/** By the interface's index. The root's count holds those of the queues below it. */
+export function queueDrops(): Map<number, number> {
+  const drops = new Map<number, number>();
+  for (const messages of dump(RTM_GETQDISC, 0, TCMSG_SIZE)) {
+    for (const { body } of messages) {
+      const stats = body.readUInt32LE(12) === TC_H_ROOT ? attributesOf(body, TCMSG_SIZE).get(TCA_STATS) : undefined;
+      if (stats) drops.set(body.readInt32LE(4), stats.readUInt32LE(12));
+    }
+  }
+  return drops;
+}
