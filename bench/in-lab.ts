@@ -1,5 +1,6 @@
 import { fileURLToPath } from "node:url";
 import { interpretLab } from "../dist/lab/file/plan.js";
+import type { LabNode } from "../dist/lab/file/topology.js";
 import { Lab } from "../dist/lab/play/lab.js";
 
 /** The path of a program of the benchmarks. */
@@ -14,4 +15,14 @@ export async function inLab<Result>(written: unknown, use: (lab: Lab) => Promise
   } finally {
     await lab.destroy();
   }
+}
+
+const METRICS = 'fetch("http://127.0.0.1:9520/metrics").then((answer) => answer.text()).then(console.log)';
+
+/** The outcomes of the router's forwarding checks, as text. It must have `metrics`. */
+export async function checksAt(lab: Lab, router: LabNode): Promise<string> {
+  const metrics = await lab.exec(router, [process.execPath, "-e", METRICS]);
+  return [...metrics.matchAll(/checks_total{outcome="(\w+)"} (\d+)/g)]
+    .map(([, outcome, count]) => `${count} ${outcome}`)
+    .join(", ");
 }

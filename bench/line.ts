@@ -15,6 +15,8 @@ interface LineOptions {
   readonly listeners?: number;
   /** Loads `stall-meter` into the daemon. */
   readonly meter?: boolean;
+  /** The listeners run too, as peers of r. */
+  readonly peers?: boolean;
 }
 
 export interface Line {
@@ -25,11 +27,17 @@ export interface Line {
 }
 
 export function onLine<Result>(options: LineOptions, use: (line: Line) => Promise<Result>): Promise<Result> {
-  const { type = "riptp", timers = QUIET, listeners = 1, meter = false } = options;
+  const { type = "riptp", timers = QUIET, listeners = 1, meter = false, peers = false } = options;
   const others = ["x", ...Array.from({ length: listeners }, (_, n) => `y${n}`)];
   const written = {
     settings: { timers },
-    routers: { r: { type, stopped: true }, ...Object.fromEntries(others.map((name) => [name, { stopped: true }])) },
+    peers,
+    routers: {
+      r: { type, stopped: true },
+      ...Object.fromEntries(others.map((name) => [name, { stopped: true }])),
+      // The feeder has no key, so an order names it by its address.
+      x: { type: peers ? "bird" : "riptp", stopped: true },
+    },
     links: others.map((name) => [name, "r"]),
   };
   return inLab(written, async (lab) => {
@@ -39,6 +47,10 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
     const { NODE_OPTIONS = "" } = process.env;
     if (meter) process.env.NODE_OPTIONS = `${NODE_OPTIONS} --import ${new URL("stall-meter.js", import.meta.url)}`;
     await lab.start(r);
+    for (const node of peers ? others.slice(1).map((name) => lab.plan.topology.node(name)) : []) {
+      await lab.end(node, "routes");
+      await lab.start(node);
+    }
     process.env.NODE_OPTIONS = NODE_OPTIONS;
     const pids = await Promise.all(
       speakerOf(r)

@@ -3,14 +3,15 @@
  * to build/, which lies beside dist/ as this folder does.
  */
 import { convergence } from "./convergence.js";
+import { honest } from "./honest.js";
 import { recovery } from "./recovery.js";
-import { churn, compare, idle, scale, stalls } from "./table.js";
+import { churn, compare, idle, purge, scale, stalls } from "./table.js";
 import { watch } from "./watch.js";
 
 type Benchmark = (...numbers: number[]) => Promise<object>;
 
 const benchmarks = new Map<string, Benchmark>(
-  Object.entries({ compare, stalls, scale, idle, churn, convergence, recovery, watch }),
+  Object.entries({ compare, stalls, scale, idle, churn, convergence, recovery, purge, watch, honest }),
 );
 const [name = "compare", ...numbers] = process.argv.slice(2);
 const benchmark = benchmarks.get(name);

@@ -1,4 +1,5 @@
 /** One router under a large table. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { isInstalled, waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
 import { type Line, onLine } from "./line.js";
@@ -48,16 +49,40 @@ export async function compare(routes = 100_000): Promise<Rows> {
   return rows;
 }
 
-export function stalls(routes = 100_000): Promise<Rows> {
-  return onLine({ meter: true }, async ({ lab, r, x, feed }) => {
-    const logged = () => [...lab.log(r, "riptp").matchAll(/^stall (\S+)/gm)].map(([, time]) => time);
-    const during = async (job: Promise<unknown>) => {
-      await job;
-      const before = logged().length;
-      await lab.kill(r, "riptp", "USR2");
-      await waitFor(() => logged().length > before, 10);
-      return { "longest turn, ms": rounded(Number(logged().at(-1))) };
+/** Since it was last asked. */
+async function longestTurn({ lab }: Line, router: LabNode): Promise<Rows[string]> {
+  const logged = () => [...lab.log(router, "riptp").matchAll(/^stall (\S+)/gm)].map(([, time]) => time);
+  const before = logged().length;
+  await lab.kill(router, "riptp", "USR2");
+  await waitFor(() => logged().length > before, 10);
+  return { "longest turn, ms": rounded(Number(logged().at(-1))) };
+}
+
+/** The feeder is quarantined, and r purges its routes together with a peer. */
+export function purge(routes = 100_000): Promise<Rows> {
+  return onLine({ meter: true, peers: true }, async (line) => {
+    const { lab, r, x, feed } = line;
+    const y = lab.plan.topology.node("y0");
+    const sizeAt = async (node: LabNode) =>
+      Number(await lab.exec(node, ["sh", "-c", "ip route show root 100.64.0.0/10 | wc -l"]));
+    await feed("load", routes);
+    if (!(await waitFor(async () => (await sizeAt(y)) >= routes, 60)))
+      throw new Error("the peer has not learned the table");
+    for (const node of [r, y]) await longestTurn(line, node);
+    await lab.order("quarantine", x);
+    await feed("rest");
+    await sleep(3000);
+    return {
+      "the liar's neighbour": { ...(await longestTurn(line, r)), "routes left": await sizeAt(r) },
+      "its peer": { ...(await longestTurn(line, y)), "routes left": await sizeAt(y) },
     };
+  });
+}
+
+export function stalls(routes = 100_000): Promise<Rows> {
+  return onLine({ meter: true }, async (line) => {
+    const { lab, r, x, feed } = line;
+    const during = (job: Promise<unknown>) => job.then(() => longestTurn(line, r));
     await during(feed("rest"));
     return {
       "load, pass on and refresh": await during(feed("load", routes)),

@@ -1,8 +1,7 @@
 /** r1 – r2 – r3, all three watching or none, under a stream of small packets. */
 import { play } from "../dist/lab/play/timeline.js";
-import { here, inLab } from "./in-lab.js";
+import { checksAt, here, inLab } from "./in-lab.js";
 
-const METRICS = 'fetch("http://127.0.0.1:9520/metrics").then((answer) => answer.text()).then(console.log)';
 const SINK = "table ip sink { chain in { type filter hook input priority 0; udp dport 5009 drop; }; }";
 
 function measure(watching: boolean, rate: number, seconds: number): Promise<object> {
@@ -23,13 +22,10 @@ function measure(watching: boolean, rate: number, seconds: number): Promise<obje
     const before = await counters();
     await lab.exec(r1, [process.execPath, here("blaster.js"), String(seconds), String(rate)]);
     const after = await counters();
-    const metrics = await lab.exec(r1, [process.execPath, "-e", METRICS]);
     return {
       "forwarded a second": Math.round((after.packets - before.packets) / seconds),
       "r2's daemon, % of a core": Math.round((100 * (after.cpu - before.cpu)) / seconds),
-      checks: [...metrics.matchAll(/checks_total{outcome="(\w+)"} (\d+)/g)]
-        .map(([, outcome, count]) => `${count} ${outcome}`)
-        .join(", "),
+      checks: await checksAt(lab, r1),
       findings: (await lab.show(r1, "findings")).length,
     };
   });

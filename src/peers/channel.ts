@@ -66,6 +66,11 @@ export class Channel {
     });
   }
 
+  /** Whether something that we have sent is not acknowledged yet. */
+  get isBusy(): boolean {
+    return this.queue.length > 0;
+  }
+
   /** Returns whether it was taken. */
   send(message: Uint8Array): boolean {
     if (!this.isUp || message.length > MAX_MESSAGE || this.queue.length >= MAX_QUEUED) return false;

@@ -14,6 +14,8 @@ export type Algorithm = (typeof ALGORITHMS)[number];
 
 /** Each slice of a table is a purge of its own. */
 const MAX_PURGES = 32_768;
+/** The longest that a slice waits for the peers to take the one before, in milliseconds. */
+const MAX_SLICE_WAIT = 30;
 
 export type RecoveryMessage =
   | { readonly kind: "query"; readonly id: number; readonly destinations: readonly number[] }
@@ -26,6 +28,8 @@ export interface RecoveryTable<Neighbor> {
   send(to: Neighbor, message: RecoveryMessage): void;
   /** All destinations, a turn's work at a time. Undefined past the last. Without it, a purge takes all at once. */
   slice?(index: number): readonly number[] | undefined;
+  /** Whether a peer has yet to take what it was sent. */
+  isBacklogged?(): boolean;
   /** The destinations, of these or of all, whose one next hop is this neighbour. */
   dependents(neighbor: Neighbor, among?: readonly number[]): number[];
   forget(neighbor: Neighbor, destinations: readonly number[]): void;
@@ -162,11 +166,16 @@ export class Recovery<Neighbor> {
     });
     if (index === 0) for (const neighbor of compromised) this.lose(neighbor);
     if (frozen.length > 0) this.diffuse(frozen, undefined);
-    if (!isLast)
-      this.slicing.set(
-        order,
-        this.clock.after(1, () => this.cutOff(order, index + 1)),
-      );
+    if (!isLast) this.goOn(order, index + 1, 0);
+  }
+
+  /** At the peers' pace. Otherwise queries would pile up there, and the poison would overtake them. */
+  private goOn(order: Order<Neighbor>, index: number, waited: number): void {
+    const next = () =>
+      waited < MAX_SLICE_WAIT && this.table.isBacklogged?.()
+        ? this.goOn(order, index, waited + 1)
+        : this.cutOff(order, index);
+    this.slicing.set(order, this.clock.after(1, next));
   }
 
   private diffuse(destinations: readonly number[], parent: Purge<Neighbor>["parent"]): void {

@@ -77,6 +77,14 @@ export class RipTable implements RecoveryTable<Address> {
     if (channel) channels?.send(channel, "recovery", encodeMessage(message));
   }
 
+  isBacklogged(): boolean {
+    return (
+      this.channels()
+        ?.up()
+        .some(({ isBusy }) => isBusy) ?? false
+    );
+  }
+
   slice(index: number): number[] | undefined {
     const { routes } = this.speaker.rib;
     if (index * SLICE >= routes.end) return undefined;

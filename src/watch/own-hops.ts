@@ -1,9 +1,10 @@
 /** Keeps our signed statement in step with the kernel: the next hops that it uses, and the queues that drop. */
+import type { Remote } from "../peers/channel.js";
 import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
-import { type Address, contains, type Prefix, prefixKey } from "../wire/address.js";
+import { type Address, contains, networkOf, type Prefix, prefixKey } from "../wire/address.js";
 import { encodeNextHops, MAX_WATCHED, OUTSIDE } from "./paths.js";
 import type { Capture, WatchSettings } from "./settings.js";
 
@@ -69,6 +70,16 @@ export class OwnHops {
     return isOursUsed ? own : (ports.forwarding.gatewaysOfForeign?.(prefix) ?? own);
   }
 
+  /** Whether the address is watched, and no route takes it away from the link that the peer is on. */
+  private isOnLink({ address, link: { subnet } }: Remote): boolean {
+    if (!this.settings.prefixes.some((range) => contains(range, address))) return false;
+    for (let length = 32; length >= subnet.length; length--) {
+      const gateways = this.gateways.get(prefixKey(networkOf(address, length), length));
+      if (gateways) return gateways.length === 0 && length === subnet.length;
+    }
+    return false;
+  }
+
   private pollQueues(): void {
     const now = this.speaker.ports.clock.now();
     this.polling.setFor(now + QUEUE_POLL);
@@ -92,6 +103,10 @@ export class OwnHops {
     const fits = this.gateways.size <= MAX_WATCHED;
     if (!fits) this.speaker.log.warn("too many routes to watch; narrow watch.prefixes", () => ({ limit: MAX_WATCHED }));
     const table = fits ? new Map([...this.gateways].map(([key, each]) => [key, named(each)])) : undefined;
+    // On a link of ours, the way to a peer's own address leads to that peer.
+    for (const { remote } of this.peers.up())
+      if (table && table.size < MAX_WATCHED && this.isOnLink(remote))
+        table.set(prefixKey(remote.address, 32), [remote.id]);
     const congested = remotes.filter(({ link }) => this.congested.has(link.interface.host.index)).map(({ id }) => id);
     this.peers.state("next-hops", encodeNextHops(table, [...new Set(congested)]));
   }

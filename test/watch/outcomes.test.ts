@@ -57,6 +57,12 @@ test("loss at a queue that overflows is a notice, unless nothing arrives, and an
   expect([stories[0].causes(), stories[0].notices()]).toEqual([[["loss", false]], [["congestion", true]]]);
 });
 
+test("traffic to a peer's address on the link behind the neighbour is checked too", () => {
+  const { world } = chain();
+  const { paths } = world.router("r1").watch;
+  expect(paths.trace("r1", "r2", ip(world.address("r3", "r2")), 2, Infinity)).toEqual({ paths: [["r1", "r2", "r3"]] });
+});
+
 describe("a notice, and no alert, tells of", () => {
   test("an end that calls every round void", () => {
     const { world, flow, causes, notices } = chain();
