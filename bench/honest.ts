@@ -60,6 +60,7 @@ export function honest(minutes = 10): Promise<object> {
       };
     }
     console.error(`${turns} link failures, and as many restarts`);
+    console.error(await lab.exec(topology.node("dropper"), ["tc", "-s", "qdisc", "show", "dev", "to-bob"]));
     return rows;
   });
 }

@@ -18,7 +18,7 @@ const MUTE = 100;
 /** For so long after each step, triggered updates go out undamped. */
 const HURRY = 5000;
 /** Routes to freeze or thaw in one turn of the event loop. */
-const SLICE = 500;
+const SLICE = 200;
 const ASK_INTERVAL = 1000;
 
 /** A claim in one number, for the archive. */

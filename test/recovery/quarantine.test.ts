@@ -230,7 +230,7 @@ test("a purge of more than 200,000 routes takes them all, a few at a time", () =
   };
   world.router("a").quarantine.impose(world.address("m", "a"), "purge");
   world.pass(5);
-  expect([tables.map(({ size }) => size < 10), Math.max(...changes.values())]).toEqual([[true, true], 500]);
+  expect([tables.map(({ size }) => size < 10), Math.max(...changes.values())]).toEqual([[true, true], 200]);
   expect(queried.reduce((sum, count) => sum + count)).toBe(SIZE);
   expect(["a", "b"].map((name) => world.router(name).quarantine.isRecovering)).toEqual([false, false]);
 }, 60_000);
