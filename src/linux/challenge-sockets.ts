@@ -2,6 +2,7 @@
 import type { ChallengeTap } from "../peers/owners.js";
 import { CHALLENGE_MARK } from "../wire/challenge.js";
 import { ICMP, UDP } from "../wire/ip.js";
+import { viewOf } from "../wire/rip.js";
 import {
   AF_INET,
   AF_PACKET,
@@ -15,6 +16,7 @@ import {
   sendto,
 } from "./libc.js";
 import { IP_FRAMES, RAW, READS_PER_TURN } from "./probe-sockets.js";
+import { writeSocketAddress } from "./rip-sockets.js";
 
 export class ChallengeSockets implements ChallengeTap {
   private tap: Socket | undefined;
@@ -50,8 +52,7 @@ export class ChallengeSockets implements ChallengeTap {
   /** The prober's address is a stranger's word, so a failure to reach it is no news. */
   send(datagram: Uint8Array): void {
     const address = Buffer.alloc(16);
-    address.writeUInt16LE(AF_INET);
-    address.set(datagram.subarray(16, 20), 4);
+    writeSocketAddress(address, 0, viewOf(datagram).getUint32(16), 0);
     if (this.sender) sendto(this.sender.fd, datagram, datagram.length, 0, address, address.length);
   }
 

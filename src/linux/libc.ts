@@ -99,6 +99,18 @@ export const BPF = {
 export const Ancillary = { protocol: 0xfffff000, type: 0xfffff004 } as const;
 export const PacketType = { host: 0, outgoing: 4 } as const;
 
+/** A `struct sock_fprog`, and behind it the steps. */
+export function programOf(steps: readonly FilterStep[]): Buffer {
+  const { bytes, address } = pinned(16 + steps.length * 8);
+  bytes.writeUInt16LE(steps.length, 0);
+  bytes.writeBigUInt64LE(address + 16n, 8);
+  for (const [index, [code, ifTrue, ifFalse, operand]] of steps.entries()) {
+    bytes.set([code, 0, ifTrue, ifFalse], 16 + index * 8);
+    bytes.writeUInt32LE(operand, 20 + index * 8);
+  }
+  return bytes;
+}
+
 export class Socket {
   readonly fd: number;
   private poll: { close(): void } | undefined;
@@ -141,14 +153,7 @@ export class Socket {
   }
 
   filter(steps: readonly FilterStep[]): void {
-    const { bytes, address } = pinned(16 + steps.length * 8);
-    bytes.writeUInt16LE(steps.length, 0);
-    bytes.writeBigUInt64LE(address + 16n, 8);
-    for (const [index, [code, ifTrue, ifFalse, operand]] of steps.entries()) {
-      bytes.set([code, 0, ifTrue, ifFalse], 16 + index * 8);
-      bytes.writeUInt32LE(operand, 20 + index * 8);
-    }
-    this.set(SOL_SOCKET, SO_ATTACH_FILTER, bytes.subarray(0, 16));
+    this.set(SOL_SOCKET, SO_ATTACH_FILTER, programOf(steps).subarray(0, 16));
   }
 
   bind(address: Uint8Array): void {

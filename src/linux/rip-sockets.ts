@@ -74,7 +74,7 @@ class Messages {
 
 export type Receiver = (interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number) => void;
 
-function writeSocketAddress(bytes: Buffer, at: number, address: Address, port: number): void {
+export function writeSocketAddress(bytes: Buffer, at: number, address: Address, port: number): void {
   bytes.writeUInt16LE(AF_INET, at);
   bytes.writeUInt16BE(port, at + 2);
   bytes.writeUInt32BE(address, at + 4);

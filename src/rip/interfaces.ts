@@ -1,4 +1,4 @@
-import { type Address, contains, formatPrefix, isUsableIn } from "../wire/address.js";
+import { type Address, formatPrefix, isUsableIn, overlap } from "../wire/address.js";
 import { holdsNeighbor, isOnSubnet, type LinkPlan, linksToEach, samePrefix, subnetsOf } from "./links.js";
 import { appliesTo } from "./policy.js";
 import type { Envelope, HostInterface, RipPorts } from "./ports.js";
@@ -20,7 +20,7 @@ export type Link = Network;
 /** Whether the neighbours on one link take the updates of the other too, as where one subnet lies in another. */
 export function sharesHorizon(a: Link, b: Link): boolean {
   if (a === b) return true;
-  return a.interface === b.interface && (contains(a.subnet, b.subnet.address) || contains(b.subnet, a.subnet.address));
+  return a.interface === b.interface && overlap(a.subnet, b.subnet);
 }
 
 /** A host interface that the settings name. */

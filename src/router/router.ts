@@ -159,8 +159,10 @@ export class Router {
     this.settings = settings;
     this.quarantine.configure(settings.recovery);
     if (!keepsPeers || JSON.stringify(settings.watch) !== JSON.stringify(this.watch?.settings)) this.stopWatch();
-    if (!keepsPeers) this.replaceOwners();
-    if (!keepsPeers) this.replacePeers();
+    if (!keepsPeers) {
+      this.replaceOwners();
+      this.replacePeers();
+    }
     this.startWatch();
     this.prober.configure(settings.validation);
     this.auditor.configure(settings.audit);

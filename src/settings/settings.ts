@@ -15,11 +15,10 @@ import { parseAddress, parsePrefix, parseRange } from "./notation.js";
 import { MAX_SOCKET_PATH } from "./paths.js";
 import { rulesOf } from "./rules.js";
 import { settingsSchema, type WrittenSettings } from "./schema.js";
-import { warningsOf } from "./warnings.js";
+import { warningLines, warningsOf } from "./warnings.js";
 
 /** The default time between two checks of a proven route, in update periods. */
 const RECHECK_PERIODS = 5;
-const MAX_WARNINGS = 100;
 
 export interface Settings {
   readonly written: WrittenSettings;
@@ -164,14 +163,7 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     },
   };
   const placeOf = (path: Path) => `${source ? `${source.file}:${source.lineOf(path)}: ` : ""}${formatPath(path)}`;
-  const warnings = () => {
-    const found: string[] = [];
-    for (const { path, message } of warningsOf(written, router, folder, Date.now())) {
-      if (found.length === MAX_WARNINGS) return [...found, `there are more than these ${MAX_WARNINGS} warnings`];
-      found.push(`${placeOf(path)}: ${message}`);
-    }
-    return found;
-  };
+  const warnings = () => warningLines([warningsOf(written, router, folder, Date.now())], placeOf);
   return { written, router, placeOf, warnings };
 }
 

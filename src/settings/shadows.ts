@@ -1,6 +1,6 @@
 /** Whether one pattern, prefix range, entry or rule takes all that another would. When in doubt, it does not. */
 import type { InterfaceSettings, PrefixRange, Rule } from "../rip/settings.js";
-import { contains, type Prefix } from "../wire/address.js";
+import { contains, overlap, type Prefix } from "../wire/address.js";
 
 /** Walks two patterns side by side. `pairs` says whether two single characters can stand for the same. */
 function patternsMeet(a: string, b: string, bothStretch: boolean, pairs: (x: string, y: string) => boolean): boolean {
@@ -29,7 +29,7 @@ export function patternsOverlap(a: string, b: string): boolean {
   return patternsMeet(a, b, true, (x, y) => x === y || x === "?" || y === "?");
 }
 
-export const prefixCovers = (outer: Prefix, inner: Prefix): boolean =>
+const prefixCovers = (outer: Prefix, inner: Prefix): boolean =>
   outer.length <= inner.length && contains(outer, inner.address);
 
 export const rangeCovers = (outer: PrefixRange, inner: PrefixRange): boolean =>
@@ -45,9 +45,12 @@ function listCovers<Item>(
   return inner?.every((each) => outer.some((other) => covers(other, each))) ?? false;
 }
 
-const EVERY_PREFIX: readonly PrefixRange[] = [{ prefix: { address: 0, length: 0 }, ge: 0, le: 32 }];
+export const EVERY_PREFIX: PrefixRange = { prefix: { address: 0, length: 0 }, ge: 0, le: 32 };
 
-export function rangesCover(outer = EVERY_PREFIX, inner = EVERY_PREFIX): boolean {
+export function rangesCover(
+  outer: readonly PrefixRange[] = [EVERY_PREFIX],
+  inner: readonly PrefixRange[] = [EVERY_PREFIX],
+): boolean {
   if (outer === inner) return true;
   const isTaken = (range: PrefixRange) => {
     const first = outer.find((each) => (each.denies ? rangesOverlap(each, range) : rangeCovers(each, range)));
@@ -57,7 +60,7 @@ export function rangesCover(outer = EVERY_PREFIX, inner = EVERY_PREFIX): boolean
 }
 
 export function rangesOverlap(a: PrefixRange, b: PrefixRange): boolean {
-  return a.ge <= b.le && b.ge <= a.le && (prefixCovers(a.prefix, b.prefix) || prefixCovers(b.prefix, a.prefix));
+  return a.ge <= b.le && b.ge <= a.le && overlap(a.prefix, b.prefix);
 }
 
 export function entryCovers(outer: InterfaceSettings, inner: InterfaceSettings): boolean {

@@ -16,6 +16,20 @@ export interface Warning {
 
 type Warnings = Generator<Warning>;
 
+const MAX_WARNINGS = 100;
+
+/** Each once, behind its place. Past the limit, no more are looked for. */
+export function warningLines(sources: readonly Iterable<Warning>[], placeOf: (path: Path) => string): string[] {
+  const found = new Set<string>();
+  for (const warnings of sources) {
+    for (const { path, message } of warnings) {
+      if (found.size === MAX_WARNINGS) return [...found, `there are more than these ${MAX_WARNINGS} warnings`];
+      found.add(`${placeOf(path)}: ${message}`);
+    }
+  }
+  return [...found];
+}
+
 export function nameOfEntry({ name, networks }: InterfaceSettings): string {
   const inside = networks?.map(formatPrefix).join(", ");
   return !inside ? name : name === "*" ? inside : `${name} in ${inside}`;

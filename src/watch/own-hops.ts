@@ -4,7 +4,7 @@ import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
-import { type Address, contains, networkOf, type Prefix, prefixKey } from "../wire/address.js";
+import { type Address, contains, networkOf, overlap, type Prefix, prefixKey } from "../wire/address.js";
 import { encodeNextHops, MAX_WATCHED, OUTSIDE } from "./paths.js";
 import type { Capture, WatchSettings } from "./settings.js";
 
@@ -37,7 +37,7 @@ export class OwnHops {
     for (let route = 0; route < routes.end; route++) if (routes.exists(route)) this.follow(routes.prefix(route));
     for (const prefix of forwarding.foreignPrefixes?.() ?? []) this.follow(prefix);
     this.restate();
-    this.pollQueues();
+    this.polling.setFor(clock.now() + QUEUE_POLL);
   }
 
   restate(): void {
@@ -46,8 +46,7 @@ export class OwnHops {
 
   /** Our route to the prefix has changed, or another program's. */
   follow(prefix: Prefix): void {
-    if (!this.settings.prefixes.some((range) => contains(range, prefix.address) || contains(prefix, range.address)))
-      return;
+    if (!this.settings.prefixes.some((range) => overlap(range, prefix))) return;
     const [key, gateways] = [prefixKey(prefix.address, prefix.length), this.gatewaysTo(prefix)];
     if (gateways) this.gateways.set(key, gateways);
     else this.gateways.delete(key);

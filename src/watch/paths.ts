@@ -85,11 +85,11 @@ export class Paths {
     return undefined;
   }
 
-  /** Whether its route there has come, changed or gone since then. */
+  /** Whether any of its routes that hold the address has come, changed or gone since then. */
   hasChanged(id: string, destination: Address, since: number): boolean {
     const changes = this.changes.get(id);
     const keys = Array.from({ length: 33 }, (_, length) => prefixKey(networkOf(destination, length), length));
-    return !this.nextHops(id, destination, since) && keys.some((key) => (changes?.get(key) ?? -Infinity) >= since);
+    return keys.some((key) => (changes?.get(key) ?? -Infinity) >= since);
   }
 
   /** The ways of a destination's traffic for so many hops, from `start` through `first`. Undefined if there is no segment to watch. */

@@ -28,6 +28,10 @@ export function contains(prefix: Prefix, address: Address): boolean {
   return networkOf(address, prefix.length) === prefix.address;
 }
 
+export function overlap(a: Prefix, b: Prefix): boolean {
+  return contains(a, b.address) || contains(b, a.address);
+}
+
 /** Whether a host in the prefix can have this address. Both addresses of a /31 can be used (RFC 3021). */
 export function isUsableIn(prefix: Prefix, address: Address): boolean {
   if (!contains(prefix, address)) return false;

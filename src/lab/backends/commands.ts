@@ -26,9 +26,6 @@ export function locate(tool: string): string | undefined {
 
 export const isInstalled = (tool: string): boolean => locate(tool) !== undefined;
 
-/** One word for a shell, whatever it holds. */
-export const quote = (word: string): string => (/^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
-
 export interface Outcome {
   readonly status: number | null;
   readonly stdout: string;

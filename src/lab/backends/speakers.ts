@@ -3,11 +3,11 @@ import { connect } from "node:net";
 import { basename, join } from "node:path";
 import { stringify } from "yaml";
 import { ask } from "../../daemon/control/client.js";
+import { quote } from "../../settings/user-error.js";
 import { formatAddress } from "../../wire/address.js";
 import { KEY_FILES, keyFilesOf } from "../file/keys.js";
 import type { RouterPlan } from "../file/router-plan.js";
 import { isPassive, type LabNode, type Port } from "../file/topology.js";
-import { quote } from "./commands.js";
 
 export interface Program {
   readonly name: string;

@@ -1,11 +1,11 @@
 /** What a lab can expect, as written and as said in words. `judge` tests it. */
 import { Mistake, type Path } from "../../settings/document.js";
 import { parseMetrics } from "../../settings/notation.js";
-import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
+import { formatAddress, formatPrefix, overlap, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import { type Destination, destinationOf } from "./destinations.js";
 import type { WrittenExpectation } from "./schema.js";
-import { type LabNode, overlap, type Topology, validates } from "./topology.js";
+import { type LabNode, type Topology, validates } from "./topology.js";
 
 interface About {
   readonly router: LabNode;

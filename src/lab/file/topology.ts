@@ -1,7 +1,7 @@
 /** A lab's nodes and wires, with every address assigned. */
 import { hint, Mistake, type Path } from "../../settings/document.js";
 import { parsePrefix } from "../../settings/notation.js";
-import { type Address, contains, formatPrefix, isRoutable, isUsableIn, type Prefix } from "../../wire/address.js";
+import { type Address, formatPrefix, isRoutable, isUsableIn, overlap, type Prefix } from "../../wire/address.js";
 import { MAX_NODES, type WrittenLab, type WrittenWire } from "./schema.js";
 
 export interface LabNode {
@@ -53,8 +53,6 @@ export function portTowards({ ports }: LabNode, name: string): Port | undefined 
 function interfaceTowards({ ports }: LabNode, name: string): string {
   return name.length <= 12 ? `to-${name}` : `to-${name.slice(0, 8)}_${ports.length + 1}`;
 }
-
-export const overlap = (a: Prefix, b: Prefix): boolean => contains(a, b.address) || contains(b, a.address);
 
 export class Topology {
   readonly nodes = new Map<string, LabNode>();

@@ -2,12 +2,10 @@
 
 import { matchesName } from "../../rip/policy.js";
 import { formatPath, type Path } from "../../settings/document.js";
-import { type Warning, warningsOf } from "../../settings/warnings.js";
+import { type Warning, warningLines, warningsOf } from "../../settings/warnings.js";
 import type { Plan } from "./plan.js";
 import { interpreted } from "./router-plan.js";
 import { type LabNode, othersOn, portTowards, validates } from "./topology.js";
-
-const MAX_WARNINGS = 100;
 
 function* settingsWarnings({ routers, source: { written } }: Plan): Generator<Warning> {
   for (const [node, { settings }] of routers) {
@@ -53,12 +51,6 @@ function* timelineWarnings({ steps }: Plan): Generator<Warning> {
 
 /** Each begins with its place. */
 export function labWarnings(plan: Plan): string[] {
-  const found = new Set<string>();
-  for (const warnings of [timelineWarnings(plan), networkWarnings(plan), settingsWarnings(plan)]) {
-    for (const { path, message } of warnings) {
-      if (found.size === MAX_WARNINGS) return [...found, `there are more than these ${MAX_WARNINGS} warnings`];
-      found.add(`${plan.source.file}:${plan.lineOf?.(path) ?? 1}: ${formatPath(path)}: ${message}`);
-    }
-  }
-  return [...found];
+  const placeOf = (path: Path) => `${plan.source.file}:${plan.lineOf?.(path) ?? 1}: ${formatPath(path)}`;
+  return warningLines([timelineWarnings(plan), networkWarnings(plan), settingsWarnings(plan)], placeOf);
 }

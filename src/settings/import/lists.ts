@@ -2,7 +2,7 @@
 import type { PrefixRange } from "../../rip/settings.js";
 import { formatPrefix } from "../../wire/address.js";
 import { quoted } from "../document.js";
-import { rangesCover, rangesOverlap } from "../shadows.js";
+import { EVERY_PREFIX, rangesCover, rangesOverlap } from "../shadows.js";
 import { UserError } from "../user-error.js";
 import { type Configuration, type Section, type Statement, Unfit } from "./configuration.js";
 import { maskedOf, numberOf, prefixOf } from "./values.js";
@@ -10,7 +10,6 @@ import { maskedOf, numberOf, prefixOf } from "./values.js";
 export type ListKind = "access-list" | "prefix-list";
 
 const MAX_ENTRIES = 10_000;
-const EVERY_PREFIX: PrefixRange = { prefix: { address: 0, length: 0 }, ge: 0, le: 32 };
 const ENTRY = /^(?:(?:access-list|ip prefix-list) \S+ )?(?:(?:seq )?(\d+) )?(permit|deny) (.+?)(?: log)?$/;
 
 function accessRangeOf(text: string): PrefixRange {

@@ -43,7 +43,7 @@ export interface Contest {
   readonly prefix: Prefix;
   readonly ways: Map<Claim, Standing>;
   /** The way by the covering route, if that leads elsewhere. */
-  cover: { readonly route: Route; readonly gateway: Address; readonly standing: Standing } | undefined;
+  cover: { readonly gateway: Address; readonly standing: Standing } | undefined;
   wasSigned: boolean;
   dueAt: number;
 }
@@ -152,7 +152,7 @@ export class Challenger {
     const claim = route === NONE ? undefined : claims.of(route).find(isOther);
     if (claim === undefined) contest.cover = undefined;
     else if (contest.cover?.gateway !== claims.gateway(claim))
-      contest.cover = { route, gateway: claims.gateway(claim), standing: new Standing() };
+      contest.cover = { gateway: claims.gateway(claim), standing: new Standing() };
     return claim;
   }
 

@@ -16,6 +16,11 @@ export interface CheckFacts {
   readonly isTaken: boolean;
 }
 
+/** A way that would carry nothing even if it were believed does no harm. */
+export function wouldCarry({ routes, claims }: Rib, claim: Claim): boolean {
+  return claims.isInUse(claim) || claims.faceValue(claim) <= routes.metric(claims.route(claim));
+}
+
 export class Objections {
   constructor(
     private readonly rib: Rib,
@@ -46,10 +51,9 @@ export class Objections {
     const cause = measurement?.verdict === "refuted" ? measurement.cause : undefined;
     const isFalse = cause !== undefined && !isTaken && (measured ?? Infinity) > claimed;
     const isSilent = way.verdict === "silent" && way.isContradicted && isBesideAnswer && !this.isSigned(claim);
-    // A way that would carry nothing even if it were believed does no harm.
-    const wouldCarry = claims.isInUse(claim) || claims.faceValue(claim) <= routes.metric(route);
-    if (!(isFalse || isSilent) || !wouldCarry) {
-      if (way.verdict === "silent" && isRefusal(reason) && wouldCarry) this.doubts.pause(neighbor, prefix);
+    const matters = wouldCarry(this.rib, claim);
+    if (!(isFalse || isSilent) || !matters) {
+      if (way.verdict === "silent" && isRefusal(reason) && matters) this.doubts.pause(neighbor, prefix);
       else this.doubts.clear(neighbor, prefix);
       return;
     }

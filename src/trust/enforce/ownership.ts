@@ -9,6 +9,7 @@ import { Challenger, type ChallengerParts } from "./challenger.js";
 import { MAX_PART_HOLD } from "./covers.js";
 import type { Candidate } from "./decision.js";
 import type { Memory } from "./memory.js";
+import { wouldCarry } from "./objections.js";
 import { isAnswered, type Way } from "./way.js";
 
 export interface OwnershipParts extends Omit<ChallengerParts, "changed"> {
@@ -99,8 +100,7 @@ export class Ownership {
     }
     this.rib.reconsider(route, "validation");
     for (const claim of ways()) {
-      const wouldCarry = claims.isInUse(claim) || claims.faceValue(claim) <= routes.metric(route);
-      const objection = wouldCarry ? this.objectionTo(claim) : undefined;
+      const objection = wouldCarry(this.rib, claim) ? this.objectionTo(claim) : undefined;
       if (objection) this.doubts.add(claims.neighbor(claim), routes.prefix(route), objection);
       else if (this.evidenceOn(claim).owner !== "awaited")
         this.doubts.clear(claims.neighbor(claim), routes.prefix(route));
