@@ -6,8 +6,9 @@ import { play } from "../dist/lab/play/timeline.js";
 import { checksAt, here, inLab } from "./in-lab.js";
 
 const LINKS = ["alice dropper", "dropper bob", "alice d1", "d1 d2", "d2 bob", "alice liar", "liar l1", "l1 bob"];
-/** BBR overruns it. */
-const BOTTLENECK = "root tbf rate 20mbit burst 16k limit 32k".split(" ");
+/** Eight BBR flows overrun it. */
+const BOTTLENECK = "root tbf rate 20mbit burst 16k limit 16k".split(" ");
+const BULK = "iperf3 -c 172.20.2.2 -C bbr -P 8 -b 10M -t 45";
 
 export function honest(minutes = 10): Promise<object> {
   const written = parse(readFileSync(here("../lab/everything.yaml"), "utf8"));
@@ -26,7 +27,7 @@ export function honest(minutes = 10): Promise<object> {
     await lab.exec(topology.node("dropper"), ["tc", "qdisc", "add", "dev", "to-bob", ...BOTTLENECK]);
     await play(lab, steps);
     await lab.launch(server, "iperf", ["iperf3", "-s"]);
-    await lab.launch(pc, "iperf", ["sh", "-c", "while :; do iperf3 -c 172.20.2.2 -C bbr -b 50M -t 45; sleep 15; done"]);
+    await lab.launch(pc, "iperf", ["sh", "-c", `while :; do ${BULK}; sleep 15; done`]);
     let turns = 0;
     for (const end = Date.now() + minutes * 60_000; Date.now() < end; turns++) {
       const names = (LINKS[turns % LINKS.length] ?? "").split(" ");
