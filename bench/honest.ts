@@ -57,6 +57,7 @@ export function honest(minutes = 10): Promise<object> {
         starts: logged("started").length,
         alerts: logged("finding").length,
         notices: logged("notice").length,
+        "their causes": [...new Set(logged("notice").map((line) => JSON.parse(line).evidence?.cause))].join(", "),
         "checks since its last start": await checksAt(lab, router),
       };
     }
