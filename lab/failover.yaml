@@ -3,9 +3,19 @@ title: An honest ring loses packets, a link and a router, and nobody is accused
 topology: { ring: 5 }
 settings:
   timers: { update: 3, timeout: 18, garbage: 12, triggered-min: 0.2, triggered-max: 1 }
+routers:
+  r1: { interfaces: { r2: { bfd: true } } }
+  r2: { interfaces: { r1: { bfd: true } } }
 
 timeline:
   - expect: { converged: true, router: r1, to: r3, via: r2, metric: 3 }
+
+  - say: A link falls silent, though it stays up. RIP would wait for 18 seconds, and BFD does not.
+  - expect: { router: r1, bfd-up: r2 }
+  - loss: { link: r1 r2, percent: 100 }
+  - expect: { router: r1, bfd-down: r2, to: r3, via: r5, within: 10 }
+  - loss: { link: r1 r2, percent: 0 }
+  - expect: { router: r1, bfd-up: r2, to: r3, via: r2 }
 
   - say: A link fails, and traffic goes the long way round.
   - fail: r2 r3

@@ -9,7 +9,7 @@ const LAYERS = [
   ["topology", "capture", "linux"],
   ["settings"],
   ["router"],
-  ["trust", "audit", "recovery", "watch"],
+  ["bfd", "trust", "audit", "recovery", "watch"],
   ["peers"],
   ["rip"],
   ["runtime", "wire"],

@@ -1,10 +1,11 @@
-/** A capture's frames as what they mean: RIP packets, probes, and answers paired with their probes. */
+/** A capture's frames as what they mean: RIP and BFD packets, probes, and answers paired with their probes. */
 import { classLength } from "../rip/version1.js";
 import { formatAddress, formatPrefix, lengthOf, networkOf } from "../wire/address.js";
 import { type Key, keyIdOf, sequenceOf, verifies } from "../wire/auth.js";
 import type { ProbeHeaders, UdpHeaders } from "../wire/ip.js";
 import * as rip from "../wire/rip.js";
 import { hopsOf, type IcmpAnswer, type ProbeKind, probeKey, probeKindOf, trafficOf } from "../wire/traffic.js";
+import { type BfdFields, bfdFieldsOf } from "./bfd-records.js";
 import type { Frame } from "./pcap.js";
 
 /** A probe is awaited for this long, and while there are no more than so many. */
@@ -45,8 +46,11 @@ export interface ProbeRecord extends Sighting {
   answer: AnswerRecord | null;
 }
 
+export type BfdRecord = Sighting & BfdFields;
+
 export interface DecodeListener {
   packet(packet: PacketRecord): void;
+  bfd?(packet: BfdRecord): void;
   probeSeen?(probe: ProbeRecord): void;
   answer?(answer: AnswerRecord, probe: ProbeRecord | undefined): void;
   /** It is answered, or no longer awaited. */
@@ -80,6 +84,11 @@ export class Decoder {
 
   take({ number, time, datagram, other }: Frame): void {
     const traffic = datagram && trafficOf(datagram);
+    const bfd = datagram && !traffic && bfdFieldsOf(datagram, this.keys);
+    if (bfd) {
+      this.listener.bfd?.({ frame: number, time: timeOf(time), ...bfd });
+      return;
+    }
     if (!traffic) {
       const reason = other ?? (datagram && whyNot(datagram)) ?? "";
       this.passedOver.set(reason, (this.passedOver.get(reason) ?? 0) + 1);

@@ -1,13 +1,10 @@
-import { closeSync, createReadStream, mkdtempSync, openSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
 import type { Command } from "commander";
-import type { DecodeListener, PacketRecord } from "../capture/decoder.js";
+import type { BfdRecord, DecodeListener, PacketRecord } from "../capture/decoder.js";
 import { hexKeyOption, type KeyOptions, keyOption, keysOf } from "./key-option.js";
 import { example, warn } from "./printing.js";
+import { Spool } from "./spool.js";
 import { placeOf } from "./tables.js";
 
-const SPOOL_AFTER = 1 << 20;
 const MAX_REASONS = 20;
 
 interface Printer extends DecodeListener {
@@ -34,6 +31,22 @@ function packetLines(packet: PacketRecord): string {
   return `${[notes.filter(Boolean).join(", "), ...lines].join("\n        ")}\n`;
 }
 
+function bfdLine(packet: BfdRecord): string {
+  if (packet.malformed !== null) return `malformed BFD: ${packet.malformed}`;
+  const { state, diagnostic, multiplier, keyId, sequence, authentic, ttl } = packet;
+  const [tx, rx] = [packet.desiredMinTx, packet.requiredMinRx].map((time) => Number((time * 1000).toFixed(3)));
+  const notes = [
+    `BFD ${state}${diagnostic === "none" ? "" : ` (${diagnostic})`}`,
+    packet.poll && "poll",
+    packet.final && "final",
+    `tx ${tx} ms, rx ${rx} ms, multiplier ${multiplier}`,
+    keyId !== null && (sequence === null ? "password" : `key ${keyId}, sequence ${sequence}`),
+    authentic !== null && (authentic ? "authentic" : "NOT AUTHENTIC"),
+    ttl !== 255 && `TTL ${ttl}`,
+  ];
+  return notes.filter(Boolean).join(", ");
+}
+
 function textPrinter(): Printer {
   const head = ({ frame, time, source }: Pick<PacketRecord, "frame" | "time" | "source">) =>
     `${String(frame).padStart(6)}  ${time.slice(11, 23)}  ${source}`;
@@ -41,6 +54,9 @@ function textPrinter(): Printer {
     text: "",
     packet(packet) {
       this.text += `${head(packet)} > ${packet.destination}  ${packetLines(packet)}`;
+    },
+    bfd(packet) {
+      this.text += `${head(packet)} > ${packet.destination}  ${bfdLine(packet)}\n`;
     },
     probeSeen(probe) {
       this.text += `${head(probe)} > ${probe.destination}  ${probe.kind === "echo" ? "echo " : ""}probe, TTL ${probe.ttl}\n`;
@@ -54,33 +70,23 @@ function textPrinter(): Printer {
   };
 }
 
-/** The probes come after the packets, and wait in a nameless file when they are many. */
+/** The probes and BFD come after RIP's packets. */
 function jsonPrinter(): Printer {
-  let [packets, probes, waiting] = [0, 0, ""];
-  let spool: number | undefined;
+  let packets = 0;
+  const [probes, bfd] = [new Spool(), new Spool()];
   return {
     text: '{"packets":[',
     packet(packet) {
       this.text += `${packets++ > 0 ? "," : ""}\n${JSON.stringify(packet)}`;
     },
-    probeEnded(probe) {
-      waiting += `${probes++ > 0 ? "," : ""}\n${JSON.stringify(probe)}`;
-      if (waiting.length < SPOOL_AFTER) return;
-      if (spool === undefined) {
-        const folder = mkdtempSync(join(tmpdir(), "riptp-"));
-        spool = openSync(join(folder, "probes"), "w+");
-        rmSync(folder, { recursive: true });
-      }
-      writeFileSync(spool, waiting);
-      waiting = "";
-    },
+    bfd: (packet) => bfd.add(packet),
+    probeEnded: (probe) => probes.add(probe),
     async *rest(passedOver) {
       yield '],"probes":[';
-      if (spool !== undefined) {
-        yield* createReadStream("", { fd: spool, start: 0, autoClose: false });
-        closeSync(spool);
-      }
-      yield `${waiting}],"passedOver":${JSON.stringify(Object.fromEntries(passedOver))}}\n`;
+      yield* probes.read();
+      yield '],"bfd":[';
+      yield* bfd.read();
+      yield `],"passedOver":${JSON.stringify(Object.fromEntries(passedOver))}}\n`;
     },
   };
 }
@@ -122,7 +128,7 @@ async function decode(file: string, { json, ...keys }: KeyOptions & { json?: boo
 export function addDecode(program: Command): void {
   program
     .command("decode")
-    .description("print the RIP packets of a capture, and its probes with their answers")
+    .description("print the RIP and BFD packets of a capture, and its probes with their answers")
     .argument("<file>", "pcap or pcapng, with or without gzip; - for standard input")
     .addOption(keyOption())
     .addOption(hexKeyOption())

@@ -48,6 +48,17 @@ export function routesTable(routes: readonly RouteView[]): string {
   return formatTable(["Network", "Next hop", "Interface", "Metric", "Trust", "Age", ...(hasTags ? ["Tag"] : [])], rows);
 }
 
+function sessionRows({ address, interface: name, bfd }: NeighborView): (Cell[] | string)[] {
+  if (!bfd) return [];
+  const { state, remoteState, unchangedFor, interval, detectionTime, failure, failures, badPackets } = bfd;
+  const times = [interval, detectionTime].map((time) => (time === null ? "-" : `${Math.round(time * 1000)} ms`));
+  const remark = failure ? `failed: ${failure}` : remoteState === "admin-down" && "switched off by the neighbour";
+  return [
+    [address, name, state, duration(unchangedFor), ...times, failures, badPackets],
+    ...(remark ? [`  ${remark}`] : []),
+  ];
+}
+
 export function neighborsTable(neighbors: readonly NeighborView[]): string {
   const speech = formatTable(
     ["Neighbor", "Interface", "Ver", "Seen", "Routes", "BadPackets", "BadRoutes", "OverLimit"],
@@ -64,7 +75,12 @@ export function neighborsTable(neighbors: readonly NeighborView[]): string {
       ...[probes, proven, close, refuted, silent],
     ]),
   );
-  return probed.length > 0 ? `${speech}\n\n${verdicts}` : speech;
+  const sessions = neighbors.flatMap(sessionRows);
+  const bfd = formatTable(
+    ["Neighbor", "Interface", "BFD", "For", "Interval", "Detection", "Failures", "Bad"],
+    sessions,
+  );
+  return [speech, ...(sessions.length > 0 ? [bfd] : []), ...(probed.length > 0 ? [verdicts] : [])].join("\n\n");
 }
 
 export function interfacesTable(interfaces: readonly InterfaceView[]): string {
@@ -74,6 +90,7 @@ export function interfacesTable(interfaces: readonly InterfaceView[]): string {
       [each.name, each.state, first, each.cost, each.send, each.receive, each.auth],
       ...more.map((address) => ["", "", address]),
       ...(each.fault ? [`  ${each.fault}`] : []),
+      ...(each.bfdFault ? [`  no BFD: ${each.bfdFault}`] : []),
     ]),
   );
   const counters = formatTable(

@@ -3,14 +3,15 @@
  * files of the state directory. Commands reach it through `control/`, and Prometheus through `metrics`.
  */
 import type { Logger } from "pino";
+import { bfdSockets } from "../linux/bfd-sockets.js";
 import { ChallengeSockets } from "../linux/challenge-sockets.js";
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { Kernel } from "../linux/kernel.js";
 import { PacketRing } from "../linux/packet-ring.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
-import { RipSockets } from "../linux/rip-sockets.js";
 import { notifyReady } from "../linux/service-manager.js";
+import { UdpSockets } from "../linux/udp-sockets.js";
 import { PEER_PORT } from "../peers/peers.js";
 import { Router } from "../router/router.js";
 import { ThrottledLog } from "../runtime/log.js";
@@ -29,6 +30,9 @@ import { logWarnings } from "./warnings.js";
 
 /** Settings that a reload leaves as they are: of `recovery`, those of the archive. */
 const FIXED = ["kernel", "metrics", "control-socket", "state-dir", "recovery"] as const;
+
+/** Settings are read in one turn, which takes seconds for the largest files. */
+const RELOAD_TIME = 10_000;
 
 function afterReload(initial: WrittenSettings, given: WrittenSettings): WrittenSettings {
   const { "time-limit": limit, "auto-quarantine-after": after } = given.recovery;
@@ -62,19 +66,22 @@ class Daemon {
     claimStateDirectory(initial.written["state-dir"], log);
     this.openSequence(initial);
     this.kernel = new Kernel(initial.written.kernel, systemClock, this.throttled);
-    const peerTransport = new RipSockets(
-      this.throttled,
-      (interfaceIndex, source, _, payload) => this.router.receivePeer(interfaceIndex, source, bytesOf(payload)),
-      () => this.kernel.flush(),
-      PEER_PORT,
-    );
-    const transport = new RipSockets(
-      this.throttled,
-      (index, source, port, payload, ttl) => this.router.receiveRip(index, source, port, payload, ttl),
-      () => this.kernel.flush(),
-      RIP_PORT,
-      peerTransport,
-    );
+    const afterBatch = () => {
+      this.kernel.flush();
+      // No timer runs until every socket has had its batch.
+      this.router.bfd.keepUp();
+    };
+    const peerTransport = new UdpSockets(this.throttled, {
+      port: PEER_PORT,
+      receiver: (index, source, _, payload) => this.router.receivePeer(index, source, bytesOf(payload)),
+      afterBatch,
+    });
+    const transport = new UdpSockets(this.throttled, {
+      port: RIP_PORT,
+      receiver: (index, source, port, payload, ttl) => this.router.receiveRip(index, source, port, payload, ttl),
+      afterBatch,
+      precededBy: peerTransport,
+    });
     const probes = new ProbeSockets(this.throttled, (datagram) => this.router.receiveAnswer(datagram));
     this.closers.push(() => probes.close());
     this.memoryFile = new MemoryFile(initial.written["state-dir"], this.log);
@@ -84,6 +91,9 @@ class Daemon {
       log: this.log,
       transport,
       peerTransport,
+      bfdTransport: bfdSockets(this.throttled, (index, source, _, payload, ttl) =>
+        this.router.receiveBfd(index, source, bytesOf(payload), ttl),
+      ),
       challengeTap: new ChallengeSockets((datagram) => this.router.receiveChallenge(datagram)),
       capture: new PacketRing((index, isOutgoing, time, view, start, end, size) =>
         this.router.observe(index, isOutgoing, time, view, start, end, size),
@@ -130,6 +140,7 @@ class Daemon {
   }
 
   reload(): void {
+    this.router.bfd.announcePause(RELOAD_TIME);
     try {
       const settings = this.options.loadSettings();
       this.admit(settings);

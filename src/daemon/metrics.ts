@@ -5,10 +5,13 @@ import { Counter, Gauge, Registry } from "prom-client";
 import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Router } from "../router/router.js";
-import { interfaceViews, neighborViews } from "../router/views.js";
+import { type BfdView, interfaceViews, neighborViews } from "../router/views.js";
 import { messageOf, UserError } from "../settings/user-error.js";
 
 type Sample = readonly [labels: Record<string, string>, value: number];
+
+const labelled = (label: string, counts: Readonly<Record<string, number>> = {}): Sample[] =>
+  Object.entries(counts).map(([value, count]) => [{ [label]: value }, count]);
 
 function census(router: Router): { routes: number; held: number; corrected: number } {
   const { routes, claims } = router.speaker.rib;
@@ -55,32 +58,33 @@ function snapshot(router: Router): Registry {
   add("neighbor_bad_packets_total", "A neighbour's packets ignored.", byNeighbor("badPackets"));
   add("neighbor_bad_routes_total", "A neighbour's entries ignored.", byNeighbor("badRoutes"));
   add("neighbor_over_limit_total", "A neighbour's entries refused by a limit.", byNeighbor("overLimit"));
+  const bySession = (sampleOf: (session: BfdView) => number) =>
+    neighbors.flatMap(({ address, interface: name, bfd }): Sample[] =>
+      bfd ? [[{ neighbor: address, interface: name }, sampleOf(bfd)]] : [],
+    );
+  add(
+    "bfd_up",
+    "Whether a neighbour's BFD session is up.",
+    bySession(({ state }) => Number(state === "up")),
+  );
+  add("bfd_failures_total", "BFD sessions that fell from up.", router.bfd.counters.failures);
+  add("bfd_packets_received_total", "BFD packets received.", router.bfd.counters.received);
+  add("bfd_packets_sent_total", "BFD packets sent.", router.bfd.counters.sent);
+  add("bfd_ignored_total", "BFD packets ignored.", labelled("reason", router.bfd.ignored));
   add("probes_total", "Probes sent, of both kinds.", probes);
   add("echo_probes_total", "Probes that were echoes.", echoes);
   add("probes_answered_total", "Probes answered.", answered);
   add("probes_unanswered_total", "Probes never answered.", unanswered);
   add("stray_answers_total", "Answers that matched no probe in flight.", strayAnswers);
-  add(
-    "verdicts_total",
-    "Checks, by how they ended.",
-    Object.entries(verdicts).map(([verdict, count]) => [{ verdict }, count]),
-  );
+  add("verdicts_total", "Checks, by how they ended.", labelled("verdict", verdicts));
   add("held_claims", "Claims kept out of use while they await a verdict, or by a covering route.", held);
   add("corrected_claims", "Claims that compete at a higher metric than announced.", corrected);
   add("audits_total", "Audits of the neighbours' vectors.", router.auditor.counters.audits);
   add("audits_skipped_total", "Tests that an audit left out.", router.auditor.counters.skipped);
   add("peers", "Peer channels that are up.", router.peers?.up().length ?? 0);
-  add(
-    "peer_refused_total",
-    "Peer messages refused.",
-    Object.entries(router.peers?.refused ?? {}).map(([reason, count]) => [{ reason }, count]),
-  );
+  add("peer_refused_total", "Peer messages refused.", labelled("reason", router.peers?.refused));
   add("quarantined", "Routers in quarantine.", router.quarantine.active().length);
-  add(
-    "watch_checks_total",
-    "Checks of a segment, by how they ended.",
-    Object.entries(router.watch?.counters ?? {}).map(([outcome, count]) => [{ outcome }, count]),
-  );
+  add("watch_checks_total", "Checks of a segment, by how they ended.", labelled("outcome", router.watch?.counters));
   add("watch_fingerprints_total", "Fingerprints taken.", router.watch?.traffic.prints ?? 0);
   add("findings_total", "Alerts raised.", router.findings.raised.alert);
   add("notices_total", "Notices raised.", router.findings.raised.notice);

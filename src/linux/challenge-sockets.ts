@@ -16,7 +16,7 @@ import {
   sendto,
 } from "./libc.js";
 import { IP_FRAMES, RAW, READS_PER_TURN } from "./probe-sockets.js";
-import { writeSocketAddress } from "./rip-sockets.js";
+import { writeSocketAddress } from "./udp-sockets.js";
 
 export class ChallengeSockets implements ChallengeTap {
   private tap: Socket | undefined;

@@ -1,5 +1,5 @@
 /**
- * The Router's ports on Linux. Packets pass through `rip-sockets` and `probe-sockets`. This file keeps the routing
+ * The Router's ports on Linux. Packets pass through `udp-sockets` and `probe-sockets`. This file keeps the routing
  * table and the interfaces in step with the Router: netlink's events come in here, and routes leave through
  * `route-writer`. A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
  */

@@ -3,7 +3,7 @@ import type { HostInterface, Transport } from "../router/ports.js";
 import { RIP_PORT, viewOf } from "../wire/rip.js";
 import { trafficOf } from "../wire/traffic.js";
 import { AF_INET, BPF, SOCK_RAW, Socket, SystemError } from "./libc.js";
-import { listenOn, type Receiver } from "./rip-sockets.js";
+import { listenOn, type Receiver } from "./udp-sockets.js";
 
 const UDP = 17;
 const READS_PER_TURN = 32;

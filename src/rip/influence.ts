@@ -1,5 +1,6 @@
 import type { Address } from "../wire/address.js";
 import type { Claim } from "./claims.js";
+import type { Link } from "./interfaces.js";
 import type { Neighbor } from "./neighbors.js";
 import type { Route } from "./routes.js";
 import type { Update, UpdateEntry } from "./update.js";
@@ -12,8 +13,8 @@ import type { Update, UpdateEntry } from "./update.js";
  * the one before. A part that changes its mind calls `Rib.reconsider`.
  */
 export interface Influence {
-  /** 1. Whether this router's updates, and routes that name it as next hop, count for nothing. Recovery's. */
-  ignores?(router: Address): boolean;
+  /** 1. Whether this router's updates, and routes that name it as next hop, count for nothing. Recovery's and BFD's. */
+  ignores?(router: Address, link: Link): boolean;
   /** 2. Whether the update is kept back. The part may `Rib.apply` it later. Strict validation's. */
   withholds?(update: Update): boolean;
   /** 3. Whether the entry may not become a new claim. Recovery's. */
@@ -28,6 +29,8 @@ export interface Influence {
   /** 6. Whether the prefix is unreachable for now, whatever is claimed. Recovery's. */
   freezes?(route: Route): boolean;
 
+  /** A neighbour is heard for the first time, or is gone. */
+  neighborChanged?(neighbor: Neighbor): void;
   /** A claim is new (its previous metric is then infinity) or different. The choice is made next. */
   claimChanged?(claim: Claim, previousMetric: number, previousGateway: Address, previousTag: number): void;
   /** A claim is about to be deleted. */
@@ -62,6 +65,7 @@ export function inOrder(parts: readonly Influence[]): Influence {
     price: joined((part) => part.price),
     avoids: joined((part) => part.avoids),
     freezes: joined((part) => part.freezes),
+    neighborChanged: joined((part) => part.neighborChanged),
     claimChanged: joined((part) => part.claimChanged),
     claimGone: joined((part) => part.claimGone),
     routeChanged: joined((part) => part.routeChanged),

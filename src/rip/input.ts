@@ -93,7 +93,7 @@ export class Input {
     if (!via) return undefined;
     if (isRequest)
       return this.request(via, { destination: source, port, version: version === 1 ? 1 : 2, key }, packet, layout);
-    if (this.rib.influence().ignores?.(source)) return undefined;
+    if (this.rib.influence().ignores?.(source, via)) return undefined;
     const neighbor = known ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
     if (!neighbor) return "the interface has as many neighbours as limits.neighbors-per-interface allows";
     neighbor.heardAt = this.clock.now();
@@ -170,7 +170,7 @@ export class Input {
     // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
     const named = nextHop !== 0 && isUsableIn(link.subnet, nextHop);
     entry.gateway = named ? nextHop : neighbor.address;
-    const isUnusable = named && (this.interfaces.isOwn(nextHop) || this.rib.influence().ignores?.(nextHop));
+    const isUnusable = named && (this.interfaces.isOwn(nextHop) || this.rib.influence().ignores?.(nextHop, link));
     if (isUnusable) entry.metric = rip.INFINITY;
     return undefined;
   }

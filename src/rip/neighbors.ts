@@ -43,7 +43,10 @@ export class Neighbor {
 export class Neighbors {
   private readonly byLink = new Map<Link, Map<Address, Neighbor>>();
 
-  constructor(private readonly log: ThrottledLog) {}
+  constructor(
+    private readonly log: ThrottledLog,
+    private readonly listener: (neighbor: Neighbor) => void,
+  ) {}
 
   all(): Neighbor[] {
     return [...this.byLink.values()].flatMap((known) => [...known.values()]);
@@ -66,6 +69,7 @@ export class Neighbors {
     const neighbor = new Neighbor(link, address);
     this.byLink.set(link, (this.byLink.get(link) ?? new Map<Address, Neighbor>()).set(address, neighbor));
     this.log.info("new neighbour", () => neighbor.describe());
+    this.listener(neighbor);
     return neighbor;
   }
 
@@ -96,5 +100,6 @@ export class Neighbors {
     const known = this.byLink.get(neighbor.link);
     known?.delete(neighbor.address);
     if (known?.size === 0) this.byLink.delete(neighbor.link);
+    this.listener(neighbor);
   }
 }

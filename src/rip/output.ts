@@ -7,7 +7,7 @@ import { NONE, type RowSet } from "./columns.js";
 import { type Distortion, type ExportCause, Exporter } from "./exporter.js";
 import { envelopeOf, type Link } from "./interfaces.js";
 import { isAlive, sendingKeys } from "./key-chain.js";
-import type { Neighbors } from "./neighbors.js";
+import type { Neighbor, Neighbors } from "./neighbors.js";
 import { Packer } from "./packer.js";
 import { packetFields } from "./packet-log.js";
 import { blankEntry, ListPass, type Pass, TablePass, type TablePassOptions } from "./passes.js";
@@ -100,11 +100,24 @@ export class Output {
     for (const sender of this.senders) if (links.includes(sender.link)) this.ask(sender);
   }
 
-  greetAgain(link: Link): void {
+  /** Asks this neighbour alone. */
+  requestFrom({ link, address }: Neighbor): void {
     const sender = this.senders.find((each) => each.link === link);
-    if (!sender) return;
-    this.ask(sender);
-    this.sendTable(sender);
+    if (!sender || (link.interface.isDiscreet && !link.interface.settings.neighbors.includes(address))) return;
+    this.ask(
+      sender,
+      sender.audiences.slice(0, 1).map(({ port, version }) => ({ destination: address, port, version })),
+    );
+  }
+
+  /** Sends the whole table, without waiting for the next periodic update. */
+  tell(link: Link): void {
+    for (const sender of this.senders) if (sender.link === link) this.sendTable(sender);
+  }
+
+  greetAgain(link: Link): void {
+    this.request([link]);
+    this.tell(link);
   }
 
   /** RFC 2453 3.9.1. Without `entries` the whole table is asked for. Returns why there is no answer, if so. */
@@ -161,8 +174,8 @@ export class Output {
     this.senders = [];
   }
 
-  private ask(sender: Sender): void {
-    for (const target of sender.link.interface.settings.receive === "none" ? [] : sender.audiences) {
+  private ask(sender: Sender, targets: readonly Target[] = sender.audiences): void {
+    for (const target of sender.link.interface.settings.receive === "none" ? [] : targets) {
       if (!sender.isSending("request", target))
         this.enqueue(sender, { kind: "request", target, pass: new ListPass([WHOLE_TABLE]) });
     }

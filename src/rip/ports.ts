@@ -36,8 +36,10 @@ export interface Transport {
   close(interfaceIndex: number): void;
   /** Sends from port 520. The payload's memory is reused when the call returns. */
   send(envelope: Envelope, payload: Uint8Array): void;
-  /** Whether packets have arrived that are not yet delivered. */
-  isBacklogged?(): boolean;
+  /** Sends at once what would wait for the end of this turn. */
+  flush?(): void;
+  /** Whether packets have arrived that are not yet delivered: on this interface, or on any. */
+  isBacklogged?(interfaceIndex?: number): boolean;
 }
 
 export interface NextHop {

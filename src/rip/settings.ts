@@ -1,6 +1,7 @@
 /** The protocol's settings, already checked. Times are in milliseconds. */
 import type { Address, Prefix } from "../wire/address.js";
 import type { Key } from "../wire/auth.js";
+import type { BfdAuthType, BfdKey } from "../wire/bfd.js";
 import type { Origin } from "./routes.js";
 
 export interface Lifetime {
@@ -17,6 +18,14 @@ export interface Timers {
   readonly update: number;
   readonly timeout: number;
   readonly garbage: number;
+}
+
+/** RIP only carries these, from the settings' entry to the interface that it matches. */
+export interface BfdSettings {
+  readonly interval: number;
+  readonly multiplier: number;
+  /** The first key signs, and any is accepted. */
+  readonly auth?: { readonly type: BfdAuthType; readonly keys: readonly [BfdKey, ...BfdKey[]] } | undefined;
 }
 
 export interface InterfaceSettings {
@@ -47,6 +56,7 @@ export interface InterfaceSettings {
   readonly keys: readonly ChainKey[];
   /** RIP ends on the interface when its last key expires. */
   readonly failSecure: boolean;
+  readonly bfd?: BfdSettings | undefined;
 }
 
 /** The prefixes inside `prefix` whose length is from `ge` to `le`. */

@@ -51,7 +51,7 @@ export class Speaker {
     const { clock } = ports;
     this.log = new ThrottledLog(ports.log, clock);
     this.interfaces = new Interfaces(ports);
-    this.neighbors = new Neighbors(this.log);
+    this.neighbors = new Neighbors(this.log, (neighbor) => influence().neighborChanged?.(neighbor));
     this.rib = new Rib(settings, ports, this.log, influence, (route, change) => {
       this.changeLog.routeChanged(route, change);
       this.output.routeChanged(route, change);

@@ -14,6 +14,8 @@ export type { Random } from "../runtime/random.js";
 export interface RouterPorts extends RipPorts, ProbePorts {
   /** As `transport`, on the peers' port. Without it the router has no peers. */
   readonly peerTransport?: Transport;
+  /** Receives on BFD's port, and sends from a high one. Without it there are no BFD sessions. */
+  readonly bfdTransport?: Transport;
   /** Without it nobody owns a prefix. */
   readonly challengeTap?: ChallengeTap;
   /** Without it there is no forwarding watch. */

@@ -1,8 +1,9 @@
 /**
  * The whole router, free of I/O: bytes and time go in, and bytes, routes and findings come out through its `ports`. RIP
- * goes to the speaker, ICMP to the prober, and the rest to the peers and the watch. `views` shows the state.
+ * goes to the speaker, BFD to its sessions, ICMP to the prober, and the rest to the peers and the watch. `views` shows the state.
  */
 import { Auditor, type AuditSettings } from "../audit/auditor.js";
+import { Bfd } from "../bfd/bfd.js";
 import { Owners } from "../peers/owners.js";
 import { type PeerSettings, Peers } from "../peers/peers.js";
 import { Quarantine, type RecoverySettings } from "../recovery/quarantine.js";
@@ -56,6 +57,7 @@ const keysOf = ({ peers }: RouterSettings): string => JSON.stringify([peers?.ide
 
 export class Router {
   readonly speaker: Speaker;
+  readonly bfd: Bfd;
   readonly findings: Findings;
   readonly prober: Prober;
   readonly auditor: Auditor;
@@ -80,6 +82,7 @@ export class Router {
       () => this.influence,
       () => this.misbehavior,
     );
+    this.bfd = new Bfd(this.speaker, ports.bfdTransport);
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation, this.speaker.log);
     this.memory = new Memory(this.speaker.rib, ports.clock, ports.memoryStore, () => this.settings.validation.firstUse);
@@ -114,6 +117,7 @@ export class Router {
   /** Every interface of the host, at the start and after each change. */
   setInterfaces(hosts: readonly HostInterface[]): void {
     this.speaker.setInterfaces(hosts);
+    this.bfd.update();
     this.peers?.linksChanged();
   }
 
@@ -125,6 +129,11 @@ export class Router {
   /** A UDP payload that came to port 520. It is not kept. Only TTL security needs the datagram's TTL. */
   receiveRip(interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number): void {
     this.speaker.receive(interfaceIndex, source, port, payload, ttl);
+  }
+
+  /** A UDP payload that came to port 3784, and its datagram's TTL. It is not kept. */
+  receiveBfd(interfaceIndex: number, source: Address, payload: Uint8Array, ttl: number | undefined): void {
+    this.bfd.receive(interfaceIndex, source, payload, ttl);
   }
 
   /** A UDP payload that came to the peers' port. It is not kept. */
@@ -170,11 +179,13 @@ export class Router {
     else this.validator?.configure(settings.validation);
     this.setMisbehavior();
     this.speaker.configure(settings);
+    this.bfd.update();
     this.peers?.linksChanged();
   }
 
   /** Withdraws our routes from the neighbours and from the forwarding table. */
   stop(done: () => void): void {
+    this.bfd.stop();
     this.memory.flush();
     this.stopMethods();
     this.speaker.stop(done);
@@ -182,6 +193,7 @@ export class Router {
 
   /** Falls still without a word to anyone, as if killed. */
   abandon(): void {
+    this.bfd.abandon();
     this.stopMethods();
     this.speaker.abandon();
   }
@@ -201,7 +213,7 @@ export class Router {
 
   private setParts(changes: Router["parts"]): void {
     const { validator, watch } = Object.assign(this.parts, changes);
-    this.influence = inOrder([validator ?? {}, watch ?? {}, this.quarantine]);
+    this.influence = inOrder([validator ?? {}, watch ?? {}, this.quarantine, this.bfd]);
   }
 
   private startWatch(): void {

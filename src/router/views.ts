@@ -1,4 +1,5 @@
 /** The router's state as plain values, in the shape that `riptp show --json` prints. */
+import type { Adjacency } from "../bfd/adjacency.js";
 import { type Claim, HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Origin, Route } from "../rip/routes.js";
@@ -6,6 +7,7 @@ import type { Answer, Probe } from "../trust/prober.js";
 import type { Evidence } from "../trust/reading.js";
 import { blankTally, type Tally, type Trust, type Verdict } from "../trust/validator.js";
 import { type Address, contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
+import type { BfdState } from "../wire/bfd.js";
 import type { Router } from "./router.js";
 
 export interface EvidenceView {
@@ -45,6 +47,21 @@ export interface RouteView {
   readonly claims?: readonly ClaimView[];
 }
 
+/** Times are in seconds. */
+export interface BfdView {
+  readonly state: BfdState;
+  /** Null, as the detection time is, while no packet of the neighbour is heard. */
+  readonly remoteState: BfdState | null;
+  readonly interval: number;
+  readonly detectionTime: number | null;
+  /** Since the session began, came up or left that state. */
+  readonly unchangedFor: number;
+  /** Why it has failed, until it is up again. */
+  readonly failure: string | null;
+  readonly failures: number;
+  readonly badPackets: number;
+}
+
 export interface NeighborView {
   readonly address: string;
   readonly interface: string;
@@ -58,6 +75,7 @@ export interface NeighborView {
   readonly overLimit: number;
   /** Probes sent through it, and how the checks ended. */
   readonly record: Tally;
+  readonly bfd: BfdView | null;
 }
 
 export interface InterfaceView {
@@ -69,6 +87,8 @@ export interface InterfaceView {
   readonly send: string;
   readonly receive: string;
   readonly auth: string;
+  /** Why BFD cannot run here, though the settings ask for it. */
+  readonly bfdFault: string | null;
   readonly neighbors: number;
   readonly received: number;
   readonly sent: number;
@@ -181,8 +201,24 @@ export function* routeViews(
   }
 }
 
+export function bfdView(router: Router, { session, since, failure, counters }: Adjacency): BfdView {
+  const { state, remote, interval, detectionTime } = session;
+  return {
+    state,
+    remoteState: remote?.state ?? null,
+    interval: interval / 1000,
+    detectionTime: detectionTime === undefined ? null : detectionTime / 1000,
+    unchangedFor: secondsSince(router, since),
+    failure: failure ?? null,
+    ...counters,
+  };
+}
+
+/** Those that RIP hears, and those that BFD has found dead and still waits for. */
 export function neighborViews(router: Router): NeighborView[] {
-  const neighbors = router.speaker.neighbors.all().sort((a, b) => a.address - b.address);
+  const sessions = new Map(router.bfd.all().map((each) => [each.neighbor, bfdView(router, each)]));
+  const awaited = [...sessions].flatMap(([each, { state }]) => (each.gone && state !== "admin-down" ? each : []));
+  const neighbors = [...router.speaker.neighbors.all(), ...awaited].sort((a, b) => a.address - b.address);
   return neighbors.map((neighbor) => ({
     address: formatAddress(neighbor.address),
     interface: neighbor.link.interface.host.name,
@@ -194,6 +230,7 @@ export function neighborViews(router: Router): NeighborView[] {
     badRoutes: neighbor.counters.badRoutes,
     overLimit: neighbor.counters.overLimit,
     record: { ...(router.validator?.tally(neighbor) ?? blankTally()) },
+    bfd: sessions.get(neighbor) ?? null,
   }));
 }
 
@@ -214,6 +251,7 @@ export function interfaceViews(router: Router): InterfaceView[] {
     send: each.settings.send,
     receive: each.settings.receive,
     auth: [...new Set(each.settings.keys.map((key) => key.type))].join(",") || "none",
+    bfdFault: router.bfd.faultOn(each.host.index) ?? null,
     neighbors: neighbors.filter((neighbor) => neighbor.link.interface === each).length,
     ...each.counters,
   }));

@@ -32,6 +32,12 @@ export class Alarm {
     this.timer = this.clock.after(Math.max(0, time - this.clock.now()), this.fire);
   }
 
+  ringIfDue(): void {
+    if (!this.timer || this.clock.now() < this.dueAt) return;
+    this.cancel();
+    this.ring();
+  }
+
   cancel(): void {
     this.timer?.cancel();
     this.timer = undefined;

@@ -1,5 +1,6 @@
 /** The entries of `interfaces`, and the timers. */
 import type { InterfaceSettings, RipSettings, Timers } from "../rip/settings.js";
+import { bfdOf } from "./bfd.js";
 import { demand, type Path } from "./document.js";
 import { keyChainOf } from "./keys.js";
 import { parseAddress, parsePrefix } from "./notation.js";
@@ -46,6 +47,7 @@ export function interfacesOf(written: WrittenSettings, folder: string): Interfac
       timers: timers && inMilliseconds({ ...written.timers, ...timers }, at("timers")),
       keys: auth ? keyChainOf(auth, at("auth"), folder) : [],
       failSecure: auth?.["fail-secure"] ?? false,
+      bfd: each.bfd && bfdOf(each.bfd, at("bfd"), folder),
     };
   });
 }

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { ChainKey, Lifetime } from "../rip/settings.js";
 import { SHORT_SECRET_SIZE } from "../wire/auth.js";
-import { Mistake, type Path } from "./document.js";
+import { demand, Mistake, type Path } from "./document.js";
 import { parseHex } from "./hex.js";
 import { parseTime } from "./notation.js";
 import type { WrittenSettings } from "./schema.js";
@@ -12,8 +12,9 @@ const MAX_SECRET_SIZE = 1024;
 
 type WrittenAuth = NonNullable<WrittenSettings["interfaces"][number]["auth"]>;
 type WrittenKey = WrittenAuth["keys"][number];
+type WrittenSecret = Pick<WrittenKey, "id" | "secret" | "secret-file" | "encoding">;
 
-function secretOf(key: WrittenKey, path: Path, folder: string): string {
+function secretTextOf(key: WrittenSecret, path: Path, folder: string): string {
   const file = key["secret-file"];
   if (key.secret !== undefined && file === undefined) return key.secret;
   if (key.secret !== undefined || file === undefined) throw new Mistake(path, "needs either secret or secret-file");
@@ -25,6 +26,21 @@ function secretOf(key: WrittenKey, path: Path, folder: string): string {
   }
   if (/^[^\n\ufffd]+$/.test(secret)) return secret;
   throw new Mistake([...path, "secret-file"], "the file must hold the secret as one line of UTF-8 text");
+}
+
+/** `limit` is the most bytes that the type takes. A relative secret-file lies in `folder`. */
+export function secretOf(key: WrittenSecret, type: string, limit: number, path: Path, folder: string): Uint8Array {
+  const secretPath = [...path, key.secret ? "secret" : "secret-file"];
+  const written = secretTextOf(key, path, folder);
+  const secret = key.encoding === "hex" ? parseHex(written) : Buffer.from(written);
+  if (!secret) throw new Mistake(secretPath, "with `encoding: hex` it must be pairs of hexadecimal digits");
+  if (secret.length > limit) throw new Mistake(secretPath, `${type} takes at most ${limit} bytes; shorten it`);
+  return secret;
+}
+
+export function demandOwnId(keys: readonly WrittenSecret[], index: number, path: Path): void {
+  const isFirst = keys.findIndex(({ id }) => id === keys[index]?.id) === index;
+  demand(isFirst, [...path, "id"], "an earlier key has this id; give each key its own");
 }
 
 function lifetimeOf(key: WrittenKey, use: "send" | "accept", path: Path): Lifetime {
@@ -39,15 +55,9 @@ export function keyChainOf(auth: WrittenAuth, authPath: Path, folder: string): C
   return auth.keys.map((key, index) => {
     const path = [...authPath, "keys", index];
     const type = key.type ?? auth.type;
-    const secretPath = [...path, key.secret ? "secret" : "secret-file"];
-    const written = secretOf(key, path, folder);
-    const secret = key.encoding === "hex" ? parseHex(written) : Buffer.from(written);
-    if (!secret) throw new Mistake(secretPath, "with `encoding: hex` it must be pairs of hexadecimal digits");
     const limit = type === "text" || type === "md5" ? SHORT_SECRET_SIZE : MAX_SECRET_SIZE;
-    if (secret.length > limit) throw new Mistake(secretPath, `${type} takes at most ${limit} bytes; shorten it`);
-    if (type !== "text" && auth.keys.findIndex((other) => other.id === key.id) < index) {
-      throw new Mistake([...path, "id"], "an earlier key has this id; give each key its own");
-    }
+    const secret = secretOf(key, type, limit, path, folder);
+    if (type !== "text") demandOwnId(auth.keys, index, path);
     return { id: key.id, type, secret, send: lifetimeOf(key, "send", path), accept: lifetimeOf(key, "accept", path) };
   });
 }

@@ -4,6 +4,7 @@ import { ORIGINS } from "../rip/routes.js";
 import { DECEITS } from "../router/false-summaries.js";
 import { MAX_K } from "../watch/messages.js";
 import { AUTH_TYPES } from "../wire/auth.js";
+import { BFD_AUTH_TYPES } from "../wire/bfd.js";
 import {
   address,
   choice,
@@ -45,12 +46,26 @@ const metrics = () =>
 const period = () => number(0.1, DAY);
 const longTimer = () => number(0.1, 7 * DAY);
 
-const key = section({
-  id: whole(0, 255).default(1),
-  type: choice(AUTH_TYPES).optional(),
+/** `true`, or keys with values, turn it on. */
+const switchable = <Shape extends z.ZodRawShape>(shape: Shape) =>
+  withJsonSchema(
+    z.preprocess((value) => {
+      const given = flag().safeParse(value);
+      return given.success ? (given.data ? {} : undefined) : value;
+    }, section(shape).optional()),
+    orAlso({ type: "boolean" }),
+  ).optional();
+
+const keyId = () => whole(0, 255).default(1);
+const secret = {
   secret: z.string().min(1).optional(),
   "secret-file": text().optional(),
   encoding: choice(["text", "hex"]).default("text"),
+};
+const key = section({
+  id: keyId(),
+  type: choice(AUTH_TYPES).optional(),
+  ...secret,
   "send-from": time().optional(),
   "send-until": time().optional(),
   "accept-from": time().optional(),
@@ -78,6 +93,14 @@ const interfaceOptions = {
   }).optional(),
   pace: whole(1, 1_000_000).default(800),
   auth: section({ type: choice(AUTH_TYPES), keys: list(key, 1, 256), "fail-secure": flag().default(false) }).optional(),
+  bfd: switchable({
+    interval: number(0, 60).default(0.1),
+    multiplier: whole(1, 255).default(3),
+    auth: section({
+      type: choice(BFD_AUTH_TYPES).default("keyed-sha1"),
+      keys: list(section({ id: keyId(), ...secret }), 1, 256),
+    }).optional(),
+  }),
 };
 
 const ruleShape = {
@@ -102,15 +125,6 @@ const exportRuleShape = {
 export const MAX_RULES = 1000;
 
 const origination = { metric: metric().default(1), tag: tag().default(0) };
-/** `true`, or keys with values, turn it on. */
-const switchable = <Shape extends z.ZodRawShape>(shape: Shape) =>
-  withJsonSchema(
-    z.preprocess((value) => {
-      const given = flag().safeParse(value);
-      return given.success ? (given.data ? {} : undefined) : value;
-    }, section(shape).optional()),
-    orAlso({ type: "boolean" }),
-  ).optional();
 const originated = switchable(origination);
 
 export const misbehaviorShape = {

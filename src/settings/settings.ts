@@ -174,10 +174,16 @@ export function readSettings(file: string, amend: (value: unknown) => unknown = 
   );
 }
 
+function hidden<Auth extends { keys: { secret?: string | undefined }[] }>(auth: Auth | undefined): { auth?: Auth } {
+  const keys = auth?.keys.map((key) => (key.secret === undefined ? key : { ...key, secret: "(hidden)" }));
+  return auth ? { auth: { ...auth, keys } } : {};
+}
+
 export function withoutSecrets(written: WrittenSettings): unknown {
-  const interfaces = written.interfaces.map(({ auth, ...rest }) => {
-    const keys = auth?.keys.map((key) => (key.secret === undefined ? key : { ...key, secret: "(hidden)" }));
-    return auth ? { ...rest, auth: { ...auth, keys } } : rest;
-  });
+  const interfaces = written.interfaces.map((each) => ({
+    ...each,
+    ...hidden(each.auth),
+    ...(each.bfd && { bfd: { ...each.bfd, ...hidden(each.bfd.auth) } }),
+  }));
   return { ...written, interfaces };
 }

@@ -147,8 +147,14 @@ export function* warningsOf(written: WrittenSettings, settings: RipSettings, fol
     const keysPath = ["interfaces", index, "auth", "keys"];
     if (entry.timers) yield* timerWarnings(entry.timers, ["interfaces", index, "timers"]);
     yield* chainWarnings(entry, keysPath, now);
-    for (const [place, key] of written.interfaces[index]?.auth?.keys.entries() ?? [])
-      yield* secretFileWarnings(key["secret-file"], [...keysPath, place, "secret-file"], folder);
+    const { auth, bfd } = written.interfaces[index] ?? {};
+    for (const [keys = [], path] of [
+      [auth?.keys, keysPath],
+      [bfd?.auth?.keys, ["interfaces", index, "bfd", "auth", "keys"]],
+    ] as const) {
+      for (const [place, key] of keys.entries())
+        yield* secretFileWarnings(key["secret-file"], [...path, place, "secret-file"], folder);
+    }
   }
   yield* secretFileWarnings(written.peers?.["key-file"], ["peers", "key-file"], folder);
   yield* timerWarnings(settings.timers, ["timers"]);

@@ -40,6 +40,8 @@ export class SimNode {
   onSend: ((payload: Uint8Array) => readonly number[]) | undefined;
   /** Sees each datagram of the peers that arrives, and returns whether it is dropped. */
   dropsPeer: ((port: SimPort<SimNode>, source: Address, payload: Uint8Array) => boolean) | undefined;
+  /** The same for BFD. */
+  dropsBfd: ((port: SimPort<SimNode>, payload: Uint8Array) => boolean) | undefined;
   /** As Cisco IOS, it says "port unreachable" from the address that it was entered by, and nothing for a vacant one. */
   isLikeIos = false;
   /** Whether its capture cannot keep up. */
@@ -100,6 +102,10 @@ export class SimNode {
       peerTransport: {
         ...transport,
         send: (envelope: Envelope, payload: Uint8Array) => this.sendPeer(envelope, payload),
+      },
+      bfdTransport: {
+        ...transport,
+        send: (envelope: Envelope, payload: Uint8Array) => this.sendBfd(envelope, payload),
       },
       quarantineStore: {
         load: () => this.quarantined,
@@ -174,6 +180,16 @@ export class SimNode {
         () => to.node.dropsPeer?.(to, source, copy) || to.node.router?.receivePeer(to.index, source, copy),
       );
     }
+  }
+
+  private sendBfd({ interfaceIndex, source, destination, ttl }: Envelope, payload: Uint8Array): void {
+    const to = this.portAt(interfaceIndex)?.segment.portOf(destination);
+    if (!to) return;
+    const { node, segment, index } = to;
+    this.network.carry(
+      segment,
+      () => node.dropsBfd?.(to, payload) || node.router?.receiveBfd(index, source, payload, ttl),
+    );
   }
 
   private owns(address: Address): boolean {

@@ -129,6 +129,23 @@ describe.concurrent("an expectation fails", () => {
       ],
     }));
 
+  test("about a BFD session that is not as it says", (context) =>
+    played(context, {
+      routers: {
+        a: { interfaces: { "to-*": { bfd: { multiplier: 30 } } } },
+        m: { interfaces: { a: { bfd: { multiplier: 30 } } } },
+        d: {},
+      },
+      links: LINE.links,
+      timeline: [
+        holds({ converged: true, router: "a", "bfd-up": "m" }),
+        fails("it is up", { router: "a", "bfd-down": "m" }),
+        fails("it is down", { router: "a", "bfd-up": "d" }),
+        fails("it is down", { router: "a", "bfd-down": "d" }),
+        fails("there is no session", { router: "d", "bfd-up": "a" }),
+      ],
+    }));
+
   test("about impossible state that is there", (context) =>
     played(context, {
       settings: { timers: { ...timers, timeout: 3 } },

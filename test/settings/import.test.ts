@@ -273,3 +273,51 @@ test("the rules do to every route what a filter, a route map and an offset do in
   ];
   fc.assert(fc.property(...given, holds), { seed: 1, numRuns: 300 });
 });
+
+test("BFD is carried over from FRR's profiles, and what riptp cannot do is named", () => {
+  const { settings, remarks } = imported(
+    ...["interface eth0", " ip rip bfd", " ip rip bfd profile fast", "interface eth1", " ip rip bfd"],
+    ...["interface eth2", " ip rip bfd profile fast", "router rip", " network eth0", " network eth1", " network eth2"],
+    ...[
+      " bfd default-profile slow",
+      "bfd",
+      " profile fast",
+      "  transmit-interval 10",
+      "  receive-interval 10",
+      " exit",
+    ],
+    ...[" profile slow", "  detect-multiplier 5", "  echo-mode", " exit", " peer 10.0.0.9", "  no shutdown"],
+  );
+  expect(settings.interfaces.map(({ bfd }) => bfd)).toEqual([
+    { interval: 0.05, multiplier: 4 },
+    { interval: 0.3, multiplier: 5 },
+    undefined,
+  ]);
+  expect(remarks.map(({ line, kind, message }) => `${line} ${kind}: ${message}`)).toEqual([
+    "14 changed: BFD runs at 4 × 50 ms, which is the least that is safe",
+    "20 lost: of a BFD profile, riptp takes only the timers",
+    "22 foreign: bfd",
+  ]);
+});
+
+test("BFD is carried over from IOS where an interface has timers for it", () => {
+  const face = (n, ...more) => [`interface Gi0/${n}`, ` ip address 10.0.${n}.1 255.255.255.0`, ...more];
+  const { settings, remarks } = imported(
+    ...["bfd-template single-hop T", " interval both 250 multiplier 4", " authentication sha-1 keychain hush"],
+    ...face(1, " bfd interval 100 min_rx 200 multiplier 3"),
+    ...face(2, " bfd template T"),
+    ...face(3, " bfd template T", " ip rip bfd disable"),
+    ...face(4),
+    ...["router rip", " version 2", " no auto-summary", " network 10.0.0.0", " bfd all-interfaces"],
+  );
+  expect(settings.interfaces.map(({ bfd }) => bfd)).toEqual([
+    { interval: 0.2, multiplier: 3 },
+    { interval: 0.25, multiplier: 4 },
+    undefined,
+    undefined,
+  ]);
+  expect(remarks.filter(({ kind }) => kind !== "foreign").map(({ line, message }) => `${line} ${message}`)).toEqual([
+    "3 write BFD's key under bfd.auth by hand",
+    "6 BFD runs at 3 × 200 ms, in both directions",
+  ]);
+});

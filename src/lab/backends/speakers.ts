@@ -79,7 +79,7 @@ const monitorOn = (port: Port | undefined): SpeakerKind => ({
 });
 
 function birdInterface(
-  { interface: name, segment: { cost, auth } }: Port,
+  { interface: name, segment: { cost, auth, bfd } }: Port,
   { update, timeout, garbage }: RouterPlan["timers"],
 ): string {
   const options = [
@@ -87,6 +87,7 @@ function birdInterface(
     `update time ${seconds(update)}`,
     `timeout time ${seconds(timeout)}`,
     `garbage time ${seconds(garbage)}`,
+    ...(bfd ? ["bfd yes"] : []),
   ];
   if (auth?.type === "text") options.push("authentication plaintext", `password "${auth.secret}"`);
   else if (auth) {
@@ -95,6 +96,9 @@ function birdInterface(
   }
   return `  interface "${name}" { ${options.join("; ")}; };`;
 }
+
+/** As riptp's `bfd: true`. */
+const BIRD_BFD = 'protocol bfd { interface "*" { interval 100 ms; multiplier 3; }; }';
 
 const bird: SpeakerKind = {
   needs: { tool: "bird", package: "bird2" },
@@ -106,6 +110,7 @@ const bird: SpeakerKind = {
       "protocol device { }",
       "protocol direct { ipv4; check link on; }",
       "protocol kernel { ipv4 { export where source = RTS_RIP; }; merge paths on; }",
+      ...(node.ports.some(({ segment }) => segment.bfd) ? [BIRD_BFD] : []),
       "protocol rip {",
       "  ipv4 { import all; export all; };",
       ...node.ports.filter((port) => !isPassive(port)).map((port) => birdInterface(port, timers)),

@@ -40,6 +40,7 @@ export type Condition =
       readonly to: Destination | undefined;
       readonly is: boolean;
     }
+  | { readonly kind: "bfd"; readonly router: LabNode; readonly neighbor: LabNode; readonly isUp: boolean }
   | { readonly kind: "no-findings"; readonly routers: readonly LabNode[] }
   | { readonly kind: "no-loops" }
   | { readonly kind: "converged"; readonly is: boolean };
@@ -81,6 +82,8 @@ function describe(condition: Condition): string {
       return `${condition.router.name} ${condition.severity === "alert" ? "reports" : "has a notice about"} ${condition.against.name}${condition.to ? ` for ${formatPrefix(condition.to.prefix)}` : ""}`;
     case "inconsistent":
       return `${condition.router.name} reports ${condition.is ? "" : "no "}impossible state${condition.to ? ` for ${condition.to.label}` : ""}`;
+    case "bfd":
+      return `${condition.router.name}'s BFD session with ${condition.neighbor.name} ${condition.isUp ? "is up" : "has failed"}`;
     case "no-findings":
       return condition.routers.length === 1
         ? `${condition.routers[0]?.name} raises no alert`
@@ -167,6 +170,12 @@ export function expectationOf(
   if (written.suspects) {
     const segment = written.suspects.map((name) => topology.router(name, at("suspects")).name);
     conditions.push({ kind: "suspects", router: validator("suspects"), to, segment });
+  }
+  for (const key of ["bfd-up", "bfd-down"] as const) {
+    const name = written[key];
+    if (name === undefined) continue;
+    if (node?.type !== "riptp") throw new Mistake(at(key), "needs a riptp router beside it");
+    conditions.push({ kind: "bfd", router: node, neighbor: neighbor(name, key), isUp: key === "bfd-up" });
   }
   if (findings) {
     const routers = node ? [validator("findings")] : [...topology.nodes.values()].filter(validates);

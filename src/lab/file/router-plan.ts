@@ -106,8 +106,8 @@ export function withInterfaces(
     const at = [...path, given];
     const taken = ["name", "networks"].find((key) => key in options);
     if (taken) throw new Mistake([...at, taken], "the lab sets this itself; remove it");
-    if (JSON.stringify(options.auth ?? "").includes('"secret-file"'))
-      throw new Mistake([...at, "auth"], "a lab's secrets stand in the file; use secret");
+    const withFile = ["auth", "bfd"].find((key) => JSON.stringify(options[key] ?? "").includes('"secret-file"'));
+    if (withFile) throw new Mistake([...at, withFile], "a lab's secrets stand in the file; use secret");
     const pattern = portTowards(node, given)?.interface ?? given;
     const isMeant = ({ name }: Fields) => matchesName(pattern, String(name));
     const known = entries.map(({ name }) => String(name));
@@ -124,9 +124,9 @@ export function withInterfaces(
 
 export function interfacesOf(node: LabNode): Fields[] {
   const ports = node.ports.map((port) => {
-    const { cost, auth } = port.segment;
+    const { cost, auth, bfd } = port.segment;
     const keys = auth && { auth: { type: auth.type, keys: [{ id: 1, secret: auth.secret }] } };
-    return { name: port.interface, passive: isPassive(port), cost, ...keys };
+    return { name: port.interface, passive: isPassive(port), cost, ...keys, ...(bfd && { bfd: {} }) };
   });
   return [{ name: "lo", passive: true }, ...ports];
 }

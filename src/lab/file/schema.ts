@@ -58,6 +58,7 @@ const router = section(
 const wire = {
   prefix: prefix().optional(),
   cost: whole(1, 15).default(1),
+  bfd: flag().optional(),
   auth: section({
     type: choice(AUTH_TYPES),
     secret: z.string().regex(/^[\w.+-]{1,16}$/, "a lab's secret has up to 16 letters, digits, or any of . _ + -"),
@@ -79,6 +80,8 @@ const expectation = section({
   notice: section({ about: name(), ...figures }, "about").optional(),
   inconsistent: flag().optional(),
   suspects: names(1).optional(),
+  "bfd-up": name().optional(),
+  "bfd-down": name().optional(),
   delivers: whole(1, 100).optional(),
   findings: choice(["none"]).optional(),
   loops: choice(["none"]).optional(),

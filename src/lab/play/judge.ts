@@ -30,6 +30,17 @@ function timeToShow(condition: Condition, period: number): number {
   return condition.kind === "avoids" || condition.kind === "no-loops" ? (7 / 6) * period : 0;
 }
 
+/** A session that was never up has not failed. */
+async function bfdSession(lab: Lab, { router, neighbor, isUp }: Condition & { kind: "bfd" }): Promise<Observation> {
+  if (!lab.running.has(router)) return verdict(false, `${router.name} is not running`);
+  const addresses = neighbor.ports.map(({ address }) => formatAddress(address));
+  const session = (await lab.show(router, "neighbors")).find(
+    ({ address, bfd }) => bfd && addresses.includes(address),
+  )?.bfd;
+  if (!session) return verdict(false, "there is no session");
+  return verdict(isUp ? session.state === "up" : session.failure !== null, session.failure ?? `it is ${session.state}`);
+}
+
 export class Judge {
   /** `since` is when the timeline last changed something. Conditions about the past look back to then. */
   constructor(
@@ -73,6 +84,7 @@ export class Judge {
     if (condition.kind === "no-findings") return noAlerts(lab, condition.routers);
     if (condition.kind === "finding" || condition.kind === "inconsistent" || condition.kind === "suspects")
       return reported(lab, condition, since);
+    if (condition.kind === "bfd") return bfdSession(lab, condition);
     const { router, to } = condition;
     const prefix = formatPrefix(to.prefix);
     if (condition.kind === "via") return routesVia(lab, router, to.prefix, condition.neighbors);

@@ -101,6 +101,8 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const isAvoided = view.state !== "in-use" && rib.influence().avoids?.(route)?.has(neighbor.address);
   const gateway = rib.claims.gateway(claim);
   if (gateway !== neighbor.address) why.push(`Its next hop is ${formatAddress(gateway)}.`);
+  const session = view.state === "in-use" ? router.bfd.of(neighbor)?.session : undefined;
+  if (session?.state === "up") why.push(`BFD would notice its loss in ${Math.round(session.detectionTime ?? 0)} ms.`);
   if (router.validator && isContender) why.push(verdictText(view, prefix, grounds));
   if (grounds?.signer) why.push(`The owner ${grounds.signer} signs its answers this way.`);
   if (grounds && view.verdict !== "exempt") why.push(FAMILIARITY[grounds.familiarity]);

@@ -6,7 +6,7 @@ import type { Origin, Route } from "../../rip/routes.js";
 import { formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
-import { type Place, type RouteView, routeView } from "../views.js";
+import { bfdView, type Place, type RouteView, routeView } from "../views.js";
 import { type ClaimExplanation, effectOf, explainClaim, explainExclusion } from "./claims.js";
 
 export interface PrefixExplanation {
@@ -31,6 +31,8 @@ export interface Explanation {
   readonly prefixes: readonly PrefixExplanation[];
   readonly notes: readonly string[];
 }
+
+const MAX_FAILURES = 4;
 
 const ORIGINS: Record<Exclude<Origin, "rip">, string> = {
   interface: "is a network of this router",
@@ -152,6 +154,18 @@ function kernelNote(router: Router, around: readonly Prefix[], route: Route): st
   );
 }
 
+/** Whatever these neighbours claimed is forgotten, so any of them may be why a route is missing. */
+function bfdNotes(router: Router): string[] {
+  const failed = router.bfd.all().filter(({ failure, neighbor }) => failure && neighbor.gone);
+  const notes = failed.slice(0, MAX_FAILURES).map((each) => {
+    const { address, link } = each.neighbor;
+    const { unchangedFor, failure } = bfdView(router, each);
+    return `BFD lost ${formatAddress(address)} on ${link.interface.host.name} ${unchangedFor} s ago, and its claims were dropped: ${failure}.`;
+  });
+  const more = failed.length - notes.length;
+  return more > 0 ? [...notes, `It has lost ${more} more: see \`riptp show neighbors\`.`] : notes;
+}
+
 export function explain(router: Router, place: Place): Explanation {
   const { routes, exclusions } = router.speaker.rib;
   const { address, length } = typeof place === "number" ? { address: place, length: 32 } : place;
@@ -167,6 +181,7 @@ export function explain(router: Router, place: Place): Explanation {
   const cutOff = router.quarantine.active().map(({ target }) => target);
   const notes = [
     kernelNote(router, around, route),
+    ...bfdNotes(router),
     ...cutOff.map((target) => `What ${target} announces is not heard. To end its quarantine: riptp release ${target}`),
     exclusions.isFull
       ? `Only ${MAX_EXCLUSIONS} denied claims are remembered, and there are more: some may be missing here.`

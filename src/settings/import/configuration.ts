@@ -32,8 +32,10 @@ const SECTIONS: readonly (readonly [head: RegExp, body?: RegExp])[] = [
   [/^router \S/],
   [
     /^interface \S/,
-    /^(no )?(ip (rip|address|split-horizon|summary-address|vrf)|vrf forwarding|description|shutdown)\b/,
+    /^(no )?(ip (rip|address|split-horizon|summary-address|vrf)|vrf forwarding|description|shutdown|bfd (interval|template|echo))\b/,
   ],
+  [/^bfd$/, /^(profile|peer|detect-multiplier|receive-interval|transmit-interval) /],
+  [/^bfd-template /, /^(interval|authentication) /],
   [/^key chain \S/, /^(key|key-string|send-lifetime|accept-lifetime|cryptographic-algorithm) /],
   [/^route-map \S+ (permit|deny)\b/, /^(match|set|on-match|call|continue|description)\b/],
   [/^ip access-list (standard|extended) /, /^(\d+|permit|deny|remark) /],

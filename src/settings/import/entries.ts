@@ -1,7 +1,7 @@
 /** The entries of `interfaces`: where RIP is enabled, and with which options. */
 import { contains, formatPrefix, type Prefix } from "../../wire/address.js";
 import type { Configuration } from "./configuration.js";
-import type { InterfaceOptions } from "./interface-options.js";
+import type { InterfaceOptions, InterfaceSections } from "./interface-options.js";
 
 type Entry = Record<string, unknown>;
 
@@ -29,7 +29,7 @@ function optionsOf(enabling: Enabling, own?: InterfaceOptions): Entry {
 export function entriesOf(
   configuration: Configuration,
   enabling: Enabling,
-  interfaces: ReadonlyMap<string, InterfaceOptions>,
+  { all: interfaces, bfd }: InterfaceSections,
 ): Entry[] {
   const usual = optionsOf(enabling);
   const all = [...enabling.networks.keys()];
@@ -37,7 +37,7 @@ export function entriesOf(
   const entries: Entry[] = [];
   for (const [name, each] of interfaces) {
     const { statement, isStandIn, subnets } = each;
-    const options = optionsOf(enabling, each);
+    const options: Entry = { ...optionsOf(enabling, each), bfd: bfd.settingOf(each.bfd) };
     const needsName = each.isNamed || each.summaries.length > 0;
     const isSpecial = (needsName && isStandIn) || JSON.stringify(options) !== JSON.stringify(usual);
     const holders = (subnet: Prefix) =>
@@ -48,7 +48,7 @@ export function entriesOf(
     const networks = isKnown ? enabled.map(formatPrefix) : all;
     if (isKnown) for (const [text] of enabled.flatMap(holders)) unclaimed.delete(text);
     if (!enabling.names.has(name) && networks.length === 0) {
-      if (Object.keys(each.options).length > 0 || needsName)
+      if (Object.keys(each.options).length > 0 || each.bfd.use || needsName)
         configuration.remark(statement, "lost", `no network statement enables RIP on ${name}`);
       continue;
     }

@@ -54,7 +54,7 @@ class RipSection {
     return [
       [/^network ([\d.]+(?:\/\d+)?)$/, (text) => enabling.networks.set(formatPrefix(prefixOf(text)), prefixOf(text))],
       [/^network (\S+)$/, (name) => enabling.names.add(interfaces.named(name, statement)[0])],
-      [/^neighbor (\S+)$/, (text) => this.neighbors.add(addressTextOf(text))],
+      [/^neighbor (\S+)( bfd)?$/, (text, bfd) => this.addNeighbor(addressTextOf(text), bfd !== undefined)],
       [/^version ([12])$/, (text) => (enabling.send = enabling.receive = versionOf(text))],
       [/^(no )?passive-interface default$/, (no) => (enabling.isPassive = !no)],
       [/^(no )?passive-interface (.+)$/, (no, name) => (interfaces.named(name, statement)[1].isPassive = !no)],
@@ -62,7 +62,13 @@ class RipSection {
       [/^(?:allow-ecmp|maximum-paths)(?: (\d+))?$/, paths],
       [/^(no )?auto-summary$/, (no) => (this.summarizes = !no)],
       [/^validate-update-source$/, () => {}],
+      ...interfaces.bfd.ripForms(statement),
     ];
+  }
+
+  private addNeighbor(address: string, hasBfd: boolean): void {
+    this.neighbors.add(address);
+    if (hasBfd) throw new Unfit("the neighbour is carried over, but not its BFD: set bfd on its interface");
   }
 
   /** IOS has a hold-down as its third, and counts its fourth from the last update. */
@@ -115,7 +121,8 @@ function translate(configuration: Configuration): Record<string, unknown> {
   }
   if (rip.summarizes && rip.enabling.send !== "v1")
     configuration.remark(head, "lost", "IOS sums up at the borders of classful networks; list such summaries by hand");
-  const entries = entriesOf(configuration, rip.enabling, interfaces.all);
+  const entries = entriesOf(configuration, rip.enabling, interfaces);
+  interfaces.bfd.finish();
   if (entries.length === 0) throw new UserError("no `network` statement enables RIP on any interface");
   if (!configuration.isIos && entries.some(({ send }) => send === "v1" || send === "both"))
     configuration.remark(head, "changed", "in version 1, riptp sums up other networks' subnets, which FRR leaves out");

@@ -1,6 +1,7 @@
 /** What the `interface` sections say. */
 import { formatPrefix, type Prefix } from "../../wire/address.js";
 import { quoted } from "../document.js";
+import { type BfdDraft, BfdSections } from "./bfd.js";
 import { type Configuration, type Forms, readAs, type Section, type Statement, Unfit } from "./configuration.js";
 import { keysOf, MISSING_SECRET, secretOf, type WrittenKey } from "./key-chains.js";
 import { interfaceOf, isIosName, maskedOf, prefixOf } from "./values.js";
@@ -14,6 +15,7 @@ export interface InterfaceOptions {
   readonly summaries: string[];
   /** As the settings write them. */
   readonly options: Record<string, unknown>;
+  readonly bfd: BfdDraft;
   isPassive?: boolean;
   /** A rule or a summary needs its name. */
   isNamed?: boolean;
@@ -31,10 +33,12 @@ export function versionOf(text = ""): string {
 
 export class InterfaceSections {
   readonly all = new Map<string, InterfaceOptions>();
+  readonly bfd: BfdSections;
   private readonly chains: Map<string, Section[]>;
   private readonly auths = new Map<InterfaceOptions, AuthDraft>();
 
   constructor(private readonly configuration: Configuration) {
+    this.bfd = new BfdSections(configuration);
     this.chains = configuration.named(/^key chain (\S+)$/);
     for (const [written, sections] of configuration.named(
       /^interface (\S+(?: \d\S*)?)(?: vrf default|(?! vrf)\b.*)$/,
@@ -53,7 +57,7 @@ export class InterfaceSections {
     const { isIos } = this.configuration;
     const name = interfaceOf(written, isIos);
     const isStandIn = isIos && isIosName(written ?? "");
-    const each = this.all.get(name) ?? { statement, isStandIn, subnets: [], summaries: [], options: {} };
+    const each = this.all.get(name) ?? { statement, isStandIn, subnets: [], summaries: [], options: {}, bfd: {} };
     this.all.set(name, each);
     return [name, each];
   }
@@ -80,6 +84,7 @@ export class InterfaceSections {
     };
     const password = () => statement.raw.replace(/^(\S+\s+){4}/, "");
     return [
+      ...this.bfd.interfaceForms(each.bfd, statement),
       [/^ip address ([\d.]+) ([\d.]+)( secondary)?$/, (own, mask) => address(maskedOf(own, mask, "mask"))],
       [/^ip address ([\d.]+\/\d+)/, (text) => address(prefixOf(text))],
       [/^ip rip (send|receive) version (1|2|1 2|2 1|none)$/, (use = "", text) => (options[use] = versionOf(text))],

@@ -1,4 +1,4 @@
-/** UDP 520, or the peers' port: a socket for each interface, since one socket may join only 20 multicast groups. */
+/** A UDP port: RIP's, the peers' or BFD's. It has a socket for each interface, since one socket may join only 20 multicast groups. */
 import type { Envelope, HostInterface, Transport } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
@@ -22,6 +22,7 @@ const RECEIVE_BUFFER = 8 << 20;
 const SEND_BUFFER = 1 << 20;
 /** Packets to a system call. It also bounds the work of one turn: 800 routes. */
 const BATCH = 32;
+const MAX_DRAWS = 10;
 
 const HEADER_SIZE = 64;
 /** Where the parts of a message lie in its slot. */
@@ -80,17 +81,34 @@ export function writeSocketAddress(bytes: Buffer, at: number, address: Address, 
   bytes.writeUInt32BE(address, at + 4);
 }
 
-/** Binds the socket to the interface, and joins RIP's multicast group there. */
-export function listenOn(socket: Socket, host: HostInterface): void {
+function bindToInterface(socket: Socket, host: HostInterface): void {
   socket.set(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(`${host.name}\0`));
   socket.setBuffers(RECEIVE_BUFFER, SEND_BUFFER);
+}
+
+/** Binds the socket to the interface, and joins RIP's multicast group there. */
+export function listenOn(socket: Socket, host: HostInterface): void {
+  bindToInterface(socket, host);
   const membership = Buffer.alloc(12);
   membership.writeUInt32BE(RIP_GROUP, 0);
   membership.writeInt32LE(host.index, 8);
   socket.set(SOL_IP, IP_ADD_MEMBERSHIP, membership);
 }
 
-export class RipSockets implements Transport {
+export interface PortOptions {
+  /** Or a function that draws one, which is asked again if that is taken. */
+  readonly port: number | (() => number);
+  readonly receiver: Receiver;
+  /** It does not join RIP's multicast group. */
+  readonly isUnicast?: boolean;
+  /** How many batches are read from a socket in one turn. */
+  readonly batches?: number;
+  readonly afterBatch?: () => void;
+  /** What waits there is handled first. A purge's query must come before the poison that follows it. */
+  readonly precededBy?: UdpSockets;
+}
+
+export class UdpSockets implements Transport {
   private readonly sockets = new Map<number, Socket>();
   // A little larger than the limit, so that a longer packet shows as too long.
   private readonly incoming = new Messages(MAX_RECEIVED_SIZE + 8);
@@ -101,26 +119,27 @@ export class RipSockets implements Transport {
 
   constructor(
     private readonly log: ThrottledLog,
-    private readonly receiver: Receiver,
-    private readonly afterBatch: () => void,
-    private readonly port: number,
-    /** What waits there is handled first. A purge's query must come before the poison that follows it. */
-    private readonly precededBy?: RipSockets,
+    private readonly options: PortOptions,
   ) {}
 
-  open(host: HostInterface): string | undefined {
+  open(host: HostInterface, draws = 1): string | undefined {
+    const { port: given, batches = 1 } = this.options;
+    const port = typeof given === "number" ? given : given();
     let socket: Socket | undefined;
     try {
       socket = new Socket(AF_INET, SOCK_DGRAM, 0);
-      this.prepare(socket, host);
+      this.prepare(socket, host, port);
     } catch (error) {
       socket?.close();
       if (!(error instanceof SystemError)) throw error;
       if (error.code !== "EADDRINUSE") return error.message;
-      return `UDP port ${this.port} is taken. Stop the other daemon; \`ss -ulpn sport = :${this.port}\` names it`;
+      if (port !== given && draws < MAX_DRAWS) return this.open(host, draws + 1);
+      return `UDP port ${port} is taken. Stop the other daemon; \`ss -ulpn sport = :${port}\` names it`;
     }
     const { fd } = socket;
-    socket.watch(() => this.receive(fd, host.index));
+    socket.watch(() => {
+      for (let left = batches; left > 0 && this.receive(fd, host.index); ) left--;
+    });
     this.sockets.set(host.index, socket);
     return undefined;
   }
@@ -158,32 +177,36 @@ export class RipSockets implements Transport {
     bytes.set(payload, slot + Slot.payload);
   }
 
-  isBacklogged(): boolean {
+  isBacklogged(interfaceIndex?: number): boolean {
+    if (interfaceIndex !== undefined) return this.sockets.get(interfaceIndex)?.hasWaiting ?? false;
     return [...this.sockets.values()].some((socket) => socket.hasWaiting);
   }
 
-  private prepare(socket: Socket, host: HostInterface): void {
-    listenOn(socket, host);
+  private prepare(socket: Socket, host: HostInterface, port: number): void {
+    if (this.options.isUnicast) bindToInterface(socket, host);
+    else listenOn(socket, host);
     socket.set(SOL_SOCKET, SO_BROADCAST, 1);
     socket.set(SOL_IP, IP_TOS, INTERNETWORK_CONTROL);
     socket.set(SOL_IP, IP_MULTICAST_LOOP, 0);
     socket.set(SOL_IP, IP_RECVTTL, 1);
     const address = Buffer.alloc(16);
-    writeSocketAddress(address, 0, 0, this.port);
-    // Without SO_REUSEADDR, so that another RIP daemon on the interface is an error and not a silent rival.
+    writeSocketAddress(address, 0, 0, port);
+    // Without SO_REUSEADDR, so that another daemon on the interface is an error and not a silent rival.
     socket.bind(address);
   }
 
-  private receive(fd: number, interfaceIndex: number): void {
+  /** Returns whether more may be waiting. */
+  private receive(fd: number, interfaceIndex: number): boolean {
     const { incoming } = this;
+    const { receiver, precededBy, afterBatch } = this.options;
     const { bytes } = incoming;
     const count = recvmmsg(fd, incoming.address, BATCH, 0, null);
-    const other = this.precededBy?.sockets.get(interfaceIndex);
-    if (other) this.precededBy?.receive(other.fd, interfaceIndex);
+    const other = precededBy?.sockets.get(interfaceIndex);
+    if (other) precededBy?.receive(other.fd, interfaceIndex);
     for (let index = 0; index < count; index++) {
       const slot = incoming.slot(index);
       const payload = new DataView(bytes.buffer, slot + Slot.payload, incoming.receivedSize(index));
-      this.receiver(
+      receiver(
         interfaceIndex,
         bytes.readUInt32BE(slot + Slot.name + 4),
         bytes.readUInt16BE(slot + Slot.name + 2),
@@ -191,10 +214,11 @@ export class RipSockets implements Transport {
         incoming.receivedTtl(index),
       );
     }
-    this.afterBatch();
+    afterBatch?.();
+    return count === BATCH;
   }
 
-  private flush(): void {
+  flush(): void {
     const { outgoing, queued } = this;
     const socket = this.sockets.get(this.queuedOn);
     this.queued = 0;
