@@ -19,9 +19,13 @@ export async function inLab<Result>(written: unknown, use: (lab: Lab) => Promise
 
 const METRICS = 'fetch("http://127.0.0.1:9520/metrics").then((answer) => answer.text()).then(console.log)';
 
-/** The outcomes of the router's forwarding checks, as text. It must have `metrics`. */
+/** The router must have `metrics`. */
+export const metricsOf = (lab: Lab, router: LabNode): Promise<string> =>
+  lab.exec(router, [process.execPath, "-e", METRICS]);
+
+/** The outcomes of the router's forwarding checks, as text. */
 export async function checksAt(lab: Lab, router: LabNode): Promise<string> {
-  const metrics = await lab.exec(router, [process.execPath, "-e", METRICS]);
+  const metrics = await metricsOf(lab, router);
   return [...metrics.matchAll(/checks_total{outcome="(\w+)"} (\d+)/g)]
     .map(([, outcome, count]) => `${count} ${outcome}`)
     .join(", ");

@@ -17,6 +17,8 @@ interface LineOptions {
   readonly meter?: boolean;
   /** The listeners run too, as peers of r. */
   readonly peers?: boolean;
+  /** r has a BFD session at these timers with a BIRD, w, which takes none of its routes. */
+  readonly bfd?: { readonly interval: number; readonly multiplier: number };
 }
 
 export interface Line {
@@ -26,19 +28,26 @@ export interface Line {
   feed<Task extends keyof Tasks>(task: Task, count?: number): Promise<Awaited<ReturnType<Tasks[Task]>>>;
 }
 
+const witnessOf = ({ interval, multiplier }: NonNullable<LineOptions["bfd"]>) => `router id 10.255.9.9; log stderr all;
+  protocol device { } protocol direct { ipv4; }
+  protocol bfd { debug { events }; interface "*" { interval ${interval * 1000} ms; multiplier ${multiplier}; }; }
+  protocol rip { ipv4 { import none; export all; }; interface "to-r" { update time 5; timeout time 3600; bfd yes; }; }
+`;
+
 export function onLine<Result>(options: LineOptions, use: (line: Line) => Promise<Result>): Promise<Result> {
-  const { type = "riptp", timers = QUIET, listeners = 1, meter = false, peers = false } = options;
+  const { type = "riptp", timers = QUIET, listeners = 1, meter = false, peers = false, bfd } = options;
   const others = ["x", ...Array.from({ length: listeners }, (_, n) => `y${n}`)];
   const written = {
     settings: { timers },
     peers,
     routers: {
-      r: { type, stopped: true },
+      r: { type, stopped: true, ...(bfd && { interfaces: { w: { bfd } }, settings: { metrics: {} } }) },
       ...Object.fromEntries(others.map((name) => [name, { stopped: true }])),
       // The feeder has no key, so an order names it by its address.
       x: { type: peers ? "bird" : "riptp", stopped: true },
+      ...(bfd && { w: { type: "bird", config: witnessOf(bfd) } }),
     },
-    links: others.map((name) => [name, "r"]),
+    links: [...others, ...(bfd ? ["w"] : [])].map((name) => [name, "r"]),
   };
   return inLab(written, async (lab) => {
     const [r, x] = [lab.plan.topology.node("r"), lab.plan.topology.node("x")];

@@ -2,7 +2,9 @@
  * npm run bench -- [NAME] [NUMBER…]. Each benchmark builds a lab, and returns the rows of a table. They are compiled
  * to build/, which lies beside dist/ as this folder does.
  */
+import { bfdChurn, bfdLoad } from "./bfd.js";
 import { convergence } from "./convergence.js";
+import { failover } from "./failover.js";
 import { honest } from "./honest.js";
 import { recovery } from "./recovery.js";
 import { churn, compare, idle, purge, scale, stalls } from "./table.js";
@@ -11,7 +13,21 @@ import { watch } from "./watch.js";
 type Benchmark = (...numbers: number[]) => Promise<object>;
 
 const benchmarks = new Map<string, Benchmark>(
-  Object.entries({ compare, stalls, scale, idle, churn, convergence, recovery, purge, watch, honest }),
+  Object.entries({
+    compare,
+    stalls,
+    scale,
+    idle,
+    churn,
+    convergence,
+    recovery,
+    purge,
+    watch,
+    honest,
+    failover,
+    "bfd-load": bfdLoad,
+    "bfd-churn": bfdChurn,
+  }),
 );
 const [name = "compare", ...numbers] = process.argv.slice(2);
 const benchmark = benchmarks.get(name);

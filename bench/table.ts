@@ -3,12 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { isInstalled, waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
 import { type Line, onLine } from "./line.js";
-
-type Rows = Record<string, Record<string, number>>;
-
-const rounded = (value: number): number => Number(value.toPrecision(3));
-const median = (values: readonly number[]): number =>
-  values.toSorted((a, b) => a - b)[values.length >> 1] ?? Number.NaN;
+import { median, type Rows, rounded } from "./rows.js";
 
 async function oneRoute({ lab, r, feed }: Line, routes: number): Promise<number> {
   await lab.launch(r, "singles", ["env", "TZ=UTC0", "ip", "-tshort", "-4", "monitor", "route"]);
