@@ -235,7 +235,7 @@ export class Bfd implements Influence {
     if (change === "failed") {
       this.counters.failures++;
       log.warn("BFD session down", () => ({ ...neighbor.describe(), cause }));
-      this.speaker.drop((other) => other === neighbor, "BFD session down");
+      this.speaker.failOver(neighbor, "BFD session down");
     }
     // BIRD and FRR give up a failed session, and begin another when they hear RIP from us. They do not ask for our table.
     if (change === "returned" || change === "unsuspended") output.requestFrom(neighbor);

@@ -30,6 +30,10 @@ export class HostInterfaces {
     return [...this.byIndex.values()];
   }
 
+  isUp(index: number): boolean {
+    return this.byIndex.get(index)?.up ?? false;
+  }
+
   /** Reads everything anew. */
   load(): void {
     for (let attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {

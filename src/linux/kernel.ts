@@ -12,9 +12,11 @@ import { ForeignRoutes } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
 import { AF_INET, BPF } from "./libc.js";
 import { dump, type Message, NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
+import { NexthopObjects, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from "./nexthop-objects.js";
 import {
   gatewaysOf,
   type KernelRoute,
+  nexthopIdOf,
   parseRoute,
   RTM_DELROUTE,
   RTM_GETROUTE,
@@ -25,8 +27,6 @@ import { type KernelSettings, RouteWriter } from "./route-writer.js";
 
 /** Links, IPv4 addresses, IPv4 routes and nexthop objects. */
 const GROUPS = 0x1 + 0x10 + 0x40 + 0x80000000;
-const RTM_NEWNEXTHOP = 104;
-const RTM_DELNEXTHOP = 105;
 const EVENTS_PER_TURN = 500;
 /** Changes come in bunches, and one reading of the table serves a bunch. */
 const RESYNC_DELAY = 200;
@@ -39,6 +39,7 @@ interface Scan {
 
 export class Kernel implements ForwardingTable {
   readonly interfaces = new HostInterfaces();
+  readonly sharing: NexthopObjects;
   private readonly events = new NetlinkSocket(GROUPS);
   private readonly writer: RouteWriter;
   private readonly foreign: ForeignRoutes;
@@ -87,6 +88,7 @@ export class Kernel implements ForwardingTable {
       [BPF.keep, 0, 0, 0xffffffff],
     ]);
     this.interfaces.load();
+    this.sharing = new NexthopObjects(settings, this.writer);
   }
 
   attach(router: Router, grace: number): void {
@@ -102,7 +104,8 @@ export class Kernel implements ForwardingTable {
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
     if (this.leftovers.size > 0) this.leftovers.delete(prefixKey(address, length));
     if (this.writer.isEmpty) this.flushing.setFor(0);
-    this.writer.replace(address, length, nextHops);
+    const only = nextHops.length === 1 ? nextHops[0] : undefined;
+    this.writer.replace(address, length, nextHops, only && this.sharing.idOf(only));
   }
 
   remove(address: Address, length: number): void {
@@ -156,6 +159,7 @@ export class Kernel implements ForwardingTable {
       for (const route of this.inOurTable(messages))
         if (this.isOurs(route)) this.writer.remove(route.address, route.length);
     }
+    this.sharing.removeAll();
     await this.writer.drain();
     this.resync.cancel();
     this.flushing.cancel();
@@ -188,6 +192,7 @@ export class Kernel implements ForwardingTable {
     this.interfaces.load();
     this.router?.setInterfaces(this.interfaces.all());
     this.hasMissedEvents = true;
+    this.checkNexthops();
     this.requestResync(true, 0);
   }
 
@@ -201,6 +206,11 @@ export class Kernel implements ForwardingTable {
     if (type === RTM_NEWNEXTHOP || type === RTM_DELNEXTHOP || this.interfaces.concernsRoutes(message))
       this.requestResync(false, RESYNC_DELAY);
     if (this.interfaces.apply(message)) this.router?.setInterfaces(this.interfaces.all());
+    this.checkNexthops();
+  }
+
+  private checkNexthops(): void {
+    if (this.sharing.check((index) => this.interfaces.isUp(index))) this.requestResync(true, 0);
   }
 
   private routeChanged(route: KernelRoute, { type, flags }: Message): void {
@@ -253,12 +263,17 @@ export class Kernel implements ForwardingTable {
     for (const route of part.done ? [] : this.inOurTable(part.value)) {
       if (!this.isOurs(route)) this.foreign.addDumped(route);
       else if (this.router?.speaker.installs(route.address, route.length)) continue;
-      else if (now < this.keepLeftoversUntil) leftovers.set(prefixKey(route.address, route.length), gatewaysOf(route));
+      else if (now < this.keepLeftoversUntil) leftovers.set(prefixKey(route.address, route.length), this.waysOf(route));
       else this.replaceLeftover(route);
     }
     this.resync.cancel();
     if (part.done) this.finishScan(this.scan, part.value);
     else this.resync.setFor(now);
+  }
+
+  private waysOf(leftover: KernelRoute): Address[] {
+    const gateway = this.sharing.leftGateway(nexthopIdOf(leftover) ?? 0);
+    return gateway === undefined ? gatewaysOf(leftover) : [gateway];
   }
 
   /** A claim that was held beside the route takes its place. */
@@ -278,6 +293,7 @@ export class Kernel implements ForwardingTable {
     if (this.mayHaveLostRoutes) this.router?.speaker.reinstallAll();
     if (this.rescan) this.resync.setFor(this.clock.now() + RESYNC_DELAY);
     if (leftovers.size > 0) this.resync.setFor(this.keepLeftoversUntil);
+    else if (isWhole) this.sharing.removeLeft();
     this.mayHaveLostRoutes &&= this.rescan;
     this.rescan = false;
     this.hasMissedEvents = false;

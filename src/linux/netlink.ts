@@ -9,6 +9,7 @@ const NLMSG_DONE = 3;
 export const NLM_F_REQUEST = 0x1;
 const NLM_F_DUMP_INTR = 0x10;
 export const NLM_F_REPLACE = 0x100;
+export const NLM_F_EXCL = 0x200;
 const NLM_F_DUMP = 0x300;
 export const NLM_F_CREATE = 0x400;
 export const MESSAGE_HEADER_SIZE = 16;

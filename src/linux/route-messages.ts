@@ -62,6 +62,11 @@ function pathsOf(attributes: ReadonlyMap<number, Buffer>): Buffer[] {
   return paths;
 }
 
+export function nexthopIdOf({ body }: KernelRoute): number | undefined {
+  return attributesOf(body, 12).get(Rta.nexthopId)?.readUInt32LE(0);
+}
+
+/** Where `nexthop_compat_mode` is 0, a route with a nexthop object shows none. */
 export function gatewaysOf({ body }: KernelRoute): Address[] {
   const attributes = attributesOf(body, 12);
   const all = [attributes, ...pathsOf(attributes).map((path) => attributesOf(path, 8))];

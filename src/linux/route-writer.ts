@@ -35,6 +35,8 @@ const BATCH_SIZE = 104_000;
 const SMALL = 512;
 /** Room for one more message, with the most next hops that the settings allow. */
 const SLACK = 2048;
+/** The sequence number of a message whose error is waited for. All others have 0. */
+const AWAITED = 1;
 
 export interface KernelSettings {
   readonly table: number;
@@ -85,12 +87,14 @@ export class RouteWriter {
     return this.size === 0;
   }
 
-  replace(address: Address, length: number, nextHops: readonly NextHop[]): void {
+  /** `nexthopId` stands for the next hops. */
+  replace(address: Address, length: number, nextHops: readonly NextHop[], nexthopId?: number): void {
     const { view } = this;
     const start = this.begin(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, address, length);
     const first = nextHops[0];
     view.setUint8(start + 23, first ? RTN_UNICAST : RTN_BLACKHOLE);
-    if (first && nextHops.length === 1) {
+    if (nexthopId !== undefined) this.attribute(Rta.nexthopId, nexthopId, true);
+    else if (first && nextHops.length === 1) {
       if (first.onlink) view.setUint32(start + 24, RTNH_F_ONLINK, true);
       this.attribute(Rta.gateway, first.gateway, false);
       this.attribute(Rta.interface, first.interfaceIndex, true);
@@ -112,6 +116,21 @@ export class RouteWriter {
     const start = this.begin(RTM_DELROUTE, 0, address, length);
     this.view.setUint8(start + 22, RT_SCOPE_NOWHERE);
     this.end(start);
+  }
+
+  /** A message that is no route, behind those that wait. It may take long, so it is left to the other thread. */
+  append(message: Uint8Array): void {
+    this.bytes.set(message, this.size);
+    this.size += message.length;
+    this.endBatch();
+    queueMicrotask(() => this.flush());
+  }
+
+  /** The same, ahead of those that wait. Returns the kernel's error, if any. */
+  writeNow(message: Buffer): string | undefined {
+    message.writeUInt32LE(AWAITED, 8);
+    this.socket.write(message, message.length);
+    return this.readErrors();
   }
 
   /** While the kernel is busy, routes go on gathering, and follow when it is done. */
@@ -160,18 +179,24 @@ export class RouteWriter {
     });
   }
 
-  private readErrors(): void {
+  /** Returns that of the awaited message. */
+  private readErrors(): string | undefined {
+    let awaited: string | undefined;
     for (let messages = this.socket.read(); messages !== "empty"; messages = this.socket.read()) {
-      if (messages === "overrun") this.listener.overrun();
-      else for (const { type, body } of messages) if (type === NLMSG_ERROR) this.refused(body);
+      if (messages === "overrun") {
+        this.listener.overrun();
+        awaited ??= "ENOBUFS";
+        continue;
+      }
+      for (const { body } of messages.filter(({ type }) => type === NLMSG_ERROR)) {
+        const error = errorName(-body.readInt32LE(0));
+        if (body.readUInt32LE(12) === AWAITED) awaited = error;
+        // A removal fails when the kernel has dropped the route with its link.
+        const route = body.readUInt16LE(8) === RTM_NEWROUTE && parseRoute(body.subarray(4 + MESSAGE_HEADER_SIZE));
+        if (route) this.listener.refused(route, error);
+      }
     }
-  }
-
-  private refused(body: Buffer): void {
-    // A removal fails when the kernel has dropped the route with its link.
-    if (body.readUInt16LE(8) === RTM_DELROUTE) return;
-    const route = parseRoute(body.subarray(4 + MESSAGE_HEADER_SIZE));
-    if (route) this.listener.refused(route, errorName(-body.readInt32LE(0)));
+    return awaited;
   }
 
   private begin(type: number, flags: number, address: Address, length: number): number {

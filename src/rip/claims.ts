@@ -22,6 +22,8 @@ export class ClaimTable {
   private nexts = new Int32Array(INITIAL_ROWS);
   private routes = new Int32Array(INITIAL_ROWS);
   private readonly neighbors: (Neighbor | undefined)[] = [];
+  /** The claim that followed it in the neighbour's last update: only a guess, which may name any row. */
+  private successors = new Int32Array(INITIAL_ROWS);
   private metrics = new Uint8Array(INITIAL_ROWS);
   private tags = new Uint16Array(INITIAL_ROWS);
   private gateways = new Uint32Array(INITIAL_ROWS);
@@ -65,6 +67,7 @@ export class ClaimTable {
     while (route >= this.firsts.length) this.firsts = doubled(this.firsts, Int32Array).fill(NONE, this.firsts.length);
     this.neighbors[claim] = neighbor;
     this.routes[claim] = route;
+    this.successors[claim] = claim + 1;
     this.metrics[claim] = INFINITY;
     this.uses[claim] = UNUSED;
     this.offer(claim, INFINITY, HELD);
@@ -98,6 +101,20 @@ export class ClaimTable {
     const neighbor = this.neighbors[claim];
     if (!neighbor) throw new RangeError(`claim ${claim} does not exist`);
     return neighbor;
+  }
+
+  /** Of any number. */
+  isOf(claim: Claim, neighbor: Neighbor): boolean {
+    return claim >= 0 && claim < this.neighbors.length && this.neighbors[claim] === neighbor;
+  }
+
+  successor(claim: Claim): Claim {
+    return this.successors[claim] ?? NONE;
+  }
+
+  /** Whether that is what it announces. */
+  says(claim: Claim, metric: number, tag: number, gateway: Address): boolean {
+    return this.metrics[claim] === metric && this.tags[claim] === tag && this.gateways[claim] === gateway;
   }
 
   /** As announced. */
@@ -160,6 +177,10 @@ export class ClaimTable {
     this.passedTags[claim] = passedTag;
   }
 
+  setSuccessor(claim: Claim, successor: Claim): void {
+    this.successors[claim] = successor;
+  }
+
   setHeard(claim: Claim, time: number): void {
     this.heardTicks[claim] = toTicks(time);
   }
@@ -179,6 +200,7 @@ export class ClaimTable {
   private grow(): void {
     this.nexts = doubled(this.nexts, Int32Array);
     this.routes = doubled(this.routes, Int32Array);
+    this.successors = doubled(this.successors, Int32Array);
     this.metrics = doubled(this.metrics, Uint8Array);
     this.tags = doubled(this.tags, Uint16Array);
     this.gateways = doubled(this.gateways, Uint32Array);

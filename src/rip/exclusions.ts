@@ -26,6 +26,10 @@ export class Exclusions {
 
   constructor(private readonly clock: Clock) {}
 
+  get isEmpty(): boolean {
+    return this.size === 0;
+  }
+
   get isFull(): boolean {
     return this.size >= MAX_EXCLUSIONS;
   }

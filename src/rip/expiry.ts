@@ -6,6 +6,7 @@ import type { RipPorts } from "./ports.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import { extremeTimers } from "./settings.js";
+import type { SharedHops } from "./shared-hops.js";
 import { Sweep } from "./sweep.js";
 
 /** The least time between two passes, and so the most that a timeout can be late. */
@@ -27,6 +28,7 @@ export class Expiry {
     private readonly ports: Pick<RipPorts, "clock" | "transport">,
     private readonly rib: Rib,
     private readonly neighbors: Neighbors,
+    private readonly sharedHops: SharedHops,
   ) {
     this.alarm = new Alarm(ports.clock, () => this.catchUp() && this.sweep.start());
     this.sweep = new Sweep(
@@ -63,6 +65,7 @@ export class Expiry {
 
   private plan(): void {
     this.rib.exclusions.expire();
+    this.sharedHops.releaseUnused();
     // Nothing that was heard or lost since this pass began can be due before the shorter timer has run.
     const { timeout, garbage } = extremeTimers(this.rib.settings, Math.min);
     const due = Math.min(this.nextDue, this.now + Math.min(timeout, garbage));

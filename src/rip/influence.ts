@@ -39,7 +39,8 @@ export interface Influence {
   routeChanged?(route: Route): void;
   /** After each choice, changed or not. */
   chosen?(route: Route): void;
-  applied?(update: Update): void;
+  /** After each update, of whose claims so many are held. */
+  applied?(neighbor: Neighbor, held: number): void;
   /** Whether our updates count the route as verified. */
   vouchesFor?(route: Route): boolean;
 }

@@ -11,9 +11,11 @@ import { isSameKey, sendingKey } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import type { Output } from "./output.js";
 import { packetFields } from "./packet-log.js";
+import { refresh } from "./refresh.js";
 import type { Rib } from "./rib.js";
 import type { Target } from "./sender.js";
 import type { ChainKey } from "./settings.js";
+import type { SharedHops } from "./shared-hops.js";
 import type { UpdateEntry } from "./update.js";
 import { inferLength } from "./version1.js";
 
@@ -33,6 +35,7 @@ export class Input {
     private readonly neighbors: Neighbors,
     private readonly rib: Rib,
     private readonly output: Output,
+    private readonly sharedHops: SharedHops,
   ) {
     this.authenticator = new Authenticator(clock, log);
   }
@@ -100,7 +103,8 @@ export class Input {
     neighbor.version = version;
     neighbor.counters.received++;
     if (key) this.noteKey(neighbor, key);
-    this.response(neighbor, packet, layout);
+    if (!refresh(this.rib, neighbor, packet, layout, neighbor.heardAt)) this.response(neighbor, packet, layout);
+    this.sharedHops.consider(neighbor);
     return undefined;
   }
 

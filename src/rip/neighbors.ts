@@ -17,6 +17,7 @@ export class Neighbor {
   key: ChainKey | undefined;
   keyUsedAt = 0;
   readonly counters = { received: 0, badPackets: 0, badRoutes: 0, overLimit: 0 };
+  readonly nextHop: NextHop;
   /** The next hops of a route through this neighbour alone. */
   readonly asNextHops: readonly NextHop[];
 
@@ -25,7 +26,8 @@ export class Neighbor {
     readonly address: Address,
   ) {
     const nextHop = { gateway: address, interfaceIndex: link.interface.host.index };
-    this.asNextHops = [link.interface.offSubnet.includes(address) ? { ...nextHop, onlink: true } : nextHop];
+    this.nextHop = link.interface.offSubnet.includes(address) ? { ...nextHop, onlink: true } : nextHop;
+    this.asNextHops = [this.nextHop];
   }
 
   /** False once the host's addresses or the settings have changed, so that we would not hear it on this link. */

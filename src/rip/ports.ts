@@ -49,7 +49,17 @@ export interface NextHop {
   readonly onlink?: true;
 }
 
+/** Next hops that many routes share. Each is known by its very object, as `install` gets it. */
+export interface HopSharing {
+  share(nextHop: NextHop): void;
+  /** Routes that were installed with `from` alone since it was shared now lead to `to`. Each is installed anew later. */
+  redirect(from: NextHop, to: NextHop): void;
+  /** No route has it any more. */
+  release(nextHop: NextHop): void;
+}
+
 export interface ForwardingTable {
+  readonly sharing?: HopSharing | undefined;
   /** Adds or replaces our route. One without next hops discards its traffic. */
   install(address: Address, length: number, nextHops: readonly NextHop[]): void;
   remove(address: Address, length: number): void;

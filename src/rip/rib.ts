@@ -75,8 +75,7 @@ export class Rib {
   }
 
   /** RFC 2453 3.9.2, but for keeping the claims that lose: they take over at once when the winner fails. */
-  apply(update: Update): void {
-    const { neighbor, entries } = update;
+  apply({ neighbor, entries }: Update): void {
     if (neighbor.gone) return;
     const now = this.ports.clock.now();
     const { deletions } = this;
@@ -88,7 +87,9 @@ export class Rib {
     for (const entry of this.deletions === deletions ? [] : entries) {
       if (entry.claim !== NONE) entry.claim = this.claims.find(this.routes.find(entry.address, entry.length), neighbor);
     }
-    this.influence().applied?.(update);
+    let held = 0;
+    for (const { claim } of entries) if (claim !== NONE && this.claims.rank(claim) === HELD) held++;
+    this.influence().applied?.(neighbor, held);
   }
 
   importRule(neighbor: Neighbor, announced: RouteFacts): Rule {
@@ -187,7 +188,7 @@ export class Rib {
     const { routes, claims } = this;
     let route = routes.find(entry.address, entry.length);
     let claim = route === NONE ? NONE : claims.find(route, neighbor);
-    if (claim !== NONE && this.repeats(claim, entry)) return claim;
+    if (claim !== NONE && claims.says(claim, entry.metric, entry.tag, entry.gateway)) return claim;
     const ground = entry.metric < INFINITY ? this.groundAgainst(neighbor, entry, claim === NONE) : undefined;
     if (ground) this.exclusions.note(neighbor, entry, ground);
     else this.exclusions.forget(neighbor, entry);
@@ -217,11 +218,6 @@ export class Rib {
     if (this.faceValue(neighbor, entry) >= INFINITY) return "import";
     if (isNew && !this.limits.admitsClaim(neighbor, this.settings)) return "limit";
     return isNew && this.influence().refuses?.(neighbor, entry) ? "refused" : undefined;
-  }
-
-  private repeats(claim: Claim, { metric, tag, gateway }: UpdateEntry): boolean {
-    const { claims } = this;
-    return claims.metric(claim) === metric && claims.tag(claim) === tag && claims.gateway(claim) === gateway;
   }
 
   private importClaim(claim: Claim, announced: RouteFacts): void {

@@ -1,8 +1,9 @@
 /**
- * The RFC 2453 router. A packet passes the checks of `input` and becomes an update. `rib` stores each entry as a claim
- * of that neighbour, lets the `influence` have its say about the claims to a prefix, and uses those of the lowest
- * rank. A changed route goes to the forwarding table at once, and to `output` for a triggered update. `expiry` removes
- * the claims that are not repeated, and the routes that have been poisoned for long enough.
+ * The RFC 2453 router. A packet passes the checks of `input` and, unless it is a mere `refresh`, becomes an update.
+ * `rib` stores each entry as a claim of that neighbour, lets the `influence` have its say about the claims to a prefix,
+ * and uses those of the lowest rank. A changed route goes to the forwarding table at once, and to `output` for a
+ * triggered update. `expiry` removes the claims that are not repeated, and the routes that have been poisoned for long
+ * enough.
  */
 import { ThrottledLog } from "../runtime/log.js";
 import type { Address } from "../wire/address.js";
@@ -20,6 +21,7 @@ import type { HostInterface, RipPorts } from "./ports.js";
 import { Rib, type RouteListener } from "./rib.js";
 import type { Route } from "./routes.js";
 import type { RipSettings } from "./settings.js";
+import { SharedHops } from "./shared-hops.js";
 import { Sweep } from "./sweep.js";
 
 /** The longest that poisoning a large table may delay a stop. */
@@ -34,6 +36,7 @@ export class Speaker {
   readonly output: Output;
   private readonly routeListeners = new Set<RouteListener>();
   private readonly input: Input;
+  private readonly sharedHops: SharedHops;
   private readonly expiry: Expiry;
   private readonly changeLog: ChangeLog;
   private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall", Sweep>;
@@ -61,8 +64,9 @@ export class Speaker {
     this.changeLog = new ChangeLog(clock, this.log, this.rib);
     this.origins = new Origins(this.rib, ports.forwarding);
     this.output = new Output(ports, this.log, this.rib, this.neighbors, distortion);
-    this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output);
-    this.expiry = new Expiry(ports, this.rib, this.neighbors);
+    this.sharedHops = new SharedHops(ports, this.rib);
+    this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output, this.sharedHops);
+    this.expiry = new Expiry(ports, this.rib, this.neighbors, this.sharedHops);
     const sweep = (action: (route: Route) => void) =>
       new Sweep(clock, this.rib.routes, (route) => {
         action(route);
@@ -100,6 +104,13 @@ export class Speaker {
   /** Forgets these neighbours, and all that they have said. */
   drop(isGone: (neighbor: Neighbor) => boolean, cause: string): void {
     if (this.running && this.neighbors.drop(isGone, cause)) this.expiry.run();
+  }
+
+  /** Drops a neighbour that has died while its link is up, and moves its traffic at once. */
+  failOver(dead: Neighbor, cause: string): void {
+    if (!this.running || !this.neighbors.drop((neighbor) => neighbor === dead, cause)) return;
+    this.sharedHops.failOver(dead);
+    this.expiry.run();
   }
 
   configure(settings: RipSettings): void {
@@ -160,6 +171,7 @@ export class Speaker {
   private stopListening(): void {
     this.running = false;
     this.expiry.stop();
+    this.sharedHops.stop();
     this.changeLog.flush();
     for (const sweep of Object.values(this.sweeps)) sweep.cancel();
   }

@@ -5,7 +5,15 @@ import type { MemoryStore } from "../trust/enforce/memory.js";
 import type { ProbePorts } from "../trust/prober.js";
 import type { Capture } from "../watch/settings.js";
 
-export type { Envelope, ForwardingTable, HostInterface, InterfaceAddress, NextHop, Transport } from "../rip/ports.js";
+export type {
+  Envelope,
+  ForwardingTable,
+  HopSharing,
+  HostInterface,
+  InterfaceAddress,
+  NextHop,
+  Transport,
+} from "../rip/ports.js";
 export type { Clock, Timer } from "../runtime/clock.js";
 export type { Log } from "../runtime/log.js";
 export type { Random } from "../runtime/random.js";

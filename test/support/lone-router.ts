@@ -27,7 +27,8 @@ export class LoneRouter {
   isBacklogged = false;
   isDebugging = false;
 
-  constructor(settings, host) {
+  /** `ports` may replace some of its own. */
+  constructor(settings, host, ports = {}) {
     const log = (fields, message) => this.logs.push({ message, ...fields });
     const nameOf = (index) => this.names[index - 1];
     const send = ({ interfaceIndex, source, destination, onlink, ttl }, payload) => {
@@ -48,6 +49,7 @@ export class LoneRouter {
         remove: (address, length) => delete this.table[formatPrefix({ address, length })],
         hasForeign: (prefix) => this.foreign.has(formatPrefix(prefix)),
       },
+      ...ports,
     });
     this.setHost(host);
   }

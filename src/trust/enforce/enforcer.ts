@@ -6,8 +6,8 @@
  */
 import { type Claim, HELD } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
+import type { Neighbor } from "../../rip/neighbors.js";
 import type { Route } from "../../rip/routes.js";
-import type { Update } from "../../rip/update.js";
 import type { Address } from "../../wire/address.js";
 import type { ChallengeDatagram } from "../../wire/challenge.js";
 import { INFINITY } from "../../wire/rip.js";
@@ -148,9 +148,7 @@ export class Enforcer extends Validator {
     this.covers.routeChanged(route);
   }
 
-  applied({ neighbor, entries }: Update): void {
-    let held = 0;
-    for (const { claim } of entries) if (claim !== NONE && this.claims.rank(claim) === HELD) held++;
+  applied(neighbor: Neighbor, held: number): void {
     this.checker.scheduler.earn(neighbor, probeBudget(Math.max(held, this.improving), this.settings));
     this.improving = 0;
   }

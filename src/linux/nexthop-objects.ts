@@ -1,0 +1,135 @@
+/**
+ * Shared next hops as the kernel's nexthop objects, which Linux has since 5.3. An object is ours if it has our protocol,
+ * and an id in the range that our table and priority give. No other is ever replaced or removed.
+ */
+import type { HopSharing, NextHop } from "../router/ports.js";
+import type { Address } from "../wire/address.js";
+import { AF_INET, SystemError } from "./libc.js";
+import { attributesOf, dump, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, NLM_F_REQUEST } from "./netlink.js";
+import { RTNH_F_ONLINK, RTPROT_RIP } from "./route-messages.js";
+import type { KernelSettings, RouteWriter } from "./route-writer.js";
+
+export const RTM_NEWNEXTHOP = 104;
+export const RTM_DELNEXTHOP = 105;
+const RTM_GETNEXTHOP = 106;
+const Nha = { id: 1, interface: 5, gateway: 6 } as const;
+/** Far above the ids of FRR and of the kernel, which count up from 1. */
+const FIRST_ID = 0x40000000;
+const RANGE = 2 ** 14;
+const RANGES = 2 ** 16;
+const ATTEMPTS = 8;
+
+/** Without a next hop, it deletes. */
+function messageOf(id: number, flags: number, hop?: NextHop): Buffer {
+  const bytes = Buffer.alloc(hop ? 48 : 32);
+  bytes.writeUInt32LE(bytes.length, 0);
+  bytes.writeUInt16LE(hop ? RTM_NEWNEXTHOP : RTM_DELNEXTHOP, 4);
+  bytes.writeUInt16LE(NLM_F_REQUEST | flags, 6);
+  bytes.writeUInt32LE(8 | (Nha.id << 16), 24);
+  bytes.writeUInt32LE(id, 28);
+  if (!hop) return bytes;
+  bytes.set([AF_INET, 0, RTPROT_RIP, 0, hop.onlink ? RTNH_F_ONLINK : 0], 16);
+  bytes.writeUInt32LE(8 | (Nha.interface << 16), 32);
+  bytes.writeUInt32LE(hop.interfaceIndex, 36);
+  bytes.writeUInt32LE(8 | (Nha.gateway << 16), 40);
+  bytes.writeUInt32BE(hop.gateway, 44);
+  return bytes;
+}
+
+export class NexthopObjects implements HopSharing {
+  private readonly firstId: number;
+  private count = 0;
+  private readonly live = new Map<NextHop, number>();
+  /** They lead elsewhere now, and get no new route. */
+  private readonly redirected = new Map<NextHop, number>();
+  /** The gateways of those that a killed run left, by their ids. */
+  private left: Map<number, Address>;
+
+  constructor(
+    { table, priority }: KernelSettings,
+    private readonly writer: RouteWriter,
+  ) {
+    this.firstId = FIRST_ID + RANGE * ((Math.imul(table, 257) + priority) & (RANGES - 1));
+    this.left = this.read();
+  }
+
+  /** Undefined where a route must name the gateway itself. */
+  idOf(hop: NextHop): number | undefined {
+    return this.live.get(hop);
+  }
+
+  leftGateway(id: number): Address | undefined {
+    return this.left.get(id);
+  }
+
+  /** If the kernel refuses, as an old one does, the hop's routes do without. */
+  share(hop: NextHop): void {
+    for (let attempt = 0; attempt < ATTEMPTS + this.left.size; attempt++) {
+      const id = this.firstId + (this.count++ % RANGE);
+      const error = this.writer.writeNow(messageOf(id, NLM_F_CREATE | NLM_F_EXCL, hop));
+      if (!error) this.live.set(hop, id);
+      if (error !== "EEXIST") return;
+    }
+  }
+
+  redirect(from: NextHop, to: NextHop): void {
+    const id = this.live.get(from);
+    if (id === undefined) return;
+    this.live.delete(from);
+    this.redirected.set(from, id);
+    this.writer.append(messageOf(id, NLM_F_REPLACE, to));
+  }
+
+  release(hop: NextHop): void {
+    const id = this.live.get(hop) ?? this.redirected.get(hop);
+    this.live.delete(hop);
+    this.redirected.delete(hop);
+    if (id !== undefined) this.writer.append(messageOf(id, 0));
+  }
+
+  /**
+   * The kernel removes an object and its routes without a word when its link loses the carrier, and anybody can remove
+   * or replace one. Returns whether that has cost routes on an interface that is up.
+   */
+  check(isUp: (interfaceIndex: number) => boolean): boolean {
+    if (this.live.size + this.redirected.size + this.left.size === 0) return false;
+    const present = this.read();
+    for (const id of this.left.keys()) if (!present.has(id)) this.left.delete(id);
+    for (const [hop, id] of this.redirected) if (!present.has(id)) this.redirected.delete(hop);
+    const lost = [...this.live].flatMap(([hop, id]) => (present.get(id) === hop.gateway ? [] : hop));
+    for (const hop of lost) this.live.delete(hop);
+    const needed = lost.filter(({ interfaceIndex }) => isUp(interfaceIndex));
+    for (const hop of needed) this.share(hop);
+    return needed.length > 0;
+  }
+
+  /** For when no route of the last run is left. */
+  removeLeft(): void {
+    for (const id of this.left.keys()) this.writer.append(messageOf(id, 0));
+    this.left = new Map();
+  }
+
+  removeAll(): void {
+    this.check(() => false);
+    for (const hop of [...this.live.keys(), ...this.redirected.keys()]) this.release(hop);
+    this.removeLeft();
+  }
+
+  /** The gateways of ours, by their ids. */
+  private read(): Map<number, Address> {
+    const ours = new Map<number, Address>();
+    try {
+      for (const messages of dump(RTM_GETNEXTHOP, AF_INET, 8)) {
+        for (const { body } of messages.filter((message) => message.body[2] === RTPROT_RIP)) {
+          const attributes = attributesOf(body, 8);
+          const id = attributes.get(Nha.id)?.readUInt32LE(0) ?? 0;
+          const gateway = attributes.get(Nha.gateway)?.readUInt32BE(0) ?? 0;
+          if (id >= this.firstId && id < this.firstId + RANGE) ours.set(id, gateway);
+        }
+      }
+    } catch (error) {
+      if (!(error instanceof SystemError)) throw error;
+    }
+    return ours;
+  }
+}
