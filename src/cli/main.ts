@@ -5,7 +5,15 @@
  * needs no native module.
  */
 import { catchSignals, refuseDebugger } from "../daemon/signals.js";
+import { loadBundle } from "./bundle.js";
 
 refuseDebugger();
 if (process.argv[2] === "run") catchSignals();
-await import("./program.js");
+// A reader that has seen enough, such as `head`, is no failure.
+process.stdout.on("error", () => {});
+
+const status = await loadBundle().main(process.argv.slice(2));
+if (status !== undefined) process.exitCode = status;
+// Sockets of native modules may still be open. Leave once everything is written.
+if (process.stdout.writableLength === 0) process.exit();
+process.stdout.write("", () => process.exit());

@@ -1,5 +1,7 @@
-import { createRequire } from "node:module";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { Command, CommanderError } from "commander";
+import { ROOT } from "../settings/paths.js";
 import { UserError } from "../settings/user-error.js";
 import { addAudit } from "./audit.js";
 import { addCheck } from "./check.js";
@@ -16,15 +18,7 @@ import { addShow } from "./show.js";
 import { addSim } from "./sim.js";
 import { addTrust } from "./trust.js";
 
-const manifest: { version: string } = createRequire(import.meta.url)("../../package.json");
-
-const program = new Command("riptp")
-  .description("A RIPv2 router for Linux that checks what it is told.")
-  .version(manifest.version)
-  .showHelpAfterError("(add --help for usage)")
-  .addHelpText("after", "\nExample:\n  riptp run eth0 eth1 --passive lan0")
-  .exitOverride();
-for (const add of [
+const COMMANDS = [
   addRun,
   addCheck,
   addImport,
@@ -39,19 +33,24 @@ for (const add of [
   addQuarantine,
   addLab,
   addSim,
-])
-  add(program);
+];
 
-// A reader that has seen enough, such as `head`, is no failure.
-process.stdout.on("error", () => {});
-
-try {
-  await program.parseAsync();
-} catch (error) {
-  if (error instanceof UserError) console.error(`riptp: ${error.message}`);
-  else if (!(error instanceof CommanderError)) console.error(error);
-  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? 0 : 2;
+/** Returns the exit status, unless the command has set its own. */
+export async function main(argv: readonly string[]): Promise<number | undefined> {
+  const manifest: { version: string } = JSON.parse(readFileSync(join(ROOT, "package.json"), "utf8"));
+  const program = new Command("riptp")
+    .description("A RIPv2 router for Linux that checks what it is told.")
+    .version(manifest.version)
+    .showHelpAfterError("(add --help for usage)")
+    .addHelpText("after", "\nExample:\n  riptp run eth0 eth1 --passive lan0")
+    .exitOverride();
+  for (const add of COMMANDS) add(program);
+  try {
+    await program.parseAsync(argv, { from: "user" });
+    return undefined;
+  } catch (error) {
+    if (error instanceof UserError) console.error(`riptp: ${error.message}`);
+    else if (!(error instanceof CommanderError)) console.error(error);
+    return error instanceof CommanderError && error.exitCode === 0 ? 0 : 2;
+  }
 }
-// Sockets of native modules may still be open. Leave once everything is written.
-if (process.stdout.writableLength === 0) process.exit();
-process.stdout.write("", () => process.exit());

@@ -1,5 +1,4 @@
 import { resolve } from "node:path";
-import { setFlagsFromString } from "node:v8";
 import { type Command, Option } from "commander";
 import { messageOf, UserError } from "../settings/user-error.js";
 import { example } from "./printing.js";
@@ -12,18 +11,6 @@ interface RunOptions {
   stateDir?: string;
   allowMisbehavior?: boolean;
 }
-
-/**
- * The daemon allocates little, so a young heap that stays small saves 15 MiB, and needs no helper threads.
- * Without deep inlining, the optimizing compiler takes a third less time and memory. The tables' accessors are
- * a little too long to count as small functions, which are inlined all the same.
- */
-const V8_FLAGS = [
-  "--semi-space-growth-factor=1",
-  "--no-parallel-scavenge",
-  "--max-inlined-bytecode-size-cumulative=0",
-  "--max-inlined-bytecode-size-small=60",
-];
 
 const fieldsOf = (value: unknown): Record<string, unknown> =>
   typeof value === "object" && value !== null ? { ...value } : {};
@@ -44,7 +31,6 @@ async function run(names: string[], options: RunOptions): Promise<void> {
     throw new UserError("name the interfaces either in the settings file or here, not both");
   if (!config && interfaces.length === 0)
     throw new UserError("name the interfaces to use, or a settings file with --config");
-  for (const flag of V8_FLAGS) setFlagsFromString(flag);
   const { interpretSettings, readSettings } = await import("../settings/settings.js");
   const { runDaemon } = await import("../daemon/daemon.js");
   const loadSettings = () => {

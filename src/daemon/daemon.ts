@@ -20,6 +20,7 @@ import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
 import { bytesOf, RIP_PORT } from "../wire/rip.js";
 import { openControlSocket } from "./control/server.js";
+import { tuneEngine } from "./engine.js";
 import { withLogger } from "./logger.js";
 import { MemoryFile } from "./memory-file.js";
 import { quarantineFile } from "./quarantine-file.js";
@@ -201,6 +202,7 @@ export async function runDaemon(options: DaemonOptions): Promise<void> {
   await withLogger(settings.written["log-level"], async (log) => {
     const daemon = new Daemon(options, settings, log);
     await daemon.start();
+    tuneEngine();
     signals.onHangUp(() => daemon.reload());
     await signals.stopped;
     signals.onHangUp(() => {});

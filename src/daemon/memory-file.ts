@@ -1,7 +1,7 @@
 /** `memory.json`: the guarded prefixes and familiar ways. Nothing that goes wrong with it stops the router. */
 import { existsSync, readFileSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { replaceFileInParts } from "../linux/atomic-files.js";
 import type { Log } from "../router/ports.js";
 import { codeOf, messageOf } from "../settings/user-error.js";

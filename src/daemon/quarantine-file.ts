@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { writeState } from "../linux/atomic-files.js";
 import type { QuarantineStore } from "../recovery/quarantine.js";
 import { parseAddress } from "../settings/notation.js";

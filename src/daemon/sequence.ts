@@ -4,7 +4,7 @@
  * the seconds in which something is sent, and so stays behind the clock: a run that has lost the file starts above it.
  */
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { replaceFile, replaceFileInParts } from "../linux/atomic-files.js";
 import type { Clock } from "../router/ports.js";
 import { messageOf } from "../settings/user-error.js";

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import type { z } from "zod";
+import type * as z from "zod";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 
 export const whyUnreadable = (error: unknown): string =>

@@ -1,5 +1,5 @@
 /** The state file of `riptp audit`: the vectors that one router hears. */
-import { z } from "zod";
+import * as z from "zod";
 import { MAX_NODES } from "../audit/rip-state.js";
 import type { CostSet, State } from "../audit/state.js";
 import { conform, hint, Mistake, type Path, quoted, readDocument } from "./document.js";

@@ -1,6 +1,6 @@
 /** Reads a YAML file against a schema, and names each mistake with its file, line, key and likely fix. */
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
-import type { z } from "zod";
+import type * as z from "zod";
 import { readText } from "./text-file.js";
 import { printable, UserError } from "./user-error.js";
 

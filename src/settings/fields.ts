@@ -1,5 +1,5 @@
 /** The kinds of value in settings and lab files. They take text as a person types it, in any letter case. */
-import { z } from "zod";
+import * as z from "zod";
 import { orAlso, withJsonSchema } from "./json-schema.js";
 import { parseAddress, parsePrefix, parseRange, parseTime } from "./notation.js";
 import { messageOf } from "./user-error.js";

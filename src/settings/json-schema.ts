@@ -1,5 +1,5 @@
 /** JSON Schemas for editors, made from the schemas that read the files. */
-import { z } from "zod";
+import * as z from "zod";
 
 type JsonSchema = z.core.JSONSchema.BaseSchema;
 

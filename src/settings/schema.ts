@@ -1,5 +1,5 @@
 /** The settings file: every key, its range and its default. Times are in seconds. */
-import { z } from "zod";
+import * as z from "zod";
 import { ORIGINS } from "../rip/routes.js";
 import { DECEITS } from "../router/false-summaries.js";
 import { MAX_K } from "../watch/messages.js";

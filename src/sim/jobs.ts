@@ -1,6 +1,8 @@
 /** Runs experiments on every core. The results do not depend on which core took which. */
 import { availableParallelism } from "node:os";
+import { join } from "node:path";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
+import { ROOT } from "../settings/paths.js";
 import { type DetectionOptions, runDetection } from "./detection/experiment.js";
 import { type RecoveryOptions, runRecovery } from "./recovery/experiment.js";
 
@@ -20,7 +22,7 @@ export async function runJobs(jobs: readonly Job[], progress: (done: number) => 
   const queue = jobs.entries();
   let done = 0;
   const runWorker = async () => {
-    const worker = new Worker(new URL(import.meta.url), { workerData: ROLE });
+    const worker = new Worker(join(ROOT, "dist/sim/jobs.js"), { workerData: ROLE });
     try {
       for (const [index, job] of queue) {
         results[index] = await new Promise((resolve, reject) => {

@@ -1,5 +1,5 @@
 /** The requests on the control socket that change something. */
-import { z } from "zod";
+import * as z from "zod";
 import type { Router } from "../../router/router.js";
 import { type Trusted, trustNeighbor } from "../../router/trusting.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";

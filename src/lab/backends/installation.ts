@@ -1,11 +1,10 @@
 /** Where this copy of riptp lies, and the labs that come with it. */
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { hint, quoted } from "../../settings/document.js";
+import { ROOT } from "../../settings/paths.js";
 import { UserError } from "../../settings/user-error.js";
 
-export const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
 export const ENTRY = join(ROOT, "dist/cli/main.js");
 
 export function shippedLabs(): string[] {

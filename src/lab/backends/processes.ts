@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { z } from "zod";
+import * as z from "zod";
 
 /** With its time of birth, a process id names one process for ever. */
 export const processSchema = z.object({ pid: z.number().int().positive(), born: z.string() });

@@ -2,7 +2,7 @@
 import { chmodSync, lstatSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { writeState } from "../../linux/atomic-files.js";
 import { hint, quoted } from "../../settings/document.js";
 import { UserError } from "../../settings/user-error.js";

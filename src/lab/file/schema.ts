@@ -1,5 +1,5 @@
 /** The lab file. Times are in seconds. */
-import { z } from "zod";
+import * as z from "zod";
 import { ALGORITHMS } from "../../recovery/recovery.js";
 import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../../settings/fields.js";
 import { jsonSchemaOf, orAlso, withJsonSchema } from "../../settings/json-schema.js";

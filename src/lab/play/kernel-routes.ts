@@ -1,5 +1,5 @@
 /** What a node's kernel holds, and what it has held: the lab's judge of a router, whatever that says of itself. */
-import { z } from "zod";
+import * as z from "zod";
 import type { LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 

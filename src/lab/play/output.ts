@@ -1,7 +1,7 @@
 /** The folder of `--out`. It lists the files of its last run, so that the next removes those and no others. */
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { writeState } from "../../linux/atomic-files.js";
 import { makeOutputFolder } from "../../settings/output-folder.js";
 import { messageOf, UserError } from "../../settings/user-error.js";

@@ -1,7 +1,7 @@
 /** `timeline.json` in the folder of a lab that is up: all that a later command needs to go on with its timeline. */
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
 import { writeState } from "../../linux/atomic-files.js";
 import { UserError } from "../../settings/user-error.js";
 import { identify, isRunning, processSchema } from "../backends/processes.js";

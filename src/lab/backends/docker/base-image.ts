@@ -2,10 +2,10 @@
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { z } from "zod";
+import * as z from "zod";
+import { ROOT } from "../../../settings/paths.js";
 import { UserError } from "../../../settings/user-error.js";
 import { attempt, locate, run } from "../commands.js";
-import { ROOT } from "../installation.js";
 
 export const LOCAL_BASE = "riptp-base:local";
 

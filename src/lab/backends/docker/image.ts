@@ -2,9 +2,9 @@
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { ROOT } from "../../../settings/paths.js";
 import { UserError } from "../../../settings/user-error.js";
 import { attempt, isInstalled, run } from "../commands.js";
-import { ROOT } from "../installation.js";
 import { hostPrograms, LOCAL_BASE, makeLocalBase } from "./base-image.js";
 
 export const IMAGES = { lab: "riptp-lab:latest", router: "riptp:latest" } as const;
