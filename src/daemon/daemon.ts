@@ -81,6 +81,7 @@ class Daemon {
       port: RIP_PORT,
       receiver: (index, source, port, payload, ttl) => this.router.receiveRip(index, source, port, payload, ttl),
       afterBatch,
+      rests: true,
       precededBy: peerTransport,
     });
     const probes = new ProbeSockets(this.throttled, (datagram) => this.router.receiveAnswer(datagram));

@@ -1,4 +1,5 @@
 import { setFlagsFromString } from "node:v8";
+import { tuneAllocator } from "../linux/libc.js";
 
 /**
  * The daemon allocates little, so a young heap that stays small saves 15 MiB, and needs no helper threads.
@@ -15,4 +16,5 @@ const V8_FLAGS = [
 /** For when all modules are loaded: code that was compiled ahead is valid only under the default flags. */
 export function tuneEngine(): void {
   for (const flag of V8_FLAGS) setFlagsFromString(flag);
+  tuneAllocator();
 }

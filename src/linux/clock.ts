@@ -1,4 +1,5 @@
 import { randomFillSync } from "node:crypto";
+import { performance } from "node:perf_hooks";
 import type { Clock, Random } from "../router/ports.js";
 
 export const systemClock: Clock = {

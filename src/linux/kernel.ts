@@ -31,6 +31,7 @@ const EVENTS_PER_TURN = 500;
 /** Changes come in bunches, and one reading of the table serves a bunch. */
 const RESYNC_DELAY = 200;
 const RETRY_REFUSED = 5000;
+const QUIET = 20;
 
 interface Scan {
   readonly parts: Generator<Message[], boolean>;
@@ -51,6 +52,7 @@ export class Kernel implements ForwardingTable {
   private isListening = false;
   /** Until the table is read again, any prefix may be blocked. */
   private hasMissedEvents = false;
+  private hastenedAt = 0;
   private rescan = false;
   private mayHaveLostRoutes = false;
   /** Until then, routes that a killed run left keep forwarding while the neighbours confirm them. */
@@ -103,9 +105,10 @@ export class Kernel implements ForwardingTable {
 
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
     if (this.leftovers.size > 0) this.leftovers.delete(prefixKey(address, length));
-    if (this.writer.isEmpty) this.flushing.setFor(0);
+    const isFirst = this.writer.isEmpty;
     const only = nextHops.length === 1 ? nextHops[0] : undefined;
     this.writer.replace(address, length, nextHops, only && this.sharing.idOf(only));
+    if (isFirst) this.hasten();
   }
 
   remove(address: Address, length: number): void {
@@ -164,6 +167,17 @@ export class Kernel implements ForwardingTable {
     this.resync.cancel();
     this.flushing.cancel();
     this.writer.close();
+  }
+
+  /** A route that comes out of the blue is written before the router has done its other work on it. */
+  private hasten(): void {
+    const now = this.clock.now();
+    const isAlone = now >= this.hastenedAt + QUIET;
+    this.hastenedAt = now;
+    // Events cannot be handled in the middle of the router's work.
+    if (isAlone && this.isListening && !this.hasMissedEvents && !this.events.hasWaiting)
+      this.writer.write(this.blocked);
+    if (!this.writer.isEmpty) this.flushing.setFor(0);
   }
 
   private isOurs(route: KernelRoute): boolean {

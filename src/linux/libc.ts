@@ -22,8 +22,7 @@ const SO_RCVBUF = 8;
 const SO_ATTACH_FILTER = 26;
 const SO_SNDBUFFORCE = 32;
 const SO_RCVBUFFORCE = 33;
-const MSG_PEEK = 2;
-const NOTHING = new Uint8Array(1);
+const POLLIN = 1;
 
 const libc = koffi.load(null);
 type Call<Arguments extends unknown[]> = (...parameters: Arguments) => number;
@@ -42,6 +41,7 @@ const mmap: (...parameters: [null, number, number, number, number, number]) => b
   "void *mmap(void *, size_t, int, int, int, long)",
 );
 const munmap: Call<[bigint, number]> = libc.func("int munmap(void *, size_t)");
+const poll: Call<[Int32Array, number, number]> = libc.func("int poll(void *, unsigned long, int)");
 const sendCall = libc.func("int send(int, const void *, size_t, int)");
 export const send: Call<[number, Uint8Array, number, number]> = sendCall;
 /** On another thread. The bytes must stay as they are until it calls back with whether they were sent. */
@@ -62,6 +62,18 @@ export const sendmmsg: Call<[number, bigint, number, number]> = libc.func("int s
 export const recvmmsg: Call<[number, bigint, number, number, null]> = libc.func(
   "int recvmmsg(int, void *, uint32_t, int, void *)",
 );
+
+/** Has glibc give large blocks back to the system when they are freed, and keep one heap for all threads. */
+export function tuneAllocator(): void {
+  const [M_MMAP_THRESHOLD, M_ARENA_MAX] = [-3, -8];
+  try {
+    const mallopt: Call<[number, number]> = libc.func("int mallopt(int, int)");
+    mallopt(M_MMAP_THRESHOLD, 1 << 16);
+    mallopt(M_ARENA_MAX, 1);
+  } catch {
+    // Another C library has no such call.
+  }
+}
 
 export const errorName = (errno: number): string => getSystemErrorName(-errno);
 /** Of the call that has just failed: "EAGAIN", say. */
@@ -113,13 +125,16 @@ export function programOf(steps: readonly FilterStep[]): Buffer {
 
 export class Socket {
   readonly fd: number;
-  private poll: { close(): void } | undefined;
+  /** A `struct pollfd`. */
+  private readonly pollRequest: Int32Array;
+  private poll: { stop(): void; close(): void } | undefined;
   private mapping: [address: bigint, size: number] | undefined;
   private onReadable: (() => void) | undefined;
 
   constructor(family: number, type: number, protocol: number) {
     this.fd = socket(family, type | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol);
     if (this.fd < 0) throw new SystemError("socket");
+    this.pollRequest = Int32Array.of(this.fd, POLLIN);
   }
 
   set(level: number, option: number, value: number | Uint8Array): void {
@@ -152,6 +167,10 @@ export class Socket {
     if (!this.trySet(SOL_SOCKET, SO_SNDBUFFORCE, send)) this.set(SOL_SOCKET, SO_SNDBUF, send);
   }
 
+  get receiveBuffer(): number {
+    return this.get(SOL_SOCKET, SO_RCVBUF, 4).readInt32LE(0);
+  }
+
   filter(steps: readonly FilterStep[]): void {
     this.set(SOL_SOCKET, SO_ATTACH_FILTER, programOf(steps).subarray(0, 16));
   }
@@ -164,8 +183,9 @@ export class Socket {
     if (connect(this.fd, address, address.length) < 0) throw new SystemError("connect");
   }
 
+  /** A datagram or an error. Both stay where they are. */
   get hasWaiting(): boolean {
-    return recv(this.fd, NOTHING, 0, MSG_PEEK) >= 0;
+    return poll(this.pollRequest, 1, 0) !== 0;
   }
 
   localAddress(): Buffer {
@@ -190,6 +210,12 @@ export class Socket {
       // libuv stops polling a descriptor that has reported an error.
       if (typeof status === "number" && status < 0 && this.onReadable) this.watch(this.onReadable);
     });
+  }
+
+  /** Calls back no more for so many milliseconds. */
+  rest(time: number): void {
+    this.poll?.stop();
+    setTimeout(() => this.onReadable && this.watch(this.onReadable), time);
   }
 
   /** Hands over each datagram, up to `most` in one turn of the event loop. Its memory is reused for the next. */

@@ -51,27 +51,22 @@ export interface WriteListener {
   overrun(): void;
 }
 
-interface Batch {
-  readonly bytes: Buffer;
-  readonly size: number;
-}
-
-function leaveOut({ bytes, size }: Batch, blocked: ReadonlySet<number>): void {
-  for (let at = 0; at < size; at += bytes.readUInt32LE(at)) {
-    const isBlocked = blocked.has(prefixKey(bytes.readUInt32BE(at + 32), bytes.readUInt8(at + 17)));
-    if (isBlocked && bytes.readUInt16LE(at + 4) === RTM_NEWROUTE) bytes.writeUInt16LE(NLMSG_NOOP, at + 4);
+function leaveOut(batch: Buffer, blocked: ReadonlySet<number>): void {
+  for (let at = 0; at < batch.length; at += batch.readUInt32LE(at)) {
+    const isRoute = batch.readUInt16LE(at + 4) === RTM_NEWROUTE;
+    if (isRoute && blocked.has(prefixKey(batch.readUInt32BE(at + 32), batch.readUInt8(at + 17))))
+      batch.writeUInt16LE(NLMSG_NOOP, at + 4);
   }
 }
 
 export class RouteWriter {
   private readonly socket = new NetlinkSocket();
-  private bytes: Buffer = Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
-  private view = viewOf(this.bytes);
+  private readonly bytes = Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
+  private readonly view = viewOf(this.bytes);
   private size = 0;
-  private readonly waiting: Batch[] = [];
+  private readonly waiting: ArrayBuffer[] = [];
   /** The first that waits is with the kernel. */
   private isWriting = false;
-  private spare: Buffer | undefined;
   private whenWritten: (() => void) | undefined;
 
   constructor(
@@ -137,10 +132,15 @@ export class RouteWriter {
   flush(): void {
     if (this.isWriting || (this.size === 0 && this.waiting.length === 0)) return;
     const blocked = this.listener.blocked();
-    if (!blocked) return;
+    if (blocked) this.write(blocked);
+  }
+
+  /** The same, for one who knows what is blocked. */
+  write(blocked: ReadonlySet<number>): void {
+    if (this.isWriting) return;
     if (this.waiting.length === 0 && this.size > SMALL) this.endBatch();
     const [batch] = this.waiting;
-    if (blocked.size > 0) leaveOut(batch ?? { bytes: this.bytes, size: this.size }, blocked);
+    if (blocked.size > 0) leaveOut(batch ? Buffer.from(batch) : this.bytes.subarray(0, this.size), blocked);
     if (batch) this.writeAside(batch);
     else {
       this.socket.write(this.bytes, this.size);
@@ -160,18 +160,18 @@ export class RouteWriter {
   }
 
   private endBatch(): void {
-    this.waiting.push({ bytes: this.bytes, size: this.size });
-    this.bytes = this.spare ?? Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
-    this.view = viewOf(this.bytes);
+    const batch = new ArrayBuffer(this.size, { maxByteLength: this.size });
+    new Uint8Array(batch).set(this.bytes.subarray(0, this.size));
+    this.waiting.push(batch);
     this.size = 0;
-    this.spare = undefined;
   }
 
-  private writeAside({ bytes, size }: Batch): void {
+  private writeAside(batch: ArrayBuffer): void {
     this.isWriting = true;
-    sendAside(this.socket.fd, bytes, size, (isSent) => {
+    sendAside(this.socket.fd, new Uint8Array(batch), batch.byteLength, (isSent) => {
       this.isWriting = false;
-      this.spare = this.waiting.shift()?.bytes;
+      // Its memory goes back at once, and not at the next collection.
+      this.waiting.shift()?.resize(0);
       if (!isSent) this.listener.overrun();
       this.readErrors();
       this.flush();

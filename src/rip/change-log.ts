@@ -21,12 +21,28 @@ interface Batch {
   last: number;
   readonly singles: { readonly kind: Kind; readonly fields: () => LogFields }[];
   readonly kinds: Record<Kind, number>;
-  readonly causes: Map<string, number>;
-  readonly neighbors: Map<Neighbor, number>;
+  readonly causes: Counts<string>;
+  readonly neighbors: Counts<Neighbor>;
 }
 
-function count<Key>(counts: Map<Key, number>, key: Key): void {
-  counts.set(key, (counts.get(key) ?? 0) + 1);
+/** Counts keys that mostly come in long runs. */
+class Counts<Key> {
+  private readonly all = new Map<Key, { count: number }>();
+  private lastKey: Key | undefined;
+  private last = { count: 0 };
+
+  add(key: Key): void {
+    if (key !== this.lastKey) {
+      this.lastKey = key;
+      this.last = this.all.get(key) ?? { count: 0 };
+      this.all.set(key, this.last);
+    }
+    this.last.count++;
+  }
+
+  list(): [Key, number][] {
+    return [...this.all].map(([key, { count }]) => [key, count]);
+  }
 }
 
 export class ChangeLog {
@@ -48,10 +64,10 @@ export class ChangeLog {
       : change.previousMetric === INFINITY
         ? "added"
         : "changed";
-    batch.last = this.clock.now();
+    batch.last = change.time;
     batch.kinds[kind]++;
-    count(batch.causes, change.cause);
-    if (change.neighbor) count(batch.neighbors, change.neighbor);
+    batch.causes.add(change.cause);
+    if (change.neighbor) batch.neighbors.add(change.neighbor);
     if (batch.singles.length <= MAX_SINGLE) batch.singles.push({ kind, fields: this.describe(route, kind, change) });
   }
 
@@ -64,10 +80,13 @@ export class ChangeLog {
       for (const { kind, fields } of batch.singles) this.log.info(`route ${kind}`, fields);
       return;
     }
-    const busiest = [...batch.neighbors].sort((a, b) => b[1] - a[1]).slice(0, MAX_NEIGHBORS_NAMED);
+    const busiest = batch.neighbors
+      .list()
+      .sort((a, b) => b[1] - a[1])
+      .slice(0, MAX_NEIGHBORS_NAMED);
     this.log.info("many routes changed", () => ({
       ...batch.kinds,
-      causes: Object.fromEntries(batch.causes),
+      causes: Object.fromEntries(batch.causes.list()),
       neighbors: Object.fromEntries(busiest.map(([{ address }, changes]) => [formatAddress(address), changes])),
     }));
   }
@@ -75,7 +94,7 @@ export class ChangeLog {
   private begin(): Batch {
     const began = this.clock.now();
     const kinds = { added: 0, changed: 0, lost: 0 };
-    this.batch = { began, last: began, singles: [], kinds, causes: new Map(), neighbors: new Map() };
+    this.batch = { began, last: began, singles: [], kinds, causes: new Counts(), neighbors: new Counts() };
     this.alarm.setFor(began + QUIET);
     return this.batch;
   }

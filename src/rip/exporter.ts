@@ -5,7 +5,7 @@ import { NONE, type RowSet } from "./columns.js";
 import { type Link, sharesHorizon } from "./interfaces.js";
 import { samePrefix } from "./links.js";
 import { isInside } from "./origins.js";
-import { appliesTo, metricUnder, ruleFor } from "./policy.js";
+import { appliesTo, metricUnder, PERMIT, ruleFor } from "./policy.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import type { InterfaceSettings, Rule, Summary } from "./settings.js";
@@ -46,6 +46,7 @@ export class Exporter {
   private readonly summaries: readonly Summary[];
   /** Serves every route. */
   private readonly facts = { address: 0, length: 0, metric: 0, tag: 0 };
+  private readonly hasPolicy: boolean;
   private decisive: ExportCause;
 
   constructor(
@@ -57,6 +58,7 @@ export class Exporter {
       (rule) => appliesTo(rule.interfaces, name) && (rule.to?.includes(options.destination) ?? true),
     );
     this.summaries = rib.settings.summaries.filter((summary) => appliesTo(summary.interfaces, name));
+    this.hasPolicy = this.rules.length + this.summaries.length > 0;
   }
 
   /** Of the route that was last described. */
@@ -101,8 +103,9 @@ export class Exporter {
       learnedHere = true;
       if (splitHorizon === "none" && !link.interface.settings.nextHopSelf) entry.nextHop = claims.gateway(claim);
     }
-    const rule = this.permit(route, from);
+    const rule = this.hasPolicy || !routes.isLearned(route) ? this.permit(route, from) : PERMIT;
     if (!rule) return this.isToBeTakenBack(route) ? INFINITY : OMITTED;
+    this.decisive = rule;
     entry.tag = rule.setTag ?? entry.tag;
     if (learnedHere && splitHorizon !== "none")
       return this.splitHorizon(splitHorizon === "poison" ? INFINITY : OMITTED);

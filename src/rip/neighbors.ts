@@ -30,6 +30,13 @@ export class Neighbor {
     this.asNextHops = [this.nextHop];
   }
 
+  /** These next hops with the one that it names, unless that is among them. */
+  addNextHop(gateway: Address, others: readonly NextHop[] = []): readonly NextHop[] {
+    const { interfaceIndex } = this.nextHop;
+    if (others.some((hop) => hop.gateway === gateway && hop.interfaceIndex === interfaceIndex)) return others;
+    return [gateway === this.address ? this.nextHop : { gateway, interfaceIndex }, ...others];
+  }
+
   /** False once the host's addresses or the settings have changed, so that we would not hear it on this link. */
   get isOnItsLink(): boolean {
     const { link, address } = this;

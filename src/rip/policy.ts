@@ -3,7 +3,7 @@ import { INFINITY } from "../wire/rip.js";
 import type { Origin } from "./routes.js";
 import type { PrefixRange, Rule } from "./settings.js";
 
-const PERMIT: Rule = { action: "permit", addMetric: 0 };
+export const PERMIT: Rule = { action: "permit", addMetric: 0 };
 
 /** The first entry that holds the prefix decides. */
 export function inRanges(ranges: readonly PrefixRange[], address: Address, length: number): boolean {

@@ -56,7 +56,8 @@ export function refresh(
   { start, end }: rip.Layout,
   now: number,
 ): boolean {
-  const [{ claims }, influence] = [rib, rib.influence()];
+  const { claims } = rib;
+  const influence = rib.influence();
   if (neighbor.version !== 2 || neighbor.link.interface.setsNextHop || influence.withholds) return false;
   const count = match(rib, neighbor, packet, start, end);
   if (count === NONE) return false;

@@ -24,12 +24,13 @@ export interface RouteChange {
   readonly cause: string;
   /** Whose claim came, went or changed. */
   readonly neighbor: Neighbor | undefined;
+  readonly time: number;
 }
 
 export type RouteListener = (route: Route, change: RouteChange) => void;
 
 /** Why a route is chosen again. */
-type Occasion = Pick<RouteChange, "cause"> & Partial<Pick<RouteChange, "neighbor" | "previousOrigin">>;
+type Occasion = Pick<RouteChange, "cause"> & Partial<Pick<RouteChange, "neighbor" | "previousOrigin" | "time">>;
 
 /** Takes claims in, chooses among them, and keeps the forwarding table in step. `Influence` says who else has a say. */
 export class Rib {
@@ -79,16 +80,19 @@ export class Rib {
     if (neighbor.gone) return;
     const now = this.ports.clock.now();
     const { deletions } = this;
+    const occasion = { cause: "announced", neighbor, time: now };
     for (const entry of entries) {
-      entry.claim = this.learn(neighbor, entry);
+      entry.claim = this.learn(neighbor, entry, occasion);
       if (entry.claim !== NONE) this.claims.setHeard(entry.claim, now);
     }
     // An entry can withdraw what an earlier one of the same packet has claimed.
-    for (const entry of this.deletions === deletions ? [] : entries) {
-      if (entry.claim !== NONE) entry.claim = this.claims.find(this.routes.find(entry.address, entry.length), neighbor);
-    }
+    const mayBeGone = this.deletions !== deletions;
     let held = 0;
-    for (const { claim } of entries) if (claim !== NONE && this.claims.rank(claim) === HELD) held++;
+    for (const entry of entries) {
+      if (entry.claim !== NONE && mayBeGone)
+        entry.claim = this.claims.find(this.routes.find(entry.address, entry.length), neighbor);
+      if (entry.claim !== NONE && this.claims.rank(entry.claim) === HELD) held++;
+    }
     this.influence().applied?.(neighbor, held);
   }
 
@@ -166,13 +170,10 @@ export class Rib {
     let nextHops: readonly NextHop[] | undefined;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim)) continue;
-      const { address, asNextHops, link } = claims.neighbor(claim);
+      const neighbor = claims.neighbor(claim);
       const gateway = claims.gateway(claim);
-      const { index } = link.interface.host;
-      const more = gateway === address ? asNextHops : [{ gateway, interfaceIndex: index }];
-      if (!nextHops) nextHops = more;
-      else if (!nextHops.some((hop) => hop.gateway === gateway && hop.interfaceIndex === index))
-        nextHops = [...more, ...nextHops];
+      const isFirstAndPlain = !nextHops && gateway === neighbor.address;
+      nextHops = isFirstAndPlain ? neighbor.asNextHops : neighbor.addNextHop(gateway, nextHops);
     }
     return nextHops ?? [];
   }
@@ -184,7 +185,7 @@ export class Rib {
     this.ports.forwarding.install(routes.address(route), routes.length(route), this.nextHops(route));
   }
 
-  private learn(neighbor: Neighbor, entry: UpdateEntry): Claim {
+  private learn(neighbor: Neighbor, entry: UpdateEntry, occasion: Occasion): Claim {
     const { routes, claims } = this;
     let route = routes.find(entry.address, entry.length);
     let claim = route === NONE ? NONE : claims.find(route, neighbor);
@@ -210,7 +211,7 @@ export class Rib {
     claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
     this.importClaim(claim, entry);
     this.influence().claimChanged?.(claim, previousMetric, previousGateway, previousTag);
-    this.select(route, false, { cause: "announced", neighbor });
+    this.select(route, false, occasion);
     return claim;
   }
 
@@ -274,17 +275,17 @@ export class Rib {
 
   private commit(route: Route, metric: number, tag: number, moved: boolean, occasion: Occasion): void {
     const { routes } = this;
-    const { cause, neighbor, previousOrigin = "rip" } = occasion;
+    const { cause, neighbor, previousOrigin = "rip", time = this.ports.clock.now() } = occasion;
     const previousMetric = routes.metric(route);
     const isNew = routes.changedAt(route) === 0;
     routes.setMetric(route, metric, tag);
-    routes.setChanged(route, this.ports.clock.now());
+    routes.setChanged(route, time);
     // A summary discards what none of its parts covers, which would otherwise loop with a default route.
     const wanted = metric < INFINITY && (routes.isLearned(route) || routes.origin(route) === "summary");
     if (!wanted && routes.isInstalled(route)) this.ports.forwarding.remove(routes.address(route), routes.length(route));
     routes.setInstalled(route, wanted);
     if (moved) this.reinstall(route);
     this.influence().routeChanged?.(route);
-    this.listener(route, { previousMetric, previousOrigin, isNew, cause, neighbor });
+    this.listener(route, { previousMetric, previousOrigin, isNew, cause, neighbor, time });
   }
 }

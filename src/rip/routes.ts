@@ -176,10 +176,12 @@ export class RouteTable {
     this.changedTicks[route] = Math.max(1, toTicks(time));
   }
 
+  /** Sixteen prefixes in a row get buckets in a row, which spares the processor's cache. */
   private bucketOf(address: Address, length: number): number {
-    let hash = Math.imul(address ^ this.seed, 0x9e3779b1);
+    const index = address >>> (32 - length);
+    let hash = Math.imul((index >>> 4) ^ this.seed, 0x9e3779b1);
     hash = Math.imul((hash ^ (hash >>> 15)) + length, 0x85ebca6b);
-    return (hash ^ (hash >>> 16)) & (this.buckets.length - 1);
+    return ((hash ^ (hash >>> 16)) + (index & 15)) & (this.buckets.length - 1);
   }
 
   private link(route: Route): void {

@@ -48,7 +48,8 @@ class Queues {
   /** The checks that have begun, and have a probe to send. */
   readonly urgent = new Set<Check>();
   readonly background = new Set<Check>();
-  readonly claims = new Map([...URGENT, ...BACKGROUND].map((each) => [each, { rows: new RowSet(), cursor: 0 }]));
+  /** By priority. */
+  readonly claims = Array.from({ length: Priority.routine + 1 }, () => ({ rows: new RowSet(), cursor: 0 }));
   waiting = 0;
 
   constructor(readonly neighbor: Neighbor) {}
@@ -86,9 +87,9 @@ export class Scheduler {
     while (claim >= this.priorities.length) this.priorities = doubled(this.priorities, Uint8Array);
     this.priorities[claim] = priority ?? 0;
     const queues = this.queuesOf(neighbor);
-    if (before !== 0) for (const { rows } of queues.claims.values()) rows.delete(claim);
+    if (before !== 0) queues.claims[before]?.rows.delete(claim);
     queues.waiting += Number(priority !== undefined) - Number(before !== 0);
-    const rows = priority && queues.claims.get(priority)?.rows;
+    const rows = priority && queues.claims[priority]?.rows;
     rows?.add(claim);
     if (rows?.size === 1) this.wake(queues);
   }
@@ -164,7 +165,7 @@ export class Scheduler {
 
   private begin(queues: Queues, priority: Priority): boolean {
     const { pace, neighbor } = queues;
-    const queue = queues.claims.get(priority);
+    const queue = queues.claims[priority];
     const [isUrgent, isRoutine] = [priority <= Priority.contested, priority === Priority.routine];
     if (!queue?.rows.size || (isRoutine && !this.overhead.allowsRoutine)) return false;
     if (priority === Priority.again && !this.overhead.allowsBurst) return false;
