@@ -64,8 +64,9 @@ function addDetection(sim: Command): void {
     .addHelpText("after", example("riptp sim detection --method strict --size 4 --invalid 3 --fail-rate 0.1"))
     .action(async (options: Common & Omit<DetectionOptions, "graph"> & { size: number }) => {
       const graph = await graphOrMesh(options);
-      const { runDetection } = await import("../sim/detection/experiment.js");
-      printMeasures(runDetection({ ...options, graph }), options.json);
+      const { runJobs } = await import("../sim/jobs.js");
+      const [measures = {}] = await runJobs([{ kind: "detection", options: { ...options, graph } }]);
+      printMeasures(measures, options.json);
     });
 }
 

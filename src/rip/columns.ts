@@ -57,3 +57,22 @@ export class RowSet {
     return NONE;
   }
 }
+
+const PAGE_BITS = 6;
+const PAGE_MASK = 2 ** PAGE_BITS - 1;
+
+/** An object for some of the rows. A run of rows without any costs next to nothing. */
+export class RowMap<Value> {
+  private readonly pages: ((Value | undefined)[] | undefined)[] = [];
+
+  get(row: number): Value | undefined {
+    return row >>> PAGE_BITS < this.pages.length ? this.pages[row >>> PAGE_BITS]?.[row & PAGE_MASK] : undefined;
+  }
+
+  set(row: number, value: Value | undefined): void {
+    while (row >>> PAGE_BITS >= this.pages.length) this.pages.push(undefined);
+    const page = this.pages[row >>> PAGE_BITS] ?? new Array<Value | undefined>(PAGE_MASK + 1).fill(undefined);
+    this.pages[row >>> PAGE_BITS] = page;
+    page[row & PAGE_MASK] = value;
+  }
+}

@@ -68,6 +68,6 @@ export class SimNetwork {
   /** Calls `arrive` a hop's delay later, unless the packet is lost. */
   carry(segment: SimSegment<Attached>, arrive: () => void): void {
     if (!segment.up || (segment.loss > 0 && this.lossRandom() < segment.loss)) return;
-    this.clock.after(this.options.delay + segment.delay, () => segment.up && arrive());
+    this.clock.after(this.options.delay + segment.delay, arrive, segment);
   }
 }

@@ -20,6 +20,7 @@ export interface Datagram {
   readonly source: Address;
   readonly destination: Address;
   readonly isAnswer: boolean;
+  readonly isChallenge: boolean;
   readonly bytes: Uint8Array;
   /** The node that sent the probe. */
   readonly prober: SimNode;
@@ -57,6 +58,9 @@ export class SimNode {
   private remembered: Remembered | undefined;
   private readonly icmpLimits = new Map<Address, TokenBucket>();
   private readonly pathSeed: number;
+  /** Every address of its segments lies between these. */
+  private lowest = Infinity;
+  private highest = 0;
 
   constructor(
     private readonly network: SimNetwork,
@@ -69,6 +73,8 @@ export class SimNode {
     const port = { node: this, segment, index: this.ports.length + LOOPBACK_INDEX + 1, name, address };
     this.ports.push(port);
     segment.ports.push(port);
+    this.lowest = Math.min(this.lowest, segment.prefix.address);
+    this.highest = Math.max(this.highest, lastAddressOf(segment.prefix));
     this.interfacesChanged();
     return port;
   }
@@ -193,7 +199,14 @@ export class SimNode {
   }
 
   private owns(address: Address): boolean {
-    return this.loopbacks.includes(address) || this.ports.some((port) => port.address === address);
+    if (this.loopbacks.includes(address)) return true;
+    return address >= this.lowest && address <= this.highest && this.ports.some((port) => port.address === address);
+  }
+
+  private portTowards(destination: Address): SimPort<SimNode> | undefined {
+    if (destination < this.lowest || destination > this.highest) return undefined;
+    for (const port of this.ports) if (port.segment.up && contains(port.segment.prefix, destination)) return port;
+    return undefined;
   }
 
   private sendProbe(gateway: Address, bytes: Uint8Array, interfaceIndex: number): void {
@@ -204,7 +217,7 @@ export class SimNode {
   private datagramOf(bytes: Uint8Array, isAnswer: boolean): Datagram {
     const view = viewOf(bytes);
     const [source, destination, ttl] = [view.getUint32(12), view.getUint32(16), view.getUint8(8)];
-    return { source, destination, ttl, isAnswer, prober: this, bytes };
+    return { source, destination, ttl, isAnswer, isChallenge: !!decodeChallenge(bytes), prober: this, bytes };
   }
 
   /** Returns whether anyone on the segment has the address. */
@@ -215,7 +228,7 @@ export class SimNode {
   }
 
   private arrive(port: SimPort<SimNode>, datagram: Datagram): void {
-    if (decodeChallenge(datagram.bytes)) this.router?.receiveChallenge(withTtl(datagram.bytes, datagram.ttl));
+    if (datagram.isChallenge) this.router?.receiveChallenge(withTtl(datagram.bytes, datagram.ttl));
     if (this.drops?.(datagram)) return;
     // Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
     if (this.owns(datagram.source)) {
@@ -229,7 +242,7 @@ export class SimNode {
   private reply(probe: Datagram, arrival: SimPort<SimNode>): void {
     const { source, destination } = probe;
     const echo = decodeEcho(probe.bytes);
-    const challenge = decodeChallenge(probe.bytes);
+    const challenge = probe.isChallenge ? decodeChallenge(probe.bytes) : undefined;
     if (challenge?.kind === "echo")
       this.sendAnswer(destination, encodeChallenge({ ...challenge, isReply: true }), probe);
     else if (!echo) this.answer("port-unreachable", this.isLikeIos ? arrival.address : destination, probe);
@@ -242,15 +255,13 @@ export class SimNode {
   /** `arrival` is undefined for a datagram of our own. */
   private route(datagram: Datagram, arrival?: SimPort<SimNode>): void {
     const { source, destination } = datagram;
-    const refuse = (kind: IcmpErrorKind) => arrival && this.answer(kind, arrival.address, datagram);
-    const connected = this.ports.find(({ segment }) => segment.up && contains(segment.prefix, destination));
+    const connected = this.portTowards(destination);
     const nextHops = this.table.lookUp(destination, connected?.segment.prefix.length);
-    const { clock, options } = this.network;
-    if (!nextHops && !connected && datagram.isAnswer && options.rescuesAnswers) {
-      clock.after(options.delay, () => datagram.prober.router?.receiveAnswer(datagram.bytes));
-    } else if (!nextHops && !connected) refuse("network-unreachable");
+    if (!nextHops && !connected && datagram.isAnswer && this.network.options.rescuesAnswers) {
+      this.rescue(datagram);
+    } else if (!nextHops && !connected) this.refuse("network-unreachable", datagram, arrival);
     else if (nextHops?.length === 0) return;
-    else if (arrival && datagram.ttl <= 1) refuse("time-exceeded");
+    else if (arrival && datagram.ttl <= 1) this.refuse("time-exceeded", datagram, arrival);
     else {
       if (arrival) datagram.ttl--;
       // Linux chooses among equal paths by a hash of the two addresses.
@@ -259,8 +270,20 @@ export class SimNode {
       const port = hop ? this.portAt(hop.interfaceIndex) : connected;
       const address = hop?.gateway ?? destination;
       if (!port || !isUsableIn(port.segment.prefix, address) || this.transmit(port, address, datagram)) return;
-      if (!this.isLikeIos) clock.after(ARP_TIMEOUT, () => refuse("host-unreachable"));
+      if (!this.isLikeIos) this.searchInVain(datagram, arrival);
     }
+  }
+
+  private rescue({ prober, bytes }: Datagram): void {
+    this.network.clock.after(this.network.options.delay, () => prober.router?.receiveAnswer(bytes));
+  }
+
+  private searchInVain(datagram: Datagram, arrival?: SimPort<SimNode>): void {
+    this.network.clock.after(ARP_TIMEOUT, () => this.refuse("host-unreachable", datagram, arrival));
+  }
+
+  private refuse(kind: IcmpErrorKind, datagram: Datagram, arrival?: SimPort<SimNode>): void {
+    if (arrival) this.answer(kind, arrival.address, datagram);
   }
 
   private answer(kind: IcmpErrorKind, from: Address, cause: Datagram): void {
@@ -269,7 +292,9 @@ export class SimNode {
   }
 
   private sendAnswer(from: Address, bytes: Uint8Array, cause: Datagram): void {
-    this.route({ source: from, destination: cause.source, ttl: 64, isAnswer: true, bytes, prober: cause.prober });
+    const { source: destination, prober } = cause;
+    const isChallenge = cause.isChallenge && !!decodeChallenge(bytes);
+    this.route({ source: from, destination, ttl: 64, isAnswer: true, isChallenge, prober, bytes });
   }
 
   private mayAnswer(requester: Address): boolean {

@@ -53,8 +53,8 @@ export function addressesOf(prefix: Prefix, named: TrustSettings["probeAddresses
   const own = namedFor(prefix, named);
   if (own.length > 0 || prefix.length === 0) return own;
   const last = lastAddressOf(prefix);
-  const usual = prefix.length >= 31 ? [prefix.address, last] : [prefix.address + 1, prefix.address + 2, last - 1];
-  return [...new Set(usual)];
+  if (prefix.length >= 31) return prefix.length === 32 ? [last] : [prefix.address, last];
+  return prefix.length === 30 ? [prefix.address + 1, last - 1] : [prefix.address + 1, prefix.address + 2, last - 1];
 }
 
 /** The usual addresses, and one from the middle. That is likely to be vacant, so that the last router answers for it. */

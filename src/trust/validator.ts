@@ -167,8 +167,9 @@ export abstract class Validator implements Influence {
    * do not announce, and perhaps none yet to one that has just come up.
    */
   protected sourcesFor(link: Link): Address[] {
-    const announced = this.parts.speaker.interfaces.networks().filter((each) => each.interface.settings.advertise);
-    const others = announced.filter((each) => each.local !== link.local).sort((a, b) => a.upSince - b.upSince);
+    const networks = this.parts.speaker.interfaces.networks();
+    const others = networks.filter((each) => each.interface.settings.advertise && each.local !== link.local);
+    if (others.length > 1) others.sort((a, b) => a.upSince - b.upSince);
     const isNew = this.clock.now() < link.upSince + 2 * this.rib.slowest.update;
     // Links that came up together at the start are equally well known.
     const hasElder = (others[0]?.upSince ?? Infinity) < link.upSince - 1000;

@@ -64,6 +64,10 @@ export interface IcmpError {
 /** A small array of its own is slow to give a DataView. */
 const pooled = (size: number): Uint8Array => Buffer.allocUnsafe(size).fill(0);
 
+const SCRATCH = new DataView(new ArrayBuffer(8));
+const ECHO_DATA = new Uint8Array(SCRATCH.buffer);
+const PROBE_DATA = ECHO_DATA.subarray(4);
+
 /** The Internet checksum (RFC 1071). Over bytes that hold their own checksum it is zero. */
 function checksumOf(view: DataView, start: number, end: number, initial = 0): number {
   let sum = initial;
@@ -86,18 +90,15 @@ function writeIpHeader(view: DataView, protocol: number, { source, destination, 
 
 /** A whole IP datagram. The random `nonce` is its payload, which makes the UDP checksum unguessable. */
 export function encodeProbe(headers: Omit<UdpHeaders, "checksum">, nonce: number): Uint8Array {
-  const data = pooled(4);
-  viewOf(data).setUint32(0, nonce);
-  return encodeTransport(headers, undefined, headers.sourcePort * 0x10000 + headers.destinationPort, data);
+  SCRATCH.setUint32(4, nonce);
+  return encodeTransport(headers, undefined, headers.sourcePort * 0x10000 + headers.destinationPort, PROBE_DATA);
 }
 
 /** A whole IP datagram. */
 export function encodeEcho(echo: Echo): Uint8Array {
-  const data = pooled(8);
-  const view = viewOf(data);
-  view.setUint32(0, ECHO_MARK);
-  view.setUint32(4, echo.nonce);
-  return encodeTransport(echo, echo.isReply ? ECHO_REPLY : ECHO_REQUEST, echo.echoId, data);
+  SCRATCH.setUint32(0, ECHO_MARK);
+  SCRATCH.setUint32(4, echo.nonce);
+  return encodeTransport(echo, echo.isReply ? ECHO_REPLY : ECHO_REQUEST, echo.echoId, ECHO_DATA);
 }
 
 /** A whole IP datagram of ICMP with this type, or else of UDP. `ports` are UDP's two, or ICMP's second word. */

@@ -92,7 +92,7 @@ export function runDetection(options: DetectionOptions) {
   const counts = blankCounts();
   const world: World = {
     counts,
-
+    routers: nodes.length,
     distance: (from, to) => weather.distance(from, to),
     indexOf: (gateway) => owners.get(gateway) ?? 0,
   };

@@ -29,27 +29,45 @@ export const blankCounts = () => ({
 });
 export type Counts = ReturnType<typeof blankCounts>;
 
-/** The last entry that one neighbour sent for one destination. */
-interface Heard {
-  metric: number;
-  /** For each metric, by how much it was too low when it was last announced. A discarded entry leaves an older one in use. */
-  readonly shortBy: number[];
+const Pending = { nothing: 0, invalid: 1, honest: 2 } as const;
+
+/** The last entry that one neighbour sent for each destination. */
+class Heard {
+  readonly metrics: Uint8Array;
   /** It would have bettered the route, and has not yet done so. */
-  pending: "invalid" | "honest" | undefined;
-  heardAt: number;
-  liedAt: number;
+  readonly pending: Uint8Array;
+  readonly heardAt: Float64Array;
+  readonly liedAt: Float64Array;
+  /** For each metric, by how much it was too low when it was last announced. A discarded entry leaves an older one in use. */
+  private readonly shortfalls: Int16Array;
+
+  constructor(routers: number) {
+    this.metrics = new Uint8Array(routers);
+    this.pending = new Uint8Array(routers);
+    this.heardAt = new Float64Array(routers);
+    this.liedAt = new Float64Array(routers).fill(-Infinity);
+    this.shortfalls = new Int16Array(routers * rip.INFINITY);
+  }
+
+  shortBy(destination: number, metric: number): number {
+    return this.shortfalls[destination * rip.INFINITY + metric - 1] ?? 0;
+  }
+
+  setShortBy(destination: number, metric: number, short: number): void {
+    this.shortfalls[destination * rip.INFINITY + metric - 1] = short;
+  }
 }
 
 export interface World {
   readonly counts: Counts;
-
+  readonly routers: number;
   /** The hops between two routers over the links that are up now. */
   distance(from: number, to: number): number;
   indexOf(gateway: Address): number;
 }
 
 export class GroundTruth {
-  private readonly heard = new Map<Address, Heard[]>();
+  private readonly heard = new Map<Address, Heard>();
   private readonly falseRoutes = new Set<number>();
   private falseSince = 0;
   private findingsSeen = 0;
@@ -74,10 +92,10 @@ export class GroundTruth {
     const alerts = findings.all().filter(({ severity }) => severity === "alert");
     for (const finding of alerts.slice(this.findingsSeen - findings.raised.alert)) {
       const lately = ports.clock.now() - 2 * speaker.rib.settings.timers.update;
-      const entries = [...this.heard].find(([address]) => formatAddress(address) === finding.neighbor)?.[1];
+      const heard = [...this.heard].find(([address]) => formatAddress(address) === finding.neighbor)?.[1];
       const isAbout = (index: number) => `${formatAddress(addressOfRouter(index))}/32` === finding.prefix;
       this.counts.findings++;
-      if (!entries?.some(({ liedAt }, index) => isAbout(index) && liedAt >= lately)) this.counts.falseFindings++;
+      if (!heard?.liedAt.some((liedAt, index) => isAbout(index) && liedAt >= lately)) this.counts.falseFindings++;
     }
     this.findingsSeen = findings.raised.alert;
   }
@@ -89,7 +107,7 @@ export class GroundTruth {
     let worst = routes.isLearned(route) && routes.isReachable(route) ? -Infinity : 0;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim)) continue;
-      const short = this.heard.get(claims.neighbor(claim).address)?.[destination]?.shortBy[claims.metric(claim)] ?? 0;
+      const short = this.heard.get(claims.neighbor(claim).address)?.shortBy(destination, claims.metric(claim)) ?? 0;
       worst = Math.max(worst, claims.faceValue(claim) + short - routes.metric(route));
     }
     return worst;
@@ -111,30 +129,31 @@ export class GroundTruth {
     const { counts, world } = this;
     const { routes } = this.router.speaker.rib;
     const now = this.router.ports.clock.now();
-    const entries = this.heard.get(source) ?? [];
-    this.heard.set(source, entries);
+    const heard = this.heard.get(source) ?? new Heard(world.routers);
+    this.heard.set(source, heard);
     world.counts.updates++;
     for (let index = 0, at = rip.HEADER_SIZE; at < packet.byteLength; index++, at += rip.ENTRY_SIZE) {
-      const [address, metric, short] = [rip.addressAt(packet, at), rip.metricAt(packet, at), shortfalls[index] ?? 0];
-      const destination = routerOfAddress(address);
+      const address = rip.addressAt(packet, at);
+      const metric = rip.metricAt(packet, at);
+      const short = shortfalls[index] ?? 0;
+      const to = routerOfAddress(address);
       const route = routes.find(address, 32);
-      entries[destination] ??= { metric, shortBy: [], pending: undefined, heardAt: 0, liedAt: -Infinity };
-      const heard = entries[destination];
       // An honest claim that its sender has since changed was overtaken, and not refused.
-      const isStillWaiting = heard.pending === "honest" && heard.metric === metric && short <= 0;
-      if (isStillWaiting && now < heard.heardAt + DELAYED) continue;
+      const isStillWaiting = heard.pending[to] === Pending.honest && heard.metrics[to] === metric && short <= 0;
+      if (isStillWaiting && now < (heard.heardAt[to] ?? 0) + DELAYED) continue;
       if (isStillWaiting) counts.honestRefused++;
-      const changesTruth = (heard.shortBy[metric] ?? 0) !== short;
-      heard.shortBy[metric] = short;
-      heard.metric = metric;
-      heard.heardAt = now;
-      heard.pending = undefined;
-      if (short > 0) heard.liedAt = now;
-      if (metric + 1 < (route === NONE ? rip.INFINITY : routes.metric(route))) {
-        if (short > 0) heard.pending = "invalid";
-        // A claim that a failure has made stale is neither a lie nor true.
-        else if (metric > world.distance(world.indexOf(source), destination)) heard.pending = "honest";
-        if (heard.pending) counts[heard.pending]++;
+      const changesTruth = heard.shortBy(to, metric) !== short;
+      heard.setShortBy(to, metric, short);
+      heard.metrics[to] = metric;
+      heard.heardAt[to] = now;
+      heard.pending[to] = Pending.nothing;
+      if (short > 0) heard.liedAt[to] = now;
+      const isBetter = metric + 1 < (route === NONE ? rip.INFINITY : routes.metric(route));
+      // A claim that a failure has made stale is neither a lie nor true.
+      if (isBetter && (short > 0 || metric > world.distance(world.indexOf(source), to))) {
+        const kind = short > 0 ? "invalid" : "honest";
+        heard.pending[to] = Pending[kind];
+        counts[kind]++;
       }
       if (changesTruth && route !== NONE) this.settle(route);
     }
@@ -145,14 +164,17 @@ export class GroundTruth {
     const destination = routerOfAddress(routes.address(route));
     const now = this.router.ports.clock.now();
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      const heard = this.heard.get(claims.neighbor(claim).address)?.[destination];
-      if (heard?.pending === "honest" && routes.metric(route) <= heard.metric + 1) {
-        if (now > heard.heardAt + DELAYED) this.counts.honestDelayed++;
-        heard.pending = undefined;
-      } else if (heard?.pending === "invalid" && claims.isInUse(claim) && claims.metric(claim) === heard.metric) {
-        if (routes.metric(route) >= claims.faceValue(claim) + (heard.shortBy[heard.metric] ?? 0)) continue;
+      const heard = this.heard.get(claims.neighbor(claim).address);
+      const pending = heard?.pending[destination];
+      if (!heard || !pending) continue;
+      const metric = heard.metrics[destination] ?? rip.INFINITY;
+      if (pending === Pending.honest && routes.metric(route) <= metric + 1) {
+        if (now > (heard.heardAt[destination] ?? 0) + DELAYED) this.counts.honestDelayed++;
+        heard.pending[destination] = Pending.nothing;
+      } else if (pending === Pending.invalid && claims.isInUse(claim) && claims.metric(claim) === metric) {
+        if (routes.metric(route) >= claims.faceValue(claim) + heard.shortBy(destination, metric)) continue;
         this.counts.missed++;
-        heard.pending = undefined;
+        heard.pending[destination] = Pending.nothing;
       }
     }
     this.accrue();

@@ -1,6 +1,6 @@
 /** Has each way checked when it is due, takes the outcome in, and says when it is due again. */
 import type { Claim } from "../../rip/claims.js";
-import { NONE } from "../../rip/columns.js";
+import { NONE, RowMap } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Clock } from "../../runtime/clock.js";
@@ -33,7 +33,7 @@ export interface CheckerParts extends QuestionParts {
 export class Checker {
   readonly scheduler: Scheduler;
   /** A claim has one only once there is something to say about it. */
-  private readonly ways = new Map<Claim, Way>();
+  private readonly ways = new RowMap<Way>();
   private readonly rib: Rib;
   private readonly clock: Clock;
   readonly questions: Questions;
@@ -66,7 +66,7 @@ export class Checker {
 
   close(way: Way): void {
     way.isGone = true;
-    this.ways.delete(way.claim);
+    this.ways.set(way.claim, undefined);
   }
 
   /** Has its route reviewed at that time. */
@@ -99,7 +99,13 @@ export class Checker {
   }
 
   private rivalsOf({ route, claim }: Way): Way[] {
-    return this.rib.claims.of(route).flatMap((each) => (each !== claim && this.ways.get(each)) || []);
+    const { claims } = this.rib;
+    const rivals: Way[] = [];
+    for (let each = claims.first(route); each !== NONE; each = claims.next(each)) {
+      const rival = each !== claim && this.ways.get(each);
+      if (rival) rivals.push(rival);
+    }
+    return rivals;
   }
 
   private circumstancesOf({ claim, neighbor }: Way): Circumstances {

@@ -101,12 +101,44 @@ const asAnnounced = ({ metric }: Candidate): Ruling => ({
 });
 const held = ({ metric }: Candidate): Ruling => ({ reason: "awaited", price: metric, rank: HELD });
 
+const corrected = (reason: Reason, price: number): Ruling => ({ reason, price, rank: rankOf(price) + LOSES_TIES });
+const lastResort = (price: number): Ruling => ({ reason: "last-resort", price, rank: LAST_RESORT + price });
+
+/** A lower metric from the present next hop waits at the old one. Bad news does not wait. */
+function awaited(candidate: Candidate): Ruling | undefined {
+  const { inUseAt, metric } = candidate;
+  if (inUseAt === undefined) return undefined;
+  return inUseAt > metric ? { reason: "awaited", price: inUseAt, rank: rankOf(inUseAt) } : asAnnounced(candidate);
+}
+
 /** What the claims say together. No claim is its own rival here, since each question is asked of another verdict. */
 interface Rivals {
-  readonly someAnswers: boolean;
-  readonly someUntested: boolean;
-  readonly someUntestedInUse: boolean;
-  readonly routerAddresses: readonly (Address | undefined)[];
+  someAnswers: boolean;
+  someUntested: boolean;
+  someUntestedInUse: boolean;
+  someInUse: boolean;
+  readonly routerAddresses: (Address | undefined)[];
+}
+
+/** Of those that neither an owner nor a cover has ruled on. */
+function rivalsAmong(candidates: readonly Candidate[], covered: readonly (Ruling | undefined)[]): Rivals {
+  const rivals: Rivals = {
+    someAnswers: false,
+    someUntested: false,
+    someUntestedInUse: false,
+    someInUse: false,
+    routerAddresses: [],
+  };
+  let index = 0;
+  for (const each of candidates) {
+    if (covered[index++]) continue;
+    rivals.someAnswers ||= answers(each);
+    rivals.someUntested ||= isUntested(each);
+    rivals.someUntestedInUse ||= isUntested(each) && isInUse(each);
+    rivals.someInUse ||= isInUse(each);
+    if (answers(each) && each.isAtRouter) rivals.routerAddresses.push(each.address);
+  }
+  return rivals;
 }
 
 /** Returns a ruling for each candidate, in their order. */
@@ -115,27 +147,20 @@ export function decide(prefix: PrefixState, candidates: readonly Candidate[]): R
   const covered = candidates.map((each) => ruleByOwner(each) ?? ruleByCover(each, isRouted));
   if (!prefix.guard) return candidates.map((each, index) => covered[index] ?? asAnnounced(each));
 
-  const running = candidates.filter((_, index) => !covered[index]);
-  const rivals: Rivals = {
-    someAnswers: running.some(answers),
-    someUntested: running.some(isUntested),
-    someUntestedInUse: running.some((each) => isUntested(each) && isInUse(each)),
-    routerAddresses: running.filter((each) => answers(each) && each.isAtRouter).map(({ address }) => address),
-  };
+  const rivals = rivalsAmong(candidates, covered);
   const rulings = candidates.map((each, index) => covered[index] ?? ruleByVerdict(each, prefix, rivals));
-
-  const kept = running.some(isInUse) ? rulings.filter((_, index) => candidates[index]?.inUseAt !== undefined) : [];
-  const best = Math.min(...[...kept, ...rulings].map((ruling) => ruling?.rank ?? HELD));
-  const hasFreePath = kept.filter((ruling) => ruling?.rank === best).length < prefix.maxPaths;
+  const best = rulings.reduce((least, ruling) => Math.min(least, ruling?.rank ?? HELD), HELD);
+  const keepsPath = (each: Candidate, index: number) => isInUse(each) && rulings[index]?.rank === best;
   return candidates.map((candidate, index) => {
     const ruling = rulings[index];
     const isUnproven = candidate.verdict === "silent" && candidate.familiarity !== "believed";
     if (prefix.hasLeftover && !isRouted)
       return ruling?.reason === "as-announced" && !isUnproven ? ruling : held(candidate);
     if (ruling) return ruling;
-    if (kept.length === 0) return takeOver(candidate, prefix, rivals);
+    if (!rivals.someInUse) return takeOver(candidate, prefix, rivals);
     const rank = rankOf(candidate.metric);
-    return rank < best || (rank === best && hasFreePath) ? held(candidate) : asAnnounced(candidate);
+    const wouldTakeTraffic = rank < best || (rank === best && candidates.filter(keepsPath).length < prefix.maxPaths);
+    return wouldTakeTraffic ? held(candidate) : asAnnounced(candidate);
   });
 }
 
@@ -161,20 +186,13 @@ function ruleByCover(candidate: Candidate, isRouted: boolean): Ruling | undefine
 
 /** On a guarded prefix. Undefined for a claim that is not in use and cannot be judged yet. */
 function ruleByVerdict(candidate: Candidate, prefix: PrefixState, rivals: Rivals): Ruling | undefined {
-  const { metric, inUseAt, verdict, familiarity, measured } = candidate;
-  const corrected = (reason: Reason, price: number): Ruling => ({ reason, price, rank: rankOf(price) + LOSES_TIES });
-  const lastResort = (price: number): Ruling => ({ reason: "last-resort", price, rank: LAST_RESORT + price });
-  const awaited = (): Ruling | undefined => {
-    if (inUseAt === undefined) return undefined;
-    // A lower metric from the present next hop waits at the old one. Bad news does not wait.
-    return inUseAt > metric ? { reason: "awaited", price: inUseAt, rank: rankOf(inUseAt) } : asAnnounced(candidate);
-  };
+  const { metric, verdict, familiarity, measured } = candidate;
   if (candidate.isExempt || verdict === "proven") return asAnnounced(candidate);
-  if (verdict === "untested") return awaited();
+  if (verdict === "untested") return awaited(candidate);
   if (verdict === "close") {
     if (candidate.wasAtRouter || (familiarity === "none" && rivals.routerAddresses.includes(candidate.address)))
       return corrected("one-hop-dearer", reachable(metric + 1));
-    return familiarity === "none" && rivals.someUntestedInUse ? awaited() : asAnnounced(candidate);
+    return familiarity === "none" && rivals.someUntestedInUse ? awaited(candidate) : asAnnounced(candidate);
   }
   if (verdict === "refuted") {
     // A router whose next hop is down finds no host either. That must not make a redistributed route a lie.
@@ -184,7 +202,7 @@ function ruleByVerdict(candidate: Candidate, prefix: PrefixState, rivals: Rivals
   }
   if (familiarity === "believed") return asAnnounced(candidate);
   if (rivals.someAnswers || rivals.someUntested)
-    return candidate.isContradicted ? lastResort(unprovenPrice(candidate, prefix)) : awaited();
+    return candidate.isContradicted ? lastResort(unprovenPrice(candidate, prefix)) : awaited(candidate);
   const price = unprovenPrice(candidate, prefix);
   return price > metric ? { reason: "unproven", price, rank: rankOf(metric) } : asAnnounced(candidate);
 }
@@ -193,9 +211,7 @@ function ruleByVerdict(candidate: Candidate, prefix: PrefixState, rivals: Rivals
 function takeOver(candidate: Candidate, prefix: PrefixState, rivals: Rivals): Ruling {
   if (candidate.verdict === "silent" && rivals.someAnswers) return held(candidate);
   const price = unprovenPrice(candidate, prefix);
-  return price > candidate.metric
-    ? { reason: "awaited", price, rank: rankOf(price) + LOSES_TIES }
-    : asAnnounced(candidate);
+  return price > candidate.metric ? corrected("awaited", price) : asAnnounced(candidate);
 }
 
 /** High enough that no other router prefers it to a way that has answered. */

@@ -112,8 +112,9 @@ export class Enforcer extends Validator {
     for (const claim of all) this.setCover(claim, cover);
     let rulings = this.rule(route, all);
     if (this.remember(all, rulings)) rulings = this.rule(route, all);
-    for (const [index, { reason, price, rank }] of rulings.entries()) {
-      const claim = all[index] ?? NONE;
+    let index = 0;
+    for (const { reason, price, rank } of rulings) {
+      const claim = all[index++] ?? NONE;
       claims.offer(claim, price, rank);
       const way = this.checker.get(claim);
       if (!way) continue;
@@ -269,7 +270,7 @@ export class Enforcer extends Validator {
     // A host may really have taken the address over. So the doubt lasts only where a way has lowered its claim.
     const isLowered = way?.isLowered || this.memory.answeredFrom(claim) > claims.metric(claim);
     const recallsRouter = guard?.owner === "router" && guard.address === answer?.probe.address;
-    return {
+    const candidate: Candidate = {
       metric,
       inUseAt: claims.isInUse(claim)
         ? claims.price(claim)
@@ -290,14 +291,15 @@ export class Enforcer extends Validator {
         way && way.cover !== NONE
           ? { answers: way.coverAnswers, isCaught: this.covers.isCaught(way), isOverdue: age >= MAX_PART_HOLD }
           : undefined,
-      ...this.ownership?.evidenceOn(claim),
     };
+    return this.ownership ? { ...candidate, ...this.ownership.evidenceOn(claim) } : candidate;
   }
 
   /** A new answer that the decision has accepted guards its prefix, and makes its way familiar. Returns whether any was. */
   private remember(all: readonly Claim[], rulings: readonly Ruling[]): boolean {
     let isAny = false;
-    for (const [index, claim] of all.entries()) {
+    for (let index = 0; index < all.length; index++) {
+      const claim = all[index] ?? NONE;
       const way = this.checker.get(claim);
       const answer = way?.measurement;
       if (!way || way.remembered === answer || !isAnswered(answer) || rulings[index]?.reason !== "as-announced")

@@ -19,6 +19,9 @@ export class Guards {
   /** The longest without an answer first. */
   private readonly guards = new Map<number, Guard>();
   private readonly lengths = new Set<number>();
+  /** One decision asks for the same guard many times. */
+  private lastKey = -1;
+  private last: Guard | undefined;
 
   constructor(private readonly wallTime: () => number) {}
 
@@ -27,7 +30,10 @@ export class Guards {
   }
 
   get(address: Address, length: number): Guard | undefined {
-    const guard = this.guards.get(prefixKey(address, length));
+    const key = prefixKey(address, length);
+    if (key !== this.lastKey) this.last = this.guards.get(key);
+    this.lastKey = key;
+    const guard = this.last;
     return guard && !this.hasLapsed(guard) ? guard : undefined;
   }
 
@@ -43,6 +49,7 @@ export class Guards {
     const known = this.get(address, length);
     const isSame = known?.address === guard.address && known.owner === guard.owner && known.metric === guard.metric;
     if ((isSame && Math.abs(guard.answeredAt - known.answeredAt) < HOUR) || this.hasLapsed(guard)) return false;
+    this.lastKey = -1;
     this.guards.delete(prefixKey(address, length));
     for (const [key, oldest] of this.guards) {
       if (!this.hasLapsed(oldest)) break;

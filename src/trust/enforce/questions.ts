@@ -25,7 +25,9 @@ export interface QuestionParts {
 /** Puts the first of `wanted` that is among the addresses in front. */
 function preferring(addresses: readonly Address[], ...wanted: (Address | undefined)[]): Address[] {
   const first = wanted.find((each) => each !== undefined && addresses.includes(each));
-  return first === undefined ? [...addresses] : [first, ...addresses.filter((each) => each !== first)];
+  return first === undefined || first === addresses[0]
+    ? addresses.slice()
+    : [first, ...addresses.filter((each) => each !== first)];
 }
 
 export class Questions {
@@ -118,7 +120,8 @@ export class Questions {
 
   /** The second is one that has just worked for a rival, or else each of our other addresses in its turn. */
   private sources(link: Link, last: Address | undefined, rivals: Address | undefined, turn: number): Address[] {
-    const [first = link.local, ...others] = preferring(this.parts.sourcesFor(link), last);
+    const others = preferring(this.parts.sourcesFor(link), last);
+    const first = others.shift() ?? link.local;
     const second = rivals !== undefined && others.includes(rivals) ? rivals : others[turn % others.length];
     return second === undefined ? [first] : [first, second];
   }

@@ -29,8 +29,10 @@ export const Priority = {
 } as const;
 export type Priority = (typeof Priority)[keyof typeof Priority];
 
-const URGENT = [Priority.suspect, Priority.better, Priority.contested];
-const BACKGROUND = [Priority.first, Priority.retry, Priority.again, Priority.routine];
+/** A check that has begun goes on before another begins. */
+const BEGUN = 0;
+const URGENT = [BEGUN, Priority.suspect, Priority.better, Priority.contested] as const;
+const BACKGROUND = [BEGUN, Priority.first, Priority.retry, Priority.again, Priority.routine] as const;
 /** One turn in so many goes to the background first, so that a flood of claims cannot stop all other checks. */
 const BACKGROUND_TURN = 16;
 
@@ -149,12 +151,13 @@ export class Scheduler {
     return this.serve(isUrgentFirst) || this.serve(!isUrgentFirst);
   }
 
-  /** A check that has begun goes on before another begins. */
   private serve(isUrgent: boolean): boolean {
-    for (const priority of [undefined, ...(isUrgent ? URGENT : BACKGROUND)]) {
+    for (const priority of isUrgent ? URGENT : BACKGROUND) {
       for (const queues of this.busy) {
-        const [check] = isUrgent ? queues.urgent : queues.background;
-        if (priority ? check || !this.begin(queues, priority) : !check || !this.continue(queues, check)) continue;
+        const begun = isUrgent ? queues.urgent : queues.background;
+        const check = priority === BEGUN && begun.size > 0 && begun.values().next().value;
+        const isServed = check ? this.continue(queues, check) : priority && !begun.size && this.begin(queues, priority);
+        if (!isServed) continue;
         this.busy.delete(queues);
         this.busy.add(queues);
         return true;
@@ -166,7 +169,8 @@ export class Scheduler {
   private begin(queues: Queues, priority: Priority): boolean {
     const { pace, neighbor } = queues;
     const queue = queues.claims[priority];
-    const [isUrgent, isRoutine] = [priority <= Priority.contested, priority === Priority.routine];
+    const isUrgent = priority <= Priority.contested;
+    const isRoutine = priority === Priority.routine;
     if (!queue?.rows.size || (isRoutine && !this.overhead.allowsRoutine)) return false;
     if (priority === Priority.again && !this.overhead.allowsBurst) return false;
     if (!this.hasCome(Math.max(pace.nextEchoAt(), isUrgent ? 0 : pace.nextStartAt(isRoutine, neighbor.claims))))
