@@ -48,7 +48,7 @@ export function bfdLoad(routes = 100_000): Promise<Rows> {
     const large = { "prefix-lists": { a: list, b: list, c: list, d: list } };
     const reload = (changes: object) => () => lab.reconfigure(r, { ...changes }).then(() => feed("rest"));
     return {
-      "load, pass on and refresh": await during(() => feed("load", routes)),
+      "load, pass on and refresh": await during(() => feed("load", routes).then(() => feed("refreshes", routes))),
       "show routes": await during(() => lab.show(r, "routes")),
       "the metrics": await during(() => metricsOf(lab, r)),
       "a reload": await during(reload({})),

@@ -1,14 +1,32 @@
-// Runs in node x of `line`, and watches the router's processes through /proc: feeder.js TASK COUNT BUFFER PID…
-import { createSocket } from "node:dgram";
+// Runs in a neighbour of `line`, and watches the router's processes through /proc: feeder.js TASK COUNT SETUP
+import { execFileSync } from "node:child_process";
+import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { encodePacket } from "../dist/wire/rip.js";
+import { Packer } from "../dist/rip/packer.js";
+import type { Key } from "../dist/wire/auth.js";
+import { encodePacket, RESPONSE } from "../dist/wire/rip.js";
+
+export interface Setup {
+  /** Its address on our link. */
+  readonly router: string;
+  /** Each is a neighbour of its own, with the same table. */
+  readonly sources: readonly string[];
+  readonly buffer: number;
+  readonly pids: readonly string[];
+  /** For HMAC-SHA-256. */
+  readonly secret?: string | undefined;
+}
 
 const FIRST = 0x64400000;
-const [task = "", given, buffer, ...pids] = process.argv.slice(2);
+/** What goes from the kernel's count with a link: its network and its broadcast address. */
+const LINK_PREFIXES = 2;
+const [task = "", given, setup = ""] = process.argv.slice(2);
+const { router, sources, buffer, pids, secret }: Setup = JSON.parse(setup);
 const [pid = ""] = pids;
 const count = Number(given);
+const keys: Key[] = secret ? [{ id: 1, type: "hmac-sha256", secret: Buffer.from(secret) }] : [];
 const proc = (pid: string, file: string) => readFileSync(`/proc/${pid}/${file}`, "utf8");
 const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
 const cpu = () =>
@@ -22,26 +40,44 @@ const installed = () => Number(/Prefixes:\s+(\d+)/.exec(proc(pid, "net/fib_tries
 const queued = () =>
   sum([...proc(pid, "net/udp").matchAll(/ \w{8}:(\w{8}) /g)].map(([, hex = ""]) => parseInt(hex, 16)));
 
+const atRouter = (...argv: string[]) => execFileSync("nsenter", ["-t", pid, "-n", ...argv], { encoding: "utf8" });
+
 function packets(size: number, start = 0, metric = 2): Uint8Array[] {
-  const entry = (n: number) => ({ family: 2, tag: 0, address: FIRST + 4 * n, mask: 0xfffffffc, nextHop: 0, metric });
-  return Array.from({ length: Math.ceil(size / 25) }, (_, packet) => {
-    const entries = Array.from({ length: Math.min(25, size - 25 * packet) }, (_, n) => entry(start + 25 * packet + n));
-    return encodePacket({ command: "response", version: 2, reserved: 0, entries });
-  });
+  const [packer, all] = [new Packer(), [] as Uint8Array[]];
+  for (let n = start; n < start + size; all.push(packer.finish(RESPONSE, keys[0], () => 1).slice())) {
+    for (packer.begin(2, keys); n < start + size && !packer.isFull; n++)
+      packer.add({ family: 2, tag: 0, address: FIRST + 4 * n, mask: 0xfffffffc, nextHop: 0, metric });
+  }
+  return all;
 }
 
-const socket = createSocket("udp4").bind(520);
-await once(socket, "listening");
-const send = (bytes: Uint8Array) => new Promise((sent) => socket.send(bytes, 520, "10.0.1.2", sent));
+const sockets = sources.map((source) => createSocket("udp4").bind(520, source));
+await Promise.all(sockets.map((socket) => once(socket, "listening")));
+const send = (bytes: Uint8Array, socket: Socket | undefined = sockets[0]) =>
+  new Promise((sent) => socket?.send(bytes, 520, router, sent));
 
 /** As fast as the router drains its socket, whose buffer is never quite filled. A packet takes up to 2,304 bytes of it. */
 async function sendAll(all: readonly Uint8Array[]): Promise<void> {
-  const window = Math.floor(Number(buffer) / 3 / 2304);
-  for (const [index, bytes] of all.entries()) {
-    while (index % window === 0 && queued() > Number(buffer) / 2)
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 0.2);
-    await send(bytes);
+  const window = Math.floor(buffer / 3 / 2304);
+  let sent = 0;
+  for (const socket of sockets) {
+    for (const bytes of all) {
+      while (sent % window === 0 && queued() > buffer / 2)
+        Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 0.2);
+      await send(bytes, socket);
+      sent++;
+    }
   }
+}
+
+/** Seconds from the action's start until the kernel has all routes, as `routes` counts them. */
+async function timed(action: () => Promise<void>, routes: () => number): Promise<number> {
+  const began = performance.now();
+  await action();
+  for (; routes() < count; await sleep(10)) {
+    if (performance.now() > began + 120_000) throw new Error(`only ${routes()} routes were installed`);
+  }
+  return (performance.now() - began) / 1000;
 }
 
 /** Waits out the damping of triggered updates, and then until the router is idle. */
@@ -60,23 +96,57 @@ const tasks = {
   async load() {
     const all = packets(count);
     await settle(2000);
-    const before = { routes: installed(), cpu: cpu(), resident: resident(), time: performance.now() };
-    await sendAll(all);
-    for (const end = before.time + 60_000; installed() - before.routes < count; await sleep(10)) {
-      if (performance.now() > end) throw new Error(`only ${installed() - before.routes} routes were installed`);
-    }
-    const seconds = (performance.now() - before.time) / 1000;
+    const before = { routes: installed(), cpu: cpu() };
+    const seconds = await timed(
+      () => sendAll(all),
+      () => installed() - before.routes,
+    );
     await settle();
-    const loaded = cpu();
-    const refreshes: number[] = [];
-    for (let count = 0; count < 4; count++) {
+    return { seconds, cpu: cpu() - before.cpu };
+  },
+  /** The CPU time of each. */
+  async refreshes() {
+    const all = packets(count);
+    const times: number[] = [];
+    while (times.length < 4) {
       const start = cpu();
       await sendAll(all);
       await sleep(1000);
-      refreshes.push(cpu() - start);
+      times.push(cpu() - start);
     }
-    const bytes = (resident() - before.resident) / count;
-    return { seconds, cpu: loaded - before.cpu, refreshes, bytes, resident: resident() };
+    return times;
+  },
+  /** After so many seconds. */
+  async memory() {
+    await sleep(count * 1000);
+    return resident();
+  },
+  /** For y0. It offers the table at a higher metric. When the link to x goes down, it repeats the offer until it is taken. */
+  async inherit() {
+    const all = packets(count, 0, 4);
+    await sendAll(all);
+    await settle(1000);
+    const others = installed() - count - LINK_PREFIXES;
+    const lose = async () => {
+      atRouter("ip", "link", "set", "to-x", "down");
+      for (let before = installed(), offers = 0; before - others < count && offers < 10; offers++) {
+        await sendAll(all);
+        for (let still = 0; before - others < count && still < 20; await sleep(10)) {
+          const now = installed();
+          still = now === before ? still + 1 : 0;
+          before = now;
+        }
+      }
+    };
+    return timed(lose, () => installed() - others);
+  },
+  /** For y0. It offers the table at a lower metric. */
+  outbid() {
+    const all = packets(count, 0, 1);
+    return timed(
+      () => sendAll(all),
+      () => atRouter("ip", "route", "show", "dev", "to-y0").match(/^100\./gm)?.length ?? 0,
+    );
   },
   /** When each of a few more routes was sent, in microseconds. */
   async singles() {
@@ -93,7 +163,7 @@ const tasks = {
     const all = packets(count);
     await settle(2000);
     const before = installed();
-    for (const bytes of all) socket.send(bytes, 520, "10.0.1.2");
+    for (const bytes of all) void send(bytes);
     await settle(1000);
     return (installed() - before) / count;
   },
@@ -124,4 +194,4 @@ export type Tasks = typeof tasks;
 
 const run = new Map<string, () => Promise<unknown>>(Object.entries(tasks)).get(task);
 console.log(JSON.stringify(await run?.()));
-socket.close();
+for (const socket of sockets) socket.close();

@@ -1,9 +1,10 @@
-/** x – r – y: x announces, r is measured, and the others only listen. What x announces answers no probe. */
+/** x – r – y: x announces, r is measured, and the others only listen. What x announces answers no probe, unless `answers`. */
 import { waitFor } from "../dist/lab/backends/commands.js";
 import { speakerOf } from "../dist/lab/backends/speakers.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
 import type { Lab } from "../dist/lab/play/lab.js";
-import type { Tasks } from "./feeder.js";
+import { formatAddress } from "../dist/wire/address.js";
+import type { Setup, Tasks } from "./feeder.js";
 import { here, inLab } from "./in-lab.js";
 
 /** No periodic update falls inside a run. */
@@ -13,6 +14,12 @@ interface LineOptions {
   readonly type?: LabNode["type"];
   readonly timers?: typeof QUIET;
   readonly listeners?: number;
+  /** So many routers on x's link announce the same. */
+  readonly neighbors?: number;
+  /** Of HMAC-SHA-256, on every link. */
+  readonly secret?: string;
+  /** x and the listeners own every address that they may announce. */
+  readonly answers?: boolean;
   /** Loads `stall-meter` into the daemon. */
   readonly meter?: boolean;
   /** The listeners run too, as peers of r. */
@@ -25,7 +32,7 @@ export interface Line {
   readonly lab: Lab;
   readonly r: LabNode;
   readonly x: LabNode;
-  feed<Task extends keyof Tasks>(task: Task, count?: number): Promise<Awaited<ReturnType<Tasks[Task]>>>;
+  feed<Task extends keyof Tasks>(task: Task, count?: number, from?: string): Promise<Awaited<ReturnType<Tasks[Task]>>>;
 }
 
 const witnessOf = ({ interval, multiplier }: NonNullable<LineOptions["bfd"]>) => `router id 10.255.9.9; log stderr all;
@@ -36,9 +43,10 @@ const witnessOf = ({ interval, multiplier }: NonNullable<LineOptions["bfd"]>) =>
 
 export function onLine<Result>(options: LineOptions, use: (line: Line) => Promise<Result>): Promise<Result> {
   const { type = "riptp", timers = QUIET, listeners = 1, meter = false, peers = false, bfd } = options;
+  const { neighbors = 1, secret, answers } = options;
   const others = ["x", ...Array.from({ length: listeners }, (_, n) => `y${n}`)];
   const written = {
-    settings: { timers },
+    settings: { timers, validation: { "first-use": "trust" } },
     peers,
     routers: {
       r: { type, stopped: true, ...(bfd && { interfaces: { w: { bfd } }, settings: { metrics: {} } }) },
@@ -47,12 +55,19 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
       x: { type: peers ? "bird" : "riptp", stopped: true },
       ...(bfd && { w: { type: "bird", config: witnessOf(bfd) } }),
     },
-    links: [...others, ...(bfd ? ["w"] : [])].map((name) => [name, "r"]),
+    links: [...others, ...(bfd ? ["w"] : [])].map((name) => ({
+      between: [name, "r"],
+      auth: secret && { type: "hmac-sha256", secret },
+    })),
   };
   return inLab(written, async (lab) => {
     const [r, x] = [lab.plan.topology.node("r"), lab.plan.topology.node("x")];
     await lab.end(r, "routes");
-    await lab.exec(x, ["ip", "route", "add", "blackhole", "100.64.0.0/10"]);
+    const fate = answers ? "local 100.64.0.0/10 dev lo" : "blackhole 100.64.0.0/10";
+    for (const name of peers ? ["x"] : others.slice(0, 2))
+      await lab.exec(lab.plan.topology.node(name), ["ip", "route", "add", ...fate.split(" ")]);
+    const aliases = Array.from({ length: neighbors - 1 }, (_, n) => `10.0.1.${10 + n}`);
+    await lab.exec(x, ["ip", "-batch", "-"], aliases.map((each) => `address add ${each}/24 dev to-r`).join("\n"));
     const { NODE_OPTIONS = "" } = process.env;
     if (meter) process.env.NODE_OPTIONS = `${NODE_OPTIONS} --import ${new URL("stall-meter.js", import.meta.url)}`;
     await lab.start(r);
@@ -68,9 +83,15 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
     );
     const bufferSize = async () => /rb(\d+)/.exec(await lab.exec(r, ["ss", "-uanm", "sport = :520"]))?.[1] ?? "";
     await waitFor(async () => (await bufferSize()) !== "", 10);
-    const buffer = await bufferSize();
-    const feed: Line["feed"] = async (task, count = 0) =>
-      JSON.parse(await lab.exec(x, [process.execPath, here("feeder.js"), task, String(count), buffer, ...pids]));
+    const buffer = Number(await bufferSize());
+    const feed: Line["feed"] = async (task, count = 0, from = "x") => {
+      const [own = "", router = ""] = lab.plan.topology
+        .portsBetween([from, "r"])
+        .map((port) => formatAddress(port.address));
+      const setup: Setup = { router, sources: [own, ...(from === "x" ? aliases : [])], buffer, pids, secret };
+      const argv = [process.execPath, here("feeder.js"), task, String(count), JSON.stringify(setup)];
+      return JSON.parse(await lab.exec(lab.plan.topology.node(from), argv));
+    };
     return use({ lab, r, x, feed });
   });
 }

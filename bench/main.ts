@@ -3,11 +3,12 @@
  * to build/, which lies beside dist/ as this folder does.
  */
 import { bfdChurn, bfdLoad } from "./bfd.js";
+import { better, burst, compare, hmac, linkLoss } from "./compare.js";
 import { convergence } from "./convergence.js";
 import { failover } from "./failover.js";
 import { honest } from "./honest.js";
 import { recovery } from "./recovery.js";
-import { churn, compare, idle, purge, scale, stalls } from "./table.js";
+import { churn, idle, purge, scale, stalls } from "./table.js";
 import { watch } from "./watch.js";
 
 type Benchmark = (...numbers: number[]) => Promise<object>;
@@ -15,6 +16,10 @@ type Benchmark = (...numbers: number[]) => Promise<object>;
 const benchmarks = new Map<string, Benchmark>(
   Object.entries({
     compare,
+    burst,
+    hmac,
+    better,
+    "link-loss": linkLoss,
     stalls,
     scale,
     idle,

@@ -1,48 +1,10 @@
 /** One router under a large table. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { isInstalled, waitFor } from "../dist/lab/backends/commands.js";
+import { waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
+import { here } from "./in-lab.js";
 import { type Line, onLine } from "./line.js";
-import { median, type Rows, rounded } from "./rows.js";
-
-async function oneRoute({ lab, r, feed }: Line, routes: number): Promise<number> {
-  await lab.launch(r, "singles", ["env", "TZ=UTC0", "ip", "-tshort", "-4", "monitor", "route"]);
-  const sent = await feed("singles", routes);
-  const seen = () =>
-    [...lab.log(r, "singles").matchAll(/^\[(\S+)\.(\d{6})\] 100\./gm)].map(
-      ([, time, micro]) => Date.parse(`${time}Z`) * 1000 + Number(micro),
-    );
-  await waitFor(() => seen().length >= sent.length, 10);
-  return median(seen().map((time, n) => (time - Number(sent[n])) / 1000));
-}
-
-async function figuresOf(type: LabNode["type"], routes: number): Promise<Record<string, number>> {
-  const figures = await onLine({ type }, async (line) => {
-    const { seconds, cpu, refreshes, bytes, resident } = await line.feed("load", routes);
-    return {
-      "table in the kernel, s": seconds,
-      "CPU to load and pass on, s": cpu,
-      "CPU for the first refresh, s": Number(refreshes[0]),
-      "CPU for a later refresh, s": median(refreshes.slice(1)),
-      "one new route, ms": await oneRoute(line, routes),
-      "memory for a route, B": bytes,
-      "memory in all, MiB": resident / 2 ** 20,
-    };
-  });
-  return { ...figures, "kept of a burst": await onLine({ type }, ({ feed }) => feed("burst", routes)) };
-}
-
-export async function compare(routes = 100_000): Promise<Rows> {
-  const rows: Rows = {};
-  for (const [type, tool] of [["riptp"], ["bird", "bird"], ["frr", "ripd"]] as const) {
-    if (tool && !isInstalled(tool)) console.error(`${type} is not installed`);
-    else
-      for (const [name, value] of Object.entries(await figuresOf(type, routes)))
-        rows[name] = { ...rows[name], [type]: rounded(value) };
-  }
-  for (const row of Object.values(rows)) if (row.bird) row["riptp / bird"] = rounded(Number(row.riptp) / row.bird);
-  return rows;
-}
+import { medians, type Rows, rounded } from "./rows.js";
 
 /** Since it was last asked. */
 async function longestTurn({ lab }: Line, router: LabNode): Promise<Rows[string]> {
@@ -80,7 +42,7 @@ export function stalls(routes = 100_000): Promise<Rows> {
     const during = (job: Promise<unknown>) => job.then(() => longestTurn(line, r));
     await during(feed("rest"));
     return {
-      "load, pass on and refresh": await during(feed("load", routes)),
+      "load, pass on and refresh": await during(feed("load", routes).then(() => feed("refreshes", routes))),
       "a full update": await during(feed("request")),
       "show routes": await during(lab.show(r, "routes")),
       "a reload, with its sweeps": await during(lab.reconfigure(r, {}).then(() => feed("rest"))),
@@ -89,37 +51,39 @@ export function stalls(routes = 100_000): Promise<Rows> {
   });
 }
 
-export async function scale(): Promise<Rows> {
+export async function scale(runs = 5): Promise<Rows> {
   const rows: Rows = {};
-  for (const [count, listeners] of [
-    [10_000, 1],
-    [100_000, 1],
-    [1_000_000, 1],
-    [10_000, 199],
+  for (const [count, neighbors, interfaces] of [
+    [10_000, 1, 2],
+    [100_000, 1, 2],
+    [1_000_000, 1, 2],
+    [10_000, 10, 2],
+    [10_000, 100, 2],
+    [10_000, 1, 20],
+    [10_000, 1, 200],
   ] as const) {
-    const { seconds, cpu, resident } = await onLine({ listeners }, ({ feed }) => feed("load", count));
-    rows[`${count} routes, ${listeners + 1} interfaces`] = {
-      "in the kernel, s": rounded(seconds),
-      "CPU, s": rounded(cpu),
-      MiB: rounded(resident / 2 ** 20),
-    };
+    const all: Rows[string][] = [];
+    while (all.length < runs) {
+      const figures = onLine({ neighbors, listeners: interfaces - 1 }, async ({ feed }) => {
+        const { seconds, cpu } = await feed("load", count);
+        return { "in the kernel, s": seconds, "CPU, s": cpu, MiB: (await feed("memory", 0)) / 2 ** 20 };
+      });
+      all.push(await figures);
+    }
+    rows[`${count} routes, ${neighbors} neighbours, ${interfaces} interfaces`] = medians(all);
   }
   return rows;
 }
 
-export function idle(): Promise<Record<string, number>> {
+export function idle(seconds = 60): Promise<Record<string, number>> {
   return onLine({ timers: { update: 30, timeout: 180, garbage: 120 } }, async ({ lab, r, feed }) => {
-    const { share, resident } = await feed("idle", 60);
-    const starts: number[] = [];
-    for (let run = 0; run < 5; run++) {
+    const { share, resident } = await feed("idle", seconds);
+    const all: Rows[string][] = [];
+    while (all.length < 5) {
       await lab.stop(r);
-      const began = Date.now();
-      await lab.start(r);
-      const started = () => [...lab.log(r, "riptp").matchAll(/"time":"([^"]+)".*"started"/g)][run + 1]?.[1] ?? "";
-      await waitFor(() => started() !== "", 10);
-      starts.push(Date.parse(started()) - began);
+      all.push(JSON.parse(await lab.exec(r, [process.execPath, here("starter.js"), lab.home(r)])));
     }
-    return { "CPU, %": rounded(share * 100), MiB: rounded(resident / 2 ** 20), "start, ms": median(starts) };
+    return { "CPU, %": rounded(share * 100), MiB: rounded(resident / 2 ** 20), ...medians(all) };
   });
 }
 
