@@ -81,9 +81,9 @@ async function timed(action: () => Promise<void>, routes: () => number): Promise
 }
 
 /** Waits out the damping of triggered updates, and then until the router is idle. */
-async function settle(first = 6000): Promise<void> {
+async function settle(first = 6000, until = Infinity): Promise<void> {
   await sleep(first);
-  for (let before = -1; cpu() - before > 0.015; await sleep(500)) before = cpu();
+  for (let before = -1; cpu() - before > 0.015 && performance.now() < until; await sleep(500)) before = cpu();
 }
 
 const tasks = {
@@ -97,11 +97,13 @@ const tasks = {
     const all = packets(count);
     await settle(2000);
     const before = { routes: installed(), cpu: cpu() };
+    const began = performance.now();
     const seconds = await timed(
       () => sendAll(all),
       () => installed() - before.routes,
     );
-    await settle();
+    // Many ways in use are probed for as long as one cares to wait.
+    await settle(6000, sources.length > 1 ? began + 20_000 : Infinity);
     return { seconds, cpu: cpu() - before.cpu };
   },
   /** The CPU time of each. */
