@@ -214,7 +214,7 @@ export class Socket {
 
   /** Calls back no more for so many milliseconds. */
   rest(time: number): void {
-    this.poll?.stop();
+    if (this.onReadable) this.poll?.stop();
     setTimeout(() => this.onReadable && this.watch(this.onReadable), time);
   }
 

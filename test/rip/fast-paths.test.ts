@@ -53,6 +53,8 @@ function live({ packets, events }, mode, isFast) {
   fast.isOn = isFast;
   const settings = {
     interfaces: [{ name: "*", receive: "both" }],
+    // A table without export rules is told without asking them.
+    export: isFast ? [] : [{ action: "permit" }],
     validation: { mode, "first-use": mode === "off" ? "trust" : "doubt" },
   };
   const probes = [];
@@ -69,11 +71,14 @@ function live({ packets, events }, mode, isFast) {
   });
 }
 
-test.each(["off", "observe", "enforce"])("a repeated packet is renewed just as if it were read (%s)", (mode) => {
-  fast.refreshes = 0;
-  const property = fc.property(story, (each) => {
-    expect(live(each, mode, true)).toEqual(live(each, mode, false));
-  });
-  fc.assert(property, { seed: 1, numRuns: 150 });
-  expect(fast.refreshes).toBeGreaterThan(300);
-});
+test.each(["off", "observe", "enforce"])(
+  "repeated packets and plain updates fare as on the simple path (%s)",
+  (mode) => {
+    fast.refreshes = 0;
+    const property = fc.property(story, (each) => {
+      expect(live(each, mode, true)).toEqual(live(each, mode, false));
+    });
+    fc.assert(property, { seed: 1, numRuns: 150 });
+    expect(fast.refreshes).toBeGreaterThan(300);
+  },
+);
