@@ -87,13 +87,14 @@ describe.concurrent("the log", () => {
 describe.concurrent("a signal", () => {
   /** Node's options that send the signal when the command line's code begins to load. */
   function whileLoading(context, signal) {
-    const folder = scratch(context);
-    const hook = `export function resolve(name, context, next) {
-      if (name === "commander" && !globalThis.isSent) globalThis.isSent = process.kill(process.pid, "${signal}");
-      return next(name, context);
-    }`;
-    const register = `import { register } from "node:module"; register("file://${fileWith(hook, "hook.mjs", folder)}");`;
-    return ["--import", fileWith(register, "register.mjs", folder)];
+    const hook = `import Module from "node:module";
+      const load = Module._load;
+      Module._load = (...given) => {
+        Module._load = load;
+        process.kill(process.pid, "${signal}");
+        return load(...given);
+      };`;
+    return ["--import", fileWith(hook, "hook.mjs", scratch(context))];
   }
   const listening = (daemon) =>
     readFileSync(`/proc/${daemon.read("pid").trim()}/net/tcp`, "utf8")
