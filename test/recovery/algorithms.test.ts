@@ -2,7 +2,10 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Archive } from "../../src/recovery/archive.js";
 import { ALGORITHMS } from "../../src/recovery/recovery.js";
+import { seededRandom } from "../../src/runtime/random.js";
+import { EpochNetwork } from "../../src/sim/recovery/epoch-network.js";
 import { runRecovery } from "../../src/sim/recovery/experiment.js";
+import { randomGraph } from "../../src/topology/graph.js";
 import { riptp } from "../support/files.js";
 
 const small = (min, max) => fc.integer({ min, max });
@@ -53,4 +56,28 @@ test("the archive goes back to a checkpoint before the clocks' offset, as far as
   for (const time of [8, 12, 22, 24]) archive.record({ time, neighbor: "a", destination: 1, before: time });
   const restored = (time) => archive.since(time)?.map(({ before }) => before);
   expect([26, 25, 15, 40].map(restored)).toEqual([[22], [12], undefined, []]);
+});
+
+test("the loops beside a purge are those of rising link costs: they need no liar, and a purge adds none", () => {
+  const loopsWith = (seed, { hasLiar, settles }) => {
+    const random = seededRandom(seed);
+    const draw = (count) => Math.floor(random() * count);
+    const { names, edges } = randomGraph(30, 0.15, random);
+    const graph = { names, edges: edges.map((edge) => ({ ...edge, weight: 1 + draw(30) })) };
+    const network = new EpochNetwork(graph, { algorithm: "purge", poisonReverse: false, checkpointInterval: 1 });
+    if (hasLiar) network.compromise(0);
+    for (let change = 1; change <= 16; change++) {
+      network.setWeight(draw(edges.length), 1 + draw(30));
+      if (change % 4 === 0) network.step();
+    }
+    while (settles && !network.isQuiet) network.step();
+    if (hasLiar) network.detect(1);
+    let loops = 0;
+    for (; !network.isQuiet; network.step()) loops += network.loops().pairwise;
+    return loops;
+  };
+  const total = (options) => [1, 2, 3, 4, 5].reduce((sum, seed) => sum + loopsWith(seed, options), 0);
+  expect(total({ hasLiar: true })).toBeGreaterThan(0);
+  expect(total({ hasLiar: false })).toBeGreaterThan(0);
+  expect(total({ hasLiar: true, settles: true })).toBe(0);
 });

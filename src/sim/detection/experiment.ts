@@ -41,7 +41,7 @@ function centreOf(graph: Graph): number {
 }
 
 /** The links' failures, and the distances that they leave. */
-class Weather {
+class LinkFailures {
   private readonly down = new Set<SimSegment<SimNode>>();
   private readonly distances = new Map<number, number[]>();
   private arcs: ReturnType<typeof arcsOf> | undefined;
@@ -84,7 +84,7 @@ export function runDetection(options: DetectionOptions) {
   const rescuesAnswers = method === "strict" || method === "random";
   const network = new GraphNetwork(graph, { seed, delay: HOP_DELAY, icmpLimits, rescuesAnswers });
   const { nodes, segments, clock } = network;
-  const weather = new Weather(graph, network);
+  const failures = new LinkFailures(graph, network);
   const faulty = centreOf(graph);
   const drawn = shuffled([...nodes.keys()], network.newRandom());
   const validating = new Set(drawn.slice(0, Math.round(options.deployment * nodes.length)));
@@ -93,7 +93,7 @@ export function runDetection(options: DetectionOptions) {
   const world: World = {
     counts,
     routers: nodes.length,
-    distance: (from, to) => weather.distance(from, to),
+    distance: (from, to) => failures.distance(from, to),
     indexOf: (gateway) => owners.get(gateway) ?? 0,
   };
 
@@ -122,7 +122,7 @@ export function runDetection(options: DetectionOptions) {
     misbehave: { claims: [], lowerRandom: options.invalid, attractAll: false },
   });
   for (let second = 0; second < seconds; second++) {
-    weather.nextSecond(options.failRate);
+    failures.nextSecond(options.failRate);
     clock.advance(1000);
     for (const { truth } of routers) truth.tally();
   }

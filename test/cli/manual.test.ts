@@ -1,0 +1,128 @@
+/** The manual against the product: its tables of keys, and its links. */
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { describe, expect, test } from "vitest";
+import * as z from "zod";
+import { labSchema } from "../../src/lab/file/schema.js";
+import { settingsSchema } from "../../src/settings/schema.js";
+
+const read = (file) => readFileSync(file, "utf8");
+const PAGES = ["README.md", ...readdirSync("docs").flatMap((file) => (file.endsWith(".md") ? `docs/${file}` : []))];
+
+const SCHEMAS = { settings: settingsSchema, lab: labSchema };
+const RULES = ["policy: Filters and offsets: condition", "policy: Filters and offsets: effect"];
+const ORIGINS = ["policy: Routes that begin here: key"];
+const MISBEHAVIOUR = "settings: Misbehaviour: key under";
+const EXPECTATIONS = ["lab-files: Expectations: key"];
+/** For the keys under each path, their tables: the page, the heading, and how the table's first cell begins. */
+const TABLES = {
+  settings: {
+    "": ["settings: The router: key", ...ORIGINS],
+    interfaces: ["settings: Interfaces: key"],
+    "interfaces.auth": ["authentication: Authentication: key under"],
+    "interfaces.auth.keys": ["authentication: Authentication: field"],
+    "interfaces.bfd": ["bfd: Settings: key under"],
+    import: RULES,
+    export: RULES,
+    validation: ["settings: Validation: key"],
+    audit: ["audit: In the daemon: key under"],
+    peers: ["peers: Settings: key under"],
+    recovery: ["recovery: Settings: key under"],
+    watch: ["watch: Settings: key under"],
+    misbehave: [MISBEHAVIOUR],
+  },
+  lab: {
+    "": ["lab-files: The network: key"],
+    routers: ["lab-files: Routers: key"],
+    timeline: ["lab-files: The timeline: step"],
+    "timeline.expect": EXPECTATIONS,
+    expectations: EXPECTATIONS,
+  },
+};
+/** Rows that `import` shares with `export`, and lacks. */
+const EXPORT_ONLY = ["import.to", "import.origins"];
+/** What a lab holds under these is a router's settings. */
+const BORROWED = /(^|\.)settings\.|^timeline\.misbehave\./;
+
+/** Each key's path, with its default. Lists, and the names of routers and LANs, add nothing to a path. */
+function keysOf(schema, path = "", keys = new Map()) {
+  for (const inner of [...(schema.anyOf ?? []), schema.items, schema.additionalProperties])
+    if (inner) keysOf(inner, path, keys);
+  for (const [key, inner] of Object.entries(schema.properties ?? {})) {
+    keys.set(path + key, inner.default ?? inner.anyOf?.[0].default);
+    keysOf(inner, `${path}${key}.`, keys);
+  }
+  return keys;
+}
+
+const codeIn = (text) => [...text.matchAll(/`([^`]+)`/g)].map(([, code]) => code);
+
+function rowsOf(name) {
+  const [page, heading, first] = name.split(": ");
+  const section = read(`docs/${page}.md`)
+    .split(/^#+ /m)
+    .find((each) => each.startsWith(`${heading}\n`));
+  return section
+    .match(/(^\|.*\n)+/gm)
+    .filter((table) => table.startsWith(`| ${first}`))
+    .flatMap((table) => {
+      const [header, , ...rows] = table
+        .trim()
+        .split("\n")
+        .map((row) => row.split("|").map((cell) => cell.trim()));
+      return rows.map((cells) => ({
+        // `a.b`, `.c` is short for a.b and a.c.
+        keys: codeIn(cells[1])
+          .map((code, _, [head]) => (code.startsWith(".") ? head.split(".")[0] + code : code))
+          .map((code) => code.split(":")[0]),
+        defaults: codeIn(cells[header.indexOf("default")] ?? ""),
+        words: codeIn(cells.join(" ")).flatMap((code) => code.split(/[^\w-]+/)),
+      }));
+    });
+}
+
+describe.each(Object.entries(TABLES))("the tables of %s", (name, tables) => {
+  const keys = keysOf(z.toJSONSchema(SCHEMAS[name], { io: "output", unrepresentable: "any" }));
+  const sections = Object.entries(tables).map(([path, names]) => ({
+    prefix: path && `${path}.`,
+    rows: names.flatMap(rowsOf),
+  }));
+
+  test("name every key of the schema", () => {
+    const missing = [...keys.keys()].filter((key) => {
+      const { prefix, rows } = sections.findLast((section) => key.startsWith(section.prefix));
+      const [first, ...inner] = key.slice(prefix.length).split(".");
+      const words = rows.flatMap((row) => (row.keys.some((each) => each.split(".")[0] === first) ? row.words : []));
+      return !BORROWED.test(key) && ![first, ...inner].every((word) => words.includes(word));
+    });
+    expect(missing).toEqual([]);
+    expect(keys.size).toBeGreaterThan(100);
+  });
+
+  test("name no other key, and give the true defaults", () => {
+    const listed = sections.flatMap(({ prefix, rows }) =>
+      rows.flatMap((row) => row.keys.map((key, at) => ({ key: prefix + key, shown: row.defaults[at] }))),
+    );
+    expect(listed.filter(({ key }) => !keys.has(key) && !EXPORT_ONLY.includes(key))).toEqual([]);
+    expect(listed.filter(({ key, shown }) => shown && shown !== String(keys.get(key)))).toEqual([]);
+  });
+});
+
+test.each(PAGES)("the links of %s lead somewhere", (page) => {
+  const anchorsOf = (file) =>
+    [...read(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, "")
+        .replaceAll(" ", "-"),
+    );
+  const broken = [...read(page).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g)].filter(([, path, anchor]) => {
+    const file = path ? join(dirname(page), path) : page;
+    return !existsSync(file) || (anchor && !anchorsOf(file).includes(anchor));
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test("the README names every page", () => {
+  expect(PAGES.slice(1).filter((page) => !read("README.md").includes(`(${page}`))).toEqual([]);
+});

@@ -1,0 +1,59 @@
+/** Follows a page of the manual: types each command of its console blocks into one shell, and reads what comes back. */
+import { spawn } from "node:child_process";
+import { readFileSync, symlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { PATH } from "../../src/lab/backends/commands.js";
+import { RIPTP, scratch } from "./files.js";
+import { labCommand } from "./labs.js";
+
+/** Commands that only look, and which a reader would repeat until the network has settled. */
+const LOOKS = /riptp (show|explain)|ip route show/;
+
+function stepsOf(page) {
+  const blocks = [...readFileSync(page, "utf8").matchAll(/^```console\n(.*?)^```/gms)].map(([, block]) => block);
+  return blocks.flatMap((block) =>
+    block
+      .split(/^\$ /m)
+      .slice(1)
+      .map((text) => {
+        const [, command, shown] = /^([^\n]*<<'END'\n.*?\nEND\n|[^\n]*\n)(.*)$/s.exec(text);
+        return { command, shown };
+      }),
+  );
+}
+
+/** A line that is only `…` stands for any lines, and `…` within a line for any text. Spaces count as one. */
+function patternOf(shown) {
+  const lineOf = (line) =>
+    line
+      .replace(/[.*+?^${}()|[\]\\]/g, "\\$&")
+      .replace(/ +/g, " +")
+      .replaceAll("…", ".*");
+  const lines = shown.split("\n").slice(0, -1);
+  return new RegExp(`^${lines.map((line) => (line === "…" ? "(?:.*\\n)*" : `${lineOf(line)}\\n`)).join("")}$`);
+}
+
+export async function follow(context, page) {
+  const [{ folder: labs }, bin] = [labCommand(context), scratch(context)];
+  symlinkSync(RIPTP, join(bin, "riptp"));
+  const env = { ...process.env, TMPDIR: labs, PATH: `${bin}:${dirname(process.execPath)}:${PATH}` };
+  const shell = spawn("bash", [], { cwd: scratch(context), env, stdio: ["pipe", "pipe", "ignore"] });
+  context.onTestFinished(() => shell.kill());
+  const type = (command) =>
+    new Promise((resolve) => {
+      let output = "";
+      shell.stdout.removeAllListeners("data").on("data", (data) => {
+        output += data;
+        const [, said, status] = /^(.*)\0(\d+)\0$/s.exec(output) ?? [];
+        if (status) resolve({ command, status: Number(status), said });
+      });
+      shell.stdin.write(`{ ${command}} </dev/null 2>&1; printf '\\0%d\\0' $?\n`);
+    });
+  const { expect } = context;
+  for (const { command, shown } of stepsOf(page)) {
+    const wanted = { command, status: 0, said: shown ? expect.stringMatching(patternOf(shown)) : expect.anything() };
+    if (LOOKS.test(command))
+      await expect.poll(() => type(command), { timeout: 60_000, interval: 1000 }).toEqual(wanted);
+    else expect(await type(command)).toEqual(wanted);
+  }
+}
