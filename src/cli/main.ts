@@ -5,13 +5,14 @@
  * needs no native module.
  */
 import { catchSignals, refuseDebugger } from "../daemon/signals.js";
-import { loadBundle } from "./bundle.js";
 
 refuseDebugger();
 if (process.argv[2] === "run") catchSignals();
 // A reader that has seen enough, such as `head`, is no failure.
 process.stdout.on("error", () => {});
 
+// Only now, since until its handler is set, a signal ends the process.
+const { loadBundle } = await import("./bundle.js");
 const status = await loadBundle().main(process.argv.slice(2));
 if (status !== undefined) process.exitCode = status;
 // Sockets of native modules may still be open. Leave once everything is written.
