@@ -75,7 +75,7 @@ async function timed(action: () => Promise<void>, routes: () => number): Promise
   const began = performance.now();
   await action();
   for (; routes() < count; await sleep(10)) {
-    if (performance.now() > began + 120_000) throw new Error(`only ${routes()} routes were installed`);
+    if (performance.now() > began + 60_000) throw new Error(`only ${routes()} routes were installed`);
   }
   return (performance.now() - began) / 1000;
 }

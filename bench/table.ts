@@ -79,8 +79,8 @@ export function idle(seconds = 60): Promise<Record<string, number>> {
   return onLine({ timers: { update: 30, timeout: 180, garbage: 120 } }, async ({ lab, r, feed }) => {
     const { share, resident } = await feed("idle", seconds);
     const all: Rows[string][] = [];
+    await lab.stop(r);
     while (all.length < 5) {
-      await lab.stop(r);
       all.push(JSON.parse(await lab.exec(r, [process.execPath, here("starter.js"), lab.home(r)])));
     }
     return { "CPU, %": rounded(share * 100), MiB: rounded(resident / 2 ** 20), ...medians(all) };

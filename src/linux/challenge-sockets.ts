@@ -16,7 +16,7 @@ import {
   sendto,
 } from "./libc.js";
 import { IP_FRAMES, RAW, READS_PER_TURN } from "./probe-sockets.js";
-import { writeSocketAddress } from "./udp-sockets.js";
+import { writeSocketAddress } from "./udp-messages.js";
 
 export class ChallengeSockets implements ChallengeTap {
   private tap: Socket | undefined;
@@ -52,7 +52,7 @@ export class ChallengeSockets implements ChallengeTap {
   /** The prober's address is a stranger's word, so a failure to reach it is no news. */
   send(datagram: Uint8Array): void {
     const address = Buffer.alloc(16);
-    writeSocketAddress(address, 0, viewOf(datagram).getUint32(16), 0);
+    writeSocketAddress(viewOf(address), 0, viewOf(datagram).getUint32(16), 0);
     if (this.sender) sendto(this.sender.fd, datagram, datagram.length, 0, address, address.length);
   }
 

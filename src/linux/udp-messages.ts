@@ -15,6 +15,12 @@ const Slot = { iovec: 0, name: 16, control: 32, ttl: 64, payload: 88 } as const;
 /** A control message with a TTL, which lies at its 16th byte. */
 const TTL_MESSAGE_SIZE = 24;
 
+export function writeSocketAddress(view: DataView, at: number, address: Address, port: number): void {
+  view.setUint16(at, AF_INET, true);
+  view.setUint16(at + 2, port);
+  view.setUint32(at + 4, address);
+}
+
 export class UdpMessages {
   private readonly bytes: Buffer;
   private readonly view: DataView;
@@ -79,9 +85,7 @@ export class UdpMessages {
     const { view } = this;
     const slot = this.slot(index);
     view.setUint32(index * HEADER_SIZE + 40, (ttl ? Slot.payload : Slot.ttl) - Slot.control, true);
-    view.setUint16(slot + Slot.name, AF_INET, true);
-    view.setUint16(slot + Slot.name + 2, port);
-    view.setUint32(slot + Slot.name + 4, destination);
+    writeSocketAddress(view, slot + Slot.name, destination, port);
     // A control message of 28 bytes with `struct in_pktinfo`, which names the source address.
     view.setUint32(slot + Slot.control, 28, true);
     view.setInt32(slot + Slot.control + 12, IP_PKTINFO, true);

@@ -2,10 +2,10 @@
 import type { Envelope, HostInterface, Transport } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
-import { MAX_RECEIVED_SIZE, RIP_GROUP } from "../wire/rip.js";
+import { MAX_RECEIVED_SIZE, RIP_GROUP, viewOf } from "../wire/rip.js";
 import { systemClock } from "./clock.js";
 import { AF_INET, lastError, recvmmsg, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendmmsg } from "./libc.js";
-import { BATCH, UdpMessages } from "./udp-messages.js";
+import { BATCH, UdpMessages, writeSocketAddress } from "./udp-messages.js";
 
 const SO_BROADCAST = 6;
 const SO_BINDTODEVICE = 25;
@@ -26,12 +26,6 @@ const REST = 4;
 const MAX_DRAWS = 10;
 
 export type Receiver = (interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number) => void;
-
-export function writeSocketAddress(bytes: Buffer, at: number, address: Address, port: number): void {
-  bytes.writeUInt16LE(AF_INET, at);
-  bytes.writeUInt16BE(port, at + 2);
-  bytes.writeUInt32BE(address, at + 4);
-}
 
 function bindToInterface(socket: Socket, host: HostInterface): void {
   socket.set(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(`${host.name}\0`));
@@ -141,7 +135,7 @@ export class UdpSockets implements Transport {
     socket.set(SOL_IP, IP_MULTICAST_LOOP, 0);
     socket.set(SOL_IP, IP_RECVTTL, 1);
     const address = Buffer.alloc(16);
-    writeSocketAddress(address, 0, 0, port);
+    writeSocketAddress(viewOf(address), 0, 0, port);
     // Without SO_REUSEADDR, so that another daemon on the interface is an error and not a silent rival.
     socket.bind(address);
   }

@@ -150,7 +150,8 @@ export function decide(prefix: PrefixState, candidates: readonly Candidate[]): R
   const rivals = rivalsAmong(candidates, covered);
   const rulings = candidates.map((each, index) => covered[index] ?? ruleByVerdict(each, prefix, rivals));
   const best = rulings.reduce((least, ruling) => Math.min(least, ruling?.rank ?? HELD), HELD);
-  const keepsPath = (each: Candidate, index: number) => isInUse(each) && rulings[index]?.rank === best;
+  const kept = candidates.filter((each, index) => isInUse(each) && rulings[index]?.rank === best);
+  const hasFreePath = kept.length < prefix.maxPaths;
   return candidates.map((candidate, index) => {
     const ruling = rulings[index];
     const isUnproven = candidate.verdict === "silent" && candidate.familiarity !== "believed";
@@ -159,8 +160,7 @@ export function decide(prefix: PrefixState, candidates: readonly Candidate[]): R
     if (ruling) return ruling;
     if (!rivals.someInUse) return takeOver(candidate, prefix, rivals);
     const rank = rankOf(candidate.metric);
-    const wouldTakeTraffic = rank < best || (rank === best && candidates.filter(keepsPath).length < prefix.maxPaths);
-    return wouldTakeTraffic ? held(candidate) : asAnnounced(candidate);
+    return rank < best || (rank === best && hasFreePath) ? held(candidate) : asAnnounced(candidate);
   });
 }
 
