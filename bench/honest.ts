@@ -31,7 +31,7 @@ export function honest(minutes = 10): Promise<object> {
     let turns = 0;
     for (const end = Date.now() + minutes * 60_000; Date.now() < end; turns++) {
       const names = (LINKS[turns % LINKS.length] ?? "").split(" ");
-      const ports = topology.segments.find((each) => each.ports.every(({ node }) => names.includes(node.name)))?.ports;
+      const ports = topology.subnets.find((each) => each.ports.every(({ node }) => names.includes(node.name)))?.ports;
       await sleep(8000);
       await lab.setUp(ports ?? [], false);
       await sleep(5000);

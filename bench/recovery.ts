@@ -27,7 +27,7 @@ function measure(method: Algorithm | "bird"): Promise<ReturnType<typeof loopsSin
     const liar = topology.node(LIAR);
     await play(lab, steps.slice(0, -1));
     const began = Date.now();
-    if (method === "bird") await Promise.all(liar.ports.map(({ segment }) => lab.setUp(segment.ports, false)));
+    if (method === "bird") await Promise.all(liar.ports.map(({ subnet }) => lab.setUp(subnet.ports, false)));
     else await lab.order("quarantine", liar, method);
     lab.quarantined.add(liar);
     for (let tries = 0; !(await play(lab, steps.slice(-1)))[0]?.passed; tries++)

@@ -21,9 +21,9 @@ export interface AuditSettings {
 }
 
 /** What probing knows, and can be asked. */
-export interface Witness {
+export interface Probing {
   /** "accepted" is true or exempt, and "awaited" has yet to be probed. */
-  standing(claim: Claim): "accepted" | "awaited" | "unproven";
+  proofOf(claim: Claim): "accepted" | "awaited" | "unproven";
   urge(claim: Claim): void;
 }
 
@@ -53,7 +53,7 @@ export class Auditor {
     private settings: AuditSettings,
     private readonly speaker: Speaker,
     private readonly findings: Findings,
-    private readonly witness: Witness,
+    private readonly probing: Probing,
   ) {
     this.alarm = new Alarm(speaker.ports.clock, () => this.wake());
     this.sleep();
@@ -142,7 +142,7 @@ export class Auditor {
       const lowest = Math.min(...all.map((claim) => claims.metric(claim)));
       const best = all.filter((claim) => claims.metric(claim) === lowest);
       const isHeldBack = best.every((claim) => routes.metric(route) > claims.faceValue(claim));
-      const isExplained = isHeldBack || best.some((claim) => this.witness.standing(claim) === "accepted");
+      const isExplained = isHeldBack || best.some((claim) => this.probing.proofOf(claim) === "accepted");
       const isPlain = all.every((claim) => claims.cost(claim) === claims.neighbor(claim).link.interface.settings.cost);
       if (!isExplained && isPlain && routes.isLearned(route) && this.isPassedOn(route))
         state.addPrefix({ prefix, metrics });
@@ -185,8 +185,8 @@ export class Auditor {
       const doubted = involved
         .map(({ neighbor }) => (route === NONE ? NONE : claims.find(route, neighbor)))
         .filter((claim) => claim !== NONE);
-      const awaited = doubted.filter((claim) => this.witness.standing(claim) === "awaited");
-      for (const claim of suspicion.seen++ === 0 ? doubted : awaited) this.witness.urge(claim);
+      const awaited = doubted.filter((claim) => this.probing.proofOf(claim) === "awaited");
+      for (const claim of suspicion.seen++ === 0 ? doubted : awaited) this.probing.urge(claim);
       if (awaited.some((claim) => claims.isInUse(claim))) continue;
       // Until a route timeout has passed, a neighbour may honestly repeat what nobody tells it any more.
       // The strong test notices that at a distance too, where two such waits can follow each other.

@@ -60,7 +60,7 @@ function wayTo(
 
 function explain(measurement: Measurement, metric: number, via: string): string {
   if (measurement.verdict === "silent")
-    return `No verdict: nothing that tells a distance came back through ${via}, as with a firewall, an aggregate or a black hole.`;
+    return `Silent: nothing that tells a distance came back through ${via}, as with a firewall, an aggregate or a black hole.`;
   if (measurement.verdict === "refuted") {
     if (measurement.circle !== undefined) return `Refuted: the way through ${via} leads back to this router.`;
     if (measurement.cause === "no-route") return `Refuted: a router on the way through ${via} has no route there.`;

@@ -57,7 +57,7 @@ function snapshot(router: Router): Registry {
   add("neighbor_routes", "Claims kept from a neighbour.", byNeighbor("routes"));
   add("neighbor_bad_packets_total", "A neighbour's packets ignored.", byNeighbor("badPackets"));
   add("neighbor_bad_routes_total", "A neighbour's entries ignored.", byNeighbor("badRoutes"));
-  add("neighbor_over_limit_total", "A neighbour's entries refused by a limit.", byNeighbor("overLimit"));
+  add("neighbor_over_limit_total", "A neighbour's entries denied by a limit.", byNeighbor("overLimit"));
   const bySession = (sampleOf: (session: BfdView) => number) =>
     neighbors.flatMap(({ address, interface: name, bfd }): Sample[] =>
       bfd ? [[{ neighbor: address, interface: name }, sampleOf(bfd)]] : [],

@@ -114,7 +114,7 @@ export class Quarantine implements Influence, PeerClient {
     return this.addresses.has(router) || this.recovery.ignores(router);
   }
 
-  refuses(neighbor: Neighbor, entry: Prefix): boolean {
+  denies(neighbor: Neighbor, entry: Prefix): boolean {
     return this.table.isMuted(neighbor.address, entry);
   }
 

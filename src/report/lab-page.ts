@@ -34,8 +34,8 @@ svg .place text.value { stroke: none; font-size: 13px; font-weight: 600; fill: v
 svg .place.owner text.value, svg .place.misbehaves text.value { fill: var(--card); }
 .place circle { fill: var(--card); stroke: var(--ink); stroke-width: 2; } .place.owner circle { fill: var(--good); }
 .place.lan circle { fill: var(--line); stroke: none; } .place.stopped, .place.quarantined { opacity: .35; }
-.place.culprit circle { stroke: var(--bad); stroke-width: 3; } .place.misbehaves circle { fill: var(--bad); }
-.place.culprit text { fill: var(--bad); }
+.place.faulty circle { stroke: var(--bad); stroke-width: 3; } .place.misbehaves circle { fill: var(--bad); }
+.place.faulty text { fill: var(--bad); }
 ol { list-style: none; margin: 0; padding: 0; } li button { display: grid; grid-template-columns: 5.2em 1fr; gap: 8px;
   width: 100%; padding: 3px 4px; border: 0; border-radius: 4px; background: none; color: inherit; text-align: left;
   cursor: pointer; overflow-wrap: anywhere; } li button:hover { background: var(--paper); }

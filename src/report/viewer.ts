@@ -74,7 +74,7 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
     const metric = metricAt(carriers.length === 1 ? carriers[0]?.[0] : chooser.value, name, time);
     const states = (["misbehaves", "stopped", "quarantined"] as const).filter((what) => holds(what, [name], time));
     const classes = ["place", type, ...states, isOwner ? "owner" : ""];
-    if (data.switches.some((each) => each.what === "misbehaves" && each.places.includes(name))) classes.push("culprit");
+    if (data.switches.some((each) => each.what === "misbehaves" && each.places.includes(name))) classes.push("faulty");
     const group = draw(map, "g", { class: classes.join(" "), transform: `translate(${x} ${y})`, "data-name": name });
     draw(group, "circle", { r: type === "lan" || type === "host" ? 9 : 15 });
     if (metric !== undefined && !states.includes("stopped"))

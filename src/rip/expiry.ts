@@ -64,7 +64,7 @@ export class Expiry {
   }
 
   private plan(): void {
-    this.rib.exclusions.expire();
+    this.rib.denials.expire();
     this.sharedHops.releaseUnused();
     // Nothing that was heard or lost since this pass began can be due before the shorter timer has run.
     const { timeout, garbage } = extremeTimers(this.rib.settings, Math.min);

@@ -18,7 +18,7 @@ export interface Influence {
   /** 2. Whether the update is kept back. The part may `Rib.apply` it later. Strict validation's. */
   withholds?(update: Update): boolean;
   /** 3. Whether the entry may not become a new claim. Recovery's. */
-  refuses?(neighbor: Neighbor, entry: UpdateEntry): boolean;
+  denies?(neighbor: Neighbor, entry: UpdateEntry): boolean;
   /**
    * 4. Gives every claim its price and rank by `ClaimTable.offer`, or returns false. The first part that does so
    * decides, and if none does, claims are taken at face value. Validation's.
@@ -62,7 +62,7 @@ export function inOrder(parts: readonly Influence[]): Influence {
   return {
     ignores: joined((part) => part.ignores),
     withholds: joined((part) => part.withholds),
-    refuses: joined((part) => part.refuses),
+    denies: joined((part) => part.denies),
     price: joined((part) => part.price),
     avoids: joined((part) => part.avoids),
     freezes: joined((part) => part.freezes),

@@ -63,7 +63,7 @@ export class Output {
     });
   }
 
-  /** After a change of settings, asks for what the old ones refused and tells what the new ones allow. */
+  /** After a change of settings, asks for what the old ones denied and tells what the new ones allow. */
   reconfigure(): void {
     this.settingsChangedAt = this.ports.clock.now();
     this.distortion()?.nextRound();

@@ -31,7 +31,7 @@ function match(rib: Rib, neighbor: Neighbor, packet: DataView, start: number, en
     const metric = rip.metricAt(packet, at);
     if (rip.familyAt(packet, at) !== rip.FAMILY_IP || rip.nextHopAt(packet, at) !== 0) return NONE;
     if (metric === rip.INFINITY) {
-      if (rib.exclusions.isEmpty && isIdlePoison(rib, neighbor, address, mask)) continue;
+      if (rib.denials.isEmpty && isIdlePoison(rib, neighbor, address, mask)) continue;
       return NONE;
     }
     let claim = last === NONE ? NONE : claims.successor(last);

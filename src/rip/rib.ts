@@ -4,7 +4,7 @@ import { INFINITY } from "../wire/rip.js";
 import { bestClaim, demote, useBest } from "./choice.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
-import { Exclusions, type Ground } from "./exclusions.js";
+import { type DenialCause, Denials } from "./denials.js";
 import type { Influence } from "./influence.js";
 import { Limits } from "./limits.js";
 import type { Neighbor } from "./neighbors.js";
@@ -36,7 +36,7 @@ type Occasion = Pick<RouteChange, "cause"> & Partial<Pick<RouteChange, "neighbor
 export class Rib {
   readonly routes: RouteTable;
   readonly claims = new ClaimTable();
-  readonly exclusions: Exclusions;
+  readonly denials: Denials;
   private readonly limits: Limits;
   private slowestTimers: Timers;
   private changes = 0;
@@ -52,7 +52,7 @@ export class Rib {
   ) {
     this.routes = new RouteTable((ports.random() * 2 ** 32) | 0);
     this.limits = new Limits(this.routes, this.claims, log);
-    this.exclusions = new Exclusions(ports.clock);
+    this.denials = new Denials(ports.clock);
     this.slowestTimers = extremeTimers(current, Math.max);
   }
 
@@ -137,7 +137,7 @@ export class Rib {
       const [before, announced] = [claims.faceValue(claim), this.announced(claim)];
       this.importClaim(claim, announced);
       if (claims.faceValue(claim) >= INFINITY) {
-        this.exclusions.note(claims.neighbor(claim), announced, "import");
+        this.denials.note(claims.neighbor(claim), announced, "import");
         lostNextHop = this.deleteClaim(claim) || lostNextHop;
       } else if (claims.faceValue(claim) < before) claims.offer(claim, claims.faceValue(claim), HELD);
     }
@@ -190,11 +190,11 @@ export class Rib {
     let route = routes.find(entry.address, entry.length);
     let claim = route === NONE ? NONE : claims.find(route, neighbor);
     if (claim !== NONE && claims.says(claim, entry.metric, entry.tag, entry.gateway)) return claim;
-    const ground = entry.metric < INFINITY ? this.groundAgainst(neighbor, entry, claim === NONE) : undefined;
-    if (ground) this.exclusions.note(neighbor, entry, ground);
-    else this.exclusions.forget(neighbor, entry);
-    if (ground || entry.metric >= INFINITY) {
-      if (claim !== NONE) this.withdraw(claim, ground ? "denied or too far" : "withdrawn");
+    const cause = entry.metric < INFINITY ? this.causeToDeny(neighbor, entry, claim === NONE) : undefined;
+    if (cause) this.denials.note(neighbor, entry, cause);
+    else this.denials.forget(neighbor, entry);
+    if (cause || entry.metric >= INFINITY) {
+      if (claim !== NONE) this.withdraw(claim, cause ? "denied or too far" : "withdrawn");
       return NONE;
     }
     if (claim === NONE) {
@@ -215,10 +215,10 @@ export class Rib {
     return claim;
   }
 
-  private groundAgainst(neighbor: Neighbor, entry: UpdateEntry, isNew: boolean): Ground | undefined {
+  private causeToDeny(neighbor: Neighbor, entry: UpdateEntry, isNew: boolean): DenialCause | undefined {
     if (this.faceValue(neighbor, entry) >= INFINITY) return "import";
     if (isNew && !this.limits.admitsClaim(neighbor, this.settings)) return "limit";
-    return isNew && this.influence().refuses?.(neighbor, entry) ? "refused" : undefined;
+    return isNew && this.influence().denies?.(neighbor, entry) ? "influence" : undefined;
   }
 
   private importClaim(claim: Claim, announced: RouteFacts): void {

@@ -87,7 +87,7 @@ export class Router {
     this.prober = new Prober(ports, settings.validation, this.speaker.log);
     this.memory = new Memory(this.speaker.rib, ports.clock, ports.memoryStore, () => this.settings.validation.firstUse);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
-      standing: (claim) => this.validator?.standing(claim) ?? "unproven",
+      proofOf: (claim) => this.validator?.proofOf(claim) ?? "unproven",
       urge: (claim) => this.validator?.prioritize(claim),
     });
     this.quarantine = new Quarantine(settings.recovery, this.speaker, this.findings, ports.quarantineStore);

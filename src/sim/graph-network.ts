@@ -4,7 +4,7 @@ import type { RouterSettings } from "../router/router.js";
 import { interpretSettings } from "../settings/settings.js";
 import type { Graph } from "../topology/graph.js";
 import type { Address } from "../wire/address.js";
-import { type NetworkOptions, SimNetwork, SimSegment } from "./network.js";
+import { type NetworkOptions, SimNetwork, SimSubnet } from "./network.js";
 import { SimNode } from "./node.js";
 
 /** 10.255.0.1, as in labs, and 10.0.0.0. */
@@ -23,17 +23,17 @@ export function graphSettings(more: Record<string, unknown>, keys?: PeerSettings
 export class GraphNetwork extends SimNetwork {
   readonly nodes: SimNode[];
   /** In the order of the graph's edges. */
-  readonly segments: SimSegment<SimNode>[];
+  readonly subnets: SimSubnet<SimNode>[];
 
   constructor(graph: Graph, options: NetworkOptions) {
     super(options);
     this.nodes = graph.names.map((name) => new SimNode(this, name));
     for (const [index, node] of this.nodes.entries()) node.loopbacks.push(addressOfRouter(index));
-    this.segments = graph.edges.map(({ a, b }, index) => {
-      const segment = new SimSegment<SimNode>({ address: FIRST_LINK + 4 * index, length: 30 });
-      this.nodes[a]?.attach(segment, segment.prefix.address + 1, `to-${b}`);
-      this.nodes[b]?.attach(segment, segment.prefix.address + 2, `to-${a}`);
-      return segment;
+    this.subnets = graph.edges.map(({ a, b }, index) => {
+      const subnet = new SimSubnet<SimNode>({ address: FIRST_LINK + 4 * index, length: 30 });
+      this.nodes[a]?.attach(subnet, subnet.prefix.address + 1, `to-${b}`);
+      this.nodes[b]?.attach(subnet, subnet.prefix.address + 2, `to-${a}`);
+      return subnet;
     });
   }
 }

@@ -23,14 +23,14 @@ interface Attached {
 
 export interface SimPort<Node extends Attached> {
   readonly node: Node;
-  readonly segment: SimSegment<Node>;
+  readonly subnet: SimSubnet<Node>;
   readonly index: number;
   readonly name: string;
   readonly address: Address;
 }
 
 /** A link or a LAN. */
-export class SimSegment<Node extends Attached> {
+export class SimSubnet<Node extends Attached> {
   readonly ports: SimPort<Node>[] = [];
   up = true;
   /** The share of packets that it loses. */
@@ -66,8 +66,8 @@ export class SimNetwork {
   }
 
   /** Calls `arrive` a hop's delay later, unless the packet is lost. */
-  carry(segment: SimSegment<Attached>, arrive: () => void): void {
-    if (!segment.up || (segment.loss > 0 && this.lossRandom() < segment.loss)) return;
-    this.clock.after(this.options.delay + segment.delay, arrive, segment);
+  carry(subnet: SimSubnet<Attached>, arrive: () => void): void {
+    if (!subnet.up || (subnet.loss > 0 && this.lossRandom() < subnet.loss)) return;
+    this.clock.after(this.options.delay + subnet.delay, arrive, subnet);
   }
 }

@@ -9,7 +9,7 @@ import { decodeChallenge, encodeChallenge } from "../wire/challenge.js";
 import { decodeEcho, encodeEcho, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
 import { RIP_GROUP, RIP_PORT, viewOf } from "../wire/rip.js";
 import { VirtualTable } from "./forwarding-table.js";
-import type { SimNetwork, SimPort, SimSegment } from "./network.js";
+import type { SimNetwork, SimPort, SimSubnet } from "./network.js";
 
 const ARP_TIMEOUT = 3000;
 const LOOPBACK_INDEX = 1;
@@ -58,7 +58,7 @@ export class SimNode {
   private remembered: Remembered | undefined;
   private readonly icmpLimits = new Map<Address, TokenBucket>();
   private readonly pathSeed: number;
-  /** Every address of its segments lies between these. */
+  /** Every address of its subnets lies between these. */
   private lowest = Infinity;
   private highest = 0;
 
@@ -69,12 +69,12 @@ export class SimNode {
     this.pathSeed = (network.newRandom()() * 2 ** 32) | 0;
   }
 
-  attach(segment: SimSegment<SimNode>, address: Address, name: string): SimPort<SimNode> {
-    const port = { node: this, segment, index: this.ports.length + LOOPBACK_INDEX + 1, name, address };
+  attach(subnet: SimSubnet<SimNode>, address: Address, name: string): SimPort<SimNode> {
+    const port = { node: this, subnet, index: this.ports.length + LOOPBACK_INDEX + 1, name, address };
     this.ports.push(port);
-    segment.ports.push(port);
-    this.lowest = Math.min(this.lowest, segment.prefix.address);
-    this.highest = Math.max(this.highest, lastAddressOf(segment.prefix));
+    subnet.ports.push(port);
+    this.lowest = Math.min(this.lowest, subnet.prefix.address);
+    this.highest = Math.max(this.highest, lastAddressOf(subnet.prefix));
     this.interfacesChanged();
     return port;
   }
@@ -148,12 +148,12 @@ export class SimNode {
     this.router?.setInterfaces([
       { index: LOOPBACK_INDEX, name: "lo", up: true, loopback: true, addresses },
       ...this.ports.map(
-        ({ index, name, address, segment }): HostInterface => ({
+        ({ index, name, address, subnet }): HostInterface => ({
           index,
           name,
-          up: segment.up,
+          up: subnet.up,
           loopback: false,
-          addresses: [{ local: address, subnet: segment.prefix }],
+          addresses: [{ local: address, subnet: subnet.prefix }],
         }),
       ),
     ]);
@@ -162,14 +162,14 @@ export class SimNode {
   sendRip({ interfaceIndex, source, destination, ttl }: Envelope, payload: Uint8Array, sourcePort = RIP_PORT): void {
     const from = this.portAt(interfaceIndex);
     if (!from) return;
-    const { segment } = from;
+    const { subnet } = from;
     const isBroadcast =
-      destination === 0xffffffff || (segment.prefix.length < 31 && destination === lastAddressOf(segment.prefix));
+      destination === 0xffffffff || (subnet.prefix.length < 31 && destination === lastAddressOf(subnet.prefix));
     const copy = Buffer.from(payload);
     const note = this.onSend?.(copy);
-    for (const to of segment.ports) {
+    for (const to of subnet.ports) {
       if (to === from || !(destination === RIP_GROUP || isBroadcast || destination === to.address)) continue;
-      this.network.carry(segment, () => {
+      this.network.carry(subnet, () => {
         to.node.onRip?.(to, source, copy, note);
         to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy), ttl);
       });
@@ -179,21 +179,21 @@ export class SimNode {
   private sendPeer({ interfaceIndex, source, destination }: Envelope, payload: Uint8Array): void {
     const from = this.portAt(interfaceIndex);
     const copy = Buffer.from(payload);
-    for (const to of from?.segment.ports ?? []) {
+    for (const to of from?.subnet.ports ?? []) {
       if (to === from || (destination !== RIP_GROUP && destination !== to.address)) continue;
       this.network.carry(
-        to.segment,
+        to.subnet,
         () => to.node.dropsPeer?.(to, source, copy) || to.node.router?.receivePeer(to.index, source, copy),
       );
     }
   }
 
   private sendBfd({ interfaceIndex, source, destination, ttl }: Envelope, payload: Uint8Array): void {
-    const to = this.portAt(interfaceIndex)?.segment.portOf(destination);
+    const to = this.portAt(interfaceIndex)?.subnet.portOf(destination);
     if (!to) return;
-    const { node, segment, index } = to;
+    const { node, subnet, index } = to;
     this.network.carry(
-      segment,
+      subnet,
       () => node.dropsBfd?.(to, payload) || node.router?.receiveBfd(index, source, payload, ttl),
     );
   }
@@ -205,7 +205,7 @@ export class SimNode {
 
   private portTowards(destination: Address): SimPort<SimNode> | undefined {
     if (destination < this.lowest || destination > this.highest) return undefined;
-    for (const port of this.ports) if (port.segment.up && contains(port.segment.prefix, destination)) return port;
+    for (const port of this.ports) if (port.subnet.up && contains(port.subnet.prefix, destination)) return port;
     return undefined;
   }
 
@@ -220,10 +220,10 @@ export class SimNode {
     return { source, destination, ttl, isAnswer, isChallenge: !!decodeChallenge(bytes), prober: this, bytes };
   }
 
-  /** Returns whether anyone on the segment has the address. */
-  private transmit({ segment }: SimPort<SimNode>, address: Address, datagram: Datagram): boolean {
-    const to = segment.portOf(address);
-    if (to) this.network.carry(segment, () => to.node.arrive(to, datagram));
+  /** Returns whether anyone on the subnet has the address. */
+  private transmit({ subnet }: SimPort<SimNode>, address: Address, datagram: Datagram): boolean {
+    const to = subnet.portOf(address);
+    if (to) this.network.carry(subnet, () => to.node.arrive(to, datagram));
     return to !== undefined;
   }
 
@@ -256,7 +256,7 @@ export class SimNode {
   private route(datagram: Datagram, arrival?: SimPort<SimNode>): void {
     const { source, destination } = datagram;
     const connected = this.portTowards(destination);
-    const nextHops = this.table.lookUp(destination, connected?.segment.prefix.length);
+    const nextHops = this.table.lookUp(destination, connected?.subnet.prefix.length);
     if (!nextHops && !connected && datagram.isAnswer && this.network.options.rescuesAnswers) {
       this.rescue(datagram);
     } else if (!nextHops && !connected) this.refuse("network-unreachable", datagram, arrival);
@@ -269,7 +269,7 @@ export class SimNode {
       const hop = nextHops?.[hash % nextHops.length];
       const port = hop ? this.portAt(hop.interfaceIndex) : connected;
       const address = hop?.gateway ?? destination;
-      if (!port || !isUsableIn(port.segment.prefix, address) || this.transmit(port, address, datagram)) return;
+      if (!port || !isUsableIn(port.subnet.prefix, address) || this.transmit(port, address, datagram)) return;
       if (!this.isLikeIos) this.searchInVain(datagram, arrival);
     }
   }

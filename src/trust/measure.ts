@@ -185,7 +185,7 @@ class Survey {
     return echo(unanswered.length >= MISSES_BEFORE_CONTROL ? hops : Math.max(metric, beyond) + 1);
   }
 
-  /** Behind the last router of a true claim, no address is further than a host, and some are nearer. */
+  /** Behind the last router of a true claim, no address is farther than a host, and some are nearer. */
   private crossCheck(close: Probe): Step | undefined {
     const { metric, secondAddresses = [], mayEcho } = this.question;
     const { source } = close;
@@ -196,8 +196,8 @@ class Survey {
     if (nearer) return this.provenBy(nearer);
     if (about(({ kind, hops }) => kind === "vacant" && hops <= metric))
       return { verdict: "proven", probe: close, owner: "host" };
-    const further = about(({ kind, hops }) => (kind === "beyond" || kind === "vacant") && hops > metric);
-    if (further) return { verdict: "refuted", probe: further.probe, cause: "distance", measured: metric + 1 };
+    const farther = about(({ kind, hops }) => (kind === "beyond" || kind === "vacant") && hops > metric);
+    if (farther) return { verdict: "refuted", probe: farther.probe, cause: "distance", measured: metric + 1 };
     for (const address of others) {
       const nearest = this.nearest(address);
       if (nearest?.kind === "reached") continue;

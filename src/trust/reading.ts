@@ -12,7 +12,7 @@ const SPARE_ADDRESSES = 12;
 export type Reading =
   /** The address itself answered, from exactly this many hops away. */
   | { readonly kind: "reached"; readonly hops: number }
-  /** The address replied to an echo, and so is no further than this. */
+  /** The address replied to an echo, and so is no farther than this. */
   | { readonly kind: "within"; readonly hops: number }
   /** "Port unreachable" in another name: a Cisco router that has the address, or a firewall on the way. */
   | { readonly kind: "other-name"; readonly hops: number }

@@ -215,7 +215,7 @@ export class StrictValidator extends Validator {
       const { entries, acks, nacks, threshold } = first;
       const isDropped = this.settings.dropWhen === "reached" ? nacks.size >= threshold : nacks.size > threshold;
       if (neighbor.gone) continue;
-      for (const entry of nacks) this.rib.exclusions.note(neighbor, entry, "discarded");
+      for (const entry of nacks) this.rib.denials.note(neighbor, entry, "discarded");
       if (isDropped && nacks.size > 0) continue;
       this.rib.apply({ neighbor, entries: entries.filter((entry) => !nacks.has(entry)) });
       for (const [{ claim }, evidence] of acks) if (claim !== NONE) this.proofs.set(claim, evidence);

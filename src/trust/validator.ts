@@ -36,7 +36,7 @@ export interface ClaimRecord {
 }
 
 /** What the decision of `enforce` knows of a claim beyond its verdict, and has made of it. */
-export interface Grounds {
+export interface Basis {
   readonly familiarity: Familiarity;
   readonly reason: Reason;
   /** The route of which it would take a part. */
@@ -108,14 +108,14 @@ export abstract class Validator implements Influence {
   }
 
   /** For the audit. */
-  standing(claim: Claim): "accepted" | "awaited" | "unproven" {
+  proofOf(claim: Claim): "accepted" | "awaited" | "unproven" {
     const { verdict } = this.record(claim);
     if (verdict === "untested") return "awaited";
     return verdict === "silent" || verdict === "refuted" ? "unproven" : "accepted";
   }
 
   /** Undefined where the mode has no memory. */
-  groundsOf(_claim: Claim): Grounds | undefined {
+  basisOf(_claim: Claim): Basis | undefined {
     return undefined;
   }
 

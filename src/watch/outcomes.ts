@@ -5,7 +5,7 @@ import type { Speaker } from "../rip/speaker.js";
 import type { Findings } from "../runtime/findings.js";
 import { type Address, contains } from "../wire/address.js";
 import type { Outcome } from "./ends.js";
-import { Excuses } from "./excuses.js";
+import { HonestCauses } from "./honest-causes.js";
 import { type Question, routersOn } from "./messages.js";
 import { Notices } from "./notices.js";
 import type { Fault } from "./parts.js";
@@ -17,7 +17,7 @@ const NOTICED_AFTER = 3;
 
 export class Outcomes {
   readonly counters = { clean: 0, void: 0, failed: 0 };
-  private readonly excuses: Excuses;
+  private readonly honestCauses: HonestCauses;
   private readonly notices: Notices;
   /** Each router's latest run. */
   private readonly boots = new Map<string, number>();
@@ -29,7 +29,7 @@ export class Outcomes {
     private readonly paths: Paths,
     findings: Findings,
   ) {
-    this.excuses = new Excuses(peers.map);
+    this.honestCauses = new HonestCauses(peers.map);
     this.notices = new Notices(findings, round);
   }
 
@@ -45,16 +45,16 @@ export class Outcomes {
     const now = this.speaker.ports.clock.wallTime();
     const hops = kind === "next-hops" ? decodeNextHops(body) : undefined;
     this.boots.set(origin, boot);
-    if (boot > known || !hops) this.excuses.restarted(origin);
+    if (boot > known || !hops) this.honestCauses.restarted(origin);
     this.paths.learn(origin, hops?.table, now, now - 6 * this.round);
-    this.excuses.stated(origin, hops?.congested, now, now - 6 * this.round);
+    this.honestCauses.stated(origin, hops?.congested, now, now - 6 * this.round);
   }
 
   /** Returns the fault, if it is one that nothing explains. */
   judge(question: Question, outcome: Outcome): Fault | undefined {
     const segment = routersOn(question.paths);
     const isSilent = typeof outcome === "object" && outcome.cause === "no summary";
-    if (!isSilent) this.excuses.answered(question);
+    if (!isSilent) this.honestCauses.answered(question);
     const verdict = this.verdictOn(question, outcome);
     const isChecked = verdict === "clean" || verdict === "fabrication";
     this.counters[typeof verdict === "object" ? "failed" : isChecked ? "clean" : "void"]++;
@@ -90,7 +90,7 @@ export class Outcomes {
     const isSteady = question.paths
       .flatMap((path) => path.slice(0, -1))
       .every((id) => question.flows.every(({ destination }) => this.paths.nextHops(id, destination, since)));
-    if (!isSteady || (outcome.cause === "no summary" && !this.excuses.isWithheld(outcome))) return "void";
-    return this.excuses.isCongestion(outcome) ? "congestion" : outcome;
+    if (!isSteady || (outcome.cause === "no summary" && !this.honestCauses.isWithheld(outcome))) return "void";
+    return this.honestCauses.isCongestion(outcome) ? "congestion" : outcome;
   }
 }

@@ -56,7 +56,7 @@ export function probeKey(headers: ProbeHeaders): string {
   return `${ends} ${headers.id} ${headers.sourcePort} ${headers.destinationPort}`;
 }
 
-/** How far a probe that was sent with this TTL had come. A reply tells only that it was no further than the TTL. */
+/** How far a probe that was sent with this TTL had come. A reply tells only that it was no farther than the TTL. */
 export function hopsOf(sentTtl: number, { ttl }: ProbeHeaders): number {
   return sentTtl - Math.max(1, ttl) + 1;
 }

@@ -47,7 +47,7 @@ test.each([
   ["with no part, the lowest metric wins", () => [], [NEAR]],
   ["an ignored router is not heard", () => [{}, { ignores: (router) => router === NEAR }], [MIDDLE]],
   ["a withheld update is not applied", () => [{}, { withholds: ({ neighbor }) => neighbor.address !== FAR }], [FAR]],
-  ["a refused entry is no claim", () => [{}, { refuses: ({ address }) => address === NEAR }], [MIDDLE]],
+  ["a denied entry is no claim", () => [{}, { denies: ({ address }) => address === NEAR }], [MIDDLE]],
   ["the first to price decides", (c) => [{ price: () => false }, preferring(c, FAR), preferring(c, MIDDLE)], [FAR]],
   ["avoiding overrules the price", (c) => [avoiding(FAR), preferring(c, FAR)], [NEAR]],
   ["avoiding never brings in a held claim", (c) => [holding(c, MIDDLE, FAR), avoiding(NEAR)], [NEAR]],

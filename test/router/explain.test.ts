@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { explanationText } from "../../src/cli/explain.js";
-import { MAX_EXCLUSIONS } from "../../src/rip/exclusions.js";
+import { MAX_DENIALS } from "../../src/rip/denials.js";
 import { explain } from "../../src/router/explain/explanation.js";
 import { parseAddressOrPrefix } from "../../src/settings/notation.js";
 import { LoneRouter } from "../support/lone-router.js";
@@ -138,7 +138,7 @@ test.each([
 
 test("the memory of denied claims is bounded, says so, and makes room again", () => {
   const r = new LoneRouter({ interfaces: ["eth*"], import: [{ action: "deny" }] }, HOST);
-  r.hear("eth0", "10.0.0.2", many(MAX_EXCLUSIONS, 1, "20.0.0.0"));
+  r.hear("eth0", "10.0.0.2", many(MAX_DENIALS, 1, "20.0.0.0"));
   r.hear("eth1", "10.0.1.2", { [LAN]: 1 });
   expect(about(r.router)).toMatchObject({ prefixes: [], notes: [expect.stringContaining("may be missing")] });
   r.pass(310);

@@ -7,7 +7,7 @@ import { interfaceViews, neighborViews, routeViews } from "../../src/router/view
 import { TokenBucket } from "../../src/runtime/token-bucket.js";
 import { parsePrefix } from "../../src/settings/notation.js";
 import { interpretSettings } from "../../src/settings/settings.js";
-import { SimNetwork, SimSegment } from "../../src/sim/network.js";
+import { SimNetwork, SimSubnet } from "../../src/sim/network.js";
 import { SimNode } from "../../src/sim/node.js";
 import { formatAddress, formatPrefix } from "../../src/wire/address.js";
 import { RIP_GROUP } from "../../src/wire/rip.js";
@@ -18,7 +18,7 @@ const kindOf = ({ bytes }) => (bytes[9] === 17 ? "udp" : "echo");
 
 export class VirtualWorld extends World {
   nodes = new Map();
-  segments = new Map();
+  subnets = new Map();
   history = [];
   logs = [];
   probes = [];
@@ -27,7 +27,7 @@ export class VirtualWorld extends World {
     super(description, options);
     this.network = new SimNetwork({ seed, delay: 1, icmpLimits });
     this.clock = this.network.clock;
-    for (const segment of this.topology.segments) this.segments.set(segment, new SimSegment(segment.prefix));
+    for (const subnet of this.topology.subnets) this.subnets.set(subnet, new SimSubnet(subnet.prefix));
     for (const planned of this.topology.nodes.values()) this.addNode(planned);
     for (const [router, { stopped }] of this.plan.routers) if (!stopped) this.start(router.name);
   }
@@ -37,7 +37,7 @@ export class VirtualWorld extends World {
     this.nodes.set(planned.name, node);
     node.keepsMemory = true;
     if (planned.loopback) node.loopbacks.push(planned.loopback);
-    for (const port of planned.ports) node.attach(this.segments.get(port.segment), port.address, port.interface);
+    for (const port of planned.ports) node.attach(this.subnets.get(port.subnet), port.address, port.interface);
     const gateway = defaultGateway(planned);
     if (gateway) this.route(planned.name, "0.0.0.0/0", gateway.node.name);
     node.table.onChange = (address, length, nextHops) => {
@@ -123,7 +123,7 @@ export class VirtualWorld extends World {
   addNetworks(name, prefixes) {
     const node = this.nodes.get(name);
     for (const prefix of prefixes.map(parsePrefix))
-      node.attach(new SimSegment(prefix), prefix.address + 1, `extra${node.ports.length}`);
+      node.attach(new SimSubnet(prefix), prefix.address + 1, `extra${node.ports.length}`);
   }
 
   addHost(name, prefix) {
@@ -163,11 +163,11 @@ export class VirtualWorld extends World {
   }
 
   setLink(a, b, up) {
-    this.simPort(a, b).segment.setUp(up);
+    this.simPort(a, b).subnet.setUp(up);
   }
 
   setLoss(a, b, percent) {
-    this.simPort(a, b).segment.loss = percent / 100;
+    this.simPort(a, b).subnet.loss = percent / 100;
   }
 
   simPort(name, towards) {

@@ -52,7 +52,7 @@ export class World {
   port(name, towards) {
     const { ports } = this.topology.node(name);
     const direct = ports.find((port) => [towards, `to-${towards}`].includes(port.interface));
-    return direct ?? ports.find((port) => port.segment.ports.some((other) => other.node.name === towards));
+    return direct ?? ports.find((port) => port.subnet.ports.some((other) => other.node.name === towards));
   }
 
   address(name, towards) {

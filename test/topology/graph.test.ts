@@ -26,7 +26,7 @@ test("an edge list and GraphML give the same graph, and a lab can be made of it"
   const { topology } = readLab(
     fileWith("topology: {file: net.edges, costs: true}\nrouters: {x: bird}", "l", dirname(list)),
   );
-  expect(topology.segments.map(({ name, cost }) => `${name} ${cost}`)).toEqual(["r0_r1 3", "r1_x 1"]);
+  expect(topology.subnets.map(({ name, cost }) => `${name} ${cost}`)).toEqual(["r0_r1 3", "r1_x 1"]);
   expect(topology.routers().map(({ name, type }) => `${name} ${type}`)).toEqual(["r0 riptp", "r1 riptp", "x bird"]);
 });
 

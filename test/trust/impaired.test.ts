@@ -11,8 +11,8 @@ const IMPAIRMENTS = {
   "polices ICMP to 1 a second": (world) => world.policeIcmp("p", 1),
   "polices ICMP to 10 a second": (world) => world.policeIcmp("p", 10),
   "polices ICMP to 100 a second": (world) => world.policeIcmp("p", 100),
-  "takes a second to answer": (world) => (world.simPort("p", "d").segment.delay = 500),
-  "takes three seconds to answer": (world) => (world.simPort("p", "d").segment.delay = 1500),
+  "takes a second to answer": (world) => (world.simPort("p", "d").subnet.delay = 500),
+  "takes three seconds to answer": (world) => (world.simPort("p", "d").subnet.delay = 1500),
   "drops UDP": (world) => world.dropUdp("p"),
   "drops ping": (world) => world.ignorePing("p"),
 };

@@ -107,7 +107,7 @@ test("on honest networks with hosts, costs, silent LANs and failures, it routes 
     world.pass(20);
     for (const [at, pause] of changes) {
       const [a, b] = links[at].between;
-      world.setLink(a, b, !world.simPort(a, `to-${b}`).segment.up);
+      world.setLink(a, b, !world.simPort(a, `to-${b}`).subnet.up);
       world.pass(pause);
     }
     world.pass(70);

@@ -8,7 +8,7 @@ import { quote } from "../../settings/user-error.js";
 import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
 import type { RouterPlan } from "../file/router-plan.js";
-import type { LabNode, Port, Segment } from "../file/topology.js";
+import type { LabNode, Port, Subnet } from "../file/topology.js";
 import * as container from "./docker/container.js";
 import { IMAGES } from "./docker/image.js";
 import { addressCommands, firewallRules } from "./node-setup.js";
@@ -27,17 +27,17 @@ interface Format {
 }
 
 function compose({ name, topology }: Plan): Format {
-  const wired = topology.segments.filter(container.isWired);
+  const wired = topology.subnets.filter(container.isWired);
   // So that exports of different labs can mostly be up together.
   const firstSlot = createHash("sha256").update(name).digest().readUInt16BE(0);
-  const networkOf = (segment: Segment): Prefix => {
-    const sameKind = wired.filter(({ kind }) => kind === segment.kind);
-    return container.standInNetwork(segment, firstSlot + sameKind.indexOf(segment));
+  const networkOf = (subnet: Subnet): Prefix => {
+    const sameKind = wired.filter(({ kind }) => kind === subnet.kind);
+    return container.standInNetwork(subnet, firstSlot + sameKind.indexOf(subnet));
   };
   const service = (node: LabNode) => {
     const places = container.wiredPorts(node).map((port) => {
-      const address = formatAddress(container.standInAddress(port, networkOf(port.segment)));
-      return [port.segment.name, { ipv4_address: address }];
+      const address = formatAddress(container.standInAddress(port, networkOf(port.subnet)));
+      return [port.subnet.name, { ipv4_address: address }];
     });
     return {
       image: IMAGES.lab,
@@ -51,17 +51,17 @@ function compose({ name, topology }: Plan): Format {
       ...(places.length > 0 ? { networks: Object.fromEntries(places) } : { network_mode: "none" }),
     };
   };
-  const network = (segment: Segment) => ({
+  const network = (subnet: Subnet) => ({
     // biome-ignore lint/suspicious/noTemplateCurlyInString: Compose fills it in.
     internal: "${LAB_INTERNAL:-true}",
     driver_opts: { ...container.BRIDGE_OPTIONS },
-    ipam: { config: [{ subnet: formatPrefix(networkOf(segment)) }] },
+    ipam: { config: [{ subnet: formatPrefix(networkOf(subnet)) }] },
   });
   return {
     file: "docker-compose.yml",
     document: {
       services: Object.fromEntries([...topology.nodes.values()].map((node) => [node.name, service(node)])),
-      networks: Object.fromEntries(wired.map((segment) => [segment.name, network(segment)])),
+      networks: Object.fromEntries(wired.map((subnet) => [subnet.name, network(subnet)])),
     },
     wiring: (node) => container.renamingCommands(node, networkOf),
   };
@@ -72,7 +72,7 @@ function containerlab({ name, topology }: Plan): Format {
   const device = (port: Port) => `eth${container.wiredPorts(port.node).indexOf(port) + 1}`;
   const end = (port: Port) => `${port.node.name}:${device(port)}`;
   const common = { kind: "linux", image: IMAGES.lab, "network-mode": "none" };
-  const lans = topology.segments.filter(({ kind }) => kind === "lan");
+  const lans = topology.subnets.filter(({ kind }) => kind === "lan");
   const nodes = [...topology.nodes.keys()].map((node) => [
     node,
     {
@@ -88,7 +88,7 @@ function containerlab({ name, topology }: Plan): Format {
     const exec = ["ip link add br0 type bridge mcast_snooping 0", ...members, "ip link set dev br0 up"];
     return [lan, { ...common, cmd: "sleep infinity", exec }];
   });
-  const links = topology.segments.filter(container.isWired).flatMap(({ kind, name: lan, ports }) => {
+  const links = topology.subnets.filter(container.isWired).flatMap(({ kind, name: lan, ports }) => {
     if (kind === "link") return [{ endpoints: ports.map(end) }];
     return ports.map((port, index) => ({ endpoints: [end(port), `${lan}:eth${index + 1}`] }));
   });

@@ -9,7 +9,7 @@ import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 
 import { basename, join } from "node:path";
 import { writeState } from "../../linux/atomic-files.js";
 import { UserError } from "../../settings/user-error.js";
-import type { Segment, Topology } from "../file/topology.js";
+import type { Subnet, Topology } from "../file/topology.js";
 import type { Backend, BuildOptions } from "./backend.js";
 import { inParallel, isInstalled, PATH, run, waitFor } from "./commands.js";
 import { ENTRY } from "./installation.js";
@@ -35,9 +35,9 @@ const FORWARD = `
 cd /proc/sys/net/ipv4 && echo 1 >ip_forward || exit
 for each in conf/*; do echo 0 >"$each/rp_filter"; done`;
 
-function wiring(segment: Segment, index: number): string[] {
-  const ends = segment.ports.map((port) => `name ${port.interface} netns ${port.node.name}`);
-  if (segment.kind === "link") return [`link add ${ends[0]} type veth peer ${ends[1]}`];
+function wiring(subnet: Subnet, index: number): string[] {
+  const ends = subnet.ports.map((port) => `name ${port.interface} netns ${port.node.name}`);
+  if (subnet.kind === "link") return [`link add ${ends[0]} type veth peer ${ends[1]}`];
   const bridge = `br${index}`;
   return [
     `link add name ${bridge} type bridge mcast_snooping 0`,
@@ -74,8 +74,8 @@ export class NamespaceBackend implements Backend {
     symlinkSync(ENTRY, join(this.folder, ".bin/riptp"));
     symlinkSync(process.execPath, join(this.folder, ".bin/node"));
     await this.startHolder(lasting);
-    const { nodes, segments } = topology;
-    const batch = [...[...nodes.keys()].map((name) => `netns add ${name}`), ...segments.flatMap(wiring)];
+    const { nodes, subnets } = topology;
+    const batch = [...[...nodes.keys()].map((name) => `netns add ${name}`), ...subnets.flatMap(wiring)];
     await run(this.inHolder(["ip", "-batch", "-"]), batch.join("\n"));
     await inParallel([...nodes.values()], (node) => run(this.command(node, ["sh", "-c", FORWARD])));
     if (existsSync(HOSTS)) await this.cover(HOSTS, `${readFileSync(HOSTS, "utf8")}\n${hostsOf(topology)}`);

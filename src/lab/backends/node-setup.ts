@@ -19,7 +19,7 @@ export function addressCommands(node: LabNode): string[] {
     "link set dev lo up",
     ...(node.loopback === undefined ? [] : [`address add ${formatAddress(node.loopback)}/32 dev lo`]),
     ...node.ports.flatMap((port) => [
-      `address add ${formatPrefix({ address: port.address, length: port.segment.prefix.length })} dev ${port.interface}`,
+      `address add ${formatPrefix({ address: port.address, length: port.subnet.prefix.length })} dev ${port.interface}`,
       `link set dev ${port.interface} up`,
     ]),
     ...defaultRouteCommands(node),

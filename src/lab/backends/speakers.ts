@@ -79,7 +79,7 @@ const monitorOn = (port: Port | undefined): SpeakerKind => ({
 });
 
 function birdInterface(
-  { interface: name, segment: { cost, auth, bfd } }: Port,
+  { interface: name, subnet: { cost, auth, bfd } }: Port,
   { update, timeout, garbage }: RouterPlan["timers"],
 ): string {
   const options = [
@@ -110,7 +110,7 @@ const bird: SpeakerKind = {
       "protocol device { }",
       "protocol direct { ipv4; check link on; }",
       "protocol kernel { ipv4 { export where source = RTS_RIP; }; merge paths on; }",
-      ...(node.ports.some(({ segment }) => segment.bfd) ? [BIRD_BFD] : []),
+      ...(node.ports.some(({ subnet }) => subnet.bfd) ? [BIRD_BFD] : []),
       "protocol rip {",
       "  ipv4 { import all; export all; };",
       ...node.ports.filter((port) => !isPassive(port)).map((port) => birdInterface(port, timers)),
@@ -131,7 +131,7 @@ const bird: SpeakerKind = {
   },
 };
 
-function frrInterface({ interface: name, segment: { auth } }: Port): string[] {
+function frrInterface({ interface: name, subnet: { auth } }: Port): string[] {
   if (!auth) return [];
   if (auth.type === "text")
     return [`interface ${name}`, " ip rip authentication mode text", ` ip rip authentication string ${auth.secret}`];
@@ -157,8 +157,8 @@ const frr: SpeakerKind = {
       ...ports.filter((port) => !isPassive(port)).map((port) => ` network ${port.interface}`),
       // An offset stands in the place of the usual cost of 1.
       ...ports
-        .filter(({ segment }) => segment.cost > 1)
-        .map((port) => ` offset-list all in ${port.segment.cost} ${port.interface}`),
+        .filter(({ subnet }) => subnet.cost > 1)
+        .map((port) => ` offset-list all in ${port.subnet.cost} ${port.interface}`),
       "",
     ].join("\n"),
   programs(home) {

@@ -16,17 +16,17 @@ export interface Destination {
 
 /** Of the addresses in a prefix, one that is not the `sender`'s own is chosen. */
 export function destinationOf(label: string, topology: Topology, path: Path, sender?: LabNode): Destination {
-  const lan = topology.segments.find((segment) => segment.kind === "lan" && segment.name === label);
+  const lan = topology.subnets.find((subnet) => subnet.kind === "lan" && subnet.name === label);
   if (!lan && !/^\d/.test(label)) {
     const { loopback, ports } = topology.node(label, path);
     if (loopback !== undefined) return { label, prefix: loopbackPrefix(loopback), address: loopback };
     if (!ports[0]) throw new Mistake(path, `${label} is on no link or LAN`);
-    return { label, prefix: ports[0].segment.prefix, address: ports[0].address };
+    return { label, prefix: ports[0].subnet.prefix, address: ports[0].address };
   }
   try {
     const prefix = lan?.prefix ?? parsePrefix(label);
     const inside = [
-      ...topology.segments.flatMap(({ ports }) => ports.map(({ address }) => address)),
+      ...topology.subnets.flatMap(({ ports }) => ports.map(({ address }) => address)),
       ...topology.routers().flatMap(({ loopback }) => loopback ?? []),
     ].filter((address) => contains(prefix, address));
     const address = inside.find((each) => topology.ownerOf(each) !== sender) ?? inside[0];

@@ -130,7 +130,7 @@ export function expectationOf(
   };
   const neighbor = (name: string, key: string) => {
     const other = topology.node(name, at(key));
-    if (node?.ports.some((port) => port.segment.ports.some((each) => each.node === other)) && other !== node)
+    if (node?.ports.some((port) => port.subnet.ports.some((each) => each.node === other)) && other !== node)
       return other;
     throw new Mistake(at(key), `${name} is not a neighbour of ${node?.name}`);
   };

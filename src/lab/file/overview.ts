@@ -1,23 +1,23 @@
 /** A lab's network as plain values, in the shape that `riptp lab check --json` prints. */
 import { formatAddress, formatPrefix } from "../../wire/address.js";
 import type { Plan } from "./plan.js";
-import type { LabNode, Segment } from "./topology.js";
+import type { LabNode, Subnet } from "./topology.js";
 
 const nodeView = ({ name, label, type, loopback, ports }: LabNode) => ({
   name,
   label: label ?? name,
   type,
   address: loopback === undefined ? null : formatAddress(loopback),
-  interfaces: ports.map(({ interface: own, address, segment }) => ({
+  interfaces: ports.map(({ interface: own, address, subnet }) => ({
     name: own,
-    address: formatPrefix({ address, length: segment.prefix.length }),
+    address: formatPrefix({ address, length: subnet.prefix.length }),
   })),
 });
 
 export function overviewOf({ title, topology, steps }: Plan) {
   const nodes = [...topology.nodes.values()];
-  const wires = (wanted: Segment["kind"]) =>
-    topology.segments
+  const wires = (wanted: Subnet["kind"]) =>
+    topology.subnets
       .filter(({ kind }) => kind === wanted)
       .map(({ name, prefix, cost, ports }) => ({
         name,

@@ -124,7 +124,7 @@ export function withInterfaces(
 
 export function interfacesOf(node: LabNode): Fields[] {
   const ports = node.ports.map((port) => {
-    const { cost, auth, bfd } = port.segment;
+    const { cost, auth, bfd } = port.subnet;
     const keys = auth && { auth: { type: auth.type, keys: [{ id: 1, secret: auth.secret }] } };
     return { name: port.interface, passive: isPassive(port), cost, ...keys, ...(bfd && { bfd: {} }) };
   });

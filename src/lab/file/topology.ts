@@ -16,12 +16,12 @@ export interface LabNode {
 
 export interface Port {
   readonly node: LabNode;
-  readonly segment: Segment;
+  readonly subnet: Subnet;
   readonly interface: string;
   readonly address: Address;
 }
 
-export interface Segment extends Omit<WrittenWire, "prefix"> {
+export interface Subnet extends Omit<WrittenWire, "prefix"> {
   /** Fit for a file's name, and unique. */
   readonly name: string;
   /** A "stub" is a network on which its router is alone. */
@@ -35,17 +35,17 @@ const POOLS = { link: 0x0a000000, lan: 0xac140000, loopback: 0x0aff0000 };
 
 export const isRouter = (node: LabNode): boolean => node.type !== "host" && node.type !== "monitor";
 export const validates = ({ type }: LabNode): boolean => type === "riptp" || type === "monitor";
-export const othersOn = (port: Port): Port[] => port.segment.ports.filter((other) => other !== port);
+export const othersOn = (port: Port): Port[] => port.subnet.ports.filter((other) => other !== port);
 
 /** RIP is spoken on every link, and on a LAN that has another router. */
 export const isPassive = (port: Port): boolean =>
-  port.segment.kind !== "link" && !othersOn(port).some((other) => isRouter(other.node));
+  port.subnet.kind !== "link" && !othersOn(port).some((other) => isRouter(other.node));
 
 export const loopbackPrefix = (address: Address): Prefix => ({ address, length: 32 });
 
 /** By the name of the node at the link's other end, of the LAN, or of the interface. */
 export function portTowards({ ports }: LabNode, name: string): Port | undefined {
-  const leadsThere = (port: Port) => port.segment.kind === "link" && othersOn(port)[0]?.node.name === name;
+  const leadsThere = (port: Port) => port.subnet.kind === "link" && othersOn(port)[0]?.node.name === name;
   return ports.find(leadsThere) ?? ports.find((port) => port.interface === name);
 }
 
@@ -56,7 +56,7 @@ function interfaceTowards({ ports }: LabNode, name: string): string {
 
 export class Topology {
   readonly nodes = new Map<string, LabNode>();
-  readonly segments: Segment[] = [];
+  readonly subnets: Subnet[] = [];
   private readonly named: Prefix[];
   /** A second owner, or an impostor, may have such a network too. */
   private readonly owned: Prefix[];
@@ -77,19 +77,19 @@ export class Topology {
       const path = ["links", index];
       const [a = "", b = ""] = between;
       if (a === b) throw new Mistake(path, `a link joins two nodes, and this one has ${a} at both ends`);
-      if (portTowards(this.node(a, path), b)?.segment.kind === "link")
+      if (portTowards(this.node(a, path), b)?.subnet.kind === "link")
         throw new Mistake(path, `${a} is joined to this twice; for a second path, add a LAN`);
       const end = (name: string, other: string) => ({
         name,
         interface: interfaceTowards(this.node(name, path), other),
       });
-      this.addSegment(`${a}_${b}`, "link", wire, [end(a, b), end(b, a)], path);
+      this.addSubnet(`${a}_${b}`, "link", wire, [end(a, b), end(b, a)], path);
     }
     for (const [name, { members, ...wire }] of Object.entries(lans)) {
       if (this.nodes.has(name) || /^(lo|all|default|to-.*|net\d+|eth\d+)$/.test(name)) {
         throw new Mistake(["lans", name], "a node or an interface has this name; choose another");
       }
-      this.addSegment(
+      this.addSubnet(
         name,
         "lan",
         wire,
@@ -100,7 +100,7 @@ export class Topology {
     for (const [name, router] of Object.entries(routers)) {
       for (const [index, prefix] of router.networks.entries()) {
         const path = ["routers", name, "networks", index];
-        this.addSegment(`${name}.net${index}`, "stub", { prefix, cost: 1 }, [{ name, interface: `net${index}` }], path);
+        this.addSubnet(`${name}.net${index}`, "stub", { prefix, cost: 1 }, [{ name, interface: `net${index}` }], path);
       }
     }
   }
@@ -125,7 +125,7 @@ export class Topology {
   portsBetween([first = "", second = ""]: readonly string[], path: Path = []): Port[] {
     const port = portTowards(this.node(first, path), second);
     if (!port) throw new Mistake(path, `${first} has no link to "${second}", and is on no such LAN`);
-    return port.segment.kind === "link" ? port.segment.ports : [port];
+    return port.subnet.kind === "link" ? port.subnet.ports : [port];
   }
 
   ownerOf(address: Address): LabNode | undefined {
@@ -135,7 +135,7 @@ export class Topology {
   /** Every network and every router's own address. */
   networks(): Prefix[] {
     const own = this.routers().map(({ loopback }) => loopbackPrefix(loopback ?? 0));
-    return [...this.segments.map(({ prefix }) => prefix), ...own];
+    return [...this.subnets.map(({ prefix }) => prefix), ...own];
   }
 
   private addNode(name: string, type: LabNode["type"], path: Path, label?: string): void {
@@ -157,10 +157,10 @@ export class Topology {
     }
   }
 
-  /** Members get the segment's addresses in their order. */
-  private addSegment(
+  /** Members get the subnet's addresses in their order. */
+  private addSubnet(
     name: string,
-    kind: Segment["kind"],
+    kind: Subnet["kind"],
     wire: WrittenWire,
     members: readonly { name: string; interface: string }[],
     path: Path,
@@ -172,7 +172,7 @@ export class Topology {
     if (this.prefixes.has(formatPrefix(prefix)) && !mayRepeat)
       throw new Mistake(path, `${formatPrefix(prefix)} is used twice`);
     this.prefixes.add(formatPrefix(prefix));
-    const segment: Segment = { ...wire, name, kind, prefix, ports: [] };
+    const subnet: Subnet = { ...wire, name, kind, prefix, ports: [] };
     for (const [index, member] of members.entries()) {
       const node = this.node(member.name, path);
       const address = prefix.address + index + (prefix.length >= 31 ? 0 : 1);
@@ -180,11 +180,11 @@ export class Topology {
       if (node.ports.some((port) => port.interface === member.interface)) {
         throw new Mistake(path, `${node.name} is joined to this twice; for a second path, add a LAN`);
       }
-      const port = { node, segment, interface: member.interface, address };
+      const port = { node, subnet, interface: member.interface, address };
       node.ports.push(port);
-      segment.ports.push(port);
+      subnet.ports.push(port);
       if (!this.owners.has(address)) this.owners.set(address, node);
     }
-    this.segments.push(segment);
+    this.subnets.push(subnet);
   }
 }

@@ -34,7 +34,7 @@ function* networkWarnings({ topology, source: { written } }: Plan): Generator<Wa
     yield { path, message: `no links lead from ${name} to ${nodes[0]?.name}` };
   }
   for (const { name, type, ports } of nodes) {
-    if (type === "frr" && ports.some(({ segment }) => segment.bfd) && !written.routers[name]?.config)
+    if (type === "frr" && ports.some(({ subnet }) => subnet.bfd) && !written.routers[name]?.config)
       yield { path: ["routers", name], message: "the lab sets up no BFD on FRR, so its sessions never come up" };
   }
   for (const name of Object.keys(written.interfaces)) {

@@ -81,11 +81,11 @@ export function historyOf(lab: Lab, router: LabNode): TableChange[] {
       }
     }
   };
-  for (const own of [...ownAddressOf(router), ...router.ports.map(({ segment }) => segment.prefix)])
+  for (const own of [...ownAddressOf(router), ...router.ports.map(({ subnet }) => subnet.prefix)])
     set(0, keyOf(own), 0, []);
   const failures = lab.linkFailures.filter(({ port }) => port.node === router);
   for (const event of [...routeChanges(lab, router), ...failures].sort((a, b) => a.time - b.time)) {
-    if ("port" in event) fail(event.time, event.port.segment.prefix);
+    if ("port" in event) fail(event.time, event.port.subnet.prefix);
     else
       set(
         event.time,

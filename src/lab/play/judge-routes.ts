@@ -47,7 +47,7 @@ export async function routesVia(
   const table = await tableOf(lab, router);
   const expected = neighbors.map(({ name }) => name).sort();
   const own = new Set(
-    [...router.ports.map(({ segment }) => segment.prefix), { address: router.loopback ?? 0, length: 32 }].map(keyOf),
+    [...router.ports.map(({ subnet }) => subnet.prefix), { address: router.loopback ?? 0, length: 32 }].map(keyOf),
   );
   const spans = spansIn(lab, to, table.keys());
   // A summary may hold networks of the router itself.
@@ -106,8 +106,8 @@ export async function noLoops(lab: Lab, since: number): Promise<Observation> {
 async function detourIn(lab: Lab, routers: readonly LabNode[]): Promise<string | undefined> {
   const { topology } = lab.plan;
   const entries = new Map(routers.map((router) => [router, interpreted(lab.settingsOf(router)).router.interfaces]));
-  const costOf = ({ node, segment, interface: name }: Port) =>
-    (node.type === "riptp" && entries.get(node)?.find((entry) => entry.name === name)?.cost) || segment.cost;
+  const costOf = ({ node, subnet, interface: name }: Port) =>
+    (node.type === "riptp" && entries.get(node)?.find((entry) => entry.name === name)?.cost) || subnet.cost;
   const shortest = [...shortestPaths(topology, new Set(routers), lab.downPorts, costOf)];
   const tables = await inParallel(shortest, ([router]) => tableOf(lab, router));
   const networks = new Map(topology.networks().map((prefix) => [formatPrefix(prefix), keyOf(prefix)]));

@@ -217,7 +217,7 @@ export class Lab {
     for (const port of ports) {
       if (!up) this.linkFailures.push({ time: Date.now(), port });
       const commands = [`link set dev ${port.interface} ${up ? "up" : "down"}`];
-      const isWayOut = up && port.segment === defaultGateway(port.node)?.segment;
+      const isWayOut = up && port.subnet === defaultGateway(port.node)?.subnet;
       await this.exec(
         port.node,
         ["ip", "-batch", "-"],

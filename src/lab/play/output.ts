@@ -13,9 +13,9 @@ const LIST = ".riptp-run.json";
 const listSchema = z.object({ version: z.literal(1), files: z.array(z.string().regex(/^[\w.-]+\.(pcap|log|html)$/)) });
 
 /** A switch shows each member only its own traffic, so a LAN has a capture for each router. */
-export function captureOf({ segment, node }: Port): string | undefined {
-  if (segment.kind === "link") return `${segment.name}.pcap`;
-  return segment.kind === "lan" && node.type !== "host" ? `${segment.name}.${node.name}.pcap` : undefined;
+export function captureOf({ subnet, node }: Port): string | undefined {
+  if (subnet.kind === "link") return `${subnet.name}.pcap`;
+  return subnet.kind === "lan" && node.type !== "host" ? `${subnet.name}.${node.name}.pcap` : undefined;
 }
 
 function filesListedIn(folder: string): string[] {
@@ -28,7 +28,7 @@ function filesListedIn(folder: string): string[] {
 
 export function prepareOutput({ topology, routers }: Plan, folder: string): void {
   makeOutputFolder(folder);
-  const captures = topology.segments.flatMap(({ ports }) => ports.flatMap((port) => captureOf(port) ?? []));
+  const captures = topology.subnets.flatMap(({ ports }) => ports.flatMap((port) => captureOf(port) ?? []));
   const files = [...new Set([REPORT, ...captures, ...[...routers.keys()].map(({ name }) => `${name}.log`)])];
   try {
     for (const file of [...filesListedIn(folder), ...files]) rmSync(join(folder, file), { force: true });

@@ -65,7 +65,7 @@ export class Recorder {
 
   /** For when the wires are there and no router runs yet. */
   async start(): Promise<void> {
-    for (const port of this.lab.plan.topology.segments.flatMap(({ ports }) => ports)) {
+    for (const port of this.lab.plan.topology.subnets.flatMap(({ ports }) => ports)) {
       const file = captureOf(port);
       if (file && !this.taps.has(file)) this.taps.set(file, port);
     }

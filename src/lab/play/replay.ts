@@ -10,9 +10,9 @@ import type { Recording } from "./recorder.js";
 import { tracesOf } from "./traces.js";
 
 /** A link joins its two ends, and a LAN is drawn as a place of its own. */
-function endsOf({ node, segment }: Port): [string, string] {
-  const [first, second] = segment.ports.map((port) => port.node.name);
-  return segment.kind === "link" ? [first ?? "", second ?? ""] : [node.name, segment.name];
+function endsOf({ node, subnet }: Port): [string, string] {
+  const [first, second] = subnet.ports.map((port) => port.node.name);
+  return subnet.kind === "link" ? [first ?? "", second ?? ""] : [node.name, subnet.name];
 }
 
 function captionOf(node: LabNode, { routers }: Plan): string {
@@ -22,7 +22,7 @@ function captionOf(node: LabNode, { routers }: Plan): string {
 }
 
 function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
-  const { nodes, segments } = plan.topology;
+  const { nodes, subnets } = plan.topology;
   const places: Place[] = [
     ...[...nodes.values()].map((node) => ({
       name: node.name,
@@ -30,11 +30,11 @@ function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
       type: node.type,
       caption: captionOf(node, plan),
     })),
-    ...segments.flatMap(({ kind, name, prefix }) =>
+    ...subnets.flatMap(({ kind, name, prefix }) =>
       kind === "lan" ? { name, label: name, type: kind, caption: formatPrefix(prefix) } : [],
     ),
   ];
-  const wires = segments.flatMap(({ kind, ports }) =>
+  const wires = subnets.flatMap(({ kind, ports }) =>
     (kind === "lan" ? ports : kind === "link" ? ports.slice(0, 1) : []).map(endsOf),
   );
   return { places, wires };
@@ -51,7 +51,7 @@ function switchesOf({ plan, events, began }: Recording): Switch[] {
     const time = (event.time - began) / 1000;
     if (action.kind === "fail" || action.kind === "restore") {
       return action.ports.map((port) => {
-        const places = port.segment.kind === "stub" ? [formatPrefix(port.segment.prefix)] : endsOf(port);
+        const places = port.subnet.kind === "stub" ? [formatPrefix(port.subnet.prefix)] : endsOf(port);
         return { time, what: "down", places, on: action.kind === "fail" };
       });
     }
@@ -69,8 +69,8 @@ function switchesOf({ plan, events, began }: Recording): Switch[] {
 
 function ownersOf(topology: Topology): Map<string, string[]> {
   const owners = new Map<string, string[]>();
-  const segments = (isLink: boolean) => {
-    for (const { kind, prefix, ports } of topology.segments) {
+  const note = (isLink: boolean) => {
+    for (const { kind, prefix, ports } of topology.subnets) {
       if ((kind === "link") === isLink)
         owners.set(
           formatPrefix(prefix),
@@ -78,9 +78,9 @@ function ownersOf(topology: Topology): Map<string, string[]> {
         );
     }
   };
-  segments(false);
+  note(false);
   for (const { name, loopback } of topology.routers()) owners.set(formatPrefix(loopbackPrefix(loopback ?? 0)), [name]);
-  segments(true);
+  note(true);
   return owners;
 }
 

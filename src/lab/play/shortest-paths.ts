@@ -10,7 +10,7 @@ export function shortestPaths(
   topology: Topology,
   running: ReadonlySet<LabNode>,
   down: ReadonlySet<Port>,
-  costOf = (port: Port) => port.segment.cost,
+  costOf = (port: Port) => port.subnet.cost,
 ): Tables {
   const isLive = (port: Port) => !down.has(port) && running.has(port.node);
   const neighborsOf = (port: Port) => (isLive(port) ? othersOn(port).filter(isLive) : []);
@@ -19,7 +19,7 @@ export function shortestPaths(
       prefix: loopbackPrefix(router.loopback ?? 0),
       owners: running.has(router) ? [{ router, metric: 1 }] : [],
     })),
-    ...topology.segments.map(({ prefix, ports }) => ({
+    ...topology.subnets.map(({ prefix, ports }) => ({
       prefix,
       // BIRD and FRR announce a network of their own at 1, whatever its interface costs.
       owners: ports

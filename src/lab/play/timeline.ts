@@ -16,10 +16,10 @@ export type LabEvent = { readonly time: number } & (
 );
 
 function wireOf([first, second]: readonly Port[]): string {
-  if (first?.segment.kind === "stub") return `${first.node.name}'s network ${formatPrefix(first.segment.prefix)}`;
+  if (first?.subnet.kind === "stub") return `${first.node.name}'s network ${formatPrefix(first.subnet.prefix)}`;
   return second
     ? `the link ${first?.node.name}–${second.node.name}`
-    : `the link from ${first?.node.name} to ${first?.segment.name}`;
+    : `the link from ${first?.node.name} to ${first?.subnet.name}`;
 }
 
 function describe(action: Action): string {

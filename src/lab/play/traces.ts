@@ -136,7 +136,7 @@ function traceOf(refusal: Case, { updates, probes, answers }: LinkTraffic, { pla
     }
     const told =
       kind === "echo-reply"
-        ? `replies, so it is no further than hop ${ttl}`
+        ? `replies, so it is no farther than hop ${ttl}`
         : `answers "${kind.replace("-", " ")}" at hop ${hopsOf(ttl, answer.probe)}`;
     step("answer", answer, `${nameOf(from)} ${told}.`);
     if (kind === "port-unreachable") break;

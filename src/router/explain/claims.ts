@@ -1,10 +1,10 @@
 /** What has become of one neighbour's claim, why, and what would admit it. */
 import { type Claim, HELD } from "../../rip/claims.js";
-import type { Exclusion } from "../../rip/exclusions.js";
+import type { Denial } from "../../rip/denials.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { RouteFacts } from "../../rip/policy.js";
 import type { Rule } from "../../rip/settings.js";
-import type { Grounds } from "../../trust/validator.js";
+import type { Basis } from "../../trust/validator.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
@@ -51,29 +51,29 @@ function policyOf(router: Router, neighbor: Neighbor, announced: RouteFacts): { 
   return { rule, why };
 }
 
-function verdictText({ verdict, measured, state }: ClaimView, prefix: string, grounds?: Grounds): string {
-  if (grounds?.reason === "unsigned") return "Refuted: no owner's signed answer comes this way.";
+function verdictText({ verdict, measured, state }: ClaimView, prefix: string, basis?: Basis): string {
+  if (basis?.reason === "unsigned") return "Refuted: no owner's signed answer comes this way.";
   if (verdict === "refuted" && measured !== null) return `Refuted: probes show that it should claim ${measured}.`;
   if (verdict === "untested" && prefix === "0.0.0.0/0")
     return "Not probed: a default route needs an entry in validation.probe-addresses.";
   return {
     untested: state === "spare" ? "Not probed, since it would carry no traffic." : "Not probed yet.",
     proven: "Proven: probes find it within the distance claimed.",
-    close: "Close: probes find it one hop further, as a host behind the last router is.",
-    refuted: "Refuted: probes find it further away than claimed, or not at all.",
+    close: "Close: probes find it one hop farther, as a host behind the last router is.",
+    refuted: "Refuted: probes find it farther away than claimed, or not at all.",
     silent: "Silent: no probe is answered this way.",
     exempt: "The settings exempt it from probes.",
   }[verdict];
 }
 
-const FAMILIARITY: Record<Grounds["familiarity"], string> = {
+const FAMILIARITY: Record<Basis["familiarity"], string> = {
   none: "The way is unfamiliar.",
   believed: "The way is familiar, since it came first or you trust it.",
   answered: "The way is familiar, since it has answered.",
 };
 
 /** What the decision has made of the claim, to follow "it is" or "it would be". */
-function rulingText(router: Router, claim: Claim, { reason, cover }: Grounds): string | undefined {
+function rulingText(router: Router, claim: Claim, { reason, cover }: Basis): string | undefined {
   const { routes, claims } = router.speaker.rib;
   const isInUse = claims.isInUse(claim) && router.mode !== "observe";
   const covering = cover === undefined ? "the covering route" : formatPrefix(routes.prefix(cover));
@@ -96,38 +96,38 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const prefix = formatPrefix(rib.routes.prefix(route));
   const { rule, why } = policyOf(router, neighbor, rib.announced(claim));
   const isContender = rib.routes.isLearned(route);
-  const grounds = isContender ? router.validator?.groundsOf(claim) : undefined;
-  const ruling = grounds && rulingText(router, claim, grounds);
+  const basis = isContender ? router.validator?.basisOf(claim) : undefined;
+  const ruling = basis && rulingText(router, claim, basis);
   const isAvoided = view.state !== "in-use" && rib.influence().avoids?.(route)?.has(neighbor.address);
   const gateway = rib.claims.gateway(claim);
   if (gateway !== neighbor.address) why.push(`Its next hop is ${formatAddress(gateway)}.`);
   const session = view.state === "in-use" ? router.bfd.of(neighbor)?.session : undefined;
   if (session?.state === "up") why.push(`BFD would notice its loss in ${Math.round(session.detectionTime ?? 0)} ms.`);
-  if (router.validator && isContender) why.push(verdictText(view, prefix, grounds));
-  if (grounds?.signer) why.push(`The owner ${grounds.signer} signs its answers this way.`);
-  if (grounds && view.verdict !== "exempt") why.push(FAMILIARITY[grounds.familiarity]);
+  if (router.validator && isContender) why.push(verdictText(view, prefix, basis));
+  if (basis?.signer) why.push(`The owner ${basis.signer} signs its answers this way.`);
+  if (basis && view.verdict !== "exempt") why.push(FAMILIARITY[basis.familiarity]);
   if (ruling) why.push(router.mode === "observe" ? `Under enforce it would be ${ruling}.` : `So it is ${ruling}.`);
   if (isAvoided) why.push("The forwarding watch suspects its path: see `riptp show findings`.");
-  const isCured = !grounds || grounds.reason === "as-announced" || grounds.reason === "awaited";
+  const isCured = !basis || basis.reason === "as-announced" || basis.reason === "awaited";
   const trust = { command: `riptp trust ${view.neighbor} ${prefix}` };
   return {
     ...view,
     state: isAvoided ? "avoided" : view.state,
     faceValue: rib.claims.faceValue(claim),
     rule: rule.name ?? null,
-    familiar: grounds ? grounds.familiarity !== "none" : null,
+    familiar: basis ? basis.familiarity !== "none" : null,
     why,
     remedy: isCured ? null : view.verdict === "refuted" ? exemption(prefix) : trust,
   };
 }
 
-function groundOf(router: Router, exclusion: Exclusion, rule: Rule): [why: string | undefined, Remedy | null] {
-  const { neighbor, ground, metric } = exclusion;
+function causeOf(router: Router, denial: Denial, rule: Rule): [why: string | undefined, Remedy | null] {
+  const { neighbor, cause, metric } = denial;
   const { claims, settings } = router.speaker.rib;
-  const prefix = formatPrefix(exclusion);
-  if (ground === "refused") return ["A recovery from false state is under way, and ends within seconds.", null];
-  if (ground === "discarded") return ["The strict mode discards it, since no probe has proven it.", exemption(prefix)];
-  if (ground === "limit") {
+  const prefix = formatPrefix(denial);
+  if (cause === "influence") return ["A recovery from false state is under way, and ends within seconds.", null];
+  if (cause === "discarded") return ["The strict mode discards it, since no probe has proven it.", exemption(prefix)];
+  if (cause === "limit") {
     const { routes, routesPerNeighbor } = settings.limits;
     const [key, limit] = claims.size >= routes ? ["routes", routes] : ["routes-per-neighbor", routesPerNeighbor];
     return [`It is over limits.${key}.`, { setting: `limits: {${key}: ${Math.min(2 * limit, 16_000_000)}}` }];
@@ -142,10 +142,10 @@ function groundOf(router: Router, exclusion: Exclusion, rule: Rule): [why: strin
   return [tooFar, metric + 1 < INFINITY ? cheaper : null];
 }
 
-export function explainExclusion(router: Router, exclusion: Exclusion): ClaimExplanation {
-  const { neighbor, metric } = exclusion;
-  const { rule, why } = policyOf(router, neighbor, exclusion);
-  const [ground, remedy] = groundOf(router, exclusion, rule);
+export function explainDenial(router: Router, denial: Denial): ClaimExplanation {
+  const { neighbor, metric } = denial;
+  const { rule, why } = policyOf(router, neighbor, denial);
+  const [cause, remedy] = causeOf(router, denial, rule);
   return {
     neighbor: formatAddress(neighbor.address),
     interface: neighbor.link.interface.host.name,
@@ -158,7 +158,7 @@ export function explainExclusion(router: Router, exclusion: Exclusion): ClaimExp
     faceValue: metric + neighbor.link.interface.settings.cost,
     rule: rule.name ?? null,
     familiar: null,
-    why: ground ? [...why, ground] : why,
+    why: cause ? [...why, cause] : why,
     remedy,
   };
 }

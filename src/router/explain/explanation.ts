@@ -1,13 +1,13 @@
 /** `riptp explain`: why an address goes where it does. `claims` explains each claim, and this file the choice. */
 import { NONE } from "../../rip/columns.js";
-import { type Exclusion, MAX_EXCLUSIONS } from "../../rip/exclusions.js";
+import { type Denial, MAX_DENIALS } from "../../rip/denials.js";
 import type { Announcement } from "../../rip/output.js";
 import type { Origin, Route } from "../../rip/routes.js";
 import { formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
 import { bfdView, type Place, type RouteView, routeView } from "../views.js";
-import { type ClaimExplanation, effectOf, explainClaim, explainExclusion } from "./claims.js";
+import { type ClaimExplanation, effectOf, explainClaim, explainDenial } from "./claims.js";
 
 export interface PrefixExplanation {
   readonly prefix: string;
@@ -114,11 +114,11 @@ function explainPrefix(router: Router, prefix: Prefix): PrefixExplanation | unde
   const route = rib.routes.find(prefix.address, prefix.length);
   const stored = route === NONE ? [] : rib.claims.of(route);
   // The strict mode may discard the repetition of a claim that stands.
-  const stands = ({ neighbor, metric }: Exclusion) =>
+  const stands = ({ neighbor, metric }: Denial) =>
     stored.some((claim) => rib.claims.neighbor(claim) === neighbor && rib.claims.metric(claim) === metric);
   const claims = [
     ...stored.map((claim) => explainClaim(router, claim)),
-    ...rib.exclusions.of(prefix).flatMap((exclusion) => (stands(exclusion) ? [] : explainExclusion(router, exclusion))),
+    ...rib.denials.of(prefix).flatMap((denial) => (stands(denial) ? [] : explainDenial(router, denial))),
   ].sort((a, b) => Number(b.state === "in-use") - Number(a.state === "in-use") || a.faceValue - b.faceValue);
   const view = route === NONE ? undefined : routeView(router, route);
   if (claims.length === 0 && (view?.unchangedFor ?? null) === null) return undefined;
@@ -167,7 +167,7 @@ function bfdNotes(router: Router): string[] {
 }
 
 export function explain(router: Router, place: Place): Explanation {
-  const { routes, exclusions } = router.speaker.rib;
+  const { routes, denials } = router.speaker.rib;
   const { address, length } = typeof place === "number" ? { address: place, length: 32 } : place;
   const asked = typeof place === "number" ? formatAddress(place) : formatPrefix(place);
   const around = Array.from({ length: length + 1 }, (_, less) => ({
@@ -183,8 +183,8 @@ export function explain(router: Router, place: Place): Explanation {
     kernelNote(router, around, route),
     ...bfdNotes(router),
     ...cutOff.map((target) => `What ${target} announces is not heard. To end its quarantine: riptp release ${target}`),
-    exclusions.isFull
-      ? `Only ${MAX_EXCLUSIONS} denied claims are remembered, and there are more: some may be missing here.`
+    denials.isFull
+      ? `Only ${MAX_DENIALS} denied claims are remembered, and there are more: some may be missing here.`
       : undefined,
   ];
   const prefixes = [...(route === NONE ? [] : [routes.prefix(route)]), ...unused];

@@ -3,7 +3,7 @@ import type { ValidatorFactory } from "../../router/router.js";
 import { shuffled } from "../../runtime/random.js";
 import { arcsOf, distancesFrom, type Graph, withUnitWeights } from "../../topology/graph.js";
 import { GraphNetwork, graphSettings } from "../graph-network.js";
-import type { SimSegment } from "../network.js";
+import type { SimSubnet } from "../network.js";
 import type { SimNode } from "../node.js";
 import { blankCounts, GroundTruth, type World } from "./ground-truth.js";
 import { RandomProbing } from "./random-probing.js";
@@ -42,7 +42,7 @@ function centreOf(graph: Graph): number {
 
 /** The links' failures, and the distances that they leave. */
 class LinkFailures {
-  private readonly down = new Set<SimSegment<SimNode>>();
+  private readonly down = new Set<SimSubnet<SimNode>>();
   private readonly distances = new Map<number, number[]>();
   private arcs: ReturnType<typeof arcsOf> | undefined;
   private readonly random: () => number;
@@ -55,25 +55,25 @@ class LinkFailures {
   }
 
   nextSecond(failRate: number): void {
-    const { segments } = this.network;
-    for (const segment of this.down) if (this.random() < RETURN_RATE) this.set(segment, true);
-    const chosen = this.random() < failRate ? segments[Math.floor(this.random() * segments.length)] : undefined;
+    const { subnets } = this.network;
+    for (const subnet of this.down) if (this.random() < RETURN_RATE) this.set(subnet, true);
+    const chosen = this.random() < failRate ? subnets[Math.floor(this.random() * subnets.length)] : undefined;
     if (chosen?.up) this.set(chosen, false);
   }
 
   distance(from: number, to: number): number {
     const { names, edges } = this.graph;
-    this.arcs ??= arcsOf({ names, edges: edges.filter((_, index) => this.network.segments[index]?.up) });
+    this.arcs ??= arcsOf({ names, edges: edges.filter((_, index) => this.network.subnets[index]?.up) });
     const distances = this.distances.get(from) ?? distancesFrom(this.arcs, from);
     this.distances.set(from, distances);
     return distances[to] ?? Infinity;
   }
 
-  private set(segment: SimSegment<SimNode>, up: boolean): void {
-    this.down[up ? "delete" : "add"](segment);
+  private set(subnet: SimSubnet<SimNode>, up: boolean): void {
+    this.down[up ? "delete" : "add"](subnet);
     this.arcs = undefined;
     this.distances.clear();
-    segment.setUp(up);
+    subnet.setUp(up);
   }
 }
 
@@ -83,7 +83,7 @@ export function runDetection(options: DetectionOptions) {
   // The paper's methods install no route before an answer, and no answer finds its way before a route is installed.
   const rescuesAnswers = method === "strict" || method === "random";
   const network = new GraphNetwork(graph, { seed, delay: HOP_DELAY, icmpLimits, rescuesAnswers });
-  const { nodes, segments, clock } = network;
+  const { nodes, subnets, clock } = network;
   const failures = new LinkFailures(graph, network);
   const faulty = centreOf(graph);
   const drawn = shuffled([...nodes.keys()], network.newRandom());
@@ -115,7 +115,7 @@ export function runDetection(options: DetectionOptions) {
   clock.advance(WARM_UP);
   Object.assign(counts, blankCounts());
   const earlierProbes = probesSent();
-  for (const segment of segments) segment.loss = options.loss;
+  for (const subnet of subnets) subnet.loss = options.loss;
   const liar = routers[faulty];
   liar?.router.configure({
     ...liar.settings,

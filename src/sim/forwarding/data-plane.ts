@@ -55,7 +55,7 @@ export class DataPlane {
     // By the two addresses, as Linux does.
     let port = node?.portAt(nextHops[(packet.getUint8(15) + destination + at) % nextHops.length]?.interfaceIndex ?? 0);
     if (!node || !port || hops >= TTL) return;
-    const farEnd = (near: SimPort<SimNode>) => near.segment.ports.find((other) => other !== near) ?? near;
+    const farEnd = (near: SimPort<SimNode>) => near.subnet.ports.find((other) => other !== near) ?? near;
     const isHarmed = hops > 0 && !isHeldUp && attackers.has(at) && this.random() < share;
     if (isHarmed) this.harmed.set(at, (this.harmed.get(at) ?? 0) + 1);
     if (isHarmed && attack === "reorder") {
@@ -71,7 +71,7 @@ export class DataPlane {
       if (consorts.has(at) && consorts.has(next)) this.watchers.count(at, next, isTransit, false);
       return;
     }
-    const arrives = port.segment.up && this.random() >= loss;
+    const arrives = port.subnet.up && this.random() >= loss;
     const time = this.network.clock.wallTime();
     this.watchers.count(at, next, isTransit, arrives);
     node.router?.observe(port.index, true, time, packet, 0, packet.byteLength, packet.byteLength);

@@ -15,7 +15,7 @@ import { type Challenge, type ChallengeDatagram, encodeChallenge, NONCE_SIZE } f
 import { FIRST_PORT, PORTS } from "../../wire/ip.js";
 import { PATIENCE, type ProbePorts } from "../prober.js";
 import { MEASURING_TTL } from "../reading.js";
-import { Standing } from "./standing.js";
+import { ChallengeRecord } from "./challenge-record.js";
 
 /** Between turns while a question is open. Otherwise it is an update period. */
 const TURN = 300;
@@ -38,20 +38,20 @@ export interface ChallengerParts {
 }
 
 /** The ways to one prefix. */
-export interface Contest {
+export interface OwnedPrefix {
   readonly route: Route;
   readonly prefix: Prefix;
-  readonly ways: Map<Claim, Standing>;
+  readonly ways: Map<Claim, ChallengeRecord>;
   /** The way by the covering route, if that leads elsewhere. */
-  cover: { readonly gateway: Address; readonly standing: Standing } | undefined;
+  cover: { readonly gateway: Address; readonly record: ChallengeRecord } | undefined;
   wasSigned: boolean;
   dueAt: number;
 }
 
 interface Flight {
   readonly challenge: Challenge;
-  readonly contest: Contest;
-  readonly standing: Standing;
+  readonly owned: OwnedPrefix;
+  readonly record: ChallengeRecord;
   readonly sentAt: number;
   proofs: number;
 }
@@ -59,9 +59,13 @@ interface Flight {
 const nameOf = ({ nonce }: Challenge): string => Buffer.from(nonce).toString("hex");
 
 export class Challenger {
-  private readonly contests = new Map<Route, Contest>();
+  private readonly byRoute = new Map<Route, OwnedPrefix>();
   /** Each by when they are due: those with a new claim, those with an open question, and the others. */
-  private readonly queues = { fresh: new Set<Contest>(), open: new Set<Contest>(), settled: new Set<Contest>() };
+  private readonly queues = {
+    fresh: new Set<OwnedPrefix>(),
+    open: new Set<OwnedPrefix>(),
+    settled: new Set<OwnedPrefix>(),
+  };
   /** The oldest first. */
   private readonly flights = new Map<string, Flight>();
   private readonly rate = new TokenBucket(BURST, INTERVAL);
@@ -71,88 +75,88 @@ export class Challenger {
     this.alarm = new Alarm(parts.ports.clock, () => this.work());
   }
 
-  contestOf(route: Route): Contest | undefined {
-    return this.contests.get(route);
+  ownedOf(route: Route): OwnedPrefix | undefined {
+    return this.byRoute.get(route);
   }
 
   /** Takes up the route's claims. Undefined unless others own its prefix. */
-  enter(route: Route): Contest | undefined {
+  enter(route: Route): OwnedPrefix | undefined {
     const { speaker, owners } = this.parts;
     const { routes, claims } = speaker.rib;
     const prefix = routes.prefix(route);
-    if (!this.contests.has(route) && !owners.isOthers(prefix)) return undefined;
+    if (!this.byRoute.has(route) && !owners.isOthers(prefix)) return undefined;
     const all = routes.isLearned(route) ? claims.of(route).filter((claim) => !this.parts.isExempt(claim)) : [];
     const fresh = { route, prefix, ways: new Map(), cover: undefined, wasSigned: false, dueAt: 0 };
-    const contest: Contest = this.contests.get(route) ?? fresh;
-    this.contests.set(route, contest);
-    for (const claim of all.filter((each) => !contest.ways.has(each))) {
-      contest.ways.set(claim, new Standing());
-      if (!this.queues.open.has(contest)) this.schedule(contest, "fresh", 0);
+    const owned: OwnedPrefix = this.byRoute.get(route) ?? fresh;
+    this.byRoute.set(route, owned);
+    for (const claim of all.filter((each) => !owned.ways.has(each))) {
+      owned.ways.set(claim, new ChallengeRecord());
+      if (!this.queues.open.has(owned)) this.schedule(owned, "fresh", 0);
     }
-    for (const claim of contest.ways.keys()) if (!all.includes(claim)) contest.ways.delete(claim);
-    if (contest.ways.size === 0) return void this.close(contest);
-    this.findCover(contest);
-    return contest;
+    for (const claim of owned.ways.keys()) if (!all.includes(claim)) owned.ways.delete(claim);
+    if (owned.ways.size === 0) return void this.close(owned);
+    this.findCover(owned);
+    return owned;
   }
 
   leave(route: Route, claim: Claim): void {
-    const contest = this.contests.get(route);
-    if (contest?.ways.delete(claim) && contest.ways.size === 0) this.close(contest);
+    const owned = this.byRoute.get(route);
+    if (owned?.ways.delete(claim) && owned.ways.size === 0) this.close(owned);
   }
 
   /** The claim has another metric or gateway. */
   restate(route: Route, claim: Claim): void {
-    const contest = this.contests.get(route);
-    const standing = contest?.ways.get(claim);
-    if (!contest || !standing) return;
-    standing.hops = undefined;
-    if (this.queues.settled.has(contest)) this.schedule(contest, "open", TURN);
+    const owned = this.byRoute.get(route);
+    const record = owned?.ways.get(claim);
+    if (!owned || !record) return;
+    record.hops = undefined;
+    if (this.queues.settled.has(owned)) this.schedule(owned, "open", TURN);
   }
 
   receive(reply: ChallengeDatagram): void {
     const flight = this.flights.get(nameOf(reply));
-    if (!flight || this.contests.get(flight.contest.route) !== flight.contest) return;
-    const { challenge, contest, standing } = flight;
+    if (!flight || this.byRoute.get(flight.owned.route) !== flight.owned) return;
+    const { challenge, owned, record } = flight;
     const { proof } = reply;
-    if (!proof || flight.proofs++ >= MAX_PROOFS || !this.parts.owners.proves(contest.prefix, challenge, proof)) {
-      standing.isReflected = true;
+    if (!proof || flight.proofs++ >= MAX_PROOFS || !this.parts.owners.proves(owned.prefix, challenge, proof)) {
+      record.isReflected = true;
       return;
     }
     this.flights.delete(nameOf(reply));
     const hops = Math.max(1, MEASURING_TTL - proof.ttl + 1);
-    const isNews = !standing.isSigned || standing.hops !== hops;
-    standing.signedBy(proof.owner, hops, challenge);
-    contest.wasSigned = true;
-    if (isNews) this.parts.changed(contest.route);
+    const isNews = !record.isSigned || record.hops !== hops;
+    record.signedBy(proof.owner, hops, challenge);
+    owned.wasSigned = true;
+    if (isNews) this.parts.changed(owned.route);
   }
 
   stop(): void {
     this.alarm.cancel();
-    for (const contest of this.contests.values()) this.close(contest);
+    for (const owned of this.byRoute.values()) this.close(owned);
   }
 
-  private close(contest: Contest): void {
-    this.contests.delete(contest.route);
-    for (const queue of Object.values(this.queues)) queue.delete(contest);
+  private close(owned: OwnedPrefix): void {
+    this.byRoute.delete(owned.route);
+    for (const queue of Object.values(this.queues)) queue.delete(owned);
   }
 
-  private schedule(contest: Contest, queue: keyof Challenger["queues"], delay: number): void {
-    for (const each of Object.values(this.queues)) each.delete(contest);
-    contest.dueAt = this.parts.ports.clock.now() + delay;
-    this.queues[queue].add(contest);
-    this.alarm.setFor(contest.dueAt);
+  private schedule(owned: OwnedPrefix, queue: keyof Challenger["queues"], delay: number): void {
+    for (const each of Object.values(this.queues)) each.delete(owned);
+    owned.dueAt = this.parts.ports.clock.now() + delay;
+    this.queues[queue].add(owned);
+    this.alarm.setFor(owned.dueAt);
   }
 
   /** Returns the claim by which the prefix's traffic would go without a route of its own. */
-  private findCover(contest: Contest): Claim | undefined {
+  private findCover(owned: OwnedPrefix): Claim | undefined {
     const { routes, claims } = this.parts.speaker.rib;
-    const route = routes.longestMatch(contest.prefix.address, contest.prefix.length - 1);
-    const taken = [...contest.ways.keys()].map((claim) => claims.gateway(claim));
+    const route = routes.longestMatch(owned.prefix.address, owned.prefix.length - 1);
+    const taken = [...owned.ways.keys()].map((claim) => claims.gateway(claim));
     const isOther = (claim: Claim) => claims.isInUse(claim) && !taken.includes(claims.gateway(claim));
     const claim = route === NONE ? undefined : claims.of(route).find(isOther);
-    if (claim === undefined) contest.cover = undefined;
-    else if (contest.cover?.gateway !== claims.gateway(claim))
-      contest.cover = { gateway: claims.gateway(claim), standing: new Standing() };
+    if (claim === undefined) owned.cover = undefined;
+    else if (owned.cover?.gateway !== claims.gateway(claim))
+      owned.cover = { gateway: claims.gateway(claim), record: new ChallengeRecord() };
     return claim;
   }
 
@@ -164,47 +168,47 @@ export class Challenger {
     }
     // What has begun goes on before another begins, so that a flood of claims cannot put off every verdict.
     for (const queue of [this.queues.open, this.queues.fresh, this.queues.settled]) {
-      for (const contest of queue) {
-        const at = Math.max(contest.dueAt, this.rate.timeOf(1));
+      for (const owned of queue) {
+        const at = Math.max(owned.dueAt, this.rate.timeOf(1));
         if (at > now) {
           this.alarm.setFor(at);
           break;
         }
-        this.takeTurn(contest, queue !== this.queues.open);
+        this.takeTurn(owned, queue !== this.queues.open);
       }
     }
   }
 
-  private takeTurn(contest: Contest, isFirst: boolean): void {
+  private takeTurn(owned: OwnedPrefix, isFirst: boolean): void {
     const { speaker } = this.parts;
-    const cover = this.findCover(contest);
-    const ways = [...contest.ways];
-    if (cover !== undefined && contest.cover) ways.push([cover, contest.cover.standing]);
-    const isOpen = (standing: Standing) => standing.endTurn(contest.wasSigned) || !standing.isTried;
-    const goesOn = isFirst || ways.filter(([, standing]) => isOpen(standing)).length > 0;
-    this.schedule(contest, goesOn ? "open" : "settled", goesOn ? TURN : speaker.rib.slowest.update);
-    if (!isFirst) this.parts.changed(contest.route);
-    const address = this.parts.addressOf(contest.route);
-    if (!goesOn || address === undefined || !this.contests.has(contest.route)) return;
-    contest.wasSigned = false;
-    for (const [claim, standing] of ways) this.send(contest, claim, standing, address);
+    const cover = this.findCover(owned);
+    const ways = [...owned.ways];
+    if (cover !== undefined && owned.cover) ways.push([cover, owned.cover.record]);
+    const isOpen = (record: ChallengeRecord) => record.endTurn(owned.wasSigned) || !record.isTried;
+    const goesOn = isFirst || ways.filter(([, record]) => isOpen(record)).length > 0;
+    this.schedule(owned, goesOn ? "open" : "settled", goesOn ? TURN : speaker.rib.slowest.update);
+    if (!isFirst) this.parts.changed(owned.route);
+    const address = this.parts.addressOf(owned.route);
+    if (!goesOn || address === undefined || !this.byRoute.has(owned.route)) return;
+    owned.wasSigned = false;
+    for (const [claim, record] of ways) this.send(owned, claim, record, address);
   }
 
-  private send(contest: Contest, claim: Claim, standing: Standing, address: Address): void {
+  private send(owned: OwnedPrefix, claim: Claim, record: ChallengeRecord, address: Address): void {
     const { clock, random } = this.parts.ports;
     const { claims } = this.parts.speaker.rib;
     const { link } = claims.neighbor(claim);
     const sources = this.parts.sourcesFor(link);
     const draw = (count: number) => Math.floor(random() * count);
     const challenge: Challenge = {
-      ...standing.nextManner(sources, this.parts.mayEcho()),
+      ...record.nextManner(sources, this.parts.mayEcho()),
       address,
       ports: (0x8000 + draw(0x8000)) * 0x10000 + FIRST_PORT + draw(PORTS),
       nonce: Uint8Array.from({ length: NONCE_SIZE }, () => draw(256)),
     };
-    standing.unsigned++;
+    record.unsigned++;
     this.rate.drain(clock.now());
-    this.flights.set(nameOf(challenge), { challenge, contest, standing, sentAt: clock.now(), proofs: 0 });
+    this.flights.set(nameOf(challenge), { challenge, owned, record, sentAt: clock.now(), proofs: 0 });
     const datagram = encodeChallenge({ ...challenge, isReply: false, ttl: MEASURING_TTL, proof: undefined });
     this.parts.ports.sendProbe(claims.gateway(claim), datagram, link.interface.host.index);
   }

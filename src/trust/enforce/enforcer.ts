@@ -15,8 +15,8 @@ import { addressesOf } from "../reading.js";
 import type { TrustSettings } from "../settings.js";
 import { classify, probeBudget } from "../triangle.js";
 import {
+  type Basis,
   type ClaimRecord,
-  type Grounds,
   type Guarding,
   type Trust,
   Validator,
@@ -167,7 +167,7 @@ export class Enforcer extends Validator {
     };
   }
 
-  override groundsOf(claim: Claim): Grounds {
+  override basisOf(claim: Claim): Basis {
     const { reason = "as-announced", cover = NONE } = this.checker.get(claim) ?? {};
     const [familiarity, signer] = [this.memory.familiarity(claim), this.ownership?.signerOf(claim)];
     return { familiarity, reason, cover: cover === NONE ? undefined : cover, signer };

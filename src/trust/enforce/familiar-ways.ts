@@ -7,14 +7,14 @@ import { type Address, type Prefix, prefixKey, prefixOfKey } from "../../wire/ad
 const LEAST_KEPT = 1000;
 
 /** From which announced metric up a way is familiar, and why. 0 is never. */
-export interface Standing {
+export interface FamiliarFrom {
   readonly believedFrom: number;
   /** Believed on the operator's word, and not for having come first. */
   readonly isTrusted: boolean;
   readonly answeredFrom: number;
 }
 
-export interface FamiliarWay extends Standing {
+export interface FamiliarWay extends FamiliarFrom {
   readonly prefix: Prefix;
   readonly neighbor: Address;
   readonly interface: string;
@@ -28,17 +28,17 @@ interface Withdrawn {
   room: number;
 }
 
-export const STRANGER: Standing = { believedFrom: 0, isTrusted: false, answeredFrom: 0 };
+export const UNFAMILIAR: FamiliarFrom = { believedFrom: 0, isTrusted: false, answeredFrom: 0 };
 
-const pack = ({ believedFrom, answeredFrom, isTrusted }: Standing): number =>
+const pack = ({ believedFrom, answeredFrom, isTrusted }: FamiliarFrom): number =>
   believedFrom | (answeredFrom << 4) | (Number(isTrusted) << 8);
 /** By the packed value. Each claim is looked up several times as it comes in, and this leaves no garbage. */
-const STANDINGS = Array.from({ length: 512 }, (_, packed) => ({
+const UNPACKED = Array.from({ length: 512 }, (_, packed) => ({
   believedFrom: packed & 15,
   answeredFrom: (packed >> 4) & 15,
   isTrusted: packed >> 8 === 1,
 }));
-const unpack = (packed: number): Standing => STANDINGS[packed] ?? STRANGER;
+const unpack = (packed: number): FamiliarFrom => UNPACKED[packed] ?? UNFAMILIAR;
 
 /** A way that is claimed now costs two bytes beside its claim. Only the others need an entry of their own. */
 export class FamiliarWays {
@@ -54,13 +54,13 @@ export class FamiliarWays {
     return this.claimedCount + this.withdrawnCount;
   }
 
-  get(claim: Claim): Standing {
+  get(claim: Claim): FamiliarFrom {
     return unpack(this.packedOf(claim));
   }
 
   /** Returns whether that is new. */
-  set(claim: Claim, standing: Standing): boolean {
-    return this.setPacked(claim, pack(standing));
+  set(claim: Claim, from: FamiliarFrom): boolean {
+    return this.setPacked(claim, pack(from));
   }
 
   /** Believes the way from this metric up. Returns whether that is new. */

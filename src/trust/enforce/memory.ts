@@ -7,7 +7,7 @@ import { Alarm, type Clock } from "../../runtime/clock.js";
 import type { Prefix } from "../../wire/address.js";
 import type { TrustSettings } from "../settings.js";
 import type { Familiarity } from "./decision.js";
-import { type FamiliarWay, FamiliarWays, STRANGER } from "./familiar-ways.js";
+import { type FamiliarWay, FamiliarWays, UNFAMILIAR } from "./familiar-ways.js";
 import { type Guard, Guards } from "./guards.js";
 
 /** A change is stored after a millisecond for each entry, within these bounds. So storing costs a fixed share of time. */
@@ -132,7 +132,7 @@ export class Memory {
   }
 
   forget(claim: Claim): void {
-    if (this.ways.set(claim, STRANGER)) this.changed();
+    if (this.ways.set(claim, UNFAMILIAR)) this.changed();
   }
 
   /** Whether it is the only claim to a prefix that is neither guarded nor a part of a guarded or connected one. */

@@ -52,31 +52,31 @@ export class Ownership {
 
   /** The owner whose signed answers come by this way. */
   signerOf(claim: Claim): string | undefined {
-    const standing = this.challenger.contestOf(this.rib.claims.route(claim))?.ways.get(claim);
-    return standing?.isSigned ? standing.signer : undefined;
+    const record = this.challenger.ownedOf(this.rib.claims.route(claim))?.ways.get(claim);
+    return record?.isSigned ? record.signer : undefined;
   }
 
   /** What replaces the probes' own account of the claim. */
   evidenceOn(claim: Claim): Evidence {
     const { claims } = this.rib;
-    const contest = this.challenger.contestOf(claims.route(claim));
-    const standing = contest?.ways.get(claim);
-    if (!contest || !standing) return {};
+    const owned = this.challenger.ownedOf(claims.route(claim));
+    const record = owned?.ways.get(claim);
+    if (!owned || !record) return {};
     const way = this.parts.wayOf(claim);
-    if (standing.isSigned) {
+    if (record.isSigned) {
       // The owner may be nearer than the prefix, so any distance that the probes have found goes first.
-      if (standing.hops === undefined || (way && way.verdict !== "silent" && way.verdict !== "untested")) return {};
-      if (standing.hops <= claims.metric(claim)) return way?.verdict === "silent" ? { verdict: "proven" } : {};
-      return { verdict: "refuted", measured: standing.hops + claims.cost(claim) };
+      if (record.hops === undefined || (way && way.verdict !== "silent" && way.verdict !== "untested")) return {};
+      if (record.hops <= claims.metric(claim)) return way?.verdict === "silent" ? { verdict: "proven" } : {};
+      return { verdict: "refuted", measured: record.hops + claims.cost(claim) };
     }
-    const hasSignedRival = [...contest.ways.values()].some(({ isSigned }) => isSigned);
-    const cover = contest.cover?.standing;
+    const hasSignedRival = [...owned.ways.values()].some(({ isSigned }) => isSigned);
+    const cover = owned.cover?.record;
     if (!hasSignedRival && !cover?.isSigned) {
       const isOverdue = way !== undefined && this.parts.ports.clock.now() >= way.since + MAX_PART_HOLD;
       return cover && !cover.isTried && !isOverdue ? { owner: "awaited" } : {};
     }
-    if (!standing.hasMissed) return { owner: "awaited" };
-    if (standing.isReflected || isAnswered(way?.measurement)) return { owner: hasSignedRival ? "rival" : "cover" };
+    if (!record.hasMissed) return { owner: "awaited" };
+    if (record.isReflected || isAnswered(way?.measurement)) return { owner: hasSignedRival ? "rival" : "cover" };
     // Nothing at all comes back. That is a firewall or a black hole, and is judged as any silence beside an answer.
     if (way?.verdict !== "silent") return {};
     const isPart = !hasSignedRival && this.parts.memory.familiarity(claim) === "none";
@@ -92,7 +92,7 @@ export class Ownership {
     const { claims, routes } = this.rib;
     const { memory } = this.parts;
     const address = this.parts.addressOf(route);
-    const ways = () => [...(this.challenger.contestOf(route)?.ways.keys() ?? [])];
+    const ways = () => [...(this.challenger.ownedOf(route)?.ways.keys() ?? [])];
     for (const claim of ways().filter((each) => this.evidenceOn(each).verdict === "proven")) {
       if (address !== undefined && !memory.guardOf(route))
         memory.guard(route, { address, owner: "unknown", metric: claims.faceValue(claim) });
@@ -109,19 +109,19 @@ export class Ownership {
 
   private objectionTo(claim: Claim): Objection | undefined {
     const { claims } = this.rib;
-    const contest = this.challenger.contestOf(claims.route(claim));
-    const standing = contest?.ways.get(claim);
+    const owned = this.challenger.ownedOf(claims.route(claim));
+    const record = owned?.ways.get(claim);
     const way = this.parts.wayOf(claim);
-    if (!contest || !standing) return undefined;
+    if (!owned || !record) return undefined;
     const { owner, measured, isContradicted } = this.evidenceOn(claim);
     const about = { severity: "alert", claimed: claims.metric(claim), heardAt: claims.heardAt(claim) } as const;
     const isRefused = way?.reason === "last-resort" || way?.reason === "measured";
     if (measured !== undefined && isRefused)
       return { ...about, distance: { measured: measured - claims.cost(claim), exact: false }, mayBeStale: false };
-    const isClaimed = standing.isReflected || isAnswered(way?.measurement);
+    const isClaimed = record.isReflected || isAnswered(way?.measurement);
     // A second owner whose daemon has died is still announced, until its routes time out.
     if ((owner === "rival" || owner === "cover") && isClaimed)
-      return { ...about, owners: this.parts.owners.of(contest.prefix), mayBeStale: standing.signer !== undefined };
+      return { ...about, owners: this.parts.owners.of(owned.prefix), mayBeStale: record.signer !== undefined };
     // Where probes have contradicted the way, they report it themselves.
     const isSilent = owner === "cover" || (isContradicted && isRefused);
     return isSilent && !way?.isContradicted ? { ...about, mayBeStale: true } : undefined;

@@ -3,7 +3,7 @@ import { randomInt } from "node:crypto";
 import { basename, join } from "node:path";
 import { UserError } from "../../../settings/user-error.js";
 import { formatAddress, formatPrefix, type Prefix } from "../../../wire/address.js";
-import type { LabNode, Segment, Topology } from "../../file/topology.js";
+import type { LabNode, Subnet, Topology } from "../../file/topology.js";
 import type { Backend, BuildOptions } from "../backend.js";
 import { attempt, inParallel, reaches, run } from "../commands.js";
 import { hostsOf } from "../node-setup.js";
@@ -68,41 +68,41 @@ export class DockerBackend implements Backend {
   }
 
   private async wire(topology: Topology, image: string, internal: boolean, { signal }: BuildOptions): Promise<void> {
-    const networks = new Map<Segment, Prefix>();
-    await inParallel(topology.segments.filter(container.isWired), async (segment) => {
+    const networks = new Map<Subnet, Prefix>();
+    await inParallel(topology.subnets.filter(container.isWired), async (subnet) => {
       signal?.throwIfAborted();
-      networks.set(segment, await this.createNetwork(segment, internal));
+      networks.set(subnet, await this.createNetwork(subnet, internal));
     });
     const hosts = hostsOf(topology);
     await inParallel([...topology.nodes.values()], async (node) => {
       signal?.throwIfAborted();
-      await this.createNode(node, image, (segment) => networks.get(segment) ?? segment.prefix);
+      await this.createNode(node, image, (subnet) => networks.get(subnet) ?? subnet.prefix);
       // In place of Docker's own lines, which give the node's name to a stand-in address.
       await run(this.command(node, ["sh", "-c", "cat >/etc/hosts"]), `127.0.0.1 localhost\n${hosts}`);
     });
   }
 
   /** Other labs draw from the same addresses, so it tries at random until a subnet is free. */
-  private async createNetwork(segment: Segment, internal: boolean): Promise<Prefix> {
+  private async createNetwork(subnet: Subnet, internal: boolean): Promise<Prefix> {
     for (let attempts = 1; ; attempts++) {
-      const network = container.standInNetwork(segment, randomInt(2 ** 16));
+      const network = container.standInNetwork(subnet, randomInt(2 ** 16));
       const { status, stderr } = await attempt([
         ...["docker", "network", "create", `--internal=${internal}`, "--label", this.label],
         ...["--subnet", formatPrefix(network), ...repeated("--opt", assignments(container.BRIDGE_OPTIONS))],
-        this.nameOf(segment),
+        this.nameOf(subnet),
       ]);
       if (status === 0) return network;
       if (attempts < SUBNET_ATTEMPTS && /overlap/i.test(stderr)) continue;
-      throw new UserError(`cannot make the Docker network for ${segment.name}: ${stderr.trim()}`);
+      throw new UserError(`cannot make the Docker network for ${subnet.name}: ${stderr.trim()}`);
     }
   }
 
-  private async createNode(node: LabNode, image: string, networkOf: (segment: Segment) => Prefix): Promise<void> {
+  private async createNode(node: LabNode, image: string, networkOf: (subnet: Subnet) => Prefix): Promise<void> {
     const name = this.nameOf(node);
     const home = join(this.folder, node.name);
     const [first, ...more] = container.wiredPorts(node).map((port) => {
-      const address = formatAddress(container.standInAddress(port, networkOf(port.segment)));
-      return ["--ip", address, this.nameOf(port.segment)] as const;
+      const address = formatAddress(container.standInAddress(port, networkOf(port.subnet)));
+      return ["--ip", address, this.nameOf(port.subnet)] as const;
     });
     await run([
       ...["docker", "create", "--name", name, "--hostname", node.name, "--label", this.label],
@@ -122,8 +122,8 @@ export class DockerBackend implements Backend {
     await run(this.command(node, ["sh", "-e"]), script.join("\n"));
   }
 
-  private async carriesTraffic({ segments }: Topology): Promise<boolean> {
-    const ends = segments.find(({ ports }) => ports.length > 1)?.ports.slice(0, 2) ?? [];
+  private async carriesTraffic({ subnets }: Topology): Promise<boolean> {
+    const ends = subnets.find(({ ports }) => ports.length > 1)?.ports.slice(0, 2) ?? [];
     const change = (verb: string) =>
       inParallel([...ends.entries()], ([index, { node, interface: name }]) => {
         const batch = `address ${verb} 192.0.2.${index + 1}/30 dev ${name}\nlink set dev ${name} up`;

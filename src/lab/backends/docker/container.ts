@@ -4,7 +4,7 @@
  * interfaces; the node then renames them and gives them the lab's own.
  */
 import { type Address, formatAddress, type Prefix } from "../../../wire/address.js";
-import type { LabNode, Port, Segment } from "../../file/topology.js";
+import type { LabNode, Port, Subnet } from "../../file/topology.js";
 
 export const SYSCTLS = {
   "net.ipv4.ip_forward": 1,
@@ -24,29 +24,29 @@ export function capabilitiesOf({ type }: LabNode): string[] {
   return ["NET_ADMIN", "NET_RAW", "NET_BIND_SERVICE", "SETUID", "SETGID", ...frr];
 }
 
-export const isWired = ({ kind }: Segment): boolean => kind !== "stub";
-export const wiredPorts = (node: LabNode): Port[] => node.ports.filter((port) => isWired(port.segment));
+export const isWired = ({ kind }: Subnet): boolean => kind !== "stub";
+export const wiredPorts = (node: LabNode): Port[] => node.ports.filter((port) => isWired(port.subnet));
 
 /** In 198.18.0.0/15, which is set aside for tests (RFC 2544). Links count in its lower half and LANs in its upper. */
-export function standInNetwork({ kind }: Segment, slot: number): Prefix {
+export function standInNetwork({ kind }: Subnet, slot: number): Prefix {
   if (kind === "link") return { address: 0xc6120000 + (slot % 8192) * 8, length: 29 };
   return { address: 0xc6130000 + (slot % 256) * 256, length: 24 };
 }
 
 export function standInAddress(port: Port, network: Prefix): Address {
-  return network.address + 2 + port.segment.ports.indexOf(port);
+  return network.address + 2 + port.subnet.ports.indexOf(port);
 }
 
 /** Lines of shell for a network on which its router is alone, which needs nothing of Docker. */
 export function stubCommands({ ports }: LabNode): string[] {
-  const names = ports.filter((port) => !isWired(port.segment)).map((port) => port.interface);
+  const names = ports.filter((port) => !isWired(port.subnet)).map((port) => port.interface);
   return names.map((name) => `ip link add ${name} type veth peer name ${name}-end && ip link set dev ${name}-end up`);
 }
 
 /** Lines of shell. Interface names are safe in it, since they are made of checked names. */
-export function renamingCommands(node: LabNode, networkOf: (segment: Segment) => Prefix): string[] {
+export function renamingCommands(node: LabNode, networkOf: (subnet: Subnet) => Prefix): string[] {
   return wiredPorts(node).flatMap((port) => [
-    `set -- $(ip -oneline address show to ${formatAddress(standInAddress(port, networkOf(port.segment)))}/32)`,
+    `set -- $(ip -oneline address show to ${formatAddress(standInAddress(port, networkOf(port.subnet)))}/32)`,
     `ip link set dev "$2" down && ip address flush dev "$2" && ip link set dev "$2" name ${port.interface}`,
   ]);
 }

@@ -10,7 +10,7 @@ const NOTICED_AFTER = DEAD_AFTER + 5000;
 const linksOf = (path: readonly string[]): [string, string][] => path.slice(1).map((id, at) => [path[at] ?? "", id]);
 
 /** Times are our wall clock's. */
-export class Excuses {
+export class HonestCauses {
   /** For each router that tells of its queues, and each neighbour: until when that queue dropped. */
   private readonly congested = new Map<string, Map<string, number>>();
   /** By segment: the rounds in a row from which no summary has come. */

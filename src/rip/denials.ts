@@ -6,21 +6,21 @@ import type { Neighbor } from "./neighbors.js";
 import type { RouteFacts } from "./policy.js";
 
 /** Over all neighbours. Past it, further ones are not noted. */
-export const MAX_EXCLUSIONS = 65_536;
+export const MAX_DENIALS = 65_536;
 
-/** The import rules or the cost made it unreachable; a route limit; an influence refused it, or discarded it. */
-const GROUNDS = ["import", "limit", "refused", "discarded"] as const;
-export type Ground = (typeof GROUNDS)[number];
+/** The import rules or the cost made it unreachable; a route limit; an influence denied it, or discarded it. */
+const CAUSES = ["import", "limit", "influence", "discarded"] as const;
+export type DenialCause = (typeof CAUSES)[number];
 
-export interface Exclusion extends RouteFacts {
+export interface Denial extends RouteFacts {
   readonly neighbor: Neighbor;
-  readonly ground: Ground;
+  readonly cause: DenialCause;
 }
 
-/** An entry is one number: from the top down the time, the tag in 16 bits, the metric in 4 and the ground in 2. */
+/** An entry is one number: from the top down the time, the tag in 16 bits, the metric in 4 and the cause in 2. */
 const TIME = 2 ** 22;
 
-export class Exclusions {
+export class Denials {
   private readonly byNeighbor = new Map<Neighbor, Map<number, number>>();
   private size = 0;
 
@@ -31,11 +31,11 @@ export class Exclusions {
   }
 
   get isFull(): boolean {
-    return this.size >= MAX_EXCLUSIONS;
+    return this.size >= MAX_DENIALS;
   }
 
   /** Of a finite metric. */
-  note(neighbor: Neighbor, { address, length, metric, tag }: RouteFacts, ground: Ground): void {
+  note(neighbor: Neighbor, { address, length, metric, tag }: RouteFacts, cause: DenialCause): void {
     const key = prefixKey(address, length);
     const known = this.byNeighbor.get(neighbor) ?? new Map<number, number>();
     if (!known.has(key)) {
@@ -43,20 +43,20 @@ export class Exclusions {
       this.size++;
       this.byNeighbor.set(neighbor, known);
     }
-    known.set(key, toTicks(this.clock.now()) * TIME + ((tag << 6) | (metric << 2) | GROUNDS.indexOf(ground)));
+    known.set(key, toTicks(this.clock.now()) * TIME + ((tag << 6) | (metric << 2) | CAUSES.indexOf(cause)));
   }
 
   forget(neighbor: Neighbor, { address, length }: Prefix): void {
     if (this.size > 0 && this.byNeighbor.get(neighbor)?.delete(prefixKey(address, length))) this.size--;
   }
 
-  of({ address, length }: Prefix): Exclusion[] {
+  of({ address, length }: Prefix): Denial[] {
     return [...this.byNeighbor].flatMap(([neighbor, known]) => {
       const packed = known.get(prefixKey(address, length));
       if (packed === undefined || this.hasExpired(neighbor, packed)) return [];
       const bits = packed % TIME;
-      const ground = GROUNDS[bits & 3] ?? "import";
-      return { neighbor, address, length, metric: (bits >> 2) & 15, tag: bits >> 6, ground };
+      const cause = CAUSES[bits & 3] ?? "import";
+      return { neighbor, address, length, metric: (bits >> 2) & 15, tag: bits >> 6, cause };
     });
   }
 

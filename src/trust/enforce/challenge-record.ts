@@ -11,7 +11,7 @@ const LAPSE = 12;
 /** The challenges that a way must miss while another is signed, if it never was signed itself. Otherwise LAPSE. */
 const MISSES = 6;
 
-export class Standing {
+export class ChallengeRecord {
   /** Of the last signed answer, unless the claim has changed since. */
   hops: number | undefined;
   /** Who signed last. */
