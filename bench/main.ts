@@ -6,6 +6,7 @@ import { bfdChurn, bfdLoad } from "./bfd.js";
 import { better, burst, compare, hmac, linkLoss } from "./compare.js";
 import { convergence } from "./convergence.js";
 import { failover } from "./failover.js";
+import { files } from "./files.js";
 import { honest } from "./honest.js";
 import { recovery } from "./recovery.js";
 import { churn, idle, purge, scale, stalls } from "./table.js";
@@ -30,6 +31,7 @@ const benchmarks = new Map<string, Benchmark>(
     watch,
     honest,
     failover,
+    files,
     "bfd-load": bfdLoad,
     "bfd-churn": bfdChurn,
   }),

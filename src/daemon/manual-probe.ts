@@ -69,8 +69,8 @@ function explain(measurement: Measurement, metric: number, via: string): string 
   if (measurement.verdict === "close")
     return `Close: ${formatAddress(measurement.probe.address)} is ${metric + 1} hops away through ${via}, so it is a host behind the last router, or the claim is one hop short.`;
   if (measurement.owner === "nobody")
-    return `Proven: through ${via}, a router within ${metric} hops has the network on a link of its own.`;
-  return `Proven: through ${via}, the network lies within the ${metric} hops that metric ${metric} allows.`;
+    return `Proven: through ${via}, a router no farther than hop ${metric} has the network on a link of its own.`;
+  return `Proven: through ${via}, the network lies no farther than hop ${metric}, as its metric says.`;
 }
 
 export async function probeByHand({ prefix, via, metric, address, on }: ProbeRequest): Promise<ProbeResult> {
