@@ -126,3 +126,12 @@ test.each(PAGES)("the links of %s lead somewhere", (page) => {
 test("the README names every page", () => {
   expect(PAGES.slice(1).filter((page) => !read("README.md").includes(`(${page}`))).toEqual([]);
 });
+
+test("the reasons that the troubleshooting page quotes are the router's own", () => {
+  const reasons = ["No neighbour", "Authentication fails"].flatMap((heading) =>
+    rowsOf(`troubleshooting: ${heading}: \`reason\``).flatMap((row) => row.keys),
+  );
+  const source = read("src/rip/input.ts") + read("src/rip/authentication.ts");
+  expect(reasons.filter((reason) => !source.includes(`"${reason}`))).toEqual([]);
+  expect(reasons.length).toBeGreaterThan(5);
+});
