@@ -11,10 +11,19 @@ import { failuresOf, labCommand } from "../support/labs.js";
 
 const NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "env", "HOME=/nonexistent"];
 
-/** As nobody; or where that user cannot run this checkout, as ourselves without root and its powers. */
+/** What runs a command without root: as nobody, or where that user cannot run this checkout, in a user namespace. */
+async function student(context) {
+  if (process.getuid() !== 0) return [];
+  if ((await attempt([...NOBODY, process.execPath, RIPTP, "--version"])).status === 0) return NOBODY;
+  // All commands share one, since a lab cannot be entered from another.
+  const holder = spawn("unshare", ["--map-user=1000", "--map-group=1000", "sh", "-c", "echo; exec cat"]);
+  context.onTestFinished(() => holder.kill());
+  await once(holder.stdout, "data");
+  return ["nsenter", `--target=${holder.pid}`, "--user", "--preserve-credentials"];
+}
+
 async function studentsLab(context) {
-  const canBeNobody = (await attempt([...NOBODY, process.execPath, RIPTP, "--version"])).status === 0;
-  const lab = labCommand(context, { user: canBeNobody ? NOBODY : ["unshare", "--map-user=1000", "--map-group=1000"] });
+  const lab = labCommand(context, { user: await student(context) });
   chmodSync(lab.folder, 0o777);
   return Object.assign(lab, { file: (text, name = "lab.yaml") => fileWith(text, name, lab.folder) });
 }
@@ -96,6 +105,16 @@ expectations:
       files.filter((name) => /\.(pid|lock)$/.test(name)),
       files.some((name) => name.endsWith("ripd.log")),
     ]).toEqual([[], true]);
+  });
+
+  test("packets are altered, or the lab says that this kernel keeps that for root", async (context) => {
+    need(context, "nft");
+    const lab = await studentsLab(context);
+    const { status, stderr } = await lab(
+      "run",
+      lab.file("topology: {line: 2}\ntimeline: [{tamper: {router: r1, harm: alter}}]"),
+    );
+    context.expect(`${status} ${stderr}`).toMatch(/^0 $|^2 riptp: this kernel lets only root alter packets/);
   });
 
   test("the timeline of a lab that is up goes on, with all that it has done so far", async (context) => {

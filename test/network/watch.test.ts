@@ -1,6 +1,6 @@
 import { describe, test } from "vitest";
 import { play } from "../../src/lab/play/timeline.js";
-import { KernelWorld, need } from "../support/kernel-world.js";
+import { KernelWorld, need, needRewriting } from "../support/kernel-world.js";
 
 const TIMERS = { update: 2, timeout: 12, garbage: 8, "triggered-min": 0.1, "triggered-max": 0.5 };
 
@@ -20,6 +20,7 @@ describe.concurrent("the forwarding watch on a real kernel", () => {
     ["loss", { protocol: "pairs" }, { harm: "drop" }, "udp", "r2 r3"],
     ["loss", {}, { harm: "drop", percent: 15 }, "tcp", "r1 r2 r3"],
   ])("finds %s with %j, %j and %s", async ([cause, watch, harm, protocol, suspects], context) => {
+    if (harm.harm === "alter") await needRewriting(context);
     const flows = protocol === "tcp" ? 6 : 1;
     const { world, failed } = await failures(context, watch, {
       topology: { line: 3 },

@@ -17,9 +17,22 @@ export function need(context, ...tools) {
   // Tests use only an engine that was named for them, and never the machine's own.
   const lacksEngine = tools.includes("docker") && !process.env.DOCKER_HOST;
   if (missing.length === 0 && !lacksEngine) return;
-  const notice = lacksEngine
-    ? "DOCKER_HOST names no engine (see .ci/with-docker)"
-    : `${missing.join(" and ")} is not installed`;
+  skip(
+    context,
+    lacksEngine ? "DOCKER_HOST names no engine (see .ci/with-docker)" : `${missing.join(" and ")} is not installed`,
+  );
+}
+
+/** Some kernels let nftables rewrite no packet in a user namespace. */
+export async function needRewriting(context) {
+  need(context, "nft");
+  if (process.getuid() === 0) return;
+  const rule = "table ip t { chain c { ip saddr set 10.0.0.1; }; }";
+  const { status } = await attempt(["unshare", "--map-root-user", "--net", "nft", "-f", "-"], rule);
+  if (status !== 0) skip(context, "this kernel lets only root rewrite packets");
+}
+
+function skip(context, notice) {
   if (process.env.CI === "true") throw new Error(notice);
   console.warn(`skipped, since ${notice}: ${context.task.name}`);
   context.skip(notice);
@@ -142,7 +155,8 @@ export class KernelWorld extends World {
   }
 
   /** For probes that come from `from`. */
-  answerLikeIos(name, from) {
+  async answerLikeIos(name, from) {
+    await needRewriting(this.context);
     const rules = `icmp type 3 icmp code 1 drop; icmp type 3 icmp code 3 ip saddr set ${this.address(name, from)}`;
     return this.nft(name, `table ip ios { chain out { type filter hook output priority 0; ${rules}; }; }`);
   }

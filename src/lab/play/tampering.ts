@@ -1,4 +1,5 @@
 /** A router that harms what it forwards, by nftables. Probes pass, and so do RIP and the peers, which are not forwarded. */
+import { UserError } from "../../settings/user-error.js";
 import { formatAddress } from "../../wire/address.js";
 import { ECHO_MARK, FIRST_PORT, PORTS } from "../../wire/ip.js";
 import { attempt } from "../backends/commands.js";
@@ -40,5 +41,10 @@ export async function tamper(lab: Lab, router: LabNode, tampering?: Tampering): 
     ];
     if (harm === "divert") await lab.exec(router, ["ip", "-batch", "-"], detour.join("\n"));
   }
-  await lab.exec(router, ["nft", "-f", "-"], `${rules.join("\n")}\n`);
+  await lab.exec(router, ["nft", "-f", "-"], `${rules.join("\n")}\n`).catch((error: Error) => {
+    if (tampering?.harm !== "alter" || !error.message.includes("Operation not permitted")) throw error;
+    throw new UserError(
+      "this kernel lets only root alter packets. Run the lab with sudo, or choose harm: drop or divert",
+    );
+  });
 }
