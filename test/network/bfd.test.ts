@@ -8,9 +8,9 @@ const PATIENT = { interval: 0.1, multiplier: 30 };
 
 /** r reaches the LAN through the BIRD p, or at a higher cost through b. No periodic update or timeout comes to help. */
 async function beside(context, bfd, birdOptions = "") {
-  const config = `router id 10.255.0.2; protocol device { } protocol direct { ipv4; }
+  const config = `router id 10.255.0.2; log stderr all; protocol device { } protocol direct { ipv4; }
     protocol kernel { ipv4 { export where source = RTS_RIP; }; }
-    protocol bfd { interface "*" { interval 100 ms; multiplier 30; ${birdOptions} }; }
+    protocol bfd { debug { packets }; interface "*" { interval 100 ms; multiplier 30; ${birdOptions} }; }
     protocol rip { ipv4 { import all; export all; }; interface "to-r" { update time 600; timeout time 3600; bfd yes; }; }\n`;
   const world = await KernelWorld.build(context, {
     settings: {
@@ -37,7 +37,7 @@ async function beside(context, bfd, birdOptions = "") {
 }
 
 describe.concurrent("BFD with BIRD", () => {
-  test("a reload changes the interval without a flap, a silent failure is noticed, and a stop is not", async (context) => {
+  test("a reload changes the interval without a flap, a silent failure is noticed, and a stop says AdminDown", async (context) => {
     const { world, until, birdSays } = await beside(context, PATIENT);
     await until({ state: "up", detectionTime: 3 }, "p");
     await birdSays(/ Up .* 0\.100 +3\.000/);
@@ -56,9 +56,10 @@ describe.concurrent("BFD with BIRD", () => {
     context
       .expect(await world.exec("r", process.execPath, "-e", metrics))
       .toMatch(/bfd_up\{.*"to-p"\} 1\n[\s\S]*bfd_failures_total 1\n/);
+    const heard = () => world.lab.log(world.node("p"), "bird").match(/CTL received from .*/g);
+    context.expect(heard().join()).not.toContain("AdminDown");
     await world.stop("r");
-    // After a failure, BIRD would have removed the session.
-    await birdSays(/to-r +Down/);
+    await world.until(15, () => context.expect(heard().at(-1)).toContain("[AdminDown"));
   });
 
   test.for(["keyed-sha1", "meticulous-keyed-sha1"])("under %s, which decode verifies", async (type, context) => {
