@@ -13,14 +13,11 @@ const NEIGHBOR = fileURLToPath(new URL("neighbor.js", import.meta.url));
 
 /** Skips the test with a notice if a tool is missing, or fails it under CI. */
 export function need(context, ...tools) {
-  const missing = tools.filter((tool) => !isInstalled(tool));
   // Tests use only an engine that was named for them, and never the machine's own.
-  const lacksEngine = tools.includes("docker") && !process.env.DOCKER_HOST;
-  if (missing.length === 0 && !lacksEngine) return;
-  skip(
-    context,
-    lacksEngine ? "DOCKER_HOST names no engine (see .ci/with-docker)" : `${missing.join(" and ")} is not installed`,
-  );
+  if (tools.includes("docker") && !process.env.DOCKER_HOST)
+    skip(context, "DOCKER_HOST names no engine (see .ci/with-docker)");
+  const missing = tools.filter((tool) => !isInstalled(tool));
+  if (missing.length > 0) skip(context, `${missing.join(" and ")} is not installed`);
 }
 
 /** Some kernels let nftables rewrite no packet in a user namespace. */
