@@ -8,6 +8,7 @@ import type { ForwardingOptions } from "../sim/forwarding/experiment.js";
 import type { RecoveryOptions } from "../sim/recovery/experiment.js";
 import type { Graph } from "../topology/graph.js";
 import { example, numberBetween, printMeasures, progressBar } from "./printing.js";
+import { addPromises } from "./sim-promises.js";
 
 const DAY = 86_400;
 
@@ -187,5 +188,5 @@ export function addSim(program: Command): void {
     .command("sim")
     .description("the daemon's own code on a virtual network; needs no privileges")
     .addHelpText("after", example("riptp sim detection"));
-  for (const add of [addDetection, addRecovery, addForwarding, addAudit, addFigures]) add(sim);
+  for (const add of [addDetection, addPromises, addRecovery, addForwarding, addAudit, addFigures]) add(sim);
 }

@@ -20,6 +20,11 @@ export class VirtualTable implements ForwardingTable {
     if (this.routesOf(length)?.delete(address)) this.onChange?.(address, length, undefined);
   }
 
+  /** As at a reboot. */
+  clear(): void {
+    this.byLength.length = 0;
+  }
+
   get size(): number {
     return this.byLength.reduce((count, { routes }) => count + routes.size, 0);
   }

@@ -4,12 +4,17 @@ import { join } from "node:path";
 import { setFlagsFromString } from "node:v8";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import { ROOT } from "../settings/paths.js";
-import { type DetectionOptions, runDetection } from "./detection/experiment.js";
-import { type RecoveryOptions, runRecovery } from "./recovery/experiment.js";
+import { runDetection } from "./detection/experiment.js";
+import { judgeSeed } from "./promises/experiment.js";
+import { runRecovery } from "./recovery/experiment.js";
 
-export type Job =
-  | { readonly kind: "detection"; readonly options: DetectionOptions }
-  | { readonly kind: "recovery"; readonly options: RecoveryOptions };
+const RUNNERS = { detection: runDetection, recovery: runRecovery, promises: judgeSeed };
+type Kind = keyof typeof RUNNERS;
+type Options = { [Each in Kind]: Parameters<(typeof RUNNERS)[Each]>[0] };
+type Results = { [Each in Kind]: ReturnType<(typeof RUNNERS)[Each]> };
+export type Job<Of extends Kind = Kind> = {
+  [Each in Of]: { readonly kind: Each; readonly options: Options[Each] };
+}[Of];
 export type Measures = Readonly<Record<string, number | boolean>>;
 
 const ROLE = "riptp-sim";
@@ -18,13 +23,17 @@ const YOUNG_HEAP = { maxYoungGenerationSizeMb: 48 };
 /** By default V8 lets the heap grow to four times what is in use, and takes the objects of a cold start for lasting. */
 const V8_FLAGS = ["--heap-growing-percent=30", "--no-allocation-site-pretenuring"];
 
-function runJob(job: Job): Measures {
-  return job.kind === "detection" ? runDetection(job.options) : runRecovery(job.options);
+function runJob<Of extends Kind>({ kind, options }: Job<Of>): Results[Of] {
+  const runners: { [Each in Kind]: (options: Options[Each]) => Results[Each] } = RUNNERS;
+  return runners[kind](options);
 }
 
-export async function runJobs(jobs: readonly Job[], progress?: (done: number) => void): Promise<Measures[]> {
+export async function runJobs<Of extends Kind>(
+  jobs: readonly Job<Of>[],
+  progress?: (done: number) => void,
+): Promise<Results[Of][]> {
   for (const flag of V8_FLAGS) setFlagsFromString(flag);
-  const results: Measures[] = [];
+  const results: Results[Of][] = [];
   const queue = jobs.entries();
   let done = 0;
   const runWorker = async () => {

@@ -25,7 +25,7 @@ export interface SimPort<Node extends Attached> {
   readonly node: Node;
   readonly subnet: SimSubnet<Node>;
   readonly index: number;
-  readonly name: string;
+  name: string;
   readonly address: Address;
 }
 

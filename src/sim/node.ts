@@ -1,5 +1,5 @@
 import type { QuarantineEntry } from "../recovery/quarantine.js";
-import type { Clock, Envelope, HostInterface, Log } from "../router/ports.js";
+import type { Clock, Envelope, HostInterface, Log, NextHop } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
@@ -45,6 +45,8 @@ export class SimNode {
   dropsBfd: ((port: SimPort<SimNode>, payload: Uint8Array) => boolean) | undefined;
   /** As Cisco IOS, it says "port unreachable" from the address that it was entered by, and nothing for a vacant one. */
   isLikeIos = false;
+  /** As some firewalls and label switches, it forwards without counting the TTL down. */
+  keepsTtl = false;
   /** Whether its capture cannot keep up. */
   missesPackets = false;
   /** By the interface's index. */
@@ -198,9 +200,18 @@ export class SimNode {
     );
   }
 
-  private owns(address: Address): boolean {
+  owns(address: Address): boolean {
     if (this.loopbacks.includes(address)) return true;
     return address >= this.lowest && address <= this.highest && this.ports.some((port) => port.address === address);
+  }
+
+  /** On a link of its own, the gateway is the destination. Undefined without a route, or with one that discards. */
+  hopTowards(source: Address, destination: Address): NextHop | undefined {
+    const connected = this.portTowards(destination);
+    const nextHops = this.table.lookUp(destination, connected?.subnet.prefix.length);
+    if (!nextHops) return connected && { gateway: destination, interfaceIndex: connected.index };
+    // Linux chooses among equal paths by a hash of the two addresses.
+    return nextHops[(mix(mix(this.pathSeed, source), destination) >>> 0) % nextHops.length];
   }
 
   private portTowards(destination: Address): SimPort<SimNode> | undefined {
@@ -255,21 +266,16 @@ export class SimNode {
   /** `arrival` is undefined for a datagram of our own. */
   private route(datagram: Datagram, arrival?: SimPort<SimNode>): void {
     const { source, destination } = datagram;
-    const connected = this.portTowards(destination);
-    const nextHops = this.table.lookUp(destination, connected?.subnet.prefix.length);
-    if (!nextHops && !connected && datagram.isAnswer && this.network.options.rescuesAnswers) {
-      this.rescue(datagram);
-    } else if (!nextHops && !connected) this.refuse("network-unreachable", datagram, arrival);
-    else if (nextHops?.length === 0) return;
-    else if (arrival && datagram.ttl <= 1) this.refuse("time-exceeded", datagram, arrival);
+    const hop = this.hopTowards(source, destination);
+    const countsDown = arrival !== undefined && !this.keepsTtl;
+    if (!hop && this.table.lookUp(destination)) return;
+    if (!hop && datagram.isAnswer && this.network.options.rescuesAnswers) this.rescue(datagram);
+    else if (!hop) this.refuse("network-unreachable", datagram, arrival);
+    else if (countsDown && datagram.ttl <= 1) this.refuse("time-exceeded", datagram, arrival);
     else {
-      if (arrival) datagram.ttl--;
-      // Linux chooses among equal paths by a hash of the two addresses.
-      const hash = mix(mix(this.pathSeed, source), destination) >>> 0;
-      const hop = nextHops?.[hash % nextHops.length];
-      const port = hop ? this.portAt(hop.interfaceIndex) : connected;
-      const address = hop?.gateway ?? destination;
-      if (!port || !isUsableIn(port.subnet.prefix, address) || this.transmit(port, address, datagram)) return;
+      if (countsDown) datagram.ttl--;
+      const port = this.portAt(hop.interfaceIndex);
+      if (!port || !isUsableIn(port.subnet.prefix, hop.gateway) || this.transmit(port, hop.gateway, datagram)) return;
       if (!this.isLikeIos) this.searchInVain(datagram, arrival);
     }
   }
