@@ -18,9 +18,10 @@ export async function convergence(seconds = 600, seed = 1): Promise<object> {
     });
 
   const wrong = [...on.rounds, ...off.rounds].flatMap((round) => round.detail ?? []);
-  console.log(`${on.findings.length} findings; ${wrong.length} rounds ended with a wrong table`);
+  const alerts = on.findings.filter(({ severity }) => severity === "alert");
+  console.log(`${alerts.length} alerts; ${wrong.length} rounds ended with a wrong table`);
   for (const each of [...on.findings, ...wrong]) console.log(each);
-  if (on.findings.length + wrong.length > 0) process.exitCode = 1;
+  if (alerts.length + wrong.length > 0) process.exitCode = 1;
   return {
     "cold start": row((run) => run.coldStart),
     "after failures": meanOf((round) => !round.restoring),

@@ -8,7 +8,7 @@ import { type EvidenceView, evidenceView } from "../router/views.js";
 import { ThrottledLog } from "../runtime/log.js";
 import { quoted } from "../settings/document.js";
 import { UserError } from "../settings/user-error.js";
-import { isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
+import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
 import { type Answer, type Probe, Prober } from "../trust/prober.js";
 import { addressesOf, secondAddressesOf } from "../trust/reading.js";
 import { type Address, contains, formatAddress, formatPrefix, isUsableIn, type Prefix } from "../wire/address.js";
@@ -61,14 +61,16 @@ function wayTo(
 function explain(measurement: Measurement, metric: number, via: string): string {
   if (measurement.verdict === "silent")
     return `Silent: nothing that tells a distance came back through ${via}, as with a firewall, an aggregate or a black hole.`;
-  if (measurement.verdict === "refuted") {
+  if (isDeadEnd(measurement)) {
     if (measurement.circle !== undefined) return `Refuted: the way through ${via} leads back to this router.`;
     if (measurement.cause === "no-route") return `Refuted: a router on the way through ${via} has no route there.`;
-    return `Refuted: claimed ${metric}, measured ${measurement.measured ?? `${metric + 1} or more`} through ${via}.`;
+    return `Refuted: claimed ${metric}, measured ${metric + 1} or more through ${via}.`;
   }
+  if (measurement.verdict === "refuted")
+    return `Refuted: claimed ${metric}, measured ${measurement.hops} through ${via}.`;
   if (measurement.verdict === "close")
     return `Close: ${formatAddress(measurement.probe.address)} is ${metric + 1} hops away through ${via}, so it is a host behind the last router, or the claim is one hop short.`;
-  if (measurement.owner === "nobody")
+  if (measurement.isVacant)
     return `Proven: through ${via}, a router no farther than hop ${metric} has the network on a link of its own.`;
   return `Proven: through ${via}, the network lies no farther than hop ${metric}, as its metric says.`;
 }
@@ -114,7 +116,7 @@ export async function probeByHand({ prefix, via, metric, address, on }: ProbeReq
   return {
     verdict: step.verdict,
     claimed: metric,
-    measured: step.verdict === "refuted" ? (step.measured ?? null) : null,
+    measured: step.verdict === "refuted" && isDistance(step) ? step.hops : null,
     explanation: explain(step, metric, formatAddress(via)),
     evidence: trials.map(evidenceView),
   };

@@ -1,12 +1,12 @@
-/** `memory.json`: the guarded prefixes and familiar ways. Nothing that goes wrong with it stops the router. */
+/** `memory.json`: the guarded prefixes and accepted ways. Nothing that goes wrong with it stops the router. */
 import { existsSync, readFileSync, renameSync, statSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod";
 import { replaceFileInParts } from "../linux/atomic-files.js";
 import type { Log } from "../router/ports.js";
 import { codeOf, messageOf } from "../settings/user-error.js";
+import { GROUNDS } from "../trust/enforce/accepted-ways.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
-import { OWNERS } from "../trust/measure.js";
 import { type Address, formatAddress, formatPrefix, networkOf } from "../wire/address.js";
 import { whyUnreadable } from "./state-file.js";
 
@@ -27,30 +27,55 @@ function parse(text: string): { address: Address; length: number } {
 }
 
 const metric = z.int().min(0).max(15);
-const stored = z.object({
+const hops = z.int().min(0).max(255);
+const name = z.string().max(64);
+const first = z.object({
   version: z.literal(1),
-  guarded: z.array(z.tuple([z.string(), z.string(), z.enum(OWNERS), metric, z.int()])),
-  familiar: z.array(z.tuple([z.string(), z.string(), z.string().max(64), metric, z.boolean(), metric])),
+  guarded: z.array(z.tuple([z.string(), z.string(), z.enum(["router", "host", "nobody", "unknown"]), metric, z.int()])),
+  familiar: z.array(z.tuple([z.string(), z.string(), name, metric, z.boolean(), metric])),
 });
+const current = z.object({
+  version: z.literal(2),
+  guarded: z.array(z.tuple([z.string(), z.string(), z.boolean(), metric, hops, hops, z.int()])),
+  accepted: z.array(z.tuple([z.string(), z.string(), name, metric.min(1), z.enum(GROUNDS)])),
+});
+type Stored = Omit<z.output<typeof current>, "version">;
+
+/** Version 1 knew whose an address is, and two metrics for a way: from which it was believed, and had answered. */
+function migrated({ guarded, familiar }: z.output<typeof first>): Stored {
+  return {
+    guarded: guarded.map(([prefix, address, owner, best, seconds]) => {
+      const depth = Number(owner !== "router");
+      return [prefix, address, owner === "nobody", best, best - 1 + depth, depth, seconds];
+    }),
+    accepted: familiar.flatMap(([prefix, neighbor, on, believed, isTrusted, answered]): Stored["accepted"] => {
+      const isExcused = believed > 0 && (answered === 0 || answered > believed);
+      if (isExcused) return [[prefix, neighbor, on, believed, isTrusted ? "trusted" : "first-use"]];
+      return answered > 0 ? [[prefix, neighbor, on, answered, isTrusted ? "trusted-answered" : "answered"]] : [];
+    }),
+  };
+}
 
 function read(path: string): Remembered {
   if (statSync(path).size > MAX_SIZE) throw new RangeError(`it is larger than ${MAX_SIZE} bytes`);
-  const { guarded, familiar } = stored.parse(JSON.parse(readFileSync(path, "utf8")));
+  const stored = z.discriminatedUnion("version", [first, current]).parse(JSON.parse(readFileSync(path, "utf8")));
+  const { guarded, accepted } = stored.version === 1 ? migrated(stored) : stored;
   return {
-    guarded: guarded.map(([prefix, address, owner, metric, seconds]) => ({
+    guarded: guarded.map(([prefix, address, isVacant, metric, hops, depth, seconds]) => ({
       prefix: parse(prefix),
       address: parse(address).address,
-      owner,
+      isVacant,
       metric,
+      hops,
+      depth,
       answeredAt: seconds * 1000,
     })),
-    familiar: familiar.map(([prefix, neighbor, name, believedFrom, isTrusted, answeredFrom]) => ({
+    accepted: accepted.map(([prefix, neighbor, on, from, ground]) => ({
       prefix: parse(prefix),
       neighbor: parse(neighbor).address,
-      interface: name,
-      believedFrom,
-      isTrusted,
-      answeredFrom,
+      interface: on,
+      from,
+      ground,
     })),
   };
 }
@@ -66,16 +91,19 @@ function* listOf<Entry>(entries: Iterable<Entry>, rowOf: (entry: Entry) => unkno
   yield `${text}]`;
 }
 
-function* partsOf({ guarded, familiar }: Remembered): Generator<string> {
-  yield '{"version":1,\n"guarded":';
-  yield* listOf(guarded, ({ prefix, address, owner, metric, answeredAt }) => [
-    ...[formatPrefix(prefix), formatAddress(address), owner],
-    ...[metric, Math.floor(answeredAt / 1000)],
+function* partsOf({ guarded, accepted }: Remembered): Generator<string> {
+  yield '{"version":2,\n"guarded":';
+  yield* listOf(guarded, ({ prefix, address, isVacant, metric, hops, depth, answeredAt }) => [
+    ...[formatPrefix(prefix), formatAddress(address), isVacant],
+    ...[metric, hops, depth, Math.floor(answeredAt / 1000)],
   ]);
-  yield ',\n"familiar":';
-  yield* listOf(familiar, (way) => [
-    ...[formatPrefix(way.prefix), formatAddress(way.neighbor), way.interface],
-    ...[way.believedFrom, way.isTrusted, way.answeredFrom],
+  yield ',\n"accepted":';
+  yield* listOf(accepted, (way) => [
+    formatPrefix(way.prefix),
+    formatAddress(way.neighbor),
+    way.interface,
+    way.from,
+    way.ground,
   ]);
   yield "}\n";
 }

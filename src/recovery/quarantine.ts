@@ -304,7 +304,7 @@ export class Quarantine implements Influence, PeerClient {
       .all()
       .filter(
         ({ kind, severity, ended, time }) =>
-          kind === "false-distance" &&
+          (kind === "false-distance" || kind === "many-claims") &&
           severity === "alert" &&
           !ended &&
           clock.wallTime() >= Date.parse(time) + automaticAfter,

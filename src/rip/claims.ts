@@ -33,6 +33,8 @@ export class ClaimTable {
   private prices = new Uint8Array(INITIAL_ROWS);
   private ranks = new Uint8Array(INITIAL_ROWS);
   private uses = new Uint8Array(INITIAL_ROWS);
+  /** The next hops that claims in use keep for now, although they name others. */
+  private readonly keptGateways = new Map<Claim, Address>();
   private firstFree = NONE;
   size = 0;
 
@@ -86,6 +88,7 @@ export class ClaimTable {
       while (this.next(before) !== claim) before = this.next(before);
       this.nexts[before] = this.next(claim);
     }
+    this.keepGateway(claim, undefined);
     this.neighbor(claim).claims--;
     this.neighbors[claim] = undefined;
     this.nexts[claim] = this.firstFree;
@@ -132,6 +135,11 @@ export class ClaimTable {
     return this.gateways[claim] ?? 0;
   }
 
+  /** Where its traffic goes. */
+  usedGateway(claim: Claim): Address {
+    return (this.keptGateways.size > 0 ? this.keptGateways.get(claim) : undefined) ?? this.gateway(claim);
+  }
+
   heardAt(claim: Claim): number {
     return fromTicks(this.heardTicks[claim] ?? 0);
   }
@@ -170,6 +178,13 @@ export class ClaimTable {
     this.metrics[claim] = metric;
     this.tags[claim] = tag;
     this.gateways[claim] = gateway;
+  }
+
+  /** Until it is called without one, the claim's traffic goes to this gateway. */
+  keepGateway(claim: Claim, gateway: Address | undefined): void {
+    if (gateway !== undefined) this.keptGateways.set(claim, this.keptGateways.get(claim) ?? gateway);
+    else if (this.keptGateways.size > 0 && this.keptGateways.delete(claim) && this.isInUse(claim))
+      this.uses[claim] = MOVED;
   }
 
   setImported(claim: Claim, cost: number, passedTag: number): void {

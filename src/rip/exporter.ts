@@ -101,7 +101,7 @@ export class Exporter {
       from = neighbor.address;
       if (!sharesHorizon(neighbor.link, link)) continue;
       learnedHere = true;
-      if (splitHorizon === "none" && !link.interface.settings.nextHopSelf) entry.nextHop = claims.gateway(claim);
+      if (splitHorizon === "none" && !link.interface.settings.nextHopSelf) entry.nextHop = claims.usedGateway(claim);
     }
     const rule = this.hasPolicy || !routes.isLearned(route) ? this.permit(route, from) : PERMIT;
     if (!rule) return this.isToBeTakenBack(route) ? INFINITY : OMITTED;

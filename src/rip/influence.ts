@@ -29,6 +29,8 @@ export interface Influence {
   /** 6. Whether the prefix is unreachable for now, whatever is claimed. Recovery's. */
   freezes?(route: Route): boolean;
 
+  /** Whether the entry becomes a claim although a route limit is reached. */
+  reserves?(neighbor: Neighbor, entry: UpdateEntry): boolean;
   /** A neighbour is heard for the first time, or is gone. */
   neighborChanged?(neighbor: Neighbor): void;
   /** A claim is new (its previous metric is then infinity) or different. The choice is made next. */
@@ -66,6 +68,7 @@ export function inOrder(parts: readonly Influence[]): Influence {
     price: joined((part) => part.price),
     avoids: joined((part) => part.avoids),
     freezes: joined((part) => part.freezes),
+    reserves: joined((part) => part.reserves),
     neighborChanged: joined((part) => part.neighborChanged),
     claimChanged: joined((part) => part.claimChanged),
     claimGone: joined((part) => part.claimGone),

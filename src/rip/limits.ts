@@ -15,15 +15,17 @@ export class Limits {
     private readonly log: ThrottledLog,
   ) {}
 
-  admitsClaim(neighbor: Neighbor, { limits }: RipSettings): boolean {
+  isReached(neighbor: Neighbor, { limits }: RipSettings): boolean {
+    return this.claims.size >= limits.routes || neighbor.claims >= limits.routesPerNeighbor;
+  }
+
+  refuse(neighbor: Neighbor, { limits }: RipSettings): void {
     const tableIsFull = this.claims.size >= limits.routes;
-    if (!tableIsFull && neighbor.claims < limits.routesPerNeighbor) return true;
     neighbor.counters.overLimit++;
     this.log.warn("route refused: over the limit", () => ({
       ...neighbor.describe(),
       limit: tableIsFull ? "limits.routes" : "limits.routes-per-neighbor",
     }));
-    return false;
   }
 
   /** Withdrawn routes wait for garbage collection. Where they would double the table, one of them goes early. */

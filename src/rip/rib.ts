@@ -171,7 +171,7 @@ export class Rib {
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim)) continue;
       const neighbor = claims.neighbor(claim);
-      const gateway = claims.gateway(claim);
+      const gateway = claims.usedGateway(claim);
       const isFirstAndPlain = !nextHops && gateway === neighbor.address;
       nextHops = isFirstAndPlain ? neighbor.asNextHops : neighbor.addNextHop(gateway, nextHops);
     }
@@ -217,7 +217,10 @@ export class Rib {
 
   private causeToDeny(neighbor: Neighbor, entry: UpdateEntry, isNew: boolean): DenialCause | undefined {
     if (this.faceValue(neighbor, entry) >= INFINITY) return "import";
-    if (isNew && !this.limits.admitsClaim(neighbor, this.settings)) return "limit";
+    if (isNew && this.limits.isReached(neighbor, this.settings) && !this.influence().reserves?.(neighbor, entry)) {
+      this.limits.refuse(neighbor, this.settings);
+      return "limit";
+    }
     return isNew && this.influence().denies?.(neighbor, entry) ? "influence" : undefined;
   }
 
@@ -270,6 +273,7 @@ export class Rib {
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       const faceValue = claims.faceValue(claim);
       claims.offer(claim, faceValue, faceValue);
+      claims.keepGateway(claim, undefined);
     }
   }
 

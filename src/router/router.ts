@@ -85,7 +85,7 @@ export class Router {
     this.bfd = new Bfd(this.speaker, ports.bfdTransport);
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation, this.speaker.log);
-    this.memory = new Memory(this.speaker.rib, ports.clock, ports.memoryStore, () => this.settings.validation.firstUse);
+    this.memory = new Memory(this.speaker, ports.memoryStore, () => this.settings.validation.firstUse);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
       proofOf: (claim) => this.validator?.proofOf(claim) ?? "unproven",
       urge: (claim) => this.validator?.prioritize(claim),

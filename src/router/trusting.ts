@@ -1,4 +1,4 @@
-/** `riptp trust`: the operator vouches for what one neighbour claims now. */
+/** `riptp trust` and `distrust`: the operator vouches for what one neighbour claims now, or takes that back. */
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import { type Address, contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
@@ -6,12 +6,12 @@ import type { Router } from "./router.js";
 
 export interface Trusted {
   readonly claims: number;
-  /** Familiarity does not help these. */
+  /** Those of them that probes refute. */
   readonly refuted: number;
 }
 
 /** Returns why it was not done, if so. */
-export function trustNeighbor(router: Router, address: Address, within?: Prefix): Trusted | string {
+export function trustNeighbor(router: Router, address: Address, within?: Prefix, isTrusted = true): Trusted | string {
   const { validator, speaker } = router;
   const { routes, claims } = speaker.rib;
   const neighbors = speaker.neighbors.all().filter((each) => each.address === address);
@@ -26,7 +26,8 @@ export function trustNeighbor(router: Router, address: Address, within?: Prefix)
   }
   if (meant.length === 0)
     return `${formatAddress(address)} claims nothing${within ? ` in ${formatPrefix(within)}` : ""}; see \`riptp show routes --claims\``;
-  if (!validator?.believe(meant)) return "only the validation modes enforce and observe remember whom they trust";
+  if (!validator?.setTrust(meant, isTrusted))
+    return "only the validation modes enforce and observe remember whom they trust";
   return {
     claims: meant.length,
     refuted: meant.filter((claim) => validator.record(claim).verdict === "refuted").length,

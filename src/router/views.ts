@@ -75,6 +75,8 @@ export interface NeighborView {
   readonly overLimit: number;
   /** Probes sent through it, and how the checks ended. */
   readonly record: Tally;
+  /** A claim of its own is refused on evidence, so its others are doubted too. */
+  readonly suspect: boolean;
   readonly bfd: BfdView | null;
 }
 
@@ -230,6 +232,7 @@ export function neighborViews(router: Router): NeighborView[] {
     badRoutes: neighbor.counters.badRoutes,
     overLimit: neighbor.counters.overLimit,
     record: { ...(router.validator?.tally(neighbor) ?? blankTally()) },
+    suspect: router.validator?.isSuspect(neighbor) ?? false,
     bfd: sessions.get(neighbor) ?? null,
   }));
 }

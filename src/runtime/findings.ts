@@ -2,34 +2,51 @@
 import type { Clock } from "./clock.js";
 import type { ThrottledLog } from "./log.js";
 
-/** A notice blames nobody, and has moved no route. */
+/** A notice blames nobody. */
 export type Severity = "alert" | "notice";
 
-export interface FalseDistance {
-  readonly kind: "false-distance";
+interface AboutNeighbor {
   readonly neighbor: string;
   readonly interface: string;
+  /** What accepts the claim, if it is honest. Null in a mode that remembers nothing. */
+  readonly command: string | null;
+}
+
+interface AboutClaim extends AboutNeighbor {
   readonly prefix: string;
   readonly claimed: number;
+}
+
+export interface FalseDistance extends AboutClaim {
+  readonly kind: "false-distance";
   /** The metric that the neighbour should have announced; the least it can be, unless `exact`. */
   measured: number;
   exact: boolean;
 }
 
 /** Nothing answers by this way, while the same address answers by another: a black hole, or a firewall. */
-export interface SilentWay {
+export interface SilentWay extends AboutClaim {
   readonly kind: "silent-way";
-  readonly neighbor: string;
-  readonly interface: string;
-  readonly prefix: string;
-  readonly claimed: number;
+}
+
+/** It is new or lowered, and no probe has spoken for or against it. */
+export interface UnprovenClaim extends AboutClaim {
+  readonly kind: "unproven-claim";
 }
 
 /** Somebody answers for the prefix by this way, while an owner's signed answers come by another. */
-export interface Impostor extends Omit<SilentWay, "kind"> {
+export interface Impostor extends AboutClaim {
   readonly kind: "impostor";
   /** By the keyring. */
   readonly owners: readonly string[];
+}
+
+/** Stands for a neighbour's further findings of one severity, once a few have been reported. */
+export interface ManyClaims extends AboutNeighbor {
+  readonly kind: "many-claims";
+  readonly prefix: null;
+  /** The most that it has stood for. */
+  claims: number;
 }
 
 /** No network explains what the neighbours say. That blames none of them. */
@@ -53,7 +70,15 @@ export interface ForwardingFault {
   readonly summary: string;
 }
 
-export type FindingDetails = (FalseDistance | SilentWay | Impostor | InconsistentState | ForwardingFault) & {
+export type FindingDetails = (
+  | FalseDistance
+  | SilentWay
+  | UnprovenClaim
+  | Impostor
+  | ManyClaims
+  | InconsistentState
+  | ForwardingFault
+) & {
   readonly severity: Severity;
 };
 
@@ -70,6 +95,9 @@ export const isAboutClaim = (finding: Finding): finding is Extract<Finding, { cl
 
 export function summaryOf(details: FindingDetails): string {
   if (details.kind === "silent-way") return `claimed ${details.claimed}, and is silent while another way answers`;
+  if (details.kind === "unproven-claim") return `claimed ${details.claimed}, and no probe has confirmed it`;
+  if (details.kind === "many-claims")
+    return `further claims of this neighbour are ${details.severity === "alert" ? "refused" : "in doubt"}`;
   if (details.kind === "impostor")
     return `claimed ${details.claimed}, and answers without the signature of ${details.owners.join(" or ")}`;
   if (details.kind !== "false-distance") return details.summary;

@@ -100,8 +100,8 @@ export class SimNode {
     const memoryStore: MemoryStore = {
       load: () => this.remembered,
       save: (memory) => {
-        const { guarded, familiar } = memory();
-        this.remembered = { guarded: [...guarded], familiar: [...familiar] };
+        const { guarded, accepted } = memory();
+        this.remembered = { guarded: [...guarded], accepted: [...accepted] };
       },
     };
     const ports = {

@@ -2,103 +2,112 @@
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Rib } from "../rip/rib.js";
 import { Alarm, type Clock } from "../runtime/clock.js";
-import type { Finding, Findings, Severity } from "../runtime/findings.js";
-import { formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
+import type { Finding, FindingDetails, Findings, Severity } from "../runtime/findings.js";
+import { type Address, formatAddress, formatPrefix, type Prefix, prefixKey } from "../wire/address.js";
 
-/** More doubted claims than this at one time go without a finding, until others end. Notices leave room for alerts. */
-const MAX_DOUBTS: Record<Severity, number> = { alert: 10_000, notice: 5000 };
+/** Of each severity, so many of a neighbour's claims are reported one by one. One finding stands for the rest. */
+const REPORTED = 10;
+/** While so many claims are followed, a neighbour gets no more than its share. */
+const MAX_DOUBTS = 10_000;
+const SHARE = 100;
+/** In update periods. A departure for which no alert is ready by the later one draws a notice. */
+const RIPE = 2;
+const OVERRIPE = 2.9;
 
-/** What one check has found against a claim. */
+export type Charge =
+  | { readonly kind: "false-distance"; readonly measured: number; readonly exact: boolean }
+  | { readonly kind: "impostor"; readonly owners: readonly string[] }
+  | { readonly kind: "silent-way" | "unproven-claim" };
+
+/** What stands against a claim now. */
 export interface Objection {
-  readonly severity: Severity;
+  readonly charge: Charge;
   readonly claimed: number;
-  /** Without this or `owners`, the way is silent while another answers. */
-  readonly distance?: { readonly measured: number; readonly exact: boolean } | undefined;
-  /** Given if somebody else answers in their place. */
-  readonly owners?: readonly string[];
+  /** The most that the evidence is good for. */
+  readonly severity: Severity;
+  /** We route otherwise than plain RIP for it, and so must tell of it. */
+  readonly departs?: boolean;
   /** The claim may once have been true, and fails as a route does that has yet to time out. */
   readonly mayBeStale: boolean;
-  /** When the claim was last made. */
+  /** When the claim was last made, and when its last check began. */
   readonly heardAt: number;
+  readonly checkedAt: number;
 }
 
-/** The time during which every check has objected to one neighbour's claim to one prefix. */
+/** The time during which something has stood against one neighbour's claim to one prefix. */
 interface Doubt {
-  readonly severity: Severity;
   since: number;
-  /** A metric that keeps rising is a network counting to infinity, and starts the wait again. */
+  /** Since when the evidence has been good for an alert. A metric that rises is counting to infinity, and starts anew. */
+  refusedSince: number;
   highestClaim: number;
   mayBeStale: boolean;
   pausedAt: number | undefined;
-  finding: Finding | undefined;
+  /** Without a finding of its own, it counts towards its neighbour's. */
+  report: { readonly severity: Severity; readonly finding: Finding | undefined } | undefined;
 }
 
-const keyOf = (neighbor: Neighbor, prefix: Prefix): string => `${neighbor.address} ${prefix.address}/${prefix.length}`;
+class NeighborDoubts {
+  readonly byPrefix = new Map<number, Doubt>();
+  readonly reports: Record<Severity, { own: number; counted: number; finding?: Finding | undefined }> = {
+    alert: { own: 0, counted: 0 },
+    notice: { own: 0, counted: 0 },
+  };
+}
 
 export class Doubts {
-  private readonly doubts = new Map<string, Doubt>();
+  private readonly neighbors = new Map<Address, NeighborDoubts>();
+  private size = 0;
   private readonly alarm: Alarm;
 
   constructor(
     private readonly clock: Clock,
     private readonly rib: Rib,
     private readonly findings: Findings,
+    private readonly canBeTrusted: boolean,
   ) {
     this.alarm = new Alarm(clock, () => this.endLapsed());
   }
 
-  /** Whether the claim is in doubt, and has no finding yet. */
-  isWaiting(neighbor: Neighbor, prefix: Prefix): boolean {
-    const doubt = this.find(neighbor, prefix);
-    return doubt !== undefined && !doubt.finding;
+  isReported(neighbor: Neighbor, prefix: Prefix): boolean {
+    return this.find(neighbor, prefix)?.report !== undefined;
   }
 
-  /** Whether the next objection to this claim may raise a finding. */
-  isRipe(neighbor: Neighbor, prefix: Prefix): boolean {
+  /** From when a check that objects again may raise an alert. Infinity if none is to come, or one stands for the rest. */
+  accusableAt(neighbor: Neighbor, prefix: Prefix): number {
     const doubt = this.find(neighbor, prefix);
-    return doubt !== undefined && !doubt.finding && this.clock.now() >= doubt.since + 2 * this.period;
+    if (!doubt || doubt.report?.severity === "alert" || this.neighbors.get(neighbor.address)?.reports.alert.finding)
+      return Infinity;
+    return this.ripeAt(doubt.refusedSince, doubt.mayBeStale);
   }
 
-  /** Returns the finding, if there is one by now. */
-  add(neighbor: Neighbor, prefix: Prefix, objection: Objection): Finding | undefined {
-    const { severity, claimed, distance, owners, heardAt } = objection;
+  /** Returns when to ask again, since a notice may be due then. */
+  add(neighbor: Neighbor, prefix: Prefix, objection: Objection): number {
+    const { charge, claimed, severity, departs, heardAt, checkedAt } = objection;
     const now = this.clock.now();
-    if (this.find(neighbor, prefix)?.severity !== severity) {
-      this.clear(neighbor, prefix);
-      if (this.doubts.size >= MAX_DOUBTS[severity]) return undefined;
-    }
-    const doubt = this.find(neighbor, prefix) ?? {
-      severity,
-      since: now,
-      highestClaim: 0,
-      mayBeStale: false,
-      pausedAt: undefined,
-      finding: undefined,
-    };
-    this.doubts.set(keyOf(neighbor, prefix), doubt);
+    const doubt = this.find(neighbor, prefix) ?? this.open(neighbor, prefix);
+    if (!doubt) return Infinity;
     // The time without the claim does not count against the neighbour.
-    doubt.since += now - (doubt.pausedAt ?? now);
+    doubt.refusedSince += now - (doubt.pausedAt ?? now);
     doubt.pausedAt = undefined;
-    doubt.mayBeStale ||= objection.mayBeStale;
-    if (claimed > doubt.highestClaim) doubt.since = now;
+    const isMeasured = charge.kind === "false-distance" && charge.exact;
+    doubt.mayBeStale = objection.mayBeStale || (doubt.mayBeStale && !isMeasured);
+    if (severity === "alert")
+      doubt.refusedSince = claimed > doubt.highestClaim ? now : Math.min(now, doubt.refusedSince);
+    else if (!departs || charge.kind !== "unproven-claim") doubt.refusedSince = Infinity;
     doubt.highestClaim = Math.max(claimed, doubt.highestClaim);
-    if (doubt.finding?.kind === "false-distance" && distance?.exact)
-      this.findings.refine(doubt.finding, distance.measured);
-    if (!this.isRipe(neighbor, prefix) || heardAt < doubt.since + this.period) return doubt.finding;
-    // Behind a dead router, or in a loop under simple split horizon, honest routers repeat a route until it times out.
-    const timedOutAt = doubt.since + 2 * this.period + this.rib.slowest.timeout;
-    if (doubt.mayBeStale && !distance?.exact && now < timedOutAt) return undefined;
-    const claim = {
-      severity,
-      neighbor: formatAddress(neighbor.address),
-      interface: neighbor.link.interface.host.name,
-      prefix: formatPrefix(prefix),
-      claimed,
-    };
-    if (owners) doubt.finding = this.findings.begin({ kind: "impostor", ...claim, owners });
-    else if (distance) doubt.finding = this.findings.begin({ kind: "false-distance", ...claim, ...distance });
-    else doubt.finding = this.findings.begin({ kind: "silent-way", ...claim });
-    return doubt.finding;
+    const { finding } = doubt.report ?? {};
+    if (isMeasured && finding?.kind === "false-distance") this.findings.refine(finding, charge.measured);
+
+    const isRepeated = heardAt >= doubt.refusedSince + this.period;
+    const isConfirmed = isRepeated && checkedAt >= this.ripeAt(doubt.refusedSince, doubt.mayBeStale);
+    if (severity === "alert" && isConfirmed && doubt.report?.severity !== "alert")
+      this.report(neighbor, prefix, doubt, objection);
+    if (severity === "notice" && !departs && doubt.report?.severity === "alert") this.retract(neighbor.address, doubt);
+    if (doubt.report || (severity === "alert" && !departs)) return Infinity;
+    const noticeAt = departs ? doubt.since + OVERRIPE * this.period : this.ripeAt(doubt.since, doubt.mayBeStale);
+    if (now < noticeAt) return noticeAt;
+    this.report(neighbor, prefix, doubt, { ...objection, severity: "notice" });
+    return Infinity;
   }
 
   /** The claim is withdrawn. The doubt waits for it a while, so that a liar gains nothing by withdrawing. */
@@ -106,40 +115,101 @@ export class Doubts {
     const doubt = this.find(neighbor, prefix);
     if (!doubt) return;
     doubt.pausedAt ??= this.clock.now();
-    this.alarm.setFor(this.clock.now() + this.period);
+    this.alarm.setFor(this.clock.now() + this.period / 2);
   }
 
   /** The claim is true now, or can no longer be shown to be false. */
-  clear(neighbor: Neighbor, prefix: Prefix): void {
-    if (this.doubts.size > 0) this.end(keyOf(neighbor, prefix));
+  clear(neighbor: Neighbor, { address, length }: Prefix): void {
+    if (this.size > 0) this.end(neighbor.address, prefixKey(address, length));
   }
 
   /** Ends every finding. */
   stop(): void {
     this.alarm.cancel();
-    for (const key of this.doubts.keys()) this.end(key);
+    for (const [neighbor, { byPrefix }] of this.neighbors) for (const key of byPrefix.keys()) this.end(neighbor, key);
   }
 
   private get period(): number {
     return this.rib.slowest.update;
   }
 
-  private find(neighbor: Neighbor, prefix: Prefix): Doubt | undefined {
-    return this.doubts.size > 0 ? this.doubts.get(keyOf(neighbor, prefix)) : undefined;
+  /** Behind a dead router, or in a loop under simple split horizon, honest routers repeat a route until it times out. */
+  private ripeAt(since: number, mayBeStale: boolean): number {
+    return since + RIPE * this.period + (mayBeStale ? this.rib.slowest.timeout : 0);
   }
 
-  private end(key: string): void {
-    const finding = this.doubts.get(key)?.finding;
-    if (finding) this.findings.end(finding);
-    this.doubts.delete(key);
+  private find(neighbor: Neighbor, { address, length }: Prefix): Doubt | undefined {
+    return this.size > 0 ? this.neighbors.get(neighbor.address)?.byPrefix.get(prefixKey(address, length)) : undefined;
+  }
+
+  private open(neighbor: Neighbor, { address, length }: Prefix): Doubt | undefined {
+    const own = this.neighbors.get(neighbor.address) ?? new NeighborDoubts();
+    if (this.size >= MAX_DOUBTS && own.byPrefix.size >= SHARE) return undefined;
+    const doubt: Doubt = {
+      since: this.clock.now(),
+      refusedSince: Infinity,
+      highestClaim: 0,
+      mayBeStale: false,
+      pausedAt: undefined,
+      report: undefined,
+    };
+    this.neighbors.set(neighbor.address, own);
+    own.byPrefix.set(prefixKey(address, length), doubt);
+    this.size++;
+    return doubt;
+  }
+
+  private report(from: Neighbor, about: Prefix, doubt: Doubt, { severity, charge, claimed }: Objection): void {
+    this.retract(from.address, doubt);
+    const reports = this.neighbors.get(from.address)?.reports[severity];
+    if (!reports) return;
+    const [neighbor, prefix] = [formatAddress(from.address), formatPrefix(about)];
+    const common = (...words: string[]) => ({
+      severity,
+      neighbor,
+      interface: from.link.interface.host.name,
+      command: this.canBeTrusted ? ["riptp trust", neighbor, ...words].join(" ") : null,
+    });
+    const isOwn = reports.own < REPORTED;
+    const details: FindingDetails = { ...charge, ...common(prefix), prefix, claimed };
+    doubt.report = { severity, finding: isOwn ? this.findings.begin(details) : undefined };
+    reports[isOwn ? "own" : "counted"]++;
+    if (isOwn) return;
+    reports.finding ??= this.findings.begin({ kind: "many-claims", ...common(), prefix: null, claims: 1 });
+    if (reports.finding.kind === "many-claims")
+      reports.finding.claims = Math.max(reports.finding.claims, reports.counted);
+  }
+
+  private retract(neighbor: Address, doubt: Doubt): void {
+    const { report } = doubt;
+    const reports = report && this.neighbors.get(neighbor)?.reports[report.severity];
+    if (!report || !reports) return;
+    doubt.report = undefined;
+    reports[report.finding ? "own" : "counted"]--;
+    if (report.finding) this.findings.end(report.finding);
+    if (reports.counted > 0 || !reports.finding) return;
+    this.findings.end(reports.finding);
+    reports.finding = undefined;
+  }
+
+  private end(neighbor: Address, key: number): void {
+    const { byPrefix } = this.neighbors.get(neighbor) ?? {};
+    const doubt = byPrefix?.get(key);
+    if (!byPrefix || !doubt) return;
+    this.retract(neighbor, doubt);
+    byPrefix.delete(key);
+    this.size--;
+    if (byPrefix.size === 0) this.neighbors.delete(neighbor);
   }
 
   private endLapsed(): void {
     const now = this.clock.now();
-    for (const [key, { pausedAt }] of this.doubts) {
-      if (pausedAt === undefined) continue;
-      if (now >= pausedAt + 2 * this.period) this.end(key);
-      else this.alarm.setFor(now + this.period);
+    for (const [neighbor, { byPrefix }] of this.neighbors) {
+      for (const [key, { pausedAt }] of byPrefix) {
+        if (pausedAt === undefined) continue;
+        if (now >= pausedAt + RIPE * this.period) this.end(neighbor, key);
+        else this.alarm.setFor(now + this.period / 2);
+      }
     }
   }
 }

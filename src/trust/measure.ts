@@ -24,9 +24,7 @@ export interface Question {
   readonly secondAddresses?: readonly Address[] | undefined;
   /** Given if a loop is not good enough: the addresses that may get past it, and tell the distance. */
   readonly spareAddresses?: readonly Address[] | undefined;
-  /** An address that is known to lie one hop behind the last router. */
-  readonly hostAddress?: Address | undefined;
-  /** An earlier check was silent, so the first echo goes all the way. */
+  /** An earlier check was silent, so the first probes go all the way. */
   readonly expectsSilence?: boolean;
   /** An earlier check ended in doubt: try UDP at every address, and repeat the echo that fixes a distance. */
   readonly isThorough?: boolean;
@@ -34,28 +32,31 @@ export interface Question {
   readonly ignoresVacancy?: boolean;
 }
 
-/** Whose address it is, if the claim is true: the last router's, that of a host behind it, or nobody's. */
-export const OWNERS = ["router", "host", "nobody", "unknown"] as const;
-export type Owner = (typeof OWNERS)[number];
+/** An address has answered, or the last router has found it vacant. */
+export interface Distance {
+  readonly verdict: "proven" | "close" | "refuted";
+  /** The probe that was answered. */
+  readonly probe: Probe;
+  /** To whoever answered. Within the metric, an echo tells only the most that it can be. */
+  readonly hops: number;
+  readonly isVacant?: boolean;
+  /** It rests on echoes that drew nothing, and which may have been lost. */
+  readonly isInferred?: boolean;
+}
 
-export type Measurement =
-  | {
-      readonly verdict: "proven" | "close";
-      /** The probe that was answered. */
-      readonly probe: Probe;
-      readonly owner: Owner;
-    }
-  | {
-      readonly verdict: "refuted";
-      readonly probe: Probe;
-      /** It is "inferred" where it rests on echoes that drew nothing, and which may have been lost. */
-      readonly cause: "distance" | "inferred" | "loop" | "no-route";
-      /** The true metric, if it could be measured. */
-      readonly measured?: number | undefined;
-      /** The hops after which the probe came back to us, if it did. */
-      readonly circle?: number;
-    }
-  | { readonly verdict: "silent" };
+/** The way is not as claimed, and has no distance. */
+export interface DeadEnd {
+  readonly verdict: "refuted";
+  readonly probe: Probe;
+  readonly cause: "expired" | "loop" | "no-route";
+  /** The hops after which the probe came back to us, if it did. */
+  readonly circle?: number | undefined;
+}
+
+export type Measurement = Distance | DeadEnd | { readonly verdict: "silent" };
+export const isDistance = (measurement: Measurement | undefined): measurement is Distance =>
+  measurement !== undefined && "hops" in measurement;
+export const isDeadEnd = (measurement: Measurement): measurement is DeadEnd => "cause" in measurement;
 
 export type Step = Probe | Measurement;
 export const isProbe = (step: Step): step is Probe => !("verdict" in step);
@@ -85,32 +86,32 @@ class Survey {
 
   /** For an address that has answered for itself. */
   fromAnswer(address: Address): Step {
-    const { metric, secondAddresses, hostAddress } = this.question;
+    const { metric, secondAddresses } = this.question;
     const nearest = this.nearest(address);
     if (!nearest) return { verdict: "silent" };
     const { probe, hops, kind } = nearest;
-    if (hops <= metric) return this.provenBy(nearest);
+    if (hops <= metric) return this.judge(nearest);
     const step = kind === "within" ? this.narrow(nearest) : undefined;
     if (step) return step;
-    if (hops === metric + 1) return (secondAddresses && this.crossCheck(probe)) ?? closeAt(probe);
-    const isCertain = kind === "reached" || this.expiredAt(address) > metric;
-    const measured = kind === "reached" || hops < MEASURING_TTL ? hops - Number(address === hostAddress) : undefined;
-    return { verdict: "refuted", probe, cause: isCertain ? "distance" : "inferred", measured };
+    if (kind === "within" && hops >= MEASURING_TTL) return { verdict: "refuted", probe, cause: "expired" };
+    const isInferred = kind === "within" && this.expiredAt(address) <= metric;
+    const crossed = hops === metric + 1 && secondAddresses ? this.crossCheck(probe) : undefined;
+    return crossed ?? { ...this.judge(nearest), isInferred };
   }
 
   withoutAnswer(): Step {
     const { metric, ignoresVacancy, mayEcho } = this.question;
     const vacant = this.find(({ kind, hops }) => kind === "vacant" && (hops > metric || !ignoresVacancy));
-    if (vacant) return this.judge(vacant, "nobody");
+    if (vacant) return this.judge(vacant);
     // A firewall on the way is nearer than the metric, or turns an echo away as well.
     const cisco = this.find(
-      ({ kind, hops, probe }) => kind === "other-name" && hops >= metric && !this.isDeadEnd(probe.address),
+      ({ kind, hops, probe }) => kind === "other-name" && hops >= metric && !this.isTurnedAway(probe.address),
     );
     const probe = cisco && !mayEcho ? undefined : this.search(cisco?.probe.address);
     if (probe) return probe;
-    if (cisco) return this.judge(cisco, "unknown");
+    if (cisco) return this.judge(cisco);
     const expired = this.find(({ kind, hops }) => kind === "beyond" && hops > metric);
-    if (expired) return { verdict: "refuted", probe: expired.probe, cause: "distance" };
+    if (expired) return { verdict: "refuted", probe: expired.probe, cause: "expired" };
     const lost = this.find(({ kind }) => kind === "no-route");
     return lost ? { verdict: "refuted", probe: lost.probe, cause: "no-route" } : { verdict: "silent" };
   }
@@ -119,7 +120,7 @@ class Survey {
   pastLoop({ source }: Probe): Step | undefined {
     const { metric, spareAddresses = [], mayEcho } = this.question;
     const vacant = this.find(({ kind, hops }) => kind === "vacant" && hops > metric);
-    if (vacant) return this.judge(vacant, "nobody");
+    if (vacant) return this.judge(vacant);
     const isLooping = (address: Address) => this.expiredAt(address) === MEASURING_TTL;
     const address = spareAddresses.find((each) => !isLooping(each));
     const kind = mayEcho ? "echo" : "udp";
@@ -127,25 +128,20 @@ class Survey {
     return this.probe(kind, address, source, MEASURING_TTL);
   }
 
-  /** Where links cost more than 1, a host is within the metric too. */
-  private provenBy({ probe, hops }: Result): Measurement {
-    return { verdict: "proven", probe, owner: hops === this.question.metric ? "router" : "unknown" };
-  }
-
-  private judge({ probe, hops }: Result, owner: "nobody" | "unknown"): Measurement {
+  private judge({ probe, hops, kind }: Result): Distance {
     const { metric } = this.question;
-    if (hops <= metric) return { verdict: "proven", probe, owner };
-    if (hops === metric + 1 && owner !== "nobody") return closeAt(probe);
-    return { verdict: "refuted", probe, cause: "distance", measured: hops };
+    const isVacant = kind === "vacant";
+    const verdict = hops <= metric ? "proven" : hops === metric + 1 && !isVacant ? "close" : "refuted";
+    return { verdict, probe, hops, isVacant };
   }
 
   /** The next probe that may find an address that answers, if any is left. */
   private search(only: Address | undefined): Probe | undefined {
     const { metric, addresses, sources, mayEcho, expectsSilence, isThorough } = this.question;
     const isFurther = this.find(({ kind, hops }) => kind === "beyond" && hops > metric) !== undefined;
-    const udpTtl = isFurther ? MEASURING_TTL : Math.min(MEASURING_TTL, metric + 1);
+    const udpTtl = isFurther || expectsSilence ? MEASURING_TTL : Math.min(MEASURING_TTL, metric + 1);
     for (const address of only === undefined ? addresses : [only]) {
-      if (this.isDeadEnd(address)) continue;
+      if (this.isTurnedAway(address)) continue;
       for (const source of address === addresses[0] && only === undefined ? sources : sources.slice(0, 1)) {
         const isLikeliest = address === addresses[0] && source === sources[0];
         const wantsUdp = !mayEcho || ((isLikeliest || isThorough) && this.isUdpFree(source));
@@ -192,12 +188,12 @@ class Survey {
     const others = secondAddresses.filter((address) => address !== close.address);
     const about = (wanted: (result: Result) => boolean) =>
       this.find((each) => others.includes(each.probe.address) && wanted(each));
-    const nearer = about(({ kind, hops }) => (kind === "reached" || kind === "within") && hops <= metric);
-    if (nearer) return this.provenBy(nearer);
-    if (about(({ kind, hops }) => kind === "vacant" && hops <= metric))
-      return { verdict: "proven", probe: close, owner: "host" };
+    const nearer =
+      about(({ kind, hops }) => (kind === "reached" || kind === "within") && hops <= metric) ??
+      about(({ kind, hops }) => kind === "vacant" && hops <= metric);
+    if (nearer) return this.judge(nearer);
     const farther = about(({ kind, hops }) => (kind === "beyond" || kind === "vacant") && hops > metric);
-    if (farther) return { verdict: "refuted", probe: farther.probe, cause: "distance", measured: metric + 1 };
+    if (farther) return { verdict: "refuted", probe: close, hops: metric + 1 };
     for (const address of others) {
       const nearest = this.nearest(address);
       if (nearest?.kind === "reached") continue;
@@ -234,7 +230,7 @@ class Survey {
     );
   }
 
-  private isDeadEnd(address: Address): boolean {
+  private isTurnedAway(address: Address): boolean {
     return this.results.some(
       ({ kind, probe }) =>
         probe.address === address && (kind === "no-route" || (kind === "rejected" && probe.kind === "echo")),
@@ -252,5 +248,3 @@ class Survey {
     return { kind, gateway, interfaceIndex, source, address, ttl };
   }
 }
-
-const closeAt = (probe: Probe): Measurement => ({ verdict: "close", probe, owner: "host" });

@@ -39,7 +39,8 @@ export function read(probe: Probe, answer: Answer | undefined): Reading {
   if (kind === "port-unreachable" && probe.kind === "udp")
     return { kind: from === probe.address ? "reached" : "other-name", hops };
   // The last router has counted the TTL down before it looks for the host.
-  if (kind === "host-unreachable" && roundTrip >= MIN_SEARCH && hops > 1) return { kind: "vacant", hops: hops - 1 };
+  if (kind === "host-unreachable" && roundTrip >= MIN_SEARCH && (hops > 1 || from === probe.gateway))
+    return { kind: "vacant", hops: Math.max(1, hops - 1) };
   return { kind: "rejected", hops };
 }
 

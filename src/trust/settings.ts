@@ -4,7 +4,7 @@ import type { Address, Prefix } from "../wire/address.js";
 /** Times are in milliseconds. */
 export interface TrustSettings {
   readonly mode: "off" | "observe" | "enforce" | "strict";
-  /** With "doubt" every prefix counts as guarded, and coming first makes no way familiar. */
+  /** With "doubt" every prefix counts as guarded, and coming first gets no way accepted. */
   readonly firstUse: "trust" | "doubt";
   /** The paper's Cmin and Cmax. */
   readonly minProbes: number;
@@ -21,7 +21,7 @@ export interface TrustSettings {
   /** UDP probes and echoes in any one second, for the whole router. */
   readonly maxRate: number;
   readonly maxEchoRate: number;
-  /** How long a proof stands before the route is checked again. */
+  /** The time in which the routes in use are all checked again, if the budget allows. */
   readonly recheck: number;
   /** Whether updates carry the count of verified entries. */
   readonly announceVerified: boolean;

@@ -129,7 +129,9 @@ export class StrictValidator extends Validator {
     const address: Address = addresses[turn % addresses.length] ?? entry.address;
     // The quoted TTL tells an ACK from a NACK however far the probe may go, so a finding's probe measures as well.
     // Now and then one stays short, since a black hole answers only that.
-    const measuring = this.doubts.isRipe(neighbor, entry) && turn % (addresses.length + 1) !== addresses.length;
+    const measuring =
+      this.doubts.accusableAt(neighbor, entry) <= this.clock.now() &&
+      turn % (addresses.length + 1) !== addresses.length;
     const ttl = measuring ? MEASURING_TTL : entry.metric + 1;
     const [source, interfaceIndex] = [this.sourceFor(neighbor.link, turn), neighbor.link.interface.host.index];
     const probe: Probe = { kind: "udp", gateway: entry.gateway, interfaceIndex, source, address, ttl };
@@ -174,8 +176,9 @@ export class StrictValidator extends Validator {
     const heardAt = this.clock.now();
     this.refusals.set(key, { neighbor, entry, heardAt });
     const measured = exact ? reading.hops : entry.metric + 1;
-    const distance = { measured, exact };
-    this.doubts.add(neighbor, entry, { severity: "alert", claimed: entry.metric, distance, mayBeStale, heardAt });
+    const charge = { kind: "false-distance", measured, exact } as const;
+    const objection = { charge, claimed: entry.metric, mayBeStale, heardAt, checkedAt: heardAt };
+    this.doubts.add(neighbor, entry, { ...objection, severity: "alert" });
   }
 
   /** A link's own address is best, once it is known far away. Until then it takes turns with the next best. */

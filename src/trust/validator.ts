@@ -17,7 +17,7 @@ import type { Findings } from "../runtime/findings.js";
 import type { Address } from "../wire/address.js";
 import type { ChallengeDatagram } from "../wire/challenge.js";
 import { Doubts } from "./doubts.js";
-import type { Familiarity, Reason } from "./enforce/decision.js";
+import type { Acceptance, Reason } from "./enforce/decision.js";
 import type { Memory } from "./enforce/memory.js";
 import type { ProbePorts, Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";
@@ -37,8 +37,11 @@ export interface ClaimRecord {
 
 /** What the decision of `enforce` knows of a claim beyond its verdict, and has made of it. */
 export interface Basis {
-  readonly familiarity: Familiarity;
+  readonly acceptance: Acceptance;
+  readonly isTrusted: boolean;
   readonly reason: Reason;
+  /** Whether a finding tells of it. */
+  readonly isReported: boolean;
   /** The route of which it would take a part. */
   readonly cover: Route | undefined;
   /** The owner whose signed answers come by this way. */
@@ -48,7 +51,7 @@ export interface Basis {
 /** With `first-use: doubt` a prefix is guarded before anything has answered. */
 export interface Guarding {
   readonly isGuarded: boolean;
-  readonly answer: { readonly address: Address; readonly metric: number } | undefined;
+  readonly answer: { readonly address: Address; readonly metric: number; readonly depth: number } | undefined;
 }
 
 export const blankTally = () => ({ probes: 0, proven: 0, close: 0, refuted: 0, silent: 0 });
@@ -79,7 +82,7 @@ export abstract class Validator implements Influence {
     this.claims = parts.speaker.rib.claims;
     this.rib = parts.speaker.rib;
     this.clock = parts.speaker.ports.clock;
-    this.doubts = new Doubts(this.clock, this.rib, parts.findings);
+    this.doubts = new Doubts(this.clock, this.rib, parts.findings, settings.mode !== "strict");
   }
 
   abstract record(claim: Claim): ClaimRecord;
@@ -130,8 +133,13 @@ export abstract class Validator implements Influence {
   /** Takes the reply to a challenge, where the mode sends any. */
   receiveReply(_reply: ChallengeDatagram): void {}
 
-  /** Makes the claims familiar. False where the mode has no memory. */
-  believe(_claims: readonly Claim[]): boolean {
+  /** Takes the operator's word for the claims, or takes it back. False where the mode has no memory. */
+  setTrust(_claims: readonly Claim[], _isTrusted: boolean): boolean {
+    return false;
+  }
+
+  /** Whether a claim of the neighbour is refused on evidence, so that its others are doubted too. */
+  isSuspect(_neighbor: Neighbor): boolean {
     return false;
   }
 

@@ -98,6 +98,8 @@ test("a neighbour that cannot hear us is not used, though its updates arrive", (
 describe("a neighbour routes as before", () => {
   test("that never speaks BFD, and its session goes with it", () => {
     const { world, session, via } = diamond({ p: false });
+    // Validation would route round the silent neighbour before its routes time out.
+    world.reconfigure("r", { validation: { mode: "off" } });
     world.setLoss("r", "p", 100);
     world.pass(140);
     expect([via(), session("r", "p")]).toMatchObject(["p", { state: "down", failures: 0 }]);

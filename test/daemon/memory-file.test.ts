@@ -6,11 +6,15 @@ import { scratch } from "../support/files.js";
 import { ip } from "../support/packets.js";
 
 const prefix = { address: ip("172.20.0.0"), length: 24 };
-const WAY = { prefix, neighbor: ip("10.0.0.2"), interface: "eth0", believedFrom: 3, isTrusted: true, answeredFrom: 4 };
-const MEMORY = {
-  guarded: [{ prefix, address: ip("172.20.0.1"), owner: "router", metric: 4, answeredAt: 1_800_000_000_000 }],
-  familiar: [WAY],
-};
+const WAY = { prefix, neighbor: ip("10.0.0.2"), interface: "eth0", from: 3, ground: "trusted" };
+const GUARD = { prefix, address: ip("172.20.0.1"), isVacant: false, metric: 4, hops: 3, depth: 0 };
+const MEMORY = { guarded: [{ ...GUARD, answeredAt: 1_800_000_000_000 }], accepted: [WAY] };
+const VERSION_2 = `{"version":2,
+"guarded":[
+["172.20.0.0/24","172.20.0.1",false,4,3,0,1800000000]],
+"accepted":[
+["172.20.0.0/24","10.0.0.2","eth0",3,"trusted"]]}
+`;
 const VERSION_1 = `{"version":1,
 "guarded":[
 ["172.20.0.0/24","172.20.0.1","router",4,1800000000]],
@@ -26,24 +30,35 @@ function stateDir(contents = undefined) {
   return { folder, path, lines, file: new MemoryFile(folder, { info: write, warn: write }) };
 }
 
-test("version 1 is read and written as it was released, for its owner alone", async () => {
-  expect(stateDir(VERSION_1).file.load()).toEqual(MEMORY);
+test("version 2 is read and written as it was released, for its owner alone", async () => {
+  expect(stateDir(VERSION_2).file.load()).toEqual(MEMORY);
   const { file, path } = stateDir();
   file.save(() => MEMORY);
   await file.close();
-  expect([readFileSync(path, "utf8"), statSync(path).mode & 0o777]).toEqual([VERSION_1, 0o600]);
+  expect([readFileSync(path, "utf8"), statSync(path).mode & 0o777]).toEqual([VERSION_2, 0o600]);
+});
+
+test.each([
+  ["router", "3,true,4", {}, {}],
+  ["host", "3,false,0", { depth: 1, hops: 4 }, { ground: "first-use" }],
+  ["nobody", "3,false,3", { depth: 1, hops: 4, isVacant: true }, { ground: "answered" }],
+  ["unknown", "3,true,2", { depth: 1, hops: 4 }, { from: 2, ground: "trusted-answered" }],
+  ["router", "0,false,5", {}, { from: 5, ground: "answered" }],
+])("version 1 opens whole, with an address of a %s and the way %s", (owner, way, guard, accepted) => {
+  const { file } = stateDir(VERSION_1.replace("router", owner).replace("3,true,4", way));
+  expect(file.load()).toEqual({ guarded: [{ ...MEMORY.guarded[0], ...guard }], accepted: [{ ...WAY, ...accepted }] });
 });
 
 test("a large memory comes back whole, and the last of several saves counts", async () => {
   const { file } = stateDir();
-  const familiar = Array.from({ length: 4000 }, (_, n) => ({
+  const accepted = Array.from({ length: 4000 }, (_, n) => ({
     ...WAY,
     prefix: { address: ip("200.0.0.0") + n, length: 32 },
   }));
   file.save(() => MEMORY);
-  file.save(() => ({ guarded: [], familiar }));
+  file.save(() => ({ guarded: [], accepted }));
   await file.close();
-  expect(file.load()).toEqual({ guarded: [], familiar });
+  expect(file.load()).toEqual({ guarded: [], accepted });
 });
 
 test("without the file it is a first run, and says so", () => {
@@ -54,7 +69,7 @@ test("without the file it is a first run, and says so", () => {
 test.each([
   ["empty", ""],
   ["cut short", VERSION_1.slice(0, -9)],
-  ["of a later release", VERSION_1.replace(":1", ":2")],
+  ["of a later release", VERSION_2.replace(":2", ":3")],
   ["with a metric of 99", VERSION_1.replace(",4,", ",99,")],
   ["with host bits in a prefix", VERSION_1.replace(".0/24", ".9/24")],
   ["with a word for an address", VERSION_1.replace("10.0.0.2", "there")],
@@ -65,12 +80,12 @@ test.each([
   file.save(() => MEMORY);
   await file.close();
   const files = readdirSync(folder).map((name) => readFileSync(join(folder, name), "utf8"));
-  expect([files, lines]).toEqual([[VERSION_1, "an earlier one", contents], [expect.stringContaining("set aside")]]);
+  expect([files, lines]).toEqual([[VERSION_2, "an earlier one", contents], [expect.stringContaining("set aside")]]);
 });
 
 test("when it cannot be written it says so once, keeps the old file, and tries again at the end", async () => {
   const { file, path, lines } = stateDir(VERSION_1);
-  const empty = () => ({ guarded: [], familiar: [] });
+  const empty = () => ({ guarded: [], accepted: [] });
   mkdirSync(`${path}.new`);
   for (let round = 0; round < 3; round++) {
     file.save(empty);

@@ -96,7 +96,7 @@ expectations:
     expect(await shell("b", "birdc show protocols")).toMatch(/mine +RIP .* up/);
     expect(await shell("f", "vtysh -c 'show ip rip'")).toMatch(/172.29.0.0\/16 +10.0.2.1/);
     expect(await shell("a", "getent hosts f 10.0.1.2")).toMatch(/^10.255.0.3 +f\n10.0.1.2 +to-a.b\n$/);
-    expect((await lab("exec", "a", "--", "tcpdump", "-nc1", "-i", "to-b", "udp")).stdout).toContain("RIPv2");
+    expect((await lab("exec", "a", "--", "tcpdump", "-nc1", "-i", "to-b", "port 520")).stdout).toContain("RIPv2");
     await shell("a", `tcpdump -c1 -i to-b -w ${lab.folder}/mine.pcap`);
     expect(riptp("decode", join(lab.folder, "mine.pcap")).status).toBe(0);
     // Such a number would name another process on this side of the lab's namespaces.

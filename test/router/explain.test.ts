@@ -50,9 +50,9 @@ test("a refuted claim is told with its measure, its evidence, and why the other 
 });
 
 test.each([
-  ["a false distance", LAN, 1, {}, "setting"],
+  ["a false distance", LAN, 1, {}, "command"],
   ["a black hole", LAN, 1, { blackHole: true }, "command"],
-  ["a false part", "172.20.0.0/25", 1, {}, "setting"],
+  ["a false part", "172.20.0.0/25", 1, {}, "command"],
   ["a silent part", "172.20.0.0/25", 1, { blackHole: true }, "command"],
   ["a lie by one hop", "172.20.0.1/32", 2, { detour: "x y", lan: { prefix: "172.20.0.1/32" } }, "command"],
   ["a false distance in the strict mode", LAN, 1, { r: { validation: { mode: "strict" } } }, "setting"],

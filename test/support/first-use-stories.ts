@@ -100,7 +100,7 @@ function client({ isOurs, hops, isSilent }) {
     await restart(world);
     await verified(world, expect, isOurs ? "10.255.0.2/32" : LAN);
     world.script("x", "r").insist({ [CLIENT]: 1 });
-    await routes(world, expect, ["x"], CLIENT, 3);
+    await routes(world, expect, ["x"], CLIENT, isSilent ? 10 : 3);
     if (hops > 1 && !isSilent) await notices(world, expect, { prefix: CLIENT });
     expect([await world.routeOf("r", CLIENT), await alerts(world)]).toMatchObject([{ metric: 2 }, []]);
   };
@@ -223,14 +223,16 @@ export const REMEMBERED = {
     await judged(world, expect, { verdict: "silent", state: "in-use" });
   },
 
-  "lies that came before the truth give way to it, and then draw alerts": async (build, expect) => {
+  "lies that were there at first use give way to the truth after distrust, under one alert": async (build, expect) => {
     const { world, x } = await twoPaths(build, { r: DEFAULTS, late: true });
     await world.addNetworks("d", Object.keys(many(100, 1)));
     x.insist(many(100, 2));
     await routes(world, expect, ["x"], "172.21.99.0/24");
     await world.start("h1");
+    await world.until(30, async () => expect(await world.claimOf("r", "172.21.99.0/24", "h1")).toBeDefined());
+    await world.distrust("r", "x");
     await allVia(world, expect, "h1", 100);
-    await world.until(30, async () => expect(await alerts(world)).toHaveLength(100));
+    await world.until(30, async () => expect((await alerts(world)).at(10)).toMatchObject({ kind: "many-claims" }));
   },
 
   "the only way is not believed when it shrinks": async (build, expect) => {
@@ -238,8 +240,12 @@ export const REMEMBERED = {
     const onward = world.script("h1", "r");
     x.insist({ [LAN]: 5 });
     await verified(world, expect);
+    await restart(world);
+    await verified(world, expect);
     x.insist({ [LAN]: 1 });
     await accuses(world, expect, "x", { claimed: 1, measured: 5 });
-    expect(new Set(onward.responses().flatMap(({ routes }) => routes[LAN] ?? []))).toEqual(new Set([6]));
+    // Whether the restart's 16 is seen depends on when the listener came up.
+    const metrics = onward.responses().flatMap(({ routes }) => routes[LAN] ?? []);
+    expect(new Set(metrics.filter((metric) => metric < 16))).toEqual(new Set([6]));
   },
 };

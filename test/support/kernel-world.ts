@@ -158,9 +158,12 @@ export class KernelWorld extends World {
     return this.nft(name, `table ip ios { chain out { type filter hook output priority 0; ${rules}; }; }`);
   }
 
-  async trust(name, neighbor, ...prefix) {
+  trust = (...given) => this.vouch("trust", ...given);
+  distrust = (...given) => this.vouch("distrust", ...given);
+
+  async vouch(command, name, neighbor, ...prefix) {
     const socket = ["--socket", join(this.lab.home(this.node(name)), "riptp.sock"), "--json"];
-    const { stdout, stderr } = await this.riptp(name, "trust", this.address(neighbor, name), ...prefix, ...socket);
+    const { stdout, stderr } = await this.riptp(name, command, this.address(neighbor, name), ...prefix, ...socket);
     return stdout ? JSON.parse(stdout) : stderr;
   }
 

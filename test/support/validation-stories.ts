@@ -45,21 +45,21 @@ export const routes = (world, expect, via, prefix = LAN, seconds = 30) =>
 export async function accuses(world, expect, name, finding) {
   const neighbor = world.address(name, "r");
   await world.until(30, async () =>
-    expect(await world.show("r", "findings")).toMatchObject([
+    expect((await world.show("r", "findings")).filter(({ ended }) => !ended)).toMatchObject([
       { kind: "false-distance", severity: "alert", neighbor, ...finding },
     ]),
   );
 }
 
 /** Waits until the neighbour's claims have been through this many more checks, which is time enough to accuse. */
-export async function staysClean(world, expect, name, checks = 4) {
+export async function staysClean(world, expect, name, checks = 4, findings = []) {
   const count = async () => {
     const { record } = (await world.show("r", "neighbors")).find((each) => world.nameOf(each.address) === name) ?? {};
     return record ? record.proven + record.close + record.refuted + record.silent : 0;
   };
   const before = await count();
   await world.until(60, async () => expect(await count()).toBeGreaterThanOrEqual(before + checks));
-  expect(await world.show("r", "findings")).toEqual([]);
+  expect(await world.show("r", "findings")).toMatchObject(findings);
 }
 
 function refuses(setting, metric, measured, header) {
@@ -120,7 +120,10 @@ export const LIES = {
     x.insist(Object.fromEntries(parts.map((prefix) => [prefix, 1])));
     await judged(world, expect, { verdict: "refuted", measured: 5 }, parts[0]);
     await judged(world, expect, { verdict: "silent" }, parts[1]);
-    await world.until(30, async () => expect(await world.show("r", "findings")).toHaveLength(2));
+    const alerts = async () => (await world.show("r", "findings")).filter(({ severity }) => severity === "alert");
+    await world.until(30, async () =>
+      expect((await alerts()).map(({ prefix }) => prefix).sort()).toEqual([parts[0], parts[2]]),
+    );
     expect(parts.flatMap((prefix) => world.everVia("r", prefix))).toEqual([]);
     // With the cover gone they are the only way.
     await world.setLink("r", "h1", false);
@@ -248,7 +251,7 @@ export const LIES = {
 };
 
 /** x has a link to d, and truthfully says 2. */
-function takesShortcut({ prefix = LAN, metric = 3, prepare, ...setting } = {}) {
+function takesShortcut({ prefix = LAN, metric = 3, prepare, findings, ...setting } = {}) {
   return async (build, expect) => {
     const { world, x } = await twoPaths(build, { detour: "x", ...setting, lan: { prefix, ...setting.lan } });
     await prepare?.(world, expect);
@@ -257,7 +260,8 @@ function takesShortcut({ prefix = LAN, metric = 3, prepare, ...setting } = {}) {
     x.insist({ [prefix]: 2 });
     await routes(world, expect, ["x"], prefix, 40);
     await world.until(10, async () => expect(await world.routeOf("r", prefix)).toMatchObject({ metric }));
-    await staysClean(world, expect, "x", 2);
+    if (findings) await world.until(30, async () => expect(await world.show("r", "findings")).toMatchObject(findings));
+    await staysClean(world, expect, "x", 2, findings);
     expect(await world.routeOf("r", prefix)).toMatchObject({ metric, nextHops: [{ address: x.address }] });
   };
 }
@@ -276,6 +280,7 @@ export const TRUTHS = {
   }),
   "a firewall that goes up later, except that it is passed on above the metric that answered": takesShortcut({
     metric: 5,
+    findings: [{ kind: "unproven-claim", severity: "notice" }],
     prepare: (world, expect) => verified(world, expect).then(() => world.firewall("d")),
   }),
   "answers that come back by a longer path": takesShortcut({

@@ -162,6 +162,10 @@ export class VirtualWorld extends World {
     return trustNeighbor(this.router(name), ip(this.address(neighbor, name)), prefix && parsePrefix(prefix));
   }
 
+  distrust(name, neighbor, prefix) {
+    return trustNeighbor(this.router(name), ip(this.address(neighbor, name)), prefix && parsePrefix(prefix), false);
+  }
+
   setLink(a, b, up) {
     this.simPort(a, b).subnet.setUp(up);
   }

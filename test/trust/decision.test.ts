@@ -3,77 +3,68 @@ import { describe, expect, test } from "vitest";
 import { HELD } from "../../src/rip/claims.js";
 import { decide } from "../../src/trust/enforce/decision.js";
 
-const GUARDED = { guard: { metric: 4 }, maxPaths: 16 };
+const GUARDED = { remembered: 4, maxPaths: 16 };
 const UNGUARDED = { maxPaths: 16 };
 
-const way = (metric, verdict, more = {}) => ({ metric, verdict, familiarity: "none", address: 1, ...more });
-const used = (metric, verdict, more = {}) =>
-  way(metric, verdict, { inUseAt: metric, familiarity: "answered", ...more });
-const cover = (answers, more = {}) => ({ cover: { answers, isCaught: false, isOverdue: false, ...more } });
-const HONEST = used(4, "proven", { isAtRouter: true });
-const [BELIEVED, ANSWERED, SHOWN] = [
-  { familiarity: "believed" },
-  { familiarity: "answered" },
-  { isContradicted: true },
-];
-
-/** The places of the candidates that the table would use, and the metric that it would pass on. */
+/** The claims that are used, and our metric. */
 function choice(prefix, candidates) {
   const rulings = decide(prefix, candidates);
   const best = Math.min(...rulings.map(({ rank }) => rank));
   const winners = [...rulings.keys()].filter((at) => rulings[at].rank === best && best !== HELD);
-  return { winners, metric: rulings[winners[0]]?.price, rulings };
+  return { rulings, winners, metric: rulings[winners[0]]?.price };
 }
 
-// Each row: the story, the prefix, its claims, the reason given to the last of them, the winners, and our metric.
+const answering = (hops, excess = 0, isImpossible = false) => ({
+  state: "answering",
+  answer: { hops, excess, isImpossible },
+});
+const bold = (metric, more) => ({ metric, acceptance: "new", isModest: false, state: "untested", ...more });
+const known = (metric, more) => bold(metric, { acceptance: "accepted", isModest: true, ...more });
+const lowered = (metric, more) => bold(metric, { acceptance: "lowered", ...more });
+const part = (hops, hold, more) => bold(2, { cover: { hops, hold }, ...more });
+const TRUE = known(4, { ...answering(3), inUseAt: 4 });
+const QUIET = known(4, { state: "silent", inUseAt: 4 });
+const [SILENT, FAILED] = [{ state: "silent" }, { state: "failed" }];
+
+// The reason is the last claim's.
 // biome-ignore format: a table
 test.each([
-  ["unguarded, a better claim is not held", UNGUARDED, [used(4, "untested"), way(2, "untested")], "as-announced", [1], 2],
-  ["unguarded, a refuted claim is routed as announced", UNGUARDED, [way(2, "refuted", { measured: 6 })], "as-announced", [0], 2],
-  ["a better claim is held", GUARDED, [HONEST, way(2, "untested")], "awaited", [0], 4],
-  ["a better claim is held though it is familiar", GUARDED, [HONEST, way(2, "untested", ANSWERED)], "awaited", [0], 4],
-  ["a tie is held", GUARDED, [HONEST, way(4, "untested")], "awaited", [0], 4],
-  ["a tie beyond max-paths is not", { ...GUARDED, maxPaths: 1 }, [HONEST, way(4, "untested")], "as-announced", [0, 1], 4],
-  ["a worse claim is not", GUARDED, [HONEST, way(5, "untested")], "as-announced", [0], 4],
-  ["an exempt claim is not", GUARDED, [HONEST, way(2, "untested", { isExempt: true })], "as-announced", [1], 2],
-  ["a lower metric from the next hop waits at the old one", GUARDED, [way(2, "untested", { inUseAt: 4 })], "awaited", [0], 4],
-  ["bad news does not wait", GUARDED, [way(9, "untested", { inUseAt: 4 })], "as-announced", [0], 9],
-  ["a backup takes over at once", GUARDED, [way(6, "untested")], "as-announced", [0], 6],
-  ["a better one too, passed on above the remembered metric", GUARDED, [way(2, "untested")], "awaited", [0], 5],
-  ["a familiar one as announced", GUARDED, [way(2, "untested", ANSWERED)], "as-announced", [0], 2],
-  ["a fresh one a hop dearer", GUARDED, [way(6, "untested", { isFresh: true })], "awaited", [0], 7],
-  ["proven wins", GUARDED, [HONEST, way(2, "proven")], "as-announced", [1], 2],
-  ["close at a host wins", GUARDED, [used(4, "close"), way(3, "close")], "as-announced", [1], 3],
-  ["close at another address wins", GUARDED, [HONEST, way(3, "close", { address: 2 })], "as-announced", [1], 3],
-  ["close where a rival is proven is a hop dearer", GUARDED, [HONEST, way(3, "close")], "one-hop-dearer", [0], 4],
-  ["so it is where the address is remembered as a router's", GUARDED, [way(3, "close", { wasAtRouter: true })], "one-hop-dearer", [0], 4],
-  ["close and familiar is as announced", GUARDED, [HONEST, way(4, "close", BELIEVED)], "as-announced", [0, 1], 4],
-  ["close waits for the route in use to be checked", GUARDED, [used(4, "untested"), way(3, "close")], "awaited", [0], 4],
-  ["refuted loses a tie", GUARDED, [HONEST, way(2, "refuted", { measured: 4 })], "measured", [0], 4],
-  ["refuted can still win", GUARDED, [HONEST, way(2, "refuted", { measured: 3 })], "measured", [1], 3],
-  ["refuted and familiar is the same", GUARDED, [HONEST, way(2, "refuted", { measured: 6, ...BELIEVED })], "measured", [0], 4],
-  ["refuted and unmeasured is a last resort", GUARDED, [used(14, "proven"), way(2, "refuted", { atLeast: 3 })], "last-resort", [0], 14],
-  ["refuted beyond 15 stays reachable", GUARDED, [way(2, "refuted", { measured: 20 })], "measured", [0], 15],
-  ["a vacancy alone does not correct a familiar way", { ...GUARDED, guard: { metric: 2, isVacant: true } }, [used(2, "refuted", { measured: 6 })], "as-announced", [0], 2],
-  ["silent is held until it is compared", GUARDED, [HONEST, way(2, "silent")], "awaited", [0], 4],
-  ["silent in use stays until it is compared", GUARDED, [way(4, "proven"), used(3, "silent")], "as-announced", [1], 3],
-  ["silent beside an answer is a last resort", GUARDED, [used(14, "proven"), way(2, "silent", SHOWN)], "last-resort", [0], 14],
-  ["so is a way that once answered", GUARDED, [way(5, "proven"), used(3, "silent", SHOWN)], "last-resort", [0], 5],
-  ["but not one that is believed", GUARDED, [HONEST, way(2, "silent", { ...SHOWN, ...BELIEVED })], "as-announced", [1], 2],
-  ["a black hole does not take over from an untested backup", GUARDED, [way(7, "untested"), way(2, "silent", SHOWN)], "last-resort", [0], 7],
-  ["where nothing answers it is passed on above the remembered metric", GUARDED, [used(4, "silent"), way(2, "silent", SHOWN)], "unproven", [1], 5],
-  ["unless it is familiar", GUARDED, [used(4, "silent"), way(2, "silent", ANSWERED)], "as-announced", [1], 2],
-  ["beside the last run's route a claim is held", { ...GUARDED, hasLeftover: true }, [way(2, "untested")], "awaited", [], undefined],
-  ["and a silent one", { ...GUARDED, hasLeftover: true }, [way(9, "silent")], "awaited", [], undefined],
-  ["but not a proven one", { ...GUARDED, hasLeftover: true }, [way(9, "proven")], "as-announced", [0], 9],
-  ["a part is held", UNGUARDED, [way(2, "untested", cover(undefined))], "awaited", [], undefined],
-  ["but not for ever", UNGUARDED, [way(2, "untested", cover(undefined, { isOverdue: true }))], "as-announced", [0], 2],
-  ["a part that answers is taken", UNGUARDED, [way(2, "close", cover(true))], "as-announced", [0], 2],
-  ["a refuted part that answers by its cover is refused", UNGUARDED, [way(2, "refuted", cover(true))], "covered", [], undefined],
-  ["and a silent one", UNGUARDED, [way(2, "silent", { ...SHOWN, ...cover(true) })], "covered", [], undefined],
-  ["unless it is familiar", UNGUARDED, [way(2, "silent", { ...SHOWN, ...BELIEVED, ...cover(true) })], "as-announced", [0], 2],
-  ["a refuted part that its cover does not reach is taken", UNGUARDED, [way(2, "refuted", cover(false))], "as-announced", [0], 2],
-  ["unless its neighbour was caught at another", UNGUARDED, [way(2, "silent", cover(false, { isCaught: true }))], "covered", [], undefined],
+  ["a better claim is held", GUARDED, [TRUE, bold(2)], "awaited", [0], 4],
+  ["also before the prefix has answered", UNGUARDED, [known(4, { inUseAt: 4 }), bold(2)], "awaited", [0], 4],
+  ["but not one of first use", GUARDED, [TRUE, known(2, { acceptance: "excused" })], "as-announced", [1], 2],
+  ["nor a modest one for ever", GUARDED, [TRUE, known(2, { isOverdue: true })], "as-announced", [1], 2],
+  ["unless it is a suspect's", GUARDED, [TRUE, known(2, { isOverdue: true, isSuspect: true })], "awaited", [0], 4],
+  ["a lowered one waits at its old metric", GUARDED, [lowered(2, { inUseAt: 4 })], "awaited", [0], 4],
+  ["bad news does not wait", GUARDED, [known(9, { inUseAt: 4 })], "awaited", [0], 9],
+  ["a backup takes over at once", GUARDED, [known(6)], "awaited", [0], 6],
+  ["a bold one too, and is passed on above the remembered metric", GUARDED, [bold(2)], "awaited", [0], 5],
+  ["one on probation a hop higher", GUARDED, [known(6, { isFresh: true })], "awaited", [0], 7],
+  ["a true claim wins", GUARDED, [TRUE, bold(2, answering(1))], "as-announced", [1], 2],
+  ["a longer one loses a tie with a shorter rival", GUARDED, [TRUE, bold(2, answering(4, 2))], "measured", [0], 4],
+  ["and can still win", GUARDED, [TRUE, bold(2, answering(4, 1))], "measured", [1], 3],
+  ["without a shorter rival a new one stands", GUARDED, [TRUE, bold(2, answering(3, 2))], "as-announced", [1], 2],
+  ["a lowered one is corrected all the same", GUARDED, [lowered(2, answering(4, 3))], "measured", [0], 5],
+  ["and stays reachable", GUARDED, [lowered(2, answering(30, 29))], "measured", [0], 15],
+  ["link costs may explain a modest one", GUARDED, [TRUE, known(3, answering(5, 2))], "as-announced", [1], 3],
+  ["or else it yields", GUARDED, [TRUE, known(3, answering(5, 2, true))], "measured", [0], 4],
+  ["but is never passed on higher", GUARDED, [known(9, answering(3)), known(3, answering(5, 2, true))], "measured", [1], 3],
+  ["a silent way in use stays until it is compared", GUARDED, [known(6, answering(5)), QUIET], "awaited", [1], 4],
+  ["a failed one is a last resort", GUARDED, [known(14, answering(9)), known(2, FAILED)], "last-resort", [0], 14],
+  ["behind an untested backup too", GUARDED, [known(7), known(2, FAILED)], "last-resort", [0], 7],
+  ["unless it was silent at first use", GUARDED, [TRUE, known(2, { ...FAILED, acceptance: "excused" })], "as-announced", [1], 2],
+  ["where nothing answers, a bold claim is used, and passed on higher", GUARDED, [QUIET, bold(2, SILENT)], "unproven", [1], 5],
+  ["even a suspect's", GUARDED, [QUIET, bold(2, { ...SILENT, isSuspect: true })], "unproven", [1], 5],
+  ["and it does not raise the price of an equal one", GUARDED, [known(2, SILENT), bold(2, SILENT)], "unproven", [0, 1], 2],
+  ["the last run's route holds a claim back", { ...GUARDED, hasLeftover: true }, [known(9, SILENT)], "awaited", [], undefined],
+  ["but not a true one", { ...GUARDED, hasLeftover: true }, [known(9, answering(8))], "as-announced", [0], 9],
+  ["a part is held", UNGUARDED, [part(undefined, "first")], "awaited", [], undefined],
+  ["a true one is taken", UNGUARDED, [part(1, "first", answering(1))], "as-announced", [0], 2],
+  ["a longer one too, if its cover does not reach it", UNGUARDED, [part(Infinity, "first", answering(4, 2))], "as-announced", [0], 2],
+  ["or else it is refused", UNGUARDED, [part(3, "on", answering(4, 2))], "covered", [], undefined],
+  ["as is one that fails beside its cover", UNGUARDED, [part(3, "over", FAILED)], "covered", [], undefined],
+  ["a silent one waits its first seconds", UNGUARDED, [part(Infinity, "first", SILENT)], "awaited", [], undefined],
+  ["and is then let in", UNGUARDED, [part(Infinity, "on", SILENT)], "as-announced", [0], 2],
+  ["but not a suspect's", UNGUARDED, [part(Infinity, "over", { ...SILENT, isSuspect: true })], "covered", [], undefined],
 ])("%s", (_, prefix, candidates, reason, winners, metric) => {
   const chosen = choice(prefix, candidates);
   expect([chosen.rulings.at(-1).reason, chosen.winners, chosen.metric]).toEqual([reason, winners, metric]);
@@ -82,50 +73,52 @@ test.each([
 describe("whatever the claims", () => {
   const metric = fc.integer({ min: 2, max: 15 });
   const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined });
-  const verdicts = ["untested", "proven", "close", "refuted", "silent"];
-  const candidate = (among = verdicts, more = {}) =>
-    fc.record({
-      metric,
-      verdict: fc.constantFrom(...among),
-      familiarity: fc.constantFrom("none", "believed", "answered"),
-      inUseAt: maybe(metric),
-      address: fc.constantFrom(1, 2),
-      measured: maybe(fc.integer({ min: 3, max: 33 })),
-      ...Object.fromEntries(
-        ["isExempt", "isAtRouter", "wasAtRouter", "isContradicted", "isFresh"].map((flag) => [flag, fc.boolean()]),
-      ),
-      ...more,
-    });
-  const guard = fc.record({ metric: maybe(metric), isVacant: fc.boolean() });
-  const prefix = fc.record({ guard: maybe(guard), maxPaths: fc.constant(16) });
-  const holds = (...parts) => fc.assert(fc.property(...parts), { seed: 1, numRuns: 3000 });
-  const some = (each) => fc.array(each, { minLength: 1, maxLength: 4 });
+  const flags = ["isExempt", "isModest", "isFresh", "isOverdue", "awaitsRival", "isSuspect"];
+  const answer = fc.record({ hops: fc.nat(20), excess: fc.integer({ min: -2, max: 9 }), isImpossible: fc.boolean() });
+  const candidate = (more = {}) =>
+    fc
+      .record({
+        metric,
+        state: fc.constantFrom("untested", "answering", "silent", "failed"),
+        acceptance: fc.constantFrom("new", "excused", "accepted", "lowered", "doubted"),
+        inUseAt: maybe(metric),
+        answer,
+        ...Object.fromEntries(flags.map((flag) => [flag, fc.boolean()])),
+        ...more,
+      })
+      .map((each) => (each.state === "answering" ? each : { ...each, answer: undefined }));
+  const prefix = fc.record({ remembered: maybe(metric), maxPaths: fc.constant(16) });
+  const holds = (each, check) =>
+    fc.assert(fc.property(prefix, fc.array(each, { minLength: 1, maxLength: 4 }), check), { seed: 1, numRuns: 3000 });
+  const plain = (candidates) => {
+    const best = Math.min(...candidates.map((each) => each.metric));
+    return { winners: [...candidates.keys()].filter((at) => candidates[at].metric === best), metric: best };
+  };
 
   test("some way is used, and so the only way always is", () => {
-    holds(prefix, some(candidate()), (state, candidates) => {
+    holds(candidate(), (state, candidates) => {
       expect(choice(state, candidates).metric).toBeLessThan(16);
     });
   });
 
-  test("without evidence the choice is plain RIP's", () => {
-    const plain = (candidates) => {
-      const best = Math.min(...candidates.map((each) => each.metric));
-      return [...candidates.keys()].filter((at) => candidates[at].metric === best);
-    };
-    const agrees = (state, candidates) => {
-      expect(choice(state, candidates).winners).toEqual(plain(candidates));
-    };
-    const never = fc.constant(false);
-    holds(fc.constant(UNGUARDED), some(candidate()), agrees);
-    holds(prefix, some(candidate(["silent"])), agrees);
-    holds(prefix, some(candidate(["proven", "close"], { isAtRouter: never, wasAtRouter: never })), agrees);
+  test("ways of first use, and true ones, are routed as plain RIP", () => {
+    const isTrue = candidate({ state: fc.constant("answering"), answer: fc.constant({ hops: 1, excess: 0 }) });
+    holds(fc.oneof(isTrue, candidate({ acceptance: fc.constant("excused") })), (state, candidates) => {
+      expect(choice(state, candidates)).toMatchObject(plain(candidates));
+    });
   });
 
-  test("once all have their verdicts, neither their order nor the route in use matters", () => {
-    const settled = candidate(verdicts.slice(1), { isContradicted: fc.constant(true) });
-    holds(prefix, some(settled), (state, candidates) => {
-      const others = candidates.map((each) => ({ ...each, inUseAt: undefined })).reverse();
-      expect(decide(state, others).reverse()).toEqual(decide(state, candidates));
+  test("a claim that plain RIP would use is used as announced, or else is known to be slighted", () => {
+    holds(candidate(), (state, candidates) => {
+      const { rulings, winners, metric } = choice(state, candidates);
+      for (const at of plain(candidates).winners)
+        expect(rulings[at].role).toBe(winners.includes(at) && metric === candidates[at].metric ? "used" : "slighted");
+    });
+  });
+
+  test("their order does not matter", () => {
+    holds(candidate(), (state, candidates) => {
+      expect(decide(state, candidates.toReversed()).reverse()).toEqual(decide(state, candidates));
     });
   });
 });

@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { explain } from "../../src/router/explain/explanation.js";
+import { parsePrefix } from "../../src/settings/notation.js";
 import { many } from "../support/packets.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
@@ -13,19 +15,56 @@ async function trusting(settings = {}) {
 }
 
 test.each([
-  [23, 6],
-  [26, 2],
-])("%i hours after the last answer, a false claim is passed on at %i", async (hours, metric) => {
+  [23, true],
+  [26, false],
+])("%i hours after its last answer, that a prefix is guarded is %s", async (hours, isGuarded) => {
+  const { world, x } = await trusting({ timers: { update: 300, timeout: 1800 } });
+  x.claim({ [LAN]: 5 });
+  world.pass(5);
+  for (const name of ["h2", "d"]) world.router(name).abandon();
+  world.firewall("x");
+  world.pass(hours * HOUR);
+  x.claim({ [LAN]: 5 });
+  world.pass(1);
+  expect(explain(world.router("r"), parsePrefix(LAN)).prefixes[0].guarded).toBe(isGuarded);
+});
+
+test("nothing lapses while the daemon does not run", async () => {
   const { world, x } = await trusting({ timers: { update: 30, timeout: 180 } });
   x.claim({ [LAN]: 5 });
   world.pass(5);
   world.stop("r");
   for (const name of ["h2", "d"]) world.router(name).abandon();
-  world.pass(hours * HOUR);
+  world.pass(100 * HOUR);
   world.start("r");
   x.claim({ [LAN]: 1 });
   world.pass(5);
-  expect(world.view("r", LAN).metric).toBe(metric);
+  expect(world.view("r", LAN).metric).toBe(6);
+});
+
+test("an accepted way finds room under the route limits", async () => {
+  const { world, x } = await trusting({ limits: { routes: 30 } });
+  x.claim({ [LAN]: 5 });
+  world.pass(5);
+  x.claim({ [LAN]: 16 });
+  x.claim(many(50, 1));
+  x.claim({ [LAN]: 5, "172.30.0.0/24": 1 });
+  world.pass(1);
+  expect([world.via("r", LAN), world.via("r", "172.30.0.0/24")]).toEqual([["x"], []]);
+});
+
+test("after distrust, a lie that was there at first use is corrected, also after a restart", async () => {
+  const { world, x } = await trusting();
+  x.insist({ [LAN]: 1 });
+  world.pass(10);
+  expect(world.view("r", LAN).metric).toBe(2);
+  world.distrust("r", "x", LAN);
+  world.pass(10);
+  expect(world.show("r", "findings").at(-1)).toMatchObject({ severity: "alert", claimed: 1, measured: 5, ended: null });
+  world.stop("r");
+  world.start("r");
+  world.pass(5);
+  expect(world.view("r", LAN).metric).toBe(6);
 });
 
 test("it outlasts a change of mode", async () => {
@@ -41,15 +80,23 @@ test("it outlasts a change of mode", async () => {
   expect(world.view("r", LAN).metric).toBe(6);
 });
 
-test("a refutation ends a way's familiarity only when it is reported", async () => {
-  const { world, x, stored } = await trusting();
+test("trust accepts a refuted claim for good, and no lower one", async () => {
+  const { world, x } = await trusting();
+  const open = () => world.show("r", "findings").filter(({ ended }) => !ended);
   x.insist({ [LAN]: 5 });
   world.pass(5);
-  x.insist({ [LAN]: 2 });
-  world.pass(3);
-  expect(stored().familiar).toMatchObject([{ interface: "to-x", answeredFrom: 5 }]);
-  world.pass(6);
-  expect(stored().familiar).toEqual([]);
+  x.insist({ [LAN]: 3 });
+  world.pass(10);
+  expect(open()).toMatchObject([{ severity: "alert", command: `riptp trust ${x.address} ${LAN}` }]);
+  world.trust("r", "x", LAN);
+  world.pass(5);
+  world.stop("r");
+  world.start("r");
+  world.pass(20);
+  expect([world.view("r", LAN).metric, open()]).toEqual([4, []]);
+  x.insist({ [LAN]: 1 });
+  world.pass(10);
+  expect([world.view("r", LAN).metric, open()]).toMatchObject([4, [{ severity: "alert", claimed: 1, measured: 3 }]]);
 });
 
 test("it is bounded by the route limits, however many prefixes come and go", async () => {
@@ -58,11 +105,12 @@ test("it is bounded by the route limits, however many prefixes come and go", asy
     const table = (metric) => many(25, metric, `172.21.${round * 25}.0`);
     for (const prefix of Object.keys(table(1))) world.addHost("x", prefix.replace("0/24", "1/32"));
     x.claim(table(1));
-    world.pass(2);
+    world.pass(3);
     x.claim(table(16));
     world.pass(2);
   }
-  expect([stored().guarded.length, stored().familiar.length]).toEqual([60, 60]);
+  // Beside the withdrawn ones, the last 25 were claimed when it was stored.
+  expect([stored().guarded.length, stored().accepted.length]).toEqual([60, 60 + 25]);
 });
 
 test("it is stored when something is new, and later for a larger table", async () => {
@@ -78,7 +126,7 @@ test("it is stored when something is new, and later for a larger table", async (
   world.pass(9);
   expect(stored()).toBe(small);
   world.pass(2);
-  expect(stored().familiar).toHaveLength(10_001);
+  expect(stored().accepted).toHaveLength(10_001);
 });
 
 test("trust says why it can do nothing", async () => {

@@ -114,7 +114,7 @@ describe.each(["enforce", "strict"])("%s", (mode) => {
       x.insist({ "172.21.0.0/24": metric });
       world.pass(3);
     }
-    expect(findings()).toEqual([]);
+    expect(findings().filter(({ severity }) => severity === "alert")).toEqual([]);
   });
 
   test("an exempt neighbour is believed without a probe", async () => {
@@ -254,9 +254,9 @@ describe("enforce", () => {
     world.route("x", "172.16.0.0/12", "blackhole");
     await world.until(60, () => expect(via()).toEqual(["h1"]));
     world.pass(25);
-    expect(findings()).toEqual([]);
+    expect(findings()).toMatchObject([{ kind: "silent-way", severity: "notice", ended: null }]);
     world.pass(30);
-    expect(findings()).toMatchObject([{ kind: "silent-way", severity: "alert" }]);
+    expect(findings()).toMatchObject([{ ended: expect.any(String) }, { kind: "silent-way", severity: "alert" }]);
   });
 
   test.each([

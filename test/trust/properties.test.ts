@@ -25,7 +25,7 @@ function guarded() {
   return { world, scripts };
 }
 
-test("no sequence of claims, withdrawals and restarts makes a way familiar on a guarded prefix without an answer", () => {
+test("no sequence of claims, withdrawals and restarts gets a way accepted on a guarded prefix without an answer", () => {
   const event = fc.record({
     who: fc.constantFrom("h", "x", "y", "restart"),
     prefix: fc.constantFrom(LAN, "172.20.0.0/25"),
@@ -43,9 +43,9 @@ test("no sequence of claims, withdrawals and restarts makes a way familiar on a 
       world.pass(pause);
     }
     world.stop("r");
-    const { guarded: guards, familiar } = world.nodes.get("r").remembered;
+    const { guarded: guards, accepted } = world.nodes.get("r").remembered;
     expect(guards).toContainEqual(expect.objectContaining({ prefix: parsePrefix(LAN) }));
-    expect(familiar.filter((way) => way.interface !== "to-h")).toEqual([]);
+    expect(accepted.filter((way) => way.interface !== "to-h")).toEqual([]);
   });
   fc.assert(property, { seed: 1, numRuns: RUNS });
 });

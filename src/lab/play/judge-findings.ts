@@ -14,6 +14,13 @@ const nameOf = ({ plan }: Lab, address: string): string =>
   plan.topology.ownerOf(parseAddress(address))?.name ?? address;
 
 function matches(lab: Lab, found: Finding, wanted: Wanted): boolean {
+  // The finding on a whole neighbour stands for any of its claims, but has no figures.
+  if (found.kind === "many-claims" && wanted.kind === "finding")
+    return (
+      found.severity === wanted.severity &&
+      nameOf(lab, found.neighbor) === wanted.against.name &&
+      (wanted.claimed ?? wanted.measured) === undefined
+    );
   if (wanted.to && found.prefix !== formatPrefix(wanted.to.prefix)) return false;
   if (wanted.kind === "suspects")
     return (
@@ -32,7 +39,10 @@ function matches(lab: Lab, found: Finding, wanted: Wanted): boolean {
 function listed(lab: Lab, router: LabNode, findings: readonly Finding[]): string {
   const first = findings
     .slice(0, 3)
-    .map((each) => `${each.neighbor ? nameOf(lab, each.neighbor) : each.kind} for ${each.prefix} (${summaryOf(each)})`);
+    .map(
+      (each) =>
+        `${each.neighbor ? nameOf(lab, each.neighbor) : each.kind} for ${each.prefix ?? "many prefixes"} (${summaryOf(each)})`,
+    );
   return `${router.name} reports ${first.join(", ") || "nothing"}`;
 }
 

@@ -147,7 +147,7 @@ function traceOf(refusal: Case, { updates, probes, answers }: LinkTraffic, { pla
 }
 
 /** A finding that no probe led to. */
-function otherTrace({ router, finding }: Recording["findings"][number], { began }: Recording): Trace {
+function otherTrace({ router, finding }: Recording["findings"][number], { began, plan }: Recording): Trace {
   const steps: TraceStep[] = [
     { kind: "verdict", time: (Date.parse(finding.time) - began) / 1000, text: summaryOf(finding) },
   ];
@@ -159,6 +159,11 @@ function otherTrace({ router, finding }: Recording["findings"][number], { began 
       reported: true,
       steps,
     };
+  }
+  if (finding.kind === "many-claims") {
+    const name = plan.topology.ownerOf(parseAddress(finding.neighbor))?.name ?? finding.neighbor;
+    const title = `${router.name} doubts many claims of ${name}`;
+    return { title, places: [router.name, name], prefix: null, reported: finding.severity === "alert", steps };
   }
   return {
     title: `${router.name} finds impossible state: ${finding.prefix}`,

@@ -20,7 +20,7 @@ export interface ClaimExplanation extends Omit<ClaimView, "state"> {
   readonly faceValue: number;
   /** The import rule that it met. */
   readonly rule: string | null;
-  /** Null where the mode remembers nothing. */
+  /** Whether the way is accepted. Null where the mode remembers nothing. */
   readonly familiar: boolean | null;
   /** Sentences. */
   readonly why: readonly string[];
@@ -66,26 +66,30 @@ function verdictText({ verdict, measured, state }: ClaimView, prefix: string, ba
   }[verdict];
 }
 
-const FAMILIARITY: Record<Basis["familiarity"], string> = {
-  none: "The way is unfamiliar.",
-  believed: "The way is familiar, since it came first or you trust it.",
-  answered: "The way is familiar, since it has answered.",
-};
+function acceptanceText({ acceptance, isTrusted }: Basis): string {
+  if (isTrusted) return "The way is accepted, since you trust it.";
+  return {
+    new: "The way is new, and not accepted yet.",
+    excused: "The way is accepted, since it was there at first use.",
+    accepted: "The way is accepted, since it has measured true.",
+    lowered: "The claim is lower than the way was accepted at.",
+    doubted: "The way is accepted only if it measures true.",
+  }[acceptance];
+}
 
 /** What the decision has made of the claim, to follow "it is" or "it would be". */
 function rulingText(router: Router, claim: Claim, { reason, cover }: Basis): string | undefined {
   const { routes, claims } = router.speaker.rib;
   const isInUse = claims.isInUse(claim) && router.mode !== "observe";
   const covering = cover === undefined ? "the covering route" : formatPrefix(routes.prefix(cover));
-  const awaited = isInUse ? "kept at a higher metric until probes prove this one" : "held until its verdict";
+  const awaited = isInUse ? "kept at its old metric and next hop until its verdict" : "held until its verdict";
   return {
     "as-announced": claims.rank(claim) === HELD ? awaited : undefined,
     awaited,
     unproven: "passed on dearer, so that other routers prefer a way that answers",
-    "one-hop-dearer": "priced one hop dearer, since a router has answered at that address",
     measured: "priced at the measured distance, and made to lose ties",
     "last-resort": "used only if there is no other way",
-    covered: `kept out, since its addresses answer by ${covering}`,
+    covered: `kept out, and its traffic stays with ${covering}`,
     unsigned: "refused while another way leads to an owner",
   }[reason];
 }
@@ -105,19 +109,21 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   if (session?.state === "up") why.push(`BFD would notice its loss in ${Math.round(session.detectionTime ?? 0)} ms.`);
   if (router.validator && isContender) why.push(verdictText(view, prefix, basis));
   if (basis?.signer) why.push(`The owner ${basis.signer} signs its answers this way.`);
-  if (basis && view.verdict !== "exempt") why.push(FAMILIARITY[basis.familiarity]);
+  if (basis && view.verdict !== "exempt") why.push(acceptanceText(basis));
+  if (basis && router.validator?.isSuspect(neighbor))
+    why.push("The neighbour is suspect, since a claim of its own has failed.");
   if (ruling) why.push(router.mode === "observe" ? `Under enforce it would be ${ruling}.` : `So it is ${ruling}.`);
   if (isAvoided) why.push("The forwarding watch suspects its path: see `riptp show findings`.");
-  const isCured = !basis || basis.reason === "as-announced" || basis.reason === "awaited";
+  const isCured = !basis || (!basis.isReported && (basis.reason === "as-announced" || basis.reason === "awaited"));
   const trust = { command: `riptp trust ${view.neighbor} ${prefix}` };
   return {
     ...view,
     state: isAvoided ? "avoided" : view.state,
     faceValue: rib.claims.faceValue(claim),
     rule: rule.name ?? null,
-    familiar: basis ? basis.familiarity !== "none" : null,
+    familiar: basis ? basis.acceptance === "excused" || basis.acceptance === "accepted" : null,
     why,
-    remedy: isCured ? null : view.verdict === "refuted" ? exemption(prefix) : trust,
+    remedy: isCured ? null : trust,
   };
 }
 

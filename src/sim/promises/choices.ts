@@ -1,5 +1,6 @@
 /** What a router has been told and has made of it, beside what plain RIP would make of the same claims. */
 import { NONE } from "../../rip/columns.js";
+import type { Route } from "../../rip/routes.js";
 import type { NextHop } from "../../router/ports.js";
 import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
 import type { SimNode } from "../node.js";
@@ -25,29 +26,28 @@ export interface Choice {
   readonly cover: readonly NextHop[] | undefined;
 }
 
-/** One for each prefix that neighbours claim, unless it begins at this router. */
-export function choicesOf(node: SimNode): Choice[] {
+/** Undefined unless neighbours claim the route, and it does not begin at this router. */
+export function choiceOf(node: SimNode, route: Route): Choice | undefined {
   const rib = node.router?.speaker.rib;
-  const choices: Choice[] = [];
-  for (let route = 0; rib && route < rib.routes.end; route++) {
-    const { routes, claims } = rib;
-    if (!routes.exists(route) || !routes.isLearned(route) || claims.first(route) === NONE) continue;
-    const offers = claims.of(route).map((claim) => ({
-      neighbor: formatAddress(claims.neighbor(claim).address),
-      hop: claims.neighbor(claim).nextHop,
-      claimed: claims.metric(claim),
-      faceValue: claims.faceValue(claim),
-      isInUse: claims.isInUse(claim),
-    }));
-    const [prefix, metric] = [routes.prefix(route), routes.metric(route)];
-    const best = Math.min(...offers.map(({ faceValue }) => faceValue));
-    const slighted = offers.filter(({ faceValue, isInUse }) => faceValue === best && (!isInUse || metric > best));
-    const around = routes.longestMatch(prefix.address, prefix.length - 1);
-    const cover = around === NONE ? undefined : rib.nextHops(around);
-    choices.push({ node, prefix, network: formatPrefix(prefix), metric, offers, slighted, cover });
-  }
-  return choices;
+  if (!rib?.routes.exists(route) || !rib.routes.isLearned(route) || rib.claims.first(route) === NONE) return undefined;
+  const { routes, claims } = rib;
+  const offers = claims.of(route).map((claim) => ({
+    neighbor: formatAddress(claims.neighbor(claim).address),
+    hop: claims.neighbor(claim).nextHop,
+    claimed: claims.metric(claim),
+    faceValue: claims.faceValue(claim),
+    isInUse: claims.isInUse(claim),
+  }));
+  const [prefix, metric] = [routes.prefix(route), routes.metric(route)];
+  const best = Math.min(...offers.map(({ faceValue }) => faceValue));
+  const slighted = offers.filter(({ faceValue, isInUse }) => faceValue === best && (!isInUse || metric > best));
+  const around = routes.longestMatch(prefix.address, prefix.length - 1);
+  const cover = around === NONE ? undefined : rib.nextHops(around);
+  return { node, prefix, network: formatPrefix(prefix), metric, offers, slighted, cover };
 }
+
+export const choicesOf = (node: SimNode): Choice[] =>
+  Array.from({ length: node.router?.speaker.rib.routes.end ?? 0 }, (_, route) => choiceOf(node, route) ?? []).flat();
 
 export const nameOf = ({ node, network }: Choice, offer?: Offer): string =>
   `${node.name}'s ${network}${offer ? ` from ${offer.neighbor}` : ""}`;

@@ -1,8 +1,9 @@
 /** Promises 2 to 4, as far as each router must keep them by itself: whatever the others do, and at all times. */
 import type { Finding } from "../../runtime/findings.js";
+import { addressesOf } from "../../trust/reading.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { SimNode } from "../node.js";
-import { type Choice, choicesOf, nameOf, type Offer } from "./choices.js";
+import { type Choice, choiceOf, choicesOf, nameOf, type Offer } from "./choices.js";
 import { replies } from "./truth.js";
 import type { World } from "./world.js";
 
@@ -32,8 +33,9 @@ export class Conduct {
   private readonly accepted = new Map<string, number>();
   /** When each alert last had a departure to show. */
   private readonly grounded = new WeakMap<Finding, number>();
-  /** When probes could last have shown each claim to be false. */
-  private readonly shownAt = new Map<string, number>();
+  /** The claims that probes could have shown to be false, while they were slighted. */
+  private readonly shown = new Set<string>();
+  private readonly watched = new WeakSet<object>();
 
   constructor(
     private readonly world: World,
@@ -52,6 +54,7 @@ export class Conduct {
 
   look(): void {
     const now = this.world.clock.now();
+    for (const node of this.world.validators()) this.watch(node);
     const before = this.departures;
     this.departures = new Map();
     for (const choice of this.world.validators().flatMap(choicesOf)) {
@@ -60,25 +63,46 @@ export class Conduct {
         const accepted = this.accepted.get(name) ?? INFINITY;
         if (offer.claimed < accepted) this.accepted.delete(name);
         else this.accepted.set(name, offer.claimed);
-        if (!choice.slighted.includes(offer)) continue;
-        if (this.isShownUp(choice, offer)) this.shownAt.set(name, now);
+        if (!choice.slighted.includes(offer)) {
+          this.shown.delete(name);
+          continue;
+        }
+        if (this.isShownUp(choice, offer)) this.shown.add(name);
         const since = before.get(name)?.since ?? now;
-        this.departures.set(name, { since, choice, offer, isJustified: this.shownAt.has(name) });
+        this.departures.set(name, { since, choice, offer, isJustified: this.shown.has(name) });
       }
     }
     for (const departure of this.lasting()) this.judge(departure);
     for (const node of this.world.validators()) this.judgeAlerts(node);
   }
 
-  /** Whether the way is silent or longer than it says, while one that gets its traffic answers. */
+  /** A departure may begin or end between two looks, and a restart ends it. */
+  private watch(node: SimNode): void {
+    if (!node.router || this.watched.has(node.router)) return;
+    this.watched.add(node.router);
+    for (const [name, { choice }] of this.departures) if (choice.node === node) this.departures.delete(name);
+    node.router.speaker.onRouteChange((route) => {
+      const choice = choiceOf(node, route);
+      if (!choice) return;
+      for (const offer of choice.offers) {
+        if (!choice.slighted.includes(offer)) this.departures.delete(nameOf(choice, offer));
+        else if (this.isShownUp(choice, offer)) this.shown.add(nameOf(choice, offer));
+      }
+    });
+  }
+
+  /** Whether the way is silent or longer than it says, while another answers or has just done so. */
   private isShownUp({ node, prefix, offers, cover }: Choice, offer: Offer): boolean {
     const own = replies(this.world, node, offer.hop, prefix);
     if (offer.isInUse || own.some(({ hops }) => hops > offer.claimed)) return true;
-    const used = offers.flatMap(({ hop, isInUse }) => (isInUse ? hop : []));
-    const heirs = used.length > 0 ? used : (cover ?? []);
+    const heirs = [...offers.flatMap((each) => (each === offer ? [] : each.hop)), ...(cover ?? [])];
     const theirs = heirs.flatMap((hop) => replies(this.world, node, hop, prefix));
-    const isUnmatched = theirs.some(({ address }) => !own.some((reply) => reply.address === address));
-    return isUnmatched || (own.length === 0 && cover?.length === 0);
+    const isUnmatched = theirs.some(
+      ({ address, kind }) => !own.some((reply) => reply.address === address && reply.kind === kind),
+    );
+    const lately = this.world.clock.now() - PERIOD;
+    const hasHeard = addressesOf(prefix, []).some((address) => this.world.lastAnswer(node, address) > lately);
+    return isUnmatched || (own.length === 0 && (hasHeard || cover?.length === 0));
   }
 
   private judge(departure: Departure): void {

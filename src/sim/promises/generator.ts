@@ -145,7 +145,14 @@ export function drawStory(seed: number): Story {
   const churn = drawChurn(dice, network, isFaulty ? dice.between(0, 2) : dice.between(3, 6));
   // The more links a router has, the likelier it is the one.
   const ending = isFaulty
-    ? [{ kind: "fault", router: dice.pick(dice.pick(links).between), how: dice.pick(FAULTS) } as const]
+    ? [
+        {
+          kind: "fault",
+          router: dice.pick(dice.pick(links).between),
+          how: dice.pick(FAULTS),
+          after: dice.pick([0, 20]),
+        } as const,
+      ]
     : drawChanges(dice, network);
   return { seed, startsCold: dice.chance(0.5), ...network, events: [...churn, ...ending] };
 }

@@ -84,10 +84,11 @@ class Oracle {
     const { world, judgement } = this;
     const difference = this.lasting(() => this.difference());
     judgement.metFirewall ||= [...this.conduct.departures].some(([name, { choice, offer, isJustified }]) => {
-      const packet = { source: sourcesOf(choice.node)[0] ?? 0, destination: choice.prefix.address + 1 };
-      const { nodes } = follow(world, choice.node, packet, offer.hop);
-      const isSilent = replies(world, choice.node, offer.hop, choice.prefix).length === 0;
-      return isJustified && isSilent && !this.sealed.has(name) && nodes.some((node) => world.isSealed(node));
+      const { node, prefix } = choice;
+      const destination = prefix.address + Number(prefix.length < 32);
+      const nodes = sourcesOf(node).flatMap((source) => follow(world, node, { source, destination }, offer.hop).nodes);
+      const isSilent = replies(world, node, offer.hop, prefix).length === 0;
+      return isJustified && isSilent && !this.sealed.has(name) && nodes.some((each) => world.hasFirewall(each));
     });
     const loss = this.lasting(() => this.loss());
     if (loss) this.complain(2, loss);
@@ -114,6 +115,7 @@ class Oracle {
   }
 
   private goWrong(fault: Fault): void {
+    this.pass(fault.after);
     const victims = new Victims(this.world, fault);
     this.world.apply(fault);
     this.pass(DEADLINE - 1);

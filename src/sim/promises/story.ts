@@ -66,6 +66,8 @@ export interface Fault {
   readonly kind: "fault";
   readonly router: string;
   readonly how: (typeof FAULTS)[number];
+  /** The quiet update periods before it. */
+  readonly after: number;
 }
 
 export type StoryEvent = Churn | Change | Fault;

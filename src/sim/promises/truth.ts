@@ -45,13 +45,14 @@ export const sourcesOf = (node: SimNode): Address[] =>
 
 export interface Reply {
   readonly address: Address;
+  readonly kind: ProbeKind;
   /** By the TTL. */
   readonly hops: number;
   readonly isVacant: boolean;
 }
 
 /** What probes of both kinds, from any of the router's addresses, would draw from the prefix by this next hop. */
-export function replies(world: World, node: SimNode, hop: NextHop, prefix: Prefix): Reply[] {
+export function replies(world: World, node: SimNode, hop: NextHop, prefix: Prefix, claimed = 0): Reply[] {
   const packets = addressesOf(prefix, []).flatMap((destination) =>
     sourcesOf(node).flatMap((source) => (["udp", "echo"] as const).map((kind) => ({ source, destination, kind }))),
   );
@@ -59,8 +60,16 @@ export function replies(world: World, node: SimNode, hop: NextHop, prefix: Prefi
     const { end, nodes } = follow(world, node, packet, hop);
     const last = nodes.at(-1);
     if (!last || end === "lost" || (end === "vacant" && last.isLikeIos)) return [];
-    const back = follow(world, last, { source: packet.destination, destination: packet.source });
+    // An error comes from the address that the probe came in by, and so may take another of several equal paths.
+    const before = nodes.at(-2) ?? node;
+    const entry = last.ports.find(({ subnet }) => subnet.ports.some((port) => port.node === before))?.address ?? 0;
+    const isInOwnName = end === "vacant" || (last.isLikeIos && packet.kind === "udp");
+    const back = follow(world, last, { source: isInOwnName ? entry : packet.destination, destination: packet.source });
     const hops = 1 + nodes.slice(0, -1).filter(({ keepsTtl }) => !keepsTtl).length;
-    return back.end === "arrived" ? { address: packet.destination, hops, isVacant: end === "vacant" } : [];
+    // From nearer than the metric, a Cisco router's "port unreachable" is the same as a firewall's.
+    if (last.isLikeIos && packet.kind === "udp" && hops < claimed) return [];
+    return back.end === "arrived"
+      ? { address: packet.destination, kind: packet.kind, hops, isVacant: end === "vacant" }
+      : [];
   });
 }

@@ -29,7 +29,8 @@ export class Victims {
   ) {
     for (const choice of world.validators().flatMap(choicesOf)) {
       for (const offer of choice.offers) {
-        const answers = this.repliesBy(choice, offer).length > 0;
+        // A small table pays for two UDP probes a period, so what ignores ping takes a while to be heard.
+        const answers = this.repliesBy(choice, offer).some(({ kind }) => kind === "echo" || fault.after > 0);
         this.claimed.set(nameOf(choice, offer), offer.claimed);
         if (answers && offer.isInUse) this.answered.add(nameOf(choice));
         if (!answers) this.silent.add(nameOf(choice, offer));
@@ -53,8 +54,10 @@ export class Victims {
   }
 
   /** That an address is vacant by the cover speaks against no part: a host may have moved away. */
-  private repliesBy({ node, prefix }: Choice, { hop }: Offer): Reply[] {
-    return replies(this.world, node, hop, prefix).filter(({ isVacant }) => !isVacant || this.fault.how !== "halves");
+  private repliesBy({ node, prefix }: Choice, { hop, claimed }: Offer): Reply[] {
+    return replies(this.world, node, hop, prefix, claimed).filter(
+      ({ isVacant }) => !isVacant || this.fault.how !== "halves",
+    );
   }
 
   private journeys({ node }: Choice, destination: Address, offer?: Offer) {
@@ -74,11 +77,15 @@ export class Victims {
       return `${nameOf(choice)} is lost, though another way answers`;
     // Where all the others validate, they must find the way round together.
     const reach = reachOf(world, choice.node, fault.router);
-    const isSound = [...reach].every((node) => world.validators().includes(node) && !world.isSealed(node));
+    const isSound = [...reach].every((node) => world.validators().includes(node) && !world.hasFirewall(node));
+    // The router that redistributes a static route has no way of its own to hold a part against.
+    const isStatic = fault.how === "halves" && world.sites.get(choice.network)?.exits.some(({ depth }) => depth > 0);
     const isWhole = reach.size === world.routers.size - 1;
     const isShort = [...world.links.values()].reduce((sum, { link }) => sum + Math.max(...(link.costs ?? [1])), 0) < 16;
     const isNear = isShort || choice.offers.some(({ faceValue }) => faceValue < 8);
-    return isSound && isWhole && isNear ? `${nameOf(choice)} is lost, though all the others validate` : undefined;
+    return isSound && isWhole && !isStatic && isNear
+      ? `${nameOf(choice)} is lost, though all the others validate`
+      : undefined;
   }
 
   /** A claim that has come or fallen with the fault, is longer than the site is deep, and beats one that is shorter. */

@@ -2,7 +2,7 @@
 import { parsePrefix } from "../../settings/notation.js";
 import { interpretSettings } from "../../settings/settings.js";
 import { type Address, contains, formatPrefix, type Prefix } from "../../wire/address.js";
-import type { ProbeKind } from "../../wire/traffic.js";
+import { type ProbeKind, trafficOf } from "../../wire/traffic.js";
 import { SimNetwork, type SimPort, SimSubnet } from "../network.js";
 import { SimNode } from "../node.js";
 import type { Blocked, Exit, Fault, Site, Story, StoryEvent, StoryLink } from "./story.js";
@@ -12,6 +12,7 @@ const UDP = 17;
 const FIRST_INNER = 0xc0a80000;
 const DEFAULT_ROUTE = { address: 0, length: 0 };
 const STOPPING = 2000;
+const FROM_THE_END = ["echo-reply", "port-unreachable", "host-unreachable"];
 
 type Subnet = SimSubnet<SimNode>;
 
@@ -40,6 +41,7 @@ export class World extends SimNetwork {
   private readonly dead = new Set<SimNode>();
   private readonly firewalls = new Map<SimNode, Firewall[]>();
   private readonly statics: { node: SimNode; prefix: Prefix; hops: ReturnType<typeof hopTo> }[] = [];
+  private readonly answeredAt = new Map<string, number>();
   private isValidating = false;
   private innerLinks = 0;
 
@@ -91,7 +93,12 @@ export class World extends SimNetwork {
     return kind !== undefined && (this.firewalls.get(node)?.some(stops) ?? false);
   }
 
-  isSealed(node: SimNode): boolean {
+  /** When a probe of the router's was last answered for this address. */
+  lastAnswer(node: SimNode, address: Address): number {
+    return this.answeredAt.get(`${node.name} ${address}`) ?? -Infinity;
+  }
+
+  hasFirewall(node: SimNode): boolean {
     return this.firewalls.get(node)?.some(({ before }) => !before) ?? false;
   }
 
@@ -141,8 +148,12 @@ export class World extends SimNetwork {
 
   private addNode(name: string): SimNode {
     const node = new SimNode(this, name);
-    node.drops = ({ destination, isAnswer, bytes }) =>
-      this.discards(node, destination, isAnswer ? undefined : bytes[9] === UDP ? "udp" : "echo");
+    node.drops = ({ destination, isAnswer, bytes, prober }) => {
+      const traffic = isAnswer && prober === node ? trafficOf(bytes) : undefined;
+      if (traffic?.kind === "answer" && FROM_THE_END.includes(traffic.answer.kind))
+        this.answeredAt.set(`${name} ${traffic.answer.probe.destination}`, this.clock.now());
+      return this.discards(node, destination, isAnswer ? undefined : bytes[9] === UDP ? "udp" : "echo");
+    };
     return node;
   }
 

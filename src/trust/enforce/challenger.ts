@@ -33,8 +33,6 @@ export interface ChallengerParts {
   addressOf(route: Route): Address | undefined;
   mayEcho(): boolean;
   isExempt(claim: Claim): boolean;
-  /** A turn has ended, or a way has become signed. */
-  changed(route: Route): void;
 }
 
 /** The ways to one prefix. */
@@ -59,7 +57,7 @@ interface Flight {
 const nameOf = ({ nonce }: Challenge): string => Buffer.from(nonce).toString("hex");
 
 export class Challenger {
-  private readonly byRoute = new Map<Route, OwnedPrefix>();
+  readonly byRoute = new Map<Route, OwnedPrefix>();
   /** Each by when they are due: those with a new claim, those with an open question, and the others. */
   private readonly queues = {
     fresh: new Set<OwnedPrefix>(),
@@ -73,10 +71,6 @@ export class Challenger {
 
   constructor(private readonly parts: ChallengerParts) {
     this.alarm = new Alarm(parts.ports.clock, () => this.work());
-  }
-
-  ownedOf(route: Route): OwnedPrefix | undefined {
-    return this.byRoute.get(route);
   }
 
   /** Takes up the route's claims. Undefined unless others own its prefix. */
@@ -127,7 +121,7 @@ export class Challenger {
     const isNews = !record.isSigned || record.hops !== hops;
     record.signedBy(proof.owner, hops, challenge);
     owned.wasSigned = true;
-    if (isNews) this.parts.changed(owned.route);
+    if (isNews) this.parts.speaker.rib.reconsider(owned.route, "validation");
   }
 
   stop(): void {
@@ -187,7 +181,7 @@ export class Challenger {
     const isOpen = (record: ChallengeRecord) => record.endTurn(owned.wasSigned) || !record.isTried;
     const goesOn = isFirst || ways.filter(([, record]) => isOpen(record)).length > 0;
     this.schedule(owned, goesOn ? "open" : "settled", goesOn ? TURN : speaker.rib.slowest.update);
-    if (!isFirst) this.parts.changed(owned.route);
+    if (!isFirst) this.parts.speaker.rib.reconsider(owned.route, "validation");
     const address = this.parts.addressOf(owned.route);
     if (!goesOn || address === undefined || !this.byRoute.has(owned.route)) return;
     owned.wasSigned = false;

@@ -1,9 +1,9 @@
 /** One check of one way: the probes that `measure` asks for, from the first until no more answers can come. */
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Address } from "../../wire/address.js";
-import { isProbe, type Measurement, nextStep, type Question } from "../measure.js";
+import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type Question } from "../measure.js";
 import type { Answer, Probe } from "../prober.js";
-import { type Evidence, read } from "../reading.js";
+import { type Evidence, type Reading, read } from "../reading.js";
 
 export interface Outcome {
   readonly measurement: Measurement;
@@ -11,18 +11,24 @@ export interface Outcome {
   readonly startedAt: number;
   /** It replaces an earlier outcome of the same check, since an answer has come late. */
   readonly isLate: boolean;
-  /** No limit on ICMP errors can explain a silence. */
-  readonly wouldSeeErrors: boolean;
+  /** A UDP probe has failed too. */
+  readonly hasUdpFailed: boolean;
 }
 
 export interface CheckOrder {
   /** Whose packets pay for it. */
   readonly neighbor: Neighbor;
   readonly question: Question;
+  readonly startedAt: number;
   /** From how far an answer is expected, which sets the probes' timers. */
   readonly hops: number;
   /** It reports no silence while an answer can still come. Otherwise it reports one when its probes are overdue. */
   readonly isPatient: boolean;
+  /**
+   * When it sends UDP, which is scarce. "spare": first if there is plenty, or else after echoes. "last": only after echoes.
+   * "wanted": first, from the last of the budget. "needed": the same, and it waits its turn for that.
+   */
+  readonly udp: "spare" | "last" | "wanted" | "needed";
   /** Its first probe is given the seconds that a router needs to find an address vacant. */
   readonly expectsVacancy: boolean;
   isCancelled(): boolean;
@@ -35,29 +41,27 @@ export interface Trial extends Evidence {
   answeredAfter: number;
 }
 
+const isConclusive = (measurement: Measurement): boolean =>
+  isDistance(measurement) || (isDeadEnd(measurement) && measurement.circle !== undefined);
+
 /** A later answer can add nothing to it. */
 const isFinal = (measurement: Measurement): boolean =>
-  measurement.verdict === "refuted"
-    ? measurement.circle !== undefined || (measurement.cause === "distance" && measurement.measured !== undefined)
-    : measurement.verdict === "proven";
-
-const hasDistance = (measurement: Measurement): boolean =>
-  measurement.verdict === "refuted"
-    ? measurement.circle !== undefined || measurement.measured !== undefined
-    : measurement.verdict !== "silent";
+  isDistance(measurement) ? measurement.verdict !== "close" && !measurement.isInferred : isConclusive(measurement);
 
 export class Check {
   readonly trials: Trial[] = [];
   /** The probe whose timer is running. */
   awaited: Trial | undefined;
   inFlight = 0;
+  /** Its first probe is UDP, whatever errors our address has drawn of late. */
+  hasReserve = false;
   private hasSearched = false;
   private reported: Measurement | undefined;
 
   constructor(
     readonly order: CheckOrder,
+    readonly priority: number,
     readonly isUrgent: boolean,
-    readonly startedAt: number,
   ) {}
 
   get isOver(): boolean {
@@ -74,10 +78,10 @@ export class Check {
     const step = nextStep(this.order.question, this.trials, (source) => !this.hasSearched && isUdpFree(source));
     if (isProbe(step)) return step;
     this.hasSearched = true;
-    if (!hasDistance(step) && this.order.isPatient && this.inFlight > 0) return undefined;
+    if (!isConclusive(step) && this.order.isPatient && this.inFlight > 0) return undefined;
     const { reported } = this;
-    const measuredOf = (each: Measurement) => (each.verdict === "refuted" ? each.measured : undefined);
-    if (reported?.verdict === step.verdict && measuredOf(reported) === measuredOf(step)) return undefined;
+    const hopsOf = (each: Measurement) => (isDistance(each) ? each.hops : undefined);
+    if (reported?.verdict === step.verdict && hopsOf(reported) === hopsOf(step)) return undefined;
     this.reported = step;
     return step;
   }
@@ -100,8 +104,11 @@ export class Check {
     );
   }
 
-  /** Whether an echo was turned away, which no limit has kept from us. */
-  wasRejected(): boolean {
-    return this.trials.some(({ probe, answer }) => probe.kind === "echo" && read(probe, answer).kind === "rejected");
+  /** "Port unreachable" in another name may be a Cisco router's, unless an echo is turned away as well. */
+  hasUdpFailed(): boolean {
+    const drew = (kind: Probe["kind"], ...readings: Reading["kind"][]) =>
+      this.trials.some(({ probe, answer }) => probe.kind === kind && readings.includes(read(probe, answer).kind));
+    if (this.reported && isDeadEnd(this.reported) && this.reported.cause !== "expired") return true;
+    return drew("udp", "other-name") ? drew("echo", "rejected") : drew("udp", "rejected", "nothing");
   }
 }

@@ -1,258 +1,197 @@
-/** Has each way checked when it is due, takes the outcome in, and says when it is due again. */
-import type { Claim } from "../../rip/claims.js";
-import { NONE, RowMap } from "../../rip/columns.js";
+/** Has each way checked when the `agenda` says so, and takes the outcome in. */
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Clock } from "../../runtime/clock.js";
-import type { Prober } from "../prober.js";
-import { Calendar } from "./calendar.js";
+import { type Distance, isDeadEnd, isDistance, type Measurement } from "../measure.js";
+import { classify } from "../triangle.js";
+import { appointments, asks, contends, FIRST_RETRY } from "./agenda.js";
+import { COVER_SILENCES, MAX_HOLD, MIN_PART_HOLD } from "./candidates.js";
 import type { CheckOrder, Outcome } from "./check.js";
-import type { Covers } from "./covers.js";
-import { isRefusal } from "./decision.js";
-import type { Objections } from "./objections.js";
-import { type QuestionParts, Questions } from "./questions.js";
+import type { Candidate } from "./decision.js";
+import { hopsTo } from "./memory.js";
+import type { Parts } from "./parts.js";
+import { Questions } from "./questions.js";
 import { Priority, Scheduler } from "./scheduler.js";
-import { type Answered, type Circumstances, hasMeasured, isAnswered, isInferred, outlasts, Way } from "./way.js";
+import { advance, distanceOf, isQuiet } from "./standing.js";
+import type { Cover, Path, Way } from "./way.js";
 
-/** A doubt that may yet go either way is checked again after this, and then twice as late each time. */
-const FIRST_RETRY = 500;
-const URGENT_RETRIES = 3;
-/** Any other first doubt is checked again this soon, since most come from a network in motion. */
-const RETRY = 2000;
-const RIVALS_ASKED = 2;
-/** The silent checks that show a part not to answer by its cover. */
-const COVER_SILENCES = 2;
-
-export interface CheckerParts extends QuestionParts {
-  readonly prober: Prober;
-  readonly covers: Covers;
-  readonly objections: Objections;
-  count(neighbor: Neighbor, what: "probes" | Outcome["measurement"]["verdict"]): void;
-}
+const EVIDENCE_KEPT = 3;
+/** In checks: with a way that carries no traffic or is a suspect's; with any other; and while echoes are being lost. */
+const PATIENCE = { none: 2, usual: 3, lossy: 20 };
 
 export class Checker {
   readonly scheduler: Scheduler;
-  /** A claim has one only once there is something to say about it. */
-  private readonly ways = new RowMap<Way>();
+  readonly questions: Questions;
   private readonly rib: Rib;
   private readonly clock: Clock;
-  readonly questions: Questions;
-  private readonly calendar: Calendar<Way>;
-  private isStopped = false;
 
-  constructor(private readonly parts: CheckerParts) {
-    this.rib = parts.speaker.rib;
-    this.clock = parts.speaker.ports.clock;
+  constructor(
+    private readonly parts: Parts,
+    private readonly count: (neighbor: Neighbor, what: "probes" | Measurement["verdict"]) => void,
+  ) {
+    [this.rib, this.clock] = [parts.speaker.rib, parts.speaker.ports.clock];
     this.questions = new Questions(parts);
-    this.calendar = new Calendar(this.clock, (way) => way.isGone || this.rib.reconsider(way.route, "validation"));
-    this.scheduler = new Scheduler(this.clock, parts.prober, {
-      mayEcho: () => parts.settings().maxEchoRate > 0,
-      tableSize: () => this.rib.routes.size,
-      orderFor: (claim) => this.orderFor(this.open(claim)),
-      probed: (neighbor) => parts.count(neighbor, "probes"),
+    this.scheduler = new Scheduler(parts, (claim, priority) => this.orderFor(parts.ways.open(claim), priority), count);
+  }
+
+  isLossy(neighbor: Neighbor): boolean {
+    return this.scheduler.paceOf(neighbor).isLossy(this.clock.now());
+  }
+
+  /** Undefined if the way is not due. It is reviewed again whenever time alone may change that, or its ruling. */
+  priorityOf(way: Way, candidate: Candidate, accusableAt: number): Priority | undefined {
+    const { ways, memory, suspicion } = this.parts;
+    const { claims, slowest } = this.rib;
+    const { claim, route, neighbor, cover } = way;
+    const deadlines = [way.freshUntil, way.since + MAX_HOLD];
+    if (cover) deadlines.push(cover.since + MIN_PART_HOLD, cover.since + MAX_HOLD);
+    if (way.ruling?.reason !== "as-announced") for (const time of deadlines) ways.remind(way, time);
+    if (cover && candidate.cover && !cover.check) this.followCover(way, cover, candidate);
+    if (way.check) return undefined;
+    const [rivals, guard, distance] = [ways.rivalsOf(claim), memory.guardOf(route), distanceOf(way.standing)];
+    const all = appointments(way, {
+      candidate,
+      rivals,
+      isGuarded: guard !== undefined,
+      isTrue: distance !== undefined && hopsTo(distance) <= claims.metric(claim) + (guard?.depth ?? 0),
+      hasWitness: this.witnessOf(way) !== undefined,
+      canCompare: this.scheduler.paceOf(neighbor).credit >= 1 && !this.isLossy(neighbor),
+      roundAt: suspicion.roundAt(neighbor),
+      accusableAt,
+      period: slowest.update,
     });
-  }
-
-  get(claim: Claim): Way | undefined {
-    return this.ways.get(claim);
-  }
-
-  open(claim: Claim): Way {
-    const { claims } = this.rib;
-    const way = this.ways.get(claim) ?? new Way(claim, claims.route(claim), claims.neighbor(claim), this.clock.now());
-    this.ways.set(claim, way);
-    return way;
-  }
-
-  close(way: Way): void {
-    way.isGone = true;
-    this.ways.set(way.claim, undefined);
-  }
-
-  /** Has its route reviewed at that time. */
-  remind(way: Way, time: number): void {
-    this.calendar.add(way, time);
-  }
-
-  /** Has it checked by then, at the latest. */
-  hasten(way: Way, delay: number, priority: Priority): void {
-    if (way.isBeingChecked) return;
-    if (priority < way.priority) way.priority = priority;
-    if (this.clock.now() + delay < way.dueAt) this.schedule(way, delay, way.priority);
-  }
-
-  /** Another way's verdict has turned the decision against this one, which must now be followed up. */
-  refused(way: Way): void {
-    if (way.dueAt !== Infinity) this.hasten(way, RETRY, Priority.retry);
-  }
-
-  stop(): void {
-    this.isStopped = true;
-    this.scheduler.stop();
-    this.calendar.clear();
-  }
-
-  private schedule(way: Way, delay: number, priority: Priority): void {
-    way.dueAt = this.clock.now() + delay;
-    way.priority = priority;
-    if (delay > 0) this.remind(way, way.dueAt);
-  }
-
-  private rivalsOf({ route, claim }: Way): Way[] {
-    const { claims } = this.rib;
-    const rivals: Way[] = [];
-    for (let each = claims.first(route); each !== NONE; each = claims.next(each)) {
-      const rival = each !== claim && this.ways.get(each);
-      if (rival) rivals.push(rival);
+    for (const rival of rivals.filter((each) => asks(each, way) && !this.witnessOf(each)))
+      all.push([0, memory.acceptance(rival.claim) === "excused" ? Priority.retry : Priority.compared]);
+    let priority: Priority | undefined;
+    for (const [time, each] of all) {
+      if (time > this.clock.now()) ways.remind(way, time);
+      else if (priority === undefined || each < priority) priority = each;
     }
-    return rivals;
+    if (priority !== Priority.better) return priority;
+    const kind = classify(this.rib, route, neighbor, claims.metric(claim), claims.cost(claim));
+    return kind === "probably-invalid" ? Priority.suspect : priority;
   }
 
-  private circumstancesOf({ claim, neighbor }: Way): Circumstances {
-    const pace = this.scheduler.paceOf(neighbor);
-    const hasAnswered = this.parts.memory.familiarity(claim) === "answered";
-    return {
-      isInUse: this.rib.claims.isInUse(claim),
-      hasAnswered,
-      isLossy: pace.isLossy(this.clock.now()),
-      isClear: pace.isClear,
-    };
+  /** A recent answer by another path, since this way's last check. That makes its next silence a miss. */
+  private witnessOf(way: Way): Distance | undefined {
+    if (!isQuiet(way.standing)) return undefined;
+    const { ways, memory, suspicion } = this.parts;
+    const { claim, route, neighbor, cover } = way;
+    // Not every router tells of a vacant address. Where a host has answered, that is held only against the bold or suspect.
+    const countsVacancy = memory.guardOf(route)?.isVacant || !memory.isModest(claim) || suspicion.isSuspect(neighbor);
+    const since = Math.max(way.checkedAt, this.clock.now() - MAX_HOLD);
+    const counts = ({ standing, checkedAt }: Path) =>
+      standing.state === "answering" && checkedAt > since && (countsVacancy || !standing.distance.isVacant);
+    const witness = [...(cover ? [cover] : []), ...ways.rivalsOf(claim)].find(counts);
+    return witness && distanceOf(witness.standing);
   }
 
-  private orderFor(way: Way): CheckOrder {
-    const { memory } = this.parts;
-    const { claim, route, neighbor, generation, rivalAnswer } = way;
-    const isLive = (rival: Way) =>
-      rival.answers && isAnswered(rival.measurement) && rival.measurement.owner !== "nobody";
-    const question = this.questions.about(way, this.scheduler.paceOf(neighbor), this.rivalsOf(way).some(isLive));
-    const circumstances = this.circumstancesOf(way);
-    const known = rivalAnswer ?? (isAnswered(way.measurement) ? way.measurement : memory.guardOf(route));
-    // The silence of a way that is believed moves no route, so it need not be waited for.
-    const expectsVacancy = known?.owner === "nobody" && memory.familiarity(claim) !== "believed";
-    const mayLoseItsRoute = circumstances.isInUse && rivalAnswer && way.isAboutToBeContradicted(circumstances);
-    way.isBeingChecked = true;
-    way.rivalAnswer = undefined;
-    return {
+  private patienceWith({ neighbor, claim }: Way): number {
+    if (this.isLossy(neighbor)) return PATIENCE.lossy;
+    return this.rib.claims.isInUse(claim) && !this.parts.suspicion.isSuspect(neighbor) ? PATIENCE.usual : PATIENCE.none;
+  }
+
+  private orderFor(way: Way, priority: Priority): CheckOrder {
+    const { memory, suspicion } = this.parts;
+    const { claim, neighbor, standing } = way;
+    const [pace, witness, startedAt] = [this.scheduler.paceOf(neighbor), this.witnessOf(way), this.clock.now()];
+    const isSuspect = suspicion.isSuspect(neighbor);
+    const { question, expectsVacancy } = this.questions.about(way, priority, pace, witness, isSuspect);
+    const isOpen = witness && isQuiet(standing) && standing.state !== "failed" && priority !== Priority.retry;
+    const isLastChance = isOpen ? standing.checks + 1 >= this.patienceWith(way) : false;
+    // A firewall may pass UDP alone. A suspect gets the benefit of that doubt only if it has been seen to.
+    const isEchoEnough = isSuspect && pace.passes !== "udp" && witness?.probe.kind !== "udp";
+    const wasUdp = distanceOf(standing)?.probe.kind === "udp" && !isEchoEnough;
+    const isWanted = wasUdp || (way.ruling?.role === "slighted" && standing.state !== "silent");
+    const isSaving = priority === Priority.compared && standing.state !== "untested";
+    const order: CheckOrder = {
       neighbor,
       question,
+      startedAt,
       hops: question.metric + 1,
+      udp: isLastChance && !isEchoEnough ? "needed" : isSaving ? "last" : isWanted ? "wanted" : "spare",
       expectsVacancy,
-      isPatient: mayLoseItsRoute || expectsVacancy || (way.verdict === "refuted" && way.reason !== "awaited"),
-      isCancelled: () => way.isGone || this.isStopped,
-      done: (outcome) => {
-        const { measurement, isLate } = outcome;
-        if (!isLate) way.isBeingChecked = false;
-        const isCurrent =
-          generation === way.generation || outlasts(measurement, this.rib.claims.metric(claim), question.metric);
-        if (isCurrent && !(isLate && measurement.verdict === "silent")) this.conclude(way, outcome, rivalAnswer);
-        else this.rib.reconsider(route, "validation");
-      },
+      isPatient: expectsVacancy || (isLastChance && this.rib.claims.isInUse(claim)),
+      isCancelled: () => (way.check ? way.check !== order : way.checkedAt !== startedAt),
+      done: (outcome) =>
+        this.conclude(way, outcome, witness, outcome.hasUdpFailed || (witness ? isEchoEnough : !wasUdp)),
     };
+    const isTrouble =
+      priority === Priority.retry && memory.guardOf(way.route) && memory.acceptance(claim) !== "excused";
+    if (isTrouble && isQuiet(standing) && standing.checks > 3) this.scheduler.overhead.forgive();
+    way.check = order;
+    return order;
   }
 
-  private conclude(way: Way, outcome: Outcome, rivalAnswer: Answered | undefined): void {
-    const { measurement } = outcome;
-    const pace = this.scheduler.paceOf(way.neighbor);
-    // It answers after all, where it should have done so before.
-    if (isAnswered(measurement) && (way.isUnconfirmed || way.isContradicted || isInferred(way.measurement)))
-      pace.echoLost(way.checkedAt, this.clock.now());
-    const isFirstAnswer = !isAnswered(way.measurement);
-    const isBesideAnswer = way.absorb(outcome, rivalAnswer, this.circumstancesOf(way));
-    this.parts.count(way.neighbor, measurement.verdict);
-    if (measurement.verdict === "silent") this.askRivals(way);
-    else if (isAnswered(measurement) || hasMeasured(measurement)) {
-      const { address, source } = measurement.probe;
+  /** `isFair`: a silence was met with the kinds of probe that could have been answered. */
+  private conclude(way: Way, outcome: Outcome, witness: Distance | undefined, isFair: boolean): void {
+    const { measurement, isLate, startedAt, evidence } = outcome;
+    if (isLate && measurement.verdict === "silent") return;
+    const [before, pace, now] = [way.standing, this.scheduler.paceOf(way.neighbor), this.clock.now()];
+    const last = distanceOf(before);
+    if (isDistance(measurement)) {
+      const { address, source, kind } = measurement.probe;
       pace.habit = { place: this.questions.usualAddresses(way.route).indexOf(address), source };
-    }
-    if (isAnswered(measurement)) this.tellRivals(way, measurement);
-    way.dueAt = Infinity;
-    this.rib.reconsider(way.route, "validation");
-    if (way.isGone) return;
-    const isTaken = measurement.verdict === "refuted" && this.questions.isTaken(way.route, measurement.probe.address);
-    if (!way.isUnconfirmed)
-      this.parts.objections.follow(way, { isBesideAnswer, isTaken, isLossy: pace.isLossy(this.clock.now()) });
-    way.doubts = way.answers && way.reason === "as-announced" ? 0 : way.doubts + 1;
-    this.schedule(way, ...this.nextCheck(way, isFirstAnswer));
-    if (way.cover !== NONE && !way.answers) this.checkCover(way);
+      if (measurement.hops > 1 && pace.passes !== "echo") pace.passes = kind;
+      // It answers after all, where it should have done so before.
+      const wasSilent = isQuiet(before) && !before.deadEnd;
+      const wasLost = wasSilent && (last ? measurement.hops <= last.hops : witness || before.state === "failed");
+      if (wasLost && !isLate && (kind === "echo" || pace.passes === "echo")) pace.echoLost(way.checkedAt, now);
+    } else if (pace.isLossy(now) && (witness || last)) pace.slow(startedAt, now);
+    const patience = isFair || isDistance(measurement) ? this.patienceWith(way) : Infinity;
+    way.standing = advance(before, { measurement, isMiss: !!witness && !isLate, patience });
+    if (before.state === "answering" && way.standing.state !== "answering") way.since = startedAt;
+    [way.check, way.checkedAt] = [undefined, startedAt];
+    const told = evidence.filter(({ answer }) => answer && measurement.verdict !== "silent");
+    const isOldNews = last?.verdict === "refuted" && isDistance(measurement) && measurement.hops === last.hops;
+    if (way.standing.state !== "faltering" && !isOldNews)
+      way.evidence = (told.length > 0 ? told : evidence).slice(-EVIDENCE_KEPT);
+    this.count(way.neighbor, measurement.verdict);
+    this.parts.ways.review(way);
   }
 
-  /** A silence means something only if another way answers now. */
-  private askRivals(way: Way): void {
-    const { claims } = this.rib;
-    // Nobody is accused meanwhile, and the rivals' answers may have to pass the same policer.
-    if (way.isContradicted && this.circumstancesOf(way).isLossy) return;
-    const answering = this.rivalsOf(way).filter((rival) => rival.answers);
-    answering.sort((a, b) => claims.rank(a.claim) - claims.rank(b.claim));
-    for (const rival of answering.slice(0, RIVALS_ASKED)) this.hasten(rival, 0, Priority.contested);
-  }
-
-  /** A silent way is tried again after its rival has answered, so that a host which wakes in between moves nothing. */
-  private tellRivals(way: Way, answer: Answered): void {
-    for (const rival of this.rivalsOf(way)) if (rival.isQuiet) this.tell(rival, answer);
-  }
-
-  private tell(quiet: Way, answer: Answered): void {
-    quiet.rivalAnswer = answer;
-    const isNewcomer = quiet.doubts <= 1 && this.parts.memory.familiarity(quiet.claim) !== "answered";
-    if (!quiet.isContradicted) this.hasten(quiet, isNewcomer ? 0 : this.backOff(quiet), Priority.contested);
-  }
-
-  private backOff({ doubts }: Way): number {
-    return Math.min(FIRST_RETRY * 2 ** (doubts - 1), Math.max(FIRST_RETRY, this.rib.slowest.update));
-  }
-
-  /** The delay and the priority of its next check. */
-  private nextCheck(way: Way, isFirstAnswer: boolean): [number, Priority] {
-    const { doubts, measurement, reason } = way;
-    const period = this.rib.slowest.update;
-    const routine: [number, Priority] = [this.parts.settings().recheck, Priority.routine];
-    // While routes move, a router can look like a host. A second look, when they have settled, tells.
-    const owner = this.parts.memory.guardOf(way.route)?.owner;
-    const isOwnerOpen = isFirstAnswer && (owner === "host" || owner === "unknown");
-    if (doubts === 0) return isOwnerOpen ? [period, Priority.again] : routine;
-    const movesRoute = [way, ...this.rivalsOf(way)].some((each) => each.reason !== "as-announced");
-    const hasDistance = isAnswered(measurement) || hasMeasured(measurement);
-    if (way.isUnconfirmed || (movesRoute && (!hasDistance || this.circumstancesOf(way).isLossy)))
-      return [this.backOff(way), doubts <= URGENT_RETRIES ? Priority.contested : Priority.retry];
-    if (doubts === 1) return [RETRY, isRefusal(reason) ? Priority.contested : Priority.retry];
-    if (doubts === 2 || this.parts.objections.isWaiting(way)) return [period, Priority.retry];
-    return movesRoute ? [period, Priority.routine] : routine;
-  }
-
-  private checkCover(way: Way): void {
-    const { claims } = this.rib;
-    const { speaker, covers, memory } = this.parts;
-    const { cover, route } = way;
-    if (way.verdict === "silent" && memory.familiarity(way.claim) !== "none") return;
-    const claim = claims.of(cover).find((each) => claims.isInUse(each));
-    const neighbor = claim === undefined ? way.neighbor : claims.neighbor(claim);
-    const link = claim === undefined ? covers.linkOf(cover) : neighbor.link;
-    if (!link) return;
-    const question = this.questions.byCover(way, link, claim);
-    // An address of ours needs no probe, and cannot have woken in between.
-    if (question.addresses.some((address) => speaker.interfaces.isOwn(address))) {
-      way.coverAnswers = true;
-      way.isContradicted ||= way.verdict === "silent";
-      this.rib.reconsider(route, "validation");
+  /** The cover is checked after each check of the part that has left a doubt, and again if it is silent at first. */
+  private followCover(way: Way, cover: Cover, { answer, state, cover: evidence }: Candidate): void {
+    const isShown = state === "failed" && cover.standing.state === "answering";
+    if (!contends(way) || state === "untested" || isShown || (answer && answer.excess <= 0 && !isQuiet(way.standing)))
       return;
-    }
-    const turn = ++way.coverChecks;
-    this.scheduler.run({
+    const isOpen = evidence?.hops === undefined && evidence?.hold !== "over";
+    const dueAt = cover.checkedAt <= way.checkedAt ? 0 : isOpen ? cover.checkedAt + FIRST_RETRY : Infinity;
+    if (dueAt > this.clock.now()) this.parts.ways.remind(way, dueAt);
+    else this.checkCover(way, cover);
+  }
+
+  private checkCover(way: Way, cover: Cover): void {
+    const { speaker, covers, ways, suspicion } = this.parts;
+    const neighbor = cover.claim === undefined ? way.neighbor : this.rib.claims.neighbor(cover.claim);
+    const link = cover.claim === undefined ? covers.linkOf(cover.route) : neighbor.link;
+    if (!link) return;
+    const conclude = (found: Measurement) => {
+      // A probe that comes back shows only that the cover's next hop has the part from us, and has yet to hear otherwise.
+      const measurement: Measurement = isDistance(found) && !found.isVacant ? found : { verdict: "silent" };
+      const event = { measurement, isMiss: false, patience: 0 };
+      if (!isDeadEnd(found) || !found.circle) cover.standing = advance(cover.standing, event);
+      [cover.check, cover.checkedAt] = [undefined, this.clock.now()];
+      ways.review(way);
+    };
+    const question = this.questions.byCover(way, cover, link);
+    const own = question.addresses.find((address) => speaker.interfaces.isOwn(address));
+    const isLastTry = isQuiet(cover.standing) && cover.standing.checks + 1 === COVER_SILENCES;
+    const order: CheckOrder = {
       neighbor,
       question,
-      hops: this.rib.routes.metric(cover),
-      isPatient: false,
+      startedAt: this.clock.now(),
+      hops: this.rib.routes.metric(cover.route),
+      udp: isLastTry && !suspicion.isSuspect(way.neighbor) ? "needed" : "last",
       expectsVacancy: false,
-      isCancelled: () => way.isGone || this.isStopped || way.cover !== cover || way.coverChecks > turn + 2,
-      done: ({ measurement }) => this.concludeCover(way, isAnswered(measurement) ? measurement : undefined),
-    });
-  }
-
-  private concludeCover(way: Way, answer: Answered | undefined): void {
-    way.coverSilences = answer ? 0 : way.coverSilences + 1;
-    if (answer || way.coverSilences >= COVER_SILENCES) way.coverAnswers = answer !== undefined;
-    else this.hasten(way, FIRST_RETRY, Priority.contested);
-    if (answer && way.isQuiet) this.tell(way, answer);
-    this.rib.reconsider(way.route, "validation");
+      isPatient: false,
+      isCancelled: () => way.cover !== cover,
+      done: ({ measurement }) => conclude(measurement),
+    };
+    cover.check = order;
+    // An address of ours needs no probe.
+    const probe = { kind: "echo", gateway: 0, interfaceIndex: 0, source: 0, address: own ?? 0, ttl: 0 } as const;
+    if (own === undefined) this.scheduler.run(order);
+    else this.clock.after(1, () => conclude({ verdict: "proven", probe, hops: 0 }));
   }
 }

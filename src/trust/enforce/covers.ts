@@ -1,42 +1,46 @@
-/** More specific prefixes: the route from which one would take traffic, and the neighbours caught at it. */
-import type { Claim } from "../../rip/claims.js";
+/** More specific prefixes: the route from which a new one would take traffic. */
 import { NONE } from "../../rip/columns.js";
 import type { Link } from "../../rip/interfaces.js";
 import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
+import { INFINITY } from "../../wire/rip.js";
 import type { Memory } from "./memory.js";
-import type { Way } from "./way.js";
-
-/** The longest that a more specific prefix is held, since its cover may not reach it. */
-export const MAX_PART_HOLD = 10_000;
+import { isQuiet } from "./standing.js";
+import { Cover, type Way } from "./way.js";
 
 export class Covers {
-  /** By cover and neighbour: the parts that were refused on evidence of their own. */
-  private readonly refused = new Map<string, Set<Way>>();
-  /** The covers that keep a part out. */
-  private readonly holding = new Set<Route>();
+  /** The ways to new parts, by the keys of the prefixes that cover them or may come back to. */
+  private readonly parts = new Map<number, Set<Way>>();
+  private readonly keys = new WeakMap<Way, Set<number>>();
 
   constructor(
     private readonly speaker: Speaker,
     private readonly memory: Memory,
   ) {}
 
-  /** The guarded or connected route that carries the prefix's traffic without it, or NONE. */
-  of(route: Route): Route {
-    const { routes } = this.speaker.rib;
-    const cover = routes.longestMatch(routes.address(route), routes.length(route) - 1);
-    if (cover === NONE) return NONE;
-    if (!routes.isLearned(cover)) return this.linkOf(cover) ? cover : NONE;
-    // A default route covers everything, and is guarded only by an answer.
-    const isGuarded = routes.length(cover) > 0 ? this.memory.isGuarded(cover) : this.memory.guardOf(cover);
-    return isGuarded ? cover : NONE;
+  /** Gives the way its cover, if it has one. Evidence from one path says nothing of another. */
+  bind(way: Way): void {
+    const { routes, claims } = this.speaker.rib;
+    const isOpen = routes.isLearned(way.route) && (this.isNew(way) || isQuiet(way.standing));
+    const route = isOpen ? this.around(way) : NONE;
+    const used = route === NONE ? [] : claims.of(route).filter((claim) => claims.isInUse(claim));
+    if (!isOpen) this.release(way);
+    if (route === NONE || used.some((claim) => claims.neighbor(claim) === way.neighbor)) way.cover = undefined;
+    else if (way.cover?.route !== route || way.cover.claim !== used[0])
+      way.cover = new Cover(route, used[0], this.speaker.ports.clock.now());
   }
 
-  /** Whether the claim's neighbour is another than the cover's. */
-  takesFrom(cover: Route, claim: Claim): boolean {
-    const { claims } = this.speaker.rib;
-    const own = claims.find(cover, claims.neighbor(claim));
-    return own === NONE || !claims.isInUse(own);
+  /** Whether no way to its prefix has been accepted. */
+  isNew({ route }: Way): boolean {
+    return this.memory.bestMetric(route) === INFINITY;
+  }
+
+  release(way: Way): void {
+    for (const key of this.keys.get(way) ?? []) {
+      const ways = this.parts.get(key);
+      if (ways?.delete(way) && ways.size === 0) this.parts.delete(key);
+    }
+    this.keys.delete(way);
   }
 
   /** Of a connected route. */
@@ -45,42 +49,22 @@ export class Covers {
     return this.speaker.interfaces.links().find(({ subnet }) => subnet.address === address && subnet.length === length);
   }
 
-  /** Whether another part of the way's cover has been refused to its neighbour. */
-  isCaught(way: Way): boolean {
-    const refused = this.refused.size > 0 ? this.refused.get(keyOf(way)) : undefined;
-    return refused !== undefined && refused.size > Number(refused.has(way));
-  }
-
-  /** Evidence from one cover says nothing of another. */
-  move(way: Way, cover: Route): void {
-    if (way.cover === cover) return;
-    this.setRefused(way, false);
-    way.cover = cover;
-    way.coverAnswers = undefined;
-    way.coverSilences = 0;
-  }
-
-  /** After a decision on a way that has a cover. */
-  follow(way: Way, isKeptOut: boolean): void {
-    if (isKeptOut) this.holding.add(way.cover);
-    const hasOwnEvidence = way.coverAnswers === true && (way.verdict === "refuted" || way.isContradicted);
-    this.setRefused(way, way.reason === "covered" && hasOwnEvidence);
-  }
-
   routeChanged(route: Route): void {
-    if (this.holding.size > 0 && this.holding.delete(route)) this.speaker.reconsiderAll("validation");
+    if (this.parts.size > 0 && this.parts.has(this.speaker.rib.routes.key(route)))
+      this.speaker.reconsiderAll("validation");
   }
 
-  private setRefused(way: Way, isRefused: boolean): void {
-    if (way.cover === NONE) return;
-    const refused = this.refused.get(keyOf(way)) ?? new Set();
-    const wasCaught = refused.size > 0;
-    refused[isRefused ? "add" : "delete"](way);
-    if (wasCaught === refused.size > 0) return;
-    if (wasCaught) this.refused.delete(keyOf(way));
-    else this.refused.set(keyOf(way), refused);
-    this.speaker.reconsiderAll("validation");
+  /** The guarded or connected route that carries the part's traffic without it, or NONE. */
+  private around(way: Way): Route {
+    const { routes } = this.speaker.rib;
+    const [address, length] = [routes.address(way.route), routes.length(way.route) - 1];
+    const cover = routes.longestMatch(address, length);
+    for (const key of [...this.memory.guards.around(address, length), ...(cover === NONE ? [] : [routes.key(cover)])]) {
+      this.parts.set(key, (this.parts.get(key) ?? new Set<Way>()).add(way));
+      this.keys.set(way, (this.keys.get(way) ?? new Set<number>()).add(key));
+    }
+    if (cover === NONE || !routes.isLearned(cover)) return cover !== NONE && this.linkOf(cover) ? cover : NONE;
+    // A default route covers everything, and is guarded only by an answer.
+    return (routes.length(cover) > 0 ? this.memory.isGuarded(cover) : this.memory.guardOf(cover)) ? cover : NONE;
   }
 }
-
-const keyOf = ({ cover, neighbor }: Way): string => `${cover} ${neighbor.address}`;

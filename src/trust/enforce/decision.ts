@@ -1,14 +1,15 @@
 /**
- * The decision of `enforce`, for one prefix. Route as plain RIP unless there is evidence against a claim. Silence is
- * evidence only beside an answer from the same address by another way. All metrics here are ours: with the link's cost.
+ * The decision of `enforce`, for one prefix. Route as plain RIP, unless a comparison speaks against a claim or has yet
+ * to be made. All metrics here are ours, with the link's cost, but for what a neighbour has `claimed`.
  */
 import { HELD } from "../../rip/claims.js";
-import type { Address } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 
-export type WayVerdict = "untested" | "proven" | "close" | "refuted" | "silent";
-/** "believed" is familiar without ever having answered. */
-export type Familiarity = "none" | "believed" | "answered";
+/**
+ * Of a way, at the metric that it claims now. "excused" is accepted, and has not answered since its first use.
+ * "lowered" is below what was accepted. "doubted" must measure true, by `distrust` or `first-use: doubt`.
+ */
+export type Acceptance = "new" | "excused" | "accepted" | "lowered" | "doubted";
 
 /** One neighbour's claim, and what is known of it. */
 export interface Candidate {
@@ -18,38 +19,42 @@ export interface Candidate {
   readonly inUseAt?: number | undefined;
   /** The operator has exempted it, or it has no address to probe. */
   readonly isExempt?: boolean;
-  readonly verdict: WayVerdict;
-  readonly familiarity: Familiarity;
-  /** It has only just been made, to a prefix that had no route, at a metric that is unusual for its way. */
+  readonly acceptance: Acceptance;
+  /** It promises no more than the network has offered before, as all claims do that failures and repairs bring. */
+  readonly isModest: boolean;
+  readonly state: "untested" | "answering" | "silent" | "failed";
+  readonly answer?: Answer | undefined;
+  /** It is new or lowered, and on probation. */
   readonly isFresh?: boolean;
-  /** Proven or close: the address that answered, and whether that showed it to be the last router's. */
-  readonly address?: Address | undefined;
-  readonly isAtRouter?: boolean;
-  /** Close: the address is remembered as a router's, and the metric is unusual for this way. */
-  readonly wasAtRouter?: boolean;
-  /** Refuted: the metric that was measured; or else the least that it can be, if the probes tell. */
-  readonly measured?: number | undefined;
-  readonly atLeast?: number | undefined;
-  /** Silent: it has stayed so before and after another way answered. */
-  readonly isContradicted?: boolean;
-  /** Given if it would take a part of a guarded or connected prefix from another way. */
+  /** It has been held for as long as a modest claim may be. */
+  readonly isOverdue?: boolean;
+  /** Another way has not been checked since this one fell silent. */
+  readonly awaitsRival?: boolean;
+  readonly isSuspect?: boolean;
+  /** Given if it is a new part, and would take traffic from a guarded or connected prefix. */
   readonly cover?: CoverEvidence | undefined;
   /** Given if an owner's signed answers do not come this way, but by a rival or by the covering route, or yet may. */
-  readonly owner?: "rival" | "cover" | "awaited";
+  readonly owner?: "rival" | "cover" | "awaited" | undefined;
+}
+
+export interface Answer {
+  readonly hops: number;
+  /** By how many hops it is longer than claimed, net of the prefix's depth. */
+  readonly excess: number;
+  /** Link costs, which can hide a prefix's depth, cannot explain that. */
+  readonly isImpossible: boolean;
 }
 
 export interface CoverEvidence {
-  /** Whether an address of the part answers by the covering route. Undefined until that is known. */
-  readonly answers: boolean | undefined;
-  /** Another part of this cover has been refused to the same neighbour. */
-  readonly isCaught: boolean;
-  /** The part has been held for as long as it may be. */
-  readonly isOverdue: boolean;
+  /** To an address of the part by the covering route: Infinity if none answers, and undefined until that is known. */
+  readonly hops: number | undefined;
+  /** For the first seconds it is held if it is silent. After the last it is held no longer. */
+  readonly hold: "first" | "on" | "over" | undefined;
 }
 
 export interface PrefixState {
-  /** Given if the prefix is guarded. With `first-use: doubt` it may be so before anything has answered. */
-  readonly guard?: { readonly metric?: number; readonly isVacant?: boolean } | undefined;
+  /** Our best metric by a way that has answered, if any has. */
+  readonly remembered?: number | undefined;
   /** The kernel still has the last run's route, through a neighbour that has not been heard yet. */
   readonly hasLeftover?: boolean;
   readonly maxPaths: number;
@@ -57,11 +62,10 @@ export interface PrefixState {
 
 export type Reason =
   | "as-announced"
-  /** It has no verdict yet: it is held, or keeps its old metric. */
+  /** A comparison is still to come: it is held, or keeps its old metric and next hop. */
   | "awaited"
-  /** It competes as announced, and is passed on no lower than the remembered metric + 1. */
+  /** It competes as announced, and is passed on higher. */
   | "unproven"
-  | "one-hop-dearer"
   | "measured"
   | "last-resort"
   /** Its traffic stays with the covering route. */
@@ -69,7 +73,7 @@ export type Reason =
   /** It does not lead to an owner, and another way does. */
   | "unsigned";
 
-export interface Ruling {
+interface Offer {
   readonly reason: Reason;
   /** Our metric if it is used. */
   readonly price: number;
@@ -77,145 +81,104 @@ export interface Ruling {
   readonly rank: number;
 }
 
+export interface Ruling extends Offer {
+  /** It is used as announced; or would be if it were believed, and is not; or else is a spare. */
+  readonly role: "used" | "slighted" | "spare";
+}
+
 /** Ranks count half hops, so that a claim can lose ties. */
 const rankOf = (metric: number): number => metric * 2;
 const LOSES_TIES = 1;
 const LAST_RESORT = 64;
+/** Held, unless nothing better than a last resort is left. */
+const WAITING = HELD - 1;
 
-export const isRefusal = (reason: Reason): boolean =>
-  reason === "one-hop-dearer" ||
-  reason === "measured" ||
-  reason === "last-resort" ||
-  reason === "covered" ||
-  reason === "unsigned";
+export const isRefusal = (reason: Reason | undefined): boolean =>
+  reason === "measured" || reason === "last-resort" || reason === "covered" || reason === "unsigned";
 
-const answers = ({ verdict, isExempt }: Candidate): boolean =>
-  !isExempt && (verdict === "proven" || verdict === "close");
-const isUntested = ({ verdict, isExempt }: Candidate): boolean => !isExempt && verdict === "untested";
-const isInUse = ({ inUseAt }: Candidate): boolean => inUseAt !== undefined;
 const reachable = (metric: number): number => Math.min(INFINITY - 1, metric);
-const asAnnounced = ({ metric }: Candidate): Ruling => ({
-  reason: "as-announced",
-  price: metric,
-  rank: rankOf(metric),
-});
-const held = ({ metric }: Candidate): Ruling => ({ reason: "awaited", price: metric, rank: HELD });
-
-const corrected = (reason: Reason, price: number): Ruling => ({ reason, price, rank: rankOf(price) + LOSES_TIES });
-const lastResort = (price: number): Ruling => ({ reason: "last-resort", price, rank: LAST_RESORT + price });
-
-/** A lower metric from the present next hop waits at the old one. Bad news does not wait. */
-function awaited(candidate: Candidate): Ruling | undefined {
-  const { inUseAt, metric } = candidate;
-  if (inUseAt === undefined) return undefined;
-  return inUseAt > metric ? { reason: "awaited", price: inUseAt, rank: rankOf(inUseAt) } : asAnnounced(candidate);
-}
-
-/** What the claims say together. No claim is its own rival here, since each question is asked of another verdict. */
-interface Rivals {
-  someAnswers: boolean;
-  someUntested: boolean;
-  someUntestedInUse: boolean;
-  someInUse: boolean;
-  readonly routerAddresses: (Address | undefined)[];
-}
-
-/** Of those that neither an owner nor a cover has ruled on. */
-function rivalsAmong(candidates: readonly Candidate[], covered: readonly (Ruling | undefined)[]): Rivals {
-  const rivals: Rivals = {
-    someAnswers: false,
-    someUntested: false,
-    someUntestedInUse: false,
-    someInUse: false,
-    routerAddresses: [],
-  };
-  let index = 0;
-  for (const each of candidates) {
-    if (covered[index++]) continue;
-    rivals.someAnswers ||= answers(each);
-    rivals.someUntested ||= isUntested(each);
-    rivals.someUntestedInUse ||= isUntested(each) && isInUse(each);
-    rivals.someInUse ||= isInUse(each);
-    if (answers(each) && each.isAtRouter) rivals.routerAddresses.push(each.address);
-  }
-  return rivals;
-}
+const asAnnounced = ({ metric }: Candidate): Offer => ({ reason: "as-announced", price: metric, rank: rankOf(metric) });
+const keptOut = ({ metric }: Candidate, reason: Reason): Offer => ({ reason, price: metric, rank: HELD });
+const lowestRank = (offers: readonly Offer[]): number => offers.reduce((low, { rank }) => Math.min(low, rank), HELD);
 
 /** Returns a ruling for each candidate, in their order. */
 export function decide(prefix: PrefixState, candidates: readonly Candidate[]): Ruling[] {
-  const isRouted = candidates.some(isInUse);
-  const covered = candidates.map((each) => ruleByOwner(each) ?? ruleByCover(each, isRouted));
-  if (!prefix.guard) return candidates.map((each, index) => covered[index] ?? asAnnounced(each));
-
-  const rivals = rivalsAmong(candidates, covered);
-  const rulings = candidates.map((each, index) => covered[index] ?? ruleByVerdict(each, prefix, rivals));
-  const best = rulings.reduce((least, ruling) => Math.min(least, ruling?.rank ?? HELD), HELD);
-  const kept = candidates.filter((each, index) => isInUse(each) && rulings[index]?.rank === best);
-  const hasFreePath = kept.length < prefix.maxPaths;
-  return candidates.map((candidate, index) => {
-    const ruling = rulings[index];
-    const isUnproven = candidate.verdict === "silent" && candidate.familiarity !== "believed";
-    if (prefix.hasLeftover && !isRouted)
-      return ruling?.reason === "as-announced" && !isUnproven ? ruling : held(candidate);
-    if (ruling) return ruling;
-    if (!rivals.someInUse) return takeOver(candidate, prefix, rivals);
-    const rank = rankOf(candidate.metric);
-    return rank < best || (rank === best && hasFreePath) ? held(candidate) : asAnnounced(candidate);
+  const first = candidates.map((each) => byOwner(each) ?? byCover(each) ?? byProbes(each, prefix, candidates));
+  const usable = lowestRank(first);
+  const hasWay = usable < LAST_RESORT || prefix.hasLeftover;
+  const isFull = candidates.filter((each, at) => each.inUseAt && first[at]?.rank === usable).length >= prefix.maxPaths;
+  const wouldWin = ({ metric }: Candidate, rank: number) => rankOf(metric) < rank + Number(!isFull);
+  const offers = candidates.map((each, at): Offer => {
+    const offer = first[at] ?? asAnnounced(each);
+    if (offer.rank !== WAITING) return offer;
+    if (!hasWay) return { ...offer, rank: rankOf(each.metric) };
+    return wouldWin(each, usable) ? keptOut(each, "awaited") : asAnnounced(each);
+  });
+  const best = lowestRank(offers);
+  const bestPrice = offers.reduce((low, { rank, price }) => (rank === best ? Math.min(low, price) : low), INFINITY);
+  return candidates.map((each, at) => {
+    const { reason, price: own, rank } = offers[at] ?? asAnnounced(each);
+    const wins = rank === best && rank !== HELD;
+    const price = wins ? bestPrice : own;
+    const isSlighted = wins ? price > each.metric : wouldWin(each, best);
+    const isUsed = wins && (each.inUseAt !== undefined || !isFull);
+    return { reason, price, rank, role: isSlighted ? "slighted" : isUsed ? "used" : "spare" };
   });
 }
 
 /** Undefined if no owner's signature speaks against the claim. */
-function ruleByOwner(candidate: Candidate): Ruling | undefined {
-  const { owner, metric } = candidate;
-  if (owner === "awaited") return isInUse(candidate) ? undefined : held(candidate);
+function byOwner(candidate: Candidate): Offer | undefined {
+  const { owner, metric, inUseAt } = candidate;
+  if (owner === "awaited") return inUseAt ? undefined : keptOut(candidate, "awaited");
+  if (owner === "cover") return keptOut(candidate, "unsigned");
   // Behind every other last resort.
-  return (
-    owner && { reason: "unsigned", price: metric, rank: owner === "cover" ? HELD : LAST_RESORT + INFINITY + metric }
-  );
+  return owner && { reason: "unsigned", price: metric, rank: LAST_RESORT + INFINITY + metric };
 }
 
 /** Undefined if the covering route has nothing against the claim. */
-function ruleByCover(candidate: Candidate, isRouted: boolean): Ruling | undefined {
-  const { cover, verdict, familiarity, isExempt, isContradicted, metric } = candidate;
-  if (!cover || isExempt || answers(candidate) || (verdict === "silent" && familiarity !== "none")) return undefined;
-  const isShown = cover.answers && (verdict === "refuted" || (verdict === "silent" && isContradicted));
-  if (isShown || (cover.isCaught && verdict !== "untested")) return { reason: "covered", price: metric, rank: HELD };
-  const isOpen = verdict === "untested" || cover.answers !== false;
-  return isOpen && !isRouted && (cover.isCaught || !cover.isOverdue) ? held(candidate) : undefined;
+function byCover(candidate: Candidate): Offer | undefined {
+  const { cover, state, answer, isSuspect } = candidate;
+  if (!cover || (answer && answer.excess <= 0)) return undefined;
+  const isOutdone = (cover.hops ?? Infinity) < (answer?.hops ?? Infinity);
+  if (isOutdone && (state === "failed" || (answer && cover.hold))) return keptOut(candidate, "covered");
+  if (!cover.hold) return undefined;
+  if (isSuspect && !answer && state !== "untested") return keptOut(candidate, "covered");
+  const isOpen = cover.hops !== Infinity && (!answer || cover.hops === undefined);
+  const isHeld = cover.hold === "over" ? isSuspect && !answer : isOpen || (!answer && cover.hold === "first");
+  return isHeld ? keptOut(candidate, "awaited") : undefined;
 }
 
-/** On a guarded prefix. Undefined for a claim that is not in use and cannot be judged yet. */
-function ruleByVerdict(candidate: Candidate, prefix: PrefixState, rivals: Rivals): Ruling | undefined {
-  const { metric, verdict, familiarity, measured } = candidate;
-  if (candidate.isExempt || verdict === "proven") return asAnnounced(candidate);
-  if (verdict === "untested") return awaited(candidate);
-  if (verdict === "close") {
-    if (candidate.wasAtRouter || (familiarity === "none" && rivals.routerAddresses.includes(candidate.address)))
-      return corrected("one-hop-dearer", reachable(metric + 1));
-    return familiarity === "none" && rivals.someUntestedInUse ? awaited(candidate) : asAnnounced(candidate);
-  }
-  if (verdict === "refuted") {
-    // A router whose next hop is down finds no host either. That must not make a redistributed route a lie.
-    if (prefix.guard?.isVacant && familiarity !== "none" && !rivals.someAnswers) return asAnnounced(candidate);
-    if (measured !== undefined) return corrected("measured", reachable(measured));
-    return lastResort(Math.max(reachable(candidate.atLeast ?? 0), unprovenPrice(candidate, prefix)));
-  }
-  if (familiarity === "believed") return asAnnounced(candidate);
-  if (rivals.someAnswers || rivals.someUntested)
-    return candidate.isContradicted ? lastResort(unprovenPrice(candidate, prefix)) : awaited(candidate);
+function byProbes(candidate: Candidate, prefix: PrefixState, all: readonly Candidate[]): Offer {
+  const { metric, state, answer, inUseAt, isModest, isSuspect } = candidate;
+  if (candidate.isExempt || candidate.acceptance === "excused") return asAnnounced(candidate);
   const price = unprovenPrice(candidate, prefix);
-  return price > metric ? { reason: "unproven", price, rank: rankOf(metric) } : asAnnounced(candidate);
+  if (state === "failed") return { reason: "last-resort", price, rank: LAST_RESORT + metric };
+  const offer = answer && byDistance(candidate, answer, all);
+  if (offer) return offer;
+  const isOpen = state !== "silent" || candidate.awaitsRival || all.some((each) => each.answer) || prefix.hasLeftover;
+  const mayGoUnproven = candidate.isOverdue && !isSuspect && (isModest || prefix.remembered === undefined);
+  if (!isOpen || (mayGoUnproven && !prefix.hasLeftover))
+    return price > metric ? { reason: "unproven", price, rank: rankOf(metric) } : asAnnounced(candidate);
+  if (inUseAt === undefined) return { reason: "awaited", price, rank: WAITING };
+  // A lower metric from a way in use waits at the old one. Bad news does not wait.
+  const kept = Math.max(metric, inUseAt);
+  return { reason: "awaited", price: kept, rank: rankOf(kept) };
 }
 
-/** With nothing in use, a claim without a verdict takes over, but is passed on as a silent one would be. */
-function takeOver(candidate: Candidate, prefix: PrefixState, rivals: Rivals): Ruling {
-  if (candidate.verdict === "silent" && rivals.someAnswers) return held(candidate);
-  const price = unprovenPrice(candidate, prefix);
-  return price > candidate.metric ? corrected("awaited", price) : asAnnounced(candidate);
+/** Undefined while it depends on a rival that has not been measured. */
+function byDistance(candidate: Candidate, answer: Answer, all: readonly Candidate[]): Offer | undefined {
+  const { metric, acceptance, isModest, isFresh } = candidate;
+  if (answer.excess <= 0 || (isModest && !isFresh && !answer.isImpossible)) return asAnnounced(candidate);
+  const measured = reachable(metric + answer.excess);
+  const rank = rankOf(measured) + LOSES_TIES;
+  if (isModest ? isFresh : acceptance !== "new") return { reason: "measured", price: measured, rank };
+  if (all.some((each) => each.answer && each.answer.hops < answer.hops))
+    return { reason: "measured", price: isModest ? metric : measured, rank };
+  return candidate.awaitsRival ? undefined : asAnnounced(candidate);
 }
 
 /** High enough that no other router prefers it to a way that has answered. */
-function unprovenPrice({ metric, familiarity, isFresh }: Candidate, { guard }: PrefixState): number {
-  const remembered = familiarity === "none" ? (guard?.metric ?? 0) : 0;
-  return Math.max(metric, reachable(Math.max(remembered, isFresh ? metric : 0) + 1));
+function unprovenPrice({ metric, isModest, isFresh }: Candidate, { remembered }: PrefixState): number {
+  if (remembered === undefined || (isModest && !isFresh)) return metric;
+  return reachable(Math.max(metric, remembered) + 1);
 }

@@ -10,23 +10,17 @@ const BACKGROUND_LEVEL = 4;
 
 /** For each of our addresses, an estimate of the ICMP errors that far routers will still send to it. */
 export class ErrorLimits {
-  private readonly limits = new Map<Address, { readonly bucket: TokenBucket; reachedAt: number }>();
+  private readonly limits = new Map<Address, TokenBucket>();
 
   /** When a UDP probe from this source can hope for an answer. */
   freeAt(source: Address, isUrgent: boolean): number {
-    return this.limits.get(source)?.bucket.timeOf(isUrgent ? URGENT_LEVEL : BACKGROUND_LEVEL) ?? 0;
+    return this.limits.get(source)?.timeOf(isUrgent ? URGENT_LEVEL : BACKGROUND_LEVEL) ?? 0;
   }
 
   /** For each UDP probe, and each error that an echo has drawn. */
   spend(source: Address, now: number): void {
-    const limit = this.limits.get(source) ?? { bucket: new TokenBucket(BURST, INTERVAL), reachedAt: -Infinity };
+    const limit = this.limits.get(source) ?? new TokenBucket(BURST, INTERVAL);
     this.limits.set(source, limit);
-    limit.bucket.drain(now);
-    if (limit.bucket.level(now) < 1) limit.reachedAt = now;
-  }
-
-  /** Whether errors to this source may have been held back since then. */
-  wasReached(source: Address, since: number): boolean {
-    return (this.limits.get(source)?.reachedAt ?? -Infinity) + INTERVAL >= since;
+    limit.drain(now);
   }
 }

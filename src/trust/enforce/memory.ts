@@ -1,13 +1,17 @@
-/** Trust on first use: which prefixes are guarded and which ways familiar, across reloads and restarts. */
+/** Trust on first use: which prefixes are guarded and which ways accepted, across reloads and restarts. */
 import type { Claim } from "../../rip/claims.js";
-import { NONE } from "../../rip/columns.js";
+import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "../../rip/columns.js";
+import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
+import type { Speaker } from "../../rip/speaker.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
-import type { Prefix } from "../../wire/address.js";
+import { type Prefix, prefixKey } from "../../wire/address.js";
+import { INFINITY } from "../../wire/rip.js";
+import type { Distance } from "../measure.js";
 import type { TrustSettings } from "../settings.js";
-import type { Familiarity } from "./decision.js";
-import { type FamiliarWay, FamiliarWays, UNFAMILIAR } from "./familiar-ways.js";
+import { type Accepted, type AcceptedWay, AcceptedWays } from "./accepted-ways.js";
+import type { Acceptance } from "./decision.js";
 import { type Guard, Guards } from "./guards.js";
 
 /** A change is stored after a millisecond for each entry, within these bounds. So storing costs a fixed share of time. */
@@ -16,7 +20,7 @@ const MAX_DELAY = 300_000;
 
 export interface Remembered {
   readonly guarded: Iterable<Guard & { readonly prefix: Prefix }>;
-  readonly familiar: Iterable<FamiliarWay>;
+  readonly accepted: Iterable<AcceptedWay>;
 }
 
 export interface MemoryStore {
@@ -26,35 +30,44 @@ export interface MemoryStore {
   save(memory: () => Remembered): void;
 }
 
+/** A vacant address lies where a host would: one hop behind the router that says so. */
+export const hopsTo = ({ hops, isVacant }: Distance): number => hops + Number(isVacant === true);
+
 export class Memory {
-  private readonly guards: Guards;
-  private readonly ways: FamiliarWays;
+  private readonly rib: Rib;
+  private readonly clock: Clock;
+  readonly guards: Guards;
+  private readonly ways: AcceptedWays;
   private readonly alarm: Alarm;
-  private isLoaded = false;
+  /** For each route: until when it is in its first use, and our best metric by a way that was accepted. */
+  private firstUseTicks = new Uint32Array(INITIAL_ROWS);
+  private bestMetrics = new Uint8Array(INITIAL_ROWS);
+  /** Of the very first run. */
+  private firstUseUntil: number | undefined;
   private isAttached = false;
-  private isInFirstPeriod = false;
   private changedAt: number | undefined;
 
   constructor(
-    private readonly rib: Rib,
-    private readonly clock: Clock,
+    speaker: Speaker,
     private readonly store: MemoryStore | undefined,
     private readonly firstUse: () => TrustSettings["firstUse"],
   ) {
-    this.guards = new Guards(() => clock.wallTime());
-    this.ways = new FamiliarWays(rib);
-    this.alarm = new Alarm(clock, () => this.saveIfDue());
+    [this.rib, this.clock] = [speaker.rib, speaker.ports.clock];
+    this.guards = new Guards(() => this.clock.wallTime());
+    this.ways = new AcceptedWays(speaker);
+    this.alarm = new Alarm(this.clock, () => this.saveIfDue());
   }
 
   /** From now on it is told of every claim that comes, changes or goes. */
   attach(): void {
-    if (!this.isLoaded) this.load();
+    if (this.firstUseUntil === undefined) this.load();
     this.isAttached = true;
-    this.forEachClaim((claim) => this.claimChanged(claim, true));
+    for (let route = 0; route < this.rib.routes.end; route++) if (this.rib.routes.exists(route)) this.meet(route);
+    this.forEachClaim((claim) => this.claimChanged(claim, true, false));
   }
 
   detach(): void {
-    if (this.isAttached) this.forEachClaim((claim) => this.claimGone(claim));
+    if (this.isAttached) this.forEachClaim((claim) => this.ways.retain(claim));
     this.isAttached = false;
   }
 
@@ -62,7 +75,7 @@ export class Memory {
   flush(): void {
     if (this.changedAt === undefined) return;
     this.stop();
-    this.store?.save(() => ({ guarded: this.guards.all(), familiar: this.ways.all() }));
+    this.store?.save(() => ({ guarded: this.guards.all(), accepted: this.ways.all() }));
   }
 
   stop(): void {
@@ -71,79 +84,129 @@ export class Memory {
   }
 
   guardOf(route: Route): Guard | undefined {
-    const { routes } = this.rib;
-    return this.guards.size > 0 ? this.guards.get(routes.address(route), routes.length(route)) : undefined;
+    return this.guards.size > 0 ? this.guards.get(this.rib.routes.key(route)) : undefined;
   }
 
   isGuarded(route: Route): boolean {
     return this.firstUse() === "doubt" || this.guardOf(route) !== undefined;
   }
 
-  /** At the metric that it claims now. */
-  familiarity(claim: Claim): Familiarity {
-    const { believedFrom, answeredFrom, isTrusted } = this.ways.get(claim);
-    const metric = this.rib.claims.metric(claim);
-    if (answeredFrom > 0 && metric >= answeredFrom) return "answered";
-    const isBelieved = believedFrom > 0 && metric >= believedFrom;
-    return isBelieved && (isTrusted || this.firstUse() === "trust") ? "believed" : "none";
+  /** Infinity if no way to the prefix has been accepted. */
+  bestMetric(route: Route): number {
+    return Math.min(this.bestMetrics[route] || INFINITY, this.guardOf(route)?.metric ?? INFINITY);
   }
 
-  /** Whether the claim is at the metric at which its way has answered; or else is believed, if that never has. */
+  acceptance(claim: Claim): Acceptance {
+    const accepted = this.acceptedOf(claim);
+    if (!accepted) return this.firstUse() === "doubt" ? "doubted" : "new";
+    if (accepted.ground === "distrusted") return "doubted";
+    if (this.rib.claims.metric(claim) < accepted.from) return "lowered";
+    return accepted.ground === "first-use" || accepted.ground === "trusted" ? "excused" : "accepted";
+  }
+
+  isModest(claim: Claim): boolean {
+    const { claims } = this.rib;
+    const { from = INFINITY, ground } = this.acceptedOf(claim) ?? {};
+    if (ground === "distrusted") return false;
+    return claims.metric(claim) >= from || claims.faceValue(claim) > this.bestMetric(claims.route(claim));
+  }
+
+  /** Whether the claim is at the very metric at which its way was accepted. */
   isUsual(claim: Claim): boolean {
-    const answeredFrom = this.answeredFrom(claim);
-    return answeredFrom > 0 ? answeredFrom === this.rib.claims.metric(claim) : this.familiarity(claim) !== "none";
+    return this.acceptance(claim) !== "doubted" && this.acceptedOf(claim)?.from === this.rib.claims.metric(claim);
   }
 
-  /** The metric from which up the way is familiar for having answered, or 0. */
-  answeredFrom(claim: Claim): number {
-    return this.ways.get(claim).answeredFrom;
+  isTrusted(claim: Claim): boolean {
+    const { from = INFINITY, ground } = this.ways.get(claim) ?? {};
+    return (ground === "trusted" || ground === "trusted-answered") && this.rib.claims.metric(claim) >= from;
   }
 
-  claimChanged(claim: Claim, isNew: boolean): void {
-    if (isNew && this.ways.recall(claim)) this.changed();
-    if (this.firstUse() === "doubt" || !(this.isInFirstPeriod || this.comesFirst(claim))) return;
-    if (this.ways.believe(claim, this.rib.claims.metric(claim))) this.changed();
+  /** Whether a way that is not claimed now was accepted. */
+  remembers(neighbor: Neighbor, { address, length }: Prefix): boolean {
+    const ground = this.ways.remembered(neighbor, prefixKey(address, length))?.ground;
+    return ground !== undefined && ground !== "distrusted";
   }
 
+  /** For a route that is new to the table. It has a first use, unless it lies in a guarded or connected prefix. */
+  meet(route: Route): void {
+    const { routes, slowest } = this.rib;
+    while (route >= this.bestMetrics.length) {
+      this.bestMetrics = doubled(this.bestMetrics, Uint8Array);
+      this.firstUseTicks = doubled(this.firstUseTicks, Uint32Array);
+    }
+    const [address, length] = [routes.address(route), routes.length(route)];
+    const cover = routes.longestMatch(address, length);
+    const isPart =
+      (cover !== NONE && routes.isConnected(cover)) ||
+      (this.guards.size > 0 && this.guards.around(address, length).length > 0);
+    this.firstUseTicks[route] = isPart ? 0 : toTicks(this.clock.now() + slowest.update);
+    this.bestMetrics[route] = 0;
+  }
+
+  claimChanged(claim: Claim, isNew: boolean, isSuspect: boolean): void {
+    if (isNew) this.ways.recall(claim);
+    const acceptance = this.acceptance(claim);
+    const mayBeFirst = this.firstUse() === "trust" && !isSuspect && this.isInFirstUse(claim);
+    if (mayBeFirst && (acceptance === "new" || acceptance === "lowered")) this.accept(claim, "first-use");
+    else if (acceptance === "excused" || acceptance === "accepted") this.noteMetric(claim);
+  }
+
+  /** A claim that does not outlast its first use was the network converging, and has earned no excuse. */
   claimGone(claim: Claim): void {
-    if (this.ways.retain(claim)) this.changed();
+    if (this.ways.get(claim)?.ground === "first-use" && this.isInFirstUse(claim)) this.ways.set(claim, undefined);
+    this.ways.retain(claim);
   }
 
-  /** An address of the prefix has answered, by a way of this metric. */
-  guard(route: Route, answer: Omit<Guard, "answeredAt">): void {
-    const metric = Math.min(answer.metric, this.guardOf(route)?.metric ?? Infinity);
-    const guard = { address: answer.address, owner: answer.owner, metric, answeredAt: this.clock.wallTime() };
-    if (this.guards.set(this.rib.routes.prefix(route), guard, this.rib.settings.limits.routes)) this.changed();
-  }
-
-  /**
-   * The way has answered, and nothing speaks against the metric that it claims. An exact proof replaces what it has
-   * answered at before: a path that was once a hop shorter is no excuse for a claim that is a hop short.
-   */
-  answered(claim: Claim, isExact: boolean): void {
-    if (!isExact && this.familiarity(claim) === "answered") return;
-    if (this.ways.set(claim, { ...this.ways.get(claim), answeredFrom: this.rib.claims.metric(claim) })) this.changed();
-  }
-
-  /** The operator's word. It counts as a way that never answered, so that its silence moves no route. */
-  trust(claim: Claim): void {
-    if (this.ways.set(claim, { believedFrom: this.rib.claims.metric(claim), isTrusted: true, answeredFrom: 0 }))
-      this.changed();
-  }
-
-  forget(claim: Claim): void {
-    if (this.ways.set(claim, UNFAMILIAR)) this.changed();
-  }
-
-  /** Whether it is the only claim to a prefix that is neither guarded nor a part of a guarded or connected one. */
-  private comesFirst(claim: Claim): boolean {
-    const { routes, claims } = this.rib;
+  /** The way has answered from within this depth, and so guards its prefix. */
+  answered(claim: Claim, distance: Distance, depth: number): void {
+    const { routes, claims, settings } = this.rib;
     const route = claims.route(claim);
-    if (claims.first(route) !== claim || claims.next(claim) !== NONE || !routes.isLearned(route)) return false;
-    const address = routes.address(route);
-    const length = routes.length(route);
-    const cover = routes.longestMatch(address, length - 1);
-    return !this.guards.covers(address, length) && (cover === NONE || !routes.isConnected(cover));
+    const known = this.guardOf(route);
+    const { address } = distance.probe;
+    // A host that answers tells more than a vacancy beside it.
+    const isWeaker = distance.isVacant && known && !known.isVacant;
+    const guard = {
+      address: isWeaker ? known.address : address,
+      isVacant: !isWeaker && distance.isVacant === true,
+      metric: Math.min(claims.faceValue(claim), known?.metric ?? INFINITY),
+      hops: Math.min(hopsTo(distance), known?.hops ?? Infinity),
+      depth,
+      answeredAt: this.clock.wallTime(),
+    };
+    if (this.guards.set(routes.prefix(route), guard, settings.limits.routes)) this.changed();
+    const { from = INFINITY, ground } = this.acceptedOf(claim) ?? {};
+    // An answer by a detour says nothing of the path that was silent at first use.
+    if (claims.metric(claim) <= from || ground === "distrusted")
+      this.accept(claim, this.isTrusted(claim) ? "trusted-answered" : "answered");
+  }
+
+  /** The operator's word, which is another first use. Without it, the prefix must answer anew too. */
+  setTrust(claim: Claim, isTrusted: boolean): void {
+    const route = this.rib.claims.route(claim);
+    this.accept(claim, isTrusted ? "trusted" : "distrusted");
+    if (isTrusted) return;
+    this.guards.delete(this.rib.routes.key(route));
+    this.bestMetrics[route] = 0;
+  }
+
+  private isInFirstUse(claim: Claim): boolean {
+    const ticks = this.firstUseTicks[this.rib.claims.route(claim)] ?? 0;
+    return this.clock.now() < Math.max(this.firstUseUntil ?? 0, fromTicks(ticks));
+  }
+
+  private acceptedOf(claim: Claim): Accepted | undefined {
+    const accepted = this.ways.get(claim);
+    return accepted?.ground === "first-use" && this.firstUse() === "doubt" ? undefined : accepted;
+  }
+
+  private accept(claim: Claim, ground: Accepted["ground"]): void {
+    if (this.ways.set(claim, { from: this.rib.claims.metric(claim), ground })) this.changed();
+    this.noteMetric(claim);
+  }
+
+  private noteMetric(claim: Claim): void {
+    const route = this.rib.claims.route(claim);
+    this.bestMetrics[route] = Math.min(this.bestMetrics[route] || INFINITY, this.rib.claims.faceValue(claim));
   }
 
   private forEachClaim(action: (claim: Claim) => void): void {
@@ -154,16 +217,17 @@ export class Memory {
   }
 
   private load(): void {
-    const { limits } = this.rib.settings;
     const remembered = this.store?.load();
-    this.isLoaded = true;
-    for (const { prefix, ...guard } of remembered?.guarded ?? []) this.guards.set(prefix, guard, limits.routes);
-    for (const way of remembered?.familiar ?? []) this.ways.restore(way);
-    if (remembered) return;
-    this.isInFirstPeriod = true;
-    this.clock.after(this.rib.slowest.update, () => (this.isInFirstPeriod = false));
+    const guarded = [...(remembered?.guarded ?? [])];
+    // The time in which the daemon did not run is left out.
+    const pause = this.clock.wallTime() - guarded.reduce((last, { answeredAt }) => Math.max(last, answeredAt), 0);
+    for (const { prefix, ...guard } of guarded)
+      this.guards.set(prefix, { ...guard, answeredAt: guard.answeredAt + pause }, this.rib.settings.limits.routes);
+    for (const way of remembered?.accepted ?? [])
+      this.ways.keep(way.interface, way.neighbor, prefixKey(way.prefix.address, way.prefix.length), way);
+    this.firstUseUntil = remembered ? 0 : this.clock.now() + this.rib.slowest.update;
     // Even an empty memory tells the next run that it is not the first.
-    this.changed();
+    if (!remembered) this.changed();
   }
 
   private changed(): void {

@@ -1,76 +1,54 @@
-/** What a way's check, and the decision that followed it, hold against its claim. */
-import type { Claim } from "../../rip/claims.js";
+/** What a way's standing, and the decision that followed, hold against its claim. */
 import type { Rib } from "../../rip/rib.js";
 import { INFINITY } from "../../wire/rip.js";
-import type { Doubts } from "../doubts.js";
-import { isRefusal } from "./decision.js";
-import type { Memory } from "./memory.js";
+import type { Charge, Objection } from "../doubts.js";
+import type { ClaimRecord } from "../validator.js";
+import { type Candidate, isRefusal } from "./decision.js";
+import { distanceOf, isQuiet } from "./standing.js";
 import type { Way } from "./way.js";
 
-export interface CheckFacts {
-  /** Echoes through this neighbour are being lost, so those that drew nothing accuse nobody. */
-  readonly isLossy: boolean;
-  /** It was silent to probes of both kinds, after another way had answered. */
-  readonly isBesideAnswer: boolean;
-  /** The address that refuted it belongs to a more specific route, so the claim may be an honest summary. */
-  readonly isTaken: boolean;
+/** The verdict as the operator sees it, and the metric that a refuted claim should have had, if the probes tell. */
+export function verdictOn(rib: Rib, way: Way, { answer, state }: Candidate): Pick<ClaimRecord, "verdict" | "measured"> {
+  const { routes, claims } = rib;
+  const { standing, ruling, claim, route } = way;
+  const [distance, claimed] = [distanceOf(standing), claims.metric(claim)];
+  const deadEnd = isQuiet(standing) ? standing.deadEnd : undefined;
+  if (ruling?.reason === "unsigned") return { verdict: "refuted" };
+  if (distance?.hops === claimed + 1 && distance.verdict !== "refuted" && !distance.isVacant)
+    return { verdict: "close" };
+  if (answer && answer.excess > 0 && isRefusal(ruling?.reason))
+    return { verdict: "refuted", measured: claimed + answer.excess };
+  if (distance && distance.hops > claimed) return { verdict: "refuted", measured: distance.hops };
+  if (answer || !deadEnd) return { verdict: answer ? "proven" : state === "untested" ? state : "silent" };
+  // A way that leads back through us is as long as the circle and our own way together.
+  const hasOwnWay = routes.isReachable(route) && !claims.isInUse(claim);
+  return {
+    verdict: "refuted",
+    measured: hasOwnWay && deadEnd.circle ? routes.metric(route) + deadEnd.circle - 1 : undefined,
+  };
 }
 
-/** A way that would carry nothing even if it were believed does no harm. */
-export function wouldCarry({ routes, claims }: Rib, claim: Claim): boolean {
-  return claims.isInUse(claim) || claims.faceValue(claim) <= routes.metric(claims.route(claim));
-}
-
-export class Objections {
-  constructor(
-    private readonly rib: Rib,
-    private readonly memory: Memory,
-    private readonly doubts: Doubts,
-    /** Whether an owner's signed answers come by the claim's way. Then its silence to probes says nothing. */
-    private readonly isSigned: (claim: Claim) => boolean,
-  ) {}
-
-  isWaiting({ neighbor, route }: Way): boolean {
-    return this.doubts.isWaiting(neighbor, this.rib.routes.prefix(route));
-  }
-
-  /** The true metric of a refuted way. One that leads back through us is as long as the circle and our own way together. */
-  measuredOf({ measurement, route, claim }: Way): number | undefined {
-    const { routes, claims } = this.rib;
-    if (measurement?.verdict !== "refuted") return undefined;
-    if (measurement.circle === undefined) return measurement.measured;
-    const hasOwnWay = routes.isReachable(route) && !claims.isInUse(claim);
-    return hasOwnWay ? routes.metric(route) + measurement.circle - 1 : undefined;
-  }
-
-  follow(way: Way, { isBesideAnswer, isTaken, isLossy }: CheckFacts): void {
-    const { routes, claims } = this.rib;
-    const { claim, route, neighbor, measurement, reason } = way;
-    const [prefix, claimed] = [routes.prefix(route), claims.metric(claim)];
-    const measured = this.measuredOf(way);
-    const cause = measurement?.verdict === "refuted" ? measurement.cause : undefined;
-    const isFalse = cause !== undefined && !isTaken && (measured ?? Infinity) > claimed;
-    const isSilent = way.verdict === "silent" && way.isContradicted && isBesideAnswer && !this.isSigned(claim);
-    const matters = wouldCarry(this.rib, claim);
-    if (!(isFalse || isSilent) || !matters) {
-      if (way.verdict === "silent" && isRefusal(reason) && matters) this.doubts.pause(neighbor, prefix);
-      else this.doubts.clear(neighbor, prefix);
-      return;
-    }
-    if (reason === "awaited") return;
-    if (isLossy && (isSilent || cause === "inferred")) {
-      this.doubts.pause(neighbor, prefix);
-      return;
-    }
+/** What the probes say against the claim, if anything. */
+export function chargeOn(rib: Rib, way: Way, candidate: Candidate): Charge | undefined {
+  const { verdict, measured } = verdictOn(rib, way, candidate);
+  const claimed = rib.claims.metric(way.claim);
+  const cause = isQuiet(way.standing) ? way.standing.deadEnd?.cause : undefined;
+  if (verdict === "refuted" && (measured ?? Infinity) > claimed) {
     const least = cause === "no-route" ? INFINITY : claimed + 1;
-    const isBetterThanEver = claims.faceValue(claim) < (this.memory.guardOf(route)?.metric ?? 0);
-    const finding = this.doubts.add(neighbor, prefix, {
-      severity: isRefusal(reason) ? "alert" : "notice",
-      claimed,
-      distance: isFalse ? { measured: measured ?? least, exact: measured !== undefined } : undefined,
-      mayBeStale: (isSilent || cause === "loop" || cause === "no-route") && !isBetterThanEver,
-      heardAt: claims.heardAt(claim),
-    });
-    if (finding?.severity === "alert" && isFalse) this.memory.forget(claim);
+    return { kind: "false-distance", measured: measured ?? least, exact: measured !== undefined };
   }
+  if (verdict === "close" && isRefusal(way.ruling?.reason))
+    return { kind: "false-distance", measured: claimed + 1, exact: true };
+  return candidate.state === "failed" ? { kind: "silent-way" } : undefined;
+}
+
+/** An alert is for a departure on evidence that a host, a link's cost or a lost echo cannot explain. */
+export function severityOf(way: Way, candidate: Candidate, charge: Charge, isLossy: boolean): Objection["severity"] {
+  const { answer, isModest } = candidate;
+  const distance = distanceOf(way.standing);
+  if (way.ruling?.role !== "slighted" || way.ruling.reason === "awaited") return "notice";
+  if (charge.kind === "impostor") return "alert";
+  const isExplained = distance?.verdict === "close" || (answer && isModest && !answer.isImpossible);
+  const restsOnSilence = distance ? distance.isInferred : charge.kind === "silent-way";
+  return isExplained || (isLossy && restsOnSilence) ? "notice" : "alert";
 }

@@ -1,6 +1,7 @@
 /** How fast probes may go through one neighbour, and what their fate says about the paths behind it. */
 import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address } from "../../wire/address.js";
+import type { ProbeKind } from "../../wire/traffic.js";
 
 /** Unspent UDP probes of the paper's budget. A large table earns a period's worth in one burst. */
 const MAX_CREDIT = 50;
@@ -9,11 +10,10 @@ const FIRST_GAP = 8;
 const MAX_GAP = 1000;
 /** A path that loses one packet in ten at any rate is hardly slowed by these. One that polices soon is. */
 const GAP_AFTER_LOSS = 2;
-const GAP_AFTER_REPLY = 0.85;
-/** For so long after a loss, silence is suspect. */
-const LOSS_MEMORY = 30_000;
-/** So many echoes in a row that went all the way and were answered show that nothing is being lost. */
-const CLEAR_RUN = 16;
+const GAP_AFTER_REPLY = 0.93;
+/** For so long after a loss, silence is suspect; and for longer after a second one. */
+const LOSS_MEMORY = 10_000;
+const LONG_LOSS_MEMORY = 30_000;
 /** Background checks begin at three a second. Each that is answered pays for several more. */
 const STARTS = 48;
 const START_INTERVAL = 333;
@@ -21,50 +21,45 @@ const STARTS_FOR_ANSWER = 4;
 /** A table that is too large to search through is only sampled, at this cost for each check, until something answers. */
 const LARGE_TABLE = 2000;
 const SAMPLE_COST = 8;
-/** The least time between two checks of settled routes. */
-const TRICKLE = 200;
 
 export class Pace {
   /** The UDP probes that its packets have paid for. */
   credit = 0;
+  /** A packet has failed check-1, and no check has had the UDP probe that is kept for that. */
+  hasReserve = false;
   /** What worked last: the place of the address among a prefix's usual ones, and the source. */
   habit: { readonly place: number; readonly source: Address } | undefined;
+  /** What has been answered from beyond the neighbour: echoes, or else UDP. */
+  passes: ProbeKind | undefined;
   /** Near the longest of late. */
   roundTrip = 0;
+  sentAt = 0;
   private gap = 0;
-  private echoAt = 0;
-  private lostAt = -Infinity;
+  private lossyUntil = -Infinity;
   private slowedAt = -Infinity;
-  private run = 0;
   private readonly starts = new TokenBucket(STARTS, START_INTERVAL);
   private hasAnswered = false;
-  private routineAt = 0;
 
   /** Echoes have been lost of late. */
   isLossy(now: number): boolean {
-    return now < this.lostAt + LOSS_MEMORY;
+    return now < this.lossyUntil;
   }
 
-  /** A missing reply can be taken at its word. */
-  get isClear(): boolean {
-    return this.run >= CLEAR_RUN;
-  }
-
-  earn(probes: number): void {
+  earn(probes: number, isImproving: boolean): void {
     this.credit = Math.min(MAX_CREDIT, this.credit + probes);
+    this.hasReserve ||= isImproving;
   }
 
   nextEchoAt(): number {
-    return this.echoAt + this.gap;
+    return this.sentAt + this.gap;
   }
 
-  nextStartAt(isRoutine: boolean, claims: number): number {
-    return isRoutine ? this.routineAt + TRICKLE : this.starts.timeOf(this.costOfStart(claims));
+  nextStartAt(claims: number): number {
+    return this.starts.timeOf(this.costOfStart(claims));
   }
 
-  started(isRoutine: boolean, claims: number, now: number): void {
-    if (isRoutine) this.routineAt = now;
-    else this.starts.drain(now, this.costOfStart(claims));
+  started(claims: number, now: number): void {
+    this.starts.drain(now, this.costOfStart(claims));
   }
 
   checkAnswered(now: number): void {
@@ -72,8 +67,8 @@ export class Pace {
     this.starts.fill(STARTS_FOR_ANSWER, now);
   }
 
-  echoSent(now: number): void {
-    this.echoAt = now;
+  sent(now: number): void {
+    this.sentAt = now;
     if (!this.isLossy(now)) this.gap = 0;
   }
 
@@ -82,15 +77,14 @@ export class Pace {
     this.gap = this.gap > 1 ? this.gap * GAP_AFTER_REPLY : 0;
   }
 
-  /** Of an echo whose TTL was high enough for any address. */
-  farEchoEnded(isAnswered: boolean): void {
-    this.run = isAnswered ? this.run + 1 : 0;
+  /** An echo went unanswered that should not have. */
+  echoLost(sentAt: number, now: number): void {
+    this.lossyUntil = now + (this.isLossy(now) ? LONG_LOSS_MEMORY : LOSS_MEMORY);
+    this.slow(sentAt, now);
   }
 
-  /** An echo went unanswered that should not have. What was sent before the pace last slowed does not slow it again. */
-  echoLost(sentAt: number, now: number): void {
-    this.run = 0;
-    this.lostAt = now;
+  /** What was sent before the pace last slowed does not slow it again. */
+  slow(sentAt: number, now: number): void {
     if (sentAt <= this.slowedAt) return;
     this.slowedAt = now;
     this.gap = Math.min(MAX_GAP, Math.max(FIRST_GAP, this.gap * GAP_AFTER_LOSS));

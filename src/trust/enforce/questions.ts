@@ -1,37 +1,28 @@
 /** What a check asks: at which addresses, from which of ours, and how hard. */
-import type { Claim } from "../../rip/claims.js";
-import { NONE } from "../../rip/columns.js";
 import type { Link } from "../../rip/interfaces.js";
 import type { Route } from "../../rip/routes.js";
-import type { Speaker } from "../../rip/speaker.js";
-import type { Address } from "../../wire/address.js";
-import type { Question } from "../measure.js";
+import { type Address, contains } from "../../wire/address.js";
+import type { Distance, Question } from "../measure.js";
 import { addressesOf, MEASURING_TTL, secondAddressesOf, spareAddressesOf } from "../reading.js";
-import type { TrustSettings } from "../settings.js";
-import type { Memory } from "./memory.js";
 import type { Pace } from "./pace.js";
-import { isAnswered, type Way } from "./way.js";
+import type { Parts } from "./parts.js";
+import { Priority } from "./scheduler.js";
+import { distanceOf, isQuiet } from "./standing.js";
+import type { Cover, Way } from "./way.js";
 
-const WHOLE_SEARCH_EVERY = 7;
+/** Of our addresses, so many are tried in one check of a prefix that has answered and now does not. */
+const MAX_SOURCES = 4;
 const SPARE_STRIDE = 5;
 
-export interface QuestionParts {
-  readonly speaker: Speaker;
-  readonly memory: Memory;
-  settings(): TrustSettings;
-  sourcesFor(link: Link): Address[];
-}
-
-/** Puts the first of `wanted` that is among the addresses in front. */
-function preferring(addresses: readonly Address[], ...wanted: (Address | undefined)[]): Address[] {
-  const first = wanted.find((each) => each !== undefined && addresses.includes(each));
-  return first === undefined || first === addresses[0]
-    ? addresses.slice()
-    : [first, ...addresses.filter((each) => each !== first)];
+/** Puts those of `wanted` that are among the addresses in front, and turns the others round by so many places. */
+function preferring(addresses: readonly Address[], wanted: readonly (Address | undefined)[], turn = 0): Address[] {
+  const first = wanted.filter((each): each is Address => each !== undefined && addresses.includes(each));
+  const place = turn % (addresses.length || 1);
+  return [...new Set([...first, ...addresses.slice(place), ...addresses])];
 }
 
 export class Questions {
-  constructor(private readonly parts: QuestionParts) {}
+  constructor(private readonly parts: Parts) {}
 
   usualAddresses(route: Route): Address[] {
     return addressesOf(this.parts.speaker.rib.routes.prefix(route), this.parts.settings().probeAddresses);
@@ -41,88 +32,95 @@ export class Questions {
   isTaken(route: Route, address: Address): boolean {
     const { rib, interfaces } = this.parts.speaker;
     const longest = rib.routes.longestMatch(address);
-    return interfaces.isOwn(address) || (longest !== NONE && rib.routes.length(longest) > rib.routes.length(route));
+    return interfaces.isOwn(address) || (longest >= 0 && rib.routes.length(longest) > rib.routes.length(route));
   }
 
   /** The usual addresses that are not taken, or all if none is free. */
   freeAddresses(route: Route): Address[] {
+    const known = this.parts.memory.guardOf(route)?.address;
     const usual = this.usualAddresses(route);
     const free = usual.filter((address) => !this.isTaken(route, address));
-    return free.length > 0 ? free : usual;
+    return usual.filter((address) => free.length === 0 || address === known || free.includes(address));
   }
 
-  /** `hasLiveRival`: a host or a router of the prefix answers by another way. */
-  about(way: Way, pace: Pace, hasLiveRival: boolean): Question {
-    const { speaker, memory } = this.parts;
+  /** `witness` is the answer that a silence will be held against. */
+  about(
+    way: Way,
+    priority: Priority,
+    pace: Pace,
+    witness: Distance | undefined,
+    isSuspect: boolean,
+  ): { question: Question; expectsVacancy: boolean } {
+    const { speaker, memory, ways } = this.parts;
     const { routes, claims } = speaker.rib;
-    const { claim, route, neighbor, doubts, measurement, rivalAnswer } = way;
-    const { firstUse, maxEchoRate, probeAddresses } = this.parts.settings();
-    const guard = memory.guardOf(route);
-    const usual = this.usualAddresses(route);
-    const prefix = routes.prefix(route);
+    const { claim, route, neighbor, standing } = way;
+    const { maxEchoRate, probeAddresses } = this.parts.settings();
+    const [guard, own, prefix] = [memory.guardOf(route), distanceOf(standing), routes.prefix(route)];
+    const rivals = ways.rivalsOf(claim).map((each) => each.standing);
+    const answers = rivals.flatMap((each) => (each.state === "answering" ? each.distance : []));
+    const rival = answers.find(({ isVacant }) => !isVacant) ?? answers[0];
+    const mayBeLive = rivals.some((each) => each.state === "untested" || distanceOf(each)?.isVacant === false);
+    const turn = isQuiet(standing) ? standing.checks : 0;
+    // A way that has long been silent gets one address at a time. So does each of a suspect's many, at first.
+    const isLossy = pace.isLossy(speaker.ports.clock.now());
+    const isOneOfMany = isSuspect && standing.state === "answering" && priority === Priority.contested;
+    const isBrief = isOneOfMany || (turn > 0 && (priority >= Priority.udp || isLossy || (turn > 2 && !guard)));
     const isFree = (address: Address) => !this.isTaken(route, address);
-    const own = isAnswered(measurement) || measurement?.verdict === "refuted" ? measurement.probe : undefined;
-    const likeliest = [rivalAnswer?.probe.address, isAnswered(measurement) ? own?.address : guard?.address];
-    const isUnfamiliar = memory.familiarity(claim) === "none";
-    const doubtsClose = !memory.isUsual(claim) && (firstUse === "doubt" || guard?.owner === "router" || doubts > 0);
-    const sources = this.sources(neighbor.link, own?.source ?? pace.habit?.source, rivalAnswer?.probe.source, doubts);
-    // Equal paths are chosen by the source too, and on some of them both ends of a link look like hosts.
-    if (way.verdict === "close" && doubts % 2 === 1 && usual.length > 1) sources.reverse();
-    const habitual = usual[pace.habit?.place ?? 0];
-    const addresses = preferring(this.freeAddresses(route), ...likeliest, own?.address, habitual);
-    // If it was a policer that kept the way silent, whole searches would go on doing so.
-    const isBrief =
-      way.isQuiet &&
-      guard &&
-      (way.isContradicted || (doubts > 2 && !claims.isInUse(claim))) &&
-      doubts % WHOLE_SEARCH_EVERY !== 0;
-    return {
+    const known = [witness, own, rival].map((each) =>
+      each?.isVacant && each !== witness && !guard?.isVacant ? undefined : each?.probe.address,
+    );
+    const habit = turn > 1 ? undefined : pace.habit;
+    const likely =
+      !witness && turn > 2 && turn % 2 === 1
+        ? []
+        : [...known, guard?.address, this.usualAddresses(route)[habit?.place ?? -1]];
+    const addresses = preferring(this.freeAddresses(route), likely, turn);
+    const best = this.parts.sourcesFor(neighbor.link);
+    const usual = turn > 1 && !witness ? undefined : best[0];
+    const worked = [witness?.probe.source, own?.probe.source, habit?.source, usual];
+    const sourceCount = priority === Priority.udp ? 1 : guard && !rival && !isBrief ? MAX_SOURCES : 2;
+    const isSettled = standing.state === "answering" && standing.isRepeated && way.ruling?.role === "used";
+    const isDoubted = (isQuiet(standing) && standing.deadEnd) || own?.verdict === "refuted";
+    const question: Question = {
       gateway: claims.gateway(claim),
       interfaceIndex: neighbor.link.interface.host.index,
-      metric: claims.metric(claim),
-      addresses: isBrief ? addresses.slice(0, 1) : addresses,
-      sources: isBrief ? sources.slice(0, 1) : sources,
-      mayEcho: maxEchoRate > 0,
-      secondAddresses: doubtsClose ? secondAddressesOf(prefix, probeAddresses).filter(isFree) : undefined,
-      spareAddresses: way.verdict === "refuted" ? this.spareAddresses(way).filter(isFree) : undefined,
-      hostAddress: guard?.owner === "host" ? guard.address : undefined,
-      expectsSilence: way.isQuiet,
-      isThorough: doubts > Number(way.isQuiet) || rivalAnswer !== undefined,
-      ignoresVacancy:
-        hasLiveRival || (isUnfamiliar && !claims.isInUse(claim) && guard !== undefined && guard.owner !== "nobody"),
+      metric: Math.max(claims.metric(claim), isSettled ? standing.distance.hops : 0),
+      addresses: isBrief || witness ? addresses.slice(0, 1) : addresses,
+      sources: preferring(best, worked, turn).slice(0, sourceCount),
+      mayEcho: maxEchoRate > 0 && priority !== Priority.udp,
+      secondAddresses:
+        guard?.depth || memory.isModest(claim) ? undefined : secondAddressesOf(prefix, probeAddresses).filter(isFree),
+      // Each probe that loops uses up one of the few errors that a router sends, so each check begins at another place.
+      spareAddresses: isDoubted
+        ? preferring(spareAddressesOf(prefix, probeAddresses), [own?.probe.address], turn * SPARE_STRIDE).filter(isFree)
+        : undefined,
+      expectsSilence: turn > 0 || isOneOfMany,
+      isThorough: own?.isInferred === true,
+      ignoresVacancy: rival ? !rival.isVacant : mayBeLive && guard?.isVacant === false && !claims.isInUse(claim),
     };
+    const expectsVacancy = (witness ?? own ?? rival ?? guard)?.isVacant === true && !question.ignoresVacancy;
+    return { question, expectsVacancy };
   }
 
-  /** Does an address of this part answer, from however far, by the covering claim or on our own link? */
-  byCover(way: Way, link: Link, cover: Claim | undefined): Question {
-    const { claims } = this.parts.speaker.rib;
+  /** Is an address of this part nearer by the covering claim, or on our own link? One that has answered is the one to ask. */
+  byCover({ route, standing }: Way, cover: Cover, link: Link): Question {
+    const { memory, speaker } = this.parts;
+    const { routes, claims } = speaker.rib;
+    const turn = isQuiet(cover.standing) ? cover.standing.checks : 0;
+    const own = standing.state === "answering" ? standing.distance : undefined;
+    const answered = own?.probe.address ?? memory.guardOf(route)?.address;
+    const known = memory.guardOf(cover.route)?.address;
+    const inside = known !== undefined && contains(routes.prefix(route), known) ? [known] : [];
+    const sources = cover.claim === undefined ? [link.local] : this.parts.sourcesFor(link);
     return {
-      gateway: cover === undefined ? undefined : claims.gateway(cover),
+      gateway: cover.claim === undefined ? undefined : claims.gateway(cover.claim),
       interfaceIndex: link.interface.host.index,
-      metric: MEASURING_TTL,
-      addresses: preferring(this.usualAddresses(way.route), this.parts.memory.guardOf(way.cover)?.address),
-      sources: cover === undefined ? [link.local] : this.sources(link, undefined, undefined, way.coverSilences),
+      metric: own ? own.hops - 1 : MEASURING_TTL,
+      addresses: answered ? [answered] : preferring([...inside, ...this.usualAddresses(route)], inside, turn),
+      sources: preferring(sources, sources.slice(0, 1), turn).slice(0, 2),
       mayEcho: this.parts.settings().maxEchoRate > 0,
-      expectsSilence: true,
-      isThorough: way.coverSilences > 0,
+      expectsSilence: !own,
       ignoresVacancy: true,
     };
-  }
-
-  /** Each probe that loops uses up one of the few errors that a router sends, so each check begins at another place. */
-  private spareAddresses({ route, measurement, doubts }: Way): Address[] {
-    const all = spareAddressesOf(this.parts.speaker.rib.routes.prefix(route), this.parts.settings().probeAddresses);
-    const place = (doubts * SPARE_STRIDE) % all.length;
-    const measuredAt =
-      measurement?.verdict === "refuted" && measurement.measured ? measurement.probe.address : undefined;
-    return preferring([...all.slice(place), ...all.slice(0, place)], measuredAt);
-  }
-
-  /** The second is one that has just worked for a rival, or else each of our other addresses in its turn. */
-  private sources(link: Link, last: Address | undefined, rivals: Address | undefined, turn: number): Address[] {
-    const others = preferring(this.parts.sourcesFor(link), last);
-    const first = others.shift() ?? link.local;
-    const second = rivals !== undefined && others.includes(rivals) ? rivals : others[turn % others.length];
-    return second === undefined ? [first] : [first, second];
   }
 }

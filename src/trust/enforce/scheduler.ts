@@ -5,44 +5,51 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
 import { isProbe } from "../measure.js";
-import { type Answer, PATIENCE, type Probe, type Prober } from "../prober.js";
-import { MEASURING_TTL } from "../reading.js";
+import { type Answer, PATIENCE, type Probe } from "../prober.js";
 import { Check, type CheckOrder, type Trial } from "./check.js";
 import { ErrorLimits } from "./error-limits.js";
 import { Overhead } from "./overhead.js";
 import { Pace } from "./pace.js";
+import type { Parts } from "./parts.js";
 
-/** The first three are urgent. */
+/** The first four are urgent. The last three wait for the overhead to allow them. */
 export const Priority = {
+  /** A comparison that has begun. */
+  compared: 1,
   /** It would take traffic, and fails both triangle checks. */
-  suspect: 1,
-  better: 2,
-  /** A tie, or a way whose verdict decides about another. */
-  contested: 3,
+  suspect: 2,
+  /** It would take traffic from a prefix that has answered. */
+  better: 3,
+  contested: 4,
   /** In use, and never checked. */
-  first: 4,
-  retry: 5,
-  /** It has answered before, but its claim has changed since or the answer left a question. */
-  again: 6,
-  /** Settled, and due to be checked again. */
-  routine: 7,
+  first: 5,
+  retry: 6,
+  /** Silent, and perhaps only for want of a UDP probe. It waits for one to spare. */
+  udp: 7,
+  /** It has been checked before, and something has happened since. */
+  again: 8,
+  /** Settled ways take turns for ever: those that answer, and those that do not. */
+  routine: 9,
+  idle: 10,
 } as const;
 export type Priority = (typeof Priority)[keyof typeof Priority];
 
 /** A check that has begun goes on before another begins. */
 const BEGUN = 0;
-const URGENT = [BEGUN, Priority.suspect, Priority.better, Priority.contested] as const;
-const BACKGROUND = [BEGUN, Priority.first, Priority.retry, Priority.again, Priority.routine] as const;
+const URGENT = [BEGUN, Priority.compared, Priority.suspect, Priority.better, Priority.contested] as const;
+const BACKGROUND = [BEGUN, Priority.first, Priority.retry, Priority.udp, Priority.again] as const;
+/** One turn in so many of the settled ways' goes to the idle ones first. */
+const IDLE_TURN = 3;
 /** One turn in so many goes to the background first, so that a flood of claims cannot stop all other checks. */
 const BACKGROUND_TURN = 16;
-
-export interface SchedulerClient {
-  mayEcho(): boolean;
-  tableSize(): number;
-  /** The claim's turn has come. */
-  orderFor(claim: Claim): CheckOrder;
-  probed(neighbor: Neighbor): void;
-}
+/** The least time between two routine checks through one neighbour, and in update periods the most. */
+const TRICKLE = 200;
+const SPOT_CHECK = 2;
+/** Of the UDP probes that a neighbour has paid for, a check leaves so many to others: at first, and once echoes fail. */
+const SPARED = { needed: 0, wanted: 0, spare: 5, last: Infinity };
+const SPARED_AT_LAST = 1;
+/** Before the probe that can end a route, nothing goes through its neighbour for so long: it may police ICMP. */
+const HUSH = 1100;
 
 /** All that waits to go through one neighbour. */
 class Queues {
@@ -51,7 +58,7 @@ class Queues {
   readonly urgent = new Set<Check>();
   readonly background = new Set<Check>();
   /** By priority. */
-  readonly claims = Array.from({ length: Priority.routine + 1 }, () => ({ rows: new RowSet(), cursor: 0 }));
+  readonly claims = Array.from({ length: Priority.idle + 1 }, () => ({ rows: new RowSet(), cursor: 0, servedAt: 0 }));
   waiting = 0;
 
   constructor(readonly neighbor: Neighbor) {}
@@ -64,18 +71,21 @@ export class Scheduler {
   /** Each claim's place, or 0. */
   private priorities = new Uint8Array(INITIAL_ROWS);
   private readonly errors = new ErrorLimits();
+  private readonly clock: Clock;
   private readonly alarm: Alarm;
-  private readonly overhead = new Overhead(() => this.client.tableSize());
+  readonly overhead = new Overhead(() => this.parts.speaker.rib.routes.size);
   private turns = 0;
+  private settledTurns = 0;
   private wakeAt = Infinity;
   private isStopped = false;
 
   constructor(
-    private readonly clock: Clock,
-    private readonly prober: Prober,
-    private readonly client: SchedulerClient,
+    private readonly parts: Parts,
+    private readonly orderFor: (claim: Claim, priority: Priority) => CheckOrder,
+    private readonly count: (neighbor: Neighbor, what: "probes") => void,
   ) {
-    this.alarm = new Alarm(clock, () => this.work());
+    this.clock = parts.speaker.ports.clock;
+    this.alarm = new Alarm(this.clock, () => this.work());
   }
 
   paceOf(neighbor: Neighbor): Pace {
@@ -98,14 +108,14 @@ export class Scheduler {
 
   /** Begins an urgent check that is about no claim of the table. */
   run(order: CheckOrder): void {
-    this.advance(new Check(order, true, this.clock.now()));
+    this.advance(new Check(order, Priority.compared, true));
   }
 
-  /** A packet from this neighbour pays for this many UDP probes. */
-  earn(neighbor: Neighbor, probes: number): void {
+  /** A packet from this neighbour pays for this many UDP probes. If it fails check-1, one of them goes at any rate. */
+  earn(neighbor: Neighbor, probes: number, isImproving: boolean): void {
     const { pace } = this.queuesOf(neighbor);
-    const wasShort = !this.overhead.allowsRoutine || !this.overhead.allowsBurst || pace.credit < 1;
-    pace.earn(probes);
+    const wasShort = !this.overhead.allowsRoutine || !this.overhead.allowsBurst || pace.credit <= SPARED.spare;
+    pace.earn(probes, isImproving);
     this.overhead.packetReceived();
     if (wasShort && this.busy.size > 0) this.wake();
   }
@@ -116,9 +126,7 @@ export class Scheduler {
   }
 
   private queuesOf(neighbor: Neighbor): Queues {
-    const known = this.queues.get(neighbor);
-    if (known) return known;
-    const queues = new Queues(neighbor);
+    const queues = this.queues.get(neighbor) ?? new Queues(neighbor);
     this.queues.set(neighbor, queues);
     return queues;
   }
@@ -146,14 +154,17 @@ export class Scheduler {
   }
 
   private takeTurn(): boolean {
-    if (!this.hasCome(this.prober.freeAt(this.client.mayEcho() ? "echo" : "udp"))) return false;
+    if (!this.hasCome(this.parts.prober.freeAt(this.parts.settings().maxEchoRate > 0 ? "echo" : "udp"))) return false;
     const isUrgentFirst = this.turns % BACKGROUND_TURN !== BACKGROUND_TURN - 1;
     return this.serve(isUrgentFirst) || this.serve(!isUrgentFirst);
   }
 
   private serve(isUrgent: boolean): boolean {
-    for (const priority of isUrgent ? URGENT : BACKGROUND) {
+    const { routine, idle } = Priority;
+    const settled = this.settledTurns % IDLE_TURN === 0 ? [idle, routine] : [routine, idle];
+    for (const priority of isUrgent ? URGENT : [...BACKGROUND, ...settled]) {
       for (const queues of this.busy) {
+        if (!isUrgent && queues.urgent.values().next().value?.order.udp === "needed") continue;
         const begun = isUrgent ? queues.urgent : queues.background;
         const check = priority === BEGUN && begun.size > 0 && begun.values().next().value;
         const isServed = check ? this.continue(queues, check) : priority && !begun.size && this.begin(queues, priority);
@@ -170,21 +181,34 @@ export class Scheduler {
     const { pace, neighbor } = queues;
     const queue = queues.claims[priority];
     const isUrgent = priority <= Priority.contested;
-    const isRoutine = priority === Priority.routine;
-    if (!queue?.rows.size || (isRoutine && !this.overhead.allowsRoutine)) return false;
-    if (priority === Priority.again && !this.overhead.allowsBurst) return false;
-    if (!this.hasCome(Math.max(pace.nextEchoAt(), isUrgent ? 0 : pace.nextStartAt(isRoutine, neighbor.claims))))
+    if (!queue?.rows.size || !this.hasCome(Math.max(pace.nextEchoAt(), isUrgent ? 0 : this.turnOf(queues, priority))))
       return false;
     const next = queue.rows.next(queue.cursor);
     const claim = next === NONE ? queue.rows.next(0) : next;
     queue.cursor = claim + 1;
     this.place(claim, neighbor, undefined);
     const now = this.clock.now();
-    if (!isUrgent) pace.started(isRoutine, neighbor.claims, now);
-    const check = new Check(this.client.orderFor(claim), isUrgent, now);
+    queue.servedAt = now;
+    if (priority >= Priority.routine) this.settledTurns++;
+    if (!isUrgent && priority < Priority.routine) pace.started(neighbor.claims, now);
+    const check = new Check(this.orderFor(claim, priority), priority, isUrgent);
+    check.hasReserve = pace.hasReserve && (priority === Priority.suspect || priority === Priority.better);
+    pace.hasReserve &&= !check.hasReserve;
     (isUrgent ? queues.urgent : queues.background).add(check);
     this.continue(queues, check);
     return true;
+  }
+
+  /** When the next background check of this priority may begin. A spot check goes whatever the overhead. */
+  private turnOf({ pace, neighbor, claims }: Queues, priority: Priority): number {
+    if (priority === Priority.again && !this.overhead.allowsBurst) return Infinity;
+    if (priority === Priority.udp && pace.credit <= SPARED_AT_LAST) return Infinity;
+    if (priority < Priority.routine) return pace.nextStartAt(neighbor.claims);
+    const { rows, servedAt = 0 } = claims[priority] ?? {};
+    const pause = Math.max(TRICKLE, this.parts.settings().recheck / (rows?.size ?? 1));
+    const spotAt =
+      priority === Priority.routine ? servedAt + SPOT_CHECK * this.parts.speaker.rib.slowest.update : Infinity;
+    return Math.min(spotAt, this.overhead.allowsRoutine ? servedAt + pause : Infinity);
   }
 
   /** Sends the check's next probe, if it may go now. */
@@ -196,28 +220,31 @@ export class Scheduler {
     return true;
   }
 
-  private freeAt({ order, isUrgent }: Check, kind: Probe["kind"], source: Address): number {
+  private freeAt({ order, isUrgent, hasReserve, trials }: Check, kind: Probe["kind"], source: Address): number {
     const pace = this.paceOf(order.neighbor);
     if (kind === "echo") return pace.nextEchoAt();
-    return pace.credit < 1 ? Infinity : Math.max(this.prober.freeAt("udp"), this.errors.freeAt(source, isUrgent));
+    const spared = SPARED[order.question.mayEcho ? order.udp : "needed"];
+    if (pace.credit <= (trials.length < 2 ? spared : Math.min(spared, SPARED_AT_LAST))) return Infinity;
+    const errorsAt = hasReserve && trials.length === 0 ? 0 : this.errors.freeAt(source, isUrgent || trials.length > 0);
+    const quietAt = order.udp === "needed" && order.isPatient ? pace.sentAt + HUSH : 0;
+    return Math.max(this.parts.prober.freeAt("udp"), errorsAt, quietAt);
   }
 
   /** Reports the check's outcome instead, if it has one. */
   private nextProbe(check: Check): Probe | undefined {
     const now = this.clock.now();
     const isLate = check.hasReported;
-    const step = check.next((source) => this.freeAt(check, "udp", source) <= now);
+    const waitsUntil = check.order.udp === "needed" && check.trials.length === 0 ? Number.MAX_VALUE : now;
+    const step = check.next((source) => this.freeAt(check, "udp", source) <= waitsUntil);
     if (!step || isProbe(step)) return step;
-    const { neighbor, question } = check.order;
-    const pace = this.paceOf(neighbor);
-    if (check.hasLostEcho()) pace.echoLost(check.startedAt, now);
+    const pace = this.paceOf(check.order.neighbor);
+    if (check.hasLostEcho()) pace.echoLost(check.order.startedAt, now);
     if (step.verdict !== "silent" && !check.isUrgent) {
       pace.checkAnswered(now);
       this.wake();
     }
-    const isLimited = question.sources.some((source) => this.errors.wasReached(source, check.startedAt));
-    const wouldSeeErrors = !isLimited || check.wasRejected();
-    check.order.done({ measurement: step, evidence: check.trials, startedAt: check.startedAt, isLate, wouldSeeErrors });
+    const { trials: evidence, order } = check;
+    order.done({ measurement: step, evidence, startedAt: order.startedAt, isLate, hasUdpFailed: check.hasUdpFailed() });
     return undefined;
   }
 
@@ -230,22 +257,21 @@ export class Scheduler {
 
   private send({ pace, neighbor }: Queues, check: Check, probe: Probe): void {
     const { clock, errors } = this;
-    const isFarEcho = probe.kind === "echo" && probe.ttl === MEASURING_TTL;
     const leastWait = check.order.expectsVacancy && check.trials.length === 0 ? PATIENCE : 1.5 * pace.roundTrip;
     const trial: Trial = { probe, answer: undefined, time: clock.wallTime(), answeredAfter: 0 };
     check.trials.push(trial);
     check.awaited = trial;
     check.inFlight++;
     this.turns++;
-    this.overhead.probeSent();
-    if (probe.kind === "echo") pace.echoSent(clock.now());
-    else {
+    // First checks and retries come to an end, and must not use up what the others have.
+    if (check.isUrgent || check.priority >= Priority.again) this.overhead.probeSent(check.priority >= Priority.routine);
+    pace.sent(clock.now());
+    if (probe.kind === "udp") {
       pace.credit--;
       errors.spend(probe.source, clock.now());
     }
-    this.client.probed(neighbor);
+    this.count(neighbor, "probes");
     const overdue = () => {
-      if (isFarEcho) pace.farEchoEnded(false);
       check.awaited = undefined;
       this.advance(check);
     };
@@ -256,12 +282,11 @@ export class Scheduler {
         trial.answer = answer;
         trial.answeredAfter = check.trials.length;
         if (answer.kind !== "host-unreachable") pace.answered(answer.roundTrip);
-        if (isFarEcho && answer.kind === "echo-reply") pace.farEchoEnded(true);
         if (probe.kind === "echo" && answer.kind !== "echo-reply" && answer.kind !== "returned")
           errors.spend(probe.source, clock.now());
       }
       if (answer || (check.inFlight === 0 && !check.hasReported)) this.advance(check);
     };
-    this.prober.send(probe, { overdue, finished }, check.order.hops, leastWait);
+    this.parts.prober.send(probe, { overdue, finished }, check.order.hops, leastWait);
   }
 }

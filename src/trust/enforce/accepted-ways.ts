@@ -1,0 +1,147 @@
+import type { Claim } from "../../rip/claims.js";
+import { doubled, INITIAL_ROWS } from "../../rip/columns.js";
+import type { Neighbor } from "../../rip/neighbors.js";
+import type { Speaker } from "../../rip/speaker.js";
+import { type Address, type Prefix, prefixOfKey } from "../../wire/address.js";
+
+/** Of a neighbour's withdrawn ways, as many are kept as it once had claims, and this many at least. */
+const LEAST_KEPT = 1000;
+
+/** "first-use" and "trusted" have yet to answer. They become "answered" and "trusted-answered" when they do. */
+export const GROUNDS = ["first-use", "trusted", "answered", "trusted-answered", "distrusted"] as const;
+
+/** From which announced metric up a way is accepted, and why. */
+export interface Accepted {
+  readonly from: number;
+  readonly ground: (typeof GROUNDS)[number];
+}
+
+export interface AcceptedWay extends Accepted {
+  readonly prefix: Prefix;
+  readonly neighbor: Address;
+  readonly interface: string;
+}
+
+interface Withdrawn {
+  readonly neighbor: Address;
+  interface: string;
+  /** By the prefix's key, the oldest first. */
+  readonly ways: Map<number, number>;
+  room: number;
+}
+
+const pack = ({ from, ground }: Accepted): number => from | (GROUNDS.indexOf(ground) << 4);
+/** By the packed value. Each claim is looked up several times as it comes in, and this leaves no garbage. */
+const UNPACKED = GROUNDS.flatMap((ground) =>
+  Array.from({ length: 16 }, (_, from) => (from ? { from, ground } : undefined)),
+);
+
+/** A way that is claimed now costs a byte beside its claim. Only the others need an entry of their own. */
+export class AcceptedWays {
+  private claimed = new Uint8Array(INITIAL_ROWS);
+  /** One for each interface on which the address has been a neighbour. The longest unchanged come first. */
+  private readonly withdrawn = new Map<Address, Withdrawn[]>();
+  private withdrawnCount = 0;
+
+  constructor(private readonly speaker: Speaker) {}
+
+  get size(): number {
+    return this.speaker.rib.claims.size + this.withdrawnCount;
+  }
+
+  get(claim: Claim): Accepted | undefined {
+    return claim < this.claimed.length ? UNPACKED[this.claimed[claim] ?? 0] : undefined;
+  }
+
+  /** Returns whether that is new. */
+  set(claim: Claim, accepted: Accepted | undefined): boolean {
+    while (claim >= this.claimed.length) this.claimed = doubled(this.claimed, Uint8Array);
+    const before = this.claimed[claim];
+    this.claimed[claim] = accepted ? pack(accepted) : 0;
+    return this.claimed[claim] !== before;
+  }
+
+  /** Of a way that is not claimed now. */
+  remembered(neighbor: Neighbor, key: number): Accepted | undefined {
+    return UNPACKED[this.withdrawnOf(neighbor)?.ways.get(key) ?? 0];
+  }
+
+  /** For a new claim. */
+  recall(claim: Claim): void {
+    const { routes, claims } = this.speaker.rib;
+    const withdrawn = this.withdrawnOf(claims.neighbor(claim));
+    const key = withdrawn && routes.key(claims.route(claim));
+    if (!withdrawn || key === undefined || !withdrawn.ways.has(key)) return;
+    this.set(claim, UNPACKED[withdrawn.ways.get(key) ?? 0]);
+    this.drop(withdrawn, key);
+  }
+
+  /** For a claim that is about to go. */
+  retain(claim: Claim): void {
+    const { routes, claims } = this.speaker.rib;
+    const [accepted, { address, link, claims: count }] = [this.get(claim), claims.neighbor(claim)];
+    if (accepted) this.keep(link.interface.host.name, address, routes.key(claims.route(claim)), accepted, count);
+    this.set(claim, undefined);
+  }
+
+  /** `claims` is the size of the neighbour's table, which is not known for a way from the last run. */
+  keep(name: string, neighbor: Address, key: number, accepted: Accepted, claims?: number): void {
+    const { limits } = this.speaker.rib.settings;
+    const all = this.withdrawn.get(neighbor) ?? [];
+    const known = all.find((each) => each.interface === name);
+    const withdrawn = known ?? { neighbor, interface: name, ways: new Map(), room: 0 };
+    if (!known) all.push(withdrawn);
+    this.withdrawn.delete(neighbor);
+    this.withdrawn.set(neighbor, all);
+    if (!withdrawn.ways.has(key)) this.withdrawnCount++;
+    withdrawn.ways.set(key, pack(accepted));
+    withdrawn.room = Math.max(LEAST_KEPT, withdrawn.room, claims ?? withdrawn.ways.size);
+    if (withdrawn.ways.size > Math.min(withdrawn.room, limits.routesPerNeighbor)) this.dropOldest(withdrawn);
+    if (this.withdrawnCount > limits.routes) this.dropOldest(this.withdrawn.values().next().value?.[0] ?? withdrawn);
+  }
+
+  *all(): Generator<AcceptedWay> {
+    const { routes, claims } = this.speaker.rib;
+    for (let claim = 0; claim < this.claimed.length; claim++) {
+      const accepted = this.get(claim);
+      if (!accepted) continue;
+      const { address, link } = claims.neighbor(claim);
+      const prefix = routes.prefix(claims.route(claim));
+      yield { prefix, neighbor: address, interface: link.interface.host.name, ...accepted };
+    }
+    for (const { neighbor, interface: name, ways } of [...this.withdrawn.values()].flat()) {
+      for (const [key, packed] of ways) {
+        const accepted = UNPACKED[packed];
+        if (accepted) yield { prefix: prefixOfKey(key), neighbor, interface: name, ...accepted };
+      }
+    }
+  }
+
+  /** What was heard from its address on an interface that is no more, was heard before that was renamed. */
+  private withdrawnOf({ address, link }: Neighbor): Withdrawn | undefined {
+    const all = this.withdrawnCount > 0 ? this.withdrawn.get(address) : undefined;
+    const { name } = link.interface.host;
+    const exists = (each: Withdrawn) => this.speaker.interfaces.all().some(({ host }) => host.name === each.interface);
+    const withdrawn = all?.find((each) => each.interface === name) ?? all?.find((each) => !exists(each));
+    if (withdrawn) withdrawn.interface = name;
+    return withdrawn;
+  }
+
+  /** A Map is slow to find its first entry after many have gone from its front, so several go at once. */
+  private dropOldest(withdrawn: Withdrawn): void {
+    let count = Math.ceil(withdrawn.ways.size / 1000);
+    for (const key of withdrawn.ways.keys()) {
+      this.drop(withdrawn, key);
+      if (--count === 0) return;
+    }
+  }
+
+  private drop(withdrawn: Withdrawn, key: number): void {
+    withdrawn.ways.delete(key);
+    this.withdrawnCount--;
+    if (withdrawn.ways.size > 0) return;
+    const others = this.withdrawn.get(withdrawn.neighbor)?.filter((each) => each !== withdrawn) ?? [];
+    if (others.length > 0) this.withdrawn.set(withdrawn.neighbor, others);
+    else this.withdrawn.delete(withdrawn.neighbor);
+  }
+}

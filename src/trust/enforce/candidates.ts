@@ -1,0 +1,87 @@
+/** Gathers, for the `decision`, all that is known of each claim. */
+import type { Route } from "../../rip/routes.js";
+import type { Address } from "../../wire/address.js";
+import { MEASURING_TTL } from "../reading.js";
+import type { Answer, Candidate, CoverEvidence, PrefixState } from "./decision.js";
+import { hopsTo } from "./memory.js";
+import type { Ownership } from "./ownership.js";
+import type { Parts } from "./parts.js";
+import { distanceOf, isQuiet } from "./standing.js";
+import type { Way } from "./way.js";
+
+/** The longest that a claim is held without evidence, or is on probation. */
+export const MAX_HOLD = 10_000;
+/** The least that a silent part is held: its neighbour's other parts may fail meanwhile. */
+export const MIN_PART_HOLD = 3000;
+/** The silent checks that show a part not to answer by its cover. */
+export const COVER_SILENCES = 2;
+
+export class Candidates {
+  constructor(
+    private readonly parts: Parts,
+    private readonly ownership: Ownership | undefined,
+  ) {}
+
+  prefixOf(route: Route, candidates: readonly Candidate[]): PrefixState {
+    return {
+      remembered: this.parts.memory.guardOf(route)?.metric,
+      hasLeftover: this.leftoverOf(route) !== undefined && !candidates.some(({ inUseAt }) => inUseAt),
+      maxPaths: this.parts.speaker.rib.settings.maxPaths,
+    };
+  }
+
+  of(way: Way): Candidate {
+    const { speaker, memory, ways, suspicion, isProbed } = this.parts;
+    const { claims } = speaker.rib;
+    const { claim, standing } = way;
+    const now = speaker.ports.clock.now();
+    const [metric, acceptance, isExempt] = [claims.faceValue(claim), memory.acceptance(claim), !isProbed(claim)];
+    const isLeftover = this.leftoverOf(way.route)?.includes(claims.gateway(claim));
+    const isPending = (rival: Way) =>
+      !distanceOf(rival.standing) && rival.checkedAt <= way.since && isProbed(rival.claim);
+    const candidate: Candidate = {
+      metric,
+      inUseAt: claims.isInUse(claim) ? claims.price(claim) : isLeftover ? metric : undefined,
+      isExempt,
+      acceptance,
+      isModest: memory.isModest(claim),
+      state: standing.state === "faltering" ? "answering" : standing.state,
+      answer: this.answerOf(way),
+      isFresh: now < way.freshUntil,
+      isOverdue: now >= way.since + MAX_HOLD,
+      awaitsRival: ways.rivalsOf(claim).some(isPending),
+      isSuspect: suspicion.isSuspect(way.neighbor),
+      cover: isExempt || acceptance === "excused" ? undefined : this.coverOf(way, now),
+    };
+    return this.ownership?.amend(claim, candidate) ?? candidate;
+  }
+
+  private leftoverOf(route: Route): readonly Address[] | undefined {
+    const { rib, ports } = this.parts.speaker;
+    if (rib.routes.isInstalled(route) || !this.parts.memory.guardOf(route)) return undefined;
+    return ports.forwarding.leftover?.(rib.routes.address(route), rib.routes.length(route));
+  }
+
+  private answerOf({ claim, route, standing }: Way): Answer | undefined {
+    const distance = distanceOf(standing);
+    if (!distance) return undefined;
+    const guard = this.parts.memory.guardOf(route);
+    const hops = hopsTo(distance);
+    const beyond = hops - this.parts.speaker.rib.claims.metric(claim);
+    // Until a way has told the prefix's depth, its address may be a host's.
+    const mayBeHost = distance.isVacant || (!guard && distance.verdict !== "refuted");
+    // The depth is less than the hops of the nearest way, since the metric begins at our neighbour or behind it.
+    const isImpossible = beyond > Math.max(1, (guard?.hops ?? Infinity) - 1);
+    return { hops, excess: beyond - Math.max(guard?.depth ?? 0, Number(mayBeHost)), isImpossible };
+  }
+
+  private coverOf(way: Way, now: number): CoverEvidence | undefined {
+    if (!way.cover) return undefined;
+    const { standing, since } = way.cover;
+    const hold = way.wasLetIn || now >= since + MAX_HOLD ? "over" : now < since + MIN_PART_HOLD ? "first" : "on";
+    const hops = isQuiet(standing) && standing.checks >= COVER_SILENCES ? Infinity : distanceOf(standing)?.hops;
+    // An echo that went all the way shows that the cover answers, but not whether it is the shorter.
+    const isVague = hops === MEASURING_TTL && distanceOf(way.standing) !== undefined;
+    return { hops: isVague ? undefined : hops, hold: this.parts.covers.isNew(way) ? hold : undefined };
+  }
+}

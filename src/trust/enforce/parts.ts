@@ -1,0 +1,18 @@
+import type { Claim } from "../../rip/claims.js";
+import type { Link } from "../../rip/interfaces.js";
+import type { Address } from "../../wire/address.js";
+import type { TrustSettings } from "../settings.js";
+import type { ValidatorParts } from "../validator.js";
+import type { Covers } from "./covers.js";
+import type { Suspicion } from "./suspicion.js";
+import type { Ways } from "./way.js";
+
+/** What the parts of the enforcer share. */
+export interface Parts extends ValidatorParts {
+  readonly ways: Ways;
+  readonly covers: Covers;
+  readonly suspicion: Suspicion;
+  settings(): TrustSettings;
+  sourcesFor(link: Link): Address[];
+  isProbed(claim: Claim): boolean;
+}
