@@ -1,7 +1,7 @@
 #   172.20.0.0/24 ── lab ── core ── campus ── alice ── wall ── server ── 172.21.0.0/24
 #                                               └── b1 ── b2 ───┘
 version: 1
-title: An honest summary and a firewall draw a notice each, and no alert
+title: An honest summary and a firewall draw a notice each, and no alert until trust is taken back
 settings:
   validation: off
   timers: { update: 2, timeout: 8, garbage: 8, triggered-min: 0.2, triggered-max: 1 }
@@ -45,3 +45,11 @@ timeline:
 
   - say: alice routes as plain RIP would, and has blamed nobody.
   - expect: { converged: true, findings: none }
+
+  - say: Her operator takes back the trust that campus got at first use. Now the summary must measure true.
+  - distrust: { router: alice, neighbor: campus, to: 172.20.0.0/16 }
+  - expect: { router: alice, to: 172.20.0.0/16, finding: { against: campus, claimed: 1, measured: 3 } }
+
+  - say: It was honest, and one command accepts it.
+  - trust: { router: alice, neighbor: campus }
+  - expect: { converged: true }

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import type { ClaimExplanation, Remedy } from "../router/explain/claims.js";
 import type { Explanation, PrefixExplanation } from "../router/explain/explanation.js";
-import { printable, quote } from "../settings/user-error.js";
+import { printable } from "../settings/user-error.js";
 import { wrapped } from "./layout.js";
-import { example, printJson, socketOption } from "./printing.js";
+import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
 import { evidenceLine } from "./tables.js";
 
 const MAX_NAMED = 4;
@@ -59,10 +59,9 @@ export function explanationText({ answer, prefixes, notes }: Explanation, socket
 async function explain(place: string, { socket, json }: { socket: string; json?: boolean }, command: Command) {
   (await import("../settings/notation.js")).parseAddressOrPrefix(place);
   const { ask } = await import("../daemon/control/client.js");
-  const socketFlag = command.getOptionValueSource("socket") === "cli" ? ` --socket ${quote(socket)}` : "";
   for (const explanation of await ask(socket, "explain", place)) {
     if (json) printJson(explanation);
-    else console.log(explanationText(explanation, socketFlag));
+    else console.log(explanationText(explanation, socketFlagOf(command)));
   }
 }
 

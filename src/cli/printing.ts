@@ -1,6 +1,6 @@
-import { InvalidArgumentError, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { DEFAULT_SOCKET } from "../settings/paths.js";
-import { printable } from "../settings/user-error.js";
+import { printable, quote } from "../settings/user-error.js";
 import { formatTable } from "./layout.js";
 
 export function example(...lines: string[]): string {
@@ -34,6 +34,10 @@ export function printMeasures(measures: object, json: boolean | undefined): void
   if (json) printJson(measures);
   else console.log(formatTable(["Measure", "Value"], rows));
 }
+
+/** To end a command that is printed for the user, if this one was given its socket. */
+export const socketFlagOf = (command: Command): string =>
+  command.getOptionValueSource("socket") === "cli" ? ` --socket ${quote(command.getOptionValue("socket"))}` : "";
 
 /** On standard error: a bar on a terminal, and otherwise a line for each tenth. */
 export function progressBar(): (done: number, total: number) => void {

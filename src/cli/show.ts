@@ -1,7 +1,7 @@
 import { Argument, type Command } from "commander";
 import type { RouteView } from "../router/views.js";
 import { UserError } from "../settings/user-error.js";
-import { example, printJson, socketOption } from "./printing.js";
+import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
 import * as tables from "./tables.js";
 
 const SUBJECTS = {
@@ -28,7 +28,12 @@ function sorted(routes: readonly RouteView[]): RouteView[] {
   return keyed.sort((a, b) => a.key - b.key).map(({ route }) => route);
 }
 
-async function show(subject: keyof typeof SUBJECTS, place: string | undefined, options: ShowOptions): Promise<void> {
+async function show(
+  subject: keyof typeof SUBJECTS,
+  place: string | undefined,
+  options: ShowOptions,
+  command: Command,
+): Promise<void> {
   const { socket, json, claims, doubted } = options;
   if ((claims || doubted || place !== undefined) && subject !== "routes")
     throw new UserError("an address, a prefix, --claims and --doubted go with `show routes`");
@@ -39,7 +44,8 @@ async function show(subject: keyof typeof SUBJECTS, place: string | undefined, o
   if (subject === "summary") for (const summary of await ask(socket, subject)) print(summary, tables.summaryText);
   else if (subject === "neighbors") print(await ask(socket, subject), tables.neighborsTable);
   else if (subject === "interfaces") print(await ask(socket, subject), tables.interfacesTable);
-  else if (subject === "findings") print(await ask(socket, subject), tables.findingsTable);
+  else if (subject === "findings")
+    print(await ask(socket, subject), (all) => tables.findingsTable(all, socketFlagOf(command)));
   else if (subject === "peers") print(await ask(socket, subject), tables.peersTable);
   else if (subject === "quarantine") print(await ask(socket, subject), tables.quarantineTable);
   else if (subject === "settings") {

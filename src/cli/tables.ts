@@ -70,9 +70,9 @@ export function neighborsTable(neighbors: readonly NeighborView[]): string {
   const probed = neighbors.filter(({ record }) => record.probes > 0);
   const verdicts = formatTable(
     ["Neighbor", "Interface", "Probes", "Proven", "Close", "Refuted", "Silent"],
-    probed.map(({ record: { probes, proven, close, refuted, silent }, ...each }) => [
-      ...[each.address, each.interface],
-      ...[probes, proven, close, refuted, silent],
+    probed.flatMap(({ record: { probes, proven, close, refuted, silent }, ...each }) => [
+      [each.address, each.interface, probes, proven, close, refuted, silent],
+      ...(each.suspect ? ["  suspect: a claim is refused on evidence; see riptp show findings"] : []),
     ]),
   );
   const sessions = neighbors.flatMap(sessionRows);
@@ -100,11 +100,12 @@ export function interfacesTable(interfaces: readonly InterfaceView[]): string {
   return `${options}\n\n${counters}`;
 }
 
-export function findingsTable(findings: readonly Finding[]): string {
+export function findingsTable(findings: readonly Finding[], socketFlag = ""): string {
   if (findings.length === 0) return "No findings.";
   const rows = findings.flatMap((each) => [
     [moment(each.time), each.severity, each.neighbor ?? "-", each.prefix ?? "-"],
     `  ${each.kind}: ${summaryOf(each)}${each.ended ? `; ended ${moment(each.ended)}` : ""}`,
+    ...("command" in each && each.command && !each.ended ? [`  to accept it: ${each.command}${socketFlag}`] : []),
   ]);
   return formatTable(["Began", "Severity", "Neighbor", "Network"], rows);
 }

@@ -8,26 +8,33 @@ interface TrustOptions {
 
 const counted = (count: number): string => `${count} ${count === 1 ? "claim" : "claims"}`;
 
-async function trust(neighbor: string, prefix: string | undefined, { socket, json }: TrustOptions): Promise<void> {
-  const { parseAddress, parsePrefix } = await import("../settings/notation.js");
-  const { tell } = await import("../daemon/control/client.js");
-  parseAddress(neighbor);
-  if (prefix !== undefined) parsePrefix(prefix);
-  const [{ claims, refuted } = { claims: 0, refuted: 0 }] = await tell(socket, { action: "trust", neighbor, prefix });
-  if (json) return printJson({ neighbor, prefix: prefix ?? null, claims, refuted });
-  console.log(`${counted(claims)} of ${neighbor} ${claims === 1 ? "is" : "are"} now familiar.`);
-  if (refuted > 0)
-    console.log(`Probes refute ${counted(refuted)} all the same. To believe those, list them under validation.exempt.`);
-}
+const vouch =
+  (action: "trust" | "distrust") =>
+  async (neighbor: string, prefix: string | undefined, { socket, json }: TrustOptions): Promise<void> => {
+    const { parseAddress, parsePrefix } = await import("../settings/notation.js");
+    const { tell } = await import("../daemon/control/client.js");
+    parseAddress(neighbor);
+    if (prefix !== undefined) parsePrefix(prefix);
+    const [{ claims, refuted } = { claims: 0, refuted: 0 }] = await tell(socket, { action, neighbor, prefix });
+    if (json) return printJson({ neighbor, prefix: prefix ?? null, claims, refuted });
+    const outcome = action === "trust" ? `${claims === 1 ? "is" : "are"} now accepted` : "must now measure true";
+    console.log(`${counted(claims)} of ${neighbor} ${outcome}.${refuted > 0 ? ` Probes refute ${refuted}.` : ""}`);
+  };
 
 export function addTrust(program: Command): void {
-  program
-    .command("trust")
-    .description("make a neighbour's present claims familiar, so that their silence is not held against them")
-    .argument("<neighbor>", "its address")
-    .argument("[prefix]", "only the claims to this prefix and its parts")
-    .addOption(socketOption())
-    .option("--json", "print JSON")
-    .addHelpText("after", example("riptp trust 10.0.3.2", "riptp trust 10.0.3.2 172.20.0.0/24"))
-    .action(trust);
+  const descriptions = {
+    trust: "accept a neighbour's present claims as they are, whatever their verdict",
+    distrust: "take back that trust, or the one given at first use: the claims must measure true",
+  };
+  for (const action of ["trust", "distrust"] as const) {
+    program
+      .command(action)
+      .description(descriptions[action])
+      .argument("<neighbor>", "its address")
+      .argument("[prefix]", "only the claims to this prefix and its parts")
+      .addOption(socketOption())
+      .option("--json", "print JSON")
+      .addHelpText("after", example(`riptp ${action} 10.0.3.2`, `riptp ${action} 10.0.3.2 172.20.0.0/24`))
+      .action(vouch(action));
+  }
 }

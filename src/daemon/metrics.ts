@@ -58,6 +58,11 @@ function snapshot(router: Router): Registry {
   add("neighbor_bad_packets_total", "A neighbour's packets ignored.", byNeighbor("badPackets"));
   add("neighbor_bad_routes_total", "A neighbour's entries ignored.", byNeighbor("badRoutes"));
   add("neighbor_over_limit_total", "A neighbour's entries denied by a limit.", byNeighbor("overLimit"));
+  add(
+    "neighbor_suspect",
+    "Whether a claim of a neighbour is refused on evidence.",
+    neighbors.map((each): Sample => [{ neighbor: each.address, interface: each.interface }, Number(each.suspect)]),
+  );
   const bySession = (sampleOf: (session: BfdView) => number) =>
     neighbors.flatMap(({ address, interface: name, bfd }): Sample[] =>
       bfd ? [[{ neighbor: address, interface: name }, sampleOf(bfd)]] : [],

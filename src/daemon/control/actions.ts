@@ -10,7 +10,7 @@ const target = z.string().regex(/^[\w.-]{1,32}$/);
 const actionSchema = z.discriminatedUnion("action", [
   z.object({ action: z.literal("quarantine"), target, algorithm: z.enum(["second-best", "purge"]) }),
   z.object({ action: z.literal("release"), target }),
-  z.object({ action: z.literal("trust"), neighbor: z.string(), prefix: z.string().optional() }),
+  z.object({ action: z.enum(["trust", "distrust"]), neighbor: z.string(), prefix: z.string().optional() }),
   z.object({ action: z.literal("order"), order: z.base64() }),
 ]);
 export type Action = z.output<typeof actionSchema>;
@@ -24,7 +24,7 @@ const REFUSALS: Record<string, string> = {
 export interface Receipt {
   readonly unstored: string | null;
 }
-export type Outcome<Done extends Action> = Done extends { action: "trust" } ? Trusted : Receipt;
+export type Outcome<Done extends Action> = Done extends { neighbor: string } ? Trusted : Receipt;
 
 /** Returns why it was not done, or what came of it. */
 export function act(router: Router, request: string): string | Trusted | Receipt {
@@ -33,9 +33,9 @@ export function act(router: Router, request: string): string | Trusted | Receipt
     const given = actionSchema.parse(JSON.parse(request));
     if (given.action === "quarantine") return router.quarantine.impose(given.target, given.algorithm) ?? receipt();
     if (given.action === "release") return router.quarantine.lift(given.target) ?? receipt();
-    if (given.action === "trust") {
+    if (given.action !== "order") {
       const within = given.prefix === undefined ? undefined : parsePrefix(given.prefix);
-      return trustNeighbor(router, parseAddress(given.neighbor), within);
+      return trustNeighbor(router, parseAddress(given.neighbor), within, given.action === "trust");
     }
     if (!router.peers) return "the router has no keyring, so it can take no order; leave out --key";
     const refusal = router.peers.publish(Buffer.from(given.order, "base64"));

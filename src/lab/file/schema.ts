@@ -93,6 +93,8 @@ const expectation = section({
 /** The two ends of a link; or a node and a LAN, for that node's place on it. */
 const attachment = () => names(2, 2);
 
+const vouching = () => section({ router: name(), neighbor: name(), to: text().optional() });
+
 const step = section({
   say: text().optional(),
   wait: number(0, HOUR).optional(),
@@ -106,6 +108,8 @@ const step = section({
   configure: section({ router: name(), settings: settings(), interfaces: interfaces() }).optional(),
   quarantine: section({ router: name(), algorithm: choice(ALGORITHMS).default("purge") }, "router").optional(),
   release: name().optional(),
+  trust: vouching().optional(),
+  distrust: vouching().optional(),
   traffic: section({
     from: name(),
     to: name(),

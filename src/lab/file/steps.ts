@@ -26,7 +26,16 @@ export interface Traffic {
   readonly rate: number;
 }
 
+export interface Vouching {
+  readonly kind: "trust" | "distrust";
+  readonly router: LabNode;
+  /** The neighbour's ends of the links that they share. */
+  readonly ports: readonly Port[];
+  readonly prefix: string | undefined;
+}
+
 export type Step =
+  | Vouching
   | { readonly kind: "say"; readonly text: string }
   | { readonly kind: "wait"; readonly seconds: number }
   | { readonly kind: "fail" | "restore"; readonly ports: readonly Port[] }
@@ -69,7 +78,7 @@ export function stepOf(
     if (router.type === "riptp") return router;
     throw new Mistake(
       at,
-      `only a riptp router can ${key === "configure" ? "be configured" : "misbehave"}, and ${name} is ${router.type}`,
+      `only a riptp router can ${key === "configure" ? "be configured" : key}, and ${name} is ${router.type}`,
     );
   };
   if (step.say !== undefined) return { kind: "say", text: step.say };
@@ -89,6 +98,15 @@ export function stepOf(
     };
   if (step.tamper) return tamperStep(step.tamper, topology, at);
   if (step.release) return { kind: "release", router: topology.router(step.release, at) };
+  const vouching = step.trust ?? step.distrust;
+  if (vouching) {
+    const { neighbor, to } = vouching;
+    const router = riptp(vouching.router);
+    const ports = router.ports.flatMap(othersOn).filter(({ node }) => node.name === neighbor);
+    if (ports.length === 0) throw new Mistake(at, `${neighbor} is no neighbour of ${router.name}`);
+    const prefix = to && formatPrefix(destinationOf(to, topology, at).prefix);
+    return { kind: step.trust ? "trust" : "distrust", router, ports, prefix };
+  }
   if (step.configure) {
     const router = riptp(step.configure.router);
     const { settings: general, interfaces } = step.configure;

@@ -2,7 +2,7 @@
 import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 
 import { join } from "node:path";
-import { ask } from "../../daemon/control/client.js";
+import { ask, tell } from "../../daemon/control/client.js";
 import { instruct } from "../../daemon/control/orders.js";
 import type { Rows, Topic } from "../../daemon/control/protocol.js";
 import type { Algorithm } from "../../recovery/recovery.js";
@@ -16,6 +16,7 @@ import { LabEntry } from "../backends/registry.js";
 import { clientOf, controlSocket, filesOf, pidFile, speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
 import type { Fields, RouterPlan } from "../file/router-plan.js";
+import type { Vouching } from "../file/steps.js";
 import type { LabNode, Port } from "../file/topology.js";
 
 const START_LIMIT = 60;
@@ -211,6 +212,11 @@ export class Lab {
     for (const name of names)
       await instruct(controlSocket(this.home(messenger)), name, { action, algorithm, since }, keys?.operator);
     this.quarantined[action === "release" ? "delete" : "add"](target);
+  }
+
+  async vouch({ kind, router, ports, prefix }: Vouching): Promise<void> {
+    for (const { address } of ports)
+      await tell(controlSocket(this.home(router)), { action: kind, neighbor: formatAddress(address), prefix });
   }
 
   async setUp(ports: readonly Port[], up: boolean): Promise<void> {

@@ -43,6 +43,9 @@ function describe(action: Action): string {
       return `the operator quarantines ${action.router.name}, and orders ${action.algorithm}`;
     case "release":
       return `the operator releases ${action.router.name}`;
+    case "trust":
+    case "distrust":
+      return `${action.router.name} ${action.kind}s ${action.ports[0]?.node.name}${action.prefix ? ` for ${action.prefix}` : ""}`;
     case "traffic":
       return `${action.traffic.from.name} sends ${action.traffic.protocol.toUpperCase()} to ${action.traffic.to.name}`;
     case "tamper":
@@ -75,6 +78,9 @@ async function perform(lab: Lab, action: Action): Promise<void> {
     case "quarantine":
     case "release":
       return lab.order(action.kind, action.router, action.algorithm);
+    case "trust":
+    case "distrust":
+      return lab.vouch(action);
   }
 }
 
