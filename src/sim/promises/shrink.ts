@@ -46,10 +46,11 @@ function simpler(story: Story): Story[] {
 
 export function shrink(story: Story, fails: (story: Story) => boolean): Story {
   let smallest = story;
+  let cuts = simpler(story);
   // The search goes on from the last cut, until a whole round has brought none.
-  for (let place = 0, tries = 0; tries < simpler(smallest).length; ) {
-    const candidate = simpler(smallest)[place % simpler(smallest).length] ?? smallest;
-    if (fails(candidate)) [smallest, tries] = [candidate, 0];
+  for (let place = 0, tries = 0; tries < cuts.length; ) {
+    const candidate = cuts[place % cuts.length] ?? smallest;
+    if (fails(candidate)) [smallest, cuts, tries] = [candidate, simpler(candidate), 0];
     else [place, tries] = [place + 1, tries + 1];
   }
   return smallest;

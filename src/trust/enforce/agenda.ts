@@ -60,7 +60,7 @@ export function appointments(way: Way, circumstances: Circumstances): [number, P
     if (contends(way)) all.push([0, standing.distance.hops > 1 ? Priority.routine : Priority.idle]);
   } else {
     const { checks } = standing;
-    const backOff = FIRST_RETRY * BACK_OFF ** Math.max(0, checks - 1);
+    const backOff = FIRST_RETRY * BACK_OFF ** (checks - 1);
     const time = checkedAt + Math.min(period, backOff);
     const isAtStake = isGuarded && !isExcused;
     const hasChoice = rivals.length > 0 || way.cover !== undefined;
