@@ -237,15 +237,15 @@ export const REMEMBERED = {
 
   "the only way is not believed when it shrinks": async (build, expect) => {
     const { world, x } = await twoPaths(build, { r: DEFAULTS, late: true });
-    const onward = world.script("h1", "r");
     x.insist({ [LAN]: 5 });
     await verified(world, expect);
-    await restart(world);
+    // A clean stop withdraws every route, so the listener comes after it.
+    await world.stop("r");
+    const onward = world.script("h1", "r");
+    await world.start("r");
     await verified(world, expect);
     x.insist({ [LAN]: 1 });
     await accuses(world, expect, "x", { claimed: 1, measured: 5 });
-    // Whether the restart's 16 is seen depends on when the listener came up.
-    const metrics = onward.responses().flatMap(({ routes }) => routes[LAN] ?? []);
-    expect(new Set(metrics.filter((metric) => metric < 16))).toEqual(new Set([6]));
+    expect(new Set(onward.responses().flatMap(({ routes }) => routes[LAN] ?? []))).toEqual(new Set([6]));
   },
 };
