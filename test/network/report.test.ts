@@ -51,11 +51,8 @@ test.concurrent("the report shows the lie, follows the slider, and names the rig
     return (await run(["tcpdump", "-nr", join(out, file)])).split("\n")[number - 1];
   };
   expect(await frameOf("claim")).toContain("10.0.5.2.520 > 224.0.0.9.520: RIPv2, Response");
-  // Which kind goes first depends on what is left of the budget for UDP.
-  const isEcho = (await story.locator(".probe").first().textContent()).includes("with an echo");
-  expect(await frameOf("probe")).toMatch(
-    isEcho ? /10.0.5.1 > 172.20.0.\d+: ICMP echo request/ : /10.0.5.1.\d+ > 172.20.0.\d+.33\d+: UDP/,
-  );
+  // It leaves from whichever of alice's addresses has last had an answer.
+  expect(await frameOf("probe")).toMatch(/ 10\.(0\.[15]|255\.0)\.1\.\d+ > 172\.20\.0\.\d+\.33\d+: UDP/);
   expect(await frameOf("answer")).toContain("ICMP time exceeded");
 
   await page.locator("#time").press("End");
