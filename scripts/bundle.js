@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
-import { BUNDLE, COMPILED, loadBundle } from "../dist/cli/bundle.js";
+import { BUNDLE, COMPILED, loadBundle, sealed } from "../dist/cli/bundle.js";
 
 const { metafile } = await build({
   entryPoints: ["dist/cli/program.js"],
@@ -38,4 +38,4 @@ const { main, script } = loadBundle();
 Object.assign(console, { log: () => {}, error: () => {} });
 for (const command of ["check deploy/riptp.yaml", "run --config dist", "show routes --socket dist"])
   await main(command.split(" "));
-writeFileSync(COMPILED, script.createCachedData());
+writeFileSync(COMPILED, sealed(script.createCachedData()));

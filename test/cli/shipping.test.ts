@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
@@ -53,6 +53,24 @@ test("the commands without Linux networking need no native module", () => {
   ];
   expect(offline.map((argv) => status(...argv))).toEqual(offline.map(() => 0));
   expect(status("monitor", "no-such-link")).toBe(2);
+});
+
+test("stored code that is damaged, cut short or another script's is done without", () => {
+  const folder = scratch();
+  cpSync("dist", `${folder}/dist`, { recursive: true });
+  cpSync("package.json", `${folder}/package.json`);
+  const [bundle, compiled] = ["", `.${process.version}-${process.arch}`].map(
+    (end) => `${folder}/dist/cli/bundled.cjs${end}`,
+  );
+  const [source, code] = [read(bundle), readFileSync(compiled)];
+  const help = () => spawnSync(process.execPath, [`${folder}/dist/cli/bin.cjs`, "--help"], { encoding: "utf8" });
+  for (const damaged of [Buffer.from(code).fill(0xa5, 200, code.length >> 1), code.subarray(0, 5000), ""]) {
+    writeFileSync(compiled, damaged);
+    expect(help()).toMatchObject({ status: 0, stdout: expect.stringContaining("run the router") });
+  }
+  writeFileSync(compiled, code);
+  writeFileSync(bundle, source.replace("run the router", "RUN THE ROUTER"));
+  expect(help().stdout).toContain("RUN THE ROUTER");
 });
 
 test("the library's Router runs on ports of the caller's own", () => {
