@@ -93,6 +93,11 @@ const tasks = {
     await sleep(count * 1000);
     return { share: (cpu() - before) / count, resident: resident() };
   },
+  /** All that the router has spent, once it is idle. */
+  async spent() {
+    await settle(1000, performance.now() + 20_000);
+    return { cpu: cpu(), resident: resident() };
+  },
   async load() {
     const all = packets(count);
     await settle(2000);

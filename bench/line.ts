@@ -6,6 +6,7 @@ import type { Lab } from "../dist/lab/play/lab.js";
 import { formatAddress } from "../dist/wire/address.js";
 import type { Setup, Tasks } from "./feeder.js";
 import { here, inLab } from "./in-lab.js";
+import { type Rows, rounded } from "./rows.js";
 
 /** No periodic update falls inside a run. */
 const QUIET = { update: 600, timeout: 3600, garbage: 120 };
@@ -13,6 +14,8 @@ const QUIET = { update: 600, timeout: 3600, garbage: 120 };
 interface LineOptions {
   readonly type?: LabNode["type"];
   readonly timers?: typeof QUIET;
+  /** Beside the usual ones. */
+  readonly settings?: object;
   readonly listeners?: number;
   /** So many routers on x's link announce the same. */
   readonly neighbors?: number;
@@ -35,6 +38,15 @@ export interface Line {
   feed<Task extends keyof Tasks>(task: Task, count?: number, from?: string): Promise<Awaited<ReturnType<Tasks[Task]>>>;
 }
 
+/** Since it was last asked. The router needs the `meter`. */
+export async function longestTurn({ lab }: Line, router: LabNode): Promise<Rows[string]> {
+  const logged = () => [...lab.log(router, "riptp").matchAll(/^stall (\S+)/gm)].map(([, time]) => time);
+  const before = logged().length;
+  await lab.kill(router, "riptp", "USR2");
+  await waitFor(() => logged().length > before, 10);
+  return { "longest turn, ms": rounded(Number(logged().at(-1))) };
+}
+
 const witnessOf = ({ interval, multiplier }: NonNullable<LineOptions["bfd"]>) => `router id 10.255.9.9; log stderr all;
   protocol device { } protocol direct { ipv4; }
   protocol bfd { debug { events }; interface "*" { interval ${interval * 1000} ms; multiplier ${multiplier}; }; }
@@ -46,7 +58,7 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
   const { neighbors = 1, secret, answers } = options;
   const others = ["x", ...Array.from({ length: listeners }, (_, n) => `y${n}`)];
   const written = {
-    settings: { timers, validation: { "first-use": "trust" } },
+    settings: { timers, validation: { "first-use": "trust" }, ...options.settings },
     peers,
     routers: {
       r: { type, stopped: true, ...(bfd && { interfaces: { w: { bfd } }, settings: { metrics: {} } }) },

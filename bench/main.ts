@@ -3,6 +3,7 @@
  * to build/, which lies beside dist/ as this folder does.
  */
 import { bfdChurn, bfdLoad } from "./bfd.js";
+import { busy } from "./busy.js";
 import { better, burst, compare, hmac, linkLoss } from "./compare.js";
 import { convergence } from "./convergence.js";
 import { failover } from "./failover.js";
@@ -22,6 +23,7 @@ const benchmarks = new Map<string, Benchmark>(
     better,
     "link-loss": linkLoss,
     stalls,
+    busy,
     scale,
     idle,
     churn,

@@ -3,17 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
 import { here } from "./in-lab.js";
-import { type Line, onLine } from "./line.js";
+import { longestTurn, onLine } from "./line.js";
 import { medians, type Rows, rounded } from "./rows.js";
-
-/** Since it was last asked. */
-async function longestTurn({ lab }: Line, router: LabNode): Promise<Rows[string]> {
-  const logged = () => [...lab.log(router, "riptp").matchAll(/^stall (\S+)/gm)].map(([, time]) => time);
-  const before = logged().length;
-  await lab.kill(router, "riptp", "USR2");
-  await waitFor(() => logged().length > before, 10);
-  return { "longest turn, ms": rounded(Number(logged().at(-1))) };
-}
 
 /** The feeder is quarantined, and r purges its routes together with a peer. */
 export function purge(routes = 100_000): Promise<Rows> {

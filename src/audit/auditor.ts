@@ -56,6 +56,9 @@ export class Auditor {
     private readonly probing: Probing,
   ) {
     this.alarm = new Alarm(speaker.ports.clock, () => this.wake());
+  }
+
+  start(): void {
     this.sleep();
   }
 

@@ -80,6 +80,12 @@ export class Bfd implements Influence {
     return this.byAddress.size > 0 && !!this.byAddress.get(keyOf(link.interface.host.index, router))?.isSuspended;
   }
 
+  /** Until its session is up again, or it speaks RIP again without one. */
+  shuns(nextHop: Address, link: Link): boolean {
+    const each = this.byAddress.get(keyOf(link.interface.host.index, nextHop));
+    return each?.failure !== undefined && each.neighbor.gone && !each.isRetired;
+  }
+
   receive(interfaceIndex: number, source: Address, bytes: Uint8Array, ttl: number | undefined): void {
     if (!this.sockets.has(interfaceIndex)) return;
     this.counters.received++;

@@ -6,6 +6,7 @@ import type { Logger } from "pino";
 import { bfdSockets } from "../linux/bfd-sockets.js";
 import { ChallengeSockets } from "../linux/challenge-sockets.js";
 import { secureRandom, systemClock } from "../linux/clock.js";
+import { needsOf } from "../linux/foreign-routes.js";
 import { Kernel } from "../linux/kernel.js";
 import { PacketRing } from "../linux/packet-ring.js";
 import { missingPrivileges } from "../linux/privileges.js";
@@ -27,6 +28,7 @@ import { quarantineFile } from "./quarantine-file.js";
 import { Sequence } from "./sequence.js";
 import { catchSignals, closeUnaskedDebugger } from "./signals.js";
 import { claimStateDirectory, isDiskFault } from "./state-directory.js";
+import { claimTable } from "./table-lock.js";
 import { logWarnings } from "./warnings.js";
 
 /** Settings that a reload leaves as they are: of `recovery`, those of the archive. */
@@ -66,7 +68,8 @@ class Daemon {
     this.admit(initial);
     claimStateDirectory(initial.written["state-dir"], log);
     this.openSequence(initial);
-    this.kernel = new Kernel(initial.written.kernel, systemClock, this.throttled);
+    claimTable(initial.written.kernel, log);
+    this.kernel = new Kernel(initial.written.kernel, needsOf(initial.router), systemClock, this.throttled);
     const afterBatch = () => {
       this.kernel.flush();
       // No timer runs until every socket has had its batch.
@@ -96,7 +99,7 @@ class Daemon {
       bfdTransport: bfdSockets(this.throttled, (index, source, _, payload, ttl) =>
         this.router.receiveBfd(index, source, bytesOf(payload), ttl),
       ),
-      challengeTap: new ChallengeSockets((datagram) => this.router.receiveChallenge(datagram)),
+      challengeTap: new ChallengeSockets((datagram, index) => this.router.receiveChallenge(datagram, index)),
       capture: new PacketRing((index, isOutgoing, time, view, start, end, size) =>
         this.router.observe(index, isOutgoing, time, view, start, end, size),
       ),
@@ -120,14 +123,16 @@ class Daemon {
           if (!(error instanceof Error && isDiskFault(error.cause))) faults.push(messageOf(error));
           else this.log.warn({ cause: error.message }, "routing goes on, but no command can reach this router");
         });
-    await open(openControlSocket(written["control-socket"], { router: this.router, settings: () => this.inForce }));
+    await this.kernel.load(this.router);
     if (written.metrics) {
       const { openMetrics } = await import("./metrics.js");
       await open(openMetrics(written.metrics.address, written.metrics.port, this.router));
     }
+    // The last wait, so that no command finds the router before it runs.
+    await open(openControlSocket(written["control-socket"], { router: this.router, settings: () => this.inForce }));
     // Long enough for every neighbour's answer to our request, or failing that its next update.
     const { timeout, update } = this.router.speaker.rib.slowest;
-    this.kernel.attach(this.router, Math.min(timeout, 2 * update));
+    this.kernel.start(Math.min(timeout, 2 * update));
     const failed = this.router.speaker.interfaces.all().filter(({ fault }) => fault);
     faults.unshift(...failed.map(({ host, fault }) => `${host.name}: ${fault}`));
     if (faults.length > 0) {
@@ -143,21 +148,16 @@ class Daemon {
 
   reload(): void {
     this.router.bfd.announcePause(RELOAD_TIME);
-    try {
-      const settings = this.options.loadSettings();
-      this.admit(settings);
-      this.openSequence(settings);
-      const inForce = afterReload(this.initial.written, settings.written);
-      const kept = FIXED.filter((key) => JSON.stringify(settings.written[key]) !== JSON.stringify(inForce[key]));
-      if (kept.length > 0) this.log.warn({ keys: kept }, "these settings change only with a restart");
-      this.log.level = settings.written["log-level"];
-      this.router.configure(settings.router);
-      this.inForce = inForce;
-      this.announce(settings, "settings reloaded");
-    } catch (error) {
-      if (!(error instanceof UserError)) throw error;
-      this.log.error({ cause: error.message }, "reload refused: the old settings stay in force");
-    }
+    const settings = this.reread();
+    if (!settings) return;
+    const inForce = afterReload(this.initial.written, settings.written);
+    const kept = FIXED.filter((key) => JSON.stringify(settings.written[key]) !== JSON.stringify(inForce[key]));
+    if (kept.length > 0) this.log.warn({ keys: kept }, "these settings change only with a restart");
+    this.log.level = settings.written["log-level"];
+    this.kernel.configure(needsOf(settings.router));
+    this.router.configure(settings.router);
+    this.inForce = inForce;
+    this.announce(settings, "settings reloaded");
   }
 
   async stop(): Promise<void> {
@@ -167,6 +167,19 @@ class Daemon {
     await this.sequence?.settled();
     for (const close of this.closers) close();
     this.log.info("stopped: routes withdrawn");
+  }
+
+  /** Nothing has changed yet, so whatever goes wrong here, the router can go on. */
+  private reread(): Settings | undefined {
+    try {
+      const settings = this.options.loadSettings();
+      this.admit(settings);
+      this.openSequence(settings);
+      return settings;
+    } catch (error) {
+      this.log.error({ cause: messageOf(error) }, "reload refused: the old settings stay in force");
+      return undefined;
+    }
   }
 
   /** Throws unless the settings can be used. */

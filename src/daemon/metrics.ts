@@ -6,7 +6,9 @@ import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Router } from "../router/router.js";
 import { type BfdView, interfaceViews, neighborViews } from "../router/views.js";
-import { messageOf, UserError } from "../settings/user-error.js";
+import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+
+const RETRY = 1000;
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
@@ -100,23 +102,39 @@ function snapshot(router: Router): Registry {
   return registry;
 }
 
-/** Returns a function that closes it. */
+/** Returns a function that closes it. An address that the host does not have yet is tried again until it does. */
 export async function openMetrics(address: string, port: number, router: Router): Promise<() => void> {
+  const { log } = router.ports;
   const server = createServer({ requestTimeout: 5000, headersTimeout: 5000 }, async (request, response) => {
     if (request.url?.split("?")[0] !== "/metrics") {
       response.writeHead(404).end("The metrics are at /metrics.\n");
       return;
     }
-    const registry = snapshot(router);
-    response.writeHead(200, { "content-type": registry.contentType }).end(await registry.metrics());
+    try {
+      const registry = snapshot(router);
+      const text = await registry.metrics();
+      response.writeHead(200, { "content-type": registry.contentType }).end(text);
+    } catch (error) {
+      response.writeHead(500, { "content-type": "text/plain" }).end(`${messageOf(error)}\n`);
+    }
   });
   server.maxConnections = 16;
+  let retry: NodeJS.Timeout | undefined;
+  server.on("error", () => {
+    if (!server.listening) retry = setTimeout(() => server.listen(port, address), RETRY).unref();
+  });
   try {
     await once(server.listen(port, address), "listening");
   } catch (error) {
-    throw new UserError(`cannot serve metrics: ${messageOf(error)}. Change metrics.address or metrics.port`);
+    if (codeOf(error) !== "EADDRNOTAVAIL") {
+      clearTimeout(retry);
+      throw new UserError(`cannot serve metrics: ${messageOf(error)}. Change metrics.address or metrics.port`);
+    }
+    log.warn({ address }, "metrics.address is not on this host: routing goes on, and the metrics wait for it");
+    server.once("listening", () => log.info({ address }, "the metrics are served"));
   }
   return () => {
+    clearTimeout(retry);
     server.close();
     server.closeAllConnections();
   };

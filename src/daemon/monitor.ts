@@ -2,9 +2,10 @@
 import { resolve } from "node:path";
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { HostInterfaces } from "../linux/host-interfaces.js";
+import { Job } from "../linux/job.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
-import { RipTap } from "../linux/rip-tap.js";
+import { UdpTap } from "../linux/udp-tap.js";
 import { subnetsOf } from "../rip/links.js";
 import type { HostInterface } from "../rip/ports.js";
 import { select } from "../rip/selection.js";
@@ -14,6 +15,7 @@ import { hint, quoted } from "../settings/document.js";
 import { interpretSettings, readSettings, type Settings } from "../settings/settings.js";
 import { UserError } from "../settings/user-error.js";
 import type { Key } from "../wire/auth.js";
+import { RIP_PORT } from "../wire/rip.js";
 import { openControlSocket } from "./control/server.js";
 import { withLogger } from "./logger.js";
 import { closeUnaskedDebugger } from "./signals.js";
@@ -92,16 +94,24 @@ async function start(
   const probes = new ProbeSockets(new ThrottledLog(log, systemClock), (datagram) => router.receiveAnswer(datagram));
   const router: Router = new Router(settings, {
     ...{ clock: systemClock, random: secureRandom, log, sequence: () => 0 },
-    transport: new RipTap((index, source, port, payload) => router.receiveRip(index, source, port, payload)),
+    transport: new UdpTap({
+      port: RIP_PORT,
+      receiver: (index, source, port, payload) => router.receiveRip(index, source, port, payload),
+    }),
     forwarding: { install: () => {}, remove: () => {} },
     sendProbe: (gateway, datagram, index) => probes.send(gateway, datagram, index),
   });
   const follow = () => router.setInterfaces(hosts.all().filter((each) => each.name === name));
-  follow();
-  setInterval(() => {
-    hosts.load();
+  function* poll(): Generator<void> {
+    yield* hosts.loading();
     follow();
-  }, INTERFACE_POLL);
+    polling.request(INTERFACE_POLL);
+  }
+  const polling = new Job(systemClock, poll, ({ message }) =>
+    router.speaker.log.warn("cannot read the interfaces: it is tried again", () => ({ cause: message })),
+  );
+  follow();
+  polling.request(INTERFACE_POLL);
   const closeSocket =
     socket === undefined ? undefined : await openControlSocket(resolve(socket), { router, settings: () => written });
   if (written.metrics)

@@ -1,5 +1,5 @@
 /** What the start and a reload warn of: the settings' own warnings, and those that only this host can show. */
-import { forwardsFrom } from "../linux/forwarding.js";
+import { forwardsFrom } from "../linux/interface-options.js";
 import type { HostInterface } from "../rip/ports.js";
 import { matches, select } from "../rip/selection.js";
 import type { Log } from "../runtime/log.js";

@@ -22,7 +22,7 @@ export class ChallengeSockets implements ChallengeTap {
   private tap: Socket | undefined;
   private sender: Socket | undefined;
 
-  constructor(private readonly receiver: (datagram: Uint8Array) => void) {}
+  constructor(private readonly receiver: (datagram: Uint8Array, interfaceIndex: number) => void) {}
 
   start(): string | undefined {
     try {
@@ -40,7 +40,7 @@ export class ChallengeSockets implements ChallengeTap {
         [BPF.keep, 0, 0, 256],
         [BPF.keep, 0, 0, 0],
       ]);
-      this.tap.receiveEach(READS_PER_TURN, this.receiver);
+      this.tap.receiveEach(READS_PER_TURN, (datagram, from) => this.receiver(datagram, from.readInt32LE(4)));
       return undefined;
     } catch (error) {
       this.stop();

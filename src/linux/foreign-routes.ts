@@ -1,117 +1,124 @@
 /**
- * A mirror of the routes of others in our table. It follows netlink's messages. Of some changes the kernel says
- * nothing, or too little, and then the mirror is made anew from a dump.
+ * A mirror of those routes of others in our table that the settings need. It follows netlink's messages. Of some
+ * changes the kernel says nothing, or too little, and then a scan of the table puts the mirror right.
  */
 import type { ForeignKind } from "../rip/origins.js";
-import { type Address, prefixKey } from "../wire/address.js";
-import { detailsOf, gatewaysOf, type KernelRoute, type RouteDetails, RTN_UNICAST } from "./route-messages.js";
+import type { RouterSettings } from "../router/router.js";
+import { ShardedMap } from "../runtime/sharded-map.js";
+import { type Address, keyOf, overlap, type Prefix } from "../wire/address.js";
+import { detailsOf, type KernelRoute, type RouteDetails, RTN_LOCAL, RTN_UNICAST } from "./route-messages.js";
 
 const RTPROT_REDIRECT = 1;
 const RTPROT_KERNEL = 2;
 const RTPROT_BOOT = 3;
 const RTPROT_STATIC = 4;
-const RTN_LOCAL = 2;
 const RTN_THROW = 9;
 const FORWARDING = [RTN_UNICAST, RTN_LOCAL];
-/** Blackhole, unreachable and prohibit: an operator's way to announce an aggregate. */
-const DISCARDING = [6, 7, 8];
+/** With blackhole, unreachable and prohibit: an operator's way to announce an aggregate. */
+const ANNOUNCED = [...FORWARDING, 6, 7, 8];
+const NO_ENTRIES: readonly Entry[] = [];
+/** So many prefixes are looked at between two turns of the event loop. */
+const SLICE = 1000;
 
-type Entry = RouteDetails &
-  Pick<KernelRoute, "priority" | "protocol" | "type"> & { readonly gateways: readonly Address[] };
-/** One prefix can have several routes, at different priorities or at the same. */
-type Table = Map<number, readonly Entry[]>;
-
-interface Change {
-  readonly key: number;
-  readonly gone: Entry;
-  readonly added?: Entry;
+/** The routes that are mirrored, beside those at our own priority. */
+export interface Needs {
+  readonly kinds: readonly ForeignKind[];
+  /** The key of the prefix on which the default route depends. */
+  readonly condition: number | undefined;
+  readonly watched: readonly Prefix[];
 }
 
-const entryOf = (route: KernelRoute): Entry => {
-  const { identity, isUp } = detailsOf(route);
+export function needsOf({ redistribute, originateDefault, watch }: RouterSettings): Needs {
+  const { whenRoute } = originateDefault ?? {};
   return {
-    identity,
-    isUp,
-    priority: route.priority,
-    protocol: route.protocol,
-    type: route.type,
-    gateways: gatewaysOf(route),
+    // A prefix with routes of both kinds counts as static.
+    kinds: redistribute.kernel ? ["static", "kernel"] : redistribute.static ? ["static"] : [],
+    condition: whenRoute && keyOf(whenRoute),
+    watched: watch?.prefixes ?? [],
   };
-};
-const isSame = (a: Entry, b: Entry): boolean => a.identity === b.identity && a.priority === b.priority;
-const keyOf = ({ address, length }: KernelRoute): number => prefixKey(address, length);
-
-/** To make a change twice is to make it once. */
-function apply(table: Table, { key, gone, added }: Change): void {
-  const left = table.get(key)?.filter((each) => !isSame(each, gone) && !(added && isSame(each, added))) ?? [];
-  if (added) left.push(added);
-  if (left.length > 0) table.set(key, left);
-  else table.delete(key);
 }
 
-/** The entries of these types that traffic can reach: they have a carrier, and none of `hiding` comes before them. */
-function inEffect(entries: readonly Entry[], types: readonly number[], hiding: readonly number[]): Entry[] {
-  const hidden = Math.min(...entries.flatMap(({ type, priority }) => (hiding.includes(type) ? priority : [])));
+interface Entry extends RouteDetails, Pick<KernelRoute, "priority" | "protocol" | "type"> {
+  /** The last scan during which it was seen. */
+  seenIn: number;
+}
+
+const isSame = (a: Entry, b: Entry): boolean => a.identity === b.identity && a.priority === b.priority;
+const isUnchanged = (a: Entry, b: Entry): boolean =>
+  a.isUp === b.isUp &&
+  a.type === b.type &&
+  a.gateways.length === b.gateways.length &&
+  a.gateways.every((gateway, at) => gateway === b.gateways[at]);
+
+/** The kernel's routes to connected networks count as nothing. */
+function kindOfProtocol(protocol: number): ForeignKind | undefined {
+  if (protocol === RTPROT_BOOT || protocol === RTPROT_STATIC) return "static";
+  return protocol === RTPROT_KERNEL || protocol === RTPROT_REDIRECT ? undefined : "kernel";
+}
+
+/** The entries of these types that traffic can reach: they have a carrier, and none that `hides` comes before them. */
+function inEffect(entries: readonly Entry[], types: readonly number[], hides: (type: number) => boolean): Entry[] {
+  const hidden = entries.reduce((low, { type, priority }) => (hides(type) ? Math.min(low, priority) : low), Infinity);
   return entries.filter(({ type, priority, isUp }) => isUp && priority < hidden && types.includes(type));
 }
 
 export class ForeignRoutes {
-  private table: Table = new Map();
-  /** A dump is older than the changes that come during it, or newer. So they are made again at its end. */
-  private dump: { readonly table: Table; readonly changes: Change[] } | undefined;
+  /** One prefix can have several routes, at different priorities or at the same. */
+  private readonly table = new ShardedMap<readonly Entry[]>();
+  private scans = 0;
+  /** What has gone during this scan, by its prefix. The scan may yet show it. */
+  private gone: Map<number, Entry[]> | undefined;
 
-  constructor(private readonly ourPriority: number) {}
+  constructor(
+    private readonly ourPriority: number,
+    public needs: Needs,
+    private readonly changed: (key: number) => void,
+  ) {}
 
   /** Returns false if the message leaves in doubt which route this one has replaced. */
   add(route: KernelRoute, replaces: boolean): boolean {
-    const [key, added] = [keyOf(route), entryOf(route)];
-    const rivals = this.table.get(key)?.filter(({ priority }) => priority === route.priority) ?? [];
+    const key = keyOf(route);
+    const rivals = replaces ? this.entriesOf(key).filter(({ priority }) => priority === route.priority) : NO_ENTRIES;
+    if (!this.isNeeded(route)) return rivals.length === 0;
+    const added = this.entryOf(route);
     // A route is told of again when its nexthop object changes.
     const isNews = replaces && !rivals.some((each) => isSame(each, added));
-    const gone = isNews && rivals.length === 1 && route.priority !== this.ourPriority ? rivals[0] : undefined;
-    this.change({ key, gone: gone ?? added, added });
-    return !isNews || gone !== undefined;
+    const isSure = rivals.length === 1 && route.priority !== this.ourPriority && this.keepsAll(route);
+    this.change(key, isNews && isSure ? rivals[0] : undefined, added);
+    return !isNews || isSure || (rivals.length === 0 && route.priority !== this.ourPriority);
   }
 
   remove(route: KernelRoute): void {
-    this.change({ key: keyOf(route), gone: entryOf(route) });
+    if (this.isNeeded(route)) this.change(keyOf(route), this.entryOf(route), undefined);
   }
 
-  beginDump(): void {
-    this.dump = { table: new Map(), changes: [] };
+  beginScan(): void {
+    this.scans++;
+    this.gone = new Map();
   }
 
-  addDumped(route: KernelRoute): void {
-    const added = entryOf(route);
-    if (this.dump) apply(this.dump.table, { key: keyOf(route), gone: added, added });
+  /** What a scan shows may be older than a message that has come since. */
+  addScanned(route: KernelRoute): void {
+    if (!this.isNeeded(route)) return;
+    const [key, found] = [keyOf(route), this.entryOf(route)];
+    const isNewer = (each: Entry) => isSame(each, found) && each.seenIn === this.scans;
+    if (!this.entriesOf(key).some(isNewer) && !this.gone?.get(key)?.some((each) => isSame(each, found)))
+      this.change(key, undefined, found);
   }
 
-  /** Returns the keys of the prefixes whose routes were not as the mirror had them. */
-  endDump(): number[] {
-    const { table: before, dump } = this;
-    if (!dump) return [];
-    for (const change of dump.changes) apply(dump.table, change);
-    this.table = dump.table;
-    this.dump = undefined;
-    const differing = [...before.keys()].filter((key) => !dump.table.has(key));
-    for (const [key, entries] of dump.table) {
-      const old = before.get(key) ?? [];
-      const isKnown = (entry: Entry) =>
-        old.some(
-          (each) =>
-            isSame(each, entry) &&
-            each.isUp === entry.isUp &&
-            each.type === entry.type &&
-            `${each.gateways}` === `${entry.gateways}`,
-        );
-      if (old.length !== entries.length || !entries.every(isKnown)) differing.push(key);
+  /** After a whole scan: drops, in slices, what it has not shown. */
+  *endScan(): Generator<void> {
+    this.gone = undefined;
+    let looks = 0;
+    for (const [key, entries] of this.table) {
+      for (const entry of entries) if (entry.seenIn !== this.scans) this.change(key, entry, undefined);
+      if (++looks % SLICE === 0) yield;
     }
-    return differing;
   }
 
   /** Whether a route has our priority, so that ours would replace it. */
   blocks(key: number): boolean {
-    return this.table.get(key)?.some(({ priority }) => priority === this.ourPriority) ?? false;
+    return this.entriesOf(key).some(({ priority }) => priority === this.ourPriority);
   }
 
   /** Where the prefix's routes stand beside one of ours. */
@@ -130,19 +137,49 @@ export class ForeignRoutes {
   }
 
   forwards(key: number): boolean {
-    return inEffect(this.table.get(key) ?? [], FORWARDING, [RTN_THROW, ...DISCARDING]).length > 0;
+    return inEffect(this.entriesOf(key), FORWARDING, (type) => !FORWARDING.includes(type)).length > 0;
   }
 
-  /** What the prefix counts as for redistribution. The kernel's routes to connected networks count as nothing. */
+  /** What the prefix counts as for redistribution. */
   kindOf(key: number): ForeignKind | undefined {
-    const entries = inEffect(this.table.get(key) ?? [], [...FORWARDING, ...DISCARDING], [RTN_THROW]);
-    const protocols = entries.map(({ protocol }) => protocol);
-    if (protocols.includes(RTPROT_BOOT) || protocols.includes(RTPROT_STATIC)) return "static";
-    return protocols.some((each) => each !== RTPROT_KERNEL && each !== RTPROT_REDIRECT) ? "kernel" : undefined;
+    const entries = inEffect(this.entriesOf(key), ANNOUNCED, (type) => type === RTN_THROW);
+    const kinds = entries.map(({ protocol }) => kindOfProtocol(protocol));
+    return kinds.includes("static") ? "static" : kinds.find((kind) => kind !== undefined);
   }
 
-  private change(change: Change): void {
-    apply(this.table, change);
-    this.dump?.changes.push(change);
+  private entriesOf(key: number): readonly Entry[] {
+    return this.table.get(key) ?? NO_ENTRIES;
+  }
+
+  /** Whether every route to its prefix is mirrored. */
+  private keepsAll(route: KernelRoute): boolean {
+    const { kinds, condition, watched } = this.needs;
+    return kinds.includes("kernel") || keyOf(route) === condition || watched.some((range) => overlap(range, route));
+  }
+
+  private isNeeded(route: KernelRoute): boolean {
+    if (route.priority === this.ourPriority || this.keepsAll(route)) return true;
+    const [{ kinds }, kind] = [this.needs, kindOfProtocol(route.protocol)];
+    return kinds.length > 0 && (route.type === RTN_THROW || (kind !== undefined && kinds.includes(kind)));
+  }
+
+  private entryOf(route: KernelRoute): Entry {
+    const [{ identity, isUp, gateways }, { priority, protocol, type }] = [detailsOf(route), route];
+    return { identity, isUp, gateways, priority, protocol, type, seenIn: this.scans };
+  }
+
+  private change(key: number, gone: Entry | undefined, added: Entry | undefined): void {
+    const before = this.entriesOf(key);
+    const known = added && before.find((each) => isSame(each, added));
+    if (known && isUnchanged(known, added)) {
+      known.seenIn = this.scans;
+      return;
+    }
+    if (gone) this.gone?.set(key, [...(this.gone.get(key) ?? []), gone]);
+    // Unlike `push`, `concat` leaves no spare room in each of many small arrays.
+    const left = before.filter((each) => each !== known && !(gone && isSame(each, gone))).concat(added ?? []);
+    if (left.length > 0) this.table.set(key, left);
+    else this.table.delete(key);
+    this.changed(key);
   }
 }

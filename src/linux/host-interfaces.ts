@@ -1,8 +1,10 @@
-/** The host's interfaces and their IPv4 addresses, as rtnetlink tells them. */
+/** The host's interfaces and their IPv4 addresses, as rtnetlink tells them. A message costs the same however many there are. */
+import { holdsNeighbor } from "../rip/links.js";
 import type { HostInterface, InterfaceAddress } from "../router/ports.js";
-import { networkOf } from "../wire/address.js";
+import { keyOf, networkOf, type Prefix } from "../wire/address.js";
 import { AF_INET } from "./libc.js";
-import { attributesOf, dump, type Message } from "./netlink.js";
+import { attributeOf, dump, type Message } from "./netlink.js";
+import type { KernelRoute } from "./route-messages.js";
 
 const RTM_NEWLINK = 16;
 const RTM_DELLINK = 17;
@@ -11,8 +13,8 @@ const RTM_NEWADDR = 20;
 const RTM_DELADDR = 21;
 const RTM_GETADDR = 22;
 const IFLA_IFNAME = 3;
-const IFA_ADDRESS = 1;
-const IFA_LOCAL = 2;
+const Ifa = { address: 1, local: 2, flags: 8 } as const;
+const IFA_F_NOPREFIXROUTE = 0x200;
 const IFF_UP = 0x1;
 const IFF_LOOPBACK = 0x8;
 const IFF_RUNNING = 0x40;
@@ -21,84 +23,181 @@ const IFF_LOWER_UP = 0x10000;
 const IFF_DORMANT = 0x20000;
 const RT_SCOPE_HOST = 254;
 const DUMP_ATTEMPTS = 10;
+/** Stands among an interface's lost addresses for the interface itself. */
+const CARRIER = "carrier";
+
+interface Subnet {
+  addresses: number;
+  /** The kernel has a route onto it through this interface. */
+  isRouted: boolean;
+  /** The last scan during which it came, or that route was seen. */
+  seenIn: number;
+}
+
+class Device {
+  name = "";
+  flags = 0;
+  /** In the kernel's order. */
+  readonly addresses = new Map<string, InterfaceAddress>();
+  readonly subnets = new Map<number, Subnet>();
+  /** Undefined after a change. */
+  view: HostInterface | undefined;
+
+  constructor(readonly index: number) {}
+
+  get isUp(): boolean {
+    return (this.flags & (IFF_UP | IFF_LOWER_UP | IFF_DORMANT)) === (IFF_UP | IFF_LOWER_UP);
+  }
+
+  describe(without?: ReadonlySet<string>): HostInterface {
+    const addresses: InterfaceAddress[] = [];
+    for (const [id, address] of this.addresses) {
+      if (without?.has(id)) continue;
+      const isUnrouted = holdsNeighbor(address) && !this.subnets.get(keyOf(address.subnet))?.isRouted;
+      addresses.push(isUnrouted ? { ...address, isUnrouted } : address);
+    }
+    const [{ index, name }, loopback] = [this, (this.flags & IFF_LOOPBACK) !== 0];
+    return { index, name, up: this.isUp && !without?.has(CARRIER), loopback, addresses };
+  }
+}
 
 export class HostInterfaces {
-  private readonly byIndex = new Map<number, HostInterface>();
-  private readonly states = new Map<number, number>();
+  private devices = new Map<number, Device>();
+  /** By the key of the subnet, over all interfaces. */
+  private addressesIn = new Map<number, number>();
+  /** What each interface has lost since the changes were last taken. It may have it back by now. */
+  private readonly losses = new Map<number, Set<string>>();
+  private untaken = 0;
+  private scans = 0;
+
+  /** How many there are to take. */
+  get changes(): number {
+    return this.untaken;
+  }
 
   all(): HostInterface[] {
-    return [...this.byIndex.values()];
+    return [...this.devices.values()].map((device) => (device.view ??= device.describe()));
   }
 
   isUp(index: number): boolean {
-    return this.byIndex.get(index)?.up ?? false;
+    return this.devices.get(index)?.isUp ?? false;
   }
 
-  /** Reads everything anew. */
+  /** The host as it is. Before that, if anything has gone and come back since the last call, the host without it. */
+  takeChanges(): HostInterface[][] {
+    const { devices, losses } = this;
+    const hasBounced = [...losses].some(([index, lost]) => {
+      const device = devices.get(index);
+      return device && [...lost].some((id) => (id === CARRIER ? device.isUp : device.addresses.has(id)));
+    });
+    const states = hasBounced ? [[...devices.values()].map((each) => each.describe(losses.get(each.index)))] : [];
+    losses.clear();
+    this.untaken = 0;
+    return [...states, this.all()];
+  }
+
   load(): void {
-    for (let attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {
-      this.byIndex.clear();
-      this.states.clear();
-      if (this.applyDump(RTM_GETLINK, 0) && this.applyDump(RTM_GETADDR, AF_INET)) return;
+    for (const _ of this.loading());
+  }
+
+  /** Reads everything anew, a datagram at a time. No message may be applied meanwhile. */
+  *loading(): Generator<void> {
+    let [read, isWhole] = [new HostInterfaces(), false];
+    for (let attempt = 0; attempt < DUMP_ATTEMPTS && !isWhole; attempt++) {
+      read = new HostInterfaces();
+      const apply = (message: Message) => read.apply(message);
+      isWhole = (yield* dump(RTM_GETLINK, 0, apply)) && (yield* dump(RTM_GETADDR, AF_INET, apply));
     }
+    // The next scan of the routes says which subnets have none.
+    for (const { index, subnets } of read.devices.values()) {
+      for (const [key, subnet] of subnets)
+        subnet.isRouted = this.devices.get(index)?.subnets.get(key)?.isRouted ?? true;
+    }
+    [this.devices, this.addressesIn] = [read.devices, read.addressesIn];
+    this.untaken++;
   }
 
-  /** Whether the kernel may have changed routes because of what the message tells. Ask before it is applied. */
-  concernsRoutes({ type, body }: Message): boolean {
-    if (type === RTM_NEWADDR || type === RTM_DELADDR || type === RTM_DELLINK) return true;
-    return type === RTM_NEWLINK && body[0] === 0 && this.states.get(body.readInt32LE(4)) !== stateOf(body);
-  }
-
-  /** Returns whether the message changed anything. */
+  /** Returns whether the kernel may have changed routes, without a word, because of what the message tells. */
   apply({ type, body }: Message): boolean {
-    const isLink = type === RTM_NEWLINK || type === RTM_DELLINK;
-    const isAddress = type === RTM_NEWADDR || type === RTM_DELADDR;
     // Bridges tell of their ports in link messages of another family.
-    if (!(isLink && body[0] === 0) && !(isAddress && body[0] === AF_INET)) return false;
-    const index = body.readInt32LE(4);
-    if (type === RTM_DELLINK) {
-      this.states.delete(index);
-      return this.byIndex.delete(index);
+    if ((type === RTM_NEWLINK || type === RTM_DELLINK) && body[0] === 0)
+      return this.applyLink(body, type === RTM_NEWLINK);
+    const isAddress = (type === RTM_NEWADDR || type === RTM_DELADDR) && body[0] === AF_INET;
+    return isAddress && this.applyAddress(body, type === RTM_NEWADDR);
+  }
+
+  /** Whether it is the subnet of any address. */
+  isSubnet(prefix: Prefix): boolean {
+    return this.addressesIn.has(keyOf(prefix));
+  }
+
+  /** The kernel has this route, in whichever table. */
+  noteRoute(route: KernelRoute): void {
+    const device = this.devices.get(route.onto);
+    const subnet = device?.subnets.get(keyOf(route));
+    if (!device || !subnet) return;
+    if (!subnet.isRouted) this.changed(device);
+    [subnet.isRouted, subnet.seenIn] = [true, this.scans];
+  }
+
+  beginScan(): void {
+    this.scans++;
+  }
+
+  /** Every route has been noted since `beginScan`. An interface that is switched off has none, until it comes back. */
+  endScan(): void {
+    for (const device of this.devices.values()) {
+      for (const subnet of device.flags & IFF_UP ? device.subnets.values() : []) {
+        if (!subnet.isRouted || subnet.seenIn === this.scans) continue;
+        subnet.isRouted = false;
+        this.changed(device);
+      }
     }
-    if (isLink) this.states.set(index, stateOf(body));
-    const before = this.byIndex.get(index);
-    const after = isLink ? linkOf(body, before) : before && withAddress(before, body, type === RTM_NEWADDR);
-    if (!after || JSON.stringify(after) === JSON.stringify(before)) return false;
-    this.byIndex.set(index, after);
+  }
+
+  private changed(device: Device, lost?: string): void {
+    device.view = undefined;
+    this.untaken++;
+    if (lost) this.losses.set(device.index, (this.losses.get(device.index) ?? new Set<string>()).add(lost));
+  }
+
+  private applyLink(body: Buffer, isThere: boolean): boolean {
+    const index = body.readInt32LE(4);
+    const known = this.devices.get(index);
+    const device = known ?? new Device(index);
+    const { name, flags, isUp: wasUp } = device;
+    device.name = attributeOf(body, 16, IFLA_IFNAME)?.subarray(0, -1).toString() ?? name;
+    device.flags = isThere ? body.readUInt32LE(8) : 0;
+    if (isThere) this.devices.set(index, device);
+    else this.devices.delete(index);
+    if (!known || !isThere || device.name !== name || device.isUp !== wasUp)
+      this.changed(device, wasUp && !device.isUp ? CARRIER : undefined);
+    return !isThere || ((flags ^ device.flags) & (IFF_UP | IFF_RUNNING | IFF_LOWER_UP | IFF_DORMANT)) !== 0;
+  }
+
+  private applyAddress(body: Buffer, isThere: boolean): boolean {
+    const device = this.devices.get(body.readInt32LE(4));
+    const local = attributeOf(body, 8, Ifa.local)?.readUInt32BE(0);
+    if (!device || local === undefined || body[3] === RT_SCOPE_HOST) return true;
+    const length = body.readUInt8(1);
+    const peer = attributeOf(body, 8, Ifa.address)?.readUInt32BE(0) ?? local;
+    const address = { local, subnet: { address: networkOf(peer, length), length } };
+    const key = keyOf(address.subnet);
+    const id = `${local} ${key}`;
+    // An address is told of again when its lease is renewed.
+    if (device.addresses.has(id) === isThere) return false;
+    const isRouted = !((attributeOf(body, 8, Ifa.flags)?.readUInt32LE(0) ?? 0) & IFA_F_NOPREFIXROUTE);
+    const subnet = device.subnets.get(key) ?? { addresses: 0, isRouted, seenIn: this.scans };
+    const step = isThere ? 1 : -1;
+    const inAll = (this.addressesIn.get(key) ?? 0) + step;
+    if (inAll > 0) this.addressesIn.set(key, inAll);
+    else this.addressesIn.delete(key);
+    subnet.addresses += step;
+    if (subnet.addresses > 0) device.subnets.set(key, subnet);
+    else device.subnets.delete(key);
+    if (isThere) device.addresses.set(id, address);
+    else device.addresses.delete(id);
+    this.changed(device, isThere ? undefined : id);
     return true;
   }
-
-  private applyDump(type: number, family: number): boolean {
-    const parts = dump(type, family);
-    for (let part = parts.next(); ; part = parts.next()) {
-      if (part.done) return part.value;
-      for (const message of part.value) this.apply(message);
-    }
-  }
-}
-
-const stateOf = (body: Buffer): number => body.readUInt32LE(8) & (IFF_UP | IFF_RUNNING | IFF_LOWER_UP | IFF_DORMANT);
-
-function linkOf(body: Buffer, before: HostInterface | undefined): HostInterface {
-  const flags = body.readUInt32LE(8);
-  return {
-    index: body.readInt32LE(4),
-    name: attributesOf(body, 16).get(IFLA_IFNAME)?.subarray(0, -1).toString() ?? before?.name ?? "",
-    up: (flags & (IFF_UP | IFF_LOWER_UP | IFF_DORMANT)) === (IFF_UP | IFF_LOWER_UP),
-    loopback: (flags & IFF_LOOPBACK) !== 0,
-    addresses: before?.addresses ?? [],
-  };
-}
-
-function withAddress(host: HostInterface, body: Buffer, isAdded: boolean): HostInterface {
-  const attributes = attributesOf(body, 8);
-  const local = attributes.get(IFA_LOCAL)?.readUInt32BE(0);
-  if (local === undefined || body[3] === RT_SCOPE_HOST) return host;
-  const length = body.readUInt8(1);
-  const address = networkOf(attributes.get(IFA_ADDRESS)?.readUInt32BE(0) ?? local, length);
-  const isSame = (other: InterfaceAddress) =>
-    other.local === local && other.subnet.address === address && other.subnet.length === length;
-  if (!isAdded) return { ...host, addresses: host.addresses.filter((other) => !isSame(other)) };
-  if (host.addresses.some(isSame)) return host;
-  return { ...host, addresses: [...host.addresses, { local, subnet: { address, length } }] };
 }

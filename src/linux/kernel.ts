@@ -1,42 +1,42 @@
 /**
  * The Router's ports on Linux. Packets pass through `udp-sockets` and `probe-sockets`. This file keeps the routing
- * table and the interfaces in step with the Router: netlink's events come in here, and routes leave through
+ * table and the interfaces in step with the Router. Netlink's events come in here, and go to two mirrors:
+ * `host-interfaces` and `foreign-routes`. Of much the kernel says nothing, so a `table-scan` follows. Routes leave through
  * `route-writer`. A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
  */
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
 import type { Router } from "../router/router.js";
 import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, formatPrefix, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
-import { ForeignRoutes } from "./foreign-routes.js";
+import { type Address, formatPrefix, keyOf, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
+import { ForeignRoutes, type Needs } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
-import { AF_INET, BPF } from "./libc.js";
-import { dump, type Message, NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
+import { Job } from "./job.js";
+import { BPF, SystemError } from "./libc.js";
+import { type Message, NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
 import { NexthopObjects, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from "./nexthop-objects.js";
 import {
-  gatewaysOf,
+  isOurs,
   type KernelRoute,
-  nexthopIdOf,
+  type KernelSettings,
   parseRoute,
   RTM_DELROUTE,
-  RTM_GETROUTE,
   RTM_NEWROUTE,
-  RTPROT_RIP,
+  readRoutes,
 } from "./route-messages.js";
-import { type KernelSettings, RouteWriter } from "./route-writer.js";
+import { RouteWriter } from "./route-writer.js";
+import { TableScan } from "./table-scan.js";
 
 /** Links, IPv4 addresses, IPv4 routes and nexthop objects. */
 const GROUPS = 0x1 + 0x10 + 0x40 + 0x80000000;
-const EVENTS_PER_TURN = 500;
+const EVENTS_PER_TURN = 250;
+/** No more are gathered, or the pass would be a long turn. */
+const CHANGES_PER_PASS = 250;
 /** Changes come in bunches, and one reading of the table serves a bunch. */
-const RESYNC_DELAY = 200;
+const SCAN_DELAY = 200;
 const RETRY_REFUSED = 5000;
 const QUIET = 20;
-
-interface Scan {
-  readonly parts: Generator<Message[], boolean>;
-  readonly leftovers: Map<number, readonly Address[]>;
-}
 
 export class Kernel implements ForwardingTable {
   readonly interfaces = new HostInterfaces();
@@ -44,41 +44,41 @@ export class Kernel implements ForwardingTable {
   private readonly events = new NetlinkSocket(GROUPS);
   private readonly writer: RouteWriter;
   private readonly foreign: ForeignRoutes;
+  private readonly table: TableScan;
   /** The prefixes at which another's route has our priority, so that ours would replace it. */
   private readonly blocked = new Set<number>();
-  private readonly resync: Alarm;
+  private readonly following: Job;
+  private readonly scanning: Job;
   private readonly flushing: Alarm;
-  private scan: Scan | undefined;
-  private isListening = false;
-  /** Until the table is read again, any prefix may be blocked. */
-  private hasMissedEvents = false;
+  /** Events are "lost" until the interfaces are read again. Until the table is too, any prefix may be blocked. */
+  private phase: "built" | "listening" | "lost" | "unscanned" | "closing" = "built";
+  /** Whether the routes of ours that are in the table may differ from what we wrote. */
+  private doubtsAll = false;
   private hastenedAt = 0;
-  private rescan = false;
-  private mayHaveLostRoutes = false;
-  /** Until then, routes that a killed run left keep forwarding while the neighbours confirm them. */
-  private keepLeftoversUntil = Infinity;
-  /** Their gateways, by the key of the prefix. */
-  private leftovers = new Map<number, readonly Address[]>();
   private router: Router | undefined;
 
   constructor(
     private readonly settings: KernelSettings,
+    needs: Needs,
     private readonly clock: Clock,
     private readonly log: ThrottledLog,
   ) {
-    this.foreign = new ForeignRoutes(settings.priority);
-    this.resync = new Alarm(clock, () => this.continueScan());
+    const refused = ({ message }: SystemError) =>
+      log.warn("cannot read the kernel's state: routing goes on, and it is tried again", () => ({ cause: message }));
+    this.foreign = new ForeignRoutes(settings.priority, needs, (key) => this.foreignChanged(key));
+    this.following = new Job(clock, () => this.followHost(), refused);
+    this.scanning = new Job(clock, () => this.scan(), refused);
     this.flushing = new Alarm(clock, () => this.flush());
     this.writer = new RouteWriter(settings, {
       refused: (route, error) => {
         log.warn("the kernel refused a route", () => ({ prefix: formatPrefix(route), error }));
-        this.requestResync(true, RETRY_REFUSED);
+        this.doubtAll(RETRY_REFUSED);
       },
-      overrun: () => this.requestResync(true, RETRY_REFUSED),
+      overrun: () => this.doubtAll(RETRY_REFUSED),
       blocked: () => {
         // Somebody may just have put a route in the place of one that waits to be written.
         this.readEvents();
-        return this.hasMissedEvents ? undefined : this.blocked;
+        return this.phase === "listening" || this.phase === "closing" ? this.blocked : undefined;
       },
     });
     // Our own changes need not come back to us. BPF reads the port id as big-endian.
@@ -89,22 +89,36 @@ export class Kernel implements ForwardingTable {
       [BPF.keep, 0, 0, 0],
       [BPF.keep, 0, 0, 0xffffffff],
     ]);
-    this.interfaces.load();
-    this.sharing = new NexthopObjects(settings, this.writer);
+    this.sharing = new NexthopObjects(settings, this.writer, log);
+    this.table = new TableScan(settings, this.interfaces, this.foreign, this.sharing);
   }
 
-  attach(router: Router, grace: number): void {
+  /** Reads the host's state, and changes nothing. */
+  async load(router: Router): Promise<void> {
     this.router = router;
-    this.keepLeftoversUntil = this.clock.now() + grace;
-    do this.continueScan();
-    while (this.scan);
-    router.setInterfaces(this.interfaces.all());
-    this.isListening = true;
-    this.events.watch(() => this.readEvents());
+    for (const _ of this.interfaces.loading()) await nextTurn();
+    this.sharing.load();
+    for (const _ of this.scan()) await nextTurn();
+  }
+
+  /** Starts the router. For the time of `grace`, the routes that a killed run left keep forwarding. */
+  start(grace: number): void {
+    this.table.keepLeftoversUntil = this.clock.now() + grace;
+    if (this.table.leftovers.size > 0) this.scanning.request(grace);
+    for (const hosts of this.interfaces.takeChanges()) this.router?.setInterfaces(hosts);
+    this.listen("listening");
+    this.flushing.setFor(0);
+  }
+
+  /** Comes before the router's own `configure`, which is to find in the mirror what its new settings need. */
+  configure(needs: Needs): void {
+    if (JSON.stringify(needs) === JSON.stringify(this.foreign.needs)) return;
+    this.foreign.needs = needs;
+    this.scanning.runNow();
   }
 
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
-    if (this.leftovers.size > 0) this.leftovers.delete(prefixKey(address, length));
+    this.table.noteWrite(address, length);
     const isFirst = this.writer.isEmpty;
     const only = nextHops.length === 1 ? nextHops[0] : undefined;
     this.writer.replace(address, length, nextHops, only && this.sharing.idOf(only));
@@ -117,24 +131,32 @@ export class Kernel implements ForwardingTable {
   }
 
   leftover(address: Address, length: number): readonly Address[] | undefined {
-    const isKept = this.leftovers.size > 0 && this.clock.now() < this.keepLeftoversUntil;
-    return isKept ? this.leftovers.get(prefixKey(address, length)) : undefined;
+    const { leftovers, keepLeftoversUntil } = this.table;
+    const isKept = leftovers.size > 0 && this.clock.now() < keepLeftoversUntil;
+    return isKept ? leftovers.get(prefixKey(address, length)) : undefined;
   }
 
-  hasForeign({ address, length }: Prefix): boolean {
-    return this.foreign.forwards(prefixKey(address, length));
+  hasForeign(prefix: Prefix): boolean {
+    return this.foreign.forwards(keyOf(prefix));
   }
 
-  placeOfForeign({ address, length }: Prefix): "ahead" | "behind" | undefined {
-    return this.foreign.placeOf(prefixKey(address, length));
+  placeOfForeign(prefix: Prefix): "ahead" | "behind" | undefined {
+    return this.foreign.placeOf(keyOf(prefix));
   }
 
-  gatewaysOfForeign({ address, length }: Prefix): readonly Address[] | undefined {
-    return this.foreign.gatewaysOf(prefixKey(address, length));
+  gatewaysOfForeign(prefix: Prefix): readonly Address[] | undefined {
+    return this.foreign.gatewaysOf(keyOf(prefix));
   }
 
   *foreignPrefixes(): Iterable<Prefix> {
     for (const key of this.foreign.keys()) yield prefixOfKey(key);
+  }
+
+  *surveyForeign(found: (prefix: Prefix, isAhead: boolean) => void): Generator<void> {
+    const { settings } = this;
+    yield* readRoutes((route) => {
+      if (route.table === settings.table && !isOurs(route, settings)) found(route, route.priority <= settings.priority);
+    });
   }
 
   flush(): void {
@@ -143,30 +165,34 @@ export class Kernel implements ForwardingTable {
 
   /** Writes nothing of what has gathered. */
   abandon(): void {
-    this.isListening = false;
-    this.events.close();
-    this.resync.cancel();
+    this.stopListening("built");
     this.flushing.cancel();
   }
 
   /** For after the router has removed its routes. What a killed run left goes too. */
   async close(): Promise<void> {
-    this.isListening = false;
-    this.hasMissedEvents = false;
-    this.events.close();
-    this.resync.cancel();
-    const mayHaveLeftovers = this.leftovers.size > 0 || this.scan !== undefined;
-    this.scan?.parts.return(false);
-    await this.writer.drain();
-    for (const messages of mayHaveLeftovers ? dump(RTM_GETROUTE, AF_INET) : []) {
-      for (const route of this.inOurTable(messages))
-        if (this.isOurs(route)) this.writer.remove(route.address, route.length);
+    const { settings, writer } = this;
+    const mayHaveLeftovers = this.table.leftovers.size > 0 || this.scanning.isRunning;
+    this.stopListening("closing");
+    await writer.drain();
+    const remove = (route: KernelRoute) => isOurs(route, settings) && writer.remove(route.address, route.length);
+    try {
+      for (const _ of mayHaveLeftovers ? readRoutes(remove) : []);
+      this.sharing.removeAll();
+    } catch (error) {
+      if (!(error instanceof SystemError)) throw error;
+      this.log.warn("cannot read the kernel's state: some of ours may stay", () => ({ cause: error.message }));
     }
-    this.sharing.removeAll();
-    await this.writer.drain();
-    this.resync.cancel();
+    await writer.drain();
     this.flushing.cancel();
-    this.writer.close();
+    writer.close();
+  }
+
+  private stopListening(phase: "built" | "closing"): void {
+    this.phase = phase;
+    this.events.close();
+    this.following.stop();
+    this.scanning.stop();
   }
 
   /** A route that comes out of the blue is written before the router has done its other work on it. */
@@ -175,142 +201,129 @@ export class Kernel implements ForwardingTable {
     const isAlone = now >= this.hastenedAt + QUIET;
     this.hastenedAt = now;
     // Events cannot be handled in the middle of the router's work.
-    if (isAlone && this.isListening && !this.hasMissedEvents && !this.events.hasWaiting)
-      this.writer.write(this.blocked);
+    if (isAlone && this.phase === "listening" && !this.events.hasWaiting) this.writer.write(this.blocked);
     if (!this.writer.isEmpty) this.flushing.setFor(0);
   }
 
-  private isOurs(route: KernelRoute): boolean {
-    return route.protocol === RTPROT_RIP && route.priority === this.settings.priority;
+  private get isListening(): boolean {
+    return this.phase === "listening" || this.phase === "unscanned";
   }
 
-  private inOurTable(messages: readonly Message[]): KernelRoute[] {
-    return messages
-      .flatMap(({ body }) => parseRoute(body) ?? [])
-      .filter((route) => route.table === this.settings.table);
+  private listen(phase: "listening" | "unscanned"): void {
+    this.phase = phase;
+    this.events.watchStream(() => this.readEvents());
   }
 
-  private readEvents(): void {
-    for (let count = 0; this.isListening && count < EVENTS_PER_TURN; count++) {
+  /** Returns whether it has read all. */
+  private readEvents(): boolean {
+    let count = 0;
+    for (; this.isListening && count < EVENTS_PER_TURN; count++) {
       const messages = this.events.read();
-      if (messages === "empty") return;
-      if (messages === "overrun") this.recoverFromOverrun();
-      else for (const message of messages) this.handle(message);
+      if (messages === "empty") break;
+      if (messages !== "overrun") for (const message of messages) this.handle(message);
+      else {
+        this.log.warn("netlink overrun: reading the kernel's state anew", () => ({}));
+        this.phase = "lost";
+        this.events.unwatch();
+        this.following.urge();
+      }
     }
+    this.followIfChanged();
+    return count < EVENTS_PER_TURN;
   }
 
-  private recoverFromOverrun(): void {
-    this.log.warn("netlink overrun: reading the kernel's state anew", () => ({}));
-    // What is still queued is older than what we are about to read.
-    while (this.events.read() !== "empty");
-    this.interfaces.load();
-    this.router?.setInterfaces(this.interfaces.all());
-    this.hasMissedEvents = true;
-    this.checkNexthops();
-    this.requestResync(true, 0);
+  private followIfChanged(): void {
+    if (!this.isListening) return;
+    if (this.interfaces.changes >= CHANGES_PER_PASS) this.following.urge();
+    else if (this.interfaces.changes > 0 || this.sharing.isInDoubt) this.following.request();
   }
 
   private handle(message: Message): void {
-    const { type } = message;
+    const { type, body } = message;
     if (type === RTM_NEWROUTE || type === RTM_DELROUTE) {
-      for (const route of this.inOurTable([message])) this.routeChanged(route, message);
+      const route = parseRoute(body);
+      if (route) this.routeChanged(route, message);
       return;
     }
+    const isNexthop = type === RTM_NEWNEXTHOP || type === RTM_DELNEXTHOP;
+    if (!isNexthop && !this.interfaces.apply(message)) return;
     // Routes go with their link, their address or their nexthop object, or lose their carrier, without a word.
-    if (type === RTM_NEWNEXTHOP || type === RTM_DELNEXTHOP || this.interfaces.concernsRoutes(message))
-      this.requestResync(false, RESYNC_DELAY);
-    if (this.interfaces.apply(message)) this.router?.setInterfaces(this.interfaces.all());
-    this.checkNexthops();
-  }
-
-  private checkNexthops(): void {
-    if (this.sharing.check((index) => this.interfaces.isUp(index))) this.requestResync(true, 0);
+    this.table.suspectLoss();
+    this.scanning.request(SCAN_DELAY);
+    if (isNexthop) this.sharing.objectChanged(message);
+    else this.sharing.interfaceChanged(body.readInt32LE(4));
   }
 
   private routeChanged(route: KernelRoute, { type, flags }: Message): void {
-    const isAdded = type === RTM_NEWROUTE;
-    const replaces = (flags & NLM_F_REPLACE) !== 0;
-    if (this.isOurs(route)) {
-      if (this.router?.speaker.installs(route.address, route.length))
-        this.router.speaker.reinstall(route.address, route.length);
-      else if (isAdded) this.remove(route.address, route.length);
+    const { address, length } = route;
+    const [isAdded, replaces] = [type === RTM_NEWROUTE, (flags & NLM_F_REPLACE) !== 0];
+    if (isAdded) this.interfaces.noteRoute(route);
+    if ((!isAdded || replaces) && this.interfaces.isSubnet(route)) this.scanning.request(SCAN_DELAY);
+    if (route.table !== this.settings.table) return;
+    if (isOurs(route, this.settings)) {
+      if (this.router?.speaker.installs(address, length)) {
+        this.log.warn("another program has changed a route of ours: it is put back", () => ({
+          prefix: formatPrefix(route),
+        }));
+        this.router.speaker.reinstall(address, length);
+      } else if (isAdded) this.remove(address, length);
       // It may stand where another's was.
-      if (replaces) this.requestResync(false, RESYNC_DELAY);
-      return;
-    }
-    if (!isAdded) this.foreign.remove(route);
-    else if (!this.foreign.add(route, replaces) || (replaces && this.hasMissedEvents))
-      this.requestResync(false, RESYNC_DELAY);
-    this.foreignChanged(prefixKey(route.address, route.length));
+      if (replaces) this.scanning.request(SCAN_DELAY);
+    } else if (!isAdded) this.foreign.remove(route);
+    else if (!this.foreign.add(route, replaces) || (replaces && this.phase === "unscanned"))
+      this.scanning.request(SCAN_DELAY);
   }
 
   private foreignChanged(key: number): void {
     const prefix = prefixOfKey(key);
     if (!this.foreign.blocks(key)) {
       if (this.blocked.delete(key)) this.router?.speaker.reinstall(prefix.address, prefix.length);
-    } else if (!this.blocked.has(key)) this.giveWay(prefix);
+    } else if (!this.blocked.has(key)) {
+      // Ours can no longer be kept up to date, so it must not stay in front of the other.
+      this.blocked.add(key);
+      this.table.leftovers.delete(key);
+      this.remove(prefix.address, prefix.length);
+    }
     this.router?.speaker.origins.setForeign(prefix, this.foreign.kindOf(key));
     this.router?.foreignChanged(prefix);
   }
 
-  /** Ours can no longer be kept up to date, so it must not stay in front of the other. */
-  private giveWay({ address, length }: Prefix): void {
-    const key = prefixKey(address, length);
-    this.blocked.add(key);
-    this.leftovers.delete(key);
-    this.remove(address, length);
+  private doubtAll(delay: number): void {
+    this.doubtsAll = true;
+    if (delay > 0) this.scanning.request(delay);
+    else this.scanning.urge();
   }
 
-  private requestResync(mayHaveLostRoutes: boolean, delay: number): void {
-    this.mayHaveLostRoutes ||= mayHaveLostRoutes;
-    if (this.scan) this.rescan = true;
-    else this.resync.setFor(this.clock.now() + delay);
-  }
-
-  /** Reads a part of the kernel's table, and removes what we no longer want in it. */
-  private continueScan(): void {
-    if (!this.scan) this.foreign.beginDump();
-    this.scan ??= { parts: dump(RTM_GETROUTE, AF_INET), leftovers: new Map() };
-    const { parts, leftovers } = this.scan;
-    const part = parts.next();
-    const now = this.clock.now();
-    for (const route of part.done ? [] : this.inOurTable(part.value)) {
-      if (!this.isOurs(route)) this.foreign.addDumped(route);
-      else if (this.router?.speaker.installs(route.address, route.length)) continue;
-      else if (now < this.keepLeftoversUntil) leftovers.set(prefixKey(route.address, route.length), this.waysOf(route));
-      else this.replaceLeftover(route);
+  /** Tells the router of a burst of changes to the interfaces, in one pass. */
+  private *followHost(): Generator<void> {
+    if (this.phase === "lost") {
+      // What is still queued is older than what we are about to read.
+      yield* this.events.discard();
+      yield* this.interfaces.loading();
+      this.listen("unscanned");
+      this.sharing.doubt();
+      this.doubtAll(0);
     }
-    this.resync.cancel();
-    if (part.done) this.finishScan(this.scan, part.value);
-    else this.resync.setFor(now);
+    for (const hosts of this.interfaces.changes > 0 ? this.interfaces.takeChanges() : [])
+      this.router?.setInterfaces(hosts);
+    if (this.sharing.check((index) => this.interfaces.isUp(index))) this.doubtAll(0);
   }
 
-  private waysOf(leftover: KernelRoute): Address[] {
-    const gateway = this.sharing.leftGateway(nexthopIdOf(leftover) ?? 0);
-    return gateway === undefined ? gatewaysOf(leftover) : [gateway];
-  }
-
-  /** A claim that was held beside the route takes its place. */
-  private replaceLeftover({ address, length }: KernelRoute): void {
-    this.router?.speaker.rib.reconsiderPrefix(prefixKey(address, length), "the last run's route is gone");
-    if (!this.router?.speaker.installs(address, length)) this.remove(address, length);
-  }
-
-  private finishScan({ leftovers }: Scan, isWhole: boolean): void {
-    this.rescan ||= !isWhole;
-    const lost = [...this.leftovers.keys()].filter((key) => !leftovers.has(key));
-    this.scan = undefined;
-    this.leftovers = leftovers;
-    // They have gone with their link, or by somebody's hand.
-    if (lost.length > 0) this.router?.speaker.reconsiderAll("the last run's route is gone");
-    for (const key of this.foreign.endDump()) this.foreignChanged(key);
-    if (this.mayHaveLostRoutes) this.router?.speaker.reinstallAll();
-    if (this.rescan) this.resync.setFor(this.clock.now() + RESYNC_DELAY);
-    if (leftovers.size > 0) this.resync.setFor(this.keepLeftoversUntil);
-    else if (isWhole) this.sharing.removeLeft();
-    this.mayHaveLostRoutes &&= this.rescan;
-    this.rescan = false;
-    this.hasMissedEvents = false;
+  private *scan(): Generator<void> {
+    const { router, doubtsAll, table } = this;
+    if (!router) return;
+    const mendsLoss = this.phase === "unscanned";
+    let isWhole = false;
+    this.doubtsAll = false;
+    try {
+      isWhole = yield* table.run(router.speaker, doubtsAll);
+    } finally {
+      this.doubtsAll ||= doubtsAll && !isWhole;
+    }
+    if (mendsLoss && this.phase === "unscanned") this.phase = "listening";
+    if (!isWhole) this.scanning.request(SCAN_DELAY);
+    if (table.leftovers.size > 0) this.scanning.request(table.keepLeftoversUntil - this.clock.now());
+    this.followIfChanged();
     this.flushing.setFor(0);
   }
 }

@@ -10,6 +10,7 @@ if (process.platform !== "linux" || endianness() !== "LE" || koffi.sizeof("void 
 export const AF_UNIX = 1;
 export const AF_INET = 2;
 export const AF_PACKET = 17;
+export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
 export const SOCK_RAW = 3;
 export const SOL_SOCKET = 1;
@@ -23,6 +24,10 @@ const SO_ATTACH_FILTER = 26;
 const SO_SNDBUFFORCE = 32;
 const SO_RCVBUFFORCE = 33;
 const POLLIN = 1;
+const BACKLOG = 16;
+/** A wake-up costs more than a datagram. After so many in quick succession, a stream is read only every few milliseconds. */
+const STREAM = 8;
+const REST = 4;
 
 const libc = koffi.load(null);
 type Call<Arguments extends unknown[]> = (...parameters: Arguments) => number;
@@ -30,6 +35,8 @@ const socket: Call<[number, number, number]> = libc.func("int socket(int, int, i
 const close: Call<[number]> = libc.func("int close(int)");
 const bind: Call<[number, Uint8Array, number]> = libc.func("int bind(int, const void *, uint32_t)");
 const connect: Call<[number, Uint8Array, number]> = libc.func("int connect(int, const void *, uint32_t)");
+const listen: Call<[number, number]> = libc.func("int listen(int, int)");
+const accept: Call<[number, null, null]> = libc.func("int accept(int, void *, void *)");
 const getsockname: Call<[number, Uint8Array, Uint32Array]> = libc.func("int getsockname(int, void *, void *)");
 const setsockopt: Call<[number, number, number, Uint8Array, number]> = libc.func(
   "int setsockopt(int, int, int, const void *, uint32_t)",
@@ -55,6 +62,9 @@ export const prctl: Call<[number, number, Uint8Array | null, number, number]> = 
 /** Ends the process without waiting for its other threads. */
 export const exitAtOnce: Call<[number]> = libc.func("int _exit(int)");
 export const recv: Call<[number, Uint8Array, number, number]> = libc.func("int recv(int, void *, size_t, int)");
+const recvfrom: Call<[number, Uint8Array, number, number, Uint8Array, Uint32Array]> = libc.func(
+  "int recvfrom(int, void *, size_t, int, void *, void *)",
+);
 export const sendto: Call<[number, Uint8Array, number, number, Uint8Array, number]> = libc.func(
   "int sendto(int, const void *, size_t, int, const void *, uint32_t)",
 );
@@ -183,6 +193,16 @@ export class Socket {
     if (connect(this.fd, address, address.length) < 0) throw new SystemError("connect");
   }
 
+  /** Takes each connection, and ends it at once. */
+  turnAway(): void {
+    if (listen(this.fd, BACKLOG) < 0) throw new SystemError("listen");
+    this.watch(() => {
+      const fd = accept(this.fd, null, null);
+      if (fd >= 0) close(fd);
+      else this.rest(1000);
+    });
+  }
+
   /** A datagram or an error. Both stay where they are. */
   get hasWaiting(): boolean {
     return poll(this.pollRequest, 1, 0) !== 0;
@@ -212,27 +232,47 @@ export class Socket {
     });
   }
 
+  unwatch(): void {
+    this.poll?.close();
+    this.poll = this.onReadable = undefined;
+  }
+
+  /** As `watch`, where what streams in may wait a moment, to be read together. `read` returns whether it has read all. */
+  watchStream(read: () => boolean): void {
+    let [wokenAt, wakeUps] = [0, 0];
+    this.watch(() => {
+      if (!read()) return;
+      const now = performance.now();
+      wakeUps = now < wokenAt + 2 * REST ? wakeUps + 1 : 0;
+      wokenAt = now;
+      if (wakeUps >= STREAM) this.rest(REST);
+    });
+  }
+
   /** Calls back no more for so many milliseconds. */
-  rest(time: number): void {
+  private rest(time: number): void {
     if (this.onReadable) this.poll?.stop();
     setTimeout(() => this.onReadable && this.watch(this.onReadable), time);
   }
 
-  /** Hands over each datagram, up to `most` in one turn of the event loop. Its memory is reused for the next. */
-  receiveEach(most: number, receiver: (datagram: Buffer) => void): void {
-    const buffer = Buffer.allocUnsafeSlow(2048);
+  /**
+   * Hands over each datagram, up to `most` in one turn of the event loop, with the socket address that it came from.
+   * Their memory is reused for the next.
+   */
+  receiveEach(most: number, receiver: (datagram: Buffer, from: Buffer) => void): void {
+    const [buffer, from, fromSize] = [Buffer.allocUnsafeSlow(2048), Buffer.allocUnsafeSlow(32), new Uint32Array(1)];
     this.watch(() => {
-      for (let count = 0; count < most; count++) {
-        const size = recv(this.fd, buffer, buffer.length, 0);
+      for (let count = 0; count < most && this.onReadable; count++) {
+        fromSize[0] = from.length;
+        const size = recvfrom(this.fd, buffer, buffer.length, 0, from, fromSize);
         if (size < 0) return;
-        receiver(buffer.subarray(0, size));
+        receiver(buffer.subarray(0, size), from);
       }
     });
   }
 
   close(): void {
-    this.onReadable = undefined;
-    this.poll?.close();
+    this.unwatch();
     if (this.mapping) munmap(...this.mapping);
     close(this.fd);
   }

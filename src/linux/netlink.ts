@@ -13,6 +13,7 @@ export const NLM_F_EXCL = 0x200;
 const NLM_F_DUMP = 0x300;
 export const NLM_F_CREATE = 0x400;
 export const MESSAGE_HEADER_SIZE = 16;
+const DISCARDS_PER_TURN = 2000;
 
 export interface Message {
   readonly type: number;
@@ -23,15 +24,14 @@ export interface Message {
 
 const aligned = (size: number): number => (size + 3) & ~3;
 
-export function attributesOf(body: Buffer, start: number): Map<number, Buffer> {
-  const attributes = new Map<number, Buffer>();
-  for (let at = start; at + 4 <= body.length; ) {
-    const size = body.readUInt16LE(at);
-    if (size < 4) break;
-    attributes.set(body.readUInt16LE(at + 2) & 0x3fff, body.subarray(at + 4, at + size));
-    at += aligned(size);
-  }
-  return attributes;
+/** Where the attribute after the one at this place begins. */
+export const nextAttribute = (body: Buffer, at: number): number => at + Math.max(4, aligned(body.readUInt16LE(at)));
+
+/** The value of the first attribute of this type, among those from `start` on. */
+export function attributeOf(body: Buffer, start: number, type: number): Buffer | undefined {
+  for (let at = start; at + 4 <= body.length; at = nextAttribute(body, at))
+    if ((body.readUInt16LE(at + 2) & 0x3fff) === type) return body.subarray(at + 4, at + body.readUInt16LE(at));
+  return undefined;
 }
 
 export class NetlinkSocket extends Socket {
@@ -48,8 +48,9 @@ export class NetlinkSocket extends Socket {
     this.portId = this.localAddress().readUInt32LE(4);
   }
 
-  write(bytes: Uint8Array, size: number): void {
-    if (send(this.fd, bytes, size, 0) < 0) throw new SystemError("netlink");
+  /** Returns the error, if the kernel takes none of it. */
+  write(bytes: Uint8Array, size: number): string | undefined {
+    return send(this.fd, bytes, size, 0) < 0 ? lastError() : undefined;
   }
 
   /** The messages of one datagram. "overrun" means that the kernel has dropped some for want of room. */
@@ -67,13 +68,24 @@ export class NetlinkSocket extends Socket {
     }
     return messages;
   }
+
+  /** Throws away, in slices, all that waits. After an overrun the kernel adds nothing until that is done. */
+  *discard(): Generator<void> {
+    for (let count = 1; recv(this.fd, this.buffer, 1, 0) >= 0 || lastError() === "ENOBUFS"; count++)
+      if (count % DISCARDS_PER_TURN === 0) yield;
+  }
 }
 
 /**
- * Lists the kernel's links, addresses, routes or queues, a datagram's worth at a time.
+ * Visits the kernel's links, addresses, routes or queues, a datagram's worth in each step.
  * Returns false if they changed meanwhile, so that the list may have gaps.
  */
-export function* dump(type: number, family: number, headSize = 16): Generator<Message[], boolean> {
+export function* dump(
+  type: number,
+  family: number,
+  visit: (message: Message) => void,
+  headSize = 16,
+): Generator<void, boolean> {
   const socket = new NetlinkSocket();
   try {
     const request = Buffer.alloc(MESSAGE_HEADER_SIZE + headSize);
@@ -81,7 +93,8 @@ export function* dump(type: number, family: number, headSize = 16): Generator<Me
     request.writeUInt16LE(type, 4);
     request.writeUInt16LE(NLM_F_REQUEST | NLM_F_DUMP, 6);
     request.writeUInt8(family, MESSAGE_HEADER_SIZE);
-    socket.write(request, request.length);
+    const error = socket.write(request, request.length);
+    if (error) throw new SystemError("netlink", error);
     for (let whole = true; ; ) {
       // The kernel writes the next part during each read, so there is always one waiting.
       const messages = socket.read();
@@ -89,9 +102,11 @@ export function* dump(type: number, family: number, headSize = 16): Generator<Me
       const failure = messages.find((message) => message.type === NLMSG_ERROR);
       if (failure) throw new SystemError("netlink dump", errorName(-failure.body.readInt32LE(0)));
       whole &&= messages.every((message) => !(message.flags & NLM_F_DUMP_INTR));
-      const isLast = messages.at(-1)?.type === NLMSG_DONE;
-      yield isLast ? messages.slice(0, -1) : messages;
-      if (isLast) return whole;
+      for (const message of messages) {
+        if (message.type === NLMSG_DONE) return whole;
+        visit(message);
+      }
+      yield;
     }
   } finally {
     socket.close();

@@ -3,11 +3,12 @@
  * and an id in the range that our table and priority give. No other is ever replaced or removed.
  */
 import type { HopSharing, NextHop } from "../router/ports.js";
+import type { ThrottledLog } from "../runtime/log.js";
 import type { Address } from "../wire/address.js";
 import { AF_INET, SystemError } from "./libc.js";
-import { attributesOf, dump, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, NLM_F_REQUEST } from "./netlink.js";
-import { RTNH_F_ONLINK, RTPROT_RIP } from "./route-messages.js";
-import type { KernelSettings, RouteWriter } from "./route-writer.js";
+import { attributeOf, dump, type Message, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, NLM_F_REQUEST } from "./netlink.js";
+import { type KernelSettings, RTNH_F_ONLINK, RTPROT_RIP } from "./route-messages.js";
+import type { RouteWriter } from "./route-writer.js";
 
 export const RTM_NEWNEXTHOP = 104;
 export const RTM_DELNEXTHOP = 105;
@@ -18,6 +19,15 @@ const FIRST_ID = 0x40000000;
 const RANGE = 2 ** 14;
 const RANGES = 2 ** 16;
 const ATTEMPTS = 8;
+
+const SWEPT =
+  "another program has removed a nexthop object of ours, and with it routes: both are put back. If that is systemd-networkd, set ManageForeignRoutes=no and ManageForeignNextHops=no in networkd.conf; before its version 256, set kernel.nexthop-objects: false here instead of the latter";
+
+export function firstIdOf({ table, priority }: KernelSettings): number {
+  return FIRST_ID + RANGE * ((Math.imul(table, 257) + priority) & (RANGES - 1));
+}
+
+const idOfObject = (body: Buffer): number => attributeOf(body, 8, Nha.id)?.readUInt32LE(0) ?? 0;
 
 /** Without a next hop, it deletes. */
 function messageOf(id: number, flags: number, hop?: NextHop): Buffer {
@@ -43,14 +53,30 @@ export class NexthopObjects implements HopSharing {
   /** They lead elsewhere now, and get no new route. */
   private readonly redirected = new Map<NextHop, number>();
   /** The gateways of those that a killed run left, by their ids. */
-  private left: Map<number, Address>;
+  private left = new Map<number, Address>();
+  private isDoubted = false;
+  private wasSwept = false;
 
   constructor(
-    { table, priority }: KernelSettings,
+    private readonly settings: KernelSettings,
     private readonly writer: RouteWriter,
+    private readonly log: ThrottledLog,
   ) {
-    this.firstId = FIRST_ID + RANGE * ((Math.imul(table, 257) + priority) & (RANGES - 1));
-    this.left = this.read();
+    this.firstId = firstIdOf(settings);
+  }
+
+  /** Whether a `check` is due. */
+  get isInDoubt(): boolean {
+    return this.isDoubted;
+  }
+
+  load(): void {
+    try {
+      this.left = this.read();
+    } catch (error) {
+      // An old kernel has none.
+      if (!(error instanceof SystemError)) throw error;
+    }
   }
 
   /** Undefined where a route must name the gateway itself. */
@@ -64,6 +90,7 @@ export class NexthopObjects implements HopSharing {
 
   /** If the kernel refuses, as an old one does, the hop's routes do without. */
   share(hop: NextHop): void {
+    if (!this.settings["nexthop-objects"]) return;
     for (let attempt = 0; attempt < ATTEMPTS + this.left.size; attempt++) {
       const id = this.firstId + (this.count++ % RANGE);
       const error = this.writer.writeNow(messageOf(id, NLM_F_CREATE | NLM_F_EXCL, hop));
@@ -87,13 +114,30 @@ export class NexthopObjects implements HopSharing {
     if (id !== undefined) this.writer.append(messageOf(id, 0));
   }
 
-  /**
-   * The kernel removes an object and its routes without a word when its link loses the carrier, and anybody can remove
-   * or replace one. Returns whether that has cost routes on an interface that is up.
-   */
+  doubt(): void {
+    this.isDoubted = this.live.size + this.redirected.size + this.left.size > 0;
+  }
+
+  /** The kernel removes an object and its routes without a word when its link loses the carrier. */
+  interfaceChanged(index: number): void {
+    const isUsed = [...this.live.keys()].some(({ interfaceIndex }) => interfaceIndex === index);
+    if (isUsed || this.redirected.size + this.left.size > 0) this.doubt();
+  }
+
+  /** Anybody can remove or replace one. */
+  objectChanged({ type, body }: Message): void {
+    const id = idOfObject(body);
+    if (this.isInRange(id)) this.doubt();
+    if (this.wasSwept || type !== RTM_DELNEXTHOP || ![...this.live.values()].includes(id)) return;
+    this.wasSwept = true;
+    this.log.warn(SWEPT, () => ({ id }));
+  }
+
+  /** Makes anew the objects that are lost. Returns whether that has cost routes on an interface that is up. */
   check(isUp: (interfaceIndex: number) => boolean): boolean {
-    if (this.live.size + this.redirected.size + this.left.size === 0) return false;
+    if (!this.isDoubted) return false;
     const present = this.read();
+    this.isDoubted = false;
     for (const id of this.left.keys()) if (!present.has(id)) this.left.delete(id);
     for (const [hop, id] of this.redirected) if (!present.has(id)) this.redirected.delete(hop);
     const lost = [...this.live].flatMap(([hop, id]) => (present.get(id) === hop.gateway ? [] : hop));
@@ -110,26 +154,24 @@ export class NexthopObjects implements HopSharing {
   }
 
   removeAll(): void {
+    this.doubt();
     this.check(() => false);
     for (const hop of [...this.live.keys(), ...this.redirected.keys()]) this.release(hop);
     this.removeLeft();
   }
 
+  private isInRange(id: number): boolean {
+    return id >= this.firstId && id < this.firstId + RANGE;
+  }
+
   /** The gateways of ours, by their ids. */
   private read(): Map<number, Address> {
     const ours = new Map<number, Address>();
-    try {
-      for (const messages of dump(RTM_GETNEXTHOP, AF_INET, 8)) {
-        for (const { body } of messages.filter((message) => message.body[2] === RTPROT_RIP)) {
-          const attributes = attributesOf(body, 8);
-          const id = attributes.get(Nha.id)?.readUInt32LE(0) ?? 0;
-          const gateway = attributes.get(Nha.gateway)?.readUInt32BE(0) ?? 0;
-          if (id >= this.firstId && id < this.firstId + RANGE) ours.set(id, gateway);
-        }
-      }
-    } catch (error) {
-      if (!(error instanceof SystemError)) throw error;
-    }
+    const visit = ({ body }: Message) => {
+      if (body[2] === RTPROT_RIP && this.isInRange(idOfObject(body)))
+        ours.set(idOfObject(body), attributeOf(body, 8, Nha.gateway)?.readUInt32BE(0) ?? 0);
+    };
+    for (const _ of dump(RTM_GETNEXTHOP, AF_INET, visit, 8));
     return ours;
   }
 }

@@ -1,9 +1,9 @@
 /** Probes out and ICMP in. */
-import { readdirSync, readFileSync } from "node:fs";
 import raw from "raw-socket";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import { ECHO_MARK, ECHO_REPLY, ECHO_REQUEST, FIRST_PORT, ICMP, PORTS, UDP } from "../wire/ip.js";
+import { filtersStrictly } from "./interface-options.js";
 import { AF_PACKET, Ancillary, BPF, type FilterStep, PacketType, SOCK_DGRAM, SOL_SOCKET, Socket } from "./libc.js";
 
 /** A socket of this protocol takes our own IP header, and routes by the address given to `send`. */
@@ -23,19 +23,6 @@ const ON = Buffer.of(1, 0, 0, 0);
 const OFF = Buffer.alloc(4);
 
 type RawSocket = ReturnType<typeof raw.createSocket>;
-
-/** Whether some interface drops a packet that arrives off the route to its source. */
-function filtersStrictly(): boolean {
-  const folder = "/proc/sys/net/ipv4/conf";
-  const levelOf = (name: string) => Number(readFileSync(`${folder}/${name}/rp_filter`, "utf8"));
-  try {
-    const all = levelOf("all");
-    return readdirSync(folder).some((name) => name !== "default" && Math.max(all, levelOf(name)) === 1);
-  } catch {
-    // An interface went away meanwhile, or /proc is hidden. The tap does no harm.
-    return true;
-  }
-}
 
 /** Frames to this host that hold a probe of either kind or, if asked for, an answer. A jump counts the steps left out. */
 function tapFilter(withAnswers: boolean): FilterStep[] {

@@ -1,5 +1,5 @@
 /** What the interfaces' queues have dropped, as `tc -s qdisc` shows it. */
-import { attributesOf, dump } from "./netlink.js";
+import { attributeOf, dump, type Message } from "./netlink.js";
 
 const RTM_GETQDISC = 38;
 const TC_H_ROOT = 0xffffffff;
@@ -10,11 +10,10 @@ const TCA_STATS = 3;
 /** By the interface's index. The root's count holds those of the queues below it. */
 export function queueDrops(): Map<number, number> {
   const drops = new Map<number, number>();
-  for (const messages of dump(RTM_GETQDISC, 0, TCMSG_SIZE)) {
-    for (const { body } of messages) {
-      const stats = body.readUInt32LE(12) === TC_H_ROOT ? attributesOf(body, TCMSG_SIZE).get(TCA_STATS) : undefined;
-      if (stats) drops.set(body.readInt32LE(4), stats.readUInt32LE(12));
-    }
-  }
+  const visit = ({ body }: Message) => {
+    const stats = body.readUInt32LE(12) === TC_H_ROOT ? attributeOf(body, TCMSG_SIZE, TCA_STATS) : undefined;
+    if (stats) drops.set(body.readInt32LE(4), stats.readUInt32LE(12));
+  };
+  for (const _ of dump(RTM_GETQDISC, 0, visit, TCMSG_SIZE));
   return drops;
 }

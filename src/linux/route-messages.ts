@@ -1,12 +1,13 @@
 import type { Address, Prefix } from "../wire/address.js";
 import { AF_INET } from "./libc.js";
-import { attributesOf } from "./netlink.js";
+import { attributeOf, dump, nextAttribute } from "./netlink.js";
 
 export const RTM_NEWROUTE = 24;
 export const RTM_DELROUTE = 25;
-export const RTM_GETROUTE = 26;
+const RTM_GETROUTE = 26;
 export const RTPROT_RIP = 189;
 export const RTN_UNICAST = 1;
+export const RTN_LOCAL = 2;
 export const RTNH_F_ONLINK = 4;
 /** RTNH_F_DEAD and RTNH_F_LINKDOWN. */
 const UNUSABLE = 1 | 16;
@@ -17,17 +18,26 @@ export const Rta = {
   priority: 6,
   multipath: 9,
   table: 15,
+  via: 18,
   nexthopId: 30,
 } as const;
 /** What the kernel copies from a nexthop object: interface, gateway, multipath, via and the two of encapsulation. */
 const OF_NEXTHOP = [4, 5, 9, 18, 21, 22];
 const RTM_F_CLONED = 0x200;
 
+export interface KernelSettings {
+  readonly table: number;
+  readonly priority: number;
+  readonly "nexthop-objects": boolean;
+}
+
 export interface KernelRoute extends Prefix {
   readonly table: number;
   readonly priority: number;
   readonly protocol: number;
   readonly type: number;
+  /** The index of the interface that it leads straight onto, without a gateway; or 0. */
+  readonly onto: number;
   /** The message itself, for what is seldom needed. */
   readonly body: Buffer;
 }
@@ -42,35 +52,36 @@ export function parseRoute(body: Buffer): KernelRoute | undefined {
     priority: 0,
     protocol: body.readUInt8(5),
     type: body.readUInt8(7),
+    onto: 0,
     body,
   };
-  for (let at = 12; at + 8 <= body.length; at += Math.max(4, (body.readUInt16LE(at) + 3) & ~3)) {
+  let isDirect = route.type === RTN_UNICAST || route.type === RTN_LOCAL;
+  for (let at = 12; at + 8 <= body.length; at = nextAttribute(body, at)) {
     const type = body.readUInt16LE(at + 2);
     if (type === Rta.destination) route.address = body.readUInt32BE(at + 4);
     else if (type === Rta.priority) route.priority = body.readUInt32LE(at + 4);
     else if (type === Rta.table) route.table = body.readUInt32LE(at + 4);
+    else if (type === Rta.interface) route.onto = body.readInt32LE(at + 4);
+    else if (type === Rta.gateway || type === Rta.via) isDirect = false;
   }
+  if (!isDirect) route.onto = 0;
   return route;
 }
 
-/** Each has eight bytes of header (size, flags, weight and interface), and then attributes of its own. */
-function pathsOf(attributes: ReadonlyMap<number, Buffer>): Buffer[] {
-  const all = attributes.get(Rta.multipath) ?? Buffer.alloc(0);
-  const paths: Buffer[] = [];
-  for (let at = 0; at + 8 <= all.length; at += Math.max(8, all.readUInt16LE(at)))
-    paths.push(all.subarray(at, at + all.readUInt16LE(at)));
-  return paths;
+/** Visits the routes of every table, some hundreds in each step. Returns false if it may have missed any. */
+export function readRoutes(visit: (route: KernelRoute) => void): Generator<void, boolean> {
+  return dump(RTM_GETROUTE, AF_INET, ({ body }) => {
+    const route = parseRoute(body);
+    if (route) visit(route);
+  });
+}
+
+export function isOurs({ protocol, table, priority }: KernelRoute, ours: KernelSettings): boolean {
+  return protocol === RTPROT_RIP && table === ours.table && priority === ours.priority;
 }
 
 export function nexthopIdOf({ body }: KernelRoute): number | undefined {
-  return attributesOf(body, 12).get(Rta.nexthopId)?.readUInt32LE(0);
-}
-
-/** Where `nexthop_compat_mode` is 0, a route with a nexthop object shows none. */
-export function gatewaysOf({ body }: KernelRoute): Address[] {
-  const attributes = attributesOf(body, 12);
-  const all = [attributes, ...pathsOf(attributes).map((path) => attributesOf(path, 8))];
-  return all.flatMap((each) => each.get(Rta.gateway)?.readUInt32BE(0) ?? []);
+  return attributeOf(body, 12, Rta.nexthopId)?.readUInt32LE(0);
 }
 
 export interface RouteDetails {
@@ -78,25 +89,41 @@ export interface RouteDetails {
   readonly identity: number;
   /** False if none of its next hops has a carrier. */
   readonly isUp: boolean;
+  /** Where `nexthop_compat_mode` is 0, a route with a nexthop object shows none. */
+  readonly gateways: readonly Address[];
 }
 
-export function detailsOf({ body, protocol, type }: KernelRoute): RouteDetails {
-  const attributes = attributesOf(body, 12);
-  const paths = pathsOf(attributes);
-  const flags = body.readUInt8(8);
-  const hasObject = attributes.has(Rta.nexthopId);
-  let identity = protocol;
-  const mix = (bytes: Iterable<number>) => {
-    for (const byte of bytes) identity = Math.imul(identity ^ byte, 0x01000193);
-  };
-  mix([0, body.readUInt8(6)]);
-  if (!hasObject) mix([type, flags & RTNH_F_ONLINK]);
-  for (const [attribute, value] of attributes) {
+/** Each has eight bytes of header (size, flags, weight and interface), and then attributes of its own. */
+function pathsOf(body: Buffer): Buffer[] {
+  const all = attributeOf(body, 12, Rta.multipath);
+  const paths: Buffer[] = [];
+  for (let at = 0; all && at + 8 <= all.length; at += Math.max(8, all.readUInt16LE(at)))
+    paths.push(all.subarray(at, at + all.readUInt16LE(at)));
+  return paths;
+}
+
+const mixed = (hash: number, byte: number): number => Math.imul(hash ^ byte, 0x01000193);
+
+function mixedWith(hash: number, bytes: Buffer, start: number, end: number): number {
+  let result = hash;
+  for (let at = start; at < end; at++) result = mixed(result, bytes[at] ?? 0);
+  return result;
+}
+
+export function detailsOf(route: KernelRoute): RouteDetails {
+  const { body, protocol, type } = route;
+  const [paths, flags, hasObject] = [pathsOf(body), body.readUInt8(8), nexthopIdOf(route) !== undefined];
+  let identity = mixed(mixed(protocol, 0), body.readUInt8(6));
+  let gateways = paths.flatMap((path) => attributeOf(path, 8, Rta.gateway)?.readUInt32BE(0) ?? []);
+  if (!hasObject) identity = mixed(mixed(identity, type), flags & RTNH_F_ONLINK);
+  for (let at = 12; at + 4 <= body.length; at = nextAttribute(body, at)) {
+    const attribute = body.readUInt16LE(at + 2) & 0x3fff;
+    if (attribute === Rta.gateway) gateways = [body.readUInt32BE(at + 4)];
     if (attribute === Rta.multipath || (hasObject && OF_NEXTHOP.includes(attribute))) continue;
-    mix([attribute]);
-    mix(value);
+    identity = mixedWith(mixed(identity, attribute), body, at + 4, at + body.readUInt16LE(at));
   }
-  for (const path of hasObject ? [] : paths) mix([path.readUInt8(2) & RTNH_F_ONLINK, ...path.subarray(3)]);
+  for (const path of hasObject ? [] : paths)
+    identity = mixedWith(mixed(identity, path.readUInt8(2) & RTNH_F_ONLINK), path, 3, path.length);
   const isUp = paths.length > 0 ? paths.some((path) => !(path.readUInt8(2) & UNUSABLE)) : !(flags & UNUSABLE);
-  return { identity, isUp };
+  return { identity, isUp, gateways };
 }

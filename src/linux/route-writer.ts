@@ -17,6 +17,7 @@ import {
 } from "./netlink.js";
 import {
   type KernelRoute,
+  type KernelSettings,
   parseRoute,
   RTM_DELROUTE,
   RTM_NEWROUTE,
@@ -38,16 +39,11 @@ const SLACK = 2048;
 /** The sequence number of a message whose error is waited for. All others have 0. */
 const AWAITED = 1;
 
-export interface KernelSettings {
-  readonly table: number;
-  readonly priority: number;
-}
-
 export interface WriteListener {
   /** Asked before each write: the keys of the prefixes that must not be written. Undefined holds all back. */
   blocked(): ReadonlySet<number> | undefined;
   refused(route: KernelRoute, error: string): void;
-  /** So many were refused that the kernel could not tell of them all. */
+  /** A whole write has failed, or so many routes that the kernel could not tell of them all. */
   overrun(): void;
 }
 
@@ -124,8 +120,7 @@ export class RouteWriter {
   /** The same, ahead of those that wait. Returns the kernel's error, if any. */
   writeNow(message: Buffer): string | undefined {
     message.writeUInt32LE(AWAITED, 8);
-    this.socket.write(message, message.length);
-    return this.readErrors();
+    return this.socket.write(message, message.length) ?? this.readErrors();
   }
 
   /** While the kernel is busy, routes go on gathering, and follow when it is done. */
@@ -143,7 +138,7 @@ export class RouteWriter {
     if (blocked.size > 0) leaveOut(batch ? Buffer.from(batch) : this.bytes.subarray(0, this.size), blocked);
     if (batch) this.writeAside(batch);
     else {
-      this.socket.write(this.bytes, this.size);
+      if (this.socket.write(this.bytes, this.size)) this.listener.overrun();
       this.size = 0;
       this.readErrors();
     }

@@ -5,8 +5,9 @@ const READY = Buffer.from("READY=1");
 /** sd_notify(3): a unit of `Type=notify` holds a reload back until this. Returns why it could not, if so. */
 export function notifyReady(path = process.env.NOTIFY_SOCKET): string | undefined {
   if (!path) return undefined;
-  const socket = new Socket(AF_UNIX, SOCK_DGRAM, 0);
+  let socket: Socket | undefined;
   try {
+    socket = new Socket(AF_UNIX, SOCK_DGRAM, 0);
     socket.connect(Buffer.concat([Buffer.of(AF_UNIX, 0), Buffer.from(path.replace(/^@/, "\0"))]));
     if (send(socket.fd, READY, READY.length, 0) < 0) throw new SystemError("send");
     return undefined;
@@ -14,6 +15,6 @@ export function notifyReady(path = process.env.NOTIFY_SOCKET): string | undefine
     if (error instanceof SystemError) return error.message;
     throw error;
   } finally {
-    socket.close();
+    socket?.close();
   }
 }

@@ -7,7 +7,9 @@ import { systemClock } from "./clock.js";
 import { AF_INET, lastError, recvmmsg, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendmmsg } from "./libc.js";
 import { BATCH, UdpMessages, writeSocketAddress } from "./udp-messages.js";
 
+const SO_REUSEADDR = 2;
 const SO_BROADCAST = 6;
+const SO_PRIORITY = 12;
 const SO_BINDTODEVICE = 25;
 const SOL_IP = 0;
 const IP_TOS = 1;
@@ -15,19 +17,21 @@ const IP_RECVTTL = 12;
 const IP_MULTICAST_LOOP = 34;
 const IP_ADD_MEMBERSHIP = 35;
 const INTERNETWORK_CONTROL = 0xc0;
+/** TC_PRIO_CONTROL, which needs CAP_NET_ADMIN, and TC_PRIO_INTERACTIVE. A queue picks its band by this, and not by the TOS. */
+const PRIORITIES = [7, 6];
 const MSG_DONTROUTE = 4;
 
 /** Holds an unpaced burst of about 300,000 routes. */
 const RECEIVE_BUFFER = 8 << 20;
 const SEND_BUFFER = 1 << 20;
-/** A wake-up costs more than a packet. After so many in quick succession, the socket is read only every few milliseconds. */
-const STREAM = 8;
-const REST = 4;
 const MAX_DRAWS = 10;
+/** Until Node has compiled it, the router's code is twenty times slower. So batches begin small, and grow while they fit this time. */
+const BATCH_TIME = 5;
+const FIRST_BATCH = 4;
 
 export type Receiver = (interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number) => void;
 
-function bindToInterface(socket: Socket, host: HostInterface): void {
+export function bindToInterface(socket: Socket, host: HostInterface): void {
   socket.set(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(`${host.name}\0`));
   socket.setBuffers(RECEIVE_BUFFER, SEND_BUFFER);
 }
@@ -41,12 +45,25 @@ export function listenOn(socket: Socket, host: HostInterface): void {
   socket.set(SOL_IP, IP_ADD_MEMBERSHIP, membership);
 }
 
+/**
+ * Fails if another program has the port, so that it is an error and not a silent rival. With `lends`, one that comes
+ * later can have it too, if it asks to share, as BIRD and FRR do.
+ */
+export function takePort(socket: Socket, port: number, lends = false): void {
+  const address = Buffer.alloc(16);
+  writeSocketAddress(viewOf(address), 0, 0, port);
+  socket.bind(address);
+  if (lends) socket.set(SOL_SOCKET, SO_REUSEADDR, 1);
+}
+
 export interface PortOptions {
   /** Or a function that draws one, which is asked again if that is taken. */
   readonly port: number | (() => number);
   readonly receiver: Receiver;
   /** It does not join RIP's multicast group. */
   readonly isUnicast?: boolean;
+  /** As `takePort` has it. */
+  readonly lends?: boolean;
   /** How many batches are read from a socket in one turn. */
   readonly batches?: number;
   /** Whether the packets of a stream may wait a moment, to be read together. */
@@ -61,6 +78,7 @@ export class UdpSockets implements Transport {
   // A little larger than the limit, so that a longer packet shows as too long.
   private readonly incoming = new UdpMessages(MAX_RECEIVED_SIZE + 8);
   private readonly outgoing = new UdpMessages(MAX_RECEIVED_SIZE);
+  private batch = FIRST_BATCH;
   private queued = 0;
   private queuedOn = 0;
   private queuedFlags = 0;
@@ -96,10 +114,10 @@ export class UdpSockets implements Transport {
   }
 
   send(envelope: Envelope, payload: Uint8Array): void {
-    const { interfaceIndex, onlink } = envelope;
+    const { interfaceIndex, onlink, direct } = envelope;
     // A tunnel hands the packet to its far end whatever the address. If that is another router, it must go no further.
     const ttl = envelope.ttl ?? (onlink ? 1 : 0);
-    const flags = onlink ? MSG_DONTROUTE : 0;
+    const flags = onlink || direct ? MSG_DONTROUTE : 0;
     if (this.queued === BATCH || interfaceIndex !== this.queuedOn || flags !== this.queuedFlags) this.flush();
     if (this.queued === 0) queueMicrotask(() => this.flush());
     this.outgoing.put(this.queued++, envelope, ttl, payload);
@@ -114,17 +132,13 @@ export class UdpSockets implements Transport {
 
   private watch(socket: Socket, interfaceIndex: number): void {
     const { batches = 1, rests = false } = this.options;
-    const mayRest = rests && socket.receiveBuffer >= RECEIVE_BUFFER;
-    let [wokenAt, wakeUps] = [0, 0];
-    socket.watch(() => {
+    const read = () => {
       let left = batches;
       while (left > 0 && this.receive(socket.fd, interfaceIndex)) left--;
-      if (!mayRest || left === 0) return;
-      const now = systemClock.now();
-      wakeUps = now < wokenAt + 2 * REST ? wakeUps + 1 : 0;
-      wokenAt = now;
-      if (wakeUps >= STREAM) socket.rest(REST);
-    });
+      return left > 0;
+    };
+    if (rests && socket.receiveBuffer >= RECEIVE_BUFFER) socket.watchStream(read);
+    else socket.watch(read);
   }
 
   private prepare(socket: Socket, host: HostInterface, port: number): void {
@@ -132,19 +146,18 @@ export class UdpSockets implements Transport {
     else listenOn(socket, host);
     socket.set(SOL_SOCKET, SO_BROADCAST, 1);
     socket.set(SOL_IP, IP_TOS, INTERNETWORK_CONTROL);
+    PRIORITIES.some((priority) => socket.trySet(SOL_SOCKET, SO_PRIORITY, priority));
     socket.set(SOL_IP, IP_MULTICAST_LOOP, 0);
     socket.set(SOL_IP, IP_RECVTTL, 1);
-    const address = Buffer.alloc(16);
-    writeSocketAddress(viewOf(address), 0, 0, port);
-    // Without SO_REUSEADDR, so that another daemon on the interface is an error and not a silent rival.
-    socket.bind(address);
+    takePort(socket, port, this.options.lends);
   }
 
   /** Returns whether more may be waiting. */
   private receive(fd: number, interfaceIndex: number): boolean {
-    const { incoming } = this;
+    const { incoming, batch } = this;
+    const began = systemClock.now();
     const { receiver, precededBy, afterBatch } = this.options;
-    const count = recvmmsg(fd, incoming.from(0), BATCH, 0, null);
+    const count = recvmmsg(fd, incoming.from(0), batch, 0, null);
     const other = precededBy?.sockets.get(interfaceIndex);
     if (other) precededBy?.receive(other.fd, interfaceIndex);
     for (let index = 0; index < count; index++) {
@@ -152,7 +165,10 @@ export class UdpSockets implements Transport {
       receiver(interfaceIndex, source, incoming.remotePort(index), incoming.received(index), incoming.takeTtl(index));
     }
     afterBatch?.();
-    return count === BATCH;
+    if (count < batch) return false;
+    const fits = systemClock.now() < began + BATCH_TIME;
+    this.batch = fits ? Math.min(BATCH, 2 * batch) : Math.max(FIRST_BATCH, batch / 2);
+    return true;
   }
 
   flush(): void {

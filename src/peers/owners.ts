@@ -2,8 +2,9 @@
 import { NONE } from "../rip/columns.js";
 import type { Speaker } from "../rip/speaker.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
-import { networkOf, type Prefix, prefixKey } from "../wire/address.js";
+import { isRoutable, networkOf, type Prefix, prefixKey } from "../wire/address.js";
 import { type Challenge, type ChallengeDatagram, encodeChallenge, type Proof, provenBytes } from "../wire/challenge.js";
+import { FIRST_PROBER_PORT, isProbePort } from "../wire/ip.js";
 import { isSignedBy, SIGNATURE_SIZE, signed } from "./keys.js";
 import type { PeerSettings } from "./peers.js";
 
@@ -57,9 +58,15 @@ export class Owners {
     return this.of(prefix).includes(owner) && isSignedBy(this.settings.keyring, owner, "answer", bytes);
   }
 
-  /** The datagram to send back, if the address is ours. */
-  answer(challenge: ChallengeDatagram, { rib, ports }: Speaker): Uint8Array | undefined {
+  /**
+   * The datagram to send back, if the address is ours. The challenge has passed no firewall, and its source is a
+   * stranger's word. So nothing is answered that a prober would not send. Without a route, the host sends nothing.
+   */
+  answer(challenge: ChallengeDatagram, { rib, ports, interfaces }: Speaker): Uint8Array | undefined {
     const { identity } = this.settings;
+    if (!isRoutable(challenge.prober, 32) || interfaces.isOwn(challenge.prober)) return undefined;
+    const [from, to] = [challenge.ports >>> 16, challenge.ports & 0xffff];
+    if (challenge.kind === "udp" && (from < FIRST_PROBER_PORT || !isProbePort(to))) return undefined;
     const isHeld = ({ address, length }: Prefix) => {
       // While we learn the prefix from another router, a way through us is no better than any other.
       const route = rib.routes.find(address, length);

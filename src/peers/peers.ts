@@ -107,11 +107,15 @@ export class Peers {
     return theirs && sharedSecret(this.sessionSecret, theirs);
   }
 
+  isOpenOn(interfaceIndex: number): boolean {
+    return this.opened.has(interfaceIndex);
+  }
+
   /** Follows the speaker's interfaces. */
   linksChanged(): void {
     const wanted = this.speaker.interfaces.all().filter(({ speaks }) => speaks);
     for (const index of this.opened) {
-      if (wanted.some(({ host }) => host.index === index)) continue;
+      if (this.speaker.interfaces.get(index)?.speaks) continue;
       this.transport.close(index);
       this.opened.delete(index);
     }

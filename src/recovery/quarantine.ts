@@ -80,7 +80,10 @@ export class Quarantine implements Influence, PeerClient {
     this.alarm = new Alarm(clock, () => this.actOnFindings());
     this.storing = new Alarm(clock, () => this.save());
     this.collectAddresses();
-    this.configure(settings);
+  }
+
+  start(): void {
+    this.configure(this.settings);
   }
 
   get isRecovering(): boolean {
@@ -112,6 +115,10 @@ export class Quarantine implements Influence, PeerClient {
 
   ignores(router: Address): boolean {
     return this.addresses.has(router) || this.recovery.ignores(router);
+  }
+
+  shuns(nextHop: Address): boolean {
+    return this.addresses.has(nextHop);
   }
 
   denies(neighbor: Neighbor, entry: Prefix): boolean {

@@ -115,6 +115,7 @@ export class RipTable implements RecoveryTable<Address> {
   cut(address: Address): void {
     this.speaker.output.hurry(HURRY);
     this.speaker.drop((neighbor) => neighbor.address === address, "quarantine");
+    this.speaker.dropShunned();
   }
 
   freeze(destinations: readonly number[]): void {

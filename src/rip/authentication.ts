@@ -5,10 +5,10 @@ import { type Address, formatAddress } from "../wire/address.js";
 import { keyIdOf, sequenceOf, verifies } from "../wire/auth.js";
 import type { Layout } from "../wire/rip.js";
 import type { RipInterface } from "./interfaces.js";
-import { accepts, isAlive } from "./key-chain.js";
+import { accepts, isAlive, isSameKey } from "./key-chain.js";
 import type { ChainKey } from "./settings.js";
 
-/** How many senders' numbers are kept, over all interfaces and keys. */
+/** How many senders' numbers are kept, over all interfaces. */
 const MAX_SENDERS = 16_384;
 /**
  * A router that has forgotten its number begins at zero by the RFC. FRR begins at one and counts over all its
@@ -22,16 +22,29 @@ export interface Source {
   readonly hasRoutes: boolean;
 }
 
+/** The highest number under one key, and when it was first heard. */
+interface Mark {
+  readonly key: ChainKey;
+  readonly sequence: number;
+  readonly since: number;
+}
+
+interface Sender {
+  /** One for each key id, the last heard first. */
+  readonly marks: readonly Mark[];
+  readonly heardAt: number;
+}
+
 export class Authenticator {
   /** Oldest first. Kept apart from the neighbours, so that a link's bounce does not forget them. */
-  private readonly senders = new Map<string, { sequence: number; heardAt: number }>();
+  private readonly senders = new Map<string, Sender>();
 
   constructor(
     private readonly clock: Clock,
     private readonly log: ThrottledLog,
   ) {}
 
-  /** The packet's key, or why it must be ignored. A sender's number is forgotten after `timeout` without a valid one. */
+  /** The packet's key, or why it must be ignored. A sender's numbers last until `timeout` passes without a valid packet under any key. */
   check(source: Source, packet: DataView, layout: Layout, timeout: number): ChainKey | string {
     const { settings, host } = source.on;
     if (layout.auth === "none") return "not authenticated";
@@ -56,20 +69,26 @@ export class Authenticator {
   private replayFault(source: Source, key: ChainKey, sequence: number, timeout: number): string | undefined {
     const { on, address, hasRoutes } = source;
     const now = this.clock.now();
-    const sender = `${on.host.name} ${address} ${key.id}`;
-    const last = this.senders.get(sender);
-    if (last && sequence < last.sequence && now < last.heardAt + timeout) {
+    const name = `${on.host.name} ${address}`;
+    const sender = this.senders.get(name);
+    let marks = sender && now < sender.heardAt + timeout ? sender.marks : [];
+    const last = marks.find((mark) => isSameKey(mark.key, key));
+    // An equal number counts, but not for ever under a key that the sender has left.
+    const isLeft = last !== marks[0] && now >= (last?.since ?? now) + timeout;
+    if (last && sequence < last.sequence + Number(isLeft)) {
       const beginsAgain = !hasRoutes && sequence < Math.min(BEGINNING, last.sequence / 2);
       if (!beginsAgain) return "replayed: its sequence number is old";
+      marks = [];
       this.log.info("a neighbour begins its sequence numbers again", () => ({
         neighbor: formatAddress(address),
         interface: on.host.name,
         keyId: key.id,
       }));
     }
-    if (!last && !this.makeRoom(now - timeout)) return "too many authenticated senders";
-    this.senders.delete(sender);
-    this.senders.set(sender, { sequence, heardAt: now });
+    if (!sender && !this.makeRoom(now - timeout)) return "too many authenticated senders";
+    const mark = last?.sequence === sequence ? last : { key, sequence, since: now };
+    this.senders.delete(name);
+    this.senders.set(name, { marks: [mark, ...marks.filter((each) => each.key.id !== key.id)], heardAt: now });
     return undefined;
   }
 

@@ -81,18 +81,22 @@ export class Expiry {
 
   private hasExpired(claim: Claim): boolean {
     const { claims } = this.rib;
-    const { gone, link } = claims.neighbor(claim);
-    return gone || this.isDue(claims.heardAt(claim) + link.interface.timers.timeout);
+    return this.isDue(claims.heardAt(claim) + claims.neighbor(claim).link.interface.timers.timeout);
+  }
+
+  private causeToWithdraw(claim: Claim): string | undefined {
+    if (this.rib.isVoid(claim)) return this.rib.claims.neighbor(claim).whyGone || "its next hop is lost";
+    return this.hasExpired(claim) ? "timed out" : undefined;
   }
 
   private visit(route: Route): boolean {
     const { routes, claims, slowest } = this.rib;
     let changed = false;
     for (let claim = claims.first(route); claim !== NONE; ) {
-      const expired = this.hasExpired(claim);
-      if (expired) this.rib.withdraw(claim, claims.neighbor(claim).whyGone || "timed out");
-      claim = expired ? claims.first(route) : claims.next(claim);
-      changed ||= expired;
+      const cause = this.causeToWithdraw(claim);
+      if (cause) this.rib.withdraw(claim, cause);
+      claim = cause ? claims.first(route) : claims.next(claim);
+      changed ||= cause !== undefined;
     }
     if (routes.isReachable(route) || claims.first(route) !== NONE) return changed;
     if (!this.isDue(routes.changedAt(route) + slowest.garbage)) return changed;

@@ -13,8 +13,10 @@ import type { Update, UpdateEntry } from "./update.js";
  * the one before. A part that changes its mind calls `Rib.reconsider`.
  */
 export interface Influence {
-  /** 1. Whether this router's updates, and routes that name it as next hop, count for nothing. Recovery's and BFD's. */
+  /** 1. Whether this router's updates count for nothing. Recovery's and BFD's. */
   ignores?(router: Address, link: Link): boolean;
+  /** And whether the claims of others do that name it as next hop. */
+  shuns?(nextHop: Address, link: Link): boolean;
   /** 2. Whether the update is kept back. The part may `Rib.apply` it later. Strict validation's. */
   withholds?(update: Update): boolean;
   /** 3. Whether the entry may not become a new claim. Recovery's. */
@@ -63,6 +65,7 @@ export function inOrder(parts: readonly Influence[]): Influence {
   }
   return {
     ignores: joined((part) => part.ignores),
+    shuns: joined((part) => part.shuns),
     withholds: joined((part) => part.withholds),
     denies: joined((part) => part.denies),
     price: joined((part) => part.price),

@@ -174,7 +174,7 @@ export class Input {
     // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
     const named = nextHop !== 0 && isUsableIn(link.subnet, nextHop);
     entry.gateway = named ? nextHop : neighbor.address;
-    const isUnusable = named && (this.interfaces.isOwn(nextHop) || this.rib.influence().ignores?.(nextHop, link));
+    const isUnusable = named && (this.interfaces.isOwn(nextHop) || this.rib.influence().shuns?.(nextHop, link));
     if (isUnusable) entry.metric = rip.INFINITY;
     return undefined;
   }

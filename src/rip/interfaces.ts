@@ -1,5 +1,5 @@
-import { type Address, formatPrefix, isUsableIn, overlap } from "../wire/address.js";
-import { holdsNeighbor, isOnSubnet, type LinkPlan, linksToEach, samePrefix, subnetsOf } from "./links.js";
+import { type Address, formatPrefix, isUsableIn, keyOf, overlap } from "../wire/address.js";
+import { holdsNeighbor, isOnSubnet, type LinkPlan, linksToEach, subnetsOf } from "./links.js";
 import { appliesTo } from "./policy.js";
 import type { Envelope, HostInterface, RipPorts } from "./ports.js";
 import { select } from "./selection.js";
@@ -74,6 +74,7 @@ export class Interfaces {
   private readonly byIndex = new Map<number, RipInterface>();
   private allNetworks: readonly Network[] = [];
   private allLinks: readonly Link[] = [];
+  private twins = new Set<Link>();
   private ownAddresses = new Set<Address>();
 
   constructor(private readonly ports: RipPorts) {}
@@ -125,7 +126,7 @@ export class Interfaces {
       each.offSubnet = host.loopback ? [] : (offSubnet.get(entry) ?? []);
       each.importRules = settings.import.filter((rule) => appliesTo(rule.interfaces, host.name));
       each.setsNextHop = each.importRules.some((rule) => rule.setNextHop !== undefined);
-      const subnets = subnetsOf(host).map((address) => ({ ...address, isOffSubnet: false }));
+      const subnets = subnetsOf(host).map(({ local, subnet }) => ({ local, subnet, isOffSubnet: false }));
       // Where one update reaches the whole wire, a neighbour off the subnets hears it too, and is on the first link.
       const isShared = own.mode !== "unicast" && subnets.some(holdsNeighbor);
       this.setNetworks(each, isShared ? subnets : [...subnets, ...linksToEach(each.offSubnet, host, hosts)]);
@@ -137,28 +138,45 @@ export class Interfaces {
     }
     this.allNetworks = this.all().flatMap((each) => each.networks);
     this.allLinks = this.all().flatMap((each) => each.links);
+    this.warnOfTwins();
   }
 
   close(): void {
     for (const each of this.byIndex.values()) this.setSpeaking(each, false);
   }
 
+  /** Keepalived's `use_vmac` makes such a twin. Neighbours hear one router as two, and it has each of them twice. */
+  private warnOfTwins(): void {
+    const [firstOn, before] = [new Map<number, Link>(), this.twins];
+    this.twins = new Set();
+    for (const link of this.allLinks.filter((each) => each.interface.speaks && each.subnet.length < 32)) {
+      const key = keyOf(link.subnet);
+      const first = firstOn.get(key);
+      if (!first) firstOn.set(key, link);
+      else this.twins.add(link);
+      if (!first || before.has(link)) continue;
+      this.ports.log.warn(
+        { interfaces: [first, link].map((each) => each.interface.host.name), network: formatPrefix(link.subnet) },
+        "two interfaces speak RIP on one subnet: leave one of them out, or make it passive",
+      );
+    }
+  }
+
   private setNetworks(each: RipInterface, plans: readonly LinkPlan[]): void {
     const { clock, log } = this.ports;
     const { networks, links } = each;
-    const known = [...networks, ...links];
-    const all = plans.map(
-      (plan) =>
-        known.find(
-          ({ local, subnet, isOffSubnet }) =>
-            local === plan.local && samePrefix(subnet, plan.subnet) && isOffSubnet === plan.isOffSubnet,
-        ) ?? { ...plan, interface: each, upSince: clock.now() },
-    );
+    const known = new Map([...networks, ...links].map((network) => [keyOf(network.subnet), network]));
+    const all = plans.map(({ local, subnet, isOffSubnet }) => {
+      const kept = known.get(keyOf(subnet));
+      const isSame = kept?.local === local && kept.isOffSubnet === isOffSubnet;
+      return isSame ? kept : { local, subnet, isOffSubnet, interface: each, upSince: clock.now() };
+    });
     each.networks = all.filter(({ isOffSubnet }) => !isOffSubnet);
     each.links = all.filter(holdsNeighbor);
+    const [before, after] = [new Set(links), new Set(each.links)];
     const fields = (link: Link) => ({ interface: each.host.name, network: formatPrefix(link.subnet) });
-    for (const link of links) if (!each.links.includes(link)) log.info(fields(link), "link down");
-    for (const link of each.links) if (!links.includes(link)) log.info(fields(link), "link up");
+    for (const link of links) if (!after.has(link)) log.info(fields(link), "link down");
+    for (const link of each.links) if (!before.has(link)) log.info(fields(link), "link up");
     if (!each.passive && each.links.length === 0 && all.length > 0 && networks.length === 0)
       log.warn({ interface: each.host.name }, "no subnet here can hold a neighbour: name the far end under neighbors");
     this.setSpeaking(each, each.links.length > 0 && !each.passive);
@@ -184,5 +202,6 @@ export function envelopeOf(link: Link, destination: Address, port: number): Enve
   const { host, offSubnet, settings } = link.interface;
   const plain = { interfaceIndex: host.index, source: link.local, destination, port };
   const envelope = (settings.ttlSecurity ?? "off") === "off" ? plain : { ...plain, ttl: MAX_TTL };
+  if (isUsableIn(link.subnet, destination) && !link.isOffSubnet) return { ...envelope, direct: true };
   return offSubnet.includes(destination) ? { ...envelope, onlink: true } : envelope;
 }

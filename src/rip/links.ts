@@ -1,5 +1,5 @@
 /** Which of an interface's addresses are announced, and over which of them it has neighbours. */
-import { type Address, contains, isRoutable, isUsableIn, type Prefix } from "../wire/address.js";
+import { type Address, contains, isRoutable, isUsableIn, type Prefix, prefixKey } from "../wire/address.js";
 import type { HostInterface, InterfaceAddress } from "./ports.js";
 
 export interface LinkPlan extends InterfaceAddress {
@@ -14,17 +14,19 @@ export function samePrefix(a: Prefix, b: Prefix): boolean {
 /** The addresses that RIP can use: the first of each subnet. */
 export function subnetsOf(host: HostInterface): InterfaceAddress[] {
   if (!host.up) return [];
-  return host.addresses.filter(
-    ({ subnet }, index, all) =>
-      isRoutable(subnet.address, subnet.length) && all.findIndex((other) => samePrefix(other.subnet, subnet)) === index,
-  );
+  const seen = new Set<number>();
+  return host.addresses.filter(({ subnet: { address, length } }) => {
+    const key = prefixKey(address, length);
+    return isRoutable(address, length) && !seen.has(key) && seen.add(key);
+  });
 }
 
-/** The subnets, and our own end of each address that has a peer. */
+/** The subnets that the host has a route onto, and our own end of each address that has a peer. */
 export function networksOf(host: HostInterface): Prefix[] {
-  return subnetsOf(host).flatMap(({ local, subnet }) =>
-    contains(subnet, local) || !isRoutable(local, 32) ? [subnet] : [subnet, { address: local, length: 32 }],
-  );
+  return subnetsOf(host).flatMap(({ local, subnet, isUnrouted }) => [
+    ...(isUnrouted ? [] : [subnet]),
+    ...(contains(subnet, local) || !isRoutable(local, 32) ? [] : [{ address: local, length: 32 }]),
+  ]);
 }
 
 /** A bare /32 does not, such as a floating address or a router's own on the loopback. */

@@ -1,3 +1,4 @@
+import { ShardedMap } from "../runtime/sharded-map.js";
 import { type Address, contains, isRoutable, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import type { Interfaces } from "./interfaces.js";
@@ -22,7 +23,7 @@ type Source = readonly [Origin, Origination];
 export class Origins {
   private connected = new Map<number, Source>();
   private listed = new Map<number, Origination>();
-  private readonly foreign = new Map<number, ForeignKind>();
+  private readonly foreign = new ShardedMap<ForeignKind>();
   private summaries = new Map<number, SummaryParts>();
 
   constructor(
@@ -44,12 +45,16 @@ export class Origins {
     for (const { host, settings } of interfaces.all()) {
       if (settings.advertise) add(networksOf(host), "interface", { metric: settings.cost, tag: 0 });
     }
-    for (const host of hosts) {
-      const chosen = interfaces.get(host.index)?.host.addresses ?? [];
-      const addresses = host.addresses.filter((address) => !chosen.includes(address));
+    for (const host of connected ? hosts : []) {
+      const chosen = new Set(interfaces.get(host.index)?.host.addresses);
+      const addresses = host.addresses.filter((address) => !chosen.has(address));
       if (connected) add(networksOf({ ...host, addresses }), "connected", connected);
     }
-    for (const key of new Set([...before.keys(), ...this.connected.keys()])) this.refresh(key);
+    for (const key of before.keys()) if (!this.connected.has(key)) this.refresh(key);
+    for (const [key, [origin, { metric, tag }]] of this.connected) {
+      const old = before.get(key);
+      if (old?.[0] !== origin || old[1].metric !== metric || old[1].tag !== tag) this.refresh(key);
+    }
   }
 
   /** Others' routes to the prefix have changed. */

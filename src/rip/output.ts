@@ -51,6 +51,9 @@ export class Output {
   ) {
     this.periodic = new Periodic(ports, (period) => this.periodicUpdate(period));
     this.pump = new Alarm(ports.clock, () => this.turn());
+  }
+
+  start(): void {
     this.periodic.configure(this.rib.settings);
   }
 

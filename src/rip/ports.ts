@@ -8,6 +8,8 @@ export interface InterfaceAddress {
   readonly local: Address;
   /** What the address puts on the link. On a point-to-point link that is the far end, and need not hold `local`. */
   readonly subnet: Prefix;
+  /** The host has no route onto the subnet, as with `noprefixroute`. So it is no connected network. */
+  readonly isUnrouted?: true;
 }
 
 export interface HostInterface {
@@ -26,6 +28,8 @@ export interface Envelope {
   readonly port: number;
   /** The destination is on the link, though in none of its subnets. No route may take the packet elsewhere. */
   readonly onlink?: true;
+  /** The destination is in a subnet of the link. No route, such as one to that host alone, may take the packet elsewhere. */
+  readonly direct?: true;
   /** In place of the usual one. */
   readonly ttl?: number;
 }
@@ -73,6 +77,8 @@ export interface ForwardingTable {
   gatewaysOfForeign?(prefix: Prefix): readonly Address[] | undefined;
   /** The prefixes to which other programs have routes. `Router.foreignChanged` is told of each change. */
   foreignPrefixes?(): Iterable<Prefix>;
+  /** The four above need know only the prefixes that the settings name. This reads all, a slice in each step. */
+  surveyForeign?(found: (prefix: Prefix, isAhead: boolean) => void): Iterable<void>;
 }
 
 export interface RipPorts {

@@ -112,6 +112,13 @@ export class Rib {
     return { address, length, metric: claims.metric(claim), tag: claims.tag(claim) };
   }
 
+  /** Whether the claim counts for nothing any more, as its neighbour is gone, or the third router that it names. */
+  isVoid(claim: Claim): boolean {
+    const { gone, address, link } = this.claims.neighbor(claim);
+    const gateway = this.claims.gateway(claim);
+    return gone || (gateway !== address && this.influence().shuns?.(gateway, link) === true);
+  }
+
   withdraw(claim: Claim, cause: string): void {
     const route = this.claims.route(claim);
     const neighbor = this.claims.neighbor(claim);
@@ -246,7 +253,7 @@ export class Rib {
     let moved = lostNextHop;
     for (let claim = claims.first(route), next: Claim; claim !== NONE; claim = next) {
       next = claims.next(claim);
-      if (claims.neighbor(claim).gone) moved = this.deleteClaim(claim) || moved;
+      if (this.isVoid(claim)) moved = this.deleteClaim(claim) || moved;
     }
     this.price(route);
     if (routes.isLearned(route)) this.choose(route, moved, occasion);

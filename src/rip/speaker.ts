@@ -8,12 +8,13 @@
 import { ThrottledLog } from "../runtime/log.js";
 import type { Address } from "../wire/address.js";
 import { ChangeLog } from "./change-log.js";
-import { NONE } from "./columns.js";
+import { NONE, RowSet } from "./columns.js";
 import { Expiry } from "./expiry.js";
 import type { Distortion } from "./exporter.js";
 import type { Influence } from "./influence.js";
 import { Input } from "./input.js";
 import { Interfaces } from "./interfaces.js";
+import { KeyExpiry } from "./key-expiry.js";
 import { type Neighbor, Neighbors } from "./neighbors.js";
 import { Origins } from "./origins.js";
 import { Output } from "./output.js";
@@ -38,10 +39,13 @@ export class Speaker {
   private readonly input: Input;
   private readonly sharedHops: SharedHops;
   private readonly expiry: Expiry;
+  private readonly keyExpiry: KeyExpiry;
   private readonly changeLog: ChangeLog;
-  private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall", Sweep>;
+  private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall" | "restore", Sweep>;
   private hosts: readonly HostInterface[] = [];
-  private running = true;
+  private running = false;
+  /** The routes that the forwarding table was last seen to have. */
+  private present = new RowSet();
   /** Of the pass that chooses every route again. */
   private cause = "";
 
@@ -67,6 +71,7 @@ export class Speaker {
     this.sharedHops = new SharedHops(ports, this.rib);
     this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output, this.sharedHops);
     this.expiry = new Expiry(ports, this.rib, this.neighbors, this.sharedHops);
+    this.keyExpiry = new KeyExpiry(ports, () => this.rib.settings);
     const sweep = (action: (route: Route) => void) =>
       new Sweep(clock, this.rib.routes, (route) => {
         action(route);
@@ -76,7 +81,15 @@ export class Speaker {
       reimport: sweep((route) => this.rib.reimport(route)),
       reconsider: sweep((route) => this.rib.reconsider(route, this.cause)),
       reinstall: sweep((route) => this.rib.reinstall(route)),
+      restore: new Sweep(clock, this.rib.routes, (route) => !this.present.has(route) && this.restore(route)),
     };
+  }
+
+  /** Until now it has set no timer, and told the ports of nothing. */
+  start(): void {
+    this.running = true;
+    this.output.start();
+    this.keyExpiry.check();
     this.origins.configure();
     this.expiry.run();
   }
@@ -106,19 +119,25 @@ export class Speaker {
     if (this.running && this.neighbors.drop(isGone, cause)) this.expiry.run();
   }
 
-  /** Drops a neighbour that has died while its link is up, and moves its traffic at once. */
+  /** Looks for claims whose next hop an influence has begun to shun. */
+  dropShunned(): void {
+    if (this.running) this.expiry.run();
+  }
+
+  /** Drops a neighbour that has died while its link is up, and moves its traffic at once, whoever has named it as next hop. */
   failOver(dead: Neighbor, cause: string): void {
-    if (!this.running || !this.neighbors.drop((neighbor) => neighbor === dead, cause)) return;
-    this.sharedHops.failOver(dead);
-    this.expiry.run();
+    if (!this.running) return;
+    if (this.neighbors.drop((neighbor) => neighbor === dead, cause)) this.sharedHops.failOver(dead);
+    this.dropShunned();
   }
 
   configure(settings: RipSettings): void {
-    if (!this.running) return;
     this.rib.configure(settings);
+    if (!this.running) return;
     this.setInterfaces(this.hosts, "new settings");
     this.origins.configure();
     this.output.reconfigure();
+    this.keyExpiry.check();
     this.sweeps.reimport.start();
     this.expiry.run();
   }
@@ -132,6 +151,12 @@ export class Speaker {
   /** For a forwarding table that may have lost any of our routes. */
   reinstallAll(): void {
     if (this.running) this.sweeps.reinstall.start();
+  }
+
+  /** For one that has the routes in these rows. */
+  reinstallMissing(present: RowSet): void {
+    this.present = present;
+    if (this.running) this.sweeps.restore.start();
   }
 
   /** Whether the forwarding table should hold a route of ours for this prefix. */
@@ -168,9 +193,20 @@ export class Speaker {
     this.interfaces.close();
   }
 
+  /** One with a claim that is void is about to be chosen again. */
+  private restore(route: Route): boolean {
+    const { rib } = this;
+    const isDue =
+      rib.routes.isInstalled(route) &&
+      !rib.claims.of(route).some((each) => rib.claims.isInUse(each) && rib.isVoid(each));
+    if (isDue) rib.reinstall(route);
+    return isDue;
+  }
+
   private stopListening(): void {
     this.running = false;
     this.expiry.stop();
+    this.keyExpiry.stop();
     this.sharedHops.stop();
     this.changeLog.flush();
     for (const sweep of Object.values(this.sweeps)) sweep.cancel();

@@ -8,8 +8,10 @@ import { Owners } from "../peers/owners.js";
 import { type PeerSettings, Peers } from "../peers/peers.js";
 import { Quarantine, type RecoverySettings } from "../recovery/quarantine.js";
 import { type Influence, inOrder } from "../rip/influence.js";
+import type { RipInterface } from "../rip/interfaces.js";
 import type { RipSettings } from "../rip/settings.js";
 import { Speaker } from "../rip/speaker.js";
+import { Alarm } from "../runtime/clock.js";
 import { Findings } from "../runtime/findings.js";
 import { Enforcer } from "../trust/enforce/enforcer.js";
 import { Memory } from "../trust/enforce/memory.js";
@@ -25,6 +27,8 @@ import { decodeChallenge } from "../wire/challenge.js";
 import { FalseSummaries } from "./false-summaries.js";
 import { Misbehavior, type MisbehaviorSettings } from "./misbehavior.js";
 import type { HostInterface, RouterPorts } from "./ports.js";
+
+const REOPEN = 2000;
 
 export interface RouterSettings extends RipSettings {
   readonly validation: TrustSettings;
@@ -66,11 +70,15 @@ export class Router {
   private readonly memory: Memory;
   /** The parts that a reload may replace. */
   private readonly parts: { peers?: Peers; watch?: Watch; validator?: Validator } = {};
+  private phase: "built" | "running" | "stopped" = "built";
+  private readonly reopening: Alarm;
+  private hosts: readonly HostInterface[] = [];
   private influence: Influence = {};
   private owners: Owners | undefined;
   private misbehavior: Misbehavior | undefined;
   private falseSummaries: FalseSummaries | undefined;
 
+  /** Reads the stored quarantines, and does nothing else through the ports. */
   constructor(
     private settings: RouterSettings,
     readonly ports: RouterPorts,
@@ -82,6 +90,7 @@ export class Router {
       () => this.influence,
       () => this.misbehavior,
     );
+    this.reopening = new Alarm(ports.clock, () => this.setInterfaces(this.hosts));
     this.bfd = new Bfd(this.speaker, ports.bfdTransport);
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation, this.speaker.log);
@@ -91,11 +100,6 @@ export class Router {
       urge: (claim) => this.validator?.prioritize(claim),
     });
     this.quarantine = new Quarantine(settings.recovery, this.speaker, this.findings, ports.quarantineStore);
-    this.replaceOwners();
-    this.replaceValidator();
-    this.replacePeers();
-    this.startWatch();
-    this.setMisbehavior();
   }
 
   get mode(): TrustSettings["mode"] {
@@ -114,11 +118,12 @@ export class Router {
     return this.parts.validator;
   }
 
-  /** Every interface of the host, at the start and after each change. */
+  /** Every interface of the host. The first call starts the router, and each change needs another. */
   setInterfaces(hosts: readonly HostInterface[]): void {
+    if (this.phase === "built") this.start();
+    this.hosts = hosts;
     this.speaker.setInterfaces(hosts);
-    this.bfd.update();
-    this.peers?.linksChanged();
+    this.followLinks();
   }
 
   /** Another program's route to this prefix has come, changed or gone. */
@@ -151,11 +156,11 @@ export class Router {
     this.prober.receive(datagram);
   }
 
-  /** A whole IP datagram that may be a challenge to an owner, or the reply to one. It is not kept. */
-  receiveChallenge(datagram: Uint8Array): void {
+  /** A whole IP datagram that may be a challenge to an owner, or the reply to one, and where it came in. It is not kept. */
+  receiveChallenge(datagram: Uint8Array, interfaceIndex?: number): void {
     const challenge = decodeChallenge(datagram);
     if (challenge?.isReply) this.validator?.receiveReply(challenge);
-    else if (challenge) {
+    else if (challenge && (interfaceIndex === undefined || this.speaker.interfaces.get(interfaceIndex)?.speaks)) {
       const answer = this.owners?.answer(challenge, this.speaker);
       if (answer) this.ports.challengeTap?.send(answer);
     }
@@ -167,24 +172,16 @@ export class Router {
     const keepsPeers = keysOf(settings) === keysOf(this.settings);
     this.settings = settings;
     this.quarantine.configure(settings.recovery);
-    if (!keepsPeers || JSON.stringify(settings.watch) !== JSON.stringify(this.watch?.settings)) this.stopWatch();
-    if (!keepsPeers) {
-      this.replaceOwners();
-      this.replacePeers();
-    }
-    this.startWatch();
     this.prober.configure(settings.validation);
     this.auditor.configure(settings.audit);
-    if (!keepsVerdicts) this.replaceValidator();
-    else this.validator?.configure(settings.validation);
-    this.setMisbehavior();
+    if (this.phase === "running") this.renewParts(keepsPeers, keepsVerdicts);
     this.speaker.configure(settings);
-    this.bfd.update();
-    this.peers?.linksChanged();
+    this.followLinks();
   }
 
   /** Withdraws our routes from the neighbours and from the forwarding table. */
   stop(done: () => void): void {
+    if (this.phase === "built") done();
     this.bfd.stop();
     this.memory.flush();
     this.stopMethods();
@@ -198,7 +195,45 @@ export class Router {
     this.speaker.abandon();
   }
 
+  private start(): void {
+    this.phase = "running";
+    this.speaker.start();
+    this.auditor.start();
+    this.quarantine.start();
+    this.replaceOwners();
+    this.replaceValidator();
+    this.replacePeers();
+    this.startWatch();
+    this.setMisbehavior();
+  }
+
+  /** A socket that cannot be opened is tried again, since its port or a descriptor may come free. */
+  private followLinks(): void {
+    const { speaker, bfd, peers } = this;
+    bfd.update();
+    peers?.linksChanged();
+    const lacksSocket = ({ fault, speaks, host }: RipInterface) =>
+      fault || bfd.faultOn(host.index) || (speaks && peers?.isOpenOn(host.index) === false);
+    if (this.phase === "running" && speaker.interfaces.all().some(lacksSocket))
+      this.reopening.setFor(this.ports.clock.now() + REOPEN);
+  }
+
+  private renewParts(keepsPeers: boolean, keepsVerdicts: boolean): void {
+    const { settings } = this;
+    if (!keepsPeers || JSON.stringify(settings.watch) !== JSON.stringify(this.watch?.settings)) this.stopWatch();
+    if (!keepsPeers) {
+      this.replaceOwners();
+      this.replacePeers();
+    }
+    this.startWatch();
+    if (!keepsVerdicts) this.replaceValidator();
+    else this.validator?.configure(settings.validation);
+    this.setMisbehavior();
+  }
+
   private stopMethods(): void {
+    this.phase = "stopped";
+    this.reopening.cancel();
     this.validator?.stop();
     this.memory.stop();
     this.prober.stop();
@@ -219,9 +254,9 @@ export class Router {
   private startWatch(): void {
     const { peers, speaker, findings, settings, ports } = this;
     if (!peers || !settings.watch || !ports.capture || this.watch) return;
-    this.setParts({
-      watch: new Watch(settings.watch, speaker, peers, findings, ports.capture, () => this.falseSummaries),
-    });
+    const watch = new Watch(settings.watch, speaker, peers, findings, ports.capture, () => this.falseSummaries);
+    this.setParts({ watch });
+    watch.start();
   }
 
   private stopWatch(): void {

@@ -167,6 +167,7 @@ export const settingsSchema = section({
   kernel: section({
     table: whole(1, 0xffffffff).default(254),
     priority: whole(1, 0xffffffff).default(120),
+    "nexthop-objects": flag().default(true),
   }).prefault({}),
   validation: section(
     {

@@ -239,7 +239,7 @@ export class SimNode {
   }
 
   private arrive(port: SimPort<SimNode>, datagram: Datagram): void {
-    if (datagram.isChallenge) this.router?.receiveChallenge(withTtl(datagram.bytes, datagram.ttl));
+    if (datagram.isChallenge) this.router?.receiveChallenge(withTtl(datagram.bytes, datagram.ttl), port.index);
     if (this.drops?.(datagram)) return;
     // Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
     if (this.owns(datagram.source)) {

@@ -4,7 +4,7 @@ import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import type { Random } from "../runtime/random.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { type Address, formatAddress } from "../wire/address.js";
-import { encodeEcho, encodeProbe, FIRST_PORT, PORTS, type ProbeHeaders } from "../wire/ip.js";
+import { encodeEcho, encodeProbe, FIRST_PORT, FIRST_PROBER_PORT, PORTS, type ProbeHeaders } from "../wire/ip.js";
 import { viewOf } from "../wire/rip.js";
 import { hopsOf, type IcmpAnswer, type ProbeKind, trafficOf } from "../wire/traffic.js";
 import type { TrustSettings } from "./settings.js";
@@ -160,7 +160,10 @@ export class Prober {
       const headers = { source, destination, ttl, id, echoId: draw(0, 2 ** 32), isReply: false, nonce };
       return { headers, datagram: encodeEcho(headers) };
     }
-    const [sourcePort, destinationPort] = [draw(0x8000, 0x8000), draw(FIRST_PORT, PORTS)];
+    const [sourcePort, destinationPort] = [
+      draw(FIRST_PROBER_PORT, 0x10000 - FIRST_PROBER_PORT),
+      draw(FIRST_PORT, PORTS),
+    ];
     const headers = { source, destination, ttl, id, sourcePort, destinationPort, checksum: 0 };
     const datagram = encodeProbe(headers, nonce);
     headers.checksum = viewOf(datagram).getUint16(26);

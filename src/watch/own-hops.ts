@@ -4,6 +4,7 @@ import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
+import { ShardedMap } from "../runtime/sharded-map.js";
 import { type Address, contains, networkOf, overlap, type Prefix, prefixKey } from "../wire/address.js";
 import { encodeNextHops, MAX_WATCHED, OUTSIDE } from "./paths.js";
 import type { Capture, WatchSettings } from "./settings.js";
@@ -14,11 +15,11 @@ const REFRESH = 60_000;
 const QUEUE_POLL = 500;
 
 export class OwnHops {
-  private readonly gateways = new Map<number, readonly Address[]>();
+  private readonly gateways = new ShardedMap<readonly Address[]>();
   private readonly alarm: Alarm;
   private readonly polling: Alarm;
-  private readonly stopFollowing: () => void;
-  private drops: ReadonlyMap<number, number>;
+  private stopFollowing: (() => void) | undefined;
+  private drops: ReadonlyMap<number, number> = new Map();
   /** By the interface's index: when its queue last dropped, if within a round. */
   private readonly congested = new Map<number, number>();
 
@@ -28,11 +29,15 @@ export class OwnHops {
     private readonly settings: WatchSettings,
     private readonly capture: Capture,
   ) {
+    this.alarm = new Alarm(speaker.ports.clock, () => this.state());
+    this.polling = new Alarm(speaker.ports.clock, () => this.pollQueues());
+  }
+
+  start(): void {
+    const { speaker } = this;
     const { routes } = speaker.rib;
     const { clock, forwarding } = speaker.ports;
-    this.alarm = new Alarm(clock, () => this.state());
-    this.polling = new Alarm(clock, () => this.pollQueues());
-    this.drops = capture.queueDrops();
+    this.drops = this.capture.queueDrops();
     this.stopFollowing = speaker.onRouteChange((route) => this.follow(routes.prefix(route)));
     for (let route = 0; route < routes.end; route++) if (routes.exists(route)) this.follow(routes.prefix(route));
     for (const prefix of forwarding.foreignPrefixes?.() ?? []) this.follow(prefix);
@@ -56,7 +61,7 @@ export class OwnHops {
   stop(): void {
     this.alarm.cancel();
     this.polling.cancel();
-    this.stopFollowing();
+    this.stopFollowing?.();
     this.peers.state("next-hops", encodeNextHops(undefined));
   }
 

@@ -61,7 +61,7 @@ export class Watch implements Influence, PeerClient, WatchParts {
   private wallLead: number;
   private checkedRound = 0;
   private serial = 0;
-  private readonly isBlind: boolean;
+  private isBlind = false;
   private isStopped = false;
 
   constructor(
@@ -77,14 +77,18 @@ export class Watch implements Influence, PeerClient, WatchParts {
     this.drainedAt = this.clock.wallTime();
     this.wallLead = this.drainedAt - this.clock.now();
     this.traffic = new TrafficLog(settings.round, this.drainedAt);
-    const cause = capture.start();
-    if (cause) speaker.ports.log.warn({ cause }, "cannot capture packets: every round is void");
-    this.isBlind = cause !== undefined;
     this.response = new Response(settings, speaker, peers, this.paths, findings);
     this.ownHops = new OwnHops(speaker, peers, settings, capture);
     this.outcomes = new Outcomes(settings.round, speaker, peers, this.paths, findings);
     this.alarm = new Alarm(this.clock, () => this.nextRound());
-    peers.join("watch", this);
+  }
+
+  start(): void {
+    const cause = this.capture.start();
+    if (cause) this.speaker.ports.log.warn({ cause }, "cannot capture packets: every round is void");
+    this.isBlind = cause !== undefined;
+    this.ownHops.start();
+    this.peers.join("watch", this);
     this.nextRound();
   }
 

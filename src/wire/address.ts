@@ -43,6 +43,8 @@ export function prefixKey(address: Address, length: number): number {
   return address * 64 + length;
 }
 
+export const keyOf = ({ address, length }: Prefix): number => prefixKey(address, length);
+
 export function prefixOfKey(key: number): Prefix {
   return { address: Math.floor(key / 64), length: key % 64 };
 }

@@ -16,6 +16,8 @@ const ECHO_SIZE = ICMP_HEADER_SIZE + 8;
 /** Probes go to traceroute's ports, of which firewalls mostly open about a hundred. */
 export const FIRST_PORT = 33434;
 export const PORTS = 90;
+/** Probes leave from this port or a higher one. */
+export const FIRST_PROBER_PORT = 0x8000;
 export const isProbePort = (port: number): boolean => port >= FIRST_PORT && port < FIRST_PORT + PORTS;
 
 interface IpHeader {
@@ -184,6 +186,16 @@ export function udpPayload(bytes: Uint8Array): Uint8Array {
   const view = viewOf(bytes);
   const udp = payloadStart(view, 0, UDP);
   return bytes.subarray(udp + UDP_HEADER_SIZE, udp + view.getUint16(udp + 4));
+}
+
+/** Whether a whole UDP datagram has no checksum, the right one, or the part that a virtual link leaves to no hardware. */
+export function isUdpIntact(bytes: Uint8Array): boolean {
+  const view = viewOf(bytes);
+  const udp = payloadStart(view, 0, UDP);
+  const [size, checksum] = [view.getUint16(udp + 4), view.getUint16(udp + 6)];
+  if (size < UDP_HEADER_SIZE || udp + size > bytes.length) return false;
+  const partial = ~checksumOf(view, 12, IP_HEADER_SIZE, UDP + size) & 0xffff;
+  return checksum === 0 || checksum === partial || checksumOf(view, udp, udp + size, partial) === 0;
 }
 
 function kindOf(typeAndCode: number): IcmpErrorKind | undefined {

@@ -52,6 +52,46 @@ test("a silent neighbour's routes move within the detection time, and come back 
   expect([problems, world.show("r", "findings")]).toEqual([[], []]);
 });
 
+describe("a route that a third router announces with x as its next hop", () => {
+  /** y names x, on a LAN that they share with r. b offers a longer way. */
+  function named() {
+    const world = new VirtualWorld(
+      {
+        routers: { r: {}, x: {} },
+        hosts: "y b",
+        lans: { lan: { members: "r x y", prefix: "10.9.0.0/24" } },
+        links: ["r b"],
+        settings: { timers: { update: 30, timeout: 180, garbage: 120 }, validation: "off" },
+      },
+      { on: { r: { lan: { bfd: true } }, x: { lan: { bfd: true } } } },
+    );
+    world.script("y", "r").insist({ [LAN]: 1 }, {}, { nextHop: world.address("x", "r") });
+    world.script("b", "r").insist({ [LAN]: 4 });
+    world.pass(40);
+    expect(world.via("r", LAN)).toEqual(["x"]);
+    return world;
+  }
+
+  test("moves when BFD fails x, and stays away until x is back", () => {
+    const world = named();
+    world.router("x").abandon();
+    world.pass(0.31);
+    expect(world.via("r", LAN)).toEqual(["b"]);
+    world.pass(600);
+    expect(world.via("r", LAN)).toEqual(["b"]);
+    world.start("x");
+    world.pass(5);
+    expect(world.via("r", LAN)).toEqual(["x"]);
+  });
+
+  test("moves at once when x is quarantined", () => {
+    const world = named();
+    world.router("r").quarantine.impose(world.address("x", "r"), "second-best");
+    world.pass(0.01);
+    expect(world.via("r", LAN)).toEqual(["b"]);
+  });
+});
+
 test("show neighbors, explain and the log tell of a failure", () => {
   const { world } = diamond();
   const explained = () => explanationText(explain(world.router("r"), ip("172.20.0.9"))).replace(/\s+/g, " ");

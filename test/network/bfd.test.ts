@@ -1,7 +1,10 @@
 /** BFD beside BIRD's. A busy test machine can pause either for a second, so most sessions here are patient. */
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
+import { ask } from "../../src/daemon/control/client.js";
 import { KernelWorld, need } from "../support/kernel-world.js";
+import { LoneDaemon } from "../support/lone-daemon.js";
 
 const LAN = "172.20.0.0/24";
 const PATIENT = { interval: 0.1, multiplier: 30 };
@@ -52,10 +55,7 @@ describe.concurrent("BFD with BIRD", () => {
     await world.openFirewall("r");
     await until({ state: "up", failures: 1 }, "p");
     await world.until(15, async () => context.expect(await world.via("p", "10.255.0.1/32")).toEqual(["r"]));
-    const metrics = 'fetch("http://127.0.0.1:9520/metrics").then((answer) => answer.text()).then(console.log)';
-    context
-      .expect(await world.exec("r", process.execPath, "-e", metrics))
-      .toMatch(/bfd_up\{.*"to-p"\} 1\n[\s\S]*bfd_failures_total 1\n/);
+    context.expect(await world.metrics("r")).toMatch(/bfd_up\{.*"to-p"\} 1\n[\s\S]*bfd_failures_total 1\n/);
     const heard = () => world.lab.log(world.node("p"), "bird").match(/CTL received from .*/g);
     context.expect(heard().join()).not.toContain("AdminDown");
     await world.stop("r");
@@ -96,19 +96,80 @@ describe.concurrent("BFD with BIRD", () => {
     context.expect(await session()).toMatchObject({ state: "up", failures: 0 });
   });
 
-  test("where another daemon has the port, RIP goes on, and a reload tries again", async (context) => {
+  /** r's other daemon has a session with q, on the LAN where r has one with p. */
+  async function shared(context) {
+    const bird = (peer) => `router id 10.255.9.9; log stderr all; protocol device { }
+      protocol bfd { interface "*" { interval 100 ms; multiplier 30; }; neighbor ${peer}; }\n`;
     const world = await KernelWorld.build(context, {
-      routers: { r: { stopped: true }, p: "bird" },
+      settings: { validation: "off" },
+      routers: {
+        r: { stopped: true, interfaces: { lan: { bfd: PATIENT } } },
+        p: { interfaces: { lan: { bfd: PATIENT } } },
+        q: { type: "bird", config: bird("10.9.0.1") },
+      },
+      lans: { lan: { members: "r p q", prefix: "10.9.0.0/24" } },
+    });
+    const [r, file] = [world.node("r"), (name) => join(world.lab.home(world.node("r")), name)];
+    writeFileSync(file("other.conf"), bird("10.9.0.3"));
+    const starts = {
+      riptp: () => world.start("r"),
+      other: () => world.lab.launch(r, "other", ["bird", "-f", "-c", file("other.conf"), "-s", file("other.sock")]),
+    };
+    const ups = {
+      riptp: async () => (await world.show("r", "neighbors")).find(({ bfd }) => bfd)?.bfd.state === "up",
+      other: async () => / Up /.test(await world.exec("r", "birdc", "-s", file("other.sock"), "show bfd sessions")),
+    };
+    return { world, starts, ups };
+  }
+
+  test.for([
+    ["riptp", "other"],
+    ["other", "riptp"],
+  ])("another daemon has its own sessions on the same interface: %s first", async (order, context) => {
+    const { world, starts, ups } = await shared(context);
+    const unreachables = async () => Number(/OutDestUnreachs +(\d+)/.exec(await world.exec("r", "nstat", "-saz"))[1]);
+    for (const name of order) {
+      await starts[name]();
+      await world.until(15, async () => context.expect(await ups[name]()).toBe(true));
+    }
+    // A session comes up only if the packets for it arrive.
+    await world.stop("q");
+    await world.start("q");
+    const [before, socket] = [await unreachables(), join(world.lab.home(world.node("q")), "bird.sock")];
+    await world.until(15, async () =>
+      context.expect(await world.exec("q", "birdc", "-s", socket, "show bfd sessions")).toMatch(/ Up /),
+    );
+    context.expect([await ups.riptp(), await unreachables()]).toEqual([true, before]);
+  });
+
+  test("alone, it holds the port, so that no packet draws an ICMP error; and it needs no port to hear", async (context) => {
+    const world = await KernelWorld.build(context, {
+      routers: { r: { stopped: true }, p: {} },
       links: [{ between: "r p", bfd: true }],
     });
-    const holder = 'require("dgram").createSocket("udp4").bind(3784)';
-    await world.lab.launch(world.node("r"), "holder", [process.execPath, "-e", holder]);
-    await world.until(15, async () => context.expect(await world.exec("r", "ss", "-uan")).toContain(":3784"));
+    const holders = () => world.exec("r", "ss", "-Huanp", "sport = 3784");
+    await world.lab.launch(world.node("r"), "holder", [
+      process.execPath,
+      "-e",
+      'require("dgram").createSocket("udp4").bind(3784)',
+    ]);
+    await world.until(15, async () => context.expect(await holders()).not.toBe(""));
     await world.start("r");
-    await world.until(15, async () => context.expect(await world.via("r", "10.255.0.2/32")).toEqual(["p"]));
-    context.expect((await world.show("r", "interfaces")).at(-1).bfdFault).toContain("UDP port 3784 is taken");
+    await world.until(15, async () => context.expect((await world.show("r", "neighbors"))[0]?.bfd?.state).toBe("up"));
     await world.lab.end(world.node("r"), "holder");
-    await world.reconfigure("r", {});
-    await world.until(15, async () => context.expect((await world.show("r", "neighbors"))[0].bfd?.state).toBe("up"));
+    const pid = await world.lab.pidOf(world.node("r"), "riptp");
+    await world.until(15, async () => context.expect(await holders()).toContain(`pid=${pid},`));
+  });
+
+  test("without CAP_NET_RAW it needs the port, and says so until it is free", async (context) => {
+    const daemon = new LoneDaemon(context, {
+      settings: { interfaces: [{ name: "eth0", bfd: true }], validation: "off" },
+      prepare: `exec 3<&0; mkfifo held; ${process.execPath} -e 'require("dgram").createSocket("udp4").bind(3784, () => console.log()); process.stdin.on("data", () => process.exit()).on("end", () => process.exit())' <&3 >held & read line <held; set -- setpriv --bounding-set=-net_raw "$@"`,
+    });
+    await daemon.running();
+    const fault = async () => (await ask(daemon.path("sock"), "interfaces"))[0].bfdFault;
+    context.expect(await fault()).toContain("UDP port 3784 is taken");
+    daemon.child.stdin.write("\n");
+    await daemon.eventually(fault).toBeNull();
   });
 });

@@ -195,13 +195,9 @@ describe.concurrent("the daemon", () => {
   test("says what is wrong when it cannot run", async (context) => {
     const { world, expect, home } = await line(context);
     const paths = ["--socket", join(home, "second.sock"), "--state-dir", join(home, "second")];
-    expect(await world.riptp("r", "run", "to-x", ...paths)).toMatchObject({
-      status: 2,
-      stderr: expect.stringContaining("to-x: UDP port 520 is taken"),
-    });
-    expect(await world.via("r", NET)).toEqual(["x"]);
     writeFileSync(join(home, "second.yaml"), "interfaces: [to-x]\nsummaries: [10.0.0.0/16]\nkernel: {priority: 9}\n");
     expect((await world.riptp("r", "run", "--config", join(home, "second.yaml"), ...paths)).status).toBe(2);
+    expect(await world.via("r", NET)).toEqual(["x"]);
     expect(await world.exec("r", "ip", "route", "show", "10.0.0.0/16")).toBe("");
     const unprivileged = world.exec(
       "r",

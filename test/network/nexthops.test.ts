@@ -60,6 +60,9 @@ describe.concurrent("nexthop objects", () => {
     const { world, expect, objects, leadsTo } = await line(context);
     await world.ip("r", "nexthop flush");
     await leadsTo("10.0.1.1");
+    await world.ip("r", "nexthop flush");
+    await leadsTo("10.0.1.1");
+    expect(world.log("r").match(/removed a nexthop object.*ManageForeignNextHops=no/g)).toHaveLength(1);
     const [{ id }] = await objects();
     await world.ip("r", `nexthop replace id ${id} via 10.0.2.2 dev to-y`);
     await leadsTo("10.0.1.1");
@@ -97,6 +100,15 @@ describe.concurrent("nexthop objects", () => {
     const left = Object.keys(many(COUNT, 1)).map((prefix) => `route add ${prefix} via 10.0.1.1 proto 189 metric 120`);
     const { world, expect } = await line(context, (world) => world.ip("r", ...left));
     expect(removals(world)).toEqual([]);
+  });
+
+  test("of a killed run go, and none is made, with kernel.nexthop-objects: false", async (context) => {
+    const { world, expect, objects, routes } = await line(context);
+    await world.stop("r", "KILL");
+    await world.reconfigure("r", { kernel: { "nexthop-objects": false } });
+    await world.start("r");
+    await world.until(30, async () => expect(await objects()).toEqual([]));
+    expect([(await routes()).length, removals(world)]).toEqual([COUNT, []]);
   });
 
   test("are done without where the kernel refuses them", async (context) => {

@@ -55,6 +55,65 @@ test.each([
   expect(taken(world)).toEqual(isHeard ? [1, 2, 3] : [1]);
 });
 
+describe("after a rollover (RFC 4822 2.3.2)", () => {
+  const NEXT = { id: 2, type: "md5", secret: "next" };
+  /** x has used the first key up to 5001, and then the second alone for longer than the timeout. */
+  function rolled() {
+    const built = md5([KEY, NEXT]);
+    const { world, x } = built;
+    x.send(signed(route(1), KEY, 5001));
+    for (let n = 0; n < 10; n++) {
+      x.send(signed(route(1), NEXT, 5002 + n));
+      world.pass(30);
+    }
+    return built;
+  }
+
+  test.for([
+    [5000, [1]],
+    [5001, [1]],
+    [6000, [1, 2]],
+  ])("the old key at number %i leaves the routes %j", ([sequence, routes]) => {
+    const { world, x } = rolled();
+    x.send(signed(route(2), KEY, sequence));
+    world.pass(1);
+    expect(taken(world)).toEqual(routes);
+  });
+
+  test("a new secret under the old id begins with any number", () => {
+    const { world, x } = rolled();
+    const renewed = { ...KEY, secret: "renewed" };
+    world.reconfigure("r", { on: { "to-x": { auth: { type: "md5", keys: [renewed, NEXT] } } } });
+    x.send(signed(route(2), renewed, 300));
+    world.pass(1);
+    expect(taken(world)).toEqual([1, 2]);
+  });
+
+  test("a neighbour that restarts is heard under both keys", () => {
+    const { world, x } = rolled();
+    x.send(signed([entry("172.20.1.0/24", 16)], NEXT, 6000));
+    x.send(signed(route(2), NEXT, 0));
+    x.send(signed(route(3), KEY, 1));
+    world.pass(1);
+    expect(taken(world)).toEqual([1, 2, 3]);
+  });
+});
+
+test("the log names each key once as it expires (RFC 4822 5.1)", () => {
+  const { world } = md5([
+    { ...KEY, "send-until": at(1), "accept-until": at(3) },
+    { id: 2, secret: "next" },
+  ]);
+  const told = () =>
+    world.logs.flatMap(({ keyId, message }) => (/expired/.test(message) ? `${keyId}: ${message}` : []));
+  world.pass(50);
+  expect(told()).toEqual([]);
+  world.pass(11);
+  expect(told()).toEqual(["1: a key has expired: its send-until has passed"]);
+  world.pass(600);
+  expect(told().slice(1)).toEqual(["1: a key has expired: its accept-until has passed"]);
+});
+
 test("the log names the key of a refused packet, and what is wrong with it", () => {
   const { world, x } = md5([KEY, { id: 2, secret: "next", "accept-from": at(9) }]);
   for (const key of [{ id: 7 }, { secret: "guess" }, { id: 2, secret: "next" }])

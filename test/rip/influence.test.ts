@@ -24,6 +24,7 @@ function gatewaysUnder(influencesOf) {
   const speaker = new Speaker(interpretSettings({ interfaces: ["eth0"] }).router, ports, () => influence, nothing);
   influence = inOrder(influencesOf(speaker.rib.claims));
   const addresses = [{ local: ip("10.0.0.1"), subnet: { address: ip("10.0.0.0"), length: 24 } }];
+  speaker.start();
   speaker.setInterfaces([{ index: 2, name: "eth0", up: true, loopback: false, addresses }]);
   for (const [index, neighbor] of [NEAR, MIDDLE, FAR].entries()) {
     const entries = [{ family: 2, tag: 0, address: LAN, mask: 0xffffff00, nextHop: 0, metric: index + 1 }];

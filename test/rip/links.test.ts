@@ -93,3 +93,13 @@ test("both ends of an address with a peer are announced", () => {
   expect(r.table[NET]).toEqual(["10.9.0.2 tun0"]);
   for (const end of ["10.9.0.1/32", "10.9.0.2/32"]) expect(r.tells(end)[`10.0.0.1 > ${GROUP}`]).toBe(1);
 });
+
+test("two interfaces that speak RIP on one subnet draw one warning, and a passive one or a floating /32 none", () => {
+  const host = { eth0: ["10.0.0.1/24"], vrrp1: ["10.0.0.100/32"], vrrp2: ["10.0.0.101/24"] };
+  const r = new LoneRouter({ interfaces: [{ name: "vrrp2", passive: true }, "*"] }, host);
+  const warnings = () => r.logs.filter(({ message }) => message.startsWith("two interfaces speak RIP"));
+  expect(warnings()).toEqual([]);
+  r.configure({ interfaces: ["*"] });
+  r.setHost(host);
+  expect(warnings()).toMatchObject([{ interfaces: ["eth0", "vrrp2"], network: "10.0.0.0/24" }]);
+});

@@ -83,6 +83,11 @@ export class KernelWorld extends World {
     return this.lab.log(this.node(name), "riptp");
   }
 
+  metrics(name, address = "127.0.0.1") {
+    const fetching = `fetch("http://${address}:9520/metrics").then((answer) => answer.text()).then(console.log)`;
+    return this.exec(name, process.execPath, "-e", fetching);
+  }
+
   start(name) {
     return this.lab.start(this.node(name));
   }

@@ -144,6 +144,31 @@ describe("an owner's answers", () => {
     expect(decodeChallenge(sent[0])).toMatchObject({ ...question, isReply: true, proof: { owner: "d", ttl: 9 } });
   });
 
+  test.for([
+    ["for another port than a probe's", { ports: 0x90000035 }],
+    ["from a service's port", { ports: 0x158a829a }],
+    ["from a loopback address", { prober: ip("127.0.0.1") }],
+    ["from a group", { prober: ip("224.0.0.9") }],
+    ["from the broadcast address", { prober: ip("255.255.255.255"), kind: "echo" }],
+    ["from net 0", { prober: 0, kind: "echo" }],
+    ["from an address of its own", { prober: ip("172.20.0.1") }],
+  ])("do not go to a challenge %s", ([, changes]) => {
+    const { router, sent } = owner();
+    router.receiveChallenge(ask(changes));
+    expect(sent).toEqual([]);
+  });
+
+  test("go only to a challenge that came in where RIP is spoken", () => {
+    const { router, sent } = owner();
+    const [speaking, passive] = [true, false].map((is) =>
+      router.speaker.interfaces.all().find(({ speaks }) => speaks === is),
+    );
+    for (const index of [passive.host.index, 999]) router.receiveChallenge(ask(), index);
+    expect(sent).toEqual([]);
+    router.receiveChallenge(ask(), speaking.host.index);
+    expect(sent).toHaveLength(1);
+  });
+
   test("are never larger than a damaged question, which crashes nothing", () => {
     const { router, sent } = owner();
     const property = fc.property(fc.constantFrom("udp", "echo"), fc.nat(141), fc.nat(255), (kind, at, value) => {

@@ -12,12 +12,21 @@ import { Turns } from "./turns.js";
 const MAX_CLIENTS = 256;
 const MAX_REQUEST = 1024;
 const IDLE_LIMIT = 30_000;
-/** Rows between two turns of the event loop. */
-const SLICE = 250;
+/** Between two turns of the event loop, a client gets so many rows, or so many milliseconds. */
+const SLICE = { rows: 250, time: 2 };
+
+/** Whatever goes wrong with an answer ends that answer, and not the router. */
+function guarded(client: Socket, work: () => void): void {
+  try {
+    work();
+  } catch (error) {
+    refuse(client, `the daemon could not answer: ${messageOf(error)}`);
+  }
+}
 
 function stream(client: Socket, rows: Iterator<unknown>): void {
-  const slice: unknown[] = [];
-  for (let count = 0; count < SLICE; count++) {
+  const [slice, until]: [unknown[], number] = [[], performance.now() + SLICE.time];
+  for (let count = 0; count < SLICE.rows && performance.now() < until; count++) {
     const row = rows.next();
     if (row.done) {
       client.end(`${JSON.stringify(slice)}\n{"end":true}\n`);
@@ -25,7 +34,9 @@ function stream(client: Socket, rows: Iterator<unknown>): void {
     }
     if (row.value !== undefined) slice.push(row.value);
   }
-  client.write(`${JSON.stringify(slice)}\n`, (error) => error || setImmediate(stream, client, rows));
+  client.write(`${JSON.stringify(slice)}\n`, (error) =>
+    error ? rows.return?.() : setImmediate(guarded, client, () => stream(client, rows)),
+  );
 }
 
 function refuse(client: Socket, error: string): void {
@@ -50,7 +61,8 @@ function readRequest(client: Socket, asked: (request: string) => void): void {
 function serve(client: Socket, request: string, subject: Subject, turns: Turns): void {
   const result = rowsFor(subject, request) ?? act(subject.router, request);
   if (typeof result === "string") refuse(client, result);
-  else if (typeof result === "function") turns.join(client, () => stream(client, result()[Symbol.iterator]()));
+  else if (typeof result === "function")
+    turns.join(client, () => guarded(client, () => stream(client, result()[Symbol.iterator]())));
   else stream(client, [result].values());
 }
 
@@ -78,7 +90,7 @@ export async function openControlSocket(path: string, subject: Subject): Promise
     const isOneTooMany = clients.size > MAX_CLIENTS;
     readRequest(client, (request) => {
       if (isOneTooMany) refuse(client, `the daemon has ${MAX_CLIENTS} clients already; try again in a moment`);
-      else serve(client, request, subject, turns);
+      else guarded(client, () => serve(client, request, subject, turns));
     });
   });
   server.maxConnections = 2 * MAX_CLIENTS;
@@ -90,6 +102,8 @@ export async function openControlSocket(path: string, subject: Subject): Promise
     server.listen({ path });
     process.umask(umask);
     await once(server, "listening");
+    // A connection that cannot be taken, for want of descriptors say, is the client's loss alone.
+    server.on("error", () => {});
   } catch (error) {
     throw new UserError(
       `cannot open the control socket ${path}: ${messageOf(error)}. Name another with control-socket or --socket`,

@@ -1,5 +1,5 @@
 /** The requests on the control socket that change nothing. */
-import { explain } from "../../router/explain/explanation.js";
+import { explain, foreignRoutesAround } from "../../router/explain/explanation.js";
 import { peerViews, quarantineViews } from "../../router/peer-views.js";
 import type { Router } from "../../router/router.js";
 import { summaryView } from "../../router/summary.js";
@@ -27,7 +27,9 @@ const TOPICS: { [Each in Topic]: (subject: Subject, place?: Place) => Iterable<R
   findings: ({ router }) => [...router.findings.all()],
   summary: ({ router }) => summaryView(router),
   settings: ({ settings }) => [withoutSecrets(settings())],
-  explain: ({ router }, place) => (place === undefined ? [] : [explain(router, place)]),
+  *explain({ router }, place) {
+    if (place !== undefined) yield explain(router, place, yield* foreignRoutesAround(router, place));
+  },
 };
 
 const isTopic = (text: string): text is Topic => Object.hasOwn(TOPICS, text);

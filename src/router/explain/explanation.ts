@@ -3,7 +3,7 @@ import { NONE } from "../../rip/columns.js";
 import { type Denial, MAX_DENIALS } from "../../rip/denials.js";
 import type { Announcement } from "../../rip/output.js";
 import type { Origin, Route } from "../../rip/routes.js";
-import { formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
+import { contains, formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
 import { bfdView, type Place, type RouteView, routeView } from "../views.js";
@@ -140,15 +140,31 @@ function explainPrefix(router: Router, prefix: Prefix): PrefixExplanation | unde
   };
 }
 
-/** `around` is the prefixes that hold the place, the longest first. */
-function kernelNote(router: Router, around: readonly Prefix[], route: Route): string | undefined {
-  const { routes } = router.speaker.rib;
-  const length = route === NONE ? -1 : routes.length(route);
-  const isOurs = route !== NONE && routes.isInstalled(route);
-  const rival = around.find((prefix) => {
-    const place = router.ports.forwarding.placeOfForeign?.(prefix);
-    return place && (prefix.length > length || (prefix.length === length && isOurs && place === "ahead"));
+/** Another program's route that holds the place. */
+export interface ForeignRoute extends Prefix {
+  readonly isAhead: boolean;
+}
+
+const prefixOf = (place: Place): Prefix => (typeof place === "number" ? { address: place, length: 32 } : place);
+
+/** Reads the host's table, a slice in each step. */
+export function* foreignRoutesAround(router: Router, place: Place): Generator<undefined, ForeignRoute[]> {
+  const [asked, found]: [Prefix, ForeignRoute[]] = [prefixOf(place), []];
+  const steps = router.ports.forwarding.surveyForeign?.((prefix, isAhead) => {
+    const { address, length } = prefix;
+    if (length <= asked.length && contains(prefix, asked.address)) found.push({ address, length, isAhead });
   });
+  for (const _ of steps ?? []) yield;
+  return found;
+}
+
+function kernelNote(router: Router, foreign: readonly ForeignRoute[], route: Route): string | undefined {
+  const { routes } = router.speaker.rib;
+  const ours = route === NONE ? -1 : routes.length(route);
+  const isOurs = route !== NONE && routes.isInstalled(route);
+  const rival = foreign
+    .toSorted((a, b) => b.length - a.length)
+    .find(({ length, isAhead }) => length > ours || (length === ours && isOurs && isAhead));
   return (
     rival && `The kernel has a route to ${formatPrefix(rival)} that is not ours, and the traffic follows that one.`
   );
@@ -166,9 +182,9 @@ function bfdNotes(router: Router): string[] {
   return more > 0 ? [...notes, `It has lost ${more} more: see \`riptp show neighbors\`.`] : notes;
 }
 
-export function explain(router: Router, place: Place): Explanation {
+export function explain(router: Router, place: Place, foreign: readonly ForeignRoute[] = []): Explanation {
   const { routes, denials } = router.speaker.rib;
-  const { address, length } = typeof place === "number" ? { address: place, length: 32 } : place;
+  const { address, length } = prefixOf(place);
   const asked = typeof place === "number" ? formatAddress(place) : formatPrefix(place);
   const around = Array.from({ length: length + 1 }, (_, less) => ({
     address: networkOf(address, length - less),
@@ -180,7 +196,7 @@ export function explain(router: Router, place: Place): Explanation {
   const subject = carrier === asked ? asked : `${asked} is in ${carrier}, which`;
   const cutOff = router.quarantine.active().map(({ target }) => target);
   const notes = [
-    kernelNote(router, around, route),
+    kernelNote(router, foreign, route),
     ...bfdNotes(router),
     ...cutOff.map((target) => `What ${target} announces is not heard. To end its quarantine: riptp release ${target}`),
     denials.isFull

@@ -12,7 +12,7 @@ import { Alarm } from "../../runtime/clock.js";
 import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import { type Challenge, type ChallengeDatagram, encodeChallenge, NONCE_SIZE } from "../../wire/challenge.js";
-import { FIRST_PORT, PORTS } from "../../wire/ip.js";
+import { FIRST_PORT, FIRST_PROBER_PORT, PORTS } from "../../wire/ip.js";
 import { PATIENCE, type ProbePorts } from "../prober.js";
 import { MEASURING_TTL } from "../reading.js";
 import { ChallengeRecord } from "./challenge-record.js";
@@ -197,7 +197,7 @@ export class Challenger {
     const challenge: Challenge = {
       ...record.nextManner(sources, this.parts.mayEcho()),
       address,
-      ports: (0x8000 + draw(0x8000)) * 0x10000 + FIRST_PORT + draw(PORTS),
+      ports: (FIRST_PROBER_PORT + draw(0x10000 - FIRST_PROBER_PORT)) * 0x10000 + FIRST_PORT + draw(PORTS),
       nonce: Uint8Array.from({ length: NONCE_SIZE }, () => draw(256)),
     };
     record.unsigned++;

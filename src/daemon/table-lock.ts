@@ -1,0 +1,46 @@
+/** Two daemons that took the same routes or nexthop objects for their own would remove each other's for ever. */
+import { readFileSync } from "node:fs";
+import { type Holder, lock } from "../linux/host-lock.js";
+import { SystemError } from "../linux/libc.js";
+import { firstIdOf } from "../linux/nexthop-objects.js";
+import type { KernelSettings } from "../linux/route-messages.js";
+import type { Log } from "../router/ports.js";
+import { printable, UserError } from "../settings/user-error.js";
+
+function nameOf({ pid, uid }: Holder): string {
+  if (pid === 0) return `a process of user ${uid} in another container`;
+  try {
+    const words = readFileSync(`/proc/${pid}/cmdline`, "utf8").split("\0");
+    return `process ${pid} (riptp ${printable(words.slice(words.indexOf("run")).join(" ").trim())})`;
+  } catch {
+    return `process ${pid}`;
+  }
+}
+
+/** Any user can take a lock's name, and must not keep a service from routing by that. */
+function isBelieved({ uid }: Holder): boolean {
+  return uid === 0 || [0, uid].includes(process.geteuid?.() ?? 0);
+}
+
+/** Makes the table and priority this process's alone. */
+export function claimTable(settings: KernelSettings, log: Log): void {
+  const { table, priority } = settings;
+  const claims = [
+    [`routes ${table} ${priority}`, `has table ${table} at priority ${priority}`],
+    [`nexthops ${firstIdOf(settings)}`, `has the nexthop ids that table ${table} and priority ${priority} give`],
+  ];
+  const unsure = (cause: string) =>
+    log.warn({ cause }, "cannot lock the kernel's table: see that no other daemon uses it");
+  try {
+    for (const [name, words] of claims) {
+      const holder = lock(`riptp ${name}`);
+      if (!holder) continue;
+      const cure = "Stop it, give it these interfaces too, or give this one another kernel.priority";
+      if (isBelieved(holder)) throw new UserError(`another daemon ${words}: ${nameOf(holder)}. ${cure}`);
+      unsure(`${nameOf(holder)}, of another user, has the lock`);
+    }
+  } catch (error) {
+    if (!(error instanceof SystemError)) throw error;
+    unsure(error.message);
+  }
+}

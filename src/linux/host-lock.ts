@@ -1,0 +1,31 @@
+/** A lock for this network namespace: a name among its abstract Unix sockets. It ends with the process, however that ends. */
+import { AF_UNIX, SOCK_STREAM, SOL_SOCKET, Socket, SystemError } from "./libc.js";
+
+const SO_PEERCRED = 17;
+
+export interface Holder {
+  /** 0 for a process in another container. */
+  readonly pid: number;
+  readonly uid: number;
+}
+
+const addressOf = (name: string): Buffer => Buffer.concat([Buffer.of(AF_UNIX, 0, 0), Buffer.from(name)]);
+
+/** Takes the lock, or returns who has it. Throws a SystemError if it can do neither. */
+export function lock(name: string): Holder | undefined {
+  const socket = new Socket(AF_UNIX, SOCK_STREAM, 0);
+  try {
+    socket.bind(addressOf(name));
+    socket.turnAway();
+    return undefined;
+  } catch (error) {
+    try {
+      if (!(error instanceof SystemError) || error.code !== "EADDRINUSE") throw error;
+      socket.connect(addressOf(name));
+      const credentials = socket.get(SOL_SOCKET, SO_PEERCRED, 12);
+      return { pid: credentials.readInt32LE(0), uid: credentials.readUInt32LE(4) };
+    } finally {
+      socket.close();
+    }
+  }
+}

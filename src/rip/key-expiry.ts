@@ -1,0 +1,41 @@
+/** Logs the id of each key as its lifetime ends (RFC 4822 5.1). */
+import { Alarm } from "../runtime/clock.js";
+import type { RipPorts } from "./ports.js";
+import type { RipSettings } from "./settings.js";
+
+/** The wall clock may be set meanwhile, so no wait is longer. */
+const LONGEST_WAIT = 60_000;
+
+export class KeyExpiry {
+  private readonly alarm: Alarm;
+  private checkedAt = Infinity;
+
+  constructor(
+    private readonly ports: Pick<RipPorts, "clock" | "log">,
+    private readonly settings: () => RipSettings,
+  ) {
+    this.alarm = new Alarm(ports.clock, () => this.check());
+  }
+
+  /** At the start, and after each change of the settings. */
+  check(): void {
+    const { clock, log } = this.ports;
+    const time = clock.wallTime();
+    for (const { name, keys } of this.settings().interfaces) {
+      for (const key of keys) {
+        for (const use of ["send", "accept"] as const) {
+          const { until } = key[use];
+          if (until > this.checkedAt && until <= time)
+            log.warn({ interface: name, keyId: key.id }, `a key has expired: its ${use}-until has passed`);
+          if (until !== Infinity)
+            this.alarm.setFor(clock.now() + Math.min(LONGEST_WAIT, until > time ? until - time : Infinity));
+        }
+      }
+    }
+    this.checkedAt = time;
+  }
+
+  stop(): void {
+    this.alarm.cancel();
+  }
+}

@@ -1,0 +1,80 @@
+/** How bursts of the kernel's events are gathered, on messages made by hand and the virtual clock. */
+import { describe, expect, test } from "vitest";
+import { HostInterfaces } from "../../src/linux/host-interfaces.js";
+import { Job } from "../../src/linux/job.js";
+import { SystemError } from "../../src/linux/libc.js";
+import { VirtualClock } from "../../src/sim/clock.js";
+
+function link(isUp) {
+  const body = Buffer.alloc(16);
+  body.writeInt32LE(2, 4);
+  body.writeUInt32LE(isUp ? 0x10041 : 0x1, 8);
+  return { type: 16, flags: 0, body };
+}
+
+const address = (isThere, last) => ({
+  type: isThere ? 20 : 21,
+  flags: 0,
+  body: Buffer.from([2, 24, 0, 0, 2, 0, 0, 0, 8, 0, 2, 0, 10, 0, last, 1]),
+});
+
+describe("a burst of changes to an interface with one address", () => {
+  test.for([
+    ["new addresses are one pass", [address(true, 2), address(true, 3)], ["up 1,2,3"]],
+    ["an address that came and went is none of it", [address(true, 2), address(false, 2)], ["up 1"]],
+    [
+      "a carrier that went and came is seen gone",
+      [link(false), link(true), link(false), link(true)],
+      ["down 1", "up 1"],
+    ],
+    ["so is an address", [address(false, 1), address(true, 2), address(true, 1)], ["up 2", "up 2,1"]],
+    ["a carrier that stays away is one pass", [link(false), link(true), link(false)], ["down 1"]],
+  ])("%s", ([, messages, passes]) => {
+    const hosts = new HostInterfaces();
+    const take = () =>
+      hosts
+        .takeChanges()
+        .map(([{ up, addresses }]) => `${up ? "up" : "down"} ${addresses.map(({ local }) => (local >> 8) & 255)}`);
+    for (const message of [link(true), address(true, 1)]) hosts.apply(message);
+    take();
+    for (const message of messages) hosts.apply(message);
+    expect(take()).toEqual(passes);
+    // As a renewed lease does.
+    expect([hosts.apply(address(true, 1)), hosts.changes]).toEqual([false, 0]);
+  });
+});
+
+describe("a job", () => {
+  /** Each run has two steps of 5 ms. */
+  function slow(fails = () => false) {
+    const [virtual, began, errors] = [new VirtualClock(), [], []];
+    let spent = 0;
+    const clock = { now: () => virtual.now() + spent, after: (delay, action) => virtual.after(delay, action) };
+    function* run() {
+      began.push(clock.now());
+      spent += 5;
+      yield;
+      if (fails()) throw new SystemError("socket", "EMFILE");
+      spent += 5;
+    }
+    return { job: new Job(clock, run, ({ code }) => errors.push(code)), virtual, began, errors };
+  }
+
+  test("runs at once, and then no more than a fifth of the time", () => {
+    const { job, virtual, began } = slow();
+    for (let time = 0; time < 100; time++) {
+      job.request();
+      virtual.advance(1);
+    }
+    virtual.advance(1000);
+    expect(began).toEqual([0, 50, 100, 150]);
+  });
+
+  test("that the kernel refuses is made again, until it succeeds", () => {
+    let failures = 2;
+    const { job, virtual, began, errors } = slow(() => failures-- > 0);
+    job.request();
+    virtual.advance(60_000);
+    expect([began.length, errors]).toEqual([3, ["EMFILE", "EMFILE"]]);
+  });
+});

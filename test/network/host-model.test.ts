@@ -1,0 +1,110 @@
+/** Announcements mixed with bursts of the host's events: the kernel's table, `show routes` and a model of RIP must agree. */
+import { describe, test } from "vitest";
+import { attempt } from "../../src/lab/backends/commands.js";
+import { seededRandom } from "../../src/runtime/random.js";
+import { KernelWorld } from "../support/kernel-world.js";
+import { many } from "../support/packets.js";
+
+/** Enough for a neighbour to get a nexthop object. */
+const PREFIXES = Object.keys(many(300, 1));
+const NEIGHBORS = ["x", "y", "z"];
+const ROUNDS = Number(process.env.MODEL_ROUNDS ?? 12);
+
+/** What each neighbour says, which links work, and the prefixes at which an operator's route has our priority. */
+class Model {
+  says = Object.fromEntries(NEIGHBORS.map((name) => [name, {}]));
+  isCut = new Set();
+  blocked = new Set();
+
+  /** {prefix: "metric neighbours"} */
+  routes() {
+    const heard = NEIGHBORS.filter((name) => !this.isCut.has(name));
+    const entries = PREFIXES.flatMap((prefix) => {
+      const best = Math.min(...heard.map((name) => this.says[name][prefix] ?? 16));
+      const via = heard.filter((name) => this.says[name][prefix] === best);
+      return best < 15 ? [[prefix, `${best + 1} ${via}`]] : [];
+    });
+    return Object.fromEntries(entries);
+  }
+}
+
+/** Changes the model, and gives the commands of `ip` that do the same in r. */
+function hostEvent(world, model, random) {
+  const pick = (choices) => choices[Math.floor(random() * choices.length)];
+  const [name, prefix] = [pick(NEIGHBORS), pick(PREFIXES)];
+  const [device, own] = [`to-${name}`, `${world.address("r", name)}/24`];
+  const burst = (commands) => Array.from({ length: 1 + Math.floor(random() * 100) }, (_, n) => commands(n)).flat();
+  const toggle = (set, key, on, off) => (set.delete(key) ? [off] : set.add(key) && [on]);
+  const state = () => `link set ${device} ${model.isCut.has(name) ? "down" : "up"}`;
+  return pick([
+    () => toggle(model.isCut, name, `link set ${device} down`, `link set ${device} up`),
+    () => [`link set ${device} down`, state()],
+    () => [`address del ${own} dev ${device}`, `address add ${own} dev ${device}`],
+    () => burst((n) => `address ${pick(["add", "del"])} 172.25.0.${n}/32 dev ${pick([device, "lo"])}`),
+    () => burst((n) => [`link add a${n} type veth peer name b${n}`, `link set a${n} ${pick(["up", "down"])}`]),
+    () => burst((n) => `route ${pick(["add", "del"])} blackhole 30.0.${n}.0/24 proto bgp`),
+    () =>
+      toggle(
+        model.blocked,
+        prefix,
+        `route replace blackhole ${prefix} metric 120`,
+        `route del blackhole ${prefix} metric 120`,
+      ),
+    () => [`route del ${prefix} proto rip`],
+    () => ["nexthop flush"],
+  ])();
+}
+
+describe.concurrent("the kernel's table, show routes and a model agree", () => {
+  test.for([1, 2, 3])("after announcements and bursts of host events (seed %i)", async (seed, context) => {
+    const world = await KernelWorld.build(context, {
+      settings: { validation: "off", timers: { update: 30, timeout: 180, garbage: 120 } },
+      routers: { r: {} },
+      hosts: NEIGHBORS.join(" "),
+      links: NEIGHBORS.map((name) => `${name} r`),
+    });
+    const [model, random] = [new Model(), seededRandom(seed + Number(process.env.MODEL_SEED ?? 0))];
+    const scripts = NEIGHBORS.map((name) => [name, world.script(name, "r")]);
+    const seen = new Set();
+    for (let round = 0; round < ROUNDS; round++) {
+      for (const [name, script] of scripts) {
+        for (const prefix of PREFIXES)
+          if (round === 0 || random() < 0.2)
+            model.says[name][prefix] = random() < 0.1 ? 16 : 1 + Math.floor(random() * 4);
+        script.insist(model.says[name]);
+      }
+      const commands = Array.from({ length: 1 + Math.floor(random() * 6) }, () =>
+        hostEvent(world, model, random),
+      ).flat();
+      // Many of them fail, as a removal of what is not there does.
+      await attempt(
+        world.lab.backend.command(world.node("r"), ["ip", "-force", "-batch", "-"]),
+        `${commands.join("\n")}\n`,
+      );
+      const wanted = model.routes();
+      const installed = Object.entries(wanted).flatMap(([prefix, route]) =>
+        model.blocked.has(prefix) ? [] : [[prefix, route.split(" ")[1]]],
+      );
+      const names = (gateways) =>
+        gateways
+          .map((each) => world.nameOf(each))
+          .sort()
+          .join();
+      await world.until(10, async () => {
+        const shown = (await world.show("r", "routes")).filter(({ origin, metric }) => origin === "rip" && metric < 16);
+        const described = shown.map(({ prefix, metric, nextHops }) => [
+          prefix,
+          `${metric} ${names(nextHops.map(({ address }) => address))}`,
+        ]);
+        context.expect(Object.fromEntries(described), `round ${round}`).toEqual(wanted);
+        const inKernel = JSON.parse(await world.exec("r", "ip", "-j", "route", "show", "proto", "rip")).map((route) => [
+          route.dst,
+          names((route.nexthops ?? [route]).flatMap(({ gateway, flags }) => (flags.includes("dead") ? [] : gateway))),
+        ]);
+        context.expect(Object.fromEntries(inKernel), `round ${round}`).toEqual(Object.fromEntries(installed));
+      });
+      seen.add(JSON.stringify(installed));
+    }
+    context.expect(seen.size).toBeGreaterThan(ROUNDS / 2);
+  });
+});
