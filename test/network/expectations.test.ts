@@ -113,10 +113,12 @@ describe.concurrent("an expectation fails", () => {
         fails("a reports nothing", { router: "a", inconsistent: true }),
         fails("a reports nothing", { router: "a", suspects: "a m x" }),
         { misbehave: { router: "m", claims: claims(1, LAN) } },
-        fails("a reports m for", { findings: "none" }),
+        fails("a reports m for", { findings: "none", for: 60 }),
         holds(a(LAN, { finding: { against: "m", measured: 4 } })),
         fails("a reports m for", a(LAN, { finding: { against: "m", measured: 5 } })),
         fails("a reports m for", a(LAN, { finding: "h" })),
+        // Where probes are slow, a notice has stood in for the alert. That was in the scene before this one.
+        { misbehave: { router: "m", claims: claims(1, LAN) } },
         fails("a reports m for", a(LAN, { notice: "m" })),
         { stop: "m" },
         holds(a("m", { metric: 16 })),
