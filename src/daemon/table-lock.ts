@@ -11,7 +11,8 @@ function nameOf({ pid, uid }: Holder): string {
   if (pid === 0) return `a process of user ${uid} in another container`;
   try {
     const words = readFileSync(`/proc/${pid}/cmdline`, "utf8").split("\0");
-    return `process ${pid} (riptp ${printable(words.slice(words.indexOf("run")).join(" ").trim())})`;
+    const command = words.includes("run") && words.slice(words.indexOf("run")).join(" ").trim();
+    return command ? `process ${pid} (riptp ${printable(command)})` : `process ${pid}`;
   } catch {
     return `process ${pid}`;
   }
