@@ -8,7 +8,12 @@ export default defineConfig({
     projects: [
       {
         extends: true,
-        test: { name: "logic", include: ["test/**/*.test.ts"], exclude: ["test/network/**"], testTimeout: 180_000 },
+        test: {
+          name: "logic",
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/network/**", "test/package/**"],
+          testTimeout: 180_000,
+        },
       },
       { extends: true, test: { name: "network", include: ["test/network/**/*.test.ts"], testTimeout: 240_000 } },
     ],

@@ -1,12 +1,14 @@
-# yaml-language-server: $schema=/usr/local/lib/node_modules/riptp/dist/schemas/settings.json
-# Check it with `riptp check`. Times are in seconds, and docs/settings.md has every key.
+# yaml-language-server: $schema=/usr/lib/riptp/dist/schemas/settings.json
+# Check it with `riptp check`, and apply it with `riptp reload`. Times are in seconds, and docs/settings.md has every key.
 version: 1
 
+# RIP runs on no interface that is not named here: by its name, a pattern like eth*, or a prefix like 10.0.0.0/8.
 interfaces:
-  - name: eth0 # or a pattern like eth*, or a prefix like 10.0.0.0/8
-    # auth: { type: hmac-sha256, keys: [{ id: 1, secret-file: eth0.secret }] }
-  - name: lan0
-    passive: true # announce its networks, and speak no RIP on it
+  - lo # announces the router's own addresses, if it has any there
+  # - name: eth0
+  #   auth: { type: hmac-sha256, keys: [{ id: 1, secret-file: eth0.secret }] }
+  # - name: lan0
+  #   passive: true # announce its networks, and speak no RIP on it
 
 timers: { update: 30, timeout: 180, garbage: 120 }
 

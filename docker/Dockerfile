@@ -29,5 +29,6 @@ ENV PATH=/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin:/usr/lib/frr
 # Needs NET_ADMIN, NET_RAW and NET_BIND_SERVICE, and no other capability.
 FROM common AS router
 VOLUME /var/lib/riptp
+HEALTHCHECK --start-period=10s CMD riptp show problems || exit 1
 ENTRYPOINT ["riptp"]
 CMD ["run", "eth*"]

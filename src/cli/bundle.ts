@@ -33,7 +33,7 @@ function storedCodeOf(source: Buffer): Buffer | undefined {
   }
 }
 
-export function loadBundle(): typeof Program & { readonly script: Script } {
+export function loadBundle(): Pick<typeof Program, "main"> & { readonly script: Script } {
   const source = readFileSync(BUNDLE);
   const script = new Script(source.toString(), { filename: BUNDLE, cachedData: storedCodeOf(source) });
   const require = createRequire(import.meta.url);

@@ -1,10 +1,17 @@
 import type { Command } from "commander";
 import { example, printJson, warn } from "./printing.js";
 
-async function check(file: string, { json, strict }: { json?: boolean; strict?: boolean }): Promise<void> {
+interface CheckOptions {
+  json?: boolean;
+  strict?: boolean;
+  user: string;
+}
+
+async function check(file: string, { json, strict, user }: CheckOptions): Promise<void> {
   const { readSettings, withoutSecrets } = await import("../settings/settings.js");
   const settings = readSettings(file);
-  const warnings = settings.warnings();
+  const { warningsForUser } = await import("../settings/service-user.js");
+  const warnings = [...settings.warnings(), ...warningsForUser(user, file, settings)];
   for (const warning of warnings) warn(warning);
   if (json) printJson(withoutSecrets(settings.written));
   else console.log(`${file}: the settings are valid${warnings.length > 0 ? ", but see the warnings" : ""}`);
@@ -17,7 +24,8 @@ export function addCheck(program: Command): void {
     .description("validate a settings file, and warn of what cannot be meant; needs no privileges")
     .argument("<file>", "the settings, in YAML")
     .option("--strict", "exit with 1 if there is a warning")
+    .option("--user <name>", "as root: warn of files that this user of the service cannot read", "riptp")
     .option("--json", "print the settings with defaults filled in and secrets hidden")
-    .addHelpText("after", example("riptp check /etc/riptp.yaml", "riptp check --strict /etc/riptp.yaml"))
+    .addHelpText("after", example("riptp check /etc/riptp/riptp.yaml", "riptp check --strict /etc/riptp/riptp.yaml"))
     .action(check);
 }

@@ -47,7 +47,9 @@ async function run(names: string[], options: RunOptions): Promise<void> {
 export function addRun(program: Command): void {
   program
     .command("run")
-    .description("run the router in the foreground; SIGHUP reloads its settings, and SIGTERM withdraws its routes")
+    .description(
+      "run the router in the foreground; SIGHUP reloads, SIGTERM withdraws its routes, and SIGQUIT leaves them",
+    )
     .argument("[interfaces...]", "names, patterns like 'eth*', or prefixes like 10.0.0.0/8; no other interface is used")
     .option("-c, --config <file>", "the settings, in YAML")
     .option(
@@ -67,6 +69,6 @@ export function addRun(program: Command): void {
     .option("--socket <path>", "the control socket")
     .option("--state-dir <folder>", "where state is kept across restarts")
     .option("--allow-misbehavior", "obey `misbehave` in the settings: for labs only")
-    .addHelpText("after", example("riptp run eth0 eth1 --passive lan0", "riptp run --config /etc/riptp.yaml"))
+    .addHelpText("after", example("riptp run eth0 eth1 --passive lan0", "riptp run --config /etc/riptp/riptp.yaml"))
     .action(run);
 }

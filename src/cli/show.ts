@@ -1,11 +1,13 @@
 import { Argument, type Command } from "commander";
 import type { RouteView } from "../router/views.js";
+import type { Finding } from "../runtime/findings.js";
 import { UserError } from "../settings/user-error.js";
 import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
 import * as tables from "./tables.js";
 
 const SUBJECTS = {
   summary: "a few numbers; the default",
+  problems: "what is wrong with this router; exits with 1 if anything is",
   routes: "the routes in use",
   neighbors: "each neighbour's routes, bad packets, probes and verdicts",
   interfaces: "state, addresses, authentication and counters",
@@ -20,6 +22,17 @@ interface ShowOptions {
   json?: boolean;
   claims?: boolean;
   doubted?: boolean;
+  follow?: boolean;
+}
+
+/** A subject is taken in the singular too, and in either spelling. */
+function subjectArgument(): Argument {
+  const argument = new Argument("[subject]").choices(Object.keys(SUBJECTS)).default("summary");
+  const { parseArg } = argument;
+  return argument.argParser((typed) => {
+    const word = typed.replace("neighbour", "neighbor");
+    return parseArg?.(Object.hasOwn(SUBJECTS, `${word}s`) ? `${word}s` : word, typed);
+  });
 }
 
 function sorted(routes: readonly RouteView[]): RouteView[] {
@@ -34,7 +47,8 @@ async function show(
   options: ShowOptions,
   command: Command,
 ): Promise<void> {
-  const { socket, json, claims, doubted } = options;
+  const { socket, json, claims, doubted, follow } = options;
+  if (follow && subject !== "findings") throw new UserError("--follow goes with `show findings`");
   if ((claims || doubted || place !== undefined) && subject !== "routes")
     throw new UserError("an address, a prefix, --claims and --doubted go with `show routes`");
   if (place !== undefined) (await import("../settings/notation.js")).parseAddressOrPrefix(place);
@@ -44,7 +58,15 @@ async function show(
   if (subject === "summary") for (const summary of await ask(socket, subject)) print(summary, tables.summaryText);
   else if (subject === "neighbors") print(await ask(socket, subject), tables.neighborsTable);
   else if (subject === "interfaces") print(await ask(socket, subject), tables.interfacesTable);
-  else if (subject === "findings")
+  else if (subject === "problems") {
+    const problems = await ask(socket, subject);
+    print(problems, tables.problemsText);
+    if (problems.length > 0) process.exitCode = 1;
+  } else if (follow) {
+    const { followFindings } = await import("./follow.js");
+    const lineOf = (each: Finding) => (json ? JSON.stringify(each) : tables.findingText(each, socketFlagOf(command)));
+    await followFindings(socket, (news) => console.log(news.map(lineOf).join("\n")));
+  } else if (subject === "findings")
     print(await ask(socket, subject), (all) => tables.findingsTable(all, socketFlagOf(command)));
   else if (subject === "peers") print(await ask(socket, subject), tables.peersTable);
   else if (subject === "quarantine") print(await ask(socket, subject), tables.quarantineTable);
@@ -63,10 +85,11 @@ export function addShow(program: Command): void {
   program
     .command("show")
     .description("ask a running router")
-    .addArgument(new Argument("[subject]").choices(Object.keys(SUBJECTS)).default("summary"))
+    .addArgument(subjectArgument())
     .argument("[address]", "with routes: the route that carries an address, or the routes inside a prefix")
     .option("--claims", "with routes: every neighbour's claim, its verdict and the evidence")
     .option("--doubted", "with routes: as --claims, but only where a claim is held, refused or refuted")
+    .option("-f, --follow", "with findings: go on, and print each as it begins or ends; with --json, one on each line")
     .addOption(socketOption())
     .option("--json", "print JSON")
     .addHelpText("after", `\nSubjects:${subjects.join("")}`)

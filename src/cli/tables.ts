@@ -1,5 +1,6 @@
 /** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
 import type { PeerView, QuarantineView } from "../router/peer-views.js";
+import type { ProblemView } from "../router/problems/problem.js";
 import type { SummaryView } from "../router/summary.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
 import { type Finding, summaryOf } from "../runtime/findings.js";
@@ -94,20 +95,49 @@ export function interfacesTable(interfaces: readonly InterfaceView[]): string {
     ]),
   );
   const counters = formatTable(
-    ["Interface", "Neighbors", "In", "Out", "BadPackets", "BadRoutes"],
-    interfaces.map((each) => [each.name, each.neighbors, each.received, each.sent, each.badPackets, each.badRoutes]),
+    ["Interface", "Neighbors", "In", "Out", "Unsent", "BadPackets", "BadRoutes"],
+    interfaces.map((each) => [
+      each.name,
+      each.neighbors,
+      each.received,
+      each.sent,
+      each.unsent,
+      each.badPackets,
+      each.badRoutes,
+    ]),
   );
   return `${options}\n\n${counters}`;
 }
 
+const aboutFinding = (each: Finding, socketFlag: string): string[] => [
+  `  ${each.kind}: ${summaryOf(each)}${each.ended ? `; ended ${moment(each.ended)}` : ""}`,
+  ...("command" in each && each.command && !each.ended ? [`  to accept it: ${each.command}${socketFlag}`] : []),
+];
+const findingCells = (each: Finding): string[] => [
+  moment(each.time),
+  each.severity,
+  each.neighbor ?? "-",
+  each.prefix ?? "-",
+];
+
 export function findingsTable(findings: readonly Finding[], socketFlag = ""): string {
   if (findings.length === 0) return "No findings.";
-  const rows = findings.flatMap((each) => [
-    [moment(each.time), each.severity, each.neighbor ?? "-", each.prefix ?? "-"],
-    `  ${each.kind}: ${summaryOf(each)}${each.ended ? `; ended ${moment(each.ended)}` : ""}`,
-    ...("command" in each && each.command && !each.ended ? [`  to accept it: ${each.command}${socketFlag}`] : []),
-  ]);
+  const rows = findings.flatMap((each) => [findingCells(each), ...aboutFinding(each, socketFlag)]);
   return formatTable(["Began", "Severity", "Neighbor", "Network"], rows);
+}
+
+export function findingText(finding: Finding, socketFlag: string): string {
+  return [findingCells(finding).join("  "), ...aboutFinding(finding, socketFlag)]
+    .map((line) => wrapped(line, "  "))
+    .join("\n");
+}
+
+export function problemsText(problems: readonly ProblemView[]): string {
+  const lines = problems.flatMap(({ kind, interface: name, since, text }) => [
+    `Problem: ${kind}${name ? ` on ${name}` : ""}, since ${moment(since)}`,
+    ...text.split("\n").map((line) => `  ${line}`),
+  ]);
+  return lines.map((line) => wrapped(line)).join("\n") || "No problems.";
 }
 
 export function summaryText({ validation, uptime, interfaces, routes, claims, ...rest }: SummaryView): string {
@@ -128,7 +158,9 @@ export function summaryText({ validation, uptime, interfaces, routes, claims, ..
     ["Open findings", open + see(alert + notice > 0, "findings")],
     ...(rest.quarantined > 0 ? [["In quarantine", rest.quarantined + see(true, "quarantine")]] : []),
   ];
-  return lines.map(([name = "", value]) => wrapped(`${name.padEnd(16)}${value}`, " ".repeat(16))).join("\n");
+  const figures = lines.map(([name = "", value]) => wrapped(`${name.padEnd(16)}${value}`, " ".repeat(16)));
+  // A daemon of an earlier release tells of none.
+  return [...(rest.problems?.length > 0 ? [problemsText(rest.problems), ""] : []), ...figures].join("\n");
 }
 
 export function peersTable(peers: readonly PeerView[]): string {

@@ -14,20 +14,24 @@ import { ProbeSockets } from "../linux/probe-sockets.js";
 import { notifyReady } from "../linux/service-manager.js";
 import { UdpSockets } from "../linux/udp-sockets.js";
 import { PEER_PORT } from "../peers/peers.js";
+import type { Problem } from "../router/problems/problem.js";
 import { Router } from "../router/router.js";
 import { ThrottledLog } from "../runtime/log.js";
 import type { WrittenSettings } from "../settings/schema.js";
 import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
 import { bytesOf, RIP_PORT } from "../wire/rip.js";
+import type { Reloaded, Subject } from "./control/protocol.js";
 import { openControlSocket } from "./control/server.js";
 import { tuneEngine } from "./engine.js";
+import { forwardingProblems, kernelProblems, storeProblems } from "./host-problems.js";
 import { withLogger } from "./logger.js";
 import { MemoryFile } from "./memory-file.js";
+import { Problems } from "./problems.js";
 import { quarantineFile } from "./quarantine-file.js";
 import { Sequence } from "./sequence.js";
 import { catchSignals, closeUnaskedDebugger } from "./signals.js";
-import { claimStateDirectory, isDiskFault } from "./state-directory.js";
+import { claimStateDirectory, isDiskFault, Room } from "./state-directory.js";
 import { claimTable } from "./table-lock.js";
 import { logWarnings } from "./warnings.js";
 
@@ -54,9 +58,14 @@ class Daemon {
   private readonly kernel: Kernel;
   private readonly router: Router;
   private readonly memoryFile: MemoryFile;
+  private readonly room: Room;
+  private readonly problems: Problems;
   private readonly closers: (() => void)[] = [];
   private sequence: Sequence | undefined;
   private inForce: WrittenSettings;
+  /** Why the last reload was refused, if it was. */
+  private mistake: string | undefined;
+  private isStopping = false;
 
   constructor(
     private readonly options: DaemonOptions,
@@ -84,6 +93,7 @@ class Daemon {
       port: RIP_PORT,
       receiver: (index, source, port, payload, ttl) => this.router.receiveRip(index, source, port, payload, ttl),
       afterBatch,
+      notSent: (index, destination, error) => this.router.speaker.notSent(index, destination, error),
       rests: true,
       precededBy: peerTransport,
     });
@@ -96,8 +106,10 @@ class Daemon {
       log: this.log,
       transport,
       peerTransport,
-      bfdTransport: bfdSockets(this.throttled, (index, source, _, payload, ttl) =>
-        this.router.receiveBfd(index, source, bytesOf(payload), ttl),
+      bfdTransport: bfdSockets(
+        this.throttled,
+        (index, source, _, payload, ttl) => this.router.receiveBfd(index, source, bytesOf(payload), ttl),
+        () => this.router.bfd.counters.sent--,
       ),
       challengeTap: new ChallengeSockets((datagram, index) => this.router.receiveChallenge(datagram, index)),
       capture: new PacketRing((index, isOutgoing, time, view, start, end, size) =>
@@ -110,6 +122,8 @@ class Daemon {
       sendProbe: (gateway, datagram, index) =>
         probes.send(gateway, datagram, index, this.router.speaker.interfaces.get(index)?.offSubnet.includes(gateway)),
     });
+    this.room = new Room(initial.written["state-dir"]);
+    this.problems = new Problems(this.router, () => this.hostProblems());
   }
 
   /** Whatever fails, no packet has gone out and no route has changed. */
@@ -123,13 +137,19 @@ class Daemon {
           if (!(error instanceof Error && isDiskFault(error.cause))) faults.push(messageOf(error));
           else this.log.warn({ cause: error.message }, "routing goes on, but no command can reach this router");
         });
+    const subject: Subject = {
+      router: this.router,
+      settings: () => this.inForce,
+      problems: () => this.problems.review(),
+      reload: () => this.reload(),
+    };
     await this.kernel.load(this.router);
     if (written.metrics) {
       const { openMetrics } = await import("./metrics.js");
-      await open(openMetrics(written.metrics.address, written.metrics.port, this.router));
+      await open(openMetrics(written.metrics.address, written.metrics.port, subject));
     }
     // The last wait, so that no command finds the router before it runs.
-    await open(openControlSocket(written["control-socket"], { router: this.router, settings: () => this.inForce }));
+    await open(openControlSocket(written["control-socket"], subject));
     // Long enough for every neighbour's answer to our request, or failing that its next update.
     const { timeout, update } = this.router.speaker.rib.slowest;
     this.kernel.start(Math.min(timeout, 2 * update));
@@ -141,15 +161,22 @@ class Daemon {
       for (const close of this.closers) close();
       throw new UserError(faults.join("\n"));
     }
+    this.problems.start();
     this.announce(this.initial, "started");
     const cause = notifyReady();
     if (cause) this.log.warn({ cause }, "cannot tell the service manager of the start");
   }
 
-  reload(): void {
+  /** Returns why the settings are refused, or their warnings. */
+  reload(): string | Reloaded {
+    if (this.isStopping) return "the daemon is stopping";
     this.router.bfd.announcePause(RELOAD_TIME);
     const settings = this.reread();
-    if (!settings) return;
+    this.mistake = typeof settings === "string" ? settings : undefined;
+    if (typeof settings === "string") {
+      this.log.error({ cause: settings }, "reload refused: the old settings stay in force");
+      return `${settings}\nThe old settings stay in force.`;
+    }
     const inForce = afterReload(this.initial.written, settings.written);
     const kept = FIXED.filter((key) => JSON.stringify(settings.written[key]) !== JSON.stringify(inForce[key]));
     if (kept.length > 0) this.log.warn({ keys: kept }, "these settings change only with a restart");
@@ -158,27 +185,45 @@ class Daemon {
     this.router.configure(settings.router);
     this.inForce = inForce;
     this.announce(settings, "settings reloaded");
+    return { warnings: [...settings.warnings(), ...kept.map((key) => `${key} changes only with a restart`)] };
   }
 
-  async stop(): Promise<void> {
-    await new Promise<void>((done) => this.router.stop(done));
-    await this.kernel.close();
+  async stop(keepsRoutes: boolean): Promise<void> {
+    this.isStopping = true;
+    this.problems.stop();
+    await new Promise<void>((done) => this.router.stop(done, { keepsRoutes }));
+    await this.kernel.close(keepsRoutes);
     await this.memoryFile.close();
     await this.sequence?.settled();
     for (const close of this.closers) close();
-    this.log.info("stopped: routes withdrawn");
+    this.log.info(keepsRoutes ? "stopped: routes left for the next run" : "stopped: routes withdrawn");
+  }
+
+  private *hostProblems(): Generator<Problem> {
+    const { router, room, memoryFile, sequence, mistake } = this;
+    if (mistake) {
+      const text = `The last reload was refused, so the old settings are in force, and a restart would fail. Mend this, and reload: ${mistake}`;
+      yield { kind: "reload-refused", interface: null, text };
+    }
+    yield* forwardingProblems(router);
+    yield* kernelProblems(this.kernel);
+    yield* storeProblems(this.inForce["state-dir"], [
+      room.fault(),
+      memoryFile.fault,
+      sequence?.fault,
+      router.quarantine.unstored,
+    ]);
   }
 
   /** Nothing has changed yet, so whatever goes wrong here, the router can go on. */
-  private reread(): Settings | undefined {
+  private reread(): Settings | string {
     try {
       const settings = this.options.loadSettings();
       this.admit(settings);
       this.openSequence(settings);
       return settings;
     } catch (error) {
-      this.log.error({ cause: messageOf(error) }, "reload refused: the old settings stay in force");
-      return undefined;
+      return messageOf(error);
     }
   }
 
@@ -208,7 +253,7 @@ class Daemon {
   }
 }
 
-/** Runs until SIGTERM or SIGINT. SIGHUP reloads the settings. */
+/** Runs until SIGTERM, SIGINT or SIGQUIT. SIGHUP reloads the settings. */
 export async function runDaemon(options: DaemonOptions): Promise<void> {
   const signals = catchSignals();
   await closeUnaskedDebugger();
@@ -218,8 +263,6 @@ export async function runDaemon(options: DaemonOptions): Promise<void> {
     await daemon.start();
     tuneEngine();
     signals.onHangUp(() => daemon.reload());
-    await signals.stopped;
-    signals.onHangUp(() => {});
-    await daemon.stop();
+    await daemon.stop((await signals.stopped) === "SIGQUIT");
   });
 }

@@ -115,7 +115,8 @@ export class MemoryFile implements MemoryStore {
   private retry: NodeJS.Timeout | undefined;
   /** A file that could be neither read nor set aside is not overwritten. */
   private mayWrite = true;
-  private isFailing = false;
+  /** Why the memory is not on the disk, if it is not. */
+  fault: string | undefined;
 
   constructor(
     stateDir: string,
@@ -153,13 +154,12 @@ export class MemoryFile implements MemoryStore {
       this.unsaved = undefined;
       try {
         await replaceFileInParts(this.path, partsOf(memory()));
-        if (this.isFailing) this.log.info({ file: this.path }, "the memory is stored again");
-        this.isFailing = false;
+        if (this.fault) this.log.info({ file: this.path }, "the memory is stored again");
+        this.fault = undefined;
       } catch (error) {
         const fields = { file: this.path, cause: messageOf(error) };
-        if (!this.isFailing)
-          this.log.warn(fields, "cannot store the memory: routing goes on, but a restart would forget");
-        this.isFailing = true;
+        if (!this.fault) this.log.warn(fields, "cannot store the memory: routing goes on, but a restart would forget");
+        this.fault = fields.cause;
         this.unsaved ??= memory;
         this.retry = setTimeout(() => (this.writing = this.write()), RETRY).unref();
       }
@@ -177,7 +177,7 @@ export class MemoryFile implements MemoryStore {
         "cannot read the memory: it is set aside, and this is a first run",
       );
     } catch (error) {
-      this.mayWrite = false;
+      [this.mayWrite, this.fault] = [false, `${this.path} is damaged, and cannot be set aside`];
       const fields = { file: this.path, cause: `${cause}; ${messageOf(error)}` };
       this.log.warn(fields, "cannot read the memory or set it aside: this is a first run, and nothing is stored");
     }

@@ -4,9 +4,12 @@ import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
 import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
+import { PROBLEM_KINDS } from "../router/problems/problem.js";
 import type { Router } from "../router/router.js";
 import { type BfdView, interfaceViews, neighborViews } from "../router/views.js";
+import { version } from "../settings/paths.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+import type { Subject } from "./control/protocol.js";
 
 const RETRY = 1000;
 
@@ -29,7 +32,7 @@ function census(router: Router): { routes: number; held: number; corrected: numb
   return counts;
 }
 
-function snapshot(router: Router): Registry {
+function snapshot({ router, problems }: Subject): Registry {
   const registry = new Registry();
   const add = (name: string, help: string, samples: number | readonly Sample[]) => {
     const all: readonly Sample[] = typeof samples === "number" ? [[{}, samples]] : samples;
@@ -41,7 +44,7 @@ function snapshot(router: Router): Registry {
     for (const [labels, value] of all) metric.inc(labels, value);
   };
   const interfaces = interfaceViews(router);
-  const byInterface = (field: "received" | "sent" | "badPackets" | "badRoutes" | "neighbors") =>
+  const byInterface = (field: "received" | "sent" | "unsent" | "badPackets" | "badRoutes" | "neighbors") =>
     interfaces.map((each): Sample => [{ interface: each.name }, each[field]]);
   const neighbors = neighborViews(router);
   const byNeighbor = (field: "routes" | "badPackets" | "badRoutes" | "overLimit") =>
@@ -49,11 +52,19 @@ function snapshot(router: Router): Registry {
   const { routes, held, corrected } = census(router);
   const { probes, ...verdicts } = router.tally;
   const { echoes, answered, unanswered, strayAnswers } = router.prober.counters;
+  const kinds = problems().map(({ kind }) => kind);
 
+  add("build_info", "The release, as a label.", [[{ version: version() }, 1]]);
+  add(
+    "problems",
+    "What is wrong with this router now.",
+    PROBLEM_KINDS.map((kind): Sample => [{ kind }, kinds.filter((each) => each === kind).length]),
+  );
   add("routes", "Reachable routes.", routes);
   add("neighbors", "Neighbours heard.", byInterface("neighbors"));
   add("packets_received_total", "RIP packets received.", byInterface("received"));
   add("packets_sent_total", "RIP packets sent.", byInterface("sent"));
+  add("packets_unsent_total", "RIP packets that the host refused to send.", byInterface("unsent"));
   add("bad_packets_total", "Packets ignored.", byInterface("badPackets"));
   add("bad_routes_total", "Entries ignored.", byInterface("badRoutes"));
   add("neighbor_routes", "Claims kept from a neighbour.", byNeighbor("routes"));
@@ -103,15 +114,15 @@ function snapshot(router: Router): Registry {
 }
 
 /** Returns a function that closes it. An address that the host does not have yet is tried again until it does. */
-export async function openMetrics(address: string, port: number, router: Router): Promise<() => void> {
-  const { log } = router.ports;
+export async function openMetrics(address: string, port: number, subject: Subject): Promise<() => void> {
+  const { log } = subject.router.ports;
   const server = createServer({ requestTimeout: 5000, headersTimeout: 5000 }, async (request, response) => {
     if (request.url?.split("?")[0] !== "/metrics") {
       response.writeHead(404).end("The metrics are at /metrics.\n");
       return;
     }
     try {
-      const registry = snapshot(router);
+      const registry = snapshot(subject);
       const text = await registry.metrics();
       response.writeHead(200, { "content-type": registry.contentType }).end(text);
     } catch (error) {

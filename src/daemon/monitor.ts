@@ -18,6 +18,7 @@ import type { Key } from "../wire/auth.js";
 import { RIP_PORT } from "../wire/rip.js";
 import { openControlSocket } from "./control/server.js";
 import { withLogger } from "./logger.js";
+import { Problems } from "./problems.js";
 import { closeUnaskedDebugger } from "./signals.js";
 
 const INTERFACE_POLL = 2000;
@@ -112,10 +113,17 @@ async function start(
   );
   follow();
   polling.request(INTERFACE_POLL);
-  const closeSocket =
-    socket === undefined ? undefined : await openControlSocket(resolve(socket), { router, settings: () => written });
+  const problems = new Problems(router);
+  const subject = {
+    router,
+    settings: () => written,
+    problems: () => problems.review(),
+    reload: () => "a monitor reads its settings only at its start",
+  };
+  problems.start();
+  const closeSocket = socket === undefined ? undefined : await openControlSocket(resolve(socket), subject);
   if (written.metrics)
-    await (await import("./metrics.js")).openMetrics(written.metrics.address, written.metrics.port, router);
+    await (await import("./metrics.js")).openMetrics(written.metrics.address, written.metrics.port, subject);
   log.info({ interface: name }, "monitoring: nothing is announced or installed");
   return closeSocket;
 }

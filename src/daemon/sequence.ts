@@ -26,7 +26,8 @@ export class Sequence {
   private reserved: number;
   private steppedAt: number;
   private writing: Promise<void> | undefined;
-  private isFailing = false;
+  /** Why the reservation is not on the disk, if it is not. */
+  fault: string | undefined;
 
   constructor(
     stateDir: string,
@@ -51,9 +52,9 @@ export class Sequence {
     if (this.number >= seconds && now < this.steppedAt + SLOW_STEP) return this.number;
     this.steppedAt = now;
     // Without the disk, the clock is all that the next run will have.
-    const limit = this.isFailing ? Math.max(this.reserved, seconds) : this.reserved;
+    const limit = this.fault ? Math.max(this.reserved, seconds) : this.reserved;
     if (this.number + 1 < Math.min(MAX, limit)) this.number++;
-    if (this.isFailing || this.number + 1 >= this.reserved)
+    if (this.fault || this.number + 1 >= this.reserved)
       this.writing ??= this.reserve(Math.min(MAX, Math.max(seconds, this.number + 2, this.reserved)));
     return this.number;
   }
@@ -71,7 +72,7 @@ export class Sequence {
     try {
       await replaceFileInParts(this.path, [textOf(reserved)]);
       this.reserved = reserved;
-      this.isFailing = false;
+      this.fault = undefined;
     } catch (error) {
       this.failed(error);
     }
@@ -79,7 +80,7 @@ export class Sequence {
   }
 
   private failed(error: unknown): void {
-    if (!this.isFailing) this.cannotStore(`cannot write ${this.path}: ${messageOf(error)}`);
-    this.isFailing = true;
+    if (!this.fault) this.cannotStore(`cannot write ${this.path}: ${messageOf(error)}`);
+    this.fault = messageOf(error);
   }
 }

@@ -3,8 +3,8 @@
  * between a start and a reload. So this file imports nothing.
  */
 export interface Signals {
-  /** SIGTERM or SIGINT has come. */
-  readonly stopped: Promise<unknown>;
+  /** The first of SIGTERM, SIGINT and SIGQUIT to come. */
+  readonly stopped: Promise<NodeJS.Signals>;
   /** For each SIGHUP, and at once if one has come already. */
   onHangUp(action: () => void): void;
 }
@@ -19,7 +19,7 @@ export function catchSignals(): Signals {
   };
   process.on("SIGHUP", () => hangUp()).on("SIGUSR2", () => {});
   signals = {
-    stopped: new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve)),
+    stopped: new Promise((resolve) => process.on("SIGTERM", resolve).on("SIGINT", resolve).on("SIGQUIT", resolve)),
     onHangUp(action) {
       hangUp = action;
       if (hasHungUp) action();

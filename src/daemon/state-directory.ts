@@ -1,4 +1,5 @@
 import { closeSync, openSync } from "node:fs";
+import { access, constants, statfs } from "node:fs/promises";
 import { makeFolder } from "../linux/folders.js";
 import { flock, lastError } from "../linux/libc.js";
 import type { Log } from "../router/ports.js";
@@ -47,5 +48,32 @@ export function claimStateDirectory(path: string, log: Log): void {
         // The warning above still holds.
       }
     }, RETRY).unref();
+  }
+}
+
+/** Whether the folder would take a file, known before one is due. It asks on another thread, since a disk may hang. */
+export class Room {
+  private cause: string | undefined;
+  private isAsking = false;
+
+  constructor(private readonly path: string) {}
+
+  /** Why not, as of the call before. */
+  fault(): string | undefined {
+    if (!this.isAsking) void this.ask();
+    return this.cause;
+  }
+
+  private async ask(): Promise<void> {
+    this.isAsking = true;
+    try {
+      const { blocks, bavail, bfree, files, ffree } = await statfs(this.path);
+      await access(this.path, constants.W_OK);
+      const isFull = (blocks > 0 && (process.geteuid?.() === 0 ? bfree : bavail) === 0) || (files > 0 && ffree === 0);
+      this.cause = isFull ? "its disk is full" : undefined;
+    } catch (error) {
+      this.cause = messageOf(error);
+    }
+    this.isAsking = false;
   }
 }

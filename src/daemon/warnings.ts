@@ -1,5 +1,4 @@
 /** What the start and a reload warn of: the settings' own warnings, and those that only this host can show. */
-import { forwardsFrom } from "../linux/interface-options.js";
 import type { HostInterface } from "../rip/ports.js";
 import { matches, select } from "../rip/selection.js";
 import type { Log } from "../runtime/log.js";
@@ -22,12 +21,6 @@ export function logWarnings(log: Log, settings: Settings, hosts: readonly HostIn
         `${settings.placeOf(["interfaces", index])}: the options of ${name} are not used: an earlier entry comes first`,
       );
   }
-  const stuck = selections.filter(({ host }) => !host.loopback && !forwardsFrom(host.name));
-  if (stuck.length > 0)
-    log.warn(
-      { interfaces: stuck.map(({ host }) => host.name) },
-      "forwarding is off: traffic that these routes draw is dropped. Run sysctl -w net.ipv4.ip_forward=1",
-    );
   if (written.misbehave)
     log.warn(written.misbehave, "MISBEHAVING: this router announces false routes, and belongs in a lab");
 }

@@ -47,13 +47,13 @@ class Placeholder {
   }
 }
 
-export function bfdSockets(log: ThrottledLog, receiver: Receiver): Transport {
+export function bfdSockets(log: ThrottledLog, receiver: Receiver, notSent: () => void): Transport {
   const options = { port: BFD_PORT, receiver, isUnicast: true, batches: BATCHES };
   // Without the right to a raw socket, we take the port on our interfaces.
   const placeholder = missingPrivileges(["NET_RAW"]) ? undefined : new Placeholder();
   const incoming = placeholder ? new UdpTap(options) : new UdpSockets(log, { ...options, lends: true });
   const port = () => randomInt(FIRST_SOURCE_PORT, 0x10000);
-  const outgoing = new UdpSockets(log, { port, receiver: () => {}, isUnicast: true });
+  const outgoing = new UdpSockets(log, { port, receiver: () => {}, isUnicast: true, notSent });
   const opened = new Set<number>();
   const close = (index: number) => {
     incoming.close(index);

@@ -54,6 +54,7 @@ export class Kernel implements ForwardingTable {
   private phase: "built" | "listening" | "lost" | "unscanned" | "closing" = "built";
   /** Whether the routes of ours that are in the table may differ from what we wrote. */
   private doubtsAll = false;
+  private refusal: { prefix: Prefix; error: string; since: number; lastAt: number } | undefined;
   private hastenedAt = 0;
   private router: Router | undefined;
 
@@ -72,6 +73,9 @@ export class Kernel implements ForwardingTable {
     this.writer = new RouteWriter(settings, {
       refused: (route, error) => {
         log.warn("the kernel refused a route", () => ({ prefix: formatPrefix(route), error }));
+        const now = clock.now();
+        const since = this.refusal && now < this.refusal.lastAt + 3 * RETRY_REFUSED ? this.refusal.since : now;
+        this.refusal = { prefix: { address: route.address, length: route.length }, error, since, lastAt: now };
         this.doubtAll(RETRY_REFUSED);
       },
       overrun: () => this.doubtAll(RETRY_REFUSED),
@@ -91,6 +95,13 @@ export class Kernel implements ForwardingTable {
     ]);
     this.sharing = new NexthopObjects(settings, this.writer, log);
     this.table = new TableScan(settings, this.interfaces, this.foreign, this.sharing);
+  }
+
+  /** A route and its error, while routes are refused at one try after another. */
+  get lastingRefusal(): string | undefined {
+    const { prefix, error, since = 0, lastAt = 0 } = this.refusal ?? {};
+    const lasts = lastAt >= since + RETRY_REFUSED && this.clock.now() < lastAt + 2 * RETRY_REFUSED;
+    return prefix && lasts ? `${formatPrefix(prefix)} (${error})` : undefined;
   }
 
   /** Reads the host's state, and changes nothing. */
@@ -169,13 +180,21 @@ export class Kernel implements ForwardingTable {
     this.flushing.cancel();
   }
 
-  /** For after the router has removed its routes. What a killed run left goes too. */
-  async close(): Promise<void> {
-    const { settings, writer } = this;
+  /** For after the router has stopped. Unless it `keepsRoutes`, what a killed run left goes too. */
+  async close(keepsRoutes: boolean): Promise<void> {
+    const { writer } = this;
     const mayHaveLeftovers = this.table.leftovers.size > 0 || this.scanning.isRunning;
     this.stopListening("closing");
     await writer.drain();
-    const remove = (route: KernelRoute) => isOurs(route, settings) && writer.remove(route.address, route.length);
+    if (!keepsRoutes) this.removeTheRest(mayHaveLeftovers);
+    await writer.drain();
+    this.flushing.cancel();
+    writer.close();
+  }
+
+  private removeTheRest(mayHaveLeftovers: boolean): void {
+    const remove = (route: KernelRoute) =>
+      isOurs(route, this.settings) && this.writer.remove(route.address, route.length);
     try {
       for (const _ of mayHaveLeftovers ? readRoutes(remove) : []);
       this.sharing.removeAll();
@@ -183,9 +202,6 @@ export class Kernel implements ForwardingTable {
       if (!(error instanceof SystemError)) throw error;
       this.log.warn("cannot read the kernel's state: some of ours may stay", () => ({ cause: error.message }));
     }
-    await writer.drain();
-    this.flushing.cancel();
-    writer.close();
   }
 
   private stopListening(phase: "built" | "closing"): void {

@@ -117,8 +117,8 @@ export const BPF = {
   ifAtLeast: 0x35,
   keep: 0x06,
 };
-/** What a filter can load beside the packet: SKF_AD_PROTOCOL and SKF_AD_PKTTYPE. */
-export const Ancillary = { protocol: 0xfffff000, type: 0xfffff004 } as const;
+/** What a filter can load beside the packet: SKF_AD_PROTOCOL, SKF_AD_PKTTYPE and SKF_AD_IFINDEX. */
+export const Ancillary = { protocol: 0xfffff000, type: 0xfffff004, interface: 0xfffff008 } as const;
 export const PacketType = { host: 0, outgoing: 4 } as const;
 
 /** A `struct sock_fprog`, and behind it the steps. */

@@ -68,6 +68,8 @@ export interface PortOptions {
   readonly batches?: number;
   /** Whether the packets of a stream may wait a moment, to be read together. */
   readonly rests?: boolean;
+  /** Hears of each packet that the kernel refuses. */
+  readonly notSent?: (interfaceIndex: number, destination: Address, error: string) => void;
   readonly afterBatch?: () => void;
   /** What waits there is handled first. A purge's query must come before the poison that follows it. */
   readonly precededBy?: UdpSockets;
@@ -179,8 +181,9 @@ export class UdpSockets implements Transport {
       const sent = sendmmsg(socket.fd, outgoing.from(done), queued - done, this.queuedFlags);
       if (sent < 0) {
         const error = lastError();
-        const destination = formatAddress(outgoing.remoteAddress(done));
-        this.log.warn("packet not sent", () => ({ destination, error }));
+        const destination = outgoing.remoteAddress(done);
+        this.log.warn("packet not sent", () => ({ destination: formatAddress(destination), error }));
+        this.options.notSent?.(this.queuedOn, destination, error);
       }
       done += Math.max(1, sent);
     }

@@ -16,6 +16,15 @@ const MAX_SENDERS = 16_384;
  */
 const BEGINNING = 256;
 
+export type KeyFault =
+  | "not authenticated"
+  | "authenticated, but the interface has no keys"
+  | "the interface has no key with this id"
+  | "no valid key matches"
+  | "its key is outside its accept lifetime"
+  | "replayed: its sequence number is old"
+  | "too many authenticated senders";
+
 export interface Source {
   readonly on: RipInterface;
   readonly address: Address;
@@ -45,7 +54,7 @@ export class Authenticator {
   ) {}
 
   /** The packet's key, or why it must be ignored. A sender's numbers last until `timeout` passes without a valid packet under any key. */
-  check(source: Source, packet: DataView, layout: Layout, timeout: number): ChainKey | string {
+  check(source: Source, packet: DataView, layout: Layout, timeout: number): ChainKey | KeyFault {
     const { settings, host } = source.on;
     if (layout.auth === "none") return "not authenticated";
     const time = this.clock.wallTime();
@@ -66,7 +75,7 @@ export class Authenticator {
     return fault ?? key;
   }
 
-  private replayFault(source: Source, key: ChainKey, sequence: number, timeout: number): string | undefined {
+  private replayFault(source: Source, key: ChainKey, sequence: number, timeout: number): KeyFault | undefined {
     const { on, address, hasRoutes } = source;
     const now = this.clock.now();
     const name = `${on.host.name} ${address}`;

@@ -4,7 +4,7 @@ import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress, isRoutable, isUsableIn, lengthOf, networkOf } from "../wire/address.js";
 import { keyIdOf } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
-import { Authenticator } from "./authentication.js";
+import { Authenticator, type KeyFault } from "./authentication.js";
 import { NONE } from "./columns.js";
 import { type Interfaces, type Link, MAX_TTL, type RipInterface } from "./interfaces.js";
 import { isSameKey, sendingKey } from "./key-chain.js";
@@ -57,6 +57,8 @@ export class Input {
     on.counters.badPackets++;
     const neighbor = link && this.neighbors.find(link, source);
     if (neighbor) neighbor.counters.badPackets++;
+    if (!rip.headerFault(packet) && rip.commandOf(packet) === rip.RESPONSE)
+      on.health.refuse(source, reason, neighbor?.heardAt ?? -Infinity, this.clock.now());
     this.log.warn("packet ignored", () => ({
       source: formatAddress(source),
       interface: on.host.name,
@@ -83,7 +85,8 @@ export class Input {
     if (!isRequest && port !== rip.RIP_PORT) return "a response must come from port 520";
     if (!link && !(isRequest && answerOffLink)) return "the source is not on this link";
     if (!on.hears(source)) return "the source is not among the interface's neighbors";
-    if (keys.length === 0 && layout.auth !== "none") return "authenticated, but the interface has no keys";
+    if (keys.length === 0 && layout.auth !== "none")
+      return "authenticated, but the interface has no keys" satisfies KeyFault;
     const known = link && this.neighbors.find(link, source);
     const hasRoutes = known !== undefined && known.claims > 0;
     const key =
@@ -96,10 +99,11 @@ export class Input {
     if (!via) return undefined;
     if (isRequest)
       return this.request(via, { destination: source, port, version: version === 1 ? 1 : 2, key }, packet, layout);
+    on.health.heardAt = this.clock.now();
     if (this.rib.influence().ignores?.(source, via)) return undefined;
     const neighbor = known ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
     if (!neighbor) return "the interface has as many neighbours as limits.neighbors-per-interface allows";
-    neighbor.heardAt = this.clock.now();
+    neighbor.heardAt = on.health.heardAt;
     neighbor.version = version;
     neighbor.counters.received++;
     if (key) this.noteKey(neighbor, key);

@@ -1,4 +1,5 @@
 import { type Address, formatPrefix, isUsableIn, keyOf, overlap } from "../wire/address.js";
+import { Health } from "./health.js";
 import { holdsNeighbor, isOnSubnet, type LinkPlan, linksToEach, subnetsOf } from "./links.js";
 import { appliesTo } from "./policy.js";
 import type { Envelope, HostInterface, RipPorts } from "./ports.js";
@@ -37,7 +38,8 @@ export class RipInterface {
   speaks = false;
   /** Why the socket could not be opened. */
   fault: string | undefined;
-  readonly counters = { received: 0, sent: 0, badPackets: 0, badRoutes: 0 };
+  health = new Health(0);
+  readonly counters = { received: 0, sent: 0, unsent: 0, badPackets: 0, badRoutes: 0 };
 
   constructor(
     public host: HostInterface,
@@ -183,7 +185,7 @@ export class Interfaces {
   }
 
   private setSpeaking(each: RipInterface, wanted: boolean): void {
-    const { transport, log } = this.ports;
+    const { transport, log, clock } = this.ports;
     if (!wanted) {
       if (each.speaks) transport.close(each.host.index);
       each.speaks = false;
@@ -192,6 +194,7 @@ export class Interfaces {
       const fault = transport.open(each.host);
       if (fault && fault !== each.fault) log.warn({ interface: each.host.name, cause: fault }, "cannot speak RIP");
       each.fault = fault;
+      each.health = new Health(clock.now());
       each.speaks = fault === undefined;
     }
   }

@@ -42,3 +42,16 @@ export function sendingKeys(chain: KeyChain, inUse: Iterable<ChainKey>, time: nu
     key !== current && key.send.from <= time && used.some((each) => isSameKey(key, each)) && accepts(chain, key, time);
   return [current, ...chain.keys.filter(isNeeded)];
 }
+
+/** When the keys first fail to cover both sending and accepting, from this time on, and the key that ends then. */
+export function endOfChain({ keys }: KeyChain, time: number): { at: number; key: ChainKey | undefined } | undefined {
+  const ends = (["send", "accept"] as const).map((use) => {
+    let key: ChainKey | undefined;
+    for (const each of keys.toSorted((a, b) => a[use].from - b[use].from || 0)) {
+      const end = key?.[use].until ?? -Infinity;
+      if (each[use].from <= Math.max(time, end) && each[use].until > end) key = each;
+    }
+    return { at: key?.[use].until ?? time, key };
+  });
+  return keys.length > 0 ? ends.find(({ at }) => ends.every((other) => at <= other.at)) : undefined;
+}

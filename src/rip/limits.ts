@@ -15,17 +15,16 @@ export class Limits {
     private readonly log: ThrottledLog,
   ) {}
 
-  isReached(neighbor: Neighbor, { limits }: RipSettings): boolean {
-    return this.claims.size >= limits.routes || neighbor.claims >= limits.routesPerNeighbor;
+  /** The setting that keeps a further route of this neighbour out, if one does. */
+  reachedBy(neighbor: Neighbor, { limits }: RipSettings): string | undefined {
+    if (this.claims.size >= limits.routes) return "limits.routes";
+    return neighbor.claims >= limits.routesPerNeighbor ? "limits.routes-per-neighbor" : undefined;
   }
 
-  refuse(neighbor: Neighbor, { limits }: RipSettings): void {
-    const tableIsFull = this.claims.size >= limits.routes;
+  refuse(neighbor: Neighbor, limit: string): void {
     neighbor.counters.overLimit++;
-    this.log.warn("route refused: over the limit", () => ({
-      ...neighbor.describe(),
-      limit: tableIsFull ? "limits.routes" : "limits.routes-per-neighbor",
-    }));
+    neighbor.overLimitAt = neighbor.heardAt;
+    this.log.warn("route refused: over the limit", () => ({ ...neighbor.describe(), limit }));
   }
 
   /** Withdrawn routes wait for garbage collection. Where they would double the table, one of them goes early. */

@@ -16,6 +16,8 @@ export class Neighbor {
   /** The key that it needs our packets signed with, and when it last used that. */
   key: ChainKey | undefined;
   keyUsedAt = 0;
+  /** When a route of its own was last denied by a limit. */
+  overLimitAt = -Infinity;
   readonly counters = { received: 0, badPackets: 0, badRoutes: 0, overLimit: 0 };
   readonly nextHop: NextHop;
   /** The next hops of a route through this neighbour alone. */

@@ -171,6 +171,14 @@ export class Output {
     this.pump.setFor(this.ports.clock.now());
   }
 
+  /** Sends the changes that have not been told yet, then calls `done`. */
+  finish(done: () => void): void {
+    this.periodic.stop();
+    this.whenSent = done;
+    this.hurry(Infinity);
+    this.pump.setFor(this.ports.clock.now());
+  }
+
   stop(): void {
     this.periodic.stop();
     this.pump.cancel();
@@ -275,7 +283,7 @@ export class Output {
     }
     this.senders.push(...this.senders.splice(0, served));
     for (const sender of this.senders) this.pump.setFor(sender.dueAt());
-    if (this.whenSent && this.senders.every((sender) => sender.jobs.length === 0)) this.whenSent();
+    if (this.whenSent && this.senders.every((sender) => sender.dueAt() === Infinity)) this.whenSent();
   }
 
   /** Returns whether the job has more to send. */
@@ -295,8 +303,9 @@ export class Output {
         interface: link.interface.host.name,
         ...packetFields(packet),
       }));
-      this.ports.transport.send(envelope, packet);
       link.interface.counters.sent++;
+      link.interface.health.unsent.delete(target.destination);
+      this.ports.transport.send(envelope, packet);
     }
     return more;
   }

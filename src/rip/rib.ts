@@ -96,6 +96,10 @@ export class Rib {
     this.influence().applied?.(neighbor, held);
   }
 
+  limitReachedBy(neighbor: Neighbor): string | undefined {
+    return this.limits.reachedBy(neighbor, this.settings);
+  }
+
   importRule(neighbor: Neighbor, announced: RouteFacts): Rule {
     return ruleFor(neighbor.link.interface.importRules, announced, neighbor.address);
   }
@@ -224,8 +228,9 @@ export class Rib {
 
   private causeToDeny(neighbor: Neighbor, entry: UpdateEntry, isNew: boolean): DenialCause | undefined {
     if (this.faceValue(neighbor, entry) >= INFINITY) return "import";
-    if (isNew && this.limits.isReached(neighbor, this.settings) && !this.influence().reserves?.(neighbor, entry)) {
-      this.limits.refuse(neighbor, this.settings);
+    const limit = isNew && this.limitReachedBy(neighbor);
+    if (limit && !this.influence().reserves?.(neighbor, entry)) {
+      this.limits.refuse(neighbor, limit);
       return "limit";
     }
     return isNew && this.influence().denies?.(neighbor, entry) ? "influence" : undefined;

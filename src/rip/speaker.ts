@@ -25,8 +25,8 @@ import type { RipSettings } from "./settings.js";
 import { SharedHops } from "./shared-hops.js";
 import { Sweep } from "./sweep.js";
 
-/** The longest that poisoning a large table may delay a stop. */
-const MAX_POISONING = 5000;
+/** The longest that the last updates of a large table may delay a stop. */
+const MAX_LAST_WORDS = 5000;
 
 export class Speaker {
   readonly log: ThrottledLog;
@@ -171,20 +171,28 @@ export class Speaker {
 
   /** Poisons our routes at the neighbours, and only then takes them out of the forwarding table. */
   stop(done: () => void): void {
-    if (!this.running) return;
-    this.stopListening();
-    const finish = () => {
-      deadline.cancel();
-      this.abandon();
-      const { routes } = this.rib;
+    const { routes } = this.rib;
+    this.end("poisonAll", () => {
       for (let route = 0; route < routes.end; route++) {
         if (!routes.exists(route) || !routes.isInstalled(route)) continue;
         this.ports.forwarding.remove(routes.address(route), routes.length(route));
       }
       done();
-    };
-    const deadline = this.ports.clock.after(MAX_POISONING, finish);
-    this.output.poisonAll(finish);
+    });
+  }
+
+  /** Leaves our routes at the neighbours and in the forwarding table. The next run would not know what is still untold. */
+  leave(done: () => void): void {
+    this.end("finish", done);
+  }
+
+  /** The transport could not send a packet that it had taken. */
+  notSent(interfaceIndex: number, destination: Address, error: string): void {
+    const on = this.interfaces.get(interfaceIndex);
+    if (!on) return;
+    on.counters.sent--;
+    on.counters.unsent++;
+    on.health.failToSend(destination, error, this.ports.clock.now());
   }
 
   abandon(): void {
@@ -201,6 +209,18 @@ export class Speaker {
       !rib.claims.of(route).some((each) => rib.claims.isInUse(each) && rib.isVoid(each));
     if (isDue) rib.reinstall(route);
     return isDue;
+  }
+
+  private end(lastWords: "poisonAll" | "finish", done: () => void): void {
+    if (!this.running) return;
+    this.stopListening();
+    const finish = () => {
+      deadline.cancel();
+      this.abandon();
+      done();
+    };
+    const deadline = this.ports.clock.after(MAX_LAST_WORDS, finish);
+    this.output[lastWords](finish);
   }
 
   private stopListening(): void {

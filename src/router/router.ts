@@ -179,13 +179,13 @@ export class Router {
     this.followLinks();
   }
 
-  /** Withdraws our routes from the neighbours and from the forwarding table. */
-  stop(done: () => void): void {
+  /** Withdraws our routes from the neighbours and from the forwarding table; or for a restart, leaves them with both. */
+  stop(done: () => void, { keepsRoutes = false } = {}): void {
     if (this.phase === "built") done();
     this.bfd.stop();
     this.memory.flush();
     this.stopMethods();
-    this.speaker.stop(done);
+    this.speaker[keepsRoutes ? "leave" : "stop"](done);
   }
 
   /** Falls still without a word to anyone, as if killed. */

@@ -1,10 +1,12 @@
 /** The router in a few numbers, for a bare `riptp show`. */
 import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
+import type { ProblemView } from "./problems/problem.js";
 import type { Router } from "./router.js";
 import { type InterfaceView, interfaceViews, type RouteView, trustOf } from "./views.js";
 
 export interface SummaryView {
+  readonly problems: readonly ProblemView[];
   readonly validation: Router["mode"];
   /** Seconds. */
   readonly uptime: number;
@@ -21,7 +23,7 @@ export interface SummaryView {
 const STRIDE = 32;
 
 /** Pauses, by giving undefined, so that a large table need not be counted in one go. */
-export function* summaryView(router: Router): Generator<SummaryView | undefined> {
+export function* summaryView(router: Router, problems: readonly ProblemView[]): Generator<SummaryView | undefined> {
   const { routes, claims } = router.speaker.rib;
   const byTrust = { verified: 0, unverified: 0, corrected: 0, exempt: 0, local: 0 };
   const doubted = { held: 0, refused: 0 };
@@ -37,6 +39,7 @@ export function* summaryView(router: Router): Generator<SummaryView | undefined>
   const interfaces = { up: 0, passive: 0, down: 0, failed: 0 };
   for (const { state } of interfaceViews(router)) interfaces[state]++;
   yield {
+    problems,
     validation: router.mode,
     uptime: Math.round(router.ports.clock.now() / 1000),
     interfaces,

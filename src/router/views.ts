@@ -94,6 +94,8 @@ export interface InterfaceView {
   readonly neighbors: number;
   readonly received: number;
   readonly sent: number;
+  /** Packets that the host refused to send. */
+  readonly unsent: number;
   readonly badPackets: number;
   readonly badRoutes: number;
 }

@@ -1,6 +1,8 @@
 /** Reads a YAML file against a schema, and names each mistake with its file, line, key and likely fix. */
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import type * as z from "zod";
+import { sectionsWith } from "./json-schema.js";
+import { slipNear, strayIndent } from "./slips.js";
 import { readText } from "./text-file.js";
 import { printable, UserError } from "./user-error.js";
 
@@ -39,6 +41,9 @@ const SYNTAX: Record<string, string> = {
   BAD_DQ_ESCAPE: "a backslash in double quotes begins an escape; use single quotes",
   TAG_RESOLVE_FAILED: "a value that begins with ! needs quotes",
 };
+
+/** What the parser says where a space is missing or misplaced. */
+const SPACING = ["BAD_INDENT", "MISSING_CHAR", "BLOCK_AS_IMPLICIT_KEY", "MULTILINE_IMPLICIT_KEY", "UNEXPECTED_TOKEN"];
 
 function distance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, index) => index);
@@ -112,12 +117,30 @@ function explain(issue: Issue): string {
   }
 }
 
-function mistakesOf(issue: Issue): Mistake[] {
+/** If the key belongs just inside the section where it stands, or further out: how to move it. */
+function moveFor(key: string, schema: z.ZodType, path: Path): string | undefined {
+  const here = path.filter((part) => typeof part !== "number");
+  const isOnTheWay = (home: readonly string[]) =>
+    home.every((part, at) => at >= here.length || [here[at], "*"].includes(part));
+  const homes = sectionsWith(schema, key).filter((home) => isOnTheWay(home) && home.length <= here.length + 1);
+  const inner = homes.filter((home) => home.length > here.length).map((home) => home.at(-1));
+  if (inner.length > 0) return `it belongs under ${inner.join(" or ")}, so indent it further`;
+  const outer = homes.at(-1);
+  return (
+    outer &&
+    `it belongs ${outer.length > 0 ? `directly under ${here[outer.length - 1]?.toString()}` : "at the top level"}, so indent it less`
+  );
+}
+
+function mistakesOf(issue: Issue, schema: z.ZodType, base: Path): Mistake[] {
   if (issue.code !== "unrecognized_keys") return [new Mistake(issue.path, explain(issue))];
   // The schema's message for this issue is the list of its keys.
   const known = issue.message.split(" ");
   return issue.keys.map((key) => {
-    const isHidden = nearSecret(issue.path) && !nearest(key, known);
+    const [move, likely] = [moveFor(key, schema, issue.path.slice(base.length)), nearest(key, known)];
+    if (move)
+      return new Mistake([...issue.path, key], `unknown key here; ${move}${likely ? `, or ${hint(key, known)}` : ""}`);
+    const isHidden = nearSecret(issue.path) && !likely;
     if (isHidden) return new Mistake(issue.path, `has an unknown key; ${hint("", known)}. Put a secret in quotes`);
     return new Mistake([...issue.path, key], `unknown key; ${hint(key, known)}`);
   });
@@ -130,7 +153,7 @@ export function conform<Schema extends z.ZodType>(schema: Schema, value: unknown
   const issues = result.error.issues.map((issue) => ({ ...issue, path: [...base, ...issue.path] }));
   // A misspelt key is the cause of the key that is missing, so it comes first.
   issues.sort((a, b) => Number(b.code === "unrecognized_keys") - Number(a.code === "unrecognized_keys"));
-  const mistakes = issues.slice(0, MAX_REPORTED).flatMap(mistakesOf);
+  const mistakes = issues.slice(0, MAX_REPORTED).flatMap((issue) => mistakesOf(issue, schema, base));
   throw new AggregateError(mistakes, mistakes.map(({ path, message }) => `${formatPath(path)}: ${message}`).join("\n"));
 }
 
@@ -188,6 +211,11 @@ export function readDocument<Result>(
   const at = (offset: number) => `${file}:${lineAt(offset)}`;
   const [syntax] = [...document.errors, ...document.warnings];
   if (syntax) {
+    const line = lineAt(syntax.pos[0]);
+    const slip = SPACING.includes(syntax.code)
+      ? (slipNear(text.split("\n"), line) ?? strayIndent(text.split("\n"), line))
+      : undefined;
+    if (slip) throw new UserError(`${file}:${slip.line}: ${slip.message}`);
     const fallback = "this is not valid YAML; check the indentation, and put values with special characters in quotes";
     throw new UserError(`${at(syntax.pos[0])}: ${SYNTAX[syntax.code] ?? fallback}`);
   }
@@ -215,8 +243,13 @@ export function readDocument<Result>(
     const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
     const report = mistakes.slice(0, MAX_REPORTED).map((mistake) => {
       if (!(mistake instanceof Mistake)) throw mistake;
-      return `${at(offsetOf(document, mistake.path))}: ${formatPath(mistake.path) || "the file"}: ${mistake.message}`;
+      const line = lineAt(offsetOf(document, mistake.path));
+      // A line that is indented too far is read as more of the value above it.
+      const stray = strayIndent(text.split("\n"), line);
+      const slip = slipNear(text.split("\n"), line) ?? (stray?.line === line + 1 ? stray : undefined);
+      if (slip) return `${file}:${slip.line}: ${slip.message}`;
+      return `${file}:${line}: ${formatPath(mistake.path) || "the file"}: ${mistake.message}`;
     });
-    throw new UserError(report.join("\n"));
+    throw new UserError([...new Set(report)].join("\n"));
   }
 }

@@ -32,3 +32,18 @@ export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
     },
   });
 }
+
+/** The paths of the sections that have this key. A list adds nothing to a path, and a name of the user's choice adds "*". */
+export function sectionsWith(schema: z.ZodType, key: string): string[][] {
+  const search = (each: unknown, path: string[]): string[][] => {
+    if (typeof each !== "object" || each === null) return [];
+    const { properties = {}, anyOf = [], items, additionalProperties }: JsonSchema = { ...each };
+    return [
+      ...(Object.hasOwn(properties, key) ? [path] : []),
+      ...[...anyOf, items].flatMap((inner) => search(inner, path)),
+      ...search(additionalProperties, [...path, "*"]),
+      ...Object.entries(properties).flatMap(([name, inner]) => search(inner, [...path, name])),
+    ];
+  };
+  return search(z.toJSONSchema(schema, { io: "output", unrepresentable: "any" }), []);
+}

@@ -34,7 +34,7 @@ export const isInterfaceName = (name: string): boolean =>
 export const isPrefixLike = (name: string): boolean => /^[\d.]+\//.test(name);
 
 function checkName(name: string): void {
-  if (!isInterfaceName(name))
+  if (!isInterfaceName(name) || name.startsWith("name:"))
     throw new Error("must be an interface's name of up to 15 characters, or a pattern like eth*");
 }
 const interfaceName = () => written(checkName);

@@ -87,9 +87,25 @@ function* chainWarnings({ keys, failSecure }: InterfaceSettings, path: Path, now
   }
 }
 
-function* secretFileWarnings(file: string | undefined, path: Path, folder: string): Warnings {
-  const mode = file === undefined ? 0 : (statSync(resolve(folder, file), { throwIfNoEntry: false })?.mode ?? 0);
-  if (mode & 0o004) yield { path, message: `every user can read ${quoted(file)}; run chmod o-r on it` };
+/** The files that hold secrets, as the settings name them. */
+export function* privateFilesOf({ interfaces, peers }: WrittenSettings): Generator<{ file: string; path: Path }> {
+  for (const [index, { auth, bfd }] of interfaces.entries()) {
+    for (const [keys = [], path] of [
+      [auth?.keys, ["interfaces", index, "auth", "keys"]],
+      [bfd?.auth?.keys, ["interfaces", index, "bfd", "auth", "keys"]],
+    ] as const) {
+      for (const [place, { "secret-file": file }] of keys.entries())
+        if (file !== undefined) yield { file, path: [...path, place, "secret-file"] };
+    }
+  }
+  if (peers) yield { file: peers["key-file"], path: ["peers", "key-file"] };
+}
+
+function* privateFileWarnings(written: WrittenSettings, folder: string): Warnings {
+  for (const { file, path } of privateFilesOf(written)) {
+    const mode = statSync(resolve(folder, file), { throwIfNoEntry: false })?.mode ?? 0;
+    if (mode & 0o004) yield { path, message: `every user can read ${quoted(file)}; run chmod o-r on it` };
+  }
 }
 
 function* unnamedWarnings(names: readonly string[] | undefined, path: Path, { interfaces }: RipSettings): Warnings {
@@ -147,16 +163,8 @@ export function* warningsOf(written: WrittenSettings, settings: RipSettings, fol
     const keysPath = ["interfaces", index, "auth", "keys"];
     if (entry.timers) yield* timerWarnings(entry.timers, ["interfaces", index, "timers"]);
     yield* chainWarnings(entry, keysPath, now);
-    const { auth, bfd } = written.interfaces[index] ?? {};
-    for (const [keys = [], path] of [
-      [auth?.keys, keysPath],
-      [bfd?.auth?.keys, ["interfaces", index, "bfd", "auth", "keys"]],
-    ] as const) {
-      for (const [place, key] of keys.entries())
-        yield* secretFileWarnings(key["secret-file"], [...path, place, "secret-file"], folder);
-    }
   }
-  yield* secretFileWarnings(written.peers?.["key-file"], ["peers", "key-file"], folder);
+  yield* privateFileWarnings(written, folder);
   yield* timerWarnings(settings.timers, ["timers"]);
   yield* listWarnings(written);
   for (const direction of ["import", "export"] as const) {

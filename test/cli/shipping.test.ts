@@ -1,5 +1,6 @@
 import { spawnSync } from "node:child_process";
-import { cpSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
@@ -12,7 +13,7 @@ import { need } from "../support/kernel-world.js";
 const read = (file) => readFileSync(file, "utf8");
 const validator = (name) => new Ajv({ strict: false }).compile(JSON.parse(read(`dist/schemas/${name}.json`)));
 /** The example with every setting in its comments turned on. */
-const EXAMPLE = read("deploy/riptp.yaml").replace(/^( *)# (?=[a-z-]+:( [[{]|$)| {2}- )/gm, "$1");
+const EXAMPLE = read("deploy/riptp.yaml").replace(/^( *)# (?=[a-z-]+:( [[{]|$)| {2}\S|- name)/gm, "$1");
 
 test("the JSON Schemas take the shipped files, and refuse a wrong key or value", () => {
   const [settings, lab] = ["settings", "lab"].map(validator);
@@ -71,6 +72,31 @@ test("stored code that is damaged, cut short or another script's is done without
   writeFileSync(compiled, code);
   writeFileSync(bundle, source.replace("run the router", "RUN THE ROUTER"));
   expect(help().stdout).toContain("RUN THE ROUTER");
+});
+
+test("a native module that does not fit this Node is told of in one line, with the cure", () => {
+  const folder = scratch();
+  for (const path of ["dist", "package.json", "node_modules/raw-socket"])
+    cpSync(path, `${folder}/${path}`, { recursive: true });
+  symlinkSync(resolve("node_modules/koffi"), `${folder}/node_modules/koffi`);
+  const module = `${folder}/node_modules/raw-socket/build/Release/raw.node`;
+  const probe = () =>
+    spawnSync(process.execPath, [`${folder}/dist/cli/bin.cjs`, "monitor", "no-such-link"], { encoding: "utf8" });
+  const line = (fault) =>
+    new RegExp(
+      `^riptp: its native module ${fault} Node ${process.version}\\. Run \`npm rebuild raw-socket --prefix ${folder}\`.*\\n$`,
+    );
+  writeFileSync(module, "no library");
+  expect(probe()).toMatchObject({ status: 2, stderr: expect.stringMatching(line("does not fit")) });
+  rmSync(module);
+  expect(probe()).toMatchObject({ status: 2, stderr: expect.stringMatching(line("was not built for")) });
+});
+
+test("promtool passes the alert rules and their tests", (context) => {
+  need(context, "promtool");
+  const promtool = (...argv) => spawnSync("promtool", argv, { cwd: "deploy/prometheus", encoding: "utf8" });
+  expect(promtool("check", "rules", "riptp.rules.yaml")).toMatchObject({ status: 0 });
+  expect(promtool("test", "rules", "riptp.rules.test.yaml")).toMatchObject({ status: 0 });
 });
 
 test("the library's Router runs on ports of the caller's own", () => {

@@ -45,6 +45,8 @@ describe.concurrent("in Docker", () => {
     context
       .expect(await run(["docker", "inspect", "--format={{range .Mounts}}{{.Destination}}{{end}}", a.getId()]))
       .toContain("/var/lib/riptp");
+    const check = JSON.parse(await run(["docker", "inspect", "--format={{json .Config.Healthcheck.Test}}", a.getId()]));
+    context.expect(await a.exec(["sh", "-c", check[1]])).toMatchObject({ exitCode: 0, stdout: "No problems.\n" });
     context.expect((await a.exec(["tcpdump", "--version"])).exitCode).toBe(0);
   });
 

@@ -39,7 +39,7 @@ test.concurrent("a start and a reload warn, and show settings follows what is in
   const daemon = await new LoneDaemon(context, { settings: { interfaces: ["eth*", keyed] }, prepare }).running();
   await daemon
     .eventually(() => daemon.read("log"))
-    .toMatch(/riptp.yaml:1: .*eth0 is never used.*forwarding is off.*started/s);
+    .toMatch(/forwarding is off.*riptp.yaml:1: .*eth0 is never used.*started/s);
   expect(daemon.read("log")).not.toContain("packet sent");
 
   daemon.write({ interfaces: ["10.0.0.0/8", keyed], "log-level": "debug", kernel: { table: 7 }, "max-paths": 2 });

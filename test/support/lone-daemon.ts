@@ -70,8 +70,8 @@ export class LoneDaemon {
   }
 
   /** Waits until it speaks RIP and answers commands. */
-  async running() {
-    await this.eventually(async () => (await ask(this.path("sock"), "interfaces"))[0]?.state).toBe("up");
+  async running(state = "up") {
+    await this.eventually(async () => (await ask(this.path("sock"), "interfaces"))[0]?.state).toBe(state);
     return this;
   }
 

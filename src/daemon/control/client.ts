@@ -5,6 +5,8 @@ import type { Action, Outcome } from "./actions.js";
 import type { Rows, Topic } from "./protocol.js";
 
 const PATIENCE = 10_000;
+/** The largest settings take seconds to read, and the daemon says nothing meanwhile. */
+const RELOAD_PATIENCE = 60_000;
 
 function explain(path: string, error: unknown): string {
   const code = codeOf(error);
@@ -20,13 +22,13 @@ export const ask = <Asked extends Topic>(path: string, topic: Asked, place?: str
   exchange(path, place === undefined ? topic : `${topic} ${place}`);
 
 export const tell = <Done extends Action>(path: string, action: Done): Promise<Outcome<Done>[]> =>
-  exchange(path, JSON.stringify(action));
+  exchange(path, JSON.stringify(action), action.action === "reload" ? RELOAD_PATIENCE : PATIENCE);
 
-function exchange<Row>(path: string, request: string): Promise<Row[]> {
+function exchange<Row>(path: string, request: string, patience = PATIENCE): Promise<Row[]> {
   return new Promise((resolve, reject) => {
     const parts: Row[][] = [];
     const socket = connect({ path });
-    socket.setTimeout(PATIENCE, () => socket.destroy(new Error("it does not answer")));
+    socket.setTimeout(patience, () => socket.destroy(new Error("it does not answer")));
     socket.on("close", () => reject(new UserError(`the daemon at ${path} stopped before it had answered`)));
     socket.write(`${request}\n`);
     createInterface({ input: socket })

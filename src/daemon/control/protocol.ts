@@ -4,9 +4,26 @@
  */
 import type { Explanation } from "../../router/explain/explanation.js";
 import type { PeerView, QuarantineView } from "../../router/peer-views.js";
+import type { ProblemView } from "../../router/problems/problem.js";
+import type { Router } from "../../router/router.js";
 import type { SummaryView } from "../../router/summary.js";
 import type { InterfaceView, NeighborView, RouteView } from "../../router/views.js";
 import type { Finding } from "../../runtime/findings.js";
+import type { WrittenSettings } from "../../settings/schema.js";
+
+/** What the socket and the metrics tell of. */
+export interface Subject {
+  readonly router: Router;
+  /** Those in force. */
+  readonly settings: () => WrittenSettings;
+  readonly problems: () => ProblemView[];
+  /** Returns why not, if the settings are refused. */
+  readonly reload: () => string | Reloaded;
+}
+
+export interface Reloaded {
+  readonly warnings: readonly string[];
+}
 
 export interface Rows {
   routes: RouteView;
@@ -15,6 +32,7 @@ export interface Rows {
   neighbors: NeighborView;
   interfaces: InterfaceView;
   findings: Finding;
+  problems: ProblemView;
   peers: PeerView;
   quarantine: QuarantineView;
   summary: SummaryView;

@@ -5,7 +5,8 @@ import { dirname } from "node:path";
 import { makeFolder } from "../../linux/folders.js";
 import { messageOf, UserError } from "../../settings/user-error.js";
 import { act } from "./actions.js";
-import { rowsFor, type Subject } from "./topics.js";
+import type { Subject } from "./protocol.js";
+import { rowsFor } from "./topics.js";
 import { Turns } from "./turns.js";
 
 /** Past it a client is told so; past twice as many, its connection is closed. */
@@ -59,7 +60,7 @@ function readRequest(client: Socket, asked: (request: string) => void): void {
 
 /** An action does not wait its turn, so that readers cannot hold up a quarantine. */
 function serve(client: Socket, request: string, subject: Subject, turns: Turns): void {
-  const result = rowsFor(subject, request) ?? act(subject.router, request);
+  const result = rowsFor(subject, request) ?? act(subject, request);
   if (typeof result === "string") refuse(client, result);
   else if (typeof result === "function")
     turns.join(client, () => guarded(client, () => stream(client, result()[Symbol.iterator]())));

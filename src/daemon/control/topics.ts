@@ -1,20 +1,12 @@
 /** The requests on the control socket that change nothing. */
 import { explain, foreignRoutesAround } from "../../router/explain/explanation.js";
 import { peerViews, quarantineViews } from "../../router/peer-views.js";
-import type { Router } from "../../router/router.js";
 import { summaryView } from "../../router/summary.js";
 import { interfaceViews, neighborViews, type Place, routeViews } from "../../router/views.js";
 import { parseAddressOrPrefix } from "../../settings/notation.js";
-import type { WrittenSettings } from "../../settings/schema.js";
 import { withoutSecrets } from "../../settings/settings.js";
 import { UserError } from "../../settings/user-error.js";
-import type { Rows, Topic } from "./protocol.js";
-
-export interface Subject {
-  readonly router: Router;
-  /** Those in force. */
-  readonly settings: () => WrittenSettings;
-}
+import type { Rows, Subject, Topic } from "./protocol.js";
 
 const TOPICS: { [Each in Topic]: (subject: Subject, place?: Place) => Iterable<Rows[Each] | undefined> } = {
   routes: ({ router }, place) => routeViews(router, "in-use", place),
@@ -25,7 +17,8 @@ const TOPICS: { [Each in Topic]: (subject: Subject, place?: Place) => Iterable<R
   quarantine: ({ router }) => quarantineViews(router),
   interfaces: ({ router }) => interfaceViews(router),
   findings: ({ router }) => [...router.findings.all()],
-  summary: ({ router }) => summaryView(router),
+  problems: ({ problems }) => problems(),
+  summary: ({ router, problems }) => summaryView(router, problems()),
   settings: ({ settings }) => [withoutSecrets(settings())],
   *explain({ router }, place) {
     if (place !== undefined) yield explain(router, place, yield* foreignRoutesAround(router, place));

@@ -1,11 +1,11 @@
 /** A base image made of this machine's own programs, for where no image can be pulled. */
-import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import * as z from "zod";
 import { ROOT } from "../../../settings/paths.js";
 import { UserError } from "../../../settings/user-error.js";
 import { attempt, locate, run } from "../commands.js";
+import { packagesOf } from "../installation.js";
 
 export const LOCAL_BASE = "riptp-base:local";
 
@@ -18,9 +18,6 @@ const FILES = {
   "etc/pam.d/frr": "auth sufficient pam_permit.so\naccount sufficient pam_permit.so\n",
 };
 
-const names = z.record(z.string(), z.string()).default({});
-const manifestSchema = z.object({ dependencies: names, optionalDependencies: names });
-
 /** The programs that the base would hold: where each goes, and where it is here. */
 export function hostPrograms(): Map<string, string> {
   const found = [...NEEDED, ...OPTIONAL].flatMap((tool): [string, string][] => {
@@ -28,20 +25,6 @@ export function hostPrograms(): Map<string, string> {
     return path ? [[tool === "sh" ? "bin/sh" : `usr/bin/${tool}`, path]] : [];
   });
   return new Map([["usr/local/bin/node", process.execPath], ...found]);
-}
-
-/** The folders of the packages that riptp needs to run, but for those that lie inside another. */
-function packagesOf(folder: string, found = new Map<string, string>(), seen = new Set<string>()): Map<string, string> {
-  const manifest = manifestSchema.parse(JSON.parse(readFileSync(join(folder, "package.json"), "utf8")));
-  for (const name of Object.keys({ ...manifest.dependencies, ...manifest.optionalDependencies })) {
-    let above = folder;
-    while (above !== "/" && !existsSync(join(above, "node_modules", name))) above = dirname(above);
-    const path = join(above, "node_modules", name);
-    if (seen.has(path) || !existsSync(path)) continue;
-    if (!seen.has(above)) found.set(name, path);
-    packagesOf(path, found, seen.add(path));
-  }
-  return found;
 }
 
 export async function makeLocalBase(label: string): Promise<void> {

@@ -1,0 +1,37 @@
+# promtool test rules riptp.rules.test.yaml
+rule_files: [riptp.rules.yaml]
+evaluation_interval: 1m
+tests:
+  - name: a sound router, and one with a short mishap, raise nothing
+    interval: 1m
+    input_series:
+      - { series: 'up{job="riptp", instance="r"}', values: 1 0 1x20 }
+      - { series: 'riptp_problems{instance="r", kind="cannot-send"}', values: 0 1 0x20 }
+      - { series: 'riptp_open_findings{instance="r"}', values: 0x22 }
+      - { series: 'riptp_neighbors{instance="r", interface="eth0"}', values: 2 1 1 2x19 }
+      - { series: 'riptp_bfd_failures_total{instance="r"}', values: 0 1x21 }
+    promql_expr_test:
+      - { expr: 'max_over_time(ALERTS{alertstate="firing"}[20m])', eval_time: 20m, exp_samples: [] }
+  - name: each lasting fault raises its alert
+    interval: 1m
+    input_series:
+      - { series: 'up{job="riptp", instance="dead"}', values: 0x10 }
+      - { series: 'riptp_problems{instance="r", kind="cannot-send"}', values: 1x10 }
+      - { series: 'riptp_open_findings{instance="r"}', values: 1x10 }
+      - { series: 'riptp_neighbors{instance="r", interface="eth0"}', values: 2 1x9 }
+      - { series: 'riptp_bfd_failures_total{instance="r"}', values: 0+1x10 }
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 10m
+        exp_samples:
+          - { labels: '{alertname="RiptpDown"}', value: 1 }
+          - { labels: '{alertname="RiptpProblem"}', value: 1 }
+          - { labels: '{alertname="RiptpFinding"}', value: 1 }
+          - { labels: '{alertname="RiptpNeighborLost"}', value: 1 }
+          - { labels: '{alertname="RiptpBfdFlapping"}', value: 1 }
+    alert_rule_test:
+      - alertname: RiptpProblem
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { instance: r, kind: cannot-send, severity: warning }
+            exp_annotations: { summary: r has the problem cannot-send. See riptp show problems. }

@@ -1,0 +1,89 @@
+// riptp(8), from the commands' own help.
+import { commandsOf, pathOf } from "./commands.js";
+
+/** @typedef {import("commander").Command} Command */
+
+const AFTERWORD = `.SH SIGNALS
+.TP
+.B SIGHUP
+Reload the settings. \\fBriptp reload\\fR does the same, and waits for the outcome.
+.TP
+.B SIGTERM, SIGINT
+Withdraw the routes, and stop.
+.TP
+.B SIGQUIT
+Stop, and leave the routes for the next run.
+.SH EXIT STATUS
+0 for success, 1 if a check found something, and 2 for wrong usage, unreadable input or a daemon that cannot start.
+.SH FILES
+.TP
+.I /etc/riptp/riptp.yaml
+The settings of the service.
+.TP
+.I /run/riptp/riptp.sock
+The control socket.
+.TP
+.I /var/lib/riptp
+What is kept across restarts.
+.TP
+.I /usr/share/doc/riptp
+The whole manual.
+.SH SEE ALSO
+.BR ip-route (8),
+RFC 2453
+`;
+
+/** @param {string} text */
+const escaped = (text) =>
+  text
+    .replaceAll("\\", "\\e")
+    .replaceAll("-", "\\-")
+    .replace(/^[.']/gm, "\\&$&")
+    .replace(/[^\n -~]/gu, (letter) => `\\[u${letter.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0")}]`);
+
+/**
+ * What `--help` prints after the options: examples, and lists.
+ * @param {Command} command
+ */
+function remarksOf(command) {
+  let text = "";
+  command.configureOutput({ writeOut: (part) => (text += part) }).outputHelp();
+  text = text.slice(command.helpInformation().length);
+  return text.trim();
+}
+
+/** @param {Command} command */
+function sectionOf(command) {
+  const help = command.createHelp();
+  const terms = [
+    ...help.visibleArguments(command).map((each) => [help.argumentTerm(each), help.argumentDescription(each)]),
+    ...command.options
+      .filter(({ hidden }) => !hidden)
+      .map((each) => [help.optionTerm(each), help.optionDescription(each)]),
+  ];
+  const description = command.description().replace(/^./, (letter) => letter.toUpperCase());
+  const remarks = remarksOf(command);
+  return [
+    `.SS "${escaped(`${pathOf(command)} ${command.usage()}`)}"`,
+    `${escaped(description)}.`,
+    ...terms.flatMap(([term = "", meaning = ""]) => [".TP", `\\fB${escaped(term)}\\fR`, escaped(meaning) || "\\&"]),
+    ...(remarks ? [".PP", ".nf", escaped(remarks), ".fi"] : []),
+  ];
+}
+
+/** @param {Command} program */
+export function manualPage(program) {
+  return [
+    `.TH RIPTP 8 "" "riptp ${program.version()}" "System Manager's Manual"`,
+    ".ad l",
+    ".SH NAME",
+    `riptp \\- ${escaped(program.description().replace(/^A/, "a").replace(/\.$/, ""))}`,
+    ".SH SYNOPSIS",
+    "\\fBriptp\\fR \\fIcommand\\fR [\\fIoptions\\fR]",
+    ".SH DESCRIPTION",
+    "riptp speaks RIP with routers of any make. It measures the distances that they announce, and refuses the false ones.",
+    ".SH COMMANDS",
+    ...commandsOf(program).slice(1).flatMap(sectionOf),
+    AFTERWORD,
+  ].join("\n");
+}

@@ -1,0 +1,33 @@
+import { existsSync } from "node:fs";
+import type { Command } from "commander";
+import { example, printJson, socketOption, warn } from "./printing.js";
+
+interface ReloadOptions {
+  socket: string;
+  config?: string;
+  quiet?: boolean;
+  json?: boolean;
+}
+
+async function reload({ socket, config, quiet, json }: ReloadOptions): Promise<void> {
+  const { tell } = await import("../daemon/control/client.js");
+  const { readSettings } = await import("../settings/settings.js");
+  const path = config && !existsSync(socket) ? readSettings(config).written["control-socket"] : socket;
+  const [{ warnings } = { warnings: [] }] = await tell(path, { action: "reload" });
+  if (json) printJson({ reloaded: true, warnings });
+  if (json || quiet) return;
+  for (const warning of warnings) warn(warning);
+  console.log("The settings are reloaded.");
+}
+
+export function addReload(program: Command): void {
+  program
+    .command("reload")
+    .description("have a running router read its settings again; fails with the mistake if it refuses them")
+    .addOption(socketOption())
+    .option("-c, --config <file>", "if that socket is not there, use the one that these settings name")
+    .option("--quiet", "print nothing but a refusal; the router's log has the warnings")
+    .option("--json", "print JSON")
+    .addHelpText("after", example("riptp reload"))
+    .action(reload);
+}

@@ -1,0 +1,32 @@
+/** The problems that lie in the host, which a Router cannot see. */
+import { forwardsFrom } from "../linux/interface-options.js";
+import type { Kernel } from "../linux/kernel.js";
+import type { Problem } from "../router/problems/problem.js";
+import type { Router } from "../router/router.js";
+
+export function* forwardingProblems({ speaker }: Router): Generator<Problem> {
+  const used = speaker.interfaces.all().filter(({ host }) => host.up && !host.loopback);
+  // One that only listens draws no traffic.
+  if (!used.some(({ speaks, settings }) => speaks && settings.send !== "none")) return;
+  const stuck = used.map(({ host }) => host.name).filter((name) => !forwardsFrom(name));
+  const isEverywhere = stuck.length === used.length;
+  for (const name of isEverywhere && stuck.length > 1 ? [null] : stuck) {
+    const option = isEverywhere ? "net.ipv4.ip_forward" : `net/ipv4/conf/${name}/forwarding`;
+    const text = `The host's forwarding is off, so it drops the traffic that our routes draw. Run sysctl -w ${option}=1, and put that in /etc/sysctl.d.`;
+    yield { kind: "forwarding-off", interface: name, text };
+  }
+}
+
+export function* kernelProblems({ lastingRefusal }: Kernel): Generator<Problem> {
+  if (!lastingRefusal) return;
+  const text = `The kernel keeps refusing routes, such as ${lastingRefusal}. See that it has a route onto the subnet of each next hop.`;
+  yield { kind: "routes-refused", interface: null, text };
+}
+
+/** `causes` are why each part of the state is not on the disk, or could not be put there. */
+export function* storeProblems(folder: string, causes: readonly (string | undefined)[]): Generator<Problem> {
+  const cause = causes.find((each) => each !== undefined);
+  if (!cause) return;
+  const text = `The state cannot be stored in ${folder}: ${cause}. Routing goes on, but a restart would forget. Make room there, or let the daemon write.`;
+  yield { kind: "cannot-store", interface: null, text };
+}

@@ -1,0 +1,65 @@
+/** What the archive and the package hold. */
+import { readFileSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { describe, test } from "vitest";
+import { attempt, run } from "../../src/lab/backends/commands.js";
+import { version } from "../../src/settings/paths.js";
+import { scratch } from "../support/files.js";
+import { need } from "../support/kernel-world.js";
+import { ARCHIVE, DEB } from "./release.js";
+
+async function unpacked(context, ...members) {
+  const [folder, name] = [scratch(context), `riptp-${version()}`];
+  await run(["tar", "-xzf", ARCHIVE, "-C", folder, ...members.map((each) => join(name, each))]);
+  return join(folder, name);
+}
+
+describe.concurrent("the release", () => {
+  test("runs a lab and an experiment from the archive, through a link, and holds the licences", async (context) => {
+    const root = await unpacked(context);
+    const link = join(root, "../riptp");
+    symlinkSync(join(root, "bin/riptp"), link);
+    context.expect(await run([link, "lab", "run", "liar"])).toContain("8 of 8 expectations held");
+    context.expect(await run([link, "sim", "promises", "--seeds", "1"])).toContain("Promise 1 held in 1 of 1");
+    const licences = readFileSync(join(root, "LICENSES"), "utf8").split(/\n-{80}\n/);
+    const mit = ["Node.js", "raw-socket", "koffi", "zod"].map((name) => licences.find((each) => each.startsWith(name)));
+    for (const text of mit) context.expect(text).toMatch(/Permission is hereby granted/);
+  });
+
+  test("has a manual page without a warning, and completion in three shells", async (context) => {
+    need(context, "man", "zsh", "fish");
+    const { expect } = context;
+    const share = join(await unpacked(context, "share"), "share");
+    expect(
+      await attempt(["env", "MANWIDTH=100", "man", "--warnings", "-l", join(share, "man/man8/riptp.8")]),
+    ).toMatchObject({
+      stderr: "",
+      stdout: expect.stringMatching(/riptp reload.*--follow.*riptp show routes 172.*riptp lab run.*SIGQUIT/s),
+    });
+    const shells = {
+      bash: (line) =>
+        `. ${share}/bash-completion/completions/riptp; COMP_WORDS=(${line}); COMP_CWORD=$((\${#COMP_WORDS[@]} - 1)); _riptp; echo "\${COMPREPLY[@]}"`,
+      zsh: (line) =>
+        `compadd() { print -- \${(M)@:#$PREFIX?*}; }; words=(${line}); CURRENT=$#words; PREFIX=$words[-1]; f() { . ${share}/zsh/vendor-completions/_riptp; }; f`,
+      fish: (line) => `source ${share}/fish/vendor_completions.d/riptp.fish; complete -C '${line}' | cut -f1`,
+    };
+    const lines = {
+      "riptp relo": "reload",
+      "riptp show pr": "problems",
+      "riptp lab run liar --back": "--backend",
+      "riptp run --validation ob": "observe",
+    };
+    for (const [shell, scriptFor] of Object.entries(shells)) {
+      for (const [line, offer] of Object.entries(lines))
+        expect([shell, (await run(["env", `HOME=${share}`, shell, "-c", scriptFor(line)])).trim()]).toEqual([
+          shell,
+          offer,
+        ]);
+    }
+  });
+
+  test("draws no error from lintian but those that its overrides explain", async (context) => {
+    need(context, "lintian");
+    context.expect(await attempt(["lintian", "--fail-on", "error", DEB])).toMatchObject({ status: 0 });
+  });
+});

@@ -1,0 +1,133 @@
+/** What a router can see to be wrong with itself, on the virtual clock. */
+import { describe, expect, test } from "vitest";
+import { problemsOf } from "../../src/router/problems/problems.js";
+import { LoneRouter } from "../support/lone-router.js";
+import { entry, many, packets, signed } from "../support/packets.js";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+const NET = "172.20.0.0/24";
+const KEY = { id: 1, type: "md5", secret: "sesame" };
+const HOST = { lo: [], eth0: ["10.0.0.1/24"] };
+const listed = (router) => [...problemsOf(router)].map(({ kind, interface: name, text }) => `${kind} ${name}: ${text}`);
+const only = (pattern) => [expect.stringMatching(pattern)];
+const keyed = (keys, more) =>
+  new LoneRouter({ interfaces: [{ name: "eth0", auth: { type: "md5", keys, ...more } }] }, HOST);
+
+/** The neighbour sends these in each of so many periods. */
+function periods(r, count, ...sent) {
+  for (let period = 0; period < count; period++) {
+    for (const bytes of sent) r.receive("eth0", "10.0.0.2", bytes);
+    r.pass(30);
+  }
+  return listed(r.router);
+}
+
+test("a wrong key is a problem until a right one is heard, but a second key that we lack is none", () => {
+  const r = keyed([KEY]);
+  const [right, wrong, other] = [{}, { secret: "guess" }, { id: 2 }].map((each) =>
+    signed([entry(NET, 1)], { ...KEY, ...each }, 1),
+  );
+  expect(periods(r, 10, right, other)).toEqual([]);
+  expect(periods(r, 10, wrong)).toEqual(only(/^authentication-failing eth0: .*10.0.0.2.*same secret/));
+  expect(periods(r, 1, right)).toEqual([]);
+});
+
+describe("silence", () => {
+  test("is a problem after half the timeout, until an update comes", () => {
+    const r = new LoneRouter({ interfaces: ["eth0"] }, HOST);
+    expect(periods(r, 2)).toEqual([]);
+    expect(periods(r, 1)).toEqual(only(/^nothing-heard eth0: .*firewall.*passive: true/));
+    expect(periods(r, 1, ...packets({ [NET]: 1 }))).toEqual([]);
+  });
+
+  test("names a neighbour on another subnet, which is no problem beside one that is heard", () => {
+    const r = new LoneRouter({ interfaces: ["eth0"] }, HOST);
+    periods(r, 3);
+    r.hear("eth0", "10.0.9.2", { [NET]: 1 });
+    expect(listed(r.router)).toEqual(only(/10.0.9.2 are ignored.*disagree about the subnet/));
+    expect(periods(r, 1, ...packets({ [NET]: 1 }))).toEqual([]);
+  });
+
+  test.for([{ passive: true }, { receive: "none" }])("is none with %j", (options) => {
+    expect(periods(new LoneRouter({ interfaces: [{ name: "eth0", ...options }] }, HOST), 10)).toEqual([]);
+  });
+});
+
+test("a packet that is not sent is not counted as sent, and is a problem until one is", () => {
+  let isBlocked = true;
+  const send = ({ interfaceIndex, destination }) =>
+    isBlocked && r.router.speaker.notSent(interfaceIndex, destination, "EPERM");
+  const r = new LoneRouter(
+    { interfaces: ["lo", "eth0"] },
+    { ...HOST, lo: ["10.255.0.1/32"] },
+    { transport: { open: () => {}, close: () => {}, send } },
+  );
+  r.pass(1);
+  expect(r.router.speaker.interfaces.all()[1].counters).toMatchObject({ sent: 0, unsent: 2 });
+  expect(listed(r.router)).toEqual(only(/^cannot-send eth0: .*224.0.0.9.*firewall/));
+  isBlocked = false;
+  expect(periods(r, 2)).toEqual([]);
+});
+
+test("a route limit is a problem while it denies routes", () => {
+  const settings = { interfaces: ["eth0"], limits: { "routes-per-neighbor": 10 } };
+  const r = new LoneRouter(settings, HOST);
+  expect(periods(r, 1, ...packets(many(10, 1)))).toEqual([]);
+  expect(periods(r, 1, ...packets(many(11, 1)))).toEqual(only(/^limit-reached eth0: .*limits.routes-per-neighbor/));
+  r.configure({ ...settings, limits: {} });
+  expect(listed(r.router)).toEqual([]);
+});
+
+test.for([
+  ["in eight days", [{ "send-until": "2030-01-09" }], []],
+  [
+    "in six days",
+    [{ "send-until": "2030-01-07" }],
+    only(/^key-expiring eth0: Key 1 expires at 2030-01-07T00:00:00Z.*stays in use/),
+  ],
+  ["tomorrow, with a successor", [{ "send-until": "2030-01-02" }, { id: 2, "send-from": "2030-01-02" }], []],
+  [
+    "tomorrow, before a gap",
+    [{ "send-until": "2030-01-02" }, { id: 2, "send-from": "2030-01-03" }],
+    only(/^key-expiring/),
+  ],
+  ["already", [{ "accept-until": "2029-01-01" }], only(/^key-expired eth0: Key 1 has expired/)],
+])("a key that ends %s", ([, keys, problems]) => {
+  expect(listed(keyed(keys.map((each) => ({ ...KEY, ...each }))).router)).toEqual(problems);
+});
+
+test.for([
+  [["eth0", "wg*"], HOST, []],
+  [["eth0", "ehh1"], HOST, only(/^interface-missing ehh1/)],
+  [["lo"], HOST, only(/^interface-missing null: The settings choose no interface/)],
+  [["wg0"], { wg0: ["10.9.0.1/32"] }, only(/^cannot-speak wg0: No subnet/)],
+])("the interfaces %j", ([interfaces, host, problems]) => {
+  expect(listed(new LoneRouter({ interfaces }, host).router)).toEqual(problems);
+});
+
+test("a BFD session that never comes up says why, and one that does is no problem", () => {
+  const world = new VirtualWorld(
+    { routers: { r: {}, p: {} }, links: ["r p"] },
+    { on: { r: { "to-p": { bfd: true } } } },
+  );
+  const after = (bfd) => {
+    world.reconfigure("p", { on: { "to-r": { bfd } } });
+    world.pass(10);
+    return listed(world.router("r"));
+  };
+  expect(after(false)).toEqual(only(/^bfd-down to-p: .*does not come up.*switch BFD on there/));
+  expect(after({ auth: { keys: [{ secret: "sesame" }] } })).toEqual(only(/packets are ignored: compare bfd.auth/));
+  expect(after(true)).toEqual([]);
+});
+
+test("a router that leaves its routes first tells what it has not told yet, and poisons nothing else", () => {
+  const r = new LoneRouter({ interfaces: ["eth*"] }, { ...HOST, eth1: ["10.0.1.1/24"] });
+  r.hear("eth0", "10.0.0.2", { [NET]: 1, "172.21.0.0/24": 1 });
+  r.pass(0.1);
+  r.hear("eth0", "10.0.0.2", { [NET]: 16 });
+  let stops = 0;
+  r.router.stop(() => stops++, { keepsRoutes: true });
+  const told = r.pass(0.2).filter(({ on }) => on === "eth1");
+  expect([told.map(({ routes }) => routes), stops]).toEqual([[{ [NET]: 16 }], 1]);
+  expect([Object.keys(r.table), r.pass(100)]).toEqual([["172.21.0.0/24"], []]);
+});
