@@ -14,7 +14,7 @@ exec "$home/node" "$home/dist/cli/bin.cjs" "$@"
 const IS_LICENCE = /(^|\/)(licen[cs]e|copying)[^/]*$/i;
 /** Of a dependency, only what Node loads. */
 const IS_LOADED = /\.(c?js|mjs|json|node)$/;
-const IS_SPARE = /(^|\/)(\.[^/]+|tests?|examples?|benchmarks?|docs?|obj\.target|musl_\w+)(\/|$)/;
+const IS_SPARE = /^(tests?|examples?|benchmarks?|docs?)\/|(^|\/)(\.[^/]+|obj\.target|musl_\w+)(\/|$)/;
 
 /** @param {string} folder */
 const filesIn = (folder) =>
