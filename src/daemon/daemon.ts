@@ -188,7 +188,8 @@ class Daemon {
     return { warnings: [...settings.warnings(), ...kept.map((key) => `${key} changes only with a restart`)] };
   }
 
-  async stop(keepsRoutes: boolean): Promise<void> {
+  async stop(isRestart: boolean): Promise<void> {
+    const keepsRoutes = isRestart && !this.movesRoutes();
     this.isStopping = true;
     this.problems.stop();
     await new Promise<void>((done) => this.router.stop(done, { keepsRoutes }));
@@ -197,6 +198,13 @@ class Daemon {
     await this.sequence?.settled();
     for (const close of this.closers) close();
     this.log.info(keepsRoutes ? "stopped: routes left for the next run" : "stopped: routes withdrawn");
+  }
+
+  /** Whether the next run would have another table or priority, and so never find the routes of this one. */
+  private movesRoutes(): boolean {
+    const next = this.reread();
+    const { table, priority } = (typeof next === "string" ? this.initial : next).written.kernel;
+    return table !== this.inForce.kernel.table || priority !== this.inForce.kernel.priority;
   }
 
   private *hostProblems(): Generator<Problem> {

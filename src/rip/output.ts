@@ -75,6 +75,8 @@ export class Output {
   }
 
   routeChanged(route: Route, { isNew }: RouteChange): void {
+    // Nothing may follow the last words.
+    if (this.whenSent) return;
     for (const sender of this.senders) {
       for (const { changed, told } of sender.audiences) {
         changed.add(route);

@@ -136,7 +136,7 @@ function mistakesOf(issue: Issue, schema: z.ZodType, base: Path): Mistake[] {
   if (issue.code !== "unrecognized_keys") return [new Mistake(issue.path, explain(issue))];
   // The schema's message for this issue is the list of its keys.
   const known = issue.message.split(" ");
-  return issue.keys.map((key) => {
+  return issue.keys.slice(0, MAX_REPORTED).map((key) => {
     const [move, likely] = [moveFor(key, schema, issue.path.slice(base.length)), nearest(key, known)];
     if (move)
       return new Mistake([...issue.path, key], `unknown key here; ${move}${likely ? `, or ${hint(key, known)}` : ""}`);

@@ -33,6 +33,8 @@ export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
   });
 }
 
+const outlines = new WeakMap<z.ZodType, JsonSchema>();
+
 /** The paths of the sections that have this key. A list adds nothing to a path, and a name of the user's choice adds "*". */
 export function sectionsWith(schema: z.ZodType, key: string): string[][] {
   const search = (each: unknown, path: string[]): string[][] => {
@@ -45,5 +47,6 @@ export function sectionsWith(schema: z.ZodType, key: string): string[][] {
       ...Object.entries(properties).flatMap(([name, inner]) => search(inner, [...path, name])),
     ];
   };
-  return search(z.toJSONSchema(schema, { io: "output", unrepresentable: "any" }), []);
+  if (!outlines.has(schema)) outlines.set(schema, z.toJSONSchema(schema, { io: "output", unrepresentable: "any" }));
+  return search(outlines.get(schema), []);
 }

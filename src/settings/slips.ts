@@ -12,6 +12,7 @@ const KEY = "(?=[a-z-]*[g-z])[a-z][a-z0-9-]*";
 const SLIPS: readonly (readonly [RegExp, string])[] = [
   [/(^ *-|:)[\u00a0\u2007\u202f]/, "a no-break space stands here, as in text pasted from a page; type a plain space"],
   [new RegExp(`(^ *(- +)?|[{[,] *)${KEY}:[^\\s/]`), "a space is missing after the colon; write key: value"],
+  [/^```/, "a Markdown fence has been pasted along; remove this line and its closing one"],
   [/^ *-[a-z]/, "a space is missing after the dash"],
 ];
 

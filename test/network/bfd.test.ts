@@ -84,6 +84,29 @@ describe.concurrent("BFD with BIRD", () => {
       .toMatch(/BFD up, .*rx 100 ms, multiplier 30, key 4, sequence/);
   });
 
+  test("through a restart a riptp neighbour keeps our routes, and BIRD has them back with the first update", async (context) => {
+    const world = await KernelWorld.build(context, {
+      settings: { validation: "off" },
+      routers: { r: {}, p: "bird", q: {} },
+      links: ["r p", "r q"].map((between) => ({ between, bfd: true })),
+    });
+    const vias = () => Promise.all(["p", "q"].map((name) => world.via(name, "10.255.0.1/32")));
+    const isUp = () =>
+      world.until(15, async () => {
+        const states = (await world.show("r", "neighbors")).map(({ bfd }) => bfd?.state);
+        context.expect([states, await vias()]).toEqual([
+          ["up", "up"],
+          [["r"], ["r"]],
+        ]);
+      });
+    await isUp();
+    await world.stop("r", "QUIT");
+    await world.until(15, async () => context.expect(await vias()).toEqual([[], ["r"]]));
+    await world.start("r");
+    await isUp();
+    context.expect(world.log("q")).toContain("BFD switched off by the neighbour");
+  });
+
   test("a daemon that was paused reads its socket before it gives the neighbour up", async (context) => {
     const { world, session, until } = await beside(context, { interval: 0.1, multiplier: 255 });
     await until({ state: "up", detectionTime: 3 }, "p");

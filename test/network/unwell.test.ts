@@ -142,6 +142,17 @@ describe.concurrent("an operator", () => {
     await world.until(15, () => expect(seen().map(({ ended }) => ended !== null)).toEqual([false, false, true]));
   });
 
+  test("who changes the priority and restarts leaves no route behind at the old one", async (context) => {
+    const { world, expect } = await pair(context);
+    await world.reconfigure("r", { kernel: { priority: 130 } });
+    await world.stop("r", "QUIT");
+    await world.start("r");
+    await world.until(15, async () =>
+      expect(await world.exec("r", "ip", "route", "show", NET)).toContain("metric 130"),
+    );
+    expect(await world.exec("r", "ip", "route", "show", NET)).not.toContain("metric 120");
+  });
+
   test("scrapes it with a real Prometheus, whose rules see a problem", async (context) => {
     need(context, "prometheus", "promtool");
     const { world, expect, home } = await pair(context, { metrics: {} });

@@ -14,6 +14,7 @@ test.for([
   ["interfaces: [{name:eth0}]", `:1: ${COLON}`],
   [`${ETH0}timers:\n  update:5`, `:4: ${COLON}`],
   [`${ETH0}    auth: {type: md5, keys: [{secret:sesame}]}`, `:3: ${COLON}`],
+  [`\`\`\`yaml\n${ETH0}\`\`\``, ":1: a Markdown fence"],
   ["interfaces:\n  -name: eth0", ":2: a space is missing after the dash"],
   ["interfaces:\n  - name:\u00a0eth0", ":2: a no-break space"],
   ["interfaces:\n  -\u00a0name: eth0", ":2: a no-break space"],
