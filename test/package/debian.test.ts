@@ -56,6 +56,7 @@ test("installs, starts, reloads, restarts and upgrades without a lost ping, and 
     `${neighbor("a", 1)}\n${neighbor("b", 2)}\necho 1 >/proc/sys/net/ipv4/ip_forward; systemctl enable --now riptp`,
   );
   await eventually("ip netns exec a ping -c1 -W1 -I 172.20.1.1 172.20.2.1").toContain("1 received");
+  await eventually("riptp show routes 172.20.2.1").toMatch(/ verified /);
   expect(await sh("riptp show problems")).toBe("No problems.\n");
 
   settings(`${SETTINGS}max-path: 2\n`);
