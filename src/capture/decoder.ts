@@ -1,4 +1,4 @@
-/** A capture's frames as what they mean: RIP and BFD packets, probes, and answers paired with their probes. */
+/** A capture's frames as what they mean: RIP, RIPng and BFD packets, probes, and answers paired with their probes. */
 import { classLength } from "../rip/version1.js";
 import { formatAddress, formatPrefix, lengthOf, networkOf } from "../wire/address.js";
 import { type Key, keyIdOf, sequenceOf, verifies } from "../wire/auth.js";
@@ -7,6 +7,7 @@ import * as rip from "../wire/rip.js";
 import { hopsOf, type IcmpAnswer, type ProbeKind, probeKey, probeKindOf, trafficOf } from "../wire/traffic.js";
 import { type BfdFields, bfdFieldsOf } from "./bfd-records.js";
 import type { Frame } from "./pcap.js";
+import { type RipngFields, ripngFieldsOf } from "./ripng-records.js";
 
 /** A probe is awaited for this long, and while there are no more than so many. */
 const PATIENCE = 10_000;
@@ -19,6 +20,7 @@ interface Sighting {
 }
 
 export interface PacketRecord extends Sighting {
+  readonly protocol: "rip";
   readonly destination: string;
   readonly version: number | null;
   readonly command: "request" | "response" | null;
@@ -46,10 +48,15 @@ export interface ProbeRecord extends Sighting {
   answer: AnswerRecord | null;
 }
 
+/** RIPng has no authentication, and no count of verified entries. The fields stand so that all packets have them. */
+const PLAIN = { auth: "none", keyId: null, sequence: null, authentic: null, verified: 0 } as const;
+export type RipngRecord = Sighting & RipngFields & typeof PLAIN;
+
 export type BfdRecord = Sighting & BfdFields;
 
 export interface DecodeListener {
   packet(packet: PacketRecord): void;
+  ripng?(packet: RipngRecord): void;
   bfd?(packet: BfdRecord): void;
   probeSeen?(probe: ProbeRecord): void;
   answer?(answer: AnswerRecord, probe: ProbeRecord | undefined): void;
@@ -82,7 +89,12 @@ export class Decoder {
     private readonly listener: DecodeListener,
   ) {}
 
-  take({ number, time, datagram, other }: Frame): void {
+  take({ number, time, datagram, ipv6, other }: Frame): void {
+    const ripng = ipv6 && ripngFieldsOf(ipv6);
+    if (ripng) {
+      this.listener.ripng?.({ frame: number, time: timeOf(time), ...ripng, ...PLAIN });
+      return;
+    }
     const traffic = datagram && trafficOf(datagram);
     const bfd = datagram && !traffic && bfdFieldsOf(datagram, this.keys);
     if (bfd) {
@@ -144,6 +156,7 @@ export class Decoder {
     return {
       frame,
       time,
+      protocol: "rip",
       source,
       destination: formatAddress(headers.destination),
       version: packet?.version ?? null,

@@ -1,10 +1,12 @@
-/** Finds the IPv4 datagram in a frame, behind its link's header and inside any tunnels. */
+/** Finds the IP datagram in a frame, behind its link's header and inside any tunnels. */
 
 export interface Contents {
   /** The same for frames of one link, VLAN, circuit or tunnel. Undefined where the capture does not tell. */
   readonly link: string | undefined;
-  /** Undefined for another protocol. */
+  /** Of IPv4, and undefined for another protocol. */
   readonly datagram: Uint8Array | undefined;
+  /** Of IPv6. It may be padded. */
+  readonly ipv6?: Uint8Array;
   /** Without a datagram: what the frame holds instead, in a few words. */
   readonly other?: string;
 }
@@ -19,8 +21,7 @@ interface Header {
 const Type = { ipv4: 0x0800, arp: 0x0806, ipv6: 0x86dd, ethernet: 0x6558, pppoe: 0x8864, mpls: 0x8847 } as const;
 const VLAN_TAGS = [0x8100, 0x88a8, 0x9100];
 const OTHER: Header = { type: 0, size: 0 };
-const Protocol = { ipInIp: 4, udp: 17, gre: 47 } as const;
-const RIPNG_PORT = 521;
+const Protocol = { ipInIp: 4, gre: 47 } as const;
 const COOKED = 113;
 /** Tags, labels and tunnels around one datagram. */
 const MAX_HEADERS = 16;
@@ -107,12 +108,6 @@ function unwrapped(type: number, bytes: Uint8Array): Header | undefined {
   return type === Type.ethernet ? ethernet(bytes) : type === Type.pppoe ? pppoe(bytes) : undefined;
 }
 
-function nameOf(type: number, bytes: Uint8Array): string {
-  if (type !== Type.ipv6) return type === Type.arp ? "ARP" : "not IP";
-  const isRipng = bytes[6] === Protocol.udp && [halfAt(bytes, 40), halfAt(bytes, 42)].includes(RIPNG_PORT);
-  return isRipng ? "RIPng, which riptp does not speak" : "IPv6";
-}
-
 /** `index` is the number of the interface in its file. */
 export function contentsOf(frame: Uint8Array, linkType: number, index: number): Contents {
   const passedOver = (other: string) => ({ link: undefined, datagram: undefined, other });
@@ -125,7 +120,8 @@ export function contentsOf(frame: Uint8Array, linkType: number, index: number): 
     if (header.channel) link += `/${header.channel}`;
     if (type === Type.ipv4 && (bytes[0] ?? 0) >> 4 !== 4) return passedOver("not IP");
   }
-  if (type !== Type.ipv4) return passedOver(nameOf(type, bytes));
+  if (type === Type.ipv6) return { ...passedOver("IPv6"), ipv6: bytes };
+  if (type !== Type.ipv4) return passedOver(type === Type.arp ? "ARP" : "not IP");
   // A frame may be padded. Under segmentation offload the stated length is zero.
   return {
     link: linkType === COOKED ? undefined : link,

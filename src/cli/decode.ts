@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { BfdRecord, DecodeListener, PacketRecord } from "../capture/decoder.js";
+import type { BfdRecord, DecodeListener, PacketRecord, RipngRecord } from "../capture/decoder.js";
 import { hexKeyOption, type KeyOptions, keyOption, keysOf } from "./key-option.js";
 import { example, warn } from "./printing.js";
 import { Spool } from "./spool.js";
@@ -13,6 +13,15 @@ interface Printer extends DecodeListener {
   rest?(passedOver: ReadonlyMap<string, number>): AsyncIterable<string | Buffer>;
 }
 
+/** `sender` is the next hop that stands for none. */
+function entryLine(
+  { prefix, metric, tag, nextHop }: RipngRecord["entries"][number],
+  width: number,
+  sender: string,
+): string {
+  return `${prefix.padEnd(width)} metric ${metric}${tag ? `, tag ${tag}` : ""}${nextHop === sender ? "" : `, next hop ${nextHop}`}`;
+}
+
 function packetLines(packet: PacketRecord): string {
   const { malformed, version, command, auth, keyId, sequence, authentic, verified, entries } = packet;
   if (malformed) return `malformed RIP: ${malformed}\n`;
@@ -23,12 +32,19 @@ function packetLines(packet: PacketRecord): string {
     authentic !== null && (authentic ? "authentic" : "NOT AUTHENTIC"),
     verified > 0 && `${verified} verified`,
   ];
-  const lines = entries.map(({ prefix, metric, tag, nextHop, family }) => {
+  const lines = entries.map(({ family, ...entry }) => {
     if (family !== 2) return family === 0 && command === "request" ? "the whole table" : `address family ${family}`;
-    const more = `${tag ? `, tag ${tag}` : ""}${nextHop === "0.0.0.0" ? "" : `, next hop ${nextHop}`}`;
-    return `${prefix.padEnd(18)} metric ${metric}${more}`;
+    return entryLine(entry, 18, "0.0.0.0");
   });
   return `${[notes.filter(Boolean).join(", "), ...lines].join("\n        ")}\n`;
+}
+
+function ripngLines({ malformed, command, hopLimit, entries }: RipngRecord): string {
+  if (malformed) return `malformed RIPng: ${malformed}\n`;
+  const [first] = entries;
+  const wantsAll = command === "request" && entries.length === 1 && first?.prefix === "::/0" && first.metric === 16;
+  const lines = wantsAll ? ["the whole table"] : entries.map((entry) => entryLine(entry, 24, "::"));
+  return `${[`RIPng ${command}${hopLimit === 255 ? "" : `, hop limit ${hopLimit}`}`, ...lines].join("\n        ")}\n`;
 }
 
 function bfdLine(packet: BfdRecord): string {
@@ -55,6 +71,9 @@ function textPrinter(): Printer {
     packet(packet) {
       this.text += `${head(packet)} > ${packet.destination}  ${packetLines(packet)}`;
     },
+    ripng(packet) {
+      this.text += `${head(packet)} > ${packet.destination}  ${ripngLines(packet)}`;
+    },
     bfd(packet) {
       this.text += `${head(packet)} > ${packet.destination}  ${bfdLine(packet)}\n`;
     },
@@ -74,11 +93,13 @@ function textPrinter(): Printer {
 function jsonPrinter(): Printer {
   let packets = 0;
   const [probes, bfd] = [new Spool(), new Spool()];
+  function add(this: Printer, packet: PacketRecord | RipngRecord): void {
+    this.text += `${packets++ > 0 ? "," : ""}\n${JSON.stringify(packet)}`;
+  }
   return {
     text: '{"packets":[',
-    packet(packet) {
-      this.text += `${packets++ > 0 ? "," : ""}\n${JSON.stringify(packet)}`;
-    },
+    packet: add,
+    ripng: add,
     bfd: (packet) => bfd.add(packet),
     probeEnded: (probe) => probes.add(probe),
     async *rest(passedOver) {
@@ -128,7 +149,7 @@ async function decode(file: string, { json, ...keys }: KeyOptions & { json?: boo
 export function addDecode(program: Command): void {
   program
     .command("decode")
-    .description("print the RIP and BFD packets of a capture, and its probes with their answers")
+    .description("print the RIP, RIPng and BFD packets of a capture, and its probes with their answers")
     .argument("<file>", "pcap or pcapng, with or without gzip; - for standard input")
     .addOption(keyOption())
     .addOption(hexKeyOption())

@@ -14,7 +14,7 @@ const UPDATE = udp("10.0.0.2", packet([entry("172.20.0.0/24", 3)]));
 const bytes = (...parts) =>
   Buffer.concat(parts.map((part) => (typeof part === "string" ? Buffer.from(part.replaceAll(" ", ""), "hex") : part)));
 const MACS = "00".repeat(12);
-const RIPNG = bytes("6000 0000 000c 11ff", Buffer.alloc(32), "0209 0209 000c 0000 0201 0000");
+const DNS6 = bytes("6000 0000 000c 11ff", Buffer.alloc(32), "0035 0035 000c 0000 0201 0000");
 
 function outer(protocol, inner, ends = "c0000201 c0000202") {
   const datagram = bytes(`4500 0000 0000 0000 40${protocol} 0000 ${ends}`, inner);
@@ -64,7 +64,7 @@ test("decode says what it has passed over, and an unknown interface does not end
   const deep = Array.from({ length: 20 }).reduce((inner) => outer("04", inner), UPDATE);
   const file = bytes(
     capture([UPDATE, UPDATE], { format: "pcapng", link: [127, ""] }),
-    capture([RIPNG, RIPNG, RIPNG, udp("10.0.0.2", UPDATE, 53), deep, UPDATE], { format: "pcapng", link: "raw" }),
+    capture([DNS6, DNS6, DNS6, udp("10.0.0.2", UPDATE, 53), deep, UPDATE], { format: "pcapng", link: "raw" }),
   );
   const { stdout, stderr, status } = riptp("decode", fileWith(file), "--json");
   expect([status, JSON.parse(stdout)]).toMatchObject([
@@ -78,7 +78,7 @@ test("decode says what it has passed over, and an unknown interface does not end
       },
     },
   ]);
-  expect(stderr).toMatch(/^riptp: passed over 7 of 8 frames:\n +3 {2}RIPng/);
+  expect(stderr).toMatch(/^riptp: passed over 7 of 8 frames:\n +3 {2}IPv6/);
 });
 
 test.each([
