@@ -88,3 +88,29 @@ describe.each(Object.keys(IMPAIRMENTS))("a primary that %s", (name) => {
     },
   );
 });
+
+test("an answer that loses its way back as a link fails is no sign of loss, which would shield a black hole for 10 s", () => {
+  const LAN = "172.20.0.0/24";
+  const isSlow = (seed) => {
+    const world = new VirtualWorld(
+      {
+        settings: { timers: { update: 2, timeout: 12, garbage: 8 }, validation: "off" },
+        routers: {
+          r: { settings: { validation: { mode: "enforce", "first-use": "trust" } } },
+          ...Object.fromEntries([..."pxyhgf"].map((name) => [name, {}])),
+          d: { networks: [LAN] },
+        },
+        links: ["r p", "p d", "r x", "x y", "y d", "r h", "h g", "g f", "f d"],
+      },
+      { seed },
+    );
+    world.pass(25 + (seed % 5));
+    world.nodes.get("x").firewall = ({ destination }) => destination >>> 8 === 0xac1400;
+    world.pass(1);
+    world.setLink("r", "p", false);
+    world.pass(11);
+    return world.via("r", LAN).join() !== "h";
+  };
+  // One is still slow: only a way whose own rivals have changed is known to be in motion.
+  expect(Array.from({ length: 80 }, (_, n) => n + 1).filter(isSlow).length).toBeLessThanOrEqual(1);
+});

@@ -14,7 +14,7 @@ const UDP_CHECKS = 11;
 /** Where traffic is at stake, a silent way is followed until the routers beyond it have had time to find their own. */
 const FOLLOWED_CHECKS = 24;
 /** An answer from beyond the depth is checked again after this, since most come from a network in motion. */
-const SECOND_LOOK = 2000;
+export const SECOND_LOOK = 2000;
 
 export interface Circumstances {
   readonly candidate: Candidate;

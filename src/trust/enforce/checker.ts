@@ -4,7 +4,7 @@ import type { Rib } from "../../rip/rib.js";
 import type { Clock } from "../../runtime/clock.js";
 import { type Distance, isDeadEnd, isDistance, type Measurement } from "../measure.js";
 import { classify } from "../triangle.js";
-import { appointments, asks, contends, FIRST_RETRY } from "./agenda.js";
+import { appointments, asks, contends, FIRST_RETRY, SECOND_LOOK } from "./agenda.js";
 import { COVER_SILENCES, MAX_HOLD, MIN_PART_HOLD } from "./candidates.js";
 import type { CheckOrder, Outcome } from "./check.js";
 import type { Candidate } from "./decision.js";
@@ -133,8 +133,8 @@ export class Checker {
       const { address, source, kind } = measurement.probe;
       pace.habit = { place: this.questions.usualAddresses(way.route).indexOf(address), source };
       if (measurement.hops > 1 && pace.passes !== "echo") pace.passes = kind;
-      // It answers after all, where it should have done so before.
-      const wasSilent = isQuiet(before) && !before.deadEnd;
+      // It answers after all, where it should have done so before. As routes move, answers lose their way back.
+      const wasSilent = isQuiet(before) && !before.deadEnd && way.checkedAt >= way.stirredAt + SECOND_LOOK;
       const wasLost = wasSilent && (last ? measurement.hops <= last.hops : witness || before.state === "failed");
       if (wasLost && !isLate && (kind === "echo" || pace.passes === "echo")) pace.echoLost(way.checkedAt, now);
     } else if (pace.isLossy(now) && (witness || last)) pace.slow(startedAt, now);
