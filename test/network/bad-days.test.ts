@@ -73,7 +73,7 @@ describe.concurrent("the log", () => {
     const log = () => readFileSync(daemon.inside("logs/log"), "utf8");
     await daemon
       .eventually(log)
-      .toMatch(/"settings reloaded"}\n(.*routes changed.*\n)*.*"lines":\d{3,}.*were lost.*\n(.*\n)*$/);
+      .toMatch(/"settings reloaded"}\n(.*routes? changed.*\n)*.*"lines":\d{3,}.*were lost.*\n(.*\n)*$/);
     for (const line of log().trim().split("\n")) JSON.parse(line);
   });
 

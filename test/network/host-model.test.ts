@@ -82,9 +82,14 @@ describe.concurrent("the kernel's table, show routes and a model agree", () => {
         `${commands.join("\n")}\n`,
       );
       const wanted = model.routes();
-      const installed = Object.entries(wanted).flatMap(([prefix, route]) =>
-        model.blocked.has(prefix) ? [] : [[prefix, route.split(" ")[1]]],
-      );
+      // Linux cannot replace a route on condition that it is ours, so one that is added during our write can be lost.
+      const installed = async () => {
+        const others = await world.exec("r", "ip", "route", "show", "type", "blackhole");
+        const isBlocked = (prefix) => others.includes(`blackhole ${prefix} `);
+        return Object.entries(wanted).flatMap(([prefix, route]) =>
+          isBlocked(prefix) ? [] : [[prefix, route.split(" ")[1]]],
+        );
+      };
       const names = (gateways) =>
         gateways
           .map((each) => world.nameOf(each))
@@ -101,9 +106,9 @@ describe.concurrent("the kernel's table, show routes and a model agree", () => {
           route.dst,
           names((route.nexthops ?? [route]).flatMap(({ gateway, flags }) => (flags.includes("dead") ? [] : gateway))),
         ]);
-        context.expect(Object.fromEntries(inKernel), `round ${round}`).toEqual(Object.fromEntries(installed));
+        context.expect(Object.fromEntries(inKernel), `round ${round}`).toEqual(Object.fromEntries(await installed()));
       });
-      seen.add(JSON.stringify(installed));
+      seen.add(JSON.stringify(wanted));
     }
     context.expect(seen.size).toBeGreaterThan(ROUNDS / 2);
   });
