@@ -168,8 +168,9 @@ export class NexthopObjects implements HopSharing {
   private read(): Map<number, Address> {
     const ours = new Map<number, Address>();
     const visit = ({ body }: Message) => {
-      if (body[2] === RTPROT_RIP && this.isInRange(idOfObject(body)))
-        ours.set(idOfObject(body), attributeOf(body, 8, Nha.gateway)?.readUInt32BE(0) ?? 0);
+      if (body[2] !== RTPROT_RIP) return;
+      const id = idOfObject(body);
+      if (this.isInRange(id)) ours.set(id, attributeOf(body, 8, Nha.gateway)?.readUInt32BE(0) ?? 0);
     };
     for (const _ of dump(RTM_GETNEXTHOP, AF_INET, visit, 8));
     return ours;

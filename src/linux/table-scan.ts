@@ -5,7 +5,7 @@
 import { NONE, RowSet } from "../rip/columns.js";
 import type { RouteTable } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
-import { type Address, prefixKey } from "../wire/address.js";
+import { type Address, keyOf, prefixKey } from "../wire/address.js";
 import type { ForeignRoutes } from "./foreign-routes.js";
 import type { HostInterfaces } from "./host-interfaces.js";
 import type { NexthopObjects } from "./nexthop-objects.js";
@@ -70,7 +70,7 @@ export class TableScan {
   }
 
   private keep(leftover: KernelRoute): number {
-    const key = prefixKey(leftover.address, leftover.length);
+    const key = keyOf(leftover);
     const gateway = this.sharing.leftGateway(nexthopIdOf(leftover) ?? 0);
     this.leftovers.set(key, gateway === undefined ? detailsOf(leftover).gateways : [gateway]);
     return key;
