@@ -1,6 +1,7 @@
 /** riptp beside BIRD and FRR, under the same input. */
 import { isInstalled, waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
+import { type Family, IPV4, IPV6 } from "../dist/wire/family.js";
 import { type Line, onLine } from "./line.js";
 import { median, medians, type Rows, rounded } from "./rows.js";
 
@@ -10,11 +11,19 @@ type Figures = Rows[string];
 const COLLECTED = 10;
 const ROUTERS = [["riptp"], ["bird", "bird"], ["frr", "ripd"]] as const;
 
-async function oneRoute({ lab, r, feed }: Line, routes: number): Promise<number> {
-  await lab.launch(r, "singles", ["env", "TZ=UTC0", "ip", "-tshort", "-4", "monitor", "route"]);
+async function oneRoute({ lab, r, feed }: Line, routes: number, family: Family): Promise<number> {
+  await lab.launch(r, "singles", [
+    "env",
+    "TZ=UTC0",
+    "ip",
+    "-tshort",
+    family === IPV4 ? "-4" : "-6",
+    "monitor",
+    "route",
+  ]);
   const sent = await feed("singles", routes);
   const seen = () =>
-    [...lab.log(r, "singles").matchAll(/^\[(\S+)\.(\d{6})\] 100\./gm)].map(
+    [...lab.log(r, "singles").matchAll(/^\[(\S+)\.(\d{6})\] (?:100\.|fd00:)/gm)].map(
       ([, time, micro]) => Date.parse(`${time}Z`) * 1000 + Number(micro),
     );
   await waitFor(() => seen().length >= sent.length, 10);
@@ -34,9 +43,12 @@ async function sideBySide(runs: number, measure: (type: LabNode["type"]) => Prom
   return rows;
 }
 
-export function compare(routes = 100_000, runs = 5): Promise<Rows> {
+export const compare = (routes = 100_000, runs = 5): Promise<Rows> => compareIn(IPV4, routes, runs);
+export const compare6 = (routes = 100_000, runs = 5): Promise<Rows> => compareIn(IPV6, routes, runs);
+
+function compareIn(family: Family, routes: number, runs: number): Promise<Rows> {
   return sideBySide(runs, (type) =>
-    onLine({ type }, async (line) => {
+    onLine({ type, family }, async (line) => {
       const { feed } = line;
       const wait = type === "riptp" ? COLLECTED : 1;
       const empty = await feed("memory", wait);
@@ -48,7 +60,7 @@ export function compare(routes = 100_000, runs = 5): Promise<Rows> {
         "CPU to load and pass on, s": cpu,
         "CPU for the first refresh, s": first,
         "CPU for a later refresh, s": median(later),
-        "one new route, ms": await oneRoute(line, routes),
+        "one new route, ms": await oneRoute(line, routes, family),
         "memory for a route, B": (full - empty) / routes,
         "memory in all, MiB": full / 2 ** 20,
       };

@@ -4,12 +4,14 @@ import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Packer } from "../dist/rip/packer.js";
+import { RIPNG } from "../dist/rip/ripng.js";
+import { RIPV2 } from "../dist/rip/ripv2.js";
 import type { Key } from "../dist/wire/auth.js";
+import { ipv6Of } from "../dist/wire/ipv6.js";
 import { encodePacket, RESPONSE } from "../dist/wire/rip.js";
 
 export interface Setup {
-  /** Its address on our link. */
+  /** Its address on our link. In IPv6 it has the zone, as the sources have. */
   readonly router: string;
   /** Each is a neighbour of its own, with the same table. */
   readonly sources: readonly string[];
@@ -25,6 +27,8 @@ const LINK_PREFIXES = 2;
 const [task = "", given, setup = ""] = process.argv.slice(2);
 const { router, sources, buffer, pids, secret }: Setup = JSON.parse(setup);
 const [pid = ""] = pids;
+const isRipng = router.includes(":");
+const dialect = isRipng ? RIPNG : RIPV2;
 const count = Number(given);
 const keys: Key[] = secret ? [{ id: 1, type: "hmac-sha256", secret: Buffer.from(secret) }] : [];
 const proc = (pid: string, file: string) => readFileSync(`/proc/${pid}/${file}`, "utf8");
@@ -36,29 +40,43 @@ const cpu = () =>
     ),
   ) / 1e9;
 const resident = () => sum(pids.map((pid) => 1024 * Number(/VmRSS:\s+(\d+)/.exec(proc(pid, "status"))?.[1])));
-const installed = () => Number(/Prefixes:\s+(\d+)/.exec(proc(pid, "net/fib_triestat"))?.[1]);
+const installed = () =>
+  isRipng
+    ? parseInt(proc(pid, "net/rt6_stats").split(" ")[3] ?? "", 16)
+    : Number(/Prefixes:\s+(\d+)/.exec(proc(pid, "net/fib_triestat"))?.[1]);
 const queued = () =>
-  sum([...proc(pid, "net/udp").matchAll(/ \w{8}:(\w{8}) /g)].map(([, hex = ""]) => parseInt(hex, 16)));
+  sum(
+    [...proc(pid, isRipng ? "net/udp6" : "net/udp").matchAll(/ \w{8}:(\w{8}) /g)].map(([, hex = ""]) =>
+      parseInt(hex, 16),
+    ),
+  );
 
 const atRouter = (...argv: string[]) => execFileSync("nsenter", ["-t", pid, "-n", ...argv], { encoding: "utf8" });
 
+/** /30s in 100.64.0.0/10, or /64s in fd00::/32. */
+const prefixAt = (n: number) =>
+  isRipng
+    ? { address: ipv6Of((unit) => [0xfd00, 0, n >> 16, n & 0xffff][unit] ?? 0), length: 64 }
+    : { address: FIRST + 4 * n, length: 30 };
+
 function packets(size: number, start = 0, metric = 2): Uint8Array[] {
-  const [packer, all] = [new Packer(), [] as Uint8Array[]];
+  const [packer, all] = [dialect.newPacker(), [] as Uint8Array[]];
   for (let n = start; n < start + size; all.push(packer.finish(RESPONSE, keys[0], () => 1).slice())) {
-    for (packer.begin(2, keys); n < start + size && !packer.isFull; n++)
-      packer.add({ family: 2, tag: 0, address: FIRST + 4 * n, mask: 0xfffffffc, nextHop: 0, metric });
+    for (packer.begin(2, keys, 1500); n < start + size && !packer.isFull; n++)
+      packer.add({ ...prefixAt(n), tag: 0, nextHop: undefined, metric });
   }
   return all;
 }
 
-const sockets = sources.map((source) => createSocket("udp4").bind(520, source));
+const sockets = sources.map((source) => createSocket(isRipng ? "udp6" : "udp4").bind(dialect.port, source));
 await Promise.all(sockets.map((socket) => once(socket, "listening")));
+if (isRipng) for (const socket of sockets) socket.setTTL(255);
 const send = (bytes: Uint8Array, socket: Socket | undefined = sockets[0]) =>
-  new Promise((sent) => socket?.send(bytes, 520, router, sent));
+  new Promise((sent) => socket?.send(bytes, dialect.port, router, sent));
 
 /** As fast as the router drains its socket, whose buffer is never quite filled. A packet takes up to 2,304 bytes of it. */
 async function sendAll(all: readonly Uint8Array[]): Promise<void> {
-  const window = Math.floor(buffer / 3 / 2304);
+  const window = Math.max(1, Math.floor(buffer / 3 / 2304));
   let sent = 0;
   for (const socket of sockets) {
     for (const bytes of all) {

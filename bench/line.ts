@@ -1,9 +1,10 @@
 /** x – r – y: x announces, r is measured, and the others only listen. What x announces answers no probe, unless `answers`. */
 import { waitFor } from "../dist/lab/backends/commands.js";
 import { speakerOf } from "../dist/lab/backends/speakers.js";
-import type { LabNode } from "../dist/lab/file/topology.js";
+import { gatewayOf, type LabNode } from "../dist/lab/file/topology.js";
 import type { Lab } from "../dist/lab/play/lab.js";
-import { formatAddress } from "../dist/wire/address.js";
+import { withZone } from "../dist/wire/address.js";
+import { type Family, IPV4 } from "../dist/wire/family.js";
 import type { Setup, Tasks } from "./feeder.js";
 import { here, inLab } from "./in-lab.js";
 import { type Rows, rounded } from "./rows.js";
@@ -12,6 +13,7 @@ import { type Rows, rounded } from "./rows.js";
 const QUIET = { update: 600, timeout: 3600, garbage: 120 };
 
 interface LineOptions {
+  readonly family?: Family;
   readonly type?: LabNode["type"];
   readonly timers?: typeof QUIET;
   /** Beside the usual ones. */
@@ -55,11 +57,12 @@ const witnessOf = ({ interval, multiplier }: NonNullable<LineOptions["bfd"]>) =>
 
 export function onLine<Result>(options: LineOptions, use: (line: Line) => Promise<Result>): Promise<Result> {
   const { type = "riptp", timers = QUIET, listeners = 1, meter = false, peers = false, bfd } = options;
-  const { neighbors = 1, secret, answers } = options;
+  const { family = IPV4, neighbors = 1, secret, answers } = options;
   const others = ["x", ...Array.from({ length: listeners }, (_, n) => `y${n}`)];
   const written = {
     settings: { timers, validation: { "first-use": "trust" }, ...options.settings },
     peers,
+    families: family.name,
     routers: {
       r: { type, stopped: true, ...(bfd && { interfaces: { w: { bfd } }, settings: { metrics: {} } }) },
       ...Object.fromEntries(others.map((name) => [name, { stopped: true }])),
@@ -75,7 +78,8 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
   return inLab(written, async (lab) => {
     const [r, x] = [lab.plan.topology.node("r"), lab.plan.topology.node("x")];
     await lab.end(r, "routes");
-    const fate = answers ? "local 100.64.0.0/10 dev lo" : "blackhole 100.64.0.0/10";
+    const range = family === IPV4 ? "100.64.0.0/10" : "fd00::/32";
+    const fate = answers ? `local ${range} dev lo` : `blackhole ${range}`;
     for (const name of peers ? ["x"] : others.slice(0, 2))
       await lab.exec(lab.plan.topology.node(name), ["ip", "route", "add", ...fate.split(" ")]);
     const aliases = Array.from({ length: neighbors - 1 }, (_, n) => `10.0.1.${10 + n}`);
@@ -93,13 +97,14 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
         .programs("", [])
         .map(({ name }) => lab.pidOf(r, name)),
     );
-    const bufferSize = async () => /rb(\d+)/.exec(await lab.exec(r, ["ss", "-uanm", "sport = :520"]))?.[1] ?? "";
+    const bufferSize = async () =>
+      /rb(\d+)/.exec(await lab.exec(r, ["ss", "-uanm", `sport = :${family.port}`]))?.[1] ?? "";
     await waitFor(async () => (await bufferSize()) !== "", 10);
     const buffer = Number(await bufferSize());
     const feed: Line["feed"] = async (task, count = 0, from = "x") => {
       const [own = "", router = ""] = lab.plan.topology
         .portsBetween([from, "r"])
-        .map((port) => formatAddress(port.address));
+        .map((port) => withZone(gatewayOf(port, family) ?? 0, "to-r"));
       const setup: Setup = { router, sources: [own, ...(from === "x" ? aliases : [])], buffer, pids, secret };
       const argv = [process.execPath, here("feeder.js"), task, String(count), JSON.stringify(setup)];
       return JSON.parse(await lab.exec(lab.plan.topology.node(from), argv));

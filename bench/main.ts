@@ -4,7 +4,7 @@
  */
 import { bfdChurn, bfdLoad } from "./bfd.js";
 import { busy } from "./busy.js";
-import { better, burst, compare, hmac, linkLoss } from "./compare.js";
+import { better, burst, compare, compare6, hmac, linkLoss } from "./compare.js";
 import { convergence } from "./convergence.js";
 import { failover } from "./failover.js";
 import { files } from "./files.js";
@@ -18,6 +18,7 @@ type Benchmark = (...numbers: number[]) => Promise<object>;
 const benchmarks = new Map<string, Benchmark>(
   Object.entries({
     compare,
+    compare6,
     burst,
     hmac,
     better,

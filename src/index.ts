@@ -1,22 +1,27 @@
-/** riptp as a library: the codec, the Router and the audit. Nothing here loads a native module. */
+/** riptp as a library: the codecs, the Router and the audit. Nothing here loads a native module. */
+
 import { audit } from "./audit/audit.js";
 import { finish } from "./audit/canonical.js";
 import { explain, type Inconsistency } from "./audit/state.js";
 import type { RouterSettings } from "./router/router.js";
 import { interpretState } from "./settings/audit-state.js";
 import { interpretSettings } from "./settings/settings.js";
+import { FAMILIES, type FamilyName } from "./wire/family.js";
 
 export type * from "./router/ports.js";
 export { Router, type RouterSettings } from "./router/router.js";
 export { neighborViews, type RouteView, routeViews } from "./router/views.js";
 export type { Finding } from "./runtime/findings.js";
 export { parseAddress, parsePrefix } from "./settings/notation.js";
-export { type Address, formatAddress, formatPrefix, maskOf, type Prefix } from "./wire/address.js";
+export { type Address, formatAddress, formatPrefix, type Ipv4, maskOf, type Prefix } from "./wire/address.js";
+export type { FamilyName } from "./wire/family.js";
+export type { Ipv6 } from "./wire/ipv6.js";
 export { decodePacket, type Entry, encodePacket, type Packet } from "./wire/rip.js";
+export { decodeRipng, encodeRipng, type RipngEntry, type RipngPacket } from "./wire/ripng.js";
 
-/** Takes what a settings file would hold, and throws an error that names any mistake. */
-export function routerSettings(written: unknown): RouterSettings {
-  return interpretSettings(written).router;
+/** Takes what a settings file would hold, and throws an error that names any mistake. A Router speaks one family. */
+export function routerSettings(written: unknown, family: FamilyName = "ipv4"): RouterSettings {
+  return interpretSettings(written).routerFor(FAMILIES[family]);
 }
 
 export interface StateAudit {

@@ -14,7 +14,7 @@ import { type RipAudit, type RipInconsistency, RipState } from "./rip-state.js";
 
 export interface AuditSettings {
   readonly enabled: boolean;
-  /** The range in which every router announces one /32, and all links cost 1. */
+  /** The range in which every router announces one address, and all links cost 1. */
   readonly routers?: Prefix | undefined;
   /** The operator says that each link costs the same at both ends. Without that, some cost explains any vectors. */
   readonly equalCosts: boolean;
@@ -118,9 +118,9 @@ export class Auditor {
 
   private *gather(neighbors: readonly Neighbor[]): Sliced<RipState> {
     const { routes, claims } = this.speaker.rib;
-    const speakers = neighbors.map(({ address, link }) => {
+    const speakers = neighbors.map(({ name, link }) => {
       const { cost, send } = link.interface.settings;
-      return { name: formatAddress(address), link, cost, isRelayed: send === "v2" };
+      return { name, link, cost, isRelayed: send === "v2" };
     });
     const state = new RipState(speakers, this.settings.routers);
     const places = new Map(neighbors.map((neighbor, index) => [neighbor, index]));
@@ -199,6 +199,7 @@ export class Auditor {
         ...{ kind: "inconsistent-state", severity: "alert", neighbor: null, prefix, test, summary: text },
         entries: involved.map(({ neighbor, metric }) => ({
           neighbor: formatAddress(neighbor.address),
+          interface: neighbor.link.interface.host.name,
           claimed: metric,
         })),
       });

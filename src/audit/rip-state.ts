@@ -1,9 +1,9 @@
 /**
  * From RIP's claims to the paper's vectors. Prefixes are not routers, and some routers are invisible, so in general
- * any whole link cost is allowed. Where every router announces one /32 in a declared range, those are tested with
+ * any whole link cost is allowed. Where every router announces one address in a declared range, those are tested with
  * unit costs as well.
  */
-import { contains, formatPrefix, type Prefix } from "../wire/address.js";
+import { bitsOf, contains, formatPrefix, type Prefix } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { audit } from "./audit.js";
 import type { Sliced, Weights } from "./canonical.js";
@@ -75,7 +75,7 @@ export class RipState {
   ) {}
 
   isRouter({ address, length }: Prefix): boolean {
-    return length === 32 && this.range !== undefined && contains(this.range, address);
+    return length === bitsOf(address) && this.range !== undefined && contains(this.range, address);
   }
 
   addRouter(row: Row): void {

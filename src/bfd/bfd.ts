@@ -19,13 +19,13 @@ const REST = 0.005;
 
 type Fault = readonly [kind: keyof Bfd["ignored"], reason: string];
 
-const keyOf = (interfaceIndex: number, address: Address): number => interfaceIndex * 2 ** 32 + address;
+const keyOf = (interfaceIndex: number, address: Address): string => `${interfaceIndex} ${address}`;
 const indexOf = ({ link }: Neighbor): number => link.interface.host.index;
 
 export class Bfd implements Influence {
   readonly counters = { sent: 0, received: 0, failures: 0 };
   readonly ignored = { ttl: 0, malformed: 0, "no-session": 0, authentication: 0 };
-  private readonly byAddress = new Map<number, Adjacency>();
+  private readonly byAddress = new Map<string, Adjacency>();
   private readonly byDiscriminator = new Map<number, Adjacency>();
   /** By the interface's index: why its socket could not be opened, or undefined if it is open. */
   private readonly sockets = new Map<number, string | undefined>();

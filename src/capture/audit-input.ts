@@ -1,4 +1,5 @@
 /** Audits a state file, or the last state that a capture shows. */
+
 import { audit } from "../audit/audit.js";
 import { finish } from "../audit/canonical.js";
 import { MAX_SPEAKERS, type RipAudit, RipState } from "../audit/rip-state.js";
@@ -10,15 +11,18 @@ import {
   type Address,
   formatAddress,
   formatPrefix,
-  lengthOf,
+  isLinkLocal,
   type Prefix,
+  type PrefixKey,
   prefixKey,
   prefixOfKey,
 } from "../wire/address.js";
-import { decodePacket, FAMILY_IP, INFINITY } from "../wire/rip.js";
+import { FAMILIES, familyOf } from "../wire/family.js";
+import { INFINITY } from "../wire/rip.js";
 import { trafficOf } from "../wire/traffic.js";
 import { openInput, readCapture } from "./capture-file.js";
 import { type Frame, isCapture } from "./pcap.js";
+import { responseOf } from "./responses.js";
 
 const MAX_CLAIMS = 2_000_000;
 const TIMEOUT = 180_000;
@@ -41,22 +45,29 @@ interface Heard {
   readonly isMoving: boolean;
 }
 
+interface Sender {
+  readonly address: Address;
+  readonly link: Frame["link"];
+  readonly claims: Map<PrefixKey, Heard>;
+}
+
 class Listener {
-  private readonly senders = new Map<Address, { link: Frame["link"]; claims: Map<number, Heard> }>();
+  private readonly senders = new Map<string, Sender>();
   private claims = 0;
   private end = 0;
 
   hear({ datagram, time, link }: Frame): void {
     const traffic = datagram && trafficOf(datagram);
-    const packet = traffic?.kind === "rip" ? decodePacket(traffic.payload) : "";
-    if (traffic?.kind !== "rip" || typeof packet === "string" || packet.command !== "response" || packet.version < 2)
-      return;
-    const sender = this.senders.get(traffic.headers.source) ?? { link, claims: new Map<number, Heard>() };
-    this.senders.set(traffic.headers.source, sender);
+    const entries = traffic?.kind === "rip" && responseOf(traffic.headers.source, traffic.payload);
+    if (!entries) return;
+    const { source } = traffic.headers;
+    const name = `${formatAddress(source)} ${isLinkLocal(source) && link}`;
+    const sender = this.senders.get(name) ?? { address: source, link, claims: new Map() };
+    this.senders.set(name, sender);
     this.end = Math.max(this.end, time);
-    for (const { family, address, mask, metric } of packet.entries) {
-      if (family !== FAMILY_IP || lengthOf(mask) < 0 || metric < 1) continue;
-      const key = prefixKey(address, lengthOf(mask));
+    for (const { address, length, metric } of entries) {
+      if (metric < 1) continue;
+      const key = prefixKey(address, length);
       const before = sender.claims.get(key);
       if (!before) this.claims++;
       sender.claims.set(key, { metric, time, isMoving: before !== undefined && before.metric !== metric });
@@ -66,19 +77,32 @@ class Listener {
     }
   }
 
+  /** Each family by itself. The drawing is of the first that is inconsistent. */
   audit({ routers, cost }: CaptureAuditOptions): RipAudit {
-    if (this.senders.size === 0) throw new UserError("the capture holds no RIPv2 response to audit");
-    const senders = [...this.senders];
-    const speakers = senders.map(([address, { link }]) => ({
-      name: formatAddress(address),
+    if (this.senders.size === 0) throw new UserError("the capture holds no RIPv2 or RIPng response to audit");
+    const results = Object.values(FAMILIES).flatMap((family) => {
+      const senders = [...this.senders.values()].filter(({ address }) => familyOf(address) === family);
+      const range = routers && familyOf(routers.address) === family ? routers : undefined;
+      return senders.length > 0 ? this.auditOf(senders, { routers: range, cost }) : [];
+    });
+    return {
+      inconsistencies: results.flatMap((each) => each.inconsistencies),
+      skipped: results.flatMap((each) => each.skipped),
+      drawing: (results.find((each) => each.inconsistencies.length > 0) ?? results[0])?.drawing,
+    };
+  }
+
+  private auditOf(senders: readonly Sender[], { routers, cost }: CaptureAuditOptions): RipAudit {
+    const speakers = senders.map(({ address, link }) => ({
+      name: isLinkLocal(address) && link ? `${formatAddress(address)} on link ${link}` : formatAddress(address),
       link: link ?? address,
       cost,
       isRelayed: true,
     }));
     const state = new RipState(speakers, routers);
     let moving = 0;
-    for (const key of new Set(senders.flatMap(([, { claims }]) => [...claims.keys()]))) {
-      const heard = senders.map(([, { claims }]) => claims.get(key));
+    for (const key of new Set(senders.flatMap(({ claims }) => [...claims.keys()]))) {
+      const heard = senders.map(({ claims }) => claims.get(key));
       const isMoving = heard.some((each) => each?.isMoving);
       const counts = (each: Heard) => !isMoving && each.metric < INFINITY && each.time >= this.end - TIMEOUT;
       const row = {

@@ -1,8 +1,10 @@
 /** A capture's frames as what they mean: RIP, RIPng and BFD packets, probes, and answers paired with their probes. */
+
 import { classLength } from "../rip/version1.js";
 import { formatAddress, formatPrefix, lengthOf, networkOf } from "../wire/address.js";
 import { type Key, keyIdOf, sequenceOf, verifies } from "../wire/auth.js";
 import type { ProbeHeaders, UdpHeaders } from "../wire/ip.js";
+import { isVersion6 } from "../wire/ip-header.js";
 import * as rip from "../wire/rip.js";
 import { hopsOf, type IcmpAnswer, type ProbeKind, probeKey, probeKindOf, trafficOf } from "../wire/traffic.js";
 import { type BfdFields, bfdFieldsOf } from "./bfd-records.js";
@@ -72,6 +74,7 @@ function prefixOf({ address, mask }: rip.Entry): string {
 }
 
 function whyNot(datagram: Uint8Array): string {
+  if (isVersion6(rip.viewOf(datagram))) return "IPv6";
   if (datagram.length < 28) return "too short, or cut short by the capture";
   return rip.viewOf(datagram).getUint16(6) & 0x1fff ? "later fragments" : "IPv4 that is neither RIP nor a probe";
 }
@@ -89,8 +92,8 @@ export class Decoder {
     private readonly listener: DecodeListener,
   ) {}
 
-  take({ number, time, datagram, ipv6, other }: Frame): void {
-    const ripng = ipv6 && ripngFieldsOf(ipv6);
+  take({ number, time, datagram, other }: Frame): void {
+    const ripng = datagram && ripngFieldsOf(datagram);
     if (ripng) {
       this.listener.ripng?.({ frame: number, time: timeOf(time), ...ripng, ...PLAIN });
       return;

@@ -3,10 +3,8 @@
 export interface Contents {
   /** The same for frames of one link, VLAN, circuit or tunnel. Undefined where the capture does not tell. */
   readonly link: string | undefined;
-  /** Of IPv4, and undefined for another protocol. */
+  /** Of either version. Undefined for another protocol. */
   readonly datagram: Uint8Array | undefined;
-  /** Of IPv6. It may be padded. */
-  readonly ipv6?: Uint8Array;
   /** Without a datagram: what the frame holds instead, in a few words. */
   readonly other?: string;
 }
@@ -19,6 +17,10 @@ interface Header {
 }
 
 const Type = { ipv4: 0x0800, arp: 0x0806, ipv6: 0x86dd, ethernet: 0x6558, pppoe: 0x8864, mpls: 0x8847 } as const;
+const VERSIONS = new Map<number, number>([
+  [Type.ipv4, 4],
+  [Type.ipv6, 6],
+]);
 const VLAN_TAGS = [0x8100, 0x88a8, 0x9100];
 const OTHER: Header = { type: 0, size: 0 };
 const Protocol = { ipInIp: 4, gre: 47 } as const;
@@ -118,13 +120,10 @@ export function contentsOf(frame: Uint8Array, linkType: number, index: number): 
     if (++headers > MAX_HEADERS) return passedOver(`behind more than ${MAX_HEADERS} headers`);
     [bytes, type] = [bytes.subarray(header.size), header.type];
     if (header.channel) link += `/${header.channel}`;
-    if (type === Type.ipv4 && (bytes[0] ?? 0) >> 4 !== 4) return passedOver("not IP");
+    if (VERSIONS.has(type) && (bytes[0] ?? 0) >> 4 !== VERSIONS.get(type)) return passedOver("not IP");
   }
-  if (type === Type.ipv6) return { ...passedOver("IPv6"), ipv6: bytes };
-  if (type !== Type.ipv4) return passedOver(type === Type.arp ? "ARP" : "not IP");
+  if (!VERSIONS.has(type)) return passedOver(type === Type.arp ? "ARP" : "not IP");
   // A frame may be padded. Under segmentation offload the stated length is zero.
-  return {
-    link: linkType === COOKED ? undefined : link,
-    datagram: bytes.subarray(0, halfAt(bytes, 2) || bytes.length),
-  };
+  const size = type === Type.ipv4 ? halfAt(bytes, 2) : halfAt(bytes, 4) && 40 + halfAt(bytes, 4);
+  return { link: linkType === COOKED ? undefined : link, datagram: bytes.subarray(0, size || bytes.length) };
 }

@@ -1,4 +1,4 @@
-/** Capture files, pcap and pcapng, read a piece at a time. Only the IPv4 datagram of each frame is kept. */
+/** Capture files, pcap and pcapng, read a piece at a time. Only the IP datagram of each frame is kept. */
 import { viewOf } from "../wire/rip.js";
 import { type Contents, contentsOf, isKnownLink, LINK_NAMES } from "./layers.js";
 

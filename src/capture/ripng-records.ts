@@ -1,5 +1,6 @@
 /** A captured RIPng packet, as `decode` shows it. */
-import { decodeUdp6, formatIpv6 } from "../wire/ipv6.js";
+import { formatAddress, isIpv4 } from "../wire/address.js";
+import { decodeUdpHeaders, isUdpWhole, udpPayload } from "../wire/ip.js";
 import { decodeRipng, RIPNG_PORT } from "../wire/ripng.js";
 
 export interface RipngFields {
@@ -13,25 +14,26 @@ export interface RipngFields {
   readonly entries: readonly { prefix: string; metric: number; tag: number; nextHop: string }[];
 }
 
-/** Undefined for any other IPv6 datagram. */
+/** Undefined for any other datagram. */
 export function ripngFieldsOf(datagram: Uint8Array): RipngFields | undefined {
-  const udp = decodeUdp6(datagram);
-  if (!udp || (udp.sourcePort !== RIPNG_PORT && udp.destinationPort !== RIPNG_PORT)) return undefined;
-  const decoded = udp.payload ? decodeRipng(udp.payload) : "a fragment, or cut short by the capture";
+  const udp = decodeUdpHeaders(datagram);
+  if (!udp || isIpv4(udp.source) || (udp.sourcePort !== RIPNG_PORT && udp.destinationPort !== RIPNG_PORT))
+    return undefined;
+  const decoded = isUdpWhole(datagram) ? decodeRipng(udpPayload(datagram)) : "a fragment, or cut short by the capture";
   const packet = typeof decoded === "string" ? undefined : decoded;
   return {
     protocol: "ripng",
-    source: formatIpv6(udp.source),
-    destination: formatIpv6(udp.destination),
-    hopLimit: udp.hopLimit,
+    source: formatAddress(udp.source),
+    destination: formatAddress(udp.destination),
+    hopLimit: udp.ttl,
     version: packet ? 1 : null,
     command: packet?.command ?? null,
     malformed: typeof decoded === "string" ? decoded : null,
     entries: (packet?.entries ?? []).map(({ address, length, metric, tag, nextHop }) => ({
-      prefix: `${formatIpv6(address)}/${length}`,
+      prefix: `${formatAddress(address)}/${length}`,
       metric,
       tag,
-      nextHop: formatIpv6(nextHop),
+      nextHop: formatAddress(nextHop),
     })),
   };
 }

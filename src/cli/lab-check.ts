@@ -23,11 +23,10 @@ async function check(file: string, { json, strict }: { json?: boolean; strict?: 
   if (strict && warnings.length > 0) process.exitCode = 1;
   if (json) return printJson({ ...overview, warnings });
   const { routers, hosts, links, lans, steps } = overview;
-  const rows = [...routers, ...hosts].flatMap(({ name, type, address, interfaces }) =>
-    [...(address ? [{ name: "lo", address: `${address}/32` }] : []), ...interfaces].map((each, place) => [
-      ...(place === 0 ? [name, type] : ["", ""]),
-      ...[each.name, each.address],
-    ]),
+  const rows = [...routers, ...hosts].flatMap(({ name, type, addresses: own, interfaces }) =>
+    [{ name: "lo", addresses: own.map((each) => `${each}/${each.includes(":") ? 128 : 32}`) }, ...interfaces]
+      .flatMap((each) => each.addresses.map((address, place) => [place === 0 ? each.name : "", address]))
+      .map((cells, place) => [...(place === 0 ? [name, type] : ["", ""]), ...cells]),
   );
   const sizes = { router: routers.length, host: hosts.length, link: links.length, LAN: lans.length, step: steps };
   const summary = Object.entries(sizes).flatMap(([noun, count]) => (count > 0 ? counted(count, noun) : []));

@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { DEFAULT_SOCKET } from "../settings/paths.js";
 import { printable, quote } from "../settings/user-error.js";
+import { FAMILY_NAMES } from "../wire/family.js";
 import { formatTable } from "./layout.js";
 
 export function example(...lines: string[]): string {
@@ -17,6 +18,19 @@ export function printJson(value: unknown): void {
 
 export const socketOption = () =>
   new Option("--socket <path>", "the router's control socket").env("RIPTP_SOCKET").default(DEFAULT_SOCKET);
+
+export const familyOption = () =>
+  new Option("--family <family>", "RIPv2 or RIPng").choices(FAMILY_NAMES).default("ipv4");
+
+/** Its value is a list of names. */
+export const familiesOption = (usual: string) =>
+  new Option("--families <list>", `ipv4 for RIPv2, ipv6 for RIPng, or ipv4,ipv6 (default: ${usual})`).argParser(
+    (text) => {
+      const names = FAMILY_NAMES.filter((name) => text.toLowerCase().split(",").includes(name));
+      if (names.length === text.split(",").length) return names;
+      throw new InvalidArgumentError("It must be ipv4, ipv6 or ipv4,ipv6.");
+    },
+  );
 
 /** A parser for an option's value. */
 export function numberBetween(min: number, max: number, kind: "whole" | "any" = "whole"): (text: string) => number {

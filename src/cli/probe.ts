@@ -11,12 +11,13 @@ interface ProbeOptions {
 }
 
 async function probe(prefix: string, { via, metric, address, interface: on, json }: ProbeOptions): Promise<void> {
-  const { parseAddress, parsePrefix } = await import("../settings/notation.js");
+  const { parseAddress, parseNeighbor, parsePrefix } = await import("../settings/notation.js");
+  const neighbor = parseNeighbor(via);
   const request = {
     prefix: parsePrefix(prefix),
-    via: parseAddress(via),
+    via: neighbor.address,
     metric,
-    on,
+    on: neighbor.on ?? on,
     address: address ? parseAddress(address) : undefined,
   };
   const { probeByHand } = await import("../daemon/manual-probe.js");
@@ -31,9 +32,9 @@ export function addProbe(program: Command): void {
     .command("probe")
     .description("check one claim by hand and explain the verdict; the exit status is 1 if it is refuted")
     .argument("<prefix>", "the announced prefix")
-    .requiredOption("--via <address>", "the neighbour that announces it")
+    .requiredOption("--via <address>", "the neighbour that announces it; a link-local one as fe80::2%eth0")
     .requiredOption("--metric <n>", "the metric that the neighbour announces", numberBetween(1, 15))
-    .option("--address <address>", "the address to probe (default: the prefix's first, second and last)")
+    .option("--address <address>", "the address to probe (default: those that routers usually have)")
     .option("--interface <name>", "for a neighbour that lies in none of our subnets, as on a tunnel")
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp probe 172.20.0.0/24 --via 10.0.3.2 --metric 2"))

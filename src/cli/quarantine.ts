@@ -34,7 +34,7 @@ async function send(
   const { instruct } = await import("../daemon/control/orders.js");
   if (algorithm === "rollback" && since === undefined)
     throw new UserError("a rollback needs --since: when the router was compromised");
-  if (/^\d/.test(given)) (await import("../settings/notation.js")).parseAddress(given);
+  if (/^\d|:/.test(given)) (await import("../settings/notation.js")).parseNeighbor(given);
   const instruction = {
     action,
     algorithm: algorithm ?? (since && key ? "rollback" : "purge"),
@@ -53,7 +53,7 @@ async function send(
 }
 
 function neighbor(text: string): string {
-  if (/^[\w.-]{1,32}$/.test(text)) return text;
+  if (/^[\w.-]{1,32}$|:/.test(text)) return text;
   throw new InvalidArgumentError("It must be an address, or a router's id.");
 }
 
@@ -62,7 +62,7 @@ export function addQuarantine(program: Command): void {
     program
       .command(action)
       .description(description)
-      .argument("<neighbor>", "its address, or its id in the keyring", neighbor)
+      .argument("<neighbor>", "its address, like 10.0.3.2 or fe80::2%eth0, or its id in the keyring", neighbor)
       .option("--key <file>", "an operator's key: sign an order for every router")
       .addOption(socketOption())
       .option("--json", "print JSON")

@@ -1,11 +1,12 @@
 import { resolve } from "node:path";
 import { type Command, Option } from "commander";
 import { messageOf, UserError } from "../settings/user-error.js";
-import { example } from "./printing.js";
+import { example, familiesOption } from "./printing.js";
 
 interface RunOptions {
   config?: string;
   passive: string[];
+  families?: string[];
   validation?: string;
   socket?: string;
   stateDir?: string;
@@ -25,8 +26,13 @@ function withOptions(value: unknown, { validation, socket, stateDir }: RunOption
 }
 
 async function run(names: string[], options: RunOptions): Promise<void> {
-  const { config, passive } = options;
-  const interfaces = [...new Set([...passive, ...names])].map((name) => ({ name, passive: passive.includes(name) }));
+  const { config, passive, families } = options;
+  const interfaces = [...new Set([...passive, ...names])].map((name) => ({
+    name,
+    passive: passive.includes(name),
+    families,
+  }));
+  if (config && families) throw new UserError("with --config, give each interface its families in the settings file");
   if (config && interfaces.length > 0)
     throw new UserError("name the interfaces either in the settings file or here, not both");
   if (!config && interfaces.length === 0)
@@ -66,6 +72,7 @@ export function addRun(program: Command): void {
         "strict",
       ]),
     )
+    .addOption(familiesOption("ipv4"))
     .option("--socket <path>", "the control socket")
     .option("--state-dir <folder>", "where state is kept across restarts")
     .option("--allow-misbehavior", "obey `misbehave` in the settings: for labs only")

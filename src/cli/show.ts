@@ -2,6 +2,7 @@ import { Argument, type Command } from "commander";
 import type { RouteView } from "../router/views.js";
 import type { Finding } from "../runtime/findings.js";
 import { UserError } from "../settings/user-error.js";
+import { compare, keyOf, parseFormatted } from "../wire/address.js";
 import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
 import * as tables from "./tables.js";
 
@@ -36,9 +37,11 @@ function subjectArgument(): Argument {
 }
 
 function sorted(routes: readonly RouteView[]): RouteView[] {
-  const order = (prefix: string) => prefix.split(/[./]/).reduce((sum, part) => sum * 256 + Number(part), 0);
-  const keyed = routes.map((route) => ({ route, key: order(route.prefix) }));
-  return keyed.sort((a, b) => a.key - b.key).map(({ route }) => route);
+  const keyed = routes.map((route) => ({
+    route,
+    key: keyOf(parseFormatted(route.prefix) ?? { address: 0, length: 0 }),
+  }));
+  return keyed.sort((a, b) => compare(a.key, b.key)).map(({ route }) => route);
 }
 
 async function show(

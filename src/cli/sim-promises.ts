@@ -1,10 +1,12 @@
 import type { Command } from "commander";
 import type { Story } from "../sim/promises/story.js";
-import { example, numberBetween, printJson, progressBar } from "./printing.js";
+import type { FamilyName } from "../wire/family.js";
+import { example, familyOption, numberBetween, printJson, progressBar } from "./printing.js";
 
 const MAX_LISTED = 20;
 
 interface PromisesOptions {
+  family: FamilyName;
   seed: number;
   seeds: number;
   shrink: number;
@@ -15,19 +17,22 @@ interface PromisesOptions {
 function storyText(story: Story): string {
   const fields = Object.entries(story).map(([key, value]) => {
     const items = Array.isArray(value) && value.map((item) => `\n    ${JSON.stringify(item)}`);
-    return `  "${key}": ${items ? `[${items.join(",")}\n  ]` : value}`;
+    return `  "${key}": ${items ? `[${items.join(",")}\n  ]` : JSON.stringify(value)}`;
   });
   return `{\n${fields.join(",\n")}\n}`;
 }
 
-async function promises({ seed, seeds, shrink, json }: PromisesOptions): Promise<void> {
+async function promises({ family, seed, seeds, shrink, json }: PromisesOptions): Promise<void> {
   const { runJobs } = await import("../sim/jobs.js");
   const { reportOn, shrinkBreach } = await import("../sim/promises/experiment.js");
-  const jobs = Array.from({ length: seeds }, (_, index) => ({ kind: "promises", options: seed + index }) as const);
+  const jobs = Array.from(
+    { length: seeds },
+    (_, index) => ({ kind: "promises", options: { seed: seed + index, family } }) as const,
+  );
   const progress = progressBar();
   const report = reportOn(seed, await runJobs<"promises">(jobs, (done) => progress(done, seeds)));
   const { networks, breaches, metFirewall, neededTrust } = report;
-  const shrunk = breaches.slice(0, shrink).map(shrinkBreach);
+  const shrunk = breaches.slice(0, shrink).map((breach) => shrinkBreach(breach, family));
   process.exitCode = Number(breaches.length > 0);
   if (json) return printJson({ ...report, shrunk });
   for (const { promise, held, tested } of report.promises)
@@ -47,6 +52,7 @@ export function addPromises(sim: Command): void {
     .option("--seed <n>", "the first seed; each gives one network and what happens to it", numberBetween(0, 2 ** 30), 1)
     .option("--seeds <n>", "how many", numberBetween(1, 1_000_000), 100)
     .option("--shrink <n>", "cut so many failures down to a small network, and print it", numberBetween(0, 100), 1)
+    .addOption(familyOption())
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp sim promises --seeds 2000", "riptp sim promises --seed 42 --seeds 1"))
     .action(promises);

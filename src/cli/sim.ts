@@ -7,7 +7,7 @@ import type { DetectionOptions } from "../sim/detection/experiment.js";
 import type { ForwardingOptions } from "../sim/forwarding/experiment.js";
 import type { RecoveryOptions } from "../sim/recovery/experiment.js";
 import type { Graph } from "../topology/graph.js";
-import { example, numberBetween, printMeasures, progressBar } from "./printing.js";
+import { example, familyOption, numberBetween, printMeasures, progressBar } from "./printing.js";
 import { addPromises } from "./sim-promises.js";
 
 const DAY = 86_400;
@@ -61,6 +61,7 @@ function addDetection(sim: Command): void {
     .option("--seconds <S>", "simulated time", numberBetween(1, 7 * DAY), 6000)
     .option("--deployment <share>", "the share of routers that validate", share, 1)
     .option("--loss <share>", "the share of packets that each link loses", share, 0)
+    .addOption(familyOption())
     .option("--icmp-limits", "routers limit their ICMP errors as Linux does", false)
     .addHelpText("after", example("riptp sim detection --method strict --size 4 --invalid 3 --fail-rate 0.1"))
     .action(async (options: Common & Omit<DetectionOptions, "graph"> & { size: number }) => {

@@ -64,7 +64,13 @@ export function neighborsTable(neighbors: readonly NeighborView[]): string {
   const speech = formatTable(
     ["Neighbor", "Interface", "Ver", "Seen", "Routes", "BadPackets", "BadRoutes", "OverLimit"],
     neighbors.map((each) => [
-      ...[each.address, each.interface, each.version, duration(each.lastHeard), each.routes],
+      ...[
+        each.address,
+        each.interface,
+        each.family === "ipv6" ? "ng" : each.version,
+        duration(each.lastHeard),
+        each.routes,
+      ],
       ...[each.badPackets, each.badRoutes, each.overLimit],
     ]),
   );
@@ -84,7 +90,15 @@ export function neighborsTable(neighbors: readonly NeighborView[]): string {
   return [speech, ...(sessions.length > 0 ? [bfd] : []), ...(probed.length > 0 ? [verdicts] : [])].join("\n\n");
 }
 
-export function interfacesTable(interfaces: readonly InterfaceView[]): string {
+const inRipng = (row: InterfaceView): InterfaceView => ({
+  ...row,
+  name: `${row.name} (ng)`,
+  send: row.send.replace("v2", "ng"),
+  receive: row.receive.replace("v2", "ng"),
+});
+
+export function interfacesTable(rows: readonly InterfaceView[]): string {
+  const interfaces = rows.map((row) => (row.family === "ipv6" ? inRipng(row) : row));
   const options = formatTable(
     ["Interface", "State", "Addresses", "Cost", "Send", "Recv", "Auth"],
     interfaces.flatMap(({ addresses: [first = "-", ...more], ...each }) => [
@@ -133,8 +147,8 @@ export function findingText(finding: Finding, socketFlag: string): string {
 }
 
 export function problemsText(problems: readonly ProblemView[]): string {
-  const lines = problems.flatMap(({ kind, interface: name, since, text }) => [
-    `Problem: ${kind}${name ? ` on ${name}` : ""}, since ${moment(since)}`,
+  const lines = problems.flatMap(({ kind, family, interface: name, since, text }) => [
+    `Problem: ${kind}${name ? ` on ${name}` : ""}${family === "ipv6" ? " in IPv6" : ""}, since ${moment(since)}`,
     ...text.split("\n").map((line) => `  ${line}`),
   ]);
   return lines.map((line) => wrapped(line)).join("\n") || "No problems.";

@@ -11,9 +11,9 @@ const counted = (count: number): string => `${count} ${count === 1 ? "claim" : "
 const vouch =
   (action: "trust" | "distrust") =>
   async (neighbor: string, prefix: string | undefined, { socket, json }: TrustOptions): Promise<void> => {
-    const { parseAddress, parsePrefix } = await import("../settings/notation.js");
+    const { parseNeighbor, parsePrefix } = await import("../settings/notation.js");
     const { tell } = await import("../daemon/control/client.js");
-    parseAddress(neighbor);
+    parseNeighbor(neighbor);
     if (prefix !== undefined) parsePrefix(prefix);
     const [{ claims, refuted } = { claims: 0, refuted: 0 }] = await tell(socket, { action, neighbor, prefix });
     if (json) return printJson({ neighbor, prefix: prefix ?? null, claims, refuted });
@@ -30,7 +30,7 @@ export function addTrust(program: Command): void {
     program
       .command(action)
       .description(descriptions[action])
-      .argument("<neighbor>", "its address")
+      .argument("<neighbor>", "its address; a link-local one as fe80::2%eth0")
       .argument("[prefix]", "only the claims to this prefix and its parts")
       .addOption(socketOption())
       .option("--json", "print JSON")

@@ -1,38 +1,28 @@
 /**
- * A Router on the real kernel: its start, its reload and its stop. It binds the Router's ports to `linux/` and to the
- * files of the state directory. Commands reach it through `control/`, and Prometheus through `metrics`.
+ * The daemon's start, its reload and its stop. It has an `instance` for each family that it speaks: a Router on the real
+ * kernel. Commands reach them through `control/`, and Prometheus through `metrics`.
  */
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Logger } from "pino";
-import { bfdSockets } from "../linux/bfd-sockets.js";
-import { ChallengeSockets } from "../linux/challenge-sockets.js";
-import { secureRandom, systemClock } from "../linux/clock.js";
-import { needsOf } from "../linux/foreign-routes.js";
-import { Kernel } from "../linux/kernel.js";
-import { PacketRing } from "../linux/packet-ring.js";
+import { systemClock } from "../linux/clock.js";
 import { missingPrivileges } from "../linux/privileges.js";
-import { ProbeSockets } from "../linux/probe-sockets.js";
 import { notifyReady } from "../linux/service-manager.js";
-import { UdpSockets } from "../linux/udp-sockets.js";
-import { PEER_PORT } from "../peers/peers.js";
 import type { Problem } from "../router/problems/problem.js";
-import { Router } from "../router/router.js";
-import { ThrottledLog } from "../runtime/log.js";
+import type { Router, Routers } from "../router/router.js";
 import type { WrittenSettings } from "../settings/schema.js";
 import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
-import { bytesOf, RIP_PORT } from "../wire/rip.js";
+import { type Family, IPV4 } from "../wire/family.js";
 import type { Reloaded, Subject } from "./control/protocol.js";
 import { openControlSocket } from "./control/server.js";
 import { tuneEngine } from "./engine.js";
-import { forwardingProblems, kernelProblems, storeProblems } from "./host-problems.js";
+import { storeProblems } from "./host-problems.js";
+import { Instance } from "./instance.js";
 import { withLogger } from "./logger.js";
-import { MemoryFile } from "./memory-file.js";
 import { Problems } from "./problems.js";
-import { quarantineFile } from "./quarantine-file.js";
 import { Sequence } from "./sequence.js";
 import { catchSignals, closeUnaskedDebugger } from "./signals.js";
 import { claimStateDirectory, isDiskFault, Room } from "./state-directory.js";
-import { claimTable } from "./table-lock.js";
 import { logWarnings } from "./warnings.js";
 
 /** Settings that a reload leaves as they are: of `recovery`, those of the archive. */
@@ -54,10 +44,8 @@ export interface DaemonOptions {
 }
 
 class Daemon {
-  private readonly throttled: ThrottledLog;
-  private readonly kernel: Kernel;
-  private readonly router: Router;
-  private readonly memoryFile: MemoryFile;
+  /** IPv4's is always there. Another comes when the settings first ask for it, and stays. */
+  private readonly instances: [Instance, ...Instance[]];
   private readonly room: Room;
   private readonly problems: Problems;
   private readonly closers: (() => void)[] = [];
@@ -72,58 +60,17 @@ class Daemon {
     private readonly initial: Settings,
     private readonly log: Logger,
   ) {
-    this.throttled = new ThrottledLog(this.log, systemClock);
     this.inForce = initial.written;
     this.admit(initial);
     claimStateDirectory(initial.written["state-dir"], log);
     this.openSequence(initial);
-    claimTable(initial.written.kernel, log);
-    this.kernel = new Kernel(initial.written.kernel, needsOf(initial.router), systemClock, this.throttled);
-    const afterBatch = () => {
-      this.kernel.flush();
-      // No timer runs until every socket has had its batch.
-      this.router.bfd.keepUp();
-    };
-    const peerTransport = new UdpSockets(this.throttled, {
-      port: PEER_PORT,
-      receiver: (index, source, _, payload) => this.router.receivePeer(index, source, bytesOf(payload)),
-      afterBatch,
-    });
-    const transport = new UdpSockets(this.throttled, {
-      port: RIP_PORT,
-      receiver: (index, source, port, payload, ttl) => this.router.receiveRip(index, source, port, payload, ttl),
-      afterBatch,
-      notSent: (index, destination, error) => this.router.speaker.notSent(index, destination, error),
-      rests: true,
-      precededBy: peerTransport,
-    });
-    const probes = new ProbeSockets(this.throttled, (datagram) => this.router.receiveAnswer(datagram));
-    this.closers.push(() => probes.close());
-    this.memoryFile = new MemoryFile(initial.written["state-dir"], this.log);
-    this.router = new Router(initial.router, {
-      clock: systemClock,
-      random: secureRandom,
-      log: this.log,
-      transport,
-      peerTransport,
-      bfdTransport: bfdSockets(
-        this.throttled,
-        (index, source, _, payload, ttl) => this.router.receiveBfd(index, source, bytesOf(payload), ttl),
-        () => this.router.bfd.counters.sent--,
-      ),
-      challengeTap: new ChallengeSockets((datagram, index) => this.router.receiveChallenge(datagram, index)),
-      capture: new PacketRing((index, isOutgoing, time, view, start, end, size) =>
-        this.router.observe(index, isOutgoing, time, view, start, end, size),
-      ),
-      quarantineStore: quarantineFile(initial.written["state-dir"]),
-      memoryStore: this.memoryFile,
-      forwarding: this.kernel,
-      sequence: () => this.sequence?.next() ?? 0,
-      sendProbe: (gateway, datagram, index) =>
-        probes.send(gateway, datagram, index, this.router.speaker.interfaces.get(index)?.offSubnet.includes(gateway)),
-    });
+    this.instances = [this.instanceFor(IPV4, initial)];
+    this.instances.push(...this.newInstances(initial));
     this.room = new Room(initial.written["state-dir"]);
-    this.problems = new Problems(this.router, () => this.hostProblems());
+    this.problems = new Problems(
+      () => this.routers(),
+      (router) => this.hostProblems(router),
+    );
   }
 
   /** Whatever fails, no packet has gone out and no route has changed. */
@@ -138,26 +85,21 @@ class Daemon {
           else this.log.warn({ cause: error.message }, "routing goes on, but no command can reach this router");
         });
     const subject: Subject = {
-      router: this.router,
+      routers: () => this.routers(),
       settings: () => this.inForce,
       problems: () => this.problems.review(),
       reload: () => this.reload(),
     };
-    await this.kernel.load(this.router);
+    for (const instance of this.instances) for (const _ of instance.loading()) await nextTurn();
     if (written.metrics) {
       const { openMetrics } = await import("./metrics.js");
       await open(openMetrics(written.metrics.address, written.metrics.port, subject));
     }
     // The last wait, so that no command finds the router before it runs.
     await open(openControlSocket(written["control-socket"], subject));
-    // Long enough for every neighbour's answer to our request, or failing that its next update.
-    const { timeout, update } = this.router.speaker.rib.slowest;
-    this.kernel.start(Math.min(timeout, 2 * update));
-    const failed = this.router.speaker.interfaces.all().filter(({ fault }) => fault);
-    faults.unshift(...failed.map(({ host, fault }) => `${host.name}: ${fault}`));
+    faults.unshift(...this.instances.flatMap((instance) => instance.start()));
     if (faults.length > 0) {
-      this.router.abandon();
-      this.kernel.abandon();
+      for (const instance of this.instances) instance.abandon();
       for (const close of this.closers) close();
       throw new UserError(faults.join("\n"));
     }
@@ -170,8 +112,8 @@ class Daemon {
   /** Returns why the settings are refused, or their warnings. */
   reload(): string | Reloaded {
     if (this.isStopping) return "the daemon is stopping";
-    this.router.bfd.announcePause(RELOAD_TIME);
-    const settings = this.reread();
+    for (const { bfd } of this.routers()) bfd.announcePause(RELOAD_TIME);
+    const settings = this.prepare();
     this.mistake = typeof settings === "string" ? settings : undefined;
     if (typeof settings === "string") {
       this.log.error({ cause: settings }, "reload refused: the old settings stay in force");
@@ -181,54 +123,76 @@ class Daemon {
     const kept = FIXED.filter((key) => JSON.stringify(settings.written[key]) !== JSON.stringify(inForce[key]));
     if (kept.length > 0) this.log.warn({ keys: kept }, "these settings change only with a restart");
     this.log.level = settings.written["log-level"];
-    this.kernel.configure(needsOf(settings.router));
-    this.router.configure(settings.router);
+    for (const instance of this.instances) instance.configure(settings);
     this.inForce = inForce;
-    this.announce(settings, "settings reloaded");
-    return { warnings: [...settings.warnings(), ...kept.map((key) => `${key} changes only with a restart`)] };
+    const warnings = this.announce(settings, "settings reloaded");
+    return { warnings: [...warnings, ...kept.map((key) => `${key} changes only with a restart`)] };
   }
 
   async stop(isRestart: boolean): Promise<void> {
-    const keepsRoutes = isRestart && !this.movesRoutes();
+    const next = isRestart ? this.nextSettings() : undefined;
+    const keepsRoutes = this.instances.map((instance) => next !== undefined && instance.isFoundBy(next));
     this.isStopping = true;
     this.problems.stop();
-    await new Promise<void>((done) => this.router.stop(done, { keepsRoutes }));
-    await this.kernel.close(keepsRoutes);
-    await this.memoryFile.close();
+    await Promise.all(this.instances.map((instance, index) => instance.stop(keepsRoutes[index] ?? false)));
     await this.sequence?.settled();
     for (const close of this.closers) close();
-    this.log.info(keepsRoutes ? "stopped: routes left for the next run" : "stopped: routes withdrawn");
+    this.log.info(keepsRoutes.includes(true) ? "stopped: routes left for the next run" : "stopped: routes withdrawn");
   }
 
-  /** Whether the next run would have another table or priority, and so never find the routes of this one. */
-  private movesRoutes(): boolean {
-    const next = this.reread();
-    const { table, priority } = (typeof next === "string" ? this.initial : next).written.kernel;
-    return table !== this.inForce.kernel.table || priority !== this.inForce.kernel.priority;
+  private routers(): Routers {
+    const [first, ...more] = this.instances;
+    return [first.router, ...more.map(({ router }) => router)];
   }
 
-  private *hostProblems(): Generator<Problem> {
-    const { router, room, memoryFile, sequence, mistake } = this;
+  private instanceFor(family: Family, settings: Settings): Instance {
+    return new Instance(settings.routerFor(family), this.initial.written, this.log, {
+      sequence: () => this.sequence?.next() ?? 0,
+      // No timer runs until every socket has had its batch.
+      afterBatch: () => {
+        for (const { router } of this.instances) router.bfd.keepUp();
+      },
+    });
+  }
+
+  private newInstances(settings: Settings): Instance[] {
+    const lacking = settings.families.filter(
+      (family) => !this.instances.some(({ router }) => router.family === family),
+    );
+    return lacking.map((family) => this.instanceFor(family, settings));
+  }
+
+  /** What the next run will have. If they have a mistake, it is likely to be mended. */
+  private nextSettings(): Settings {
+    try {
+      return this.options.loadSettings();
+    } catch {
+      return { ...this.initial, families: this.routers().map(({ family }) => family) };
+    }
+  }
+
+  private *hostProblems(router: Router | undefined): Generator<Problem> {
+    const { room, instances, sequence, mistake } = this;
+    if (router) return yield* instances.find((each) => each.router === router)?.problems() ?? [];
     if (mistake) {
       const text = `The last reload was refused, so the old settings are in force, and a restart would fail. Mend this, and reload: ${mistake}`;
       yield { kind: "reload-refused", interface: null, text };
     }
-    yield* forwardingProblems(router);
-    yield* kernelProblems(this.kernel);
-    yield* storeProblems(this.inForce["state-dir"], [
-      room.fault(),
-      memoryFile.fault,
-      sequence?.fault,
-      router.quarantine.unstored,
-    ]);
+    const causes = [room.fault(), sequence?.fault, ...instances.map(({ unstored }) => unstored)];
+    yield* storeProblems(this.inForce["state-dir"], causes);
   }
 
-  /** Nothing has changed yet, so whatever goes wrong here, the router can go on. */
-  private reread(): Settings | string {
+  /** No running router has changed yet, so whatever goes wrong here, they can go on. */
+  private prepare(): Settings | string {
     try {
       const settings = this.options.loadSettings();
       this.admit(settings);
       this.openSequence(settings);
+      for (const instance of this.newInstances(settings)) {
+        for (const _ of instance.loading());
+        this.instances.push(instance);
+        instance.start();
+      }
       return settings;
     } catch (error) {
       return messageOf(error);
@@ -255,9 +219,15 @@ class Daemon {
     );
   }
 
-  private announce(settings: Settings, message: string): void {
-    logWarnings(this.log, settings, this.kernel.interfaces.all());
+  /** Returns the settings' warnings. */
+  private announce(settings: Settings, message: string): string[] {
+    const hostsOf = (family: Family) =>
+      this.routers()
+        .find((each) => each.family === family)
+        ?.speaker.interfaces.hosts() ?? [];
+    const warnings = logWarnings(this.log, settings, hostsOf);
     this.log.info({ validation: settings.router.validation.mode }, message);
+    return warnings;
   }
 }
 

@@ -4,7 +4,7 @@ import { parseDocument } from "yaml";
 import { replaceFile } from "../linux/atomic-files.js";
 import { ID, KEY_SIZE, publicKeyOf } from "../peers/keys.js";
 import { formatIdentity, formatKeyring, keyringEntry, MAX_OWNED, readKeyring } from "../settings/key-files.js";
-import { parsePrefix } from "../settings/notation.js";
+import { parseIpv4Prefix } from "../settings/notation.js";
 import { causeOf, readText } from "../settings/text-file.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 import type { Prefix } from "../wire/address.js";
@@ -19,7 +19,7 @@ export interface KeygenOptions {
 
 function ownedPrefix(text: string): Prefix {
   try {
-    return parsePrefix(text);
+    return parseIpv4Prefix(text);
   } catch (error) {
     throw new UserError(`--owns: ${messageOf(error)}`);
   }

@@ -1,9 +1,10 @@
 /** One claim, checked by hand with the probes and the reasoning of `enforce`. It needs no daemon. */
+
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { HostInterfaces } from "../linux/host-interfaces.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
-import { linksToEach, subnetsOf } from "../rip/links.js";
+import { linkLocalLinkOf, linksToEach, subnetsOf } from "../rip/links.js";
 import { type EvidenceView, evidenceView } from "../router/views.js";
 import { ThrottledLog } from "../runtime/log.js";
 import { quoted } from "../settings/document.js";
@@ -11,7 +12,16 @@ import { UserError } from "../settings/user-error.js";
 import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
 import { type Answer, type Probe, Prober } from "../trust/prober.js";
 import { addressesOf, secondAddressesOf } from "../trust/reading.js";
-import { type Address, contains, formatAddress, formatPrefix, isUsableIn, type Prefix } from "../wire/address.js";
+import {
+  type Address,
+  contains,
+  formatAddress,
+  formatPrefix,
+  isLinkLocal,
+  isUsableIn,
+  type Prefix,
+} from "../wire/address.js";
+import { familyOf } from "../wire/family.js";
 
 export interface ProbeRequest {
   readonly prefix: Prefix;
@@ -35,10 +45,21 @@ function wayTo(
   via: Address,
   name: string | undefined,
 ): Pick<Question, "interfaceIndex" | "sources"> & { isOffSubnet: boolean } {
-  const hosts = new HostInterfaces();
+  const hosts = new HostInterfaces(familyOf(via));
   hosts.load();
   const own = hosts.all().flatMap((host) => subnetsOf(host).map((address) => ({ host, ...address })));
   const named = hosts.all().find((host) => host.name === name);
+  if (isLinkLocal(via)) {
+    const linked = hosts.all().filter((host) => linkLocalLinkOf(host) && (name ?? host.name) === host.name);
+    const [host, other] = linked;
+    if (!host || other)
+      throw new UserError(
+        `name the interface of ${formatAddress(via)}, one that is up, as in ${formatAddress(via)}%${host?.name ?? "eth0"}`,
+      );
+    if (own.length === 0) throw new UserError("this host has no global IPv6 address, to which answers could come");
+    const sources = own.toSorted((a, b) => Number(b.host === host) - Number(a.host === host)).slice(0, 2);
+    return { interfaceIndex: host.index, sources: sources.map(({ local }) => local), isOffSubnet: false };
+  }
   const onSubnet = own.find(
     ({ host, local, subnet }) => (name === undefined || host === named) && local !== via && isUsableIn(subnet, via),
   );
@@ -76,6 +97,8 @@ function explain(measurement: Measurement, metric: number, via: string): string 
 }
 
 export async function probeByHand({ prefix, via, metric, address, on }: ProbeRequest): Promise<ProbeResult> {
+  if (familyOf(via) !== familyOf(prefix.address))
+    throw new UserError(`--via must be an ${familyOf(prefix.address).title} address, as the prefix is`);
   const addresses = address === undefined ? addressesOf(prefix, []) : [address];
   if (addresses.length === 0) throw new UserError("a default route has no address of its own; name one with --address");
   if (address !== undefined && !contains(prefix, address))
@@ -86,7 +109,7 @@ export async function probeByHand({ prefix, via, metric, address, on }: ProbeReq
 
   let failure: unknown;
   const log = new ThrottledLog({ info: () => {}, warn: (fields) => (failure = fields.error) }, systemClock);
-  const sockets = new ProbeSockets(log, (datagram) => prober.receive(datagram));
+  const sockets = new ProbeSockets(familyOf(via), log, (datagram) => prober.receive(datagram));
   const prober: Prober = new Prober(
     { clock: systemClock, random: secureRandom, sendProbe: (...probe) => sockets.send(...probe, isOffSubnet) },
     { hopDelay: 10, timerFactor: 6, maxRate: 50, maxEchoRate: 250 },

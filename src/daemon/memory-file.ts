@@ -1,30 +1,19 @@
 /** `memory.json`: the guarded prefixes and accepted ways. Nothing that goes wrong with it stops the router. */
 import { existsSync, readFileSync, renameSync, statSync } from "node:fs";
-import { join } from "node:path";
 import * as z from "zod";
 import { replaceFileInParts } from "../linux/atomic-files.js";
 import type { Log } from "../router/ports.js";
 import { codeOf, messageOf } from "../settings/user-error.js";
 import { GROUNDS } from "../trust/enforce/accepted-ways.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
-import { type Address, formatAddress, formatPrefix, networkOf } from "../wire/address.js";
-import { whyUnreadable } from "./state-file.js";
+import { formatAddress, formatPrefix, type Prefix, parseFormatted } from "../wire/address.js";
+import { type Family, familyOf, IPV4 } from "../wire/family.js";
+import { stateFileOf, whyUnreadable } from "./state-file.js";
 
 /** Above what the default limits allow, and below the longest string that Node can hold. */
 const MAX_SIZE = 500 * 2 ** 20;
 const ROWS_PER_PART = 2000;
 const RETRY = 30_000;
-
-const OCTET = "(25[0-5]|2[0-4]\\d|1?\\d?\\d)";
-const NOTATION = new RegExp(`^${OCTET}\\.${OCTET}\\.${OCTET}\\.${OCTET}(?:/(3[0-2]|[12]?\\d))?$`);
-
-/** The parser for what people write would take seconds over a large table. */
-function parse(text: string): { address: Address; length: number } {
-  const [, a, b, c, d, length = 32] = NOTATION.exec(text) ?? [];
-  const address = ((Number(a) * 256 + Number(b)) * 256 + Number(c)) * 256 + Number(d);
-  if (networkOf(address, Number(length)) !== address) throw new SyntaxError("a prefix or an address is malformed");
-  return { address, length: Number(length) };
-}
 
 const metric = z.int().min(0).max(15);
 const hops = z.int().min(0).max(255);
@@ -56,7 +45,13 @@ function migrated({ guarded, familiar }: z.output<typeof first>): Stored {
   };
 }
 
-function read(path: string): Remembered {
+function read(path: string, family: Family): Remembered {
+  // The parser for what people write would take seconds over a large table.
+  const parse = (text: string): Prefix => {
+    const prefix = parseFormatted(text);
+    if (prefix && familyOf(prefix.address) === family) return prefix;
+    throw new SyntaxError("a prefix or an address is malformed");
+  };
   if (statSync(path).size > MAX_SIZE) throw new RangeError(`it is larger than ${MAX_SIZE} bytes`);
   const stored = z.discriminatedUnion("version", [first, current]).parse(JSON.parse(readFileSync(path, "utf8")));
   const { guarded, accepted } = stored.version === 1 ? migrated(stored) : stored;
@@ -121,13 +116,14 @@ export class MemoryFile implements MemoryStore {
   constructor(
     stateDir: string,
     private readonly log: Log,
+    private readonly family = IPV4,
   ) {
-    this.path = join(stateDir, "memory.json");
+    this.path = stateFileOf(stateDir, "memory", family);
   }
 
   load(): Remembered | undefined {
     try {
-      return read(this.path);
+      return read(this.path, this.family);
     } catch (error) {
       if (codeOf(error) === "ENOENT") this.log.info({ file: this.path }, "no memory yet: this is a first run");
       else this.setAside(whyUnreadable(error));

@@ -1,4 +1,5 @@
 /** The Prometheus endpoint. Every figure is read from the Router when it is asked for. */
+
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
@@ -9,6 +10,7 @@ import type { Router } from "../router/router.js";
 import { type BfdView, interfaceViews, neighborViews } from "../router/views.js";
 import { version } from "../settings/paths.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+import { IPV4 } from "../wire/family.js";
 import type { Subject } from "./control/protocol.js";
 
 const RETRY = 1000;
@@ -32,17 +34,9 @@ function census(router: Router): { routes: number; held: number; corrected: numb
   return counts;
 }
 
-function snapshot({ router, problems }: Subject): Registry {
-  const registry = new Registry();
-  const add = (name: string, help: string, samples: number | readonly Sample[]) => {
-    const all: readonly Sample[] = typeof samples === "number" ? [[{}, samples]] : samples;
-    const options = { name: `riptp_${name}`, help, labelNames: Object.keys(all[0]?.[0] ?? {}), registers: [registry] };
-    if (all.length === 0) return;
-    const metric: { inc(labels: Sample[0], value: number): void } = name.endsWith("_total")
-      ? new Counter(options)
-      : new Gauge(options);
-    for (const [labels, value] of all) metric.inc(labels, value);
-  };
+type Add = (name: string, help: string, samples: number | readonly Sample[]) => void;
+
+function addRouter(router: Router, add: Add): void {
   const interfaces = interfaceViews(router);
   const byInterface = (field: "received" | "sent" | "unsent" | "badPackets" | "badRoutes" | "neighbors") =>
     interfaces.map((each): Sample => [{ interface: each.name }, each[field]]);
@@ -52,14 +46,7 @@ function snapshot({ router, problems }: Subject): Registry {
   const { routes, held, corrected } = census(router);
   const { probes, ...verdicts } = router.tally;
   const { echoes, answered, unanswered, strayAnswers } = router.prober.counters;
-  const kinds = problems().map(({ kind }) => kind);
 
-  add("build_info", "The release, as a label.", [[{ version: version() }, 1]]);
-  add(
-    "problems",
-    "What is wrong with this router now.",
-    PROBLEM_KINDS.map((kind): Sample => [{ kind }, kinds.filter((each) => each === kind).length]),
-  );
   add("routes", "Reachable routes.", routes);
   add("neighbors", "Neighbours heard.", byInterface("neighbors"));
   add("packets_received_total", "RIP packets received.", byInterface("received"));
@@ -99,23 +86,54 @@ function snapshot({ router, problems }: Subject): Registry {
   add("corrected_claims", "Claims that compete at a higher metric than announced.", corrected);
   add("audits_total", "Audits of the neighbours' vectors.", router.auditor.counters.audits);
   add("audits_skipped_total", "Tests that an audit left out.", router.auditor.counters.skipped);
-  add("peers", "Peer channels that are up.", router.peers?.up().length ?? 0);
-  add("peer_refused_total", "Peer messages refused.", labelled("reason", router.peers?.refused));
   add("quarantined", "Routers in quarantine.", router.quarantine.active().length);
-  add("watch_checks_total", "Checks of a segment, by how they ended.", labelled("outcome", router.watch?.counters));
-  add("watch_fingerprints_total", "Fingerprints taken.", router.watch?.traffic.prints ?? 0);
   add("findings_total", "Alerts raised.", router.findings.raised.alert);
   add("notices_total", "Notices raised.", router.findings.raised.notice);
   const { alert, notice } = router.findings.open;
   add("open_findings", "Alerts that have not ended.", alert);
   add("open_notices", "Notices that have not ended.", notice);
+}
+
+function snapshot({ routers, problems }: Subject): Registry {
+  const metrics = new Map<string, { help: string; samples: Sample[] }>();
+  const adding =
+    (more: Sample[0]): Add =>
+    (name, help, given) => {
+      const { samples = [] } = metrics.get(name) ?? {};
+      for (const [labels, value] of typeof given === "number" ? [[{}, given] as const] : given)
+        samples.push([{ ...labels, ...more }, value]);
+      if (samples.length > 0) metrics.set(name, { help, samples });
+    };
+  const [add, kinds, { peers, watch }] = [adding({}), problems().map(({ kind }) => kind), routers()[0]];
+  add("build_info", "The release, as a label.", [[{ version: version() }, 1]]);
+  add(
+    "problems",
+    "What is wrong with this router now.",
+    PROBLEM_KINDS.map((kind): Sample => [{ kind }, kinds.filter((each) => each === kind).length]),
+  );
+  // A label would make new series of IPv4's.
+  for (const router of routers())
+    addRouter(router, adding(router.family === IPV4 ? {} : { family: router.family.name }));
+  add("peers", "Peer channels that are up.", peers?.up().length ?? 0);
+  add("peer_refused_total", "Peer messages refused.", labelled("reason", peers?.refused));
+  add("watch_checks_total", "Checks of a segment, by how they ended.", labelled("outcome", watch?.counters));
+  add("watch_fingerprints_total", "Fingerprints taken.", watch?.traffic.prints ?? 0);
   add("resident_memory_bytes", "Resident memory of the daemon.", process.memoryUsage.rss());
+  const registry = new Registry();
+  for (const [name, { help, samples }] of metrics) {
+    const labelNames = [...new Set(samples.flatMap(([labels]) => Object.keys(labels)))];
+    const options = { name: `riptp_${name}`, help, labelNames, registers: [registry] };
+    const metric: { inc(labels: Sample[0], value: number): void } = name.endsWith("_total")
+      ? new Counter(options)
+      : new Gauge(options);
+    for (const [labels, value] of samples) metric.inc(labels, value);
+  }
   return registry;
 }
 
 /** Returns a function that closes it. An address that the host does not have yet is tried again until it does. */
 export async function openMetrics(address: string, port: number, subject: Subject): Promise<() => void> {
-  const { log } = subject.router.ports;
+  const { log } = subject.routers()[0].ports;
   const server = createServer({ requestTimeout: 5000, headersTimeout: 5000 }, async (request, response) => {
     if (request.url?.split("?")[0] !== "/metrics") {
       response.writeHead(404).end("The metrics are at /metrics.\n");

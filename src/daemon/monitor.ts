@@ -1,4 +1,5 @@
-/** The RIP-TP paper's auxiliary device: a Router in `observe` that cannot send RIP, and has no kernel table. */
+/** The RIP-TP paper's auxiliary device: for each family a Router in `observe`, which cannot send RIP, and has no kernel table. */
+
 import { resolve } from "node:path";
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { HostInterfaces } from "../linux/host-interfaces.js";
@@ -6,7 +7,7 @@ import { Job } from "../linux/job.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { UdpTap } from "../linux/udp-tap.js";
-import { subnetsOf } from "../rip/links.js";
+import { linkLocalLinkOf, subnetsOf } from "../rip/links.js";
 import type { HostInterface } from "../rip/ports.js";
 import { select } from "../rip/selection.js";
 import { Router, type RouterSettings } from "../router/router.js";
@@ -15,7 +16,9 @@ import { hint, quoted } from "../settings/document.js";
 import { interpretSettings, readSettings, type Settings } from "../settings/settings.js";
 import { UserError } from "../settings/user-error.js";
 import type { Key } from "../wire/auth.js";
-import { RIP_PORT } from "../wire/rip.js";
+import { FAMILIES, type Family, type FamilyName, IPV4, IPV6 } from "../wire/family.js";
+import { MAX_RIPNG_SIZE } from "../wire/ripng.js";
+import type { Subject } from "./control/protocol.js";
 import { openControlSocket } from "./control/server.js";
 import { withLogger } from "./logger.js";
 import { Problems } from "./problems.js";
@@ -27,12 +30,14 @@ const ALWAYS = { from: -Infinity, until: Infinity };
 export interface MonitorOptions {
   readonly name: string;
   readonly config: string | undefined;
+  readonly families: readonly FamilyName[] | undefined;
   readonly keys: readonly Key[];
   readonly socket: string | undefined;
 }
 
 function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions, host: HostInterface): RouterSettings {
-  const plain = interpretSettings({ interfaces: [name] }).router;
+  const { family } = settings;
+  const plain = interpretSettings({ interfaces: [{ name, families: family.name }] }).routerFor(family);
   const configured = select(settings, host)?.entry;
   const chain = [...(configured?.keys ?? []), ...keys.map((key) => ({ ...key, send: ALWAYS, accept: ALWAYS }))];
   const { timers, limits, audit, validation } = settings;
@@ -43,61 +48,81 @@ function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions,
       cost: configured?.cost ?? 1,
       send: "none",
       receive: "both",
-      keys: chain,
+      keys: family === IPV4 ? chain : [],
       timers: configured?.timers,
       failSecure: configured?.failSecure ?? false,
     })),
   };
 }
 
-/** Runs until SIGTERM or SIGINT. */
-export async function runMonitor(options: MonitorOptions): Promise<void> {
-  const { name, config } = options;
-  const stopped = new Promise((done) => process.on("SIGTERM", done).on("SIGINT", done));
-  const hosts = new HostInterfaces();
+interface View {
+  readonly family: Family;
+  readonly hosts: HostInterfaces;
+  readonly host: HostInterface;
+}
+
+function viewOf(family: Family, name: string): View {
+  const hosts = new HostInterfaces(family);
   hosts.load();
   const host = hosts.all().find((each) => each.name === name);
-  if (!host)
-    throw new UserError(
-      `there is no interface ${quoted(name)}; ${hint(
-        name,
-        hosts.all().map((each) => each.name),
-      )}`,
-    );
-  if (host.loopback || subnetsOf(host).length === 0)
-    throw new UserError(`${name} must be up on a link, with an IPv4 address to probe from`);
+  if (host) return { family, hosts, host };
+  const known = hosts.all().map((each) => each.name);
+  throw new UserError(`there is no interface ${quoted(name)}; ${hint(name, known)}`);
+}
+
+const canHear = ({ family, host }: View): boolean =>
+  !host.loopback && (family === IPV4 ? subnetsOf(host).length > 0 : linkLocalLinkOf(host) !== undefined);
+
+function viewsOf({ name, families, config }: MonitorOptions, settings: Settings): [View, ...View[]] {
+  const all = Object.values(FAMILIES).map((family) => viewOf(family, name));
+  const isWanted = ({ family, host }: View) =>
+    families ? families.includes(family.name) : config !== undefined && select(settings.routerFor(family), host);
+  const [first = all.find(canHear) ?? viewOf(IPV4, name), ...more] = all.filter(isWanted);
+  const deaf = [first, ...more].find((view) => !canHear(view));
+  if (!deaf) return [first, ...more];
+  const need = deaf.family === IPV6 ? "a link-local address" : "an IPv4 address to probe from";
+  throw new UserError(`${name} must be up on a link, with ${need}`);
+}
+
+/** Runs until SIGTERM or SIGINT. */
+export async function runMonitor(options: MonitorOptions): Promise<void> {
+  const { name, config, socket } = options;
+  const stopped = new Promise((done) => process.on("SIGTERM", done).on("SIGINT", done));
+  const settings = config ? readSettings(config) : interpretSettings({ interfaces: [name] });
+  const [first, ...more] = viewsOf(options, settings);
   const missing = missingPrivileges(["NET_RAW"]);
   if (missing) throw new UserError(missing);
 
   await closeUnaskedDebugger();
-  const settings = config ? readSettings(config) : interpretSettings({ interfaces: [name] });
-  await withLogger(settings.written["log-level"], async (log) => {
-    const closeSocket = await start(
-      options,
-      listeningOnly(settings.router, options, host),
-      settings.written,
-      hosts,
-      log,
-    );
+  const { written } = settings;
+  await withLogger(written["log-level"], async (log) => {
+    const start = (view: View) => listen(view, listeningOnly(settings.routerFor(view.family), options, view.host), log);
+    const routers = [start(first), ...more.map(start)] as const;
+    const problems = new Problems(() => routers);
+    const subject: Subject = {
+      routers: () => routers,
+      settings: () => written,
+      problems: () => problems.review(),
+      reload: () => "a monitor reads its settings only at its start",
+    };
+    problems.start();
+    const closeSocket = socket === undefined ? undefined : await openControlSocket(resolve(socket), subject);
+    if (written.metrics)
+      await (await import("./metrics.js")).openMetrics(written.metrics.address, written.metrics.port, subject);
+    log.info({ interface: name }, "monitoring: nothing is announced or installed");
     await stopped;
     closeSocket?.();
   });
 }
 
-async function start(
-  options: MonitorOptions,
-  settings: RouterSettings,
-  written: Settings["written"],
-  hosts: HostInterfaces,
-  log: Log,
-): Promise<(() => void) | undefined> {
-  const { name, socket } = options;
-  const probes = new ProbeSockets(new ThrottledLog(log, systemClock), (datagram) => router.receiveAnswer(datagram));
+function listen({ family, hosts, host: { name } }: View, settings: RouterSettings, log: Log): Router {
+  const throttled = new ThrottledLog(log, systemClock);
+  const probes = new ProbeSockets(family, throttled, (datagram) => router.receiveAnswer(datagram));
   const router: Router = new Router(settings, {
     ...{ clock: systemClock, random: secureRandom, log, sequence: () => 0 },
-    transport: new UdpTap({
-      port: RIP_PORT,
-      receiver: (index, source, port, payload) => router.receiveRip(index, source, port, payload),
+    transport: new UdpTap(throttled, {
+      ...{ family, port: family.port, longest: MAX_RIPNG_SIZE },
+      receiver: (...arrival) => router.receiveRip(...arrival),
     }),
     forwarding: { install: () => {}, remove: () => {} },
     sendProbe: (gateway, datagram, index) => probes.send(gateway, datagram, index),
@@ -109,21 +134,9 @@ async function start(
     polling.request(INTERFACE_POLL);
   }
   const polling = new Job(systemClock, poll, ({ message }) =>
-    router.speaker.log.warn("cannot read the interfaces: it is tried again", () => ({ cause: message })),
+    throttled.warn("cannot read the interfaces: it is tried again", () => ({ cause: message })),
   );
   follow();
   polling.request(INTERFACE_POLL);
-  const problems = new Problems(router);
-  const subject = {
-    router,
-    settings: () => written,
-    problems: () => problems.review(),
-    reload: () => "a monitor reads its settings only at its start",
-  };
-  problems.start();
-  const closeSocket = socket === undefined ? undefined : await openControlSocket(resolve(socket), subject);
-  if (written.metrics)
-    await (await import("./metrics.js")).openMetrics(written.metrics.address, written.metrics.port, subject);
-  log.info({ interface: name }, "monitoring: nothing is announced or installed");
-  return closeSocket;
+  return router;
 }

@@ -1,11 +1,11 @@
-import { join } from "node:path";
 import * as z from "zod";
 import { writeState } from "../linux/atomic-files.js";
 import type { QuarantineStore } from "../recovery/quarantine.js";
 import { parseAddress } from "../settings/notation.js";
 import { messageOf } from "../settings/user-error.js";
 import { formatAddress } from "../wire/address.js";
-import { readStateFile } from "./state-file.js";
+import { IPV4 } from "../wire/family.js";
+import { readStateFile, stateFileOf } from "./state-file.js";
 
 const stored = z.object({
   version: z.literal(1),
@@ -22,8 +22,8 @@ const stored = z.object({
   ),
 });
 
-export function quarantineFile(stateDir: string): QuarantineStore {
-  const path = join(stateDir, "quarantine.json");
+export function quarantineFile(stateDir: string, family = IPV4): QuarantineStore {
+  const path = stateFileOf(stateDir, "quarantine", family);
   return {
     load: () => readStateFile(path, stored, "every quarantine on this router ends")?.entries ?? [],
     save(entries) {

@@ -1,6 +1,12 @@
 import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import type * as z from "zod";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+import { type Family, IPV4 } from "../wire/family.js";
+
+/** Each family's router has files of its own: `memory.json`, and `memory-ipv6.json`. */
+export const stateFileOf = (stateDir: string, name: string, family: Family): string =>
+  join(stateDir, family === IPV4 ? `${name}.json` : `${name}-${family.name}.json`);
 
 export const whyUnreadable = (error: unknown): string =>
   codeOf(error) ? messageOf(error) : "it is damaged, or from a later release";

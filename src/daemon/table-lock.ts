@@ -1,4 +1,5 @@
 /** Two daemons that took the same routes or nexthop objects for their own would remove each other's for ever. */
+
 import { readFileSync } from "node:fs";
 import { type Holder, lock } from "../linux/host-lock.js";
 import { SystemError } from "../linux/libc.js";
@@ -6,6 +7,7 @@ import { firstIdOf } from "../linux/nexthop-objects.js";
 import type { KernelSettings } from "../linux/route-messages.js";
 import type { Log } from "../router/ports.js";
 import { printable, UserError } from "../settings/user-error.js";
+import { IPV4 } from "../wire/family.js";
 
 function nameOf({ pid, uid }: Holder): string {
   if (pid === 0) return `a process of user ${uid} in another container`;
@@ -25,9 +27,10 @@ function isBelieved({ uid }: Holder): boolean {
 
 /** Makes the table and priority this process's alone. */
 export function claimTable(settings: KernelSettings, log: Log): void {
-  const { table, priority } = settings;
+  const { family, table, priority } = settings;
+  const [suffix, key] = family === IPV4 ? ["", "priority"] : [` ${family.name}`, `${family.name}-priority`];
   const claims = [
-    [`routes ${table} ${priority}`, `has table ${table} at priority ${priority}`],
+    [`routes ${table} ${priority}${suffix}`, `has table ${table} at priority ${priority}`],
     [`nexthops ${firstIdOf(settings)}`, `has the nexthop ids that table ${table} and priority ${priority} give`],
   ];
   const unsure = (cause: string) =>
@@ -36,7 +39,7 @@ export function claimTable(settings: KernelSettings, log: Log): void {
     for (const [name, words] of claims) {
       const holder = lock(`riptp ${name}`);
       if (!holder) continue;
-      const cure = "Stop it, give it these interfaces too, or give this one another kernel.priority";
+      const cure = `Stop it, give it these interfaces too, or give this one another kernel.${key}`;
       if (isBelieved(holder)) throw new UserError(`another daemon ${words}: ${nameOf(holder)}. ${cure}`);
       unsure(`${nameOf(holder)}, of another user, has the lock`);
     }

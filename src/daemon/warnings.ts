@@ -1,26 +1,44 @@
 /** What the start and a reload warn of: the settings' own warnings, and those that only this host can show. */
+
 import type { HostInterface } from "../rip/ports.js";
 import { matches, select } from "../rip/selection.js";
 import type { Log } from "../runtime/log.js";
 import type { Settings } from "../settings/settings.js";
 import { entryCovers } from "../settings/shadows.js";
 import { nameOfEntry } from "../settings/warnings.js";
+import type { Family } from "../wire/family.js";
 
-export function logWarnings(log: Log, settings: Settings, hosts: readonly HostInterface[]): void {
-  const { router, written } = settings;
-  for (const warning of settings.warnings()) log.warn({}, warning);
-  const selections = hosts.flatMap((host) => select(router, host) ?? []);
-  for (const [index, entry] of router.interfaces.entries()) {
-    if (selections.some((each) => each.entry === entry)) continue;
-    const [name, taken] = [nameOfEntry(entry), hosts.filter((host) => matches(entry, host))];
-    const isKnown = () => router.interfaces.slice(0, index).some((other) => entryCovers(other, entry));
-    if (taken.length === 0) log.warn({ interface: name }, "no such interface yet: it is used when it appears");
+/** `hostsOf` gives the host's interfaces with their addresses of that family. Returns the settings' own warnings. */
+export function logWarnings(
+  log: Log,
+  settings: Settings,
+  hostsOf: (family: Family) => readonly HostInterface[],
+): string[] {
+  const [{ written }, warnings] = [settings, settings.warnings()];
+  for (const warning of warnings) log.warn({}, warning);
+  const used = new Set<number>();
+  const taken = settings.router.interfaces.map(() => new Set<string>());
+  for (const family of settings.families) {
+    const router = settings.routerFor(family);
+    for (const host of hostsOf(family)) {
+      const entry = select(router, host)?.entry;
+      if (entry) used.add(router.interfaces.indexOf(entry));
+      for (const [index, each] of router.interfaces.entries()) if (matches(each, host)) taken[index]?.add(host.name);
+    }
+  }
+  const { interfaces: entries } = settings.router;
+  for (const [index, entry] of entries.entries()) {
+    if (used.has(index)) continue;
+    const [name, interfaces] = [nameOfEntry(entry), [...(taken[index] ?? [])]];
+    const isKnown = () => entries.slice(0, index).some((other) => entryCovers(other, entry));
+    if (interfaces.length === 0) log.warn({ interface: name }, "no such interface yet: it is used when it appears");
     else if (!isKnown())
       log.warn(
-        { interfaces: taken.map((host) => host.name) },
+        { interfaces },
         `${settings.placeOf(["interfaces", index])}: the options of ${name} are not used: an earlier entry comes first`,
       );
   }
   if (written.misbehave)
     log.warn(written.misbehave, "MISBEHAVING: this router announces false routes, and belongs in a lab");
+  return warnings;
 }

@@ -2,11 +2,14 @@
  * BFD arrives at port 3784, and leaves from a high port that stays the same (RFC 5881 4). BIRD or FRR may need that
  * port too, for other neighbours on the same interface. So we read copies, and they lose nothing.
  */
+
 import { randomInt } from "node:crypto";
 import type { Transport } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { BFD_PORT, FIRST_SOURCE_PORT } from "../wire/bfd.js";
-import { AF_INET, SOCK_DGRAM, Socket, SystemError } from "./libc.js";
+import type { Family } from "../wire/family.js";
+import { numbersOf } from "./families.js";
+import { SOCK_DGRAM, Socket, SystemError } from "./libc.js";
 import { missingPrivileges } from "./privileges.js";
 import { BATCH } from "./udp-messages.js";
 import { type Receiver, takePort, UdpSockets } from "./udp-sockets.js";
@@ -24,11 +27,13 @@ class Placeholder {
   private socket: Socket | undefined;
   private retry: NodeJS.Timeout | undefined;
 
+  constructor(private readonly family: Family) {}
+
   hold(): void {
     if (this.socket || this.retry) return;
     try {
-      this.socket = new Socket(AF_INET, SOCK_DGRAM, 0);
-      takePort(this.socket, BFD_PORT, true);
+      this.socket = new Socket(numbersOf(this.family).domain, SOCK_DGRAM, 0);
+      takePort(this.socket, this.family, BFD_PORT, true);
       this.socket.receiveEach(BATCHES * BATCH, () => {});
     } catch (error) {
       if (!(error instanceof SystemError)) throw error;
@@ -47,13 +52,13 @@ class Placeholder {
   }
 }
 
-export function bfdSockets(log: ThrottledLog, receiver: Receiver, notSent: () => void): Transport {
-  const options = { port: BFD_PORT, receiver, isUnicast: true, batches: BATCHES };
+export function bfdSockets(family: Family, log: ThrottledLog, receiver: Receiver, notSent: () => void): Transport {
+  const options = { family, port: BFD_PORT, receiver, isUnicast: true, batches: BATCHES };
   // Without the right to a raw socket, we take the port on our interfaces.
-  const placeholder = missingPrivileges(["NET_RAW"]) ? undefined : new Placeholder();
-  const incoming = placeholder ? new UdpTap(options) : new UdpSockets(log, { ...options, lends: true });
+  const placeholder = missingPrivileges(["NET_RAW"]) ? undefined : new Placeholder(family);
+  const incoming = placeholder ? new UdpTap(log, options) : new UdpSockets(log, { ...options, lends: true });
   const port = () => randomInt(FIRST_SOURCE_PORT, 0x10000);
-  const outgoing = new UdpSockets(log, { port, receiver: () => {}, isUnicast: true, notSent });
+  const outgoing = new UdpSockets(log, { family, port, receiver: () => {}, isUnicast: true, notSent });
   const opened = new Set<number>();
   const close = (index: number) => {
     incoming.close(index);

@@ -1,8 +1,10 @@
 /** Challenges to an owner, read before the firewall and whomever they are for, and the answers out. */
 import type { ChallengeTap } from "../peers/owners.js";
 import { CHALLENGE_MARK } from "../wire/challenge.js";
-import { ICMP, UDP } from "../wire/ip.js";
+import { IPV4 } from "../wire/family.js";
+import { ICMP, UDP } from "../wire/ip-header.js";
 import { viewOf } from "../wire/rip.js";
+import { numbersOf, writeSocketAddress } from "./families.js";
 import {
   AF_INET,
   AF_PACKET,
@@ -15,8 +17,7 @@ import {
   SystemError,
   sendto,
 } from "./libc.js";
-import { IP_FRAMES, RAW, READS_PER_TURN } from "./probe-sockets.js";
-import { writeSocketAddress } from "./udp-messages.js";
+import { RAW, READS_PER_TURN } from "./probe-sockets.js";
 
 export class ChallengeSockets implements ChallengeTap {
   private tap: Socket | undefined;
@@ -27,7 +28,7 @@ export class ChallengeSockets implements ChallengeTap {
   start(): string | undefined {
     try {
       this.sender = new Socket(AF_INET, SOCK_RAW, RAW);
-      this.tap = new Socket(AF_PACKET, SOCK_DGRAM, IP_FRAMES);
+      this.tap = new Socket(AF_PACKET, SOCK_DGRAM, numbersOf(IPV4).frames);
       this.tap.filter([
         [BPF.loadWord, 0, 0, Ancillary.type],
         [BPF.ifEqual, 0, 7, PacketType.host],

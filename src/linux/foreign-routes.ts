@@ -5,7 +5,7 @@
 import type { ForeignKind } from "../rip/origins.js";
 import type { RouterSettings } from "../router/router.js";
 import { ShardedMap } from "../runtime/sharded-map.js";
-import { type Address, keyOf, overlap, type Prefix } from "../wire/address.js";
+import { type Address, isIpv4, keyOf, overlap, type Prefix, type PrefixKey } from "../wire/address.js";
 import { detailsOf, type KernelRoute, type RouteDetails, RTN_LOCAL, RTN_UNICAST } from "./route-messages.js";
 
 const RTPROT_REDIRECT = 1;
@@ -24,7 +24,7 @@ const SLICE = 1000;
 export interface Needs {
   readonly kinds: readonly ForeignKind[];
   /** The key of the prefix on which the default route depends. */
-  readonly condition: number | undefined;
+  readonly condition: PrefixKey | undefined;
   readonly watched: readonly Prefix[];
 }
 
@@ -67,29 +67,37 @@ export class ForeignRoutes {
   private readonly table = new ShardedMap<readonly Entry[]>();
   private scans = 0;
   /** What has gone during this scan, by its prefix. The scan may yet show it. */
-  private gone: Map<number, Entry[]> | undefined;
+  private gone: Map<PrefixKey, Entry[]> | undefined;
 
   constructor(
     private readonly ourPriority: number,
     public needs: Needs,
-    private readonly changed: (key: number) => void,
+    private readonly changed: (key: PrefixKey) => void,
   ) {}
 
-  /** Returns false if the message leaves in doubt which route this one has replaced. */
+  /** Returns false if the message leaves in doubt which route this one has replaced, or in IPv6 has joined. */
   add(route: KernelRoute, replaces: boolean): boolean {
     const key = keyOf(route);
     const rivals = replaces ? this.entriesOf(key).filter(({ priority }) => priority === route.priority) : NO_ENTRIES;
     if (!this.isNeeded(route)) return rivals.length === 0;
     const added = this.entryOf(route);
+    const mayJoin =
+      !isIpv4(route.address) &&
+      (route.priority === this.ourPriority || this.entriesOf(key).some(({ priority }) => priority === route.priority));
     // A route is told of again when its nexthop object changes.
     const isNews = replaces && !rivals.some((each) => isSame(each, added));
     const isSure = rivals.length === 1 && route.priority !== this.ourPriority && this.keepsAll(route);
     this.change(key, isNews && isSure ? rivals[0] : undefined, added);
+    if (mayJoin && !replaces) return false;
     return !isNews || isSure || (rivals.length === 0 && route.priority !== this.ourPriority);
   }
 
-  remove(route: KernelRoute): void {
-    if (this.isNeeded(route)) this.change(keyOf(route), this.entryOf(route), undefined);
+  /** Returns false if it may have been one next hop of a route that stays, as IPv6 tells of them. */
+  remove(route: KernelRoute): boolean {
+    if (!this.isNeeded(route)) return true;
+    const key = keyOf(route);
+    this.change(key, this.entryOf(route), undefined);
+    return isIpv4(route.address) || !this.entriesOf(key).some(({ priority }) => priority === route.priority);
   }
 
   beginScan(): void {
@@ -117,37 +125,37 @@ export class ForeignRoutes {
   }
 
   /** Whether a route has our priority, so that ours would replace it. */
-  blocks(key: number): boolean {
+  blocks(key: PrefixKey): boolean {
     return this.entriesOf(key).some(({ priority }) => priority === this.ourPriority);
   }
 
   /** Where the prefix's routes stand beside one of ours. */
-  placeOf(key: number): "ahead" | "behind" | undefined {
+  placeOf(key: PrefixKey): "ahead" | "behind" | undefined {
     const entries = this.table.get(key);
     return entries && (entries.some(({ priority }) => priority <= this.ourPriority) ? "ahead" : "behind");
   }
 
-  keys(): Iterable<number> {
+  keys(): Iterable<PrefixKey> {
     return this.table.keys();
   }
 
   /** Of the route that the kernel prefers. */
-  gatewaysOf(key: number): readonly Address[] | undefined {
+  gatewaysOf(key: PrefixKey): readonly Address[] | undefined {
     return this.table.get(key)?.toSorted((a, b) => a.priority - b.priority)[0]?.gateways;
   }
 
-  forwards(key: number): boolean {
+  forwards(key: PrefixKey): boolean {
     return inEffect(this.entriesOf(key), FORWARDING, (type) => !FORWARDING.includes(type)).length > 0;
   }
 
   /** What the prefix counts as for redistribution. */
-  kindOf(key: number): ForeignKind | undefined {
+  kindOf(key: PrefixKey): ForeignKind | undefined {
     const entries = inEffect(this.entriesOf(key), ANNOUNCED, (type) => type === RTN_THROW);
     const kinds = entries.map(({ protocol }) => kindOfProtocol(protocol));
     return kinds.includes("static") ? "static" : kinds.find((kind) => kind !== undefined);
   }
 
-  private entriesOf(key: number): readonly Entry[] {
+  private entriesOf(key: PrefixKey): readonly Entry[] {
     return this.table.get(key) ?? NO_ENTRIES;
   }
 
@@ -168,7 +176,7 @@ export class ForeignRoutes {
     return { identity, isUp, gateways, priority, protocol, type, seenIn: this.scans };
   }
 
-  private change(key: number, gone: Entry | undefined, added: Entry | undefined): void {
+  private change(key: PrefixKey, gone: Entry | undefined, added: Entry | undefined): void {
     const before = this.entriesOf(key);
     const known = added && before.find((each) => isSame(each, added));
     if (known && isUnchanged(known, added)) {

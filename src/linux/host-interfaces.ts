@@ -1,8 +1,9 @@
-/** The host's interfaces and their IPv4 addresses, as rtnetlink tells them. A message costs the same however many there are. */
+/** The host's interfaces and their addresses of one family, as rtnetlink tells them. A message costs the same however many there are. */
 import { holdsNeighbor } from "../rip/links.js";
 import type { HostInterface, InterfaceAddress } from "../router/ports.js";
-import { keyOf, networkOf, type Prefix } from "../wire/address.js";
-import { AF_INET } from "./libc.js";
+import { keyOf, networkOf, type Prefix, type PrefixKey } from "../wire/address.js";
+import { type Family, IPV4, IPV6 } from "../wire/family.js";
+import { addressIn, numbersOf } from "./families.js";
 import { attributeOf, dump, type Message } from "./netlink.js";
 import type { KernelRoute } from "./route-messages.js";
 
@@ -13,8 +14,11 @@ const RTM_NEWADDR = 20;
 const RTM_DELADDR = 21;
 const RTM_GETADDR = 22;
 const IFLA_IFNAME = 3;
+const IFLA_MTU = 4;
 const Ifa = { address: 1, local: 2, flags: 8 } as const;
 const IFA_F_NOPREFIXROUTE = 0x200;
+/** IFA_F_TENTATIVE and IFA_F_DADFAILED: nothing can be sent from such an address. */
+const UNUSABLE = 0x40 | 0x08;
 const IFF_UP = 0x1;
 const IFF_LOOPBACK = 0x8;
 const IFF_RUNNING = 0x40;
@@ -37,9 +41,10 @@ interface Subnet {
 class Device {
   name = "";
   flags = 0;
-  /** In the kernel's order. */
-  readonly addresses = new Map<string, InterfaceAddress>();
-  readonly subnets = new Map<number, Subnet>();
+  mtu = 0;
+  /** The oldest first. */
+  addresses = new Map<string, InterfaceAddress>();
+  readonly subnets = new Map<PrefixKey, Subnet>();
   /** Undefined after a change. */
   view: HostInterface | undefined;
 
@@ -56,24 +61,22 @@ class Device {
       const isUnrouted = holdsNeighbor(address) && !this.subnets.get(keyOf(address.subnet))?.isRouted;
       addresses.push(isUnrouted ? { ...address, isUnrouted } : address);
     }
-    const [{ index, name }, loopback] = [this, (this.flags & IFF_LOOPBACK) !== 0];
-    return { index, name, up: this.isUp && !without?.has(CARRIER), loopback, addresses };
+    const [{ index, name, mtu }, loopback] = [this, (this.flags & IFF_LOOPBACK) !== 0];
+    return { index, name, up: this.isUp && !without?.has(CARRIER), loopback, mtu, addresses };
   }
 }
 
 export class HostInterfaces {
   private devices = new Map<number, Device>();
   /** By the key of the subnet, over all interfaces. */
-  private addressesIn = new Map<number, number>();
+  private addressesIn = new Map<PrefixKey, number>();
   /** What each interface has lost since the changes were last taken. It may have it back by now. */
   private readonly losses = new Map<number, Set<string>>();
-  private untaken = 0;
   private scans = 0;
-
   /** How many there are to take. */
-  get changes(): number {
-    return this.untaken;
-  }
+  changes = 0;
+
+  constructor(private readonly family: Family = IPV4) {}
 
   all(): HostInterface[] {
     return [...this.devices.values()].map((device) => (device.view ??= device.describe()));
@@ -92,7 +95,7 @@ export class HostInterfaces {
     });
     const states = hasBounced ? [[...devices.values()].map((each) => each.describe(losses.get(each.index)))] : [];
     losses.clear();
-    this.untaken = 0;
+    this.changes = 0;
     return [...states, this.all()];
   }
 
@@ -102,19 +105,23 @@ export class HostInterfaces {
 
   /** Reads everything anew, a datagram at a time. No message may be applied meanwhile. */
   *loading(): Generator<void> {
-    let [read, isWhole] = [new HostInterfaces(), false];
+    let [read, isWhole] = [new HostInterfaces(this.family), false];
     for (let attempt = 0; attempt < DUMP_ATTEMPTS && !isWhole; attempt++) {
-      read = new HostInterfaces();
+      read = new HostInterfaces(this.family);
       const apply = (message: Message) => read.apply(message);
-      isWhole = (yield* dump(RTM_GETLINK, 0, apply)) && (yield* dump(RTM_GETADDR, AF_INET, apply));
+      isWhole =
+        (yield* dump(RTM_GETLINK, 0, apply)) && (yield* dump(RTM_GETADDR, numbersOf(this.family).domain, apply));
     }
+    // IPv6 lists the newest address first.
+    for (const device of this.family === IPV6 ? read.devices.values() : [])
+      device.addresses = new Map([...device.addresses].reverse());
     // The next scan of the routes says which subnets have none.
     for (const { index, subnets } of read.devices.values()) {
       for (const [key, subnet] of subnets)
         subnet.isRouted = this.devices.get(index)?.subnets.get(key)?.isRouted ?? true;
     }
     [this.devices, this.addressesIn] = [read.devices, read.addressesIn];
-    this.untaken++;
+    this.changes++;
   }
 
   /** Returns whether the kernel may have changed routes, without a word, because of what the message tells. */
@@ -122,7 +129,7 @@ export class HostInterfaces {
     // Bridges tell of their ports in link messages of another family.
     if ((type === RTM_NEWLINK || type === RTM_DELLINK) && body[0] === 0)
       return this.applyLink(body, type === RTM_NEWLINK);
-    const isAddress = (type === RTM_NEWADDR || type === RTM_DELADDR) && body[0] === AF_INET;
+    const isAddress = (type === RTM_NEWADDR || type === RTM_DELADDR) && body[0] === numbersOf(this.family).domain;
     return isAddress && this.applyAddress(body, type === RTM_NEWADDR);
   }
 
@@ -157,7 +164,7 @@ export class HostInterfaces {
 
   private changed(device: Device, lost?: string): void {
     device.view = undefined;
-    this.untaken++;
+    this.changes++;
     if (lost) this.losses.set(device.index, (this.losses.get(device.index) ?? new Set<string>()).add(lost));
   }
 
@@ -165,23 +172,27 @@ export class HostInterfaces {
     const index = body.readInt32LE(4);
     const known = this.devices.get(index);
     const device = known ?? new Device(index);
-    const { name, flags, isUp: wasUp } = device;
+    const { name, flags, mtu, isUp: wasUp } = device;
     device.name = attributeOf(body, 16, IFLA_IFNAME)?.subarray(0, -1).toString() ?? name;
+    device.mtu = attributeOf(body, 16, IFLA_MTU)?.readUInt32LE(0) ?? mtu;
     device.flags = isThere ? body.readUInt32LE(8) : 0;
     if (isThere) this.devices.set(index, device);
     else this.devices.delete(index);
-    if (!known || !isThere || device.name !== name || device.isUp !== wasUp)
+    if (!known || !isThere || device.name !== name || device.mtu !== mtu || device.isUp !== wasUp)
       this.changed(device, wasUp && !device.isUp ? CARRIER : undefined);
     return !isThere || ((flags ^ device.flags) & (IFF_UP | IFF_RUNNING | IFF_LOWER_UP | IFF_DORMANT)) !== 0;
   }
 
-  private applyAddress(body: Buffer, isThere: boolean): boolean {
+  private applyAddress(body: Buffer, isAdded: boolean): boolean {
     const device = this.devices.get(body.readInt32LE(4));
-    const local = attributeOf(body, 8, Ifa.local)?.readUInt32BE(0);
+    const [own, peer] = [Ifa.local, Ifa.address].map((type) => {
+      const value = attributeOf(body, 8, type);
+      return value && addressIn(value, 0, this.family);
+    });
+    const local = own ?? peer;
     if (!device || local === undefined || body[3] === RT_SCOPE_HOST) return true;
-    const length = body.readUInt8(1);
-    const peer = attributeOf(body, 8, Ifa.address)?.readUInt32BE(0) ?? local;
-    const address = { local, subnet: { address: networkOf(peer, length), length } };
+    const [length, isThere] = [body.readUInt8(1), isAdded && !(body.readUInt8(2) & UNUSABLE)];
+    const address = { local, subnet: { address: networkOf(peer ?? local, length), length } };
     const key = keyOf(address.subnet);
     const id = `${local} ${key}`;
     // An address is told of again when its lease is renewed.

@@ -1,5 +1,7 @@
-/** The options under `net.ipv4.conf` that bear on routing. */
-import { readFileSync } from "node:fs";
+/** The options under `net.ipv4.conf` and `net.ipv6.conf` that bear on routing. */
+
+import { existsSync, readFileSync } from "node:fs";
+import { type Family, IPV4, IPV6 } from "../wire/family.js";
 import { AF_INET, SystemError } from "./libc.js";
 import { attributeOf, dump, type Message } from "./netlink.js";
 
@@ -9,13 +11,25 @@ const Netconf = { index: 1, rpFilter: 3 } as const;
 const [ALL, DEFAULT] = [-1, -2];
 const STRICT = 1;
 
-/** Whether the kernel passes on packets that come in by this interface. True if it does not say. */
-export function forwardsFrom(name: string): boolean {
+function optionOf({ name: family }: Family, name: string, option: string): string | undefined {
   try {
-    return readFileSync(`/proc/sys/net/ipv4/conf/${name}/forwarding`, "utf8").trim() !== "0";
+    return readFileSync(`/proc/sys/net/${family}/conf/${name}/${option}`, "utf8").trim();
   } catch {
-    return true;
+    return undefined;
   }
+}
+
+/** Whether the kernel passes on packets that come in by this interface. True if it does not say. */
+export function forwardsFrom(family: Family, name: string): boolean {
+  if (family === IPV4) return optionOf(family, name, "forwarding") !== "0";
+  return optionOf(family, "all", "forwarding") !== "0" || optionOf(family, name, "force_forwarding") === "1";
+}
+
+/** Undefined if IPv6 is on there, or the kernel does not say. */
+export function whyNoIpv6(name: string): string | undefined {
+  if (optionOf(IPV6, name, "disable_ipv6") === "1") return `Run sysctl -w net/ipv6/conf/${name}/disable_ipv6=0`;
+  if (!existsSync("/proc/sys/net/ipv4") || existsSync(`/proc/sys/net/ipv6/conf/${name}`)) return undefined;
+  return existsSync("/proc/sys/net/ipv6") ? "Raise the MTU to 1280 at least" : "Boot the kernel without ipv6.disable=1";
 }
 
 /** Whether some interface drops a packet that arrives off the route to its source. True if the kernel does not say. */

@@ -1,19 +1,28 @@
 /**
- * The Router's ports on Linux. Packets pass through `udp-sockets` and `probe-sockets`. This file keeps the routing
+ * One Router's ports on Linux. Packets pass through `udp-sockets` and `probe-sockets`. This file keeps the routing
  * table and the interfaces in step with the Router. Netlink's events come in here, and go to two mirrors:
  * `host-interfaces` and `foreign-routes`. Of much the kernel says nothing, so a `table-scan` follows. Routes leave through
  * `route-writer`. A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
  */
-import { setImmediate as nextTurn } from "node:timers/promises";
+
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
 import type { Router } from "../router/router.js";
 import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, formatPrefix, keyOf, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
+import {
+  type Address,
+  formatPrefix,
+  keyOf,
+  type Prefix,
+  type PrefixKey,
+  prefixKey,
+  prefixOfKey,
+} from "../wire/address.js";
+import { numbersOf } from "./families.js";
 import { ForeignRoutes, type Needs } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
 import { Job } from "./job.js";
-import { BPF, SystemError } from "./libc.js";
+import { BPF, type FilterStep, SystemError } from "./libc.js";
 import { type Message, NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
 import { NexthopObjects, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from "./nexthop-objects.js";
 import {
@@ -23,13 +32,14 @@ import {
   parseRoute,
   RTM_DELROUTE,
   RTM_NEWROUTE,
+  RTPROT_RIP,
   readRoutes,
 } from "./route-messages.js";
 import { RouteWriter } from "./route-writer.js";
 import { TableScan } from "./table-scan.js";
 
-/** Links, IPv4 addresses, IPv4 routes and nexthop objects. */
-const GROUPS = 0x1 + 0x10 + 0x40 + 0x80000000;
+/** Beside the family's own: links, and nexthop objects. */
+const GROUPS = 0x1 + 0x80000000;
 const EVENTS_PER_TURN = 250;
 /** No more are gathered, or the pass would be a long turn. */
 const CHANGES_PER_PASS = 250;
@@ -38,15 +48,33 @@ const SCAN_DELAY = 200;
 const RETRY_REFUSED = 5000;
 const QUIET = 20;
 
+/**
+ * Our own changes need not come back to us. Nor need the kernel's word of each route of ours that goes with its link,
+ * which only IPv6 gives, and which would overflow the socket. BPF reads numbers as big-endian.
+ */
+function eventFilter(ownPortId: number): FilterStep[] {
+  return [
+    [BPF.loadWord, 0, 0, 12],
+    [BPF.ifEqual, 5, 0, Buffer.from(Uint32Array.of(ownPortId).buffer).readUInt32BE(0)],
+    [BPF.ifEqual, 0, 5, 0],
+    [BPF.loadHalf, 0, 0, 4],
+    [BPF.ifEqual, 0, 3, RTM_DELROUTE << 8],
+    [BPF.loadByte, 0, 0, 21],
+    [BPF.ifEqual, 0, 1, RTPROT_RIP],
+    [BPF.keep, 0, 0, 0],
+    [BPF.keep, 0, 0, 0xffffffff],
+  ];
+}
+
 export class Kernel implements ForwardingTable {
-  readonly interfaces = new HostInterfaces();
+  readonly interfaces: HostInterfaces;
   readonly sharing: NexthopObjects;
-  private readonly events = new NetlinkSocket(GROUPS);
+  private readonly events: NetlinkSocket;
   private readonly writer: RouteWriter;
   private readonly foreign: ForeignRoutes;
   private readonly table: TableScan;
   /** The prefixes at which another's route has our priority, so that ours would replace it. */
-  private readonly blocked = new Set<number>();
+  private readonly blocked = new Set<PrefixKey>();
   private readonly following: Job;
   private readonly scanning: Job;
   private readonly flushing: Alarm;
@@ -66,6 +94,8 @@ export class Kernel implements ForwardingTable {
   ) {
     const refused = ({ message }: SystemError) =>
       log.warn("cannot read the kernel's state: routing goes on, and it is tried again", () => ({ cause: message }));
+    this.interfaces = new HostInterfaces(settings.family);
+    this.events = new NetlinkSocket(GROUPS + numbersOf(settings.family).groups);
     this.foreign = new ForeignRoutes(settings.priority, needs, (key) => this.foreignChanged(key));
     this.following = new Job(clock, () => this.followHost(), refused);
     this.scanning = new Job(clock, () => this.scan(), refused);
@@ -85,14 +115,7 @@ export class Kernel implements ForwardingTable {
         return this.phase === "listening" || this.phase === "closing" ? this.blocked : undefined;
       },
     });
-    // Our own changes need not come back to us. BPF reads the port id as big-endian.
-    const ownId = Buffer.from(Uint32Array.of(this.writer.portId).buffer).readUInt32BE(0);
-    this.events.filter([
-      [BPF.loadWord, 0, 0, 12],
-      [BPF.ifEqual, 0, 1, ownId],
-      [BPF.keep, 0, 0, 0],
-      [BPF.keep, 0, 0, 0xffffffff],
-    ]);
+    this.events.filter(eventFilter(this.writer.portId));
     this.sharing = new NexthopObjects(settings, this.writer, log);
     this.table = new TableScan(settings, this.interfaces, this.foreign, this.sharing);
   }
@@ -104,12 +127,12 @@ export class Kernel implements ForwardingTable {
     return prefix && lasts ? `${formatPrefix(prefix)} (${error})` : undefined;
   }
 
-  /** Reads the host's state, and changes nothing. */
-  async load(router: Router): Promise<void> {
+  /** Reads the host's state in steps, and changes nothing. */
+  *loading(router: Router): Generator<void> {
     this.router = router;
-    for (const _ of this.interfaces.loading()) await nextTurn();
+    yield* this.interfaces.loading();
     this.sharing.load();
-    for (const _ of this.scan()) await nextTurn();
+    yield* this.scan();
   }
 
   /** Starts the router. For the time of `grace`, the routes that a killed run left keep forwarding. */
@@ -165,7 +188,7 @@ export class Kernel implements ForwardingTable {
 
   *surveyForeign(found: (prefix: Prefix, isAhead: boolean) => void): Generator<void> {
     const { settings } = this;
-    yield* readRoutes((route) => {
+    yield* readRoutes(settings.family, (route) => {
       if (route.table === settings.table && !isOurs(route, settings)) found(route, route.priority <= settings.priority);
     });
   }
@@ -196,7 +219,7 @@ export class Kernel implements ForwardingTable {
     const remove = (route: KernelRoute) =>
       isOurs(route, this.settings) && this.writer.remove(route.address, route.length);
     try {
-      for (const _ of mayHaveLeftovers ? readRoutes(remove) : []);
+      for (const _ of mayHaveLeftovers ? readRoutes(this.settings.family, remove) : []);
       this.sharing.removeAll();
     } catch (error) {
       if (!(error instanceof SystemError)) throw error;
@@ -257,12 +280,12 @@ export class Kernel implements ForwardingTable {
   private handle(message: Message): void {
     const { type, body } = message;
     if (type === RTM_NEWROUTE || type === RTM_DELROUTE) {
-      const route = parseRoute(body);
+      const route = parseRoute(body, this.settings.family);
       if (route) this.routeChanged(route, message);
       return;
     }
     const isNexthop = type === RTM_NEWNEXTHOP || type === RTM_DELNEXTHOP;
-    if (!isNexthop && !this.interfaces.apply(message)) return;
+    if (isNexthop ? this.sharing.isOfOtherFamily(message) : !this.interfaces.apply(message)) return;
     // Routes go with their link, their address or their nexthop object, or lose their carrier, without a word.
     this.table.suspectLoss();
     this.scanning.request(SCAN_DELAY);
@@ -285,12 +308,14 @@ export class Kernel implements ForwardingTable {
       } else if (isAdded) this.remove(address, length);
       // It may stand where another's was.
       if (replaces) this.scanning.request(SCAN_DELAY);
-    } else if (!isAdded) this.foreign.remove(route);
-    else if (!this.foreign.add(route, replaces) || (replaces && this.phase === "unscanned"))
+    } else if (
+      !(isAdded ? this.foreign.add(route, replaces) : this.foreign.remove(route)) ||
+      (replaces && this.phase === "unscanned")
+    )
       this.scanning.request(SCAN_DELAY);
   }
 
-  private foreignChanged(key: number): void {
+  private foreignChanged(key: PrefixKey): void {
     const prefix = prefixOfKey(key);
     if (!this.foreign.blocks(key)) {
       if (this.blocked.delete(key)) this.router?.speaker.reinstall(prefix.address, prefix.length);
@@ -298,7 +323,8 @@ export class Kernel implements ForwardingTable {
       // Ours can no longer be kept up to date, so it must not stay in front of the other.
       this.blocked.add(key);
       this.table.leftovers.delete(key);
-      this.remove(prefix.address, prefix.length);
+      this.flushing.setFor(0);
+      this.writer.removeBeside(prefix.address, prefix.length);
     }
     this.router?.speaker.origins.setForeign(prefix, this.foreign.kindOf(key));
     this.router?.foreignChanged(prefix);

@@ -9,6 +9,7 @@ if (process.platform !== "linux" || endianness() !== "LE" || koffi.sizeof("void 
 
 export const AF_UNIX = 1;
 export const AF_INET = 2;
+export const AF_INET6 = 10;
 export const AF_PACKET = 17;
 export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
@@ -109,7 +110,9 @@ export type FilterStep = readonly [number, number, number, number];
 export const BPF = {
   loadWord: 0x20,
   loadByte: 0x30,
+  loadHalf: 0x28,
   headerSize: 0xb1,
+  setBase: 0x01,
   loadPayloadByte: 0x50,
   loadPayloadHalf: 0x48,
   loadPayloadWord: 0x40,

@@ -1,11 +1,14 @@
 /**
  * Shared next hops as the kernel's nexthop objects, which Linux has since 5.3. An object is ours if it has our protocol,
- * and an id in the range that our table and priority give. No other is ever replaced or removed.
+ * and an id in the range that our family, table and priority give. No other is ever replaced or removed.
  */
 import type { HopSharing, NextHop } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import type { Address } from "../wire/address.js";
-import { AF_INET, SystemError } from "./libc.js";
+import { type Address, writeAddress } from "../wire/address.js";
+import { familyOf, IPV4 } from "../wire/family.js";
+import { viewOf } from "../wire/rip.js";
+import { addressIn, numbersOf } from "./families.js";
+import { SystemError } from "./libc.js";
 import { attributeOf, dump, type Message, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, NLM_F_REQUEST } from "./netlink.js";
 import { type KernelSettings, RTNH_F_ONLINK, RTPROT_RIP } from "./route-messages.js";
 import type { RouteWriter } from "./route-writer.js";
@@ -23,26 +26,26 @@ const ATTEMPTS = 8;
 const SWEPT =
   "another program has removed a nexthop object of ours, and with it routes: both are put back. If that is systemd-networkd, set ManageForeignRoutes=no and ManageForeignNextHops=no in networkd.conf; before its version 256, set kernel.nexthop-objects: false here instead of the latter";
 
-export function firstIdOf({ table, priority }: KernelSettings): number {
-  return FIRST_ID + RANGE * ((Math.imul(table, 257) + priority) & (RANGES - 1));
+export function firstIdOf({ family, table, priority }: KernelSettings): number {
+  return FIRST_ID + RANGE * ((Math.imul(table, 257) + priority + (family === IPV4 ? 0 : RANGES / 2)) & (RANGES - 1));
 }
 
 const idOfObject = (body: Buffer): number => attributeOf(body, 8, Nha.id)?.readUInt32LE(0) ?? 0;
 
 /** Without a next hop, it deletes. */
 function messageOf(id: number, flags: number, hop?: NextHop): Buffer {
-  const bytes = Buffer.alloc(hop ? 48 : 32);
+  const bytes = Buffer.alloc(hop ? 44 + familyOf(hop.gateway).bits / 8 : 32);
   bytes.writeUInt32LE(bytes.length, 0);
   bytes.writeUInt16LE(hop ? RTM_NEWNEXTHOP : RTM_DELNEXTHOP, 4);
   bytes.writeUInt16LE(NLM_F_REQUEST | flags, 6);
   bytes.writeUInt32LE(8 | (Nha.id << 16), 24);
   bytes.writeUInt32LE(id, 28);
   if (!hop) return bytes;
-  bytes.set([AF_INET, 0, RTPROT_RIP, 0, hop.onlink ? RTNH_F_ONLINK : 0], 16);
+  bytes.set([numbersOf(familyOf(hop.gateway)).domain, 0, RTPROT_RIP, 0, hop.onlink ? RTNH_F_ONLINK : 0], 16);
   bytes.writeUInt32LE(8 | (Nha.interface << 16), 32);
   bytes.writeUInt32LE(hop.interfaceIndex, 36);
-  bytes.writeUInt32LE(8 | (Nha.gateway << 16), 40);
-  bytes.writeUInt32BE(hop.gateway, 44);
+  bytes.writeUInt32LE((bytes.length - 40) | (Nha.gateway << 16), 40);
+  writeAddress(viewOf(bytes), 44, hop.gateway);
   return bytes;
 }
 
@@ -124,6 +127,13 @@ export class NexthopObjects implements HopSharing {
     if (isUsed || this.redirected.size + this.left.size > 0) this.doubt();
   }
 
+  /** Whether the message is about an object that the other family's router has made. No route here can have that. */
+  isOfOtherFamily({ body }: Message): boolean {
+    return (
+      body[2] === RTPROT_RIP && body[0] !== numbersOf(this.settings.family).domain && !this.isInRange(idOfObject(body))
+    );
+  }
+
   /** Anybody can remove or replace one. */
   objectChanged({ type, body }: Message): void {
     const id = idOfObject(body);
@@ -166,13 +176,14 @@ export class NexthopObjects implements HopSharing {
 
   /** The gateways of ours, by their ids. */
   private read(): Map<number, Address> {
-    const ours = new Map<number, Address>();
+    const [ours, { family }] = [new Map<number, Address>(), this.settings];
     const visit = ({ body }: Message) => {
       if (body[2] !== RTPROT_RIP) return;
       const id = idOfObject(body);
-      if (this.isInRange(id)) ours.set(id, attributeOf(body, 8, Nha.gateway)?.readUInt32BE(0) ?? 0);
+      const gateway = attributeOf(body, 8, Nha.gateway);
+      if (this.isInRange(id)) ours.set(id, gateway ? addressIn(gateway, 0, family) : family.unspecified);
     };
-    for (const _ of dump(RTM_GETNEXTHOP, AF_INET, visit, 8));
+    for (const _ of dump(RTM_GETNEXTHOP, numbersOf(family).domain, visit, 8));
     return ours;
   }
 }

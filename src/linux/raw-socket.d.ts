@@ -15,6 +15,6 @@ declare module "raw-socket" {
     setOption(level: number, option: number, value: Buffer, length: number): void;
     close(): this;
   }
-  const raw: { createSocket(options: { protocol: number }): RawSocket };
+  const raw: { createSocket(options: { protocol: number; addressFamily: number }): RawSocket };
   export default raw;
 }

@@ -1,5 +1,7 @@
 import type { Address, Prefix } from "../wire/address.js";
-import { AF_INET } from "./libc.js";
+import type { Family } from "../wire/family.js";
+import { familyOf } from "../wire/family.js";
+import { addressIn, numbersOf } from "./families.js";
 import { attributeOf, dump, nextAttribute } from "./netlink.js";
 
 export const RTM_NEWROUTE = 24;
@@ -17,6 +19,7 @@ export const Rta = {
   gateway: 5,
   priority: 6,
   multipath: 9,
+  cacheInfo: 12,
   table: 15,
   via: 18,
   nexthopId: 30,
@@ -25,7 +28,9 @@ export const Rta = {
 const OF_NEXTHOP = [4, 5, 9, 18, 21, 22];
 const RTM_F_CLONED = 0x200;
 
+/** For one family. */
 export interface KernelSettings {
+  readonly family: Family;
   readonly table: number;
   readonly priority: number;
   readonly "nexthop-objects": boolean;
@@ -42,11 +47,12 @@ export interface KernelRoute extends Prefix {
   readonly body: Buffer;
 }
 
-/** Undefined for what can never meet a route of ours: another family, a type of service, a cached exception. */
-export function parseRoute(body: Buffer): KernelRoute | undefined {
-  if (body.length < 12 || body[0] !== AF_INET || body[3] !== 0 || body.readUInt32LE(8) & RTM_F_CLONED) return undefined;
+/** Undefined for what can never meet a route of ours: another family, a source or type of service, a cached exception. */
+export function parseRoute(body: Buffer, family: Family): KernelRoute | undefined {
+  if (body.length < 12 || body[0] !== numbersOf(family).domain) return undefined;
+  if (body[2] !== 0 || body[3] !== 0 || body.readUInt32LE(8) & RTM_F_CLONED) return undefined;
   const route = {
-    address: 0,
+    address: family.unspecified,
     length: body.readUInt8(1),
     table: body.readUInt8(4),
     priority: 0,
@@ -58,7 +64,7 @@ export function parseRoute(body: Buffer): KernelRoute | undefined {
   let isDirect = route.type === RTN_UNICAST || route.type === RTN_LOCAL;
   for (let at = 12; at + 8 <= body.length; at = nextAttribute(body, at)) {
     const type = body.readUInt16LE(at + 2);
-    if (type === Rta.destination) route.address = body.readUInt32BE(at + 4);
+    if (type === Rta.destination) route.address = addressIn(body, at + 4, family);
     else if (type === Rta.priority) route.priority = body.readUInt32LE(at + 4);
     else if (type === Rta.table) route.table = body.readUInt32LE(at + 4);
     else if (type === Rta.interface) route.onto = body.readInt32LE(at + 4);
@@ -69,9 +75,9 @@ export function parseRoute(body: Buffer): KernelRoute | undefined {
 }
 
 /** Visits the routes of every table, some hundreds in each step. Returns false if it may have missed any. */
-export function readRoutes(visit: (route: KernelRoute) => void): Generator<void, boolean> {
-  return dump(RTM_GETROUTE, AF_INET, ({ body }) => {
-    const route = parseRoute(body);
+export function readRoutes(family: Family, visit: (route: KernelRoute) => void): Generator<void, boolean> {
+  return dump(RTM_GETROUTE, numbersOf(family).domain, ({ body }) => {
+    const route = parseRoute(body, family);
     if (route) visit(route);
   });
 }
@@ -111,15 +117,18 @@ function mixedWith(hash: number, bytes: Buffer, start: number, end: number): num
 }
 
 export function detailsOf(route: KernelRoute): RouteDetails {
-  const { body, protocol, type } = route;
+  const [{ body, protocol, type }, family] = [route, familyOf(route.address)];
   const [paths, flags, hasObject] = [pathsOf(body), body.readUInt8(8), nexthopIdOf(route) !== undefined];
   let identity = mixed(mixed(protocol, 0), body.readUInt8(6));
-  let gateways = paths.flatMap((path) => attributeOf(path, 8, Rta.gateway)?.readUInt32BE(0) ?? []);
+  let gateways = paths
+    .flatMap((path) => attributeOf(path, 8, Rta.gateway) ?? [])
+    .map((each) => addressIn(each, 0, family));
   if (!hasObject) identity = mixed(mixed(identity, type), flags & RTNH_F_ONLINK);
   for (let at = 12; at + 4 <= body.length; at = nextAttribute(body, at)) {
     const attribute = body.readUInt16LE(at + 2) & 0x3fff;
-    if (attribute === Rta.gateway) gateways = [body.readUInt32BE(at + 4)];
-    if (attribute === Rta.multipath || (hasObject && OF_NEXTHOP.includes(attribute))) continue;
+    if (attribute === Rta.gateway) gateways = [addressIn(body, at + 4, family)];
+    if (attribute === Rta.multipath || attribute === Rta.cacheInfo || (hasObject && OF_NEXTHOP.includes(attribute)))
+      continue;
     identity = mixedWith(mixed(identity, attribute), body, at + 4, at + body.readUInt16LE(at));
   }
   for (const path of hasObject ? [] : paths)

@@ -2,10 +2,13 @@
  * Writes our routes to the kernel in batches. No acknowledgement is asked for: errors are reported all the same.
  * The kernel can keep a write for a tenth of a second while it rebuilds its trie, so another thread does the waiting.
  */
+import { MAX_PATHS } from "../rip/settings.js";
 import type { NextHop } from "../router/ports.js";
-import { type Address, prefixKey } from "../wire/address.js";
+import { type Address, isIpv4, type PrefixKey, prefixKey, writeAddress } from "../wire/address.js";
+import type { Family } from "../wire/family.js";
 import { viewOf } from "../wire/rip.js";
-import { AF_INET, errorName, sendAside } from "./libc.js";
+import { addressIn, numbersOf } from "./families.js";
+import { errorName, sendAside } from "./libc.js";
 import {
   MESSAGE_HEADER_SIZE,
   NetlinkSocket,
@@ -30,7 +33,7 @@ import {
 const RTN_BLACKHOLE = 6;
 const RT_SCOPE_NOWHERE = 255;
 const RT_TABLE_MAIN = 254;
-/** About 2,000 routes. */
+/** About 2,000 routes of IPv4. */
 const BATCH_SIZE = 104_000;
 /** Up to this much, a few routes, is written at once. */
 const SMALL = 512;
@@ -41,16 +44,16 @@ const AWAITED = 1;
 
 export interface WriteListener {
   /** Asked before each write: the keys of the prefixes that must not be written. Undefined holds all back. */
-  blocked(): ReadonlySet<number> | undefined;
+  blocked(): ReadonlySet<PrefixKey> | undefined;
   refused(route: KernelRoute, error: string): void;
   /** A whole write has failed, or so many routes that the kernel could not tell of them all. */
   overrun(): void;
 }
 
-function leaveOut(batch: Buffer, blocked: ReadonlySet<number>): void {
+function leaveOut(batch: Buffer, family: Family, blocked: ReadonlySet<PrefixKey>): void {
   for (let at = 0; at < batch.length; at += batch.readUInt32LE(at)) {
     const isRoute = batch.readUInt16LE(at + 4) === RTM_NEWROUTE;
-    if (isRoute && blocked.has(prefixKey(batch.readUInt32BE(at + 32), batch.readUInt8(at + 17))))
+    if (isRoute && blocked.has(prefixKey(addressIn(batch, at + 32, family), batch.readUInt8(at + 17))))
       batch.writeUInt16LE(NLMSG_NOOP, at + 4);
   }
 }
@@ -59,6 +62,7 @@ export class RouteWriter {
   private readonly socket = new NetlinkSocket();
   private readonly bytes = Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
   private readonly view = viewOf(this.bytes);
+  private readonly domain: number;
   private size = 0;
   private readonly waiting: ArrayBuffer[] = [];
   /** The first that waits is with the kernel. */
@@ -68,7 +72,9 @@ export class RouteWriter {
   constructor(
     private readonly settings: KernelSettings,
     private readonly listener: WriteListener,
-  ) {}
+  ) {
+    this.domain = numbersOf(settings.family).domain;
+  }
 
   get portId(): number {
     return this.socket.portId;
@@ -84,19 +90,20 @@ export class RouteWriter {
     const start = this.begin(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, address, length);
     const first = nextHops[0];
     view.setUint8(start + 23, first ? RTN_UNICAST : RTN_BLACKHOLE);
-    if (nexthopId !== undefined) this.attribute(Rta.nexthopId, nexthopId, true);
+    if (nexthopId !== undefined) this.attribute(Rta.nexthopId, nexthopId);
     else if (first && nextHops.length === 1) {
       if (first.onlink) view.setUint32(start + 24, RTNH_F_ONLINK, true);
-      this.attribute(Rta.gateway, first.gateway, false);
-      this.attribute(Rta.interface, first.interfaceIndex, true);
+      this.address(Rta.gateway, first.gateway);
+      this.attribute(Rta.interface, first.interfaceIndex);
     } else if (first) {
-      view.setUint32(this.size, (4 + 16 * nextHops.length) | (Rta.multipath << 16), true);
+      const hopSize = 12 + this.settings.family.bits / 8;
+      view.setUint32(this.size, (4 + hopSize * nextHops.length) | (Rta.multipath << 16), true);
       this.size += 4;
       for (const { gateway, interfaceIndex, onlink } of nextHops) {
-        view.setUint32(this.size, 16 | (onlink ? RTNH_F_ONLINK << 16 : 0), true);
+        view.setUint32(this.size, hopSize | (onlink ? RTNH_F_ONLINK << 16 : 0), true);
         view.setInt32(this.size + 4, interfaceIndex, true);
         this.size += 8;
-        this.attribute(Rta.gateway, gateway, false);
+        this.address(Rta.gateway, gateway);
       }
     }
     this.end(start);
@@ -106,6 +113,22 @@ export class RouteWriter {
   remove(address: Address, length: number): void {
     const start = this.begin(RTM_DELROUTE, 0, address, length);
     this.view.setUint8(start + 22, RT_SCOPE_NOWHERE);
+    this.end(start);
+  }
+
+  /**
+   * The same, where another's route has our priority. IPv6 has made one route of the two, and would remove it whole. Asked
+   * for one next hop at a time, whichever that is, it takes only those of our protocol.
+   */
+  removeBeside(address: Address, length: number): void {
+    if (isIpv4(address)) {
+      this.remove(address, length);
+      return;
+    }
+    const start = this.begin(RTM_DELROUTE, 0, address, length);
+    this.view.setUint32(this.size, (4 + 8 * MAX_PATHS) | (Rta.multipath << 16), true);
+    this.size += 4;
+    for (let hop = 0; hop < MAX_PATHS; hop++, this.size += 8) this.view.setBigUint64(this.size, 8n, true);
     this.end(start);
   }
 
@@ -131,11 +154,12 @@ export class RouteWriter {
   }
 
   /** The same, for one who knows what is blocked. */
-  write(blocked: ReadonlySet<number>): void {
+  write(blocked: ReadonlySet<PrefixKey>): void {
     if (this.isWriting) return;
     if (this.waiting.length === 0 && this.size > SMALL) this.endBatch();
     const [batch] = this.waiting;
-    if (blocked.size > 0) leaveOut(batch ? Buffer.from(batch) : this.bytes.subarray(0, this.size), blocked);
+    if (blocked.size > 0)
+      leaveOut(batch ? Buffer.from(batch) : this.bytes.subarray(0, this.size), this.settings.family, blocked);
     if (batch) this.writeAside(batch);
     else {
       if (this.socket.write(this.bytes, this.size)) this.listener.overrun();
@@ -187,7 +211,9 @@ export class RouteWriter {
         const error = errorName(-body.readInt32LE(0));
         if (body.readUInt32LE(12) === AWAITED) awaited = error;
         // A removal fails when the kernel has dropped the route with its link.
-        const route = body.readUInt16LE(8) === RTM_NEWROUTE && parseRoute(body.subarray(4 + MESSAGE_HEADER_SIZE));
+        const route =
+          body.readUInt16LE(8) === RTM_NEWROUTE &&
+          parseRoute(body.subarray(4 + MESSAGE_HEADER_SIZE), this.settings.family);
         if (route) this.listener.refused(route, error);
       }
     }
@@ -200,20 +226,26 @@ export class RouteWriter {
     view.setUint32(start + 4, type | ((NLM_F_REQUEST | flags) << 16), true);
     view.setUint32(start + 8, 0, true);
     view.setUint32(start + 12, 0, true);
-    view.setUint32(start + 16, AF_INET | (length << 8), true);
+    view.setUint32(start + 16, this.domain | (length << 8), true);
     view.setUint32(start + 20, RT_TABLE_MAIN | (RTPROT_RIP << 8), true);
     view.setUint32(start + 24, 0, true);
     this.size += 28;
-    this.attribute(Rta.destination, address, false);
-    this.attribute(Rta.priority, priority, true);
-    if (table !== RT_TABLE_MAIN) this.attribute(Rta.table, table, true);
+    this.address(Rta.destination, address);
+    this.attribute(Rta.priority, priority);
+    if (table !== RT_TABLE_MAIN) this.attribute(Rta.table, table);
     return start;
   }
 
-  private attribute(type: number, value: number, littleEndian: boolean): void {
+  private attribute(type: number, value: number): void {
     this.view.setUint32(this.size, 8 | (type << 16), true);
-    this.view.setUint32(this.size + 4, value, littleEndian);
+    this.view.setUint32(this.size + 4, value, true);
     this.size += 8;
+  }
+
+  private address(type: number, address: Address): void {
+    const end = writeAddress(this.view, this.size + 4, address);
+    this.view.setUint32(this.size, (end - this.size) | (type << 16), true);
+    this.size = end;
   }
 
   private end(start: number): void {

@@ -5,7 +5,7 @@
 import { NONE, RowSet } from "../rip/columns.js";
 import type { RouteTable } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
-import { type Address, keyOf, prefixKey } from "../wire/address.js";
+import { type Address, keyOf, type PrefixKey, prefixKey } from "../wire/address.js";
 import type { ForeignRoutes } from "./foreign-routes.js";
 import type { HostInterfaces } from "./host-interfaces.js";
 import type { NexthopObjects } from "./nexthop-objects.js";
@@ -13,7 +13,7 @@ import { detailsOf, isOurs, type KernelRoute, type KernelSettings, nexthopIdOf, 
 
 export class TableScan {
   /** The gateways of the routes that a killed run left, by the key of the prefix. */
-  readonly leftovers = new Map<number, readonly Address[]>();
+  readonly leftovers = new Map<PrefixKey, readonly Address[]>();
   /** Until then they keep forwarding, while the neighbours confirm them. */
   keepLeftoversUntil = Infinity;
   /** While a scan is due: the rows of the routes that were seen or written since any may last have been lost. */
@@ -43,10 +43,10 @@ export class TableScan {
     const { routes } = speaker.rib;
     const present = this.present ?? new RowSet();
     [this.present, this.routes] = [present, routes];
-    const left = new Set<number>();
+    const left = new Set<PrefixKey>();
     interfaces.beginScan();
     foreign.beginScan();
-    const isWhole = yield* readRoutes((route) => {
+    const isWhole = yield* readRoutes(settings.family, (route) => {
       if (route.onto !== 0) interfaces.noteRoute(route);
       if (route.table !== settings.table) return;
       if (!isOurs(route, settings)) return foreign.addScanned(route);
@@ -69,7 +69,7 @@ export class TableScan {
     return true;
   }
 
-  private keep(leftover: KernelRoute): number {
+  private keep(leftover: KernelRoute): PrefixKey {
     const key = keyOf(leftover);
     const gateway = this.sharing.leftGateway(nexthopIdOf(leftover) ?? 0);
     this.leftovers.set(key, gateway === undefined ? detailsOf(leftover).gateways : [gateway]);

@@ -1,36 +1,41 @@
 /** The memory that `recvmmsg` and `sendmmsg` work on: an array of `struct mmsghdr`, and a slot for each message. */
 import type { Envelope } from "../router/ports.js";
-import type { Address } from "../wire/address.js";
+import { type Address, isIpv4, writeAddress } from "../wire/address.js";
+import type { Family } from "../wire/family.js";
 import { viewOf } from "../wire/rip.js";
-import { AF_INET, pinned } from "./libc.js";
+import { addressIn, addressPlace, type Numbers, numbersOf, socketAddressSize, writeSocketAddress } from "./families.js";
+import { pinned } from "./libc.js";
 
-/** Packets to a system call. It also bounds the work of one turn: 800 routes. */
+/** Packets to a system call. It also bounds the work of one turn: 800 routes of RIPv2. */
 export const BATCH = 32;
 
-const IP_TTL = 2;
-const IP_PKTINFO = 8;
 const HEADER_SIZE = 64;
 /** Where the parts of a message lie in its slot. */
-const Slot = { iovec: 0, name: 16, control: 32, ttl: 64, payload: 88 } as const;
-/** A control message with a TTL, which lies at its 16th byte. */
-const TTL_MESSAGE_SIZE = 24;
+const Slot = { iovec: 0, name: 16, control: 48, payload: 112 } as const;
+const CONTROL_SIZE = Slot.payload - Slot.control;
+/** Of a control message: its size, its level and its type. */
+const CONTROL_HEADER = 16;
 
-export function writeSocketAddress(view: DataView, at: number, address: Address, port: number): void {
-  view.setUint16(at, AF_INET, true);
-  view.setUint16(at + 2, port);
-  view.setUint32(at + 4, address);
-}
+const aligned = (size: number): number => (size + 7) & ~7;
 
 export class UdpMessages {
   private readonly bytes: Buffer;
   private readonly view: DataView;
   private readonly address: bigint;
   private readonly slotSize: number;
+  private readonly numbers: Numbers;
   /** Making a view costs more than reading a packet, and most packets are of one size. */
   private readonly payloads: DataView[] = [];
+  /** Of the message whose control messages were taken last. */
+  ttl: number | undefined;
+  isMulticast = false;
 
-  constructor(payloadSize: number) {
-    this.slotSize = Slot.payload + payloadSize;
+  constructor(
+    private readonly family: Family,
+    payloadSize: number,
+  ) {
+    this.numbers = numbersOf(family);
+    this.slotSize = Slot.payload + aligned(payloadSize);
     ({ bytes: this.bytes, address: this.address } = pinned(BATCH * (HEADER_SIZE + this.slotSize)));
     const view = viewOf(this.bytes);
     this.view = view;
@@ -38,11 +43,11 @@ export class UdpMessages {
     for (let index = 0; index < BATCH; index++) {
       const [header, slot] = [index * HEADER_SIZE, this.slot(index)];
       point(header, slot + Slot.name);
-      view.setUint32(header + 8, 16, true);
+      view.setUint32(header + 8, socketAddressSize(family), true);
       point(header + 16, slot + Slot.iovec);
       view.setUint32(header + 24, 1, true);
       point(header + 32, slot + Slot.control);
-      view.setUint32(header + 40, TTL_MESSAGE_SIZE, true);
+      view.setUint32(header + 40, CONTROL_SIZE, true);
       point(slot + Slot.iovec, slot + Slot.payload);
       view.setUint32(slot + Slot.iovec + 8, payloadSize, true);
     }
@@ -55,7 +60,7 @@ export class UdpMessages {
 
   /** The sender's, or the destination. */
   remoteAddress(index: number): Address {
-    return this.view.getUint32(this.slot(index) + Slot.name + 4);
+    return addressIn(this.bytes, this.slot(index) + Slot.name + addressPlace(this.family), this.family);
   }
 
   remotePort(index: number): number {
@@ -72,30 +77,45 @@ export class UdpMessages {
     return payload;
   }
 
-  /** The kernel gives back the size that it has used, so this must be asked of every message received. */
-  takeTtl(index: number): number | undefined {
+  /** The kernel gives back the size that it has used, so this must be called for every message received. */
+  takeControl(index: number): void {
     const { view } = this;
-    const isTold = view.getUint32(index * HEADER_SIZE + 40, true) > 0;
-    view.setUint32(index * HEADER_SIZE + 40, TTL_MESSAGE_SIZE, true);
-    return isTold ? view.getInt32(this.slot(index) + Slot.control + 16, true) : undefined;
+    const start = this.slot(index) + Slot.control;
+    const end = start + view.getUint32(index * HEADER_SIZE + 40, true);
+    view.setUint32(index * HEADER_SIZE + 40, CONTROL_SIZE, true);
+    this.ttl = undefined;
+    this.isMulticast = false;
+    for (let at = start; at < end; at += Math.max(CONTROL_HEADER, aligned(view.getUint32(at, true)))) {
+      // The other is asked for in IPv6 alone, and begins with the destination.
+      if (view.getInt32(at + 12, true) === this.numbers.message.ttl) this.ttl = view.getInt32(at + 16, true);
+      else this.isMulticast = view.getUint8(at + 16) === 0xff;
+    }
   }
 
   /** A TTL of 0 leaves the socket's own. */
   put(index: number, { interfaceIndex, source, destination, port }: Envelope, ttl: number, payload: Uint8Array): void {
     const { view } = this;
+    const { message } = this.numbers;
     const slot = this.slot(index);
-    view.setUint32(index * HEADER_SIZE + 40, (ttl ? Slot.payload : Slot.ttl) - Slot.control, true);
     writeSocketAddress(view, slot + Slot.name, destination, port);
-    // A control message of 28 bytes with `struct in_pktinfo`, which names the source address.
-    view.setUint32(slot + Slot.control, 28, true);
-    view.setInt32(slot + Slot.control + 12, IP_PKTINFO, true);
-    view.setInt32(slot + Slot.control + 16, interfaceIndex, true);
-    view.setUint32(slot + Slot.control + 20, source);
-    view.setUint32(slot + Slot.ttl, 20, true);
-    view.setInt32(slot + Slot.ttl + 12, IP_TTL, true);
-    view.setInt32(slot + Slot.ttl + 16, ttl, true);
+    // `struct in_pktinfo` or `in6_pktinfo`, which names the source address and the interface.
+    const info = slot + Slot.control + CONTROL_HEADER;
+    view.setInt32(isIpv4(source) ? info : info + 16, interfaceIndex, true);
+    writeAddress(view, isIpv4(source) ? info + 4 : info, source);
+    const second = this.putControl(slot + Slot.control, message.packetInfo, isIpv4(source) ? 12 : 20);
+    view.setInt32(second + CONTROL_HEADER, ttl, true);
+    const end = ttl ? this.putControl(second, message.ttl, 4) : second;
+    view.setUint32(index * HEADER_SIZE + 40, end - slot - Slot.control, true);
     view.setUint32(slot + Slot.iovec + 8, payload.length, true);
     this.bytes.set(payload, slot + Slot.payload);
+  }
+
+  /** Writes its header, and returns where the next begins. */
+  private putControl(at: number, type: number, size: number): number {
+    this.view.setUint32(at, CONTROL_HEADER + size, true);
+    this.view.setInt32(at + 8, this.numbers.level, true);
+    this.view.setInt32(at + 12, type, true);
+    return at + aligned(CONTROL_HEADER + size);
   }
 
   private slot(index: number): number {

@@ -1,21 +1,21 @@
 /** A UDP port: RIP's, the peers' or BFD's. It has a socket for each interface, since one socket may join only 20 multicast groups. */
+
 import type { Envelope, HostInterface, Transport } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, formatAddress } from "../wire/address.js";
-import { MAX_RECEIVED_SIZE, RIP_GROUP, viewOf } from "../wire/rip.js";
+import { type Address, formatAddress, writeAddress } from "../wire/address.js";
+import { type Family, IPV4, IPV6 } from "../wire/family.js";
+import { MAX_RECEIVED_SIZE, viewOf } from "../wire/rip.js";
 import { systemClock } from "./clock.js";
-import { AF_INET, lastError, recvmmsg, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendmmsg } from "./libc.js";
-import { BATCH, UdpMessages, writeSocketAddress } from "./udp-messages.js";
+import { numbersOf, socketAddressSize, writeSocketAddress } from "./families.js";
+import { lastError, recvmmsg, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendmmsg } from "./libc.js";
+import { BATCH, UdpMessages } from "./udp-messages.js";
 
 const SO_REUSEADDR = 2;
 const SO_BROADCAST = 6;
 const SO_PRIORITY = 12;
 const SO_BINDTODEVICE = 25;
-const SOL_IP = 0;
-const IP_TOS = 1;
-const IP_RECVTTL = 12;
-const IP_MULTICAST_LOOP = 34;
-const IP_ADD_MEMBERSHIP = 35;
+const IPV6_V6ONLY = 26;
+const IPV6_RECVPKTINFO = 49;
 const INTERNETWORK_CONTROL = 0xc0;
 /** TC_PRIO_CONTROL, which needs CAP_NET_ADMIN, and TC_PRIO_INTERACTIVE. A queue picks its band by this, and not by the TOS. */
 const PRIORITIES = [7, 6];
@@ -24,39 +24,46 @@ const MSG_DONTROUTE = 4;
 /** Holds an unpaced burst of about 300,000 routes. */
 const RECEIVE_BUFFER = 8 << 20;
 const SEND_BUFFER = 1 << 20;
+/** A raw socket gets the headers too, and a longer packet must show as too long. */
+const MARGIN = 72;
 const MAX_DRAWS = 10;
-/** Until Node has compiled it, the router's code is twenty times slower. So batches begin small, and grow while they fit this time. */
+/** Until Node has compiled it, the router's code is slow. So batches begin small, and grow while they fit this time. */
 const BATCH_TIME = 5;
 const FIRST_BATCH = 4;
 
-export type Receiver = (interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number) => void;
+export type Receiver = (
+  interfaceIndex: number,
+  source: Address,
+  port: number,
+  payload: DataView,
+  ttl: number | undefined,
+  isMulticast: boolean,
+) => void;
 
-export function bindToInterface(socket: Socket, host: HostInterface): void {
-  socket.set(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(`${host.name}\0`));
-  socket.setBuffers(RECEIVE_BUFFER, SEND_BUFFER);
-}
-
-/** Binds the socket to the interface, and joins RIP's multicast group there. */
-export function listenOn(socket: Socket, host: HostInterface): void {
-  bindToInterface(socket, host);
-  const membership = Buffer.alloc(12);
-  membership.writeUInt32BE(RIP_GROUP, 0);
-  membership.writeInt32LE(host.index, 8);
-  socket.set(SOL_IP, IP_ADD_MEMBERSHIP, membership);
+function joinGroup(socket: Socket, family: Family, host: HostInterface): void {
+  // A `struct ip_mreqn` or `ipv6_mreq`. Both end with the interface.
+  const membership = Buffer.alloc(family === IPV4 ? 12 : 20);
+  writeAddress(viewOf(membership), 0, family.group);
+  membership.writeInt32LE(host.index, membership.length - 4);
+  socket.set(numbersOf(family).level, numbersOf(family).option.join, membership);
 }
 
 /**
  * Fails if another program has the port, so that it is an error and not a silent rival. With `lends`, one that comes
  * later can have it too, if it asks to share, as BIRD and FRR do.
  */
-export function takePort(socket: Socket, port: number, lends = false): void {
-  const address = Buffer.alloc(16);
-  writeSocketAddress(viewOf(address), 0, 0, port);
+export function takePort(socket: Socket, family: Family, port: number, lends = false): void {
+  const address = Buffer.alloc(socketAddressSize(family));
+  writeSocketAddress(viewOf(address), 0, family.unspecified, port);
+  if (family === IPV6) socket.set(numbersOf(family).level, IPV6_V6ONLY, 1);
   socket.bind(address);
   if (lends) socket.set(SOL_SOCKET, SO_REUSEADDR, 1);
 }
 
 export interface PortOptions {
+  readonly family: Family;
+  /** The longest payload that is read. By default RIPv2's. */
+  readonly longest?: number;
   /** Or a function that draws one, which is asked again if that is taken. */
   readonly port: number | (() => number);
   readonly receiver: Receiver;
@@ -77,9 +84,8 @@ export interface PortOptions {
 
 export class UdpSockets implements Transport {
   private readonly sockets = new Map<number, Socket>();
-  // A little larger than the limit, so that a longer packet shows as too long.
-  private readonly incoming = new UdpMessages(MAX_RECEIVED_SIZE + 8);
-  private readonly outgoing = new UdpMessages(MAX_RECEIVED_SIZE);
+  protected readonly incoming: UdpMessages;
+  private readonly outgoing: UdpMessages;
   private batch = FIRST_BATCH;
   private queued = 0;
   private queuedOn = 0;
@@ -87,16 +93,20 @@ export class UdpSockets implements Transport {
 
   constructor(
     private readonly log: ThrottledLog,
-    private readonly options: PortOptions,
-  ) {}
+    protected readonly options: PortOptions,
+  ) {
+    this.incoming = new UdpMessages(options.family, (options.longest ?? MAX_RECEIVED_SIZE) + MARGIN);
+    this.outgoing = new UdpMessages(options.family, MAX_RECEIVED_SIZE);
+  }
 
   open(host: HostInterface, draws = 1): string | undefined {
     const { port: given } = this.options;
     const port = typeof given === "number" ? given : given();
     let socket: Socket | undefined;
     try {
-      socket = new Socket(AF_INET, SOCK_DGRAM, 0);
-      this.prepare(socket, host, port);
+      socket = this.newSocket();
+      this.prepare(socket, host);
+      this.take(socket, port);
     } catch (error) {
       socket?.close();
       if (!(error instanceof SystemError)) throw error;
@@ -132,6 +142,22 @@ export class UdpSockets implements Transport {
     return [...this.sockets.values()].some((socket) => socket.hasWaiting);
   }
 
+  protected newSocket(): Socket {
+    return new Socket(numbersOf(this.options.family).domain, SOCK_DGRAM, 0);
+  }
+
+  protected take(socket: Socket, port: number): void {
+    takePort(socket, this.options.family, port, this.options.lends);
+  }
+
+  /** Hands over one message of the batch. */
+  protected deliver(interfaceIndex: number, index: number): void {
+    const { incoming } = this;
+    const source = incoming.remoteAddress(index);
+    const port = incoming.remotePort(index);
+    this.options.receiver(interfaceIndex, source, port, incoming.received(index), incoming.ttl, incoming.isMulticast);
+  }
+
   private watch(socket: Socket, interfaceIndex: number): void {
     const { batches = 1, rests = false } = this.options;
     const read = () => {
@@ -143,28 +169,31 @@ export class UdpSockets implements Transport {
     else socket.watch(read);
   }
 
-  private prepare(socket: Socket, host: HostInterface, port: number): void {
-    if (this.options.isUnicast) bindToInterface(socket, host);
-    else listenOn(socket, host);
+  private prepare(socket: Socket, host: HostInterface): void {
+    const { family, isUnicast } = this.options;
+    const { level, option } = numbersOf(family);
+    socket.set(SOL_SOCKET, SO_BINDTODEVICE, Buffer.from(`${host.name}\0`));
+    socket.setBuffers(RECEIVE_BUFFER, SEND_BUFFER);
+    if (!isUnicast) joinGroup(socket, family, host);
     socket.set(SOL_SOCKET, SO_BROADCAST, 1);
-    socket.set(SOL_IP, IP_TOS, INTERNETWORK_CONTROL);
+    socket.set(level, option.trafficClass, INTERNETWORK_CONTROL);
     PRIORITIES.some((priority) => socket.trySet(SOL_SOCKET, SO_PRIORITY, priority));
-    socket.set(SOL_IP, IP_MULTICAST_LOOP, 0);
-    socket.set(SOL_IP, IP_RECVTTL, 1);
-    takePort(socket, port, this.options.lends);
+    socket.set(level, option.multicastLoop, 0);
+    socket.set(level, option.receiveTtl, 1);
+    if (family === IPV6) socket.set(level, IPV6_RECVPKTINFO, 1);
   }
 
   /** Returns whether more may be waiting. */
   private receive(fd: number, interfaceIndex: number): boolean {
     const { incoming, batch } = this;
     const began = systemClock.now();
-    const { receiver, precededBy, afterBatch } = this.options;
+    const { precededBy, afterBatch } = this.options;
     const count = recvmmsg(fd, incoming.from(0), batch, 0, null);
     const other = precededBy?.sockets.get(interfaceIndex);
     if (other) precededBy?.receive(other.fd, interfaceIndex);
     for (let index = 0; index < count; index++) {
-      const source = incoming.remoteAddress(index);
-      receiver(interfaceIndex, source, incoming.remotePort(index), incoming.received(index), incoming.takeTtl(index));
+      incoming.takeControl(index);
+      this.deliver(interfaceIndex, index);
     }
     afterBatch?.();
     if (count < batch) return false;

@@ -1,55 +1,57 @@
 /** Hears a UDP port without having it: behind the firewall, a raw socket gets a copy of each datagram, whoever has the port. */
-import type { HostInterface, Transport } from "../router/ports.js";
-import { decodeUdpHeaders, isUdpIntact, UDP, udpPayload } from "../wire/ip.js";
-import { viewOf } from "../wire/rip.js";
-import { AF_INET, BPF, SOCK_RAW, Socket, SystemError } from "./libc.js";
-import { BATCH } from "./udp-messages.js";
-import { bindToInterface, listenOn, type PortOptions } from "./udp-sockets.js";
+import { IPV4 } from "../wire/family.js";
+import { decodeUdpHeaders, isUdpIntact, udpPayload } from "../wire/ip.js";
+import { UDP } from "../wire/ip-header.js";
+import { bytesOf, viewOf } from "../wire/rip.js";
+import { numbersOf } from "./families.js";
+import { BPF, SOCK_RAW, Socket } from "./libc.js";
+import { UdpSockets } from "./udp-sockets.js";
 
-export class UdpTap implements Transport {
-  private readonly sockets = new Map<number, Socket>();
+const UDP_HEADER_SIZE = 8;
+const IPV6_CHECKSUM = 7;
 
-  constructor(private readonly options: Pick<PortOptions, "receiver" | "isUnicast" | "batches"> & { port: number }) {}
+/** IPv4's raw socket gives the whole datagram, unchecked. IPv6's gives what follows the IP header, and can check it. */
+export class UdpTap extends UdpSockets {
+  override send(): void {}
 
-  open(host: HostInterface): string | undefined {
-    const { port, isUnicast, batches = 1 } = this.options;
-    try {
-      const socket = new Socket(AF_INET, SOCK_RAW, UDP);
-      this.sockets.set(host.index, socket);
-      socket.filter([
-        [BPF.headerSize, 0, 0, 0],
-        [BPF.loadPayloadHalf, 0, 0, 2],
-        [BPF.ifEqual, 0, 1, port],
-        [BPF.keep, 0, 0, 0xffff],
-        [BPF.keep, 0, 0, 0],
-      ]);
-      (isUnicast ? bindToInterface : listenOn)(socket, host);
-      socket.receiveEach(batches * BATCH, (datagram) => this.take(datagram, host.index));
-      return undefined;
-    } catch (error) {
-      this.close(host.index);
-      if (error instanceof SystemError) return error.message;
-      throw error;
-    }
+  protected override newSocket(): Socket {
+    return new Socket(numbersOf(this.options.family).domain, SOCK_RAW, UDP);
   }
 
-  close(interfaceIndex: number): void {
-    this.sockets.get(interfaceIndex)?.close();
-    this.sockets.delete(interfaceIndex);
-  }
-
-  send(): void {}
-
-  isBacklogged(interfaceIndex?: number): boolean {
-    if (interfaceIndex !== undefined) return this.sockets.get(interfaceIndex)?.hasWaiting ?? false;
-    return [...this.sockets.values()].some((socket) => socket.hasWaiting);
+  protected override take(socket: Socket, port: number): void {
+    const { family } = this.options;
+    if (family !== IPV4) socket.set(numbersOf(family).level, IPV6_CHECKSUM, 6);
+    socket.filter([
+      family === IPV4 ? [BPF.headerSize, 0, 0, 0] : [BPF.setBase, 0, 0, 0],
+      [BPF.loadPayloadHalf, 0, 0, 2],
+      [BPF.ifEqual, 0, 1, port],
+      [BPF.keep, 0, 0, 0xffff],
+      [BPF.keep, 0, 0, 0],
+    ]);
   }
 
   /** What came before the filter was set may be for any port. */
-  private take(datagram: Uint8Array, interfaceIndex: number): void {
-    const headers = decodeUdpHeaders(datagram);
-    if (headers?.destinationPort !== this.options.port || !isUdpIntact(datagram)) return;
-    const { source, sourcePort, ttl } = headers;
-    this.options.receiver(interfaceIndex, source, sourcePort, viewOf(udpPayload(datagram)), ttl);
+  protected override deliver(interfaceIndex: number, index: number): void {
+    const { incoming, options } = this;
+    const view = incoming.received(index);
+    const [from, to, payload] = options.family === IPV4 ? partsOfIpv4(bytesOf(view)) : partsOfUdp(view);
+    if (to !== options.port || !payload) return;
+    const { ttl, isMulticast } = incoming;
+    options.receiver(interfaceIndex, incoming.remoteAddress(index), from, viewOf(payload), ttl, isMulticast);
   }
+}
+
+type Parts = [sourcePort: number, destinationPort: number, payload?: Uint8Array];
+
+function partsOfIpv4(datagram: Uint8Array): Parts {
+  const headers = decodeUdpHeaders(datagram);
+  return headers && isUdpIntact(datagram)
+    ? [headers.sourcePort, headers.destinationPort, udpPayload(datagram)]
+    : [0, 0];
+}
+
+function partsOfUdp(udp: DataView): Parts {
+  return udp.byteLength < UDP_HEADER_SIZE
+    ? [0, 0]
+    : [udp.getUint16(0), udp.getUint16(2), bytesOf(udp, UDP_HEADER_SIZE)];
 }

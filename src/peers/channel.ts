@@ -3,7 +3,7 @@ import { createHmac, timingSafeEqual } from "node:crypto";
 import type { Link } from "../rip/interfaces.js";
 import { Alarm, type Clock } from "../runtime/clock.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
-import type { Address } from "../wire/address.js";
+import { type Address, asIpv4 } from "../wire/address.js";
 import { FieldReader, FieldWriter } from "../wire/fields.js";
 
 export const VERSION = 1;
@@ -160,7 +160,7 @@ export class Channel {
 
   /** With the sender's address, so that a frame is good in one direction of one link. */
   private macOf(source: Address, body: Uint8Array): Buffer {
-    const hmac = createHmac("sha256", this.secret).update(new FieldWriter().number(4, source).finish());
+    const hmac = createHmac("sha256", this.secret).update(new FieldWriter().number(4, asIpv4(source)).finish());
     return hmac.update(body).digest().subarray(0, MAC_SIZE);
   }
 }

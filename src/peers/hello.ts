@@ -1,5 +1,5 @@
 /** The signed datagram by which a router says, on one link, who it is and which of its runs this is. */
-import type { Address } from "../wire/address.js";
+import { type Address, asIpv4 } from "../wire/address.js";
 import { FieldReader, FieldWriter } from "../wire/fields.js";
 import { Datagram, VERSION } from "./channel.js";
 import { type Identity, KEY_SIZE, signed } from "./keys.js";
@@ -14,7 +14,7 @@ export interface Hello {
 
 export function signHello(identity: Identity, { boot, address, sessionKey }: Omit<Hello, "id">): Buffer {
   const fields = new FieldWriter().number(1, VERSION).number(1, Datagram.hello).text(identity.id);
-  return signed(identity, "hello", fields.number(4, boot).number(4, address).raw(sessionKey).finish());
+  return signed(identity, "hello", fields.number(4, boot).number(4, asIpv4(address)).raw(sessionKey).finish());
 }
 
 /** The signature is not checked. */

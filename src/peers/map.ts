@@ -1,5 +1,5 @@
 /** The network as its routers state it. A link is on the map when both ends state it. */
-import { type Address, type Prefix, prefixKey } from "../wire/address.js";
+import { type Address, asIpv4, type Ipv4, type Prefix, prefixKey } from "../wire/address.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
 import { KEY_SIZE } from "./keys.js";
 
@@ -13,20 +13,22 @@ export interface Links {
   readonly networks: readonly (Prefix & { readonly local: Address })[];
 }
 
-export function readPrefix(fields: FieldReader): Prefix {
+export function readPrefix(fields: FieldReader): Prefix<Ipv4> {
   const prefix = { address: fields.number(4), length: fields.number(1) };
   if (prefix.length > 32) throw new Malformed();
   return prefix;
 }
 
 export function writePrefix(fields: FieldWriter, { address, length }: Prefix): FieldWriter {
-  return fields.number(4, address).number(1, length);
+  return fields.number(4, asIpv4(address)).number(1, length);
 }
 
 export function encodeLinks({ sessionKey, neighbors, networks }: Links): Buffer {
   const fields = new FieldWriter().raw(sessionKey);
   fields.list(neighbors.slice(0, MAX_STATED), (id) => fields.text(id));
-  return fields.list(networks.slice(0, MAX_STATED), (each) => writePrefix(fields, each).number(4, each.local)).finish();
+  return fields
+    .list(networks.slice(0, MAX_STATED), (each) => writePrefix(fields, each).number(4, asIpv4(each.local)))
+    .finish();
 }
 
 export function decodeLinks(body: Uint8Array): Links {
@@ -61,7 +63,7 @@ export class PeerMap {
       new Set(
         [...reach.keys()]
           .flatMap((id) => this.routers.get(id)?.networks ?? [])
-          .map(({ address, length }) => prefixKey(address, length)),
+          .map(({ address, length }) => prefixKey(asIpv4(address), length)),
       );
     const kept = prefixesOf(this.reachFrom(start, isCutOff));
     return [...prefixesOf(this.reachFrom(start))].filter((key) => !kept.has(key));

@@ -2,7 +2,7 @@
 import { NONE } from "../rip/columns.js";
 import type { Speaker } from "../rip/speaker.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
-import { isRoutable, networkOf, type Prefix, prefixKey } from "../wire/address.js";
+import { isRoutable, networkOf, type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
 import { type Challenge, type ChallengeDatagram, encodeChallenge, type Proof, provenBytes } from "../wire/challenge.js";
 import { FIRST_PROBER_PORT, isProbePort } from "../wire/ip.js";
 import { isSignedBy, SIGNATURE_SIZE, signed } from "./keys.js";
@@ -24,7 +24,7 @@ export interface ChallengeTap {
 
 export class Owners {
   /** By the key of the prefix. */
-  private readonly ids = new Map<number, string[]>();
+  private readonly ids = new Map<PrefixKey, string[]>();
   private readonly lengths = new Set<number>();
   private readonly rate = new TokenBucket(BURST, INTERVAL);
 

@@ -2,21 +2,23 @@
  * Who is cut off, and on whose word. A router can cut off only its own neighbour, and then purges only its own routes.
  * It takes an operator's signature to have every neighbour of a router cut it off, or to roll anything back.
  */
+
 import type { Channel } from "../peers/channel.js";
 import type { PeerClient, Peers } from "../peers/peers.js";
 import type { SignedStatement } from "../peers/statements.js";
 import type { Claim } from "../rip/claims.js";
 import type { Influence } from "../rip/influence.js";
+import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
-import type { Findings } from "../runtime/findings.js";
-import { type Address, formatAddress, type Prefix } from "../wire/address.js";
+import { type Findings, neighborNameOf } from "../runtime/findings.js";
+import { type Address, formatAddress, isLinkLocal, type Prefix, parseFormatted, withZone } from "../wire/address.js";
 import { Archive, type ArchiveSettings } from "./archive.js";
 import { decodeInstruction, decodeMessage } from "./messages.js";
 import { type Algorithm, Recovery } from "./recovery.js";
-import { packClaim, RipTable } from "./rip-table.js";
+import { destinationOf, packClaim, RipTable } from "./rip-table.js";
 
 const SETTLE = 200;
 /** An order older than this still cuts off, but the network has moved on, and nothing is rolled back. */
@@ -32,7 +34,7 @@ export interface RecoverySettings {
 }
 
 export interface QuarantineEntry {
-  /** A router's id, or an address. */
+  /** A router's id, or an address. A link-local one has its interface behind a `%`. */
   readonly target: string;
   /** An operator's id; or null for this router's own decision. */
   readonly operator: string | null;
@@ -113,12 +115,14 @@ export class Quarantine implements Influence, PeerClient {
     for (const { order } of this.entries.values()) if (order) peers?.publish(Buffer.from(order, "base64"));
   }
 
-  ignores(router: Address): boolean {
-    return this.addresses.has(router) || this.recovery.ignores(router);
+  ignores(router: Address, link: Link): boolean {
+    return this.shuns(router, link) || this.recovery.ignores(router);
   }
 
-  shuns(nextHop: Address): boolean {
-    return this.addresses.has(nextHop);
+  shuns(address: Address, link: Link): boolean {
+    if (!this.addresses.has(address)) return false;
+    const target = withZone(address, link.interface.host.name);
+    return !isLinkLocal(address) || this.entries.has(keyOf({ target, operator: null }));
   }
 
   denies(neighbor: Neighbor, entry: Prefix): boolean {
@@ -135,7 +139,7 @@ export class Quarantine implements Influence, PeerClient {
     this.archive.record({
       time: this.speaker.ports.clock.wallTime(),
       neighbor: claims.neighbor(claim).address,
-      destination: routes.key(claims.route(claim)),
+      destination: destinationOf(routes, claims.route(claim)),
       before: packClaim(metric, gateway, tag),
     });
   }
@@ -263,11 +267,11 @@ export class Quarantine implements Influence, PeerClient {
   private addressesOf(target: string): Address[] {
     const remotes = this.peers?.all().map(({ remote }) => remote) ?? [];
     const id = this.peerAt(target) ?? target;
-    const address = /^\d+(\.\d+){3}$/.test(target)
-      ? target.split(".").reduce((sum, part) => sum * 256 + Number(part), 0)
-      : 0;
+    const { address = 0 } = parseFormatted(target.replace(/%.*/s, "")) ?? {};
     const { interfaces } = this.speaker;
-    const isOnLink = !interfaces.isOwn(address) && interfaces.all().some((each) => each.linkTo(address));
+    const isOnLink = interfaces
+      .all()
+      .some((on) => on.linkTo(address) && withZone(address, on.host.name) === target && !interfaces.isOwn(address, on));
     return [
       ...new Set([
         ...(isOnLink ? [address] : []),
@@ -306,7 +310,6 @@ export class Quarantine implements Influence, PeerClient {
     const { automaticAfter } = this.settings;
     if (automaticAfter === undefined) return;
     this.alarm.setFor(clock.now() + 1000);
-    const cutOff = new Set([...this.addresses].map(formatAddress));
     const lasting = this.findings
       .all()
       .filter(
@@ -316,8 +319,8 @@ export class Quarantine implements Influence, PeerClient {
           !ended &&
           clock.wallTime() >= Date.parse(time) + automaticAfter,
       );
-    for (const neighbor of new Set(lasting.map((finding) => finding.neighbor))) {
-      if (neighbor && !cutOff.has(neighbor)) this.impose(neighbor, "purge");
-    }
+    const names = new Set(lasting.map(neighborNameOf));
+    for (const { name, address, link } of this.speaker.neighbors.all())
+      if (names.has(name) && !this.shuns(address, link)) this.impose(name, "purge");
   }
 }

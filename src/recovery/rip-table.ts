@@ -3,10 +3,18 @@ import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
 import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
-import type { Route } from "../rip/routes.js";
+import type { Route, RouteTable } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
-import { type Address, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
+import {
+  type Address,
+  asIpv4,
+  isLinkLocal,
+  type Prefix,
+  type PrefixKey,
+  prefixKey,
+  prefixOfKey,
+} from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { encodeMessage } from "./messages.js";
 import type { RecoveryMessage, RecoveryTable } from "./recovery.js";
@@ -23,13 +31,17 @@ const ASK_INTERVAL = 1000;
 
 /** A claim in one number, for the archive. */
 export const packClaim = (metric: number, gateway: Address, tag: number): number =>
-  metric + 32 * (tag + 0x10000 * gateway);
+  metric + 32 * (tag + 0x10000 * asIpv4(gateway));
+
+/** Only peers call for a purge or a rollback, and those have IPv4 alone. */
+export const destinationOf = (routes: RouteTable, route: Route): number =>
+  prefixKey(asIpv4(routes.address(route)), routes.length(route));
 
 export class RipTable implements RecoveryTable<Address> {
   /** The keys of prefixes that are unreachable for now. */
-  private readonly frozen = new Set<number>();
+  private readonly frozen = new Set<PrefixKey>();
   /** New claims by these neighbours to these prefixes are not taken. */
-  private readonly muted = new Set<{ readonly address: Address; readonly destinations: ReadonlySet<number> }>();
+  private readonly muted = new Set<{ readonly address: Address; readonly destinations: ReadonlySet<PrefixKey> }>();
 
   /** Releases are small, and many can come at once. */
   private readonly thawing: (readonly number[])[] = [];
@@ -89,7 +101,7 @@ export class RipTable implements RecoveryTable<Address> {
     const { routes } = this.speaker.rib;
     if (index * SLICE >= routes.end) return undefined;
     const rows = Array.from({ length: Math.min(SLICE, routes.end - index * SLICE) }, (_, at) => index * SLICE + at);
-    return rows.filter((route) => routes.exists(route)).map((route) => routes.key(route));
+    return rows.filter((route) => routes.exists(route)).map((route) => destinationOf(routes, route));
   }
 
   dependents(address: Address, among?: readonly number[]): number[] {
@@ -102,7 +114,7 @@ export class RipTable implements RecoveryTable<Address> {
         route === NONE || !routes.exists(route) ? [] : claims.of(route).filter((claim) => claims.isInUse(claim));
       return used.length > 0 && used.every((claim) => claims.neighbor(claim).address === address);
     };
-    return candidates.filter(depends).map((route) => routes.key(route));
+    return candidates.filter(depends).map((route) => destinationOf(routes, route));
   }
 
   forget(address: Address, destinations: readonly number[]): void {
@@ -114,7 +126,10 @@ export class RipTable implements RecoveryTable<Address> {
 
   cut(address: Address): void {
     this.speaker.output.hurry(HURRY);
-    this.speaker.drop((neighbor) => neighbor.address === address, "quarantine");
+    // A link-local address may be another router's on the next link.
+    const isMeant = ({ link }: Neighbor) =>
+      !isLinkLocal(address) || this.speaker.rib.influence().ignores?.(address, link);
+    this.speaker.drop((neighbor) => neighbor.address === address && isMeant(neighbor) === true, "quarantine");
     this.speaker.dropShunned();
   }
 

@@ -87,7 +87,7 @@ export class ChangeLog {
     this.log.info("many routes changed", () => ({
       ...batch.kinds,
       causes: Object.fromEntries(batch.causes.list()),
-      neighbors: Object.fromEntries(busiest.map(([{ address }, changes]) => [formatAddress(address), changes])),
+      neighbors: Object.fromEntries(busiest.map(([{ name }, changes]) => [name, changes])),
     }));
   }
 

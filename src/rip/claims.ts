@@ -1,6 +1,6 @@
 import type { Address } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
-import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
+import { doubled, fromTicks, INITIAL_ROWS, NONE, RowMap, toTicks } from "./columns.js";
 import type { Neighbor } from "./neighbors.js";
 import type { Route } from "./routes.js";
 
@@ -26,7 +26,8 @@ export class ClaimTable {
   private successors = new Int32Array(INITIAL_ROWS);
   private metrics = new Uint8Array(INITIAL_ROWS);
   private tags = new Uint16Array(INITIAL_ROWS);
-  private gateways = new Uint32Array(INITIAL_ROWS);
+  /** Of the few claims that name another router as next hop. */
+  private readonly gateways = new RowMap<Address>();
   private heardTicks = new Uint32Array(INITIAL_ROWS);
   private costs = new Int8Array(INITIAL_ROWS);
   private passedTags = new Uint16Array(INITIAL_ROWS);
@@ -89,6 +90,7 @@ export class ClaimTable {
       this.nexts[before] = this.next(claim);
     }
     this.keepGateway(claim, undefined);
+    this.gateways.set(claim, undefined);
     this.neighbor(claim).claims--;
     this.neighbors[claim] = undefined;
     this.nexts[claim] = this.firstFree;
@@ -117,7 +119,7 @@ export class ClaimTable {
 
   /** Whether that is what it announces. */
   says(claim: Claim, metric: number, tag: number, gateway: Address): boolean {
-    return this.metrics[claim] === metric && this.tags[claim] === tag && this.gateways[claim] === gateway;
+    return this.metrics[claim] === metric && this.tags[claim] === tag && this.gateway(claim) === gateway;
   }
 
   /** As announced. */
@@ -132,7 +134,7 @@ export class ClaimTable {
 
   /** The neighbour, or the router that it named as next hop. */
   gateway(claim: Claim): Address {
-    return this.gateways[claim] ?? 0;
+    return this.gateways.get(claim) ?? this.neighbor(claim).address;
   }
 
   /** Where its traffic goes. */
@@ -174,10 +176,10 @@ export class ClaimTable {
   }
 
   setAnnounced(claim: Claim, metric: number, tag: number, gateway: Address): void {
-    if (this.isInUse(claim) && gateway !== this.gateways[claim]) this.uses[claim] = MOVED;
+    if (this.isInUse(claim) && gateway !== this.gateway(claim)) this.uses[claim] = MOVED;
     this.metrics[claim] = metric;
     this.tags[claim] = tag;
-    this.gateways[claim] = gateway;
+    this.gateways.set(claim, gateway === this.neighbor(claim).address ? undefined : gateway);
   }
 
   /** Until it is called without one, the claim's traffic goes to this gateway. */
@@ -218,7 +220,6 @@ export class ClaimTable {
     this.successors = doubled(this.successors, Int32Array);
     this.metrics = doubled(this.metrics, Uint8Array);
     this.tags = doubled(this.tags, Uint16Array);
-    this.gateways = doubled(this.gateways, Uint32Array);
     this.heardTicks = doubled(this.heardTicks, Uint32Array);
     this.costs = doubled(this.costs, Int8Array);
     this.passedTags = doubled(this.passedTags, Uint16Array);

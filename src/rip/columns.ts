@@ -1,4 +1,5 @@
 /** Tables keep each field in a typed array of its own, and a row is an index into all of them. */
+import { type Address, isIpv4 } from "../wire/address.js";
 
 /** No row. */
 export const NONE = -1;
@@ -11,6 +12,18 @@ export function doubled<Column extends { length: number; set(from: ArrayLike<num
   const larger = new Kind(column.length * 2);
   larger.set(column);
   return larger;
+}
+
+export interface AddressColumn {
+  [row: number]: Address;
+  readonly length: number;
+}
+
+/** So many rows of `blank`. IPv4's take four bytes each. */
+export function addressColumn(blank: Address, rows: number, from?: AddressColumn): AddressColumn {
+  const column: AddressColumn = isIpv4(blank) ? new Uint32Array(rows) : new Array<Address>(rows).fill(blank);
+  for (let row = 0; from && row < from.length; row++) column[row] = from[row] ?? blank;
+  return column;
 }
 
 const TICK = 100;
@@ -70,6 +83,7 @@ export class RowMap<Value> {
   }
 
   set(row: number, value: Value | undefined): void {
+    if (value === undefined && this.get(row) === undefined) return;
     while (row >>> PAGE_BITS >= this.pages.length) this.pages.push(undefined);
     const page = this.pages[row >>> PAGE_BITS] ?? new Array<Value | undefined>(PAGE_MASK + 1).fill(undefined);
     this.pages[row >>> PAGE_BITS] = page;

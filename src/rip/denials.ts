@@ -1,6 +1,6 @@
 /** What neighbours announce and the table keeps out. Only `riptp explain` reads it. */
 import type { Clock } from "../runtime/clock.js";
-import { type Prefix, prefixKey } from "../wire/address.js";
+import { type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
 import { fromTicks, toTicks } from "./columns.js";
 import type { Neighbor } from "./neighbors.js";
 import type { RouteFacts } from "./policy.js";
@@ -21,7 +21,7 @@ export interface Denial extends RouteFacts {
 const TIME = 2 ** 22;
 
 export class Denials {
-  private readonly byNeighbor = new Map<Neighbor, Map<number, number>>();
+  private readonly byNeighbor = new Map<Neighbor, Map<PrefixKey, number>>();
   private size = 0;
 
   constructor(private readonly clock: Clock) {}
@@ -37,7 +37,7 @@ export class Denials {
   /** Of a finite metric. */
   note(neighbor: Neighbor, { address, length, metric, tag }: RouteFacts, cause: DenialCause): void {
     const key = prefixKey(address, length);
-    const known = this.byNeighbor.get(neighbor) ?? new Map<number, number>();
+    const known = this.byNeighbor.get(neighbor) ?? new Map<PrefixKey, number>();
     if (!known.has(key)) {
       if (this.isFull) return;
       this.size++;

@@ -1,14 +1,15 @@
 /** Decides what one audience is told of one route: split horizon, export rules and summaries. */
-import { type Address, isUsableIn, maskOf } from "../wire/address.js";
-import { type Entry, FAMILY_IP, INFINITY } from "../wire/rip.js";
+import { type Address, isUsableIn } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
 import { NONE, type RowSet } from "./columns.js";
 import { type Link, sharesHorizon } from "./interfaces.js";
 import { samePrefix } from "./links.js";
 import { isInside } from "./origins.js";
-import { appliesTo, metricUnder, PERMIT, ruleFor } from "./policy.js";
+import { appliesTo, metricUnder, PERMIT, type RouteFacts, ruleFor } from "./policy.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import type { InterfaceSettings, Rule, Summary } from "./settings.js";
+import type { Announced } from "./update.js";
 
 /** The metric of a route that is left out of an update. */
 export const OMITTED = 0;
@@ -20,10 +21,8 @@ export interface Distortion {
   /** What to announce in place of the honest metric, which may be OMITTED. */
   metric(route: Route, honest: number): number;
   /** Entries to add, for prefixes that the table lacks. */
-  inventions(): Entry[];
+  inventions(): Announced[];
 }
-
-export type MutableEntry = { -readonly [Field in keyof Entry]: Entry[Field] };
 
 /** What has decided about a route, beside its own metric. */
 export type ExportCause = Rule | Summary | "split horizon" | undefined;
@@ -45,7 +44,12 @@ export class Exporter {
   private readonly rules: readonly Rule[];
   private readonly summaries: readonly Summary[];
   /** Serves every route. */
-  private readonly facts = { address: 0, length: 0, metric: 0, tag: 0 };
+  private readonly facts: { -readonly [Fact in keyof RouteFacts]: RouteFacts[Fact] } = {
+    address: 0,
+    length: 0,
+    metric: 0,
+    tag: 0,
+  };
   private readonly hasPolicy: boolean;
   private decisive: ExportCause;
 
@@ -67,14 +71,13 @@ export class Exporter {
   }
 
   /** Fills in the entry, unless the route is left out. */
-  describe(route: Route, entry: MutableEntry): boolean {
+  describe(route: Route, entry: Announced): boolean {
     const { routes } = this.rib;
     const { distortion, history } = this.options;
-    entry.family = FAMILY_IP;
     entry.address = routes.address(route);
-    entry.mask = maskOf(routes.length(route));
+    entry.length = routes.length(route);
     entry.tag = routes.tag(route);
-    entry.nextHop = 0;
+    entry.nextHop = undefined;
     this.decisive = undefined;
     const honest = this.honestMetric(route, entry);
     if (honest !== OMITTED && honest < INFINITY) history?.told.add(route);
@@ -82,7 +85,7 @@ export class Exporter {
     return entry.metric !== OMITTED;
   }
 
-  private honestMetric(route: Route, entry: MutableEntry): number {
+  private honestMetric(route: Route, entry: Announced): number {
     const { routes, claims, slowest } = this.rib;
     const { link, splitHorizon, now } = this.options;
     if (!routes.isReachable(route)) {
@@ -91,10 +94,10 @@ export class Exporter {
       const lostAt = routes.changedAt(route);
       if (lostAt === 0 || (garbage < slowest.garbage && now >= lostAt + garbage)) return OMITTED;
     }
-    const isLinksOwn = entry.address === link.subnet.address && routes.length(route) === link.subnet.length;
+    const isLinksOwn = entry.address === link.subnet.address && entry.length === link.subnet.length;
     if (isLinksOwn && splitHorizon !== "none") return this.splitHorizon(OMITTED);
     let learnedHere = false;
-    let from = 0;
+    let from: Address | undefined;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim)) continue;
       const neighbor = claims.neighbor(claim);
@@ -119,7 +122,7 @@ export class Exporter {
   }
 
   /** The rule under which the route goes out, if it does. */
-  private permit(route: Route, from: Address): Rule | undefined {
+  private permit(route: Route, from: Address | undefined): Rule | undefined {
     const { facts } = this;
     const { routes } = this.rib;
     facts.address = routes.address(route);

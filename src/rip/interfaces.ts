@@ -1,6 +1,17 @@
-import { type Address, formatPrefix, isUsableIn, keyOf, overlap } from "../wire/address.js";
+import {
+  type Address,
+  bitsOf,
+  formatPrefix,
+  isLinkLocal,
+  isRoutable,
+  isUsableIn,
+  keyOf,
+  networkOf,
+  overlap,
+  type PrefixKey,
+} from "../wire/address.js";
 import { Health } from "./health.js";
-import { holdsNeighbor, isOnSubnet, type LinkPlan, linksToEach, subnetsOf } from "./links.js";
+import { holdsNeighbor, isOnSubnet, type LinkPlan, subnetsOf } from "./links.js";
 import { appliesTo } from "./policy.js";
 import type { Envelope, HostInterface, RipPorts } from "./ports.js";
 import { select } from "./selection.js";
@@ -15,8 +26,12 @@ export interface Network extends LinkPlan {
   readonly upSince: number;
 }
 
-/** A network that can hold a neighbour. It has updates, neighbours and a split horizon of its own. */
+/** Where neighbours can be: a network, or in IPv6 the link-local one. It has updates and a split horizon of its own. */
 export type Link = Network;
+
+/** The network whose address far routers can answer, if the link has one. */
+export const networkOn = (link: Link): Network | undefined =>
+  isLinkLocal(link.local) ? link.interface.networks[0] : link;
 
 /** Whether the neighbours on one link take the updates of the other too, as where one subnet lies in another. */
 export function sharesHorizon(a: Link, b: Link): boolean {
@@ -39,6 +54,8 @@ export class RipInterface {
   /** Why the socket could not be opened. */
   fault: string | undefined;
   health = new Health(0);
+  /** Infinity while it is down. */
+  upSince = Infinity;
   readonly counters = { received: 0, sent: 0, unsent: 0, badPackets: 0, badRoutes: 0 };
 
   constructor(
@@ -71,15 +88,31 @@ export class RipInterface {
   }
 }
 
+/** Whether an interface has links, and which. `hosts` are all the host's interfaces. */
+export type LinkPlanner = (
+  on: RipInterface,
+  networks: readonly LinkPlan[],
+  hosts: readonly HostInterface[],
+) => LinkPlan[];
+
+/** A link-local address that was made from a MAC or by chance is nobody else's. One like `fe80::1` may be, on another link. */
+const isUnique = (address: Address): boolean =>
+  !isLinkLocal(address) || networkOf(address, 96) !== networkOf(address, 64);
+
 /** Keeps the interfaces and their links in step with the host and the settings. */
 export class Interfaces {
   private readonly byIndex = new Map<number, RipInterface>();
+  private allHosts: readonly HostInterface[] = [];
+  private anySource: Address | undefined;
   private allNetworks: readonly Network[] = [];
   private allLinks: readonly Link[] = [];
   private twins = new Set<Link>();
   private ownAddresses = new Set<Address>();
 
-  constructor(private readonly ports: RipPorts) {}
+  constructor(
+    private readonly ports: RipPorts,
+    private readonly planLinks: LinkPlanner,
+  ) {}
 
   all(): RipInterface[] {
     return [...this.byIndex.values()];
@@ -97,12 +130,26 @@ export class Interfaces {
     return this.byIndex.get(index);
   }
 
-  isOwn(address: Address): boolean {
-    return this.ownAddresses.has(address);
+  /** All the host's, named in the settings or not. */
+  hosts(): readonly HostInterface[] {
+    return this.allHosts;
+  }
+
+  /** An address of the host to which far routers could answer. An IPv6 router can do without one. */
+  get source(): Address | undefined {
+    return this.anySource;
+  }
+
+  isOwn(address: Address, on?: RipInterface): boolean {
+    if (!this.ownAddresses.has(address)) return false;
+    return isUnique(address) || (on?.host.addresses.some(({ local }) => local === address) ?? false);
   }
 
   /** A link that is still there stays the same object; one that went down and came back is a new one. */
   update(hosts: readonly HostInterface[], settings: RipSettings): void {
+    this.allHosts = hosts;
+    const addressed = hosts.find((host) => host.up && host.addresses.some(({ local }) => !isLinkLocal(local)));
+    this.anySource = addressed?.addresses.find(({ local }) => !isLinkLocal(local))?.local;
     this.ownAddresses = new Set(hosts.flatMap((host) => host.addresses.map((address) => address.local)));
     const selections = hosts.map((host) => select(settings, host));
     const entries = selections.map((selection) => selection?.entry);
@@ -113,7 +160,7 @@ export class Interfaces {
       if (entry)
         offSubnet.set(
           entry,
-          entry.neighbors.filter((address) => !this.isOwn(address) && !isNear(address)),
+          entry.neighbors.filter((address) => !isLinkLocal(address) && !this.isOwn(address) && !isNear(address)),
         );
     }
     const named = new Set<number>();
@@ -123,19 +170,18 @@ export class Interfaces {
       const each = this.byIndex.get(host.index) ?? new RipInterface(host, own, timers);
       this.byIndex.set(host.index, each);
       each.host = host;
+      each.upSince = host.up ? Math.min(each.upSince, this.ports.clock.now()) : Infinity;
       each.settings = own;
       each.timers = timers;
       each.offSubnet = host.loopback ? [] : (offSubnet.get(entry) ?? []);
       each.importRules = settings.import.filter((rule) => appliesTo(rule.interfaces, host.name));
       each.setsNextHop = each.importRules.some((rule) => rule.setNextHop !== undefined);
       const subnets = subnetsOf(host).map(({ local, subnet }) => ({ local, subnet, isOffSubnet: false }));
-      // Where one update reaches the whole wire, a neighbour off the subnets hears it too, and is on the first link.
-      const isShared = own.mode !== "unicast" && subnets.some(holdsNeighbor);
-      this.setNetworks(each, isShared ? subnets : [...subnets, ...linksToEach(each.offSubnet, host, hosts)]);
+      this.setNetworks(each, subnets, this.planLinks(each, subnets, hosts));
     }
     for (const [index, each] of this.byIndex) {
       if (named.has(index)) continue;
-      this.setNetworks(each, []);
+      this.setNetworks(each, [], []);
       this.byIndex.delete(index);
     }
     this.allNetworks = this.all().flatMap((each) => each.networks);
@@ -149,9 +195,10 @@ export class Interfaces {
 
   /** Keepalived's `use_vmac` makes such a twin. Neighbours hear one router as two, and it has each of them twice. */
   private warnOfTwins(): void {
-    const [firstOn, before] = [new Map<number, Link>(), this.twins];
+    const [firstOn, before] = [new Map<PrefixKey, Link>(), this.twins];
     this.twins = new Set();
-    for (const link of this.allLinks.filter((each) => each.interface.speaks && each.subnet.length < 32)) {
+    const isSubnet = ({ local, subnet }: Link) => !isLinkLocal(local) && subnet.length < bitsOf(local);
+    for (const link of this.allLinks.filter((each) => each.interface.speaks && isSubnet(each))) {
       const key = keyOf(link.subnet);
       const first = firstOn.get(key);
       if (!first) firstOn.set(key, link);
@@ -164,22 +211,24 @@ export class Interfaces {
     }
   }
 
-  private setNetworks(each: RipInterface, plans: readonly LinkPlan[]): void {
+  private setNetworks(each: RipInterface, subnets: readonly LinkPlan[], plans: readonly LinkPlan[]): void {
     const { clock, log } = this.ports;
     const { networks, links } = each;
     const known = new Map([...networks, ...links].map((network) => [keyOf(network.subnet), network]));
-    const all = plans.map(({ local, subnet, isOffSubnet }) => {
+    const networkFor = ({ local, subnet, isOffSubnet }: LinkPlan): Network => {
       const kept = known.get(keyOf(subnet));
-      const isSame = kept?.local === local && kept.isOffSubnet === isOffSubnet;
-      return isSame ? kept : { local, subnet, isOffSubnet, interface: each, upSince: clock.now() };
-    });
-    each.networks = all.filter(({ isOffSubnet }) => !isOffSubnet);
-    each.links = all.filter(holdsNeighbor);
+      if (kept?.local === local && kept.isOffSubnet === isOffSubnet) return kept;
+      const network = { local, subnet, isOffSubnet, interface: each, upSince: clock.now() };
+      known.set(keyOf(subnet), network);
+      return network;
+    };
+    each.networks = subnets.map(networkFor);
+    each.links = plans.map(networkFor);
     const [before, after] = [new Set(links), new Set(each.links)];
     const fields = (link: Link) => ({ interface: each.host.name, network: formatPrefix(link.subnet) });
     for (const link of links) if (!after.has(link)) log.info(fields(link), "link down");
     for (const link of each.links) if (!before.has(link)) log.info(fields(link), "link up");
-    if (!each.passive && each.links.length === 0 && all.length > 0 && networks.length === 0)
+    if (!each.passive && networks.length === 0 && subnets.length > 0 && ![...subnets, ...plans].some(holdsNeighbor))
       log.warn({ interface: each.host.name }, "no subnet here can hold a neighbour: name the far end under neighbors");
     this.setSpeaking(each, each.links.length > 0 && !each.passive);
   }
@@ -203,7 +252,9 @@ export class Interfaces {
 /** How a datagram for this address leaves the link. */
 export function envelopeOf(link: Link, destination: Address, port: number): Envelope {
   const { host, offSubnet, settings } = link.interface;
-  const plain = { interfaceIndex: host.index, source: link.local, destination, port };
+  // An asker with a global address may be beyond the reach of a link-local one.
+  const source = (isRoutable(destination, bitsOf(destination)) ? networkOn(link)?.local : undefined) ?? link.local;
+  const plain = { interfaceIndex: host.index, source, destination, port };
   const envelope = (settings.ttlSecurity ?? "off") === "off" ? plain : { ...plain, ttl: MAX_TTL };
   if (isUsableIn(link.subnet, destination) && !link.isOffSubnet) return { ...envelope, direct: true };
   return offSubnet.includes(destination) ? { ...envelope, onlink: true } : envelope;

@@ -1,5 +1,17 @@
 /** Which of an interface's addresses are announced, and over which of them it has neighbours. */
-import { type Address, contains, isRoutable, isUsableIn, type Prefix, prefixKey } from "../wire/address.js";
+import {
+  type Address,
+  bitsOf,
+  contains,
+  hostPrefix,
+  isLinkLocal,
+  isRoutable,
+  isUsableIn,
+  networkOf,
+  type Prefix,
+  type PrefixKey,
+  prefixKey,
+} from "../wire/address.js";
 import type { HostInterface, InterfaceAddress } from "./ports.js";
 
 export interface LinkPlan extends InterfaceAddress {
@@ -14,7 +26,7 @@ export function samePrefix(a: Prefix, b: Prefix): boolean {
 /** The addresses that RIP can use: the first of each subnet. */
 export function subnetsOf(host: HostInterface): InterfaceAddress[] {
   if (!host.up) return [];
-  const seen = new Set<number>();
+  const seen = new Set<PrefixKey>();
   return host.addresses.filter(({ subnet: { address, length } }) => {
     const key = prefixKey(address, length);
     return isRoutable(address, length) && !seen.has(key) && seen.add(key);
@@ -25,13 +37,13 @@ export function subnetsOf(host: HostInterface): InterfaceAddress[] {
 export function networksOf(host: HostInterface): Prefix[] {
   return subnetsOf(host).flatMap(({ local, subnet, isUnrouted }) => [
     ...(isUnrouted ? [] : [subnet]),
-    ...(contains(subnet, local) || !isRoutable(local, 32) ? [] : [{ address: local, length: 32 }]),
+    ...(contains(subnet, local) || !isRoutable(local, bitsOf(local)) ? [] : [hostPrefix(local)]),
   ]);
 }
 
 /** A bare /32 does not, such as a floating address or a router's own on the loopback. */
 export function holdsNeighbor({ local, subnet }: InterfaceAddress): boolean {
-  return subnet.length < 32 || subnet.address !== local;
+  return subnet.length < bitsOf(local) || subnet.address !== local;
 }
 
 export function isOnSubnet(host: HostInterface, address: Address): boolean {
@@ -49,5 +61,11 @@ export function linksToEach(
 ): LinkPlan[] {
   if (!host.up || neighbors.length === 0) return [];
   const [own] = [host, ...hosts.filter(({ loopback }) => loopback)].flatMap(subnetsOf);
-  return own ? neighbors.map((address) => ({ ...own, subnet: { address, length: 32 }, isOffSubnet: true })) : [];
+  return own ? neighbors.map((address) => ({ ...own, subnet: hostPrefix(address), isOffSubnet: true })) : [];
+}
+
+/** RIPng has one link on an interface, whatever its subnets. It speaks from the oldest link-local address (RFC 2080 2.5). */
+export function linkLocalLinkOf(host: HostInterface): LinkPlan | undefined {
+  const { local } = host.addresses.find((each) => host.up && isLinkLocal(each.local)) ?? {};
+  return local ? { local, subnet: { address: networkOf(local, 10), length: 10 }, isOffSubnet: false } : undefined;
 }

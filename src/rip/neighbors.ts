@@ -1,5 +1,5 @@
 import type { LogFields, ThrottledLog } from "../runtime/log.js";
-import { type Address, formatAddress } from "../wire/address.js";
+import { type Address, formatAddress, withZone } from "../wire/address.js";
 import type { Link } from "./interfaces.js";
 import type { NextHop } from "./ports.js";
 import type { ChainKey } from "./settings.js";
@@ -19,6 +19,8 @@ export class Neighbor {
   /** When a route of its own was last denied by a limit. */
   overLimitAt = -Infinity;
   readonly counters = { received: 0, badPackets: 0, badRoutes: 0, overLimit: 0 };
+  /** What tells it from the others, and what an operator calls it. */
+  readonly name: string;
   readonly nextHop: NextHop;
   /** The next hops of a route through this neighbour alone. */
   readonly asNextHops: readonly NextHop[];
@@ -27,6 +29,7 @@ export class Neighbor {
     readonly link: Link,
     readonly address: Address,
   ) {
+    this.name = withZone(address, link.interface.host.name);
     const nextHop = { gateway: address, interfaceIndex: link.interface.host.index };
     this.nextHop = link.interface.offSubnet.includes(address) ? { ...nextHop, onlink: true } : nextHop;
     this.asNextHops = [this.nextHop];
@@ -39,9 +42,10 @@ export class Neighbor {
     return [gateway === this.address ? this.nextHop : { gateway, interfaceIndex }, ...others];
   }
 
-  /** False once the host's addresses or the settings have changed, so that we would not hear it on this link. */
+  /** False once the host's addresses or the settings have changed, so that we would not hear it here, or by this name. */
   get isOnItsLink(): boolean {
     const { link, address } = this;
+    if (this.name !== withZone(address, link.interface.host.name)) return false;
     return link.interface.speaks && link.interface.linkTo(address) === link && link.interface.hears(address);
   }
 

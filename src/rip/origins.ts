@@ -1,5 +1,13 @@
 import { ShardedMap } from "../runtime/sharded-map.js";
-import { type Address, contains, isRoutable, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
+import {
+  type Address,
+  contains,
+  isRoutable,
+  type Prefix,
+  type PrefixKey,
+  prefixKey,
+  prefixOfKey,
+} from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import type { Interfaces } from "./interfaces.js";
 import { networksOf, samePrefix } from "./links.js";
@@ -21,10 +29,10 @@ type Source = readonly [Origin, Origination];
 
 /** The routes that begin here, in their order of precedence: connected, redistributed, listed, the default, summaries. */
 export class Origins {
-  private connected = new Map<number, Source>();
-  private listed = new Map<number, Origination>();
+  private connected = new Map<PrefixKey, Source>();
+  private listed = new Map<PrefixKey, Origination>();
   private readonly foreign = new ShardedMap<ForeignKind>();
-  private summaries = new Map<number, SummaryParts>();
+  private summaries = new Map<PrefixKey, SummaryParts>();
 
   constructor(
     private readonly rib: Rib,
@@ -45,10 +53,12 @@ export class Origins {
     for (const { host, settings } of interfaces.all()) {
       if (settings.advertise) add(networksOf(host), "interface", { metric: settings.cost, tag: 0 });
     }
-    for (const host of connected ? hosts : []) {
-      const chosen = new Set(interfaces.get(host.index)?.host.addresses);
-      const addresses = host.addresses.filter((address) => !chosen.has(address));
-      if (connected) add(networksOf({ ...host, addresses }), "connected", connected);
+    if (connected) {
+      for (const host of hosts) {
+        const chosen = new Set(interfaces.get(host.index)?.host.addresses);
+        const addresses = host.addresses.filter((address) => !chosen.has(address));
+        add(networksOf({ ...host, addresses }), "connected", connected);
+      }
     }
     for (const key of before.keys()) if (!this.connected.has(key)) this.refresh(key);
     for (const [key, [origin, { metric, tag }]] of this.connected) {
@@ -61,7 +71,7 @@ export class Origins {
   setForeign(prefix: Prefix, kind: ForeignKind | undefined): void {
     const { address, length } = prefix;
     const condition = this.rib.settings.originateDefault?.whenRoute;
-    if (condition && samePrefix(condition, prefix)) this.refresh(0);
+    if (condition && samePrefix(condition, prefix)) this.refresh(this.defaultKey);
     // A default route is announced only when asked for by name.
     if (length === 0 || !isRoutable(address, length)) return;
     const key = prefixKey(address, length);
@@ -89,7 +99,7 @@ export class Origins {
       settings.originate?.map((each) => [prefixKey(each.prefix.address, each.prefix.length), each]),
     );
     const keys = [before, this.summaries, this.foreign, unlisted, this.listed].flatMap((each) => [...each.keys()]);
-    for (const key of new Set([0, ...keys])) this.refresh(key);
+    for (const key of new Set([this.defaultKey, ...keys])) this.refresh(key);
   }
 
   routeChanged(route: Route, { previousMetric, previousOrigin }: RouteChange): void {
@@ -103,18 +113,22 @@ export class Origins {
     }
   }
 
+  private get defaultKey(): PrefixKey {
+    return prefixKey(this.rib.settings.family.unspecified, 0);
+  }
+
   private isPart(route: Route, { prefix }: SummaryParts): boolean {
     return isInside(prefix, this.rib.routes.address(route), this.rib.routes.length(route));
   }
 
-  private refresh(key: number): void {
+  private refresh(key: PrefixKey): void {
     const { address, length } = prefixOfKey(key);
     const source = this.sourceOf(key);
     if (source) this.rib.originate(address, length, ...source);
     else this.rib.stopOriginating(address, length);
   }
 
-  private sourceOf(key: number): Source | undefined {
+  private sourceOf(key: PrefixKey): Source | undefined {
     const { redistribute, originateDefault } = this.rib.settings;
     const connected = this.connected.get(key);
     if (connected) return connected;
@@ -123,7 +137,7 @@ export class Origins {
     if (redistributed) return [kind, redistributed];
     const listed = this.listed.get(key);
     if (listed) return ["originate", listed];
-    if (key === 0 && originateDefault) {
+    if (key === this.defaultKey && originateDefault) {
       const { whenRoute } = originateDefault;
       if (!whenRoute || this.forwarding.hasForeign?.(whenRoute)) return ["default", originateDefault];
     }

@@ -1,23 +1,23 @@
 /** Requests, periodic and triggered updates, and answers (RFC 2453 3.10), paced for each link. */
 import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, formatAddress, lengthOf } from "../wire/address.js";
-import { type Entry, FAMILY_IP, INFINITY, REQUEST, RESPONSE, WHOLE_TABLE } from "../wire/rip.js";
+import { type Address, formatAddress } from "../wire/address.js";
+import { INFINITY, REQUEST, RESPONSE } from "../wire/rip.js";
 import { NONE, type RowSet } from "./columns.js";
+import type { Asked, Dialect } from "./dialect.js";
 import { type Distortion, type ExportCause, Exporter } from "./exporter.js";
 import { envelopeOf, type Link } from "./interfaces.js";
 import { isAlive, sendingKeys } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
-import { Packer } from "./packer.js";
-import { packetFields } from "./packet-log.js";
-import { blankEntry, ListPass, type Pass, TablePass, type TablePassOptions } from "./passes.js";
+import type { Packer } from "./packer.js";
+import { ListPass, type Pass, TablePass, type TablePassOptions, WHOLE_TABLE_REQUEST } from "./passes.js";
 import { Periodic } from "./periodic.js";
 import type { RipPorts } from "./ports.js";
 import type { Rib, RouteChange } from "./rib.js";
 import type { Route } from "./routes.js";
 import { type Job, Sender, type Target } from "./sender.js";
 import type { ChainKey, InterfaceSettings } from "./settings.js";
-import { inferLength } from "./version1.js";
+import { type Announced, unreachable } from "./update.js";
 
 /** Changes that come within this time of the first share its triggered update. */
 const GATHER = 50;
@@ -29,14 +29,14 @@ export interface Announcement {
   readonly link: Link;
   readonly destination: Address;
   /** Undefined if the route is left out. */
-  readonly entry: Entry | undefined;
+  readonly entry: Announced | undefined;
   readonly cause: ExportCause;
 }
 
 export class Output {
   private senders: Sender[] = [];
   private settingsChangedAt = 0;
-  private readonly packer = new Packer();
+  private readonly packer: Packer;
   private readonly periodic: Periodic;
   private readonly pump: Alarm;
   private hurriedUntil = 0;
@@ -48,7 +48,9 @@ export class Output {
     private readonly rib: Rib,
     private readonly neighbors: Neighbors,
     private readonly distortion: () => Distortion | undefined,
+    private readonly dialect: Dialect,
   ) {
+    this.packer = dialect.newPacker();
     this.periodic = new Periodic(ports, (period) => this.periodicUpdate(period));
     this.pump = new Alarm(ports.clock, () => this.turn());
   }
@@ -62,7 +64,7 @@ export class Output {
     const known = new Map(this.senders.map((sender) => [sender.link, sender]));
     this.senders = links.map((link) => {
       const sender = known.get(link);
-      return sender?.hasItsAudiences ? sender : this.greet(sender ?? new Sender(link));
+      return sender?.hasItsAudiences ? sender : this.greet(sender ?? new Sender(link, this.dialect));
     });
   }
 
@@ -126,7 +128,7 @@ export class Output {
   }
 
   /** RFC 2453 3.9.1. Without `entries` the whole table is asked for. Returns why there is no answer, if so. */
-  answer(link: Link, asker: Target, entries: readonly Entry[] | undefined): string | undefined {
+  answer(link: Link, asker: Target, entries: readonly Asked[] | undefined): string | undefined {
     const sender = this.senders.find((each) => each.link === link);
     const { send, neighbors } = link.interface.settings;
     if (!sender || send === "none") return undefined;
@@ -140,13 +142,14 @@ export class Output {
     return undefined;
   }
 
-  /** What the next RIPv2 updates will say of the route. */
+  /** What the next updates will say of the route, but for those of RIPv1. */
   announcements(route: Route): Announcement[] {
     return this.senders.flatMap(({ link, audiences }) =>
       audiences
         .filter(({ version }) => version === 2)
         .map((target) => {
-          const [exporter, entry] = [this.exporter(link, target, link.interface.settings.splitHorizon), blankEntry()];
+          const exporter = this.exporter(link, target, link.interface.settings.splitHorizon);
+          const entry = unreachable(this.rib.routes.prefix(route));
           const isTold = exporter.describe(route, entry);
           return {
             link,
@@ -190,7 +193,7 @@ export class Output {
   private ask(sender: Sender, targets: readonly Target[] = sender.audiences): void {
     for (const target of sender.link.interface.settings.receive === "none" ? [] : targets) {
       if (!sender.isSending("request", target))
-        this.enqueue(sender, { kind: "request", target, pass: new ListPass([WHOLE_TABLE]) });
+        this.enqueue(sender, { kind: "request", target, pass: WHOLE_TABLE_REQUEST });
     }
   }
 
@@ -250,15 +253,13 @@ export class Output {
     return new TablePass(this.rib, { link, version: target.version, exporter, extras, ...options });
   }
 
-  private lookUp(link: Link, target: Target, asked: readonly Entry[]): Pass {
+  private lookUp(link: Link, target: Target, asked: readonly Asked[]): Pass {
     const exporter = this.exporter(link, target, "none");
     return new ListPass(
-      asked.map((entry) => {
-        const length = entry.mask === 0 ? inferLength(entry.address, link) : lengthOf(entry.mask);
-        const route = entry.family === FAMILY_IP ? this.rib.routes.find(entry.address, length) : NONE;
-        const answer = blankEntry();
-        if (route !== NONE && exporter.describe(route, answer)) return answer;
-        return { ...blankEntry(), address: entry.address, mask: entry.mask };
+      asked.map(({ prefix, unknown }) => {
+        const route = prefix ? this.rib.routes.find(prefix.address, prefix.length) : NONE;
+        const answer = unreachable(unknown);
+        return route !== NONE && exporter.describe(route, answer) ? answer : unknown;
       }),
     );
   }
@@ -292,7 +293,7 @@ export class Output {
   private sendPacket({ link, pace }: Sender, { kind, target, pass }: Job): boolean {
     const keys = link.interface.settings.keys.length > 0 ? this.keysFor(link, target) : NO_KEYS;
     if (!keys) return false;
-    this.packer.begin(target.version, keys);
+    this.packer.begin(target.version, keys, link.interface.host.mtu);
     const more = pass.fill(this.packer);
     if (this.packer.isEmpty) return more;
     const envelope = envelopeOf(link, target.destination, target.port);
@@ -303,7 +304,7 @@ export class Output {
       this.log.debug("packet sent", () => ({
         destination: formatAddress(target.destination),
         interface: link.interface.host.name,
-        ...packetFields(packet),
+        ...this.dialect.describe(packet),
       }));
       link.interface.counters.sent++;
       link.interface.health.unsent.delete(target.destination);

@@ -1,50 +1,54 @@
-import { entriesBeside, type Key, sign } from "../wire/auth.js";
-import * as rip from "../wire/rip.js";
+import type { Key } from "../wire/auth.js";
+import { ENTRY_SIZE } from "../wire/rip.js";
+import type { Announced } from "./update.js";
 
 /** Builds one packet at a time, with the verified entries first and their count in the header (RIP-TP III.B). */
-export class Packer {
-  private readonly bytes = new Uint8Array(rip.MAX_SENT_SIZE);
-  private readonly view = rip.viewOf(this.bytes);
-  private version = 2;
+export abstract class Packer {
+  protected readonly bytes: Uint8Array;
+  protected readonly view: DataView;
+  protected end = 0;
   private start = 0;
   private limit = 0;
   private verifiedEnd = 0;
-  private end = 0;
+
+  constructor(size: number) {
+    this.bytes = new Uint8Array(size);
+    this.view = new DataView(this.bytes.buffer);
+  }
 
   /** Leaves room for any of the keys. */
-  begin(version: 1 | 2, keys: readonly Key[]): void {
-    let room = rip.MAX_ENTRIES;
-    for (const { type } of keys) room = Math.min(room, entriesBeside(type));
-    this.version = version;
-    this.start = rip.HEADER_SIZE + (keys.length > 0 ? rip.ENTRY_SIZE : 0);
-    this.limit = this.start + room * rip.ENTRY_SIZE;
-    this.verifiedEnd = this.start;
-    this.end = this.start;
-  }
+  abstract begin(version: 1 | 2, keys: readonly Key[], mtu: number | undefined): void;
+  abstract add(entry: Announced, verified?: boolean): void;
+  /** Adds the one entry of a request for the whole table. */
+  abstract askForAll(): void;
+  /** The bytes stay valid until the next call. */
+  abstract finish(command: number, key: Key | undefined, sequence: () => number): Uint8Array;
 
   get isEmpty(): boolean {
     return this.end === this.start;
   }
 
   get isFull(): boolean {
-    return this.end === this.limit;
+    return this.end >= this.limit;
   }
 
-  add(entry: rip.Entry, verified = false): void {
-    if (this.version === 1) rip.writeEntry(this.view, this.end, { ...entry, tag: 0, mask: 0, nextHop: 0 });
-    else if (!verified) rip.writeEntry(this.view, this.end, entry);
-    else {
-      this.bytes.copyWithin(this.end, this.verifiedEnd, this.verifiedEnd + rip.ENTRY_SIZE);
-      rip.writeEntry(this.view, this.verifiedEnd, entry);
-      this.verifiedEnd += rip.ENTRY_SIZE;
+  protected get verified(): number {
+    return (this.verifiedEnd - this.start) / ENTRY_SIZE;
+  }
+
+  protected clear(start: number, entries: number): void {
+    this.start = this.verifiedEnd = this.end = start;
+    this.limit = start + entries * ENTRY_SIZE;
+  }
+
+  /** Where a further entry is to be written. */
+  protected place(verified: boolean): number {
+    const at = verified ? this.verifiedEnd : this.end;
+    if (verified) {
+      this.bytes.copyWithin(this.end, at, at + ENTRY_SIZE);
+      this.verifiedEnd += ENTRY_SIZE;
     }
-    this.end += rip.ENTRY_SIZE;
-  }
-
-  /** The bytes stay valid until the next call. */
-  finish(command: number, key: Key | undefined, sequence: () => number): Uint8Array {
-    const { view, end } = this;
-    rip.writeHeader(view, command, this.version, (this.verifiedEnd - this.start) / rip.ENTRY_SIZE);
-    return this.bytes.subarray(0, key ? sign(view, end, key, key.type === "text" ? 0 : sequence()) : end);
+    this.end += ENTRY_SIZE;
+    return at;
   }
 }

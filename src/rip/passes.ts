@@ -1,12 +1,13 @@
 /** A pass is one update or answer on its way out. It fills a packet at a time, so that output can be paced. */
-import { type Address, networkOf } from "../wire/address.js";
-import { type Entry, FAMILY_IP, INFINITY } from "../wire/rip.js";
+import { asIpv4, type Ipv4, networkOf } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
 import { NONE, type RowSet } from "./columns.js";
-import type { Exporter, MutableEntry } from "./exporter.js";
+import type { Exporter } from "./exporter.js";
 import type { Link } from "./interfaces.js";
 import type { Packer } from "./packer.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
+import { type Announced, unreachable } from "./update.js";
 import { classLength, inferLength, inLinksNetwork } from "./version1.js";
 
 export interface Pass {
@@ -14,14 +15,17 @@ export interface Pass {
   fill(packer: Packer): boolean;
 }
 
-export function blankEntry(): MutableEntry {
-  return { family: FAMILY_IP, tag: 0, address: 0, mask: 0, nextHop: 0, metric: INFINITY };
-}
+export const WHOLE_TABLE_REQUEST: Pass = {
+  fill(packer) {
+    packer.askForAll();
+    return false;
+  },
+};
 
 export class ListPass implements Pass {
   private cursor = 0;
 
-  constructor(private readonly entries: readonly Entry[]) {}
+  constructor(private readonly entries: readonly Announced[]) {}
 
   fill(packer: Packer): boolean {
     for (let entry = this.entries[this.cursor]; entry; entry = this.entries[++this.cursor]) {
@@ -41,7 +45,7 @@ export interface TablePassOptions {
   readonly onlyChanged?: boolean;
   /** Announces every route as unreachable. */
   readonly poisons?: boolean;
-  readonly extras?: readonly Entry[];
+  readonly extras?: readonly Announced[];
 }
 
 /** The most routes to look at for one packet, however few of them go out. */
@@ -49,9 +53,9 @@ const MAX_LOOKS = 1000;
 
 export class TablePass implements Pass {
   private cursor = 0;
-  private readonly entry = blankEntry();
+  private readonly entry = unreachable({ address: 0, length: 0 });
   /** RIPv1: the best metric within each network that goes out as a whole. */
-  private readonly networks = new Map<Address, number>();
+  private readonly networks = new Map<Ipv4, number>();
   private tail: Pass | undefined;
 
   constructor(
@@ -66,7 +70,10 @@ export class TablePass implements Pass {
     for (let looks = 0; !packer.isFull && looks < MAX_LOOKS; looks++) {
       const route = onlyChanged && changed ? changed.next(this.cursor) : this.cursor;
       if (route === NONE || route >= routes.end) {
-        const networks = [...this.networks].map(([address, metric]) => ({ ...blankEntry(), address, metric }));
+        const networks = [...this.networks].map(([address, metric]) => ({
+          ...unreachable({ address, length: classLength(address) }),
+          metric,
+        }));
         this.tail = new ListPass([...networks, ...extras]);
         return this.tail.fill(packer);
       }
@@ -82,11 +89,11 @@ export class TablePass implements Pass {
     if (!options.exporter.describe(route, entry)) return;
     if (options.poisons) entry.metric = INFINITY;
     if (options.version === 2) packer.add(entry, entry.metric < INFINITY && this.rib.influence().vouchesFor?.(route));
-    else if (this.fitsVersion1(entry, this.rib.routes.length(route))) packer.add(entry);
+    else if (this.fitsVersion1(asIpv4(entry.address), entry)) packer.add(entry);
   }
 
   /** RFC 2453 3.7 and 4.3: only what the receiver will read rightly. Subnets of other networks are summed up. */
-  private fitsVersion1({ address, metric }: Entry, length: number): boolean {
+  private fitsVersion1(address: Ipv4, { length, metric }: Announced): boolean {
     if (length === 0) return true;
     const natural = classLength(address);
     if (length < natural) return false;

@@ -34,10 +34,15 @@ export interface RouteFacts {
 }
 
 /** The first rule that a route from this neighbour meets. A route that meets none is permitted. */
-export function ruleFor(rules: readonly Rule[], route: RouteFacts, from: Address, origin: Origin = "rip"): Rule {
+export function ruleFor(
+  rules: readonly Rule[],
+  route: RouteFacts,
+  from: Address | undefined,
+  origin: Origin = "rip",
+): Rule {
   for (const rule of rules) {
     if (rule.tags && !rule.tags.includes(route.tag)) continue;
-    if (rule.from && !rule.from.includes(from)) continue;
+    if (rule.from && (from === undefined || !rule.from.includes(from))) continue;
     if (rule.metrics && !rule.metrics.includes(route.metric)) continue;
     if (rule.origins && !rule.origins.includes(origin)) continue;
     if (rule.unless && inRanges(rule.unless, route.address, route.length)) continue;

@@ -18,6 +18,9 @@ export interface HostInterface {
   /** Enabled, and with a carrier. */
   readonly up: boolean;
   readonly loopback: boolean;
+  /** Without it, RIPng's packets fit IPv6's least. */
+  readonly mtu?: number;
+  /** Those of the router's family that can be used. */
   readonly addresses: readonly InterfaceAddress[];
 }
 
@@ -38,7 +41,7 @@ export interface Transport {
   /** Begins to deliver the interface's RIP packets. Returns why not, if it cannot. */
   open(host: HostInterface): string | undefined;
   close(interfaceIndex: number): void;
-  /** Sends from port 520. The payload's memory is reused when the call returns. */
+  /** Sends from RIP's port. The payload's memory is reused when the call returns. */
   send(envelope: Envelope, payload: Uint8Array): void;
   /** Sends at once what would wait for the end of this turn. */
   flush?(): void;

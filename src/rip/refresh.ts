@@ -1,5 +1,5 @@
 /**
- * Nearly every update repeats the last one. Such a packet is held against the table in one tight loop, and only renews
+ * Nearly every RIPv2 update repeats the last one. Such a packet is held against the table in one tight loop, and only renews
  * its claims. Each claim names the one that came after it last time, so that none has to be looked up.
  */
 import { isRoutable, lengthOf, maskOf, networkOf } from "../wire/address.js";
@@ -49,13 +49,7 @@ function match(rib: Rib, neighbor: Neighbor, packet: DataView, start: number, en
 }
 
 /** Does all that `Rib.apply` would, if the response changes nothing. Otherwise it returns false, and has done nothing. */
-export function refresh(
-  rib: Rib,
-  neighbor: Neighbor,
-  packet: DataView,
-  { start, end }: rip.Layout,
-  now: number,
-): boolean {
+export function refresh(rib: Rib, neighbor: Neighbor, packet: DataView, { start, end }: rip.Layout): boolean {
   const { claims } = rib;
   const influence = rib.influence();
   if (neighbor.version !== 2 || neighbor.link.interface.setsNextHop || influence.withholds) return false;
@@ -64,7 +58,7 @@ export function refresh(
   let held = 0;
   for (let index = 0; index < count; index++) {
     const claim = found[index] ?? NONE;
-    claims.setHeard(claim, now);
+    claims.setHeard(claim, neighbor.heardAt);
     if (claims.rank(claim) === HELD) held++;
   }
   influence.applied?.(neighbor, held);

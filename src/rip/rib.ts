@@ -1,5 +1,5 @@
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, prefixOfKey } from "../wire/address.js";
+import { type Address, type PrefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { bestClaim, demote, useBest } from "./choice.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
@@ -50,7 +50,7 @@ export class Rib {
     readonly influence: () => Influence,
     private readonly listener: RouteListener,
   ) {
-    this.routes = new RouteTable((ports.random() * 2 ** 32) | 0);
+    this.routes = new RouteTable(current.family, (ports.random() * 2 ** 32) | 0);
     this.limits = new Limits(this.routes, this.claims, log);
     this.denials = new Denials(ports.clock);
     this.slowestTimers = extremeTimers(current, Math.max);
@@ -134,7 +134,7 @@ export class Rib {
     this.select(route, false, { cause });
   }
 
-  reconsiderPrefix(key: number, cause: string): void {
+  reconsiderPrefix(key: PrefixKey, cause: string): void {
     const { address, length } = prefixOfKey(key);
     const route = this.routes.find(address, length);
     if (route !== NONE) this.reconsider(route, cause);

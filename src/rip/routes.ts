@@ -1,6 +1,7 @@
-import { type Address, networkOf, type Prefix, prefixKey } from "../wire/address.js";
+import { type Address, networkOf, type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
+import type { Family } from "../wire/family.js";
 import { INFINITY } from "../wire/rip.js";
-import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
+import { type AddressColumn, addressColumn, doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
 
 /** A row of the RouteTable. It is reused once the route is deleted. */
 export type Route = number;
@@ -23,9 +24,17 @@ export type Origin = (typeof ORIGINS)[number];
 
 const FREE = 255;
 
-/** Every prefix that we know, with what we announce for it. Found by hash; about 25 bytes a route. */
+/** A hash of an IPv6 prefix, in which its last four bits stay as they are. */
+function folded(address: string, length: number, seed: number): number {
+  const last = Math.max(0, length - 1) >> 4;
+  let hash = seed;
+  for (let unit = 0; unit < last; unit++) hash = Math.imul(hash ^ (hash >>> 15) ^ address.charCodeAt(unit), 0x9e3779b1);
+  return ((hash ^ (hash >>> 16)) << 4) ^ (address.charCodeAt(last) >> (16 * last + 16 - length));
+}
+
+/** Every prefix that we know, with what we announce for it. Found by hash; about 25 bytes a route, and 60 in IPv6. */
 export class RouteTable {
-  private addresses = new Uint32Array(INITIAL_ROWS);
+  private addresses: AddressColumn;
   private lengths = new Uint8Array(INITIAL_ROWS);
   private metrics = new Uint8Array(INITIAL_ROWS);
   private tags = new Uint16Array(INITIAL_ROWS);
@@ -36,9 +45,9 @@ export class RouteTable {
   private chain = new Int32Array(INITIAL_ROWS);
   private buckets = new Int32Array(INITIAL_ROWS).fill(NONE);
   private firstFree = NONE;
-  private readonly countByLength = new Uint32Array(33);
+  private readonly countByLength = new Uint32Array(129);
   /** No route has ever been shorter. */
-  private shortest = 32;
+  private shortest = 128;
   /** Every route is below this. */
   end = 0;
   size = 0;
@@ -46,7 +55,12 @@ export class RouteTable {
   originated = 0;
 
   /** The seed keeps a neighbour from choosing prefixes that all fall in one bucket. */
-  constructor(private readonly seed: number) {}
+  constructor(
+    private readonly family: Family,
+    private readonly seed: number,
+  ) {
+    this.addresses = addressColumn(family.unspecified, INITIAL_ROWS);
+  }
 
   find(address: Address, length: number): Route {
     let route = this.buckets[this.bucketOf(address, length)] ?? NONE;
@@ -56,12 +70,12 @@ export class RouteTable {
     return route;
   }
 
-  key(route: Route): number {
+  key(route: Route): PrefixKey {
     return prefixKey(this.address(route), this.length(route));
   }
 
   /** The longest reachable route to the address that is no longer than `maxLength`, or NONE. */
-  longestMatch(address: Address, maxLength = 32): Route {
+  longestMatch(address: Address, maxLength = this.family.bits): Route {
     for (let length = maxLength; length >= this.shortest; length--) {
       if (this.countByLength[length] === 0) continue;
       const route = this.find(networkOf(address, length), length);
@@ -114,7 +128,7 @@ export class RouteTable {
   }
 
   address(route: Route): Address {
-    return this.addresses[route] ?? 0;
+    return this.addresses[route] ?? this.family.unspecified;
   }
 
   length(route: Route): number {
@@ -178,7 +192,7 @@ export class RouteTable {
 
   /** Sixteen prefixes in a row get buckets in a row, which spares the processor's cache. */
   private bucketOf(address: Address, length: number): number {
-    const index = address >>> (32 - length);
+    const index = typeof address === "number" ? address >>> (32 - length) : folded(address, length, this.seed);
     let hash = Math.imul((index >>> 4) ^ this.seed, 0x9e3779b1);
     hash = Math.imul((hash ^ (hash >>> 15)) + length, 0x85ebca6b);
     return ((hash ^ (hash >>> 16)) + (index & 15)) & (this.buckets.length - 1);
@@ -191,7 +205,7 @@ export class RouteTable {
   }
 
   private grow(): void {
-    this.addresses = doubled(this.addresses, Uint32Array);
+    this.addresses = addressColumn(this.family.unspecified, 2 * this.addresses.length, this.addresses);
     this.lengths = doubled(this.lengths, Uint8Array);
     this.metrics = doubled(this.metrics, Uint8Array);
     this.tags = doubled(this.tags, Uint16Array);

@@ -1,5 +1,5 @@
 /** Which of the settings' entries an interface of the host takes, and which of its addresses RIP uses. */
-import { contains } from "../wire/address.js";
+import { type Address, contains, isLinkLocal } from "../wire/address.js";
 import { isOnSubnet } from "./links.js";
 import { matchesName } from "./policy.js";
 import type { HostInterface, InterfaceAddress } from "./ports.js";
@@ -23,18 +23,24 @@ export function matches(entry: InterfaceSettings, host: HostInterface): boolean 
 }
 
 /** As on Cisco and FRR, a passive interface still speaks with the neighbours that are named. */
-function withNeighbors(entry: InterfaceSettings, more: readonly number[]): InterfaceSettings {
+function withNeighbors(entry: InterfaceSettings, more: readonly Address[]): InterfaceSettings {
   const neighbors = [...new Set([...entry.neighbors, ...more])];
   if (entry.passive && neighbors.length > 0) return { ...entry, neighbors, passive: false, mode: "unicast" };
   return { ...entry, neighbors };
 }
 
-/** The first entry that matches gives the options. Any that matches can choose an address. */
+/**
+ * The first entry that matches takes the interface. It gives the options, unless a namesake does for this family. Any
+ * entry that matches can choose an address.
+ */
 export function select(settings: RipSettings, whole: HostInterface): Selection | undefined {
-  const entries = settings.interfaces.filter((entry) => matches(entry, whole));
-  const [entry] = entries;
+  const matching = settings.interfaces.filter((entry) => matches(entry, whole));
+  const entries = matching.filter(({ families }) => families.includes(settings.family.name));
+  const entry = entries.find(({ name }) => name === matching[0]?.name);
   if (!entry) return undefined;
-  const addresses = whole.addresses.filter((address) => entries.some((each) => chooses(each, address)));
+  const addresses = whole.addresses.filter(
+    (address) => isLinkLocal(address.local) || entries.some((each) => chooses(each, address)),
+  );
   const host = { ...whole, addresses };
   const near = settings.neighbors?.filter((address) => isOnSubnet(host, address)) ?? [];
   return { host, entry, settings: withNeighbors(entry, near) };

@@ -2,7 +2,11 @@
 import type { Address, Prefix } from "../wire/address.js";
 import type { Key } from "../wire/auth.js";
 import type { BfdAuthType, BfdKey } from "../wire/bfd.js";
+import type { Family, FamilyName } from "../wire/family.js";
 import type { Origin } from "./routes.js";
+
+/** The most next hops that a route can be given. */
+export const MAX_PATHS = 64;
 
 export interface Lifetime {
   readonly from: number;
@@ -33,6 +37,8 @@ export interface InterfaceSettings {
   readonly name: string;
   /** If given, only addresses inside these are used, and only an interface that has one. */
   readonly networks?: readonly Prefix[];
+  /** An interface takes the first entry that matches, and its namesakes. Those say in which families it is used. */
+  readonly families: readonly FamilyName[];
   readonly passive: boolean;
   /** Whether the interface's own networks are announced. */
   readonly advertise: boolean;
@@ -73,6 +79,7 @@ export interface Rule {
   readonly action: "permit" | "deny";
   /** What an operator finds it by: "import rule 2 (line 14)". */
   readonly name?: string;
+  readonly families?: readonly FamilyName[];
   readonly prefixes?: readonly PrefixRange[];
   /** The route must not be in this list. */
   readonly unless?: readonly PrefixRange[];
@@ -101,6 +108,8 @@ export interface Origination {
 }
 
 export interface RipSettings {
+  /** The router's. Whatever else is here is of that family, or matches nothing in it. */
+  readonly family: Family;
   readonly interfaces: readonly InterfaceSettings[];
   /** Each counts among the `neighbors` of the interface that has its subnet. */
   readonly neighbors?: readonly Address[];

@@ -1,5 +1,6 @@
 /**
- * The RFC 2453 router. A packet passes the checks of `input` and, unless it is a mere `refresh`, becomes an update.
+ * The router of RFC 2453 and RFC 2080, which differ by their `dialect` alone. A packet passes the checks of `input`
+ * and, unless it is a mere `refresh`, becomes an update.
  * `rib` stores each entry as a claim of that neighbour, lets the `influence` have its say about the claims to a prefix,
  * and uses those of the lowest rank. A changed route goes to the forwarding table at once, and to `output` for a
  * triggered update. `expiry` removes the claims that are not repeated, and the routes that have been poisoned for long
@@ -9,6 +10,7 @@ import { ThrottledLog } from "../runtime/log.js";
 import type { Address } from "../wire/address.js";
 import { ChangeLog } from "./change-log.js";
 import { NONE, RowSet } from "./columns.js";
+import type { Arrival } from "./dialect.js";
 import { Expiry } from "./expiry.js";
 import type { Distortion } from "./exporter.js";
 import type { Influence } from "./influence.js";
@@ -20,11 +22,14 @@ import { Origins } from "./origins.js";
 import { Output } from "./output.js";
 import type { HostInterface, RipPorts } from "./ports.js";
 import { Rib, type RouteListener } from "./rib.js";
+import { RIPNG } from "./ripng.js";
+import { RIPV2 } from "./ripv2.js";
 import type { Route } from "./routes.js";
 import type { RipSettings } from "./settings.js";
 import { SharedHops } from "./shared-hops.js";
 import { Sweep } from "./sweep.js";
 
+const DIALECTS = { ipv4: RIPV2, ipv6: RIPNG };
 /** The longest that the last updates of a large table may delay a stop. */
 const MAX_LAST_WORDS = 5000;
 
@@ -42,7 +47,6 @@ export class Speaker {
   private readonly keyExpiry: KeyExpiry;
   private readonly changeLog: ChangeLog;
   private readonly sweeps: Record<"reimport" | "reconsider" | "reinstall" | "restore", Sweep>;
-  private hosts: readonly HostInterface[] = [];
   private running = false;
   /** The routes that the forwarding table was last seen to have. */
   private present = new RowSet();
@@ -56,8 +60,9 @@ export class Speaker {
     distortion: () => Distortion | undefined,
   ) {
     const { clock } = ports;
+    const dialect = DIALECTS[settings.family.name];
     this.log = new ThrottledLog(ports.log, clock);
-    this.interfaces = new Interfaces(ports);
+    this.interfaces = new Interfaces(ports, dialect.linksOf);
     this.neighbors = new Neighbors(this.log, (neighbor) => influence().neighborChanged?.(neighbor));
     this.rib = new Rib(settings, ports, this.log, influence, (route, change) => {
       this.changeLog.routeChanged(route, change);
@@ -67,9 +72,18 @@ export class Speaker {
     });
     this.changeLog = new ChangeLog(clock, this.log, this.rib);
     this.origins = new Origins(this.rib, ports.forwarding);
-    this.output = new Output(ports, this.log, this.rib, this.neighbors, distortion);
+    this.output = new Output(ports, this.log, this.rib, this.neighbors, distortion, dialect);
     this.sharedHops = new SharedHops(ports, this.rib);
-    this.input = new Input(clock, this.log, this.interfaces, this.neighbors, this.rib, this.output, this.sharedHops);
+    this.input = new Input(
+      clock,
+      this.log,
+      this.interfaces,
+      this.neighbors,
+      this.rib,
+      this.output,
+      this.sharedHops,
+      dialect,
+    );
     this.expiry = new Expiry(ports, this.rib, this.neighbors, this.sharedHops);
     this.keyExpiry = new KeyExpiry(ports, () => this.rib.settings);
     const sweep = (action: (route: Route) => void) =>
@@ -94,8 +108,8 @@ export class Speaker {
     this.expiry.run();
   }
 
-  receive(interfaceIndex: number, source: Address, port: number, packet: DataView, ttl?: number): void {
-    if (this.running) this.input.receive(interfaceIndex, source, port, packet, ttl);
+  receive(interfaceIndex: number, arrival: Arrival, packet: DataView): void {
+    if (this.running) this.input.receive(interfaceIndex, arrival, packet);
   }
 
   /** Returns the function that ends it. */
@@ -107,7 +121,6 @@ export class Speaker {
   /** Every interface of the host, named in the settings or not. */
   setInterfaces(hosts: readonly HostInterface[], cause = "link down"): void {
     if (!this.running) return;
-    this.hosts = hosts;
     this.interfaces.update(hosts, this.rib.settings);
     this.drop((neighbor) => !neighbor.isOnItsLink, cause);
     this.output.setLinks(this.interfaces.links().filter((link) => link.interface.speaks));
@@ -134,7 +147,7 @@ export class Speaker {
   configure(settings: RipSettings): void {
     this.rib.configure(settings);
     if (!this.running) return;
-    this.setInterfaces(this.hosts, "new settings");
+    this.setInterfaces(this.interfaces.hosts(), "new settings");
     this.origins.configure();
     this.output.reconfigure();
     this.keyExpiry.check();

@@ -1,4 +1,5 @@
-import type { Address } from "../wire/address.js";
+import type { Address, Prefix } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
 import type { Claim } from "./claims.js";
 import type { Neighbor } from "./neighbors.js";
 
@@ -12,6 +13,22 @@ export interface UpdateEntry {
   vouched: boolean;
   /** Once the update is applied: the claim that the entry made or renewed, or NONE. */
   claim: Claim;
+}
+
+/** What we say of one prefix. */
+export interface Announced {
+  address: Address;
+  length: number;
+  metric: number;
+  tag: number;
+  /** Undefined for ourselves. */
+  nextHop: Address | undefined;
+  /** In the answer for a prefix that we lack: RIPv2's mask as it was asked for, which may have holes. */
+  readonly mask?: number;
+}
+
+export function unreachable({ address, length }: Prefix): Announced {
+  return { address, length, metric: INFINITY, tag: 0, nextHop: undefined };
 }
 
 /** The valid entries of one response. The entries' objects serve the next packet too: copy them to keep them. */

@@ -1,11 +1,12 @@
 /** The faults that a lab can give a router: filters on what it sends. Its own table stays true. */
+
 import { NONE } from "../rip/columns.js";
 import { type Distortion, OMITTED } from "../rip/exporter.js";
-import { blankEntry } from "../rip/passes.js";
 import type { Route, RouteTable } from "../rip/routes.js";
+import { type Announced, unreachable } from "../rip/update.js";
 import type { Random } from "../runtime/random.js";
-import { maskOf, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
-import { type Entry, INFINITY } from "../wire/rip.js";
+import { type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../wire/address.js";
+import { INFINITY } from "../wire/rip.js";
 
 import type { Deceit } from "./false-summaries.js";
 
@@ -23,8 +24,8 @@ export interface MisbehaviorSettings {
 const RETRACTIONS = 4;
 
 export class Misbehavior implements Distortion {
-  private claims = new Map<number, number>();
-  private readonly retracted = new Map<number, number>();
+  private claims = new Map<PrefixKey, number>();
+  private readonly retracted = new Map<PrefixKey, number>();
   private lowered = new Set<Route>();
   private settings: MisbehaviorSettings | undefined;
 
@@ -72,11 +73,11 @@ export class Misbehavior implements Distortion {
     return this.lowered.has(route) && honest > 1 && honest < INFINITY ? honest - 1 : honest;
   }
 
-  inventions(): Entry[] {
+  inventions(): Announced[] {
     return [...this.claims.keys(), ...this.retracted.keys()].flatMap((key) => {
       const { address, length } = prefixOfKey(key);
       if (this.routes.find(address, length) !== NONE) return [];
-      return { ...blankEntry(), address, mask: maskOf(length), metric: this.claims.get(key) ?? INFINITY };
+      return { ...unreachable({ address, length }), metric: this.claims.get(key) ?? INFINITY };
     });
   }
 }

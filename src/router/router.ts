@@ -1,7 +1,8 @@
 /**
- * The whole router, free of I/O: bytes and time go in, and bytes, routes and findings come out through its `ports`. RIP
+ * The whole router of one family, free of I/O: bytes and time go in, and bytes, routes and findings come out through its `ports`. RIP
  * goes to the speaker, BFD to its sessions, ICMP to the prober, and the rest to the peers and the watch. `views` shows the state.
  */
+
 import { Auditor, type AuditSettings } from "../audit/auditor.js";
 import { Bfd } from "../bfd/bfd.js";
 import { Owners } from "../peers/owners.js";
@@ -24,6 +25,7 @@ import { sideOf } from "../watch/traffic-log.js";
 import { Watch } from "../watch/watch.js";
 import type { Address, Prefix } from "../wire/address.js";
 import { decodeChallenge } from "../wire/challenge.js";
+import type { Family } from "../wire/family.js";
 import { FalseSummaries } from "./false-summaries.js";
 import { Misbehavior, type MisbehaviorSettings } from "./misbehavior.js";
 import type { HostInterface, RouterPorts } from "./ports.js";
@@ -72,7 +74,6 @@ export class Router {
   private readonly parts: { peers?: Peers; watch?: Watch; validator?: Validator } = {};
   private phase: "built" | "running" | "stopped" = "built";
   private readonly reopening: Alarm;
-  private hosts: readonly HostInterface[] = [];
   private influence: Influence = {};
   private owners: Owners | undefined;
   private misbehavior: Misbehavior | undefined;
@@ -90,7 +91,7 @@ export class Router {
       () => this.influence,
       () => this.misbehavior,
     );
-    this.reopening = new Alarm(ports.clock, () => this.setInterfaces(this.hosts));
+    this.reopening = new Alarm(ports.clock, () => this.setInterfaces(this.speaker.interfaces.hosts()));
     this.bfd = new Bfd(this.speaker, ports.bfdTransport);
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation, this.speaker.log);
@@ -100,6 +101,10 @@ export class Router {
       urge: (claim) => this.validator?.prioritize(claim),
     });
     this.quarantine = new Quarantine(settings.recovery, this.speaker, this.findings, ports.quarantineStore);
+  }
+
+  get family(): Family {
+    return this.settings.family;
   }
 
   get mode(): TrustSettings["mode"] {
@@ -121,8 +126,9 @@ export class Router {
   /** Every interface of the host. The first call starts the router, and each change needs another. */
   setInterfaces(hosts: readonly HostInterface[]): void {
     if (this.phase === "built") this.start();
-    this.hosts = hosts;
+    const couldProbe = this.validator?.canProbe;
     this.speaker.setInterfaces(hosts);
+    if (this.validator?.canProbe !== couldProbe) this.speaker.reconsiderAll("validation");
     this.followLinks();
   }
 
@@ -131,9 +137,9 @@ export class Router {
     this.watch?.ownHops.follow(prefix);
   }
 
-  /** A UDP payload that came to port 520. It is not kept. Only TTL security needs the datagram's TTL. */
-  receiveRip(interfaceIndex: number, source: Address, port: number, payload: DataView, ttl?: number): void {
-    this.speaker.receive(interfaceIndex, source, port, payload, ttl);
+  /** A UDP payload that came to RIP's port. It is not kept. Only TTL security and RIPng need the last two. */
+  receiveRip(index: number, source: Address, port: number, payload: DataView, ttl?: number, isMulticast = false): void {
+    this.speaker.receive(index, { source, port, ttl, isMulticast }, payload);
   }
 
   /** A UDP payload that came to port 3784, and its datagram's TTL. It is not kept. */
@@ -309,3 +315,6 @@ export class Router {
     this.falseSummaries = misbehave?.falseSummaries && new FalseSummaries(misbehave.falseSummaries);
   }
 }
+
+/** Those of one host: one for each family. */
+export type Routers = readonly [Router, ...Router[]];

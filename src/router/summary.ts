@@ -2,7 +2,7 @@
 import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { ProblemView } from "./problems/problem.js";
-import type { Router } from "./router.js";
+import type { Router, Routers } from "./router.js";
 import { type InterfaceView, interfaceViews, type RouteView, trustOf } from "./views.js";
 
 export interface SummaryView {
@@ -23,30 +23,40 @@ export interface SummaryView {
 const STRIDE = 32;
 
 /** Pauses, by giving undefined, so that a large table need not be counted in one go. */
-export function* summaryView(router: Router, problems: readonly ProblemView[]): Generator<SummaryView | undefined> {
-  const { routes, claims } = router.speaker.rib;
+export function* summaryView(routers: Routers, problems: readonly ProblemView[]): Generator<SummaryView | undefined> {
   const byTrust = { verified: 0, unverified: 0, corrected: 0, exempt: 0, local: 0 };
   const doubted = { held: 0, refused: 0 };
-  for (let route = 0; route < routes.end; route++) {
-    if (route % STRIDE === 0) yield undefined;
-    if (!routes.exists(route)) continue;
-    if (routes.isReachable(route)) byTrust[trustOf(router, route)]++;
-    for (let claim = routes.isLearned(route) ? claims.first(route) : NONE; claim !== NONE; claim = claims.next(claim)) {
-      if (router.validator?.record(claim).isRefused) doubted.refused++;
-      else if (claims.rank(claim) === HELD) doubted.held++;
+  for (const router of routers) {
+    const { routes, claims } = router.speaker.rib;
+    for (let route = 0; route < routes.end; route++) {
+      if (route % STRIDE === 0) yield undefined;
+      if (!routes.exists(route)) continue;
+      if (routes.isReachable(route)) byTrust[trustOf(router, route)]++;
+      for (
+        let claim = routes.isLearned(route) ? claims.first(route) : NONE;
+        claim !== NONE;
+        claim = claims.next(claim)
+      ) {
+        if (router.validator?.record(claim).isRefused) doubted.refused++;
+        else if (claims.rank(claim) === HELD) doubted.held++;
+      }
     }
   }
   const interfaces = { up: 0, passive: 0, down: 0, failed: 0 };
-  for (const { state } of interfaceViews(router)) interfaces[state]++;
+  for (const { state } of routers.flatMap(interfaceViews)) interfaces[state]++;
+  const sum = (countOf: (router: Router) => number) => routers.reduce((total, each) => total + countOf(each), 0);
   yield {
     problems,
-    validation: router.mode,
-    uptime: Math.round(router.ports.clock.now() / 1000),
+    validation: routers[0].mode,
+    uptime: Math.round(routers[0].ports.clock.now() / 1000),
     interfaces,
-    neighbors: router.speaker.neighbors.all().length,
+    neighbors: sum(({ speaker }) => speaker.neighbors.all().length),
     routes: byTrust,
     claims: doubted,
-    openFindings: { ...router.findings.open },
-    quarantined: router.quarantine.active().length,
+    openFindings: {
+      alert: sum(({ findings }) => findings.open.alert),
+      notice: sum(({ findings }) => findings.open.notice),
+    },
+    quarantined: sum(({ quarantine }) => quarantine.active().length),
   };
 }

@@ -1,4 +1,5 @@
 /** The router's state as plain values, in the shape that `riptp show --json` prints. */
+
 import type { Adjacency } from "../bfd/adjacency.js";
 import { type Claim, HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
@@ -6,8 +7,9 @@ import type { Origin, Route } from "../rip/routes.js";
 import type { Answer, Probe } from "../trust/prober.js";
 import type { Evidence } from "../trust/reading.js";
 import { blankTally, type Tally, type Trust, type Verdict } from "../trust/validator.js";
-import { type Address, contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
+import { type Address, compare, contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
 import type { BfdState } from "../wire/bfd.js";
+import type { FamilyName } from "../wire/family.js";
 import type { Router } from "./router.js";
 
 export interface EvidenceView {
@@ -65,6 +67,8 @@ export interface BfdView {
 export interface NeighborView {
   readonly address: string;
   readonly interface: string;
+  readonly family: FamilyName;
+  /** RIPng has only version 1. */
   readonly version: number;
   /** Seconds since its last update. */
   readonly lastHeard: number;
@@ -82,6 +86,8 @@ export interface NeighborView {
 
 export interface InterfaceView {
   readonly name: string;
+  /** An interface has a row for each. */
+  readonly family: FamilyName;
   readonly state: "up" | "passive" | "down" | "failed";
   readonly fault: string | null;
   readonly addresses: readonly string[];
@@ -128,7 +134,7 @@ function claimState(router: Router, claim: Claim): ClaimView["state"] {
 export function claimView(router: Router, claim: Claim): ClaimView {
   const { claims } = router.speaker.rib;
   const { address, link } = claims.neighbor(claim);
-  const record = router.validator?.record(claim);
+  const record = router.validator?.canProbe ? router.validator.record(claim) : undefined;
   return {
     neighbor: formatAddress(address),
     interface: link.interface.host.name,
@@ -173,8 +179,8 @@ export type Place = Address | Prefix;
 
 function* routesAt({ speaker: { rib } }: Router, place: Place | undefined): Generator<Route> {
   const { routes } = rib;
-  if (typeof place === "number") yield routes.longestMatch(place);
-  for (let route = 0; typeof place !== "number" && route < routes.end; route++) {
+  if (place !== undefined && typeof place !== "object") return yield routes.longestMatch(place);
+  for (let route = 0; route < routes.end; route++) {
     const isInside = !place || (routes.length(route) >= place.length && contains(place, routes.address(route)));
     yield isInside && routes.exists(route) ? route : NONE;
   }
@@ -222,10 +228,11 @@ export function bfdView(router: Router, { session, since, failure, counters }: A
 export function neighborViews(router: Router): NeighborView[] {
   const sessions = new Map(router.bfd.all().map((each) => [each.neighbor, bfdView(router, each)]));
   const awaited = [...sessions].flatMap(([each, { state }]) => (each.gone && state !== "admin-down" ? each : []));
-  const neighbors = [...router.speaker.neighbors.all(), ...awaited].sort((a, b) => a.address - b.address);
+  const neighbors = [...router.speaker.neighbors.all(), ...awaited].sort((a, b) => compare(a.address, b.address));
   return neighbors.map((neighbor) => ({
     address: formatAddress(neighbor.address),
     interface: neighbor.link.interface.host.name,
+    family: router.family.name,
     version: neighbor.version,
     lastHeard: secondsSince(router, neighbor.heardAt),
     routes: neighbor.claims,
@@ -243,6 +250,7 @@ export function interfaceViews(router: Router): InterfaceView[] {
   const neighbors = router.speaker.neighbors.all();
   return router.speaker.interfaces.all().map((each) => ({
     name: each.host.name,
+    family: router.family.name,
     state: each.speaks
       ? "up"
       : each.fault

@@ -55,7 +55,7 @@ export interface InconsistentState {
   readonly neighbor: null;
   readonly prefix: string;
   readonly test: "symmetry" | "triangle" | "strong";
-  readonly entries: readonly { readonly neighbor: string; readonly claimed: number }[];
+  readonly entries: readonly { readonly neighbor: string; readonly interface: string; readonly claimed: number }[];
   readonly summary: string;
 }
 
@@ -92,6 +92,12 @@ export type Finding = FindingDetails & {
 /** Whether it is about one neighbour's claim to one prefix. */
 export const isAboutClaim = (finding: Finding): finding is Extract<Finding, { claimed: number }> =>
   "claimed" in finding;
+
+/** As commands take it: a link-local address with its interface. */
+export function neighborNameOf(details: FindingDetails): string | null {
+  const isLinkLocal = "interface" in details && /^fe[89ab].:/.test(details.neighbor);
+  return isLinkLocal ? `${details.neighbor}%${details.interface}` : details.neighbor;
+}
 
 export function summaryOf(details: FindingDetails): string {
   if (details.kind === "silent-way") return `claimed ${details.claimed}, and is silent while another way answers`;

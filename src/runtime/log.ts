@@ -11,6 +11,16 @@ export interface Log {
   isLevelEnabled?(level: "debug"): boolean;
 }
 
+/** Every line gets these too. */
+export function withFields(log: Log, more: LogFields): Log {
+  return {
+    info: (fields, message) => log.info({ ...more, ...fields }, message),
+    warn: (fields, message) => log.warn({ ...more, ...fields }, message),
+    debug: (fields, message) => log.debug?.({ ...more, ...fields }, message),
+    isLevelEnabled: (level) => log.isLevelEnabled?.(level) ?? false,
+  };
+}
+
 type Level = "debug" | "info" | "warn";
 
 /** So many lines at once, and then one in so many milliseconds. */

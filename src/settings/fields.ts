@@ -1,7 +1,9 @@
 /** The kinds of value in settings and lab files. They take text as a person types it, in any letter case. */
+
 import * as z from "zod";
+import { FAMILY_NAMES } from "../wire/family.js";
 import { orAlso, withJsonSchema } from "./json-schema.js";
-import { parseAddress, parsePrefix, parseRange, parseTime } from "./notation.js";
+import { parseAddress, parseIpv4Prefix, parsePrefix, parseRange, parseTime } from "./notation.js";
 import { messageOf } from "./user-error.js";
 
 const TRUTHS = new Map([
@@ -46,6 +48,7 @@ export const written = (parse: (text: string) => unknown) =>
 
 export const address = () => written(parseAddress);
 export const prefix = () => written(parsePrefix);
+export const ipv4Prefix = () => written(parseIpv4Prefix);
 export const range = () => written(parseRange);
 export const time = () => written(parseTime);
 
@@ -57,6 +60,20 @@ export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) 
       z.array(item).min(min).max(max),
     ),
     orAlso({ type: ["string", "number", "null"] }),
+  );
+
+export const families = () => list(choice(FAMILY_NAMES), 1, FAMILY_NAMES.length);
+
+/** One prefix, or one of each family. One alone stays a bare value. */
+export const prefixPerFamily = () =>
+  withJsonSchema(
+    list(prefix(), 1, FAMILY_NAMES.length)
+      .refine(
+        (all) => new Set(all.map((each) => each.includes(":"))).size === all.length,
+        "takes one prefix of each family",
+      )
+      .transform((all) => (all.length > 1 ? all : all.join())),
+    orAlso({ type: "string" }),
   );
 
 /** Keys with values, of which an unknown one is a mistake. `shorthand` is the key that a bare value stands for. */

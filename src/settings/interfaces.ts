@@ -1,5 +1,8 @@
 /** The entries of `interfaces`, and the timers. */
+
 import type { InterfaceSettings, RipSettings, Timers } from "../rip/settings.js";
+import { type Address, isIpv4, isLinkLocal } from "../wire/address.js";
+import { FAMILIES, familyOf } from "../wire/family.js";
 import { bfdOf } from "./bfd.js";
 import { demand, type Path } from "./document.js";
 import { keyChainOf } from "./keys.js";
@@ -29,19 +32,36 @@ export function interfacesOf(written: WrittenSettings, folder: string): Interfac
     const isByPrefix = isPrefixLike(each.name);
     demand(!isByPrefix || !each.networks, at("networks"), "the name is a prefix already; list it here with the others");
     const [name, networks] = isByPrefix ? ["*", [each.name]] : [each.name, each.networks];
-    demand(!seen.has(`${name} ${networks}`), at("name"), "is listed twice; merge the two");
-    seen.add(`${name} ${networks}`);
-    const hasNeighbors = each.neighbors.length + written.neighbors.length > 0;
-    demand(mode !== "unicast" || hasNeighbors, at("mode"), "unicast needs neighbors: add their addresses");
+    const { families } = each;
+    const [prefixes, neighbors] = [networks?.map(parsePrefix), [...new Set(each.neighbors.map(parseAddress))]];
+    for (const [key, addresses] of [
+      [isByPrefix ? "name" : "networks", prefixes?.map(({ address }) => address) ?? []],
+      ["neighbors", neighbors],
+    ] as const) {
+      const stray = addresses.map(familyOf).find((family) => !families.includes(family.name));
+      demand(!stray, at(key), `is ${stray?.title}; add ${stray?.name} to the entry's families`);
+    }
+    const isReachable = neighbors.every((address) => isIpv4(address) || isLinkLocal(address));
+    demand(isReachable, at("neighbors"), "a RIPng neighbour is named by its link-local address, like fe80::2");
+    for (const family of new Set(families)) {
+      const { title } = FAMILIES[family];
+      const isOwn = (address: Address) => familyOf(address).name === family;
+      demand(!seen.has(`${name} ${networks} ${family}`), at("name"), "is listed twice; merge the two");
+      seen.add(`${name} ${networks} ${family}`);
+      const chooses = prefixes?.some(({ address }) => isOwn(address)) ?? true;
+      demand(chooses, at("families"), `the entry chooses by prefix, and has none of ${title}; add one to networks`);
+      const hasNeighbors = [...neighbors, ...written.neighbors.map(parseAddress)].some(isOwn);
+      const which = families.length > 1 ? ` in ${title}` : "";
+      demand(mode !== "unicast" || hasNeighbors, at("mode"), `unicast needs neighbors: add their addresses${which}`);
+    }
     const speaksVersion1 = [send, receive].some((version) => version === "v1" || version === "both");
     demand(!auth || !speaksVersion1, at("auth"), "RIPv1 has no authentication; set send and receive to v2");
     if (timers) for (const timer of ["update", "timeout", "garbage"] as const) timers[timer] ??= written.timers[timer];
     return {
-      ...{ name, passive, advertise, cost, send, receive, mode, pace },
-      networks: networks?.map(parsePrefix),
+      ...{ name, families, neighbors, passive, advertise, cost, send, receive, mode, pace },
+      networks: prefixes,
       splitHorizon: each["split-horizon"],
       nextHopSelf: each["next-hop-self"],
-      neighbors: [...new Set(each.neighbors.map(parseAddress))],
       answerOffLink: each["answer-off-link"],
       ttlSecurity: ttlSecurity === "tx-only" ? ttlSecurity : ttlSecurity ? "on" : "off",
       timers: timers && inMilliseconds({ ...written.timers, ...timers }, at("timers")),

@@ -5,7 +5,7 @@ import { ID, type Identity, KEY_SIZE, type Keyring, type KeyringEntry, publicKey
 import type { PeerSettings } from "../peers/peers.js";
 import { formatPrefix } from "../wire/address.js";
 import { conform, Mistake, readDocument } from "./document.js";
-import { flag, list, prefix, section, table, whole, written } from "./fields.js";
+import { flag, ipv4Prefix, list, section, table, whole, written } from "./fields.js";
 import { parsePrefix } from "./notation.js";
 import { messageOf, UserError } from "./user-error.js";
 
@@ -26,7 +26,7 @@ const keyringSchema = section({
   version: whole(1, 1).default(1),
   keys: table(
     id(),
-    section({ key: key(), operator: flag().default(false), owns: list(prefix(), 0, MAX_OWNED).default([]) }, "key"),
+    section({ key: key(), operator: flag().default(false), owns: list(ipv4Prefix(), 0, MAX_OWNED).default([]) }, "key"),
   ).default({}),
 });
 

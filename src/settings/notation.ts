@@ -1,25 +1,58 @@
 /** Addresses, prefixes and times as people write them. Each parser throws a UserError that says what is wrong. */
-import { Address4 } from "ip-address";
+
+import { Address4, Address6 } from "ip-address";
 import type { PrefixRange } from "../rip/settings.js";
-import { type Address, formatPrefix, networkOf, type Prefix } from "../wire/address.js";
+import {
+  type Address,
+  bitsOf,
+  formatPrefix,
+  type Ipv4,
+  isIpv4,
+  isLinkLocal,
+  networkOf,
+  type Prefix,
+} from "../wire/address.js";
+import { ipv6Of } from "../wire/ipv6.js";
 import { quoted } from "./document.js";
 import { UserError } from "./user-error.js";
 
 function parse(text: string): Prefix | undefined {
-  if (!Address4.isValid(text)) return undefined;
-  const parsed = new Address4(text);
-  return { address: Number(parsed.bigInt()), length: parsed.subnetMask };
+  if (!text.includes(":")) {
+    const parsed = Address4.isValid(text) ? new Address4(text) : undefined;
+    return parsed && { address: Number(parsed.bigInt()), length: parsed.subnetMask };
+  }
+  if (text.includes("%")) throw new UserError(`${quoted(text)} has a zone; leave out the % and what follows`);
+  if (!Address6.isValid(text)) return undefined;
+  const { parsedAddress, subnetMask } = new Address6(text);
+  return { address: ipv6Of((unit) => Number.parseInt(parsedAddress[unit] ?? "0", 16)), length: subnetMask };
 }
 
 export function parseAddress(text: string): Address {
   const parsed = text.includes("/") ? undefined : parse(text);
-  if (!parsed) throw new UserError(`${quoted(text)} is not an IPv4 address like 10.0.0.2`);
-  return parsed.address;
+  if (parsed) return parsed.address;
+  const kind = text.includes(":") ? "an IPv6 address like 2001:db8::2" : "an IPv4 address like 10.0.0.2";
+  throw new UserError(`${quoted(text)} is not ${kind}`);
+}
+
+/** On the command line, a link-local address may have its interface behind a `%`. */
+export function parseNeighbor(text: string): { address: Address; on: string | undefined } {
+  const [, written = "", on] = /^([^%]*)(?:%(.+))?$/s.exec(text) ?? [text, text];
+  const address = parseAddress(written);
+  if (on === undefined || isLinkLocal(address)) return { address, on };
+  throw new UserError(`${quoted(text)} is not link-local; leave out the % and what follows`);
+}
+
+/** For what the peers do. */
+export function parseIpv4Prefix(text: string): Prefix<Ipv4> {
+  const { address, length } = parsePrefix(text);
+  if (isIpv4(address)) return { address, length };
+  throw new UserError(`${quoted(text)} is IPv6; peers, owners and the watch cover IPv4 alone`);
 }
 
 export function parsePrefix(text: string): Prefix {
   const parsed = text.includes("/") ? parse(text) : undefined;
-  if (!parsed) throw new UserError(`${quoted(text)} is not a prefix like 10.0.0.0/24`);
+  if (!parsed)
+    throw new UserError(`${quoted(text)} is not a prefix like ${text.includes(":") ? "2001:db8::/64" : "10.0.0.0/24"}`);
   const network = { address: networkOf(parsed.address, parsed.length), length: parsed.length };
   if (network.address === parsed.address) return network;
   throw new UserError(`${quoted(text)} has host bits set; did you mean ${formatPrefix(network)}?`);
@@ -38,12 +71,12 @@ export function parseRange(text: string): PrefixRange {
   if (!parts) throw new UserError(`${quoted(text)} is not like 10.0.0.0/8, or deny 10.0.0.0/8 ge 16 le 24`);
   const [, action = "", first = "", any, from, to] = parts;
   const range = { prefix: parsePrefix(first), ...(action.toLowerCase() === "deny" && { denies: true }) };
-  if (any) return { ...range, ge: 0, le: 32 };
-  const { length } = range.prefix;
+  const [{ length }, bits] = [range.prefix, bitsOf(range.prefix.address)];
+  if (any) return { ...range, ge: 0, le: bits };
   const ge = Number(from ?? length);
-  const le = Number(to ?? (from ? 32 : length));
-  if (length <= ge && ge <= le && le <= 32) return { ...range, ge, le };
-  throw new UserError(`${quoted(text)} matches nothing; it needs ${length} ≤ ge ≤ le ≤ 32`);
+  const le = Number(to ?? (from ? bits : length));
+  if (length <= ge && ge <= le && le <= bits) return { ...range, ge, le };
+  throw new UserError(`${quoted(text)} matches nothing; it needs ${length} ≤ ge ≤ le ≤ ${bits}`);
 }
 
 /** `3`, or `3-7`. */

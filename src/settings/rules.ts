@@ -21,6 +21,7 @@ export function ruleOf(rule: WrittenRule, lists: PrefixLists, path: Path): Rule 
   const nextHop = rule["set-next-hop"];
   return {
     action: rule.action,
+    families: rule.families,
     prefixes: rule.prefixes ? [...rule.prefixes.map(parseRange), ...(listed ?? [])] : listed,
     unless: listOf("unless-list"),
     from: rule.from?.map(parseAddress),

@@ -1,6 +1,8 @@
 /** The settings file: every key, its range and its default. Times are in seconds. */
+
 import * as z from "zod";
 import { ORIGINS } from "../rip/routes.js";
+import { MAX_PATHS } from "../rip/settings.js";
 import { DECEITS } from "../router/false-summaries.js";
 import { MAX_K } from "../watch/messages.js";
 import { AUTH_TYPES } from "../wire/auth.js";
@@ -8,10 +10,13 @@ import { BFD_AUTH_TYPES } from "../wire/bfd.js";
 import {
   address,
   choice,
+  families,
   flag,
+  ipv4Prefix,
   list,
   number,
   prefix,
+  prefixPerFamily,
   range,
   section,
   table,
@@ -31,7 +36,7 @@ const metric = () => whole(1, 15);
 export const isInterfaceName = (name: string): boolean =>
   /^[^\s/\p{Cc}]+$/u.test(name) && name.replaceAll("*", "").length <= 15 && name.length <= 31;
 /** Where an interface's name may stand, a prefix chooses interfaces by their addresses. */
-export const isPrefixLike = (name: string): boolean => /^[\d.]+\//.test(name);
+export const isPrefixLike = (name: string): boolean => /^([\d.]+|[\da-f]*:[\da-f:.]*)\//i.test(name);
 
 function checkName(name: string): void {
   if (!isInterfaceName(name) || name.startsWith("name:"))
@@ -75,6 +80,7 @@ const key = section({
 const interfaceOptions = {
   name: written((name) => (isPrefixLike(name) ? parsePrefix(name) : checkName(name))).optional(),
   networks: list(prefix(), 1, 1000).optional(),
+  families: families().default(["ipv4"]),
   passive: flag().default(false),
   advertise: flag().default(true),
   cost: metric().default(1),
@@ -105,6 +111,7 @@ const interfaceOptions = {
 
 const ruleShape = {
   action: choice(["permit", "deny"]).default("permit"),
+  families: families().optional(),
   prefixes: list(range(), 1).optional(),
   "prefix-list": text().optional(),
   "unless-list": text().optional(),
@@ -125,7 +132,8 @@ const exportRuleShape = {
 export const MAX_RULES = 1000;
 
 const origination = { metric: metric().default(1), tag: tag().default(0) };
-const originated = switchable(origination);
+const inFamilies = { ...origination, families: families().optional() };
+const originated = switchable(inFamilies);
 
 export const misbehaviorShape = {
   claims: list(section({ prefix: prefix(), metric: whole(1, 16) })).default([]),
@@ -147,7 +155,7 @@ export const settingsSchema = section({
     "triggered-min": number(0, 60).default(1),
     "triggered-max": number(0, 60).default(5),
   }).prefault({}),
-  "max-paths": whole(1, 64).default(16),
+  "max-paths": whole(1, MAX_PATHS).default(16),
   limits: section({
     routes: whole(1, 16_000_000).default(2_000_000),
     "routes-per-neighbor": whole(1, 16_000_000).default(1_250_000),
@@ -163,10 +171,11 @@ export const settingsSchema = section({
   ).default([]),
   redistribute: section({ connected: originated, static: originated, kernel: originated }).prefault({}),
   originate: list(section({ prefix: prefix(), ...origination }, "prefix")).default([]),
-  "originate-default": switchable({ ...origination, "when-route": prefix().optional() }),
+  "originate-default": switchable({ ...inFamilies, "when-route": prefixPerFamily().optional() }),
   kernel: section({
     table: whole(1, 0xffffffff).default(254),
     priority: whole(1, 0xffffffff).default(120),
+    "ipv6-priority": whole(1, 0xffffffff).optional(),
     "nexthop-objects": flag().default(true),
   }).prefault({}),
   validation: section(
@@ -194,7 +203,7 @@ export const settingsSchema = section({
     "mode",
   ).prefault({}),
   audit: section(
-    { enabled: flag().optional(), "equal-costs": flag().optional(), routers: prefix().optional() },
+    { enabled: flag().optional(), "equal-costs": flag().optional(), routers: prefixPerFamily().optional() },
     "enabled",
   ).prefault({}),
   peers: section({ "key-file": text(), keyring: text() }).optional(),
@@ -212,7 +221,7 @@ export const settingsSchema = section({
     margin: number(0.01, 10).default(0.5),
     tolerance: number(0, 0.9).default(0.05),
     retry: number(1, 7 * DAY).default(300),
-    prefixes: list(prefix(), 1, 100).default(["0.0.0.0/0"]),
+    prefixes: list(ipv4Prefix(), 1, 100).default(["0.0.0.0/0"]),
   }).optional(),
   misbehave: section(misbehaviorShape).optional(),
   metrics: section({ address: address().default("127.0.0.1"), port: whole(1, 65_535).default(9520) }).optional(),

@@ -1,28 +1,37 @@
 /**
  * What users write. `text-file` decodes a file, `document` parses it and names the line of any mistake, and `schema`
  * checks each key. This file, with `interfaces` and `rules`, makes the checks that involve several keys, and gives the
- * Router's settings. `warnings` finds what is valid and cannot be meant. `import/` writes settings from another router's.
+ * Routers' settings, which `families` cuts down to each. `warnings` finds what is valid and cannot be meant. `import/` writes settings from another router's.
  */
+
 import { dirname, resolve } from "node:path";
 import type { PeerSettings } from "../peers/peers.js";
 import type { RouterSettings } from "../router/router.js";
 import type { TrustSettings } from "../trust/settings.js";
-import { contains, isRoutable } from "../wire/address.js";
+import { contains, isIpv4, isRoutable } from "../wire/address.js";
+import { FAMILIES, type Family, IPV4 } from "../wire/family.js";
 import { conform, demand, formatPath, type Path, readDocument } from "./document.js";
+import { forFamily, IPV6_PRIORITY_OFFSET } from "./families.js";
 import { interfacesOf, timersOf } from "./interfaces.js";
 import { peerSettingsOf } from "./key-files.js";
 import { parseAddress, parsePrefix, parseRange } from "./notation.js";
 import { MAX_SOCKET_PATH } from "./paths.js";
 import { rulesOf } from "./rules.js";
 import { settingsSchema, type WrittenSettings } from "./schema.js";
-import { warningLines, warningsOf } from "./warnings.js";
+import { type Warning, warningLines, warningsOf } from "./warnings.js";
 
 /** The default time between two checks of a proven route, in update periods. */
 const RECHECK_PERIODS = 5;
 
 export interface Settings {
   readonly written: WrittenSettings;
+  /** IPv4's. */
   readonly router: RouterSettings;
+  /** Those that some interface speaks. */
+  readonly families: readonly Family[];
+  routerFor(family: Family): RouterSettings;
+  /** The warnings, before they are given their places. */
+  doubts(): Iterable<Warning>;
   /** The file, line and key at which something stands, as far as they are known. */
   placeOf(path: Path): string;
   /** Each begins with its place. */
@@ -78,7 +87,7 @@ function validationOf({ validation, timers }: WrittenSettings): TrustSettings {
 }
 
 function auditOf({ audit, validation }: WrittenSettings): RouterSettings["audit"] {
-  const routers = audit.routers === undefined ? undefined : parsePrefix(audit.routers);
+  const { routers } = audit;
   audit["equal-costs"] ??= routers !== undefined;
   audit.enabled ??= routers !== undefined || validation.mode !== "off";
   demand(
@@ -86,13 +95,7 @@ function auditOf({ audit, validation }: WrittenSettings): RouterSettings["audit"
     ["audit", "equal-costs"],
     "routers says that every link costs 1; remove one",
   );
-  return { enabled: audit.enabled, equalCosts: audit["equal-costs"], routers };
-}
-
-function defaultOf({ "originate-default": given }: WrittenSettings): RouterSettings["originateDefault"] {
-  if (!given) return undefined;
-  const { "when-route": condition, ...origination } = given;
-  return condition === undefined ? origination : { ...origination, whenRoute: parsePrefix(condition) };
+  return { enabled: audit.enabled, equalCosts: audit["equal-costs"] };
 }
 
 function recoveryOf({ recovery }: WrittenSettings): RouterSettings["recovery"] {
@@ -131,7 +134,11 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     ["control-socket"],
     `a socket's whole path can have at most ${MAX_SOCKET_PATH} bytes; choose a shorter one`,
   );
-  const router: RouterSettings = {
+  written.kernel["ipv6-priority"] ??= Math.min(0xffffffff, written.kernel.priority + IPV6_PRIORITY_OFFSET);
+  const isOnOneLink = written.neighbors.map(parseAddress).every(isIpv4);
+  demand(isOnOneLink, ["neighbors"], "a RIPng neighbour could be on any link; list it under its interface's neighbors");
+  const whole: RouterSettings = {
+    family: IPV4,
     timers: timersOf(written),
     interfaces: interfacesOf(written, folder),
     neighbors: written.neighbors.map(parseAddress),
@@ -149,7 +156,7 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
       demand(isRoutable(prefix.address, prefix.length), ["originate", index], "is not a unicast destination");
       return { ...each, prefix };
     }),
-    originateDefault: defaultOf(written),
+    originateDefault: written["originate-default"],
     validation: validationOf(written),
     peers,
     recovery: recoveryOf(written),
@@ -163,8 +170,13 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     },
   };
   const placeOf = (path: Path) => `${source ? `${source.file}:${source.lineOf(path)}: ` : ""}${formatPath(path)}`;
-  const warnings = () => warningLines([warningsOf(written, router, folder, Date.now())], placeOf);
-  return { written, router, placeOf, warnings };
+  const families = Object.values(FAMILIES).filter(({ name }) =>
+    whole.interfaces.some((each) => each.families.includes(name)),
+  );
+  const routerFor = (family: Family) => forFamily(whole, written, family);
+  const doubts = () => warningsOf(written, whole, folder, Date.now());
+  const warnings = () => warningLines([doubts()], placeOf);
+  return { written, router: routerFor(IPV4), families, routerFor, placeOf, doubts, warnings };
 }
 
 /** `amend` may change the file's contents first, as command-line options do. */

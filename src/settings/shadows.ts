@@ -1,6 +1,8 @@
 /** Whether one pattern, prefix range, entry or rule takes all that another would. When in doubt, it does not. */
+
 import type { InterfaceSettings, PrefixRange, Rule } from "../rip/settings.js";
 import { contains, overlap, type Prefix } from "../wire/address.js";
+import { FAMILIES, type FamilyName } from "../wire/family.js";
 
 /** Walks two patterns side by side. `pairs` says whether two single characters can stand for the same. */
 function patternsMeet(a: string, b: string, bothStretch: boolean, pairs: (x: string, y: string) => boolean): boolean {
@@ -45,12 +47,12 @@ function listCovers<Item>(
   return inner?.every((each) => outer.some((other) => covers(other, each))) ?? false;
 }
 
-export const EVERY_PREFIX: PrefixRange = { prefix: { address: 0, length: 0 }, ge: 0, le: 32 };
+export function everyPrefixOf(name: FamilyName): PrefixRange {
+  const { unspecified: address, bits } = FAMILIES[name];
+  return { prefix: { address, length: 0 }, ge: 0, le: bits };
+}
 
-export function rangesCover(
-  outer: readonly PrefixRange[] = [EVERY_PREFIX],
-  inner: readonly PrefixRange[] = [EVERY_PREFIX],
-): boolean {
+export function rangesCover(outer: readonly PrefixRange[], inner: readonly PrefixRange[]): boolean {
   if (outer === inner) return true;
   const isTaken = (range: PrefixRange) => {
     const first = outer.find((each) => (each.denies ? rangesOverlap(each, range) : rangeCovers(each, range)));
@@ -64,11 +66,17 @@ export function rangesOverlap(a: PrefixRange, b: PrefixRange): boolean {
 }
 
 export function entryCovers(outer: InterfaceSettings, inner: InterfaceSettings): boolean {
-  return patternCovers(outer.name, inner.name) && listCovers(outer.networks, inner.networks, prefixCovers);
+  const isNamesake = outer.name === inner.name && inner.families.some((family) => !outer.families.includes(family));
+  return (
+    !isNamesake && patternCovers(outer.name, inner.name) && listCovers(outer.networks, inner.networks, prefixCovers)
+  );
 }
 
-export function ruleCovers(outer: Rule, inner: Rule): boolean {
+/** Among the routes of these families. */
+export function ruleCovers(outer: Rule, inner: Rule, spoken: readonly FamilyName[]): boolean {
+  const families = inner.families ?? spoken;
   return (
+    listCovers(outer.families, families) &&
     listCovers(outer.from, inner.from) &&
     listCovers(outer.to, inner.to) &&
     listCovers(outer.tags, inner.tags) &&
@@ -76,6 +84,6 @@ export function ruleCovers(outer: Rule, inner: Rule): boolean {
     listCovers(outer.origins, inner.origins) &&
     listCovers(outer.interfaces, inner.interfaces ?? ["*"], patternCovers) &&
     (!outer.unless || (inner.unless !== undefined && rangesCover(inner.unless, outer.unless))) &&
-    rangesCover(outer.prefixes, inner.prefixes)
+    (!outer.prefixes || rangesCover(outer.prefixes, inner.prefixes ?? families.map(everyPrefixOf)))
   );
 }

@@ -1,9 +1,11 @@
 /** What is valid in the settings, and cannot be meant. */
+
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Origin } from "../rip/routes.js";
 import type { ChainKey, InterfaceSettings, RipSettings, Rule, Timers } from "../rip/settings.js";
 import { formatAddress, formatPrefix } from "../wire/address.js";
+import { FAMILY_NAMES, type FamilyName, familyOf } from "../wire/family.js";
 import { hint, type Path, quoted } from "./document.js";
 import { prefixListsOf } from "./rules.js";
 import type { WrittenSettings } from "./schema.js";
@@ -55,6 +57,28 @@ function* entryWarnings({ interfaces }: RipSettings): Warnings {
         path,
         message: `${name} runs without its key if ${nameOfEntry(open)} takes it first. Move this entry up`,
       };
+  }
+}
+
+const spokenIn = ({ interfaces }: RipSettings): FamilyName[] =>
+  FAMILY_NAMES.filter((name) => interfaces.some(({ families }) => families.includes(name)));
+
+function* familyWarnings(written: WrittenSettings, settings: RipSettings): Warnings {
+  const spoken = spokenIn(settings);
+  for (const [index, { families, keys }] of settings.interfaces.entries()) {
+    if (!families.includes("ipv6") || keys.length === 0) continue;
+    const message =
+      "RIPng has no authentication, so anybody on the link can announce IPv6 routes. If that is meant, give ipv6 an entry of its own";
+    yield { path: ["interfaces", index, "auth"], message };
+  }
+  if (written.peers && spoken.includes("ipv6"))
+    yield { path: ["peers"], message: "peers, owners, the purge and the watch cover IPv4 alone, and no IPv6 route" };
+  for (const key of ["originate", "summaries"] as const) {
+    for (const [index, { prefix }] of settings[key]?.entries() ?? []) {
+      const { name } = familyOf(prefix.address);
+      if (!spoken.includes(name))
+        yield { path: [key, index], message: `is never announced: no interface has ${name} among its families` };
+    }
   }
 }
 
@@ -123,13 +147,16 @@ function isOriginated(origin: Origin, settings: RipSettings): boolean {
 }
 
 function* ruleWarnings(rule: Rule, earlier: readonly Rule[], path: Path, settings: RipSettings): Warnings {
-  const cover = earlier.find((other) => ruleCovers(other, rule));
+  const cover = earlier.find((other) => ruleCovers(other, rule, spokenIn(settings)));
   if (cover) yield { path, message: `is never reached: ${cover.name} takes every route that it would` };
   yield* unnamedWarnings(rule.interfaces, path, settings);
   const changes = rule.addMetric > 0 || [rule.setMetric, rule.setTag, rule.setNextHop].some((set) => set !== undefined);
   if (rule.action === "deny" && changes) yield { path, message: "denies the route, so its changes have no effect" };
   if (rule.prefixes?.every(({ denies }) => denies))
-    yield { path, message: "matches nothing: its prefixes are all denied. End the list with 0.0.0.0/0 le 32" };
+    yield {
+      path,
+      message: "matches nothing: its prefixes are all denied. End the list with 0.0.0.0/0 le 32, or ::/0 le 128",
+    };
   if (rule.origins?.every((origin) => !isOriginated(origin, settings)))
     yield { path: [...path, "origins"], message: "matches nothing: the settings announce no routes of this origin" };
   for (const [index, address] of rule.to?.entries() ?? []) {
@@ -159,6 +186,7 @@ function* listWarnings(written: WrittenSettings): Warnings {
 /** Relative paths begin at `folder`. */
 export function* warningsOf(written: WrittenSettings, settings: RipSettings, folder: string, now: number): Warnings {
   yield* entryWarnings(settings);
+  yield* familyWarnings(written, settings);
   for (const [index, entry] of settings.interfaces.entries()) {
     const keysPath = ["interfaces", index, "auth", "keys"];
     if (entry.timers) yield* timerWarnings(entry.timers, ["interfaces", index, "timers"]);

@@ -2,13 +2,17 @@
  * The Router's ports on a virtual clock and network. A `node` forwards hop by hop by its own table, counts the TTL down
  * and answers as Linux does; the routers on the nodes are the very ones that the daemon runs.
  */
+
 import type { Random } from "../router/ports.js";
 import { seededRandom } from "../runtime/random.js";
 import type { Address, Prefix } from "../wire/address.js";
+import { type Family, IPV4 } from "../wire/family.js";
 import { VirtualClock } from "./clock.js";
 
 export interface NetworkOptions {
   readonly seed: number;
+  /** By default IPv4. */
+  readonly family?: Family | undefined;
   /** Milliseconds for one hop. */
   readonly delay: number;
   /** Whether nodes limit their ICMP errors as Linux does by default. */
@@ -27,6 +31,8 @@ export interface SimPort<Node extends Attached> {
   readonly index: number;
   name: string;
   readonly address: Address;
+  /** The one that it speaks RIP from. In IPv6 that is link-local, and the same on many links. */
+  readonly local: Address;
 }
 
 /** A link or a LAN. */
@@ -41,7 +47,7 @@ export class SimSubnet<Node extends Attached> {
   constructor(readonly prefix: Prefix) {}
 
   portOf(address: Address): SimPort<Node> | undefined {
-    for (const port of this.ports) if (port.address === address) return port;
+    for (const port of this.ports) if (port.address === address || port.local === address) return port;
     return undefined;
   }
 
@@ -54,10 +60,12 @@ export class SimSubnet<Node extends Attached> {
 
 export class SimNetwork {
   readonly clock = new VirtualClock();
+  readonly family: Family;
   private readonly lossRandom: Random;
   private streams = 0;
 
   constructor(readonly options: NetworkOptions) {
+    this.family = options.family ?? IPV4;
     this.lossRandom = this.newRandom();
   }
 

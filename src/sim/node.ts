@@ -4,16 +4,34 @@ import { Router, type RouterSettings, type ValidatorFactory } from "../router/ro
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
 import { mix } from "../watch/fingerprint.js";
-import { type Address, contains, isUsableIn, lastAddressOf } from "../wire/address.js";
+import {
+  type Address,
+  compare,
+  contains,
+  hostPrefix,
+  isIpv4,
+  isLinkLocal,
+  isUsableIn,
+  lastAddressOf,
+  offset,
+} from "../wire/address.js";
 import { decodeChallenge, encodeChallenge } from "../wire/challenge.js";
 import { decodeEcho, encodeEcho, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
-import { RIP_GROUP, RIP_PORT, viewOf } from "../wire/rip.js";
+import { destinationOf, sourceOf, ttlPlaceOf } from "../wire/ip-header.js";
+import { ipv6Of } from "../wire/ipv6.js";
+import { RIP_GROUP, viewOf } from "../wire/rip.js";
 import { VirtualTable } from "./forwarding-table.js";
 import type { SimNetwork, SimPort, SimSubnet } from "./network.js";
 
 const ARP_TIMEOUT = 3000;
 const LOOPBACK_INDEX = 1;
+const LINK_LOCAL = { address: ipv6Of((unit) => (unit === 0 ? 0xfe80 : 0)), length: 64 };
+/** Between two ICMP errors to one requester, after a burst of six. */
+const ICMP_INTERVALS = { ipv4: 1000, ipv6: 100 };
 const SILENT_LOG: Log = { info: () => {}, warn: () => {} };
+
+const hashed = (hash: number, address: Address): number =>
+  isIpv4(address) ? mix(hash, address) : [...address].reduce((sum, unit) => mix(sum, unit.charCodeAt(0)), hash);
 
 /** A probe or an answer on its way. */
 export interface Datagram {
@@ -45,6 +63,8 @@ export class SimNode {
   dropsBfd: ((port: SimPort<SimNode>, payload: Uint8Array) => boolean) | undefined;
   /** As Cisco IOS, it says "port unreachable" from the address that it was entered by, and nothing for a vacant one. */
   isLikeIos = false;
+  /** Only an IPv6 router answers for the `::0` of its networks, and here none that is like IOS does. */
+  isHost = false;
   /** As some firewalls and label switches, it forwards without counting the TTL down. */
   keepsTtl = false;
   /** Whether its capture cannot keep up. */
@@ -61,8 +81,7 @@ export class SimNode {
   private readonly icmpLimits = new Map<Address, TokenBucket>();
   private readonly pathSeed: number;
   /** Every address of its subnets lies between these. */
-  private lowest = Infinity;
-  private highest = 0;
+  private span: [Address, Address] | undefined;
 
   constructor(
     private readonly network: SimNetwork,
@@ -72,11 +91,12 @@ export class SimNode {
   }
 
   attach(subnet: SimSubnet<SimNode>, address: Address, name: string): SimPort<SimNode> {
-    const port = { node: this, subnet, index: this.ports.length + LOOPBACK_INDEX + 1, name, address };
+    const local = isIpv4(address) ? address : offset(LINK_LOCAL.address, subnet.ports.length + 1);
+    const port = { node: this, subnet, index: this.ports.length + LOOPBACK_INDEX + 1, name, address, local };
     this.ports.push(port);
     subnet.ports.push(port);
-    this.lowest = Math.min(this.lowest, subnet.prefix.address);
-    this.highest = Math.max(this.highest, lastAddressOf(subnet.prefix));
+    const ends = [...(this.span ?? []), subnet.prefix.address, lastAddressOf(subnet.prefix)].sort(compare);
+    this.span = [ends[0] ?? address, ends.at(-1) ?? address];
     this.interfacesChanged();
     return port;
   }
@@ -146,34 +166,42 @@ export class SimNode {
   }
 
   interfacesChanged(): void {
-    const addresses = this.loopbacks.map((local) => ({ local, subnet: { address: local, length: 32 } }));
+    const addresses = this.loopbacks.map((local) => ({ local, subnet: hostPrefix(local) }));
     this.router?.setInterfaces([
       { index: LOOPBACK_INDEX, name: "lo", up: true, loopback: true, addresses },
       ...this.ports.map(
-        ({ index, name, address, subnet }): HostInterface => ({
+        ({ index, name, address, local, subnet }): HostInterface => ({
           index,
           name,
           up: subnet.up,
           loopback: false,
-          addresses: [{ local: address, subnet: subnet.prefix }],
+          addresses: [
+            { local: address, subnet: subnet.prefix },
+            ...(local === address ? [] : [{ local, subnet: LINK_LOCAL }]),
+          ],
         }),
       ),
     ]);
   }
 
-  sendRip({ interfaceIndex, source, destination, ttl }: Envelope, payload: Uint8Array, sourcePort = RIP_PORT): void {
+  sendRip(
+    { interfaceIndex, source, destination, ttl }: Envelope,
+    payload: Uint8Array,
+    sourcePort = this.network.family.port,
+  ): void {
     const from = this.portAt(interfaceIndex);
     if (!from) return;
     const { subnet } = from;
     const isBroadcast =
       destination === 0xffffffff || (subnet.prefix.length < 31 && destination === lastAddressOf(subnet.prefix));
+    const isMulticast = destination === this.network.family.group;
     const copy = Buffer.from(payload);
     const note = this.onSend?.(copy);
     for (const to of subnet.ports) {
-      if (to === from || !(destination === RIP_GROUP || isBroadcast || destination === to.address)) continue;
+      if (to === from || !(isMulticast || isBroadcast || destination === to.local)) continue;
       this.network.carry(subnet, () => {
         to.node.onRip?.(to, source, copy, note);
-        to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy), ttl);
+        to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy), ttl, isMulticast);
       });
     }
   }
@@ -202,7 +230,19 @@ export class SimNode {
 
   owns(address: Address): boolean {
     if (this.loopbacks.includes(address)) return true;
-    return address >= this.lowest && address <= this.highest && this.ports.some((port) => port.address === address);
+    return this.spans(address) && this.ports.some((port) => port.address === address || this.isAnycast(address, port));
+  }
+
+  /** RFC 4291 2.6.1. */
+  isAnycast(address: Address, { subnet: { prefix, up } }: SimPort<SimNode>): boolean {
+    return (
+      address === prefix.address && !isIpv4(address) && prefix.length < 127 && up && !this.isHost && !this.isLikeIos
+    );
+  }
+
+  private spans(address: Address): boolean {
+    const { span } = this;
+    return span !== undefined && address >= span[0] && address <= span[1];
   }
 
   /** On a link of its own, the gateway is the destination. Undefined without a route, or with one that discards. */
@@ -211,11 +251,11 @@ export class SimNode {
     const nextHops = this.table.lookUp(destination, connected?.subnet.prefix.length);
     if (!nextHops) return connected && { gateway: destination, interfaceIndex: connected.index };
     // Linux chooses among equal paths by a hash of the two addresses.
-    return nextHops[(mix(mix(this.pathSeed, source), destination) >>> 0) % nextHops.length];
+    return nextHops[(hashed(hashed(this.pathSeed, source), destination) >>> 0) % nextHops.length];
   }
 
   private portTowards(destination: Address): SimPort<SimNode> | undefined {
-    if (destination < this.lowest || destination > this.highest) return undefined;
+    if (!this.spans(destination)) return undefined;
     for (const port of this.ports) if (port.subnet.up && contains(port.subnet.prefix, destination)) return port;
     return undefined;
   }
@@ -227,7 +267,7 @@ export class SimNode {
 
   private datagramOf(bytes: Uint8Array, isAnswer: boolean): Datagram {
     const view = viewOf(bytes);
-    const [source, destination, ttl] = [view.getUint32(12), view.getUint32(16), view.getUint8(8)];
+    const [source, destination, ttl] = [sourceOf(view), destinationOf(view), view.getUint8(ttlPlaceOf(view))];
     return { source, destination, ttl, isAnswer, isChallenge: !!decodeChallenge(bytes), prober: this, bytes };
   }
 
@@ -241,10 +281,11 @@ export class SimNode {
   private arrive(port: SimPort<SimNode>, datagram: Datagram): void {
     if (datagram.isChallenge) this.router?.receiveChallenge(withTtl(datagram.bytes, datagram.ttl), port.index);
     if (this.drops?.(datagram)) return;
-    // Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
-    if (this.owns(datagram.source)) {
-      if (!datagram.isAnswer) this.router?.receiveAnswer(withTtl(datagram.bytes, datagram.ttl));
-    } else if (!this.owns(datagram.destination)) this.route(datagram, port);
+    // In IPv4, Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
+    const isOurs = this.owns(datagram.source);
+    if (isOurs && !datagram.isAnswer) this.router?.receiveAnswer(withTtl(datagram.bytes, datagram.ttl));
+    if (isOurs && isIpv4(datagram.source)) return;
+    if (!this.owns(datagram.destination)) this.route(datagram, port);
     else if (datagram.isAnswer) this.router?.receiveAnswer(datagram.bytes);
     else this.reply(datagram, port);
   }
@@ -258,8 +299,8 @@ export class SimNode {
       this.sendAnswer(destination, encodeChallenge({ ...challenge, isReply: true }), probe);
     else if (!echo) this.answer("port-unreachable", this.isLikeIos ? arrival.address : destination, probe);
     else {
-      const bytes = encodeEcho({ ...echo, source: destination, destination: source, ttl: 64, isReply: true });
-      this.sendAnswer(destination, bytes, probe);
+      const from = this.ports.some((port) => this.isAnycast(destination, port)) ? arrival.address : destination;
+      this.sendAnswer(from, encodeEcho({ ...echo, source: from, destination: source, ttl: 64, isReply: true }), probe);
     }
   }
 
@@ -275,7 +316,8 @@ export class SimNode {
     else {
       if (countsDown) datagram.ttl--;
       const port = this.portAt(hop.interfaceIndex);
-      if (!port || !isUsableIn(port.subnet.prefix, hop.gateway) || this.transmit(port, hop.gateway, datagram)) return;
+      const isOnLink = port && (isLinkLocal(hop.gateway) || isUsableIn(port.subnet.prefix, hop.gateway));
+      if (!isOnLink || this.transmit(port, hop.gateway, datagram)) return;
       if (!this.isLikeIos) this.searchInVain(datagram, arrival);
     }
   }
@@ -305,7 +347,7 @@ export class SimNode {
 
   private mayAnswer(requester: Address): boolean {
     if (!this.network.options.icmpLimits) return true;
-    const bucket = this.icmpLimits.get(requester) ?? new TokenBucket(6, 1000);
+    const bucket = this.icmpLimits.get(requester) ?? new TokenBucket(6, ICMP_INTERVALS[this.network.family.name]);
     this.icmpLimits.set(requester, bucket);
     return bucket.take(this.network.clock.now());
   }

@@ -3,7 +3,7 @@ import type { Neighbor } from "../rip/neighbors.js";
 import type { Rib } from "../rip/rib.js";
 import { Alarm, type Clock } from "../runtime/clock.js";
 import type { Finding, FindingDetails, Findings, Severity } from "../runtime/findings.js";
-import { type Address, formatAddress, formatPrefix, type Prefix, prefixKey } from "../wire/address.js";
+import { formatAddress, formatPrefix, type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
 
 /** Of each severity, so many of a neighbour's claims are reported one by one. One finding stands for the rest. */
 const REPORTED = 10;
@@ -34,6 +34,11 @@ export interface Objection {
   readonly checkedAt: number;
 }
 
+/** For a shell. An interface's name can hold nearly anything. */
+export function trustCommand({ name }: Neighbor, ...words: string[]): string {
+  return ["riptp trust", /^[\w.:%-]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`, ...words].join(" ");
+}
+
 /** The time during which something has stood against one neighbour's claim to one prefix. */
 interface Doubt {
   since: number;
@@ -47,7 +52,7 @@ interface Doubt {
 }
 
 class NeighborDoubts {
-  readonly byPrefix = new Map<number, Doubt>();
+  readonly byPrefix = new Map<PrefixKey, Doubt>();
   readonly reports: Record<Severity, { own: number; counted: number; finding?: Finding | undefined }> = {
     alert: { own: 0, counted: 0 },
     notice: { own: 0, counted: 0 },
@@ -55,7 +60,8 @@ class NeighborDoubts {
 }
 
 export class Doubts {
-  private readonly neighbors = new Map<Address, NeighborDoubts>();
+  /** By name, so that a doubt outlasts a bounce of the link. */
+  private readonly neighbors = new Map<string, NeighborDoubts>();
   private size = 0;
   private readonly alarm: Alarm;
 
@@ -75,7 +81,7 @@ export class Doubts {
   /** From when a check that objects again may raise an alert. Infinity if none is to come, or one stands for the rest. */
   accusableAt(neighbor: Neighbor, prefix: Prefix): number {
     const doubt = this.find(neighbor, prefix);
-    if (!doubt || doubt.report?.severity === "alert" || this.neighbors.get(neighbor.address)?.reports.alert.finding)
+    if (!doubt || doubt.report?.severity === "alert" || this.neighbors.get(neighbor.name)?.reports.alert.finding)
       return Infinity;
     return this.ripeAt(doubt.refusedSince, doubt.mayBeStale);
   }
@@ -102,7 +108,7 @@ export class Doubts {
     const isConfirmed = isRepeated && checkedAt >= this.ripeAt(doubt.refusedSince, doubt.mayBeStale);
     if (severity === "alert" && isConfirmed && doubt.report?.severity !== "alert")
       this.report(neighbor, prefix, doubt, objection);
-    if (severity === "notice" && !departs && doubt.report?.severity === "alert") this.retract(neighbor.address, doubt);
+    if (severity === "notice" && !departs && doubt.report?.severity === "alert") this.retract(neighbor.name, doubt);
     if (doubt.report || (severity === "alert" && !departs)) return Infinity;
     const noticeAt = departs ? doubt.since + OVERRIPE * this.period : this.ripeAt(doubt.since, doubt.mayBeStale);
     if (now < noticeAt) return noticeAt;
@@ -120,7 +126,7 @@ export class Doubts {
 
   /** The claim is true now, or can no longer be shown to be false. */
   clear(neighbor: Neighbor, { address, length }: Prefix): void {
-    if (this.size > 0) this.end(neighbor.address, prefixKey(address, length));
+    if (this.size > 0) this.end(neighbor.name, prefixKey(address, length));
   }
 
   /** Ends every finding. */
@@ -139,11 +145,11 @@ export class Doubts {
   }
 
   private find(neighbor: Neighbor, { address, length }: Prefix): Doubt | undefined {
-    return this.size > 0 ? this.neighbors.get(neighbor.address)?.byPrefix.get(prefixKey(address, length)) : undefined;
+    return this.size > 0 ? this.neighbors.get(neighbor.name)?.byPrefix.get(prefixKey(address, length)) : undefined;
   }
 
   private open(neighbor: Neighbor, { address, length }: Prefix): Doubt | undefined {
-    const own = this.neighbors.get(neighbor.address) ?? new NeighborDoubts();
+    const own = this.neighbors.get(neighbor.name) ?? new NeighborDoubts();
     if (this.size >= MAX_DOUBTS && own.byPrefix.size >= SHARE) return undefined;
     const doubt: Doubt = {
       since: this.clock.now(),
@@ -153,22 +159,22 @@ export class Doubts {
       pausedAt: undefined,
       report: undefined,
     };
-    this.neighbors.set(neighbor.address, own);
+    this.neighbors.set(neighbor.name, own);
     own.byPrefix.set(prefixKey(address, length), doubt);
     this.size++;
     return doubt;
   }
 
   private report(from: Neighbor, about: Prefix, doubt: Doubt, { severity, charge, claimed }: Objection): void {
-    this.retract(from.address, doubt);
-    const reports = this.neighbors.get(from.address)?.reports[severity];
+    this.retract(from.name, doubt);
+    const reports = this.neighbors.get(from.name)?.reports[severity];
     if (!reports) return;
     const [neighbor, prefix] = [formatAddress(from.address), formatPrefix(about)];
     const common = (...words: string[]) => ({
       severity,
       neighbor,
       interface: from.link.interface.host.name,
-      command: this.canBeTrusted ? ["riptp trust", neighbor, ...words].join(" ") : null,
+      command: this.canBeTrusted ? trustCommand(from, ...words) : null,
     });
     const isOwn = reports.own < REPORTED;
     const details: FindingDetails = { ...charge, ...common(prefix), prefix, claimed };
@@ -180,7 +186,7 @@ export class Doubts {
       reports.finding.claims = Math.max(reports.finding.claims, reports.counted);
   }
 
-  private retract(neighbor: Address, doubt: Doubt): void {
+  private retract(neighbor: string, doubt: Doubt): void {
     const { report } = doubt;
     const reports = report && this.neighbors.get(neighbor)?.reports[report.severity];
     if (!report || !reports) return;
@@ -192,7 +198,7 @@ export class Doubts {
     reports.finding = undefined;
   }
 
-  private end(neighbor: Address, key: number): void {
+  private end(neighbor: string, key: PrefixKey): void {
     const { byPrefix } = this.neighbors.get(neighbor) ?? {};
     const doubt = byPrefix?.get(key);
     if (!byPrefix || !doubt) return;

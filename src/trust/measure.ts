@@ -6,7 +6,7 @@ import type { Address } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import type { ProbeKind } from "../wire/traffic.js";
 import type { Probe } from "./prober.js";
-import { type Evidence, MEASURING_TTL, type Reading, read, showsLoop } from "./reading.js";
+import { type Evidence, MEASURING_TTL, mayBeRejection, type Reading, read, showsLoop } from "./reading.js";
 
 /** After so many unanswered echoes in a row, one that must be answered shows whether they were lost. */
 const MISSES_BEFORE_CONTROL = 3;
@@ -112,7 +112,7 @@ class Survey {
     if (cisco) return this.judge(cisco);
     const expired = this.find(({ kind, hops }) => kind === "beyond" && hops > metric);
     if (expired) return { verdict: "refuted", probe: expired.probe, cause: "expired" };
-    const lost = this.find(({ kind }) => kind === "no-route");
+    const lost = this.find(({ kind, probe, hops }) => kind === "no-route" && !mayBeRejection(probe, hops, metric));
     return lost ? { verdict: "refuted", probe: lost.probe, cause: "no-route" } : { verdict: "silent" };
   }
 

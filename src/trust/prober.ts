@@ -4,8 +4,15 @@ import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import type { Random } from "../runtime/random.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { type Address, formatAddress } from "../wire/address.js";
-import { encodeEcho, encodeProbe, FIRST_PORT, FIRST_PROBER_PORT, PORTS, type ProbeHeaders } from "../wire/ip.js";
-import { viewOf } from "../wire/rip.js";
+import {
+  decodeProbeHeaders,
+  encodeEcho,
+  encodeProbe,
+  FIRST_PORT,
+  FIRST_PROBER_PORT,
+  PORTS,
+  type ProbeHeaders,
+} from "../wire/ip.js";
 import { hopsOf, type IcmpAnswer, type ProbeKind, trafficOf } from "../wire/traffic.js";
 import type { TrustSettings } from "./settings.js";
 
@@ -156,17 +163,22 @@ export class Prober {
     const draw = (first: number, count: number) => first + Math.floor(this.ports.random() * count);
     // The kernel would replace an id of zero.
     const id = draw(1, 0xffff);
-    if (kind === "echo") {
-      const headers = { source, destination, ttl, id, echoId: draw(0, 2 ** 32), isReply: false, nonce };
-      return { headers, datagram: encodeEcho(headers) };
-    }
-    const [sourcePort, destinationPort] = [
-      draw(FIRST_PROBER_PORT, 0x10000 - FIRST_PROBER_PORT),
-      draw(FIRST_PORT, PORTS),
-    ];
-    const headers = { source, destination, ttl, id, sourcePort, destinationPort, checksum: 0 };
-    const datagram = encodeProbe(headers, nonce);
-    headers.checksum = viewOf(datagram).getUint16(26);
+    const datagram =
+      kind === "echo"
+        ? encodeEcho({ source, destination, ttl, id, echoId: draw(0, 2 ** 32), isReply: false, nonce })
+        : encodeProbe(
+            {
+              source,
+              destination,
+              ttl,
+              id,
+              sourcePort: draw(FIRST_PROBER_PORT, 0x10000 - FIRST_PROBER_PORT),
+              destinationPort: draw(FIRST_PORT, PORTS),
+            },
+            nonce,
+          );
+    const headers = decodeProbeHeaders(datagram);
+    if (!headers) throw new TypeError("a probe's addresses must be of one family");
     return { headers, datagram };
   }
 

@@ -1,7 +1,7 @@
 /** RIP-TP as published: an update waits for its probes, silence is a NACK, and a NACK discards. */
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
-import type { Link } from "../rip/interfaces.js";
+import { type Link, networkOn } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Update, UpdateEntry } from "../rip/update.js";
 import { shuffled } from "../runtime/random.js";
@@ -86,7 +86,7 @@ export class StrictValidator extends Validator {
       unverified: [],
     };
     for (const entry of entries) {
-      if (!this.canProbe(neighbor, entry)) continue;
+      if (!this.isTestable(neighbor, entry)) continue;
       const route = this.rib.routes.find(entry.address, entry.length);
       if (route !== NONE && !this.rib.routes.isLearned(route)) continue;
       const faceValue = this.rib.faceValue(neighbor, entry);
@@ -103,7 +103,7 @@ export class StrictValidator extends Validator {
     return { probed: ordered.slice(0, budget), threshold: dropThreshold(budget, probablyInvalid, this.settings) };
   }
 
-  protected canProbe(neighbor: Neighbor, entry: UpdateEntry): boolean {
+  protected isTestable(neighbor: Neighbor, entry: UpdateEntry): boolean {
     if (this.rib.faceValue(neighbor, entry) >= INFINITY) return false;
     if (this.exempts(neighbor, entry.address, entry.length, entry.tag)) return false;
     return entry.length > 0 || addressesOf(entry, this.settings.probeAddresses).length > 0;
@@ -184,7 +184,8 @@ export class StrictValidator extends Validator {
   /** A link's own address is best, once it is known far away. Until then it takes turns with the next best. */
   private sourceFor(link: Link, turn: number): Address {
     const [first = link.local, second = first] = this.sourcesFor(link);
-    return turn % 2 === 1 && second === link.local && link.interface.settings.advertise ? second : first;
+    const isOwn = second === networkOn(link)?.local;
+    return turn % 2 === 1 && isOwn && link.interface.settings.advertise ? second : first;
   }
 
   private isBetterThanOurs({ address, length, metric }: UpdateEntry): boolean {
@@ -228,5 +229,5 @@ export class StrictValidator extends Validator {
 }
 
 function keyOf(neighbor: Neighbor, { address, length }: UpdateEntry): string {
-  return `${neighbor.address} ${prefixKey(address, length)}`;
+  return `${neighbor.name} ${prefixKey(address, length)}`;
 }

@@ -6,7 +6,7 @@
 import type { Owners } from "../peers/owners.js";
 import type { Claim, ClaimTable } from "../rip/claims.js";
 import type { Influence } from "../rip/influence.js";
-import type { Link } from "../rip/interfaces.js";
+import { type Link, networkOn } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import { inRanges } from "../rip/policy.js";
 import type { Rib } from "../rip/rib.js";
@@ -89,12 +89,18 @@ export abstract class Validator implements Influence {
 
   protected abstract trustIn(claim: Claim): Trust;
 
+  /** Without an address that far routers could answer, every claim is taken as an exempt one is. */
+  get canProbe(): boolean {
+    return this.parts.speaker.interfaces.source !== undefined;
+  }
+
   configure(settings: TrustSettings): void {
     this.settings = settings;
   }
 
   /** Of a learned route in use: that of its weakest next hop. */
   trust(route: Route): Trust {
+    if (!this.canProbe) return "unverified";
     let trust: Trust | undefined;
     for (let claim = this.claims.first(route); claim >= 0; claim = this.claims.next(claim)) {
       if (!this.claims.isInUse(claim)) continue;
@@ -159,6 +165,7 @@ export abstract class Validator implements Influence {
   }
 
   protected exempts(neighbor: Neighbor, address: Address, length: number, tag: number): boolean {
+    if (!this.canProbe) return true;
     const { prefixes, tags, neighbors } = this.settings.exempt;
     if (prefixes.length + tags.length + neighbors.length === 0) return false;
     return tags.includes(tag) || neighbors.includes(neighbor.address) || inRanges(prefixes, address, length);
@@ -175,13 +182,17 @@ export abstract class Validator implements Influence {
    * do not announce, and perhaps none yet to one that has just come up.
    */
   protected sourcesFor(link: Link): Address[] {
-    const networks = this.parts.speaker.interfaces.networks();
-    const others = networks.filter((each) => each.interface.settings.advertise && each.local !== link.local);
+    const { interfaces } = this.parts.speaker;
+    const own = networkOn(link);
+    const others = interfaces
+      .networks()
+      .filter((each) => each.interface.settings.advertise && each.local !== own?.local);
     if (others.length > 1) others.sort((a, b) => a.upSince - b.upSince);
-    const isNew = this.clock.now() < link.upSince + 2 * this.rib.slowest.update;
+    if (!own) return others.length > 0 ? others.map(({ local }) => local) : [interfaces.source ?? []].flat();
+    const isNew = this.clock.now() < own.upSince + 2 * this.rib.slowest.update;
     // Links that came up together at the start are equally well known.
-    const hasElder = (others[0]?.upSince ?? Infinity) < link.upSince - 1000;
+    const hasElder = (others[0]?.upSince ?? Infinity) < own.upSince - 1000;
     const place = !link.interface.settings.advertise ? others.length : Number(isNew && hasElder);
-    return others.toSpliced(place, 0, link).map(({ local }) => local);
+    return others.toSpliced(place, 0, own).map(({ local }) => local);
   }
 }

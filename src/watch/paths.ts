@@ -1,6 +1,6 @@
 /** RIP tells nobody the path. So each watching router signs its next hops, and paths follow from those. */
 import { readPrefix, writePrefix } from "../peers/map.js";
-import { type Address, networkOf, prefixKey, prefixOfKey } from "../wire/address.js";
+import { type Address, networkOf, type PrefixKey, prefixKey, prefixOfKey } from "../wire/address.js";
 import { FieldReader, FieldWriter } from "../wire/fields.js";
 
 export const MAX_WATCHED = 2000;
@@ -12,7 +12,7 @@ const MAX_PATHS = 32;
 export const OUTSIDE = "";
 
 /** By the prefix's key. */
-export type NextHops = ReadonlyMap<number, readonly string[]>;
+export type NextHops = ReadonlyMap<PrefixKey, readonly string[]>;
 
 export interface HopsStatement {
   readonly table: NextHops;
@@ -53,7 +53,7 @@ export type Tracing =
 export class Paths {
   private readonly tables = new Map<string, NextHops>();
   /** When we learned of each router's changes, by our own clock. */
-  private readonly changes = new Map<string, Map<number, number>>();
+  private readonly changes = new Map<string, Map<PrefixKey, number>>();
 
   /** Changes from before `forgetBefore` no longer matter. */
   learn(id: string, table: NextHops | undefined, time: number, forgetBefore: number): void {

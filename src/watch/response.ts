@@ -5,7 +5,7 @@ import type { Neighbor } from "../rip/neighbors.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import type { Finding, Findings } from "../runtime/findings.js";
-import { type Address, formatAddress, formatPrefix } from "../wire/address.js";
+import { type Address, formatAddress, formatPrefix, type PrefixKey } from "../wire/address.js";
 import { beside } from "./messages.js";
 import type { Fault } from "./parts.js";
 import type { Paths } from "./paths.js";
@@ -39,7 +39,7 @@ function summaryOf({ segment, cause, question }: Fault): string {
 export class Response {
   private readonly suspicions = new Map<string, Suspicion>();
   /** By the key of a prefix. */
-  private readonly avoided = new Map<number, ReadonlySet<Address>>();
+  private readonly avoided = new Map<PrefixKey, ReadonlySet<Address>>();
 
   constructor(
     private readonly settings: WatchSettings,

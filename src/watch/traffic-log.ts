@@ -1,6 +1,6 @@
 /** The prints of what came in and went out lately, by flow. A flow is two addresses, which Linux keeps on one path. */
 import { doubled } from "../rip/columns.js";
-import type { Address } from "../wire/address.js";
+import type { Ipv4 } from "../wire/address.js";
 import { fingerprint, mix, type PrintSink } from "./fingerprint.js";
 
 /** In one round. Past either, the round is void. */
@@ -14,8 +14,8 @@ export const MAX_ITEMS = 32_768;
 const LOW_TTL = 8;
 
 export interface Flow {
-  readonly source: Address;
-  readonly destination: Address;
+  readonly source: Ipv4;
+  readonly destination: Ipv4;
 }
 
 /** One print in 2 ** level is in the sample. */

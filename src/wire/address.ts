@@ -1,29 +1,71 @@
-/** An IPv4 address as an unsigned 32-bit number. Text stays at the edges: settings and display. */
-export type Address = number;
+/** Addresses and prefixes of both families. Text stays at the edges: settings and display. */
+import {
+  formatIpv6,
+  hostBitsOf,
+  type Ipv6,
+  ipv6At,
+  ipv6NetworkOf,
+  ipv6Of,
+  isIpv6Routable,
+  parseIpv6,
+  writeIpv6,
+} from "./ipv6.js";
 
-export interface Prefix {
-  readonly address: Address;
+/** An unsigned 32-bit number. */
+export type Ipv4 = number;
+/** Either compares with `===`, and keys a Map. */
+export type Address = Ipv4 | Ipv6;
+
+export interface Prefix<Of extends Address = Address> {
+  readonly address: Of;
   readonly length: number;
 }
 
-export function maskOf(length: number): Address {
+export const isIpv4 = (address: Address): address is Ipv4 => typeof address === "number";
+export const bitsOf = (address: Address): number => (isIpv4(address) ? 32 : 128);
+/** The prefix that holds this address alone. */
+export const hostPrefix = (address: Address): Prefix => ({ address, length: bitsOf(address) });
+
+/** For the parts that only an IPv4 router has: the peers and what stands on them, and RIPv2's packets. */
+export function asIpv4(address: Address): Ipv4 {
+  if (isIpv4(address)) return address;
+  throw new TypeError(`${formatAddress(address)} is no IPv4 address`);
+}
+
+/** Such an address means nothing without its interface: every neighbour may be `fe80::1`. */
+export const isLinkLocal = (address: Address): boolean =>
+  !isIpv4(address) && (address.charCodeAt(0) & 0xffc0) === 0xfe80;
+
+export function maskOf(length: number): Ipv4 {
   return length === 0 ? 0 : (-1 << (32 - length)) >>> 0;
 }
 
 /** The length of a mask, or -1 if it has holes. */
-export function lengthOf(mask: Address): number {
+export function lengthOf(mask: Ipv4): number {
   const hostBits = ~mask;
   return (hostBits & (hostBits + 1)) === 0 ? Math.clz32(hostBits) : -1;
 }
 
+export function networkOf(address: Ipv4, length: number): Ipv4;
+export function networkOf(address: Address, length: number): Address;
 export function networkOf(address: Address, length: number): Address {
-  return (address & maskOf(length)) >>> 0;
+  return typeof address === "number" ? (address & maskOf(length)) >>> 0 : ipv6NetworkOf(address, length);
 }
 
-export function lastAddressOf(prefix: Prefix): Address {
-  return (prefix.address | ~maskOf(prefix.length)) >>> 0;
+export function lastAddressOf({ address, length }: Prefix): Address {
+  if (isIpv4(address)) return (address | ~maskOf(length)) >>> 0;
+  return ipv6Of((unit) => address.charCodeAt(unit) | hostBitsOf(unit, length));
 }
 
+/** So many addresses further on, or back. */
+export function offset(address: Address, count: number): Address {
+  if (isIpv4(address)) return address + count;
+  const carryInto = (unit: number): number =>
+    unit === 7 ? count : Math.floor((address.charCodeAt(unit + 1) + carryInto(unit + 1)) / 0x10000);
+  return ipv6Of((unit) => (address.charCodeAt(unit) + carryInto(unit)) & 0xffff);
+}
+
+/** Never of an address of the other family. */
 export function contains(prefix: Prefix, address: Address): boolean {
   return networkOf(address, prefix.length) === prefix.address;
 }
@@ -32,33 +74,78 @@ export function overlap(a: Prefix, b: Prefix): boolean {
   return contains(a, b.address) || contains(b, a.address);
 }
 
-/** Whether a host in the prefix can have this address. Both addresses of a /31 can be used (RFC 3021). */
+/** Whether a host in the prefix can have this address. A /31 (RFC 3021) and IPv6 have no broadcast address. */
 export function isUsableIn(prefix: Prefix, address: Address): boolean {
   if (!contains(prefix, address)) return false;
-  return prefix.length >= 31 || (address !== prefix.address && address !== lastAddressOf(prefix));
+  return prefix.length >= 31 || !isIpv4(address) || (address !== prefix.address && address !== lastAddressOf(prefix));
 }
 
-/** One number for a prefix, to key a Map with. Keys sort as routing tables do. */
-export function prefixKey(address: Address, length: number): number {
-  return address * 64 + length;
+/** Sorts as routing tables do, with IPv4 first. It takes keys too. */
+export function compare(a: Address | PrefixKey, b: Address | PrefixKey): number {
+  if (typeof a !== typeof b) return typeof a === "number" ? -1 : 1;
+  return a < b ? -1 : Number(a > b);
 }
 
-export const keyOf = ({ address, length }: Prefix): number => prefixKey(address, length);
+/** One value for a prefix, to key a Map with. */
+export type PrefixKey = number | string;
 
-export function prefixOfKey(key: number): Prefix {
-  return { address: Math.floor(key / 64), length: key % 64 };
+export function prefixKey(address: Ipv4, length: number): number;
+export function prefixKey(address: Address, length: number): PrefixKey;
+export function prefixKey(address: Address, length: number): PrefixKey {
+  return typeof address === "number" ? address * 64 + length : address + String.fromCharCode(length);
+}
+
+export const keyOf = ({ address, length }: Prefix): PrefixKey => prefixKey(address, length);
+
+export function prefixOfKey(key: number): Prefix<Ipv4>;
+export function prefixOfKey(key: PrefixKey): Prefix;
+export function prefixOfKey(key: PrefixKey): Prefix {
+  if (typeof key === "number") return { address: Math.floor(key / 64), length: key % 64 };
+  return { address: ipv6Of((unit) => key.charCodeAt(unit)), length: key.charCodeAt(8) };
 }
 
 /** RFC 2453 3.9.2: a destination is the default route, or unicast and in neither net 0 nor net 127. */
 export function isRoutable(address: Address, length: number): boolean {
+  if (typeof address !== "number") return isIpv6Routable(address, length);
   const first = address >>> 24;
   return length === 0 || (first !== 0 && first !== 127 && first < 224);
 }
 
+/** Of 4 or 16 bytes. */
+export function readAddress(view: DataView, at: number, size: number): Address {
+  return size === 4 ? view.getUint32(at) : ipv6At(view, at);
+}
+
+/** Returns where it ends. */
+export function writeAddress(view: DataView, at: number, address: Address): number {
+  if (typeof address === "number") view.setUint32(at, address);
+  else writeIpv6(view, at, address);
+  return at + (typeof address === "number" ? 4 : 16);
+}
+
 export function formatAddress(address: Address): string {
+  if (!isIpv4(address)) return formatIpv6(address);
   return `${address >>> 24}.${(address >>> 16) & 255}.${(address >>> 8) & 255}.${address & 255}`;
 }
 
 export function formatPrefix(prefix: Prefix): string {
   return `${formatAddress(prefix.address)}/${prefix.length}`;
+}
+
+/** What an operator names a neighbour by: `10.0.0.2`, or `fe80::1%eth0`. */
+export function withZone(address: Address, interfaceName: string): string {
+  return isLinkLocal(address) ? `${formatAddress(address)}%${interfaceName}` : formatAddress(address);
+}
+
+const OCTET = "(25[0-5]|2[0-4]\\d|1?\\d?\\d)";
+const DOTTED = new RegExp(`^${OCTET}\\.${OCTET}\\.${OCTET}\\.${OCTET}$`);
+
+/** Reads back what `formatAddress` or `formatPrefix` has written, and is quick enough for a whole table. */
+export function parseFormatted(text: string): Prefix | undefined {
+  const [written = "", bits] = text.split("/");
+  const [, a, b, c, d] = DOTTED.exec(written) ?? [];
+  const address = d ? ((Number(a) * 256 + Number(b)) * 256 + Number(c)) * 256 + Number(d) : parseIpv6(written);
+  if (address === undefined || (bits !== undefined && !/^\d+$/.test(bits))) return undefined;
+  const length = Number(bits ?? bitsOf(address));
+  return length <= bitsOf(address) && networkOf(address, length) === address ? { address, length } : undefined;
 }

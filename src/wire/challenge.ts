@@ -2,8 +2,9 @@
  * The probe that an owner signs, and its answer. Both are an ICMP echo or UDP to traceroute's ports, with the same size
  * and the addresses swapped, so that they pass where probes pass. docs/owners.md has the format.
  */
-import type { Address } from "./address.js";
-import { ECHO_REPLY, ECHO_REQUEST, encodeTransport, ICMP, payloadStart, UDP } from "./ip.js";
+import { type Address, asIpv4 } from "./address.js";
+import { encodeTransport, ICMP_TYPES } from "./ip.js";
+import { ICMP, isVersion6, payloadStart, UDP } from "./ip-header.js";
 import { viewOf } from "./rip.js";
 import type { ProbeKind } from "./traffic.js";
 
@@ -55,21 +56,21 @@ export function encodeChallenge(datagram: ChallengeDatagram): Uint8Array {
   const [source, destination] = isReply ? [address, prober] : [prober, address];
   const header = { source, destination, ttl, id: 0 };
   if (kind === "udp") return encodeTransport(header, undefined, isReply ? swapped(ports) : ports, data);
-  return encodeTransport(header, isReply ? ECHO_REPLY : ECHO_REQUEST, ports, data);
+  return encodeTransport(header, isReply ? ICMP_TYPES.reply : ICMP_TYPES.request, ports, data);
 }
 
-/** Of any IP datagram. One that is shorter than an answer gives undefined. */
+/** Of any IP datagram. One of IPv6, or one that is shorter than an answer gives undefined. */
 export function decodeChallenge(bytes: Uint8Array): ChallengeDatagram | undefined {
   const view = viewOf(bytes);
-  const udp = payloadStart(view, 0, UDP);
-  const at = udp >= 0 ? udp : payloadStart(view, 0, ICMP);
-  if (at < 0 || Math.min(bytes.length, view.getUint16(2)) < at + 8 + At.end) return undefined;
+  const udp = payloadStart(view, UDP);
+  const at = udp >= 0 ? udp : payloadStart(view, ICMP);
+  if (at < 0 || isVersion6(view) || Math.min(bytes.length, view.getUint16(2)) < at + 8 + At.end) return undefined;
   if (view.getUint32(at + 8) !== CHALLENGE_MARK) return undefined;
   const type = view.getUint8(at);
-  if (udp < 0 && type !== ECHO_REQUEST && type !== ECHO_REPLY) return undefined;
+  if (udp < 0 && type !== ICMP_TYPES.request && type !== ICMP_TYPES.reply) return undefined;
   const data = Buffer.from(bytes.subarray(at + 8, at + 8 + At.end));
   const hasProof = data[At.isAnswer] !== 0;
-  const isReply = udp >= 0 ? hasProof : type === ECHO_REPLY;
+  const isReply = udp >= 0 ? hasProof : type === ICMP_TYPES.reply;
   const ports = view.getUint32(udp >= 0 ? at : at + 4);
   const [owner = ""] = data.toString("latin1", At.id, At.signature).split("\0");
   return {
@@ -88,6 +89,6 @@ export function decodeChallenge(bytes: Uint8Array): ChallengeDatagram | undefine
 export function provenBytes({ nonce, address }: Challenge, ttl: number): Buffer {
   const bytes = Buffer.alloc(NONCE_SIZE + 5);
   bytes.set(nonce);
-  bytes.writeUInt8(ttl, bytes.writeUInt32BE(address, NONCE_SIZE));
+  bytes.writeUInt8(ttl, bytes.writeUInt32BE(asIpv4(address), NONCE_SIZE));
   return bytes;
 }

@@ -1,22 +1,47 @@
-/** IPv6 addresses, and the UDP inside an IPv6 datagram. */
-import { UDP } from "./ip.js";
-import { viewOf } from "./rip.js";
+/** IPv6 addresses. Most code takes an address of either family, through `address`. */
 
 /** Eight 16-bit units. As a string it compares by value and keys a Map, where a `bigint` would be slow. */
 export type Ipv6 = string & { readonly brand: unique symbol };
 
-const HEADER_SIZE = 40;
-const UDP_HEADER_SIZE = 8;
-const Extension = { hopByHop: 0, routing: 43, fragment: 44, authentication: 51, destination: 60 } as const;
-const MAX_EXTENSIONS = 8;
-
-export function ipv6At(view: DataView, at: number): Ipv6 {
-  return String.fromCharCode(...Array.from({ length: 8 }, (_, unit) => view.getUint16(at + 2 * unit))) as Ipv6;
+export function ipv6Of(unitAt: (index: number) => number): Ipv6 {
+  return String.fromCharCode(
+    unitAt(0),
+    unitAt(1),
+    unitAt(2),
+    unitAt(3),
+    unitAt(4),
+    unitAt(5),
+    unitAt(6),
+    unitAt(7),
+  ) as Ipv6;
 }
 
-export const UNSPECIFIED = ipv6At(new DataView(new ArrayBuffer(16)), 0);
+export function ipv6At(view: DataView, at: number): Ipv6 {
+  return ipv6Of((unit) => view.getUint16(at + 2 * unit));
+}
 
-export const isLinkLocal = (address: Ipv6): boolean => (address.charCodeAt(0) & 0xffc0) === 0xfe80;
+export function writeIpv6(view: DataView, at: number, address: Ipv6): void {
+  for (let unit = 0; unit < 8; unit++) view.setUint16(at + 2 * unit, address.charCodeAt(unit));
+}
+
+/** The bits of this unit that a prefix of this length leaves to hosts. */
+export function hostBitsOf(unit: number, length: number): number {
+  return 0xffff >> Math.max(0, Math.min(16, length - 16 * unit));
+}
+
+export function ipv6NetworkOf(address: Ipv6, length: number): Ipv6 {
+  for (let unit = length >> 4; unit < 8; unit++) {
+    if (address.charCodeAt(unit) & hostBitsOf(unit, length))
+      return ipv6Of((each) => address.charCodeAt(each) & ~hostBitsOf(each, length));
+  }
+  return address;
+}
+
+/** RFC 2080 2.4.2: neither multicast nor link-local. Nor `::`, `::1` or an IPv4 address in IPv6's notation. */
+export function isIpv6Routable(address: Ipv6, length: number): boolean {
+  const first = address.charCodeAt(0);
+  return first < 0xff00 && (first & 0xffc0) !== 0xfe80 && !(length >= 80 && address.startsWith("\0\0\0\0\0"));
+}
 
 /** RFC 5952 4: `::` stands for the longest run of two zeros or more, and for the first of equal runs. */
 export function formatIpv6(address: Ipv6): string {
@@ -30,43 +55,9 @@ export function formatIpv6(address: Ipv6): string {
   return `${units.slice(0, longest.start).join(":")}::${units.slice(longest.end).join(":")}`;
 }
 
-export interface Udp6 {
-  readonly source: Ipv6;
-  readonly destination: Ipv6;
-  readonly hopLimit: number;
-  readonly sourcePort: number;
-  readonly destinationPort: number;
-  /** Undefined if only a part of it is here, as in a first fragment. */
-  readonly payload: Uint8Array | undefined;
-}
-
-/** Undefined for another protocol, and for a later fragment. */
-function extensionSize(view: DataView, type: number, at: number): number | undefined {
-  if (type === Extension.fragment) return view.getUint16(at + 2) >> 3 === 0 ? 8 : undefined;
-  if (type === Extension.authentication) return 4 * (view.getUint8(at + 1) + 2);
-  const isOptions = type === Extension.hopByHop || type === Extension.routing || type === Extension.destination;
-  return isOptions ? 8 * (view.getUint8(at + 1) + 1) : undefined;
-}
-
-/** Of any bytes. It looks behind extension headers. */
-export function decodeUdp6(datagram: Uint8Array): Udp6 | undefined {
-  const view = viewOf(datagram);
-  if (datagram.length < HEADER_SIZE || view.getUint8(0) >> 4 !== 6) return undefined;
-  const end = Math.min(datagram.length, HEADER_SIZE + view.getUint16(4));
-  let [type, at] = [view.getUint8(6), HEADER_SIZE];
-  for (let extensions = 0; type !== UDP; extensions++) {
-    const size = extensions < MAX_EXTENSIONS && at + 8 <= end ? extensionSize(view, type, at) : undefined;
-    if (size === undefined) return undefined;
-    [type, at] = [view.getUint8(at), at + size];
-  }
-  if (at + UDP_HEADER_SIZE > end) return undefined;
-  const payloadEnd = at + view.getUint16(at + 4);
-  return {
-    source: ipv6At(view, 8),
-    destination: ipv6At(view, 24),
-    hopLimit: view.getUint8(7),
-    sourcePort: view.getUint16(at),
-    destinationPort: view.getUint16(at + 2),
-    payload: payloadEnd <= end ? datagram.subarray(at + UDP_HEADER_SIZE, payloadEnd) : undefined,
-  };
+/** Of what `formatIpv6` writes. What people write is for `settings/notation`. */
+export function parseIpv6(text: string): Ipv6 | undefined {
+  const [head = [], tail = []] = text.split("::").map((half) => (half ? half.split(":") : []));
+  const address = ipv6Of((unit) => Number.parseInt(head[unit] ?? tail[unit - 8 + tail.length] ?? "0", 16));
+  return formatIpv6(address) === text ? address : undefined;
 }

@@ -3,11 +3,11 @@
  * probes and their answers; `traffic` tells them apart. The router reads and writes entries in place, with no
  * allocation; `decodePacket` and `encodePacket` give the same bytes as plain values.
  */
-import type { Address } from "./address.js";
+import type { Ipv4 } from "./address.js";
 
 export const RIP_PORT = 520;
 /** 224.0.0.9 */
-export const RIP_GROUP: Address = 0xe0000009;
+export const RIP_GROUP: Ipv4 = 0xe0000009;
 export const INFINITY = 16;
 
 export const REQUEST = 1;
@@ -26,9 +26,9 @@ export const MAX_RECEIVED_SIZE = 1472;
 export interface Entry {
   readonly family: number;
   readonly tag: number;
-  readonly address: Address;
-  readonly mask: Address;
-  readonly nextHop: Address;
+  readonly address: Ipv4;
+  readonly mask: Ipv4;
+  readonly nextHop: Ipv4;
   readonly metric: number;
 }
 
@@ -55,9 +55,9 @@ export const versionOf = (packet: DataView): number => packet.getUint8(1);
 export const reservedOf = (packet: DataView): number => packet.getUint16(2);
 export const familyAt = (packet: DataView, at: number): number => packet.getUint16(at);
 export const tagAt = (packet: DataView, at: number): number => packet.getUint16(at + 2);
-export const addressAt = (packet: DataView, at: number): Address => packet.getUint32(at + 4);
-export const maskAt = (packet: DataView, at: number): Address => packet.getUint32(at + 8);
-export const nextHopAt = (packet: DataView, at: number): Address => packet.getUint32(at + 12);
+export const addressAt = (packet: DataView, at: number): Ipv4 => packet.getUint32(at + 4);
+export const maskAt = (packet: DataView, at: number): Ipv4 => packet.getUint32(at + 8);
+export const nextHopAt = (packet: DataView, at: number): Ipv4 => packet.getUint32(at + 12);
 export const metricAt = (packet: DataView, at: number): number => packet.getUint32(at + 16);
 
 /** Why a datagram cannot be RIP, if so. The size of the entries depends on authentication, and is checked there. */

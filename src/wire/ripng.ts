@@ -1,10 +1,27 @@
 /** RIPng packets (RFC 2080 2.1). The header is RIP's, and an entry is of the same size. */
-import { type Ipv6, ipv6At, isLinkLocal, UNSPECIFIED } from "./ipv6.js";
-import { commandOf, ENTRY_SIZE, HEADER_SIZE, type Packet, REQUEST, RESPONSE, versionOf, viewOf } from "./rip.js";
+import { type Address, isLinkLocal, writeAddress } from "./address.js";
+import { type Ipv6, ipv6At, ipv6Of } from "./ipv6.js";
+import {
+  commandOf,
+  ENTRY_SIZE,
+  HEADER_SIZE,
+  type Packet,
+  REQUEST,
+  RESPONSE,
+  versionOf,
+  viewOf,
+  writeHeader,
+} from "./rip.js";
 
 export const RIPNG_PORT = 521;
+/** ff02::9 */
+export const RIPNG_GROUP = ipv6Of((unit) => (unit === 0 ? 0xff02 : unit === 7 ? 9 : 0));
+export const RIPNG_VERSION = 1;
+/** Far more than a jumbo frame holds. */
+export const MAX_RIPNG_SIZE = 16_384;
 /** In place of a metric: the entry names the next hop of those that follow (2.1.1). */
-const NEXT_HOP = 0xff;
+export const NEXT_HOP = 0xff;
+export const THE_SENDER = ipv6Of(() => 0);
 
 /** As it was sent: its length and its metric may be out of range. */
 export interface RipngEntry {
@@ -22,19 +39,60 @@ export interface RipngPacket {
   readonly entries: readonly RipngEntry[];
 }
 
+export const ripngTagAt = (packet: DataView, at: number): number => packet.getUint16(at + 16);
+export const ripngLengthAt = (packet: DataView, at: number): number => packet.getUint8(at + 18);
+export const ripngMetricAt = (packet: DataView, at: number): number => packet.getUint8(at + 19);
+
+/** Of a next-hop entry. One that is not link-local means the sender. */
+export function ripngNextHopAt(packet: DataView, at: number): Ipv6 {
+  const address = ipv6At(packet, at);
+  return isLinkLocal(address) ? address : THE_SENDER;
+}
+
+export function writeRipngEntry(
+  packet: DataView,
+  at: number,
+  entry: { readonly address: Address } & Pick<RipngEntry, "length" | "tag" | "metric">,
+): void {
+  writeAddress(packet, at, entry.address);
+  packet.setUint16(at + 16, entry.tag);
+  packet.setUint8(at + 18, entry.length);
+  packet.setUint8(at + 19, entry.metric);
+}
+
+/** Why a datagram cannot be RIPng, if so. */
+export function ripngFault(packet: DataView): string | undefined {
+  if (packet.byteLength < HEADER_SIZE) return "too short to hold a header";
+  if (packet.byteLength > MAX_RIPNG_SIZE) return `longer than ${MAX_RIPNG_SIZE} bytes`;
+  if (commandOf(packet) !== REQUEST && commandOf(packet) !== RESPONSE) return "unknown command";
+  if (versionOf(packet) !== RIPNG_VERSION) return "unknown version";
+  return (packet.byteLength - HEADER_SIZE) % ENTRY_SIZE === 0 ? undefined : "ends inside an entry";
+}
+
 /** The packet, or a string that says why it is none. */
 export function decodeRipng(bytes: Uint8Array): RipngPacket | string {
   const view = viewOf(bytes);
-  if (bytes.length < HEADER_SIZE) return "too short to hold a header";
-  if (commandOf(view) !== REQUEST && commandOf(view) !== RESPONSE) return "unknown command";
-  if (versionOf(view) !== 1) return "unknown version";
-  if ((bytes.length - HEADER_SIZE) % ENTRY_SIZE !== 0) return "ends inside an entry";
+  const fault = ripngFault(view);
+  if (fault) return fault;
   const entries: RipngEntry[] = [];
-  for (let at = HEADER_SIZE, nextHop = UNSPECIFIED; at < bytes.length; at += ENTRY_SIZE) {
-    const [address, metric] = [ipv6At(view, at), view.getUint8(at + 19)];
-    // A next hop that is not link-local means the sender.
-    if (metric === NEXT_HOP) nextHop = isLinkLocal(address) ? address : UNSPECIFIED;
-    else entries.push({ address, length: view.getUint8(at + 18), tag: view.getUint16(at + 16), metric, nextHop });
+  for (let at = HEADER_SIZE, nextHop = THE_SENDER; at < bytes.length; at += ENTRY_SIZE) {
+    const [length, tag, metric] = [ripngLengthAt(view, at), ripngTagAt(view, at), ripngMetricAt(view, at)];
+    if (metric === NEXT_HOP) nextHop = ripngNextHopAt(view, at);
+    else entries.push({ address: ipv6At(view, at), length, tag, metric, nextHop });
   }
   return { command: commandOf(view) === REQUEST ? "request" : "response", entries };
+}
+
+/** With a next-hop entry wherever the next hop changes. */
+export function encodeRipng({ command, entries }: RipngPacket): Uint8Array {
+  const rows = entries.flatMap((entry, index) =>
+    entry.nextHop === (entries[index - 1]?.nextHop ?? THE_SENDER)
+      ? [entry]
+      : [{ address: entry.nextHop, length: 0, tag: 0, metric: NEXT_HOP }, entry],
+  );
+  const bytes = new Uint8Array(HEADER_SIZE + rows.length * ENTRY_SIZE);
+  const view = viewOf(bytes);
+  writeHeader(view, command === "request" ? REQUEST : RESPONSE, RIPNG_VERSION, 0);
+  for (const [index, row] of rows.entries()) writeRipngEntry(view, HEADER_SIZE + index * ENTRY_SIZE, row);
+  return bytes;
 }

@@ -1,5 +1,6 @@
-/** What an overheard datagram is to us: RIP, a probe, or the answer to one. */
+/** What an overheard datagram is to us: RIP or RIPng, a probe, or the answer to one. */
 import type { Address } from "./address.js";
+import { familyOf } from "./family.js";
 import {
   decodeEcho,
   decodeIcmpError,
@@ -10,7 +11,6 @@ import {
   type UdpHeaders,
   udpPayload,
 } from "./ip.js";
-import { RIP_PORT } from "./rip.js";
 
 export type ProbeKind = "udp" | "echo";
 
@@ -29,7 +29,8 @@ export type Traffic =
 export function trafficOf(datagram: Uint8Array): Traffic | undefined {
   const headers = decodeUdpHeaders(datagram);
   if (!headers) return icmpOf(datagram);
-  if (headers.sourcePort === RIP_PORT || headers.destinationPort === RIP_PORT) {
+  const { port } = familyOf(headers.source);
+  if (headers.sourcePort === port || headers.destinationPort === port) {
     return { kind: "rip", headers, payload: udpPayload(datagram) };
   }
   return isProbePort(headers.destinationPort) ? { kind: "probe", headers } : undefined;
@@ -38,7 +39,7 @@ export function trafficOf(datagram: Uint8Array): Traffic | undefined {
 function icmpOf(datagram: Uint8Array): Traffic | undefined {
   const echo = decodeEcho(datagram);
   if (echo?.isReply) {
-    const probe = { source: echo.destination, destination: echo.source, ttl: 0, id: 0, echoId: echo.echoId };
+    const probe = { source: echo.destination, destination: echo.target, ttl: 0, id: 0, echoId: echo.echoId };
     return { kind: "answer", answer: { kind: "echo-reply", from: echo.source, probe }, nonce: echo.nonce };
   }
   if (echo) return { kind: "probe", headers: echo, nonce: echo.nonce };

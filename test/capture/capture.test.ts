@@ -3,8 +3,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { Decoder } from "../../src/capture/decoder.js";
 import { CaptureError, CaptureReader } from "../../src/capture/pcap.js";
-import { Packer } from "../../src/rip/packer.js";
-import { blankEntry } from "../../src/rip/passes.js";
+import { RIPV2 } from "../../src/rip/ripv2.js";
+import { unreachable } from "../../src/rip/update.js";
 import { encodeEcho, encodeIcmpError, encodeProbe } from "../../src/wire/ip.js";
 import { capture, LINKS, udp } from "../support/captures.js";
 import { fileWith, RIPTP, riptp } from "../support/files.js";
@@ -98,10 +98,10 @@ test("decode pairs echo probes with their replies and errors, and leaves other p
 
 test("decode verifies with the keys given, and prints no secret", () => {
   const signed = ["text", "md5", "hmac-sha512"].map((type) => {
-    const packer = new Packer();
+    const packer = RIPV2.newPacker();
     const key = { id: 7, type, secret: Buffer.from("sesame") };
     packer.begin(2, [key]);
-    packer.add(blankEntry());
+    packer.add(unreachable({ address: 0, length: 0 }));
     return udp(
       "10.0.0.2",
       packer.finish(2, key, () => 5),

@@ -131,7 +131,7 @@ test("the reasons that the troubleshooting page quotes are the router's own", ()
   const reasons = ["No neighbour", "Authentication fails"].flatMap((heading) =>
     rowsOf(`troubleshooting: ${heading}: \`reason\``).flatMap((row) => row.keys),
   );
-  const source = read("src/rip/input.ts") + read("src/rip/authentication.ts");
+  const source = ["input", "authentication", "ripv2", "ripng"].map((name) => read(`src/rip/${name}.ts`)).join();
   expect(reasons.filter((reason) => !source.includes(`"${reason}`))).toEqual([]);
   expect(reasons.length).toBeGreaterThan(5);
 });

@@ -13,7 +13,7 @@ async function serving() {
   const r = new LoneRouter({ interfaces: ["eth0"] }, { eth0: ["10.0.0.1/24"] });
   r.hear("eth0", "10.0.0.2", many(5000, 1));
   const path = join(scratch(), "sock");
-  onTestFinished(await openControlSocket(path, { router: r.router }));
+  onTestFinished(await openControlSocket(path, { routers: () => [r.router] }));
   return path;
 }
 

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { readLab } from "../../src/lab/file/plan.js";
-import { historyOf, keyOf, spansOf } from "../../src/lab/play/forwarding.js";
+import { historyOf, spansOf } from "../../src/lab/play/forwarding.js";
 import { loopsSince } from "../../src/lab/play/loops.js";
-import { contains, formatAddress, formatPrefix, networkOf, prefixOfKey } from "../../src/wire/address.js";
+import { contains, formatAddress, formatPrefix, keyOf, networkOf, prefixOfKey } from "../../src/wire/address.js";
 import { fileWith } from "../support/files.js";
 
 test("the spans of a prefix are the ways in which its addresses can be matched", () => {

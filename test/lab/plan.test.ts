@@ -22,7 +22,7 @@ const read = (text) => readLab(fileWith(text));
 
 test("addresses are assigned in order, around those that the file names", () => {
   const { ports } = read(LAB).topology.node("c");
-  expect(ports.map((port) => `${port.interface} ${formatAddress(port.address)}`)).toEqual([
+  expect(ports.map((port) => `${port.interface} ${formatAddress(port.addresses[0])}`)).toEqual([
     "to-b 10.0.3.2",
     "to-a 10.0.4.2",
     "office 172.20.1.1",

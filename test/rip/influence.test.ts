@@ -28,7 +28,11 @@ function gatewaysUnder(influencesOf) {
   speaker.setInterfaces([{ index: 2, name: "eth0", up: true, loopback: false, addresses }]);
   for (const [index, neighbor] of [NEAR, MIDDLE, FAR].entries()) {
     const entries = [{ family: 2, tag: 0, address: LAN, mask: 0xffffff00, nextHop: 0, metric: index + 1 }];
-    speaker.receive(2, neighbor, 520, viewOf(encodePacket({ command: "response", version: 2, reserved: 0, entries })));
+    speaker.receive(
+      2,
+      { source: neighbor, port: 520 },
+      viewOf(encodePacket({ command: "response", version: 2, reserved: 0, entries })),
+    );
   }
   return forwarding.exactly(LAN, 24)?.map(({ gateway }) => gateway);
 }

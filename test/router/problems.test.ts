@@ -1,6 +1,6 @@
 /** What a router can see to be wrong with itself, on the virtual clock. */
 import { describe, expect, test } from "vitest";
-import { problemsOf } from "../../src/router/problems/problems.js";
+import { missingInterfaces, problemsOf } from "../../src/router/problems/problems.js";
 import { LoneRouter } from "../support/lone-router.js";
 import { entry, many, packets, signed } from "../support/packets.js";
 import { VirtualWorld } from "../support/virtual-world.js";
@@ -8,7 +8,10 @@ import { VirtualWorld } from "../support/virtual-world.js";
 const NET = "172.20.0.0/24";
 const KEY = { id: 1, type: "md5", secret: "sesame" };
 const HOST = { lo: [], eth0: ["10.0.0.1/24"] };
-const listed = (router) => [...problemsOf(router)].map(({ kind, interface: name, text }) => `${kind} ${name}: ${text}`);
+const listed = (router) =>
+  [...missingInterfaces([router]), ...problemsOf(router)].map(
+    ({ kind, interface: name, text }) => `${kind} ${name}: ${text}`,
+  );
 const only = (pattern) => [expect.stringMatching(pattern)];
 const keyed = (keys, more) =>
   new LoneRouter({ interfaces: [{ name: "eth0", auth: { type: "md5", keys, ...more } }] }, HOST);

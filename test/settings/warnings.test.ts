@@ -146,7 +146,7 @@ test("no route reaches a rule that is said never to be reached", () => {
   const holds = (a, b, first, second) => {
     const settings = { interfaces: ["a"], "prefix-lists": { a, b }, import: [first, second] };
     const rules = interpretSettings(settings).router.import;
-    if (!ruleCovers(...rules)) return;
+    if (!ruleCovers(...rules, ["ipv4"])) return;
     covered++;
     expect(routes.filter((route) => ruleFor(rules, route, 0) === rules[1])).toEqual([]);
   };

@@ -6,11 +6,15 @@ import { shrink } from "../../src/sim/promises/shrink.js";
 import { World } from "../../src/sim/promises/world.js";
 
 test.each(Array.from({ length: 80 }, (_, n) => 101 + n))("the network of seed %i keeps the five promises", (seed) => {
-  expect(judgeSeed(seed).breaches).toEqual({});
+  expect(judgeSeed({ seed }).breaches).toEqual({});
+});
+
+test.each(Array.from({ length: 30 }, (_, n) => 101 + n))("the network of seed %i keeps them in IPv6", (seed) => {
+  expect(judgeSeed({ seed, family: "ipv6" }).breaches).toEqual({});
 });
 
 test.each([30, 52])("a comparison ends although the UDP budget is spent (seed %i)", (seed) => {
-  expect(judgeSeed(seed).breaches).toEqual({});
+  expect(judgeSeed({ seed }).breaches).toEqual({});
 });
 
 /** r0 reaches r2's LAN through r1, and has a longer way through r4 and r3. */

@@ -6,6 +6,7 @@ import { fileURLToPath } from "node:url";
 import { attempt, isInstalled, PATH, waitFor } from "../../src/lab/backends/commands.js";
 import { kernelRoutes, routeChanges } from "../../src/lab/play/kernel-routes.js";
 import { Lab } from "../../src/lab/play/lab.js";
+import { formatAddress } from "../../src/wire/address.js";
 import { parse } from "./packets.js";
 import { World } from "./world.js";
 
@@ -120,7 +121,7 @@ export class KernelWorld extends World {
       name,
       via === "blackhole"
         ? `route replace blackhole ${prefix}`
-        : `route replace ${prefix} via ${this.address(via, name)}`,
+        : `route replace ${prefix} via ${this.address(via, name)} dev ${this.port(name, via).interface}`,
     );
   }
 
@@ -186,15 +187,17 @@ export class KernelWorld extends World {
       process.execPath,
       NEIGHBOR,
       this.address(name, towards),
+      this.port(name, towards).interface,
     ]);
     const child = spawn(tool, argv, { stdio: ["pipe", "pipe", "inherit"], env: { ...process.env, PATH } });
     child.stdin.on("error", () => {});
     createInterface({ input: child.stdout }).on("line", (line) => {
       const [source, hex] = line.split(" ");
       const bytes = Buffer.from(hex, "hex");
-      heard.push({ time: this.now(), source, bytes, ...parse(bytes) });
+      heard.push({ time: this.now(), source, bytes, ...parse(bytes, source.includes(":")) });
     });
-    return (bytes, { to = "224.0.0.9" } = {}) => child.stdin.write(`${to} ${Buffer.from(bytes).toString("hex")}\n`);
+    return (bytes, { to = formatAddress(this.family.group) } = {}) =>
+      child.stdin.write(`${to} ${Buffer.from(bytes).toString("hex")}\n`);
   }
 
   async via(name, prefix) {

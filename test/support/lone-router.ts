@@ -4,6 +4,7 @@ import { parsePrefix } from "../../src/settings/notation.js";
 import { interpretSettings } from "../../src/settings/settings.js";
 import { VirtualClock } from "../../src/sim/clock.js";
 import { formatAddress, formatPrefix, networkOf } from "../../src/wire/address.js";
+import { familyOf, IPV6 } from "../../src/wire/family.js";
 import { viewOf } from "../../src/wire/rip.js";
 import { ip, packets, parse } from "./packets.js";
 
@@ -24,23 +25,33 @@ export class LoneRouter {
   table = {};
   /** Other programs' routes that forward. */
   foreign = new Set();
+  mtu = 1500;
   isBacklogged = false;
   isDebugging = false;
 
   /** `ports` may replace some of its own. */
   constructor(settings, host, ports = {}) {
+    this.family = familyOf(addressOf(Object.values(host).flat()[0] ?? "10.0.0.1/32").local);
     const log = (fields, message) => this.logs.push({ message, ...fields });
     const nameOf = (index) => this.names[index - 1];
     const send = ({ interfaceIndex, source, destination, onlink, ttl }, payload) => {
       const [from, to, bytes] = [formatAddress(source), formatAddress(destination), Buffer.from(payload)];
-      this.sent.push({ on: nameOf(interfaceIndex), from, to, onlink, ttl, bytes, ...parse(bytes) });
+      this.sent.push({
+        on: nameOf(interfaceIndex),
+        from,
+        to,
+        onlink,
+        ttl,
+        bytes,
+        ...parse(bytes, this.family === IPV6),
+      });
     };
     const install = (address, length, nextHops) => {
       this.table[formatPrefix({ address, length })] = nextHops
         .map((hop) => `${formatAddress(hop.gateway)} ${nameOf(hop.interfaceIndex)}${hop.onlink ? " onlink" : ""}`)
         .sort();
     };
-    this.router = new Router(interpretSettings({ validation: "off", ...settings }).router, {
+    this.router = new Router(interpretSettings({ validation: "off", ...settings }).routerFor(this.family), {
       ...{ clock: this.clock, random: () => 0.5, sequence: () => 7, sendProbe: () => {} },
       log: { debug: log, info: log, warn: log, isLevelEnabled: () => this.isDebugging },
       transport: { open: () => {}, close: () => {}, send, isBacklogged: () => this.isBacklogged },
@@ -58,13 +69,20 @@ export class LoneRouter {
     this.names = Object.keys(host);
     this.router.setInterfaces(
       this.names.map((name, at) => {
-        return { index: at + 1, name, up: true, loopback: name === "lo", addresses: host[name].map(addressOf) };
+        return {
+          index: at + 1,
+          name,
+          up: true,
+          loopback: name === "lo",
+          mtu: this.mtu,
+          addresses: host[name].map(addressOf),
+        };
       }),
     );
   }
 
   configure(settings) {
-    this.router.configure(interpretSettings({ validation: "off", ...settings }).router);
+    this.router.configure(interpretSettings({ validation: "off", ...settings }).routerFor(this.family));
   }
 
   setForeign(prefix, forwards) {
@@ -72,8 +90,8 @@ export class LoneRouter {
     this.router.speaker.origins.setForeign(parsePrefix(prefix), "static");
   }
 
-  receive(name, source, bytes, ttl) {
-    this.router.receiveRip(this.names.indexOf(name) + 1, ip(source), 520, viewOf(bytes), ttl);
+  receive(name, source, bytes, ttl, isMulticast = false) {
+    this.router.receiveRip(this.names.indexOf(name) + 1, ip(source), this.family.port, viewOf(bytes), ttl, isMulticast);
   }
 
   hear(name, source, claims, fields) {

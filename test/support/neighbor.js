@@ -1,18 +1,21 @@
-// A scripted neighbour on UDP 520. Each line in is "destination hex" to send, and each line out "source hex" received.
+// A scripted neighbour of RIP or RIPng. Each line in is "destination hex" to send, and each line out "source hex" received.
 import { createSocket } from "node:dgram";
 import { createInterface } from "node:readline";
 
-const [own] = process.argv.slice(2);
-const socket = createSocket({ type: "udp4", reuseAddr: true, recvBufferSize: 1 << 22 });
-socket.on("message", (bytes, { address }) => console.log(address, bytes.toString("hex")));
-socket.bind(520, () => {
-  socket.setMulticastInterface(own);
+const [own, name] = process.argv.slice(2);
+const isRipng = own.includes(":");
+const [port, group, link] = isRipng ? [521, "ff02::9", `::%${name}`] : [520, "224.0.0.9", own];
+const socket = createSocket({ type: isRipng ? "udp6" : "udp4", reuseAddr: true, recvBufferSize: 1 << 22 });
+socket.on("message", (bytes, { address }) => console.log(address.split("%")[0], bytes.toString("hex")));
+socket.bind(port, () => {
+  socket.setMulticastInterface(link);
   socket.setMulticastLoopback(false);
-  socket.addMembership("224.0.0.9", own);
+  socket.addMembership(group, link);
+  if (isRipng) socket.setMulticastTTL(255);
   createInterface({ input: process.stdin })
     .on("line", (line) => {
       const [destination, hex] = line.split(" ");
-      socket.send(Buffer.from(hex, "hex"), 520, destination, () => {});
+      socket.send(Buffer.from(hex, "hex"), port, destination, () => {});
     })
     .on("close", () => process.exit());
 });

@@ -2,6 +2,7 @@ import { parseAddress } from "../../src/settings/notation.js";
 import { formatAddress, lengthOf, maskOf } from "../../src/wire/address.js";
 import { sign } from "../../src/wire/auth.js";
 import { decodePacket, encodePacket, viewOf } from "../../src/wire/rip.js";
+import { decodeRipng, encodeRipng } from "../../src/wire/ripng.js";
 
 export const ip = parseAddress;
 
@@ -22,20 +23,33 @@ export function packet(entries, header = {}) {
   return encodePacket({ command: "response", version: 2, reserved: 0, entries, ...header });
 }
 
+/** One RIPng packet of [prefix, metric, fields]. The prefixes are taken as they are written, however wrong. */
+export function packet6(rows, command = "response") {
+  const entries = rows.map(([prefix, metric, { nextHop = "::", tag = 0 } = {}]) => {
+    const [address, length] = prefix.split("/");
+    return { address: ip(address), length: Number(length), metric, tag, nextHop: ip(nextHop) };
+  });
+  return encodeRipng({ command, entries });
+}
+
 /** The packets that announce {prefix: metric}. */
 export function packets(claims, header = {}, fields = {}) {
+  if (Object.keys(claims)[0]?.includes(":")) {
+    const rows = Object.entries(claims).map(([prefix, metric]) => [prefix, metric, fields]);
+    return Array.from({ length: Math.ceil(rows.length / 70) }, (_, n) => packet6(rows.slice(n * 70, n * 70 + 70)));
+  }
   const entries = Object.entries(claims).map(([prefix, metric]) => entry(prefix, metric, fields));
   return Array.from({ length: Math.ceil(entries.length / 25) }, (_, n) =>
     packet(entries.slice(n * 25, n * 25 + 25), header),
   );
 }
 
-export function parse(bytes) {
-  const decoded = decodePacket(bytes);
+export function parse(bytes, isRipng = false) {
+  const decoded = isRipng ? decodeRipng(bytes) : decodePacket(bytes);
   if (typeof decoded === "string") throw new Error(decoded);
   const named = decoded.entries.map((each) => {
     const address = formatAddress(each.address);
-    return [decoded.version === 1 ? address : `${address}/${lengthOf(each.mask)}`, each];
+    return [decoded.version === 1 ? address : `${address}/${each.length ?? lengthOf(each.mask)}`, each];
   });
   return {
     ...decoded,
@@ -49,6 +63,13 @@ export function parse(bytes) {
 export function many(count, metric, first = "172.21.0.0") {
   return Object.fromEntries(
     Array.from({ length: count }, (_, n) => [`${formatAddress(ip(first) + 256 * n)}/24`, metric]),
+  );
+}
+
+/** The same for /64s. */
+export function many6(count, metric) {
+  return Object.fromEntries(
+    Array.from({ length: count }, (_, n) => [`2001:db8:f:${(n + 1).toString(16)}::/64`, metric]),
   );
 }
 

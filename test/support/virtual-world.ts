@@ -9,12 +9,15 @@ import { parsePrefix } from "../../src/settings/notation.js";
 import { interpretSettings } from "../../src/settings/settings.js";
 import { SimNetwork, SimSubnet } from "../../src/sim/network.js";
 import { SimNode } from "../../src/sim/node.js";
-import { formatAddress, formatPrefix } from "../../src/wire/address.js";
-import { RIP_GROUP } from "../../src/wire/rip.js";
+import { formatAddress, formatPrefix, offset, withZone } from "../../src/wire/address.js";
+import { IPV6 } from "../../src/wire/family.js";
+import { decodeUdpHeaders } from "../../src/wire/ip.js";
+import { ttlPlaceOf } from "../../src/wire/ip-header.js";
+import { viewOf } from "../../src/wire/rip.js";
 import { ip, parse } from "./packets.js";
 import { World } from "./world.js";
 
-const kindOf = ({ bytes }) => (bytes[9] === 17 ? "udp" : "echo");
+const kindOf = ({ bytes }) => (decodeUdpHeaders(bytes) ? "udp" : "echo");
 
 export class VirtualWorld extends World {
   nodes = new Map();
@@ -25,9 +28,9 @@ export class VirtualWorld extends World {
 
   constructor(description, { seed = 1, icmpLimits = true, ...options } = {}) {
     super(description, options);
-    this.network = new SimNetwork({ seed, delay: 1, icmpLimits });
+    this.network = new SimNetwork({ family: this.family, seed, delay: 1, icmpLimits });
     this.clock = this.network.clock;
-    for (const subnet of this.topology.subnets) this.subnets.set(subnet, new SimSubnet(subnet.prefix));
+    for (const subnet of this.topology.subnets) this.subnets.set(subnet, new SimSubnet(subnet.prefixes[0]));
     for (const planned of this.topology.nodes.values()) this.addNode(planned);
     for (const [router, { stopped }] of this.plan.routers) if (!stopped) this.start(router.name);
   }
@@ -36,16 +39,19 @@ export class VirtualWorld extends World {
     const node = new SimNode(this.network, planned.name);
     this.nodes.set(planned.name, node);
     node.keepsMemory = true;
-    if (planned.loopback) node.loopbacks.push(planned.loopback);
-    for (const port of planned.ports) node.attach(this.subnets.get(port.subnet), port.address, port.interface);
+    node.loopbacks.push(...planned.loopbacks);
+    for (const port of planned.ports) {
+      const attached = node.attach(this.subnets.get(port.subnet), port.addresses[0], port.interface);
+      attached.local = port.linkLocal ?? attached.local;
+    }
     const gateway = defaultGateway(planned);
-    if (gateway) this.route(planned.name, "0.0.0.0/0", gateway.node.name);
+    if (gateway) this.route(planned.name, `${formatAddress(this.family.unspecified)}/0`, gateway.node.name);
     node.table.onChange = (address, length, nextHops) => {
       const via = (nextHops ?? []).map((hop) => this.nameOf(formatAddress(hop.gateway)));
       this.history.push({ node: planned.name, prefix: formatPrefix({ address, length }), via });
     };
     node.drops = (datagram) => {
-      const isFirstHop = !datagram.isAnswer && datagram.ttl === datagram.bytes[8];
+      const isFirstHop = !datagram.isAnswer && datagram.ttl === datagram.bytes[ttlPlaceOf(viewOf(datagram.bytes))];
       if (isFirstHop)
         this.probes.push({ time: this.now(), through: planned.name, kind: kindOf(datagram), ...datagram });
       return node.firewall?.(datagram) ?? false;
@@ -64,8 +70,11 @@ export class VirtualWorld extends World {
       ...this.options.on?.[name]?.[each.name],
       ...on[each.name],
     }));
-    return interpretSettings({ ...all, interfaces: [...interfaces, { name: "extra*", passive: true }] }, ".", keys)
-      .router;
+    return interpretSettings(
+      { ...all, interfaces: [...interfaces, { name: "extra*", passive: true, families: this.family.name }] },
+      ".",
+      keys,
+    ).routerFor(this.family);
   }
 
   start(name) {
@@ -123,7 +132,7 @@ export class VirtualWorld extends World {
   addNetworks(name, prefixes) {
     const node = this.nodes.get(name);
     for (const prefix of prefixes.map(parsePrefix))
-      node.attach(new SimSubnet(prefix), prefix.address + 1, `extra${node.ports.length}`);
+      node.attach(new SimSubnet(prefix), offset(prefix.address, 1), `extra${node.ports.length}`);
   }
 
   addHost(name, prefix) {
@@ -158,12 +167,16 @@ export class VirtualWorld extends World {
     this.nodes.get(name).isLikeIos = true;
   }
 
+  neighborName(name, neighbor) {
+    return withZone(ip(this.address(neighbor, name)), this.port(name, neighbor).interface);
+  }
+
   trust(name, neighbor, prefix) {
-    return trustNeighbor(this.router(name), ip(this.address(neighbor, name)), prefix && parsePrefix(prefix));
+    return trustNeighbor(this.router(name), this.neighborName(name, neighbor), prefix && parsePrefix(prefix));
   }
 
   distrust(name, neighbor, prefix) {
-    return trustNeighbor(this.router(name), ip(this.address(neighbor, name)), prefix && parsePrefix(prefix), false);
+    return trustNeighbor(this.router(name), this.neighborName(name, neighbor), prefix && parsePrefix(prefix), false);
   }
 
   setLink(a, b, up) {
@@ -182,10 +195,16 @@ export class VirtualWorld extends World {
     const node = this.nodes.get(name);
     const port = this.simPort(name, towards);
     node.onRip = (arrival, source, bytes) =>
-      arrival === port && heard.push({ time: this.now(), source: formatAddress(source), bytes, ...parse(bytes) });
+      arrival === port &&
+      heard.push({ time: this.now(), source: formatAddress(source), bytes, ...parse(bytes, this.family === IPV6) });
     return (bytes, { to, from, sourcePort } = {}) =>
       node.sendRip(
-        { interfaceIndex: port.index, source: from ? ip(from) : port.address, destination: to ? ip(to) : RIP_GROUP },
+        {
+          interfaceIndex: port.index,
+          source: from ? ip(from) : port.local,
+          destination: to ? ip(to) : this.family.group,
+          ttl: this.family === IPV6 ? 255 : undefined,
+        },
         bytes,
         sourcePort,
       );

@@ -1,4 +1,5 @@
 import { interpretLab } from "../../src/lab/file/plan.js";
+import { gatewayOf } from "../../src/lab/file/topology.js";
 import { formatAddress } from "../../src/wire/address.js";
 import { ip, packets } from "./packets.js";
 
@@ -43,8 +44,10 @@ export class World {
     this.options = options;
     this.plan = interpretLab(description);
     this.topology = this.plan.topology;
+    /** The one that scripts speak, and that addresses are given in. */
+    this.family = this.topology.families.at(-1);
     for (const [name, addresses] of Object.entries(options.addresses ?? {})) {
-      for (const [towards, address] of Object.entries(addresses)) this.port(name, towards).address = ip(address);
+      for (const [towards, address] of Object.entries(addresses)) this.port(name, towards).addresses = [ip(address)];
     }
   }
 
@@ -55,8 +58,9 @@ export class World {
     return direct ?? ports.find((port) => port.subnet.ports.some((other) => other.node.name === towards));
   }
 
+  /** As its neighbours know it. */
   address(name, towards) {
-    return formatAddress(this.port(name, towards).address);
+    return formatAddress(gatewayOf(this.port(name, towards), this.family));
   }
 
   nameOf(address) {

@@ -1,12 +1,16 @@
 /** The requests on the control socket that change something. */
+
 import * as z from "zod";
+import type { Router } from "../../router/router.js";
 import { type Trusted, trustNeighbor } from "../../router/trusting.js";
-import { parseAddress, parsePrefix } from "../../settings/notation.js";
+import { parseNeighbor, parsePrefix } from "../../settings/notation.js";
 import { UserError } from "../../settings/user-error.js";
+import { formatAddress, isLinkLocal, withZone } from "../../wire/address.js";
+import { type Family, familyOf, IPV4 } from "../../wire/family.js";
 import { Malformed } from "../../wire/fields.js";
 import type { Reloaded, Subject } from "./protocol.js";
 
-const target = z.string().regex(/^[\w.-]{1,32}$/);
+const target = z.string().regex(/^([\w.-]{1,32}|[\da-f:.]{2,45}(%\S{1,15})?)$/i);
 const actionSchema = z.discriminatedUnion("action", [
   z.object({ action: z.literal("quarantine"), target, algorithm: z.enum(["second-best", "purge"]) }),
   z.object({ action: z.literal("release"), target }),
@@ -32,21 +36,53 @@ export type Outcome<Done extends Action> = Done extends { neighbor: string }
     ? Reloaded
     : Receipt;
 
+export function routerFor({ routers }: Subject, family: Family): Router {
+  const router = routers().find((each) => each.family === family);
+  if (router) return router;
+  throw new UserError(
+    `this router does not speak ${family.protocol}: no interface has ${family.name} among its families`,
+  );
+}
+
+/** Its router, and its name there. A link-local address needs no interface where only one of the `known` has it. */
+function neighborOf(subject: Subject, given: string, known: (router: Router) => string[]): [Router, string] {
+  const { address, on } = parseNeighbor(given);
+  const router = routerFor(subject, familyOf(address));
+  if (on !== undefined || !isLinkLocal(address)) return [router, withZone(address, on ?? "")];
+  const names = known(router).filter((name) => name.startsWith(withZone(address, "")));
+  if (names.length > 1) throw new UserError(`several have the address ${given}; name one of ${names.join(", ")}`);
+  return [router, names[0] ?? formatAddress(address)];
+}
+
+const heard = ({ speaker }: Router): string[] => speaker.neighbors.all().map(({ name }) => name);
+const cutOff = ({ quarantine }: Router): string[] => quarantine.active().map((entry) => entry.target);
+const receipt = ({ quarantine }: Router): Receipt => ({ unstored: quarantine.unstored ?? null });
+
 /** Returns why it was not done, or what came of it. */
-export function act({ router, reload }: Subject, request: string): string | Outcome<Action> {
-  const receipt = () => ({ unstored: router.quarantine.unstored ?? null });
+export function act(subject: Subject, request: string): string | Outcome<Action> {
   try {
     const given = actionSchema.parse(JSON.parse(request));
-    if (given.action === "reload") return reload();
-    if (given.action === "quarantine") return router.quarantine.impose(given.target, given.algorithm) ?? receipt();
-    if (given.action === "release") return router.quarantine.lift(given.target) ?? receipt();
-    if (given.action !== "order") {
+    if (given.action === "reload") return subject.reload();
+    if ("neighbor" in given) {
       const within = given.prefix === undefined ? undefined : parsePrefix(given.prefix);
-      return trustNeighbor(router, parseAddress(given.neighbor), within, given.action === "trust");
+      return trustNeighbor(...neighborOf(subject, given.neighbor, heard), within, given.action === "trust");
     }
+    if ("target" in given) {
+      const known = given.action === "release" ? cutOff : heard;
+      const isIpv6 = given.target.includes(":");
+      const [router, name] = isIpv6
+        ? neighborOf(subject, given.target, known)
+        : [routerFor(subject, IPV4), given.target];
+      const { quarantine } = router;
+      return (
+        (given.action === "release" ? quarantine.lift(name) : quarantine.impose(name, given.algorithm)) ??
+        receipt(router)
+      );
+    }
+    const router = routerFor(subject, IPV4);
     if (!router.peers) return "the router has no keyring, so it can take no order; leave out --key";
     const refusal = router.peers.publish(Buffer.from(given.order, "base64"));
-    return refusal ? (REFUSALS[refusal] ?? `the order is refused as ${refusal}`) : receipt();
+    return refusal ? (REFUSALS[refusal] ?? `the order is refused as ${refusal}`) : receipt(router);
   } catch (error) {
     if (error instanceof SyntaxError || error instanceof z.ZodError || error instanceof Malformed)
       return "it does not know this request";

@@ -17,6 +17,8 @@ export async function instruct(
   const target = peers.find(({ addresses }) => addresses.includes(given))?.id ?? given;
   let receipts: Receipt[];
   if (operator) {
+    if (target.includes(":"))
+      throw new UserError("orders cover IPv4 alone; leave out --key, and run this on each router");
     const isKnown =
       /^\d/.test(target) || peers.length === 0 || action === "release" || peers.some(({ id }) => id === target);
     if (!isKnown) throw new UserError(`there is no router ${target} in the keyring; see \`riptp show peers\``);

@@ -5,7 +5,7 @@
 import type { Explanation } from "../../router/explain/explanation.js";
 import type { PeerView, QuarantineView } from "../../router/peer-views.js";
 import type { ProblemView } from "../../router/problems/problem.js";
-import type { Router } from "../../router/router.js";
+import type { Routers } from "../../router/router.js";
 import type { SummaryView } from "../../router/summary.js";
 import type { InterfaceView, NeighborView, RouteView } from "../../router/views.js";
 import type { Finding } from "../../runtime/findings.js";
@@ -13,7 +13,7 @@ import type { WrittenSettings } from "../../settings/schema.js";
 
 /** What the socket and the metrics tell of. */
 export interface Subject {
-  readonly router: Router;
+  readonly routers: () => Routers;
   /** Those in force. */
   readonly settings: () => WrittenSettings;
   readonly problems: () => ProblemView[];

@@ -1,27 +1,50 @@
 /** The requests on the control socket that change nothing. */
+
 import { explain, foreignRoutesAround } from "../../router/explain/explanation.js";
 import { peerViews, quarantineViews } from "../../router/peer-views.js";
 import { summaryView } from "../../router/summary.js";
-import { interfaceViews, neighborViews, type Place, routeViews } from "../../router/views.js";
+import {
+  interfaceViews,
+  neighborViews,
+  type Place,
+  type RouteListing,
+  type RouteView,
+  routeViews,
+} from "../../router/views.js";
 import { parseAddressOrPrefix } from "../../settings/notation.js";
 import { withoutSecrets } from "../../settings/settings.js";
 import { UserError } from "../../settings/user-error.js";
+import { compare } from "../../wire/address.js";
+import { type Family, familyOf } from "../../wire/family.js";
+import { routerFor } from "./actions.js";
 import type { Rows, Subject, Topic } from "./protocol.js";
 
+const familyAt = (place: Place): Family => familyOf(typeof place === "object" ? place.address : place);
+
+function* routesOf({ routers }: Subject, listing: RouteListing, place?: Place): Generator<RouteView | undefined> {
+  for (const router of routers())
+    if (place === undefined || router.family === familyAt(place)) yield* routeViews(router, listing, place);
+}
+
 const TOPICS: { [Each in Topic]: (subject: Subject, place?: Place) => Iterable<Rows[Each] | undefined> } = {
-  routes: ({ router }, place) => routeViews(router, "in-use", place),
-  "routes claims": ({ router }, place) => routeViews(router, "claims", place),
-  "routes doubted": ({ router }, place) => routeViews(router, "doubted", place),
-  neighbors: ({ router }) => neighborViews(router),
-  peers: ({ router }) => peerViews(router),
-  quarantine: ({ router }) => quarantineViews(router),
-  interfaces: ({ router }) => interfaceViews(router),
-  findings: ({ router }) => [...router.findings.all()],
+  routes: (subject, place) => routesOf(subject, "in-use", place),
+  "routes claims": (subject, place) => routesOf(subject, "claims", place),
+  "routes doubted": (subject, place) => routesOf(subject, "doubted", place),
+  neighbors: ({ routers }) => routers().flatMap(neighborViews),
+  peers: ({ routers }) => routers().flatMap(peerViews),
+  quarantine: ({ routers }) => routers().flatMap(quarantineViews),
+  interfaces: ({ routers }) => routers().flatMap(interfaceViews),
+  findings: ({ routers }) =>
+    routers()
+      .flatMap(({ findings }) => findings.all())
+      .sort((a, b) => compare(a.time, b.time)),
   problems: ({ problems }) => problems(),
-  summary: ({ router, problems }) => summaryView(router, problems()),
+  summary: ({ routers, problems }) => summaryView(routers(), problems()),
   settings: ({ settings }) => [withoutSecrets(settings())],
-  *explain({ router }, place) {
-    if (place !== undefined) yield explain(router, place, yield* foreignRoutesAround(router, place));
+  *explain(subject, place) {
+    if (place === undefined) return;
+    const router = routerFor(subject, familyAt(place));
+    yield explain(router, place, yield* foreignRoutesAround(router, place));
   },
 };
 
@@ -29,10 +52,11 @@ const isTopic = (text: string): text is Topic => Object.hasOwn(TOPICS, text);
 
 /** Returns what gives the rows, or why there are none. Undefined if the request names no topic. */
 export function rowsFor(subject: Subject, request: string): (() => Iterable<unknown>) | string | undefined {
-  const [, topic = "", written] = /^([a-z ]+?)(?: (\d\S*))?$/.exec(request) ?? [];
+  const [, topic = "", written] = /^([a-z ]+?)(?: ([a-fA-F]*[\d:]\S*))?$/.exec(request) ?? [];
   if (!isTopic(topic)) return undefined;
   try {
     const place = written === undefined ? undefined : parseAddressOrPrefix(written);
+    if (topic === "explain" && place !== undefined) routerFor(subject, familyAt(place));
     return () => TOPICS[topic](subject, place);
   } catch (error) {
     if (error instanceof UserError) return error.message;

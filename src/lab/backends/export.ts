@@ -46,7 +46,7 @@ function compose({ name, topology }: Plan): Format {
       environment: { RIPTP_SOCKET: controlSocket(HOME) },
       cap_drop: ["ALL"],
       cap_add: container.capabilitiesOf(node),
-      sysctls: { ...container.SYSCTLS },
+      sysctls: container.sysctlsOf(node),
       volumes: [`./${node.name}:${MOUNT}:ro`],
       ...(places.length > 0 ? { networks: Object.fromEntries(places) } : { network_mode: "none" }),
     };
@@ -73,14 +73,14 @@ function containerlab({ name, topology }: Plan): Format {
   const end = (port: Port) => `${port.node.name}:${device(port)}`;
   const common = { kind: "linux", image: IMAGES.lab, "network-mode": "none" };
   const lans = topology.subnets.filter(({ kind }) => kind === "lan");
-  const nodes = [...topology.nodes.keys()].map((node) => [
-    node,
+  const nodes = [...topology.nodes.values()].map((node) => [
+    node.name,
     {
       ...common,
       cmd: COMMAND,
-      binds: [`${node}:${MOUNT}:ro`],
+      binds: [`${node.name}:${MOUNT}:ro`],
       env: { RIPTP_SOCKET: controlSocket(HOME) },
-      sysctls: { ...container.SYSCTLS },
+      sysctls: container.sysctlsOf(node),
     },
   ]);
   const switches = lans.map(({ name: lan, ports }) => {

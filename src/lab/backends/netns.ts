@@ -3,12 +3,14 @@
  * its own, and a user namespace too unless we are root. Unless the lab is to last, the holder ends when we do, however
  * we do. The kernel then ends every process and namespace under it. Nothing is linked to the host's network.
  */
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { writeState } from "../../linux/atomic-files.js";
 import { UserError } from "../../settings/user-error.js";
+import { IPV6 } from "../../wire/family.js";
 import type { Subnet, Topology } from "../file/topology.js";
 import type { Backend, BuildOptions } from "./backend.js";
 import { inParallel, isInstalled, PATH, run, waitFor } from "./commands.js";
@@ -34,6 +36,9 @@ if $0; then sleep infinity; fi; exit`;
 const FORWARD = `
 cd /proc/sys/net/ipv4 && echo 1 >ip_forward || exit
 for each in conf/*; do echo 0 >"$each/rp_filter"; done`;
+
+const FORWARD_IPV6 = `
+echo 1 >/proc/sys/net/ipv6/conf/all/forwarding || { echo "an IPv6 lab needs a kernel with IPv6" >&2; exit 1; }`;
 
 function wiring(subnet: Subnet, index: number): string[] {
   const ends = subnet.ports.map((port) => `name ${port.interface} netns ${port.node.name}`);
@@ -77,7 +82,8 @@ export class NamespaceBackend implements Backend {
     const { nodes, subnets } = topology;
     const batch = [...[...nodes.keys()].map((name) => `netns add ${name}`), ...subnets.flatMap(wiring)];
     await run(this.inHolder(["ip", "-batch", "-"]), batch.join("\n"));
-    await inParallel([...nodes.values()], (node) => run(this.command(node, ["sh", "-c", FORWARD])));
+    const script = topology.families.includes(IPV6) ? FORWARD + FORWARD_IPV6 : FORWARD;
+    await inParallel([...nodes.values()], (node) => run(this.command(node, ["sh", "-c", script])));
     if (existsSync(HOSTS)) await this.cover(HOSTS, `${readFileSync(HOSTS, "utf8")}\n${hostsOf(topology)}`);
     if (topology.routers().some(({ type }) => type === "frr")) await this.accommodateFrr();
   }

@@ -123,7 +123,7 @@ export function expectationOf(
   const { via, avoids, metric, reachable, trust, finding, notice, inconsistent, findings, converged } = written;
   const at = (key: string) => [...path, key];
   const node = written.router === undefined ? undefined : topology.node(written.router, at("router"));
-  const to = written.to === undefined ? undefined : destinationOf(written.to, topology, at("to"), node);
+  const to = written.to === undefined ? undefined : destinationOf(written.to, topology, at("to"), node, written.family);
   const about = (key: string): About => {
     if (!node || !to) throw new Mistake(at(key), "needs router and to beside it");
     return { router: key === "reachable" || key === "delivers" ? node : topology.router(node.name, at("router")), to };

@@ -1,32 +1,34 @@
 /** A lab's network as plain values, in the shape that `riptp lab check --json` prints. */
 import { formatAddress, formatPrefix } from "../../wire/address.js";
 import type { Plan } from "./plan.js";
-import type { LabNode, Subnet } from "./topology.js";
+import { addressTextsOf, type LabNode, type Subnet } from "./topology.js";
 
-const nodeView = ({ name, label, type, loopback, ports }: LabNode) => ({
-  name,
-  label: label ?? name,
-  type,
-  address: loopback === undefined ? null : formatAddress(loopback),
-  interfaces: ports.map(({ interface: own, address, subnet }) => ({
-    name: own,
-    address: formatPrefix({ address, length: subnet.prefix.length }),
-  })),
-});
+/** `address` and `prefix` are those of the lab's first family, and the lists hold all. */
+function nodeView({ name, label, type, loopbacks, ports }: LabNode) {
+  const addresses = loopbacks.map(formatAddress);
+  const interfaces = ports.map((port) => ({
+    name: port.interface,
+    address: addressTextsOf(port)[0] ?? "",
+    addresses: addressTextsOf(port).concat(port.linkLocal ? `${formatAddress(port.linkLocal)}/64` : []),
+  }));
+  return { name, label: label ?? name, type, address: addresses[0] ?? null, addresses, interfaces };
+}
 
 export function overviewOf({ title, topology, steps }: Plan) {
   const nodes = [...topology.nodes.values()];
   const wires = (wanted: Subnet["kind"]) =>
     topology.subnets
       .filter(({ kind }) => kind === wanted)
-      .map(({ name, prefix, cost, ports }) => ({
+      .map(({ name, prefixes, cost, ports }) => ({
         name,
-        prefix: formatPrefix(prefix),
+        prefix: prefixes.map(formatPrefix)[0] ?? "",
+        prefixes: prefixes.map(formatPrefix),
         cost,
         members: ports.map(({ node }) => node.name),
       }));
   return {
     title,
+    families: topology.families.map(({ name }) => name),
     routers: nodes.filter(({ type }) => type !== "host").map(nodeView),
     hosts: nodes.filter(({ type }) => type === "host").map(nodeView),
     links: wires("link").map(({ members, ...link }) => ({ ...link, between: members })),

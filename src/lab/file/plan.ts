@@ -2,10 +2,12 @@
  * A lab file, read and checked whole before anything is built. `schema` checks its keys, `included` reads the files that
  * it names, `topology` assigns addresses, `router-plan` gives each router its settings, and `steps` makes the timeline.
  */
+
 import { randomBytes } from "node:crypto";
 import { basename, dirname, parse } from "node:path";
 import { conform, Mistake, type Path, readDocument } from "../../settings/document.js";
 import { parsePrefix } from "../../settings/notation.js";
+import { IPV4 } from "../../wire/family.js";
 import { announcedIn } from "./destinations.js";
 import { expectationOf } from "./expectations.js";
 import { withFiles } from "./included.js";
@@ -48,7 +50,7 @@ export function planOf(source: Source): Plan {
     written.peers ||
     Object.values(written.routers).some(({ owns }) => owns?.length) ||
     allSettings.some((settings) => settings && "watch" in settings) ||
-    written.timeline.some((step) => step.quarantine || step.release);
+    (topology.families.includes(IPV4) && written.timeline.some((step) => step.quarantine || step.release));
   const keys = needsKeys
     ? makeKeys(
         topology.routers().flatMap(({ name, type }) => (type === "riptp" ? name : [])),

@@ -128,5 +128,7 @@ export function interfacesOf(node: LabNode): Fields[] {
     const keys = auth && { auth: { type: auth.type, keys: [{ id: 1, secret: auth.secret }] } };
     return { name: port.interface, passive: isPassive(port), cost, ...keys, ...(bfd && { bfd: {} }) };
   });
-  return [{ name: "lo", passive: true }, ...ports];
+  const families = node.families.map(({ name }) => name);
+  const entries = [{ name: "lo", passive: true }, ...ports];
+  return families.includes("ipv6") ? entries.map((entry) => ({ ...entry, families })) : entries;
 }

@@ -1,12 +1,28 @@
 /** The lab file. Times are in seconds. */
+
 import * as z from "zod";
 import { ALGORITHMS } from "../../recovery/recovery.js";
-import { choice, flag, list, number, prefix, section, table, text, whole, written } from "../../settings/fields.js";
+import {
+  choice,
+  families,
+  flag,
+  ipv4Prefix,
+  list,
+  number,
+  prefix,
+  prefixPerFamily,
+  section,
+  table,
+  text,
+  whole,
+  written,
+} from "../../settings/fields.js";
 import { jsonSchemaOf, orAlso, withJsonSchema } from "../../settings/json-schema.js";
 import { parseMetrics } from "../../settings/notation.js";
 import { misbehaviorShape, settingsSchema } from "../../settings/schema.js";
 import { MAX_DEGREE } from "../../topology/graph.js";
 import { AUTH_TYPES } from "../../wire/auth.js";
+import { FAMILY_NAMES } from "../../wire/family.js";
 
 export const MAX_NODES = 500;
 const HOUR = 3600;
@@ -48,7 +64,7 @@ const router = section(
     interfaces: interfaces(),
     config: z.string().min(1).max(MAX_CONFIG_SIZE).optional(),
     firewall: list(prefix(), 0, 1000).default([]),
-    owns: list(prefix(), 0, 1000).optional(),
+    owns: list(ipv4Prefix(), 0, 1000).optional(),
     label: text().optional(),
     stopped: flag().default(false),
   },
@@ -56,7 +72,7 @@ const router = section(
 );
 
 const wire = {
-  prefix: prefix().optional(),
+  prefix: prefixPerFamily().optional(),
   cost: whole(1, 15).default(1),
   bfd: flag().optional(),
   auth: section({
@@ -71,6 +87,7 @@ const expectation = section({
   description: text().optional(),
   router: name().optional(),
   to: text().optional(),
+  family: choice(FAMILY_NAMES).optional(),
   via: names(1).optional(),
   avoids: name().optional(),
   metric: z.union([whole(1, 16), written(parseMetrics)], "must be from 1 to 16, or a range like 10-15").optional(),
@@ -130,6 +147,7 @@ const step = section({
 export const labSchema = section({
   version: whole(1, 1).default(1),
   title: text().optional(),
+  families: families().optional(),
   peers: flag().default(false),
   topology: section(
     {

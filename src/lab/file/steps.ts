@@ -1,7 +1,7 @@
 /** The steps of a timeline, from their written form. `timeline` plays them. */
 import type { Algorithm } from "../../recovery/recovery.js";
 import { Mistake, type Path } from "../../settings/document.js";
-import { type Address, formatPrefix } from "../../wire/address.js";
+import { formatPrefix } from "../../wire/address.js";
 import { destinationOf } from "./destinations.js";
 import type { Expectation } from "./expectations.js";
 import { type Fields, layered, withInterfaces } from "./router-plan.js";
@@ -14,8 +14,8 @@ export interface Tampering {
   /** Prefixes, already checked. */
   readonly from: string | undefined;
   readonly to: string | undefined;
-  /** For divert: the neighbour that gets the packets. */
-  readonly gateway: Address | undefined;
+  /** For divert: the port of the neighbour that gets the packets. */
+  readonly gateway: Port | undefined;
 }
 
 export interface Traffic {
@@ -57,8 +57,10 @@ function tamperStep(
   const [from, to] = [victims.from, victims.to].map(
     (label) => label && formatPrefix(destinationOf(label, topology, path).prefix),
   );
-  const gateway = router.ports.flatMap(othersOn).find(({ node }) => node.name === via)?.address;
+  const gateway = router.ports.flatMap(othersOn).find(({ node }) => node.name === via);
   if (harm === "divert" && gateway === undefined) throw new Mistake(path, `divert needs via: a neighbour of ${name}`);
+  if (from && to && from.includes(":") !== to.includes(":"))
+    throw new Mistake(path, "from and to must be of one family");
   return { kind: "tamper", router, tampering: { harm, percent, from, to, gateway } };
 }
 

@@ -1,7 +1,19 @@
 /** A lab's nodes and wires, with every address assigned. */
+
 import { hint, Mistake, type Path } from "../../settings/document.js";
 import { parsePrefix } from "../../settings/notation.js";
-import { type Address, formatPrefix, isRoutable, isUsableIn, overlap, type Prefix } from "../../wire/address.js";
+import {
+  type Address,
+  formatPrefix,
+  hostPrefix,
+  isRoutable,
+  isUsableIn,
+  offset,
+  overlap,
+  type Prefix,
+} from "../../wire/address.js";
+import { FAMILIES, type Family, familyOf, IPV6 } from "../../wire/family.js";
+import { AddressPools, firstHostOf, linkLocalOf } from "./address-pools.js";
 import { MAX_NODES, type WrittenLab, type WrittenWire } from "./schema.js";
 
 export interface LabNode {
@@ -10,15 +22,20 @@ export interface LabNode {
   readonly label?: string | undefined;
   readonly type: "riptp" | "bird" | "frr" | "monitor" | "host";
   readonly ports: Port[];
-  /** Every router announces one /32 of its own. */
-  readonly loopback: Address | undefined;
+  /** The lab's. */
+  readonly families: readonly Family[];
+  /** Every router announces one address of its own in each. */
+  readonly loopbacks: readonly Address[];
 }
 
 export interface Port {
   readonly node: LabNode;
   readonly subnet: Subnet;
   readonly interface: string;
-  readonly address: Address;
+  /** One in each prefix of the subnet. */
+  readonly addresses: readonly Address[];
+  /** No other port of the lab has it. Undefined without IPv6. */
+  readonly linkLocal: Address | undefined;
 }
 
 export interface Subnet extends Omit<WrittenWire, "prefix"> {
@@ -26,12 +43,10 @@ export interface Subnet extends Omit<WrittenWire, "prefix"> {
   readonly name: string;
   /** A "stub" is a network on which its router is alone. */
   readonly kind: "link" | "lan" | "stub";
-  readonly prefix: Prefix;
+  /** One for each family, with IPv4 first. A stub has only one. */
+  readonly prefixes: readonly Prefix[];
   readonly ports: Port[];
 }
-
-/** 10.0.0.0/9, 172.20.0.0/14 and 10.255.0.0/16. */
-const POOLS = { link: 0x0a000000, lan: 0xac140000, loopback: 0x0aff0000 };
 
 export const isRouter = (node: LabNode): boolean => node.type !== "host" && node.type !== "monitor";
 export const validates = ({ type }: LabNode): boolean => type === "riptp" || type === "monitor";
@@ -41,7 +56,22 @@ export const othersOn = (port: Port): Port[] => port.subnet.ports.filter((other)
 export const isPassive = (port: Port): boolean =>
   port.subnet.kind !== "link" && !othersOn(port).some((other) => isRouter(other.node));
 
-export const loopbackPrefix = (address: Address): Prefix => ({ address, length: 32 });
+export const addressAmong = (addresses: readonly Address[], family: Family): Address | undefined =>
+  addresses.find((address) => familyOf(address) === family);
+
+/** What its neighbours know the port by, and route through. */
+export const gatewayOf = (port: Port, family: Family): Address | undefined =>
+  family === IPV6 ? port.linkLocal : addressAmong(port.addresses, family);
+
+/** The addresses that the node's name stands for. */
+export const ownAddressesOf = ({ loopbacks, ports }: LabNode): readonly Address[] =>
+  loopbacks.length > 0 ? loopbacks : (ports[0]?.addresses ?? []);
+
+/** As `ip address` shows them, without the link-local one. */
+export const addressTextsOf = ({ addresses, subnet }: Port): string[] =>
+  addresses.map((address, at) => formatPrefix({ address, length: subnet.prefixes[at]?.length ?? 0 }));
+
+export const prefixesText = ({ prefixes }: Subnet): string => prefixes.map(formatPrefix).join(" ");
 
 /** By the name of the node at the link's other end, of the LAN, or of the interface. */
 export function portTowards({ ports }: LabNode, name: string): Port | undefined {
@@ -57,18 +87,19 @@ function interfaceTowards({ ports }: LabNode, name: string): string {
 export class Topology {
   readonly nodes = new Map<string, LabNode>();
   readonly subnets: Subnet[] = [];
-  private readonly named: Prefix[];
+  readonly families: readonly Family[];
+  private readonly pools: AddressPools;
   /** A second owner, or an impostor, may have such a network too. */
   private readonly owned: Prefix[];
   private readonly owners = new Map<Address, LabNode>();
   private readonly prefixes = new Set<string>();
-  private readonly next = { ...POOLS };
 
-  constructor({ routers, hosts, links, lans }: WrittenLab) {
+  constructor({ routers, hosts, links, lans, families = ["ipv4"] }: WrittenLab) {
+    this.families = Object.values(FAMILIES).filter(({ name }) => families.includes(name));
     const wires = [...links, ...Object.values(lans)];
     const networks = Object.values(routers).flatMap((router) => router.networks);
     this.owned = Object.values(routers).flatMap((router) => router.owns?.map(parsePrefix) ?? []);
-    this.named = [...networks, ...wires.flatMap((wire) => wire.prefix ?? [])].map(parsePrefix);
+    this.pools = new AddressPools([...networks, ...wires.flatMap((wire) => wire.prefix ?? [])].map(parsePrefix));
     for (const [name, { type, label }] of Object.entries(routers)) this.addNode(name, type, ["routers", name], label);
     for (const [index, name] of hosts.entries()) this.addNode(name, "host", ["hosts", index]);
     if (this.routers().length === 0) throw new Mistake(["routers"], "a lab needs at least one router");
@@ -134,56 +165,65 @@ export class Topology {
 
   /** Every network and every router's own address. */
   networks(): Prefix[] {
-    const own = this.routers().map(({ loopback }) => loopbackPrefix(loopback ?? 0));
-    return [...this.subnets.map(({ prefix }) => prefix), ...own];
+    const own = this.routers().flatMap(({ loopbacks }) => loopbacks.map(hostPrefix));
+    return [...this.subnets.flatMap(({ prefixes }) => prefixes), ...own];
   }
 
   private addNode(name: string, type: LabNode["type"], path: Path, label?: string): void {
     if (this.nodes.has(name)) throw new Mistake(path, `"${name}" is named twice`);
     if (this.nodes.size === MAX_NODES) throw new Mistake(path, `a lab can have at most ${MAX_NODES} routers and hosts`);
-    const loopback = type === "host" || type === "monitor" ? undefined : this.allocate("loopback", 32).address;
-    const node = { name, label, type, ports: [], loopback };
+    const { families } = this;
+    const withOwn = type === "host" || type === "monitor" ? [] : families;
+    const loopbacks = withOwn.map((family) => this.pools.take("loopback", family, path).address);
+    const node = { name, label, type, ports: [], families, loopbacks };
     this.nodes.set(name, node);
-    if (loopback !== undefined) this.owners.set(loopback, node);
+    for (const loopback of loopbacks) this.owners.set(loopback, node);
   }
 
-  private allocate(pool: keyof typeof POOLS, length: number): Prefix {
-    for (;;) {
-      this.next[pool] += 2 ** (32 - length);
-      const prefix = { address: this.next[pool], length };
-      const taken = this.named.find((other) => overlap(other, prefix));
-      if (!taken) return prefix;
-      this.next[pool] = Math.max(prefix.address, taken.address + 2 ** (32 - taken.length) - 2 ** (32 - length));
+  /** Those that the file gives, and for a wire one from the pool in each other family. */
+  private prefixesFor(kind: Subnet["kind"], written: string | string[] = [], path: Path): Prefix[] {
+    const given = [written].flat().map(parsePrefix);
+    const stray = given.map(({ address }) => familyOf(address)).find((family) => !this.families.includes(family));
+    if (stray) throw new Mistake(path, `has an ${stray.title} prefix; add ${stray.name} to the lab's families`);
+    const inFamily = (family: Family) => given.find(({ address }) => familyOf(address) === family);
+    const prefixes =
+      kind === "stub" ? given : this.families.map((family) => inFamily(family) ?? this.pools.take(kind, family, path));
+    for (const prefix of prefixes) {
+      if (prefix.length === 0 || !isRoutable(prefix.address, prefix.length))
+        throw new Mistake(path, "needs a unicast prefix");
+      const mayRepeat = kind === "stub" && this.owned.some((each) => overlap(each, prefix));
+      if (this.prefixes.has(formatPrefix(prefix)) && !mayRepeat)
+        throw new Mistake(path, `${formatPrefix(prefix)} is used twice`);
+      this.prefixes.add(formatPrefix(prefix));
     }
+    return prefixes;
   }
 
   /** Members get the subnet's addresses in their order. */
   private addSubnet(
     name: string,
     kind: Subnet["kind"],
-    wire: WrittenWire,
+    { prefix: written, ...wire }: WrittenWire,
     members: readonly { name: string; interface: string }[],
     path: Path,
   ): void {
-    const prefix = wire.prefix ? parsePrefix(wire.prefix) : this.allocate(kind === "link" ? "link" : "lan", 24);
-    if (prefix.length === 0 || !isRoutable(prefix.address, prefix.length))
-      throw new Mistake(path, "needs a unicast prefix");
-    const mayRepeat = kind === "stub" && this.owned.some((each) => overlap(each, prefix));
-    if (this.prefixes.has(formatPrefix(prefix)) && !mayRepeat)
-      throw new Mistake(path, `${formatPrefix(prefix)} is used twice`);
-    this.prefixes.add(formatPrefix(prefix));
-    const subnet: Subnet = { ...wire, name, kind, prefix, ports: [] };
+    const subnet: Subnet = { ...wire, name, kind, prefixes: this.prefixesFor(kind, written, path), ports: [] };
     for (const [index, member] of members.entries()) {
       const node = this.node(member.name, path);
-      const address = prefix.address + index + (prefix.length >= 31 ? 0 : 1);
-      if (!isUsableIn(prefix, address)) throw new Mistake(path, `${formatPrefix(prefix)} is too small for its members`);
+      const addresses = subnet.prefixes.map((prefix) => {
+        const address = offset(firstHostOf(prefix), index);
+        if (isUsableIn(prefix, address)) return address;
+        throw new Mistake(path, `${formatPrefix(prefix)} is too small for its members`);
+      });
       if (node.ports.some((port) => port.interface === member.interface)) {
         throw new Mistake(path, `${node.name} is joined to this twice; for a second path, add a LAN`);
       }
-      const port = { node, subnet, interface: member.interface, address };
+      const linkLocal = this.families.includes(IPV6) ? linkLocalOf(this.subnets.length, index) : undefined;
+      const port = { node, subnet, interface: member.interface, addresses, linkLocal };
       node.ports.push(port);
       subnet.ports.push(port);
-      if (!this.owners.has(address)) this.owners.set(address, node);
+      for (const address of addresses.concat(linkLocal ?? []))
+        if (!this.owners.has(address)) this.owners.set(address, node);
     }
     this.subnets.push(subnet);
   }

@@ -2,7 +2,7 @@
 
 import { matchesName } from "../../rip/policy.js";
 import { formatPath, type Path } from "../../settings/document.js";
-import { type Warning, warningLines, warningsOf } from "../../settings/warnings.js";
+import { type Warning, warningLines } from "../../settings/warnings.js";
 import type { Plan } from "./plan.js";
 import { interpreted } from "./router-plan.js";
 import { type LabNode, othersOn, portTowards, validates } from "./topology.js";
@@ -11,7 +11,7 @@ function* settingsWarnings({ routers, source: { written } }: Plan): Generator<Wa
   for (const [node, { settings }] of routers) {
     if (!validates(node)) continue;
     const read = interpreted(settings);
-    for (const { path, message } of warningsOf(read.written, read.router, ".", Date.now())) {
+    for (const { path, message } of read.doubts()) {
       const [key = "", index, ...rest] = path;
       const own = ["routers", node.name];
       const isOwn = key in (written.routers[node.name]?.settings ?? {});

@@ -1,10 +1,28 @@
 /** Conditions about where the kernels send traffic, by whichever routes carry its addresses. */
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
-import { type Address, formatAddress, formatPrefix, type Prefix, prefixOfKey } from "../../wire/address.js";
+import {
+  type Address,
+  formatAddress,
+  formatPrefix,
+  keyOf,
+  type Prefix,
+  type PrefixKey,
+  prefixOfKey,
+} from "../../wire/address.js";
 import { inParallel } from "../backends/commands.js";
 import { interpreted } from "../file/router-plan.js";
 import { isRouter, type LabNode, type Port } from "../file/topology.js";
-import { apply, gatewaysOf, historyOf, keyOf, routeOf, type Span, spansOf, type Table, tableOf } from "./forwarding.js";
+import {
+  apply,
+  gatewaysOf,
+  historyOf,
+  networksOf,
+  routeOf,
+  type Span,
+  spansOf,
+  type Table,
+  tableOf,
+} from "./forwarding.js";
 import type { Lab } from "./lab.js";
 import { loopsSince } from "./loops.js";
 import { forGood, type Observation, verdict } from "./observation.js";
@@ -18,13 +36,13 @@ function namesOf({ plan }: Lab, gateways: readonly Address[]): string[] {
 }
 
 /** The addresses that are meant by a prefix: all of its own; and by a default route, those of no network in the lab. */
-function spansIn({ plan }: Lab, prefix: Prefix, routes: Iterable<number>): Span[] {
+function spansIn({ plan }: Lab, prefix: Prefix, routes: Iterable<PrefixKey>): Span[] {
   const networks = new Set(prefix.length === 0 ? plan.topology.networks().map(keyOf) : []);
   const spans = spansOf([keyOf(prefix), ...networks, ...routes]).get(keyOf(prefix)) ?? [];
   return spans.filter((span) => !span.some((key) => networks.has(key)));
 }
 
-const byOther = (route: number | undefined, prefix: Prefix): string =>
+const byOther = (route: PrefixKey | undefined, prefix: Prefix): string =>
   route === undefined || route === keyOf(prefix) ? "" : ` for ${formatPrefix(prefixOfKey(route))}`;
 
 /** A daemon that has ended, or a lost record of the kernel's changes, would leave nothing to hold against a router. */
@@ -46,9 +64,7 @@ export async function routesVia(
 ): Promise<Observation> {
   const table = await tableOf(lab, router);
   const expected = neighbors.map(({ name }) => name).sort();
-  const own = new Set(
-    [...router.ports.map(({ subnet }) => subnet.prefix), { address: router.loopback ?? 0, length: 32 }].map(keyOf),
-  );
+  const own = new Set(networksOf(router).map(keyOf));
   const spans = spansIn(lab, to, table.keys());
   // A summary may hold networks of the router itself.
   const routed = spans.filter((span) => !own.has(routeOf(table, span) ?? -1));

@@ -33,12 +33,19 @@ function timeToShow(condition: Condition, period: number): number {
 /** A session that was never up has not failed. */
 async function bfdSession(lab: Lab, { router, neighbor, isUp }: Condition & { kind: "bfd" }): Promise<Observation> {
   if (!lab.running.has(router)) return verdict(false, `${router.name} is not running`);
-  const addresses = neighbor.ports.map(({ address }) => formatAddress(address));
-  const session = (await lab.show(router, "neighbors")).find(
-    ({ address, bfd }) => bfd && addresses.includes(address),
-  )?.bfd;
-  if (!session) return verdict(false, "there is no session");
-  return verdict(isUp ? session.state === "up" : session.failure !== null, session.failure ?? `it is ${session.state}`);
+  const addresses = neighbor.ports
+    .flatMap(({ addresses, linkLocal }) => addresses.concat(linkLocal ?? []))
+    .map(formatAddress);
+  const rows = (await lab.show(router, "neighbors")).filter(({ address }) => addresses.includes(address));
+  const observations = router.families.map((family) => {
+    const session = rows.find((row) => row.bfd && row.family === family.name)?.bfd;
+    if (!session) return verdict(false, "there is no session");
+    return verdict(
+      isUp ? session.state === "up" : session.failure !== null,
+      session.failure ?? `it is ${session.state}`,
+    );
+  });
+  return observations.find(({ holds }) => !holds) ?? { holds: true };
 }
 
 export class Judge {

@@ -1,23 +1,25 @@
 /** A lab that has been built: its daemons, its wires, and the means to change and to ask them. */
-import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 
+import { chmodSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ask, tell } from "../../daemon/control/client.js";
 import { instruct } from "../../daemon/control/orders.js";
 import type { Rows, Topic } from "../../daemon/control/protocol.js";
 import type { Algorithm } from "../../recovery/recovery.js";
 import { UserError } from "../../settings/user-error.js";
-import { formatAddress } from "../../wire/address.js";
+import { formatAddress, withZone } from "../../wire/address.js";
+import { IPV4, IPV6 } from "../../wire/family.js";
 import type { Backend, BackendKind, BuildOptions } from "../backends/backend.js";
 import { attempt, inParallel, run, waitFor } from "../backends/commands.js";
 import { demandEngine } from "../backends/docker/image.js";
-import { addressCommands, defaultGateway, defaultRouteCommands, firewallRules } from "../backends/node-setup.js";
+import { addressCommands, firewallRules, portCommands } from "../backends/node-setup.js";
 import { LabEntry } from "../backends/registry.js";
-import { clientOf, controlSocket, filesOf, pidFile, speakerOf } from "../backends/speakers.js";
+import { pidFile } from "../backends/speakers/kind.js";
+import { clientOf, controlSocket, filesOf, speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
 import type { Fields, RouterPlan } from "../file/router-plan.js";
 import type { Vouching } from "../file/steps.js";
-import type { LabNode, Port } from "../file/topology.js";
+import { gatewayOf, type LabNode, othersOn, type Port } from "../file/topology.js";
 
 const START_LIMIT = 60;
 const STOP_LIMIT = 15;
@@ -78,7 +80,8 @@ export class Lab {
       this.writeClient(router);
       if (plan.firewall.length > 0)
         await this.exec(router, ["nft", "-f", "-"], `${firewallRules(plan.firewall).join("\n")}\n`);
-      await this.launch(router, "routes", ["env", "TZ=UTC0", "ip", "-tshort", "-oneline", "-4", "monitor", "route"]);
+      const only = router.families.includes(IPV6) ? [] : ["-4"];
+      await this.launch(router, "routes", ["env", "TZ=UTC0", "ip", "-tshort", "-oneline", ...only, "monitor", "route"]);
       if (!plan.stopped) await this.start(router);
       if (++started % 25 === 0) options.progress?.(`${started} of ${routers.size} have started`);
     });
@@ -132,7 +135,13 @@ export class Lab {
   }
 
   /** Records with tcpdump to a file in the lab's folder, from the moment that this returns. */
-  async capture(node: LabNode, name: string, options: readonly string[], file: string, filter = "ip"): Promise<void> {
+  async capture(
+    node: LabNode,
+    name: string,
+    options: readonly string[],
+    file: string,
+    filter = node.families.includes(IPV6) ? "ip or ip6" : "ip",
+  ): Promise<void> {
     const argv = ["tcpdump", "-nU", "--immediate-mode", "-Z", "root", "-w", file, ...options, filter];
     await this.backend.allowCaptures();
     await this.launch(node, name, argv);
@@ -200,48 +209,59 @@ export class Lab {
     return this.reconfigure(router, all);
   }
 
-  /** Signs the order as the lab's operator, and hands it to a router other than its target. */
+  /** An order covers IPv4 alone. In IPv6, each of the target's neighbours is told by hand. */
   async order(action: "quarantine" | "release", target: LabNode, algorithm: Algorithm = "purge"): Promise<void> {
+    if (target.families.includes(IPV4)) await this.signOrder(action, target, algorithm);
+    for (const port of target.ports) {
+      for (const { node, interface: name } of othersOn(port)) {
+        if (!port.linkLocal || node.type !== "riptp" || !this.running.has(node) || this.downPorts.has(port)) continue;
+        const instruction = { action, algorithm: "second-best", since: 0 } as const;
+        await instruct(controlSocket(this.home(node)), withZone(port.linkLocal, name), instruction, undefined);
+      }
+    }
+    this.quarantined[action === "release" ? "delete" : "add"](target);
+  }
+
+  /** As the lab's operator, and hands it to a router other than its target. */
+  private async signOrder(action: "quarantine" | "release", target: LabNode, algorithm: Algorithm): Promise<void> {
     const { keys, routers } = this.plan;
     const messenger = [...this.running].find(
       (node) => node !== target && routers.get(node)?.keys && !this.quarantined.has(node),
     );
     if (!messenger) throw new UserError(`no riptp router is running to take the order about ${target.name}`);
-    const names = routers.get(target)?.keys ? [target.name] : target.ports.map(({ address }) => formatAddress(address));
+    const names = routers.get(target)?.keys
+      ? [target.name]
+      : target.ports.flatMap((port) => gatewayOf(port, IPV4) ?? []).map(formatAddress);
     const since = this.faultySince.get(target) ?? Date.now();
     for (const name of names)
       await instruct(controlSocket(this.home(messenger)), name, { action, algorithm, since }, keys?.operator);
-    this.quarantined[action === "release" ? "delete" : "add"](target);
   }
 
   async vouch({ kind, router, ports, prefix }: Vouching): Promise<void> {
-    for (const { address } of ports)
+    const families = router.families.filter((family) => !prefix || prefix.includes(":") === (family === IPV6));
+    for (const address of ports.flatMap((port) => families.flatMap((family) => gatewayOf(port, family) ?? [])))
       await tell(controlSocket(this.home(router)), { action: kind, neighbor: formatAddress(address), prefix });
   }
 
   async setUp(ports: readonly Port[], up: boolean): Promise<void> {
     for (const port of ports) {
       if (!up) this.linkFailures.push({ time: Date.now(), port });
-      const commands = [`link set dev ${port.interface} ${up ? "up" : "down"}`];
-      const isWayOut = up && port.subnet === defaultGateway(port.node)?.subnet;
-      await this.exec(
-        port.node,
-        ["ip", "-batch", "-"],
-        [...commands, ...(isWayOut ? defaultRouteCommands(port.node) : [])].join("\n"),
-      );
+      const commands = up ? portCommands(port) : [`link set dev ${port.interface} down`];
+      await this.exec(port.node, ["ip", "-batch", "-"], commands.join("\n"));
       if (up) this.downPorts.delete(port);
       else this.downPorts.add(port);
     }
   }
 
-  /** Drops this share of the IPv4 packets that arrive at each port. */
+  /** Drops this share of the packets that arrive at each port, but for those that find neighbours. */
   async setLoss(ports: readonly Port[], percent: number): Promise<void> {
     for (const port of ports) {
-      const chain = `ip riptp loss${port.node.ports.indexOf(port)}`;
+      const chain = `inet riptp loss${port.node.ports.indexOf(port)}`;
       const rules = [
-        "add table ip riptp",
+        "add table inet riptp",
         `add chain ${chain} { type filter hook prerouting priority -300; }`,
         `flush chain ${chain}`,
+        `add rule ${chain} icmpv6 type { nd-neighbor-solicit, nd-neighbor-advert } accept`,
       ];
       if (percent >= 0.01)
         rules.push(

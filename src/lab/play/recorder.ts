@@ -1,5 +1,5 @@
 /** Keeps what a lab does: a capture of every link, each router's log and metrics, and the claims that were refused. */
-import { copyFileSync, existsSync } from "node:fs";
+import { copyFileSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { ClaimView } from "../../router/views.js";
@@ -95,7 +95,10 @@ export class Recorder {
     });
     const routers = [...lab.plan.routers.keys()];
     for (const router of routers) {
-      save(router, `${speakerOf(router).programs("", []).at(-1)?.name}.log`, `${router.name}.log`);
+      const speaking = speakerOf(router)
+        .programs("", [])
+        .filter(({ name }) => name !== "zebra");
+      writeFileSync(join(folder, `${router.name}.log`), speaking.map(({ name }) => lab.log(router, name)).join(""));
     }
     const changes = new Map(routers.map((router) => [router, historyOf(lab, router)]));
     const [findings, metrics] = [[...this.findings.values()], this.metricChanges];

@@ -1,11 +1,11 @@
 /** From a recording to the plain data that a report shows. */
 import type { Carrier, Destination, Place, Replay, Switch } from "../../capture/replay.js";
 import { parsePrefix } from "../../settings/notation.js";
-import { formatPrefix, type Prefix, prefixOfKey } from "../../wire/address.js";
+import { formatPrefix, hostPrefix, keyOf, type Prefix, type PrefixKey, prefixOfKey } from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
 import { interpreted } from "../file/router-plan.js";
-import { isRouter, type LabNode, loopbackPrefix, type Port, type Topology } from "../file/topology.js";
-import { apply, keyOf, routeOf, spansOf, type Table } from "./forwarding.js";
+import { isRouter, type LabNode, type Port, prefixesText, type Topology } from "../file/topology.js";
+import { apply, routeOf, spansOf, type Table } from "./forwarding.js";
 import type { Recording } from "./recorder.js";
 import { tracesOf } from "./traces.js";
 
@@ -30,8 +30,10 @@ function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
       type: node.type,
       caption: captionOf(node, plan),
     })),
-    ...subnets.flatMap(({ kind, name, prefix }) =>
-      kind === "lan" ? { name, label: name, type: kind, caption: formatPrefix(prefix) } : [],
+    ...subnets.flatMap((subnet) =>
+      subnet.kind === "lan"
+        ? { name: subnet.name, label: subnet.name, type: subnet.kind, caption: prefixesText(subnet) }
+        : [],
     ),
   ];
   const wires = subnets.flatMap(({ kind, ports }) =>
@@ -51,7 +53,7 @@ function switchesOf({ plan, events, began }: Recording): Switch[] {
     const time = (event.time - began) / 1000;
     if (action.kind === "fail" || action.kind === "restore") {
       return action.ports.map((port) => {
-        const places = port.subnet.kind === "stub" ? [formatPrefix(port.subnet.prefix)] : endsOf(port);
+        const places = port.subnet.kind === "stub" ? [prefixesText(port.subnet)] : endsOf(port);
         return { time, what: "down", places, on: action.kind === "fail" };
       });
     }
@@ -70,8 +72,8 @@ function switchesOf({ plan, events, began }: Recording): Switch[] {
 function ownersOf(topology: Topology): Map<string, string[]> {
   const owners = new Map<string, string[]>();
   const note = (isLink: boolean) => {
-    for (const { kind, prefix, ports } of topology.subnets) {
-      if ((kind === "link") === isLink)
+    for (const { kind, prefixes, ports } of topology.subnets) {
+      for (const prefix of (kind === "link") === isLink ? prefixes : [])
         owners.set(
           formatPrefix(prefix),
           ports.map(({ node }) => node.name),
@@ -79,7 +81,8 @@ function ownersOf(topology: Topology): Map<string, string[]> {
     }
   };
   note(false);
-  for (const { name, loopback } of topology.routers()) owners.set(formatPrefix(loopbackPrefix(loopback ?? 0)), [name]);
+  for (const { name, loopbacks } of topology.routers())
+    for (const loopback of loopbacks) owners.set(formatPrefix(hostPrefix(loopback)), [name]);
   note(true);
   return owners;
 }
@@ -92,15 +95,15 @@ function destinationsOf({ plan: { topology, steps }, changes, metrics, began }: 
     ...askedIn(steps).map(keyOf),
     ...[...changes.values()].flatMap((all) => all.map(({ key }) => key)),
   ]);
-  const textOf = (key: number) => formatPrefix(prefixOfKey(key));
+  const textOf = (key: PrefixKey) => formatPrefix(prefixOfKey(key));
   const destinations = new Map<string, Destination>();
   for (const prefix of [...spans.keys()].map(textOf))
     destinations.set(prefix, { prefix, owners: owners.get(prefix) ?? [], changes: [], metrics: [] });
   const seconds = (time: number) => Math.max(0, time - began) / 1000;
   for (const [router, history] of changes) {
     const table: Table = new Map();
-    const told = new Map<number, string>();
-    const carrierOf = (key: number): Carrier => [
+    const told = new Map<PrefixKey, string>();
+    const carrierOf = (key: PrefixKey): Carrier => [
       textOf(key),
       table.get(key)?.flatMap((each) => topology.ownerOf(each)?.name ?? []) ?? [],
     ];
@@ -108,7 +111,7 @@ function destinationsOf({ plan: { topology, steps }, changes, metrics, began }: 
       apply(table, change);
       for (const key of new Set(spans.get(change.key)?.flat())) {
         // A default route stands for what has no other.
-        const inside = spans.get(key)?.filter((span) => key !== 0 || span[0] === 0) ?? [];
+        const inside = spans.get(key)?.filter((span) => prefixOfKey(key).length > 0 || span[0] === key) ?? [];
         const carriers = [...new Set(inside.flatMap((span) => routeOf(table, span) ?? []))].map(carrierOf);
         if (carriers.join(" ") === (told.get(key) ?? "")) continue;
         told.set(key, carriers.join(" "));

@@ -1,7 +1,9 @@
 /** The tables that honest RIP must come to, worked out from the topology alone. */
-import { formatAddress, formatPrefix } from "../../wire/address.js";
+
+import { formatAddress, formatPrefix, hostPrefix } from "../../wire/address.js";
+import { familyOf } from "../../wire/family.js";
 import { INFINITY } from "../../wire/rip.js";
-import { type LabNode, loopbackPrefix, othersOn, type Port, type Topology } from "../file/topology.js";
+import { gatewayOf, type LabNode, othersOn, type Port, type Topology } from "../file/topology.js";
 
 /** For each router and prefix, the gateways on shortest paths: none if it is connected or unreachable. */
 export type Tables = Map<LabNode, Map<string, string[]>>;
@@ -16,11 +18,11 @@ export function shortestPaths(
   const neighborsOf = (port: Port) => (isLive(port) ? othersOn(port).filter(isLive) : []);
   const destinations = [
     ...topology.routers().map((router) => ({
-      prefix: loopbackPrefix(router.loopback ?? 0),
+      prefixes: router.loopbacks.map(hostPrefix),
       owners: running.has(router) ? [{ router, metric: 1 }] : [],
     })),
-    ...topology.subnets.map(({ prefix, ports }) => ({
-      prefix,
+    ...topology.subnets.map(({ prefixes, ports }) => ({
+      prefixes,
       // BIRD and FRR announce a network of their own at 1, whatever its interface costs.
       owners: ports
         .filter(isLive)
@@ -28,7 +30,7 @@ export function shortestPaths(
     })),
   ];
   const tables: Tables = new Map([...running].map((router) => [router, new Map()]));
-  for (const { prefix, owners } of destinations) {
+  for (const { prefixes, owners } of destinations) {
     const metrics = new Map(owners.map(({ router, metric }) => [router, metric]));
     const isOwner = new Set(metrics.keys());
     const metricOf = (router: LabNode) => metrics.get(router) ?? INFINITY;
@@ -46,7 +48,10 @@ export function shortestPaths(
       const nearer = router.ports.flatMap((own) =>
         neighborsOf(own).filter(({ node }) => metricOf(node) + costOf(own) === metricOf(router)),
       );
-      table.set(formatPrefix(prefix), isRouted ? nearer.map((port) => formatAddress(port.address)) : []);
+      for (const prefix of prefixes) {
+        const gateways = isRouted ? nearer.flatMap((port) => gatewayOf(port, familyOf(prefix.address)) ?? []) : [];
+        table.set(formatPrefix(prefix), gateways.map(formatAddress));
+      }
     }
   }
   return tables;

@@ -1,10 +1,13 @@
 /** A router that harms what it forwards, by nftables. Probes pass, and so do RIP and the peers, which are not forwarded. */
+
 import { UserError } from "../../settings/user-error.js";
 import { formatAddress } from "../../wire/address.js";
+import { type Family, IPV4 } from "../../wire/family.js";
 import { ECHO_MARK, FIRST_PORT, PORTS } from "../../wire/ip.js";
 import { attempt } from "../backends/commands.js";
+import { nftFamilyOf } from "../backends/node-setup.js";
 import type { Tampering } from "../file/steps.js";
-import type { LabNode } from "../file/topology.js";
+import { gatewayOf, type LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
 const MARK = "520";
@@ -16,30 +19,38 @@ const ACTIONS = {
   divert: `meta mark set ${MARK}`,
 };
 
+const SPARED = [
+  `udp dport ${FIRST_PORT}-${FIRST_PORT + PORTS - 1}`,
+  "meta l4proto icmp icmp type { destination-unreachable, time-exceeded }",
+  "icmpv6 type { destination-unreachable, time-exceeded }",
+  `meta l4proto { icmp, ipv6-icmp } @th,64,32 ${ECHO_MARK}`,
+];
+
 /** Without `tampering`, ends it. */
 export async function tamper(lab: Lab, router: LabNode, tampering?: Tampering): Promise<void> {
-  const rules = ["add table ip tamper", "delete table ip tamper"];
-  await attempt(lab.backend.command(router, ["ip", "rule", "delete", "fwmark", MARK]));
+  const rules = ["add table inet tamper", "delete table inet tamper"];
+  const ip = (family: Family) => ["ip", family === IPV4 ? "-4" : "-6"];
+  for (const family of router.families)
+    await attempt(lab.backend.command(router, [...ip(family), "rule", "delete", "fwmark", MARK]));
   if (tampering) {
     const { harm, percent, from, to, gateway } = tampering;
     const victims = [
-      from && `ip saddr ${from}`,
-      to && `ip daddr ${to}`,
+      from && `${nftFamilyOf(from)} saddr ${from}`,
+      to && `${nftFamilyOf(to)} daddr ${to}`,
       `numgen random mod 100 <= ${percent - 1}`,
     ].filter(Boolean);
     rules.push(
-      "add table ip tamper",
-      `add chain ip tamper harm { type filter hook ${harm === "divert" ? "prerouting" : "forward"} priority -150; }`,
-      `add rule ip tamper harm udp dport ${FIRST_PORT}-${FIRST_PORT + PORTS - 1} accept`,
-      "add rule ip tamper harm meta l4proto icmp icmp type { destination-unreachable, time-exceeded } accept",
-      `add rule ip tamper harm meta l4proto icmp @th,64,32 ${ECHO_MARK} accept`,
-      `add rule ip tamper harm ${victims.join(" ")} ${ACTIONS[harm]}`,
+      "add table inet tamper",
+      `add chain inet tamper harm { type filter hook ${harm === "divert" ? "prerouting" : "forward"} priority -150; }`,
+      ...SPARED.map((probes) => `add rule inet tamper harm ${probes} accept`),
+      `add rule inet tamper harm ${victims.join(" ")} ${ACTIONS[harm]}`,
     );
-    const detour = [
-      `route replace default via ${formatAddress(gateway ?? 0)} table ${MARK}`,
-      `rule add fwmark ${MARK} table ${MARK}`,
-    ];
-    if (harm === "divert") await lab.exec(router, ["ip", "-batch", "-"], detour.join("\n"));
+    const way = router.ports.find(({ subnet }) => subnet === gateway?.subnet);
+    for (const family of harm === "divert" && gateway ? router.families : []) {
+      const via = `${formatAddress((gateway && gatewayOf(gateway, family)) ?? 0)} dev ${way?.interface}`;
+      const detour = [`route replace default via ${via} table ${MARK}`, `rule add fwmark ${MARK} table ${MARK}`];
+      await lab.exec(router, [...ip(family), "-batch", "-"], detour.join("\n"));
+    }
   }
   await lab.exec(router, ["nft", "-f", "-"], `${rules.join("\n")}\n`).catch((error: Error) => {
     if (tampering?.harm !== "alter" || !error.message.includes("Operation not permitted")) throw error;

@@ -1,7 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { formatPrefix } from "../../wire/address.js";
 import type { Step } from "../file/steps.js";
-import type { Port } from "../file/topology.js";
+import { type Port, prefixesText } from "../file/topology.js";
 import { Judge, type Judgement } from "./judge.js";
 import type { Lab } from "./lab.js";
 import { tamper } from "./tampering.js";
@@ -16,7 +15,7 @@ export type LabEvent = { readonly time: number } & (
 );
 
 function wireOf([first, second]: readonly Port[]): string {
-  if (first?.subnet.kind === "stub") return `${first.node.name}'s network ${formatPrefix(first.subnet.prefix)}`;
+  if (first?.subnet.kind === "stub") return `${first.node.name}'s network ${prefixesText(first.subnet)}`;
   return second
     ? `the link ${first?.node.name}–${second.node.name}`
     : `the link from ${first?.node.name} to ${first?.subnet.name}`;

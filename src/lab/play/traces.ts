@@ -2,12 +2,13 @@
 import { join } from "node:path";
 import { readCapture } from "../../capture/capture-file.js";
 import type { Trace, TraceStep } from "../../capture/replay.js";
+import { responseOf, type Said } from "../../capture/responses.js";
+import { samePrefix } from "../../rip/links.js";
 import { isAboutClaim, summaryOf } from "../../runtime/findings.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import type { Answer } from "../../trust/prober.js";
-import { type Address, contains, formatAddress, maskOf } from "../../wire/address.js";
+import { type Address, contains, formatAddress } from "../../wire/address.js";
 import type { ProbeHeaders } from "../../wire/ip.js";
-import { decodePacket, type Entry } from "../../wire/rip.js";
 import { hopsOf, probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js";
 import type { LabNode } from "../file/topology.js";
 import { captureOf } from "./output.js";
@@ -24,7 +25,7 @@ interface Seen {
 
 /** What crossed one router's links. */
 interface LinkTraffic {
-  readonly updates: (Seen & { source: Address; entries: readonly Entry[] })[];
+  readonly updates: (Seen & { source: Address; entries: readonly Said[] })[];
   readonly probes: (Seen & { headers: ProbeHeaders })[];
   readonly answers: Map<string, Seen & Pick<Answer, "kind" | "from"> & { probe: ProbeHeaders }>;
 }
@@ -52,8 +53,9 @@ async function readLinks(router: LabNode, folder: string): Promise<LinkTraffic> 
       if (traffic?.kind === "answer")
         captured.answers.set(probeKey(traffic.answer.probe), { ...seen, ...traffic.answer });
       if (traffic?.kind !== "rip") return;
-      const packet = decodePacket(traffic.payload);
-      if (typeof packet !== "string") captured.updates.push({ ...seen, source: traffic.headers.source, ...packet });
+      const { source } = traffic.headers;
+      const entries = responseOf(source, traffic.payload);
+      if (entries) captured.updates.push({ ...seen, source, entries });
     });
   }
   // A probe that is seen a second time has come back.
@@ -107,9 +109,7 @@ function traceOf(refusal: Case, { updates, probes, answers }: LinkTraffic, { pla
     steps.push({ kind, time: (time - began) / 1000, text, capture, frame });
 
   const said = updates.flatMap((update) => {
-    const entry = update.entries.find(
-      ({ address, mask }) => address === prefix.address && mask === maskOf(prefix.length),
-    );
+    const entry = update.entries.find((each) => samePrefix(each, prefix));
     return entry && update.source === neighbor && update.time <= refusal.time
       ? { ...update, metric: entry.metric }
       : [];

@@ -2,15 +2,15 @@
 import { type Address, formatAddress } from "../../wire/address.js";
 import { attempt } from "../backends/commands.js";
 import type { Traffic } from "../file/steps.js";
-import type { LabNode } from "../file/topology.js";
+import { type LabNode, ownAddressesOf } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
 /** The discard service (RFC 863). Its port is another, so that port 9 goes on refusing. */
 const SINK = `require("net").createServer((client) => client.on("error", () => {}).resume()).on("error", () => {}).listen(5009);
-require("dgram").createSocket("udp4").on("error", () => {}).bind(5009)`;
+for (const type of ["udp4", "udp6"]) require("dgram").createSocket({ type, ipv6Only: type === "udp6" }).on("error", () => {}).bind(5009)`;
 
 const SOURCE = `const [, protocol, host, rate] = process.argv;
-const udp = require("dgram").createSocket("udp4").on("error", () => {});
+const udp = require("dgram").createSocket(host.includes(":") ? "udp6" : "udp4").on("error", () => {});
 const dial = () => require("net").connect(5009, host).on("error", () => {}).on("close", () => setTimeout(() => (tcp = dial()), 100));
 let [tcp, sent, began] = [protocol === "tcp" && dial(), 0, Date.now()];
 setInterval(() => {
@@ -28,13 +28,18 @@ for (let n = 0; n < 100; n++) {
   socket.on("timeout", () => end(+!socket.destroy())).on("error", (error) => end(+(error.code === "ECONNREFUSED")));
 }`;
 
-const addressOf = ({ loopback, ports }: LabNode): Address => loopback ?? ports[0]?.address ?? 0;
-
 /** It flows until the lab ends. */
 export async function startTraffic(lab: Lab, { from, to, protocol, rate }: Traffic): Promise<void> {
   const { node } = lab.backend;
   await lab.launch(to, "sink", [node, "-e", SINK]);
-  await lab.launch(from, "traffic", [node, "-e", SOURCE, protocol, formatAddress(addressOf(to)), String(rate)]);
+  await lab.launch(from, "traffic", [
+    node,
+    "-e",
+    SOURCE,
+    protocol,
+    formatAddress(ownAddressesOf(to)[0] ?? 0),
+    String(rate),
+  ]);
 }
 
 /** Of a hundred round trips. */

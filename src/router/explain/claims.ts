@@ -1,9 +1,11 @@
 /** What has become of one neighbour's claim, why, and what would admit it. */
+
 import { type Claim, HELD } from "../../rip/claims.js";
 import type { Denial } from "../../rip/denials.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { RouteFacts } from "../../rip/policy.js";
 import type { Rule } from "../../rip/settings.js";
+import { trustCommand } from "../../trust/doubts.js";
 import type { Basis } from "../../trust/validator.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
@@ -54,7 +56,7 @@ function policyOf(router: Router, neighbor: Neighbor, announced: RouteFacts): { 
 function verdictText({ verdict, measured, state }: ClaimView, prefix: string, basis?: Basis): string {
   if (basis?.reason === "unsigned") return "Refuted: no owner's signed answer comes this way.";
   if (verdict === "refuted" && measured !== null) return `Refuted: probes show that it should claim ${measured}.`;
-  if (verdict === "untested" && prefix === "0.0.0.0/0")
+  if (verdict === "untested" && prefix.endsWith("/0"))
     return "Not probed: a default route needs an entry in validation.probe-addresses.";
   return {
     untested: state === "spare" ? "Not probed, since it would carry no traffic." : "Not probed yet.",
@@ -100,14 +102,17 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const prefix = formatPrefix(rib.routes.prefix(route));
   const { rule, why } = policyOf(router, neighbor, rib.announced(claim));
   const isContender = rib.routes.isLearned(route);
-  const basis = isContender ? router.validator?.basisOf(claim) : undefined;
+  const basis = isContender && router.validator?.canProbe ? router.validator?.basisOf(claim) : undefined;
   const ruling = basis && rulingText(router, claim, basis);
   const isAvoided = view.state !== "in-use" && rib.influence().avoids?.(route)?.has(neighbor.address);
   const gateway = rib.claims.gateway(claim);
   if (gateway !== neighbor.address) why.push(`Its next hop is ${formatAddress(gateway)}.`);
   const session = view.state === "in-use" ? router.bfd.of(neighbor)?.session : undefined;
   if (session?.state === "up") why.push(`BFD would notice its loss in ${Math.round(session.detectionTime ?? 0)} ms.`);
-  if (router.validator && isContender) why.push(verdictText(view, prefix, basis));
+  if (router.validator && isContender)
+    why.push(
+      router.validator.canProbe ? verdictText(view, prefix, basis) : "Not probed: this router has no global address.",
+    );
   if (basis?.signer) why.push(`The owner ${basis.signer} signs its answers this way.`);
   if (basis && view.verdict !== "exempt") why.push(acceptanceText(basis));
   if (basis && router.validator?.isSuspect(neighbor))
@@ -115,7 +120,7 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   if (ruling) why.push(router.mode === "observe" ? `Under enforce it would be ${ruling}.` : `So it is ${ruling}.`);
   if (isAvoided) why.push("The forwarding watch suspects its path: see `riptp show findings`.");
   const isCured = !basis || (!basis.isReported && (basis.reason === "as-announced" || basis.reason === "awaited"));
-  const trust = { command: `riptp trust ${view.neighbor} ${prefix}` };
+  const trust = { command: trustCommand(neighbor, prefix) };
   return {
     ...view,
     state: isAvoided ? "avoided" : view.state,

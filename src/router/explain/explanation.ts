@@ -3,7 +3,7 @@ import { NONE } from "../../rip/columns.js";
 import { type Denial, MAX_DENIALS } from "../../rip/denials.js";
 import type { Announcement } from "../../rip/output.js";
 import type { Origin, Route } from "../../rip/routes.js";
-import { contains, formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
+import { contains, formatAddress, formatPrefix, hostPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
 import { bfdView, type Place, type RouteView, routeView } from "../views.js";
@@ -145,7 +145,7 @@ export interface ForeignRoute extends Prefix {
   readonly isAhead: boolean;
 }
 
-const prefixOf = (place: Place): Prefix => (typeof place === "number" ? { address: place, length: 32 } : place);
+const prefixOf = (place: Place): Prefix => (typeof place === "object" ? place : hostPrefix(place));
 
 /** Reads the host's table, a slice in each step. */
 export function* foreignRoutesAround(router: Router, place: Place): Generator<undefined, ForeignRoute[]> {
@@ -185,7 +185,7 @@ function bfdNotes(router: Router): string[] {
 export function explain(router: Router, place: Place, foreign: readonly ForeignRoute[] = []): Explanation {
   const { routes, denials } = router.speaker.rib;
   const { address, length } = prefixOf(place);
-  const asked = typeof place === "number" ? formatAddress(place) : formatPrefix(place);
+  const asked = typeof place === "object" ? formatPrefix(place) : formatAddress(place);
   const around = Array.from({ length: length + 1 }, (_, less) => ({
     address: networkOf(address, length - less),
     length: length - less,
@@ -206,7 +206,10 @@ export function explain(router: Router, place: Place, foreign: readonly ForeignR
   const prefixes = [...(route === NONE ? [] : [routes.prefix(route)]), ...unused];
   return {
     asked,
-    answer: route === NONE ? `RIP has no route to ${asked}.` : `${subject} ${destinyOf(router, route)}.`,
+    answer:
+      route === NONE
+        ? `${router.family.protocol} has no route to ${asked}.`
+        : `${subject} ${destinyOf(router, route)}.`,
     prefixes: prefixes.flatMap((prefix) => explainPrefix(router, prefix) ?? []),
     notes: notes.filter((note) => note !== undefined),
   };

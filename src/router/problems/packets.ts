@@ -1,9 +1,11 @@
 /** Problems with what an interface hears and sends. */
+
 import type { KeyFault } from "../../rip/authentication.js";
 import type { Mishap } from "../../rip/health.js";
 import type { RipInterface } from "../../rip/interfaces.js";
 import type { Speaker } from "../../rip/speaker.js";
 import { type Address, formatAddress } from "../../wire/address.js";
+import type { Family } from "../../wire/family.js";
 import type { Problem } from "./problem.js";
 
 /** A neighbour that sends each packet under two keys has one of them taken within this time. */
@@ -24,9 +26,11 @@ const OTHER_CURES = new Map([
   ["the source is not among the interface's neighbors", "Add it to neighbors"],
   ["ttl-security needs a TTL of 255", "Switch TTL security on there, or off here"],
   ["a response must come from port 520", "Look for NAT on the link"],
+  ["a response must come from port 521", "Look for NAT on the link"],
+  ["a response must come from a link-local address", "Give that router one"],
+  ["a multicast response must have a hop limit of 255", "Look for a tunnel or a firewall rule that changes it"],
 ]);
 const SEND_CURES = new Map([
-  ["EPERM", "This host's firewall drops them: let UDP 520 out"],
   ["EAGAIN", "The link's queue is full: lower the interface's pace"],
   ["ENOBUFS", "The link's queue is full: lower the interface's pace"],
   [
@@ -44,6 +48,7 @@ export type Overheard = (on: RipInterface) => Address | undefined;
 export const silenceAllowedOn = ({ timers }: RipInterface): number => timers.timeout / 2;
 
 function causeOfSilence(
+  { port, group }: Family,
   on: RipInterface,
   refusal: [Address, Mishap] | undefined,
   overheard: Address | undefined,
@@ -54,16 +59,17 @@ function causeOfSilence(
     return `The updates of ${formatAddress(source)} are ignored: ${reason}. ${cure}`;
   }
   if (overheard === undefined)
-    return "The neighbour is down or passive, or a firewall drops UDP 520. If no router belongs here, set passive: true";
+    return `The neighbour is down or passive, or a firewall drops UDP ${port}. If no router belongs here, set passive: true`;
   const arrive = `Those of ${formatAddress(overheard)} arrive, and this host drops them`;
   const isOnSubnet = on.linkTo(overheard) !== undefined && !on.offSubnet.includes(overheard);
   return isOnSubnet
-    ? `${arrive}: let UDP 520 and 224.0.0.9 in through its firewall`
+    ? `${arrive}: let UDP ${port} and ${formatAddress(group)} in through its firewall`
     : `${arrive}. That address is outside our subnets, so rp_filter is the likely cause: mend the addresses, or add a route to it on ${on.host.name}`;
 }
 
 export function* packetProblems(speaker: Speaker, on: RipInterface, overheard: Overheard): Generator<Problem> {
   const { health, timers, settings, host } = on;
+  const { family } = speaker.rib.settings;
   const now = speaker.ports.clock.now();
   const recent = (mishaps: ReadonlyMap<Address, Mishap>) =>
     [...mishaps].filter(([, { lastAt }]) => now < lastAt + timers.timeout);
@@ -79,11 +85,14 @@ export function* packetProblems(speaker: Speaker, on: RipInterface, overheard: O
   }
   const isSilent = settings.receive !== "none" && now >= health.heardAt + silenceAllowedOn(on);
   if (isSilent && !refused.some(([, { reason }]) => isKeyFault(reason))) {
-    const text = `No updates are heard. ${causeOfSilence(on, refused.at(-1), overheard(on))}.`;
+    const text = `No updates are heard. ${causeOfSilence(family, on, refused.at(-1), overheard(on))}.`;
     yield { kind: "nothing-heard", interface: host.name, text };
   }
   for (const [destination, { reason }] of recent(health.unsent).slice(-1)) {
-    const cure = SEND_CURES.get(reason) ?? "Check the interface's addresses, and the way to that one";
+    const cure =
+      reason === "EPERM"
+        ? `This host's firewall drops them: let UDP ${family.port} out`
+        : (SEND_CURES.get(reason) ?? "Check the interface's addresses, and the way to that one");
     const text = `Packets to ${formatAddress(destination)} cannot be sent (${reason}). ${cure}.`;
     yield { kind: "cannot-send", interface: host.name, text };
   }

@@ -1,7 +1,10 @@
+import type { FamilyName } from "../../wire/family.js";
+
 /** What is wrong with this router itself. What is wrong with another's claims is a finding. */
 export const PROBLEM_KINDS = [
   "authentication-failing",
   "bfd-down",
+  "cannot-probe",
   "cannot-send",
   "cannot-speak",
   "cannot-store",
@@ -25,6 +28,8 @@ export interface Problem {
 }
 
 export interface ProblemView extends Problem {
+  /** Null if it is of neither. */
+  readonly family: FamilyName | null;
   /** ISO 8601. */
   readonly since: string;
 }

@@ -12,6 +12,17 @@ const KEY_NOTICE = 7 * 86_400_000;
 /** A session sends a packet a second until it is up, and needs three. */
 const BFD_PATIENCE = 5000;
 
+const WITHOUT_LINK = {
+  ipv4: "No subnet here can hold a neighbour. Add an address, name the far end under neighbors, or set passive: true.",
+  ipv6: "RIPng cannot run: there is no usable link-local address. Add one, see that it is no duplicate, or set passive: true.",
+};
+
+/** An IPv6 address is tentative for a second or two after its link has come up. */
+const SETTLING = { ipv4: 0, ipv6: 5000 };
+
+const hasSettled = ({ family, ports }: Router, on: RipInterface): boolean =>
+  ports.clock.now() >= on.upSince + SETTLING[family.name];
+
 const about = ({ link, address }: Neighbor) => ({
   interface: link.interface.host.name,
   neighbor: formatAddress(address),
@@ -32,13 +43,11 @@ function* keyProblems({ settings, host }: RipInterface, time: number): Generator
 function* interfaceProblems(router: Router, on: RipInterface, overheard: Overheard): Generator<Problem> {
   const { host, fault, passive, links, speaks } = on;
   const bfdFault = router.bfd.faultOn(host.index);
-  if (fault) yield { kind: "cannot-speak", interface: host.name, text: `RIP cannot run: ${fault}.` };
+  const { protocol } = router.family;
+  if (fault) yield { kind: "cannot-speak", interface: host.name, text: `${protocol} cannot run: ${fault}.` };
   if (bfdFault) yield { kind: "bfd-down", interface: host.name, text: `BFD cannot run: ${bfdFault}.` };
-  if (host.up && !passive && links.length === 0) {
-    const text =
-      "No subnet here can hold a neighbour. Add an address, name the far end under neighbors, or set passive: true.";
-    yield { kind: "cannot-speak", interface: host.name, text };
-  }
+  if (hasSettled(router, on) && !passive && links.length === 0)
+    yield { kind: "cannot-speak", interface: host.name, text: WITHOUT_LINK[router.family.name] };
   if (!speaks) return;
   yield* packetProblems(router.speaker, on, overheard);
   yield* keyProblems(on, router.ports.clock.wallTime());
@@ -65,20 +74,32 @@ function* limitProblems({ speaker: { rib } }: Router, neighbor: Neighbor, now: n
   yield { kind: "limit-reached", ...about(neighbor), text };
 }
 
-export function* problemsOf(router: Router, overheard: Overheard = () => undefined): Generator<Problem> {
-  const { interfaces, neighbors, rib } = router.speaker;
-  const [now, all] = [router.ports.clock.now(), interfaces.all()];
-  const names = new Set(all.map(({ host }) => host.name));
-  for (const { name, networks } of rib.settings.interfaces) {
+/** Of all the routers of one daemon together. */
+export function* missingInterfaces(routers: readonly Router[]): Generator<Problem> {
+  const all = routers.flatMap(({ speaker }) => speaker.interfaces.all());
+  const present = routers[0]?.speaker.interfaces.hosts() ?? [];
+  const names = new Set(present.map(({ name }) => name));
+  const { size } = names;
+  for (const { name, networks } of routers[0]?.speaker.rib.settings.interfaces ?? []) {
     if (networks || /[*?]/.test(name) || names.has(name)) continue;
     names.add(name);
     const text = "The host has no such interface. If it is not still to come, mend the name and reload.";
     yield { kind: "interface-missing", interface: name, text };
   }
-  if (all.length === names.size && all.every(({ host }) => host.loopback)) {
+  if (size === names.size && all.every(({ host }) => host.loopback)) {
     const text =
       "The settings choose no interface that could have a neighbour. Name some under interfaces, and reload.";
     yield { kind: "interface-missing", interface: null, text };
+  }
+}
+
+export function* problemsOf(router: Router, overheard: Overheard = () => undefined): Generator<Problem> {
+  const { interfaces, neighbors } = router.speaker;
+  const [now, all] = [router.ports.clock.now(), interfaces.all()];
+  if (router.validator?.canProbe === false && all.some((on) => on.speaks && hasSettled(router, on))) {
+    const text =
+      "Without a global IPv6 address no probe can be answered, so every claim is believed, as in plain RIPng. Add one to an interface of the settings: lo will do.";
+    yield { kind: "cannot-probe", interface: null, text };
   }
   for (const on of all) yield* interfaceProblems(router, on, overheard);
   for (const session of router.bfd.all()) yield* sessionProblems(session, now);

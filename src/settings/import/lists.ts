@@ -1,14 +1,15 @@
 /** Access lists and prefix lists, which both become prefix lists. Only those that RIP uses are read. */
 import type { PrefixRange } from "../../rip/settings.js";
-import { formatPrefix } from "../../wire/address.js";
+import { formatPrefix, networkOf } from "../../wire/address.js";
 import { quoted } from "../document.js";
-import { EVERY_PREFIX, rangesCover, rangesOverlap } from "../shadows.js";
+import { everyPrefixOf, rangesCover, rangesOverlap } from "../shadows.js";
 import { UserError } from "../user-error.js";
 import { type Configuration, type Section, type Statement, Unfit } from "./configuration.js";
 import { maskedOf, numberOf, prefixOf } from "./values.js";
 
 export type ListKind = "access-list" | "prefix-list";
 
+const EVERY_PREFIX = everyPrefixOf("ipv4");
 const MAX_ENTRIES = 10_000;
 const ENTRY = /^(?:(?:access-list|ip prefix-list) \S+ )?(?:(?:seq )?(\d+) )?(permit|deny) (.+?)(?: log)?$/;
 
@@ -40,7 +41,7 @@ function formatRange({ prefix, ge, le, denies }: PrefixRange): string[] {
     return [`${text}${ge > prefix.length ? ` ge ${ge}` : ""}${le > prefix.length ? ` le ${le}` : ""}`];
   const rest = ge < le ? formatRange({ prefix, ge: ge + 1, le, denies }) : [];
   const shorter = { prefix: { address: prefix.address, length: ge }, ge, le: ge, denies };
-  return prefix.address % 2 ** (32 - ge) === 0 ? [...formatRange(shorter), ...rest] : rest;
+  return networkOf(prefix.address, ge) === prefix.address ? [...formatRange(shorter), ...rest] : rest;
 }
 
 export class Lists {
@@ -94,7 +95,7 @@ export class Lists {
   /** Whether the first takes all that the second does. No list stands for every prefix. */
   covers(outer: string | undefined, inner: string | undefined): boolean {
     const [a, b] = [outer, inner].map((name) => (name === undefined ? undefined : this.read.get(name)));
-    return outer === undefined || rangesCover(a, b);
+    return outer === undefined || rangesCover(a ?? [EVERY_PREFIX], b ?? [EVERY_PREFIX]);
   }
 
   isEmpty(name: string): boolean {

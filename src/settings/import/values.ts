@@ -1,6 +1,6 @@
 /** Numbers, addresses and names as FRR and IOS write them. What riptp cannot take is unfit. */
 import { classLength } from "../../rip/version1.js";
-import { type Address, formatAddress, lengthOf, networkOf, type Prefix } from "../../wire/address.js";
+import { formatAddress, type Ipv4, isIpv4, lengthOf, networkOf, type Prefix } from "../../wire/address.js";
 import { parseAddress } from "../notation.js";
 import { isInterfaceName } from "../schema.js";
 import { messageOf } from "../user-error.js";
@@ -12,9 +12,11 @@ export function numberOf(text: string | undefined, what: string, min: number, ma
   throw new Unfit(`riptp takes ${what} from ${min} to ${max}`);
 }
 
-export function addressOf(text = ""): Address {
+export function addressOf(text = ""): Ipv4 {
   try {
-    return parseAddress(text);
+    const address = parseAddress(text);
+    if (isIpv4(address)) return address;
+    throw new Error("this needs an IPv4 address");
   } catch (error) {
     throw new Unfit(messageOf(error));
   }
@@ -22,7 +24,7 @@ export function addressOf(text = ""): Address {
 
 export const addressTextOf = (text: string | undefined): string => formatAddress(addressOf(text));
 
-const within = (address: Address, length: number): Prefix => ({ address: networkOf(address, length), length });
+const within = (address: Ipv4, length: number): Prefix => ({ address: networkOf(address, length), length });
 
 /** `10.1.2.3/16`, or a bare address for its whole class. Both routers drop the host bits. */
 export function prefixOf(text = ""): Prefix {

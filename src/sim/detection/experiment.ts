@@ -1,7 +1,9 @@
 /** Section IV of the RIP-TP paper: one faulty router in the middle, and links that fail and return. */
+
 import type { ValidatorFactory } from "../../router/router.js";
 import { shuffled } from "../../runtime/random.js";
 import { arcsOf, distancesFrom, type Graph, withUnitWeights } from "../../topology/graph.js";
+import { FAMILIES, type FamilyName } from "../../wire/family.js";
 import { GraphNetwork, graphSettings } from "../graph-network.js";
 import type { SimSubnet } from "../network.js";
 import type { SimNode } from "../node.js";
@@ -14,6 +16,7 @@ const RETURN_RATE = 0.5;
 const HOP_DELAY = 1;
 
 export interface DetectionOptions {
+  readonly family?: FamilyName;
   readonly graph: Graph;
   readonly method: "strict" | "enforce" | "random" | "off";
   /** The paper's K, I and P. */
@@ -82,24 +85,32 @@ export function runDetection(options: DetectionOptions) {
   const graph = withUnitWeights(options.graph);
   // The paper's methods install no route before an answer, and no answer finds its way before a route is installed.
   const rescuesAnswers = method === "strict" || method === "random";
-  const network = new GraphNetwork(graph, { seed, delay: HOP_DELAY, icmpLimits, rescuesAnswers });
+  const network = new GraphNetwork(graph, {
+    family: FAMILIES[options.family ?? "ipv4"],
+    seed,
+    delay: HOP_DELAY,
+    icmpLimits,
+    rescuesAnswers,
+  });
   const { nodes, subnets, clock } = network;
   const failures = new LinkFailures(graph, network);
   const faulty = centreOf(graph);
   const drawn = shuffled([...nodes.keys()], network.newRandom());
   const validating = new Set(drawn.slice(0, Math.round(options.deployment * nodes.length)));
-  const owners = new Map(nodes.flatMap(({ ports }, index) => ports.map(({ address }) => [address, index])));
+  const ends = nodes.flatMap(({ ports }, index) => ports.map((port) => ({ port, index })));
+  const farEnds = new Map(ends.map(({ port, index }) => [port.subnet.ports.find((each) => each !== port), index]));
   const counts = blankCounts();
   const world: World = {
     counts,
     routers: nodes.length,
     distance: (from, to) => failures.distance(from, to),
-    indexOf: (gateway) => owners.get(gateway) ?? 0,
+    farEndOf: (port) => farEnds.get(port) ?? 0,
   };
 
   // The paper's routers keep one next hop.
   const limits = { "min-probes": options.minProbes, "drop-when": options.dropWhen };
-  const settingsOf = (mode: string) => graphSettings({ "max-paths": 1, audit: "off", validation: { mode, ...limits } });
+  const settingsOf = (mode: string) =>
+    graphSettings({ "max-paths": 1, audit: "off", validation: { mode, ...limits } }, undefined, network.family);
   const [checking, plain] = [settingsOf(method === "random" ? "strict" : method), settingsOf("off")];
   const baseline: ValidatorFactory = (settings, parts) => new RandomProbing(settings, parts, options.probes);
   const routers = nodes.map((node, index) => {

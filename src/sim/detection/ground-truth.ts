@@ -2,12 +2,16 @@
  * Which distances are false, and what comes of them. Beside each entry travels the metric that it would have if no
  * router on its way had lowered it; it is invalid if it says less. No router's verdict is ever consulted.
  */
+
 import { NONE } from "../../rip/columns.js";
 import type { Route } from "../../rip/routes.js";
 import type { Router } from "../../router/router.js";
-import { type Address, formatAddress } from "../../wire/address.js";
+import { formatPrefix, hostPrefix } from "../../wire/address.js";
+import { ipv6At } from "../../wire/ipv6.js";
 import * as rip from "../../wire/rip.js";
+import { ripngMetricAt } from "../../wire/ripng.js";
 import { addressOfRouter, routerOfAddress } from "../graph-network.js";
+import type { SimPort } from "../network.js";
 import type { SimNode } from "../node.js";
 
 /** An honest claim that waits longer than this counts as delayed. */
@@ -28,6 +32,12 @@ export const blankCounts = () => ({
   falseTime: 0,
 });
 export type Counts = ReturnType<typeof blankCounts>;
+
+/** No entry here names a next hop. */
+const READERS = {
+  ipv4: { addressAt: rip.addressAt, metricAt: rip.metricAt },
+  ipv6: { addressAt: ipv6At, metricAt: ripngMetricAt },
+};
 
 const Pending = { nothing: 0, invalid: 1, honest: 2 } as const;
 
@@ -63,24 +73,28 @@ export interface World {
   readonly routers: number;
   /** The hops between two routers over the links that are up now. */
   distance(from: number, to: number): number;
-  indexOf(gateway: Address): number;
+  /** The router at the link's other end. */
+  farEndOf(port: SimPort<SimNode>): number;
 }
 
 export class GroundTruth {
-  private readonly heard = new Map<Address, Heard>();
+  /** By the interface's index, since each has one neighbour. */
+  private readonly heard = new Map<number, Heard>();
   private readonly falseRoutes = new Set<number>();
+  private readonly reader: (typeof READERS)[keyof typeof READERS];
   private falseSince = 0;
   private findingsSeen = 0;
 
   /** What the faulty router itself believes is followed, but counts for nothing. */
   constructor(
-    node: SimNode,
+    private readonly node: SimNode,
     private readonly router: Router,
     private readonly world: World,
     private readonly counts: Counts,
   ) {
+    this.reader = READERS[router.family.name];
     node.onSend = (payload) => this.shortfallsOf(rip.viewOf(payload));
-    node.onRip = (_, source, payload, shortfalls = []) => this.hear(source, rip.viewOf(payload), shortfalls);
+    node.onRip = (port, _, payload, shortfalls = []) => this.hear(port, rip.viewOf(payload), shortfalls);
     router.speaker.onRouteChange((route) => this.settle(route));
   }
 
@@ -92,8 +106,10 @@ export class GroundTruth {
     const alerts = findings.all().filter(({ severity }) => severity === "alert");
     for (const finding of alerts.slice(this.findingsSeen - findings.raised.alert)) {
       const lately = ports.clock.now() - 2 * speaker.rib.settings.timers.update;
-      const heard = [...this.heard].find(([address]) => formatAddress(address) === finding.neighbor)?.[1];
-      const isAbout = (index: number) => `${formatAddress(addressOfRouter(index))}/32` === finding.prefix;
+      const on = this.node.ports.find(({ name }) => "interface" in finding && name === finding.interface);
+      const heard = this.heard.get(on?.index ?? NONE);
+      const isAbout = (index: number) =>
+        formatPrefix(hostPrefix(addressOfRouter(index, this.router.family))) === finding.prefix;
       this.counts.findings++;
       if (!heard?.liedAt.some((liedAt, index) => isAbout(index) && liedAt >= lately)) this.counts.falseFindings++;
     }
@@ -107,7 +123,8 @@ export class GroundTruth {
     let worst = routes.isLearned(route) && routes.isReachable(route) ? -Infinity : 0;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim)) continue;
-      const short = this.heard.get(claims.neighbor(claim).address)?.shortBy(destination, claims.metric(claim)) ?? 0;
+      const short =
+        this.heard.get(claims.neighbor(claim).nextHop.interfaceIndex)?.shortBy(destination, claims.metric(claim)) ?? 0;
       worst = Math.max(worst, claims.faceValue(claim) + short - routes.metric(route));
     }
     return worst;
@@ -117,27 +134,28 @@ export class GroundTruth {
     const { routes } = this.router.speaker.rib;
     const shortfalls: number[] = [];
     for (let at = rip.HEADER_SIZE; at < packet.byteLength; at += rip.ENTRY_SIZE) {
-      const metric = rip.metricAt(packet, at);
-      const route = metric < rip.INFINITY ? routes.find(rip.addressAt(packet, at), 32) : NONE;
+      const metric = this.reader.metricAt(packet, at);
+      const route =
+        metric < rip.INFINITY ? routes.find(this.reader.addressAt(packet, at), this.router.family.bits) : NONE;
       shortfalls.push(route === NONE ? 0 : routes.metric(route) + this.shortfall(route) - metric);
     }
     return shortfalls;
   }
 
-  private hear(source: Address, packet: DataView, shortfalls: readonly number[]): void {
+  private hear(port: SimPort<SimNode>, packet: DataView, shortfalls: readonly number[]): void {
     if (rip.commandOf(packet) !== rip.RESPONSE) return;
     const { counts, world } = this;
     const { routes } = this.router.speaker.rib;
     const now = this.router.ports.clock.now();
-    const heard = this.heard.get(source) ?? new Heard(world.routers);
-    this.heard.set(source, heard);
+    const heard = this.heard.get(port.index) ?? new Heard(world.routers);
+    this.heard.set(port.index, heard);
     world.counts.updates++;
     for (let index = 0, at = rip.HEADER_SIZE; at < packet.byteLength; index++, at += rip.ENTRY_SIZE) {
-      const address = rip.addressAt(packet, at);
-      const metric = rip.metricAt(packet, at);
+      const address = this.reader.addressAt(packet, at);
+      const metric = this.reader.metricAt(packet, at);
       const short = shortfalls[index] ?? 0;
       const to = routerOfAddress(address);
-      const route = routes.find(address, 32);
+      const route = routes.find(address, this.router.family.bits);
       // An honest claim that its sender has since changed was overtaken, and not refused.
       const isStillWaiting = heard.pending[to] === Pending.honest && heard.metrics[to] === metric && short <= 0;
       if (isStillWaiting && now < (heard.heardAt[to] ?? 0) + DELAYED) continue;
@@ -150,7 +168,7 @@ export class GroundTruth {
       if (short > 0) heard.liedAt[to] = now;
       const isBetter = metric + 1 < (route === NONE ? rip.INFINITY : routes.metric(route));
       // A claim that a failure has made stale is neither a lie nor true.
-      if (isBetter && (short > 0 || metric > world.distance(world.indexOf(source), to))) {
+      if (isBetter && (short > 0 || metric > world.distance(world.farEndOf(port), to))) {
         const kind = short > 0 ? "invalid" : "honest";
         heard.pending[to] = Pending[kind];
         counts[kind]++;
@@ -164,7 +182,7 @@ export class GroundTruth {
     const destination = routerOfAddress(routes.address(route));
     const now = this.router.ports.clock.now();
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      const heard = this.heard.get(claims.neighbor(claim).address);
+      const heard = this.heard.get(claims.neighbor(claim).nextHop.interfaceIndex);
       const pending = heard?.pending[destination];
       if (!heard || !pending) continue;
       const metric = heard.metrics[destination] ?? rip.INFINITY;

@@ -14,7 +14,7 @@ export class RandomProbing extends StrictValidator {
   }
 
   protected override select({ neighbor, entries }: Update): Selection {
-    const finite = entries.filter((entry) => this.canProbe(neighbor, entry));
+    const finite = entries.filter((entry) => this.isTestable(neighbor, entry));
     return { probed: this.shuffled(finite).slice(0, this.probes), threshold: Infinity };
   }
 }

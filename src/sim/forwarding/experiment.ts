@@ -31,7 +31,7 @@ function pathOf({ nodes }: GraphNetwork, source: number, destination: number): n
   const path = [source];
   for (let at = source; at !== destination && path.length <= nodes.length; path.push(at)) {
     const nextHops = nodes[at]?.table.lookUp(addressOfRouter(destination)) ?? [];
-    const hop = nextHops[((addressOfRouter(source) & 255) + destination + at) % nextHops.length];
+    const hop = nextHops[(((source + 1) & 255) + destination + at) % nextHops.length];
     if (!hop) return [];
     at = nodes.findIndex(({ ports }) => ports.some(({ address }) => address === hop.gateway));
   }

@@ -6,7 +6,9 @@ import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js"
 import type { SimNode } from "../node.js";
 
 export interface Offer {
+  /** Its global address, which outlasts the names of interfaces; and what the router calls it. */
   readonly neighbor: string;
+  readonly name: string;
   readonly hop: NextHop;
   readonly claimed: number;
   readonly faceValue: number;
@@ -26,13 +28,17 @@ export interface Choice {
   readonly cover: readonly NextHop[] | undefined;
 }
 
+const globalAddressOf = (node: SimNode, { gateway, interfaceIndex }: NextHop) =>
+  node.portAt(interfaceIndex)?.subnet.portOf(gateway)?.address ?? gateway;
+
 /** Undefined unless neighbours claim the route, and it does not begin at this router. */
 export function choiceOf(node: SimNode, route: Route): Choice | undefined {
   const rib = node.router?.speaker.rib;
   if (!rib?.routes.exists(route) || !rib.routes.isLearned(route) || rib.claims.first(route) === NONE) return undefined;
   const { routes, claims } = rib;
   const offers = claims.of(route).map((claim) => ({
-    neighbor: formatAddress(claims.neighbor(claim).address),
+    neighbor: formatAddress(globalAddressOf(node, claims.neighbor(claim).nextHop)),
+    name: claims.neighbor(claim).name,
     hop: claims.neighbor(claim).nextHop,
     claimed: claims.metric(claim),
     faceValue: claims.faceValue(claim),

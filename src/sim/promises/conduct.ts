@@ -1,5 +1,5 @@
 /** Promises 2 to 4, as far as each router must keep them by itself: whatever the others do, and at all times. */
-import type { Finding } from "../../runtime/findings.js";
+import { type Finding, neighborNameOf } from "../../runtime/findings.js";
 import { addressesOf } from "../../trust/reading.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { SimNode } from "../node.js";
@@ -24,8 +24,8 @@ export interface Departure {
 export const openFindings = (node: SimNode): Finding[] =>
   node.router?.findings.all().filter(({ ended }) => ended === null) ?? [];
 
-const isAbout = ({ neighbor, prefix }: Finding, { choice, offer }: Departure): boolean =>
-  neighbor === offer.neighbor && (prefix ?? choice.network) === choice.network;
+const isAbout = (finding: Finding, { choice, offer }: Departure): boolean =>
+  neighborNameOf(finding) === offer.name && (finding.prefix ?? choice.network) === choice.network;
 
 export class Conduct {
   departures = new Map<string, Departure>();

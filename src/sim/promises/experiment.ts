@@ -1,4 +1,5 @@
 /** Many stories, on all cores: how many keep each promise, and the first that do not, shrunk. */
+import type { FamilyName } from "../../wire/family.js";
 import { drawStory } from "./generator.js";
 import { type Judgement, judge } from "./oracle.js";
 import { shrink } from "./shrink.js";
@@ -21,11 +22,12 @@ export interface PromiseReport {
   readonly breaches: readonly Breach[];
 }
 
-export const judgeSeed = (seed: number): Judgement => judge(drawStory(seed));
+export const judgeSeed = ({ seed, family }: { seed: number; family?: FamilyName }): Judgement =>
+  judge(drawStory(seed, family));
 
 /** The smallest story from this seed that still breaks the promise, and how it does. */
-export function shrinkBreach({ seed, promise }: Breach): Breach & { readonly story: Story } {
-  const story = shrink(drawStory(seed), (each) => promise in judge(each).breaches);
+export function shrinkBreach({ seed, promise }: Breach, family?: FamilyName): Breach & { readonly story: Story } {
+  const story = shrink(drawStory(seed, family), (each) => promise in judge(each).breaches);
   return { seed, promise, text: judge(story).breaches[promise] ?? "", story };
 }
 

@@ -1,5 +1,9 @@
 /** Draws a story from a seed. Odd seeds end with honest changes, and even ones with a router that goes wrong. */
+
 import { type Random, seededRandom, shuffled } from "../../runtime/random.js";
+import { parsePrefix } from "../../settings/notation.js";
+import { formatPrefix } from "../../wire/address.js";
+import type { FamilyName } from "../../wire/family.js";
 import {
   type Change,
   type Churn,
@@ -135,7 +139,21 @@ function drawChanges(dice: Dice, { routers, links, sites }: Network): Change[] {
   return shuffled(changes, dice.random).slice(0, 2);
 }
 
-export function drawStory(seed: number): Story {
+/** The same network in IPv6: a /24 becomes a /64, a /16 a /48, and a /30 a /126. */
+function inIpv6(story: Story): Story {
+  const translated = (_: string, ...parts: string[]) => {
+    const [a = 0, b = 0, c = 0, d = 0, length = 0] = parts.slice(0, 5).map(Number);
+    const [site, subnet] = [(a * 256 + b).toString(16), c.toString(16)];
+    const host = length >= 30 ? `:${d.toString(16)}` : `${(d * 256).toString(16)}::`;
+    const bits = length >= 30 ? length + 96 : length >= 24 ? length + 40 : 48;
+    return formatPrefix(parsePrefix(`2001:db8:${site}:${subnet}:${host}/${bits}`));
+  };
+  const text = JSON.stringify({ family: "ipv6", ...story });
+  return JSON.parse(text.replace(/(\d+)\.(\d+)\.(\d+)\.(\d+)\/(\d+)/g, translated));
+}
+
+export function drawStory(seed: number, family: FamilyName = "ipv4"): Story {
+  if (family === "ipv6") return inIpv6(drawStory(seed));
   const dice = new Dice(seededRandom(seed, STREAM));
   const isFaulty = seed % 2 === 0;
   const routers = drawRouters(dice);

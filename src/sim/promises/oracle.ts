@@ -1,7 +1,9 @@
 /** Plays a story beside its twin without validation, and says which promises it breaks. */
+
 import { trustNeighbor } from "../../router/trusting.js";
-import { parseAddress, parsePrefix } from "../../settings/notation.js";
-import { formatAddress } from "../../wire/address.js";
+import { neighborNameOf } from "../../runtime/findings.js";
+import { parsePrefix } from "../../settings/notation.js";
+import { type Address, formatAddress, offset } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import { choicesOf, nameOf } from "./choices.js";
 import { type Complain, Conduct, openFindings, PERIOD } from "./conduct.js";
@@ -85,7 +87,7 @@ class Oracle {
     const difference = this.lasting(() => this.difference());
     judgement.metFirewall ||= [...this.conduct.departures].some(([name, { choice, offer, isJustified }]) => {
       const { node, prefix } = choice;
-      const destination = prefix.address + Number(prefix.length < 32);
+      const destination = offset(prefix.address, Number(prefix.length < world.family.bits));
       const nodes = sourcesOf(node).flatMap((source) => follow(world, node, { source, destination }, offer.hop).nodes);
       const isSilent = replies(world, node, offer.hop, prefix).length === 0;
       return isJustified && isSilent && !this.sealed.has(name) && nodes.some((each) => world.hasFirewall(each));
@@ -131,12 +133,12 @@ class Oracle {
     for (const node of this.world.validators()) {
       const departs = new Set(choicesOf(node).flatMap(({ network, slighted }) => (slighted[0] ? network : [])));
       for (const finding of openFindings(node)) {
-        const { neighbor, prefix } = finding;
+        const [neighbor, { prefix }] = [neighborNameOf(finding), finding];
         if (!node.router || !neighbor || !(prefix ? departs.has(prefix) : departs.size > 0)) continue;
-        const outcome = trustNeighbor(node.router, parseAddress(neighbor), prefix ? parsePrefix(prefix) : undefined);
+        const outcome = trustNeighbor(node.router, neighbor, prefix ? parsePrefix(prefix) : undefined);
         this.world.clock.advance(1);
         const choices = choicesOf(node).filter(({ network }) => network === (prefix ?? network));
-        const stays = choices.some(({ slighted }) => slighted.some((offer) => offer.neighbor === neighbor));
+        const stays = choices.some(({ slighted }) => slighted.some((offer) => offer.name === neighbor));
         if (typeof outcome !== "string" && (stays || (finding.severity === "alert" && !finding.ended)))
           this.complain(4, `${node.name} trusts ${neighbor} for ${prefix ?? "all"}, and the matter does not end`);
       }
@@ -175,7 +177,7 @@ class Oracle {
 
   /** Traffic that arrives in the twin alone. */
   private loss(): string | undefined {
-    const arrives = (world: World, name: string, destination: number) =>
+    const arrives = (world: World, name: string, destination: Address) =>
       sourcesOf(world.node(name)).every(
         (source) => follow(world, world.node(name), { source, destination }).end === "arrived",
       );

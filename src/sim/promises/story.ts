@@ -3,6 +3,7 @@
  * and what happens to it. `world` builds it twice, once without validation. The `oracle` plays both, and judges by what
  * `truth` finds when it follows packets through the tables. `shrink` cuts a story that fails down to what matters.
  */
+import type { FamilyName } from "../../wire/family.js";
 
 /** The probes that a firewall drops. It passes other traffic. */
 export type Blocked = "udp" | "echo" | "both";
@@ -35,7 +36,7 @@ export interface Exit {
 }
 
 export interface Site {
-  /** As announced. A summary has one LAN at its start, and a /32 is the address of the last router. */
+  /** As announced. A summary has one LAN at its start, and a single address is that of the last router. */
   readonly prefix: string;
   /** Addresses count from the prefix's own. The routers on the LAN have this one and the next. */
   readonly gateway: number;
@@ -74,6 +75,8 @@ export type StoryEvent = Churn | Change | Fault;
 
 export interface Story {
   readonly seed: number;
+  /** By default IPv4. */
+  readonly family?: FamilyName;
   /** Otherwise validation is switched on in a network that has converged. */
   readonly startsCold: boolean;
   readonly routers: readonly StoryRouter[];

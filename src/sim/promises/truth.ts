@@ -63,7 +63,8 @@ export function replies(world: World, node: SimNode, hop: NextHop, prefix: Prefi
     // An error comes from the address that the probe came in by, and so may take another of several equal paths.
     const before = nodes.at(-2) ?? node;
     const entry = last.ports.find(({ subnet }) => subnet.ports.some((port) => port.node === before))?.address ?? 0;
-    const isInOwnName = end === "vacant" || (last.isLikeIos && packet.kind === "udp");
+    const isAnycast = last.ports.some((port) => last.isAnycast(packet.destination, port));
+    const isInOwnName = end === "vacant" || (packet.kind === "udp" ? last.isLikeIos : isAnycast);
     const back = follow(world, last, { source: isInOwnName ? entry : packet.destination, destination: packet.source });
     const hops = 1 + nodes.slice(0, -1).filter(({ keepsTtl }) => !keepsTtl).length;
     // From nearer than the metric, a Cisco router's "port unreachable" is the same as a firewall's.

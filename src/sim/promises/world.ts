@@ -1,16 +1,28 @@
 /** A story's network on the virtual clock, with the default timers and Linux's limits on ICMP. */
-import { parsePrefix } from "../../settings/notation.js";
+
+import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import { interpretSettings } from "../../settings/settings.js";
-import { type Address, contains, formatPrefix, type Prefix } from "../../wire/address.js";
+import {
+  type Address,
+  contains,
+  formatPrefix,
+  lastAddressOf,
+  networkOf,
+  offset,
+  type Prefix,
+} from "../../wire/address.js";
+import { FAMILIES } from "../../wire/family.js";
+import { decodeUdpHeaders } from "../../wire/ip.js";
 import { type ProbeKind, trafficOf } from "../../wire/traffic.js";
 import { SimNetwork, type SimPort, SimSubnet } from "../network.js";
 import { SimNode } from "../node.js";
 import type { Blocked, Exit, Fault, Site, Story, StoryEvent, StoryLink } from "./story.js";
 
-const UDP = 17;
-/** 192.168.0.0, from which the links behind an exit are numbered. */
-const FIRST_INNER = 0xc0a80000;
-const DEFAULT_ROUTE = { address: 0, length: 0 };
+/** From where the links behind an exit are numbered, and how long a LAN's prefix is. */
+const PLANS = {
+  ipv4: { firstInner: parseAddress("192.168.0.0"), lan: 24 },
+  ipv6: { firstInner: parseAddress("fd00::"), lan: 64 },
+};
 const STOPPING = 2000;
 const FROM_THE_END = ["echo-reply", "port-unreachable", "host-unreachable"];
 
@@ -30,7 +42,7 @@ interface BuiltSite {
   readonly hosts: SimNode[];
 }
 
-const hopTo = (from: SimPort<SimNode>, to: SimPort<SimNode>) => [{ gateway: to.address, interfaceIndex: from.index }];
+const hopTo = (from: SimPort<SimNode>, to: SimPort<SimNode>) => [{ gateway: to.local, interfaceIndex: from.index }];
 
 export class World extends SimNetwork {
   readonly routers = new Map<string, SimNode>();
@@ -42,11 +54,13 @@ export class World extends SimNetwork {
   private readonly firewalls = new Map<SimNode, Firewall[]>();
   private readonly statics: { node: SimNode; prefix: Prefix; hops: ReturnType<typeof hopTo> }[] = [];
   private readonly answeredAt = new Map<string, number>();
+  private readonly plan = PLANS[this.family.name];
+  private readonly defaultRoute = { address: this.family.unspecified, length: 0 };
   private isValidating = false;
   private innerLinks = 0;
 
   constructor(readonly story: Story) {
-    super({ seed: story.seed, delay: 1, icmpLimits: true });
+    super({ family: FAMILIES[story.family ?? "ipv4"], seed: story.seed, delay: 1, icmpLimits: true });
     for (const { name, isLikeIos = false, keepsTtl = false, blocks } of story.routers) {
       const node = Object.assign(this.addNode(name), { isLikeIos, keepsTtl, keepsMemory: true });
       this.routers.set(name, node);
@@ -56,7 +70,7 @@ export class World extends SimNetwork {
       const subnet = Object.assign(new SimSubnet<SimNode>(parsePrefix(link.prefix)), { loss: link.loss ?? 0 });
       subnet.up = !link.startsDown;
       for (const [end, name] of link.between.entries())
-        this.node(name).attach(subnet, subnet.prefix.address + 1 + end, `to-${link.between[1 - end]}`);
+        this.node(name).attach(subnet, offset(subnet.prefix.address, 1 + end), `to-${link.between[1 - end]}`);
       this.links.set(link.prefix, { link, subnet });
     }
     for (const site of story.sites) this.addExits(site, false);
@@ -152,7 +166,7 @@ export class World extends SimNetwork {
       const traffic = isAnswer && prober === node ? trafficOf(bytes) : undefined;
       if (traffic?.kind === "answer" && FROM_THE_END.includes(traffic.answer.kind))
         this.answeredAt.set(`${name} ${traffic.answer.probe.destination}`, this.clock.now());
-      return this.discards(node, destination, isAnswer ? undefined : bytes[9] === UDP ? "udp" : "echo");
+      return this.discards(node, destination, isAnswer ? undefined : decodeUdpHeaders(bytes) ? "udp" : "echo");
     };
     return node;
   }
@@ -172,7 +186,7 @@ export class World extends SimNetwork {
 
   private addExits(site: Site, areLate: boolean): void {
     const prefix = parsePrefix(site.prefix);
-    const lan = new SimSubnet<SimNode>({ address: prefix.address, length: Math.max(24, prefix.length) });
+    const lan = new SimSubnet<SimNode>({ address: prefix.address, length: Math.max(this.plan.lan, prefix.length) });
     for (const exit of site.exits.filter(({ isLate = false }) => isLate === areLate)) {
       const built = this.sites.get(site.prefix) ?? { prefix, lan, exits: [], hosts: [] };
       this.sites.set(site.prefix, built);
@@ -180,12 +194,16 @@ export class World extends SimNetwork {
       // RIP must let go of a route that it has learned before a static one takes its place in the table.
       this.reload(this.node(exit.router));
       const last = this.addChain(exit, prefix);
-      const address = prefix.address + site.gateway + built.exits.length - 1;
+      const address = offset(prefix.address, site.gateway + built.exits.length - 1);
       const port = last.attach(built.lan, address, `lan${last.ports.length}`);
       if (site.blocks) this.addFirewall(last, { blocks: site.blocks, before: prefix });
       for (const number of built.exits.length === 1 ? (site.hosts ?? []) : []) {
-        const host = this.addNode(`host ${number} of ${site.prefix}`);
-        this.addStatic(host, DEFAULT_ROUTE, hopTo(host.attach(built.lan, prefix.address + number, "eth0"), port));
+        const host = Object.assign(this.addNode(`host ${number} of ${site.prefix}`), { isHost: true });
+        this.addStatic(
+          host,
+          this.defaultRoute,
+          hopTo(host.attach(built.lan, offset(prefix.address, number), "eth0"), port),
+        );
         built.hosts.push(host);
       }
     }
@@ -196,14 +214,17 @@ export class World extends SimNetwork {
     let last = this.node(router);
     for (let step = 1; step <= depth; step++) {
       const next = this.addNode(`${step} behind ${router}`);
-      const subnet = new SimSubnet<SimNode>({ address: FIRST_INNER + 4 * this.innerLinks++, length: 30 });
-      const near = last.attach(subnet, subnet.prefix.address + 1, `in${last.ports.length}`);
-      const far = next.attach(subnet, subnet.prefix.address + 2, "out");
+      const subnet = new SimSubnet<SimNode>({
+        address: offset(this.plan.firstInner, 4 * this.innerLinks++),
+        length: this.family.bits - 2,
+      });
+      const near = last.attach(subnet, offset(subnet.prefix.address, 1), `in${last.ports.length}`);
+      const far = next.attach(subnet, offset(subnet.prefix.address, 2), "out");
       this.addStatic(last, prefix, hopTo(near, far));
-      this.addStatic(next, DEFAULT_ROUTE, hopTo(far, near));
+      this.addStatic(next, this.defaultRoute, hopTo(far, near));
       last = next;
     }
-    if (prefix.length < 24) this.addStatic(last, prefix, []);
+    if (prefix.length < this.plan.lan) this.addStatic(last, prefix, []);
     return last;
   }
 
@@ -219,16 +240,22 @@ export class World extends SimNetwork {
       exits.flatMap(({ router, depth, metric }) => (router === node.name && depth > 0 ? { prefix, metric } : [])),
     );
     return interpretSettings({
-      interfaces: [...costs, { name: "lan*", passive: true }],
+      interfaces: [...costs, { name: "lan*", passive: true }].map((entry) => ({
+        ...entry,
+        families: this.family.name,
+      })),
       originate,
       validation: { mode: this.isValidating && this.validators().includes(node) ? "enforce" : "off" },
       ...(this.fault?.router === node.name && { misbehave: { claims: this.liesOf(this.fault) } }),
-    }).router;
+    }).routerFor(this.family);
   }
 
   private liesOf({ how }: Fault): { prefix: string; metric: number }[] {
-    const halves = ({ prefix: { address, length } }: BuiltSite) =>
-      length === 24 ? [address, address + 128].map((half) => formatPrefix({ address: half, length: 25 })) : [];
+    const halves = ({ prefix }: BuiltSite) => {
+      const length = prefix.length + 1;
+      const ends = prefix.length === this.plan.lan ? [prefix.address, lastAddressOf(prefix)] : [];
+      return ends.map((end) => formatPrefix({ address: networkOf(end, length), length }));
+    };
     const all = how === "drop" ? [] : [...this.sites.keys(), ...this.links.keys()];
     return (how === "halves" ? [...this.sites.values()].flatMap(halves) : all).map((prefix) => ({ prefix, metric: 1 }));
   }

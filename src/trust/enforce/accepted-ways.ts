@@ -2,7 +2,7 @@ import type { Claim } from "../../rip/claims.js";
 import { doubled, INITIAL_ROWS } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Speaker } from "../../rip/speaker.js";
-import { type Address, type Prefix, prefixOfKey } from "../../wire/address.js";
+import { type Address, type Prefix, type PrefixKey, prefixOfKey } from "../../wire/address.js";
 
 /** Of a neighbour's withdrawn ways, as many are kept as it once had claims, and this many at least. */
 const LEAST_KEPT = 1000;
@@ -24,9 +24,9 @@ export interface AcceptedWay extends Accepted {
 
 interface Withdrawn {
   readonly neighbor: Address;
-  interface: string;
+  readonly interface: string;
   /** By the prefix's key, the oldest first. */
-  readonly ways: Map<number, number>;
+  readonly ways: Map<PrefixKey, number>;
   room: number;
 }
 
@@ -62,16 +62,17 @@ export class AcceptedWays {
   }
 
   /** Of a way that is not claimed now. */
-  remembered(neighbor: Neighbor, key: number): Accepted | undefined {
-    return UNPACKED[this.withdrawnOf(neighbor)?.ways.get(key) ?? 0];
+  remembered(neighbor: Neighbor, key: PrefixKey, metric: number): Accepted | undefined {
+    return UNPACKED[this.withdrawnOf(neighbor, key, metric)?.ways.get(key) ?? 0];
   }
 
   /** For a new claim. */
   recall(claim: Claim): void {
     const { routes, claims } = this.speaker.rib;
-    const withdrawn = this.withdrawnOf(claims.neighbor(claim));
-    const key = withdrawn && routes.key(claims.route(claim));
-    if (!withdrawn || key === undefined || !withdrawn.ways.has(key)) return;
+    if (this.withdrawnCount === 0) return;
+    const key = routes.key(claims.route(claim));
+    const withdrawn = this.withdrawnOf(claims.neighbor(claim), key, claims.metric(claim));
+    if (!withdrawn) return;
     this.set(claim, UNPACKED[withdrawn.ways.get(key) ?? 0]);
     this.drop(withdrawn, key);
   }
@@ -85,7 +86,7 @@ export class AcceptedWays {
   }
 
   /** `claims` is the size of the neighbour's table, which is not known for a way from the last run. */
-  keep(name: string, neighbor: Address, key: number, accepted: Accepted, claims?: number): void {
+  keep(name: string, neighbor: Address, key: PrefixKey, accepted: Accepted, claims?: number): void {
     const { limits } = this.speaker.rib.settings;
     const all = this.withdrawn.get(neighbor) ?? [];
     const known = all.find((each) => each.interface === name);
@@ -117,14 +118,17 @@ export class AcceptedWays {
     }
   }
 
-  /** What was heard from its address on an interface that is no more, was heard before that was renamed. */
-  private withdrawnOf({ address, link }: Neighbor): Withdrawn | undefined {
-    const all = this.withdrawnCount > 0 ? this.withdrawn.get(address) : undefined;
-    const { name } = link.interface.host;
-    const exists = (each: Withdrawn) => this.speaker.interfaces.all().some(({ host }) => host.name === each.interface);
-    const withdrawn = all?.find((each) => each.interface === name) ?? all?.find((each) => !exists(each));
-    if (withdrawn) withdrawn.interface = name;
-    return withdrawn;
+  /**
+   * What was heard from its address on an interface that is no more, was heard before that was renamed. Several
+   * neighbours may have had that address, and then the metric tells them apart as well as anything can.
+   */
+  private withdrawnOf({ address, link }: Neighbor, key: PrefixKey, metric: number): Withdrawn | undefined {
+    const holders = this.withdrawn.get(address)?.filter(({ ways }) => ways.has(key));
+    const own = holders?.find((each) => each.interface === link.interface.host.name);
+    if (own || !holders?.length) return own;
+    const names = this.speaker.interfaces.all().map(({ host }) => host.name);
+    const renamed = holders.filter((each) => !names.includes(each.interface));
+    return renamed.find(({ ways }) => UNPACKED[ways.get(key) ?? 0]?.from === metric) ?? renamed[0];
   }
 
   /** A Map is slow to find its first entry after many have gone from its front, so several go at once. */
@@ -136,7 +140,7 @@ export class AcceptedWays {
     }
   }
 
-  private drop(withdrawn: Withdrawn, key: number): void {
+  private drop(withdrawn: Withdrawn, key: PrefixKey): void {
     withdrawn.ways.delete(key);
     this.withdrawnCount--;
     if (withdrawn.ways.size > 0) return;

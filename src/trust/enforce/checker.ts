@@ -1,8 +1,10 @@
 /** Has each way checked when the `agenda` says so, and takes the outcome in. */
+
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Clock } from "../../runtime/clock.js";
 import { type Distance, isDeadEnd, isDistance, type Measurement } from "../measure.js";
+import { isAnycast } from "../reading.js";
 import { classify } from "../triangle.js";
 import { appointments, asks, contends, FIRST_RETRY, SECOND_LOOK } from "./agenda.js";
 import { COVER_SILENCES, MAX_HOLD, MIN_PART_HOLD } from "./candidates.js";
@@ -77,11 +79,16 @@ export class Checker {
     if (!isQuiet(way.standing)) return undefined;
     const { ways, memory, suspicion } = this.parts;
     const { claim, route, neighbor, cover } = way;
-    // Not every router tells of a vacant address. Where a host has answered, that is held only against the bold or suspect.
-    const countsVacancy = memory.guardOf(route)?.isVacant || !memory.isModest(claim) || suspicion.isSuspect(neighbor);
+    // Not every router tells of a vacant address, or answers for an anycast one. Where a host has answered, neither is
+    // held against any but the bold or suspect.
+    const isDoubted = !memory.isModest(claim) || suspicion.isSuspect(neighbor);
+    const isFair = ({ isVacant, probe: { address } }: Distance) =>
+      isVacant
+        ? memory.guardOf(route)?.isVacant
+        : (way.heardFrom ?? address) === address || !isAnycast(address, this.rib.routes.prefix(route));
     const since = Math.max(way.checkedAt, this.clock.now() - MAX_HOLD);
     const counts = ({ standing, checkedAt }: Path) =>
-      standing.state === "answering" && checkedAt > since && (countsVacancy || !standing.distance.isVacant);
+      standing.state === "answering" && checkedAt > since && (isDoubted || isFair(standing.distance));
     const witness = [...(cover ? [cover] : []), ...ways.rivalsOf(claim)].find(counts);
     return witness && distanceOf(witness.standing);
   }
@@ -131,6 +138,7 @@ export class Checker {
     const last = distanceOf(before);
     if (isDistance(measurement)) {
       const { address, source, kind } = measurement.probe;
+      way.heardFrom = address;
       pace.habit = { place: this.questions.usualAddresses(way.route).indexOf(address), source };
       if (measurement.hops > 1 && pace.passes !== "echo") pace.passes = kind;
       // It answers after all, where it should have done so before. As routes move, answers lose their way back.
@@ -164,7 +172,7 @@ export class Checker {
   private checkCover(way: Way, cover: Cover): void {
     const { speaker, covers, ways, suspicion } = this.parts;
     const neighbor = cover.claim === undefined ? way.neighbor : this.rib.claims.neighbor(cover.claim);
-    const link = cover.claim === undefined ? covers.linkOf(cover.route) : neighbor.link;
+    const link = cover.claim === undefined ? covers.networkOf(cover.route) : neighbor.link;
     if (!link) return;
     const conclude = (found: Measurement) => {
       // A probe that comes back shows only that the cover's next hop has the part from us, and has yet to hear otherwise.

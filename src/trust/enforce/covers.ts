@@ -1,8 +1,11 @@
 /** More specific prefixes: the route from which a new one would take traffic. */
+
 import { NONE } from "../../rip/columns.js";
-import type { Link } from "../../rip/interfaces.js";
+import type { Network } from "../../rip/interfaces.js";
+import { holdsNeighbor, samePrefix } from "../../rip/links.js";
 import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
+import type { PrefixKey } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Memory } from "./memory.js";
 import { isQuiet } from "./standing.js";
@@ -10,8 +13,8 @@ import { Cover, type Way } from "./way.js";
 
 export class Covers {
   /** The ways to new parts, by the keys of the prefixes that cover them or may come back to. */
-  private readonly parts = new Map<number, Set<Way>>();
-  private readonly keys = new WeakMap<Way, Set<number>>();
+  private readonly parts = new Map<PrefixKey, Set<Way>>();
+  private readonly keys = new WeakMap<Way, Set<PrefixKey>>();
 
   constructor(
     private readonly speaker: Speaker,
@@ -44,9 +47,9 @@ export class Covers {
   }
 
   /** Of a connected route. */
-  linkOf(cover: Route): Link | undefined {
-    const { address, length } = this.speaker.rib.routes.prefix(cover);
-    return this.speaker.interfaces.links().find(({ subnet }) => subnet.address === address && subnet.length === length);
+  networkOf(cover: Route): Network | undefined {
+    const prefix = this.speaker.rib.routes.prefix(cover);
+    return this.speaker.interfaces.networks().find((each) => samePrefix(each.subnet, prefix) && holdsNeighbor(each));
   }
 
   routeChanged(route: Route): void {
@@ -61,9 +64,9 @@ export class Covers {
     const cover = routes.longestMatch(address, length);
     for (const key of [...this.memory.guards.around(address, length), ...(cover === NONE ? [] : [routes.key(cover)])]) {
       this.parts.set(key, (this.parts.get(key) ?? new Set<Way>()).add(way));
-      this.keys.set(way, (this.keys.get(way) ?? new Set<number>()).add(key));
+      this.keys.set(way, (this.keys.get(way) ?? new Set<PrefixKey>()).add(key));
     }
-    if (cover === NONE || !routes.isLearned(cover)) return cover !== NONE && this.linkOf(cover) ? cover : NONE;
+    if (cover === NONE || !routes.isLearned(cover)) return cover !== NONE && this.networkOf(cover) ? cover : NONE;
     // A default route covers everything, and is guarded only by an answer.
     return (routes.length(cover) > 0 ? this.memory.isGuarded(cover) : this.memory.guardOf(cover)) ? cover : NONE;
   }

@@ -1,4 +1,4 @@
-import { type Address, networkOf, type Prefix, prefixKey, prefixOfKey } from "../../wire/address.js";
+import { type Address, networkOf, type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../../wire/address.js";
 
 const HOUR = 3_600_000;
 const LAPSE = 24 * HOUR;
@@ -22,7 +22,7 @@ const FIELDS = ["address", "isVacant", "metric", "hops", "depth"] as const;
 /** The guarded prefixes. A guard lapses after a day in which nothing answered. */
 export class Guards {
   /** The longest without an answer first. */
-  private readonly guards = new Map<number, Guard>();
+  private readonly guards = new Map<PrefixKey, Guard>();
   private readonly lengths = new Set<number>();
 
   constructor(private readonly wallTime: () => number) {}
@@ -31,13 +31,13 @@ export class Guards {
     return this.guards.size;
   }
 
-  get(key: number): Guard | undefined {
+  get(key: PrefixKey): Guard | undefined {
     const guard = this.guards.get(key);
     return guard && !this.hasLapsed(guard) ? guard : undefined;
   }
 
   /** The keys of the guarded prefixes that hold this one, or are it. */
-  around(address: Address, length: number): number[] {
+  around(address: Address, length: number): PrefixKey[] {
     const keys = [...this.lengths].map((each) => (each <= length ? prefixKey(networkOf(address, each), each) : -1));
     return keys.filter((key) => this.get(key));
   }
@@ -59,7 +59,7 @@ export class Guards {
     return true;
   }
 
-  delete(key: number): void {
+  delete(key: PrefixKey): void {
     this.guards.delete(key);
   }
 

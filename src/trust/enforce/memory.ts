@@ -1,7 +1,9 @@
 /** Trust on first use: which prefixes are guarded and which ways accepted, across reloads and restarts. */
+
 import type { Claim } from "../../rip/claims.js";
 import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
+import type { RouteFacts } from "../../rip/policy.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
@@ -122,8 +124,8 @@ export class Memory {
   }
 
   /** Whether a way that is not claimed now was accepted. */
-  remembers(neighbor: Neighbor, { address, length }: Prefix): boolean {
-    const ground = this.ways.remembered(neighbor, prefixKey(address, length))?.ground;
+  remembers(neighbor: Neighbor, { address, length, metric }: RouteFacts): boolean {
+    const ground = this.ways.remembered(neighbor, prefixKey(address, length), metric)?.ground;
     return ground !== undefined && ground !== "distrusted";
   }
 

@@ -3,7 +3,7 @@ import type { Link } from "../../rip/interfaces.js";
 import type { Route } from "../../rip/routes.js";
 import { type Address, contains } from "../../wire/address.js";
 import type { Distance, Question } from "../measure.js";
-import { addressesOf, MEASURING_TTL, secondAddressesOf, spareAddressesOf } from "../reading.js";
+import { addressesOf, isAnycast, MEASURING_TTL, secondAddressesOf, spareAddressesOf } from "../reading.js";
 import type { Pace } from "./pace.js";
 import type { Parts } from "./parts.js";
 import { Priority } from "./scheduler.js";
@@ -69,11 +69,15 @@ export class Questions {
     const known = [witness, own, rival].map((each) =>
       each?.isVacant && each !== witness && !guard?.isVacant ? undefined : each?.probe.address,
     );
+    // An anycast address is no ground for a comparison with a way that has yet to answer there.
+    const isShared = (address: Address | undefined) => address !== undefined && isAnycast(address, prefix);
+    const isPinned = witness && (!isShared(witness.probe.address) || way.heardFrom === witness.probe.address);
+    const lost = isShared(way.heardFrom) ? ways.rivalsOf(claim).find((each) => isQuiet(each.standing)) : undefined;
     const habit = turn > 1 ? undefined : pace.habit;
     const likely =
       !witness && turn > 2 && turn % 2 === 1
         ? []
-        : [...known, guard?.address, this.usualAddresses(route)[habit?.place ?? -1]];
+        : [lost?.heardFrom, ...known, guard?.address, this.usualAddresses(route)[habit?.place ?? -1]];
     const addresses = preferring(this.freeAddresses(route), likely, turn);
     const best = this.parts.sourcesFor(neighbor.link);
     const usual = turn > 1 && !witness ? undefined : best[0];
@@ -85,7 +89,7 @@ export class Questions {
       gateway: claims.gateway(claim),
       interfaceIndex: neighbor.link.interface.host.index,
       metric: Math.max(claims.metric(claim), isSettled ? standing.distance.hops : 0),
-      addresses: isBrief || witness ? addresses.slice(0, 1) : addresses,
+      addresses: (witness ? isPinned : isBrief) ? addresses.slice(0, 1) : addresses,
       sources: preferring(best, worked, turn).slice(0, sourceCount),
       mayEcho: maxEchoRate > 0 && priority !== Priority.udp,
       secondAddresses:

@@ -4,6 +4,7 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
 import type { Clock, Timer } from "../../runtime/clock.js";
+import type { Address } from "../../wire/address.js";
 import type { Evidence } from "../reading.js";
 import type { Ruling } from "./decision.js";
 import { type Standing, UNTESTED } from "./standing.js";
@@ -37,6 +38,8 @@ export class Cover extends Path {
 export class Way extends Path {
   /** The last probes that bear on the standing. */
   evidence: readonly Evidence[] = [];
+  /** The address that last answered by it, however long ago. */
+  heardFrom: Address | undefined;
   /** Of the last decision. */
   ruling: Ruling | undefined;
   cover: Cover | undefined;

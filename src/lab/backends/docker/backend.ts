@@ -76,7 +76,7 @@ export class DockerBackend implements Backend {
     const hosts = hostsOf(topology);
     await inParallel([...topology.nodes.values()], async (node) => {
       signal?.throwIfAborted();
-      await this.createNode(node, image, (subnet) => networks.get(subnet) ?? subnet.prefix);
+      await this.createNode(node, image, (subnet) => networks.get(subnet) ?? container.standInNetwork(subnet, 0));
       // In place of Docker's own lines, which give the node's name to a stand-in address.
       await run(this.command(node, ["sh", "-c", "cat >/etc/hosts"]), `127.0.0.1 localhost\n${hosts}`);
     });
@@ -108,7 +108,7 @@ export class DockerBackend implements Backend {
       ...["docker", "create", "--name", name, "--hostname", node.name, "--label", this.label],
       ...(first ? ["--ip", first[1], "--network", first[2]] : ["--network", "none"]),
       ...["--cap-drop", "ALL", ...repeated("--cap-add", container.capabilitiesOf(node))],
-      ...[...repeated("--sysctl", assignments(container.SYSCTLS)), "--volume", `${home}:${home}`],
+      ...[...repeated("--sysctl", assignments(container.sysctlsOf(node))), "--volume", `${home}:${home}`],
       // The shell, as process 1, collects the daemons that end.
       ...[image, "sh", "-c", "sleep infinity & wait"],
     ]);

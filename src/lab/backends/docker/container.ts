@@ -3,14 +3,19 @@
  * for a gateway that answers probes, and knows no /31. So it gets stand-in addresses, by which each node finds its
  * interfaces; the node then renames them and gives them the lab's own.
  */
-import { type Address, formatAddress, type Prefix } from "../../../wire/address.js";
+
+import { type Address, formatAddress, offset, type Prefix } from "../../../wire/address.js";
+import { IPV6 } from "../../../wire/family.js";
 import type { LabNode, Port, Subnet } from "../../file/topology.js";
 
-export const SYSCTLS = {
-  "net.ipv4.ip_forward": 1,
-  "net.ipv4.conf.all.rp_filter": 0,
-  "net.ipv4.conf.default.rp_filter": 0,
-};
+export function sysctlsOf({ families }: LabNode): Record<string, number> {
+  return {
+    "net.ipv4.ip_forward": 1,
+    "net.ipv4.conf.all.rp_filter": 0,
+    "net.ipv4.conf.default.rp_filter": 0,
+    ...(families.includes(IPV6) && { "net.ipv6.conf.all.disable_ipv6": 0, "net.ipv6.conf.all.forwarding": 1 }),
+  };
+}
 
 /** The bridge has no address, so that nothing on it can reach the host. */
 export const BRIDGE_OPTIONS = {
@@ -34,7 +39,7 @@ export function standInNetwork({ kind }: Subnet, slot: number): Prefix {
 }
 
 export function standInAddress(port: Port, network: Prefix): Address {
-  return network.address + 2 + port.subnet.ports.indexOf(port);
+  return offset(network.address, 2 + port.subnet.ports.indexOf(port));
 }
 
 /** Lines of shell for a network on which its router is alone, which needs nothing of Docker. */
@@ -48,5 +53,7 @@ export function renamingCommands(node: LabNode, networkOf: (subnet: Subnet) => P
   return wiredPorts(node).flatMap((port) => [
     `set -- $(ip -oneline address show to ${formatAddress(standInAddress(port, networkOf(port.subnet)))}/32)`,
     `ip link set dev "$2" down && ip address flush dev "$2" && ip link set dev "$2" name ${port.interface}`,
+    // Docker has switched IPv6 off there, and lets us write no sysctl. An MTU too small for it makes the kernel forget that.
+    ...(port.linkLocal ? [1279, 1500].map((mtu) => `ip link set dev ${port.interface} mtu ${mtu}`) : []),
   ]);
 }

@@ -1,0 +1,22 @@
+/** The routes that a captured response announces, in RIPv2 or RIPng. */
+import { type Address, isIpv4, lengthOf, networkOf, type Prefix } from "../wire/address.js";
+import { decodePacket, FAMILY_IP } from "../wire/rip.js";
+import { decodeRipng } from "../wire/ripng.js";
+
+export interface Said extends Prefix {
+  readonly metric: number;
+}
+
+/** Undefined for anything else, RIPv1 too. */
+export function responseOf(source: Address, payload: Uint8Array): Said[] | undefined {
+  const packet = isIpv4(source) ? decodePacket(payload) : decodeRipng(payload);
+  if (typeof packet === "string" || packet.command !== "response") return undefined;
+  if (!("version" in packet))
+    return packet.entries.flatMap(({ address, length, metric }) =>
+      length > 128 ? [] : { address: networkOf(address, length), length, metric },
+    );
+  if (packet.version < 2) return undefined;
+  return packet.entries.flatMap(({ family, address, mask, metric }) =>
+    family !== FAMILY_IP || lengthOf(mask) < 0 ? [] : { address, length: lengthOf(mask), metric },
+  );
+}

@@ -1,0 +1,146 @@
+/** One family's Router, with its ports bound to `linux/` and to the files of the state directory. */
+import { bfdSockets } from "../linux/bfd-sockets.js";
+import { ChallengeSockets } from "../linux/challenge-sockets.js";
+import { secureRandom, systemClock } from "../linux/clock.js";
+import { needsOf } from "../linux/foreign-routes.js";
+import { Kernel } from "../linux/kernel.js";
+import { PacketRing } from "../linux/packet-ring.js";
+import { ProbeSockets } from "../linux/probe-sockets.js";
+import type { KernelSettings } from "../linux/route-messages.js";
+import { UdpSockets } from "../linux/udp-sockets.js";
+import { PEER_PORT } from "../peers/peers.js";
+import type { Problem } from "../router/problems/problem.js";
+import { Router, type RouterSettings } from "../router/router.js";
+import { type Log, ThrottledLog, withFields } from "../runtime/log.js";
+import type { WrittenSettings } from "../settings/schema.js";
+import type { Settings } from "../settings/settings.js";
+import { type Family, IPV4 } from "../wire/family.js";
+import { bytesOf } from "../wire/rip.js";
+import { MAX_RIPNG_SIZE } from "../wire/ripng.js";
+import { forwardingProblems, ipv6Problems, kernelProblems } from "./host-problems.js";
+import { MemoryFile } from "./memory-file.js";
+import { quarantineFile } from "./quarantine-file.js";
+import { claimTable } from "./table-lock.js";
+
+/** What the instances of one daemon have in common. */
+export interface Shared {
+  sequence(): number;
+  afterBatch(): void;
+}
+
+function kernelSettingsOf({ kernel }: WrittenSettings, family: Family): KernelSettings {
+  return { ...kernel, family, priority: family === IPV4 ? kernel.priority : (kernel["ipv6-priority"] ?? 0) };
+}
+
+export class Instance {
+  readonly router: Router;
+  private readonly place: KernelSettings;
+  private readonly kernel: Kernel;
+  private readonly probes: ProbeSockets;
+  private readonly memoryFile: MemoryFile;
+
+  /** `fixed` are the settings that the daemon started with. */
+  constructor(settings: RouterSettings, fixed: WrittenSettings, common: Log, shared: Shared) {
+    const { family } = settings;
+    const log = family === IPV4 ? common : withFields(common, { family: family.name });
+    const throttled = new ThrottledLog(log, systemClock);
+    this.place = kernelSettingsOf(fixed, family);
+    claimTable(this.place, log);
+    this.kernel = new Kernel(this.place, needsOf(settings), systemClock, throttled);
+    const afterBatch = () => {
+      this.kernel.flush();
+      shared.afterBatch();
+    };
+    const ofPeers = family === IPV4 ? this.peerPorts(throttled, afterBatch) : undefined;
+    const transport = new UdpSockets(throttled, {
+      ...{ family, afterBatch, port: family.port, rests: true, precededBy: ofPeers?.peerTransport },
+      longest: family === IPV4 ? undefined : MAX_RIPNG_SIZE,
+      receiver: (index, source, port, payload, ttl, isMulticast) =>
+        this.router.receiveRip(index, source, port, payload, ttl, isMulticast),
+      notSent: (index, destination, error) => this.router.speaker.notSent(index, destination, error),
+    });
+    this.probes = new ProbeSockets(family, throttled, (datagram) => this.router.receiveAnswer(datagram));
+    this.memoryFile = new MemoryFile(fixed["state-dir"], log, family);
+    this.router = new Router(settings, {
+      ...{ clock: systemClock, random: secureRandom, log, transport, ...ofPeers },
+      bfdTransport: bfdSockets(
+        family,
+        throttled,
+        (index, source, _, payload, ttl) => this.router.receiveBfd(index, source, bytesOf(payload), ttl),
+        () => this.router.bfd.counters.sent--,
+      ),
+      quarantineStore: quarantineFile(fixed["state-dir"], family),
+      memoryStore: this.memoryFile,
+      forwarding: this.kernel,
+      sequence: shared.sequence,
+      sendProbe: (gateway, datagram, index) => {
+        const isOffSubnet = this.router.speaker.interfaces.get(index)?.offSubnet.includes(gateway);
+        this.probes.send(gateway, datagram, index, isOffSubnet);
+      },
+    });
+  }
+
+  /** Why some of its state is not on the disk, if so. */
+  get unstored(): string | undefined {
+    return this.memoryFile.fault ?? this.router.quarantine.unstored;
+  }
+
+  loading(): Generator<void> {
+    return this.kernel.loading(this.router);
+  }
+
+  /** Returns the faults of its interfaces. A host that lacks the family is none of them: `show problems` has that. */
+  start(): string[] {
+    const { rib, interfaces } = this.router.speaker;
+    // Long enough for every neighbour's answer to our request, or failing that its next update.
+    this.kernel.start(Math.min(rib.slowest.timeout, 2 * rib.slowest.update));
+    return interfaces
+      .all()
+      .flatMap(({ host, fault }) => (fault && !fault.includes("EAFNOSUPPORT") ? `${host.name}: ${fault}` : []));
+  }
+
+  configure(all: Settings): void {
+    const settings = all.routerFor(this.router.family);
+    this.kernel.configure(needsOf(settings));
+    this.router.configure(settings);
+  }
+
+  *problems(): Generator<Problem> {
+    yield* ipv6Problems(this.router);
+    yield* forwardingProblems(this.router);
+    yield* kernelProblems(this.kernel);
+  }
+
+  /** Whether a run with these settings would find the routes that this one leaves. */
+  isFoundBy({ written, families }: Settings): boolean {
+    const { family, table, priority } = this.place;
+    const next = kernelSettingsOf(written, family);
+    return (family === IPV4 || families.includes(family)) && next.table === table && next.priority === priority;
+  }
+
+  async stop(keepsRoutes: boolean): Promise<void> {
+    await new Promise<void>((done) => this.router.stop(done, { keepsRoutes }));
+    await this.kernel.close(keepsRoutes);
+    await this.memoryFile.close();
+    this.probes.close();
+  }
+
+  abandon(): void {
+    this.router.abandon();
+    this.kernel.abandon();
+    this.probes.close();
+  }
+
+  private peerPorts(log: ThrottledLog, afterBatch: () => void) {
+    return {
+      peerTransport: new UdpSockets(log, {
+        ...{ family: IPV4, port: PEER_PORT, afterBatch },
+        receiver: (index, source, _, payload) => this.router.receivePeer(index, source, bytesOf(payload)),
+      }),
+      challengeTap: new ChallengeSockets((datagram, index) => this.router.receiveChallenge(datagram, index)),
+      capture: new PacketRing((index, isOutgoing, time, view, start, end, size) =>
+        this.router.observe(index, isOutgoing, time, view, start, end, size),
+      ),
+    };
+  }
+}

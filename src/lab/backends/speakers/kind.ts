@@ -1,0 +1,44 @@
+/** What the lab needs of each kind of router. */
+import { connect } from "node:net";
+import type { RouterPlan } from "../../file/router-plan.js";
+import type { LabNode } from "../../file/topology.js";
+
+export interface Program {
+  readonly name: string;
+  readonly argv: readonly string[];
+  /** Exists once the program is ready. */
+  readonly socket: string;
+}
+
+export interface SpeakerKind {
+  /** What must be installed, and the Debian package that has it. */
+  readonly needs?: { readonly tool: string; readonly package: string };
+  config(node: LabNode, plan: RouterPlan): string;
+  /** What its folder must hold for that, or for the user's own. */
+  files(config: string): Record<string, string>;
+  /** In the order in which they start. `home` is the router's own folder. */
+  programs(home: string, riptp: readonly string[]): Program[];
+  /** The command with which a person asks it. */
+  client?(home: string): readonly string[];
+  /** Of every prefix that it can reach. */
+  metrics(home: string): Promise<Map<string, number>>;
+}
+
+export const seconds = (time: number): number => Math.max(1, Math.round(time / 1000));
+
+/** Inside the lab alone, since outside it the number in it is that of another process. */
+export const pidFile = (node: string, program: string): string => `/run/lab.${node}.${program}.pid`;
+
+/** Sends a command to a daemon's socket, and reads until the answer matches `end`. */
+export function askSocket(path: string, command: string, end: RegExp): Promise<string> {
+  return new Promise((resolve, reject) => {
+    let answer = "";
+    const socket = connect({ path }).setTimeout(5000, () => socket.destroy(new Error("no answer")));
+    socket.on("error", reject).on("close", () => resolve(answer));
+    socket.on("data", (data) => {
+      answer += data;
+      if (end.test(answer)) socket.destroy();
+    });
+    socket.write(command);
+  });
+}

@@ -1,0 +1,130 @@
+/** The dialect of IPv4: RIPv2 (RFC 2453), and RIPv1 beside it. */
+import { asIpv4, formatAddress, type Ipv4, lastAddressOf, lengthOf, maskOf, networkOf } from "../wire/address.js";
+import { entriesBeside, type Key, sign } from "../wire/auth.js";
+import * as rip from "../wire/rip.js";
+import { type Asked, type Dialect, type EntryReader, entryText } from "./dialect.js";
+import type { Link } from "./interfaces.js";
+import { holdsNeighbor, linksToEach } from "./links.js";
+import type { Neighbor } from "./neighbors.js";
+import { Packer } from "./packer.js";
+import { refresh } from "./refresh.js";
+import { type Announced, type UpdateEntry, unreachable } from "./update.js";
+import { inferLength } from "./version1.js";
+
+/** FRR's socket holds 65 packets, and a burst must leave it room. */
+const BURST = 16;
+
+class Ripv2Packer extends Packer {
+  private version = 2;
+  /** Serves every entry. */
+  private readonly entry = { ...rip.WHOLE_TABLE, family: rip.FAMILY_IP };
+
+  begin(version: 1 | 2, keys: readonly Key[]): void {
+    let room = rip.MAX_ENTRIES;
+    for (const { type } of keys) room = Math.min(room, entriesBeside(type));
+    this.version = version;
+    this.clear(rip.HEADER_SIZE + (keys.length > 0 ? rip.ENTRY_SIZE : 0), room);
+  }
+
+  add({ address, length, mask, tag, nextHop = 0, metric }: Announced, verified = false): void {
+    const { entry } = this;
+    const isWhole = this.version === 2;
+    entry.address = asIpv4(address);
+    entry.metric = metric;
+    entry.mask = isWhole ? (mask ?? maskOf(length)) : 0;
+    entry.tag = isWhole ? tag : 0;
+    entry.nextHop = isWhole ? asIpv4(nextHop) : 0;
+    rip.writeEntry(this.view, this.place(verified), entry);
+  }
+
+  askForAll(): void {
+    rip.writeEntry(this.view, this.place(false), rip.WHOLE_TABLE);
+  }
+
+  finish(command: number, key: Key | undefined, sequence: () => number): Uint8Array {
+    const { view, end } = this;
+    rip.writeHeader(view, command, this.version, this.verified);
+    return this.bytes.subarray(0, key ? sign(view, end, key, key.type === "text" ? 0 : sequence()) : end);
+  }
+}
+
+const lengthOn = (link: Link, address: Ipv4, mask: Ipv4): number =>
+  mask === 0 ? inferLength(address, link) : lengthOf(mask);
+
+class Ripv2Reader implements EntryReader {
+  nextHop: Ipv4 | undefined;
+
+  constructor(
+    private readonly packet: DataView,
+    private readonly neighbor: Neighbor,
+  ) {}
+
+  read(at: number, entry: UpdateEntry): string | undefined {
+    const { packet, neighbor } = this;
+    const address = rip.addressAt(packet, at);
+    const mask = rip.maskAt(packet, at);
+    const nextHop = rip.nextHopAt(packet, at);
+    entry.address = address;
+    entry.length = lengthOn(neighbor.link, address, mask);
+    entry.tag = rip.tagAt(packet, at);
+    entry.metric = rip.metricAt(packet, at);
+    this.nextHop = nextHop || undefined;
+    if (rip.familyAt(packet, at) !== rip.FAMILY_IP) return "unknown address family";
+    if (neighbor.version === 1 && (mask | nextHop | entry.tag) !== 0) return "RIPv1 field that must be zero is not";
+    if (entry.length < 0) return "the mask has holes";
+    return networkOf(address, entry.length) === address ? undefined : "the address has bits outside its mask";
+  }
+}
+
+function askedBy({ family, address, mask }: rip.Entry, link: Link): Asked {
+  const prefix = { address, length: lengthOn(link, address, mask) };
+  return { prefix: family === rip.FAMILY_IP ? prefix : undefined, unknown: { ...unreachable(prefix), mask } };
+}
+
+function textOf({ family, address, mask, metric, tag, nextHop }: rip.Entry): string {
+  // An entry of another family can be a password in the wrong place.
+  if (family !== rip.FAMILY_IP) return family === 0 ? "whole table" : `family ${family}`;
+  const length = mask === 0 && address !== 0 ? "" : `/${lengthOf(mask) < 0 ? formatAddress(mask) : lengthOf(mask)}`;
+  return entryText(`${formatAddress(address)}${length}`, metric, tag, nextHop !== 0 && formatAddress(nextHop));
+}
+
+export const RIPV2: Dialect = {
+  port: rip.RIP_PORT,
+  refresh,
+  pacing: (pace) => ({ burst: BURST, interval: 1000 / pace }),
+  newPacker: () => new Ripv2Packer(rip.MAX_SENT_SIZE),
+  layoutOf: (packet) => rip.headerFault(packet) ?? rip.layoutOf(packet),
+  readerOf: (packet, neighbor) => new Ripv2Reader(packet, neighbor),
+
+  linksOf({ host, settings, offSubnet }, networks, hosts) {
+    const shared = networks.filter(holdsNeighbor);
+    // Where one update reaches the whole wire, a neighbour off the subnets hears it too, and is on the first link.
+    return settings.mode !== "unicast" && shared.length > 0
+      ? shared
+      : [...shared, ...linksToEach(offSubnet, host, hosts)];
+  },
+
+  everyoneOn({ subnet, interface: { settings } }, version) {
+    if (settings.mode !== "broadcast" && version === 2) return rip.RIP_GROUP;
+    return subnet.length >= 31 ? 0xffffffff : lastAddressOf(subnet);
+  },
+
+  refusalOf({ settings }, _, packet) {
+    const isUnwanted = settings.receive === (rip.versionOf(packet) === 1 ? "v2" : "v1");
+    return isUnwanted ? "the interface does not receive this version" : undefined;
+  },
+
+  requestOf(packet, { start, end }, link) {
+    const entries: rip.Entry[] = [];
+    for (let at = start; at < end; at += rip.ENTRY_SIZE) entries.push(rip.readEntry(packet, at));
+    const version = rip.versionOf(packet) === 1 ? 1 : 2;
+    const wantsAll = entries.length === 1 && entries[0]?.family === 0 && entries[0].metric === rip.INFINITY;
+    return wantsAll ? { version } : { version, asked: entries.map((entry) => askedBy(entry, link)) };
+  },
+
+  describe(bytes) {
+    const packet = rip.decodePacket(bytes);
+    if (typeof packet === "string") return { size: bytes.length, fault: packet };
+    return { command: packet.command, version: packet.version, entries: packet.entries.map(textOf) };
+  },
+};
