@@ -74,9 +74,9 @@ if (isRipng) for (const socket of sockets) socket.setTTL(255);
 const send = (bytes: Uint8Array, socket: Socket | undefined = sockets[0]) =>
   new Promise((sent) => socket?.send(bytes, dialect.port, router, sent));
 
-/** As fast as the router drains its socket, whose buffer is never quite filled. A packet takes up to 2,304 bytes of it. */
+/** As fast as the router drains its socket, whose buffer is never quite filled. A packet is reckoned at twice the room that it takes. */
 async function sendAll(all: readonly Uint8Array[]): Promise<void> {
-  const window = Math.max(1, Math.floor(buffer / 3 / 2304));
+  const window = Math.max(1, Math.floor(buffer / 3 / (isRipng ? 4608 : 2304)));
   let sent = 0;
   for (const socket of sockets) {
     for (const bytes of all) {

@@ -16,8 +16,18 @@ export function ipv6Of(unitAt: (index: number) => number): Ipv6 {
   ) as Ipv6;
 }
 
+/** Without a closure, since it reads every entry of every update. */
 export function ipv6At(view: DataView, at: number): Ipv6 {
-  return ipv6Of((unit) => view.getUint16(at + 2 * unit));
+  return String.fromCharCode(
+    view.getUint16(at),
+    view.getUint16(at + 2),
+    view.getUint16(at + 4),
+    view.getUint16(at + 6),
+    view.getUint16(at + 8),
+    view.getUint16(at + 10),
+    view.getUint16(at + 12),
+    view.getUint16(at + 14),
+  ) as Ipv6;
 }
 
 export function writeIpv6(view: DataView, at: number, address: Ipv6): void {

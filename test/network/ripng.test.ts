@@ -1,12 +1,15 @@
 import { join } from "node:path";
-import { test } from "vitest";
+import { describe, test } from "vitest";
+import { IPV6_STORIES, LAN6, twoPaths6 } from "../support/ipv6-stories.js";
 import { KernelWorld, need } from "../support/kernel-world.js";
+import { many6 } from "../support/packets.js";
+import { QUICK, verified } from "../support/validation-stories.js";
 
 const BIRD = `router id 10.255.0.1; protocol device { }
   protocol static { ipv6; route 2001:db8:0:1::/64 blackhole { rip_metric = 3; rip_tag = 7; }; route ::/0 blackhole; }
   protocol rip ng { ipv6 { export all; }; interface "to-x" { update time 1; }; }\n`;
 
-test("decode reads the RIPng that BIRD sends", async (context) => {
+test.concurrent("decode reads the RIPng that BIRD sends", async (context) => {
   need(context, "tcpdump");
   const world = await KernelWorld.build(context, {
     routers: { b: { type: "bird", config: BIRD, stopped: true } },
@@ -32,4 +35,180 @@ test("decode reads the RIPng that BIRD sends", async (context) => {
       .expect(packets.at(-1))
       .toMatchObject({ ...sent, command: "response", entries: context.expect.arrayContaining(routes) });
   });
+});
+
+describe.concurrent("on a real kernel in IPv6,", () => {
+  test.for(Object.keys(IPV6_STORIES))("%s", (name, context) =>
+    IPV6_STORIES[name]((lab, options) => KernelWorld.build(context, lab, options), context.expect),
+  );
+});
+
+/** x ─ r ─ y, of which x and y are scripted. */
+async function line(context, settings = {}) {
+  const world = await KernelWorld.build(context, {
+    families: ["ipv4", "ipv6"],
+    settings: { ...QUICK, validation: { "first-use": "trust" }, ...settings },
+    routers: ["r"],
+    hosts: "x y",
+    links: ["x r", "r y"],
+  });
+  for (const host of ["x", "y"]) await world.route(host, "2001:db8:f::/48", "blackhole");
+  const listed = async (...filter) => JSON.parse(await world.exec("r", "ip", "-j", "-6", "route", "show", ...filter));
+  const has = (count) => world.until(15, async () => context.expect(await listed("proto", "rip")).toHaveLength(count));
+  const riptp = (...argv) => world.riptp("r", ...argv, "--socket", join(world.lab.home(world.node("r")), "riptp.sock"));
+  const problems = async () => (await world.show("r", "problems")).filter(({ kind }) => kind !== "nothing-heard");
+  return {
+    world,
+    x: world.script("x", "r"),
+    y: world.script("y", "r"),
+    listed,
+    has,
+    riptp,
+    problems,
+    expect: context.expect,
+  };
+}
+
+describe.concurrent("the IPv6 table", () => {
+  test("outlives a crash, goes with its link in silence, and goes at a stop", async (context) => {
+    const { world, x, listed, has, expect } = await line(context);
+    x.insist(many6(3000, 1));
+    await has(3000);
+    expect((await listed("proto", "rip")).at(-1)).toMatchObject({ metric: 1144, nhid: expect.any(Number) });
+    await world.stop("r", "KILL");
+    await world.start("r");
+    await world.until(15, async () => expect((await world.show("r", "routes")).length).toBeGreaterThan(3000));
+    expect(world.changes("r").filter(({ prefix, via }) => prefix.includes(":f:") && via.length === 0)).toEqual([]);
+    await world.setLink("r", "x", false);
+    await has(0);
+    await world.setLink("r", "x", true);
+    await has(3000);
+    expect(world.log("r")).not.toMatch(/overrun|put back/);
+    await world.stop("r");
+    await has(0);
+    expect(await world.exec("r", "ip", "nexthop")).toBe("");
+  });
+
+  test("gets back what is removed, and leaves an operator's next hop that has joined our route", async (context) => {
+    const { world, x, y, listed, has, expect } = await line(context);
+    const [prefix] = Object.keys(many6(1, 1));
+    for (const each of [x, y]) each.insist({ [prefix]: 1 });
+    const leadsTo = (names) => world.until(15, async () => expect(await world.via("r", prefix)).toEqual(names));
+    await leadsTo(["x", "y"]);
+    await world.ip("r", `route delete ${prefix} via ${x.address} dev to-x`);
+    await leadsTo(["x", "y"]);
+    const theirs = `${prefix} via fe80::99 dev to-y metric 1144`;
+    await world.ip("r", `route append ${theirs}`);
+    await leadsTo(["fe80::99"]);
+    expect(await listed(prefix)).toMatchObject([{ gateway: "fe80::99" }]);
+    await world.ip("r", `route delete ${theirs}`);
+    await leadsTo(["x", "y"]);
+    await has(1);
+  });
+
+  test("is redistributed, through the changes of a route with several next hops", async (context) => {
+    const settings = { redistribute: { static: true }, "originate-default": { "when-route": ["0.0.0.0/0", "::/0"] } };
+    const { world, x, expect } = await line(context, settings);
+    const says = (routes) => world.until(15, () => expect(x.table()).toMatchObject(routes));
+    const hop = (number) => `${LAN6} via fe80::${number} dev to-y`;
+    await world.ip("r", `route add ${hop(8)}`, `route append ${hop(9)}`, "route add ::/0 via fe80::8 dev to-y");
+    await world.ip("r", "address add 2001:db8:b::1/64 dev lo");
+    await says({ [LAN6]: 1, "::/0": 1, "2001:db8:b::/64": 1 });
+    await world.ip("r", `route delete ${hop(8)}`, "route delete ::/0");
+    await says({ [LAN6]: 1, "::/0": 16 });
+    await world.ip("r", `route delete ${hop(9)}`);
+    await says({ [LAN6]: 16 });
+  });
+});
+
+describe.concurrent("the daemon", () => {
+  test("opens no IPv6 socket until a reload asks for the family, and gives it up at another", async (context) => {
+    const { world, x, has, expect } = await line(context);
+    const both = world.plan.routers.get(world.node("r")).settings.interfaces;
+    const plain = both.map(({ families: _, ...entry }) => entry);
+    const sockets = () => world.exec("r", "ss", "-6", "-H", "-uwan");
+    await world.stop("r");
+    await world.reconfigure("r", { interfaces: plain });
+    await world.start("r");
+    x.insist(many6(3, 1));
+    expect(await sockets()).toBe("");
+    await world.reconfigure("r", { interfaces: both });
+    await has(3);
+    expect(await sockets()).toContain(":521");
+    await world.reconfigure("r", { interfaces: plain });
+    await has(0);
+    expect(await sockets()).not.toContain(":521");
+  });
+
+  test("runs IPv4 where IPv6 is switched off, and says why", async (context) => {
+    const { world, problems, expect } = await line(context);
+    await world.stop("r");
+    await world.exec("r", "sh", "-c", "cd /proc/sys/net/ipv6/conf; echo 1 >to-x/disable_ipv6; echo 0 >all/forwarding");
+    await world.ip("r", "link set to-y mtu 1279");
+    await world.start("r");
+    expect(await problems()).toMatchObject([
+      { kind: "cannot-speak", family: "ipv6", interface: "to-x", text: expect.stringContaining("disable_ipv6=0") },
+      { kind: "cannot-speak", family: "ipv6", interface: "to-y", text: expect.stringContaining("MTU") },
+    ]);
+    const states = (await world.show("r", "interfaces")).filter(({ name }) => name === "to-x");
+    expect(states.map(({ family, state }) => `${family} ${state}`)).toEqual(["ipv4 up", "ipv6 down"]);
+    await world.exec("r", "sh", "-c", "echo 0 >/proc/sys/net/ipv6/conf/to-x/disable_ipv6");
+    await world.setLink("r", "x", true);
+    await world.until(15, async () =>
+      expect((await problems()).map(({ kind }) => kind)).toEqual(["cannot-speak", "forwarding-off"]),
+    );
+  });
+
+  test("keeps a quarantine and its memory across a restart, and labels IPv6's metrics", async (context) => {
+    const { world, x, has, riptp, expect } = await line(context, { metrics: {} });
+    x.insist(many6(3, 1));
+    await has(3);
+    expect(await world.metrics("r")).toMatch(/^riptp_routes 3\nriptp_routes{family="ipv6"} 6$/m);
+    expect((await riptp("show", "routes", "2001:db8:f:2::9")).stdout).toMatch(/2001:db8:f:2::\/64 +fe80::1:1 +to-x +2/);
+    expect((await riptp("explain", "2001:DB8:F:2::9")).stdout).toContain("goes to fe80::1:1 on to-x");
+    expect((await riptp("quarantine", x.address)).status).toBe(0);
+    await has(0);
+    await world.stop("r");
+    await world.start("r");
+    expect(await world.show("r", "quarantine")).toMatchObject([{ target: "fe80::1:1%to-x" }]);
+    expect(world.log("r").match(/no memory yet/g)).toHaveLength(2);
+    expect((await riptp("release", "fe80::1:1%to-x")).status).toBe(0);
+    await has(3);
+  });
+
+  test("asks which of two neighbours with one address is meant", async (context) => {
+    const world = await KernelWorld.build(context, {
+      ...{ families: "ipv6", settings: QUICK, links: ["a r", "b r"] },
+      routers: { r: {}, a: { stopped: true }, b: { stopped: true } },
+    });
+    for (const name of ["a", "b"]) {
+      await world.ip(name, "address flush dev to-r scope link", "address add fe80::1/64 dev to-r nodad");
+      await world.start(name);
+    }
+    await world.until(15, async () => context.expect(await world.show("r", "neighbors")).toHaveLength(2));
+    const trust = (name) =>
+      world.riptp("r", "trust", name, "--socket", join(world.lab.home(world.node("r")), "riptp.sock"));
+    context.expect((await trust("fe80::1")).stderr).toMatch(/name one of fe80::1%to-., fe80::1%to-./);
+    context.expect((await trust("fe80::1%to-b")).stdout).toContain("now accepted");
+  });
+});
+
+test.concurrent("probe measures a claim by hand in IPv6", async (context) => {
+  const { world, x } = await twoPaths6((lab) => KernelWorld.build(context, lab));
+  await verified(world, context.expect, LAN6);
+  const probe = async (via, metric) =>
+    JSON.parse((await world.riptp("r", "probe", LAN6, "--via", via, "--metric", metric, "--json")).stdout);
+  context.expect(await probe(`${x.address}%to-x`, "2")).toMatchObject({ verdict: "refuted", measured: 5 });
+  context.expect(await probe(`${world.address("h1", "r")}%to-h1`, "3")).toMatchObject({ verdict: "proven" });
+});
+
+test.concurrent("FRR keeps the whole of a large table from one update", async (context) => {
+  const world = await KernelWorld.build(context, {
+    families: "ipv6",
+    settings: { timers: { update: 600, timeout: 3600 }, validation: "off" },
+    routers: { r: { settings: { originate: Object.keys(many6(3000, 1)) } }, f: { type: "frr", stopped: true } },
+    links: ["r f"],
+  });
+  await world.start("f");
+  await world.until(20, async () => context.expect((await world.table("f")).size).toBeGreaterThan(3000));
 });

@@ -1,0 +1,229 @@
+/** RFC 2080, and what IPv6 changes in the parts that both families share. */
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { explain } from "../../src/router/explain/explanation.js";
+import { problemsOf } from "../../src/router/problems/problems.js";
+import { interfaceViews, neighborViews } from "../../src/router/views.js";
+import { seededRandom } from "../../src/runtime/random.js";
+import { viewOf } from "../../src/wire/rip.js";
+import { LoneRouter } from "../support/lone-router.js";
+import { ip, many6, packet6 } from "../support/packets.js";
+
+const LAN = "2001:db8:a::/64";
+const HOST = { a: ["fe80::2/64", "2001:db8:0:1::2/64"], b: ["fe80::2/64"], c: ["fe80::1/64"] };
+
+function router({ on = {}, ...settings } = {}, host = HOST) {
+  const interfaces = Object.keys(host).map((name) => ({ name, families: "ipv6", ...on[name] }));
+  const r = new LoneRouter({ interfaces, ...settings }, host, { random: seededRandom(1) });
+  r.pass(1);
+  return r;
+}
+
+/** What each interface is told in so many seconds. */
+function told(r, seconds = 36) {
+  const all = {};
+  for (const { on, routes } of r.pass(seconds)) all[on] = { ...all[on], ...routes };
+  return all;
+}
+
+test("it asks and speaks from its link-local address, with a hop limit of 255, and announces no link-local network", () => {
+  const r = new LoneRouter({ interfaces: [{ name: "a", families: "ipv6" }] }, HOST);
+  r.pass(1);
+  expect(r.sent).toMatchObject([
+    { from: "fe80::2", to: "ff02::9", ttl: 255, command: "request" },
+    { from: "fe80::2", to: "ff02::9", ttl: 255, command: "response" },
+  ]);
+  expect(r.sent.map(({ routes }) => routes)).toEqual([{ "::/0": 16 }, { "2001:db8:0:1::/64": 1 }]);
+});
+
+test("the source stays when another link-local address comes, and moves when its own goes", () => {
+  const r = router({}, { a: HOST.a });
+  const sources = () => new Set(r.pass(36).map(({ from }) => from));
+  r.setHost({ a: [...HOST.a, "fe80::1/64"] });
+  expect(sources()).toEqual(new Set(["fe80::2"]));
+  r.setHost({ a: [HOST.a[1], "fe80::1/64"] });
+  expect(sources()).toEqual(new Set(["fe80::1"]));
+});
+
+test("neighbours with one address are told apart, from each other and from us", () => {
+  const r = router();
+  r.hear("a", "fe80::1", { [LAN]: 2 });
+  r.hear("b", "fe80::1", { [LAN]: 2 });
+  r.hear("c", "fe80::1", { "2001:db8:b::/64": 1 });
+  expect(r.table).toEqual({ [LAN]: ["fe80::1 a", "fe80::1 b"] });
+  r.hear("a", "fe80::1", { [LAN]: 16 });
+  expect(r.table).toEqual({ [LAN]: ["fe80::1 b"] });
+  expect(told(r)).toMatchObject({ a: { [LAN]: 3 }, b: { [LAN]: 16 } });
+});
+
+test("its own updates are not heard on a second interface on the same wire", () => {
+  const r = router({}, { a: ["fe80::211:22ff:fe33:4455/64"], b: ["fe80::2/64"] });
+  r.hear("b", "fe80::211:22ff:fe33:4455", { [LAN]: 1 });
+  expect(r.table).toEqual({});
+});
+
+test.each([
+  ["multicast with a hop limit of 254", "fe80::1", 254, true, false],
+  ["unicast with a hop limit of 64, as FRR answers", "fe80::1", 64, false, true],
+  ["a global source", "2001:db8:0:1::1", 255, true, false],
+])("a response by %s", (_, source, ttl, isMulticast, isTaken) => {
+  const r = router();
+  r.receive("a", source, packet6([[LAN, 1]]), ttl, isMulticast);
+  expect([LAN in r.table, interfaceViews(r.router)[0].badPackets]).toEqual([isTaken, Number(!isTaken)]);
+});
+
+test("bad entries are counted and skipped, and host bits are masked", () => {
+  const r = router();
+  const bad = ["fe80::/64", "ff02::9/128", "::1/128", "::ffff:0:0/96", "2001:db8::/129"].map((prefix) => [prefix, 1]);
+  const good = ["2001:db8:a::7/64", "64:ff9b::/96", "::/0"].map((prefix) => [prefix, 1]);
+  r.receive("a", "fe80::1", packet6([...bad, ["2001:db8:b::/64", 0], ["2001:db8:c::/64", 17], ...good]));
+  expect(Object.keys(r.table)).toEqual([LAN, "64:ff9b::/96", "::/0"]);
+  expect(neighborViews(r.router)).toMatchObject([{ family: "ipv6", badRoutes: 7, routes: 3 }]);
+});
+
+test("a next hop holds until the next one; a global one means the sender, and our own is a loop", () => {
+  const r = router();
+  const hops = ["fe80::7", "fe80::7", "::", "2001:db8:0:1::7", "fe80::2"];
+  r.receive("a", "fe80::1", packet6(hops.map((nextHop, n) => [`2001:db8:f:${n + 1}::/64`, 1, { nextHop }])));
+  expect(Object.values(r.table).flat()).toEqual(["fe80::7 a", "fe80::7 a", "fe80::1 a", "fe80::1 a"]);
+});
+
+test.each([
+  [1280, 60],
+  [1500, 71],
+  [9000, 71],
+])("at an MTU of %i a packet has %i entries, and one goes in 5 ms", (mtu, count) => {
+  const r = router();
+  r.mtu = mtu;
+  r.setHost(HOST);
+  r.hear("a", "fe80::1", many6(3000, 1));
+  const sent = r.pass(0.1).filter(({ on }) => on === "b");
+  expect(sent.map(({ entries }) => entries.length)).toEqual(Array(11).fill(count));
+});
+
+test("whatever the next hops, a packet fits the MTU and names the right one for each route", () => {
+  fc.assert(
+    fc.property(
+      fc.array(fc.constantFrom("fe80::7", "fe80::8", undefined), { minLength: 150, maxLength: 200 }),
+      (hops) => {
+        const r = router({ on: { a: { "split-horizon": "none" } } });
+        const prefixes = Object.keys(many6(hops.length, 1));
+        for (const [n, hop] of hops.entries()) r.hear(hop ? "a" : "b", hop ?? "fe80::1", { [prefixes[n]]: 1 });
+        const sent = r.pass(6).filter(({ on }) => on === "a");
+        const entries = Object.assign({}, ...sent.map(({ byPrefix }) => byPrefix));
+        expect(prefixes.map((prefix) => entries[prefix].nextHop)).toEqual(hops.map((hop) => ip(hop ?? "::")));
+        expect(Math.max(...sent.map(({ size }) => size))).toBeLessThanOrEqual(1500 - 48);
+      },
+    ),
+    { seed: 1, numRuns: 20 },
+  );
+});
+
+test("a request for single prefixes is answered without split horizon, and a global asker from a global address", () => {
+  const r = router();
+  r.hear("a", "fe80::1", { [LAN]: 2 });
+  r.pass(6);
+  const asked = [LAN, "2001:db8:b::/64"].map((prefix) => [prefix, 0]);
+  for (const source of ["fe80::1", "2001:db8:0:1::9", "2001:db8:e::9"])
+    r.receive("a", source, packet6(asked, "request"));
+  const routes = { [LAN]: 3, "2001:db8:b::/64": 16 };
+  expect(r.pass(1)).toMatchObject([
+    { from: "fe80::2", to: "fe80::1", routes },
+    { from: "2001:db8:0:1::2", to: "2001:db8:0:1::9", routes },
+  ]);
+});
+
+test("one file's lists, summaries, default route and limits serve this family, and the other's match nothing", () => {
+  const r = router({
+    import: [
+      { action: "deny", prefixes: ["0.0.0.0/0 le 32", "2001:db8:f:1::/64"] },
+      { families: "ipv4", "add-metric": 5 },
+      { from: "fe80::1", "add-metric": 1 },
+    ],
+    summaries: ["10.0.0.0/8", { prefix: "2001:db8:f::/48", interfaces: "b" }],
+    originate: ["192.0.2.0/24", "2001:db8:e::/48"],
+    "originate-default": { metric: 4 },
+    limits: { "routes-per-neighbor": 2 },
+  });
+  r.hear("a", "fe80::1", many6(5, 1));
+  const own = { "2001:db8:0:1::/64": 1, "2001:db8:e::/48": 1, "::/0": 4 };
+  const { b, c } = told(r);
+  expect(b).toEqual({ ...own, "2001:db8:f::/48": 3 });
+  expect(c).toEqual({ ...own, "2001:db8:f:2::/64": 3, "2001:db8:f:3::/64": 3 });
+  expect(r.table["2001:db8:f::/48"]).toEqual([]);
+});
+
+test.each([
+  ["0.0.0.0/0", undefined],
+  [["0.0.0.0/0", "::/0"], 1],
+])("a default route that waits for %j", (condition, metric) => {
+  const r = router({ "originate-default": { "when-route": condition } });
+  expect(told(r).a["::/0"]).toBeUndefined();
+  r.setForeign("::/0", true);
+  expect(told(r).a["::/0"]).toBe(metric);
+});
+
+test("a quarantine takes only the neighbour on its own link", () => {
+  const r = router();
+  const hear = () => ["a", "b"].map((name) => r.hear(name, "fe80::1", { [LAN]: 2 }));
+  hear();
+  expect(r.router.quarantine.impose("fe80::1%a", "purge")).toBeUndefined();
+  r.pass(1);
+  hear();
+  expect(r.table[LAN]).toEqual(["fe80::1 b"]);
+  expect(r.router.quarantine.lift("fe80::1%a")).toBeUndefined();
+  hear();
+  expect(r.table[LAN]).toEqual(["fe80::1 a", "fe80::1 b"]);
+});
+
+describe("without a global address", () => {
+  const BARE = { a: ["fe80::2/64"], b: ["fe80::2/64"] };
+  const kinds = (r) => [...problemsOf(r.router)].map(({ kind }) => kind);
+
+  test.each(["enforce", "strict"])("%s routes as plain RIPng and says so", (mode) => {
+    const r = router({ validation: { mode, "first-use": "doubt" } }, BARE);
+    r.hear("a", "fe80::1", { [LAN]: 5 });
+    r.hear("b", "fe80::1", { [LAN]: 1 });
+    expect(r.routes()).toMatchObject([{ metric: 2, trust: "unverified", nextHops: [{ interface: "b" }] }]);
+    r.pass(6);
+    expect([kinds(r), r.router.prober.counters.sent]).toEqual([["cannot-probe"], 0]);
+    expect(explain(r.router, ip("2001:db8:a::1")).prefixes[0].claims[0].why).toEqual([
+      expect.stringMatching(/no global/),
+    ]);
+  });
+
+  test("it begins to probe when it gets one", () => {
+    const r = router({ validation: "enforce" }, BARE);
+    r.hear("a", "fe80::1", { [LAN]: 5 });
+    r.pass(6);
+    r.setHost({ ...BARE, lo: ["2001:db8:1::1/128"] });
+    r.pass(1);
+    expect([kinds(r), r.router.prober.counters.sent > 0]).toEqual([[], true]);
+  });
+});
+
+test("no packet crashes it, and whatever it takes, it can pass on", () => {
+  const r = router({ validation: "enforce" });
+  const good = packet6([
+    [LAN, 1, { nextHop: "fe80::7" }],
+    ["2001:db8:b::/127", 15],
+  ]);
+  const damaged = fc.array(fc.tuple(fc.nat(good.length - 1), fc.nat(255)), { maxLength: 6 }).map((changes) => {
+    const bytes = Uint8Array.from(good);
+    for (const [at, value] of changes) bytes[at] = value;
+    return bytes;
+  });
+  fc.assert(
+    fc.property(fc.oneof(damaged, fc.uint8Array({ maxLength: 100 })), (bytes) => {
+      r.router.receiveRip(1, ip("fe80::1"), 521, viewOf(bytes), 255, true);
+      r.clock.advance(20);
+    }),
+    { seed: 1, numRuns: 3000 },
+  );
+  const kept = r.routes().filter(({ metric }) => metric < 15);
+  const onward = router();
+  for (const { bytes } of r.pass(36).filter(({ on }) => on === "b")) onward.receive("b", "fe80::1", bytes);
+  expect(kept.length).toBeGreaterThan(100);
+  expect(neighborViews(onward.router)[0].badRoutes).toBe(0);
+  expect(onward.routes().length).toBeGreaterThanOrEqual(kept.length);
+});

@@ -1,0 +1,81 @@
+import { describe, expect, test } from "vitest";
+import { parsePrefix } from "../../src/settings/notation.js";
+import { judge } from "../../src/sim/promises/oracle.js";
+import { isProbe, nextStep } from "../../src/trust/measure.js";
+import { addressesOf } from "../../src/trust/reading.js";
+import { formatAddress } from "../../src/wire/address.js";
+import { IPV6_STORIES, LAN6, twoPaths6 } from "../support/ipv6-stories.js";
+import { ip } from "../support/packets.js";
+import { accuses, verified } from "../support/validation-stories.js";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+test.each(Object.keys(IPV6_STORIES))("%s", async (name) => {
+  for (const seed of [1, 2, 3])
+    await IPV6_STORIES[name]((lab, options) => new VirtualWorld(lab, { ...options, seed }), expect);
+});
+
+test.each([
+  ["2001:db8::/64", ["2001:db8::", "2001:db8::1", "2001:db8::2"]],
+  ["2001:db8::4/127", ["2001:db8::4", "2001:db8::5"]],
+  ["2001:db8::4/128", ["2001:db8::4"]],
+  ["::/0", []],
+])("%s is probed at %j", (prefix, addresses) => {
+  expect(addressesOf(parsePrefix(prefix), []).map(formatAddress)).toEqual(addresses);
+});
+
+test("a lie is refused where the last router does not answer at ::0", async () => {
+  const { world, x } = await twoPaths6((lab) => new VirtualWorld(lab));
+  world.answerLikeIos("d");
+  await verified(world, expect, LAN6);
+  x.insist({ [LAN6]: 2 });
+  await accuses(world, expect, "x", { prefix: LAN6, claimed: 2, measured: 5 });
+});
+
+test.each([
+  [3, "silent"],
+  [2, "refuted"],
+])('"no route" from hop %i of 3 is %s, since the last router says that for its aggregate too', (hops, verdict) => {
+  const [source, address] = [ip("2001:db8:1::1"), ip("2001:db8::")];
+  const question = { gateway: ip("fe80::1"), metric: 3, addresses: [address], sources: [source], mayEcho: true };
+  const probe = nextStep(question, [], () => true);
+  const step = nextStep(question, [{ probe, answer: { kind: "network-unreachable", from: source, hops } }], () => true);
+  expect([isProbe(probe), step.verdict]).toEqual([true, verdict]);
+});
+
+describe("a LAN has two routers, and only one answers at ::0", () => {
+  const story = (...events) => ({
+    ...{ family: "ipv6", seed: 1, startsCold: false, events },
+    routers: [{ name: "r0" }, { name: "linux" }, { name: "ios", isLikeIos: true }],
+    links: ["linux", "ios"].map((name, n) => ({ between: ["r0", name], prefix: `2001:db8:0:${n + 1}::/64` })),
+    sites: [
+      {
+        prefix: LAN6,
+        gateway: 50,
+        hosts: [1, 2],
+        exits: ["ios", "linux"].map((router) => ({ router, depth: 0, metric: 1 })),
+      },
+    ],
+  });
+
+  test.each([
+    ["the other keeps its traffic when the hosts sleep", { kind: "hosts", site: LAN6 }],
+    ["and after a crash", { kind: "crash", router: "ios", seconds: 240 }],
+    ["and loses it when it drops", { kind: "fault", router: "ios", how: "drop", after: 0 }],
+  ])("%s", (_, event) => {
+    expect(judge(story(event)).breaches).toEqual({});
+  });
+});
+
+test("the audit finds impossible state in IPv6", async () => {
+  const audit = { routers: "2001:db8:ff::/112" };
+  const world = new VirtualWorld({
+    families: "ipv6",
+    settings: { validation: "off" },
+    routers: { n: { settings: { audit } }, a: {}, b: {}, c: {}, e: {} },
+    links: ["n a", "n b", "b e", "e c"],
+  });
+  world.pass(200);
+  expect(world.show("n", "findings")).toEqual([]);
+  world.reconfigure("a", { misbehave: { claims: [{ prefix: "2001:db8:ff::4/128", metric: 1 }] } });
+  await world.until(300, () => expect(world.show("n", "findings")).toMatchObject([{ kind: "inconsistent-state" }]));
+});
