@@ -7,6 +7,8 @@ interfaces:
   - lo # announces the router's own addresses, if it has any there
   # - name: eth0
   #   auth: { type: hmac-sha256, keys: [{ id: 1, secret-file: eth0.secret }] }
+  # - name: eth1
+  #   families: [ipv4, ipv6] # RIPv2 and RIPng
   # - name: lan0
   #   passive: true # announce its networks, and speak no RIP on it
 

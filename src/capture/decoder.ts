@@ -74,7 +74,7 @@ function prefixOf({ address, mask }: rip.Entry): string {
 }
 
 function whyNot(datagram: Uint8Array): string {
-  if (isVersion6(rip.viewOf(datagram))) return "IPv6";
+  if (isVersion6(rip.viewOf(datagram))) return "IPv6 that is neither RIP nor a probe";
   if (datagram.length < 28) return "too short, or cut short by the capture";
   return rip.viewOf(datagram).getUint16(6) & 0x1fff ? "later fragments" : "IPv4 that is neither RIP nor a probe";
 }

@@ -41,7 +41,7 @@ const COMMANDS = [
 /** Also what the manual page and the shells' completion are made from. */
 export function createProgram(): Command {
   const program = new Command("riptp")
-    .description("A RIPv2 router for Linux that checks what it is told.")
+    .description("A RIPv2 and RIPng router for Linux that checks what it is told.")
     .version(version())
     .showHelpAfterError("(add --help for usage)")
     .addHelpText("after", "\nExample:\n  riptp run eth0 eth1 --passive lan0")

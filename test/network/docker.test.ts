@@ -69,6 +69,12 @@ describe.concurrent("in Docker", () => {
     context.expect(failuresOf(await labCommand(context)("run", "mixed", "--backend", "docker", "--json"))).toEqual([]);
   });
 
+  test("and so they do in both families", async (context) => {
+    need(context, "docker", "bird", "ripd");
+    const played = await labCommand(context)("run", "test/support/dual-stack.yaml", "--backend", "docker", "--json");
+    context.expect(failuresOf(played)).toEqual([]);
+  });
+
   test("a node's shell knows the others' names, and its own birdc or vtysh", async (context) => {
     need(context, "docker", "bird", "ripd");
     const lab = labCommand(context);

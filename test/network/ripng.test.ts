@@ -1,7 +1,12 @@
+import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
+import { ask } from "../../src/daemon/control/client.js";
+import { attempt } from "../../src/lab/backends/commands.js";
+import { fileWith, RIPTP, scratch } from "../support/files.js";
 import { IPV6_STORIES, LAN6, twoPaths6 } from "../support/ipv6-stories.js";
 import { KernelWorld, need } from "../support/kernel-world.js";
+import { failuresOf, labCommand } from "../support/labs.js";
 import { many6 } from "../support/packets.js";
 import { QUICK, verified } from "../support/validation-stories.js";
 
@@ -211,4 +216,75 @@ test.concurrent("FRR keeps the whole of a large table from one update", async (c
   });
   await world.start("f");
   await world.until(20, async () => context.expect((await world.table("f")).size).toBeGreaterThan(3000));
+});
+
+describe.concurrent("a lab", () => {
+  test("of riptp, BIRD and FRR runs in both families", async (context) => {
+    need(context, "bird", "ripd");
+    context.expect(failuresOf(await labCommand(context)("run", "test/support/dual-stack.yaml", "--json"))).toEqual([]);
+  });
+
+  test("in IPv6 has BFD with BIRD, silent links, tampering and quarantines", async (context) => {
+    need(context, "bird", "nft");
+    const leadsBy = (via) => ({ expect: { router: "r", to: LAN6, via, reachable: true } });
+    const lab = {
+      families: "ipv6",
+      settings: { timers: { update: 2, timeout: 600, "triggered-min": 0, "triggered-max": 0.1 }, validation: "off" },
+      routers: { r: {}, p: "bird", q: {}, d: { networks: [LAN6] } },
+      links: [{ between: "r p", bfd: true }, "p d", { between: "r q", cost: 3 }, "q d"],
+      timeline: [
+        { expect: { router: "r", "bfd-up": "p", converged: true } },
+        { tamper: { router: "p", harm: "drop" } },
+        { expect: { router: "r", to: LAN6, reachable: false } },
+        { behave: "p" },
+        { loss: { link: "r p", percent: 100 } },
+        { expect: { router: "r", "bfd-down": "p" } },
+        leadsBy("q"),
+        { loss: { link: "r p", percent: 0 } },
+        leadsBy("p"),
+        { quarantine: "p" },
+        leadsBy("q"),
+        { release: "p" },
+        leadsBy("p"),
+      ],
+    };
+    const file = fileWith(JSON.stringify(lab), "lab.yaml", scratch(context));
+    context.expect(failuresOf(await labCommand(context)("run", file, "--json"))).toEqual([]);
+  });
+
+  test("in IPv6 has firewalls that stop both kinds of probe", async (context) => {
+    need(context, "nft");
+    const walled = "2001:db8:b::/64";
+    const world = await KernelWorld.build(context, {
+      ...{ families: "ipv6", settings: QUICK, links: ["r d"] },
+      routers: { r: {}, d: { networks: [LAN6, walled], firewall: walled } },
+    });
+    await verified(world, context.expect, LAN6);
+    await world.until(30, async () => context.expect((await world.claimOf("r", walled, "d")).verdict).toBe("silent"));
+  });
+
+  test("in IPv6 has a report, and captures in which decode and audit find the lie", async (context) => {
+    need(context, "tcpdump");
+    const out = scratch(context);
+    context.expect(failuresOf(await labCommand(context)("run", "liar6", "--out", out, "--json"))).toEqual([]);
+    context.expect(readFileSync(join(out, "report.html"), "utf8")).toContain("claimed 1, measured 4");
+    const { stdout } = await attempt([process.execPath, RIPTP, "decode", join(out, "alice_mallory.pcap")]);
+    context.expect(stdout).toMatch(/2001:db8:a::\/64 +metric 1\b[\s\S]*2001:db8:a::[\s\S]*time.exceeded/);
+  });
+});
+
+test.concurrent("the monitor judges RIPng beside BIRD, and installs nothing", async (context) => {
+  const world = await KernelWorld.build(context, {
+    families: "ipv6",
+    settings: { timers: { update: 2, timeout: 12 }, validation: "off" },
+    routers: { r: "bird", a: {}, server: { networks: [LAN6] } },
+    links: ["r a", "a server"],
+  });
+  const socket = join(world.lab.home(world.node("r")), "monitor.sock");
+  const command = [...world.lab.backend.riptp, "monitor", "to-a", "--families", "ipv6", "--socket", socket];
+  await world.lab.launch(world.node("r"), "monitor", command);
+  await world.until(30, async () =>
+    context.expect((await ask(socket, "routes")).find(({ prefix }) => prefix === LAN6)?.trust).toBe("verified"),
+  );
+  context.expect(await world.exec("r", "ip", "-6", "route", "show", "proto", "189")).toBe("");
 });

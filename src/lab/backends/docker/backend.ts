@@ -124,16 +124,17 @@ export class DockerBackend implements Backend {
 
   private async carriesTraffic({ subnets }: Topology): Promise<boolean> {
     const ends = subnets.find(({ ports }) => ports.length > 1)?.ports.slice(0, 2) ?? [];
-    const change = (verb: string) =>
+    const change = (verb: string, state: string) =>
       inParallel([...ends.entries()], ([index, { node, interface: name }]) => {
-        const batch = `address ${verb} 192.0.2.${index + 1}/30 dev ${name}\nlink set dev ${name} up`;
+        const batch = `address ${verb} 192.0.2.${index + 1}/30 dev ${name}\nlink set dev ${name} ${state}`;
         return run(this.command(node, ["ip", "-batch", "-"]), batch);
       });
     if (!ends[0]) return true;
-    await change("add");
+    await change("add", "up");
     let carries = false;
     for (let tries = 0; tries < 3 && !carries; tries++) carries = await reaches(this, ends[0].node, "192.0.2.2");
-    await change("delete");
+    // Going down also takes away the link-local address that the kernel has made.
+    await change("delete", "down");
     return carries;
   }
 }
