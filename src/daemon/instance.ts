@@ -12,9 +12,10 @@ import { PEER_PORT } from "../peers/peers.js";
 import type { Problem } from "../router/problems/problem.js";
 import { Router, type RouterSettings } from "../router/router.js";
 import { type Log, ThrottledLog, withFields } from "../runtime/log.js";
+import { parseAddress } from "../settings/notation.js";
 import type { WrittenSettings } from "../settings/schema.js";
 import type { Settings } from "../settings/settings.js";
-import { type Family, IPV4 } from "../wire/family.js";
+import { type Family, familyOf, IPV4 } from "../wire/family.js";
 import { bytesOf } from "../wire/rip.js";
 import { MAX_RIPNG_SIZE } from "../wire/ripng.js";
 import { forwardingProblems, ipv6Problems, kernelProblems } from "./host-problems.js";
@@ -29,7 +30,11 @@ export interface Shared {
 }
 
 function kernelSettingsOf({ kernel }: WrittenSettings, family: Family): KernelSettings {
-  return { ...kernel, family, priority: family === IPV4 ? kernel.priority : (kernel["ipv6-priority"] ?? 0) };
+  const source = [kernel.source ?? []]
+    .flat()
+    .map(parseAddress)
+    .find((each) => familyOf(each) === family);
+  return { ...kernel, family, source, priority: family === IPV4 ? kernel.priority : (kernel["ipv6-priority"] ?? 0) };
 }
 
 export class Instance {

@@ -3,6 +3,7 @@
  * changes the kernel says nothing, or too little, and then a scan of the table puts the mirror right.
  */
 import type { ForeignKind } from "../rip/origins.js";
+import { PROTOCOLS, type Protocol } from "../rip/routes.js";
 import type { RouterSettings } from "../router/router.js";
 import { ShardedMap } from "../runtime/sharded-map.js";
 import { type Address, isIpv4, keyOf, overlap, type Prefix, type PrefixKey } from "../wire/address.js";
@@ -12,6 +13,12 @@ const RTPROT_REDIRECT = 1;
 const RTPROT_KERNEL = 2;
 const RTPROT_BOOT = 3;
 const RTPROT_STATIC = 4;
+const NUMBERS: Readonly<Record<Protocol, number>> = {
+  ...{ gated: 8, ra: 9, mrt: 10, zebra: 11, bird: 12, dnrouted: 13, xorp: 14, ntk: 15, dhcp: 16, keepalived: 18 },
+  ...{ babel: 42, openr: 99, bgp: 186, isis: 187, ospf: 188, nhrp: 191, eigrp: 192, sharp: 194, openfabric: 197 },
+};
+const NAMES = new Map(PROTOCOLS.map((name) => [NUMBERS[name], name]));
+const KINDS: readonly ForeignKind[] = ["static", "kernel", ...PROTOCOLS];
 const RTN_THROW = 9;
 const FORWARDING = [RTN_UNICAST, RTN_LOCAL];
 /** With blackhole, unreachable and prohibit: an operator's way to announce an aggregate. */
@@ -31,8 +38,8 @@ export interface Needs {
 export function needsOf({ redistribute, originateDefault, watch }: RouterSettings): Needs {
   const { whenRoute } = originateDefault ?? {};
   return {
-    // A prefix with routes of both kinds counts as static.
-    kinds: redistribute.kernel ? ["static", "kernel"] : redistribute.static ? ["static"] : [],
+    // Under `kernel`, a prefix with a static route too counts as static.
+    kinds: KINDS.filter((kind) => redistribute.kernel || redistribute[kind]),
     condition: whenRoute && keyOf(whenRoute),
     watched: watch?.prefixes ?? [],
   };
@@ -53,7 +60,7 @@ const isUnchanged = (a: Entry, b: Entry): boolean =>
 /** The kernel's routes to connected networks count as nothing. */
 function kindOfProtocol(protocol: number): ForeignKind | undefined {
   if (protocol === RTPROT_BOOT || protocol === RTPROT_STATIC) return "static";
-  return protocol === RTPROT_KERNEL || protocol === RTPROT_REDIRECT ? undefined : "kernel";
+  return protocol === RTPROT_KERNEL || protocol === RTPROT_REDIRECT ? undefined : (NAMES.get(protocol) ?? "kernel");
 }
 
 /** The entries of these types that traffic can reach: they have a carrier, and none that `hides` comes before them. */
@@ -148,11 +155,14 @@ export class ForeignRoutes {
     return inEffect(this.entriesOf(key), FORWARDING, (type) => !FORWARDING.includes(type)).length > 0;
   }
 
-  /** What the prefix counts as for redistribution. */
+  /** What the prefix counts as for redistribution: static, or else as the route that the kernel prefers. */
   kindOf(key: PrefixKey): ForeignKind | undefined {
     const entries = inEffect(this.entriesOf(key), ANNOUNCED, (type) => type === RTN_THROW);
-    const kinds = entries.map(({ protocol }) => kindOfProtocol(protocol));
-    return kinds.includes("static") ? "static" : kinds.find((kind) => kind !== undefined);
+    const kinds = entries
+      .sort((a, b) => a.priority - b.priority)
+      .map(({ protocol }) => kindOfProtocol(protocol))
+      .filter((kind) => kind && this.needs.kinds.includes(kind));
+    return kinds.includes("static") ? "static" : kinds[0];
   }
 
   private entriesOf(key: PrefixKey): readonly Entry[] {

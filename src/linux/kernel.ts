@@ -139,7 +139,7 @@ export class Kernel implements ForwardingTable {
   start(grace: number): void {
     this.table.keepLeftoversUntil = this.clock.now() + grace;
     if (this.table.leftovers.size > 0) this.scanning.request(grace);
-    for (const hosts of this.interfaces.takeChanges()) this.router?.setInterfaces(hosts);
+    this.passOnInterfaces();
     this.listen("listening");
     this.flushing.setFor(0);
   }
@@ -149,6 +149,8 @@ export class Kernel implements ForwardingTable {
     if (JSON.stringify(needs) === JSON.stringify(this.foreign.needs)) return;
     this.foreign.needs = needs;
     this.scanning.runNow();
+    for (const key of this.foreign.keys())
+      this.router?.speaker.origins.setForeign(prefixOfKey(key), this.foreign.kindOf(key));
   }
 
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
@@ -346,9 +348,23 @@ export class Kernel implements ForwardingTable {
       this.sharing.doubt();
       this.doubtAll(0);
     }
-    for (const hosts of this.interfaces.changes > 0 ? this.interfaces.takeChanges() : [])
-      this.router?.setInterfaces(hosts);
+    if (this.interfaces.changes > 0) this.passOnInterfaces();
     if (this.sharing.check((index) => this.interfaces.isUp(index))) this.doubtAll(0);
+  }
+
+  /** The kernel refuses a source that the host lacks, and forgets or drops the routes that had it. */
+  private passOnInterfaces(): void {
+    const { source } = this.settings;
+    for (const hosts of this.interfaces.takeChanges()) {
+      const isThere =
+        source !== undefined && hosts.some(({ addresses }) => addresses.some(({ local }) => local === source));
+      const [isFirst, wasThere] = [this.phase === "built", this.writer.source !== undefined];
+      if (source !== undefined && !isThere && (wasThere || isFirst))
+        this.log.warn("kernel.source is no address of this host: routes go in without it until it is", () => ({}));
+      this.writer.source = isThere ? source : undefined;
+      if (isThere !== wasThere && !isFirst) this.doubtAll(0);
+      this.router?.setInterfaces(hosts);
+    }
   }
 
   private *scan(): Generator<void> {

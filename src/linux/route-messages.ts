@@ -18,6 +18,7 @@ export const Rta = {
   interface: 4,
   gateway: 5,
   priority: 6,
+  source: 7,
   multipath: 9,
   cacheInfo: 12,
   table: 15,
@@ -31,6 +32,7 @@ const RTM_F_CLONED = 0x200;
 /** For one family. */
 export interface KernelSettings {
   readonly family: Family;
+  readonly source?: Address | undefined;
   readonly table: number;
   readonly priority: number;
   readonly "nexthop-objects": boolean;

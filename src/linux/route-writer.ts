@@ -59,6 +59,8 @@ function leaveOut(batch: Buffer, family: Family, blocked: ReadonlySet<PrefixKey>
 }
 
 export class RouteWriter {
+  /** The preferred source of the routes that are written from now on. */
+  source: Address | undefined;
   private readonly socket = new NetlinkSocket();
   private readonly bytes = Buffer.allocUnsafeSlow(BATCH_SIZE + SLACK);
   private readonly view = viewOf(this.bytes);
@@ -90,6 +92,7 @@ export class RouteWriter {
     const start = this.begin(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, address, length);
     const first = nextHops[0];
     view.setUint8(start + 23, first ? RTN_UNICAST : RTN_BLACKHOLE);
+    if (first && this.source !== undefined) this.address(Rta.source, this.source);
     if (nexthopId !== undefined) this.attribute(Rta.nexthopId, nexthopId);
     else if (first && nextHops.length === 1) {
       if (first.onlink) view.setUint32(start + 24, RTNH_F_ONLINK, true);

@@ -13,11 +13,11 @@ import type { Interfaces } from "./interfaces.js";
 import { networksOf, samePrefix } from "./links.js";
 import type { ForwardingTable, HostInterface } from "./ports.js";
 import type { Rib, RouteChange } from "./rib.js";
-import type { Origin, Route } from "./routes.js";
+import { isProtocol, type Origin, type Protocol, type Route } from "./routes.js";
 import type { Origination } from "./settings.js";
 
-/** A route in the kernel that is not ours: an operator's is "static", another program's is "kernel". */
-export type ForeignKind = "static" | "kernel";
+/** A route in the kernel that is not ours: an operator's is "static", another program's has its name, or is "kernel". */
+export type ForeignKind = "static" | "kernel" | Protocol;
 
 interface SummaryParts {
   readonly prefix: Prefix;
@@ -132,7 +132,8 @@ export class Origins {
     const { redistribute, originateDefault } = this.rib.settings;
     const connected = this.connected.get(key);
     if (connected) return connected;
-    const kind = this.foreign.get(key);
+    const own = this.foreign.get(key);
+    const kind = own && isProtocol(own) && !redistribute[own] ? "kernel" : own;
     const redistributed = kind && redistribute[kind];
     if (redistributed) return [kind, redistributed];
     const listed = this.listed.get(key);

@@ -6,6 +6,14 @@ import { type AddressColumn, addressColumn, doubled, fromTicks, INITIAL_ROWS, NO
 /** A row of the RouteTable. It is reused once the route is deleted. */
 export type Route = number;
 
+/** Other programs, as `ip route` names them. */
+export const PROTOCOLS = [
+  ...(["babel", "bgp", "bird", "dhcp", "dnrouted", "eigrp", "gated", "isis", "keepalived", "mrt"] as const),
+  ...(["nhrp", "ntk", "openfabric", "openr", "ospf", "ra", "sharp", "xorp", "zebra"] as const),
+] as const;
+export type Protocol = (typeof PROTOCOLS)[number];
+export const isProtocol = (name: string): name is Protocol => PROTOCOLS.some((each) => each === name);
+
 /**
  * Where a route comes from. When we originate a prefix, what neighbours say of it is kept but not used.
  * "interface" is a network of an interface that the settings name, and "connected" one that is redistributed.
@@ -19,6 +27,7 @@ export const ORIGINS = [
   "originate",
   "default",
   "summary",
+  ...PROTOCOLS,
 ] as const;
 export type Origin = (typeof ORIGINS)[number];
 

@@ -3,7 +3,7 @@ import type { Address, Prefix } from "../wire/address.js";
 import type { Key } from "../wire/auth.js";
 import type { BfdAuthType, BfdKey } from "../wire/bfd.js";
 import type { Family, FamilyName } from "../wire/family.js";
-import type { Origin } from "./routes.js";
+import type { Origin, Protocol } from "./routes.js";
 
 /** The most next hops that a route can be given. */
 export const MAX_PATHS = 64;
@@ -123,7 +123,7 @@ export interface RipSettings {
   readonly import: readonly Rule[];
   readonly export: readonly Rule[];
   readonly summaries: readonly Summary[];
-  readonly redistribute: Readonly<Partial<Record<"connected" | "static" | "kernel", Origination>>>;
+  readonly redistribute: Readonly<Partial<Record<"connected" | "static" | "kernel" | Protocol, Origination>>>;
   /** Announced whether or not there is a route. */
   readonly originate?: readonly (Origination & { readonly prefix: Prefix })[];
   readonly originateDefault?: Origination & { readonly whenRoute?: Prefix | undefined };

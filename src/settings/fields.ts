@@ -64,14 +64,11 @@ export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) 
 
 export const families = () => list(choice(FAMILY_NAMES), 1, FAMILY_NAMES.length);
 
-/** One prefix, or one of each family. One alone stays a bare value. */
-export const prefixPerFamily = () =>
+/** One prefix or address, or one of each family. One alone stays a bare value. */
+export const perFamily = (item: ReturnType<typeof written>) =>
   withJsonSchema(
-    list(prefix(), 1, FAMILY_NAMES.length)
-      .refine(
-        (all) => new Set(all.map((each) => each.includes(":"))).size === all.length,
-        "takes one prefix of each family",
-      )
+    list(item, 1, FAMILY_NAMES.length)
+      .refine((all) => new Set(all.map((each) => each.includes(":"))).size === all.length, "takes one of each family")
       .transform((all) => (all.length > 1 ? all : all.join())),
     orAlso({ type: "string" }),
   );

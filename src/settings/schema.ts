@@ -1,7 +1,7 @@
 /** The settings file: every key, its range and its default. Times are in seconds. */
 
 import * as z from "zod";
-import { ORIGINS } from "../rip/routes.js";
+import { ORIGINS, PROTOCOLS, type Protocol } from "../rip/routes.js";
 import { MAX_PATHS } from "../rip/settings.js";
 import { DECEITS } from "../router/false-summaries.js";
 import { MAX_K } from "../watch/messages.js";
@@ -15,8 +15,8 @@ import {
   ipv4Prefix,
   list,
   number,
+  perFamily,
   prefix,
-  prefixPerFamily,
   range,
   section,
   table,
@@ -130,10 +130,15 @@ const exportRuleShape = {
   origins: list(choice(ORIGINS), 1).optional(),
 };
 export const MAX_RULES = 1000;
+export const MAX_ENTRIES = 1000;
 
 const origination = { metric: metric().default(1), tag: tag().default(0) };
 const inFamilies = { ...origination, families: families().optional() };
 const originated = switchable(inFamilies);
+const byProtocol = Object.fromEntries(PROTOCOLS.map((name) => [name, originated])) as Record<
+  Protocol,
+  typeof originated
+>;
 
 export const misbehaviorShape = {
   claims: list(section({ prefix: prefix(), metric: whole(1, 16) })).default([]),
@@ -146,7 +151,7 @@ const VALIDATION_MODES = ["off", "observe", "enforce", "strict"] as const;
 
 export const settingsSchema = section({
   version: whole(1, 1).default(1),
-  interfaces: list(section(interfaceOptions, "name"), 1, 1000),
+  interfaces: list(section(interfaceOptions, "name"), 1, MAX_ENTRIES),
   neighbors: list(address(), 0, 256).default([]),
   timers: section({
     update: period().default(30),
@@ -169,13 +174,14 @@ export const settingsSchema = section({
     0,
     256,
   ).default([]),
-  redistribute: section({ connected: originated, static: originated, kernel: originated }).prefault({}),
+  redistribute: section({ connected: originated, static: originated, kernel: originated, ...byProtocol }).prefault({}),
   originate: list(section({ prefix: prefix(), ...origination }, "prefix")).default([]),
-  "originate-default": switchable({ ...inFamilies, "when-route": prefixPerFamily().optional() }),
+  "originate-default": switchable({ ...inFamilies, "when-route": perFamily(prefix()).optional() }),
   kernel: section({
     table: whole(1, 0xffffffff).default(254),
     priority: whole(1, 0xffffffff).default(120),
     "ipv6-priority": whole(1, 0xffffffff).optional(),
+    source: perFamily(address()).optional(),
     "nexthop-objects": flag().default(true),
   }).prefault({}),
   validation: section(
@@ -203,7 +209,7 @@ export const settingsSchema = section({
     "mode",
   ).prefault({}),
   audit: section(
-    { enabled: flag().optional(), "equal-costs": flag().optional(), routers: prefixPerFamily().optional() },
+    { enabled: flag().optional(), "equal-costs": flag().optional(), routers: perFamily(prefix()).optional() },
     "enabled",
   ).prefault({}),
   peers: section({ "key-file": text(), keyring: text() }).optional(),

@@ -2,7 +2,7 @@
 
 import { statSync } from "node:fs";
 import { resolve } from "node:path";
-import type { Origin } from "../rip/routes.js";
+import { isProtocol, type Origin } from "../rip/routes.js";
 import type { ChainKey, InterfaceSettings, RipSettings, Rule, Timers } from "../rip/settings.js";
 import { formatAddress, formatPrefix } from "../wire/address.js";
 import { FAMILY_NAMES, type FamilyName, familyOf } from "../wire/family.js";
@@ -141,7 +141,8 @@ function* unnamedWarnings(names: readonly string[] | undefined, path: Path, { in
 }
 
 function isOriginated(origin: Origin, settings: RipSettings): boolean {
-  if (origin === "static" || origin === "kernel") return settings.redistribute[origin] !== undefined;
+  if (origin === "static" || origin === "kernel" || isProtocol(origin))
+    return settings.redistribute[origin] !== undefined;
   if (origin === "default") return settings.originateDefault !== undefined;
   return origin === "summary" ? settings.summaries.length > 0 : origin !== "originate" || !!settings.originate?.length;
 }

@@ -50,7 +50,7 @@ test.each([
   [{ ...eth0({}), originate: "2001:db8::1/64" }, /did you mean 2001:db8::\/64/],
   [{ ...eth0({}), import: [{ prefixes: "::/0 le 129" }] }, /le ≤ 128/],
   [{ ...eth0({}), watch: { prefixes: "::/0" } }, /cover IPv4 alone/],
-  [{ ...eth0({}), "originate-default": { "when-route": ["::/0", "2000::/3"] } }, /one prefix of each family/],
+  [{ ...eth0({}), "originate-default": { "when-route": ["::/0", "2000::/3"] } }, /one of each family/],
 ])("%j is refused", (written, message) => {
   expect(() => interpretSettings(written)).toThrow(message);
 });

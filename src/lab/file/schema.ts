@@ -9,8 +9,8 @@ import {
   ipv4Prefix,
   list,
   number,
+  perFamily,
   prefix,
-  prefixPerFamily,
   section,
   table,
   text,
@@ -72,7 +72,7 @@ const router = section(
 );
 
 const wire = {
-  prefix: prefixPerFamily().optional(),
+  prefix: perFamily(prefix()).optional(),
   cost: whole(1, 15).default(1),
   bfd: flag().optional(),
   auth: section({

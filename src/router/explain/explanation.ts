@@ -2,7 +2,7 @@
 import { NONE } from "../../rip/columns.js";
 import { type Denial, MAX_DENIALS } from "../../rip/denials.js";
 import type { Announcement } from "../../rip/output.js";
-import type { Origin, Route } from "../../rip/routes.js";
+import { isProtocol, type Origin, type Protocol, type Route } from "../../rip/routes.js";
 import { contains, formatAddress, formatPrefix, hostPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
@@ -34,7 +34,7 @@ export interface Explanation {
 
 const MAX_FAILURES = 4;
 
-const ORIGINS: Record<Exclude<Origin, "rip">, string> = {
+const ORIGINS: Record<Exclude<Origin, "rip" | Protocol>, string> = {
   interface: "is a network of this router",
   connected: "is a network of this router, announced by redistribute.connected",
   static: "has a static route in the kernel, announced by redistribute.static",
@@ -103,6 +103,7 @@ function announcedOf({ link, destination, entry, cause }: Announcement): PrefixE
 function destinyOf(router: Router, route: Route): string {
   const { routes } = router.speaker.rib;
   const origin = routes.origin(route);
+  if (isProtocol(origin)) return `has a route of ${origin} in the kernel, announced by redistribute.${origin}`;
   if (origin !== "rip") return ORIGINS[origin];
   const hops = routeView(router, route).nextHops.map((hop) => `${hop.address} on ${hop.interface}`);
   return `goes to ${hops.join(" and ")}, at metric ${routes.metric(route)}`;
