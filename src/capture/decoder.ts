@@ -3,7 +3,7 @@
 import { classLength } from "../rip/version1.js";
 import { formatAddress, formatPrefix, lengthOf, networkOf } from "../wire/address.js";
 import { type Key, keyIdOf, sequenceOf, verifies } from "../wire/auth.js";
-import type { ProbeHeaders, UdpHeaders } from "../wire/ip.js";
+import { decodeUdpHeaders, type ProbeHeaders, type UdpHeaders } from "../wire/ip.js";
 import { isVersion6 } from "../wire/ip-header.js";
 import * as rip from "../wire/rip.js";
 import { hopsOf, type IcmpAnswer, type ProbeKind, probeKey, probeKindOf, trafficOf } from "../wire/traffic.js";
@@ -73,7 +73,17 @@ function prefixOf({ address, mask }: rip.Entry): string {
   return length < 0 ? `${formatAddress(address)}/${formatAddress(mask)}` : formatPrefix({ address, length });
 }
 
+/** By their ports (RFC 5881, 5883, 7130 and 7881). */
+const OTHER_BFD = new Map([
+  [3785, "BFD echo"],
+  [4784, "multihop BFD"],
+  [6784, "BFD on a LAG member"],
+  [7784, "seamless BFD"],
+]);
+
 function whyNot(datagram: Uint8Array): string {
+  const bfd = OTHER_BFD.get(decodeUdpHeaders(datagram)?.destinationPort ?? 0);
+  if (bfd) return bfd;
   if (isVersion6(rip.viewOf(datagram))) return "IPv6 that is neither RIP nor a probe";
   if (datagram.length < 28) return "too short, or cut short by the capture";
   return rip.viewOf(datagram).getUint16(6) & 0x1fff ? "later fragments" : "IPv4 that is neither RIP nor a probe";

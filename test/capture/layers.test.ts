@@ -82,6 +82,15 @@ test("decode says what it has passed over, and an unknown interface does not end
 });
 
 test.each([
+  [3785, "BFD echo"],
+  [4784, "multihop BFD"],
+  [6784, "BFD on a LAG member"],
+])("decode names what goes to port %i", (port, name) => {
+  const file = fileWith(capture([udp("10.0.0.2", Buffer.alloc(24), port)], { link: "raw" }));
+  expect(JSON.parse(riptp("decode", file, "--json").stdout).passedOver).toEqual({ [name]: 1 });
+});
+
+test.each([
   ["link type 127 is not Ethernet", pcapOf(127, UPDATE)],
   ["packed with zstd", bytes("28b52ffd", Buffer.alloc(40))],
   ["gzip compression is damaged", bytes("1f8b 0800", Buffer.alloc(40, 0xff))],
