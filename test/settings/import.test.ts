@@ -8,9 +8,9 @@ import { parsePrefix, parseRange } from "../../src/settings/notation.js";
 import { interpretSettings, readSettings } from "../../src/settings/settings.js";
 import { UserError } from "../../src/settings/user-error.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
+import { imported } from "../support/imports.js";
 
 const IOS = "test/support/frr/ios.conf";
-const imported = (...lines) => importFrr(fileWith(lines.join("\n")));
 const RIP = "router rip\n network eth0";
 
 test("the RIP part of an IOS configuration keeps its meaning and IOS's defaults", () => {
@@ -19,15 +19,15 @@ test("the RIP part of an IOS configuration keeps its meaning and IOS's defaults"
   const simple = { "split-horizon": "simple" };
   expect(parse(stdout)).toEqual({
     interfaces: [
-      { networks: ["10.255.0.1/32"], mode: "listen", ...simple },
-      { networks: ["10.0.1.0/24"], ...simple, auth: { type: "md5", keys: [{ id: 1, secret: "cisco" }] } },
       { name: "gi0-1", networks: ["172.16.1.0/24"], "split-horizon": "none" },
+      { networks: ["10.0.1.0/24"], ...simple, auth: { type: "md5", keys: [{ id: 1, secret: "cisco" }] } },
+      { networks: ["10.0.0.0/8", "172.16.0.0/16"], mode: "listen", ...simple },
     ],
     timers: { update: 10, timeout: 60, garbage: 40 },
     "max-paths": 4,
     validation: { mode: "observe" },
     summaries: [{ prefix: "10.32.0.0/11", interfaces: "gi0-1" }],
-    redistribute: { static: { metric: 3 } },
+    redistribute: { static: { metric: 3 }, ospf: { metric: 5 } },
     "originate-default": { "when-route": "0.0.0.0/0", metric: 3 },
     "prefix-lists": { "acl-BRANCHES": ["deny 10.9.0.0/16 any", "0.0.0.0/0 le 32"] },
     import: [
@@ -44,16 +44,16 @@ test("what is not carried over is named with its line, and no secret is", () => 
     /:23: look at this: replace gi0-1 by/,
     /:32: left out, as no part of RIP: router ospf \(to line 33\)/,
     /:37: look at this: riptp has no hold-down/,
-    /:39: not carried over: .*"ospf"/,
+    /:39: look at this: .*protocol ospf/,
     /:47: not carried over: riptp has no "distance"/,
-    /:50: not carried over: riptp has no VRFs/,
+    /:50: not carried over: riptp has no VRFs, and this is in "guests"/,
     /:57: not carried over: riptp takes no wildcard with holes/,
   ])
     expect(stderr).toMatch(remark);
   expect(stderr).not.toMatch(/hush|cisco|0822/);
 });
 
-test.each(["ios", "filters", "offsets", "keys", "redistribution", "passive"])(
+test.each(["ios", "filters", "offsets", "keys", "redistribution", "passive", "frr-dual", "ios-dual"])(
   "each line of %s.conf either shapes the settings or has a remark",
   (name) => {
     const lines = readFileSync(`test/support/frr/${name}.conf`, "utf8").split("\n");
@@ -66,7 +66,8 @@ test.each(["ios", "filters", "offsets", "keys", "redistribution", "passive"])(
         return false;
       }
     };
-    const meansNothing = /^ *(!|exit|end$|Building|Current|interface Serial|ip prefix-list \S+ description)/;
+    const meansNothing =
+      /^ *(!|exit|end$|Building|Current|interface (Serial|Loopback|FastEthernet0\/1)|ip prefix-list \S+ description)/;
     expect(lines.filter(isSilent).filter((line) => !meansNothing.test(line))).toEqual([]);
   },
 );
@@ -133,7 +134,7 @@ test.each([
   ],
   [/^4 lost riptp has no extended/, RIP, " distribute-list 100 in", "access-list 100 permit ip any any"],
   [/^4 lost without `ip rip authentication mode`/, RIP, "interface eth0", " ip rip authentication string sesame"],
-  [/^3 lost no network statement enables RIP on eth1/, RIP, "interface eth1", " ip rip v2-broadcast"],
+  [/^3 lost no statement enables RIP on eth1/, RIP, "interface eth1", " ip rip v2-broadcast"],
   [/^3 lost this stands in no section.*\n4 lost this stands/, RIP, "stray", " distribute-list a in"],
   [/^$/, RIP, " --More-- \b\b\b   \b\b\b version 2"],
   [/^3 lost riptp has no VRFs/, RIP, "router rip vrf red", " network eth1"],
@@ -160,7 +161,7 @@ test.each([
 });
 
 test("a damaged configuration gives valid settings or a clear refusal", () => {
-  const texts = ["ios", "offsets", "keys", "redistribution"].map((name) =>
+  const texts = ["ios", "offsets", "keys", "redistribution", "frr-dual", "ios-dual"].map((name) =>
     readFileSync(`test/support/frr/${name}.conf`, "utf8"),
   );
   const folder = scratch();
@@ -313,7 +314,6 @@ test("BFD is carried over from IOS where an interface has timers for it", () => 
   expect(settings.interfaces.map(({ bfd }) => bfd)).toEqual([
     { interval: 0.2, multiplier: 3 },
     { interval: 0.25, multiplier: 4 },
-    undefined,
     undefined,
   ]);
   expect(remarks.filter(({ kind }) => kind !== "foreign").map(({ line, message }) => `${line} ${message}`)).toEqual([

@@ -1,7 +1,8 @@
 /** Where RIP uses BFD, and with which timers: FRR's profiles, and IOS's intervals and templates. */
 import { LEAST_INTERVAL, leastMultiplier } from "../bfd.js";
 import { quoted } from "../document.js";
-import { type Configuration, type Forms, readAs, type Section, type Statement, Unfit } from "./configuration.js";
+import { type Configuration, type Forms, readAs, Unfit } from "./configuration.js";
+import type { Section, Statement } from "./sections.js";
 import { numberOf } from "./values.js";
 
 /** In milliseconds. */

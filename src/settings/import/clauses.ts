@@ -3,6 +3,7 @@
  * combination of the stages' clauses becomes one rule.
  */
 import type { Origin } from "../../rip/routes.js";
+import type { FamilyName } from "../../wire/family.js";
 import { MAX_RULES } from "../schema.js";
 import { UserError } from "../user-error.js";
 import type { Lists } from "./lists.js";
@@ -117,9 +118,10 @@ export function combined(filters: Stage, stages: readonly Stage[], lists: Lists)
 }
 
 /** As the settings write it. */
-export function ruleOfClause(clause: Clause): Record<string, unknown> {
+export function ruleOfClause(clause: Clause, families: FamilyName | undefined): Record<string, unknown> {
   const { origins, metrics, tags } = clause;
   return {
+    families,
     interfaces: clause.interface,
     origins: origins?.includes("connected") ? origins.filter((origin) => origin !== "interface") : origins,
     "prefix-list": clause.list,

@@ -1,72 +1,90 @@
 /** The entries of `interfaces`: where RIP is enabled, and with which options. */
 import { contains, formatPrefix, type Prefix } from "../../wire/address.js";
-import type { Configuration } from "./configuration.js";
+import { IPV4 } from "../../wire/family.js";
+import { MAX_ENTRIES } from "../schema.js";
+import { UserError } from "../user-error.js";
 import type { InterfaceOptions, InterfaceSections } from "./interface-options.js";
+import type { RipSection } from "./rip-section.js";
 
-type Entry = Record<string, unknown>;
-
-/** What `router rip` says of all interfaces. */
-export interface Enabling {
-  readonly names: Set<string>;
-  readonly networks: Map<string, Prefix>;
-  send: string;
-  receive: string;
-  isPassive: boolean;
+export interface Entry {
+  readonly name?: string | undefined;
+  readonly networks?: readonly string[] | undefined;
+  readonly [option: string]: unknown;
 }
 
-function optionsOf(enabling: Enabling, own?: InterfaceOptions): Entry {
-  const { send, receive, mode, auth, ...rest }: Entry = {
-    ...{ send: enabling.send, receive: enabling.receive, "split-horizon": "simple" },
-    ...own?.options,
-  };
+function optionsOf(rip: RipSection, own?: InterfaceOptions): Entry {
+  const { send, receive, mode, auth, ...rest }: Entry = { ...rip.options, ...own?.options };
   // With a key, neither takes an update of version 1.
   const version = (given: unknown) => (given === "v2" || (auth && given !== "none") ? undefined : given);
   // Their passive interface goes on listening.
-  const isPassive = own?.isPassive ?? enabling.isPassive;
+  const isPassive = own?.isPassive ?? rip.isPassive;
   return { mode: isPassive ? "listen" : mode, send: version(send), receive: version(receive), ...rest, auth };
 }
 
-export function entriesOf(
-  configuration: Configuration,
-  enabling: Enabling,
-  { all: interfaces, bfd }: InterfaceSections,
-): Entry[] {
-  const usual = optionsOf(enabling);
-  const all = [...enabling.networks.keys()];
-  const unclaimed = new Map(enabling.networks);
+/** The last entry holds the `network` statements, since an interface or its address may be missing from the file. */
+export function entriesOf(rip: RipSection, interfaces: InterfaceSections): Entry[] {
+  const { configuration } = interfaces;
+  const usual = optionsOf(rip);
+  const all = [...rip.networks.keys()];
   const entries: Entry[] = [];
-  for (const [name, each] of interfaces) {
-    const { statement, isStandIn, subnets } = each;
-    const options: Entry = { ...optionsOf(enabling, each), bfd: bfd.settingOf(each.bfd) };
-    const needsName = each.isNamed || each.summaries.length > 0;
-    const isSpecial = (needsName && isStandIn) || JSON.stringify(options) !== JSON.stringify(usual);
-    const holders = (subnet: Prefix) =>
-      [...enabling.networks].filter(([, network]) => contains(network, subnet.address));
-    const enabled = subnets.filter((subnet) => holders(subnet).length > 0);
-    // On IOS the file has every address, and a subnet finds the interface whatever Linux calls it.
+  for (const each of interfaces.all.values()) {
+    const { name, statement, isStandIn, isEnabled, lender, advertises } = each;
+    const options: Entry = {
+      ...optionsOf(rip, each),
+      bfd: interfaces.bfd?.settingOf(each.bfd),
+      timers: rip.timersOn(each),
+    };
+    const needsName = each.isNamed || each.summaries.length > 0 || lender !== undefined;
+    const isHeld = ({ address }: Prefix) =>
+      isEnabled || [...rip.networks.values()].some((one) => contains(one, address));
+    const { subnets } = lender?.options ?? each;
+    // On IOS a subnet finds the interface, whatever Linux calls it.
     const isKnown = isStandIn && subnets.length > 0;
-    const networks = isKnown ? enabled.map(formatPrefix) : all;
-    if (isKnown) for (const [text] of enabled.flatMap(holders)) unclaimed.delete(text);
-    if (!enabling.names.has(name) && networks.length === 0) {
-      if (Object.keys(each.options).length > 0 || each.bfd.use || needsName)
-        configuration.remark(statement, "lost", `no network statement enables RIP on ${name}`);
+    const networks = isKnown ? subnets.filter(isHeld).map(formatPrefix) : all;
+    if (!isEnabled && networks.length === 0) {
+      if (Object.keys(each.options).length > 0 || each.bfd.use || advertises || (needsName && !lender))
+        configuration.remark(statement, "lost", `no statement enables ${interfaces.family.protocol} on ${name}`);
       continue;
     }
-    if (!enabling.names.has(name) && !isKnown && !isSpecial) continue;
+    const isSpecial = (needsName && isStandIn) || JSON.stringify(options) !== JSON.stringify(usual);
+    if (!isEnabled && !isSpecial) continue;
     const isByAddress = isKnown && !needsName;
-    if (isStandIn && !isByAddress)
-      configuration.remark(
-        statement,
-        "changed",
-        `replace ${name} by this interface's name on Linux, wherever it stands`,
-      );
-    if (options.auth && /v1|both/.test(String(each.options.send ?? enabling.send)))
-      configuration.remark(statement, "changed", `${name} has a key, so it sends version 2 alone`);
+    const say = (text: string, at = statement) => configuration.remark(at, "changed", text);
+    if (isStandIn && !isByAddress) say(`replace ${name} by this interface's name on Linux, wherever it stands`);
+    if (lender)
+      say("give it the borrowed address as a /32, and name the far end under its neighbors", lender.statement);
+    if (options.auth && /v1|both/.test(String(each.options.send ?? rip.options.send)))
+      say(`${name} has a key, so it sends version 2 alone`);
     entries.push({
       name: isByAddress ? undefined : name,
-      networks: enabling.names.has(name) ? undefined : networks,
+      networks: isEnabled && !isByAddress ? undefined : networks,
       ...options,
     });
   }
-  return unclaimed.size > 0 ? [...entries, { networks: [...unclaimed.keys()], ...usual }] : entries;
+  const own = all.length > 0 ? [...entries, { networks: all, ...usual, timers: rip.timersOn() }] : entries;
+  const isGeneral = (entry: Entry) => entry.networks === all && !entry.name;
+  return own.map((entry) => ({
+    ...entry,
+    families: interfaces.family === IPV4 ? undefined : "ipv6",
+    isGeneral: isGeneral(entry),
+  }));
+}
+
+/**
+ * Those of both families in one list. An entry with networks matches in its own family alone, but one with only a name
+ * takes the interface in both. So it comes behind the special ones, and gets a namesake for the other's general one.
+ */
+export function joinedEntries(entries: readonly Entry[]): Entry[] {
+  if (entries.length > MAX_ENTRIES) throw new UserError(`its interfaces need more than ${MAX_ENTRIES} entries`);
+  const textOf = (entry: Entry) => JSON.stringify({ ...entry, families: undefined });
+  const [general, byName] = [entries.filter(({ isGeneral }) => isGeneral), entries.filter(({ networks }) => !networks)];
+  const named = byName.flatMap((entry) => {
+    const twin = entries.find(({ name, families }) => name === entry.name && families !== entry.families);
+    if (twin && textOf(twin) === textOf(entry)) return entry.families ? [] : { ...entry, families: ["ipv4", "ipv6"] };
+    const others = twin ? [] : general.filter(({ families }) => families !== entry.families);
+    return [entry, ...others.map((other) => ({ name: entry.name, ...other }))];
+  });
+  const special = entries.filter(({ networks, isGeneral }) => networks && !isGeneral);
+  const first = special.toSorted((a, b) => Number(!a.name) - Number(!b.name));
+  return [...first, ...named, ...general].map((entry) => ({ ...entry, isGeneral: undefined }));
 }

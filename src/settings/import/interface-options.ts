@@ -1,24 +1,31 @@
 /** What the `interface` sections say. */
-import { formatPrefix, type Prefix } from "../../wire/address.js";
+import { formatPrefix, isRoutable, type Prefix } from "../../wire/address.js";
+import { type Family, IPV4, IPV6 } from "../../wire/family.js";
 import { quoted } from "../document.js";
 import { type BfdDraft, BfdSections } from "./bfd.js";
-import { type Configuration, type Forms, readAs, type Section, type Statement, Unfit } from "./configuration.js";
+import { type Configuration, type Forms, readAs, Unfit } from "./configuration.js";
 import { keysOf, MISSING_SECRET, secretOf, type WrittenKey } from "./key-chains.js";
-import { interfaceOf, isIosName, maskedOf, prefixOf } from "./values.js";
+import type { Section, Statement } from "./sections.js";
+import { type InterfaceName, interfaceOf, maskedOf, numberOf, prefixOf } from "./values.js";
 
-export interface InterfaceOptions {
+export interface InterfaceOptions extends InterfaceName {
   /** Where it is first named. */
   readonly statement: Statement;
-  /** Its name only stands in for that on Linux. */
-  readonly isStandIn: boolean;
   readonly subnets: Prefix[];
   readonly summaries: string[];
   /** As the settings write them. */
   readonly options: Record<string, unknown>;
   readonly bfd: BfdDraft;
-  isPassive?: boolean;
+  /** By its name, whatever its addresses. */
+  isEnabled?: boolean;
+  isPassive?: boolean | undefined;
   /** A rule or a summary needs its name. */
   isNamed?: boolean;
+  /** If it is unnumbered: whose address it has. */
+  lender?: { readonly statement: Statement; readonly options: InterfaceOptions };
+  advertises?: { readonly statement: Statement; readonly seconds: string | undefined };
+  /** IOS's RIPng announces a default route by interface, and perhaps nothing else. */
+  byDefault?: { readonly metric: number; readonly isOnly: boolean };
 }
 
 interface AuthDraft {
@@ -31,62 +38,104 @@ export function versionOf(text = ""): string {
   return text === "none" ? text : text.includes(" ") ? "both" : `v${text}`;
 }
 
+const HEAD = /^interface (?!range )(\S+(?: \d\S*)?)(?: vrf default|(?! vrf)\b.*)$/;
+
+/** Of one family. */
 export class InterfaceSections {
   readonly all = new Map<string, InterfaceOptions>();
-  readonly bfd: BfdSections;
+  /** Neither router has it for RIPng. */
+  readonly bfd: BfdSections | undefined;
   private readonly chains: Map<string, Section[]>;
   private readonly auths = new Map<InterfaceOptions, AuthDraft>();
+  private processName: string | undefined;
 
-  constructor(private readonly configuration: Configuration) {
-    this.bfd = new BfdSections(configuration);
+  constructor(
+    readonly configuration: Configuration,
+    readonly family: Family,
+  ) {
+    this.bfd = family === IPV4 ? new BfdSections(configuration) : undefined;
     this.chains = configuration.named(/^key chain (\S+)$/);
-    for (const [written, sections] of configuration.named(
-      /^interface (\S+(?: \d\S*)?)(?: vrf default|(?! vrf)\b.*)$/,
-    )) {
-      for (const section of sections.filter(
-        ({ body }) => !body.some(({ text }) => /^(ip )?vrf forwarding/.test(text)),
-      )) {
-        configuration.take([section]);
-        configuration.attempt(section, () => this.read(this.named(written, section)[1], section));
-      }
+    const sections = [...configuration.named(HEAD).values()].flat().sort((a, b) => a.line - b.line);
+    for (const section of sections) {
+      if (section.body.some(({ text }) => /^(ip )?vrf forwarding/.test(text))) continue;
+      configuration.take([section]);
+      configuration.attempt(section, () => this.read(this.named(HEAD.exec(section.text)?.[1], section), section));
     }
     for (const [each, auth] of this.auths) this.authenticate(each, auth);
   }
 
-  named(written: string | undefined, statement: Statement): [string, InterfaceOptions] {
-    const { isIos } = this.configuration;
-    const name = interfaceOf(written, isIos);
-    const isStandIn = isIos && isIosName(written ?? "");
-    const each = this.all.get(name) ?? { statement, isStandIn, subnets: [], summaries: [], options: {}, bfd: {} };
-    this.all.set(name, each);
-    return [name, each];
+  named(written: string | undefined, statement: Statement): InterfaceOptions {
+    const name = interfaceOf(written, this.configuration.isIos);
+    const each = this.all.get(name.key) ?? { ...name, statement, subnets: [], summaries: [], options: {}, bfd: {} };
+    this.all.set(name.key, each);
+    return each;
+  }
+
+  /** IOS can run several processes of RIPng, each with a name. Any but the first is unfit. */
+  process(name: string | undefined): true {
+    this.processName ??= name;
+    if (name === this.processName) return true;
+    throw new Unfit(`riptp runs one RIPng, and that is ${quoted(this.processName)}`);
   }
 
   private read(each: InterfaceOptions, { body }: Section): void {
-    const { configuration } = this;
-    for (const statement of body) {
+    const { configuration, family } = this;
+    for (const statement of body.filter(({ text }) => /^(no )?ipv6 /.test(text) !== (family === IPV4))) {
       configuration.attempt(statement, () => {
-        if (readAs(this.formsFor(each, statement), statement)) return;
-        const [words] = /^(no )?ip rip( [a-z-]+)?/.exec(statement.text) ?? [];
+        if (readAs(family === IPV4 ? this.formsFor(each, statement) : this.ripngForms(each, statement), statement))
+          return;
+        const [words] = /^(no )?(ip rip( [a-z-]+)?|ipv6 rip(ng)?\b)/.exec(statement.text) ?? [];
         if (words) throw new Unfit(`riptp has no ${quoted(words)} of this form`);
         configuration.leaveOut(statement);
       });
     }
   }
 
+  private ripngForms(each: InterfaceOptions, statement: Statement): Forms {
+    const { options } = each;
+    const ofProcess = (rest: RegExp, read: Forms[number][1]): Forms[number] => [
+      new RegExp(`^ipv6 rip (\\S+) ${rest.source}$`),
+      (name, ...groups) => this.process(name) && read(...groups),
+    ];
+    const address = (subnet: Prefix) => {
+      if (isRoutable(subnet.address, subnet.length)) each.subnets.push(subnet);
+      this.configuration.leaveOut(statement);
+    };
+    return [
+      [/^ipv6 address ([\da-f]+:\S*\/\d+)/i, (text) => address(prefixOf(text, IPV6))],
+      [
+        /^ipv6 ripng split-horizon( poisoned-reverse)?$/,
+        (poison) => (options["split-horizon"] = poison ? "poison" : "simple"),
+      ],
+      [/^no ipv6 ripng split-horizon$/, () => (options["split-horizon"] = "none")],
+      ofProcess(/enable/, () => (each.isEnabled = true)),
+      ofProcess(/metric-offset (\S+)/, (text) => (options.cost = numberOf(text, "a cost", 1, 15))),
+      ofProcess(/summary-address (\S+)/, (text) => each.summaries.push(formatPrefix(prefixOf(text, IPV6)))),
+      ofProcess(/default-information (originate|only)(?: metric (\S+))?/, (how, metric = "1") => {
+        each.byDefault = { metric: numberOf(metric, "a metric", 1, 15), isOnly: how === "only" };
+        each.isNamed = true;
+      }),
+    ];
+  }
+
   private formsFor(each: InterfaceOptions, statement: Statement): Forms {
     const { configuration } = this;
     const { options } = each;
     const auth = (fields: AuthDraft) => this.auths.set(each, { statement, ...this.auths.get(each), ...fields });
-    const address = (subnet: Prefix) => {
-      each.subnets.push(subnet);
+    const address = (subnet: Prefix, replaces = false) => {
+      each.subnets.splice(replaces ? 0 : each.subnets.length, Number(replaces), subnet);
       configuration.leaveOut(statement);
     };
     const password = () => statement.raw.replace(/^(\S+\s+){4}/, "");
     return [
-      ...this.bfd.interfaceForms(each.bfd, statement),
-      [/^ip address ([\d.]+) ([\d.]+)( secondary)?$/, (own, mask) => address(maskedOf(own, mask, "mask"))],
+      ...(this.bfd?.interfaceForms(each.bfd, statement) ?? []),
+      [
+        /^ip address ([\d.]+) ([\d.]+)( secondary)?$/,
+        (own, mask, isSecond) => address(maskedOf(own, mask, "mask"), !isSecond),
+      ],
       [/^ip address ([\d.]+\/\d+)/, (text) => address(prefixOf(text))],
+      [/^ip unnumbered (.+)$/, (name) => (each.lender = { statement, options: this.named(name, statement) })],
+      [/^ip rip advertise (\S+)$/, (seconds) => (each.advertises = { statement, seconds })],
       [/^ip rip (send|receive) version (1|2|1 2|2 1|none)$/, (use = "", text) => (options[use] = versionOf(text))],
       [/^ip (?:rip )?split-horizon$/, () => (options["split-horizon"] = "simple")],
       [/^ip rip split-horizon poisoned-reverse$/, () => (options["split-horizon"] = "poison")],

@@ -1,7 +1,8 @@
 /** Key chains, as the `keys` of an interface. No remark quotes a word of them. */
 import { SHORT_SECRET_SIZE } from "../../wire/auth.js";
 import { parseTime } from "../notation.js";
-import { type Configuration, type Section, type Statement, Unfit } from "./configuration.js";
+import { type Configuration, Unfit } from "./configuration.js";
+import type { Section, Statement } from "./sections.js";
 import { numberOf } from "./values.js";
 
 export type WrittenKey = Record<string, string | number>;
@@ -76,7 +77,7 @@ export function keysOf(configuration: Configuration, chain: readonly Section[]):
         keys.set(id, key);
       } else if (!key) throw new Unfit("this belongs to no key that is carried over");
       else if (word === "key-string" && rest.length > 0)
-        Object.assign(key, secretOf(configuration, statement, statement.raw.slice(word.length).trim()));
+        Object.assign(key, secretOf(configuration, statement, statement.raw.replace(/^\S+\s+/, "")));
       else if (!use) throw new Unfit("of a key, riptp takes its id, key-string and lifetimes");
       else {
         delete key[`${use}-until`];

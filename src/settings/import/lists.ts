@@ -1,42 +1,43 @@
 /** Access lists and prefix lists, which both become prefix lists. Only those that RIP uses are read. */
 import type { PrefixRange } from "../../rip/settings.js";
-import { formatPrefix, networkOf } from "../../wire/address.js";
+import { bitsOf, formatPrefix, networkOf } from "../../wire/address.js";
+import { type Family, IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
 import { everyPrefixOf, rangesCover, rangesOverlap } from "../shadows.js";
 import { UserError } from "../user-error.js";
-import { type Configuration, type Section, type Statement, Unfit } from "./configuration.js";
+import { type Configuration, Unfit } from "./configuration.js";
+import type { Section, Statement } from "./sections.js";
 import { maskedOf, numberOf, prefixOf } from "./values.js";
 
 export type ListKind = "access-list" | "prefix-list";
 
-const EVERY_PREFIX = everyPrefixOf("ipv4");
 const MAX_ENTRIES = 10_000;
-const ENTRY = /^(?:(?:access-list|ip prefix-list) \S+ )?(?:(?:seq )?(\d+) )?(permit|deny) (.+?)(?: log)?$/;
+const ENTRY = /^(?:(?:ip |ipv6 )?(?:access|prefix)-list \S+ )?(?:(?:seq )?(\d+) )?(permit|deny) (.+?)(?: log)?$/;
 
-function accessRangeOf(text: string): PrefixRange {
+function accessRangeOf(text: string, family: Family): PrefixRange {
   const [, slashed, exact] = /^(\S+\/\d+)( exact-match)?$/.exec(text) ?? [];
   if (slashed) {
-    const prefix = prefixOf(slashed);
-    return { prefix, ge: prefix.length, le: exact ? prefix.length : 32 };
+    const prefix = prefixOf(slashed, family);
+    return { prefix, ge: prefix.length, le: exact ? prefix.length : family.bits };
   }
   const [, address, wildcard = "0.0.0.0"] = /^(?:host )?([\d.]+)(?: ([\d.]+))?$/.exec(text) ?? [];
-  if (!address) throw new Unfit("riptp has no extended access lists");
+  if (!address || family !== IPV4) throw new Unfit("riptp has no extended access lists");
   return { prefix: maskedOf(address, wildcard, "wildcard"), ge: 0, le: 32 };
 }
 
-function listedRangeOf(text: string): PrefixRange {
+function listedRangeOf(text: string, family: Family): PrefixRange {
   const [, first, bounds = ""] = /^(\S+\/\d+)((?: [gl]e \d+){0,2})$/.exec(text) ?? [];
   if (!first) throw new Unfit("this is not an entry of a prefix list");
-  const prefix = prefixOf(first);
+  const [prefix, { bits }] = [prefixOf(first, family), family];
   const [from, to] = [/ge (\d+)/, /le (\d+)/].map((bound) => bound.exec(bounds)?.[1]);
-  const ge = from ? numberOf(from, "ge", prefix.length, 32) : prefix.length;
-  return { prefix, ge, le: to ? numberOf(to, "le", ge, 32) : from ? 32 : ge };
+  const ge = from ? numberOf(from, "ge", prefix.length, bits) : prefix.length;
+  return { prefix, ge, le: to ? numberOf(to, "le", ge, bits) : from ? bits : ge };
 }
 
 /** In the settings' notation. A range that begins below its prefix's length is one for each shorter prefix, too. */
 function formatRange({ prefix, ge, le, denies }: PrefixRange): string[] {
   const text = `${denies ? "deny " : ""}${formatPrefix(prefix)}`;
-  if (ge === 0 && le === 32 && prefix.length > 0) return [`${text} any`];
+  if (ge === 0 && le === bitsOf(prefix.address) && prefix.length > 0) return [`${text} any`];
   if (ge >= prefix.length)
     return [`${text}${ge > prefix.length ? ` ge ${ge}` : ""}${le > prefix.length ? ` le ${le}` : ""}`];
   const rest = ge < le ? formatRange({ prefix, ge: ge + 1, le, denies }) : [];
@@ -47,22 +48,33 @@ function formatRange({ prefix, ge, le, denies }: PrefixRange): string[] {
 export class Lists {
   private readonly written: Record<ListKind, Map<string, Section[]>>;
   private readonly read = new Map<string, readonly PrefixRange[]>();
+  private readonly everything: PrefixRange;
 
-  constructor(private readonly configuration: Configuration) {
+  constructor(
+    private readonly configuration: Configuration,
+    readonly family: Family,
+  ) {
+    const isIpv4 = family === IPV4;
+    this.everything = everyPrefixOf(family.name);
     this.written = {
-      "access-list": configuration.named(/^(?:access-list|ip access-list \S+) (\S+)/),
-      "prefix-list": configuration.named(/^ip prefix-list (\S+)/),
+      "access-list": configuration.named(
+        isIpv4 ? /^(?:access-list|ip access-list \S+) (\S+)/ : /^ipv6 access-list (\S+)/,
+      ),
+      "prefix-list": configuration.named(isIpv4 ? /^ip prefix-list (\S+)/ : /^ipv6 prefix-list (\S+)/),
     };
   }
 
   /** Returns its name in the settings, or undefined if the configuration has no entry for it. */
   use(kind: ListKind, name: string, user: Statement): string | undefined {
-    const ours = kind === "access-list" ? `acl-${name}` : name.replace(/^(acl-|__proto__)/, "list-$1");
+    const plain = kind === "access-list" ? `acl-${name}` : name.replace(/^(acl-|ipv6-|__proto__)/, "list-$1");
+    const ours = this.family === IPV4 ? plain : `ipv6-${plain}`;
     if (this.read.has(ours)) return ours;
     const entries = this.configuration
       .take(this.written[kind].get(name) ?? [])
-      .flatMap((section) => (section.text.startsWith("ip access-list") ? section.body : [section, ...section.body]))
-      .filter(({ text }) => !/^((access-list|ip prefix-list) \S+ |\d+ )?(remark|description)\b/.test(text));
+      .flatMap((section) =>
+        /^(ip access-list|ipv6 access-list \S+$)/.test(section.text) ? section.body : [section, ...section.body],
+      )
+      .filter(({ text }) => !/^((ip |ipv6 )?(access|prefix)-list \S+ |\d+ )?(remark|description)\b/.test(text));
     if (entries.length > 0) this.read.set(ours, this.rangesOf(kind, entries));
     else
       this.configuration.remark(
@@ -95,7 +107,7 @@ export class Lists {
   /** Whether the first takes all that the second does. No list stands for every prefix. */
   covers(outer: string | undefined, inner: string | undefined): boolean {
     const [a, b] = [outer, inner].map((name) => (name === undefined ? undefined : this.read.get(name)));
-    return outer === undefined || rangesCover(a ?? [EVERY_PREFIX], b ?? [EVERY_PREFIX]);
+    return outer === undefined || rangesCover(a ?? [this.everything], b ?? [this.everything]);
   }
 
   isEmpty(name: string): boolean {
@@ -106,7 +118,7 @@ export class Lists {
   entriesOf(name: string): string[] {
     const ranges = this.read.get(name) ?? [];
     const needed = ranges.slice(0, ranges.findLastIndex(({ denies }) => !denies) + 1).flatMap(formatRange);
-    return needed.length > 0 ? needed : formatRange({ ...EVERY_PREFIX, denies: true });
+    return needed.length > 0 ? needed : formatRange({ ...this.everything, denies: true });
   }
 
   private rangesOf(kind: ListKind, entries: readonly Statement[]): PrefixRange[] {
@@ -118,7 +130,11 @@ export class Lists {
       highest = Math.max(highest, sequence);
       try {
         const range =
-          text === "any" ? EVERY_PREFIX : kind === "access-list" ? accessRangeOf(text) : listedRangeOf(text);
+          text === "any"
+            ? this.everything
+            : kind === "access-list"
+              ? accessRangeOf(text, this.family)
+              : listedRangeOf(text, this.family);
         bySequence.set(sequence, { ...range, denies: action === "deny" });
       } catch (error) {
         if (!(error instanceof Unfit)) throw error;

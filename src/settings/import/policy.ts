@@ -1,16 +1,25 @@
 /** The statements of `router rip` that filter, change or originate routes. */
-import type { Origin } from "../../rip/routes.js";
+import type { ForeignKind } from "../../rip/origins.js";
+import { isProtocol, type Origin } from "../../rip/routes.js";
 import { formatPrefix, isRoutable } from "../../wire/address.js";
+import { IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
 import { type Clause, combined, ruleOfClause, type Stage } from "./clauses.js";
-import { type Configuration, type Forms, type Statement, Unfit } from "./configuration.js";
+import { type Configuration, type Forms, Unfit } from "./configuration.js";
+import { SOURCES } from "./grammar.js";
 import type { InterfaceSections } from "./interface-options.js";
 import { Lists } from "./lists.js";
+import type { Origination } from "./origination.js";
 import { RouteMaps } from "./route-maps.js";
+import type { Statement } from "./sections.js";
 import { numberOf, prefixOf } from "./values.js";
 
-type Source = "connected" | "static" | "kernel";
-const isSource = (word: string | undefined): word is Source => /^(connected|static|kernel)$/.test(word ?? "");
+type Source = "connected" | ForeignKind;
+
+/** FRR's daemon for OSPFv3 has a name of its own, and its routes do not. */
+function sourceNamed(word = ""): Source | undefined {
+  return SOURCES.includes(word) ? (word.replace("ospf6", "ospf") as Source) : undefined;
+}
 
 interface Redistribution {
   readonly statement: Statement;
@@ -25,36 +34,44 @@ class Direction {
   readonly maps = new Map<string, Stage>();
 }
 
-/** An interface's own clauses stand in place of the general ones. */
-function byInterface(stages: Map<string, Stage>): Stage {
+/** An interface's own clauses stand in place of the general ones, unless a route that meets none `fallsThrough`. */
+function byInterface(stages: Map<string, Stage>, fallsThrough = false): Stage {
   const own = [...stages].flatMap(([name, stage]) =>
-    name === "" ? [] : [...stage, {}].map((clause) => ({ ...clause, interface: name })),
+    name === "" ? [] : [...stage, ...(fallsThrough ? [] : [{}])].map((clause) => ({ ...clause, interface: name })),
   );
   return [...own, ...(stages.get("") ?? [])];
 }
 
 export class Policy {
+  readonly aggregates: string[] = [];
+  private readonly configuration: Configuration;
   private readonly lists: Lists;
   private readonly routeMaps: RouteMaps;
   private readonly ways = { in: new Direction(), out: new Direction() };
   private readonly sources = new Map<Source, Redistribution>();
   private readonly originated = new Set<string>();
   private originatesDefault = false;
-  private defaultMetric = 1;
+  private defaultMetric: number | undefined;
 
-  constructor(
-    private readonly configuration: Configuration,
-    private readonly interfaces: InterfaceSections,
-  ) {
-    this.lists = new Lists(configuration);
-    this.routeMaps = new RouteMaps(configuration, this.lists);
+  constructor(private readonly interfaces: InterfaceSections) {
+    this.configuration = interfaces.configuration;
+    this.lists = new Lists(this.configuration, interfaces.family);
+    this.routeMaps = new RouteMaps(this.configuration, this.lists);
+  }
+
+  /** Both routers redistribute a default route like any other. This is the first source that may hold one. */
+  get defaultSource(): Source | undefined {
+    if (this.originatesDefault || this.defaultClauses("default").length > 0) return undefined;
+    const route = this.interfaces.family === IPV4 ? /^ip route 0\.0\.0\.0(?:\/0| 0\.0\.0\.0) / : /^ipv6 route ::\/0 /;
+    const isStatic = this.configuration.named(route).size > 0;
+    return [...this.sources.keys()].find((source) => source === "kernel" || (source === "static" && isStatic));
   }
 
   formsFor(statement: Statement): Forms {
     const way = (direction?: string) => (direction === "in" ? "in" : "out");
     return [
       [
-        /^distribute-list (prefix )?(\S+) (in|out)(?: (.+))?$/,
+        /^(?:ipv6 )?distribute-list (prefix |prefix-list )?(\S+) (in|out)(?: (.+))?$/,
         (isPrefixList, name = "", direction, place) =>
           this.filter(statement, isPrefixList, name, way(direction), place),
       ],
@@ -77,65 +94,84 @@ export class Policy {
       [/^redistribute (\S+)(.*)$/, (source, options = "") => this.redistribute(statement, source, options)],
       [/^default-metric (\S+)$/, (text) => (this.defaultMetric = numberOf(text, "a metric", 1, 15))],
       [/^default-information originate$/, () => (this.originatesDefault = true)],
-      [/^route (\S+\/\d+)$/, (text) => this.originate(text)],
+      [/^route (\S+\/\d+)$/, (text) => this.originated.add(this.destinationOf(text))],
+      [/^aggregate-address (\S+\/[1-9]\d*)$/, (text) => this.aggregates.push(this.destinationOf(text))],
     ];
   }
 
-  /** As the settings write it. */
-  settings(): Record<string, unknown> {
-    const { lists, ways } = this;
-    const redistribute: Partial<Record<Source, unknown>> = {};
-    const [interfaceMetric, sourceMaps]: [Clause[], Clause[]] = [[], [{ origins: ["interface"] }]];
-    let conditionalDefault: unknown;
-    for (const [source, { metric: given, clauses, statement }] of this.sources) {
-      const metric = given ?? (source === "connected" ? 1 : this.defaultMetric);
-      const kinds: Source[] = source === "kernel" && !this.sources.has("static") ? ["static", source] : [source];
-      for (const kind of kinds) redistribute[kind] = metric === 1 || { metric };
-      const takesDefault = !this.originatesDefault && !conditionalDefault && this.mayHoldDefault(source);
-      if (takesDefault) conditionalDefault = { "when-route": "0.0.0.0/0", metric };
-      const origins: Origin[] = takesDefault ? [...kinds, "default"] : kinds;
-      sourceMaps.push(...clauses.map((clause) => ({ ...clause, origins })));
-      // FRR gives this metric to the networks of RIP's own interfaces too.
-      if (source === "connected" && metric > 1 && !this.configuration.isIos)
-        interfaceMetric.push({ origins: ["interface"], setMetric: metric });
-      if (metric > 1 && byInterface(ways.out.maps).some(({ addMetric }) => addMetric))
-        this.configuration.remark(
-          statement,
-          "changed",
-          `"set metric +N" on the way out now adds to ${metric}, not to 1`,
-        );
-    }
+  /** As the settings write them. What begins here goes into `origination`. */
+  settings(origination: Origination) {
+    const { lists, ways, configuration } = this;
+    const { name: family } = this.interfaces.family;
     const rulesOf = ({ filters, offsets }: Direction, stages: readonly Stage[]) =>
-      combined([...filters.values()].flat(), [...stages, byInterface(offsets)], lists);
+      combined([...filters.values()].flat(), [...stages, byInterface(offsets, configuration.isIos)], lists);
+    const [seeds, sourceMaps] = this.originate(origination);
     const imports = rulesOf(ways.in, [byInterface(ways.in.maps)]);
-    const exports = rulesOf(ways.out, [interfaceMetric, byInterface(ways.out.maps), sourceMaps]);
+    const exports = rulesOf(ways.out, [seeds, byInterface(ways.out.maps), sourceMaps]);
     const used = new Set([...imports, ...exports].flatMap(({ list, unless }) => [list ?? [], unless ?? []].flat()));
+    const written = (clause: Clause) => ruleOfClause(clause, origination.families > 1 ? family : undefined);
     return {
-      redistribute,
-      originate: [...this.originated],
-      "originate-default": this.originatesDefault || conditionalDefault,
-      "prefix-lists": Object.fromEntries([...used].map((name) => [name, lists.entriesOf(name)])),
-      import: imports.map(ruleOfClause),
-      export: exports.map(ruleOfClause),
+      lists: [...used].map((name) => [name, lists.entriesOf(name)] as const),
+      imports: imports.map(written),
+      exports: exports.map(written),
     };
   }
 
-  /** Both redistribute a default route like any other. */
-  private mayHoldDefault(source: Source): boolean {
-    if (source !== "static") return source === "kernel";
-    return this.configuration.named(/^ip route 0\.0\.0\.0(?:\/0| 0\.0\.0\.0) /).size > 0;
+  /** Returns the stages that give these routes their metrics, and that hold their route maps. */
+  private originate(origination: Origination): [Stage, Stage] {
+    const { configuration, defaultSource } = this;
+    const { name: family, unspecified } = this.interfaces.family;
+    const everywhere = formatPrefix({ address: unspecified, length: 0 });
+    const byDefault = this.defaultClauses(origination.hasCondition ? "originate" : "default");
+    const [seeds, sourceMaps]: [Clause[], Clause[]] = [[], [{ origins: ["interface"] }]];
+    let interfaceMetric: number | undefined;
+    origination.listed.push(...this.originated);
+    if (this.originatesDefault || byDefault.length > 0) {
+      if (origination.hasCondition) origination.listed.push(everywhere);
+      else origination.add("default", family, 1);
+    }
+    for (const [source, { metric: given, clauses, statement }] of this.sources) {
+      const metric = given ?? (source === "connected" ? 1 : (this.defaultMetric ?? 1));
+      const origins: Origin[] = source === "kernel" && !this.sources.has("static") ? ["static", source] : [source];
+      if (source === defaultSource) origins.push("default");
+      for (const origin of origins) {
+        if (origination.add(origin, family, metric, origin === "default" ? everywhere : undefined))
+          seeds.push({ origins: [origin], setMetric: metric });
+      }
+      sourceMaps.push(...clauses.map((clause) => ({ ...clause, origins })));
+      // FRR gives this metric to the networks of RIP's own interfaces too.
+      if (source === "connected" && metric > 1 && !configuration.isIos) interfaceMetric = metric;
+      const say = (text: string) => configuration.remark(statement, "changed", text);
+      if (metric > 1 && byInterface(this.ways.out.maps).some(({ addMetric }) => addMetric))
+        say(`"set metric +N" on the way out now adds to ${metric}, not to 1`);
+      const hasMetric = (given ?? this.defaultMetric) !== undefined || clauses.some(({ setMetric }) => setMetric);
+      if (configuration.isIos && isProtocol(source) && !hasMetric)
+        say("without a metric IOS announces none of these routes, and riptp will, at 1");
+    }
+    return [[...byDefault, { origins: ["interface"], setMetric: interfaceMetric }, ...seeds], sourceMaps];
+  }
+
+  /** For a default route that only some interfaces announce. */
+  private defaultClauses(origin: Origin): Clause[] {
+    const own = [...this.interfaces.all.values()].flatMap(({ name, byDefault }): Clause[] => {
+      if (!byDefault) return [];
+      const announced = { interface: name, origins: [origin], setMetric: byDefault.metric };
+      return byDefault.isOnly ? [announced, { interface: name, denies: true }] : [announced];
+    });
+    return own.length > 0 ? [...own, { origins: [origin], denies: true }] : [];
   }
 
   private placeOf(written: string | undefined, statement: Statement): string {
     if (written === undefined) return "";
-    const [name, each] = this.interfaces.named(written, statement);
+    const each = this.interfaces.named(written, statement);
     each.isNamed = true;
-    return name;
+    return each.name;
   }
 
   private filter(statement: Statement, isPrefixList: unknown, name: string, way: "in" | "out", place?: string): void {
     const kind = isPrefixList ? "prefix-list" : "access-list";
-    const origins = this.configuration.isIos && isSource(place) ? [place] : undefined;
+    const source = this.configuration.isIos ? sourceNamed(place?.split(" ")[0]?.toLowerCase()) : undefined;
+    const origins = source && [source];
     const where = origins ? "" : this.placeOf(place, statement);
     const unless = this.lists.use(kind, name, statement);
     const denial = { interface: where || undefined, origins, unless, denies: true };
@@ -154,26 +190,31 @@ export class Policy {
     this.ways[way].offsets.set(where, list || isIos ? [{ list, addMetric }] : []);
   }
 
-  private redistribute(statement: Statement, source: string | undefined, options: string): void {
-    if (!isSource(source))
-      throw new Unfit(
-        `riptp cannot tell the routes of ${quoted(source)} from others'; redistribute.kernel takes them all`,
-      );
+  private redistribute(statement: Statement, written: string | undefined, options: string): void {
+    const { configuration } = this;
+    const source = sourceNamed(written);
+    if (!source) throw new Unfit(`riptp cannot tell the routes of ${quoted(written)} from others'`);
     const [metric, map] = [/ metric (\S+)/, / route-map (\S+)/].map((option) => option.exec(options)?.[1]);
-    if (options.replace(/ (metric|route-map) \S+/g, "") !== "")
-      throw new Unfit("riptp takes only metric and route-map here");
+    const rest = options.replace(/ (metric|route-map) \S+/g, "");
+    if (!isProtocol(source) && rest !== "") throw new Unfit("riptp takes only metric and route-map here");
+    const earlier = this.sources.get(source)?.statement;
     this.sources.set(source, {
       statement,
       metric: metric === undefined ? undefined : numberOf(metric, "a metric", 1, 15),
       clauses: map === undefined ? [] : this.routeMaps.clausesOf(map, "redistribute", statement),
     });
-    const meaning = "static now means all the kernel's routes of protocol boot or static; add each `ip route` there";
-    if (source === "static") this.configuration.remark(statement, "changed", meaning);
+    if (earlier && earlier.text !== statement.text)
+      configuration.remark(earlier, "lost", `line ${statement.line} takes its place`);
+    const say = (text: string) => configuration.remark(statement, "changed", text);
+    if (source === "static")
+      say("static now means all the kernel's routes of protocol boot or static; add each `ip route` there");
+    if (isProtocol(source))
+      say(`this takes all the kernel's routes of protocol ${source}, but for a default route; keep its daemon running`);
   }
 
-  private originate(text: string | undefined): void {
-    const prefix = prefixOf(text);
+  private destinationOf(text: string | undefined): string {
+    const prefix = prefixOf(text, this.interfaces.family);
     if (!isRoutable(prefix.address, prefix.length)) throw new Unfit("this is not a unicast destination");
-    this.originated.add(formatPrefix(prefix));
+    return formatPrefix(prefix);
   }
 }

@@ -1,14 +1,20 @@
 /** A route map as clauses. */
 import { quoted } from "../document.js";
 import type { Clause } from "./clauses.js";
-import { type Configuration, type Forms, readAs, type Section, type Statement, Unfit } from "./configuration.js";
+import { type Configuration, type Forms, readAs, Unfit } from "./configuration.js";
 import type { Lists } from "./lists.js";
+import type { Section, Statement } from "./sections.js";
 import { addressTextOf, numberOf } from "./values.js";
 
 /** Where a map is applied, which decides what its metrics mean. */
 export type MapUse = "in" | "out" | "redistribute";
 
+const MATCHES = { ipv4: /^match ip address (prefix-list )?(.+)$/, ipv6: /^match ipv6 address (prefix-list )?(.+)$/ };
+
 type Draft = { -readonly [Key in keyof Clause]: Clause[Key] };
+
+/** Without an action it permits, and without a number it is the tenth entry. */
+export const MAP_HEAD = /^route-map (\S+)(?: permit| deny)?(?: (\d+))?$/;
 
 export class RouteMaps {
   private readonly written: Map<string, Section[]>;
@@ -17,7 +23,7 @@ export class RouteMaps {
     private readonly configuration: Configuration,
     private readonly lists: Lists,
   ) {
-    this.written = configuration.named(/^route-map (\S+) (?:permit|deny)\b/);
+    this.written = configuration.named(MAP_HEAD);
   }
 
   /** They end with the implied deny. An undefined map stops redistribution, and has no effect on an interface. */
@@ -31,7 +37,7 @@ export class RouteMaps {
       );
     const bySequence = new Map<number, Section>();
     for (const section of sections) {
-      const sequence = Number(section.text.split(" ")[3] ?? 10);
+      const sequence = Number(MAP_HEAD.exec(section.text)?.[2] ?? 10);
       bySequence.set(sequence, { ...section, body: [...(bySequence.get(sequence)?.body ?? []), ...section.body] });
     }
     const clauses = [...bySequence].sort((a, b) => a[0] - b[0]).flatMap(([, section]) => this.entryOf(section, use));
@@ -52,10 +58,10 @@ export class RouteMaps {
         const earlier = conditions.get(kind) ?? [];
         conditions.set(kind, configuration.isIos ? [...earlier, ...found] : found.filter((name) => name !== undefined));
       };
-      const forms: Forms = [[/^match ip address (prefix-list )?(.+)$/, listsNamed], ...this.formsFor(clause, use)];
+      const forms: Forms = [[MATCHES[lists.family.name], listsNamed], ...this.formsFor(clause, use)];
       const isRead = configuration.attempt(statement, () => {
         if (readAs(forms, statement)) return true;
-        throw new Unfit(`riptp has no ${quoted(/^\S+( ip)?( [a-z-]+)?/.exec(statement.text)?.[0])}`);
+        throw new Unfit(`riptp has no ${quoted(/^\S+( ip| ipv6)?( [a-z-]+)?/.exec(statement.text)?.[0])}`);
       });
       isWhole &&= isRead === true || !statement.text.startsWith("match");
     }
@@ -96,7 +102,10 @@ export class RouteMaps {
       [/^match metric (.+)$/, matchMetric],
       [/^set metric ([+-])?(\d+)$/, setMetric],
       [/^set tag (\S+)$/, (text) => (clause.setTag = numberOf(text, "a tag", 0, 0xffff))],
-      [/^set ip next-hop (\S+)$/, (text) => (clause.setNextHop = addressTextOf(text))],
+      [
+        /^set ip(?:v6)? next-hop (?:local )?(\S+)$/,
+        (text) => (clause.setNextHop = addressTextOf(text, this.lists.family)),
+      ],
       [/^description\b/, () => {}],
     ];
   }

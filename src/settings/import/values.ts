@@ -1,6 +1,7 @@
 /** Numbers, addresses and names as FRR and IOS write them. What riptp cannot take is unfit. */
 import { classLength } from "../../rip/version1.js";
-import { formatAddress, type Ipv4, isIpv4, lengthOf, networkOf, type Prefix } from "../../wire/address.js";
+import { type Address, asIpv4, formatAddress, isIpv4, lengthOf, networkOf, type Prefix } from "../../wire/address.js";
+import { familyOf, IPV4 } from "../../wire/family.js";
 import { parseAddress } from "../notation.js";
 import { isInterfaceName } from "../schema.js";
 import { messageOf } from "../user-error.js";
@@ -12,42 +13,70 @@ export function numberOf(text: string | undefined, what: string, min: number, ma
   throw new Unfit(`riptp takes ${what} from ${min} to ${max}`);
 }
 
-export function addressOf(text = ""): Ipv4 {
+export function addressOf(text = "", family = IPV4): Address {
   try {
     const address = parseAddress(text);
-    if (isIpv4(address)) return address;
-    throw new Error("this needs an IPv4 address");
+    if (familyOf(address) === family) return address;
+    throw new Error(`this needs an ${family.title} address`);
   } catch (error) {
     throw new Unfit(messageOf(error));
   }
 }
 
-export const addressTextOf = (text: string | undefined): string => formatAddress(addressOf(text));
+export const addressTextOf = (text: string | undefined, family = IPV4): string =>
+  formatAddress(addressOf(text, family));
 
-const within = (address: Ipv4, length: number): Prefix => ({ address: networkOf(address, length), length });
+const within = (address: Address, length: number): Prefix => ({ address: networkOf(address, length), length });
 
 /** `10.1.2.3/16`, or a bare address for its whole class. Both routers drop the host bits. */
-export function prefixOf(text = ""): Prefix {
+export function prefixOf(text = "", family = IPV4): Prefix {
   const [first, length] = text.split("/");
-  const address = addressOf(first);
-  if (length === undefined) return within(address, address === 0 ? 0 : classLength(address));
-  return within(address, numberOf(length, "a prefix length", 0, 32));
+  const address = addressOf(first, family);
+  if (length === undefined && isIpv4(address)) return within(address, address === 0 ? 0 : classLength(address));
+  return within(address, numberOf(length, "a prefix length", 0, family.bits));
 }
 
 /** A wildcard is the opposite of a mask. */
 export function maskedOf(address: string | undefined, mask: string | undefined, kind: "mask" | "wildcard"): Prefix {
-  const length = lengthOf(kind === "mask" ? addressOf(mask) : ~addressOf(mask) >>> 0);
+  const bits = asIpv4(addressOf(mask));
+  const length = lengthOf(kind === "mask" ? bits : ~bits >>> 0);
   if (length < 0) throw new Unfit(`riptp takes no ${kind} with holes`);
   return within(addressOf(address), length);
 }
 
-export const isIosName = (name: string): boolean => /^[A-Z]|[/ ]/.test(name);
+/** IOS's kinds of interface. Of those that begin alike, the one that the fewest letters mean comes first. */
+const KINDS = [
+  ...["ethernet", "fastethernet", "gigabitethernet", "serial", "loopback", "tunnel", "vlan", "port-channel", "dialer"],
+  ...["tengigabitethernet", "twogigabitethernet", "twentyfivegige", "fortygigabitethernet", "fivegigabitethernet"],
+  ...[
+    "hundredgige",
+    "pos",
+    "bvi",
+    "bdi",
+    "atm",
+    "async",
+    "multilink",
+    "virtual-template",
+    "virtual-access",
+    "cellular",
+  ],
+];
 
-/** GigabitEthernet0/1 and Gi 0/1 both become gi0-1, which stands in for the name on Linux. */
-export function interfaceOf(written: string | undefined, isIos: boolean): string {
-  const [, kind = "", place = ""] = /^([a-z-]+) ?(\d[\d/.:]*)$/i.exec(written ?? "") ?? [];
-  const isForeign = isIos && kind !== "" && isIosName(written ?? "");
-  const name = isForeign ? kind.slice(0, 2).toLowerCase() + place.replace(/[/:]/g, "-") : (written ?? "");
-  if (isInterfaceName(name) && !/[*?]/.test(name)) return name;
-  throw new Unfit("this cannot be the name of an interface on Linux");
+export interface InterfaceName {
+  /** The same for every way to write it. */
+  readonly key: string;
+  readonly name: string;
+  /** The name only stands in for that on Linux. */
+  readonly isStandIn: boolean;
+}
+
+/** GigabitEthernet0/1, Gi 0/1 and g0/1 all become gi0-1. */
+export function interfaceOf(written = "", isIos = false): InterfaceName {
+  const [, typed = "", place = ""] = (isIos && /^([a-z-]+) ?(\d[\d/.:]*)$/.exec(written.toLowerCase())) || [];
+  const known = typed ? KINDS.find((each) => each.startsWith(typed)) : undefined;
+  const isStandIn =
+    typed !== "" && !/^eth[\d.]+$/.test(written) && (known !== undefined || /^[A-Z]|[/ ]/.test(written));
+  const name = isStandIn ? (known ?? typed).slice(0, 2) + place.replace(/[/:]/g, "-") : written;
+  if (!isInterfaceName(name) || /[*?]/.test(name)) throw new Unfit("this cannot be the name of an interface on Linux");
+  return { key: known ? known + place : name, name, isStandIn };
 }

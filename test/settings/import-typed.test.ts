@@ -1,0 +1,183 @@
+/** Configurations as people type and paste them. */
+import { readFileSync } from "node:fs";
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { importFrr } from "../../src/settings/import/frr.js";
+import { fileWith, riptp, scratch } from "../support/files.js";
+import { entryFor, imported, remarksOf, told } from "../support/imports.js";
+
+const IOS = ["router rip", " version 2", " no auto-summary", " network 10.0.0.0"];
+const face = (name, address, ...more) => [`interface ${name}`, ` ip address ${address} 255.255.255.0`, ...more];
+
+/** Each keyword with the fewest letters that both routers take for it. */
+const SHORTEST = Object.fromEntries(
+  `int-erface add-ress ver-sion net-work auto--summary pass-ive-interface red-istribute stat-ic conn-ected met-ric
+  auth-entication mo-de key-c-hain key-s-tring spl-it-horizon summ-ary-address off-set-list distribute--list per-mit
+  den-y tim-ers bas-ic def-ault nei-ghbor default-i-nformation orig-inate access--list prefix--list ker-nel mat-ch
+  sec-ondary poi-soned-reverse stan-dard unn-umbered adv-ertise ena-ble summ-ary-address max-imum-paths`
+    .split(/\s+/)
+    .map((each) => /^(key-\w|default-i|[a-z]+)-(.*)$/.exec(each))
+    .map(([, start, rest]) => [start + rest, start.length]),
+);
+const WHOLE = /^(ip|ipv6|router|rip|ripng|no|in|out|any|route-map|set|tag|md5|text|key|chain)$/;
+const KINDS = /^(GigabitEthernet|Loopback|Serial|FastEthernet)(?=\d)/;
+
+test("abbreviations, indentation, prompts and letter case do not change the settings", () => {
+  const folder = scratch();
+  const read = (text) => importFrr(fileWith(text, "frr.conf", folder)).settings;
+  const holds = (name, margin, hasPrompts, isColoured, isFenced, dice) => {
+    const text = readFileSync(`test/support/frr/${name}.conf`, "utf8").replace(
+      /^(banner[\s\S]*\^C|hostname .*)\n/gm,
+      "",
+    );
+    const roll = (sides) => dice.next().value % sides;
+    const retyped = (word) => {
+      const [kind] = KINDS.exec(word) ?? [];
+      const [whole, least] = kind ? [kind, 1] : [word, SHORTEST[word] ?? (WHOLE.test(word) ? word.length : 0)];
+      if (!least) return word;
+      const cut = whole.slice(0, least + roll(whole.length - least + 1));
+      return [cut, cut.toLowerCase(), cut.toUpperCase()][roll(3)] + word.slice(whole.length);
+    };
+    const lines = text.split("\n").map((line) => {
+      const isInside = line.startsWith(" ");
+      const typed = line.trim().replace(/\S+/g, retyped);
+      const prompt = hasPrompts ? `R1(config${isInside ? "-x" : ""})#` : isInside ? margin : "";
+      return (isColoured ? `\x1b[1;32m${prompt}\x1b[0m` : prompt) + typed;
+    });
+    const pasted = isFenced ? ["My router:", "```cisco", ...lines, "```", "network down since Monday"] : lines;
+    expect(read(pasted.join("\n"))).toEqual(read(text));
+  };
+  const names = fc.constantFrom(
+    "ios",
+    "ios-dual",
+    "frr-dual",
+    "filters",
+    "offsets",
+    "keys",
+    "redistribution",
+    "passive",
+  );
+  const flags = Array(3).fill(fc.boolean());
+  fc.assert(fc.property(names, fc.constantFrom("", " ", "\t", "    "), ...flags, fc.infiniteStream(fc.nat()), holds), {
+    seed: 1,
+    numRuns: 400,
+  });
+});
+
+test.each([
+  ["GigabitEthernet0/0", "g0/0"],
+  ["gi0/0", "GigabitEthernet 0/0"],
+  ["Loopback0", "lo0"],
+  ["Ethernet0", "eth0"],
+  ["Te1/0/1", "tengig1/0/1"],
+  ["Port-channel1.10", "p1.10"],
+])("interface %s is passive as %s", (name, other) => {
+  const { settings } = imported(...face(name, "10.1.0.1"), ...face("Tunnel0", "10.2.0.1"), ...IOS, ` pass ${other}`);
+  expect(["10.1.0.1/24", "10.2.0.1/24"].map((each) => entryFor(settings, "x", each).mode)).toEqual([
+    "listen",
+    "multicast",
+  ]);
+});
+
+test("an unindented interface keeps its key behind commands that riptp does not know", () => {
+  const { settings } = imported(
+    ...["key ch K", "key 1", "key-s Open  Sesame", "int eth0", "link-detect", "no shut", "ip rip auth mode md5"],
+    ...["ip rip auth key K", "router rip", "ver 2", "net eth0"],
+  );
+  expect(settings.interfaces).toMatchObject([{ auth: { type: "md5", keys: [{ id: 1, secret: "Open  Sesame" }] } }]);
+});
+
+test("an interface whose address is not in the file stays in RIP", () => {
+  const { settings, remarks } = imported(
+    ...[
+      ...face("Lo0", "10.1.0.1"),
+      "interface Gi0/1",
+      " ip address dhcp",
+      "interface Se0/0",
+      " ip unnumbered Loopback0",
+    ],
+    ...[...IOS, " passive-interface Loopback0"],
+  );
+  const hosts = { lo: "10.1.0.1/24", wan: "10.9.0.7/24", "se0-0": "10.1.0.1/32", other: "192.0.2.1/24" };
+  const modes = Object.entries(hosts).map((host) => entryFor(settings, ...host)?.mode);
+  expect(modes).toEqual(["listen", "multicast", "multicast", undefined]);
+  expect(remarksOf(remarks)).toMatch(/^5 changed replace se0-0 .*\n6 changed give it the borrowed address/);
+});
+
+test("on IOS, the general offset takes what an interface's list leaves", () => {
+  const { settings } = imported(
+    ...["access-list 1 permit 10.1.0.0", "access-list 1 permit 10.3.0.0", "access-list 2 permit 10.2.0.0 0.1.0.0"],
+    ...["access-list 2 permit 10.2.0.0", "access-list 2 permit 10.3.0.0"],
+    ...[...IOS, " offset-list 1 out 9", " offset-list 2 out 3 FastEthernet0/0"],
+  );
+  const metrics = (on) => [1, 2, 3, 4].map((n) => told(settings, on, `10.${n}.0.0/16`));
+  expect([metrics("fa0-0"), metrics("other")]).toEqual([
+    [10, 4, 4, 1],
+    [10, 1, 10, 1],
+  ]);
+});
+
+test("in a transcript, what is refused, taken back or printed is no setting", () => {
+  const { settings, remarks } = imported(
+    ...["Router>en", "Router#conf t", "Enter configuration commands, one per line.", "Router(config)#host R1"],
+    ...["R1(config)#router rip", "R1(config-router)#net 10.0.0.0", "R1(config-router)#net 11.0.0.0"],
+    ...["R1(config-router)#net 12.0.0.0", "                    ^", "% Invalid input detected at '^' marker."],
+    ...[
+      "R1(config-router)#do sh ip prot",
+      "  network 13.0.0.0",
+      "R1(config-router)#end",
+      "R1#",
+      "%SYS-5-CONFIG_I: Configured",
+    ],
+    ...["R1(config)#router rip", "R1(config-router)#no net 11.0.0.0", "R1(config-router)#net 15\b4.0.0.0"],
+  );
+  expect(settings.interfaces).toMatchObject([{ networks: ["10.0.0.0/8", "14.0.0.0/8"] }]);
+  expect(remarksOf(remarks)).toBe("8 lost the router refused this line");
+});
+
+test.each([
+  ["hostnames", ["hostname r0", ...IOS, "end", "version 15.2", "hostname R1", "router rip", " network 11.0.0.0"]],
+  [
+    "prompts",
+    [
+      "r0(config)#router rip",
+      "R1(config)#router rip",
+      "r0(config-router)#net 10.0.0.0",
+      "R1(config-router)#net 11.0.0.0",
+    ],
+  ],
+])("two routers, told apart by %s, are refused until one is chosen", (_, lines) => {
+  const run = (...options) => riptp("import", "frr", fileWith(lines.join("\n")), "--json", ...options);
+  expect(run()).toMatchObject({ status: 2, stderr: expect.stringMatching(/"r0", "R1"; choose one with --router/) });
+  expect(run("--router", "r2").stderr).toMatch(/no router "r2"; it has "r0", "R1"/);
+  const { stdout, stderr } = run("--router", "r1");
+  expect([JSON.parse(stdout).interfaces, stderr]).toMatchObject([[{ networks: ["11.0.0.0/8"] }], /the router "r0"/]);
+});
+
+test.each([
+  [/^5 changed this is joined with line 1/, ...IOS, "router rip", " network 11.0.0.0"],
+  [/^5 lost this stands in no section.*\n6 lost/, ...IOS, "int range g0/1 - 2", " no ip split"],
+  [/^6 lost riptp takes an update period from 1 to 179/, ...IOS, "int g0/1", " ip rip advertise 200"],
+  [/^5 changed .* without a metric|5 changed without a metric/m, ...IOS, " redistribute eigrp 1"],
+  [/^5 lost line 6 takes its place/m, ...IOS, " redistribute ospf 1 metric 2", " redistribute ospf 2 metric 3"],
+  [/^5 lost route-map "m" is not in this file/, ...IOS, "ip protocol rip route-map m"],
+  [/^7 lost riptp installs every route/, ...IOS, "ip protocol rip route-map m", "route-map m permit 1", " match tag 1"],
+  [
+    /^6 lost riptp runs one RIPng, and that is "a"/m,
+    "int g0/0",
+    " ipv6 rip a enable",
+    "int g0/1",
+    " ipv6 rip a enable",
+    "int g0/2",
+    " ipv6 rip b enable",
+  ],
+])("the remark %s", (expected, ...lines) => {
+  expect(remarksOf(imported(...lines).remarks)).toMatch(expected);
+});
+
+test.each([
+  ["router rip vrf red", " network eth0"],
+  ["router rip", " address-family ipv4 vrf red", "  network 10.0.0.0", " exit-address-family"],
+])("RIP that runs only in a VRF is refused by its name: %s", (...lines) => {
+  expect(() => imported(...lines)).toThrow('only in the VRF "red"');
+});
