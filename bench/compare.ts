@@ -3,7 +3,7 @@ import { isInstalled, waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
 import { type Family, IPV4, IPV6 } from "../dist/wire/family.js";
 import { type Line, onLine } from "./line.js";
-import { median, medians, type Rows, rounded } from "./rows.js";
+import { median, type Rows, rounded } from "./rows.js";
 
 type Figures = Rows[string];
 
@@ -30,23 +30,39 @@ async function oneRoute({ lab, r, feed }: Line, routes: number, family: Family):
   return median(seen().map((time, n) => (time - Number(sent[n])) / 1000));
 }
 
+/** For each figure and router: the median, and the range. */
+type Spreads = Record<string, Record<string, string>>;
+
 /** The routers take turns, so that a slow minute of the machine hits them all. */
-async function sideBySide(runs: number, measure: (type: LabNode["type"]) => Promise<Figures>): Promise<Rows> {
+async function sideBySide(runs: number, measure: (type: LabNode["type"]) => Promise<Figures>): Promise<Spreads> {
   const missing = ROUTERS.filter(([, tool]) => tool && !isInstalled(tool));
   for (const [type] of missing) console.error(`${type} is not installed`);
   const results = ROUTERS.filter((each) => !missing.includes(each)).map(([type]) => ({ type, all: [] as Figures[] }));
   for (let run = 0; run < runs; run++) for (const { type, all } of results) all.push(await measure(type));
-  const rows: Rows = {};
-  for (const { type, all } of results)
-    for (const [name, value] of Object.entries(medians(all))) rows[name] = { ...rows[name], [type]: value };
-  for (const row of Object.values(rows)) if (row.bird) row["riptp / bird"] = rounded(Number(row.riptp) / row.bird);
-  return rows;
+  const valuesOf = (name: string, wanted: string) =>
+    results.find(({ type }) => type === wanted)?.all.map((figures) => Number(figures[name])) ?? [];
+  const rows = Object.keys(results[0]?.all[0] ?? {}).map((name) => {
+    const ratios = valuesOf(name, "bird").map((theirs, run) => Number(valuesOf(name, "riptp")[run]) / theirs);
+    const cells = [
+      ...results.map(({ type }) => [type, valuesOf(name, type)] as const),
+      ["riptp / bird", ratios] as const,
+    ];
+    return [
+      name,
+      Object.fromEntries(cells.flatMap(([type, values]) => (isMeasured(values) ? [[type, spreadOf(values)]] : []))),
+    ];
+  });
+  return Object.fromEntries(rows);
 }
 
-export const compare = (routes = 100_000, runs = 5): Promise<Rows> => compareIn(IPV4, routes, runs);
-export const compare6 = (routes = 100_000, runs = 5): Promise<Rows> => compareIn(IPV6, routes, runs);
+const isMeasured = (values: readonly number[]): boolean => values.length > 0 && values.every(Number.isFinite);
+const spreadOf = (values: readonly number[]): string =>
+  `${rounded(median(values))} (${rounded(Math.min(...values))}–${rounded(Math.max(...values))})`;
 
-function compareIn(family: Family, routes: number, runs: number): Promise<Rows> {
+export const compare = (routes = 100_000, runs = 5): Promise<Spreads> => compareIn(IPV4, routes, runs);
+export const compare6 = (routes = 100_000, runs = 5): Promise<Spreads> => compareIn(IPV6, routes, runs);
+
+function compareIn(family: Family, routes: number, runs: number): Promise<Spreads> {
   return sideBySide(runs, (type) =>
     onLine({ type, family }, async (line) => {
       const { feed } = line;
@@ -68,11 +84,11 @@ function compareIn(family: Family, routes: number, runs: number): Promise<Rows> 
   );
 }
 
-export function burst(routes = 100_000, runs = 5): Promise<Rows> {
+export function burst(routes = 100_000, runs = 5): Promise<Spreads> {
   return sideBySide(runs, (type) => onLine({ type }, async ({ feed }) => ({ kept: await feed("burst", routes) })));
 }
 
-export function linkLoss(routes = 100_000, runs = 5): Promise<Rows> {
+export function linkLoss(routes = 100_000, runs = 5): Promise<Spreads> {
   return sideBySide(runs, (type) =>
     onLine({ type }, async ({ feed }) => {
       await feed("load", routes);
@@ -82,7 +98,7 @@ export function linkLoss(routes = 100_000, runs = 5): Promise<Rows> {
 }
 
 /** FRR's RIP has no HMAC. */
-export function hmac(routes = 100_000, runs = 5): Promise<Rows> {
+export function hmac(routes = 100_000, runs = 5): Promise<Spreads> {
   return sideBySide(runs, async (type) => {
     if (type === "frr") return {};
     return onLine({ type, secret: "sesame" }, async ({ feed }) => {
@@ -93,7 +109,7 @@ export function hmac(routes = 100_000, runs = 5): Promise<Rows> {
   });
 }
 
-export function better(routes = 1000, runs = 5): Promise<Rows> {
+export function better(routes = 1000, runs = 5): Promise<Spreads> {
   return sideBySide(runs, (type) =>
     onLine({ type, answers: true }, async ({ lab, r, feed }) => {
       await feed("load", routes);

@@ -6,7 +6,24 @@ export interface Place {
   readonly type: "riptp" | "bird" | "frr" | "monitor" | "host" | "lan";
   /** Such as the validation mode. */
   readonly caption: string;
+  readonly ports: readonly {
+    readonly name: string;
+    readonly addresses: readonly string[];
+    readonly capture: string | null;
+  }[];
 }
+
+export interface Wire {
+  readonly ends: readonly [string, string];
+  /** A link's prefix, or the address of a LAN's member. */
+  readonly label: string;
+  /** Lines: each end's addresses, and the capture. */
+  readonly details: readonly string[];
+}
+
+/** What one packet says: the metric of each prefix. */
+export type Announcement = Readonly<Record<string, number>>;
+export type SeenUpdate = readonly [time: number, frame: number, sender: string, source: string, announcement: number];
 
 /** From `time` on, something holds or no longer does. */
 export interface Switch {
@@ -51,12 +68,19 @@ export interface Replay {
   readonly title: string;
   readonly duration: number;
   readonly places: readonly Place[];
-  readonly wires: readonly (readonly [string, string])[];
+  readonly wires: readonly Wire[];
   readonly switches: readonly Switch[];
   readonly destinations: readonly Destination[];
   /** The prefix that the lab is about, if it names one. */
   readonly focus: string | null;
   readonly events: readonly { readonly time: number; readonly kind: string; readonly text: string }[];
+  /** `endsAt` is the time from which updates are left out, if there were too many. */
+  readonly captures: readonly {
+    readonly file: string;
+    readonly updates: readonly SeenUpdate[];
+    readonly endsAt: number | null;
+  }[];
+  readonly announcements: readonly Announcement[];
   readonly traces: readonly Trace[];
   /** Traces beyond the limit. */
   readonly omitted: number;

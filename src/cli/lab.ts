@@ -1,11 +1,13 @@
-import { writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type Command, InvalidArgumentError, Option } from "commander";
+import type { Replay } from "../capture/replay.js";
 import { BACKENDS, type BackendKind } from "../lab/backends/backend.js";
 import type { Plan } from "../lab/file/plan.js";
 import type { LabResult, Portion, RunOptions } from "../lab/play/run.js";
 import { printable } from "../settings/user-error.js";
 import { addLabCheck, FILE, planOf } from "./lab-check.js";
+import { addLabExamples } from "./lab-examples.js";
 import { formatTable } from "./layout.js";
 import { narrator } from "./narrator.js";
 import { example, numberBetween, printJson, warn } from "./printing.js";
@@ -50,25 +52,49 @@ async function introduced(file: string, json: boolean | undefined): Promise<Plan
   return plan;
 }
 
+const reportIn = async (out: string): Promise<string> => join(out, (await import("../lab/play/output.js")).REPORT);
+
+async function writeReport(out: string, replay: Replay): Promise<string> {
+  const path = await reportIn(out);
+  writeFileSync(path, (await import("../report/lab-page.js")).labPage(replay));
+  return path;
+}
+
 async function run(file: string, { backend, json, out }: PlayOptions & { out?: string }): Promise<void> {
   const plan = await introduced(file, json);
-  const [{ runLab }, { REPORT }] = await Promise.all([import("../lab/play/run.js"), import("../lab/play/output.js")]);
+  const { runLab } = await import("../lab/play/run.js");
   await narrate(json, REMOVED, async (options) => {
     const { result, replay } = await runLab(plan, { ...options, backend }, out);
-    if (!replay) return [result, REMOVED];
-    const path = join(out ?? "", REPORT);
-    writeFileSync(path, (await import("../report/lab-page.js")).labPage(replay));
-    return [result, `${REMOVED} Open ${path}`];
+    return [result, replay ? `${REMOVED} Open ${await writeReport(out ?? "", replay)}` : REMOVED];
   });
 }
 
-async function up(file: string, given: PlayOptions & { name?: string; play?: Portion | true }): Promise<void> {
+async function record(folder: string, out: string): Promise<void> {
+  const stopping = new AbortController();
+  process.on("SIGTERM", () => stopping.abort());
+  await writeReport(out, await (await import("../lab/play/run.js")).record(folder, out, stopping.signal));
+}
+
+async function down(name: string | undefined, { all = false }: { all?: boolean }): Promise<void> {
+  const removed = await (await import("../lab/backends/by-hand.js")).takeDown(name, all);
+  console.log(removed.length > 0 ? `Removed ${removed.map((each) => each.name).join(", ")}.` : "No lab is up.");
+  for (const { name: lab, out, complaint } of removed) {
+    const path = out && (await reportIn(out));
+    if (path && existsSync(path)) console.log(`Open ${path}`);
+    else if (path) warn(`${lab} has no report: ${complaint || "its recorder was killed"}`);
+  }
+}
+
+async function up(
+  file: string,
+  given: PlayOptions & { name?: string; out?: string; play?: Portion | true },
+): Promise<void> {
   const { backend, json, play = 0 } = given;
   const read = await introduced(file, json);
   const plan = { ...read, name: given.name ?? read.name };
   const { bringUp } = await import("../lab/play/run.js");
   await narrate(json, REMOVED, async (options) => {
-    const played = await bringUp(plan, { ...options, backend }, play === true ? Infinity : play);
+    const played = await bringUp(plan, { ...options, backend }, play === true ? Infinity : play, given.out);
     const commands = [
       `exec --lab ${plan.name} ${plan.topology.routers()[0]?.name}`,
       ...(played.left > 0 ? [`play --lab ${plan.name} scene`] : []),
@@ -128,10 +154,13 @@ export function addLab(program: Command): void {
     .addOption(backendOption())
     .option("--name <name>", "to tell it from other labs (default: the file's name)", labName)
     .option("--play [steps]", "play the timeline first; or so many steps, or a `scene`", portion)
+    .option("--out <folder>", "record it: `lab down` then writes the captures, the logs and report.html")
     .option(...JSON_RESULT)
     .addHelpText("after", example("riptp lab up liar --play 8"))
     .action(up);
+  lab.command("record", { hidden: true }).argument("<lab>").argument("<out>").action(record);
   addLabCheck(lab);
+  addLabExamples(lab);
   lab
     .command("play")
     .description("go on with the timeline of a lab that is up")
@@ -158,6 +187,15 @@ export function addLab(program: Command): void {
       process.exitCode = await (await import("../lab/backends/by-hand.js")).execIn(options.lab, node, argv);
     });
   lab
+    .command("edit")
+    .description("open a running router's configuration in $EDITOR, and then put it into force")
+    .argument("<router>")
+    .option("--lab <name>", "which lab, if several are up")
+    .addHelpText("after", example("riptp lab edit bob"))
+    .action(async (router: string, options: { lab?: string }) => {
+      console.log(await (await import("../lab/play/editing.js")).editRouter(options.lab, router));
+    });
+  lab
     .command("list")
     .description("list your labs, and what crashed ones have left")
     .option("--json", "print JSON")
@@ -169,10 +207,7 @@ export function addLab(program: Command): void {
     .argument("[name]", "which lab, if several are up")
     .option("--all", "remove every lab that is up")
     .addHelpText("after", example("riptp lab down"))
-    .action(async (name: string | undefined, { all = false }: { all?: boolean }) => {
-      const removed = await (await import("../lab/backends/by-hand.js")).takeDown(name, all);
-      console.log(removed.length > 0 ? `Removed ${removed.join(", ")}.` : "No lab is up.");
-    });
+    .action(down);
   lab
     .command("export")
     .description("write a lab's network for Docker Compose or containerlab, without its timeline")

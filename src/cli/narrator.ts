@@ -2,14 +2,13 @@ import type { LabEvent } from "../lab/play/timeline.js";
 import { printable } from "../settings/user-error.js";
 
 /** Prints a lab's events as they happen. */
-export function narrator(stream: NodeJS.WriteStream): (event: LabEvent) => void {
-  const began = Date.now();
+export function narrator(stream: NodeJS.WriteStream): (event: LabEvent, began: number) => void {
   const paint = (colour: number, text: string) =>
     stream.isTTY && !process.env.NO_COLOR ? `\x1b[${colour}m${text}\x1b[0m` : text;
-  return (event) => {
-    const stamp = `${((event.time - began) / 1000).toFixed(1).padStart(5)} s `;
+  return (event, began) => {
+    const stamp = event.time < began ? " ".repeat(8) : `${((event.time - began) / 1000).toFixed(1).padStart(5)} s `;
     if (event.kind === "say") stream.write(`\n${paint(1, printable(event.text))}\n`);
-    else if (event.kind !== "judgement") stream.write(`${stamp}      ${event.text}\n`);
+    else if (event.kind !== "judgement") stream.write(`${stamp}      ${printable(event.text)}\n`);
     else {
       const { passed, description, detail } = event.judgement;
       const mark = passed ? paint(32, "ok  ") : paint(31, "FAIL");

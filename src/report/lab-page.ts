@@ -6,6 +6,7 @@ import type { Replay } from "../capture/replay.js";
 import { extentOf, layOut } from "./layout.js";
 import { escapeText } from "./markup.js";
 import { drawMetrics } from "./metric-chart.js";
+import { showRouter } from "./router-panel.js";
 import { type PageData, viewer } from "./viewer.js";
 
 const STYLE = `
@@ -22,7 +23,7 @@ section + section { margin-top: 16px; } #stage { position: sticky; top: 16px; }
 @media (max-width: 900px) { main { display: block; } #stage { position: static; margin-bottom: 16px; } }
 form { display: flex; flex-wrap: wrap; gap: 8px 12px; align-items: center; } #time { flex: 1; min-width: 140px; }
 select, button { font: inherit; max-width: 100%; } output { min-width: 4em; text-align: right; }
-svg { width: 100%; display: block; } #map { max-height: max(240px, 100vh - 440px); }
+svg { width: 100%; display: block; } #map { max-height: max(240px, 100vh - 390px); }
 #chart { max-height: 185px; } #stage h2 { margin: 10px 0 0; font-size: 13px; } svg text { text-anchor: middle; font-size: 14px; fill: var(--ink);
   paint-order: stroke; stroke: var(--card); stroke-width: 4px; } svg .caption { font-size: 11px; fill: var(--soft); }
 .wire { stroke: var(--line); stroke-width: 2; } .wire.down { stroke: var(--bad); stroke-dasharray: 3 6; }
@@ -43,6 +44,11 @@ time { color: var(--soft); text-align: right; font-variant-numeric: tabular-nums
 .say, .verdict { font-weight: 600; } .passed span::before { content: "✓ "; color: var(--good); }
 .failed span::before { content: "✗ "; } .failed, .reported > summary { color: var(--bad); }
 code { display: block; font-size: 12px; color: var(--soft); } summary { cursor: pointer; padding: 3px 0; }
+.place[tabindex] { cursor: pointer; outline: none; } .place.open circle, .place:focus-visible circle { stroke: var(--way); stroke-width: 5; }
+svg .address { font-size: 11px; fill: var(--soft); stroke-width: 3px; } svg .place .lie { font-size: 12px; font-weight: 600; }
+#router[hidden] + section { margin-top: 0; } #router h2 ~ h2, .heard { margin-top: 12px; }
+table { width: 100%; font-size: 13px; border-collapse: collapse; table-layout: fixed; } table + table { margin-top: 8px; }
+th { text-align: left; font-weight: 400; color: var(--soft); border-bottom: 1px solid var(--line); } td { overflow-wrap: anywhere; }
 .key b { font-weight: 400; margin-right: 14px; white-space: nowrap; } .key { font-size: 13px; margin: 0; }`;
 
 const KEY = [
@@ -54,12 +60,12 @@ const KEY = [
   ["doubt", "▬", "chosen case"],
 ].map(([colour, sign, text]) => `<b><span style="color: var(--${colour})">${sign}</span> ${text}</b>`);
 
-const SPACING = 130;
+const SPACING = 150;
 const MARGIN = 70;
 
 function withPositions(replay: Replay): PageData {
   const names = replay.places.map(({ name }) => name);
-  const edges = replay.wires.map(([a, b]) => ({ a: names.indexOf(a), b: names.indexOf(b), weight: 1 }));
+  const edges = replay.wires.map(({ ends: [a, b] }) => ({ a: names.indexOf(a), b: names.indexOf(b), weight: 1 }));
   const scaled = (value: number) => Math.round(MARGIN + value * SPACING);
   const points = layOut({ names, edges }).map(({ x, y }) => ({ x: scaled(x), y: scaled(y) }));
   const { x, y } = extentOf(points);
@@ -80,7 +86,7 @@ export function labPage(replay: Replay): string {
 <title>${escapeText(title)}</title>
 <style>${STYLE}</style>
 <h1>${escapeText(title)}</h1>
-<p>${held} of ${judged.length} expectations held in ${data.duration.toFixed(0)} s. The arrows are the kernels' own routes, and the numbers the routers' metrics.</p>
+<p>${held} of ${judged.length} expectations held in ${data.duration.toFixed(0)} s. The arrows are the kernels' own routes, and the numbers the routers' metrics. Click a router for its table.</p>
 <main>
 <section id="stage">
 <form>
@@ -94,11 +100,12 @@ export function labPage(replay: Replay): string {
 <svg id="chart" viewBox="0 0 760 182" role="img" aria-label="The routers' metrics over time"></svg>
 </section>
 <div>
+<section id="router" hidden></section>
 <section><h2>Refused claims and findings</h2><div id="traces"></div></section>
 <section><h2>Timeline</h2><ol id="events"></ol></section>
 </div>
 </main>
-<script>(${viewer})(${JSON.stringify(data).replaceAll("<", "\\u003c")}, ${drawMetrics})</script>
+<script>(${viewer})(${JSON.stringify(data).replaceAll("<", "\\u003c")}, ${drawMetrics}, ${showRouter})</script>
 </html>
 `;
 }

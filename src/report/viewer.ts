@@ -1,6 +1,7 @@
-import type { Carrier, Place, Replay, Switch, Trace } from "../capture/replay.js";
+import type { Carrier, Place, Replay, Switch, Trace, Wire } from "../capture/replay.js";
 import type { Point } from "./layout.js";
 import type { drawMetrics } from "./metric-chart.js";
+import type { showRouter } from "./router-panel.js";
 
 export interface PageData extends Replay {
   readonly places: readonly (Place & Point)[];
@@ -8,7 +9,7 @@ export interface PageData extends Replay {
 }
 
 /** Runs in the browser. Its source is written into the page, so it may use nothing from outside itself. */
-export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
+export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typeof showRouter): void {
   function find<Kind extends Element>(id: string, kind: new () => Kind): Kind {
     const found = document.getElementById(id);
     if (found instanceof kind) return found;
@@ -31,13 +32,17 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
   const places = new Map(data.places.map((place) => [place.name, place]));
   const destinations = new Map(data.destinations.map((destination) => [destination.prefix, destination]));
   const moments: [HTMLElement, number][] = [];
+  const panel = find("router", HTMLElement);
+  /** Beyond so many wires, their addresses show only under the pointer. */
+  const LABELLED = 30;
   let chosen: Trace | undefined;
+  let opened: Place | undefined;
 
   function holds(what: Switch["what"], names: readonly string[], time: number): boolean {
     const isAbout = (each: Switch) => each.what === what && names.every((name) => each.places.includes(name));
     return data.switches.findLast((each) => each.time <= time && isAbout(each))?.on ?? false;
   }
-  const areJoined = (a: string, b: string) => data.wires.some((wire) => wire.includes(a) && wire.includes(b));
+  const areJoined = (a: string, b: string) => data.wires.some(({ ends }) => ends.includes(a) && ends.includes(b));
   /** The wire between two neighbours, or the two through their LAN. */
   function legsOf(from: string, to: string): [string, string][] {
     const isShared = ({ name, type }: Place) => type === "lan" && areJoined(from, name) && areJoined(to, name);
@@ -53,6 +58,22 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
     const [a, b] = [places.get(from), places.get(to)];
     if (a && b) draw(map, "line", { x1: a.x, y1: a.y, x2: b.x, y2: b.y, class: className });
   }
+  function drawWire({ ends, label, details }: Wire, time: number): void {
+    const [a, b] = ends.map((name) => places.get(name)).sort((one, other) => (one?.x ?? 0) - (other?.x ?? 0));
+    if (!a || !b) return;
+    const group = draw(map, "g", { "data-wire": ends.join(" ") });
+    draw(group, "title", {}, details.join("\n"));
+    draw(group, "line", {
+      x1: a.x,
+      y1: a.y,
+      x2: b.x,
+      y2: b.y,
+      class: holds("down", ends, time) ? "wire down" : "wire",
+    });
+    const angle = (Math.atan2(b.y - a.y, b.x - a.x) * 180) / Math.PI;
+    const transform = `translate(${(a.x + b.x) / 2} ${(a.y + b.y) / 2}) rotate(${angle})`;
+    if (data.wires.length <= LABELLED) draw(group, "text", { y: -8, transform, class: "address" }, label);
+  }
   function arrow([from, to]: readonly [string, string], className: string): void {
     const [a, b] = [places.get(from), places.get(to)];
     if (!a || !b) return;
@@ -66,35 +87,67 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
   function metricAt(prefix: string | undefined, router: string, time: number): number | undefined {
     return destinations.get(prefix ?? "")?.metrics.findLast(([at, name]) => name === router && at <= time)?.[2];
   }
-  function drawPlace(place: Place & Point, time: number, isOwner: boolean, carriers: readonly Carrier[]): void {
+  /** The first of the prefixes that it has last announced as nearer than its own table has it. */
+  function lieOf({ name, ports }: Place, time: number, prefixes: readonly string[]): string | undefined {
+    const own = data.captures.filter(({ file }) => ports.some(({ capture }) => capture === file));
+    for (const prefix of prefixes) {
+      const metricIn = (place = -1) => data.announcements[place]?.[prefix];
+      const last = own.map(({ updates }) =>
+        updates.findLast(([at, , sender, , place]) => at <= time && sender === name && metricIn(place)),
+      );
+      const metric = Math.min(...last.map((update) => metricIn(update?.[4]) ?? 16));
+      if (metric < (metricAt(prefix, name, time) ?? 16))
+        return prefix === chooser.value ? `announces ${metric}` : `announces ${prefix} at ${metric}`;
+    }
+    return undefined;
+  }
+  function drawPlace(
+    place: Place & Point,
+    time: number,
+    isOwner: boolean,
+    ways: ReadonlyMap<string, readonly Carrier[]>,
+  ): void {
+    const carriers = ways.get(place.name) ?? [];
     const { name, label, type, caption, x, y } = place;
     const others = carriers.map(([prefix]) => prefix).filter((prefix) => prefix !== chooser.value);
     const route =
       others.length === 0 ? "" : `by ${others[0]}${others.length > 1 ? ` and ${others.length - 1} more` : ""}`;
     const metric = metricAt(carriers.length === 1 ? carriers[0]?.[0] : chooser.value, name, time);
     const states = (["misbehaves", "stopped", "quarantined"] as const).filter((what) => holds(what, [name], time));
-    const classes = ["place", type, ...states, isOwner ? "owner" : ""];
+    const classes = ["place", type, ...states, isOwner ? "owner" : "", place === opened ? "open" : ""];
     if (data.switches.some((each) => each.what === "misbehaves" && each.places.includes(name))) classes.push("faulty");
     const group = draw(map, "g", { class: classes.join(" "), transform: `translate(${x} ${y})`, "data-name": name });
     draw(group, "circle", { r: type === "lan" || type === "host" ? 9 : 15 });
     if (metric !== undefined && !states.includes("stopped"))
       draw(group, "text", { y: 5, class: "value" }, String(metric));
     draw(group, "text", { y: -23 }, label);
-    draw(group, "text", { y: 31, class: "caption" }, states.join(", ") || caption);
+    const inUse = [...ways.values()].flat().map(([prefix]) => prefix);
+    const lie = states.includes("misbehaves") && lieOf(place, time, [...new Set([chooser.value, ...inUse])]);
+    draw(group, "text", { y: 31, class: lie ? "lie" : "caption" }, lie || states.join(", ") || caption);
     if (route) draw(group, "text", { y: 44, class: "caption route" }, route);
+    if (type === "lan" || type === "host") return;
+    group.setAttribute("tabindex", "0");
+    const toggle = () => {
+      opened = opened === place ? undefined : place;
+      render();
+    };
+    group.addEventListener("pointerdown", toggle);
+    group.addEventListener("keydown", (event) => event instanceof KeyboardEvent && event.key === "Enter" && toggle());
+  }
+
+  function waysAt(time: number): Map<string, Carrier[]> {
+    const changes = destinations.get(chooser.value)?.changes.filter(([at]) => at <= time);
+    return new Map(changes?.map(([, router, routes]) => [router, routes]));
   }
 
   function render(): void {
     const time = slider.valueAsNumber;
-    const destination = destinations.get(chooser.value);
-    const ways = new Map(
-      destination?.changes.filter(([at]) => at <= time).map(([, router, routes]) => [router, routes]),
-    );
+    const [destination, ways] = [destinations.get(chooser.value), waysAt(time)];
     map.replaceChildren();
     for (const [index, name] of chosen?.places.slice(1).entries() ?? []) {
       for (const leg of legsOf(chosen?.places[index] ?? name, name)) line(leg, "mark");
     }
-    for (const wire of data.wires) line(wire, holds("down", wire, time) ? "wire down" : "wire");
+    for (const wire of data.wires) drawWire(wire, time);
     for (const [router, carriers] of ways) {
       for (const next of new Set(carriers.flatMap(([, via]) => via))) {
         const isOwn = carriers.some(([prefix, via]) => prefix === chooser.value && via.includes(next));
@@ -103,7 +156,10 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
       }
     }
     const owners = holds("down", [chooser.value], time) ? [] : (destination?.owners ?? []);
-    for (const place of data.places) drawPlace(place, time, owners.includes(place.name), ways.get(place.name) ?? []);
+    for (const place of data.places) drawPlace(place, time, owners.includes(place.name), ways);
+    panel.hidden = !opened;
+    panel.replaceChildren();
+    if (opened) panelOf(panel, add, data, opened, time);
     chartOf(find("chart", SVGSVGElement), draw, destination?.metrics ?? [], data.duration, time);
     for (const [item, at] of moments) item.classList.toggle("later", at > time + 0.001);
     find("clock", HTMLOutputElement).value = `${time.toFixed(1)} s`;
@@ -159,5 +215,7 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics): void {
   playButton.onclick = togglePlay;
   if (data.focus) chooser.value = data.focus;
   const [first] = data.traces;
-  goTo(first?.reported ? (first.steps.at(-1)?.time ?? 0) : data.duration, first);
+  const hasArrows = (time: number) => [...waysAt(time).values()].flat().some(([, via]) => via.length > 0);
+  const lastBusy = [...data.events.map(({ time }) => time), data.duration].findLast(hasArrows) ?? data.duration;
+  goTo(first?.reported ? (first.steps.at(-1)?.time ?? 0) : lastBusy, first);
 }

@@ -25,7 +25,7 @@ export interface Distortion {
 }
 
 /** What has decided about a route, beside its own metric. */
-export type ExportCause = Rule | Summary | "split horizon" | undefined;
+export type ExportCause = Rule | Summary | "split horizon" | "misbehave says so" | undefined;
 
 export interface ExportOptions {
   readonly link: Link;
@@ -82,6 +82,7 @@ export class Exporter {
     const honest = this.honestMetric(route, entry);
     if (honest !== OMITTED && honest < INFINITY) history?.told.add(route);
     entry.metric = distortion ? distortion.metric(route, honest) : honest;
+    if (entry.metric !== honest) this.decisive = "misbehave says so";
     return entry.metric !== OMITTED;
   }
 

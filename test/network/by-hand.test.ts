@@ -3,11 +3,12 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { text } from "node:stream/consumers";
 import { describe, test } from "vitest";
 import { attempt } from "../../src/lab/backends/commands.js";
-import { fileWith, RIPTP, riptp } from "../support/files.js";
+import { fileWith, RIPTP, riptp, scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
-import { failuresOf, labCommand } from "../support/labs.js";
+import { failuresOf, labCommand, processesIn } from "../support/labs.js";
 
 const NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "env", "HOME=/nonexistent"];
 
@@ -135,7 +136,7 @@ timeline:
   - expect: {router: a, to: d, metric: 16}
   - expect: {router: a, to: c, metric: 1, within: 0}`);
     expect((await lab("up", file, "--play", "scene")).stdout).toMatch(
-      /takes up new settings\n\nThe lab is up.*lab play/s,
+      /takes up new settings: cost: 4 on to-c\n\nThe lab is up.*lab play/s,
     );
     lab.file("", "ring.edges");
     expect((await lab("play", "scene")).stdout).toMatch(/^\ntwo\n.*1 of 1 expectations held. Steps left: 4/s);
@@ -143,4 +144,82 @@ timeline:
     expect([rest.status, JSON.parse(rest.stdout).expectations.map(({ passed }) => passed)]).toEqual([1, [true, false]]);
     expect(await lab("play")).toMatchObject({ status: 0, stdout: expect.stringContaining("has ended") });
   });
+
+  test("a lab that is explored by hand is edited, keeps the edits, and has its report when it goes", async (context) => {
+    need(context, "tcpdump", "bird", "ripd", "vtysh");
+    const { expect } = context;
+    const lab = await studentsLab(context);
+    const out = join(lab.folder, "out");
+    const file = lab.file(`${QUICK}
+routers: {a: {}, b: bird, f: frr}
+links: [a b, a f]
+timeline:
+  - expect: {converged: true}
+  - say: later
+  - configure: {router: a, settings: {max-paths: 2}}
+  - expect: {router: b, to: 172.29.0.0/16, metric: 6, for: 2}
+  - expect: {router: a, to: 172.28.0.0/16, via: f}
+  - expect: {router: b, to: f, metric: 7}`);
+    expect((await lab("up", file, "--play", "scene", "--out", out)).status).toBe(0);
+    const edit = (router, script) => {
+      const command = lab.command("edit", router);
+      return attempt(command.toSpliced(command.indexOf(process.execPath), 0, `VISUAL=sed -i '${script}'`));
+    };
+    for (const [router, mistake, words, mended] of [
+      ["a", "$a originat: 172.29.0.0/16", /did you mean "originate"/, "s/originat:/originate:/"],
+      ["b", "s/metric 1/metrc 5/", /bird.conf:\d+:\d+ syntax error/, "s/metrc/metric/"],
+      ["f", "$a rout3 172.28.0.0/16", /No such command on config line \d+: rout3/, "s/^rout3/ route/"],
+    ]) {
+      expect(await edit(router, mistake)).toMatchObject({ status: 2, stderr: expect.stringMatching(words) });
+      expect(await edit(router, mended)).toMatchObject({ status: 0, stderr: "" });
+    }
+    expect(failuresOf(await lab("play", "--json"))).toEqual([]);
+    expect((await lab("down")).stdout).toContain(`Open ${join(out, "report.html")}`);
+    expect(readFileSync(join(out, "report.html"), "utf8")).toMatch(/4 of 4 expectations held.*f is edited by hand/s);
+    expect(riptp("decode", join(out, "a_f.pcap")).stdout).toContain("172.28.0.0/16");
+    expect(processesIn(lab.folder)).toEqual([]);
+  });
+
+  test.for([
+    [
+      "bird",
+      "protocol device { }\nprotocol rip { nonsense; }\n",
+      /bird has ended on b.*\n.*bird.conf:2:\d+ syntax error/,
+    ],
+    ["frr", "router rip\n netwrk to-a\n", /ripd on b refuses .*\n +No such command on config line 2: +netwrk to-a/],
+  ])("a mistake in the configuration of %s fails the lab, in its own words", async ([type, config, words], context) => {
+    need(context, "bird", "ripd", "vtysh");
+    const lab = await studentsLab(context);
+    const file = lab.file(JSON.stringify({ routers: { a: {}, b: { type, config } }, links: ["a b"] }));
+    context.expect(await lab("up", file)).toMatchObject({ status: 2, stderr: context.expect.stringMatching(words) });
+    context.expect((await lab("list")).stdout).toBe("No lab is up.\n");
+  });
+
+  test("a router that dies ends the step that waits", async (context) => {
+    const lab = await studentsLab(context);
+    await lab("up", lab.file("topology: {line: 2}\ntimeline: [{say: waiting}, {wait: 600}]"));
+    const [tool, ...argv] = lab.command("play");
+    const player = spawn(tool, argv);
+    const [said, ended] = [text(player.stderr), once(player, "exit")];
+    await once(player.stdout, "data");
+    await lab("exec", "r2", "--", "sh", "-c", "kill -KILL $(cat /run/lab.r2.riptp.pid)");
+    context
+      .expect([(await ended)[0], await said])
+      .toEqual([2, context.expect.stringContaining("riptp has ended on r2")]);
+  });
+});
+
+test("the ready-made labs are listed, and copied without harm to a file that is there", (context) => {
+  const { expect } = context;
+  expect(JSON.parse(riptp("lab", "examples", "--json").stdout)).toContainEqual({
+    name: "hijack",
+    title: expect.stringContaining("more specific"),
+  });
+  const file = join(scratch(context), "mine.yaml");
+  expect([riptp("lab", "copy", "hijack", file).status, riptp("lab", "copy", "liar", file).stderr]).toEqual([
+    0,
+    expect.stringContaining("exists"),
+  ]);
+  expect(readFileSync(file, "utf8")).toBe(readFileSync("lab/hijack.yaml", "utf8"));
+  expect(riptp("lab", "copy", "lair").stderr).toContain('"liar"');
 });

@@ -4,7 +4,7 @@ import { pathToFileURL } from "node:url";
 import { chromium } from "playwright-core";
 import { test } from "vitest";
 import { locate, run } from "../../src/lab/backends/commands.js";
-import { fileWith, scratch } from "../support/files.js";
+import { fileWith, riptp, scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
 import { failuresOf, labCommand } from "../support/labs.js";
 
@@ -14,7 +14,8 @@ const HOSTILE = "</script><img src=x onerror=alert(1)> $& <!--";
 async function reportOf(context, file) {
   need(context, "chromium", "tcpdump", "nft");
   const out = scratch(context);
-  context.expect(failuresOf(await labCommand(context)("run", file, "--out", out, "--json"))).toEqual([]);
+  const played = await labCommand(context)("run", file, "--out", out, "--json");
+  context.expect(failuresOf(played)).toEqual([]);
   const browser = await chromium.launch({ executablePath: locate("chromium") });
   context.onTestFinished(() => browser.close());
   const page = await browser.newPage({ offline: true, viewport: { width: 1366, height: 768 } });
@@ -22,6 +23,8 @@ async function reportOf(context, file) {
   page.on("pageerror", (error) => surprises.push(error.message));
   page.on("request", (request) => request.url().endsWith("report.html") || surprises.push(request.url()));
   await page.goto(pathToFileURL(join(out, "report.html")).href);
+  const times = [...played.stderr.matchAll(/^ *([\d.]+ s) /gm)].map(([, time]) => time);
+  context.expect(await page.locator("#events li:not(.say) time").allTextContents()).toEqual(times);
   const ways = (which = "") =>
     page.locator(`[data-way]${which}`).evaluateAll((all) => all.map((each) => each.dataset.way));
   const { y, height } = await page.locator("#stage").boundingBox();
@@ -45,6 +48,22 @@ test.concurrent("the report shows the lie, follows the slider, and names the rig
   expect(await page.getAttribute(".misbehaves", "data-name")).toBe("mallory");
   expect(await ways()).toEqual(expect.arrayContaining(["alice h1", "bob mallory"]));
 
+  expect(await page.locator('[data-name="mallory"] :is(.value, .lie)').allTextContents()).toEqual(["4", "announces 1"]);
+  expect(await page.textContent('[data-wire="alice mallory"]')).toBe(
+    "alice 10.0.5.1\nmallory 10.0.5.2\nalice_mallory.pcap10.0.5.0/24",
+  );
+  await page.click('[data-name="bob"] .value');
+  const rowOf = (table) => table.locator("tr", { hasText: "172.20.0.0/24" }).locator("td").allTextContents();
+  expect(await rowOf(page.locator(".routes"))).toEqual(["172.20.0.0/24", "2", "mallory"]);
+  const heard = page.locator(".heard", { hasText: "From mallory, 10.0.6.2" });
+  const [file, number] = (await heard.locator("code").textContent()).split(", frame ");
+  const { packets } = JSON.parse(riptp("decode", join(out, file), "--json").stdout);
+  const { source, entries } = packets.find(({ frame }) => frame === Number(number));
+  expect([source, await heard.locator("td").allTextContents()]).toEqual([
+    "10.0.6.2",
+    entries.flatMap(({ prefix, metric }) => [prefix, String(metric)]),
+  ]);
+
   const story = page.locator("details", { hasText: "alice doubts mallory: 172.20.0.0/24" });
   const frameOf = async (kind) => {
     const [file, number] = (await story.locator(`.${kind} code`).first().textContent()).split(", frame ");
@@ -57,7 +76,10 @@ test.concurrent("the report shows the lie, follows the slider, and names the rig
 
   await page.locator("#time").press("End");
   expect(await ways()).toContain("bob h1");
-  expect(await page.locator(".misbehaves").count()).toBe(0);
+  expect([await page.locator(".misbehaves, .lie").count(), (await rowOf(page.locator(".routes")))[2]]).toEqual([
+    0,
+    "h1",
+  ]);
   await page.selectOption("#prefix", "10.255.0.1/32");
   expect(await ways()).toContain("mallory alice");
   await page.locator("#time").press("Home");
@@ -67,6 +89,10 @@ test.concurrent("the report shows the lie, follows the slider, and names the rig
 test.concurrent("the report of count-to-infinity shows the metrics climb, and the loop", async (context) => {
   const { expect } = context;
   const { page, ways, surprises } = await reportOf(context, "count-to-infinity");
+  expect(await ways()).not.toEqual([]);
+  expect(await page.textContent("#events")).toContain(
+    "b takes up new settings: split-horizon: simple on every interface",
+  );
   const metrics = (await page.getAttribute('#chart [data-router="b"]', "data-metrics")).split(" ").map(Number);
   // From each loss of the network until 16: without split horizon, with it, and in the triangle.
   const climbs = metrics

@@ -5,6 +5,14 @@ import { follow } from "../support/reader.js";
 test.concurrent("the operator's walk-through goes as written", (context) => follow(context, "docs/first-router.md"));
 
 test.concurrent("the student's walk-through goes as written", (context) => {
-  need(context, "tcpdump");
+  need(context, "tcpdump", "traceroute");
   return follow(context, "docs/first-lab.md");
 });
+
+test.concurrent.for(["liar", "hijack", "count-to-infinity"])(
+  "the answers to the exercises on %s are right",
+  (name, context) => {
+    need(context, "tcpdump", "traceroute", "nft");
+    return follow(context, "docs/exercises.md", name);
+  },
+);

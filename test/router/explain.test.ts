@@ -169,3 +169,9 @@ test("a lost route and a quarantine are told", () => {
   r.pass(10);
   expect(textOf(r.router)).toMatch(/is in 172.16.0.0\/12.*riptp release 10.0.0.2.*172.20.0.0\/24 was lost 10 s ago/);
 });
+
+test("a lie is put down to misbehave, and not to the split horizon that it overrides", () => {
+  const r = new LoneRouter({ interfaces: ["eth0"], misbehave: { claims: [{ prefix: LAN, metric: 1 }] } }, HOST);
+  r.hear("eth0", "10.0.0.2", { [LAN]: 3 });
+  expect(textOf(r.router)).toContain("To eth0 we announce metric 1: misbehave says so.");
+});

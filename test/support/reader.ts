@@ -7,10 +7,12 @@ import { RIPTP, scratch } from "./files.js";
 import { labCommand } from "./labs.js";
 
 /** Commands that only look, and which a reader would repeat until the network has settled. */
-const LOOKS = /riptp (show|explain)|ip route show/;
+const LOOKS = /riptp (show|explain)|ip route (show|get)|traceroute/;
 
-function stepsOf(page) {
-  const blocks = [...readFileSync(page, "utf8").matchAll(/^```console\n(.*?)^```/gms)].map(([, block]) => block);
+function stepsOf(page, heading) {
+  const whole = readFileSync(page, "utf8");
+  const part = heading ? whole.split(/^## /m).find((each) => each.startsWith(`${heading}\n`)) : whole;
+  const blocks = [...part.matchAll(/^```console\n(.*?)^```/gms)].map(([, block]) => block);
   return blocks.flatMap((block) =>
     block
       .split(/^\$ /m)
@@ -33,7 +35,7 @@ function patternOf(shown) {
   return new RegExp(`^${lines.map((line) => (line === "…" ? "(?:.*\\n)*" : `${lineOf(line)}\\n`)).join("")}$`);
 }
 
-export async function follow(context, page) {
+export async function follow(context, page, heading) {
   const [{ folder: labs }, bin] = [labCommand(context), scratch(context)];
   symlinkSync(RIPTP, join(bin, "riptp"));
   const env = { ...process.env, TMPDIR: labs, PATH: `${bin}:${dirname(process.execPath)}:${PATH}` };
@@ -50,7 +52,7 @@ export async function follow(context, page) {
       shell.stdin.write(`{ ${command}} </dev/null 2>&1; printf '\\0%d\\0' $?\n`);
     });
   const { expect } = context;
-  for (const { command, shown } of stepsOf(page)) {
+  for (const { command, shown } of stepsOf(page, heading)) {
     const wanted = { command, status: 0, said: shown ? expect.stringMatching(patternOf(shown)) : expect.anything() };
     if (LOOKS.test(command))
       await expect.poll(() => type(command), { timeout: 60_000, interval: 1000 }).toEqual(wanted);

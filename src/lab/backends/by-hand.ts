@@ -41,11 +41,19 @@ export async function execIn(labName: string | undefined, name: string, argv: re
   return child.signalCode ? 128 + constants.signals[child.signalCode] : (child.exitCode ?? 0);
 }
 
-/** Removes the named lab, the only one or all; and in any case what crashed runs have left. Returns their names. */
-export async function takeDown(name: string | undefined, all: boolean): Promise<string[]> {
+export interface Removed {
+  readonly name: string;
+  /** If it was recorded: the folder, and what went wrong. */
+  readonly out?: string;
+  readonly complaint?: string;
+}
+
+/** Removes the named lab, the only one or all; and in any case what crashed runs have left. */
+export async function takeDown(name: string | undefined, all: boolean): Promise<Removed[]> {
   const [up, crashed] = [await inState("up"), await inState("crashed")];
   const onlyCrashed = name === undefined ? up.length === 0 : crashed.some(({ record }) => record.name === name);
   const doomed = [...crashed, ...(all ? up : onlyCrashed ? [] : [LabEntry.choose(up, name)])];
-  for (const lab of doomed) await lab.remove();
-  return doomed.map(({ record }) => record.name);
+  const removed: Removed[] = [];
+  for (const lab of doomed) removed.push({ name: lab.record.name, ...(await lab.remove()) });
+  return removed;
 }

@@ -33,12 +33,17 @@ export function shippedLabs(): string[] {
   return readdirSync(join(ROOT, "lab")).flatMap((file) => (file.endsWith(".yaml") ? file.slice(0, -5) : []));
 }
 
+export function shippedFile(name: string): string {
+  if (shippedLabs().includes(name)) return join(ROOT, "lab", `${name}.yaml`);
+  throw new UserError(`there is no ready-made lab ${quoted(name)}; ${hint(name, shippedLabs())}`);
+}
+
 /** A file if there is one of this name, and else the lab of this name that comes with riptp. */
 export function labFile(given: string): string {
   const [, name] = /^(?:lab\/)?([\w-]+)(?:\.yaml)?$/.exec(given) ?? [];
   const isShipped = name !== undefined && shippedLabs().includes(name);
   const isFolder = existsSync(`${given}/`);
-  if (isShipped && (isFolder || !existsSync(given))) return join(ROOT, "lab", `${name}.yaml`);
+  if (isShipped && (isFolder || !existsSync(given))) return shippedFile(name);
   if (name !== given || existsSync(given)) return given;
   throw new UserError(`there is no file or ready-made lab ${quoted(given)}; ${hint(given, shippedLabs())}`);
 }

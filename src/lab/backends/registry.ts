@@ -10,6 +10,7 @@ import { BACKENDS, type Backend, type BackendKind } from "./backend.js";
 import { DockerBackend } from "./docker/backend.js";
 import { NamespaceBackend } from "./netns.js";
 import { identify, isRunning, processSchema } from "./processes.js";
+import { stopRecorder } from "./recording.js";
 
 const FOLDER_PREFIX = "riptp-lab-";
 
@@ -78,9 +79,12 @@ export class LabEntry {
     this.save();
   }
 
-  async remove(): Promise<void> {
+  /** Returns what has come of its recording, if it had one. */
+  async remove(): ReturnType<typeof stopRecorder> {
+    const recorded = await stopRecorder(this.folder);
     await this.backend.destroy();
     rmSync(this.folder, { recursive: true, force: true });
+    return recorded;
   }
 
   private save(): void {

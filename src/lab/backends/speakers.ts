@@ -1,7 +1,7 @@
 /** How each kind of router is configured, started and asked. */
 import { join } from "node:path";
 import { stringify } from "yaml";
-import { ask } from "../../daemon/control/client.js";
+import { ask, tell } from "../../daemon/control/client.js";
 import { quote } from "../../settings/user-error.js";
 import { KEY_FILES, keyFilesOf } from "../file/keys.js";
 import type { RouterPlan } from "../file/router-plan.js";
@@ -14,6 +14,8 @@ export const controlSocket = (home: string): string => join(home, "riptp.sock");
 
 const riptp: SpeakerKind = {
   files: (config) => ({ "riptp.yaml": config }),
+  edited: ["riptp.yaml"],
+  reload: async (home) => void (await tell(controlSocket(home), { action: "reload" })),
   config: (_, { settings, keys }) =>
     stringify({ ...settings, peers: keys && KEY_FILES, "control-socket": "riptp.sock", "state-dir": "state" }),
   programs: (home, command) => [

@@ -1,4 +1,6 @@
 /** The steps of a timeline, from their written form. `timeline` plays them. */
+
+import { stringify } from "yaml";
 import type { Algorithm } from "../../recovery/recovery.js";
 import { Mistake, type Path } from "../../settings/document.js";
 import { formatPrefix } from "../../wire/address.js";
@@ -6,7 +8,7 @@ import { destinationOf } from "./destinations.js";
 import type { Expectation } from "./expectations.js";
 import { type Fields, layered, withInterfaces } from "./router-plan.js";
 import type { WrittenExpectation, WrittenStep } from "./schema.js";
-import { type LabNode, othersOn, type Port, type Topology } from "./topology.js";
+import { type LabNode, othersOn, type Port, portTowards, type Topology } from "./topology.js";
 
 export interface Tampering {
   readonly harm: "drop" | "alter" | "divert";
@@ -42,7 +44,7 @@ export type Step =
   | { readonly kind: "loss"; readonly ports: readonly Port[]; readonly percent: number }
   | { readonly kind: "stop" | "start" | "behave"; readonly router: LabNode }
   | { readonly kind: "misbehave"; readonly router: LabNode; readonly misbehavior: Fields }
-  | { readonly kind: "configure"; readonly router: LabNode; readonly settings: Fields }
+  | { readonly kind: "configure"; readonly router: LabNode; readonly settings: Fields; readonly text: string }
   | { readonly kind: "quarantine" | "release"; readonly router: LabNode; readonly algorithm?: Algorithm }
   | { readonly kind: "traffic"; readonly traffic: Traffic }
   | { readonly kind: "tamper"; readonly router: LabNode; readonly tampering: Tampering }
@@ -62,6 +64,15 @@ function tamperStep(
   if (from && to && from.includes(":") !== to.includes(":"))
     throw new Mistake(path, "from and to must be of one family");
   return { kind: "tamper", router, tampering: { harm, percent, from, to, gateway } };
+}
+
+const MAX_TOLD = 300;
+
+/** On one line, as YAML would have them, and without secrets. */
+function inWords(fields: Fields): string {
+  const hidden = (key: unknown, value: unknown) => (key === "secret" ? "(hidden)" : value);
+  const options = { collectionStyle: "flow", flowCollectionPadding: false, lineWidth: 0 } as const;
+  return stringify(fields, hidden, options).replaceAll('"', "").trim().slice(1, -1);
 }
 
 /** `current` holds each router's settings as the earlier steps have left them. */
@@ -116,7 +127,17 @@ export function stepOf(
     const settings = withInterfaces(before, router, interfaces, [...at, "interfaces"]);
     current.set(router, settings);
     const changed = [...Object.keys(general), ...(Object.keys(interfaces).length > 0 ? ["interfaces"] : [])];
-    return { kind: "configure", router, settings: Object.fromEntries(changed.map((name) => [name, settings[name]])) };
+    const places = Object.entries(interfaces).map(
+      ([name, options]) =>
+        `${inWords(options)} on ${name === "*" ? "every interface" : (portTowards(router, name)?.interface ?? name)}`,
+    );
+    const text = [inWords(general), ...places].filter(Boolean).join("; ").slice(0, MAX_TOLD);
+    return {
+      kind: "configure",
+      router,
+      text,
+      settings: Object.fromEntries(changed.map((name) => [name, settings[name]])),
+    };
   }
   if (step.expect) return { kind: "expect", expectation: expectationOf(step.expect, at) };
   if (!step.misbehave) throw new Mistake(path, "the step is empty");

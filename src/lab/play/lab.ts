@@ -14,7 +14,7 @@ import { attempt, inParallel, run, waitFor } from "../backends/commands.js";
 import { demandEngine } from "../backends/docker/image.js";
 import { addressCommands, firewallRules, portCommands } from "../backends/node-setup.js";
 import { LabEntry } from "../backends/registry.js";
-import { pidFile } from "../backends/speakers/kind.js";
+import { type Program, pidFile } from "../backends/speakers/kind.js";
 import { clientOf, controlSocket, filesOf, speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
 import type { Fields, RouterPlan } from "../file/router-plan.js";
@@ -23,6 +23,7 @@ import { gatewayOf, type LabNode, othersOn, type Port } from "../file/topology.j
 
 const START_LIMIT = 60;
 const STOP_LIMIT = 15;
+const LAST_LINES = 5;
 /** Starts "$@" apart from the caller, with its output in the file $0 and its process id in the file $1. */
 const DETACH = 'id=$1; shift; [ -d /run ] || mkdir /run; "$@" </dev/null >>"$0" 2>&1 & echo $! >"$id"';
 
@@ -43,12 +44,18 @@ export class Lab {
   readonly amendments = new Map<LabNode, Fields>();
   /** Each time that a port was taken down. */
   readonly linkFailures: LinkFailure[] = [];
+  /** When the first router was started. The terminal and the report both count from there. */
+  began = Infinity;
+  /** Ends whatever waits on the lab, as the user's own signal does. */
+  readonly interruption = new AbortController();
+  readonly signal: AbortSignal;
 
   constructor(
     readonly plan: Plan,
     readonly entry: LabEntry,
-    readonly signal?: AbortSignal,
+    signal?: AbortSignal,
   ) {
+    this.signal = AbortSignal.any([this.interruption.signal, ...(signal ? [signal] : [])]);
     ({ folder: this.folder, backend: this.backend } = entry);
   }
 
@@ -69,10 +76,11 @@ export class Lab {
     }
     await this.backend.create(topology, { ...options, signal: this.signal });
     await inParallel(nodes, async (node) => {
-      this.signal?.throwIfAborted();
+      this.signal.throwIfAborted();
       await this.exec(node, ["ip", "-batch", "-"], addressCommands(node).join("\n"));
     });
     await wired?.();
+    this.began = Date.now();
     options.progress?.(`starting ${routers.size} routers in ${this.inDocker ? "containers" : "network namespaces"}`);
     let started = 0;
     await inParallel([...routers], async ([router, plan]) => {
@@ -87,8 +95,8 @@ export class Lab {
     });
   }
 
-  destroy(): Promise<void> {
-    return this.entry.remove();
+  async destroy(): Promise<void> {
+    await this.entry.remove();
   }
 
   private get inDocker(): boolean {
@@ -163,30 +171,70 @@ export class Lab {
       await this.kill(node, name, "KILL");
   }
 
-  /** Whether its daemons are there, whatever the timeline has done. */
-  async isAlive(router: LabNode): Promise<boolean> {
-    const programs = speakerOf(router).programs(this.home(router), this.backend.riptp);
-    return (await Promise.all(programs.map(({ name }) => this.kill(router, name, "0")))).every(Boolean);
+  programsOf(router: LabNode): Program[] {
+    return speakerOf(router).programs(this.home(router), this.backend.riptp);
   }
 
+  /** Whether its daemons are there, whatever the timeline has done. */
+  async isAlive(router: LabNode): Promise<boolean> {
+    return (await this.deathOf(router)) === undefined;
+  }
+
+  /** With the last words of the first of its programs that has ended. */
+  async deathOf(router: LabNode, programs = this.programsOf(router)): Promise<UserError | undefined> {
+    for (const { name } of programs) {
+      if (await this.kill(router, name, "0")) continue;
+      const words = this.log(router, name).trim().slice(-1000).split("\n").slice(-LAST_LINES);
+      return new UserError([`${name} has ended on ${router.name}. Its last words:`, ...words].join("\n  "));
+    }
+    return undefined;
+  }
+
+  /** Returns once it answers. One that ends, or refuses a line of its configuration, throws. */
   async start(router: LabNode): Promise<void> {
     if (this.running.has(router)) return;
-    for (const { name, argv, socket } of speakerOf(router).programs(this.home(router), this.backend.riptp)) {
-      rmSync(socket, { force: true });
-      await this.launch(router, name, argv);
-      await waitFor(async () => existsSync(socket) || !(await this.kill(router, name, "0")), START_LIMIT, this.signal);
-      if (!existsSync(socket))
-        throw new UserError(`${name} did not start on ${router.name}: ${this.log(router, name).slice(-1000)}`);
-      if (this.inDocker) await this.exec(router, ["chmod", "a+rw", socket]);
+    const [speaker, home, programs] = [speakerOf(router), this.home(router), this.programsOf(router)];
+    const earlier = programs.map(({ name }) => this.log(router, name).length);
+    const until = async (isReady: () => Promise<unknown> | boolean, started: Program[]) => {
+      const look = async () => {
+        if (await isReady()) return true;
+        const death = await this.deathOf(router, started);
+        return death ? Promise.reject(death) : false;
+      };
+      if (!(await waitFor(look, START_LIMIT, this.signal)))
+        throw new UserError(`${router.name} did not start in ${START_LIMIT} s`);
+    };
+    try {
+      for (const program of programs) {
+        rmSync(program.socket, { force: true });
+        await this.launch(router, program.name, program.argv);
+        await until(() => existsSync(program.socket), [program]);
+        if (this.inDocker) await this.exec(router, ["chmod", "a+rw", program.socket]);
+      }
+      // BIRD and FRR open their sockets before they read their configuration.
+      await until(() => speaker.metrics(home).catch(() => false), programs);
+      for (const [index, { name }] of programs.entries()) {
+        const check = (argv: readonly string[]) => attempt(this.backend.command(router, argv));
+        const refusals =
+          (await speaker.refusals?.(this.log(router, name).slice(earlier[index]), check, home, name)) ?? [];
+        if (refusals.length > 0)
+          throw new UserError(
+            [`${name} on ${router.name} refuses its configuration:`, ...refusals.slice(0, LAST_LINES)].join("\n  "),
+          );
+      }
+    } catch (error) {
+      await this.endAll(router, "KILL");
+      throw error;
     }
     this.running.add(router);
   }
 
   async stop(router: LabNode, signal = "TERM"): Promise<void> {
-    if (!this.running.delete(router)) return;
-    for (const { name } of speakerOf(router).programs(this.home(router), this.backend.riptp).reverse()) {
-      await this.end(router, name, signal);
-    }
+    if (this.running.delete(router)) await this.endAll(router, signal);
+  }
+
+  private async endAll(router: LabNode, signal: string): Promise<void> {
+    for (const { name } of this.programsOf(router).reverse()) await this.end(router, name, signal);
   }
 
   /** Gives a riptp router its planned settings, with these keys in place of its own. */
@@ -203,10 +251,23 @@ export class Lab {
 
   /** As `reconfigure`, but on top of earlier amendments. */
   amend(router: LabNode, changes: Fields): Promise<void> {
+    return this.reconfigure(router, this.note(router, changes));
+  }
+
+  /** Returns all the router's amendments. */
+  note(router: LabNode, changes: Fields): Fields {
     if (changes.misbehave && !this.faultySince.has(router)) this.faultySince.set(router, Date.now());
     const all = { ...this.amendments.get(router), ...changes };
     this.amendments.set(router, all);
-    return this.reconfigure(router, all);
+    return all;
+  }
+
+  /** Puts the files in its folder into force. */
+  async reload(router: LabNode): Promise<void> {
+    const { reload } = speakerOf(router);
+    if (reload && this.running.has(router) && (await this.isAlive(router))) return reload(this.home(router));
+    await this.stop(router);
+    await this.start(router);
   }
 
   /** An order covers IPv4 alone. In IPv6, each of the target's neighbours is told by hand. */

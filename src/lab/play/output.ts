@@ -18,6 +18,16 @@ export function captureOf({ subnet, node }: Port): string | undefined {
   return subnet.kind === "lan" && node.type !== "host" ? `${subnet.name}.${node.name}.pcap` : undefined;
 }
 
+/** Each capture's file, and where it is taken. */
+export function tapsOf({ topology }: Plan): Map<string, Port> {
+  const taps = new Map<string, Port>();
+  for (const port of topology.subnets.flatMap(({ ports }) => ports)) {
+    const file = captureOf(port);
+    if (file && !taps.has(file)) taps.set(file, port);
+  }
+  return taps;
+}
+
 function filesListedIn(folder: string): string[] {
   try {
     return listSchema.parse(JSON.parse(readFileSync(join(folder, LIST), "utf8"))).files;
@@ -26,10 +36,9 @@ function filesListedIn(folder: string): string[] {
   }
 }
 
-export function prepareOutput({ topology, routers }: Plan, folder: string): void {
+export function prepareOutput(plan: Plan, folder: string): void {
   makeOutputFolder(folder);
-  const captures = topology.subnets.flatMap(({ ports }) => ports.flatMap((port) => captureOf(port) ?? []));
-  const files = [...new Set([REPORT, ...captures, ...[...routers.keys()].map(({ name }) => `${name}.log`)])];
+  const files = [REPORT, ...tapsOf(plan).keys(), ...[...plan.routers.keys()].map(({ name }) => `${name}.log`)];
   try {
     for (const file of [...filesListedIn(folder), ...files]) rmSync(join(folder, file), { force: true });
     writeState(join(folder, LIST), { version: 1, files });

@@ -1,5 +1,5 @@
 /** `timeline.json` in the folder of a lab that is up: all that a later command needs to go on with its timeline. */
-import { existsSync, readFileSync } from "node:fs";
+import { appendFileSync, existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod";
 import { writeState } from "../../linux/atomic-files.js";
@@ -10,6 +10,7 @@ import { planOf } from "../file/plan.js";
 import type { WrittenLab } from "../file/schema.js";
 import type { LabNode, Port } from "../file/topology.js";
 import { Lab } from "./lab.js";
+import type { Moment } from "./moments.js";
 import type { Position } from "./timeline.js";
 
 const SETS = ["running", "quarantined", "tampering"] as const;
@@ -17,6 +18,7 @@ const port = z.tuple([z.string(), z.number()]);
 const progressSchema = z.object({
   version: z.literal(1),
   source: z.object({ file: z.string(), written: z.custom<WrittenLab>(), seed: z.string() }),
+  began: z.number().nullish(),
   position: z.object({ played: z.number(), changedAt: z.number() }),
   /** The process that is playing it. */
   player: processSchema.optional(),
@@ -28,6 +30,7 @@ const progressSchema = z.object({
 });
 
 const fileOf = (folder: string): string => join(folder, "timeline.json");
+const momentsFileOf = (folder: string): string => join(folder, "moments.jsonl");
 
 export function saveProgress(lab: Lab, position: Position, isPlaying = false): void {
   const placeOf = (each: Port) => [each.node.name, each.node.ports.indexOf(each)];
@@ -41,6 +44,7 @@ export function saveProgress(lab: Lab, position: Position, isPlaying = false): v
   writeState(fileOf(lab.folder), {
     version: 1,
     source: lab.plan.source,
+    began: lab.began,
     position,
     player: isPlaying ? identify(process.pid) : undefined,
     sets: Object.fromEntries(SETS.map((set) => [set, [...lab[set]].map(({ name }) => name)])),
@@ -51,13 +55,41 @@ export function saveProgress(lab: Lab, position: Position, isPlaying = false): v
   });
 }
 
-export function resume(entry: LabEntry, signal: AbortSignal): { lab: Lab; position: Position } {
-  const { name } = entry.record;
-  const file = fileOf(entry.folder);
+/** One line of JSON for each, for the report. */
+export function noteMoment({ folder }: Lab, moment: Moment): void {
+  appendFileSync(momentsFileOf(folder), `${JSON.stringify({ version: 1, ...moment })}\n`);
+}
+
+export function momentsOf({ folder }: Lab): Moment[] {
+  const lines = existsSync(momentsFileOf(folder)) ? readFileSync(momentsFileOf(folder), "utf8").split("\n") : [];
+  return lines.slice(0, -1).map((line): Moment => JSON.parse(line));
+}
+
+function savedIn({ folder, record }: LabEntry): z.output<typeof progressSchema> {
+  const file = fileOf(folder);
   const saved = progressSchema.safeParse(existsSync(file) ? JSON.parse(readFileSync(file, "utf8")) : undefined).data;
-  if (!saved) throw new UserError(`${name} was brought up by another version of riptp; take it down and up again`);
-  if (saved.player && isRunning(saved.player)) throw new UserError(`process ${saved.player.pid} is playing ${name}`);
-  const lab = new Lab({ ...planOf(saved.source), name }, entry, signal);
+  if (saved) return saved;
+  throw new UserError(`${record.name} was brought up by another version of riptp; take it down and up again`);
+}
+
+/** For one who goes on with the lab. */
+export function resume(entry: LabEntry, signal?: AbortSignal): { lab: Lab; position: Position } {
+  const { player, position } = savedIn(entry);
+  if (player && isRunning(player)) throw new UserError(`process ${player.pid} is playing ${entry.record.name}`);
+  return { lab: labOf(entry, signal), position };
+}
+
+/** As its timeline has left it. */
+export function labOf(entry: LabEntry, signal?: AbortSignal): Lab {
+  const lab = new Lab({ ...planOf(savedIn(entry).source), name: entry.record.name }, entry, signal);
+  catchUp(lab);
+  return lab;
+}
+
+/** Takes in what the timeline has done, for a lab that has seen none of it. */
+export function catchUp(lab: Lab): void {
+  const saved = savedIn(lab.entry);
+  lab.began = saved.began ?? Date.now();
   const node = (each: string) => lab.plan.topology.node(each);
   const portsAt = ([owner, index]: [string, number]) => node(owner).ports.slice(index, index + 1);
   for (const set of SETS) for (const each of saved.sets[set]) lab[set].add(node(each));
@@ -70,5 +102,4 @@ export function resume(entry: LabEntry, signal: AbortSignal): { lab: Lab; positi
       node(each),
       Object.fromEntries(Object.entries(fields).map(([key, value]) => [key, value ?? undefined])),
     );
-  return { lab, position: saved.position };
 }

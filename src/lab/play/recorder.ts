@@ -8,13 +8,14 @@ import { INFINITY } from "../../wire/rip.js";
 import { inParallel } from "../backends/commands.js";
 import { speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
-import { type LabNode, type Port, validates } from "../file/topology.js";
+import { type LabNode, validates } from "../file/topology.js";
+import { listens } from "./deaths.js";
 import { historyOf, type TableChange } from "./forwarding.js";
 import type { Lab } from "./lab.js";
-import { captureOf } from "./output.js";
-import type { LabEvent } from "./timeline.js";
+import type { Moment } from "./moments.js";
+import { tapsOf } from "./output.js";
 
-/** The least time between two looks, and what each running router adds to it. */
+/** The least time between two looks, and what each router adds to it. */
 const POLL = { findings: 500, metrics: 100, perRouter: 20 };
 const MAX_REFUSALS = 5000;
 const MAX_METRIC_CHANGES = 500_000;
@@ -40,39 +41,35 @@ export interface Recording {
   readonly folder: string;
   readonly began: number;
   readonly ended: number;
-  readonly events: readonly LabEvent[];
+  readonly moments: readonly Moment[];
   readonly changes: ReadonlyMap<LabNode, readonly TableChange[]>;
   readonly metrics: readonly MetricChange[];
   readonly findings: readonly { readonly router: LabNode; readonly finding: Finding }[];
   readonly refusals: readonly Refusal[];
 }
 
+/** For when the wires are there and no router runs yet. */
+export async function startCaptures(lab: Lab): Promise<void> {
+  await inParallel([...tapsOf(lab.plan)], ([file, { node, interface: name }]) =>
+    lab.capture(node, file, ["-i", name, "-s", "1600", "-B", "1024"], join(lab.home(node), file)),
+  );
+}
+
+/** It asks every router, whether or not that runs, and so needs to know nothing of the timeline. */
 export class Recorder {
-  readonly events: LabEvent[] = [];
   private readonly findings = new Map<string, Recording["findings"][number]>();
   private readonly refusals = new Map<string, Refusal>();
-  private readonly taps = new Map<string, Port>();
   private readonly stopping = new AbortController();
   private readonly metrics = new Map<LabNode, ReadonlyMap<string, number>>();
   private readonly metricChanges: MetricChange[] = [];
   private polling: Promise<unknown> | undefined;
-  private began = Date.now();
 
   constructor(
     private readonly lab: Lab,
     private readonly folder: string,
   ) {}
 
-  /** For when the wires are there and no router runs yet. */
-  async start(): Promise<void> {
-    for (const port of this.lab.plan.topology.subnets.flatMap(({ ports }) => ports)) {
-      const file = captureOf(port);
-      if (file && !this.taps.has(file)) this.taps.set(file, port);
-    }
-    await inParallel([...this.taps], ([file, { node, interface: name }]) =>
-      this.lab.capture(node, file, ["-i", name, "-s", "1600", "-B", "1024"], join(this.lab.home(node), file)),
-    );
-    this.began = Date.now();
+  start(): void {
     this.polling = Promise.all([
       this.keepPolling(POLL.findings, () => this.pollFindings()),
       this.keepPolling(POLL.metrics, () => this.pollMetrics()),
@@ -80,30 +77,26 @@ export class Recorder {
   }
 
   /** Saves the captures and the logs, however far the lab has come. */
-  async finish(): Promise<Recording> {
-    const { lab, folder, began, events } = this;
+  async finish(moments: readonly Moment[]): Promise<Recording> {
+    const { lab, folder } = this;
     this.stopping.abort();
     await this.polling;
     await Promise.all([this.pollFindings(), this.pollMetrics()]);
     const ended = Date.now();
-    const save = (node: LabNode, file: string, name: string) => {
-      if (existsSync(join(lab.home(node), file))) copyFileSync(join(lab.home(node), file), join(folder, name));
-    };
-    await inParallel([...this.taps], async ([file, { node }]) => {
+    await inParallel([...tapsOf(lab.plan)], async ([file, { node }]) => {
       await lab.end(node, file);
-      save(node, file, file);
+      if (existsSync(join(lab.home(node), file))) copyFileSync(join(lab.home(node), file), join(folder, file));
     });
     const routers = [...lab.plan.routers.keys()];
     for (const router of routers) {
-      const speaking = speakerOf(router)
-        .programs("", [])
-        .filter(({ name }) => name !== "zebra");
+      const speaking = lab.programsOf(router).filter(({ name }) => name !== "zebra");
       writeFileSync(join(folder, `${router.name}.log`), speaking.map(({ name }) => lab.log(router, name)).join(""));
     }
     const changes = new Map(routers.map((router) => [router, historyOf(lab, router)]));
     const [findings, metrics] = [[...this.findings.values()], this.metricChanges];
     const refusals = [...this.refusals.values()].filter((each) => this.hasLasted(each));
-    return { plan: lab.plan, folder, began, ended, events, changes, metrics, findings, refusals };
+    const began = Math.min(lab.began, ended);
+    return { plan: lab.plan, folder, began, ended, moments, changes, metrics, findings, refusals };
   }
 
   /** While a network settles, an honest claim can be refused for a moment: its far end has no way back yet. */
@@ -115,7 +108,7 @@ export class Recorder {
     const { signal } = this.stopping;
     while (!signal.aborted) {
       await poll();
-      await sleep(Math.max(pause, POLL.perRouter * this.lab.running.size), undefined, { signal }).catch(() => {});
+      await sleep(Math.max(pause, POLL.perRouter * this.lab.plan.routers.size), undefined, { signal }).catch(() => {});
     }
   }
 
@@ -123,11 +116,9 @@ export class Recorder {
     const { lab } = this;
     await inParallel([...lab.plan.routers.keys()], async (router) => {
       const before = this.metrics.get(router) ?? new Map<string, number>();
-      const now = lab.running.has(router)
-        ? await speakerOf(router)
-            .metrics(lab.home(router))
-            .catch(() => before)
-        : new Map<string, number>();
+      const now = await speakerOf(router)
+        .metrics(lab.home(router))
+        .catch(async () => ((await listens(lab, router)) ? before : new Map<string, number>()));
       this.metrics.set(router, now);
       for (const prefix of new Set([...before.keys(), ...now.keys()])) {
         if (now.get(prefix) === before.get(prefix) || this.metricChanges.length === MAX_METRIC_CHANGES) continue;
@@ -137,8 +128,7 @@ export class Recorder {
   }
 
   private async pollFindings(): Promise<void> {
-    const routers = [...this.lab.running].filter(validates);
-    // A router may be stopped between the two steps.
+    const routers = [...this.lab.plan.routers.keys()].filter(validates);
     await inParallel(routers, (router) => this.ask(router).catch(() => {}));
   }
 

@@ -1,25 +1,32 @@
 /** From a recording to the plain data that a report shows. */
 import type { Carrier, Destination, Place, Replay, Switch } from "../../capture/replay.js";
 import { parsePrefix } from "../../settings/notation.js";
-import { formatPrefix, hostPrefix, keyOf, type Prefix, type PrefixKey, prefixOfKey } from "../../wire/address.js";
+import {
+  formatAddress,
+  formatPrefix,
+  hostPrefix,
+  keyOf,
+  type Prefix,
+  type PrefixKey,
+  prefixOfKey,
+} from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
 import { interpreted } from "../file/router-plan.js";
 import { isRouter, type LabNode, type Port, prefixesText, type Topology } from "../file/topology.js";
 import { apply, routeOf, spansOf, type Table } from "./forwarding.js";
+import { endsOf } from "./moments.js";
+import { captureOf } from "./output.js";
 import type { Recording } from "./recorder.js";
 import { tracesOf } from "./traces.js";
-
-/** A link joins its two ends, and a LAN is drawn as a place of its own. */
-function endsOf({ node, subnet }: Port): [string, string] {
-  const [first, second] = subnet.ports.map((port) => port.node.name);
-  return subnet.kind === "link" ? [first ?? "", second ?? ""] : [node.name, subnet.name];
-}
+import { updatesOf } from "./updates.js";
 
 function captionOf(node: LabNode, { routers }: Plan): string {
   if (node.type !== "riptp") return isRouter(node) ? node.type.toUpperCase() : node.type;
   const { mode } = interpreted(routers.get(node)?.settings ?? {}).router.validation;
   return mode === "off" ? "plain RIP" : mode;
 }
+
+const addressesOf = ({ addresses, linkLocal }: Port): string[] => addresses.concat(linkLocal ?? []).map(formatAddress);
 
 function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
   const { nodes, subnets } = plan.topology;
@@ -29,43 +36,39 @@ function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
       label: node.label ?? node.name,
       type: node.type,
       caption: captionOf(node, plan),
+      ports: node.ports.map((port) => ({
+        name: port.interface,
+        addresses: addressesOf(port),
+        capture: captureOf(port) ?? null,
+      })),
     })),
     ...subnets.flatMap((subnet) =>
       subnet.kind === "lan"
-        ? { name: subnet.name, label: subnet.name, type: subnet.kind, caption: prefixesText(subnet) }
+        ? { name: subnet.name, label: subnet.name, type: subnet.kind, caption: prefixesText(subnet), ports: [] }
         : [],
     ),
   ];
   const wires = subnets.flatMap(({ kind, ports }) =>
-    (kind === "lan" ? ports : kind === "link" ? ports.slice(0, 1) : []).map(endsOf),
+    (kind === "lan" ? ports : kind === "link" ? ports.slice(0, 1) : []).map((port) => ({
+      ends: endsOf(port),
+      label: (kind === "lan" ? port.addresses.map(formatAddress) : port.subnet.prefixes.map(formatPrefix))[0] ?? "",
+      details: [
+        ...(kind === "lan" ? [port] : ports).map((each) => `${each.node.name} ${addressesOf(each).join(" ")}`),
+        captureOf(port) ?? "",
+      ],
+    })),
   );
   return { places, wires };
 }
 
-function switchesOf({ plan, events, began }: Recording): Switch[] {
+function switchesOf({ plan, moments, began }: Recording): Switch[] {
   const initial = [...plan.routers].flatMap(([{ name }, { settings, stopped }]): Switch[] => [
     { time: 0, what: "misbehaves", places: [name], on: settings.misbehave !== undefined },
     { time: 0, what: "stopped", places: [name], on: stopped },
   ]);
-  const later = events.flatMap((event): Switch[] => {
-    if (event.kind !== "action") return [];
-    const { action } = event;
-    const time = (event.time - began) / 1000;
-    if (action.kind === "fail" || action.kind === "restore") {
-      return action.ports.map((port) => {
-        const places = port.subnet.kind === "stub" ? [prefixesText(port.subnet)] : endsOf(port);
-        return { time, what: "down", places, on: action.kind === "fail" };
-      });
-    }
-    if (action.kind === "stop" || action.kind === "start") {
-      return [{ time, what: "stopped", places: [action.router.name], on: action.kind === "stop" }];
-    }
-    if (action.kind === "quarantine" || action.kind === "release") {
-      return [{ time, what: "quarantined", places: [action.router.name], on: action.kind === "quarantine" }];
-    }
-    if (action.kind !== "misbehave" && action.kind !== "tamper" && action.kind !== "behave") return [];
-    return [{ time, what: "misbehaves", places: [action.router.name], on: action.kind !== "behave" }];
-  });
+  const later = moments.flatMap(({ time, switches = [] }) =>
+    switches.map((each) => ({ ...each, time: (time - began) / 1000 })),
+  );
   return [...initial.filter(({ on }) => on), ...later];
 }
 
@@ -130,13 +133,8 @@ function askedIn(steps: Plan["steps"]): Prefix[] {
   return conditions.flatMap((each) => ("to" in each && each.to?.prefix) || []);
 }
 
-function eventsOf({ events, began }: Recording): Replay["events"] {
-  return events.map((event) => {
-    const time = (event.time - began) / 1000;
-    if (event.kind !== "judgement") return { time, kind: event.kind, text: event.text };
-    const { passed, description, detail } = event.judgement;
-    return { time, kind: passed ? "passed" : "failed", text: detail ? `${description}: ${detail}` : description };
-  });
+function eventsOf({ moments, began }: Recording): Replay["events"] {
+  return moments.flatMap(({ time, kind, text }) => (time < began ? [] : { time: (time - began) / 1000, kind, text }));
 }
 
 export async function replayOf(recording: Recording): Promise<Replay> {
@@ -150,5 +148,6 @@ export async function replayOf(recording: Recording): Promise<Replay> {
     focus: askedIn(plan.steps).map(formatPrefix)[0] ?? null,
     events: eventsOf(recording),
     ...(await tracesOf(recording)),
+    ...(await updatesOf(recording)),
   };
 }

@@ -3,19 +3,26 @@
  * `lab` starts the routers in them, `timeline` plays the steps, `judge` tests what is expected, `recorder` keeps it
  * all, and `replay` turns that into data for the report. `progress` lets a later command go on with a lab that is up.
  */
+import { resolve } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Replay } from "../../capture/replay.js";
 import { UserError } from "../../settings/user-error.js";
 import type { BackendKind } from "../backends/backend.js";
 import { inState } from "../backends/by-hand.js";
+import { noteRecorder, startRecorder } from "../backends/recording.js";
 import { LabEntry } from "../backends/registry.js";
 import type { Plan } from "../file/plan.js";
+import { whileAlive } from "./deaths.js";
 import type { Judgement } from "./judge.js";
 import { Lab } from "./lab.js";
+import { momentOf } from "./moments.js";
 import { prepareOutput } from "./output.js";
-import { resume, saveProgress } from "./progress.js";
-import { Recorder, type Recording } from "./recorder.js";
+import { catchUp, labOf, momentsOf, noteMoment, resume, saveProgress } from "./progress.js";
+import { Recorder, type Recording, startCaptures } from "./recorder.js";
 import { replayOf } from "./replay.js";
 import { type LabEvent, type Position, play } from "./timeline.js";
+
+const LIVENESS = 2000;
 
 export interface LabResult {
   readonly passed: boolean;
@@ -25,7 +32,8 @@ export interface LabResult {
 export interface RunOptions {
   readonly backend: BackendKind;
   readonly signal: AbortSignal;
-  readonly tell: (event: LabEvent) => void;
+  /** Times are counted from `began`, which is Infinity until the first router starts. */
+  readonly tell: (event: LabEvent, began: number) => void;
 }
 
 const resultOf = (expectations: readonly Judgement[]): LabResult => ({
@@ -33,10 +41,16 @@ const resultOf = (expectations: readonly Judgement[]): LabResult => ({
   expectations,
 });
 
-const progressOf =
-  ({ tell }: RunOptions) =>
-  (text: string) =>
-    tell({ time: Date.now(), kind: "progress", text });
+/** Tells of each event, and keeps it for a report. */
+const tellerOf =
+  (lab: Lab, { tell }: Pick<RunOptions, "tell">) =>
+  (event: LabEvent) => {
+    noteMoment(lab, momentOf(event));
+    tell(event, lab.began);
+  };
+
+const progressOf = (lab: Lab, options: RunOptions) => (text: string) =>
+  tellerOf(lab, options)({ time: Date.now(), kind: "progress", text });
 
 export interface Run {
   /** Undefined if it was interrupted. */
@@ -52,17 +66,16 @@ export async function runLab(plan: Plan, options: RunOptions, out?: string): Pro
   let result: LabResult | undefined;
   let recording: Recording | undefined;
   try {
-    await lab.build({ progress: progressOf(options) }, () => recorder?.start());
-    const expectations = await play(lab, plan.steps, (event) => {
-      recorder?.events.push(event);
-      options.tell(event);
+    await lab.build({ progress: progressOf(lab, options) }, async () => {
+      if (recorder) await startCaptures(lab);
+      recorder?.start();
     });
-    result = resultOf(expectations);
-    recording = await recorder?.finish();
+    result = resultOf(await whileAlive(lab, () => play(lab, plan.steps, tellerOf(lab, options))));
+    recording = await recorder?.finish(momentsOf(lab));
   } catch (error) {
-    recorder?.events.push({ time: Date.now(), kind: "say", text: "The run was interrupted here." });
+    const last = { time: Date.now(), kind: "say", text: "The run was interrupted here." };
     // The logs may tell why, but the first error is the one to report.
-    recording = await recorder?.finish().catch(() => undefined);
+    recording = await recorder?.finish([...momentsOf(lab), last]).catch(() => undefined);
     if (!options.signal.aborted) throw error;
   } finally {
     await lab.destroy();
@@ -76,31 +89,44 @@ export type Portion = number | "scene";
 /** With how many steps are left. */
 export type Played = LabResult & { readonly left: number };
 
-async function playOn(lab: Lab, position: Position, portion: Portion, tell: RunOptions["tell"]): Promise<Played> {
+async function playOn(
+  lab: Lab,
+  position: Position,
+  portion: Portion,
+  options: Pick<RunOptions, "tell">,
+): Promise<Played> {
   const rest = lab.plan.steps.slice(position.played);
   const nextScene = rest.findIndex(({ kind }, index) => kind === "say" && index > 0);
   const steps = rest.slice(0, portion !== "scene" ? portion : nextScene < 0 ? Infinity : nextScene);
   const expectations: Judgement[] = [];
   try {
-    for (const step of steps) {
-      saveProgress(lab, position, true);
-      expectations.push(...(await play(lab, [step], tell, position)));
-    }
+    await whileAlive(lab, async () => {
+      for (const step of steps) {
+        saveProgress(lab, position, true);
+        expectations.push(...(await play(lab, [step], tellerOf(lab, options), position)));
+      }
+    });
   } finally {
     saveProgress(lab, position);
   }
   return { ...resultOf(expectations), left: rest.length - steps.length };
 }
 
-/** Builds the lab, plays a portion of it, and leaves it running. */
-export async function bringUp(plan: Plan, options: RunOptions, portion: Portion): Promise<Played> {
+/** Builds the lab, plays a portion of it, and leaves it running. With `out`, a process of its own records it. */
+export async function bringUp(plan: Plan, options: RunOptions, portion: Portion, out?: string): Promise<Played> {
   if (LabEntry.all().some(({ record }) => record.name === plan.name && !record.owner)) {
     throw new UserError(`a lab named ${plan.name} is there. Remove it with \`riptp lab down\`, or choose a --name`);
   }
+  if (out !== undefined) prepareOutput(plan, out);
   const lab = await Lab.open(plan, options.backend, options.signal);
   try {
-    await lab.build({ lasting: true, progress: progressOf(options) });
-    const played = await playOn(lab, { played: 0, changedAt: Date.now() }, portion, options.tell);
+    await lab.build({ lasting: true, progress: progressOf(lab, options) }, async () => {
+      if (out === undefined) return;
+      await startCaptures(lab);
+      saveProgress(lab, { played: 0, changedAt: Date.now() }, true);
+      await startRecorder(lab.folder, resolve(out));
+    });
+    const played = await playOn(lab, { played: 0, changedAt: Date.now() }, portion, options);
     lab.entry.release();
     return played;
   } catch (error) {
@@ -116,5 +142,19 @@ export async function goOn(
   portion: Portion,
 ): Promise<Played> {
   const { lab, position } = resume(LabEntry.choose(await inState("up"), name), options.signal);
-  return playOn(lab, position, portion, options.tell);
+  return playOn(lab, position, portion, options);
+}
+
+/** Records a lab that is up, until `stopped` or until the lab is gone. */
+export async function record(folder: string, out: string, stopped: AbortSignal): Promise<Replay> {
+  const entry = LabEntry.all().find((each) => each.folder === folder);
+  if (!entry) throw new UserError(`there is no lab in ${folder}`);
+  const lab = labOf(entry);
+  const recorder = new Recorder(lab, out);
+  recorder.start();
+  noteRecorder(folder, out);
+  while (!stopped.aborted && (await entry.backend.isAlive()))
+    await sleep(LIVENESS, undefined, { signal: stopped }).catch(() => {});
+  catchUp(lab);
+  return replayOf(await recorder.finish(momentsOf(lab)));
 }

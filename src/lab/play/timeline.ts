@@ -37,7 +37,7 @@ function describe(action: Action): string {
     case "behave":
       return `${action.router.name} tells the truth again`;
     case "configure":
-      return `${action.router.name} takes up new settings`;
+      return `${action.router.name} takes up new settings: ${action.text}`;
     case "quarantine":
       return `the operator quarantines ${action.router.name}, and orders ${action.algorithm}`;
     case "release":
@@ -100,7 +100,7 @@ export async function play(
 ): Promise<Judgement[]> {
   const judgements: Judgement[] = [];
   for (const step of steps) {
-    lab.signal?.throwIfAborted();
+    lab.signal.throwIfAborted();
     if (step.kind === "say") tell({ time: Date.now(), kind: "say", text: step.text });
     else if (step.kind === "wait") await sleep(step.seconds * 1000, undefined, { signal: lab.signal });
     else if (step.kind === "expect") {

@@ -85,7 +85,7 @@ function guardText(router: Router, route: Route): string | undefined {
   if (answer)
     return `The prefix is guarded: ${formatAddress(answer.address)} has answered probes, at metric ${answer.metric} at best.`;
   if (isGuarded) return "The prefix is guarded, as all are with first-use: doubt.";
-  return "The prefix is not guarded, since no probe to it has been answered.";
+  return "The prefix is not guarded, since no accepted way to it has passed its probes.";
 }
 
 function announcedOf({ link, destination, entry, cause }: Announcement): PrefixExplanation["announced"][number] {

@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { UserError } from "../../../settings/user-error.js";
 import { formatAddress } from "../../../wire/address.js";
 import { type Family, IPV4 } from "../../../wire/family.js";
 import type { RouterPlan } from "../../file/router-plan.js";
@@ -37,6 +38,12 @@ function routerIdOf({ loopbacks: [own = 1] }: LabNode): string {
 export const bird: SpeakerKind = {
   needs: { tool: "bird", package: "bird2" },
   files: (config) => ({ "bird.conf": config }),
+  edited: ["bird.conf"],
+  async reload(home) {
+    const answer = await askSocket(join(home, "bird.sock"), "configure\n", /^(000[3-5]|[89]\d\d\d) .*\n/m);
+    const [, refusal] = /^[89]\d\d\d (.*)/m.exec(answer) ?? [];
+    if (refusal) throw new UserError(refusal);
+  },
   config: (node, { timers }) =>
     [
       `router id ${routerIdOf(node)};`,

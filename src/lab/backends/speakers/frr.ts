@@ -56,16 +56,32 @@ export function frrFor(families: readonly Family[]): SpeakerKind {
   const othersOf = (name: string) => daemons.flatMap((each) => (each.name === name ? [] : each.own));
   return {
     needs: { tool: daemons.at(-1)?.name ?? "ripd", package: "frr" },
-    config: (node, { timers }) =>
-      ["log stdout", ...families.flatMap((family) => sectionOf(node, timers, family)), ""].join("\n"),
+    config: (node, { timers }) => [...families.flatMap((family) => sectionOf(node, timers, family)), ""].join("\n"),
     files: (config) => ({
       ...Object.fromEntries(daemons.map(({ name }) => [`${name}.conf`, without(config, othersOf(name))])),
       "vtysh.conf": "",
     }),
+    edited: daemons.map(({ name }) => `${name}.conf`),
+    // A whole frr.conf also has lines for daemons that do not run here. vtysh knows them all.
+    async refusals(log, check, home, program) {
+      const found = [...log.matchAll(/\] ([^[\]\n]* on config line (\d+):.*)/g)];
+      if (found.length === 0) return [];
+      const { status, stdout, stderr } = await check([
+        "vtysh",
+        "--config_dir",
+        home,
+        "-C",
+        "-f",
+        join(home, `${program}.conf`),
+      ]);
+      const isOthers = (words: string, line: string) =>
+        words.startsWith("No such command") && status !== 127 && !`${stdout}${stderr}`.includes(`line ${line}:`);
+      return found.flatMap(([, words = "", line = ""]) => (isOthers(words, line) ? [] : words));
+    },
     programs(home) {
       const program = (name: string, config: string, socket: string): Program => {
         const paths = ["-f", config, "-i", pidFile(basename(home), `${name}-lock`), "-z", join(home, "zebra.api")];
-        const argv = [name, "-u", "root", "-g", "root", "-P", "0", ...paths, "--vty_socket", home];
+        const argv = [name, "-u", "root", "-g", "root", "-P", "0", "--log", "stdout", ...paths, "--vty_socket", home];
         return { name, argv, socket: join(home, socket) };
       };
       const speaking = daemons.map(({ name }) => program(name, join(home, `${name}.conf`), `${name}.vty`));

@@ -2,6 +2,7 @@
 import { connect } from "node:net";
 import type { RouterPlan } from "../../file/router-plan.js";
 import type { LabNode } from "../../file/topology.js";
+import type { Outcome } from "../commands.js";
 
 export interface Program {
   readonly name: string;
@@ -16,6 +17,17 @@ export interface SpeakerKind {
   config(node: LabNode, plan: RouterPlan): string;
   /** What its folder must hold for that, or for the user's own. */
   files(config: string): Record<string, string>;
+  /** Those of them that a person may change. */
+  readonly edited: readonly string[];
+  /** Has it read them again, and throws if it refuses them. One that cannot is restarted. */
+  reload?(home: string): Promise<void>;
+  /** Its own words on the lines that it has passed over as it started. */
+  refusals?(
+    log: string,
+    check: (argv: readonly string[]) => Promise<Outcome>,
+    home: string,
+    program: string,
+  ): Promise<string[]>;
   /** In the order in which they start. `home` is the router's own folder. */
   programs(home: string, riptp: readonly string[]): Program[];
   /** The command with which a person asks it. */
@@ -34,7 +46,7 @@ export function askSocket(path: string, command: string, end: RegExp): Promise<s
   return new Promise((resolve, reject) => {
     let answer = "";
     const socket = connect({ path }).setTimeout(5000, () => socket.destroy(new Error("no answer")));
-    socket.on("error", reject).on("close", () => resolve(answer));
+    socket.on("error", reject).on("close", () => (end.test(answer) ? resolve(answer) : reject(new Error("cut short"))));
     socket.on("data", (data) => {
       answer += data;
       if (end.test(answer)) socket.destroy();
