@@ -109,9 +109,10 @@ export function hmac(routes = 100_000, runs = 5): Promise<Spreads> {
   });
 }
 
+/** With updates this rare, all would come in the first period, and be trusted unprobed. */
 export function better(routes = 1000, runs = 5): Promise<Spreads> {
   return sideBySide(runs, (type) =>
-    onLine({ type, answers: true }, async ({ lab, r, feed }) => {
+    onLine({ type, answers: true, settings: { validation: { "first-use": "doubt" } } }, async ({ lab, r, feed }) => {
       await feed("load", routes);
       const verified = async () => (await lab.show(r, "routes")).filter(({ trust }) => trust === "verified").length;
       if (type === "riptp" && !(await waitFor(async () => (await verified()) >= routes, 120)))

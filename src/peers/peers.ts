@@ -1,7 +1,7 @@
 /**
  * Routers that talk beyond RIP. A signed hello on each link opens a `channel` to a neighbour, so nothing depends on
  * routing. Over the channels go flooded `statements`, which give the `map`, and the direct messages of recovery and
- * of the forwarding watch. docs/peers.md has the format.
+ * of the forwarding watch. docs/formats.md has the format.
  */
 import { envelopeOf, type Link } from "../rip/interfaces.js";
 import type { Transport } from "../rip/ports.js";

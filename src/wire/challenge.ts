@@ -1,6 +1,6 @@
 /**
  * The probe that an owner signs, and its answer. Both are an ICMP echo or UDP to traceroute's ports, with the same size
- * and the addresses swapped, so that they pass where probes pass. docs/owners.md has the format.
+ * and the addresses swapped, so that they pass where probes pass. docs/formats.md has the format.
  */
 import { type Address, asIpv4 } from "./address.js";
 import { encodeTransport, ICMP_TYPES } from "./ip.js";

@@ -100,6 +100,9 @@ expectations:
     expect((await lab("exec", "a", "--", "tcpdump", "-nc1", "-i", "to-b", "port 520")).stdout).toContain("RIPv2");
     await shell("a", `tcpdump -c1 -i to-b -w ${lab.folder}/mine.pcap`);
     expect(riptp("decode", join(lab.folder, "mine.pcap")).status).toBe(0);
+    const live = lab.command("exec", "a", "--", "tcpdump", "-Uw", "-", "-c1", "-i", "to-b", "port 520");
+    const piped = await attempt(["sh", "-c", `"$@" | ${process.execPath} ${RIPTP} decode -`, "sh", ...live]);
+    expect(piped.stdout).toContain("RIPv2");
     // Such a number would name another process on this side of the lab's namespaces.
     const files = readdirSync(lab.folder, { recursive: true });
     expect([

@@ -181,3 +181,11 @@ test.each([
 ])("RIP that runs only in a VRF is refused by its name: %s", (...lines) => {
   expect(() => imported(...lines)).toThrow('only in the VRF "red"');
 });
+
+test("a secret that begins with # is no prompt, and a prompt without its mode loses no line", () => {
+  const { settings } = imported(
+    ...["key chain K", " key 1", "  key-string #sesame", "interface eth0", " description >uplink"],
+    ...[" ip rip authentication mode md5", " ip rip authentication key-chain K", "R1# router rip", "R1# network eth0"],
+  );
+  expect(settings.interfaces).toMatchObject([{ name: "eth0", auth: { keys: [{ secret: "#sesame" }] } }]);
+});

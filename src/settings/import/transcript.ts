@@ -7,7 +7,7 @@ export interface Line {
   /** Without its margin. */
   readonly raw: string;
   readonly indent: number;
-  /** If it was typed at a prompt: whether that was a section's. */
+  /** If it was typed at a prompt of the configuration: whether that was a section's. */
   readonly isInSection: boolean | undefined;
 }
 
@@ -17,9 +17,9 @@ export interface Pasted {
 }
 
 const FENCE = /^\s*(```|~~~)/;
-const PROMPT = /^\s*([a-z][\w.-]*) ?(?:\(config(-[\w-]+)?\))?[#>]\s*(.*)/i;
-/** Other than of the configuration. */
-const HAS_OUTPUT = /^(do\s+)?(sh\w*\s+(?!run|start|conf)|ping\s|tr\w*\s|deb\w*\s)/i;
+const PROMPT = /^\s*([a-z][\w.-]*)( ?\(config(-[\w-]+)?\) ?)?[#>]\s*(.*)/i;
+const LOOK = /^(do\s+)?(sh|sho|show|ping|tr|trace|traceroute|deb|debug)\s/i;
+const SHOWS_CONFIGURATION = /^(do\s+)?sh\w*\s+(run|start|conf)/i;
 const ANSWER =
   /^(%|\*?[A-Z][a-z]{2} +\d+ [\d:.]+.*%|\^Z?$|\[OK\]|Enter configuration|(Building|Current) configuration)/;
 const REFUSAL = /^% ?(Invalid|Incomplete|Ambiguous|Unknown)/;
@@ -77,10 +77,11 @@ export function routersIn(text: string, remarks: Remarks): Pasted[] {
       [isProse, isOutput] = [hasFences && !isProse, false];
       continue;
     }
-    const [, prompt, section, typed] = (!isProse && PROMPT.exec(whole)) || [];
+    const [, prompt, mode, section, typed] = (!isProse && PROMPT.exec(whole)) || [];
     const raw = (typed ?? whole).trim();
     if (prompt) routers.turnTo(prompt);
-    if (prompt) isOutput = HAS_OUTPUT.test(raw);
+    const isLook = prompt !== undefined && LOOK.test(raw);
+    if (prompt) isOutput = isLook && !SHOWS_CONFIGURATION.test(raw);
     if (isProse || (isOutput && !prompt)) {
       remarks.add(line, "foreign", isProse ? "text outside the fences" : "a command's output");
       continue;
@@ -88,12 +89,12 @@ export function routersIn(text: string, remarks: Remarks): Pasted[] {
     const { lines: own } = routers.current;
     const refused = REFUSAL.test(raw) && (own.at(-1)?.line ?? 0) >= line - 2 && own.pop();
     if (refused) remarks.add(refused.line, "lost", "the router refused this line");
-    if (raw === "" || ANSWER.test(raw) || (prompt && !/^[^#>]*\(config/i.test(whole))) continue;
+    if (raw === "" || ANSWER.test(raw) || isLook) continue;
     const [, name] = HOSTNAME.exec(raw) ?? [];
     if (name && prompt) routers.rename(name);
     else if (name) routers.turnTo(name);
     const indent = prompt ? 0 : whole.search(/\S/);
-    routers.current.lines.push({ line, raw, indent, isInSection: prompt ? section !== undefined : undefined });
+    routers.current.lines.push({ line, raw, indent, isInSection: mode ? section !== undefined : undefined });
     const end = endOfBanner(raw, lines, at);
     if (end > at) remarks.add(line + 1, "foreign", "banner", end + 1);
     at = end;
