@@ -40,5 +40,5 @@ export function addLabExamples(lab: Command): void {
     .argument("<name>")
     .argument("[file]", "where to (default: its name, in this folder)")
     .addHelpText("after", example("riptp lab copy liar mine.yaml"))
-    .action((name: string, file: string | undefined) => copy(name, file));
+    .action(copy);
 }

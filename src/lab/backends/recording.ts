@@ -16,7 +16,7 @@ const recordingSchema = z.object({ version: z.literal(1), out: z.string(), recor
 const fileOf = (folder: string): string => join(folder, "recording.json");
 const logOf = (folder: string): string => join(folder, "recorder.log");
 
-export function recordingIn(folder: string): z.output<typeof recordingSchema> | undefined {
+function recordingIn(folder: string): z.output<typeof recordingSchema> | undefined {
   if (!existsSync(fileOf(folder))) return undefined;
   return recordingSchema.safeParse(JSON.parse(readFileSync(fileOf(folder), "utf8"))).data;
 }

@@ -67,6 +67,9 @@ export const gatewayOf = (port: Port, family: Family): Address | undefined =>
 export const ownAddressesOf = ({ loopbacks, ports }: LabNode): readonly Address[] =>
   loopbacks.length > 0 ? loopbacks : (ports[0]?.addresses ?? []);
 
+/** With the link-local one. */
+export const allAddressesOf = ({ addresses, linkLocal }: Port): Address[] => addresses.concat(linkLocal ?? []);
+
 /** As `ip address` shows them, without the link-local one. */
 export const addressTextsOf = ({ addresses, subnet }: Port): string[] =>
   addresses.map((address, at) => formatPrefix({ address, length: subnet.prefixes[at]?.length ?? 0 }));
@@ -222,8 +225,7 @@ export class Topology {
       const port = { node, subnet, interface: member.interface, addresses, linkLocal };
       node.ports.push(port);
       subnet.ports.push(port);
-      for (const address of addresses.concat(linkLocal ?? []))
-        if (!this.owners.has(address)) this.owners.set(address, node);
+      for (const address of allAddressesOf(port)) if (!this.owners.has(address)) this.owners.set(address, node);
     }
     this.subnets.push(subnet);
   }

@@ -6,6 +6,7 @@ import { INFINITY } from "../../wire/rip.js";
 import { inParallel, reaches, waitFor } from "../backends/commands.js";
 import { speakerOf } from "../backends/speakers.js";
 import type { Condition, Expectation } from "../file/expectations.js";
+import { allAddressesOf } from "../file/topology.js";
 import { noAlerts, reported } from "./judge-findings.js";
 import { avoids, converged, noLoops, routesVia } from "./judge-routes.js";
 import type { Lab } from "./lab.js";
@@ -33,9 +34,7 @@ function timeToShow(condition: Condition, period: number): number {
 /** A session that was never up has not failed. */
 async function bfdSession(lab: Lab, { router, neighbor, isUp }: Condition & { kind: "bfd" }): Promise<Observation> {
   if (!lab.running.has(router)) return verdict(false, `${router.name} is not running`);
-  const addresses = neighbor.ports
-    .flatMap(({ addresses, linkLocal }) => addresses.concat(linkLocal ?? []))
-    .map(formatAddress);
+  const addresses = neighbor.ports.flatMap(allAddressesOf).map(formatAddress);
   const rows = (await lab.show(router, "neighbors")).filter(({ address }) => addresses.includes(address));
   const observations = router.families.map((family) => {
     const session = rows.find((row) => row.bfd && row.family === family.name)?.bfd;

@@ -12,7 +12,7 @@ import {
 } from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
 import { interpreted } from "../file/router-plan.js";
-import { isRouter, type LabNode, type Port, prefixesText, type Topology } from "../file/topology.js";
+import { allAddressesOf, isRouter, type LabNode, type Port, prefixesText, type Topology } from "../file/topology.js";
 import { apply, routeOf, spansOf, type Table } from "./forwarding.js";
 import { endsOf } from "./moments.js";
 import { captureOf } from "./output.js";
@@ -26,7 +26,7 @@ function captionOf(node: LabNode, { routers }: Plan): string {
   return mode === "off" ? "plain RIP" : mode;
 }
 
-const addressesOf = ({ addresses, linkLocal }: Port): string[] => addresses.concat(linkLocal ?? []).map(formatAddress);
+const addressesOf = (port: Port): string[] => allAddressesOf(port).map(formatAddress);
 
 function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
   const { nodes, subnets } = plan.topology;

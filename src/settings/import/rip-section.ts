@@ -1,4 +1,5 @@
 /** `router rip`, `router ripng` or `ipv6 router rip`: where RIP runs, and how. `policy` reads the rest of its statements. */
+import { MAX_PATHS } from "../../rip/settings.js";
 import { formatPrefix, type Prefix } from "../../wire/address.js";
 import { IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
@@ -103,7 +104,8 @@ export class RipSection {
 
   private formsFor(statement: Statement): Forms {
     const { options, interfaces } = this;
-    const paths = (text = "64") => (this.maxPaths = Math.min(64, numberOf(text, "a number of paths", 1, 999)));
+    const paths = (text = String(MAX_PATHS)) =>
+      (this.maxPaths = Math.min(MAX_PATHS, numberOf(text, "a number of paths", 1, 999)));
     const network = (prefix: Prefix) => this.networks.set(formatPrefix(prefix), prefix);
     const ofIpv4: Forms = [
       [/^neighbor (\S+)( bfd)?$/, (text, bfd) => this.addNeighbor(addressTextOf(text), bfd !== undefined)],
