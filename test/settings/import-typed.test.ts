@@ -189,3 +189,8 @@ test("a secret that begins with # is no prompt, and a prompt without its mode lo
   );
   expect(settings.interfaces).toMatchObject([{ name: "eth0", auth: { keys: [{ secret: "#sesame" }] } }]);
 });
+
+test("the default VRF is no second process of RIP", () => {
+  const { settings } = imported("router rip", " network eth0", "router rip vrf default", " network eth1");
+  expect(settings.interfaces).toMatchObject([{ name: "eth0" }, { name: "eth1" }]);
+});

@@ -67,7 +67,12 @@ export class RipSection {
           const text = `this is joined with line ${this.head.line}. If it is another router's, give each a hostname line`;
           configuration.remark(section, "changed", text);
         }
-        if (name || !configuration.attempt(section, () => this.interfaces.process(section.text.split(" ")[3])))
+        if (
+          name ||
+          !configuration.attempt(section, () =>
+            this.interfaces.process(/^ipv6 router rip (\S+)/.exec(section.text)?.[1]),
+          )
+        )
           continue;
         this.head ??= section;
         let vrf: string | undefined;
