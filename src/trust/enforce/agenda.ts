@@ -37,8 +37,11 @@ export const contends = ({ ruling }: Way): boolean => ruling?.role !== "spare";
 export function asks(way: Way, { standing, checkedAt }: Path): boolean {
   const { state } = way.standing;
   if (!contends(way) || state === "untested" || state === "failed") return false;
-  if (state === "answering") return standing.state === "untested" && way.ruling?.reason === "awaited";
-  return checkedAt <= (standing.state === "answering" ? way.checkedAt : way.since);
+  if (state !== "answering") return checkedAt <= (standing.state === "answering" ? way.checkedAt : way.since);
+  if (standing.state !== "answering") return standing.state === "untested" && way.ruling?.reason === "awaited";
+  // A vacancy cannot tell whether the address that has answered is a host's or the last router's own.
+  const isUnlike = standing.distance.isVacant === true && !way.standing.distance.isVacant;
+  return isUnlike && way.ruling?.reason === "measured" && checkedAt <= way.checkedAt;
 }
 
 /** All the times and priorities that speak for a check. */

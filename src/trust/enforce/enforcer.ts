@@ -232,13 +232,16 @@ export class Enforcer extends Validator {
   private remember(way: Way): boolean {
     const { claim, route, standing, ruling } = way;
     if (standing.state !== "answering" || ruling?.reason !== "as-announced") return false;
-    const [guard, beyond] = [this.memory.guardOf(route), hopsTo(standing.distance) - this.claims.metric(claim)];
-    const isTrue = beyond <= Math.max(guard?.depth ?? 0, Number(standing.distance.isVacant === true));
-    const teaches = standing.isRepeated && (!guard || this.memory.acceptance(claim) === "excused");
+    const { distance, isRepeated } = standing;
+    const [guard, beyond] = [this.memory.guardOf(route), hopsTo(distance) - this.claims.metric(claim)];
+    const isTrue = beyond <= Math.max(guard?.depth ?? 0, Number(distance.isVacant === true));
+    const teaches = isRepeated && (!guard || this.memory.acceptance(claim) === "excused");
     if (!isTrue && !teaches) return false;
-    // A vacancy was taken for a host, and the address that answers may be the router's own.
-    const kept = isTrue && guard ? guard.depth - Number(guard.isVacant && !standing.distance.isVacant) : 0;
-    this.memory.answered(claim, standing.distance, Math.max(0, beyond, kept));
+    // A vacancy is taken for a host only while no address has answered, since that may be the router's own.
+    const depths = [{ depth: beyond, isVacant: distance.isVacant }, ...(isTrue && guard ? [guard] : [])];
+    const hasAnswer = depths.some(({ isVacant }) => !isVacant);
+    const depth = Math.max(0, ...depths.map((each) => each.depth - Number(hasAnswer && each.isVacant === true)));
+    this.memory.answered(claim, distance, depth);
     return this.memory.guardOf(route) !== guard;
   }
 

@@ -66,8 +66,9 @@ export class Questions {
     const isOneOfMany = isSuspect && standing.state === "answering" && priority === Priority.contested;
     const isBrief = isOneOfMany || (turn > 0 && (priority >= Priority.udp || isLossy || (turn > 2 && !guard)));
     const isFree = (address: Address) => !this.isTaken(route, address);
+    const ignoresVacancy = rival ? !rival.isVacant : mayBeLive && guard?.isVacant === false && !claims.isInUse(claim);
     const known = [witness, own, rival].map((each) =>
-      each?.isVacant && each !== witness && !guard?.isVacant ? undefined : each?.probe.address,
+      each?.isVacant && each !== witness && (ignoresVacancy || !guard?.isVacant) ? undefined : each?.probe.address,
     );
     // An anycast address is no ground for a comparison with a way that has yet to answer there.
     const isShared = (address: Address | undefined) => address !== undefined && isAnycast(address, prefix);
@@ -100,9 +101,9 @@ export class Questions {
         : undefined,
       expectsSilence: turn > 0 || isOneOfMany,
       isThorough: own?.isInferred === true,
-      ignoresVacancy: rival ? !rival.isVacant : mayBeLive && guard?.isVacant === false && !claims.isInUse(claim),
+      ignoresVacancy,
     };
-    const expectsVacancy = (witness ?? own ?? rival ?? guard)?.isVacant === true && !question.ignoresVacancy;
+    const expectsVacancy = (witness ?? own ?? rival ?? guard)?.isVacant === true && !ignoresVacancy;
     return { question, expectsVacancy };
   }
 

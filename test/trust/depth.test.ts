@@ -1,0 +1,30 @@
+/** The LAN's router has the first address. While h2 loses the probes for it, h1's way shows only that others are vacant. */
+import { expect, test } from "vitest";
+import { ip } from "../support/packets.js";
+import { accuses, LAN, twoPaths, verified } from "../support/validation-stories.js";
+import { VirtualWorld } from "../support/virtual-world.js";
+
+const build = (lab, options) => new VirtualWorld(lab, options);
+
+function loseFirstAddress(world) {
+  world.nodes.get("h2").firewall = ({ destination }) => destination === ip("172.20.0.1");
+  world.pass(60);
+  expect(world.view("r", LAN)).toMatchObject({ trust: "verified" });
+  world.openFirewall("h2");
+}
+
+test("a vacancy that is told after the router has answered adds no depth, and so hides no lie by one hop", async () => {
+  const { world, x } = await twoPaths(build, { detour: "x y z" });
+  await verified(world, expect);
+  loseFirstAddress(world);
+  x.insist({ [LAN]: 3 });
+  await accuses(world, expect, "x", { claimed: 3, measured: 4 });
+  expect(world.everVia("r", LAN)).toEqual(["h1"]);
+});
+
+test("a way that has shown only a vacancy is asked at the address by which a lie was measured", async () => {
+  const { world, x } = await twoPaths(build);
+  loseFirstAddress(world);
+  x.insist({ [LAN]: 1 });
+  await accuses(world, expect, "x", { claimed: 1, measured: 5 });
+});
