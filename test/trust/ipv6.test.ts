@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { parsePrefix } from "../../src/settings/notation.js";
+import { judgeSeed } from "../../src/sim/promises/experiment.js";
 import { judge } from "../../src/sim/promises/oracle.js";
 import { isProbe, nextStep } from "../../src/trust/measure.js";
 import { addressesOf } from "../../src/trust/reading.js";
@@ -63,6 +64,26 @@ describe("a LAN has two routers, and only one answers at ::0", () => {
     ["and loses it when it drops", { kind: "fault", router: "ios", how: "drop", after: 0 }],
   ])("%s", (_, event) => {
     expect(judge(story(event)).breaches).toEqual({});
+  });
+});
+
+describe("interfaces are renamed whose neighbours share one address, and one way has never answered", () => {
+  const story = (pairs) => ({
+    ...{ family: "ipv6", seed: 1, startsCold: false, events: [{ kind: "rename", router: "r" }], sites: [] },
+    routers: [...new Set(pairs.flat())].map((name) => ({ name, ...(name === "wall" && { blocks: "both" }) })),
+    links: pairs.map((between, n) => ({ between, prefix: `2001:db8:0:${n + 1}::/64` })),
+  });
+  const pairsOf = (text) => text.split(", ").map((pair) => pair.split(" "));
+
+  test.each([
+    ["beside one that has, at the same metric", "a b, b c, wall d, d c, c e, r a, r wall"],
+    ["and the other way round", "a b, b c, wall d, d c, c e, r wall, r a"],
+  ])("%s", (_, links) => {
+    expect(judge(story(pairsOf(links))).breaches).toEqual({});
+  });
+
+  test("beside a third that claims the prefix only while the router starts", () => {
+    expect(judgeSeed({ seed: 20562, family: "ipv6" }).breaches).toEqual({});
   });
 });
 

@@ -7,7 +7,7 @@ import { type Address, type Prefix, type PrefixKey, prefixOfKey } from "../../wi
 /** Of a neighbour's withdrawn ways, as many are kept as it once had claims, and this many at least. */
 const LEAST_KEPT = 1000;
 
-/** "first-use" and "trusted" have yet to answer. They become "answered" and "trusted-answered" when they do. */
+/** The mildest first. "first-use" and "trusted" have yet to answer. They become "answered" and "trusted-answered" when they do. */
 export const GROUNDS = ["first-use", "trusted", "answered", "trusted-answered", "distrusted"] as const;
 
 /** From which announced metric up a way is accepted, and why. */
@@ -63,7 +63,7 @@ export class AcceptedWays {
 
   /** Of a way that is not claimed now. */
   remembered(neighbor: Neighbor, key: PrefixKey, metric: number): Accepted | undefined {
-    return UNPACKED[this.withdrawnOf(neighbor, key, metric)?.ways.get(key) ?? 0];
+    return UNPACKED[this.holdersOf(neighbor, key, metric).from?.ways.get(key) ?? 0];
   }
 
   /** For a new claim. */
@@ -71,10 +71,9 @@ export class AcceptedWays {
     const { routes, claims } = this.speaker.rib;
     if (this.withdrawnCount === 0) return;
     const key = routes.key(claims.route(claim));
-    const withdrawn = this.withdrawnOf(claims.neighbor(claim), key, claims.metric(claim));
-    if (!withdrawn) return;
-    this.set(claim, UNPACKED[withdrawn.ways.get(key) ?? 0]);
-    this.drop(withdrawn, key);
+    const { from, spent } = this.holdersOf(claims.neighbor(claim), key, claims.metric(claim));
+    if (from) this.set(claim, UNPACKED[from.ways.get(key) ?? 0]);
+    if (spent) this.drop(spent, key);
   }
 
   /** For a claim that is about to go. */
@@ -119,16 +118,19 @@ export class AcceptedWays {
   }
 
   /**
-   * What was heard from its address on an interface that is no more, was heard before that was renamed. Several
-   * neighbours may have had that address, and then the metric tells them apart as well as anything can.
+   * Where a claim finds its way, and which entry that uses up. What was heard from its address on an interface that is
+   * no more, was heard before that was renamed. But several neighbours may be `fe80::1`, and a rename must change nothing
+   * for any. So each gets the mildest ground that may be its own, and uses up only the strictest at its very metric.
    */
-  private withdrawnOf({ address, link }: Neighbor, key: PrefixKey, metric: number): Withdrawn | undefined {
-    const holders = this.withdrawn.get(address)?.filter(({ ways }) => ways.has(key));
-    const own = holders?.find((each) => each.interface === link.interface.host.name);
-    if (own || !holders?.length) return own;
+  private holdersOf(neighbor: Neighbor, key: PrefixKey, metric: number): { from?: Withdrawn; spent?: Withdrawn } {
+    const holders = this.withdrawn.get(neighbor.address)?.filter(({ ways }) => ways.has(key));
+    const own = holders?.find((each) => each.interface === neighbor.link.interface.host.name);
+    if (own || !holders?.length) return { from: own, spent: own };
     const names = this.speaker.interfaces.all().map(({ host }) => host.name);
-    const renamed = holders.filter((each) => !names.includes(each.interface));
-    return renamed.find(({ ways }) => UNPACKED[ways.get(key) ?? 0]?.from === metric) ?? renamed[0];
+    const packedBy = ({ ways }: Withdrawn) => ways.get(key) ?? 0;
+    const renamed = holders.filter((each) => !names.includes(each.interface)).sort((a, b) => packedBy(a) - packedBy(b));
+    const alike = renamed.filter((each) => UNPACKED[packedBy(each)]?.from === metric);
+    return { from: alike[0] ?? renamed[0], spent: alike.at(-1) };
   }
 
   /** A Map is slow to find its first entry after many have gone from its front, so several go at once. */
