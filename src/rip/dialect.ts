@@ -5,7 +5,6 @@ import type { Layout } from "../wire/rip.js";
 import type { Link, LinkPlanner, RipInterface } from "./interfaces.js";
 import type { Neighbor } from "./neighbors.js";
 import type { Packer } from "./packer.js";
-import type { Rib } from "./rib.js";
 import type { Manners, Target } from "./sender.js";
 import type { Announced, UpdateEntry } from "./update.js";
 
@@ -30,6 +29,10 @@ export interface EntryReader {
   readonly nextHop: Address | undefined;
   /** Fills in the prefix, the metric and the tag. Returns why they cannot be used, or false if it is no route at all. */
   read(at: number, entry: UpdateEntry): string | false | undefined;
+  /** These three allocate nothing, for `refresh`. The first gives 0 for an entry that names a next hop, or is unusual. */
+  plainMetricAt(at: number): number;
+  tagAt(at: number): number;
+  isAbout(at: number, address: Address, length: number): boolean;
 }
 
 export interface Dialect extends Manners {
@@ -41,8 +44,6 @@ export interface Dialect extends Manners {
   /** Without `asked`, it is for the whole table. */
   requestOf(packet: DataView, layout: Layout, link: Link): { version: Target["version"]; asked?: Asked[] };
   readerOf(packet: DataView, neighbor: Neighbor): EntryReader;
-  /** A short cut for a response that changes nothing. Returns whether it was one. */
-  refresh?(rib: Rib, neighbor: Neighbor, packet: DataView, layout: Layout): boolean;
   newPacker(): Packer;
   /** For the debug log. A password or digest is no part of that. */
   describe(packet: Uint8Array): LogFields;

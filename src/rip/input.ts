@@ -5,16 +5,16 @@ import { type Address, formatAddress, isRoutable, isUsableIn } from "../wire/add
 import { keyIdOf } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
 import { Authenticator, type KeyFault } from "./authentication.js";
-import { NONE } from "./columns.js";
 import type { Arrival, Dialect, EntryReader } from "./dialect.js";
 import { type Interfaces, type Link, MAX_TTL, type RipInterface } from "./interfaces.js";
 import { isSameKey, sendingKey } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import type { Output } from "./output.js";
+import { refresh } from "./refresh.js";
 import type { Rib } from "./rib.js";
 import type { ChainKey } from "./settings.js";
 import type { SharedHops } from "./shared-hops.js";
-import type { UpdateEntry } from "./update.js";
+import { blankEntry, type UpdateEntry } from "./update.js";
 
 function keyFields(packet: DataView, layout: rip.Layout | string): LogFields {
   return typeof layout !== "string" && layout.auth === "digest" ? { keyId: keyIdOf(packet) } : {};
@@ -111,7 +111,8 @@ export class Input {
     neighbor.version = rip.versionOf(packet);
     neighbor.counters.received++;
     if (key) this.noteKey(neighbor, key);
-    if (!dialect.refresh?.(this.rib, neighbor, packet, layout)) this.response(neighbor, packet, layout);
+    const reader = dialect.readerOf(packet, neighbor);
+    if (!refresh(this.rib, neighbor, reader, layout)) this.response(neighbor, reader, layout, rip.reservedOf(packet));
     this.sharedHops.consider(neighbor);
     return undefined;
   }
@@ -130,10 +131,9 @@ export class Input {
     neighbor.keyUsedAt = now;
   }
 
-  private response(neighbor: Neighbor, packet: DataView, { start, end }: rip.Layout): void {
+  private response(neighbor: Neighbor, reader: EntryReader, { start, end }: rip.Layout, vouched: number): void {
     const entries: UpdateEntry[] = [];
-    const vouchedEnd = start + rip.reservedOf(packet) * rip.ENTRY_SIZE;
-    const reader = this.dialect.readerOf(packet, neighbor);
+    const vouchedEnd = start + vouched * rip.ENTRY_SIZE;
     for (let at = start; at < end; at += rip.ENTRY_SIZE) {
       const entry = this.spareEntry(entries.length);
       const reason = reader.read(at, entry);
@@ -148,7 +148,7 @@ export class Input {
   }
 
   private spareEntry(index: number): UpdateEntry {
-    this.spareEntries[index] ??= { address: 0, length: 0, metric: 0, tag: 0, gateway: 0, vouched: false, claim: NONE };
+    this.spareEntries[index] ??= blankEntry();
     return this.spareEntries[index];
   }
 

@@ -1,7 +1,7 @@
 /** The dialect of IPv6: RIPng (RFC 2080). */
-import { type Address, formatAddress, formatPrefix, isLinkLocal, networkOf } from "../wire/address.js";
+import { type Address, formatAddress, formatPrefix, isIpv4, isLinkLocal, networkOf } from "../wire/address.js";
 import type { Key } from "../wire/auth.js";
-import { ipv6At } from "../wire/ipv6.js";
+import { ipv6At, isIpv6At } from "../wire/ipv6.js";
 import { bytesOf, commandOf, ENTRY_SIZE, HEADER_SIZE, INFINITY, RESPONSE, writeHeader } from "../wire/rip.js";
 import * as ng from "../wire/ripng.js";
 import { type Dialect, type EntryReader, entryText } from "./dialect.js";
@@ -70,6 +70,19 @@ class RipngReader implements EntryReader {
     // Host bits are masked, as BIRD and FRR do.
     entry.address = networkOf(ipv6At(packet, at), entry.length);
     return entry.length > 128 ? "the prefix is longer than 128" : undefined;
+  }
+
+  plainMetricAt(at: number): number {
+    const metric = ng.ripngMetricAt(this.packet, at);
+    return metric === ng.NEXT_HOP ? 0 : metric;
+  }
+
+  tagAt(at: number): number {
+    return ng.ripngTagAt(this.packet, at);
+  }
+
+  isAbout(at: number, address: Address, length: number): boolean {
+    return !isIpv4(address) && ng.ripngLengthAt(this.packet, at) === length && isIpv6At(this.packet, at, address);
   }
 }
 

@@ -1,5 +1,14 @@
 /** The dialect of IPv4: RIPv2 (RFC 2453), and RIPv1 beside it. */
-import { asIpv4, formatAddress, type Ipv4, lastAddressOf, lengthOf, maskOf, networkOf } from "../wire/address.js";
+import {
+  type Address,
+  asIpv4,
+  formatAddress,
+  type Ipv4,
+  lastAddressOf,
+  lengthOf,
+  maskOf,
+  networkOf,
+} from "../wire/address.js";
 import { entriesBeside, type Key, sign } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
 import { type Asked, type Dialect, type EntryReader, entryText } from "./dialect.js";
@@ -7,7 +16,6 @@ import type { Link } from "./interfaces.js";
 import { holdsNeighbor, linksToEach } from "./links.js";
 import type { Neighbor } from "./neighbors.js";
 import { Packer } from "./packer.js";
-import { refresh } from "./refresh.js";
 import { type Announced, type UpdateEntry, unreachable } from "./update.js";
 import { inferLength } from "./version1.js";
 
@@ -74,6 +82,20 @@ class Ripv2Reader implements EntryReader {
     if (entry.length < 0) return "the mask has holes";
     return networkOf(address, entry.length) === address ? undefined : "the address has bits outside its mask";
   }
+
+  plainMetricAt(at: number): number {
+    const { packet } = this;
+    const isPlain = rip.familyAt(packet, at) === rip.FAMILY_IP && rip.nextHopAt(packet, at) === 0;
+    return isPlain && this.neighbor.version === 2 ? rip.metricAt(packet, at) : 0;
+  }
+
+  tagAt(at: number): number {
+    return rip.tagAt(this.packet, at);
+  }
+
+  isAbout(at: number, address: Address, length: number): boolean {
+    return rip.addressAt(this.packet, at) === address && rip.maskAt(this.packet, at) === maskOf(length);
+  }
 }
 
 function askedBy({ family, address, mask }: rip.Entry, link: Link): Asked {
@@ -90,7 +112,6 @@ function textOf({ family, address, mask, metric, tag, nextHop }: rip.Entry): str
 
 export const RIPV2: Dialect = {
   port: rip.RIP_PORT,
-  refresh,
   pacing: (pace) => ({ burst: BURST, interval: 1000 / pace }),
   newPacker: () => new Ripv2Packer(rip.MAX_SENT_SIZE),
   layoutOf: (packet) => rip.headerFault(packet) ?? rip.layoutOf(packet),

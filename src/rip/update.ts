@@ -1,6 +1,7 @@
 import type { Address, Prefix } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import type { Claim } from "./claims.js";
+import { NONE } from "./columns.js";
 import type { Neighbor } from "./neighbors.js";
 
 export interface UpdateEntry {
@@ -13,6 +14,10 @@ export interface UpdateEntry {
   vouched: boolean;
   /** Once the update is applied: the claim that the entry made or renewed, or NONE. */
   claim: Claim;
+}
+
+export function blankEntry(): UpdateEntry {
+  return { address: 0, length: 0, metric: 0, tag: 0, gateway: 0, vouched: false, claim: NONE };
 }
 
 /** What we say of one prefix. */

@@ -30,6 +30,11 @@ export function ipv6At(view: DataView, at: number): Ipv6 {
   ) as Ipv6;
 }
 
+export function isIpv6At(view: DataView, at: number, address: Ipv6): boolean {
+  for (let unit = 0; unit < 8; unit++) if (view.getUint16(at + 2 * unit) !== address.charCodeAt(unit)) return false;
+  return true;
+}
+
 export function writeIpv6(view: DataView, at: number, address: Ipv6): void {
   for (let unit = 0; unit < 8; unit++) view.setUint16(at + 2 * unit, address.charCodeAt(unit));
 }
