@@ -29,9 +29,9 @@ export function* ipv6Problems({ speaker, family }: Router): Generator<Problem> {
   }
 }
 
-export function* kernelProblems({ lastingRefusal }: Kernel): Generator<Problem> {
-  if (!lastingRefusal) return;
-  const text = `The kernel keeps refusing routes, such as ${lastingRefusal}. See that it has a route onto the subnet of each next hop.`;
+export function* kernelProblems({ refusals: { lasting } }: Kernel): Generator<Problem> {
+  if (!lasting) return;
+  const text = `The kernel keeps refusing routes, such as ${lasting}. See that it has a route onto the subnet of each next hop.`;
   yield { kind: "routes-refused", interface: null, text };
 }
 

@@ -18,13 +18,14 @@ import {
   prefixKey,
   prefixOfKey,
 } from "../wire/address.js";
-import { numbersOf } from "./families.js";
+import { openEventSocket } from "./event-socket.js";
 import { ForeignRoutes, type Needs } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
 import { Job } from "./job.js";
-import { BPF, type FilterStep, SystemError } from "./libc.js";
-import { type Message, NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
+import { SystemError } from "./libc.js";
+import { type Message, type NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
 import { NexthopObjects, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from "./nexthop-objects.js";
+import { RETRY_REFUSED, Refusals } from "./refusals.js";
 import {
   isOurs,
   type KernelRoute,
@@ -32,43 +33,22 @@ import {
   parseRoute,
   RTM_DELROUTE,
   RTM_NEWROUTE,
-  RTPROT_RIP,
   readRoutes,
 } from "./route-messages.js";
 import { RouteWriter } from "./route-writer.js";
 import { TableScan } from "./table-scan.js";
 
-/** Beside the family's own: links, and nexthop objects. */
-const GROUPS = 0x1 + 0x80000000;
 const EVENTS_PER_TURN = 250;
 /** No more are gathered, or the pass would be a long turn. */
 const CHANGES_PER_PASS = 250;
 /** Changes come in bunches, and one reading of the table serves a bunch. */
 const SCAN_DELAY = 200;
-const RETRY_REFUSED = 5000;
 const QUIET = 20;
-
-/**
- * Our own changes need not come back to us. Nor need the kernel's word of each route of ours that goes with its link,
- * which only IPv6 gives, and which would overflow the socket. BPF reads numbers as big-endian.
- */
-function eventFilter(ownPortId: number): FilterStep[] {
-  return [
-    [BPF.loadWord, 0, 0, 12],
-    [BPF.ifEqual, 5, 0, Buffer.from(Uint32Array.of(ownPortId).buffer).readUInt32BE(0)],
-    [BPF.ifEqual, 0, 5, 0],
-    [BPF.loadHalf, 0, 0, 4],
-    [BPF.ifEqual, 0, 3, RTM_DELROUTE << 8],
-    [BPF.loadByte, 0, 0, 21],
-    [BPF.ifEqual, 0, 1, RTPROT_RIP],
-    [BPF.keep, 0, 0, 0],
-    [BPF.keep, 0, 0, 0xffffffff],
-  ];
-}
 
 export class Kernel implements ForwardingTable {
   readonly interfaces: HostInterfaces;
   readonly sharing: NexthopObjects;
+  readonly refusals: Refusals;
   private readonly events: NetlinkSocket;
   private readonly writer: RouteWriter;
   private readonly foreign: ForeignRoutes;
@@ -82,7 +62,6 @@ export class Kernel implements ForwardingTable {
   private phase: "built" | "listening" | "lost" | "unscanned" | "closing" = "built";
   /** Whether the routes of ours that are in the table may differ from what we wrote. */
   private doubtsAll = false;
-  private refusal: { prefix: Prefix; error: string; since: number; lastAt: number } | undefined;
   private hastenedAt = 0;
   private router: Router | undefined;
 
@@ -95,7 +74,7 @@ export class Kernel implements ForwardingTable {
     const refused = ({ message }: SystemError) =>
       log.warn("cannot read the kernel's state: routing goes on, and it is tried again", () => ({ cause: message }));
     this.interfaces = new HostInterfaces(settings.family);
-    this.events = new NetlinkSocket(GROUPS + numbersOf(settings.family).groups);
+    this.refusals = new Refusals(clock);
     this.foreign = new ForeignRoutes(settings.priority, needs, (key) => this.foreignChanged(key));
     this.following = new Job(clock, () => this.followHost(), refused);
     this.scanning = new Job(clock, () => this.scan(), refused);
@@ -103,9 +82,7 @@ export class Kernel implements ForwardingTable {
     this.writer = new RouteWriter(settings, {
       refused: (route, error) => {
         log.warn("the kernel refused a route", () => ({ prefix: formatPrefix(route), error }));
-        const now = clock.now();
-        const since = this.refusal && now < this.refusal.lastAt + 3 * RETRY_REFUSED ? this.refusal.since : now;
-        this.refusal = { prefix: { address: route.address, length: route.length }, error, since, lastAt: now };
+        this.refusals.note(route, error);
         this.doubtAll(RETRY_REFUSED);
       },
       overrun: () => this.doubtAll(RETRY_REFUSED),
@@ -115,16 +92,9 @@ export class Kernel implements ForwardingTable {
         return this.phase === "listening" || this.phase === "closing" ? this.blocked : undefined;
       },
     });
-    this.events.filter(eventFilter(this.writer.portId));
+    this.events = openEventSocket(settings.family, this.writer.portId);
     this.sharing = new NexthopObjects(settings, this.writer, log);
     this.table = new TableScan(settings, this.interfaces, this.foreign, this.sharing);
-  }
-
-  /** A route and its error, while routes are refused at one try after another. */
-  get lastingRefusal(): string | undefined {
-    const { prefix, error, since = 0, lastAt = 0 } = this.refusal ?? {};
-    const lasts = lastAt >= since + RETRY_REFUSED && this.clock.now() < lastAt + 2 * RETRY_REFUSED;
-    return prefix && lasts ? `${formatPrefix(prefix)} (${error})` : undefined;
   }
 
   /** Reads the host's state in steps, and changes nothing. */

@@ -1,7 +1,7 @@
 /** The dialect of IPv6: RIPng (RFC 2080). */
 import { type Address, formatAddress, formatPrefix, isIpv4, isLinkLocal, networkOf } from "../wire/address.js";
 import type { Key } from "../wire/auth.js";
-import { ipv6At, isIpv6At } from "../wire/ipv6.js";
+import { ipv6At, isIpv6At, UNSPECIFIED } from "../wire/ipv6.js";
 import { bytesOf, commandOf, ENTRY_SIZE, HEADER_SIZE, INFINITY, RESPONSE, writeHeader } from "../wire/rip.js";
 import * as ng from "../wire/ripng.js";
 import { type Dialect, type EntryReader, entryText } from "./dialect.js";
@@ -37,14 +37,14 @@ class RipngPacker extends Packer {
   add(entry: Announced, verified = false): void {
     if (entry.nextHop !== this.nextHop) {
       [this.nextHop, this.isInOrder] = [entry.nextHop, true];
-      const address = entry.nextHop ?? ng.THE_SENDER;
+      const address = entry.nextHop ?? UNSPECIFIED;
       ng.writeRipngEntry(this.view, this.place(false), { address, length: 0, tag: 0, metric: ng.NEXT_HOP });
     }
     ng.writeRipngEntry(this.view, this.place(verified && !this.isInOrder), entry);
   }
 
   askForAll(): void {
-    this.add(unreachable({ address: ng.THE_SENDER, length: 0 }));
+    this.add(unreachable({ address: UNSPECIFIED, length: 0 }));
   }
 
   finish(command: number): Uint8Array {

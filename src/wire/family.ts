@@ -1,6 +1,6 @@
 /** The two address families, and the numbers that go with each. A router speaks one of them. */
 import { type Address, isIpv4 } from "./address.js";
-import { ipv6Of } from "./ipv6.js";
+import { UNSPECIFIED } from "./ipv6.js";
 import { RIP_GROUP, RIP_PORT } from "./rip.js";
 import { RIPNG_GROUP, RIPNG_PORT } from "./ripng.js";
 
@@ -35,7 +35,7 @@ export const IPV6: Family = {
   title: "IPv6",
   protocol: "RIPng",
   bits: 128,
-  unspecified: ipv6Of(() => 0),
+  unspecified: UNSPECIFIED,
   port: RIPNG_PORT,
   group: RIPNG_GROUP,
 };

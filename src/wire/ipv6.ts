@@ -16,6 +16,9 @@ export function ipv6Of(unitAt: (index: number) => number): Ipv6 {
   ) as Ipv6;
 }
 
+/** `::`. As a next hop, it means the sender. */
+export const UNSPECIFIED = ipv6Of(() => 0);
+
 /** Without a closure, since it reads every entry of every update. */
 export function ipv6At(view: DataView, at: number): Ipv6 {
   return String.fromCharCode(

@@ -1,6 +1,6 @@
 /** RIPng packets (RFC 2080 2.1). The header is RIP's, and an entry is of the same size. */
 import { type Address, isLinkLocal, writeAddress } from "./address.js";
-import { type Ipv6, ipv6At, ipv6Of } from "./ipv6.js";
+import { type Ipv6, ipv6At, ipv6Of, UNSPECIFIED } from "./ipv6.js";
 import {
   commandOf,
   ENTRY_SIZE,
@@ -21,7 +21,6 @@ export const RIPNG_VERSION = 1;
 export const MAX_RIPNG_SIZE = 16_384;
 /** In place of a metric: the entry names the next hop of those that follow (2.1.1). */
 export const NEXT_HOP = 0xff;
-export const THE_SENDER = ipv6Of(() => 0);
 
 /** As it was sent: its length and its metric may be out of range. */
 export interface RipngEntry {
@@ -46,7 +45,7 @@ export const ripngMetricAt = (packet: DataView, at: number): number => packet.ge
 /** Of a next-hop entry. One that is not link-local means the sender. */
 export function ripngNextHopAt(packet: DataView, at: number): Ipv6 {
   const address = ipv6At(packet, at);
-  return isLinkLocal(address) ? address : THE_SENDER;
+  return isLinkLocal(address) ? address : UNSPECIFIED;
 }
 
 export function writeRipngEntry(
@@ -75,7 +74,7 @@ export function decodeRipng(bytes: Uint8Array): RipngPacket | string {
   const fault = ripngFault(view);
   if (fault) return fault;
   const entries: RipngEntry[] = [];
-  for (let at = HEADER_SIZE, nextHop = THE_SENDER; at < bytes.length; at += ENTRY_SIZE) {
+  for (let at = HEADER_SIZE, nextHop = UNSPECIFIED; at < bytes.length; at += ENTRY_SIZE) {
     const [length, tag, metric] = [ripngLengthAt(view, at), ripngTagAt(view, at), ripngMetricAt(view, at)];
     if (metric === NEXT_HOP) nextHop = ripngNextHopAt(view, at);
     else entries.push({ address: ipv6At(view, at), length, tag, metric, nextHop });
@@ -86,7 +85,7 @@ export function decodeRipng(bytes: Uint8Array): RipngPacket | string {
 /** With a next-hop entry wherever the next hop changes. */
 export function encodeRipng({ command, entries }: RipngPacket): Uint8Array {
   const rows = entries.flatMap((entry, index) =>
-    entry.nextHop === (entries[index - 1]?.nextHop ?? THE_SENDER)
+    entry.nextHop === (entries[index - 1]?.nextHop ?? UNSPECIFIED)
       ? [entry]
       : [{ address: entry.nextHop, length: 0, tag: 0, metric: NEXT_HOP }, entry],
   );

@@ -15,13 +15,13 @@ const nextHop = (address) => entry(address, 0, 0xff);
 const response = (...entries) => Buffer.concat([hex("0201 0000"), ...entries]);
 
 /** `first` is the type of the first of the `extensions`. */
-function datagram(payload, { hopLimit = 255, port = 521, first = 17, extensions = "" } = {}) {
+function datagram(payload, { hopLimit = 255, port = 521, first = 17, extensions = "", source = "fe80::2" } = {}) {
   const udp = Buffer.concat([Buffer.alloc(8), payload]);
   for (const [at, value] of [port, port, udp.length].entries()) udp.writeUInt16BE(value, 2 * at);
   const all = Buffer.concat([
     hex("6c00 0000 0000"),
     Buffer.of(first, hopLimit),
-    bytesOf("fe80::2"),
+    bytesOf(source),
     bytesOf("ff02::9"),
     hex(extensions),
     udp,
@@ -116,4 +116,13 @@ test("decode prints it", () => {
     " ::/0 metric 16, next hop fe80::7",
     "",
   ]);
+});
+
+test.each([
+  [2, { consistent: true }],
+  [5, { consistent: false, inconsistencies: [{ destination: "2001:db8::/32", test: "triangle" }] }],
+])("of two routers on one link, one says 1 and the other %i: the audit gives %j", (metric, result) => {
+  const datagrams = [datagram(ONE), datagram(response(entry("2001:db8::", 32, metric)), { source: "fe80::3" })];
+  const { stdout } = riptp("audit", fileWith(capture(datagrams, { link: "raw" })), "--json");
+  expect(JSON.parse(stdout)).toMatchObject(result);
 });

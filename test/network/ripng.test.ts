@@ -263,7 +263,7 @@ describe.concurrent("a lab", () => {
     await world.until(30, async () => context.expect((await world.claimOf("r", walled, "d")).verdict).toBe("silent"));
   });
 
-  test("in IPv6 has a report, and captures in which decode and audit find the lie", async (context) => {
+  test("in IPv6 has a report, and captures in which decode finds the lie", async (context) => {
     need(context, "tcpdump");
     const out = scratch(context);
     context.expect(failuresOf(await labCommand(context)("run", "liar6", "--out", out, "--json"))).toEqual([]);
