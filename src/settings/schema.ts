@@ -131,6 +131,8 @@ const exportRuleShape = {
 };
 export const MAX_RULES = 1000;
 export const MAX_ENTRIES = 1000;
+/** RFC 2453 3.8. */
+export const USUAL_TIMERS = { update: 30, timeout: 180, garbage: 120 };
 
 const origination = { metric: metric().default(1), tag: tag().default(0) };
 const inFamilies = { ...origination, families: families().optional() };
@@ -154,9 +156,9 @@ export const settingsSchema = section({
   interfaces: list(section(interfaceOptions, "name"), 1, MAX_ENTRIES),
   neighbors: list(address(), 0, 256).default([]),
   timers: section({
-    update: period().default(30),
-    timeout: longTimer().default(180),
-    garbage: longTimer().default(120),
+    update: period().default(USUAL_TIMERS.update),
+    timeout: longTimer().default(USUAL_TIMERS.timeout),
+    garbage: longTimer().default(USUAL_TIMERS.garbage),
     "triggered-min": number(0, 60).default(1),
     "triggered-max": number(0, 60).default(5),
   }).prefault({}),

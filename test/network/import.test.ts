@@ -6,7 +6,7 @@ import { formatAddress } from "../../src/wire/address.js";
 import { layoutOf, viewOf } from "../../src/wire/rip.js";
 import { riptp } from "../support/files.js";
 import { KernelWorld } from "../support/kernel-world.js";
-import { entry, packet, signed } from "../support/packets.js";
+import { entry, signed } from "../support/packets.js";
 
 /** r is 10.0.1.1 towards a, 10.0.2.1 towards b and 10.0.3.1 towards c. m and n share its LAN. */
 const LAB = {
@@ -26,9 +26,10 @@ const CLAIMS = {
   n: { "172.23.0.0/24": 1 },
 };
 /** Every configuration tells c of this network, and no triggered update does. */
-const STEADY = "10.0.1.0/24";
+const STEADY = ["10.0.1.0/24", "2001:db8:0:1::/64"];
 
-function wordsOf({ version, bytes, byPrefix }) {
+function wordsOf({ version, bytes, byPrefix, routes, source }) {
+  if (source.includes(":")) return Object.entries(routes);
   const { auth } = layoutOf(viewOf(bytes));
   const form = `v${version}${auth === "none" ? "" : auth === "text" ? " text" : ` key ${bytes[10]}`}`;
   return Object.entries(byPrefix).map(([prefix, { metric, tag, nextHop }]) => [
@@ -43,7 +44,7 @@ async function observed(world, scripts, expect) {
   const rounds = () =>
     scripts.c
       .responses()
-      .filter(({ time, version, routes }) => time > began && version === 2 && STEADY in routes)
+      .filter(({ time, version, routes }) => time > began && version !== 1 && STEADY.some((each) => each in routes))
       .map(({ time }) => time)
       .filter((time, at, all) => at === 0 || time > all[at - 1] + 1.5);
   await world.until(30, () => expect(rounds().length).toBeGreaterThanOrEqual(3));
@@ -58,23 +59,27 @@ async function observed(world, scripts, expect) {
   return { routes: Object.fromEntries(routes), ...Object.fromEntries(heard) };
 }
 
-async function compared(context, name, { claims = CLAIMS, keys = {}, kernel = [], statics = [] } = {}) {
+async function compared(context, name, { lab = LAB, claims = CLAIMS, keys = {}, kernel = [], statics = [] } = {}) {
   const { expect } = context;
   const file = `test/support/frr/${name}.conf`;
-  const world = await KernelWorld.build(context, LAB);
+  const world = await KernelWorld.build(context, lab);
   const [r, home] = [world.node("r"), world.lab.home(world.node("r"))];
-  await world.ip("r", ...kernel.map((prefix) => `route add ${prefix} via 198.51.100.2`));
+  await world.ip(
+    "r",
+    ...kernel.map((prefix) => `route add ${prefix} via ${formatAddress(world.port("s", "r").addresses[0])}`),
+  );
   const scripts = Object.fromEntries(Object.keys(claims).map((each) => [each, world.script(each, "r")]));
   let sequence = 0;
   world.every(0.5, () => {
     for (const [each, script] of Object.entries(scripts)) {
-      const entries = Object.entries(claims[each]).map(([prefix, metric]) => entry(prefix, metric));
-      if (entries.length > 0) script.send(keys[each] ? signed(entries, keys[each], ++sequence) : packet(entries));
+      const entries = () => Object.entries(claims[each]).map(([prefix, metric]) => entry(prefix, metric));
+      if (keys[each]) script.send(signed(entries(), keys[each], ++sequence));
+      else script.claim(claims[each]);
     }
   });
 
   // As its service does, FRR gets the file from vtysh.
-  writeFileSync(join(home, "ripd.conf"), "log stdout\n");
+  writeFileSync(join(home, lab.families ? "ripngd.conf" : "ripd.conf"), "log stdout\n");
   await world.start("r");
   const staticd = ["staticd", "-u", "root", "-g", "root", "-P", "0", "-f", "/dev/null", "--vty_socket", home];
   await world.lab.launch(r, "staticd", [...staticd, "-i", join(home, "staticd.lock"), "-z", join(home, "zebra.api")]);
@@ -84,6 +89,7 @@ async function compared(context, name, { claims = CLAIMS, keys = {}, kernel = []
   await world.lab.end(r, "staticd");
   await world.stop("r");
   await world.ip("r", "route flush proto rip", "route flush proto 196", ...statics);
+  await world.exec("r", "ip", "-6", "route", "flush", "proto", "190");
 
   const { stdout, stderr } = riptp("import", "frr", file);
   expect(stderr).not.toContain("not carried over");
@@ -151,4 +157,18 @@ test.concurrent("a passive interface listens and tells a named neighbour, as the
   expect(ours.m).toMatchObject({ "v2 0.0.0.0/0": "1", "v2 172.24.0.0/16": "4", "v2 172.16.2.0/24": "2" });
   const row = readFileSync("docs/migrating.md", "utf8").match(/^.*`passive-interface lan0`.*$/m)[0];
   expect([row, settings]).toEqual([expect.stringContaining("`mode: listen`"), expect.stringContaining("mode: listen")]);
+});
+
+test.concurrent("RIPng with lists, an offset, a passive interface and routes of its own", async (context) => {
+  const lab = { ...LAB, families: "ipv6", lans: { lan: { members: "r m n" }, side: { members: "r s" } } };
+  const claims = {
+    a: { "2001:db8:a:1::/64": 1, "2001:db8:a:bad::/64": 1, "2001:db8:a:2::/80": 1, "2001:db8:c::/48": 3 },
+    b: { "2001:db8:b::/56": 2, "2001:db8:a:bad::/64": 5 },
+    c: {},
+    m: { "2001:db8:d::/48": 1 },
+  };
+  const { ours, theirs } = await compared(context, "ripng", { lab, claims, kernel: ["2001:db8:f::/48"] });
+  context.expect(ours).toEqual(theirs);
+  context.expect(ours.c).toMatchObject({ "::/0": 1, "2001:db8:a:1::/64": 6, "2001:db8:f::/48": 3 });
+  context.expect([ours.m, ours.routes["2001:db8:a:bad::/64"]]).toEqual([{}, ["b"]]);
 });

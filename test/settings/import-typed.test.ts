@@ -22,10 +22,10 @@ const SHORTEST = Object.fromEntries(
 const WHOLE = /^(ip|ipv6|router|rip|ripng|no|in|out|any|route-map|set|tag|md5|text|key|chain)$/;
 const KINDS = /^(GigabitEthernet|Loopback|Serial|FastEthernet)(?=\d)/;
 
-test("abbreviations, indentation, prompts and letter case do not change the settings", () => {
+test("abbreviations, indentation, prompts, comments and letter case do not change the settings", () => {
   const folder = scratch();
   const read = (text) => importFrr(fileWith(text, "frr.conf", folder)).settings;
-  const holds = (name, margin, hasPrompts, isColoured, isFenced, dice) => {
+  const holds = (name, margin, hasPrompts, isColoured, isFenced, hasComments, [before, behind], dice) => {
     const text = readFileSync(`test/support/frr/${name}.conf`, "utf8").replace(
       /^(banner[\s\S]*\^C|hostname .*)\n/gm,
       "",
@@ -42,7 +42,9 @@ test("abbreviations, indentation, prompts and letter case do not change the sett
       const isInside = line.startsWith(" ");
       const typed = line.trim().replace(/\S+/g, retyped);
       const prompt = hasPrompts ? `R1(config${isInside ? "-x" : ""})#` : isInside ? margin : "";
-      return (isColoured ? `\x1b[1;32m${prompt}\x1b[0m` : prompt) + typed;
+      const comment = hasComments && typed && !/string/.test(line) ? ["", " ! why", "\t# why", " // why"][roll(4)] : "";
+      const whole = (isColoured ? `\x1b[1;32m${prompt}\x1b[0m` : prompt) + typed + comment;
+      return hasPrompts ? before + whole + behind : whole;
     });
     const pasted = isFenced ? ["My router:", "```cisco", ...lines, "```", "network down since Monday"] : lines;
     expect(read(pasted.join("\n"))).toEqual(read(text));
@@ -57,8 +59,9 @@ test("abbreviations, indentation, prompts and letter case do not change the sett
     "redistribution",
     "passive",
   );
-  const flags = Array(3).fill(fc.boolean());
-  fc.assert(fc.property(names, fc.constantFrom("", " ", "\t", "    "), ...flags, fc.infiniteStream(fc.nat()), holds), {
+  const [margins, flags] = [fc.constantFrom("", " ", "\t", "    "), Array(4).fill(fc.boolean())];
+  const marks = fc.constantFrom(["", ""], ["> ", ""], ["- `", "`"], ["**", "**"], ["Type *", "* next."]);
+  fc.assert(fc.property(names, margins, ...flags, marks, fc.infiniteStream(fc.nat()), holds), {
     seed: 1,
     numRuns: 400,
   });
@@ -161,6 +164,25 @@ test.each([
   [/^5 changed .* without a metric|5 changed without a metric/m, ...IOS, " redistribute eigrp 1"],
   [/^5 lost line 6 takes its place/m, ...IOS, " redistribute ospf 1 metric 2", " redistribute ospf 2 metric 3"],
   [/^5 lost route-map "m" is not in this file/, ...IOS, "ip protocol rip route-map m"],
+  [/^6 lost this stands in no section/, ...IOS, "access-list 1 permit any", " distribute-list 1 in"],
+  [/^5 lost this stands in no section.*\n6 lost/, ...IOS, "ip route 0.0.0.0 0.0.0.0 10.0.0.2", " red static"],
+  [/^7 lost this stands outside the fences$/, "```", ...IOS, "```", "passive-interface g0/0", "That is all."],
+  [/^$/, ...IOS, "ip dhcp pool LAN", "network 10.1.0.0", "router ospf 1", "redistribute rip", "passive-interface g0/0"],
+  [/^$/, ...IOS, "ipv6 access-list L permit any", " line vty"],
+  [/^5 lost IOS announces a route onto an interface/, ...IOS, "ip route 10.9.0.0 255.255.0.0 Null0"],
+  [/^$/, ...IOS, "ip route 10.9.0.0 255.255.0.0 g0/10 10.0.0.2", "ip route 11.0.0.0 255.0.0.0 Null0"],
+  [/^5 lost IOS announces a default route/, ...IOS, "ip default-network 192.168.5.0"],
+  [/^7 changed on Frame Relay/, ...IOS, ...face("Serial0/0", "10.1.0.1"), " encap frame-relay"],
+  [/^7 changed this is joined with line 5/, ...IOS, ...face("g0/0", "10.1.0.1"), ...face("g0/0", "10.2.0.1")],
+  [/^$/, ...IOS, ...face("g0/0", "10.1.0.1"), ...face("g0/0", "10.1.0.1")],
+  [
+    /^4 changed the secret runs to the end/,
+    "router rip",
+    " network a",
+    "int a",
+    " ip rip auth string s ! ours",
+    " ip rip auth mode text",
+  ],
   [/^7 lost riptp installs every route/, ...IOS, "ip protocol rip route-map m", "route-map m permit 1", " match tag 1"],
   [
     /^6 lost riptp runs one RIPng, and that is "a"/m,
@@ -193,4 +215,39 @@ test("a secret that begins with # is no prompt, and a prompt without its mode lo
 test("the default VRF is no second process of RIP", () => {
   const { settings } = imported("router rip", " network eth0", "router rip vrf default", " network eth1");
   expect(settings.interfaces).toMatchObject([{ name: "eth0" }, { name: "eth1" }]);
+});
+
+test.each([
+  ["R1(config-router)#", "R1(config)#", "R1(config-if)#"],
+  ["(config-router)# ", "(config)# ", "(config-subif)# "],
+  ["**R1(config-router)#** ", "1. R1(config)#", "_R1(config-if)#_"],
+])("a line at the prompt %s belongs to that section, whatever was typed between", (router, global, face) => {
+  const { settings, remarks } = imported(
+    ...[`${global}int eth0`, `${global}router rip`, `${router}network eth0`, `${global}access-list 1 permit any`],
+    ...[`${router}offset-list 1 out 3`, `${face}ip rip send version 1`, `! ${router}passive-interface eth0`],
+  );
+  expect(remarksOf(remarks)).not.toContain("lost");
+  expect(entryFor(settings, "eth0", "10.0.0.1/24")).toMatchObject({ send: "v1", mode: "multicast" });
+  expect(told(settings, "eth0", "10.1.0.0/16")).toBe(4);
+});
+
+test.each([
+  ["FRR", "v2", 4, "network 10.0.0.0/8", "network eth0", "no auto-summary"],
+  ["IOS", "v1", 2, "network 10.0.0.0/8", "network 11.0.0.0", "no auto-summary"],
+])("a file in both syntaxes is read as %s's, which most lines have, and says so", (make, send, line, ...lines) => {
+  const { settings, remarks } = imported("router rip", ...lines);
+  expect(entryFor(settings, "x", "10.0.0.1/24").send).toBe(send);
+  expect(remarksOf(remarks)).toMatch(new RegExp(`^${line} changed only .* defaults of ${make}$`));
+});
+
+test("two processes of one protocol at one metric lose nothing, and nor does a key that names MD5", () => {
+  const { remarks } = imported(
+    ...[...IOS, " redistribute ospf 1 metric 2", " redistribute ospf 2 metric 2", ...face("g0/0", "10.1.0.1")],
+    ...[" ip rip auth key K", "key chain K", " key 1", "  key-string a", "  cryptographic-algorithm md5"],
+  );
+  expect(remarksOf(remarks)).not.toContain("lost");
+});
+
+test("a refusal names the line that would have enabled RIP", () => {
+  expect(() => imported("router rip", " network 10.0.0.0 (ours)")).toThrow(/Line 2 is not carried over/);
 });

@@ -151,6 +151,7 @@ test.each([
     "more than 1000 rules",
     `${RIP}\n route-map m in eth0\n${Array.from({ length: 1100 }, (_, n) => `route-map m permit ${n}\n match tag ${n}\n set tag 1`).join("\n")}`,
   ],
+  ["more than 200000 lines", "!\n".repeat(200_000)],
   ["larger than", "!".repeat(5 << 20)],
 ])("a file is refused with status 2: %s", (cause, text) => {
   expect(riptp("import", "frr", fileWith(text))).toMatchObject({

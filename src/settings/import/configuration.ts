@@ -1,7 +1,8 @@
 /** One router's configuration, of FRR or Cisco IOS. Whatever nobody takes from it gets a remark. */
 import { quoted } from "../document.js";
 import { UserError } from "../user-error.js";
-import { spelt } from "./grammar.js";
+import { isOfRip, namesRip, spelt } from "./grammar.js";
+import { isOfIos } from "./make.js";
 import { type Remark, Remarks } from "./remarks.js";
 import { type Section, type Statement, sectionsOf } from "./sections.js";
 import { routersIn } from "./transcript.js";
@@ -9,16 +10,13 @@ import { routersIn } from "./transcript.js";
 /** Why a statement cannot be carried over. */
 export class Unfit extends Error {}
 
-const IOS_ONLY =
-  /^(network [\d.]+$|version \d+\.\d|ip address [\d.]+ 255\.|ip unnumbered |(no )?auto-summary|maximum-paths \d+$|ipv6 (router )?rip |interface [^ ]+ ?\d+\/\d)/;
 /** A statement is named by its keywords alone, since any other word may be a secret. */
 const KEYWORDS =
   /^(no )?(ipv6 [a-z-]+|ip [a-z-]+|router [a-z\d]+|access-list|route-map|key chain|interface|frr|hostname|log|logging|debug|service|line|password|enable|username|banner|version|description|shutdown|vrf|bfd|ntp|snmp-server|crypto|aaa)\b/;
-const OF_RIP = /^(no )?(ip (rip|split-horizon|summary-address rip)|ipv6 (router )?rip(ng)?|router rip(ng)?)\b/;
 const MAX_NAMED = 10;
 
 const speaksRip = (sections: readonly Section[]): boolean =>
-  sections.some((section) => [section, ...section.body].some(({ text }) => OF_RIP.test(text)));
+  sections.some((section) => [section, ...section.body].some(({ text }) => namesRip(text)));
 
 /** Those of the router that is `wanted`, or of the only one that speaks RIP. */
 function chosenFrom(text: string, wanted: string | undefined, remarks: Remarks): Section[] {
@@ -41,6 +39,9 @@ function chosenFrom(text: string, wanted: string | undefined, remarks: Remarks):
   return chosen.sections;
 }
 
+export const joinedWith = ({ line }: Statement): string =>
+  `this is joined with line ${line}. If it is another router's, give each a hostname line`;
+
 export class Configuration {
   readonly isIos: boolean;
   private readonly sections: readonly Section[];
@@ -49,11 +50,7 @@ export class Configuration {
 
   constructor(text: string, router?: string) {
     this.sections = chosenFrom(text, router, this.remarked);
-    this.isIos = this.sections.some(
-      (section) =>
-        IOS_ONLY.test(section.text) ||
-        (/^(router rip$|interface )/.test(section.text) && section.body.some((each) => IOS_ONLY.test(each.text))),
-    );
+    this.isIos = isOfIos(this.sections, this.remarked);
   }
 
   /** Whoever takes a section answers for all its statements. */
@@ -96,14 +93,16 @@ export class Configuration {
   /** With all that nobody has taken. A stray line cuts a section in two, and what follows must not pass for no part of RIP. */
   remarks(): Remark[] {
     let commands: Section["commands"];
-    const isOrphan = ({ raw, text }: Statement) =>
-      (!/^no (ipv6 )?router /.test(text) && OF_RIP.test(text)) ||
-      (commands && spelt(raw, commands).command?.place === "body");
+    const isOrphanIn =
+      (section: Section) =>
+      ({ raw, text }: Statement) =>
+        (!/^no (ipv6 )?router /.test(text) && (section.commands ? namesRip(text) : isOfRip(raw))) ||
+        (commands && spelt(raw, commands).command?.place === "body");
     for (const section of this.sections) {
       if (KEYWORDS.test(section.text)) commands = undefined;
       const statements = [section, ...section.body];
       if (this.taken.has(section)) commands = section.commands;
-      else if (!statements.some(isOrphan)) this.leaveOut(section, section.body.at(-1)?.line);
+      else if (!statements.some(isOrphanIn(section))) this.leaveOut(section, section.body.at(-1)?.line);
       else for (const each of statements) this.remark(each, "lost", "this stands in no section that RIP uses");
     }
     return this.remarked.list();

@@ -12,6 +12,12 @@ export interface Entry {
   readonly [option: string]: unknown;
 }
 
+/** Of one family. The `general` one holds the `network` statements, since an interface may be missing from the file. */
+export interface Entries {
+  readonly own: readonly Entry[];
+  readonly general: readonly Entry[];
+}
+
 function optionsOf(rip: RipSection, own?: InterfaceOptions): Entry {
   const { send, receive, mode, auth, ...rest }: Entry = { ...rip.options, ...own?.options };
   // With a key, neither takes an update of version 1.
@@ -21,12 +27,12 @@ function optionsOf(rip: RipSection, own?: InterfaceOptions): Entry {
   return { mode: isPassive ? "listen" : mode, send: version(send), receive: version(receive), ...rest, auth };
 }
 
-/** The last entry holds the `network` statements, since an interface or its address may be missing from the file. */
-export function entriesOf(rip: RipSection, interfaces: InterfaceSections): Entry[] {
+export function entriesOf(rip: RipSection, interfaces: InterfaceSections): Entries {
   const { configuration } = interfaces;
   const usual = optionsOf(rip);
   const all = [...rip.networks.keys()];
-  const entries: Entry[] = [];
+  const families = interfaces.family === IPV4 ? undefined : "ipv6";
+  const own: Entry[] = [];
   for (const each of interfaces.all.values()) {
     const { name, statement, isStandIn, isEnabled, lender, advertises } = each;
     const options: Entry = {
@@ -40,7 +46,7 @@ export function entriesOf(rip: RipSection, interfaces: InterfaceSections): Entry
     const { subnets } = lender?.options ?? each;
     // On IOS a subnet finds the interface, whatever Linux calls it.
     const isKnown = isStandIn && subnets.length > 0;
-    const networks = isKnown ? subnets.filter(isHeld).map(formatPrefix) : all;
+    const networks = isKnown ? [...new Set(subnets.filter(isHeld).map(formatPrefix))] : all;
     if (!isEnabled && networks.length === 0) {
       if (Object.keys(each.options).length > 0 || each.bfd.use || advertises || (needsName && !lender))
         configuration.remark(statement, "lost", `no statement enables ${interfaces.family.protocol} on ${name}`);
@@ -55,36 +61,33 @@ export function entriesOf(rip: RipSection, interfaces: InterfaceSections): Entry
       say("give it the borrowed address as a /32, and name the far end under its neighbors", lender.statement);
     if (options.auth && /v1|both/.test(String(each.options.send ?? rip.options.send)))
       say(`${name} has a key, so it sends version 2 alone`);
-    entries.push({
+    own.push({
       name: isByAddress ? undefined : name,
       networks: isEnabled && !isByAddress ? undefined : networks,
       ...options,
+      families,
     });
   }
-  const own = all.length > 0 ? [...entries, { networks: all, ...usual, timers: rip.timersOn() }] : entries;
-  const isGeneral = (entry: Entry) => entry.networks === all && !entry.name;
-  return own.map((entry) => ({
-    ...entry,
-    families: interfaces.family === IPV4 ? undefined : "ipv6",
-    isGeneral: isGeneral(entry),
-  }));
+  return { own, general: all.length > 0 ? [{ networks: all, ...usual, timers: rip.timersOn(), families }] : [] };
 }
 
 /**
  * Those of both families in one list. An entry with networks matches in its own family alone, but one with only a name
  * takes the interface in both. So it comes behind the special ones, and gets a namesake for the other's general one.
  */
-export function joinedEntries(entries: readonly Entry[]): Entry[] {
-  if (entries.length > MAX_ENTRIES) throw new UserError(`its interfaces need more than ${MAX_ENTRIES} entries`);
+export function joinedEntries(byFamily: readonly Entries[]): Entry[] {
+  const [own, general] = [byFamily.flatMap((each) => each.own), byFamily.flatMap((each) => each.general)];
+  if (own.length + general.length > MAX_ENTRIES)
+    throw new UserError(`its interfaces need more than ${MAX_ENTRIES} entries`);
   const textOf = (entry: Entry) => JSON.stringify({ ...entry, families: undefined });
-  const [general, byName] = [entries.filter(({ isGeneral }) => isGeneral), entries.filter(({ networks }) => !networks)];
-  const named = byName.flatMap((entry) => {
-    const twin = entries.find(({ name, families }) => name === entry.name && families !== entry.families);
-    if (twin && textOf(twin) === textOf(entry)) return entry.families ? [] : { ...entry, families: ["ipv4", "ipv6"] };
-    const others = twin ? [] : general.filter(({ families }) => families !== entry.families);
-    return [entry, ...others.map((other) => ({ name: entry.name, ...other }))];
-  });
-  const special = entries.filter(({ networks, isGeneral }) => networks && !isGeneral);
-  const first = special.toSorted((a, b) => Number(!a.name) - Number(!b.name));
-  return [...first, ...named, ...general].map((entry) => ({ ...entry, isGeneral: undefined }));
+  const named = own
+    .filter(({ networks }) => !networks)
+    .flatMap((entry) => {
+      const twin = own.find(({ name, families }) => name === entry.name && families !== entry.families);
+      if (twin && textOf(twin) === textOf(entry)) return entry.families ? [] : { ...entry, families: ["ipv4", "ipv6"] };
+      const others = twin ? [] : general.filter(({ families }) => families !== entry.families);
+      return [entry, ...others.map((other) => ({ name: entry.name, ...other }))];
+    });
+  const special = own.filter(({ networks }) => networks).sort((a, b) => Number(!a.name) - Number(!b.name));
+  return [...special, ...named, ...general];
 }

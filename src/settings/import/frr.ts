@@ -1,6 +1,6 @@
 /**
  * `riptp import frr`: settings from a configuration of FRR or Cisco IOS. `transcript` finds each router's lines, `grammar`
- * spells them out, and `sections` groups them into a `configuration`. Each family is then read by itself: `rip-section`,
+ * spells them out, and `sections` groups them into a `configuration` of one `make`. Each family is then read by itself: `rip-section`,
  * with `policy` for its filters and origins, and `interface-options`, which `entries` joins with that. This file puts the
  * two families together.
  */
@@ -12,6 +12,7 @@ import { readText } from "../text-file.js";
 import { messageOf, UserError } from "../user-error.js";
 import { Configuration } from "./configuration.js";
 import { entriesOf, joinedEntries } from "./entries.js";
+import { remarkOnImplied } from "./implied.js";
 import { InterfaceSections } from "./interface-options.js";
 import { sourceOf } from "./kernel-source.js";
 import { Origination } from "./origination.js";
@@ -37,23 +38,29 @@ function readFamily(configuration: Configuration, family: Family, other?: RipSec
   const interfaces = new InterfaceSections(configuration, family);
   const [rip, policy] = [new RipSection(interfaces, other), new Policy(interfaces)];
   rip.read(policy);
-  const entries = entriesOf(rip, interfaces);
+  const { own, general } = entriesOf(rip, interfaces);
+  const entries = [...own, ...general];
   interfaces.bfd?.finish();
+  if (configuration.isIos && family === IPV4 && entries.length > 0)
+    remarkOnImplied(configuration, rip, policy.redistributes("static"));
   const say = (kind: Remark["kind"], text: string) => rip.head && configuration.remark(rip.head, kind, text);
   if (entries.length === 0) say("lost", `no statement enables ${family.protocol} on any interface`);
   if (!configuration.isIos && entries.some(({ send }) => send === "v1" || send === "both"))
     say("changed", "in version 1, riptp sums up other networks' subnets, which FRR leaves out");
   if (other && entries.length > 0 && other.maxPaths !== rip.maxPaths)
     say("changed", `max-paths serves both families, and is IPv4's ${other.maxPaths}`);
-  return { family, interfaces, rip, policy, entries };
+  return { family, interfaces, rip, policy, entries, own, general };
 }
 
-function whyNoRip(sections: readonly RipSection[]): string {
+function whyNoRip(configuration: Configuration, sections: readonly RipSection[]): string {
   const vrfs = [...new Set(sections.flatMap((each) => [...each.vrfs]))].slice(0, 10).map(quoted);
   if (vrfs.length > 0) return `its RIP runs only in the VRF ${vrfs.join(", ")}, and riptp has no VRFs`;
-  return sections.some(({ head }) => head)
-    ? "no `network` statement enables RIP on any interface"
+  const cause = sections.some(({ head }) => head)
+    ? "no `network` statement enables RIP on any interface, nor does `ipv6 rip NAME enable`"
     : "it has no `router rip` section, nor one of RIPng";
+  const isHead = (line: number) => sections.some(({ head }) => head?.line === line);
+  const loss = configuration.remarks().find(({ kind, line }) => kind === "lost" && !isHead(line));
+  return loss ? `${cause}. Line ${loss.line} is not carried over: ${loss.message}` : cause;
 }
 
 function translate(configuration: Configuration): Record<string, unknown> {
@@ -61,7 +68,7 @@ function translate(configuration: Configuration): Record<string, unknown> {
   const ipv6 = readFamily(configuration, IPV6, ipv4.entries.length > 0 ? ipv4.rip : undefined);
   const spoken = [ipv4, ipv6].filter(({ entries }) => entries.length > 0);
   const [first] = spoken;
-  if (!first) throw new UserError(whyNoRip([ipv4.rip, ipv6.rip]));
+  if (!first) throw new UserError(whyNoRip(configuration, [ipv4.rip, ipv6.rip]));
   const origination = new Origination(
     spoken.length,
     spoken.some(({ policy }) => policy.defaultSource !== undefined),
@@ -69,7 +76,7 @@ function translate(configuration: Configuration): Record<string, unknown> {
   const policies = spoken.map(({ policy }) => policy.settings(origination));
   const sources = spoken.flatMap(({ family }) => sourceOf(configuration, family) ?? []);
   return tidy({
-    interfaces: joinedEntries(spoken.flatMap(({ entries }) => entries)),
+    interfaces: joinedEntries(spoken),
     neighbors: [...first.rip.neighbors],
     timers: first.rip.timers,
     "max-paths": first.rip.maxPaths,

@@ -42,10 +42,10 @@ const ENTRY = "permit|deny [any|host] ...";
 const LIST_ENTRIES = [`[seq *] ${ENTRY}`, "[seq *] permit|deny * exact-match", "remark|description ..."];
 const PREFIX_ENTRIES = [...LIST_ENTRIES, "[seq *] permit|deny * ge|le * [ge|le *]"];
 
-/** What begins a section wherever it stands, and what belongs to it. One that has no list takes no unindented line. */
+/** What begins a section wherever it stands, and what belongs to it. One that has no list is a line by itself. */
 const SECTIONS: readonly (readonly [heads: readonly string[], body?: readonly string[]])[] = [
   [["router rip|ripng [vrf *]", "ipv6 router rip *"], RIP],
-  [["[ipv6] router * ..."], []],
+  [["[ipv6] router * ...", "ip dhcp pool ..."], []],
   [["interface [range] * ...", "interface * vrf *"], INTERFACE],
   [["bfd"], ["profile|peer|detect-multiplier|receive-interval|transmit-interval * ..."]],
   [
@@ -70,9 +70,9 @@ const OTHERS = [
     "vrf definition *",
     "ip vrf *",
     "ip|ipv6 route|protocol * ...",
-    "ip domain-lookup|domain-name ...",
+    "ip domain-lookup|domain-name|default-network ...",
   ],
-  ...["ip routing|forwarding|classless", "ipv6 unicast-routing|forwarding", "ip dhcp pool|excluded-address ..."],
+  ...["ip routing|forwarding|classless", "ipv6 unicast-routing|forwarding", "ip dhcp excluded-address ..."],
   ...["ip nat pool ...", "ip nat inside source ..."],
 ];
 
@@ -154,4 +154,18 @@ export function spelt(raw: string, body: readonly Command[] = NONE): { text: str
     readings.every((other) => words.every((word, at) => other.words[at]?.startsWith(word))),
   );
   return { text: [...no, ...(chosen?.words ?? typed)].join(" "), ...(chosen && { command: chosen.command }) };
+}
+
+const ONLY_OF_RIP = /^(no )?(ip (rip|split-horizon|summary-address rip)|ipv6 (router )?rip(ng)?|router rip(ng)?)\b/;
+const OF_ROUTING =
+  /^(no )?(network \S+$|neighbor \S+$|version [12]$|passive-interface|auto-summary|(ipv6 )?distribute-list|offset-list|redistribute|default-(information|metric)|timers basic|split-horizon|poison-reverse|maximum-paths|allow-ecmp)/;
+const READ_FOR_RIP = commandsOf([...RIP, ...INTERFACE], "body");
+
+/** Of a line that is spelt out: whether it names RIP. */
+export const namesRip = (text: string): boolean => ONLY_OF_RIP.test(text);
+
+/** Of a line in no known section: whether it would mean something in one of RIP's. */
+export function isOfRip(raw: string): boolean {
+  const { text } = spelt(raw, READ_FOR_RIP);
+  return OF_ROUTING.test(text) || namesRip(text);
 }

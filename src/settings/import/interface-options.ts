@@ -3,7 +3,7 @@ import { formatPrefix, isRoutable, type Prefix } from "../../wire/address.js";
 import { type Family, IPV4, IPV6 } from "../../wire/family.js";
 import { quoted } from "../document.js";
 import { type BfdDraft, BfdSections } from "./bfd.js";
-import { type Configuration, type Forms, readAs, Unfit } from "./configuration.js";
+import { type Configuration, type Forms, joinedWith, readAs, Unfit } from "./configuration.js";
 import { keysOf, MISSING_SECRET, secretOf, type WrittenKey } from "./key-chains.js";
 import type { Section, Statement } from "./sections.js";
 import { type InterfaceName, interfaceOf, maskedOf, numberOf, prefixOf } from "./values.js";
@@ -71,15 +71,16 @@ export class InterfaceSections {
     return each;
   }
 
-  /** IOS can run several processes of RIPng, each with a name. Any but the first is unfit. */
+  /** IOS can run several processes of RIPng, each with a name. Any but the first is unfit. FRR's has no name. */
   process(name: string | undefined): true {
     this.processName ??= name;
-    if (name === this.processName) return true;
+    if (name === undefined || name === this.processName) return true;
     throw new Unfit(`riptp runs one RIPng, and that is ${quoted(this.processName)}`);
   }
 
-  private read(each: InterfaceOptions, { body }: Section): void {
+  private read(each: InterfaceOptions, section: Section): void {
     const { configuration, family } = this;
+    const [{ body }, before] = [section, each.subnets.map(formatPrefix).join()];
     for (const statement of body.filter(({ text }) => /^(no )?ipv6 /.test(text) !== (family === IPV4))) {
       configuration.attempt(statement, () => {
         if (readAs(family === IPV4 ? this.formsFor(each, statement) : this.ripngForms(each, statement), statement))
@@ -89,6 +90,8 @@ export class InterfaceSections {
         configuration.leaveOut(statement);
       });
     }
+    if (before && before !== each.subnets.map(formatPrefix).join())
+      configuration.remark(section, "changed", joinedWith(each.statement));
   }
 
   private ripngForms(each: InterfaceOptions, statement: Statement): Forms {

@@ -3,6 +3,7 @@ import { SHORT_SECRET_SIZE } from "../../wire/auth.js";
 import { parseTime } from "../notation.js";
 import { type Configuration, Unfit } from "./configuration.js";
 import type { Section, Statement } from "./sections.js";
+import { looksCommented } from "./transcript.js";
 import { numberOf } from "./values.js";
 
 export type WrittenKey = Record<string, string | number>;
@@ -28,6 +29,8 @@ function bytesOf(written: string, isIos: boolean): Buffer {
 export function secretOf(configuration: Configuration, statement: Statement, written: string): WrittenKey {
   const whole = configuration.attempt(statement, () => bytesOf(written, configuration.isIos));
   if (!whole) return { "secret-file": `line-${statement.line}.key` };
+  if (looksCommented(written))
+    configuration.remark(statement, "changed", "the secret runs to the end of the line; take out what is a comment");
   if (whole.length > SHORT_SECRET_SIZE)
     configuration.remark(
       statement,
@@ -78,6 +81,7 @@ export function keysOf(configuration: Configuration, chain: readonly Section[]):
       } else if (!key) throw new Unfit("this belongs to no key that is carried over");
       else if (word === "key-string" && rest.length > 0)
         Object.assign(key, secretOf(configuration, statement, statement.raw.replace(/^\S+\s+/, "")));
+      else if (/^cryptographic-algorithm md5$/i.test(statement.text)) return;
       else if (!use) throw new Unfit("of a key, riptp takes its id, key-string and lifetimes");
       else {
         delete key[`${use}-until`];

@@ -1,4 +1,5 @@
 /** The statements of `router rip` that filter, change or originate routes. */
+import { isDeepStrictEqual } from "node:util";
 import type { ForeignKind } from "../../rip/origins.js";
 import { isProtocol, type Origin } from "../../rip/routes.js";
 import { formatPrefix, isRoutable } from "../../wire/address.js";
@@ -65,6 +66,10 @@ export class Policy {
     const route = this.interfaces.family === IPV4 ? /^ip route 0\.0\.0\.0(?:\/0| 0\.0\.0\.0) / : /^ipv6 route ::\/0 /;
     const isStatic = this.configuration.named(route).size > 0;
     return [...this.sources.keys()].find((source) => source === "kernel" || (source === "static" && isStatic));
+  }
+
+  redistributes(source: Source): boolean {
+    return this.sources.has(source);
   }
 
   formsFor(statement: Statement): Forms {
@@ -197,14 +202,14 @@ export class Policy {
     const [metric, map] = [/ metric (\S+)/, / route-map (\S+)/].map((option) => option.exec(options)?.[1]);
     const rest = options.replace(/ (metric|route-map) \S+/g, "");
     if (!isProtocol(source) && rest !== "") throw new Unfit("riptp takes only metric and route-map here");
-    const earlier = this.sources.get(source)?.statement;
-    this.sources.set(source, {
-      statement,
+    const earlier = this.sources.get(source);
+    const own = {
       metric: metric === undefined ? undefined : numberOf(metric, "a metric", 1, 15),
       clauses: map === undefined ? [] : this.routeMaps.clausesOf(map, "redistribute", statement),
-    });
-    if (earlier && earlier.text !== statement.text)
-      configuration.remark(earlier, "lost", `line ${statement.line} takes its place`);
+    };
+    this.sources.set(source, { statement, ...own });
+    if (earlier && !isDeepStrictEqual([earlier.metric, earlier.clauses], [own.metric, own.clauses]))
+      configuration.remark(earlier.statement, "lost", `line ${statement.line} takes its place`);
     const say = (text: string) => configuration.remark(statement, "changed", text);
     if (source === "static")
       say("static now means all the kernel's routes of protocol boot or static; add each `ip route` there");

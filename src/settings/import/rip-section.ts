@@ -3,14 +3,14 @@ import { MAX_PATHS } from "../../rip/settings.js";
 import { formatPrefix, type Prefix } from "../../wire/address.js";
 import { IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
-import { type Forms, readAs, Unfit } from "./configuration.js";
+import { USUAL_TIMERS } from "../schema.js";
+import { type Forms, joinedWith, readAs, Unfit } from "./configuration.js";
 import { type InterfaceOptions, type InterfaceSections, versionOf } from "./interface-options.js";
 import type { Policy } from "./policy.js";
 import type { Statement } from "./sections.js";
 import { addressTextOf, numberOf, prefixOf } from "./values.js";
 
 const DAY = 86_400;
-const USUAL_TIMERS = { update: 30, timeout: 180, garbage: 120 };
 type Timers = Partial<typeof USUAL_TIMERS>;
 
 const HEADS = {
@@ -62,18 +62,13 @@ export class RipSection {
     };
     for (const [name, sections] of configuration.named(HEADS[family.name])) {
       for (const section of configuration.take(sections)) {
-        if (name) configuration.remark(section, "lost", inVrf(name), section.body.at(-1)?.line);
-        else if (this.head && !section.wasPrompted) {
-          const text = `this is joined with line ${this.head.line}. If it is another router's, give each a hostname line`;
-          configuration.remark(section, "changed", text);
-        }
-        if (
-          name ||
-          !configuration.attempt(section, () =>
-            this.interfaces.process(/^ipv6 router rip (\S+)/.exec(section.text)?.[1]),
-          )
-        )
+        if (name) {
+          configuration.remark(section, "lost", inVrf(name), section.body.at(-1)?.line);
           continue;
+        }
+        const [, process] = /^ipv6 router rip (\S+)/.exec(section.text) ?? [];
+        if (!configuration.attempt(section, () => this.interfaces.process(process))) continue;
+        if (this.head && !section.wasPrompted) configuration.remark(section, "changed", joinedWith(this.head));
         this.head ??= section;
         let vrf: string | undefined;
         for (const statement of section.body) {

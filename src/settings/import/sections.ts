@@ -22,20 +22,28 @@ const NO_STATEMENT = /^([!#]|(en|ena|enab|enabl|enable|conf\w*( +t\w*)?|wr\w*( +
 /** These say something of their own, where others only take back an earlier statement. */
 const SWITCHED_OFF = /^no (auto-summary|passive-interface|validate-update-source|.*split-horizon)/;
 
+/** By the mode in a prompt, how the section begins to which it belongs. */
+const HEADS = new Map([
+  ...["router", "rtr"].map((mode) => [mode, /^(ipv6 )?router /] as const),
+  ...["if", "subif"].map((mode) => [mode, /^interface /] as const),
+]);
+
 function cut(lines: readonly Line[]): Section[] {
   const sections: Section[] = [];
+  const lastByMode = new Map<string | undefined, Section>();
   let margin = Infinity;
   /** As at a prompt, a section that is not indented goes on until a command that cannot be its own. */
   let isOpen = false;
   let isInFamily = false;
-  for (const { line, raw, indent, isInSection } of lines) {
-    const last = sections.at(-1);
+  for (const { line, raw, indent, mode } of lines) {
+    const last = lastByMode.get(mode) ?? sections.at(-1);
     const isExit = EXIT.test(raw);
     if (isExit && !isInFamily) isOpen = false;
     if ((isExit && !isInFamily) || NO_STATEMENT.test(raw)) continue;
     const { text, command } = spelt(isExit ? "exit-address-family" : raw, last?.commands);
     const isIndented = indent > margin;
-    const isOwn = command?.place === "body" || (!command && last?.commands && (isInSection ?? isOpen));
+    const isOwn =
+      command?.place === "body" || (!command && last?.commands && (mode === undefined ? isOpen : mode !== ""));
     if (last && command?.place !== "head" && (isIndented || isOwn)) {
       last.body.push({ line, text, raw });
       isOpen &&= !isIndented;
@@ -43,8 +51,10 @@ function cut(lines: readonly Line[]): Section[] {
       continue;
     }
     const commands = text.startsWith("no ") ? undefined : command?.body;
-    sections.push({ line, text, raw, body: [], commands, wasPrompted: isInSection !== undefined });
-    [margin, isOpen, isInFamily] = [indent, true, false];
+    const section = { line, text, raw, body: [], commands, wasPrompted: mode !== undefined };
+    sections.push(section);
+    for (const [each, head] of HEADS) if (head.test(text)) lastByMode.set(each, section);
+    [margin, isOpen, isInFamily] = [command?.place === "head" && !command.body ? Infinity : indent, true, false];
   }
   return sections;
 }

@@ -1,14 +1,16 @@
 /** What was pasted, as each router's lines: without colours, prompts, the router's answers and the text round them. */
 import { stripVTControlCharacters } from "node:util";
+import { UserError } from "../user-error.js";
+import { isOfRip } from "./grammar.js";
 import type { Remarks } from "./remarks.js";
 
 export interface Line {
   readonly line: number;
-  /** Without its margin. */
+  /** Without its margin, or a comment at its end. */
   readonly raw: string;
   readonly indent: number;
-  /** If it was typed at a prompt of the configuration: whether that was a section's. */
-  readonly isInSection: boolean | undefined;
+  /** If it was typed at a prompt of the configuration: that of its section, such as "router", or "" for none. */
+  readonly mode: string | undefined;
 }
 
 export interface Pasted {
@@ -16,8 +18,14 @@ export interface Pasted {
   readonly lines: Line[];
 }
 
+const MAX_LINES = 200_000;
 const FENCE = /^\s*(```|~~~)/;
-const PROMPT = /^\s*([a-z][\w.-]*)( ?\(config(-[\w-]+)?\) ?)?[#>]\s*(.*)/i;
+const PROMPT = /^\s*([a-z][\w.-]*)[#>]\s*(.*)/i;
+/** No prose looks like this one, so it counts wherever it stands: in a list, a quotation or Markdown's marks. */
+const CONFIGURING = /(?<![`*_\w.-])([`*_]*)(?:([a-z][\w.-]*) ?)?\(config(?:-([a-z]+)[\w-]*)?\) ?[#>](.*)/i;
+const COMMENT = /\s(!|#|\/\/).*/;
+/** A secret runs to the end of its line. */
+const SECRET = /^(key-s\S*|ip\s+rip\s+a\S*\s+s\S*)\s/i;
 const LOOK = /^(do\s+)?(sh|sho|show|ping|tr|trace|traceroute|deb|debug)\s/i;
 const SHOWS_CONFIGURATION = /^(do\s+)?sh\w*\s+(run|start|conf)/i;
 const ANSWER =
@@ -29,6 +37,7 @@ const HOSTNAME = /^ho(?:s|st|stn|stna|stnam|stname)?\s+(?!(?:zebra|ripd|ripngd)$
 /** A terminal's pager leaves its prompt, and a terminal what has rubbed something out. */
 function plainLinesOf(text: string): string[] {
   const lines = text.replace(/^ ?--More-- ?([\b]+ +[\b]+)?/gm, "").split("\n");
+  if (lines.length > MAX_LINES) throw new UserError(`it has more than ${MAX_LINES} lines`);
   return lines.map((line) => {
     const kept: string[] = [];
     for (const character of stripVTControlCharacters(line)) {
@@ -38,6 +47,24 @@ function plainLinesOf(text: string): string[] {
     return kept.join("");
   });
 }
+
+interface Prompted {
+  readonly name: string | undefined;
+  readonly mode: Line["mode"];
+  readonly typed: string;
+}
+
+function promptedIn(whole: string, isProse: boolean): Prompted | undefined {
+  const [found, mark = "", name, mode = "", rest = ""] = (!/^\s*[!#]/.test(whole) && CONFIGURING.exec(whole)) || [];
+  if (found) {
+    const [inside = "", behind = ""] = mark ? rest.split(mark) : [rest];
+    return { name, mode: mode.toLowerCase(), typed: inside.trim() || behind };
+  }
+  const [, host, typed = ""] = (!isProse && PROMPT.exec(whole)) || [];
+  return host ? { name: host, mode: undefined, typed } : undefined;
+}
+
+export const looksCommented = (text: string): boolean => COMMENT.test(text);
 
 /** The text of a banner on IOS runs to its closing mark, and can look like anything. */
 function endOfBanner(raw: string, lines: readonly string[], at: number): number {
@@ -77,15 +104,16 @@ export function routersIn(text: string, remarks: Remarks): Pasted[] {
       [isProse, isOutput] = [hasFences && !isProse, false];
       continue;
     }
-    const [, prompt, mode, section, typed] = (!isProse && PROMPT.exec(whole)) || [];
-    const raw = (typed ?? whole).trim();
-    if (prompt) routers.turnTo(prompt);
+    const prompt = promptedIn(whole, isProse);
+    const written = (prompt?.typed ?? whole).trim();
+    const raw = SECRET.test(written) ? written : written.replace(COMMENT, "").trimEnd();
+    if (prompt?.name) routers.turnTo(prompt.name);
     const isLook = prompt !== undefined && LOOK.test(raw);
     if (prompt) isOutput = isLook && !SHOWS_CONFIGURATION.test(raw);
-    if (isProse || (isOutput && !prompt)) {
+    else if (isProse && isOfRip(raw)) remarks.add(line, "lost", "this stands outside the fences");
+    else if (isProse || isOutput)
       remarks.add(line, "foreign", isProse ? "text outside the fences" : "a command's output");
-      continue;
-    }
+    if (!prompt && (isProse || isOutput)) continue;
     const { lines: own } = routers.current;
     const refused = REFUSAL.test(raw) && (own.at(-1)?.line ?? 0) >= line - 2 && own.pop();
     if (refused) remarks.add(refused.line, "lost", "the router refused this line");
@@ -94,8 +122,8 @@ export function routersIn(text: string, remarks: Remarks): Pasted[] {
     if (name && prompt) routers.rename(name);
     else if (name) routers.turnTo(name);
     const indent = prompt ? 0 : whole.search(/\S/);
-    routers.current.lines.push({ line, raw, indent, isInSection: mode ? section !== undefined : undefined });
-    const end = endOfBanner(raw, lines, at);
+    routers.current.lines.push({ line, raw, indent, mode: prompt?.mode });
+    const end = endOfBanner(written, lines, at);
     if (end > at) remarks.add(line + 1, "foreign", "banner", end + 1);
     at = end;
   }
