@@ -1,9 +1,11 @@
 /** Whether the daemon's own work starves a BFD session with BIRD. */
+
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { readCapture } from "../dist/capture/capture-file.js";
 import { type BfdRecord, Decoder } from "../dist/capture/decoder.js";
 import { waitFor } from "../dist/lab/backends/commands.js";
+import { order } from "../dist/lab/play/orders.js";
 import { formatAddress } from "../dist/wire/address.js";
 import { metricsOf } from "./in-lab.js";
 import { type Line, onLine } from "./line.js";
@@ -53,7 +55,7 @@ export function bfdLoad(routes = 100_000): Promise<Rows> {
       "the metrics": await during(() => metricsOf(lab, r)),
       "a reload": await during(reload({})),
       "a reload of 40,000 lines": await during(reload(large)),
-      "a purge": await during(() => lab.order("quarantine", x).then(() => feed("rest"))),
+      "a purge": await during(() => order(lab, "quarantine", x).then(() => feed("rest"))),
     };
   });
 }

@@ -1,7 +1,10 @@
 /** r reaches a table through p, and at a higher cost through b. The link to p falls silent, and stays up. */
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
+import { startRouter } from "../dist/lab/play/starting.js";
+import { setLoss } from "../dist/lab/play/wires.js";
 import { formatAddress } from "../dist/wire/address.js";
 import { here, inLab } from "./in-lab.js";
 import { median, type Rows, rounded } from "./rows.js";
@@ -37,7 +40,7 @@ function outages(type: LabNode["type"], routes: number, runs: number): Promise<n
       const local = ["rule add lookup main priority 100", "route add local 100.64.0.0/10 dev lo"];
       await lab.exec(node, ["ip", "-batch", "-"], [...local, ...table].join("\n"));
       await lab.launch(node, "pinger", [process.execPath, here("pinger.js"), node.name]);
-      await lab.start(node);
+      await startRouter(lab, node);
     }
     await lab.end(r, "routes");
     const samples = Array.from({ length: SAMPLES }, (_, n) => Math.round((n * (routes - 1)) / (SAMPLES - 1)));
@@ -59,11 +62,11 @@ function outages(type: LabNode["type"], routes: number, runs: number): Promise<n
       if (!(await waitFor(isUp, 60))) throw new Error(`${type} has no BFD session`);
       // A failure comes at any time between two updates.
       await sleep(8000 + (type === "bird" ? Math.random() * 30_000 : 0));
-      await lab.setLoss(link, 100);
+      await setLoss(lab, link, 100);
       const switches = await allThrough("b");
       const failedAt = Math.min(...switches.map(({ silentSince }) => silentSince));
       seconds.push((Math.max(...switches.map(({ time }) => time)) - failedAt) / 1000);
-      await lab.setLoss(link, 0);
+      await setLoss(lab, link, 0);
     }
     return seconds;
   });

@@ -1,8 +1,11 @@
 /** The network of the `everything` lab with nobody misbehaving, under link failures, restarts and bulk TCP. */
+
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parse } from "yaml";
+import { startRouter, stopRouter } from "../dist/lab/play/starting.js";
 import { play } from "../dist/lab/play/timeline.js";
+import { setUp } from "../dist/lab/play/wires.js";
 import { checksAt, here, inLab } from "./in-lab.js";
 
 const LINKS = ["alice dropper", "dropper bob", "alice d1", "d1 d2", "d2 bob", "alice liar", "liar l1", "l1 bob"];
@@ -33,16 +36,16 @@ export function honest(minutes = 10): Promise<object> {
       const names = (LINKS[turns % LINKS.length] ?? "").split(" ");
       const ports = topology.subnets.find((each) => each.ports.every(({ node }) => names.includes(node.name)))?.ports;
       await sleep(8000);
-      await lab.setUp(ports ?? [], false);
+      await setUp(lab, ports ?? [], false);
       await sleep(5000);
-      await lab.setUp(ports ?? [], true);
+      await setUp(lab, ports ?? [], true);
       await sleep(8000);
       const router = routers[turns % routers.length];
       if (!router) continue;
-      await lab.stop(router, turns % 2 === 0 ? "TERM" : "KILL");
+      await stopRouter(lab, router, turns % 2 === 0 ? "TERM" : "KILL");
       // Some are back at once, and some only after their routes have timed out.
       await sleep(turns % 4 === 3 ? 25_000 : 2000);
-      await lab.start(router);
+      await startRouter(lab, router);
     }
     await sleep(15_000);
     const rows: Record<string, object> = {};

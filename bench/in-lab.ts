@@ -2,6 +2,7 @@ import { fileURLToPath } from "node:url";
 import { interpretLab } from "../dist/lab/file/plan.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
 import { Lab } from "../dist/lab/play/lab.js";
+import { build } from "../dist/lab/play/starting.js";
 
 /** The path of a program of the benchmarks. */
 export const here = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
@@ -10,7 +11,7 @@ export const here = (file: string): string => fileURLToPath(new URL(file, import
 export async function inLab<Result>(written: unknown, use: (lab: Lab) => Promise<Result>): Promise<Result> {
   const lab = await Lab.open(interpretLab(written));
   try {
-    await lab.build();
+    await build(lab);
     return await use(lab);
   } finally {
     await lab.destroy();

@@ -1,8 +1,10 @@
 /** x – r – y: x announces, r is measured, and the others only listen. What x announces answers no probe, unless `answers`. */
+
 import { waitFor } from "../dist/lab/backends/commands.js";
 import { speakerOf } from "../dist/lab/backends/speakers.js";
 import { gatewayOf, type LabNode } from "../dist/lab/file/topology.js";
 import type { Lab } from "../dist/lab/play/lab.js";
+import { startRouter } from "../dist/lab/play/starting.js";
 import { withZone } from "../dist/wire/address.js";
 import { type Family, IPV4 } from "../dist/wire/family.js";
 import type { Setup, Tasks } from "./feeder.js";
@@ -86,10 +88,10 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
     await lab.exec(x, ["ip", "-batch", "-"], aliases.map((each) => `address add ${each}/24 dev to-r`).join("\n"));
     const { NODE_OPTIONS = "" } = process.env;
     if (meter) process.env.NODE_OPTIONS = `${NODE_OPTIONS} --import ${new URL("stall-meter.js", import.meta.url)}`;
-    await lab.start(r);
+    await startRouter(lab, r);
     for (const node of peers ? others.slice(1).map((name) => lab.plan.topology.node(name)) : []) {
       await lab.end(node, "routes");
-      await lab.start(node);
+      await startRouter(lab, node);
     }
     process.env.NODE_OPTIONS = NODE_OPTIONS;
     const pids = await Promise.all(

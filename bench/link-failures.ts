@@ -1,6 +1,8 @@
 /** A 4 × 4 grid of honest routers, two BIRD and two FRR among them, in which random links fail and return. */
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { play } from "../dist/lab/play/timeline.js";
+import { setUp } from "../dist/lab/play/wires.js";
 import type { Finding } from "../dist/runtime/findings.js";
 import { seededRandom } from "../dist/runtime/random.js";
 import { inLab } from "./in-lab.js";
@@ -68,7 +70,7 @@ export function failLinks({
         const candidates = links.filter((each) => down.has(each) === restoring);
         const link = candidates[Math.floor(random() * candidates.length)] ?? [];
         down[restoring ? "delete" : "add"](link);
-        await lab.setUp(topology.portsBetween(link), restoring);
+        await setUp(lab, topology.portsBetween(link), restoring);
       }
       rounds.push({ restoring, ...(await converge()) });
     }

@@ -1,7 +1,11 @@
 /** One router under a large table. */
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
+import { order } from "../dist/lab/play/orders.js";
+import { stopRouter } from "../dist/lab/play/starting.js";
+import { setUp } from "../dist/lab/play/wires.js";
 import { here } from "./in-lab.js";
 import { longestTurn, onLine } from "./line.js";
 import { medians, type Rows, rounded } from "./rows.js";
@@ -17,7 +21,7 @@ export function purge(routes = 100_000): Promise<Rows> {
     if (!(await waitFor(async () => (await sizeAt(y)) >= routes, 60)))
       throw new Error("the peer has not learned the table");
     for (const node of [r, y]) await longestTurn(line, node);
-    await lab.order("quarantine", x);
+    await order(lab, "quarantine", x);
     await feed("rest");
     await sleep(3000);
     return {
@@ -37,7 +41,7 @@ export function stalls(routes = 100_000): Promise<Rows> {
       "a full update": await during(feed("request")),
       "show routes": await during(lab.show(r, "routes")),
       "a reload, with its sweeps": await during(lab.reconfigure(r, {}).then(() => feed("rest"))),
-      "the neighbour's loss": await during(lab.setUp(x.ports, false).then(() => feed("rest"))),
+      "the neighbour's loss": await during(setUp(lab, x.ports, false).then(() => feed("rest"))),
     };
   });
 }
@@ -70,7 +74,7 @@ export function idle(seconds = 60): Promise<Record<string, number>> {
   return onLine({ timers: { update: 30, timeout: 180, garbage: 120 } }, async ({ lab, r, feed }) => {
     const { share, resident } = await feed("idle", seconds);
     const all: Rows[string][] = [];
-    await lab.stop(r);
+    await stopRouter(lab, r);
     while (all.length < 5) {
       all.push(JSON.parse(await lab.exec(r, [process.execPath, here("starter.js"), lab.home(r)])));
     }

@@ -87,10 +87,10 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
   function metricAt(prefix: string | undefined, router: string, time: number): number | undefined {
     return destinations.get(prefix ?? "")?.metrics.findLast(([at, name]) => name === router && at <= time)?.[2];
   }
-  /** The first of the prefixes that it has last announced as nearer than its own table has it. */
-  function lieOf({ name, ports }: Place, time: number, prefixes: readonly string[]): string | undefined {
+  /** The chosen prefix, or else the first in use, that it has last announced as nearer than its own table has it. */
+  function lieOf({ name, ports }: Place, time: number, inUse: readonly Carrier[]): string | undefined {
     const own = data.captures.filter(({ file }) => ports.some(({ capture }) => capture === file));
-    for (const prefix of prefixes) {
+    for (const prefix of new Set([chooser.value, ...inUse.map(([each]) => each)])) {
       const metricIn = (place = -1) => data.announcements[place]?.[prefix];
       const last = own.map(({ updates }) =>
         updates.findLast(([at, , sender, , place]) => at <= time && sender === name && metricIn(place)),
@@ -121,8 +121,7 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
     if (metric !== undefined && !states.includes("stopped"))
       draw(group, "text", { y: 5, class: "value" }, String(metric));
     draw(group, "text", { y: -23 }, label);
-    const inUse = [...ways.values()].flat().map(([prefix]) => prefix);
-    const lie = states.includes("misbehaves") && lieOf(place, time, [...new Set([chooser.value, ...inUse])]);
+    const lie = states.includes("misbehaves") && lieOf(place, time, [...ways.values()].flat());
     draw(group, "text", { y: 31, class: lie ? "lie" : "caption" }, lie || states.join(", ") || caption);
     if (route) draw(group, "text", { y: 44, class: "caption route" }, route);
     if (type === "lan" || type === "host") return;

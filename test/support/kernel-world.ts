@@ -1,4 +1,5 @@
 /** A lab in network namespaces, with the methods of `VirtualWorld`. */
+
 import { spawn } from "node:child_process";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -6,6 +7,8 @@ import { fileURLToPath } from "node:url";
 import { attempt, isInstalled, PATH, waitFor } from "../../src/lab/backends/commands.js";
 import { kernelRoutes, routeChanges } from "../../src/lab/play/kernel-routes.js";
 import { Lab } from "../../src/lab/play/lab.js";
+import { build, startRouter, stopRouter } from "../../src/lab/play/starting.js";
+import { setLoss, setUp } from "../../src/lab/play/wires.js";
 import { formatAddress } from "../../src/wire/address.js";
 import { parse } from "./packets.js";
 import { World } from "./world.js";
@@ -54,7 +57,7 @@ export class KernelWorld extends World {
       for (const timer of world.timers) clearInterval(timer);
       await world.lab.destroy();
     });
-    await world.lab.build();
+    await build(world.lab);
     return world;
   }
 
@@ -90,11 +93,11 @@ export class KernelWorld extends World {
   }
 
   start(name) {
-    return this.lab.start(this.node(name));
+    return startRouter(this.lab, this.node(name));
   }
 
   stop(name, signal) {
-    return this.lab.stop(this.node(name), signal);
+    return stopRouter(this.lab, this.node(name), signal);
   }
 
   reconfigure(name, changes) {
@@ -174,12 +177,12 @@ export class KernelWorld extends World {
   }
 
   setLink(a, b, up) {
-    return this.lab.setUp(this.topology.portsBetween([a, b]), up);
+    return setUp(this.lab, this.topology.portsBetween([a, b]), up);
   }
 
   setLoss(a, b, percent) {
     need(this.context, "nft");
-    return this.lab.setLoss(this.topology.portsBetween([a, b]), percent);
+    return setLoss(this.lab, this.topology.portsBetween([a, b]), percent);
   }
 
   connect(name, towards, heard) {

@@ -32,7 +32,8 @@ export const LAB_SETTINGS: Fields = {
 };
 /** Settings are checked before the keys are made. */
 const STAND_IN_KEYS: PeerSettings = { identity: { id: "", secret: new Uint8Array() }, keyring: new Map() };
-const LABS_OWN = ["interfaces", "peers", "control-socket", "state-dir"];
+/** The lab writes these anew each time. */
+export const LABS_OWN = ["peers", "control-socket", "state-dir"];
 
 const isFields = (value: unknown): value is Fields =>
   typeof value === "object" && value !== null && !Array.isArray(value);
@@ -80,9 +81,9 @@ export function layered(
   path: Path,
 ): { settings: Fields; timers: RouterSettings["timers"] } {
   const taken = LABS_OWN.find((key) => key in changes);
-  if (taken === "interfaces")
+  if ("interfaces" in changes)
     throw new Mistake(
-      [...path, taken],
+      [...path, "interfaces"],
       "the lab makes the interfaces; change them with `interfaces` beside `settings`",
     );
   if (taken) throw new Mistake([...path, taken], "the lab sets this itself; remove it");

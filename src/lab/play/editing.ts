@@ -1,4 +1,5 @@
 /** `riptp lab edit`: one running router's configuration in the user's editor, and then in force. */
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
@@ -10,13 +11,11 @@ import { inState } from "../backends/by-hand.js";
 import { isInstalled } from "../backends/commands.js";
 import { LabEntry } from "../backends/registry.js";
 import { speakerOf } from "../backends/speakers.js";
-import type { Fields } from "../file/router-plan.js";
+import { type Fields, LABS_OWN } from "../file/router-plan.js";
 import type { LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 import { noteMoment, resume, saveProgress } from "./progress.js";
-
-/** The lab writes these anew each time. */
-const LABS_OWN = ["peers", "control-socket", "state-dir"];
+import { reloadRouter } from "./starting.js";
 
 async function openEditor(files: readonly string[]): Promise<void> {
   const editor = process.env.VISUAL || process.env.EDITOR || ["editor", "nano", "vi"].find(isInstalled);
@@ -45,7 +44,7 @@ export async function editRouter(labName: string | undefined, name: string): Pro
   const { lab, position } = resume(entry);
   const [router, time] = [routerIn(lab), Date.now()];
   try {
-    await lab.reload(router);
+    await reloadRouter(lab, router);
     const edited: Fields = router.type === "riptp" ? parse(readFileSync(files[0] ?? "", "utf8")) : {};
     if (router.type === "riptp") keepEdits(lab, router, edited);
     const on = Boolean(edited.misbehave) || lab.tampering.has(router);

@@ -74,21 +74,21 @@ function savedIn({ folder, record }: LabEntry): z.output<typeof progressSchema> 
 
 /** For one who goes on with the lab. */
 export function resume(entry: LabEntry, signal?: AbortSignal): { lab: Lab; position: Position } {
-  const { player, position } = savedIn(entry);
+  const saved = savedIn(entry);
+  const { player, position } = saved;
   if (player && isRunning(player)) throw new UserError(`process ${player.pid} is playing ${entry.record.name}`);
-  return { lab: labOf(entry, signal), position };
+  return { lab: labOf(entry, signal, saved), position };
 }
 
 /** As its timeline has left it. */
-export function labOf(entry: LabEntry, signal?: AbortSignal): Lab {
-  const lab = new Lab({ ...planOf(savedIn(entry).source), name: entry.record.name }, entry, signal);
-  catchUp(lab);
+export function labOf(entry: LabEntry, signal?: AbortSignal, saved = savedIn(entry)): Lab {
+  const lab = new Lab({ ...planOf(saved.source), name: entry.record.name }, entry, signal);
+  catchUp(lab, saved);
   return lab;
 }
 
 /** Takes in what the timeline has done, for a lab that has seen none of it. */
-export function catchUp(lab: Lab): void {
-  const saved = savedIn(lab.entry);
+export function catchUp(lab: Lab, saved = savedIn(lab.entry)): void {
   lab.began = saved.began ?? Date.now();
   const node = (each: string) => lab.plan.topology.node(each);
   const portsAt = ([owner, index]: [string, number]) => node(owner).ports.slice(index, index + 1);

@@ -1,8 +1,9 @@
 /**
  * Labs: real daemons on a real kernel. `file/` reads the lab file into a plan, and `backends/` makes its nodes. Here,
- * `lab` starts the routers in them, `timeline` plays the steps, `judge` tests what is expected, `recorder` keeps it
+ * `starting` runs the routers in them, `timeline` plays the steps, `judge` tests what is expected, `recorder` keeps it
  * all, and `replay` turns that into data for the report. `progress` lets a later command go on with a lab that is up.
  */
+
 import { resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Replay } from "../../capture/replay.js";
@@ -20,6 +21,7 @@ import { prepareOutput } from "./output.js";
 import { catchUp, labOf, momentsOf, noteMoment, resume, saveProgress } from "./progress.js";
 import { Recorder, type Recording, startCaptures } from "./recorder.js";
 import { replayOf } from "./replay.js";
+import { build } from "./starting.js";
 import { type LabEvent, type Position, play } from "./timeline.js";
 
 const LIVENESS = 2000;
@@ -66,7 +68,7 @@ export async function runLab(plan: Plan, options: RunOptions, out?: string): Pro
   let result: LabResult | undefined;
   let recording: Recording | undefined;
   try {
-    await lab.build({ progress: progressOf(lab, options) }, async () => {
+    await build(lab, { progress: progressOf(lab, options) }, async () => {
       if (recorder) await startCaptures(lab);
       recorder?.start();
     });
@@ -120,7 +122,7 @@ export async function bringUp(plan: Plan, options: RunOptions, portion: Portion,
   if (out !== undefined) prepareOutput(plan, out);
   const lab = await Lab.open(plan, options.backend, options.signal);
   try {
-    await lab.build({ lasting: true, progress: progressOf(lab, options) }, async () => {
+    await build(lab, { lasting: true, progress: progressOf(lab, options) }, async () => {
       if (out === undefined) return;
       await startCaptures(lab);
       saveProgress(lab, { played: 0, changedAt: Date.now() }, true);

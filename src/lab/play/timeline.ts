@@ -3,8 +3,11 @@ import type { Step } from "../file/steps.js";
 import { type Port, prefixesText } from "../file/topology.js";
 import { Judge, type Judgement } from "./judge.js";
 import type { Lab } from "./lab.js";
+import { order, vouch } from "./orders.js";
+import { startRouter, stopRouter } from "./starting.js";
 import { tamper } from "./tampering.js";
 import { startTraffic } from "./traffic.js";
+import { setLoss, setUp } from "./wires.js";
 
 type Action = Exclude<Step, { kind: "say" | "wait" | "expect" }>;
 
@@ -56,12 +59,13 @@ async function perform(lab: Lab, action: Action): Promise<void> {
   switch (action.kind) {
     case "fail":
     case "restore":
-      return lab.setUp(action.ports, action.kind === "restore");
+      return setUp(lab, action.ports, action.kind === "restore");
     case "loss":
-      return lab.setLoss(action.ports, action.percent);
+      return setLoss(lab, action.ports, action.percent);
     case "stop":
+      return stopRouter(lab, action.router);
     case "start":
-      return lab[action.kind](action.router);
+      return startRouter(lab, action.router);
     case "misbehave":
       return lab.amend(action.router, { misbehave: action.misbehavior });
     case "behave":
@@ -76,10 +80,10 @@ async function perform(lab: Lab, action: Action): Promise<void> {
       return lab.amend(action.router, action.settings);
     case "quarantine":
     case "release":
-      return lab.order(action.kind, action.router, action.algorithm);
+      return order(lab, action.kind, action.router, action.algorithm);
     case "trust":
     case "distrust":
-      return lab.vouch(action);
+      return vouch(lab, action);
   }
 }
 
