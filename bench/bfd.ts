@@ -1,5 +1,4 @@
 /** Whether the daemon's own work starves a BFD session with BIRD. */
-
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { readCapture } from "../dist/capture/capture-file.js";

@@ -1,5 +1,4 @@
 /** r reaches a table through p, and at a higher cost through b. The link to p falls silent, and stays up. */
-
 import { setTimeout as sleep } from "node:timers/promises";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";

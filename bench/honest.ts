@@ -1,5 +1,4 @@
 /** The network of the `everything` lab with nobody misbehaving, under link failures, restarts and bulk TCP. */
-
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parse } from "yaml";

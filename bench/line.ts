@@ -1,5 +1,4 @@
 /** x – r – y: x announces, r is measured, and the others only listen. What x announces answers no probe, unless `answers`. */
-
 import { waitFor } from "../dist/lab/backends/commands.js";
 import { speakerOf } from "../dist/lab/backends/speakers.js";
 import { gatewayOf, type LabNode } from "../dist/lab/file/topology.js";

@@ -1,5 +1,4 @@
 /** A 4 × 4 grid of honest routers, two BIRD and two FRR among them, in which random links fail and return. */
-
 import { setTimeout as sleep } from "node:timers/promises";
 import { play } from "../dist/lab/play/timeline.js";
 import { setUp } from "../dist/lab/play/wires.js";

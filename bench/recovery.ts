@@ -1,5 +1,4 @@
 /** Recovery on real daemons, beside BIRD routers that lose the liar's links. */
-
 import { isInstalled } from "../dist/lab/backends/commands.js";
 import { loopsSince } from "../dist/lab/play/loops.js";
 import { order } from "../dist/lab/play/orders.js";

@@ -1,5 +1,4 @@
 /** One router under a large table. */
-
 import { setTimeout as sleep } from "node:timers/promises";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";

@@ -1,5 +1,4 @@
 /** A lab in network namespaces, with the methods of `VirtualWorld`. */
-
 import { spawn } from "node:child_process";
 import { join } from "node:path";
 import { createInterface } from "node:readline";

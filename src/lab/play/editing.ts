@@ -1,5 +1,4 @@
 /** `riptp lab edit`: one running router's configuration in the user's editor, and then in force. */
-
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
