@@ -51,7 +51,7 @@ export interface Basis {
 /** With `first-use: doubt` a prefix is guarded before anything has answered. */
 export interface Guarding {
   readonly isGuarded: boolean;
-  readonly answer: { readonly address: Address; readonly metric: number } | undefined;
+  readonly answer: { readonly address: Address; readonly metric: number; readonly depth: number } | undefined;
 }
 
 export const blankTally = () => ({ probes: 0, proven: 0, close: 0, refuted: 0, silent: 0 });

@@ -81,6 +81,18 @@ test.each([
   expect(world.via("r", prefix)).toEqual(["x"]);
 });
 
+test("a short metric that was there at first use is told with its depth, and is not said to be true", async () => {
+  const { world, x } = await twoPaths(virtual, { r: { validation: { "first-use": "trust" } } });
+  x.insist({ [LAN]: 1 });
+  world.pass(30);
+  const text = textOf(world.router("r"));
+  expect(text).toMatch(
+    /It lies 4 hops beyond an accepted metric.* claims 1: in use .*should claim 5. The way is accepted/,
+  );
+  expect(text).not.toContain("measured true");
+  expect(textOf((await lying({})).router("r"))).not.toContain("beyond");
+});
+
 test("observe says what enforce would do with a claim that it uses", async () => {
   const world = await lying({ [LAN]: 1 }, { r: { validation: { mode: "observe" } } });
   expect(textOf(world.router("r"))).toMatch(

@@ -73,7 +73,7 @@ function acceptanceText({ acceptance, isTrusted }: Basis): string {
   return {
     new: "The way is new, and not accepted yet.",
     excused: "The way is accepted, since it was there at first use.",
-    accepted: "The way is accepted, since it has measured true.",
+    accepted: "The way is accepted, since it has answered from where the prefix is known to lie.",
     lowered: "The claim is lower than the way was accepted at.",
     doubted: "The way is accepted only if it measures true.",
   }[acceptance];

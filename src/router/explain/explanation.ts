@@ -82,8 +82,11 @@ function guardText(router: Router, route: Route): string | undefined {
   const guarding = router.validator?.guarding(route);
   if (!guarding) return router.mode === "off" ? "Validation is off, so every claim is believed." : undefined;
   const { answer, isGuarded } = guarding;
-  if (answer)
-    return `The prefix is guarded: ${formatAddress(answer.address)} has answered probes, at metric ${answer.metric} at best.`;
+  if (answer) {
+    const { address, metric, depth } = answer;
+    const guarded = `The prefix is guarded: ${formatAddress(address)} has answered probes, at metric ${metric} at best.`;
+    return depth > 1 ? `${guarded} It lies ${depth} hops beyond an accepted metric, which is allowed for.` : guarded;
+  }
   if (isGuarded) return "The prefix is guarded, as all are with first-use: doubt.";
   return "The prefix is not guarded, since no accepted way to it has passed its probes.";
 }
