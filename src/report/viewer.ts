@@ -72,17 +72,18 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
     });
     const angle = (Math.atan2(b.y - a.y, b.x - a.x) * 180) / Math.PI;
     const transform = `translate(${(a.x + b.x) / 2} ${(a.y + b.y) / 2}) rotate(${angle})`;
-    if (data.wires.length <= LABELLED) draw(group, "text", { y: -8, transform, class: "address" }, label);
+    if (data.wires.length <= LABELLED) draw(group, "text", { y: -11, transform, class: "address" }, label);
   }
   function arrow([from, to]: readonly [string, string], className: string): void {
     const [a, b] = [places.get(from), places.get(to)];
     if (!a || !b) return;
-    const tip = Math.hypot(b.x - a.x, b.y - a.y) - 22;
+    const length = Math.hypot(b.x - a.x, b.y - a.y);
     const transform = `translate(${a.x} ${a.y}) rotate(${(Math.atan2(b.y - a.y, b.x - a.x) * 180) / Math.PI})`;
     // Beside the wire's middle, so that the two arrows of a loop both show.
     const group = draw(map, "g", { transform, class: className, "data-way": `${from} ${to}` });
-    draw(group, "line", { x1: 15, x2: tip - 9, y1: 3, y2: 3 });
-    draw(group, "path", { d: `M ${tip - 9} 0 l 7 3 l -7 3 z` });
+    draw(group, "line", { x1: 15, x2: length - 15, y1: 3, y2: 3 });
+    // Half way, since a name or a caption would hide it at the end.
+    draw(group, "path", { d: `M ${length / 2 + 2} 0 l 7 3 l -7 3 z` });
   }
   function metricAt(prefix: string | undefined, router: string, time: number): number | undefined {
     return destinations.get(prefix ?? "")?.metrics.findLast(([at, name]) => name === router && at <= time)?.[2];
