@@ -22,7 +22,7 @@ const SHORTEST = Object.fromEntries(
 const WHOLE = /^(ip|ipv6|router|rip|ripng|no|in|out|any|route-map|set|tag|md5|text|key|chain)$/;
 const KINDS = /^(GigabitEthernet|Loopback|Serial|FastEthernet)(?=\d)/;
 
-test("abbreviations, indentation, prompts, comments and letter case do not change the settings", () => {
+test("abbreviations, indentation, prompts right or wrong, comments and letter case do not change the settings", () => {
   const folder = scratch();
   const read = (text) => importFrr(fileWith(text, "frr.conf", folder)).settings;
   const holds = (name, margin, hasPrompts, isColoured, isFenced, hasComments, [before, behind], dice) => {
@@ -41,7 +41,8 @@ test("abbreviations, indentation, prompts, comments and letter case do not chang
     const lines = text.split("\n").map((line) => {
       const isInside = line.startsWith(" ");
       const typed = line.trim().replace(/\S+/g, retyped);
-      const prompt = hasPrompts ? `R1(config${isInside ? "-x" : ""})#` : isInside ? margin : "";
+      const mode = isInside ? ["-x", "-if", "-router"][roll(3)] : "";
+      const prompt = hasPrompts ? `R1(config${mode})#` : isInside ? margin : "";
       const comment = hasComments && typed && !/string/.test(line) ? ["", " ! why", "\t# why", " // why"][roll(4)] : "";
       const whole = (isColoured ? `\x1b[1;32m${prompt}\x1b[0m` : prompt) + typed + comment;
       return hasPrompts ? before + whole + behind : whole;

@@ -28,6 +28,12 @@ const HEADS = new Map([
   ...["if", "subif"].map((mode) => [mode, /^interface /] as const),
 ]);
 
+/** Prompts are often written by hand, and wrong. So one leads back to its section only a line that cannot stay. */
+function sectionFor(raw: string, current: Section | undefined, prompted: Section | undefined): Section | undefined {
+  if (!prompted || !current?.commands) return prompted ?? current;
+  return [current, prompted].find(({ commands }) => spelt(raw, commands).command?.place === "body") ?? current;
+}
+
 function cut(lines: readonly Line[]): Section[] {
   const sections: Section[] = [];
   const lastByMode = new Map<string | undefined, Section>();
@@ -36,7 +42,7 @@ function cut(lines: readonly Line[]): Section[] {
   let isOpen = false;
   let isInFamily = false;
   for (const { line, raw, indent, mode } of lines) {
-    const last = lastByMode.get(mode) ?? sections.at(-1);
+    const last = sectionFor(raw, sections.at(-1), lastByMode.get(mode));
     const isExit = EXIT.test(raw);
     if (isExit && !isInFamily) isOpen = false;
     if ((isExit && !isInFamily) || NO_STATEMENT.test(raw)) continue;
