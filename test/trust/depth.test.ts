@@ -1,7 +1,8 @@
 /** The LAN's router has the first address. While h2 loses the probes for it, h1's way shows only that others are vacant. */
 import { expect, test } from "vitest";
+import { LAN6, twoPaths6 } from "../support/ipv6-stories.js";
 import { ip } from "../support/packets.js";
-import { accuses, LAN, twoPaths, verified } from "../support/validation-stories.js";
+import { accuses, judged, LAN, twoPaths, verified } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
 const build = (lab, options) => new VirtualWorld(lab, options);
@@ -27,4 +28,17 @@ test("a way that has shown only a vacancy is asked at the address by which a lie
   loseFirstAddress(world);
   x.insist({ [LAN]: 1 });
   await accuses(world, expect, "x", { claimed: 1, measured: 5 });
+});
+
+test.each([
+  ["IPv4", twoPaths, { detour: "x y", hosts: ["pc"], lan: { members: ["d", "pc"] } }, LAN, "172.20.0.1"],
+  ["IPv6", twoPaths6, { detour: "x y", members: ["pc", "d"] }, LAN6, "2001:db8:a::"],
+])("in %s, a lie that a host answered first is measured where the depth was", async (_, paths, setting, lan, first) => {
+  const { world, x } = await paths(build, setting);
+  await verified(world, expect, lan);
+  world.nodes.get("y").firewall = ({ destination }) => destination === ip(first);
+  x.insist({ [lan]: 2 });
+  await judged(world, expect, { measured: 4 }, lan);
+  world.openFirewall("y");
+  await accuses(world, expect, "x", { claimed: 2, measured: 3 });
 });

@@ -67,7 +67,9 @@ export class Questions {
     const isBrief = isOneOfMany || (turn > 0 && (priority >= Priority.udp || isLossy || (turn > 2 && !guard)));
     const isFree = (address: Address) => !this.isTaken(route, address);
     const ignoresVacancy = rival ? !rival.isVacant : mayBeLive && guard?.isVacant === false && !claims.isInUse(claim);
-    const known = [witness, own, rival].map((each) =>
+    // A way may seem longer than it is, if a host has answered by it and the router by the other.
+    const others = way.ruling?.reason === "measured" ? [rival, own] : [own, rival];
+    const known = [witness, ...others].map((each) =>
       each?.isVacant && each !== witness && (ignoresVacancy || !guard?.isVacant) ? undefined : each?.probe.address,
     );
     // An anycast address is no ground for a comparison with a way that has yet to answer there.
