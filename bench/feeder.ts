@@ -4,11 +4,10 @@ import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
-import { RIPNG } from "../dist/rip/ripng.js";
-import { RIPV2 } from "../dist/rip/ripv2.js";
 import type { Key } from "../dist/wire/auth.js";
-import { ipv6Of } from "../dist/wire/ipv6.js";
-import { encodePacket, RESPONSE } from "../dist/wire/rip.js";
+import { IPV4, IPV6 } from "../dist/wire/family.js";
+import { encodePacket } from "../dist/wire/rip.js";
+import { updates } from "./updates.js";
 
 export interface Setup {
   /** Its address on our link. In IPv6 it has the zone, as the sources have. */
@@ -21,14 +20,13 @@ export interface Setup {
   readonly secret?: string | undefined;
 }
 
-const FIRST = 0x64400000;
 /** What goes from the kernel's count with a link: its network and its broadcast address. */
 const LINK_PREFIXES = 2;
 const [task = "", given, setup = ""] = process.argv.slice(2);
 const { router, sources, buffer, pids, secret }: Setup = JSON.parse(setup);
 const [pid = ""] = pids;
 const isRipng = router.includes(":");
-const dialect = isRipng ? RIPNG : RIPV2;
+const family = isRipng ? IPV6 : IPV4;
 const count = Number(given);
 const keys: Key[] = secret ? [{ id: 1, type: "hmac-sha256", secret: Buffer.from(secret) }] : [];
 const proc = (pid: string, file: string) => readFileSync(`/proc/${pid}/${file}`, "utf8");
@@ -53,26 +51,13 @@ const queued = () =>
 
 const atRouter = (...argv: string[]) => execFileSync("nsenter", ["-t", pid, "-n", ...argv], { encoding: "utf8" });
 
-/** /30s in 100.64.0.0/10, or /64s in fd00::/32. */
-const prefixAt = (n: number) =>
-  isRipng
-    ? { address: ipv6Of((unit) => [0xfd00, 0, n >> 16, n & 0xffff][unit] ?? 0), length: 64 }
-    : { address: FIRST + 4 * n, length: 30 };
+const packets = (size: number, start = 0, metric = 2) => updates(family, size, start, metric, keys);
 
-function packets(size: number, start = 0, metric = 2): Uint8Array[] {
-  const [packer, all] = [dialect.newPacker(), [] as Uint8Array[]];
-  for (let n = start; n < start + size; all.push(packer.finish(RESPONSE, keys[0], () => 1).slice())) {
-    for (packer.begin(2, keys, 1500); n < start + size && !packer.isFull; n++)
-      packer.add({ ...prefixAt(n), tag: 0, nextHop: undefined, metric });
-  }
-  return all;
-}
-
-const sockets = sources.map((source) => createSocket(isRipng ? "udp6" : "udp4").bind(dialect.port, source));
+const sockets = sources.map((source) => createSocket(isRipng ? "udp6" : "udp4").bind(family.port, source));
 await Promise.all(sockets.map((socket) => once(socket, "listening")));
 if (isRipng) for (const socket of sockets) socket.setTTL(255);
 const send = (bytes: Uint8Array, socket: Socket | undefined = sockets[0]) =>
-  new Promise((sent) => socket?.send(bytes, dialect.port, router, sent));
+  new Promise((sent) => socket?.send(bytes, family.port, router, sent));
 
 /** As fast as the router drains its socket, whose buffer is never quite filled. A packet is reckoned at twice the room that it takes. */
 async function sendAll(all: readonly Uint8Array[]): Promise<void> {

@@ -3,12 +3,12 @@ import { waitFor } from "../dist/lab/backends/commands.js";
 import { speakerOf } from "../dist/lab/backends/speakers.js";
 import { gatewayOf, type LabNode } from "../dist/lab/file/topology.js";
 import type { Lab } from "../dist/lab/play/lab.js";
-import { startRouter } from "../dist/lab/play/starting.js";
 import { withZone } from "../dist/wire/address.js";
 import { type Family, IPV4 } from "../dist/wire/family.js";
 import type { Setup, Tasks } from "./feeder.js";
-import { here, inLab } from "./in-lab.js";
+import { here, importOption, inLab, readMeter, startWith } from "./in-lab.js";
 import { type Rows, rounded } from "./rows.js";
+import { rangeOf } from "./updates.js";
 
 /** No periodic update falls inside a run. */
 const QUIET = { update: 600, timeout: 3600, garbage: 120 };
@@ -43,11 +43,7 @@ export interface Line {
 
 /** Since it was last asked. The router needs the `meter`. */
 export async function longestTurn({ lab }: Line, router: LabNode): Promise<Rows[string]> {
-  const logged = () => [...lab.log(router, "riptp").matchAll(/^stall (\S+)/gm)].map(([, time]) => time);
-  const before = logged().length;
-  await lab.kill(router, "riptp", "USR2");
-  await waitFor(() => logged().length > before, 10);
-  return { "longest turn, ms": rounded(Number(logged().at(-1))) };
+  return { "longest turn, ms": rounded(Number(await readMeter(lab, router, "stall"))) };
 }
 
 const witnessOf = ({ interval, multiplier }: NonNullable<LineOptions["bfd"]>) => `router id 10.255.9.9; log stderr all;
@@ -79,20 +75,15 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
   return inLab(written, async (lab) => {
     const [r, x] = [lab.plan.topology.node("r"), lab.plan.topology.node("x")];
     await lab.end(r, "routes");
-    const range = family === IPV4 ? "100.64.0.0/10" : "fd00::/32";
+    const range = rangeOf(family);
     const fate = answers ? `local ${range} dev lo` : `blackhole ${range}`;
     for (const name of peers ? ["x"] : others.slice(0, 2))
       await lab.exec(lab.plan.topology.node(name), ["ip", "route", "add", ...fate.split(" ")]);
     const aliases = Array.from({ length: neighbors - 1 }, (_, n) => `10.0.1.${10 + n}`);
     await lab.exec(x, ["ip", "-batch", "-"], aliases.map((each) => `address add ${each}/24 dev to-r`).join("\n"));
-    const { NODE_OPTIONS = "" } = process.env;
-    if (meter) process.env.NODE_OPTIONS = `${NODE_OPTIONS} --import ${new URL("stall-meter.js", import.meta.url)}`;
-    await startRouter(lab, r);
-    for (const node of peers ? others.slice(1).map((name) => lab.plan.topology.node(name)) : []) {
-      await lab.end(node, "routes");
-      await startRouter(lab, node);
-    }
-    process.env.NODE_OPTIONS = NODE_OPTIONS;
+    const peerNodes = peers ? others.slice(1).map((name) => lab.plan.topology.node(name)) : [];
+    for (const node of peerNodes) await lab.end(node, "routes");
+    await startWith(lab, [r, ...peerNodes], meter ? importOption("stall-meter.js") : "");
     const pids = await Promise.all(
       speakerOf(r)
         .programs("", [])

@@ -10,6 +10,7 @@ import { failover } from "./failover.js";
 import { files } from "./files.js";
 import { honest } from "./honest.js";
 import { recovery } from "./recovery.js";
+import { soak } from "./soak.js";
 import { churn, idle, purge, scale, stalls } from "./table.js";
 import { watch } from "./watch.js";
 
@@ -28,6 +29,7 @@ const benchmarks = new Map<string, Benchmark>(
     scale,
     idle,
     churn,
+    soak,
     convergence,
     recovery,
     purge,

@@ -10,3 +10,11 @@ export function medians(runs: readonly Rows[string][]): Rows[string] {
   const names = Object.keys(runs[0] ?? {});
   return Object.fromEntries(names.map((name) => [name, rounded(median(runs.map((run) => Number(run[name]))))]));
 }
+
+/** The slope of the least-squares line through the points. */
+export function slopeOf(points: readonly (readonly [x: number, y: number])[]): number {
+  const mean = (term: (x: number, y: number) => number) =>
+    points.reduce((sum, [x, y]) => sum + term(x, y), 0) / points.length;
+  const [meanX, meanY] = [mean((x) => x), mean((_, y) => y)];
+  return mean((x, y) => (x - meanX) * (y - meanY)) / mean((x) => (x - meanX) ** 2);
+}

@@ -1,0 +1,24 @@
+// Loaded into the daemon. On SIGUSR2 it collects the garbage, and logs the memory in use and the CPU time so far.
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
+
+export interface HeapSample {
+  /** Bytes in V8's heap, and in the buffers and typed arrays that it refers to. */
+  readonly heap: number;
+  readonly resident: number;
+  readonly cpuSeconds: number;
+}
+
+let collectGarbage: (() => void) | undefined;
+
+process.on("SIGUSR2", () => {
+  setFlagsFromString("--expose-gc");
+  collectGarbage ??= runInNewContext("gc");
+  // The buffers that one collection finds dead are counted as free only after the next.
+  collectGarbage?.();
+  collectGarbage?.();
+  const { heapUsed, external, rss } = process.memoryUsage();
+  const { user, system } = process.cpuUsage();
+  const sample: HeapSample = { heap: heapUsed + external, resident: rss, cpuSeconds: (user + system) / 1e6 };
+  console.error(`heap ${JSON.stringify(sample)}`);
+});
