@@ -7,10 +7,16 @@ import { PROTOCOLS, type Protocol } from "../rip/routes.js";
 import type { RouterSettings } from "../router/router.js";
 import { ShardedMap } from "../runtime/sharded-map.js";
 import { type Address, isIpv4, keyOf, overlap, type Prefix, type PrefixKey } from "../wire/address.js";
-import { detailsOf, type KernelRoute, type RouteDetails, RTN_LOCAL, RTN_UNICAST } from "./route-messages.js";
+import {
+  detailsOf,
+  type KernelRoute,
+  type RouteDetails,
+  RTN_LOCAL,
+  RTN_UNICAST,
+  RTPROT_KERNEL,
+} from "./route-messages.js";
 
 const RTPROT_REDIRECT = 1;
-const RTPROT_KERNEL = 2;
 const RTPROT_BOOT = 3;
 const RTPROT_STATIC = 4;
 const NUMBERS: Readonly<Record<Protocol, number>> = {
@@ -105,6 +111,12 @@ export class ForeignRoutes {
     const key = keyOf(route);
     this.change(key, this.entryOf(route), undefined);
     return isIpv4(route.address) || !this.entriesOf(key).some(({ priority }) => priority === route.priority);
+  }
+
+  /** Records that an IPv6 route of ours has a next hop of another program's. It blocks the prefix until a scan shows more. */
+  addMerged(route: KernelRoute): void {
+    // Its protocol is unknown, so it gets one that is never redistributed.
+    this.change(keyOf(route), undefined, this.entryOf({ ...route, protocol: RTPROT_KERNEL }));
   }
 
   beginScan(): void {

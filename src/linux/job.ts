@@ -44,9 +44,9 @@ export class Job {
   }
 
   /** Makes a whole run in this turn. */
-  runNow(): void {
+  runNow(begin = this.begin): void {
     this.giveUp();
-    do this.step();
+    do this.step(begin);
     while (this.run);
   }
 
@@ -61,10 +61,10 @@ export class Job {
     this.run = undefined;
   }
 
-  private step(): void {
+  private step(begin = this.begin): void {
     const began = this.clock.now();
     if (!this.run) [this.wantedAt, this.spent, this.isUrged] = [Infinity, 0, false];
-    this.run ??= this.begin();
+    this.run ??= begin();
     try {
       if (this.run.next().done) this.run = undefined;
     } catch (error) {

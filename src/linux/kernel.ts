@@ -2,7 +2,7 @@
  * One Router's ports on Linux. Packets pass through `udp-sockets` and `probe-sockets`. This file keeps the routing
  * table and the interfaces in step with the Router. Netlink's events come in here, and go to two mirrors:
  * `host-interfaces` and `foreign-routes`. Of much the kernel says nothing, so a `table-scan` follows. Routes leave through
- * `route-writer`. A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
+ * `own-routes` and `route-writer`. A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
  */
 
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
@@ -18,6 +18,7 @@ import {
   prefixKey,
   prefixOfKey,
 } from "../wire/address.js";
+import { BlockedPrefixes } from "./blocked-prefixes.js";
 import { openEventSocket } from "./event-socket.js";
 import { ForeignRoutes, type Needs } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
@@ -25,20 +26,24 @@ import { Job } from "./job.js";
 import { SystemError } from "./libc.js";
 import { type Message, type NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
 import { NexthopObjects, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from "./nexthop-objects.js";
+import { OwnRoutes } from "./own-routes.js";
 import { RETRY_REFUSED, Refusals } from "./refusals.js";
+import { readRoutes } from "./route-dump.js";
 import {
+  countPaths,
   isOurs,
   type KernelRoute,
   type KernelSettings,
   parseRoute,
   RTM_DELROUTE,
   RTM_NEWROUTE,
-  readRoutes,
 } from "./route-messages.js";
 import { RouteWriter } from "./route-writer.js";
 import { TableScan } from "./table-scan.js";
 
 const EVENTS_PER_TURN = 250;
+/** More than the event socket holds. */
+const EVENTS_AT_CLOSE = 20_000;
 /** No more are gathered, or the pass would be a long turn. */
 const CHANGES_PER_PASS = 250;
 /** Changes come in bunches, and one reading of the table serves a bunch. */
@@ -53,15 +58,16 @@ export class Kernel implements ForwardingTable {
   private readonly writer: RouteWriter;
   private readonly foreign: ForeignRoutes;
   private readonly table: TableScan;
-  /** The prefixes at which another's route has our priority, so that ours would replace it. */
-  private readonly blocked = new Set<PrefixKey>();
+  private readonly own: OwnRoutes;
+  private readonly blocked: BlockedPrefixes;
   private readonly following: Job;
   private readonly scanning: Job;
   private readonly flushing: Alarm;
-  /** Events are "lost" until the interfaces are read again. Until the table is too, any prefix may be blocked. */
+  /** Events are "lost" until the interfaces are read again. Until the table is too, the mirror may lack routes. */
   private phase: "built" | "listening" | "lost" | "unscanned" | "closing" = "built";
   /** Whether the routes of ours that are in the table may differ from what we wrote. */
   private doubtsAll = false;
+  private overruns = 0;
   private hastenedAt = 0;
   private router: Router | undefined;
 
@@ -80,26 +86,21 @@ export class Kernel implements ForwardingTable {
     this.scanning = new Job(clock, () => this.scan(), refused);
     this.flushing = new Alarm(clock, () => this.flush());
     this.writer = new RouteWriter(settings, {
-      refused: (route, error) => {
-        log.warn("the kernel refused a route", () => ({ prefix: formatPrefix(route), error }));
-        this.refusals.note(route, error);
-        this.doubtAll(RETRY_REFUSED);
-      },
+      refused: (route, error) => this.routeRefused(route, error),
       overrun: () => this.doubtAll(RETRY_REFUSED),
-      blocked: () => {
-        // Somebody may just have put a route in the place of one that waits to be written.
-        this.readEvents();
-        return this.phase === "listening" || this.phase === "closing" ? this.blocked : undefined;
-      },
+      blocked: () => this.blockedNow(),
     });
     this.events = openEventSocket(settings.family, this.writer.portId);
+    this.blocked = new BlockedPrefixes(settings, this.writer.portId);
+    this.own = new OwnRoutes(this.writer);
     this.sharing = new NexthopObjects(settings, this.writer, log);
-    this.table = new TableScan(settings, this.interfaces, this.foreign, this.sharing);
+    this.table = new TableScan(settings, this.interfaces, this.foreign, this.sharing, this.own);
   }
 
   /** Reads the host's state in steps, and changes nothing. */
   *loading(router: Router): Generator<void> {
     this.router = router;
+    this.own.attach(router.speaker.rib.routes);
     yield* this.interfaces.loading();
     this.sharing.load();
     yield* this.scan();
@@ -118,7 +119,8 @@ export class Kernel implements ForwardingTable {
   configure(needs: Needs): void {
     if (JSON.stringify(needs) === JSON.stringify(this.foreign.needs)) return;
     this.foreign.needs = needs;
-    this.scanning.runNow();
+    // This scan takes a single turn, so it is not repeated here. If it may have skipped routes, another follows.
+    this.scanning.runNow(() => this.scan(1));
     for (const key of this.foreign.keys())
       this.router?.speaker.origins.setForeign(prefixOfKey(key), this.foreign.kindOf(key));
   }
@@ -127,13 +129,13 @@ export class Kernel implements ForwardingTable {
     this.table.noteWrite(address, length);
     const isFirst = this.writer.isEmpty;
     const only = nextHops.length === 1 ? nextHops[0] : undefined;
-    this.writer.replace(address, length, nextHops, only && this.sharing.idOf(only));
+    this.own.install(address, length, nextHops, only && this.sharing.idOf(only));
     if (isFirst) this.hasten();
   }
 
   remove(address: Address, length: number): void {
     if (this.writer.isEmpty) this.flushing.setFor(0);
-    this.writer.remove(address, length);
+    this.own.remove(address, length);
   }
 
   leftover(address: Address, length: number): readonly Address[] | undefined {
@@ -179,6 +181,7 @@ export class Kernel implements ForwardingTable {
   async close(keepsRoutes: boolean): Promise<void> {
     const { writer } = this;
     const mayHaveLeftovers = this.table.leftovers.size > 0 || this.scanning.isRunning;
+    if (!this.blocked.update(() => this.catchUp(EVENTS_AT_CLOSE))) writer.forbidReplacing();
     this.stopListening("closing");
     await writer.drain();
     if (!keepsRoutes) this.removeTheRest(mayHaveLeftovers);
@@ -189,7 +192,7 @@ export class Kernel implements ForwardingTable {
 
   private removeTheRest(mayHaveLeftovers: boolean): void {
     const remove = (route: KernelRoute) =>
-      isOurs(route, this.settings) && this.writer.remove(route.address, route.length);
+      isOurs(route, this.settings) && this.writer.remove(route.address, route.length, countPaths(route));
     try {
       for (const _ of mayHaveLeftovers ? readRoutes(this.settings.family, remove) : []);
       this.sharing.removeAll();
@@ -202,6 +205,7 @@ export class Kernel implements ForwardingTable {
   private stopListening(phase: "built" | "closing"): void {
     this.phase = phase;
     this.events.close();
+    this.blocked.close();
     this.following.stop();
     this.scanning.stop();
   }
@@ -212,8 +216,35 @@ export class Kernel implements ForwardingTable {
     const isAlone = now >= this.hastenedAt + QUIET;
     this.hastenedAt = now;
     // Events cannot be handled in the middle of the router's work.
-    if (isAlone && this.phase === "listening" && !this.events.hasWaiting) this.writer.write(this.blocked);
+    if (isAlone && this.phase === "listening" && !this.events.hasWaiting) this.writer.write(this.blocked.keys);
     if (!this.writer.isEmpty) this.flushing.setFor(0);
+  }
+
+  /** Somebody may just have put a route in the place of one that waits to be written. Undefined until that is known. */
+  private blockedNow(): ReadonlySet<PrefixKey> | undefined {
+    if (this.phase === "built") return undefined;
+    if (this.phase === "closing" || this.blocked.update(() => this.catchUp())) return this.blocked.keys;
+    // After an overrun, the end of the scan flushes.
+    if (this.phase === "listening") this.flushing.setFor(0);
+    return undefined;
+  }
+
+  /** Returns whether the mirror has every change so far. */
+  private catchUp(most = EVENTS_PER_TURN): boolean {
+    return this.readEvents(most) && this.phase === "listening";
+  }
+
+  private routeRefused(route: KernelRoute, error: string): void {
+    if (error === "EEXIST") {
+      // A route at our priority was there first. The scan shows whose it is.
+      this.own.forget(route);
+      this.table.suspectLoss();
+      this.scanning.request(SCAN_DELAY);
+      return;
+    }
+    this.log.warn("the kernel refused a route", () => ({ prefix: formatPrefix(route), error }));
+    this.refusals.note(route, error);
+    this.doubtAll(RETRY_REFUSED);
   }
 
   private get isListening(): boolean {
@@ -226,21 +257,22 @@ export class Kernel implements ForwardingTable {
   }
 
   /** Returns whether it has read all. */
-  private readEvents(): boolean {
+  private readEvents(most = EVENTS_PER_TURN): boolean {
     let count = 0;
-    for (; this.isListening && count < EVENTS_PER_TURN; count++) {
+    for (; this.isListening && count < most; count++) {
       const messages = this.events.read();
       if (messages === "empty") break;
       if (messages !== "overrun") for (const message of messages) this.handle(message);
       else {
         this.log.warn("netlink overrun: reading the kernel's state anew", () => ({}));
         this.phase = "lost";
+        this.overruns++;
         this.events.unwatch();
         this.following.urge();
       }
     }
     this.followIfChanged();
-    return count < EVENTS_PER_TURN;
+    return count < most;
   }
 
   private followIfChanged(): void {
@@ -271,11 +303,18 @@ export class Kernel implements ForwardingTable {
     if (isAdded) this.interfaces.noteRoute(route);
     if ((!isAdded || replaces) && this.interfaces.isSubnet(route)) this.scanning.request(SCAN_DELAY);
     if (route.table !== this.settings.table) return;
-    if (isOurs(route, this.settings)) {
+    const hasOurPriority = route.priority === this.settings.priority;
+    // A write of ours may have crossed this one, so only a scan can tell which of the two routes is there.
+    if (isAdded && hasOurPriority && this.router?.speaker.installs(address, length)) this.scanning.request(SCAN_DELAY);
+    if (isAdded && !replaces && isOurs(route, this.settings) && this.own.hasForeignPath(route))
+      this.foreign.addMerged(route);
+    else if (isOurs(route, this.settings)) {
       if (this.router?.speaker.installs(address, length)) {
         this.log.warn("another program has changed a route of ours: it is put back", () => ({
           prefix: formatPrefix(route),
         }));
+        // The program may be about to add a route of its own there, so ours goes back as a new route.
+        if (!isAdded) this.remove(address, length);
         this.router.speaker.reinstall(address, length);
       } else if (isAdded) this.remove(address, length);
       // It may stand where another's was.
@@ -290,13 +329,16 @@ export class Kernel implements ForwardingTable {
   private foreignChanged(key: PrefixKey): void {
     const prefix = prefixOfKey(key);
     if (!this.foreign.blocks(key)) {
-      if (this.blocked.delete(key)) this.router?.speaker.reinstall(prefix.address, prefix.length);
-    } else if (!this.blocked.has(key)) {
+      if (this.blocked.keys.delete(key)) {
+        this.own.forget(prefix);
+        this.router?.speaker.reinstall(prefix.address, prefix.length);
+      }
+    } else if (!this.blocked.keys.has(key)) {
       // Ours can no longer be kept up to date, so it must not stay in front of the other.
-      this.blocked.add(key);
+      this.blocked.keys.add(key);
       this.table.leftovers.delete(key);
       this.flushing.setFor(0);
-      this.writer.removeBeside(prefix.address, prefix.length);
+      this.writer.remove(prefix.address, prefix.length);
     }
     this.router?.speaker.origins.setForeign(prefix, this.foreign.kindOf(key));
     this.router?.foreignChanged(prefix);
@@ -337,19 +379,19 @@ export class Kernel implements ForwardingTable {
     }
   }
 
-  private *scan(): Generator<void> {
-    const { router, doubtsAll, table } = this;
+  private *scan(maxDumps?: number): Generator<void> {
+    const { router, doubtsAll, table, overruns } = this;
     if (!router) return;
     const mendsLoss = this.phase === "unscanned";
     let isWhole = false;
     this.doubtsAll = false;
     try {
-      isWhole = yield* table.run(router.speaker, doubtsAll);
+      isWhole = yield* table.run(router.speaker, doubtsAll, maxDumps);
     } finally {
       this.doubtsAll ||= doubtsAll && !isWhole;
     }
-    if (mendsLoss && this.phase === "unscanned") this.phase = "listening";
-    if (!isWhole) this.scanning.request(SCAN_DELAY);
+    if (isWhole && mendsLoss && overruns === this.overruns && this.phase === "unscanned") this.phase = "listening";
+    if (!isWhole || table.hasFoundMerged) this.scanning.request(SCAN_DELAY);
     if (table.leftovers.size > 0) this.scanning.request(table.keepLeftoversUntil - this.clock.now());
     this.followIfChanged();
     this.flushing.setFor(0);

@@ -2,17 +2,22 @@
 import { errorName, lastError, recv, SOCK_RAW, Socket, SystemError, send } from "./libc.js";
 
 const AF_NETLINK = 16;
+const SOL_NETLINK = 270;
+const NETLINK_GET_STRICT_CHK = 12;
 
 export const NLMSG_NOOP = 1;
 export const NLMSG_ERROR = 2;
 const NLMSG_DONE = 3;
 export const NLM_F_REQUEST = 0x1;
+const NLM_F_ACK = 0x4;
 const NLM_F_DUMP_INTR = 0x10;
 export const NLM_F_REPLACE = 0x100;
 export const NLM_F_EXCL = 0x200;
 const NLM_F_DUMP = 0x300;
 export const NLM_F_CREATE = 0x400;
 export const MESSAGE_HEADER_SIZE = 16;
+/** The kernel fills the datagrams of a dump up to the size that the reader asks for, and to about this at most. */
+export const DATAGRAM_SIZE = 32_000;
 const DISCARDS_PER_TURN = 2000;
 
 export interface Message {
@@ -54,9 +59,9 @@ export class NetlinkSocket extends Socket {
   }
 
   /** The messages of one datagram. "overrun" means that the kernel has dropped some for want of room. */
-  read(): Message[] | "empty" | "overrun" {
+  read(most = this.buffer.length): Message[] | "empty" | "overrun" {
     const { buffer } = this;
-    const size = recv(this.fd, buffer, buffer.length, 0);
+    const size = recv(this.fd, buffer, most, 0);
     if (size < 0) return lastError() === "ENOBUFS" ? "overrun" : "empty";
     const messages: Message[] = [];
     for (let at = 0; at + MESSAGE_HEADER_SIZE <= size; ) {
@@ -76,39 +81,89 @@ export class NetlinkSocket extends Socket {
   }
 }
 
-/**
- * Visits the kernel's links, addresses, routes or queues, a datagram's worth in each step.
- * Returns false if they changed meanwhile, so that the list may have gaps.
- */
-export function* dump(
-  type: number,
-  family: number,
-  visit: (message: Message) => void,
-  headSize = 16,
+export interface DumpRequest {
+  readonly type: number;
+  readonly family: number;
+  /** The size of the structure that follows the message's header. */
+  readonly headSize: number;
+  readonly datagramSize?: number;
+  /** Asks for strict checking, under which the kernel leaves cached exceptions out of a dump of routes. */
+  readonly isStrict?: boolean;
+}
+
+function sendRequest(socket: NetlinkSocket, type: number, flags: number, body: Uint8Array): void {
+  const request = Buffer.concat([Buffer.alloc(MESSAGE_HEADER_SIZE), body]);
+  request.writeUInt32LE(request.length, 0);
+  request.writeUInt16LE(type, 4);
+  request.writeUInt16LE(NLM_F_REQUEST | flags, 6);
+  const error = socket.write(request, request.length);
+  if (error) throw new SystemError("netlink", error);
+}
+
+/** A request that fails at once is answered by NLMSG_ERROR. A dump that fails later has its error in NLMSG_DONE. */
+export function errorIn({ type, body }: Message): string | undefined {
+  const errno = (type === NLMSG_ERROR || type === NLMSG_DONE) && body.length >= 4 ? -body.readInt32LE(0) : 0;
+  return errno > 0 ? errorName(errno) : undefined;
+}
+
+/** Asks for one object. Returns undefined if the kernel does not have it. */
+export function lookUp(type: number, body: Uint8Array): Message | undefined {
+  const socket = new NetlinkSocket();
+  try {
+    sendRequest(socket, type, 0, body);
+    const messages = socket.read();
+    const answer = typeof messages === "string" ? undefined : messages[0];
+    const error = answer ? errorIn(answer) : "ENOBUFS";
+    if (error && error !== "ENOENT") throw new SystemError("netlink", error);
+    return error ? undefined : answer;
+  } finally {
+    socket.close();
+  }
+}
+
+/** Visits one datagram of a dump in each step. Returns false if the kernel says that the list may have gaps. */
+export function* dumpDatagrams(
+  { type, family, headSize, datagramSize, isStrict }: DumpRequest,
+  visit: (messages: readonly Message[]) => void,
 ): Generator<void, boolean> {
   const socket = new NetlinkSocket();
   try {
-    const request = Buffer.alloc(MESSAGE_HEADER_SIZE + headSize);
-    request.writeUInt32LE(request.length, 0);
-    request.writeUInt16LE(type, 4);
-    request.writeUInt16LE(NLM_F_REQUEST | NLM_F_DUMP, 6);
-    request.writeUInt8(family, MESSAGE_HEADER_SIZE);
-    const error = socket.write(request, request.length);
-    if (error) throw new SystemError("netlink", error);
-    for (let whole = true; ; ) {
+    if (isStrict) socket.trySet(SOL_NETLINK, NETLINK_GET_STRICT_CHK, 1);
+    if (datagramSize) {
+      // The kernel learns the size from a read, and writes the first datagram before the dump's first read.
+      sendRequest(socket, NLMSG_NOOP, NLM_F_ACK, new Uint8Array());
+      socket.read(datagramSize);
+    }
+    sendRequest(socket, type, NLM_F_DUMP, new Uint8Array(headSize).fill(family, 0, 1));
+    for (let isWhole = true; ; ) {
       // The kernel writes the next part during each read, so there is always one waiting.
-      const messages = socket.read();
+      const messages = socket.read(datagramSize);
       if (typeof messages === "string") return false;
-      const failure = messages.find((message) => message.type === NLMSG_ERROR);
-      if (failure) throw new SystemError("netlink dump", errorName(-failure.body.readInt32LE(0)));
-      whole &&= messages.every((message) => !(message.flags & NLM_F_DUMP_INTR));
-      for (const message of messages) {
-        if (message.type === NLMSG_DONE) return whole;
-        visit(message);
-      }
+      const last = messages.at(-1);
+      const error = last && errorIn(last);
+      if (error) throw new SystemError("netlink dump", error);
+      isWhole &&= messages.every((message) => !(message.flags & NLM_F_DUMP_INTR));
+      const isDone = last?.type === NLMSG_DONE;
+      visit(isDone ? messages.slice(0, -1) : messages);
+      if (isDone) return isWhole;
       yield;
     }
   } finally {
     socket.close();
   }
+}
+
+/**
+ * Visits the kernel's links, addresses, nexthop objects or queues, a datagram's worth in each step.
+ * Returns false if they changed meanwhile, so that the list may have gaps. Routes need `readRoutes` instead.
+ */
+export function dump(
+  type: number,
+  family: number,
+  visit: (message: Message) => void,
+  headSize = 16,
+): Generator<void, boolean> {
+  return dumpDatagrams({ type, family, headSize }, (messages) => {
+    for (const message of messages) visit(message);
+  });
 }

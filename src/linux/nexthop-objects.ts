@@ -9,7 +9,17 @@ import { familyOf, IPV4 } from "../wire/family.js";
 import { viewOf } from "../wire/rip.js";
 import { addressIn, numbersOf } from "./families.js";
 import { SystemError } from "./libc.js";
-import { attributeOf, dump, type Message, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, NLM_F_REQUEST } from "./netlink.js";
+import {
+  attributeOf,
+  dump,
+  lookUp,
+  MESSAGE_HEADER_SIZE,
+  type Message,
+  NLM_F_CREATE,
+  NLM_F_EXCL,
+  NLM_F_REPLACE,
+  NLM_F_REQUEST,
+} from "./netlink.js";
 import { type KernelSettings, RTNH_F_ONLINK, RTPROT_RIP } from "./route-messages.js";
 import type { RouteWriter } from "./route-writer.js";
 
@@ -22,6 +32,7 @@ const FIRST_ID = 0x40000000;
 const RANGE = 2 ** 14;
 const RANGES = 2 ** 16;
 const ATTEMPTS = 8;
+const MAX_DUMPS = 3;
 
 const SWEPT =
   "another program has removed a nexthop object of ours, and with it routes: both are put back. If that is systemd-networkd, set ManageForeignRoutes=no and ManageForeignNextHops=no in networkd.conf; before its version 256, set kernel.nexthop-objects: false here instead of the latter";
@@ -183,7 +194,17 @@ export class NexthopObjects implements HopSharing {
       const gateway = attributeOf(body, 8, Nha.gateway);
       if (this.isInRange(id)) ours.set(id, gateway ? addressIn(gateway, 0, family) : family.unspecified);
     };
-    for (const _ of dump(RTM_GETNEXTHOP, numbersOf(family).domain, visit, 8));
+    for (let count = 0; count < MAX_DUMPS; count++) {
+      const steps = dump(RTM_GETNEXTHOP, numbersOf(family).domain, visit, 8);
+      let step = steps.next();
+      while (!step.done) step = steps.next();
+      if (step.value) return ours;
+    }
+    // Every dump was interrupted and may have skipped objects, so the kernel is asked for each that seems to be gone.
+    for (const id of [...this.live.values(), ...this.redirected.values(), ...this.left.keys()]) {
+      const found = ours.has(id) ? undefined : lookUp(RTM_GETNEXTHOP, messageOf(id, 0).subarray(MESSAGE_HEADER_SIZE));
+      if (found) visit(found);
+    }
     return ours;
   }
 }

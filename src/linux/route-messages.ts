@@ -2,11 +2,11 @@ import type { Address, Prefix } from "../wire/address.js";
 import type { Family } from "../wire/family.js";
 import { familyOf } from "../wire/family.js";
 import { addressIn, numbersOf } from "./families.js";
-import { attributeOf, dump, nextAttribute } from "./netlink.js";
+import { attributeOf, nextAttribute } from "./netlink.js";
 
 export const RTM_NEWROUTE = 24;
 export const RTM_DELROUTE = 25;
-const RTM_GETROUTE = 26;
+export const RTPROT_KERNEL = 2;
 export const RTPROT_RIP = 189;
 export const RTN_UNICAST = 1;
 export const RTN_LOCAL = 2;
@@ -27,7 +27,7 @@ export const Rta = {
 } as const;
 /** What the kernel copies from a nexthop object: interface, gateway, multipath, via and the two of encapsulation. */
 const OF_NEXTHOP = [4, 5, 9, 18, 21, 22];
-const RTM_F_CLONED = 0x200;
+export const RTM_F_CLONED = 0x200;
 
 /** For one family. */
 export interface KernelSettings {
@@ -76,14 +76,6 @@ export function parseRoute(body: Buffer, family: Family): KernelRoute | undefine
   return route;
 }
 
-/** Visits the routes of every table, some hundreds in each step. Returns false if it may have missed any. */
-export function readRoutes(family: Family, visit: (route: KernelRoute) => void): Generator<void, boolean> {
-  return dump(RTM_GETROUTE, numbersOf(family).domain, ({ body }) => {
-    const route = parseRoute(body, family);
-    if (route) visit(route);
-  });
-}
-
 export function isOurs({ protocol, table, priority }: KernelRoute, ours: KernelSettings): boolean {
   return protocol === RTPROT_RIP && table === ours.table && priority === ours.priority;
 }
@@ -109,6 +101,8 @@ function pathsOf(body: Buffer): Buffer[] {
     paths.push(all.subarray(at, at + all.readUInt16LE(at)));
   return paths;
 }
+
+export const countPaths = ({ body }: KernelRoute): number => pathsOf(body).length || 1;
 
 const mixed = (hash: number, byte: number): number => Math.imul(hash ^ byte, 0x01000193);
 

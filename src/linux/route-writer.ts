@@ -13,6 +13,7 @@ import {
   MESSAGE_HEADER_SIZE,
   NetlinkSocket,
   NLM_F_CREATE,
+  NLM_F_EXCL,
   NLM_F_REPLACE,
   NLM_F_REQUEST,
   NLMSG_ERROR,
@@ -86,10 +87,16 @@ export class RouteWriter {
     return this.size === 0;
   }
 
-  /** `nexthopId` stands for the next hops. */
-  replace(address: Address, length: number, nextHops: readonly NextHop[], nexthopId?: number): void {
+  /** `nexthopId` stands for the next hops. Unless it `replaces`, the write fails with EEXIST where a route has our priority. */
+  install(
+    address: Address,
+    length: number,
+    nextHops: readonly NextHop[],
+    nexthopId: number | undefined,
+    replaces: boolean,
+  ): void {
     const { view } = this;
-    const start = this.begin(RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, address, length);
+    const start = this.begin(RTM_NEWROUTE, NLM_F_CREATE | (replaces ? NLM_F_REPLACE : NLM_F_EXCL), address, length);
     const first = nextHops[0];
     view.setUint8(start + 23, first ? RTN_UNICAST : RTN_BLACKHOLE);
     if (first && this.source !== undefined) this.address(Rta.source, this.source);
@@ -112,27 +119,32 @@ export class RouteWriter {
     this.end(start);
   }
 
-  /** The kernel matches the protocol and the priority too, so only our own route can go. */
-  remove(address: Address, length: number): void {
+  /**
+   * The kernel matches the protocol and the priority too, so only our own route can go. But IPv6 would remove a multipath
+   * route whole, with any next hop that another program has appended. It is therefore asked for one next hop at a time,
+   * whichever that is, up to the number of `paths`.
+   */
+  remove(address: Address, length: number, paths = MAX_PATHS): void {
     const start = this.begin(RTM_DELROUTE, 0, address, length);
     this.view.setUint8(start + 22, RT_SCOPE_NOWHERE);
+    if (!isIpv4(address)) {
+      this.view.setUint32(this.size, (4 + 8 * paths) | (Rta.multipath << 16), true);
+      this.size += 4;
+      for (let hop = 0; hop < paths; hop++, this.size += 8) this.view.setBigUint64(this.size, 8n, true);
+    }
     this.end(start);
   }
 
-  /**
-   * The same, where another's route has our priority. IPv6 has made one route of the two, and would remove it whole. Asked
-   * for one next hop at a time, whichever that is, it takes only those of our protocol.
-   */
-  removeBeside(address: Address, length: number): void {
-    if (isIpv4(address)) {
-      this.remove(address, length);
-      return;
+  /** Makes the writes that wait unable to replace any route, for when nobody can tell any more what is blocked. */
+  forbidReplacing(): void {
+    for (const batch of [
+      ...this.waiting.slice(this.isWriting ? 1 : 0).map((each) => Buffer.from(each)),
+      this.bytes.subarray(0, this.size),
+    ]) {
+      for (let at = 0; at < batch.length; at += batch.readUInt32LE(at))
+        if (batch.readUInt16LE(at + 4) === RTM_NEWROUTE)
+          batch.writeUInt16LE(NLM_F_REQUEST | NLM_F_CREATE | NLM_F_EXCL, at + 6);
     }
-    const start = this.begin(RTM_DELROUTE, 0, address, length);
-    this.view.setUint32(this.size, (4 + 8 * MAX_PATHS) | (Rta.multipath << 16), true);
-    this.size += 4;
-    for (let hop = 0; hop < MAX_PATHS; hop++, this.size += 8) this.view.setBigUint64(this.size, 8n, true);
-    this.end(start);
   }
 
   /** A message that is no route, behind those that wait. It may take long, so it is left to the other thread. */

@@ -9,7 +9,9 @@ import { type Address, keyOf, type PrefixKey, prefixKey } from "../wire/address.
 import type { ForeignRoutes } from "./foreign-routes.js";
 import type { HostInterfaces } from "./host-interfaces.js";
 import type { NexthopObjects } from "./nexthop-objects.js";
-import { detailsOf, isOurs, type KernelRoute, type KernelSettings, nexthopIdOf, readRoutes } from "./route-messages.js";
+import type { OwnRoutes } from "./own-routes.js";
+import { readRoutes } from "./route-dump.js";
+import { countPaths, detailsOf, isOurs, type KernelRoute, type KernelSettings, nexthopIdOf } from "./route-messages.js";
 
 export class TableScan {
   /** The gateways of the routes that a killed run left, by the key of the prefix. */
@@ -19,12 +21,15 @@ export class TableScan {
   /** While a scan is due: the rows of the routes that were seen or written since any may last have been lost. */
   private present: RowSet | undefined;
   private routes: RouteTable | undefined;
+  /** The last scan has found another program's next hop in a route of ours. The next will show whose it is. */
+  hasFoundMerged = false;
 
   constructor(
     private readonly settings: KernelSettings,
     private readonly interfaces: HostInterfaces,
     private readonly foreign: ForeignRoutes,
     private readonly sharing: NexthopObjects,
+    private readonly own: OwnRoutes,
   ) {}
 
   suspectLoss(): void {
@@ -33,12 +38,16 @@ export class TableScan {
 
   /** The write may still wait its turn when the scan passes, and need not be made twice. */
   noteWrite(address: Address, length: number): void {
-    if (this.leftovers.size > 0) this.leftovers.delete(prefixKey(address, length));
+    const leftover = this.leftovers.size > 0 && this.leftovers.get(prefixKey(address, length));
+    if (leftover) {
+      this.leftovers.delete(prefixKey(address, length));
+      this.own.adopt(address, length, leftover.length);
+    }
     if (this.present && this.routes) this.present.add(this.routes.find(address, length));
   }
 
   /** Returns whether it has seen the whole table. With `doubtsAll`, even the routes that are there are written anew. */
-  *run(speaker: Speaker, doubtsAll: boolean): Generator<void, boolean> {
+  *run(speaker: Speaker, doubtsAll: boolean, maxDumps?: number): Generator<void, boolean> {
     const { settings, interfaces, foreign, leftovers } = this;
     const { routes } = speaker.rib;
     const present = this.present ?? new RowSet();
@@ -46,15 +55,19 @@ export class TableScan {
     const left = new Set<PrefixKey>();
     interfaces.beginScan();
     foreign.beginScan();
-    const isWhole = yield* readRoutes(settings.family, (route) => {
+    this.hasFoundMerged = false;
+    const visit = (route: KernelRoute) => {
       if (route.onto !== 0) interfaces.noteRoute(route);
       if (route.table !== settings.table) return;
       if (!isOurs(route, settings)) return foreign.addScanned(route);
       const row = routes.find(route.address, route.length);
-      if (row !== NONE && routes.isInstalled(row)) present.add(row);
-      else if (speaker.ports.clock.now() < this.keepLeftoversUntil) left.add(this.keep(route));
-      else replaceLeftover(speaker, route);
-    });
+      if (row !== NONE && routes.isInstalled(row)) {
+        present.add(row);
+        this.checkInstalled(speaker, route, row);
+      } else if (speaker.ports.clock.now() < this.keepLeftoversUntil) left.add(this.keep(route));
+      else this.replaceLeftover(speaker, route);
+    };
+    const isWhole = yield* readRoutes(settings.family, visit, maxDumps);
     if (!isWhole) return false;
     const { size } = leftovers;
     for (const key of leftovers.keys()) if (!left.has(key)) leftovers.delete(key);
@@ -69,16 +82,31 @@ export class TableScan {
     return true;
   }
 
+  private checkInstalled(speaker: Speaker, route: KernelRoute, row: number): void {
+    if (this.own.hasForeignPath(route)) {
+      this.foreign.addMerged(route);
+      this.hasFoundMerged = true;
+    } else if (!this.own.has(row)) {
+      // An older route of ours has kept the new one out.
+      this.own.adopt(route.address, route.length, countPaths(route));
+      speaker.reinstall(route.address, route.length);
+    }
+  }
+
   private keep(leftover: KernelRoute): PrefixKey {
     const key = keyOf(leftover);
     const gateway = this.sharing.leftGateway(nexthopIdOf(leftover) ?? 0);
     this.leftovers.set(key, gateway === undefined ? detailsOf(leftover).gateways : [gateway]);
     return key;
   }
-}
 
-/** A claim that was held beside the route takes its place. */
-function replaceLeftover(speaker: Speaker, { address, length }: KernelRoute): void {
-  speaker.rib.reconsiderPrefix(prefixKey(address, length), "the last run's route is gone");
-  if (!speaker.installs(address, length)) speaker.ports.forwarding.remove(address, length);
+  /** A claim that was held beside the route takes its place. */
+  private replaceLeftover(speaker: Speaker, route: KernelRoute): void {
+    const { address, length } = route;
+    // The claim's write is to replace the route, and not to find its place taken.
+    const key = this.keep(route);
+    speaker.rib.reconsiderPrefix(key, "the last run's route is gone");
+    this.leftovers.delete(key);
+    if (!speaker.installs(address, length)) this.own.remove(address, length, countPaths(route));
+  }
 }

@@ -1,0 +1,38 @@
+/**
+ * The prefixes at which another program's route has our priority, so that a write of ours would replace it.
+ * They are learned from the main event socket, which can be far behind, or overflow. A second socket receives only
+ * new routes at our priority. While that one is silent the list is complete, so other events never delay a write.
+ */
+import type { PrefixKey } from "../wire/address.js";
+import { openPrioritySocket } from "./event-socket.js";
+import type { NetlinkSocket } from "./netlink.js";
+import type { KernelSettings } from "./route-messages.js";
+
+export class BlockedPrefixes {
+  readonly keys = new Set<PrefixKey>();
+  private readonly socket: NetlinkSocket;
+  private isBehind = false;
+
+  constructor(settings: KernelSettings, ownPortId: number) {
+    this.socket = openPrioritySocket(settings, ownPortId);
+  }
+
+  /** Returns whether `keys` is complete. `readEvents` handles some events, and returns whether none is left or lost. */
+  update(readEvents: () => boolean): boolean {
+    this.notice();
+    if (readEvents()) this.isBehind = false;
+    else this.notice();
+    return !this.isBehind;
+  }
+
+  close(): void {
+    this.socket.close();
+  }
+
+  private notice(): void {
+    if (!this.socket.hasWaiting) return;
+    this.isBehind = true;
+    // The socket holds only a few messages, so one step empties it.
+    this.socket.discard().next();
+  }
+}
