@@ -1,8 +1,9 @@
 /**
  * One Router's ports on Linux. Packets pass through `udp-sockets` and `probe-sockets`. This file keeps the routing
  * table and the interfaces in step with the Router. Netlink's events come in here, and go to two mirrors:
- * `host-interfaces` and `foreign-routes`. Of much the kernel says nothing, so a `table-scan` follows. Routes leave through
- * `own-routes` and `route-writer`. A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
+ * `host-interfaces` and, through `route-events`, `foreign-routes`. The kernel leaves many changes unreported, so a
+ * `table-scan` follows. Routes leave through `own-routes` and `route-writer`, except at `blocked-prefixes`.
+ * A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
  */
 
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
@@ -24,11 +25,12 @@ import { ForeignRoutes, type Needs } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
 import { Job } from "./job.js";
 import { SystemError } from "./libc.js";
-import { type Message, type NetlinkSocket, NLM_F_REPLACE } from "./netlink.js";
+import type { Message, NetlinkSocket } from "./netlink.js";
 import { NexthopObjects, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from "./nexthop-objects.js";
 import { OwnRoutes } from "./own-routes.js";
 import { RETRY_REFUSED, Refusals } from "./refusals.js";
 import { readRoutes } from "./route-dump.js";
+import { RouteEvents } from "./route-events.js";
 import {
   countPaths,
   isOurs,
@@ -70,6 +72,7 @@ export class Kernel implements ForwardingTable {
   private overruns = 0;
   private hastenedAt = 0;
   private router: Router | undefined;
+  private routeEvents: RouteEvents | undefined;
 
   constructor(
     private readonly settings: KernelSettings,
@@ -81,7 +84,7 @@ export class Kernel implements ForwardingTable {
       log.warn("cannot read the kernel's state: routing goes on, and it is tried again", () => ({ cause: message }));
     this.interfaces = new HostInterfaces(settings.family);
     this.refusals = new Refusals(clock);
-    this.foreign = new ForeignRoutes(settings.priority, needs, (key) => this.foreignChanged(key));
+    this.foreign = new ForeignRoutes(settings.priority, needs, (key) => this.routeEvents?.foreignChanged(key));
     this.following = new Job(clock, () => this.followHost(), refused);
     this.scanning = new Job(clock, () => this.scan(), refused);
     this.flushing = new Alarm(clock, () => this.flush());
@@ -100,7 +103,13 @@ export class Kernel implements ForwardingTable {
   /** Reads the host's state in steps, and changes nothing. */
   *loading(router: Router): Generator<void> {
     this.router = router;
-    this.own.attach(router.speaker.rib.routes);
+    const { settings, interfaces, foreign, own, blocked, table, log } = this;
+    own.attach(router.speaker.rib.routes);
+    this.routeEvents = new RouteEvents(router, {
+      ...{ settings, interfaces, foreign, own, blocked, table, log },
+      requestScan: () => this.scanning.request(SCAN_DELAY),
+      requestFlush: () => this.flushing.setFor(0),
+    });
     yield* this.interfaces.loading();
     this.sharing.load();
     yield* this.scan();
@@ -285,7 +294,7 @@ export class Kernel implements ForwardingTable {
     const { type, body } = message;
     if (type === RTM_NEWROUTE || type === RTM_DELROUTE) {
       const route = parseRoute(body, this.settings.family);
-      if (route) this.routeChanged(route, message);
+      if (route) this.routeEvents?.routeChanged(route, message, this.phase !== "unscanned");
       return;
     }
     const isNexthop = type === RTM_NEWNEXTHOP || type === RTM_DELNEXTHOP;
@@ -295,53 +304,6 @@ export class Kernel implements ForwardingTable {
     this.scanning.request(SCAN_DELAY);
     if (isNexthop) this.sharing.objectChanged(message);
     else this.sharing.interfaceChanged(body.readInt32LE(4));
-  }
-
-  private routeChanged(route: KernelRoute, { type, flags }: Message): void {
-    const { address, length } = route;
-    const [isAdded, replaces] = [type === RTM_NEWROUTE, (flags & NLM_F_REPLACE) !== 0];
-    if (isAdded) this.interfaces.noteRoute(route);
-    if ((!isAdded || replaces) && this.interfaces.isSubnet(route)) this.scanning.request(SCAN_DELAY);
-    if (route.table !== this.settings.table) return;
-    const hasOurPriority = route.priority === this.settings.priority;
-    // A write of ours may have crossed this one, so only a scan can tell which of the two routes is there.
-    if (isAdded && hasOurPriority && this.router?.speaker.installs(address, length)) this.scanning.request(SCAN_DELAY);
-    if (isAdded && !replaces && isOurs(route, this.settings) && this.own.hasForeignPath(route))
-      this.foreign.addMerged(route);
-    else if (isOurs(route, this.settings)) {
-      if (this.router?.speaker.installs(address, length)) {
-        this.log.warn("another program has changed a route of ours: it is put back", () => ({
-          prefix: formatPrefix(route),
-        }));
-        // The program may be about to add a route of its own there, so ours goes back as a new route.
-        if (!isAdded) this.remove(address, length);
-        this.router.speaker.reinstall(address, length);
-      } else if (isAdded) this.remove(address, length);
-      // It may stand where another's was.
-      if (replaces) this.scanning.request(SCAN_DELAY);
-    } else if (
-      !(isAdded ? this.foreign.add(route, replaces) : this.foreign.remove(route)) ||
-      (replaces && this.phase === "unscanned")
-    )
-      this.scanning.request(SCAN_DELAY);
-  }
-
-  private foreignChanged(key: PrefixKey): void {
-    const prefix = prefixOfKey(key);
-    if (!this.foreign.blocks(key)) {
-      if (this.blocked.keys.delete(key)) {
-        this.own.forget(prefix);
-        this.router?.speaker.reinstall(prefix.address, prefix.length);
-      }
-    } else if (!this.blocked.keys.has(key)) {
-      // Ours can no longer be kept up to date, so it must not stay in front of the other.
-      this.blocked.keys.add(key);
-      this.table.leftovers.delete(key);
-      this.flushing.setFor(0);
-      this.writer.remove(prefix.address, prefix.length);
-    }
-    this.router?.speaker.origins.setForeign(prefix, this.foreign.kindOf(key));
-    this.router?.foreignChanged(prefix);
   }
 
   private doubtAll(delay: number): void {

@@ -39,6 +39,11 @@ export class OwnRoutes {
     this.written.delete(row);
   }
 
+  /** Removes ours where another program's route has our priority. The row stays recorded, for `hasForeignPath`. */
+  giveWay({ address, length }: Prefix): void {
+    this.writer.remove(address, length);
+  }
+
   /** Records a route of ours that was found in the kernel. */
   adopt(address: Address, length: number, paths: number): void {
     this.note(this.rowOf(address, length), paths);

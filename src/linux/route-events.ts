@@ -1,0 +1,85 @@
+/** Reacts to the changes that other programs make to routes: updates the mirrors, and puts ours back or out of the way. */
+import type { Router } from "../router/router.js";
+import type { ThrottledLog } from "../runtime/log.js";
+import { formatPrefix, type PrefixKey, prefixOfKey } from "../wire/address.js";
+import type { BlockedPrefixes } from "./blocked-prefixes.js";
+import type { ForeignRoutes } from "./foreign-routes.js";
+import type { HostInterfaces } from "./host-interfaces.js";
+import { type Message, NLM_F_REPLACE } from "./netlink.js";
+import type { OwnRoutes } from "./own-routes.js";
+import { isOurs, type KernelRoute, type KernelSettings, RTM_NEWROUTE } from "./route-messages.js";
+import type { TableScan } from "./table-scan.js";
+
+interface Parts {
+  readonly settings: KernelSettings;
+  readonly interfaces: HostInterfaces;
+  readonly foreign: ForeignRoutes;
+  readonly own: OwnRoutes;
+  readonly blocked: BlockedPrefixes;
+  readonly table: TableScan;
+  readonly log: ThrottledLog;
+  requestScan(): void;
+  requestFlush(): void;
+}
+
+export class RouteEvents {
+  constructor(
+    private readonly router: Router,
+    private readonly parts: Parts,
+  ) {}
+
+  /** `isMirrorWhole` is false after lost events, until the table has been read again. */
+  routeChanged(route: KernelRoute, { type, flags }: Message, isMirrorWhole: boolean): void {
+    const { settings, interfaces, foreign, own, requestScan } = this.parts;
+    const [isAdded, replaces] = [type === RTM_NEWROUTE, (flags & NLM_F_REPLACE) !== 0];
+    if (isAdded) interfaces.noteRoute(route);
+    if ((!isAdded || replaces) && interfaces.isSubnet(route)) requestScan();
+    if (route.table !== settings.table) return;
+    // A write of ours may have crossed this one, so only a scan can tell which of the two routes is there.
+    if (isAdded && route.priority === settings.priority && this.router.speaker.installs(route.address, route.length))
+      requestScan();
+    if (!isOurs(route, settings)) {
+      const isClear = isAdded ? foreign.add(route, replaces) : foreign.remove(route);
+      if (!isClear || (replaces && !isMirrorWhole)) requestScan();
+    } else if (isAdded && !replaces && own.hasForeignPath(route)) foreign.addMerged(route);
+    else {
+      this.ownRouteChanged(route, isAdded);
+      // It may stand where another's was.
+      if (replaces) requestScan();
+    }
+  }
+
+  /** The mirror of other programs' routes has changed at this prefix. */
+  foreignChanged(key: PrefixKey): void {
+    const { foreign, own, blocked, table, requestFlush } = this.parts;
+    const prefix = prefixOfKey(key);
+    if (!foreign.blocks(key)) {
+      if (blocked.keys.delete(key)) {
+        own.forget(prefix);
+        this.router.speaker.reinstall(prefix.address, prefix.length);
+      }
+    } else if (!blocked.keys.has(key)) {
+      // Ours can no longer be kept up to date, so it must not stay in front of the other.
+      blocked.keys.add(key);
+      table.leftovers.delete(key);
+      own.giveWay(prefix);
+      requestFlush();
+    }
+    this.router.speaker.origins.setForeign(prefix, foreign.kindOf(key));
+    this.router.foreignChanged(prefix);
+  }
+
+  private ownRouteChanged(route: KernelRoute, isAdded: boolean): void {
+    const { own, log, requestFlush } = this.parts;
+    const { address, length } = route;
+    const isWanted = this.router.speaker.installs(address, length);
+    // A program that has removed our route may be about to add its own, so ours goes back as a new route.
+    if (isWanted ? !isAdded : isAdded) {
+      own.remove(address, length);
+      requestFlush();
+    }
+    if (!isWanted) return;
+    log.warn("another program has changed a route of ours: it is put back", () => ({ prefix: formatPrefix(route) }));
+    this.router.speaker.reinstall(address, length);
+  }
+}
