@@ -24,7 +24,11 @@ export function placeOf(answer: EvidenceView["answer"], hops: number | null): st
 export function evidenceLine({ time, kind, address, ttl, answer, from, hops }: EvidenceView): string {
   const source = from === address ? "" : ` from ${from}`;
   const told = answer === "returned" ? "came back to us" : `${answer.replace("-", " ")}${source}`;
-  const outcome = answer === "none" ? "no answer" : `${told} ${placeOf(answer, hops)}`;
+  const outcomes: Partial<Record<typeof answer, string>> = {
+    none: "no answer",
+    unresolved: `not sent, because ${from} does not answer ${from?.includes(":") ? "Neighbor Discovery" : "ARP"}`,
+  };
+  const outcome = outcomes[answer] ?? `${told} ${placeOf(answer, hops)}`;
   return `${time.slice(11, 19)}Z ${kind === "echo" ? "echo" : "UDP"} to ${address}, TTL ${ttl}: ${outcome}`;
 }
 

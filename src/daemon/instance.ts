@@ -64,7 +64,12 @@ export class Instance {
         this.router.receiveRip(index, source, port, payload, ttl, isMulticast),
       notSent: (index, destination, error) => this.router.speaker.notSent(index, destination, error),
     });
-    this.probes = new ProbeSockets(family, throttled, (datagram) => this.router.receiveAnswer(datagram));
+    this.probes = new ProbeSockets(
+      family,
+      throttled,
+      (datagram) => this.router.receiveAnswer(datagram),
+      (gateway, index) => this.router.speaker.interfaces.get(index)?.offSubnet.includes(gateway) === true,
+    );
     this.memoryFile = new MemoryFile(fixed["state-dir"], log, family);
     this.router = new Router(settings, {
       ...{ clock: systemClock, random: secureRandom, log, transport, ...ofPeers },
@@ -78,10 +83,7 @@ export class Instance {
       memoryStore: this.memoryFile,
       forwarding: this.kernel,
       sequence: shared.sequence,
-      sendProbe: (gateway, datagram, index) => {
-        const isOffSubnet = this.router.speaker.interfaces.get(index)?.offSubnet.includes(gateway);
-        this.probes.send(gateway, datagram, index, isOffSubnet);
-      },
+      ...this.probes.ports,
     });
   }
 

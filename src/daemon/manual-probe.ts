@@ -107,11 +107,16 @@ export async function probeByHand({ prefix, via, metric, address, on }: ProbeReq
   const missing = missingPrivileges(["NET_RAW"]);
   if (missing) throw new UserError(missing);
 
-  let failure: unknown;
-  const log = new ThrottledLog({ info: () => {}, warn: (fields) => (failure = fields.error) }, systemClock);
-  const sockets = new ProbeSockets(familyOf(via), log, (datagram) => prober.receive(datagram));
+  let failure: string | undefined;
+  const log = new ThrottledLog({ info: () => {}, warn: () => {} }, systemClock);
+  const sockets = new ProbeSockets(
+    familyOf(via),
+    log,
+    (datagram) => prober.receive(datagram),
+    () => isOffSubnet,
+  );
   const prober: Prober = new Prober(
-    { clock: systemClock, random: secureRandom, sendProbe: (...probe) => sockets.send(...probe, isOffSubnet) },
+    { clock: systemClock, random: secureRandom, ...sockets.ports },
     { hopDelay: 10, timerFactor: 6, maxRate: 50, maxEchoRate: 250 },
   );
   const secondAddresses = address === undefined ? secondAddressesOf(prefix, []) : addresses;
@@ -122,9 +127,13 @@ export async function probeByHand({ prefix, via, metric, address, on }: ProbeReq
     new Promise<void>((goOn) => {
       const trial: (typeof trials)[number] = { probe, answer: undefined, time: Date.now() };
       trials.push(trial);
-      const flight = new Promise<Answer | undefined>((finished) =>
-        prober.send(probe, { overdue: goOn, finished }, metric + 1),
-      );
+      const flight = new Promise<Answer | undefined>((finished) => {
+        const failed = (cause: string) => {
+          failure = cause;
+          finished(undefined);
+        };
+        prober.send(probe, { overdue: goOn, finished, failed }, metric + 1);
+      });
       flights.push(flight.then((answer) => void Object.assign(trial, { answer })).then(goOn));
     });
   let step = nextStep(question, trials, () => true);
@@ -140,7 +149,9 @@ export async function probeByHand({ prefix, via, metric, address, on }: ProbeReq
     verdict: step.verdict,
     claimed: metric,
     measured: step.verdict === "refuted" && isDistance(step) ? step.hops : null,
-    explanation: explain(step, metric, formatAddress(via)),
+    explanation: trials.some(({ answer }) => answer?.kind === "unresolved")
+      ? `Silent: no probe can be sent through ${formatAddress(via)}, because its link-layer address cannot be resolved.`
+      : explain(step, metric, formatAddress(via)),
     evidence: trials.map(evidenceView),
   };
 }

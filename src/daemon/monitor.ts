@@ -125,7 +125,7 @@ function listen({ family, hosts, host: { name } }: View, settings: RouterSetting
       receiver: (...arrival) => router.receiveRip(...arrival),
     }),
     forwarding: { install: () => {}, remove: () => {} },
-    sendProbe: (gateway, datagram, index) => probes.send(gateway, datagram, index),
+    ...probes.ports,
   });
   const follow = () => router.setInterfaces(hosts.all().filter((each) => each.name === name));
   function* poll(): Generator<void> {

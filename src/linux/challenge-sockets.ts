@@ -17,7 +17,8 @@ import {
   SystemError,
   sendto,
 } from "./libc.js";
-import { RAW, READS_PER_TURN } from "./probe-sockets.js";
+import { RAW } from "./probe-sender.js";
+import { READS_PER_TURN } from "./probe-sockets.js";
 
 export class ChallengeSockets implements ChallengeTap {
   private tap: Socket | undefined;

@@ -20,7 +20,7 @@ const SOCK_CLOEXEC = 0x80000;
 const PROT_READ_WRITE = 3;
 const MAP_SHARED = 1;
 const SO_SNDBUF = 7;
-const SO_RCVBUF = 8;
+export const SO_RCVBUF = 8;
 const SO_ATTACH_FILTER = 26;
 const SO_SNDBUFFORCE = 32;
 const SO_RCVBUFFORCE = 33;
@@ -260,18 +260,21 @@ export class Socket {
 
   /**
    * Hands over each datagram, up to `most` in one turn of the event loop, with the socket address that it came from.
-   * Their memory is reused for the next.
+   * Their memory is reused for the next. Returns a function that reads a batch at once, and says whether it was full.
    */
-  receiveEach(most: number, receiver: (datagram: Buffer, from: Buffer) => void): void {
+  receiveEach(most: number, receiver: (datagram: Buffer, from: Buffer) => void): () => boolean {
     const [buffer, from, fromSize] = [Buffer.allocUnsafeSlow(2048), Buffer.allocUnsafeSlow(32), new Uint32Array(1)];
-    this.watch(() => {
-      for (let count = 0; count < most && this.onReadable; count++) {
+    const readBatch = () => {
+      for (let count = 0; count < most; count++) {
         fromSize[0] = from.length;
-        const size = recvfrom(this.fd, buffer, buffer.length, 0, from, fromSize);
-        if (size < 0) return;
+        const size = this.onReadable ? recvfrom(this.fd, buffer, buffer.length, 0, from, fromSize) : -1;
+        if (size < 0) return false;
         receiver(buffer.subarray(0, size), from);
       }
-    });
+      return true;
+    };
+    this.watch(readBatch);
+    return readBatch;
   }
 
   close(): void {

@@ -1,27 +1,37 @@
-/** Probes out and ICMP in. */
+/** The `ProbeTransport` on Linux. The `ProbeSender` sends the probes, and this file reads their answers. */
 import raw from "raw-socket";
+import type { Departure, ProbeTransport, RouterPorts } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, formatAddress } from "../wire/address.js";
+import type { Address } from "../wire/address.js";
 import { type Family, IPV4 } from "../wire/family.js";
 import { ECHO_MARK, FIRST_PORT, ICMP_TYPES, PORTS } from "../wire/ip.js";
 import { ICMP, UDP } from "../wire/ip-header.js";
+import { systemClock } from "./clock.js";
 import { type Numbers, numbersOf } from "./families.js";
 import { filtersStrictly } from "./interface-options.js";
-import { AF_PACKET, Ancillary, BPF, type FilterStep, PacketType, SOCK_DGRAM, SOL_SOCKET, Socket } from "./libc.js";
+import {
+  AF_PACKET,
+  Ancillary,
+  BPF,
+  type FilterStep,
+  PacketType,
+  SO_RCVBUF,
+  SOCK_DGRAM,
+  SOL_SOCKET,
+  Socket,
+} from "./libc.js";
+import { ADDRESS_FAMILIES, ProbeSender } from "./probe-sender.js";
 
-/** A socket of this protocol takes our own IP header, and routes by the address given to `send`. */
-export const RAW = 255;
-const SO_DONTROUTE = 5;
 const SOL_RAW = 255;
 const ICMP_FILTER = 1;
-/** raw-socket's own numbers. */
-const ADDRESS_FAMILIES = { ipv4: 1, ipv6: 2 };
 /** For the answers of a burst, should the daemon be busy. */
-const TAP_BUFFER = 1 << 20;
+const ANSWER_BUFFER = 1 << 20;
 export const READS_PER_TURN = 64;
+/** Before a probe is taken to be overdue, at most this many waiting datagrams are read from each socket. */
+const MAX_CATCH_UP = 512;
+/** Timers that fire together share one reading, so that a flood of ICMP cannot multiply the work. */
+const CATCH_UP_PAUSE_MS = 2;
 const RP_FILTER_CHECK = 5000;
-const ON = Buffer.of(1, 0, 0, 0);
-const OFF = Buffer.alloc(4);
 
 type RawSocket = ReturnType<typeof raw.createSocket>;
 
@@ -49,91 +59,127 @@ function tapFilter({ findPayload, loadProtocol, icmp, icmpTypes }: Numbers, with
   ];
 }
 
-export class ProbeSockets {
-  private sender: RawSocket | undefined;
+export class ProbeSockets implements ProbeTransport {
+  private readonly sender: ProbeSender;
   private listener: RawSocket | undefined;
+  private received = 0;
+  private nextBatch: NodeJS.Immediate | undefined;
   private tap: Socket | undefined;
+  private readTap: (() => boolean) | undefined;
   private tapsIcmp = false;
+  private hasBypassedRouting = false;
   private checkedFilterAt = -Infinity;
+  private caughtUpAt = -Infinity;
 
+  /** `isOffSubnet` says whether a gateway lies in none of its interface's subnets. */
   constructor(
     private readonly family: Family,
     private readonly log: ThrottledLog,
     private readonly receiver: (datagram: Uint8Array) => void,
-  ) {}
+    private readonly isOffSubnet: (gateway: Address, interfaceIndex: number) => boolean = () => false,
+  ) {
+    this.sender = new ProbeSender(systemClock, family, (interfaceIndex, cause) => this.onBypass(interfaceIndex, cause));
+  }
 
-  /**
-   * The gateway is on the link, even if some route says that its address lies behind another router. But one that is
-   * off the subnets needs its route on that interface: with none, the kernel asks ARP for the probed address instead.
-   */
-  send(gateway: Address, datagram: Uint8Array, interfaceIndex: number, isOffSubnet = false): void {
-    const failed = (error: unknown) =>
-      this.log.warn("probe not sent", () => ({ gateway: formatAddress(gateway), error: String(error) }));
+  /** The two ports through which a Router or a Prober sends probes. */
+  get ports(): Pick<RouterPorts, "sendProbe" | "probeTransport"> {
+    const sendProbe = (gateway: Address, datagram: Uint8Array, index: number) =>
+      this.send(gateway, datagram, index, () => {});
+    return { sendProbe, probeTransport: this };
+  }
+
+  send(gateway: Address, datagram: Uint8Array, interfaceIndex: number, done: (departure: Departure) => void): void {
     try {
-      // raw-socket closes a socket on any error, so each is opened when it is missing.
+      // raw-socket closes a socket on any error, so it is opened when it is missing.
       if (this.family === IPV4) this.listener ??= this.openListener();
-      this.sender ??= this.open(RAW, () => (this.sender = undefined));
       this.adjustTap();
-      const { sender } = this;
-      const { level, option } = numbersOf(this.family);
-      const index = Buffer.alloc(4);
-      index.writeUInt32BE(interfaceIndex);
-      sender.send(
-        Buffer.from(datagram),
-        0,
-        datagram.length,
-        formatAddress(gateway),
-        // raw-socket queues what it sends, so the interface is chosen when this probe's turn has come.
-        () => {
-          sender.setOption(level, option.unicastInterface, index, index.length);
-          sender.setOption(SOL_SOCKET, SO_DONTROUTE, isOffSubnet ? OFF : ON, 4);
-        },
-        (error) => error && failed(error),
-      );
     } catch (error) {
-      failed(error);
+      done({ kind: "failed", cause: `answers cannot be read: ${error instanceof Error ? error.message : error}` });
+      return;
     }
+    const isOffSubnet = this.isOffSubnet(gateway, interfaceIndex);
+    this.sender.send({ gateway, datagram, interfaceIndex, isOffSubnet }, done);
+  }
+
+  receiveWaiting(): void {
+    if (performance.now() < this.caughtUpAt + CATCH_UP_PAUSE_MS) return;
+    for (let count = 0; count < MAX_CATCH_UP && this.readTap?.(); count += READS_PER_TURN);
+    this.readListener(MAX_CATCH_UP);
+    this.caughtUpAt = performance.now();
   }
 
   close(): void {
-    this.sender?.close();
+    this.sender.close();
+    clearImmediate(this.nextBatch);
     this.listener?.close();
     this.tap?.close();
   }
 
-  private open(protocol: number, closed: () => void): RawSocket {
-    const socket = raw.createSocket({ protocol, addressFamily: ADDRESS_FAMILIES[this.family.name] });
-    socket.on("error", (error) => this.log.warn("raw socket failed", () => ({ error: error.message })));
-    return socket.on("close", closed);
+  private deliver(datagram: Uint8Array): void {
+    this.sender.catchUp();
+    this.receiver(datagram);
   }
 
   private openListener(): RawSocket {
-    const socket = this.open(ICMP, () => (this.listener = undefined));
+    const socket = raw.createSocket({ protocol: ICMP, addressFamily: ADDRESS_FAMILIES.ipv4 });
     const { reply, unreachable, exceeded } = ICMP_TYPES;
     const blockedTypes = Int32Array.of(~((1 << reply) | (1 << unreachable) | (1 << exceeded)));
     socket.setOption(SOL_RAW, ICMP_FILTER, Buffer.from(blockedTypes.buffer), 4);
-    return socket.on("message", this.receiver);
+    socket.setOption(SOL_SOCKET, SO_RCVBUF, Buffer.from(Int32Array.of(ANSWER_BUFFER).buffer), 4);
+    socket.on("close", () => (this.listener = undefined));
+    socket.on("error", ({ message }) => {
+      if (!/temporarily unavailable/.test(message)) this.log.warn("raw socket failed", () => ({ error: message }));
+    });
+    return socket.on("message", (datagram) => {
+      this.received++;
+      this.nextBatch ??= setImmediate(() => {
+        this.readListener(READS_PER_TURN);
+        this.nextBatch = undefined;
+      });
+      this.deliver(datagram);
+    });
+  }
+
+  /** Left to itself, raw-socket reads one datagram in each turn of the event loop. */
+  private readListener(most: number): void {
+    for (let count = 0, before = -1; count < most && this.received !== before; count++) {
+      before = this.received;
+      this.listener?.onRecvReady();
+    }
+  }
+
+  private onBypass(interfaceIndex: number, cause: string): void {
+    if (this.hasBypassedRouting) return;
+    this.hasBypassedRouting = true;
+    this.checkedFilterAt = -Infinity;
+    this.log.info("probes bypass the kernel's routing", () => ({ interfaceIndex, cause }));
   }
 
   /**
    * The kernel drops two things that we need before any raw socket sees them: a probe that comes back to us, for its
    * source is our own; and under strict reverse-path filtering, an answer that comes off our route. A packet socket
    * lies before both checks. In IPv6 a probe that comes back is forwarded by our own route, and then answered. So there
-   * all answers are read from the same socket, where each must stand behind its probe's return.
+   * all answers are read from the same socket, where each must stand behind its probe's return. A probe that bypasses
+   * the kernel's routing is unknown to connection tracking too, so a stateful firewall would drop its answer.
    */
   private adjustTap(): void {
     if (performance.now() < this.checkedFilterAt + RP_FILTER_CHECK) return;
-    this.checkedFilterAt = performance.now();
-    const tapsIcmp = this.family !== IPV4 || filtersStrictly();
-    if (this.tap && tapsIcmp === this.tapsIcmp) return;
-    if (!this.tap) {
-      this.tap = new Socket(AF_PACKET, SOCK_DGRAM, numbersOf(this.family).frames);
-      this.tap.setBuffers(TAP_BUFFER, 0);
-      this.tap.receiveEach(READS_PER_TURN, this.receiver);
+    const isStrict = this.family === IPV4 && filtersStrictly();
+    const tapsIcmp = this.family !== IPV4 || isStrict || this.hasBypassedRouting;
+    if (!this.tap || tapsIcmp !== this.tapsIcmp) {
+      this.tap ??= this.openTap();
+      this.tap.filter(tapFilter(numbersOf(this.family), tapsIcmp));
+      this.tapsIcmp = tapsIcmp;
+      if (isStrict)
+        this.log.info("strict reverse-path filtering is on: answers to probes are read before it", () => ({}));
     }
-    this.tap.filter(tapFilter(numbersOf(this.family), tapsIcmp));
-    this.tapsIcmp = tapsIcmp;
-    if (tapsIcmp && this.family === IPV4)
-      this.log.info("strict reverse-path filtering is on: answers to probes are read before it", () => ({}));
+    this.checkedFilterAt = performance.now();
+  }
+
+  private openTap(): Socket {
+    const tap = new Socket(AF_PACKET, SOCK_DGRAM, numbersOf(this.family).frames);
+    tap.setBuffers(ANSWER_BUFFER, 0);
+    this.readTap = tap.receiveEach(READS_PER_TURN, (datagram) => this.deliver(datagram));
+    return tap;
   }
 }

@@ -1,5 +1,5 @@
 import type { QuarantineEntry } from "../recovery/quarantine.js";
-import type { Clock, Envelope, HostInterface, Log, NextHop } from "../router/ports.js";
+import type { Clock, Departure, Envelope, HostInterface, Log, NextHop } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
@@ -67,6 +67,10 @@ export class SimNode {
   isHost = false;
   /** As some firewalls and label switches, it forwards without counting the TTL down. */
   keepsTtl = false;
+  /** A node that does not answer ARP or Neighbor Discovery gets no unicast traffic, though its links are up. */
+  answersArp = true;
+  /** Returns why the host fails to send one of its own probes, if it does, as with a rule in its output chain. */
+  failsToSend: ((datagram: Datagram, interfaceIndex: number) => string | undefined) | undefined;
   /** Whether its capture cannot keep up. */
   missesPackets = false;
   /** By the interface's index. */
@@ -159,6 +163,7 @@ export class SimNode {
       log: options.log ?? SILENT_LOG,
       sequence: () => Math.floor(clock.wallTime() / 1000),
       sendProbe: (gateway: Address, bytes: Uint8Array, index: number) => this.sendProbe(gateway, bytes, index),
+      probeTransport: { send: this.sendProbe.bind(this), receiveWaiting: () => {} },
     };
     this.router = new Router(settings, ports, options.createValidator);
     this.interfacesChanged();
@@ -260,9 +265,13 @@ export class SimNode {
     return undefined;
   }
 
-  private sendProbe(gateway: Address, bytes: Uint8Array, interfaceIndex: number): void {
-    const port = this.portAt(interfaceIndex);
-    if (port) this.transmit(port, gateway, this.datagramOf(bytes, false));
+  private sendProbe(gateway: Address, bytes: Uint8Array, index: number, done?: (departure: Departure) => void): void {
+    const port = this.portAt(index);
+    const datagram = this.datagramOf(bytes, false);
+    const cause = port ? this.failsToSend?.(datagram, index) : "No such device";
+    if (cause) done?.({ kind: "failed", cause });
+    else if (port && this.transmit(port, gateway, datagram)) done?.({ kind: "sent" });
+    else this.network.clock.after(ARP_TIMEOUT, () => done?.({ kind: "unresolved" }));
   }
 
   private datagramOf(bytes: Uint8Array, isAnswer: boolean): Datagram {
@@ -274,8 +283,9 @@ export class SimNode {
   /** Returns whether anyone on the subnet has the address. */
   private transmit({ subnet }: SimPort<SimNode>, address: Address, datagram: Datagram): boolean {
     const to = subnet.portOf(address);
-    if (to) this.network.carry(subnet, () => to.node.arrive(to, datagram));
-    return to !== undefined;
+    if (!to?.node.answersArp) return false;
+    this.network.carry(subnet, () => to.node.arrive(to, datagram));
+    return true;
   }
 
   private arrive(port: SimPort<SimNode>, datagram: Datagram): void {

@@ -67,6 +67,8 @@ type Result = Reading & { readonly probe: Probe };
 /** `isUdpFree` says whether the budget can pay for a UDP probe from that source now. Without echoes it is not asked. */
 export function nextStep(question: Question, trials: readonly Trial[], isUdpFree: (source: Address) => boolean): Step {
   const results = trials.map(({ probe, answer }): Result => Object.assign(read(probe, answer), { probe }));
+  // No other probe would get through a next hop that does not resolve.
+  if (question.gateway !== undefined && results.some(({ kind }) => kind === "unresolved")) return { verdict: "silent" };
   const survey = new Survey(question, results, isUdpFree);
   const first = results.find(({ kind }) => kind === "reached" || kind === "within");
   if (first) return survey.fromAnswer(first.probe.address);

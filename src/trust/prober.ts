@@ -1,7 +1,6 @@
 /** Sends probes of both kinds within their rates, and pairs the answers with them. */
-import type { Clock, Timer } from "../runtime/clock.js";
+import type { Timer } from "../runtime/clock.js";
 import type { LogFields, ThrottledLog } from "../runtime/log.js";
-import type { Random } from "../runtime/random.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import {
@@ -14,6 +13,8 @@ import {
   type ProbeHeaders,
 } from "../wire/ip.js";
 import { hopsOf, type IcmpAnswer, type ProbeKind, trafficOf } from "../wire/traffic.js";
+import { type Departure, type ProbePorts, type ProbeTransport, transportOf } from "./probe-ports.js";
+import { SendFailures } from "./send-failures.js";
 import type { TrustSettings } from "./settings.js";
 
 /** Linux says "host unreachable" after three seconds of ARP, so a probe is awaited that long in any case. */
@@ -22,14 +23,6 @@ export const PATIENCE = 3500;
 const MIN_TIMER = 50;
 /** Of a second's echoes, this share may go at once. The rest are spread, since policers allow only short bursts. */
 const ECHO_BURST = 0.04;
-
-export interface ProbePorts {
-  readonly clock: Clock;
-  /** Must be unpredictable: it is all that keeps a stranger from forging answers. */
-  readonly random: Random;
-  /** Sends a whole IP datagram through this neighbour on this interface, whatever the routes to either. */
-  readonly sendProbe: (gateway: Address, datagram: Uint8Array, interfaceIndex: number) => void;
-}
 
 export interface Probe {
   readonly kind: ProbeKind;
@@ -41,18 +34,26 @@ export interface Probe {
 }
 
 export interface Answer {
-  /** "returned" is no ICMP: the probe itself has come back, to be forwarded by us. */
-  readonly kind: IcmpAnswer["kind"] | "returned";
+  /**
+   * Two kinds are not ICMP. "returned" means that the probe itself has come back, to be forwarded by us. "unresolved"
+   * means that its next hop does not answer ARP or Neighbor Discovery, so that the probe could not leave.
+   */
+  readonly kind: IcmpAnswer["kind"] | "returned" | "unresolved";
   readonly from: Address;
   /** How far the probe had come, by the TTL that the answer quotes. For a reply, how far at most. */
   readonly hops: number;
   readonly roundTrip: number;
 }
 
+/** Every probe ends with one call of `finished` or of `failed`, and never during `Prober.send`. */
 export interface ProbeListener {
+  /** The probe has left through its next hop, and its timer has started. */
+  sent?(): void;
+  /** The host could not send the probe. That is no evidence about the path. */
+  failed(cause: string): void;
   /** The probe's timer has run out. An answer may still come. */
   overdue(): void;
-  /** Called once: with the answer, or with none when no more can be hoped for. */
+  /** Gives the answer, or none when no more can be hoped for. */
   finished(answer: Answer | undefined): void;
 }
 
@@ -60,9 +61,10 @@ interface Flight {
   readonly probe: Probe;
   readonly headers: ProbeHeaders;
   readonly nonce: number;
-  readonly sentAt: number;
   readonly listener: ProbeListener;
-  timer: Timer;
+  /** Undefined until the probe has left. */
+  sentAt: number | undefined;
+  timer: Timer | undefined;
 }
 
 type ProberSettings = Pick<TrustSettings, "hopDelay" | "timerFactor" | "maxRate" | "maxEchoRate">;
@@ -85,6 +87,8 @@ function echoLimit(rate: number): TokenBucket {
 export class Prober {
   /** `sent` counts both kinds. */
   readonly counters = { sent: 0, echoes: 0, answered: 0, unanswered: 0, strayAnswers: 0 };
+  readonly failures: SendFailures;
+  private readonly transport: ProbeTransport;
   private readonly flights = new Map<number, Flight>();
   /** When the last `maxRate` UDP probes went out. */
   private readonly recent: number[] = [];
@@ -96,6 +100,8 @@ export class Prober {
     private settings: ProberSettings,
     private readonly log?: ThrottledLog,
   ) {
+    this.failures = new SendFailures(ports.clock);
+    this.transport = transportOf(ports);
     this.hopDelay = settings.hopDelay;
     this.echoes = echoLimit(settings.maxEchoRate);
   }
@@ -112,24 +118,19 @@ export class Prober {
     return limiting === undefined ? 0 : limiting + 1001;
   }
 
-  /** The probe is overdue after the paper's timer for so many hops, but no sooner than `leastWait`. */
+  /** The kinds of probe that the settings allow. */
+  get kinds(): readonly ProbeKind[] {
+    return this.settings.maxEchoRate > 0 ? ["udp", "echo"] : ["udp"];
+  }
+
+  /**
+   * The probe is overdue after the paper's timer for this many hops, but no sooner than `leastWait`. The timer starts
+   * when the probe has left. A probe that does not leave is not counted against the rate limits.
+   */
   send(probe: Probe, listener: ProbeListener, hops = probe.ttl, leastWait = 0): void {
-    const { clock, random } = this.ports;
-    const nonce = Math.floor(random() * 2 ** 32);
-    let built = this.build(probe, nonce);
-    while (this.flights.has(keyOf(built.headers))) built = this.build(probe, nonce);
-    const { headers, datagram } = built;
     const papersTimer = this.settings.timerFactor * hops * this.hopDelay;
-    const timer = Math.min(PATIENCE, Math.max(MIN_TIMER, leastWait, papersTimer));
-    const overdue = () => {
-      flight.timer = clock.after(PATIENCE - timer, () => this.finish(flight, undefined));
-      listener.overdue();
-    };
-    const flight: Flight = { probe, headers, nonce, sentAt: clock.now(), listener, timer: clock.after(timer, overdue) };
-    this.flights.set(keyOf(headers), flight);
-    this.count(probe.kind, flight.sentAt);
-    this.log?.debug("probe sent", () => probeFields(probe));
-    this.ports.sendProbe(probe.gateway, datagram, probe.interfaceIndex);
+    const timeout = Math.min(PATIENCE, Math.max(MIN_TIMER, leastWait, papersTimer));
+    this.dispatch(probe, listener, timeout);
   }
 
   /** Takes any IP datagram. Only a probe in flight, or an answer that matches one, has an effect. */
@@ -141,7 +142,7 @@ export class Prober {
         ? traffic.answer
         : { kind: "returned" as const, from: traffic.headers.source, probe: traffic.headers };
     const flight = this.flights.get(keyOf(probe));
-    if (!flight || !matches(flight, probe, traffic.nonce)) {
+    if (flight?.sentAt === undefined || !matches(flight, probe, traffic.nonce)) {
       if (kind !== "returned") this.counters.strayAnswers++;
       return;
     }
@@ -152,7 +153,7 @@ export class Prober {
   }
 
   stop(): void {
-    for (const flight of this.flights.values()) flight.timer.cancel();
+    for (const flight of this.flights.values()) flight.timer?.cancel();
     this.flights.clear();
   }
 
@@ -182,10 +183,71 @@ export class Prober {
     return { headers, datagram };
   }
 
-  private count(kind: ProbeKind, now: number): void {
+  private dispatch(probe: Probe, listener: ProbeListener, timeout: number): void {
+    const { clock, random } = this.ports;
+    const nonce = Math.floor(random() * 2 ** 32);
+    let built = this.build(probe, nonce);
+    while (this.flights.has(keyOf(built.headers))) built = this.build(probe, nonce);
+    const { headers, datagram } = built;
+    const flight: Flight = { probe, headers, nonce, listener, sentAt: undefined, timer: undefined };
+    this.flights.set(keyOf(headers), flight);
+    const chargedAt = clock.now();
+    this.charge(probe.kind, chargedAt);
+    this.transport.send(probe.gateway, datagram, probe.interfaceIndex, (departure) => {
+      if (!this.isInFlight(flight)) return;
+      if (departure.kind === "sent") this.onSent(flight, timeout);
+      else
+        flight.timer = clock.after(0, () => {
+          this.refund(probe.kind, chargedAt);
+          this.onNotSent(flight, departure, timeout);
+        });
+    });
+  }
+
+  private onSent(flight: Flight, timeout: number): void {
+    const { probe, listener } = flight;
+    flight.sentAt = this.ports.clock.now();
+    this.unlessAnswered(flight, timeout, () => {
+      this.unlessAnswered(flight, PATIENCE - timeout, () => this.finish(flight, undefined));
+      listener.overdue();
+    });
     this.counters.sent++;
+    if (probe.kind === "echo") this.counters.echoes++;
+    this.failures.onSent(probe.kind, probe);
+    this.log?.debug("probe sent", () => probeFields(probe));
+    listener.sent?.();
+  }
+
+  private onNotSent(flight: Flight, departure: Exclude<Departure, { kind: "sent" }>, timeout: number): void {
+    const { probe, headers, listener } = flight;
+    this.flights.delete(keyOf(headers));
+    if (departure.kind === "misrouted") {
+      // The new probe has new random fields, so an answer to the old one matches nothing.
+      this.dispatch(probe, listener, timeout);
+    } else if (departure.kind === "unresolved") {
+      this.log?.debug("probe's next hop does not resolve", () => probeFields(probe));
+      listener.finished({ kind: "unresolved", from: probe.gateway, hops: 0, roundTrip: 0 });
+    } else {
+      this.failures.onFailed(probe.kind, probe, departure.cause);
+      this.log?.warn("probe not sent", () => ({ gateway: formatAddress(probe.gateway), error: departure.cause }));
+      listener.failed(departure.cause);
+    }
+  }
+
+  /** After a pause of the process, timers fire before the sockets are read. The answer may be waiting there. */
+  private unlessAnswered(flight: Flight, delay: number, action: () => void): void {
+    flight.timer = this.ports.clock.after(delay, () => {
+      this.transport.receiveWaiting();
+      if (this.isInFlight(flight)) action();
+    });
+  }
+
+  private isInFlight(flight: Flight): boolean {
+    return this.flights.get(keyOf(flight.headers)) === flight;
+  }
+
+  private charge(kind: ProbeKind, now: number): void {
     if (kind === "echo") {
-      this.counters.echoes++;
       this.echoes.drain(now);
       return;
     }
@@ -193,8 +255,17 @@ export class Prober {
     while (this.recent.length > this.settings.maxRate) this.recent.shift();
   }
 
+  private refund(kind: ProbeKind, chargedAt: number): void {
+    if (kind === "echo") {
+      this.echoes.fill(1, this.ports.clock.now());
+      return;
+    }
+    const place = this.recent.lastIndexOf(chargedAt);
+    if (place >= 0) this.recent.splice(place, 1);
+  }
+
   private finish(flight: Flight, answer: Answer | undefined): void {
-    flight.timer.cancel();
+    flight.timer?.cancel();
     this.flights.delete(keyOf(flight.headers));
     this.counters[answer ? "answered" : "unanswered"]++;
     this.log?.debug(answer ? "probe answered" : "probe unanswered", () => ({

@@ -26,13 +26,15 @@ export type Reading =
   | { readonly kind: "no-route"; readonly hops: number }
   /** A firewall or a reject route has turned the probe away. That tells no distance. */
   | { readonly kind: "rejected"; readonly hops: number }
+  /** The next hop does not answer ARP or Neighbor Discovery, so nothing at all gets through it. */
+  | { readonly kind: "unresolved"; readonly hops: number }
   /** Aggregates, firewalls, loss and rate limits look like this, and so do black holes. */
   | { readonly kind: "nothing"; readonly hops: 0 };
 
 export function read(probe: Probe, answer: Answer | undefined): Reading {
   if (!answer) return { kind: "nothing", hops: 0 };
   const { kind, from, hops, roundTrip } = answer;
-  if (kind === "returned") return { kind, hops };
+  if (kind === "returned" || kind === "unresolved") return { kind, hops };
   if (kind === "echo-reply") return { kind: "within", hops };
   if (kind === "time-exceeded") return { kind: "beyond", hops: probe.ttl };
   if (kind === "network-unreachable") return { kind: "no-route", hops };

@@ -135,17 +135,23 @@ export class StrictValidator extends Validator {
     const ttl = measuring ? MEASURING_TTL : entry.metric + 1;
     const [source, interfaceIndex] = [this.sourceFor(neighbor.link, turn), neighbor.link.interface.host.index];
     const probe: Probe = { kind: "udp", gateway: entry.gateway, interfaceIndex, source, address, ttl };
-    let decided = false;
-    const decide = (answer?: Answer) => {
-      if (decided || this.stopped) return;
-      decided = true;
-      this.judge(waiting, entry, probe, answer, turn);
+    let isSettled = false;
+    const settle = (judge?: () => void) => {
+      if (isSettled || this.stopped) return;
+      isSettled = true;
+      judge?.();
       waiting.unanswered--;
       this.release(neighbor);
     };
+    const decide = (answer?: Answer) => settle(() => this.judge(waiting, entry, probe, answer, turn));
     waiting.unanswered++;
-    this.count(neighbor, "probes");
-    this.parts.prober.send(probe, { overdue: decide, finished: decide });
+    this.parts.prober.send(probe, {
+      sent: () => this.count(neighbor, "probes"),
+      // A probe that has not left is neither an ACK nor a NACK. Its entry passes like any that the budget left out.
+      failed: () => settle(),
+      overdue: decide,
+      finished: decide,
+    });
   }
 
   private judge(waiting: Waiting, entry: UpdateEntry, probe: Probe, answer: Answer | undefined, turn: number): void {
@@ -167,7 +173,7 @@ export class StrictValidator extends Validator {
     this.turns.set(key, turn + 1);
     // A NACK costs the entry its place, but only proof of a longer path accuses.
     const isClose = reading.kind === "reached" && reading.hops === entry.metric + 1;
-    const isSilent = ["nothing", "rejected", "other-name", "no-route"].includes(reading.kind);
+    const isSilent = ["nothing", "unresolved", "rejected", "other-name", "no-route"].includes(reading.kind);
     this.count(neighbor, isClose ? "close" : isSilent ? "silent" : "refuted");
     if (isClose || isSilent || this.refusals.size >= MAX_REMEMBERED) return;
     if (reading.kind === "returned" && !this.isBetterThanOurs(entry)) return;

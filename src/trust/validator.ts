@@ -19,7 +19,8 @@ import type { ChallengeDatagram } from "../wire/challenge.js";
 import { Doubts } from "./doubts.js";
 import type { Acceptance, Reason } from "./enforce/decision.js";
 import type { Memory } from "./enforce/memory.js";
-import type { ProbePorts, Prober } from "./prober.js";
+import type { ProbePorts } from "./probe-ports.js";
+import type { Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";
 import type { TrustSettings } from "./settings.js";
 

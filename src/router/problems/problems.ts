@@ -74,6 +74,19 @@ function* limitProblems({ speaker: { rib } }: Router, neighbor: Neighbor, now: n
   yield { kind: "limit-reached", ...about(neighbor), text };
 }
 
+/** Reports each interface on which the host keeps failing to send probes of every kind that the settings allow. */
+function* probeProblems({ prober, speaker, validator }: Router): Generator<Problem> {
+  for (const { gateway, interfaceIndex, cause } of validator ? prober.failures.blockedHops(prober.kinds) : []) {
+    const host = speaker.interfaces.get(interfaceIndex)?.host;
+    if (!host?.up) continue;
+    const remedy = /not permitted/i.test(cause)
+      ? "Give the daemon CAP_NET_RAW, and let echo requests or UDP to ports 33434-33523 through the firewall's output chain."
+      : "Check the interface and its queue.";
+    const text = `The host cannot send probes through ${formatAddress(gateway)} (${cause}), so the routes there are not checked. ${remedy}`;
+    yield { kind: "cannot-probe", interface: host.name, text };
+  }
+}
+
 /** Of all the routers of one daemon together. */
 export function* missingInterfaces(routers: readonly Router[]): Generator<Problem> {
   const all = routers.flatMap(({ speaker }) => speaker.interfaces.all());
@@ -101,6 +114,7 @@ export function* problemsOf(router: Router, overheard: Overheard = () => undefin
       "Without a global IPv6 address no probe can be answered, so every claim is believed, as in plain RIPng. Add one to an interface of the settings: lo will do.";
     yield { kind: "cannot-probe", interface: null, text };
   }
+  yield* probeProblems(router);
   for (const on of all) yield* interfaceProblems(router, on, overheard);
   for (const session of router.bfd.all()) yield* sessionProblems(session, now);
   for (const neighbor of neighbors.all()) yield* limitProblems(router, neighbor, now);

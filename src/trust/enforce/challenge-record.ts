@@ -23,6 +23,7 @@ export class ChallengeRecord {
   /** Those of them to which another way brought a signed answer. */
   private misses = 0;
   private isSignedInTurn = false;
+  private wasSentInTurn = true;
   private worked: Manner | undefined;
 
   get isSigned(): boolean {
@@ -57,10 +58,20 @@ export class ChallengeRecord {
     this.isSignedInTurn = true;
   }
 
+  /** The host could not send this turn's challenge, so the turn does not count against the path. */
+  onNotSent(): void {
+    this.wasSentInTurn = false;
+  }
+
   /** Closes a turn, in which every way was challenged. Returns whether the next should follow at once. */
   endTurn(wasAnySigned: boolean): boolean {
-    const { isSignedInTurn } = this;
+    const { isSignedInTurn, wasSentInTurn } = this;
     this.isSignedInTurn = false;
+    this.wasSentInTurn = true;
+    if (!wasSentInTurn) {
+      this.unsigned = Math.max(0, this.unsigned - 1);
+      return false;
+    }
     if (isSignedInTurn || this.unsigned === 0) return false;
     if (wasAnySigned) this.misses++;
     return this.unsigned <= LAPSE || (wasAnySigned && !this.hasMissed);

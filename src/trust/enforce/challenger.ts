@@ -13,7 +13,8 @@ import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import { type Challenge, type ChallengeDatagram, encodeChallenge, NONCE_SIZE } from "../../wire/challenge.js";
 import { FIRST_PORT, FIRST_PROBER_PORT, PORTS } from "../../wire/ip.js";
-import { PATIENCE, type ProbePorts } from "../prober.js";
+import { type ProbePorts, transportOf } from "../probe-ports.js";
+import { PATIENCE } from "../prober.js";
 import { MEASURING_TTL } from "../reading.js";
 import { ChallengeRecord } from "./challenge-record.js";
 
@@ -204,6 +205,10 @@ export class Challenger {
     this.rate.drain(clock.now());
     this.flights.set(nameOf(challenge), { challenge, owned, record, sentAt: clock.now(), proofs: 0 });
     const datagram = encodeChallenge({ ...challenge, isReply: false, ttl: MEASURING_TTL, proof: undefined });
-    this.parts.ports.sendProbe(claims.gateway(claim), datagram, link.interface.host.index);
+    transportOf(this.parts.ports).send(claims.gateway(claim), datagram, link.interface.host.index, ({ kind }) => {
+      if (kind === "sent" || kind === "unresolved") return;
+      // The challenge has not left through this next hop, so neither a signature nor the lack of one would count.
+      if (this.flights.delete(nameOf(challenge))) record.onNotSent();
+    });
   }
 }

@@ -4,6 +4,7 @@ import type { Address } from "../../wire/address.js";
 import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type Question } from "../measure.js";
 import type { Answer, Probe } from "../prober.js";
 import { type Evidence, type Reading, read } from "../reading.js";
+import type { ProbeHop } from "../send-failures.js";
 
 export interface Outcome {
   readonly measurement: Measurement;
@@ -11,7 +12,7 @@ export interface Outcome {
   readonly startedAt: number;
   /** It replaces an earlier outcome of the same check, since an answer has come late. */
   readonly isLate: boolean;
-  /** A UDP probe has failed too. */
+  /** A UDP probe has failed too, or none can get through the next hop. */
   readonly hasUdpFailed: boolean;
 }
 
@@ -72,10 +73,17 @@ export class Check {
     return this.reported !== undefined;
   }
 
+  /** Where its probes leave. On a network of our own, this is the next hop of the likeliest address. */
+  get hop(): ProbeHop {
+    const { gateway, addresses, interfaceIndex } = this.order.question;
+    return { gateway: gateway ?? addresses[0] ?? 0, interfaceIndex };
+  }
+
   /** The next probe, or a measurement that is to be reported, or nothing for now. */
-  next(isUdpFree: (source: Address) => boolean): Probe | Measurement | undefined {
+  next(isUdpFree: (source: Address) => boolean, mayEcho: boolean): Probe | Measurement | undefined {
     if (this.awaited || this.isOver) return undefined;
-    const step = nextStep(this.order.question, this.trials, (source) => !this.hasSearched && isUdpFree(source));
+    const question = mayEcho ? this.order.question : { ...this.order.question, mayEcho };
+    const step = nextStep(question, this.trials, (source) => !this.hasSearched && isUdpFree(source));
     if (isProbe(step)) return step;
     this.hasSearched = true;
     if (!isConclusive(step) && this.order.isPatient && this.inFlight > 0) return undefined;
@@ -109,6 +117,7 @@ export class Check {
     const drew = (kind: Probe["kind"], ...readings: Reading["kind"][]) =>
       this.trials.some(({ probe, answer }) => probe.kind === kind && readings.includes(read(probe, answer).kind));
     if (this.reported && isDeadEnd(this.reported) && this.reported.cause !== "expired") return true;
+    if (drew("udp", "unresolved") || drew("echo", "unresolved")) return true;
     return drew("udp", "other-name") ? drew("echo", "rejected") : drew("udp", "rejected", "nothing");
   }
 }

@@ -23,4 +23,9 @@ export class ErrorLimits {
     this.limits.set(source, limit);
     limit.drain(now);
   }
+
+  /** Takes back the cost of a UDP probe that has not left after all. */
+  refund(source: Address, now: number): void {
+    this.limits.get(source)?.fill(1, now);
+  }
 }

@@ -34,6 +34,8 @@ export class Pace {
   /** Near the longest of late. */
   roundTrip = 0;
   sentAt = 0;
+  /** The next hop of the latest probe, if it did not answer ARP or Neighbor Discovery. */
+  unresolvedGateway: Address | undefined;
   private gap = 0;
   private lossyUntil = -Infinity;
   private slowedAt = -Infinity;

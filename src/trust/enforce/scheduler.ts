@@ -6,6 +6,7 @@ import { Alarm, type Clock } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
 import { isProbe } from "../measure.js";
 import { type Answer, PATIENCE, type Probe } from "../prober.js";
+import type { ProbeHop } from "../send-failures.js";
 import { Check, type CheckOrder, type Trial } from "./check.js";
 import { ErrorLimits } from "./error-limits.js";
 import { Overhead } from "./overhead.js";
@@ -50,6 +51,10 @@ const SPARED = { needed: 0, wanted: 0, spare: 5, last: Infinity };
 const SPARED_AT_LAST = 1;
 /** Before the probe that can end a route, nothing goes through its neighbour for so long: it may police ICMP. */
 const HUSH = 1100;
+/** At most this many probes of one neighbor wait for their next hop to resolve. Its other checks wait behind them. */
+const MAX_UNSENT = 64;
+/** On a network of our own, a check goes on to the next address if ARP has not found a host within this time. */
+const ON_LINK_WAIT_MS = 50;
 
 /** All that waits to go through one neighbour. */
 class Queues {
@@ -60,6 +65,8 @@ class Queues {
   /** By priority. */
   readonly claims = Array.from({ length: Priority.idle + 1 }, () => ({ rows: new RowSet(), cursor: 0, servedAt: 0 }));
   waiting = 0;
+  /** The probes that the prober has taken, and that have not left yet. */
+  unsent = 0;
 
   constructor(readonly neighbor: Neighbor) {}
 }
@@ -164,6 +171,7 @@ export class Scheduler {
     const settled = this.settledTurns % IDLE_TURN === 0 ? [idle, routine] : [routine, idle];
     for (const priority of isUrgent ? URGENT : [...BACKGROUND, ...settled]) {
       for (const queues of this.busy) {
+        if (queues.unsent >= MAX_UNSENT) continue;
         if (!isUrgent && queues.urgent.values().next().value?.order.udp === "needed") continue;
         const begun = isUrgent ? queues.urgent : queues.background;
         const check = priority === BEGUN && begun.size > 0 && begun.values().next().value;
@@ -214,20 +222,35 @@ export class Scheduler {
   /** Sends the check's next probe, if it may go now. */
   private continue(queues: Queues, check: Check): boolean {
     const probe = this.nextProbe(check);
-    if (probe && !this.hasCome(this.freeAt(check, probe.kind, probe.source))) return false;
+    if (probe && !this.hasCome(this.freeAt(check, probe.kind, probe.source, probe))) return false;
     (check.isUrgent ? queues.urgent : queues.background).delete(check);
     if (probe) this.send(queues, check, probe);
     return true;
   }
 
-  private freeAt({ order, isUrgent, hasReserve, trials }: Check, kind: Probe["kind"], source: Address): number {
-    const pace = this.paceOf(order.neighbor);
-    if (kind === "echo") return pace.nextEchoAt();
-    const spared = SPARED[order.question.mayEcho ? order.udp : "needed"];
+  /** When this check may send a probe of this kind. */
+  private freeAt(check: Check, kind: Probe["kind"], source: Address, hop: ProbeHop): number {
+    const { prober } = this.parts;
+    const pace = this.paceOf(check.order.neighbor);
+    const retryAt = prober.failures.retryAt(kind, hop);
+    if (kind === "echo") return Math.max(retryAt, pace.nextEchoAt());
+    // A dead neighbor pays for no probes, but one that cannot leave costs nothing either.
+    const budgetAt = pace.unresolvedGateway === hop.gateway ? 0 : this.udpBudgetAt(check, source, pace);
+    return Math.max(retryAt, prober.freeAt("udp"), budgetAt);
+  }
+
+  private udpBudgetAt(check: Check, source: Address, pace: Pace): number {
+    const { order, isUrgent, hasReserve, trials } = check;
+    const spared = SPARED[this.mayEcho(check) ? order.udp : "needed"];
     if (pace.credit <= (trials.length < 2 ? spared : Math.min(spared, SPARED_AT_LAST))) return Infinity;
     const errorsAt = hasReserve && trials.length === 0 ? 0 : this.errors.freeAt(source, isUrgent || trials.length > 0);
     const quietAt = order.udp === "needed" && order.isPatient ? pace.sentAt + HUSH : 0;
-    return Math.max(this.parts.prober.freeAt("udp"), errorsAt, quietAt);
+    return Math.max(errorsAt, quietAt);
+  }
+
+  /** Where the host cannot send one kind of probe, a check makes do with the other. */
+  private mayEcho({ order, hop }: Check): boolean {
+    return order.question.mayEcho && !this.parts.prober.failures.isBlocked("echo", hop);
   }
 
   /** Reports the check's outcome instead, if it has one. */
@@ -235,16 +258,22 @@ export class Scheduler {
     const now = this.clock.now();
     const isLate = check.hasReported;
     const waitsUntil = check.order.udp === "needed" && check.trials.length === 0 ? Number.MAX_VALUE : now;
-    const step = check.next((source) => this.freeAt(check, "udp", source) <= waitsUntil);
-    if (!step || isProbe(step)) return step;
+    const { hop } = check;
     const pace = this.paceOf(check.order.neighbor);
+    const isUdpBlocked = this.parts.prober.failures.isBlocked("udp", hop);
+    // Echoes are plentiful, so they are the ones to find out whether a dead next hop resolves again.
+    const prefersEcho = isUdpBlocked || pace.unresolvedGateway === hop.gateway;
+    const isUdpFree = (source: Address) => !prefersEcho && this.freeAt(check, "udp", source, hop) <= waitsUntil;
+    const step = check.next(isUdpFree, this.mayEcho(check));
+    if (!step || isProbe(step)) return step;
     if (check.hasLostEcho()) pace.echoLost(check.order.startedAt, now);
     if (step.verdict !== "silent" && !check.isUrgent) {
       pace.checkAnswered(now);
       this.wake();
     }
     const { trials: evidence, order } = check;
-    order.done({ measurement: step, evidence, startedAt: order.startedAt, isLate, hasUdpFailed: check.hasUdpFailed() });
+    const hasUdpFailed = isUdpBlocked || check.hasUdpFailed();
+    order.done({ measurement: step, evidence, startedAt: order.startedAt, isLate, hasUdpFailed });
     return undefined;
   }
 
@@ -255,38 +284,77 @@ export class Scheduler {
     this.wake(queues);
   }
 
-  private send({ pace, neighbor }: Queues, check: Check, probe: Probe): void {
+  private send(queues: Queues, check: Check, probe: Probe): void {
     const { clock, errors } = this;
+    const { pace } = queues;
     const leastWait = check.order.expectsVacancy && check.trials.length === 0 ? PATIENCE : 1.5 * pace.roundTrip;
     const trial: Trial = { probe, answer: undefined, time: clock.wallTime(), answeredAfter: 0 };
     check.trials.push(trial);
     check.awaited = trial;
     check.inFlight++;
     this.turns++;
-    // First checks and retries come to an end, and must not use up what the others have.
-    if (check.isUrgent || check.priority >= Priority.again) this.overhead.probeSent(check.priority >= Priority.routine);
-    pace.sent(clock.now());
-    if (probe.kind === "udp") {
-      pace.credit--;
-      errors.spend(probe.source, clock.now());
-    }
-    this.count(neighbor, "probes");
+    this.reserve(queues, probe);
+    let hasLeft = false;
+    const sent = () => {
+      hasLeft = true;
+      this.onSent(queues, check);
+    };
     const overdue = () => {
+      if (check.awaited !== trial) return;
       check.awaited = undefined;
       this.advance(check);
     };
-    const finished = (answer: Answer | undefined) => {
+    const end = () => {
       check.inFlight--;
       if (check.awaited === trial) check.awaited = undefined;
+      if (!hasLeft) this.release(queues, probe);
+    };
+    const failed = () => {
+      end();
+      check.trials.splice(check.trials.indexOf(trial), 1);
+      this.advance(check);
+    };
+    const finished = (answer: Answer | undefined) => {
+      end();
       if (answer) {
         trial.answer = answer;
         trial.answeredAfter = check.trials.length;
+      }
+      if (answer?.kind === "unresolved") pace.unresolvedGateway = probe.gateway;
+      else if (answer) {
         if (answer.kind !== "host-unreachable") pace.answered(answer.roundTrip);
         if (probe.kind === "echo" && answer.kind !== "echo-reply" && answer.kind !== "returned")
           errors.spend(probe.source, clock.now());
       }
       if (answer || (check.inFlight === 0 && !check.hasReported)) this.advance(check);
     };
-    this.parts.prober.send(probe, { overdue, finished }, check.order.hops, leastWait);
+    this.parts.prober.send(probe, { sent, failed, overdue, finished }, check.order.hops, leastWait);
+    if (!hasLeft && check.order.question.gateway === undefined) clock.after(ON_LINK_WAIT_MS, overdue);
+  }
+
+  /** A probe is paid for before it leaves, so that those that wait for ARP cannot overdraw the budget together. */
+  private reserve(queues: Queues, { kind, source }: Probe): void {
+    queues.unsent++;
+    queues.pace.sent(this.clock.now());
+    if (kind !== "udp") return;
+    queues.pace.credit--;
+    this.errors.spend(source, this.clock.now());
+  }
+
+  /** Gives back what was reserved for a probe that has not left. */
+  private release(queues: Queues, { kind, source }: Probe): void {
+    queues.unsent--;
+    this.wake(queues);
+    if (kind !== "udp") return;
+    queues.pace.credit++;
+    this.errors.refund(source, this.clock.now());
+  }
+
+  private onSent(queues: Queues, check: Check): void {
+    if (queues.unsent-- === MAX_UNSENT) this.wake(queues);
+    if (queues.pace.unresolvedGateway === check.hop.gateway) queues.pace.unresolvedGateway = undefined;
+    // First checks and retries come to an end, and must not use up what the others have.
+    if (check.isUrgent || check.priority >= Priority.again) this.overhead.probeSent(check.priority >= Priority.routine);
+    this.count(queues.neighbor, "probes");
   }
 }
