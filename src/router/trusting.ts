@@ -1,7 +1,6 @@
-/** `riptp trust` and `distrust`: the operator vouches for what one neighbour claims now, or takes that back. */
-import type { Claim } from "../rip/claims.js";
-import { NONE } from "../rip/columns.js";
-import { contains, formatPrefix, type Prefix } from "../wire/address.js";
+/** `riptp trust` and `distrust`: the operator vouches for what one neighbor claims now, or takes that back. */
+import { trustOrdersOf } from "../trust/enforce/trust-orders.js";
+import { formatPrefix, type Prefix } from "../wire/address.js";
 import type { Router } from "./router.js";
 
 export interface Trusted {
@@ -10,26 +9,55 @@ export interface Trusted {
   readonly refuted: number;
 }
 
-/** By its `name`. Returns why it was not done, if so. */
-export function trustNeighbor(router: Router, name: string, within?: Prefix, isTrusted = true): Trusted | string {
+/** The neighbor is given by its `name`. */
+type Command = [router: Router, name: string, within?: Prefix, isTrusted?: boolean];
+
+/** Pauses after each slice of the table. Returns why it was not done, if so. */
+function* slicesOf(...[router, name, within, isTrusted = true]: Command): Generator<void, Trusted | string> {
   const { validator, speaker } = router;
-  const { routes, claims } = speaker.rib;
   const neighbors = speaker.neighbors.all().filter((each) => each.name === name);
   if (neighbors.length === 0) return `${name} is not a neighbour; see \`riptp show neighbors\``;
-  const meant: Claim[] = [];
-  for (let route = 0; route < routes.end; route++) {
-    if (within && (routes.length(route) < within.length || !contains(within, routes.address(route)))) continue;
-    for (const neighbor of neighbors) {
-      const claim = claims.find(route, neighbor);
-      if (claim !== NONE) meant.push(claim);
+  const nothing = `${name} claims nothing${within ? ` in ${formatPrefix(within)}` : ""}; see \`riptp show routes --claims\``;
+  if (neighbors.every(({ claims }) => claims === 0)) return nothing;
+  const orders = trustOrdersOf(speaker.rib);
+  if (!validator || !orders) return "only the validation modes enforce and observe remember whom they trust";
+  const order = orders.begin(neighbors, within, isTrusted);
+  let refuted = 0;
+  try {
+    while (!order.isDone) {
+      const claims = orders.nextSlice(order);
+      if (claims.length > 0) validator.setTrust(claims, isTrusted);
+      refuted += claims.filter((claim) => validator.record(claim).verdict === "refuted").length;
+      if (!order.isDone) yield;
     }
+  } finally {
+    orders.end(order);
   }
-  if (meant.length === 0)
-    return `${name} claims nothing${within ? ` in ${formatPrefix(within)}` : ""}; see \`riptp show routes --claims\``;
-  if (!validator?.setTrust(meant, isTrusted))
-    return "only the validation modes enforce and observe remember whom they trust";
-  return {
-    claims: meant.length,
-    refuted: meant.filter((claim) => validator.record(claim).verdict === "refuted").length,
-  };
+  return order.claims === 0 ? nothing : { claims: order.claims, refuted };
+}
+
+/** Lets the router's other work go on between the slices. */
+export function trustNeighborInSlices(...command: Command): Promise<Trusted | string> {
+  const [slices, { clock }] = [slicesOf(...command), command[0].ports];
+  return new Promise((resolve, reject) => {
+    const runSlice = () => {
+      try {
+        const step = slices.next();
+        if (step.done) resolve(step.value);
+        else clock.after(0, runSlice);
+      } catch (error) {
+        reject(error);
+      }
+    };
+    runSlice();
+  });
+}
+
+/** Does it all in one turn, for the simulator. It cannot wait, so no sliced command may be under way. */
+export function trustNeighbor(...command: Command): Trusted | string {
+  const slices = slicesOf(...command);
+  for (;;) {
+    const step = slices.next();
+    if (step.done) return step.value;
+  }
 }

@@ -17,9 +17,10 @@ function placeOf(key: Key): number {
 /** A Map for many keys, in no order. One Map of 130,000 stalls the loop for 60 ms when it grows or shrinks. */
 export class ShardedMap<Value> {
   private readonly shards: (Map<Key, Value> | undefined)[] = [];
+  private count = 0;
 
   get size(): number {
-    return this.shards.reduce((sum, shard) => sum + (shard?.size ?? 0), 0);
+    return this.count;
   }
 
   get(key: Key): Value | undefined {
@@ -29,11 +30,23 @@ export class ShardedMap<Value> {
   set(key: Key, value: Value): void {
     const place = placeOf(key);
     this.shards[place] ??= new Map();
-    this.shards[place].set(key, value);
+    const shard = this.shards[place];
+    const before = shard.size;
+    this.count += shard.set(key, value).size - before;
   }
 
   delete(key: Key): void {
-    this.shards[placeOf(key)]?.delete(key);
+    if (this.shards[placeOf(key)]?.delete(key)) this.count--;
+  }
+
+  /** Deletes each shard's oldest entries for as long as they are stale. Given a key, it looks only at that key's shard. */
+  deleteOldest(isStale: (value: Value) => boolean, near?: Key): void {
+    for (const shard of near === undefined ? this.shards : [this.shards[placeOf(near)]]) {
+      for (const [key, value] of shard ?? []) {
+        if (!isStale(value)) break;
+        this.delete(key);
+      }
+    }
   }
 
   *keys(): Generator<Key> {

@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { ask, tell } from "../../src/daemon/control/client.js";
 import { openControlSocket } from "../../src/daemon/control/server.js";
+import { seededRandom } from "../../src/runtime/random.js";
 import { scratch } from "../support/files.js";
 import { LoneRouter } from "../support/lone-router.js";
 import { many } from "../support/packets.js";
@@ -46,6 +47,22 @@ test("behind sixteen that do not read, a reader waits and is told so, and a quar
   ]);
   stalled[0].destroy();
   expect(await answer).toMatchObject([{ name: "eth0" }]);
+});
+
+test("a command that takes many turns is answered when it is done, and its client is kept waiting", async () => {
+  const r = new LoneRouter(
+    { interfaces: ["eth0"], validation: "enforce" },
+    { eth0: ["10.0.0.1/24"] },
+    { random: seededRandom(1) },
+  );
+  r.hear("eth0", "10.0.0.2", many(2000, 1));
+  const path = join(scratch(), "sock");
+  onTestFinished(await openControlSocket(path, { routers: () => [r.router] }));
+  const [client] = await clients(path, 1);
+  client.write(`${JSON.stringify({ action: "trust", neighbor: "10.0.0.2" })}\n`);
+  expect(String(await once(client, "data"))).toBe("[]\n");
+  r.pass(0);
+  expect(String(await once(client, "data"))).toBe('[{"claims":2000,"refuted":0}]\n{"end":true}\n');
 });
 
 test.each([

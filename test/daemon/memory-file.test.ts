@@ -1,6 +1,6 @@
 import { mkdirSync, readdirSync, readFileSync, rmdirSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { MemoryFile } from "../../src/daemon/memory-file.js";
 import { scratch } from "../support/files.js";
 import { ip } from "../support/packets.js";
@@ -9,6 +9,7 @@ const prefix = { address: ip("172.20.0.0"), length: 24 };
 const WAY = { prefix, neighbor: ip("10.0.0.2"), interface: "eth0", from: 3, ground: "trusted" };
 const GUARD = { prefix, address: ip("172.20.0.1"), isVacant: false, metric: 4, hops: 3, depth: 0 };
 const MEMORY = { guarded: [{ ...GUARD, answeredAt: 1_800_000_000_000 }], accepted: [WAY] };
+const ROW = ["172.20.0.0/24", "10.0.0.2", "eth0", 3, "trusted"];
 const VERSION_2 = `{"version":2,
 "guarded":[
 ["172.20.0.0/24","172.20.0.1",false,4,3,0,1800000000]],
@@ -30,8 +31,13 @@ function stateDir(contents = undefined) {
   return { folder, path, lines, file: new MemoryFile(folder, { info: write, warn: write }) };
 }
 
+function loadWhole(file) {
+  const { guarded, accepted } = file.load();
+  return { guarded: [...guarded], accepted: [...accepted] };
+}
+
 test("version 2 is read and written as it was released, for its owner alone", async () => {
-  expect(stateDir(VERSION_2).file.load()).toEqual(MEMORY);
+  expect(loadWhole(stateDir(VERSION_2).file)).toEqual(MEMORY);
   const { file, path } = stateDir();
   file.save(() => MEMORY);
   await file.close();
@@ -46,7 +52,33 @@ test.each([
   ["router", "0,false,5", {}, { from: 5, ground: "answered" }],
 ])("version 1 opens whole, with an address of a %s and the way %s", (owner, way, guard, accepted) => {
   const { file } = stateDir(VERSION_1.replace("router", owner).replace("3,true,4", way));
-  expect(file.load()).toEqual({ guarded: [{ ...MEMORY.guarded[0], ...guard }], accepted: [{ ...WAY, ...accepted }] });
+  expect(loadWhole(file)).toEqual({
+    guarded: [{ ...MEMORY.guarded[0], ...guard }],
+    accepted: [{ ...WAY, ...accepted }],
+  });
+});
+
+const sorted = (text) => Object.fromEntries(Object.entries(JSON.parse(text)).sort());
+
+describe.each([VERSION_1, VERSION_2])("release %#'s file opens whole", (text) => {
+  test.each([
+    ["on one line", JSON.stringify(JSON.parse(text))],
+    ["with sorted keys and a line for each value", JSON.stringify(sorted(text), null, 2)],
+    ["with tabs and CRLF", JSON.stringify(JSON.parse(text), null, "\t").replaceAll("\n", "\r\n")],
+    ["with members that someone has added", JSON.stringify({ note: { "]": ["["] }, old: [[1]], ...JSON.parse(text) })],
+  ])("%s", (_, contents) => {
+    expect(loadWhole(stateDir(contents).file)).toEqual(MEMORY);
+  });
+});
+
+test("a file that fails while its entries are read stops nothing, and is not overwritten", async () => {
+  const { file, path, lines } = stateDir(VERSION_2);
+  const { guarded, accepted } = file.load();
+  writeFileSync(path, "?".repeat(VERSION_2.length));
+  expect([...guarded, ...accepted]).toEqual([]);
+  file.save(() => MEMORY);
+  await file.close();
+  expect([readFileSync(path, "utf8")[0], lines]).toEqual(["?", [expect.stringContaining("cannot read the rest")]]);
 });
 
 test("a large memory comes back whole, and the last of several saves counts", async () => {
@@ -58,7 +90,7 @@ test("a large memory comes back whole, and the last of several saves counts", as
   file.save(() => MEMORY);
   file.save(() => ({ guarded: [], accepted }));
   await file.close();
-  expect(file.load()).toEqual({ guarded: [], accepted });
+  expect(loadWhole(file)).toEqual({ guarded: [], accepted });
 });
 
 test("without the file it is a first run, and says so", () => {
@@ -69,6 +101,9 @@ test("without the file it is a first run, and says so", () => {
 test.each([
   ["empty", ""],
   ["cut short", VERSION_1.slice(0, -9)],
+  ["followed by other text", `${VERSION_2}x`],
+  ["without one of its lists", VERSION_2.replace("accepted", "familiar")],
+  ["damaged only in its last row", VERSION_2.replace("]]}", `]${`,${JSON.stringify(ROW)}`.repeat(5000)},[]]}`)],
   ["of a later release", VERSION_2.replace(":2", ":3")],
   ["with a metric of 99", VERSION_1.replace(",4,", ",99,")],
   ["with host bits in a prefix", VERSION_1.replace(".0/24", ".9/24")],
@@ -91,8 +126,8 @@ test("when it cannot be written it says so once, keeps the old file, and tries a
     file.save(empty);
     await file.close();
   }
-  expect([file.load(), lines]).toEqual([MEMORY, [expect.stringContaining("cannot store the memory")]]);
+  expect([loadWhole(file), lines]).toEqual([MEMORY, [expect.stringContaining("cannot store the memory")]]);
   rmdirSync(`${path}.new`);
   await file.close();
-  expect(file.load()).toEqual(empty());
+  expect(loadWhole(file)).toEqual(empty());
 });

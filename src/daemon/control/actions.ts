@@ -2,7 +2,7 @@
 
 import * as z from "zod";
 import type { Router } from "../../router/router.js";
-import { type Trusted, trustNeighbor } from "../../router/trusting.js";
+import { type Trusted, trustNeighborInSlices } from "../../router/trusting.js";
 import { parseNeighbor, parsePrefix } from "../../settings/notation.js";
 import { UserError } from "../../settings/user-error.js";
 import { formatAddress, isLinkLocal, withZone } from "../../wire/address.js";
@@ -58,14 +58,17 @@ const heard = ({ speaker }: Router): string[] => speaker.neighbors.all().map(({ 
 const cutOff = ({ quarantine }: Router): string[] => quarantine.active().map((entry) => entry.target);
 const receipt = ({ quarantine }: Router): Receipt => ({ unstored: quarantine.unstored ?? null });
 
-/** Returns why it was not done, or what came of it. */
-export function act(subject: Subject, request: string): string | Outcome<Action> {
+/** Why it was not done, or what came of it. */
+export type Result = string | Outcome<Action>;
+
+/** An action that takes several turns of the event loop returns a promise. */
+export function act(subject: Subject, request: string): Result | Promise<Result> {
   try {
     const given = actionSchema.parse(JSON.parse(request));
     if (given.action === "reload") return subject.reload();
     if ("neighbor" in given) {
       const within = given.prefix === undefined ? undefined : parsePrefix(given.prefix);
-      return trustNeighbor(...neighborOf(subject, given.neighbor, heard), within, given.action === "trust");
+      return trustNeighborInSlices(...neighborOf(subject, given.neighbor, heard), within, given.action === "trust");
     }
     if ("target" in given) {
       const known = given.action === "release" ? cutOff : heard;

@@ -4,10 +4,10 @@ import { connect, createServer, type Socket } from "node:net";
 import { dirname } from "node:path";
 import { makeFolder } from "../../linux/folders.js";
 import { messageOf, UserError } from "../../settings/user-error.js";
-import { act } from "./actions.js";
+import { act, type Result } from "./actions.js";
 import type { Subject } from "./protocol.js";
 import { rowsFor } from "./topics.js";
-import { Turns } from "./turns.js";
+import { keepWaiting, Turns } from "./turns.js";
 
 /** Past it a client is told so; past twice as many, its connection is closed. */
 const MAX_CLIENTS = 256;
@@ -17,11 +17,15 @@ const IDLE_LIMIT = 30_000;
 const SLICE = { rows: 250, time: 2 };
 
 /** Whatever goes wrong with an answer ends that answer, and not the router. */
+function fail(client: Socket, error: unknown): void {
+  refuse(client, `the daemon could not answer: ${messageOf(error)}`);
+}
+
 function guarded(client: Socket, work: () => void): void {
   try {
     work();
   } catch (error) {
-    refuse(client, `the daemon could not answer: ${messageOf(error)}`);
+    fail(client, error);
   }
 }
 
@@ -58,13 +62,22 @@ function readRequest(client: Socket, asked: (request: string) => void): void {
   });
 }
 
+function report(client: Socket, result: Result): void {
+  if (typeof result === "string") refuse(client, result);
+  else stream(client, [result].values());
+}
+
 /** An action does not wait its turn, so that readers cannot hold up a quarantine. */
 function serve(client: Socket, request: string, subject: Subject, turns: Turns): void {
   const result = rowsFor(subject, request) ?? act(subject, request);
-  if (typeof result === "string") refuse(client, result);
-  else if (typeof result === "function")
+  if (typeof result === "function")
     turns.join(client, () => guarded(client, () => stream(client, result()[Symbol.iterator]())));
-  else stream(client, [result].values());
+  else if (result instanceof Promise)
+    result
+      .finally(keepWaiting(client))
+      .then((outcome) => report(client, outcome))
+      .catch((error) => fail(client, error));
+  else report(client, result);
 }
 
 /** Removes the socket that a killed daemon left, and nothing else. */

@@ -5,19 +5,25 @@ const MAX_SERVED = 16;
 /** A waiting client gets an empty list of rows this often, so that it does not give up. */
 const REASSURANCE = 2000;
 
+/** Keeps a client waiting. Returns the function that ends this. */
+export function keepWaiting(client: Socket): () => void {
+  const timer = setInterval(() => client.write("[]\n"), REASSURANCE);
+  return () => clearInterval(timer);
+}
+
 /** Serves clients in the order in which they asked. */
 export class Turns {
   private readonly served = new Set<Socket>();
   private readonly waiting = new Map<Socket, () => void>();
 
   join(client: Socket, serve: () => void): void {
-    const reassuring = setInterval(() => client.write("[]\n"), REASSURANCE);
+    const stopWaiting = keepWaiting(client);
     this.waiting.set(client, () => {
-      clearInterval(reassuring);
+      stopWaiting();
       serve();
     });
     const leave = () => {
-      clearInterval(reassuring);
+      stopWaiting();
       this.waiting.delete(client);
       this.served.delete(client);
       this.next();

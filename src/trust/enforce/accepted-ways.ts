@@ -3,6 +3,7 @@ import { doubled, INITIAL_ROWS } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Speaker } from "../../rip/speaker.js";
 import { type Address, type Prefix, type PrefixKey, prefixOfKey } from "../../wire/address.js";
+import { PrefixBytes } from "./prefix-bytes.js";
 
 /** Of a neighbour's withdrawn ways, as many are kept as it once had claims, and this many at least. */
 const LEAST_KEPT = 1000;
@@ -26,7 +27,7 @@ interface Withdrawn {
   readonly neighbor: Address;
   readonly interface: string;
   /** By the prefix's key, the oldest first. */
-  readonly ways: Map<PrefixKey, number>;
+  readonly ways: PrefixBytes;
   room: number;
 }
 
@@ -36,7 +37,7 @@ const UNPACKED = GROUNDS.flatMap((ground) =>
   Array.from({ length: 16 }, (_, from) => (from ? { from, ground } : undefined)),
 );
 
-/** A way that is claimed now costs a byte beside its claim. Only the others need an entry of their own. */
+/** A way that is claimed now costs a byte beside its claim. Only the others need an entry of their own, outside the heap. */
 export class AcceptedWays {
   private claimed = new Uint8Array(INITIAL_ROWS);
   /** One for each interface on which the address has been a neighbour. The longest unchanged come first. */
@@ -72,7 +73,7 @@ export class AcceptedWays {
     if (this.withdrawnCount === 0) return;
     const key = routes.key(claims.route(claim));
     const { from, spent } = this.holdersOf(claims.neighbor(claim), key, claims.metric(claim));
-    if (from) this.set(claim, UNPACKED[from.ways.get(key) ?? 0]);
+    if (from) this.set(claim, UNPACKED[from.ways.get(key)]);
     if (spent) this.drop(spent, key);
   }
 
@@ -86,15 +87,15 @@ export class AcceptedWays {
 
   /** `claims` is the size of the neighbour's table, which is not known for a way from the last run. */
   keep(name: string, neighbor: Address, key: PrefixKey, accepted: Accepted, claims?: number): void {
-    const { limits } = this.speaker.rib.settings;
+    const { ports, rib } = this.speaker;
+    const { limits } = rib.settings;
     const all = this.withdrawn.get(neighbor) ?? [];
     const known = all.find((each) => each.interface === name);
-    const withdrawn = known ?? { neighbor, interface: name, ways: new Map(), room: 0 };
+    const withdrawn = known ?? { neighbor, interface: name, ways: new PrefixBytes(() => ports.random()), room: 0 };
     if (!known) all.push(withdrawn);
     this.withdrawn.delete(neighbor);
     this.withdrawn.set(neighbor, all);
-    if (!withdrawn.ways.has(key)) this.withdrawnCount++;
-    withdrawn.ways.set(key, pack(accepted));
+    if (withdrawn.ways.set(key, pack(accepted))) this.withdrawnCount++;
     withdrawn.room = Math.max(LEAST_KEPT, withdrawn.room, claims ?? withdrawn.ways.size);
     if (withdrawn.ways.size > Math.min(withdrawn.room, limits.routesPerNeighbor)) this.dropOldest(withdrawn);
     if (this.withdrawnCount > limits.routes) this.dropOldest(this.withdrawn.values().next().value?.[0] ?? withdrawn);
@@ -123,23 +124,19 @@ export class AcceptedWays {
    * for any. So each gets the mildest ground that may be its own, and uses up only the strictest at its very metric.
    */
   private holdersOf(neighbor: Neighbor, key: PrefixKey, metric: number): { from?: Withdrawn; spent?: Withdrawn } {
-    const holders = this.withdrawn.get(neighbor.address)?.filter(({ ways }) => ways.has(key));
+    const holders = this.withdrawn.get(neighbor.address)?.filter(({ ways }) => ways.get(key) !== 0);
     const own = holders?.find((each) => each.interface === neighbor.link.interface.host.name);
     if (own || !holders?.length) return { from: own, spent: own };
     const names = this.speaker.interfaces.all().map(({ host }) => host.name);
-    const packedBy = ({ ways }: Withdrawn) => ways.get(key) ?? 0;
+    const packedBy = ({ ways }: Withdrawn) => ways.get(key);
     const renamed = holders.filter((each) => !names.includes(each.interface)).sort((a, b) => packedBy(a) - packedBy(b));
     const alike = renamed.filter((each) => UNPACKED[packedBy(each)]?.from === metric);
     return { from: alike[0] ?? renamed[0], spent: alike.at(-1) };
   }
 
-  /** A Map is slow to find its first entry after many have gone from its front, so several go at once. */
   private dropOldest(withdrawn: Withdrawn): void {
-    let count = Math.ceil(withdrawn.ways.size / 1000);
-    for (const key of withdrawn.ways.keys()) {
-      this.drop(withdrawn, key);
-      if (--count === 0) return;
-    }
+    const key = withdrawn.ways.oldest();
+    if (key !== undefined) this.drop(withdrawn, key);
   }
 
   private drop(withdrawn: Withdrawn, key: PrefixKey): void {

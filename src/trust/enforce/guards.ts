@@ -1,3 +1,4 @@
+import { ShardedMap } from "../../runtime/sharded-map.js";
 import { type Address, networkOf, type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../../wire/address.js";
 
 const HOUR = 3_600_000;
@@ -17,12 +18,16 @@ export interface Guard {
   readonly answeredAt: number;
 }
 
+export interface StoredGuard extends Guard {
+  readonly prefix: Prefix;
+}
+
 const FIELDS = ["address", "isVacant", "metric", "hops", "depth"] as const;
 
 /** The guarded prefixes. A guard lapses after a day in which nothing answered. */
 export class Guards {
-  /** The longest without an answer first. */
-  private readonly guards = new Map<PrefixKey, Guard>();
+  /** In each shard, the guard that has gone longest without an answer comes first. */
+  private readonly guards = new ShardedMap<Guard>();
   private readonly lengths = new Set<number>();
 
   constructor(private readonly wallTime: () => number) {}
@@ -49,21 +54,31 @@ export class Guards {
     if (known && FIELDS.every((field) => known[field] === guard[field]) && guard.answeredAt < known.answeredAt + HOUR)
       return false;
     this.delete(key);
-    for (const [oldKey, oldest] of this.guards) {
-      if (!this.hasLapsed(oldest)) break;
-      this.delete(oldKey);
-    }
+    this.guards.deleteOldest((oldest) => this.hasLapsed(oldest), this.guards.size < limit ? key : undefined);
     if (this.guards.size >= limit) return false;
     this.guards.set(key, guard);
     this.lengths.add(length);
     return true;
   }
 
+  /** Takes the guards of the last run, one at a time. The time in which the daemon did not run is left out of their age. */
+  restore(stored: Iterable<StoredGuard>, limit: number): void {
+    let lastAnswer = 0;
+    for (const { prefix, address, isVacant, metric, hops, depth, answeredAt } of stored) {
+      lastAnswer = Math.max(lastAnswer, answeredAt);
+      if (this.guards.size >= limit) continue;
+      this.guards.set(prefixKey(prefix.address, prefix.length), { address, isVacant, metric, hops, depth, answeredAt });
+      this.lengths.add(prefix.length);
+    }
+    const pause = this.wallTime() - lastAnswer;
+    for (const [, guard] of this.guards) Object.assign(guard, { answeredAt: guard.answeredAt + pause });
+  }
+
   delete(key: PrefixKey): void {
     this.guards.delete(key);
   }
 
-  *all(): Generator<Guard & { readonly prefix: Prefix }> {
+  *all(): Generator<StoredGuard> {
     for (const [key, guard] of this.guards) if (!this.hasLapsed(guard)) yield { prefix: prefixOfKey(key), ...guard };
   }
 

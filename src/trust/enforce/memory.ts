@@ -8,25 +8,26 @@ import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
-import { type Prefix, prefixKey } from "../../wire/address.js";
+import { prefixKey } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Distance } from "../measure.js";
 import type { TrustSettings } from "../settings.js";
 import { type Accepted, type AcceptedWay, AcceptedWays } from "./accepted-ways.js";
 import type { Acceptance } from "./decision.js";
-import { type Guard, Guards } from "./guards.js";
+import { type Guard, Guards, type StoredGuard } from "./guards.js";
+import { TrustOrders } from "./trust-orders.js";
 
 /** A change is stored after a millisecond for each entry, within these bounds. So storing costs a fixed share of time. */
 const MIN_DELAY = 1000;
 const MAX_DELAY = 300_000;
 
 export interface Remembered {
-  readonly guarded: Iterable<Guard & { readonly prefix: Prefix }>;
+  readonly guarded: Iterable<StoredGuard>;
   readonly accepted: Iterable<AcceptedWay>;
 }
 
 export interface MemoryStore {
-  /** Undefined on the very first run. */
+  /** Undefined on the very first run. Each list is iterated once, at once, so it can be read as a stream. */
   load(): Remembered | undefined;
   /** It may read the entries later, and a few at a time. What changes meanwhile is saved again. */
   save(memory: () => Remembered): void;
@@ -40,6 +41,7 @@ export class Memory {
   private readonly clock: Clock;
   readonly guards: Guards;
   private readonly ways: AcceptedWays;
+  private readonly orders: TrustOrders;
   private readonly alarm: Alarm;
   /** For each route: until when it is in its first use, and our best metric by a way that was accepted. */
   private firstUseTicks = new Uint32Array(INITIAL_ROWS);
@@ -57,6 +59,7 @@ export class Memory {
     [this.rib, this.clock] = [speaker.rib, speaker.ports.clock];
     this.guards = new Guards(() => this.clock.wallTime());
     this.ways = new AcceptedWays(speaker);
+    this.orders = new TrustOrders(this.rib, (claim, isTrusted, metric) => this.setTrust(claim, isTrusted, metric));
     this.alarm = new Alarm(this.clock, () => this.saveIfDue());
   }
 
@@ -64,25 +67,26 @@ export class Memory {
   attach(): void {
     if (this.firstUseUntil === undefined) this.load();
     this.isAttached = true;
+    this.orders.open();
     for (let route = 0; route < this.rib.routes.end; route++) if (this.rib.routes.exists(route)) this.meet(route);
     this.forEachClaim((claim) => this.claimChanged(claim, true, false));
   }
 
   detach(): void {
+    this.orders.close();
     if (this.isAttached) this.forEachClaim((claim) => this.ways.retain(claim));
     this.isAttached = false;
   }
 
-  /** Saves now what would have been saved later. */
+  /** For the end of a run. It completes the operator's orders, and saves now what would have been saved later. */
   flush(): void {
-    if (this.changedAt === undefined) return;
-    this.stop();
-    this.store?.save(() => ({ guarded: this.guards.all(), accepted: this.ways.all() }));
+    this.orders.close();
+    this.save();
   }
 
   stop(): void {
-    this.alarm.cancel();
-    this.changedAt = undefined;
+    this.orders.close();
+    this.cancelSave();
   }
 
   guardOf(route: Route): Guard | undefined {
@@ -147,6 +151,7 @@ export class Memory {
 
   claimChanged(claim: Claim, isNew: boolean, isSuspect: boolean): void {
     if (isNew) this.ways.recall(claim);
+    else this.orders.claimChanged(claim);
     const acceptance = this.acceptance(claim);
     const mayBeFirst = this.firstUse() === "trust" && !isSuspect && this.isInFirstUse(claim);
     if (mayBeFirst && (acceptance === "new" || acceptance === "lowered")) this.accept(claim, "first-use");
@@ -155,6 +160,7 @@ export class Memory {
 
   /** A claim that does not outlast its first use was the network converging, and has earned no excuse. */
   claimGone(claim: Claim): void {
+    this.orders.claimGone(claim);
     if (this.ways.get(claim)?.ground === "first-use" && this.isInFirstUse(claim)) this.ways.set(claim, undefined);
     this.ways.retain(claim);
   }
@@ -183,9 +189,9 @@ export class Memory {
   }
 
   /** The operator's word, which is another first use. Without it, the prefix must answer anew too. */
-  setTrust(claim: Claim, isTrusted: boolean): void {
+  setTrust(claim: Claim, isTrusted: boolean, metric = this.rib.claims.metric(claim)): void {
     const route = this.rib.claims.route(claim);
-    this.accept(claim, isTrusted ? "trusted" : "distrusted");
+    this.accept(claim, isTrusted ? "trusted" : "distrusted", metric);
     if (isTrusted) return;
     this.guards.delete(this.rib.routes.key(route));
     this.bestMetrics[route] = 0;
@@ -201,14 +207,14 @@ export class Memory {
     return accepted?.ground === "first-use" && this.firstUse() === "doubt" ? undefined : accepted;
   }
 
-  private accept(claim: Claim, ground: Accepted["ground"]): void {
-    if (this.ways.set(claim, { from: this.rib.claims.metric(claim), ground })) this.changed();
-    this.noteMetric(claim);
+  private accept(claim: Claim, ground: Accepted["ground"], metric = this.rib.claims.metric(claim)): void {
+    if (this.ways.set(claim, { from: metric, ground })) this.changed();
+    this.noteMetric(claim, metric);
   }
 
-  private noteMetric(claim: Claim): void {
+  private noteMetric(claim: Claim, metric = this.rib.claims.metric(claim)): void {
     const route = this.rib.claims.route(claim);
-    this.bestMetrics[route] = Math.min(this.bestMetrics[route] || INFINITY, this.rib.claims.faceValue(claim));
+    this.bestMetrics[route] = Math.min(this.bestMetrics[route] || INFINITY, metric + this.rib.claims.cost(claim));
   }
 
   private forEachClaim(action: (claim: Claim) => void): void {
@@ -220,11 +226,7 @@ export class Memory {
 
   private load(): void {
     const remembered = this.store?.load();
-    const guarded = [...(remembered?.guarded ?? [])];
-    // The time in which the daemon did not run is left out.
-    const pause = this.clock.wallTime() - guarded.reduce((last, { answeredAt }) => Math.max(last, answeredAt), 0);
-    for (const { prefix, ...guard } of guarded)
-      this.guards.set(prefix, { ...guard, answeredAt: guard.answeredAt + pause }, this.rib.settings.limits.routes);
+    this.guards.restore(remembered?.guarded ?? [], this.rib.settings.limits.routes);
     for (const way of remembered?.accepted ?? [])
       this.ways.keep(way.interface, way.neighbor, prefixKey(way.prefix.address, way.prefix.length), way);
     this.firstUseUntil = remembered ? 0 : this.clock.now() + this.rib.slowest.update;
@@ -240,7 +242,18 @@ export class Memory {
 
   private saveIfDue(): void {
     const dueAt = (this.changedAt ?? 0) + Math.min(MAX_DELAY, this.guards.size + this.ways.size);
-    if (this.clock.now() >= dueAt) this.flush();
+    if (this.clock.now() >= dueAt) this.save();
     else this.alarm.setFor(dueAt);
+  }
+
+  private save(): void {
+    if (this.changedAt === undefined) return;
+    this.cancelSave();
+    this.store?.save(() => ({ guarded: this.guards.all(), accepted: this.ways.all() }));
+  }
+
+  private cancelSave(): void {
+    this.alarm.cancel();
+    this.changedAt = undefined;
   }
 }
