@@ -101,6 +101,18 @@ const tasks = {
     await settle(1000, performance.now() + 20_000);
     return { cpu: cpu(), resident: resident() };
   },
+  /** All that the router has spent so far. */
+  async cpu() {
+    return cpu();
+  },
+  announce() {
+    return sendAll(packets(count)).then(() => count);
+  },
+  /** Only the first neighbor announces. */
+  async announceAlone() {
+    for (const bytes of packets(count)) await send(bytes);
+    return count;
+  },
   async load() {
     const all = packets(count);
     await settle(2000);

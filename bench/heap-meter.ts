@@ -1,4 +1,4 @@
-// Loaded into the daemon. On SIGUSR2 it collects the garbage, and logs the memory in use and the CPU time so far.
+// Loaded into the daemon. On SIGURG it collects the garbage, and logs the memory in use and the CPU time so far.
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
@@ -6,12 +6,13 @@ export interface HeapSample {
   /** Bytes in V8's heap, and in the buffers and typed arrays that it refers to. */
   readonly heap: number;
   readonly resident: number;
+  readonly peakResident: number;
   readonly cpuSeconds: number;
 }
 
 let collectGarbage: (() => void) | undefined;
 
-process.on("SIGUSR2", () => {
+process.on("SIGURG", () => {
   setFlagsFromString("--expose-gc");
   collectGarbage ??= runInNewContext("gc");
   // The buffers that one collection finds dead are counted as free only after the next.
@@ -19,6 +20,11 @@ process.on("SIGUSR2", () => {
   collectGarbage?.();
   const { heapUsed, external, rss } = process.memoryUsage();
   const { user, system } = process.cpuUsage();
-  const sample: HeapSample = { heap: heapUsed + external, resident: rss, cpuSeconds: (user + system) / 1e6 };
+  const sample: HeapSample = {
+    heap: heapUsed + external,
+    resident: rss,
+    peakResident: 1024 * process.resourceUsage().maxRSS,
+    cpuSeconds: (user + system) / 1e6,
+  };
   console.error(`heap ${JSON.stringify(sample)}`);
 });

@@ -33,11 +33,13 @@ export async function startWith(lab: Lab, routers: readonly LabNode[], nodeOptio
   }
 }
 
+const METER_SIGNALS = { stall: "USR2", heap: "URG" };
+
 /** Signals the meter in a router, and returns the rest of the line that it then logs after `label`. */
-export async function readMeter(lab: Lab, router: LabNode, label: string): Promise<string> {
+export async function readMeter(lab: Lab, router: LabNode, label: keyof typeof METER_SIGNALS): Promise<string> {
   const logged = () => [...lab.log(router, "riptp").matchAll(new RegExp(`^${label} (.+)\n`, "gm"))];
   const before = logged().length;
-  await lab.kill(router, "riptp", "USR2");
+  await lab.kill(router, "riptp", METER_SIGNALS[label]);
   if (!(await waitFor(() => logged().length > before, 60))) throw new Error(`${router.name}'s meter does not answer`);
   return logged().at(-1)?.[1] ?? "";
 }

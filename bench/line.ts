@@ -26,7 +26,7 @@ interface LineOptions {
   readonly secret?: string;
   /** x and the listeners own every address that they may announce. */
   readonly answers?: boolean;
-  /** Loads `stall-meter` into the daemon. */
+  /** Loads `meters` into the daemon. */
   readonly meter?: boolean;
   /** The listeners run too, as peers of r. */
   readonly peers?: boolean;
@@ -83,7 +83,7 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
     await lab.exec(x, ["ip", "-batch", "-"], aliases.map((each) => `address add ${each}/24 dev to-r`).join("\n"));
     const peerNodes = peers ? others.slice(1).map((name) => lab.plan.topology.node(name)) : [];
     for (const node of peerNodes) await lab.end(node, "routes");
-    await startWith(lab, [r, ...peerNodes], meter ? importOption("stall-meter.js") : "");
+    await startWith(lab, [r, ...peerNodes], meter ? importOption("meters.js") : "");
     const pids = await Promise.all(
       speakerOf(r)
         .programs("", [])

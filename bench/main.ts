@@ -8,6 +8,7 @@ import { better, burst, compare, compare6, hmac, linkLoss } from "./compare.js";
 import { convergence } from "./convergence.js";
 import { failover } from "./failover.js";
 import { files } from "./files.js";
+import { GROWTH_CASES } from "./growth.js";
 import { honest } from "./honest.js";
 import { recovery } from "./recovery.js";
 import { soak } from "./soak.js";
@@ -27,6 +28,7 @@ const benchmarks = new Map<string, Benchmark>(
     stalls,
     busy,
     scale,
+    ...GROWTH_CASES,
     idle,
     churn,
     soak,
