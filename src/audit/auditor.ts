@@ -3,8 +3,8 @@ import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import { isInside } from "../rip/origins.js";
-import { inRanges } from "../rip/policy.js";
 import type { Route } from "../rip/routes.js";
+import { RuleList } from "../rip/rule-list.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import type { Finding, Findings } from "../runtime/findings.js";
@@ -118,11 +118,12 @@ export class Auditor {
 
   private *gather(neighbors: readonly Neighbor[]): Sliced<RipState> {
     const { routes, claims } = this.speaker.rib;
-    const speakers = neighbors.map(({ name, link }) => {
+    const speakers = neighbors.map(({ uniqueName: name, link }) => {
       const { cost, send } = link.interface.settings;
       return { name, link, cost, isRelayed: send === "v2" };
     });
     const state = new RipState(speakers, this.settings.routers);
+    const rules = new RuleList(this.speaker.rib.settings.export);
     const places = new Map(neighbors.map((neighbor, index) => [neighbor, index]));
     for (let route = 0; route < routes.end; route++) {
       if (route % ROUTES_PER_STEP === 0) yield;
@@ -133,7 +134,7 @@ export class Auditor {
       const all = claims.of(route).filter((claim) => places.has(claims.neighbor(claim)));
       const metrics = neighbors.map(() => Number.NaN);
       for (const claim of all) metrics[places.get(claims.neighbor(claim)) ?? 0] = claims.metric(claim);
-      const isRelayed = speakers.every((each) => each.isRelayed) && this.isPassedOn(route);
+      const isRelayed = speakers.every((each) => each.isRelayed) && this.isPassedOn(route, rules);
       if (state.isRouter(prefix) && routes.isReachable(route)) {
         state.addRouter({
           prefix,
@@ -147,17 +148,17 @@ export class Auditor {
       const isHeldBack = best.every((claim) => routes.metric(route) > claims.faceValue(claim));
       const isExplained = isHeldBack || best.some((claim) => this.probing.proofOf(claim) === "accepted");
       const isPlain = all.every((claim) => claims.cost(claim) === claims.neighbor(claim).link.interface.settings.cost);
-      if (!isExplained && isPlain && routes.isLearned(route) && this.isPassedOn(route))
+      if (!isExplained && isPlain && routes.isLearned(route) && this.isPassedOn(route, rules))
         state.addPrefix({ prefix, metrics });
     }
     return state;
   }
 
   /** Whether no rule or summary of ours can keep the route from a neighbour. */
-  private isPassedOn(route: Route): boolean {
+  private isPassedOn(route: Route, rules: RuleList): boolean {
     const { routes, settings } = this.speaker.rib;
     const { address, length } = routes.prefix(route);
-    const isRuled = settings.export.some(({ prefixes }) => !prefixes || inRanges(prefixes, address, length));
+    const isRuled = rules.mayApplyTo(address, length);
     return !isRuled && !settings.summaries.some(({ prefix }) => isInside(prefix, address, length));
   }
 

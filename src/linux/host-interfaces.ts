@@ -16,6 +16,7 @@ const RTM_GETADDR = 22;
 const IFLA_IFNAME = 3;
 const IFLA_MTU = 4;
 const Ifa = { address: 1, local: 2, flags: 8 } as const;
+const IFA_F_DEPRECATED = 0x20;
 const IFA_F_NOPREFIXROUTE = 0x200;
 /** IFA_F_TENTATIVE and IFA_F_DADFAILED: nothing can be sent from such an address. */
 const UNUSABLE = 0x40 | 0x08;
@@ -192,10 +193,19 @@ export class HostInterfaces {
     const local = own ?? peer;
     if (!device || local === undefined || body[3] === RT_SCOPE_HOST) return true;
     const [length, isThere] = [body.readUInt8(1), isAdded && !(body.readUInt8(2) & UNUSABLE)];
-    const address = { local, subnet: { address: networkOf(peer ?? local, length), length } };
+    const address: InterfaceAddress = {
+      local,
+      subnet: { address: networkOf(peer ?? local, length), length },
+      ...(body.readUInt8(2) & IFA_F_DEPRECATED ? { isDeprecated: true } : {}),
+    };
     const key = keyOf(address.subnet);
     const id = `${local} ${key}`;
-    // An address is told of again when its lease is renewed.
+    // The kernel reports an address again when its lease is renewed, and when it becomes deprecated.
+    const known = device.addresses.get(id);
+    if (known && isThere && known.isDeprecated !== address.isDeprecated) {
+      device.addresses.set(id, address);
+      this.changed(device);
+    }
     if (device.addresses.has(id) === isThere) return false;
     const isRouted = !((attributeOf(body, 8, Ifa.flags)?.readUInt32LE(0) ?? 0) & IFA_F_NOPREFIXROUTE);
     const subnet = device.subnets.get(key) ?? { addresses: 0, isRouted, seenIn: this.scans };

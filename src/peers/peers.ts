@@ -3,7 +3,9 @@
  * routing. Over the channels go flooded `statements`, which give the `map`, and the direct messages of recovery and
  * of the forwarding watch. docs/formats.md has the format.
  */
+
 import { envelopeOf, type Link } from "../rip/interfaces.js";
+import { type NeighborId, neighborId } from "../rip/neighbor-id.js";
 import type { Transport } from "../rip/ports.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
@@ -42,8 +44,14 @@ export interface PeerClient {
   stated?(statement: SignedStatement): void;
   changed?(channel: Channel): void;
   /** Whether we are to have nothing to do with this neighbour. */
-  isCutOff?(id: string, address: Address): boolean;
+  isCutOff?(id: string, address: Address, link: Link): boolean;
 }
+
+/** The neighbor through which the channel runs. */
+export const neighborIdOf = ({ remote }: Channel): NeighborId =>
+  neighborId(remote.address, remote.link.interface.host.name);
+
+const channelKey = (link: Link, address: Address): string => `${link.local} ${address}`;
 
 export class Peers {
   readonly map = new PeerMap();
@@ -89,6 +97,11 @@ export class Peers {
 
   up(): Channel[] {
     return this.all().filter(({ isUp }) => isUp);
+  }
+
+  /** Unnumbered links to one router share a channel, since they have the same addresses at both ends. */
+  channelTo(link: Link, address: Address): Channel | undefined {
+    return this.channels.get(channelKey(link, address));
   }
 
   /** The client hears of the statements that came before it, too. */
@@ -139,7 +152,7 @@ export class Peers {
       if (type === Datagram.hello) return this.hear(link, source, datagram);
       if (type === Datagram.reminder) return this.remember(link, fields.raw());
       if (type !== Datagram.frame) return "malformed";
-      const channel = this.channels.get(`${link.local} ${source}`);
+      const channel = this.channelTo(link, source);
       // Its hello may be on its way.
       return channel && !this.isCutOff(channel) ? channel.receive(Buffer.from(datagram)) : undefined;
     });
@@ -193,8 +206,8 @@ export class Peers {
     return this.speaker.interfaces.get(remote.link.interface.host.index)?.linkTo(remote.address);
   }
 
-  private isCutOff({ remote }: { readonly remote: Pick<Remote, "id" | "address"> }): boolean {
-    return [...this.clients.values()].some((client) => client.isCutOff?.(remote.id, remote.address));
+  private isCutOff({ remote }: { readonly remote: Pick<Remote, "id" | "address" | "link"> }): boolean {
+    return [...this.clients.values()].some((client) => client.isCutOff?.(remote.id, remote.address, remote.link));
   }
 
   private guarded(source: Address, work: () => Refusal | undefined): void {
@@ -243,7 +256,7 @@ export class Peers {
     const { id, boot, address: stated, sessionKey } = decodeHello(datagram);
     const { keyring } = this.settings;
     if (stated !== address || id === this.id || keyring.get(id)?.operator !== false) return "forged";
-    const key = `${link.local} ${address}`;
+    const key = channelKey(link, address);
     const known = this.channels.get(key);
     const isSame = known?.remote.id === id;
     if (isSame && boot <= known.remote.boot && !known.remote.hello.equals(datagram)) {
@@ -258,7 +271,7 @@ export class Peers {
     if (!this.helloOn(link).rate.take(this.now)) return "flooding";
     if (!isSignedBy(keyring, id, "hello", datagram)) return "forged";
     if (!known && this.all().filter(({ remote }) => remote.id === id).length >= MAX_CHANNELS)
-      return this.isCutOff({ remote: { id, address } }) ? undefined : "flooding";
+      return this.isCutOff({ remote: { id, address, link } }) ? undefined : "flooding";
     if (isSame && boot === known.remote.boot) {
       known.remote.link = link;
       if (!this.isCutOff(known)) known.greet();

@@ -4,17 +4,19 @@
  */
 
 import type { Channel } from "../peers/channel.js";
-import type { PeerClient, Peers } from "../peers/peers.js";
+import { neighborIdOf, type PeerClient, type Peers } from "../peers/peers.js";
 import type { SignedStatement } from "../peers/statements.js";
 import type { Claim } from "../rip/claims.js";
 import type { Influence } from "../rip/influence.js";
 import type { Link } from "../rip/interfaces.js";
+import { type NeighborId, neighborId } from "../rip/neighbor-id.js";
 import type { Neighbor } from "../rip/neighbors.js";
+import type { HostInterface } from "../rip/ports.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
-import { type Findings, neighborNameOf } from "../runtime/findings.js";
-import { type Address, formatAddress, isLinkLocal, type Prefix, parseFormatted, withZone } from "../wire/address.js";
+import type { Findings } from "../runtime/findings.js";
+import { type Address, formatAddress, type Prefix, parseFormatted, withZone } from "../wire/address.js";
 import { Archive, type ArchiveSettings } from "./archive.js";
 import { decodeInstruction, decodeMessage } from "./messages.js";
 import { type Algorithm, Recovery } from "./recovery.js";
@@ -34,7 +36,7 @@ export interface RecoverySettings {
 }
 
 export interface QuarantineEntry {
-  /** A router's id, or an address. A link-local one has its interface behind a `%`. */
+  /** A router's id, an address on any interface, or an address with its interface behind a `%`. */
   readonly target: string;
   /** An operator's id; or null for this router's own decision. */
   readonly operator: string | null;
@@ -57,11 +59,15 @@ export interface QuarantineStore {
 
 const keyOf = ({ target, operator }: Pick<QuarantineEntry, "target" | "operator">) => `${operator !== null} ${target}`;
 
+/** Whether a target is this address, alone or with this link's interface. */
+const names = (target: string, address: Address, link: Link): boolean =>
+  target === formatAddress(address) || target === neighborId(address, link.interface.host.name);
+
 export class Quarantine implements Influence, PeerClient {
   private readonly entries: Map<string, QuarantineEntry>;
   private readonly table: RipTable;
-  private readonly archive: Archive<Address>;
-  private readonly recovery: Recovery<Address>;
+  private readonly archive: Archive<NeighborId>;
+  private readonly recovery: Recovery<NeighborId>;
   private readonly alarm: Alarm;
   private readonly storing: Alarm;
   private storeFault: string | undefined;
@@ -116,17 +122,16 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   ignores(router: Address, link: Link): boolean {
-    return this.shuns(router, link) || this.recovery.ignores(router);
+    if (this.shuns(router, link)) return true;
+    return this.recovery.isBusy && this.recovery.ignores(this.table.participantAt(link, router));
   }
 
   shuns(address: Address, link: Link): boolean {
-    if (!this.addresses.has(address)) return false;
-    const target = withZone(address, link.interface.host.name);
-    return !isLinkLocal(address) || this.entries.has(keyOf({ target, operator: null }));
+    return this.addresses.has(address) && this.active().some((entry) => this.covers(entry, address, link));
   }
 
   denies(neighbor: Neighbor, entry: Prefix): boolean {
-    return this.table.isMuted(neighbor.address, entry);
+    return this.table.isMuted(neighbor, entry);
   }
 
   freezes(route: Route): boolean {
@@ -138,7 +143,7 @@ export class Quarantine implements Influence, PeerClient {
     const { routes, claims } = this.speaker.rib;
     this.archive.record({
       time: this.speaker.ports.clock.wallTime(),
-      neighbor: claims.neighbor(claim).address,
+      neighbor: claims.neighbor(claim).id,
       destination: destinationOf(routes, claims.route(claim)),
       before: packClaim(metric, gateway, tag),
     });
@@ -163,8 +168,9 @@ export class Quarantine implements Influence, PeerClient {
     if (addresses.length === 0) return `${target} is not a neighbour of this router`;
     if (this.active().length >= MAX_LOCAL) return `${MAX_LOCAL} routers are in quarantine already`;
     const time = this.speaker.ports.clock.wallTime();
-    this.keep({ target, operator: null, time, active: true, addresses, peer: this.peerAt(target), order: null });
-    this.recover(target, addresses, {
+    const entry = { target, operator: null, time, active: true, addresses, peer: this.peerAt(target), order: null };
+    this.keep(entry);
+    this.recover(entry, {
       id: time,
       algorithm: this.peers ? algorithm : "second-best",
       lost: [],
@@ -175,7 +181,10 @@ export class Quarantine implements Influence, PeerClient {
 
   lift(target: string): string | undefined {
     const isMeant = (entry: QuarantineEntry) =>
-      entry.target === target || entry.peer === target || entry.addresses.map(formatAddress).includes(target);
+      entry.target === target ||
+      entry.peer === target ||
+      entry.addresses.map(formatAddress).includes(target) ||
+      this.coveredBy(entry).some(({ address, link }) => names(target, address, link));
     const [own, ordered] = [true, false].map((isOwn) =>
       this.active().filter((entry) => isMeant(entry) && (entry.operator === null) === isOwn),
     );
@@ -187,25 +196,25 @@ export class Quarantine implements Influence, PeerClient {
     return own?.length ? undefined : `${target} is not in quarantine`;
   }
 
-  isCutOff(id: string, address: Address): boolean {
+  isCutOff(id: string, address: Address, link: Link): boolean {
     // It was cut off by its address before we knew its id.
-    const unnamed = this.active().find(({ target, peer }) => !peer && target === formatAddress(address));
+    const unnamed = this.active().find(({ target, peer }) => !peer && names(target, address, link));
     if (unnamed) this.keep({ ...unnamed, peer: id });
     const named = this.active().find(({ target, peer }) => target === id || peer === id);
     // It has come back under another address.
-    if (named && !this.addresses.has(address)) {
+    if (named && !named.addresses.includes(address)) {
       this.keep({ ...named, addresses: [...named.addresses, address].slice(-MAX_LOCAL) });
-      this.table.cut(address);
+      this.table.cut(neighborId(address, link.interface.host.name));
     }
-    return this.addresses.has(address);
+    return named !== undefined || this.shuns(address, link);
   }
 
-  receive({ remote }: Channel, body: Buffer): void {
-    this.recovery.receive(remote.address, decodeMessage(body));
+  receive(channel: Channel, body: Buffer): void {
+    this.recovery.receive(neighborIdOf(channel), decodeMessage(body));
   }
 
-  changed({ remote, isUp }: Channel): void {
-    if (!isUp) this.recovery.lose(remote.address);
+  changed(channel: Channel): void {
+    if (!channel.isUp) this.recovery.lose(neighborIdOf(channel));
   }
 
   stated({ kind, origin, topic: target, number: time, body, bytes }: SignedStatement): void {
@@ -218,7 +227,7 @@ export class Quarantine implements Influence, PeerClient {
     const cutOff = new Set([target, ...this.active().map((entry) => entry.target)]);
     const lost = this.peers.map.prefixesBehind(this.peers.id, (id) => cutOff.has(id));
     const peer = active ? (known?.peer ?? this.peerAt(target)) : undefined;
-    this.keep({
+    const entry = {
       target,
       operator: origin,
       time,
@@ -226,32 +235,52 @@ export class Quarantine implements Influence, PeerClient {
       addresses,
       peer,
       order: Buffer.from(bytes).toString("base64"),
-    });
+    };
+    this.keep(entry);
     if (!active) {
       this.lift(target);
       this.welcome(target);
     } else if (target !== this.peers.id) {
       const isFresh = Math.abs(this.speaker.ports.clock.wallTime() - time) < FRESH + this.settings.archive.clockOffset;
       this.recover(
-        target,
-        addresses,
+        entry,
         isFresh ? { id: time, algorithm, lost, since } : { id: time, algorithm: "purge", lost: [], since },
       );
     }
   }
 
+  /** Whether the entry cuts off the neighbor that has this address on this link. Another link may have another router at it. */
+  private covers({ target, peer = target, addresses }: QuarantineEntry, address: Address, link: Link): boolean {
+    if (!addresses.includes(address)) return false;
+    if (names(target, address, link)) return true;
+    const remotes = this.peers?.all().map(({ remote }) => remote) ?? [];
+    const links = remotes.flatMap((remote) => (remote.id === peer && remote.address === address ? remote.link : []));
+    if (links.length > 0) return links.some((each) => each.local === link.local || each.interface === link.interface);
+    return !target.startsWith(neighborId(address, ""));
+  }
+
+  private coveredBy(entry: QuarantineEntry): { address: Address; link: Link }[] {
+    return entry.addresses.flatMap((address) =>
+      this.speaker.interfaces.all().flatMap((on) => {
+        const link = on.linkTo(address);
+        return link && this.covers(entry, address, link) ? { address, link } : [];
+      }),
+    );
+  }
+
   private recover(
-    target: string,
-    compromised: readonly Address[],
+    entry: QuarantineEntry,
     order: { id: number; algorithm: Algorithm; lost: number[]; since: number },
   ): void {
+    const { target, addresses } = entry;
+    const covered = this.coveredBy(entry);
     const algorithm = this.recovery.begin({
       ...order,
-      compromised,
-      isLifted: () => !compromised.some((address) => this.addresses.has(address)),
+      compromised: covered.map(({ address, link }) => neighborId(address, link.interface.host.name)),
+      isLifted: () => !covered.some(({ address, link }) => this.shuns(address, link)),
     });
     this.peers?.review();
-    this.speaker.ports.log.warn({ target, neighbors: compromised.map(formatAddress), algorithm }, "quarantine");
+    this.speaker.ports.log.warn({ target, neighbors: addresses.map(formatAddress), algorithm }, "quarantine");
   }
 
   private welcome(target: string): void {
@@ -259,8 +288,8 @@ export class Quarantine implements Influence, PeerClient {
     this.speaker.output.request(this.speaker.interfaces.links());
   }
 
-  private peerAt(address: string): string | undefined {
-    return this.peers?.all().find(({ remote }) => formatAddress(remote.address) === address)?.remote.id;
+  private peerAt(target: string): string | undefined {
+    return this.peers?.all().find(({ remote }) => names(target, remote.address, remote.link))?.remote.id;
   }
 
   /** A peer's address stands for all of that peer's. */
@@ -269,9 +298,11 @@ export class Quarantine implements Influence, PeerClient {
     const id = this.peerAt(target) ?? target;
     const { address = 0 } = parseFormatted(target.replace(/%.*/s, "")) ?? {};
     const { interfaces } = this.speaker;
+    const isNamed = ({ name }: HostInterface) =>
+      target === withZone(address, name) || target === neighborId(address, name);
     const isOnLink = interfaces
       .all()
-      .some((on) => on.linkTo(address) && withZone(address, on.host.name) === target && !interfaces.isOwn(address, on));
+      .some((on) => on.linkTo(address) && isNamed(on.host) && !interfaces.isOwn(address, on));
     return [
       ...new Set([
         ...(isOnLink ? [address] : []),
@@ -319,8 +350,8 @@ export class Quarantine implements Influence, PeerClient {
           !ended &&
           clock.wallTime() >= Date.parse(time) + automaticAfter,
       );
-    const names = new Set(lasting.map(neighborNameOf));
-    for (const { name, address, link } of this.speaker.neighbors.all())
-      if (names.has(name) && !this.shuns(address, link)) this.impose(name, "purge");
+    const accused = new Set(lasting.map((each) => "interface" in each && `${each.neighbor}%${each.interface}`));
+    for (const { id, uniqueName, address, link } of this.speaker.neighbors.all())
+      if (accused.has(id) && !this.shuns(address, link)) this.impose(uniqueName, "purge");
   }
 }

@@ -1,20 +1,13 @@
-/** The RIP table as recovery needs it. A neighbour is its address, and a destination the key of a prefix. */
-import type { Peers } from "../peers/peers.js";
+/** The RIP table as recovery needs it. A neighbor is known by its id, and a destination by the key of its prefix. */
+import { neighborIdOf, type Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
 import type { Link } from "../rip/interfaces.js";
+import { type NeighborId, neighborId } from "../rip/neighbor-id.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Route, RouteTable } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
-import {
-  type Address,
-  asIpv4,
-  isLinkLocal,
-  type Prefix,
-  type PrefixKey,
-  prefixKey,
-  prefixOfKey,
-} from "../wire/address.js";
+import { type Address, asIpv4, type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { encodeMessage } from "./messages.js";
 import type { RecoveryMessage, RecoveryTable } from "./recovery.js";
@@ -37,11 +30,21 @@ export const packClaim = (metric: number, gateway: Address, tag: number): number
 export const destinationOf = (routes: RouteTable, route: Route): number =>
   prefixKey(asIpv4(routes.address(route)), routes.length(route));
 
-export class RipTable implements RecoveryTable<Address> {
+/** Asks only once about each neighbor, however many claims it has. */
+function remembering(test: (neighbor: Neighbor) => boolean): (neighbor: Neighbor) => boolean {
+  const answers = new Map<Neighbor, boolean>();
+  return (neighbor) => {
+    const answer = answers.get(neighbor) ?? test(neighbor);
+    answers.set(neighbor, answer);
+    return answer;
+  };
+}
+
+export class RipTable implements RecoveryTable<NeighborId> {
   /** The keys of prefixes that are unreachable for now. */
   private readonly frozen = new Set<PrefixKey>();
   /** New claims by these neighbours to these prefixes are not taken. */
-  private readonly muted = new Set<{ readonly address: Address; readonly destinations: ReadonlySet<PrefixKey> }>();
+  private readonly muted = new Set<{ readonly id: NeighborId; readonly destinations: ReadonlySet<PrefixKey> }>();
 
   /** Releases are small, and many can come at once. */
   private readonly thawing: (readonly number[])[] = [];
@@ -73,19 +76,25 @@ export class RipTable implements RecoveryTable<Address> {
     return this.frozen.size > 0 && this.frozen.has(this.speaker.rib.routes.key(route));
   }
 
-  isMuted(neighbor: Address, prefix: Prefix): boolean {
+  isMuted(neighbor: Neighbor, prefix: Prefix): boolean {
     if (this.muted.size === 0) return false;
     const key = prefixKey(prefix.address, prefix.length);
-    return [...this.muted].some(({ address, destinations }) => address === neighbor && destinations.has(key));
+    return [...this.muted].some(({ id, destinations }) => destinations.has(key) && this.speaksFor(id, neighbor));
   }
 
-  peers(): Address[] {
-    return (this.channels()?.up() ?? []).map(({ remote }) => remote.address);
+  /** The id by which the router at this address takes part in a recovery: that of its channel, if it has one. */
+  participantAt(link: Link, address: Address): NeighborId {
+    const channel = this.channels()?.channelTo(link, address);
+    return channel ? neighborIdOf(channel) : neighborId(address, link.interface.host.name);
   }
 
-  send(to: Address, message: RecoveryMessage): void {
+  peers(): NeighborId[] {
+    return (this.channels()?.up() ?? []).map(neighborIdOf);
+  }
+
+  send(to: NeighborId, message: RecoveryMessage): void {
     const channels = this.channels();
-    const channel = channels?.up().find(({ remote }) => remote.address === to);
+    const channel = channels?.up().find((each) => neighborIdOf(each) === to);
     if (channel) channels?.send(channel, "recovery", encodeMessage(message));
   }
 
@@ -104,32 +113,30 @@ export class RipTable implements RecoveryTable<Address> {
     return rows.filter((route) => routes.exists(route)).map((route) => destinationOf(routes, route));
   }
 
-  dependents(address: Address, among?: readonly number[]): number[] {
+  dependents(id: NeighborId, among?: readonly number[]): number[] {
     const { routes, claims } = this.speaker.rib;
     const candidates = among
       ? [...new Set(among)].map((key) => this.routeOf(key))
       : Array.from({ length: routes.end }, (_, route) => route);
+    const isMeant = remembering((neighbor) => this.speaksFor(id, neighbor));
     const depends = (route: Route) => {
       const used =
         route === NONE || !routes.exists(route) ? [] : claims.of(route).filter((claim) => claims.isInUse(claim));
-      return used.length > 0 && used.every((claim) => claims.neighbor(claim).address === address);
+      return used.length > 0 && used.every((claim) => isMeant(claims.neighbor(claim)));
     };
     return candidates.filter(depends).map((route) => destinationOf(routes, route));
   }
 
-  forget(address: Address, destinations: readonly number[]): void {
-    const mute = { address, destinations: new Set(destinations) };
-    this.withdraw(destinations, (neighbor) => neighbor.address === address);
+  forget(id: NeighborId, destinations: readonly number[]): void {
+    const mute = { id, destinations: new Set(destinations) };
+    this.withdraw(destinations, (neighbor) => this.speaksFor(id, neighbor));
     this.muted.add(mute);
     this.speaker.ports.clock.after(MUTE, () => this.muted.delete(mute));
   }
 
-  cut(address: Address): void {
+  cut(id: NeighborId): void {
     this.speaker.output.hurry(HURRY);
-    // A link-local address may be another router's on the next link.
-    const isMeant = ({ link }: Neighbor) =>
-      !isLinkLocal(address) || this.speaker.rib.influence().ignores?.(address, link);
-    this.speaker.drop((neighbor) => neighbor.address === address && isMeant(neighbor) === true, "quarantine");
+    this.speaker.drop((neighbor) => neighbor.id === id, "quarantine");
     this.speaker.dropShunned();
   }
 
@@ -148,8 +155,8 @@ export class RipTable implements RecoveryTable<Address> {
     if (destinations.length > 0) this.speaker.ports.clock.after(REMOVAL, () => this.thaw(destinations));
   }
 
-  restore(address: Address, destination: number, packed: number): void {
-    const neighbor = this.speaker.neighbors.all().find((each) => each.address === address);
+  restore(id: NeighborId, destination: number, packed: number): void {
+    const neighbor = this.speaker.neighbors.all().find((each) => each.id === id);
     const [metric, tag, gateway] = [packed % 32, Math.floor(packed / 32) % 0x10000, Math.floor(packed / 32 / 0x10000)];
     const entry = {
       ...prefixOfKey(destination),
@@ -172,11 +179,12 @@ export class RipTable implements RecoveryTable<Address> {
   private thawSome(): void {
     const { output, ports } = this.speaker;
     const peers = new Set(this.peers());
+    const isNoPeer = ({ link, address }: Neighbor) => !peers.has(this.participantAt(link, address));
     while (this.isThawing && this.thawedInTurn < SLICE) {
       const destinations = this.thawing.shift() ?? [];
       this.thawedInTurn += destinations.length;
       output.hurry(HURRY);
-      for (const { link } of this.withdraw(destinations, ({ address }) => !peers.has(address))) this.toAsk.add(link);
+      for (const { link } of this.withdraw(destinations, isNoPeer)) this.toAsk.add(link);
       for (const key of destinations) this.setFrozen(key, false);
     }
     if (this.thawedInTurn > 0) this.nextTurn.setFor(ports.clock.now() + 1);
@@ -191,6 +199,11 @@ export class RipTable implements RecoveryTable<Address> {
     this.askedAt = ports.clock.now();
   }
 
+  /** A peer's one channel speaks for all the unnumbered links to it. */
+  private speaksFor(id: NeighborId, neighbor: Neighbor): boolean {
+    return neighbor.id === id || this.participantAt(neighbor.link, neighbor.address) === id;
+  }
+
   private routeOf(key: number): Route {
     const { address, length } = prefixOfKey(key);
     return this.speaker.rib.routes.find(address, length);
@@ -202,8 +215,9 @@ export class RipTable implements RecoveryTable<Address> {
   }
 
   /** Returns those who had such a claim. */
-  private withdraw(destinations: readonly number[], isMeant: (neighbor: Neighbor) => boolean): Set<Neighbor> {
+  private withdraw(destinations: readonly number[], test: (neighbor: Neighbor) => boolean): Set<Neighbor> {
     const { rib } = this.speaker;
+    const isMeant = remembering(test);
     const losers = new Set<Neighbor>();
     for (const route of destinations.map((key) => this.routeOf(key)).filter((each) => each !== NONE)) {
       for (const neighbor of rib.claims

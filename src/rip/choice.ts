@@ -1,13 +1,13 @@
 /** The choice among the claims to one prefix, once each has its rank. */
-import type { Address } from "../wire/address.js";
 import { type Claim, type ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
+import type { NeighborId } from "./neighbor-id.js";
 import type { Route } from "./routes.js";
 
 /** Ranks the claims of these neighbours behind all others, if any other is usable. */
-export function demote(claims: ClaimTable, route: Route, neighbors: ReadonlySet<Address>): void {
+export function demote(claims: ClaimTable, route: Route, neighbors: ReadonlySet<NeighborId>): void {
   const usable = claims.of(route).filter((claim) => claims.rank(claim) !== HELD);
-  const avoided = usable.filter((claim) => neighbors.has(claims.neighbor(claim).address));
+  const avoided = usable.filter((claim) => neighbors.has(claims.neighbor(claim).id));
   if (avoided.length < usable.length) for (const claim of avoided) claims.offer(claim, claims.price(claim), HELD - 1);
 }
 
@@ -39,4 +39,13 @@ export function useBest(claims: ClaimTable, route: Route, best: Claim, maxPaths:
     moved = claims.setInUse(claim, inUse) || moved;
   }
   return moved;
+}
+
+/** The tag that the route passes on. Of several paths the highest counts, so that an untagged one never hides a tag. */
+export function tagInUse(claims: ClaimTable, route: Route): number {
+  let tag = 0;
+  for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+    if (claims.isInUse(claim)) tag = Math.max(tag, claims.passedTag(claim));
+  }
+  return tag;
 }

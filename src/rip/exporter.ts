@@ -1,13 +1,17 @@
 /** Decides what one audience is told of one route: split horizon, export rules and summaries. */
-import { type Address, isUsableIn } from "../wire/address.js";
+
+import { type Address, compare, isUsableIn } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { NONE, type RowSet } from "./columns.js";
 import { type Link, sharesHorizon } from "./interfaces.js";
 import { samePrefix } from "./links.js";
+import { selects } from "./neighbor-id.js";
+import type { Neighbor } from "./neighbors.js";
 import { isInside } from "./origins.js";
-import { appliesTo, metricUnder, PERMIT, type RouteFacts, ruleFor } from "./policy.js";
+import { appliesTo, metricUnder, PERMIT, type RouteFacts } from "./policy.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
+import { RuleList } from "./rule-list.js";
 import type { InterfaceSettings, Rule, Summary } from "./settings.js";
 import type { Announced } from "./update.js";
 
@@ -41,7 +45,7 @@ export interface ExportOptions {
 }
 
 export class Exporter {
-  private readonly rules: readonly Rule[];
+  private readonly rules: RuleList;
   private readonly summaries: readonly Summary[];
   /** Serves every route. */
   private readonly facts: { -readonly [Fact in keyof RouteFacts]: RouteFacts[Fact] } = {
@@ -58,11 +62,10 @@ export class Exporter {
     private readonly options: ExportOptions,
   ) {
     const { name } = options.link.interface.host;
-    this.rules = rib.settings.export.filter(
-      (rule) => appliesTo(rule.interfaces, name) && (rule.to?.includes(options.destination) ?? true),
-    );
+    const isAddressed = ({ to }: Rule) => to?.some((each) => selects(each, options.destination, name)) ?? true;
+    this.rules = new RuleList(rib.settings.export, (rule) => appliesTo(rule.interfaces, name) && isAddressed(rule));
     this.summaries = rib.settings.summaries.filter((summary) => appliesTo(summary.interfaces, name));
-    this.hasPolicy = this.rules.length + this.summaries.length > 0;
+    this.hasPolicy = !this.rules.isEmpty || this.summaries.length > 0;
   }
 
   /** Of the route that was last described. */
@@ -98,16 +101,15 @@ export class Exporter {
     const isLinksOwn = entry.address === link.subnet.address && entry.length === link.subnet.length;
     if (isLinksOwn && splitHorizon !== "none") return this.splitHorizon(OMITTED);
     let learnedHere = false;
-    let from: Address | undefined;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      if (!claims.isInUse(claim)) continue;
-      const neighbor = claims.neighbor(claim);
-      from = neighbor.address;
-      if (!sharesHorizon(neighbor.link, link)) continue;
+      if (!claims.isInUse(claim) || !sharesHorizon(claims.neighbor(claim).link, link)) continue;
       learnedHere = true;
-      if (splitHorizon === "none" && !link.interface.settings.nextHopSelf) entry.nextHop = claims.usedGateway(claim);
+      if (splitHorizon !== "none" || link.interface.settings.nextHopSelf) continue;
+      // An entry has room for one next hop. The lowest is the same whichever neighbor spoke first.
+      const gateway = claims.usedGateway(claim);
+      if (entry.nextHop === undefined || compare(gateway, entry.nextHop) < 0) entry.nextHop = gateway;
     }
-    const rule = this.hasPolicy || !routes.isLearned(route) ? this.permit(route, from) : PERMIT;
+    const rule = this.hasPolicy || !routes.isLearned(route) ? this.permit(route) : PERMIT;
     if (!rule) return this.isToBeTakenBack(route) ? INFINITY : OMITTED;
     this.decisive = rule;
     entry.tag = rule.setTag ?? entry.tag;
@@ -123,7 +125,7 @@ export class Exporter {
   }
 
   /** The rule under which the route goes out, if it does. */
-  private permit(route: Route, from: Address | undefined): Rule | undefined {
+  private permit(route: Route): Rule | undefined {
     const { facts } = this;
     const { routes } = this.rib;
     facts.address = routes.address(route);
@@ -140,9 +142,18 @@ export class Exporter {
     }
     const origin = routes.origin(route);
     if (!isOurSummary && origin === "summary") return undefined;
-    const rule = ruleFor(this.rules, facts, from, origin);
+    const rule = this.rules.ruleFor(facts, this.neighborsInUse(route), origin);
     this.decisive = rule;
     return rule.action === "permit" ? rule : undefined;
+  }
+
+  private neighborsInUse(route: Route): Neighbor[] {
+    const { claims } = this.rib;
+    const neighbors: Neighbor[] = [];
+    for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
+      if (claims.isInUse(claim)) neighbors.push(claims.neighbor(claim));
+    }
+    return neighbors;
   }
 
   private isToBeTakenBack(route: Route): boolean {

@@ -1,6 +1,7 @@
 import type { Address } from "../wire/address.js";
 import type { Claim } from "./claims.js";
 import type { Link } from "./interfaces.js";
+import type { NeighborId } from "./neighbor-id.js";
 import type { Neighbor } from "./neighbors.js";
 import type { Route } from "./routes.js";
 import type { Update, UpdateEntry } from "./update.js";
@@ -27,7 +28,7 @@ export interface Influence {
    */
   price?(route: Route): boolean;
   /** 5. The neighbours that get the traffic only if no other can, whatever their rank. The watch's. */
-  avoids?(route: Route): ReadonlySet<Address> | undefined;
+  avoids?(route: Route): ReadonlySet<NeighborId> | undefined;
   /** 6. Whether the prefix is unreachable for now, whatever is claimed. Recovery's. */
   freezes?(route: Route): boolean;
 

@@ -41,7 +41,7 @@ export class Input {
     const { source } = arrival;
     const on = this.interfaces.get(interfaceIndex);
     // Our own broadcasts come back to us, and are nobody's fault.
-    if (!on?.speaks || on.settings.receive === "none" || this.interfaces.isOwn(source, on)) return;
+    if (!on?.speaks || on.settings.receive === "none" || this.isOwnPacket(on, source, packet)) return;
     on.counters.received++;
     this.log.debug("packet received", () => ({
       source: formatAddress(source),
@@ -67,6 +67,18 @@ export class Input {
       ...keyFields(packet, layout),
       reason,
     }));
+  }
+
+  /**
+   * A neighbor may have the link-local address that we have on another interface. It is known by the first response
+   * that we have not sent ourselves. Requests all look alike, and answering our own does no harm.
+   */
+  private isOwnPacket(on: RipInterface, source: Address, packet: DataView): boolean {
+    if (this.interfaces.isOwn(source, on)) return true;
+    if (!this.interfaces.isOwnOnSomeLink(source)) return false;
+    const link = on.linkTo(source);
+    if (link && this.neighbors.find(link, source)) return false;
+    return this.output.ownPackets.has(source, packet) && rip.commandOf(packet) === rip.RESPONSE;
   }
 
   /** Returns why the packet is ignored, if it is. */

@@ -11,9 +11,10 @@ import {
   type PrefixKey,
 } from "../wire/address.js";
 import { Health } from "./health.js";
-import { holdsNeighbor, isOnSubnet, type LinkPlan, subnetsOf } from "./links.js";
+import { holdsNeighbor, isOnSubnet, type LinkPlan, subnetsOf, substitutesForDeprecated } from "./links.js";
 import { appliesTo } from "./policy.js";
-import type { Envelope, HostInterface, RipPorts } from "./ports.js";
+import type { Envelope, HostInterface, InterfaceAddress, RipPorts } from "./ports.js";
+import { RuleList } from "./rule-list.js";
 import { select } from "./selection.js";
 import type { InterfaceSettings, RipSettings, Rule, Timers } from "./settings.js";
 
@@ -24,14 +25,19 @@ export const MAX_TTL = 255;
 export interface Network extends LinkPlan {
   readonly interface: RipInterface;
   readonly upSince: number;
+  /** Our address on it for probes: `local`, unless that is deprecated. Undefined if all that we have there are. */
+  source: Address | undefined;
 }
 
 /** Where neighbours can be: a network, or in IPv6 the link-local one. It has updates and a split horizon of its own. */
 export type Link = Network;
 
 /** The network whose address far routers can answer, if the link has one. */
-export const networkOn = (link: Link): Network | undefined =>
-  isLinkLocal(link.local) ? link.interface.networks[0] : link;
+export function networkOn(link: Link): Network | undefined {
+  if (!isLinkLocal(link.local)) return link;
+  const { networks } = link.interface;
+  return networks.find(({ source }) => source !== undefined) ?? networks[0];
+}
 
 /** Whether the neighbours on one link take the updates of the other too, as where one subnet lies in another. */
 export function sharesHorizon(a: Link, b: Link): boolean {
@@ -46,7 +52,7 @@ export class RipInterface {
   links: readonly Link[] = [];
   /** The named neighbours that lie in none of its subnets. */
   offSubnet: readonly Address[] = [];
-  importRules: readonly Rule[] = [];
+  importRules = new RuleList([]);
   /** Whether any of them does. */
   setsNextHop = false;
   /** Whether its socket is open. */
@@ -95,15 +101,15 @@ export type LinkPlanner = (
   hosts: readonly HostInterface[],
 ) => LinkPlan[];
 
-/** A link-local address that was made from a MAC or by chance is nobody else's. One like `fe80::1` may be, on another link. */
-const isUnique = (address: Address): boolean =>
-  !isLinkLocal(address) || networkOf(address, 96) !== networkOf(address, 64);
+/** Whether a link-local address was made from a MAC or at random. One like `fe80::1` was chosen by hand. */
+const isGenerated = (address: Address): boolean => networkOf(address, 96) !== networkOf(address, 64);
 
 /** Keeps the interfaces and their links in step with the host and the settings. */
 export class Interfaces {
   private readonly byIndex = new Map<number, RipInterface>();
   private allHosts: readonly HostInterface[] = [];
-  private anySource: Address | undefined;
+  private anySource: InterfaceAddress | undefined;
+  private substitutes = new Map<Address, Address | undefined>();
   private allNetworks: readonly Network[] = [];
   private allLinks: readonly Link[] = [];
   private twins = new Set<Link>();
@@ -137,34 +143,50 @@ export class Interfaces {
 
   /** An address of the host to which far routers could answer. An IPv6 router can do without one. */
   get source(): Address | undefined {
-    return this.anySource;
+    return this.anySource?.local;
   }
 
+  /** Whether `source` is deprecated, which it is only if all such addresses are. */
+  get isSourceDeprecated(): boolean {
+    return this.anySource?.isDeprecated === true;
+  }
+
+  /** A link-local address is ours only on the interface that has it. Without `on`, one chosen by hand never is. */
   isOwn(address: Address, on?: RipInterface): boolean {
     if (!this.ownAddresses.has(address)) return false;
-    return isUnique(address) || (on?.host.addresses.some(({ local }) => local === address) ?? false);
+    if (!isLinkLocal(address)) return true;
+    return on ? on.host.addresses.some(({ local }) => local === address) : isGenerated(address);
+  }
+
+  /** Whether this is a generated link-local address of ours, so that a packet from it is more likely ours than not. */
+  isOwnOnSomeLink(address: Address): boolean {
+    return isLinkLocal(address) && this.isOwn(address);
   }
 
   /** A link that is still there stays the same object; one that went down and came back is a new one. */
   update(hosts: readonly HostInterface[], settings: RipSettings): void {
     this.allHosts = hosts;
-    const addressed = hosts.find((host) => host.up && host.addresses.some(({ local }) => !isLinkLocal(local)));
-    this.anySource = addressed?.addresses.find(({ local }) => !isLinkLocal(local))?.local;
+    const routable = hosts
+      .flatMap(({ up, addresses }) => (up ? addresses : []))
+      .filter(({ local }) => !isLinkLocal(local));
+    this.anySource = routable.find(({ isDeprecated }) => !isDeprecated) ?? routable[0];
+    this.substitutes = substitutesForDeprecated(hosts);
     this.ownAddresses = new Set(hosts.flatMap((host) => host.addresses.map((address) => address.local)));
     const selections = hosts.map((host) => select(settings, host));
     const entries = selections.map((selection) => selection?.entry);
     const offSubnet = new Map<InterfaceSettings, Address[]>();
+    const needsSubnet = (address: Address) => !isLinkLocal(address) && !this.isOwn(address);
     for (const entry of new Set(entries)) {
       // A pattern's neighbour is on whichever of its interfaces has the subnet.
       const isNear = (address: Address) => hosts.some((host, at) => entries[at] === entry && isOnSubnet(host, address));
       if (entry)
         offSubnet.set(
           entry,
-          entry.neighbors.filter((address) => !isLinkLocal(address) && !this.isOwn(address) && !isNear(address)),
+          entry.neighbors.filter((address) => needsSubnet(address) && !isNear(address)),
         );
     }
     const named = new Set<number>();
-    for (const { host, entry, settings: own } of selections.filter((selection) => selection !== undefined)) {
+    for (const { host, entry, scoped, settings: own } of selections.filter((selection) => selection !== undefined)) {
       const timers = own.timers ?? settings.timers;
       named.add(host.index);
       const each = this.byIndex.get(host.index) ?? new RipInterface(host, own, timers);
@@ -173,9 +195,11 @@ export class Interfaces {
       each.upSince = host.up ? Math.min(each.upSince, this.ports.clock.now()) : Infinity;
       each.settings = own;
       each.timers = timers;
-      each.offSubnet = host.loopback ? [] : (offSubnet.get(entry) ?? []);
-      each.importRules = settings.import.filter((rule) => appliesTo(rule.interfaces, host.name));
-      each.setsNextHop = each.importRules.some((rule) => rule.setNextHop !== undefined);
+      const far = scoped.filter((address) => needsSubnet(address) && !isOnSubnet(host, address));
+      each.offSubnet = host.loopback ? [] : [...new Set([...(offSubnet.get(entry) ?? []), ...far])];
+      const applies = (rule: Rule) => appliesTo(rule.interfaces, host.name);
+      each.importRules = new RuleList(settings.import, applies);
+      each.setsNextHop = settings.import.some((rule) => rule.setNextHop !== undefined && applies(rule));
       const subnets = subnetsOf(host).map(({ local, subnet }) => ({ local, subnet, isOffSubnet: false }));
       this.setNetworks(each, subnets, this.planLinks(each, subnets, hosts));
     }
@@ -218,12 +242,14 @@ export class Interfaces {
     const networkFor = ({ local, subnet, isOffSubnet }: LinkPlan): Network => {
       const kept = known.get(keyOf(subnet));
       if (kept?.local === local && kept.isOffSubnet === isOffSubnet) return kept;
-      const network = { local, subnet, isOffSubnet, interface: each, upSince: clock.now() };
+      const network = { local, subnet, isOffSubnet, interface: each, upSince: clock.now(), source: local };
       known.set(keyOf(subnet), network);
       return network;
     };
     each.networks = subnets.map(networkFor);
     each.links = plans.map(networkFor);
+    for (const network of [...each.networks, ...each.links])
+      network.source = this.substitutes.has(network.local) ? this.substitutes.get(network.local) : network.local;
     const [before, after] = [new Set(links), new Set(each.links)];
     const fields = (link: Link) => ({ interface: each.host.name, network: formatPrefix(link.subnet) });
     for (const link of links) if (!after.has(link)) log.info(fields(link), "link down");

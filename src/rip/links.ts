@@ -7,6 +7,7 @@ import {
   isLinkLocal,
   isRoutable,
   isUsableIn,
+  keyOf,
   networkOf,
   type Prefix,
   type PrefixKey,
@@ -68,4 +69,20 @@ export function linksToEach(
 export function linkLocalLinkOf(host: HostInterface): LinkPlan | undefined {
   const { local } = host.addresses.find((each) => host.up && isLinkLocal(each.local)) ?? {};
   return local ? { local, subnet: { address: networkOf(local, 10), length: 10 }, isOffSubnet: false } : undefined;
+}
+
+/**
+ * For each deprecated address of the host, the address to send from instead: one in the same subnet of the same
+ * interface that is not deprecated, or undefined if there is none.
+ */
+export function substitutesForDeprecated(hosts: readonly HostInterface[]): Map<Address, Address | undefined> {
+  const substitutes = new Map<Address, Address | undefined>();
+  for (const { addresses } of hosts) {
+    const deprecated = addresses.filter(({ isDeprecated }) => isDeprecated);
+    if (deprecated.length === 0) continue;
+    const preferred = addresses.filter(({ isDeprecated }) => !isDeprecated).reverse();
+    const bySubnet = new Map(preferred.map(({ subnet, local }) => [keyOf(subnet), local]));
+    for (const { local, subnet } of deprecated) substitutes.set(local, bySubnet.get(keyOf(subnet)));
+  }
+  return substitutes;
 }

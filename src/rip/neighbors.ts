@@ -1,6 +1,7 @@
 import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress, withZone } from "../wire/address.js";
 import type { Link } from "./interfaces.js";
+import { type NeighborId, type NeighborSelector, neighborId, selects } from "./neighbor-id.js";
 import type { NextHop } from "./ports.js";
 import type { ChainKey } from "./settings.js";
 
@@ -19,11 +20,14 @@ export class Neighbor {
   /** When a route of its own was last denied by a limit. */
   overLimitAt = -Infinity;
   readonly counters = { received: 0, badPackets: 0, badRoutes: 0, overLimit: 0 };
-  /** What tells it from the others, and what an operator calls it. */
+  /** Its address, with the interface if that is link-local. Two IPv4 neighbors can have the same name; see `id`. */
   readonly name: string;
+  /** Whether a neighbor on another interface has had the same address, as on unnumbered links to one router. */
+  sharesAddress = false;
   readonly nextHop: NextHop;
   /** The next hops of a route through this neighbour alone. */
   readonly asNextHops: readonly NextHop[];
+  private identity: { readonly interfaceName: string; readonly id: NeighborId } | undefined;
 
   constructor(
     readonly link: Link,
@@ -33,6 +37,23 @@ export class Neighbor {
     const nextHop = { gateway: address, interfaceIndex: link.interface.host.index };
     this.nextHop = link.interface.offSubnet.includes(address) ? { ...nextHop, onlink: true } : nextHop;
     this.asNextHops = [this.nextHop];
+  }
+
+  /** It changes when the interface is renamed. */
+  get id(): NeighborId {
+    const { name } = this.link.interface.host;
+    if (this.identity?.interfaceName !== name)
+      this.identity = { interfaceName: name, id: neighborId(this.address, name) };
+    return this.identity.id;
+  }
+
+  /** The shortest text that names this neighbor and no other in a command or a setting. */
+  get uniqueName(): string {
+    return this.sharesAddress ? this.id : this.name;
+  }
+
+  isSelectedBy(selector: NeighborSelector): boolean {
+    return selects(selector, this.address, this.link.interface.host.name);
   }
 
   /** These next hops with the one that it names, unless that is among them. */
@@ -82,6 +103,10 @@ export class Neighbors {
     const tables = link.interface.links.flatMap((each) => this.byLink.get(each) ?? []);
     if (tables.reduce((count, known) => count + known.size, 0) >= limit && !this.dropIdle(tables)) return undefined;
     const neighbor = new Neighbor(link, address);
+    for (const known of this.byLink.values()) {
+      const other = known.get(address);
+      if (other && other.link.interface !== link.interface) other.sharesAddress = neighbor.sharesAddress = true;
+    }
     this.byLink.set(link, (this.byLink.get(link) ?? new Map<Address, Neighbor>()).set(address, neighbor));
     this.log.info("new neighbour", () => neighbor.describe());
     this.listener(neighbor);

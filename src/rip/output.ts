@@ -1,4 +1,5 @@
 /** Requests, periodic and triggered updates, and answers (RFC 2453 3.10), paced for each link. */
+
 import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
@@ -9,6 +10,7 @@ import { type Distortion, type ExportCause, Exporter } from "./exporter.js";
 import { envelopeOf, type Link } from "./interfaces.js";
 import { isAlive, sendingKeys } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
+import { OwnPackets } from "./own-packets.js";
 import type { Packer } from "./packer.js";
 import { ListPass, type Pass, TablePass, type TablePassOptions, WHOLE_TABLE_REQUEST } from "./passes.js";
 import { Periodic } from "./periodic.js";
@@ -34,6 +36,7 @@ export interface Announcement {
 }
 
 export class Output {
+  readonly ownPackets: OwnPackets;
   private senders: Sender[] = [];
   private settingsChangedAt = 0;
   private readonly packer: Packer;
@@ -51,6 +54,7 @@ export class Output {
     private readonly dialect: Dialect,
   ) {
     this.packer = dialect.newPacker();
+    this.ownPackets = new OwnPackets(ports.clock);
     this.periodic = new Periodic(ports, (period) => this.periodicUpdate(period));
     this.pump = new Alarm(ports.clock, () => this.turn());
   }
@@ -308,6 +312,7 @@ export class Output {
       }));
       link.interface.counters.sent++;
       link.interface.health.unsent.delete(target.destination);
+      this.ownPackets.record(envelope.source, packet);
       this.ports.transport.send(envelope, packet);
     }
     return more;

@@ -10,6 +10,8 @@ export interface InterfaceAddress {
   readonly subnet: Prefix;
   /** The host has no route onto the subnet, as with `noprefixroute`. So it is no connected network. */
   readonly isUnrouted?: true;
+  /** Its preferred lifetime is over (RFC 4862). It still receives, but is the last choice as a source. */
+  readonly isDeprecated?: true;
 }
 
 export interface HostInterface {

@@ -1,14 +1,14 @@
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, type PrefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
-import { bestClaim, demote, useBest } from "./choice.js";
+import { bestClaim, demote, tagInUse, useBest } from "./choice.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
 import { type DenialCause, Denials } from "./denials.js";
 import type { Influence } from "./influence.js";
 import { Limits } from "./limits.js";
 import type { Neighbor } from "./neighbors.js";
-import { metricUnder, type RouteFacts, ruleFor } from "./policy.js";
+import { metricUnder, type RouteFacts } from "./policy.js";
 import type { NextHop, RipPorts } from "./ports.js";
 import { type Origin, type Route, RouteTable } from "./routes.js";
 import { extremeTimers, type Origination, type RipSettings, type Rule, type Timers } from "./settings.js";
@@ -101,7 +101,7 @@ export class Rib {
   }
 
   importRule(neighbor: Neighbor, announced: RouteFacts): Rule {
-    return ruleFor(neighbor.link.interface.importRules, announced, neighbor.address);
+    return neighbor.link.interface.importRules.ruleFor(announced, [neighbor]);
   }
 
   /** What believing the entry would make our metric: infinity if the import rules deny it. */
@@ -273,7 +273,7 @@ export class Rib {
     const best = influence.freezes?.(route) ? NONE : bestClaim(claims, route);
     const moved = useBest(claims, route, best, this.settings.maxPaths) || lostNextHop;
     const metric = best === NONE ? INFINITY : claims.price(best);
-    const tag = best === NONE ? routes.tag(route) : claims.passedTag(best);
+    const tag = best === NONE ? routes.tag(route) : tagInUse(claims, route);
     if (moved || metric !== routes.metric(route) || tag !== routes.tag(route)) {
       this.commit(route, metric, tag, moved, occasion);
     }

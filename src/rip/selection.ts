@@ -1,6 +1,8 @@
 /** Which of the settings' entries an interface of the host takes, and which of its addresses RIP uses. */
+
 import { type Address, contains, isLinkLocal } from "../wire/address.js";
 import { isOnSubnet } from "./links.js";
+import { isScoped } from "./neighbor-id.js";
 import { matchesName } from "./policy.js";
 import type { HostInterface, InterfaceAddress } from "./ports.js";
 import type { InterfaceSettings, RipSettings } from "./settings.js";
@@ -11,6 +13,8 @@ export interface Selection {
   readonly entry: InterfaceSettings;
   /** The entry, with the router's own `neighbors` that are on this interface. */
   readonly settings: InterfaceSettings;
+  /** The neighbors that the settings name together with this interface. */
+  readonly scoped: readonly Address[];
 }
 
 function chooses({ networks }: InterfaceSettings, { local, subnet }: InterfaceAddress): boolean {
@@ -42,6 +46,8 @@ export function select(settings: RipSettings, whole: HostInterface): Selection |
     (address) => isLinkLocal(address.local) || entries.some((each) => chooses(each, address)),
   );
   const host = { ...whole, addresses };
-  const near = settings.neighbors?.filter((address) => isOnSubnet(host, address)) ?? [];
-  return { host, entry, settings: withNeighbors(entry, near) };
+  const named = [...(settings.neighbors ?? []), ...(entry.scopedNeighbors ?? [])];
+  const near = named.flatMap((each) => (!isScoped(each) && isOnSubnet(host, each) ? each : []));
+  const scoped = named.flatMap((each) => (isScoped(each) && each.on === host.name ? each.address : []));
+  return { host, entry, scoped, settings: withNeighbors(entry, [...near, ...scoped]) };
 }

@@ -1,8 +1,10 @@
 /** The protocol's settings, already checked. Times are in milliseconds. */
+
 import type { Address, Prefix } from "../wire/address.js";
 import type { Key } from "../wire/auth.js";
 import type { BfdAuthType, BfdKey } from "../wire/bfd.js";
 import type { Family, FamilyName } from "../wire/family.js";
+import type { NeighborSelector, ScopedAddress } from "./neighbor-id.js";
 import type { Origin, Protocol } from "./routes.js";
 
 /** The most next hops that a route can be given. */
@@ -51,6 +53,8 @@ export interface InterfaceSettings {
   /** "unicast" and "listen" send to the `neighbors` alone, and "unicast" hears no others. */
   readonly mode: "multicast" | "broadcast" | "unicast" | "listen";
   readonly neighbors: readonly Address[];
+  /** Each counts among the `neighbors` only on the interface that it names. */
+  readonly scopedNeighbors?: readonly ScopedAddress[];
   readonly answerOffLink: boolean;
   /** RFC 5082: packets leave with a TTL of 255, and with "on" must arrive so. */
   readonly ttlSecurity?: "off" | "tx-only" | "on";
@@ -83,8 +87,8 @@ export interface Rule {
   readonly prefixes?: readonly PrefixRange[];
   /** The route must not be in this list. */
   readonly unless?: readonly PrefixRange[];
-  readonly from?: readonly Address[];
-  readonly to?: readonly Address[];
+  readonly from?: readonly NeighborSelector[];
+  readonly to?: readonly NeighborSelector[];
   readonly interfaces?: readonly string[];
   readonly tags?: readonly number[];
   /** As the neighbour announces it on import, and ours on export. */
@@ -111,8 +115,8 @@ export interface RipSettings {
   /** The router's. Whatever else is here is of that family, or matches nothing in it. */
   readonly family: Family;
   readonly interfaces: readonly InterfaceSettings[];
-  /** Each counts among the `neighbors` of the interface that has its subnet. */
-  readonly neighbors?: readonly Address[];
+  /** Each counts among the `neighbors` of the interface that it names, or else of the one that has its subnet. */
+  readonly neighbors?: readonly NeighborSelector[];
   readonly timers: Timers & { readonly triggeredMin: number; readonly triggeredMax: number };
   readonly maxPaths: number;
   readonly limits: {

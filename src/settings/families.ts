@@ -1,4 +1,5 @@
 /** One settings file serves a Router for each family. This cuts its settings down to one of them. */
+import { selectedAddress } from "../rip/neighbor-id.js";
 import type { InterfaceSettings, Origination } from "../rip/settings.js";
 import type { RouterSettings } from "../router/router.js";
 import type { Address, Prefix } from "../wire/address.js";
@@ -39,12 +40,16 @@ export function forFamily(whole: RouterSettings, written: WrittenSettings, famil
   const { redistribute, "originate-default": given } = written;
   const whenRoute = prefixAmong(given?.["when-route"]);
   const hasDefault = given && applies(given) && (whenRoute || !given["when-route"]);
-  const entries = whole.interfaces.map((entry) => ({ ...entry, neighbors: entry.neighbors.filter(isOwn) }));
+  const entries = whole.interfaces.map((entry) => ({
+    ...entry,
+    neighbors: entry.neighbors.filter(isOwn),
+    ...(entry.scopedNeighbors && { scopedNeighbors: entry.scopedNeighbors.filter(({ address }) => isOwn(address)) }),
+  }));
   return {
     ...whole,
     family,
     interfaces: family === IPV4 ? entries : entries.map(forRipng),
-    neighbors: whole.neighbors?.filter(isOwn),
+    neighbors: whole.neighbors?.filter((each) => isOwn(selectedAddress(each))),
     import: whole.import.filter(applies),
     export: whole.export.filter(applies),
     summaries: owned(whole.summaries),

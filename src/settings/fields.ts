@@ -3,7 +3,7 @@
 import * as z from "zod";
 import { FAMILY_NAMES } from "../wire/family.js";
 import { orAlso, withJsonSchema } from "./json-schema.js";
-import { parseAddress, parseIpv4Prefix, parsePrefix, parseRange, parseTime } from "./notation.js";
+import { parseAddress, parseIpv4Prefix, parsePrefix, parseRange, parseSelector, parseTime } from "./notation.js";
 import { messageOf } from "./user-error.js";
 
 const TRUTHS = new Map([
@@ -47,6 +47,7 @@ export const written = (parse: (text: string) => unknown) =>
   );
 
 export const address = () => written(parseAddress);
+export const neighbor = () => written(parseSelector);
 export const prefix = () => written(parsePrefix);
 export const ipv4Prefix = () => written(parseIpv4Prefix);
 export const range = () => written(parseRange);

@@ -1,12 +1,14 @@
 /** The entries of `interfaces`, and the timers. */
 
+import { isScoped, selectedAddress } from "../rip/neighbor-id.js";
+import { matchesName } from "../rip/policy.js";
 import type { InterfaceSettings, RipSettings, Timers } from "../rip/settings.js";
 import { type Address, isIpv4, isLinkLocal } from "../wire/address.js";
 import { FAMILIES, familyOf } from "../wire/family.js";
 import { bfdOf } from "./bfd.js";
 import { demand, type Path } from "./document.js";
 import { keyChainOf } from "./keys.js";
-import { parseAddress, parsePrefix } from "./notation.js";
+import { parsePrefix, parseSelector } from "./notation.js";
 import { isPrefixLike, type WrittenSettings } from "./schema.js";
 
 function inMilliseconds({ update, timeout, garbage }: Timers, path: Path): Timers {
@@ -33,10 +35,14 @@ export function interfacesOf(written: WrittenSettings, folder: string): Interfac
     demand(!isByPrefix || !each.networks, at("networks"), "the name is a prefix already; list it here with the others");
     const [name, networks] = isByPrefix ? ["*", [each.name]] : [each.name, each.networks];
     const { families } = each;
-    const [prefixes, neighbors] = [networks?.map(parsePrefix), [...new Set(each.neighbors.map(parseAddress))]];
+    const [prefixes, selectors] = [networks?.map(parsePrefix), each.neighbors.map(parseSelector)];
+    const neighbors = [...new Set(selectors.flatMap((selector) => (isScoped(selector) ? [] : selector)))];
+    const scopedNeighbors = selectors.filter(isScoped);
+    const elsewhere = scopedNeighbors.find(({ on }) => !matchesName(name, on));
+    demand(!elsewhere, at("neighbors"), `names a neighbor on ${elsewhere?.on}; move it to that interface's entry`);
     for (const [key, addresses] of [
       [isByPrefix ? "name" : "networks", prefixes?.map(({ address }) => address) ?? []],
-      ["neighbors", neighbors],
+      ["neighbors", selectors.map(selectedAddress)],
     ] as const) {
       const stray = addresses.map(familyOf).find((family) => !families.includes(family.name));
       demand(!stray, at(key), `is ${stray?.title}; add ${stray?.name} to the entry's families`);
@@ -50,7 +56,8 @@ export function interfacesOf(written: WrittenSettings, folder: string): Interfac
       seen.add(`${name} ${networks} ${family}`);
       const chooses = prefixes?.some(({ address }) => isOwn(address)) ?? true;
       demand(chooses, at("families"), `the entry chooses by prefix, and has none of ${title}; add one to networks`);
-      const hasNeighbors = [...neighbors, ...written.neighbors.map(parseAddress)].some(isOwn);
+      const shared = written.neighbors.map(parseSelector).filter((one) => !isScoped(one) || matchesName(name, one.on));
+      const hasNeighbors = [...selectors, ...shared].map(selectedAddress).some(isOwn);
       const which = families.length > 1 ? ` in ${title}` : "";
       demand(mode !== "unicast" || hasNeighbors, at("mode"), `unicast needs neighbors: add their addresses${which}`);
     }
@@ -59,6 +66,7 @@ export function interfacesOf(written: WrittenSettings, folder: string): Interfac
     if (timers) for (const timer of ["update", "timeout", "garbage"] as const) timers[timer] ??= written.timers[timer];
     return {
       ...{ name, families, neighbors, passive, advertise, cost, send, receive, mode, pace },
+      ...(scopedNeighbors.length > 0 && { scopedNeighbors }),
       networks: prefixes,
       splitHorizon: each["split-horizon"],
       nextHopSelf: each["next-hop-self"],

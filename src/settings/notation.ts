@@ -1,6 +1,7 @@
 /** Addresses, prefixes and times as people write them. Each parser throws a UserError that says what is wrong. */
 
 import { Address4, Address6 } from "ip-address";
+import type { NeighborSelector } from "../rip/neighbor-id.js";
 import type { PrefixRange } from "../rip/settings.js";
 import {
   type Address,
@@ -34,12 +35,20 @@ export function parseAddress(text: string): Address {
   throw new UserError(`${quoted(text)} is not ${kind}`);
 }
 
-/** On the command line, a link-local address may have its interface behind a `%`. */
+/** A neighbor's address, which may have its interface behind a `%`. */
 export function parseNeighbor(text: string): { address: Address; on: string | undefined } {
-  const [, written = "", on] = /^([^%]*)(?:%(.+))?$/s.exec(text) ?? [text, text];
+  const [, written = "", on] = /^([^%]*)(?:%(.*))?$/s.exec(text) ?? [];
   const address = parseAddress(written);
-  if (on === undefined || isLinkLocal(address)) return { address, on };
-  throw new UserError(`${quoted(text)} is not link-local; leave out the % and what follows`);
+  if (on === undefined) return { address, on };
+  if (!isIpv4(address) && !isLinkLocal(address))
+    throw new UserError(`${quoted(text)} is not link-local; name a RIPng neighbor like fe80::2%eth0`);
+  if (/^[^\s/*?\p{Cc}]{1,15}$/u.test(on)) return { address, on };
+  throw new UserError(`${quoted(text)} needs the name of one interface after the %, like ${written}%eth0`);
+}
+
+export function parseSelector(text: string): NeighborSelector {
+  const { address, on } = parseNeighbor(text);
+  return on === undefined ? address : { address, on };
 }
 
 /** For what the peers do. */

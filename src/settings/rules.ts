@@ -1,7 +1,7 @@
 /** The prefix lists, and the rules of `import` and `export`. */
 import type { PrefixRange, Rule } from "../rip/settings.js";
 import { hint, Mistake, type Path } from "./document.js";
-import { parseAddress, parseMetrics, parseRange } from "./notation.js";
+import { parseAddress, parseMetrics, parseRange, parseSelector } from "./notation.js";
 import type { WrittenSettings } from "./schema.js";
 
 export type WrittenRule = WrittenSettings["export"][number];
@@ -24,8 +24,8 @@ export function ruleOf(rule: WrittenRule, lists: PrefixLists, path: Path): Rule 
     families: rule.families,
     prefixes: rule.prefixes ? [...rule.prefixes.map(parseRange), ...(listed ?? [])] : listed,
     unless: listOf("unless-list"),
-    from: rule.from?.map(parseAddress),
-    to: rule.to?.map(parseAddress),
+    from: rule.from?.map(parseSelector),
+    to: rule.to?.map(parseSelector),
     interfaces: rule.interfaces,
     tags: rule.tags,
     metrics: rule.metrics?.flatMap(parseMetrics),

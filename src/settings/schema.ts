@@ -14,6 +14,7 @@ import {
   flag,
   ipv4Prefix,
   list,
+  neighbor,
   number,
   perFamily,
   prefix,
@@ -89,7 +90,7 @@ const interfaceOptions = {
   send: choice(["v2", "v1", "both", "none"]).default("v2"),
   receive: choice(["v2", "v1", "both", "none"]).default("v2"),
   mode: choice(["multicast", "broadcast", "unicast", "listen"]).default("multicast"),
-  neighbors: list(address(), 0, 256).default([]),
+  neighbors: list(neighbor(), 0, 256).default([]),
   "answer-off-link": flag().default(false),
   "ttl-security": z.union([flag(), choice(["tx-only"])], "must be true, false or tx-only").default(false),
   timers: section({
@@ -115,7 +116,7 @@ const ruleShape = {
   prefixes: list(range(), 1).optional(),
   "prefix-list": text().optional(),
   "unless-list": text().optional(),
-  from: list(address(), 1).optional(),
+  from: list(neighbor(), 1).optional(),
   interfaces: list(interfaceName(), 1).optional(),
   tags: list(tag(), 1).optional(),
   metrics: list(metrics(), 1, 15).optional(),
@@ -126,7 +127,7 @@ const ruleShape = {
 };
 const exportRuleShape = {
   ...ruleShape,
-  to: list(address(), 1).optional(),
+  to: list(neighbor(), 1).optional(),
   origins: list(choice(ORIGINS), 1).optional(),
 };
 export const MAX_RULES = 1000;
@@ -154,7 +155,7 @@ const VALIDATION_MODES = ["off", "observe", "enforce", "strict"] as const;
 export const settingsSchema = section({
   version: whole(1, 1).default(1),
   interfaces: list(section(interfaceOptions, "name"), 1, MAX_ENTRIES),
-  neighbors: list(address(), 0, 256).default([]),
+  neighbors: list(neighbor(), 0, 256).default([]),
   timers: section({
     update: period().default(USUAL_TIMERS.update),
     timeout: longTimer().default(USUAL_TIMERS.timeout),
@@ -205,7 +206,7 @@ export const settingsSchema = section({
       exempt: section({
         prefixes: list(range()).default([]),
         tags: list(tag()).default([]),
-        neighbors: list(address()).default([]),
+        neighbors: list(neighbor()).default([]),
       }).prefault({}),
     },
     "mode",

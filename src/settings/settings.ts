@@ -6,6 +6,7 @@
 
 import { dirname, resolve } from "node:path";
 import type { PeerSettings } from "../peers/peers.js";
+import { isScoped } from "../rip/neighbor-id.js";
 import type { RouterSettings } from "../router/router.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { contains, isIpv4, isRoutable } from "../wire/address.js";
@@ -14,7 +15,7 @@ import { conform, demand, formatPath, type Path, readDocument } from "./document
 import { forFamily, IPV6_PRIORITY_OFFSET } from "./families.js";
 import { interfacesOf, timersOf } from "./interfaces.js";
 import { peerSettingsOf } from "./key-files.js";
-import { parseAddress, parsePrefix, parseRange } from "./notation.js";
+import { parseAddress, parsePrefix, parseRange, parseSelector } from "./notation.js";
 import { MAX_SOCKET_PATH } from "./paths.js";
 import { rulesOf } from "./rules.js";
 import { settingsSchema, type WrittenSettings } from "./schema.js";
@@ -81,7 +82,7 @@ function validationOf({ validation, timers }: WrittenSettings): TrustSettings {
     exempt: {
       prefixes: validation.exempt.prefixes.map(parseRange),
       tags: validation.exempt.tags,
-      neighbors: validation.exempt.neighbors.map(parseAddress),
+      neighbors: validation.exempt.neighbors.map(parseSelector),
     },
   };
 }
@@ -135,13 +136,18 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     `a socket's whole path can have at most ${MAX_SOCKET_PATH} bytes; choose a shorter one`,
   );
   written.kernel["ipv6-priority"] ??= Math.min(0xffffffff, written.kernel.priority + IPV6_PRIORITY_OFFSET);
-  const isOnOneLink = written.neighbors.map(parseAddress).every(isIpv4);
-  demand(isOnOneLink, ["neighbors"], "a RIPng neighbour could be on any link; list it under its interface's neighbors");
+  const neighbors = written.neighbors.map(parseSelector);
+  const isOnOneLink = neighbors.every((each) => isScoped(each) || isIpv4(each));
+  demand(
+    isOnOneLink,
+    ["neighbors"],
+    "a RIPng neighbor could be on any link; list it under its interface's neighbors, or write it like fe80::2%eth0",
+  );
   const whole: RouterSettings = {
     family: IPV4,
     timers: timersOf(written),
     interfaces: interfacesOf(written, folder),
-    neighbors: written.neighbors.map(parseAddress),
+    neighbors,
     maxPaths: written["max-paths"],
     limits: {
       routes: limits.routes,

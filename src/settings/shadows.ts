@@ -1,5 +1,6 @@
 /** Whether one pattern, prefix range, entry or rule takes all that another would. When in doubt, it does not. */
 
+import { isScoped, type NeighborSelector, selects } from "../rip/neighbor-id.js";
 import type { InterfaceSettings, PrefixRange, Rule } from "../rip/settings.js";
 import { contains, overlap, type Prefix } from "../wire/address.js";
 import { FAMILIES, type FamilyName } from "../wire/family.js";
@@ -18,7 +19,7 @@ function patternsMeet(a: string, b: string, bothStretch: boolean, pairs: (x: str
   return from(0, 0);
 }
 
-const isPattern = (name: string): boolean => name.includes("*") || name.includes("?");
+export const isPattern = (name: string): boolean => name.includes("*") || name.includes("?");
 
 export function patternCovers(outer: string, inner: string): boolean {
   if (!isPattern(outer)) return outer === inner;
@@ -36,6 +37,9 @@ const prefixCovers = (outer: Prefix, inner: Prefix): boolean =>
 
 export const rangeCovers = (outer: PrefixRange, inner: PrefixRange): boolean =>
   outer.ge <= inner.ge && inner.le <= outer.le && prefixCovers(outer.prefix, inner.prefix);
+
+const selectorCovers = (outer: NeighborSelector, inner: NeighborSelector): boolean =>
+  isScoped(inner) ? selects(outer, inner.address, inner.on) : outer === inner;
 
 /** For a condition that lists what it takes, and takes everything where it is left out. */
 function listCovers<Item>(
@@ -77,8 +81,8 @@ export function ruleCovers(outer: Rule, inner: Rule, spoken: readonly FamilyName
   const families = inner.families ?? spoken;
   return (
     listCovers(outer.families, families) &&
-    listCovers(outer.from, inner.from) &&
-    listCovers(outer.to, inner.to) &&
+    listCovers(outer.from, inner.from, selectorCovers) &&
+    listCovers(outer.to, inner.to, selectorCovers) &&
     listCovers(outer.tags, inner.tags) &&
     listCovers(outer.metrics, inner.metrics) &&
     listCovers(outer.origins, inner.origins) &&

@@ -4,9 +4,11 @@ import { statSync } from "node:fs";
 import { resolve } from "node:path";
 import { isProtocol, type Origin } from "../rip/routes.js";
 import type { ChainKey, InterfaceSettings, RipSettings, Rule, Timers } from "../rip/settings.js";
-import { formatAddress, formatPrefix } from "../wire/address.js";
+import type { RouterSettings } from "../router/router.js";
+import { formatPrefix } from "../wire/address.js";
 import { FAMILY_NAMES, type FamilyName, familyOf } from "../wire/family.js";
 import { hint, type Path, quoted } from "./document.js";
+import { neighborWarnings } from "./neighbor-warnings.js";
 import { prefixListsOf } from "./rules.js";
 import type { WrittenSettings } from "./schema.js";
 import { entryCovers, patternsOverlap, rangeCovers, ruleCovers } from "./shadows.js";
@@ -160,11 +162,6 @@ function* ruleWarnings(rule: Rule, earlier: readonly Rule[], path: Path, setting
     };
   if (rule.origins?.every((origin) => !isOriginated(origin, settings)))
     yield { path: [...path, "origins"], message: "matches nothing: the settings announce no routes of this origin" };
-  for (const [index, address] of rule.to?.entries() ?? []) {
-    if ([settings, ...settings.interfaces].some(({ neighbors }) => neighbors?.includes(address))) continue;
-    const message = `${formatAddress(address)} is not under neighbors, so it gets the same updates as everyone`;
-    yield { path: [...path, "to", index], message };
-  }
 }
 
 function* listWarnings(written: WrittenSettings): Warnings {
@@ -185,7 +182,7 @@ function* listWarnings(written: WrittenSettings): Warnings {
 }
 
 /** Relative paths begin at `folder`. */
-export function* warningsOf(written: WrittenSettings, settings: RipSettings, folder: string, now: number): Warnings {
+export function* warningsOf(written: WrittenSettings, settings: RouterSettings, folder: string, now: number): Warnings {
   yield* entryWarnings(settings);
   yield* familyWarnings(written, settings);
   for (const [index, entry] of settings.interfaces.entries()) {
@@ -201,6 +198,7 @@ export function* warningsOf(written: WrittenSettings, settings: RipSettings, fol
     for (const [index, rule] of rules.entries())
       yield* ruleWarnings(rule, rules.slice(0, index), [direction, index], settings);
   }
+  yield* neighborWarnings(settings);
   for (const [index, { interfaces }] of settings.summaries.entries())
     yield* unnamedWarnings(interfaces, ["summaries", index], settings);
 }

@@ -1,4 +1,5 @@
 /** Protection is immediate, accusation is patient: honest routers are stale too while a network converges. */
+import type { NeighborId } from "../rip/neighbor-id.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Rib } from "../rip/rib.js";
 import { Alarm, type Clock } from "../runtime/clock.js";
@@ -35,7 +36,7 @@ export interface Objection {
 }
 
 /** For a shell. An interface's name can hold nearly anything. */
-export function trustCommand({ name }: Neighbor, ...words: string[]): string {
+export function trustCommand({ uniqueName: name }: Neighbor, ...words: string[]): string {
   return ["riptp trust", /^[\w.:%-]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`, ...words].join(" ");
 }
 
@@ -60,8 +61,9 @@ class NeighborDoubts {
 }
 
 export class Doubts {
-  /** By name, so that a doubt outlasts a bounce of the link. */
-  private readonly neighbors = new Map<string, NeighborDoubts>();
+  /** The key is the id and not the object, so that a doubt outlasts a bounce of the link. */
+  private readonly neighbors = new Map<NeighborId, NeighborDoubts>();
+  private readonly firstIds = new WeakMap<Neighbor, NeighborId>();
   private size = 0;
   private readonly alarm: Alarm;
 
@@ -81,7 +83,7 @@ export class Doubts {
   /** From when a check that objects again may raise an alert. Infinity if none is to come, or one stands for the rest. */
   accusableAt(neighbor: Neighbor, prefix: Prefix): number {
     const doubt = this.find(neighbor, prefix);
-    if (!doubt || doubt.report?.severity === "alert" || this.neighbors.get(neighbor.name)?.reports.alert.finding)
+    if (!doubt || doubt.report?.severity === "alert" || this.neighbors.get(this.idOf(neighbor))?.reports.alert.finding)
       return Infinity;
     return this.ripeAt(doubt.refusedSince, doubt.mayBeStale);
   }
@@ -108,7 +110,8 @@ export class Doubts {
     const isConfirmed = isRepeated && checkedAt >= this.ripeAt(doubt.refusedSince, doubt.mayBeStale);
     if (severity === "alert" && isConfirmed && doubt.report?.severity !== "alert")
       this.report(neighbor, prefix, doubt, objection);
-    if (severity === "notice" && !departs && doubt.report?.severity === "alert") this.retract(neighbor.name, doubt);
+    if (severity === "notice" && !departs && doubt.report?.severity === "alert")
+      this.retract(this.idOf(neighbor), doubt);
     if (doubt.report || (severity === "alert" && !departs)) return Infinity;
     const noticeAt = departs ? doubt.since + OVERRIPE * this.period : this.ripeAt(doubt.since, doubt.mayBeStale);
     if (now < noticeAt) return noticeAt;
@@ -126,13 +129,18 @@ export class Doubts {
 
   /** The claim is true now, or can no longer be shown to be false. */
   clear(neighbor: Neighbor, { address, length }: Prefix): void {
-    if (this.size > 0) this.end(neighbor.name, prefixKey(address, length));
+    if (this.size > 0) this.end(this.idOf(neighbor), prefixKey(address, length));
   }
 
   /** Ends every finding. */
   stop(): void {
     this.alarm.cancel();
     for (const [neighbor, { byPrefix }] of this.neighbors) for (const key of byPrefix.keys()) this.end(neighbor, key);
+  }
+
+  /** A neighbor that outlasts the renaming of its interface keeps its doubts under the id that they were opened with. */
+  private idOf(neighbor: Neighbor): NeighborId {
+    return this.firstIds.get(neighbor) ?? neighbor.id;
   }
 
   private get period(): number {
@@ -145,11 +153,13 @@ export class Doubts {
   }
 
   private find(neighbor: Neighbor, { address, length }: Prefix): Doubt | undefined {
-    return this.size > 0 ? this.neighbors.get(neighbor.name)?.byPrefix.get(prefixKey(address, length)) : undefined;
+    return this.size > 0
+      ? this.neighbors.get(this.idOf(neighbor))?.byPrefix.get(prefixKey(address, length))
+      : undefined;
   }
 
   private open(neighbor: Neighbor, { address, length }: Prefix): Doubt | undefined {
-    const own = this.neighbors.get(neighbor.name) ?? new NeighborDoubts();
+    const own = this.neighbors.get(this.idOf(neighbor)) ?? new NeighborDoubts();
     if (this.size >= MAX_DOUBTS && own.byPrefix.size >= SHARE) return undefined;
     const doubt: Doubt = {
       since: this.clock.now(),
@@ -159,15 +169,16 @@ export class Doubts {
       pausedAt: undefined,
       report: undefined,
     };
-    this.neighbors.set(neighbor.name, own);
+    this.firstIds.set(neighbor, this.idOf(neighbor));
+    this.neighbors.set(this.idOf(neighbor), own);
     own.byPrefix.set(prefixKey(address, length), doubt);
     this.size++;
     return doubt;
   }
 
   private report(from: Neighbor, about: Prefix, doubt: Doubt, { severity, charge, claimed }: Objection): void {
-    this.retract(from.name, doubt);
-    const reports = this.neighbors.get(from.name)?.reports[severity];
+    this.retract(this.idOf(from), doubt);
+    const reports = this.neighbors.get(this.idOf(from))?.reports[severity];
     if (!reports) return;
     const [neighbor, prefix] = [formatAddress(from.address), formatPrefix(about)];
     const common = (...words: string[]) => ({
@@ -186,7 +197,7 @@ export class Doubts {
       reports.finding.claims = Math.max(reports.finding.claims, reports.counted);
   }
 
-  private retract(neighbor: string, doubt: Doubt): void {
+  private retract(neighbor: NeighborId, doubt: Doubt): void {
     const { report } = doubt;
     const reports = report && this.neighbors.get(neighbor)?.reports[report.severity];
     if (!report || !reports) return;
@@ -198,7 +209,7 @@ export class Doubts {
     reports.finding = undefined;
   }
 
-  private end(neighbor: string, key: PrefixKey): void {
+  private end(neighbor: NeighborId, key: PrefixKey): void {
     const { byPrefix } = this.neighbors.get(neighbor) ?? {};
     const doubt = byPrefix?.get(key);
     if (!byPrefix || !doubt) return;

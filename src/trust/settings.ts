@@ -1,3 +1,4 @@
+import type { NeighborSelector } from "../rip/neighbor-id.js";
 import type { PrefixRange } from "../rip/settings.js";
 import type { Address, Prefix } from "../wire/address.js";
 
@@ -29,6 +30,6 @@ export interface TrustSettings {
   readonly exempt: {
     readonly prefixes: readonly PrefixRange[];
     readonly tags: readonly number[];
-    readonly neighbors: readonly Address[];
+    readonly neighbors: readonly NeighborSelector[];
   };
 }

@@ -235,5 +235,5 @@ export class StrictValidator extends Validator {
 }
 
 function keyOf(neighbor: Neighbor, { address, length }: UpdateEntry): string {
-  return `${neighbor.name} ${prefixKey(address, length)}`;
+  return `${neighbor.id} ${prefixKey(address, length)}`;
 }

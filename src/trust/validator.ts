@@ -3,12 +3,13 @@
  * interprets one answer and `measure` all of them, and `doubts` that last become findings. There are two validators:
  * `strict` is the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
  */
+
 import type { Owners } from "../peers/owners.js";
 import type { Claim, ClaimTable } from "../rip/claims.js";
 import type { Influence } from "../rip/influence.js";
-import { type Link, networkOn } from "../rip/interfaces.js";
+import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
-import { inRanges } from "../rip/policy.js";
+import { inRanges } from "../rip/prefix-index.js";
 import type { Rib } from "../rip/rib.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
@@ -23,6 +24,7 @@ import type { ProbePorts } from "./probe-ports.js";
 import type { Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";
 import type { TrustSettings } from "./settings.js";
+import { probeSources } from "./sources.js";
 
 export type Trust = "verified" | "unverified" | "corrected" | "exempt";
 export type Verdict = "untested" | "proven" | "close" | "refuted" | "silent" | "exempt";
@@ -169,7 +171,8 @@ export abstract class Validator implements Influence {
     if (!this.canProbe) return true;
     const { prefixes, tags, neighbors } = this.settings.exempt;
     if (prefixes.length + tags.length + neighbors.length === 0) return false;
-    return tags.includes(tag) || neighbors.includes(neighbor.address) || inRanges(prefixes, address, length);
+    if (tags.includes(tag) || inRanges(prefixes, address, length)) return true;
+    return neighbors.some((selector) => neighbor.isSelectedBy(selector));
   }
 
   protected isExempt(claim: Claim): boolean {
@@ -178,22 +181,8 @@ export abstract class Validator implements Influence {
     return this.exempts(claims.neighbor(claim), routes.address(route), routes.length(route), claims.tag(claim));
   }
 
-  /**
-   * The source addresses for probes over this link, the best first. Far routers have no way back to a network that we
-   * do not announce, and perhaps none yet to one that has just come up.
-   */
+  /** The source addresses for probes over this link, the best first. */
   protected sourcesFor(link: Link): Address[] {
-    const { interfaces } = this.parts.speaker;
-    const own = networkOn(link);
-    const others = interfaces
-      .networks()
-      .filter((each) => each.interface.settings.advertise && each.local !== own?.local);
-    if (others.length > 1) others.sort((a, b) => a.upSince - b.upSince);
-    if (!own) return others.length > 0 ? others.map(({ local }) => local) : [interfaces.source ?? []].flat();
-    const isNew = this.clock.now() < own.upSince + 2 * this.rib.slowest.update;
-    // Links that came up together at the start are equally well known.
-    const hasElder = (others[0]?.upSince ?? Infinity) < own.upSince - 1000;
-    const place = !link.interface.settings.advertise ? others.length : Number(isNew && hasElder);
-    return others.toSpliced(place, 0, own).map(({ local }) => local);
+    return probeSources(link, this.parts.speaker);
   }
 }

@@ -2,10 +2,11 @@
 import type { Remote } from "../peers/channel.js";
 import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
+import type { NextHop } from "../rip/ports.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import { ShardedMap } from "../runtime/sharded-map.js";
-import { type Address, contains, networkOf, overlap, type Prefix, prefixKey } from "../wire/address.js";
+import { contains, networkOf, overlap, type Prefix, prefixKey } from "../wire/address.js";
 import { encodeNextHops, MAX_WATCHED, OUTSIDE } from "./paths.js";
 import type { Capture, WatchSettings } from "./settings.js";
 
@@ -14,8 +15,11 @@ const GATHER = 300;
 const REFRESH = 60_000;
 const QUEUE_POLL = 500;
 
+/** The interface is not known for another program's route. */
+type Gateway = Pick<NextHop, "gateway"> & Partial<NextHop>;
+
 export class OwnHops {
-  private readonly gateways = new ShardedMap<readonly Address[]>();
+  private readonly gateways = new ShardedMap<readonly Gateway[]>();
   private readonly alarm: Alarm;
   private readonly polling: Alarm;
   private stopFollowing: (() => void) | undefined;
@@ -65,13 +69,13 @@ export class OwnHops {
     this.peers.state("next-hops", encodeNextHops(undefined));
   }
 
-  private gatewaysTo(prefix: Prefix): readonly Address[] | undefined {
+  private gatewaysTo(prefix: Prefix): readonly Gateway[] | undefined {
     const { rib, ports } = this.speaker;
     const route = rib.routes.find(prefix.address, prefix.length);
     const isReachable = route !== NONE && rib.routes.isReachable(route);
-    const own = isReachable ? rib.nextHops(route).map(({ gateway }) => gateway) : undefined;
+    const own = isReachable ? rib.nextHops(route) : undefined;
     const isOursUsed = own?.length && ports.forwarding.placeOfForeign?.(prefix) !== "ahead";
-    return isOursUsed ? own : (ports.forwarding.gatewaysOfForeign?.(prefix) ?? own);
+    return isOursUsed ? own : (ports.forwarding.gatewaysOfForeign?.(prefix)?.map((gateway) => ({ gateway })) ?? own);
   }
 
   /** Whether the address is watched, and no route takes it away from the link that the peer is on. */
@@ -102,8 +106,12 @@ export class OwnHops {
     this.alarm.setFor(this.speaker.ports.clock.now() + REFRESH);
     const remotes = this.peers.all().map(({ remote }) => remote);
     const ids = new Map(remotes.map(({ address, id }) => [address, id]));
-    const named = (gateways: readonly Address[]) =>
-      [...new Set(gateways.map((gateway) => ids.get(gateway) ?? OUTSIDE))].sort();
+    const idOf = ({ gateway, interfaceIndex }: Gateway) => {
+      const link =
+        interfaceIndex === undefined ? undefined : this.speaker.interfaces.get(interfaceIndex)?.linkTo(gateway);
+      return link ? this.peers.channelTo(link, gateway)?.remote.id : ids.get(gateway);
+    };
+    const named = (gateways: readonly Gateway[]) => [...new Set(gateways.map((each) => idOf(each) ?? OUTSIDE))].sort();
     const fits = this.gateways.size <= MAX_WATCHED;
     if (!fits) this.speaker.log.warn("too many routes to watch; narrow watch.prefixes", () => ({ limit: MAX_WATCHED }));
     const table = fits ? new Map([...this.gateways].map(([key, each]) => [key, named(each)])) : undefined;

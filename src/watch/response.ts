@@ -1,6 +1,8 @@
 /** From faults to findings, and to routes that go round the suspected segment while there is another way. */
+
 import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
+import type { NeighborId } from "../rip/neighbor-id.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
@@ -39,7 +41,7 @@ function summaryOf({ segment, cause, question }: Fault): string {
 export class Response {
   private readonly suspicions = new Map<string, Suspicion>();
   /** By the key of a prefix. */
-  private readonly avoided = new Map<PrefixKey, ReadonlySet<Address>>();
+  private readonly avoided = new Map<PrefixKey, ReadonlySet<NeighborId>>();
 
   constructor(
     private readonly settings: WatchSettings,
@@ -49,7 +51,7 @@ export class Response {
     private readonly findings: Findings,
   ) {}
 
-  avoids(route: Route): ReadonlySet<Address> | undefined {
+  avoids(route: Route): ReadonlySet<NeighborId> | undefined {
     return this.avoided.size > 0 ? this.avoided.get(this.speaker.rib.routes.key(route)) : undefined;
   }
 
@@ -121,8 +123,7 @@ export class Response {
     const { rib } = this.speaker;
     const { routes, claims } = rib;
     const before = [...this.avoided.keys()];
-    const idOf = (neighbor: Neighbor) =>
-      this.peers.all().find(({ remote }) => remote.address === neighbor.address)?.remote.id;
+    const idOf = ({ link, address }: Neighbor) => this.peers.channelTo(link, address)?.remote.id;
     this.avoided.clear();
     for (const [destination, suspect] of [...this.suspicions.values()].flatMap(({ detours }) => [...detours])) {
       const route = routes.longestMatch(destination);
@@ -139,7 +140,7 @@ export class Response {
       const key = routes.key(route);
       this.avoided.set(
         key,
-        new Set([...(this.avoided.get(key) ?? []), ...detoured.map((claim) => claims.neighbor(claim).address)]),
+        new Set([...(this.avoided.get(key) ?? []), ...detoured.map((claim) => claims.neighbor(claim).id)]),
       );
     }
     for (const key of new Set([...before, ...this.avoided.keys()])) rib.reconsiderPrefix(key, "forwarding watch");

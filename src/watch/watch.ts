@@ -5,16 +5,18 @@
  * failed check down to two routers. `outcomes` sets aside what is no evidence of harm, and what lasts gets a
  * `response`.
  */
+
 import type { Channel } from "../peers/channel.js";
 import type { PeerClient, Peers } from "../peers/peers.js";
 import type { Statement } from "../peers/statements.js";
 import type { Influence } from "../rip/influence.js";
+import type { NeighborId } from "../rip/neighbor-id.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import type { Findings } from "../runtime/findings.js";
 import { shuffled } from "../runtime/random.js";
-import { type Address, contains } from "../wire/address.js";
+import { contains } from "../wire/address.js";
 import { FieldReader } from "../wire/fields.js";
 import { Ends, type Outcome } from "./ends.js";
 import { askerOf, beside, MAX_FLOWS, MESSAGE_KINDS, type Question } from "./messages.js";
@@ -103,7 +105,7 @@ export class Watch implements Influence, PeerClient, WatchParts {
     for (const part of [this.capture, this.ends, this.pairs, this.response, this.outcomes, this.ownHops]) part.stop();
   }
 
-  avoids(route: Route): ReadonlySet<Address> | undefined {
+  avoids(route: Route): ReadonlySet<NeighborId> | undefined {
     return this.response.avoids(route);
   }
 

@@ -44,6 +44,21 @@ describe("a burst of changes to an interface with one address", () => {
   });
 });
 
+test("an address that becomes deprecated, or preferred again, keeps its place and is reported as a change", () => {
+  const hosts = new HostInterfaces();
+  for (const message of [link(true), address(true, 1), address(true, 2)]) hosts.apply(message);
+  const deprecated = address(true, 1);
+  deprecated.body[2] = 0x20;
+  const after = (message) => {
+    hosts.takeChanges();
+    hosts.apply(message);
+    return [hosts.changes, hosts.all()[0].addresses.map(({ isDeprecated = false }) => isDeprecated)];
+  };
+  expect(after(deprecated)).toEqual([1, [true, false]]);
+  expect(after(deprecated)).toEqual([0, [true, false]]);
+  expect(after(address(true, 1))).toEqual([1, [false, false]]);
+});
+
 describe("a job", () => {
   /** Each run has two steps of 5 ms. */
   function slow(fails = () => false) {

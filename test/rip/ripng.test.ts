@@ -56,10 +56,25 @@ test("neighbours with one address are told apart, from each other and from us", 
   expect(told(r)).toMatchObject({ a: { [LAN]: 3 }, b: { [LAN]: 16 } });
 });
 
+const GENERATED = "fe80::211:22ff:fe33:4455";
+const TWO_LINKS = { a: [`${GENERATED}/64`, "2001:db8:0:1::1/64"], b: ["fe80::2/64"], c: ["2001:db8:0:3::1/64"] };
+
 test("its own updates are not heard on a second interface on the same wire", () => {
-  const r = router({}, { a: ["fe80::211:22ff:fe33:4455/64"], b: ["fe80::2/64"] });
-  r.hear("b", "fe80::211:22ff:fe33:4455", { [LAN]: 1 });
-  expect(r.table).toEqual({});
+  const r = router({}, TWO_LINKS);
+  for (let round = 0; round < 4; round++) {
+    const sent = r.pass(36).filter(({ on }) => on === "a");
+    expect(sent).not.toEqual([]);
+    for (const { bytes } of sent) r.receive("b", GENERATED, bytes);
+  }
+  expect(neighborViews(r.router)).toEqual([]);
+});
+
+test("a neighbor is heard whose link-local address is ours on another link, and can be named as a next hop", () => {
+  const r = router({}, TWO_LINKS);
+  r.pass(1);
+  r.hear("b", GENERATED, { [LAN]: 1 });
+  r.receive("b", "fe80::7", packet6([["2001:db8:f::/64", 1, { nextHop: GENERATED }]]));
+  expect(r.table).toEqual({ [LAN]: [`${GENERATED} b`], "2001:db8:f::/64": [`${GENERATED} b`] });
 });
 
 test.each([

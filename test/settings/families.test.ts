@@ -35,7 +35,7 @@ test.each([
   [{ interfaces: ["2001:db8::/32"] }, /add ipv6 to the entry's families/],
   [eth0({ families: BOTH, networks: "10.0.0.0/8" }), /has none of IPv6/],
   [eth0({ families: "ipv6", neighbors: "2001:db8::2" }), /link-local/],
-  [eth0({ families: "ipv6", neighbors: "fe80::2%eth0" }), /has a zone/],
+  [eth0({ families: "ipv6", neighbors: "fe80::2%eth1" }), /names a neighbor on eth1/],
   [eth0({ families: BOTH, mode: "unicast", neighbors: "10.0.0.2" }), /add their addresses in IPv6/],
   [{ ...eth0({}), neighbors: "fe80::2" }, /under its interface/],
   [

@@ -2,7 +2,9 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { inRanges, metricUnder, ruleFor } from "../../src/rip/policy.js";
+import { metricUnder } from "../../src/rip/policy.js";
+import { inRanges } from "../../src/rip/prefix-index.js";
+import { RuleList } from "../../src/rip/rule-list.js";
 import { formatSettings, importFrr } from "../../src/settings/import/frr.js";
 import { parsePrefix, parseRange } from "../../src/settings/notation.js";
 import { interpretSettings, readSettings } from "../../src/settings/settings.js";
@@ -251,11 +253,7 @@ test("the rules do to every route what a filter, a route map and an offset do in
       return metric > 15 ? "denied" : [metric, met.setTag ?? route.tag];
     };
     const byRules = (route, on) => {
-      const rule = ruleFor(
-        rules.filter(({ interfaces }) => interfaces?.includes(on) ?? true),
-        route,
-        0,
-      );
+      const rule = new RuleList(rules, ({ interfaces }) => interfaces?.includes(on) ?? true).ruleFor(route, []);
       return metricUnder(rule, route.metric, 1) > 15
         ? "denied"
         : [metricUnder(rule, route.metric, 1), rule.setTag ?? route.tag];

@@ -2,7 +2,8 @@ import { chmodSync } from "node:fs";
 import { dirname } from "node:path";
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { matchesName, ruleFor } from "../../src/rip/policy.js";
+import { matchesName } from "../../src/rip/policy.js";
+import { RuleList } from "../../src/rip/rule-list.js";
 import { interpretSettings, readSettings } from "../../src/settings/settings.js";
 import { patternCovers, patternsOverlap, ruleCovers } from "../../src/settings/shadows.js";
 import { fileWith, riptp } from "../support/files.js";
@@ -148,7 +149,7 @@ test("no route reaches a rule that is said never to be reached", () => {
     const rules = interpretSettings(settings).router.import;
     if (!ruleCovers(...rules, ["ipv4"])) return;
     covered++;
-    expect(routes.filter((route) => ruleFor(rules, route, 0) === rules[1])).toEqual([]);
+    expect(routes.filter((route) => new RuleList(rules).ruleFor(route, []) === rules[1])).toEqual([]);
   };
   fc.assert(fc.property(list, list, rule, rule, holds), { seed: 1, numRuns: 1000 });
   expect(covered).toBeGreaterThan(100);

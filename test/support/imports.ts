@@ -1,5 +1,6 @@
 /** What imported settings mean. */
-import { metricUnder, ruleFor } from "../../src/rip/policy.js";
+import { metricUnder } from "../../src/rip/policy.js";
+import { RuleList } from "../../src/rip/rule-list.js";
 import { select } from "../../src/rip/selection.js";
 import { importFrr } from "../../src/settings/import/frr.js";
 import { parseAddress, parsePrefix } from "../../src/settings/notation.js";
@@ -25,6 +26,6 @@ export function entryFor(settings, name, address) {
 export function told(settings, on, written, origin = "rip", metric = 1) {
   const prefix = parsePrefix(written);
   const rules = interpretSettings(settings).routerFor(familyOf(prefix.address)).export;
-  const own = rules.filter(({ interfaces }) => interfaces?.includes(on) ?? true);
-  return Math.min(16, metricUnder(ruleFor(own, { ...prefix, metric, tag: 0 }, undefined, origin), metric, 0));
+  const own = new RuleList(rules, ({ interfaces }) => interfaces?.includes(on) ?? true);
+  return Math.min(16, metricUnder(own.ruleFor({ ...prefix, metric, tag: 0 }, [], origin), metric, 0));
 }

@@ -8,12 +8,12 @@ import { familyOf, IPV6 } from "../../src/wire/family.js";
 import { viewOf } from "../../src/wire/rip.js";
 import { ip, packets, parse } from "./packets.js";
 
-/** "10.0.0.1/24", or "10.0.0.1 peer 10.0.0.2/32", as `ip address` takes them. */
+/** "10.0.0.1/24", or "10.0.0.1 peer 10.0.0.2/32", as `ip address` takes them. Either may end in " deprecated". */
 function addressOf(text) {
-  const words = text.split(" ");
+  const words = text.split(" ").filter((word) => word !== "deprecated");
   const [far, length] = words.at(-1).split("/");
   const subnet = { address: networkOf(ip(far), Number(length)), length: Number(length) };
-  return { local: ip(words[0].split("/")[0]), subnet };
+  return { local: ip(words[0].split("/")[0]), subnet, ...(text.endsWith(" deprecated") && { isDeprecated: true }) };
 }
 
 /** One router on the virtual clock, on a host that is {interface: [address]}. Nothing is behind its ports. */

@@ -29,6 +29,9 @@ export interface ClaimExplanation extends Omit<ClaimView, "state"> {
   readonly remedy: Remedy | null;
 }
 
+/** An interface's name can hold nearly anything, and YAML takes a colon at the end of an address for that of a key. */
+const yamlText = (text: string): string => (/^[\w.:%-]*\w$/.test(text) ? text : JSON.stringify(text));
+
 const exemption = (prefix: string): Remedy => ({ setting: `validation: {exempt: {prefixes: [${prefix}]}}` });
 
 /** "sets the tag to 7 and adds 2" */
@@ -104,7 +107,7 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const isContender = rib.routes.isLearned(route);
   const basis = isContender && router.validator?.canProbe ? router.validator?.basisOf(claim) : undefined;
   const ruling = basis && rulingText(router, claim, basis);
-  const isAvoided = view.state !== "in-use" && rib.influence().avoids?.(route)?.has(neighbor.address);
+  const isAvoided = view.state !== "in-use" && rib.influence().avoids?.(route)?.has(neighbor.id);
   const gateway = rib.claims.gateway(claim);
   if (gateway !== neighbor.address) why.push(`Its next hop is ${formatAddress(gateway)}.`);
   const session = view.state === "in-use" ? router.bfd.of(neighbor)?.session : undefined;
@@ -146,7 +149,7 @@ function causeOf(router: Router, denial: Denial, rule: Rule): [why: string | und
   const { settings: own, host } = neighbor.link.interface;
   const tooFar = "The metric comes to 16, which means unreachable.";
   if (metric + own.cost < INFINITY) {
-    const setting = `import: [{prefixes: ${prefix}, from: ${formatAddress(neighbor.address)}}]`;
+    const setting = `import: [{prefixes: ${prefix}, from: ${yamlText(neighbor.uniqueName)}}]`;
     return [rule.action === "deny" ? undefined : tooFar, { setting }];
   }
   const cheaper = { setting: `interfaces: [{name: ${JSON.stringify(host.name)}, cost: ${INFINITY - 1 - metric}}]` };

@@ -1,0 +1,58 @@
+import { expect, test } from "vitest";
+import { seededRandom } from "../../src/runtime/random.js";
+import { formatAddress } from "../../src/wire/address.js";
+import { sourceOf } from "../../src/wire/ip-header.js";
+import { viewOf } from "../../src/wire/rip.js";
+import { LoneRouter } from "../support/lone-router.js";
+
+const LAN = "2001:db8:a::/64";
+const [LOCAL, OLD] = ["fe80::2/64", "2001:db8:1::1/64 deprecated"];
+
+function probing(host, settings = {}) {
+  const sources = new Set();
+  const interfaces = ["a", "b", "lo"].map((name) => ({ name, families: ["ipv4", "ipv6"] }));
+  const sendProbe = (_, bytes) => sources.add(formatAddress(sourceOf(viewOf(bytes))));
+  const r = new LoneRouter({ interfaces, validation: "enforce", ...settings }, host, { sendProbe, random: seededRandom(1, 0) });
+  const sourcesFor = (neighbor = "fe80::1", prefix = LAN) => {
+    sources.clear();
+    r.hear("a", neighbor, { [prefix]: 1 });
+    r.pass(100);
+    return [...sources];
+  };
+  return { r, sourcesFor };
+}
+
+test.each([
+  ["the link's next address", { a: [LOCAL, OLD, "2001:db8:2::1/64"] }, ["2001:db8:2::1"]],
+  ["the subnet's next address", { a: [LOCAL, OLD, "2001:db8:1::7/64"] }, ["2001:db8:1::7"]],
+  ["another interface's", { a: [LOCAL, OLD], b: [LOCAL, "2001:db8:2::1/64"] }, ["2001:db8:2::1"]],
+  ["the loopback's second", { a: [LOCAL], lo: ["2001:db8::53/128 deprecated", "2001:db8::1/128"] }, ["2001:db8::1"]],
+  ["one outside the settings", { a: [LOCAL], other: [OLD, "2001:db8:2::1/64"] }, ["2001:db8:2::1"]],
+  ["itself, if there is no other", { a: [LOCAL, OLD] }, ["2001:db8:1::1"]],
+  [
+    "itself, before one that we do not announce",
+    { a: [LOCAL, OLD], other: ["fd00::1/64"] },
+    ["2001:db8:1::1", "fd00::1"],
+  ],
+])("in place of a deprecated address, probes leave from %s", (_, host, sources) => {
+  expect(probing(host).sourcesFor()).toEqual(sources);
+});
+
+test("a redistributed address is preferred to a deprecated one on the link", () => {
+  const { sourcesFor } = probing({ a: [LOCAL, OLD], other: ["fd00::1/64"] }, { redistribute: { connected: true } });
+  expect(sourcesFor()).toEqual(["fd00::1"]);
+});
+
+test.each(["enforce", "strict"])("in IPv4, %s avoids a deprecated address too", (validation) => {
+  const { sourcesFor } = probing({ a: ["10.0.0.1/24 deprecated"], lo: ["10.255.0.1/32"] }, { validation });
+  expect(sourcesFor("10.0.0.2", "172.30.0.0/24")).toEqual(["10.255.0.1"]);
+});
+
+test("an address that becomes deprecated is no longer a source, and its network is still announced", () => {
+  const host = { a: [LOCAL, "2001:db8:1::1/64", "2001:db8:2::1/64"], b: [LOCAL] };
+  const { r, sourcesFor } = probing(host);
+  expect(sourcesFor()[0]).toBe("2001:db8:1::1");
+  r.setHost({ ...host, a: host.a.with(1, OLD) });
+  expect(sourcesFor("fe80::1", "2001:db8:b::/64")).toEqual(["2001:db8:2::1"]);
+  expect(r.pass(40).findLast(({ on }) => on === "b").routes["2001:db8:1::/64"]).toBe(1);
+});
