@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { HELD } from "../../src/rip/claims.js";
 import { inOrder } from "../../src/rip/influence.js";
+import { neighborId } from "../../src/rip/neighbor-id.js";
 import { Speaker } from "../../src/rip/speaker.js";
 import { interpretSettings } from "../../src/settings/settings.js";
 import { VirtualClock } from "../../src/sim/clock.js";
@@ -46,7 +47,7 @@ const ranking = (claims, rankOf) => ({
 });
 const holding = (claims, ...held) => ranking(claims, (address) => (held.includes(address) ? HELD : undefined));
 const preferring = (claims, best) => ranking(claims, (address) => (address === best ? 0 : undefined));
-const avoiding = (...neighbors) => ({ avoids: () => new Set(neighbors) });
+const avoiding = (...neighbors) => ({ avoids: () => new Set(neighbors.map((address) => neighborId(address, "eth0"))) });
 
 test.each([
   ["with no part, the lowest metric wins", () => [], [NEAR]],

@@ -12,7 +12,10 @@ function probing(host, settings = {}) {
   const sources = new Set();
   const interfaces = ["a", "b", "lo"].map((name) => ({ name, families: ["ipv4", "ipv6"] }));
   const sendProbe = (_, bytes) => sources.add(formatAddress(sourceOf(viewOf(bytes))));
-  const r = new LoneRouter({ interfaces, validation: "enforce", ...settings }, host, { sendProbe, random: seededRandom(1, 0) });
+  const r = new LoneRouter({ interfaces, validation: "enforce", ...settings }, host, {
+    sendProbe,
+    random: seededRandom(1, 0),
+  });
   const sourcesFor = (neighbor = "fe80::1", prefix = LAN) => {
     sources.clear();
     r.hear("a", neighbor, { [prefix]: 1 });

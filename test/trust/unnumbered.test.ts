@@ -22,10 +22,9 @@ function twoLinks() {
   r.start(settings("enforce"));
   x.start(settings("off"));
   // While link b is broken, it carries RIP but no probe.
-  const sendProbe = r.router.ports.sendProbe;
+  const arrive = x.arrive.bind(x);
   const setBroken = (isBroken) => {
-    r.router.ports.sendProbe = (...probe) =>
-      isBroken && probe[2] === r.ports[1].index ? undefined : sendProbe(...probe);
+    x.arrive = (port, datagram) => (isBroken && port.name === "b") || arrive(port, datagram);
   };
   return { r, setBroken, pass: (seconds) => network.clock.advance(seconds * 1000) };
 }
