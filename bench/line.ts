@@ -84,11 +84,13 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
     const peerNodes = peers ? others.slice(1).map((name) => lab.plan.topology.node(name)) : [];
     for (const node of peerNodes) await lab.end(node, "routes");
     await startWith(lab, [r, ...peerNodes], meter ? importOption("meters.js") : "");
-    const pids = await Promise.all(
-      speakerOf(r)
-        .programs("", [])
-        .map(({ name }) => lab.pidOf(r, name)),
-    );
+    // They are looked up for each task, because the router may have been restarted.
+    const pidsOfRouter = () =>
+      Promise.all(
+        speakerOf(r)
+          .programs("", [])
+          .map(({ name }) => lab.pidOf(r, name)),
+      );
     const bufferSize = async () =>
       /rb(\d+)/.exec(await lab.exec(r, ["ss", "-uanm", `sport = :${family.port}`]))?.[1] ?? "";
     await waitFor(async () => (await bufferSize()) !== "", 10);
@@ -97,6 +99,7 @@ export function onLine<Result>(options: LineOptions, use: (line: Line) => Promis
       const [own = "", router = ""] = lab.plan.topology
         .portsBetween([from, "r"])
         .map((port) => withZone(gatewayOf(port, family) ?? 0, "to-r"));
+      const pids = await pidsOfRouter();
       const setup: Setup = { router, sources: [own, ...(from === "x" ? aliases : [])], buffer, pids, secret };
       const argv = [process.execPath, here("feeder.js"), task, String(count), JSON.stringify(setup)];
       return JSON.parse(await lab.exec(lab.plan.topology.node(from), argv));
