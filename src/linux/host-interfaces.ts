@@ -104,15 +104,28 @@ export class HostInterfaces {
     for (const _ of this.loading());
   }
 
-  /** Reads everything anew, a datagram at a time. No message may be applied meanwhile. */
-  *loading(): Generator<void> {
-    let [read, isWhole] = [new HostInterfaces(this.family), false];
-    for (let attempt = 0; attempt < DUMP_ATTEMPTS && !isWhole; attempt++) {
-      read = new HostInterfaces(this.family);
-      const apply = (message: Message) => read.apply(message);
-      isWhole =
-        (yield* dump(RTM_GETLINK, 0, apply)) && (yield* dump(RTM_GETADDR, numbersOf(this.family).domain, apply));
+  /**
+   * Reads everything anew, a datagram at a time. No message may be applied meanwhile. Returns false if changes have
+   * interrupted every dump. Such a dump may skip entries, so it only adds to what is known, and removes nothing.
+   */
+  *loading(): Generator<void, boolean> {
+    for (let attempt = 0; attempt < DUMP_ATTEMPTS; attempt++) {
+      const read = new HostInterfaces(this.family);
+      if (!(yield* read.readDumps())) continue;
+      this.adopt(read);
+      return true;
     }
+    yield* this.readDumps();
+    return false;
+  }
+
+  private *readDumps(): Generator<void, boolean> {
+    const apply = (message: Message) => this.apply(message);
+    const hasAllLinks = yield* dump(RTM_GETLINK, 0, apply);
+    return (yield* dump(RTM_GETADDR, numbersOf(this.family).domain, apply)) && hasAllLinks;
+  }
+
+  private adopt(read: HostInterfaces): void {
     // IPv6 lists the newest address first.
     for (const device of this.family === IPV6 ? read.devices.values() : [])
       device.addresses = new Map([...device.addresses].reverse());

@@ -44,6 +44,8 @@ import { RouteWriter } from "./route-writer.js";
 import { TableScan } from "./table-scan.js";
 
 const EVENTS_PER_TURN = 250;
+/** If the interfaces changed too quickly to be listed whole, they are read again after this long. */
+const RELOAD_DELAY_MS = 5000;
 /** More than the event socket holds. */
 const EVENTS_AT_CLOSE = 20_000;
 /** No more are gathered, or the pass would be a long turn. */
@@ -65,6 +67,7 @@ export class Kernel implements ForwardingTable {
   private readonly following: Job;
   private readonly scanning: Job;
   private readonly flushing: Alarm;
+  private readonly reloading: Alarm;
   /** Events are "lost" until the interfaces are read again. Until the table is too, the mirror may lack routes. */
   private phase: "built" | "listening" | "lost" | "unscanned" | "closing" = "built";
   /** Whether the routes of ours that are in the table may differ from what we wrote. */
@@ -88,6 +91,10 @@ export class Kernel implements ForwardingTable {
     this.following = new Job(clock, () => this.followHost(), refused);
     this.scanning = new Job(clock, () => this.scan(), refused);
     this.flushing = new Alarm(clock, () => this.flush());
+    this.reloading = new Alarm(clock, () => {
+      if (this.isListening) this.resynchronize();
+      else this.reloading.setFor(clock.now() + RELOAD_DELAY_MS);
+    });
     this.writer = new RouteWriter(settings, {
       refused: (route, error) => this.routeRefused(route, error),
       overrun: () => this.doubtAll(RETRY_REFUSED),
@@ -110,7 +117,7 @@ export class Kernel implements ForwardingTable {
       requestScan: () => this.scanning.request(SCAN_DELAY),
       requestFlush: () => this.flushing.setFor(0),
     });
-    yield* this.interfaces.loading();
+    yield* this.loadInterfaces();
     this.sharing.load();
     yield* this.scan();
   }
@@ -215,6 +222,7 @@ export class Kernel implements ForwardingTable {
     this.phase = phase;
     this.events.close();
     this.blocked.close();
+    this.reloading.cancel();
     this.following.stop();
     this.scanning.stop();
   }
@@ -274,14 +282,23 @@ export class Kernel implements ForwardingTable {
       if (messages !== "overrun") for (const message of messages) this.handle(message);
       else {
         this.log.warn("netlink overrun: reading the kernel's state anew", () => ({}));
-        this.phase = "lost";
-        this.overruns++;
-        this.events.unwatch();
-        this.following.urge();
+        this.resynchronize();
       }
     }
     this.followIfChanged();
     return count < most;
+  }
+
+  /** Reads the interfaces and then the table anew, because the mirrors may have missed something. */
+  private resynchronize(): void {
+    this.phase = "lost";
+    this.overruns++;
+    this.events.unwatch();
+    this.following.urge();
+  }
+
+  private *loadInterfaces(): Generator<void> {
+    if (!(yield* this.interfaces.loading())) this.reloading.setFor(this.clock.now() + RELOAD_DELAY_MS);
   }
 
   private followIfChanged(): void {
@@ -317,7 +334,7 @@ export class Kernel implements ForwardingTable {
     if (this.phase === "lost") {
       // What is still queued is older than what we are about to read.
       yield* this.events.discard();
-      yield* this.interfaces.loading();
+      yield* this.loadInterfaces();
       this.listen("unscanned");
       this.sharing.doubt();
       this.doubtAll(0);
