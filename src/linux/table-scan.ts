@@ -3,11 +3,14 @@
  * them, removes those that we no longer want, and shows every other route to the mirrors.
  */
 import { NONE, RowSet } from "../rip/columns.js";
+import { PrefixBytes } from "../rip/prefix-bytes.js";
 import type { RouteTable } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import { type Address, keyOf, type PrefixKey, prefixKey } from "../wire/address.js";
+import { secureRandom } from "./clock.js";
 import type { ForeignRoutes } from "./foreign-routes.js";
 import type { HostInterfaces } from "./host-interfaces.js";
+import { Leftovers } from "./leftovers.js";
 import type { NexthopObjects } from "./nexthop-objects.js";
 import type { OwnRoutes } from "./own-routes.js";
 import { readRoutes } from "./route-dump.js";
@@ -15,7 +18,7 @@ import { countPaths, detailsOf, isOurs, type KernelRoute, type KernelSettings, n
 
 export class TableScan {
   /** The gateways of the routes that a killed run left, by the key of the prefix. */
-  readonly leftovers = new Map<PrefixKey, readonly Address[]>();
+  readonly leftovers = new Leftovers();
   /** Until then they keep forwarding, while the neighbours confirm them. */
   keepLeftoversUntil = Infinity;
   /** While a scan is due: the rows of the routes that were seen or written since any may last have been lost. */
@@ -52,7 +55,7 @@ export class TableScan {
     const { routes } = speaker.rib;
     const present = this.present ?? new RowSet();
     [this.present, this.routes] = [present, routes];
-    const left = new Set<PrefixKey>();
+    const left = new PrefixBytes(secureRandom);
     interfaces.beginScan();
     foreign.beginScan();
     this.hasFoundMerged = false;
@@ -64,13 +67,13 @@ export class TableScan {
       if (row !== NONE && routes.isInstalled(row)) {
         present.add(row);
         this.checkInstalled(speaker, route, row);
-      } else if (speaker.ports.clock.now() < this.keepLeftoversUntil) left.add(this.keep(route));
+      } else if (speaker.ports.clock.now() < this.keepLeftoversUntil) left.set(this.keep(route), 1);
       else this.replaceLeftover(speaker, route);
     };
     const isWhole = yield* readRoutes(settings.family, visit, maxDumps);
     if (!isWhole) return false;
     const { size } = leftovers;
-    for (const key of leftovers.keys()) if (!left.has(key)) leftovers.delete(key);
+    for (const key of leftovers.keys()) if (left.get(key) === 0) leftovers.delete(key);
     // They have gone with their link, or by somebody's hand.
     if (leftovers.size < size) speaker.reconsiderAll("the last run's route is gone");
     if (leftovers.size === 0) this.sharing.removeLeft();

@@ -1,9 +1,9 @@
 import type { Claim } from "../../rip/claims.js";
 import { doubled, INITIAL_ROWS } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
+import { PrefixBytes } from "../../rip/prefix-bytes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import { type Address, type Prefix, type PrefixKey, prefixOfKey } from "../../wire/address.js";
-import { PrefixBytes } from "./prefix-bytes.js";
 
 /** Of a neighbour's withdrawn ways, as many are kept as it once had claims, and this many at least. */
 const LEAST_KEPT = 1000;

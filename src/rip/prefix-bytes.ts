@@ -1,5 +1,5 @@
-import type { Random } from "../../runtime/random.js";
-import type { PrefixKey } from "../../wire/address.js";
+import type { Random } from "../runtime/random.js";
+import type { PrefixKey } from "../wire/address.js";
 
 const MIN_ROWS = 8;
 /** A larger table hashes with a random seed, so that a neighbor cannot choose prefixes that collide. */

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { PrefixBytes } from "../../src/trust/enforce/prefix-bytes.js";
+import { PrefixBytes } from "../../src/rip/prefix-bytes.js";
 import { prefixKey } from "../../src/wire/address.js";
 import { ip } from "../support/packets.js";
 
