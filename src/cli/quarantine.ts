@@ -53,7 +53,7 @@ async function send(
 }
 
 function neighbor(text: string): string {
-  if (/^[\w.-]{1,32}$|:/.test(text)) return text;
+  if (/^[\w.-]{1,32}$|[:%]/.test(text)) return text;
   throw new InvalidArgumentError("It must be an address, or a router's id.");
 }
 

@@ -4,7 +4,8 @@ import { secureRandom, systemClock } from "../linux/clock.js";
 import { HostInterfaces } from "../linux/host-interfaces.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
-import { linkLocalLinkOf, linksToEach, subnetsOf } from "../rip/links.js";
+import { linkLocalLinkOf, linksToEach, subnetsOf, substitutesForDeprecated } from "../rip/links.js";
+import type { InterfaceAddress } from "../rip/ports.js";
 import { type EvidenceView, evidenceView } from "../router/views.js";
 import { ThrottledLog } from "../runtime/log.js";
 import { quoted } from "../settings/document.js";
@@ -47,7 +48,14 @@ function wayTo(
 ): Pick<Question, "interfaceIndex" | "sources"> & { isOffSubnet: boolean } {
   const hosts = new HostInterfaces(familyOf(via));
   hosts.load();
+  const substitutes = substitutesForDeprecated(hosts.all());
   const own = hosts.all().flatMap((host) => subnetsOf(host).map((address) => ({ host, ...address })));
+  const bestTwo = (addresses: readonly InterfaceAddress[]) => {
+    const preferred = addresses.flatMap(
+      ({ local, isDeprecated }) => (isDeprecated ? substitutes.get(local) : local) ?? [],
+    );
+    return [...new Set([...preferred, ...addresses.map(({ local }) => local)])].slice(0, 2);
+  };
   const named = hosts.all().find((host) => host.name === name);
   if (isLinkLocal(via)) {
     const linked = hosts.all().filter((host) => linkLocalLinkOf(host) && (name ?? host.name) === host.name);
@@ -57,8 +65,8 @@ function wayTo(
         `name the interface of ${formatAddress(via)}, one that is up, as in ${formatAddress(via)}%${host?.name ?? "eth0"}`,
       );
     if (own.length === 0) throw new UserError("this host has no global IPv6 address, to which answers could come");
-    const sources = own.toSorted((a, b) => Number(b.host === host) - Number(a.host === host)).slice(0, 2);
-    return { interfaceIndex: host.index, sources: sources.map(({ local }) => local), isOffSubnet: false };
+    const sources = own.toSorted((a, b) => Number(b.host === host) - Number(a.host === host));
+    return { interfaceIndex: host.index, sources: bestTwo(sources), isOffSubnet: false };
   }
   const onSubnet = own.find(
     ({ host, local, subnet }) => (name === undefined || host === named) && local !== via && isUsableIn(subnet, via),
@@ -71,10 +79,9 @@ function wayTo(
     throw new UserError(
       `${formatAddress(via)} is not a neighbour: no interface that is up has it on its network. Name a tunnel with --interface`,
     );
-  const second = own.filter(({ local }) => local !== link.local).slice(0, 1);
   return {
     interfaceIndex: link.host.index,
-    sources: [link, ...second].map(({ local }) => local),
+    sources: bestTwo([link, ...own]),
     isOffSubnet: !onSubnet,
   };
 }

@@ -37,12 +37,8 @@ export function peerViews({ peers, quarantine }: Router): PeerView[] {
         addresses: channels.map(({ remote }) => formatAddress(remote.address)),
       };
       if (id === peers.id) return { ...view, state: "self", refused: { ...peers.refused } };
-      if (
-        cutOff.some(
-          ({ target, addresses }) => target === id || channels.some(({ remote }) => addresses.includes(remote.address)),
-        )
-      )
-        return { ...view, state: "quarantined" };
+      const isShunned = channels.some(({ remote }) => quarantine.shuns(remote.address, remote.link));
+      if (isShunned || cutOff.some(({ target }) => target === id)) return { ...view, state: "quarantined" };
       return {
         ...view,
         state: channels.some(({ isUp }) => isUp) ? "neighbor" : reach.has(id) ? "distant" : "unreachable",

@@ -1,5 +1,4 @@
 /** `riptp trust` and `distrust`: the operator vouches for what one neighbor claims now, or takes that back. */
-import { trustOrdersOf } from "../trust/enforce/trust-orders.js";
 import { formatPrefix, type Prefix } from "../wire/address.js";
 import type { Router } from "./router.js";
 
@@ -15,11 +14,11 @@ type Command = [router: Router, name: string, within?: Prefix, isTrusted?: boole
 /** Pauses after each slice of the table. Returns why it was not done, if so. */
 function* slicesOf(...[router, name, within, isTrusted = true]: Command): Generator<void, Trusted | string> {
   const { validator, speaker } = router;
-  const neighbors = speaker.neighbors.all().filter((each) => each.name === name);
+  const neighbors = speaker.neighbors.all().filter((each) => each.name === name || each.id === name);
   if (neighbors.length === 0) return `${name} is not a neighbour; see \`riptp show neighbors\``;
   const nothing = `${name} claims nothing${within ? ` in ${formatPrefix(within)}` : ""}; see \`riptp show routes --claims\``;
   if (neighbors.every(({ claims }) => claims === 0)) return nothing;
-  const orders = trustOrdersOf(speaker.rib);
+  const orders = validator?.trustOrders;
   if (!validator || !orders) return "only the validation modes enforce and observe remember whom they trust";
   const order = orders.begin(neighbors, within, isTrusted);
   let refuted = 0;

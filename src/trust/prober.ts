@@ -160,8 +160,11 @@ export class Prober {
   private build(
     { kind, source, address: destination, ttl }: Probe,
     nonce: number,
+    attempt: number,
   ): { headers: ProbeHeaders; datagram: Uint8Array } {
-    const draw = (first: number, count: number) => first + Math.floor(this.ports.random() * count);
+    // Each attempt gives other fields even if the random numbers repeat, so the search for an unused key ends.
+    const draw = (first: number, count: number) =>
+      first + ((Math.floor(this.ports.random() * count) + attempt) % count);
     // The kernel would replace an id of zero.
     const id = draw(1, 0xffff);
     const datagram =
@@ -186,8 +189,8 @@ export class Prober {
   private dispatch(probe: Probe, listener: ProbeListener, timeout: number): void {
     const { clock, random } = this.ports;
     const nonce = Math.floor(random() * 2 ** 32);
-    let built = this.build(probe, nonce);
-    while (this.flights.has(keyOf(built.headers))) built = this.build(probe, nonce);
+    let built = this.build(probe, nonce, 0);
+    for (let attempt = 1; this.flights.has(keyOf(built.headers)); attempt++) built = this.build(probe, nonce, attempt);
     const { headers, datagram } = built;
     const flight: Flight = { probe, headers, nonce, listener, sentAt: undefined, timer: undefined };
     this.flights.set(keyOf(headers), flight);

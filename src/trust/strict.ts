@@ -190,7 +190,7 @@ export class StrictValidator extends Validator {
   /** A link's own address is best, once it is known far away. Until then it takes turns with the next best. */
   private sourceFor(link: Link, turn: number): Address {
     const [first = link.local, second = first] = this.sourcesFor(link);
-    const isOwn = second === networkOn(link)?.local;
+    const isOwn = second === networkOn(link)?.source;
     return turn % 2 === 1 && isOwn && link.interface.settings.advertise ? second : first;
   }
 

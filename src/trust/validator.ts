@@ -20,6 +20,7 @@ import type { ChallengeDatagram } from "../wire/challenge.js";
 import { Doubts } from "./doubts.js";
 import type { Acceptance, Reason } from "./enforce/decision.js";
 import type { Memory } from "./enforce/memory.js";
+import type { TrustOrders } from "./enforce/trust-orders.js";
 import type { ProbePorts } from "./probe-ports.js";
 import type { Prober } from "./prober.js";
 import type { Evidence } from "./reading.js";
@@ -141,6 +142,11 @@ export abstract class Validator implements Influence {
 
   /** Takes the reply to a challenge, where the mode sends any. */
   receiveReply(_reply: ChallengeDatagram): void {}
+
+  /** The `trust` and `distrust` commands that are under way. The strict mode remembers nothing, and takes none. */
+  get trustOrders(): TrustOrders | undefined {
+    return this.settings.mode === "strict" ? undefined : this.parts.memory.orders;
+  }
 
   /** Takes the operator's word for the claims, or takes it back. False where the mode has no memory. */
   setTrust(_claims: readonly Claim[], _isTrusted: boolean): boolean {

@@ -1,5 +1,6 @@
 /** Neighbors that have the same address on two interfaces, and routes that two neighbors share. */
 import { describe, expect, test } from "vitest";
+import { act } from "../../src/daemon/control/actions.js";
 import { routeViews } from "../../src/router/views.js";
 import { interpretSettings } from "../../src/settings/settings.js";
 import { LoneRouter } from "../support/lone-router.js";
@@ -67,6 +68,19 @@ describe.each(FAMILIES)("in $families", ({ families, far, other, net, host }) =>
     expect(r.router.quarantine.lift(`${far}%b`)).toBe(`${far}%b is not in quarantine`);
     expect(r.router.quarantine.lift(`${far}%a`)).toBeUndefined();
     expect(hearBoth(r).table[net]).toEqual([`${far} a`, `${far} b`]);
+  });
+
+  test("the commands take a neighbor with its interface", async () => {
+    const r = hearBoth(router({ validation: { mode: "enforce" } }));
+    const command = (request) => {
+      const result = act({ routers: () => [r.router] }, JSON.stringify(request));
+      r.pass(1);
+      return result;
+    };
+    expect(await command({ action: "trust", neighbor: `${far}%a` })).toEqual({ claims: 1, refuted: 0 });
+    expect(command({ action: "quarantine", target: `${far}%a`, algorithm: "purge" })).toEqual({ unstored: null });
+    expect(hearBoth(r).table[net]).toEqual([`${far} b`]);
+    expect(command({ action: "release", target: `${far}%a` })).toEqual({ unstored: null });
   });
 
   describe.each([[["a", "b"]], [["b", "a"]]])("a multipath route that is heard in the order %j", (order) => {

@@ -1,6 +1,7 @@
 /** The requests on the control socket that change something. */
 
 import * as z from "zod";
+import { neighborId } from "../../rip/neighbor-id.js";
 import type { Router } from "../../router/router.js";
 import { type Trusted, trustNeighborInSlices } from "../../router/trusting.js";
 import { parseNeighbor, parsePrefix } from "../../settings/notation.js";
@@ -48,7 +49,8 @@ export function routerFor({ routers }: Subject, family: Family): Router {
 function neighborOf(subject: Subject, given: string, known: (router: Router) => string[]): [Router, string] {
   const { address, on } = parseNeighbor(given);
   const router = routerFor(subject, familyOf(address));
-  if (on !== undefined || !isLinkLocal(address)) return [router, withZone(address, on ?? "")];
+  if (on !== undefined) return [router, neighborId(address, on)];
+  if (!isLinkLocal(address)) return [router, formatAddress(address)];
   const names = known(router).filter((name) => name.startsWith(withZone(address, "")));
   if (names.length > 1) throw new UserError(`several have the address ${given}; name one of ${names.join(", ")}`);
   return [router, names[0] ?? formatAddress(address)];
@@ -72,8 +74,8 @@ export function act(subject: Subject, request: string): Result | Promise<Result>
     }
     if ("target" in given) {
       const known = given.action === "release" ? cutOff : heard;
-      const isIpv6 = given.target.includes(":");
-      const [router, name] = isIpv6
+      const isAddress = /[:%]/.test(given.target);
+      const [router, name] = isAddress
         ? neighborOf(subject, given.target, known)
         : [routerFor(subject, IPV4), given.target];
       const { quarantine } = router;

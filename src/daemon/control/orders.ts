@@ -19,6 +19,8 @@ export async function instruct(
   if (operator) {
     if (target.includes(":"))
       throw new UserError("orders cover IPv4 alone; leave out --key, and run this on each router");
+    if (target.includes("%"))
+      throw new UserError("an order is for every router, so it cannot name an interface; give the router's id");
     const isKnown =
       /^\d/.test(target) || peers.length === 0 || action === "release" || peers.some(({ id }) => id === target);
     if (!isKnown) throw new UserError(`there is no router ${target} in the keyring; see \`riptp show peers\``);

@@ -41,7 +41,7 @@ export class Memory {
   private readonly clock: Clock;
   readonly guards: Guards;
   private readonly ways: AcceptedWays;
-  private readonly orders: TrustOrders;
+  readonly orders: TrustOrders;
   private readonly alarm: Alarm;
   /** For each route: until when it is in its first use, and our best metric by a way that was accepted. */
   private firstUseTicks = new Uint32Array(INITIAL_ROWS);
@@ -67,25 +67,24 @@ export class Memory {
   attach(): void {
     if (this.firstUseUntil === undefined) this.load();
     this.isAttached = true;
-    this.orders.open();
     for (let route = 0; route < this.rib.routes.end; route++) if (this.rib.routes.exists(route)) this.meet(route);
     this.forEachClaim((claim) => this.claimChanged(claim, true, false));
   }
 
   detach(): void {
-    this.orders.close();
+    this.orders.completeAll();
     if (this.isAttached) this.forEachClaim((claim) => this.ways.retain(claim));
     this.isAttached = false;
   }
 
   /** For the end of a run. It completes the operator's orders, and saves now what would have been saved later. */
   flush(): void {
-    this.orders.close();
+    this.orders.completeAll();
     this.save();
   }
 
   stop(): void {
-    this.orders.close();
+    this.orders.completeAll();
     this.cancelSave();
   }
 

@@ -68,11 +68,7 @@ export class TrustOrder {
   }
 }
 
-const openOrders = new WeakMap<Rib, TrustOrders>();
-
-/** Returns undefined unless the table's validation mode has a memory. */
-export const trustOrdersOf = (rib: Rib): TrustOrders | undefined => openOrders.get(rib);
-
+/** It must be told of every claim that changes or goes. */
 export class TrustOrders {
   /** The oldest comes first, and only it may take slices, so that the last command wins for every claim. */
   private orders: TrustOrder[] = [];
@@ -83,14 +79,8 @@ export class TrustOrders {
     private readonly remember: (claim: Claim, isTrusted: boolean, metric: number) => void,
   ) {}
 
-  /** From now on it must be told of every claim that changes or goes. */
-  open(): void {
-    openOrders.set(this.rib, this);
-  }
-
   /** Completes all orders at once, for a stop or a reload that replaces the validator. */
-  close(): void {
-    openOrders.delete(this.rib);
+  completeAll(): void {
     for (const order of this.orders.splice(0)) {
       while (!order.isDone)
         for (const claim of order.takeSlice()) this.remember(claim, order.isTrusted, this.rib.claims.metric(claim));
