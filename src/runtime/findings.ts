@@ -145,11 +145,12 @@ export class Findings {
     return finding;
   }
 
-  /** The distance has been measured. A finding that only had a bound for it takes it. */
-  refine(finding: FalseDistance, measured: number): void {
-    if (finding.exact) return;
+  /** Makes an open finding follow the latest exact measurement. A bound replaces only a lower bound. */
+  refine(finding: FalseDistance, { measured, exact }: Pick<FalseDistance, "measured" | "exact">): void {
+    // The finding names the metric that was claimed when it opened, and must stay a charge against that.
+    if ((!exact && (finding.exact || measured < finding.measured)) || measured <= finding.claimed) return;
     finding.measured = measured;
-    finding.exact = true;
+    finding.exact = exact;
   }
 
   end(finding: Finding): void {

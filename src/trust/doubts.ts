@@ -104,7 +104,7 @@ export class Doubts {
     else if (!departs || charge.kind !== "unproven-claim") doubt.refusedSince = Infinity;
     doubt.highestClaim = Math.max(claimed, doubt.highestClaim);
     const { finding } = doubt.report ?? {};
-    if (isMeasured && finding?.kind === "false-distance") this.findings.refine(finding, charge.measured);
+    if (charge.kind === "false-distance" && finding?.kind === charge.kind) this.findings.refine(finding, charge);
 
     const isRepeated = heardAt >= doubt.refusedSince + this.period;
     const isConfirmed = isRepeated && checkedAt >= this.ripeAt(doubt.refusedSince, doubt.mayBeStale);

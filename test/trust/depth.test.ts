@@ -38,7 +38,7 @@ test.each([
   await verified(world, expect, lan);
   world.nodes.get("y").firewall = ({ destination }) => destination === ip(first);
   x.insist({ [lan]: 2 });
-  await judged(world, expect, { measured: 4 }, lan);
+  await judged(world, expect, { measured: 3 }, lan);
   world.openFirewall("y");
   await accuses(world, expect, "x", { claimed: 2, measured: 3 });
 });

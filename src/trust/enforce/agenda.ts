@@ -20,7 +20,7 @@ export interface Circumstances {
   readonly candidate: Candidate;
   readonly rivals: readonly Way[];
   readonly isGuarded: boolean;
-  /** Its last answer was within the prefix's depth. */
+  /** Its last answer was within the extra hops of its address. */
   readonly isTrue: boolean;
   readonly hasWitness: boolean;
   /** No probes are being lost, and a UDP probe is left in the budget. Otherwise a comparison may be in vain. */
@@ -38,10 +38,7 @@ export function asks(way: Way, { standing, checkedAt }: Path): boolean {
   const { state } = way.standing;
   if (!contends(way) || state === "untested" || state === "failed") return false;
   if (state !== "answering") return checkedAt <= (standing.state === "answering" ? way.checkedAt : way.since);
-  if (standing.state !== "answering") return standing.state === "untested" && way.ruling?.reason === "awaited";
-  // A vacancy cannot tell whether the address that has answered is a host's or the last router's own.
-  const isUnlike = standing.distance.isVacant === true && !way.standing.distance.isVacant;
-  return isUnlike && way.ruling?.reason === "measured" && checkedAt <= way.checkedAt;
+  return standing.state === "untested" && way.ruling?.reason === "awaited";
 }
 
 /** All the times and priorities that speak for a check. */

@@ -37,6 +37,7 @@ export class Candidates {
     const now = speaker.ports.clock.now();
     const [metric, acceptance, isExempt] = [claims.faceValue(claim), memory.acceptance(claim), !isProbed(claim)];
     const isLeftover = this.leftoverOf(way.route)?.includes(claims.gateway(claim));
+    const rivals = ways.rivalsOf(claim);
     const isPending = (rival: Way) =>
       !distanceOf(rival.standing) && rival.checkedAt <= way.since && isProbed(rival.claim);
     const candidate: Candidate = {
@@ -46,10 +47,10 @@ export class Candidates {
       acceptance,
       isModest: memory.isModest(claim),
       state: standing.state === "faltering" ? "answering" : standing.state,
-      answer: this.answerOf(way),
+      answer: this.answerOf(way, rivals),
       isFresh: now < way.freshUntil,
       isOverdue: now >= way.since + MAX_HOLD,
-      awaitsRival: ways.rivalsOf(claim).some(isPending),
+      awaitsRival: rivals.some(isPending),
       isSuspect: suspicion.isSuspect(way.neighbor),
       cover: isExempt || acceptance === "excused" ? undefined : this.coverOf(way, now),
     };
@@ -62,17 +63,25 @@ export class Candidates {
     return ports.forwarding.leftover?.(rib.routes.address(route), rib.routes.length(route));
   }
 
-  private answerOf({ claim, route, standing }: Way): Answer | undefined {
-    const distance = distanceOf(standing);
+  private answerOf(way: Way, rivals: readonly Way[]): Answer | undefined {
+    const { memory, extraHops, speaker } = this.parts;
+    const distance = distanceOf(way.standing);
     if (!distance) return undefined;
-    const guard = this.parts.memory.guardOf(route);
-    const hops = hopsTo(distance);
-    const beyond = hops - this.parts.speaker.rib.claims.metric(claim);
-    // Until a way has told the prefix's depth, its address may be a host's.
-    const mayBeHost = distance.isVacant || (!guard && distance.verdict !== "refuted");
-    // The depth is less than the hops of the nearest way, since the metric begins at our neighbour or behind it.
-    const isImpossible = beyond > Math.max(1, (guard?.hops ?? Infinity) - 1);
-    return { hops, excess: beyond - Math.max(guard?.depth ?? 0, Number(mayBeHost)), isImpossible };
+    const [guard, hops] = [memory.guardOf(way.route), hopsTo(distance)];
+    const beyond = hops - speaker.rib.claims.metric(way.claim);
+    const { hops: assumed, range } = extraHops.allowanceFor(way, distance);
+    const awaitsComparison = range !== undefined && extraHops.awaitsComparison(way, rivals);
+    const allowed = awaitsComparison ? range.least : assumed;
+    return {
+      hops,
+      excess: beyond - allowed,
+      leastExcess: range && beyond - range.most,
+      awaitsComparison,
+      hasBaseline: guard !== undefined,
+      offset: Math.max(0, allowed - extraHops.fewest(way.route)),
+      // The depth is less than the hops of the nearest way, since the metric begins at our neighbour or behind it.
+      isImpossible: beyond > Math.max(1, (guard?.hops ?? Infinity) - 1),
+    };
   }
 
   private coverOf(way: Way, now: number): CoverEvidence | undefined {

@@ -3,6 +3,7 @@
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Clock } from "../../runtime/clock.js";
+import type { Address } from "../../wire/address.js";
 import { type Distance, isDeadEnd, isDistance, type Measurement } from "../measure.js";
 import { isAnycast } from "../reading.js";
 import { classify } from "../triangle.js";
@@ -10,7 +11,6 @@ import { appointments, asks, contends, FIRST_RETRY, SECOND_LOOK } from "./agenda
 import { COVER_SILENCES, MAX_HOLD, MIN_PART_HOLD } from "./candidates.js";
 import type { CheckOrder, Outcome } from "./check.js";
 import type { Candidate } from "./decision.js";
-import { hopsTo } from "./memory.js";
 import type { Parts } from "./parts.js";
 import { Questions } from "./questions.js";
 import { Priority, Scheduler } from "./scheduler.js";
@@ -20,6 +20,15 @@ import type { Cover, Path, Way } from "./way.js";
 const EVIDENCE_KEPT = 3;
 /** In checks: with a way that carries no traffic or is a suspect's; with any other; and while echoes are being lost. */
 const PATIENCE = { none: 2, usual: 3, lossy: 20 };
+
+interface CheckContext {
+  /** The answer through another path that a silence is held against. */
+  readonly witness: Distance | undefined;
+  /** A silence was met with the kinds of probe that could have been answered. */
+  readonly isFair: boolean;
+  /** The address at which a rival needed this path to be probed. */
+  readonly comparedAt: Address | undefined;
+}
 
 export class Checker {
   readonly scheduler: Scheduler;
@@ -42,7 +51,7 @@ export class Checker {
 
   /** Undefined if the way is not due. It is reviewed again whenever time alone may change that, or its ruling. */
   priorityOf(way: Way, candidate: Candidate, accusableAt: number): Priority | undefined {
-    const { ways, memory, suspicion } = this.parts;
+    const { ways, memory, suspicion, extraHops } = this.parts;
     const { claims, slowest } = this.rib;
     const { claim, route, neighbor, cover } = way;
     const deadlines = [way.freshUntil, way.since + MAX_HOLD];
@@ -55,15 +64,18 @@ export class Checker {
       candidate,
       rivals,
       isGuarded: guard !== undefined,
-      isTrue: distance !== undefined && hopsTo(distance) <= claims.metric(claim) + (guard?.depth ?? 0),
+      isTrue: distance !== undefined && extraHops.isSettled(way, distance),
       hasWitness: this.witnessOf(way) !== undefined,
       canCompare: this.scheduler.paceOf(neighbor).credit >= 1 && !this.isLossy(neighbor),
       roundAt: suspicion.roundAt(neighbor),
       accusableAt,
       period: slowest.update,
     });
-    for (const rival of rivals.filter((each) => asks(each, way) && !this.witnessOf(each)))
-      all.push([0, memory.acceptance(rival.claim) === "excused" ? Priority.retry : Priority.compared]);
+    for (const rival of rivals) {
+      const isAsked =
+        contends(rival) && (extraHops.needsCheckOf(rival, way) || (asks(rival, way) && !this.witnessOf(rival)));
+      if (isAsked) all.push([0, memory.acceptance(rival.claim) === "excused" ? Priority.retry : Priority.compared]);
+    }
     let priority: Priority | undefined;
     for (const [time, each] of all) {
       if (time > this.clock.now()) ways.remind(way, time);
@@ -103,7 +115,7 @@ export class Checker {
     const { claim, neighbor, standing } = way;
     const [pace, witness, startedAt] = [this.scheduler.paceOf(neighbor), this.witnessOf(way), this.clock.now()];
     const isSuspect = suspicion.isSuspect(neighbor);
-    const { question, expectsVacancy } = this.questions.about(way, priority, pace, witness, isSuspect);
+    const { question, expectsVacancy, comparedAt } = this.questions.about(way, priority, pace, witness, isSuspect);
     const isOpen = witness && isQuiet(standing) && standing.state !== "failed" && priority !== Priority.retry;
     const isLastChance = isOpen ? standing.checks + 1 >= this.patienceWith(way) : false;
     // A firewall may pass UDP alone. A suspect gets the benefit of that doubt only if it has been seen to.
@@ -120,8 +132,10 @@ export class Checker {
       expectsVacancy,
       isPatient: expectsVacancy || (isLastChance && this.rib.claims.isInUse(claim)),
       isCancelled: () => (way.check ? way.check !== order : way.checkedAt !== startedAt),
-      done: (outcome) =>
-        this.conclude(way, outcome, witness, outcome.hasUdpFailed || (witness ? isEchoEnough : !wasUdp)),
+      done: (outcome) => {
+        const isFair = outcome.hasUdpFailed || (witness ? isEchoEnough : !wasUdp);
+        this.conclude(way, outcome, { witness, isFair, comparedAt });
+      },
     };
     const isTrouble =
       priority === Priority.retry && memory.guardOf(way.route) && memory.acceptance(claim) !== "excused";
@@ -130,8 +144,7 @@ export class Checker {
     return order;
   }
 
-  /** `isFair`: a silence was met with the kinds of probe that could have been answered. */
-  private conclude(way: Way, outcome: Outcome, witness: Distance | undefined, isFair: boolean): void {
+  private conclude(way: Way, outcome: Outcome, { witness, isFair, comparedAt }: CheckContext): void {
     const { measurement, isLate, startedAt, evidence } = outcome;
     if (isLate && measurement.verdict === "silent") return;
     const [before, pace, now] = [way.standing, this.scheduler.paceOf(way.neighbor), this.clock.now()];
@@ -148,6 +161,9 @@ export class Checker {
     } else if (pace.isLossy(now) && (witness || last)) pace.slow(startedAt, now);
     const patience = isFair || isDistance(measurement) ? this.patienceWith(way) : Infinity;
     way.standing = advance(before, { measurement, isMiss: !!witness && !isLate, patience });
+    const address = distanceOf(way.standing)?.probe.address;
+    if (last && last.probe.address !== address) way.previousAnswer = last;
+    this.parts.extraHops.onChecked(way, comparedAt);
     if (before.state === "answering" && way.standing.state !== "answering") way.since = startedAt;
     [way.check, way.checkedAt] = [undefined, startedAt];
     const told = evidence.filter(({ answer }) => answer && measurement.verdict !== "silent");

@@ -39,8 +39,16 @@ export interface Candidate {
 
 export interface Answer {
   readonly hops: number;
-  /** By how many hops it is longer than claimed, net of the prefix's depth. */
+  /** By how many hops it is longer than claimed, net of the extra hops of the address that answered. */
   readonly excess: number;
+  /** Given if those extra hops are not known: the least that the excess can be. */
+  readonly leastExcess?: number | undefined;
+  /** An accepted path is yet to be probed at the same address. Until then, `excess` is the most that it can be. */
+  readonly awaitsComparison?: boolean;
+  /** An accepted path has answered at some address of the prefix. */
+  readonly hasBaseline?: boolean;
+  /** By how many hops the address is farther than the nearest one of its prefix. */
+  readonly offset?: number;
   /** Link costs, which can hide a prefix's depth, cannot explain that. */
   readonly isImpossible: boolean;
 }
@@ -99,11 +107,14 @@ export const isRefusal = (reason: Reason | undefined): boolean =>
 const reachable = (metric: number): number => Math.min(INFINITY - 1, metric);
 const asAnnounced = ({ metric }: Candidate): Offer => ({ reason: "as-announced", price: metric, rank: rankOf(metric) });
 const keptOut = ({ metric }: Candidate, reason: Reason): Offer => ({ reason, price: metric, rank: HELD });
+/** The hops of a path, in a form that can be compared with those of a path that answered at another address. */
+const lengthOf = ({ hops, offset = 0 }: Answer): number => hops - offset;
 const lowestRank = (offers: readonly Offer[]): number => offers.reduce((low, { rank }) => Math.min(low, rank), HELD);
 
 /** Returns a ruling for each candidate, in their order. */
 export function decide(prefix: PrefixState, candidates: readonly Candidate[]): Ruling[] {
-  const first = candidates.map((each) => byOwner(each) ?? byCover(each) ?? byProbes(each, prefix, candidates));
+  const shortest = candidates.reduce((low, { answer }) => Math.min(low, answer ? lengthOf(answer) : low), Infinity);
+  const first = candidates.map((each) => byOwner(each) ?? byCover(each) ?? byProbes(each, prefix, shortest));
   const usable = lowestRank(first);
   const hasWay = usable < LAST_RESORT || prefix.hasLeftover;
   const isFull = candidates.filter((each, at) => each.inUseAt && first[at]?.rank === usable).length >= prefix.maxPaths;
@@ -148,14 +159,15 @@ function byCover(candidate: Candidate): Offer | undefined {
   return isHeld ? keptOut(candidate, "awaited") : undefined;
 }
 
-function byProbes(candidate: Candidate, prefix: PrefixState, all: readonly Candidate[]): Offer {
+/** `shortest` is the length of the shortest path that has answered, or Infinity. */
+function byProbes(candidate: Candidate, prefix: PrefixState, shortest: number): Offer {
   const { metric, state, answer, inUseAt, isModest, isSuspect } = candidate;
   if (candidate.isExempt || candidate.acceptance === "excused") return asAnnounced(candidate);
   const price = unprovenPrice(candidate, prefix);
   if (state === "failed") return { reason: "last-resort", price, rank: LAST_RESORT + metric };
-  const offer = answer && byDistance(candidate, answer, all);
+  const offer = answer && byDistance(candidate, answer, shortest);
   if (offer) return offer;
-  const isOpen = state !== "silent" || candidate.awaitsRival || all.some((each) => each.answer) || prefix.hasLeftover;
+  const isOpen = state !== "silent" || candidate.awaitsRival || shortest < Infinity || prefix.hasLeftover;
   const mayGoUnproven = candidate.isOverdue && !isSuspect && (isModest || prefix.remembered === undefined);
   if (!isOpen || (mayGoUnproven && !prefix.hasLeftover))
     return price > metric ? { reason: "unproven", price, rank: rankOf(metric) } : asAnnounced(candidate);
@@ -166,15 +178,15 @@ function byProbes(candidate: Candidate, prefix: PrefixState, all: readonly Candi
 }
 
 /** Undefined while it depends on a rival that has not been measured. */
-function byDistance(candidate: Candidate, answer: Answer, all: readonly Candidate[]): Offer | undefined {
+function byDistance(candidate: Candidate, answer: Answer, shortest: number): Offer | undefined {
   const { metric, acceptance, isModest, isFresh } = candidate;
   if (answer.excess <= 0 || (isModest && !isFresh && !answer.isImpossible)) return asAnnounced(candidate);
+  if (answer.awaitsComparison && (answer.leastExcess ?? 0) <= 0) return undefined;
   const measured = reachable(metric + answer.excess);
   const rank = rankOf(measured) + LOSES_TIES;
   if (isModest ? isFresh : acceptance !== "new") return { reason: "measured", price: measured, rank };
-  if (all.some((each) => each.answer && each.answer.hops < answer.hops))
-    return { reason: "measured", price: isModest ? metric : measured, rank };
-  return candidate.awaitsRival ? undefined : asAnnounced(candidate);
+  if (shortest < lengthOf(answer)) return { reason: "measured", price: isModest ? metric : measured, rank };
+  return candidate.awaitsRival || answer.awaitsComparison ? undefined : asAnnounced(candidate);
 }
 
 /** High enough that no other router prefers it to a way that has answered. */

@@ -20,7 +20,7 @@ import { Candidates, MAX_HOLD } from "./candidates.js";
 import { Checker } from "./checker.js";
 import { Covers } from "./covers.js";
 import { type Candidate, decide, isRefusal } from "./decision.js";
-import { hopsTo } from "./memory.js";
+import { ExtraHops } from "./extra-hops.js";
 import { chargeOn, severityOf, verdictOn } from "./objections.js";
 import { Ownership } from "./ownership.js";
 import type { Parts } from "./parts.js";
@@ -34,10 +34,12 @@ export class Enforcer extends Validator {
   private readonly ways = new Ways(this.rib, this.clock);
   private readonly covers = new Covers(this.parts.speaker, this.memory);
   private readonly suspicion = new Suspicion(this.parts.speaker);
+  private readonly extraHops = new ExtraHops(this.claims, this.memory, (claim) => this.isProbed(claim));
   private readonly shared: Parts = {
     ...this.parts,
     ways: this.ways,
     covers: this.covers,
+    extraHops: this.extraHops,
     suspicion: this.suspicion,
     settings: () => this.settings,
     sourcesFor: (link) => this.sourcesFor(link),
@@ -81,7 +83,7 @@ export class Enforcer extends Validator {
     if (!way) return;
     const now = this.clock.now();
     way.standing = advance(way.standing, "restated");
-    [way.since, way.checkedAt, way.check] = [now, -Infinity, undefined];
+    [way.since, way.checkedAt, way.check, way.previousAnswer] = [now, -Infinity, undefined, undefined];
     const isFresh = metric < previousMetric && !this.memory.isUsual(claim);
     way.freshUntil = isFresh ? now + Math.min(MAX_HOLD, slowest.update) : 0;
     claims.keepGateway(claim, claims.isInUse(claim) && metric <= previousMetric ? previousGateway : undefined);
@@ -103,6 +105,7 @@ export class Enforcer extends Validator {
   price(route: Route): boolean {
     const { routes, claims } = this.rib;
     if (!routes.isLearned(route) && routes.changedAt(route) === 0) this.memory.meet(route);
+    if (claims.first(route) === NONE) this.extraHops.forget(route);
     if (!this.challenger?.enter(route) && this.isUntouched(route)) return false;
     const ways = claims.of(route).map((claim) => this.ways.open(claim));
     for (const way of ways) this.covers.bind(way);
@@ -180,6 +183,7 @@ export class Enforcer extends Validator {
     for (const claim of claims) {
       const way = this.ways.get(claim);
       this.memory.setTrust(claim, isTrusted);
+      if (!isTrusted) this.extraHops.forget(this.claims.route(claim));
       if (way) this.acquit(way);
     }
     this.parts.speaker.reconsiderAll("validation");
@@ -228,20 +232,12 @@ export class Enforcer extends Validator {
     for (const [at, way] of ways.entries()) way.ruling = rulings[at];
   }
 
-  /** An answer within the depth accepts its way. The depth is what a first way shows twice. Returns whether that is news. */
+  /** Lets the memory learn from a path that is believed. Returns whether the prefix's guard has changed. */
   private remember(way: Way): boolean {
-    const { claim, route, standing, ruling } = way;
+    const { route, standing, ruling } = way;
     if (standing.state !== "answering" || ruling?.reason !== "as-announced") return false;
-    const { distance, isRepeated } = standing;
-    const [guard, beyond] = [this.memory.guardOf(route), hopsTo(distance) - this.claims.metric(claim)];
-    const isTrue = beyond <= Math.max(guard?.depth ?? 0, Number(distance.isVacant === true));
-    const teaches = isRepeated && (!guard || this.memory.acceptance(claim) === "excused");
-    if (!isTrue && !teaches) return false;
-    // A vacancy is taken for a host only while no address has answered, since that may be the router's own.
-    const depths = [{ depth: beyond, isVacant: distance.isVacant }, ...(isTrue && guard ? [guard] : [])];
-    const hasAnswer = depths.some(({ isVacant }) => !isVacant);
-    const depth = Math.max(0, ...depths.map((each) => each.depth - Number(hasAnswer && each.isVacant === true)));
-    this.memory.answered(claim, distance, depth);
+    const guard = this.memory.guardOf(route);
+    this.extraHops.remember(way, standing.distance, standing.isRepeated);
     return this.memory.guardOf(route) !== guard;
   }
 

@@ -4,6 +4,7 @@ import { INFINITY } from "../../wire/rip.js";
 import type { Charge, Objection } from "../doubts.js";
 import type { ClaimRecord } from "../validator.js";
 import { type Candidate, isRefusal } from "./decision.js";
+import { hopsTo } from "./memory.js";
 import { distanceOf, isQuiet } from "./standing.js";
 import type { Way } from "./way.js";
 
@@ -18,7 +19,10 @@ export function verdictOn(rib: Rib, way: Way, { answer, state }: Candidate): Pic
     return { verdict: "close" };
   if (answer && answer.excess > 0 && isRefusal(ruling?.reason))
     return { verdict: "refuted", measured: claimed + answer.excess };
-  if (distance && distance.hops > claimed) return { verdict: "refuted", measured: distance.hops };
+  if (distance && distance.hops > claimed) {
+    const measured = hopsTo(distance) - Math.max(answer?.offset ?? 0, Number(distance.isVacant === true));
+    return { verdict: "refuted", measured: Math.max(claimed + 1, measured) };
+  }
   if (answer || !deadEnd) return { verdict: answer ? "proven" : state === "untested" ? state : "silent" };
   // A way that leads back through us is as long as the circle and our own way together.
   const hasOwnWay = routes.isReachable(route) && !claims.isInUse(claim);
@@ -28,12 +32,24 @@ export function verdictOn(rib: Rib, way: Way, { answer, state }: Candidate): Pic
   };
 }
 
+/**
+ * The least that the metric can be, if the answer may be a host's and so gives no exact one. A prefix that no accepted
+ * path has reached is measured at the nearest address that has answered.
+ */
+function lowerBound(way: Way, { answer }: Candidate, claimed: number): number | undefined {
+  if (answer?.leastExcess === undefined) return undefined;
+  const isNearest = !answer.hasBaseline && answer.hops <= (way.previousAnswer?.hops ?? Infinity);
+  return isNearest && !answer.awaitsComparison ? undefined : claimed + Math.max(1, answer.leastExcess);
+}
+
 /** What the probes say against the claim, if anything. */
 export function chargeOn(rib: Rib, way: Way, candidate: Candidate): Charge | undefined {
   const { verdict, measured } = verdictOn(rib, way, candidate);
   const claimed = rib.claims.metric(way.claim);
   const cause = isQuiet(way.standing) ? way.standing.deadEnd?.cause : undefined;
   if (verdict === "refuted" && (measured ?? Infinity) > claimed) {
+    const atLeast = lowerBound(way, candidate, claimed);
+    if (atLeast !== undefined) return { kind: "false-distance", measured: atLeast, exact: false };
     const least = cause === "no-route" ? INFINITY : claimed + 1;
     return { kind: "false-distance", measured: measured ?? least, exact: measured !== undefined };
   }

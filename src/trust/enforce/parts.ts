@@ -4,6 +4,7 @@ import type { Address } from "../../wire/address.js";
 import type { TrustSettings } from "../settings.js";
 import type { ValidatorParts } from "../validator.js";
 import type { Covers } from "./covers.js";
+import type { ExtraHops } from "./extra-hops.js";
 import type { Suspicion } from "./suspicion.js";
 import type { Ways } from "./way.js";
 
@@ -11,6 +12,7 @@ import type { Ways } from "./way.js";
 export interface Parts extends ValidatorParts {
   readonly ways: Ways;
   readonly covers: Covers;
+  readonly extraHops: ExtraHops;
   readonly suspicion: Suspicion;
   settings(): TrustSettings;
   sourcesFor(link: Link): Address[];

@@ -4,6 +4,7 @@ import type { Route } from "../../rip/routes.js";
 import { type Address, contains } from "../../wire/address.js";
 import type { Distance, Question } from "../measure.js";
 import { addressesOf, isAnycast, MEASURING_TTL, secondAddressesOf, spareAddressesOf } from "../reading.js";
+import { contends } from "./agenda.js";
 import type { Pace } from "./pace.js";
 import type { Parts } from "./parts.js";
 import { Priority } from "./scheduler.js";
@@ -50,8 +51,8 @@ export class Questions {
     pace: Pace,
     witness: Distance | undefined,
     isSuspect: boolean,
-  ): { question: Question; expectsVacancy: boolean } {
-    const { speaker, memory, ways } = this.parts;
+  ): { question: Question; expectsVacancy: boolean; comparedAt: Address | undefined } {
+    const { speaker, memory, ways, extraHops } = this.parts;
     const { routes, claims } = speaker.rib;
     const { claim, route, neighbor, standing } = way;
     const { maxEchoRate, probeAddresses } = this.parts.settings();
@@ -67,9 +68,13 @@ export class Questions {
     const isBrief = isOneOfMany || (turn > 0 && (priority >= Priority.udp || isLossy || (turn > 2 && !guard)));
     const isFree = (address: Address) => !this.isTaken(route, address);
     const ignoresVacancy = rival ? !rival.isVacant : mayBeLive && guard?.isVacant === false && !claims.isInUse(claim);
-    // A way may seem longer than it is, if a host has answered by it and the router by the other.
-    const others = way.ruling?.reason === "measured" ? [rival, own] : [own, rival];
-    const known = [witness, ...others].map((each) =>
+    // Two paths are compared at one address. An accepted path goes to the address of an answer that cannot be judged
+    // without it, and the path that gave such an answer tries the addresses of the accepted ones.
+    const asker = ways.rivalsOf(claim).find((each) => contends(each) && extraHops.needsCheckOf(each, way));
+    const comparedAt = asker && extraHops.uncomparedAddress(asker);
+    const isUncompared = extraHops.uncomparedAddress(way) !== undefined;
+    const reference = isUncompared && guard && !guard.isVacant ? guard.address : undefined;
+    const known = [witness, own, rival].map((each) =>
       each?.isVacant && each !== witness && (ignoresVacancy || !guard?.isVacant) ? undefined : each?.probe.address,
     );
     // An anycast address is no ground for a comparison with a way that has yet to answer there.
@@ -80,13 +85,21 @@ export class Questions {
     const likely =
       !witness && turn > 2 && turn % 2 === 1
         ? []
-        : [lost?.heardFrom, ...known, guard?.address, this.usualAddresses(route)[habit?.place ?? -1]];
+        : [
+            comparedAt,
+            lost?.heardFrom,
+            witness ? undefined : reference,
+            ...known,
+            guard?.address,
+            this.usualAddresses(route)[habit?.place ?? -1],
+          ];
     const addresses = preferring(this.freeAddresses(route), likely, turn);
     const best = this.parts.sourcesFor(neighbor.link);
     const usual = turn > 1 && !witness ? undefined : best[0];
     const worked = [witness?.probe.source, own?.probe.source, habit?.source, usual];
     const sourceCount = priority === Priority.udp ? 1 : guard && !rival && !isBrief ? MAX_SOURCES : 2;
-    const isSettled = standing.state === "answering" && standing.isRepeated && way.ruling?.role === "used";
+    const isUsual = standing.state === "answering" && standing.isRepeated && comparedAt === undefined;
+    const isSettled = isUsual && way.ruling?.role === "used";
     const isDoubted = (isQuiet(standing) && standing.deadEnd) || own?.verdict === "refuted";
     const question: Question = {
       gateway: claims.gateway(claim),
@@ -96,7 +109,9 @@ export class Questions {
       sources: preferring(best, worked, turn).slice(0, sourceCount),
       mayEcho: maxEchoRate > 0 && priority !== Priority.udp,
       secondAddresses:
-        guard?.depth || memory.isModest(claim) ? undefined : secondAddressesOf(prefix, probeAddresses).filter(isFree),
+        extraHops.fewest(route) > 0 || memory.isModest(claim)
+          ? undefined
+          : secondAddressesOf(prefix, probeAddresses).filter(isFree),
       // Each probe that loops uses up one of the few errors that a router sends, so each check begins at another place.
       spareAddresses: isDoubted
         ? preferring(spareAddressesOf(prefix, probeAddresses), [own?.probe.address], turn * SPARE_STRIDE).filter(isFree)
@@ -105,8 +120,9 @@ export class Questions {
       isThorough: own?.isInferred === true,
       ignoresVacancy,
     };
-    const expectsVacancy = (witness ?? own ?? rival ?? guard)?.isVacant === true && !ignoresVacancy;
-    return { question, expectsVacancy };
+    const expectsVacancy =
+      comparedAt === undefined && (witness ?? own ?? rival ?? guard)?.isVacant === true && !ignoresVacancy;
+    return { question, expectsVacancy, comparedAt };
   }
 
   /** Is an address of this part nearer by the covering claim, or on our own link? One that has answered is the one to ask. */

@@ -16,7 +16,7 @@ interface Quiet {
 
 export type Standing =
   | { readonly state: "untested" }
-  /** `isRepeated`: the check before found the same distance. */
+  /** `isRepeated`: the check before found the same distance at the same address. */
   | { readonly state: "answering"; readonly distance: Distance; readonly isRepeated: boolean }
   /** Its last answer still stands, though the checks since were silent or longer. */
   | ({ readonly state: "faltering"; readonly distance: Distance } & Quiet)
@@ -42,12 +42,15 @@ export function advance(standing: Standing, event: WayEvent): Standing {
   const falters = last !== undefined && checks < patience;
   if (isDistance(measurement)) {
     const { hops, verdict } = measurement;
-    if (falters && hops > last.hops && (verdict === "refuted" || measurement.isInferred))
+    const isSameAddress = last?.probe.address === measurement.probe.address;
+    // One hop more at another address is no sign of a longer path, since that address may be a host's.
+    const isLonger = last !== undefined && hops > last.hops + Number(!isSameAddress);
+    if (falters && isLonger && (verdict === "refuted" || measurement.isInferred))
       return { state: "faltering", distance: last, checks };
     // Within the metric, an echo tells less than UDP has.
-    const isBound = last !== undefined && verdict === "proven" && measurement.probe.kind === "echo";
+    const isBound = last !== undefined && isSameAddress && verdict === "proven" && measurement.probe.kind === "echo";
     const distance = isBound ? { ...measurement, hops: Math.min(hops, last.hops) } : measurement;
-    return { state: "answering", distance, isRepeated: last?.hops === distance.hops };
+    return { state: "answering", distance, isRepeated: isSameAddress && last?.hops === distance.hops };
   }
   if (falters) return { state: "faltering", distance: last, checks };
   const hasFailed = standing.state === "failed" || (isMiss && checks >= patience);

@@ -5,6 +5,7 @@ import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
 import type { Clock, Timer } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
+import type { Distance } from "../measure.js";
 import type { Evidence } from "../reading.js";
 import type { Ruling } from "./decision.js";
 import { type Standing, UNTESTED } from "./standing.js";
@@ -40,6 +41,8 @@ export class Way extends Path {
   evidence: readonly Evidence[] = [];
   /** The address that last answered by it, however long ago. */
   heardFrom: Address | undefined;
+  /** The last answer to the present claim from another address than the one in its standing. */
+  previousAnswer: Distance | undefined;
   /** Of the last decision. */
   ruling: Ruling | undefined;
   cover: Cover | undefined;
