@@ -1,4 +1,5 @@
 /** The checks and the limits of RIP-TP, sections II and III. A RIP metric is the paper's distance plus one. */
+import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Rib } from "../rip/rib.js";
@@ -18,11 +19,21 @@ function passesCheck2(metricOfB: number, costToB: number, costToA: number, metri
   return metricOfB <= costToB + costToA + metricOfA;
 }
 
-/** Classifies a claim against the route as it stands, which may be NONE, and against every other neighbour's claim. */
-export function classify(rib: Rib, route: Route, neighbor: Neighbor, metric: number, cost: number): Suspicion {
+/**
+ * Classifies a claim against the route as it stands, which may be NONE, and against other neighbors' claims: those
+ * given, or else all.
+ */
+export function classify(
+  rib: Rib,
+  route: Route,
+  neighbor: Neighbor,
+  metric: number,
+  cost: number,
+  others?: readonly Claim[],
+): Suspicion {
   const { routes, claims } = rib;
   if (passesCheck1(route === NONE ? INFINITY : routes.metric(route), cost, metric)) return "consistent";
-  for (let other = route === NONE ? NONE : claims.first(route); other !== NONE; other = claims.next(other)) {
+  for (const other of others ?? (route === NONE ? [] : claims.of(route))) {
     if (claims.neighbor(other) === neighbor) continue;
     if (!passesCheck2(claims.metric(other), claims.cost(other), cost, metric)) return "probably-invalid";
   }

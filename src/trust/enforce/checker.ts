@@ -71,18 +71,19 @@ export class Checker {
       accusableAt,
       period: slowest.update,
     });
-    for (const rival of rivals) {
-      const isAsked =
-        contends(rival) && (extraHops.needsCheckOf(rival, way) || (asks(rival, way) && !this.witnessOf(rival)));
-      if (isAsked) all.push([0, memory.acceptance(rival.claim) === "excused" ? Priority.retry : Priority.compared]);
-    }
+    const isAsking = (rival: Way) =>
+      contends(rival) && (extraHops.needsCheckOf(rival, way) || (asks(rival, way) && !this.witnessOf(rival)));
+    const isUrgent = (rival: Way) => memory.acceptance(rival.claim) !== "excused";
+    if (rivals.some((rival) => isUrgent(rival) && isAsking(rival))) all.push([0, Priority.compared]);
+    else if (rivals.some((rival) => !isUrgent(rival) && isAsking(rival))) all.push([0, Priority.retry]);
     let priority: Priority | undefined;
     for (const [time, each] of all) {
       if (time > this.clock.now()) ways.remind(way, time);
       else if (priority === undefined || each < priority) priority = each;
     }
     if (priority !== Priority.better) return priority;
-    const kind = classify(this.rib, route, neighbor, claims.metric(claim), claims.cost(claim));
+    const others = rivals.map((rival) => rival.claim);
+    const kind = classify(this.rib, route, neighbor, claims.metric(claim), claims.cost(claim), others);
     return kind === "probably-invalid" ? Priority.suspect : priority;
   }
 
@@ -101,7 +102,7 @@ export class Checker {
     const since = Math.max(way.checkedAt, this.clock.now() - MAX_HOLD);
     const counts = ({ standing, checkedAt }: Path) =>
       standing.state === "answering" && checkedAt > since && (isDoubted || isFair(standing.distance));
-    const witness = [...(cover ? [cover] : []), ...ways.rivalsOf(claim)].find(counts);
+    const witness = cover && counts(cover) ? cover : ways.witnessesOf(claim).find(counts);
     return witness && distanceOf(witness.standing);
   }
 

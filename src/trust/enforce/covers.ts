@@ -1,5 +1,6 @@
 /** More specific prefixes: the route from which a new one would take traffic. */
 
+import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
 import type { Network } from "../../rip/interfaces.js";
 import { holdsNeighbor, samePrefix } from "../../rip/links.js";
@@ -21,16 +22,19 @@ export class Covers {
     private readonly memory: Memory,
   ) {}
 
-  /** Gives the way its cover, if it has one. Evidence from one path says nothing of another. */
-  bind(way: Way): void {
+  /** Gives each path to the prefix its cover, if it has one. Evidence from one path says nothing of another. */
+  bind(part: Route, ways: readonly Way[]): void {
     const { routes, claims } = this.speaker.rib;
-    const isOpen = routes.isLearned(way.route) && (this.isNew(way) || isQuiet(way.standing));
-    const route = isOpen ? this.around(way) : NONE;
-    const used = route === NONE ? [] : claims.of(route).filter((claim) => claims.isInUse(claim));
-    if (!isOpen) this.release(way);
-    if (route === NONE || used.some((claim) => claims.neighbor(claim) === way.neighbor)) way.cover = undefined;
-    else if (way.cover?.route !== route || way.cover.claim !== used[0])
-      way.cover = new Cover(route, used[0], this.speaker.ports.clock.now());
+    let used: Claim[] | undefined;
+    for (const way of ways) {
+      const isOpen = routes.isLearned(part) && (this.isNew(way) || isQuiet(way.standing));
+      const route = isOpen ? this.around(way) : NONE;
+      if (route !== NONE) used ??= claims.of(route).filter((claim) => claims.isInUse(claim));
+      if (!isOpen) this.release(way);
+      if (route === NONE || used?.some((claim) => claims.neighbor(claim) === way.neighbor)) way.cover = undefined;
+      else if (way.cover?.route !== route || way.cover.claim !== used?.[0])
+        way.cover = new Cover(route, used?.[0], this.speaker.ports.clock.now());
+    }
   }
 
   /** Whether no way to its prefix has been accepted. */

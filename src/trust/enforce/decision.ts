@@ -97,7 +97,7 @@ export interface Ruling extends Offer {
 /** Ranks count half hops, so that a claim can lose ties. */
 const rankOf = (metric: number): number => metric * 2;
 const LOSES_TIES = 1;
-const LAST_RESORT = 64;
+export const LAST_RESORT = 64;
 /** Held, unless nothing better than a last resort is left. */
 const WAITING = HELD - 1;
 

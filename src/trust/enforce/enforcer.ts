@@ -3,6 +3,7 @@
  * through the `decision`, with what the `memory` and each way's `standing` say. The `agenda` then tells which ways need
  * a check, the `scheduler` when their probes may go, and the `checker` takes in what they show. `objections` become
  * findings, and `suspicion` of a neighbour. Where the keyring names owners, `ownership` adds their signed answers.
+ * `extra-hops` makes answers from different addresses comparable, and `crowds` batches the work on much-claimed prefixes.
  */
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
@@ -19,6 +20,7 @@ import { Validator } from "../validator.js";
 import { Candidates, MAX_HOLD } from "./candidates.js";
 import { Checker } from "./checker.js";
 import { Covers } from "./covers.js";
+import { Crowds } from "./crowds.js";
 import { type Candidate, decide, isRefusal } from "./decision.js";
 import { ExtraHops } from "./extra-hops.js";
 import { chargeOn, severityOf, verdictOn } from "./objections.js";
@@ -31,7 +33,8 @@ import { type Way, Ways } from "./way.js";
 
 export class Enforcer extends Validator {
   private readonly memory = this.parts.memory;
-  private readonly ways = new Ways(this.rib, this.clock);
+  private readonly crowds = new Crowds(this.rib, this.clock);
+  private readonly ways = new Ways(this.rib, this.clock, this.crowds);
   private readonly covers = new Covers(this.parts.speaker, this.memory);
   private readonly suspicion = new Suspicion(this.parts.speaker);
   private readonly extraHops = new ExtraHops(this.claims, this.memory, (claim) => this.isProbed(claim));
@@ -77,6 +80,7 @@ export class Enforcer extends Validator {
     if (isNew && isOnly && routes.changedAt(route) === 0) this.memory.meet(route);
     this.memory.claimChanged(claim, isNew, this.isSuspect(claims.neighbor(claim)));
     if (metric === previousMetric && claims.gateway(claim) === previousGateway) return;
+    this.crowds.hold(claim);
     if (!isOnly && (isNew || claims.isInUse(claim))) this.stirRivals(claim);
     if (!isNew) this.challenger?.restate(route, claim);
     const way = this.memory.acceptance(claim) === "excused" ? this.ways.get(claim) : this.ways.open(claim);
@@ -106,9 +110,11 @@ export class Enforcer extends Validator {
     const { routes, claims } = this.rib;
     if (!routes.isLearned(route) && routes.changedAt(route) === 0) this.memory.meet(route);
     if (claims.first(route) === NONE) this.extraHops.forget(route);
+    if (this.crowds.defer(route)) return this.settings.mode !== "observe";
     if (!this.challenger?.enter(route) && this.isUntouched(route)) return false;
     const ways = claims.of(route).map((claim) => this.ways.open(claim));
-    for (const way of ways) this.covers.bind(way);
+    this.crowds.prepare(route, ways);
+    this.covers.bind(route, ways);
     this.rule(route, ways);
     if (ways.filter((way) => this.remember(way)).length > 0) this.rule(route, ways);
     for (const way of ways) {
@@ -121,6 +127,7 @@ export class Enforcer extends Validator {
   }
 
   chosen(route: Route): void {
+    if (this.crowds.isWaiting(route)) return;
     const { routes, claims } = this.rib;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       const [way, neighbor] = [this.ways.get(claim), claims.neighbor(claim)];
@@ -196,7 +203,7 @@ export class Enforcer extends Validator {
 
   override stop(): void {
     super.stop();
-    for (const part of [this.ways, this.checker.scheduler, this.challenger]) part?.stop();
+    for (const part of [this.ways, this.crowds, this.checker.scheduler, this.challenger]) part?.stop();
   }
 
   protected trustIn(claim: Claim): Trust {
@@ -223,7 +230,9 @@ export class Enforcer extends Validator {
   }
 
   private stirRivals(claim: Claim): void {
-    for (const rival of this.ways.rivalsOf(claim)) rival.stirredAt = this.clock.now();
+    const crowd = this.crowds.get(this.claims.route(claim));
+    if (crowd) crowd.stirredAt = this.clock.now();
+    else for (const rival of this.ways.rivalsOf(claim)) rival.stirredAt = this.clock.now();
   }
 
   private rule(route: Route, ways: readonly Way[]): void {

@@ -64,6 +64,13 @@ export class Way extends Path {
   }
 }
 
+/** What the paths need to know of the prefixes that many neighbors claim. */
+interface CrowdLookup {
+  get(route: Route): { sample: readonly Way[] } | undefined;
+  /** Schedules a decision and returns true, if the prefix is crowded. */
+  schedule(route: Route): boolean;
+}
+
 /** A claim has a Way only once there is something to say about it. */
 export class Ways {
   private readonly ways = new RowMap<Way>();
@@ -73,6 +80,7 @@ export class Ways {
   constructor(
     private readonly rib: Rib,
     private readonly clock: Clock,
+    private readonly crowds: CrowdLookup,
   ) {}
 
   get(claim: Claim): Way | undefined {
@@ -89,11 +97,15 @@ export class Ways {
   close(way: Way): void {
     [way.check, way.cover, way.checkedAt] = [undefined, undefined, -Infinity];
     this.ways.set(way.claim, undefined);
+    const crowd = this.crowds.get(way.route);
+    if (crowd) crowd.sample = crowd.sample.filter((each) => each !== way);
   }
 
-  /** The ways to the claim's prefix, but for its own. */
-  rivalsOf(claim: Claim): Way[] {
+  /** The other paths with which the claim's path is compared. In a crowd, one of each pair is in the sample. */
+  rivalsOf(claim: Claim): readonly Way[] {
     const { claims } = this.rib;
+    const sample = this.crowds.get(claims.route(claim))?.sample;
+    if (sample && !sample.some((way) => way.claim === claim)) return sample;
     const rivals: Way[] = [];
     for (let each = claims.first(claims.route(claim)); each !== NONE; each = claims.next(each)) {
       const rival = each !== claim && this.ways.get(each);
@@ -102,9 +114,16 @@ export class Ways {
     return rivals;
   }
 
+  /** The other paths whose answers count against the claim. In a crowd, these are the sample's. */
+  witnessesOf(claim: Claim): readonly Way[] {
+    const sample = this.crowds.get(this.rib.claims.route(claim))?.sample;
+    return sample?.filter((way) => way.claim !== claim) ?? this.rivalsOf(claim);
+  }
+
   /** Has its route chosen again. */
   review(way: Way): void {
-    if (this.ways.get(way.claim) === way && !this.isStopped) this.rib.reconsider(way.route, "validation");
+    if (this.ways.get(way.claim) !== way || this.isStopped) return;
+    if (!this.crowds.schedule(way.route)) this.rib.reconsider(way.route, "validation");
   }
 
   /** Has it reviewed by then, unless that time has come. */
