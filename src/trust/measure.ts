@@ -30,6 +30,8 @@ export interface Question {
   readonly isThorough?: boolean;
   /** A host is known to answer, so a router that finds none leads to some other network. */
   readonly ignoresVacancy?: boolean;
+  /** Given if "host unreachable" counts all the same from this many hops on, because that is where the last router is. */
+  readonly lastRouterHops?: number | undefined;
 }
 
 /** An address has answered, or the last router has found it vacant. */
@@ -102,8 +104,8 @@ class Survey {
   }
 
   withoutAnswer(): Step {
-    const { metric, ignoresVacancy, mayEcho } = this.question;
-    const vacant = this.find(({ kind, hops }) => kind === "vacant" && (hops > metric || !ignoresVacancy));
+    const { metric, ignoresVacancy, mayEcho, lastRouterHops = metric + 1 } = this.question;
+    const vacant = this.find(({ kind, hops }) => kind === "vacant" && (hops >= lastRouterHops || !ignoresVacancy));
     if (vacant) return this.judge(vacant);
     // A firewall on the way is nearer than the metric, or turns an echo away as well.
     const cisco = this.find(

@@ -5,9 +5,10 @@ import { judge } from "../../src/sim/promises/oracle.js";
 import { isProbe, nextStep } from "../../src/trust/measure.js";
 import { addressesOf } from "../../src/trust/reading.js";
 import { formatAddress } from "../../src/wire/address.js";
+import { decodeEcho, decodeUdpHeaders } from "../../src/wire/ip.js";
 import { IPV6_STORIES, LAN6, twoPaths6 } from "../support/ipv6-stories.js";
 import { ip } from "../support/packets.js";
-import { accuses, verified } from "../support/validation-stories.js";
+import { accuses, QUICK, routes, verified } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
 test.each(Object.keys(IPV6_STORIES))("%s", async (name) => {
@@ -41,6 +42,54 @@ test.each([
   const probe = nextStep(question, [], () => true);
   const step = nextStep(question, [{ probe, answer: { kind: "network-unreachable", from: source, hops } }], () => true);
   expect([isProbe(probe), step.verdict]).toEqual([true, verdict]);
+});
+
+describe("a stateful firewall that passes no UDP drops the echo reply for ::0, where nothing else answers", () => {
+  async function diamond() {
+    const world = new VirtualWorld(
+      {
+        families: "ipv6",
+        settings: QUICK,
+        routers: { r: {}, p: "bird", b: "bird", c: "bird", d: "bird" },
+        links: ["r p", "p d", "r b", "b c", "c d"],
+        lans: { lan: { members: ["d"], prefix: LAN6 } },
+      },
+      { addresses: { d: { lan: "2001:db8:a::5054:ff:fe12:3456" } } },
+    );
+    await verified(world, expect, LAN6);
+    world.pass(10);
+    world.history.length = 0;
+    world.nodes.get("p").firewall = ({ bytes }) => {
+      const echo = decodeEcho(bytes);
+      return echo ? echo.isReply && echo.source !== echo.target : decodeUdpHeaders(bytes) !== undefined;
+    };
+    world.pass(120);
+    return world;
+  }
+
+  test("and the path keeps its traffic", async () => {
+    const world = await diamond();
+    expect([world.changes("r"), world.show("r", "findings"), world.view("r", LAN6).trust]).toEqual([
+      [],
+      [],
+      "verified",
+    ]);
+  });
+
+  test.each([
+    ["drops the traffic", (world) => world.route("p", "2001:db8:a::/65", "blackhole")],
+    [
+      "looks for the hosts on a link of its own",
+      (world) => {
+        const interfaceIndex = world.simPort("p", "d").index;
+        world.nodes.get("p").table.install(ip("2001:db8:a::"), 65, [{ gateway: ip("fe80::dead"), interfaceIndex }]);
+      },
+    ],
+  ])("and the path loses it when the firewall %s", async (_, fault) => {
+    const world = await diamond();
+    fault(world);
+    await routes(world, expect, ["b"], LAN6, 60);
+  });
 });
 
 describe("a LAN has two routers, and only one answers at ::0", () => {

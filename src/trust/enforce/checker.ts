@@ -124,6 +124,7 @@ export class Checker {
     const wasUdp = distanceOf(standing)?.probe.kind === "udp" && !isEchoEnough;
     const isWanted = wasUdp || (way.ruling?.role === "slighted" && standing.state !== "silent");
     const isSaving = priority === Priority.compared && standing.state !== "untested";
+    const isWorthWaiting = this.rib.claims.isInUse(claim) || question.lastRouterHops !== undefined;
     const order: CheckOrder = {
       neighbor,
       question,
@@ -131,7 +132,7 @@ export class Checker {
       hops: question.metric + 1,
       udp: isLastChance && !isEchoEnough ? "needed" : isSaving ? "last" : isWanted ? "wanted" : "spare",
       expectsVacancy,
-      isPatient: expectsVacancy || (isLastChance && this.rib.claims.isInUse(claim)),
+      isPatient: expectsVacancy || (isLastChance && isWorthWaiting),
       isCancelled: () => (way.check ? way.check !== order : way.checkedAt !== startedAt),
       done: (outcome) => {
         const isFair = outcome.hasUdpFailed || (witness ? isEchoEnough : !wasUdp);
@@ -152,7 +153,7 @@ export class Checker {
     const last = distanceOf(before);
     if (isDistance(measurement)) {
       const { address, source, kind } = measurement.probe;
-      way.heardFrom = address;
+      if (!measurement.isVacant || way.heardFrom === undefined) way.heardFrom = address;
       pace.habit = { place: this.questions.usualAddresses(way.route).indexOf(address), source };
       if (measurement.hops > 1 && pace.passes !== "echo") pace.passes = kind;
       // It answers after all, where it should have done so before. As routes move, answers lose their way back.

@@ -74,12 +74,20 @@ export class Questions {
     const comparedAt = asker && extraHops.uncomparedAddress(asker);
     const isUncompared = extraHops.uncomparedAddress(way) !== undefined;
     const reference = isUncompared && guard && !guard.isVacant ? guard.address : undefined;
+    const isShared = (address: Address | undefined) => address !== undefined && isAnycast(address, prefix);
+    // The echo reply for an anycast address comes from another address, so a stateful firewall drops it. That reply shows
+    // only that the last router has the network, and its "address unreachable" for an unused address shows the same.
+    const mayLoseReplies = isShared((witness ?? rival)?.probe.address ?? guard?.address);
+    const isAccepted = memory.isModest(claim) && !isSuspect;
+    const lastRouterHops =
+      mayLoseReplies && isAccepted ? Math.min(own?.hops ?? Infinity, claims.metric(claim)) : undefined;
+    const knownVacancy = lastRouterHops !== undefined && own?.isVacant ? own : undefined;
     const known = [witness, own, rival].map((each) =>
       each?.isVacant && each !== witness && (ignoresVacancy || !guard?.isVacant) ? undefined : each?.probe.address,
     );
     // An anycast address is no ground for a comparison with a way that has yet to answer there.
-    const isShared = (address: Address | undefined) => address !== undefined && isAnycast(address, prefix);
-    const isPinned = witness && (!isShared(witness.probe.address) || way.heardFrom === witness.probe.address);
+    const hasAnsweredThere = way.heardFrom === witness?.probe.address && lastRouterHops === undefined;
+    const isPinned = witness && (!isShared(witness.probe.address) || hasAnsweredThere);
     const lost = isShared(way.heardFrom) ? ways.rivalsOf(claim).find((each) => isQuiet(each.standing)) : undefined;
     const habit = turn > 1 ? undefined : pace.habit;
     const likely =
@@ -87,6 +95,7 @@ export class Questions {
         ? []
         : [
             comparedAt,
+            knownVacancy?.probe.address,
             lost?.heardFrom,
             witness ? undefined : reference,
             ...known,
@@ -119,9 +128,10 @@ export class Questions {
       expectsSilence: turn > 0 || isOneOfMany,
       isThorough: own?.isInferred === true,
       ignoresVacancy,
+      lastRouterHops,
     };
-    const expectsVacancy =
-      comparedAt === undefined && (witness ?? own ?? rival ?? guard)?.isVacant === true && !ignoresVacancy;
+    const isVacancyLikely = (witness ?? own ?? rival ?? guard)?.isVacant === true && !ignoresVacancy;
+    const expectsVacancy = comparedAt === undefined && (isVacancyLikely || knownVacancy !== undefined);
     return { question, expectsVacancy, comparedAt };
   }
 
