@@ -3,22 +3,20 @@ import { type Address, bitsOf, writeAddress } from "../wire/address.js";
 import { familyOf } from "../wire/family.js";
 import { viewOf } from "../wire/rip.js";
 import { numbersOf } from "./families.js";
-import { errorName } from "./libc.js";
 import {
   attributeOf,
   dump,
-  MESSAGE_HEADER_SIZE,
+  errorIn,
   type Message,
   NetlinkSocket,
+  NLM_F_ACK,
   NLM_F_CREATE,
-  NLM_F_REQUEST,
-  NLMSG_ERROR,
+  sendRequest,
 } from "./netlink.js";
 
 const RTM_GETLINK = 18;
 const RTM_NEWNEIGH = 28;
 const RTM_GETNEIGH = 30;
-const NLM_F_ACK = 0x4;
 const NDA_DST = 1;
 const NDA_LLADDR = 2;
 const NTF_USE = 1;
@@ -73,15 +71,10 @@ export class NeighborTable {
   /** The kernel answers during the call. Returns the answer's body, which is valid until the next call, or an error. */
   private ask(type: number, flags: number, body: Buffer): Buffer | string {
     this.socket ??= new NetlinkSocket();
-    const request = Buffer.concat([Buffer.alloc(MESSAGE_HEADER_SIZE), body]);
-    request.writeUInt32LE(request.length, 0);
-    request.writeUInt16LE(type, 4);
-    request.writeUInt16LE(NLM_F_REQUEST | flags, 6);
-    const messages = this.socket.write(request, request.length) ?? this.socket.read();
-    if (typeof messages === "string") return messages;
-    const [reply] = messages;
-    const errno = reply?.type === NLMSG_ERROR ? -reply.body.readInt32LE(0) : 0;
-    return errno === 0 ? (reply?.body ?? "empty") : errorName(errno);
+    sendRequest(this.socket, type, flags, body);
+    const messages = this.socket.read();
+    const reply = typeof messages === "string" ? undefined : messages[0];
+    return reply ? (errorIn(reply) ?? reply.body) : "ENOBUFS";
   }
 }
 

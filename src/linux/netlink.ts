@@ -9,7 +9,7 @@ export const NLMSG_NOOP = 1;
 export const NLMSG_ERROR = 2;
 const NLMSG_DONE = 3;
 export const NLM_F_REQUEST = 0x1;
-const NLM_F_ACK = 0x4;
+export const NLM_F_ACK = 0x4;
 const NLM_F_DUMP_INTR = 0x10;
 export const NLM_F_REPLACE = 0x100;
 export const NLM_F_EXCL = 0x200;
@@ -91,7 +91,7 @@ export interface DumpRequest {
   readonly isStrict?: boolean;
 }
 
-function sendRequest(socket: NetlinkSocket, type: number, flags: number, body: Uint8Array): void {
+export function sendRequest(socket: NetlinkSocket, type: number, flags: number, body: Uint8Array): void {
   const request = Buffer.concat([Buffer.alloc(MESSAGE_HEADER_SIZE), body]);
   request.writeUInt32LE(request.length, 0);
   request.writeUInt16LE(type, 4);

@@ -3,15 +3,13 @@ import type { Claim } from "../../rip/claims.js";
 import { doubled, INITIAL_ROWS, NONE, RowSet } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
-import type { Address } from "../../wire/address.js";
 import { isProbe } from "../measure.js";
 import { type Answer, PATIENCE, type Probe } from "../prober.js";
-import type { ProbeHop } from "../send-failures.js";
 import { Check, type CheckOrder, type Trial } from "./check.js";
-import { ErrorLimits } from "./error-limits.js";
 import { Overhead } from "./overhead.js";
 import { Pace } from "./pace.js";
 import type { Parts } from "./parts.js";
+import { ProbeBudget, SPARED, SPARED_AT_LAST } from "./probe-budget.js";
 
 /** The first four are urgent. The last three wait for the overhead to allow them. */
 export const Priority = {
@@ -46,11 +44,6 @@ const BACKGROUND_TURN = 16;
 /** The least time between two routine checks through one neighbour, and in update periods the most. */
 const TRICKLE = 200;
 const SPOT_CHECK = 2;
-/** Of the UDP probes that a neighbour has paid for, a check leaves so many to others: at first, and once echoes fail. */
-const SPARED = { needed: 0, wanted: 0, spare: 5, last: Infinity };
-const SPARED_AT_LAST = 1;
-/** Before the probe that can end a route, nothing goes through its neighbour for so long: it may police ICMP. */
-const HUSH = 1100;
 /** At most this many probes of one neighbor wait for their next hop to resolve. Its other checks wait behind them. */
 const MAX_UNSENT = 64;
 /** On a network of our own, a check goes on to the next address if ARP has not found a host within this time. */
@@ -77,7 +70,7 @@ export class Scheduler {
   private readonly busy = new Set<Queues>();
   /** Each claim's place, or 0. */
   private priorities = new Uint8Array(INITIAL_ROWS);
-  private readonly errors = new ErrorLimits();
+  private readonly budget: ProbeBudget;
   private readonly clock: Clock;
   private readonly alarm: Alarm;
   readonly overhead = new Overhead(() => this.parts.speaker.rib.routes.size);
@@ -92,6 +85,7 @@ export class Scheduler {
     private readonly count: (neighbor: Neighbor, what: "probes") => void,
   ) {
     this.clock = parts.speaker.ports.clock;
+    this.budget = new ProbeBudget(this.clock, parts.prober);
     this.alarm = new Alarm(this.clock, () => this.work());
   }
 
@@ -222,49 +216,19 @@ export class Scheduler {
   /** Sends the check's next probe, if it may go now. */
   private continue(queues: Queues, check: Check): boolean {
     const probe = this.nextProbe(check);
-    if (probe && !this.hasCome(this.freeAt(check, probe.kind, probe.source, probe))) return false;
+    if (probe && !this.hasCome(this.budget.freeAt(check, queues.pace, probe.kind, probe.source, probe))) return false;
     (check.isUrgent ? queues.urgent : queues.background).delete(check);
     if (probe) this.send(queues, check, probe);
     return true;
   }
 
-  /** When this check may send a probe of this kind. */
-  private freeAt(check: Check, kind: Probe["kind"], source: Address, hop: ProbeHop): number {
-    const { prober } = this.parts;
-    const pace = this.paceOf(check.order.neighbor);
-    const retryAt = prober.failures.retryAt(kind, hop);
-    if (kind === "echo") return Math.max(retryAt, pace.nextEchoAt());
-    // A dead neighbor pays for no probes, but one that cannot leave costs nothing either.
-    const budgetAt = pace.unresolvedGateway === hop.gateway ? 0 : this.udpBudgetAt(check, source, pace);
-    return Math.max(retryAt, prober.freeAt("udp"), budgetAt);
-  }
-
-  private udpBudgetAt(check: Check, source: Address, pace: Pace): number {
-    const { order, isUrgent, hasReserve, trials } = check;
-    const spared = SPARED[this.mayEcho(check) ? order.udp : "needed"];
-    if (pace.credit <= (trials.length < 2 ? spared : Math.min(spared, SPARED_AT_LAST))) return Infinity;
-    const errorsAt = hasReserve && trials.length === 0 ? 0 : this.errors.freeAt(source, isUrgent || trials.length > 0);
-    const quietAt = order.udp === "needed" && order.isPatient ? pace.sentAt + HUSH : 0;
-    return Math.max(errorsAt, quietAt);
-  }
-
-  /** Where the host cannot send one kind of probe, a check makes do with the other. */
-  private mayEcho({ order, hop }: Check): boolean {
-    return order.question.mayEcho && !this.parts.prober.failures.isBlocked("echo", hop);
-  }
-
   /** Reports the check's outcome instead, if it has one. */
   private nextProbe(check: Check): Probe | undefined {
+    const { budget } = this;
     const now = this.clock.now();
     const isLate = check.hasReported;
-    const waitsUntil = check.order.udp === "needed" && check.trials.length === 0 ? Number.MAX_VALUE : now;
-    const { hop } = check;
     const pace = this.paceOf(check.order.neighbor);
-    const isUdpBlocked = this.parts.prober.failures.isBlocked("udp", hop);
-    // Echoes are plentiful, so they are the ones to find out whether a dead next hop resolves again.
-    const prefersEcho = isUdpBlocked || pace.unresolvedGateway === hop.gateway;
-    const isUdpFree = (source: Address) => !prefersEcho && this.freeAt(check, "udp", source, hop) <= waitsUntil;
-    const step = check.next(isUdpFree, this.mayEcho(check));
+    const step = check.next((source) => budget.choosesUdp(check, pace, source), budget.mayEcho(check));
     if (!step || isProbe(step)) return step;
     if (check.hasLostEcho()) pace.echoLost(check.order.startedAt, now);
     if (step.verdict !== "silent" && !check.isUrgent) {
@@ -272,7 +236,7 @@ export class Scheduler {
       this.wake();
     }
     const { trials: evidence, order } = check;
-    const hasUdpFailed = isUdpBlocked || check.hasUdpFailed();
+    const hasUdpFailed = this.parts.prober.failures.isBlocked("udp", check.hop) || check.hasUdpFailed();
     order.done({ measurement: step, evidence, startedAt: order.startedAt, isLate, hasUdpFailed });
     return undefined;
   }
@@ -285,7 +249,7 @@ export class Scheduler {
   }
 
   private send(queues: Queues, check: Check, probe: Probe): void {
-    const { clock, errors } = this;
+    const { clock, budget } = this;
     const { pace } = queues;
     const leastWait = check.order.expectsVacancy && check.trials.length === 0 ? PATIENCE : 1.5 * pace.roundTrip;
     const trial: Trial = { probe, answer: undefined, time: clock.wallTime(), answeredAfter: 0 };
@@ -293,7 +257,8 @@ export class Scheduler {
     check.awaited = trial;
     check.inFlight++;
     this.turns++;
-    this.reserve(queues, probe);
+    queues.unsent++;
+    budget.charge(pace, probe);
     let hasLeft = false;
     const sent = () => {
       hasLeft = true;
@@ -307,7 +272,10 @@ export class Scheduler {
     const end = () => {
       check.inFlight--;
       if (check.awaited === trial) check.awaited = undefined;
-      if (!hasLeft) this.release(queues, probe);
+      if (hasLeft) return;
+      queues.unsent--;
+      budget.refund(pace, probe);
+      this.wake(queues);
     };
     const failed = () => {
       end();
@@ -319,35 +287,12 @@ export class Scheduler {
       if (answer) {
         trial.answer = answer;
         trial.answeredAfter = check.trials.length;
-      }
-      if (answer?.kind === "unresolved") pace.unresolvedGateway = probe.gateway;
-      else if (answer) {
-        if (answer.kind !== "host-unreachable") pace.answered(answer.roundTrip);
-        if (probe.kind === "echo" && answer.kind !== "echo-reply" && answer.kind !== "returned")
-          errors.spend(probe.source, clock.now());
+        budget.onAnswer(pace, probe, answer);
       }
       if (answer || (check.inFlight === 0 && !check.hasReported)) this.advance(check);
     };
     this.parts.prober.send(probe, { sent, failed, overdue, finished }, check.order.hops, leastWait);
     if (!hasLeft && check.order.question.gateway === undefined) clock.after(ON_LINK_WAIT_MS, overdue);
-  }
-
-  /** A probe is paid for before it leaves, so that those that wait for ARP cannot overdraw the budget together. */
-  private reserve(queues: Queues, { kind, source }: Probe): void {
-    queues.unsent++;
-    queues.pace.sent(this.clock.now());
-    if (kind !== "udp") return;
-    queues.pace.credit--;
-    this.errors.spend(source, this.clock.now());
-  }
-
-  /** Gives back what was reserved for a probe that has not left. */
-  private release(queues: Queues, { kind, source }: Probe): void {
-    queues.unsent--;
-    this.wake(queues);
-    if (kind !== "udp") return;
-    queues.pace.credit++;
-    this.errors.refund(source, this.clock.now());
   }
 
   private onSent(queues: Queues, check: Check): void {
