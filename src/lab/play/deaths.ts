@@ -25,7 +25,14 @@ async function demandAlive(lab: Lab): Promise<void> {
 
 /** A death interrupts what `act` does with the lab, and is thrown in its place. */
 export async function whileAlive<Result>(lab: Lab, act: () => Promise<Result>): Promise<Result> {
-  const look = () => demandAlive(lab).catch((death) => lab.interruption.abort(death));
+  let isLooking = false;
+  const look = async () => {
+    // On a busy machine a look can take longer than the interval. Each starts processes, so they must not pile up.
+    if (isLooking) return;
+    isLooking = true;
+    await demandAlive(lab).catch((death) => lab.interruption.abort(death));
+    isLooking = false;
+  };
   await demandAlive(lab);
   const timer = setInterval(look, INTERVAL);
   try {
