@@ -16,6 +16,10 @@ import type { OwnRoutes } from "./own-routes.js";
 import { readRoutes } from "./route-dump.js";
 import { countPaths, detailsOf, isOurs, type KernelRoute, type KernelSettings, nexthopIdOf } from "./route-messages.js";
 
+/** Unread packets extend the time for which the last run's routes are kept by this much, at most this many times. */
+const GRACE_EXTENSION_MS = 250;
+const MAX_GRACE_EXTENSIONS = 20;
+
 export class TableScan {
   /** The gateways of the routes that a killed run left, by the key of the prefix. */
   readonly leftovers = new Leftovers();
@@ -24,6 +28,7 @@ export class TableScan {
   /** While a scan is due: the rows of the routes that were seen or written since any may last have been lost. */
   private present: RowSet | undefined;
   private routes: RouteTable | undefined;
+  private graceExtensions = 0;
   /** The last scan has found another program's next hop in a route of ours. The next will show whose it is. */
   hasFoundMerged = false;
 
@@ -56,6 +61,7 @@ export class TableScan {
     const present = this.present ?? new RowSet();
     [this.present, this.routes] = [present, routes];
     const left = new PrefixBytes(secureRandom);
+    const keepsLeftovers = this.isInGrace(speaker);
     interfaces.beginScan();
     foreign.beginScan();
     this.hasFoundMerged = false;
@@ -67,7 +73,7 @@ export class TableScan {
       if (row !== NONE && routes.isInstalled(row)) {
         present.add(row);
         this.checkInstalled(speaker, route, row);
-      } else if (speaker.ports.clock.now() < this.keepLeftoversUntil) left.set(this.keep(route), 1);
+      } else if (keepsLeftovers) left.set(this.keep(route), 1);
       else this.replaceLeftover(speaker, route);
     };
     const isWhole = yield* readRoutes(settings.family, visit, maxDumps);
@@ -94,6 +100,17 @@ export class TableScan {
       this.own.adopt(route.address, route.length, countPaths(route));
       speaker.reinstall(route.address, route.length);
     }
+  }
+
+  /** After a pause of the process, the updates that confirm the last run's routes may be waiting in the socket. */
+  private isInGrace({ ports: { clock, transport } }: Speaker): boolean {
+    const now = clock.now();
+    if (now < this.keepLeftoversUntil) return true;
+    const mayExtend = this.leftovers.size > 0 && this.graceExtensions < MAX_GRACE_EXTENSIONS;
+    if (!mayExtend || !transport.isBacklogged?.()) return false;
+    this.graceExtensions++;
+    this.keepLeftoversUntil = now + GRACE_EXTENSION_MS;
+    return true;
   }
 
   private keep(leftover: KernelRoute): PrefixKey {

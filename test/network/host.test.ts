@@ -128,6 +128,21 @@ describe.concurrent("the daemon", () => {
     expect(world.changes("r").filter((each) => each.prefix === NET)).toEqual([{ prefix: NET, via: ["x"] }]);
   });
 
+  test("keeps what a killed run left if its confirmation has waited through a pause", async (context) => {
+    const { world, x, expect, routes } = await line(context, { timers: { update: 4 } });
+    x.fallSilent();
+    await world.stop("r", "KILL");
+    await world.start("r");
+    await world.lab.kill(world.node("r"), "riptp", "STOP");
+    const pausedAt = world.now();
+    x.insist({ ...many(2000, 1), [NET]: 1 });
+    await world.until(15, () => expect(world.now()).toBeGreaterThan(pausedAt + 8));
+    await world.lab.kill(world.node("r"), "riptp", "CONT");
+    await routes(["x"], "172.21.0.0/24");
+    await world.until(15, async () => expect(await world.routeOf("r", NET)).toBeDefined());
+    expect(world.changes("r").filter(({ via }) => via.length === 0)).toEqual([]);
+  });
+
   test("follows links that bounce, and interfaces and addresses that come and go", async (context) => {
     const { world, y, expect, routes, tells } = await line(context);
     await world.reconfigure("r", { interfaces: ["to-*", { name: "new*", passive: true }] });
