@@ -32,9 +32,11 @@ async function line(context, prepare = () => {}) {
     });
   for (const host of ["x", "y"]) await world.route(host, "172.16.0.0/12", "blackhole");
   await prepare(world);
-  await world.start("r");
   const [x, y] = [world.script("x", "r"), world.script("y", "r")];
   x.insist(many(COUNT, 1));
+  // The routes of an earlier run are kept for only two update periods, so x must be speaking before r starts.
+  await world.until(15, async () => expect(await world.exec("x", "ss", "-Huln", "sport = 520")).not.toBe(""));
+  await world.start("r");
   await leadsTo("10.0.1.1");
   return { world, expect, x, y, objects, routes, leadsTo };
 }

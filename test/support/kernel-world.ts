@@ -198,8 +198,14 @@ export class KernelWorld extends World {
       const bytes = Buffer.from(hex, "hex");
       heard.push({ time: this.now(), source, bytes, ...parse(bytes, source.includes(":")) });
     });
-    return (bytes, { to = formatAddress(this.family.group) } = {}) =>
-      child.stdin.write(`${to} ${Buffer.from(bytes).toString("hex")}\n`);
+    const tell = (word, packets) =>
+      child.stdin.write(`${[word, ...packets.map((bytes) => Buffer.from(bytes).toString("hex"))].join(" ")}\n`);
+    const send = (bytes, { to = formatAddress(this.family.group) } = {}) => tell(to, [bytes]);
+    const repeat = (packets) => {
+      tell("repeat", packets);
+      return () => tell("repeat", []);
+    };
+    return Object.assign(send, { repeat });
   }
 
   async via(name, prefix) {

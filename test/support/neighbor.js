@@ -1,4 +1,5 @@
 // A scripted neighbour of RIP or RIPng. Each line in is "destination hex" to send, and each line out "source hex" received.
+// After the line "repeat hex hex ...", it multicasts those packets every second by its own clock, which a busy test cannot delay.
 import { createSocket } from "node:dgram";
 import { createInterface } from "node:readline";
 
@@ -12,10 +13,16 @@ socket.bind(port, () => {
   socket.setMulticastLoopback(false);
   socket.addMembership(group, link);
   if (isRipng) socket.setMulticastTTL(255);
+  const send = (destination, packets) => {
+    for (const hex of packets) socket.send(Buffer.from(hex, "hex"), port, destination, () => {});
+  };
+  let repetition;
   createInterface({ input: process.stdin })
     .on("line", (line) => {
-      const [destination, hex] = line.split(" ");
-      socket.send(Buffer.from(hex, "hex"), port, destination, () => {});
+      const [destination, ...packets] = line.split(" ");
+      if (destination !== "repeat") return send(destination, packets);
+      clearInterval(repetition);
+      repetition = setInterval(send, 1000, group, packets);
     })
     .on("close", () => process.exit());
 });

@@ -21,7 +21,9 @@ class Script {
   insist(claims, header, fields) {
     this.fallSilent();
     this.claim(claims, header, fields);
-    this.stop = this.world.every(1, () => this.claim(claims, header, fields));
+    this.stop =
+      this.send.repeat?.(packets(claims, header, fields)) ??
+      this.world.every(1, () => this.claim(claims, header, fields));
   }
 
   fallSilent() {
