@@ -71,12 +71,13 @@ function canReport(lab: Lab, router: LabNode): boolean {
 
 export async function noAlerts(lab: Lab, routers: readonly LabNode[]): Promise<Observation> {
   for (const router of routers) {
+    // A daemon that was stopped has taken its findings with it. The log is read first, so that an alert which opens
+    // meanwhile is reported with its details.
+    const hasLoggedAlert = lab.log(router, "riptp").includes('"msg":"finding"');
     const findings = lab.running.has(router) ? await lab.show(router, "findings") : [];
     const alerts = findings.filter(({ severity }) => severity === "alert");
     if (alerts.length > 0) return forGood(false, listed(lab, router, alerts));
-    // A daemon that was stopped has taken its findings with it.
-    if (lab.log(router, "riptp").includes('"msg":"finding"'))
-      return forGood(false, `${router.name} has logged an alert`);
+    if (hasLoggedAlert) return forGood(false, `${router.name} has logged an alert`);
   }
   return verdict(
     routers.some((router) => canReport(lab, router)),
