@@ -10,7 +10,7 @@ test("an alert that opens just after the daemon was asked is reported with its d
   const lab = {
     plan,
     running: new Set([router]),
-    settingsOf: () => plan.routers.get(router),
+    settingsOf: () => plan.routers.get(router).settings,
     log: () => (findings.length > 0 ? '{"msg":"finding"}' : ""),
     show: async () => findings.splice(0, Infinity, alert),
   };
