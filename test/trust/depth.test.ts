@@ -1,5 +1,6 @@
 /** The LAN's router has the first address. While h2 loses the probes for it, h1's way shows only that others are vacant. */
 import { expect, test } from "vitest";
+import { judge } from "../../src/sim/promises/oracle.js";
 import { LAN6, twoPaths6 } from "../support/ipv6-stories.js";
 import { ip } from "../support/packets.js";
 import { accuses, judged, LAN, twoPaths, verified } from "../support/validation-stories.js";
@@ -41,4 +42,31 @@ test.each([
   await judged(world, expect, { measured: 3 }, lan);
   world.openFirewall("y");
   await accuses(world, expect, "x", { claimed: 2, measured: 3 });
+});
+
+test("a network with two routers goes back to the nearer one after its crash, though the other's address took over", () => {
+  const spare = "10.0.2.0/24";
+  const story = {
+    seed: 1,
+    startsCold: false,
+    routers: ["r", "via", "near", "far"].map((name) => ({ name })),
+    links: [
+      { between: ["via", "r"], prefix: "10.0.0.0/24" },
+      { between: ["r", "far"], prefix: spare, costs: [3, 3] },
+      { between: ["via", "near"], prefix: "10.0.5.0/24" },
+    ],
+    sites: [
+      {
+        prefix: "172.21.0.0/24",
+        gateway: 1,
+        exits: ["near", "far"].map((router) => ({ router, depth: 1, metric: 1 })),
+      },
+    ],
+    events: [
+      { kind: "link", link: spare },
+      { kind: "link", link: spare },
+      { kind: "crash", router: "near", seconds: 240 },
+    ],
+  };
+  expect(judge(story).breaches).toEqual({});
 });

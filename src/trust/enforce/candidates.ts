@@ -3,6 +3,7 @@ import type { Route } from "../../rip/routes.js";
 import type { Address } from "../../wire/address.js";
 import { MEASURING_TTL } from "../reading.js";
 import type { Answer, Candidate, CoverEvidence, PrefixState } from "./decision.js";
+import { HOST_HOP } from "./extra-hops.js";
 import { hopsTo } from "./memory.js";
 import type { Ownership } from "./ownership.js";
 import type { Parts } from "./parts.js";
@@ -72,6 +73,9 @@ export class Candidates {
     const { hops: assumed, range } = extraHops.allowanceFor(way, distance);
     const awaitsComparison = range !== undefined && extraHops.awaitsComparison(way, rivals);
     const allowed = awaitsComparison ? range.least : assumed;
+    // A network with two routers is entered at either one, and each is a host to the path that enters at the other.
+    // So a path at the metric at which it was accepted may be one hop longer than another has shown for the address.
+    const mayEnterElsewhere = memory.isUsual(way.claim) && beyond - allowed <= HOST_HOP;
     return {
       hops,
       excess: beyond - allowed,
@@ -80,7 +84,7 @@ export class Candidates {
       hasBaseline: guard !== undefined,
       offset: Math.max(0, allowed - extraHops.fewest(way.route)),
       // The depth is less than the hops of the nearest way, since the metric begins at our neighbour or behind it.
-      isImpossible: beyond > Math.max(1, (guard?.hops ?? Infinity) - 1),
+      isImpossible: !mayEnterElsewhere && beyond > Math.max(1, (guard?.hops ?? Infinity) - 1),
     };
   }
 

@@ -14,7 +14,7 @@ import { distanceOf } from "./standing.js";
 import type { Way } from "./way.js";
 
 /** Two addresses of one network differ by at most the hop from the router to a host. */
-const HOST_HOP = 1;
+export const HOST_HOP = 1;
 
 /** The extra hops of the address that has answered through a path. */
 export interface Allowance {
