@@ -5,7 +5,7 @@
 import type { Clock, Timer } from "../router/ports.js";
 import type { Family } from "../wire/family.js";
 import { FIRST_PORT, PORTS } from "../wire/ip.js";
-import { UDP } from "../wire/ip-header.js";
+import { headerSizeFor, UDP } from "../wire/ip-header.js";
 import { type Numbers, numbersOf } from "./families.js";
 import { AF_PACKET, Ancillary, BPF, type FilterStep, PacketType, SOCK_RAW, Socket } from "./libc.js";
 
@@ -79,7 +79,7 @@ export class DepartureTap {
     send: () => void,
     done: Expected["done"],
   ): void {
-    const payload = datagram.subarray((this.family.bits === 32 ? 20 : 40) + TRANSPORT_HEADER_SIZE);
+    const payload = datagram.subarray(headerSizeFor(this.family.unspecified) + TRANSPORT_HEADER_SIZE);
     const timer = this.clock.after(DEPARTURE_TIMEOUT_MS, () => {
       this.readFrames();
       if (this.forget(expected)) done(false);

@@ -7,6 +7,7 @@
  */
 import raw from "raw-socket";
 import type { Clock, Departure, Timer } from "../router/ports.js";
+import { messageOf } from "../settings/user-error.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import type { Family } from "../wire/family.js";
 import { DepartureTap } from "./departure-tap.js";
@@ -43,8 +44,6 @@ interface Outlet {
   raw?: RawSocket | undefined;
   frames?: Socket | undefined;
 }
-
-const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
 
 export class ProbeSender {
   private readonly outlets = new Map<number, Outlet>();

@@ -2,6 +2,7 @@
 import raw from "raw-socket";
 import type { Departure, ProbeTransport, RouterPorts } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
+import { messageOf } from "../settings/user-error.js";
 import type { Address } from "../wire/address.js";
 import { type Family, IPV4 } from "../wire/family.js";
 import { ECHO_MARK, FIRST_PORT, ICMP_TYPES, PORTS } from "../wire/ip.js";
@@ -94,7 +95,7 @@ export class ProbeSockets implements ProbeTransport {
       if (this.family === IPV4) this.listener ??= this.openListener();
       this.adjustTap();
     } catch (error) {
-      done({ kind: "failed", cause: `answers cannot be read: ${error instanceof Error ? error.message : error}` });
+      done({ kind: "failed", cause: `answers cannot be read: ${messageOf(error)}` });
       return;
     }
     const isOffSubnet = this.isOffSubnet(gateway, interfaceIndex);

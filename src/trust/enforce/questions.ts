@@ -78,9 +78,9 @@ export class Questions {
     // The echo reply for an anycast address comes from another address, so a stateful firewall drops it. That reply shows
     // only that the last router has the network, and its "address unreachable" for an unused address shows the same.
     const mayLoseReplies = isShared((witness ?? rival)?.probe.address ?? guard?.address);
-    const isAccepted = memory.isModest(claim) && !isSuspect;
+    const promisesNothingNew = memory.isModest(claim) && !isSuspect;
     const lastRouterHops =
-      mayLoseReplies && isAccepted ? Math.min(own?.hops ?? Infinity, claims.metric(claim)) : undefined;
+      mayLoseReplies && promisesNothingNew ? Math.min(own?.hops ?? Infinity, claims.metric(claim)) : undefined;
     const knownVacancy = lastRouterHops !== undefined && own?.isVacant ? own : undefined;
     const known = [witness, own, rival].map((each) =>
       each?.isVacant && each !== witness && (ignoresVacancy || !guard?.isVacant) ? undefined : each?.probe.address,
@@ -107,8 +107,8 @@ export class Questions {
     const usual = turn > 1 && !witness ? undefined : best[0];
     const worked = [witness?.probe.source, own?.probe.source, habit?.source, usual];
     const sourceCount = priority === Priority.udp ? 1 : guard && !rival && !isBrief ? MAX_SOURCES : 2;
-    const isUsual = standing.state === "answering" && standing.isRepeated && comparedAt === undefined;
-    const isSettled = isUsual && way.ruling?.role === "used";
+    const isStable = standing.state === "answering" && standing.isRepeated && comparedAt === undefined;
+    const isSettled = isStable && way.ruling?.role === "used";
     const isDoubted = (isQuiet(standing) && standing.deadEnd) || own?.verdict === "refuted";
     const question: Question = {
       gateway: claims.gateway(claim),
