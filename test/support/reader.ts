@@ -35,6 +35,7 @@ function patternOf(shown) {
   return new RegExp(`^${lines.map((line) => (line === "…" ? "(?:.*\\n)*" : `${lineOf(line)}\\n`)).join("")}$`);
 }
 
+/** Returns a function that types further commands into the same shell. */
 export async function follow(context, page, heading) {
   const [{ folder: labs }, bin] = [labCommand(context), scratch(context)];
   symlinkSync(RIPTP, join(bin, "riptp"));
@@ -58,4 +59,5 @@ export async function follow(context, page, heading) {
       await expect.poll(() => type(command), { timeout: 60_000, interval: 1000 }).toEqual(wanted);
     else expect(await type(command)).toEqual(wanted);
   }
+  return type;
 }

@@ -1,0 +1,23 @@
+import { test } from "vitest";
+import { need } from "../support/kernel-world.js";
+import { follow } from "../support/reader.js";
+
+test("the page on capturing probes goes as written, and its filter keeps every probe and answer", async (context) => {
+  need(context, "tcpdump");
+  const { expect } = context;
+  const type = await follow(context, "docs/capturing-probes.md");
+  const decode = async (file, filter) => {
+    const { said } = await type(`tcpdump -r ${file} -w - ${filter} 2>/dev/null | riptp decode --json - 2>/dev/null\n`);
+    // Filtering renumbers the frames.
+    return JSON.parse(said, (key, value) => (key === "frame" ? undefined : value));
+  };
+  for (const lab of ["liar", "liar6"]) {
+    const all = await decode(`${lab}/alice_mallory.pcap`, "");
+    const filtered = await decode(`${lab}/alice_mallory.pcap`, '"$PROBES"');
+    expect(filtered.probes).toEqual(all.probes);
+    expect(filtered.packets).toEqual([]);
+    expect(all.probes.map(({ answer }) => answer?.kind)).toEqual(
+      expect.arrayContaining(["time-exceeded", "port-unreachable", "echo-reply"]),
+    );
+  }
+});
