@@ -1,17 +1,17 @@
 /** A lab's network for other tools to run: a folder for each node with its settings and start script, and one file. */
 import { createHash } from "node:crypto";
-import { mkdirSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "yaml";
 import { makeOutputFolder } from "../../settings/output-folder.js";
-import { quote } from "../../settings/user-error.js";
+import { messageOf, quote, UserError } from "../../settings/user-error.js";
 import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
 import type { RouterPlan } from "../file/router-plan.js";
 import type { LabNode, Port, Subnet } from "../file/topology.js";
 import * as container from "./docker/container.js";
 import { IMAGES } from "./docker/image.js";
-import { addressCommands, firewallRules } from "./node-setup.js";
+import { addressCommands, firewallRules, linkWatcherScript } from "./node-setup.js";
 import { controlSocket, filesOf, speakerOf } from "./speakers.js";
 
 /** Where a node's folder is mounted, read-only, and where it works. */
@@ -107,12 +107,14 @@ function containerlab({ name, topology }: Plan): Format {
 
 function startScript(node: LabNode, wiring: readonly string[], plan: RouterPlan | undefined): string {
   const programs = plan?.stopped === false ? speakerOf(node).programs(HOME, ["riptp"]) : [];
+  const watcher = linkWatcherScript(node);
   return [
     "#!/bin/sh",
     "set -e",
     ...wiring,
     ...container.stubCommands(node),
     ...addressCommands(node).map((command) => `ip ${command}`),
+    ...(watcher ? ["set +e", `${watcher} &`, "set -e"] : []),
     ...(plan?.firewall.length ? firewallRules(plan.firewall).map((rule) => `nft ${quote(rule)}`) : []),
     `mkdir -p ${HOME} && cp ${MOUNT}/* ${HOME}`,
     ...programs.flatMap(({ argv, socket }) => [
@@ -124,18 +126,26 @@ function startScript(node: LabNode, wiring: readonly string[], plan: RouterPlan 
   ].join("\n");
 }
 
+function writeFile(path: string, text: string): void {
+  try {
+    writeFileSync(path, text);
+  } catch (error) {
+    throw new UserError(`cannot write ${path}: ${messageOf(error)}`);
+  }
+}
+
 /** Returns the file that describes the whole. The timeline is not exported. */
 export function exportLab(plan: Plan, kind: "compose" | "containerlab", folder: string): string {
   const format = kind === "compose" ? compose(plan) : containerlab(plan);
   makeOutputFolder(folder);
   for (const node of plan.topology.nodes.values()) {
     const own = plan.routers.get(node);
-    const write = (file: string, text: string) => writeFileSync(join(folder, node.name, file), text);
-    mkdirSync(join(folder, node.name), { recursive: true });
+    const write = (file: string, text: string) => writeFile(join(folder, node.name, file), text);
+    makeOutputFolder(join(folder, node.name));
     write("start.sh", startScript(node, format.wiring(node), own));
     for (const [file, text] of Object.entries(own ? filesOf(node, own) : {})) write(file, text);
   }
   // Both tools read YAML 1.1, where a node named "no" needs quotes.
-  writeFileSync(join(folder, format.file), stringify(format.document, { version: "1.1" }));
+  writeFile(join(folder, format.file), stringify(format.document, { version: "1.1" }));
   return join(folder, format.file);
 }

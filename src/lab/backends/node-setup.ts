@@ -15,21 +15,62 @@ export function defaultGateway(node: LabNode): Port | undefined {
   return isRouter(node) ? undefined : node.ports.flatMap(othersOn).find((port) => isRouter(port.node));
 }
 
-/** For `ip -batch`. */
-function defaultRouteCommands(node: LabNode): string[] {
-  return defaultGateway(node)?.addresses.map((address) => `route replace default via ${formatAddress(address)}`) ?? [];
+/** A host's default routes, if they leave through this port. For `ip -batch`. */
+function defaultRouteCommands({ node, subnet }: Port): string[] {
+  const gateway = defaultGateway(node);
+  if (gateway?.subnet !== subnet) return [];
+  return gateway.addresses.map((address) => `route replace default via ${formatAddress(address)}`);
 }
 
-/** Brings a port up with its addresses, of which IPv6 loses its own whenever it goes down. For `ip -batch`. */
+function ipv6AddressCommands(port: Port): string[] {
+  const { linkLocal, interface: name } = port;
+  const global = addressTextsOf(port).filter((address) => address.includes(":"));
+  const addresses = global.concat(linkLocal ? `${formatAddress(linkLocal)}/64` : []);
+  return addresses.map((address) => `address replace ${address} dev ${name} nodad`);
+}
+
+/** Brings a port up with its addresses and routes. For `ip -batch`. */
 export function portCommands(port: Port): string[] {
-  const { node, subnet, linkLocal, interface: name } = port;
-  const addresses = addressTextsOf(port).concat(linkLocal ? `${formatAddress(linkLocal)}/64` : []);
+  const { linkLocal, interface: name } = port;
+  const ipv4 = addressTextsOf(port).filter((address) => !address.includes(":"));
   return [
     ...(linkLocal ? [`link set dev ${name} addrgenmode none`] : []),
-    ...addresses.map((address) => `address replace ${address} dev ${name}${address.includes(":") ? " nodad" : ""}`),
+    ...ipv4.map((address) => `address replace ${address} dev ${name}`),
+    ...ipv6AddressCommands(port),
     `link set dev ${name} up`,
-    ...(subnet === defaultGateway(node)?.subnet ? defaultRouteCommands(node) : []),
+    ...defaultRouteCommands(port),
   ];
+}
+
+/**
+ * Linux removes an interface's IPv6 addresses and its routes when it is set down. This shell script runs in the node
+ * for as long as the lab, and restores them when the interface comes up again, as a network manager would. The sysctl
+ * `keep_addr_on_down` is not enough: it keeps neither the link-local address that RIPng needs, nor a default route.
+ * Returns undefined for a node that has nothing to lose. Interface names are checked, and so are safe in a script.
+ */
+export function linkWatcherScript({ ports }: LabNode): string | undefined {
+  const cases = ports.flatMap((port, index) => {
+    const commands = [...ipv6AddressCommands(port), ...defaultRouteCommands(port)];
+    if (commands.length === 0) return [];
+    // Other events, such as the start of a capture, must not undo what the user has changed on an interface that is up.
+    const wasDown = `was_down_${index}`;
+    return [
+      `  ${port.interface}[@:]*,UP[,\\>]*)`,
+      `    [ "$${wasDown}" ] || continue`,
+      `    ${wasDown}=`,
+      ...commands.map((command) => `    ip ${command}`),
+      "    ;;",
+      `  ${port.interface}[@:]*) ${wasDown}=1 ;;`,
+    ];
+  });
+  if (cases.length === 0) return undefined;
+  return [
+    "ip -oneline monitor link | while read -r _ name flags _; do",
+    '  case "$name$flags" in',
+    ...cases,
+    "  esac",
+    "done",
+  ].join("\n");
 }
 
 /** The same for all of a node's interfaces. */

@@ -5,7 +5,7 @@ import { UserError } from "../../settings/user-error.js";
 import { IPV6 } from "../../wire/family.js";
 import type { BuildOptions } from "../backends/backend.js";
 import { attempt, inParallel, waitFor } from "../backends/commands.js";
-import { addressCommands, firewallRules } from "../backends/node-setup.js";
+import { addressCommands, firewallRules, linkWatcherScript } from "../backends/node-setup.js";
 import type { Program } from "../backends/speakers/kind.js";
 import { clientOf, speakerOf } from "../backends/speakers.js";
 import type { LabNode } from "../file/topology.js";
@@ -30,6 +30,8 @@ export async function build(
   await inParallel(nodes, async (node) => {
     lab.signal.throwIfAborted();
     await lab.exec(node, ["ip", "-batch", "-"], addressCommands(node).join("\n"));
+    const watcher = options.lasting ? linkWatcherScript(node) : undefined;
+    if (watcher) await lab.launch(node, "links", ["sh", "-c", watcher]);
   });
   await wired?.();
   lab.began = Date.now();
