@@ -22,7 +22,9 @@ async function copy(name: string, file = `${name}.yaml`): Promise<void> {
   try {
     copyFileSync(from, file, constants.COPYFILE_EXCL);
   } catch (error) {
-    throw new UserError(codeOf(error) === "EEXIST" ? `${file} exists; name another file` : messageOf(error));
+    throw new UserError(
+      codeOf(error) === "EEXIST" ? `${file} exists; name another file` : `cannot write ${file}: ${messageOf(error)}`,
+    );
   }
   console.log(`Wrote ${file}. Change it, and then:\n  riptp lab run ${file}`);
 }

@@ -52,7 +52,7 @@ export interface Removed {
 export async function takeDown(name: string | undefined, all: boolean): Promise<Removed[]> {
   const [up, crashed] = [await inState("up"), await inState("crashed")];
   const onlyCrashed = name === undefined ? up.length === 0 : crashed.some(({ record }) => record.name === name);
-  const doomed = [...crashed, ...(all ? up : onlyCrashed ? [] : [LabEntry.choose(up, name)])];
+  const doomed = [...crashed, ...(all ? up : onlyCrashed ? [] : [LabEntry.choose(up, name, "`riptp lab down NAME`")])];
   const removed: Removed[] = [];
   for (const lab of doomed) removed.push({ name: lab.record.name, ...(await lab.remove()) });
   return removed;

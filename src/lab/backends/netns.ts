@@ -40,6 +40,14 @@ for each in conf/*; do echo 0 >"$each/rp_filter"; done`;
 const FORWARD_IPV6 = `
 echo 1 >/proc/sys/net/ipv6/conf/all/forwarding || { echo "an IPv6 lab needs a kernel with IPv6" >&2; exit 1; }`;
 
+function workingDirectory(): string {
+  try {
+    return process.cwd();
+  } catch {
+    throw new UserError("the current directory no longer exists; change to another one");
+  }
+}
+
 function wiring(subnet: Subnet, index: number): string[] {
   const ends = subnet.ports.map((port) => `name ${port.interface} netns ${port.node.name}`);
   if (subnet.kind === "link") return [`link add ${ends[0]} type veth peer ${ends[1]}`];
@@ -124,7 +132,7 @@ export class NamespaceBackend implements Backend {
       "--mount",
       "--pid",
       network,
-      `--wd=${process.cwd()}`,
+      `--wd=${workingDirectory()}`,
       "--",
       ...argv,
     ];

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import * as z from "zod";
 import { writeState } from "../../linux/atomic-files.js";
 import { hint, quoted } from "../../settings/document.js";
-import { UserError } from "../../settings/user-error.js";
+import { messageOf, UserError } from "../../settings/user-error.js";
 import { BACKENDS, type Backend, type BackendKind } from "./backend.js";
 import { DockerBackend } from "./docker/backend.js";
 import { NamespaceBackend } from "./netns.js";
@@ -24,6 +24,14 @@ const recordSchema = z.object({
 });
 type LabRecord = z.output<typeof recordSchema>;
 
+function inTemporaryFolder<Result>(act: (folder: string) => Result): Result {
+  try {
+    return act(tmpdir());
+  } catch (error) {
+    throw new UserError(`cannot keep labs in ${tmpdir()}: ${messageOf(error)}. Name another folder in $TMPDIR`);
+  }
+}
+
 export class LabEntry {
   readonly backend: Backend;
 
@@ -35,7 +43,7 @@ export class LabEntry {
   }
 
   static create(name: string, backend: BackendKind, nodes: string[]): LabEntry {
-    const folder = mkdtempSync(join(tmpdir(), FOLDER_PREFIX));
+    const folder = inTemporaryFolder((parent) => mkdtempSync(join(parent, FOLDER_PREFIX)));
     chmodSync(folder, 0o700);
     const entry = new LabEntry(folder, { version: 1, name, backend, nodes, owner: identify(process.pid) ?? null });
     entry.save();
@@ -44,7 +52,7 @@ export class LabEntry {
 
   /** This user's labs. */
   static all(): LabEntry[] {
-    return readdirSync(tmpdir()).flatMap((name) => {
+    return inTemporaryFolder((parent) => readdirSync(parent)).flatMap((name) => {
       const folder = join(tmpdir(), name);
       try {
         const stat = name.startsWith(FOLDER_PREFIX) ? lstatSync(folder) : undefined;
@@ -57,13 +65,14 @@ export class LabEntry {
     });
   }
 
-  /** The named lab, or the only one. */
-  static choose(labs: readonly LabEntry[], name: string | undefined): LabEntry {
+  /** The named lab, or the only one. `usage` is how the command takes a lab's name. */
+  static choose(labs: readonly LabEntry[], name: string | undefined, usage = "--lab NAME"): LabEntry {
     const names = labs.map(({ record }) => record.name);
     const [first, second] = labs.filter(({ record }) => name === undefined || record.name === name);
     if (first && !second) return first;
     if (labs.length === 0) throw new UserError("no lab is up. Start one with `riptp lab up FILE`");
-    if (name === undefined || first) throw new UserError(`several labs are up; name one of: ${names.join(", ")}`);
+    if (name === undefined || first)
+      throw new UserError(`several labs are up; name one of: ${names.join(", ")} (with ${usage})`);
     throw new UserError(`there is no lab ${quoted(name)}; ${hint(name, names)}`);
   }
 

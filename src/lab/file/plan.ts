@@ -9,7 +9,7 @@ import { conform, Mistake, type Path, readDocument } from "../../settings/docume
 import { parsePrefix } from "../../settings/notation.js";
 import { IPV4 } from "../../wire/family.js";
 import { announcedIn } from "./destinations.js";
-import { expectationOf } from "./expectations.js";
+import { type Expectation, expectationOf } from "./expectations.js";
 import { withFiles } from "./included.js";
 import { type LabKeys, makeKeys } from "./keys.js";
 import { interfacesOf, LAB_SETTINGS, layered, type RouterPlan, withInterfaces } from "./router-plan.js";
@@ -33,6 +33,8 @@ export interface Plan {
   readonly routers: ReadonlyMap<LabNode, RouterPlan>;
   readonly keys: LabKeys | undefined;
   readonly steps: readonly Step[];
+  /** The file's `expectations`. They are also the last of the `steps`. */
+  readonly expectations: readonly Expectation[];
   readonly source: Source;
   /** Of a plan that was read from a file. */
   readonly lineOf?: ((path: Path) => number) | undefined;
@@ -97,19 +99,18 @@ export function planOf(source: Source): Plan {
   const current = new Map([...routers].map(([node, { settings }]) => [node, settings]));
   const announced = announcedIn(written, topology);
   const expected = (each: WrittenExpectation, path: Path) => expectationOf(each, topology, announced, path);
-  const steps = [
-    ...written.timeline.map((step, index) => stepOf(step, topology, current, expected, ["timeline", index])),
-    ...written.expectations.map(
-      (each, index): Step => ({ kind: "expect", expectation: expected(each, ["expectations", index]) }),
-    ),
-  ];
+  const timeline = written.timeline.map((step, index) =>
+    stepOf(step, topology, current, expected, ["timeline", index]),
+  );
+  const expectations = written.expectations.map((each, index) => expected(each, ["expectations", index]));
+  const steps = [...timeline, ...expectations.map((expectation): Step => ({ kind: "expect", expectation }))];
   const name =
     parse(file)
       .name.toLowerCase()
       .match(/[a-z0-9]+/g)
       ?.join("-")
       .slice(0, 40) ?? "lab";
-  return { name, title: written.title ?? basename(file), topology, routers, keys, steps, source };
+  return { name, title: written.title ?? basename(file), topology, routers, keys, steps, expectations, source };
 }
 
 /** Takes what a lab file would hold. */

@@ -1,27 +1,48 @@
-/** `riptp lab edit`: one running router's configuration in the user's editor, and then in force. */
+/** `riptp lab edit`: one router's configuration in the user's editor, and then in force. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { parse } from "yaml";
+import { hint, quoted } from "../../settings/document.js";
 import { UserError } from "../../settings/user-error.js";
 import { inState } from "../backends/by-hand.js";
 import { isInstalled } from "../backends/commands.js";
 import { LabEntry } from "../backends/registry.js";
 import { speakerOf } from "../backends/speakers.js";
 import { type Fields, LABS_OWN } from "../file/router-plan.js";
-import type { LabNode } from "../file/topology.js";
+import { isRouter, type LabNode } from "../file/topology.js";
+import { listens } from "./deaths.js";
 import type { Lab } from "./lab.js";
 import { noteMoment, resume, saveProgress } from "./progress.js";
 import { reloadRouter } from "./starting.js";
 
+/** The statuses with which a shell says that a command is not executable, or not found. */
+const CANNOT_RUN = [126, 127];
+
 async function openEditor(files: readonly string[]): Promise<void> {
-  const editor = process.env.VISUAL || process.env.EDITOR || ["editor", "nano", "vi"].find(isInstalled);
+  const editor = process.env.VISUAL?.trim() || process.env.EDITOR?.trim() || ["editor", "nano", "vi"].find(isInstalled);
   if (!editor) throw new UserError("there is no editor; name one in $EDITOR");
   // As for git, the variable is a piece of shell, and may hold options.
-  const [status] = await once(spawn("sh", ["-c", `${editor} "$@"`, "sh", ...files], { stdio: "inherit" }), "exit");
-  if (status !== 0) throw new UserError(`the editor ended with status ${status}, so nothing is reloaded`);
+  const [status, signal] = await once(
+    spawn("sh", ["-c", `${editor} "$@"`, "sh", ...files], { stdio: "inherit" }),
+    "exit",
+  );
+  if (status === 0) return;
+  if (CANNOT_RUN.includes(status))
+    throw new UserError(`cannot run the editor ${quoted(editor)}; name another in $VISUAL or $EDITOR`);
+  throw new UserError(`the editor ended with ${signal ?? `status ${status}`}, so nothing is reloaded`);
+}
+
+function routerNamed({ plan: { topology } }: Lab, name: string): LabNode {
+  const node = topology.nodes.get(name);
+  if (node && isRouter(node)) return node;
+  const names = topology.routers().map((router) => router.name);
+  if (!node) throw new UserError(`there is no router ${quoted(name)}; ${hint(name, names)}`);
+  throw new UserError(
+    `${name} is a ${node.type}, and only a router can be edited. For a shell there, use \`riptp lab exec\``,
+  );
 }
 
 /** Later steps of the timeline write the file anew, and must keep what was edited. */
@@ -32,16 +53,28 @@ function keepEdits(lab: Lab, router: LabNode, edited: Fields): void {
   lab.note(router, Object.fromEntries(changed.map((key) => [key, edited[key]])));
 }
 
-/** Returns what came of it. */
+/** The lab does not know which file such a daemon reads, and would start a second daemon beside it. */
+async function refuseIfStartedByHand(lab: Lab, router: LabNode): Promise<void> {
+  // The last program is the one that answers on the socket.
+  const speaking = lab.programsOf(router).slice(-1);
+  if (!(await listens(lab, router)) || !(await lab.deathOf(router, speaking))) return;
+  throw new UserError(
+    `the daemon on ${router.name} was started by hand; edit the file that you gave it, and reload it`,
+  );
+}
+
+/** Returns what came of it. A router that is not running is started. */
 export async function editRouter(labName: string | undefined, name: string): Promise<string> {
   const entry = LabEntry.choose(await inState("up"), labName);
-  const routerIn = ({ plan }: Lab) => plan.topology.router(name, []);
-  const speaker = speakerOf(routerIn(resume(entry).lab));
+  const before = resume(entry).lab;
+  await refuseIfStartedByHand(before, routerNamed(before, name));
+  const speaker = speakerOf(routerNamed(before, name));
   const files = speaker.edited.map((file) => join(entry.folder, name, file));
   await openEditor(files);
   // The timeline may have gone on meanwhile.
   const { lab, position } = resume(entry);
-  const [router, time] = [routerIn(lab), Date.now()];
+  const [router, time] = [routerNamed(lab, name), Date.now()];
+  const wasRunning = await lab.isAlive(router);
   try {
     await reloadRouter(lab, router);
     const edited: Fields = router.type === "riptp" ? parse(readFileSync(files[0] ?? "", "utf8")) : {};
@@ -55,5 +88,7 @@ export async function editRouter(labName: string | undefined, name: string): Pro
   } finally {
     saveProgress(lab, position);
   }
-  return `${name} runs with what you have written.`;
+  const outcome = `${name} runs with what you have written.${wasRunning ? "" : " It was stopped, and has been started."}`;
+  if (lab.plan.expectations.length === 0) return outcome;
+  return `${outcome} To have the lab judged:\n  riptp lab judge --lab ${lab.plan.name}`;
 }
