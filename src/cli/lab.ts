@@ -14,6 +14,7 @@ import { example, numberBetween, printJson, warn } from "./printing.js";
 
 const INTERRUPTED = 130;
 const REMOVED = "The lab is removed.";
+const STAYS_UP = "The lab stays up.";
 const JSON_RESULT = ["--json", "print the result as JSON, and the commentary on standard error"] as const;
 
 interface PlayOptions {
@@ -98,6 +99,7 @@ async function up(
     const commands = [
       `exec --lab ${plan.name} ${plan.topology.routers()[0]?.name}`,
       ...(played.left > 0 ? [`play --lab ${plan.name} scene`] : []),
+      ...(plan.expectations.length > 0 ? [`judge --lab ${plan.name}`] : []),
       `down ${plan.name}`,
     ];
     const advice = commands.map((command) => `\n  riptp lab ${command}`).join("");
@@ -107,10 +109,19 @@ async function up(
 
 async function playOn(steps: Portion | undefined, { lab, json }: { lab?: string; json?: boolean }): Promise<void> {
   const { goOn } = await import("../lab/play/run.js");
-  await narrate(json, "The lab stays up.", async (options) => {
+  await narrate(json, STAYS_UP, async (options) => {
     const played = await goOn(lab, options, steps ?? Infinity);
-    return [played, played.left > 0 ? `Steps left: ${played.left}.` : "The timeline has ended, and the lab stays up."];
+    if (played.left > 0) return [played, `Steps left: ${played.left}.`];
+    const ended = "The timeline has ended, and the lab stays up.";
+    if (played.expectations.length > 0) return [played, ended];
+    const command = `riptp lab judge${lab === undefined ? "" : ` --lab ${lab}`}`;
+    return [played, `Nothing was judged. ${ended}\nTo judge the lab's \`expectations\` as it is now:\n  ${command}`];
   });
+}
+
+async function judge({ lab, json }: { lab?: string; json?: boolean }): Promise<void> {
+  const { judgeNow } = await import("../lab/play/judge-now.js");
+  await narrate(json, STAYS_UP, async (options) => [await judgeNow(lab, options), STAYS_UP]);
 }
 
 const portion = (text: string): Portion => (text === "scene" ? text : numberBetween(0, 20_000)(text));
@@ -170,6 +181,13 @@ export function addLab(program: Command): void {
     .addHelpText("after", example("riptp lab play scene", "riptp lab play 3"))
     .action(playOn);
   lab
+    .command("judge")
+    .description("judge the `expectations` of a lab that is up, as it is now; exit with 1 if one fails")
+    .option("--lab <name>", "which lab, if several are up")
+    .option(...JSON_RESULT)
+    .addHelpText("after", example("riptp lab judge", "riptp lab judge --lab mine --json"))
+    .action(judge);
+  lab
     .command("exec")
     .description("run a command in a router or host, and exit with its status; without one, a shell")
     .argument("<node>")
@@ -188,7 +206,7 @@ export function addLab(program: Command): void {
     });
   lab
     .command("edit")
-    .description("open a running router's configuration in $EDITOR, and then put it into force")
+    .description("open a router's configuration in $EDITOR, and then put it into force")
     .argument("<router>")
     .option("--lab <name>", "which lab, if several are up")
     .addHelpText("after", example("riptp lab edit bob"))

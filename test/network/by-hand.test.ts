@@ -145,7 +145,10 @@ timeline:
     expect((await lab("play", "scene")).stdout).toMatch(/^\ntwo\n.*1 of 1 expectations held. Steps left: 4/s);
     const rest = await lab("play", "--json");
     expect([rest.status, JSON.parse(rest.stdout).expectations.map(({ passed }) => passed)]).toEqual([1, [true, false]]);
-    expect(await lab("play")).toMatchObject({ status: 0, stdout: expect.stringContaining("has ended") });
+    expect(await lab("play")).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/Nothing was judged. The timeline has ended.*riptp lab judge/s),
+    });
   });
 
   test("a lab that is explored by hand is edited, keeps the edits, and has its report when it goes", async (context) => {

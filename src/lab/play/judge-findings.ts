@@ -46,13 +46,13 @@ function listed(lab: Lab, router: LabNode, findings: readonly Finding[]): string
   return `${router.name} reports ${first.join(", ") || "nothing"}`;
 }
 
+const wasOpenSince = ({ ended }: Finding, since: number): boolean => ended === null || Date.parse(ended) >= since;
+
 /** A finding that had ended before `since` belongs to an earlier scene. */
 export async function reported(lab: Lab, wanted: Wanted, since: number): Promise<Observation> {
   const { router } = wanted;
   if (!lab.running.has(router)) return verdict(false, `${router.name} is not running`);
-  const findings = (await lab.show(router, "findings")).filter(
-    ({ ended }) => ended === null || Date.parse(ended) >= since,
-  );
+  const findings = (await lab.show(router, "findings")).filter((each) => wasOpenSince(each, since));
   const found = findings.find((each) => matches(lab, each, wanted));
   if (wanted.kind === "inconsistent" && !wanted.is) {
     if (!interpreted(lab.settingsOf(router)).router.audit.enabled)
@@ -69,13 +69,16 @@ function canReport(lab: Lab, router: LabNode): boolean {
   );
 }
 
-export async function noAlerts(lab: Lab, routers: readonly LabNode[]): Promise<Observation> {
+/** Without `since`, every alert of the lab's whole life counts. With it, those that had ended by then do not. */
+export async function noAlerts(lab: Lab, routers: readonly LabNode[], since?: number): Promise<Observation> {
   for (const router of routers) {
     // A daemon that was stopped has taken its findings with it. The log is read first, so that an alert which opens
     // meanwhile is reported with its details.
-    const hasLoggedAlert = lab.log(router, "riptp").includes('"msg":"finding"');
+    const hasLoggedAlert = since === undefined && lab.log(router, "riptp").includes('"msg":"finding"');
     const findings = lab.running.has(router) ? await lab.show(router, "findings") : [];
-    const alerts = findings.filter(({ severity }) => severity === "alert");
+    const alerts = findings.filter(
+      (each) => each.severity === "alert" && (since === undefined || wasOpenSince(each, since)),
+    );
     if (alerts.length > 0) return forGood(false, listed(lab, router, alerts));
     if (hasLoggedAlert) return forGood(false, `${router.name} has logged an alert`);
   }

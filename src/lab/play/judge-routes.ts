@@ -12,6 +12,7 @@ import {
 import { inParallel } from "../backends/commands.js";
 import { interpreted } from "../file/router-plan.js";
 import { isRouter, type LabNode, type Port } from "../file/topology.js";
+import { listens } from "./deaths.js";
 import {
   apply,
   gatewaysOf,
@@ -45,10 +46,15 @@ function spansIn({ plan }: Lab, prefix: Prefix, routes: Iterable<PrefixKey>): Sp
 const byOther = (route: PrefixKey | undefined, prefix: Prefix): string =>
   route === undefined || route === keyOf(prefix) ? "" : ` for ${formatPrefix(prefixOfKey(route))}`;
 
+/** A riptp daemon that the user has started by hand has no process id on record, but answers on the router's socket. */
+async function hasDaemon(lab: Lab, router: LabNode): Promise<boolean> {
+  return (await lab.isAlive(router)) || (router.type === "riptp" && (await listens(lab, router)));
+}
+
 /** A daemon that has ended, or a lost record of the kernel's changes, would leave nothing to hold against a router. */
 async function blindSpot(lab: Lab, routers: readonly LabNode[]): Promise<string | undefined> {
   const faults = await inParallel(routers, async (router) => {
-    if (!lab.running.has(router) || !(await lab.isAlive(router))) return `${router.name} is not running`;
+    if (!lab.running.has(router) || !(await hasDaemon(lab, router))) return `${router.name} is not running`;
     return (await lab.kill(router, "routes", "0")) ? undefined : `the record of ${router.name}'s routes has ended`;
   });
   return routers.length === 0 ? "no router is running" : faults.find(Boolean);

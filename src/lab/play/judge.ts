@@ -48,11 +48,20 @@ async function bfdSession(lab: Lab, { router, neighbor, isUp }: Condition & { ki
 }
 
 export class Judge {
-  /** `since` is when the timeline last changed something. Conditions about the past look back to then. */
+  private readonly ignoresPast: boolean;
+  private since: number;
+
+  /**
+   * `since` is when the timeline last changed something. Conditions about the past look back to then. With "now", the
+   * past does not count: such a condition may take `within` seconds to become true, and is watched from that moment.
+   */
   constructor(
     private readonly lab: Lab,
-    private readonly since: number,
-  ) {}
+    since: number | "now",
+  ) {
+    this.ignoresPast = since === "now";
+    this.since = since === "now" ? Date.now() : since;
+  }
 
   async judge({ description, conditions, within, lasting, flaw }: Expectation): Promise<Judgement> {
     if (flaw) return { description, passed: false, detail: `this could never fail: ${flaw}`, seconds: 0 };
@@ -65,11 +74,12 @@ export class Judge {
       );
       return some.every((each) => seen.get(each)?.holds);
     };
-    await waitFor(
-      async () => (await holds(conditions)) || [...seen.values()].some((each) => each.final),
-      within,
-      signal,
-    );
+    const isDecided = async () => {
+      if (!this.ignoresPast) return (await holds(conditions)) || [...seen.values()].some((each) => each.final);
+      this.since = Date.now();
+      return holds(conditions);
+    };
+    await waitFor(isDecided, within, signal);
     const seconds = Math.round((performance.now() - began) / 100) / 10;
     const period = Math.max(...[...plan.routers.values()].map(({ timers }) => timers.update));
     const watched = lasting === undefined ? conditions.filter((each) => timeToShow(each, period)) : conditions;
@@ -87,7 +97,7 @@ export class Judge {
     const { lab, since } = this;
     if (condition.kind === "converged") return converged(lab, condition.is);
     if (condition.kind === "no-loops") return noLoops(lab, since);
-    if (condition.kind === "no-findings") return noAlerts(lab, condition.routers);
+    if (condition.kind === "no-findings") return noAlerts(lab, condition.routers, this.ignoresPast ? since : undefined);
     if (condition.kind === "finding" || condition.kind === "inconsistent" || condition.kind === "suspects")
       return reported(lab, condition, since);
     if (condition.kind === "bfd") return bfdSession(lab, condition);
