@@ -1,4 +1,4 @@
-/** riptp as a library: the codecs, the Router and the audit. Nothing here loads a native module. */
+/** riptp as a library: the codecs, the Router, the triangle checks and the audit. Nothing here loads a native module. */
 
 import { audit } from "./audit/audit.js";
 import { finish } from "./audit/canonical.js";
@@ -13,6 +13,7 @@ export { Router, type RouterSettings } from "./router/router.js";
 export { neighborViews, type RouteView, routeViews } from "./router/views.js";
 export type { Finding } from "./runtime/findings.js";
 export { parseAddress, parsePrefix } from "./settings/notation.js";
+export { type Announced, checkTriangles, type TriangleClass, type TriangleResult } from "./trust/triangle.js";
 export { type Address, formatAddress, formatPrefix, type Ipv4, maskOf, type Prefix } from "./wire/address.js";
 export type { FamilyName } from "./wire/family.js";
 export type { Ipv6 } from "./wire/ipv6.js";

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import type { BfdRecord, DecodeListener, PacketRecord, RipngRecord } from "../capture/decoder.js";
+import { describeHops } from "../router/explain/sentences.js";
 import { hexKeyOption, type KeyOptions, keyOption, keysOf } from "./key-option.js";
 import { example, warn } from "./printing.js";
 import { Spool } from "./spool.js";
-import { placeOf } from "./tables.js";
 
 const MAX_REASONS = 20;
 
@@ -82,7 +82,7 @@ function textPrinter(): Printer {
     },
     answer(answer, probe) {
       const about = probe
-        ? `${placeOf(answer.kind, answer.hops)}, for the probe in frame ${probe.frame}`
+        ? `${describeHops(answer.kind, answer.hops)}, for the probe in frame ${probe.frame}`
         : "for a probe not seen here";
       this.text += `${head(answer)}  ${answer.kind.replace("-", " ")} ${about}\n`;
     },

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { ClaimExplanation, Remedy } from "../router/explain/claims.js";
 import type { Explanation, PrefixExplanation } from "../router/explain/explanation.js";
+import { describeChecks } from "../router/explain/sentences.js";
 import { printable } from "../settings/user-error.js";
 import { wrapped } from "./layout.js";
 import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
@@ -17,13 +18,14 @@ function remedyLines(remedy: Remedy, socketFlag: string): string[] {
 }
 
 function claimLines(claim: ClaimExplanation, socketFlag: string): string[] {
-  const { state, metric, why, evidence, remedy } = claim;
+  const { state, metric, why, checks, evidence, remedy } = claim;
   const outcome =
     state === "in-use" ? `in use at metric ${metric}` : state === "spare" ? `spare at metric ${metric}` : state;
   return [
     wrapped(`${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${outcome}`),
+    ...(checks ? describeChecks(checks) : []).map((sentence) => wrapped(`  ${sentence}`, "  ")),
+    ...evidence.map((each) => wrapped(`  Probe at ${evidenceLine(each)}`, "  ")),
     ...why.map((sentence) => wrapped(`  ${sentence}`, "  ")),
-    ...evidence.slice(-1).map((each) => wrapped(`  Evidence: ${evidenceLine(each)}`, "  ")),
     ...(remedy ? remedyLines(remedy, socketFlag) : []),
   ];
 }

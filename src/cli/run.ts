@@ -10,18 +10,20 @@ interface RunOptions {
   validation?: string;
   socket?: string;
   stateDir?: string;
+  logLevel?: string;
   allowMisbehavior?: boolean;
 }
 
 const fieldsOf = (value: unknown): Record<string, unknown> =>
   typeof value === "object" && value !== null ? { ...value } : {};
 
-function withOptions(value: unknown, { validation, socket, stateDir }: RunOptions): unknown {
-  if (!validation && !socket && !stateDir) return value;
+function withOptions(value: unknown, { validation, socket, stateDir, logLevel }: RunOptions): unknown {
+  if (!validation && !socket && !stateDir && !logLevel) return value;
   const fields = fieldsOf(value);
   if (validation) fields.validation = { ...fieldsOf(fields.validation), mode: validation };
   if (socket) fields["control-socket"] = resolve(socket);
   if (stateDir) fields["state-dir"] = resolve(stateDir);
+  if (logLevel) fields["log-level"] = logLevel;
   return fields;
 }
 
@@ -75,6 +77,14 @@ export function addRun(program: Command): void {
     .addOption(familiesOption("ipv4"))
     .option("--socket <path>", "the control socket")
     .option("--state-dir <folder>", "where state is kept across restarts")
+    .addOption(
+      new Option("--log-level <level>", "debug adds each triangle check, probe and verdict (default: info)").choices([
+        "debug",
+        "info",
+        "warn",
+        "error",
+      ]),
+    )
     .option("--allow-misbehavior", "obey `misbehave` in the settings: for labs only")
     .addHelpText("after", example("riptp run eth0 eth1 --passive lan0", "riptp run --config /etc/riptp/riptp.yaml"))
     .action(run);

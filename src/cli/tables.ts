@@ -1,4 +1,5 @@
 /** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
+import { describeProbe } from "../router/explain/sentences.js";
 import type { PeerView, QuarantineView } from "../router/peer-views.js";
 import type { ProblemView } from "../router/problems/problem.js";
 import type { SummaryView } from "../router/summary.js";
@@ -16,26 +17,14 @@ function duration(seconds: number): string {
 
 const moment = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
 
-/** A reply tells only how far its probe can have gone at most. */
-export function placeOf(answer: EvidenceView["answer"], hops: number | null): string {
-  return answer === "echo-reply" ? `within ${hops} ${hops === 1 ? "hop" : "hops"}` : `at hop ${hops}`;
-}
-
-export function evidenceLine({ time, kind, address, ttl, answer, from, hops }: EvidenceView): string {
-  const source = from === address ? "" : ` from ${from}`;
-  const told = answer === "returned" ? "came back to us" : `${answer.replace("-", " ")}${source}`;
-  const outcomes: Partial<Record<typeof answer, string>> = {
-    none: "no answer",
-    unresolved: `not sent, because ${from} does not answer ${from?.includes(":") ? "Neighbor Discovery" : "ARP"}`,
-  };
-  const outcome = outcomes[answer] ?? `${told} ${placeOf(answer, hops)}`;
-  return `${time.slice(11, 19)}Z ${kind === "echo" ? "echo" : "UDP"} to ${address}, TTL ${ttl}: ${outcome}`;
-}
+export const evidenceLine = (evidence: EvidenceView): string =>
+  `${evidence.time.slice(11, 19)}Z ${describeProbe(evidence)}`;
 
 function claimLines(claim: ClaimView): string[] {
   const verdict = claim.measured === null ? claim.verdict : `${claim.verdict}, measured ${claim.measured}`;
   const head = `  ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${claim.state} (${verdict})`;
-  return [head, ...claim.evidence.map((evidence) => `    ${evidenceLine(evidence)}`)];
+  const triangle = claim.triangle ? [`    triangle checks: ${claim.triangle.replace("-", " ")}`] : [];
+  return [head, ...triangle, ...claim.evidence.map((evidence) => `    ${evidenceLine(evidence)}`)];
 }
 
 export function routesTable(routes: readonly RouteView[]): string {

@@ -11,7 +11,8 @@ import { ThrottledLog } from "../runtime/log.js";
 import { quoted } from "../settings/document.js";
 import { UserError } from "../settings/user-error.js";
 import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
-import { type Answer, type Probe, Prober } from "../trust/prober.js";
+import type { Answer, Probe } from "../trust/probe/probe.js";
+import { Prober } from "../trust/prober.js";
 import { addressesOf, secondAddressesOf } from "../trust/reading.js";
 import {
   type Address,
@@ -139,7 +140,7 @@ export async function probeByHand({ prefix, via, metric, address, on }: ProbeReq
           failure = cause;
           finished(undefined);
         };
-        prober.send(probe, { overdue: goOn, finished, failed }, metric + 1);
+        prober.send(probe, { overdue: goOn, finished, failed }, { hops: metric + 1 });
       });
       flights.push(flight.then((answer) => void Object.assign(trial, { answer })).then(goOn));
     });

@@ -76,6 +76,11 @@ function addRouter(router: Router, add: Add): void {
   add("bfd_packets_received_total", "BFD packets received.", router.bfd.counters.received);
   add("bfd_packets_sent_total", "BFD packets sent.", router.bfd.counters.sent);
   add("bfd_ignored_total", "BFD packets ignored.", labelled("reason", router.bfd.ignored));
+  add(
+    "triangle_checks_total",
+    "Claims that arrived or changed, by the class that the triangle checks gave them.",
+    labelled("class", router.probeLog.classes),
+  );
   add("probes_total", "Probes sent, of both kinds.", probes);
   add("echo_probes_total", "Probes that were echoes.", echoes);
   add("probes_answered_total", "Probes answered.", answered);

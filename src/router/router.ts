@@ -16,9 +16,11 @@ import { Alarm } from "../runtime/clock.js";
 import { Findings } from "../runtime/findings.js";
 import { Enforcer } from "../trust/enforce/enforcer.js";
 import { Memory } from "../trust/enforce/memory.js";
+import { ProbeLog } from "../trust/probe/probe-log.js";
 import { Prober } from "../trust/prober.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { StrictValidator } from "../trust/strict.js";
+import { TriangleRecords } from "../trust/triangle-records.js";
 import { blankTally, type Validator, type ValidatorParts } from "../trust/validator.js";
 import type { Observer, WatchSettings } from "../watch/settings.js";
 import { sideOf } from "../watch/traffic-log.js";
@@ -66,12 +68,13 @@ export class Router {
   readonly bfd: Bfd;
   readonly findings: Findings;
   readonly prober: Prober;
+  readonly probeLog: ProbeLog;
   readonly auditor: Auditor;
   readonly quarantine: Quarantine;
   readonly tally = blankTally();
   private readonly memory: Memory;
   /** The parts that a reload may replace. */
-  private readonly parts: { peers?: Peers; watch?: Watch; validator?: Validator } = {};
+  private readonly parts: { peers?: Peers; watch?: Watch; validator?: Validator; triangles?: TriangleRecords } = {};
   private phase: "built" | "running" | "stopped" = "built";
   private readonly reopening: Alarm;
   private influence: Influence = {};
@@ -94,7 +97,8 @@ export class Router {
     this.reopening = new Alarm(ports.clock, () => this.setInterfaces(this.speaker.interfaces.hosts()));
     this.bfd = new Bfd(this.speaker, ports.bfdTransport);
     this.findings = new Findings(ports.clock, this.speaker.log);
-    this.prober = new Prober(ports, settings.validation, this.speaker.log);
+    this.probeLog = new ProbeLog(ports.clock, this.speaker.log);
+    this.prober = new Prober(ports, settings.validation, this.speaker.log, this.probeLog);
     this.memory = new Memory(this.speaker, ports.memoryStore, () => this.settings.validation.firstUse);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
       proofOf: (claim) => this.validator?.proofOf(claim) ?? "unproven",
@@ -253,8 +257,8 @@ export class Router {
   }
 
   private setParts(changes: Router["parts"]): void {
-    const { validator, watch } = Object.assign(this.parts, changes);
-    this.influence = inOrder([validator ?? {}, watch ?? {}, this.quarantine, this.bfd]);
+    const { triangles, validator, watch } = Object.assign(this.parts, changes);
+    this.influence = inOrder([triangles ?? {}, validator ?? {}, watch ?? {}, this.quarantine, this.bfd]);
   }
 
   private startWatch(): void {
@@ -300,12 +304,14 @@ export class Router {
   }
 
   private replaceValidator(): void {
-    const { speaker, prober, findings, memory, tally } = this;
+    const { speaker, prober, probeLog, findings, memory, tally } = this;
     this.validator?.stop();
     memory.detach();
     const ownership = this.owners && { owners: this.owners, ports: this.ports };
-    const parts = { speaker, prober, findings, memory, ownership, total: tally };
-    this.setParts({ validator: this.createValidator(this.settings.validation, parts) });
+    const triangles = this.parts.triangles ?? new TriangleRecords(speaker.rib, probeLog);
+    const parts = { speaker, prober, probeLog, triangles, findings, memory, ownership, total: tally };
+    const validator = this.createValidator(this.settings.validation, parts);
+    this.setParts({ validator, triangles: validator && triangles });
   }
 
   private setMisbehavior(): void {

@@ -4,9 +4,11 @@ import type { Adjacency } from "../bfd/adjacency.js";
 import { type Claim, HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Origin, Route } from "../rip/routes.js";
-import type { Answer, Probe } from "../trust/prober.js";
-import type { Evidence } from "../trust/reading.js";
-import { blankTally, type Tally, type Trust, type Verdict } from "../trust/validator.js";
+import type { Answer, Evidence, Probe } from "../trust/probe/probe.js";
+import type { TriangleClass } from "../trust/triangle.js";
+import type { Checks } from "../trust/triangle-inputs.js";
+import { blankTally, type Tally, type Trust } from "../trust/validator.js";
+import type { Verdict } from "../trust/verdict.js";
 import { type Address, compare, contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
 import type { BfdState } from "../wire/bfd.js";
 import type { FamilyName } from "../wire/family.js";
@@ -22,6 +24,25 @@ export interface EvidenceView {
   readonly hops: number | null;
 }
 
+/** The two triangle checks of a claim, with their numbers. */
+export interface ChecksView {
+  readonly class: TriangleClass;
+  /** It passes if `ourMetric` ≤ `cost` + `claimed`. Our metric is the one before the claim came, and 16 without a route. */
+  readonly check1: {
+    readonly passes: boolean;
+    readonly ourMetric: number;
+    readonly cost: number;
+    readonly claimed: number;
+  };
+  /** It passes if the other neighbor's `metric` ≤ `distance` + `claimed`. It is null if nothing was compared. */
+  readonly check2: {
+    readonly passes: boolean;
+    readonly neighbor: string;
+    readonly metric: number;
+    readonly distance: number;
+  } | null;
+}
+
 export interface ClaimView {
   readonly neighbor: string;
   readonly interface: string;
@@ -30,6 +51,9 @@ export interface ClaimView {
   readonly metric: number;
   /** "refused" loses only because of its verdict; "spare" would lose in plain RIP too. */
   readonly state: "in-use" | "held" | "refused" | "spare";
+  /** The class that the claim got when it arrived or last changed. It is null if validation was off then. */
+  readonly triangle: TriangleClass | null;
+  readonly checks: ChecksView | null;
   readonly verdict: Verdict;
   readonly measured: number | null;
   readonly evidence: readonly EvidenceView[];
@@ -121,6 +145,20 @@ export function evidenceView({ probe, answer, time }: Evidence): EvidenceView {
   };
 }
 
+export function checksView({ class: triangle, check1, check2 }: Checks): ChecksView {
+  const { passes, ourMetric, cost, metric: claimed } = check1;
+  return {
+    class: triangle,
+    check1: { passes, ourMetric, cost, claimed },
+    check2: check2 && {
+      passes: check2.passes,
+      neighbor: formatAddress(check2.other.neighbor.address),
+      metric: check2.other.metric,
+      distance: check2.distance,
+    },
+  };
+}
+
 function claimState(router: Router, claim: Claim): ClaimView["state"] {
   const { routes, claims } = router.speaker.rib;
   if (claims.isInUse(claim)) return "in-use";
@@ -135,12 +173,15 @@ export function claimView(router: Router, claim: Claim): ClaimView {
   const { claims } = router.speaker.rib;
   const { address, link } = claims.neighbor(claim);
   const record = router.validator?.canProbe ? router.validator.record(claim) : undefined;
+  const checks = router.validator?.checksOf(claim);
   return {
     neighbor: formatAddress(address),
     interface: link.interface.host.name,
     claimed: claims.metric(claim),
     metric: claims.price(claim),
     state: claimState(router, claim),
+    triangle: checks?.class ?? null,
+    checks: checks ? checksView(checks) : null,
     verdict: record?.verdict ?? "untested",
     measured: record?.measured ?? null,
     evidence: record?.evidence.map(evidenceView) ?? [],

@@ -38,8 +38,12 @@ export class ThrottledLog {
     private readonly clock: Clock,
   ) {}
 
+  get isDebugging(): boolean {
+    return this.log.isLevelEnabled?.("debug") === true;
+  }
+
   debug(message: string, fields: () => LogFields): void {
-    if (this.log.isLevelEnabled?.("debug")) this.write("debug", message, fields);
+    if (this.isDebugging) this.write("debug", message, fields);
   }
 
   info(message: string, fields: () => LogFields): void {

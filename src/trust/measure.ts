@@ -5,8 +5,8 @@
 import type { Address } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import type { ProbeKind } from "../wire/traffic.js";
-import type { Probe } from "./prober.js";
-import { type Evidence, MEASURING_TTL, mayBeRejection, type Reading, read, showsLoop } from "./reading.js";
+import type { Evidence, Probe } from "./probe/probe.js";
+import { MEASURING_TTL, mayBeRejection, type Reading, read, showsLoop } from "./reading.js";
 
 /** After so many unanswered echoes in a row, one that must be answered shows whether they were lost. */
 const MISSES_BEFORE_CONTROL = 3;

@@ -1,8 +1,9 @@
 /** Sends probes of both kinds within their rates, and pairs the answers with them. */
+
 import type { Timer } from "../runtime/clock.js";
 import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
-import { type Address, formatAddress } from "../wire/address.js";
+import { formatAddress } from "../wire/address.js";
 import {
   decodeProbeHeaders,
   encodeEcho,
@@ -12,7 +13,9 @@ import {
   PORTS,
   type ProbeHeaders,
 } from "../wire/ip.js";
-import { hopsOf, type IcmpAnswer, type ProbeKind, trafficOf } from "../wire/traffic.js";
+import { hopsOf, type ProbeKind, trafficOf } from "../wire/traffic.js";
+import type { Answer, Probe } from "./probe/probe.js";
+import type { LoggedProbe, ProbeLog, ProbeSubject } from "./probe/probe-log.js";
 import { type Departure, type ProbePorts, type ProbeTransport, transportOf } from "./probe-ports.js";
 import { SendFailures } from "./send-failures.js";
 import type { TrustSettings } from "./settings.js";
@@ -23,27 +26,6 @@ export const PATIENCE = 3500;
 const MIN_TIMER = 50;
 /** Of a second's echoes, this share may go at once. The rest are spread, since policers allow only short bursts. */
 const ECHO_BURST = 0.04;
-
-export interface Probe {
-  readonly kind: ProbeKind;
-  readonly gateway: Address;
-  readonly interfaceIndex: number;
-  readonly source: Address;
-  readonly address: Address;
-  readonly ttl: number;
-}
-
-export interface Answer {
-  /**
-   * Two kinds are not ICMP. "returned" means that the probe itself has come back, to be forwarded by us. "unresolved"
-   * means that its next hop does not answer ARP or Neighbor Discovery, so that the probe could not leave.
-   */
-  readonly kind: IcmpAnswer["kind"] | "returned" | "unresolved";
-  readonly from: Address;
-  /** How far the probe had come, by the TTL that the answer quotes. For a reply, how far at most. */
-  readonly hops: number;
-  readonly roundTrip: number;
-}
 
 /** Every probe ends with one call of `finished` or of `failed`, and never during `Prober.send`. */
 export interface ProbeListener {
@@ -57,8 +39,20 @@ export interface ProbeListener {
   finished(answer: Answer | undefined): void;
 }
 
+export interface SendOptions {
+  /** From how many hops away an answer is expected, which sets the paper's timer. The default is the probe's TTL. */
+  readonly hops?: number;
+  /** The timer is no shorter than this. */
+  readonly leastWait?: number;
+  /** What the probe is about, for the probe log. */
+  readonly subject?: ProbeSubject;
+}
+
 interface Flight {
   readonly probe: Probe;
+  readonly subject: ProbeSubject | undefined;
+  /** Its entry in the probe log, once it is overdue. */
+  logged: LoggedProbe | undefined;
   readonly headers: ProbeHeaders;
   readonly nonce: number;
   readonly listener: ProbeListener;
@@ -93,12 +87,15 @@ export class Prober {
   /** When the last `maxRate` UDP probes went out. */
   private readonly recent: number[] = [];
   private echoes: TokenBucket;
+  /** How many probes of each kind wait in `whenFree`. */
+  private readonly waiting: Record<ProbeKind, number> = { udp: 0, echo: 0 };
   private hopDelay: number;
 
   constructor(
     private readonly ports: ProbePorts,
     private settings: ProberSettings,
     private readonly log?: ThrottledLog,
+    private readonly probeLog?: ProbeLog,
   ) {
     this.failures = new SendFailures(ports.clock);
     this.transport = transportOf(ports);
@@ -113,9 +110,22 @@ export class Prober {
 
   /** When the rate limit allows the next probe of this kind. Callers wait for it. */
   freeAt(kind: ProbeKind): number {
-    if (kind === "echo") return this.echoes.timeOf(1);
-    const limiting = this.recent.at(-this.settings.maxRate);
-    return limiting === undefined ? 0 : limiting + 1001;
+    const allowedAt = this.allowedAt(kind);
+    return this.waiting[kind] > 0 ? Math.max(allowedAt, this.ports.clock.now()) + 1 : allowedAt;
+  }
+
+  /** Calls `send` as soon as the rate limit allows one probe, ahead of the callers of `freeAt`, who may never pause. */
+  whenFree(kind: ProbeKind, send: () => void): void {
+    const wait = this.allowedAt(kind) - this.ports.clock.now();
+    if (wait <= 0) {
+      send();
+      return;
+    }
+    this.waiting[kind]++;
+    this.ports.clock.after(wait, () => {
+      this.waiting[kind]--;
+      this.whenFree(kind, send);
+    });
   }
 
   /** The kinds of probe that the settings allow. */
@@ -127,10 +137,10 @@ export class Prober {
    * The probe is overdue after the paper's timer for this many hops, but no sooner than `leastWait`. The timer starts
    * when the probe has left. A probe that does not leave is not counted against the rate limits.
    */
-  send(probe: Probe, listener: ProbeListener, hops = probe.ttl, leastWait = 0): void {
+  send(probe: Probe, listener: ProbeListener, { hops = probe.ttl, leastWait = 0, subject }: SendOptions = {}): void {
     const papersTimer = this.settings.timerFactor * hops * this.hopDelay;
     const timeout = Math.min(PATIENCE, Math.max(MIN_TIMER, leastWait, papersTimer));
-    this.dispatch(probe, listener, timeout);
+    this.dispatch(probe, subject, listener, timeout);
   }
 
   /** Takes any IP datagram. Only a probe in flight, or an answer that matches one, has an effect. */
@@ -155,6 +165,12 @@ export class Prober {
   stop(): void {
     for (const flight of this.flights.values()) flight.timer?.cancel();
     this.flights.clear();
+  }
+
+  private allowedAt(kind: ProbeKind): number {
+    if (kind === "echo") return this.echoes.timeOf(1);
+    const limiting = this.recent.at(-this.settings.maxRate);
+    return limiting === undefined ? 0 : limiting + 1001;
   }
 
   private build(
@@ -186,13 +202,22 @@ export class Prober {
     return { headers, datagram };
   }
 
-  private dispatch(probe: Probe, listener: ProbeListener, timeout: number): void {
+  private dispatch(probe: Probe, subject: ProbeSubject | undefined, listener: ProbeListener, timeout: number): void {
     const { clock, random } = this.ports;
     const nonce = Math.floor(random() * 2 ** 32);
     let built = this.build(probe, nonce, 0);
     for (let attempt = 1; this.flights.has(keyOf(built.headers)); attempt++) built = this.build(probe, nonce, attempt);
     const { headers, datagram } = built;
-    const flight: Flight = { probe, headers, nonce, listener, sentAt: undefined, timer: undefined };
+    const flight: Flight = {
+      probe,
+      subject,
+      headers,
+      nonce,
+      listener,
+      sentAt: undefined,
+      timer: undefined,
+      logged: undefined,
+    };
     this.flights.set(keyOf(headers), flight);
     const chargedAt = clock.now();
     this.charge(probe.kind, chargedAt);
@@ -212,6 +237,7 @@ export class Prober {
     flight.sentAt = this.ports.clock.now();
     this.unlessAnswered(flight, timeout, () => {
       this.unlessAnswered(flight, PATIENCE - timeout, () => this.finish(flight, undefined));
+      this.record(flight, undefined);
       listener.overdue();
     });
     this.counters.sent++;
@@ -226,10 +252,12 @@ export class Prober {
     this.flights.delete(keyOf(headers));
     if (departure.kind === "misrouted") {
       // The new probe has new random fields, so an answer to the old one matches nothing.
-      this.dispatch(probe, listener, timeout);
+      this.dispatch(probe, flight.subject, listener, timeout);
     } else if (departure.kind === "unresolved") {
       this.log?.debug("probe's next hop does not resolve", () => probeFields(probe));
-      listener.finished({ kind: "unresolved", from: probe.gateway, hops: 0, roundTrip: 0 });
+      const answer: Answer = { kind: "unresolved", from: probe.gateway, hops: 0, roundTrip: 0 };
+      this.record(flight, answer);
+      listener.finished(answer);
     } else {
       this.failures.onFailed(probe.kind, probe, departure.cause);
       this.log?.warn("probe not sent", () => ({ gateway: formatAddress(probe.gateway), error: departure.cause }));
@@ -275,7 +303,19 @@ export class Prober {
       ...probeFields(flight.probe),
       ...(answer && { answer: answer.kind, from: formatAddress(answer.from), hops: answer.hops }),
     }));
+    if (answer) this.record(flight, answer);
     flight.listener.finished(answer);
+  }
+
+  private record(flight: Flight, answer: Answer | undefined): void {
+    const { clock } = this.ports;
+    const { subject, probe, logged, sentAt = clock.now() } = flight;
+    if (!subject || !this.probeLog) return;
+    if (logged && answer) this.probeLog.onLateAnswer(logged, answer);
+    else {
+      flight.logged = { subject, probe, answer, time: clock.wallTime() - (clock.now() - sentAt) };
+      this.probeLog.onProbe(flight.logged);
+    }
   }
 }
 

@@ -1,6 +1,7 @@
 /** What one probe and its answer say about a distance. */
+
 import { type Address, bitsOf, isIpv4, lastAddressOf, offset, type Prefix } from "../wire/address.js";
-import type { Answer, Probe } from "./prober.js";
+import type { Answer, Evidence, Probe } from "./probe/probe.js";
 import type { TrustSettings } from "./settings.js";
 
 /** Far enough to measure any path that RIP can describe, and one twice as long. */
@@ -87,14 +88,6 @@ export const isAnycast = (address: Address, prefix: Prefix): boolean =>
 /** IPv6 says "no route" for an `unreachable` route too, such as the last router has for its aggregate. */
 export const mayBeRejection = ({ address }: Probe, hops: number, metric: number): boolean =>
   !isIpv4(address) && hops >= metric;
-
-/** A probe and what came of it, for the operator. */
-export interface Evidence {
-  readonly probe: Probe;
-  readonly answer: Answer | undefined;
-  /** Wall time. */
-  readonly time: number;
-}
 
 export function showsLoop({ probe, answer }: Omit<Evidence, "time">): boolean {
   return answer?.kind === "returned" || (answer?.kind === "time-exceeded" && probe.ttl === MEASURING_TTL);

@@ -5,12 +5,16 @@ import { type Link, networkOn } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Update, UpdateEntry } from "../rip/update.js";
 import { shuffled } from "../runtime/random.js";
-import { type Address, prefixKey } from "../wire/address.js";
+import type { Address, Prefix } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
-import type { Answer, Probe } from "./prober.js";
-import { addressesOf, type Evidence, MEASURING_TTL, read, showsLoop } from "./reading.js";
-import { classify, dropThreshold, probeBudget } from "./triangle.js";
-import { type ClaimRecord, type Trust, Validator } from "./validator.js";
+import type { Answer, Evidence, Probe } from "./probe/probe.js";
+import type { ProbeListener } from "./prober.js";
+import { addressesOf, MEASURING_TTL, read, showsLoop } from "./reading.js";
+import { type Discard, Discards, entryKey } from "./strict-discards.js";
+import { dropThreshold, probeBudget } from "./triangle.js";
+import { checkEntry } from "./triangle-inputs.js";
+import { type Trust, Validator } from "./validator.js";
+import type { ClaimRecord } from "./verdict.js";
 
 /** Past this many of one neighbour's updates waiting, further ones are dropped. */
 const MAX_WAITING = 4096;
@@ -20,7 +24,7 @@ interface Waiting extends Update {
   unanswered: number;
   readonly threshold: number;
   readonly acks: Map<UpdateEntry, Evidence>;
-  readonly nacks: Set<UpdateEntry>;
+  readonly nacks: Map<UpdateEntry, ClaimRecord>;
 }
 
 export interface Selection {
@@ -38,6 +42,7 @@ export class StrictValidator extends Validator {
   private readonly turns = new Map<string, number>();
   /** When each claim that drew a NACK was last made. The paper keeps nothing of these; findings need it. */
   private readonly refusals = new Map<string, { neighbor: Neighbor; entry: UpdateEntry; heardAt: number }>();
+  private readonly discards = new Discards();
   private stopped = false;
 
   withholds({ neighbor, entries }: Update): boolean {
@@ -46,9 +51,12 @@ export class StrictValidator extends Validator {
     this.followRefusals(neighbor, entries);
     const copies = entries.map((entry) => ({ ...entry }));
     const { probed, threshold } = this.select({ neighbor, entries: copies });
-    const waiting: Waiting = { neighbor, entries: copies, unanswered: 0, threshold, acks: new Map(), nacks: new Set() };
+    const waiting: Waiting = { neighbor, entries: copies, unanswered: 0, threshold, acks: new Map(), nacks: new Map() };
     for (const entry of probed) if (this.parts.prober.freeAt("udp") <= this.clock.now()) this.probe(waiting, entry);
-    if (waiting.unanswered === 0 && queue.length === 0) return false;
+    if (waiting.unanswered === 0 && queue.length === 0) {
+      this.discards.forget(neighbor, entries);
+      return false;
+    }
     queue.push(waiting);
     this.queues.set(neighbor, queue);
     return true;
@@ -66,6 +74,10 @@ export class StrictValidator extends Validator {
     const proof = this.proofs.get(claim);
     if (proof) return { verdict: "proven", evidence: [proof] };
     return { verdict: this.isExempt(claim) ? "exempt" : "untested", evidence: [] };
+  }
+
+  override discardOf(neighbor: Neighbor, prefix: Prefix): Discard | undefined {
+    return this.discards.get(neighbor, prefix);
   }
 
   override stop(): void {
@@ -90,8 +102,8 @@ export class StrictValidator extends Validator {
       const route = this.rib.routes.find(entry.address, entry.length);
       if (route !== NONE && !this.rib.routes.isLearned(route)) continue;
       const faceValue = this.rib.faceValue(neighbor, entry);
-      const suspicion = classify(this.rib, route, neighbor, entry.metric, faceValue - entry.metric);
-      if (suspicion !== "consistent") groups[suspicion].push(entry);
+      const triangle = checkEntry(this.rib, neighbor, entry).class;
+      if (triangle !== "consistent") groups[triangle].push(entry);
       else if (this.wouldBeUsedUnverified(neighbor, entry, faceValue)) groups.unverified.push(entry);
     }
     const probablyInvalid = groups["probably-invalid"].length;
@@ -125,7 +137,7 @@ export class StrictValidator extends Validator {
   private probe(waiting: Waiting, entry: UpdateEntry): void {
     const { neighbor } = waiting;
     const addresses = addressesOf(entry, this.settings.probeAddresses);
-    const turn = this.turns.get(keyOf(neighbor, entry)) ?? 0;
+    const turn = this.turns.get(entryKey(neighbor, entry)) ?? 0;
     const address: Address = addresses[turn % addresses.length] ?? entry.address;
     // The quoted TTL tells an ACK from a NACK however far the probe may go, so a finding's probe measures as well.
     // Now and then one stays short, since a black hole answers only that.
@@ -145,39 +157,46 @@ export class StrictValidator extends Validator {
     };
     const decide = (answer?: Answer) => settle(() => this.judge(waiting, entry, probe, answer, turn));
     waiting.unanswered++;
-    this.parts.prober.send(probe, {
+    const listener: ProbeListener = {
       sent: () => this.count(neighbor, "probes"),
       // A probe that has not left is neither an ACK nor a NACK. Its entry passes like any that the budget left out.
       failed: () => settle(),
       overdue: decide,
       finished: decide,
-    });
+    };
+    const prefix = { address: entry.address, length: entry.length };
+    this.parts.prober.send(probe, listener, { subject: { neighbor, prefix, purpose: "check" } });
   }
 
   private judge(waiting: Waiting, entry: UpdateEntry, probe: Probe, answer: Answer | undefined, turn: number): void {
     const { neighbor } = waiting;
-    const key = keyOf(neighbor, entry);
+    const key = entryKey(neighbor, entry);
     const told = read(probe, answer);
     // Cisco IOS answers in the name of the interface that the probe came in by. A firewall on the way is nearer.
     const isCisco = told.kind === "other-name" && told.hops >= entry.metric;
     const reading = isCisco ? ({ kind: "reached", hops: told.hops } as const) : told;
+    const evidence = { probe, answer, time: this.clock.wallTime() };
     if (reading.kind === "reached" && reading.hops <= entry.metric) {
-      waiting.acks.set(entry, { probe, answer, time: this.clock.wallTime() });
+      waiting.acks.set(entry, evidence);
+      this.parts.probeLog.onVerdict(neighbor, entry, entry.metric, { verdict: "proven", evidence: [evidence] });
       this.count(neighbor, "proven");
       this.doubts.clear(neighbor, entry);
       this.refusals.delete(key);
       return;
     }
-    waiting.nacks.add(entry);
     if (this.turns.size >= MAX_REMEMBERED) this.turns.clear();
     this.turns.set(key, turn + 1);
     // A NACK costs the entry its place, but only proof of a longer path accuses.
     const isClose = reading.kind === "reached" && reading.hops === entry.metric + 1;
     const isSilent = ["nothing", "unresolved", "rejected", "other-name", "no-route"].includes(reading.kind);
-    this.count(neighbor, isClose ? "close" : isSilent ? "silent" : "refuted");
+    const verdict = isClose ? "close" : isSilent ? "silent" : "refuted";
+    const exact = reading.kind === "reached";
+    const record = { verdict, measured: exact && !isClose ? reading.hops : undefined, evidence: [evidence] } as const;
+    waiting.nacks.set(entry, record);
+    this.count(neighbor, verdict);
+    this.parts.probeLog.onVerdict(neighbor, entry, entry.metric, record);
     if (isClose || isSilent || this.refusals.size >= MAX_REMEMBERED) return;
     if (reading.kind === "returned" && !this.isBetterThanOurs(entry)) return;
-    const exact = reading.kind === "reached";
     const mayBeStale = showsLoop({ probe, answer });
     const heardAt = this.clock.now();
     this.refusals.set(key, { neighbor, entry, heardAt });
@@ -204,7 +223,7 @@ export class StrictValidator extends Validator {
     if (this.refusals.size === 0) return;
     const now = this.clock.now();
     for (const entry of entries) {
-      const key = keyOf(neighbor, entry);
+      const key = entryKey(neighbor, entry);
       const refusal = this.refusals.get(key);
       if (!refusal) continue;
       this.refusals.delete(key);
@@ -225,15 +244,33 @@ export class StrictValidator extends Validator {
       const { entries, acks, nacks, threshold } = first;
       const isDropped = this.settings.dropWhen === "reached" ? nacks.size >= threshold : nacks.size > threshold;
       if (neighbor.gone) continue;
-      for (const entry of nacks) this.rib.denials.note(neighbor, entry, "discarded");
-      if (isDropped && nacks.size > 0) continue;
-      this.rib.apply({ neighbor, entries: entries.filter((entry) => !nacks.has(entry)) });
+      const droppedUpdate = isDropped && nacks.size > 0 ? { nacks: nacks.size, threshold } : undefined;
+      for (const entry of droppedUpdate ? entries : nacks.keys())
+        this.noteDiscard(neighbor, entry, nacks.get(entry), droppedUpdate);
+      if (droppedUpdate) continue;
+      const accepted = entries.filter((entry) => !nacks.has(entry));
+      this.discards.forget(neighbor, accepted);
+      this.rib.apply({ neighbor, entries: accepted });
       for (const [{ claim }, evidence] of acks) if (claim !== NONE) this.proofs.set(claim, evidence);
     }
     if (queue.length === 0) this.queues.delete(neighbor);
   }
-}
 
-function keyOf(neighbor: Neighbor, { address, length }: UpdateEntry): string {
-  return `${neighbor.id} ${prefixKey(address, length)}`;
+  private noteDiscard(
+    neighbor: Neighbor,
+    entry: UpdateEntry,
+    nack: Discard["nack"],
+    droppedUpdate: Discard["droppedUpdate"],
+  ): void {
+    if (this.rib.faceValue(neighbor, entry) >= INFINITY) return;
+    const { routes, claims, denials } = this.rib;
+    const route = routes.find(entry.address, entry.length);
+    const claim = route === NONE ? NONE : claims.find(route, neighbor);
+    const known = this.discards.get(neighbor, entry)?.checks ?? (claim === NONE ? undefined : this.checksOf(claim));
+    const isRepeated = known?.check1.metric === entry.metric;
+    const checks = isRepeated ? known : checkEntry(this.rib, neighbor, entry);
+    if (!isRepeated) this.parts.probeLog.onChecked(neighbor, entry, checks);
+    this.discards.set(neighbor, entry, { checks, nack, droppedUpdate });
+    denials.note(neighbor, entry, "discarded");
+  }
 }

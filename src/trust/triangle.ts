@@ -1,43 +1,43 @@
-/** The checks and the limits of RIP-TP, sections II and III. A RIP metric is the paper's distance plus one. */
-import type { Claim } from "../rip/claims.js";
-import { NONE } from "../rip/columns.js";
-import type { Neighbor } from "../rip/neighbors.js";
-import type { Rib } from "../rip/rib.js";
-import type { Route } from "../rip/routes.js";
-import { INFINITY } from "../wire/rip.js";
+/**
+ * The two triangle checks and the probe limits of RIP-TP (sections II and III of the paper). We are R, the neighbor A
+ * announces a metric for the prefix i, and B is any other neighbor. A RIP metric is the paper's distance plus one, so
+ * the inequalities hold for metrics too.
+ */
 import type { TrustSettings } from "./settings.js";
 
-export type Suspicion = "consistent" | "potentially-invalid" | "probably-invalid";
+export const TRIANGLE_CLASSES = ["consistent", "potentially-invalid", "probably-invalid"] as const;
+export type TriangleClass = (typeof TRIANGLE_CLASSES)[number];
 
-/** Dist(R, i) ≤ Dist(R, A) + Dist(A, i): A's claim offers nothing better than what we have. */
-function passesCheck1(ourMetric: number, costToA: number, metricOfA: number): boolean {
-  return ourMetric <= costToA + metricOfA;
+/** What one neighbor announces for a prefix, and the cost of our link to that neighbor. */
+export interface Announced {
+  readonly metric: number;
+  readonly cost: number;
 }
 
-/** Dist(B, i) ≤ Dist(B, A) + Dist(A, i), where the way from B to A is at worst the one through us. */
-function passesCheck2(metricOfB: number, costToB: number, costToA: number, metricOfA: number): boolean {
-  return metricOfB <= costToB + costToA + metricOfA;
+export interface TriangleResult<Other extends Announced = Announced> {
+  readonly class: TriangleClass;
+  /** Dist(R, i) ≤ Dist(R, A) + Dist(A, i): the claim offers nothing better than the route that we have. */
+  readonly check1: { readonly passes: boolean; readonly ourMetric: number } & Announced;
+  /**
+   * Dist(B, i) ≤ Dist(B, A) + Dist(A, i), where the path from B to A is at worst the one through us. `other` is the B
+   * that comes closest to failing it. It is null if check 1 passes, or if no other neighbor announces the prefix.
+   */
+  readonly check2: { readonly passes: boolean; readonly other: Other; readonly distance: number } | null;
 }
 
-/**
- * Classifies a claim against the route as it stands, which may be NONE, and against other neighbors' claims: those
- * given, or else all.
- */
-export function classify(
-  rib: Rib,
-  route: Route,
-  neighbor: Neighbor,
-  metric: number,
-  cost: number,
-  others?: readonly Claim[],
-): Suspicion {
-  const { routes, claims } = rib;
-  if (passesCheck1(route === NONE ? INFINITY : routes.metric(route), cost, metric)) return "consistent";
-  for (const other of others ?? (route === NONE ? [] : claims.of(route))) {
-    if (claims.neighbor(other) === neighbor) continue;
-    if (!passesCheck2(claims.metric(other), claims.cost(other), cost, metric)) return "probably-invalid";
-  }
-  return "potentially-invalid";
+/** Applies both checks to a claim. `ourMetric` is that of our route before the claim, or 16 if we have none. */
+export function checkTriangles<Other extends Announced>(
+  { metric, cost }: Announced,
+  ourMetric: number,
+  others: readonly Other[] = [],
+): TriangleResult<Other> {
+  const check1 = { passes: ourMetric <= cost + metric, ourMetric, metric, cost };
+  if (check1.passes) return { class: "consistent", check1, check2: null };
+  if (others.length === 0) return { class: "potentially-invalid", check1, check2: null };
+  const other = others.reduce((worst, each) => (each.metric - each.cost > worst.metric - worst.cost ? each : worst));
+  const distance = other.cost + cost;
+  const check2 = { passes: other.metric <= distance + metric, other, distance };
+  return { class: check2.passes ? "potentially-invalid" : "probably-invalid", check1, check2 };
 }
 
 /** C: how many probes a packet with this many doubtful entries pays for. */

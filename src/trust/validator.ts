@@ -15,30 +15,23 @@ import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import type { Clock } from "../runtime/clock.js";
 import type { Findings } from "../runtime/findings.js";
-import type { Address } from "../wire/address.js";
+import type { Address, Prefix } from "../wire/address.js";
 import type { ChallengeDatagram } from "../wire/challenge.js";
 import { Doubts } from "./doubts.js";
 import type { Acceptance, Reason } from "./enforce/decision.js";
 import type { Memory } from "./enforce/memory.js";
 import type { TrustOrders } from "./enforce/trust-orders.js";
+import type { ProbeLog } from "./probe/probe-log.js";
 import type { ProbePorts } from "./probe-ports.js";
 import type { Prober } from "./prober.js";
-import type { Evidence } from "./reading.js";
 import type { TrustSettings } from "./settings.js";
 import { probeSources } from "./sources.js";
+import type { Discard } from "./strict-discards.js";
+import type { Checks } from "./triangle-inputs.js";
+import type { TriangleRecords } from "./triangle-records.js";
+import type { ClaimRecord } from "./verdict.js";
 
 export type Trust = "verified" | "unverified" | "corrected" | "exempt";
-export type Verdict = "untested" | "proven" | "close" | "refuted" | "silent" | "exempt";
-
-export interface ClaimRecord {
-  readonly verdict: Verdict;
-  /** The true metric of a refuted claim, if it could be measured. */
-  readonly measured?: number | undefined;
-  /** Whether the verdict counts against the claim in the choice of a route. */
-  readonly isRefused?: boolean;
-  readonly evidence: readonly Evidence[];
-}
-
 /** What the decision of `enforce` knows of a claim beyond its verdict, and has made of it. */
 export interface Basis {
   readonly acceptance: Acceptance;
@@ -64,6 +57,8 @@ export type Tally = ReturnType<typeof blankTally>;
 export interface ValidatorParts {
   readonly speaker: Speaker;
   readonly prober: Prober;
+  readonly probeLog: ProbeLog;
+  readonly triangles: TriangleRecords;
   readonly findings: Findings;
   readonly memory: Memory;
   /** Given if the keyring names any. */
@@ -134,6 +129,16 @@ export abstract class Validator implements Influence {
 
   /** Undefined where the mode has no memory. */
   guarding(_route: Route): Guarding | undefined {
+    return undefined;
+  }
+
+  /** The triangle checks of the claim, as they were when it arrived or last changed. */
+  checksOf(claim: Claim): Checks | undefined {
+    return this.parts.triangles.of(claim);
+  }
+
+  /** Why the neighbor's latest entry for the prefix was discarded, in the mode that discards entries. */
+  discardOf(_neighbor: Neighbor, _prefix: Prefix): Discard | undefined {
     return undefined;
   }
 

@@ -44,7 +44,7 @@ test("a refuted claim is told with its measure, its evidence, and why the other 
   ]);
   expect(textOf(world.router("r"))).toMatch(
     RegExp(
-      `^172.20.0.9 is in ${LAN}, which goes to ${honest} on to-h1, at metric 4. It wins because the lower claim of ${liar} is refused. The prefix is guarded.*should claim 5.*Evidence: .* at hop 5`,
+      `^172.20.0.9 is in ${LAN}, which goes to ${honest} on to-h1, at metric 4. It wins because the lower claim of ${liar} is refused. The prefix is guarded.*Check 1 fails: our metric 4 > 1 \\+ 1. Check 2 passes: ${honest}'s metric 3 ≤ 2 \\+ 1. The claim is potentially invalid. Probe at \\S+ UDP to 172.20.0.1, TTL 2: time exceeded.* at hop 5 Refuted: .*should claim 5`,
     ),
   );
 });

@@ -6,7 +6,7 @@ import { responseOf, type Said } from "../../capture/responses.js";
 import { samePrefix } from "../../rip/links.js";
 import { isAboutClaim, summaryOf } from "../../runtime/findings.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
-import type { Answer } from "../../trust/prober.js";
+import type { Answer } from "../../trust/probe/probe.js";
 import { type Address, contains, formatAddress } from "../../wire/address.js";
 import type { ProbeHeaders } from "../../wire/ip.js";
 import { hopsOf, probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js";

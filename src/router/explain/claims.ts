@@ -6,11 +6,12 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import type { RouteFacts } from "../../rip/policy.js";
 import type { Rule } from "../../rip/settings.js";
 import { trustCommand } from "../../trust/doubts.js";
+import type { Discard } from "../../trust/strict-discards.js";
 import type { Basis } from "../../trust/validator.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
-import { type ClaimView, claimView } from "../views.js";
+import { type ClaimView, checksView, claimView, evidenceView } from "../views.js";
 
 /** A command to run, or YAML to merge into the settings. A rule goes in front of the others. */
 export type Remedy = { readonly command: string } | { readonly setting: string };
@@ -99,6 +100,20 @@ function rulingText(router: Router, claim: Claim, { reason, cover }: Basis): str
   }[reason];
 }
 
+/** Says what became of an entry in the strict mode. */
+function discardText({ nack, droppedUpdate }: Discard): string[] {
+  const measured = nack?.measured === undefined ? "" : ` It should have claimed ${nack.measured}.`;
+  const { nacks, threshold } = droppedUpdate ?? {};
+  return [
+    ...(nack
+      ? [`Its probe did not confirm it. The strict mode counts that as a NACK, and discards the entry.${measured}`]
+      : []),
+    ...(droppedUpdate
+      ? [`Its whole update was dropped: ${nacks} of the entries drew a NACK, and Thresh_Drop is ${threshold}.`]
+      : []),
+  ];
+}
+
 export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const { rib } = router.speaker;
   const [view, route, neighbor] = [claimView(router, claim), rib.claims.route(claim), rib.claims.neighbor(claim)];
@@ -116,6 +131,9 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
     why.push(
       router.validator.canProbe ? verdictText(view, prefix, basis) : "Not probed: this router has no global address.",
     );
+  const discard = router.validator?.discardOf(neighbor, rib.routes.prefix(route));
+  if (discard?.checks.check1.metric === view.claimed)
+    why.push("The neighbor has repeated the claim, and that did not refresh it.", ...discardText(discard));
   if (basis?.signer) why.push(`The owner ${basis.signer} signs its answers this way.`);
   if (basis && view.verdict !== "exempt") why.push(acceptanceText(basis));
   if (basis && router.validator?.isSuspect(neighbor))
@@ -126,6 +144,8 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const trust = { command: trustCommand(neighbor, prefix) };
   return {
     ...view,
+    evidence:
+      (discard?.checks.check1.metric === view.claimed && discard.nack?.evidence.map(evidenceView)) || view.evidence,
     state: isAvoided ? "avoided" : view.state,
     faceValue: rib.claims.faceValue(claim),
     rule: rule.name ?? null,
@@ -160,19 +180,25 @@ export function explainDenial(router: Router, denial: Denial): ClaimExplanation 
   const { neighbor, metric } = denial;
   const { rule, why } = policyOf(router, neighbor, denial);
   const [cause, remedy] = causeOf(router, denial, rule);
+  const discard = denial.cause === "discarded" ? router.validator?.discardOf(neighbor, denial) : undefined;
+  if (discard) why.push(...discardText(discard));
+  else if (cause) why.push(cause);
   return {
     neighbor: formatAddress(neighbor.address),
     interface: neighbor.link.interface.host.name,
     claimed: metric,
     metric: INFINITY,
     state: "denied",
-    verdict: "untested",
-    measured: null,
-    evidence: [],
+    triangle: discard?.checks.class ?? null,
+    checks: discard ? checksView(discard.checks) : null,
+    verdict: discard?.nack?.verdict ?? "untested",
+    measured: discard?.nack?.measured ?? null,
+    evidence: discard?.nack?.evidence.map(evidenceView) ?? [],
     faceValue: metric + neighbor.link.interface.settings.cost,
     rule: rule.name ?? null,
     familiar: null,
-    why: cause ? [...why, cause] : why,
-    remedy,
+    why,
+    // An entry that was dropped with its update needs nothing itself.
+    remedy: discard && !discard.nack ? null : remedy,
   };
 }

@@ -1,9 +1,9 @@
 /** One check of one way: the probes that `measure` asks for, from the first until no more answers can come. */
 import type { Neighbor } from "../../rip/neighbors.js";
-import type { Address } from "../../wire/address.js";
+import type { Address, Prefix } from "../../wire/address.js";
 import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type Question } from "../measure.js";
-import type { Answer, Probe } from "../prober.js";
-import { type Evidence, type Reading, read } from "../reading.js";
+import type { Answer, Evidence, Probe } from "../probe/probe.js";
+import { type Reading, read } from "../reading.js";
 import type { ProbeHop } from "../send-failures.js";
 
 export interface Outcome {
@@ -19,6 +19,8 @@ export interface Outcome {
 export interface CheckOrder {
   /** Whose packets pay for it. */
   readonly neighbor: Neighbor;
+  /** The prefix whose claim the check is to settle. */
+  readonly prefix: Prefix;
   readonly question: Question;
   readonly startedAt: number;
   /** From how far an answer is expected, which sets the probes' timers. */

@@ -1,12 +1,13 @@
 /** Has each way checked when the `agenda` says so, and takes the outcome in. */
 
+import type { Claim } from "../../rip/claims.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Clock } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
 import { type Distance, isDeadEnd, isDistance, type Measurement } from "../measure.js";
 import { isAnycast } from "../reading.js";
-import { classify } from "../triangle.js";
+import { checkAgainstTable } from "../triangle-inputs.js";
 import { appointments, asks, contends, FIRST_RETRY, SECOND_LOOK } from "./agenda.js";
 import { COVER_SILENCES, MAX_HOLD, MIN_PART_HOLD } from "./candidates.js";
 import type { CheckOrder, Outcome } from "./check.js";
@@ -39,6 +40,7 @@ export class Checker {
   constructor(
     private readonly parts: Parts,
     private readonly count: (neighbor: Neighbor, what: "probes" | Measurement["verdict"]) => void,
+    private readonly onVerdict: (claim: Claim) => void,
   ) {
     [this.rib, this.clock] = [parts.speaker.rib, parts.speaker.ports.clock];
     this.questions = new Questions(parts);
@@ -83,8 +85,10 @@ export class Checker {
     }
     if (priority !== Priority.better) return priority;
     const others = rivals.map((rival) => rival.claim);
-    const kind = classify(this.rib, route, neighbor, claims.metric(claim), claims.cost(claim), others);
-    return kind === "probably-invalid" ? Priority.suspect : priority;
+    const announced = { neighbor, metric: claims.metric(claim), cost: claims.cost(claim) };
+    return checkAgainstTable(this.rib, route, announced, others).class === "probably-invalid"
+      ? Priority.suspect
+      : priority;
   }
 
   /** A recent answer by another path, since this way's last check. That makes its next silence a miss. */
@@ -127,6 +131,7 @@ export class Checker {
     const isWorthWaiting = this.rib.claims.isInUse(claim) || question.lastRouterHops !== undefined;
     const order: CheckOrder = {
       neighbor,
+      prefix: this.rib.routes.prefix(way.route),
       question,
       startedAt,
       hops: question.metric + 1,
@@ -174,6 +179,7 @@ export class Checker {
       way.evidence = (told.length > 0 ? told : evidence).slice(-EVIDENCE_KEPT);
     this.count(way.neighbor, measurement.verdict);
     this.parts.ways.review(way);
+    this.onVerdict(way.claim);
   }
 
   /** The cover is checked after each check of the part that has left a doubt, and again if it is silent at first. */
@@ -205,6 +211,7 @@ export class Checker {
     const isLastTry = isQuiet(cover.standing) && cover.standing.checks + 1 === COVER_SILENCES;
     const order: CheckOrder = {
       neighbor,
+      prefix: this.rib.routes.prefix(way.route),
       question,
       startedAt: this.clock.now(),
       hops: this.rib.routes.metric(cover.route),

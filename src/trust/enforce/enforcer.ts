@@ -15,8 +15,9 @@ import type { ChallengeDatagram } from "../../wire/challenge.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { TrustSettings } from "../settings.js";
 import { probeBudget } from "../triangle.js";
-import type { Basis, ClaimRecord, Guarding, Trust, ValidatorParts } from "../validator.js";
+import type { Basis, Guarding, Trust, ValidatorParts } from "../validator.js";
 import { Validator } from "../validator.js";
+import type { ClaimRecord } from "../verdict.js";
 import { Candidates, MAX_HOLD } from "./candidates.js";
 import { Checker } from "./checker.js";
 import { Covers } from "./covers.js";
@@ -48,7 +49,11 @@ export class Enforcer extends Validator {
     sourcesFor: (link) => this.sourcesFor(link),
     isProbed: (claim) => this.isProbed(claim),
   };
-  private readonly checker = new Checker(this.shared, (neighbor, what) => this.count(neighbor, what));
+  private readonly checker = new Checker(
+    this.shared,
+    (neighbor, what) => this.count(neighbor, what),
+    (claim) => this.logVerdict(claim),
+  );
   private readonly ownership: Ownership | undefined =
     this.parts.ownership &&
     new Ownership({
@@ -227,6 +232,18 @@ export class Enforcer extends Validator {
     const route = this.claims.route(claim);
     if (this.isExempt(claim)) return false;
     return this.rib.routes.length(route) > 0 || this.checker.questions.usualAddresses(route).length > 0;
+  }
+
+  private logVerdict(claim: Claim): void {
+    const { routes, claims } = this.rib;
+    const { probeLog } = this.parts;
+    if (!probeLog.wantsChecks || !this.ways.get(claim)) return;
+    probeLog.onVerdict(
+      claims.neighbor(claim),
+      routes.prefix(claims.route(claim)),
+      claims.metric(claim),
+      this.record(claim),
+    );
   }
 
   private stirRivals(claim: Claim): void {

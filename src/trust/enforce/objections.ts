@@ -2,7 +2,7 @@
 import type { Rib } from "../../rip/rib.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Charge, Objection } from "../doubts.js";
-import type { ClaimRecord } from "../validator.js";
+import type { ClaimRecord } from "../verdict.js";
 import { type Candidate, isRefusal } from "./decision.js";
 import { hopsTo } from "./memory.js";
 import { distanceOf, isQuiet } from "./standing.js";

@@ -2,7 +2,8 @@
 import type { Clock } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
-import type { Answer, Probe, Prober } from "../prober.js";
+import type { Answer, Probe } from "../probe/probe.js";
+import type { Prober } from "../prober.js";
 import type { ProbeHop } from "../send-failures.js";
 import type { Check } from "./check.js";
 import { ErrorLimits } from "./error-limits.js";

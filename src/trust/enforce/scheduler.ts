@@ -4,7 +4,8 @@ import { doubled, INITIAL_ROWS, NONE, RowSet } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
 import { isProbe } from "../measure.js";
-import { type Answer, PATIENCE, type Probe } from "../prober.js";
+import type { Answer, Probe } from "../probe/probe.js";
+import { PATIENCE } from "../prober.js";
 import { Check, type CheckOrder, type Trial } from "./check.js";
 import { Overhead } from "./overhead.js";
 import { Pace } from "./pace.js";
@@ -291,8 +292,11 @@ export class Scheduler {
       }
       if (answer || (check.inFlight === 0 && !check.hasReported)) this.advance(check);
     };
-    this.parts.prober.send(probe, { sent, failed, overdue, finished }, check.order.hops, leastWait);
-    if (!hasLeft && check.order.question.gateway === undefined) clock.after(ON_LINK_WAIT_MS, overdue);
+    const { neighbor, prefix, hops, question } = check.order;
+    const isOnLink = question.gateway === undefined;
+    const subject = { neighbor: isOnLink ? undefined : neighbor, prefix, purpose: "check" } as const;
+    this.parts.prober.send(probe, { sent, failed, overdue, finished }, { hops, leastWait, subject });
+    if (!hasLeft && isOnLink) clock.after(ON_LINK_WAIT_MS, overdue);
   }
 
   private onSent(queues: Queues, check: Check): void {

@@ -6,7 +6,7 @@ import type { Route } from "../../rip/routes.js";
 import type { Clock, Timer } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
 import type { Distance } from "../measure.js";
-import type { Evidence } from "../reading.js";
+import type { Evidence } from "../probe/probe.js";
 import type { Ruling } from "./decision.js";
 import { type Standing, UNTESTED } from "./standing.js";
 

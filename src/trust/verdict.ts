@@ -1,0 +1,13 @@
+/** What the probes have shown about one claim, as the operator sees it. */
+import type { Evidence } from "./probe/probe.js";
+
+export type Verdict = "untested" | "proven" | "close" | "refuted" | "silent" | "exempt";
+
+export interface ClaimRecord {
+  readonly verdict: Verdict;
+  /** The true metric of a refuted claim, if it could be measured. */
+  readonly measured?: number | undefined;
+  /** Whether the verdict counts against the claim in the choice of a route. */
+  readonly isRefused?: boolean;
+  readonly evidence: readonly Evidence[];
+}
