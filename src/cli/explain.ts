@@ -18,7 +18,7 @@ function remedyLines(remedy: Remedy, socketFlag: string): string[] {
 }
 
 function claimLines(claim: ClaimExplanation, socketFlag: string): string[] {
-  const { state, metric, why, checks, evidence, remedy } = claim;
+  const { state, metric, why, checks, evidence, traceCommand, remedy } = claim;
   const outcome =
     state === "in-use" ? `in use at metric ${metric}` : state === "spare" ? `spare at metric ${metric}` : state;
   return [
@@ -26,6 +26,7 @@ function claimLines(claim: ClaimExplanation, socketFlag: string): string[] {
     ...(checks ? describeChecks(checks) : []).map((sentence) => wrapped(`  ${sentence}`, "  ")),
     ...evidence.map((each) => wrapped(`  Probe at ${evidenceLine(each)}`, "  ")),
     ...why.map((sentence) => wrapped(`  ${sentence}`, "  ")),
+    ...(traceCommand ? ["  To see where its path goes, run:", `    ${printable(traceCommand + socketFlag)}`] : []),
     ...(remedy ? remedyLines(remedy, socketFlag) : []),
   ];
 }

@@ -1,6 +1,8 @@
 import type { Command } from "commander";
+import type { ProbeResult } from "../daemon/manual-probe.js";
 import { example, numberBetween, printJson } from "./printing.js";
 import { evidenceLine } from "./tables.js";
+import { pathLines } from "./trace.js";
 
 interface ProbeOptions {
   via: string;
@@ -8,6 +10,17 @@ interface ProbeOptions {
   address?: string;
   interface?: string;
   json?: boolean;
+}
+
+function probeText({ evidence, path, explanation }: ProbeResult): string {
+  const answered = evidence.filter(({ answer }) => answer !== "none");
+  const unanswered = evidence.length - answered.length;
+  return [
+    ...answered.map(evidenceLine),
+    ...(unanswered > 0 ? [`${unanswered} of ${evidence.length} probes got no answer.`] : []),
+    ...(path ? [`The path to ${path.address}:`, ...pathLines(path)] : []),
+    explanation,
+  ].join("\n");
 }
 
 async function probe(prefix: string, { via, metric, address, interface: on, json }: ProbeOptions): Promise<void> {
@@ -23,7 +36,7 @@ async function probe(prefix: string, { via, metric, address, interface: on, json
   const { probeByHand } = await import("../daemon/manual-probe.js");
   const result = await probeByHand(request);
   if (json) printJson({ prefix, via, ...result });
-  else console.log([...result.evidence.map(evidenceLine), result.explanation].join("\n"));
+  else console.log(probeText(result));
   if (result.verdict === "refuted") process.exitCode = 1;
 }
 

@@ -18,6 +18,7 @@ import { addReload } from "./reload.js";
 import { addRun } from "./run.js";
 import { addShow } from "./show.js";
 import { addSim } from "./sim.js";
+import { addTrace } from "./trace.js";
 import { addTrust } from "./trust.js";
 
 const COMMANDS = [
@@ -27,6 +28,7 @@ const COMMANDS = [
   addImport,
   addShow,
   addExplain,
+  addTrace,
   addProbe,
   addTrust,
   addMonitor,

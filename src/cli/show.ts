@@ -1,9 +1,11 @@
 import { Argument, type Command } from "commander";
+import type { ProbeEventView } from "../router/probe-views.js";
 import type { RouteView } from "../router/views.js";
 import type { Finding } from "../runtime/findings.js";
 import { UserError } from "../settings/user-error.js";
 import { compare, keyOf, parseFormatted } from "../wire/address.js";
 import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
+import { eventLine, probesTable } from "./probe-lines.js";
 import * as tables from "./tables.js";
 
 const SUBJECTS = {
@@ -13,10 +15,13 @@ const SUBJECTS = {
   neighbors: "each neighbour's routes, bad packets, probes and verdicts",
   interfaces: "state, addresses, authentication and counters",
   findings: "alerts and notices",
+  probes: "the latest probes, each with its answer",
   settings: "the settings in force, with secrets hidden",
   peers: "the map of the routers in the keyring",
   quarantine: "the routers that are cut off",
 };
+
+const PROBES_BEFORE_FOLLOWING = 20;
 
 interface ShowOptions {
   socket: string;
@@ -51,9 +56,11 @@ async function show(
   command: Command,
 ): Promise<void> {
   const { socket, json, claims, doubted, follow } = options;
-  if (follow && subject !== "findings") throw new UserError("--follow goes with `show findings`");
-  if ((claims || doubted || place !== undefined) && subject !== "routes")
-    throw new UserError("an address, a prefix, --claims and --doubted go with `show routes`");
+  if (follow && subject !== "findings" && subject !== "probes")
+    throw new UserError("--follow goes with `show findings` and `show probes`");
+  if ((claims || doubted) && subject !== "routes") throw new UserError("--claims and --doubted go with `show routes`");
+  if (place !== undefined && (follow || (subject !== "routes" && subject !== "probes")))
+    throw new UserError("an address or a prefix goes with `show routes`, and with `show probes` without --follow");
   if (place !== undefined) (await import("../settings/notation.js")).parseAddressOrPrefix(place);
   const { ask } = await import("../daemon/control/client.js");
   const print = <Value>(value: Value, text: (value: Value) => string) =>
@@ -65,7 +72,14 @@ async function show(
     const problems = await ask(socket, subject);
     print(problems, tables.problemsText);
     if (problems.length > 0) process.exitCode = 1;
-  } else if (follow) {
+  } else if (subject === "probes" && follow) {
+    const { followProbes } = await import("./follow.js");
+    const lineOf = (event: ProbeEventView) => (json ? JSON.stringify(event) : eventLine(event));
+    const latest = (await ask(socket, subject)).slice(-PROBES_BEFORE_FOLLOWING);
+    for (const probe of latest) console.log(lineOf({ event: "probe", ...probe }));
+    await followProbes(socket, (news) => console.log(news.map(lineOf).join("\n")));
+  } else if (subject === "probes") print(await ask(socket, subject, place), probesTable);
+  else if (follow) {
     const { followFindings } = await import("./follow.js");
     const lineOf = (each: Finding) => (json ? JSON.stringify(each) : tables.findingText(each, socketFlagOf(command)));
     await followFindings(socket, (news) => console.log(news.map(lineOf).join("\n")));
@@ -89,13 +103,19 @@ export function addShow(program: Command): void {
     .command("show")
     .description("ask a running router")
     .addArgument(subjectArgument())
-    .argument("[address]", "with routes: the route that carries an address, or the routes inside a prefix")
-    .option("--claims", "with routes: every neighbour's claim, its verdict and the evidence")
+    .argument("[address]", "with routes or probes: only those for an address, or inside a prefix")
+    .option("--claims", "with routes: every neighbor's claim, with its triangle class, verdict and probes")
     .option("--doubted", "with routes: as --claims, but only where a claim is held, refused or refuted")
-    .option("-f, --follow", "with findings: go on, and print each as it begins or ends; with --json, one on each line")
+    .option(
+      "-f, --follow",
+      "with findings: keep printing each as it begins or ends; with probes: keep printing each new probe, failed triangle check and verdict; with --json, one on each line",
+    )
     .addOption(socketOption())
     .option("--json", "print JSON")
     .addHelpText("after", `\nSubjects:${subjects.join("")}`)
-    .addHelpText("after", example("riptp show", "riptp show routes 172.20.0.9", "riptp show findings --json"))
+    .addHelpText(
+      "after",
+      example("riptp show", "riptp show routes 172.20.0.9", "riptp show probes --follow", "riptp show findings --json"),
+    )
     .action(show);
 }

@@ -116,9 +116,20 @@ export function interfacesTable(rows: readonly InterfaceView[]): string {
   return `${options}\n\n${counters}`;
 }
 
+/** The trace comes first, because `riptp trust` is harmful if the claim is false. */
+function adviceOn(finding: Finding, socketFlag: string): string[] {
+  if (finding.ended) return [];
+  const trace = "traceCommand" in finding ? finding.traceCommand : undefined;
+  const trust = "command" in finding ? finding.command : undefined;
+  return [
+    ...(trace ? [`  to see its path: ${trace}${socketFlag}`] : []),
+    ...(trust ? [`  only if it is honest: ${trust}${socketFlag}`] : []),
+  ];
+}
+
 const aboutFinding = (each: Finding, socketFlag: string): string[] => [
   `  ${each.kind}: ${summaryOf(each)}${each.ended ? `; ended ${moment(each.ended)}` : ""}`,
-  ...("command" in each && each.command && !each.ended ? [`  to accept it: ${each.command}${socketFlag}`] : []),
+  ...adviceOn(each, socketFlag),
 ];
 const findingCells = (each: Finding): string[] => [
   moment(each.time),

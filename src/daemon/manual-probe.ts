@@ -6,12 +6,15 @@ import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { linkLocalLinkOf, linksToEach, subnetsOf, substitutesForDeprecated } from "../rip/links.js";
 import type { InterfaceAddress } from "../rip/ports.js";
+import { type PathView, pathView } from "../router/trace-views.js";
 import { type EvidenceView, evidenceView } from "../router/views.js";
 import { ThrottledLog } from "../runtime/log.js";
 import { quoted } from "../settings/document.js";
 import { UserError } from "../settings/user-error.js";
 import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
 import type { Answer, Probe } from "../trust/probe/probe.js";
+import type { TracePlan } from "../trust/probe/trace.js";
+import { type TraceOutcome, Tracer } from "../trust/probe/tracer.js";
 import { Prober } from "../trust/prober.js";
 import { addressesOf, secondAddressesOf } from "../trust/reading.js";
 import {
@@ -39,7 +42,10 @@ export interface ProbeResult {
   readonly claimed: number;
   readonly measured: number | null;
   readonly explanation: string;
+  /** The probes on which the verdict rests. */
   readonly evidence: readonly EvidenceView[];
+  /** The path hop by hop, as `riptp trace` finds it. */
+  readonly path: PathView | null;
 }
 
 /** The neighbour's link, and our addresses with that link's first. */
@@ -104,6 +110,9 @@ function explain(measurement: Measurement, metric: number, via: string): string 
   return `Proven: through ${via}, the network lies no farther than hop ${metric}, as its metric says.`;
 }
 
+const traceOnce = (prober: Prober, plan: TracePlan): Promise<TraceOutcome> =>
+  new Promise((resolve) => new Tracer(prober, systemClock).trace(plan, undefined, resolve));
+
 export async function probeByHand({ prefix, via, metric, address, on }: ProbeRequest): Promise<ProbeResult> {
   if (familyOf(via) !== familyOf(prefix.address))
     throw new UserError(`--via must be an ${familyOf(prefix.address).title} address, as the prefix is`);
@@ -150,6 +159,19 @@ export async function probeByHand({ prefix, via, metric, address, on }: ProbeReq
     await (isProbe(step) ? send(step) : Promise.all(flights.splice(0)));
     step = nextStep(question, trials, () => true);
   }
+  const [source, ...otherSources] = way.sources;
+  const [target, ...otherTargets] = isProbe(step) || step.verdict === "silent" ? addresses : [step.probe.address];
+  const traced =
+    failure || source === undefined || target === undefined
+      ? undefined
+      : await traceOnce(prober, {
+          gateway: via,
+          interfaceIndex: way.interfaceIndex,
+          claimed: metric,
+          addresses: [target, ...otherTargets],
+          sources: [source, ...otherSources],
+          kinds: ["echo", "udp"],
+        });
   prober.stop();
   sockets.close();
   if (failure || isProbe(step)) throw new UserError(`cannot send a probe through ${formatAddress(via)}: ${failure}`);
@@ -161,5 +183,6 @@ export async function probeByHand({ prefix, via, metric, address, on }: ProbeReq
       ? `Silent: no probe can be sent through ${formatAddress(via)}, because its link-layer address cannot be resolved.`
       : explain(step, metric, formatAddress(via)),
     evidence: trials.map(evidenceView),
+    path: traced && !("failure" in traced) ? pathView(traced, metric, address !== undefined) : null,
   };
 }

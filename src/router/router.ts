@@ -17,6 +17,7 @@ import { Findings } from "../runtime/findings.js";
 import { Enforcer } from "../trust/enforce/enforcer.js";
 import { Memory } from "../trust/enforce/memory.js";
 import { ProbeLog } from "../trust/probe/probe-log.js";
+import { Tracer } from "../trust/probe/tracer.js";
 import { Prober } from "../trust/prober.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { StrictValidator } from "../trust/strict.js";
@@ -69,6 +70,7 @@ export class Router {
   readonly findings: Findings;
   readonly prober: Prober;
   readonly probeLog: ProbeLog;
+  readonly tracer: Tracer;
   readonly auditor: Auditor;
   readonly quarantine: Quarantine;
   readonly tally = blankTally();
@@ -99,6 +101,7 @@ export class Router {
     this.findings = new Findings(ports.clock, this.speaker.log);
     this.probeLog = new ProbeLog(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation, this.speaker.log, this.probeLog);
+    this.tracer = new Tracer(this.prober, ports.clock, () => this.tally.probes++);
     this.memory = new Memory(this.speaker, ports.memoryStore, () => this.settings.validation.firstUse);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
       proofOf: (claim) => this.validator?.proofOf(claim) ?? "unproven",
@@ -113,6 +116,10 @@ export class Router {
 
   get mode(): TrustSettings["mode"] {
     return this.settings.validation.mode;
+  }
+
+  get validation(): TrustSettings {
+    return this.settings.validation;
   }
 
   get peers(): Peers | undefined {
@@ -246,6 +253,7 @@ export class Router {
     this.reopening.cancel();
     this.validator?.stop();
     this.memory.stop();
+    this.tracer.stop();
     this.prober.stop();
     this.ports.challengeTap?.stop();
     this.owners = undefined;
@@ -304,12 +312,12 @@ export class Router {
   }
 
   private replaceValidator(): void {
-    const { speaker, prober, probeLog, findings, memory, tally } = this;
+    const { speaker, prober, probeLog, tracer, findings, memory, tally } = this;
     this.validator?.stop();
     memory.detach();
     const ownership = this.owners && { owners: this.owners, ports: this.ports };
     const triangles = this.parts.triangles ?? new TriangleRecords(speaker.rib, probeLog);
-    const parts = { speaker, prober, probeLog, triangles, findings, memory, ownership, total: tally };
+    const parts = { speaker, prober, probeLog, tracer, triangles, findings, memory, ownership, total: tally };
     const validator = this.createValidator(this.settings.validation, parts);
     this.setParts({ validator, triangles: validator && triangles });
   }

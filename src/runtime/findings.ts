@@ -15,6 +15,8 @@ interface AboutNeighbor {
 interface AboutClaim extends AboutNeighbor {
   readonly prefix: string;
   readonly claimed: number;
+  /** The command that shows where the claim's path goes. It is the one to run before `command`. */
+  readonly traceCommand: string;
 }
 
 export interface FalseDistance extends AboutClaim {
@@ -87,6 +89,8 @@ export type Finding = FindingDetails & {
   readonly time: string;
   /** Null while it lasts. */
   ended: string | null;
+  /** The last router that answers on a path that ends early. It is null until a trace has found one. */
+  lastHop: string | null;
 };
 
 /** Whether it is about one neighbour's claim to one prefix. */
@@ -99,7 +103,13 @@ export function neighborNameOf(details: FindingDetails): string | null {
   return isLinkLocal ? `${details.neighbor}%${details.interface}` : details.neighbor;
 }
 
-export function summaryOf(details: FindingDetails): string {
+export function summaryOf(finding: FindingDetails & Partial<Pick<Finding, "lastHop">>): string {
+  return finding.lastHop
+    ? `${describe(finding)}; the last router that answers is ${finding.lastHop}`
+    : describe(finding);
+}
+
+function describe(details: FindingDetails): string {
   if (details.kind === "silent-way") return `claimed ${details.claimed}, and is silent while another way answers`;
   if (details.kind === "unproven-claim") return `claimed ${details.claimed}, and no probe has confirmed it`;
   if (details.kind === "many-claims")
@@ -129,7 +139,7 @@ export class Findings {
   }
 
   begin(details: FindingDetails): Finding {
-    const finding: Finding = { time: this.timestamp(), ...details, ended: null };
+    const finding: Finding = { time: this.timestamp(), ...details, lastHop: null, ended: null };
     this.kept.push(finding);
     if (this.kept.length > MAX_KEPT) {
       const ended = this.kept.findIndex((each) => each.ended !== null);
@@ -151,6 +161,12 @@ export class Findings {
     if ((!exact && (finding.exact || measured < finding.measured)) || measured <= finding.claimed) return;
     finding.measured = measured;
     finding.exact = exact;
+  }
+
+  setLastHop(finding: Finding, lastHop: string): void {
+    finding.lastHop = lastHop;
+    const { kind, severity, neighbor, prefix } = finding;
+    this.log.info("path ends early", () => ({ kind, severity, neighbor, prefix, lastHop }));
   }
 
   end(finding: Finding): void {

@@ -5,6 +5,7 @@ import type { Rib } from "../rip/rib.js";
 import { Alarm, type Clock } from "../runtime/clock.js";
 import type { Finding, FindingDetails, Findings, Severity } from "../runtime/findings.js";
 import { formatAddress, formatPrefix, type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
+import type { LastHops } from "./report/last-hops.js";
 
 /** Of each severity, so many of a neighbour's claims are reported one by one. One finding stands for the rest. */
 const REPORTED = 10;
@@ -35,10 +36,16 @@ export interface Objection {
   readonly checkedAt: number;
 }
 
-/** For a shell. An interface's name can hold nearly anything. */
-export function trustCommand({ uniqueName: name }: Neighbor, ...words: string[]): string {
-  return ["riptp trust", /^[\w.:%-]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`, ...words].join(" ");
+/** The neighbor's name as a word for a shell. An interface's name can hold nearly anything. */
+function shellName({ uniqueName: name }: Neighbor): string {
+  return /^[\w.:%-]+$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`;
 }
+
+export const trustCommand = (neighbor: Neighbor, ...words: string[]): string =>
+  ["riptp trust", shellName(neighbor), ...words].join(" ");
+
+export const traceCommand = (neighbor: Neighbor, place: string): string =>
+  `riptp trace ${place} --via ${shellName(neighbor)}`;
 
 /** The time during which something has stood against one neighbour's claim to one prefix. */
 interface Doubt {
@@ -72,6 +79,7 @@ export class Doubts {
     private readonly rib: Rib,
     private readonly findings: Findings,
     private readonly canBeTrusted: boolean,
+    private readonly lastHops: LastHops,
   ) {
     this.alarm = new Alarm(clock, () => this.endLapsed());
   }
@@ -188,8 +196,23 @@ export class Doubts {
       command: this.canBeTrusted ? trustCommand(from, ...words) : null,
     });
     const isOwn = reports.own < REPORTED;
-    const details: FindingDetails = { ...charge, ...common(prefix), prefix, claimed };
-    doubt.report = { severity, finding: isOwn ? this.findings.begin(details) : undefined };
+    const details: FindingDetails = {
+      ...charge,
+      ...common(prefix),
+      prefix,
+      claimed,
+      traceCommand: traceCommand(from, prefix),
+    };
+    const finding = isOwn ? this.findings.begin(details) : undefined;
+    doubt.report = { severity, finding };
+    // A path with a measured length, or one that leads to an impostor, arrives somewhere and so has no last hop.
+    const arrives = charge.kind === "impostor" || (charge.kind === "false-distance" && charge.exact);
+    if (finding && !arrives)
+      this.lastHops.find(finding, {
+        neighbor: from,
+        prefix: { address: about.address, length: about.length },
+        claimed,
+      });
     reports[isOwn ? "own" : "counted"]++;
     if (isOwn) return;
     reports.finding ??= this.findings.begin({ kind: "many-claims", ...common(), prefix: null, claims: 1 });

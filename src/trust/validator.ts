@@ -6,6 +6,7 @@
 
 import type { Owners } from "../peers/owners.js";
 import type { Claim, ClaimTable } from "../rip/claims.js";
+import { NONE } from "../rip/columns.js";
 import type { Influence } from "../rip/influence.js";
 import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
@@ -22,8 +23,12 @@ import type { Acceptance, Reason } from "./enforce/decision.js";
 import type { Memory } from "./enforce/memory.js";
 import type { TrustOrders } from "./enforce/trust-orders.js";
 import type { ProbeLog } from "./probe/probe-log.js";
+import { planTrace } from "./probe/trace-plan.js";
+import type { Tracer } from "./probe/tracer.js";
 import type { ProbePorts } from "./probe-ports.js";
 import type { Prober } from "./prober.js";
+import { addressesOf } from "./reading.js";
+import { LastHops } from "./report/last-hops.js";
 import type { TrustSettings } from "./settings.js";
 import { probeSources } from "./sources.js";
 import type { Discard } from "./strict-discards.js";
@@ -58,6 +63,7 @@ export interface ValidatorParts {
   readonly speaker: Speaker;
   readonly prober: Prober;
   readonly probeLog: ProbeLog;
+  readonly tracer: Tracer;
   readonly triangles: TriangleRecords;
   readonly findings: Findings;
   readonly memory: Memory;
@@ -81,7 +87,10 @@ export abstract class Validator implements Influence {
     this.claims = parts.speaker.rib.claims;
     this.rib = parts.speaker.rib;
     this.clock = parts.speaker.ports.clock;
-    this.doubts = new Doubts(this.clock, this.rib, parts.findings, settings.mode !== "strict");
+    const lastHops = new LastHops(parts.tracer, parts.findings, (claim) =>
+      planTrace(parts.speaker, this.settings, claim, this.addressesToTrace(claim.prefix)),
+    );
+    this.doubts = new Doubts(this.clock, this.rib, parts.findings, settings.mode !== "strict", lastHops);
   }
 
   abstract record(claim: Claim): ClaimRecord;
@@ -140,6 +149,21 @@ export abstract class Validator implements Influence {
   /** Why the neighbor's latest entry for the prefix was discarded, in the mode that discards entries. */
   discardOf(_neighbor: Neighbor, _prefix: Prefix): Discard | undefined {
     return undefined;
+  }
+
+  /** The addresses to which the paths of a prefix are traced, the likeliest to answer first. */
+  addressesToTrace(prefix: Prefix): Address[] {
+    const { routes } = this.rib;
+    const route = routes.find(prefix.address, prefix.length);
+    const known = route === NONE ? undefined : this.guarding(route)?.answer?.address;
+    // The path to an address in a more specific route says nothing about this one.
+    const isInMoreSpecific = (address: Address) => {
+      const longest = routes.longestMatch(address);
+      return longest !== NONE && routes.length(longest) > prefix.length;
+    };
+    const usual = addressesOf(prefix, this.settings.probeAddresses);
+    const free = usual.filter((address) => !isInMoreSpecific(address));
+    return [...new Set([...(known === undefined ? [] : [known]), ...(free.length > 0 ? free : usual)])];
   }
 
   /** Has the claim probed before any background work, where the mode has a queue. */

@@ -1,10 +1,11 @@
-/** The requests on the control socket that change something. */
+/** The requests on the control socket that change something, or send probes. */
 
 import * as z from "zod";
 import { neighborId } from "../../rip/neighbor-id.js";
 import type { Router } from "../../router/router.js";
+import { type TraceView, tracePaths } from "../../router/tracing.js";
 import { type Trusted, trustNeighborInSlices } from "../../router/trusting.js";
-import { parseNeighbor, parsePrefix } from "../../settings/notation.js";
+import { parseAddressOrPrefix, parseNeighbor, parsePrefix } from "../../settings/notation.js";
 import { UserError } from "../../settings/user-error.js";
 import { formatAddress, isLinkLocal, withZone } from "../../wire/address.js";
 import { type Family, familyOf, IPV4 } from "../../wire/family.js";
@@ -16,6 +17,7 @@ const actionSchema = z.discriminatedUnion("action", [
   z.object({ action: z.literal("quarantine"), target, algorithm: z.enum(["second-best", "purge"]) }),
   z.object({ action: z.literal("release"), target }),
   z.object({ action: z.enum(["trust", "distrust"]), neighbor: z.string(), prefix: z.string().optional() }),
+  z.object({ action: z.literal("trace"), place: z.string(), via: z.string().optional() }),
   z.object({ action: z.literal("reload") }),
   z.object({ action: z.literal("order"), order: z.base64() }),
 ]);
@@ -35,7 +37,9 @@ export type Outcome<Done extends Action> = Done extends { neighbor: string }
   ? Trusted
   : Done extends { action: "reload" }
     ? Reloaded
-    : Receipt;
+    : Done extends { action: "trace" }
+      ? TraceView
+      : Receipt;
 
 export function routerFor({ routers }: Subject, family: Family): Router {
   const router = routers().find((each) => each.family === family);
@@ -60,6 +64,14 @@ const heard = ({ speaker }: Router): string[] => speaker.neighbors.all().map(({ 
 const cutOff = ({ quarantine }: Router): string[] => quarantine.active().map((entry) => entry.target);
 const receipt = ({ quarantine }: Router): Receipt => ({ unstored: quarantine.unstored ?? null });
 
+function trace(subject: Subject, written: string, via: string | undefined): Promise<TraceView | string> {
+  const place = parseAddressOrPrefix(written);
+  const router = routerFor(subject, familyOf(typeof place === "object" ? place.address : place));
+  const [viaRouter, name] = via === undefined ? [router] : neighborOf(subject, via, heard);
+  if (viaRouter !== router) throw new UserError(`--via must be an ${router.family.title} address, as ${written} is`);
+  return tracePaths(router, place, name);
+}
+
 /** Why it was not done, or what came of it. */
 export type Result = string | Outcome<Action>;
 
@@ -68,6 +80,7 @@ export function act(subject: Subject, request: string): Result | Promise<Result>
   try {
     const given = actionSchema.parse(JSON.parse(request));
     if (given.action === "reload") return subject.reload();
+    if (given.action === "trace") return trace(subject, given.place, given.via);
     if ("neighbor" in given) {
       const within = given.prefix === undefined ? undefined : parsePrefix(given.prefix);
       return trustNeighborInSlices(...neighborOf(subject, given.neighbor, heard), within, given.action === "trust");

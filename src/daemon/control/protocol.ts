@@ -4,6 +4,7 @@
  */
 import type { Explanation } from "../../router/explain/explanation.js";
 import type { PeerView, QuarantineView } from "../../router/peer-views.js";
+import type { NumberedProbeEvent, ProbeView } from "../../router/probe-views.js";
 import type { ProblemView } from "../../router/problems/problem.js";
 import type { Routers } from "../../router/router.js";
 import type { SummaryView } from "../../router/summary.js";
@@ -32,6 +33,8 @@ export interface Rows {
   neighbors: NeighborView;
   interfaces: InterfaceView;
   findings: Finding;
+  probes: ProbeView;
+  "probe events": NumberedProbeEvent;
   problems: ProblemView;
   peers: PeerView;
   quarantine: QuarantineView;

@@ -2,6 +2,7 @@
 
 import { explain, foreignRoutesAround } from "../../router/explain/explanation.js";
 import { peerViews, quarantineViews } from "../../router/peer-views.js";
+import { probeEventViews, probeViews } from "../../router/probe-views.js";
 import { summaryView } from "../../router/summary.js";
 import {
   interfaceViews,
@@ -38,6 +39,13 @@ const TOPICS: { [Each in Topic]: (subject: Subject, place?: Place) => Iterable<R
     routers()
       .flatMap(({ findings }) => findings.all())
       .sort((a, b) => compare(a.time, b.time)),
+  probes: ({ routers }, place) =>
+    routers()
+      .flatMap((router) => (place === undefined || router.family === familyAt(place) ? probeViews(router, place) : []))
+      .sort((a, b) => compare(a.time, b.time)),
+  *"probe events"({ routers }) {
+    for (const router of routers()) yield* probeEventViews(router);
+  },
   problems: ({ problems }) => problems(),
   summary: ({ routers, problems }) => summaryView(routers(), problems()),
   settings: ({ settings }) => [withoutSecrets(settings())],

@@ -5,7 +5,7 @@ import type { Denial } from "../../rip/denials.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { RouteFacts } from "../../rip/policy.js";
 import type { Rule } from "../../rip/settings.js";
-import { trustCommand } from "../../trust/doubts.js";
+import { traceCommand, trustCommand } from "../../trust/doubts.js";
 import type { Discard } from "../../trust/strict-discards.js";
 import type { Basis } from "../../trust/validator.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";
@@ -27,6 +27,8 @@ export interface ClaimExplanation extends Omit<ClaimView, "state"> {
   readonly familiar: boolean | null;
   /** Sentences. */
   readonly why: readonly string[];
+  /** The command that shows where the path goes. It is given if the remedy would accept a claim that probes doubt. */
+  readonly traceCommand: string | null;
   readonly remedy: Remedy | null;
 }
 
@@ -151,6 +153,7 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
     rule: rule.name ?? null,
     familiar: basis ? basis.acceptance === "excused" || basis.acceptance === "accepted" : null,
     why,
+    traceCommand: isCured ? null : traceCommand(neighbor, prefix),
     remedy: isCured ? null : trust,
   };
 }
@@ -198,6 +201,7 @@ export function explainDenial(router: Router, denial: Denial): ClaimExplanation 
     rule: rule.name ?? null,
     familiar: null,
     why,
+    traceCommand: discard?.nack ? traceCommand(neighbor, formatPrefix(denial)) : null,
     // An entry that was dropped with its update needs nothing itself.
     remedy: discard && !discard.nack ? null : remedy,
   };

@@ -1,0 +1,47 @@
+/** What `show probes` prints. */
+import { describeAnswer, describeChecks, describeProbe } from "../router/explain/sentences.js";
+import type { ProbeEventView, ProbeView } from "../router/probe-views.js";
+import { printable } from "../settings/user-error.js";
+
+const clockTime = (time: string): string => `${time.slice(11, 23)}Z`;
+const kindOf = ({ kind, purpose }: ProbeView): string =>
+  `${kind === "udp" ? "UDP" : kind}${purpose === "trace" ? " (trace)" : ""}`;
+
+/** Each probe stays on one line however wide that is, so that the table can be searched with grep. */
+export function probesTable(probes: readonly ProbeView[]): string {
+  if (probes.length === 0) return "No probes have been sent.";
+  const rows = [
+    ["Sent", "Neighbor", "Network", "Kind", "To", "TTL", "Answer"],
+    ...probes.map((each) => [
+      clockTime(each.time),
+      each.neighbor,
+      each.prefix,
+      kindOf(each),
+      each.address,
+      String(each.ttl),
+      describeAnswer(each),
+    ]),
+  ];
+  const widths = rows[0]?.map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0))) ?? [];
+  return rows
+    .map((row) =>
+      printable(
+        row
+          .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+          .join("  ")
+          .trimEnd(),
+      ),
+    )
+    .join("\n");
+}
+
+function eventText(event: ProbeEventView): string {
+  if (event.event === "probe") return `${event.purpose === "trace" ? "Trace" : "Probe"}, ${describeProbe(event)}.`;
+  if (event.event === "checks") return `It claims ${event.claimed}. ${describeChecks(event.checks).join(" ")}`;
+  const measured = event.measured === null ? "" : `, measured ${event.measured}`;
+  return `Verdict: ${event.verdict} (claimed ${event.claimed}${measured}).`;
+}
+
+export function eventLine(event: ProbeEventView): string {
+  return printable(`${clockTime(event.time)}  ${event.prefix} via ${event.neighbor}  ${eventText(event)}`);
+}

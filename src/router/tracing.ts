@@ -1,0 +1,99 @@
+/** `riptp trace`: follows the path of every claim to a prefix or an address. */
+import { NONE } from "../rip/columns.js";
+import { planTrace, type TracedClaim } from "../trust/probe/trace-plan.js";
+import { addressesOf } from "../trust/reading.js";
+import { formatAddress, formatPrefix, hostPrefix, networkOf, type Prefix } from "../wire/address.js";
+import type { Router } from "./router.js";
+import { type PathView, pathView } from "./trace-views.js";
+import type { Place } from "./views.js";
+
+/** One command follows no more paths than this, and the router no more than `MAX_RUNNING` at a time. */
+const MAX_PATHS = 16;
+const MAX_RUNNING = 64;
+
+export interface ClaimPathView extends PathView {
+  readonly neighbor: string;
+  readonly interface: string;
+  readonly prefix: string;
+  readonly claimed: number;
+  readonly inUse: boolean;
+}
+
+export interface TraceView {
+  readonly asked: string;
+  /** The paths in use come first, and then the others by their metric. */
+  readonly paths: readonly ClaimPathView[];
+  /** How many more claims there are than were followed. */
+  readonly omitted: number;
+}
+
+type FoundClaim = TracedClaim & { readonly inUse: boolean };
+
+function claimsTo({ speaker: { rib } }: Router, prefix: Prefix): FoundClaim[] {
+  const { routes, claims, denials } = rib;
+  const route = routes.find(prefix.address, prefix.length);
+  const stored = (route === NONE ? [] : claims.of(route)).map((claim) => ({
+    neighbor: claims.neighbor(claim),
+    prefix,
+    claimed: claims.metric(claim),
+    inUse: claims.isInUse(claim),
+  }));
+  const discarded = denials
+    .of(prefix)
+    .filter(({ cause, neighbor }) => cause === "discarded" && !stored.some((each) => each.neighbor === neighbor))
+    .map(({ neighbor, metric }) => ({ neighbor, prefix, claimed: metric, inUse: false }));
+  return [...stored, ...discarded];
+}
+
+/** The claims to a prefix itself. Otherwise those to the route that carries the place, and to any more specific prefix. */
+function claimsAt(router: Router, place: Place): FoundClaim[] {
+  const exact = typeof place === "object" ? claimsTo(router, place) : [];
+  if (exact.length > 0) return exact;
+  const { routes } = router.speaker.rib;
+  const { address, length } = typeof place === "object" ? place : hostPrefix(place);
+  const carrier = routes.longestMatch(address, length);
+  const found: FoundClaim[] = [];
+  for (let bits = length; bits >= (carrier === NONE ? 0 : routes.length(carrier)); bits--)
+    found.push(...claimsTo(router, { address: networkOf(address, bits), length: bits }));
+  return found;
+}
+
+/** `via` is a neighbor's name or id. Returns why nothing can be traced, if so. */
+export async function tracePaths(router: Router, place: Place, via?: string): Promise<TraceView | string> {
+  const { speaker, tracer, validator, validation } = router;
+  const isAboutAddress = typeof place !== "object";
+  const asked = isAboutAddress ? formatAddress(place) : formatPrefix(place);
+  const all = claimsAt(router, place)
+    .filter(({ neighbor }) => via === undefined || neighbor.name === via || neighbor.id === via)
+    .sort((a, b) => Number(b.inUse) - Number(a.inUse) || a.claimed - b.claimed);
+  const claims = all.slice(0, MAX_PATHS);
+  if (claims.length === 0)
+    return `${via === undefined ? "no neighbor announces" : `${via} does not announce`} ${asked}; see \`riptp explain ${asked}\``;
+  if (tracer.running + claims.length > MAX_RUNNING)
+    return `the router follows at most ${MAX_RUNNING} paths at a time; try again in a few seconds`;
+  const addresses = isAboutAddress
+    ? [place]
+    : (validator?.addressesToTrace(place) ?? addressesOf(place, validation.probeAddresses));
+  if (addresses.length === 0) return "a default route has no address of its own; trace an address behind it";
+
+  const follow = (claim: FoundClaim) =>
+    new Promise<ClaimPathView | string>((resolve) => {
+      const { neighbor, prefix, claimed, inUse } = claim;
+      const plan = planTrace(speaker, validation, claim, addresses);
+      if (!plan) return resolve("this router has no global address, to which the answers could come");
+      tracer.trace(plan, { neighbor, prefix, purpose: "trace" }, (outcome) => {
+        if ("failure" in outcome) return resolve(`cannot send a probe through ${neighbor.name}: ${outcome.failure}`);
+        const names = { neighbor: formatAddress(neighbor.address), interface: neighbor.link.interface.host.name };
+        resolve({
+          ...names,
+          prefix: formatPrefix(prefix),
+          claimed,
+          inUse,
+          ...pathView(outcome, claimed, isAboutAddress),
+        });
+      });
+    });
+  const results = await Promise.all(claims.map(follow));
+  const paths = results.filter((result) => typeof result !== "string");
+  return results.find((result) => typeof result === "string") ?? { asked, paths, omitted: all.length - claims.length };
+}

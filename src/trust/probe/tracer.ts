@@ -1,0 +1,93 @@
+/** Runs traces on the prober, within its rate limits. A trace changes no route and no verdict. */
+import type { Clock, Timer } from "../../runtime/clock.js";
+import type { ProbeListener, Prober, SendOptions } from "../prober.js";
+import type { Answer, Probe } from "./probe.js";
+import type { ProbeSubject } from "./probe-log.js";
+import { ROUND_PAUSE_MS, type Trace, type TracePlan, traceSteps } from "./trace.js";
+
+/** The next hop is probed after this time at the latest. A later answer still counts. */
+const MIN_HOP_WAIT_MS = 100;
+
+/** `failure` says why the host could not send a single probe. */
+export type TraceOutcome = Trace | { readonly failure: string };
+
+interface SentProbe {
+  readonly probe: Probe;
+  answer: Answer | undefined;
+  /** Why the host could not send it. */
+  failure: string | undefined;
+}
+
+export class Tracer {
+  /** How many traces are under way. */
+  running = 0;
+  private readonly pauses = new Set<Timer>();
+  private isStopped = false;
+
+  /** `onSent` is called for each probe that leaves. */
+  constructor(
+    private readonly prober: Prober,
+    private readonly clock: Clock,
+    private readonly onSent: () => void = () => {},
+  ) {}
+
+  /** Calls `done` once, unless the tracer is stopped first. */
+  trace(plan: TracePlan, subject: ProbeSubject | undefined, done: (outcome: TraceOutcome) => void): void {
+    const probes: SentProbe[] = [];
+    const steps = traceSteps(plan, probes);
+    const takeStep = (): void => {
+      if (this.isStopped) return;
+      const { done: isDone, value: step } = steps.next();
+      if (isDone) {
+        this.running--;
+        const failure = probes.every((each) => each.failure !== undefined) ? probes[0]?.failure : undefined;
+        done(failure === undefined ? step : { failure });
+      } else if (step === "pause") this.pause(takeStep);
+      else {
+        const sent: SentProbe = { probe: step, answer: undefined, failure: undefined };
+        probes.push(sent);
+        const options = { hops: Math.min(step.ttl, plan.claimed + 1), leastWait: MIN_HOP_WAIT_MS, subject };
+        this.prober.whenFree(step.kind, () => this.send(sent, options, takeStep));
+      }
+    };
+    this.running++;
+    takeStep();
+  }
+
+  stop(): void {
+    this.isStopped = true;
+    for (const timer of this.pauses) timer.cancel();
+  }
+
+  /** Calls `goOn` once, when the probe is answered, is overdue or has failed. */
+  private send(sent: SentProbe, options: SendOptions, goOn: () => void): void {
+    if (this.isStopped) return;
+    let isAwaited = true;
+    const stopWaiting = () => {
+      if (!isAwaited) return;
+      isAwaited = false;
+      goOn();
+    };
+    const listener: ProbeListener = {
+      sent: this.onSent,
+      overdue: stopWaiting,
+      failed(cause) {
+        sent.failure = cause;
+        stopWaiting();
+      },
+      finished(answer) {
+        sent.answer = answer;
+        stopWaiting();
+      },
+    };
+    this.prober.send(sent.probe, listener, options);
+  }
+
+  private pause(goOn: () => void): void {
+    const timer = this.clock.after(ROUND_PAUSE_MS, () => {
+      this.pauses.delete(timer);
+      goOn();
+    });
+    this.pauses.add(timer);
+  }
+}

@@ -1,0 +1,58 @@
+/** Gives a finding its `lastHop`, by tracing the path that it is about. */
+import type { Neighbor } from "../../rip/neighbors.js";
+import type { Finding, Findings } from "../../runtime/findings.js";
+import { formatAddress } from "../../wire/address.js";
+import { lastHopOf, type TracePlan } from "../probe/trace.js";
+import type { TracedClaim } from "../probe/trace-plan.js";
+import type { Tracer } from "../probe/tracer.js";
+
+interface Request {
+  readonly finding: Finding;
+  readonly claim: TracedClaim;
+}
+
+export class LastHops {
+  /**
+   * The findings that wait, for each neighbor through which a trace is under way. One neighbor's traces go one at a
+   * time, since they mostly ask the same routers, which limit their ICMP errors.
+   */
+  private readonly waiting = new Map<Neighbor, Request[]>();
+
+  constructor(
+    private readonly tracer: Tracer,
+    private readonly findings: Findings,
+    private readonly planFor: (claim: TracedClaim) => TracePlan | undefined,
+  ) {}
+
+  /** Takes a finding that has just opened. */
+  find(finding: Finding, claim: TracedClaim): void {
+    const waiting = this.waiting.get(claim.neighbor);
+    this.waiting.set(claim.neighbor, [...(waiting ?? []).filter(isOpen), { finding, claim }]);
+    if (!waiting) this.traceNext(claim.neighbor);
+  }
+
+  private traceNext(neighbor: Neighbor): void {
+    const open = neighbor.gone ? [] : (this.waiting.get(neighbor) ?? []).filter(isOpen);
+    const next = open.find(({ finding }) => finding.severity === "alert") ?? open[0];
+    if (!next) {
+      this.waiting.delete(neighbor);
+      return;
+    }
+    this.waiting.set(
+      neighbor,
+      open.filter((each) => each !== next),
+    );
+    const plan = this.planFor(next.claim);
+    if (!plan) {
+      this.traceNext(neighbor);
+      return;
+    }
+    this.tracer.trace(plan, { neighbor, prefix: next.claim.prefix, purpose: "trace" }, (outcome) => {
+      const lastHop = "failure" in outcome ? undefined : lastHopOf(outcome);
+      if (lastHop !== undefined && isOpen(next)) this.findings.setLastHop(next.finding, formatAddress(lastHop));
+      this.traceNext(neighbor);
+    });
+  }
+}
+
+const isOpen = ({ finding }: Request): boolean => finding.ended === null;
