@@ -10,7 +10,7 @@ import type { Backend, BackendKind } from "../backends/backend.js";
 import { attempt, run, waitFor } from "../backends/commands.js";
 import { demandEngine } from "../backends/docker/image.js";
 import { LabEntry } from "../backends/registry.js";
-import { type Program, pidFile } from "../backends/speakers/kind.js";
+import { logFile, type Program, pidFile } from "../backends/speakers/kind.js";
 import { controlSocket, filesOf, speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
 import type { Fields, RouterPlan } from "../file/router-plan.js";
@@ -70,7 +70,7 @@ export class Lab {
   }
 
   log(node: LabNode, program: string): string {
-    const path = join(this.home(node), `${program}.log`);
+    const path = logFile(this.home(node), program);
     return existsSync(path) ? readFileSync(path, "utf8") : "";
   }
 
@@ -83,14 +83,7 @@ export class Lab {
   }
 
   async launch(node: LabNode, name: string, argv: readonly string[]): Promise<void> {
-    await this.exec(node, [
-      "sh",
-      "-c",
-      DETACH,
-      join(this.home(node), `${name}.log`),
-      pidFile(node.name, name),
-      ...argv,
-    ]);
+    await this.exec(node, ["sh", "-c", DETACH, logFile(this.home(node), name), pidFile(node.name, name), ...argv]);
   }
 
   /** As the node sees it. */

@@ -7,11 +7,19 @@ import type { LabNode, Subnet, Topology } from "../../file/topology.js";
 import type { Backend, BuildOptions } from "../backend.js";
 import { attempt, inParallel, reaches, run } from "../commands.js";
 import { hostsOf } from "../node-setup.js";
-import { speakerOf } from "../speakers.js";
+import { logFile } from "../speakers/kind.js";
+import { controlSocket, speakerOf } from "../speakers.js";
 import * as container from "./container.js";
 import { ensureImage } from "./image.js";
 
 const SUBNET_ATTEMPTS = 50;
+/**
+ * A container's process 1. It copies the log files that it is given to `docker logs`, and collects the daemons that end.
+ * tail polls, because a large lab would use up the 128 inotify instances that Linux allows one user.
+ */
+const INIT = `for log; do : >>"$log"; done
+[ $# = 0 ] || tail ---disable-inotify --sleep-interval=0.2 --quiet --lines=+1 --follow "$@" &
+sleep infinity & wait`;
 
 const repeated = (flag: string, values: readonly string[]): string[] => values.flatMap((value) => [flag, value]);
 const assignments = (values: object): string[] => Object.entries(values).map(([key, value]) => `${key}=${value}`);
@@ -100,6 +108,8 @@ export class DockerBackend implements Backend {
   private async createNode(node: LabNode, image: string, networkOf: (subnet: Subnet) => Prefix): Promise<void> {
     const name = this.nameOf(node);
     const home = join(this.folder, node.name);
+    const programs = node.type === "host" ? [] : speakerOf(node).programs(home, this.riptp);
+    const logs = programs.map((program) => logFile(home, program.name));
     const [first, ...more] = container.wiredPorts(node).map((port) => {
       const address = formatAddress(container.standInAddress(port, networkOf(port.subnet)));
       return ["--ip", address, this.nameOf(port.subnet)] as const;
@@ -109,8 +119,7 @@ export class DockerBackend implements Backend {
       ...(first ? ["--ip", first[1], "--network", first[2]] : ["--network", "none"]),
       ...["--cap-drop", "ALL", ...repeated("--cap-add", container.capabilitiesOf(node))],
       ...[...repeated("--sysctl", assignments(container.sysctlsOf(node))), "--volume", `${home}:${home}`],
-      // The shell, as process 1, collects the daemons that end.
-      ...[image, "sh", "-c", "sleep infinity & wait"],
+      ...["--env", `RIPTP_SOCKET=${controlSocket(home)}`, image, "sh", "-c", INIT, "sh", ...logs],
     ]);
     for (const connection of more) await run(["docker", "network", "connect", ...connection, name]);
     await run(["docker", "start", name]);

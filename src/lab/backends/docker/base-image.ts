@@ -9,7 +9,7 @@ import { packagesOf } from "../installation.js";
 
 export const LOCAL_BASE = "riptp-base:local";
 
-const NEEDED = ["sh", "env", "sleep", "chmod", "ln", "mkdir", "cp", "cat", "ip", "tcpdump"];
+const NEEDED = ["sh", "env", "sleep", "chmod", "ln", "mkdir", "cp", "cat", "tail", "ip", "tcpdump"];
 const OPTIONAL = ["ls", "nft", "ping", "traceroute", "bird", "birdc", "zebra", "ripd", "ripngd", "vtysh"];
 const DATA = ["/etc/iproute2", "/usr/share/iproute2", "/etc/protocols", "/etc/services"];
 const FILES = {

@@ -1,5 +1,6 @@
 /** What the lab needs of each kind of router. */
 import { connect } from "node:net";
+import { join } from "node:path";
 import type { RouterPlan } from "../../file/router-plan.js";
 import type { LabNode } from "../../file/topology.js";
 import type { Outcome } from "../commands.js";
@@ -37,6 +38,9 @@ export interface SpeakerKind {
 }
 
 export const seconds = (time: number): number => Math.max(1, Math.round(time / 1000));
+
+/** Where a program's output goes, in its node's folder. */
+export const logFile = (home: string, program: string): string => join(home, `${program}.log`);
 
 /** Inside the lab alone, since outside it the number in it is that of another process. */
 export const pidFile = (node: string, program: string): string => `/run/lab.${node}.${program}.pid`;
