@@ -21,10 +21,10 @@ Stop, and leave the routes for the next run.
 The settings of the service.
 .TP
 .I /run/riptp/riptp.sock
-The control socket.
+The control socket. A daemon in another network namespace has its own beside it.
 .TP
 .I /var/lib/riptp
-What is kept across restarts.
+What is kept across restarts. Each named network namespace has a directory in it.
 .TP
 .I /usr/share/doc/riptp
 The whole manual.

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { DEFAULT_SOCKET } from "../settings/paths.js";
+import { localSocket } from "../settings/paths.js";
 import { printable, quote } from "../settings/user-error.js";
 import { FAMILY_NAMES } from "../wire/family.js";
 import { formatTable } from "./layout.js";
@@ -17,7 +17,7 @@ export function printJson(value: unknown): void {
 }
 
 export const socketOption = () =>
-  new Option("--socket <path>", "the router's control socket").env("RIPTP_SOCKET").default(DEFAULT_SOCKET);
+  new Option("--socket <path>", "the router's control socket").env("RIPTP_SOCKET").default(localSocket());
 
 export const familyOption = () =>
   new Option("--family <family>", "RIPv2 or RIPng").choices(FAMILY_NAMES).default("ipv4");

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
+import { localSocket } from "../settings/paths.js";
 import { example, printJson, socketOption, warn } from "./printing.js";
 
 interface ReloadOptions {
@@ -12,7 +13,8 @@ interface ReloadOptions {
 async function reload({ socket, config, quiet, json }: ReloadOptions): Promise<void> {
   const { tell } = await import("../daemon/control/client.js");
   const { readSettings } = await import("../settings/settings.js");
-  const path = config && !existsSync(socket) ? readSettings(config).written["control-socket"] : socket;
+  const settings = config && !existsSync(socket) ? readSettings(config) : undefined;
+  const path = !settings ? socket : settings.givenPaths.socket ? settings.written["control-socket"] : localSocket();
   const [{ warnings } = { warnings: [] }] = await tell(path, { action: "reload" });
   if (json) printJson({ reloaded: true, warnings });
   if (json || quiet) return;

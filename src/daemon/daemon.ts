@@ -14,15 +14,15 @@ import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
 import { type Family, IPV4 } from "../wire/family.js";
 import type { Reloaded, Subject } from "./control/protocol.js";
-import { openControlSocket } from "./control/server.js";
 import { tuneEngine } from "./engine.js";
 import { storeProblems } from "./host-problems.js";
 import { Instance } from "./instance.js";
 import { withLogger } from "./logger.js";
+import { OwnPaths } from "./own-paths.js";
 import { Problems } from "./problems.js";
 import { Sequence } from "./sequence.js";
 import { catchSignals, closeUnaskedDebugger } from "./signals.js";
-import { claimStateDirectory, isDiskFault, Room } from "./state-directory.js";
+import { isDiskFault, Room } from "./state-directory.js";
 import { logWarnings } from "./warnings.js";
 
 /** Settings that a reload leaves as they are: of `recovery`, those of the archive. */
@@ -46,6 +46,7 @@ export interface DaemonOptions {
 class Daemon {
   /** IPv4's is always there. Another comes when the settings first ask for it, and stays. */
   private readonly instances: [Instance, ...Instance[]];
+  private readonly paths: OwnPaths;
   private readonly room: Room;
   private readonly problems: Problems;
   private readonly closers: (() => void)[] = [];
@@ -60,9 +61,9 @@ class Daemon {
     private readonly initial: Settings,
     private readonly log: Logger,
   ) {
-    this.inForce = initial.written;
     this.admit(initial);
-    claimStateDirectory(initial.written["state-dir"], log);
+    this.paths = OwnPaths.claim(initial, log);
+    this.inForce = this.paths.applyTo(initial).written;
     this.openSequence(initial);
     this.instances = [this.instanceFor(IPV4, initial)];
     this.instances.push(...this.newInstances(initial));
@@ -96,7 +97,7 @@ class Daemon {
       await open(openMetrics(written.metrics.address, written.metrics.port, subject));
     }
     // The last wait, so that no command finds the router before it runs.
-    await open(openControlSocket(written["control-socket"], subject));
+    await open(this.paths.openSocket(subject, this.log));
     faults.unshift(...this.instances.flatMap((instance) => instance.start()));
     if (faults.length > 0) {
       for (const instance of this.instances) instance.abandon();
@@ -185,7 +186,7 @@ class Daemon {
   /** No running router has changed yet, so whatever goes wrong here, they can go on. */
   private prepare(): Settings | string {
     try {
-      const settings = this.options.loadSettings();
+      const settings = this.paths.applyTo(this.options.loadSettings());
       this.admit(settings);
       this.openSequence(settings);
       for (const instance of this.newInstances(settings)) {

@@ -26,6 +26,8 @@ const RECHECK_PERIODS = 5;
 
 export interface Settings {
   readonly written: WrittenSettings;
+  /** Which paths the user gave. For the others, `written` has the main network namespace's defaults. */
+  readonly givenPaths: { readonly socket: boolean; readonly stateDir: boolean };
   /** IPv4's. */
   readonly router: RouterSettings;
   /** Those that some interface speaks. */
@@ -182,7 +184,9 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
   const routerFor = (family: Family) => forFamily(whole, written, family);
   const doubts = () => warningsOf(written, whole, folder, Date.now());
   const warnings = () => warningLines([doubts()], placeOf);
-  return { written, router: routerFor(IPV4), families, routerFor, placeOf, doubts, warnings };
+  const isGiven = (key: string) => Reflect.get(Object(value), key) !== undefined;
+  const givenPaths = { socket: isGiven("control-socket"), stateDir: isGiven("state-dir") };
+  return { written, givenPaths, router: routerFor(IPV4), families, routerFor, placeOf, doubts, warnings };
 }
 
 /** `amend` may change the file's contents first, as command-line options do. */

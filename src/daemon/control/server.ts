@@ -81,7 +81,7 @@ function serve(client: Socket, request: string, subject: Subject, turns: Turns):
 }
 
 /** Removes the socket that a killed daemon left, and nothing else. */
-async function clearPath(path: string): Promise<void> {
+export async function clearPath(path: string): Promise<void> {
   const present = lstatSync(path, { throwIfNoEntry: false });
   if (!present) return;
   if (!present.isSocket()) throw new Error("something that is not a socket is there");
