@@ -9,6 +9,7 @@ import { ensureImage, IMAGES } from "../../src/lab/backends/docker/image.js";
 import { fileWith, RIPTP, scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
 import { failuresOf, labCommand } from "../support/labs.js";
+import { follow } from "../support/reader.js";
 
 const CAPABILITIES = ["NET_ADMIN", "NET_RAW", "NET_BIND_SERVICE"];
 
@@ -85,6 +86,24 @@ describe.concurrent("in Docker", () => {
     context.expect(await shell("b", "birdc show route")).toContain("10.255.0.2/32");
     context.expect(await shell("f", "vtysh -c 'show ip rip'")).toContain("10.255.0.1/32");
     context.expect(await shell("b", `node -e 'dns.lookup("f", console.log)'`)).toContain("10.255.0.2");
+  });
+
+  test("docker logs has each router's log, also after a restart, and docker exec finds its daemon", async (context) => {
+    need(context, "docker", "bird");
+    const lab = labCommand(context);
+    const text = "routers: {r: riptp, b: bird}\nlinks: [r b]\ntimeline: [{stop: r}, {start: r}]";
+    const up = await lab("up", fileWith(text, "l.yaml", scratch(context)), "--backend", "docker", "--play", "--json");
+    context.expect(failuresOf(up)).toEqual([]);
+    const container = (node) => `${readdirSync(lab.folder)[0]}-${node}`;
+    const eventually = (...argv) => context.expect.poll(() => run(["docker", ...argv]), { timeout: 30_000 });
+    await eventually("logs", container("r")).toMatch(/"started".*"stopped: .*"started"/s);
+    await eventually("logs", container("b")).toMatch(/Started/);
+    await eventually("exec", container("r"), "riptp", "show", "neighbors").toMatch(/to-b/);
+  });
+
+  test("the README's lab goes as written", async (context) => {
+    need(context, "docker");
+    await follow(context, "README.md", "A lab in Docker");
   });
 
   test("lab down removes what a killed run has left", async (context) => {

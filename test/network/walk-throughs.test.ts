@@ -1,5 +1,6 @@
 import { test } from "vitest";
 import { need } from "../support/kernel-world.js";
+import { PrivateHost } from "../support/private-host.js";
 import { follow } from "../support/reader.js";
 
 test.concurrent("the operator's walk-through goes as written", (context) => follow(context, "docs/first-router.md"));
@@ -16,3 +17,13 @@ test.concurrent.for(["liar", "hijack", "count-to-infinity"])(
     return follow(context, "docs/exercises.md", name);
   },
 );
+
+test.concurrent("the README's routers in network namespaces run as written", async (context) => {
+  const host = await PrivateHost.start(context);
+  await follow(context, "README.md", "A router in network namespaces", [...host.enter, "bash"]);
+});
+
+test.concurrent("the README's capture goes as written", (context) => {
+  need(context, "tcpdump");
+  return follow(context, "README.md", "Probes captured with tcpdump");
+});

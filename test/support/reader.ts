@@ -7,7 +7,7 @@ import { RIPTP, scratch } from "./files.js";
 import { labCommand } from "./labs.js";
 
 /** Commands that only look, and which a reader would repeat until the network has settled. */
-const LOOKS = /riptp (show|explain)|ip route (show|get)|traceroute/;
+const LOOKS = /riptp (show|explain)|ip route (show|get)|traceroute|docker logs/;
 
 function stepsOf(page, heading) {
   const whole = readFileSync(page, "utf8");
@@ -35,12 +35,16 @@ function patternOf(shown) {
   return new RegExp(`^${lines.map((line) => (line === "…" ? "(?:.*\\n)*" : `${lineOf(line)}\\n`)).join("")}$`);
 }
 
-/** Returns a function that types further commands into the same shell. */
-export async function follow(context, page, heading) {
+/** Returns a function that types further commands into the same shell. `shellCommand` starts that shell. */
+export async function follow(context, page, heading, shellCommand = ["bash"]) {
   const [{ folder: labs }, bin] = [labCommand(context), scratch(context)];
   symlinkSync(RIPTP, join(bin, "riptp"));
   const env = { ...process.env, TMPDIR: labs, PATH: `${bin}:${dirname(process.execPath)}:${PATH}` };
-  const shell = spawn("bash", [], { cwd: scratch(context), env, stdio: ["pipe", "pipe", "ignore"] });
+  const shell = spawn(shellCommand[0], shellCommand.slice(1), {
+    cwd: scratch(context),
+    env,
+    stdio: ["pipe", "pipe", "ignore"],
+  });
   context.onTestFinished(() => shell.kill());
   const type = (command) =>
     new Promise((resolve) => {
