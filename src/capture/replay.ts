@@ -46,12 +46,26 @@ export interface Destination {
   readonly metrics: [time: number, router: string, metric: number][];
 }
 
-export interface TraceStep {
+export interface FrameReference {
+  readonly capture: string;
+  readonly frame: number;
+}
+
+/** Where the captures show one packet. */
+export interface PacketRoute extends FrameReference {
+  /** The nodes that it passed, from its sender on. The frame is the one on the probing router's link, if it has one. */
+  readonly nodes: readonly string[];
+  /** The packet crossed a link twice in one direction, and `nodes` ends there. */
+  readonly loops: boolean;
+}
+
+export interface TraceStep extends Partial<FrameReference> {
   readonly time: number;
-  readonly kind: "claim" | "probe" | "answer" | "verdict";
+  readonly kind: "claim" | "check" | "probe" | "verdict";
   readonly text: string;
-  readonly capture?: string;
-  readonly frame?: number;
+  /** A probe and its answer have these, as far as they were captured. */
+  readonly probe?: PacketRoute | undefined;
+  readonly answer?: PacketRoute | undefined;
 }
 
 /** How one refusal or finding came about. */

@@ -1,6 +1,8 @@
 import type { LabEvent } from "../lab/play/timeline.js";
 import { printable } from "../settings/user-error.js";
 
+const STORY_INDENT = " ".repeat(16);
+
 /** Prints a lab's events as they happen. */
 export function narrator(stream: NodeJS.WriteStream): (event: LabEvent, began: number) => void {
   const paint = (colour: number, text: string) =>
@@ -14,5 +16,6 @@ export function narrator(stream: NodeJS.WriteStream): (event: LabEvent, began: n
       const mark = passed ? paint(32, "ok  ") : paint(31, "FAIL");
       stream.write(`${stamp} ${mark} ${printable(detail ? `${description}: ${detail}` : description)}\n`);
     }
+    if (event.kind === "claim") for (const line of event.story) stream.write(`${STORY_INDENT}${printable(line)}\n`);
   };
 }

@@ -4,6 +4,7 @@
  */
 import type { Replay } from "../capture/replay.js";
 import { extentOf, layOut } from "./layout.js";
+import { fitMap } from "./map-geometry.js";
 import { escapeText } from "./markup.js";
 import { drawMetrics } from "./metric-chart.js";
 import { showRouter } from "./router-panel.js";
@@ -11,24 +12,29 @@ import { type PageData, viewer } from "./viewer.js";
 
 const STYLE = `
 :root { color-scheme: light dark; --ink: #1d2733; --soft: #66717f; --line: #ccd3dc; --paper: #f4f6f9; --card: #fff;
-  --way: #1d6fd6; --bad: #d12d39; --good: #15824b; --doubt: #f5b73d; }
+  --way: #1d6fd6; --bad: #d12d39; --good: #15824b; --doubt: #f5b73d; --probe: #8a2be2; --answer: #00808c; }
 @media (prefers-color-scheme: dark) { :root { --ink: #e4e9f0; --soft: #97a2b0; --line: #414b58; --paper: #14181e;
-  --card: #1e242d; --way: #5ea5ff; --bad: #ff6570; --good: #43c484; } }
+  --card: #1e242d; --way: #5ea5ff; --bad: #ff6570; --good: #43c484; --probe: #c792ff; --answer: #3fd0dc; } }
 body { margin: 0 auto; padding: 16px 24px; max-width: 1400px; font: 15px/1.45 system-ui, sans-serif; color: var(--ink);
   background: var(--paper); }
 h1 { font-size: 22px; margin: 0; } h2 { font-size: 15px; margin: 0 0 8px; } p { margin: 4px 0 12px; color: var(--soft); }
 main { display: grid; grid-template-columns: minmax(0, 3fr) minmax(0, 2fr); gap: 16px; align-items: start; }
 section { background: var(--card); border: 1px solid var(--line); border-radius: 8px; padding: 14px; }
 section + section { margin-top: 16px; } #stage { position: sticky; top: 16px; }
+@media (max-width: 500px) { body { padding: 12px 8px; } section { padding: 10px; } }
 @media (max-width: 900px) { main { display: block; } #stage { position: static; margin-bottom: 16px; } }
 form { display: flex; flex-wrap: wrap; gap: 8px 12px; align-items: center; } #time { flex: 1; min-width: 140px; }
 select, button { font: inherit; max-width: 100%; } output { min-width: 4em; text-align: right; }
-svg { width: 100%; display: block; } #map { max-height: max(240px, 100vh - 390px); }
-#chart { max-height: 185px; } #stage h2 { margin: 10px 0 0; font-size: 13px; } svg text { text-anchor: middle; font-size: 14px; fill: var(--ink);
-  paint-order: stroke; stroke: var(--card); stroke-width: 4px; } svg .caption { font-size: 11px; fill: var(--soft); }
+svg { display: block; } #frame { overflow: auto; max-height: max(300px, 100vh - 400px); }
+@media (max-width: 900px) { #frame { max-height: 80vh; } } #frame.whole #map { width: 100%; height: auto; max-height: inherit; }
+#chart { width: 100%; } #stage h2 { margin: 10px 0 0; font-size: 13px; } svg text { text-anchor: middle; font-size: 14px; fill: var(--ink);
+  paint-order: stroke; stroke: var(--card); stroke-width: 4px; } svg .caption { font-size: 12px; fill: var(--soft); }
 .wire { stroke: var(--line); stroke-width: 2; } .wire.down { stroke: var(--bad); stroke-dasharray: 3 6; }
 .mark { stroke: var(--doubt); stroke-width: 16; stroke-linecap: round; opacity: .35; }
 .way { stroke: var(--way); fill: var(--way); stroke-width: 3; } .way.drawn { stroke: var(--bad); fill: var(--bad); }
+.packet { stroke: var(--probe); fill: var(--probe); stroke-width: 3; } .packet.answer { stroke: var(--answer); fill: var(--answer); }
+.packet.answer line { stroke-dasharray: 2 3; } #map:has(.packet) .way { opacity: .3; }
+#map:has(.packet) .address { display: none; }
 .way.other line { stroke-dasharray: 5 4; } .grid { stroke: var(--line); } .metric { fill: none; stroke-width: 2; }
 .now { stroke: var(--ink); stroke-dasharray: 2 3; } svg .legend { text-anchor: start; } svg .route { fill: var(--way); }
 svg .place text.value { stroke: none; font-size: 13px; font-weight: 600; fill: var(--ink); }
@@ -40,6 +46,9 @@ svg .place.owner text.value, svg .place.misbehaves text.value { fill: var(--card
 ol { list-style: none; margin: 0; padding: 0; } li button { display: grid; grid-template-columns: 5.2em 1fr; gap: 8px;
   width: 100%; padding: 3px 4px; border: 0; border-radius: 4px; background: none; color: inherit; text-align: left;
   cursor: pointer; overflow-wrap: anywhere; } li button:hover { background: var(--paper); }
+li button[aria-pressed=true] { background: var(--paper); box-shadow: inset 3px 0 var(--probe); }
+#traces li span { white-space: pre-line; } @media (max-width: 500px) { #traces li button { display: block; } #traces time { display: block; text-align: left; } }
+.leg { display: block; font-size: 13px; font-weight: 400; color: var(--probe); } .leg.answer { color: var(--answer); }
 time { color: var(--soft); text-align: right; font-variant-numeric: tabular-nums; } li.later { opacity: .55; }
 .say, .verdict { font-weight: 600; } .passed span::before { content: "✓ "; color: var(--good); }
 .failed span::before { content: "✗ "; } .failed, .reported > summary { color: var(--bad); }
@@ -58,19 +67,16 @@ const KEY = [
   ["good", "●", "has it"],
   ["bad", "●", "misbehaving"],
   ["doubt", "▬", "chosen case"],
+  ["probe", "➜", "probe"],
+  ["answer", "⇢", "answer"],
 ].map(([colour, sign, text]) => `<b><span style="color: var(--${colour})">${sign}</span> ${text}</b>`);
-
-const SPACING = 150;
-const MARGIN = 70;
 
 function withPositions(replay: Replay): PageData {
   const names = replay.places.map(({ name }) => name);
   const edges = replay.wires.map(({ ends: [a, b] }) => ({ a: names.indexOf(a), b: names.indexOf(b), weight: 1 }));
-  const scaled = (value: number) => Math.round(MARGIN + value * SPACING);
-  const points = layOut({ names, edges }).map(({ x, y }) => ({ x: scaled(x), y: scaled(y) }));
-  const { x, y } = extentOf(points);
+  const points = layOut({ names, edges });
   const places = replay.places.map((place, index) => ({ ...place, x: 0, y: 0, ...points[index] }));
-  return { ...replay, places, size: { x: x + MARGIN, y: y + MARGIN } };
+  return { ...replay, places, extent: extentOf(points) };
 }
 
 export function labPage(replay: Replay): string {
@@ -86,18 +92,19 @@ export function labPage(replay: Replay): string {
 <title>${escapeText(title)}</title>
 <style>${STYLE}</style>
 <h1>${escapeText(title)}</h1>
-<p>${held} of ${judged.length} expectations held in ${data.duration.toFixed(0)} s. The arrows are the kernels' own routes, and the numbers the routers' metrics. Click a router for its table.</p>
+<p>${held} of ${judged.length} expectations held in ${data.duration.toFixed(0)} s. The arrows are the kernels' own routes, and the numbers the routers' metrics. Select a router for its table, or a probe for its route.</p>
 <main>
 <section id="stage">
 <form>
 <label>Traffic for <select id="prefix"></select></label>
 <button id="play" type="button">Play</button>
 <input id="time" type="range" min="0" step="any" aria-label="Time"><output id="clock"></output>
+<label id="overview" hidden><input id="whole" type="checkbox"> Whole map</label>
 </form>
-<svg id="map" role="img" aria-label="The network"></svg>
+<div id="frame"><svg id="map" role="group" aria-label="The network"></svg></div>
 <p class="key">${KEY.join(" ")}</p>
 <h2>Metrics to this prefix; 16 is no route</h2>
-<svg id="chart" viewBox="0 0 760 182" role="img" aria-label="The routers' metrics over time"></svg>
+<svg id="chart" role="img" aria-label="The routers' metrics over time"></svg>
 </section>
 <div>
 <section id="router" hidden></section>
@@ -105,7 +112,7 @@ export function labPage(replay: Replay): string {
 <section><h2>Timeline</h2><ol id="events"></ol></section>
 </div>
 </main>
-<script>(${viewer})(${JSON.stringify(data).replaceAll("<", "\\u003c")}, ${drawMetrics}, ${showRouter})</script>
+<script>(${viewer})(${JSON.stringify(data).replaceAll("<", "\\u003c")}, ${drawMetrics}, ${showRouter}, ${fitMap})</script>
 </html>
 `;
 }

@@ -1,15 +1,22 @@
-import type { Carrier, Place, Replay, Switch, Trace, Wire } from "../capture/replay.js";
+import type { Carrier, PacketRoute, Place, Replay, Switch, Trace, TraceStep, Wire } from "../capture/replay.js";
 import type { Point } from "./layout.js";
+import type { fitMap } from "./map-geometry.js";
 import type { drawMetrics } from "./metric-chart.js";
 import type { showRouter } from "./router-panel.js";
 
 export interface PageData extends Replay {
   readonly places: readonly (Place & Point)[];
-  readonly size: Point;
+  /** The size of the layout, in which a link is about one long. */
+  readonly extent: Point;
 }
 
 /** Runs in the browser. Its source is written into the page, so it may use nothing from outside itself. */
-export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typeof showRouter): void {
+export function viewer(
+  data: PageData,
+  chartOf: typeof drawMetrics,
+  panelOf: typeof showRouter,
+  geometryOf: typeof fitMap,
+): void {
   function find<Kind extends Element>(id: string, kind: new () => Kind): Kind {
     const found = document.getElementById(id);
     if (found instanceof kind) return found;
@@ -29,14 +36,28 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
   const slider = find("time", HTMLInputElement);
   const chooser = find("prefix", HTMLSelectElement);
   const playButton = find("play", HTMLButtonElement);
-  const places = new Map(data.places.map((place) => [place.name, place]));
+  const frame = find("frame", HTMLDivElement);
+  /** The nodes with their positions in pixels. */
+  const places = new Map<string, Place & Point>();
+  const probeButtons = new Map<TraceStep, Element>();
   const destinations = new Map(data.destinations.map((destination) => [destination.prefix, destination]));
   const moments: [HTMLElement, number][] = [];
   const panel = find("router", HTMLElement);
   /** Beyond so many wires, their addresses show only under the pointer. */
   const LABELLED = 30;
   let chosen: Trace | undefined;
-  let opened: Place | undefined;
+  let selectedProbe: TraceStep | undefined;
+  let opened: string | undefined;
+
+  function fitToScreen(): void {
+    const room = { x: frame.offsetWidth, y: Number.parseFloat(getComputedStyle(frame).maxHeight) };
+    const { size, position } = geometryOf(data.extent, room);
+    for (const place of data.places) places.set(place.name, { ...place, ...position(place) });
+    map.setAttribute("viewBox", `0 0 ${size.x} ${size.y}`);
+    map.setAttribute("width", String(size.x));
+    map.setAttribute("height", String(size.y));
+    find("overview", HTMLLabelElement).hidden = size.x <= room.x && size.y <= room.y;
+  }
 
   function holds(what: Switch["what"], names: readonly string[], time: number): boolean {
     const isAbout = (each: Switch) => each.what === what && names.every((name) => each.places.includes(name));
@@ -72,18 +93,24 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
     });
     const angle = (Math.atan2(b.y - a.y, b.x - a.x) * 180) / Math.PI;
     const transform = `translate(${(a.x + b.x) / 2} ${(a.y + b.y) / 2}) rotate(${angle})`;
-    if (data.wires.length <= LABELLED) draw(group, "text", { y: -11, transform, class: "address" }, label);
+    const hasRoom = Math.hypot(b.x - a.x, b.y - a.y) >= 44 + 6.2 * label.length;
+    if (data.wires.length <= LABELLED && hasRoom) draw(group, "text", { y: -13, transform, class: "address" }, label);
   }
-  function arrow([from, to]: readonly [string, string], className: string): void {
+  function arrow([from, to]: readonly [string, string], className: string, kind = "way", offset = 3): void {
     const [a, b] = [places.get(from), places.get(to)];
     if (!a || !b) return;
     const length = Math.hypot(b.x - a.x, b.y - a.y);
     const transform = `translate(${a.x} ${a.y}) rotate(${(Math.atan2(b.y - a.y, b.x - a.x) * 180) / Math.PI})`;
     // Beside the wire's middle, so that the two arrows of a loop both show.
-    const group = draw(map, "g", { transform, class: className, "data-way": `${from} ${to}` });
-    draw(group, "line", { x1: 15, x2: length - 15, y1: 3, y2: 3 });
+    const group = draw(map, "g", { transform, class: className, [`data-${kind}`]: `${from} ${to}` });
+    draw(group, "line", { x1: 15, x2: length - 15, y1: offset, y2: offset });
     // Half way, since a name or a caption would hide it at the end.
-    draw(group, "path", { d: `M ${length / 2 + 2} 0 l 7 3 l -7 3 z` });
+    draw(group, "path", { d: `M ${length / 2 + 2} ${offset - 3} l 7 3 l -7 3 z` });
+  }
+  function drawPacketRoute(kind: "probe" | "answer"): void {
+    const nodes = selectedProbe?.[kind]?.nodes ?? [];
+    for (const [index, to] of nodes.slice(1).entries())
+      for (const leg of legsOf(nodes[index] ?? to, to)) arrow(leg, `packet ${kind}`, kind, kind === "probe" ? 7 : 9);
   }
   function metricAt(prefix: string | undefined, router: string, time: number): number | undefined {
     return destinations.get(prefix ?? "")?.metrics.findLast(([at, name]) => name === router && at <= time)?.[2];
@@ -115,24 +142,36 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
       others.length === 0 ? "" : `by ${others[0]}${others.length > 1 ? ` and ${others.length - 1} more` : ""}`;
     const metric = metricAt(carriers.length === 1 ? carriers[0]?.[0] : chooser.value, name, time);
     const states = (["misbehaves", "stopped", "quarantined"] as const).filter((what) => holds(what, [name], time));
-    const classes = ["place", type, ...states, isOwner ? "owner" : "", place === opened ? "open" : ""];
+    const classes = ["place", type, ...states, isOwner ? "owner" : "", name === opened ? "open" : ""];
     if (data.switches.some((each) => each.what === "misbehaves" && each.places.includes(name))) classes.push("faulty");
     const group = draw(map, "g", { class: classes.join(" "), transform: `translate(${x} ${y})`, "data-name": name });
     draw(group, "circle", { r: type === "lan" || type === "host" ? 9 : 15 });
     if (metric !== undefined && !states.includes("stopped"))
       draw(group, "text", { y: 5, class: "value" }, String(metric));
-    draw(group, "text", { y: -23 }, label);
+    const addLabel = (text: string, attributes: Record<string, string | number>) => {
+      const shape = draw(group, "text", attributes, text);
+      // A long label beside the map's edge moves inward, so that it is not cut off.
+      const half = shape instanceof SVGTextElement && text.length > 8 ? shape.getComputedTextLength() / 2 + 2 : 0;
+      shape.setAttribute("x", String(Math.max(half - x, Math.min(0, map.viewBox.baseVal.width - half - x))));
+    };
+    addLabel(label, { y: -23 });
     const lie = states.includes("misbehaves") && lieOf(place, time, [...ways.values()].flat());
-    draw(group, "text", { y: 31, class: lie ? "lie" : "caption" }, lie || states.join(", ") || caption);
-    if (route) draw(group, "text", { y: 44, class: "caption route" }, route);
+    addLabel(lie || states.join(", ") || caption, { y: 31, class: lie ? "lie" : "caption" });
+    if (route) addLabel(route, { y: 45, class: "caption route" });
     if (type === "lan" || type === "host") return;
     group.setAttribute("tabindex", "0");
+    group.setAttribute("role", "button");
+    group.setAttribute("aria-pressed", String(name === opened));
     const toggle = () => {
-      opened = opened === place ? undefined : place;
+      opened = opened === name ? undefined : name;
       render();
     };
     group.addEventListener("pointerdown", toggle);
-    group.addEventListener("keydown", (event) => event instanceof KeyboardEvent && event.key === "Enter" && toggle());
+    group.addEventListener("keydown", (event) => {
+      if (!(event instanceof KeyboardEvent) || !["Enter", " "].includes(event.key)) return;
+      event.preventDefault();
+      toggle();
+    });
   }
 
   function waysAt(time: number): Map<string, Carrier[]> {
@@ -143,6 +182,7 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
   function render(): void {
     const time = slider.valueAsNumber;
     const [destination, ways] = [destinations.get(chooser.value), waysAt(time)];
+    const focused = document.activeElement?.getAttribute("data-name");
     map.replaceChildren();
     for (const [index, name] of chosen?.places.slice(1).entries() ?? []) {
       for (const leg of legsOf(chosen?.places[index] ?? name, name)) line(leg, "mark");
@@ -156,28 +196,55 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
       }
     }
     const owners = holds("down", [chooser.value], time) ? [] : (destination?.owners ?? []);
-    for (const place of data.places) drawPlace(place, time, owners.includes(place.name), ways);
+    drawPacketRoute("probe");
+    drawPacketRoute("answer");
+    for (const place of places.values()) drawPlace(place, time, owners.includes(place.name), ways);
+    // The node that had the keyboard's focus has just been replaced.
+    for (const node of map.querySelectorAll<SVGElement>(".place"))
+      if (node.dataset.name === focused) node.focus({ preventScroll: true });
+    for (const [step, button] of probeButtons) button.setAttribute("aria-pressed", String(step === selectedProbe));
     panel.hidden = !opened;
     panel.replaceChildren();
-    if (opened) panelOf(panel, add, data, opened, time);
+    const openedPlace = places.get(opened ?? "");
+    if (openedPlace) panelOf(panel, add, data, openedPlace, time);
     chartOf(find("chart", SVGSVGElement), draw, destination?.metrics ?? [], data.duration, time);
     for (const [item, at] of moments) item.classList.toggle("later", at > time + 0.001);
     find("clock", HTMLOutputElement).value = `${time.toFixed(1)} s`;
   }
 
-  function goTo(time: number, trace = chosen): void {
+  function goTo(time: number, trace = chosen, probe?: TraceStep): void {
     if (trace !== chosen && destinations.has(trace?.prefix ?? "")) chooser.value = trace?.prefix ?? "";
     chosen = trace;
+    selectedProbe = probe;
     slider.value = String(time);
     render();
   }
-  function addMoment(list: Element, { time, kind, text }: Replay["events"][number], trace?: Trace): Element {
+  function addMoment(list: Element, { time, kind, text }: Replay["events"][number], trace?: Trace) {
     const item = add(list, "li", "", kind);
     const button = add(item, "button");
     moments.push([item, time]);
     button.onclick = () => goTo(time, trace);
     add(button, "time", `${time.toFixed(trace ? 3 : 1)} s`);
-    return add(button, "span", text);
+    return { button, content: add(button, "span", text) };
+  }
+  function addPacketRoute(content: Element, kind: "probe" | "answer", route: PacketRoute): void {
+    const nodes = `${route.nodes.join(" → ")}${route.loops ? ", in a loop" : ""}`;
+    const leg = add(content, "span", `${kind === "probe" ? "Probe" : "Answer"}: ${nodes}`, `leg ${kind}`);
+    add(leg, "code", `${route.capture}, frame ${route.frame}`);
+  }
+  function addStep(list: Element, step: TraceStep, trace: Trace): void {
+    const { button, content } = addMoment(list, step, trace);
+    if (step.capture) add(content, "code", `${step.capture}, frame ${step.frame}`);
+    if (!step.probe) return;
+    addPacketRoute(content, "probe", step.probe);
+    if (step.answer) addPacketRoute(content, "answer", step.answer);
+    probeButtons.set(step, button);
+    button.onclick = () => {
+      goTo(step.time, trace, step === selectedProbe ? undefined : step);
+      // On a narrow screen the map is above the list, and a large map is scrolled within its frame.
+      frame.scrollIntoView({ block: "nearest" });
+      map.querySelector(".packet")?.scrollIntoView({ block: "nearest", inline: "center" });
+    };
   }
 
   const traces = find("traces", HTMLDivElement);
@@ -186,10 +253,7 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
     details.open = index === 0 && trace.reported;
     add(details, "summary", trace.title).onclick = () => goTo(trace.steps.at(-1)?.time ?? 0, trace);
     const list = add(details, "ol");
-    for (const step of trace.steps) {
-      const text = addMoment(list, step, trace);
-      if (step.capture) add(text, "code", `${step.capture}, frame ${step.frame}`);
-    }
+    for (const step of trace.steps) addStep(list, step, trace);
   }
   if (data.traces.length === 0) add(traces, "p", "No router refused or reported anything.");
   if (data.omitted > 0) add(traces, "p", `${data.omitted} more are left out.`);
@@ -208,10 +272,15 @@ export function viewer(data: PageData, chartOf: typeof drawMetrics, panelOf: typ
     playButton.textContent = player ? "Pause" : "Play";
   }
 
-  map.setAttribute("viewBox", `0 0 ${data.size.x} ${data.size.y}`);
+  fitToScreen();
+  window.addEventListener("resize", () => {
+    fitToScreen();
+    render();
+  });
+  find("whole", HTMLInputElement).onchange = () => frame.classList.toggle("whole");
   slider.max = String(data.duration);
-  slider.oninput = render;
-  chooser.onchange = render;
+  slider.oninput = () => goTo(slider.valueAsNumber);
+  chooser.onchange = () => goTo(slider.valueAsNumber);
   playButton.onclick = togglePlay;
   if (data.focus) chooser.value = data.focus;
   const [first] = data.traces;

@@ -29,7 +29,32 @@ async function reportOf(context, file) {
     page.locator(`[data-way]${which}`).evaluateAll((all) => all.map((each) => each.dataset.way));
   const { y, height } = await page.locator("#stage").boundingBox();
   context.expect(y + height).toBeLessThan(768);
-  return { page, out, ways, surprises };
+  return { page, out, ways, surprises, terminal: played.stderr };
+}
+
+/** The nodes along the arrows that the map draws for the selected probe, or for its answer. */
+async function drawnRoute(page, kind) {
+  const legs = await page
+    .locator(`[data-${kind}]`)
+    .evaluateAll((all, key) => all.map((each) => each.dataset[key].split(" ")), kind);
+  return legs.length === 0 ? [] : [legs[0][0], ...legs.map(([, to]) => to)];
+}
+
+/** At a phone's width, every label is as large as small print, and neither the map nor the page is cut off. */
+async function expectLegibleOnPhone({ expect }, page) {
+  await page.setViewportSize({ width: 390, height: 844 });
+  await expect.poll(async () => (await page.locator("#map").boundingBox()).width).toBeLessThan(390);
+  const labels = await page.locator("svg text:visible").evaluateAll((all) =>
+    all.map((each) => {
+      const { a, b } = each.getScreenCTM();
+      const [box, frame] = [each, each.ownerSVGElement].map((shape) => shape.getBoundingClientRect());
+      const size = Math.round(Number.parseFloat(getComputedStyle(each).fontSize) * Math.hypot(a, b));
+      return { text: each.textContent, size, isInside: box.left >= frame.left && box.right <= frame.right };
+    }),
+  );
+  expect(labels.length).toBeGreaterThan(20);
+  expect(labels.filter(({ size, isInside }) => size < 11 || !isInside)).toEqual([]);
+  expect(await page.evaluate(() => document.documentElement.scrollWidth)).toBe(390);
 }
 
 test.concurrent("the report shows the lie, follows the slider, and names the right frames", async (context) => {
@@ -65,14 +90,16 @@ test.concurrent("the report shows the lie, follows the slider, and names the rig
   ]);
 
   const story = page.locator("details", { hasText: "alice doubts mallory: 172.20.0.0/24" });
-  const frameOf = async (kind) => {
-    const [file, number] = (await story.locator(`.${kind} code`).first().textContent()).split(", frame ");
+  const frameOf = async (step) => {
+    const [file, number] = (await story.locator(`${step} code`).last().textContent()).split(", frame ");
     return (await run(["tcpdump", "-nr", join(out, file)])).split("\n")[number - 1];
   };
-  expect(await frameOf("claim")).toContain("10.0.5.2.520 > 224.0.0.9.520: RIPv2, Response");
+  expect(await frameOf(".claim")).toContain("10.0.5.2.520 > 224.0.0.9.520: RIPv2, Response");
   // It leaves from whichever of alice's addresses has last had an answer.
-  expect(await frameOf("probe")).toMatch(/ 10\.(0\.[15]|255\.0)\.1\.\d+ > 172\.20\.0\.\d+\.33\d+: UDP/);
-  expect(await frameOf("answer")).toContain("ICMP time exceeded");
+  expect(await frameOf(".leg.probe")).toMatch(
+    / 10\.(0\.[15]|255\.0)\.1[.\d]* > 172\.20\.0\.1(\.33\d+: UDP|: ICMP echo request)/,
+  );
+  expect(await frameOf(".leg.answer")).toMatch(/ 172\.20\.0\.1 > .*: ICMP (.* udp port \d+ unreachable|echo reply)/);
 
   await page.locator("#time").press("End");
   expect(await ways()).toContain("bob h1");
@@ -84,6 +111,73 @@ test.concurrent("the report shows the lie, follows the slider, and names the rig
   expect(await ways()).toContain("mallory alice");
   await page.locator("#time").press("Home");
   expect([await ways(), surprises]).toEqual([[], []]);
+});
+
+test.concurrent.for([
+  ["liar", "172.20.0.0/24"],
+  ["liar6", "2001:db8:a::/64"],
+])(
+  "the terminal and the report of %s tell one story, and the map draws its probes",
+  async ([name, prefix], context) => {
+    const { expect } = context;
+    const { page, surprises, terminal } = await reportOf(context, name);
+    const headline = `alice has tested mallory's claim of ${prefix} at metric 1\n`;
+    expect(terminal).toContain(headline);
+    expect(terminal.indexOf(headline)).toBeLessThan(terminal.indexOf("and reports her"));
+    const lines = /^( {16}.*\n)+/.exec(terminal.split(headline)[1])[0].trim().split(/\n +/);
+    expect(lines.slice(0, 3)).toEqual([
+      "Check 1 fails: our metric 4 > 1 + 1.",
+      "Check 2 passes: h1's metric 3 ≤ 2 + 1.",
+      "The claim is potentially invalid.",
+    ]);
+    expect(lines.slice(-3)).toEqual([
+      expect.stringMatching(
+        /^Probe through mallory, .*TTL \d+: (port unreachable from server at hop 4|echo reply from server within 4 hops)/,
+      ),
+      expect.stringContaining("that gives a measured metric of 4."),
+      "alice raises an alert: claimed 1, measured 4.",
+    ]);
+    const story = page.locator("details", { hasText: "alice doubts mallory" });
+    const texts = await story
+      .locator("li:not(.claim) button > span")
+      .evaluateAll((all) => all.map((each) => each.firstChild.data));
+    expect(texts.join("\n").split("\n").slice(0, lines.length)).toEqual(lines);
+
+    const probe = story.locator("li.probe button").last();
+    await probe.press("Enter");
+    expect(await probe.getAttribute("aria-pressed")).toBe("true");
+    expect(await drawnRoute(page, "probe")).toEqual(["alice", "mallory", "m1", "m2", "server"]);
+    // The answer follows the server's route to the probe's source address, which is alice's on either side.
+    const answer = await drawnRoute(page, "answer");
+    expect(["server h2 h1 alice", "server m2 m1 mallory alice"]).toContain(answer.join(" "));
+    expect(await probe.locator(".leg.answer").textContent()).toContain(
+      `${answer.join(" → ")}alice_${answer.at(-2)}.pcap`,
+    );
+    await probe.press("Space");
+    expect(await page.locator(".packet").count()).toBe(0);
+
+    await page.locator('[data-name="bob"]').press("Enter");
+    expect(await page.textContent("#router h2")).toContain("bob at");
+    await page.keyboard.press("Space");
+    expect(await page.isHidden("#router")).toBe(true);
+
+    await expectLegibleOnPhone(context, page);
+    await probe.press("Enter");
+    expect((await page.locator("#map").boundingBox()).y).toBeGreaterThan(-1);
+    expect(surprises).toEqual([]);
+  },
+);
+
+test.concurrent("the report of hijack gives the checks and the loop of a claim that has no finding", async (context) => {
+  const { expect } = context;
+  const { page, surprises } = await reportOf(context, "hijack");
+  const story = page.locator("details", { hasText: /alice \w+ mallory: 172\.20\.0\.0\/25/ });
+  expect(await story.textContent()).toMatch(/Check 1 fails: our metric 16 > 1 \+ 1.*loop/s);
+  await story.evaluate((details) => details.setAttribute("open", ""));
+  await story.locator("li.probe button").first().click();
+  expect((await drawnRoute(page, "probe")).slice(0, 2)).toEqual(["alice", "mallory"]);
+  await expectLegibleOnPhone(context, page);
+  expect(surprises).toEqual([]);
 });
 
 test.concurrent("the report of count-to-infinity shows the metrics climb, and the loop", async (context) => {
@@ -116,13 +210,15 @@ test.concurrent("the report of count-to-infinity shows the metrics climb, and th
   expect([await page.locator(".owner").count(), surprises]).toEqual([0, []]);
 });
 
-test.concurrent("the report of honest shows two notices, and the traffic that a summary carries", async (context) => {
+test.concurrent("the report of honest shows two notices, a later alert, and the traffic that a summary carries", async (context) => {
   const { expect } = context;
   const { page, ways, surprises } = await reportOf(context, "honest");
   expect((await page.locator("summary").allTextContents()).sort()).toEqual([
-    "alice has a notice about campus: 172.20.0.0/16 at metric 1",
+    "alice doubts campus: 172.20.0.0/16 at metric 1",
     "alice has a notice about wall: 172.21.0.0/24 at metric 2",
   ]);
+  // The alert comes only after the operator has distrusted campus.
+  expect(await page.textContent("details.reported")).toMatch(/opens a notice.*raises an alert/s);
   await page.selectOption("#prefix", "172.20.0.0/24");
   expect([await ways(":not(.other)"), await ways(".other")]).toEqual([
     ["campus core", "core lab"],
@@ -134,5 +230,5 @@ test.concurrent("the report of honest shows two notices, and the traffic that a 
     "enforce",
     "by 172.20.0.0/16",
   ]);
-  expect([await page.locator(".reported").count(), surprises]).toEqual([0, []]);
+  expect([await page.locator(".reported").count(), surprises]).toEqual([1, []]);
 });

@@ -43,7 +43,7 @@ function switchesOf({ action }: LabEvent & { kind: "action" }): Omit<Switch, "ti
 export function momentOf(event: LabEvent): Moment {
   const { time } = event;
   if (event.kind === "action") return { time, kind: event.kind, text: event.text, switches: switchesOf(event) };
-  if (event.kind !== "judgement") return event;
+  if (event.kind !== "judgement") return { time, kind: event.kind, text: event.text };
   const { passed, description, detail } = event.judgement;
   return { time, kind: passed ? "passed" : "failed", text: detail ? `${description}: ${detail}` : description };
 }

@@ -1,31 +1,29 @@
 /** Keeps what a lab does: a capture of every link, each router's log and metrics, and the claims that were refused. */
 import { copyFileSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
-import type { ClaimView } from "../../router/views.js";
-import type { Finding } from "../../runtime/findings.js";
+import { type Finding, isAboutClaim } from "../../runtime/findings.js";
 import { INFINITY } from "../../wire/rip.js";
 import { inParallel } from "../backends/commands.js";
 import { speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
 import { type LabNode, validates } from "../file/topology.js";
+import { type ClaimSnapshot, claimKeyOf, trackFindings } from "./claim-snapshots.js";
 import { listens } from "./deaths.js";
 import { historyOf, type TableChange } from "./forwarding.js";
 import type { Lab } from "./lab.js";
 import type { Moment } from "./moments.js";
 import { tapsOf } from "./output.js";
+import { keepPolling } from "./polling.js";
 
-/** The least time between two looks, and what each router adds to it. */
-const POLL = { findings: 500, metrics: 100, perRouter: 20 };
+/** The least time between two looks. */
+const POLL = { findings: 500, metrics: 100 };
 const MAX_REFUSALS = 5000;
 const MAX_METRIC_CHANGES = 500_000;
 
-export interface Refusal {
-  readonly router: LabNode;
-  readonly prefix: string;
-  readonly claim: ClaimView;
+interface Refusal {
+  readonly snapshot: ClaimSnapshot;
   /** When it was first and last seen refused, without a break. */
-  readonly time: number;
+  readonly since: number;
   readonly until: number;
 }
 
@@ -44,9 +42,15 @@ export interface Recording {
   readonly moments: readonly Moment[];
   readonly changes: ReadonlyMap<LabNode, readonly TableChange[]>;
   readonly metrics: readonly MetricChange[];
+  /** The findings that are not about one claim. */
   readonly findings: readonly { readonly router: LabNode; readonly finding: Finding }[];
-  readonly refusals: readonly Refusal[];
+  /** Each finding about a claim as it opened and as it was revised, and then the refusals that lasted. */
+  readonly claims: readonly ClaimSnapshot[];
 }
+
+/** A claim can be refused before its probes are answered, and before they give a metric. */
+const tellsMore = ({ record: latest }: ClaimSnapshot, { record: known }: ClaimSnapshot): boolean =>
+  known?.evidence.length === 0 || latest?.verdict !== known?.verdict || (!known?.measured && !!latest?.measured);
 
 /** For when the wires are there and no router runs yet. */
 export async function startCaptures(lab: Lab): Promise<void> {
@@ -67,12 +71,13 @@ export class Recorder {
   constructor(
     private readonly lab: Lab,
     private readonly folder: string,
+    private readonly tracker = trackFindings(lab),
   ) {}
 
   start(): void {
     this.polling = Promise.all([
-      this.keepPolling(POLL.findings, () => this.pollFindings()),
-      this.keepPolling(POLL.metrics, () => this.pollMetrics()),
+      keepPolling(this.lab, POLL.findings, this.stopping.signal, () => this.pollFindings()),
+      keepPolling(this.lab, POLL.metrics, this.stopping.signal, () => this.pollMetrics()),
     ]);
   }
 
@@ -95,21 +100,14 @@ export class Recorder {
     const changes = new Map(routers.map((router) => [router, historyOf(lab, router)]));
     const [findings, metrics] = [[...this.findings.values()], this.metricChanges];
     const refusals = [...this.refusals.values()].filter((each) => this.hasLasted(each));
+    const claims = [...(await this.tracker.snapshots()), ...refusals.map(({ snapshot }) => snapshot)];
     const began = Math.min(lab.began, ended);
-    return { plan: lab.plan, folder, began, ended, moments, changes, metrics, findings, refusals };
+    return { plan: lab.plan, folder, began, ended, moments, changes, metrics, findings, claims };
   }
 
   /** While a network settles, an honest claim can be refused for a moment: its far end has no way back yet. */
-  private hasLasted({ router, time, until }: Refusal): boolean {
-    return until - time >= (this.lab.plan.routers.get(router)?.timers.update ?? 0);
-  }
-
-  private async keepPolling(pause: number, poll: () => Promise<void>): Promise<void> {
-    const { signal } = this.stopping;
-    while (!signal.aborted) {
-      await poll();
-      await sleep(Math.max(pause, POLL.perRouter * this.lab.plan.routers.size), undefined, { signal }).catch(() => {});
-    }
+  private hasLasted({ snapshot: { router }, since, until }: Refusal): boolean {
+    return until - since >= (this.lab.plan.routers.get(router)?.timers.update ?? 0);
   }
 
   private async pollMetrics(): Promise<void> {
@@ -133,7 +131,9 @@ export class Recorder {
   }
 
   private async ask(router: LabNode): Promise<void> {
-    for (const finding of await this.lab.show(router, "findings")) {
+    const findings = await this.lab.show(router, "findings");
+    await this.tracker.update(router, findings);
+    for (const finding of findings.filter((each) => !isAboutClaim(each))) {
       // A finding's figures can be refined while it lasts.
       const { kind, severity, neighbor, prefix, time } = finding;
       const about = JSON.stringify([kind, severity, neighbor, prefix, time, "segment" in finding && finding.segment]);
@@ -143,14 +143,15 @@ export class Recorder {
     const until = Date.now();
     for (const { prefix, claims = [] } of doubted) {
       for (const claim of claims.filter(({ state }) => state === "refused")) {
-        const key = `${router.name} ${prefix} ${claim.neighbor} ${claim.claimed}`;
+        const latest = { router, prefix, neighbor: claim.neighbor, claimed: claim.claimed, time: until, record: claim };
+        const key = claimKeyOf(latest);
         const known = this.refusals.get(key);
         if (!known && this.refusals.size === MAX_REFUSALS) continue;
-        const told = known?.claim.measured ? known.claim : claim;
-        this.refusals.set(key, { router, prefix, claim: told, time: known?.time ?? until, until });
+        const snapshot = known && !tellsMore(latest, known.snapshot) ? known.snapshot : latest;
+        this.refusals.set(key, { snapshot, since: known?.since ?? until, until });
       }
     }
     for (const [key, each] of this.refusals)
-      if (each.router === router && each.until < until && !this.hasLasted(each)) this.refusals.delete(key);
+      if (each.snapshot.router === router && each.until < until && !this.hasLasted(each)) this.refusals.delete(key);
   }
 }

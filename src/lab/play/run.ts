@@ -1,7 +1,8 @@
 /**
  * Labs: real daemons on a real kernel. `file/` reads the lab file into a plan, and `backends/` makes its nodes. Here,
  * `starting` runs the routers in them, `timeline` plays the steps, `judge` tests what is expected, `recorder` keeps it
- * all, and `replay` turns that into data for the report. `progress` lets a later command go on with a lab that is up.
+ * all, and `replay` turns that into data for the report. `claim-story` words what a router recorded about a claim, for
+ * `claim-commentary` in the terminal and for `traces` in the report. `progress` lets a later command go on with a lab that is up.
  */
 
 import { resolve } from "node:path";
@@ -13,6 +14,8 @@ import { inState } from "../backends/by-hand.js";
 import { noteRecorder, startRecorder } from "../backends/recording.js";
 import { LabEntry } from "../backends/registry.js";
 import type { Plan } from "../file/plan.js";
+import { withCommentary } from "./claim-commentary.js";
+import { trackFindings } from "./claim-snapshots.js";
 import { whileAlive } from "./deaths.js";
 import type { Judgement } from "./judge.js";
 import { Lab } from "./lab.js";
@@ -22,7 +25,7 @@ import { catchUp, labOf, momentsOf, noteMoment, resume, saveProgress } from "./p
 import { Recorder, type Recording, startCaptures } from "./recorder.js";
 import { replayOf } from "./replay.js";
 import { build } from "./starting.js";
-import { type LabEvent, type Position, play } from "./timeline.js";
+import { type LabEvent, type Position, play, type Teller } from "./timeline.js";
 
 const LIVENESS = 2000;
 
@@ -64,7 +67,9 @@ export interface Run {
 export async function runLab(plan: Plan, options: RunOptions, out?: string): Promise<Run> {
   if (out !== undefined) prepareOutput(plan, out);
   const lab = await Lab.open(plan, options.backend, options.signal);
-  const recorder = out === undefined ? undefined : new Recorder(lab, out);
+  // The terminal and the report read the same snapshots, so that they agree.
+  const tracker = trackFindings(lab);
+  const recorder = out === undefined ? undefined : new Recorder(lab, out, tracker);
   let result: LabResult | undefined;
   let recording: Recording | undefined;
   try {
@@ -72,7 +77,8 @@ export async function runLab(plan: Plan, options: RunOptions, out?: string): Pro
       if (recorder) await startCaptures(lab);
       recorder?.start();
     });
-    result = resultOf(await whileAlive(lab, () => play(lab, plan.steps, tellerOf(lab, options))));
+    const playAll = () => withCommentary(lab, tellerOf(lab, options), (tell) => play(lab, plan.steps, tell), tracker);
+    result = resultOf(await whileAlive(lab, playAll));
     recording = await recorder?.finish(momentsOf(lab));
   } catch (error) {
     const last = { time: Date.now(), kind: "say", text: "The run was interrupted here." };
@@ -101,13 +107,14 @@ async function playOn(
   const nextScene = rest.findIndex(({ kind }, index) => kind === "say" && index > 0);
   const steps = rest.slice(0, portion !== "scene" ? portion : nextScene < 0 ? Infinity : nextScene);
   const expectations: Judgement[] = [];
+  const playSteps = async (tell: Teller) => {
+    for (const step of steps) {
+      saveProgress(lab, position, true);
+      expectations.push(...(await play(lab, [step], tell, position)));
+    }
+  };
   try {
-    await whileAlive(lab, async () => {
-      for (const step of steps) {
-        saveProgress(lab, position, true);
-        expectations.push(...(await play(lab, [step], tellerOf(lab, options), position)));
-      }
-    });
+    await whileAlive(lab, () => withCommentary(lab, tellerOf(lab, options), playSteps));
   } finally {
     saveProgress(lab, position);
   }

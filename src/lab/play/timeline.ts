@@ -15,7 +15,11 @@ export type LabEvent = { readonly time: number } & (
   | { readonly kind: "progress" | "say"; readonly text: string }
   | { readonly kind: "action"; readonly text: string; readonly action: Action }
   | { readonly kind: "judgement"; readonly judgement: Judgement }
+  | { readonly kind: "claim"; readonly text: string; readonly story: readonly string[] }
 );
+
+/** The timeline waits for it after a judgement, so that it can ask the routers before the next step changes them. */
+export type Teller = (event: LabEvent) => unknown;
 
 function wireOf([first, second]: readonly Port[]): string {
   if (first?.subnet.kind === "stub") return `${first.node.name}'s network ${prefixesText(first.subnet)}`;
@@ -99,7 +103,7 @@ export interface Position {
 export async function play(
   lab: Lab,
   steps: readonly Step[],
-  tell: (event: LabEvent) => void = () => {},
+  tell: Teller = () => {},
   position: Position = { played: 0, changedAt: Date.now() },
 ): Promise<Judgement[]> {
   const judgements: Judgement[] = [];
@@ -110,7 +114,7 @@ export async function play(
     else if (step.kind === "expect") {
       const judgement = await new Judge(lab, position.changedAt).judge(step.expectation);
       judgements.push(judgement);
-      tell({ time: Date.now(), kind: "judgement", judgement });
+      await tell({ time: Date.now(), kind: "judgement", judgement });
     } else {
       position.changedAt = Date.now();
       tell({ time: position.changedAt, kind: "action", text: describe(step), action: step });

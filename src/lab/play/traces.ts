@@ -1,149 +1,132 @@
-/** Follows each refused claim through the captures: the announcement, the probes and their answers. */
+/** The story of each refused claim for the report: what the router recorded, with the frames that show it. */
 import { join } from "node:path";
 import { readCapture } from "../../capture/capture-file.js";
-import type { Trace, TraceStep } from "../../capture/replay.js";
+import type { FrameReference, Trace, TraceStep } from "../../capture/replay.js";
 import { responseOf, type Said } from "../../capture/responses.js";
 import { samePrefix } from "../../rip/links.js";
-import { isAboutClaim, summaryOf } from "../../runtime/findings.js";
+import type { EvidenceView } from "../../router/views.js";
+import { summaryOf } from "../../runtime/findings.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
-import type { Answer } from "../../trust/probe/probe.js";
-import { type Address, contains, formatAddress } from "../../wire/address.js";
-import type { ProbeHeaders } from "../../wire/ip.js";
-import { hopsOf, probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js";
+import type { Address } from "../../wire/address.js";
+import { probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js";
 import type { LabNode } from "../file/topology.js";
+import { type ClaimSnapshot, claimKeyOf } from "./claim-snapshots.js";
+import { nodeNameOf, storyOf } from "./claim-story.js";
 import { captureOf } from "./output.js";
+import { followProbes, PROBE_LIFETIME_MS, type ProbeRoutes, type SentProbe } from "./packet-routes.js";
 import type { Recording } from "./recorder.js";
 
 const MAX_TRACES = 100;
-const PROBES_SHOWN = 6;
+/** A trace has a claim's first snapshot, and this many of its last. */
+const MAX_REVISIONS = 4;
 
-interface Seen {
-  readonly time: number;
-  readonly capture: string;
-  readonly frame: number;
-}
-
-/** What crossed one router's links. */
+/** The updates that one router heard, and the probes that it sent. */
 interface LinkTraffic {
-  readonly updates: (Seen & { source: Address; entries: readonly Said[] })[];
-  readonly probes: (Seen & { headers: ProbeHeaders })[];
-  readonly answers: Map<string, Seen & Pick<Answer, "kind" | "from"> & { probe: ProbeHeaders }>;
+  readonly updates: (FrameReference & { time: number; source: Address; entries: readonly Said[] })[];
+  readonly probes: (SentProbe & { capture: string })[];
 }
 
-interface Case {
-  readonly router: LabNode;
-  readonly neighbor: string;
-  readonly prefix: string;
-  readonly claimed: number;
-  readonly time: number;
-  readonly reported: boolean;
-  /** What the router did to the claim, for the title. */
-  readonly verb: string;
-  readonly outcome: string;
+/** The snapshots of one claim on one router, oldest first. */
+type Case = readonly [ClaimSnapshot, ...ClaimSnapshot[]];
+
+/** A trace whose probes have yet to be followed across the network. */
+interface Draft extends Trace {
+  readonly steps: readonly (TraceStep & { readonly sent?: SentProbe | undefined })[];
 }
 
-async function readLinks(router: LabNode, folder: string): Promise<LinkTraffic> {
-  const captured: LinkTraffic = { updates: [], probes: [], answers: new Map() };
-  const sightings: LinkTraffic["probes"] = [];
+async function readLinks(router: LabNode, { folder, plan }: Recording): Promise<LinkTraffic> {
+  const { updates, probes }: LinkTraffic = { updates: [], probes: [] };
   for (const capture of router.ports.flatMap((port) => captureOf(port) ?? [])) {
     await readCapture(join(folder, capture), ({ number, time, datagram }) => {
       const traffic = datagram && trafficOf(datagram);
-      const seen = { time, capture, frame: number };
-      if (traffic?.kind === "probe") sightings.push({ ...seen, headers: traffic.headers });
-      if (traffic?.kind === "answer")
-        captured.answers.set(probeKey(traffic.answer.probe), { ...seen, ...traffic.answer });
+      if (traffic?.kind === "probe" && plan.topology.ownerOf(traffic.headers.source) === router)
+        probes.push({ router, time, capture, headers: traffic.headers });
       if (traffic?.kind !== "rip") return;
       const { source } = traffic.headers;
       const entries = responseOf(source, traffic.payload);
-      if (entries) captured.updates.push({ ...seen, source, entries });
+      if (entries) updates.push({ time, capture, frame: number, source, entries });
     });
   }
-  // A probe that is seen a second time has come back.
-  const known = new Set<string>();
-  for (const { headers, ...seen } of sightings.sort((a, b) => a.time - b.time)) {
-    const key = probeKey(headers);
-    if (known.has(key)) captured.answers.set(key, { ...seen, kind: "returned", from: headers.source, probe: headers });
-    else captured.probes.push({ ...seen, headers });
-    known.add(key);
-  }
-  return captured;
+  // A probe that is seen a second time has come back, and was not sent again.
+  const firstSeen = new Map<string, number>();
+  const sent = probes
+    .sort((a, b) => a.time - b.time)
+    .filter(({ time, headers }) => {
+      const isRepeat = time - (firstSeen.get(probeKey(headers)) ?? -Infinity) < PROBE_LIFETIME_MS;
+      if (!isRepeat) firstSeen.set(probeKey(headers), time);
+      return !isRepeat;
+    });
+  return { updates, probes: sent };
 }
 
-/** Findings first, and then the refusals that led to none. */
-function casesOf({ plan, findings, refusals }: Recording): Case[] {
+const hasAlert = (snapshots: Case): boolean => snapshots.some(({ finding }) => finding?.severity === "alert");
+
+/** Alerts come first. A refusal makes a case only if it led to no finding. */
+function casesOf({ plan, claims }: Recording): Case[] {
   const cases = new Map<string, Case>();
-  const add = (each: Case) => {
-    const key = `${each.router.name} ${each.neighbor} ${each.prefix} ${each.claimed}`;
-    if (!cases.has(key)) cases.set(key, each);
-  };
-  for (const { router, finding } of findings) {
-    if (!isAboutClaim(finding)) continue;
-    const outcome = `${finding.severity === "alert" ? "reports it" : "notes it, and blames nobody"}: ${summaryOf(finding)}`;
-    const reported = finding.severity === "alert";
-    add({
-      router,
-      ...finding,
-      time: Date.parse(finding.time),
-      reported,
-      verb: reported ? "doubts" : "has a notice about",
-      outcome,
-    });
-  }
-  for (const { router, prefix, claim, time } of refusals) {
-    const measured = claim.measured === null ? "" : `, measured ${claim.measured}`;
-    const outcome = `has the verdict "${claim.verdict}"${measured}, and makes no finding`;
-    add({ router, prefix, ...claim, time, reported: false, verb: "refuses", outcome });
+  for (const snapshot of claims) {
+    const [first, ...later] = cases.get(claimKeyOf(snapshot)) ?? [];
+    if (!first) cases.set(claimKeyOf(snapshot), [snapshot]);
+    else if (snapshot.finding) cases.set(claimKeyOf(snapshot), [first, ...[...later, snapshot].slice(-MAX_REVISIONS)]);
   }
   const routers = [...plan.routers.keys()];
   return [...cases.values()].sort(
-    (a, b) => Number(b.reported) - Number(a.reported) || routers.indexOf(a.router) - routers.indexOf(b.router),
+    (a, b) => Number(hasAlert(b)) - Number(hasAlert(a)) || routers.indexOf(a[0].router) - routers.indexOf(b[0].router),
   );
 }
 
-function traceOf(refusal: Case, { updates, probes, answers }: LinkTraffic, { plan, began }: Recording): Trace {
-  const { router, claimed, reported } = refusal;
-  const [neighbor, prefix] = [parseAddress(refusal.neighbor), parsePrefix(refusal.prefix)];
-  const nameOf = (address: Address) => plan.topology.ownerOf(address)?.name ?? formatAddress(address);
-  const steps: TraceStep[] = [];
-  const step = (kind: TraceStep["kind"], { time, capture, frame }: Seen, text: string) =>
-    steps.push({ kind, time: (time - began) / 1000, text, capture, frame });
-
+/** Finds the update in which the neighbor began to make the claim. */
+function announcementOf(claim: ClaimSnapshot, { updates }: LinkTraffic): LinkTraffic["updates"][number] | undefined {
+  const [neighbor, prefix] = [parseAddress(claim.neighbor), parsePrefix(claim.prefix)];
   const said = updates.flatMap((update) => {
     const entry = update.entries.find((each) => samePrefix(each, prefix));
-    return entry && update.source === neighbor && update.time <= refusal.time
-      ? { ...update, metric: entry.metric }
-      : [];
+    return entry && update.source === neighbor && update.time <= claim.time ? { ...update, metric: entry.metric } : [];
   });
-  const first = said.findLast(({ metric }, index) => metric === claimed && said[index - 1]?.metric !== claimed);
-  if (first) step("claim", first, `${nameOf(neighbor)} announces ${refusal.prefix} at metric ${claimed}.`);
+  return said.findLast(({ metric }, index) => metric === claim.claimed && said[index - 1]?.metric !== claim.claimed);
+}
 
-  const isOurs = ({ capture, time, headers }: LinkTraffic["probes"][number]) =>
-    capture === first?.capture &&
-    time >= first.time &&
-    nameOf(headers.source) === router.name &&
-    contains(prefix, headers.destination);
-  for (const probe of probes.filter(isOurs).slice(0, PROBES_SHOWN)) {
-    const { destination, ttl } = probe.headers;
-    const answer = answers.get(probeKey(probe.headers));
-    const means = probeKindOf(probe.headers) === "echo" ? "an echo" : "UDP";
-    const sent = `${router.name} probes ${formatAddress(destination)} through ${nameOf(neighbor)}, with ${means} of TTL ${ttl}.`;
-    step("probe", probe, answer ? sent : `${sent} No ICMP answer comes.`);
-    if (!answer) continue;
-    const { kind, from } = answer;
-    if (kind === "returned") {
-      step("answer", answer, `The probe comes back: the way of ${nameOf(neighbor)} leads through ${router.name}.`);
-      break;
-    }
-    const told =
-      kind === "echo-reply"
-        ? `replies, so it is no farther than hop ${ttl}`
-        : `answers "${kind.replace("-", " ")}" at hop ${hopsOf(ttl, answer.probe)}`;
-    step("answer", answer, `${nameOf(from)} ${told}.`);
-    if (kind === "port-unreachable") break;
+/** Finds the captured probe that the router's evidence describes. */
+function probeFor(evidence: EvidenceView, probes: LinkTraffic["probes"]): SentProbe | undefined {
+  const [address, recordedAt] = [parseAddress(evidence.address), Date.parse(evidence.time)];
+  const gap = ({ time }: SentProbe) => Math.abs(time - recordedAt);
+  const isAlike = ({ headers }: SentProbe) =>
+    headers.destination === address && headers.ttl === evidence.ttl && probeKindOf(headers) === evidence.kind;
+  return probes.filter((each) => isAlike(each) && gap(each) < PROBE_LIFETIME_MS).sort((a, b) => gap(a) - gap(b))[0];
+}
+
+function draftOf(snapshots: Case, traffic: LinkTraffic, { plan: { topology }, began }: Recording): Draft {
+  const [first] = snapshots;
+  const { router, prefix, claimed } = first;
+  const neighbor = nodeNameOf(topology, first.neighbor);
+  const seconds = (time: number) => (time - began) / 1000;
+  const update = announcementOf(first, traffic);
+  const probes = traffic.probes.filter(({ capture }) => capture === update?.capture);
+  const steps: Draft["steps"][number][] = [];
+  if (update) {
+    const text = `${neighbor} announces ${prefix} at metric ${claimed}.`;
+    steps.push({ kind: "claim", time: seconds(update.time), text, capture: update.capture, frame: update.frame });
   }
-  steps.push({ kind: "verdict", time: (refusal.time - began) / 1000, text: `${router.name} ${refusal.outcome}.` });
-  const title = `${router.name} ${refusal.verb} ${nameOf(neighbor)}: ${refusal.prefix} at metric ${claimed}`;
-  return { title, places: [router.name, nameOf(neighbor)], prefix: refusal.prefix, reported, steps };
+  for (const [index, snapshot] of snapshots.entries()) {
+    const story = storyOf(snapshot, topology, snapshots[index - 1]);
+    const textOf = (kind: "check" | "verdict") =>
+      story.flatMap((line) => (line.kind === kind ? line.text : [])).join("\n");
+    // A router makes the checks when the claim arrives.
+    const checkedAt = (announcementOf(snapshot, traffic) ?? snapshot).time;
+    if (textOf("check")) steps.push({ kind: "check", time: seconds(checkedAt), text: textOf("check") });
+    for (const line of story.filter((each) => each.kind === "probe")) {
+      const sent = probeFor(line.evidence, probes);
+      steps.push({ kind: "probe", time: seconds(sent?.time ?? Date.parse(line.evidence.time)), text: line.text, sent });
+    }
+    steps.push({ kind: "verdict", time: seconds(snapshot.time), text: textOf("verdict") });
+  }
+  const reported = hasAlert(snapshots);
+  const verb = reported ? "doubts" : first.finding ? "has a notice about" : "refuses";
+  const title = `${router.name} ${verb} ${neighbor}: ${prefix} at metric ${claimed}`;
+  return { title, places: [router.name, neighbor], prefix, reported, steps };
+}
+
+function withRoutes(draft: Draft, routes: ReadonlyMap<SentProbe, ProbeRoutes>): Trace {
+  return { ...draft, steps: draft.steps.map(({ sent, ...step }) => ({ ...step, ...(sent && routes.get(sent)) })) };
 }
 
 /** A finding that no probe led to. */
@@ -161,7 +144,7 @@ function otherTrace({ router, finding }: Recording["findings"][number], { began,
     };
   }
   if (finding.kind === "many-claims") {
-    const name = plan.topology.ownerOf(parseAddress(finding.neighbor))?.name ?? finding.neighbor;
+    const name = nodeNameOf(plan.topology, finding.neighbor);
     const title = `${router.name} doubts many claims of ${name}`;
     return { title, places: [router.name, name], prefix: null, reported: finding.severity === "alert", steps };
   }
@@ -177,13 +160,16 @@ function otherTrace({ router, finding }: Recording["findings"][number], { began,
 export async function tracesOf(recording: Recording): Promise<{ traces: Trace[]; omitted: number }> {
   const all = casesOf(recording);
   const cases = all.slice(0, MAX_TRACES);
-  const traces: Trace[] = [];
-  for (const router of new Set(cases.map((each) => each.router))) {
-    const captured = await readLinks(router, recording.folder);
+  const drafts: Draft[] = [];
+  for (const router of new Set(cases.map(([first]) => first.router))) {
+    const traffic = await readLinks(router, recording);
     for (const [index, each] of cases.entries())
-      if (each.router === router) traces[index] = traceOf(each, captured, recording);
+      if (each[0].router === router) drafts[index] = draftOf(each, traffic, recording);
   }
-  const others = recording.findings.filter(({ finding }) => !isAboutClaim(finding));
+  const probes = drafts.flatMap(({ steps }) => steps.flatMap(({ sent }) => sent ?? []));
+  const routes = await followProbes(probes, recording.plan, recording.folder);
+  const traces = drafts.map((draft) => withRoutes(draft, routes));
+  const others = recording.findings;
   const shown = others.slice(0, MAX_TRACES).map((each) => otherTrace(each, recording));
   return { traces: [...shown, ...traces], omitted: all.length - cases.length + others.length - shown.length };
 }
