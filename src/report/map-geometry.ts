@@ -13,7 +13,7 @@ export interface MapGeometry {
  */
 export function fitMap(extent: Point, room: Point): MapGeometry {
   const margin = { x: 40, y: 48 };
-  const [minLinkLength, maxLinkLength] = [80, 170];
+  const [minLinkLength, maxLinkLength] = [75, 170];
   const linkLengthFor = ({ x, y }: Point) =>
     Math.min(maxLinkLength, (room.x - 2 * margin.x) / (x || 0.01), (room.y - 2 * margin.y) / (y || 0.01));
   const transposed = ({ x, y }: Point): Point => ({ x: y, y: x });

@@ -219,6 +219,7 @@ test.concurrent("the report of honest shows two notices, a later alert, and the 
   ]);
   // The alert comes only after the operator has distrusted campus.
   expect(await page.textContent("details.reported")).toMatch(/opens a notice.*raises an alert/s);
+  await page.getByText("alice routes to 172.20.0.0/24 through campus").click();
   await page.selectOption("#prefix", "172.20.0.0/24");
   expect([await ways(":not(.other)"), await ways(".other")]).toEqual([
     ["campus core", "core lab"],

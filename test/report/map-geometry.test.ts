@@ -11,5 +11,5 @@ test("a chain of routers stands upright on a phone", () => {
 
 test("a large map outgrows its room, and keeps its nodes apart", () => {
   const { size, position } = fitMap({ x: 12, y: 9 }, { x: 700, y: 400 });
-  expect([size.x > 700, position({ x: 1, y: 0 }).x - position({ x: 0, y: 0 }).x]).toEqual([true, 80]);
+  expect([size.x > 700, position({ x: 1, y: 0 }).x - position({ x: 0, y: 0 }).x]).toEqual([true, 75]);
 });
