@@ -56,7 +56,7 @@ export class Check {
   /** The probe whose timer is running. */
   awaited: Trial | undefined;
   inFlight = 0;
-  /** Its first probe is UDP, whatever errors our address has drawn of late. */
+  /** A UDP probe was kept for its claim. That goes first, whatever ICMP errors our address has drawn of late. */
   hasReserve = false;
   private hasSearched = false;
   private reported: Measurement | undefined;

@@ -27,7 +27,7 @@ import { ExtraHops } from "./extra-hops.js";
 import { chargeOn, severityOf, verdictOn } from "./objections.js";
 import { Ownership } from "./ownership.js";
 import type { Parts } from "./parts.js";
-import { Priority } from "./scheduler.js";
+import { type FailedCheck1, Priority } from "./scheduler.js";
 import { advance, distanceOf } from "./standing.js";
 import { Suspicion } from "./suspicion.js";
 import { type Way, Ways } from "./way.js";
@@ -65,8 +65,8 @@ export class Enforcer extends Validator {
     });
   private readonly challenger = this.ownership?.challenger;
   private readonly candidates = new Candidates(this.shared, this.ownership);
-  /** How many entries of the update being applied have failed check-1. */
-  private improving = 0;
+  /** These are collected while an update is applied. */
+  private readonly failedCheck1: FailedCheck1 = { undercutting: [], withoutRoute: [] };
 
   constructor(settings: TrustSettings, parts: ValidatorParts) {
     super(settings, parts);
@@ -80,7 +80,9 @@ export class Enforcer extends Validator {
   claimChanged(claim: Claim, previousMetric: number, previousGateway: Address): void {
     const { routes, claims, slowest } = this.rib;
     const [route, metric, isNew] = [claims.route(claim), claims.metric(claim), previousMetric === INFINITY];
-    if (claims.faceValue(claim) < routes.metric(route)) this.improving++;
+    const by = routes.metric(route) - claims.faceValue(claim);
+    if (!routes.isReachable(route)) this.failedCheck1.withoutRoute.push(claim);
+    else if (by > 0) this.failedCheck1.undercutting.push({ claim, by });
     const isOnly = claims.first(route) === claim && claims.next(claim) === NONE;
     if (isNew && isOnly && routes.changedAt(route) === 0) this.memory.meet(route);
     this.memory.claimChanged(claim, isNew, this.isSuspect(claims.neighbor(claim)));
@@ -154,9 +156,11 @@ export class Enforcer extends Validator {
   }
 
   applied(neighbor: Neighbor, held: number): void {
-    const probes = probeBudget(Math.max(held, this.improving), this.settings);
-    this.checker.scheduler.earn(neighbor, probes, this.improving > 0);
-    this.improving = 0;
+    const { undercutting, withoutRoute } = this.failedCheck1;
+    const probes = probeBudget(Math.max(held, undercutting.length + withoutRoute.length), this.settings);
+    this.checker.scheduler.earn(neighbor, probes, this.failedCheck1);
+    undercutting.length = 0;
+    withoutRoute.length = 0;
   }
 
   record(claim: Claim): ClaimRecord {

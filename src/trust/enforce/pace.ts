@@ -1,10 +1,13 @@
 /** How fast probes may go through one neighbour, and what their fate says about the paths behind it. */
+import type { Claim } from "../../rip/claims.js";
 import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
 
 /** Unspent UDP probes of the paper's budget. A large table earns a period's worth in one burst. */
 const MAX_CREDIT = 50;
+/** So much of the credit can be kept for particular claims. */
+const MAX_RESERVED = 10;
 /** The pause between two echoes after a loss, and the most that further losses make of it. */
 const FIRST_GAP = 8;
 const MAX_GAP = 1000;
@@ -25,8 +28,8 @@ const SAMPLE_COST = 8;
 export class Pace {
   /** The UDP probes that its packets have paid for. */
   credit = 0;
-  /** A packet has failed check-1, and no check has had the UDP probe that is kept for that. */
-  hasReserve = false;
+  /** The claims that failed check 1 and wait for their first check. One UDP probe of the credit is kept for each. */
+  readonly reserved = new Set<Claim>();
   /** What worked last: the place of the address among a prefix's usual ones, and the source. */
   habit: { readonly place: number; readonly source: Address } | undefined;
   /** What has been answered from beyond the neighbour: echoes, or else UDP. */
@@ -47,9 +50,10 @@ export class Pace {
     return now < this.lossyUntil;
   }
 
-  earn(probes: number, isImproving: boolean): void {
+  /** Takes the probes that a packet pays for, and keeps one for each of these claims, as far as the credit goes. */
+  earn(probes: number, claims: readonly Claim[]): void {
     this.credit = Math.min(MAX_CREDIT, this.credit + probes);
-    this.hasReserve ||= isImproving;
+    for (const claim of claims) if (this.reserved.size < Math.min(this.credit, MAX_RESERVED)) this.reserved.add(claim);
   }
 
   nextEchoAt(): number {

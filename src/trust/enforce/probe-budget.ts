@@ -74,9 +74,12 @@ export class ProbeBudget {
 
   private udpPaidAt(check: Check, pace: Pace, source: Address): number {
     const { order, isUrgent, hasReserve, trials } = check;
+    if (hasReserve && trials.length === 0 && pace.credit > 0) return 0;
     const spared = SPARED[this.mayEcho(check) ? order.udp : "needed"];
-    if (pace.credit <= (trials.length < 2 ? spared : Math.min(spared, SPARED_AT_LAST))) return Infinity;
-    const errorsAt = hasReserve && trials.length === 0 ? 0 : this.errors.freeAt(source, isUrgent || trials.length > 0);
+    // Without echoes a check can only wait for credit, and the claims for which it is kept wait behind that check.
+    const credit = pace.credit - (this.mayEcho(check) && order.udp !== "needed" ? pace.reserved.size : 0);
+    if (credit <= (trials.length < 2 ? spared : Math.min(spared, SPARED_AT_LAST))) return Infinity;
+    const errorsAt = this.errors.freeAt(source, isUrgent || trials.length > 0);
     const quietAt = order.udp === "needed" && order.isPatient ? pace.sentAt + QUIET_BEFORE_LAST_PROBE_MS : 0;
     return Math.max(errorsAt, quietAt);
   }

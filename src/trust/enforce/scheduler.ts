@@ -50,6 +50,13 @@ const MAX_UNSENT = 64;
 /** On a network of our own, a check goes on to the next address if ARP has not found a host within this time. */
 const ON_LINK_WAIT_MS = 50;
 
+/** The claims of one packet that failed check 1. */
+export interface FailedCheck1 {
+  /** `by` is the difference from the metric that our route had. */
+  readonly undercutting: { readonly claim: Claim; readonly by: number }[];
+  readonly withoutRoute: Claim[];
+}
+
 /** All that waits to go through one neighbour. */
 class Queues {
   readonly pace = new Pace();
@@ -102,6 +109,7 @@ export class Scheduler {
     this.priorities[claim] = priority ?? 0;
     const queues = this.queuesOf(neighbor);
     if (before !== 0) queues.claims[before]?.rows.delete(claim);
+    if (priority === undefined) queues.pace.reserved.delete(claim);
     queues.waiting += Number(priority !== undefined) - Number(before !== 0);
     const rows = priority && queues.claims[priority]?.rows;
     rows?.add(claim);
@@ -113,11 +121,20 @@ export class Scheduler {
     this.advance(new Check(order, Priority.compared, true));
   }
 
-  /** A packet from this neighbour pays for this many UDP probes. If it fails check-1, one of them goes at any rate. */
-  earn(neighbor: Neighbor, probes: number, isImproving: boolean): void {
+  /**
+   * A packet from this neighbor pays for this many UDP probes. They are kept for its claims that failed check 1: one
+   * for each that undercuts a route of ours, the boldest first, and one for an urgent claim to a prefix without a route.
+   */
+  earn(neighbor: Neighbor, probes: number, { undercutting, withoutRoute }: FailedCheck1): void {
     const { pace } = this.queuesOf(neighbor);
     const wasShort = !this.overhead.allowsRoutine || !this.overhead.allowsBurst || pace.credit <= SPARED.spare;
-    pace.earn(probes, isImproving);
+    const priorityOf = (claim: Claim) => (claim < this.priorities.length && this.priorities[claim]) || Infinity;
+    const reserved = undercutting
+      .filter(({ claim }) => priorityOf(claim) <= Priority.first)
+      .sort((a, b) => priorityOf(a.claim) - priorityOf(b.claim) || b.by - a.by)
+      .map(({ claim }) => claim);
+    const urgent = withoutRoute.find((claim) => priorityOf(claim) <= Priority.better);
+    pace.earn(probes, urgent === undefined ? reserved : [...reserved, urgent]);
     this.overhead.packetReceived();
     if (wasShort && this.busy.size > 0) this.wake();
   }
@@ -189,14 +206,14 @@ export class Scheduler {
     const next = queue.rows.next(queue.cursor);
     const claim = next === NONE ? queue.rows.next(0) : next;
     queue.cursor = claim + 1;
+    const hasReserve = pace.reserved.has(claim);
     this.place(claim, neighbor, undefined);
     const now = this.clock.now();
     queue.servedAt = now;
     if (priority >= Priority.routine) this.settledTurns++;
     if (!isUrgent && priority < Priority.routine) pace.started(neighbor.claims, now);
     const check = new Check(this.orderFor(claim, priority), priority, isUrgent);
-    check.hasReserve = pace.hasReserve && (priority === Priority.suspect || priority === Priority.better);
-    pace.hasReserve &&= !check.hasReserve;
+    check.hasReserve = hasReserve;
     (isUrgent ? queues.urgent : queues.background).add(check);
     this.continue(queues, check);
     return true;
