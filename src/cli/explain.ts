@@ -23,7 +23,8 @@ function claimLines(claim: ClaimExplanation, socketFlag: string): string[] {
     state === "in-use" ? `in use at metric ${metric}` : state === "spare" ? `spare at metric ${metric}` : state;
   return [
     wrapped(`${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${outcome}`),
-    ...(checks ? describeChecks(checks) : []).map((sentence) => wrapped(`  ${sentence}`, "  ")),
+    ...(checks ? ["  When the claim arrived or last changed:"] : []),
+    ...(checks ? describeChecks(checks) : []).map((sentence) => wrapped(`    ${sentence}`, "  ")),
     ...evidence.map((each) => wrapped(`  Probe at ${evidenceLine(each)}`, "  ")),
     ...why.map((sentence) => wrapped(`  ${sentence}`, "  ")),
     ...(traceCommand ? ["  To see where its path goes, run:", `    ${printable(traceCommand + socketFlag)}`] : []),

@@ -1,9 +1,11 @@
 /** `show findings --follow` and `show probes --follow`. They ask again and again, and so outlast a restart of the daemon. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { ask } from "../daemon/control/client.js";
-import type { NumberedProbeEvent } from "../router/probe-views.js";
+import { type NumberedProbeEvent, overlaps } from "../router/probe-views.js";
 import type { Finding } from "../runtime/findings.js";
+import { parseAddressOrPrefix, parsePrefix } from "../settings/notation.js";
 import { messageOf } from "../settings/user-error.js";
+import { familyOf } from "../wire/family.js";
 import { warn } from "./printing.js";
 
 const FINDINGS_INTERVAL_MS = 1000;
@@ -45,8 +47,19 @@ export async function followFindings(socket: string, print: (news: Finding[]) =>
   await follow(await read(), { intervalMs: FINDINGS_INTERVAL_MS, read, keyOf, print });
 }
 
+function isAt(writtenPrefix: string, writtenPlace: string): boolean {
+  const [prefix, place] = [parsePrefix(writtenPrefix), parseAddressOrPrefix(writtenPlace)];
+  return (
+    familyOf(prefix.address) === familyOf(typeof place === "object" ? place.address : place) && overlaps(prefix, place)
+  );
+}
+
 /** Prints each probe, failed triangle check and verdict from now on. It says how many came too fast to be kept. */
-export async function followProbes(socket: string, print: (news: NumberedProbeEvent[]) => void): Promise<void> {
+export async function followProbes(
+  socket: string,
+  place: string | undefined,
+  print: (news: NumberedProbeEvent[]) => void,
+): Promise<void> {
   const read = () => ask(socket, "probe events");
   const keyOf = ({ family, sequence, time }: NumberedProbeEvent) => `${family} ${sequence} ${time}`;
   const earlier = await read();
@@ -60,7 +73,8 @@ export async function followProbes(socket: string, print: (news: NumberedProbeEv
       lastSequences.set(family, sequence);
     }
     if (missed > 0) warn(`${missed} lines came too fast, and are left out`);
-    if (news.length > 0) print(news);
+    const selected = news.filter(({ prefix }) => place === undefined || isAt(prefix, place));
+    if (selected.length > 0) print(selected);
   };
   await follow([], { intervalMs: PROBES_INTERVAL_MS, read, keyOf, print: printNews });
 }

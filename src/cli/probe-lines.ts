@@ -9,7 +9,7 @@ const kindOf = ({ kind, purpose }: ProbeView): string =>
 
 /** Each probe stays on one line however wide that is, so that the table can be searched with grep. */
 export function probesTable(probes: readonly ProbeView[]): string {
-  if (probes.length === 0) return "No probes have been sent.";
+  if (probes.length === 0) return "No probes to list.";
   const rows = [
     ["Sent", "Neighbor", "Network", "Kind", "To", "TTL", "Answer"],
     ...probes.map((each) => [
@@ -36,7 +36,8 @@ export function probesTable(probes: readonly ProbeView[]): string {
 }
 
 function eventText(event: ProbeEventView): string {
-  if (event.event === "probe") return `${event.purpose === "trace" ? "Trace" : "Probe"}, ${describeProbe(event)}.`;
+  if (event.event === "probe")
+    return `${event.purpose === "trace" ? "Trace" : "Probe"}, ${describeProbe(event)}${event.isLate ? " (late)" : ""}.`;
   if (event.event === "checks") return `It claims ${event.claimed}. ${describeChecks(event.checks).join(" ")}`;
   const measured = event.measured === null ? "" : `, measured ${event.measured}`;
   return `Verdict: ${event.verdict} (claimed ${event.claimed}${measured}).`;

@@ -18,7 +18,7 @@ function probeText({ evidence, path, explanation }: ProbeResult): string {
   return [
     ...answered.map(evidenceLine),
     ...(unanswered > 0 ? [`${unanswered} of ${evidence.length} probes got no answer.`] : []),
-    ...(path ? [`The path to ${path.address}:`, ...pathLines(path)] : []),
+    ...(path ? [`Hops towards ${path.address}`, ...pathLines(path)] : []),
     explanation,
   ].join("\n");
 }

@@ -78,12 +78,10 @@ export function addRun(program: Command): void {
     .option("--socket <path>", "the control socket")
     .option("--state-dir <folder>", "where state is kept across restarts")
     .addOption(
-      new Option("--log-level <level>", "debug adds each triangle check, probe and verdict (default: info)").choices([
-        "debug",
-        "info",
-        "warn",
-        "error",
-      ]),
+      new Option(
+        "--log-level <level>",
+        "info is the default; debug adds each triangle check, probe and verdict",
+      ).choices(["debug", "info", "warn", "error"]),
     )
     .option("--allow-misbehavior", "obey `misbehave` in the settings: for labs only")
     .addHelpText("after", example("riptp run eth0 eth1 --passive lan0", "riptp run --config /etc/riptp/riptp.yaml"))

@@ -59,8 +59,8 @@ async function show(
   if (follow && subject !== "findings" && subject !== "probes")
     throw new UserError("--follow goes with `show findings` and `show probes`");
   if ((claims || doubted) && subject !== "routes") throw new UserError("--claims and --doubted go with `show routes`");
-  if (place !== undefined && (follow || (subject !== "routes" && subject !== "probes")))
-    throw new UserError("an address or a prefix goes with `show routes`, and with `show probes` without --follow");
+  if (place !== undefined && subject !== "routes" && subject !== "probes")
+    throw new UserError("an address or a prefix goes with `show routes` and `show probes`");
   if (place !== undefined) (await import("../settings/notation.js")).parseAddressOrPrefix(place);
   const { ask } = await import("../daemon/control/client.js");
   const print = <Value>(value: Value, text: (value: Value) => string) =>
@@ -75,9 +75,9 @@ async function show(
   } else if (subject === "probes" && follow) {
     const { followProbes } = await import("./follow.js");
     const lineOf = (event: ProbeEventView) => (json ? JSON.stringify(event) : eventLine(event));
-    const latest = (await ask(socket, subject)).slice(-PROBES_BEFORE_FOLLOWING);
+    const latest = (await ask(socket, subject, place)).slice(-PROBES_BEFORE_FOLLOWING);
     for (const probe of latest) console.log(lineOf({ event: "probe", ...probe }));
-    await followProbes(socket, (news) => console.log(news.map(lineOf).join("\n")));
+    await followProbes(socket, place, (news) => console.log(news.map(lineOf).join("\n")));
   } else if (subject === "probes") print(await ask(socket, subject, place), probesTable);
   else if (follow) {
     const { followFindings } = await import("./follow.js");

@@ -23,7 +23,7 @@ export const evidenceLine = (evidence: EvidenceView): string =>
 function claimLines(claim: ClaimView): string[] {
   const verdict = claim.measured === null ? claim.verdict : `${claim.verdict}, measured ${claim.measured}`;
   const head = `  ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${claim.state} (${verdict})`;
-  const triangle = claim.triangle ? [`    triangle checks: ${claim.triangle.replace("-", " ")}`] : [];
+  const triangle = claim.triangle ? [`    triangle checks on arrival: ${claim.triangle.replace("-", " ")}`] : [];
   return [head, ...triangle, ...claim.evidence.map((evidence) => `    ${evidenceLine(evidence)}`)];
 }
 

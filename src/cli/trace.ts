@@ -19,7 +19,7 @@ export function traceText({ paths, omitted }: TraceView): string {
   const paragraphs = paths.map((path) => {
     const claim = `${path.neighbor} on ${path.interface} claims ${path.prefix} at metric ${path.claimed}`;
     const title = wrapped(`${claim} (${path.inUse ? "in use" : "not in use"}).`, "  ");
-    return [title, `  The path to ${path.address}:`, ...pathLines(path)].join("\n");
+    return [title, `  Hops towards ${path.address}`, ...pathLines(path)].join("\n");
   });
   const rest = omitted > 0 ? [`${omitted} more claims were not followed. Name a neighbor with --via.`] : [];
   return [...paragraphs, ...rest].join("\n\n");

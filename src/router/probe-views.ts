@@ -1,7 +1,7 @@
 /** The probe log as plain values, in the shape that `riptp show probes --json` prints. */
 import type { LoggedProbe, ProbeEvent, ProbeSubject } from "../trust/probe/probe-log.js";
 import type { Verdict } from "../trust/verdict.js";
-import { contains, formatAddress, formatPrefix } from "../wire/address.js";
+import { contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
 import type { FamilyName } from "../wire/family.js";
 import type { Router } from "./router.js";
 import { type ChecksView, checksView, type EvidenceView, evidenceView, type Place } from "./views.js";
@@ -19,8 +19,9 @@ export interface ProbeView extends AboutClaim, EvidenceView {
   readonly source: string;
 }
 
+/** A probe whose answer comes after its timer has run out appears a second time, with `isLate`. */
 export type ProbeEventView =
-  | ({ readonly event: "probe" } & ProbeView)
+  | ({ readonly event: "probe"; readonly isLate?: true | undefined } & ProbeView)
   | ({ readonly event: "checks"; readonly claimed: number; readonly checks: ChecksView } & AboutClaim)
   | ({
       readonly event: "verdict";
@@ -46,20 +47,23 @@ function probeView({ speaker }: Router, logged: LoggedProbe): ProbeView {
   };
 }
 
-/** An address selects the probes for the prefixes that hold it, and a prefix selects the probes that went into it. */
+/** An address selects the prefixes that hold it, and a prefix selects those and the prefixes inside it. */
+export function overlaps(prefix: Prefix, place: Place): boolean {
+  if (typeof place !== "object") return contains(prefix, place);
+  return contains(prefix, place.address) || contains(place, prefix.address);
+}
+
 export function probeViews(router: Router, place?: Place): ProbeView[] {
-  const isSelected = ({ subject, probe }: LoggedProbe) =>
-    place === undefined ||
-    (typeof place === "object" ? contains(place, probe.address) : contains(subject.prefix, place));
   return router.probeLog
     .recentProbes()
-    .filter(isSelected)
+    .filter(({ subject }) => place === undefined || overlaps(subject.prefix, place))
     .map((logged) => probeView(router, logged));
 }
 
 function eventView(router: Router, event: ProbeEvent): NumberedProbeEvent {
   const place = { family: router.family.name, sequence: event.sequence };
-  if (event.event === "probe") return { event: event.event, ...probeView(router, event), ...place };
+  if (event.event === "probe")
+    return { event: event.event, ...probeView(router, event), isLate: event.isLate, ...place };
   const about = {
     time: new Date(event.time).toISOString(),
     neighbor: formatAddress(event.neighbor.address),

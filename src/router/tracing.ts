@@ -67,6 +67,10 @@ export async function tracePaths(router: Router, place: Place, via?: string): Pr
     .filter(({ neighbor }) => via === undefined || neighbor.name === via || neighbor.id === via)
     .sort((a, b) => Number(b.inUse) - Number(a.inUse) || a.claimed - b.claimed);
   const claims = all.slice(0, MAX_PATHS);
+  const { routes } = speaker.rib;
+  const carrier = isAboutAddress ? routes.longestMatch(place) : routes.longestMatch(place.address, place.length);
+  if (claims.length === 0 && carrier !== NONE && !routes.isLearned(carrier))
+    return `the route to ${asked} begins at this router, so there is no neighbor's path to follow`;
   if (claims.length === 0)
     return `${via === undefined ? "no neighbor announces" : `${via} does not announce`} ${asked}; see \`riptp explain ${asked}\``;
   if (tracer.running + claims.length > MAX_RUNNING)

@@ -31,6 +31,8 @@ export function checkTriangles<Other extends Announced>(
   ourMetric: number,
   others: readonly Other[] = [],
 ): TriangleResult<Other> {
+  if (Number.isNaN(others.reduce((sum, other) => sum + other.metric + other.cost, metric + cost + ourMetric)))
+    throw new TypeError("the triangle checks need our metric, and a metric and a cost for each claim");
   const check1 = { passes: ourMetric <= cost + metric, ourMetric, metric, cost };
   if (check1.passes) return { class: "consistent", check1, check2: null };
   if (others.length === 0) return { class: "potentially-invalid", check1, check2: null };

@@ -1,6 +1,8 @@
+import { spawn } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
+import { RIPTP } from "../support/files.js";
 import { KernelWorld } from "../support/kernel-world.js";
 import { judged, LAN, twoPaths, verified } from "../support/validation-stories.js";
 
@@ -60,6 +62,44 @@ describe.concurrent("probes", () => {
     await world.openFirewall("r");
     await judged(world, context.expect, { verdict: "silent", state: "refused" });
     context.expect(world.everVia("r", LAN)).toEqual(["h1"]);
+  });
+
+  test("show where a path ends, in trace, probe, show probes and the alert", async (context) => {
+    const { expect } = context;
+    const { world, x } = await build(context, {});
+    const socket = ["--socket", join(world.lab.home(world.node("r")), "riptp.sock")];
+    const json = async (...words) => JSON.parse((await world.riptp("r", ...words, "--json", ...socket)).stdout);
+    await verified(world, expect);
+    const follower = spawn(process.execPath, [RIPTP, "show", "probes", "--follow", ...socket]);
+    context.onTestFinished(() => follower.kill());
+    let followed = "";
+    follower.stdout.on("data", (part) => (followed += part));
+    await world.until(30, () => expect(followed).toContain("Verdict: proven"));
+    await world.route("z", "172.16.0.0/12", "blackhole");
+    x.insist({ [LAN]: 2 });
+    await world.until(30, () =>
+      expect(followed).toMatch(/Check 1 fails: our metric 4 > 1 \+ 2.*UDP.*TTL 3: no answer/s),
+    );
+
+    const y = world.address("y", "x");
+    const [{ paths }, probed] = await Promise.all([
+      json("trace", LAN),
+      world.riptp("r", "probe", LAN, "--via", x.address, "--metric", "3"),
+    ]);
+    expect(paths).toMatchObject([
+      { neighbor: world.address("h1", "r"), end: "arrived" },
+      { neighbor: x.address, claimed: 2, hops: [x.address, y], end: "silent" },
+    ]);
+    expect(probed.stdout).toContain(`The path ends after hop 2, ${y}`);
+    expect(probed.stdout.match(/no answer/g)).toHaveLength(1);
+    expect(await json("show", "probes", LAN)).toContainEqual(
+      expect.objectContaining({ neighbor: x.address, prefix: LAN, kind: "udp", ttl: 3, answer: "none" }),
+    );
+    await world.until(30, async () =>
+      expect(await world.show("r", "findings")).toContainEqual(
+        expect.objectContaining({ severity: "alert", lastHop: y }),
+      ),
+    );
   });
 
   test("sent by hand give a verdict in a sentence, and the exit status follows it", async (context) => {

@@ -59,8 +59,10 @@ function policyOf(router: Router, neighbor: Neighbor, announced: RouteFacts): { 
   return { rule, why };
 }
 
-function verdictText({ verdict, measured, state }: ClaimView, prefix: string, basis?: Basis): string {
+function verdictText({ verdict, measured, state, evidence }: ClaimView, prefix: string, basis?: Basis): string {
   if (basis?.reason === "unsigned") return "Refuted: no owner's signed answer comes this way.";
+  if (verdict === "refuted" && measured !== null && evidence.at(-1)?.answer === "returned")
+    return `Refuted: its path leads back through this router. With our own path added to that, it should claim ${measured}.`;
   if (verdict === "refuted" && measured !== null) return `Refuted: probes show that it should claim ${measured}.`;
   if (verdict === "untested" && prefix.endsWith("/0"))
     return "Not probed: a default route needs an entry in validation.probe-addresses.";

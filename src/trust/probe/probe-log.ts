@@ -32,7 +32,7 @@ export interface LoggedProbe {
 }
 
 type Happening =
-  | ({ readonly event: "probe" } & LoggedProbe)
+  | ({ readonly event: "probe"; readonly isLate?: true } & LoggedProbe)
   | ({ readonly neighbor: Neighbor; readonly prefix: Prefix; readonly time: number } & (
       | { readonly event: "checks"; readonly checks: Checks }
       | { readonly event: "verdict"; readonly claimed: number; readonly record: ClaimRecord }
@@ -95,7 +95,7 @@ export class ProbeLog {
   /** Takes an answer that has come after the probe's timer ran out. */
   onLateAnswer(logged: LoggedProbe, answer: Answer): void {
     logged.answer = answer;
-    if (this.isFollowed) this.addEvent({ event: "probe", ...logged });
+    if (this.isFollowed) this.addEvent({ event: "probe", isLate: true, ...logged });
   }
 
   onChecked(neighbor: Neighbor, prefix: Prefix, checks: Checks): void {

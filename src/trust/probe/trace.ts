@@ -81,7 +81,9 @@ export function readTrace({ claimed }: TracePlan, address: Address, probes: read
     const before = routers.slice(0, Math.max(0, hops - 1));
     // A router that rejects a probe after it has counted the TTL down is already listed, one hop earlier.
     const addsHop = end !== "returned" && end !== "unresolved" && (end === "answered" || !before.includes(from));
-    return { address, end, hops: addsHop ? [...before, from] : before };
+    // A router can answer from several addresses, and is listed by the one at which the path enters it.
+    const last = (end === "no-host" ? routers[hops - 1] : undefined) ?? from;
+    return { address, end, hops: addsHop ? [...before, last] : before };
   }
   // Equal paths of different lengths can show one router at two hops in a row, which is no loop.
   const repeat = routers.findIndex((router, index) => router !== null && routers.indexOf(router) < index - 1);
