@@ -111,7 +111,7 @@ function explain(measurement: Measurement, metric: number, via: string): string 
 }
 
 const traceOnce = (prober: Prober, plan: TracePlan): Promise<TraceOutcome> =>
-  new Promise((resolve) => new Tracer(prober, systemClock).trace(plan, undefined, resolve));
+  new Promise((resolve) => new Tracer(prober, systemClock).trace(plan, {}, resolve));
 
 export async function probeByHand({ prefix, via, metric, address, on }: ProbeRequest): Promise<ProbeResult> {
   if (familyOf(via) !== familyOf(prefix.address))

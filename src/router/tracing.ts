@@ -85,7 +85,7 @@ export async function tracePaths(router: Router, place: Place, via?: string): Pr
       const { neighbor, prefix, claimed, inUse } = claim;
       const plan = planTrace(speaker, validation, claim, addresses);
       if (!plan) return resolve("this router has no global address, to which the answers could come");
-      tracer.trace(plan, { neighbor, prefix, purpose: "trace" }, (outcome) => {
+      tracer.trace(plan, { subject: { neighbor, prefix, purpose: "trace" } }, (outcome) => {
         if ("failure" in outcome) return resolve(`cannot send a probe through ${neighbor.name}: ${outcome.failure}`);
         const names = { neighbor: formatAddress(neighbor.address), interface: neighbor.link.interface.host.name };
         resolve({

@@ -5,7 +5,7 @@ import type { Rib } from "../rip/rib.js";
 import { Alarm, type Clock } from "../runtime/clock.js";
 import type { Finding, FindingDetails, Findings, Severity } from "../runtime/findings.js";
 import { formatAddress, formatPrefix, type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
-import type { LastHops } from "./report/last-hops.js";
+import type { TracedClaim } from "./probe/trace-plan.js";
 
 /** Of each severity, so many of a neighbour's claims are reported one by one. One finding stands for the rest. */
 const REPORTED = 10;
@@ -79,7 +79,7 @@ export class Doubts {
     private readonly rib: Rib,
     private readonly findings: Findings,
     private readonly canBeTrusted: boolean,
-    private readonly lastHops: LastHops,
+    private readonly onOpened: (finding: Finding, claim: TracedClaim) => void,
   ) {
     this.alarm = new Alarm(clock, () => this.endLapsed());
   }
@@ -205,14 +205,7 @@ export class Doubts {
     };
     const finding = isOwn ? this.findings.begin(details) : undefined;
     doubt.report = { severity, finding };
-    // A path with a measured length, or one that leads to an impostor, arrives somewhere and so has no last hop.
-    const arrives = charge.kind === "impostor" || (charge.kind === "false-distance" && charge.exact);
-    if (finding && !arrives)
-      this.lastHops.find(finding, {
-        neighbor: from,
-        prefix: { address: about.address, length: about.length },
-        claimed,
-      });
+    if (finding) this.onOpened(finding, { neighbor: from, prefix: about, claimed });
     reports[isOwn ? "own" : "counted"]++;
     if (isOwn) return;
     reports.finding ??= this.findings.begin({ kind: "many-claims", ...common(), prefix: null, claims: 1 });

@@ -15,7 +15,7 @@ import type { Rib } from "../rip/rib.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import type { Clock } from "../runtime/clock.js";
-import type { Findings } from "../runtime/findings.js";
+import type { Finding, Findings } from "../runtime/findings.js";
 import type { Address, Prefix } from "../wire/address.js";
 import type { ChallengeDatagram } from "../wire/challenge.js";
 import { Doubts } from "./doubts.js";
@@ -23,12 +23,11 @@ import type { Acceptance, Reason } from "./enforce/decision.js";
 import type { Memory } from "./enforce/memory.js";
 import type { TrustOrders } from "./enforce/trust-orders.js";
 import type { ProbeLog } from "./probe/probe-log.js";
-import { planTrace } from "./probe/trace-plan.js";
+import type { TracedClaim } from "./probe/trace-plan.js";
 import type { Tracer } from "./probe/tracer.js";
 import type { ProbePorts } from "./probe-ports.js";
 import type { Prober } from "./prober.js";
 import { addressesOf } from "./reading.js";
-import { LastHops } from "./report/last-hops.js";
 import type { TrustSettings } from "./settings.js";
 import { probeSources } from "./sources.js";
 import type { Discard } from "./strict-discards.js";
@@ -87,10 +86,9 @@ export abstract class Validator implements Influence {
     this.claims = parts.speaker.rib.claims;
     this.rib = parts.speaker.rib;
     this.clock = parts.speaker.ports.clock;
-    const lastHops = new LastHops(parts.tracer, parts.findings, (claim) =>
-      planTrace(parts.speaker, this.settings, claim, this.addressesToTrace(claim.prefix)),
+    this.doubts = new Doubts(this.clock, this.rib, parts.findings, settings.mode !== "strict", (finding, claim) =>
+      this.onFindingOpened(finding, claim),
     );
-    this.doubts = new Doubts(this.clock, this.rib, parts.findings, settings.mode !== "strict", lastHops);
   }
 
   abstract record(claim: Claim): ClaimRecord;
@@ -196,6 +194,8 @@ export abstract class Validator implements Influence {
   stop(): void {
     this.doubts.stop();
   }
+
+  protected onFindingOpened(_finding: Finding, _claim: TracedClaim): void {}
 
   protected count(neighbor: Neighbor, what: keyof Tally): void {
     this.tally(neighbor)[what]++;

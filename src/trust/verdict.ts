@@ -7,6 +7,8 @@ export interface ClaimRecord {
   readonly verdict: Verdict;
   /** The true metric of a refuted claim, if it could be measured. */
   readonly measured?: number | undefined;
+  /** Given if `measured` may be too high, because the address that answered may be a host's. */
+  readonly atLeast?: number | undefined;
   /** Whether the verdict counts against the claim in the choice of a route. */
   readonly isRefused?: boolean;
   readonly evidence: readonly Evidence[];

@@ -25,7 +25,7 @@ test.each([
   ["check /no/such.yaml", "there is no such file"],
   ["show routes --json --socket /no/such.sock", "no daemon listens"],
   ["show routes 10.0.0 --socket /no/such.sock", "not an IPv4 address"],
-  ["show neighbors 10.0.0.1 --socket /no/such.sock", "go with `show routes`"],
+  ["show neighbors 10.0.0.1 --socket /no/such.sock", "goes with `show routes`"],
   ["explain 10.0.0.1/8 --socket /no/such.sock", "host bits"],
   ["import bird bird.conf", "choices are frr"],
   ["probe 10.0.0.1/8 --via 10.0.0.2 --metric 1", "host bits"],

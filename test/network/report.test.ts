@@ -130,6 +130,7 @@ test.concurrent.for([
       "Check 2 passes: h1's metric 3 ≤ 2 + 1.",
       "The claim is potentially invalid.",
     ]);
+    expect(lines[3]).toMatch(/^Probe through mallory, UDP to \S+ TTL 2: time exceeded from m1 at hop 2/);
     expect(lines.slice(-3)).toEqual([
       expect.stringMatching(
         /^Probe through mallory, .*TTL \d+: (port unreachable from server at hop 4|echo reply from server within 4 hops)/,

@@ -45,7 +45,7 @@ describe.concurrent("the release", () => {
     };
     const lines = {
       "riptp relo": "reload",
-      "riptp show pr": "problems",
+      "riptp show probl": "problems",
       "riptp lab run liar --back": "--backend",
       "riptp run --validation ob": "observe",
     };

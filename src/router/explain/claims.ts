@@ -59,10 +59,17 @@ function policyOf(router: Router, neighbor: Neighbor, announced: RouteFacts): { 
   return { rule, why };
 }
 
-function verdictText({ verdict, measured, state, evidence }: ClaimView, prefix: string, basis?: Basis): string {
+function verdictText(
+  { verdict, measured, state, evidence }: ClaimView,
+  prefix: string,
+  atLeast: number | undefined,
+  basis?: Basis,
+): string {
   if (basis?.reason === "unsigned") return "Refuted: no owner's signed answer comes this way.";
   if (verdict === "refuted" && measured !== null && evidence.at(-1)?.answer === "returned")
     return `Refuted: its path leads back through this router. With our own path added to that, it should claim ${measured}.`;
+  if (verdict === "refuted" && measured !== null && atLeast !== undefined && atLeast < measured)
+    return `Refuted: probes measure ${measured}. The address that answered may be a host behind the last router, so it should claim ${atLeast} or more.`;
   if (verdict === "refuted" && measured !== null) return `Refuted: probes show that it should claim ${measured}.`;
   if (verdict === "untested" && prefix.endsWith("/0"))
     return "Not probed: a default route needs an entry in validation.probe-addresses.";
@@ -133,7 +140,9 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   if (session?.state === "up") why.push(`BFD would notice its loss in ${Math.round(session.detectionTime ?? 0)} ms.`);
   if (router.validator && isContender)
     why.push(
-      router.validator.canProbe ? verdictText(view, prefix, basis) : "Not probed: this router has no global address.",
+      router.validator.canProbe
+        ? verdictText(view, prefix, router.validator.record(claim).atLeast, basis)
+        : "Not probed: this router has no global address.",
     );
   const discard = router.validator?.discardOf(neighbor, rib.routes.prefix(route));
   if (discard?.checks.check1.metric === view.claimed)

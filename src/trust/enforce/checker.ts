@@ -18,7 +18,7 @@ import { Priority, Scheduler } from "./scheduler.js";
 import { advance, distanceOf, isQuiet } from "./standing.js";
 import type { Cover, Path, Way } from "./way.js";
 
-const EVIDENCE_KEPT = 3;
+const EVIDENCE_KEPT = 6;
 /** In checks: with a way that carries no traffic or is a suspect's; with any other; and while echoes are being lost. */
 const PATIENCE = { none: 2, usual: 3, lossy: 20 };
 

@@ -10,9 +10,12 @@ import { NONE } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Route } from "../../rip/routes.js";
 import type { UpdateEntry } from "../../rip/update.js";
+import type { Finding } from "../../runtime/findings.js";
 import type { Address } from "../../wire/address.js";
 import type { ChallengeDatagram } from "../../wire/challenge.js";
 import { INFINITY } from "../../wire/rip.js";
+import { planTrace, type TracedClaim } from "../probe/trace-plan.js";
+import { LastHops } from "../report/last-hops.js";
 import type { TrustSettings } from "../settings.js";
 import { probeBudget } from "../triangle.js";
 import type { Basis, Guarding, Trust, ValidatorParts } from "../validator.js";
@@ -24,7 +27,7 @@ import { Covers } from "./covers.js";
 import { Crowds } from "./crowds.js";
 import { type Candidate, decide, isRefusal } from "./decision.js";
 import { ExtraHops } from "./extra-hops.js";
-import { chargeOn, severityOf, verdictOn } from "./objections.js";
+import { chargeOn, lowerBound, severityOf, verdictOn } from "./objections.js";
 import { Ownership } from "./ownership.js";
 import type { Parts } from "./parts.js";
 import { type FailedCheck1, Priority } from "./scheduler.js";
@@ -65,6 +68,12 @@ export class Enforcer extends Validator {
     });
   private readonly challenger = this.ownership?.challenger;
   private readonly candidates = new Candidates(this.shared, this.ownership);
+  private readonly lastHops = new LastHops(
+    this.parts.tracer,
+    this.parts.findings,
+    (claim) => planTrace(this.parts.speaker, this.settings, claim, this.addressesToTrace(claim.prefix)),
+    (neighbor, probe) => this.checker.scheduler.admitTrace(neighbor, probe),
+  );
   /** These are collected while an update is applied. */
   private readonly failedCheck1: FailedCheck1 = { undercutting: [], withoutRoute: [] };
 
@@ -166,8 +175,10 @@ export class Enforcer extends Validator {
   record(claim: Claim): ClaimRecord {
     const way = this.ways.get(claim);
     if (this.isExempt(claim) || !way) return { verdict: this.isExempt(claim) ? "exempt" : "untested", evidence: [] };
-    const verdict = verdictOn(this.rib, way, this.candidates.of(way));
-    return { ...verdict, isRefused: isRefusal(way.ruling?.reason), evidence: way.evidence };
+    const candidate = this.candidates.of(way);
+    const verdict = verdictOn(this.rib, way, candidate);
+    const atLeast = verdict.measured === undefined ? undefined : lowerBound(way, candidate, this.claims.metric(claim));
+    return { ...verdict, atLeast, isRefused: isRefusal(way.ruling?.reason), evidence: way.evidence };
   }
 
   override basisOf(claim: Claim): Basis {
@@ -213,6 +224,10 @@ export class Enforcer extends Validator {
   override stop(): void {
     super.stop();
     for (const part of [this.ways, this.crowds, this.checker.scheduler, this.challenger]) part?.stop();
+  }
+
+  protected override onFindingOpened(finding: Finding, claim: TracedClaim): void {
+    this.lastHops.find(finding, claim);
   }
 
   protected trustIn(claim: Claim): Trust {

@@ -36,7 +36,7 @@ export function verdictOn(rib: Rib, way: Way, { answer, state }: Candidate): Pic
  * The least that the metric can be, if the answer may be a host's and so gives no exact one. A prefix that no accepted
  * path has reached is measured at the nearest address that has answered.
  */
-function lowerBound(way: Way, { answer }: Candidate, claimed: number): number | undefined {
+export function lowerBound(way: Way, { answer }: Candidate, claimed: number): number | undefined {
   if (answer?.leastExcess === undefined) return undefined;
   const isNearest = !answer.hasBaseline && answer.hops <= (way.previousAnswer?.hops ?? Infinity);
   return isNearest && !answer.awaitsComparison ? undefined : claimed + Math.max(1, answer.leastExcess);

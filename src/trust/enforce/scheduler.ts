@@ -5,6 +5,7 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
 import { isProbe } from "../measure.js";
 import type { Answer, Probe } from "../probe/probe.js";
+import type { Admission } from "../probe/tracer.js";
 import { PATIENCE } from "../prober.js";
 import { Check, type CheckOrder, type Trial } from "./check.js";
 import { Overhead } from "./overhead.js";
@@ -137,6 +138,19 @@ export class Scheduler {
     pace.earn(probes, urgent === undefined ? reserved : [...reserved, urgent]);
     this.overhead.packetReceived();
     if (wasShort && this.busy.size > 0) this.wake();
+  }
+
+  /** Lets a probe of a finding's trace go when no urgent check waits, and charges it to the neighbor like any other. */
+  admitTrace(neighbor: Neighbor, probe: Probe): Admission {
+    const { pace, urgent } = this.queuesOf(neighbor);
+    const now = this.clock.now();
+    // A path that loses echoes may be policing them. A trace would add to that, and would end at a random hop.
+    if (urgent.size > 0 || pace.isLossy(now) || pace.nextEchoAt() > now) return "wait";
+    const mayEcho = this.parts.settings().maxEchoRate > 0;
+    if (probe.kind === "udp" && pace.credit - pace.reserved.size <= (mayEcho ? SPARED.spare : SPARED_AT_LAST))
+      return mayEcho ? "skip" : "wait";
+    this.budget.charge(pace, probe);
+    return "send";
   }
 
   stop(): void {

@@ -7,9 +7,19 @@ import { ROUND_PAUSE_MS, type Trace, type TracePlan, traceSteps } from "./trace.
 
 /** The next hop is probed after this time at the latest. A later answer still counts. */
 const MIN_HOP_WAIT_MS = 100;
+const ADMISSION_RETRY_MS = 200;
 
 /** `failure` says why the host could not send a single probe. */
 export type TraceOutcome = Trace | { readonly failure: string };
+
+/** Whether a probe may go now, should be offered again later, or is to be left out. */
+export type Admission = "send" | "wait" | "skip";
+
+export interface TraceOptions {
+  readonly subject?: ProbeSubject;
+  /** A further limit on the trace, beside the prober's rates. */
+  readonly admit?: (probe: Probe) => Admission;
+}
 
 interface SentProbe {
   readonly probe: Probe;
@@ -32,9 +42,20 @@ export class Tracer {
   ) {}
 
   /** Calls `done` once, unless the tracer is stopped first. */
-  trace(plan: TracePlan, subject: ProbeSubject | undefined, done: (outcome: TraceOutcome) => void): void {
+  trace(plan: TracePlan, { subject, admit }: TraceOptions, done: (outcome: TraceOutcome) => void): void {
     const probes: SentProbe[] = [];
     const steps = traceSteps(plan, probes);
+    const offer = (probe: Probe): void => {
+      const admission = admit?.(probe) ?? "send";
+      if (admission === "wait") this.pause(ADMISSION_RETRY_MS, () => offer(probe));
+      else if (admission === "skip") takeStep();
+      else {
+        const sent: SentProbe = { probe, answer: undefined, failure: undefined };
+        probes.push(sent);
+        const options = { hops: Math.min(probe.ttl, plan.claimed + 1), leastWait: MIN_HOP_WAIT_MS, subject };
+        this.prober.whenFree(probe.kind, () => this.send(sent, options, takeStep));
+      }
+    };
     const takeStep = (): void => {
       if (this.isStopped) return;
       const { done: isDone, value: step } = steps.next();
@@ -42,13 +63,8 @@ export class Tracer {
         this.running--;
         const failure = probes.every((each) => each.failure !== undefined) ? probes[0]?.failure : undefined;
         done(failure === undefined ? step : { failure });
-      } else if (step === "pause") this.pause(takeStep);
-      else {
-        const sent: SentProbe = { probe: step, answer: undefined, failure: undefined };
-        probes.push(sent);
-        const options = { hops: Math.min(step.ttl, plan.claimed + 1), leastWait: MIN_HOP_WAIT_MS, subject };
-        this.prober.whenFree(step.kind, () => this.send(sent, options, takeStep));
-      }
+      } else if (step === "pause") this.pause(ROUND_PAUSE_MS, takeStep);
+      else offer(step);
     };
     this.running++;
     takeStep();
@@ -83,8 +99,8 @@ export class Tracer {
     this.prober.send(sent.probe, listener, options);
   }
 
-  private pause(goOn: () => void): void {
-    const timer = this.clock.after(ROUND_PAUSE_MS, () => {
+  private pause(delay: number, goOn: () => void): void {
+    const timer = this.clock.after(delay, () => {
       this.pauses.delete(timer);
       goOn();
     });

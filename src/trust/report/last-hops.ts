@@ -2,9 +2,10 @@
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Finding, Findings } from "../../runtime/findings.js";
 import { formatAddress } from "../../wire/address.js";
+import type { Probe } from "../probe/probe.js";
 import { lastHopOf, type TracePlan } from "../probe/trace.js";
 import type { TracedClaim } from "../probe/trace-plan.js";
-import type { Tracer } from "../probe/tracer.js";
+import type { Admission, Tracer } from "../probe/tracer.js";
 
 interface Request {
   readonly finding: Finding;
@@ -22,10 +23,14 @@ export class LastHops {
     private readonly tracer: Tracer,
     private readonly findings: Findings,
     private readonly planFor: (claim: TracedClaim) => TracePlan | undefined,
+    /** Nobody has asked for these traces, so they go by the neighbor's probe budget and give way to its checks. */
+    private readonly admit: (neighbor: Neighbor, probe: Probe) => Admission,
   ) {}
 
   /** Takes a finding that has just opened. */
   find(finding: Finding, claim: TracedClaim): void {
+    // A path with a measured length, or one that leads to an impostor, arrives somewhere and so has no last hop.
+    if (finding.kind === "impostor" || (finding.kind === "false-distance" && finding.exact)) return;
     const waiting = this.waiting.get(claim.neighbor);
     this.waiting.set(claim.neighbor, [...(waiting ?? []).filter(isOpen), { finding, claim }]);
     if (!waiting) this.traceNext(claim.neighbor);
@@ -47,7 +52,9 @@ export class LastHops {
       this.traceNext(neighbor);
       return;
     }
-    this.tracer.trace(plan, { neighbor, prefix: next.claim.prefix, purpose: "trace" }, (outcome) => {
+    const subject = { neighbor, prefix: next.claim.prefix, purpose: "trace" } as const;
+    const admit = (probe: Probe) => (isOpen(next) && !neighbor.gone ? this.admit(neighbor, probe) : "skip");
+    this.tracer.trace(plan, { subject, admit }, (outcome) => {
       const lastHop = "failure" in outcome ? undefined : lastHopOf(outcome);
       if (lastHop !== undefined && isOpen(next)) this.findings.setLastHop(next.finding, formatAddress(lastHop));
       this.traceNext(neighbor);
