@@ -92,7 +92,7 @@ export function linkLoss(routes = 100_000, runs = 5): Promise<Spreads> {
   return sideBySide(runs, (type) =>
     onLine({ type }, async ({ feed }) => {
       await feed("load", routes);
-      return { "all routes at the second neighbour, s": await feed("inherit", routes, "y0") };
+      return { "all routes at the second neighbor, s": await feed("inherit", routes, "y0") };
     }),
   );
 }

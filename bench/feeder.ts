@@ -1,4 +1,4 @@
-// Runs in a neighbour of `line`, and watches the router's processes through /proc: feeder.js TASK COUNT SETUP
+// Runs in a neighbor of `line`, and watches the router's processes through /proc: feeder.js TASK COUNT SETUP
 import { execFileSync } from "node:child_process";
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
@@ -12,7 +12,7 @@ import { updates } from "./updates.js";
 export interface Setup {
   /** Its address on our link. In IPv6 it has the zone, as the sources have. */
   readonly router: string;
-  /** Each is a neighbour of its own, with the same table. */
+  /** Each is a neighbor of its own, with the same table. */
   readonly sources: readonly string[];
   readonly buffer: number;
   readonly pids: readonly string[];

@@ -15,7 +15,7 @@ const RAW_IP = 101;
 const TELL_PEAK = `data:text/javascript,import { readFileSync, writeSync } from "node:fs";
   process.on("exit", () => writeSync(3, readFileSync("/proc/self/status")));`;
 
-/** What one router of an honest random network hears. It has about 50 neighbours. */
+/** What one router of an honest random network hears. It has about 50 neighbors. */
 function stateOf(routers: number): string {
   const arcs = arcsOf(randomGraph(routers, 50 / routers, seededRandom(1)));
   const vectorOf = (from: number) => Object.fromEntries(distancesFrom(arcs, from).map((cost, to) => [`r${to}`, cost]));

@@ -24,7 +24,7 @@ export function purge(routes = 100_000): Promise<Rows> {
     await feed("rest");
     await sleep(3000);
     return {
-      "the liar's neighbour": { ...(await longestTurn(line, r)), "routes left": await sizeAt(r) },
+      "the liar's neighbor": { ...(await longestTurn(line, r)), "routes left": await sizeAt(r) },
       "its peer": { ...(await longestTurn(line, y)), "routes left": await sizeAt(y) },
     };
   });
@@ -40,7 +40,7 @@ export function stalls(routes = 100_000): Promise<Rows> {
       "a full update": await during(feed("request")),
       "show routes": await during(lab.show(r, "routes")),
       "a reload, with its sweeps": await during(lab.reconfigure(r, {}).then(() => feed("rest"))),
-      "the neighbour's loss": await during(setUp(lab, x.ports, false).then(() => feed("rest"))),
+      "the neighbor's loss": await during(setUp(lab, x.ports, false).then(() => feed("rest"))),
     };
   });
 }
@@ -64,7 +64,7 @@ export async function scale(runs = 5): Promise<Rows> {
       });
       all.push(await figures);
     }
-    rows[`${count} routes, ${neighbors} neighbours, ${interfaces} interfaces`] = medians(all);
+    rows[`${count} routes, ${neighbors} neighbors, ${interfaces} interfaces`] = medians(all);
   }
   return rows;
 }

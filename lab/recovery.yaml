@@ -16,7 +16,7 @@ timeline:
   - expect: { router: r1, to: r12, metric: 3 }
   - expect: { router: r4, to: r9, metric: 4 }
 
-  - say: One signed order reaches all of its neighbours.
+  - say: One signed order reaches all of its neighbors.
   - quarantine: { router: r6, algorithm: purge }
   - expect: { converged: true, loops: none, within: 20 }
   - expect: { router: r1, to: r12, metric: 6, reachable: true }

@@ -24,7 +24,7 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} has lost a neighbour on {{ $labels.interface }}. See riptp show neighbors."
+          summary: "{{ $labels.instance }} has lost a neighbor on {{ $labels.interface }}. See riptp show neighbors."
       - alert: RiptpBfdFlapping
         expr: increase(riptp_bfd_failures_total[15m]) > 3
         labels: { severity: warning }

@@ -145,7 +145,7 @@ export class Auditor {
       // If the lowest claim is true, a higher one only shows a filter, a cost or a hold that we cannot see.
       const lowest = Math.min(...all.map((claim) => claims.metric(claim)));
       const best = all.filter((claim) => claims.metric(claim) === lowest);
-      const isHeldBack = best.every((claim) => routes.metric(route) > claims.faceValue(claim));
+      const isHeldBack = best.every((claim) => routes.metric(route) > claims.importedMetric(claim));
       const isExplained = isHeldBack || best.some((claim) => this.probing.proofOf(claim) === "accepted");
       const isPlain = all.every((claim) => claims.cost(claim) === claims.neighbor(claim).link.interface.settings.cost);
       if (!isExplained && isPlain && routes.isLearned(route) && this.isPassedOn(route, rules))
@@ -154,7 +154,7 @@ export class Auditor {
     return state;
   }
 
-  /** Whether no rule or summary of ours can keep the route from a neighbour. */
+  /** Whether no rule or summary of ours can keep the route from a neighbor. */
   private isPassedOn(route: Route, rules: RuleList): boolean {
     const { routes, settings } = this.speaker.rib;
     const { address, length } = routes.prefix(route);
@@ -192,7 +192,7 @@ export class Auditor {
       const awaited = doubted.filter((claim) => this.probing.proofOf(claim) === "awaited");
       for (const claim of suspicion.seen++ === 0 ? doubted : awaited) this.probing.urge(claim);
       if (awaited.some((claim) => claims.isInUse(claim))) continue;
-      // Until a route timeout has passed, a neighbour may honestly repeat what nobody tells it any more.
+      // Until a route timeout has passed, a neighbor may honestly repeat what nobody tells it any more.
       // The strong test notices that at a distance too, where two such waits can follow each other.
       const patience = (test === "strong" ? 2 : 1) * slowest.timeout;
       if (suspicion.seen < CONFIRMATIONS || this.now < suspicion.since + patience) continue;

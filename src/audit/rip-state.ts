@@ -91,7 +91,7 @@ export class RipState {
 
   *audit(): Sliced<RipAudit> {
     const result: RipAudit = { inconsistencies: [], skipped: [] };
-    if (this.speakers.length > MAX_SPEAKERS) return { ...result, skipped: [`more than ${MAX_SPEAKERS} neighbours`] };
+    if (this.speakers.length > MAX_SPEAKERS) return { ...result, skipped: [`more than ${MAX_SPEAKERS} neighbors`] };
     for (const model of [this.prefixModel(), ...(this.range ? [this.routerModel()] : [])]) {
       if (typeof model === "string") {
         result.skipped.push(model);

@@ -1,4 +1,4 @@
-/** What one router hears from its neighbours, in the paper's distances, and what it knows of the links. */
+/** What one router hears from its neighbors, in the paper's distances, and what it knows of the links. */
 
 /** Closed intervals of allowed link costs, in rising order. */
 export type CostSet = "unit" | "integer" | readonly (readonly [from: number, to: number])[];

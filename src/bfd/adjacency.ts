@@ -1,4 +1,4 @@
-/** What a session's changes mean for one RIP neighbour (RFC 5882). */
+/** What a session's changes mean for one RIP neighbor (RFC 5882). */
 import type { Neighbor } from "../rip/neighbors.js";
 import type { BfdSettings } from "../rip/settings.js";
 import type { Random } from "../runtime/random.js";
@@ -7,18 +7,18 @@ import { Authentication } from "./authentication.js";
 import { Session } from "./session.js";
 
 /**
- * A failed neighbour's updates are ignored until its BFD has been silent for this long. They may have waited in our
+ * A failed neighbor's updates are ignored until its BFD has been silent for this long. They may have waited in our
  * socket, or come over a link that works one way. After that it may simply have stopped using BFD.
  */
 const SUSPENSION = 3000;
-/** So long a failed neighbour's session waits for its return. */
+/** So long a failed neighbor's session waits for its return. */
 const PATIENCE = 3_600_000;
 const FAREWELL = 3000;
 /** Unread packets put a timeout off by so long, up to so much in all. A flood must not put it off for ever. */
 const READING_TIME = 1;
 const MAX_DELAY = 1000;
 
-/** "failed" drops the neighbour's claims. "returned" and "unsuspended" ask for them again. */
+/** "failed" drops the neighbor's claims. "returned" and "unsuspended" ask for them again. */
 export type Change = "up" | "failed" | "returned" | "disabled" | "unsuspended";
 
 export class Adjacency {
@@ -85,18 +85,18 @@ export class Adjacency {
     this.session.configure(settings);
   }
 
-  /** RIP hears the neighbour again. */
+  /** RIP hears the neighbor again. */
   attach(neighbor: Neighbor): void {
     this.known = neighbor;
     this.endsAt = Infinity;
   }
 
-  /** RIP has dropped the neighbour, whether for our sake or not. */
+  /** RIP has dropped the neighbor, whether for our sake or not. */
   detach(now: number): void {
     if (this.endsAt === Infinity) this.retire(now);
   }
 
-  /** RFC 5880 6.8.16: a neighbour that listens is told AdminDown for a while. */
+  /** RFC 5880 6.8.16: a neighbor that listens is told AdminDown for a while. */
   retire(now: number): void {
     const { session } = this;
     if (this.isRetired) return;

@@ -8,7 +8,7 @@ type Auth = BfdSettings["auth"];
 export class Authentication {
   private sent: number;
   private received = 0;
-  /** Until then `received` binds the neighbour. After it, a router that has restarted can begin anywhere. */
+  /** Until then `received` binds the neighbor. After it, a router that has restarted can begin anywhere. */
   private knownUntil = 0;
 
   constructor(random: Random) {

@@ -1,5 +1,5 @@
 /**
- * Single-hop BFD (RFC 5881) for RIP's neighbours. Each gets an `adjacency` when RIP first hears it. A packet passes the
+ * Single-hop BFD (RFC 5881) for RIP's neighbors. Each gets an `adjacency` when RIP first hears it. A packet passes the
  * checks here and in `authentication`, and moves the adjacency's `session`. The adjacency says what that means for
  * RIP, and this file carries it out.
  */
@@ -81,7 +81,7 @@ export class Bfd implements Influence {
   }
 
   /** Until its session is up again, or it speaks RIP again without one. */
-  shuns(nextHop: Address, link: Link): boolean {
+  isNextHopDown(nextHop: Address, link: Link): boolean {
     const each = this.byAddress.get(keyOf(link.interface.host.index, nextHop));
     return each?.failure !== undefined && each.neighbor.gone && !each.isRetired;
   }
@@ -93,7 +93,7 @@ export class Bfd implements Influence {
     const [kind, reason] = this.take(interfaceIndex, named, bytes, ttl) ?? [];
     if (!kind) return;
     this.ignored[kind]++;
-    // A neighbour's BFD often begins before we have heard its RIP, or names the session of our last run.
+    // A neighbor's BFD often begins before we have heard its RIP, or names the session of our last run.
     const isUsual = kind === "no-session";
     if (named && !isUsual) named.counters.badPackets++;
     this.speaker.log[isUsual ? "debug" : "warn"]("BFD packet ignored", () => ({
@@ -108,13 +108,13 @@ export class Bfd implements Influence {
     this.alarm.ringIfDue();
   }
 
-  /** Asks every neighbour to wait this long for our next packet, before work that cannot be sliced. */
+  /** Asks every neighbor to wait this long for our next packet, before work that cannot be sliced. */
   announcePause(duration: number): void {
     for (const each of this.byAddress.values()) if (each.session.state === "up") this.send(each, this.now(), duration);
     this.transport?.flush?.();
   }
 
-  /** Says AdminDown, once. A neighbour that misses it drops our routes, which we are withdrawing anyway. */
+  /** Says AdminDown, once. A neighbor that misses it drops our routes, which we are withdrawing anyway. */
   stop(): void {
     for (const each of this.byAddress.values()) {
       each.retire(this.now());
@@ -236,8 +236,7 @@ export class Bfd implements Influence {
     const { log, output } = this.speaker;
     if (session.sendsAt <= now) this.send(each, now);
     if (change === "up" || change === "returned") log.info("BFD session up", () => neighbor.describe());
-    if (change === "disabled")
-      log.info("BFD switched off by the neighbour: its routes stay", () => neighbor.describe());
+    if (change === "disabled") log.info("BFD switched off by the neighbor: its routes stay", () => neighbor.describe());
     if (change === "failed") {
       this.counters.failures++;
       log.warn("BFD session down", () => ({ ...neighbor.describe(), cause }));

@@ -15,7 +15,7 @@ interface Intervals {
   readonly rx: number;
 }
 
-/** RFC 5880 6.2: the state that follows ours when the neighbour's is heard. */
+/** RFC 5880 6.2: the state that follows ours when the neighbor's is heard. */
 const NEXT: Record<BfdState, Partial<Record<BfdState, BfdState>>> = {
   "admin-down": {},
   down: { down: "init", init: "up" },
@@ -30,10 +30,10 @@ export class Session {
   private heardAt = 0;
   private sentAt = 0;
   private jitter = 1;
-  /** The state has changed, and the neighbour is told at once. */
+  /** The state has changed, and the neighbor is told at once. */
   private hasNews = true;
   private owesFinal = false;
-  /** What our packets say, and what the neighbour has confirmed. They differ during a poll sequence. */
+  /** What our packets say, and what the neighbor has confirmed. They differ during a poll sequence. */
   private stated: Intervals;
   private confirmed: Intervals;
 
@@ -49,17 +49,17 @@ export class Session {
     return this.current;
   }
 
-  /** The neighbour's last packet, until the detection time has passed. */
+  /** The neighbor's last packet, until the detection time has passed. */
   get remote(): ControlPacket | undefined {
     return this.last;
   }
 
-  /** Between our packets, before jitter. We slow down only once the neighbour expects it. */
+  /** Between our packets, before jitter. We slow down only once the neighbor expects it. */
   get interval(): number {
     return Math.max(Math.min(this.stated.tx, this.confirmed.tx), this.last?.requiredMinRx ?? 0);
   }
 
-  /** We expect packets sooner only once the neighbour has agreed to send them. */
+  /** We expect packets sooner only once the neighbor has agreed to send them. */
   get detectionTime(): number | undefined {
     const { last } = this;
     return last && last.multiplier * Math.max(this.stated.rx, this.confirmed.rx, last.desiredMinTx);
@@ -106,7 +106,7 @@ export class Session {
     this.enter("admin-down", Diagnostic.adminDown);
   }
 
-  /** The packet to send now. It asks the neighbour to wait at least `pause` for the next one. */
+  /** The packet to send now. It asks the neighbor to wait at least `pause` for the next one. */
   send(now: number, pause = 0): ControlPacket {
     const final = this.owesFinal;
     this.owesFinal = false;

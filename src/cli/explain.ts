@@ -48,7 +48,7 @@ export function explanationText({ answer, prefixes, notes }: Explanation, socket
   const sentences = (all: readonly string[]) => all.map((sentence) => wrapped(sentence));
   const carrier = prefixes.find(({ route }) => route);
   const silence =
-    prefixes.length === 0 ? ["No neighbour claims it. `riptp show neighbors` lists those who are heard."] : [];
+    prefixes.length === 0 ? ["No neighbor claims it. `riptp show neighbors` lists those who are heard."] : [];
   const paragraphs = [
     sentences([answer, ...(carrier?.why ?? silence), ...notes]),
     ...prefixes.flatMap((each) => [

@@ -5,8 +5,8 @@ const STORY_INDENT = " ".repeat(16);
 
 /** Prints a lab's events as they happen. */
 export function narrator(stream: NodeJS.WriteStream): (event: LabEvent, began: number) => void {
-  const paint = (colour: number, text: string) =>
-    stream.isTTY && !process.env.NO_COLOR ? `\x1b[${colour}m${text}\x1b[0m` : text;
+  const paint = (color: number, text: string) =>
+    stream.isTTY && !process.env.NO_COLOR ? `\x1b[${color}m${text}\x1b[0m` : text;
   return (event, began) => {
     const stamp = event.time < began ? " ".repeat(8) : `${((event.time - began) / 1000).toFixed(1).padStart(5)} s `;
     if (event.kind === "say") stream.write(`\n${paint(1, printable(event.text))}\n`);

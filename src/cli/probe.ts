@@ -45,10 +45,10 @@ export function addProbe(program: Command): void {
     .command("probe")
     .description("check one claim by hand and explain the verdict; the exit status is 1 if it is refuted")
     .argument("<prefix>", "the announced prefix")
-    .requiredOption("--via <address>", "the neighbour that announces it; a link-local one as fe80::2%eth0")
-    .requiredOption("--metric <n>", "the metric that the neighbour announces", numberBetween(1, 15))
+    .requiredOption("--via <address>", "the neighbor that announces it; a link-local one as fe80::2%eth0")
+    .requiredOption("--metric <n>", "the metric that the neighbor announces", numberBetween(1, 15))
     .option("--address <address>", "the address to probe (default: those that routers usually have)")
-    .option("--interface <name>", "for a neighbour that lies in none of our subnets, as on a tunnel")
+    .option("--interface <name>", "for a neighbor that lies in none of our subnets, as on a tunnel")
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp probe 172.20.0.0/24 --via 10.0.3.2 --metric 2"))
     .action(probe);

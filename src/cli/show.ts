@@ -12,7 +12,7 @@ const SUBJECTS = {
   summary: "a few numbers; the default",
   problems: "what is wrong with this router; exits with 1 if anything is",
   routes: "the routes in use",
-  neighbors: "each neighbour's routes, bad packets, probes and verdicts",
+  neighbors: "each neighbor's routes, bad packets, probes and verdicts",
   interfaces: "state, addresses, authentication and counters",
   findings: "alerts and notices",
   probes: "the latest probes, each with its answer",

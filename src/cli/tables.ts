@@ -46,7 +46,7 @@ function sessionRows({ address, interface: name, bfd }: NeighborView): (Cell[] |
   if (!bfd) return [];
   const { state, remoteState, unchangedFor, interval, detectionTime, failure, failures, badPackets } = bfd;
   const times = [interval, detectionTime].map((time) => (time === null ? "-" : `${Math.round(time * 1000)} ms`));
-  const remark = failure ? `failed: ${failure}` : remoteState === "admin-down" && "switched off by the neighbour";
+  const remark = failure ? `failed: ${failure}` : remoteState === "admin-down" && "switched off by the neighbor";
   return [
     [address, name, state, duration(unchangedFor), ...times, failures, badPackets],
     ...(remark ? [`  ${remark}`] : []),

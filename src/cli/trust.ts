@@ -23,7 +23,7 @@ const vouch =
 
 export function addTrust(program: Command): void {
   const descriptions = {
-    trust: "accept a neighbour's present claims as they are, whatever their verdict",
+    trust: "accept a neighbor's present claims as they are, whatever their verdict",
     distrust: "take back that trust, or the one given at first use: the claims must measure true",
   };
   for (const action of ["trust", "distrust"] as const) {

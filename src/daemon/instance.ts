@@ -99,7 +99,7 @@ export class Instance {
   /** Returns the faults of its interfaces. A host that lacks the family is none of them: `show problems` has that. */
   start(): string[] {
     const { rib, interfaces } = this.router.speaker;
-    // Long enough for every neighbour's answer to our request, or failing that its next update.
+    // Long enough for every neighbor's answer to our request, or failing that its next update.
     this.kernel.start(Math.min(rib.slowest.timeout, 2 * rib.slowest.update));
     return interfaces
       .all()

@@ -8,7 +8,7 @@ import { LogOutput } from "./log-output.js";
 const STANDARD_OUTPUT = 1;
 /** The longest that the last lines may delay an exit. */
 const LAST_WORDS = 1000;
-const COLOURS: Record<string, string> = { debug: "2", info: "32", warn: "33", error: "31" };
+const COLORS: Record<string, string> = { debug: "2", info: "32", warn: "33", error: "31" };
 
 function partsOf(json: string): { time: string; level: string; text: string } {
   const { time, level, msg, ...fields }: Record<string, unknown> = JSON.parse(json);
@@ -19,10 +19,10 @@ function partsOf(json: string): { time: string; level: string; text: string } {
   return { time: String(time), level: String(level), text: printable(`${msg}${details.join("")}`) };
 }
 
-export function readableLine(json: string, coloured: boolean): string {
+export function readableLine(json: string, colored: boolean): string {
   const { time, level, text } = partsOf(json);
   const label = level.toUpperCase().padEnd(5);
-  const shown = coloured ? `\x1b[${COLOURS[level] ?? "0"}m${label}\x1b[0m` : label;
+  const shown = colored ? `\x1b[${COLORS[level] ?? "0"}m${label}\x1b[0m` : label;
   return `${new Date(time).toTimeString().slice(0, 8)} ${shown} ${text}\n`;
 }
 

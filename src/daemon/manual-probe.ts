@@ -11,12 +11,12 @@ import { type EvidenceView, evidenceView } from "../router/views.js";
 import { ThrottledLog } from "../runtime/log.js";
 import { quoted } from "../settings/document.js";
 import { UserError } from "../settings/user-error.js";
-import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type Question } from "../trust/measure.js";
+import { addressesOf, secondAddressesOf } from "../trust/probe/addresses.js";
+import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type ProbePlan } from "../trust/probe/measure.js";
 import type { Answer, Probe } from "../trust/probe/probe.js";
+import { Prober } from "../trust/probe/prober.js";
 import type { TracePlan } from "../trust/probe/trace.js";
 import { type TraceOutcome, Tracer } from "../trust/probe/tracer.js";
-import { Prober } from "../trust/prober.js";
-import { addressesOf, secondAddressesOf } from "../trust/reading.js";
 import {
   type Address,
   contains,
@@ -31,7 +31,7 @@ import { familyOf } from "../wire/family.js";
 export interface ProbeRequest {
   readonly prefix: Prefix;
   readonly via: Address;
-  /** The interface, where the neighbour's address does not tell it. */
+  /** The interface, where the neighbor's address does not tell it. */
   readonly on?: string | undefined;
   readonly metric: number;
   readonly address: Address | undefined;
@@ -48,11 +48,11 @@ export interface ProbeResult {
   readonly path: PathView | null;
 }
 
-/** The neighbour's link, and our addresses with that link's first. */
+/** The neighbor's link, and our addresses with that link's first. */
 function wayTo(
   via: Address,
   name: string | undefined,
-): Pick<Question, "interfaceIndex" | "sources"> & { isOffSubnet: boolean } {
+): Pick<ProbePlan, "interfaceIndex" | "sources"> & { isOffSubnet: boolean } {
   const hosts = new HostInterfaces(familyOf(via));
   hosts.load();
   const substitutes = substitutesForDeprecated(hosts.all());
@@ -84,7 +84,7 @@ function wayTo(
     throw new UserError(`${quoted(name)} is no interface that is up, with an address to probe from`);
   if (!link)
     throw new UserError(
-      `${formatAddress(via)} is not a neighbour: no interface that is up has it on its network. Name a tunnel with --interface`,
+      `${formatAddress(via)} is not a neighbor: no interface that is up has it on its network. Name a tunnel with --interface`,
     );
   return {
     interfaceIndex: link.host.index,

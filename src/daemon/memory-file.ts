@@ -3,7 +3,7 @@ import { existsSync, renameSync } from "node:fs";
 import { replaceFileInParts } from "../linux/atomic-files.js";
 import type { Log } from "../router/ports.js";
 import { codeOf, messageOf } from "../settings/user-error.js";
-import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
+import type { MemoryStore, Remembered } from "../trust/baseline/memory.js";
 import { IPV4 } from "../wire/family.js";
 import { partsOf, readMemory } from "./memory-format.js";
 import { stateFileOf, whyUnreadable } from "./state-file.js";

@@ -1,9 +1,9 @@
 /** The format of `memory.json`. Versions 1 and 2 are read and version 2 is written, always a part at a time. */
 import { statSync } from "node:fs";
 import * as z from "zod";
-import { type AcceptedWay, GROUNDS } from "../trust/enforce/accepted-ways.js";
-import type { StoredGuard } from "../trust/enforce/guards.js";
-import type { Remembered } from "../trust/enforce/memory.js";
+import { type AcceptedPath, GROUNDS } from "../trust/baseline/accepted-paths.js";
+import type { Remembered } from "../trust/baseline/memory.js";
+import type { StoredBaseline } from "../trust/baseline/prefix-baselines.js";
 import { formatAddress, formatPrefix, type Prefix, parseFormatted } from "../wire/address.js";
 import { type Family, familyOf } from "../wire/family.js";
 import { readJsonLists, StoredList } from "./json-lists.js";
@@ -53,7 +53,7 @@ function parseIn(family: Family, text: string): Prefix {
   throw new SyntaxError("a prefix or an address is malformed");
 }
 
-function* guardsIn(list: StoredList, version: 1 | 2, family: Family): Generator<StoredGuard> {
+function* guardsIn(list: StoredList, version: 1 | 2, family: Family): Generator<StoredBaseline> {
   for (const batch of list) {
     const rows = version === 1 ? migrateGuarded(batch) : guardedRows.parse(batch);
     for (const [written, answerer, isVacant, metric, hops, depth, seconds] of rows) {
@@ -63,7 +63,7 @@ function* guardsIn(list: StoredList, version: 1 | 2, family: Family): Generator<
   }
 }
 
-function* pathsIn(list: StoredList, version: 1 | 2, family: Family): Generator<AcceptedWay> {
+function* pathsIn(list: StoredList, version: 1 | 2, family: Family): Generator<AcceptedPath> {
   for (const batch of list) {
     const rows = version === 1 ? migrateFamiliar(batch) : acceptedRows.parse(batch);
     // Most rows name one of a few neighbors.

@@ -28,7 +28,7 @@ function census(router: Router): { routes: number; held: number; corrected: numb
     if (routes.isReachable(route)) counts.routes++;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (claims.rank(claim) === HELD) counts.held++;
-      else if (claims.price(claim) > claims.faceValue(claim)) counts.corrected++;
+      else if (claims.effectiveMetric(claim) > claims.importedMetric(claim)) counts.corrected++;
     }
   }
   return counts;
@@ -48,19 +48,19 @@ function addRouter(router: Router, add: Add): void {
   const { echoes, answered, unanswered, strayAnswers } = router.prober.counters;
 
   add("routes", "Reachable routes.", routes);
-  add("neighbors", "Neighbours heard.", byInterface("neighbors"));
+  add("neighbors", "Neighbors heard.", byInterface("neighbors"));
   add("packets_received_total", "RIP packets received.", byInterface("received"));
   add("packets_sent_total", "RIP packets sent.", byInterface("sent"));
   add("packets_unsent_total", "RIP packets that the host refused to send.", byInterface("unsent"));
   add("bad_packets_total", "Packets ignored.", byInterface("badPackets"));
   add("bad_routes_total", "Entries ignored.", byInterface("badRoutes"));
-  add("neighbor_routes", "Claims kept from a neighbour.", byNeighbor("routes"));
-  add("neighbor_bad_packets_total", "A neighbour's packets ignored.", byNeighbor("badPackets"));
-  add("neighbor_bad_routes_total", "A neighbour's entries ignored.", byNeighbor("badRoutes"));
-  add("neighbor_over_limit_total", "A neighbour's entries denied by a limit.", byNeighbor("overLimit"));
+  add("neighbor_routes", "Claims kept from a neighbor.", byNeighbor("routes"));
+  add("neighbor_bad_packets_total", "A neighbor's packets ignored.", byNeighbor("badPackets"));
+  add("neighbor_bad_routes_total", "A neighbor's entries ignored.", byNeighbor("badRoutes"));
+  add("neighbor_over_limit_total", "A neighbor's entries denied by a limit.", byNeighbor("overLimit"));
   add(
     "neighbor_suspect",
-    "Whether a claim of a neighbour is refused on evidence.",
+    "Whether a claim of a neighbor is refused on evidence.",
     neighbors.map((each): Sample => [{ neighbor: each.address, interface: each.interface }, Number(each.suspect)]),
   );
   const bySession = (sampleOf: (session: BfdView) => number) =>
@@ -69,7 +69,7 @@ function addRouter(router: Router, add: Add): void {
     );
   add(
     "bfd_up",
-    "Whether a neighbour's BFD session is up.",
+    "Whether a neighbor's BFD session is up.",
     bySession(({ state }) => Number(state === "up")),
   );
   add("bfd_failures_total", "BFD sessions that fell from up.", router.bfd.counters.failures);
@@ -89,7 +89,7 @@ function addRouter(router: Router, add: Add): void {
   add("verdicts_total", "Checks, by how they ended.", labelled("verdict", verdicts));
   add("held_claims", "Claims kept out of use while they await a verdict, or by a covering route.", held);
   add("corrected_claims", "Claims that compete at a higher metric than announced.", corrected);
-  add("audits_total", "Audits of the neighbours' vectors.", router.auditor.counters.audits);
+  add("audits_total", "Audits of the neighbors' vectors.", router.auditor.counters.audits);
   add("audits_skipped_total", "Tests that an audit left out.", router.auditor.counters.skipped);
   add("quarantined", "Routers in quarantine.", router.quarantine.active().length);
   add("findings_total", "Alerts raised.", router.findings.raised.alert);

@@ -15,7 +15,7 @@ const STEP = 1000;
 /** While the number is ahead of the clock, so that the clock catches up. */
 const SLOW_STEP = 10_000;
 const stored = z.object({ version: z.literal(1), reserved: z.number().int().min(0).max(MAX) });
-const LOSS = "neighbours may ignore this router until their route timeout has passed";
+const LOSS = "neighbors may ignore this router until their route timeout has passed";
 
 const textOf = (reserved: number): string => `${JSON.stringify({ version: 1, reserved })}\n`;
 

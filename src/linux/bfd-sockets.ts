@@ -1,6 +1,6 @@
 /**
  * BFD arrives at port 3784, and leaves from a high port that stays the same (RFC 5881 4). BIRD or FRR may need that
- * port too, for other neighbours on the same interface. So we read copies, and they lose nothing.
+ * port too, for other neighbors on the same interface. So we read copies, and they lose nothing.
  */
 
 import { randomInt } from "node:crypto";
@@ -21,7 +21,7 @@ const RETRY = 5000;
 
 /**
  * While nobody has the port, the kernel answers each packet with an ICMP error, and so spends the one a second that the
- * neighbour's probes need. So we hold it for as long as it is free. A program that binds it later gets its packets.
+ * neighbor's probes need. So we hold it for as long as it is free. A program that binds it later gets its packets.
  */
 class Placeholder {
   private socket: Socket | undefined;

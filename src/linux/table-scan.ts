@@ -23,7 +23,7 @@ const MAX_GRACE_EXTENSIONS = 20;
 export class TableScan {
   /** The gateways of the routes that a killed run left, by the key of the prefix. */
   readonly leftovers = new Leftovers();
-  /** Until then they keep forwarding, while the neighbours confirm them. */
+  /** Until then they keep forwarding, while the neighbors confirm them. */
   keepLeftoversUntil = Infinity;
   /** While a scan is due: the rows of the routes that were seen or written since any may last have been lost. */
   private present: RowSet | undefined;

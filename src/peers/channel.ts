@@ -1,4 +1,4 @@
-/** Whole messages to one link neighbour, in order and once each, over authenticated datagrams. */
+/** Whole messages to one link neighbor, in order and once each, over authenticated datagrams. */
 import { createHmac, timingSafeEqual } from "node:crypto";
 import type { Link } from "../rip/interfaces.js";
 import { Alarm, type Clock } from "../runtime/clock.js";

@@ -1,5 +1,5 @@
 /**
- * Routers that talk beyond RIP. A signed hello on each link opens a `channel` to a neighbour, so nothing depends on
+ * Routers that talk beyond RIP. A signed hello on each link opens a `channel` to a neighbor, so nothing depends on
  * routing. Over the channels go flooded `statements`, which give the `map`, and the direct messages of recovery and
  * of the forwarding watch. docs/formats.md has the format.
  */
@@ -43,7 +43,7 @@ export interface PeerClient {
   /** A statement is news, and has been passed on. */
   stated?(statement: SignedStatement): void;
   changed?(channel: Channel): void;
-  /** Whether we are to have nothing to do with this neighbour. */
+  /** Whether we are to have nothing to do with this neighbor. */
   isCutOff?(id: string, address: Address, link: Link): boolean;
 }
 
@@ -58,7 +58,7 @@ export class Peers {
   readonly refused: Record<Refusal, number> = { malformed: 0, forged: 0, replayed: 0, oversized: 0, flooding: 0 };
   private readonly clients = new Map<Service, PeerClient>();
   private readonly statements: Statements;
-  /** By our address and the neighbour's. A channel outlasts its link, so that its counters never begin again. */
+  /** By our address and the neighbor's. A channel outlasts its link, so that its counters never begin again. */
   private readonly channels = new Map<string, Channel>();
   private readonly hellos = new WeakMap<Link, { bytes: Buffer; rate: TokenBucket }>();
   private readonly opened = new Set<number>();
@@ -266,7 +266,7 @@ export class Peers {
       return "replayed";
     }
     if (isSame && boot === known.remote.boot && known.isUp) return undefined;
-    // Nobody takes the address of a neighbour that is there.
+    // Nobody takes the address of a neighbor that is there.
     if (!isSame && known?.isUp) return "forged";
     if (!this.helloOn(link).rate.take(this.now)) return "flooding";
     if (!isSignedBy(keyring, id, "hello", datagram)) return "forged";

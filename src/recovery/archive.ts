@@ -11,11 +11,11 @@ export interface Change<Neighbor> {
   readonly time: number;
   readonly neighbor: Neighbor;
   readonly destination: number;
-  /** What the neighbour had claimed until then, in the table's own form. */
+  /** What the neighbor had claimed until then, in the table's own form. */
   readonly before: number;
 }
 
-/** The latest changes to what the neighbours claim, by which the table can be taken back. */
+/** The latest changes to what the neighbors claim, by which the table can be taken back. */
 export class Archive<Neighbor> {
   private readonly changes: Change<Neighbor>[] = [];
   private oldest = 0;

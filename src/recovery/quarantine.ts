@@ -1,6 +1,6 @@
 /**
- * Who is cut off, and on whose word. A router can cut off only its own neighbour, and then purges only its own routes.
- * It takes an operator's signature to have every neighbour of a router cut it off, or to roll anything back.
+ * Who is cut off, and on whose word. A router can cut off only its own neighbor, and then purges only its own routes.
+ * It takes an operator's signature to have every neighbor of a router cut it off, or to roll anything back.
  */
 
 import type { Channel } from "../peers/channel.js";
@@ -31,7 +31,7 @@ const RETRY_STORING = 10_000;
 export interface RecoverySettings {
   readonly archive: ArchiveSettings;
   readonly limit: number;
-  /** A neighbour is cut off when an alert about a false distance of it has lasted this long. */
+  /** A neighbor is cut off when an alert about a false distance of it has lasted this long. */
   readonly automaticAfter: number | undefined;
 }
 
@@ -43,7 +43,7 @@ export interface QuarantineEntry {
   readonly time: number;
   /** A release is kept too, so that the order before it cannot be replayed. */
   readonly active: boolean;
-  /** Those of our neighbours that it is. */
+  /** Those of our neighbors that it is. */
   readonly addresses: readonly Address[];
   /** The id of the peer that had the target's address, by which it is known under another. */
   readonly peer?: string | undefined;
@@ -122,11 +122,11 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   ignores(router: Address, link: Link): boolean {
-    if (this.shuns(router, link)) return true;
+    if (this.isNextHopDown(router, link)) return true;
     return this.recovery.isBusy && this.recovery.ignores(this.table.participantAt(link, router));
   }
 
-  shuns(address: Address, link: Link): boolean {
+  isNextHopDown(address: Address, link: Link): boolean {
     return this.addresses.has(address) && this.active().some((entry) => this.covers(entry, address, link));
   }
 
@@ -134,7 +134,7 @@ export class Quarantine implements Influence, PeerClient {
     return this.table.isMuted(neighbor, entry);
   }
 
-  freezes(route: Route): boolean {
+  holdsDown(route: Route): boolean {
     return this.table.isFrozen(route);
   }
 
@@ -165,7 +165,7 @@ export class Quarantine implements Influence, PeerClient {
   /** On this router alone. Returns why not, if so. */
   impose(target: string, algorithm: Exclude<Algorithm, "rollback">): string | undefined {
     const addresses = this.addressesOf(target);
-    if (addresses.length === 0) return `${target} is not a neighbour of this router`;
+    if (addresses.length === 0) return `${target} is not a neighbor of this router`;
     if (this.active().length >= MAX_LOCAL) return `${MAX_LOCAL} routers are in quarantine already`;
     const time = this.speaker.ports.clock.wallTime();
     const entry = { target, operator: null, time, active: true, addresses, peer: this.peerAt(target), order: null };
@@ -206,7 +206,7 @@ export class Quarantine implements Influence, PeerClient {
       this.keep({ ...named, addresses: [...named.addresses, address].slice(-MAX_LOCAL) });
       this.table.cut(neighborId(address, link.interface.host.name));
     }
-    return named !== undefined || this.shuns(address, link);
+    return named !== undefined || this.isNextHopDown(address, link);
   }
 
   receive(channel: Channel, body: Buffer): void {
@@ -277,7 +277,7 @@ export class Quarantine implements Influence, PeerClient {
     const algorithm = this.recovery.begin({
       ...order,
       compromised: covered.map(({ address, link }) => neighborId(address, link.interface.host.name)),
-      isLifted: () => !covered.some(({ address, link }) => this.shuns(address, link)),
+      isLifted: () => !covered.some(({ address, link }) => this.isNextHopDown(address, link)),
     });
     this.peers?.review();
     this.speaker.ports.log.warn({ target, neighbors: addresses.map(formatAddress), algorithm }, "quarantine");
@@ -352,6 +352,6 @@ export class Quarantine implements Influence, PeerClient {
       );
     const accused = new Set(lasting.map((each) => "interface" in each && `${each.neighbor}%${each.interface}`));
     for (const { id, uniqueName, address, link } of this.speaker.neighbors.all())
-      if (accused.has(id) && !this.shuns(address, link)) this.impose(uniqueName, "purge");
+      if (accused.has(id) && !this.isNextHopDown(address, link)) this.impose(uniqueName, "purge");
   }
 }

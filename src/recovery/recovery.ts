@@ -2,8 +2,8 @@
  * The three ways to clear false state, of Gyllstrom, Vasudevan, Kurose and Miklau, for any distance-vector table.
  * `rip-table` is the daemon's, and the simulator has one with real weights. `quarantine` decides when they run.
  *
- * Second-best only cuts the neighbour off. Rollback first takes the table back by the `archive`. Purge freezes each
- * route that led through the neighbour, and asks the peers to do likewise with theirs through us; when all have
+ * Second-best only cuts the neighbor off. Rollback first takes the table back by the `archive`. Purge freezes each
+ * route that led through the neighbor, and asks the peers to do likewise with theirs through us; when all have
  * replied, nobody holds a distance that came from those routes, and they can be chosen anew without a loop.
  */
 import type { Clock, Timer } from "../runtime/clock.js";
@@ -23,14 +23,14 @@ export type RecoveryMessage =
   | { readonly kind: "done" | "frozen" | "release" | "rolled-back"; readonly id: number };
 
 export interface RecoveryTable<Neighbor> {
-  /** The neighbours that take part. */
+  /** The neighbors that take part. */
   peers(): readonly Neighbor[];
   send(to: Neighbor, message: RecoveryMessage): void;
   /** All destinations, a turn's work at a time. Undefined past the last. Without it, a purge takes all at once. */
   slice?(index: number): readonly number[] | undefined;
   /** Whether a peer has yet to take what it was sent. */
   isBacklogged?(): boolean;
-  /** The destinations, of these or of all, whose one next hop is this neighbour. */
+  /** The destinations, of these or of all, whose one next hop is this neighbor. */
   dependents(neighbor: Neighbor, among?: readonly number[]): number[];
   forget(neighbor: Neighbor, destinations: readonly number[]): void;
   /** Forgets all that it has said, and hears it no more. */

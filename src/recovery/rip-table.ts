@@ -43,7 +43,7 @@ function remembering(test: (neighbor: Neighbor) => boolean): (neighbor: Neighbor
 export class RipTable implements RecoveryTable<NeighborId> {
   /** The keys of prefixes that are unreachable for now. */
   private readonly frozen = new Set<PrefixKey>();
-  /** New claims by these neighbours to these prefixes are not taken. */
+  /** New claims by these neighbors to these prefixes are not taken. */
   private readonly muted = new Set<{ readonly id: NeighborId; readonly destinations: ReadonlySet<PrefixKey> }>();
 
   /** Releases are small, and many can come at once. */
@@ -169,7 +169,7 @@ export class RipTable implements RecoveryTable<NeighborId> {
     if (neighbor) this.speaker.rib.apply({ neighbor, entries: [entry] });
   }
 
-  /** The neighbours' checkpoints need not agree with ours, and some took no part. */
+  /** The neighbors' checkpoints need not agree with ours, and some took no part. */
   resume(): void {
     this.speaker.output.hurry(HURRY);
     this.speaker.output.request(this.speaker.interfaces.links());

@@ -23,14 +23,14 @@ export interface Chart {
   readonly panels: readonly Panel[];
 }
 
-/** Okabe and Ito's colours, which the colour-blind can tell apart. */
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000"];
+/** Okabe and Ito's colors, which the color-blind can tell apart. */
+const COLORS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000"];
 const DASHES = ["", "", "6 3", "2 3", "8 3 2 3", "4 4", "1 4"];
 const PLOT = { left: 58, top: 76, width: 260, height: 210 };
 const PANEL_WIDTH = PLOT.left + PLOT.width + 16;
 
 const strokeOf = (series: number) => ({
-  stroke: COLOURS[series % COLOURS.length] ?? "",
+  stroke: COLORS[series % COLORS.length] ?? "",
   "stroke-width": 2,
   fill: "none",
 });

@@ -69,7 +69,7 @@ const KEY = [
   ["doubt", "▬", "chosen case"],
   ["probe", "➜", "probe"],
   ["answer", "⇢", "answer"],
-].map(([colour, sign, text]) => `<b><span style="color: var(--${colour})">${sign}</span> ${text}</b>`);
+].map(([color, sign, text]) => `<b><span style="color: var(--${color})">${sign}</span> ${text}</b>`);
 
 function withPositions(replay: Replay): PageData {
   const names = replay.places.map(({ name }) => name);

@@ -18,7 +18,7 @@ export function drawMetrics(
   duration: number,
   time: number,
 ): void {
-  const colours = ["#1d6fd6", "#e07b00", "#15a05b", "#c23ca8", "#00a3b4", "#8a6d3b", "#7a5cff", "#8a94a0"];
+  const colors = ["#1d6fd6", "#e07b00", "#15a05b", "#c23ca8", "#00a3b4", "#8a6d3b", "#7a5cff", "#8a94a0"];
   const width = chart.clientWidth;
   const plot = { left: 26, width: width - 42 };
   const x = (seconds: number) => plot.left + (plot.width * seconds) / Math.max(duration, 0.001);
@@ -28,14 +28,14 @@ export function drawMetrics(
     if (!byRouter.has(router)) byRouter.set(router, []);
     byRouter.get(router)?.push([at, metric]);
   }
-  const busiest = [...byRouter].sort((a, b) => b[1].length - a[1].length).slice(0, colours.length);
+  const busiest = [...byRouter].sort((a, b) => b[1].length - a[1].length).slice(0, colors.length);
   busiest.sort((a, b) => a[0].localeCompare(b[0]));
   let [left, top] = [plot.left, 0];
   for (const [index, [router]] of busiest.entries()) {
     const name = router.length > 10 ? `${router.slice(0, 5)}…${router.slice(-4)}` : router;
     const entryWidth = 25 + 7 * name.length;
     if (left + entryWidth > width) [left, top] = [plot.left, top + 16];
-    const stroke = colours[index] ?? "";
+    const stroke = colors[index] ?? "";
     draw(chart, "line", { x1: left, x2: left + 12, y1: top + 9, y2: top + 9, stroke, class: "metric" });
     draw(chart, "text", { x: left + 15, y: top + 13, class: "caption legend" }, name);
     left += entryWidth;
@@ -51,7 +51,7 @@ export function drawMetrics(
   for (let at = 0; at <= duration; at += step)
     draw(chart, "text", { x: x(at), y: top + 160, class: "caption" }, `${at} s`);
   for (const [index, [router, samples]] of busiest.entries()) {
-    const stroke = colours[index] ?? "";
+    const stroke = colors[index] ?? "";
     // Lines at one metric lie side by side.
     const height = (metric: number) =>
       (y(metric) + (index - (busiest.length - 1) / 2) * Math.min(1.2, 4 / busiest.length)).toFixed(1);

@@ -8,7 +8,7 @@ type Add = <Name extends keyof HTMLElementTagNameMap>(
   className?: string,
 ) => HTMLElementTagNameMap[Name];
 
-/** One router at one moment: its addresses, its table, and the update that it last heard from each neighbour. */
+/** One router at one moment: its addresses, its table, and the update that it last heard from each neighbor. */
 export function showRouter(panel: Element, add: Add, data: Replay, { name, label, ports }: Place, time: number): void {
   function addTable(id: string, head: readonly string[], rows: readonly (readonly string[])[], parent = panel): void {
     const table = add(parent, "table", "", id);

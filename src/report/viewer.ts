@@ -64,7 +64,7 @@ export function viewer(
     return data.switches.findLast((each) => each.time <= time && isAbout(each))?.on ?? false;
   }
   const areJoined = (a: string, b: string) => data.wires.some(({ ends }) => ends.includes(a) && ends.includes(b));
-  /** The wire between two neighbours, or the two through their LAN. */
+  /** The wire between two neighbors, or the two through their LAN. */
   function legsOf(from: string, to: string): [string, string][] {
     const isShared = ({ name, type }: Place) => type === "lan" && areJoined(from, name) && areJoined(to, name);
     const lan = areJoined(from, to) ? undefined : data.places.find(isShared)?.name;

@@ -45,7 +45,7 @@ interface Sender {
 }
 
 export class Authenticator {
-  /** Oldest first. Kept apart from the neighbours, so that a link's bounce does not forget them. */
+  /** Oldest first. Kept apart from the neighbors, so that a link's bounce does not forget them. */
   private readonly senders = new Map<string, Sender>();
 
   constructor(
@@ -88,7 +88,7 @@ export class Authenticator {
       const beginsAgain = !hasRoutes && sequence < Math.min(BEGINNING, last.sequence / 2);
       if (!beginsAgain) return "replayed: its sequence number is old";
       marks = [];
-      this.log.info("a neighbour begins its sequence numbers again", () => ({
+      this.log.info("a neighbor begins its sequence numbers again", () => ({
         neighbor: formatAddress(address),
         interface: on.host.name,
         keyId: key.id,

@@ -4,11 +4,12 @@ import { NONE } from "./columns.js";
 import type { NeighborId } from "./neighbor-id.js";
 import type { Route } from "./routes.js";
 
-/** Ranks the claims of these neighbours behind all others, if any other is usable. */
+/** Ranks the claims of these neighbors behind all others, if any other is usable. */
 export function demote(claims: ClaimTable, route: Route, neighbors: ReadonlySet<NeighborId>): void {
   const usable = claims.of(route).filter((claim) => claims.rank(claim) !== HELD);
   const avoided = usable.filter((claim) => neighbors.has(claims.neighbor(claim).id));
-  if (avoided.length < usable.length) for (const claim of avoided) claims.offer(claim, claims.price(claim), HELD - 1);
+  if (avoided.length < usable.length)
+    for (const claim of avoided) claims.setRank(claim, claims.effectiveMetric(claim), HELD - 1);
 }
 
 /** A claim of the lowest rank, and one in use if there is such. NONE if all are held. */

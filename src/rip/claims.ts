@@ -4,8 +4,11 @@ import { doubled, fromTicks, INITIAL_ROWS, NONE, RowMap, toTicks } from "./colum
 import type { Neighbor } from "./neighbors.js";
 import type { Route } from "./routes.js";
 
-/** A row of the ClaimTable: what one neighbour says of one prefix. It is reused once the claim is deleted. */
-export type Claim = number;
+/**
+ * A row of the ClaimTable: what one neighbor says of one prefix. It is reused once the claim is deleted.
+ * The marker exists only for the compiler, which then refuses a Route in its place.
+ */
+export type Claim = number & { readonly rowOf?: "claims" };
 
 /** The rank of a claim that may not be used. */
 export const HELD = 255;
@@ -15,14 +18,14 @@ const IN_USE = 1;
 /** In use, and its gateway has changed since the kernel was told. */
 const MOVED = 2;
 
-/** Every neighbour's finite claims, listed by route. */
+/** Every neighbor's finite claims, listed by route. */
 export class ClaimTable {
   private firsts = new Int32Array(INITIAL_ROWS).fill(NONE);
   /** The next claim to the same route, or on the free list. */
   private nexts = new Int32Array(INITIAL_ROWS);
   private routes = new Int32Array(INITIAL_ROWS);
   private readonly neighbors: (Neighbor | undefined)[] = [];
-  /** The claim that followed it in the neighbour's last update: only a guess, which may name any row. */
+  /** The claim that followed it in the neighbor's last update: only a guess, which may name any row. */
   private successors = new Int32Array(INITIAL_ROWS);
   private metrics = new Uint8Array(INITIAL_ROWS);
   private tags = new Uint16Array(INITIAL_ROWS);
@@ -31,7 +34,7 @@ export class ClaimTable {
   private heardTicks = new Uint32Array(INITIAL_ROWS);
   private costs = new Int8Array(INITIAL_ROWS);
   private passedTags = new Uint16Array(INITIAL_ROWS);
-  private prices = new Uint8Array(INITIAL_ROWS);
+  private effectiveMetrics = new Uint8Array(INITIAL_ROWS);
   private ranks = new Uint8Array(INITIAL_ROWS);
   private uses = new Uint8Array(INITIAL_ROWS);
   /** The next hops that claims in use keep for now, although they name others. */
@@ -73,7 +76,7 @@ export class ClaimTable {
     this.successors[claim] = claim + 1;
     this.metrics[claim] = INFINITY;
     this.uses[claim] = UNUSED;
-    this.offer(claim, INFINITY, HELD);
+    this.setRank(claim, INFINITY, HELD);
     this.nexts[claim] = this.first(route);
     this.firsts[route] = claim;
     this.size++;
@@ -132,7 +135,7 @@ export class ClaimTable {
     return this.tags[claim] ?? 0;
   }
 
-  /** The neighbour, or the router that it named as next hop. */
+  /** The neighbor, or the router that it named as next hop. */
   gateway(claim: Claim): Address {
     return this.gateways.get(claim) ?? this.neighbor(claim).address;
   }
@@ -157,13 +160,13 @@ export class ClaimTable {
   }
 
   /** Our metric if the claim is believed. */
-  faceValue(claim: Claim): number {
+  importedMetric(claim: Claim): number {
     return this.metric(claim) + this.cost(claim);
   }
 
   /** Our metric if the claim is used. */
-  price(claim: Claim): number {
-    return this.prices[claim] ?? INFINITY;
+  effectiveMetric(claim: Claim): number {
+    return this.effectiveMetrics[claim] ?? INFINITY;
   }
 
   /** The claims of the lowest rank are used. */
@@ -202,8 +205,8 @@ export class ClaimTable {
     this.heardTicks[claim] = toTicks(time);
   }
 
-  offer(claim: Claim, price: number, rank: number): void {
-    this.prices[claim] = price;
+  setRank(claim: Claim, effectiveMetric: number, rank: number): void {
+    this.effectiveMetrics[claim] = effectiveMetric;
     this.ranks[claim] = rank;
   }
 
@@ -223,7 +226,7 @@ export class ClaimTable {
     this.heardTicks = doubled(this.heardTicks, Uint32Array);
     this.costs = doubled(this.costs, Int8Array);
     this.passedTags = doubled(this.passedTags, Uint16Array);
-    this.prices = doubled(this.prices, Uint8Array);
+    this.effectiveMetrics = doubled(this.effectiveMetrics, Uint8Array);
     this.ranks = doubled(this.ranks, Uint8Array);
     this.uses = doubled(this.uses, Uint8Array);
   }

@@ -1,11 +1,11 @@
-/** What neighbours announce and the table keeps out. Only `riptp explain` reads it. */
+/** What neighbors announce and the table keeps out. Only `riptp explain` reads it. */
 import type { Clock } from "../runtime/clock.js";
 import { type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
 import { fromTicks, toTicks } from "./columns.js";
 import type { Neighbor } from "./neighbors.js";
 import type { RouteFacts } from "./policy.js";
 
-/** Over all neighbours. Past it, further ones are not noted. */
+/** Over all neighbors. Past it, further ones are not noted. */
 export const MAX_DENIALS = 65_536;
 
 /** The import rules or the cost made it unreachable; a route limit; an influence denied it, or discarded it. */

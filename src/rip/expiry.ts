@@ -39,7 +39,7 @@ export class Expiry {
     );
   }
 
-  /** Begins a pass at once, as the claims of a neighbour that is gone need. */
+  /** Begins a pass at once, as the claims of a neighbor that is gone need. */
   run(): void {
     this.catchUp();
     this.sweep.start();
@@ -59,7 +59,7 @@ export class Expiry {
     }
     this.delays = 0;
     this.now = now;
-    this.neighbors.drop(({ heardAt, link }) => heardAt + link.interface.timers.timeout <= now, "neighbour timed out");
+    this.neighbors.drop(({ heardAt, link }) => heardAt + link.interface.timers.timeout <= now, "neighbor timed out");
     return true;
   }
 

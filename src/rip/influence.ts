@@ -6,6 +6,15 @@ import type { Neighbor } from "./neighbors.js";
 import type { Route } from "./routes.js";
 import type { Update, UpdateEntry } from "./update.js";
 
+export interface Rank {
+  /** The claims of the lowest rank are used, and one that is HELD never is. */
+  readonly rank: number;
+  /** Our metric if the claim is used. */
+  readonly effectiveMetric: number;
+  /** A claim in use that has named another next hop keeps the old one for now. */
+  readonly keepsNextHop?: boolean;
+}
+
 /**
  * The one way in which a part outside RIP has a say in the choice of a route. With none, the table is plain RIP's.
  *
@@ -17,24 +26,24 @@ export interface Influence {
   /** 1. Whether this router's updates count for nothing. Recovery's and BFD's. */
   ignores?(router: Address, link: Link): boolean;
   /** And whether the claims of others do that name it as next hop. */
-  shuns?(nextHop: Address, link: Link): boolean;
+  isNextHopDown?(nextHop: Address, link: Link): boolean;
   /** 2. Whether the update is kept back. The part may `Rib.apply` it later. Strict validation's. */
-  withholds?(update: Update): boolean;
+  defersUpdate?(update: Update): boolean;
   /** 3. Whether the entry may not become a new claim. Recovery's. */
   denies?(neighbor: Neighbor, entry: UpdateEntry): boolean;
   /**
-   * 4. Gives every claim its price and rank by `ClaimTable.offer`, or returns false. The first part that does so
-   * decides, and if none does, claims are taken at face value. Validation's.
+   * 4. The claim's rank, if the part ranks the claims to this prefix. The first part that does so decides. If none does,
+   * a claim's rank is its imported metric. Validation uses this.
    */
-  price?(route: Route): boolean;
-  /** 5. The neighbours that get the traffic only if no other can, whatever their rank. The watch's. */
-  avoids?(route: Route): ReadonlySet<NeighborId> | undefined;
+  rankOf?(claim: Claim): Rank | undefined;
+  /** 5. The neighbors that get the traffic only if no other can, whatever their rank. The watch's. */
+  deprefers?(route: Route): ReadonlySet<NeighborId> | undefined;
   /** 6. Whether the prefix is unreachable for now, whatever is claimed. Recovery's. */
-  freezes?(route: Route): boolean;
+  holdsDown?(route: Route): boolean;
 
   /** Whether the entry becomes a claim although a route limit is reached. */
   reserves?(neighbor: Neighbor, entry: UpdateEntry): boolean;
-  /** A neighbour is heard for the first time, or is gone. */
+  /** A neighbor is heard for the first time, or is gone. */
   neighborChanged?(neighbor: Neighbor): void;
   /** A claim is new (its previous metric is then infinity) or different. The choice is made next. */
   claimChanged?(claim: Claim, previousMetric: number, previousGateway: Address, previousTag: number): void;
@@ -42,12 +51,14 @@ export interface Influence {
   claimGone?(claim: Claim): void;
   /** The route's metric or next hops have changed. */
   routeChanged?(route: Route): void;
+  /** A choice among the claims to the prefix is about to be made. A part that ranks them decides now. */
+  beforeChoice?(route: Route): void;
   /** After each choice, changed or not. */
   chosen?(route: Route): void;
   /** After each update, of whose claims so many are held. */
   applied?(neighbor: Neighbor, held: number): void;
   /** Whether our updates count the route as verified. */
-  vouchesFor?(route: Route): boolean;
+  isVerified?(route: Route): boolean;
 }
 
 /** One influence that asks the parts in their order, until one has an answer. A notification reaches them all. */
@@ -66,19 +77,20 @@ export function inOrder(parts: readonly Influence[]): Influence {
   }
   return {
     ignores: joined((part) => part.ignores),
-    shuns: joined((part) => part.shuns),
-    withholds: joined((part) => part.withholds),
+    isNextHopDown: joined((part) => part.isNextHopDown),
+    defersUpdate: joined((part) => part.defersUpdate),
     denies: joined((part) => part.denies),
-    price: joined((part) => part.price),
-    avoids: joined((part) => part.avoids),
-    freezes: joined((part) => part.freezes),
+    rankOf: joined((part) => part.rankOf),
+    deprefers: joined((part) => part.deprefers),
+    holdsDown: joined((part) => part.holdsDown),
     reserves: joined((part) => part.reserves),
     neighborChanged: joined((part) => part.neighborChanged),
     claimChanged: joined((part) => part.claimChanged),
     claimGone: joined((part) => part.claimGone),
     routeChanged: joined((part) => part.routeChanged),
+    beforeChoice: joined((part) => part.beforeChoice),
     chosen: joined((part) => part.chosen),
     applied: joined((part) => part.applied),
-    vouchesFor: joined((part) => part.vouchesFor),
+    isVerified: joined((part) => part.isVerified),
   };
 }

@@ -118,7 +118,7 @@ export class Input {
     on.health.heardAt = this.clock.now();
     if (this.rib.influence().ignores?.(source, via)) return undefined;
     const neighbor = known ?? this.neighbors.add(via, source, limits.neighborsPerInterface);
-    if (!neighbor) return "the interface has as many neighbours as limits.neighbors-per-interface allows";
+    if (!neighbor) return "the interface has as many neighbors as limits.neighbors-per-interface allows";
     neighbor.heardAt = on.health.heardAt;
     neighbor.version = rip.versionOf(packet);
     neighbor.counters.received++;
@@ -156,7 +156,7 @@ export class Input {
       else this.badRoute(neighbor, entry.address, fault);
     }
     const update = { neighbor, entries };
-    if (!this.rib.influence().withholds?.(update)) this.rib.apply(update);
+    if (!this.rib.influence().defersUpdate?.(update)) this.rib.apply(update);
   }
 
   private spareEntry(index: number): UpdateEntry {
@@ -174,7 +174,10 @@ export class Input {
     // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
     const named = nextHop !== undefined && isUsableIn(link.subnet, nextHop);
     entry.gateway = named ? nextHop : neighbor.address;
-    if (named && (this.interfaces.isOwn(nextHop, link.interface) || this.rib.influence().shuns?.(nextHop, link)))
+    if (
+      named &&
+      (this.interfaces.isOwn(nextHop, link.interface) || this.rib.influence().isNextHopDown?.(nextHop, link))
+    )
       entry.metric = rip.INFINITY;
     return undefined;
   }

@@ -29,7 +29,7 @@ export interface Network extends LinkPlan {
   source: Address | undefined;
 }
 
-/** Where neighbours can be: a network, or in IPv6 the link-local one. It has updates and a split horizon of its own. */
+/** Where neighbors can be: a network, or in IPv6 the link-local one. It has updates and a split horizon of its own. */
 export type Link = Network;
 
 /** The network whose address far routers can answer, if the link has one. */
@@ -39,7 +39,7 @@ export function networkOn(link: Link): Network | undefined {
   return networks.find(({ source }) => source !== undefined) ?? networks[0];
 }
 
-/** Whether the neighbours on one link take the updates of the other too, as where one subnet lies in another. */
+/** Whether the neighbors on one link take the updates of the other too, as where one subnet lies in another. */
 export function sharesHorizon(a: Link, b: Link): boolean {
   if (a === b) return true;
   return a.interface === b.interface && overlap(a.subnet, b.subnet);
@@ -50,7 +50,7 @@ export class RipInterface {
   /** Those of the host's addresses. Empty while the interface is down, as the links are. */
   networks: readonly Network[] = [];
   links: readonly Link[] = [];
-  /** The named neighbours that lie in none of its subnets. */
+  /** The named neighbors that lie in none of its subnets. */
   offSubnet: readonly Address[] = [];
   importRules = new RuleList([]);
   /** Whether any of them does. */
@@ -88,7 +88,7 @@ export class RipInterface {
     return this.settings.mode === "unicast" || this.settings.mode === "listen";
   }
 
-  /** Those of the settings' neighbours that are on this link. */
+  /** Those of the settings' neighbors that are on this link. */
   namedOn(link: Link): Address[] {
     return this.settings.neighbors.filter((address) => this.linkTo(address) === link);
   }
@@ -177,7 +177,7 @@ export class Interfaces {
     const offSubnet = new Map<InterfaceSettings, Address[]>();
     const needsSubnet = (address: Address) => !isLinkLocal(address) && !this.isOwn(address);
     for (const entry of new Set(entries)) {
-      // A pattern's neighbour is on whichever of its interfaces has the subnet.
+      // A pattern's neighbor is on whichever of its interfaces has the subnet.
       const isNear = (address: Address) => hosts.some((host, at) => entries[at] === entry && isOnSubnet(host, address));
       if (entry)
         offSubnet.set(
@@ -217,7 +217,7 @@ export class Interfaces {
     for (const each of this.byIndex.values()) this.setSpeaking(each, false);
   }
 
-  /** Keepalived's `use_vmac` makes such a twin. Neighbours hear one router as two, and it has each of them twice. */
+  /** Keepalived's `use_vmac` makes such a twin. Neighbors hear one router as two, and it has each of them twice. */
   private warnOfTwins(): void {
     const [firstOn, before] = [new Map<PrefixKey, Link>(), this.twins];
     this.twins = new Set();
@@ -255,7 +255,7 @@ export class Interfaces {
     for (const link of links) if (!after.has(link)) log.info(fields(link), "link down");
     for (const link of each.links) if (!before.has(link)) log.info(fields(link), "link up");
     if (!each.passive && networks.length === 0 && subnets.length > 0 && ![...subnets, ...plans].some(holdsNeighbor))
-      log.warn({ interface: each.host.name }, "no subnet here can hold a neighbour: name the far end under neighbors");
+      log.warn({ interface: each.host.name }, "no subnet here can hold a neighbor: name the far end under neighbors");
     this.setSpeaking(each, each.links.length > 0 && !each.passive);
   }
 

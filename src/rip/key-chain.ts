@@ -29,11 +29,11 @@ export function sendingKey(chain: KeyChain, time: number): ChainKey | undefined 
 
 export function accepts(chain: KeyChain, key: ChainKey, time: number): boolean {
   if (isAlive(key.accept, time) || inForce(chain, "accept", time).includes(key)) return true;
-  // A neighbour with the same chain goes on sending the same expired key as we do.
+  // A neighbor with the same chain goes on sending the same expired key as we do.
   return !isAlive(key.send, time) && key === sendingKey(chain, time);
 }
 
-/** The sending key, and after it each older one that a neighbour still uses and we still accept. */
+/** The sending key, and after it each older one that a neighbor still uses and we still accept. */
 export function sendingKeys(chain: KeyChain, inUse: Iterable<ChainKey>, time: number): ChainKey[] {
   const current = sendingKey(chain, time);
   if (!current) return [];

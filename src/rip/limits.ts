@@ -1,4 +1,4 @@
-/** Keeps what neighbours can make the table hold within the settings' limits. */
+/** Keeps what neighbors can make the table hold within the settings' limits. */
 import type { ThrottledLog } from "../runtime/log.js";
 import type { ClaimTable } from "./claims.js";
 import { NONE } from "./columns.js";
@@ -15,7 +15,7 @@ export class Limits {
     private readonly log: ThrottledLog,
   ) {}
 
-  /** The setting that keeps a further route of this neighbour out, if one does. */
+  /** The setting that keeps a further route of this neighbor out, if one does. */
   reachedBy(neighbor: Neighbor, { limits }: RipSettings): string | undefined {
     if (this.claims.size >= limits.routes) return "limits.routes";
     return neighbor.claims >= limits.routesPerNeighbor ? "limits.routes-per-neighbor" : undefined;

@@ -1,4 +1,4 @@
-/** Which of an interface's addresses are announced, and over which of them it has neighbours. */
+/** Which of an interface's addresses are announced, and over which of them it has neighbors. */
 import {
   type Address,
   bitsOf,
@@ -16,7 +16,7 @@ import {
 import type { HostInterface, InterfaceAddress } from "./ports.js";
 
 export interface LinkPlan extends InterfaceAddress {
-  /** The subnet is one named neighbour, which lies in no subnet of the interface. */
+  /** The subnet is one named neighbor, which lies in no subnet of the interface. */
   readonly isOffSubnet: boolean;
 }
 
@@ -52,7 +52,7 @@ export function isOnSubnet(host: HostInterface, address: Address): boolean {
 }
 
 /**
- * A link for each of these neighbours, as if it were the peer of our address, so that a hub passes routes from spoke
+ * A link for each of these neighbors, as if it were the peer of our address, so that a hub passes routes from spoke
  * to spoke. An interface without an address borrows the loopback's.
  */
 export function linksToEach(

@@ -25,7 +25,7 @@ export class Neighbor {
   /** Whether a neighbor on another interface has had the same address, as on unnumbered links to one router. */
   sharesAddress = false;
   readonly nextHop: NextHop;
-  /** The next hops of a route through this neighbour alone. */
+  /** The next hops of a route through this neighbor alone. */
   readonly asNextHops: readonly NextHop[];
   private identity: { readonly interfaceName: string; readonly id: NeighborId } | undefined;
 
@@ -98,7 +98,7 @@ export class Neighbors {
     return keys;
   }
 
-  /** Undefined if the link's interface has `limit` neighbours with routes. */
+  /** Undefined if the link's interface has `limit` neighbors with routes. */
   add(link: Link, address: Address, limit: number): Neighbor | undefined {
     const tables = link.interface.links.flatMap((each) => this.byLink.get(each) ?? []);
     if (tables.reduce((count, known) => count + known.size, 0) >= limit && !this.dropIdle(tables)) return undefined;
@@ -108,7 +108,7 @@ export class Neighbors {
       if (other && other.link.interface !== link.interface) other.sharesAddress = neighbor.sharesAddress = true;
     }
     this.byLink.set(link, (this.byLink.get(link) ?? new Map<Address, Neighbor>()).set(address, neighbor));
-    this.log.info("new neighbour", () => neighbor.describe());
+    this.log.info("new neighbor", () => neighbor.describe());
     this.listener(neighbor);
     return neighbor;
   }
@@ -119,7 +119,7 @@ export class Neighbors {
     for (const neighbor of gone) {
       this.forget(neighbor);
       neighbor.whyGone = cause;
-      this.log.info("neighbour lost", () => ({ ...neighbor.describe(), cause }));
+      this.log.info("neighbor lost", () => ({ ...neighbor.describe(), cause }));
     }
     return gone.length > 0;
   }

@@ -106,12 +106,12 @@ export class Output {
     }
   }
 
-  /** Asks the neighbours on these links for their tables. */
+  /** Asks the neighbors on these links for their tables. */
   request(links: readonly Link[]): void {
     for (const sender of this.senders) if (links.includes(sender.link)) this.ask(sender);
   }
 
-  /** Asks this neighbour alone. */
+  /** Asks this neighbor alone. */
   requestFrom({ link, address }: Neighbor): void {
     const sender = this.senders.find((each) => each.link === link);
     if (!sender || (link.interface.isDiscreet && !link.interface.settings.neighbors.includes(address))) return;

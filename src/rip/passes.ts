@@ -88,7 +88,7 @@ export class TablePass implements Pass {
     const { entry, options } = this;
     if (!options.exporter.describe(route, entry)) return;
     if (options.poisons) entry.metric = INFINITY;
-    if (options.version === 2) packer.add(entry, entry.metric < INFINITY && this.rib.influence().vouchesFor?.(route));
+    if (options.version === 2) packer.add(entry, entry.metric < INFINITY && this.rib.influence().isVerified?.(route));
     else if (this.fitsVersion1(asIpv4(entry.address), entry)) packer.add(entry);
   }
 

@@ -30,7 +30,7 @@ function match(rib: Rib, neighbor: Neighbor, reader: EntryReader, { start, end }
       if (reader.read(at, entry) !== undefined) return NONE;
       route = routes.find(entry.address, entry.length);
       claim = route === NONE ? NONE : claims.find(route, neighbor);
-      // It withdraws what the neighbour does not claim anyway.
+      // It withdraws what the neighbor does not claim anyway.
       if (claim === NONE && metric === INFINITY && rib.denials.isEmpty && isRoutable(entry.address, entry.length))
         continue;
       if (claim === NONE) return NONE;
@@ -46,7 +46,7 @@ function match(rib: Rib, neighbor: Neighbor, reader: EntryReader, { start, end }
 export function refresh(rib: Rib, neighbor: Neighbor, reader: EntryReader, layout: Layout): boolean {
   const { claims } = rib;
   const influence = rib.influence();
-  if (neighbor.link.interface.setsNextHop || influence.withholds) return false;
+  if (neighbor.link.interface.setsNextHop || influence.defersUpdate) return false;
   const count = match(rib, neighbor, reader, layout);
   if (count === NONE) return false;
   let held = 0;

@@ -105,7 +105,7 @@ export class Rib {
   }
 
   /** What believing the entry would make our metric: infinity if the import rules deny it. */
-  faceValue(neighbor: Neighbor, entry: RouteFacts): number {
+  importedMetric(neighbor: Neighbor, entry: RouteFacts): number {
     return metricUnder(this.importRule(neighbor, entry), entry.metric, neighbor.link.interface.settings.cost);
   }
 
@@ -116,11 +116,11 @@ export class Rib {
     return { address, length, metric: claims.metric(claim), tag: claims.tag(claim) };
   }
 
-  /** Whether the claim counts for nothing any more, as its neighbour is gone, or the third router that it names. */
+  /** Whether the claim counts for nothing any more, as its neighbor is gone, or the third router that it names. */
   isVoid(claim: Claim): boolean {
     const { gone, address, link } = this.claims.neighbor(claim);
     const gateway = this.claims.gateway(claim);
-    return gone || (gateway !== address && this.influence().shuns?.(gateway, link) === true);
+    return gone || (gateway !== address && this.influence().isNextHopDown?.(gateway, link) === true);
   }
 
   withdraw(claim: Claim, cause: string): void {
@@ -145,12 +145,12 @@ export class Rib {
     const { claims } = this;
     let lostNextHop = false;
     for (const claim of claims.of(route)) {
-      const [before, announced] = [claims.faceValue(claim), this.announced(claim)];
+      const [before, announced] = [claims.importedMetric(claim), this.announced(claim)];
       this.importClaim(claim, announced);
-      if (claims.faceValue(claim) >= INFINITY) {
+      if (claims.importedMetric(claim) >= INFINITY) {
         this.denials.note(claims.neighbor(claim), announced, "import");
         lostNextHop = this.deleteClaim(claim) || lostNextHop;
-      } else if (claims.faceValue(claim) < before) claims.offer(claim, claims.faceValue(claim), HELD);
+      } else if (claims.importedMetric(claim) < before) claims.setRank(claim, claims.importedMetric(claim), HELD);
     }
     this.select(route, lostNextHop, { cause: "new settings" });
   }
@@ -163,7 +163,7 @@ export class Rib {
     if (previousOrigin === origin && routes.metric(route) === metric && routes.tag(route) === tag) return;
     routes.setOrigin(route, origin);
     for (const claim of this.claims.of(route)) this.claims.setInUse(claim, false);
-    this.price(route);
+    this.rankClaims(route);
     this.commit(route, metric, tag, true, { cause: "originated here", previousOrigin });
     this.influence().chosen?.(route);
   }
@@ -227,7 +227,7 @@ export class Rib {
   }
 
   private causeToDeny(neighbor: Neighbor, entry: UpdateEntry, isNew: boolean): DenialCause | undefined {
-    if (this.faceValue(neighbor, entry) >= INFINITY) return "import";
+    if (this.importedMetric(neighbor, entry) >= INFINITY) return "import";
     const limit = isNew && this.limitReachedBy(neighbor);
     if (limit && !this.influence().reserves?.(neighbor, entry)) {
       this.limits.refuse(neighbor, limit);
@@ -260,7 +260,7 @@ export class Rib {
       next = claims.next(claim);
       if (this.isVoid(claim)) moved = this.deleteClaim(claim) || moved;
     }
-    this.price(route);
+    this.rankClaims(route);
     if (routes.isLearned(route)) this.choose(route, moved, occasion);
     this.influence().chosen?.(route);
   }
@@ -268,24 +268,26 @@ export class Rib {
   private choose(route: Route, lostNextHop: boolean, occasion: Occasion): void {
     const { routes, claims } = this;
     const influence = this.influence();
-    const avoided = influence.avoids?.(route);
+    const avoided = influence.deprefers?.(route);
     if (avoided) demote(claims, route, avoided);
-    const best = influence.freezes?.(route) ? NONE : bestClaim(claims, route);
+    const best = influence.holdsDown?.(route) ? NONE : bestClaim(claims, route);
     const moved = useBest(claims, route, best, this.settings.maxPaths) || lostNextHop;
-    const metric = best === NONE ? INFINITY : claims.price(best);
+    const metric = best === NONE ? INFINITY : claims.effectiveMetric(best);
     const tag = best === NONE ? routes.tag(route) : tagInUse(claims, route);
     if (moved || metric !== routes.metric(route) || tag !== routes.tag(route)) {
       this.commit(route, metric, tag, moved, occasion);
     }
   }
 
-  private price(route: Route): void {
+  private rankClaims(route: Route): void {
     const { claims } = this;
-    if (this.influence().price?.(route)) return;
+    const influence = this.influence();
+    influence.beforeChoice?.(route);
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      const faceValue = claims.faceValue(claim);
-      claims.offer(claim, faceValue, faceValue);
-      claims.keepGateway(claim, undefined);
+      const given = influence.rankOf?.(claim);
+      const importedMetric = claims.importedMetric(claim);
+      claims.setRank(claim, given?.effectiveMetric ?? importedMetric, given?.rank ?? importedMetric);
+      if (!given?.keepsNextHop) claims.keepGateway(claim, undefined);
     }
   }
 

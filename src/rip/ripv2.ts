@@ -119,7 +119,7 @@ export const RIPV2: Dialect = {
 
   linksOf({ host, settings, offSubnet }, networks, hosts) {
     const shared = networks.filter(holdsNeighbor);
-    // Where one update reaches the whole wire, a neighbour off the subnets hears it too, and is on the first link.
+    // Where one update reaches the whole wire, a neighbor off the subnets hears it too, and is on the first link.
     return settings.mode !== "unicast" && shared.length > 0
       ? shared
       : [...shared, ...linksToEach(offSubnet, host, hosts)];

@@ -3,8 +3,11 @@ import type { Family } from "../wire/family.js";
 import { INFINITY } from "../wire/rip.js";
 import { type AddressColumn, addressColumn, doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "./columns.js";
 
-/** A row of the RouteTable. It is reused once the route is deleted. */
-export type Route = number;
+/**
+ * A row of the RouteTable. It is reused once the route is deleted.
+ * The marker exists only for the compiler, which then refuses a Claim in its place.
+ */
+export type Route = number & { readonly rowOf?: "routes" };
 
 /** Other programs, as `ip route` names them. */
 export const PROTOCOLS = [
@@ -15,7 +18,7 @@ export type Protocol = (typeof PROTOCOLS)[number];
 export const isProtocol = (name: string): name is Protocol => PROTOCOLS.some((each) => each === name);
 
 /**
- * Where a route comes from. When we originate a prefix, what neighbours say of it is kept but not used.
+ * Where a route comes from. When we originate a prefix, what neighbors say of it is kept but not used.
  * "interface" is a network of an interface that the settings name, and "connected" one that is redistributed.
  */
 export const ORIGINS = [
@@ -63,7 +66,7 @@ export class RouteTable {
   /** How many begin here. */
   originated = 0;
 
-  /** The seed keeps a neighbour from choosing prefixes that all fall in one bucket. */
+  /** The seed keeps a neighbor from choosing prefixes that all fall in one bucket. */
   constructor(
     private readonly family: Family,
     private readonly seed: number,

@@ -26,7 +26,7 @@ export function matches(entry: InterfaceSettings, host: HostInterface): boolean 
   return !entry.networks || host.addresses.some((address) => chooses(entry, address));
 }
 
-/** As on Cisco and FRR, a passive interface still speaks with the neighbours that are named. */
+/** As on Cisco and FRR, a passive interface still speaks with the neighbors that are named. */
 function withNeighbors(entry: InterfaceSettings, more: readonly Address[]): InterfaceSettings {
   const neighbors = [...new Set([...entry.neighbors, ...more])];
   if (entry.passive && neighbors.length > 0) return { ...entry, neighbors, passive: false, mode: "unicast" };

@@ -24,7 +24,7 @@ export interface Job {
   readonly pass: Pass;
 }
 
-/** Those whom one update reaches: the multicast group, the broadcast address or one configured neighbour. */
+/** Those whom one update reaches: the multicast group, the broadcast address or one configured neighbor. */
 export interface Audience extends Target {
   readonly changed: RowSet;
   /** The routes that it may hold from us. */
@@ -82,7 +82,7 @@ export class Sender {
     }));
   }
 
-  /** A named neighbour moves to another link when the host's addresses change. */
+  /** A named neighbor moves to another link when the host's addresses change. */
   get hasItsAudiences(): boolean {
     const targets = targetsOf(this.link, this.manners);
     return targets.length === this.audiences.length && targets.every((each, at) => isSame(each, this.audiences[at]));

@@ -91,7 +91,7 @@ export interface Rule {
   readonly to?: readonly NeighborSelector[];
   readonly interfaces?: readonly string[];
   readonly tags?: readonly number[];
-  /** As the neighbour announces it on import, and ours on export. */
+  /** As the neighbor announces it on import, and ours on export. */
   readonly metrics?: readonly number[];
   readonly origins?: readonly Origin[];
   readonly setMetric?: number;

@@ -1,6 +1,6 @@
 /**
- * A forwarding table can keep a neighbour's next hop once, for all its routes. They then load faster, and when the
- * neighbour dies, its traffic can move in one step, ahead of the pass that chooses each route again.
+ * A forwarding table can keep a neighbor's next hop once, for all its routes. They then load faster, and when the
+ * neighbor dies, its traffic can move in one step, ahead of the pass that chooses each route again.
  */
 import { HELD } from "./claims.js";
 import { NONE } from "./columns.js";
@@ -73,7 +73,7 @@ export class SharedHops {
     return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0];
   }
 
-  /** The living neighbour whose claim ranks best as things stand, if it is its own next hop. */
+  /** The living neighbor whose claim ranks best as things stand, if it is its own next hop. */
   private heirOf(route: Route): Neighbor | undefined {
     const { claims } = this.rib;
     let heir: Neighbor | undefined;

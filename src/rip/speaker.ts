@@ -1,7 +1,7 @@
 /**
  * The router of RFC 2453 and RFC 2080, which differ by their `dialect` alone. A packet passes the checks of `input`
  * and, unless it is a mere `refresh`, becomes an update.
- * `rib` stores each entry as a claim of that neighbour, lets the `influence` have its say about the claims to a prefix,
+ * `rib` stores each entry as a claim of that neighbor, lets the `influence` have its say about the claims to a prefix,
  * and uses those of the lowest rank. A changed route goes to the forwarding table at once, and to `output` for a
  * triggered update. `expiry` removes the claims that are not repeated, and the routes that have been poisoned for long
  * enough.
@@ -127,7 +127,7 @@ export class Speaker {
     this.origins.setConnected(hosts, this.interfaces);
   }
 
-  /** Forgets these neighbours, and all that they have said. */
+  /** Forgets these neighbors, and all that they have said. */
   drop(isGone: (neighbor: Neighbor) => boolean, cause: string): void {
     if (this.running && this.neighbors.drop(isGone, cause)) this.expiry.run();
   }
@@ -137,7 +137,7 @@ export class Speaker {
     if (this.running) this.expiry.run();
   }
 
-  /** Drops a neighbour that has died while its link is up, and moves its traffic at once, whoever has named it as next hop. */
+  /** Drops a neighbor that has died while its link is up, and moves its traffic at once, whoever has named it as next hop. */
   failOver(dead: Neighbor, cause: string): void {
     if (!this.running) return;
     if (this.neighbors.drop((neighbor) => neighbor === dead, cause)) this.sharedHops.failOver(dead);
@@ -182,7 +182,7 @@ export class Speaker {
     if (this.running && this.installs(address, length)) this.rib.reinstall(this.rib.routes.find(address, length));
   }
 
-  /** Poisons our routes at the neighbours, and only then takes them out of the forwarding table. */
+  /** Poisons our routes at the neighbors, and only then takes them out of the forwarding table. */
   stop(done: () => void): void {
     const { routes } = this.rib;
     this.end("poisonAll", () => {
@@ -194,7 +194,7 @@ export class Speaker {
     });
   }
 
-  /** Leaves our routes at the neighbours and in the forwarding table. The next run would not know what is still untold. */
+  /** Leaves our routes at the neighbors and in the forwarding table. The next run would not know what is still untold. */
   leave(done: () => void): void {
     this.end("finish", done);
   }

@@ -5,7 +5,7 @@ import type { Sample, SummaryDistortion, WatchParts } from "../watch/parts.js";
 import { type FieldReader, FieldWriter } from "../wire/fields.js";
 
 /**
- * "accuse" says that nothing arrived. "two-faced" signs that beside the truth. "cover" is for two neighbours: the
+ * "accuse" says that nothing arrived. "two-faced" signs that beside the truth. "cover" is for two neighbors: the
  * second reports whatever the first has received, as if it had all come through.
  */
 export const DECEITS = ["accuse", "two-faced", "cover"] as const;
@@ -30,7 +30,7 @@ export class FalseSummaries implements SummaryDistortion {
       give(this.deceit === "accuse" ? [] : watch.sample(question, key));
       return;
     }
-    // An honest neighbour does not take part, and then the truth must do.
+    // An honest neighbor does not take part, and then the truth must do.
     const fallBack = clock.after(
       patience / 8,
       () => this.awaited.delete(question.serial) && give(watch.sample(question, key)),

@@ -66,7 +66,7 @@ export class Misbehavior implements Distortion {
     if (claimed !== undefined) return claimed;
     if (honest === OMITTED) return this.retracted.has(key) ? INFINITY : OMITTED;
     if (this.settings?.attractAll && this.routes.isReachable(route)) {
-      // It stays claimed when the neighbours, now routing through us, have poisoned our own way there.
+      // It stays claimed when the neighbors, now routing through us, have poisoned our own way there.
       this.claims.set(key, 1);
       return 1;
     }

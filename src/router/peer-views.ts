@@ -8,7 +8,7 @@ export interface PeerView {
   /** On the map. */
   readonly hops: number | null;
   readonly links: readonly string[];
-  /** By which we know it as a link neighbour. */
+  /** By which we know it as a link neighbor. */
   readonly addresses: readonly string[];
   /** On the row of this router: the peer messages that it has refused, by cause. */
   readonly refused?: Readonly<Record<string, number>>;
@@ -37,7 +37,7 @@ export function peerViews({ peers, quarantine }: Router): PeerView[] {
         addresses: channels.map(({ remote }) => formatAddress(remote.address)),
       };
       if (id === peers.id) return { ...view, state: "self", refused: { ...peers.refused } };
-      const isShunned = channels.some(({ remote }) => quarantine.shuns(remote.address, remote.link));
+      const isShunned = channels.some(({ remote }) => quarantine.isNextHopDown(remote.address, remote.link));
       if (isShunned || cutOff.some(({ target }) => target === id)) return { ...view, state: "quarantined" };
       return {
         ...view,

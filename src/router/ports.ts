@@ -1,8 +1,8 @@
 import type { ChallengeTap } from "../peers/owners.js";
 import type { QuarantineStore } from "../recovery/quarantine.js";
 import type { RipPorts, Transport } from "../rip/ports.js";
-import type { MemoryStore } from "../trust/enforce/memory.js";
-import type { ProbePorts } from "../trust/probe-ports.js";
+import type { MemoryStore } from "../trust/baseline/memory.js";
+import type { ProbePorts } from "../trust/probe/ports.js";
 import type { Capture } from "../watch/settings.js";
 
 export type {
@@ -17,7 +17,7 @@ export type {
 export type { Clock, Timer } from "../runtime/clock.js";
 export type { Log } from "../runtime/log.js";
 export type { Random } from "../runtime/random.js";
-export type { Departure, ProbeTransport } from "../trust/probe-ports.js";
+export type { Departure, ProbeTransport } from "../trust/probe/ports.js";
 
 /** Everything through which a Router reaches the world. */
 export interface RouterPorts extends RipPorts, ProbePorts {

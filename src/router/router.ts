@@ -14,11 +14,11 @@ import type { RipSettings } from "../rip/settings.js";
 import { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import { Findings } from "../runtime/findings.js";
-import { Enforcer } from "../trust/enforce/enforcer.js";
-import { Memory } from "../trust/enforce/memory.js";
+import { Memory } from "../trust/baseline/memory.js";
+import { Enforcer } from "../trust/enforce.js";
 import { ProbeLog } from "../trust/probe/probe-log.js";
+import { Prober } from "../trust/probe/prober.js";
 import { Tracer } from "../trust/probe/tracer.js";
-import { Prober } from "../trust/prober.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { StrictValidator } from "../trust/strict.js";
 import { TriangleRecords } from "../trust/triangle-records.js";
@@ -196,7 +196,7 @@ export class Router {
     this.followLinks();
   }
 
-  /** Withdraws our routes from the neighbours and from the forwarding table; or for a restart, leaves them with both. */
+  /** Withdraws our routes from the neighbors and from the forwarding table; or for a restart, leaves them with both. */
   stop(done: () => void, { keepsRoutes = false } = {}): void {
     if (this.phase === "built") done();
     this.bfd.stop();

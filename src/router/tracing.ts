@@ -1,7 +1,7 @@
 /** `riptp trace`: follows the path of every claim to a prefix or an address. */
 import { NONE } from "../rip/columns.js";
+import { addressesOf } from "../trust/probe/addresses.js";
 import { planTrace, type TracedClaim } from "../trust/probe/trace-plan.js";
-import { addressesOf } from "../trust/reading.js";
 import { formatAddress, formatPrefix, hostPrefix, networkOf, type Prefix } from "../wire/address.js";
 import type { Router } from "./router.js";
 import { type PathView, pathView } from "./trace-views.js";

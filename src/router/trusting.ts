@@ -15,10 +15,10 @@ type Command = [router: Router, name: string, within?: Prefix, isTrusted?: boole
 function* slicesOf(...[router, name, within, isTrusted = true]: Command): Generator<void, Trusted | string> {
   const { validator, speaker } = router;
   const neighbors = speaker.neighbors.all().filter((each) => each.name === name || each.id === name);
-  if (neighbors.length === 0) return `${name} is not a neighbour; see \`riptp show neighbors\``;
+  if (neighbors.length === 0) return `${name} is not a neighbor; see \`riptp show neighbors\``;
   const nothing = `${name} claims nothing${within ? ` in ${formatPrefix(within)}` : ""}; see \`riptp show routes --claims\``;
   if (neighbors.every(({ claims }) => claims === 0)) return nothing;
-  const orders = validator?.trustOrders;
+  const orders = validator?.trustCommands;
   if (!validator || !orders) return "only the validation modes enforce and observe remember whom they trust";
   const order = orders.begin(neighbors, within, isTrusted);
   let refuted = 0;

@@ -76,7 +76,7 @@ export interface RouteView {
 /** Times are in seconds. */
 export interface BfdView {
   readonly state: BfdState;
-  /** Null, as the detection time is, while no packet of the neighbour is heard. */
+  /** Null, as the detection time is, while no packet of the neighbor is heard. */
   readonly remoteState: BfdState | null;
   readonly interval: number;
   readonly detectionTime: number | null;
@@ -163,7 +163,7 @@ function claimState(router: Router, claim: Claim): ClaimView["state"] {
   const { routes, claims } = router.speaker.rib;
   if (claims.isInUse(claim)) return "in-use";
   const route = claims.route(claim);
-  if (!routes.isLearned(route) || (claims.rank(claim) !== HELD && claims.faceValue(claim) > routes.metric(route)))
+  if (!routes.isLearned(route) || (claims.rank(claim) !== HELD && claims.importedMetric(claim) > routes.metric(route)))
     return "spare";
   if (router.validator?.record(claim).isRefused) return "refused";
   return claims.rank(claim) === HELD ? "held" : "spare";
@@ -178,7 +178,7 @@ export function claimView(router: Router, claim: Claim): ClaimView {
     neighbor: formatAddress(address),
     interface: link.interface.host.name,
     claimed: claims.metric(claim),
-    metric: claims.price(claim),
+    metric: claims.effectiveMetric(claim),
     state: claimState(router, claim),
     triangle: checks?.class ?? null,
     checks: checks ? checksView(checks) : null,

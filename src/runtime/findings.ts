@@ -21,7 +21,7 @@ interface AboutClaim extends AboutNeighbor {
 
 export interface FalseDistance extends AboutClaim {
   readonly kind: "false-distance";
-  /** The metric that the neighbour should have announced; the least it can be, unless `exact`. */
+  /** The metric that the neighbor should have announced; the least it can be, unless `exact`. */
   measured: number;
   exact: boolean;
 }
@@ -43,7 +43,7 @@ export interface Impostor extends AboutClaim {
   readonly owners: readonly string[];
 }
 
-/** Stands for a neighbour's further findings of one severity, once a few have been reported. */
+/** Stands for a neighbor's further findings of one severity, once a few have been reported. */
 export interface ManyClaims extends AboutNeighbor {
   readonly kind: "many-claims";
   readonly prefix: null;
@@ -51,7 +51,7 @@ export interface ManyClaims extends AboutNeighbor {
   claims: number;
 }
 
-/** No network explains what the neighbours say. That blames none of them. */
+/** No network explains what the neighbors say. That blames none of them. */
 export interface InconsistentState {
   readonly kind: "inconsistent-state";
   readonly neighbor: null;
@@ -93,7 +93,7 @@ export type Finding = FindingDetails & {
   lastHop: string | null;
 };
 
-/** Whether it is about one neighbour's claim to one prefix. */
+/** Whether it is about one neighbor's claim to one prefix. */
 export const isAboutClaim = (finding: Finding): finding is Extract<Finding, { claimed: number }> =>
   "claimed" in finding;
 
@@ -113,7 +113,7 @@ function describe(details: FindingDetails): string {
   if (details.kind === "silent-way") return `claimed ${details.claimed}, and is silent while another way answers`;
   if (details.kind === "unproven-claim") return `claimed ${details.claimed}, and no probe has confirmed it`;
   if (details.kind === "many-claims")
-    return `further claims of this neighbour are ${details.severity === "alert" ? "refused" : "in doubt"}`;
+    return `further claims of this neighbor are ${details.severity === "alert" ? "refused" : "in doubt"}`;
   if (details.kind === "impostor")
     return `claimed ${details.claimed}, and answers without the signature of ${details.owners.join(" or ")}`;
   if (details.kind !== "false-distance") return details.summary;

@@ -27,7 +27,7 @@ type Level = "debug" | "info" | "warn";
 const LIMITS = { debug: [1000, 5], info: [10, 5000], warn: [10, 5000] } as const;
 
 /**
- * For lines that a neighbour can cause. Each message, which must be a constant, has a limit of its own,
+ * For lines that a neighbor can cause. Each message, which must be a constant, has a limit of its own,
  * and a line that gets through counts those that did not.
  */
 export class ThrottledLog {

@@ -44,9 +44,9 @@ export function interpretState(value: unknown): State {
   const speakers = heard.map(([name]) => name);
   const named = Object.values(vectors).flatMap(Object.keys);
   const names = [...new Set([...speakers, ...named, ...(monitor === undefined ? [] : [monitor])])];
-  if (speakers.length === 0) throw new Mistake(["vectors"], "needs the vector of at least one neighbour");
+  if (speakers.length === 0) throw new Mistake(["vectors"], "needs the vector of at least one neighbor");
   if (speakers.length > MAX_VECTORS || names.length > MAX_NODES) {
-    throw new Mistake(["vectors"], `can have at most ${MAX_VECTORS} neighbours and ${MAX_NODES} routers`);
+    throw new Mistake(["vectors"], `can have at most ${MAX_VECTORS} neighbors and ${MAX_NODES} routers`);
   }
   const indexIn = (known: readonly string[], name: string, path: Path) => {
     if (known.includes(name)) return names.indexOf(name);

@@ -48,7 +48,7 @@ export function interfacesOf(written: WrittenSettings, folder: string): Interfac
       demand(!stray, at(key), `is ${stray?.title}; add ${stray?.name} to the entry's families`);
     }
     const isReachable = neighbors.every((address) => isIpv4(address) || isLinkLocal(address));
-    demand(isReachable, at("neighbors"), "a RIPng neighbour is named by its link-local address, like fe80::2");
+    demand(isReachable, at("neighbors"), "a RIPng neighbor is named by its link-local address, like fe80::2");
     for (const family of new Set(families)) {
       const { title } = FAMILIES[family];
       const isOwn = (address: Address) => familyOf(address).name === family;

@@ -19,7 +19,7 @@ const SLIPS: readonly (readonly [RegExp, string])[] = [
 /** Without its comment, and with what is in quotes left out. */
 const codeOf = (line: string): string => line.replace(/"[^"]*"|'[^']*'/g, '""').replace(/(^|\s)#.*/, "");
 
-/** On that line or, since the parser may blame a neighbouring one, beside it. */
+/** On that line or, since the parser may blame a neighboring one, beside it. */
 export function slipNear(lines: readonly string[], near: number): Slip | undefined {
   for (const line of [near, near + 1, near - 1]) {
     const code = codeOf(lines[line - 1] ?? "");

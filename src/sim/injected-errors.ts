@@ -1,6 +1,6 @@
 /**
  * Which test catches which error. One router misstates one distance, distance-vector routing settles, and a monitor
- * somewhere else looks at its neighbours' vectors. An error that changes none of them does not count.
+ * somewhere else looks at its neighbors' vectors. An error that changes none of them does not count.
  */
 import { audit } from "../audit/audit.js";
 import { finish } from "../audit/canonical.js";

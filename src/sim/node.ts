@@ -2,7 +2,7 @@ import type { QuarantineEntry } from "../recovery/quarantine.js";
 import type { Clock, Departure, Envelope, HostInterface, Log, NextHop } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
-import type { MemoryStore, Remembered } from "../trust/enforce/memory.js";
+import type { MemoryStore, Remembered } from "../trust/baseline/memory.js";
 import { mix } from "../watch/fingerprint.js";
 import {
   type Address,

@@ -7,16 +7,17 @@ import type { Update, UpdateEntry } from "../rip/update.js";
 import { shuffled } from "../runtime/random.js";
 import type { Address, Prefix } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
+import { addressesOf } from "./probe/addresses.js";
 import type { Answer, Evidence, Probe } from "./probe/probe.js";
-import type { ProbeListener } from "./prober.js";
-import { addressesOf, MEASURING_TTL, read, showsLoop } from "./reading.js";
+import type { ProbeListener } from "./probe/prober.js";
+import { MEASURING_TTL, read, showsLoop } from "./probe/reading.js";
 import { type Discard, Discards, entryKey } from "./strict-discards.js";
 import { dropThreshold, probeBudget } from "./triangle.js";
 import { checkEntry } from "./triangle-inputs.js";
 import { type Trust, Validator } from "./validator.js";
 import type { ClaimRecord } from "./verdict.js";
 
-/** Past this many of one neighbour's updates waiting, further ones are dropped. */
+/** Past this many of one neighbor's updates waiting, further ones are dropped. */
 const MAX_WAITING = 4096;
 const MAX_REMEMBERED = 65_536;
 
@@ -36,7 +37,7 @@ export interface Selection {
 export class StrictValidator extends Validator {
   /** The paper's verified bit. */
   private readonly proofs = new Map<Claim, Evidence>();
-  /** A neighbour's updates reach the table in the order in which they came. */
+  /** A neighbor's updates reach the table in the order in which they came. */
   private readonly queues = new Map<Neighbor, Waiting[]>();
   /** Which of its addresses to try, for each claim whose first one drew a NACK. */
   private readonly turns = new Map<string, number>();
@@ -45,7 +46,7 @@ export class StrictValidator extends Validator {
   private readonly discards = new Discards();
   private stopped = false;
 
-  withholds({ neighbor, entries }: Update): boolean {
+  defersUpdate({ neighbor, entries }: Update): boolean {
     const queue = this.queues.get(neighbor) ?? [];
     if (queue.length >= MAX_WAITING) return true;
     this.followRefusals(neighbor, entries);
@@ -101,7 +102,7 @@ export class StrictValidator extends Validator {
       if (!this.isTestable(neighbor, entry)) continue;
       const route = this.rib.routes.find(entry.address, entry.length);
       if (route !== NONE && !this.rib.routes.isLearned(route)) continue;
-      const faceValue = this.rib.faceValue(neighbor, entry);
+      const faceValue = this.rib.importedMetric(neighbor, entry);
       const triangle = checkEntry(this.rib, neighbor, entry).class;
       if (triangle !== "consistent") groups[triangle].push(entry);
       else if (this.wouldBeUsedUnverified(neighbor, entry, faceValue)) groups.unverified.push(entry);
@@ -116,7 +117,7 @@ export class StrictValidator extends Validator {
   }
 
   protected isTestable(neighbor: Neighbor, entry: UpdateEntry): boolean {
-    if (this.rib.faceValue(neighbor, entry) >= INFINITY) return false;
+    if (this.rib.importedMetric(neighbor, entry) >= INFINITY) return false;
     if (this.exempts(neighbor, entry.address, entry.length, entry.tag)) return false;
     return entry.length > 0 || addressesOf(entry, this.settings.probeAddresses).length > 0;
   }
@@ -262,7 +263,7 @@ export class StrictValidator extends Validator {
     nack: Discard["nack"],
     droppedUpdate: Discard["droppedUpdate"],
   ): void {
-    if (this.rib.faceValue(neighbor, entry) >= INFINITY) return;
+    if (this.rib.importedMetric(neighbor, entry) >= INFINITY) return;
     const { routes, claims, denials } = this.rib;
     const route = routes.find(entry.address, entry.length);
     const claim = route === NONE ? NONE : claims.find(route, neighbor);

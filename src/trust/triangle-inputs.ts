@@ -33,6 +33,6 @@ export function checkAgainstTable(
 /** Checks an entry of an update that is not in the table. */
 export function checkEntry(rib: Rib, neighbor: Neighbor, entry: RouteFacts): Checks {
   const { address, length, metric } = entry;
-  const cost = rib.faceValue(neighbor, entry) - metric;
+  const cost = rib.importedMetric(neighbor, entry) - metric;
   return checkAgainstTable(rib, rib.routes.find(address, length), { neighbor, metric, cost });
 }

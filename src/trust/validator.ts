@@ -18,41 +18,43 @@ import type { Clock } from "../runtime/clock.js";
 import type { Finding, Findings } from "../runtime/findings.js";
 import type { Address, Prefix } from "../wire/address.js";
 import type { ChallengeDatagram } from "../wire/challenge.js";
-import { Doubts } from "./doubts.js";
-import type { Acceptance, Reason } from "./enforce/decision.js";
-import type { Memory } from "./enforce/memory.js";
-import type { TrustOrders } from "./enforce/trust-orders.js";
+import type { Memory } from "./baseline/memory.js";
+import type { TrustCommands } from "./baseline/trust-commands.js";
+import type { Acceptance, Reason } from "./decide.js";
+import { addressesOf } from "./probe/addresses.js";
+import type { ProbePorts } from "./probe/ports.js";
 import type { ProbeLog } from "./probe/probe-log.js";
+import type { Prober } from "./probe/prober.js";
+import { probeSources } from "./probe/sources.js";
 import type { TracedClaim } from "./probe/trace-plan.js";
 import type { Tracer } from "./probe/tracer.js";
-import type { ProbePorts } from "./probe-ports.js";
-import type { Prober } from "./prober.js";
-import { addressesOf } from "./reading.js";
+import { Doubts } from "./report/pending-findings.js";
 import type { TrustSettings } from "./settings.js";
-import { probeSources } from "./sources.js";
 import type { Discard } from "./strict-discards.js";
 import type { Checks } from "./triangle-inputs.js";
 import type { TriangleRecords } from "./triangle-records.js";
 import type { ClaimRecord } from "./verdict.js";
 
 export type Trust = "verified" | "unverified" | "corrected" | "exempt";
-/** What the decision of `enforce` knows of a claim beyond its verdict, and has made of it. */
-export interface Basis {
+/** What `enforce` knows of a claim beyond its verdict, and what it has decided. */
+export interface ClaimStatus {
   readonly acceptance: Acceptance;
+  /** The operator has run `riptp trust` for it. */
   readonly isTrusted: boolean;
   readonly reason: Reason;
-  /** Whether a finding tells of it. */
+  /** Whether an open finding is about this claim. */
   readonly isReported: boolean;
-  /** The route of which it would take a part. */
-  readonly cover: Route | undefined;
-  /** The owner whose signed answers come by this way. */
+  /** Given for a more-specific route: the route from which it would take traffic. */
+  readonly coveringRoute: Route | undefined;
+  /** The owner whose signed answers come through this path. */
   readonly signer: string | undefined;
 }
 
-/** With `first-use: doubt` a prefix is guarded before anything has answered. */
-export interface Guarding {
-  readonly isGuarded: boolean;
-  readonly answer: { readonly address: Address; readonly metric: number; readonly depth: number } | undefined;
+export interface Protection {
+  /** A prefix is protected once it has a baseline, and with `first-use: doubt` from the start. */
+  readonly isProtected: boolean;
+  /** The address that has answered, our best metric then, and how far the address lies beyond an honest metric. */
+  readonly baseline: { readonly address: Address; readonly metric: number; readonly extraHops: number } | undefined;
 }
 
 export const blankTally = () => ({ probes: 0, proven: 0, close: 0, refuted: 0, silent: 0 });
@@ -68,7 +70,7 @@ export interface ValidatorParts {
   readonly memory: Memory;
   /** Given if the keyring names any. */
   readonly ownership?: { readonly owners: Owners; readonly ports: ProbePorts } | undefined;
-  /** Over all neighbours, for the life of the router. */
+  /** Over all neighbors, for the life of the router. */
   readonly total: Tally;
 }
 
@@ -117,7 +119,7 @@ export abstract class Validator implements Influence {
     return trust ?? "unverified";
   }
 
-  vouchesFor(route: Route): boolean {
+  isVerified(route: Route): boolean {
     if (!this.settings.announceVerified) return false;
     return this.rib.routes.isLearned(route) ? this.trust(route) === "verified" : this.rib.routes.isConnected(route);
   }
@@ -130,12 +132,12 @@ export abstract class Validator implements Influence {
   }
 
   /** Undefined where the mode has no memory. */
-  basisOf(_claim: Claim): Basis | undefined {
+  statusOf(_claim: Claim): ClaimStatus | undefined {
     return undefined;
   }
 
   /** Undefined where the mode has no memory. */
-  guarding(_route: Route): Guarding | undefined {
+  protectionOf(_route: Route): Protection | undefined {
     return undefined;
   }
 
@@ -153,7 +155,7 @@ export abstract class Validator implements Influence {
   addressesToTrace(prefix: Prefix): Address[] {
     const { routes } = this.rib;
     const route = routes.find(prefix.address, prefix.length);
-    const known = route === NONE ? undefined : this.guarding(route)?.answer?.address;
+    const known = route === NONE ? undefined : this.protectionOf(route)?.baseline?.address;
     // The path to an address in a more specific route says nothing about this one.
     const isInMoreSpecific = (address: Address) => {
       const longest = routes.longestMatch(address);
@@ -171,7 +173,7 @@ export abstract class Validator implements Influence {
   receiveReply(_reply: ChallengeDatagram): void {}
 
   /** The `trust` and `distrust` commands that are under way. The strict mode remembers nothing, and takes none. */
-  get trustOrders(): TrustOrders | undefined {
+  get trustCommands(): TrustCommands | undefined {
     return this.settings.mode === "strict" ? undefined : this.parts.memory.orders;
   }
 
@@ -180,7 +182,7 @@ export abstract class Validator implements Influence {
     return false;
   }
 
-  /** Whether a claim of the neighbour is refused on evidence, so that its others are doubted too. */
+  /** Whether a claim of the neighbor is refused on evidence, so that its others are doubted too. */
   isSuspect(_neighbor: Neighbor): boolean {
     return false;
   }

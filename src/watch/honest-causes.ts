@@ -11,7 +11,7 @@ const linksOf = (path: readonly string[]): [string, string][] => path.slice(1).m
 
 /** Times are our wall clock's. */
 export class HonestCauses {
-  /** For each router that tells of its queues, and each neighbour: until when that queue dropped. */
+  /** For each router that tells of its queues, and each neighbor: until when that queue dropped. */
   private readonly congested = new Map<string, Map<string, number>>();
   /** By segment: the rounds in a row from which no summary has come. */
   private readonly silences = new Map<string, { readonly since: number; last: number }>();

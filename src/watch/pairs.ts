@@ -1,7 +1,7 @@
 /**
  * Π2. When a segment's ends disagree, the first opens an exchange, in which every router on the segment signs what it
  * has received. The summaries are flooded, so that all correct routers hold the same ones and come to the same pair of
- * neighbours. Two versions convict their signer.
+ * neighbors. Two versions convict their signer.
  */
 import { createHash } from "node:crypto";
 import type { Channel } from "../peers/channel.js";

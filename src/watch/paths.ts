@@ -16,7 +16,7 @@ export type NextHops = ReadonlyMap<PrefixKey, readonly string[]>;
 
 export interface HopsStatement {
   readonly table: NextHops;
-  /** The neighbours towards which its queues are dropping packets. The first release does not say. */
+  /** The neighbors towards which its queues are dropping packets. The first release does not say. */
   readonly congested: readonly string[] | undefined;
 }
 

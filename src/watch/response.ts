@@ -23,7 +23,7 @@ interface Suspicion {
   badAt: number;
   raisedAt: number;
   finding: Finding | undefined;
-  /** For each destination, the neighbour to keep its traffic from. */
+  /** For each destination, the neighbor to keep its traffic from. */
   readonly detours: Map<Address, string>;
 }
 
@@ -51,7 +51,7 @@ export class Response {
     private readonly findings: Findings,
   ) {}
 
-  avoids(route: Route): ReadonlySet<NeighborId> | undefined {
+  deprefers(route: Route): ReadonlySet<NeighborId> | undefined {
     return this.avoided.size > 0 ? this.avoided.get(this.speaker.rib.routes.key(route)) : undefined;
   }
 
@@ -73,7 +73,7 @@ export class Response {
     this.suspicions.set(key, suspicion);
     if (!isConfirmed) return;
 
-    // Only a router beside the segment acts, and no more than by avoiding its own neighbour.
+    // Only a router beside the segment acts, and no more than by avoiding its own neighbor.
     const onward = beside(question, this.peers.id, 1).filter((id) => segment.includes(id));
     const [suspect] = segment.indexOf(this.peers.id) <= 0 ? onward : [];
     const harmed = typeof cause === "string" ? undefined : question.flows[cause.flow ?? -1];
@@ -128,7 +128,7 @@ export class Response {
     for (const [destination, suspect] of [...this.suspicions.values()].flatMap(({ detours }) => [...detours])) {
       const route = routes.longestMatch(destination);
       const all = route === NONE ? [] : claims.of(route);
-      const nearest = Math.min(...all.map((claim) => claims.faceValue(claim)));
+      const nearest = Math.min(...all.map((claim) => claims.importedMetric(claim)));
       // A longer way may lead back through us. Taking it would count to infinity, again and again.
       const detoured = all.filter((claim) => {
         const id = idOf(claims.neighbor(claim));

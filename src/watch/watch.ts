@@ -105,8 +105,8 @@ export class Watch implements Influence, PeerClient, WatchParts {
     for (const part of [this.capture, this.ends, this.pairs, this.response, this.outcomes, this.ownHops]) part.stop();
   }
 
-  avoids(route: Route): ReadonlySet<NeighborId> | undefined {
-    return this.response.avoids(route);
+  deprefers(route: Route): ReadonlySet<NeighborId> | undefined {
+    return this.response.deprefers(route);
   }
 
   changed(): void {

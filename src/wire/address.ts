@@ -32,7 +32,7 @@ export function asIpv4(address: Address): Ipv4 {
   throw new TypeError(`${formatAddress(address)} is no IPv4 address`);
 }
 
-/** Such an address means nothing without its interface: every neighbour may be `fe80::1`. */
+/** Such an address means nothing without its interface: every neighbor may be `fe80::1`. */
 export const isLinkLocal = (address: Address): boolean =>
   !isIpv4(address) && (address.charCodeAt(0) & 0xffc0) === 0xfe80;
 
@@ -132,7 +132,7 @@ export function formatPrefix(prefix: Prefix): string {
   return `${formatAddress(prefix.address)}/${prefix.length}`;
 }
 
-/** What an operator names a neighbour by: `10.0.0.2`, or `fe80::1%eth0`. */
+/** What an operator names a neighbor by: `10.0.0.2`, or `fe80::1%eth0`. */
 export function withZone(address: Address, interfaceName: string): string {
   return isLinkLocal(address) ? `${formatAddress(address)}%${interfaceName}` : formatAddress(address);
 }

@@ -14,7 +14,7 @@ export const DIAGNOSTICS = [
   "none",
   "detection time expired",
   "echo failed",
-  "neighbour signalled down",
+  "neighbor signalled down",
   "forwarding plane reset",
   "path down",
   "concatenated path down",

@@ -10,7 +10,7 @@ import { injectErrors } from "../../src/sim/injected-errors.js";
 import { arcsOf, distancesFrom, mesh } from "../../src/topology/graph.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 
-/** Each neighbour's column of one of the paper's tables. */
+/** Each neighbor's column of one of the paper's tables. */
 const table = (names, columns) =>
   Object.fromEntries(
     Object.entries(columns).map(([from, column]) => [from, Object.fromEntries(column.map((d, n) => [names[n], d]))]),

@@ -66,7 +66,7 @@ test("what is impossible is probed first, reported when it has lasted, and ends 
   expect(kinds(world, "r")).toEqual([["inconsistent-state", "172.20.0.0/24", true]]);
 });
 
-test("a neighbour's end of a link may cost anything, unless the operator says that it costs as ours does", () => {
+test("a neighbor's end of a link may cost anything, unless the operator says that it costs as ours does", () => {
   const { world, x, y } = twoVoices({ audit: { "equal-costs": false } });
   x.insist({ "172.20.0.0/24": 1 });
   y.insist({ "172.20.0.0/24": 9 });
@@ -76,7 +76,7 @@ test("a neighbour's end of a link may cost anything, unless the operator says th
   expect(routerSettings({ interfaces: ["eth0"], audit: RANGE }).audit.equalCosts).toBe(true);
 });
 
-test.each(["a proof", "an export rule"])("%s explains why a neighbour does not take the short way", (cause) => {
+test.each(["a proof", "an export rule"])("%s explains why a neighbor does not take the short way", (cause) => {
   const { world, x, y } = twoVoices(
     cause === "a proof" ? {} : { export: [{ action: "deny", prefixes: "172.20.0.0/24" }] },
   );

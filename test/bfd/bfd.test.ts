@@ -36,7 +36,7 @@ function diamond({ r = true, p = r } = {}) {
   return { world, tap, session, inject, set, failures, via: () => world.via("r", LAN).join() };
 }
 
-test("a silent neighbour's routes move within the detection time, and come back with it", () => {
+test("a silent neighbor's routes move within the detection time, and come back with it", () => {
   const { world, session, via } = diamond();
   expect([via(), session("r", "p")]).toMatchObject(["p", { state: "up", interval: 0.1, detectionTime: 0.3 }]);
   world.setLoss("r", "p", 100);
@@ -106,7 +106,7 @@ test("show neighbors, explain and the log tell of a failure", () => {
   expect(world.logs).toContainEqual(expect.objectContaining({ node: "r", message: "BFD session down", neighbor: p }));
 });
 
-test("an update that had waited in the socket does not bring the dead neighbour back", () => {
+test("an update that had waited in the socket does not bring the dead neighbor back", () => {
   const { world, via } = diamond();
   world.setLoss("r", "p", 100);
   world.pass(1);
@@ -116,7 +116,7 @@ test("an update that had waited in the socket does not bring the dead neighbour 
   expect(via()).toBe("b");
 });
 
-test("a neighbour that cannot hear us is not used, though its updates arrive", () => {
+test("a neighbor that cannot hear us is not used, though its updates arrive", () => {
   const { world, via } = diamond();
   const p = world.nodes.get("p");
   p.dropsBfd = () => true;
@@ -135,10 +135,10 @@ test("a neighbour that cannot hear us is not used, though its updates arrive", (
   expect(via()).toBe("p");
 });
 
-describe("a neighbour routes as before", () => {
+describe("a neighbor routes as before", () => {
   test("that never speaks BFD, and its session goes with it", () => {
     const { world, session, via } = diamond({ p: false });
-    // Validation would route round the silent neighbour before its routes time out.
+    // Validation would route round the silent neighbor before its routes time out.
     world.reconfigure("r", { validation: { mode: "off" } });
     world.setLoss("r", "p", 100);
     world.pass(140);
@@ -183,7 +183,7 @@ test("a router that stops says AdminDown", () => {
   ]);
 });
 
-test("a dead neighbour is given up after an hour, and a link that goes down at once", () => {
+test("a dead neighbor is given up after an hour, and a link that goes down at once", () => {
   const { world } = diamond();
   world.router("p").abandon();
   world.pass(3590);
@@ -311,7 +311,7 @@ describe.each(["keyed-sha1", "meticulous-keyed-sha1"])("under %s", (type) => {
   });
 });
 
-test("sessions are bounded, and a neighbour beyond the bound routes, and gets the next one that is free", () => {
+test("sessions are bounded, and a neighbor beyond the bound routes, and gets the next one that is free", () => {
   const world = new VirtualWorld({
     routers: { r: { interfaces: { x: { bfd: true } } }, x: { stopped: true } },
     links: [{ between: "r x", prefix: "10.8.0.0/16" }],

@@ -60,7 +60,7 @@ test.each([
   expect(session.send(0)).toMatchObject({ poll: true, desiredMinTx: 900 });
 });
 
-test("the slower side sets the pace, and the neighbour's multiplier our patience (6.8.4, 6.8.7)", () => {
+test("the slower side sets the pace, and the neighbor's multiplier our patience (6.8.4, 6.8.7)", () => {
   const session = settled();
   session.receive(heard("up", { multiplier: 5, desiredMinTx: 200, requiredMinRx: 400 }), 10);
   const gaps = Array.from({ length: 500 }, () => session.send(0) && session.sendsAt);
@@ -69,7 +69,7 @@ test("the slower side sets the pace, and the neighbour's multiplier our patience
   expect(session.send(0)).toMatchObject({ state: "down", diagnostic: 1, yourDiscriminator: 0, desiredMinTx: 1000 });
 });
 
-test.each([{ demand: true }, { requiredMinRx: 0 }])("a neighbour with %o gets only finals (6.8.7)", (wish) => {
+test.each([{ demand: true }, { requiredMinRx: 0 }])("a neighbor with %o gets only finals (6.8.7)", (wish) => {
   const session = settled();
   session.receive(heard("up", wish), 0);
   expect(session.sendsAt).toBe(Infinity);

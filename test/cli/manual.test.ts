@@ -12,7 +12,7 @@ const PAGES = ["README.md", ...readdirSync("docs").flatMap((file) => (file.endsW
 const SCHEMAS = { settings: settingsSchema, lab: labSchema };
 const RULES = ["policy: Filters and offsets: condition", "policy: Filters and offsets: effect"];
 const ORIGINS = ["policy: Routes that begin here: key"];
-const MISBEHAVIOUR = "settings: Misbehaviour: key under";
+const MISBEHAVIOUR = "settings: Misbehavior: key under";
 const EXPECTATIONS = ["lab-files: Expectations: key"];
 /** For the keys under each path, their tables: the page, the heading, and how the table's first cell begins. */
 const TABLES = {
@@ -128,7 +128,7 @@ test("the README names every page", () => {
 });
 
 test("the reasons that the troubleshooting page quotes are the router's own", () => {
-  const reasons = ["No neighbour", "Authentication fails"].flatMap((heading) =>
+  const reasons = ["No neighbor", "Authentication fails"].flatMap((heading) =>
     rowsOf(`troubleshooting: ${heading}: \`reason\``).flatMap((row) => row.keys),
   );
   const source = ["input", "authentication", "ripv2", "ripng"].map((name) => read(`src/rip/${name}.ts`)).join();

@@ -45,7 +45,7 @@ test.each([
   ["fail: a b", "fail: a pc", ':9: timeline[0].fail: a has no link to "pc"'],
   ["fail: a b", "misbehave: {router: b}", "only a riptp router can misbehave"],
   ["via: c", "within: 3", ":10: timeline[1].expect: expects nothing"],
-  ["via: c", "via: pc", "pc is not a neighbour of a"],
+  ["via: c", "via: pc", "pc is not a neighbor of a"],
   ["  a:", "  a: {settings: {validation: {mode: sideways}}}", ":2: routers.a.settings.validation.mode:"],
   ["a b, b c", "a b, b a", "joined to this twice"],
   ["a b, b c", "a b, b b", "has b at both ends"],

@@ -84,7 +84,7 @@ describe.concurrent("BFD with BIRD", () => {
       .toMatch(/BFD up, .*rx 100 ms, multiplier 30, key 4, sequence/);
   });
 
-  test("through a restart a riptp neighbour keeps our routes, and BIRD has them back with the first update", async (context) => {
+  test("through a restart a riptp neighbor keeps our routes, and BIRD has them back with the first update", async (context) => {
     const world = await KernelWorld.build(context, {
       settings: { validation: "off" },
       routers: { r: {}, p: "bird", q: {} },
@@ -104,10 +104,10 @@ describe.concurrent("BFD with BIRD", () => {
     await world.until(15, async () => context.expect(await vias()).toEqual([[], ["r"]]));
     await world.start("r");
     await isUp();
-    context.expect(world.log("q")).toContain("BFD switched off by the neighbour");
+    context.expect(world.log("q")).toContain("BFD switched off by the neighbor");
   });
 
-  test("a daemon that was paused reads its socket before it gives the neighbour up", async (context) => {
+  test("a daemon that was paused reads its socket before it gives the neighbor up", async (context) => {
     const { world, session, until } = await beside(context, { interval: 0.1, multiplier: 255 });
     await until({ state: "up", detectionTime: 3 }, "p");
     const received = async () =>

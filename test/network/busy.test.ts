@@ -108,7 +108,7 @@ describe.concurrent("on a busy host, the daemon", () => {
     expect(await world.metrics("r", "192.0.2.1")).toContain("riptp_routes");
   });
 
-  test("sends RIP, BFD and the peers' messages ahead of data, and past a route to the neighbour's address", async (context) => {
+  test("sends RIP, BFD and the peers' messages ahead of data, and past a route to the neighbor's address", async (context) => {
     need(context, "nft");
     const world = await KernelWorld.build(context, {
       settings: { ...QUICK, validation: "off" },

@@ -5,18 +5,18 @@ import { seededRandom } from "../../src/runtime/random.js";
 import { KernelWorld } from "../support/kernel-world.js";
 import { many } from "../support/packets.js";
 
-/** Enough for a neighbour to get a nexthop object. */
+/** Enough for a neighbor to get a nexthop object. */
 const PREFIXES = Object.keys(many(300, 1));
 const NEIGHBORS = ["x", "y", "z"];
 const ROUNDS = Number(process.env.MODEL_ROUNDS ?? 12);
 
-/** What each neighbour says, which links work, and the prefixes at which an operator's route has our priority. */
+/** What each neighbor says, which links work, and the prefixes at which an operator's route has our priority. */
 class Model {
   says = Object.fromEntries(NEIGHBORS.map((name) => [name, {}]));
   isCut = new Set();
   blocked = new Set();
 
-  /** {prefix: "metric neighbours"} */
+  /** {prefix: "metric neighbors"} */
   routes() {
     const heard = NEIGHBORS.filter((name) => !this.isCut.has(name));
     const entries = PREFIXES.flatMap((prefix) => {

@@ -114,7 +114,7 @@ describe.concurrent("the daemon", () => {
     x.insist({ ...table, [NET]: 1, "172.31.0.0/24": 1 });
     await routes(["x"], "172.31.0.0/24");
     expect(world.changes("r").filter(({ via }) => via.length === 0)).toEqual([]);
-    expect(world.log("r")).not.toContain("neighbour lost");
+    expect(world.log("r")).not.toContain("neighbor lost");
   });
 
   test("takes over what a killed run left without a gap, and clears the rest", async (context) => {

@@ -1,4 +1,4 @@
-/** Real FRR, and then riptp with the imported settings, in the same place between the same scripted neighbours. */
+/** Real FRR, and then riptp with the imported settings, in the same place between the same scripted neighbors. */
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { test } from "vitest";
@@ -38,7 +38,7 @@ function wordsOf({ version, bytes, byPrefix, routes, source }) {
   ]);
 }
 
-/** The kernel's routes, and what each neighbour hears in a whole periodic update once the router has settled. */
+/** The kernel's routes, and what each neighbor hears in a whole periodic update once the router has settled. */
 async function observed(world, scripts, expect) {
   const began = world.now();
   const rounds = () =>
@@ -143,7 +143,7 @@ test.concurrent("redistribution with filters, a default route from the kernel, a
   context.expect([ours.c["v2 172.26.1.0/24"], ours.routes["172.21.0.0/24"]]).toEqual([undefined, ["a", "b"]]);
 });
 
-test.concurrent("a passive interface listens and tells a named neighbour, as the manual says", async (context) => {
+test.concurrent("a passive interface listens and tells a named neighbor, as the manual says", async (context) => {
   const { expect } = context;
   const { ours, theirs, settings } = await compared(context, "passive", {
     statics: ["route add blackhole 172.24.0.0/16"],

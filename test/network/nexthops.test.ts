@@ -1,4 +1,4 @@
-/** The kernel's nexthop objects, which a neighbour with many routes gets. */
+/** The kernel's nexthop objects, which a neighbor with many routes gets. */
 import { describe, test } from "vitest";
 import { routeChanges } from "../../src/lab/play/kernel-routes.js";
 import { KernelWorld } from "../support/kernel-world.js";

@@ -50,7 +50,7 @@ test.concurrent("a start and a reload warn, and show settings follows what is in
   expect([stdout.includes("(hidden)"), (stdout + daemon.read("log")).includes("sesame")]).toEqual([true, false]);
 });
 
-test.concurrent("TTL security works with BIRD's, and keeps out a neighbour without it", async (context) => {
+test.concurrent("TTL security works with BIRD's, and keeps out a neighbor without it", async (context) => {
   const { expect } = context;
   const lab = {
     settings: QUICK,

@@ -23,7 +23,7 @@ describe.concurrent("probes", () => {
     context.expect(world.log("r")).toContain("strict reverse-path filtering");
   });
 
-  test("leave by the claim's interface, though a route sends the neighbour's own address elsewhere", async (context) => {
+  test("leave by the claim's interface, though a route sends the neighbor's own address elsewhere", async (context) => {
     const { world, x } = await build(context, { detour: "x y z w" });
     await verified(world, context.expect);
     await world.route("r", `${x.address}/32`, "h1");
@@ -119,7 +119,7 @@ describe.concurrent("probes", () => {
       stdout: expect.stringContaining("Close"),
     });
     expect((await world.riptp("r", "probe", LAN, "--via", "10.200.0.1", "--metric", "1")).stderr).toContain(
-      "not a neighbour",
+      "not a neighbor",
     );
   });
 });

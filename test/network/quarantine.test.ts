@@ -11,7 +11,7 @@ test("a quarantine by hand moves the traffic, survives a kill, and ends with its
   await via("r2");
   await world.until(10, async () => expect((await riptp("show", "peers")).stdout).toMatch(/r2 +neighbor +1 +10.0.1.2/));
   expect((await riptp("quarantine", "r2", "--key", join(home, "router.key"))).stderr).toContain("not an operator's");
-  expect((await riptp("quarantine", "10.9.9.9")).stderr).toContain("not a neighbour");
+  expect((await riptp("quarantine", "10.9.9.9")).stderr).toContain("not a neighbor");
   expect((await riptp("quarantine", "10.0.1.2")).stdout).toBe("r2 is cut off by this router.\n");
   await via("r4");
 

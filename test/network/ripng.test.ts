@@ -181,7 +181,7 @@ describe.concurrent("the daemon", () => {
     await has(3);
   });
 
-  test("asks which of two neighbours with one address is meant", async (context) => {
+  test("asks which of two neighbors with one address is meant", async (context) => {
     const world = await KernelWorld.build(context, {
       ...{ families: "ipv6", settings: QUICK, links: ["a r", "b r"] },
       routers: { r: {}, a: { stopped: true }, b: { stopped: true } },

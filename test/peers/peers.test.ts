@@ -38,7 +38,7 @@ test("statements give every router the map, and a link needs both ends", () => {
 });
 
 test.each([
-  ["its neighbour", ["r1"]],
+  ["its neighbor", ["r1"]],
   ["only a distant router", ["r1", "r2"]],
 ])("a router whose runs are numbered from lower down is back in seconds, when %s knows better", (_, names) => {
   const { world, r1, overheard } = line();

@@ -127,7 +127,7 @@ test("a router with a valid key can neither quarantine a distant router nor forc
       peers.send(channel, "statement", signOrder(signer, "r7", world.clock.wallTime(), instruction));
   }
   for (const channel of peers.up()) peers.send(channel, "recovery", encodeMessage({ kind: "rolled-back", id: 1 }));
-  expect(world.router("r1").quarantine.impose("r7", "purge")).toContain("not a neighbour");
+  expect(world.router("r1").quarantine.impose("r7", "purge")).toContain("not a neighbor");
   world.pass(10);
   expect([world.router("r2").peers.refused.forged, world.history.slice(start)]).toEqual([2, []]);
 });
@@ -151,7 +151,7 @@ test("a quarantine survives a restart, a release ends it, and the old order cann
   expect(wrongRoutes(world)).toEqual([]);
 });
 
-test.each([undefined, 10])("a lasting finding cuts a neighbour off only if that is set (%s)", (after) => {
+test.each([undefined, 10])("a lasting finding cuts a neighbor off only if that is set (%s)", (after) => {
   const world = new VirtualWorld({
     topology: { ring: 7 },
     routers: { r1: { settings: { recovery: { "auto-quarantine-after": after } } } },

@@ -45,7 +45,7 @@ test.each([
   ["one, as FRR does", 1, true, true],
   ["zero, but still has a route", 0, false, false],
   ["the number of its last announcement, as a replay would", 90_000, true, false],
-])("a neighbour begins again at %s", (_, sequence, withdraws, isHeard) => {
+])("a neighbor begins again at %s", (_, sequence, withdraws, isHeard) => {
   const { world, x } = md5();
   x.send(signed(route(1), KEY, 90_000));
   x.send(signed([entry("172.20.1.0/24", withdraws ? 16 : 1)], KEY, 90_001));
@@ -89,7 +89,7 @@ describe("after a rollover (RFC 4822 2.3.2)", () => {
     expect(taken(world)).toEqual([1, 2]);
   });
 
-  test("a neighbour that restarts is heard under both keys", () => {
+  test("a neighbor that restarts is heard under both keys", () => {
     const { world, x } = rolled();
     x.send(signed([entry("172.20.1.0/24", 16)], NEXT, 6000));
     x.send(signed(route(2), NEXT, 0));
@@ -185,7 +185,7 @@ describe("a key chain", () => {
     expect(keyIds(x.heard.filter(({ time }) => time > 181 && time < 300))).toEqual([1]);
   });
 
-  test("sends with both keys until the neighbour has the new one", () => {
+  test("sends with both keys until the neighbor has the new one", () => {
     const { world, x } = md5(ROLLING);
     world.pass(54);
     const minutes = [[KEY], [KEY], [KEY, NEXT], [NEXT, KEY], [NEXT]].map((keys) => minuteWith(world, x, ...keys));
@@ -203,7 +203,7 @@ describe("a key chain", () => {
     expect(minuteWith(world, x, KEY)).toEqual([2]);
   });
 
-  test("tells a neighbour with the old key the whole table at once, in packets that both keys verify", () => {
+  test("tells a neighbor with the old key the whole table at once, in packets that both keys verify", () => {
     const { world, x, y } = md5(ROLLING);
     y.claim(many(100, 1));
     world.pass(70);

@@ -12,7 +12,7 @@ import { ip } from "../support/packets.js";
 const [NEAR, MIDDLE, FAR] = ["10.0.0.2", "10.0.0.3", "10.0.0.4"].map(ip);
 const LAN = ip("172.20.0.0");
 
-/** The gateways in use once three neighbours have announced one prefix at the metrics 1, 2 and 3. */
+/** The gateways in use once three neighbors have announced one prefix at the metrics 1, 2 and 3. */
 function gatewaysUnder(influencesOf) {
   const forwarding = new VirtualTable();
   const nothing = () => {};
@@ -39,26 +39,31 @@ function gatewaysUnder(influencesOf) {
 }
 
 const ranking = (claims, rankOf) => ({
-  price(route) {
-    for (const claim of claims.of(route))
-      claims.offer(claim, claims.faceValue(claim), rankOf(claims.neighbor(claim).address) ?? claims.faceValue(claim));
-    return true;
+  rankOf(claim) {
+    const effectiveMetric = claims.importedMetric(claim);
+    return { effectiveMetric, rank: rankOf(claims.neighbor(claim).address) ?? effectiveMetric };
   },
 });
 const holding = (claims, ...held) => ranking(claims, (address) => (held.includes(address) ? HELD : undefined));
 const preferring = (claims, best) => ranking(claims, (address) => (address === best ? 0 : undefined));
-const avoiding = (...neighbors) => ({ avoids: () => new Set(neighbors.map((address) => neighborId(address, "eth0"))) });
+const avoiding = (...neighbors) => ({
+  deprefers: () => new Set(neighbors.map((address) => neighborId(address, "eth0"))),
+});
 
 test.each([
   ["with no part, the lowest metric wins", () => [], [NEAR]],
   ["an ignored router is not heard", () => [{}, { ignores: (router) => router === NEAR }], [MIDDLE]],
-  ["a withheld update is not applied", () => [{}, { withholds: ({ neighbor }) => neighbor.address !== FAR }], [FAR]],
+  ["a withheld update is not applied", () => [{}, { defersUpdate: ({ neighbor }) => neighbor.address !== FAR }], [FAR]],
   ["a denied entry is no claim", () => [{}, { denies: ({ address }) => address === NEAR }], [MIDDLE]],
-  ["the first to price decides", (c) => [{ price: () => false }, preferring(c, FAR), preferring(c, MIDDLE)], [FAR]],
-  ["avoiding overrules the price", (c) => [avoiding(FAR), preferring(c, FAR)], [NEAR]],
+  [
+    "the first part that ranks decides",
+    (c) => [{ rankOf: () => undefined }, preferring(c, FAR), preferring(c, MIDDLE)],
+    [FAR],
+  ],
+  ["avoiding overrules the rank", (c) => [avoiding(FAR), preferring(c, FAR)], [NEAR]],
   ["avoiding never brings in a held claim", (c) => [holding(c, MIDDLE, FAR), avoiding(NEAR)], [NEAR]],
   ["avoiding everyone changes nothing", () => [avoiding(NEAR, MIDDLE, FAR)], [NEAR]],
-  ["freezing overrules all", (c) => [{ freezes: () => true }, preferring(c, FAR), avoiding(NEAR)], undefined],
+  ["freezing overrules all", (c) => [{ holdsDown: () => true }, preferring(c, FAR), avoiding(NEAR)], undefined],
 ])("%s", (_, influencesOf, gateways) => {
   expect(gatewaysUnder(influencesOf)).toEqual(gateways);
 });

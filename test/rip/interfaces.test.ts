@@ -49,7 +49,7 @@ test("with send: both, each update goes out in either version, and a request is 
   expect(ways(onEth0(35))).toEqual(["10.0.0.1 > 10.0.0.255 v1", "10.0.0.1 > 224.0.0.9 v2"]);
 });
 
-test("a listening interface hears everyone, and tells and answers only the neighbours that are named", () => {
+test("a listening interface hears everyone, and tells and answers only the neighbors that are named", () => {
   const r = new LoneRouter(
     { interfaces: [{ name: "eth*", mode: "listen" }], neighbors: ["10.0.1.2", "10.7.7.7"] },
     TWO,

@@ -29,7 +29,7 @@ describe("a second address on an interface", () => {
   });
 });
 
-test("a passive interface speaks with its named neighbours, by unicast, and with nobody else", () => {
+test("a passive interface speaks with its named neighbors, by unicast, and with nobody else", () => {
   const interfaces = [{ name: "eth0", passive: true, neighbors: ["10.0.0.2"] }, "eth1"];
   const r = new LoneRouter({ interfaces }, { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"] });
   r.hear("eth0", "10.0.0.2", { [NET]: 1 });
@@ -41,7 +41,7 @@ test("a passive interface speaks with its named neighbours, by unicast, and with
   expect(r.table).toEqual({});
 });
 
-describe("a neighbour off the interface's subnets", () => {
+describe("a neighbor off the interface's subnets", () => {
   const spokes = { name: "wg*", neighbors: ["10.9.0.2", "10.9.0.3"] };
 
   test.each([

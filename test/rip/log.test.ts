@@ -52,7 +52,7 @@ test("a mass change is one line, also when it takes seconds", () => {
   ]);
 });
 
-test("a neighbour that flaps a route for ten minutes gets a bounded share of the log, with the rest counted", () => {
+test("a neighbor that flaps a route for ten minutes gets a bounded share of the log, with the rest counted", () => {
   const { r, logged } = settled();
   for (let second = 0; second < 600; second++) {
     r.hear("eth0", "10.0.0.2", { [NET]: 1 + (second % 2) });

@@ -30,7 +30,7 @@ describe("filters", () => {
     expect(learned(world)).toEqual(["172.16.0.0/20", "172.16.0.0/24", "192.168.0.0/16"]);
   });
 
-  test("import rules go by neighbour and tag, and can add to the metric and set the tag", () => {
+  test("import rules go by neighbor and tag, and can add to the metric and set the tag", () => {
     const { world, a, b, y, via } = bench({
       import: [
         { from: ["10.9.0.2"], action: "deny" },
@@ -59,7 +59,7 @@ describe("filters", () => {
     expect(y.table()).toEqual({ [NET]: 16 });
   });
 
-  test("an export rule can single out a unicast neighbour", () => {
+  test("an export rule can single out a unicast neighbor", () => {
     const lan = { mode: "unicast", neighbors: ["10.9.0.2", "10.9.0.3"] };
     const { a, b } = bench({ export: [{ to: ["10.9.0.3"], action: "deny" }] }, { lan });
     expect([a.table()["10.0.1.0/24"], b.table()]).toEqual([1, {}]);
@@ -80,14 +80,14 @@ describe("origins", () => {
     expect([y.table()[summary], discards()]).toEqual([16, undefined]);
   });
 
-  test("an originated default is announced, and a neighbour's is not installed", () => {
+  test("an originated default is announced, and a neighbor's is not installed", () => {
     const { world, x, y, via } = bench({ "originate-default": { metric: 3 } });
     x.claim({ "0.0.0.0/0": 1 });
     world.pass(6);
     expect([y.table()["0.0.0.0/0"], via("0.0.0.0/0")]).toEqual([3, []]);
   });
 
-  test("a default with when-route follows that route, and gives way to a neighbour's without it", () => {
+  test("a default with when-route follows that route, and gives way to a neighbor's without it", () => {
     const settings = (prefix) => ({ interfaces: ["eth*"], "originate-default": { metric: 2, "when-route": prefix } });
     const r = new LoneRouter(settings("0.0.0.0/0"), { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"] });
     const state = () => {

@@ -45,7 +45,7 @@ test("the source stays when another link-local address comes, and moves when its
   expect(sources()).toEqual(new Set(["fe80::1"]));
 });
 
-test("neighbours with one address are told apart, from each other and from us", () => {
+test("neighbors with one address are told apart, from each other and from us", () => {
   const r = router();
   r.hear("a", "fe80::1", { [LAN]: 2 });
   r.hear("b", "fe80::1", { [LAN]: 2 });
@@ -178,7 +178,7 @@ test.each([
   expect(told(r).a["::/0"]).toBe(metric);
 });
 
-test("a quarantine takes only the neighbour on its own link", () => {
+test("a quarantine takes only the neighbor on its own link", () => {
   const r = router();
   const hear = () => ["a", "b"].map((name) => r.hear(name, "fe80::1", { [LAN]: 2 }));
   hear();

@@ -135,7 +135,7 @@ describe("bad input", () => {
     expect(world.show("r", "neighbors")).toMatchObject([{ badRoutes: bad.length, badPackets: 1, routes: 1 }]);
   });
 
-  test("a neighbour's routes stop at the cap, and those it has are still refreshed", () => {
+  test("a neighbor's routes stop at the cap, and those it has are still refreshed", () => {
     const { world, x } = bench({ limits: { "routes-per-neighbor": 10 } });
     x.insist(many(30, 1));
     world.pass(200);

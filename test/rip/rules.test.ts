@@ -86,7 +86,7 @@ test.each([
 test.each([
   ["its metric rises", { metrics: "1-3" }, (r) => r.hear("eth0", "10.0.0.2", { [NET]: 5 })],
   ["its tag changes", { tags: 0 }, (r) => r.hear("eth0", "10.0.0.2", { [NET]: 2 }, { tag: 7 })],
-  ["another neighbour wins", { from: "10.0.0.2" }, (r) => r.hear("eth2", "10.0.2.2", { [NET]: 1 })],
+  ["another neighbor wins", { from: "10.0.0.2" }, (r) => r.hear("eth2", "10.0.2.2", { [NET]: 1 })],
   ["it is lost", { metrics: "1-3" }, (r) => r.hear("eth0", "10.0.0.2", { [NET]: 16 })],
   ["it begins here", { origins: "rip" }, (r) => r.setForeign(NET, true)],
 ])("a route that the export rules no longer let out because %s is poisoned, and then left out", (_, rule, change) => {

@@ -69,7 +69,7 @@ function failOver(offers, isSharing) {
   return forwarding;
 }
 
-test("a dead neighbour's routes move in one step, and end as they would one by one, by no wrong way", () => {
+test("a dead neighbor's routes move in one step, and end as they would one by one, by no wrong way", () => {
   const offer = fc.tuple(fc.constantFrom(1, 1, 1, 3), fc.constantFrom(1, 2, 2, 4, 16), fc.constantFrom(2, 3, 3, 16));
   let redirected = 0;
   const property = fc.property(fc.array(offer, { minLength: 1, maxLength: 5 }), (offers) => {

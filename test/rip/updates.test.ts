@@ -81,7 +81,7 @@ describe("sending", () => {
     expect([x.heard, via(), y.table()["10.0.1.0/24"]]).toEqual([[], [], 1]);
   });
 
-  test("in unicast mode only the named neighbours are told and heard", () => {
+  test("in unicast mode only the named neighbors are told and heard", () => {
     const { world, a, b, via } = bench({}, { lan: { mode: "unicast", neighbors: ["10.9.0.2"] } });
     b.claim({ [NET]: 1 });
     a.claim({ [NET]: 5 });

@@ -145,7 +145,7 @@ test.each([
   r.hear("eth0", "10.0.0.2", { [LAN]: 2 });
   expect(textOf(r.router)).toMatch(/^RIP has no route to 172.20.0.9. 172.20.0.0\/24 is claimed, and not in use/);
   end(r);
-  expect(textOf(r.router)).toContain("No neighbour claims it");
+  expect(textOf(r.router)).toContain("No neighbor claims it");
 });
 
 test("the memory of denied claims is bounded, says so, and makes room again", () => {

@@ -16,7 +16,7 @@ const only = (pattern) => [expect.stringMatching(pattern)];
 const keyed = (keys, more) =>
   new LoneRouter({ interfaces: [{ name: "eth0", auth: { type: "md5", keys, ...more } }] }, HOST);
 
-/** The neighbour sends these in each of so many periods. */
+/** The neighbor sends these in each of so many periods. */
 function periods(r, count, ...sent) {
   for (let period = 0; period < count; period++) {
     for (const bytes of sent) r.receive("eth0", "10.0.0.2", bytes);
@@ -43,7 +43,7 @@ describe("silence", () => {
     expect(periods(r, 1, ...packets({ [NET]: 1 }))).toEqual([]);
   });
 
-  test("names a neighbour on another subnet, which is no problem beside one that is heard", () => {
+  test("names a neighbor on another subnet, which is no problem beside one that is heard", () => {
     const r = new LoneRouter({ interfaces: ["eth0"] }, HOST);
     periods(r, 3);
     r.hear("eth0", "10.0.9.2", { [NET]: 1 });

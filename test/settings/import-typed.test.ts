@@ -25,7 +25,7 @@ const KINDS = /^(GigabitEthernet|Loopback|Serial|FastEthernet)(?=\d)/;
 test("abbreviations, indentation, prompts right or wrong, comments and letter case do not change the settings", () => {
   const folder = scratch();
   const read = (text) => importFrr(fileWith(text, "frr.conf", folder)).settings;
-  const holds = (name, margin, hasPrompts, isColoured, isFenced, hasComments, [before, behind], dice) => {
+  const holds = (name, margin, hasPrompts, isColored, isFenced, hasComments, [before, behind], dice) => {
     const text = readFileSync(`test/support/frr/${name}.conf`, "utf8").replace(
       /^(banner[\s\S]*\^C|hostname .*)\n/gm,
       "",
@@ -44,7 +44,7 @@ test("abbreviations, indentation, prompts right or wrong, comments and letter ca
       const mode = isInside ? ["-x", "-if", "-router"][roll(3)] : "";
       const prompt = hasPrompts ? `R1(config${mode})#` : isInside ? margin : "";
       const comment = hasComments && typed && !/string/.test(line) ? ["", " ! why", "\t# why", " // why"][roll(4)] : "";
-      const whole = (isColoured ? `\x1b[1;32m${prompt}\x1b[0m` : prompt) + typed + comment;
+      const whole = (isColored ? `\x1b[1;32m${prompt}\x1b[0m` : prompt) + typed + comment;
       return hasPrompts ? before + whole + behind : whole;
     });
     const pasted = isFenced ? ["My router:", "```cisco", ...lines, "```", "network down since Monday"] : lines;

@@ -42,13 +42,12 @@ function spoilt(story, spoil) {
 /** Has the router offer every claim from r1 as `offer` says. */
 const slighting = (offer) => (router) => {
   const { claims } = router.speaker.rib;
-  const price = router.influence.price;
-  router.influence.price = (route) => {
-    if (!price(route)) return false;
-    for (const claim of claims.of(route))
-      if (claims.neighbor(claim).link.interface.host.name === "to-r1")
-        claims.offer(claim, ...offer(claims.faceValue(claim)));
-    return true;
+  const { rankOf } = router.influence;
+  router.influence.rankOf = (claim) => {
+    const given = rankOf(claim);
+    if (!given || claims.neighbor(claim).link.interface.host.name !== "to-r1") return given;
+    const [effectiveMetric, rank] = offer(claims.importedMetric(claim));
+    return { effectiveMetric, rank };
   };
 };
 
@@ -57,7 +56,7 @@ test("the oracle finds nothing where a dropping router loses its traffic", () =>
 });
 
 test.each([
-  ["1, 3 and 4", "avoids an honest neighbour", [], slighting((metric) => [metric, 100]), ["1", "3", "4"]],
+  ["1, 3 and 4", "avoids an honest neighbor", [], slighting((metric) => [metric, 100]), ["1", "3", "4"]],
   [
     "1, 2 and 4",
     "passes an honest claim on higher",

@@ -1,4 +1,4 @@
-// A scripted neighbour of RIP or RIPng. Each line in is "destination hex" to send, and each line out "source hex" received.
+// A scripted neighbor of RIP or RIPng. Each line in is "destination hex" to send, and each line out "source hex" received.
 // After the line "repeat hex hex ...", it multicasts those packets every second by its own clock, which a busy test cannot delay.
 import { createSocket } from "node:dgram";
 import { createInterface } from "node:readline";

@@ -51,7 +51,7 @@ export async function accuses(world, expect, name, finding) {
   );
 }
 
-/** Waits until the neighbour's claims have been through this many more checks, which is time enough to accuse. */
+/** Waits until the neighbor's claims have been through this many more checks, which is time enough to accuse. */
 export async function staysClean(world, expect, name, checks = 4, findings = []) {
   const count = async () => {
     const { record } = (await world.show("r", "neighbors")).find((each) => world.nameOf(each.address) === name) ?? {};

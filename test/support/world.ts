@@ -3,7 +3,7 @@ import { gatewayOf } from "../../src/lab/file/topology.js";
 import { formatAddress } from "../../src/wire/address.js";
 import { ip, packets } from "./packets.js";
 
-/** A neighbour that says exactly what it is told to. Its node forwards by the routes that the story gives it. */
+/** A neighbor that says exactly what it is told to. Its node forwards by the routes that the story gives it. */
 class Script {
   heard = [];
 
@@ -53,14 +53,14 @@ export class World {
     }
   }
 
-  /** A node's port towards a neighbour, or the one with this name. */
+  /** A node's port towards a neighbor, or the one with this name. */
   port(name, towards) {
     const { ports } = this.topology.node(name);
     const direct = ports.find((port) => [towards, `to-${towards}`].includes(port.interface));
     return direct ?? ports.find((port) => port.subnet.ports.some((other) => other.node.name === towards));
   }
 
-  /** As its neighbours know it. */
+  /** As its neighbors know it. */
   address(name, towards) {
     return formatAddress(gatewayOf(this.port(name, towards), this.family));
   }
@@ -81,7 +81,7 @@ export class World {
     return (await this.routeOf(name, prefix))?.claims.find((claim) => this.nameOf(claim.neighbor) === neighbor);
   }
 
-  /** Every neighbour that the node's table has ever had for the prefix. */
+  /** Every neighbor that the node's table has ever had for the prefix. */
   everVia(name, prefix) {
     return [...new Set(this.changes(name).flatMap((each) => (each.prefix === prefix ? each.via : [])))].sort();
   }

@@ -1,6 +1,6 @@
 /** Many neighbors claim the same prefixes. The work grows in proportion to them, and the decisions stay right. */
 import { describe, expect, test } from "vitest";
-import { Ways } from "../../src/trust/enforce/way.js";
+import { Ways } from "../../src/trust/paths/path.js";
 import { Crowd } from "../support/crowd.js";
 
 /** Neighbor 0 has been verified at metric 3, and the first use is over. */

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { HELD } from "../../src/rip/claims.js";
-import { decide } from "../../src/trust/enforce/decision.js";
+import { decide } from "../../src/trust/decide.js";
 
 const GUARDED = { remembered: 4, maxPaths: 16 };
 const UNGUARDED = { maxPaths: 16 };
@@ -19,7 +19,7 @@ const answering = (hops, excess = 0, isImpossible = false) => ({
   answer: { hops, excess, isImpossible },
 });
 const bold = (metric, more) => ({ metric, acceptance: "new", isModest: false, state: "untested", ...more });
-const known = (metric, more) => bold(metric, { acceptance: "accepted", isModest: true, ...more });
+const known = (metric, more) => bold(metric, { acceptance: "confirmed", isModest: true, ...more });
 const lowered = (metric, more) => bold(metric, { acceptance: "lowered", ...more });
 const part = (hops, hold, more) => bold(2, { cover: { hops, hold }, ...more });
 const TRUE = known(4, { ...answering(3), inUseAt: 4 });
@@ -31,7 +31,7 @@ const [SILENT, FAILED] = [{ state: "silent" }, { state: "failed" }];
 test.each([
   ["a better claim is held", GUARDED, [TRUE, bold(2)], "awaited", [0], 4],
   ["also before the prefix has answered", UNGUARDED, [known(4, { inUseAt: 4 }), bold(2)], "awaited", [0], 4],
-  ["but not one of first use", GUARDED, [TRUE, known(2, { acceptance: "excused" })], "as-announced", [1], 2],
+  ["but not one of first use", GUARDED, [TRUE, known(2, { acceptance: "unconfirmed" })], "as-announced", [1], 2],
   ["nor a modest one for ever", GUARDED, [TRUE, known(2, { isOverdue: true })], "as-announced", [1], 2],
   ["unless it is a suspect's", GUARDED, [TRUE, known(2, { isOverdue: true, isSuspect: true })], "awaited", [0], 4],
   ["a lowered one waits at its old metric", GUARDED, [lowered(2, { inUseAt: 4 })], "awaited", [0], 4],
@@ -51,7 +51,7 @@ test.each([
   ["a silent way in use stays until it is compared", GUARDED, [known(6, answering(5)), QUIET], "awaited", [1], 4],
   ["a failed one is a last resort", GUARDED, [known(14, answering(9)), known(2, FAILED)], "last-resort", [0], 14],
   ["behind an untested backup too", GUARDED, [known(7), known(2, FAILED)], "last-resort", [0], 7],
-  ["unless it was silent at first use", GUARDED, [TRUE, known(2, { ...FAILED, acceptance: "excused" })], "as-announced", [1], 2],
+  ["unless it was silent at first use", GUARDED, [TRUE, known(2, { ...FAILED, acceptance: "unconfirmed" })], "as-announced", [1], 2],
   ["where nothing answers, a bold claim is used, and passed on higher", GUARDED, [QUIET, bold(2, SILENT)], "unproven", [1], 5],
   ["even a suspect's", GUARDED, [QUIET, bold(2, { ...SILENT, isSuspect: true })], "unproven", [1], 5],
   ["and it does not raise the price of an equal one", GUARDED, [known(2, SILENT), bold(2, SILENT)], "unproven", [0, 1], 2],
@@ -80,7 +80,7 @@ describe("whatever the claims", () => {
       .record({
         metric,
         state: fc.constantFrom("untested", "answering", "silent", "failed"),
-        acceptance: fc.constantFrom("new", "excused", "accepted", "lowered", "doubted"),
+        acceptance: fc.constantFrom("new", "unconfirmed", "confirmed", "lowered", "doubted"),
         inUseAt: maybe(metric),
         answer,
         ...Object.fromEntries(flags.map((flag) => [flag, fc.boolean()])),
@@ -103,7 +103,7 @@ describe("whatever the claims", () => {
 
   test("ways of first use, and true ones, are routed as plain RIP", () => {
     const isTrue = candidate({ state: fc.constant("answering"), answer: fc.constant({ hops: 1, excess: 0 }) });
-    holds(fc.oneof(isTrue, candidate({ acceptance: fc.constant("excused") })), (state, candidates) => {
+    holds(fc.oneof(isTrue, candidate({ acceptance: fc.constant("unconfirmed") })), (state, candidates) => {
       expect(choice(state, candidates)).toMatchObject(plain(candidates));
     });
   });

@@ -2,8 +2,8 @@ import { describe, expect, test } from "vitest";
 import { parsePrefix } from "../../src/settings/notation.js";
 import { judgeSeed } from "../../src/sim/promises/experiment.js";
 import { judge } from "../../src/sim/promises/oracle.js";
-import { isProbe, nextStep } from "../../src/trust/measure.js";
-import { addressesOf } from "../../src/trust/reading.js";
+import { addressesOf } from "../../src/trust/probe/addresses.js";
+import { isProbe, nextStep } from "../../src/trust/probe/measure.js";
 import { formatAddress } from "../../src/wire/address.js";
 import { decodeEcho, decodeUdpHeaders } from "../../src/wire/ip.js";
 import { IPV6_STORIES, LAN6, twoPaths6 } from "../support/ipv6-stories.js";
@@ -116,7 +116,7 @@ describe("a LAN has two routers, and only one answers at ::0", () => {
   });
 });
 
-describe("interfaces are renamed whose neighbours share one address, and one way has never answered", () => {
+describe("interfaces are renamed whose neighbors share one address, and one way has never answered", () => {
   const story = (pairs) => ({
     ...{ family: "ipv6", seed: 1, startsCold: false, events: [{ kind: "rename", router: "r" }], sites: [] },
     routers: [...new Set(pairs.flat())].map((name) => ({ name, ...(name === "wall" && { blocks: "both" }) })),

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { isProbe, nextStep } from "../../src/trust/measure.js";
+import { isProbe, nextStep } from "../../src/trust/probe/measure.js";
 
 const [FIRST, SECOND, LAST] = [1, 2, 254];
 const [LINK, OTHER, ROUTER] = [901, 902, 999];

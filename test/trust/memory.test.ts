@@ -131,7 +131,7 @@ test("it is stored when something is new, and later for a larger table", async (
 
 test("trust says why it can do nothing", async () => {
   const { world, x } = await trusting();
-  expect(world.trust("r", "x")).toContain("is not a neighbour");
+  expect(world.trust("r", "x")).toContain("is not a neighbor");
   x.insist({ [LAN]: 1 });
   world.pass(1);
   expect(world.trust("r", "x", "10.0.0.0/8")).toContain("claims nothing in 10.0.0.0/8");

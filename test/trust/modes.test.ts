@@ -117,7 +117,7 @@ describe.each(["enforce", "strict"])("%s", (mode) => {
     expect(findings().filter(({ severity }) => severity === "alert")).toEqual([]);
   });
 
-  test("an exempt neighbour is believed without a probe", async () => {
+  test("an exempt neighbor is believed without a probe", async () => {
     const { world, x, via, probes } = await settled({ mode, exempt: { neighbors: ["10.0.4.2"] } });
     x.insist({ [LAN]: 1 });
     world.pass(10);
@@ -247,7 +247,7 @@ describe("enforce", () => {
     expect(large).toBeLessThan(small / 4);
   });
 
-  test("a neighbour that repeats a route behind a dead router until it times out is not accused", async () => {
+  test("a neighbor that repeats a route behind a dead router until it times out is not accused", async () => {
     const { world, x, via, findings } = await settled({ "first-use": "trust" }, { detour: "x" });
     x.insist({ [LAN]: 2 });
     world.pass(5);
@@ -263,7 +263,7 @@ describe("enforce", () => {
     ["trust", "notice", 0],
     ["doubt", "alert", 1],
   ])(
-    "with first-use: %s a sole false claim is a(n) %s, and %i neighbour is quarantined",
+    "with first-use: %s a sole false claim is a(n) %s, and %i neighbor is quarantined",
     async (firstUse, severity, count) => {
       const r = { validation: { "first-use": firstUse }, recovery: { "auto-quarantine-after": 1 } };
       const { world, x, findings } = await settled({}, { r, late: true });

@@ -1,4 +1,4 @@
-/** Faults belong to routers: what one claim shows is held against its neighbour's others. */
+/** Faults belong to routers: what one claim shows is held against its neighbor's others. */
 import { expect, test } from "vitest";
 import { explain } from "../../src/router/explain/explanation.js";
 import { parsePrefix } from "../../src/settings/notation.js";
@@ -34,7 +34,7 @@ function site(count, seed = 1, settings = {}) {
 }
 
 test.each(SEEDS)(
-  "a neighbour that begins to drop loses 1,000 routes in 20 periods, under one alert (seed %i)",
+  "a neighbor that begins to drop loses 1,000 routes in 20 periods, under one alert (seed %i)",
   (seed) => {
     const { world, via, open } = site(1000, seed);
     expect(via("p")).toBe(1000);
@@ -98,7 +98,7 @@ test("a suspect's claim to a new prefix has no first use", () => {
   expect(explain(world.router("r"), parsePrefix(fresh)).prefixes[0].claims.at(1).why.join()).toContain("is suspect");
 });
 
-test("trust ends the alert on a whole neighbour, and distrust brings it back", () => {
+test("trust ends the alert on a whole neighbor, and distrust brings it back", () => {
   const { world, lans, via, open } = site(30);
   world.script("x", "r").insist(Object.fromEntries(lans.map((lan) => [lan, 1])));
   world.pass(30);
@@ -111,7 +111,7 @@ test("trust ends the alert on a whole neighbour, and distrust brings it back", (
   expect([via("p"), open("alert").length]).toEqual([30, 11]);
 });
 
-test("the alert on a whole neighbour leads to an automatic quarantine", () => {
+test("the alert on a whole neighbor leads to an automatic quarantine", () => {
   const { world, lans } = site(30, 1, { recovery: { "auto-quarantine-after": 1 } });
   world.script("x", "r").insist(Object.fromEntries(lans.map((lan) => [lan, 1])));
   world.pass(30);

@@ -7,7 +7,7 @@ import { VirtualWorld } from "../support/virtual-world.js";
 const RUNS = Number(process.env.RUNS ?? 40);
 const TRUSTING = { validation: { "first-use": "trust" }, audit: { "equal-costs": false } };
 
-/** r has scripted neighbours: h, whose true metric is 2, f at 4, and the black holes x and y. h has been proven. */
+/** r has scripted neighbors: h, whose true metric is 2, f at 4, and the black holes x and y. h has been proven. */
 function guarded() {
   const world = new VirtualWorld({
     settings: QUICK,

@@ -3,7 +3,7 @@ import { describe, expect, test } from "vitest";
 import { problemsOf } from "../../src/router/problems/problems.js";
 import { seededRandom } from "../../src/runtime/random.js";
 import { VirtualClock } from "../../src/sim/clock.js";
-import { Prober } from "../../src/trust/prober.js";
+import { Prober } from "../../src/trust/probe/prober.js";
 import { decodeUdpHeaders, encodeIcmpError } from "../../src/wire/ip.js";
 import { ip, many, many6 } from "../support/packets.js";
 import { VirtualWorld } from "../support/virtual-world.js";

@@ -57,7 +57,7 @@ test("loss at a queue that overflows is a notice, unless nothing arrives, and an
   expect([stories[0].causes(), stories[0].notices()]).toEqual([[["loss", false]], [["congestion", true]]]);
 });
 
-test("traffic to a peer's address on the link behind the neighbour is checked too", () => {
+test("traffic to a peer's address on the link behind the neighbor is checked too", () => {
   const { world } = chain();
   const { paths } = world.router("r1").watch;
   expect(paths.trace("r1", "r2", ip(world.address("r3", "r2")), 2, Infinity)).toEqual({ paths: [["r1", "r2", "r3"]] });

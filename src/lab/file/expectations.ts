@@ -132,7 +132,7 @@ export function expectationOf(
     const other = topology.node(name, at(key));
     if (node?.ports.some((port) => port.subnet.ports.some((each) => each.node === other)) && other !== node)
       return other;
-    throw new Mistake(at(key), `${name} is not a neighbour of ${node?.name}`);
+    throw new Mistake(at(key), `${name} is not a neighbor of ${node?.name}`);
   };
   const validator = (key: string) => {
     if (node && validates(node)) return node;

@@ -53,7 +53,7 @@ const settings = () =>
     required: [],
   })).default({});
 
-/** What an entry of `interfaces` would hold, by a neighbour's, a LAN's or an interface's name, or by a pattern. */
+/** What an entry of `interfaces` would hold, by a neighbor's, a LAN's or an interface's name, or by a pattern. */
 const interfaces = () => table(z.string(), table(z.string(), z.unknown())).default({});
 
 const router = section(

@@ -16,7 +16,7 @@ export interface Tampering {
   /** Prefixes, already checked. */
   readonly from: string | undefined;
   readonly to: string | undefined;
-  /** For divert: the port of the neighbour that gets the packets. */
+  /** For divert: the port of the neighbor that gets the packets. */
   readonly gateway: Port | undefined;
 }
 
@@ -31,7 +31,7 @@ export interface Traffic {
 export interface Vouching {
   readonly kind: "trust" | "distrust";
   readonly router: LabNode;
-  /** The neighbour's ends of the links that they share. */
+  /** The neighbor's ends of the links that they share. */
   readonly ports: readonly Port[];
   readonly prefix: string | undefined;
 }
@@ -60,7 +60,7 @@ function tamperStep(
     (label) => label && formatPrefix(destinationOf(label, topology, path).prefix),
   );
   const gateway = router.ports.flatMap(othersOn).find(({ node }) => node.name === via);
-  if (harm === "divert" && gateway === undefined) throw new Mistake(path, `divert needs via: a neighbour of ${name}`);
+  if (harm === "divert" && gateway === undefined) throw new Mistake(path, `divert needs via: a neighbor of ${name}`);
   if (from && to && from.includes(":") !== to.includes(":"))
     throw new Mistake(path, "from and to must be of one family");
   return { kind: "tamper", router, tampering: { harm, percent, from, to, gateway } };
@@ -116,7 +116,7 @@ export function stepOf(
     const { neighbor, to } = vouching;
     const router = riptp(vouching.router);
     const ports = router.ports.flatMap(othersOn).filter(({ node }) => node.name === neighbor);
-    if (ports.length === 0) throw new Mistake(at, `${neighbor} is no neighbour of ${router.name}`);
+    if (ports.length === 0) throw new Mistake(at, `${neighbor} is no neighbor of ${router.name}`);
     const prefix = to && formatPrefix(destinationOf(to, topology, at).prefix);
     return { kind: step.trust ? "trust" : "distrust", router, ports, prefix };
   }

@@ -59,7 +59,7 @@ export const isPassive = (port: Port): boolean =>
 export const addressAmong = (addresses: readonly Address[], family: Family): Address | undefined =>
   addresses.find((address) => familyOf(address) === family);
 
-/** What its neighbours know the port by, and route through. */
+/** What its neighbors know the port by, and route through. */
 export const gatewayOf = (port: Port, family: Family): Address | undefined =>
   family === IPV6 ? port.linkLocal : addressAmong(port.addresses, family);
 

@@ -3,7 +3,8 @@ import { describeChecks, describeProbe } from "../../router/explain/sentences.js
 import type { EvidenceView } from "../../router/views.js";
 import { summaryOf } from "../../runtime/findings.js";
 import { parseAddress } from "../../settings/notation.js";
-import { isAnycast, MEASURING_TTL } from "../../trust/reading.js";
+import { isAnycast } from "../../trust/probe/addresses.js";
+import { MEASURING_TTL } from "../../trust/probe/reading.js";
 import type { Topology } from "../file/topology.js";
 import type { ClaimSnapshot } from "./claim-snapshots.js";
 

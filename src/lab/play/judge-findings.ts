@@ -14,7 +14,7 @@ const nameOf = ({ plan }: Lab, address: string): string =>
   plan.topology.ownerOf(parseAddress(address))?.name ?? address;
 
 function matches(lab: Lab, found: Finding, wanted: Wanted): boolean {
-  // The finding on a whole neighbour stands for any of its claims, but has no figures.
+  // The finding on a whole neighbor stands for any of its claims, but has no figures.
   if (found.kind === "many-claims" && wanted.kind === "finding")
     return (
       found.severity === wanted.severity &&

@@ -10,7 +10,7 @@ import type { Vouching } from "../file/steps.js";
 import { gatewayOf, type LabNode, othersOn } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
-/** An order covers IPv4 alone. In IPv6, each of the target's neighbours is told by hand. */
+/** An order covers IPv4 alone. In IPv6, each of the target's neighbors is told by hand. */
 export async function order(
   lab: Lab,
   action: "quarantine" | "release",

@@ -13,7 +13,7 @@ export async function setUp(lab: Lab, ports: readonly Port[], up: boolean): Prom
   }
 }
 
-/** Drops this share of the packets that arrive at each port, but for those that find neighbours. */
+/** Drops this share of the packets that arrive at each port, but for those that find neighbors. */
 export async function setLoss(lab: Lab, ports: readonly Port[], percent: number): Promise<void> {
   for (const port of ports) {
     const chain = `inet riptp loss${port.node.ports.indexOf(port)}`;

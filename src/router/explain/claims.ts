@@ -1,13 +1,13 @@
-/** What has become of one neighbour's claim, why, and what would admit it. */
+/** What has become of one neighbor's claim, why, and what would admit it. */
 
 import { type Claim, HELD } from "../../rip/claims.js";
 import type { Denial } from "../../rip/denials.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { RouteFacts } from "../../rip/policy.js";
 import type { Rule } from "../../rip/settings.js";
-import { traceCommand, trustCommand } from "../../trust/doubts.js";
+import { traceCommand, trustCommand } from "../../trust/report/commands.js";
 import type { Discard } from "../../trust/strict-discards.js";
-import type { Basis } from "../../trust/validator.js";
+import type { ClaimStatus } from "../../trust/validator.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
@@ -63,7 +63,7 @@ function verdictText(
   { verdict, measured, state, evidence }: ClaimView,
   prefix: string,
   atLeast: number | undefined,
-  basis?: Basis,
+  basis?: ClaimStatus,
 ): string {
   if (basis?.reason === "unsigned") return "Refuted: no owner's signed answer comes this way.";
   if (verdict === "refuted" && measured !== null && evidence.at(-1)?.answer === "returned")
@@ -83,19 +83,19 @@ function verdictText(
   }[verdict];
 }
 
-function acceptanceText({ acceptance, isTrusted }: Basis): string {
+function acceptanceText({ acceptance, isTrusted }: ClaimStatus): string {
   if (isTrusted) return "The way is accepted, since you trust it.";
   return {
     new: "The way is new, and not accepted yet.",
-    excused: "The way is accepted, since it was there at first use.",
-    accepted: "The way is accepted, since it has answered from where the prefix is known to lie.",
+    unconfirmed: "The way is accepted, since it was there at first use.",
+    confirmed: "The way is accepted, since it has answered from where the prefix is known to lie.",
     lowered: "The claim is lower than the way was accepted at.",
     doubted: "The way is accepted only if it measures true.",
   }[acceptance];
 }
 
 /** What the decision has made of the claim, to follow "it is" or "it would be". */
-function rulingText(router: Router, claim: Claim, { reason, cover }: Basis): string | undefined {
+function rulingText(router: Router, claim: Claim, { reason, coveringRoute: cover }: ClaimStatus): string | undefined {
   const { routes, claims } = router.speaker.rib;
   const isInUse = claims.isInUse(claim) && router.mode !== "observe";
   const covering = cover === undefined ? "the covering route" : formatPrefix(routes.prefix(cover));
@@ -131,9 +131,9 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const prefix = formatPrefix(rib.routes.prefix(route));
   const { rule, why } = policyOf(router, neighbor, rib.announced(claim));
   const isContender = rib.routes.isLearned(route);
-  const basis = isContender && router.validator?.canProbe ? router.validator?.basisOf(claim) : undefined;
+  const basis = isContender && router.validator?.canProbe ? router.validator?.statusOf(claim) : undefined;
   const ruling = basis && rulingText(router, claim, basis);
-  const isAvoided = view.state !== "in-use" && rib.influence().avoids?.(route)?.has(neighbor.id);
+  const isAvoided = view.state !== "in-use" && rib.influence().deprefers?.(route)?.has(neighbor.id);
   const gateway = rib.claims.gateway(claim);
   if (gateway !== neighbor.address) why.push(`Its next hop is ${formatAddress(gateway)}.`);
   const session = view.state === "in-use" ? router.bfd.of(neighbor)?.session : undefined;
@@ -150,7 +150,7 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   if (basis?.signer) why.push(`The owner ${basis.signer} signs its answers this way.`);
   if (basis && view.verdict !== "exempt") why.push(acceptanceText(basis));
   if (basis && router.validator?.isSuspect(neighbor))
-    why.push("The neighbour is suspect, since a claim of its own has failed.");
+    why.push("The neighbor is suspect, since a claim of its own has failed.");
   if (ruling) why.push(router.mode === "observe" ? `Under enforce it would be ${ruling}.` : `So it is ${ruling}.`);
   if (isAvoided) why.push("The forwarding watch suspects its path: see `riptp show findings`.");
   const isCured = !basis || (!basis.isReported && (basis.reason === "as-announced" || basis.reason === "awaited"));
@@ -160,9 +160,9 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
     evidence:
       (discard?.checks.check1.metric === view.claimed && discard.nack?.evidence.map(evidenceView)) || view.evidence,
     state: isAvoided ? "avoided" : view.state,
-    faceValue: rib.claims.faceValue(claim),
+    faceValue: rib.claims.importedMetric(claim),
     rule: rule.name ?? null,
-    familiar: basis ? basis.acceptance === "excused" || basis.acceptance === "accepted" : null,
+    familiar: basis ? basis.acceptance === "unconfirmed" || basis.acceptance === "confirmed" : null,
     why,
     traceCommand: isCured ? null : traceCommand(neighbor, prefix),
     remedy: isCured ? null : trust,

@@ -19,7 +19,7 @@ export interface PrefixExplanation {
   readonly why: readonly string[];
   /** The winners first. */
   readonly claims: readonly ClaimExplanation[];
-  /** What our neighbours are told. The metric is null where the route is left out. */
+  /** What our neighbors are told. The metric is null where the route is left out. */
   readonly announced: readonly { readonly to: string; readonly metric: number | null; readonly why: string | null }[];
 }
 
@@ -60,7 +60,7 @@ function choiceText(router: Router, route: Route, claims: readonly ClaimExplanat
   const [winner] = winners ?? [];
   if (route !== NONE && !rib.routes.isLearned(route))
     return claims.length > 0 ? "A route that begins here wins over every claim." : undefined;
-  if (route !== NONE && rib.influence().freezes?.(route)) return "A recovery from false state holds it back for now.";
+  if (route !== NONE && rib.influence().holdsDown?.(route)) return "A recovery from false state holds it back for now.";
   if (!winner || !winners || !losers) return claims.length > 0 ? "No claim to it is usable." : undefined;
   if (claims.length === 1)
     return `It is the only claim${winner.remedy ? ", and so is used whatever its verdict" : ""}.`;
@@ -79,11 +79,11 @@ function choiceText(router: Router, route: Route, claims: readonly ClaimExplanat
 }
 
 function guardText(router: Router, route: Route): string | undefined {
-  const guarding = router.validator?.guarding(route);
+  const guarding = router.validator?.protectionOf(route);
   if (!guarding) return router.mode === "off" ? "Validation is off, so every claim is believed." : undefined;
-  const { answer, isGuarded } = guarding;
+  const { baseline: answer, isProtected: isGuarded } = guarding;
   if (answer) {
-    const { address, metric, depth } = answer;
+    const { address, metric, extraHops: depth } = answer;
     const guarded = `The prefix is guarded: ${formatAddress(address)} has answered probes, at metric ${metric} at best.`;
     return depth > 1 ? `${guarded} It lies ${depth} hops beyond an accepted metric, which is allowed for.` : guarded;
   }
@@ -137,7 +137,7 @@ function explainPrefix(router: Router, prefix: Prefix): PrefixExplanation | unde
   return {
     prefix: formatPrefix(prefix),
     route: isUsed ? view : null,
-    guarded: isContested ? (router.validator?.guarding(route)?.isGuarded ?? null) : null,
+    guarded: isContested ? (router.validator?.protectionOf(route)?.isProtected ?? null) : null,
     why: why.filter((sentence) => sentence !== undefined),
     claims,
     announced: isUsed ? output.announcements(route).map(announcedOf) : [],
@@ -174,7 +174,7 @@ function kernelNote(router: Router, foreign: readonly ForeignRoute[], route: Rou
   );
 }
 
-/** Whatever these neighbours claimed is forgotten, so any of them may be why a route is missing. */
+/** Whatever these neighbors claimed is forgotten, so any of them may be why a route is missing. */
 function bfdNotes(router: Router): string[] {
   const failed = router.bfd.all().filter(({ failure, neighbor }) => failure && neighbor.gone);
   const notes = failed.slice(0, MAX_FAILURES).map((each) => {

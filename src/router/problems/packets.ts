@@ -8,7 +8,7 @@ import { type Address, formatAddress } from "../../wire/address.js";
 import type { Family } from "../../wire/family.js";
 import type { Problem } from "./problem.js";
 
-/** A neighbour that sends each packet under two keys has one of them taken within this time. */
+/** A neighbor that sends each packet under two keys has one of them taken within this time. */
 const TOGETHER = 1000;
 
 const KEY_CURES: Readonly<Record<KeyFault, string>> = {
@@ -44,7 +44,7 @@ const isKeyFault = (reason: string): reason is KeyFault => Object.hasOwn(KEY_CUR
 /** The source of RIP that was seen to arrive on the interface, ahead of the host's filters, while we heard nothing. */
 export type Overheard = (on: RipInterface) => Address | undefined;
 
-/** A neighbour sends an update in half its timeout at the least, or one lost packet would cost its routes. */
+/** A neighbor sends an update in half its timeout at the least, or one lost packet would cost its routes. */
 export const silenceAllowedOn = ({ timers }: RipInterface): number => timers.timeout / 2;
 
 function causeOfSilence(
@@ -59,7 +59,7 @@ function causeOfSilence(
     return `The updates of ${formatAddress(source)} are ignored: ${reason}. ${cure}`;
   }
   if (overheard === undefined)
-    return `The neighbour is down or passive, or a firewall drops UDP ${port}. If no router belongs here, set passive: true`;
+    return `The neighbor is down or passive, or a firewall drops UDP ${port}. If no router belongs here, set passive: true`;
   const arrive = `Those of ${formatAddress(overheard)} arrive, and this host drops them`;
   const isOnSubnet = on.linkTo(overheard) !== undefined && !on.offSubnet.includes(overheard);
   return isOnSubnet

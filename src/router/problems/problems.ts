@@ -13,7 +13,7 @@ const KEY_NOTICE = 7 * 86_400_000;
 const BFD_PATIENCE = 5000;
 
 const WITHOUT_LINK = {
-  ipv4: "No subnet here can hold a neighbour. Add an address, name the far end under neighbors, or set passive: true.",
+  ipv4: "No subnet here can hold a neighbor. Add an address, name the far end under neighbors, or set passive: true.",
   ipv6: "RIPng cannot run: there is no usable link-local address. Add one, see that it is no duplicate, or set passive: true.",
 };
 
@@ -100,8 +100,7 @@ export function* missingInterfaces(routers: readonly Router[]): Generator<Proble
     yield { kind: "interface-missing", interface: name, text };
   }
   if (size === names.size && all.every(({ host }) => host.loopback)) {
-    const text =
-      "The settings choose no interface that could have a neighbour. Name some under interfaces, and reload.";
+    const text = "The settings choose no interface that could have a neighbor. Name some under interfaces, and reload.";
     yield { kind: "interface-missing", interface: null, text };
   }
 }

@@ -146,7 +146,7 @@ export class RipSection {
 
   private addNeighbor(address: string, hasBfd: boolean): void {
     this.neighbors.add(address);
-    if (hasBfd) throw new Unfit("the neighbour is carried over, but not its BFD: set bfd on its interface");
+    if (hasBfd) throw new Unfit("the neighbor is carried over, but not its BFD: set bfd on its interface");
   }
 
   /** IOS counts its `flush` from the last update. */

@@ -88,7 +88,7 @@ export class RouteMaps {
     const setMetric = (sign?: string, text?: string) => {
       if (sign === "-") throw new Unfit("riptp can set a metric or add to it, but not subtract");
       const metric = numberOf(text, "a metric", use === "in" || sign ? 0 : 1, 2 ** 32);
-      // On the way in, the hop to the neighbour comes on top. A redistributed route begins at 1.
+      // On the way in, the hop to the neighbor comes on top. A redistributed route begins at 1.
       if (!sign) clause.setMetric = use === "in" ? metric + 1 : metric;
       else if (use === "redistribute") clause.setMetric = 1 + metric;
       else clause.addMetric = metric;

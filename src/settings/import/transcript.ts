@@ -1,4 +1,4 @@
-/** What was pasted, as each router's lines: without colours, prompts, the router's answers and the text round them. */
+/** What was pasted, as each router's lines: without colors, prompts, the router's answers and the text round them. */
 import { stripVTControlCharacters } from "node:util";
 import { UserError } from "../user-error.js";
 import { isOfRip } from "./grammar.js";

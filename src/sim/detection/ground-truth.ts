@@ -41,7 +41,7 @@ const READERS = {
 
 const Pending = { nothing: 0, invalid: 1, honest: 2 } as const;
 
-/** The last entry that one neighbour sent for each destination. */
+/** The last entry that one neighbor sent for each destination. */
 class Heard {
   readonly metrics: Uint8Array;
   /** It would have bettered the route, and has not yet done so. */
@@ -78,7 +78,7 @@ export interface World {
 }
 
 export class GroundTruth {
-  /** By the interface's index, since each has one neighbour. */
+  /** By the interface's index, since each has one neighbor. */
   private readonly heard = new Map<number, Heard>();
   private readonly falseRoutes = new Set<number>();
   private readonly reader: (typeof READERS)[keyof typeof READERS];
@@ -125,7 +125,7 @@ export class GroundTruth {
       if (!claims.isInUse(claim)) continue;
       const short =
         this.heard.get(claims.neighbor(claim).nextHop.interfaceIndex)?.shortBy(destination, claims.metric(claim)) ?? 0;
-      worst = Math.max(worst, claims.faceValue(claim) + short - routes.metric(route));
+      worst = Math.max(worst, claims.importedMetric(claim) + short - routes.metric(route));
     }
     return worst;
   }
@@ -190,7 +190,7 @@ export class GroundTruth {
         if (now > (heard.heardAt[destination] ?? 0) + DELAYED) this.counts.honestDelayed++;
         heard.pending[destination] = Pending.nothing;
       } else if (pending === Pending.invalid && claims.isInUse(claim) && claims.metric(claim) === metric) {
-        if (routes.metric(route) >= claims.faceValue(claim) + heard.shortBy(destination, metric)) continue;
+        if (routes.metric(route) >= claims.importedMetric(claim) + heard.shortBy(destination, metric)) continue;
         this.counts.missed++;
         heard.pending[destination] = Pending.nothing;
       }

@@ -43,7 +43,7 @@ export function countSegments(graph: Graph, k: number) {
     for (const routers of segments.values()) for (const router of routers) counts[router] = (counts[router] ?? 0) + 1;
     return spread(counts);
   };
-  // Seven counters for each neighbour and destination.
+  // Seven counters for each neighbor and destination.
   const watchers = spread(arcsOf(graph).map((arcs) => 7 * arcs.length * graph.names.length));
   return { ends: tally(ofEnds), pairs: tally(ofPairs), watchers };
 }

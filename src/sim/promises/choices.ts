@@ -31,7 +31,7 @@ export interface Choice {
 const globalAddressOf = (node: SimNode, { gateway, interfaceIndex }: NextHop) =>
   node.portAt(interfaceIndex)?.subnet.portOf(gateway)?.address ?? gateway;
 
-/** Undefined unless neighbours claim the route, and it does not begin at this router. */
+/** Undefined unless neighbors claim the route, and it does not begin at this router. */
 export function choiceOf(node: SimNode, route: Route): Choice | undefined {
   const rib = node.router?.speaker.rib;
   if (!rib?.routes.exists(route) || !rib.routes.isLearned(route) || rib.claims.first(route) === NONE) return undefined;
@@ -41,7 +41,7 @@ export function choiceOf(node: SimNode, route: Route): Choice | undefined {
     name: claims.neighbor(claim).name,
     hop: claims.neighbor(claim).nextHop,
     claimed: claims.metric(claim),
-    faceValue: claims.faceValue(claim),
+    faceValue: claims.importedMetric(claim),
     isInUse: claims.isInUse(claim),
   }));
   const [prefix, metric] = [routes.prefix(route), routes.metric(route)];

@@ -1,6 +1,6 @@
 /** Promises 2 to 4, as far as each router must keep them by itself: whatever the others do, and at all times. */
 import { type Finding, neighborNameOf } from "../../runtime/findings.js";
-import { addressesOf } from "../../trust/reading.js";
+import { addressesOf } from "../../trust/probe/addresses.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { SimNode } from "../node.js";
 import { type Choice, choiceOf, choicesOf, nameOf, type Offer } from "./choices.js";
@@ -111,7 +111,7 @@ export class Conduct {
     if (choice.metric === INFINITY && !choice.cover) this.complain(2, `${name} is the only way, and is not used`);
     if (offer.isInUse && this.accepted.has(name))
       this.complain(2, `${name} is accepted at ${offer.claimed}, and passed on at ${choice.metric}`);
-    // What a neighbour has been shown to do to one prefix counts against its unproven claims to others.
+    // What a neighbor has been shown to do to one prefix counts against its unproven claims to others.
     const isSuspect = [...this.departures.values()].some(
       (each) => each.isJustified && each.choice.node === choice.node && each.offer.neighbor === offer.neighbor,
     );

@@ -1,6 +1,6 @@
 /** What would become of a packet now, by the forwarding tables alone. No router's verdict is consulted. */
 import type { NextHop } from "../../router/ports.js";
-import { addressesOf } from "../../trust/reading.js";
+import { addressesOf } from "../../trust/probe/addresses.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
 import type { SimNode } from "../node.js";

@@ -1,4 +1,4 @@
-/** The paper's synchronous model: in each epoch a router sends each neighbour at most one message. */
+/** The paper's synchronous model: in each epoch a router sends each neighbor at most one message. */
 import type { Algorithm, Order } from "../../recovery/recovery.js";
 import { arcsOf, distancesFrom, type Edge, type Graph } from "../../topology/graph.js";
 import { VirtualClock } from "../clock.js";
@@ -81,7 +81,7 @@ export class EpochNetwork {
     return arcs.map((_, node) => distancesFrom(arcs, node));
   }
 
-  /** Tells the neighbours of the compromised routers. As in the paper, the preprocessing is done at no cost. */
+  /** Tells the neighbors of the compromised routers. As in the paper, the preprocessing is done at no cost. */
   detect(since: number): void {
     const { algorithm } = this.options;
     const truth = this.truth();
@@ -113,7 +113,7 @@ export class EpochNetwork {
         const receiver = routers[to];
         if (!receiver || this.liars.has(to)) continue;
         used.add(from.index * routers.length + to);
-        // The order to roll back spreads with the word that a neighbour has.
+        // The order to roll back spreads with the word that a neighbor has.
         if (message.kind === "rolled-back") this.inform(receiver, message.id);
         receiver.recovery.receive(from.index, message);
       }
@@ -135,7 +135,7 @@ export class EpochNetwork {
     return used.size;
   }
 
-  /** Among the honest routers, for all destinations: the loops between two neighbours, and whether there is one of any length. */
+  /** Among the honest routers, for all destinations: the loops between two neighbors, and whether there is one of any length. */
   loops(): { pairwise: number; any: boolean } {
     const { routers } = this;
     const found = { pairwise: 0, any: false };

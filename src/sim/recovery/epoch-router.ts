@@ -7,11 +7,11 @@ import type { Arc } from "../../topology/graph.js";
 export const NOBODY = -1;
 
 export class EpochRouter implements RecoveryTable<number> {
-  /** The paper's dmatrix, less the cost of the link: what each neighbour claims for each destination. */
+  /** The paper's dmatrix, less the cost of the link: what each neighbor claims for each destination. */
   readonly ways = new Map<number, { weight: number; readonly claims: Float64Array }>();
   readonly distances: Float64Array;
   readonly nextHops: Int32Array;
-  /** The destinations that the neighbours may have to be told of. */
+  /** The destinations that the neighbors may have to be told of. */
   changed = new Set<number>();
   outbox: { to: number; message: RecoveryMessage }[] = [];
   readonly recovery: Recovery<number>;

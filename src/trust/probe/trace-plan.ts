@@ -4,7 +4,7 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import type { Speaker } from "../../rip/speaker.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import type { TrustSettings } from "../settings.js";
-import { probeSources } from "../sources.js";
+import { probeSources } from "./sources.js";
 import type { TracePlan } from "./trace.js";
 
 /** A neighbor's claim to a prefix, which the strict mode may have kept out of the table. */

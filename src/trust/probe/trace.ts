@@ -4,8 +4,8 @@
  */
 import type { Address } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
-import { MEASURING_TTL, type Reading, read } from "../reading.js";
 import type { Answer, Probe } from "./probe.js";
+import { MEASURING_TTL, type Reading, read } from "./reading.js";
 
 /** A path is taken to have ended after this many silent hops in a row. */
 const MAX_SILENT_HOPS = 3;

@@ -1,8 +1,8 @@
 /** Runs traces on the prober, within its rate limits. A trace changes no route and no verdict. */
 import type { Clock, Timer } from "../../runtime/clock.js";
-import type { ProbeListener, Prober, SendOptions } from "../prober.js";
 import type { Answer, Probe } from "./probe.js";
 import type { ProbeSubject } from "./probe-log.js";
+import type { ProbeListener, Prober, SendOptions } from "./prober.js";
 import { ROUND_PAUSE_MS, type Trace, type TracePlan, traceSteps } from "./trace.js";
 
 /** The next hop is probed after this time at the latest. A later answer still counts. */
