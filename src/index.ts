@@ -1,8 +1,8 @@
 /** riptp as a library: the codecs, the Router, the triangle checks and the audit. Nothing here loads a native module. */
 
 import { audit } from "./audit/audit.js";
-import { finish } from "./audit/canonical.js";
-import { explain, type Inconsistency } from "./audit/state.js";
+import { runToCompletion } from "./audit/canonical.js";
+import { describeInconsistency, type Inconsistency } from "./audit/state.js";
 import type { RouterSettings } from "./router/router.js";
 import { interpretState } from "./settings/audit-state.js";
 import { interpretSettings } from "./settings/settings.js";
@@ -33,9 +33,9 @@ export interface StateAudit {
 /** Strong Detection on what a state file would hold. */
 export function auditState(written: unknown): StateAudit {
   const state = interpretState(written);
-  const inconsistencies = finish(audit(state)).inconsistencies.map((found) => ({
+  const inconsistencies = runToCompletion(audit(state)).inconsistencies.map((found) => ({
     test: found.test,
-    text: explain(state.names, found),
+    text: describeInconsistency(state.names, found),
   }));
   return { consistent: inconsistencies.length === 0, inconsistencies };
 }

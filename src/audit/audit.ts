@@ -6,7 +6,7 @@
  * many entries are unknown. With none unknown, these tests find everything that can be found.
  */
 import { addLinks, canonicalGraph, distancesOn, type Sliced, type Weights } from "./canonical.js";
-import { EPSILON, type Inconsistency, type State } from "./state.js";
+import { EPSILON, type Inconsistency, type RoutingState } from "./state.js";
 
 /** For each test. */
 const MAX_REPORTED = 100;
@@ -20,7 +20,7 @@ type Report = (found: Inconsistency) => void;
 
 const exceeds = (distance: number, limit: number): boolean => distance > limit + EPSILON;
 
-function* weakChecks({ names, vectors, links }: State, report: Report): Sliced<void> {
+function* weakChecks({ names, vectors, links }: RoutingState, report: Report): Sliced<void> {
   const ends = [...new Set([...vectors.map(({ from }) => from), ...links.flatMap(({ a, b }) => [a, b])])];
   const known = ends.map(() => new Float64Array(ends.length).fill(Infinity));
   addLinks(
@@ -57,7 +57,7 @@ function* weakChecks({ names, vectors, links }: State, report: Report): Sliced<v
   }
 }
 
-export function* audit(state: State): Sliced<AuditResult> {
+export function* audit(state: RoutingState): Sliced<AuditResult> {
   const found = new Map<string, Inconsistency>();
   const counts = { symmetry: 0, triangle: 0, strong: 0 };
   const report: Report = (each) => {

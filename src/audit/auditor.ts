@@ -24,7 +24,7 @@ export interface AuditSettings {
 export interface Probing {
   /** "accepted" is true or exempt, and "awaited" has yet to be probed. */
   proofOf(claim: Claim): "accepted" | "awaited" | "unproven";
-  urge(claim: Claim): void;
+  prioritize(claim: Claim): void;
 }
 
 const STEPS_PER_SLICE = 100;
@@ -182,15 +182,15 @@ export class Auditor {
       const suspicion = this.suspicions.get(prefix) ?? { since: this.now, text, seen: 0 };
       if (suspicion.finding || (suspicion.seen === 0 && this.suspicions.size >= MAX_SUSPICIONS)) continue;
       this.suspicions.set(prefix, suspicion);
-      const involved = entries.flatMap(({ speaker, metric }) =>
-        neighbors[speaker] ? { neighbor: neighbors[speaker], metric } : [],
+      const involved = entries.flatMap(({ sender, metric }) =>
+        neighbors[sender] ? { neighbor: neighbors[sender], metric } : [],
       );
       const route = routes.find(address, length);
       const doubted = involved
         .map(({ neighbor }) => (route === NONE ? NONE : claims.find(route, neighbor)))
         .filter((claim) => claim !== NONE);
       const awaited = doubted.filter((claim) => this.probing.proofOf(claim) === "awaited");
-      for (const claim of suspicion.seen++ === 0 ? doubted : awaited) this.probing.urge(claim);
+      for (const claim of suspicion.seen++ === 0 ? doubted : awaited) this.probing.prioritize(claim);
       if (awaited.some((claim) => claims.isInUse(claim))) continue;
       // Until a route timeout has passed, a neighbor may honestly repeat what nobody tells it any more.
       // The strong test notices that at a distance too, where two such waits can follow each other.

@@ -1,10 +1,10 @@
 /** The canonical graph: every link that the vectors do not rule out, each at the least cost that they allow. */
-import { cheapest, EPSILON, type KnownLink, type State } from "./state.js";
+import { cheapest, EPSILON, type KnownLink, type RoutingState } from "./state.js";
 
 /** Work that can be put down at each `yield`. */
 export type Sliced<Result> = Generator<void, Result>;
 
-export function finish<Result>(work: Sliced<Result>): Result {
+export function runToCompletion<Result>(work: Sliced<Result>): Result {
   for (;;) {
     const step = work.next();
     if (step.done) return step.value;
@@ -23,7 +23,7 @@ export function addLinks(weights: Weights, links: readonly KnownLink[], isExact:
   }
 }
 
-export function* canonicalGraph({ names, vectors, links, monitor, costsOf }: State): Sliced<Weights> {
+export function* canonicalGraph({ names, vectors, links, monitor, costsOf }: RoutingState): Sliced<Weights> {
   const weights: Weights = [];
   for (const [a] of names.entries()) {
     const row = new Float64Array(names.length).fill(0, 0, a).fill(Infinity, a);
@@ -71,7 +71,7 @@ export function* distancesOn(weights: Weights, source: number): Sliced<Float64Ar
 }
 
 /** Without the links that a way through a third node makes redundant. Every distance stays the same. */
-export function pruned(weights: Weights): KnownLink[] {
+export function withoutRedundantLinks(weights: Weights): KnownLink[] {
   return weights.flatMap((row, a) =>
     weights.slice(0, a).flatMap((other, b) => {
       const weight = row[b] ?? Infinity;

@@ -7,12 +7,12 @@ import { bitsOf, contains, formatPrefix, type Prefix } from "../wire/address.js"
 import { INFINITY } from "../wire/rip.js";
 import { audit } from "./audit.js";
 import type { Sliced, Weights } from "./canonical.js";
-import { explain, type Inconsistency, type KnownLink, type State } from "./state.js";
+import { describeInconsistency, type Inconsistency, type KnownLink, type RoutingState } from "./state.js";
 
 export const MAX_NODES = 1000;
-export const MAX_SPEAKERS = 64;
+export const MAX_SENDERS = 64;
 
-export interface Speaker {
+export interface Sender {
   readonly name: string;
   /** The same for those that hear each other. */
   readonly link: unknown;
@@ -32,7 +32,7 @@ export interface Row {
 export interface RipInconsistency {
   readonly test: Inconsistency["test"];
   /** The speakers whose entries clash, and what they say. */
-  readonly entries: readonly { readonly speaker: number; readonly metric: number }[];
+  readonly entries: readonly { readonly sender: number; readonly metric: number }[];
   readonly prefix: Prefix;
   readonly text: string;
 }
@@ -45,7 +45,7 @@ export interface RipAudit {
 }
 
 interface Model {
-  readonly state: State;
+  readonly state: RoutingState;
   /** The row of each node that has one, and the node of each speaker. */
   readonly rows: readonly (Row | undefined)[];
   readonly nodes: readonly number[];
@@ -53,9 +53,9 @@ interface Model {
   readonly offset: number;
 }
 
-function linksAmong(speakers: readonly Speaker[], nodes: readonly number[]): KnownLink[] {
-  return speakers.flatMap((first, index) =>
-    speakers.slice(0, index).flatMap((second, other) => {
+function linksAmong(senders: readonly Sender[], nodes: readonly number[]): KnownLink[] {
+  return senders.flatMap((first, index) =>
+    senders.slice(0, index).flatMap((second, other) => {
       const ends = { a: nodes[index] ?? 0, b: nodes[other] ?? 0 };
       if (ends.a === ends.b) return [];
       if (first.link === second.link) return { ...ends, weight: Math.max(first.cost, second.cost) };
@@ -70,7 +70,7 @@ export class RipState {
   private readonly routers: Row[] = [];
 
   constructor(
-    private readonly speakers: Speaker[],
+    private readonly senders: Sender[],
     private readonly range: Prefix | undefined,
   ) {}
 
@@ -91,7 +91,7 @@ export class RipState {
 
   *audit(): Sliced<RipAudit> {
     const result: RipAudit = { inconsistencies: [], skipped: [] };
-    if (this.speakers.length > MAX_SPEAKERS) return { ...result, skipped: [`more than ${MAX_SPEAKERS} neighbors`] };
+    if (this.senders.length > MAX_SENDERS) return { ...result, skipped: [`more than ${MAX_SENDERS} neighbors`] };
     for (const model of [this.prefixModel(), ...(this.range ? [this.routerModel()] : [])]) {
       if (typeof model === "string") {
         result.skipped.push(model);
@@ -108,53 +108,53 @@ export class RipState {
     const row = rows[found.destination];
     if (!row) return undefined;
     const names = state.names.map((name, node) =>
-      node === found.destination ? name : (this.speakers[nodes.indexOf(node)]?.name ?? name),
+      node === found.destination ? name : (this.senders[nodes.indexOf(node)]?.name ?? name),
     );
-    const entries = nodes.flatMap((node, speaker) => {
-      const metric = row.metrics[speaker] ?? Number.NaN;
+    const entries = nodes.flatMap((node, sender) => {
+      const metric = row.metrics[sender] ?? Number.NaN;
       const isInvolved = found.test === "strong" || node === found.router || node === found.other;
-      return isInvolved && Number.isFinite(metric) ? { speaker, metric } : [];
+      return isInvolved && Number.isFinite(metric) ? { sender, metric } : [];
     });
-    return { test: found.test, entries, prefix: row.prefix, text: explain(names, found, offset) };
+    return { test: found.test, entries, prefix: row.prefix, text: describeInconsistency(names, found, offset) };
   }
 
   private prefixModel(): Model | string {
-    const { speakers } = this;
+    const { senders } = this;
     if (this.classes.size > MAX_NODES) return `more than ${MAX_NODES} prefixes with different distances`;
-    const rows = [...speakers.map(() => undefined), ...this.classes.values()];
-    const nodes = [...speakers.keys()];
-    const names = rows.map((row, node) => (row ? formatPrefix(row.prefix) : (speakers[node]?.name ?? "")));
+    const rows = [...senders.map(() => undefined), ...this.classes.values()];
+    const nodes = [...senders.keys()];
+    const names = rows.map((row, node) => (row ? formatPrefix(row.prefix) : (senders[node]?.name ?? "")));
     const vectors = nodes.map((from) => ({
       from,
       distances: Float64Array.from(rows, (row, node) => (node === from ? 0 : (row?.metrics[from] ?? Number.NaN))),
     }));
-    const state: State = { names, vectors, links: linksAmong(speakers, nodes), costsOf: () => "integer" };
+    const state: RoutingState = { names, vectors, links: linksAmong(senders, nodes), costsOf: () => "integer" };
     return { state, rows, nodes, offset: 0 };
   }
 
   private routerModel(): Model | string {
-    const { speakers, routers: rows } = this;
+    const { senders, routers: rows } = this;
     if (rows.length > MAX_NODES) return `more than ${MAX_NODES} routers in the range`;
-    if (speakers.some(({ cost }) => cost !== 1)) return "a link costs more than 1";
+    if (senders.some(({ cost }) => cost !== 1)) return "a link costs more than 1";
     // A router's own address is the one that it announces at 1. Of two, the one that others see nearest.
     const remoteness = ({ metrics }: Row) => Math.max(...metrics.filter(Number.isFinite));
-    const nodes = speakers.map((_, speaker) => {
-      const [own] = rows.filter(({ metrics }) => metrics[speaker] === 1).sort((a, b) => remoteness(a) - remoteness(b));
+    const nodes = senders.map((_, sender) => {
+      const [own] = rows.filter(({ metrics }) => metrics[sender] === 1).sort((a, b) => remoteness(a) - remoteness(b));
       return own ? rows.indexOf(own) : -1;
     });
-    if (nodes.includes(-1)) return `${speakers[nodes.indexOf(-1)]?.name} announces no address of its own in the range`;
-    const vectors = nodes.map((from, speaker) => ({
+    if (nodes.includes(-1)) return `${senders[nodes.indexOf(-1)]?.name} announces no address of its own in the range`;
+    const vectors = nodes.map((from, sender) => ({
       from,
-      distances: Float64Array.from(rows, (row) => this.metricOf(speaker, row) - 1),
+      distances: Float64Array.from(rows, (row) => this.metricOf(sender, row) - 1),
     }));
     const names = rows.map(({ prefix }) => formatPrefix(prefix));
     const node = rows.findIndex(({ ours }) => ours === 1);
     const own = node < 0 ? [] : nodes.filter((b) => b !== node).map((b) => ({ a: node, b, weight: 1 }));
     const monitor = node < 0 ? undefined : { node, neighbors: nodes };
-    const state: State = {
+    const state: RoutingState = {
       names,
       vectors,
-      links: [...linksAmong(speakers, nodes), ...own],
+      links: [...linksAmong(senders, nodes), ...own],
       monitor,
       costsOf: () => "unit",
     };
@@ -162,11 +162,11 @@ export class RipState {
   }
 
   /** Split horizon hides what a speaker has learned on this link: from us, or from another on it. */
-  private metricOf(speaker: number, { metrics, ours }: Row): number {
-    const said = metrics[speaker] ?? Number.NaN;
+  private metricOf(sender: number, { metrics, ours }: Row): number {
+    const said = metrics[sender] ?? Number.NaN;
     if (!Number.isNaN(said) || ours === undefined) return said;
     const onLink = metrics.filter(
-      (metric, other) => metric > 0 && this.speakers[other]?.link === this.speakers[speaker]?.link,
+      (metric, other) => metric > 0 && this.senders[other]?.link === this.senders[sender]?.link,
     );
     const learned = Math.min(ours, ...onLink) + 1;
     // At 15 we would not keep its claim, so that silence tells nothing.

@@ -16,7 +16,7 @@ export interface KnownLink {
   readonly weight: number;
 }
 
-export interface State {
+export interface RoutingState {
   readonly names: readonly string[];
   readonly vectors: readonly Vector[];
   /** Links that certainly exist. */
@@ -50,7 +50,7 @@ export function cheapest(costs: CostSet, least: number): number {
 }
 
 /** `offset` turns a distance into the number to show, such as a RIP metric. */
-export function explain(names: readonly string[], found: Inconsistency, offset = 0): string {
+export function describeInconsistency(names: readonly string[], found: Inconsistency, offset = 0): string {
   const shown = (distance: number) => (distance === Infinity ? "unreachable" : Number((distance + offset).toFixed(6)));
   const entry = `${names[found.router]} says ${shown(found.says)} to ${names[found.destination]}`;
   const other = names[found.other ?? -1];

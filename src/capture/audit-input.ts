@@ -1,9 +1,9 @@
 /** Audits a state file, or the last state that a capture shows. */
 
 import { audit } from "../audit/audit.js";
-import { finish } from "../audit/canonical.js";
-import { MAX_SPEAKERS, type RipAudit, RipState } from "../audit/rip-state.js";
-import { explain } from "../audit/state.js";
+import { runToCompletion } from "../audit/canonical.js";
+import { MAX_SENDERS, type RipAudit, RipState } from "../audit/rip-state.js";
+import { describeInconsistency } from "../audit/state.js";
 import { MAX_STATE_SIZE, readState } from "../settings/audit-state.js";
 import { causeOf } from "../settings/text-file.js";
 import { UserError } from "../settings/user-error.js";
@@ -72,8 +72,8 @@ class Listener {
       if (!before) this.claims++;
       sender.claims.set(key, { metric, time, isMoving: before !== undefined && before.metric !== metric });
     }
-    if (this.claims > MAX_CLAIMS || this.senders.size > MAX_SPEAKERS) {
-      throw new UserError(`a capture to audit can hold at most ${MAX_SPEAKERS} routers and ${MAX_CLAIMS} claims`);
+    if (this.claims > MAX_CLAIMS || this.senders.size > MAX_SENDERS) {
+      throw new UserError(`a capture to audit can hold at most ${MAX_SENDERS} routers and ${MAX_CLAIMS} claims`);
     }
   }
 
@@ -113,7 +113,7 @@ class Listener {
       state.addPrefix(row);
       if (state.isRouter(row.prefix) && (isMoving || row.metrics.some(Number.isFinite))) state.addRouter(row);
     }
-    const result = finish(state.audit());
+    const result = runToCompletion(state.audit());
     if (moving > 0) result.skipped.push(`${moving} prefixes were still changing at the end`);
     return result;
   }
@@ -122,11 +122,11 @@ class Listener {
 function auditState(file: string, bytes: Uint8Array): AuditReport {
   const state = readState(file, bytes);
   const { names } = state;
-  const { inconsistencies, graph } = finish(audit(state));
+  const { inconsistencies, graph } = runToCompletion(audit(state));
   return {
     inconsistencies: inconsistencies.map((found) => ({
       ...{ test: found.test, router: names[found.router], destination: names[found.destination] },
-      ...{ says: found.says, forced: found.forced, text: explain(names, found) },
+      ...{ says: found.says, forced: found.forced, text: describeInconsistency(names, found) },
     })),
     warnings: [],
     drawing: { names, graph, marked: inconsistencies.map((each) => each.destination) },

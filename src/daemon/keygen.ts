@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { existsSync, rmSync, writeFileSync } from "node:fs";
 import { parseDocument } from "yaml";
 import { replaceFile } from "../linux/atomic-files.js";
-import { ID, KEY_SIZE, publicKeyOf } from "../peers/keys.js";
+import { ID_PATTERN, KEY_SIZE, publicKeyOf } from "../peers/keys.js";
 import { formatIdentity, formatKeyring, keyringEntry, MAX_OWNED, readKeyring } from "../settings/key-files.js";
 import { parseIpv4Prefix } from "../settings/notation.js";
 import { causeOf, readText } from "../settings/text-file.js";
@@ -27,7 +27,7 @@ function ownedPrefix(text: string): Prefix {
 
 /** Writes a new key file, and adds its public key to the keyring. Returns that key. Nothing is ever overwritten. */
 export function generateKey(id: string, { out, keyring, operator, owns = [] }: KeygenOptions): string {
-  if (!ID.test(id)) throw new UserError("an id is a letter and then up to 31 letters, digits, or any of . _ -");
+  if (!ID_PATTERN.test(id)) throw new UserError("an id is a letter and then up to 31 letters, digits, or any of . _ -");
   if (operator && owns.length > 0)
     throw new UserError("only a router can own a prefix: leave out --operator or --owns");
   if (owns.length > MAX_OWNED) throw new UserError(`a router can own at most ${MAX_OWNED} prefixes`);

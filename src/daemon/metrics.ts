@@ -122,7 +122,7 @@ function snapshot({ routers, problems }: Subject): Registry {
   add("peers", "Peer channels that are up.", peers?.up().length ?? 0);
   add("peer_refused_total", "Peer messages refused.", labelled("reason", peers?.refused));
   add("watch_checks_total", "Checks of a segment, by how they ended.", labelled("outcome", watch?.counters));
-  add("watch_fingerprints_total", "Fingerprints taken.", watch?.traffic.prints ?? 0);
+  add("watch_fingerprints_total", "Fingerprints taken.", watch?.traffic.fingerprintCount ?? 0);
   add("resident_memory_bytes", "Resident memory of the daemon.", process.memoryUsage.rss());
   const registry = new Registry();
   for (const [name, { help, samples }] of metrics) {

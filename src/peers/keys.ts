@@ -13,7 +13,7 @@ import { Malformed } from "../wire/fields.js";
 
 export const KEY_SIZE = 32;
 export const SIGNATURE_SIZE = 64;
-export const ID = /^[a-z][\w.-]{0,31}$/i;
+export const ID_PATTERN = /^[a-z][\w.-]{0,31}$/i;
 
 export interface Identity {
   readonly id: string;

@@ -1,4 +1,4 @@
-import { pruned, type Weights } from "../audit/canonical.js";
+import { type Weights, withoutRedundantLinks } from "../audit/canonical.js";
 import { extentOf, layOut } from "./layout.js";
 import { drawing, element, escapeText } from "./markup.js";
 
@@ -7,7 +7,7 @@ const MARGIN = 70;
 
 /** The pruned canonical graph as SVG, with the `marked` nodes in red. */
 export function drawCanonicalGraph(names: readonly string[], graph: Weights, marked: readonly number[]): string {
-  const links = pruned(graph);
+  const links = withoutRedundantLinks(graph);
   const points = layOut({ names, edges: links.map((link) => ({ ...link, weight: 1 })) }).map(({ x, y }) => ({
     x: MARGIN + x * SPACING,
     y: MARGIN + y * SPACING,

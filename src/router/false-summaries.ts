@@ -1,7 +1,7 @@
 /** False summaries, for labs. */
 import type { Channel } from "../peers/channel.js";
-import { beside, MESSAGE_KINDS, type Question, readQuestion, writeQuestion } from "../watch/messages.js";
-import type { Sample, SummaryDistortion, WatchParts } from "../watch/parts.js";
+import type { Sample, SummaryDistortion, WatchContext } from "../watch/context.js";
+import { adjacentRouters, MESSAGE_KINDS, type Question, readQuestion, writeQuestion } from "../watch/messages.js";
 import { type FieldReader, FieldWriter } from "../wire/fields.js";
 
 /**
@@ -23,16 +23,16 @@ export class FalseSummaries implements SummaryDistortion {
     return { accuse: [[]], "two-faced": [honest, []], cover: [honest] }[this.deceit];
   }
 
-  answer(watch: WatchParts, question: Question, key: Buffer, give: (items: Sample) => void): void {
-    const { peers, clock, patience } = watch;
-    const accomplice = peers.up().find(({ remote }) => beside(question, peers.id, -1).includes(remote.id));
+  answer(watch: WatchContext, question: Question, key: Buffer, give: (items: Sample) => void): void {
+    const { peers, clock, requestTimeout } = watch;
+    const accomplice = peers.up().find(({ remote }) => adjacentRouters(question, peers.id, -1).includes(remote.id));
     if (this.deceit !== "cover" || !accomplice) {
       give(this.deceit === "accuse" ? [] : watch.sample(question, key));
       return;
     }
     // An honest neighbor does not take part, and then the truth must do.
     const fallBack = clock.after(
-      patience / 8,
+      requestTimeout / 8,
       () => this.awaited.delete(question.serial) && give(watch.sample(question, key)),
     );
     this.awaited.set(question.serial, (items) => {
@@ -42,7 +42,7 @@ export class FalseSummaries implements SummaryDistortion {
     peers.send(accomplice, "watch", writeQuestion(aside(false), question).raw(key).finish());
   }
 
-  receive(watch: WatchParts, from: Channel, fields: FieldReader): void {
+  receive(watch: WatchContext, from: Channel, fields: FieldReader): void {
     if (this.deceit !== "cover") return;
     if (fields.number(1) === 0) {
       const question = readQuestion(fields);

@@ -105,7 +105,7 @@ export class Router {
     this.memory = new Memory(this.speaker, ports.memoryStore, () => this.settings.validation.firstUse);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
       proofOf: (claim) => this.validator?.proofOf(claim) ?? "unproven",
-      urge: (claim) => this.validator?.prioritize(claim),
+      prioritize: (claim) => this.validator?.prioritize(claim),
     });
     this.quarantine = new Quarantine(settings.recovery, this.speaker, this.findings, ports.quarantineStore);
   }
@@ -145,7 +145,7 @@ export class Router {
 
   /** Another program's route to this prefix has come, changed or gone. */
   foreignChanged(prefix: Prefix): void {
-    this.watch?.ownHops.follow(prefix);
+    this.watch?.ownHops.routeChanged(prefix);
   }
 
   /** A UDP payload that came to RIP's port. It is not kept. Only TTL security and RIPng need the last two. */

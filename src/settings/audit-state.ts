@@ -1,7 +1,7 @@
 /** The state file of `riptp audit`: the vectors that one router hears. */
 import * as z from "zod";
 import { MAX_NODES } from "../audit/rip-state.js";
-import type { CostSet, State } from "../audit/state.js";
+import type { CostSet, RoutingState } from "../audit/state.js";
 import { conform, hint, Mistake, type Path, quoted, readDocument } from "./document.js";
 import { isBlank, list, number, section, table, text, whole } from "./fields.js";
 
@@ -38,7 +38,7 @@ function costSetOf(written: readonly string[], path: Path): CostSet {
 }
 
 /** Takes what a state file would hold. */
-export function interpretState(value: unknown): State {
+export function interpretState(value: unknown): RoutingState {
   const { monitor, weights, pairs, links, vectors } = conform(schema, value);
   const heard = Object.entries(vectors).filter(([name]) => name !== monitor);
   const speakers = heard.map(([name]) => name);
@@ -83,5 +83,5 @@ export function interpretState(value: unknown): State {
   };
 }
 
-export const readState = (file: string, bytes?: Uint8Array): State =>
+export const readState = (file: string, bytes?: Uint8Array): RoutingState =>
   readDocument(file, interpretState, { maxSize: MAX_STATE_SIZE, bytes });

@@ -1,7 +1,7 @@
 /** A router's or an operator's key file, and the keyring. Both are YAML, with keys in base64. */
 import { resolve } from "node:path";
 import { stringify } from "yaml";
-import { ID, type Identity, KEY_SIZE, type Keyring, type KeyringEntry, publicKeyOf } from "../peers/keys.js";
+import { ID_PATTERN, type Identity, KEY_SIZE, type Keyring, type KeyringEntry, publicKeyOf } from "../peers/keys.js";
 import type { PeerSettings } from "../peers/peers.js";
 import { formatPrefix } from "../wire/address.js";
 import { conform, Mistake, readDocument } from "./document.js";
@@ -13,7 +13,7 @@ export const MAX_OWNED = 1000;
 
 const id = () =>
   written((text) => {
-    if (!ID.test(text)) throw new Error("an id is a letter and then up to 31 letters, digits, or any of . _ -");
+    if (!ID_PATTERN.test(text)) throw new Error("an id is a letter and then up to 31 letters, digits, or any of . _ -");
   });
 const key = () =>
   written((text) => {

@@ -3,7 +3,7 @@
  * somewhere else looks at its neighbors' vectors. An error that changes none of them does not count.
  */
 import { audit } from "../audit/audit.js";
-import { finish } from "../audit/canonical.js";
+import { runToCompletion } from "../audit/canonical.js";
 import { seededRandom } from "../runtime/random.js";
 import { type Arc, arcsOf, distancesFrom, type Graph, withUnitWeights } from "../topology/graph.js";
 
@@ -53,7 +53,7 @@ export function injectErrors({ graph, change, errors, seed }: InjectionOptions) 
       distances: Float64Array.from(truth[from] ?? []).with(destination, settled[from]?.says ?? 0),
     }));
     const links = neighbors.map((b) => ({ a: monitor, b, weight: 1 }));
-    const { inconsistencies } = finish(
+    const { inconsistencies } = runToCompletion(
       audit({ names, vectors, links, monitor: { node: monitor, neighbors }, costsOf: () => "unit" }),
     );
     counts.errors++;

@@ -3,7 +3,7 @@ import type { Clock, Departure, Envelope, HostInterface, Log, NextHop } from "..
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/baseline/memory.js";
-import { mix } from "../watch/fingerprint.js";
+import { mixHash } from "../watch/fingerprint.js";
 import {
   type Address,
   compare,
@@ -31,7 +31,7 @@ const ICMP_INTERVALS = { ipv4: 1000, ipv6: 100 };
 const SILENT_LOG: Log = { info: () => {}, warn: () => {} };
 
 const hashed = (hash: number, address: Address): number =>
-  isIpv4(address) ? mix(hash, address) : [...address].reduce((sum, unit) => mix(sum, unit.charCodeAt(0)), hash);
+  isIpv4(address) ? mixHash(hash, address) : [...address].reduce((sum, unit) => mixHash(sum, unit.charCodeAt(0)), hash);
 
 /** A probe or an answer on its way. */
 export interface Datagram {

@@ -7,6 +7,7 @@ import type { Channel } from "../peers/channel.js";
 import type { Timer } from "../runtime/clock.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
+import type { Fault, Sample, WatchContext } from "./context.js";
 import {
   MESSAGE_KINDS,
   type Question,
@@ -16,10 +17,9 @@ import {
   writePath,
   writeQuestion,
 } from "./messages.js";
-import type { Fault, Sample, WatchParts } from "./parts.js";
 import { SKETCH_SIZES, Sketch } from "./sketch.js";
 import type { Item } from "./traffic-log.js";
-import { excess, orderDigest, validate } from "./validation.js";
+import { harmBeyondTolerance, orderDigest, validate } from "./traffic-validation.js";
 
 const SEAL_SIZE = 16;
 const MAX_ORDERED = 512;
@@ -60,7 +60,7 @@ export class Ends {
   private readonly checks = new Map<number, Check>();
   private readonly askers = new Map<string, { rate: TokenBucket; answered: Set<string> }>();
 
-  constructor(private readonly parts: WatchParts) {}
+  constructor(private readonly parts: WatchContext) {}
 
   check(question: Question, key: Buffer, finished: (outcome: Outcome) => void): void {
     const sent = this.parts.sample(question, key);
@@ -68,7 +68,7 @@ export class Ends {
       finished("void");
       return;
     }
-    const deadline = this.parts.clock.after(this.parts.patience, () => {
+    const deadline = this.parts.clock.after(this.parts.requestTimeout, () => {
       const silent = question.paths.find((path) => !check.reports.has(path.at(-1) ?? "")) ?? [];
       this.finish(check, { segment: silent, cause: "no summary", question });
     });
@@ -218,14 +218,14 @@ export class Ends {
     // When the sets cannot be reconciled, the counters still tell of loss.
     const lost = deficit - sent.filter(({ due }) => !due).length;
     const byCount =
-      excess(lost, sent.length, tolerance) > 0
+      harmBeyondTolerance(lost, sent.length, tolerance) > 0
         ? ({ kind: "loss", flow: undefined, sampled: sent.length, harmed: lost } as const)
         : undefined;
     const harm = difference
       ? validate(sent, { ...difference, order: all.flatMap(({ order }) => order) }, tolerance)
       : byCount;
     if (!harm) {
-      const hasSurplus = excess(-deficit, sent.length, SURPLUS) > 0;
+      const hasSurplus = harmBeyondTolerance(-deficit, sent.length, SURPLUS) > 0;
       this.finish(check, hasSurplus ? "fabrication" : difference ? "clean" : "void");
       return;
     }

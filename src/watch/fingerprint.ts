@@ -11,7 +11,7 @@ const CONTENT = 64;
 export const SNAP_LENGTH = 60 + CONTENT;
 const STRIDE = 16_384;
 
-export function mix(hash: number, value: number): number {
+export function mixHash(hash: number, value: number): number {
   const bits = Math.imul(hash ^ value, 0x9e3779b1);
   const more = Math.imul(bits ^ (bits >>> 15), 0x85ebca6b);
   return more ^ (more >>> 13);
@@ -31,9 +31,10 @@ function printTcp(view: DataView, at: number, size: number, sink: PrintSink): vo
   const flags = view.getUint8(at + 13);
   const end = first + size - (view.getUint8(at + 12) >> 4) * 4;
   if (end === first && !(flags & 1))
-    sink.add(mix(mix(mix(ports, first), view.getInt32(at + 8)), flags & CONTROL_FLAGS));
-  for (let mark = Math.ceil(first / STRIDE) * STRIDE; mark < end; mark += STRIDE) sink.add(mix(mix(ports, 1), mark));
-  if (flags & PUSH && end > first) sink.add(mix(mix(ports, 2), end));
+    sink.add(mixHash(mixHash(mixHash(ports, first), view.getInt32(at + 8)), flags & CONTROL_FLAGS));
+  for (let mark = Math.ceil(first / STRIDE) * STRIDE; mark < end; mark += STRIDE)
+    sink.add(mixHash(mixHash(ports, 1), mark));
+  if (flags & PUSH && end > first) sink.add(mixHash(mixHash(ports, 2), end));
 }
 
 /** The datagram begins at `start`, is `size` long, and was captured up to `end`. */
@@ -51,10 +52,10 @@ export function fingerprint(view: DataView, start: number, end: number, size: nu
     return;
   }
   if (protocol === UDP && isProbePort(view.getUint16(at + 2))) return;
-  let hash = mix(protocol, view.getUint16(start + 4));
-  hash = mix(mix(hash, view.getInt32(at)), protocol === UDP ? view.getUint16(at + 4) : view.getInt32(at + 4));
+  let hash = mixHash(protocol, view.getUint16(start + 4));
+  hash = mixHash(mixHash(hash, view.getInt32(at)), protocol === UDP ? view.getUint16(at + 4) : view.getInt32(at + 4));
   let next = at + 8;
-  for (; next + 4 <= last; next += 4) hash = mix(hash, view.getInt32(next));
-  for (; next < last; next++) hash = mix(hash, view.getUint8(next));
+  for (; next + 4 <= last; next += 4) hash = mixHash(hash, view.getInt32(next));
+  for (; next < last; next++) hash = mixHash(hash, view.getUint8(next));
   sink.add(hash);
 }

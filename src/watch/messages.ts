@@ -52,7 +52,7 @@ export function readQuestion(fields: FieldReader): Question {
 export const askerOf = ({ paths }: Question): string => paths[0]?.[0] ?? "";
 
 /** The routers that come `step` places from this one, on any of the paths. */
-export function beside({ paths }: Question, id: string, step: 1 | -1): string[] {
+export function adjacentRouters({ paths }: Question, id: string, step: 1 | -1): string[] {
   return [...new Set(paths.flatMap((path) => (path.includes(id) ? (path[path.indexOf(id) + step] ?? []) : [])))];
 }
 

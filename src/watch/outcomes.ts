@@ -4,11 +4,11 @@ import type { Statement } from "../peers/statements.js";
 import type { Speaker } from "../rip/speaker.js";
 import type { Findings } from "../runtime/findings.js";
 import { type Address, contains } from "../wire/address.js";
+import { HonestCauses } from "./benign-causes.js";
+import type { Fault } from "./context.js";
 import type { Outcome } from "./ends.js";
-import { HonestCauses } from "./honest-causes.js";
 import { type Question, routersOn } from "./messages.js";
 import { Notices } from "./notices.js";
-import type { Fault } from "./parts.js";
 import { decodeNextHops, OUTSIDE, type Paths } from "./paths.js";
 
 const LEAST_PATIENCE = 10;

@@ -42,9 +42,9 @@ export class OwnHops {
     const { routes } = speaker.rib;
     const { clock, forwarding } = speaker.ports;
     this.drops = this.capture.queueDrops();
-    this.stopFollowing = speaker.onRouteChange((route) => this.follow(routes.prefix(route)));
-    for (let route = 0; route < routes.end; route++) if (routes.exists(route)) this.follow(routes.prefix(route));
-    for (const prefix of forwarding.foreignPrefixes?.() ?? []) this.follow(prefix);
+    this.stopFollowing = speaker.onRouteChange((route) => this.routeChanged(routes.prefix(route)));
+    for (let route = 0; route < routes.end; route++) if (routes.exists(route)) this.routeChanged(routes.prefix(route));
+    for (const prefix of forwarding.foreignPrefixes?.() ?? []) this.routeChanged(prefix);
     this.restate();
     this.polling.setFor(clock.now() + QUEUE_POLL);
   }
@@ -54,7 +54,7 @@ export class OwnHops {
   }
 
   /** Our route to the prefix has changed, or another program's. */
-  follow(prefix: Prefix): void {
+  routeChanged(prefix: Prefix): void {
     if (!this.settings.prefixes.some((range) => overlap(range, prefix))) return;
     const [key, gateways] = [prefixKey(prefix.address, prefix.length), this.gatewaysTo(prefix)];
     if (gateways) this.gateways.set(key, gateways);

@@ -9,10 +9,18 @@ import { isSignedBy, SIGNATURE_SIZE, signed } from "../peers/keys.js";
 import type { Timer } from "../runtime/clock.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
-import { askerOf, beside, MESSAGE_KINDS, type Question, readQuestion, routersOn, writeQuestion } from "./messages.js";
-import type { Fault, Sample, WatchParts } from "./parts.js";
+import type { Fault, Sample, WatchContext } from "./context.js";
+import {
+  adjacentRouters,
+  askerOf,
+  MESSAGE_KINDS,
+  type Question,
+  readQuestion,
+  routersOn,
+  writeQuestion,
+} from "./messages.js";
 import { type Item, MAX_ITEMS } from "./traffic-log.js";
-import { validate } from "./validation.js";
+import { validate } from "./traffic-validation.js";
 
 const NAME_SIZE = 16;
 /** For each router that opens them: so many at once, and then one in this many milliseconds. */
@@ -35,7 +43,7 @@ function verdictOn({ question, summaries }: Exchange, tolerance: number): Fault 
   const twoFaced = members.find((id) => (summaries.get(id)?.length ?? 0) > 1);
   if (twoFaced) return { segment: [twoFaced], cause: "two summaries", question };
   for (const id of members) {
-    const next = beside(question, id, 1);
+    const next = adjacentRouters(question, id, 1);
     const silent = next.find((each) => !summaries.has(each));
     const [sent, ...lists] = [id, ...next].map((each) => summaries.get(each)?.[0]?.items);
     // Only a summary that is not void vouches for the routers after its signer being on the way at all.
@@ -56,7 +64,7 @@ export class Pairs {
   private readonly rates = new Map<string, TokenBucket>();
 
   constructor(
-    private readonly parts: WatchParts,
+    private readonly parts: WatchContext,
     private readonly decided: (question: Question, fault: Fault | undefined) => void,
   ) {}
 
@@ -95,7 +103,7 @@ export class Pairs {
   }
 
   private join(from: Channel | undefined, message: Buffer, name: Buffer, fields: FieldReader): void {
-    const { peers, clock, patience, settings } = this.parts;
+    const { peers, clock, requestTimeout: patience, settings } = this.parts;
     const [question, key] = [readQuestion(fields), fields.raw(8)];
     const memory = 4 * settings.round + 2 * patience;
     // A relay can delay the exchange, so the asker's time corrects nothing here. It only shows when ours is no good.
@@ -123,7 +131,8 @@ export class Pairs {
     if (!question.paths.some((path) => path.includes(peers.id))) return;
 
     // A faulty asker may name a way that the traffic never had to take.
-    const own = isInTime && isInStep && this.parts.isOurWay(question) ? this.parts.sample(question, key) : undefined;
+    const own =
+      isInTime && isInStep && this.parts.matchesOurRoutes(question) ? this.parts.sample(question, key) : undefined;
     for (const items of this.parts.distortion()?.versions(own) ?? [own]) {
       const summary = new FieldWriter().number(1, MESSAGE_KINDS.indexOf("summary")).raw(name).text(peers.id);
       if (items) summary.list(items, ({ id, flow, due }) => summary.number(4, id).number(1, flow * 2 + Number(due)));

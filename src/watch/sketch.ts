@@ -3,13 +3,13 @@
  * the difference between two sets. With one cell it is a counter and a checksum.
  */
 import { type FieldReader, type FieldWriter, Malformed } from "../wire/fields.js";
-import { mix } from "./fingerprint.js";
+import { mixHash } from "./fingerprint.js";
 
 /** Each is tried when the one before does not decode. */
 export const SKETCH_SIZES = [1, 48, 384, 3072, 24_576] as const;
 const PARTS = 3;
 
-const checkOf = (id: number): number => mix(mix(id, 0x2545f491), 7);
+const checkOf = (id: number): number => mixHash(mixHash(id, 0x2545f491), 7);
 
 export class Sketch {
   /** For each cell: how many ids, their sum by xor, and that of their checks. */
@@ -64,7 +64,9 @@ export class Sketch {
   private change(id: number, count: number): number[] {
     const width = this.size / PARTS;
     const cells =
-      this.size < PARTS ? [0] : [0, 1, 2].map((part) => part * width + ((mix(mix(id, part), part) >>> 0) % width));
+      this.size < PARTS
+        ? [0]
+        : [0, 1, 2].map((part) => part * width + ((mixHash(mixHash(id, part), part) >>> 0) % width));
     for (const cell of cells) {
       this.cells[3 * cell] = (this.cells[3 * cell] ?? 0) + count;
       this.cells[3 * cell + 1] = (this.cells[3 * cell + 1] ?? 0) ^ id;

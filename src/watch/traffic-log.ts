@@ -1,7 +1,7 @@
 /** The prints of what came in and went out lately, by flow. A flow is two addresses, which Linux keeps on one path. */
 import { doubled } from "../rip/columns.js";
 import type { Ipv4 } from "../wire/address.js";
-import { fingerprint, mix, type PrintSink } from "./fingerprint.js";
+import { fingerprint, mixHash, type PrintSink } from "./fingerprint.js";
 
 /** In one round. Past either, the round is void. */
 const MAX_PRINTS = 4_000_000;
@@ -61,7 +61,7 @@ interface Page {
 export const sideOf = (interfaceIndex: number, isOutgoing: boolean): number => interfaceIndex * 2 + Number(isOutgoing);
 
 export class TrafficLog {
-  prints = 0;
+  fingerprintCount = 0;
   /** How many prints have been looked at for samples. */
   looks = 0;
   private readonly pages = new Map<number, Page>();
@@ -84,7 +84,7 @@ export class TrafficLog {
     tally.stamp = Math.floor(time - number * this.round) * 2 + Number(view.getUint8(start + 8) <= LOW_TTL);
     fingerprint(view, start, end, size, tally);
     page.prints += (tally.size - before) / 2;
-    this.prints += (tally.size - before) / 2;
+    this.fingerprintCount += (tally.size - before) / 2;
     if (page.prints >= MAX_PRINTS || page.tallies >= MAX_FLOWS) this.miss(time, (number + 1) * this.round);
   }
 
@@ -145,7 +145,7 @@ export class TrafficLog {
     for (const [flow, { source, destination, level }] of flows.entries()) {
       // A packet that is sent again counts again, or TCP would hide every loss.
       const repeats = new Map<number, number>();
-      const name = mix(mix(naming, source), destination);
+      const name = mixHash(mixHash(naming, source), destination);
       const most = Math.min(MAX_ITEMS, items.length + MAX_SAMPLED);
       for (let number = Math.floor((from - margin) / this.round); number * this.round < to + margin; number++) {
         for (const { side, entries, size } of this.pages
@@ -156,7 +156,7 @@ export class TrafficLog {
           this.looks += size / 2;
           for (let at = 0; at < size; at += 2) {
             const print = entries[at] ?? 0;
-            if (mix(mix(choosing, print), naming) & ((1 << level) - 1)) continue;
+            if (mixHash(mixHash(choosing, print), naming) & ((1 << level) - 1)) continue;
             const stamp = entries[at + 1] ?? 0;
             const time = number * this.round + (stamp >> 1);
             if (time < from - margin || time >= to + margin) continue;
@@ -164,7 +164,7 @@ export class TrafficLog {
             repeats.set(print, repeat + 1);
             if (
               items.push({
-                id: mix(mix(name, print), repeat) >>> 0,
+                id: mixHash(mixHash(name, print), repeat) >>> 0,
                 flow,
                 due: time >= from && time < to && !(stamp & 1),
               }) > most

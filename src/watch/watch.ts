@@ -18,15 +18,15 @@ import type { Findings } from "../runtime/findings.js";
 import { shuffled } from "../runtime/random.js";
 import { contains } from "../wire/address.js";
 import { FieldReader } from "../wire/fields.js";
+import type { Fault, SummaryDistortion, WatchContext } from "./context.js";
 import { Ends, type Outcome } from "./ends.js";
-import { askerOf, beside, MAX_FLOWS, MESSAGE_KINDS, type Question } from "./messages.js";
+import { adjacentRouters, askerOf, MAX_FLOWS, MESSAGE_KINDS, type Question } from "./messages.js";
 import { Outcomes } from "./outcomes.js";
 import { OwnHops } from "./own-hops.js";
 import { Pairs } from "./pairs.js";
-import type { Fault, SummaryDistortion, WatchParts } from "./parts.js";
 import { Paths } from "./paths.js";
-import { Response } from "./response.js";
 import type { Capture, WatchSettings } from "./settings.js";
+import { Response } from "./suspects.js";
 import { type Flow, type Item, sideOf, TrafficLog } from "./traffic-log.js";
 
 /** For one round: the flows to look at, and the checks to make. Past these, they are drawn at random. */
@@ -44,12 +44,12 @@ const MAX_LOOKS = 20_000_000;
 
 type Outgoing = ReturnType<TrafficLog["outgoing"]>[number];
 
-export class Watch implements Influence, PeerClient, WatchParts {
+export class Watch implements Influence, PeerClient, WatchContext {
   readonly traffic: TrafficLog;
   readonly ends = new Ends(this);
   private readonly pairs = new Pairs(this, (question, fault) => this.decided(question, fault));
   readonly clock;
-  readonly patience: number;
+  readonly requestTimeout: number;
   private readonly paths = new Paths();
   readonly ownHops: OwnHops;
   private readonly outcomes: Outcomes;
@@ -75,7 +75,7 @@ export class Watch implements Influence, PeerClient, WatchParts {
     readonly distortion: () => SummaryDistortion | undefined,
   ) {
     this.clock = speaker.ports.clock;
-    this.patience = Math.min(settings.round, 3000);
+    this.requestTimeout = Math.min(settings.round, 3000);
     this.drainedAt = this.clock.wallTime();
     this.wallLead = this.drainedAt - this.clock.now();
     this.traffic = new TrafficLog(settings.round, this.drainedAt);
@@ -127,7 +127,7 @@ export class Watch implements Influence, PeerClient, WatchParts {
 
   sample(question: Question, key: Buffer): Item[] | undefined {
     const isAsker = askerOf(question) === this.peers.id;
-    const others = beside(question, this.peers.id, isAsker ? 1 : -1);
+    const others = adjacentRouters(question, this.peers.id, isAsker ? 1 : -1);
     const channels = this.peers.all().filter(({ remote }) => others.includes(remote.id));
     const sides = channels.map(({ remote }) => sideOf(remote.link.interface.host.index, isAsker));
     this.drain();
@@ -140,9 +140,9 @@ export class Watch implements Influence, PeerClient, WatchParts {
     return items;
   }
 
-  isOurWay(question: Question): boolean {
+  matchesOurRoutes(question: Question): boolean {
     const { id } = this.peers;
-    const named = beside(question, id, 1).sort();
+    const named = adjacentRouters(question, id, 1).sort();
     const follows = ({ destination }: Flow) =>
       this.paths.nextHops(id, destination, question.from - question.margin)?.join() === named.join();
     if (askerOf(question) === id) return true;

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { audit } from "../../src/audit/audit.js";
-import { finish, pruned } from "../../src/audit/canonical.js";
-import { explain } from "../../src/audit/state.js";
+import { runToCompletion, withoutRedundantLinks } from "../../src/audit/canonical.js";
+import { describeInconsistency } from "../../src/audit/state.js";
 import { interpretState } from "../../src/settings/audit-state.js";
 import { injectErrors } from "../../src/sim/injected-errors.js";
 import { arcsOf, distancesFrom, mesh } from "../../src/topology/graph.js";
@@ -18,7 +18,9 @@ const table = (names, columns) =>
 
 function findings(written) {
   const state = interpretState(written);
-  return finish(audit(state)).inconsistencies.map((each) => `${each.test}: ${explain(state.names, each)}`);
+  return runToCompletion(audit(state)).inconsistencies.map(
+    (each) => `${each.test}: ${describeInconsistency(state.names, each)}`,
+  );
 }
 
 const FIGURE_3 = { monitor: "n", weights: "unit", vectors: table("nabcd", { a: [1, 0, 2, 3, 3], b: [1, 2, 0, 1, 3] }) };
@@ -124,10 +126,12 @@ test("a true state is consistent with any entries unknown, and pruning keeps its
         links: Object.fromEntries(arcs[0].map(({ to, weight }) => [names[to], weight])),
         vectors: table(names, Object.fromEntries(arcs[0].map(({ to }) => [names[to], column(to)]))),
       });
-      const { inconsistencies, graph } = finish(audit(state));
+      const { inconsistencies, graph } = runToCompletion(audit(state));
       const whole = graph.map((row) => [...row].map((weight, to) => ({ to, weight })));
       expect(inconsistencies).toEqual([]);
-      expect(distancesFrom(arcsOf({ names: state.names, edges: pruned(graph) }), 0)).toEqual(distancesFrom(whole, 0));
+      expect(distancesFrom(arcsOf({ names: state.names, edges: withoutRedundantLinks(graph) }), 0)).toEqual(
+        distancesFrom(whole, 0),
+      );
     },
   );
   fc.assert(property, { seed: 8, numRuns: 300 });

@@ -1,5 +1,5 @@
 /** WATCHERS (Bradley, Cheung, Puketza, Mukherjee and Olsson), the baseline: counters on each link, and conservation of flow. */
-import { excess } from "../../watch/validation.js";
+import { harmBeyondTolerance } from "../../watch/traffic-validation.js";
 
 export class Watchers {
   /** Transit packets over each link, as its sender and as its receiver count them. */
@@ -19,7 +19,7 @@ export class Watchers {
 
   /** The routers that some correct one accuses. */
   accused(isCorrect: (router: number) => boolean, tolerance: number): number[] {
-    const differs = (more: number, fewer: number) => excess(more - fewer, more, tolerance) > 0;
+    const differs = (more: number, fewer: number) => harmBeyondTolerance(more - fewer, more, tolerance) > 0;
     const disagree = (a: number, b: number) =>
       [this.link(a, b), this.link(b, a)].some(({ sent, received }) => differs(sent, received));
     return [...this.neighbors.keys()].filter((router) => {

@@ -1,5 +1,5 @@
 /** The paper's traffic validation: whether flow, content and order were conserved, short of what congestion explains. */
-import { mix } from "./fingerprint.js";
+import { mixHash } from "./fingerprint.js";
 import type { Item } from "./traffic-log.js";
 
 const LEAST_HARM = 5;
@@ -21,7 +21,7 @@ export interface Arrival {
 }
 
 /** By how much the harm is beyond the tolerance and its chance variation. */
-export function excess(harmed: number, sampled: number, tolerance: number): number {
+export function harmBeyondTolerance(harmed: number, sampled: number, tolerance: number): number {
   return harmed - (LEAST_HARM + sampled * tolerance + 2 * Math.sqrt(sampled * tolerance));
 }
 
@@ -29,7 +29,7 @@ export function excess(harmed: number, sampled: number, tolerance: number): numb
 export function orderDigest(items: readonly Item[]): number {
   return items.reduce(
     (sum, { id, flow }, at) =>
-      (sum + mix(items[at - 1]?.flow === flow ? (items[at - 1]?.id ?? 0) : 0, mix(id, 1))) >>> 0,
+      (sum + mixHash(items[at - 1]?.flow === flow ? (items[at - 1]?.id ?? 0) : 0, mixHash(id, 1))) >>> 0,
     0,
   );
 }
@@ -56,7 +56,7 @@ function worst(
 ): Harm | undefined {
   const flows = [...counts].map(([flow, [sampled, harmed]]): Harm => ({ kind, flow, sampled, harmed }));
   const total = (field: "sampled" | "harmed") => flows.reduce((sum, each) => sum + each[field], 0);
-  const beyond = ({ harmed, sampled }: Harm) => excess(harmed, sampled, tolerance);
+  const beyond = ({ harmed, sampled }: Harm) => harmBeyondTolerance(harmed, sampled, tolerance);
   const all: Harm = { kind, flow: undefined, sampled: total("sampled"), harmed: total("harmed") };
   return [...flows.sort((a, b) => beyond(b) - beyond(a)), all].find((each) => beyond(each) > 0);
 }

@@ -8,8 +8,8 @@ import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
 import type { Finding, Findings } from "../runtime/findings.js";
 import { type Address, formatAddress, formatPrefix, type PrefixKey } from "../wire/address.js";
-import { beside } from "./messages.js";
-import type { Fault } from "./parts.js";
+import type { Fault } from "./context.js";
+import { adjacentRouters } from "./messages.js";
 import type { Paths } from "./paths.js";
 import type { WatchSettings } from "./settings.js";
 
@@ -74,7 +74,7 @@ export class Response {
     if (!isConfirmed) return;
 
     // Only a router beside the segment acts, and no more than by avoiding its own neighbor.
-    const onward = beside(question, this.peers.id, 1).filter((id) => segment.includes(id));
+    const onward = adjacentRouters(question, this.peers.id, 1).filter((id) => segment.includes(id));
     const [suspect] = segment.indexOf(this.peers.id) <= 0 ? onward : [];
     const harmed = typeof cause === "string" ? undefined : question.flows[cause.flow ?? -1];
     for (const { destination } of suspect === undefined ? [] : question.flows)

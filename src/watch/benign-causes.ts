@@ -1,8 +1,8 @@
 /** What explains a failed check without a faulty router: a queue that overflows, or an end that is gone. */
 import type { PeerMap } from "../peers/map.js";
 import { DEAD_AFTER } from "../peers/peers.js";
+import type { Fault } from "./context.js";
 import type { Question } from "./messages.js";
-import type { Fault } from "./parts.js";
 
 /** By then the map shows a router that has died. */
 const NOTICED_AFTER = DEAD_AFTER + 5000;
