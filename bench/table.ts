@@ -75,7 +75,7 @@ export function idle(seconds = 60): Promise<Record<string, number>> {
     const all: Rows[string][] = [];
     await stopRouter(lab, r);
     while (all.length < 5) {
-      all.push(JSON.parse(await lab.exec(r, [process.execPath, here("starter.js"), lab.home(r)])));
+      all.push(JSON.parse(await lab.exec(r, [process.execPath, here("startup-timer.js"), lab.home(r)])));
     }
     return { "CPU, %": rounded(share * 100), MiB: rounded(resident / 2 ** 20), ...medians(all) };
   });

@@ -20,7 +20,7 @@ function measure(watching: boolean, rate: number, seconds: number): Promise<obje
       return { cpu: parseInt(text, 10) / 1e9, packets: Number(/^Ip: \d.*/m.exec(text)?.[0].split(" ")[6]) };
     };
     const before = await counters();
-    await lab.exec(r1, [process.execPath, here("blaster.js"), String(seconds), String(rate)]);
+    await lab.exec(r1, [process.execPath, here("udp-flood.js"), String(seconds), String(rate)]);
     const after = await counters();
     return {
       "forwarded a second": Math.round((after.packets - before.packets) / seconds),

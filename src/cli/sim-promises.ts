@@ -24,13 +24,13 @@ function storyText(story: Story): string {
 
 async function promises({ family, seed, seeds, shrink, json }: PromisesOptions): Promise<void> {
   const { runJobs } = await import("../sim/jobs.js");
-  const { reportOn, shrinkBreach } = await import("../sim/promises/experiment.js");
+  const { buildReport, shrinkBreach } = await import("../sim/promises/experiment.js");
   const jobs = Array.from(
     { length: seeds },
     (_, index) => ({ kind: "promises", options: { seed: seed + index, family } }) as const,
   );
   const progress = progressBar();
-  const report = reportOn(seed, await runJobs<"promises">(jobs, (done) => progress(done, seeds)));
+  const report = buildReport(seed, await runJobs<"promises">(jobs, (done) => progress(done, seeds)));
   const { networks, breaches, metFirewall, neededTrust } = report;
   const shrunk = breaches.slice(0, shrink).map((breach) => shrinkBreach(breach, family));
   process.exitCode = Number(breaches.length > 0);

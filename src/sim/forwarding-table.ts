@@ -29,7 +29,7 @@ export class VirtualTable implements ForwardingTable {
     return this.byLength.reduce((count, { routes }) => count + routes.size, 0);
   }
 
-  exactly(address: Address, length: number): readonly NextHop[] | undefined {
+  exactMatch(address: Address, length: number): readonly NextHop[] | undefined {
     return this.routesOf(length)?.get(address);
   }
 

@@ -18,7 +18,7 @@ export interface NetworkOptions {
   /** Whether nodes limit their ICMP errors as Linux does by default. */
   readonly icmpLimits: boolean;
   /** An answer that meets a router without a route to the prober is delivered all the same. */
-  readonly rescuesAnswers?: boolean;
+  readonly deliversUnroutableAnswers?: boolean;
 }
 
 interface Attached {

@@ -320,7 +320,7 @@ export class SimNode {
     const hop = this.hopTowards(source, destination);
     const countsDown = arrival !== undefined && !this.keepsTtl;
     if (!hop && this.table.lookUp(destination)) return;
-    if (!hop && datagram.isAnswer && this.network.options.rescuesAnswers) this.rescue(datagram);
+    if (!hop && datagram.isAnswer && this.network.options.deliversUnroutableAnswers) this.rescue(datagram);
     else if (!hop) this.refuse("network-unreachable", datagram, arrival);
     else if (countsDown && datagram.ttl <= 1) this.refuse("time-exceeded", datagram, arrival);
     else {

@@ -35,7 +35,7 @@ function gatewaysUnder(influencesOf) {
       viewOf(encodePacket({ command: "response", version: 2, reserved: 0, entries })),
     );
   }
-  return forwarding.exactly(LAN, 24)?.map(({ gateway }) => gateway);
+  return forwarding.exactMatch(LAN, 24)?.map(({ gateway }) => gateway);
 }
 
 const ranking = (claims, rankOf) => ({

@@ -70,7 +70,7 @@ describe("origins", () => {
   test("a summary stands for its parts on its interfaces, at the farthest one's metric, while any is reachable", () => {
     const summary = "172.30.0.0/16";
     const { world, x, y, a } = bench({ summaries: [{ prefix: summary, interfaces: ["to-y"] }] });
-    const discards = () => world.nodes.get("r").table.exactly(ip("172.30.0.0"), 16);
+    const discards = () => world.nodes.get("r").table.exactMatch(ip("172.30.0.0"), 16);
     x.claim({ "172.30.1.0/24": 1, "172.30.2.0/24": 4 });
     world.pass(6);
     expect([y.table()[summary], y.table()["172.30.1.0/24"], discards()]).toEqual([5, undefined, []]);

@@ -212,7 +212,7 @@ export class VirtualWorld extends World {
 
   via(name, prefix) {
     const { address, length } = parsePrefix(prefix);
-    const nextHops = this.nodes.get(name).table.exactly(address, length) ?? [];
+    const nextHops = this.nodes.get(name).table.exactMatch(address, length) ?? [];
     return nextHops.map((hop) => this.nameOf(formatAddress(hop.gateway))).sort();
   }
 

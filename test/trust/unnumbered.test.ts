@@ -9,7 +9,7 @@ const LAN = "172.30.0.0/24";
 
 /** r has two links to x, called a and b, with the same addresses on both. The LAN is x's. */
 function twoLinks() {
-  const network = new SimNetwork({ seed: 1, delay: 1, icmpLimits: false, rescuesAnswers: true });
+  const network = new SimNetwork({ seed: 1, delay: 1, icmpLimits: false, deliversUnroutableAnswers: true });
   const [r, x] = ["r", "x"].map((name) => new SimNode(network, name));
   for (const name of ["a", "b"]) {
     const subnet = new SimSubnet(parsePrefix("10.0.0.0/30"));

@@ -71,9 +71,9 @@ test("under Π2 every correct router comes to the same verdict, and two summarie
 });
 
 test("traffic moves to another path, and never leaves the only one", () => {
-  expect(run({ graph: grid(3, 3), flows: 1, multipath: true, rounds: 8 }).deliveredAtLast).toBe(1);
-  const { suspicions, deliveredAtLast } = run({ graph: line(4), flows: 1 });
-  expect([suspicions.length > 0, deliveredAtLast]).toEqual([true, expect.closeTo(0.7, 0.5)]);
+  expect(run({ graph: grid(3, 3), flows: 1, multipath: true, rounds: 8 }).lastRoundDelivery).toBe(1);
+  const { suspicions, lastRoundDelivery } = run({ graph: line(4), flows: 1 });
+  expect([suspicions.length > 0, lastRoundDelivery]).toEqual([true, expect.closeTo(0.7, 0.5)]);
 });
 
 test("a quiet check costs under 150 bytes for 200 packets", () => {

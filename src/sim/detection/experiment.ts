@@ -84,13 +84,13 @@ export function runDetection(options: DetectionOptions) {
   const { method, seed, icmpLimits, seconds } = options;
   const graph = withUnitWeights(options.graph);
   // The paper's methods install no route before an answer, and no answer finds its way before a route is installed.
-  const rescuesAnswers = method === "strict" || method === "random";
+  const deliversUnroutableAnswers = method === "strict" || method === "random";
   const network = new GraphNetwork(graph, {
     family: FAMILIES[options.family ?? "ipv4"],
     seed,
     delay: HOP_DELAY,
     icmpLimits,
-    rescuesAnswers,
+    deliversUnroutableAnswers,
   });
   const { nodes, subnets, clock } = network;
   const failures = new LinkFailures(graph, network);

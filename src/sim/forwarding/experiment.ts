@@ -100,7 +100,7 @@ export function simulateForwarding(options: ForwardingOptions) {
     faulty,
     suspicions,
     accusedByWatchers: watchers.accused((router) => !faulty.includes(router), TOLERANCE),
-    deliveredAtLast: (plane.totals.delivered - before.delivered) / Math.max(1, plane.totals.sent - before.sent),
+    lastRoundDelivery: (plane.totals.delivered - before.delivered) / Math.max(1, plane.totals.sent - before.sent),
     bytesPerCheck:
       routers.reduce((sum, { watch }) => sum + (watch?.ends.bytesSent ?? 0), 0) /
       Math.max(
@@ -123,7 +123,7 @@ export function runForwarding(options: ForwardingOptions) {
     ...{ watchersCountersMean: watchers.mean, watchersCountersMost: watchers.most },
   };
   if (graph.names.length > MAX_SIMULATED) return { ...counts, simulated: false };
-  const { faulty, suspicions, accusedByWatchers, deliveredAtLast, bytesPerCheck } = simulateForwarding(options);
+  const { faulty, suspicions, accusedByWatchers, lastRoundDelivery, bytesPerCheck } = simulateForwarding(options);
   const named = (routers: readonly number[]) =>
     routers.map((router) => graph.names[router]?.replace(/\s+/g, "_")).join(" ");
   const right = suspicions.filter(({ segment }) => segment.some((router) => faulty.includes(router)));
@@ -135,7 +135,7 @@ export function runForwarding(options: ForwardingOptions) {
     detected: right.length > 0,
     roundsToDetect: right.length > 0 ? Number(Math.min(...right.map(({ round }) => round)).toFixed(1)) : null,
     falseSuspicions: suspicions.length - right.length,
-    deliveredInLastRound: Number(deliveredAtLast.toFixed(3)),
+    deliveredInLastRound: Number(lastRoundDelivery.toFixed(3)),
     bytesPerCheck: Math.round(bytesPerCheck),
     watchersDetected: accusedByWatchers.some((router) => faulty.includes(router)),
   };

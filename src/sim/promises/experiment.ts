@@ -32,7 +32,7 @@ export function shrinkBreach({ seed, promise }: Breach, family?: FamilyName): Br
 }
 
 /** The judgements are those of the seeds from `first` on. */
-export function reportOn(first: number, judgements: readonly Judgement[]): PromiseReport {
+export function buildReport(first: number, judgements: readonly Judgement[]): PromiseReport {
   const breaches = judgements.flatMap((each, index) =>
     Object.entries(each.breaches).map(([promise, text]) => ({ seed: first + index, promise: Number(promise), text })),
   );

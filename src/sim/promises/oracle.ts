@@ -5,11 +5,11 @@ import { neighborNameOf } from "../../runtime/findings.js";
 import { parsePrefix } from "../../settings/notation.js";
 import { type Address, formatAddress, offset } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
-import { choicesOf, nameOf } from "./choices.js";
-import { type Complain, Conduct, openFindings, PERIOD } from "./conduct.js";
+import { Victims } from "./fault-checks.js";
+import { follow, replies, sourcesOf } from "./packet-paths.js";
+import { choicesOf, nameOf } from "./route-views.js";
+import { type Complain, Conduct, openFindings, PERIOD } from "./router-checks.js";
 import { type Change, type Churn, type Fault, isChurn, type Story } from "./story.js";
-import { follow, replies, sourcesOf } from "./truth.js";
-import { Victims } from "./victims.js";
 import { World } from "./world.js";
 
 const LOOKS_PER_PERIOD = 3;

@@ -3,8 +3,8 @@ import { type Finding, neighborNameOf } from "../../runtime/findings.js";
 import { addressesOf } from "../../trust/probe/addresses.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { SimNode } from "../node.js";
-import { type Choice, choiceOf, choicesOf, nameOf, type Offer } from "./choices.js";
-import { replies } from "./truth.js";
+import { replies } from "./packet-paths.js";
+import { type Choice, choiceOf, choicesOf, nameOf, type Offer } from "./route-views.js";
 import type { World } from "./world.js";
 
 export const PERIOD = 30_000;

@@ -1,4 +1,4 @@
-// Sends small UDP packets, 64 to a system call: blaster.js SECONDS PACKETS-A-SECOND
+// Sends small UDP packets, 64 to a system call: udp-flood.js SECONDS PACKETS-A-SECOND
 import { AF_INET, pinned, SOCK_DGRAM, Socket, sendmmsg } from "../dist/linux/libc.js";
 
 const BATCH = 64;

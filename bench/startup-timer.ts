@@ -1,4 +1,4 @@
-// Runs in a router's node, and times the daemon's start and one `show`: starter.js HOME
+// Runs in a router's node, and times the daemon's start and one `show`: startup-timer.js HOME
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";

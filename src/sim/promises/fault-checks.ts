@@ -1,9 +1,9 @@
 /** Promise 5: the traffic that a faulty router must lose. */
 import type { Address } from "../../wire/address.js";
 import type { SimNode } from "../node.js";
-import { type Choice, choicesOf, nameOf, type Offer } from "./choices.js";
+import { follow, type Reply, replies, sourcesOf } from "./packet-paths.js";
+import { type Choice, choicesOf, nameOf, type Offer } from "./route-views.js";
 import type { Fault } from "./story.js";
-import { follow, type Reply, replies, sourcesOf } from "./truth.js";
 import type { World } from "./world.js";
 
 /** The routers that can reach this one without the faulty one, by links that are up. */
