@@ -22,7 +22,7 @@ import { INFINITY } from "../wire/rip.js";
 import { trafficOf } from "../wire/traffic.js";
 import { openInput, readCapture } from "./capture-file.js";
 import { type Frame, isCapture } from "./pcap.js";
-import { responseOf } from "./responses.js";
+import { announcedRoutesOf } from "./responses.js";
 
 const MAX_CLAIMS = 2_000_000;
 const TIMEOUT = 180_000;
@@ -58,7 +58,7 @@ class Listener {
 
   hear({ datagram, time, link }: Frame): void {
     const traffic = datagram && trafficOf(datagram);
-    const entries = traffic?.kind === "rip" && responseOf(traffic.headers.source, traffic.payload);
+    const entries = traffic?.kind === "rip" && announcedRoutesOf(traffic.headers.source, traffic.payload);
     if (!entries) return;
     const { source } = traffic.headers;
     const name = `${formatAddress(source)} ${isLinkLocal(source) && link}`;

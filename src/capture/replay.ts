@@ -1,6 +1,6 @@
 /** A lab's run as plain data, from its captures and its routers. Times are in seconds from the start of the routers. */
 
-export interface Place {
+export interface ReplayNode {
   readonly name: string;
   readonly label: string;
   readonly type: "riptp" | "bird" | "frr" | "monitor" | "host" | "lan";
@@ -13,7 +13,7 @@ export interface Place {
   }[];
 }
 
-export interface Wire {
+export interface ReplayLink {
   readonly ends: readonly [string, string];
   /** A link's prefix, or the address of a LAN's member. */
   readonly label: string;
@@ -26,7 +26,7 @@ export type Announcement = Readonly<Record<string, number>>;
 export type SeenUpdate = readonly [time: number, frame: number, sender: string, source: string, announcement: number];
 
 /** From `time` on, something holds or no longer does. */
-export interface Switch {
+export interface StateChange {
   readonly time: number;
   readonly what: "misbehaves" | "stopped" | "quarantined" | "down";
   /** A node, the two ends of a wire, or the prefix of a router's own network. */
@@ -35,13 +35,13 @@ export interface Switch {
 }
 
 /** A route of the destination's own prefix, of a part of it, or of one that covers it. */
-export type Carrier = readonly [prefix: string, via: readonly string[]];
+export type ForwardingRoute = readonly [prefix: string, via: readonly string[]];
 
 export interface Destination {
   readonly prefix: string;
   readonly owners: readonly string[];
   /** Each change: when, on which router, and the routes that carry its addresses there from then on. */
-  readonly changes: [time: number, router: string, routes: Carrier[]][];
+  readonly changes: [time: number, router: string, routes: ForwardingRoute[]][];
   /** 16 is no route. */
   readonly metrics: [time: number, router: string, metric: number][];
 }
@@ -81,9 +81,9 @@ export interface Trace {
 export interface Replay {
   readonly title: string;
   readonly duration: number;
-  readonly places: readonly Place[];
-  readonly wires: readonly Wire[];
-  readonly switches: readonly Switch[];
+  readonly places: readonly ReplayNode[];
+  readonly wires: readonly ReplayLink[];
+  readonly switches: readonly StateChange[];
   readonly destinations: readonly Destination[];
   /** The prefix that the lab is about, if it names one. */
   readonly focus: string | null;

@@ -3,12 +3,12 @@ import { type Address, isIpv4, lengthOf, networkOf, type Prefix } from "../wire/
 import { decodePacket, FAMILY_IP } from "../wire/rip.js";
 import { decodeRipng } from "../wire/ripng.js";
 
-export interface Said extends Prefix {
+export interface AnnouncedRoute extends Prefix {
   readonly metric: number;
 }
 
 /** Undefined for anything else, RIPv1 too. */
-export function responseOf(source: Address, payload: Uint8Array): Said[] | undefined {
+export function announcedRoutesOf(source: Address, payload: Uint8Array): AnnouncedRoute[] | undefined {
   const packet = isIpv4(source) ? decodePacket(payload) : decodeRipng(payload);
   if (typeof packet === "string" || packet.command !== "response") return undefined;
   if (!("version" in packet))

@@ -1,5 +1,5 @@
 import { ROOT } from "../settings/paths.js";
-import { codeOf, messageOf, quote } from "../settings/user-error.js";
+import { codeOf, messageOf, shellQuote } from "../settings/user-error.js";
 
 /** raw-socket is compiled for one major version of Node. If the error comes of that, or of its absence: the cure. */
 export function misfitOf(error: unknown): string | undefined {
@@ -8,6 +8,6 @@ export function misfitOf(error: unknown): string | undefined {
       ? "does not fit"
       : codeOf(error) === "MODULE_NOT_FOUND" && "was not built for";
   if (!fault || !messageOf(error).includes("raw.node")) return undefined;
-  const cure = `npm rebuild raw-socket --prefix ${quote(ROOT.replace(/\/$/, ""))}`;
+  const cure = `npm rebuild raw-socket --prefix ${shellQuote(ROOT.replace(/\/$/, ""))}`;
   return `its native module ${fault} Node ${process.version}. Run \`${cure}\`, or install riptp's own package, which brings its Node`;
 }

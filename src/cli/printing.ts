@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { localSocket } from "../settings/paths.js";
-import { printable, quote } from "../settings/user-error.js";
+import { printable, shellQuote } from "../settings/user-error.js";
 import { FAMILY_NAMES } from "../wire/family.js";
 import { formatTable } from "./layout.js";
 
@@ -51,7 +51,7 @@ export function printMeasures(measures: object, json: boolean | undefined): void
 
 /** To end a command that is printed for the user, if this one was given its socket. */
 export const socketFlagOf = (command: Command): string =>
-  command.getOptionValueSource("socket") === "cli" ? ` --socket ${quote(command.getOptionValue("socket"))}` : "";
+  command.getOptionValueSource("socket") === "cli" ? ` --socket ${shellQuote(command.getOptionValue("socket"))}` : "";
 
 /** On standard error: a bar on a terminal, and otherwise a line for each tenth. */
 export function progressBar(): (done: number, total: number) => void {

@@ -3,8 +3,8 @@
 import type { HostInterface } from "../rip/ports.js";
 import { matches, select } from "../rip/selection.js";
 import type { Log } from "../runtime/log.js";
+import { entryCovers } from "../settings/rule-shadowing.js";
 import type { Settings } from "../settings/settings.js";
-import { entryCovers } from "../settings/shadows.js";
 import { nameOfEntry } from "../settings/warnings.js";
 import type { Family } from "../wire/family.js";
 
@@ -35,7 +35,7 @@ export function logWarnings(
     else if (!isKnown())
       log.warn(
         { interfaces },
-        `${settings.placeOf(["interfaces", index])}: the options of ${name} are not used: an earlier entry comes first`,
+        `${settings.locationOf(["interfaces", index])}: the options of ${name} are not used: an earlier entry comes first`,
       );
   }
   if (written.misbehave)

@@ -1,5 +1,5 @@
 /** Runs in the browser, as `viewer` does, and so may use nothing from outside itself. */
-import type { Place, Replay, SeenUpdate } from "../capture/replay.js";
+import type { Replay, ReplayNode, SeenUpdate } from "../capture/replay.js";
 
 type Add = <Name extends keyof HTMLElementTagNameMap>(
   parent: Element,
@@ -9,7 +9,13 @@ type Add = <Name extends keyof HTMLElementTagNameMap>(
 ) => HTMLElementTagNameMap[Name];
 
 /** One router at one moment: its addresses, its table, and the update that it last heard from each neighbor. */
-export function showRouter(panel: Element, add: Add, data: Replay, { name, label, ports }: Place, time: number): void {
+export function showRouter(
+  panel: Element,
+  add: Add,
+  data: Replay,
+  { name, label, ports }: ReplayNode,
+  time: number,
+): void {
   function addTable(id: string, head: readonly string[], rows: readonly (readonly string[])[], parent = panel): void {
     const table = add(parent, "table", "", id);
     for (const [index, cells] of [head, ...rows].entries()) {

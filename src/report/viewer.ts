@@ -1,11 +1,20 @@
-import type { Carrier, PacketRoute, Place, Replay, Switch, Trace, TraceStep, Wire } from "../capture/replay.js";
+import type {
+  ForwardingRoute,
+  PacketRoute,
+  Replay,
+  ReplayLink,
+  ReplayNode,
+  StateChange,
+  Trace,
+  TraceStep,
+} from "../capture/replay.js";
 import type { Point } from "./layout.js";
 import type { fitMap } from "./map-geometry.js";
 import type { drawMetrics } from "./metric-chart.js";
 import type { showRouter } from "./router-panel.js";
 
 export interface PageData extends Replay {
-  readonly places: readonly (Place & Point)[];
+  readonly places: readonly (ReplayNode & Point)[];
   /** The size of the layout, in which a link is about one long. */
   readonly extent: Point;
 }
@@ -38,7 +47,7 @@ export function viewer(
   const playButton = find("play", HTMLButtonElement);
   const frame = find("frame", HTMLDivElement);
   /** The nodes with their positions in pixels. */
-  const places = new Map<string, Place & Point>();
+  const places = new Map<string, ReplayNode & Point>();
   const probeButtons = new Map<TraceStep, Element>();
   const destinations = new Map(data.destinations.map((destination) => [destination.prefix, destination]));
   const moments: [HTMLElement, number][] = [];
@@ -59,14 +68,14 @@ export function viewer(
     find("overview", HTMLLabelElement).hidden = size.x <= room.x && size.y <= room.y;
   }
 
-  function holds(what: Switch["what"], names: readonly string[], time: number): boolean {
-    const isAbout = (each: Switch) => each.what === what && names.every((name) => each.places.includes(name));
+  function holds(what: StateChange["what"], names: readonly string[], time: number): boolean {
+    const isAbout = (each: StateChange) => each.what === what && names.every((name) => each.places.includes(name));
     return data.switches.findLast((each) => each.time <= time && isAbout(each))?.on ?? false;
   }
   const areJoined = (a: string, b: string) => data.wires.some(({ ends }) => ends.includes(a) && ends.includes(b));
   /** The wire between two neighbors, or the two through their LAN. */
   function legsOf(from: string, to: string): [string, string][] {
-    const isShared = ({ name, type }: Place) => type === "lan" && areJoined(from, name) && areJoined(to, name);
+    const isShared = ({ name, type }: ReplayNode) => type === "lan" && areJoined(from, name) && areJoined(to, name);
     const lan = areJoined(from, to) ? undefined : data.places.find(isShared)?.name;
     return lan
       ? [
@@ -79,7 +88,7 @@ export function viewer(
     const [a, b] = [places.get(from), places.get(to)];
     if (a && b) draw(map, "line", { x1: a.x, y1: a.y, x2: b.x, y2: b.y, class: className });
   }
-  function drawWire({ ends, label, details }: Wire, time: number): void {
+  function drawWire({ ends, label, details }: ReplayLink, time: number): void {
     const [a, b] = ends.map((name) => places.get(name)).sort((one, other) => (one?.x ?? 0) - (other?.x ?? 0));
     if (!a || !b) return;
     const group = draw(map, "g", { "data-wire": ends.join(" ") });
@@ -116,7 +125,7 @@ export function viewer(
     return destinations.get(prefix ?? "")?.metrics.findLast(([at, name]) => name === router && at <= time)?.[2];
   }
   /** The chosen prefix, or else the first in use, that it has last announced as nearer than its own table has it. */
-  function lieOf({ name, ports }: Place, time: number, inUse: readonly Carrier[]): string | undefined {
+  function lieOf({ name, ports }: ReplayNode, time: number, inUse: readonly ForwardingRoute[]): string | undefined {
     const own = data.captures.filter(({ file }) => ports.some(({ capture }) => capture === file));
     for (const prefix of new Set([chooser.value, ...inUse.map(([each]) => each)])) {
       const metricIn = (place = -1) => data.announcements[place]?.[prefix];
@@ -130,10 +139,10 @@ export function viewer(
     return undefined;
   }
   function drawPlace(
-    place: Place & Point,
+    place: ReplayNode & Point,
     time: number,
     isOwner: boolean,
-    ways: ReadonlyMap<string, readonly Carrier[]>,
+    ways: ReadonlyMap<string, readonly ForwardingRoute[]>,
   ): void {
     const carriers = ways.get(place.name) ?? [];
     const { name, label, type, caption, x, y } = place;
@@ -174,7 +183,7 @@ export function viewer(
     });
   }
 
-  function waysAt(time: number): Map<string, Carrier[]> {
+  function waysAt(time: number): Map<string, ForwardingRoute[]> {
     const changes = destinations.get(chooser.value)?.changes.filter(([at]) => at <= time);
     return new Map(changes?.map(([, router, routes]) => [router, routes]));
   }

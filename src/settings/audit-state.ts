@@ -2,8 +2,8 @@
 import * as z from "zod";
 import { MAX_NODES } from "../audit/rip-state.js";
 import type { CostSet, RoutingState } from "../audit/state.js";
-import { conform, hint, Mistake, type Path, quoted, readDocument } from "./document.js";
-import { isBlank, list, number, section, table, text, whole } from "./fields.js";
+import { FieldError, hint, type Path, parseWithSchema, quoted, readDocument } from "./document.js";
+import { integer, isBlank, list, mapping, number, section, text } from "./fields.js";
 
 export const MAX_STATE_SIZE = 16 << 20;
 const MAX_VECTORS = 400;
@@ -18,12 +18,12 @@ const distance = z.preprocess(
 );
 
 const schema = section({
-  version: whole(1, 1).default(1),
+  version: integer(1, 1).default(1),
   monitor: text().optional(),
   weights: costs().default(["integer"]),
   pairs: list(section({ between: list(text(), 2, 2), weights: costs() })).default([]),
-  links: table(text(), number(1e-6, MAX_COST)).optional(),
-  vectors: table(text(), table(text(), distance)),
+  links: mapping(text(), number(1e-6, MAX_COST)).optional(),
+  vectors: mapping(text(), mapping(text(), distance)),
 });
 
 function costSetOf(written: readonly string[], path: Path): CostSet {
@@ -32,27 +32,27 @@ function costSetOf(written: readonly string[], path: Path): CostSet {
   const intervals = written.map((each): [number, number] => {
     const [, from = "", to = from] = /^\s*([\d.]+)(?:\s*[-–]\s*([\d.]+))?\s*$/.exec(each) ?? [];
     if (Number(from) > 0 && Number(to) >= Number(from)) return [Number(from), Number(to)];
-    throw new Mistake(path, `${quoted(each)} is not unit, integer, a cost above 0, or a range like 4.2-5.6`);
+    throw new FieldError(path, `${quoted(each)} is not unit, integer, a cost above 0, or a range like 4.2-5.6`);
   });
   return intervals.sort(([a], [b]) => a - b);
 }
 
 /** Takes what a state file would hold. */
 export function interpretState(value: unknown): RoutingState {
-  const { monitor, weights, pairs, links, vectors } = conform(schema, value);
+  const { monitor, weights, pairs, links, vectors } = parseWithSchema(schema, value);
   const heard = Object.entries(vectors).filter(([name]) => name !== monitor);
   const speakers = heard.map(([name]) => name);
   const named = Object.values(vectors).flatMap(Object.keys);
   const names = [...new Set([...speakers, ...named, ...(monitor === undefined ? [] : [monitor])])];
-  if (speakers.length === 0) throw new Mistake(["vectors"], "needs the vector of at least one neighbor");
+  if (speakers.length === 0) throw new FieldError(["vectors"], "needs the vector of at least one neighbor");
   if (speakers.length > MAX_VECTORS || names.length > MAX_NODES) {
-    throw new Mistake(["vectors"], `can have at most ${MAX_VECTORS} neighbors and ${MAX_NODES} routers`);
+    throw new FieldError(["vectors"], `can have at most ${MAX_VECTORS} neighbors and ${MAX_NODES} routers`);
   }
   const indexIn = (known: readonly string[], name: string, path: Path) => {
     if (known.includes(name)) return names.indexOf(name);
-    throw new Mistake(path, `${quoted(name)} is not in the vectors; ${hint(name, known)}`);
+    throw new FieldError(path, `${quoted(name)} is not in the vectors; ${hint(name, known)}`);
   };
-  if (links && monitor === undefined) throw new Mistake(["links"], "needs monitor beside it");
+  if (links && monitor === undefined) throw new FieldError(["links"], "needs monitor beside it");
   for (const name of Object.keys(links ?? {})) indexIn(speakers, name, ["links", name]);
 
   const pairKey = (a: number, b: number) => Math.min(a, b) * names.length + Math.max(a, b);

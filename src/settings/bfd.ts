@@ -1,8 +1,8 @@
 /** An interface's `bfd`. */
 import type { BfdSettings } from "../rip/settings.js";
 import { SHA1_SIZE } from "../wire/bfd.js";
+import { demandOwnId, secretOf } from "./auth-keys.js";
 import { demand, type Path } from "./document.js";
-import { demandOwnId, secretOf } from "./keys.js";
 import type { WrittenSettings } from "./schema.js";
 
 type WrittenBfd = NonNullable<WrittenSettings["interfaces"][number]["bfd"]>;

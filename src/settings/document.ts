@@ -2,9 +2,9 @@
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import type * as z from "zod";
 import { sectionsWith } from "./json-schema.js";
-import { slipNear, strayIndent } from "./slips.js";
 import { readText } from "./text-file.js";
 import { printable, UserError } from "./user-error.js";
+import { slipNear, strayIndent } from "./yaml-hints.js";
 
 export const MAX_SIZE = 1 << 20;
 /** Data files in JSON of this size are worth a faster parser. */
@@ -16,7 +16,7 @@ const MAX_REPORTED = 10;
 export type Path = readonly PropertyKey[];
 
 /** A mistake that is found after the schema has passed. */
-export class Mistake extends Error {
+export class FieldError extends Error {
   constructor(
     readonly path: Path,
     message: string,
@@ -26,7 +26,7 @@ export class Mistake extends Error {
 }
 
 export function demand(holds: boolean, path: Path, message: string): void {
-  if (!holds) throw new Mistake(path, message);
+  if (!holds) throw new FieldError(path, message);
 }
 
 /** The parser's own messages can quote the text, which may be a secret. */
@@ -132,22 +132,29 @@ function moveFor(key: string, schema: z.ZodType, path: Path): string | undefined
   );
 }
 
-function mistakesOf(issue: Issue, schema: z.ZodType, base: Path): Mistake[] {
-  if (issue.code !== "unrecognized_keys") return [new Mistake(issue.path, explain(issue))];
+function mistakesOf(issue: Issue, schema: z.ZodType, base: Path): FieldError[] {
+  if (issue.code !== "unrecognized_keys") return [new FieldError(issue.path, explain(issue))];
   // The schema's message for this issue is the list of its keys.
   const known = issue.message.split(" ");
   return issue.keys.slice(0, MAX_REPORTED).map((key) => {
     const [move, likely] = [moveFor(key, schema, issue.path.slice(base.length)), nearest(key, known)];
     if (move)
-      return new Mistake([...issue.path, key], `unknown key here; ${move}${likely ? `, or ${hint(key, known)}` : ""}`);
+      return new FieldError(
+        [...issue.path, key],
+        `unknown key here; ${move}${likely ? `, or ${hint(key, known)}` : ""}`,
+      );
     const isHidden = nearSecret(issue.path) && !likely;
-    if (isHidden) return new Mistake(issue.path, `has an unknown key; ${hint("", known)}. Put a secret in quotes`);
-    return new Mistake([...issue.path, key], `unknown key; ${hint(key, known)}`);
+    if (isHidden) return new FieldError(issue.path, `has an unknown key; ${hint("", known)}. Put a secret in quotes`);
+    return new FieldError([...issue.path, key], `unknown key; ${hint(key, known)}`);
   });
 }
 
 /** Checks a value against a schema. `base` is where the value lies in its file. */
-export function conform<Schema extends z.ZodType>(schema: Schema, value: unknown, base: Path = []): z.output<Schema> {
+export function parseWithSchema<Schema extends z.ZodType>(
+  schema: Schema,
+  value: unknown,
+  base: Path = [],
+): z.output<Schema> {
   const result = schema.safeParse(value, { reportInput: true, jitless: true });
   if (result.success) return result.data;
   const issues = result.error.issues.map((issue) => ({ ...issue, path: [...base, ...issue.path] }));
@@ -242,7 +249,7 @@ export function readDocument<Result>(
   } catch (error) {
     const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
     const report = mistakes.slice(0, MAX_REPORTED).map((mistake) => {
-      if (!(mistake instanceof Mistake)) throw mistake;
+      if (!(mistake instanceof FieldError)) throw mistake;
       const line = lineAt(offsetOf(document, mistake.path));
       // A line that is indented too far is read as more of the value above it.
       const stray = strayIndent(text.split("\n"), line);

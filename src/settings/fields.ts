@@ -26,7 +26,7 @@ export const flag = () =>
 
 const toNumber = (text: string) => (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : text);
 export const number = (min: number, max: number) => fromText(toNumber, z.number().min(min).max(max));
-export const whole = (min: number, max: number) => fromText(toNumber, z.number().int().min(min).max(max));
+export const integer = (min: number, max: number) => fromText(toNumber, z.number().int().min(min).max(max));
 
 export const choice = <const Words extends readonly [string, ...string[]]>(words: Words) =>
   fromText((text) => text.toLowerCase(), z.enum(words));
@@ -34,7 +34,7 @@ export const choice = <const Words extends readonly [string, ...string[]]>(words
 export const text = () => fromText((trimmed) => trimmed, z.string().min(1).max(1000));
 
 /** Text that stays text in the result, once the parser has accepted it. */
-export const written = (parse: (text: string) => unknown) =>
+export const textParsedBy = (parse: (text: string) => unknown) =>
   fromText(
     (trimmed) => trimmed,
     z.string().superRefine((value, context) => {
@@ -46,12 +46,12 @@ export const written = (parse: (text: string) => unknown) =>
     }),
   );
 
-export const address = () => written(parseAddress);
-export const neighbor = () => written(parseSelector);
-export const prefix = () => written(parsePrefix);
-export const ipv4Prefix = () => written(parseIpv4Prefix);
-export const range = () => written(parseRange);
-export const time = () => written(parseTime);
+export const address = () => textParsedBy(parseAddress);
+export const neighbor = () => textParsedBy(parseSelector);
+export const prefix = () => textParsedBy(parsePrefix);
+export const ipv4Prefix = () => textParsedBy(parseIpv4Prefix);
+export const range = () => textParsedBy(parseRange);
+export const time = () => textParsedBy(parseTime);
 
 /** One value may stand for a list of one. */
 export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) =>
@@ -66,7 +66,7 @@ export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) 
 export const families = () => list(choice(FAMILY_NAMES), 1, FAMILY_NAMES.length);
 
 /** One prefix or address, or one of each family. One alone stays a bare value. */
-export const perFamily = (item: ReturnType<typeof written>) =>
+export const perFamily = (item: ReturnType<typeof textParsedBy>) =>
   withJsonSchema(
     list(item, 1, FAMILY_NAMES.length)
       .refine((all) => new Set(all.map((each) => each.includes(":"))).size === all.length, "takes one of each family")
@@ -94,7 +94,7 @@ export const section = <Shape extends z.ZodRawShape>(shape: Shape, shorthand?: k
     },
   );
 
-export const table = <Value extends z.ZodType>(key: z.ZodType<string>, value: Value) =>
+export const mapping = <Value extends z.ZodType>(key: z.ZodType<string>, value: Value) =>
   withJsonSchema(
     z.preprocess((given) => (isBlank(given) ? {} : given), z.record(key, value)),
     orAlso({ type: "null" }),

@@ -5,9 +5,9 @@ import { matchesName } from "../rip/policy.js";
 import type { InterfaceSettings, RipSettings, Timers } from "../rip/settings.js";
 import { type Address, isIpv4, isLinkLocal } from "../wire/address.js";
 import { FAMILIES, familyOf } from "../wire/family.js";
+import { keyChainOf } from "./auth-keys.js";
 import { bfdOf } from "./bfd.js";
 import { demand, type Path } from "./document.js";
-import { keyChainOf } from "./keys.js";
 import { parsePrefix, parseSelector } from "./notation.js";
 import { isPrefixLike, type WrittenSettings } from "./schema.js";
 

@@ -4,27 +4,27 @@ import { stringify } from "yaml";
 import { ID_PATTERN, type Identity, KEY_SIZE, type Keyring, type KeyringEntry, publicKeyOf } from "../peers/keys.js";
 import type { PeerSettings } from "../peers/peers.js";
 import { formatPrefix } from "../wire/address.js";
-import { conform, Mistake, readDocument } from "./document.js";
-import { flag, ipv4Prefix, list, section, table, whole, written } from "./fields.js";
+import { FieldError, parseWithSchema, readDocument } from "./document.js";
+import { flag, integer, ipv4Prefix, list, mapping, section, textParsedBy } from "./fields.js";
 import { parsePrefix } from "./notation.js";
 import { messageOf, UserError } from "./user-error.js";
 
 export const MAX_OWNED = 1000;
 
 const id = () =>
-  written((text) => {
+  textParsedBy((text) => {
     if (!ID_PATTERN.test(text)) throw new Error("an id is a letter and then up to 31 letters, digits, or any of . _ -");
   });
 const key = () =>
-  written((text) => {
+  textParsedBy((text) => {
     if (!/^[A-Za-z0-9+/]{43}=$/.test(text))
       throw new Error(`must be ${KEY_SIZE} bytes in base64, as riptp keygen writes it`);
   });
 
-const identitySchema = section({ version: whole(1, 1).default(1), id: id(), secret: key() });
+const identitySchema = section({ version: integer(1, 1).default(1), id: id(), secret: key() });
 const keyringSchema = section({
-  version: whole(1, 1).default(1),
-  keys: table(
+  version: integer(1, 1).default(1),
+  keys: mapping(
     id(),
     section({ key: key(), operator: flag().default(false), owns: list(ipv4Prefix(), 0, MAX_OWNED).default([]) }, "key"),
   ).default({}),
@@ -43,10 +43,12 @@ export function readIdentity(file: string): Identity {
 
 export function readKeyring(file: string): Keyring {
   return readDocument(file, (value) => {
-    const entries = Object.entries(conform(keyringSchema, value).keys).map(([name, { key, operator, owns }]) => {
-      if (operator && owns.length > 0) throw new Mistake(["keys", name, "owns"], "only a router can own a prefix");
-      return [name, { key: Buffer.from(key, "base64"), operator, owns: owns.map(parsePrefix) }] as const;
-    });
+    const entries = Object.entries(parseWithSchema(keyringSchema, value).keys).map(
+      ([name, { key, operator, owns }]) => {
+        if (operator && owns.length > 0) throw new FieldError(["keys", name, "owns"], "only a router can own a prefix");
+        return [name, { key: Buffer.from(key, "base64"), operator, owns: owns.map(parsePrefix) }] as const;
+      },
+    );
     return new Map(entries);
   });
 }
@@ -72,11 +74,11 @@ export function peerSettingsOf(files: { "key-file": string; keyring: string }, f
     try {
       return reader(resolve(folder, files[name]));
     } catch (error) {
-      throw new Mistake(["peers", name], messageOf(error));
+      throw new FieldError(["peers", name], messageOf(error));
     }
   };
   const [identity, keyring] = [read("key-file", readIdentity), read("keyring", readKeyring)];
   const own = keyring.get(identity.id);
   if (own && !own.operator && publicKeyOf(identity.secret).equals(own.key)) return { identity, keyring };
-  throw new Mistake(["peers", "keyring"], `does not hold this key as that of the router ${identity.id}`);
+  throw new FieldError(["peers", "keyring"], `does not hold this key as that of the router ${identity.id}`);
 }

@@ -6,7 +6,7 @@ import type { RipSettings, Rule } from "../rip/settings.js";
 import type { RouterSettings } from "../router/router.js";
 import { isLinkLocal } from "../wire/address.js";
 import { hint, type Path } from "./document.js";
-import { isPattern } from "./shadows.js";
+import { isPattern } from "./rule-shadowing.js";
 
 type Warnings = Generator<{ readonly path: Path; readonly message: string }>;
 

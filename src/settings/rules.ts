@@ -1,6 +1,6 @@
 /** The prefix lists, and the rules of `import` and `export`. */
 import type { PrefixRange, Rule } from "../rip/settings.js";
-import { hint, Mistake, type Path } from "./document.js";
+import { FieldError, hint, type Path } from "./document.js";
 import { parseAddress, parseMetrics, parseRange, parseSelector } from "./notation.js";
 import type { WrittenSettings } from "./schema.js";
 
@@ -15,7 +15,7 @@ export function ruleOf(rule: WrittenRule, lists: PrefixLists, path: Path): Rule 
   const listOf = (key: "prefix-list" | "unless-list") => {
     const name = rule[key];
     if (name === undefined || lists.has(name)) return name === undefined ? undefined : lists.get(name);
-    throw new Mistake([...path, key], `is not in prefix-lists; ${hint(name, [...lists.keys()])}`);
+    throw new FieldError([...path, key], `is not in prefix-lists; ${hint(name, [...lists.keys()])}`);
   };
   const listed = listOf("prefix-list");
   const nextHop = rule["set-next-hop"];

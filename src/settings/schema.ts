@@ -12,27 +12,27 @@ import {
   choice,
   families,
   flag,
+  integer,
   ipv4Prefix,
   list,
+  mapping,
   neighbor,
   number,
   perFamily,
   prefix,
   range,
   section,
-  table,
   text,
+  textParsedBy,
   time,
-  whole,
-  written,
 } from "./fields.js";
 import { orAlso, withJsonSchema } from "./json-schema.js";
 import { parseMetrics, parsePrefix } from "./notation.js";
 import { DEFAULT_SOCKET, DEFAULT_STATE_DIR } from "./paths.js";
 
 const DAY = 86_400;
-const tag = () => whole(0, 0xffff);
-const metric = () => whole(1, 15);
+const tag = () => integer(0, 0xffff);
+const metric = () => integer(1, 15);
 
 export const isInterfaceName = (name: string): boolean =>
   /^[^\s/\p{Cc}]+$/u.test(name) && name.replaceAll("*", "").length <= 15 && name.length <= 31;
@@ -43,10 +43,10 @@ function checkName(name: string): void {
   if (!isInterfaceName(name) || name.startsWith("name:"))
     throw new Error("must be an interface's name of up to 15 characters, or a pattern like eth*");
 }
-const interfaceName = () => written(checkName);
+const interfaceName = () => textParsedBy(checkName);
 const metrics = () =>
   withJsonSchema(
-    z.preprocess((value) => (typeof value === "number" ? String(value) : value), written(parseMetrics)),
+    z.preprocess((value) => (typeof value === "number" ? String(value) : value), textParsedBy(parseMetrics)),
     orAlso({ type: "integer" }),
   );
 const period = () => number(0.1, DAY);
@@ -62,7 +62,7 @@ const switchable = <Shape extends z.ZodRawShape>(shape: Shape) =>
     orAlso({ type: "boolean" }),
   ).optional();
 
-const keyId = () => whole(0, 255).default(1);
+const keyId = () => integer(0, 255).default(1);
 const secret = {
   secret: z.string().min(1).optional(),
   "secret-file": text().optional(),
@@ -79,7 +79,7 @@ const key = section({
 });
 
 const interfaceOptions = {
-  name: written((name) => (isPrefixLike(name) ? parsePrefix(name) : checkName(name))).optional(),
+  name: textParsedBy((name) => (isPrefixLike(name) ? parsePrefix(name) : checkName(name))).optional(),
   networks: list(prefix(), 1, 1000).optional(),
   families: families().default(["ipv4"]),
   passive: flag().default(false),
@@ -98,11 +98,11 @@ const interfaceOptions = {
     timeout: longTimer().optional(),
     garbage: longTimer().optional(),
   }).optional(),
-  pace: whole(1, 1_000_000).default(800),
+  pace: integer(1, 1_000_000).default(800),
   auth: section({ type: choice(AUTH_TYPES), keys: list(key, 1, 256), "fail-secure": flag().default(false) }).optional(),
   bfd: switchable({
     interval: number(0, 60).default(0.1),
-    multiplier: whole(1, 255).default(3),
+    multiplier: integer(1, 255).default(3),
     auth: section({
       type: choice(BFD_AUTH_TYPES).default("keyed-sha1"),
       keys: list(section({ id: keyId(), ...secret }), 1, 256),
@@ -121,7 +121,7 @@ const ruleShape = {
   tags: list(tag(), 1).optional(),
   metrics: list(metrics(), 1, 15).optional(),
   "set-metric": metric().optional(),
-  "add-metric": whole(0, 15).default(0),
+  "add-metric": integer(0, 15).default(0),
   "set-tag": tag().optional(),
   "set-next-hop": address().optional(),
 };
@@ -144,8 +144,8 @@ const byProtocol = Object.fromEntries(PROTOCOLS.map((name) => [name, originated]
 >;
 
 export const misbehaviorShape = {
-  claims: list(section({ prefix: prefix(), metric: whole(1, 16) })).default([]),
-  "lower-random": whole(0, 10_000).default(0),
+  claims: list(section({ prefix: prefix(), metric: integer(1, 16) })).default([]),
+  "lower-random": integer(0, 10_000).default(0),
   "attract-all": flag().default(false),
   "false-summaries": choice(DECEITS).optional(),
 };
@@ -153,7 +153,7 @@ export const misbehaviorShape = {
 const VALIDATION_MODES = ["off", "observe", "enforce", "strict"] as const;
 
 export const settingsSchema = section({
-  version: whole(1, 1).default(1),
+  version: integer(1, 1).default(1),
   interfaces: list(section(interfaceOptions, "name"), 1, MAX_ENTRIES),
   neighbors: list(neighbor(), 0, 256).default([]),
   timers: section({
@@ -163,13 +163,13 @@ export const settingsSchema = section({
     "triggered-min": number(0, 60).default(1),
     "triggered-max": number(0, 60).default(5),
   }).prefault({}),
-  "max-paths": whole(1, MAX_PATHS).default(16),
+  "max-paths": integer(1, MAX_PATHS).default(16),
   limits: section({
-    routes: whole(1, 16_000_000).default(2_000_000),
-    "routes-per-neighbor": whole(1, 16_000_000).default(1_250_000),
-    "neighbors-per-interface": whole(1, 4096).default(256),
+    routes: integer(1, 16_000_000).default(2_000_000),
+    "routes-per-neighbor": integer(1, 16_000_000).default(1_250_000),
+    "neighbors-per-interface": integer(1, 4096).default(256),
   }).prefault({}),
-  "prefix-lists": table(z.string(), list(range(), 1)).default({}),
+  "prefix-lists": mapping(z.string(), list(range(), 1)).default({}),
   import: list(section(ruleShape), 0, MAX_RULES).default([]),
   export: list(section(exportRuleShape), 0, MAX_RULES).default([]),
   summaries: list(
@@ -181,9 +181,9 @@ export const settingsSchema = section({
   originate: list(section({ prefix: prefix(), ...origination }, "prefix")).default([]),
   "originate-default": switchable({ ...inFamilies, "when-route": perFamily(prefix()).optional() }),
   kernel: section({
-    table: whole(1, 0xffffffff).default(254),
-    priority: whole(1, 0xffffffff).default(120),
-    "ipv6-priority": whole(1, 0xffffffff).optional(),
+    table: integer(1, 0xffffffff).default(254),
+    priority: integer(1, 0xffffffff).default(120),
+    "ipv6-priority": integer(1, 0xffffffff).optional(),
     source: perFamily(address()).optional(),
     "nexthop-objects": flag().default(true),
   }).prefault({}),
@@ -191,15 +191,15 @@ export const settingsSchema = section({
     {
       mode: choice(VALIDATION_MODES).default("enforce"),
       "first-use": choice(["trust", "doubt"]).default("trust"),
-      "min-probes": whole(1, 25).default(2),
-      "max-probes": whole(1, 25).default(5),
-      "min-drop-threshold": whole(0, 25).default(2),
-      "max-drop-threshold": whole(0, 25).default(5),
+      "min-probes": integer(1, 25).default(2),
+      "max-probes": integer(1, 25).default(5),
+      "min-drop-threshold": integer(0, 25).default(2),
+      "max-drop-threshold": integer(0, 25).default(5),
       "drop-when": choice(["reached", "exceeded"]).default("reached"),
       "hop-delay": number(0.0001, 1).default(0.01),
       "timer-factor": number(1, 100).default(6),
-      "max-rate": whole(1, 10_000).default(50),
-      "max-echo-rate": whole(0, 10_000).default(250),
+      "max-rate": integer(1, 10_000).default(50),
+      "max-echo-rate": integer(0, 10_000).default(250),
       recheck: number(0.1, 7 * DAY).optional(),
       "announce-verified": flag().optional(),
       "probe-addresses": list(section({ prefix: prefix(), address: address() }), 0, 1000).default([]),
@@ -218,14 +218,14 @@ export const settingsSchema = section({
   peers: section({ "key-file": text(), keyring: text() }).optional(),
   recovery: section({
     "time-limit": number(0.5, 600).default(5),
-    "archive-size": whole(1, 4_000_000).default(65_536),
+    "archive-size": integer(1, 4_000_000).default(65_536),
     "checkpoint-interval": number(0.01, DAY).default(1),
     "clock-offset": number(0, 3600).default(1),
     "auto-quarantine-after": number(0, 7 * DAY).optional(),
   }).prefault({}),
   watch: section({
     protocol: choice(["ends", "pairs"]).default("ends"),
-    k: whole(1, MAX_K).default(1),
+    k: integer(1, MAX_K).default(1),
     round: number(1, 60).default(10),
     margin: number(0.01, 10).default(0.5),
     tolerance: number(0, 0.9).default(0.05),
@@ -233,7 +233,7 @@ export const settingsSchema = section({
     prefixes: list(ipv4Prefix(), 1, 100).default(["0.0.0.0/0"]),
   }).optional(),
   misbehave: section(misbehaviorShape).optional(),
-  metrics: section({ address: address().default("127.0.0.1"), port: whole(1, 65_535).default(9520) }).optional(),
+  metrics: section({ address: address().default("127.0.0.1"), port: integer(1, 65_535).default(9520) }).optional(),
   "log-level": choice(["debug", "info", "warn", "error"]).default("info"),
   "control-socket": text().default(DEFAULT_SOCKET),
   "state-dir": text().default(DEFAULT_STATE_DIR),

@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import type { Settings } from "./settings.js";
-import { codeOf, quote } from "./user-error.js";
+import { codeOf, shellQuote } from "./user-error.js";
 import { privateFilesOf } from "./warnings.js";
 
 function idsOf(user: string, flag: "-u" | "-G"): number[] {
@@ -42,14 +42,14 @@ function deniedTo(user: string, files: readonly string[]): string[] {
 }
 
 /** For root, on a host that has this user. Settings outside /etc are taken for a draft, which will be copied. */
-export function warningsForUser(user: string, file: string, { written, placeOf }: Settings): string[] {
+export function warningsForUser(user: string, file: string, { written, locationOf }: Settings): string[] {
   const named = [...privateFilesOf(written)];
   if (written.peers) named.push({ file: written.peers.keyring, path: ["peers", "keyring"] });
-  const places = new Map(named.map((each) => [resolve(dirname(file), each.file), placeOf(each.path)]));
+  const places = new Map(named.map((each) => [resolve(dirname(file), each.file), locationOf(each.path)]));
   if (resolve(file).startsWith("/etc/")) places.set(resolve(file), file);
   if (process.geteuid?.() !== 0 || places.size === 0) return [];
   return deniedTo(user, [...places.keys()]).map(
     (path) =>
-      `${places.get(path)}: the service runs as ${user}, who cannot read ${path}; run chgrp ${user} ${quote(path)} and chmod g+r on it, and check its folders`,
+      `${places.get(path)}: the service runs as ${user}, who cannot read ${path}; run chgrp ${user} ${shellQuote(path)} and chmod g+r on it, and check its folders`,
   );
 }

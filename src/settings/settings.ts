@@ -11,7 +11,7 @@ import type { RouterSettings } from "../router/router.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { contains, isIpv4, isRoutable } from "../wire/address.js";
 import { FAMILIES, type Family, IPV4 } from "../wire/family.js";
-import { conform, demand, formatPath, type Path, readDocument } from "./document.js";
+import { demand, formatPath, type Path, parseWithSchema, readDocument } from "./document.js";
 import { forFamily, IPV6_PRIORITY_OFFSET } from "./families.js";
 import { interfacesOf, timersOf } from "./interfaces.js";
 import { peerSettingsOf } from "./key-files.js";
@@ -34,9 +34,9 @@ export interface Settings {
   readonly families: readonly Family[];
   routerFor(family: Family): RouterSettings;
   /** The warnings, before they are given their places. */
-  doubts(): Iterable<Warning>;
+  rawWarnings(): Iterable<Warning>;
   /** The file, line and key at which something stands, as far as they are known. */
-  placeOf(path: Path): string;
+  locationOf(path: Path): string;
   /** Each begins with its place. */
   warnings(): string[];
 }
@@ -126,7 +126,7 @@ function watchOf({ watch }: WrittenSettings, hasPeers: boolean): RouterSettings[
 
 /** Takes what a settings file would hold. Relative paths in it begin at `folder`. `keys` stand in for key files. */
 export function interpretSettings(value: unknown, folder = ".", keys?: PeerSettings, source?: Source): Settings {
-  const written = conform(settingsSchema, value);
+  const written = parseWithSchema(settingsSchema, value);
   const peers = keys ?? (written.peers && peerSettingsOf(written.peers, folder));
   const { limits, misbehave } = written;
   written["control-socket"] = resolve(folder, written["control-socket"]);
@@ -177,16 +177,16 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
       falseSummaries: misbehave["false-summaries"],
     },
   };
-  const placeOf = (path: Path) => `${source ? `${source.file}:${source.lineOf(path)}: ` : ""}${formatPath(path)}`;
+  const locationOf = (path: Path) => `${source ? `${source.file}:${source.lineOf(path)}: ` : ""}${formatPath(path)}`;
   const families = Object.values(FAMILIES).filter(({ name }) =>
     whole.interfaces.some((each) => each.families.includes(name)),
   );
   const routerFor = (family: Family) => forFamily(whole, written, family);
-  const doubts = () => warningsOf(written, whole, folder, Date.now());
-  const warnings = () => warningLines([doubts()], placeOf);
+  const rawWarnings = () => warningsOf(written, whole, folder, Date.now());
+  const warnings = () => warningLines([rawWarnings()], locationOf);
   const isGiven = (key: string) => Reflect.get(Object(value), key) !== undefined;
   const givenPaths = { socket: isGiven("control-socket"), stateDir: isGiven("state-dir") };
-  return { written, givenPaths, router: routerFor(IPV4), families, routerFor, placeOf, doubts, warnings };
+  return { written, givenPaths, router: routerFor(IPV4), families, routerFor, locationOf, rawWarnings, warnings };
 }
 
 /** `amend` may change the file's contents first, as command-line options do. */

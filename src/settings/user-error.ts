@@ -15,4 +15,5 @@ export function printable(text: string): string {
 }
 
 /** One word for a shell, whatever it holds. */
-export const quote = (word: string): string => (/^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+export const shellQuote = (word: string): string =>
+  /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

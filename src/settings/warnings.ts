@@ -9,9 +9,9 @@ import { formatPrefix } from "../wire/address.js";
 import { FAMILY_NAMES, type FamilyName, familyOf } from "../wire/family.js";
 import { hint, type Path, quoted } from "./document.js";
 import { neighborWarnings } from "./neighbor-warnings.js";
+import { entryCovers, patternsOverlap, rangeCovers, ruleCovers } from "./rule-shadowing.js";
 import { prefixListsOf } from "./rules.js";
 import type { WrittenSettings } from "./schema.js";
-import { entryCovers, patternsOverlap, rangeCovers, ruleCovers } from "./shadows.js";
 
 export interface Warning {
   readonly path: Path;
@@ -23,12 +23,12 @@ type Warnings = Generator<Warning>;
 const MAX_WARNINGS = 100;
 
 /** Each once, behind its place. Past the limit, no more are looked for. */
-export function warningLines(sources: readonly Iterable<Warning>[], placeOf: (path: Path) => string): string[] {
+export function warningLines(sources: readonly Iterable<Warning>[], locationOf: (path: Path) => string): string[] {
   const found = new Set<string>();
   for (const warnings of sources) {
     for (const { path, message } of warnings) {
       if (found.size === MAX_WARNINGS) return [...found, `there are more than these ${MAX_WARNINGS} warnings`];
-      found.add(`${placeOf(path)}: ${message}`);
+      found.add(`${locationOf(path)}: ${message}`);
     }
   }
   return [...found];

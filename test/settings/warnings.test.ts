@@ -4,8 +4,8 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { matchesName } from "../../src/rip/policy.js";
 import { RuleList } from "../../src/rip/rule-list.js";
+import { patternCovers, patternsOverlap, ruleCovers } from "../../src/settings/rule-shadowing.js";
 import { interpretSettings, readSettings } from "../../src/settings/settings.js";
-import { patternCovers, patternsOverlap, ruleCovers } from "../../src/settings/shadows.js";
 import { fileWith, riptp } from "../support/files.js";
 
 const KEY = "auth: {type: md5, keys: [{secret: sesame}]}";

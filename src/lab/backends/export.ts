@@ -4,7 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { stringify } from "yaml";
 import { makeOutputFolder } from "../../settings/output-folder.js";
-import { messageOf, quote, UserError } from "../../settings/user-error.js";
+import { messageOf, shellQuote, UserError } from "../../settings/user-error.js";
 import { formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
 import type { RouterPlan } from "../file/router-plan.js";
@@ -115,10 +115,10 @@ function startScript(node: LabNode, wiring: readonly string[], plan: RouterPlan 
     ...container.stubCommands(node),
     ...addressCommands(node).map((command) => `ip ${command}`),
     ...(watcher ? ["set +e", `${watcher} &`, "set -e"] : []),
-    ...(plan?.firewall.length ? firewallRules(plan.firewall).map((rule) => `nft ${quote(rule)}`) : []),
+    ...(plan?.firewall.length ? firewallRules(plan.firewall).map((rule) => `nft ${shellQuote(rule)}`) : []),
     `mkdir -p ${HOME} && cp ${MOUNT}/* ${HOME}`,
     ...programs.flatMap(({ argv, socket }) => [
-      `${argv.map(quote).join(" ")} &`,
+      `${argv.map(shellQuote).join(" ")} &`,
       `until [ -e ${socket} ]; do kill -0 $!; sleep 0.1; done`,
     ]),
     "trap 'trap - TERM; kill 0; wait; exit' TERM",

@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { stringify } from "yaml";
 import { ask, tell } from "../../daemon/control/client.js";
-import { quote } from "../../settings/user-error.js";
+import { shellQuote } from "../../settings/user-error.js";
 import { KEY_FILES, keyFilesOf } from "../file/keys.js";
 import type { RouterPlan } from "../file/router-plan.js";
 import type { LabNode, Port } from "../file/topology.js";
@@ -58,6 +58,6 @@ export function filesOf(router: LabNode, plan: RouterPlan): Record<string, strin
 export function clientOf(router: LabNode, home: string): { name: string; script: string } | undefined {
   const argv = speakerOf(router).client?.(home);
   return argv?.[0]
-    ? { name: argv[0], script: `#!/bin/sh\nPATH=\${PATH#*:} exec ${argv.map(quote).join(" ")} "$@"\n` }
+    ? { name: argv[0], script: `#!/bin/sh\nPATH=\${PATH#*:} exec ${argv.map(shellQuote).join(" ")} "$@"\n` }
     : undefined;
 }

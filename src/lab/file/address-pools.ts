@@ -1,5 +1,5 @@
 /** The addresses that a lab gives out where its file names none. */
-import { Mistake, type Path } from "../../settings/document.js";
+import { FieldError, type Path } from "../../settings/document.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import { type Address, bitsOf, isRoutable, lastAddressOf, offset, overlap, type Prefix } from "../../wire/address.js";
 import type { Family } from "../../wire/family.js";
@@ -30,7 +30,7 @@ export class AddressPools {
     for (const { length } = before; ; ) {
       const prefix = { address: offset(lastAddressOf(before), 1), length };
       if (!isRoutable(prefix.address, length) || prefix.address < before.address)
-        throw new Mistake(path, `the lab's prefixes leave no ${family.title} addresses for this`);
+        throw new FieldError(path, `the lab's prefixes leave no ${family.title} addresses for this`);
       const taken = this.named.find((other) => overlap(other, prefix));
       if (taken) before = taken.length < length ? taken : prefix;
       else {

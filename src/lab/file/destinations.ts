@@ -1,6 +1,6 @@
 /** What `to` stands for, and which prefixes a lab can have routes to. */
 
-import { Mistake, type Path } from "../../settings/document.js";
+import { FieldError, type Path } from "../../settings/document.js";
 import { parsePrefix } from "../../settings/notation.js";
 import { messageOf } from "../../settings/user-error.js";
 import { type Address, contains, hostPrefix, type Prefix } from "../../wire/address.js";
@@ -26,13 +26,13 @@ export function destinationOf(
   wanted?: FamilyName,
 ): Destination {
   const family = topology.families.find(({ name }) => name === (wanted ?? name));
-  if (!family) throw new Mistake(path, `the lab has no ${wanted}; add it to the lab's families`);
+  if (!family) throw new FieldError(path, `the lab has no ${wanted}; add it to the lab's families`);
   const inFamily = (prefixes: readonly Prefix[] = []) => prefixes.find(({ address }) => familyOf(address) === family);
   const lan = topology.subnets.find((subnet) => subnet.kind === "lan" && subnet.name === label);
   if (!lan && !/^\d|:/.test(label)) {
     const node = topology.node(label, path);
     const address = addressAmong(ownAddressesOf(node), family);
-    if (address === undefined) throw new Mistake(path, `${label} is on no link or LAN`);
+    if (address === undefined) throw new FieldError(path, `${label} is on no link or LAN`);
     const network = isRouter(node) ? undefined : inFamily(node.ports[0]?.subnet.prefixes);
     return { label, prefix: network ?? hostPrefix(address), address };
   }
@@ -45,7 +45,7 @@ export function destinationOf(
     const address = inside.find((each) => topology.ownerOf(each) !== sender) ?? inside[0];
     return { label, prefix, address: address ?? firstHostOf(prefix) };
   } catch (error) {
-    throw new Mistake(path, messageOf(error));
+    throw new FieldError(path, messageOf(error));
   }
 }
 

@@ -1,5 +1,5 @@
 /** What a lab can expect, as written and as said in words. `judge` tests it. */
-import { Mistake, type Path } from "../../settings/document.js";
+import { FieldError, type Path } from "../../settings/document.js";
 import { parseMetrics } from "../../settings/notation.js";
 import { formatAddress, formatPrefix, overlap, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
@@ -125,18 +125,18 @@ export function expectationOf(
   const node = written.router === undefined ? undefined : topology.node(written.router, at("router"));
   const to = written.to === undefined ? undefined : destinationOf(written.to, topology, at("to"), node, written.family);
   const about = (key: string): About => {
-    if (!node || !to) throw new Mistake(at(key), "needs router and to beside it");
+    if (!node || !to) throw new FieldError(at(key), "needs router and to beside it");
     return { router: key === "reachable" || key === "delivers" ? node : topology.router(node.name, at("router")), to };
   };
   const neighbor = (name: string, key: string) => {
     const other = topology.node(name, at(key));
     if (node?.ports.some((port) => port.subnet.ports.some((each) => each.node === other)) && other !== node)
       return other;
-    throw new Mistake(at(key), `${name} is not a neighbor of ${node?.name}`);
+    throw new FieldError(at(key), `${name} is not a neighbor of ${node?.name}`);
   };
   const validator = (key: string) => {
     if (node && validates(node)) return node;
-    throw new Mistake(at(key), "needs a riptp router beside it: no other validates");
+    throw new FieldError(at(key), "needs a riptp router beside it: no other validates");
   };
 
   const conditions: Condition[] = [];
@@ -174,7 +174,7 @@ export function expectationOf(
   for (const key of ["bfd-up", "bfd-down"] as const) {
     const name = written[key];
     if (name === undefined) continue;
-    if (node?.type !== "riptp") throw new Mistake(at(key), "needs a riptp router beside it");
+    if (node?.type !== "riptp") throw new FieldError(at(key), "needs a riptp router beside it");
     conditions.push({ kind: "bfd", router: node, neighbor: neighbor(name, key), isUp: key === "bfd-up" });
   }
   if (findings) {
@@ -182,7 +182,7 @@ export function expectationOf(
     conditions.push({ kind: "no-findings", routers });
   }
   if (conditions.length === 0) {
-    throw new Mistake(path, "expects nothing; add via, avoids, metric, reachable, finding, findings or converged");
+    throw new FieldError(path, "expects nothing; add via, avoids, metric, reachable, finding, findings or converged");
   }
   const description = written.description ?? conditions.map(describe).join(", and ");
   const flaw = conditions.map((condition) => flawOf(condition, topology, announced)).find(Boolean);

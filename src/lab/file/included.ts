@@ -1,6 +1,6 @@
 /** The files that a lab file names, read into it: its `topology`, and the `config` of each BIRD or FRR router. */
 import { resolve } from "node:path";
-import { Mistake } from "../../settings/document.js";
+import { FieldError } from "../../settings/document.js";
 import { readText } from "../../settings/text-file.js";
 import { messageOf } from "../../settings/user-error.js";
 import { type Graph, grid, line, mesh, ring } from "../../topology/graph.js";
@@ -12,7 +12,8 @@ function graphOf(
   { costs, ...shapes }: NonNullable<WrittenLab["topology"]>,
   folder: string,
 ): Graph & { ids?: readonly string[] } {
-  if (Object.keys(shapes).length !== 1) throw new Mistake(["topology"], "needs one of line, ring, grid, mesh or file");
+  if (Object.keys(shapes).length !== 1)
+    throw new FieldError(["topology"], "needs one of line, ring, grid, mesh or file");
   if (shapes.line) return line(shapes.line);
   if (shapes.ring) return ring(shapes.ring);
   if (shapes.mesh) return mesh(shapes.mesh);
@@ -23,7 +24,7 @@ function graphOf(
   try {
     return readGraph(resolve(folder, shapes.file ?? ""));
   } catch (error) {
-    throw new Mistake(["topology", "file"], messageOf(error));
+    throw new FieldError(["topology", "file"], messageOf(error));
   }
 }
 
@@ -42,11 +43,11 @@ function withTopology(written: WrittenLab, folder: string): WrittenLab {
   const { costs } = written.topology;
   const graph = graphOf(written.topology, folder);
   if (graph.names.length > MAX_NODES)
-    throw new Mistake(["topology"], `it has ${graph.names.length} routers, and a lab can have at most ${MAX_NODES}`);
+    throw new FieldError(["topology"], `it has ${graph.names.length} routers, and a lab can have at most ${MAX_NODES}`);
   const names = namesIn(graph, written);
   const links = graph.edges.map(({ a, b, weight }) => {
     if (costs && (weight > 15 || weight % 1 !== 0)) {
-      throw new Mistake(["topology", "costs"], `the weight ${weight} is no RIP cost from 1 to 15; leave costs out`);
+      throw new FieldError(["topology", "costs"], `the weight ${weight} is no RIP cost from 1 to 15; leave costs out`);
     }
     return { between: [names[a] ?? "", names[b] ?? ""], cost: costs ? weight : 1 };
   });
@@ -65,11 +66,11 @@ function withTopology(written: WrittenLab, folder: string): WrittenLab {
 /** One line without a brace or a semicolon is the name of a file. */
 function configOf(name: string, { type, config = "" }: WrittenLab["routers"][string], folder: string): string {
   const path = ["routers", name, "config"];
-  if (type !== "bird" && type !== "frr") throw new Mistake(path, "is for BIRD and FRR; add `type`, or use settings");
+  if (type !== "bird" && type !== "frr") throw new FieldError(path, "is for BIRD and FRR; add `type`, or use settings");
   try {
     return `${/[\n{;]/.test(config) ? config : readText(resolve(folder, config.trim()), MAX_CONFIG_SIZE)}\n`;
   } catch (error) {
-    throw new Mistake(path, messageOf(error));
+    throw new FieldError(path, messageOf(error));
   }
 }
 

@@ -5,7 +5,7 @@
 
 import { randomBytes } from "node:crypto";
 import { basename, dirname, parse } from "node:path";
-import { conform, Mistake, type Path, readDocument } from "../../settings/document.js";
+import { FieldError, type Path, parseWithSchema, readDocument } from "../../settings/document.js";
 import { parsePrefix } from "../../settings/notation.js";
 import { IPV4 } from "../../wire/family.js";
 import { announcedIn } from "./destinations.js";
@@ -68,15 +68,15 @@ export function planOf(source: Source): Plan {
     const node = topology.node(name);
     const path = ["routers", name, "settings"];
     if (owns?.length && node.type !== "riptp")
-      throw new Mistake(["routers", name, "owns"], `a ${node.type} router cannot sign its answers`);
+      throw new FieldError(["routers", name, "owns"], `a ${node.type} router cannot sign its answers`);
     const foreign = validates(node) ? undefined : Object.keys(own).find((key) => key !== "timers");
-    if (foreign) throw new Mistake([...path, foreign], `a ${node.type} router takes only timers`);
+    if (foreign) throw new FieldError([...path, foreign], `a ${node.type} router takes only timers`);
     if (node.type === "monitor" && node.ports.length !== 1)
-      throw new Mistake(["routers", name], "a monitor needs one link or LAN");
+      throw new FieldError(["routers", name], "a monitor needs one link or LAN");
     const { settings, timers } = layered(common, own, path);
     const [named] = Object.keys(interfaces);
     if (named !== undefined && !validates(node))
-      throw new Mistake(
+      throw new FieldError(
         ["routers", name, "interfaces"],
         `is for riptp; give a ${node.type} router a config of its own`,
       );
@@ -115,7 +115,7 @@ export function planOf(source: Source): Plan {
 
 /** Takes what a lab file would hold. */
 export function interpretLab(value: unknown, file = "lab"): Plan {
-  const written = withFiles(conform(labSchema, value), dirname(file));
+  const written = withFiles(parseWithSchema(labSchema, value), dirname(file));
   return planOf({ file, written, seed: randomBytes(32).toString("base64") });
 }
 

@@ -2,7 +2,7 @@
 import type { PeerSettings } from "../../peers/peers.js";
 import { matchesName } from "../../rip/policy.js";
 import type { RouterSettings } from "../../router/router.js";
-import { hint, Mistake, type Path } from "../../settings/document.js";
+import { FieldError, hint, type Path } from "../../settings/document.js";
 import { isBlank } from "../../settings/fields.js";
 import { interpretSettings, type Settings } from "../../settings/settings.js";
 import { isPassive, type LabNode, portTowards } from "./topology.js";
@@ -68,7 +68,7 @@ function checked(settings: Fields, placeOf: (path: Path) => Path): Settings {
   } catch (error) {
     const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
     const moved = mistakes.map((each) =>
-      each instanceof Mistake ? new Mistake(placeOf(each.path), each.message) : each,
+      each instanceof FieldError ? new FieldError(placeOf(each.path), each.message) : each,
     );
     throw new AggregateError(moved, moved.join("\n"));
   }
@@ -82,11 +82,11 @@ export function layered(
 ): { settings: Fields; timers: RouterSettings["timers"] } {
   const taken = LABS_OWN.find((key) => key in changes);
   if ("interfaces" in changes)
-    throw new Mistake(
+    throw new FieldError(
       [...path, "interfaces"],
       "the lab makes the interfaces; change them with `interfaces` beside `settings`",
     );
-  if (taken) throw new Mistake([...path, taken], "the lab sets this itself; remove it");
+  if (taken) throw new FieldError([...path, taken], "the lab sets this itself; remove it");
   const settings = merged(base, withSections(changes));
   return {
     settings,
@@ -106,14 +106,14 @@ export function withInterfaces(
   for (const [given, options] of Object.entries(changes)) {
     const at = [...path, given];
     const taken = ["name", "networks"].find((key) => key in options);
-    if (taken) throw new Mistake([...at, taken], "the lab sets this itself; remove it");
+    if (taken) throw new FieldError([...at, taken], "the lab sets this itself; remove it");
     const withFile = ["auth", "bfd"].find((key) => JSON.stringify(options[key] ?? "").includes('"secret-file"'));
-    if (withFile) throw new Mistake([...at, withFile], "a lab's secrets stand in the file; use secret");
+    if (withFile) throw new FieldError([...at, withFile], "a lab's secrets stand in the file; use secret");
     const pattern = portTowards(node, given)?.interface ?? given;
     const isMeant = ({ name }: Fields) => matchesName(pattern, String(name));
     const known = entries.map(({ name }) => String(name));
     if (mustMatch && !entries.some(isMeant))
-      throw new Mistake(at, `${node.name} has no such interface; ${hint(given, known)}`);
+      throw new FieldError(at, `${node.name} has no such interface; ${hint(given, known)}`);
     // A route that names the receiver as its next hop is dropped there, and the textbooks' loop would never form.
     const textbook = String(options["split-horizon"]).toLowerCase() === "none" && { "next-hop-self": true };
     entries = entries.map((entry) => (isMeant(entry) ? { ...textbook, ...merged(entry, options) } : entry));

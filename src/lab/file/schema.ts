@@ -6,16 +6,16 @@ import {
   choice,
   families,
   flag,
+  integer,
   ipv4Prefix,
   list,
+  mapping,
   number,
   perFamily,
   prefix,
   section,
-  table,
   text,
-  whole,
-  written,
+  textParsedBy,
 } from "../../settings/fields.js";
 import { jsonSchemaOf, orAlso, withJsonSchema } from "../../settings/json-schema.js";
 import { parseMetrics } from "../../settings/notation.js";
@@ -34,7 +34,7 @@ export const MAX_CONFIG_SIZE = 1 << 20;
 
 /** Names become those of namespaces, containers, interfaces and files. */
 const name = (longest = MAX_NAME) =>
-  written((given) => {
+  textParsedBy((given) => {
     if (!/^[a-z][a-z0-9-]*$/i.test(given) || given.length > longest)
       throw new Error(`a name is a letter and then up to ${longest - 1} letters, digits or hyphens`);
   });
@@ -48,13 +48,13 @@ const names = (min: number, max = MAX_NODES) =>
 
 /** What a settings file would hold; it is checked as one when the lab has added the interfaces. */
 const settings = () =>
-  withJsonSchema(table(z.string(), z.unknown()), () => ({
+  withJsonSchema(mapping(z.string(), z.unknown()), () => ({
     ...jsonSchemaOf(settingsSchema).anyOf?.[0],
     required: [],
   })).default({});
 
 /** What an entry of `interfaces` would hold, by a neighbor's, a LAN's or an interface's name, or by a pattern. */
-const interfaces = () => table(z.string(), table(z.string(), z.unknown())).default({});
+const interfaces = () => mapping(z.string(), mapping(z.string(), z.unknown())).default({});
 
 const router = section(
   {
@@ -73,7 +73,7 @@ const router = section(
 
 const wire = {
   prefix: perFamily(prefix()).optional(),
-  cost: whole(1, 15).default(1),
+  cost: integer(1, 15).default(1),
   bfd: flag().optional(),
   auth: section({
     type: choice(AUTH_TYPES),
@@ -81,7 +81,7 @@ const wire = {
   }).optional(),
 };
 
-const figures = { claimed: whole(1, 15).optional(), measured: whole(1, 64).optional() };
+const figures = { claimed: integer(1, 15).optional(), measured: integer(1, 64).optional() };
 
 const expectation = section({
   description: text().optional(),
@@ -90,7 +90,9 @@ const expectation = section({
   family: choice(FAMILY_NAMES).optional(),
   via: names(1).optional(),
   avoids: name().optional(),
-  metric: z.union([whole(1, 16), written(parseMetrics)], "must be from 1 to 16, or a range like 10-15").optional(),
+  metric: z
+    .union([integer(1, 16), textParsedBy(parseMetrics)], "must be from 1 to 16, or a range like 10-15")
+    .optional(),
   reachable: flag().optional(),
   trust: choice(["verified", "unverified", "corrected", "exempt"]).optional(),
   finding: section({ against: name(), ...figures }, "against").optional(),
@@ -99,7 +101,7 @@ const expectation = section({
   suspects: names(1).optional(),
   "bfd-up": name().optional(),
   "bfd-down": name().optional(),
-  delivers: whole(1, 100).optional(),
+  delivers: integer(1, 100).optional(),
   findings: choice(["none"]).optional(),
   loops: choice(["none"]).optional(),
   converged: flag().optional(),
@@ -131,12 +133,12 @@ const step = section({
     from: name(),
     to: name(),
     protocol: choice(["udp", "tcp"]).default("udp"),
-    rate: whole(1, 1_000_000).default(200),
+    rate: integer(1, 1_000_000).default(200),
   }).optional(),
   tamper: section({
     router: name(),
     harm: choice(["drop", "alter", "divert"]).default("drop"),
-    percent: whole(1, 100).default(100),
+    percent: integer(1, 100).default(100),
     from: text().optional(),
     to: text().optional(),
     via: name().optional(),
@@ -145,18 +147,18 @@ const step = section({
 });
 
 export const labSchema = section({
-  version: whole(1, 1).default(1),
+  version: integer(1, 1).default(1),
   title: text().optional(),
   families: families().optional(),
   peers: flag().default(false),
   topology: section(
     {
-      line: whole(1, MAX_NODES).optional(),
-      ring: whole(3, MAX_NODES).optional(),
-      grid: written((size) => {
+      line: integer(1, MAX_NODES).optional(),
+      ring: integer(3, MAX_NODES).optional(),
+      grid: textParsedBy((size) => {
         if (!/^[1-9]\d?( ?[x×] ?[1-9]\d?)?$/i.test(size)) throw new Error("must be rows and columns, like 3x4");
       }).optional(),
-      mesh: whole(3, MAX_DEGREE).optional(),
+      mesh: integer(3, MAX_DEGREE).optional(),
       file: text().optional(),
       costs: flag().default(false),
     },
@@ -170,13 +172,13 @@ export const labSchema = section({
         const listed = names(0).safeParse(value);
         return listed.success ? Object.fromEntries(listed.data.map((each) => [each, {}])) : value;
       },
-      table(name(), router),
+      mapping(name(), router),
     ),
     orAlso({ type: "array", items: { type: "string" } }),
   ).default({}),
   hosts: names(0).default([]),
   links: list(section({ between: names(2, 2), ...wire }, "between"), 0, 4000).default([]),
-  lans: table(name(MAX_LAN_NAME), section({ members: names(1, 250), ...wire }, "members")).default({}),
+  lans: mapping(name(MAX_LAN_NAME), section({ members: names(1, 250), ...wire }, "members")).default({}),
   timeline: list(step).default([]),
   expectations: list(expectation).default([]),
 });

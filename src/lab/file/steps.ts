@@ -2,7 +2,7 @@
 
 import { stringify } from "yaml";
 import type { Algorithm } from "../../recovery/recovery.js";
-import { Mistake, type Path } from "../../settings/document.js";
+import { FieldError, type Path } from "../../settings/document.js";
 import { formatPrefix } from "../../wire/address.js";
 import { destinationOf } from "./destinations.js";
 import type { Expectation } from "./expectations.js";
@@ -60,9 +60,9 @@ function tamperStep(
     (label) => label && formatPrefix(destinationOf(label, topology, path).prefix),
   );
   const gateway = router.ports.flatMap(othersOn).find(({ node }) => node.name === via);
-  if (harm === "divert" && gateway === undefined) throw new Mistake(path, `divert needs via: a neighbor of ${name}`);
+  if (harm === "divert" && gateway === undefined) throw new FieldError(path, `divert needs via: a neighbor of ${name}`);
   if (from && to && from.includes(":") !== to.includes(":"))
-    throw new Mistake(path, "from and to must be of one family");
+    throw new FieldError(path, "from and to must be of one family");
   return { kind: "tamper", router, tampering: { harm, percent, from, to, gateway } };
 }
 
@@ -84,12 +84,12 @@ export function stepOf(
   path: Path,
 ): Step {
   const [key = "", ...more] = Object.keys(step);
-  if (more.length > 0) throw new Mistake(path, `a step does one thing; begin another with "- " for ${more[0]}`);
+  if (more.length > 0) throw new FieldError(path, `a step does one thing; begin another with "- " for ${more[0]}`);
   const at = [...path, key];
   const riptp = (name: string) => {
     const router = topology.router(name, at);
     if (router.type === "riptp") return router;
-    throw new Mistake(
+    throw new FieldError(
       at,
       `only a riptp router can ${key === "configure" ? "be configured" : key}, and ${name} is ${router.type}`,
     );
@@ -116,7 +116,7 @@ export function stepOf(
     const { neighbor, to } = vouching;
     const router = riptp(vouching.router);
     const ports = router.ports.flatMap(othersOn).filter(({ node }) => node.name === neighbor);
-    if (ports.length === 0) throw new Mistake(at, `${neighbor} is no neighbor of ${router.name}`);
+    if (ports.length === 0) throw new FieldError(at, `${neighbor} is no neighbor of ${router.name}`);
     const prefix = to && formatPrefix(destinationOf(to, topology, at).prefix);
     return { kind: step.trust ? "trust" : "distrust", router, ports, prefix };
   }
@@ -140,7 +140,7 @@ export function stepOf(
     };
   }
   if (step.expect) return { kind: "expect", expectation: expectationOf(step.expect, at) };
-  if (!step.misbehave) throw new Mistake(path, "the step is empty");
+  if (!step.misbehave) throw new FieldError(path, "the step is empty");
   const { router, ...misbehavior } = step.misbehave;
   return { kind: "misbehave", router: riptp(router), misbehavior };
 }

@@ -1,6 +1,6 @@
 /** A lab's nodes and wires, with every address assigned. */
 
-import { hint, Mistake, type Path } from "../../settings/document.js";
+import { FieldError, hint, type Path } from "../../settings/document.js";
 import { parsePrefix } from "../../settings/notation.js";
 import {
   type Address,
@@ -105,14 +105,14 @@ export class Topology {
     this.pools = new AddressPools([...networks, ...wires.flatMap((wire) => wire.prefix ?? [])].map(parsePrefix));
     for (const [name, { type, label }] of Object.entries(routers)) this.addNode(name, type, ["routers", name], label);
     for (const [index, name] of hosts.entries()) this.addNode(name, "host", ["hosts", index]);
-    if (this.routers().length === 0) throw new Mistake(["routers"], "a lab needs at least one router");
+    if (this.routers().length === 0) throw new FieldError(["routers"], "a lab needs at least one router");
 
     for (const [index, { between, ...wire }] of links.entries()) {
       const path = ["links", index];
       const [a = "", b = ""] = between;
-      if (a === b) throw new Mistake(path, `a link joins two nodes, and this one has ${a} at both ends`);
+      if (a === b) throw new FieldError(path, `a link joins two nodes, and this one has ${a} at both ends`);
       if (portTowards(this.node(a, path), b)?.subnet.kind === "link")
-        throw new Mistake(path, `${a} is joined to this twice; for a second path, add a LAN`);
+        throw new FieldError(path, `${a} is joined to this twice; for a second path, add a LAN`);
       const end = (name: string, other: string) => ({
         name,
         interface: interfaceTowards(this.node(name, path), other),
@@ -121,7 +121,7 @@ export class Topology {
     }
     for (const [name, { members, ...wire }] of Object.entries(lans)) {
       if (this.nodes.has(name) || /^(lo|all|default|to-.*|net\d+|eth\d+)$/.test(name)) {
-        throw new Mistake(["lans", name], "a node or an interface has this name; choose another");
+        throw new FieldError(["lans", name], "a node or an interface has this name; choose another");
       }
       this.addSubnet(
         name,
@@ -146,19 +146,19 @@ export class Topology {
   node(name: string, path: Path = []): LabNode {
     const node = this.nodes.get(name);
     if (node) return node;
-    throw new Mistake(path, `there is no router or host "${name}"; ${hint(name, [...this.nodes.keys()])}`);
+    throw new FieldError(path, `there is no router or host "${name}"; ${hint(name, [...this.nodes.keys()])}`);
   }
 
   router(name: string, path: Path = []): LabNode {
     const node = this.node(name, path);
     if (isRouter(node)) return node;
-    throw new Mistake(path, `${name} is a ${node.type}, and this needs a router`);
+    throw new FieldError(path, `${name} is a ${node.type}, and this needs a router`);
   }
 
   /** Both ends of the link between two nodes; or one node's port on a LAN. */
   portsBetween([first = "", second = ""]: readonly string[], path: Path = []): Port[] {
     const port = portTowards(this.node(first, path), second);
-    if (!port) throw new Mistake(path, `${first} has no link to "${second}", and is on no such LAN`);
+    if (!port) throw new FieldError(path, `${first} has no link to "${second}", and is on no such LAN`);
     return port.subnet.kind === "link" ? port.subnet.ports : [port];
   }
 
@@ -173,8 +173,9 @@ export class Topology {
   }
 
   private addNode(name: string, type: LabNode["type"], path: Path, label?: string): void {
-    if (this.nodes.has(name)) throw new Mistake(path, `"${name}" is named twice`);
-    if (this.nodes.size === MAX_NODES) throw new Mistake(path, `a lab can have at most ${MAX_NODES} routers and hosts`);
+    if (this.nodes.has(name)) throw new FieldError(path, `"${name}" is named twice`);
+    if (this.nodes.size === MAX_NODES)
+      throw new FieldError(path, `a lab can have at most ${MAX_NODES} routers and hosts`);
     const { families } = this;
     const withOwn = type === "host" || type === "monitor" ? [] : families;
     const loopbacks = withOwn.map((family) => this.pools.take("loopback", family, path).address);
@@ -187,16 +188,16 @@ export class Topology {
   private prefixesFor(kind: Subnet["kind"], written: string | string[] = [], path: Path): Prefix[] {
     const given = [written].flat().map(parsePrefix);
     const stray = given.map(({ address }) => familyOf(address)).find((family) => !this.families.includes(family));
-    if (stray) throw new Mistake(path, `has an ${stray.title} prefix; add ${stray.name} to the lab's families`);
+    if (stray) throw new FieldError(path, `has an ${stray.title} prefix; add ${stray.name} to the lab's families`);
     const inFamily = (family: Family) => given.find(({ address }) => familyOf(address) === family);
     const prefixes =
       kind === "stub" ? given : this.families.map((family) => inFamily(family) ?? this.pools.take(kind, family, path));
     for (const prefix of prefixes) {
       if (prefix.length === 0 || !isRoutable(prefix.address, prefix.length))
-        throw new Mistake(path, "needs a unicast prefix");
+        throw new FieldError(path, "needs a unicast prefix");
       const mayRepeat = kind === "stub" && this.owned.some((each) => overlap(each, prefix));
       if (this.prefixes.has(formatPrefix(prefix)) && !mayRepeat)
-        throw new Mistake(path, `${formatPrefix(prefix)} is used twice`);
+        throw new FieldError(path, `${formatPrefix(prefix)} is used twice`);
       this.prefixes.add(formatPrefix(prefix));
     }
     return prefixes;
@@ -216,10 +217,10 @@ export class Topology {
       const addresses = subnet.prefixes.map((prefix) => {
         const address = offset(firstHostOf(prefix), index);
         if (isUsableIn(prefix, address)) return address;
-        throw new Mistake(path, `${formatPrefix(prefix)} is too small for its members`);
+        throw new FieldError(path, `${formatPrefix(prefix)} is too small for its members`);
       });
       if (node.ports.some((port) => port.interface === member.interface)) {
-        throw new Mistake(path, `${node.name} is joined to this twice; for a second path, add a LAN`);
+        throw new FieldError(path, `${node.name} is joined to this twice; for a second path, add a LAN`);
       }
       const linkLocal = this.families.includes(IPV6) ? linkLocalOf(this.subnets.length, index) : undefined;
       const port = { node, subnet, interface: member.interface, addresses, linkLocal };

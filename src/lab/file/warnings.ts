@@ -11,7 +11,7 @@ function* settingsWarnings({ routers, source: { written } }: Plan): Generator<Wa
   for (const [node, { settings }] of routers) {
     if (!validates(node)) continue;
     const read = interpreted(settings);
-    for (const { path, message } of read.doubts()) {
+    for (const { path, message } of read.rawWarnings()) {
       const [key = "", index, ...rest] = path;
       const own = ["routers", node.name];
       const isOwn = key in (written.routers[node.name]?.settings ?? {});

@@ -1,5 +1,5 @@
 /** A lab's events as plain data, which can be stored until the report is written. */
-import type { Switch } from "../../capture/replay.js";
+import type { StateChange } from "../../capture/replay.js";
 import { type Port, prefixesText } from "../file/topology.js";
 import type { LabEvent } from "./timeline.js";
 
@@ -8,7 +8,7 @@ export interface Moment {
   readonly time: number;
   readonly kind: string;
   readonly text: string;
-  readonly switches?: readonly Omit<Switch, "time">[];
+  readonly switches?: readonly Omit<StateChange, "time">[];
 }
 
 /** A link joins its two ends, and a LAN is drawn as a place of its own. */
@@ -17,7 +17,7 @@ export function endsOf({ node, subnet }: Port): [string, string] {
   return subnet.kind === "link" ? [first ?? "", second ?? ""] : [node.name, subnet.name];
 }
 
-function switchesOf({ action }: LabEvent & { kind: "action" }): Omit<Switch, "time">[] {
+function switchesOf({ action }: LabEvent & { kind: "action" }): Omit<StateChange, "time">[] {
   switch (action.kind) {
     case "fail":
     case "restore":

@@ -1,5 +1,5 @@
 /** From a recording to the plain data that a report shows. */
-import type { Carrier, Destination, Place, Replay, Switch } from "../../capture/replay.js";
+import type { Destination, ForwardingRoute, Replay, ReplayNode, StateChange } from "../../capture/replay.js";
 import { parsePrefix } from "../../settings/notation.js";
 import {
   formatAddress,
@@ -30,7 +30,7 @@ const addressesOf = (port: Port): string[] => allAddressesOf(port).map(formatAdd
 
 function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
   const { nodes, subnets } = plan.topology;
-  const places: Place[] = [
+  const places: ReplayNode[] = [
     ...[...nodes.values()].map((node) => ({
       name: node.name,
       label: node.label ?? node.name,
@@ -61,8 +61,8 @@ function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
   return { places, wires };
 }
 
-function switchesOf({ plan, moments, began }: Recording): Switch[] {
-  const initial = [...plan.routers].flatMap(([{ name }, { settings, stopped }]): Switch[] => [
+function switchesOf({ plan, moments, began }: Recording): StateChange[] {
+  const initial = [...plan.routers].flatMap(([{ name }, { settings, stopped }]): StateChange[] => [
     { time: 0, what: "misbehaves", places: [name], on: settings.misbehave !== undefined },
     { time: 0, what: "stopped", places: [name], on: stopped },
   ]);
@@ -106,7 +106,7 @@ function destinationsOf({ plan: { topology, steps }, changes, metrics, began }: 
   for (const [router, history] of changes) {
     const table: Table = new Map();
     const told = new Map<PrefixKey, string>();
-    const carrierOf = (key: PrefixKey): Carrier => [
+    const carrierOf = (key: PrefixKey): ForwardingRoute => [
       textOf(key),
       table.get(key)?.flatMap((each) => topology.ownerOf(each)?.name ?? []) ?? [],
     ];

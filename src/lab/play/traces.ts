@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { readCapture } from "../../capture/capture-file.js";
 import type { FrameReference, Trace, TraceStep } from "../../capture/replay.js";
-import { responseOf, type Said } from "../../capture/responses.js";
+import { type AnnouncedRoute, announcedRoutesOf } from "../../capture/responses.js";
 import { samePrefix } from "../../rip/links.js";
 import type { EvidenceView } from "../../router/views.js";
 import { summaryOf } from "../../runtime/findings.js";
@@ -22,7 +22,7 @@ const MAX_REVISIONS = 4;
 
 /** The updates that one router heard, and the probes that it sent. */
 interface LinkTraffic {
-  readonly updates: (FrameReference & { time: number; source: Address; entries: readonly Said[] })[];
+  readonly updates: (FrameReference & { time: number; source: Address; entries: readonly AnnouncedRoute[] })[];
   readonly probes: (SentProbe & { capture: string })[];
 }
 
@@ -43,7 +43,7 @@ async function readLinks(router: LabNode, { folder, plan }: Recording): Promise<
         probes.push({ router, time, capture, headers: traffic.headers });
       if (traffic?.kind !== "rip") return;
       const { source } = traffic.headers;
-      const entries = responseOf(source, traffic.payload);
+      const entries = announcedRoutesOf(source, traffic.payload);
       if (entries) updates.push({ time, capture, frame: number, source, entries });
     });
   }

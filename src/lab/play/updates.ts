@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { readCapture } from "../../capture/capture-file.js";
 import type { Announcement, Replay, SeenUpdate } from "../../capture/replay.js";
-import { responseOf } from "../../capture/responses.js";
+import { announcedRoutesOf } from "../../capture/responses.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";
 import { trafficOf } from "../../wire/traffic.js";
 import { tapsOf } from "./output.js";
@@ -31,7 +31,7 @@ export async function updatesOf({
       const traffic = datagram && endsAt === null ? trafficOf(datagram) : undefined;
       if (traffic?.kind !== "rip") return;
       const { source } = traffic.headers;
-      const [said, sender] = [responseOf(source, traffic.payload), plan.topology.ownerOf(source)];
+      const [said, sender] = [announcedRoutesOf(source, traffic.payload), plan.topology.ownerOf(source)];
       if (!said || !sender) return;
       const announcement = Object.fromEntries(said.map((entry) => [formatPrefix(entry), entry.metric]));
       const [key, seconds] = [JSON.stringify(announcement), Math.round(time - began) / 1000];

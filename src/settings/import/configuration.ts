@@ -1,8 +1,8 @@
 /** One router's configuration, of FRR or Cisco IOS. Whatever nobody takes from it gets a remark. */
 import { quoted } from "../document.js";
 import { UserError } from "../user-error.js";
+import { isOfIos } from "./dialect.js";
 import { isOfRip, namesRip, spelt } from "./grammar.js";
-import { isOfIos } from "./make.js";
 import { type Remark, Remarks } from "./remarks.js";
 import { type Section, type Statement, sectionsOf } from "./sections.js";
 import { routersIn } from "./transcript.js";

@@ -6,14 +6,14 @@
  */
 import { Document, isScalar, visit } from "yaml";
 import { type Family, IPV4, IPV6 } from "../../wire/family.js";
-import { conform, MAX_SIZE, quoted } from "../document.js";
+import { MAX_SIZE, parseWithSchema, quoted } from "../document.js";
 import { settingsSchema } from "../schema.js";
 import { readText } from "../text-file.js";
 import { messageOf, UserError } from "../user-error.js";
 import { Configuration } from "./configuration.js";
 import { entriesOf, joinedEntries } from "./entries.js";
-import { remarkOnImplied } from "./implied.js";
 import { InterfaceSections } from "./interface-options.js";
+import { remarkOnImplied } from "./ios-implicit.js";
 import { sourceOf } from "./kernel-source.js";
 import { Origination } from "./origination.js";
 import { Policy } from "./policy.js";
@@ -100,7 +100,7 @@ export function importFrr(file: string, router?: string): Imported {
   try {
     const configuration = new Configuration(text, router);
     const settings = translate(configuration);
-    conform(settingsSchema, settings);
+    parseWithSchema(settingsSchema, settings);
     if (formatSettings(settings).length > MAX_SIZE) throw new UserError(`its settings would be over ${MAX_SIZE} bytes`);
     return { settings, remarks: configuration.remarks() };
   } catch (error) {

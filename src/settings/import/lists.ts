@@ -3,7 +3,7 @@ import type { PrefixRange } from "../../rip/settings.js";
 import { bitsOf, formatPrefix, networkOf } from "../../wire/address.js";
 import { type Family, IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
-import { everyPrefixOf, rangesCover, rangesOverlap } from "../shadows.js";
+import { everyPrefixOf, rangesCover, rangesOverlap } from "../rule-shadowing.js";
 import { UserError } from "../user-error.js";
 import { type Configuration, Unfit } from "./configuration.js";
 import type { Section, Statement } from "./sections.js";

@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import type { ChainKey, Lifetime } from "../rip/settings.js";
 import { SHORT_SECRET_SIZE } from "../wire/auth.js";
-import { demand, Mistake, type Path } from "./document.js";
+import { demand, FieldError, type Path } from "./document.js";
 import { parseHex } from "./hex.js";
 import { parseTime } from "./notation.js";
 import type { WrittenSettings } from "./schema.js";
@@ -17,15 +17,15 @@ type WrittenSecret = Pick<WrittenKey, "id" | "secret" | "secret-file" | "encodin
 function secretTextOf(key: WrittenSecret, path: Path, folder: string): string {
   const file = key["secret-file"];
   if (key.secret !== undefined && file === undefined) return key.secret;
-  if (key.secret !== undefined || file === undefined) throw new Mistake(path, "needs either secret or secret-file");
+  if (key.secret !== undefined || file === undefined) throw new FieldError(path, "needs either secret or secret-file");
   let secret: string;
   try {
     secret = readText(resolve(folder, file), 4 * MAX_SECRET_SIZE).replace(/\n+$/, "");
   } catch (error) {
-    throw new Mistake([...path, "secret-file"], messageOf(error));
+    throw new FieldError([...path, "secret-file"], messageOf(error));
   }
   if (/^[^\n\ufffd]+$/.test(secret)) return secret;
-  throw new Mistake([...path, "secret-file"], "the file must hold the secret as one line of UTF-8 text");
+  throw new FieldError([...path, "secret-file"], "the file must hold the secret as one line of UTF-8 text");
 }
 
 /** `limit` is the most bytes that the type takes. A relative secret-file lies in `folder`. */
@@ -33,8 +33,8 @@ export function secretOf(key: WrittenSecret, type: string, limit: number, path: 
   const secretPath = [...path, key.secret ? "secret" : "secret-file"];
   const written = secretTextOf(key, path, folder);
   const secret = key.encoding === "hex" ? parseHex(written) : Buffer.from(written);
-  if (!secret) throw new Mistake(secretPath, "with `encoding: hex` it must be pairs of hexadecimal digits");
-  if (secret.length > limit) throw new Mistake(secretPath, `${type} takes at most ${limit} bytes; shorten it`);
+  if (!secret) throw new FieldError(secretPath, "with `encoding: hex` it must be pairs of hexadecimal digits");
+  if (secret.length > limit) throw new FieldError(secretPath, `${type} takes at most ${limit} bytes; shorten it`);
   return secret;
 }
 
@@ -47,7 +47,7 @@ function lifetimeOf(key: WrittenKey, use: "send" | "accept", path: Path): Lifeti
   const [from, until] = [key[`${use}-from`], key[`${use}-until`]];
   const lifetime = { from: from ? parseTime(from) : -Infinity, until: until ? parseTime(until) : Infinity };
   if (lifetime.from < lifetime.until) return lifetime;
-  throw new Mistake([...path, `${use}-until`], `must be later than ${use}-from`);
+  throw new FieldError([...path, `${use}-until`], `must be later than ${use}-from`);
 }
 
 /** A relative secret-file lies in `folder`. */
