@@ -7,9 +7,9 @@ import type { Plan } from "../lab/file/plan.js";
 import type { LabResult, Portion, RunOptions } from "../lab/play/run.js";
 import { printable } from "../settings/user-error.js";
 import { addLabCheck, FILE, planOf } from "./lab-check.js";
+import { narrator } from "./lab-commentary.js";
 import { addLabExamples } from "./lab-examples.js";
 import { formatTable } from "./layout.js";
-import { narrator } from "./narrator.js";
 import { example, numberBetween, printJson, warn } from "./printing.js";
 
 const INTERRUPTED = 130;

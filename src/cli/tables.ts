@@ -2,7 +2,7 @@
 import { describeProbe } from "../router/explain/sentences.js";
 import type { PeerView, QuarantineView } from "../router/peer-views.js";
 import type { ProblemView } from "../router/problems/problem.js";
-import type { SummaryView } from "../router/summary.js";
+import type { SummaryView } from "../router/summary-view.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
 import { type Finding, summaryOf } from "../runtime/findings.js";
 import { type Cell, formatTable, wrapped } from "./layout.js";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
+import type { TraceView } from "../router/trace-command.js";
 import type { PathView } from "../router/trace-views.js";
-import type { TraceView } from "../router/tracing.js";
 import { wrapped } from "./layout.js";
 import { example, printJson, socketOption } from "./printing.js";
 

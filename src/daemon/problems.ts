@@ -1,7 +1,7 @@
 /** The list of what is wrong now. It is made anew every two seconds, and the log has each problem as it comes and goes. */
 
 import { ArrivalTap } from "../linux/arrival-tap.js";
-import { silenceAllowedOn } from "../router/problems/packets.js";
+import { maxSilenceOn } from "../router/problems/packets.js";
 import type { Problem, ProblemView } from "../router/problems/problem.js";
 import { missingInterfaces, problemsOf } from "../router/problems/problems.js";
 import type { Router, Routers } from "../router/router.js";
@@ -61,7 +61,7 @@ export class Problems {
     const tap = this.taps.get(router) ?? new ArrivalTap(router.family, (address) => interfaces.isOwn(address));
     this.taps.set(router, tap);
     // Early enough to have seen an update by the time that the silence is a problem.
-    const quiet = interfaces.all().filter((on) => on.speaks && now >= on.health.heardAt + silenceAllowedOn(on) / 2);
+    const quiet = interfaces.all().filter((on) => on.speaks && now >= on.health.heardAt + maxSilenceOn(on) / 2);
     tap.listenOn(quiet.map(({ host }) => host.index));
     return [...this.more(router), ...problemsOf(router, ({ host }) => tap.sourceOn(host.index))];
   }

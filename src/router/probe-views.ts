@@ -4,7 +4,7 @@ import type { Verdict } from "../trust/verdict.js";
 import { contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
 import type { FamilyName } from "../wire/family.js";
 import type { Router } from "./router.js";
-import { type ChecksView, checksView, type EvidenceView, evidenceView, type Place } from "./views.js";
+import { type AddressOrPrefix, type ChecksView, checksView, type EvidenceView, evidenceView } from "./views.js";
 
 interface AboutClaim {
   readonly time: string;
@@ -48,12 +48,12 @@ function probeView({ speaker }: Router, logged: LoggedProbe): ProbeView {
 }
 
 /** An address selects the prefixes that hold it, and a prefix selects those and the prefixes inside it. */
-export function overlaps(prefix: Prefix, place: Place): boolean {
+export function overlaps(prefix: Prefix, place: AddressOrPrefix): boolean {
   if (typeof place !== "object") return contains(prefix, place);
   return contains(prefix, place.address) || contains(place, prefix.address);
 }
 
-export function probeViews(router: Router, place?: Place): ProbeView[] {
+export function probeViews(router: Router, place?: AddressOrPrefix): ProbeView[] {
   return router.probeLog
     .recentProbes()
     .filter(({ subject }) => place === undefined || overlaps(subject.prefix, place))

@@ -216,9 +216,9 @@ export function routeView(router: Router, route: Route): RouteView {
 export type RouteListing = "in-use" | "claims" | "doubted";
 
 /** An address stands for the one route that carries it, and a prefix for the routes inside it. */
-export type Place = Address | Prefix;
+export type AddressOrPrefix = Address | Prefix;
 
-function* routesAt({ speaker: { rib } }: Router, place: Place | undefined): Generator<Route> {
+function* routesAt({ speaker: { rib } }: Router, place: AddressOrPrefix | undefined): Generator<Route> {
   const { routes } = rib;
   if (place !== undefined && typeof place !== "object") return yield routes.longestMatch(place);
   for (let route = 0; route < routes.end; route++) {
@@ -231,7 +231,7 @@ function* routesAt({ speaker: { rib } }: Router, place: Place | undefined): Gene
 export function* routeViews(
   router: Router,
   listing: RouteListing = "in-use",
-  place?: Place,
+  place?: AddressOrPrefix,
 ): Generator<RouteView | undefined> {
   const { routes, claims } = router.speaker.rib;
   for (const route of routesAt(router, place)) {

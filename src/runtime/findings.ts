@@ -27,7 +27,7 @@ export interface FalseDistance extends AboutClaim {
 }
 
 /** Nothing answers by this way, while the same address answers by another: a black hole, or a firewall. */
-export interface SilentWay extends AboutClaim {
+export interface SilentPath extends AboutClaim {
   readonly kind: "silent-way";
 }
 
@@ -74,7 +74,7 @@ export interface ForwardingFault {
 
 export type FindingDetails = (
   | FalseDistance
-  | SilentWay
+  | SilentPath
   | UnprovenClaim
   | Impostor
   | ManyClaims

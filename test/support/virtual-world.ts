@@ -2,7 +2,7 @@
 
 import { defaultGateway } from "../../src/lab/backends/node-setup.js";
 import { merged } from "../../src/lab/file/router-plan.js";
-import { trustNeighbor } from "../../src/router/trusting.js";
+import { trustNeighbor } from "../../src/router/trust-command.js";
 import { interfaceViews, neighborViews, routeViews } from "../../src/router/views.js";
 import { TokenBucket } from "../../src/runtime/token-bucket.js";
 import { parsePrefix } from "../../src/settings/notation.js";

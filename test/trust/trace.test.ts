@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { findingsTable } from "../../src/cli/tables.js";
 import { traceText } from "../../src/cli/trace.js";
-import { tracePaths } from "../../src/router/tracing.js";
+import { tracePaths } from "../../src/router/trace-command.js";
 import { parseAddressOrPrefix } from "../../src/settings/notation.js";
 import { many } from "../support/packets.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";

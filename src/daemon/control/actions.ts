@@ -3,8 +3,8 @@
 import * as z from "zod";
 import { neighborId } from "../../rip/neighbor-id.js";
 import type { Router } from "../../router/router.js";
-import { type TraceView, tracePaths } from "../../router/tracing.js";
-import { type Trusted, trustNeighborInSlices } from "../../router/trusting.js";
+import { type TraceView, tracePaths } from "../../router/trace-command.js";
+import { type TrustResult, trustNeighborInSlices } from "../../router/trust-command.js";
 import { parseAddressOrPrefix, parseNeighbor, parsePrefix } from "../../settings/notation.js";
 import { UserError } from "../../settings/user-error.js";
 import { formatAddress, isLinkLocal, withZone } from "../../wire/address.js";
@@ -34,7 +34,7 @@ export interface Receipt {
 }
 
 export type Outcome<Done extends Action> = Done extends { neighbor: string }
-  ? Trusted
+  ? TrustResult
   : Done extends { action: "reload" }
     ? Reloaded
     : Done extends { action: "trace" }

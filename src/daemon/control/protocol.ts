@@ -7,7 +7,7 @@ import type { PeerView, QuarantineView } from "../../router/peer-views.js";
 import type { NumberedProbeEvent, ProbeView } from "../../router/probe-views.js";
 import type { ProblemView } from "../../router/problems/problem.js";
 import type { Routers } from "../../router/router.js";
-import type { SummaryView } from "../../router/summary.js";
+import type { SummaryView } from "../../router/summary-view.js";
 import type { InterfaceView, NeighborView, RouteView } from "../../router/views.js";
 import type { Finding } from "../../runtime/findings.js";
 import type { WrittenSettings } from "../../settings/schema.js";

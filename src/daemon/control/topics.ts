@@ -1,13 +1,13 @@
 /** The requests on the control socket that change nothing. */
 
-import { explain, foreignRoutesAround } from "../../router/explain/explanation.js";
+import { coveringForeignRoutes, explain } from "../../router/explain/explanation.js";
 import { peerViews, quarantineViews } from "../../router/peer-views.js";
 import { probeEventViews, probeViews } from "../../router/probe-views.js";
-import { summaryView } from "../../router/summary.js";
+import { summaryView } from "../../router/summary-view.js";
 import {
+  type AddressOrPrefix,
   interfaceViews,
   neighborViews,
-  type Place,
   type RouteListing,
   type RouteView,
   routeViews,
@@ -20,14 +20,18 @@ import { type Family, familyOf } from "../../wire/family.js";
 import { routerFor } from "./actions.js";
 import type { Rows, Subject, Topic } from "./protocol.js";
 
-const familyAt = (place: Place): Family => familyOf(typeof place === "object" ? place.address : place);
+const familyAt = (place: AddressOrPrefix): Family => familyOf(typeof place === "object" ? place.address : place);
 
-function* routesOf({ routers }: Subject, listing: RouteListing, place?: Place): Generator<RouteView | undefined> {
+function* routesOf(
+  { routers }: Subject,
+  listing: RouteListing,
+  place?: AddressOrPrefix,
+): Generator<RouteView | undefined> {
   for (const router of routers())
     if (place === undefined || router.family === familyAt(place)) yield* routeViews(router, listing, place);
 }
 
-const TOPICS: { [Each in Topic]: (subject: Subject, place?: Place) => Iterable<Rows[Each] | undefined> } = {
+const TOPICS: { [Each in Topic]: (subject: Subject, place?: AddressOrPrefix) => Iterable<Rows[Each] | undefined> } = {
   routes: (subject, place) => routesOf(subject, "in-use", place),
   "routes claims": (subject, place) => routesOf(subject, "claims", place),
   "routes doubted": (subject, place) => routesOf(subject, "doubted", place),
@@ -52,7 +56,7 @@ const TOPICS: { [Each in Topic]: (subject: Subject, place?: Place) => Iterable<R
   *explain(subject, place) {
     if (place === undefined) return;
     const router = routerFor(subject, familyAt(place));
-    yield explain(router, place, yield* foreignRoutesAround(router, place));
+    yield explain(router, place, yield* coveringForeignRoutes(router, place));
   },
 };
 

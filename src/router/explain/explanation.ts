@@ -6,7 +6,7 @@ import { isProtocol, type Origin, type Protocol, type Route } from "../../rip/ro
 import { contains, formatAddress, formatPrefix, hostPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
-import { bfdView, type Place, type RouteView, routeView } from "../views.js";
+import { type AddressOrPrefix, bfdView, type RouteView, routeView } from "../views.js";
 import { type ClaimExplanation, effectOf, explainClaim, explainDenial } from "./claims.js";
 
 export interface PrefixExplanation {
@@ -149,10 +149,10 @@ export interface ForeignRoute extends Prefix {
   readonly isAhead: boolean;
 }
 
-const prefixOf = (place: Place): Prefix => (typeof place === "object" ? place : hostPrefix(place));
+const prefixOf = (place: AddressOrPrefix): Prefix => (typeof place === "object" ? place : hostPrefix(place));
 
 /** Reads the host's table, a slice in each step. */
-export function* foreignRoutesAround(router: Router, place: Place): Generator<undefined, ForeignRoute[]> {
+export function* coveringForeignRoutes(router: Router, place: AddressOrPrefix): Generator<undefined, ForeignRoute[]> {
   const [asked, found]: [Prefix, ForeignRoute[]] = [prefixOf(place), []];
   const steps = router.ports.forwarding.surveyForeign?.((prefix, isAhead) => {
     const { address, length } = prefix;
@@ -186,7 +186,7 @@ function bfdNotes(router: Router): string[] {
   return more > 0 ? [...notes, `It has lost ${more} more: see \`riptp show neighbors\`.`] : notes;
 }
 
-export function explain(router: Router, place: Place, foreign: readonly ForeignRoute[] = []): Explanation {
+export function explain(router: Router, place: AddressOrPrefix, foreign: readonly ForeignRoute[] = []): Explanation {
   const { routes, denials } = router.speaker.rib;
   const { address, length } = prefixOf(place);
   const asked = typeof place === "object" ? formatPrefix(place) : formatAddress(place);

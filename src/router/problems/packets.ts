@@ -45,7 +45,7 @@ const isKeyFault = (reason: string): reason is KeyFault => Object.hasOwn(KEY_CUR
 export type Overheard = (on: RipInterface) => Address | undefined;
 
 /** A neighbor sends an update in half its timeout at the least, or one lost packet would cost its routes. */
-export const silenceAllowedOn = ({ timers }: RipInterface): number => timers.timeout / 2;
+export const maxSilenceOn = ({ timers }: RipInterface): number => timers.timeout / 2;
 
 function causeOfSilence(
   { port, group }: Family,
@@ -83,7 +83,7 @@ export function* packetProblems(speaker: Speaker, on: RipInterface, overheard: O
     const text = `The updates of ${neighbor} are refused: ${reason}. ${KEY_CURES[reason]}.`;
     yield { kind: "authentication-failing", interface: host.name, neighbor, text };
   }
-  const isSilent = settings.receive !== "none" && now >= health.heardAt + silenceAllowedOn(on);
+  const isSilent = settings.receive !== "none" && now >= health.heardAt + maxSilenceOn(on);
   if (isSilent && !refused.some(([, { reason }]) => isKeyFault(reason))) {
     const text = `No updates are heard. ${causeOfSilence(family, on, refused.at(-1), overheard(on))}.`;
     yield { kind: "nothing-heard", interface: host.name, text };

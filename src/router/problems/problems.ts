@@ -5,7 +5,7 @@ import { endOfChain } from "../../rip/key-chain.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import { formatAddress } from "../../wire/address.js";
 import type { Router } from "../router.js";
-import { type Overheard, packetProblems, silenceAllowedOn } from "./packets.js";
+import { maxSilenceOn, type Overheard, packetProblems } from "./packets.js";
 import type { Problem } from "./problem.js";
 
 const KEY_NOTICE = 7 * 86_400_000;
@@ -68,7 +68,7 @@ function* sessionProblems({ session, since, failure, neighbor, counters }: Adjac
 }
 
 function* limitProblems({ speaker: { rib } }: Router, neighbor: Neighbor, now: number): Generator<Problem> {
-  const limit = now < neighbor.overLimitAt + silenceAllowedOn(neighbor.link.interface) && rib.limitReachedBy(neighbor);
+  const limit = now < neighbor.overLimitAt + maxSilenceOn(neighbor.link.interface) && rib.limitReachedBy(neighbor);
   if (!limit) return;
   const text = `Routes of ${formatAddress(neighbor.address)} are denied, since ${limit} is reached. Raise it and reload, or filter with import rules.`;
   yield { kind: "limit-reached", ...about(neighbor), text };

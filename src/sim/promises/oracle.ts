@@ -1,6 +1,6 @@
 /** Plays a story beside its twin without validation, and says which promises it breaks. */
 
-import { trustNeighbor } from "../../router/trusting.js";
+import { trustNeighbor } from "../../router/trust-command.js";
 import { neighborNameOf } from "../../runtime/findings.js";
 import { parsePrefix } from "../../settings/notation.js";
 import { type Address, formatAddress, offset } from "../../wire/address.js";

@@ -5,7 +5,7 @@ import { planTrace, type TracedClaim } from "../trust/probe/trace-plan.js";
 import { formatAddress, formatPrefix, hostPrefix, networkOf, type Prefix } from "../wire/address.js";
 import type { Router } from "./router.js";
 import { type PathView, pathView } from "./trace-views.js";
-import type { Place } from "./views.js";
+import type { AddressOrPrefix } from "./views.js";
 
 /** One command follows no more paths than this, and the router no more than `MAX_RUNNING` at a time. */
 const MAX_PATHS = 16;
@@ -46,7 +46,7 @@ function claimsTo({ speaker: { rib } }: Router, prefix: Prefix): FoundClaim[] {
 }
 
 /** The claims to a prefix itself. Otherwise those to the route that carries the place, and to any more specific prefix. */
-function claimsAt(router: Router, place: Place): FoundClaim[] {
+function claimsAt(router: Router, place: AddressOrPrefix): FoundClaim[] {
   const exact = typeof place === "object" ? claimsTo(router, place) : [];
   if (exact.length > 0) return exact;
   const { routes } = router.speaker.rib;
@@ -59,7 +59,7 @@ function claimsAt(router: Router, place: Place): FoundClaim[] {
 }
 
 /** `via` is a neighbor's name or id. Returns why nothing can be traced, if so. */
-export async function tracePaths(router: Router, place: Place, via?: string): Promise<TraceView | string> {
+export async function tracePaths(router: Router, place: AddressOrPrefix, via?: string): Promise<TraceView | string> {
   const { speaker, tracer, validator, validation } = router;
   const isAboutAddress = typeof place !== "object";
   const asked = isAboutAddress ? formatAddress(place) : formatPrefix(place);

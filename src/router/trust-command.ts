@@ -2,7 +2,7 @@
 import { formatPrefix, type Prefix } from "../wire/address.js";
 import type { Router } from "./router.js";
 
-export interface Trusted {
+export interface TrustResult {
   readonly claims: number;
   /** Those of them that probes refute. */
   readonly refuted: number;
@@ -12,7 +12,7 @@ export interface Trusted {
 type Command = [router: Router, name: string, within?: Prefix, isTrusted?: boolean];
 
 /** Pauses after each slice of the table. Returns why it was not done, if so. */
-function* slicesOf(...[router, name, within, isTrusted = true]: Command): Generator<void, Trusted | string> {
+function* slicesOf(...[router, name, within, isTrusted = true]: Command): Generator<void, TrustResult | string> {
   const { validator, speaker } = router;
   const neighbors = speaker.neighbors.all().filter((each) => each.name === name || each.id === name);
   if (neighbors.length === 0) return `${name} is not a neighbor; see \`riptp show neighbors\``;
@@ -36,7 +36,7 @@ function* slicesOf(...[router, name, within, isTrusted = true]: Command): Genera
 }
 
 /** Lets the router's other work go on between the slices. */
-export function trustNeighborInSlices(...command: Command): Promise<Trusted | string> {
+export function trustNeighborInSlices(...command: Command): Promise<TrustResult | string> {
   const [slices, { clock }] = [slicesOf(...command), command[0].ports];
   return new Promise((resolve, reject) => {
     const runSlice = () => {
@@ -53,7 +53,7 @@ export function trustNeighborInSlices(...command: Command): Promise<Trusted | st
 }
 
 /** Does it all in one turn, for the simulator. It cannot wait, so no sliced command may be under way. */
-export function trustNeighbor(...command: Command): Trusted | string {
+export function trustNeighbor(...command: Command): TrustResult | string {
   const slices = slicesOf(...command);
   for (;;) {
     const step = slices.next();

@@ -1,5 +1,5 @@
 import { describe, expect, test, vi } from "vitest";
-import { trustNeighborInSlices } from "../../src/router/trusting.js";
+import { trustNeighborInSlices } from "../../src/router/trust-command.js";
 import { seededRandom } from "../../src/runtime/random.js";
 import { parsePrefix } from "../../src/settings/notation.js";
 import { formatPrefix } from "../../src/wire/address.js";
