@@ -4,7 +4,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { readCapture } from "../dist/capture/capture-file.js";
 import { type BfdRecord, Decoder } from "../dist/capture/decoder.js";
 import { waitFor } from "../dist/lab/backends/commands.js";
-import { order } from "../dist/lab/play/orders.js";
+import { sendOrder } from "../dist/lab/play/orders.js";
 import { formatAddress } from "../dist/wire/address.js";
 import { metricsOf } from "./in-lab.js";
 import { type Line, onLine } from "./line.js";
@@ -54,7 +54,7 @@ export function bfdLoad(routes = 100_000): Promise<Rows> {
       "the metrics": await during(() => metricsOf(lab, r)),
       "a reload": await during(reload({})),
       "a reload of 40,000 lines": await during(reload(large)),
-      "a purge": await during(() => order(lab, "quarantine", x).then(() => feed("rest"))),
+      "a purge": await during(() => sendOrder(lab, "quarantine", x).then(() => feed("rest"))),
     };
   });
 }

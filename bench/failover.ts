@@ -2,8 +2,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
-import { startRouter } from "../dist/lab/play/starting.js";
-import { setLoss } from "../dist/lab/play/wires.js";
+import { startRouter } from "../dist/lab/play/lifecycle.js";
+import { setLoss } from "../dist/lab/play/link-faults.js";
 import { formatAddress } from "../dist/wire/address.js";
 import { here, inLab } from "./in-lab.js";
 import { median, type Rows, rounded } from "./rows.js";

@@ -3,7 +3,7 @@ import { spawnSync } from "node:child_process";
 import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { ENTRY } from "../dist/lab/backends/installation.js";
+import { CLI_PATH } from "../dist/lab/backends/installation.js";
 import { seededRandom } from "../dist/runtime/random.js";
 import { arcsOf, distancesFrom, randomGraph } from "../dist/topology/graph.js";
 import { encodeTransport } from "../dist/wire/ip.js";
@@ -42,7 +42,7 @@ function measure(command: string, contents: string | Buffer): Rows[string] {
   const file = join(folder, "input");
   const run = () => {
     const began = performance.now();
-    const { status, output } = spawnSync(process.execPath, ["--import", TELL_PEAK, ENTRY, command, file], {
+    const { status, output } = spawnSync(process.execPath, ["--import", TELL_PEAK, CLI_PATH, command, file], {
       env: {},
       stdio: ["ignore", "ignore", "inherit", "pipe"],
     });

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { tell } from "../dist/daemon/control/client.js";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import { controlSocket } from "../dist/lab/backends/speakers.js";
-import { stopRouter } from "../dist/lab/play/starting.js";
+import { stopRouter } from "../dist/lab/play/lifecycle.js";
 import { formatAddress } from "../dist/wire/address.js";
 import type { HeapSample } from "./heap-meter.js";
 import { importOption, readMeter, startWith } from "./in-lab.js";

@@ -2,9 +2,9 @@
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parse } from "yaml";
-import { startRouter, stopRouter } from "../dist/lab/play/starting.js";
+import { startRouter, stopRouter } from "../dist/lab/play/lifecycle.js";
+import { setLinkState } from "../dist/lab/play/link-faults.js";
 import { play } from "../dist/lab/play/timeline.js";
-import { setUp } from "../dist/lab/play/wires.js";
 import { checksAt, here, inLab } from "./in-lab.js";
 
 const LINKS = ["alice dropper", "dropper bob", "alice d1", "d1 d2", "d2 bob", "alice liar", "liar l1", "l1 bob"];
@@ -35,9 +35,9 @@ export function honest(minutes = 10): Promise<object> {
       const names = (LINKS[turns % LINKS.length] ?? "").split(" ");
       const ports = topology.subnets.find((each) => each.ports.every(({ node }) => names.includes(node.name)))?.ports;
       await sleep(8000);
-      await setUp(lab, ports ?? [], false);
+      await setLinkState(lab, ports ?? [], false);
       await sleep(5000);
-      await setUp(lab, ports ?? [], true);
+      await setLinkState(lab, ports ?? [], true);
       await sleep(8000);
       const router = routers[turns % routers.length];
       if (!router) continue;

@@ -3,7 +3,7 @@ import { waitFor } from "../dist/lab/backends/commands.js";
 import { interpretLab } from "../dist/lab/file/plan.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
 import { Lab } from "../dist/lab/play/lab.js";
-import { build, startRouter } from "../dist/lab/play/starting.js";
+import { buildLab, startRouter } from "../dist/lab/play/lifecycle.js";
 
 /** The path of a program of the benchmarks. */
 export const here = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
@@ -12,7 +12,7 @@ export const here = (file: string): string => fileURLToPath(new URL(file, import
 export async function inLab<Result>(written: unknown, use: (lab: Lab) => Promise<Result>): Promise<Result> {
   const lab = await Lab.open(interpretLab(written));
   try {
-    await build(lab);
+    await buildLab(lab);
     return await use(lab);
   } finally {
     await lab.destroy();

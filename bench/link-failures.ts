@@ -1,7 +1,7 @@
 /** A 4 × 4 grid of honest routers, two BIRD and two FRR among them, in which random links fail and return. */
 import { setTimeout as sleep } from "node:timers/promises";
+import { setLinkState } from "../dist/lab/play/link-faults.js";
 import { play } from "../dist/lab/play/timeline.js";
-import { setUp } from "../dist/lab/play/wires.js";
 import type { Finding } from "../dist/runtime/findings.js";
 import { seededRandom } from "../dist/runtime/random.js";
 import { inLab } from "./in-lab.js";
@@ -69,7 +69,7 @@ export function failLinks({
         const candidates = links.filter((each) => down.has(each) === restoring);
         const link = candidates[Math.floor(random() * candidates.length)] ?? [];
         down[restoring ? "delete" : "add"](link);
-        await setUp(lab, topology.portsBetween(link), restoring);
+        await setLinkState(lab, topology.portsBetween(link), restoring);
       }
       rounds.push({ restoring, ...(await converge()) });
     }

@@ -1,9 +1,9 @@
 /** Recovery on real daemons, beside BIRD routers that lose the liar's links. */
 import { isInstalled } from "../dist/lab/backends/commands.js";
+import { setLinkState } from "../dist/lab/play/link-faults.js";
 import { loopsSince } from "../dist/lab/play/loops.js";
-import { order } from "../dist/lab/play/orders.js";
+import { sendOrder } from "../dist/lab/play/orders.js";
 import { play } from "../dist/lab/play/timeline.js";
-import { setUp } from "../dist/lab/play/wires.js";
 import { ALGORITHMS, type Algorithm } from "../dist/recovery/recovery.js";
 import { inLab } from "./in-lab.js";
 
@@ -29,8 +29,8 @@ function measure(method: Algorithm | "bird"): Promise<ReturnType<typeof loopsSin
     const liar = topology.node(LIAR);
     await play(lab, steps.slice(0, -1));
     const began = Date.now();
-    if (method === "bird") await Promise.all(liar.ports.map(({ subnet }) => setUp(lab, subnet.ports, false)));
-    else await order(lab, "quarantine", liar, method);
+    if (method === "bird") await Promise.all(liar.ports.map(({ subnet }) => setLinkState(lab, subnet.ports, false)));
+    else await sendOrder(lab, "quarantine", liar, method);
     lab.quarantined.add(liar);
     for (let tries = 0; !(await play(lab, steps.slice(-1)))[0]?.passed; tries++)
       if (tries > 3) throw new Error(`${method} did not recover`);

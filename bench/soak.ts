@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import { gatewayOf, type LabNode } from "../dist/lab/file/topology.js";
 import type { Lab } from "../dist/lab/play/lab.js";
-import { setUp } from "../dist/lab/play/wires.js";
+import { setLinkState } from "../dist/lab/play/link-faults.js";
 import { formatAddress, withZone } from "../dist/wire/address.js";
 import { type Family, IPV4, IPV6 } from "../dist/wire/family.js";
 import type { HeapSample } from "./heap-meter.js";
@@ -100,9 +100,9 @@ export function soak(minutes = 30): Promise<Rows> {
     const began = performance.now();
     const samples: (HeapSample & { minute: number })[] = [];
     for (let round = 1; round * ROUND_MS <= minutes * 60_000; round++) {
-      await setUp(lab, flapping, false);
+      await setLinkState(lab, flapping, false);
       await sleep(LINK_DOWN_MS);
-      await setUp(lab, flapping, true);
+      await setLinkState(lab, flapping, true);
       await sleep(Math.max(0, began + round * ROUND_MS - performance.now()));
       await demandNeighbors(lab, r);
       const sample: HeapSample = JSON.parse(await readMeter(lab, r, "heap"));

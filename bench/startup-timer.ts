@@ -2,7 +2,7 @@
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
-import { ENTRY } from "../dist/lab/backends/installation.js";
+import { CLI_PATH } from "../dist/lab/backends/installation.js";
 
 const [home = ""] = process.argv.slice(2);
 /** Whatever the caller's environment has Node load is none of riptp's. */
@@ -16,11 +16,11 @@ async function timeOf(action: () => unknown): Promise<number> {
 
 const node = await timeOf(() => execFileSync(process.execPath, ["--eval", ""], options));
 const began = performance.now();
-const daemon = spawn(process.execPath, [ENTRY, "run", "--config", "riptp.yaml"], options);
+const daemon = spawn(process.execPath, [CLI_PATH, "run", "--config", "riptp.yaml"], options);
 for await (const line of createInterface(daemon.stdout)) if (line.includes('"started"')) break;
 const start = performance.now() - began;
 const show = await timeOf(() =>
-  execFileSync(process.execPath, [ENTRY, "show", "routes", "--socket", "riptp.sock"], options),
+  execFileSync(process.execPath, [CLI_PATH, "show", "routes", "--socket", "riptp.sock"], options),
 );
 daemon.kill();
 await once(daemon, "exit");

@@ -2,9 +2,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { waitFor } from "../dist/lab/backends/commands.js";
 import type { LabNode } from "../dist/lab/file/topology.js";
-import { order } from "../dist/lab/play/orders.js";
-import { stopRouter } from "../dist/lab/play/starting.js";
-import { setUp } from "../dist/lab/play/wires.js";
+import { stopRouter } from "../dist/lab/play/lifecycle.js";
+import { setLinkState } from "../dist/lab/play/link-faults.js";
+import { sendOrder } from "../dist/lab/play/orders.js";
 import { here } from "./in-lab.js";
 import { longestTurn, onLine } from "./line.js";
 import { medians, type Rows, rounded } from "./rows.js";
@@ -20,7 +20,7 @@ export function purge(routes = 100_000): Promise<Rows> {
     if (!(await waitFor(async () => (await sizeAt(y)) >= routes, 60)))
       throw new Error("the peer has not learned the table");
     for (const node of [r, y]) await longestTurn(line, node);
-    await order(lab, "quarantine", x);
+    await sendOrder(lab, "quarantine", x);
     await feed("rest");
     await sleep(3000);
     return {
@@ -40,7 +40,7 @@ export function stalls(routes = 100_000): Promise<Rows> {
       "a full update": await during(feed("request")),
       "show routes": await during(lab.show(r, "routes")),
       "a reload, with its sweeps": await during(lab.reconfigure(r, {}).then(() => feed("rest"))),
-      "the neighbor's loss": await during(setUp(lab, x.ports, false).then(() => feed("rest"))),
+      "the neighbor's loss": await during(setLinkState(lab, x.ports, false).then(() => feed("rest"))),
     };
   });
 }

@@ -59,7 +59,7 @@ export interface PacketRoute extends FrameReference {
   readonly loops: boolean;
 }
 
-export interface TraceStep extends Partial<FrameReference> {
+export interface CaseStep extends Partial<FrameReference> {
   readonly time: number;
   readonly kind: "claim" | "check" | "probe" | "verdict";
   readonly text: string;
@@ -69,13 +69,13 @@ export interface TraceStep extends Partial<FrameReference> {
 }
 
 /** How one refusal or finding came about. */
-export interface Trace {
+export interface Case {
   readonly title: string;
   /** The routers that it is about, along the wires between them. */
   readonly places: readonly string[];
   readonly prefix: string | null;
   readonly reported: boolean;
-  readonly steps: readonly TraceStep[];
+  readonly steps: readonly CaseStep[];
 }
 
 export interface Replay {
@@ -95,7 +95,7 @@ export interface Replay {
     readonly endsAt: number | null;
   }[];
   readonly announcements: readonly Announcement[];
-  readonly traces: readonly Trace[];
-  /** Traces beyond the limit. */
+  readonly cases: readonly Case[];
+  /** The number of cases that were left out because of the limit. */
   readonly omitted: number;
 }

@@ -77,7 +77,7 @@ async function record(folder: string, out: string): Promise<void> {
 }
 
 async function down(name: string | undefined, { all = false }: { all?: boolean }): Promise<void> {
-  const removed = await (await import("../lab/backends/by-hand.js")).takeDown(name, all);
+  const removed = await (await import("../lab/backends/live-labs.js")).takeDown(name, all);
   console.log(removed.length > 0 ? `Removed ${removed.map((each) => each.name).join(", ")}.` : "No lab is up.");
   for (const { name: lab, out, complaint } of removed) {
     const path = out && (await reportIn(out));
@@ -108,9 +108,9 @@ async function up(
 }
 
 async function playOn(steps: Portion | undefined, { lab, json }: { lab?: string; json?: boolean }): Promise<void> {
-  const { goOn } = await import("../lab/play/run.js");
+  const { continueLab } = await import("../lab/play/run.js");
   await narrate(json, STAYS_UP, async (options) => {
-    const played = await goOn(lab, options, steps ?? Infinity);
+    const played = await continueLab(lab, options, steps ?? Infinity);
     if (played.left > 0) return [played, `Steps left: ${played.left}.`];
     const ended = "The timeline has ended, and the lab stays up.";
     if (played.expectations.length > 0) return [played, ended];
@@ -202,7 +202,7 @@ export function addLab(program: Command): void {
       ),
     )
     .action(async (node: string, argv: string[], options: { lab?: string }) => {
-      process.exitCode = await (await import("../lab/backends/by-hand.js")).execIn(options.lab, node, argv);
+      process.exitCode = await (await import("../lab/backends/live-labs.js")).execIn(options.lab, node, argv);
     });
   lab
     .command("edit")

@@ -47,7 +47,7 @@ ol { list-style: none; margin: 0; padding: 0; } li button { display: grid; grid-
   width: 100%; padding: 3px 4px; border: 0; border-radius: 4px; background: none; color: inherit; text-align: left;
   cursor: pointer; overflow-wrap: anywhere; } li button:hover { background: var(--paper); }
 li button[aria-pressed=true] { background: var(--paper); box-shadow: inset 3px 0 var(--probe); }
-#traces li span { white-space: pre-line; } @media (max-width: 500px) { #traces li button { display: block; padding-left: 8px; } #traces time { display: block; text-align: left; } }
+#cases li span { white-space: pre-line; } @media (max-width: 500px) { #cases li button { display: block; padding-left: 8px; } #cases time { display: block; text-align: left; } }
 .leg { display: block; font-size: 13px; font-weight: 400; color: var(--probe); } .leg.answer { color: var(--answer); }
 time { color: var(--soft); text-align: right; font-variant-numeric: tabular-nums; } li.later { opacity: .55; }
 .say, .verdict { font-weight: 600; } .passed span::before { content: "✓ "; color: var(--good); }
@@ -108,7 +108,7 @@ export function labPage(replay: Replay): string {
 </section>
 <div>
 <section id="router" hidden></section>
-<section><h2>Refused claims and findings</h2><div id="traces"></div></section>
+<section><h2>Refused claims and findings</h2><div id="cases"></div></section>
 <section><h2>Timeline</h2><ol id="events"></ol></section>
 </div>
 </main>

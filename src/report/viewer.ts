@@ -1,12 +1,12 @@
 import type {
+  Case,
+  CaseStep,
   ForwardingRoute,
   PacketRoute,
   Replay,
   ReplayLink,
   ReplayNode,
   StateChange,
-  Trace,
-  TraceStep,
 } from "../capture/replay.js";
 import type { Point } from "./layout.js";
 import type { fitMap } from "./map-geometry.js";
@@ -48,14 +48,14 @@ export function viewer(
   const frame = find("frame", HTMLDivElement);
   /** The nodes with their positions in pixels. */
   const places = new Map<string, ReplayNode & Point>();
-  const probeButtons = new Map<TraceStep, Element>();
+  const probeButtons = new Map<CaseStep, Element>();
   const destinations = new Map(data.destinations.map((destination) => [destination.prefix, destination]));
   const moments: [HTMLElement, number][] = [];
   const panel = find("router", HTMLElement);
   /** Beyond so many wires, their addresses show only under the pointer. */
   const LABELLED = 30;
-  let chosen: Trace | undefined;
-  let selectedProbe: TraceStep | undefined;
+  let chosen: Case | undefined;
+  let selectedProbe: CaseStep | undefined;
   let opened: string | undefined;
 
   function fitToScreen(): void {
@@ -221,19 +221,19 @@ export function viewer(
     find("clock", HTMLOutputElement).value = `${time.toFixed(1)} s`;
   }
 
-  function goTo(time: number, trace = chosen, probe?: TraceStep): void {
-    if (trace !== chosen && destinations.has(trace?.prefix ?? "")) chooser.value = trace?.prefix ?? "";
-    chosen = trace;
+  function goTo(time: number, shownCase = chosen, probe?: CaseStep): void {
+    if (shownCase !== chosen && destinations.has(shownCase?.prefix ?? "")) chooser.value = shownCase?.prefix ?? "";
+    chosen = shownCase;
     selectedProbe = probe;
     slider.value = String(time);
     render();
   }
-  function addMoment(list: Element, { time, kind, text }: Replay["events"][number], trace?: Trace) {
+  function addMoment(list: Element, { time, kind, text }: Replay["events"][number], shownCase?: Case) {
     const item = add(list, "li", "", kind);
     const button = add(item, "button");
     moments.push([item, time]);
-    button.onclick = () => goTo(time, trace);
-    add(button, "time", `${time.toFixed(trace ? 3 : 1)} s`);
+    button.onclick = () => goTo(time, shownCase);
+    add(button, "time", `${time.toFixed(shownCase ? 3 : 1)} s`);
     return { button, content: add(button, "span", text) };
   }
   function addPacketRoute(content: Element, kind: "probe" | "answer", route: PacketRoute): void {
@@ -241,31 +241,31 @@ export function viewer(
     const leg = add(content, "span", `${kind === "probe" ? "Probe" : "Answer"}: ${nodes}`, `leg ${kind}`);
     add(leg, "code", `${route.capture}, frame ${route.frame}`);
   }
-  function addStep(list: Element, step: TraceStep, trace: Trace): void {
-    const { button, content } = addMoment(list, step, trace);
+  function addStep(list: Element, step: CaseStep, shownCase: Case): void {
+    const { button, content } = addMoment(list, step, shownCase);
     if (step.capture) add(content, "code", `${step.capture}, frame ${step.frame}`);
     if (!step.probe) return;
     addPacketRoute(content, "probe", step.probe);
     if (step.answer) addPacketRoute(content, "answer", step.answer);
     probeButtons.set(step, button);
     button.onclick = () => {
-      goTo(step.time, trace, step === selectedProbe ? undefined : step);
+      goTo(step.time, shownCase, step === selectedProbe ? undefined : step);
       // On a narrow screen the map is above the list, and a large map is scrolled within its frame.
       frame.scrollIntoView({ block: "nearest" });
       map.querySelector(".packet")?.scrollIntoView({ block: "nearest", inline: "center" });
     };
   }
 
-  const traces = find("traces", HTMLDivElement);
-  for (const [index, trace] of data.traces.entries()) {
-    const details = add(traces, "details", "", trace.reported ? "reported" : "");
-    details.open = index === 0 && trace.reported;
-    add(details, "summary", trace.title).onclick = () => goTo(trace.steps.at(-1)?.time ?? 0, trace);
+  const cases = find("cases", HTMLDivElement);
+  for (const [index, shownCase] of data.cases.entries()) {
+    const details = add(cases, "details", "", shownCase.reported ? "reported" : "");
+    details.open = index === 0 && shownCase.reported;
+    add(details, "summary", shownCase.title).onclick = () => goTo(shownCase.steps.at(-1)?.time ?? 0, shownCase);
     const list = add(details, "ol");
-    for (const step of trace.steps) addStep(list, step, trace);
+    for (const step of shownCase.steps) addStep(list, step, shownCase);
   }
-  if (data.traces.length === 0) add(traces, "p", "No router refused or reported anything.");
-  if (data.omitted > 0) add(traces, "p", `${data.omitted} more are left out.`);
+  if (data.cases.length === 0) add(cases, "p", "No router refused or reported anything.");
+  if (data.omitted > 0) add(cases, "p", `${data.omitted} more are left out.`);
   for (const event of data.events) addMoment(find("events", HTMLOListElement), event);
   for (const { prefix, owners } of data.destinations) {
     add(chooser, "option", owners.length > 0 ? `${prefix} (${owners.slice(0, 3).join(", ")})` : prefix).value = prefix;
@@ -292,7 +292,7 @@ export function viewer(
   chooser.onchange = () => goTo(slider.valueAsNumber);
   playButton.onclick = togglePlay;
   if (data.focus) chooser.value = data.focus;
-  const [first] = data.traces;
+  const [first] = data.cases;
   const hasArrows = (time: number) => [...waysAt(time).values()].flat().some(([, via]) => via.length > 0);
   const lastBusy = [...data.events.map(({ time }) => time), data.duration].findLast(hasArrows) ?? data.duration;
   goTo(first?.reported ? (first.steps.at(-1)?.time ?? 0) : lastBusy, first);

@@ -5,7 +5,7 @@ import { chmodSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { describe, test } from "vitest";
-import { attempt } from "../../src/lab/backends/commands.js";
+import { tryRun } from "../../src/lab/backends/commands.js";
 import { fileWith, RIPTP, riptp, scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
 import { failuresOf, labCommand, processesIn } from "../support/labs.js";
@@ -15,7 +15,7 @@ const NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "
 /** What runs a command without root: as nobody, or where that user cannot run this checkout, in a user namespace. */
 async function student(context) {
   if (process.getuid() !== 0) return [];
-  if ((await attempt([...NOBODY, process.execPath, RIPTP, "--version"])).status === 0) return NOBODY;
+  if ((await tryRun([...NOBODY, process.execPath, RIPTP, "--version"])).status === 0) return NOBODY;
   // All commands share one, since a lab cannot be entered from another.
   const holder = spawn("unshare", ["--map-user=1000", "--map-group=1000", "sh", "-c", "echo; exec cat"]);
   context.onTestFinished(() => holder.kill());
@@ -91,7 +91,7 @@ expectations:
   - {router: b, to: 172.28.0.0/16, metric: 3}`);
     expect(failuresOf(await lab("up", file, "--play", "--json"))).toEqual([]);
     const shell = async (node, script) => {
-      const { stdout, stderr } = await attempt(lab.command("exec", node), `${script}\n`);
+      const { stdout, stderr } = await tryRun(lab.command("exec", node), `${script}\n`);
       return stdout + stderr;
     };
     expect(await shell("b", "birdc show protocols")).toMatch(/mine +RIP .* up/);
@@ -101,7 +101,7 @@ expectations:
     await shell("a", `tcpdump -c1 -i to-b -w ${lab.folder}/mine.pcap`);
     expect(riptp("decode", join(lab.folder, "mine.pcap")).status).toBe(0);
     const live = lab.command("exec", "a", "--", "tcpdump", "-Uw", "-", "-c1", "-i", "to-b", "port 520");
-    const piped = await attempt(["sh", "-c", `"$@" | ${process.execPath} ${RIPTP} decode -`, "sh", ...live]);
+    const piped = await tryRun(["sh", "-c", `"$@" | ${process.execPath} ${RIPTP} decode -`, "sh", ...live]);
     expect(piped.stdout).toContain("RIPv2");
     // Such a number would name another process on this side of the lab's namespaces.
     const files = readdirSync(lab.folder, { recursive: true });
@@ -169,7 +169,7 @@ timeline:
     expect((await lab("up", file, "--play", "scene", "--out", out)).status).toBe(0);
     const edit = (router, script) => {
       const command = lab.command("edit", router);
-      return attempt(command.toSpliced(command.indexOf(process.execPath), 0, `VISUAL=sed -i '${script}'`));
+      return tryRun(command.toSpliced(command.indexOf(process.execPath), 0, `VISUAL=sed -i '${script}'`));
     };
     for (const [router, mistake, words, mended] of [
       ["a", "$a originat: 172.29.0.0/16", /did you mean "originate"/, "s/originat:/originate:/"],

@@ -1,6 +1,6 @@
 /** Announcements mixed with bursts of the host's events: the kernel's table, `show routes` and a model of RIP must agree. */
 import { describe, test } from "vitest";
-import { attempt } from "../../src/lab/backends/commands.js";
+import { tryRun } from "../../src/lab/backends/commands.js";
 import { seededRandom } from "../../src/runtime/random.js";
 import { KernelWorld } from "../support/kernel-world.js";
 import { many } from "../support/packets.js";
@@ -77,7 +77,7 @@ describe.concurrent("the kernel's table, show routes and a model agree", () => {
         hostEvent(world, model, random),
       ).flat();
       // Many of them fail, as a removal of what is not there does.
-      await attempt(
+      await tryRun(
         world.lab.backend.command(world.node("r"), ["ip", "-force", "-batch", "-"]),
         `${commands.join("\n")}\n`,
       );

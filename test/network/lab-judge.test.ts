@@ -4,7 +4,7 @@ import { once } from "node:events";
 import { mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
-import { attempt, run } from "../../src/lab/backends/commands.js";
+import { run, tryRun } from "../../src/lab/backends/commands.js";
 import { fileWith, RIPTP, scratch } from "../support/files.js";
 import { failuresOf, labCommand } from "../support/labs.js";
 
@@ -16,7 +16,7 @@ async function labUp(context, text, ...options) {
   context.expect(failuresOf(await lab("up", file, "--json", ...options))).toEqual([]);
   const withVariable = (variable, ...argv) => {
     const command = lab.command(...argv);
-    return attempt(command.toSpliced(command.indexOf(process.execPath), 0, variable));
+    return tryRun(command.toSpliced(command.indexOf(process.execPath), 0, variable));
   };
   const judge = async () => {
     const { status, stdout } = await lab("judge", "--json");
@@ -107,7 +107,7 @@ expectations: [{router: h, to: b, reachable: true}, {router: h, to: b, reachable
     await refuses(lab("judge", "--lab", "mime"), 'did you mean "mine"?');
     await refuses(lab.withVariable(`TMPDIR=${lab.folder}/missing`, "list"), "cannot keep labs in");
     const gone = ["sh", "-c", 'mkdir "$0" && cd "$0" && rmdir "$0" && exec "$@"', join(lab.folder, "gone")];
-    await refuses(attempt([...gone, ...lab.command("exec", "h", "true")]), "the current directory no longer exists");
+    await refuses(tryRun([...gone, ...lab.command("exec", "h", "true")]), "the current directory no longer exists");
     mkdirSync(join(lab.folder, "out/alice/start.sh"), { recursive: true });
     await refuses(lab("export", lab.file, "--out", join(lab.folder, "out")), "cannot write");
 

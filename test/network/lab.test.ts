@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { readdirSync, readFileSync } from "node:fs";
 import { describe, test } from "vitest";
-import { attempt, waitFor } from "../../src/lab/backends/commands.js";
+import { tryRun, waitFor } from "../../src/lab/backends/commands.js";
 import { shippedLabs } from "../../src/lab/backends/installation.js";
 import { fileWith, RIPTP, scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
@@ -13,7 +13,7 @@ const DEMO = "lab/liar.yaml";
 const WITH_REPORT = ["liar", "honest", "count-to-infinity"];
 
 const runLab = (folder, file, before = []) =>
-  attempt(["env", `TMPDIR=${folder}`, ...before, process.execPath, RIPTP, "lab", "run", file, "--json"]);
+  tryRun(["env", `TMPDIR=${folder}`, ...before, process.execPath, RIPTP, "lab", "run", file, "--json"]);
 
 describe.concurrent("riptp lab run", () => {
   test("the demonstration passes in a user namespace, and leaves nothing behind", async (context) => {
@@ -54,7 +54,7 @@ describe.concurrent("riptp lab run", () => {
     const [status] = await once(lab, "exit");
     if (signal === "SIGINT") context.expect([status, processesIn(folder), readdirSync(folder)]).toEqual([130, [], []]);
     context.expect(await waitFor(() => processesIn(folder).length === 0, 10)).toBe(true);
-    await attempt(["env", `TMPDIR=${folder}`, process.execPath, RIPTP, "lab", "down"]);
+    await tryRun(["env", `TMPDIR=${folder}`, process.execPath, RIPTP, "lab", "down"]);
     context.expect(readdirSync(folder)).toEqual([]);
   });
 

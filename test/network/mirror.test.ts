@@ -1,6 +1,6 @@
 /** What the daemon redistributes, held against a fresh dump of the kernel's table after random changes with `ip`. */
 import { describe, test } from "vitest";
-import { attempt } from "../../src/lab/backends/commands.js";
+import { tryRun } from "../../src/lab/backends/commands.js";
 import { seededRandom } from "../../src/runtime/random.js";
 import { KernelWorld } from "../support/kernel-world.js";
 import { QUICK } from "../support/validation-stories.js";
@@ -99,7 +99,7 @@ describe.concurrent("the mirror of other programs' routes", () => {
     for (let round = 0; round < ROUNDS; round++) {
       const changes = Array.from({ length: 1 + Math.floor(random() * 12) }, () => randomChange(random)).flat();
       // Many of them fail, as a removal of what is not there does.
-      await attempt(
+      await tryRun(
         world.lab.backend.command(world.node("r"), ["ip", "-force", "-batch", "-"]),
         `${changes.join("\n")}\n`,
       );

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
 import { ask } from "../../src/daemon/control/client.js";
-import { attempt } from "../../src/lab/backends/commands.js";
+import { tryRun } from "../../src/lab/backends/commands.js";
 import { fileWith, RIPTP, scratch } from "../support/files.js";
 import { IPV6_STORIES, LAN6, twoPaths6 } from "../support/ipv6-stories.js";
 import { KernelWorld, need } from "../support/kernel-world.js";
@@ -268,7 +268,7 @@ describe.concurrent("a lab", () => {
     const out = scratch(context);
     context.expect(failuresOf(await labCommand(context)("run", "liar6", "--out", out, "--json"))).toEqual([]);
     context.expect(readFileSync(join(out, "report.html"), "utf8")).toContain("claimed 1, measured 4");
-    const { stdout } = await attempt([process.execPath, RIPTP, "decode", join(out, "alice_mallory.pcap")]);
+    const { stdout } = await tryRun([process.execPath, RIPTP, "decode", join(out, "alice_mallory.pcap")]);
     context.expect(stdout).toMatch(/2001:db8:a::\/64 +metric 1\b[\s\S]*2001:db8:a::[\s\S]*time.exceeded/);
   });
 });

@@ -1,7 +1,7 @@
 /** Other programs change the kernel's table while the daemon reads it, writes to it, or waits for the CPU. */
 import { fileURLToPath } from "node:url";
 import { describe, test } from "vitest";
-import { attempt } from "../../src/lab/backends/commands.js";
+import { tryRun } from "../../src/lab/backends/commands.js";
 import { KernelWorld } from "../support/kernel-world.js";
 
 const READER = fileURLToPath(new URL("../support/read-under-churn.js", import.meta.url));
@@ -94,7 +94,7 @@ describe.concurrent.for(["ipv4", "ipv6"])("in %s,", (family) => {
     const adding = all.toReversed().map((n) => `route add blackhole ${prefix(n)} metric ${PRIORITY} proto static\n`);
     const command = world.lab.backend.command(world.node("r"), ["ip", "-force", "-batch", "-"]);
     x.insist(table(all, 1));
-    const { stderr } = await attempt(command, adding.join(""));
+    const { stderr } = await tryRun(command, adding.join(""));
     // An addition fails where our route came first.
     const ours = [...stderr.matchAll(/Command failed -:(\d+)/g)].map(([, line]) => all.length - Number(line));
     await world.until(15, async () =>

@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { basename, join } from "node:path";
-import { attempt, PATH, run } from "../../src/lab/backends/commands.js";
+import { PATH, run, tryRun } from "../../src/lab/backends/commands.js";
 import { scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
 
@@ -60,7 +60,7 @@ export async function boot(context) {
     "-ec",
     script,
   ];
-  const tries = (script) => attempt(inside(script));
+  const tries = (script) => tryRun(inside(script));
   await context.expect
     .poll(async () => init() && (await tries("systemctl is-system-running")).stdout, { timeout: 60_000, interval: 200 })
     .toMatch(/^(running|degraded)/);

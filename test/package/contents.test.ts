@@ -2,7 +2,7 @@
 import { readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
-import { attempt, run } from "../../src/lab/backends/commands.js";
+import { run, tryRun } from "../../src/lab/backends/commands.js";
 import { version } from "../../src/settings/paths.js";
 import { scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
@@ -31,7 +31,7 @@ describe.concurrent("the release", () => {
     const { expect } = context;
     const share = join(await unpacked(context, "share"), "share");
     expect(
-      await attempt(["env", "MANWIDTH=100", "man", "--warnings", "-l", join(share, "man/man8/riptp.8")]),
+      await tryRun(["env", "MANWIDTH=100", "man", "--warnings", "-l", join(share, "man/man8/riptp.8")]),
     ).toMatchObject({
       stderr: "",
       stdout: expect.stringMatching(/riptp reload.*--follow.*riptp show routes 172.*riptp lab run.*SIGQUIT/s),
@@ -60,6 +60,6 @@ describe.concurrent("the release", () => {
 
   test("draws no error from lintian but those that its overrides explain", async (context) => {
     need(context, "lintian");
-    context.expect(await attempt(["lintian", "--fail-on", "error", DEB])).toMatchObject({ status: 0 });
+    context.expect(await tryRun(["lintian", "--fail-on", "error", DEB])).toMatchObject({ status: 0 });
   });
 });

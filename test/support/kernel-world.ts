@@ -3,11 +3,11 @@ import { spawn } from "node:child_process";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
-import { attempt, isInstalled, PATH, waitFor } from "../../src/lab/backends/commands.js";
+import { isInstalled, PATH, tryRun, waitFor } from "../../src/lab/backends/commands.js";
 import { kernelRoutes, routeChanges } from "../../src/lab/play/kernel-routes.js";
 import { Lab } from "../../src/lab/play/lab.js";
-import { build, startRouter, stopRouter } from "../../src/lab/play/starting.js";
-import { setLoss, setUp } from "../../src/lab/play/wires.js";
+import { buildLab, startRouter, stopRouter } from "../../src/lab/play/lifecycle.js";
+import { setLinkState, setLoss } from "../../src/lab/play/link-faults.js";
 import { formatAddress } from "../../src/wire/address.js";
 import { parse } from "./packets.js";
 import { World } from "./world.js";
@@ -28,7 +28,7 @@ export async function needRewriting(context) {
   need(context, "nft");
   if (process.getuid() === 0) return;
   const rule = "table ip t { chain c { ip saddr set 10.0.0.1; }; }";
-  const { status } = await attempt(["unshare", "--map-root-user", "--net", "nft", "-f", "-"], rule);
+  const { status } = await tryRun(["unshare", "--map-root-user", "--net", "nft", "-f", "-"], rule);
   if (status !== 0) skip(context, "this kernel lets only root rewrite packets");
 }
 
@@ -56,7 +56,7 @@ export class KernelWorld extends World {
       for (const timer of world.timers) clearInterval(timer);
       await world.lab.destroy();
     });
-    await build(world.lab);
+    await buildLab(world.lab);
     return world;
   }
 
@@ -70,7 +70,7 @@ export class KernelWorld extends World {
 
   /** Runs riptp in the node, and gives its status and output. */
   riptp(name, ...argv) {
-    return attempt(this.lab.backend.command(this.node(name), [...this.lab.backend.riptp, ...argv]));
+    return tryRun(this.lab.backend.command(this.node(name), [...this.lab.backend.riptp, ...argv]));
   }
 
   ip(name, ...commands) {
@@ -176,7 +176,7 @@ export class KernelWorld extends World {
   }
 
   setLink(a, b, up) {
-    return setUp(this.lab, this.topology.portsBetween([a, b]), up);
+    return setLinkState(this.lab, this.topology.portsBetween([a, b]), up);
   }
 
   setLoss(a, b, percent) {

@@ -1,5 +1,5 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { attempt } from "../../src/lab/backends/commands.js";
+import { tryRun } from "../../src/lab/backends/commands.js";
 import { RIPTP, scratch } from "./files.js";
 
 /** The processes that name a file in this folder. */
@@ -17,7 +17,7 @@ export function processesIn(folder) {
 export function labCommand(context, { user = [] } = {}) {
   const folder = scratch(context);
   const command = (...argv) => [...user, "env", `TMPDIR=${folder}`, process.execPath, RIPTP, "lab", ...argv];
-  const lab = (...argv) => attempt(command(...argv));
+  const lab = (...argv) => tryRun(command(...argv));
   context.onTestFinished(() => lab("down", "--all"));
   return Object.assign(lab, { folder, command });
 }

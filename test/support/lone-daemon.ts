@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ask } from "../../src/daemon/control/client.js";
-import { attempt, PATH } from "../../src/lab/backends/commands.js";
+import { PATH, tryRun } from "../../src/lab/backends/commands.js";
 import { RIPTP, scratch } from "./files.js";
 
 const LINK =
@@ -76,6 +76,6 @@ export class LoneDaemon {
   }
 
   riptp(...argv) {
-    return attempt([process.execPath, RIPTP, ...argv, "--socket", this.path("sock")]);
+    return tryRun([process.execPath, RIPTP, ...argv, "--socket", this.path("sock")]);
   }
 }

@@ -3,7 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { attempt, PATH, run } from "../../src/lab/backends/commands.js";
+import { PATH, run, tryRun } from "../../src/lab/backends/commands.js";
 import { RIPTP, scratch } from "./files.js";
 
 const IS_ROOT = process.getuid() === 0;
@@ -43,7 +43,7 @@ export class PrivateHost {
   }
 
   attempt(script) {
-    return attempt([...this.enter, "sh", "-ec", script]);
+    return tryRun([...this.enter, "sh", "-ec", script]);
   }
 
   expectEventually(read) {

@@ -1,7 +1,7 @@
 /** A lab on the virtual clock. `KernelWorld` has the same methods, so one story can run in both. */
 
 import { defaultGateway } from "../../src/lab/backends/node-setup.js";
-import { merged } from "../../src/lab/file/router-plan.js";
+import { mergeSettings } from "../../src/lab/file/router-plan.js";
 import { trustNeighbor } from "../../src/router/trust-command.js";
 import { interfaceViews, neighborViews, routeViews } from "../../src/router/views.js";
 import { TokenBucket } from "../../src/runtime/token-bucket.js";
@@ -64,7 +64,7 @@ export class VirtualWorld extends World {
     // BIRD and FRR are plain RIP.
     const plain = planned.type === "riptp" ? {} : { validation: { mode: "off" } };
     const { on = {}, ...rest } = changes;
-    const all = merged({ ...settings, ...plain }, rest);
+    const all = mergeSettings({ ...settings, ...plain }, rest);
     const interfaces = all.interfaces.map((each) => ({
       ...each,
       ...this.options.on?.[name]?.[each.name],

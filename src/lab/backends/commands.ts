@@ -32,7 +32,7 @@ export interface Outcome {
   readonly stderr: string;
 }
 
-export function attempt([tool = "", ...parameters]: readonly string[], input = ""): Promise<Outcome> {
+export function tryRun([tool = "", ...parameters]: readonly string[], input = ""): Promise<Outcome> {
   return new Promise((resolve, reject) => {
     // In a group of its own, so that Ctrl-C reaches only us, and we take the lab down in order.
     const child = spawn(tool, parameters, { env: { ...process.env, PATH }, detached: true });
@@ -46,7 +46,7 @@ export function attempt([tool = "", ...parameters]: readonly string[], input = "
 }
 
 export async function run(argv: readonly string[], input = ""): Promise<string> {
-  const { status, stdout, stderr } = await attempt(argv, input);
+  const { status, stdout, stderr } = await tryRun(argv, input);
   if (status === 0) return stdout;
   throw new UserError(
     `${argv.join(" ").slice(0, 300)} failed: ${stderr.trim() || stdout.trim() || `status ${status}`}`,

@@ -6,7 +6,7 @@ import { hint, quoted } from "../../settings/document.js";
 import { ROOT } from "../../settings/paths.js";
 import { UserError } from "../../settings/user-error.js";
 
-export const ENTRY = join(ROOT, "dist/cli/main.js");
+export const CLI_PATH = join(ROOT, "dist/cli/main.js");
 
 const names = z.record(z.string(), z.string()).default({});
 const manifestSchema = z.object({ dependencies: names, optionalDependencies: names });

@@ -14,7 +14,7 @@ import { IPV6 } from "../../wire/family.js";
 import type { Subnet, Topology } from "../file/topology.js";
 import type { Backend, BuildOptions } from "./backend.js";
 import { inParallel, isInstalled, PATH, run, waitFor } from "./commands.js";
-import { ENTRY } from "./installation.js";
+import { CLI_PATH } from "./installation.js";
 import { hostsOf } from "./node-setup.js";
 import { identify, isRunning, type ProcessId, processSchema } from "./processes.js";
 import { speakerOf } from "./speakers.js";
@@ -64,7 +64,7 @@ function wiring(subnet: Subnet, index: number): string[] {
 
 export class NamespaceBackend implements Backend {
   readonly node = process.execPath;
-  readonly riptp = [process.execPath, ENTRY];
+  readonly riptp = [process.execPath, CLI_PATH];
   private holder: ProcessId | undefined;
   private readonly holderFile: string;
 
@@ -84,7 +84,7 @@ export class NamespaceBackend implements Backend {
     }
     // For `lab exec`, which puts this folder first in the PATH.
     mkdirSync(join(this.folder, ".bin"));
-    symlinkSync(ENTRY, join(this.folder, ".bin/riptp"));
+    symlinkSync(CLI_PATH, join(this.folder, ".bin/riptp"));
     symlinkSync(process.execPath, join(this.folder, ".bin/node"));
     await this.startHolder(lasting);
     const { nodes, subnets } = topology;
@@ -168,7 +168,7 @@ export class NamespaceBackend implements Backend {
   private async accommodateFrr(): Promise<void> {
     const others = readFileSync("/etc/group", "utf8").replace(/^(root|frrvty):.*\n/gm, "");
     await this.cover("/etc/group", `root:x:0:\nfrrvty:x:0:root\n${others}`);
-    const needsVarTmp = [this.folder, ENTRY].some((path) => path.startsWith("/var/tmp/"));
+    const needsVarTmp = [this.folder, CLI_PATH].some((path) => path.startsWith("/var/tmp/"));
     if (!needsVarTmp) await run(this.inHolder(["mount", "-n", "-t", "tmpfs", "lab", "/var/tmp"]));
   }
 }

@@ -6,7 +6,7 @@ import * as z from "zod";
 import { writeState } from "../../linux/atomic-files.js";
 import { UserError } from "../../settings/user-error.js";
 import { waitFor } from "./commands.js";
-import { ENTRY } from "./installation.js";
+import { CLI_PATH } from "./installation.js";
 import { identify, isRunning, processSchema } from "./processes.js";
 
 const START_LIMIT = 60;
@@ -28,7 +28,7 @@ export function noteRecorder(folder: string, out: string): void {
 
 export async function startRecorder(folder: string, out: string): Promise<void> {
   const log = openSync(logOf(folder), "a");
-  const child = spawn(process.execPath, [ENTRY, "lab", "record", folder, out], {
+  const child = spawn(process.execPath, [CLI_PATH, "lab", "record", folder, out], {
     cwd: "/",
     detached: true,
     stdio: ["ignore", log, log],

@@ -38,10 +38,10 @@ export const LABS_OWN = ["peers", "control-socket", "state-dir"];
 const isFields = (value: unknown): value is Fields =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
-export function merged(base: Fields, changes: Fields): Fields {
+export function mergeSettings(base: Fields, changes: Fields): Fields {
   const entries = Object.entries(changes).map(([key, value]) => {
     const before = base[key];
-    return [key, isFields(before) && isFields(value) ? merged(before, value) : value];
+    return [key, isFields(before) && isFields(value) ? mergeSettings(before, value) : value];
   });
   return { ...base, ...Object.fromEntries(entries) };
 }
@@ -87,7 +87,7 @@ export function layered(
       "the lab makes the interfaces; change them with `interfaces` beside `settings`",
     );
   if (taken) throw new FieldError([...path, taken], "the lab sets this itself; remove it");
-  const settings = merged(base, withSections(changes));
+  const settings = mergeSettings(base, withSections(changes));
   return {
     settings,
     timers: checked({ ...settings, interfaces: ["lo"] }, (inner) => [...path, ...inner]).router.timers,
@@ -116,7 +116,7 @@ export function withInterfaces(
       throw new FieldError(at, `${node.name} has no such interface; ${hint(given, known)}`);
     // A route that names the receiver as its next hop is dropped there, and the textbooks' loop would never form.
     const textbook = String(options["split-horizon"]).toLowerCase() === "none" && { "next-hop-self": true };
-    entries = entries.map((entry) => (isMeant(entry) ? { ...textbook, ...merged(entry, options) } : entry));
+    entries = entries.map((entry) => (isMeant(entry) ? { ...textbook, ...mergeSettings(entry, options) } : entry));
     for (const entry of entries.filter(isMeant))
       checked({ ...settings, interfaces: [entry] }, (inner) => [...at, ...inner.slice(2)]);
   }

@@ -7,16 +7,16 @@ import { isDeepStrictEqual } from "node:util";
 import { parse } from "yaml";
 import { hint, quoted } from "../../settings/document.js";
 import { UserError } from "../../settings/user-error.js";
-import { inState } from "../backends/by-hand.js";
 import { isInstalled } from "../backends/commands.js";
+import { inState } from "../backends/live-labs.js";
 import { LabEntry } from "../backends/registry.js";
 import { speakerOf } from "../backends/speakers.js";
 import { type Fields, LABS_OWN } from "../file/router-plan.js";
 import { isRouter, type LabNode } from "../file/topology.js";
 import { listens } from "./deaths.js";
 import type { Lab } from "./lab.js";
+import { reloadRouter } from "./lifecycle.js";
 import { noteMoment, resume, saveProgress } from "./progress.js";
-import { reloadRouter } from "./starting.js";
 
 /** The statuses with which a shell says that a command is not executable, or not found. */
 const CANNOT_RUN = [126, 127];

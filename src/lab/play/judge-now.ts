@@ -1,8 +1,8 @@
 /** `riptp lab judge`: the `expectations` of a lab that is up, tested against the network as the user has left it. */
 import * as z from "zod";
 import { UserError } from "../../settings/user-error.js";
-import { inState } from "../backends/by-hand.js";
 import { inParallel } from "../backends/commands.js";
+import { inState } from "../backends/live-labs.js";
 import { LabEntry } from "../backends/registry.js";
 import type { LabNode, Port } from "../file/topology.js";
 import { listens } from "./deaths.js";

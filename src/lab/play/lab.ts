@@ -7,7 +7,7 @@ import type { Rows, Topic } from "../../daemon/control/protocol.js";
 import { UserError } from "../../settings/user-error.js";
 import { IPV6 } from "../../wire/family.js";
 import type { Backend, BackendKind } from "../backends/backend.js";
-import { attempt, run, waitFor } from "../backends/commands.js";
+import { run, tryRun, waitFor } from "../backends/commands.js";
 import { demandEngine } from "../backends/docker/image.js";
 import { LabEntry } from "../backends/registry.js";
 import { logFile, type Program, pidFile } from "../backends/speakers/kind.js";
@@ -116,7 +116,7 @@ export class Lab {
   /** Returns whether the program was there to get the signal. Signal 0 only asks. */
   async kill(node: LabNode, name: string, signal: string): Promise<boolean> {
     const argv = ["sh", "-c", 'read -r id <"$1" && kill -s "$0" "$id"', signal, pidFile(node.name, name)];
-    return (await attempt(this.backend.command(node, argv))).status === 0;
+    return (await tryRun(this.backend.command(node, argv))).status === 0;
   }
 
   async end(node: LabNode, name: string, signal = "TERM"): Promise<void> {

@@ -11,7 +11,7 @@ import { gatewayOf, type LabNode, othersOn } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
 /** An order covers IPv4 alone. In IPv6, each of the target's neighbors is told by hand. */
-export async function order(
+export async function sendOrder(
   lab: Lab,
   action: "quarantine" | "release",
   target: LabNode,

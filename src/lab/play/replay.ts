@@ -13,11 +13,11 @@ import {
 import type { Plan } from "../file/plan.js";
 import { interpreted } from "../file/router-plan.js";
 import { allAddressesOf, isRouter, type LabNode, type Port, prefixesText, type Topology } from "../file/topology.js";
+import { casesOf } from "./cases.js";
 import { apply, routeOf, spansOf, type Table } from "./forwarding.js";
 import { endsOf } from "./moments.js";
 import { captureOf } from "./output.js";
 import type { Recording } from "./recorder.js";
-import { tracesOf } from "./traces.js";
 import { updatesOf } from "./updates.js";
 
 function captionOf(node: LabNode, { routers }: Plan): string {
@@ -147,7 +147,7 @@ export async function replayOf(recording: Recording): Promise<Replay> {
     destinations: destinationsOf(recording),
     focus: askedIn(plan.steps).map(formatPrefix)[0] ?? null,
     events: eventsOf(recording),
-    ...(await tracesOf(recording)),
+    ...(await casesOf(recording)),
     ...(await updatesOf(recording)),
   };
 }

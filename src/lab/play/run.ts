@@ -10,7 +10,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Replay } from "../../capture/replay.js";
 import { UserError } from "../../settings/user-error.js";
 import type { BackendKind } from "../backends/backend.js";
-import { inState } from "../backends/by-hand.js";
+import { inState } from "../backends/live-labs.js";
 import { noteRecorder, startRecorder } from "../backends/recording.js";
 import { LabEntry } from "../backends/registry.js";
 import type { Plan } from "../file/plan.js";
@@ -19,12 +19,12 @@ import { trackFindings } from "./claim-snapshots.js";
 import { whileAlive } from "./deaths.js";
 import type { Judgement } from "./judge.js";
 import { Lab } from "./lab.js";
+import { buildLab } from "./lifecycle.js";
 import { momentOf } from "./moments.js";
 import { prepareOutput } from "./output.js";
 import { catchUp, labOf, momentsOf, noteMoment, resume, saveProgress } from "./progress.js";
 import { Recorder, type Recording, startCaptures } from "./recorder.js";
 import { replayOf } from "./replay.js";
-import { build } from "./starting.js";
 import { type LabEvent, type Position, play, type Teller } from "./timeline.js";
 
 const LIVENESS = 2000;
@@ -73,7 +73,7 @@ export async function runLab(plan: Plan, options: RunOptions, out?: string): Pro
   let result: LabResult | undefined;
   let recording: Recording | undefined;
   try {
-    await build(lab, { progress: progressOf(lab, options) }, async () => {
+    await buildLab(lab, { progress: progressOf(lab, options) }, async () => {
       if (recorder) await startCaptures(lab);
       recorder?.start();
     });
@@ -129,7 +129,7 @@ export async function bringUp(plan: Plan, options: RunOptions, portion: Portion,
   if (out !== undefined) prepareOutput(plan, out);
   const lab = await Lab.open(plan, options.backend, options.signal);
   try {
-    await build(lab, { lasting: true, progress: progressOf(lab, options) }, async () => {
+    await buildLab(lab, { lasting: true, progress: progressOf(lab, options) }, async () => {
       if (out === undefined) return;
       await startCaptures(lab);
       saveProgress(lab, { played: 0, changedAt: Date.now() }, true);
@@ -145,7 +145,7 @@ export async function bringUp(plan: Plan, options: RunOptions, portion: Portion,
 }
 
 /** Plays a further portion of a lab that is up. It stays up whatever happens. */
-export async function goOn(
+export async function continueLab(
   name: string | undefined,
   options: Omit<RunOptions, "backend">,
   portion: Portion,

@@ -4,7 +4,7 @@ import { UserError } from "../../settings/user-error.js";
 import { formatAddress } from "../../wire/address.js";
 import { type Family, IPV4 } from "../../wire/family.js";
 import { ECHO_MARK, FIRST_PORT, PORTS } from "../../wire/ip.js";
-import { attempt } from "../backends/commands.js";
+import { tryRun } from "../backends/commands.js";
 import { nftFamilyOf } from "../backends/node-setup.js";
 import type { Tampering } from "../file/steps.js";
 import { gatewayOf, type LabNode } from "../file/topology.js";
@@ -31,7 +31,7 @@ export async function tamper(lab: Lab, router: LabNode, tampering?: Tampering): 
   const rules = ["add table inet tamper", "delete table inet tamper"];
   const ip = (family: Family) => ["ip", family === IPV4 ? "-4" : "-6"];
   for (const family of router.families)
-    await attempt(lab.backend.command(router, [...ip(family), "rule", "delete", "fwmark", MARK]));
+    await tryRun(lab.backend.command(router, [...ip(family), "rule", "delete", "fwmark", MARK]));
   if (tampering) {
     const { harm, percent, from, to, gateway } = tampering;
     const victims = [

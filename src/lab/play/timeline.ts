@@ -3,11 +3,11 @@ import type { Step } from "../file/steps.js";
 import { type Port, prefixesText } from "../file/topology.js";
 import { Judge, type Judgement } from "./judge.js";
 import type { Lab } from "./lab.js";
-import { order, vouch } from "./orders.js";
-import { startRouter, stopRouter } from "./starting.js";
+import { startRouter, stopRouter } from "./lifecycle.js";
+import { setLinkState, setLoss } from "./link-faults.js";
+import { sendOrder, vouch } from "./orders.js";
 import { tamper } from "./tampering.js";
 import { startTraffic } from "./traffic.js";
-import { setLoss, setUp } from "./wires.js";
 
 type Action = Exclude<Step, { kind: "say" | "wait" | "expect" }>;
 
@@ -63,7 +63,7 @@ async function perform(lab: Lab, action: Action): Promise<void> {
   switch (action.kind) {
     case "fail":
     case "restore":
-      return setUp(lab, action.ports, action.kind === "restore");
+      return setLinkState(lab, action.ports, action.kind === "restore");
     case "loss":
       return setLoss(lab, action.ports, action.percent);
     case "stop":
@@ -84,7 +84,7 @@ async function perform(lab: Lab, action: Action): Promise<void> {
       return lab.amend(action.router, action.settings);
     case "quarantine":
     case "release":
-      return order(lab, action.kind, action.router, action.algorithm);
+      return sendOrder(lab, action.kind, action.router, action.algorithm);
     case "trust":
     case "distrust":
       return vouch(lab, action);

@@ -1,6 +1,6 @@
 /** Traffic between a lab's nodes, and how much of it arrives. */
 import { type Address, formatAddress } from "../../wire/address.js";
-import { attempt } from "../backends/commands.js";
+import { tryRun } from "../backends/commands.js";
 import type { Traffic } from "../file/steps.js";
 import { type LabNode, ownAddressesOf } from "../file/topology.js";
 import type { Lab } from "./lab.js";
@@ -45,6 +45,6 @@ export async function startTraffic(lab: Lab, { from, to, protocol, rate }: Traff
 /** Of a hundred round trips. */
 export async function delivered(lab: Lab, from: LabNode, address: Address): Promise<number> {
   return Number(
-    (await attempt(lab.backend.command(from, [lab.backend.node, "-e", SURVEY, formatAddress(address)]))).stdout,
+    (await tryRun(lab.backend.command(from, [lab.backend.node, "-e", SURVEY, formatAddress(address)]))).stdout,
   );
 }

@@ -5,7 +5,7 @@ import { UserError } from "../../../settings/user-error.js";
 import { formatAddress, formatPrefix, type Prefix } from "../../../wire/address.js";
 import type { LabNode, Subnet, Topology } from "../../file/topology.js";
 import type { Backend, BuildOptions } from "../backend.js";
-import { attempt, inParallel, reaches, run } from "../commands.js";
+import { inParallel, reaches, run, tryRun } from "../commands.js";
 import { hostsOf } from "../node-setup.js";
 import { logFile } from "../speakers/kind.js";
 import { controlSocket, speakerOf } from "../speakers.js";
@@ -94,7 +94,7 @@ export class DockerBackend implements Backend {
   private async createNetwork(subnet: Subnet, internal: boolean): Promise<Prefix> {
     for (let attempts = 1; ; attempts++) {
       const network = container.standInNetwork(subnet, randomInt(2 ** 16));
-      const { status, stderr } = await attempt([
+      const { status, stderr } = await tryRun([
         ...["docker", "network", "create", `--internal=${internal}`, "--label", this.label],
         ...["--subnet", formatPrefix(network), ...repeated("--opt", assignments(container.BRIDGE_OPTIONS))],
         this.nameOf(subnet),
@@ -124,7 +124,7 @@ export class DockerBackend implements Backend {
     for (const connection of more) await run(["docker", "network", "connect", ...connection, name]);
     await run(["docker", "start", name]);
     const { needs } = speakerOf(node);
-    if (needs && (await attempt(this.command(node, ["sh", "-c", 'command -v "$0"', needs.tool]))).status !== 0) {
+    if (needs && (await tryRun(this.command(node, ["sh", "-c", 'command -v "$0"', needs.tool]))).status !== 0) {
       throw new UserError(`the image lacks ${needs.tool}. If it was made from this machine, install ${needs.package}`);
     }
     const script = [...container.renamingCommands(node, networkOf), ...container.stubCommands(node)];

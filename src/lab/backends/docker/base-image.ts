@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { ROOT } from "../../../settings/paths.js";
 import { UserError } from "../../../settings/user-error.js";
-import { attempt, locate, run } from "../commands.js";
+import { locate, run, tryRun } from "../commands.js";
 import { packagesOf } from "../installation.js";
 
 export const LOCAL_BASE = "riptp-base:local";
@@ -36,7 +36,7 @@ export async function makeLocalBase(label: string): Promise<void> {
   const copy = (from: string, to: string) => cpSync(realpathSync(from), join(root, to), { recursive: true });
   try {
     const programs = hostPrograms();
-    const { stdout } = await attempt(["ldd", ...programs.values()]);
+    const { stdout } = await tryRun(["ldd", ...programs.values()]);
     for (const [to, from] of programs) copy(from, to);
     const libraries = [...new Set(stdout.match(/\/\S+(?= \(0x)/g))];
     // vtysh asks PAM, which loads this when it runs.

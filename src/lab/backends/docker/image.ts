@@ -4,7 +4,7 @@ import { readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { ROOT } from "../../../settings/paths.js";
 import { UserError } from "../../../settings/user-error.js";
-import { attempt, isInstalled, run } from "../commands.js";
+import { isInstalled, run, tryRun } from "../commands.js";
 import { hostPrograms, LOCAL_BASE, makeLocalBase } from "./base-image.js";
 
 export const IMAGES = { lab: "riptp-lab:latest", router: "riptp:latest" } as const;
@@ -15,7 +15,7 @@ function digestOf(parts: readonly (string | Buffer)[]): string {
 }
 
 async function inspect(image: string, field: string): Promise<string | undefined> {
-  const { status, stdout } = await attempt(["docker", "image", "inspect", "--format", `{{${field}}}`, image]);
+  const { status, stdout } = await tryRun(["docker", "image", "inspect", "--format", `{{${field}}}`, image]);
   return status === 0 ? stdout.trim() : undefined;
 }
 
@@ -23,7 +23,7 @@ const labelOf = (image: string, label: string) => inspect(image, `index .Config.
 
 export async function demandEngine(): Promise<void> {
   if (!isInstalled("docker")) throw new UserError("docker is not installed. Install it, or use --backend netns");
-  const { status, stderr } = await attempt(["docker", "version"]);
+  const { status, stderr } = await tryRun(["docker", "version"]);
   if (status !== 0)
     throw new UserError(`no Docker engine answers: ${stderr.trim()}\nStart one, or use --backend netns`);
 }
@@ -34,7 +34,7 @@ async function chooseBase(progress: (text: string) => void): Promise<string> {
   if (wanted !== LOCAL_BASE) {
     if (named || (await inspect(wanted, ".Id"))) return wanted;
     progress(`pulling ${wanted}`);
-    if ((await attempt(["docker", "pull", wanted])).status === 0) return wanted;
+    if ((await tryRun(["docker", "pull", wanted])).status === 0) return wanted;
   }
   const programs = [...hostPrograms().values()].map((path) => `${path} ${statSync(path).mtimeMs}`);
   const digest = digestOf([...programs, readFileSync(join(ROOT, "package.json"))]);
@@ -67,6 +67,6 @@ export async function ensureImage(target: keyof typeof IMAGES, progress: (text: 
     ROOT,
   ]);
   // Docker keeps the old image if a lab still runs on it.
-  if (stale && stale !== (await inspect(image, ".Id"))) await attempt(["docker", "image", "rm", stale]);
+  if (stale && stale !== (await inspect(image, ".Id"))) await tryRun(["docker", "image", "rm", stale]);
   return image;
 }

@@ -3,7 +3,7 @@ import { portCommands } from "../backends/node-setup.js";
 import type { Port } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
-export async function setUp(lab: Lab, ports: readonly Port[], up: boolean): Promise<void> {
+export async function setLinkState(lab: Lab, ports: readonly Port[], up: boolean): Promise<void> {
   for (const port of ports) {
     if (!up) lab.linkFailures.push({ time: Date.now(), port });
     const commands = up ? portCommands(port) : [`link set dev ${port.interface} down`];

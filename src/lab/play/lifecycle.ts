@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { UserError } from "../../settings/user-error.js";
 import { IPV6 } from "../../wire/family.js";
 import type { BuildOptions } from "../backends/backend.js";
-import { attempt, inParallel, waitFor } from "../backends/commands.js";
+import { inParallel, tryRun, waitFor } from "../backends/commands.js";
 import { addressCommands, firewallRules, linkWatcherScript } from "../backends/node-setup.js";
 import type { Program } from "../backends/speakers/kind.js";
 import { clientOf, speakerOf } from "../backends/speakers.js";
@@ -14,7 +14,7 @@ import { LAST_LINES, type Lab, START_LIMIT } from "./lab.js";
 const isInDocker = ({ entry }: Lab): boolean => entry.record.backend === "docker";
 
 /** `wired` is awaited before the first router starts. */
-export async function build(
+export async function buildLab(
   lab: Lab,
   options: BuildOptions = {},
   wired?: () => Promise<void> | undefined,
@@ -81,7 +81,7 @@ export async function startRouter(lab: Lab, router: LabNode): Promise<void> {
     // BIRD and FRR open their sockets before they read their configuration.
     await until(() => speaker.metrics(home).catch(() => false), programs);
     for (const [index, { name }] of programs.entries()) {
-      const check = (argv: readonly string[]) => attempt(lab.backend.command(router, argv));
+      const check = (argv: readonly string[]) => tryRun(lab.backend.command(router, argv));
       const refusals = (await speaker.refusals?.(lab.log(router, name).slice(earlier[index]), check, home, name)) ?? [];
       if (refusals.length > 0)
         throw new UserError(

@@ -1,7 +1,7 @@
 /** The story of each refused claim for the report: what the router recorded, with the frames that show it. */
 import { join } from "node:path";
 import { readCapture } from "../../capture/capture-file.js";
-import type { FrameReference, Trace, TraceStep } from "../../capture/replay.js";
+import type { Case, CaseStep, FrameReference } from "../../capture/replay.js";
 import { type AnnouncedRoute, announcedRoutesOf } from "../../capture/responses.js";
 import { samePrefix } from "../../rip/links.js";
 import type { EvidenceView } from "../../router/views.js";
@@ -16,7 +16,7 @@ import { captureOf } from "./output.js";
 import { followProbes, PROBE_LIFETIME_MS, type ProbeRoutes, type SentProbe } from "./packet-routes.js";
 import type { Recording } from "./recorder.js";
 
-const MAX_TRACES = 100;
+const MAX_CASES = 100;
 /** A trace has a claim's first snapshot, and this many of its last. */
 const MAX_REVISIONS = 4;
 
@@ -27,11 +27,11 @@ interface LinkTraffic {
 }
 
 /** The snapshots of one claim on one router, oldest first. */
-type Case = readonly [ClaimSnapshot, ...ClaimSnapshot[]];
+type ClaimHistory = readonly [ClaimSnapshot, ...ClaimSnapshot[]];
 
 /** A trace whose probes have yet to be followed across the network. */
-interface Draft extends Trace {
-  readonly steps: readonly (TraceStep & { readonly sent?: SentProbe | undefined })[];
+interface Draft extends Case {
+  readonly steps: readonly (CaseStep & { readonly sent?: SentProbe | undefined })[];
 }
 
 async function readLinks(router: LabNode, { folder, plan }: Recording): Promise<LinkTraffic> {
@@ -59,18 +59,19 @@ async function readLinks(router: LabNode, { folder, plan }: Recording): Promise<
   return { updates, probes: sent };
 }
 
-const hasAlert = (snapshots: Case): boolean => snapshots.some(({ finding }) => finding?.severity === "alert");
+const hasAlert = (snapshots: ClaimHistory): boolean => snapshots.some(({ finding }) => finding?.severity === "alert");
 
 /** Alerts come first. A refusal makes a case only if it led to no finding. */
-function casesOf({ plan, claims }: Recording): Case[] {
-  const cases = new Map<string, Case>();
+function historiesOf({ plan, claims }: Recording): ClaimHistory[] {
+  const histories = new Map<string, ClaimHistory>();
   for (const snapshot of claims) {
-    const [first, ...later] = cases.get(claimKeyOf(snapshot)) ?? [];
-    if (!first) cases.set(claimKeyOf(snapshot), [snapshot]);
-    else if (snapshot.finding) cases.set(claimKeyOf(snapshot), [first, ...[...later, snapshot].slice(-MAX_REVISIONS)]);
+    const [first, ...later] = histories.get(claimKeyOf(snapshot)) ?? [];
+    if (!first) histories.set(claimKeyOf(snapshot), [snapshot]);
+    else if (snapshot.finding)
+      histories.set(claimKeyOf(snapshot), [first, ...[...later, snapshot].slice(-MAX_REVISIONS)]);
   }
   const routers = [...plan.routers.keys()];
-  return [...cases.values()].sort(
+  return [...histories.values()].sort(
     (a, b) => Number(hasAlert(b)) - Number(hasAlert(a)) || routers.indexOf(a[0].router) - routers.indexOf(b[0].router),
   );
 }
@@ -94,7 +95,7 @@ function probeFor(evidence: EvidenceView, probes: LinkTraffic["probes"]): SentPr
   return probes.filter((each) => isAlike(each) && gap(each) < PROBE_LIFETIME_MS).sort((a, b) => gap(a) - gap(b))[0];
 }
 
-function draftOf(snapshots: Case, traffic: LinkTraffic, { plan: { topology }, began }: Recording): Draft {
+function draftOf(snapshots: ClaimHistory, traffic: LinkTraffic, { plan: { topology }, began }: Recording): Draft {
   const [first] = snapshots;
   const { router, prefix, claimed } = first;
   const neighbor = nodeNameOf(topology, first.neighbor);
@@ -125,13 +126,13 @@ function draftOf(snapshots: Case, traffic: LinkTraffic, { plan: { topology }, be
   return { title, places: [router.name, neighbor], prefix, reported, steps };
 }
 
-function withRoutes(draft: Draft, routes: ReadonlyMap<SentProbe, ProbeRoutes>): Trace {
+function withRoutes(draft: Draft, routes: ReadonlyMap<SentProbe, ProbeRoutes>): Case {
   return { ...draft, steps: draft.steps.map(({ sent, ...step }) => ({ ...step, ...(sent && routes.get(sent)) })) };
 }
 
 /** A finding that no probe led to. */
-function otherTrace({ router, finding }: Recording["findings"][number], { began, plan }: Recording): Trace {
-  const steps: TraceStep[] = [
+function otherCase({ router, finding }: Recording["findings"][number], { began, plan }: Recording): Case {
+  const steps: CaseStep[] = [
     { kind: "verdict", time: (Date.parse(finding.time) - began) / 1000, text: summaryOf(finding) },
   ];
   if (finding.kind === "forwarding-fault") {
@@ -157,19 +158,19 @@ function otherTrace({ router, finding }: Recording["findings"][number], { began,
   };
 }
 
-export async function tracesOf(recording: Recording): Promise<{ traces: Trace[]; omitted: number }> {
-  const all = casesOf(recording);
-  const cases = all.slice(0, MAX_TRACES);
+export async function casesOf(recording: Recording): Promise<{ cases: Case[]; omitted: number }> {
+  const all = historiesOf(recording);
+  const histories = all.slice(0, MAX_CASES);
   const drafts: Draft[] = [];
-  for (const router of new Set(cases.map(([first]) => first.router))) {
+  for (const router of new Set(histories.map(([first]) => first.router))) {
     const traffic = await readLinks(router, recording);
-    for (const [index, each] of cases.entries())
+    for (const [index, each] of histories.entries())
       if (each[0].router === router) drafts[index] = draftOf(each, traffic, recording);
   }
   const probes = drafts.flatMap(({ steps }) => steps.flatMap(({ sent }) => sent ?? []));
   const routes = await followProbes(probes, recording.plan, recording.folder);
-  const traces = drafts.map((draft) => withRoutes(draft, routes));
+  const cases = drafts.map((draft) => withRoutes(draft, routes));
   const others = recording.findings;
-  const shown = others.slice(0, MAX_TRACES).map((each) => otherTrace(each, recording));
-  return { traces: [...shown, ...traces], omitted: all.length - cases.length + others.length - shown.length };
+  const shown = others.slice(0, MAX_CASES).map((each) => otherCase(each, recording));
+  return { cases: [...shown, ...cases], omitted: all.length - histories.length + others.length - shown.length };
 }
