@@ -5,27 +5,33 @@ import { describeChecks } from "../router/explain/sentences.js";
 import { printable } from "../settings/user-error.js";
 import { wrapped } from "./layout.js";
 import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
-import { evidenceLine } from "./tables.js";
+import { evidenceLine, STATE_TEXTS } from "./tables.js";
 
-const MAX_NAMED = 4;
+const MAX_NAMED_DESTINATIONS = 4;
 
-/** A line to copy is never broken. */
+/** The command or setting is never wrapped, so that it can be copied. */
 function remedyLines(remedy: Remedy, socketFlag: string): string[] {
-  if ("command" in remedy) return ["  If it is honest, run:", `    ${printable(remedy.command + socketFlag)}`];
-  const aim = remedy.setting.startsWith("validation") ? "If it is honest" : "To admit it";
-  const place = remedy.setting.startsWith("import") ? "put this rule first" : "add this to the settings";
-  return [`  ${aim}, ${place} and reload:`, `    ${printable(remedy.setting)}`];
+  if ("command" in remedy)
+    return [
+      "  If you know that the claim is correct, accept it with:",
+      `    ${printable(remedy.command + socketFlag)}`,
+    ];
+  const condition = remedy.setting.startsWith("validation")
+    ? "If you know that the claim is correct"
+    : "To accept the claim";
+  const edit = remedy.setting.startsWith("import") ? "put this rule first" : "add this to the settings";
+  return [`  ${condition}, ${edit} and reload:`, `    ${printable(remedy.setting)}`];
 }
 
 function claimLines(claim: ClaimExplanation, socketFlag: string): string[] {
   const { state, metric, why, checks, evidence, traceCommand, remedy } = claim;
   const outcome =
-    state === "in-use" ? `in use at metric ${metric}` : state === "spare" ? `spare at metric ${metric}` : state;
+    state === "in-use" || state === "spare" ? `${STATE_TEXTS[state]} at metric ${metric}` : STATE_TEXTS[state];
   return [
     wrapped(`${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${outcome}`),
     ...(checks ? ["  When the claim arrived or last changed:"] : []),
     ...(checks ? describeChecks(checks) : []).map((sentence) => wrapped(`    ${sentence}`, "  ")),
-    ...evidence.map((each) => wrapped(`  Probe at ${evidenceLine(each)}`, "  ")),
+    ...evidence.map((probe) => wrapped(`  Probe at ${evidenceLine(probe)}`, "  ")),
     ...why.map((sentence) => wrapped(`  ${sentence}`, "  ")),
     ...(traceCommand ? ["  To see where its path goes, run:", `    ${printable(traceCommand + socketFlag)}`] : []),
     ...(remedy ? remedyLines(remedy, socketFlag) : []),
@@ -39,31 +45,31 @@ function announcedLines({ announced }: PrefixExplanation): string[] {
     groups.set(outcome, (groups.get(outcome) ?? new Set<string>()).add(to));
   }
   return [...groups].map(([outcome, to]) => {
-    const more = to.size > MAX_NAMED ? ` and ${to.size - MAX_NAMED} more` : "";
-    return wrapped(`To ${[...to].slice(0, MAX_NAMED).join(", ")}${more} we announce ${outcome}.`, "  ");
+    const more = to.size > MAX_NAMED_DESTINATIONS ? ` and ${to.size - MAX_NAMED_DESTINATIONS} more` : "";
+    return wrapped(`To ${[...to].slice(0, MAX_NAMED_DESTINATIONS).join(", ")}${more} we announce ${outcome}.`, "  ");
   });
 }
 
 export function explanationText({ answer, prefixes, notes }: Explanation, socketFlag = ""): string {
   const sentences = (all: readonly string[]) => all.map((sentence) => wrapped(sentence));
-  const carrier = prefixes.find(({ route }) => route);
-  const silence =
-    prefixes.length === 0 ? ["No neighbor claims it. `riptp show neighbors` lists those who are heard."] : [];
+  const inUse = prefixes.find(({ route }) => route);
+  const unclaimed =
+    prefixes.length === 0 ? ["No neighbor announces it. `riptp show neighbors` lists the known neighbors."] : [];
   const paragraphs = [
-    sentences([answer, ...(carrier?.why ?? silence), ...notes]),
-    ...prefixes.flatMap((each) => [
-      each === carrier ? [] : sentences(each.why),
-      ...each.claims.map((claim) => claimLines(claim, socketFlag)),
-      announcedLines(each),
+    sentences([answer, ...(inUse?.why ?? unclaimed), ...notes]),
+    ...prefixes.flatMap((prefix) => [
+      prefix === inUse ? [] : sentences(prefix.why),
+      ...prefix.claims.map((claim) => claimLines(claim, socketFlag)),
+      announcedLines(prefix),
     ]),
   ];
   return paragraphs.flatMap((lines) => (lines.length > 0 ? lines.join("\n") : [])).join("\n\n");
 }
 
-async function explain(place: string, { socket, json }: { socket: string; json?: boolean }, command: Command) {
-  (await import("../settings/notation.js")).parseAddressOrPrefix(place);
+async function explain(target: string, { socket, json }: { socket: string; json?: boolean }, command: Command) {
+  (await import("../settings/notation.js")).parseAddressOrPrefix(target);
   const { ask } = await import("../daemon/control/client.js");
-  for (const explanation of await ask(socket, "explain", place)) {
+  for (const explanation of await ask(socket, "explain", target)) {
     if (json) printJson(explanation);
     else console.log(explanationText(explanation, socketFlagOf(command)));
   }
@@ -72,8 +78,10 @@ async function explain(place: string, { socket, json }: { socket: string; json?:
 export function addExplain(program: Command): void {
   program
     .command("explain")
-    .description("say why an address goes where it does: every claim, why the winner won, and what would change that")
-    .argument("<address>", "or a prefix")
+    .description(
+      "explain the route to an address: what each neighbor claims, why one claim was chosen, and how to change that",
+    )
+    .argument("<address>", "an address or a prefix")
     .addOption(socketOption())
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp explain 172.20.0.9", "riptp explain 0.0.0.0/0 --json"))

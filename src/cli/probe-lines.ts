@@ -1,4 +1,4 @@
-/** What `show probes` prints. */
+/** The table and the lines that `show probes` prints. */
 import { describeAnswer, describeChecks, describeProbe } from "../router/explain/sentences.js";
 import type { ProbeEventView, ProbeView } from "../router/probe-views.js";
 import { printable } from "../settings/user-error.js";
@@ -12,14 +12,14 @@ export function probesTable(probes: readonly ProbeView[]): string {
   if (probes.length === 0) return "No probes to list.";
   const rows = [
     ["Sent", "Neighbor", "Network", "Kind", "To", "TTL", "Answer"],
-    ...probes.map((each) => [
-      clockTime(each.time),
-      each.neighbor,
-      each.prefix,
-      kindOf(each),
-      each.address,
-      String(each.ttl),
-      describeAnswer(each),
+    ...probes.map((probe) => [
+      clockTime(probe.time),
+      probe.neighbor,
+      probe.prefix,
+      kindOf(probe),
+      probe.address,
+      String(probe.ttl),
+      describeAnswer(probe),
     ]),
   ];
   const widths = rows[0]?.map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0))) ?? [];

@@ -1,4 +1,5 @@
-/** What `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
+/** The tables that `show` prints. The columns follow those of FRR's `show ip rip` and BIRD's `show rip neighbors`. */
+import type { ClaimExplanation } from "../router/explain/claims.js";
 import { describeProbe } from "../router/explain/sentences.js";
 import type { PeerView, QuarantineView } from "../router/peer-views.js";
 import type { ProblemView } from "../router/problems/problem.js";
@@ -7,24 +8,40 @@ import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } 
 import { type Finding, summaryOf } from "../runtime/findings.js";
 import { type Cell, formatTable, wrapped } from "./layout.js";
 
-/** 04:59 is minutes and seconds, then come 3h20m and 12d4h. */
+/** The words for a claim's state. "refused" is printed as "rejected", so that it is not misread as the verdict "refuted". */
+export const STATE_TEXTS: Record<ClaimExplanation["state"], string> = {
+  "in-use": "in use",
+  spare: "spare",
+  held: "held",
+  refused: "rejected by validation",
+  denied: "denied",
+  avoided: "avoided by the forwarding watch",
+};
+
+/** Formats a duration as 04:59 (minutes and seconds), 3h20m or 12d4h. */
 function duration(seconds: number): string {
-  const [minutes, hours] = [Math.floor(seconds / 60), Math.floor(seconds / 3600)];
+  const minutes = Math.floor(seconds / 60);
+  const hours = Math.floor(seconds / 3600);
   const twoDigits = (count: number) => String(count).padStart(2, "0");
   if (hours === 0) return `${twoDigits(minutes)}:${twoDigits(seconds % 60)}`;
   return hours < 24 ? `${hours}h${twoDigits(minutes % 60)}m` : `${Math.floor(hours / 24)}d${hours % 24}h`;
 }
 
-const moment = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
+const dateAndTime = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
 
 export const evidenceLine = (evidence: EvidenceView): string =>
   `${evidence.time.slice(11, 19)}Z ${describeProbe(evidence)}`;
 
 function claimLines(claim: ClaimView): string[] {
   const verdict = claim.measured === null ? claim.verdict : `${claim.verdict}, measured ${claim.measured}`;
-  const head = `  ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${claim.state} (${verdict})`;
+  const head = `  ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${STATE_TEXTS[claim.state]}`;
   const triangle = claim.triangle ? [`    triangle checks on arrival: ${claim.triangle.replace("-", " ")}`] : [];
-  return [head, ...triangle, ...claim.evidence.map((evidence) => `    ${evidenceLine(evidence)}`)];
+  return [
+    head,
+    ...triangle,
+    ...claim.evidence.map((evidence) => `    ${evidenceLine(evidence)}`),
+    `    verdict: ${verdict}`,
+  ];
 }
 
 export function routesTable(routes: readonly RouteView[]): string {
@@ -54,25 +71,25 @@ function sessionRows({ address, interface: name, bfd }: NeighborView): (Cell[] |
 }
 
 export function neighborsTable(neighbors: readonly NeighborView[]): string {
-  const speech = formatTable(
+  const counters = formatTable(
     ["Neighbor", "Interface", "Ver", "Seen", "Routes", "BadPackets", "BadRoutes", "OverLimit"],
-    neighbors.map((each) => [
-      ...[
-        each.address,
-        each.interface,
-        each.family === "ipv6" ? "ng" : each.version,
-        duration(each.lastHeard),
-        each.routes,
-      ],
-      ...[each.badPackets, each.badRoutes, each.overLimit],
+    neighbors.map((neighbor) => [
+      neighbor.address,
+      neighbor.interface,
+      neighbor.family === "ipv6" ? "ng" : neighbor.version,
+      duration(neighbor.lastHeard),
+      neighbor.routes,
+      neighbor.badPackets,
+      neighbor.badRoutes,
+      neighbor.overLimit,
     ]),
   );
   const probed = neighbors.filter(({ record }) => record.probes > 0);
   const verdicts = formatTable(
     ["Neighbor", "Interface", "Probes", "Proven", "Close", "Refuted", "Silent"],
-    probed.flatMap(({ record: { probes, proven, close, refuted, silent }, ...each }) => [
-      [each.address, each.interface, probes, proven, close, refuted, silent],
-      ...(each.suspect ? ["  suspect: a claim is refused on evidence; see riptp show findings"] : []),
+    probed.flatMap(({ record: { probes, proven, close, refuted, silent }, ...neighbor }) => [
+      [neighbor.address, neighbor.interface, probes, proven, close, refuted, silent],
+      ...(neighbor.suspect ? ["  suspect: one of its claims has failed validation; see riptp show findings"] : []),
     ]),
   );
   const sessions = neighbors.flatMap(sessionRows);
@@ -80,10 +97,10 @@ export function neighborsTable(neighbors: readonly NeighborView[]): string {
     ["Neighbor", "Interface", "BFD", "For", "Interval", "Detection", "Failures", "Bad"],
     sessions,
   );
-  return [speech, ...(sessions.length > 0 ? [bfd] : []), ...(probed.length > 0 ? [verdicts] : [])].join("\n\n");
+  return [counters, ...(sessions.length > 0 ? [bfd] : []), ...(probed.length > 0 ? [verdicts] : [])].join("\n\n");
 }
 
-const inRipng = (row: InterfaceView): InterfaceView => ({
+const withRipngNames = (row: InterfaceView): InterfaceView => ({
   ...row,
   name: `${row.name} (ng)`,
   send: row.send.replace("v2", "ng"),
@@ -91,68 +108,68 @@ const inRipng = (row: InterfaceView): InterfaceView => ({
 });
 
 export function interfacesTable(rows: readonly InterfaceView[]): string {
-  const interfaces = rows.map((row) => (row.family === "ipv6" ? inRipng(row) : row));
+  const interfaces = rows.map((row) => (row.family === "ipv6" ? withRipngNames(row) : row));
   const options = formatTable(
     ["Interface", "State", "Addresses", "Cost", "Send", "Recv", "Auth"],
-    interfaces.flatMap(({ addresses: [first = "-", ...more], ...each }) => [
-      [each.name, each.state, first, each.cost, each.send, each.receive, each.auth],
+    interfaces.flatMap(({ addresses: [first = "-", ...more], ...row }) => [
+      [row.name, row.state, first, row.cost, row.send, row.receive, row.auth],
       ...more.map((address) => ["", "", address]),
-      ...(each.fault ? [`  ${each.fault}`] : []),
-      ...(each.bfdFault ? [`  no BFD: ${each.bfdFault}`] : []),
+      ...(row.fault ? [`  ${row.fault}`] : []),
+      ...(row.bfdFault ? [`  no BFD: ${row.bfdFault}`] : []),
     ]),
   );
   const counters = formatTable(
     ["Interface", "Neighbors", "In", "Out", "Unsent", "BadPackets", "BadRoutes"],
-    interfaces.map((each) => [
-      each.name,
-      each.neighbors,
-      each.received,
-      each.sent,
-      each.unsent,
-      each.badPackets,
-      each.badRoutes,
+    interfaces.map((row) => [
+      row.name,
+      row.neighbors,
+      row.received,
+      row.sent,
+      row.unsent,
+      row.badPackets,
+      row.badRoutes,
     ]),
   );
   return `${options}\n\n${counters}`;
 }
 
 /** The trace comes first, because `riptp trust` is harmful if the claim is false. */
-function adviceOn(finding: Finding, socketFlag: string): string[] {
+function suggestedCommands(finding: Finding, socketFlag: string): string[] {
   if (finding.ended) return [];
   const trace = "traceCommand" in finding ? finding.traceCommand : undefined;
   const trust = "command" in finding ? finding.command : undefined;
   return [
     ...(trace ? [`  to see its path: ${trace}${socketFlag}`] : []),
-    ...(trust ? [`  only if it is honest: ${trust}${socketFlag}`] : []),
+    ...(trust ? [`  to accept it, if correct: ${trust}${socketFlag}`] : []),
   ];
 }
 
-const aboutFinding = (each: Finding, socketFlag: string): string[] => [
-  `  ${each.kind}: ${summaryOf(each)}${each.ended ? `; ended ${moment(each.ended)}` : ""}`,
-  ...adviceOn(each, socketFlag),
+const findingLines = (finding: Finding, socketFlag: string): string[] => [
+  `  ${finding.kind}: ${summaryOf(finding)}${finding.ended ? `; ended ${dateAndTime(finding.ended)}` : ""}`,
+  ...suggestedCommands(finding, socketFlag),
 ];
-const findingCells = (each: Finding): string[] => [
-  moment(each.time),
-  each.severity,
-  each.neighbor ?? "-",
-  each.prefix ?? "-",
+const findingCells = (finding: Finding): string[] => [
+  dateAndTime(finding.time),
+  finding.severity,
+  finding.neighbor ?? "-",
+  finding.prefix ?? "-",
 ];
 
 export function findingsTable(findings: readonly Finding[], socketFlag = ""): string {
   if (findings.length === 0) return "No findings.";
-  const rows = findings.flatMap((each) => [findingCells(each), ...aboutFinding(each, socketFlag)]);
+  const rows = findings.flatMap((finding) => [findingCells(finding), ...findingLines(finding, socketFlag)]);
   return formatTable(["Began", "Severity", "Neighbor", "Network"], rows);
 }
 
 export function findingText(finding: Finding, socketFlag: string): string {
-  return [findingCells(finding).join("  "), ...aboutFinding(finding, socketFlag)]
+  return [findingCells(finding).join("  "), ...findingLines(finding, socketFlag)]
     .map((line) => wrapped(line, "  "))
     .join("\n");
 }
 
 export function problemsText(problems: readonly ProblemView[]): string {
   const lines = problems.flatMap(({ kind, family, interface: name, since, text }) => [
-    `Problem: ${kind}${name ? ` on ${name}` : ""}${family === "ipv6" ? " in IPv6" : ""}, since ${moment(since)}`,
+    `Problem: ${kind}${name ? ` on ${name}` : ""}${family === "ipv6" ? " in IPv6" : ""}, since ${dateAndTime(since)}`,
     ...text.split("\n").map((line) => `  ${line}`),
   ]);
   return lines.map((line) => wrapped(line)).join("\n") || "No problems.";
@@ -164,7 +181,7 @@ export function summaryText({ validation, uptime, interfaces, routes, claims, ..
       .flatMap(([kind, count]) => (count > 0 ? `${count} ${kind}` : []))
       .join(", ") || "none";
   const { alert, notice } = rest.openFindings;
-  const see = (isWorth: boolean, subject: string) => (isWorth ? `; see riptp show ${subject}` : "");
+  const see = (hasDetails: boolean, subject: string) => (hasDetails ? `; see riptp show ${subject}` : "");
   const open = counts({ [alert === 1 ? "alert" : "alerts"]: alert, [notice === 1 ? "notice" : "notices"]: notice });
   const lines = [
     ["Running for", duration(uptime)],
@@ -172,17 +189,21 @@ export function summaryText({ validation, uptime, interfaces, routes, claims, ..
     ["Interfaces", counts(interfaces)],
     ["Neighbors", String(rest.neighbors)],
     ["Routes", counts(routes)],
-    ["Doubted claims", counts(claims) + see(claims.held + claims.refused > 0, "routes --doubted")],
+    [
+      "Doubted claims",
+      counts({ held: claims.held, rejected: claims.refused }) +
+        see(claims.held + claims.refused > 0, "routes --doubted"),
+    ],
     ["Open findings", open + see(alert + notice > 0, "findings")],
     ...(rest.quarantined > 0 ? [["In quarantine", rest.quarantined + see(true, "quarantine")]] : []),
   ];
   const figures = lines.map(([name = "", value]) => wrapped(`${name.padEnd(16)}${value}`, " ".repeat(16)));
-  // A daemon of an earlier release tells of none.
+  // A daemon of an earlier release sends no `problems` field.
   return [...(rest.problems?.length > 0 ? [problemsText(rest.problems), ""] : []), ...figures].join("\n");
 }
 
 export function peersTable(peers: readonly PeerView[]): string {
-  if (peers.length === 0) return "No peers: the settings name no keyring.";
+  if (peers.length === 0) return "There are no peers, because the settings name no keyring.";
   const rows = peers.map(({ id, state, hops, addresses, links }) => [
     id,
     state,
@@ -200,12 +221,12 @@ export function peersTable(peers: readonly PeerView[]): string {
 }
 
 export function quarantineTable(entries: readonly QuarantineView[]): string {
-  if (entries.length === 0) return "Nobody is in quarantine.";
+  if (entries.length === 0) return "No router is in quarantine.";
   const rows = entries.map(({ target, time, operator, neighbors }) => [
     target,
-    moment(time),
+    dateAndTime(time),
     operator ?? "this router",
     neighbors.join(" ") || "-",
   ]);
-  return formatTable(["Router", "Since", "By", "Cut off here"], rows);
+  return formatTable(["Router", "Since", "Ordered by", "Blocked addresses"], rows);
 }

@@ -1,14 +1,17 @@
-/** What every method reports. The log, `show`, the metrics and the reports all read this one type. */
+/**
+ * A finding is an alert or a notice about another router's routes or forwarding. Validation, the audit and the forwarding
+ * watch raise findings. The log, `show`, the metrics and the lab reports all read them from here.
+ */
 import type { Clock } from "./clock.js";
 import type { ThrottledLog } from "./log.js";
 
-/** A notice blames nobody. */
+/** An alert needs the operator's attention. A notice reports a doubt, and blames nobody. */
 export type Severity = "alert" | "notice";
 
 interface AboutNeighbor {
   readonly neighbor: string;
   readonly interface: string;
-  /** What accepts the claim, if it is honest. Null in a mode that remembers nothing. */
+  /** The command that accepts the claim, if it is honest. It is null in the strict mode, which has no `riptp trust`. */
   readonly command: string | null;
 }
 
@@ -21,37 +24,37 @@ interface AboutClaim extends AboutNeighbor {
 
 export interface FalseDistance extends AboutClaim {
   readonly kind: "false-distance";
-  /** The metric that the neighbor should have announced; the least it can be, unless `exact`. */
+  /** The metric that the neighbor should have announced. It is a lower bound unless `exact` is true. */
   measured: number;
   exact: boolean;
 }
 
-/** Nothing answers by this way, while the same address answers by another: a black hole, or a firewall. */
+/** An address is silent on this path and answers on another. The cause is a black hole or a firewall. */
 export interface SilentPath extends AboutClaim {
   readonly kind: "silent-way";
 }
 
-/** It is new or lowered, and no probe has spoken for or against it. */
+/** The claim is new or lowered, and no probe has confirmed or contradicted it. */
 export interface UnprovenClaim extends AboutClaim {
   readonly kind: "unproven-claim";
 }
 
-/** Somebody answers for the prefix by this way, while an owner's signed answers come by another. */
+/** Something on this path answers for the prefix, while an owner's signed answers come through another path. */
 export interface Impostor extends AboutClaim {
   readonly kind: "impostor";
-  /** By the keyring. */
+  /** The ids of the routers that own the prefix according to the keyring. */
   readonly owners: readonly string[];
 }
 
-/** Stands for a neighbor's further findings of one severity, once a few have been reported. */
+/** Replaces a neighbor's further findings of one severity, once a few have been reported singly. */
 export interface ManyClaims extends AboutNeighbor {
   readonly kind: "many-claims";
   readonly prefix: null;
-  /** The most that it has stood for. */
+  /** The largest number of claims that this finding has covered at one time. */
   claims: number;
 }
 
-/** No network explains what the neighbors say. That blames none of them. */
+/** No network could have the distances that the neighbors announce. The audit cannot tell which router is wrong. */
 export interface InconsistentState {
   readonly kind: "inconsistent-state";
   readonly neighbor: null;
@@ -63,10 +66,10 @@ export interface InconsistentState {
 
 export interface ForwardingFault {
   readonly kind: "forwarding-fault";
-  /** Our next hop into the segment, if we are beside it. */
+  /** Our next hop into the segment, if the segment is adjacent to this router. */
   readonly neighbor: string | null;
   readonly prefix: string | null;
-  /** Routers' ids. One of them is faulty. */
+  /** The ids of consecutive routers on a path, one of which is faulty. */
   readonly segment: readonly string[];
   readonly evidence: Readonly<Record<string, string | number>>;
   readonly summary: string;
@@ -85,19 +88,19 @@ export type FindingDetails = (
 };
 
 export type Finding = FindingDetails & {
-  /** ISO 8601. */
+  /** The time at which the finding began, in ISO 8601. */
   readonly time: string;
-  /** Null while it lasts. */
+  /** The time at which the finding ended, or null while it is open. */
   ended: string | null;
   /** The last router that answers on a path that ends early. It is null until a trace has found one. */
   lastHop: string | null;
 };
 
-/** Whether it is about one neighbor's claim to one prefix. */
+/** Whether the finding is about one neighbor's claim to one prefix. */
 export const isAboutClaim = (finding: Finding): finding is Extract<Finding, { claimed: number }> =>
   "claimed" in finding;
 
-/** As commands take it: a link-local address with its interface. */
+/** Returns the neighbor in the form that commands take, in which a link-local address includes its interface. */
 export function neighborNameOf(details: FindingDetails): string | null {
   const isLinkLocal = "interface" in details && /^fe[89ab].:/.test(details.neighbor);
   return isLinkLocal ? `${details.neighbor}%${details.interface}` : details.neighbor;
@@ -110,17 +113,23 @@ export function summaryOf(finding: FindingDetails & Partial<Pick<Finding, "lastH
 }
 
 function describe(details: FindingDetails): string {
-  if (details.kind === "silent-way") return `claimed ${details.claimed}, and is silent while another way answers`;
-  if (details.kind === "unproven-claim") return `claimed ${details.claimed}, and no probe has confirmed it`;
-  if (details.kind === "many-claims")
-    return `further claims of this neighbor are ${details.severity === "alert" ? "refused" : "in doubt"}`;
-  if (details.kind === "impostor")
-    return `claimed ${details.claimed}, and answers without the signature of ${details.owners.join(" or ")}`;
-  if (details.kind !== "false-distance") return details.summary;
-  return `claimed ${details.claimed}, measured ${details.measured}${details.exact ? "" : " or more"}`;
+  switch (details.kind) {
+    case "false-distance":
+      return `claimed ${details.claimed}, measured ${details.measured}${details.exact ? "" : " or more"}`;
+    case "silent-way":
+      return `claimed ${details.claimed}, but probes get no answer on this path, and do on another`;
+    case "unproven-claim":
+      return `claimed ${details.claimed}, but no probe has confirmed that metric`;
+    case "impostor":
+      return `claimed ${details.claimed}, but the answers on this path are not signed by the owner, ${details.owners.join(" or ")}`;
+    case "many-claims":
+      return `more claims of this neighbor ${details.severity === "alert" ? "have failed validation" : "are in doubt"}, and are not listed one by one`;
+    default:
+      return details.summary;
+  }
 }
 
-/** Past this many, the oldest that has ended is dropped; or else the oldest notice, or the oldest of all. */
+/** Beyond this many findings, the oldest ended one is dropped, or else the oldest notice, or else the oldest of all. */
 const MAX_KEPT = 1000;
 
 export class Findings {
@@ -133,7 +142,7 @@ export class Findings {
     private readonly log: ThrottledLog,
   ) {}
 
-  /** Oldest first. */
+  /** Returns the findings that are kept, the oldest first. */
   all(): readonly Finding[] {
     return this.kept;
   }
@@ -142,23 +151,24 @@ export class Findings {
     const finding: Finding = { time: this.timestamp(), ...details, lastHop: null, ended: null };
     this.kept.push(finding);
     if (this.kept.length > MAX_KEPT) {
-      const ended = this.kept.findIndex((each) => each.ended !== null);
-      const notice = this.kept.findIndex((each) => each.severity === "notice");
+      const ended = this.kept.findIndex((kept) => kept.ended !== null);
+      const notice = this.kept.findIndex((kept) => kept.severity === "notice");
       this.kept.splice(ended >= 0 ? ended : Math.max(0, notice), 1);
     }
     this.raised[finding.severity]++;
     this.open[finding.severity]++;
     const fields = () => ({ ...details, summary: summaryOf(details) });
-    // Each has a rate limit of its own, so that notices cannot crowd out an alert.
+    // Each log message has a rate limit of its own, so that notices cannot crowd out an alert.
     if (finding.severity === "alert") this.log.warn("finding", fields);
     else this.log.info("notice", fields);
     return finding;
   }
 
-  /** Makes an open finding follow the latest exact measurement. A bound replaces only a lower bound. */
+  /** Updates an open finding with a new measurement. A lower bound never replaces an exact value or a higher bound. */
   refine(finding: FalseDistance, { measured, exact }: Pick<FalseDistance, "measured" | "exact">): void {
-    // The finding names the metric that was claimed when it opened, and must stay a charge against that.
-    if ((!exact && (finding.exact || measured < finding.measured)) || measured <= finding.claimed) return;
+    const isLessPrecise = !exact && (finding.exact || measured < finding.measured);
+    // The finding names the metric that was claimed when it opened, so `measured` must stay above that metric.
+    if (isLessPrecise || measured <= finding.claimed) return;
     finding.measured = measured;
     finding.exact = exact;
   }

@@ -95,7 +95,7 @@ describe("a route that a third router announces with x as its next hop", () => {
 test("show neighbors, explain and the log tell of a failure", () => {
   const { world } = diamond();
   const explained = () => explanationText(explain(world.router("r"), ip("172.20.0.9"))).replace(/\s+/g, " ");
-  expect(explained()).toContain("BFD would notice its loss in 300 ms.");
+  expect(explained()).toContain("BFD would detect the loss of this neighbor in 300 ms.");
   world.setLoss("r", "p", 100);
   world.pass(5.3);
   const p = world.address("p", "r");

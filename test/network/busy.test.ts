@@ -57,7 +57,7 @@ describe.concurrent("on a busy host, the daemon", () => {
     const others = Object.keys(many(3000, 1, "30.0.0.0")).map((prefix) => `route add ${prefix} via 10.0.1.1 proto bgp`);
     await world.ip("r", ...others, "route add blackhole 172.30.0.0/25 proto bgp");
     const explained = await world.riptp("r", "explain", "172.30.0.9", "--socket", join(home, "riptp.sock"));
-    expect(explained.stdout).toContain("The kernel has a route to 172.30.0.0/25 that is not ours");
+    expect(explained.stdout).toContain("a kernel route to 172.30.0.0/25 that riptp did not install");
     await world.reconfigure("r", { "originate-default": { "when-route": "30.0.7.0/24" } });
     await tells("0.0.0.0/0", 1);
     await world.reconfigure("r", { redistribute: { kernel: true } });

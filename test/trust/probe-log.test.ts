@@ -79,6 +79,6 @@ test("the strict mode explains a NACK with its probe, and an update that Thresh_
   x.claim(many(5, 1));
   world.pass(5);
   const texts = prefixes.map(textOf);
-  for (const text of texts) expect(text).toContain("2 of the entries drew a NACK, and Thresh_Drop is 2");
+  for (const text of texts) expect(text).toContain("2 of its entries got a NACK, and Thresh_Drop is 2");
   expect(texts.filter((text) => text.includes("Probe at"))).toHaveLength(2);
 });

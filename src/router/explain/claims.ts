@@ -1,4 +1,4 @@
-/** What has become of one neighbor's claim, why, and what would admit it. */
+/** Explains one neighbor's claim: what the router did with it, why, and how the operator can have it accepted. */
 
 import { type Claim, HELD } from "../../rip/claims.js";
 import type { Denial } from "../../rip/denials.js";
@@ -13,31 +13,31 @@ import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
 import { type ClaimView, checksView, claimView, evidenceView } from "../views.js";
 
-/** A command to run, or YAML to merge into the settings. A rule goes in front of the others. */
+/** A command to run, or YAML to merge into the settings. An import rule must be put before the existing ones. */
 export type Remedy = { readonly command: string } | { readonly setting: string };
 
 export interface ClaimExplanation extends Omit<ClaimView, "state"> {
-  /** Beside those of `show routes`: "denied" is kept out of the table, and "avoided" is the watch's doing. */
+  /** The states of `show routes`, plus "denied" (kept out of the table) and "avoided" (by the forwarding watch). */
   readonly state: ClaimView["state"] | "denied" | "avoided";
-  /** Our metric if it were believed. */
+  /** The imported metric: our metric through this claim, before validation changes it. */
   readonly faceValue: number;
-  /** The import rule that it met. */
+  /** The name of the import rule that matched the claim. */
   readonly rule: string | null;
-  /** Whether the way is accepted. Null where the mode remembers nothing. */
+  /** Whether the path is accepted. It is null in a validation mode that keeps no baselines. */
   readonly familiar: boolean | null;
-  /** Sentences. */
+  /** The reasons for the claim's state, in whole sentences. */
   readonly why: readonly string[];
   /** The command that shows where the path goes. It is given if the remedy would accept a claim that probes doubt. */
   readonly traceCommand: string | null;
   readonly remedy: Remedy | null;
 }
 
-/** An interface's name can hold nearly anything, and YAML takes a colon at the end of an address for that of a key. */
+/** Quotes text where YAML needs it: an interface name can hold nearly anything, and a trailing colon would make a key. */
 const yamlText = (text: string): string => (/^[\w.:%-]*\w$/.test(text) ? text : JSON.stringify(text));
 
 const exemption = (prefix: string): Remedy => ({ setting: `validation: {exempt: {prefixes: [${prefix}]}}` });
 
-/** "sets the tag to 7 and adds 2" */
+/** Describes what a rule does, for example "adds 2 to the metric and sets the tag to 7". */
 export function effectOf({ action, setMetric, addMetric, setTag, setNextHop }: Rule): string {
   const effects = [
     setMetric !== undefined && `sets the metric to ${setMetric}`,
@@ -48,112 +48,139 @@ export function effectOf({ action, setMetric, addMetric, setTag, setNextHop }: R
   return action === "deny" ? "denies it" : effects.filter(Boolean).join(" and ") || "permits it";
 }
 
-function policyOf(router: Router, neighbor: Neighbor, announced: RouteFacts): { rule: Rule; why: string[] } {
+function explainPolicy(router: Router, neighbor: Neighbor, announced: RouteFacts): { rule: Rule; why: string[] } {
   const rule = router.speaker.rib.importRule(neighbor, announced);
   const { settings, host } = neighbor.link.interface;
-  const isDear = settings.cost > 1 && rule.action === "permit" && rule.setMetric === undefined;
+  const addsCost = settings.cost > 1 && rule.action === "permit" && rule.setMetric === undefined;
   const why = [
-    ...(isDear ? [`The cost of ${host.name} is ${settings.cost}.`] : []),
+    ...(addsCost ? [`Interface ${host.name} has a cost of ${settings.cost}.`] : []),
     ...(rule.name ? [`${rule.name.replace("import", "Import")} ${effectOf(rule)}.`] : []),
   ];
   return { rule, why };
 }
 
-function verdictText(
-  { verdict, measured, state, evidence }: ClaimView,
-  prefix: string,
-  atLeast: number | undefined,
-  basis?: ClaimStatus,
-): string {
-  if (basis?.reason === "unsigned") return "Refuted: no owner's signed answer comes this way.";
-  if (verdict === "refuted" && measured !== null && evidence.at(-1)?.answer === "returned")
-    return `Refuted: its path leads back through this router. With our own path added to that, it should claim ${measured}.`;
-  if (verdict === "refuted" && measured !== null && atLeast !== undefined && atLeast < measured)
-    return `Refuted: probes measure ${measured}. The address that answered may be a host behind the last router, so it should claim ${atLeast} or more.`;
-  if (verdict === "refuted" && measured !== null) return `Refuted: probes show that it should claim ${measured}.`;
-  if (verdict === "untested" && prefix.endsWith("/0"))
-    return "Not probed: a default route needs an entry in validation.probe-addresses.";
-  return {
-    untested: state === "spare" ? "Not probed, since it would carry no traffic." : "Not probed yet.",
-    proven: "Proven: probes find it within the distance claimed.",
-    close: "Close: probes find it one hop farther, as a host behind the last router is.",
-    refuted: "Refuted: probes find it farther away than claimed, or not at all.",
-    silent: "Silent: no probe is answered this way.",
-    exempt: "The settings exempt it from probes.",
-  }[verdict];
+/** Says what the probes found that contradicts the claim. `atLeast` is given if `measured` may be too high. */
+function refutationText({ claimed, measured, evidence }: ClaimView, atLeast: number | undefined): string {
+  if (measured === null)
+    return `Probes did not reach the network within the claimed metric of ${claimed}: it is farther away, or the path loops or ends early.`;
+  // Only a path that leads back to us can be refuted without measuring more than was claimed.
+  if (evidence.at(-1)?.answer === "returned" || measured <= claimed) {
+    const loop = "Probes came back to this router, so the neighbor's path leads through us.";
+    return measured > claimed
+      ? `${loop} That loop plus our own route comes to metric ${measured}, not ${claimed}.`
+      : `${loop} Its metric is not too low, but using it would create a routing loop.`;
+  }
+  const comparison = `The neighbor announces metric ${claimed}, but probes measured ${measured}.`;
+  if (atLeast === undefined || atLeast >= measured) return comparison;
+  return `${comparison} The address that answered may be a host behind the last router, so the true metric is ${atLeast} or more.`;
+}
+
+function verdictText(view: ClaimView, prefix: string, atLeast: number | undefined, status?: ClaimStatus): string {
+  if (status?.reason === "unsigned")
+    return "Verdict: refuted. No answer signed by an owner of the prefix comes through this neighbor.";
+  switch (view.verdict) {
+    case "untested":
+      if (prefix.endsWith("/0"))
+        return "The claim is not probed, because a default route needs an entry in validation.probe-addresses.";
+      return view.state === "spare"
+        ? "The claim is not probed, because it would carry no traffic."
+        : "The claim has not been probed yet.";
+    case "proven":
+      return "Verdict: proven. Probes reached the network within the claimed distance.";
+    case "close":
+      return "Verdict: close. Probes were answered one hop farther away than claimed, which is normal for a host behind the last router.";
+    case "refuted":
+      return `Verdict: refuted. ${refutationText(view, atLeast)}`;
+    case "silent":
+      return "Verdict: silent. The network does not answer probes sent through this neighbor.";
+    case "exempt":
+      return "The claim is not probed, because it matches validation.exempt.";
+  }
 }
 
 function acceptanceText({ acceptance, isTrusted }: ClaimStatus): string {
-  if (isTrusted) return "The way is accepted, since you trust it.";
+  if (isTrusted) return "The path is accepted, because an operator ran `riptp trust` for it.";
   return {
-    new: "The way is new, and not accepted yet.",
-    unconfirmed: "The way is accepted, since it was there at first use.",
-    confirmed: "The way is accepted, since it has answered from where the prefix is known to lie.",
-    lowered: "The claim is lower than the way was accepted at.",
-    doubted: "The way is accepted only if it measures true.",
+    new: "The path is new, and has not been accepted yet.",
+    unconfirmed: "The path is accepted without proof, because it was trusted on first use.",
+    confirmed: "The path is accepted, because it has answered probes from the distance expected for this prefix.",
+    lowered: "The neighbor has lowered its metric since the path was accepted, and the new metric is not accepted yet.",
+    doubted: "Probes must confirm this path's metric, because of `riptp distrust` or first-use: doubt.",
   }[acceptance];
 }
 
-/** What the decision has made of the claim, to follow "it is" or "it would be". */
-function rulingText(router: Router, claim: Claim, { reason, coveringRoute: cover }: ClaimStatus): string | undefined {
+/** Describes what validation decided, in words that follow "the claim is" or "the claim would be". */
+function decisionText(router: Router, claim: Claim, { reason, coveringRoute }: ClaimStatus): string | undefined {
   const { routes, claims } = router.speaker.rib;
   const isInUse = claims.isInUse(claim) && router.mode !== "observe";
-  const covering = cover === undefined ? "the covering route" : formatPrefix(routes.prefix(cover));
-  const awaited = isInUse ? "kept at its old metric and next hop until its verdict" : "held until its verdict";
+  const covering = coveringRoute === undefined ? "the covering route" : formatPrefix(routes.prefix(coveringRoute));
+  const awaited = `${isInUse ? "kept at its previous metric and next hop" : "held"} until probing has finished`;
   return {
     "as-announced": claims.rank(claim) === HELD ? awaited : undefined,
     awaited,
-    unproven: "passed on dearer, so that other routers prefer a way that answers",
-    measured: "priced at the measured distance, and made to lose ties",
-    "last-resort": "used only if there is no other way",
-    covered: `kept out, and its traffic stays with ${covering}`,
-    unsigned: "refused while another way leads to an owner",
+    unproven: "usable, but advertised with a higher metric, so that other routers prefer a path that answers probes",
+    measured: "ranked by its measured metric, behind any other claim with that metric",
+    "last-resort": "used only if there is no other path",
+    covered: `kept out of the routing table, and its traffic keeps following ${covering}`,
+    unsigned: "rejected for as long as another path leads to an owner of the prefix",
   }[reason];
 }
 
-/** Says what became of an entry in the strict mode. */
+/** Says why the strict mode discarded an entry. */
 function discardText({ nack, droppedUpdate }: Discard): string[] {
-  const measured = nack?.measured === undefined ? "" : ` It should have claimed ${nack.measured}.`;
+  const measured = nack?.measured === undefined ? "" : ` The measured metric is ${nack.measured}.`;
   const { nacks, threshold } = droppedUpdate ?? {};
   return [
     ...(nack
-      ? [`Its probe did not confirm it. The strict mode counts that as a NACK, and discards the entry.${measured}`]
+      ? [`The probe did not confirm the claim. Strict mode counts that as a NACK, and discards the entry.${measured}`]
       : []),
     ...(droppedUpdate
-      ? [`Its whole update was dropped: ${nacks} of the entries drew a NACK, and Thresh_Drop is ${threshold}.`]
+      ? [`The whole update was dropped: ${nacks} of its entries got a NACK, and Thresh_Drop is ${threshold}.`]
       : []),
   ];
 }
 
 export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
   const { rib } = router.speaker;
-  const [view, route, neighbor] = [claimView(router, claim), rib.claims.route(claim), rib.claims.neighbor(claim)];
+  const view = claimView(router, claim);
+  const route = rib.claims.route(claim);
+  const neighbor = rib.claims.neighbor(claim);
   const prefix = formatPrefix(rib.routes.prefix(route));
-  const { rule, why } = policyOf(router, neighbor, rib.announced(claim));
-  const isContender = rib.routes.isLearned(route);
-  const basis = isContender && router.validator?.canProbe ? router.validator?.statusOf(claim) : undefined;
-  const ruling = basis && rulingText(router, claim, basis);
+  const { rule, why } = explainPolicy(router, neighbor, rib.announced(claim));
+  const isLearned = rib.routes.isLearned(route);
+  const status = isLearned && router.validator?.canProbe ? router.validator?.statusOf(claim) : undefined;
+  const decision = status && decisionText(router, claim, status);
   const isAvoided = view.state !== "in-use" && rib.influence().deprefers?.(route)?.has(neighbor.id);
   const gateway = rib.claims.gateway(claim);
-  if (gateway !== neighbor.address) why.push(`Its next hop is ${formatAddress(gateway)}.`);
+  if (gateway !== neighbor.address) why.push(`The neighbor names ${formatAddress(gateway)} as the next hop.`);
   const session = view.state === "in-use" ? router.bfd.of(neighbor)?.session : undefined;
-  if (session?.state === "up") why.push(`BFD would notice its loss in ${Math.round(session.detectionTime ?? 0)} ms.`);
-  if (router.validator && isContender)
+  if (session?.state === "up")
+    why.push(`BFD would detect the loss of this neighbor in ${Math.round(session.detectionTime ?? 0)} ms.`);
+  if (router.validator && isLearned)
     why.push(
       router.validator.canProbe
-        ? verdictText(view, prefix, router.validator.record(claim).atLeast, basis)
-        : "Not probed: this router has no global address.",
+        ? verdictText(view, prefix, router.validator.record(claim).atLeast, status)
+        : "The claim is not probed, because this router has no global address to probe from.",
     );
   const discard = router.validator?.discardOf(neighbor, rib.routes.prefix(route));
   if (discard?.checks.check1.metric === view.claimed)
-    why.push("The neighbor has repeated the claim, and that did not refresh it.", ...discardText(discard));
-  if (basis?.signer) why.push(`The owner ${basis.signer} signs its answers this way.`);
-  if (basis && view.verdict !== "exempt") why.push(acceptanceText(basis));
-  if (basis && router.validator?.isSuspect(neighbor))
-    why.push("The neighbor is suspect, since a claim of its own has failed.");
-  if (ruling) why.push(router.mode === "observe" ? `Under enforce it would be ${ruling}.` : `So it is ${ruling}.`);
-  if (isAvoided) why.push("The forwarding watch suspects its path: see `riptp show findings`.");
-  const isCured = !basis || (!basis.isReported && (basis.reason === "as-announced" || basis.reason === "awaited"));
+    why.push(
+      "The neighbor has repeated the claim, but the repetition did not reset the route's timeout.",
+      ...discardText(discard),
+    );
+  if (status?.signer) why.push(`Answers through this neighbor are signed by ${status.signer}, an owner of the prefix.`);
+  if (status && view.verdict !== "exempt") why.push(acceptanceText(status));
+  if (status && router.validator?.isSuspect(neighbor))
+    why.push("The neighbor is suspect: one of its claims has failed, so all of them are checked more strictly.");
+  if (decision)
+    why.push(
+      router.mode === "observe"
+        ? `In enforce mode, the claim would be ${decision}.`
+        : `As a result, the claim is ${decision}.`,
+    );
+  if (isAvoided) why.push("The forwarding watch suspects a router on this path. See `riptp show findings`.");
+  const needsRemedy =
+    status && (status.isReported || (status.reason !== "as-announced" && status.reason !== "awaited"));
   const trust = { command: trustCommand(neighbor, prefix) };
   return {
     ...view,
@@ -162,38 +189,43 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
     state: isAvoided ? "avoided" : view.state,
     faceValue: rib.claims.importedMetric(claim),
     rule: rule.name ?? null,
-    familiar: basis ? basis.acceptance === "unconfirmed" || basis.acceptance === "confirmed" : null,
+    familiar: status ? status.acceptance === "unconfirmed" || status.acceptance === "confirmed" : null,
     why,
-    traceCommand: isCured ? null : traceCommand(neighbor, prefix),
-    remedy: isCured ? null : trust,
+    traceCommand: needsRemedy ? traceCommand(neighbor, prefix) : null,
+    remedy: needsRemedy ? trust : null,
   };
 }
 
-function causeOf(router: Router, denial: Denial, rule: Rule): [why: string | undefined, Remedy | null] {
+function denialCause(router: Router, denial: Denial, rule: Rule): [why: string | undefined, Remedy | null] {
   const { neighbor, cause, metric } = denial;
   const { claims, settings } = router.speaker.rib;
   const prefix = formatPrefix(denial);
-  if (cause === "influence") return ["A recovery from false state is under way, and ends within seconds.", null];
-  if (cause === "discarded") return ["The strict mode discards it, since no probe has proven it.", exemption(prefix)];
+  if (cause === "influence")
+    return ["The claim is ignored for a few seconds, while the routes from a quarantined router are cleared.", null];
+  if (cause === "discarded")
+    return ["Strict mode discards the claim, because no probe has confirmed it.", exemption(prefix)];
   if (cause === "limit") {
     const { routes, routesPerNeighbor } = settings.limits;
     const [key, limit] = claims.size >= routes ? ["routes", routes] : ["routes-per-neighbor", routesPerNeighbor];
-    return [`It is over limits.${key}.`, { setting: `limits: {${key}: ${Math.min(2 * limit, 16_000_000)}}` }];
+    return [
+      `The claim is not stored, because limits.${key} has been reached.`,
+      { setting: `limits: {${key}: ${Math.min(2 * limit, 16_000_000)}}` },
+    ];
   }
-  const { settings: own, host } = neighbor.link.interface;
-  const tooFar = "The metric comes to 16, which means unreachable.";
-  if (metric + own.cost < INFINITY) {
+  const { settings: interfaceSettings, host } = neighbor.link.interface;
+  const tooFar = "Our metric through this neighbor would be 16, which means unreachable.";
+  if (metric + interfaceSettings.cost < INFINITY) {
     const setting = `import: [{prefixes: ${prefix}, from: ${yamlText(neighbor.uniqueName)}}]`;
     return [rule.action === "deny" ? undefined : tooFar, { setting }];
   }
-  const cheaper = { setting: `interfaces: [{name: ${JSON.stringify(host.name)}, cost: ${INFINITY - 1 - metric}}]` };
-  return [tooFar, metric + 1 < INFINITY ? cheaper : null];
+  const lowerCost = { setting: `interfaces: [{name: ${JSON.stringify(host.name)}, cost: ${INFINITY - 1 - metric}}]` };
+  return [tooFar, metric + 1 < INFINITY ? lowerCost : null];
 }
 
 export function explainDenial(router: Router, denial: Denial): ClaimExplanation {
   const { neighbor, metric } = denial;
-  const { rule, why } = policyOf(router, neighbor, denial);
-  const [cause, remedy] = causeOf(router, denial, rule);
+  const { rule, why } = explainPolicy(router, neighbor, denial);
+  const [cause, remedy] = denialCause(router, denial, rule);
   const discard = denial.cause === "discarded" ? router.validator?.discardOf(neighbor, denial) : undefined;
   if (discard) why.push(...discardText(discard));
   else if (cause) why.push(cause);
@@ -213,7 +245,7 @@ export function explainDenial(router: Router, denial: Denial): ClaimExplanation 
     familiar: null,
     why,
     traceCommand: discard?.nack ? traceCommand(neighbor, formatPrefix(denial)) : null,
-    // An entry that was dropped with its update needs nothing itself.
+    // An entry that was dropped only because of other entries in its update needs no remedy of its own.
     remedy: discard && !discard.nack ? null : remedy,
   };
 }

@@ -1,4 +1,7 @@
-/** `riptp explain`: why an address goes where it does. `claims` explains each claim, and this file the choice. */
+/**
+ * `riptp explain` says why the traffic to an address goes where it does. This file explains the choice between the
+ * claims to a prefix and what we advertise, and claims.ts explains each single claim.
+ */
 import { NONE } from "../../rip/columns.js";
 import { type Denial, MAX_DENIALS } from "../../rip/denials.js";
 import type { Announcement } from "../../rip/output.js";
@@ -11,149 +14,162 @@ import { type ClaimExplanation, effectOf, explainClaim, explainDenial } from "./
 
 export interface PrefixExplanation {
   readonly prefix: string;
-  /** Null if it has none in use. */
+  /** The route in use, or null if there is none. */
   readonly route: RouteView | null;
-  /** Null where the mode remembers nothing. */
+  /** Whether the prefix is protected. It is null in a validation mode that keeps no baselines. */
   readonly guarded: boolean | null;
-  /** Sentences: where it goes, why the winner won, and whether it is guarded. */
+  /** Sentences that say why the route was chosen, and whether the prefix is protected. */
   readonly why: readonly string[];
-  /** The winners first. */
+  /** The claims in use come first. */
   readonly claims: readonly ClaimExplanation[];
-  /** What our neighbors are told. The metric is null where the route is left out. */
+  /** What we advertise to our neighbors. The metric is null where the route is left out. */
   readonly announced: readonly { readonly to: string; readonly metric: number | null; readonly why: string | null }[];
 }
 
 export interface Explanation {
   readonly asked: string;
-  /** One sentence. */
+  /** One sentence that says where the traffic goes. */
   readonly answer: string;
-  /** The route that carries it, and then the longer prefixes that are claimed and not in use. */
+  /** The longest matching route, followed by any more-specific prefixes that are claimed but not in use. */
   readonly prefixes: readonly PrefixExplanation[];
   readonly notes: readonly string[];
 }
 
-const MAX_FAILURES = 4;
+const MAX_BFD_NOTES = 4;
 
-const ORIGINS: Record<Exclude<Origin, "rip" | Protocol>, string> = {
-  interface: "is a network of this router",
-  connected: "is a network of this router, announced by redistribute.connected",
-  static: "has a static route in the kernel, announced by redistribute.static",
-  kernel: "has another program's route in the kernel, announced by redistribute.kernel",
-  originate: "is announced by originate, which gives it no route",
-  default: "is announced by originate-default, which gives it no route",
-  summary: "is a summary of this router, which discards what none of its parts covers",
+const ORIGIN_TEXTS: Record<Exclude<Origin, "rip" | Protocol>, string> = {
+  interface: "is directly connected",
+  connected: "is directly connected, and is advertised because of redistribute.connected",
+  static: "has a static route in the kernel, and is advertised because of redistribute.static",
+  kernel: "has a kernel route from another program, and is advertised because of redistribute.kernel",
+  originate: "is advertised because of the setting originate, which installs no route",
+  default: "is advertised because of the setting originate-default, which installs no route",
+  summary: "is a summary that this router advertises; traffic that matches no more-specific route is discarded",
 };
 
-const LOSSES: Record<ClaimExplanation["state"], string> = {
-  refused: "is refused",
-  held: "waits for its verdict",
+/** Why a claim in each state is not used, in words that follow "the claim". */
+const WHY_UNUSED: Record<ClaimExplanation["state"], string> = {
+  refused: "is rejected by validation",
+  held: "is held until probing has finished",
   denied: "is denied",
   avoided: "is avoided by the forwarding watch",
-  spare: "is priced higher",
+  spare: "ranks lower after validation",
   "in-use": "",
 };
 
-/** Undefined if there is nothing to choose from. */
+/** Says why the claims in use were chosen. Returns undefined if there was nothing to choose from. */
 function choiceText(router: Router, route: Route, claims: readonly ClaimExplanation[]): string | undefined {
   const { rib } = router.speaker;
-  const [winners, losers] = [true, false].map((won) => claims.filter(({ state }) => (state === "in-use") === won));
-  const [winner] = winners ?? [];
+  const winners = claims.filter(({ state }) => state === "in-use");
+  const losers = claims.filter(({ state }) => state !== "in-use");
+  const [winner] = winners;
   if (route !== NONE && !rib.routes.isLearned(route))
-    return claims.length > 0 ? "A route that begins here wins over every claim." : undefined;
-  if (route !== NONE && rib.influence().holdsDown?.(route)) return "A recovery from false state holds it back for now.";
-  if (!winner || !winners || !losers) return claims.length > 0 ? "No claim to it is usable." : undefined;
+    return claims.length > 0 ? "A route that this router originates is preferred to any neighbor's claim." : undefined;
+  if (route !== NONE && rib.influence().holdsDown?.(route))
+    return "The route is held down while the routes from a quarantined router are cleared.";
+  if (!winner) return claims.length > 0 ? "None of the claims can be used." : undefined;
   if (claims.length === 1)
-    return `It is the only claim${winner.remedy ? ", and so is used whatever its verdict" : ""}.`;
-  const barred = losers.filter(
+    return `There is only one claim${winner.remedy ? ", so it is used whatever its verdict" : ""}.`;
+  const overridden = losers.filter(
     ({ faceValue, state }) => faceValue < winner.faceValue || (faceValue === winner.faceValue && state !== "spare"),
   );
-  const [first] = barred;
+  const [first] = overridden;
   if (first) {
-    const others = barred.length > 1 ? `, and ${barred.length - 1} more that would win cannot` : "";
-    const kind = first.faceValue < winner.faceValue ? "lower" : "equal";
-    return `It wins because the ${kind} claim of ${first.neighbor} ${LOSSES[first.state]}${others}.`;
+    const others =
+      overridden.length > 1 ? `, and ${overridden.length - 1} more with no higher metric cannot be used either` : "";
+    const kind = first.faceValue < winner.faceValue ? "a lower" : "the same";
+    return `${first.neighbor} offers ${kind} metric, but its claim ${WHY_UNUSED[first.state]}${others}.`;
   }
   if (losers.some(({ faceValue }) => faceValue === winner.faceValue))
-    return `Of the equal claims the earliest are used: max-paths is ${rib.settings.maxPaths}.`;
-  return winners.length > 1 ? "They have the lowest metric, and share the traffic." : "It has the lowest metric.";
+    return `More claims have this metric than max-paths (${rib.settings.maxPaths}) allows, so the earliest are used.`;
+  return winners.length > 1
+    ? "These next hops have the lowest metric, and share the traffic."
+    : "This next hop has the lowest metric.";
 }
 
-function guardText(router: Router, route: Route): string | undefined {
-  const guarding = router.validator?.protectionOf(route);
-  if (!guarding) return router.mode === "off" ? "Validation is off, so every claim is believed." : undefined;
-  const { baseline: answer, isProtected: isGuarded } = guarding;
-  if (answer) {
-    const { address, metric, extraHops: depth } = answer;
-    const guarded = `The prefix is guarded: ${formatAddress(address)} has answered probes, at metric ${metric} at best.`;
-    return depth > 1 ? `${guarded} It lies ${depth} hops beyond an accepted metric, which is allowed for.` : guarded;
+function protectionText(router: Router, route: Route): string | undefined {
+  const protection = router.validator?.protectionOf(route);
+  if (!protection) return router.mode === "off" ? "Validation is off, so claims are used as in plain RIP." : undefined;
+  const { baseline, isProtected } = protection;
+  const guarded = "The prefix is protected: it is guarded against false claims";
+  if (baseline) {
+    const { address, metric, extraHops } = baseline;
+    const text = `${guarded}, because ${formatAddress(address)} has answered probes. Our best metric to it was ${metric}.`;
+    return extraHops > 1
+      ? `${text} That address is ${extraHops} hops farther away than the accepted metric says, and measurements allow for that.`
+      : text;
   }
-  if (isGuarded) return "The prefix is guarded, as all are with first-use: doubt.";
-  return "The prefix is not guarded, since no accepted way to it has passed its probes.";
+  if (isProtected) return `${guarded}, as every prefix is with first-use: doubt.`;
+  return "The prefix is not protected, because no accepted path to it has passed its probes.";
 }
 
-function announcedOf({ link, destination, entry, cause }: Announcement): PrefixExplanation["announced"][number] {
+function announcementView({ link, destination, entry, cause }: Announcement): PrefixExplanation["announced"][number] {
   const { host, settings } = link.interface;
   const to = settings.neighbors.includes(destination) ? `${formatAddress(destination)} on ${host.name}` : host.name;
   const why =
     typeof cause !== "object"
       ? cause
       : "prefix" in cause
-        ? `the summary ${formatPrefix(cause.prefix)} stands for it`
+        ? `the summary ${formatPrefix(cause.prefix)} is advertised instead`
         : cause.name && `${cause.name} ${effectOf(cause)}`;
   return { to, metric: entry?.metric ?? null, why: why ?? null };
 }
 
-function destinyOf(router: Router, route: Route): string {
+function routeText(router: Router, route: Route): string {
   const { routes } = router.speaker.rib;
   const origin = routes.origin(route);
-  if (isProtocol(origin)) return `has a route of ${origin} in the kernel, announced by redistribute.${origin}`;
-  if (origin !== "rip") return ORIGINS[origin];
+  if (isProtocol(origin))
+    return `has a kernel route from ${origin}, and is advertised because of redistribute.${origin}`;
+  if (origin !== "rip") return ORIGIN_TEXTS[origin];
   const hops = routeView(router, route).nextHops.map((hop) => `${hop.address} on ${hop.interface}`);
   return `goes to ${hops.join(" and ")}, at metric ${routes.metric(route)}`;
 }
 
-/** Undefined if nothing is known of it. */
+/** Returns undefined if the router knows nothing about the prefix. */
 function explainPrefix(router: Router, prefix: Prefix): PrefixExplanation | undefined {
   const { rib, output } = router.speaker;
   const route = rib.routes.find(prefix.address, prefix.length);
   const stored = route === NONE ? [] : rib.claims.of(route);
-  // The strict mode may discard the repetition of a claim that stands.
-  const stands = ({ neighbor, metric }: Denial) =>
+  // The strict mode may discard the repetition of a claim that is still in the table. That claim is listed only once.
+  const isStored = ({ neighbor, metric }: Denial) =>
     stored.some((claim) => rib.claims.neighbor(claim) === neighbor && rib.claims.metric(claim) === metric);
   const claims = [
     ...stored.map((claim) => explainClaim(router, claim)),
-    ...rib.denials.of(prefix).flatMap((denial) => (stands(denial) ? [] : explainDenial(router, denial))),
+    ...rib.denials.of(prefix).flatMap((denial) => (isStored(denial) ? [] : explainDenial(router, denial))),
   ].sort((a, b) => Number(b.state === "in-use") - Number(a.state === "in-use") || a.faceValue - b.faceValue);
   const view = route === NONE ? undefined : routeView(router, route);
   if (claims.length === 0 && (view?.unchangedFor ?? null) === null) return undefined;
   const isUsed = view !== undefined && view.metric < INFINITY;
-  const isContested = stored.length > 0 && rib.routes.isLearned(route);
-  const loss = claims.length > 0 ? "is claimed, and not in use" : `was lost ${view?.unchangedFor} s ago`;
+  const isLearned = stored.length > 0 && rib.routes.isLearned(route);
+  const whyUnused =
+    claims.length > 0 ? "is announced to us, but is not in use" : `became unreachable ${view?.unchangedFor} s ago`;
   const why = [
-    isUsed ? undefined : `${formatPrefix(prefix)} ${loss}.`,
+    isUsed ? undefined : `${formatPrefix(prefix)} ${whyUnused}.`,
     choiceText(router, route, claims),
-    isContested ? guardText(router, route) : undefined,
+    isLearned ? protectionText(router, route) : undefined,
   ];
   return {
     prefix: formatPrefix(prefix),
     route: isUsed ? view : null,
-    guarded: isContested ? (router.validator?.protectionOf(route)?.isProtected ?? null) : null,
+    guarded: isLearned ? (router.validator?.protectionOf(route)?.isProtected ?? null) : null,
     why: why.filter((sentence) => sentence !== undefined),
     claims,
-    announced: isUsed ? output.announcements(route).map(announcedOf) : [],
+    announced: isUsed ? output.announcements(route).map(announcementView) : [],
   };
 }
 
-/** Another program's route that holds the place. */
+/** A kernel route of another program that covers the address or prefix in question. */
 export interface ForeignRoute extends Prefix {
+  /** Whether the kernel prefers this route to ours for the same prefix. */
   readonly isAhead: boolean;
 }
 
-const prefixOf = (place: AddressOrPrefix): Prefix => (typeof place === "object" ? place : hostPrefix(place));
+const prefixOf = (target: AddressOrPrefix): Prefix => (typeof target === "object" ? target : hostPrefix(target));
 
-/** Reads the host's table, a slice in each step. */
-export function* coveringForeignRoutes(router: Router, place: AddressOrPrefix): Generator<undefined, ForeignRoute[]> {
-  const [asked, found]: [Prefix, ForeignRoute[]] = [prefixOf(place), []];
+/** Finds other programs' routes that cover `target`. Each step of the generator reads one slice of the kernel's table. */
+export function* coveringForeignRoutes(router: Router, target: AddressOrPrefix): Generator<undefined, ForeignRoute[]> {
+  const asked = prefixOf(target);
+  const found: ForeignRoute[] = [];
   const steps = router.ports.forwarding.surveyForeign?.((prefix, isAhead) => {
     const { address, length } = prefix;
     if (length <= asked.length && contains(prefix, asked.address)) found.push({ address, length, isAhead });
@@ -164,47 +180,47 @@ export function* coveringForeignRoutes(router: Router, place: AddressOrPrefix): 
 
 function kernelNote(router: Router, foreign: readonly ForeignRoute[], route: Route): string | undefined {
   const { routes } = router.speaker.rib;
-  const ours = route === NONE ? -1 : routes.length(route);
-  const isOurs = route !== NONE && routes.isInstalled(route);
-  const rival = foreign
+  const ourLength = route === NONE ? -1 : routes.length(route);
+  const isInstalled = route !== NONE && routes.isInstalled(route);
+  const preferred = foreign
     .toSorted((a, b) => b.length - a.length)
-    .find(({ length, isAhead }) => length > ours || (length === ours && isOurs && isAhead));
-  return (
-    rival && `The kernel has a route to ${formatPrefix(rival)} that is not ours, and the traffic follows that one.`
-  );
+    .find(({ length, isAhead }) => length > ourLength || (length === ourLength && isInstalled && isAhead));
+  return preferred && `The traffic follows a kernel route to ${formatPrefix(preferred)} that riptp did not install.`;
 }
 
-/** Whatever these neighbors claimed is forgotten, so any of them may be why a route is missing. */
+/** Lists the neighbors that BFD declared down. Their claims are forgotten, so any of them may be why a route is missing. */
 function bfdNotes(router: Router): string[] {
   const failed = router.bfd.all().filter(({ failure, neighbor }) => failure && neighbor.gone);
-  const notes = failed.slice(0, MAX_FAILURES).map((each) => {
-    const { address, link } = each.neighbor;
-    const { unchangedFor, failure } = bfdView(router, each);
+  const notes = failed.slice(0, MAX_BFD_NOTES).map((session) => {
+    const { address, link } = session.neighbor;
+    const { unchangedFor, failure } = bfdView(router, session);
     return `BFD lost ${formatAddress(address)} on ${link.interface.host.name} ${unchangedFor} s ago, and its claims were dropped: ${failure}.`;
   });
   const more = failed.length - notes.length;
-  return more > 0 ? [...notes, `It has lost ${more} more: see \`riptp show neighbors\`.`] : notes;
+  return more > 0 ? [...notes, `BFD has lost ${more} more. See \`riptp show neighbors\`.`] : notes;
 }
 
-export function explain(router: Router, place: AddressOrPrefix, foreign: readonly ForeignRoute[] = []): Explanation {
+export function explain(router: Router, target: AddressOrPrefix, foreign: readonly ForeignRoute[] = []): Explanation {
   const { routes, denials } = router.speaker.rib;
-  const { address, length } = prefixOf(place);
-  const asked = typeof place === "object" ? formatPrefix(place) : formatAddress(place);
-  const around = Array.from({ length: length + 1 }, (_, less) => ({
+  const { address, length } = prefixOf(target);
+  const asked = typeof target === "object" ? formatPrefix(target) : formatAddress(target);
+  const covering = Array.from({ length: length + 1 }, (_, less) => ({
     address: networkOf(address, length - less),
     length: length - less,
   }));
   const route = routes.longestMatch(address, length);
-  const unused = around.filter((prefix) => route === NONE || prefix.length > routes.length(route));
-  const carrier = route === NONE ? undefined : formatPrefix(routes.prefix(route));
-  const subject = carrier === asked ? asked : `${asked} is in ${carrier}, which`;
-  const cutOff = router.quarantine.active().map(({ target }) => target);
+  const unused = covering.filter((prefix) => route === NONE || prefix.length > routes.length(route));
+  const matched = route === NONE ? undefined : formatPrefix(routes.prefix(route));
+  const subject = matched === asked ? asked : `${asked} is in ${matched}, which`;
+  const quarantined = router.quarantine.active().map((entry) => entry.target);
   const notes = [
     kernelNote(router, foreign, route),
     ...bfdNotes(router),
-    ...cutOff.map((target) => `What ${target} announces is not heard. To end its quarantine: riptp release ${target}`),
+    ...quarantined.map(
+      (name) => `${name} is in quarantine, so its updates are ignored. To end that, run: riptp release ${name}`,
+    ),
     denials.isFull
-      ? `Only ${MAX_DENIALS} denied claims are remembered, and there are more: some may be missing here.`
+      ? `The router remembers only ${MAX_DENIALS} denied claims and has reached that limit, so some may be missing here.`
       : undefined,
   ];
   const prefixes = [...(route === NONE ? [] : [routes.prefix(route)]), ...unused];
@@ -213,7 +229,7 @@ export function explain(router: Router, place: AddressOrPrefix, foreign: readonl
     answer:
       route === NONE
         ? `${router.family.protocol} has no route to ${asked}.`
-        : `${subject} ${destinyOf(router, route)}.`,
+        : `${subject} ${routeText(router, route)}.`,
     prefixes: prefixes.flatMap((prefix) => explainPrefix(router, prefix) ?? []),
     notes: notes.filter((note) => note !== undefined),
   };

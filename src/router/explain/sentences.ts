@@ -1,4 +1,4 @@
-/** The triangle checks and a probe's answer in words. `explain`, `show`, the labs and their reports all use these. */
+/** Puts the triangle checks and the answers to probes into words, for `explain`, `show`, the labs and their reports. */
 import { INFINITY } from "../../wire/rip.js";
 import type { ChecksView, EvidenceView } from "../views.js";
 
