@@ -244,7 +244,7 @@ export class Bfd implements Influence {
     }
     // BIRD and FRR give up a failed session, and begin another when they hear RIP from us. They do not ask for our table.
     if (change === "returned" || change === "unsuspended") output.requestFrom(neighbor);
-    if (change === "returned") output.tell(neighbor.link);
+    if (change === "returned") output.sendFullUpdate(neighbor.link);
   }
 
   private send({ neighbor, session, authentication, settings }: Adjacency, now: number, pause?: number): void {

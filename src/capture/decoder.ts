@@ -1,6 +1,6 @@
 /** A capture's frames as what they mean: RIP, RIPng and BFD packets, probes, and answers paired with their probes. */
 
-import { classLength } from "../rip/version1.js";
+import { classLength } from "../rip/ripv1.js";
 import { formatAddress, formatPrefix, lengthOf, networkOf } from "../wire/address.js";
 import { type Key, keyIdOf, sequenceOf, verifies } from "../wire/auth.js";
 import { decodeUdpHeaders, type ProbeHeaders, type UdpHeaders } from "../wire/ip.js";

@@ -7,9 +7,9 @@ import { Job } from "../linux/job.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import { UdpTap } from "../linux/udp-tap.js";
+import { selectInterface } from "../rip/interface-selection.js";
 import { linkLocalLinkOf, subnetsOf } from "../rip/links.js";
 import type { HostInterface } from "../rip/ports.js";
-import { select } from "../rip/selection.js";
 import { Router, type RouterSettings } from "../router/router.js";
 import { type Log, ThrottledLog } from "../runtime/log.js";
 import { hint, quoted } from "../settings/document.js";
@@ -38,7 +38,7 @@ export interface MonitorOptions {
 function listeningOnly(settings: RouterSettings, { name, keys }: MonitorOptions, host: HostInterface): RouterSettings {
   const { family } = settings;
   const plain = interpretSettings({ interfaces: [{ name, families: family.name }] }).routerFor(family);
-  const configured = select(settings, host)?.entry;
+  const configured = selectInterface(settings, host)?.entry;
   const chain = [...(configured?.keys ?? []), ...keys.map((key) => ({ ...key, send: ALWAYS, accept: ALWAYS }))];
   const { timers, limits, audit, validation } = settings;
   return {
@@ -76,7 +76,9 @@ const canHear = ({ family, host }: View): boolean =>
 function viewsOf({ name, families, config }: MonitorOptions, settings: Settings): [View, ...View[]] {
   const all = Object.values(FAMILIES).map((family) => viewOf(family, name));
   const isWanted = ({ family, host }: View) =>
-    families ? families.includes(family.name) : config !== undefined && select(settings.routerFor(family), host);
+    families
+      ? families.includes(family.name)
+      : config !== undefined && selectInterface(settings.routerFor(family), host);
   const [first = all.find(canHear) ?? viewOf(IPV4, name), ...more] = all.filter(isWanted);
   const deaf = [first, ...more].find((view) => !canHear(view));
   if (!deaf) return [first, ...more];

@@ -1,7 +1,7 @@
 /** What the start and a reload warn of: the settings' own warnings, and those that only this host can show. */
 
+import { matchesInterface, selectInterface } from "../rip/interface-selection.js";
 import type { HostInterface } from "../rip/ports.js";
-import { matches, select } from "../rip/selection.js";
 import type { Log } from "../runtime/log.js";
 import { entryCovers } from "../settings/rule-shadowing.js";
 import type { Settings } from "../settings/settings.js";
@@ -21,9 +21,10 @@ export function logWarnings(
   for (const family of settings.families) {
     const router = settings.routerFor(family);
     for (const host of hostsOf(family)) {
-      const entry = select(router, host)?.entry;
+      const entry = selectInterface(router, host)?.entry;
       if (entry) used.add(router.interfaces.indexOf(entry));
-      for (const [index, each] of router.interfaces.entries()) if (matches(each, host)) taken[index]?.add(host.name);
+      for (const [index, each] of router.interfaces.entries())
+        if (matchesInterface(each, host)) taken[index]?.add(host.name);
     }
   }
   const { interfaces: entries } = settings.router;

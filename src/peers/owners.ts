@@ -3,7 +3,7 @@ import { NONE } from "../rip/columns.js";
 import type { Speaker } from "../rip/speaker.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { isRoutable, networkOf, type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
-import { type Challenge, type ChallengeDatagram, encodeChallenge, type Proof, provenBytes } from "../wire/challenge.js";
+import { bytesToSign, type Challenge, type ChallengeDatagram, encodeChallenge, type Proof } from "../wire/challenge.js";
 import { FIRST_PROBER_PORT, isProbePort } from "../wire/ip.js";
 import { isSignedBy, SIGNATURE_SIZE, signed } from "./keys.js";
 import type { PeerSettings } from "./peers.js";
@@ -54,7 +54,7 @@ export class Owners {
   }
 
   proves(prefix: Prefix, challenge: Challenge, { owner, ttl, signature }: Proof): boolean {
-    const bytes = Buffer.concat([provenBytes(challenge, ttl), signature]);
+    const bytes = Buffer.concat([bytesToSign(challenge, ttl), signature]);
     return this.of(prefix).includes(owner) && isSignedBy(this.settings.keyring, owner, "answer", bytes);
   }
 
@@ -76,7 +76,7 @@ export class Owners {
       (owned) => owned.ids.includes(identity.id) && isHeld(owned),
     );
     if (!isOurs || !this.rate.take(ports.clock.now())) return undefined;
-    const signature = signed(identity, "answer", provenBytes(challenge, challenge.ttl)).subarray(-SIGNATURE_SIZE);
+    const signature = signed(identity, "answer", bytesToSign(challenge, challenge.ttl)).subarray(-SIGNATURE_SIZE);
     const proof = { owner: identity.id, ttl: challenge.ttl, signature };
     return encodeChallenge({ ...challenge, isReply: true, ttl: ANSWER_TTL, proof });
   }

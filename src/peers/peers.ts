@@ -246,7 +246,7 @@ export class Peers {
     this.review();
     for (const link of this.speaker.interfaces.links().filter((each) => this.opened.has(each.interface.host.index))) {
       const isUnicast = link.interface.settings.mode === "unicast" || link.isOffSubnet;
-      const audience = isUnicast ? link.interface.namedOn(link) : [RIP_GROUP];
+      const audience = isUnicast ? link.interface.configuredNeighborsOn(link) : [RIP_GROUP];
       for (const destination of audience) this.transmit(link, destination, this.helloOn(link).bytes);
     }
     for (const channel of this.up()) channel.greet();

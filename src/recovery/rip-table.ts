@@ -135,13 +135,13 @@ export class RipTable implements RecoveryTable<NeighborId> {
   }
 
   cut(id: NeighborId): void {
-    this.speaker.output.hurry(HURRY);
+    this.speaker.output.suspendDamping(HURRY);
     this.speaker.drop((neighbor) => neighbor.id === id, "quarantine");
-    this.speaker.dropShunned();
+    this.speaker.withdrawClaimsWithLostNextHop();
   }
 
   freeze(destinations: readonly number[]): void {
-    if (destinations.length > 0) this.speaker.output.hurry(HURRY);
+    if (destinations.length > 0) this.speaker.output.suspendDamping(HURRY);
     for (const key of destinations) this.setFrozen(key, true);
   }
 
@@ -171,7 +171,7 @@ export class RipTable implements RecoveryTable<NeighborId> {
 
   /** The neighbors' checkpoints need not agree with ours, and some took no part. */
   resume(): void {
-    this.speaker.output.hurry(HURRY);
+    this.speaker.output.suspendDamping(HURRY);
     this.speaker.output.request(this.speaker.interfaces.links());
   }
 
@@ -183,7 +183,7 @@ export class RipTable implements RecoveryTable<NeighborId> {
     while (this.isThawing && this.thawedInTurn < SLICE) {
       const destinations = this.thawing.shift() ?? [];
       this.thawedInTurn += destinations.length;
-      output.hurry(HURRY);
+      output.suspendDamping(HURRY);
       for (const { link } of this.withdraw(destinations, isNoPeer)) this.toAsk.add(link);
       for (const key of destinations) this.setFrozen(key, false);
     }

@@ -6,7 +6,7 @@ import type { Link, LinkPlanner, RipInterface } from "./interfaces.js";
 import type { Neighbor } from "./neighbors.js";
 import type { Packer } from "./packer.js";
 import type { Manners, Target } from "./sender.js";
-import type { Announced, UpdateEntry } from "./update.js";
+import type { OutgoingEntry, UpdateEntry } from "./update.js";
 
 /** What a packet's IP and UDP headers tell. */
 export interface Arrival {
@@ -21,7 +21,7 @@ export interface Asked {
   /** Undefined if it names none. */
   readonly prefix: Prefix | undefined;
   /** The answer if we have no such route. */
-  readonly unknown: Announced;
+  readonly unknown: OutgoingEntry;
 }
 
 export interface EntryReader {

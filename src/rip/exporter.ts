@@ -8,12 +8,12 @@ import { samePrefix } from "./links.js";
 import { selects } from "./neighbor-id.js";
 import type { Neighbor } from "./neighbors.js";
 import { isInside } from "./origins.js";
-import { appliesTo, metricUnder, PERMIT, type RouteFacts } from "./policy.js";
+import { appliesTo, metricAfterRule, PERMIT, type RouteFacts } from "./policy.js";
 import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import { RuleList } from "./rule-list.js";
 import type { InterfaceSettings, Rule, Summary } from "./settings.js";
-import type { Announced } from "./update.js";
+import type { OutgoingEntry } from "./update.js";
 
 /** The metric of a route that is left out of an update. */
 export const OMITTED = 0;
@@ -25,7 +25,7 @@ export interface Distortion {
   /** What to announce in place of the honest metric, which may be OMITTED. */
   metric(route: Route, honest: number): number;
   /** Entries to add, for prefixes that the table lacks. */
-  inventions(): Announced[];
+  inventedEntries(): OutgoingEntry[];
 }
 
 /** What has decided about a route, beside its own metric. */
@@ -74,7 +74,7 @@ export class Exporter {
   }
 
   /** Fills in the entry, unless the route is left out. */
-  describe(route: Route, entry: Announced): boolean {
+  describe(route: Route, entry: OutgoingEntry): boolean {
     const { routes } = this.rib;
     const { distortion, history } = this.options;
     entry.address = routes.address(route);
@@ -89,7 +89,7 @@ export class Exporter {
     return entry.metric !== OMITTED;
   }
 
-  private honestMetric(route: Route, entry: Announced): number {
+  private honestMetric(route: Route, entry: OutgoingEntry): number {
     const { routes, claims, slowest } = this.rib;
     const { link, splitHorizon, now } = this.options;
     if (!routes.isReachable(route)) {
@@ -116,7 +116,7 @@ export class Exporter {
     if (learnedHere && splitHorizon !== "none")
       return this.splitHorizon(splitHorizon === "poison" ? INFINITY : OMITTED);
     if (rule.setNextHop !== undefined && isUsableIn(link.subnet, rule.setNextHop)) entry.nextHop = rule.setNextHop;
-    return metricUnder(rule, routes.metric(route));
+    return metricAfterRule(rule, routes.metric(route));
   }
 
   private splitHorizon(metric: number): number {

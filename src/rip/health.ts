@@ -4,24 +4,24 @@ import type { Address } from "../wire/address.js";
 /** Of refused sources, and of destinations that cannot be reached. The oldest makes room. */
 const MAX_KEPT = 16;
 
-export interface Mishap {
+export interface PacketError {
   /** Why a response was ignored, or the system's error for a packet that was not sent. */
   readonly reason: string;
   readonly since: number;
   readonly lastAt: number;
 }
 
-function note(mishaps: Map<Address, Mishap>, address: Address, mishap: Mishap): void {
-  mishaps.delete(address);
-  mishaps.set(address, mishap);
-  const [oldest] = mishaps.keys();
-  if (mishaps.size > MAX_KEPT && oldest !== undefined) mishaps.delete(oldest);
+function note(errors: Map<Address, PacketError>, address: Address, error: PacketError): void {
+  errors.delete(address);
+  errors.set(address, error);
+  const [oldest] = errors.keys();
+  if (errors.size > MAX_KEPT && oldest !== undefined) errors.delete(oldest);
 }
 
 export class Health {
-  readonly refused = new Map<Address, Mishap>();
+  readonly refused = new Map<Address, PacketError>();
   /** Those to whom the last packet could not be sent. */
-  readonly unsent = new Map<Address, Mishap>();
+  readonly unsent = new Map<Address, PacketError>();
 
   /** `heardAt`: when a response was last taken, or else when the interface began to speak. */
   constructor(public heardAt: number) {}

@@ -62,7 +62,7 @@ export interface Influence {
 }
 
 /** One influence that asks the parts in their order, until one has an answer. A notification reaches them all. */
-export function inOrder(parts: readonly Influence[]): Influence {
+export function combineInfluences(parts: readonly Influence[]): Influence {
   function joined<Given extends unknown[], Answer>(
     hookOf: (part: Influence) => ((...given: Given) => Answer) | undefined,
   ) {

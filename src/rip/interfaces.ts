@@ -11,11 +11,11 @@ import {
   type PrefixKey,
 } from "../wire/address.js";
 import { Health } from "./health.js";
+import { selectInterface } from "./interface-selection.js";
 import { holdsNeighbor, isOnSubnet, type LinkPlan, subnetsOf, substitutesForDeprecated } from "./links.js";
 import { appliesTo } from "./policy.js";
 import type { Envelope, HostInterface, InterfaceAddress, RipPorts } from "./ports.js";
 import { RuleList } from "./rule-list.js";
-import { select } from "./selection.js";
 import type { InterfaceSettings, RipSettings, Rule, Timers } from "./settings.js";
 
 /** RFC 5082: no router has forwarded a packet that arrives with it. */
@@ -89,7 +89,7 @@ export class RipInterface {
   }
 
   /** Those of the settings' neighbors that are on this link. */
-  namedOn(link: Link): Address[] {
+  configuredNeighborsOn(link: Link): Address[] {
     return this.settings.neighbors.filter((address) => this.linkTo(address) === link);
   }
 }
@@ -172,7 +172,7 @@ export class Interfaces {
     this.anySource = routable.find(({ isDeprecated }) => !isDeprecated) ?? routable[0];
     this.substitutes = substitutesForDeprecated(hosts);
     this.ownAddresses = new Set(hosts.flatMap((host) => host.addresses.map((address) => address.local)));
-    const selections = hosts.map((host) => select(settings, host));
+    const selections = hosts.map((host) => selectInterface(settings, host));
     const entries = selections.map((selection) => selection?.entry);
     const offSubnet = new Map<InterfaceSettings, Address[]>();
     const needsSubnet = (address: Address) => !isLinkLocal(address) && !this.isOwn(address);

@@ -6,20 +6,20 @@ import { type Address, formatAddress } from "../wire/address.js";
 import { INFINITY, REQUEST, RESPONSE } from "../wire/rip.js";
 import { NONE, type RowSet } from "./columns.js";
 import type { Asked, Dialect } from "./dialect.js";
+import { ListPass, type Pass, TablePass, type TablePassOptions, WHOLE_TABLE_REQUEST } from "./entry-sources.js";
 import { type Distortion, type ExportCause, Exporter } from "./exporter.js";
 import { envelopeOf, type Link } from "./interfaces.js";
 import { isAlive, sendingKeys } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import { OwnPackets } from "./own-packets.js";
 import type { Packer } from "./packer.js";
-import { ListPass, type Pass, TablePass, type TablePassOptions, WHOLE_TABLE_REQUEST } from "./passes.js";
-import { Periodic } from "./periodic.js";
 import type { RipPorts } from "./ports.js";
 import type { Rib, RouteChange } from "./rib.js";
 import type { Route } from "./routes.js";
 import { type Job, Sender, type Target } from "./sender.js";
 import type { ChainKey, InterfaceSettings } from "./settings.js";
-import { type Announced, unreachable } from "./update.js";
+import { type OutgoingEntry, unreachableEntry } from "./update.js";
+import { Periodic } from "./update-timers.js";
 
 /** Changes that come within this time of the first share its triggered update. */
 const GATHER = 50;
@@ -31,7 +31,7 @@ export interface Announcement {
   readonly link: Link;
   readonly destination: Address;
   /** Undefined if the route is left out. */
-  readonly entry: Announced | undefined;
+  readonly entry: OutgoingEntry | undefined;
   readonly cause: ExportCause;
 }
 
@@ -96,7 +96,7 @@ export class Output {
   }
 
   /** For so long, triggered updates are not damped. */
-  hurry(duration: number): void {
+  suspendDamping(duration: number): void {
     const now = this.ports.clock.now();
     this.hurriedUntil = now + duration;
     for (const sender of this.senders) {
@@ -122,13 +122,13 @@ export class Output {
   }
 
   /** Sends the whole table, without waiting for the next periodic update. */
-  tell(link: Link): void {
+  sendFullUpdate(link: Link): void {
     for (const sender of this.senders) if (sender.link === link) this.sendTable(sender);
   }
 
   greetAgain(link: Link): void {
     this.request([link]);
-    this.tell(link);
+    this.sendFullUpdate(link);
   }
 
   /** RFC 2453 3.9.1. Without `entries` the whole table is asked for. Returns why there is no answer, if so. */
@@ -153,7 +153,7 @@ export class Output {
         .filter(({ version }) => version === 2)
         .map((target) => {
           const exporter = this.exporter(link, target, link.interface.settings.splitHorizon);
-          const entry = unreachable(this.rib.routes.prefix(route));
+          const entry = unreachableEntry(this.rib.routes.prefix(route));
           const isTold = exporter.describe(route, entry);
           return {
             link,
@@ -184,7 +184,7 @@ export class Output {
   finish(done: () => void): void {
     this.periodic.stop();
     this.whenSent = done;
-    this.hurry(Infinity);
+    this.suspendDamping(Infinity);
     this.pump.setFor(this.ports.clock.now());
   }
 
@@ -251,7 +251,7 @@ export class Output {
   }
 
   private tablePass(link: Link, target: Target, options: Partial<TablePassOptions>, told?: RowSet): Pass {
-    const inventions = options.onlyChanged ? [] : (this.distortion()?.inventions() ?? []);
+    const inventions = options.onlyChanged ? [] : (this.distortion()?.inventedEntries() ?? []);
     const extras = options.poisons ? inventions.map((entry) => ({ ...entry, metric: INFINITY })) : inventions;
     const exporter = this.exporter(link, target, link.interface.settings.splitHorizon, told);
     return new TablePass(this.rib, { link, version: target.version, exporter, extras, ...options });
@@ -262,7 +262,7 @@ export class Output {
     return new ListPass(
       asked.map(({ prefix, unknown }) => {
         const route = prefix ? this.rib.routes.find(prefix.address, prefix.length) : NONE;
-        const answer = unreachable(unknown);
+        const answer = unreachableEntry(unknown);
         return route !== NONE && exporter.describe(route, answer) ? answer : unknown;
       }),
     );

@@ -1,6 +1,6 @@
 import type { Key } from "../wire/auth.js";
 import { ENTRY_SIZE } from "../wire/rip.js";
-import type { Announced } from "./update.js";
+import type { OutgoingEntry } from "./update.js";
 
 /** Builds one packet at a time, with the verified entries first and their count in the header (RIP-TP III.B). */
 export abstract class Packer {
@@ -18,7 +18,7 @@ export abstract class Packer {
 
   /** Leaves room for any of the keys. */
   abstract begin(version: 1 | 2, keys: readonly Key[], mtu: number | undefined): void;
-  abstract add(entry: Announced, verified?: boolean): void;
+  abstract add(entry: OutgoingEntry, verified?: boolean): void;
   /** Adds the one entry of a request for the whole table. */
   abstract askForAll(): void;
   /** The bytes stay valid until the next call. */

@@ -25,7 +25,7 @@ export interface RouteFacts {
 }
 
 /** What the rule makes of a metric: infinity if it denies. Bad news stays bad. */
-export function metricUnder(rule: Rule, metric: number, cost = 0): number {
+export function metricAfterRule(rule: Rule, metric: number, cost = 0): number {
   if (rule.action === "deny" || metric >= INFINITY) return INFINITY;
   return Math.min(INFINITY, (rule.setMetric ?? metric + cost) + rule.addMetric);
 }

@@ -1,14 +1,14 @@
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, type PrefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
-import { bestClaim, demote, tagInUse, useBest } from "./choice.js";
+import { bestClaim, demote, tagInUse, useBest } from "./best-path.js";
 import { type Claim, ClaimTable, HELD } from "./claims.js";
 import { NONE } from "./columns.js";
 import { type DenialCause, Denials } from "./denials.js";
 import type { Influence } from "./influence.js";
 import { Limits } from "./limits.js";
 import type { Neighbor } from "./neighbors.js";
-import { metricUnder, type RouteFacts } from "./policy.js";
+import { metricAfterRule, type RouteFacts } from "./policy.js";
 import type { NextHop, RipPorts } from "./ports.js";
 import { type Origin, type Route, RouteTable } from "./routes.js";
 import { extremeTimers, type Origination, type RipSettings, type Rule, type Timers } from "./settings.js";
@@ -106,7 +106,7 @@ export class Rib {
 
   /** What believing the entry would make our metric: infinity if the import rules deny it. */
   importedMetric(neighbor: Neighbor, entry: RouteFacts): number {
-    return metricUnder(this.importRule(neighbor, entry), entry.metric, neighbor.link.interface.settings.cost);
+    return metricAfterRule(this.importRule(neighbor, entry), entry.metric, neighbor.link.interface.settings.cost);
   }
 
   announced(claim: Claim): RouteFacts {
@@ -239,7 +239,7 @@ export class Rib {
   private importClaim(claim: Claim, announced: RouteFacts): void {
     const neighbor = this.claims.neighbor(claim);
     const rule = this.importRule(neighbor, announced);
-    const metric = metricUnder(rule, announced.metric, neighbor.link.interface.settings.cost);
+    const metric = metricAfterRule(rule, announced.metric, neighbor.link.interface.settings.cost);
     this.claims.setImported(claim, metric - announced.metric, rule.setTag ?? announced.tag);
   }
 

@@ -8,7 +8,7 @@ import { type Dialect, type EntryReader, entryText } from "./dialect.js";
 import { MAX_TTL } from "./interfaces.js";
 import { linkLocalLinkOf } from "./links.js";
 import { Packer } from "./packer.js";
-import { type Announced, type UpdateEntry, unreachable } from "./update.js";
+import { type OutgoingEntry, type UpdateEntry, unreachableEntry } from "./update.js";
 
 const LEAST_MTU = 1280;
 /** FRR drops what fills a jumbo frame. */
@@ -34,7 +34,7 @@ class RipngPacker extends Packer {
     this.clear(HEADER_SIZE, Math.floor((Math.max(LEAST_MTU, Math.min(MOST_MTU, mtu)) - HEADERS) / ENTRY_SIZE) - 1);
   }
 
-  add(entry: Announced, verified = false): void {
+  add(entry: OutgoingEntry, verified = false): void {
     if (entry.nextHop !== this.nextHop) {
       [this.nextHop, this.isInOrder] = [entry.nextHop, true];
       const address = entry.nextHop ?? UNSPECIFIED;
@@ -44,7 +44,7 @@ class RipngPacker extends Packer {
   }
 
   askForAll(): void {
-    this.add(unreachable({ address: UNSPECIFIED, length: 0 }));
+    this.add(unreachableEntry({ address: UNSPECIFIED, length: 0 }));
   }
 
   finish(command: number): Uint8Array {
@@ -113,7 +113,7 @@ export const RIPNG: Dialect = {
     if (entries.length === 1 && first?.length === 0 && first.metric === INFINITY) return { version: 2 };
     const asked = entries.map(({ address, length }) => ({
       prefix: length > 128 ? undefined : { address: networkOf(address, length), length },
-      unknown: unreachable({ address, length }),
+      unknown: unreachableEntry({ address, length }),
     }));
     return { version: 2, asked };
   },

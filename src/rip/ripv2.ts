@@ -9,15 +9,15 @@ import {
   maskOf,
   networkOf,
 } from "../wire/address.js";
-import { entriesBeside, type Key, sign } from "../wire/auth.js";
+import { type Key, maxEntriesWithAuth, sign } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
 import { type Asked, type Dialect, type EntryReader, entryText } from "./dialect.js";
 import type { Link } from "./interfaces.js";
 import { holdsNeighbor, linksToEach } from "./links.js";
 import type { Neighbor } from "./neighbors.js";
 import { Packer } from "./packer.js";
-import { type Announced, type UpdateEntry, unreachable } from "./update.js";
-import { inferLength } from "./version1.js";
+import { inferLength } from "./ripv1.js";
+import { type OutgoingEntry, type UpdateEntry, unreachableEntry } from "./update.js";
 
 /** FRR's socket holds 65 packets, and a burst must leave it room. */
 const BURST = 16;
@@ -29,12 +29,12 @@ class Ripv2Packer extends Packer {
 
   begin(version: 1 | 2, keys: readonly Key[]): void {
     let room = rip.MAX_ENTRIES;
-    for (const { type } of keys) room = Math.min(room, entriesBeside(type));
+    for (const { type } of keys) room = Math.min(room, maxEntriesWithAuth(type));
     this.version = version;
     this.clear(rip.HEADER_SIZE + (keys.length > 0 ? rip.ENTRY_SIZE : 0), room);
   }
 
-  add({ address, length, mask, tag, nextHop = 0, metric }: Announced, verified = false): void {
+  add({ address, length, mask, tag, nextHop = 0, metric }: OutgoingEntry, verified = false): void {
     const { entry } = this;
     const isWhole = this.version === 2;
     entry.address = asIpv4(address);
@@ -100,7 +100,7 @@ class Ripv2Reader implements EntryReader {
 
 function askedBy({ family, address, mask }: rip.Entry, link: Link): Asked {
   const prefix = { address, length: lengthOn(link, address, mask) };
-  return { prefix: family === rip.FAMILY_IP ? prefix : undefined, unknown: { ...unreachable(prefix), mask } };
+  return { prefix: family === rip.FAMILY_IP ? prefix : undefined, unknown: { ...unreachableEntry(prefix), mask } };
 }
 
 function textOf({ family, address, mask, metric, tag, nextHop }: rip.Entry): string {

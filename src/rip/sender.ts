@@ -2,8 +2,8 @@
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { Address } from "../wire/address.js";
 import { RowSet } from "./columns.js";
+import type { Pass } from "./entry-sources.js";
 import type { Link } from "./interfaces.js";
-import type { Pass } from "./passes.js";
 import type { ChainKey } from "./settings.js";
 
 const MAX_WAITING_ANSWERS = 16;
@@ -47,7 +47,7 @@ export interface Manners {
 
 function targetsOf(link: Link, manners: Manners): Target[] {
   const { settings, isDiscreet } = link.interface;
-  const named = link.interface.namedOn(link);
+  const named = link.interface.configuredNeighborsOn(link);
   return VERSIONS[settings.send].flatMap((version) => {
     const destinations = isDiscreet || link.isOffSubnet ? named : [manners.everyoneOn(link, version), ...named];
     return destinations.map((destination) => ({ destination, port: manners.port, version }));

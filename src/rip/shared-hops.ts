@@ -11,7 +11,7 @@ import type { Route } from "./routes.js";
 import { Sweep } from "./sweep.js";
 
 /** Fewer routes than this gain nothing. */
-export const SHARED_FROM = 256;
+export const MIN_ROUTES_TO_SHARE = 256;
 /** So many routes, spread over the table, say who inherits the most. */
 const SAMPLES = 1000;
 
@@ -25,7 +25,7 @@ export class SharedHops {
   ) {}
 
   consider(neighbor: Neighbor): void {
-    if (neighbor.claims < SHARED_FROM || this.shared.has(neighbor)) return;
+    if (neighbor.claims < MIN_ROUTES_TO_SHARE || this.shared.has(neighbor)) return;
     this.shared.add(neighbor);
     this.ports.forwarding.sharing?.share(neighbor.nextHop);
   }

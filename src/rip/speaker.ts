@@ -133,7 +133,7 @@ export class Speaker {
   }
 
   /** Looks for claims whose next hop an influence has begun to shun. */
-  dropShunned(): void {
+  withdrawClaimsWithLostNextHop(): void {
     if (this.running) this.expiry.run();
   }
 
@@ -141,7 +141,7 @@ export class Speaker {
   failOver(dead: Neighbor, cause: string): void {
     if (!this.running) return;
     if (this.neighbors.drop((neighbor) => neighbor === dead, cause)) this.sharedHops.failOver(dead);
-    this.dropShunned();
+    this.withdrawClaimsWithLostNextHop();
   }
 
   configure(settings: RipSettings): void {

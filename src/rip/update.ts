@@ -21,7 +21,7 @@ export function blankEntry(): UpdateEntry {
 }
 
 /** What we say of one prefix. */
-export interface Announced {
+export interface OutgoingEntry {
   address: Address;
   length: number;
   metric: number;
@@ -32,7 +32,7 @@ export interface Announced {
   readonly mask?: number;
 }
 
-export function unreachable({ address, length }: Prefix): Announced {
+export function unreachableEntry({ address, length }: Prefix): OutgoingEntry {
   return { address, length, metric: INFINITY, tag: 0, nextHop: undefined };
 }
 

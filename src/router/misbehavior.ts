@@ -3,7 +3,7 @@
 import { NONE } from "../rip/columns.js";
 import { type Distortion, OMITTED } from "../rip/exporter.js";
 import type { Route, RouteTable } from "../rip/routes.js";
-import { type Announced, unreachable } from "../rip/update.js";
+import { type OutgoingEntry, unreachableEntry } from "../rip/update.js";
 import type { Random } from "../runtime/random.js";
 import { type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
@@ -73,11 +73,11 @@ export class Misbehavior implements Distortion {
     return this.lowered.has(route) && honest > 1 && honest < INFINITY ? honest - 1 : honest;
   }
 
-  inventions(): Announced[] {
+  inventedEntries(): OutgoingEntry[] {
     return [...this.claims.keys(), ...this.retracted.keys()].flatMap((key) => {
       const { address, length } = prefixOfKey(key);
       if (this.routes.find(address, length) !== NONE) return [];
-      return { ...unreachable({ address, length }), metric: this.claims.get(key) ?? INFINITY };
+      return { ...unreachableEntry({ address, length }), metric: this.claims.get(key) ?? INFINITY };
     });
   }
 }

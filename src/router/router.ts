@@ -8,7 +8,7 @@ import { Bfd } from "../bfd/bfd.js";
 import { Owners } from "../peers/owners.js";
 import { type PeerSettings, Peers } from "../peers/peers.js";
 import { Quarantine, type RecoverySettings } from "../recovery/quarantine.js";
-import { type Influence, inOrder } from "../rip/influence.js";
+import { combineInfluences, type Influence } from "../rip/influence.js";
 import type { RipInterface } from "../rip/interfaces.js";
 import type { RipSettings } from "../rip/settings.js";
 import { Speaker } from "../rip/speaker.js";
@@ -266,7 +266,7 @@ export class Router {
 
   private setParts(changes: Router["parts"]): void {
     const { triangles, validator, watch } = Object.assign(this.parts, changes);
-    this.influence = inOrder([triangles ?? {}, validator ?? {}, watch ?? {}, this.quarantine, this.bfd]);
+    this.influence = combineInfluences([triangles ?? {}, validator ?? {}, watch ?? {}, this.quarantine, this.bfd]);
   }
 
   private startWatch(): void {

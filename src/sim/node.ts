@@ -17,7 +17,7 @@ import {
 } from "../wire/address.js";
 import { decodeChallenge, encodeChallenge } from "../wire/challenge.js";
 import { decodeEcho, encodeEcho, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
-import { destinationOf, sourceOf, ttlPlaceOf } from "../wire/ip-header.js";
+import { destinationOf, sourceOf, ttlOffsetOf } from "../wire/ip-header.js";
 import { ipv6Of } from "../wire/ipv6.js";
 import { RIP_GROUP, viewOf } from "../wire/rip.js";
 import { VirtualTable } from "./forwarding-table.js";
@@ -276,7 +276,7 @@ export class SimNode {
 
   private datagramOf(bytes: Uint8Array, isAnswer: boolean): Datagram {
     const view = viewOf(bytes);
-    const [source, destination, ttl] = [sourceOf(view), destinationOf(view), view.getUint8(ttlPlaceOf(view))];
+    const [source, destination, ttl] = [sourceOf(view), destinationOf(view), view.getUint8(ttlOffsetOf(view))];
     return { source, destination, ttl, isAnswer, isChallenge: !!decodeChallenge(bytes), prober: this, bytes };
   }
 

@@ -53,7 +53,7 @@ function digestOf(signed: Uint8Array, type: DigestType, secret: Uint8Array): Uin
 }
 
 /** How many route entries fit in a packet beside this kind of authentication. */
-export function entriesBeside(type: AuthType): number {
+export function maxEntriesWithAuth(type: AuthType): number {
   const trailer = type === "text" ? 0 : TRAILER_HEADER_SIZE + DIGEST_SIZE[type];
   return Math.floor((MAX_SENT_SIZE - HEADER_SIZE - ENTRY_SIZE - trailer) / ENTRY_SIZE);
 }

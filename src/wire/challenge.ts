@@ -86,7 +86,7 @@ export function decodeChallenge(bytes: Uint8Array): ChallengeDatagram | undefine
 }
 
 /** What the owner signs. The prober's address is left out, since NAT may change it. */
-export function provenBytes({ nonce, address }: Challenge, ttl: number): Buffer {
+export function bytesToSign({ nonce, address }: Challenge, ttl: number): Buffer {
   const bytes = Buffer.alloc(NONCE_SIZE + 5);
   bytes.set(nonce);
   bytes.writeUInt8(ttl, bytes.writeUInt32BE(asIpv4(address), NONCE_SIZE));

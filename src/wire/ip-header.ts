@@ -26,7 +26,7 @@ export const isVersion6 = (datagram: DataView): boolean => datagram.byteLength >
 const layoutOf = (datagram: DataView) => (isVersion6(datagram) ? V6 : V4);
 
 export const headerSizeFor = (address: Address): number => (isIpv4(address) ? V4 : V6).size;
-export const ttlPlaceOf = (datagram: DataView): number => layoutOf(datagram).ttl;
+export const ttlOffsetOf = (datagram: DataView): number => layoutOf(datagram).ttl;
 
 /** By its header. */
 export const sizeOf = (datagram: DataView): number =>

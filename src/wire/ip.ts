@@ -12,7 +12,7 @@ import {
   pseudoSumOf,
   sizeOf,
   sourceOf,
-  ttlPlaceOf,
+  ttlOffsetOf,
   UDP,
   writeIpHeader,
 } from "./ip-header.js";
@@ -152,7 +152,7 @@ export function decodeUdpHeaders(bytes: Uint8Array): UdpHeaders | undefined {
   return {
     source: sourceOf(view),
     destination: destinationOf(view),
-    ttl: view.getUint8(ttlPlaceOf(view)),
+    ttl: view.getUint8(ttlOffsetOf(view)),
     id: idOf(view, udp + 6),
     sourcePort: view.getUint16(udp),
     destinationPort: view.getUint16(udp + 2),
@@ -164,7 +164,7 @@ function echoHeadersAt(view: DataView, icmp: number): EchoHeaders {
   return {
     source: sourceOf(view),
     destination: destinationOf(view),
-    ttl: view.getUint8(ttlPlaceOf(view)),
+    ttl: view.getUint8(ttlOffsetOf(view)),
     id: idOf(view, icmp + 2),
     echoId: view.getUint32(icmp + 4),
   };
@@ -231,7 +231,7 @@ export function decodeIcmpError(bytes: Uint8Array): IcmpError | undefined {
 
 /** A copy of the datagram as it is after some hops, but for the header's checksum. */
 export function withTtl(datagram: Uint8Array, ttl: number): Uint8Array {
-  const place = ttlPlaceOf(viewOf(datagram));
+  const place = ttlOffsetOf(viewOf(datagram));
   return Buffer.from(datagram).fill(ttl, place, place + 1);
 }
 

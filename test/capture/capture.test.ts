@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { Decoder } from "../../src/capture/decoder.js";
 import { CaptureError, CaptureReader } from "../../src/capture/pcap.js";
 import { RIPV2 } from "../../src/rip/ripv2.js";
-import { unreachable } from "../../src/rip/update.js";
+import { unreachableEntry } from "../../src/rip/update.js";
 import { encodeEcho, encodeIcmpError, encodeProbe } from "../../src/wire/ip.js";
 import { capture, LINKS, udp } from "../support/captures.js";
 import { fileWith, RIPTP, riptp } from "../support/files.js";
@@ -101,7 +101,7 @@ test("decode verifies with the keys given, and prints no secret", () => {
     const packer = RIPV2.newPacker();
     const key = { id: 7, type, secret: Buffer.from("sesame") };
     packer.begin(2, [key]);
-    packer.add(unreachable({ address: 0, length: 0 }));
+    packer.add(unreachableEntry({ address: 0, length: 0 }));
     return udp(
       "10.0.0.2",
       packer.finish(2, key, () => 5),

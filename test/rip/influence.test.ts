@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { HELD } from "../../src/rip/claims.js";
-import { inOrder } from "../../src/rip/influence.js";
+import { combineInfluences } from "../../src/rip/influence.js";
 import { neighborId } from "../../src/rip/neighbor-id.js";
 import { Speaker } from "../../src/rip/speaker.js";
 import { interpretSettings } from "../../src/settings/settings.js";
@@ -23,7 +23,7 @@ function gatewaysUnder(influencesOf) {
   };
   let influence = {};
   const speaker = new Speaker(interpretSettings({ interfaces: ["eth0"] }).router, ports, () => influence, nothing);
-  influence = inOrder(influencesOf(speaker.rib.claims));
+  influence = combineInfluences(influencesOf(speaker.rib.claims));
   const addresses = [{ local: ip("10.0.0.1"), subnet: { address: ip("10.0.0.0"), length: 24 } }];
   speaker.start();
   speaker.setInterfaces([{ index: 2, name: "eth0", up: true, loopback: false, addresses }]);
@@ -70,6 +70,8 @@ test.each([
 
 test("a notification reaches every part, in their order", () => {
   const heard = [];
-  inOrder(["first", "second"].map((name) => ({ chosen: (route) => void heard.push([name, route]) }))).chosen(7);
+  combineInfluences(["first", "second"].map((name) => ({ chosen: (route) => void heard.push([name, route]) }))).chosen(
+    7,
+  );
   expect(heard.join(" ")).toBe("first,7 second,7");
 });

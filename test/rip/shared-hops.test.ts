@@ -1,13 +1,13 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { SHARED_FROM } from "../../src/rip/shared-hops.js";
+import { MIN_ROUTES_TO_SHARE } from "../../src/rip/shared-hops.js";
 import { formatAddress, formatPrefix } from "../../src/wire/address.js";
 import { LoneRouter } from "../support/lone-router.js";
 import { ip, many } from "../support/packets.js";
 
 const HOST = { a: ["10.0.1.1/24"], b: ["10.0.2.1/24"], c: ["10.0.3.1/24"] };
 const ADDRESSES = { a: "10.0.1.2", b: "10.0.2.2", c: "10.0.3.2" };
-const PREFIXES = Object.keys(many(2 * SHARED_FROM, 1));
+const PREFIXES = Object.keys(many(2 * MIN_ROUTES_TO_SHARE, 1));
 
 /** A table in which routes point at shared objects, as Linux has it. It notes every way that a prefix has had. */
 class ObjectTable {

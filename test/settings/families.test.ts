@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { select } from "../../src/rip/selection.js";
+import { selectInterface } from "../../src/rip/interface-selection.js";
 import { interpretSettings } from "../../src/settings/settings.js";
 import { IPV4, IPV6 } from "../../src/wire/family.js";
 
@@ -11,7 +11,7 @@ const eth0 = (options) => ({ interfaces: [{ name: "eth0", ...options }] });
 function costs(interfaces) {
   const settings = interpretSettings({ interfaces });
   const host = { index: 2, name: "eth0", up: true, loopback: false, addresses: [] };
-  return [IPV4, IPV6].map((family) => select(settings.routerFor(family), host)?.settings.cost);
+  return [IPV4, IPV6].map((family) => selectInterface(settings.routerFor(family), host)?.settings.cost);
 }
 
 test.each([

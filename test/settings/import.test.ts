@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { metricUnder } from "../../src/rip/policy.js";
+import { metricAfterRule } from "../../src/rip/policy.js";
 import { inRanges } from "../../src/rip/prefix-index.js";
 import { RuleList } from "../../src/rip/rule-list.js";
 import { formatSettings, importFrr } from "../../src/settings/import/frr.js";
@@ -254,9 +254,9 @@ test("the rules do to every route what a filter, a route map and an offset do in
     };
     const byRules = (route, on) => {
       const rule = new RuleList(rules, ({ interfaces }) => interfaces?.includes(on) ?? true).ruleFor(route, []);
-      return metricUnder(rule, route.metric, 1) > 15
+      return metricAfterRule(rule, route.metric, 1) > 15
         ? "denied"
-        : [metricUnder(rule, route.metric, 1), rule.setTag ?? route.tag];
+        : [metricAfterRule(rule, route.metric, 1), rule.setTag ?? route.tag];
     };
     const routes = [...places, "10.0.0.0/7", "10.64.0.0/10", "10.1.0.0/16"].flatMap((prefix) =>
       [0, 7].map((tag) => ({ ...parsePrefix(prefix), metric: 2, tag })),

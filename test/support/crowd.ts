@@ -1,6 +1,6 @@
 import { seededRandom } from "../../src/runtime/random.js";
 import { decodeEcho, encodeEcho, encodeIcmpError } from "../../src/wire/ip.js";
-import { destinationOf, sourceOf, ttlPlaceOf } from "../../src/wire/ip-header.js";
+import { destinationOf, sourceOf, ttlOffsetOf } from "../../src/wire/ip-header.js";
 import { viewOf } from "../../src/wire/rip.js";
 import { LoneRouter } from "./lone-router.js";
 import { ip, packets } from "./packets.js";
@@ -54,7 +54,7 @@ export class Crowd extends LoneRouter {
   answer(gateway, probe) {
     const [view, hops] = [viewOf(probe), this.distances.get(gateway)];
     if (hops === undefined) return;
-    const [source, destination, ttl] = [sourceOf(view), destinationOf(view), view.getUint8(ttlPlaceOf(view))];
+    const [source, destination, ttl] = [sourceOf(view), destinationOf(view), view.getUint8(ttlOffsetOf(view))];
     const echo = decodeEcho(probe);
     let reply = encodeIcmpError("time-exceeded", gateway, probe, 1);
     if (ttl >= hops && echo) reply = encodeEcho({ ...echo, source: destination, destination: source, isReply: true });

@@ -1,7 +1,8 @@
 /** What imported settings mean. */
-import { metricUnder } from "../../src/rip/policy.js";
+
+import { selectInterface } from "../../src/rip/interface-selection.js";
+import { metricAfterRule } from "../../src/rip/policy.js";
 import { RuleList } from "../../src/rip/rule-list.js";
-import { select } from "../../src/rip/selection.js";
 import { importFrr } from "../../src/settings/import/frr.js";
 import { parseAddress, parsePrefix } from "../../src/settings/notation.js";
 import { interpretSettings } from "../../src/settings/settings.js";
@@ -19,7 +20,7 @@ export const remarksOf = (remarks) =>
 export function entryFor(settings, name, address) {
   const [local, length] = [parseAddress(address.split("/")[0]), Number(address.split("/")[1])];
   const addresses = [{ local, subnet: { address: networkOf(local, length), length } }];
-  return select(interpretSettings(settings).routerFor(familyOf(local)), { name, addresses, up: true })?.entry;
+  return selectInterface(interpretSettings(settings).routerFor(familyOf(local)), { name, addresses, up: true })?.entry;
 }
 
 /** The metric at which a route goes out by an interface. */
@@ -27,5 +28,5 @@ export function told(settings, on, written, origin = "rip", metric = 1) {
   const prefix = parsePrefix(written);
   const rules = interpretSettings(settings).routerFor(familyOf(prefix.address)).export;
   const own = new RuleList(rules, ({ interfaces }) => interfaces?.includes(on) ?? true);
-  return Math.min(16, metricUnder(own.ruleFor({ ...prefix, metric, tag: 0 }, [], origin), metric, 0));
+  return Math.min(16, metricAfterRule(own.ruleFor({ ...prefix, metric, tag: 0 }, [], origin), metric, 0));
 }

@@ -12,7 +12,7 @@ import { SimNode } from "../../src/sim/node.js";
 import { formatAddress, formatPrefix, offset, withZone } from "../../src/wire/address.js";
 import { IPV6 } from "../../src/wire/family.js";
 import { decodeUdpHeaders } from "../../src/wire/ip.js";
-import { ttlPlaceOf } from "../../src/wire/ip-header.js";
+import { ttlOffsetOf } from "../../src/wire/ip-header.js";
 import { viewOf } from "../../src/wire/rip.js";
 import { ip, parse } from "./packets.js";
 import { World } from "./world.js";
@@ -51,7 +51,7 @@ export class VirtualWorld extends World {
       this.history.push({ node: planned.name, prefix: formatPrefix({ address, length }), via });
     };
     node.drops = (datagram) => {
-      const isFirstHop = !datagram.isAnswer && datagram.ttl === datagram.bytes[ttlPlaceOf(viewOf(datagram.bytes))];
+      const isFirstHop = !datagram.isAnswer && datagram.ttl === datagram.bytes[ttlOffsetOf(viewOf(datagram.bytes))];
       if (isFirstHop)
         this.probes.push({ time: this.now(), through: planned.name, kind: kindOf(datagram), ...datagram });
       return node.firewall?.(datagram) ?? false;

@@ -1,6 +1,6 @@
 import { createHash, createHmac } from "node:crypto";
 import { expect, test } from "vitest";
-import { AUTH_TYPES, entriesBeside, sign, verifies } from "../../src/wire/auth.js";
+import { AUTH_TYPES, maxEntriesWithAuth, sign, verifies } from "../../src/wire/auth.js";
 import { layoutOf, viewOf } from "../../src/wire/rip.js";
 import { entry, packet, signed } from "../support/packets.js";
 
@@ -39,7 +39,7 @@ test.each(AUTH_TYPES.slice(1))("%s: no byte can be changed, cut or added", (type
 });
 
 test.each(AUTH_TYPES)("%s: a full packet stays within 512 bytes, and one more entry would not", (type) => {
-  const size = sign(viewOf(new Uint8Array(512)), 24 + 20 * entriesBeside(type), { id: 1, type, secret }, 1);
+  const size = sign(viewOf(new Uint8Array(512)), 24 + 20 * maxEntriesWithAuth(type), { id: 1, type, secret }, 1);
   expect(size).toBeLessThanOrEqual(512);
   expect(size + 20).toBeGreaterThan(512);
 });

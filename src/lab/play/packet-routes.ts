@@ -5,7 +5,7 @@ import { readCapture } from "../../capture/capture-file.js";
 import type { FrameReference, PacketRoute } from "../../capture/replay.js";
 import type { Address } from "../../wire/address.js";
 import type { ProbeHeaders } from "../../wire/ip.js";
-import { ttlPlaceOf } from "../../wire/ip-header.js";
+import { ttlOffsetOf } from "../../wire/ip-header.js";
 import { probeKey, trafficOf } from "../../wire/traffic.js";
 import type { Plan } from "../file/plan.js";
 import type { LabNode, Port } from "../file/topology.js";
@@ -34,7 +34,7 @@ export interface ProbeRoutes {
 }
 
 const ttlOf = (datagram: Uint8Array): number =>
-  datagram[ttlPlaceOf(new DataView(datagram.buffer, datagram.byteOffset, datagram.length))] ?? 0;
+  datagram[ttlOffsetOf(new DataView(datagram.buffer, datagram.byteOffset, datagram.length))] ?? 0;
 
 const membersOf = (hop: readonly Sighting[] = []): LabNode[] => hop[0]?.port.subnet.ports.map(({ node }) => node) ?? [];
 

@@ -1,7 +1,7 @@
 /** Problems with what an interface hears and sends. */
 
 import type { KeyFault } from "../../rip/authentication.js";
-import type { Mishap } from "../../rip/health.js";
+import type { PacketError } from "../../rip/health.js";
 import type { RipInterface } from "../../rip/interfaces.js";
 import type { Speaker } from "../../rip/speaker.js";
 import { type Address, formatAddress } from "../../wire/address.js";
@@ -50,7 +50,7 @@ export const maxSilenceOn = ({ timers }: RipInterface): number => timers.timeout
 function causeOfSilence(
   { port, group }: Family,
   on: RipInterface,
-  refusal: [Address, Mishap] | undefined,
+  refusal: [Address, PacketError] | undefined,
   overheard: Address | undefined,
 ): string {
   if (refusal) {
@@ -71,8 +71,8 @@ export function* packetProblems(speaker: Speaker, on: RipInterface, overheard: O
   const { health, timers, settings, host } = on;
   const { family } = speaker.rib.settings;
   const now = speaker.ports.clock.now();
-  const recent = (mishaps: ReadonlyMap<Address, Mishap>) =>
-    [...mishaps].filter(([, { lastAt }]) => now < lastAt + timers.timeout);
+  const recent = (errors: ReadonlyMap<Address, PacketError>) =>
+    [...errors].filter(([, { lastAt }]) => now < lastAt + timers.timeout);
   const refused = recent(health.refused).filter(([source, { lastAt }]) => {
     const link = on.linkTo(source);
     return lastAt > ((link && speaker.neighbors.find(link, source)?.heardAt) ?? -Infinity) + TOGETHER;

@@ -1,5 +1,5 @@
 /** Numbers, addresses and names as FRR and IOS write them. What riptp cannot take is unfit. */
-import { classLength } from "../../rip/version1.js";
+import { classLength } from "../../rip/ripv1.js";
 import { type Address, asIpv4, formatAddress, isIpv4, lengthOf, networkOf, type Prefix } from "../../wire/address.js";
 import { familyOf, IPV4 } from "../../wire/family.js";
 import { parseAddress } from "../notation.js";

@@ -21,7 +21,7 @@ function chooses({ networks }: InterfaceSettings, { local, subnet }: InterfaceAd
   return networks?.some((network) => contains(network, local) || contains(network, subnet.address)) ?? true;
 }
 
-export function matches(entry: InterfaceSettings, host: HostInterface): boolean {
+export function matchesInterface(entry: InterfaceSettings, host: HostInterface): boolean {
   if (!matchesName(entry.name, host.name)) return false;
   return !entry.networks || host.addresses.some((address) => chooses(entry, address));
 }
@@ -37,8 +37,8 @@ function withNeighbors(entry: InterfaceSettings, more: readonly Address[]): Inte
  * The first entry that matches takes the interface. It gives the options, unless a namesake does for this family. Any
  * entry that matches can choose an address.
  */
-export function select(settings: RipSettings, whole: HostInterface): Selection | undefined {
-  const matching = settings.interfaces.filter((entry) => matches(entry, whole));
+export function selectInterface(settings: RipSettings, whole: HostInterface): Selection | undefined {
+  const matching = settings.interfaces.filter((entry) => matchesInterface(entry, whole));
   const entries = matching.filter(({ families }) => families.includes(settings.family.name));
   const entry = entries.find(({ name }) => name === matching[0]?.name);
   if (!entry) return undefined;

@@ -6,9 +6,9 @@ import type { Exporter } from "./exporter.js";
 import type { Link } from "./interfaces.js";
 import type { Packer } from "./packer.js";
 import type { Rib } from "./rib.js";
+import { classLength, inferLength, inLinksNetwork } from "./ripv1.js";
 import type { Route } from "./routes.js";
-import { type Announced, unreachable } from "./update.js";
-import { classLength, inferLength, inLinksNetwork } from "./version1.js";
+import { type OutgoingEntry, unreachableEntry } from "./update.js";
 
 export interface Pass {
   /** Returns whether there is more. */
@@ -25,7 +25,7 @@ export const WHOLE_TABLE_REQUEST: Pass = {
 export class ListPass implements Pass {
   private cursor = 0;
 
-  constructor(private readonly entries: readonly Announced[]) {}
+  constructor(private readonly entries: readonly OutgoingEntry[]) {}
 
   fill(packer: Packer): boolean {
     for (let entry = this.entries[this.cursor]; entry; entry = this.entries[++this.cursor]) {
@@ -45,7 +45,7 @@ export interface TablePassOptions {
   readonly onlyChanged?: boolean;
   /** Announces every route as unreachable. */
   readonly poisons?: boolean;
-  readonly extras?: readonly Announced[];
+  readonly extras?: readonly OutgoingEntry[];
 }
 
 /** The most routes to look at for one packet, however few of them go out. */
@@ -53,7 +53,7 @@ const MAX_LOOKS = 1000;
 
 export class TablePass implements Pass {
   private cursor = 0;
-  private readonly entry = unreachable({ address: 0, length: 0 });
+  private readonly entry = unreachableEntry({ address: 0, length: 0 });
   /** RIPv1: the best metric within each network that goes out as a whole. */
   private readonly networks = new Map<Ipv4, number>();
   private tail: Pass | undefined;
@@ -71,7 +71,7 @@ export class TablePass implements Pass {
       const route = onlyChanged && changed ? changed.next(this.cursor) : this.cursor;
       if (route === NONE || route >= routes.end) {
         const networks = [...this.networks].map(([address, metric]) => ({
-          ...unreachable({ address, length: classLength(address) }),
+          ...unreachableEntry({ address, length: classLength(address) }),
           metric,
         }));
         this.tail = new ListPass([...networks, ...extras]);
@@ -93,7 +93,7 @@ export class TablePass implements Pass {
   }
 
   /** RFC 2453 3.7 and 4.3: only what the receiver will read rightly. Subnets of other networks are summed up. */
-  private fitsVersion1(address: Ipv4, { length, metric }: Announced): boolean {
+  private fitsVersion1(address: Ipv4, { length, metric }: OutgoingEntry): boolean {
     if (length === 0) return true;
     const natural = classLength(address);
     if (length < natural) return false;
