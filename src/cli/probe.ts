@@ -33,8 +33,8 @@ async function probe(prefix: string, { via, metric, address, interface: on, json
     on: neighbor.on ?? on,
     address: address ? parseAddress(address) : undefined,
   };
-  const { probeByHand } = await import("../daemon/manual-probe.js");
-  const result = await probeByHand(request);
+  const { runManualProbe } = await import("../daemon/manual-probe.js");
+  const result = await runManualProbe(request);
   if (json) printJson({ prefix, via, ...result });
   else console.log(probeText(result));
   if (result.verdict === "refuted") process.exitCode = 1;

@@ -31,7 +31,7 @@ async function send(
   { socket, key, since, algorithm, json }: Options,
 ): Promise<void> {
   const { readIdentity } = await import("../settings/key-files.js");
-  const { instruct } = await import("../daemon/control/orders.js");
+  const { sendQuarantineCommand } = await import("../daemon/control/orders.js");
   if (algorithm === "rollback" && since === undefined)
     throw new UserError("a rollback needs --since: when the router was compromised");
   if (/^\d|:/.test(given)) (await import("../settings/notation.js")).parseNeighbor(given);
@@ -40,7 +40,7 @@ async function send(
     algorithm: algorithm ?? (since && key ? "rollback" : "purge"),
     since: since ? await timeOf(since) : 0,
   };
-  const { target, unstored } = await instruct(
+  const { target, unstored } = await sendQuarantineCommand(
     socket,
     given,
     instruction,

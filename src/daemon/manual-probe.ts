@@ -113,7 +113,7 @@ function explain(measurement: Measurement, metric: number, via: string): string 
 const traceOnce = (prober: Prober, plan: TracePlan): Promise<TraceOutcome> =>
   new Promise((resolve) => new Tracer(prober, systemClock).trace(plan, {}, resolve));
 
-export async function probeByHand({ prefix, via, metric, address, on }: ProbeRequest): Promise<ProbeResult> {
+export async function runManualProbe({ prefix, via, metric, address, on }: ProbeRequest): Promise<ProbeResult> {
   if (familyOf(via) !== familyOf(prefix.address))
     throw new UserError(`--via must be an ${familyOf(prefix.address).title} address, as the prefix is`);
   const addresses = address === undefined ? addressesOf(prefix, []) : [address];

@@ -1,6 +1,6 @@
 /** Neighbors that have the same address on two interfaces, and routes that two neighbors share. */
 import { describe, expect, test } from "vitest";
-import { act } from "../../src/daemon/control/actions.js";
+import { performAction } from "../../src/daemon/control/actions.js";
 import { routeViews } from "../../src/router/views.js";
 import { interpretSettings } from "../../src/settings/settings.js";
 import { LoneRouter } from "../support/lone-router.js";
@@ -73,7 +73,7 @@ describe.each(FAMILIES)("in $families", ({ families, far, other, net, host }) =>
   test("the commands take a neighbor with its interface", async () => {
     const r = hearBoth(router({ validation: { mode: "enforce" } }));
     const command = (request) => {
-      const result = act({ routers: () => [r.router] }, JSON.stringify(request));
+      const result = performAction({ routers: () => [r.router] }, JSON.stringify(request));
       r.pass(1);
       return result;
     };

@@ -76,7 +76,7 @@ function trace(subject: Subject, written: string, via: string | undefined): Prom
 export type Result = string | Outcome<Action>;
 
 /** An action that takes several turns of the event loop returns a promise. */
-export function act(subject: Subject, request: string): Result | Promise<Result> {
+export function performAction(subject: Subject, request: string): Result | Promise<Result> {
   try {
     const given = actionSchema.parse(JSON.parse(request));
     if (given.action === "reload") return subject.reload();

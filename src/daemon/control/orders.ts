@@ -6,7 +6,7 @@ import type { Receipt } from "./actions.js";
 import { ask, tell } from "./client.js";
 
 /** With an operator's key it is for every router, and otherwise for this one. Returns the name that the target goes by. */
-export async function instruct(
+export async function sendQuarantineCommand(
   socket: string,
   given: string,
   instruction: Instruction,

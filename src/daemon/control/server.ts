@@ -4,7 +4,7 @@ import { connect, createServer, type Socket } from "node:net";
 import { dirname } from "node:path";
 import { makeFolder } from "../../linux/folders.js";
 import { messageOf, UserError } from "../../settings/user-error.js";
-import { act, type Result } from "./actions.js";
+import { performAction, type Result } from "./actions.js";
 import type { Subject } from "./protocol.js";
 import { rowsFor } from "./topics.js";
 import { keepWaiting, Turns } from "./turns.js";
@@ -69,7 +69,7 @@ function report(client: Socket, result: Result): void {
 
 /** An action does not wait its turn, so that readers cannot hold up a quarantine. */
 function serve(client: Socket, request: string, subject: Subject, turns: Turns): void {
-  const result = rowsFor(subject, request) ?? act(subject, request);
+  const result = rowsFor(subject, request) ?? performAction(subject, request);
   if (typeof result === "function")
     turns.join(client, () => guarded(client, () => stream(client, result()[Symbol.iterator]())));
   else if (result instanceof Promise)

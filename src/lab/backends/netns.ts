@@ -99,7 +99,9 @@ export class NamespaceBackend implements Backend {
   async allowCaptures(): Promise<void> {
     if (IS_ROOT) return;
     // Where the system does not allow it, tcpdump says what is wrong, and all else works.
-    becomingOneUser ??= import("../../linux/one-user.js").then(({ stayOneUser }) => stayOneUser()).catch(() => {});
+    becomingOneUser ??= import("../../linux/user-namespace.js")
+      .then(({ ignoreUserChanges }) => ignoreUserChanges())
+      .catch(() => {});
     await becomingOneUser;
   }
 

@@ -1,6 +1,6 @@
 /** What a lab's operator tells its routers: to quarantine or release one, and whom to trust. */
 import { tell } from "../../daemon/control/client.js";
-import { instruct } from "../../daemon/control/orders.js";
+import { sendQuarantineCommand } from "../../daemon/control/orders.js";
 import type { Algorithm } from "../../recovery/recovery.js";
 import { UserError } from "../../settings/user-error.js";
 import { formatAddress, withZone } from "../../wire/address.js";
@@ -22,7 +22,12 @@ export async function sendOrder(
     for (const { node, interface: name } of othersOn(port)) {
       if (!port.linkLocal || node.type !== "riptp" || !lab.running.has(node) || lab.downPorts.has(port)) continue;
       const instruction = { action, algorithm: "second-best", since: 0 } as const;
-      await instruct(controlSocket(lab.home(node)), withZone(port.linkLocal, name), instruction, undefined);
+      await sendQuarantineCommand(
+        controlSocket(lab.home(node)),
+        withZone(port.linkLocal, name),
+        instruction,
+        undefined,
+      );
     }
   }
   lab.quarantined[action === "release" ? "delete" : "add"](target);
@@ -45,7 +50,7 @@ async function signOrder(
     : target.ports.flatMap((port) => gatewayOf(port, IPV4) ?? []).map(formatAddress);
   const since = lab.faultySince.get(target) ?? Date.now();
   for (const name of names)
-    await instruct(controlSocket(lab.home(messenger)), name, { action, algorithm, since }, keys?.operator);
+    await sendQuarantineCommand(controlSocket(lab.home(messenger)), name, { action, algorithm, since }, keys?.operator);
 }
 
 export async function vouch(lab: Lab, { kind, router, ports, prefix }: Vouching): Promise<void> {

@@ -21,7 +21,7 @@ const CALLS: Record<string, { architecture: number; calls: number[] } | undefine
 };
 
 /** For this thread and all that it starts from now on, which can gain no privilege either. */
-export function stayOneUser(): void {
+export function ignoreUserChanges(): void {
   const known = CALLS[process.arch];
   if (!known) throw new SystemError("seccomp", "ENOSYS");
   const { architecture, calls } = known;
