@@ -20,7 +20,7 @@ export type { Ipv6 } from "./wire/ipv6.js";
 export { decodePacket, type Entry, encodePacket, type Packet } from "./wire/rip.js";
 export { decodeRipng, encodeRipng, type RipngEntry, type RipngPacket } from "./wire/ripng.js";
 
-/** Takes what a settings file would hold, and throws an error that names any mistake. A Router speaks one family. */
+/** Turns the parsed content of a settings file into a Router's settings for one family. Throws an error that names any mistake. */
 export function routerSettings(written: unknown, family: FamilyName = "ipv4"): RouterSettings {
   return interpretSettings(written).routerFor(FAMILIES[family]);
 }
@@ -30,7 +30,7 @@ export interface StateAudit {
   readonly inconsistencies: readonly { readonly test: Inconsistency["test"]; readonly text: string }[];
 }
 
-/** Strong Detection on what a state file would hold. */
+/** Runs the audit (Strong Detection) on the parsed content of a state file. */
 export function auditState(written: unknown): StateAudit {
   const state = interpretState(written);
   const inconsistencies = runToCompletion(audit(state)).inconsistencies.map((found) => ({

@@ -1,4 +1,4 @@
-/** The faults that a lab can give a router: filters on what it sends. Its own table stays true. */
+/** Makes a router in a lab lie. The lies are filters on the updates that it sends, and its own table stays correct. */
 
 import { NONE } from "../rip/columns.js";
 import { type Distortion, OMITTED } from "../rip/exporter.js";
@@ -11,20 +11,21 @@ import { INFINITY } from "../wire/rip.js";
 import type { Deceit } from "./false-summaries.js";
 
 export interface MisbehaviorSettings {
-  /** Announced as given, whether or not the router has a route. */
+  /** The routes to announce as given, whether or not the router has a route. */
   readonly claims: readonly { readonly prefix: Prefix; readonly metric: number }[];
-  /** The paper's fault: this many random distances, drawn anew for each periodic update, are lowered by one. */
+  /** The fault of the RIP-TP paper: this many metrics, chosen at random for each periodic update, are lowered by one. */
   readonly lowerRandom: number;
-  /** Metric 1 for every route. */
+  /** Whether every route is announced with metric 1. */
   readonly attractAll: boolean;
   readonly falseSummaries?: Deceit | undefined;
 }
 
-/** For how many periodic updates a dropped claim is poisoned. */
-const RETRACTIONS = 4;
+/** The number of periodic updates in which a false claim is announced as unreachable after it has been removed. */
+const RETRACTION_UPDATES = 4;
 
 export class Misbehavior implements Distortion {
   private claims = new Map<PrefixKey, number>();
+  /** For each removed claim, the number of updates in which it is still to be announced as unreachable. */
   private readonly retracted = new Map<PrefixKey, number>();
   private lowered = new Set<Route>();
   private settings: MisbehaviorSettings | undefined;
@@ -36,7 +37,7 @@ export class Misbehavior implements Distortion {
 
   configure(settings: MisbehaviorSettings | undefined): void {
     this.settings = settings;
-    for (const key of this.claims.keys()) this.retracted.set(key, RETRACTIONS);
+    for (const key of this.claims.keys()) this.retracted.set(key, RETRACTION_UPDATES);
     this.claims = new Map(
       settings?.claims.map(({ prefix, metric }) => [prefixKey(prefix.address, prefix.length), metric]),
     );
@@ -48,7 +49,7 @@ export class Misbehavior implements Distortion {
       if (left > 0) this.retracted.set(key, left - 1);
       else this.retracted.delete(key);
     }
-    // Reservoir sampling, among the routes that have a distance to lower.
+    // The routes to lower are chosen by reservoir sampling, among those with a metric of 2 or more.
     const count = this.settings?.lowerRandom ?? 0;
     const drawn: Route[] = [];
     for (let route = 0, seen = 0; count > 0 && route < this.routes.end; route++) {
@@ -66,7 +67,7 @@ export class Misbehavior implements Distortion {
     if (claimed !== undefined) return claimed;
     if (honest === OMITTED) return this.retracted.has(key) ? INFINITY : OMITTED;
     if (this.settings?.attractAll && this.routes.isReachable(route)) {
-      // It stays claimed when the neighbors, now routing through us, have poisoned our own way there.
+      // The claim must outlast our own route, which the neighbors poison once they route through us.
       this.claims.set(key, 1);
       return 1;
     }

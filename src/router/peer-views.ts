@@ -5,12 +5,12 @@ import type { Router } from "./router.js";
 export interface PeerView {
   readonly id: string;
   readonly state: "self" | "neighbor" | "distant" | "unreachable" | "quarantined";
-  /** On the map. */
+  /** The distance from this router on the map of peers. */
   readonly hops: number | null;
   readonly links: readonly string[];
-  /** By which we know it as a link neighbor. */
+  /** The addresses at which the peer is our direct neighbor. */
   readonly addresses: readonly string[];
-  /** On the row of this router: the peer messages that it has refused, by cause. */
+  /** The number of peer messages that this router has refused, by cause. Only this router's own row has it. */
   readonly refused?: Readonly<Record<string, number>>;
 }
 
@@ -21,27 +21,27 @@ export interface QuarantineView {
   readonly neighbors: readonly string[];
 }
 
-/** Every router of the keyring. */
+/** Lists every router in the keyring. */
 export function peerViews({ peers, quarantine }: Router): PeerView[] {
   if (!peers) return [];
-  const reach = peers.map.reachFrom(peers.id);
-  const cutOff = quarantine.active();
+  const distances = peers.map.reachFrom(peers.id);
+  const quarantines = quarantine.active();
   return [...peers.settings.keyring]
     .filter(([, { operator }]) => !operator)
     .map(([id]) => {
       const channels = peers.all().filter(({ remote }) => remote.id === id);
       const view = {
         id,
-        hops: reach.get(id) ?? null,
+        hops: distances.get(id) ?? null,
         links: peers.map.neighborsOf(id),
         addresses: channels.map(({ remote }) => formatAddress(remote.address)),
       };
       if (id === peers.id) return { ...view, state: "self", refused: { ...peers.refused } };
-      const isShunned = channels.some(({ remote }) => quarantine.isNextHopDown(remote.address, remote.link));
-      if (isShunned || cutOff.some(({ target }) => target === id)) return { ...view, state: "quarantined" };
+      const isBlocked = channels.some(({ remote }) => quarantine.isNextHopDown(remote.address, remote.link));
+      if (isBlocked || quarantines.some(({ target }) => target === id)) return { ...view, state: "quarantined" };
       return {
         ...view,
-        state: channels.some(({ isUp }) => isUp) ? "neighbor" : reach.has(id) ? "distant" : "unreachable",
+        state: channels.some(({ isUp }) => isUp) ? "neighbor" : distances.has(id) ? "distant" : "unreachable",
       };
     });
 }

@@ -19,18 +19,18 @@ export type { Log } from "../runtime/log.js";
 export type { Random } from "../runtime/random.js";
 export type { Departure, ProbeTransport } from "../trust/probe/ports.js";
 
-/** Everything through which a Router reaches the world. */
+/** The interfaces through which a Router does all its I/O. The caller implements them. */
 export interface RouterPorts extends RipPorts, ProbePorts {
-  /** As `transport`, on the peers' port. Without it the router has no peers. */
+  /** The UDP transport for the peers' port. The router has no peers if this is left out. */
   readonly peerTransport?: Transport;
-  /** Receives on BFD's port, and sends from a high one. Without it there are no BFD sessions. */
+  /** The transport that receives on the BFD port and sends from a high port. There are no BFD sessions if this is left out. */
   readonly bfdTransport?: Transport;
-  /** Without it nobody owns a prefix. */
+  /** The tap that reads and answers challenges to prefix owners. The keyring's owners are ignored if this is left out. */
   readonly challengeTap?: ChallengeTap;
-  /** Without it there is no forwarding watch. */
+  /** The capture of forwarded packets. The forwarding watch does not run if this is left out. */
   readonly capture?: Capture;
-  /** Without it a quarantine ends with the router. */
+  /** The storage for quarantines. A quarantine ends when the router stops if this is left out. */
   readonly quarantineStore?: QuarantineStore;
-  /** Without it every start is a first run. */
+  /** The storage for baselines and accepted paths. Every start counts as a first run if this is left out. */
   readonly memoryStore?: MemoryStore;
 }

@@ -8,7 +8,7 @@ import { type AddressOrPrefix, type ChecksView, checksView, type EvidenceView, e
 
 interface AboutClaim {
   readonly time: string;
-  /** For a probe onto a network of our own, this is the probed address. */
+  /** The neighbor that the probe was sent through, or the probed address itself if that is directly connected. */
   readonly neighbor: string;
   readonly interface: string;
   readonly prefix: string;
@@ -48,22 +48,22 @@ function probeView({ speaker }: Router, logged: LoggedProbe): ProbeView {
 }
 
 /** An address selects the prefixes that hold it, and a prefix selects those and the prefixes inside it. */
-export function overlaps(prefix: Prefix, place: AddressOrPrefix): boolean {
-  if (typeof place !== "object") return contains(prefix, place);
-  return contains(prefix, place.address) || contains(place, prefix.address);
+export function overlaps(prefix: Prefix, target: AddressOrPrefix): boolean {
+  if (typeof target !== "object") return contains(prefix, target);
+  return contains(prefix, target.address) || contains(target, prefix.address);
 }
 
-export function probeViews(router: Router, place?: AddressOrPrefix): ProbeView[] {
+export function probeViews(router: Router, target?: AddressOrPrefix): ProbeView[] {
   return router.probeLog
     .recentProbes()
-    .filter(({ subject }) => place === undefined || overlaps(subject.prefix, place))
+    .filter(({ subject }) => target === undefined || overlaps(subject.prefix, target))
     .map((logged) => probeView(router, logged));
 }
 
 function eventView(router: Router, event: ProbeEvent): NumberedProbeEvent {
-  const place = { family: router.family.name, sequence: event.sequence };
+  const numbering = { family: router.family.name, sequence: event.sequence };
   if (event.event === "probe")
-    return { event: event.event, ...probeView(router, event), isLate: event.isLate, ...place };
+    return { event: event.event, ...probeView(router, event), isLate: event.isLate, ...numbering };
   const about = {
     time: new Date(event.time).toISOString(),
     neighbor: formatAddress(event.neighbor.address),
@@ -76,13 +76,13 @@ function eventView(router: Router, event: ProbeEvent): NumberedProbeEvent {
       ...about,
       claimed: event.checks.check1.metric,
       checks: checksView(event.checks),
-      ...place,
+      ...numbering,
     };
   const { verdict, measured = null } = event.record;
-  return { event: event.event, ...about, claimed: event.claimed, verdict, measured, ...place };
+  return { event: event.event, ...about, claimed: event.claimed, verdict, measured, ...numbering };
 }
 
-/** Each call has the router record events for a few more seconds. */
+/** Yields the recent events. The router records events only for a few seconds after each call. */
 export function* probeEventViews(router: Router): Generator<NumberedProbeEvent> {
   for (const event of router.probeLog.follow()) yield eventView(router, event);
 }

@@ -8,35 +8,31 @@ import { type InterfaceView, interfaceViews, type RouteView, trustOf } from "./v
 export interface SummaryView {
   readonly problems: readonly ProblemView[];
   readonly validation: Router["mode"];
-  /** Seconds. */
+  /** The time since the start, in seconds. */
   readonly uptime: number;
   readonly interfaces: Record<InterfaceView["state"], number>;
   readonly neighbors: number;
   readonly routes: Record<RouteView["trust"], number>;
-  /** In `observe`, those that `enforce` would refuse. */
+  /** The doubted claims. In `observe` mode, `refused` counts those that `enforce` would refuse. */
   readonly claims: { held: number; refused: number };
   readonly openFindings: Router["findings"]["open"];
   readonly quarantined: number;
 }
 
-/** Routes between two pauses. */
-const STRIDE = 32;
+const ROUTES_PER_PAUSE = 32;
 
-/** Pauses, by giving undefined, so that a large table need not be counted in one go. */
+/** Yields undefined now and then, so that the caller can pause in a large table, and yields the summary last. */
 export function* summaryView(routers: Routers, problems: readonly ProblemView[]): Generator<SummaryView | undefined> {
   const byTrust = { verified: 0, unverified: 0, corrected: 0, exempt: 0, local: 0 };
   const doubted = { held: 0, refused: 0 };
   for (const router of routers) {
     const { routes, claims } = router.speaker.rib;
     for (let route = 0; route < routes.end; route++) {
-      if (route % STRIDE === 0) yield undefined;
+      if (route % ROUTES_PER_PAUSE === 0) yield undefined;
       if (!routes.exists(route)) continue;
       if (routes.isReachable(route)) byTrust[trustOf(router, route)]++;
-      for (
-        let claim = routes.isLearned(route) ? claims.first(route) : NONE;
-        claim !== NONE;
-        claim = claims.next(claim)
-      ) {
+      if (!routes.isLearned(route)) continue;
+      for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
         if (router.validator?.record(claim).isRefused) doubted.refused++;
         else if (claims.rank(claim) === HELD) doubted.held++;
       }
@@ -44,7 +40,7 @@ export function* summaryView(routers: Routers, problems: readonly ProblemView[])
   }
   const interfaces = { up: 0, passive: 0, down: 0, failed: 0 };
   for (const { state } of routers.flatMap(interfaceViews)) interfaces[state]++;
-  const sum = (countOf: (router: Router) => number) => routers.reduce((total, each) => total + countOf(each), 0);
+  const sum = (countOf: (router: Router) => number) => routers.reduce((total, router) => total + countOf(router), 0);
   yield {
     problems,
     validation: routers[0].mode,

@@ -7,8 +7,9 @@ import type { Router } from "./router.js";
 import { type PathView, pathView } from "./trace-views.js";
 import type { AddressOrPrefix } from "./views.js";
 
-/** One command follows no more paths than this, and the router no more than `MAX_RUNNING` at a time. */
+/** The most paths that one command follows. */
 const MAX_PATHS = 16;
+/** The most paths that the router follows at one time, for all commands together. */
 const MAX_RUNNING = 64;
 
 export interface ClaimPathView extends PathView {
@@ -40,51 +41,53 @@ function claimsTo({ speaker: { rib } }: Router, prefix: Prefix): FoundClaim[] {
   }));
   const discarded = denials
     .of(prefix)
-    .filter(({ cause, neighbor }) => cause === "discarded" && !stored.some((each) => each.neighbor === neighbor))
+    .filter(({ cause, neighbor }) => cause === "discarded" && !stored.some((claim) => claim.neighbor === neighbor))
     .map(({ neighbor, metric }) => ({ neighbor, prefix, claimed: metric, inUse: false }));
   return [...stored, ...discarded];
 }
 
-/** The claims to a prefix itself. Otherwise those to the route that carries the place, and to any more specific prefix. */
-function claimsAt(router: Router, place: AddressOrPrefix): FoundClaim[] {
-  const exact = typeof place === "object" ? claimsTo(router, place) : [];
+/** Returns the claims to the target prefix if it has any, or else those to the longest match and to more-specific prefixes. */
+function claimsAt(router: Router, target: AddressOrPrefix): FoundClaim[] {
+  const exact = typeof target === "object" ? claimsTo(router, target) : [];
   if (exact.length > 0) return exact;
   const { routes } = router.speaker.rib;
-  const { address, length } = typeof place === "object" ? place : hostPrefix(place);
-  const carrier = routes.longestMatch(address, length);
+  const { address, length } = typeof target === "object" ? target : hostPrefix(target);
+  const longestMatch = routes.longestMatch(address, length);
   const found: FoundClaim[] = [];
-  for (let bits = length; bits >= (carrier === NONE ? 0 : routes.length(carrier)); bits--)
+  for (let bits = length; bits >= (longestMatch === NONE ? 0 : routes.length(longestMatch)); bits--)
     found.push(...claimsTo(router, { address: networkOf(address, bits), length: bits }));
   return found;
 }
 
-/** `via` is a neighbor's name or id. Returns why nothing can be traced, if so. */
-export async function tracePaths(router: Router, place: AddressOrPrefix, via?: string): Promise<TraceView | string> {
+/** `via` is a neighbor's name or id. A returned string says why nothing can be traced. */
+export async function tracePaths(router: Router, target: AddressOrPrefix, via?: string): Promise<TraceView | string> {
   const { speaker, tracer, validator, validation } = router;
-  const isAboutAddress = typeof place !== "object";
-  const asked = isAboutAddress ? formatAddress(place) : formatPrefix(place);
-  const all = claimsAt(router, place)
+  const isAboutAddress = typeof target !== "object";
+  const asked = isAboutAddress ? formatAddress(target) : formatPrefix(target);
+  const all = claimsAt(router, target)
     .filter(({ neighbor }) => via === undefined || neighbor.name === via || neighbor.id === via)
     .sort((a, b) => Number(b.inUse) - Number(a.inUse) || a.claimed - b.claimed);
   const claims = all.slice(0, MAX_PATHS);
   const { routes } = speaker.rib;
-  const carrier = isAboutAddress ? routes.longestMatch(place) : routes.longestMatch(place.address, place.length);
-  if (claims.length === 0 && carrier !== NONE && !routes.isLearned(carrier))
-    return `the route to ${asked} begins at this router, so there is no neighbor's path to follow`;
+  const longestMatch = isAboutAddress
+    ? routes.longestMatch(target)
+    : routes.longestMatch(target.address, target.length);
+  if (claims.length === 0 && longestMatch !== NONE && !routes.isLearned(longestMatch))
+    return `the route to ${asked} originates at this router, so there is no neighbor's path to follow`;
   if (claims.length === 0)
     return `${via === undefined ? "no neighbor announces" : `${via} does not announce`} ${asked}; see \`riptp explain ${asked}\``;
   if (tracer.running + claims.length > MAX_RUNNING)
     return `the router follows at most ${MAX_RUNNING} paths at a time; try again in a few seconds`;
   const addresses = isAboutAddress
-    ? [place]
-    : (validator?.addressesToTrace(place) ?? addressesOf(place, validation.probeAddresses));
+    ? [target]
+    : (validator?.addressesToTrace(target) ?? addressesOf(target, validation.probeAddresses));
   if (addresses.length === 0) return "a default route has no address of its own; trace an address behind it";
 
   const follow = (claim: FoundClaim) =>
     new Promise<ClaimPathView | string>((resolve) => {
       const { neighbor, prefix, claimed, inUse } = claim;
       const plan = planTrace(speaker, validation, claim, addresses);
-      if (!plan) return resolve("this router has no global address, to which the answers could come");
+      if (!plan) return resolve("this router has no global address at which to receive the answers");
       tracer.trace(plan, { subject: { neighbor, prefix, purpose: "trace" } }, (outcome) => {
         if ("failure" in outcome) return resolve(`cannot send a probe through ${neighbor.name}: ${outcome.failure}`);
         const names = { neighbor: formatAddress(neighbor.address), interface: neighbor.link.interface.host.name };

@@ -43,7 +43,8 @@ function silenceText(count: number, lastHop: string | null, claimed: number): st
 }
 
 function sentenceFor(trace: Trace, lastHop: string | null, claimed: number): string {
-  const [address, count] = [formatAddress(trace.address), trace.hops.length];
+  const address = formatAddress(trace.address);
+  const count = trace.hops.length;
   switch (trace.end) {
     case "answered":
       return `The path arrives at hop ${count}, ${lengthText(count, claimed, true)}.`;
@@ -54,7 +55,7 @@ function sentenceFor(trace: Trace, lastHop: string | null, claimed: number): str
     case "loop":
       return hasRepeatedHop(trace)
         ? `The path loops: at hop ${count} it comes back to the router at hop ${trace.hops.indexOf(trace.hops.at(-1) ?? null) + 1}.`
-        : "The path loops: a probe with a TTL of 32 runs out on it.";
+        : "The path loops: a probe with a TTL of 32 expires on it.";
     case "no-route":
       return `The path ends at hop ${count}: ${lastHop} has no route to ${address}.`;
     case "rejected":
@@ -66,7 +67,7 @@ function sentenceFor(trace: Trace, lastHop: string | null, claimed: number): str
   }
 }
 
-/** A path that finds no host has arrived if the question was about its network, and not if it was about that address. */
+/** A path that ends in "host unreachable" counts as arrived when a prefix was traced, and as unreachable when an address was. */
 export function pathView(trace: Trace, claimed: number, isAboutAddress: boolean): PathView {
   const last = lastHopOf(trace);
   const lastHop = last === undefined ? null : formatAddress(last);

@@ -3,41 +3,43 @@ import { formatPrefix, type Prefix } from "../wire/address.js";
 import type { Router } from "./router.js";
 
 export interface TrustResult {
+  /** How many claims the command applied to. */
   readonly claims: number;
-  /** Those of them that probes refute. */
+  /** How many of those claims have the verdict "refuted". */
   readonly refuted: number;
 }
 
-/** The neighbor is given by its `name`. */
+/** `name` is the neighbor's name or id, `within` limits the command to a prefix, and `isTrusted` is false for `distrust`. */
 type Command = [router: Router, name: string, within?: Prefix, isTrusted?: boolean];
 
-/** Pauses after each slice of the table. Returns why it was not done, if so. */
-function* slicesOf(...[router, name, within, isTrusted = true]: Command): Generator<void, TrustResult | string> {
+/** Runs the command, and yields after each slice of the table. A returned string says why the command could not be run. */
+function* runInSlices(...[router, name, within, isTrusted = true]: Command): Generator<void, TrustResult | string> {
   const { validator, speaker } = router;
-  const neighbors = speaker.neighbors.all().filter((each) => each.name === name || each.id === name);
+  const neighbors = speaker.neighbors.all().filter((neighbor) => neighbor.name === name || neighbor.id === name);
   if (neighbors.length === 0) return `${name} is not a neighbor; see \`riptp show neighbors\``;
-  const nothing = `${name} claims nothing${within ? ` in ${formatPrefix(within)}` : ""}; see \`riptp show routes --claims\``;
-  if (neighbors.every(({ claims }) => claims === 0)) return nothing;
-  const orders = validator?.trustCommands;
-  if (!validator || !orders) return "only the validation modes enforce and observe remember whom they trust";
-  const order = orders.begin(neighbors, within, isTrusted);
+  const noClaims = `${name} claims nothing${within ? ` in ${formatPrefix(within)}` : ""}; see \`riptp show routes --claims\``;
+  if (neighbors.every(({ claims }) => claims === 0)) return noClaims;
+  const commands = validator?.trustCommands;
+  if (!validator || !commands) return "trust and distrust work only in the validation modes enforce and observe";
+  const command = commands.begin(neighbors, within, isTrusted);
   let refuted = 0;
   try {
-    while (!order.isDone) {
-      const claims = orders.nextSlice(order);
+    while (!command.isDone) {
+      const claims = commands.nextSlice(command);
       if (claims.length > 0) validator.setTrust(claims, isTrusted);
       refuted += claims.filter((claim) => validator.record(claim).verdict === "refuted").length;
-      if (!order.isDone) yield;
+      if (!command.isDone) yield;
     }
   } finally {
-    orders.end(order);
+    commands.end(command);
   }
-  return order.claims === 0 ? nothing : { claims: order.claims, refuted };
+  return command.claims === 0 ? noClaims : { claims: command.claims, refuted };
 }
 
-/** Lets the router's other work go on between the slices. */
+/** Runs the command over several turns of the event loop, so that the router keeps working on a large table. */
 export function trustNeighborInSlices(...command: Command): Promise<TrustResult | string> {
-  const [slices, { clock }] = [slicesOf(...command), command[0].ports];
+  const slices = runInSlices(...command);
+  const { clock } = command[0].ports;
   return new Promise((resolve, reject) => {
     const runSlice = () => {
       try {
@@ -52,9 +54,9 @@ export function trustNeighborInSlices(...command: Command): Promise<TrustResult 
   });
 }
 
-/** Does it all in one turn, for the simulator. It cannot wait, so no sliced command may be under way. */
+/** Runs the whole command at once, for the simulator. This function cannot wait, so no sliced command may be under way. */
 export function trustNeighbor(...command: Command): TrustResult | string {
-  const slices = slicesOf(...command);
+  const slices = runInSlices(...command);
   for (;;) {
     const step = slices.next();
     if (step.done) return step.value;

@@ -3,6 +3,7 @@
 import type { Adjacency } from "../bfd/adjacency.js";
 import { type Claim, HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
+import type { RipInterface } from "../rip/interfaces.js";
 import type { Origin, Route } from "../rip/routes.js";
 import type { Answer, Evidence, Probe } from "../trust/probe/probe.js";
 import type { TriangleClass } from "../trust/triangle.js";
@@ -27,14 +28,14 @@ export interface EvidenceView {
 /** The two triangle checks of a claim, with their numbers. */
 export interface ChecksView {
   readonly class: TriangleClass;
-  /** It passes if `ourMetric` ≤ `cost` + `claimed`. Our metric is the one before the claim came, and 16 without a route. */
+  /** Check 1 passes if `ourMetric` ≤ `cost` + `claimed`. `ourMetric` is from before the claim came, and 16 without a route. */
   readonly check1: {
     readonly passes: boolean;
     readonly ourMetric: number;
     readonly cost: number;
     readonly claimed: number;
   };
-  /** It passes if the other neighbor's `metric` ≤ `distance` + `claimed`. It is null if nothing was compared. */
+  /** Check 2 passes if the other neighbor's `metric` ≤ `distance` + `claimed`. It is null if nothing was compared. */
   readonly check2: {
     readonly passes: boolean;
     readonly neighbor: string;
@@ -49,7 +50,7 @@ export interface ClaimView {
   readonly claimed: number;
   /** Our metric through this claim. */
   readonly metric: number;
-  /** "refused" loses only because of its verdict; "spare" would lose in plain RIP too. */
+  /** A "refused" claim loses only because of validation, and a "spare" one would lose in plain RIP too. */
   readonly state: "in-use" | "held" | "refused" | "spare";
   /** The class that the claim got when it arrived or last changed. It is null if validation was off then. */
   readonly triangle: TriangleClass | null;
@@ -66,23 +67,23 @@ export interface RouteView {
   readonly trust: Trust | "local";
   readonly origin: Exclude<Origin, "interface">;
   readonly tag: number;
-  /** Seconds since a next hop last announced it. */
+  /** The seconds since a next hop last announced the route. */
   readonly age: number | null;
-  /** Seconds since its metric, tag or next hops last changed. */
+  /** The seconds since the route's metric, tag or next hops last changed. */
   readonly unchangedFor: number | null;
   readonly claims?: readonly ClaimView[];
 }
 
-/** Times are in seconds. */
+/** The state of a BFD session. All times are in seconds. */
 export interface BfdView {
   readonly state: BfdState;
-  /** Null, as the detection time is, while no packet of the neighbor is heard. */
+  /** The neighbor's state. This and `detectionTime` are null while no packets arrive from the neighbor. */
   readonly remoteState: BfdState | null;
   readonly interval: number;
   readonly detectionTime: number | null;
-  /** Since the session began, came up or left that state. */
+  /** The time since the session was created, came up or stopped being up. */
   readonly unchangedFor: number;
-  /** Why it has failed, until it is up again. */
+  /** The reason why the session failed. It is null again once the session is up. */
   readonly failure: string | null;
   readonly failures: number;
   readonly badPackets: number;
@@ -94,23 +95,23 @@ export interface NeighborView {
   readonly family: FamilyName;
   /** RIPng has only version 1. */
   readonly version: number;
-  /** Seconds since its last update. */
+  /** The seconds since the neighbor's last update. */
   readonly lastHeard: number;
   readonly routes: number;
   readonly packets: number;
   readonly badPackets: number;
   readonly badRoutes: number;
   readonly overLimit: number;
-  /** Probes sent through it, and how the checks ended. */
+  /** The number of probes sent through the neighbor, and of checks that ended in each verdict. */
   readonly record: Tally;
-  /** A claim of its own is refused on evidence, so its others are doubted too. */
+  /** Whether one of the neighbor's claims has failed validation, so that its other claims are checked more strictly. */
   readonly suspect: boolean;
   readonly bfd: BfdView | null;
 }
 
 export interface InterfaceView {
   readonly name: string;
-  /** An interface has a row for each. */
+  /** An interface has one row for each address family. */
   readonly family: FamilyName;
   readonly state: "up" | "passive" | "down" | "failed";
   readonly fault: string | null;
@@ -124,7 +125,7 @@ export interface InterfaceView {
   readonly neighbors: number;
   readonly received: number;
   readonly sent: number;
-  /** Packets that the host refused to send. */
+  /** The number of packets that the host refused to send. */
   readonly unsent: number;
   readonly badPackets: number;
   readonly badRoutes: number;
@@ -163,8 +164,8 @@ function claimState(router: Router, claim: Claim): ClaimView["state"] {
   const { routes, claims } = router.speaker.rib;
   if (claims.isInUse(claim)) return "in-use";
   const route = claims.route(claim);
-  if (!routes.isLearned(route) || (claims.rank(claim) !== HELD && claims.importedMetric(claim) > routes.metric(route)))
-    return "spare";
+  if (!routes.isLearned(route)) return "spare";
+  if (claims.rank(claim) !== HELD && claims.importedMetric(claim) > routes.metric(route)) return "spare";
   if (router.validator?.record(claim).isRefused) return "refused";
   return claims.rank(claim) === HELD ? "held" : "spare";
 }
@@ -215,28 +216,29 @@ export function routeView(router: Router, route: Route): RouteView {
 /** Which routes to list: those in use; all that have a claim, with their claims; or those with a doubted claim. */
 export type RouteListing = "in-use" | "claims" | "doubted";
 
-/** An address stands for the one route that carries it, and a prefix for the routes inside it. */
+/** The target of a command such as `show routes`, `explain` or `trace`. */
 export type AddressOrPrefix = Address | Prefix;
 
-function* routesAt({ speaker: { rib } }: Router, place: AddressOrPrefix | undefined): Generator<Route> {
+/** Yields the longest match of an address, or the routes inside a prefix, or all routes. Each skipped row yields NONE. */
+function* routesAt({ speaker: { rib } }: Router, target: AddressOrPrefix | undefined): Generator<Route> {
   const { routes } = rib;
-  if (place !== undefined && typeof place !== "object") return yield routes.longestMatch(place);
+  if (target !== undefined && typeof target !== "object") return yield routes.longestMatch(target);
   for (let route = 0; route < routes.end; route++) {
-    const isInside = !place || (routes.length(route) >= place.length && contains(place, routes.address(route)));
+    const isInside = !target || (routes.length(route) >= target.length && contains(target, routes.address(route)));
     yield isInside && routes.exists(route) ? route : NONE;
   }
 }
 
-/** In no order, and one at a time, so that a large table need not be listed in one go. Undefined is a row left out. */
+/** Yields the routes in no particular order. A skipped row yields undefined, so that the caller can pause in a large table. */
 export function* routeViews(
   router: Router,
   listing: RouteListing = "in-use",
-  place?: AddressOrPrefix,
+  target?: AddressOrPrefix,
 ): Generator<RouteView | undefined> {
   const { routes, claims } = router.speaker.rib;
-  for (const route of routesAt(router, place)) {
+  for (const route of routesAt(router, target)) {
     if (route === NONE) {
-      if (place !== undefined) yield undefined;
+      if (target !== undefined) yield undefined;
       continue;
     }
     if (listing === "in-use") {
@@ -265,10 +267,12 @@ export function bfdView(router: Router, { session, since, failure, counters }: A
   };
 }
 
-/** Those that RIP hears, and those that BFD has found dead and still waits for. */
+/** Lists the neighbors that RIP hears, and those that BFD has declared down and still waits for. */
 export function neighborViews(router: Router): NeighborView[] {
-  const sessions = new Map(router.bfd.all().map((each) => [each.neighbor, bfdView(router, each)]));
-  const awaited = [...sessions].flatMap(([each, { state }]) => (each.gone && state !== "admin-down" ? each : []));
+  const sessions = new Map(router.bfd.all().map((session) => [session.neighbor, bfdView(router, session)]));
+  const awaited = [...sessions].flatMap(([neighbor, { state }]) =>
+    neighbor.gone && state !== "admin-down" ? neighbor : [],
+  );
   const neighbors = [...router.speaker.neighbors.all(), ...awaited].sort((a, b) => compare(a.address, b.address));
   return neighbors.map((neighbor) => ({
     address: formatAddress(neighbor.address),
@@ -287,26 +291,28 @@ export function neighborViews(router: Router): NeighborView[] {
   }));
 }
 
+function interfaceState({ speaks, fault, networks, links }: RipInterface): InterfaceView["state"] {
+  if (speaks) return "up";
+  if (fault) return "failed";
+  return networks.length + links.length > 0 ? "passive" : "down";
+}
+
 export function interfaceViews(router: Router): InterfaceView[] {
   const neighbors = router.speaker.neighbors.all();
-  return router.speaker.interfaces.all().map((each) => ({
-    name: each.host.name,
+  return router.speaker.interfaces.all().map((ripInterface) => ({
+    name: ripInterface.host.name,
     family: router.family.name,
-    state: each.speaks
-      ? "up"
-      : each.fault
-        ? "failed"
-        : each.networks.length + each.links.length > 0
-          ? "passive"
-          : "down",
-    fault: each.fault ?? null,
-    addresses: each.host.addresses.map(({ local, subnet }) => formatPrefix({ address: local, length: subnet.length })),
-    cost: each.settings.cost,
-    send: each.settings.send,
-    receive: each.settings.receive,
-    auth: [...new Set(each.settings.keys.map((key) => key.type))].join(",") || "none",
-    bfdFault: router.bfd.faultOn(each.host.index) ?? null,
-    neighbors: neighbors.filter((neighbor) => neighbor.link.interface === each).length,
-    ...each.counters,
+    state: interfaceState(ripInterface),
+    fault: ripInterface.fault ?? null,
+    addresses: ripInterface.host.addresses.map(({ local, subnet }) =>
+      formatPrefix({ address: local, length: subnet.length }),
+    ),
+    cost: ripInterface.settings.cost,
+    send: ripInterface.settings.send,
+    receive: ripInterface.settings.receive,
+    auth: [...new Set(ripInterface.settings.keys.map((key) => key.type))].join(",") || "none",
+    bfdFault: router.bfd.faultOn(ripInterface.host.index) ?? null,
+    neighbors: neighbors.filter((neighbor) => neighbor.link.interface === ripInterface).length,
+    ...ripInterface.counters,
   }));
 }

@@ -45,7 +45,7 @@ describe.concurrent("a problem", () => {
     );
     await world.openFirewall("r");
     await world.filter("r", "udp dport 520 drop");
-    await has(/^nothing-heard to-x: .*10.0.1.1 arrive, and this host drops them: let UDP 520/);
+    await has(/^nothing-heard to-x: .*10.0.1.1 arrive, but this host drops them: let UDP 520/);
     await world.openFirewall("r");
     await has();
     await world.until(15, () =>

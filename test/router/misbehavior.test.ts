@@ -13,7 +13,7 @@ test("a fixed claim overrides the table and split horizon, needs no route, and i
   expect([x.table()[NET], x.table()[invented]]).toEqual([16, 16]);
 });
 
-test("the paper's fault lowers I distances by one, and other ones in the next update", () => {
+test("lower-random lowers that many metrics by one, and chooses others for the next update", () => {
   const { world, x, y } = bench({ misbehave: { "lower-random": 3 } });
   x.insist(many(20, 4));
   world.pass(200);

@@ -1,4 +1,4 @@
-/** What a router can see to be wrong with itself, on the virtual clock. */
+/** Tests the problems that a router reports about itself, on the virtual clock. */
 import { describe, expect, test } from "vitest";
 import { missingInterfaces, problemsOf } from "../../src/router/problems/problems.js";
 import { LoneRouter } from "../support/lone-router.js";
@@ -8,51 +8,51 @@ import { VirtualWorld } from "../support/virtual-world.js";
 const NET = "172.20.0.0/24";
 const KEY = { id: 1, type: "md5", secret: "sesame" };
 const HOST = { lo: [], eth0: ["10.0.0.1/24"] };
-const listed = (router) =>
+const problemLines = (router) =>
   [...missingInterfaces([router]), ...problemsOf(router)].map(
     ({ kind, interface: name, text }) => `${kind} ${name}: ${text}`,
   );
 const only = (pattern) => [expect.stringMatching(pattern)];
-const keyed = (keys, more) =>
+const routerWithKeys = (keys, more) =>
   new LoneRouter({ interfaces: [{ name: "eth0", auth: { type: "md5", keys, ...more } }] }, HOST);
 
-/** The neighbor sends these in each of so many periods. */
-function periods(r, count, ...sent) {
+/** Has the neighbor send the packets in each of `count` update periods, and returns the problems after that. */
+function problemsAfter(r, count, ...sent) {
   for (let period = 0; period < count; period++) {
     for (const bytes of sent) r.receive("eth0", "10.0.0.2", bytes);
     r.pass(30);
   }
-  return listed(r.router);
+  return problemLines(r.router);
 }
 
-test("a wrong key is a problem until a right one is heard, but a second key that we lack is none", () => {
-  const r = keyed([KEY]);
-  const [right, wrong, other] = [{}, { secret: "guess" }, { id: 2 }].map((each) =>
-    signed([entry(NET, 1)], { ...KEY, ...each }, 1),
+test("a wrong key is a problem until a right one is heard, but a second key that we lack is not", () => {
+  const r = routerWithKeys([KEY]);
+  const [right, wrong, other] = [{}, { secret: "guess" }, { id: 2 }].map((changes) =>
+    signed([entry(NET, 1)], { ...KEY, ...changes }, 1),
   );
-  expect(periods(r, 10, right, other)).toEqual([]);
-  expect(periods(r, 10, wrong)).toEqual(only(/^authentication-failing eth0: .*10.0.0.2.*same secret/));
-  expect(periods(r, 1, right)).toEqual([]);
+  expect(problemsAfter(r, 10, right, other)).toEqual([]);
+  expect(problemsAfter(r, 10, wrong)).toEqual(only(/^authentication-failing eth0: .*10.0.0.2.*same secret/));
+  expect(problemsAfter(r, 1, right)).toEqual([]);
 });
 
 describe("silence", () => {
   test("is a problem after half the timeout, until an update comes", () => {
     const r = new LoneRouter({ interfaces: ["eth0"] }, HOST);
-    expect(periods(r, 2)).toEqual([]);
-    expect(periods(r, 1)).toEqual(only(/^nothing-heard eth0: .*firewall.*passive: true/));
-    expect(periods(r, 1, ...packets({ [NET]: 1 }))).toEqual([]);
+    expect(problemsAfter(r, 2)).toEqual([]);
+    expect(problemsAfter(r, 1)).toEqual(only(/^nothing-heard eth0: .*firewall.*passive: true/));
+    expect(problemsAfter(r, 1, ...packets({ [NET]: 1 }))).toEqual([]);
   });
 
-  test("names a neighbor on another subnet, which is no problem beside one that is heard", () => {
+  test("names a neighbor on another subnet, and ends once another neighbor is heard", () => {
     const r = new LoneRouter({ interfaces: ["eth0"] }, HOST);
-    periods(r, 3);
+    problemsAfter(r, 3);
     r.hear("eth0", "10.0.9.2", { [NET]: 1 });
-    expect(listed(r.router)).toEqual(only(/10.0.9.2 are ignored.*disagree about the subnet/));
-    expect(periods(r, 1, ...packets({ [NET]: 1 }))).toEqual([]);
+    expect(problemLines(r.router)).toEqual(only(/10.0.9.2 are ignored.*disagree about the subnet/));
+    expect(problemsAfter(r, 1, ...packets({ [NET]: 1 }))).toEqual([]);
   });
 
-  test.for([{ passive: true }, { receive: "none" }])("is none with %j", (options) => {
-    expect(periods(new LoneRouter({ interfaces: [{ name: "eth0", ...options }] }, HOST), 10)).toEqual([]);
+  test.for([{ passive: true }, { receive: "none" }])("is no problem with %j", (options) => {
+    expect(problemsAfter(new LoneRouter({ interfaces: [{ name: "eth0", ...options }] }, HOST), 10)).toEqual([]);
   });
 });
 
@@ -67,18 +67,20 @@ test("a packet that is not sent is not counted as sent, and is a problem until o
   );
   r.pass(1);
   expect(r.router.speaker.interfaces.all()[1].counters).toMatchObject({ sent: 0, unsent: 2 });
-  expect(listed(r.router)).toEqual(only(/^cannot-send eth0: .*224.0.0.9.*firewall/));
+  expect(problemLines(r.router)).toEqual(only(/^cannot-send eth0: .*224.0.0.9.*firewall/));
   isBlocked = false;
-  expect(periods(r, 2)).toEqual([]);
+  expect(problemsAfter(r, 2)).toEqual([]);
 });
 
 test("a route limit is a problem while it denies routes", () => {
   const settings = { interfaces: ["eth0"], limits: { "routes-per-neighbor": 10 } };
   const r = new LoneRouter(settings, HOST);
-  expect(periods(r, 1, ...packets(many(10, 1)))).toEqual([]);
-  expect(periods(r, 1, ...packets(many(11, 1)))).toEqual(only(/^limit-reached eth0: .*limits.routes-per-neighbor/));
+  expect(problemsAfter(r, 1, ...packets(many(10, 1)))).toEqual([]);
+  expect(problemsAfter(r, 1, ...packets(many(11, 1)))).toEqual(
+    only(/^limit-reached eth0: .*limits.routes-per-neighbor/),
+  );
   r.configure({ ...settings, limits: {} });
-  expect(listed(r.router)).toEqual([]);
+  expect(problemLines(r.router)).toEqual([]);
 });
 
 test.for([
@@ -95,17 +97,17 @@ test.for([
     only(/^key-expiring/),
   ],
   ["already", [{ "accept-until": "2029-01-01" }], only(/^key-expired eth0: Key 1 has expired/)],
-])("a key that ends %s", ([, keys, problems]) => {
-  expect(listed(keyed(keys.map((each) => ({ ...KEY, ...each }))).router)).toEqual(problems);
+])("the problems reported for a key that expires %s", ([, keys, problems]) => {
+  expect(problemLines(routerWithKeys(keys.map((key) => ({ ...KEY, ...key }))).router)).toEqual(problems);
 });
 
 test.for([
   [["eth0", "wg*"], HOST, []],
   [["eth0", "ehh1"], HOST, only(/^interface-missing ehh1/)],
-  [["lo"], HOST, only(/^interface-missing null: The settings choose no interface/)],
+  [["lo"], HOST, only(/^interface-missing null: The settings select no interface/)],
   [["wg0"], { wg0: ["10.9.0.1/32"] }, only(/^cannot-speak wg0: No subnet/)],
-])("the interfaces %j", ([interfaces, host, problems]) => {
-  expect(listed(new LoneRouter({ interfaces }, host).router)).toEqual(problems);
+])("the problems reported for the interfaces %j", ([interfaces, host, problems]) => {
+  expect(problemLines(new LoneRouter({ interfaces }, host).router)).toEqual(problems);
 });
 
 test("a BFD session that never comes up says why, and one that does is no problem", () => {
@@ -116,21 +118,21 @@ test("a BFD session that never comes up says why, and one that does is no proble
   const after = (bfd) => {
     world.reconfigure("p", { on: { "to-r": { bfd } } });
     world.pass(10);
-    return listed(world.router("r"));
+    return problemLines(world.router("r"));
   };
-  expect(after(false)).toEqual(only(/^bfd-down to-p: .*does not come up.*switch BFD on there/));
+  expect(after(false)).toEqual(only(/^bfd-down to-p: .*does not come up.*enable BFD on the neighbor/));
   expect(after({ auth: { keys: [{ secret: "sesame" }] } })).toEqual(only(/packets are ignored: compare bfd.auth/));
   expect(after(true)).toEqual([]);
 });
 
-test("a router that leaves its routes first tells what it has not told yet, and poisons nothing else", () => {
+test("a router that stops for a restart sends its pending triggered update, and poisons no other route", () => {
   const r = new LoneRouter({ interfaces: ["eth*"] }, { ...HOST, eth1: ["10.0.1.1/24"] });
   r.hear("eth0", "10.0.0.2", { [NET]: 1, "172.21.0.0/24": 1 });
   r.pass(0.1);
   r.hear("eth0", "10.0.0.2", { [NET]: 16 });
   let stops = 0;
   r.router.stop(() => stops++, { keepsRoutes: true });
-  const told = r.pass(0.2).filter(({ on }) => on === "eth1");
-  expect([told.map(({ routes }) => routes), stops]).toEqual([[{ [NET]: 16 }], 1]);
+  const sent = r.pass(0.2).filter(({ on }) => on === "eth1");
+  expect([sent.map(({ routes }) => routes), stops]).toEqual([[{ [NET]: 16 }], 1]);
   expect([Object.keys(r.table), r.pass(100)]).toEqual([["172.21.0.0/24"], []]);
 });

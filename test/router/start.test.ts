@@ -1,4 +1,4 @@
-/** Building a Router and starting it are apart, so that a port may call back as soon as it is used. */
+/** Constructing a Router and starting it are separate steps, so that a port may call back as soon as it is used. */
 import { expect, test } from "vitest";
 import { Router } from "../../src/router/router.js";
 import { VirtualClock } from "../../src/sim/clock.js";
@@ -15,8 +15,8 @@ const HOST = [
   },
 ];
 
-/** With every part switched on, and ports that note their use. The capture has a packet waiting. */
-function built() {
+/** Builds a router with every part enabled, on ports that record their use. The capture has a packet waiting. */
+function buildRouter() {
   const lab = {
     peers: true,
     routers: { r: { networks: ["172.20.0.0/24"] }, b: {} },
@@ -29,7 +29,8 @@ function built() {
     recovery: { "auto-quarantine-after": 60 },
   };
   const settings = new VirtualWorld(lab).settingsOf("r", more);
-  const [used, clock] = [new Set(), new VirtualClock()];
+  const used = new Set();
+  const clock = new VirtualClock();
   const port = (name, results = {}) =>
     new Proxy({}, { get: (_, method) => () => used.add(`${name}.${method}`) && results[method]?.() });
   const packet = new DataView(new Uint8Array(40).fill(0x45, 0, 1).fill(40, 3, 4).buffer);
@@ -60,15 +61,15 @@ function built() {
 }
 
 test("a router that is only built uses no port, and the first interfaces start it", () => {
-  const { router, used, watches } = built();
+  const { router, used, watches } = buildRouter();
   expect([...used]).toEqual([]);
   router.setInterfaces(HOST);
   expect([...used]).toEqual(expect.arrayContaining(["timer", "install", "capture.start", "transport.open"]));
   expect(watches).toEqual([router.watch]);
 });
 
-test("one that is stopped before its start is done at once, and stays still", () => {
-  const { router, used } = built();
+test("a router that is stopped before it starts finishes at once, and never starts", () => {
+  const { router, used } = buildRouter();
   let stops = 0;
   router.stop(() => stops++);
   router.setInterfaces(HOST);

@@ -14,11 +14,11 @@ describe.each([
 ])("a large table in $family", ({ family, own, from, name, table }) => {
   const settings = { interfaces: [{ name: "eth0", families: family }], validation: "enforce" };
   const prefixes = Object.keys(table(ROUTES + 1, 5));
-  const [last, beforeLast, unclaimed] = [prefixes[ROUTES - 1], prefixes[ROUTES - 2], prefixes[ROUTES]];
+  const [beforeLast, last, unclaimed] = prefixes.slice(-3);
 
-  function loaded() {
+  function routerWithTable() {
     const saves = [];
-    // It is not the first run, so that a lowered claim is not excused.
+    // The store makes this a later run, so that a lowered claim is not trusted on first use.
     const memoryStore = { load: () => ({ guarded: [], accepted: [] }), save: (memory) => saves.push(memory) };
     const r = new LoneRouter(settings, { eth0: own }, { memoryStore, random: seededRandom(1) });
     r.hear("eth0", from, table(ROUTES, 5));
@@ -37,7 +37,7 @@ describe.each([
   const all = (text) => Object.fromEntries(prefixes.slice(0, ROUTES).map((prefix) => [prefix, text]));
 
   test("no turn takes more than 500 claims, and the answer counts them all", async () => {
-    const { r, stored, command } = loaded();
+    const { r, stored, command } = routerWithTable();
     const setTrust = vi.spyOn(r.router.memory, "setTrust");
     const perTurn = [];
     const endTurn = () => {
@@ -56,8 +56,8 @@ describe.each([
   test.each([
     [true, "trusted from 5"],
     [false, "distrusted from 5"],
-  ])("it covers what was claimed when it was given, whatever changes meanwhile (%s)", async (isTrusted, text) => {
-    const { r, stored, command } = loaded();
+  ])("a command covers the claims as they were when it began (%s)", async (isTrusted, text) => {
+    const { r, stored, command } = routerWithTable();
     const answer = command(isTrusted);
     // The new claim takes the row of the withdrawn one.
     r.hear("eth0", from, { [last]: 1, [beforeLast]: 16, [unclaimed]: 5 });
@@ -67,7 +67,7 @@ describe.each([
   });
 
   test("of two commands that overlap, the later one wins", async () => {
-    const { r, stored, command } = loaded();
+    const { r, stored, command } = routerWithTable();
     const answers = Promise.all([command(false), command(true, parsePrefix(last))]);
     r.pass(0);
     expect((await answers).map(({ claims }) => claims)).toEqual([ROUTES, 1]);
@@ -78,8 +78,8 @@ describe.each([
     ["a stop", (r) => r.router.stop(() => {})],
     ["a reload that switches validation off", (r) => r.configure({ ...settings, validation: "off" })],
     ["the loss of the link", (r) => r.setHost({ eth0: [] })],
-  ])("%s does not leave it half done", async (_, interrupt) => {
-    const { r, stored, command } = loaded();
+  ])("%s does not leave a command half done", async (_, interrupt) => {
+    const { r, stored, command } = routerWithTable();
     const answer = command(false);
     interrupt(r);
     r.pass(0);

@@ -42,8 +42,8 @@ function spoilt(story, spoil) {
 /** Has the router offer every claim from r1 as `offer` says. */
 const slighting = (offer) => (router) => {
   const { claims } = router.speaker.rib;
-  const { rankOf } = router.influence;
-  router.influence.rankOf = (claim) => {
+  const { rankOf } = router.parts.influence;
+  router.parts.influence.rankOf = (claim) => {
     const given = rankOf(claim);
     if (!given || claims.neighbor(claim).link.interface.host.name !== "to-r1") return given;
     const [effectiveMetric, rank] = offer(claims.importedMetric(claim));
@@ -65,7 +65,7 @@ test.each([
     ["1", "2", "4"],
   ],
   ["4", "keeps its findings to itself", [DROP], (router) => (router.findings.all = () => []), ["4"]],
-  ["5", "routes as plain RIP", [DROP], (router) => (router.influence = {}), ["5"]],
+  ["5", "routes as plain RIP", [DROP], (router) => (router.parts.influence = {}), ["5"]],
 ])("it sees promises %s broken by a router that %s", (_, __, events, spoil, broken) => {
   expect(Object.keys(spoilt(ring(...events), spoil))).toEqual(broken);
 });

@@ -108,7 +108,7 @@ test("a second owner is used, and nobody is accused when its daemon dies", () =>
 
 test("an owner that does not sign costs no route, and neither does its backup", () => {
   const world = site();
-  world.router("d").owners = undefined;
+  world.router("d").parts.owners = undefined;
   world.addNetworks("x", [LAN, HALF]);
   world.pass(10);
   expect([world.via("r", LAN), world.via("r", HALF)]).toEqual([["x"], ["x"]]);

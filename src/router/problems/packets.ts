@@ -1,4 +1,4 @@
-/** Problems with what an interface hears and sends. */
+/** Finds the problems with the packets that an interface receives and sends. */
 
 import type { KeyFault } from "../../rip/authentication.js";
 import type { PacketError } from "../../rip/health.js";
@@ -8,29 +8,35 @@ import { type Address, formatAddress } from "../../wire/address.js";
 import type { Family } from "../../wire/family.js";
 import type { Problem } from "./problem.js";
 
-/** A neighbor that sends each packet under two keys has one of them taken within this time. */
-const TOGETHER = 1000;
+/** A neighbor may send each packet twice, under two keys. A rejected copy is no problem if one is accepted within this time. */
+const SECOND_COPY_WINDOW_MS = 1000;
 
-const KEY_CURES: Readonly<Record<KeyFault, string>> = {
-  "not authenticated": "Give that router the key",
-  "authenticated, but the interface has no keys": "Add auth here, and see that no earlier entry takes the interface",
+const KEY_ADVICE: Readonly<Record<KeyFault, string>> = {
+  "not authenticated": "Configure the key on that router",
+  "authenticated, but the interface has no keys":
+    "Add auth to this interface, and check that no earlier entry under interfaces matches it",
   "the interface has no key with this id": "Use the same key id at both ends",
   "no valid key matches": "Use the same secret and type at both ends",
-  "its key is outside its accept lifetime": "Compare the two clocks, and the key's times",
-  "replayed: its sequence number is old": "If it has restarted, it is heard again after timers.timeout",
-  "too many authenticated senders": "Look for a host that has the key, and forges addresses",
+  "its key is outside its accept lifetime":
+    "Check the clocks of both routers, and the key's accept-from and accept-until",
+  "replayed: its sequence number is old":
+    "If that router has restarted, its updates are accepted again after timers.timeout",
+  "too many authenticated senders": "Look for a host that has the key and forges source addresses",
 };
-const OTHER_CURES = new Map([
-  ["the interface does not receive this version", "Set receive: both, or change the version there"],
-  ["the source is not on this link", "The two ends disagree about the subnet: mend the addresses"],
-  ["the source is not among the interface's neighbors", "Add it to neighbors"],
-  ["ttl-security needs a TTL of 255", "Switch TTL security on there, or off here"],
+const RECEIVE_ADVICE = new Map([
+  ["the interface does not receive this version", "Set receive: both, or change the RIP version on that router"],
+  ["the source is not on this link", "The two ends disagree about the subnet: correct the addresses"],
+  ["the source is not among the interface's neighbors", "Add the address to the interface's neighbors"],
+  ["ttl-security needs a TTL of 255", "Enable TTL security on that router, or disable it here"],
   ["a response must come from port 520", "Look for NAT on the link"],
   ["a response must come from port 521", "Look for NAT on the link"],
-  ["a response must come from a link-local address", "Give that router one"],
-  ["a multicast response must have a hop limit of 255", "Look for a tunnel or a firewall rule that changes it"],
+  ["a response must come from a link-local address", "Give that router a link-local address"],
+  [
+    "a multicast response must have a hop limit of 255",
+    "Look for a tunnel or a firewall rule that changes the hop limit",
+  ],
 ]);
-const SEND_CURES = new Map([
+const SEND_ADVICE = new Map([
   ["EAGAIN", "The link's queue is full: lower the interface's pace"],
   ["ENOBUFS", "The link's queue is full: lower the interface's pace"],
   [
@@ -39,12 +45,12 @@ const SEND_CURES = new Map([
   ],
 ]);
 
-const isKeyFault = (reason: string): reason is KeyFault => Object.hasOwn(KEY_CURES, reason);
+const isKeyFault = (reason: string): reason is KeyFault => Object.hasOwn(KEY_ADVICE, reason);
 
-/** The source of RIP that was seen to arrive on the interface, ahead of the host's filters, while we heard nothing. */
+/** Returns the source of RIP packets that were captured on a silent interface, ahead of the host's filters. */
 export type Overheard = (on: RipInterface) => Address | undefined;
 
-/** A neighbor sends an update in half its timeout at the least, or one lost packet would cost its routes. */
+/** Returns the longest normal gap between updates: half the timeout, or else one lost packet would expire the routes. */
 export const maxSilenceOn = ({ timers }: RipInterface): number => timers.timeout / 2;
 
 function causeOfSilence(
@@ -55,16 +61,16 @@ function causeOfSilence(
 ): string {
   if (refusal) {
     const [source, { reason }] = refusal;
-    const cure = OTHER_CURES.get(reason) ?? "Capture them, and read that with riptp decode";
-    return `The updates of ${formatAddress(source)} are ignored: ${reason}. ${cure}`;
+    const advice = RECEIVE_ADVICE.get(reason) ?? "Capture them, and read the capture with riptp decode";
+    return `Updates from ${formatAddress(source)} are ignored: ${reason}. ${advice}`;
   }
   if (overheard === undefined)
     return `The neighbor is down or passive, or a firewall drops UDP ${port}. If no router belongs here, set passive: true`;
-  const arrive = `Those of ${formatAddress(overheard)} arrive, and this host drops them`;
+  const arrive = `Updates from ${formatAddress(overheard)} arrive, but this host drops them`;
   const isOnSubnet = on.linkTo(overheard) !== undefined && !on.offSubnet.includes(overheard);
   return isOnSubnet
     ? `${arrive}: let UDP ${port} and ${formatAddress(group)} in through its firewall`
-    : `${arrive}. That address is outside our subnets, so rp_filter is the likely cause: mend the addresses, or add a route to it on ${on.host.name}`;
+    : `${arrive}. That address is outside our subnets, so rp_filter is the likely cause: correct the addresses, or add a route to it on ${on.host.name}`;
 }
 
 export function* packetProblems(speaker: Speaker, on: RipInterface, overheard: Overheard): Generator<Problem> {
@@ -75,12 +81,12 @@ export function* packetProblems(speaker: Speaker, on: RipInterface, overheard: O
     [...errors].filter(([, { lastAt }]) => now < lastAt + timers.timeout);
   const refused = recent(health.refused).filter(([source, { lastAt }]) => {
     const link = on.linkTo(source);
-    return lastAt > ((link && speaker.neighbors.find(link, source)?.heardAt) ?? -Infinity) + TOGETHER;
+    return lastAt > ((link && speaker.neighbors.find(link, source)?.heardAt) ?? -Infinity) + SECOND_COPY_WINDOW_MS;
   });
   for (const [source, { reason, since }] of refused) {
-    if (!isKeyFault(reason) || now < since + TOGETHER) continue;
+    if (!isKeyFault(reason) || now < since + SECOND_COPY_WINDOW_MS) continue;
     const neighbor = formatAddress(source);
-    const text = `The updates of ${neighbor} are refused: ${reason}. ${KEY_CURES[reason]}.`;
+    const text = `Updates from ${neighbor} are refused: ${reason}. ${KEY_ADVICE[reason]}.`;
     yield { kind: "authentication-failing", interface: host.name, neighbor, text };
   }
   const isSilent = settings.receive !== "none" && now >= health.heardAt + maxSilenceOn(on);
@@ -89,11 +95,11 @@ export function* packetProblems(speaker: Speaker, on: RipInterface, overheard: O
     yield { kind: "nothing-heard", interface: host.name, text };
   }
   for (const [destination, { reason }] of recent(health.unsent).slice(-1)) {
-    const cure =
+    const advice =
       reason === "EPERM"
         ? `This host's firewall drops them: let UDP ${family.port} out`
-        : (SEND_CURES.get(reason) ?? "Check the interface's addresses, and the way to that one");
-    const text = `Packets to ${formatAddress(destination)} cannot be sent (${reason}). ${cure}.`;
+        : (SEND_ADVICE.get(reason) ?? "Check the interface's addresses, and the route to that destination");
+    const text = `Packets to ${formatAddress(destination)} cannot be sent (${reason}). ${advice}.`;
     yield { kind: "cannot-send", interface: host.name, text };
   }
 }

@@ -1,6 +1,6 @@
 import type { FamilyName } from "../../wire/family.js";
 
-/** What is wrong with this router itself. What is wrong with another's claims is a finding. */
+/** A problem is something wrong with this router itself. Something wrong with another router's claims is a finding. */
 export const PROBLEM_KINDS = [
   "authentication-failing",
   "bfd-down",
@@ -20,7 +20,7 @@ export const PROBLEM_KINDS = [
 
 export interface Problem {
   readonly kind: (typeof PROBLEM_KINDS)[number];
-  /** Null if it concerns the whole router. */
+  /** The interface's name, or null if the problem concerns the whole router. */
   readonly interface: string | null;
   readonly neighbor?: string;
   /** What is wrong, its likely cause, and what to do. */
@@ -28,8 +28,8 @@ export interface Problem {
 }
 
 export interface ProblemView extends Problem {
-  /** Null if it is of neither. */
+  /** The address family, or null if the problem is not specific to one. */
   readonly family: FamilyName | null;
-  /** ISO 8601. */
+  /** The time at which the problem was first seen, in ISO 8601. */
   readonly since: string;
 }

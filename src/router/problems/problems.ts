@@ -8,20 +8,21 @@ import type { Router } from "../router.js";
 import { maxSilenceOn, type Overheard, packetProblems } from "./packets.js";
 import type { Problem } from "./problem.js";
 
-const KEY_NOTICE = 7 * 86_400_000;
-/** A session sends a packet a second until it is up, and needs three. */
-const BFD_PATIENCE = 5000;
+/** How long before the last key expires the problem is reported. */
+const KEY_EXPIRY_WARNING_MS = 7 * 86_400_000;
+/** How long a BFD session may take to come up. It sends one packet a second until then, and needs three. */
+const BFD_STARTUP_MS = 5000;
 
-const WITHOUT_LINK = {
-  ipv4: "No subnet here can hold a neighbor. Add an address, name the far end under neighbors, or set passive: true.",
-  ipv6: "RIPng cannot run: there is no usable link-local address. Add one, see that it is no duplicate, or set passive: true.",
+const NO_LINK_TEXTS = {
+  ipv4: "No subnet on this interface has room for a neighbor. Add an address, list the far end under neighbors, or set passive: true.",
+  ipv6: "RIPng cannot run: there is no usable link-local address. Add one, check that it is not a duplicate, or set passive: true.",
 };
 
 /** An IPv6 address is tentative for a second or two after its link has come up. */
-const SETTLING = { ipv4: 0, ipv6: 5000 };
+const ADDRESS_SETTLING_MS = { ipv4: 0, ipv6: 5000 };
 
 const hasSettled = ({ family, ports }: Router, on: RipInterface): boolean =>
-  ports.clock.now() >= on.upSince + SETTLING[family.name];
+  ports.clock.now() >= on.upSince + ADDRESS_SETTLING_MS[family.name];
 
 const about = ({ link, address }: Neighbor) => ({
   interface: link.interface.host.name,
@@ -30,12 +31,12 @@ const about = ({ link, address }: Neighbor) => ({
 
 function* keyProblems({ settings, host }: RipInterface, time: number): Generator<Problem> {
   const end = endOfChain(settings, time);
-  if (!end || end.at > time + KEY_NOTICE) return;
-  const outcome = settings.failSecure || !end.key ? "RIP stops here" : "it stays in use, with a warning";
+  if (!end || end.at > time + KEY_EXPIRY_WARNING_MS) return;
+  const outcome = settings.failSecure || !end.key ? "RIP stops on this interface" : "it stays in use, with a warning";
   const when = new Date(end.at).toISOString().replace(".000", "");
   const what = !end.key
     ? "No key is valid yet"
-    : `Key ${end.key.id} ${end.at > time ? "expires" : "has expired"} at ${when}, and no other takes over`;
+    : `Key ${end.key.id} ${end.at > time ? "expires" : "has expired"} at ${when}, and no other key takes over`;
   const text = `${what}, so ${outcome}. Add a key at both ends, and reload.`;
   yield { kind: end.at > time ? "key-expiring" : "key-expired", interface: host.name, text };
 }
@@ -47,7 +48,7 @@ function* interfaceProblems(router: Router, on: RipInterface, overheard: Overhea
   if (fault) yield { kind: "cannot-speak", interface: host.name, text: `${protocol} cannot run: ${fault}.` };
   if (bfdFault) yield { kind: "bfd-down", interface: host.name, text: `BFD cannot run: ${bfdFault}.` };
   if (hasSettled(router, on) && !passive && links.length === 0)
-    yield { kind: "cannot-speak", interface: host.name, text: WITHOUT_LINK[router.family.name] };
+    yield { kind: "cannot-speak", interface: host.name, text: NO_LINK_TEXTS[router.family.name] };
   if (!speaks) return;
   yield* packetProblems(router.speaker, on, overheard);
   yield* keyProblems(on, router.ports.clock.wallTime());
@@ -55,22 +56,22 @@ function* interfaceProblems(router: Router, on: RipInterface, overheard: Overhea
 
 function* sessionProblems({ session, since, failure, neighbor, counters }: Adjacency, now: number): Generator<Problem> {
   if (session.state === "up" || session.state === "admin-down" || session.remote?.state === "admin-down") return;
-  if (!failure && now < since + BFD_PATIENCE) return;
+  if (!failure && now < since + BFD_STARTUP_MS) return;
   const cause = session.remote
-    ? "It does not hear us: let UDP 3784 out here and in there, and compare bfd.auth"
+    ? "The neighbor does not receive our packets: allow UDP 3784 out of this host and into that one, and compare bfd.auth"
     : counters.badPackets > 0
-      ? "Its packets are ignored: compare bfd.auth, and read the log"
-      : "Nothing comes from it: switch BFD on there, and let UDP 3784 in";
+      ? "The neighbor's packets are ignored: compare bfd.auth, and read the log"
+      : "No BFD packets arrive: enable BFD on the neighbor, and allow UDP 3784 into this host";
   const text = failure
     ? `The BFD session with ${formatAddress(neighbor.address)} has failed: ${failure}. Check that router, and the link to it.`
-    : `The BFD session with ${formatAddress(neighbor.address)} does not come up, so its loss would go unnoticed. ${cause}.`;
+    : `The BFD session with ${formatAddress(neighbor.address)} does not come up, so a failure of that neighbor would not be detected quickly. ${cause}.`;
   yield { kind: "bfd-down", ...about(neighbor), text };
 }
 
 function* limitProblems({ speaker: { rib } }: Router, neighbor: Neighbor, now: number): Generator<Problem> {
   const limit = now < neighbor.overLimitAt + maxSilenceOn(neighbor.link.interface) && rib.limitReachedBy(neighbor);
   if (!limit) return;
-  const text = `Routes of ${formatAddress(neighbor.address)} are denied, since ${limit} is reached. Raise it and reload, or filter with import rules.`;
+  const text = `Routes from ${formatAddress(neighbor.address)} are denied, because ${limit} is reached. Raise the limit and reload, or filter with import rules.`;
   yield { kind: "limit-reached", ...about(neighbor), text };
 }
 
@@ -87,30 +88,31 @@ function* probeProblems({ prober, speaker, validator }: Router): Generator<Probl
   }
 }
 
-/** Of all the routers of one daemon together. */
+/** Reports the configured interfaces that the host lacks. It takes all of a daemon's routers, since they share the settings. */
 export function* missingInterfaces(routers: readonly Router[]): Generator<Problem> {
   const all = routers.flatMap(({ speaker }) => speaker.interfaces.all());
   const present = routers[0]?.speaker.interfaces.hosts() ?? [];
   const names = new Set(present.map(({ name }) => name));
-  const { size } = names;
+  const presentCount = names.size;
   for (const { name, networks } of routers[0]?.speaker.rib.settings.interfaces ?? []) {
     if (networks || /[*?]/.test(name) || names.has(name)) continue;
     names.add(name);
-    const text = "The host has no such interface. If it is not still to come, mend the name and reload.";
+    const text = "The host has no such interface. Unless it will be created later, correct the name and reload.";
     yield { kind: "interface-missing", interface: name, text };
   }
-  if (size === names.size && all.every(({ host }) => host.loopback)) {
-    const text = "The settings choose no interface that could have a neighbor. Name some under interfaces, and reload.";
+  if (presentCount === names.size && all.every(({ host }) => host.loopback)) {
+    const text = "The settings select no interface that could have a neighbor. List some under interfaces, and reload.";
     yield { kind: "interface-missing", interface: null, text };
   }
 }
 
 export function* problemsOf(router: Router, overheard: Overheard = () => undefined): Generator<Problem> {
   const { interfaces, neighbors } = router.speaker;
-  const [now, all] = [router.ports.clock.now(), interfaces.all()];
+  const now = router.ports.clock.now();
+  const all = interfaces.all();
   if (router.validator?.canProbe === false && all.some((on) => on.speaks && hasSettled(router, on))) {
     const text =
-      "Without a global IPv6 address no probe can be answered, so every claim is believed, as in plain RIPng. Add one to an interface of the settings: lo will do.";
+      "Without a global IPv6 address no probe can be answered, so claims are used unchecked, as in plain RIPng. Add a global address to an interface that the settings list, such as lo.";
     yield { kind: "cannot-probe", interface: null, text };
   }
   yield* probeProblems(router);
