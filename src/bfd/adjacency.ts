@@ -1,4 +1,7 @@
-/** What a session's changes mean for one RIP neighbor (RFC 5882). */
+/**
+ * An adjacency ties one BFD session to one RIP neighbor, and decides what the session's changes mean for RIP (RFC
+ * 5882).
+ */
 import type { Neighbor } from "../rip/neighbors.js";
 import type { BfdSettings } from "../rip/settings.js";
 import type { Random } from "../runtime/random.js";
@@ -7,18 +10,24 @@ import { Authentication } from "./authentication.js";
 import { Session } from "./session.js";
 
 /**
- * A failed neighbor's updates are ignored until its BFD has been silent for this long. They may have waited in our
- * socket, or come over a link that works one way. After that it may simply have stopped using BFD.
+ * A failed neighbor is suspended: its RIP updates are ignored until it has sent no BFD packet for this long. The
+ * updates may have waited in our socket, or have come over a link that works in only one direction. After this much
+ * silence, the neighbor may simply have stopped using BFD.
  */
-const SUSPENSION = 3000;
-/** So long a failed neighbor's session waits for its return. */
-const PATIENCE = 3_600_000;
-const FAREWELL = 3000;
-/** Unread packets put a timeout off by so long, up to so much in all. A flood must not put it off for ever. */
-const READING_TIME = 1;
-const MAX_DELAY = 1000;
+const SUSPENSION_MS = 3000;
+/** How long a failed session is kept, in case the neighbor returns. */
+const SESSION_RETENTION_MS = 3_600_000;
+/** How long a retired session goes on sending AdminDown before it is removed. */
+const ADMIN_DOWN_MS = 3000;
+/** While the socket has unread packets, a session's timeout is postponed in steps of this length. */
+const POSTPONE_STEP_MS = 1;
+/** The longest postponement of a timeout, so that a flood of packets cannot postpone it forever. */
+const MAX_POSTPONE_MS = 1000;
 
-/** "failed" drops the neighbor's claims. "returned" and "unsuspended" ask for them again. */
+/**
+ * An event that RIP acts on or logs. "failed" drops the neighbor's claims, and "returned" and "unsuspended" request
+ * them again.
+ */
 export type Change = "up" | "failed" | "returned" | "disabled" | "unsuspended";
 
 export class Adjacency {
@@ -26,31 +35,32 @@ export class Adjacency {
   readonly authentication: Authentication;
   readonly counters = { failures: 0, badPackets: 0 };
   private changedAt: number;
-  private fault: string | undefined;
+  private failureCause: string | undefined;
   private suspendedUntil = Infinity;
-  /** When it is retired, or once it is, removed. */
+  /** When the session will be retired or, if it is retired already, removed. */
   private endsAt = Infinity;
-  private delay: { readonly since: number; readonly until: number } | undefined;
+  /** When the postponement of the timeout began, and when its current step ends. */
+  private postponement: { readonly since: number; readonly until: number } | undefined;
 
   constructor(
-    private known: Neighbor,
-    private current: BfdSettings,
+    private ripNeighbor: Neighbor,
+    private bfdSettings: BfdSettings,
     discriminator: number,
     random: Random,
     now: number,
   ) {
-    this.session = new Session(discriminator, current, random);
+    this.session = new Session(discriminator, bfdSettings, random);
     this.authentication = new Authentication(random);
     this.changedAt = now;
   }
 
-  /** After a failure it is `gone`, until its next update. */
+  /** The RIP neighbor. After a failure, the neighbor is marked `gone` until its next update. */
   get neighbor(): Neighbor {
-    return this.known;
+    return this.ripNeighbor;
   }
 
   get settings(): BfdSettings {
-    return this.current;
+    return this.bfdSettings;
   }
 
   /** When the session last came up or left that state. */
@@ -60,56 +70,58 @@ export class Adjacency {
 
   /** Why the session has failed, until it is up again. */
   get failure(): string | undefined {
-    return this.fault;
+    return this.failureCause;
   }
 
   get isSuspended(): boolean {
     return this.suspendedUntil !== Infinity;
   }
 
+  /** Whether we have disabled the session, and keep it only to send AdminDown. */
   get isRetired(): boolean {
     return this.session.state === "admin-down";
   }
 
+  /** When the next timer expires, or the next packet must be sent. */
   get dueAt(): number {
     const { sendsAt, expiresAt } = this.session;
-    return Math.min(sendsAt, this.delay?.until ?? expiresAt, this.suspendedUntil, this.endsAt);
+    return Math.min(sendsAt, this.postponement?.until ?? expiresAt, this.suspendedUntil, this.endsAt);
   }
 
-  isOver(now: number): boolean {
+  canBeRemoved(now: number): boolean {
     return this.isRetired && now >= this.endsAt;
   }
 
   configure(settings: BfdSettings): void {
-    this.current = settings;
+    this.bfdSettings = settings;
     this.session.configure(settings);
   }
 
-  /** RIP hears the neighbor again. */
+  /** Called when RIP hears the neighbor again. */
   attach(neighbor: Neighbor): void {
-    this.known = neighbor;
+    this.ripNeighbor = neighbor;
     this.endsAt = Infinity;
   }
 
-  /** RIP has dropped the neighbor, whether for our sake or not. */
+  /** Called when RIP has dropped the neighbor. A session that has failed is kept, and any other is retired. */
   detach(now: number): void {
     if (this.endsAt === Infinity) this.retire(now);
   }
 
-  /** RFC 5880 6.8.16: a neighbor that listens is told AdminDown for a while. */
+  /** Disables the session. A neighbor that speaks BFD is sent AdminDown for a while (RFC 5880 6.8.16). */
   retire(now: number): void {
     const { session } = this;
     if (this.isRetired) return;
     if (session.state === "up") this.changedAt = now;
     session.disable();
     this.suspendedUntil = Infinity;
-    this.endsAt = now + (session.remote ? FAREWELL : 0);
+    this.endsAt = now + (session.remote ? ADMIN_DOWN_MS : 0);
   }
 
-  /** The session has taken a packet, and was in this state before. */
-  heard(before: BfdState, now: number): Change | undefined {
+  /** Called after the session has accepted a packet. `before` is the session's state before that packet. */
+  onPacket(before: BfdState, now: number): Change | undefined {
     const { state, remote, detectionTime = 0 } = this.session;
-    this.delay = undefined;
+    this.postponement = undefined;
     if (state === "up") return before === "up" ? undefined : this.comeUp(now);
     if (remote?.state === "admin-down") {
       if (before !== "up") return this.unsuspend();
@@ -117,39 +129,40 @@ export class Adjacency {
       return "disabled";
     }
     if (before === "up") return this.fail(now, `it says Down (${DIAGNOSTICS[remote?.diagnostic ?? 0] ?? "unknown"})`);
-    if (this.isSuspended) this.suspendedUntil = now + Math.max(SUSPENSION, detectionTime);
+    if (this.isSuspended) this.suspendedUntil = now + Math.max(SUSPENSION_MS, detectionTime);
     return undefined;
   }
 
   /** Runs the timers. After a pause of the process, the packets that look missing may be waiting in the socket. */
-  advance(now: number, hasUnread: () => boolean): Change | undefined {
+  runTimers(now: number, hasUnread: () => boolean): Change | undefined {
     const { session } = this;
     if (now >= this.endsAt) this.retire(now);
-    if (now >= (this.delay?.until ?? session.expiresAt)) {
-      const { since = now } = this.delay ?? {};
-      this.delay = now < since + MAX_DELAY && hasUnread() ? { since, until: now + READING_TIME } : undefined;
+    if (now >= (this.postponement?.until ?? session.expiresAt)) {
+      const { since = now } = this.postponement ?? {};
+      this.postponement =
+        now < since + MAX_POSTPONE_MS && hasUnread() ? { since, until: now + POSTPONE_STEP_MS } : undefined;
       const { state, detectionTime = 0 } = session;
-      if (!this.delay) session.expire();
-      if (!this.delay && state === "up") return this.fail(now, `no packet for ${Math.round(detectionTime)} ms`);
+      if (!this.postponement) session.expire();
+      if (!this.postponement && state === "up") return this.fail(now, `no packet for ${Math.round(detectionTime)} ms`);
     }
     return now >= this.suspendedUntil ? this.unsuspend() : undefined;
   }
 
   private comeUp(now: number): Change {
-    const change = this.fault ? "returned" : "up";
+    const change = this.failureCause ? "returned" : "up";
     this.changedAt = now;
-    this.fault = undefined;
+    this.failureCause = undefined;
     this.suspendedUntil = Infinity;
-    if (this.known.gone) this.endsAt = now + this.known.link.interface.timers.timeout;
+    if (this.ripNeighbor.gone) this.endsAt = now + this.ripNeighbor.link.interface.timers.timeout;
     return change;
   }
 
   private fail(now: number, cause: string): Change {
     this.changedAt = now;
-    this.fault = cause;
+    this.failureCause = cause;
     this.counters.failures++;
-    this.suspendedUntil = now + SUSPENSION;
-    this.endsAt = now + PATIENCE;
+    this.suspendedUntil = now + SUSPENSION_MS;
+    this.endsAt = now + SESSION_RETENTION_MS;
     return "failed";
   }
 

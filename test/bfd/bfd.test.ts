@@ -1,4 +1,4 @@
-/** What BFD does for RIP, on the virtual clock. */
+/** Tests BFD's effect on RIP, on the virtual clock. */
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { MAX_SESSIONS } from "../../src/bfd/bfd.js";
@@ -13,7 +13,7 @@ import { VirtualWorld } from "../support/virtual-world.js";
 const LAN = "172.20.0.0/24";
 const keyed = (type, ...keys) => ({ auth: { type, keys: keys.map(([id, secret]) => ({ id, secret })) } });
 
-/** r reaches d through p, or one hop further through b, which has no BFD. RIP's timers are its own slow ones. */
+/** r reaches d through p, or with one more hop through b, which has no BFD. RIP runs with its standard timers. */
 function diamond({ r = true, p = r } = {}) {
   const world = new VirtualWorld(
     {
@@ -53,8 +53,8 @@ test("a silent neighbor's routes move within the detection time, and come back w
 });
 
 describe("a route that a third router announces with x as its next hop", () => {
-  /** y names x, on a LAN that they share with r. b offers a longer way. */
-  function named() {
+  /** On a LAN that r, x and y share, y announces x as the next hop. b offers a longer path. */
+  function thirdPartyNextHop() {
     const world = new VirtualWorld(
       {
         routers: { r: {}, x: {} },
@@ -72,8 +72,8 @@ describe("a route that a third router announces with x as its next hop", () => {
     return world;
   }
 
-  test("moves when BFD fails x, and stays away until x is back", () => {
-    const world = named();
+  test("moves when the BFD session with x fails, and stays away until x is back", () => {
+    const world = thirdPartyNextHop();
     world.router("x").abandon();
     world.pass(0.31);
     expect(world.via("r", LAN)).toEqual(["b"]);
@@ -85,14 +85,14 @@ describe("a route that a third router announces with x as its next hop", () => {
   });
 
   test("moves at once when x is quarantined", () => {
-    const world = named();
+    const world = thirdPartyNextHop();
     world.router("r").quarantine.impose(world.address("x", "r"), "second-best");
     world.pass(0.01);
     expect(world.via("r", LAN)).toEqual(["b"]);
   });
 });
 
-test("show neighbors, explain and the log tell of a failure", () => {
+test("show neighbors, explain and the log report a failure", () => {
   const { world } = diamond();
   const explained = () => explanationText(explain(world.router("r"), ip("172.20.0.9"))).replace(/\s+/g, " ");
   expect(explained()).toContain("BFD would detect the loss of this neighbor in 300 ms.");
@@ -135,10 +135,10 @@ test("a neighbor that cannot hear us is not used, though its updates arrive", ()
   expect(via()).toBe("p");
 });
 
-describe("a neighbor routes as before", () => {
-  test("that never speaks BFD, and its session goes with it", () => {
+describe("a neighbor's routes are still used", () => {
+  test("if it never speaks BFD, and its session is removed when they time out", () => {
     const { world, session, via } = diamond({ p: false });
-    // Validation would route round the silent neighbor before its routes time out.
+    // Validation would route around the silent neighbor before its routes time out.
     world.reconfigure("r", { validation: { mode: "off" } });
     world.setLoss("r", "p", 100);
     world.pass(140);
@@ -147,7 +147,7 @@ describe("a neighbor routes as before", () => {
     expect([via(), session("r", "p"), world.router("r").bfd.all().length]).toEqual(["b", undefined, 1]);
   });
 
-  test("that says AdminDown, and BFD resumes when it is switched on again", () => {
+  test("if it sends AdminDown, and BFD resumes when it is switched on again", () => {
     const { world, session, set, failures } = diamond();
     const before = world.changes("r").length;
     set("p", false);
@@ -160,7 +160,7 @@ describe("a neighbor routes as before", () => {
     expect([session("r", "p").state, failures(), world.changes("r").length]).toEqual(["up", [0, 0], before]);
   });
 
-  test("that comes back from a crash without BFD", () => {
+  test("if it comes back from a crash without BFD", () => {
     const { world, via } = diamond();
     world.router("p").abandon();
     world.pass(1);
@@ -173,7 +173,7 @@ describe("a neighbor routes as before", () => {
   });
 });
 
-test("a router that stops says AdminDown", () => {
+test("a router that stops sends AdminDown", () => {
   const { world, tap, failures, via } = diamond();
   world.stop("p");
   expect([decodeControl(tap.fromP.at(-1)), failures(), via()]).toMatchObject([
@@ -183,7 +183,7 @@ test("a router that stops says AdminDown", () => {
   ]);
 });
 
-test("a dead neighbor is given up after an hour, and a link that goes down at once", () => {
+test("a session is removed an hour after its neighbor dies, and at once when its link goes down", () => {
   const { world } = diamond();
   world.router("p").abandon();
   world.pass(3590);
@@ -209,7 +209,7 @@ test("reloads change the timers without a flap, whenever they come", () => {
   expect([failures(), session("r", "p")]).toMatchObject([[0, 0], { interval: 0.2, detectionTime: 1 }]);
 });
 
-test("an announced pause is waited out, once", () => {
+test("an announced pause extends the detection time only until the next packet", () => {
   const { world, tap, via } = diamond({ p: true });
   world.router("p").bfd.announcePause(10_000);
   world.pass(0.002);
@@ -223,7 +223,7 @@ test("an announced pause is waited out, once", () => {
   expect(via()).toBe("b");
 });
 
-test("unread packets put a timeout off, but for a second at most", () => {
+test("unread packets postpone a timeout, by one second at most", () => {
   const { world, tap, inject, via } = diamond();
   world.router("r").ports.bfdTransport.isBacklogged = () => true;
   tap.drops = true;
@@ -235,7 +235,7 @@ test("unread packets put a timeout off, but for a second at most", () => {
   expect(via()).toBe("b");
 });
 
-test("a packet from afar, from another link, for another session or damaged is counted and ignored", () => {
+test("a packet with a low TTL, a wrong link or session, damage or unexpected authentication is counted and ignored", () => {
   const { world, tap, inject, session, via } = diamond();
   const down = { ...decodeControl(tap.fromP.at(-1)), state: "down" };
   const { ignored } = world.router("r").bfd;
@@ -287,7 +287,7 @@ describe.each(["keyed-sha1", "meticulous-keyed-sha1"])("under %s", (type) => {
     ["the key does not match", keyed(type, [1, "other"])],
     ["bfd.auth has no key with this id", keyed(type, [2, "sesame"])],
     ["its authentication is", keyed(type === "keyed-sha1" ? "meticulous-keyed-sha1" : "keyed-sha1", [1, "sesame"])],
-  ])("no session comes up where the log says: %s", (reason, p) => {
+  ])("no session comes up, and the log gives the reason: %s", (reason, p) => {
     const { world, session, via } = diamond({ r: ours, p });
     expect([session("r", "p").state, via()]).toEqual(["down", "p"]);
     expect(world.logs.find((line) => line.node === "r" && line.message === "BFD packet ignored").reason).toContain(
@@ -297,10 +297,8 @@ describe.each(["keyed-sha1", "meticulous-keyed-sha1"])("under %s", (type) => {
 
   test("a key is changed in three reloads without a flap", () => {
     const { world, set, session, failures } = diamond({ r: ours });
-    const [old, next] = [
-      [1, "sesame"],
-      [2, "next"],
-    ];
+    const old = [1, "sesame"];
+    const next = [2, "next"];
     for (const keys of [[old, next], [next, old], [next]]) {
       for (const name of ["r", "p"]) {
         set(name, keyed(type, ...keys));
@@ -311,7 +309,7 @@ describe.each(["keyed-sha1", "meticulous-keyed-sha1"])("under %s", (type) => {
   });
 });
 
-test("sessions are bounded, and a neighbor beyond the bound routes, and gets the next one that is free", () => {
+test("a neighbor beyond the session limit still routes, and gets the next session that becomes free", () => {
   const world = new VirtualWorld({
     routers: { r: { interfaces: { x: { bfd: true } } }, x: { stopped: true } },
     links: [{ between: "r x", prefix: "10.8.0.0/16" }],
