@@ -1,15 +1,22 @@
 /**
- * Strong Detection (Rajendran, Misra and Rubenstein): can any network explain these vectors? `canonical` builds the
- * one graph that must do so if any does. `rip-state` turns RIP's claims into vectors, and `auditor` watches a router's.
+ * The audit asks whether any network could produce the distances that the neighbors announce. It sends no probes. The
+ * method is Strong Detection, by Rajendran, Misra and Rubenstein.
  *
- * No real link is cheaper than the canonical one, so a canonical distance above the reported one is proof, however
- * many entries are unknown. With none unknown, these tests find everything that can be found.
+ * The input is a `RoutingState` (`state.ts`): one vector of distances for each neighbor, and the links that are known.
+ * Three tests run on it. The two weak tests compare entries directly, for symmetry and for the triangle inequality. The
+ * strong test builds the canonical graph (`canonical.ts`), which must explain the vectors if any graph does, and
+ * compares that graph's shortest paths with the vectors.
+ *
+ * No real link is cheaper than its canonical link. So a canonical distance above the reported one proves an
+ * inconsistency, however many entries are unknown. If none is unknown, these tests find everything that can be found.
+ *
+ * `rip-state.ts` turns RIP's claims into a `RoutingState`, and `auditor.ts` audits a running router's table. The
+ * functions are generators, so that a router can pause them at each `yield`.
  */
 import { addLinks, canonicalGraph, distancesOn, type Sliced, type Weights } from "./canonical.js";
 import { EPSILON, type Inconsistency, type RoutingState } from "./state.js";
 
-/** For each test. */
-const MAX_REPORTED = 100;
+const MAX_REPORTED_PER_TEST = 100;
 
 export interface AuditResult {
   readonly inconsistencies: readonly Inconsistency[];
@@ -20,7 +27,8 @@ type Report = (found: Inconsistency) => void;
 
 const exceeds = (distance: number, limit: number): boolean => distance > limit + EPSILON;
 
-function* weakChecks({ names, vectors, links }: RoutingState, report: Report): Sliced<void> {
+/** Reports the entries that break symmetry or the triangle inequality. */
+function* weakTests({ names, vectors, links }: RoutingState, report: Report): Sliced<void> {
   const ends = [...new Set([...vectors.map(({ from }) => from), ...links.flatMap(({ a, b }) => [a, b])])];
   const known = ends.map(() => new Float64Array(ends.length).fill(Infinity));
   addLinks(
@@ -30,27 +38,29 @@ function* weakChecks({ names, vectors, links }: RoutingState, report: Report): S
   );
 
   for (const { from: router, distances } of vectors) {
-    const to = (node: number) => distances[node] ?? Number.NaN;
-    const atMost = (destination: number, forced: number, other?: number) => {
-      const says = to(destination);
+    const distanceTo = (node: number) => distances[node] ?? Number.NaN;
+    const requireAtMost = (destination: number, forced: number, other?: number) => {
+      const says = distanceTo(destination);
       if (exceeds(says, forced)) report({ test: "triangle", router, destination, says, forced, other });
     };
-    atMost(router, 0);
+    requireAtMost(router, 0);
     for (const { a, b, weight } of links) {
-      atMost(a, to(b) + weight, b === router ? undefined : b);
-      atMost(b, to(a) + weight, a === router ? undefined : a);
+      requireAtMost(a, distanceTo(b) + weight, b === router ? undefined : b);
+      requireAtMost(b, distanceTo(a) + weight, a === router ? undefined : a);
     }
     const overKnownLinks = yield* distancesOn(known, ends.indexOf(router));
     for (const { from: other, distances: theirs } of vectors) {
       if (other === router) continue;
-      const [says, back] = [to(other), theirs[router] ?? Number.NaN];
-      if (exceeds(says, back)) report({ test: "symmetry", router, destination: other, says, forced: back, other });
+      const says = distanceTo(other);
+      const reverse = theirs[router] ?? Number.NaN;
+      if (exceeds(says, reverse))
+        report({ test: "symmetry", router, destination: other, says, forced: reverse, other });
       const bounds = [says, overKnownLinks[ends.indexOf(other)] ?? Infinity];
       const apart = Math.min(...bounds.filter((bound) => !Number.isNaN(bound)));
       for (let node = 0; node < names.length; node++) {
         if (node === router || node === other) continue;
-        atMost(node, apart + (theirs[node] ?? Number.NaN), other);
-        atMost(other, to(node) + (theirs[node] ?? Number.NaN), node);
+        requireAtMost(node, apart + (theirs[node] ?? Number.NaN), other);
+        requireAtMost(other, distanceTo(node) + (theirs[node] ?? Number.NaN), node);
       }
       yield;
     }
@@ -60,14 +70,14 @@ function* weakChecks({ names, vectors, links }: RoutingState, report: Report): S
 export function* audit(state: RoutingState): Sliced<AuditResult> {
   const found = new Map<string, Inconsistency>();
   const counts = { symmetry: 0, triangle: 0, strong: 0 };
-  const report: Report = (each) => {
-    if (counts[each.test] === MAX_REPORTED) return;
-    const key = `${each.test} ${each.router} ${each.destination}`;
+  const report: Report = (inconsistency) => {
+    if (counts[inconsistency.test] === MAX_REPORTED_PER_TEST) return;
+    const key = `${inconsistency.test} ${inconsistency.router} ${inconsistency.destination}`;
     if (found.has(key)) return;
-    counts[each.test]++;
-    found.set(key, each);
+    counts[inconsistency.test]++;
+    found.set(key, inconsistency);
   };
-  yield* weakChecks(state, report);
+  yield* weakTests(state, report);
   const graph = yield* canonicalGraph(state);
   for (const { from: router, distances } of state.vectors) {
     for (const [destination, forced] of (yield* distancesOn(graph, router)).entries()) {

@@ -1,4 +1,7 @@
-/** Audits a router's own claims table: when it is quiet, in slices, and reporting only what persists. */
+/**
+ * Audits the claims in a running router's table. It waits until the table is quiet, works in slices so that routing
+ * goes on, and reports only the inconsistencies that persist.
+ */
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Neighbor } from "../rip/neighbors.js";
@@ -14,40 +17,51 @@ import { type RipAudit, type RipInconsistency, RipState } from "./rip-state.js";
 
 export interface AuditSettings {
   readonly enabled: boolean;
-  /** The range in which every router announces one address, and all links cost 1. */
+  /** The range in which every router announces one address. Setting it also declares that all links cost 1. */
   readonly routers?: Prefix | undefined;
-  /** The operator says that each link costs the same at both ends. Without that, some cost explains any vectors. */
+  /**
+   * Whether the operator has declared that each link costs the same at both ends. Otherwise, unknown costs could
+   * explain any vectors.
+   */
   readonly equalCosts: boolean;
 }
 
-/** What probing knows, and can be asked. */
+/** What the audit needs from validation. */
 export interface Probing {
-  /** "accepted" is true or exempt, and "awaited" has yet to be probed. */
+  /** Returns "accepted" if the claim is confirmed or exempt, and "awaited" if it has yet to be probed. */
   proofOf(claim: Claim): "accepted" | "awaited" | "unproven";
+  /** Asks for the claim to be probed soon. */
   prioritize(claim: Claim): void;
 }
 
 const STEPS_PER_SLICE = 100;
 const ROUTES_PER_STEP = 20;
-/** One flapping prefix must not keep the audit away for more than so many update periods. */
-const MAX_RESTLESS = 4;
-const CONFIRMATIONS = 3;
-const MAX_SUSPICIONS = 100;
+/**
+ * A table that keeps changing is audited once in this many update periods, so that a flapping prefix cannot prevent
+ * audits.
+ */
+const MAX_CHANGING_PERIODS = 4;
+/** How many audits in a row must find an inconsistency before it is reported. */
+const CONFIRMING_AUDITS = 3;
+const MAX_PENDING = 100;
 
-interface Suspicion {
+/** An inconsistency that the latest audit found. It gets a finding once it has lasted long enough. */
+interface PendingInconsistency {
   readonly since: number;
   readonly text: string;
-  seen: number;
+  timesSeen: number;
   finding?: Finding;
 }
 
 export class Auditor {
   readonly counters = { audits: 0, skipped: 0 };
-  private readonly suspicions = new Map<string, Suspicion>();
+  private readonly pendingByPrefix = new Map<string, PendingInconsistency>();
   private readonly alarm: Alarm;
   private work: Sliced<void> | undefined;
+  /** The table's revision when we last looked, and when the last audit began. */
   private revisions = { seen: -1, audited: -1 };
-  private restless = 0;
+  /** For how many update periods in a row the table has changed. */
+  private changingPeriods = 0;
 
   constructor(
     private settings: AuditSettings,
@@ -55,11 +69,11 @@ export class Auditor {
     private readonly findings: Findings,
     private readonly probing: Probing,
   ) {
-    this.alarm = new Alarm(speaker.ports.clock, () => this.wake());
+    this.alarm = new Alarm(speaker.ports.clock, () => this.runSlice());
   }
 
   start(): void {
-    this.sleep();
+    this.waitOnePeriod();
   }
 
   configure(settings: AuditSettings): void {
@@ -78,16 +92,16 @@ export class Auditor {
     return this.settings.enabled && this.settings.equalCosts;
   }
 
-  private sleep(): void {
+  private waitOnePeriod(): void {
     this.work = undefined;
     this.alarm.setFor(this.now + this.speaker.rib.slowest.update);
   }
 
-  private wake(): void {
+  private runSlice(): void {
     this.work ??= this.isDue() ? this.run() : undefined;
     for (let step = 0; step < STEPS_PER_SLICE; step++) {
       if (this.work && !this.work.next().done) continue;
-      this.sleep();
+      this.waitOnePeriod();
       return;
     }
     this.alarm.setFor(this.now);
@@ -95,10 +109,10 @@ export class Auditor {
 
   private isDue(): boolean {
     const { revision } = this.speaker.rib;
-    this.restless = revision === this.revisions.seen ? 0 : this.restless + 1;
+    this.changingPeriods = revision === this.revisions.seen ? 0 : this.changingPeriods + 1;
     this.revisions.seen = revision;
-    const isNeeded = this.suspicions.size > 0 || (this.canTest && revision !== this.revisions.audited);
-    return isNeeded && this.restless % MAX_RESTLESS === 0;
+    const isNeeded = this.pendingByPrefix.size > 0 || (this.canTest && revision !== this.revisions.audited);
+    return isNeeded && this.changingPeriods % MAX_CHANGING_PERIODS === 0;
   }
 
   private *run(): Sliced<void> {
@@ -106,35 +120,36 @@ export class Auditor {
     const neighbors = this.speaker.neighbors.all().filter(({ claims }) => claims > 0);
     const hasWork = this.canTest && neighbors.length >= (this.settings.routers ? 1 : 2);
     const result: RipAudit = hasWork
-      ? yield* (yield* this.gather(neighbors)).audit()
+      ? yield* (yield* this.collectState(neighbors)).audit()
       : { inconsistencies: [], skipped: [] };
     if (hasWork) this.counters.audits++;
     for (const reason of result.skipped) {
       this.counters.skipped++;
       this.speaker.log.warn("audit skipped", () => ({ reason }));
     }
-    this.follow(result.inconsistencies, neighbors);
+    this.updateFindings(result.inconsistencies, neighbors);
   }
 
-  private *gather(neighbors: readonly Neighbor[]): Sliced<RipState> {
+  /** Collects the claims that the audit can test. */
+  private *collectState(neighbors: readonly Neighbor[]): Sliced<RipState> {
     const { routes, claims } = this.speaker.rib;
-    const speakers = neighbors.map(({ uniqueName: name, link }) => {
+    const senders = neighbors.map(({ uniqueName: name, link }) => {
       const { cost, send } = link.interface.settings;
       return { name, link, cost, isRelayed: send === "v2" };
     });
-    const state = new RipState(speakers, this.settings.routers);
+    const state = new RipState(senders, this.settings.routers);
     const rules = new RuleList(this.speaker.rib.settings.export);
-    const places = new Map(neighbors.map((neighbor, index) => [neighbor, index]));
+    const senderIndexes = new Map(neighbors.map((neighbor, index) => [neighbor, index]));
     for (let route = 0; route < routes.end; route++) {
       if (route % ROUTES_PER_STEP === 0) yield;
       if (!routes.exists(route)) continue;
       const prefix = routes.prefix(route);
       const isContested = claims.first(route) !== NONE && claims.next(claims.first(route)) !== NONE;
       if (!isContested && !state.isRouter(prefix)) continue;
-      const all = claims.of(route).filter((claim) => places.has(claims.neighbor(claim)));
+      const all = claims.of(route).filter((claim) => senderIndexes.has(claims.neighbor(claim)));
       const metrics = neighbors.map(() => Number.NaN);
-      for (const claim of all) metrics[places.get(claims.neighbor(claim)) ?? 0] = claims.metric(claim);
-      const isRelayed = speakers.every((each) => each.isRelayed) && this.isPassedOn(route, rules);
+      for (const claim of all) metrics[senderIndexes.get(claims.neighbor(claim)) ?? 0] = claims.metric(claim);
+      const isRelayed = senders.every((sender) => sender.isRelayed) && this.isAlwaysAdvertised(route, rules);
       if (state.isRouter(prefix) && routes.isReachable(route)) {
         state.addRouter({
           prefix,
@@ -142,61 +157,58 @@ export class Auditor {
           ours: isRelayed || routes.metric(route) === 1 ? routes.metric(route) : undefined,
         });
       }
-      // If the lowest claim is true, a higher one only shows a filter, a cost or a hold that we cannot see.
+      // If the lowest claim is true, a higher one shows only a filter, a cost or a hold-down that we cannot see.
       const lowest = Math.min(...all.map((claim) => claims.metric(claim)));
       const best = all.filter((claim) => claims.metric(claim) === lowest);
       const isHeldBack = best.every((claim) => routes.metric(route) > claims.importedMetric(claim));
       const isExplained = isHeldBack || best.some((claim) => this.probing.proofOf(claim) === "accepted");
-      const isPlain = all.every((claim) => claims.cost(claim) === claims.neighbor(claim).link.interface.settings.cost);
-      if (!isExplained && isPlain && routes.isLearned(route) && this.isPassedOn(route, rules))
+      const hasInterfaceCosts = all.every(
+        (claim) => claims.cost(claim) === claims.neighbor(claim).link.interface.settings.cost,
+      );
+      if (!isExplained && hasInterfaceCosts && routes.isLearned(route) && this.isAlwaysAdvertised(route, rules))
         state.addPrefix({ prefix, metrics });
     }
     return state;
   }
 
-  /** Whether no rule or summary of ours can keep the route from a neighbor. */
-  private isPassedOn(route: Route, rules: RuleList): boolean {
+  /** Whether we certainly advertise the route, because none of our export rules or summaries can suppress it. */
+  private isAlwaysAdvertised(route: Route, rules: RuleList): boolean {
     const { routes, settings } = this.speaker.rib;
     const { address, length } = routes.prefix(route);
-    const isRuled = rules.mayApplyTo(address, length);
-    return !isRuled && !settings.summaries.some(({ prefix }) => isInside(prefix, address, length));
+    const mayBeFiltered = rules.mayApplyTo(address, length);
+    return !mayBeFiltered && !settings.summaries.some(({ prefix }) => isInside(prefix, address, length));
   }
 
-  private follow(inconsistencies: readonly RipInconsistency[], neighbors: readonly Neighbor[]): void {
+  /** Begins and ends findings after an audit, and has the claims behind each inconsistency probed. */
+  private updateFindings(inconsistencies: readonly RipInconsistency[], neighbors: readonly Neighbor[]): void {
     const { routes, claims, slowest } = this.speaker.rib;
-    const current = new Map(inconsistencies.toReversed().map((each) => [formatPrefix(each.prefix), each]));
-    for (const [prefix, { finding, text }] of this.suspicions) {
+    const current = new Map(inconsistencies.toReversed().map((found) => [formatPrefix(found.prefix), found]));
+    for (const [prefix, { finding, text }] of this.pendingByPrefix) {
       if (finding ? current.has(prefix) : current.get(prefix)?.text === text) continue;
       if (finding) this.findings.end(finding);
-      this.suspicions.delete(prefix);
+      this.pendingByPrefix.delete(prefix);
     }
-    for (const [
-      prefix,
-      {
-        test,
-        text,
-        entries,
-        prefix: { address, length },
-      },
-    ] of current) {
-      const suspicion = this.suspicions.get(prefix) ?? { since: this.now, text, seen: 0 };
-      if (suspicion.finding || (suspicion.seen === 0 && this.suspicions.size >= MAX_SUSPICIONS)) continue;
-      this.suspicions.set(prefix, suspicion);
+    for (const [prefix, inconsistency] of current) {
+      const { test, text, entries } = inconsistency;
+      const { address, length } = inconsistency.prefix;
+      const pending = this.pendingByPrefix.get(prefix) ?? { since: this.now, text, timesSeen: 0 };
+      if (pending.finding || (pending.timesSeen === 0 && this.pendingByPrefix.size >= MAX_PENDING)) continue;
+      this.pendingByPrefix.set(prefix, pending);
       const involved = entries.flatMap(({ sender, metric }) =>
         neighbors[sender] ? { neighbor: neighbors[sender], metric } : [],
       );
       const route = routes.find(address, length);
-      const doubted = involved
+      const involvedClaims = involved
         .map(({ neighbor }) => (route === NONE ? NONE : claims.find(route, neighbor)))
         .filter((claim) => claim !== NONE);
-      const awaited = doubted.filter((claim) => this.probing.proofOf(claim) === "awaited");
-      for (const claim of suspicion.seen++ === 0 ? doubted : awaited) this.probing.prioritize(claim);
+      const awaited = involvedClaims.filter((claim) => this.probing.proofOf(claim) === "awaited");
+      for (const claim of pending.timesSeen++ === 0 ? involvedClaims : awaited) this.probing.prioritize(claim);
       if (awaited.some((claim) => claims.isInUse(claim))) continue;
-      // Until a route timeout has passed, a neighbor may honestly repeat what nobody tells it any more.
-      // The strong test notices that at a distance too, where two such waits can follow each other.
-      const patience = (test === "strong" ? 2 : 1) * slowest.timeout;
-      if (suspicion.seen < CONFIRMATIONS || this.now < suspicion.since + patience) continue;
-      suspicion.finding = this.findings.begin({
+      // Until a route timeout has passed, a neighbor may honestly announce a route that it no longer hears. The strong
+      // test also sees such stale routes further away, where two timeouts can follow each other.
+      const minDuration = (test === "strong" ? 2 : 1) * slowest.timeout;
+      if (pending.timesSeen < CONFIRMING_AUDITS || this.now < pending.since + minDuration) continue;
+      pending.finding = this.findings.begin({
         ...{ kind: "inconsistent-state", severity: "alert", neighbor: null, prefix, test, summary: text },
         entries: involved.map(({ neighbor, metric }) => ({
           neighbor: formatAddress(neighbor.address),

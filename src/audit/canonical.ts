@@ -1,7 +1,7 @@
-/** The canonical graph: every link that the vectors do not rule out, each at the least cost that they allow. */
-import { cheapest, EPSILON, type KnownLink, type RoutingState } from "./state.js";
+/** The canonical graph has every link that the vectors do not rule out, each at the lowest cost that they allow. */
+import { EPSILON, type KnownLink, lowestAllowedCost, type RoutingState } from "./state.js";
 
-/** Work that can be put down at each `yield`. */
+/** Work that can be paused at each `yield`. */
 export type Sliced<Result> = Generator<void, Result>;
 
 export function runToCompletion<Result>(work: Sliced<Result>): Result {
@@ -11,12 +11,14 @@ export function runToCompletion<Result>(work: Sliced<Result>): Result {
   }
 }
 
-/** A row of link costs for each node; Infinity where there is no link. */
+/** A matrix of link costs with one row for each node. A cost of Infinity means that there is no link. */
 export type Weights = Float64Array[];
 
+/** Adds known links to the matrix. An exact link replaces the cost that is there, and any other can only lower it. */
 export function addLinks(weights: Weights, links: readonly KnownLink[], isExact: (link: KnownLink) => boolean): void {
   for (const link of links) {
-    const [first, second] = [weights[link.a], weights[link.b]];
+    const first = weights[link.a];
+    const second = weights[link.b];
     if (!first || !second) continue;
     first[link.b] = isExact(link) ? link.weight : Math.min(link.weight, first[link.b] ?? Infinity);
     second[link.a] = first[link.b] ?? Infinity;
@@ -27,7 +29,8 @@ export function* canonicalGraph({ names, vectors, links, monitor, costsOf }: Rou
   const weights: Weights = [];
   for (const [a] of names.entries()) {
     const row = new Float64Array(names.length).fill(0, 0, a).fill(Infinity, a);
-    // No link is shorter than the difference between anyone's distances to its ends. Unknown ones compare as false.
+    // No link costs less than the difference between any router's distances to its two ends. An unknown distance is
+    // NaN, so the comparison skips it.
     for (const { distances } of vectors) {
       const own = distances[a] ?? Number.NaN;
       for (let b = 0; b < a; b++) {
@@ -38,7 +41,7 @@ export function* canonicalGraph({ names, vectors, links, monitor, costsOf }: Rou
     for (const [b, mirror] of weights.entries()) {
       const far = a === monitor?.node ? b : b === monitor?.node ? a : undefined;
       const isPossible = far === undefined || monitor?.neighbors.includes(far);
-      row[b] = isPossible ? cheapest(costsOf(a, b), row[b] ?? 0) : Infinity;
+      row[b] = isPossible ? lowestAllowedCost(costsOf(a, b), row[b] ?? 0) : Infinity;
       mirror[a] = row[b] ?? Infinity;
     }
     weights.push(row);
@@ -48,7 +51,7 @@ export function* canonicalGraph({ names, vectors, links, monitor, costsOf }: Rou
   return weights;
 }
 
-/** What distance-vector routing settles on at one node. */
+/** Returns the shortest distances from one node, on which distance-vector routing would converge (Dijkstra). */
 export function* distancesOn(weights: Weights, source: number): Sliced<Float64Array> {
   const distances = new Float64Array(weights.length).fill(Infinity).fill(0, source, source + 1);
   const settled = new Uint8Array(weights.length);
@@ -70,7 +73,7 @@ export function* distancesOn(weights: Weights, source: number): Sliced<Float64Ar
   return distances;
 }
 
-/** Without the links that a way through a third node makes redundant. Every distance stays the same. */
+/** Returns the graph's links, except those that a path through a third node makes redundant. No distance changes. */
 export function withoutRedundantLinks(weights: Weights): KnownLink[] {
   return weights.flatMap((row, a) =>
     weights.slice(0, a).flatMap((other, b) => {

@@ -1,7 +1,9 @@
 /**
- * From RIP's claims to the paper's vectors. Prefixes are not routers, and some routers are invisible, so in general
- * any whole link cost is allowed. Where every router announces one address in a declared range, those are tested with
- * unit costs as well.
+ * Turns RIP's claims into the paper's vectors, in two models.
+ *
+ * RIP announces prefixes rather than routers, and some routers are invisible, so the prefix model allows any integer
+ * link cost. If every router announces one address in a declared range, the router model also tests those addresses
+ * with links of cost 1.
  */
 import { bitsOf, contains, formatPrefix, type Prefix } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
@@ -12,26 +14,28 @@ import { describeInconsistency, type Inconsistency, type KnownLink, type Routing
 export const MAX_NODES = 1000;
 export const MAX_SENDERS = 64;
 
+/** A router whose updates we hear. The router or the capture that hears them is called the listener. */
 export interface Sender {
   readonly name: string;
-  /** The same for those that hear each other. */
+  /** Any value that identifies the link. Senders that hear each other have the same value. */
   readonly link: unknown;
   readonly cost: number;
-  /** Whether routes pass between it and other links, through the listener. */
+  /** Whether the listener passes routes between this sender and other links. */
   readonly isRelayed: boolean;
 }
 
+/** What all senders announce for one prefix. */
 export interface Row {
   readonly prefix: Prefix;
-  /** What each speaker announces; NaN for nothing finite. */
+  /** Each sender's metric, or NaN if it announces no finite one. */
   readonly metrics: readonly number[];
-  /** What the listener announces, if it is a router. */
+  /** The metric that the listener announces, if the listener is a router. */
   readonly ours?: number;
 }
 
 export interface RipInconsistency {
   readonly test: Inconsistency["test"];
-  /** The speakers whose entries clash, and what they say. */
+  /** The senders whose entries conflict, and the metrics that they announce. */
   readonly entries: readonly { readonly sender: number; readonly metric: number }[];
   readonly prefix: Prefix;
   readonly text: string;
@@ -39,20 +43,22 @@ export interface RipInconsistency {
 
 export interface RipAudit {
   readonly inconsistencies: RipInconsistency[];
-  /** Why a test was left out. */
+  /** The reason for each test that was skipped. */
   readonly skipped: string[];
   drawing?: { readonly names: readonly string[]; readonly graph: Weights; readonly marked: readonly number[] };
 }
 
 interface Model {
   readonly state: RoutingState;
-  /** The row of each node that has one, and the node of each speaker. */
+  /** The row of each node that has one. */
   readonly rows: readonly (Row | undefined)[];
+  /** The node of each sender. */
   readonly nodes: readonly number[];
-  /** A metric less this is a distance. */
+  /** The amount by which a RIP metric exceeds the model's distance. */
   readonly offset: number;
 }
 
+/** Returns the connections that must exist between senders: over a shared link, or through the listener. */
 function linksAmong(senders: readonly Sender[], nodes: readonly number[]): KnownLink[] {
   return senders.flatMap((first, index) =>
     senders.slice(0, index).flatMap((second, other) => {
@@ -64,9 +70,9 @@ function linksAmong(senders: readonly Sender[], nodes: readonly number[]): Known
   );
 }
 
-/** Sorts rows, one at a time, into what the two tests need. Prefixes with the same distances are one node. */
+/** Collects rows one at a time for the two models, and audits them. Prefixes with the same distances form one node. */
 export class RipState {
-  private readonly classes = new Map<string, Row>();
+  private readonly rowsByMetrics = new Map<string, Row>();
   private readonly routers: Row[] = [];
 
   constructor(
@@ -74,6 +80,7 @@ export class RipState {
     private readonly range: Prefix | undefined,
   ) {}
 
+  /** Whether the prefix is a host route in the declared range, and so stands for a router. */
   isRouter({ address, length }: Prefix): boolean {
     return length === bitsOf(address) && this.range !== undefined && contains(this.range, address);
   }
@@ -83,10 +90,10 @@ export class RipState {
   }
 
   addPrefix(row: Row): void {
-    // One voice cannot contradict itself.
-    if (this.classes.size > MAX_NODES || row.metrics.filter(Number.isFinite).length < 2) return;
+    // A prefix that only one sender announces cannot be inconsistent.
+    if (this.rowsByMetrics.size > MAX_NODES || row.metrics.filter(Number.isFinite).length < 2) return;
     const key = row.metrics.join();
-    if (!this.classes.has(key)) this.classes.set(key, row);
+    if (!this.rowsByMetrics.has(key)) this.rowsByMetrics.set(key, row);
   }
 
   *audit(): Sliced<RipAudit> {
@@ -99,7 +106,7 @@ export class RipState {
       }
       const { inconsistencies, graph } = yield* audit(model.state);
       result.inconsistencies.push(...inconsistencies.flatMap((found) => this.translate(model, found) ?? []));
-      result.drawing = { names: model.state.names, graph, marked: inconsistencies.map((each) => each.destination) };
+      result.drawing = { names: model.state.names, graph, marked: inconsistencies.map((found) => found.destination) };
     }
     return result;
   }
@@ -120,8 +127,8 @@ export class RipState {
 
   private prefixModel(): Model | string {
     const { senders } = this;
-    if (this.classes.size > MAX_NODES) return `more than ${MAX_NODES} prefixes with different distances`;
-    const rows = [...senders.map(() => undefined), ...this.classes.values()];
+    if (this.rowsByMetrics.size > MAX_NODES) return `more than ${MAX_NODES} prefixes with different distances`;
+    const rows = [...senders.map(() => undefined), ...this.rowsByMetrics.values()];
     const nodes = [...senders.keys()];
     const names = rows.map((row, node) => (row ? formatPrefix(row.prefix) : (senders[node]?.name ?? "")));
     const vectors = nodes.map((from) => ({
@@ -136,10 +143,13 @@ export class RipState {
     const { senders, routers: rows } = this;
     if (rows.length > MAX_NODES) return `more than ${MAX_NODES} routers in the range`;
     if (senders.some(({ cost }) => cost !== 1)) return "a link costs more than 1";
-    // A router's own address is the one that it announces at 1. Of two, the one that others see nearest.
-    const remoteness = ({ metrics }: Row) => Math.max(...metrics.filter(Number.isFinite));
+    // A sender's own address is the one that it announces with metric 1. If there are several, we take the one that the
+    // other senders announce as nearest.
+    const highestMetric = ({ metrics }: Row) => Math.max(...metrics.filter(Number.isFinite));
     const nodes = senders.map((_, sender) => {
-      const [own] = rows.filter(({ metrics }) => metrics[sender] === 1).sort((a, b) => remoteness(a) - remoteness(b));
+      const [own] = rows
+        .filter(({ metrics }) => metrics[sender] === 1)
+        .sort((a, b) => highestMetric(a) - highestMetric(b));
       return own ? rows.indexOf(own) : -1;
     });
     if (nodes.includes(-1)) return `${senders[nodes.indexOf(-1)]?.name} announces no address of its own in the range`;
@@ -161,15 +171,18 @@ export class RipState {
     return { state, rows, nodes, offset: 1 };
   }
 
-  /** Split horizon hides what a speaker has learned on this link: from us, or from another on it. */
+  /**
+   * Returns a sender's metric for a row. Split horizon hides what the sender has learned on this link, from us or from
+   * another router there, so a missing metric is inferred from ours and theirs.
+   */
   private metricOf(sender: number, { metrics, ours }: Row): number {
-    const said = metrics[sender] ?? Number.NaN;
-    if (!Number.isNaN(said) || ours === undefined) return said;
+    const announced = metrics[sender] ?? Number.NaN;
+    if (!Number.isNaN(announced) || ours === undefined) return announced;
     const onLink = metrics.filter(
       (metric, other) => metric > 0 && this.senders[other]?.link === this.senders[sender]?.link,
     );
     const learned = Math.min(ours, ...onLink) + 1;
-    // At 15 we would not keep its claim, so that silence tells nothing.
+    // We would not keep a claim of 15, so in that case a missing claim tells us nothing.
     return learned < INFINITY - 1 ? learned : Number.NaN;
   }
 }

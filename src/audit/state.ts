@@ -1,12 +1,12 @@
-/** What one router hears from its neighbors, in the paper's distances, and what it knows of the links. */
+/** The audit's input and results. The input is the neighbors' distance vectors, and what is known of the links. */
 
-/** Closed intervals of allowed link costs, in rising order. */
+/** The allowed link costs: only 1, any positive integer, or closed intervals in rising order. */
 export type CostSet = "unit" | "integer" | readonly (readonly [from: number, to: number])[];
 
 export interface Vector {
-  /** The node that reports it. Nodes are indexes into the names. */
+  /** The node that announces this vector. A node is an index into `RoutingState.names`. */
   readonly from: number;
-  /** To each node: NaN where it is unknown, and Infinity where the node is said to be unreachable. */
+  /** The distance to each node: NaN if it is unknown, and Infinity if the node is announced as unreachable. */
   readonly distances: Float64Array;
 }
 
@@ -21,35 +21,39 @@ export interface RoutingState {
   readonly vectors: readonly Vector[];
   /** Links that certainly exist. */
   readonly links: readonly KnownLink[];
-  /** The monitor, and the only nodes that it has links to. */
+  /** The router that hears the vectors, and the only nodes to which it has links. */
   readonly monitor?: { readonly node: number; readonly neighbors: readonly number[] } | undefined;
   costsOf(a: number, b: number): CostSet;
 }
 
 export interface Inconsistency {
   readonly test: "symmetry" | "triangle" | "strong";
-  /** The entry that the others cannot explain. Its router need not be the faulty one. */
+  /** The router whose entry the other entries cannot explain. This router need not be the faulty one. */
   readonly router: number;
   readonly destination: number;
+  /** The distance that the router announces to the destination. */
   readonly says: number;
-  /** What the other entries demand: exactly this, at most this, or at least this, by the test. */
+  /**
+   * The distance that the other entries require. It is exact for the symmetry test, an upper bound for the triangle
+   * test, and a lower bound for the strong test.
+   */
   readonly forced: number;
-  /** The other router of a weak test. */
+  /** The router with which a weak test compared this one. */
   readonly other?: number;
 }
 
-/** Sums of real costs differ by rounding. */
+/** The tolerance for rounding errors in sums of fractional costs. */
 export const EPSILON = 1e-9;
 
-/** The cheapest allowed cost that is no less than `least`; Infinity if there is none. */
-export function cheapest(costs: CostSet, least: number): number {
+/** Returns the lowest allowed cost that is at least `least`, or Infinity if there is none. */
+export function lowestAllowedCost(costs: CostSet, least: number): number {
   if (costs === "unit") return least <= 1 + EPSILON ? 1 : Infinity;
   if (costs === "integer") return Math.max(1, Math.ceil(least - EPSILON));
   for (const [from, to] of costs) if (least <= to + EPSILON) return Math.max(from, least);
   return Infinity;
 }
 
-/** `offset` turns a distance into the number to show, such as a RIP metric. */
+/** Describes an inconsistency in words. `offset` is added to each distance, for example to show it as a RIP metric. */
 export function describeInconsistency(names: readonly string[], found: Inconsistency, offset = 0): string {
   const shown = (distance: number) => (distance === Infinity ? "unreachable" : Number((distance + offset).toFixed(6)));
   const entry = `${names[found.router]} says ${shown(found.says)} to ${names[found.destination]}`;

@@ -10,7 +10,7 @@ import { injectErrors } from "../../src/sim/injected-errors.js";
 import { arcsOf, distancesFrom, mesh } from "../../src/topology/graph.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 
-/** Each neighbor's column of one of the paper's tables. */
+/** Builds the vectors from one of the paper's tables, which has a column for each neighbor. */
 const table = (names, columns) =>
   Object.fromEntries(
     Object.entries(columns).map(([from, column]) => [from, Object.fromEntries(column.map((d, n) => [names[n], d]))]),
@@ -19,7 +19,7 @@ const table = (names, columns) =>
 function findings(written) {
   const state = interpretState(written);
   return runToCompletion(audit(state)).inconsistencies.map(
-    (each) => `${each.test}: ${describeInconsistency(state.names, each)}`,
+    (found) => `${found.test}: ${describeInconsistency(state.names, found)}`,
   );
 }
 
@@ -35,7 +35,7 @@ describe("the paper's examples", () => {
     expect(findings({ vectors })).toContain("symmetry: a says 4 to b; b says 1 the other way");
   });
 
-  test("Figure 2 keeps symmetry and breaks the triangle", () => {
+  test("Figure 2 is symmetric, but breaks the triangle inequality", () => {
     const found = findings({
       vectors: table("abcde", { a: [0, 1, 12, 5, 1], b: [1, 0, 13, 9, 3], e: [1, 3, 8, 6, 0] }),
     });
@@ -50,11 +50,11 @@ describe("the paper's examples", () => {
     expect(findings({ ...FIGURE_3, weights: "integer" })).toEqual([]);
   });
 
-  test("Figure 6 is consistent, and its error forces the printed table", () => {
+  test("Figure 6 is consistent, and with its error gives the distance that the paper prints", () => {
     const b = [3, 0, 2, 2, 1, 2];
     expect(findings({ monitor: "n", vectors: table("abcdef", { a: [0, 3, 1, 5, 3, 4], b }) })).toEqual([]);
     const found = findings({ monitor: "n", vectors: table("abcdef", { a: [0, 3, 1, 5, 3, 6], b }) });
-    expect(found.filter((each) => each.startsWith("strong"))).toEqual([
+    expect(found.filter((line) => line.startsWith("strong"))).toEqual([
       "strong: b says 2 to f; the other distances force 3",
     ]);
   });
@@ -77,7 +77,7 @@ test.each([
     [1, 3],
     [1, 3],
   ],
-])("with costs %j, the result is that of a search of all graphs", (weights, costs) => {
+])("with costs %j, the audit agrees with an exhaustive search of all graphs", (weights, costs) => {
   const free = PAIRS.filter(({ b }) => b > 0);
   const possible = new Set();
   for (let code = 0; code < (costs.length + 1) ** free.length; code++) {
@@ -90,7 +90,8 @@ test.each([
   }
   let consistent = 0;
   for (let code = 0; code < 9 * 5 ** 4; code++) {
-    const [ab, ba] = [1 + (code % 3), 1 + (Math.floor(code / 3) % 3)];
+    const ab = 1 + (code % 3);
+    const ba = 1 + (Math.floor(code / 3) % 3);
     const [ac, ad, bc, bd] = [0, 1, 2, 3].map((place) => 1 + (Math.floor(code / 9 / 5 ** place) % 5));
     const columns = { a: [1, 0, ab, ac, ad], b: [1, ba, 0, bc, bd] };
     const holds = findings({ monitor: "n", weights, vectors: table(NAMES, columns) }).length === 0;
@@ -100,7 +101,7 @@ test.each([
   expect(consistent).toBeGreaterThan(10);
 });
 
-test("a true state is consistent with any entries unknown, and pruning keeps its distances", () => {
+test("a true state is consistent whichever entries are unknown, and removing redundant links keeps its distances", () => {
   const link = fc.record({ a: fc.nat(11), b: fc.nat(11), weight: fc.integer({ min: 1, max: 9 }) });
   const hidden = fc.uniqueArray(fc.nat(143), { maxLength: 60 });
   const property = fc.property(
@@ -137,13 +138,13 @@ test("a true state is consistent with any entries unknown, and pruning keeps its
   fc.assert(property, { seed: 8, numRuns: 300 });
 });
 
-test("Strong Detection catches errors that the weak checks miss, and probes only lowered ones", () => {
+test("Strong Detection catches errors that the weak checks miss, and probing catches only lowered distances", () => {
   const [lower, higher] = [-2, 2].map((change) => injectErrors({ graph: mesh(5), change, errors: 200, seed: 1 }));
   expect(lower.strongDetection + higher.strongDetection).toBeGreaterThan(lower.weakChecks + higher.weakChecks);
   expect([lower.errors, lower.probing, higher.probing]).toEqual([200, 1, 0]);
 });
 
-test("the command says what is impossible, draws the graph, and names a mistake with its line", () => {
+test("the command reports inconsistencies, draws the graph, and gives the line of a mistake in its input", () => {
   const svg = join(scratch(), "graph.svg");
   const { status, stdout } = riptp(
     "audit",

@@ -25,7 +25,7 @@ test("honest networks are never called inconsistent: with LANs, any split horizo
       );
       const on = Object.fromEntries(Object.keys(lans).map((lan) => [lan, { "split-horizon": splitHorizon }]));
       const invisible = (n) => (declared || n % 3 > 0 ? {} : { lo: { advertise: false } });
-      // Without probes nothing is explained away.
+      // Validation is off, so that no probe can explain an inconsistency away.
       const world = new VirtualWorld(
         { routers: names, lans, settings: { validation: "off", audit: declared ? RANGE : "on" } },
         { on: Object.fromEntries(names.map((name, n) => [name, { ...on, ...invisible(n) }])) },
@@ -41,7 +41,7 @@ test("honest networks are never called inconsistent: with LANs, any split horizo
   expect(audits).toBeGreaterThan(300);
 });
 
-function twoVoices(settings = {}) {
+function twoNeighbors(settings = {}) {
   const world = new VirtualWorld({
     routers: { r: { settings }, x: { stopped: true }, y: { stopped: true } },
     links: ["r x", "r y"],
@@ -50,8 +50,8 @@ function twoVoices(settings = {}) {
   return { world, x: world.script("x", "r"), y: world.script("y", "r") };
 }
 
-test("what is impossible is probed first, reported when it has lasted, and ends with its cause", () => {
-  const { world, x, y } = twoVoices();
+test("an inconsistency is probed first, is reported once it has lasted, and ends when its cause does", () => {
+  const { world, x, y } = twoNeighbors();
   x.insist({ "172.20.0.0/24": 1 });
   y.insist({ "172.20.0.0/24": 9 });
   world.pass(25);
@@ -66,8 +66,8 @@ test("what is impossible is probed first, reported when it has lasted, and ends 
   expect(kinds(world, "r")).toEqual([["inconsistent-state", "172.20.0.0/24", true]]);
 });
 
-test("a neighbor's end of a link may cost anything, unless the operator says that it costs as ours does", () => {
-  const { world, x, y } = twoVoices({ audit: { "equal-costs": false } });
+test("a neighbor's end of a link may have any cost, unless equal-costs is set", () => {
+  const { world, x, y } = twoNeighbors({ audit: { "equal-costs": false } });
   x.insist({ "172.20.0.0/24": 1 });
   y.insist({ "172.20.0.0/24": 9 });
   world.pass(200);
@@ -76,8 +76,8 @@ test("a neighbor's end of a link may cost anything, unless the operator says tha
   expect(routerSettings({ interfaces: ["eth0"], audit: RANGE }).audit.equalCosts).toBe(true);
 });
 
-test.each(["a proof", "an export rule"])("%s explains why a neighbor does not take the short way", (cause) => {
-  const { world, x, y } = twoVoices(
+test.each(["a proof", "an export rule"])("%s explains why a neighbor does not take the shorter path", (cause) => {
+  const { world, x, y } = twoNeighbors(
     cause === "a proof" ? {} : { export: [{ action: "deny", prefixes: "172.20.0.0/24" }] },
   );
   if (cause === "a proof") world.addNetworks("x", ["172.20.0.0/24"]);
@@ -87,8 +87,8 @@ test.each(["a proof", "an export rule"])("%s explains why a neighbor does not ta
   expect(kinds(world, "r")).toEqual([]);
 });
 
-test("thousands of prefixes with the same distances are one node, and too many routers are skipped", () => {
-  const { world, x, y } = twoVoices({ audit: { routers: "100.64.0.0/16" } });
+test("thousands of prefixes with the same distances are one node, and the test of routers is skipped if there are too many", () => {
+  const { world, x, y } = twoNeighbors({ audit: { routers: "100.64.0.0/16" } });
   const many = (metric) =>
     Object.fromEntries(Array.from({ length: 3000 }, (_, n) => [`100.64.${n >> 8}.${n & 255}/32`, metric]));
   x.insist(many(2));
