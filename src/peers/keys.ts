@@ -1,4 +1,4 @@
-/** Ed25519 for signatures, and X25519 for the secret that two routers share. Keys are their raw 32 bytes. */
+/** Peers sign with Ed25519, and agree on shared secrets with X25519. A key is held as its raw 32 bytes. */
 import {
   createHash,
   createPrivateKey,
@@ -29,18 +29,19 @@ export interface KeyringEntry {
 
 export type Keyring = ReadonlyMap<string, KeyringEntry>;
 
+/** The last byte of each curve's object identifier, in hexadecimal (RFC 8410). */
 const CURVES = { signing: "70", agreement: "6e" } as const;
-type Use = keyof typeof CURVES;
+type KeyUse = keyof typeof CURVES;
 
-/** A signature for one purpose is good for no other. */
+/** A signature covers its purpose, so that it is not valid for any other purpose. */
 export type Purpose = "hello" | "statement" | "summary" | "answer";
 
 const der = (head: string, bytes: Uint8Array) => Buffer.concat([Buffer.from(head, "hex"), bytes]);
-const imported = new WeakMap<Uint8Array, KeyObject>();
+const keyObjects = new WeakMap<Uint8Array, KeyObject>();
 
-function keyObject(bytes: Uint8Array, use: Use, kind: "secret" | "public"): KeyObject {
+function keyObject(bytes: Uint8Array, use: KeyUse, kind: "secret" | "public"): KeyObject {
   const key =
-    imported.get(bytes) ??
+    keyObjects.get(bytes) ??
     (kind === "secret"
       ? createPrivateKey({
           key: der(`302e020100300506032b65${CURVES[use]}04220420`, bytes),
@@ -48,27 +49,29 @@ function keyObject(bytes: Uint8Array, use: Use, kind: "secret" | "public"): KeyO
           type: "pkcs8",
         })
       : createPublicKey({ key: der(`302a300506032b65${CURVES[use]}032100`, bytes), format: "der", type: "spki" }));
-  imported.set(bytes, key);
+  keyObjects.set(bytes, key);
   return key;
 }
 
-export function publicKeyOf(secret: Uint8Array, use: Use = "signing"): Buffer {
+export function publicKeyOf(secret: Uint8Array, use: KeyUse = "signing"): Buffer {
   return createPublicKey(keyObject(secret, use, "secret"))
     .export({ format: "der", type: "spki" })
     .subarray(-KEY_SIZE);
 }
 
-const labelled = (purpose: Purpose, bytes: Uint8Array) => Buffer.concat([Buffer.from(`riptp 1 ${purpose}\0`), bytes]);
+const withPurpose = (purpose: Purpose, bytes: Uint8Array) =>
+  Buffer.concat([Buffer.from(`riptp 1 ${purpose}\0`), bytes]);
 
-/** The bytes with their signature behind them. */
-export function signed({ secret }: Identity, purpose: Purpose, bytes: Uint8Array): Buffer {
-  return Buffer.concat([bytes, sign(null, labelled(purpose, bytes), keyObject(secret, "signing", "secret"))]);
+/** Returns the bytes followed by their signature. */
+export function withSignature({ secret }: Identity, purpose: Purpose, bytes: Uint8Array): Buffer {
+  return Buffer.concat([bytes, sign(null, withPurpose(purpose, bytes), keyObject(secret, "signing", "secret"))]);
 }
 
+/** Whether the bytes end in a valid signature by the key that the keyring has for `id`. */
 export function isSignedBy(keyring: Keyring, id: string, purpose: Purpose, bytes: Uint8Array): boolean {
   const known = keyring.get(id);
   if (!known || bytes.length < SIGNATURE_SIZE) return false;
-  const text = labelled(purpose, bytes.subarray(0, -SIGNATURE_SIZE));
+  const text = withPurpose(purpose, bytes.subarray(0, -SIGNATURE_SIZE));
   return verify(null, text, keyObject(known.key, "signing", "public"), bytes.subarray(-SIGNATURE_SIZE));
 }
 
@@ -80,7 +83,7 @@ export function sharedSecret(secret: Uint8Array, theirs: Uint8Array): Buffer {
     };
     return createHash("sha256").update(diffieHellman(keys)).digest();
   } catch {
-    // A point of small order.
+    // The key agreement fails if the other router's key is a point of small order.
     throw new Malformed();
   }
 }

@@ -1,15 +1,17 @@
-/** The network as its routers state it. A link is on the map when both ends state it. */
+/** The map of the network is built from each peer's "links" statement. A link counts only when both ends list it. */
 import { type Address, asIpv4, type Ipv4, type Prefix, prefixKey } from "../wire/address.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
 import { KEY_SIZE } from "./keys.js";
 
-const MAX_STATED = 256;
+/** The most neighbors, and the most networks, that one statement may list. */
+const MAX_LISTED = 256;
 
+/** The body of a router's "links" statement. */
 export interface Links {
-  /** Its X25519 key for this run. */
+  /** The router's public X25519 key, which is new at each boot. */
   readonly sessionKey: Uint8Array;
   readonly neighbors: readonly string[];
-  /** The networks that it is on, and its addresses there. */
+  /** The router's connected networks, with its own address on each. */
   readonly networks: readonly (Prefix & { readonly local: Address })[];
 }
 
@@ -25,9 +27,9 @@ export function writePrefix(fields: FieldWriter, { address, length }: Prefix): F
 
 export function encodeLinks({ sessionKey, neighbors, networks }: Links): Buffer {
   const fields = new FieldWriter().raw(sessionKey);
-  fields.list(neighbors.slice(0, MAX_STATED), (id) => fields.text(id));
+  fields.list(neighbors.slice(0, MAX_LISTED), (id) => fields.text(id));
   return fields
-    .list(networks.slice(0, MAX_STATED), (each) => writePrefix(fields, each).number(4, asIpv4(each.local)))
+    .list(networks.slice(0, MAX_LISTED), (network) => writePrefix(fields, network).number(4, asIpv4(network.local)))
     .finish();
 }
 
@@ -35,8 +37,8 @@ export function decodeLinks(body: Uint8Array): Links {
   const fields = new FieldReader(body);
   return {
     sessionKey: fields.raw(KEY_SIZE),
-    neighbors: fields.list(MAX_STATED, () => fields.text()),
-    networks: fields.list(MAX_STATED, () => ({ ...readPrefix(fields), local: fields.number(4) })),
+    neighbors: fields.list(MAX_LISTED, () => fields.text()),
+    networks: fields.list(MAX_LISTED, () => ({ ...readPrefix(fields), local: fields.number(4) })),
   };
 }
 
@@ -44,11 +46,11 @@ export class PeerMap {
   readonly routers = new Map<string, Links>();
 
   neighborsOf(id: string): string[] {
-    const stated = new Set(this.routers.get(id)?.neighbors);
-    return [...stated].filter((other) => other !== id && this.routers.get(other)?.neighbors.includes(id));
+    const listed = new Set(this.routers.get(id)?.neighbors);
+    return [...listed].filter((other) => other !== id && this.routers.get(other)?.neighbors.includes(id));
   }
 
-  /** The hops to every router that can be reached without passing one that is cut off. */
+  /** Returns the hop count to every router that can be reached without passing one that is cut off. */
   reachFrom(start: string, isCutOff: (id: string) => boolean = () => false): Map<string, number> {
     const hops = new Map([[start, 0]]);
     for (const [id, distance] of hops) {
@@ -57,7 +59,10 @@ export class PeerMap {
     return hops;
   }
 
-  /** The recovery paper's preprocessing: the prefixes that only the cut-off routers lead to. */
+  /**
+   * Returns the keys of the prefixes that can be reached only through cut-off routers. This is the recovery paper's
+   * preprocessing step.
+   */
   prefixesBehind(start: string, isCutOff: (id: string) => boolean): number[] {
     const prefixesOf = (reach: Map<string, number>) =>
       new Set(

@@ -1,90 +1,103 @@
-/** Who owns which prefix by the keyring, and the signed answers by which an owner shows that a way leads to it. */
+/**
+ * The keyring may name the owners of a prefix. An owner signs its answer to a challenge, which proves that the path
+ * which the challenge took leads to that owner.
+ */
 import { NONE } from "../rip/columns.js";
 import type { Speaker } from "../rip/speaker.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { isRoutable, networkOf, type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
 import { bytesToSign, type Challenge, type ChallengeDatagram, encodeChallenge, type Proof } from "../wire/challenge.js";
 import { FIRST_PROBER_PORT, isProbePort } from "../wire/ip.js";
-import { isSignedBy, SIGNATURE_SIZE, signed } from "./keys.js";
+import { isSignedBy, SIGNATURE_SIZE, withSignature } from "./keys.js";
 import type { PeerSettings } from "./peers.js";
 
-/** Answers: so many at once, and then one in this many milliseconds. A limit by source could be turned against one way. */
-const BURST = 200;
-const INTERVAL = 2;
+/**
+ * Answers are limited to a burst, and then to one per interval. The limit is shared by all sources, since an attacker
+ * could use a limit per source to block the answers on one path.
+ */
+const ANSWER_BURST = 200;
+const ANSWER_INTERVAL_MS = 2;
 const ANSWER_TTL = 64;
 
 /** Hands each challenge or answer that arrives, for this host or to be forwarded, to `Router.receiveChallenge`. */
 export interface ChallengeTap {
-  /** Returns why not, if it cannot. */
+  /** Returns the reason if the tap cannot be started. */
   start(): string | undefined;
   stop(): void;
-  /** Sends a whole IP datagram by the host's routes. */
+  /** Sends a whole IP datagram, which the host routes as usual. */
   send(datagram: Uint8Array): void;
 }
 
 export class Owners {
-  /** By the key of the prefix. */
-  private readonly ids = new Map<PrefixKey, string[]>();
+  /** The ids of each prefix's owners. */
+  private readonly ownerIds = new Map<PrefixKey, string[]>();
   private readonly lengths = new Set<number>();
-  private readonly rate = new TokenBucket(BURST, INTERVAL);
+  private readonly rateLimit = new TokenBucket(ANSWER_BURST, ANSWER_INTERVAL_MS);
 
   constructor(private readonly settings: PeerSettings) {
     for (const [id, { owns = [] }] of settings.keyring) {
       for (const { address, length } of owns) {
         const key = prefixKey(address, length);
-        this.ids.set(key, [...(this.ids.get(key) ?? []), id]);
+        this.ownerIds.set(key, [...(this.ownerIds.get(key) ?? []), id]);
         this.lengths.add(length);
       }
     }
   }
 
   get isEmpty(): boolean {
-    return this.ids.size === 0;
+    return this.ownerIds.size === 0;
   }
 
-  /** Those who own the prefix, or one that holds it. */
+  /** Returns the ids of the routers that own this prefix or a prefix that covers it. */
   of(prefix: Prefix): string[] {
-    return [...new Set(this.around(prefix).flatMap(({ ids }) => ids))];
+    return [...new Set(this.ownedCovering(prefix).flatMap(({ ids }) => ids))];
   }
 
-  /** Whether it has owners, and we are none of them. */
+  /** Whether the prefix has owners, and this router is not one of them. */
   isOthers(prefix: Prefix): boolean {
     const ids = this.of(prefix);
     return ids.length > 0 && !ids.includes(this.settings.identity.id);
   }
 
+  /** Whether the proof is a valid signature on the challenge by an owner of the prefix. */
   proves(prefix: Prefix, challenge: Challenge, { owner, ttl, signature }: Proof): boolean {
     const bytes = Buffer.concat([bytesToSign(challenge, ttl), signature]);
     return this.of(prefix).includes(owner) && isSignedBy(this.settings.keyring, owner, "answer", bytes);
   }
 
   /**
-   * The datagram to send back, if the address is ours. The challenge has passed no firewall, and its source is a
-   * stranger's word. So nothing is answered that a prober would not send. Without a route, the host sends nothing.
+   * Returns the signed answer to a challenge, if we own the challenged address.
+   *
+   * The challenge has passed no firewall, and its source address may be spoofed. So we answer only what a real prober
+   * could have sent. If the host has no route to the source, it does not send the answer.
    */
   answer(challenge: ChallengeDatagram, { rib, ports, interfaces }: Speaker): Uint8Array | undefined {
     const { identity } = this.settings;
     if (!isRoutable(challenge.prober, 32) || interfaces.isOwn(challenge.prober)) return undefined;
-    const [from, to] = [challenge.ports >>> 16, challenge.ports & 0xffff];
-    if (challenge.kind === "udp" && (from < FIRST_PROBER_PORT || !isProbePort(to))) return undefined;
-    const isHeld = ({ address, length }: Prefix) => {
-      // While we learn the prefix from another router, a way through us is no better than any other.
+    const sourcePort = challenge.ports >>> 16;
+    const destinationPort = challenge.ports & 0xffff;
+    if (challenge.kind === "udp" && (sourcePort < FIRST_PROBER_PORT || !isProbePort(destinationPort))) return undefined;
+    const isNotLearned = ({ address, length }: Prefix) => {
+      // While we learn the prefix from another router, a path through us is no better than any other.
       const route = rib.routes.find(address, length);
       return route === NONE || !rib.routes.isLearned(route) || !rib.routes.isReachable(route);
     };
-    const isOurs = this.around({ address: challenge.address, length: 32 }).some(
-      (owned) => owned.ids.includes(identity.id) && isHeld(owned),
+    const isOurs = this.ownedCovering({ address: challenge.address, length: 32 }).some(
+      (owned) => owned.ids.includes(identity.id) && isNotLearned(owned),
     );
-    if (!isOurs || !this.rate.take(ports.clock.now())) return undefined;
-    const signature = signed(identity, "answer", bytesToSign(challenge, challenge.ttl)).subarray(-SIGNATURE_SIZE);
+    if (!isOurs || !this.rateLimit.take(ports.clock.now())) return undefined;
+    const signature = withSignature(identity, "answer", bytesToSign(challenge, challenge.ttl)).subarray(
+      -SIGNATURE_SIZE,
+    );
     const proof = { owner: identity.id, ttl: challenge.ttl, signature };
     return encodeChallenge({ ...challenge, isReply: true, ttl: ANSWER_TTL, proof });
   }
 
-  private around(prefix: Prefix): (Prefix & { readonly ids: string[] })[] {
+  /** Returns the owned prefixes that equal or cover this one, with their owners. */
+  private ownedCovering(prefix: Prefix): (Prefix & { readonly ids: string[] })[] {
     return [...this.lengths].flatMap((length) => {
       const address = networkOf(prefix.address, length);
-      const ids = length <= prefix.length && this.ids.get(prefixKey(address, length));
+      const ids = length <= prefix.length && this.ownerIds.get(prefixKey(address, length));
       return ids ? { address, length, ids } : [];
     });
   }

@@ -1,7 +1,7 @@
 export interface ArchiveSettings {
   /** How many changes are kept. */
   readonly size: number;
-  /** Routers go back to the same moments: the whole multiples of this. */
+  /** A checkpoint is a whole multiple of this interval, so that all routers roll back to the same moments. */
   readonly checkpointInterval: number;
   /** The most by which two routers' clocks differ. */
   readonly clockOffset: number;
@@ -11,16 +11,16 @@ export interface Change<Neighbor> {
   readonly time: number;
   readonly neighbor: Neighbor;
   readonly destination: number;
-  /** What the neighbor had claimed until then, in the table's own form. */
+  /** The neighbor's claim before the change, encoded as the table chooses. */
   readonly before: number;
 }
 
-/** The latest changes to what the neighbors claim, by which the table can be taken back. */
+/** A ring buffer of the latest changes to the neighbors' claims, from which the table can be rolled back. */
 export class Archive<Neighbor> {
   private readonly changes: Change<Neighbor>[] = [];
   private oldest = 0;
 
-  /** It knows nothing from before `completeSince`. */
+  /** `completeSince` is the time from which the archive holds every change. */
   constructor(
     private readonly settings: ArchiveSettings,
     private completeSince: number,
@@ -36,7 +36,10 @@ export class Archive<Neighbor> {
     this.oldest = (this.oldest + 1) % this.changes.length;
   }
 
-  /** For each claim, its first change after the last checkpoint that is surely before `time`. Undefined if that is too long ago. */
+  /**
+   * Returns each claim's first change after the last checkpoint that is certainly before `time`. Returns undefined if
+   * the archive does not reach back that far.
+   */
   since(time: number): Change<Neighbor>[] | undefined {
     const { checkpointInterval, clockOffset } = this.settings;
     const checkpoint = (Math.ceil((time - clockOffset) / checkpointInterval) - 1) * checkpointInterval;

@@ -1,4 +1,4 @@
-/** Recovery's messages between peers, and the operator's orders, on the wire. */
+/** The wire format of recovery's messages between peers, and of an operator's orders. */
 import type { Identity } from "../peers/keys.js";
 import { readPrefix, writePrefix } from "../peers/map.js";
 import { signStatement } from "../peers/statements.js";
@@ -6,8 +6,8 @@ import { prefixKey, prefixOfKey } from "../wire/address.js";
 import { FieldReader, FieldWriter } from "../wire/fields.js";
 import { ALGORITHMS, type Algorithm, type RecoveryMessage } from "./recovery.js";
 
-/** As many as one message holds. */
-const MAX_QUERIED = 200_000;
+/** The most prefixes in one query, which is about as many as fit in a peer message. */
+const MAX_QUERY_PREFIXES = 200_000;
 
 const KINDS = ["query", "done", "frozen", "release", "rolled-back"] as const;
 const ACTIONS = ["release", "quarantine"] as const;
@@ -20,16 +20,18 @@ export function encodeMessage(message: RecoveryMessage): Buffer {
 
 export function decodeMessage(bytes: Uint8Array): RecoveryMessage {
   const fields = new FieldReader(bytes);
-  const [kind, id] = [fields.choice(KINDS), fields.number(6)];
+  const kind = fields.choice(KINDS);
+  const id = fields.number(6);
   if (kind !== "query") return { kind, id };
-  const prefixes = fields.list(MAX_QUERIED, () => readPrefix(fields));
+  const prefixes = fields.list(MAX_QUERY_PREFIXES, () => readPrefix(fields));
   return { kind, id, destinations: prefixes.map(({ address, length }) => prefixKey(address, length)) };
 }
 
+/** The body of an operator's order. */
 export interface Instruction {
   readonly action: (typeof ACTIONS)[number];
   readonly algorithm: Algorithm;
-  /** Wall time. */
+  /** The wall time at which the target was compromised. A rollback returns to before it. */
   readonly since: number;
 }
 

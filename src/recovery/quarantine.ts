@@ -1,6 +1,8 @@
 /**
- * Who is cut off, and on whose word. A router can cut off only its own neighbor, and then purges only its own routes.
- * It takes an operator's signature to have every neighbor of a router cut it off, or to roll anything back.
+ * Keeps the list of quarantined routers, ignores what they send, and starts a recovery when one is added.
+ *
+ * By its own decision, a router can quarantine only a neighbor, and then purges only its own routes. An order signed by
+ * an operator is needed to make all of a router's neighbors cut it off, or to roll anything back.
  */
 
 import type { Channel } from "../peers/channel.js";
@@ -22,45 +24,50 @@ import { decodeInstruction, decodeMessage } from "./messages.js";
 import { type Algorithm, Recovery } from "./recovery.js";
 import { destinationOf, packClaim, RipTable } from "./rip-table.js";
 
-const SETTLE = 200;
-/** An order older than this still cuts off, but the network has moved on, and nothing is rolled back. */
-const FRESH = 60_000;
-const MAX_LOCAL = 1024;
-const RETRY_STORING = 10_000;
+/** How long a purge waits between the last reply and the release. See `RecoveryTimes.settle`. */
+const SETTLE_MS = 200;
+/** An older order still cuts its target off, but rolls nothing back, since the network has changed in the meantime. */
+const MAX_ORDER_AGE_MS = 60_000;
+/** A router adds no quarantine of its own once this many are active. This also limits the addresses of one entry. */
+const MAX_QUARANTINES = 1024;
+const SAVE_RETRY_MS = 10_000;
+const FINDINGS_POLL_MS = 1000;
 
 export interface RecoverySettings {
   readonly archive: ArchiveSettings;
+  /** The longest wait for a peer during a recovery, in milliseconds. */
   readonly limit: number;
-  /** A neighbor is cut off when an alert about a false distance of it has lasted this long. */
+  /** A neighbor is quarantined automatically when an alert about its false distances has lasted this long. */
   readonly automaticAfter: number | undefined;
 }
 
 export interface QuarantineEntry {
-  /** A router's id, an address on any interface, or an address with its interface behind a `%`. */
+  /** A router's id, an address on any interface, or an address on one interface, written `address%interface`. */
   readonly target: string;
-  /** An operator's id; or null for this router's own decision. */
+  /** The id of the operator who signed the order, or null if this router decided by itself. */
   readonly operator: string | null;
   readonly time: number;
-  /** A release is kept too, so that the order before it cannot be replayed. */
+  /** False after a release. An operator's release is kept, so that the order before it cannot be replayed. */
   readonly active: boolean;
-  /** Those of our neighbors that it is. */
+  /** The neighbor addresses that belong to the quarantined router. */
   readonly addresses: readonly Address[];
-  /** The id of the peer that had the target's address, by which it is known under another. */
+  /** The id of the peer that had the target's address. The id identifies that peer if it takes another address. */
   readonly peer?: string | undefined;
-  /** The signed order, in base64, for peers that come later. */
+  /** The signed order in base64, which is kept for peers that connect later. */
   readonly order: string | null;
 }
 
 export interface QuarantineStore {
   load(): readonly QuarantineEntry[];
-  /** Returns why it could not. */
+  /** Returns the reason if the entries could not be saved. */
   save(entries: readonly QuarantineEntry[]): string | undefined;
 }
 
+/** A target can have two entries: one by an operator's order, and one by this router's own decision. */
 const keyOf = ({ target, operator }: Pick<QuarantineEntry, "target" | "operator">) => `${operator !== null} ${target}`;
 
-/** Whether a target is this address, alone or with this link's interface. */
-const names = (target: string, address: Address, link: Link): boolean =>
+/** Whether the target is this address, either alone or followed by this link's interface. */
+const refersTo = (target: string, address: Address, link: Link): boolean =>
   target === formatAddress(address) || target === neighborId(address, link.interface.host.name);
 
 export class Quarantine implements Influence, PeerClient {
@@ -68,9 +75,10 @@ export class Quarantine implements Influence, PeerClient {
   private readonly table: RipTable;
   private readonly archive: Archive<NeighborId>;
   private readonly recovery: Recovery<NeighborId>;
-  private readonly alarm: Alarm;
-  private readonly storing: Alarm;
-  private storeFault: string | undefined;
+  private readonly findingsAlarm: Alarm;
+  private readonly saveAlarm: Alarm;
+  private saveError: string | undefined;
+  /** The addresses of all active entries, for a quick first test on each packet. */
   private addresses = new Set<Address>();
   private peers: Peers | undefined;
 
@@ -84,9 +92,9 @@ export class Quarantine implements Influence, PeerClient {
     this.entries = new Map(store?.load().map((entry) => [keyOf(entry), entry]));
     this.table = new RipTable(speaker, () => this.peers);
     this.archive = new Archive(settings.archive, clock.wallTime());
-    this.recovery = new Recovery(this.table, this.archive, clock, { limit: settings.limit, settle: SETTLE });
-    this.alarm = new Alarm(clock, () => this.actOnFindings());
-    this.storing = new Alarm(clock, () => this.save());
+    this.recovery = new Recovery(this.table, this.archive, clock, { limit: settings.limit, settle: SETTLE_MS });
+    this.findingsAlarm = new Alarm(clock, () => this.quarantineAutomatically());
+    this.saveAlarm = new Alarm(clock, () => this.save());
     this.collectAddresses();
   }
 
@@ -98,9 +106,9 @@ export class Quarantine implements Influence, PeerClient {
     return this.recovery.isBusy || this.table.isThawing;
   }
 
-  /** Why the last change is not on the disk, if it is not. */
+  /** The reason why the last change could not be saved, or undefined if it was saved. */
   get unstored(): string | undefined {
-    return this.storeFault;
+    return this.saveError;
   }
 
   active(): QuarantineEntry[] {
@@ -109,11 +117,12 @@ export class Quarantine implements Influence, PeerClient {
 
   configure(settings: RecoverySettings): void {
     this.settings = settings;
-    this.recovery.configure({ limit: settings.limit, settle: SETTLE });
-    if (settings.automaticAfter !== undefined) this.alarm.setFor(this.speaker.ports.clock.now() + 1000);
+    this.recovery.configure({ limit: settings.limit, settle: SETTLE_MS });
+    if (settings.automaticAfter !== undefined)
+      this.findingsAlarm.setFor(this.speaker.ports.clock.now() + FINDINGS_POLL_MS);
   }
 
-  /** Only with peers is there an archive, since only an order can call for it. */
+  /** Starts to use these peers, and floods the stored orders to them. */
   setPeers(peers: Peers | undefined): void {
     this.recovery.stop();
     this.peers = peers;
@@ -127,7 +136,7 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   isNextHopDown(address: Address, link: Link): boolean {
-    return this.addresses.has(address) && this.active().some((entry) => this.covers(entry, address, link));
+    return this.addresses.has(address) && this.active().some((entry) => this.appliesTo(entry, address, link));
   }
 
   denies(neighbor: Neighbor, entry: Prefix): boolean {
@@ -138,6 +147,7 @@ export class Quarantine implements Influence, PeerClient {
     return this.table.isFrozen(route);
   }
 
+  /** Archives a claim's previous value. Only an operator's order can ask for a rollback, so this needs peers. */
   claimChanged(claim: Claim, metric: number, gateway: Address, tag: number): void {
     if (!this.peers) return;
     const { routes, claims } = this.speaker.rib;
@@ -155,21 +165,22 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   stop(): void {
-    if (this.storeFault) this.save();
-    this.storing.cancel();
-    this.alarm.cancel();
+    if (this.saveError) this.save();
+    this.saveAlarm.cancel();
+    this.findingsAlarm.cancel();
     this.recovery.stop();
     this.table.stop();
   }
 
-  /** On this router alone. Returns why not, if so. */
+  /** Quarantines a neighbor on this router alone. Returns the reason if that is not possible. */
   impose(target: string, algorithm: Exclude<Algorithm, "rollback">): string | undefined {
     const addresses = this.addressesOf(target);
-    if (addresses.length === 0) return `${target} is not a neighbor of this router`;
-    if (this.active().length >= MAX_LOCAL) return `${MAX_LOCAL} routers are in quarantine already`;
+    if (addresses.length === 0) return `${target} is not a neighbor of this router; see \`riptp show neighbors\``;
+    if (this.active().length >= MAX_QUARANTINES)
+      return `${MAX_QUARANTINES} routers are in quarantine already, which is the limit; release one first`;
     const time = this.speaker.ports.clock.wallTime();
     const entry = { target, operator: null, time, active: true, addresses, peer: this.peerAt(target), order: null };
-    this.keep(entry);
+    this.setEntry(entry);
     this.recover(entry, {
       id: time,
       algorithm: this.peers ? algorithm : "second-best",
@@ -179,45 +190,51 @@ export class Quarantine implements Influence, PeerClient {
     return undefined;
   }
 
+  /**
+   * Releases this router's own quarantines of the target. Returns an error message if there are none, or if an
+   * operator's order keeps the target in quarantine.
+   */
   lift(target: string): string | undefined {
-    const isMeant = (entry: QuarantineEntry) =>
+    const matchesTarget = (entry: QuarantineEntry) =>
       entry.target === target ||
       entry.peer === target ||
       entry.addresses.map(formatAddress).includes(target) ||
-      this.coveredBy(entry).some(({ address, link }) => names(target, address, link));
-    const [own, ordered] = [true, false].map((isOwn) =>
-      this.active().filter((entry) => isMeant(entry) && (entry.operator === null) === isOwn),
-    );
-    for (const entry of own ?? []) {
-      this.keep({ ...entry, active: false });
-      this.welcome(entry.target);
+      this.neighborsOf(entry).some(({ address, link }) => refersTo(target, address, link));
+    const matching = this.active().filter(matchesTarget);
+    const own = matching.filter(({ operator }) => operator === null);
+    const ordered = matching.find(({ operator }) => operator !== null);
+    for (const entry of own) {
+      this.setEntry({ ...entry, active: false });
+      this.onReleased(entry.target);
     }
-    if (ordered?.[0]) return `${ordered[0].target} is in quarantine by an operator's order; release it with --key`;
-    return own?.length ? undefined : `${target} is not in quarantine`;
+    if (ordered) return `${ordered.target} is in quarantine by an operator's order; release it with --key`;
+    return own.length > 0 ? undefined : `${target} is not in quarantine`;
   }
 
+  /** Whether this peer is in quarantine. Also adds a newly seen id or address to the peer's entry. */
   isCutOff(id: string, address: Address, link: Link): boolean {
-    // It was cut off by its address before we knew its id.
-    const unnamed = this.active().find(({ target, peer }) => !peer && names(target, address, link));
-    if (unnamed) this.keep({ ...unnamed, peer: id });
-    const named = this.active().find(({ target, peer }) => target === id || peer === id);
-    // It has come back under another address.
-    if (named && !named.addresses.includes(address)) {
-      this.keep({ ...named, addresses: [...named.addresses, address].slice(-MAX_LOCAL) });
+    // The peer may have been quarantined by its address before we knew its id.
+    const byAddress = this.active().find(({ target, peer }) => !peer && refersTo(target, address, link));
+    if (byAddress) this.setEntry({ ...byAddress, peer: id });
+    const byId = this.active().find(({ target, peer }) => target === id || peer === id);
+    // A quarantined peer that returns under another address is cut off there too.
+    if (byId && !byId.addresses.includes(address)) {
+      this.setEntry({ ...byId, addresses: [...byId.addresses, address].slice(-MAX_QUARANTINES) });
       this.table.cut(neighborId(address, link.interface.host.name));
     }
-    return named !== undefined || this.isNextHopDown(address, link);
+    return byId !== undefined || this.isNextHopDown(address, link);
   }
 
   receive(channel: Channel, body: Buffer): void {
     this.recovery.receive(neighborIdOf(channel), decodeMessage(body));
   }
 
-  changed(channel: Channel): void {
-    if (!channel.isUp) this.recovery.lose(neighborIdOf(channel));
+  onChannelChange(channel: Channel): void {
+    if (!channel.isUp) this.recovery.onPeerLost(neighborIdOf(channel));
   }
 
-  stated({ kind, origin, topic: target, number: time, body, bytes }: SignedStatement): void {
+  /** Carries out an operator's order, unless we have a newer one about the same target. */
+  onStatement({ kind, origin, topic: target, number: time, body, bytes }: SignedStatement): void {
     if (kind !== "order" || !this.peers) return;
     const { action, algorithm, since } = decodeInstruction(body);
     const known = this.entries.get(keyOf({ target, operator: origin }));
@@ -236,12 +253,13 @@ export class Quarantine implements Influence, PeerClient {
       peer,
       order: Buffer.from(bytes).toString("base64"),
     };
-    this.keep(entry);
+    this.setEntry(entry);
     if (!active) {
       this.lift(target);
-      this.welcome(target);
+      this.onReleased(target);
     } else if (target !== this.peers.id) {
-      const isFresh = Math.abs(this.speaker.ports.clock.wallTime() - time) < FRESH + this.settings.archive.clockOffset;
+      const isFresh =
+        Math.abs(this.speaker.ports.clock.wallTime() - time) < MAX_ORDER_AGE_MS + this.settings.archive.clockOffset;
       this.recover(
         entry,
         isFresh ? { id: time, algorithm, lost, since } : { id: time, algorithm: "purge", lost: [], since },
@@ -249,21 +267,26 @@ export class Quarantine implements Influence, PeerClient {
     }
   }
 
-  /** Whether the entry cuts off the neighbor that has this address on this link. Another link may have another router at it. */
-  private covers({ target, peer = target, addresses }: QuarantineEntry, address: Address, link: Link): boolean {
+  /**
+   * Whether the entry cuts off the neighbor that has this address on this link. On another link, the same address may
+   * belong to another router.
+   */
+  private appliesTo({ target, peer = target, addresses }: QuarantineEntry, address: Address, link: Link): boolean {
     if (!addresses.includes(address)) return false;
-    if (names(target, address, link)) return true;
+    if (refersTo(target, address, link)) return true;
     const remotes = this.peers?.all().map(({ remote }) => remote) ?? [];
     const links = remotes.flatMap((remote) => (remote.id === peer && remote.address === address ? remote.link : []));
-    if (links.length > 0) return links.some((each) => each.local === link.local || each.interface === link.interface);
+    if (links.length > 0)
+      return links.some((other) => other.local === link.local || other.interface === link.interface);
     return !target.startsWith(neighborId(address, ""));
   }
 
-  private coveredBy(entry: QuarantineEntry): { address: Address; link: Link }[] {
+  /** Returns the address and the link of every neighbor that the entry cuts off. */
+  private neighborsOf(entry: QuarantineEntry): { address: Address; link: Link }[] {
     return entry.addresses.flatMap((address) =>
-      this.speaker.interfaces.all().flatMap((on) => {
-        const link = on.linkTo(address);
-        return link && this.covers(entry, address, link) ? { address, link } : [];
+      this.speaker.interfaces.all().flatMap((ripInterface) => {
+        const link = ripInterface.linkTo(address);
+        return link && this.appliesTo(entry, address, link) ? { address, link } : [];
       }),
     );
   }
@@ -273,26 +296,27 @@ export class Quarantine implements Influence, PeerClient {
     order: { id: number; algorithm: Algorithm; lost: number[]; since: number },
   ): void {
     const { target, addresses } = entry;
-    const covered = this.coveredBy(entry);
+    const cutNeighbors = this.neighborsOf(entry);
     const algorithm = this.recovery.begin({
       ...order,
-      compromised: covered.map(({ address, link }) => neighborId(address, link.interface.host.name)),
-      isLifted: () => !covered.some(({ address, link }) => this.isNextHopDown(address, link)),
+      compromised: cutNeighbors.map(({ address, link }) => neighborId(address, link.interface.host.name)),
+      isLifted: () => !cutNeighbors.some(({ address, link }) => this.isNextHopDown(address, link)),
     });
     this.peers?.review();
     this.speaker.ports.log.warn({ target, neighbors: addresses.map(formatAddress), algorithm }, "quarantine");
   }
 
-  private welcome(target: string): void {
+  /** Logs a release, and asks the neighbors for their tables so that the target's routes return at once. */
+  private onReleased(target: string): void {
     this.speaker.ports.log.info({ target }, "quarantine released");
     this.speaker.output.request(this.speaker.interfaces.links());
   }
 
   private peerAt(target: string): string | undefined {
-    return this.peers?.all().find(({ remote }) => names(target, remote.address, remote.link))?.remote.id;
+    return this.peers?.all().find(({ remote }) => refersTo(target, remote.address, remote.link))?.remote.id;
   }
 
-  /** A peer's address stands for all of that peer's. */
+  /** Returns the neighbor addresses that a target refers to. One address of a peer stands for all of its addresses. */
   private addressesOf(target: string): Address[] {
     const remotes = this.peers?.all().map(({ remote }) => remote) ?? [];
     const id = this.peerAt(target) ?? target;
@@ -302,7 +326,10 @@ export class Quarantine implements Influence, PeerClient {
       target === withZone(address, name) || target === neighborId(address, name);
     const isOnLink = interfaces
       .all()
-      .some((on) => on.linkTo(address) && isNamed(on.host) && !interfaces.isOwn(address, on));
+      .some(
+        (ripInterface) =>
+          ripInterface.linkTo(address) && isNamed(ripInterface.host) && !interfaces.isOwn(address, ripInterface),
+      );
     return [
       ...new Set([
         ...(isOnLink ? [address] : []),
@@ -311,13 +338,13 @@ export class Quarantine implements Influence, PeerClient {
     ];
   }
 
-  /** It holds even if it cannot be stored. */
-  private keep(entry: QuarantineEntry): void {
+  /** Adds, replaces or removes an entry, and saves the list. The change takes effect even if it cannot be saved. */
+  private setEntry(entry: QuarantineEntry): void {
     if (entry.active || entry.order) this.entries.set(keyOf(entry), entry);
     else this.entries.delete(keyOf(entry));
     this.collectAddresses();
     this.save();
-    const { storeFault: cause } = this;
+    const { saveError: cause } = this;
     if (cause)
       this.speaker.log.warn("a quarantine or release is in force, but a restart would forget it", () => ({
         target: entry.target,
@@ -326,9 +353,9 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   private save(): void {
-    const hadFailed = this.storeFault !== undefined;
-    this.storeFault = this.store?.save([...this.entries.values()]);
-    if (this.storeFault) this.storing.setFor(this.speaker.ports.clock.now() + RETRY_STORING);
+    const hadFailed = this.saveError !== undefined;
+    this.saveError = this.store?.save([...this.entries.values()]);
+    if (this.saveError) this.saveAlarm.setFor(this.speaker.ports.clock.now() + SAVE_RETRY_MS);
     else if (hadFailed) this.speaker.ports.log.info({}, "the quarantines are stored again");
   }
 
@@ -336,21 +363,20 @@ export class Quarantine implements Influence, PeerClient {
     this.addresses = new Set(this.active().flatMap(({ addresses }) => addresses));
   }
 
-  private actOnFindings(): void {
+  /** Quarantines each neighbor whose alert has lasted for `automaticAfter`. */
+  private quarantineAutomatically(): void {
     const { clock } = this.speaker.ports;
     const { automaticAfter } = this.settings;
     if (automaticAfter === undefined) return;
-    this.alarm.setFor(clock.now() + 1000);
-    const lasting = this.findings
-      .all()
-      .filter(
-        ({ kind, severity, ended, time }) =>
-          (kind === "false-distance" || kind === "many-claims") &&
-          severity === "alert" &&
-          !ended &&
-          clock.wallTime() >= Date.parse(time) + automaticAfter,
-      );
-    const accused = new Set(lasting.map((each) => "interface" in each && `${each.neighbor}%${each.interface}`));
+    this.findingsAlarm.setFor(clock.now() + FINDINGS_POLL_MS);
+    const lasting = this.findings.all().filter(({ kind, severity, ended, time }) => {
+      const isAboutDistances = kind === "false-distance" || kind === "many-claims";
+      const isOpenAlert = severity === "alert" && !ended;
+      return isAboutDistances && isOpenAlert && clock.wallTime() >= Date.parse(time) + automaticAfter;
+    });
+    const accused = new Set(
+      lasting.map((finding) => "interface" in finding && `${finding.neighbor}%${finding.interface}`),
+    );
     for (const { id, uniqueName, address, link } of this.speaker.neighbors.all())
       if (accused.has(id) && !this.isNextHopDown(address, link)) this.impose(uniqueName, "purge");
   }

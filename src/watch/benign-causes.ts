@@ -1,24 +1,28 @@
-/** What explains a failed check without a faulty router: a queue that overflows, or an end that is gone. */
+/** Recognizes failed checks that need no faulty router to explain them: a queue overflowed, or a far end is gone. */
 import type { PeerMap } from "../peers/map.js";
-import { DEAD_AFTER } from "../peers/peers.js";
+import { DEAD_INTERVAL_MS } from "../peers/peers.js";
 import type { Fault } from "./context.js";
 import type { Question } from "./messages.js";
 
-/** By then the map shows a router that has died. */
-const NOTICED_AFTER = DEAD_AFTER + 5000;
+/** The map shows within this time that a router has died. */
+const DEATH_VISIBLE_AFTER_MS = DEAD_INTERVAL_MS + 5000;
 
 const linksOf = (path: readonly string[]): [string, string][] => path.slice(1).map((id, at) => [path[at] ?? "", id]);
 
-/** Times are our wall clock's. */
-export class HonestCauses {
-  /** For each router that tells of its queues, and each neighbor: until when that queue dropped. */
+/** All times are by our own wall clock. */
+export class BenignCauses {
+  /**
+   * For each router that reports on its queues, and each of its neighbors, the time until which that queue dropped
+   * packets.
+   */
   private readonly congested = new Map<string, Map<string, number>>();
-  /** By segment: the rounds in a row from which no summary has come. */
+  /** For each segment, the first and the last of the consecutive rounds in which no summary has arrived. */
   private readonly silences = new Map<string, { readonly since: number; last: number }>();
 
   constructor(private readonly map: PeerMap) {}
 
-  stated(id: string, congested: readonly string[] | undefined, now: number, forgetBefore: number): void {
+  /** Records the neighbors towards which a router says that its queues are now dropping packets. */
+  recordCongestion(id: string, congested: readonly string[] | undefined, now: number, forgetBefore: number): void {
     const before = [...(this.congested.get(id) ?? [])].map(([to, until]) => [to, Math.min(until, now)] as const);
     const lasting = congested?.map((to) => [to, Infinity] as const);
     const kept = before.filter(([to, until]) => until >= forgetBefore && this.map.routers.has(to));
@@ -26,39 +30,40 @@ export class HonestCauses {
     else this.congested.delete(id);
   }
 
-  restarted(id: string): void {
+  onRestart(id: string): void {
     for (const segment of this.silences.keys()) if (segment.split(" ").includes(id)) this.silences.delete(segment);
   }
 
-  answered({ paths }: Question): void {
+  onAnswer({ paths }: Question): void {
     for (const path of paths) this.silences.delete(path.join(" "));
   }
 
-  /** No queue takes every packet of a flow. */
+  /** Whether congestion explains the fault. It explains only partial loss, since no queue drops a whole flow. */
   isCongestion({ cause, question }: Fault): boolean {
     const isPartial = typeof cause === "object" && cause.kind === "loss" && cause.harmed < cause.sampled;
     return isPartial && this.isCongested(question);
   }
 
-  /** Notes that no summary has come. Returns whether that has lasted too long for an end that has merely died. */
+  /** Records a missing summary. Returns whether the silence has lasted too long for a far end that has merely died. */
   isWithheld({ segment, question }: Fault): boolean {
     const { from, to } = question;
     const key = segment.join(" ");
-    const isWhole = linksOf(segment).every(([id, next]) => this.map.neighborsOf(id).includes(next));
-    // An end of the first release is silent, too, when its clock is ahead.
-    if (!isWhole || !this.congested.has(segment.at(-1) ?? "") || this.isCongested(question)) {
+    const isOnMap = linksOf(segment).every(([id, next]) => this.map.neighborsOf(id).includes(next));
+    // A far end that runs the first release, which does not report on its queues, is also silent when its clock is
+    // ahead.
+    if (!isOnMap || !this.congested.has(segment.at(-1) ?? "") || this.isCongested(question)) {
       this.silences.delete(key);
       return false;
     }
-    for (const [each, { last }] of this.silences)
-      if (Math.abs(from - last) > 4 * (to - from)) this.silences.delete(each);
+    for (const [silentSegment, { last }] of this.silences)
+      if (Math.abs(from - last) > 4 * (to - from)) this.silences.delete(silentSegment);
     const silence = this.silences.get(key) ?? { since: from, last: from };
     silence.last = from;
     this.silences.set(key, silence);
-    return from >= silence.since + NOTICED_AFTER;
+    return from >= silence.since + DEATH_VISIBLE_AFTER_MS;
   }
 
-  /** The asker's own queue does not count: what it drops was never captured. */
+  /** Whether a queue on the paths was dropping packets. The asker's own is left out: what it drops is not captured. */
   private isCongested({ paths, from, margin }: Question): boolean {
     return paths
       .flatMap((path) => linksOf(path).slice(1))

@@ -1,17 +1,23 @@
-/** What watching routers ask and answer, on the wire. */
+/** The question that starts a check of a segment, and its wire format. */
 import { type FieldReader, type FieldWriter, Malformed } from "../wire/fields.js";
 import type { SampledFlow, Window } from "./traffic-log.js";
 
 export const MAX_FLOWS = 128;
 export const MAX_K = 7;
+/**
+ * `ends.ts` uses "question" and "answer", and `pairs.ts` uses "exchange" and "summary". Only a lab's colluding routers
+ * send an "aside".
+ */
 export const MESSAGE_KINDS = ["question", "answer", "exchange", "summary", "aside"] as const;
 
-/** Which traffic to sum up. */
+/**
+ * A question names the traffic to summarize. The router that sends it, which is the first on each path, is the asker.
+ */
 export interface Question extends Window {
-  /** Unique for its asker and window. */
+  /** A number that is unique for this asker and window. */
   readonly serial: number;
   readonly flows: readonly SampledFlow[];
-  /** From the asker to each end. There are several only under multipath. */
+  /** The paths from the asker to each far end. There are several only under multipath. */
   readonly paths: readonly (readonly string[])[];
 }
 
@@ -36,27 +42,23 @@ export function readQuestion(fields: FieldReader): Question {
     })),
     paths: fields.list(32, () => readPath(fields)),
   };
-  const isSound = (path: string[]) =>
+  const isValidPath = (path: string[]) =>
     path.length >= 3 && path[0] === question.paths[0]?.[0] && new Set(path).size === path.length;
   const flows = new Set(question.flows.map(({ source, destination }) => `${source} ${destination}`));
-  if (
-    flows.size < question.flows.length ||
-    question.paths.length === 0 ||
-    !question.paths.every(isSound) ||
-    question.to <= question.from
-  )
-    throw new Malformed();
+  const hasDuplicateFlows = flows.size < question.flows.length;
+  const hasValidPaths = question.paths.length > 0 && question.paths.every(isValidPath);
+  if (hasDuplicateFlows || !hasValidPaths || question.to <= question.from) throw new Malformed();
   return question;
 }
 
 export const askerOf = ({ paths }: Question): string => paths[0]?.[0] ?? "";
 
-/** The routers that come `step` places from this one, on any of the paths. */
+/** Returns the routers directly after (`step` 1) or before (`step` -1) this one, on any of the paths. */
 export function adjacentRouters({ paths }: Question, id: string, step: 1 | -1): string[] {
   return [...new Set(paths.flatMap((path) => (path.includes(id) ? (path[path.indexOf(id) + step] ?? []) : [])))];
 }
 
-/** Every router on the paths, the nearest to the asker first. */
+/** Returns every router on the paths, in order of distance from the asker. */
 export function routersOn(paths: Question["paths"]): string[] {
   const placed = paths.flatMap((path) => [...path.entries()]).sort(([a], [b]) => a - b);
   return [...new Set(placed.map(([, id]) => id))];

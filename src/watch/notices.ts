@@ -1,21 +1,26 @@
-/** What an evasion looks like, and an honest network can too. It is reported when it lasts, and blames nobody. */
+/**
+ * Some symptoms may come either from a router that evades the watch or from an honest network. If such a symptom lasts,
+ * it is reported as a notice, which blames nobody.
+ */
 import type { Finding, Findings } from "../runtime/findings.js";
 
 const MAX_NOTICES = 256;
-/** A notice ends after so many rounds without its cause. */
-const LAPSE = 4;
+/** A notice ends after this many rounds without its cause. */
+const EXPIRY_ROUNDS = 4;
 
 const SUMMARIES = {
-  congestion: "packets are lost, where a router says that its queue overflows",
-  "void rounds": "round after round is void, so that nothing is checked",
-  "early end": "by its own word the traffic leaves the peers there, though a peer behind it has the network",
-  fabrication: "more packets arrive than were sent: they are made up, copied, or come by a second way",
+  congestion: "packets are being lost, and a router there reports that its queue overflows",
+  "void rounds": "no check has had a result for many rounds, so this segment is not being watched",
+  "early end":
+    "the second router reports no route through a peer, although a peer behind it is on the destination's network",
+  fabrication: "more packets arrive than were sent: they are forged or duplicated, or also arrive by another path",
 } as const;
 export type NoticeCause = keyof typeof SUMMARIES;
 
+/** The rounds in which one symptom has been seen on one segment. */
 interface Streak {
   rounds: number;
-  /** The beginning of the last round. */
+  /** The start time of the last such round. */
   last: number;
   finding: Finding | undefined;
 }
@@ -28,8 +33,8 @@ export class Notices {
     private readonly round: number,
   ) {}
 
-  /** `from` is the beginning of the round. */
-  note(cause: NoticeCause, segment: readonly string[], from: number, roundsNeeded: number): void {
+  /** Records a symptom in the round that starts at `from`, and begins a notice once it has been seen often enough. */
+  record(cause: NoticeCause, segment: readonly string[], from: number, roundsNeeded: number): void {
     const key = `${cause} ${segment}`;
     if (!this.streaks.has(key) && this.streaks.size >= MAX_NOTICES) return;
     const streak = this.streaks.get(key) ?? { rounds: 0, last: Number.NaN, finding: undefined };
@@ -52,9 +57,9 @@ export class Notices {
     this.end(`${cause} ${segment}`);
   }
 
-  /** Once a round. */
+  /** Ends the notices whose cause has not been seen lately. Called once per round. */
   review(from: number): void {
-    for (const [key, { last }] of this.streaks) if (Math.abs(from - last) > LAPSE * this.round) this.end(key);
+    for (const [key, { last }] of this.streaks) if (Math.abs(from - last) > EXPIRY_ROUNDS * this.round) this.end(key);
   }
 
   stop(): void {

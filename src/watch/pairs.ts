@@ -1,11 +1,13 @@
 /**
- * Π2. When a segment's ends disagree, the first opens an exchange, in which every router on the segment signs what it
- * has received. The summaries are flooded, so that all correct routers hold the same ones and come to the same pair of
- * neighbors. Two versions convict their signer.
+ * The paper's protocol Π2, which narrows a faulty segment down to a pair of neighbors.
+ *
+ * When a segment's ends disagree, the asker opens an exchange, in which every router on the segment signs a summary of
+ * what it has received. The summaries are flooded, so all correct routers hold the same ones and arrive at the same
+ * pair. A router that signs two different summaries has proved itself faulty.
  */
 import { createHash } from "node:crypto";
 import type { Channel } from "../peers/channel.js";
-import { isSignedBy, SIGNATURE_SIZE, signed } from "../peers/keys.js";
+import { isSignedBy, SIGNATURE_SIZE, withSignature } from "../peers/keys.js";
 import type { Timer } from "../runtime/clock.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { FieldReader, FieldWriter, Malformed } from "../wire/fields.js";
@@ -19,40 +21,42 @@ import {
   routersOn,
   writeQuestion,
 } from "./messages.js";
-import { type Item, MAX_ITEMS } from "./traffic-log.js";
-import { validate } from "./traffic-validation.js";
+import { MAX_SAMPLED_PER_QUESTION, type SampledPacket } from "./traffic-log.js";
+import { findHarm } from "./traffic-validation.js";
 
-const NAME_SIZE = 16;
-/** For each router that opens them: so many at once, and then one in this many milliseconds. */
-const BURST = 32;
-const INTERVAL = 250;
+/** An exchange's id is the beginning of the hash of the message that opened it. */
+const EXCHANGE_ID_SIZE = 16;
+/** Each asker may open exchanges in a burst, and then one per interval. */
+const EXCHANGE_BURST = 32;
+const EXCHANGE_INTERVAL_MS = 250;
 
 interface Exchange {
   readonly question: Question;
-  /** Each signer's versions: one, or the two that convict it. Void ones have no items. */
+  /** Each signer's summary, or two if it has signed different ones. A void summary has no items. */
   readonly summaries: Map<string, { body: Buffer; items: Sample }[]>;
   readonly deadline: Timer;
   isOpen: boolean;
 }
 
-const nameOf = (bytes: Uint8Array): Buffer => createHash("sha256").update(bytes).digest().subarray(0, NAME_SIZE);
+const exchangeIdOf = (bytes: Uint8Array): Buffer =>
+  createHash("sha256").update(bytes).digest().subarray(0, EXCHANGE_ID_SIZE);
 
-/** Along each path, the first place at which something is wrong. */
-function verdictOn({ question, summaries }: Exchange, tolerance: number): Fault | undefined {
+/** Returns the fault that the summaries show nearest to the asker, if there is one. */
+function findFault({ question, summaries }: Exchange, tolerance: number): Fault | undefined {
   const members = routersOn(question.paths);
-  const twoFaced = members.find((id) => (summaries.get(id)?.length ?? 0) > 1);
-  if (twoFaced) return { segment: [twoFaced], cause: "two summaries", question };
+  const equivocator = members.find((id) => (summaries.get(id)?.length ?? 0) > 1);
+  if (equivocator) return { segment: [equivocator], cause: "two summaries", question };
   for (const id of members) {
     const next = adjacentRouters(question, id, 1);
-    const silent = next.find((each) => !summaries.has(each));
-    const [sent, ...lists] = [id, ...next].map((each) => summaries.get(each)?.[0]?.items);
-    // Only a summary that is not void vouches for the routers after its signer being on the way at all.
+    const silent = next.find((router) => !summaries.has(router));
+    const [sent, ...lists] = [id, ...next].map((router) => summaries.get(router)?.[0]?.items);
+    // A missing summary is a fault only if the router before has confirmed the path with a summary that is not void.
     if (sent && silent) return { segment: [id, silent], cause: "no summary", question };
     if (!sent || next.length === 0 || lists.includes(undefined)) continue;
     const order = lists.flatMap((list) => list?.map((item) => item.id) ?? []);
     const arrived = new Set(order);
-    const missing = new Set(sent.map((item) => item.id).filter((each) => !arrived.has(each)));
-    const harm = validate(sent, { missing, extra: arrived.size - sent.length + missing.size, order }, tolerance);
+    const missing = new Set(sent.map((item) => item.id).filter((packetId) => !arrived.has(packetId)));
+    const harm = findHarm(sent, { missing, extra: arrived.size - sent.length + missing.size, order }, tolerance);
     const taken = next.filter((_, index) => lists[index]?.some(({ flow }) => flow === harm?.flow));
     if (harm) return { segment: [id, ...(taken.length > 0 ? taken : next)], cause: harm, question };
   }
@@ -61,20 +65,20 @@ function verdictOn({ question, summaries }: Exchange, tolerance: number): Fault 
 
 export class Pairs {
   private readonly exchanges = new Map<string, Exchange>();
-  private readonly rates = new Map<string, TokenBucket>();
+  private readonly rateLimits = new Map<string, TokenBucket>();
 
   constructor(
-    private readonly parts: WatchContext,
-    private readonly decided: (question: Question, fault: Fault | undefined) => void,
+    private readonly context: WatchContext,
+    private readonly onDecided: (question: Question, fault: Fault | undefined) => void,
   ) {}
 
-  /** The round is over, so the key to the sample need be no secret. */
+  /** Opens an exchange about a failed check. The round is over, so the sampling key need no longer be secret. */
   open(question: Question, key: Buffer): void {
     const body = writeQuestion(new FieldWriter().number(1, MESSAGE_KINDS.indexOf("exchange")), question)
       .raw(key)
-      .number(6, Math.floor(this.parts.clock.wallTime()))
+      .number(6, Math.floor(this.context.clock.wallTime()))
       .finish();
-    this.receive(undefined, signed(this.parts.peers.settings.identity, "summary", body));
+    this.receive(undefined, withSignature(this.context.peers.settings.identity, "summary", body));
   }
 
   stop(): void {
@@ -85,13 +89,13 @@ export class Pairs {
   receive(from: Channel | undefined, message: Buffer): void {
     const body = message.subarray(0, -SIGNATURE_SIZE);
     const fields = new FieldReader(body);
-    if (fields.choice(MESSAGE_KINDS) === "exchange") this.join(from, message, nameOf(body), fields);
-    else this.hear(from, message, fields);
+    if (fields.choice(MESSAGE_KINDS) === "exchange") this.onExchange(from, message, exchangeIdOf(body), fields);
+    else this.onSummary(from, message, fields);
   }
 
-  /** Passes it on if it is authentic, and returns whether it is. */
+  /** Floods the message if its signature is valid and `admits` allows it. Returns whether it was flooded. */
   private relay(from: Channel | undefined, signer: string, message: Buffer, admits = () => true): boolean {
-    const { peers } = this.parts;
+    const { peers } = this.context;
     const refusal = !isSignedBy(peers.settings.keyring, signer, "summary", message)
       ? "forged"
       : admits()
@@ -102,57 +106,63 @@ export class Pairs {
     return !refusal;
   }
 
-  private join(from: Channel | undefined, message: Buffer, name: Buffer, fields: FieldReader): void {
-    const { peers, clock, requestTimeout: patience, settings } = this.parts;
-    const [question, key] = [readQuestion(fields), fields.raw(8)];
-    const memory = 4 * settings.round + 2 * patience;
-    // A relay can delay the exchange, so the asker's time corrects nothing here. It only shows when ours is no good.
+  /** Handles the message that opens an exchange, and signs our own summary if we are on the segment. */
+  private onExchange(from: Channel | undefined, message: Buffer, exchangeId: Buffer, fields: FieldReader): void {
+    const { peers, clock, requestTimeout, settings } = this.context;
+    const question = readQuestion(fields);
+    const key = fields.raw(8);
+    const retention = 4 * settings.round + 2 * requestTimeout;
+    // A relay can delay this message, so we do not correct our clock by the asker's time. That time only shows when the
+    // two clocks are too far apart for our sample to be compared.
     const askersTime = fields.left > 0 ? fields.number(6) : undefined;
-    const isInTime = Math.abs(clock.wallTime() - question.to) <= memory / 2;
-    const isInStep = Math.abs(clock.wallTime() - (askersTime ?? clock.wallTime())) <= question.margin;
-    if (this.exchanges.has(name.toString("hex")) || (!isInTime && askersTime === undefined)) return;
+    const isRecent = Math.abs(clock.wallTime() - question.to) <= retention / 2;
+    const clocksAgree = Math.abs(clock.wallTime() - (askersTime ?? clock.wallTime())) <= question.margin;
+    if (this.exchanges.has(exchangeId.toString("hex")) || (!isRecent && askersTime === undefined)) return;
     const asker = askerOf(question);
     const admits = () => {
-      const rate = this.rates.get(asker) ?? new TokenBucket(BURST, INTERVAL);
-      return this.rates.set(asker, rate) && rate.take(clock.now());
+      const rateLimit = this.rateLimits.get(asker) ?? new TokenBucket(EXCHANGE_BURST, EXCHANGE_INTERVAL_MS);
+      return this.rateLimits.set(asker, rateLimit) && rateLimit.take(clock.now());
     };
     if (!this.relay(from, asker, message, admits)) return;
-    const deadline = clock.after(patience, () => {
+    const deadline = clock.after(requestTimeout, () => {
       exchange.isOpen = false;
-      this.decided(
+      this.onDecided(
         question,
-        isInTime && exchange.summaries.has(asker) ? verdictOn(exchange, settings.tolerance) : undefined,
+        isRecent && exchange.summaries.has(asker) ? findFault(exchange, settings.tolerance) : undefined,
       );
       exchange.summaries.clear();
-      clock.after(memory, () => this.exchanges.delete(name.toString("hex")));
+      clock.after(retention, () => this.exchanges.delete(exchangeId.toString("hex")));
     });
     const exchange: Exchange = { question, summaries: new Map(), deadline, isOpen: true };
-    this.exchanges.set(name.toString("hex"), exchange);
+    this.exchanges.set(exchangeId.toString("hex"), exchange);
     if (!question.paths.some((path) => path.includes(peers.id))) return;
 
-    // A faulty asker may name a way that the traffic never had to take.
+    // A faulty asker may name a path that the traffic did not have to take. Our summary is then void.
     const own =
-      isInTime && isInStep && this.parts.matchesOurRoutes(question) ? this.parts.sample(question, key) : undefined;
-    for (const items of this.parts.distortion()?.versions(own) ?? [own]) {
-      const summary = new FieldWriter().number(1, MESSAGE_KINDS.indexOf("summary")).raw(name).text(peers.id);
+      isRecent && clocksAgree && this.context.matchesOurRoutes(question)
+        ? this.context.sample(question, key)
+        : undefined;
+    for (const items of this.context.distortion()?.versions(own) ?? [own]) {
+      const summary = new FieldWriter().number(1, MESSAGE_KINDS.indexOf("summary")).raw(exchangeId).text(peers.id);
       if (items) summary.list(items, ({ id, flow, due }) => summary.number(4, id).number(1, flow * 2 + Number(due)));
-      this.receive(undefined, signed(peers.settings.identity, "summary", summary.finish()));
+      this.receive(undefined, withSignature(peers.settings.identity, "summary", summary.finish()));
     }
   }
 
-  private hear(from: Channel | undefined, message: Buffer, fields: FieldReader): void {
-    const exchange = this.exchanges.get(fields.raw(NAME_SIZE).toString("hex"));
+  private onSummary(from: Channel | undefined, message: Buffer, fields: FieldReader): void {
+    const exchange = this.exchanges.get(fields.raw(EXCHANGE_ID_SIZE).toString("hex"));
     const signer = fields.text();
     const body = fields.raw();
     const versions = exchange?.summaries.get(signer) ?? [];
     if (!exchange?.isOpen || versions.length > 1 || versions[0]?.body.equals(body)) return;
     if (!exchange.question.paths.some((path) => path.includes(signer))) throw new Malformed();
     const list = new FieldReader(body);
-    const item = (): Item => {
-      const [id, rest] = [list.number(4), list.number(1)];
-      return { id, flow: rest >> 1, due: rest % 2 === 1 };
+    const item = (): SampledPacket => {
+      const id = list.number(4);
+      const flowAndDue = list.number(1);
+      return { id, flow: flowAndDue >> 1, due: flowAndDue % 2 === 1 };
     };
-    const items = body.length > 0 ? list.list(MAX_ITEMS, item) : undefined;
+    const items = body.length > 0 ? list.list(MAX_SAMPLED_PER_QUESTION, item) : undefined;
     if (this.relay(from, signer, message)) exchange.summaries.set(signer, [...versions, { body, items }]);
   }
 }

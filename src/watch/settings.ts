@@ -2,14 +2,15 @@ import type { Prefix } from "../wire/address.js";
 
 /** Times are in milliseconds. */
 export interface WatchSettings {
-  /** The paper's Πk+2 and Π2. */
+  /** "ends" is the paper's Πk+2, and "pairs" is its Π2. */
   readonly protocol: "ends" | "pairs";
-  /** The most faulty routers in a row. */
+  /** The most faulty routers in a row that the watch must detect. */
   readonly k: number;
+  /** The period over which traffic is compared. */
   readonly round: number;
-  /** For packets and messages in flight. */
+  /** The time allowed for packets and messages in flight. */
   readonly margin: number;
-  /** The share of a flow that congestion may lose or reorder. */
+  /** The fraction of a flow that congestion may lose or reorder. */
   readonly tolerance: number;
   /** How long a suspected segment is avoided. */
   readonly retry: number;
@@ -17,7 +18,10 @@ export interface WatchSettings {
   readonly prefixes: readonly Prefix[];
 }
 
-/** Takes a packet that was seen at this wall time. It begins at `start`, is `size` long, and is there up to `end`. */
+/**
+ * Receives a packet that was seen at this wall time. The packet begins at `start`, is `size` bytes long, and was
+ * captured up to `end`.
+ */
 export type Observer = (
   interfaceIndex: number,
   isOutgoing: boolean,
@@ -30,11 +34,11 @@ export type Observer = (
 
 /** Hands every IPv4 packet that enters or leaves the host to `Router.observe`. */
 export interface Capture {
-  /** Returns why not, if it cannot. */
+  /** Returns the reason if the capture cannot be started. */
   start(): string | undefined;
-  /** Hands over what waits. Returns whether any packet was missed since the last call. */
+  /** Hands over the packets that are waiting. Returns whether any packet was missed since the last call. */
   drain(): boolean;
-  /** By the interface's index: how many packets its queue has dropped so far. */
+  /** Returns, for each interface index, how many packets its queue has dropped so far. */
   queueDrops(): ReadonlyMap<number, number>;
   stop(): void;
 }

@@ -1,18 +1,19 @@
 /**
- * Set reconciliation by an invertible Bloom table (Eppstein, Goodrich, Uyeda and Varghese). Its size need only follow
- * the difference between two sets. With one cell it is a counter and a checksum.
+ * A sketch is an invertible Bloom lookup table (Eppstein, Goodrich, Uyeda and Varghese), which finds the difference
+ * between two sets. Its size depends only on that difference. With one cell, it is just a counter and a checksum.
  */
 import { type FieldReader, type FieldWriter, Malformed } from "../wire/fields.js";
 import { mixHash } from "./fingerprint.js";
 
-/** Each is tried when the one before does not decode. */
+/** The sizes in cells. A larger one is tried when a smaller one does not decode. */
 export const SKETCH_SIZES = [1, 48, 384, 3072, 24_576] as const;
-const PARTS = 3;
+/** Each id is added to one cell in each of this many partitions. */
+const PARTITIONS = 3;
 
-const checkOf = (id: number): number => mixHash(mixHash(id, 0x2545f491), 7);
+const checksumOf = (id: number): number => mixHash(mixHash(id, 0x2545f491), 7);
 
 export class Sketch {
-  /** For each cell: how many ids, their sum by xor, and that of their checks. */
+  /** Each cell has three numbers: the count of its ids, the XOR of those ids, and the XOR of their checksums. */
   private readonly cells: Int32Array;
 
   constructor(
@@ -34,9 +35,11 @@ export class Sketch {
     for (const value of this.cells) fields.number(4, value >>> 0);
   }
 
-  /** How many ids it holds, less those that were subtracted. */
+  /** The number of ids in the sketch, less those that were subtracted. */
   get count(): number {
-    return this.cells.reduce((sum, value, at) => (at % 3 === 0 ? sum + value : sum), 0) / Math.min(PARTS, this.size);
+    return (
+      this.cells.reduce((sum, value, at) => (at % 3 === 0 ? sum + value : sum), 0) / Math.min(PARTITIONS, this.size)
+    );
   }
 
   subtract(other: Sketch): void {
@@ -44,14 +47,17 @@ export class Sketch {
       this.cells[at] = at % 3 === 0 ? (this.cells[at] ?? 0) - value : (this.cells[at] ?? 0) ^ value;
   }
 
-  /** Takes the sketch apart: the ids that only we had, and how many only the others had. Undefined if it is too small. */
+  /**
+   * Decodes the sketch after a subtraction, which empties it. Returns the ids that only we had, and how many only the
+   * others had, or undefined if the sketch is too small.
+   */
   decode(): { missing: Set<number>; extra: number } | undefined {
     const difference = { missing: new Set<number>(), extra: 0 };
     const candidates = Array.from({ length: this.size }, (_, cell) => cell);
-    // A forged sketch could be peeled for ever.
+    // The number of steps is limited, since a forged sketch could be peeled forever.
     for (let peeled = 0, cell = candidates.pop(); cell !== undefined && peeled <= this.size; cell = candidates.pop()) {
-      const [count = 0, id = 0, check] = this.cells.subarray(3 * cell);
-      if (Math.abs(count) !== 1 || check !== checkOf(id)) continue;
+      const [count = 0, id = 0, checksum] = this.cells.subarray(3 * cell);
+      if (Math.abs(count) !== 1 || checksum !== checksumOf(id)) continue;
       if (count > 0) difference.missing.add(id >>> 0);
       else difference.extra++;
       candidates.push(...this.change(id, -count));
@@ -60,17 +66,19 @@ export class Sketch {
     return this.cells.every((value) => value === 0) ? difference : undefined;
   }
 
-  /** Returns the cells. */
+  /** Adds an id (`count` 1) or removes it (`count` -1). Returns the cells that have changed. */
   private change(id: number, count: number): number[] {
-    const width = this.size / PARTS;
+    const width = this.size / PARTITIONS;
     const cells =
-      this.size < PARTS
+      this.size < PARTITIONS
         ? [0]
-        : [0, 1, 2].map((part) => part * width + ((mixHash(mixHash(id, part), part) >>> 0) % width));
+        : [0, 1, 2].map(
+            (partition) => partition * width + ((mixHash(mixHash(id, partition), partition) >>> 0) % width),
+          );
     for (const cell of cells) {
       this.cells[3 * cell] = (this.cells[3 * cell] ?? 0) + count;
       this.cells[3 * cell + 1] = (this.cells[3 * cell + 1] ?? 0) ^ id;
-      this.cells[3 * cell + 2] = (this.cells[3 * cell + 2] ?? 0) ^ checkOf(id);
+      this.cells[3 * cell + 2] = (this.cells[3 * cell + 2] ?? 0) ^ checksumOf(id);
     }
     return cells;
   }

@@ -1,4 +1,4 @@
-/** From faults to findings, and to routes that go round the suspected segment while there is another way. */
+/** Turns repeated faults into alerts, and steers traffic around each suspect segment while there is another path. */
 
 import type { Peers } from "../peers/peers.js";
 import { NONE } from "../rip/columns.js";
@@ -13,34 +13,39 @@ import { adjacentRouters } from "./messages.js";
 import type { Paths } from "./paths.js";
 import type { WatchSettings } from "./settings.js";
 
-/** One bad round may be a burst of congestion, or a failure that routing has yet to notice. */
+/**
+ * An alert needs a second bad round within this many rounds. A single one may be a burst of congestion, or a failure
+ * that routing has yet to notice.
+ */
 const CONFIRMING_ROUNDS = 3;
-const MAX_SUSPICIONS = 256;
+const MAX_SUSPECT_SEGMENTS = 256;
 
-interface Suspicion {
+interface SuspectSegment {
   readonly segment: readonly string[];
-  /** The beginning of the last bad round. */
+  /** The start time of the last bad round. */
   badAt: number;
+  /** When the alert was raised. */
   raisedAt: number;
   finding: Finding | undefined;
-  /** For each destination, the neighbor to keep its traffic from. */
+  /** For each destination, the id of the neighbor that its traffic should avoid. */
   readonly detours: Map<Address, string>;
 }
 
 function summaryOf({ segment, cause, question }: Fault): string {
   const where = segment.join(" → ");
-  if (cause === "no summary") return `${where}: a summary did not arrive`;
-  if (cause === "two summaries") return `${where} signed two different summaries`;
-  if (cause === "restless routes") return `${where}: routes change in every round, so that none can be checked`;
+  if (cause === "no summary") return `${where}: a router's traffic summary did not arrive`;
+  if (cause === "two summaries") return `${where} signed two different summaries of the same traffic`;
+  if (cause === "restless routes")
+    return `${where}: the routes change in every round, so the traffic cannot be checked`;
   const flow = question.flows[cause.flow ?? -1];
   const packets = flow ? `from ${formatAddress(flow.source)} to ${formatAddress(flow.destination)}` : "in all";
   const verb = { loss: "lost", alteration: "altered", reordering: "reordered" }[cause.kind];
   return `${where} ${verb} ${cause.harmed} of ${cause.sampled} sampled packets ${packets}`;
 }
 
-export class Response {
-  private readonly suspicions = new Map<string, Suspicion>();
-  /** By the key of a prefix. */
+export class Suspects {
+  private readonly segments = new Map<string, SuspectSegment>();
+  /** The neighbors to avoid for each prefix. */
   private readonly avoided = new Map<PrefixKey, ReadonlySet<NeighborId>>();
 
   constructor(
@@ -55,25 +60,26 @@ export class Response {
     return this.avoided.size > 0 ? this.avoided.get(this.speaker.rib.routes.key(route)) : undefined;
   }
 
+  /** Records a fault. Once a segment's fault is confirmed, raises an alert and steers traffic around the segment. */
   suspect(fault: Fault): void {
     const { segment, cause, question } = fault;
     const key = segment.join();
-    const all = [...this.suspicions.values()];
+    const all = [...this.segments.values()];
     const isNarrowed = all.some(
       (other) =>
         other.badAt === question.from &&
         other.segment.length < segment.length &&
         other.segment.every((id) => segment.includes(id)),
     );
-    const known = this.suspicions.get(key);
-    if (isNarrowed || (!known && all.length >= MAX_SUSPICIONS)) return;
+    const known = this.segments.get(key);
+    if (isNarrowed || (!known && all.length >= MAX_SUSPECT_SEGMENTS)) return;
     const suspicion = known ?? { segment, badAt: question.from, raisedAt: 0, finding: undefined, detours: new Map() };
     const isConfirmed = suspicion.badAt < question.from || cause === "two summaries" || cause === "restless routes";
     suspicion.badAt = question.from;
-    this.suspicions.set(key, suspicion);
+    this.segments.set(key, suspicion);
     if (!isConfirmed) return;
 
-    // Only a router beside the segment acts, and no more than by avoiding its own neighbor.
+    // Only the router at the head of the segment, or just before it, reroutes. It avoids only its own neighbor.
     const onward = adjacentRouters(question, this.peers.id, 1).filter((id) => segment.includes(id));
     const [suspect] = segment.indexOf(this.peers.id) <= 0 ? onward : [];
     const harmed = typeof cause === "string" ? undefined : question.flows[cause.flow ?? -1];
@@ -99,48 +105,49 @@ export class Response {
         summary: summaryOf(fault),
       });
     }
-    this.steer();
+    this.reroute();
   }
 
-  /** Once a round: ends what has had its time, and looks for ways round the rest. */
+  /** Ends the suspicions that have expired, and looks again for paths around the rest. Called once per round. */
   review(now: number): void {
     const { round, retry } = this.settings;
-    for (const [key, { finding, badAt, raisedAt }] of this.suspicions) {
+    for (const [key, { finding, badAt, raisedAt }] of this.segments) {
       if (now < badAt + (CONFIRMING_ROUNDS + 1) * round || (finding && now < raisedAt + retry)) continue;
       if (finding) this.findings.end(finding);
-      this.suspicions.delete(key);
+      this.segments.delete(key);
     }
-    this.steer();
+    this.reroute();
   }
 
   stop(): void {
-    for (const { finding } of this.suspicions.values()) if (finding) this.findings.end(finding);
-    this.suspicions.clear();
-    this.steer();
+    for (const { finding } of this.segments.values()) if (finding) this.findings.end(finding);
+    this.segments.clear();
+    this.reroute();
   }
 
-  private steer(): void {
+  /** Works out which neighbors to avoid for each prefix, and has RIP choose those routes again. */
+  private reroute(): void {
     const { rib } = this.speaker;
     const { routes, claims } = rib;
     const before = [...this.avoided.keys()];
     const idOf = ({ link, address }: Neighbor) => this.peers.channelTo(link, address)?.remote.id;
     this.avoided.clear();
-    for (const [destination, suspect] of [...this.suspicions.values()].flatMap(({ detours }) => [...detours])) {
+    for (const [destination, suspect] of [...this.segments.values()].flatMap(({ detours }) => [...detours])) {
       const route = routes.longestMatch(destination);
       const all = route === NONE ? [] : claims.of(route);
       const nearest = Math.min(...all.map((claim) => claims.importedMetric(claim)));
-      // A longer way may lead back through us. Taking it would count to infinity, again and again.
-      const detoured = all.filter((claim) => {
+      // A longer path may lead back through us, so it is avoided too. Taking it would count to infinity repeatedly.
+      const toAvoid = all.filter((claim) => {
         const id = idOf(claims.neighbor(claim));
         if (id === undefined || !this.paths.nextHops(id, destination))
           return id === suspect || claims.metric(claim) > nearest;
         return [suspect, this.peers.id].some((other) => this.paths.leadsThrough(id, destination, other));
       });
-      if (route === NONE || detoured.length === all.length) continue;
+      if (route === NONE || toAvoid.length === all.length) continue;
       const key = routes.key(route);
       this.avoided.set(
         key,
-        new Set([...(this.avoided.get(key) ?? []), ...detoured.map((claim) => claims.neighbor(claim).id)]),
+        new Set([...(this.avoided.get(key) ?? []), ...toAvoid.map((claim) => claims.neighbor(claim).id)]),
       );
     }
     for (const key of new Set([...before, ...this.avoided.keys()])) rib.reconsiderPrefix(key, "forwarding watch");

@@ -1,9 +1,16 @@
 /**
- * Finds a router that announces the truth and harms the traffic (Mızrak, Cheng, Marzullo and Savage). Every packet
- * leaves a `fingerprint` in the `traffic-log`. After each round, the flows that we sent on are sorted by their `paths`,
- * and each segment of up to k + 2 routers that begins here is checked with its far `ends`. Under Π2, `pairs` narrows a
- * failed check down to two routers. `outcomes` sets aside what is no evidence of harm, and what lasts gets a
- * `response`.
+ * The forwarding watch finds a router that announces true routes, but drops, alters or reorders the traffic that it
+ * forwards. The method is that of Mızrak, Cheng, Marzullo and Savage. Traffic is compared over a period called a round,
+ * between the ends of a segment, which is 3 to k + 2 consecutive routers on the traffic's path.
+ *
+ * 1. Every captured packet leaves a fingerprint (`fingerprint.ts`) in the traffic log (`traffic-log.ts`).
+ * 2. Each router publishes its next hops (`own-hops.ts`), from which all routers can trace paths (`paths.ts`).
+ * 3. After each round, this file groups the flows that we forwarded by the segments that begin here.
+ * 4. Each segment gets a check, in which we ask its far end what arrived (`ends.ts`), and compare that with what we
+ *    sent (`traffic-validation.ts`). A check is void if either end has no complete sample.
+ * 5. `outcomes.ts` sets aside the failures that have a benign cause, and reports lasting ones as notices.
+ * 6. Under the protocol Π2, `pairs.ts` narrows a remaining failure down to two routers.
+ * 7. A segment that fails repeatedly gets an alert, and traffic is steered around it (`suspects.ts`).
  */
 
 import type { Channel } from "../peers/channel.js";
@@ -24,46 +31,49 @@ import { adjacentRouters, askerOf, MAX_FLOWS, MESSAGE_KINDS, type Question } fro
 import { Outcomes } from "./outcomes.js";
 import { OwnHops } from "./own-hops.js";
 import { Pairs } from "./pairs.js";
-import { Paths } from "./paths.js";
+import { OUTSIDE, Paths } from "./paths.js";
 import type { Capture, WatchSettings } from "./settings.js";
-import { Response } from "./suspects.js";
-import { type Flow, type Item, sideOf, TrafficLog } from "./traffic-log.js";
+import { Suspects } from "./suspects.js";
+import { type Flow, type SampledPacket, sideOf, TrafficLog } from "./traffic-log.js";
 
-/** For one round: the flows to look at, and the checks to make. Past these, they are drawn at random. */
-const FLOWS_CONSIDERED = 1024;
+/** The most flows to consider, and checks to make, in one round. If there are more, they are chosen at random. */
+const MAX_FLOWS_CONSIDERED = 1024;
 const MAX_CHECKS = 64;
-/** About so many items of one flow, and of one check. */
-const FLOW_SAMPLE = 512;
-const CHECK_SAMPLE = 8192;
+/** The approximate number of packets to sample for one flow, and for one check. */
+const FLOW_SAMPLE_SIZE = 512;
+const CHECK_SAMPLE_SIZE = 8192;
 /** The capture hands packets over at least this often. */
-const CAPTURE_DELAY = 100;
-/** A change of route is stated, and flooded, within this time. */
-const STATEMENT_DELAY = 600;
-/** The prints that we go through for one asker in one round. Past it, its checks are void. */
-const MAX_LOOKS = 20_000_000;
+const CAPTURE_DELAY_MS = 100;
+/** A changed route is published and flooded within this time, so a failed check waits this long to be judged. */
+const STATEMENT_DELAY_MS = 600;
+/** The most fingerprints that we scan for one asker in one round. Its further checks are void. */
+const MAX_SCANNED_PER_ASKER = 20_000_000;
 
 type Outgoing = ReturnType<TrafficLog["outgoing"]>[number];
 
 export class Watch implements Influence, PeerClient, WatchContext {
   readonly traffic: TrafficLog;
   readonly ends = new Ends(this);
-  private readonly pairs = new Pairs(this, (question, fault) => this.decided(question, fault));
+  private readonly pairs = new Pairs(this, (question, fault) => this.onExchangeDecided(question, fault));
   readonly clock;
   readonly requestTimeout: number;
   private readonly paths = new Paths();
   readonly ownHops: OwnHops;
   private readonly outcomes: Outcomes;
-  private readonly response: Response;
+  private readonly suspects: Suspects;
   private readonly alarm: Alarm;
+  /** Our failed checks that wait for the result of a Π2 exchange, by their serial numbers. */
   private readonly escalated = new Map<number, Fault>();
-  private readonly looks = new Map<string, number>();
+  /** How many fingerprints we have scanned for each asker in this round. */
+  private readonly scannedByAsker = new Map<string, number>();
+  /** For each neighbor, in how many rounds in a row its routes have changed. */
   private unsteadyRounds = new Map<string, number>();
   private drainedAt: number;
-  /** How far the wall clock is from the steady one. */
-  private wallLead: number;
+  /** The wall clock's offset from the monotonic clock. */
+  private wallOffset: number;
   private checkedRound = 0;
   private serial = 0;
-  private isBlind = false;
+  private hasCaptureFailed = false;
   private isStopped = false;
 
   constructor(
@@ -77,9 +87,9 @@ export class Watch implements Influence, PeerClient, WatchContext {
     this.clock = speaker.ports.clock;
     this.requestTimeout = Math.min(settings.round, 3000);
     this.drainedAt = this.clock.wallTime();
-    this.wallLead = this.drainedAt - this.clock.now();
+    this.wallOffset = this.drainedAt - this.clock.now();
     this.traffic = new TrafficLog(settings.round, this.drainedAt);
-    this.response = new Response(settings, speaker, peers, this.paths, findings);
+    this.suspects = new Suspects(settings, speaker, peers, this.paths, findings);
     this.ownHops = new OwnHops(speaker, peers, settings, capture);
     this.outcomes = new Outcomes(settings.round, speaker, peers, this.paths, findings);
     this.alarm = new Alarm(this.clock, () => this.nextRound());
@@ -88,7 +98,7 @@ export class Watch implements Influence, PeerClient, WatchContext {
   start(): void {
     const cause = this.capture.start();
     if (cause) this.speaker.ports.log.warn({ cause }, "cannot capture packets: every round is void");
-    this.isBlind = cause !== undefined;
+    this.hasCaptureFailed = cause !== undefined;
     this.ownHops.start();
     this.peers.join("watch", this);
     this.nextRound();
@@ -102,19 +112,19 @@ export class Watch implements Influence, PeerClient, WatchContext {
     this.isStopped = true;
     this.peers.leave("watch");
     this.alarm.cancel();
-    for (const part of [this.capture, this.ends, this.pairs, this.response, this.outcomes, this.ownHops]) part.stop();
+    for (const part of [this.capture, this.ends, this.pairs, this.suspects, this.outcomes, this.ownHops]) part.stop();
   }
 
   deprefers(route: Route): ReadonlySet<NeighborId> | undefined {
-    return this.response.deprefers(route);
+    return this.suspects.deprefers(route);
   }
 
-  changed(): void {
-    this.ownHops.restate();
+  onChannelChange(): void {
+    this.ownHops.schedulePublish();
   }
 
-  stated(statement: Statement): void {
-    this.outcomes.stated(statement);
+  onStatement(statement: Statement): void {
+    this.outcomes.onStatement(statement);
   }
 
   receive(from: Channel, message: Buffer): void {
@@ -125,86 +135,87 @@ export class Watch implements Influence, PeerClient, WatchContext {
     else this.pairs.receive(from, message);
   }
 
-  sample(question: Question, key: Buffer): Item[] | undefined {
+  sample(question: Question, key: Buffer): SampledPacket[] | undefined {
     const isAsker = askerOf(question) === this.peers.id;
     const others = adjacentRouters(question, this.peers.id, isAsker ? 1 : -1);
     const channels = this.peers.all().filter(({ remote }) => others.includes(remote.id));
     const sides = channels.map(({ remote }) => sideOf(remote.link.interface.host.index, isAsker));
     this.drain();
-    const isOver = this.drainedAt >= question.to + question.margin + CAPTURE_DELAY;
-    const spent = this.looks.get(askerOf(question)) ?? 0;
-    if (!isOver || sides.length === 0 || spent > MAX_LOOKS) return undefined;
-    const before = this.traffic.looks;
+    const isOver = this.drainedAt >= question.to + question.margin + CAPTURE_DELAY_MS;
+    const spent = this.scannedByAsker.get(askerOf(question)) ?? 0;
+    if (!isOver || sides.length === 0 || spent > MAX_SCANNED_PER_ASKER) return undefined;
+    const before = this.traffic.scannedCount;
     const items = this.traffic.sample(question, question.flows, key, (side) => sides.includes(side));
-    this.looks.set(askerOf(question), spent + this.traffic.looks - before);
+    this.scannedByAsker.set(askerOf(question), spent + this.traffic.scannedCount - before);
     return items;
   }
 
   matchesOurRoutes(question: Question): boolean {
     const { id } = this.peers;
-    const named = adjacentRouters(question, id, 1).sort();
+    const nextOnPaths = adjacentRouters(question, id, 1).sort();
     const follows = ({ destination }: Flow) =>
-      this.paths.nextHops(id, destination, question.from - question.margin)?.join() === named.join();
+      this.paths.nextHops(id, destination, question.from - question.margin)?.join() === nextOnPaths.join();
     if (askerOf(question) === id) return true;
-    // With too narrow a margin, packets in flight would seem lost.
+    // If the asker's margin were narrower than ours, packets in flight would seem lost.
     return (
       question.margin >= this.settings.margin &&
-      named.every((next) => this.paths.watches(next)) &&
-      (named.length === 0 || question.flows.every(follows))
+      nextOnPaths.every((next) => this.paths.watches(next)) &&
+      (nextOnPaths.length === 0 || question.flows.every(follows))
     );
   }
 
   private drain(): void {
     const now = this.clock.wallTime();
-    const wallLead = now - this.clock.now();
-    if (this.capture.drain() || this.isBlind) this.traffic.miss(this.drainedAt - CAPTURE_DELAY, now);
-    // The clock has been set, and the stamps so far are of another time.
-    if (Math.abs(wallLead - this.wallLead) > this.settings.margin / 2) this.traffic.beginAgain(now);
-    this.wallLead = wallLead;
+    const wallOffset = now - this.clock.now();
+    if (this.capture.drain() || this.hasCaptureFailed) this.traffic.recordGap(this.drainedAt - CAPTURE_DELAY_MS, now);
+    // If the wall clock has been stepped, the times in the log no longer match it.
+    if (Math.abs(wallOffset - this.wallOffset) > this.settings.margin / 2) this.traffic.reset(now);
+    this.wallOffset = wallOffset;
     this.drainedAt = now;
   }
 
   private nextRound(): void {
     const { round, margin } = this.settings;
-    // By then the window's margin has passed on a clock that is behind ours by as much.
-    const lag = 2 * margin + 2 * CAPTURE_DELAY;
+    // After this lag, the window's margin has passed even on a clock that is one margin behind ours.
+    const lag = 2 * margin + 2 * CAPTURE_DELAY_MS;
     const now = this.clock.wallTime();
     const latest = Math.floor((now - lag) / round);
     this.alarm.setFor(this.clock.now() + (latest + 1) * round + lag - now + 1);
     if (latest === this.checkedRound) return;
     this.checkedRound = latest;
-    this.looks.clear();
+    this.scannedByAsker.clear();
     this.drain();
     this.traffic.forgetBefore(now);
-    this.response.review(now);
+    this.suspects.review(now);
     this.outcomes.review((latest - 1) * round);
     this.checkRound((latest - 1) * round);
   }
 
+  /** Groups the flows of the round that starts at `from` by segment, and schedules a check of each segment. */
   private checkRound(from: number): void {
     const { k, round, margin, prefixes } = this.settings;
     const { random } = this.speaker.ports;
     const groups = new Map<string, { paths: Question["paths"]; flows: Map<string, Outgoing> }>();
-    const voided = new Map<string, Question>();
+    const unsteady = new Map<string, Question>();
     const window = { from, to: from + round, margin };
     const watched = this.traffic
       .outgoing(from)
       .filter(({ destination }) => prefixes.some((range) => contains(range, destination)));
-    const share = FLOWS_CONSIDERED / watched.length;
+    const share = MAX_FLOWS_CONSIDERED / watched.length;
     for (const flow of watched.filter(() => random() < share)) {
       const first = this.firstHopOf(flow, from - margin);
       for (let hops = 2; first !== undefined && hops <= k + 1; hops++) {
         const tracing = this.paths.trace(this.peers.id, first, flow.destination, hops, from - margin);
         if (!tracing || "unsteady" in tracing) {
           if (hops > 2) break;
-          // A steady lack of a route is no restlessness: we may have a default route to a router that has none.
-          const isRestless =
+          // A route that stays absent is not a changing route. We may have a default route to a router that has none.
+          const hasRouteChanged =
             tracing &&
             (this.paths.nextHops(first, flow.destination) ||
               this.paths.hasChanged(first, flow.destination, from - margin));
-          if (!isRestless) this.outcomes.untraced(first, flow.destination, from);
+          if (!hasRouteChanged) this.outcomes.onUntracedFlow(first, flow.destination, from);
           else
-            voided.set(first, {
+            unsteady.set(first, {
               ...window,
               serial: 0,
               flows: [{ ...flow, level: 0 }],
@@ -217,17 +228,17 @@ export class Watch implements Influence, PeerClient, WatchContext {
         if (group.flows.size < MAX_FLOWS) group.flows.set(`${flow.source} ${flow.destination}`, flow);
       }
     }
-    this.noteUnsteady(voided);
+    this.countUnsteadyRounds(unsteady);
     const chosen = shuffled([...groups.values()], random)
       .slice(0, MAX_CHECKS)
       .sort((a, b) => (a.paths[0]?.length ?? 0) - (b.paths[0]?.length ?? 0));
     for (const [index, { paths, flows }] of chosen.entries()) {
-      const budget = Math.min(FLOW_SAMPLE, CHECK_SAMPLE / flows.size);
+      const budget = Math.min(FLOW_SAMPLE_SIZE, CHECK_SAMPLE_SIZE / flows.size);
       const sampled = [...flows.values()].map((flow) => ({
         ...flow,
-        level: Math.max(0, Math.ceil(Math.log2(flow.prints / budget))),
+        level: Math.max(0, Math.ceil(Math.log2(flow.fingerprints / budget))),
       }));
-      // One at a time, so that routing gets its turns.
+      // The checks start one millisecond apart, so that routing can run between them.
       this.clock.after(
         index,
         () => this.isStopped || this.check({ ...window, serial: ++this.serial, flows: sampled, paths }),
@@ -235,21 +246,22 @@ export class Watch implements Influence, PeerClient, WatchContext {
     }
   }
 
-  /** The one peer that the flow can have gone to over its interface. */
+  /** Returns the peer to which the flow went over its interface, if only one peer is possible. */
   private firstHopOf({ destination, interfaceIndex }: Outgoing, since: number): string | undefined {
     const hops = this.paths.nextHops(this.peers.id, destination, since) ?? [];
     const here = this.peers
       .all()
       .filter(({ remote }) => remote.link.interface.host.index === interfaceIndex && hops.includes(remote.id));
-    return here.length === 1 && hops.every((id) => id !== "") ? here[0]?.remote.id : undefined;
+    return here.length === 1 && !hops.includes(OUTSIDE) ? here[0]?.remote.id : undefined;
   }
 
-  private noteUnsteady(voided: ReadonlyMap<string, Question>): void {
-    const { patience } = this.outcomes;
-    this.unsteadyRounds = new Map([...voided.keys()].map((id) => [id, (this.unsteadyRounds.get(id) ?? 0) + 1]));
-    for (const [id, question] of voided) {
-      if ((this.unsteadyRounds.get(id) ?? 0) >= patience)
-        this.response.suspect({ segment: [this.peers.id, id], cause: "restless routes", question });
+  /** Suspects each neighbor whose routes have changed in every round for longer than an honest network needs. */
+  private countUnsteadyRounds(unsteady: ReadonlyMap<string, Question>): void {
+    const { convergenceRounds } = this.outcomes;
+    this.unsteadyRounds = new Map([...unsteady.keys()].map((id) => [id, (this.unsteadyRounds.get(id) ?? 0) + 1]));
+    for (const [id, question] of unsteady) {
+      if ((this.unsteadyRounds.get(id) ?? 0) >= convergenceRounds)
+        this.suspects.suspect({ segment: [this.peers.id, id], cause: "restless routes", question });
     }
   }
 
@@ -257,25 +269,25 @@ export class Watch implements Influence, PeerClient, WatchContext {
     const key = Buffer.from(Array.from({ length: 8 }, () => this.speaker.ports.random() * 256));
     this.ends.check(question, key, (outcome: Outcome) => {
       if (typeof outcome === "string") this.outcomes.judge(question, outcome);
-      else this.clock.after(STATEMENT_DELAY, () => this.isStopped || this.failed(outcome, key));
+      else this.clock.after(STATEMENT_DELAY_MS, () => this.isStopped || this.onCheckFailed(outcome, key));
     });
   }
 
-  private failed(fault: Fault, key: Buffer): void {
+  private onCheckFailed(fault: Fault, key: Buffer): void {
     const { question } = fault;
     if (!this.outcomes.judge(question, fault)) return;
-    if (this.settings.protocol === "ends") this.response.suspect(fault);
+    if (this.settings.protocol === "ends") this.suspects.suspect(fault);
     else {
       this.escalated.set(question.serial, fault);
       this.pairs.open(question, key);
     }
   }
 
-  /** If the exchange does not narrow it down, the asker is left with the whole segment. */
-  private decided(question: Question, narrowed: Fault | undefined): void {
+  /** Handles a Π2 exchange's result. If it did not narrow the fault down, the asker suspects the whole segment. */
+  private onExchangeDecided(question: Question, narrowed: Fault | undefined): void {
     const whole = askerOf(question) === this.peers.id ? this.escalated.get(question.serial) : undefined;
     if (whole) this.escalated.delete(question.serial);
     const fault = narrowed ?? whole;
-    if (fault) this.response.suspect(fault);
+    if (fault) this.suspects.suspect(fault);
   }
 }

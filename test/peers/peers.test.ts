@@ -11,6 +11,7 @@ import { formatPrefix } from "../../src/wire/address.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
+/** Builds r1 - r2 - r3, and records the peer datagrams that r2 receives. */
 function line() {
   const world = new VirtualWorld({ topology: { line: 3 }, peers: true });
   const overheard = [];
@@ -22,7 +23,7 @@ function line() {
 
 const links = (neighbors) => encodeLinks({ sessionKey: Buffer.alloc(32, 9), neighbors, networks: [] });
 
-test("statements give every router the map, and a link needs both ends", () => {
+test("every router builds the map from the statements, and a link counts only if both ends list it", () => {
   const { world, r1 } = line();
   r1.state("links", links(["r2", "r3"]));
   world.pass(1);
@@ -40,28 +41,31 @@ test("statements give every router the map, and a link needs both ends", () => {
 test.each([
   ["its neighbor", ["r1"]],
   ["only a distant router", ["r1", "r2"]],
-])("a router whose runs are numbered from lower down is back in seconds, when %s knows better", (_, names) => {
-  const { world, r1, overheard } = line();
-  const earlier = overheard.filter(([index]) => index === 2);
-  for (const name of names) {
-    world.router(name).abandon();
-    world.nodes.get(name).clockOffset = -3_600_000;
-  }
-  for (const name of names) world.start(name);
-  world.pass(4);
-  const seen = () => [
-    peerViews(world.router("r3"))[0].state,
-    world.router("r3").peers.map.routers.get("r1").sessionKey,
-  ];
-  const { peers } = world.router("r1");
-  expect([peers.boot > r1.boot, ...seen()]).toEqual([true, "distant", peers.sessionKey]);
+])(
+  "a router that restarts with a lower boot number is back in seconds, when %s remembers the higher one",
+  (_, names) => {
+    const { world, r1, overheard } = line();
+    const earlier = overheard.filter(([index]) => index === 2);
+    for (const name of names) {
+      world.router(name).abandon();
+      world.nodes.get(name).clockOffset = -3_600_000;
+    }
+    for (const name of names) world.start(name);
+    world.pass(4);
+    const seen = () => [
+      peerViews(world.router("r3"))[0].state,
+      world.router("r3").peers.map.routers.get("r1").sessionKey,
+    ];
+    const { peers } = world.router("r1");
+    expect([peers.boot > r1.boot, ...seen()]).toEqual([true, "distant", peers.sessionKey]);
 
-  for (const [index, source, bytes] of earlier) world.router("r2").receivePeer(index, source, bytes);
-  world.pass(3);
-  expect([world.router("r1").peers === peers, ...seen()]).toEqual([true, "distant", peers.sessionKey]);
-});
+    for (const [index, source, bytes] of earlier) world.router("r2").receivePeer(index, source, bytes);
+    world.pass(3);
+    expect([world.router("r1").peers === peers, ...seen()]).toEqual([true, "distant", peers.sessionKey]);
+  },
+);
 
-test("a reminder counts only with the router's own signature", () => {
+test("a reminder is refused unless it holds a hello that the router itself has signed", () => {
   const { world, r1, r2 } = line();
   const hello = signHello(
     { ...r2.settings.identity, id: "r1" },
@@ -72,9 +76,10 @@ test("a reminder counts only with the router's own signature", () => {
   expect([world.router("r1").peers === r1, r1.refused.forged]).toEqual([true, 1]);
 });
 
-test("long messages arrive whole, once and in order over a link that loses a fifth", () => {
+test("long messages arrive whole, once and in order over a link with 20 % loss", () => {
   const { world, r1, r2 } = line();
-  const [sent, received] = [[1, 1199, 1200, 70_000, 5].map((size) => Buffer.alloc(size, size)), []];
+  const sent = [1, 1199, 1200, 70_000, 5].map((size) => Buffer.alloc(size, size));
+  const received = [];
   r2.clients.set("watch", { receive: (_, body) => received.push(body) });
   world.setLoss("r1", "r2", 20);
   for (const message of sent) r1.send(r1.up()[0], "watch", message);
@@ -84,23 +89,23 @@ test("long messages arrive whole, once and in order over a link that loses a fif
 
 test("forged, replayed, oversized and flooding messages are refused and counted", () => {
   const { world, r1, r2, r3, overheard, identity } = line();
-  const counts = (act) => {
+  const refusalsAfter = (act) => {
     const before = { ...r2.refused };
     act();
     world.pass(0.5);
     return Object.keys(before).filter((cause) => r2.refused[cause] > before[cause]);
   };
   const [port, source, frame] = overheard.findLast(([index, , bytes]) => index === 2 && bytes[1] === 2);
-  const state = (signer, body) =>
+  const sendStatement = (signer, body) =>
     r1.send(
       r1.up()[0],
       "statement",
       signStatement(signer, { kind: "links", topic: "", boot: r1.boot + 1, number: 1, body }),
     );
-  expect(counts(() => r2.receive(port, source, frame))).toEqual(["replayed"]);
-  expect(counts(() => r2.receive(port, source, Buffer.from(frame).fill(9, 2, 3)))).toEqual(["forged"]);
+  expect(refusalsAfter(() => r2.receive(port, source, frame))).toEqual(["replayed"]);
+  expect(refusalsAfter(() => r2.receive(port, source, Buffer.from(frame).fill(9, 2, 3)))).toEqual(["forged"]);
   expect(
-    counts(() =>
+    refusalsAfter(() =>
       r2.receive(
         3,
         r2.up().find(({ remote }) => remote.id === "r3").remote.address,
@@ -108,13 +113,13 @@ test("forged, replayed, oversized and flooding messages are refused and counted"
       ),
     ),
   ).toEqual(["forged"]);
-  expect(counts(() => state({ ...identity, id: "r3" }, links([])))).toEqual(["forged"]);
-  expect(counts(() => state(identity, Buffer.alloc(40_000)))).toEqual(["oversized"]);
-  expect(counts(() => state(identity, Buffer.alloc(3)))).toEqual(["malformed"]);
+  expect(refusalsAfter(() => sendStatement({ ...identity, id: "r3" }, links([])))).toEqual(["forged"]);
+  expect(refusalsAfter(() => sendStatement(identity, Buffer.alloc(40_000)))).toEqual(["oversized"]);
+  expect(refusalsAfter(() => sendStatement(identity, Buffer.alloc(3)))).toEqual(["malformed"]);
   const flood = Array.from({ length: 200 }, (_, n) =>
     signStatement(identity, { kind: "links", topic: "", boot: r1.boot, number: 100 + n, body: links(["r2"]) }),
   );
-  expect(counts(() => flood.map((bytes) => r1.send(r1.up()[0], "statement", bytes)))).toEqual(["flooding"]);
+  expect(refusalsAfter(() => flood.map((bytes) => r1.send(r1.up()[0], "statement", bytes)))).toEqual(["flooding"]);
   expect(r3.map.reachFrom("r3").get("r1")).toBe(2);
 });
 
@@ -145,7 +150,7 @@ test("no datagram, message or signed statement crashes a router", () => {
   expect([r2.refused.malformed > 2000, r2.up().length, world.via("r3", "10.255.0.1/32")]).toEqual([true, 2, ["r2"]]);
 });
 
-test("keygen writes what a router owns, and refuses what is no prefix", () => {
+test("keygen records the prefixes that a router owns, and refuses an invalid prefix or an operator as owner", () => {
   const folder = scratch();
   const keyring = join(folder, "keyring.yaml");
   const keygen = (id, ...more) =>
@@ -160,7 +165,7 @@ test("keygen writes what a router owns, and refuses what is no prefix", () => {
   ]);
 });
 
-test("keygen makes keys that the settings take, overwrites none, and shows no secret", () => {
+test("keygen makes usable keys and overwrites none, and check never prints a secret", () => {
   const folder = scratch();
   const keygen = (id, out = id) =>
     riptp("keygen", id, "--out", join(folder, `${out}.key`), "--keyring", join(folder, "ring.yaml"));

@@ -8,18 +8,18 @@ import { runRecovery } from "../../src/sim/recovery/experiment.js";
 import { randomGraph } from "../../src/topology/graph.js";
 import { riptp } from "../support/files.js";
 
-const small = (min, max) => fc.integer({ min, max });
-/** Sparse enough that removing the liars often splits the network. */
+const between = (min, max) => fc.integer({ min, max });
+/** These networks are sparse enough that removing the compromised routers often splits them. */
 const scenario = fc.record({
-  nodes: small(3, 24),
+  nodes: between(3, 24),
   linkProbability: fc.constantFrom(0.1, 0.2, 0.5),
   weights: fc.constantFrom("unit", "random"),
   poisonReverse: fc.boolean(),
-  spread: small(0, 6),
-  compromised: small(1, 3),
-  linkChanges: small(0, 2),
-  checkpointAge: small(0, 3),
-  lateAfter: fc.option(small(0, 6), { nil: undefined }),
+  spread: between(0, 6),
+  compromised: between(1, 3),
+  linkChanges: between(0, 2),
+  checkpointAge: between(0, 3),
+  lateAfter: fc.option(between(0, 6), { nil: undefined }),
   runs: fc.constant(1),
   seed: fc.nat(),
 });
@@ -31,15 +31,15 @@ test.each(ALGORITHMS)("after %s, every table holds the shortest paths without th
   );
 });
 
-test("purge has no loop of any length at any step, where second-best has many", () => {
-  let others = 0;
+test("purge causes no loop of any length at any step, while second-best causes many", () => {
+  let secondBestLoops = 0;
   const property = fc.property(scenario, (drawn) => {
     const options = { ...drawn, linkChanges: 0, lateAfter: undefined };
-    others += runRecovery({ ...options, algorithm: "second-best" }).epochsWithLoops;
+    secondBestLoops += runRecovery({ ...options, algorithm: "second-best" }).epochsWithLoops;
     expect(runRecovery({ ...options, algorithm: "purge" }).epochsWithLoops).toBe(0);
   });
   fc.assert(property, { seed: 10, numRuns: 600 });
-  expect(others).toBeGreaterThan(600);
+  expect(secondBestLoops).toBeGreaterThan(600);
 });
 
 test("with random weights, rollback needs the fewest messages and second-best the most", () => {
@@ -51,14 +51,14 @@ test("with random weights, rollback needs the fewest messages and second-best th
   expect(purge).toBeLessThan(secondBest);
 });
 
-test("the archive goes back to a checkpoint before the clocks' offset, as far as it reaches", () => {
+test("the archive rolls back to a checkpoint that allows for the clock offset, if it reaches back that far", () => {
   const archive = new Archive({ size: 3, checkpointInterval: 10, clockOffset: 5 }, 0);
   for (const time of [8, 12, 22, 24]) archive.record({ time, neighbor: "a", destination: 1, before: time });
   const restored = (time) => archive.since(time)?.map(({ before }) => before);
   expect([26, 25, 15, 40].map(restored)).toEqual([[22], [12], undefined, []]);
 });
 
-test("the loops beside a purge are those of rising link costs: they need no liar, and a purge adds none", () => {
+test("loops during a purge come from rising link costs: they occur without a liar, and the purge adds none", () => {
   const loopsWith = (seed, { hasLiar, settles }) => {
     const random = seededRandom(seed);
     const draw = (count) => Math.floor(random() * count);

@@ -39,13 +39,14 @@ function order(
   return world.router(at).peers.publish(bytes);
 }
 
+/** Lists the routes that differ from the shortest paths in the network without the named routers. */
 function wrongRoutes(world, ...without) {
   const running = new Set(world.topology.routers().filter(({ name }) => !without.includes(name)));
   return [...shortestPaths(world.topology, running, new Set())].flatMap(([{ name }, table]) =>
-    [...table].flatMap(([prefix, right]) =>
+    [...table].flatMap(([prefix, expected]) =>
       world.via(name, prefix).join() ===
-      right
-        .map((each) => world.nameOf(each))
+      expected
+        .map((nextHop) => world.nameOf(nextHop))
         .sort()
         .join()
         ? []
@@ -59,13 +60,14 @@ function loopsFrom(world, start, liars) {
   const tables = {};
   return world.history.filter(({ node, prefix, via }, index) => {
     tables[prefix] = { ...tables[prefix], [node]: liars.includes(node) ? [] : via };
-    const returns = (at, path) =>
-      path.includes(at) || (tables[prefix][at] ?? []).some((next) => returns(next, [...path, at]));
-    return index >= start && returns(node, []);
+    const hasLoop = (at, path) =>
+      path.includes(at) || (tables[prefix][at] ?? []).some((next) => hasLoop(next, [...path, at]));
+    return index >= start && hasLoop(node, []);
   }).length;
 }
 
-function spread(world, ...liars) {
+/** Lets these routers lie until the lie has spread. Returns the time at which they began. */
+function spreadLie(world, ...liars) {
   const since = Math.floor(world.clock.wallTime());
   for (const liar of liars) world.reconfigure(liar, LIE);
   world.pass(20);
@@ -74,25 +76,25 @@ function spread(world, ...liars) {
 }
 
 describe.each(ALGORITHMS)("%s", (algorithm) => {
-  test.each(["poison", "none"])("puts every table right within seconds, with split horizon %s", (horizon) => {
+  test.each(["poison", "none"])("corrects every table within seconds, with split horizon %s", (horizon) => {
     const interfaces = Object.fromEntries(
       Array.from({ length: 12 }, (_, n) => [`to-r${n + 1}`, { "split-horizon": horizon }]),
     );
     const world = grid({ on: Object.fromEntries(Array.from({ length: 12 }, (_, n) => [`r${n + 1}`, interfaces])) });
-    const since = spread(world, "r6");
+    const since = spreadLie(world, "r6");
     const start = world.history.length;
     order(world, "r6", { algorithm, since });
     world.pass(3);
     expect(wrongRoutes(world, "r6")).toEqual([]);
-    expect(world.logs.filter(({ message }) => message === "quarantine").map((each) => each.algorithm)).toEqual(
+    expect(world.logs.filter(({ message }) => message === "quarantine").map((line) => line.algorithm)).toEqual(
       Array(11).fill(algorithm),
     );
     if (algorithm === "purge") expect(loopsFrom(world, start, ["r6"])).toBe(0);
   });
 
-  test("copes with a second liar during the recovery, and with a network that they split", () => {
+  test("handles a second liar during the recovery, even if the liars split the network", () => {
     const world = grid({ routers: { far: {} }, links: ["far r6"] });
-    const since = spread(world, "r6");
+    const since = spreadLie(world, "r6");
     order(world, "r6", { algorithm, since });
     world.pass(0.004);
     world.reconfigure("r7", LIE);
@@ -102,9 +104,9 @@ describe.each(ALGORITHMS)("%s", (algorithm) => {
     expect(wrongRoutes(world, "r6", "r7", "far")).toEqual([]);
   });
 
-  test("waits no longer than its limit for a peer that does not answer, and plain RIP routers follow", () => {
+  test("waits no longer than the time limit for a silent peer, and plain RIP routers recover too", () => {
     const world = grid({ routers: { r4: "bird", r12: "frr" } });
-    const since = spread(world, "r6");
+    const since = spreadLie(world, "r6");
     world.nodes.get("r3").dropsPeer = () => true;
     order(world, "r6", { algorithm, since });
     world.pass(4.9);
@@ -151,23 +153,27 @@ test("a quarantine survives a restart, a release ends it, and the old order cann
   expect(wrongRoutes(world)).toEqual([]);
 });
 
-test.each([undefined, 10])("a lasting finding cuts a neighbor off only if that is set (%s)", (after) => {
-  const world = new VirtualWorld({
-    topology: { ring: 7 },
-    routers: { r1: { settings: { recovery: { "auto-quarantine-after": after } } } },
-  });
-  world.pass(30);
-  world.reconfigure("r2", { misbehave: { claims: [{ prefix: "10.255.0.5/32", metric: 1 }] } });
-  world.pass(90);
-  expect(world.show("r1", "findings").length).toBeGreaterThan(0);
-  expect(world.via("r1", "10.255.0.3/32")).toEqual([after ? "r7" : "r2"]);
-});
+test.each([undefined, 10])(
+  "a lasting alert quarantines a neighbor only if auto-quarantine-after is set (%s)",
+  (after) => {
+    const world = new VirtualWorld({
+      topology: { ring: 7 },
+      routers: { r1: { settings: { recovery: { "auto-quarantine-after": after } } } },
+    });
+    world.pass(30);
+    world.reconfigure("r2", { misbehave: { claims: [{ prefix: "10.255.0.5/32", metric: 1 }] } });
+    world.pass(90);
+    expect(world.show("r1", "findings").length).toBeGreaterThan(0);
+    expect(world.via("r1", "10.255.0.3/32")).toEqual([after ? "r7" : "r2"]);
+  },
+);
 
 test("an update that was sent before a query, and is read after it, brings no false route back", () => {
   const world = grid();
-  spread(world, "r6");
+  spreadLie(world, "r6");
   const [r1, r2] = ["r1", "r2"].map((name) => world.router(name));
-  const [address, { index }] = [ip(world.address("r2", "r1")), world.simPort("r1", "r2")];
+  const address = ip(world.address("r2", "r1"));
+  const { index } = world.simPort("r1", "r2");
   const query = encodeMessage({ kind: "query", id: 1, destinations: [prefixKey(ip("10.255.0.12"), 32)] });
   r2.peers.send(
     r2.peers.up().find(({ remote }) => remote.id === "r1"),
@@ -180,7 +186,7 @@ test("an update that was sent before a query, and is read after it, brings no fa
 });
 
 test.each(["id", "address"])(
-  "a peer that is cut off by its %s stays so under a new address, and after a restart",
+  "a peer that is quarantined by its %s stays cut off under a new address, and after a restart",
   (by) => {
     const world = new VirtualWorld({ routers: ["a", "m"], lans: { lan: ["a", "m"] }, peers: true });
     world.pass(10);
@@ -203,7 +209,7 @@ test.each(["id", "address"])(
   },
 );
 
-test("a purge of more than 200,000 routes takes them all, a few at a time", () => {
+test("a purge of more than 200,000 routes removes them all, 200 at a time", () => {
   const SIZE = 205_000;
   const limits = { routes: 1_000_000, "routes-per-neighbor": 1_000_000 };
   const world = new VirtualWorld({
@@ -223,7 +229,8 @@ test("a purge of more than 200,000 routes takes them all, a few at a time", () =
 
   tables[0].onChange = () => changes.set(world.now(), (changes.get(world.now()) ?? 0) + 1);
   const { recovery } = world.router("b").quarantine;
-  const [receive, queried] = [recovery.receive.bind(recovery), []];
+  const receive = recovery.receive.bind(recovery);
+  const queried = [];
   recovery.receive = (from, message) => {
     queried.push(message.destinations?.length ?? 0);
     receive(from, message);

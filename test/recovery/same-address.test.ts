@@ -1,15 +1,16 @@
-/** Peers that have one address on two of our links. */
+/** Tests quarantine when two peers on different links have the same address. */
 import { expect, test } from "vitest";
 import { parsePrefix } from "../../src/settings/notation.js";
 import { ip } from "../support/packets.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
-/** x and y are both 10.9.0.2. On its links to them r has the addresses given. */
-function twins(towardsX, towardsY) {
+/** Builds a network in which x and y both have 10.9.0.2. The arguments are r's addresses on its links to them. */
+function sameAddressPeers(towardsX, towardsY) {
   const routers = { r: { stopped: true }, x: { stopped: true }, y: { stopped: true } };
   const world = new VirtualWorld({ routers, links: ["r x", "r y"], peers: true, settings: { validation: "off" } });
   for (const [name, own] of Object.entries({ x: towardsX, y: towardsY })) {
-    const [near, far] = [world.simPort("r", name), world.simPort(name, "r")];
+    const near = world.simPort("r", name);
+    const far = world.simPort(name, "r");
     near.subnet.prefix = parsePrefix("10.9.0.0/24");
     near.address = near.local = ip(own);
     far.address = far.local = ip("10.9.0.2");
@@ -20,9 +21,9 @@ function twins(towardsX, towardsY) {
 }
 
 test.each(["x", "10.9.0.2%to-x"])(
-  "a quarantine of %s leaves the peer with the same address on another link",
+  "a quarantine of %s does not affect the peer with the same address on another link",
   (target) => {
-    const world = twins("10.9.0.1", "10.9.0.3");
+    const world = sameAddressPeers("10.9.0.1", "10.9.0.3");
     const { speaker, peers, quarantine } = world.router("r");
     const state = () => [
       speaker.neighbors

@@ -1,25 +1,28 @@
-/** What the watch must not take for an attack, and the evasions that it must not pass over. */
+/** Tests that the watch does not mistake honest trouble for an attack, and that it reports evasions. */
 import { describe, expect, test } from "vitest";
 import { decodeNextHops, encodeNextHops, OUTSIDE } from "../../src/watch/paths.js";
 import { prefixKey } from "../../src/wire/address.js";
 import { ip } from "../support/packets.js";
 import { chain } from "../support/watched-chain.js";
 
-const fifthLost = (count) => count % 5 > 0;
+const loseEveryFifth = (count) => count % 5 > 0;
 
 describe.each(["ends", "pairs"])("under %s, nobody is accused", (protocol) => {
-  test.each([60_000, -60_000, 700])("when the far clock is set %i ms ahead, and checks go on", (offset) => {
-    const { world, flow, causes } = chain({ protocol });
-    flow(5.1);
-    world.nodes.get("r3").clockOffset = offset;
-    flow(8);
-    const { counters } = world.router("r1").watch;
-    const before = counters.clean;
-    flow(30);
-    expect([causes(), counters.clean - before]).toEqual([[], 15]);
-    flow(12, fifthLost);
-    expect(causes()[0]).toEqual(["loss", false]);
-  });
+  test.each([60_000, -60_000, 700])(
+    "when the far router's clock is stepped by %i ms, and the checks continue",
+    (offset) => {
+      const { world, flow, causes } = chain({ protocol });
+      flow(5.1);
+      world.nodes.get("r3").clockOffset = offset;
+      flow(8);
+      const { counters } = world.router("r1").watch;
+      const before = counters.clean;
+      flow(30);
+      expect([causes(), counters.clean - before]).toEqual([[], 15]);
+      flow(12, loseEveryFifth);
+      expect(causes()[0]).toEqual(["loss", false]);
+    },
+  );
 
   test.each([
     ["is killed", () => {}],
@@ -39,22 +42,22 @@ describe.each(["ends", "pairs"])("under %s, nobody is accused", (protocol) => {
   });
 });
 
-test("loss at a queue that overflows is a notice, unless nothing arrives, and an alert when the queue is well again", () => {
-  const stories = [fifthLost, () => false].map((arrives) => {
-    const story = chain();
-    const { world, flow } = story;
+test("loss at an overflowing queue is a notice, but an alert if it is total or outlasts the overflow", () => {
+  const runs = [loseEveryFifth, () => false].map((arrives) => {
+    const run = chain();
+    const { world, flow } = run;
     const { queueDrops } = world.nodes.get("r2");
     const stop = world.every(0.3, () => queueDrops.set(world.simPort("r2", "r3").index, world.now()));
     flow(20, arrives);
     stop();
-    return story;
+    return run;
   });
-  expect(stories.map(({ causes, notices }) => [causes(), notices()])).toEqual([
+  expect(runs.map(({ causes, notices }) => [causes(), notices()])).toEqual([
     [[], [["congestion", false]]],
     [[["loss", false]], []],
   ]);
-  stories[0].flow(20, fifthLost);
-  expect([stories[0].causes(), stories[0].notices()]).toEqual([[["loss", false]], [["congestion", true]]]);
+  runs[0].flow(20, loseEveryFifth);
+  expect([runs[0].causes(), runs[0].notices()]).toEqual([[["loss", false]], [["congestion", true]]]);
 });
 
 test("traffic to a peer's address on the link behind the neighbor is checked too", () => {
@@ -63,8 +66,8 @@ test("traffic to a peer's address on the link behind the neighbor is checked too
   expect(paths.trace("r1", "r2", ip(world.address("r3", "r2")), 2, Infinity)).toEqual({ paths: [["r1", "r2", "r3"]] });
 });
 
-describe("a notice, and no alert, tells of", () => {
-  test("an end that calls every round void", () => {
+describe("a notice, but no alert, reports", () => {
+  test("a far end that declares every round void", () => {
     const { world, flow, causes, notices } = chain();
     world.nodes.get("r3").missesPackets = true;
     flow(70, () => false);
@@ -75,9 +78,9 @@ describe("a notice, and no alert, tells of", () => {
   });
 
   test.each([
-    ["the prefix as its own", []],
-    ["its next hop as no peer", [OUTSIDE]],
-    ["no route", undefined],
+    ["that the prefix is its own", []],
+    ["that its next hop is not a peer", [OUTSIDE]],
+    ["that it has no route", undefined],
   ])("a router that states %s", (_, hops) => {
     const { world, flow, causes, notices } = chain();
     const { peers, watch } = world.router("r2");
@@ -86,8 +89,8 @@ describe("a notice, and no alert, tells of", () => {
     const key = prefixKey(ip("10.255.0.3"), 32);
     if (hops) table.set(key, hops);
     else table.delete(key);
-    watch.ownHops.state = () => peers.state("next-hops", encodeNextHops(table));
-    watch.ownHops.restate();
+    watch.ownHops.publish = () => peers.state("next-hops", encodeNextHops(table));
+    watch.ownHops.schedulePublish();
     flow(70, () => false);
     expect([causes(), notices()]).toEqual([[], [["early end", false]]]);
   });

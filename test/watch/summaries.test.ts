@@ -6,19 +6,19 @@ import { viewOf } from "../../src/wire/rip.js";
 import { ip } from "../support/packets.js";
 import { chain, datagram } from "../support/watched-chain.js";
 
-function printsOf(bytes, size = bytes.length) {
-  const prints = [];
-  fingerprint(viewOf(bytes), 0, bytes.length, size, { add: (print) => prints.push(print) });
-  return prints;
+function fingerprintsOf(bytes, size = bytes.length) {
+  const fingerprints = [];
+  fingerprint(viewOf(bytes), 0, bytes.length, size, { add: (hash) => fingerprints.push(hash) });
+  return fingerprints;
 }
 
-test("a print ignores what forwarding changes, and not the payload", () => {
-  const changed = (at) => printsOf(Buffer.from(datagram(1)).fill(0x55, at, at + 1));
-  for (const at of [1, 8, 10, 26]) expect(changed(at)).toEqual(printsOf(datagram(1)));
-  expect(changed(30)).not.toEqual(printsOf(datagram(1)));
+test("a fingerprint covers the payload, but not the fields that forwarding changes", () => {
+  const changed = (at) => fingerprintsOf(Buffer.from(datagram(1)).fill(0x55, at, at + 1));
+  for (const at of [1, 8, 10, 26]) expect(changed(at)).toEqual(fingerprintsOf(datagram(1)));
+  expect(changed(30)).not.toEqual(fingerprintsOf(datagram(1)));
 });
 
-test("TCP has the same prints however it is cut into segments", () => {
+test("a TCP stream has the same fingerprints however it is segmented", () => {
   const segment = (sequence, size, isLast) => {
     const bytes = Buffer.alloc(40)
       .fill(0x45, 0, 1)
@@ -26,7 +26,7 @@ test("TCP has the same prints however it is cut into segments", () => {
       .fill(0x50, 32, 33)
       .fill(isLast ? 0x18 : 0x10, 33, 34);
     bytes.writeUInt32BE(sequence % 2 ** 32, 24);
-    return printsOf(bytes, 40 + size);
+    return fingerprintsOf(bytes, 40 + size);
   };
   const sizes = fc.array(fc.integer({ min: 1, max: 9000 }), { minLength: 1, maxLength: 20 });
   const property = fc.property(fc.constantFrom(0, 12_345, 2 ** 32 - 20_000), sizes, (first, parts) => {
@@ -52,7 +52,7 @@ test("a sketch gives the difference of two large sets, or says that it is too sm
   ]);
 });
 
-test("clocks that differ within the margin accuse nobody; loss does, and the segment is tried again later", () => {
+test("a clock difference within the margin causes no alert, loss causes one, and the segment is retried later", () => {
   const { world, flow, causes } = chain();
   flow(10);
   expect([causes(), world.router("r1").watch.counters.clean > 2]).toEqual([[], true]);
@@ -69,7 +69,7 @@ test.each(["r1", "r3"])("when the capture of %s misses packets, rounds are void"
   expect([causes(), world.router("r1").watch.counters.void > 5]).toEqual([[], true]);
 });
 
-test("summaries that go on not arriving, from an end that is still there, are a failure of the segment", () => {
+test("a segment fails if its far end is still on the map but no summary arrives for long", () => {
   const { world, flow, causes } = chain();
   world.router("r2").watch.receive = () => {};
   flow(12);
@@ -82,7 +82,7 @@ test("a router that changes its route in every round is reported", () => {
   const { world, flow, causes } = chain();
   const { peers } = world.router("r2");
   const { body } = peers.statements.all().find(({ kind, origin }) => kind === "next-hops" && origin === "r2");
-  world.every(1, () => [Buffer.alloc(8), body].map((each) => peers.state("next-hops", each)));
+  world.every(1, () => [Buffer.alloc(8), body].map((nextHops) => peers.state("next-hops", nextHops)));
   flow(50, () => false);
   expect(causes()).toEqual([]);
   flow(20, () => false);
@@ -91,7 +91,8 @@ test("a router that changes its route in every round is reported", () => {
 
 test("no message crashes the watch", () => {
   const { world, flow } = chain({ protocol: "pairs" });
-  const [{ watch, peers }, heard] = [world.router("r2"), []];
+  const { watch, peers } = world.router("r2");
+  const heard = [];
   const receive = watch.receive.bind(watch);
   watch.receive = (from, message) => receive(from, heard[heard.push(message) - 1]);
   flow(6, () => false);
@@ -116,7 +117,7 @@ test("no message crashes the watch", () => {
 
 test.each([
   ["a router that does not exist", ["r1", "r2", "nobody"], 500],
-  ["a way that the traffic does not take", ["r5", "r4", "r3", "r2"], 500],
+  ["a path that the traffic does not take", ["r5", "r4", "r3", "r2"], 500],
   ["no margin", ["r1", "r2", "r3"], 0],
 ])("a faulty asker cannot have correct routers suspected by naming %s", (_, path, margin) => {
   const { world } = chain({ protocol: "pairs" });

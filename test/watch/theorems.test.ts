@@ -1,3 +1,4 @@
+/** Tests the accuracy and completeness that the paper proves for its protocols, and compares them with WATCHERS. */
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { ATTACKS } from "../../src/sim/forwarding/data-plane.js";
@@ -5,7 +6,7 @@ import { simulateForwarding } from "../../src/sim/forwarding/experiment.js";
 import { countSegments } from "../../src/sim/forwarding/segments.js";
 import { grid, line, ring } from "../../src/topology/graph.js";
 
-const USUAL = {
+const DEFAULTS = {
   graph: ring(8),
   protocol: "ends",
   k: 2,
@@ -18,10 +19,10 @@ const USUAL = {
   multipath: false,
   seed: 1,
 };
-const run = (changes) => simulateForwarding({ ...USUAL, ...changes });
+const run = (changes) => simulateForwarding({ ...DEFAULTS, ...changes });
 
-describe.each(["ends", "pairs"])("under bad(k), %s", (protocol) => {
-  test("suspects only short segments with a faulty router, and one that reaches whoever harms traffic", () => {
+describe.each(["ends", "pairs"])("with at most k faulty routers in a row, the protocol %s", (protocol) => {
+  test("suspects only short segments that hold a faulty router, and always finds the attacker", () => {
     const scenario = fc.record({
       graph: fc.constantFrom(ring(8), grid(3, 3), grid(2, 5)),
       k: fc.integer({ min: 1, max: 3 }),
@@ -33,7 +34,8 @@ describe.each(["ends", "pairs"])("under bad(k), %s", (protocol) => {
     const property = fc.property(scenario, (drawn) => {
       const { faulty, suspicions } = run({ ...drawn, protocol, faulty: 1 + (drawn.seed % drawn.k) });
       const longest = protocol === "ends" ? drawn.k + 2 : 2;
-      // Under Π2 it is enough to suspect a router that is joined to the attacker by faulty ones, as all these are.
+      // Under Π2 it is enough to suspect a router that is joined to the attacker by faulty routers. Here that holds for
+      // every faulty router.
       const sought = protocol === "ends" ? faulty.slice(0, 1) : faulty;
       expect(
         suspicions.filter(
@@ -51,36 +53,36 @@ describe.each(["ends", "pairs"])("under bad(k), %s", (protocol) => {
     );
   });
 
-  test("catches the consorting routers that escape WATCHERS", () => {
+  test("catches the colluding routers that escape WATCHERS", () => {
     const { faulty, suspicions, accusedByWatchers } = run({ protocol, faulty: 2, deceit: "cover", flows: 1 });
     expect(accusedByWatchers).toEqual([]);
     expect(suspicions[0].segment).toEqual(expect.arrayContaining(faulty));
   });
 });
 
-test("WATCHERS catches a dropper that is alone, and k = 1 does not catch two", () => {
+test("WATCHERS catches a single dropper, and the watch with k = 1 misses two that collude", () => {
   const alone = run({ flows: 1 });
   expect(alone.accusedByWatchers).toEqual(alone.faulty);
   const { faulty, suspicions } = run({ k: 1, faulty: 2, deceit: "cover", flows: 1 });
   expect(suspicions.filter(({ segment }) => segment.includes(faulty[0]))).toEqual([]);
 });
 
-test("under Π2 every correct router comes to the same verdict, and two summaries convict their signer", () => {
+test("under Π2 every correct router comes to the same verdict, and a router that signs two summaries is named alone", () => {
   const { faulty, suspicions } = run({ protocol: "pairs", k: 1, deceit: "two-faced", flows: 1 });
   expect(suspicions.map(({ segment }) => segment)).toEqual(Array(7).fill(faulty));
 });
 
-test("traffic moves to another path, and never leaves the only one", () => {
+test("traffic moves to another path if there is one, and otherwise stays on the suspect path", () => {
   expect(run({ graph: grid(3, 3), flows: 1, multipath: true, rounds: 8 }).lastRoundDelivery).toBe(1);
   const { suspicions, lastRoundDelivery } = run({ graph: line(4), flows: 1 });
   expect([suspicions.length > 0, lastRoundDelivery]).toEqual([true, expect.closeTo(0.7, 0.5)]);
 });
 
-test("a quiet check costs under 150 bytes for 200 packets", () => {
+test("a clean check costs under 150 bytes for 200 packets", () => {
   expect(run({ faulty: 0, k: 1, flows: 1 }).bytesPerCheck).toBeLessThan(150);
 });
 
-test("segments are counted as by hand", () => {
+test("the segment counts match a count by hand", () => {
   // On a line of four with k = 1, there are two segments.
   expect(countSegments(line(4), 1)).toEqual({
     ends: { mean: 1, most: 1 },
