@@ -5,7 +5,7 @@ import { drawing, element, escapeText } from "./markup.js";
 const SPACING = 110;
 const MARGIN = 70;
 
-/** The pruned canonical graph as SVG, with the `marked` nodes in red. */
+/** Draws the pruned canonical graph as SVG, with the `marked` nodes in red. */
 export function drawCanonicalGraph(names: readonly string[], graph: Weights, marked: readonly number[]): string {
   const links = withoutRedundantLinks(graph);
   const points = layOut({ names, edges: links.map((link) => ({ ...link, weight: 1 })) }).map(({ x, y }) => ({
@@ -18,8 +18,9 @@ export function drawCanonicalGraph(names: readonly string[], graph: Weights, mar
       { x, y, fill, "text-anchor": "middle", stroke: "#fff", "stroke-width": 4, "paint-order": "stroke" },
       escapeText(text),
     );
-  const wires = links.flatMap(({ a, b, weight }) => {
-    const [from, to] = [points[a], points[b]];
+  const edges = links.flatMap(({ a, b, weight }) => {
+    const from = points[a];
+    const to = points[b];
     if (!from || !to) return [];
     const line = element("line", { x1: from.x, y1: from.y, x2: to.x, y2: to.y, stroke: "#aab3bf" });
     return [
@@ -36,7 +37,7 @@ export function drawCanonicalGraph(names: readonly string[], graph: Weights, mar
     "The canonical graph",
     Math.ceil(Math.max(0, x) + MARGIN),
     Math.ceil(Math.max(0, y) + MARGIN),
-    ...wires,
+    ...edges,
     ...nodes,
   );
 }

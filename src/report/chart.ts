@@ -1,4 +1,4 @@
-/** Line charts with confidence intervals: panels side by side, under one legend. */
+/** Draws line charts with confidence intervals, as panels side by side under one legend. */
 import { drawing, element, escapeText } from "./markup.js";
 
 export interface Estimate {
@@ -8,10 +8,10 @@ export interface Estimate {
 
 export interface Panel {
   readonly label: string;
-  /** A level to compare with. */
+  /** A horizontal reference line. */
   readonly mark?: { readonly value: number; readonly label: string };
 
-  /** For each series, a value at each x. */
+  /** The values of each series, one for each x. */
   readonly lines: readonly (readonly Estimate[])[];
 }
 
@@ -34,8 +34,8 @@ const strokeOf = (series: number) => ({
   "stroke-width": 2,
   fill: "none",
 });
-const text = (x: number, y: number, words: string, anchor = "middle", more = {}) =>
-  element("text", { x, y, "text-anchor": anchor, fill: "#222", ...more }, escapeText(words));
+const text = (x: number, y: number, content: string, anchor = "middle", more = {}) =>
+  element("text", { x, y, "text-anchor": anchor, fill: "#222", ...more }, escapeText(content));
 const line = (x1: number, y1: number, x2: number, y2: number, more: object) =>
   element("line", { x1, y1, x2, y2, ...more });
 const tickLabel = (value: number) =>
@@ -52,20 +52,22 @@ function drawPanel(panel: Panel, { xs, xLabel }: Chart): string[] {
   const { left, top, width, height } = PLOT;
   const ticks = ticksOf(panel);
 
-  const [high, first, last] = [ticks.at(-1) ?? 1, xs[0] ?? 0, xs.at(-1) ?? 1];
+  const high = ticks.at(-1) ?? 1;
+  const first = xs[0] ?? 0;
+  const last = xs.at(-1) ?? 1;
   const yOf = (value: number) => top + height * (1 - Math.min(1, Math.max(0, value / high)));
   const xOf = (index: number) => left + 10 + ((width - 20) * ((xs[index] ?? 0) - first)) / (last - first || 1);
-  const level = (value: number, style: object) => line(left, yOf(value), left + width, yOf(value), style);
+  const horizontalLine = (value: number, style: object) => line(left, yOf(value), left + width, yOf(value), style);
   const { mark } = panel;
   return [
     text(left + width / 2, top - 12, panel.label, "middle", { "font-weight": "bold" }),
     ...ticks.flatMap((tick) => [
-      level(tick, { stroke: "#e3e6ea" }),
+      horizontalLine(tick, { stroke: "#e3e6ea" }),
       text(left - 6, yOf(tick) + 4, tickLabel(tick), "end"),
     ]),
     ...xs.map((x, index) => text(xOf(index), top + height + 16, String(x))),
     text(left + width / 2, top + height + 36, xLabel),
-    ...(mark ? [level(mark.value, { stroke: "#777", "stroke-dasharray": "3 3" })] : []),
+    ...(mark ? [horizontalLine(mark.value, { stroke: "#777", "stroke-dasharray": "3 3" })] : []),
     ...(mark
       ? [text(left + width, top + height - 6, `┄ ${mark.label}`, "end", { fill: "#666", "font-size": 10 })]
       : []),

@@ -1,4 +1,4 @@
-/** An experiment's runs as a chart and as a table. */
+/** Presents an experiment's runs as an SVG chart and as a CSV table. */
 import { chart, type Estimate, type Panel } from "./chart.js";
 
 type Run = Readonly<Record<string, number | boolean>>;
@@ -7,19 +7,19 @@ export interface MeasuredFigure {
   readonly title: string;
   readonly xLabel: string;
   readonly xs: readonly number[];
-  /** At each x, one run for each seed. */
+  /** Each series has, at each x, one run for each seed. */
   readonly series: readonly { readonly label: string; readonly points: readonly (readonly Run[])[] }[];
   readonly panels: readonly (Omit<Panel, "lines"> & { readonly measure: string })[];
 }
 
-/** Student's t for 95 %, by degrees of freedom. Past these, a close formula serves. */
-const T = [0, 12.706, 4.303, 3.182, 2.776, 2.571];
+/** Student's t for 95 % confidence, indexed by degrees of freedom. An approximation is used beyond this table. */
+const STUDENT_T_95 = [0, 12.706, 4.303, 3.182, 2.776, 2.571];
 
 export function estimate(values: readonly number[]): Estimate {
-  const freedom = values.length - 1;
+  const degreesOfFreedom = values.length - 1;
   const mean = values.reduce((sum, value) => sum + value, 0) / values.length;
-  const variance = values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / Math.max(1, freedom);
-  const t = T[freedom] ?? 1.96 + 2.37 / freedom + 3.3 / freedom ** 2;
+  const variance = values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / Math.max(1, degreesOfFreedom);
+  const t = STUDENT_T_95[degreesOfFreedom] ?? 1.96 + 2.37 / degreesOfFreedom + 3.3 / degreesOfFreedom ** 2;
   return { mean, margin: t * Math.sqrt(variance / values.length) };
 }
 

@@ -1,6 +1,12 @@
 /**
- * Pages and drawings, from plain data. This one is a lab's report.html, which needs no network: `layout` places the
- * nodes, and `viewer` shows the replay in the browser. All text passes through `markup`.
+ * This folder turns plain data into HTML and SVG, and does no I/O. `chart` and `figure` draw the results of
+ * experiments, and `canonical-graph` draws the audit's graph.
+ *
+ * This file writes a lab's report.html, a single page that needs no network. Its input is a `Replay`. `layout`
+ * positions the nodes, and the result is embedded in the page as JSON. So is the source text of the four functions that
+ * run in the browser: `viewer`, `drawMetrics`, `showRouter` and `fitMap`.
+ *
+ * Labels and titles can be any text. They are escaped by `markup`, or set as `textContent` in the browser.
  */
 import type { Replay } from "../capture/replay.js";
 import { extentOf, layOut } from "./layout.js";
@@ -60,13 +66,13 @@ table { width: 100%; font-size: 13px; border-collapse: collapse; table-layout: f
 th { text-align: left; font-weight: 400; color: var(--soft); border-bottom: 1px solid var(--line); } td { overflow-wrap: anywhere; }
 .key b { font-weight: 400; margin-right: 14px; white-space: nowrap; } .key { font-size: 13px; margin: 0; }`;
 
-const KEY = [
+const LEGEND = [
   ["way", "➜", "traffic"],
-  ["way", "⇢", "by another prefix"],
+  ["way", "⇢", "via another prefix"],
   ["bad", "➜", "to a faulty router"],
-  ["good", "●", "has it"],
+  ["good", "●", "owns the prefix"],
   ["bad", "●", "misbehaving"],
-  ["doubt", "▬", "chosen case"],
+  ["doubt", "▬", "selected case"],
   ["probe", "➜", "probe"],
   ["answer", "⇢", "answer"],
 ].map(([color, sign, text]) => `<b><span style="color: var(--${color})">${sign}</span> ${text}</b>`);
@@ -102,7 +108,7 @@ export function labPage(replay: Replay): string {
 <label id="overview" hidden><input id="whole" type="checkbox"> Whole map</label>
 </form>
 <div id="frame"><svg id="map" role="group" aria-label="The network"></svg></div>
-<p class="key">${KEY.join(" ")}</p>
+<p class="key">${LEGEND.join(" ")}</p>
 <h2>Metrics to this prefix; 16 is no route</h2>
 <svg id="chart" role="img" aria-label="The routers' metrics over time"></svg>
 </section>

@@ -8,8 +8,8 @@ export type Draw = (
 ) => Element;
 
 /**
- * The routers' metrics to one prefix over the whole run, with a line at `time`. It runs in the browser, as the
- * `viewer` does, and so may use nothing from outside itself. One unit is one pixel, so labels keep their size.
+ * Draws the routers' metrics to one prefix over the whole run, with a line at `time`. One unit is one pixel, so labels
+ * keep their size. This function's source is copied into the page, so it must not refer to anything outside itself.
  */
 export function drawMetrics(
   chart: Element,
@@ -30,11 +30,15 @@ export function drawMetrics(
   }
   const busiest = [...byRouter].sort((a, b) => b[1].length - a[1].length).slice(0, colors.length);
   busiest.sort((a, b) => a[0].localeCompare(b[0]));
-  let [left, top] = [plot.left, 0];
+  let left = plot.left;
+  let top = 0;
   for (const [index, [router]] of busiest.entries()) {
     const name = router.length > 10 ? `${router.slice(0, 5)}…${router.slice(-4)}` : router;
     const entryWidth = 25 + 7 * name.length;
-    if (left + entryWidth > width) [left, top] = [plot.left, top + 16];
+    if (left + entryWidth > width) {
+      left = plot.left;
+      top += 16;
+    }
     const stroke = colors[index] ?? "";
     draw(chart, "line", { x1: left, x2: left + 12, y1: top + 9, y2: top + 9, stroke, class: "metric" });
     draw(chart, "text", { x: left + 15, y: top + 13, class: "caption legend" }, name);
@@ -47,17 +51,17 @@ export function drawMetrics(
     draw(chart, "text", { x: 11, y: y(metric) + 4, class: "caption" }, String(metric));
   }
   const maxTicks = Math.min(10, plot.width / 50);
-  const step = [1, 2, 5, 10, 20, 30, 60, 120, 300, 600].find((each) => duration / each <= maxTicks) ?? 3600;
+  const step = [1, 2, 5, 10, 20, 30, 60, 120, 300, 600].find((interval) => duration / interval <= maxTicks) ?? 3600;
   for (let at = 0; at <= duration; at += step)
     draw(chart, "text", { x: x(at), y: top + 160, class: "caption" }, `${at} s`);
   for (const [index, [router, samples]] of busiest.entries()) {
     const stroke = colors[index] ?? "";
-    // Lines at one metric lie side by side.
+    // Lines at the same metric are offset slightly, so that all of them show.
     const height = (metric: number) =>
       (y(metric) + (index - (busiest.length - 1) / 2) * Math.min(1.2, 4 / busiest.length)).toFixed(1);
     const steps = samples.map(
-      ([at, metric], place) =>
-        `${place === 0 ? "M" : "H"} ${x(at).toFixed(1)} ${place === 0 ? "" : "V"} ${height(metric)}`,
+      ([at, metric], sampleIndex) =>
+        `${sampleIndex === 0 ? "M" : "H"} ${x(at).toFixed(1)} ${sampleIndex === 0 ? "" : "V"} ${height(metric)}`,
     );
     const values = samples.map(([, metric]) => metric).join(" ");
     draw(chart, "path", {

@@ -1,4 +1,4 @@
-/** Runs in the browser, as `viewer` does, and so may use nothing from outside itself. */
+/** This function's source is copied into the report's page, so it must not refer to anything outside itself. */
 import type { Replay, ReplayNode, SeenUpdate } from "../capture/replay.js";
 
 type Add = <Name extends keyof HTMLElementTagNameMap>(
@@ -8,7 +8,9 @@ type Add = <Name extends keyof HTMLElementTagNameMap>(
   className?: string,
 ) => HTMLElementTagNameMap[Name];
 
-/** One router at one moment: its addresses, its table, and the update that it last heard from each neighbor. */
+/**
+ * Shows one router at one moment: its addresses, its table, and the last update that it received from each neighbor.
+ */
 export function showRouter(
   panel: Element,
   add: Add,
@@ -29,19 +31,19 @@ export function showRouter(
 
   const isLatest = ([at, router]: readonly [number, string, unknown]) => router === name && at <= time;
   const routes = data.destinations.flatMap(({ prefix, changes, metrics }) => {
-    const [, via] = changes.findLast(isLatest)?.[2].find(([carrier]) => carrier === prefix) ?? [];
+    const [, via] = changes.findLast(isLatest)?.[2].find(([routePrefix]) => routePrefix === prefix) ?? [];
     const metric = metrics.findLast(isLatest)?.[2] ?? 16;
     if (!via && metric === 16) return [];
     return [[prefix, metric < 16 ? String(metric) : "", via ? via.join(", ") || "its own" : ""]];
   });
   addTable("routes", ["Prefix", "Metric", "Next hop"], routes);
 
-  add(panel, "h2", "The updates that it last heard");
-  for (const { file, updates, endsAt } of data.captures.filter((each) =>
-    ports.some(({ capture }) => capture === each.file),
+  add(panel, "h2", "The last update from each neighbor");
+  for (const { file, updates, endsAt } of data.captures.filter((candidate) =>
+    ports.some(({ capture }) => capture === candidate.file),
   )) {
     if (endsAt !== null && time > endsAt)
-      add(panel, "p", `Of ${file}, this page holds only the first ${endsAt.toFixed(0)} s.`);
+      add(panel, "p", `This page holds only the first ${endsAt.toFixed(0)} s of ${file}.`);
     const heard = new Map<string, SeenUpdate[]>();
     for (const update of updates.filter(([at, , sender]) => at <= time && sender !== name)) {
       // The packets of one update follow each other closely.
@@ -50,15 +52,15 @@ export function showRouter(
     }
     for (const [source, packets] of heard) {
       const [[at, frame, sender] = [0, 0, ""]] = packets;
-      const part = add(panel, "div", "", "heard");
-      add(part, "b", `From ${sender}, ${source}, at ${at.toFixed(3)} s`);
-      add(part, "code", `${file}, frame ${frame}`);
-      const entries = packets.flatMap(([, , , , place]) => Object.entries(data.announcements[place] ?? {}));
+      const section = add(panel, "div", "", "heard");
+      add(section, "b", `From ${sender}, ${source}, at ${at.toFixed(3)} s`);
+      add(section, "code", `${file}, frame ${frame}`);
+      const entries = packets.flatMap(([, , , , index]) => Object.entries(data.announcements[index] ?? {}));
       addTable(
         "entries",
         ["Prefix", "Metric"],
         entries.map(([prefix, metric]) => [prefix, String(metric)]),
-        part,
+        section,
       );
     }
   }

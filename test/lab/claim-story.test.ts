@@ -37,14 +37,19 @@ const snapshotOf = (fields) => ({
 
 test.for([
   [probe(32, "port-unreachable", 4), 4, true, /at hop 4\. With mallory as hop 1, .* measured metric of 4\.$/],
-  [probe(32, "port-unreachable", 5), 4, true, /at hop 5\. Less 1 hop behind the router .* measured metric of 4\.$/],
+  [
+    probe(32, "port-unreachable", 5),
+    4,
+    true,
+    /at hop 5\. Subtracting 1 hop behind the router .* measured metric of 4\.$/,
+  ],
   [probe(32, "port-unreachable", 4), 5, true, /at hop 4\. The metric of 5 is higher than that, because/],
   [probe(32, "port-unreachable", 4), 2, false, /at hop 4\. Some of those hops may be behind .* 2 or more\.$/],
   [probe(4, "echo-reply", 4), 4, true, /within 4 hops\. With mallory as hop 1/],
   [probe(32, "host-unreachable", 5), 4, true, /last router is at hop 4, .* measured metric of 4\.$/],
   [probe(2, "returned", 2), 4, true, /That loop and alice's own route together give a measured metric of 4\.$/],
   [probe(2, "time-exceeded", 2), 2, false, /not how far the network is, .* 2 or more\.$/],
-])("hops and the metric are reconciled in words: %j, measured %i", ([evidence, measured, exact, expected]) => {
+])("the story explains how the hops give the metric: %j, measured %i", ([evidence, measured, exact, expected]) => {
   expect(explainMetric([evidence], { measured, exact }, "alice", "mallory")).toMatch(expected);
 });
 
@@ -65,7 +70,7 @@ test("a revised finding keeps its first figures with their evidence, and says th
   ]);
 });
 
-test("a scene tells three alerts, however many notices came first, and says once that more are left out", () => {
+test("a scene prints three alerts, however many notices came first, and says once that more are left out", () => {
   const commentary = new Commentary(topology);
   const kindsFor = (severity) =>
     Array.from({ length: 50 }, (_, index) => snapshotOf({ severity, prefix: `172.20.${index}.0/24` })).flatMap(

@@ -6,7 +6,7 @@ import { loopsSince } from "../../src/lab/play/loops.js";
 import { contains, formatAddress, formatPrefix, keyOf, networkOf, prefixOfKey } from "../../src/wire/address.js";
 import { fileWith } from "../support/files.js";
 
-test("the spans of a prefix are the ways in which its addresses can be matched", () => {
+test("the spans of a prefix are the distinct sets of prefixes that match its addresses", () => {
   const prefix = fc
     .tuple(fc.nat(15), fc.nat(4))
     .map(([top, length]) => ({ address: networkOf(top * 2 ** 28, length), length }));
@@ -17,13 +17,13 @@ test("the spans of a prefix are the ways in which its addresses can be matched",
     );
     for (const [key, spans] of spansOf(keys))
       expect(spans.map(String).sort()).toEqual(
-        [...new Set(matches.filter((each) => each.includes(key)).map(String))].sort(),
+        [...new Set(matches.filter((match) => match.includes(key)).map(String))].sort(),
       );
   };
   fc.assert(fc.property(fc.array(prefix, { maxLength: 10 }), holds), { seed: 1, numRuns: 500 });
 });
 
-/** A lab of two routers, whose kernels have said these lines, one a second. */
+/** Returns a fake lab of two routers, whose route monitors have printed these lines, one per second. */
 function labWith(lines, failsAt = undefined) {
   const plan = readLab(fileWith("routers: [a, b]\nlinks: [a b]"));
   const stamped = (own) =>
@@ -32,7 +32,7 @@ function labWith(lines, failsAt = undefined) {
   return { plan, linkFailures, quarantined: new Set(), log: ({ name }) => stamped(name).join("") };
 }
 
-test("a table's history has the route that wins, and what a failed link takes with it", () => {
+test("a table's history has the preferred route, and the routes that a failed link removes", () => {
   const lab = labWith(
     [
       ["a", "172.20.0.0/24 via 10.0.1.2 dev to-b proto rip metric 120"],
@@ -42,8 +42,10 @@ test("a table's history has the route that wins, and what a failed link takes wi
     ],
     9000,
   );
-  const told = historyOf(lab, lab.plan.topology.node("a")).filter(({ time }) => time > 0);
-  expect(told.map(({ key, gateways }) => `${formatPrefix(prefixOfKey(key))} ${gateways?.map(formatAddress)}`)).toEqual([
+  const changes = historyOf(lab, lab.plan.topology.node("a")).filter(({ time }) => time > 0);
+  expect(
+    changes.map(({ key, gateways }) => `${formatPrefix(prefixOfKey(key))} ${gateways?.map(formatAddress)}`),
+  ).toEqual([
     ...["172.20.0.0/24 10.0.1.2", "172.20.0.0/24 ", "172.20.0.0/24 10.0.1.2"],
     ...["10.0.1.0/24 undefined", "172.20.0.0/24 undefined"],
   ]);

@@ -10,7 +10,7 @@ const plan = interpretLab({
   lans: { core: { members: ["a", "b", "c"] }, office: { members: ["d", "pc"] } },
 });
 
-/** `seen` has each capture's name with the TTL that the packet had there. */
+/** Returns the nodes that a packet passed. `seen` lists each capture's name with the TTL that the packet had there. */
 function route(seen, sender, addressee) {
   const sightings = seen.map(([name, ttl]) => ({ port: tapsOf(plan).get(`${name}.pcap`), ttl }));
   return nodesPassed(sightings, plan.topology.node(sender), plan.topology.node(addressee)).map(({ name }) => name);

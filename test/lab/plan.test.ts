@@ -20,7 +20,7 @@ timeline:
 `;
 const read = (text) => readLab(fileWith(text));
 
-test("addresses are assigned in order, around those that the file names", () => {
+test("addresses are assigned in order, skipping the prefixes that the file specifies", () => {
   const { ports } = read(LAB).topology.node("c");
   expect(ports.map((port) => `${port.interface} ${formatAddress(port.addresses[0])}`)).toEqual([
     "to-b 10.0.3.2",
@@ -30,7 +30,7 @@ test("addresses are assigned in order, around those that the file names", () => 
   ]);
 });
 
-test("the tables to converge to follow costs and failures", () => {
+test("the shortest paths take link costs and failures into account", () => {
   const { topology } = read(LAB);
   const gateways = (down) =>
     shortestPaths(topology, new Set(topology.routers()), new Set(down)).get(topology.node("a")).get("10.0.2.0/24");
@@ -47,7 +47,7 @@ test.each([
   ["via: c", "within: 3", ":10: timeline[1].expect: expects nothing"],
   ["via: c", "via: pc", "pc is not a neighbor of a"],
   ["  a:", "  a: {settings: {validation: {mode: sideways}}}", ":2: routers.a.settings.validation.mode:"],
-  ["a b, b c", "a b, b a", "joined to this twice"],
+  ["a b, b c", "a b, b a", "b and a already have a link"],
   ["a b, b c", "a b, b b", "has b at both ends"],
   [
     "  a:",
@@ -55,24 +55,24 @@ test.each([
     ':2: routers.a.interfaces.b.split-horizon: "poisen" is not allowed; did you',
   ],
   ["  a:", "  a: {interfaces: {to-d: {cost: 2}}}", ":2: routers.a.interfaces.to-d: a has no such interface"],
-  ["  a:", "  a: {settings: {interfaces: [to-b]}}", "change them with `interfaces` beside `settings`"],
+  ["  a:", "  a: {settings: {interfaces: [to-b]}}", "set their options in `interfaces`, at the same level as"],
   ["  a:", "  a: {config: a.conf}", ":2: routers.a.config: is for BIRD and FRR"],
   ["b: bird", "b: {type: bird, config: no.conf}", ":3: routers.b.config: cannot read"],
   ["b: bird", "b: {type: bird, interfaces: {a: {cost: 2}}}", "give a bird router a config of its own"],
   ["via: c", "metric: 9-3", '"9-3" is not a metric'],
-])("a mistake is named with its line (%#)", (before, after, message) => {
+])("an error is reported with its line (%#)", (before, after, message) => {
   expect(() => read(LAB.replace(before, () => after))).toThrow(message);
 });
 
 test.each(readdirSync("lab").filter((file) => file.endsWith(".yaml")))(
-  "lab/%s reads, and expects something",
+  "lab/%s is valid, has an expectation and causes no warning",
   (file) => {
     expect(readLab(`lab/${file}`).steps.some((step) => step.kind === "expect")).toBe(true);
     expect(labWarnings(readLab(`lab/${file}`))).toEqual([]);
   },
 );
 
-test("an interface takes the lab's options, and then its router's", () => {
+test("an interface takes the lab's options, which its router's options override", () => {
   const text = `interfaces: {"to-*": {split-horizon: none, pace: 9}}\n${LAB.replace("  a:", "  a: {interfaces: {c: {pace: 5}}}")}`;
   const { routers, topology } = read(text);
   const textbook = { "split-horizon": "none", "next-hop-self": true };
@@ -118,7 +118,7 @@ function labOn(labels, more = "") {
   return readLab(fileWith(`topology: net.gml\n${more}`, "lab.yaml", dirname(graph))).topology;
 }
 
-test("labels become names that are safe anywhere, and differ, with interfaces that Linux takes", () => {
+test("labels become safe and unique node names, with interface names that Linux accepts", () => {
   const long = "Llanfairpwllgwyngyll, United Kingdom";
   const labels = [
     "Tromsø",
@@ -140,7 +140,7 @@ test("labels become names that are safe anywhere, and differ, with interfaces th
   expect([new Set(interfaces).size, interfaces.filter((name) => !/^[\w-]{1,15}$/.test(name))]).toEqual([7, []]);
 });
 
-test("a lab that calls routers by their ids in the file keeps those as names", () => {
+test("a lab that refers to routers by their ids in the topology file keeps those as names", () => {
   const names = (more) =>
     labOn(["Oslo", "Alta"], more)
       .routers()

@@ -1,4 +1,4 @@
-/** Running the system's tools. Arguments are always passed as a list, never through a shell's parser. */
+/** Runs external programs. Arguments are always passed as a list, never through a shell's parser. */
 import { spawn } from "node:child_process";
 import { accessSync, constants } from "node:fs";
 import { join } from "node:path";
@@ -32,9 +32,10 @@ export interface Outcome {
   readonly stderr: string;
 }
 
+/** Runs a program and returns its exit status and output. Throws only if the program cannot be started. */
 export function tryRun([tool = "", ...parameters]: readonly string[], input = ""): Promise<Outcome> {
   return new Promise((resolve, reject) => {
-    // In a group of its own, so that Ctrl-C reaches only us, and we take the lab down in order.
+    // The child gets its own process group, so that Ctrl-C reaches only us and we can take the lab down in order.
     const child = spawn(tool, parameters, { env: { ...process.env, PATH }, detached: true });
     const output = { stdout: "", stderr: "" };
     child.stdout.setEncoding("utf8").on("data", (text) => (output.stdout += text));
@@ -45,6 +46,7 @@ export function tryRun([tool = "", ...parameters]: readonly string[], input = ""
   });
 }
 
+/** Runs a program and returns its standard output. Throws if the program fails. */
 export async function run(argv: readonly string[], input = ""): Promise<string> {
   const { status, stdout, stderr } = await tryRun(argv, input);
   if (status === 0) return stdout;
@@ -59,12 +61,12 @@ require("net").connect({ port: 9, host: process.argv[1], timeout: 1000 })
   .on("connect", () => end(true)).on("timeout", () => end(false))
   .on("error", (error) => end(error.code === "ECONNREFUSED"))`;
 
-/** Throws if the packet could not be tried. */
+/** Returns whether a packet from the node reaches the address and is answered. Throws if the test itself cannot run. */
 export async function reaches(backend: Backend, node: { name: string }, address: string): Promise<boolean> {
   return (await run(backend.command(node, [backend.node, "-e", ROUND_TRIP, address]))).includes("true");
 }
 
-/** Returns whether the condition came to hold in time. */
+/** Polls the condition, and returns whether it became true within `seconds`. */
 export async function waitFor(
   condition: () => Promise<boolean> | boolean,
   seconds: number,
@@ -76,12 +78,15 @@ export async function waitFor(
     const began = performance.now();
     if (await condition()) return true;
     if (performance.now() >= deadline) return false;
-    // A costly condition must leave the routers their share of the processor.
+    // The pause is at least as long as the check took, so that a costly condition leaves CPU time to the routers.
     await sleep(Math.max(pause, performance.now() - began));
   }
 }
 
-/** A few at a time. After a failure it lets those under way finish, so that none outlives the clean-up. */
+/**
+ * Processes up to eight items at a time. After a failure it waits for those in progress, so that none outlives the
+ * cleanup.
+ */
 export async function inParallel<Item, Result>(
   items: readonly Item[],
   work: (item: Item) => Promise<Result>,

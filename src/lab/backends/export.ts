@@ -1,4 +1,7 @@
-/** A lab's network for other tools to run: a folder for each node with its settings and start script, and one file. */
+/**
+ * Exports a lab's network for Docker Compose or containerlab. The export has one file for the tool, and a folder for
+ * each node with its settings and its start script.
+ */
 import { createHash } from "node:crypto";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -14,7 +17,7 @@ import { IMAGES } from "./docker/image.js";
 import { addressCommands, firewallRules, linkWatcherScript } from "./node-setup.js";
 import { controlSocket, filesOf, speakerOf } from "./speakers.js";
 
-/** Where a node's folder is mounted, read-only, and where it works. */
+/** A node's exported folder is mounted read-only at `MOUNT`, and is copied to `HOME`, where its daemons can write. */
 const MOUNT = "/etc/lab";
 const HOME = "/run/lab";
 const COMMAND = `sh ${MOUNT}/start.sh`;
@@ -22,21 +25,21 @@ const COMMAND = `sh ${MOUNT}/start.sh`;
 interface Format {
   readonly file: string;
   readonly document: object;
-  /** Lines of shell that give a node's interfaces their names. */
+  /** Returns shell commands that give a node's interfaces their lab names. */
   wiring(node: LabNode): string[];
 }
 
 function compose({ name, topology }: Plan): Format {
   const wired = topology.subnets.filter(container.isWired);
-  // So that exports of different labs can mostly be up together.
+  // The subnets depend on the lab's name, so that exports of different labs can usually run at the same time.
   const firstSlot = createHash("sha256").update(name).digest().readUInt16BE(0);
   const networkOf = (subnet: Subnet): Prefix => {
     const sameKind = wired.filter(({ kind }) => kind === subnet.kind);
-    return container.standInNetwork(subnet, firstSlot + sameKind.indexOf(subnet));
+    return container.placeholderNetwork(subnet, firstSlot + sameKind.indexOf(subnet));
   };
   const service = (node: LabNode) => {
-    const places = container.wiredPorts(node).map((port) => {
-      const address = formatAddress(container.standInAddress(port, networkOf(port.subnet)));
+    const attachments = container.wiredPorts(node).map((port) => {
+      const address = formatAddress(container.placeholderAddress(port, networkOf(port.subnet)));
       return [port.subnet.name, { ipv4_address: address }];
     });
     return {
@@ -48,7 +51,7 @@ function compose({ name, topology }: Plan): Format {
       cap_add: container.capabilitiesOf(node),
       sysctls: container.sysctlsOf(node),
       volumes: [`./${node.name}:${MOUNT}:ro`],
-      ...(places.length > 0 ? { networks: Object.fromEntries(places) } : { network_mode: "none" }),
+      ...(attachments.length > 0 ? { networks: Object.fromEntries(attachments) } : { network_mode: "none" }),
     };
   };
   const network = (subnet: Subnet) => ({
@@ -67,7 +70,7 @@ function compose({ name, topology }: Plan): Format {
   };
 }
 
-/** Links are made after the containers have started, and a LAN is a node that bridges its ports. */
+/** containerlab creates links after the containers have started. A LAN is exported as a node that bridges its ports. */
 function containerlab({ name, topology }: Plan): Format {
   const device = (port: Port) => `eth${container.wiredPorts(port.node).indexOf(port) + 1}`;
   const end = (port: Port) => `${port.node.name}:${device(port)}`;
@@ -134,16 +137,16 @@ function writeFile(path: string, text: string): void {
   }
 }
 
-/** Returns the file that describes the whole. The timeline is not exported. */
+/** Returns the path of the Compose or containerlab file. The timeline is not exported. */
 export function exportLab(plan: Plan, kind: "compose" | "containerlab", folder: string): string {
   const format = kind === "compose" ? compose(plan) : containerlab(plan);
   makeOutputFolder(folder);
   for (const node of plan.topology.nodes.values()) {
-    const own = plan.routers.get(node);
+    const routerPlan = plan.routers.get(node);
     const write = (file: string, text: string) => writeFile(join(folder, node.name, file), text);
     makeOutputFolder(join(folder, node.name));
-    write("start.sh", startScript(node, format.wiring(node), own));
-    for (const [file, text] of Object.entries(own ? filesOf(node, own) : {})) write(file, text);
+    write("start.sh", startScript(node, format.wiring(node), routerPlan));
+    for (const [file, text] of Object.entries(routerPlan ? filesOf(node, routerPlan) : {})) write(file, text);
   }
   // Both tools read YAML 1.1, where a node named "no" needs quotes.
   writeFile(join(folder, format.file), stringify(format.document, { version: "1.1" }));

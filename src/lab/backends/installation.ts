@@ -1,4 +1,4 @@
-/** Where this copy of riptp lies, and the packages and labs that come with it. */
+/** Locates this installation of riptp, and the packages and ready-made labs that come with it. */
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import * as z from "zod";
@@ -11,7 +11,9 @@ export const CLI_PATH = join(ROOT, "dist/cli/main.js");
 const names = z.record(z.string(), z.string()).default({});
 const manifestSchema = z.object({ dependencies: names, optionalDependencies: names });
 
-/** The folders of the packages that riptp needs to run, but for those that lie inside another. */
+/**
+ * Returns the folders of riptp's runtime dependencies by name, except those that are nested inside another dependency.
+ */
 export function packagesOf(
   folder: string,
   found = new Map<string, string>(),
@@ -19,11 +21,11 @@ export function packagesOf(
 ): Map<string, string> {
   const manifest = manifestSchema.parse(JSON.parse(readFileSync(join(folder, "package.json"), "utf8")));
   for (const name of Object.keys({ ...manifest.dependencies, ...manifest.optionalDependencies })) {
-    let above = folder;
-    while (above !== "/" && !existsSync(join(above, "node_modules", name))) above = dirname(above);
-    const path = join(above, "node_modules", name);
+    let ancestor = folder;
+    while (ancestor !== "/" && !existsSync(join(ancestor, "node_modules", name))) ancestor = dirname(ancestor);
+    const path = join(ancestor, "node_modules", name);
     if (seen.has(path) || !existsSync(path)) continue;
-    if (!seen.has(above)) found.set(name, path);
+    if (!seen.has(ancestor)) found.set(name, path);
     packagesOf(path, found, seen.add(path));
   }
   return found;
@@ -38,7 +40,7 @@ export function shippedFile(name: string): string {
   throw new UserError(`there is no ready-made lab ${quoted(name)}; ${hint(name, shippedLabs())}`);
 }
 
-/** A file if there is one of this name, and else the lab of this name that comes with riptp. */
+/** Resolves a lab argument to the file of that name if it exists, and otherwise to the ready-made lab of that name. */
 export function labFile(given: string): string {
   const [, name] = /^(?:lab\/)?([\w-]+)(?:\.yaml)?$/.exec(given) ?? [];
   const isShipped = name !== undefined && shippedLabs().includes(name);

@@ -1,7 +1,8 @@
 /**
- * A lab in network namespaces. They all hang from one holder process, which has mount, PID and network namespaces of
- * its own, and a user namespace too unless we are root. Unless the lab is to last, the holder ends when we do, however
- * we do. The kernel then ends every process and namespace under it. Nothing is linked to the host's network.
+ * Runs a lab in network namespaces. They all belong to one holder process, which has its own mount, PID and network
+ * namespaces, and also a user namespace unless we are root. Unless the lab is persistent, the holder exits when this
+ * process does, even after a crash. The kernel then removes every process and namespace under it. Nothing is connected
+ * to the host's network.
  */
 
 import { spawn } from "node:child_process";
@@ -21,11 +22,11 @@ import { speakerOf } from "./speakers.js";
 
 const IS_ROOT = process.getuid?.() === 0;
 const HOSTS = "/etc/hosts";
-/** Once for the process, and every caller waits for it. */
-let becomingOneUser: Promise<void> | undefined;
+/** The setup for captures runs once per process, and every caller waits for this promise. */
+let captureSetup: Promise<void> | undefined;
 
-/** Prints its process id as the host sees it, and lives until its input closes; or for ever, if $0 is true. */
-const HOLDER = `
+/** This script prints its process id as the host sees it, and runs until its input closes, or forever if $0 is true. */
+const HOLDER_SCRIPT = `
 read -r pid _ </proc/self/stat
 mount -n -t tmpfs lab /run || exit
 mount -n -t proc proc /proc 2>/dev/null
@@ -33,11 +34,11 @@ echo "$pid"
 cat >/dev/null
 if $0; then sleep infinity; fi; exit`;
 
-const FORWARD = `
+const ENABLE_FORWARDING = `
 cd /proc/sys/net/ipv4 && echo 1 >ip_forward || exit
 for each in conf/*; do echo 0 >"$each/rp_filter"; done`;
 
-const FORWARD_IPV6 = `
+const ENABLE_IPV6_FORWARDING = `
 echo 1 >/proc/sys/net/ipv6/conf/all/forwarding || { echo "an IPv6 lab needs a kernel with IPv6" >&2; exit 1; }`;
 
 function workingDirectory(): string {
@@ -48,7 +49,7 @@ function workingDirectory(): string {
   }
 }
 
-function wiring(subnet: Subnet, index: number): string[] {
+function subnetCommands(subnet: Subnet, index: number): string[] {
   const ends = subnet.ports.map((port) => `name ${port.interface} netns ${port.node.name}`);
   if (subnet.kind === "link") return [`link add ${ends[0]} type veth peer ${ends[1]}`];
   const bridge = `br${index}`;
@@ -74,7 +75,7 @@ export class NamespaceBackend implements Backend {
       this.holder = processSchema.parse(JSON.parse(readFileSync(this.holderFile, "utf8")));
   }
 
-  async create(topology: Topology, { lasting = false }: BuildOptions): Promise<void> {
+  async create(topology: Topology, { persistent = false }: BuildOptions): Promise<void> {
     const missing = ["ip", "unshare", "nsenter"].filter((tool) => !isInstalled(tool));
     if (missing.length > 0)
       throw new UserError(`a lab needs ${missing.join(" and ")}: install iproute2 and util-linux`);
@@ -82,27 +83,27 @@ export class NamespaceBackend implements Backend {
       if (needs && !isInstalled(needs.tool))
         throw new UserError(`this lab needs ${needs.tool}: install ${needs.package}`);
     }
-    // For `lab exec`, which puts this folder first in the PATH.
+    // `lab exec` puts this folder first in the PATH.
     mkdirSync(join(this.folder, ".bin"));
     symlinkSync(CLI_PATH, join(this.folder, ".bin/riptp"));
     symlinkSync(process.execPath, join(this.folder, ".bin/node"));
-    await this.startHolder(lasting);
+    await this.startHolder(persistent);
     const { nodes, subnets } = topology;
-    const batch = [...[...nodes.keys()].map((name) => `netns add ${name}`), ...subnets.flatMap(wiring)];
+    const batch = [...[...nodes.keys()].map((name) => `netns add ${name}`), ...subnets.flatMap(subnetCommands)];
     await run(this.inHolder(["ip", "-batch", "-"]), batch.join("\n"));
-    const script = topology.families.includes(IPV6) ? FORWARD + FORWARD_IPV6 : FORWARD;
+    const script = topology.families.includes(IPV6) ? ENABLE_FORWARDING + ENABLE_IPV6_FORWARDING : ENABLE_FORWARDING;
     await inParallel([...nodes.values()], (node) => run(this.command(node, ["sh", "-c", script])));
-    if (existsSync(HOSTS)) await this.cover(HOSTS, `${readFileSync(HOSTS, "utf8")}\n${hostsOf(topology)}`);
-    if (topology.routers().some(({ type }) => type === "frr")) await this.accommodateFrr();
+    if (existsSync(HOSTS)) await this.overlayFile(HOSTS, `${readFileSync(HOSTS, "utf8")}\n${hostsOf(topology)}`);
+    if (topology.routers().some(({ type }) => type === "frr")) await this.prepareForFrr();
   }
 
   async allowCaptures(): Promise<void> {
     if (IS_ROOT) return;
-    // Where the system does not allow it, tcpdump says what is wrong, and all else works.
-    becomingOneUser ??= import("../../linux/user-namespace.js")
+    // If the system forbids this, only captures fail, and tcpdump reports why.
+    captureSetup ??= import("../../linux/user-namespace.js")
       .then(({ ignoreUserChanges }) => ignoreUserChanges())
       .catch(() => {});
-    await becomingOneUser;
+    await captureSetup;
   }
 
   command(node: { name: string }, argv: readonly string[]): string[] {
@@ -117,7 +118,7 @@ export class NamespaceBackend implements Backend {
     const { holder } = this;
     if (!holder || !isRunning(holder)) return;
     process.kill(holder.pid, "SIGKILL");
-    // It is the last in its namespace to go.
+    // The holder is the last process in its PID namespace to exit.
     await waitFor(() => !isRunning(holder), 60);
   }
 
@@ -140,36 +141,36 @@ export class NamespaceBackend implements Backend {
     ];
   }
 
-  private async startHolder(lasting: boolean): Promise<void> {
+  private async startHolder(persistent: boolean): Promise<void> {
     const user = IS_ROOT ? [] : ["--user", "--map-root-user"];
     const flags = [...user, "--net", "--mount", "--pid", "--fork", "--kill-child"];
-    const holder = spawn("unshare", [...flags, "sh", "-c", HOLDER, String(lasting)], {
+    const holder = spawn("unshare", [...flags, "sh", "-c", HOLDER_SCRIPT, String(persistent)], {
       env: { ...process.env, PATH },
       detached: true,
     });
-    let complaint = "";
-    holder.stderr.on("data", (text) => (complaint += text));
+    let errorOutput = "";
+    holder.stderr.on("data", (text) => (errorOutput += text));
     holder.stdin.on("error", () => {});
     const [first] = await Promise.race([once(holder.stdout, "data"), once(holder, "close").then(() => [0])]);
     this.holder = identify(Number(first));
     if (this.holder) return writeState(this.holderFile, { version: 1, ...this.holder });
     const advice = IS_ROOT
       ? "In a container, this needs --privileged."
-      : "This system denies users their own; run the lab with sudo.";
-    throw new UserError(`cannot make namespaces (${complaint.trim()}). ${advice}`);
+      : "This system does not allow unprivileged user namespaces; run the lab with sudo.";
+    throw new UserError(`cannot make namespaces (${errorOutput.trim()}). ${advice}`);
   }
 
-  /** Only the lab sees this text in the file's place. */
-  private async cover(file: string, text: string): Promise<void> {
+  /** Mounts `text` over a file. Only processes in the lab see the replacement. */
+  private async overlayFile(file: string, text: string): Promise<void> {
     const own = join(this.folder, `.${basename(file)}`);
     writeFileSync(own, text);
     await run(this.inHolder(["mount", "-n", "--bind", own, file]));
   }
 
   /** FRR runs only for a member of its groups, and leaves folders in /var/tmp. */
-  private async accommodateFrr(): Promise<void> {
+  private async prepareForFrr(): Promise<void> {
     const others = readFileSync("/etc/group", "utf8").replace(/^(root|frrvty):.*\n/gm, "");
-    await this.cover("/etc/group", `root:x:0:\nfrrvty:x:0:root\n${others}`);
+    await this.overlayFile("/etc/group", `root:x:0:\nfrrvty:x:0:root\n${others}`);
     const needsVarTmp = [this.folder, CLI_PATH].some((path) => path.startsWith("/var/tmp/"));
     if (!needsVarTmp) await run(this.inHolder(["mount", "-n", "-t", "tmpfs", "lab", "/var/tmp"]));
   }

@@ -1,3 +1,4 @@
+/** Generates the commands and files that configure a node's addresses, routes, host names and firewall. */
 import { type Address, formatAddress, formatPrefix, hostPrefix } from "../../wire/address.js";
 import { FIRST_PORT, PORTS } from "../../wire/ip.js";
 import {
@@ -10,12 +11,12 @@ import {
   type Topology,
 } from "../file/topology.js";
 
-/** A host's way out: the first router on its wires. */
+/** Returns a host's default gateway: the port of the first router on its subnets. */
 export function defaultGateway(node: LabNode): Port | undefined {
   return isRouter(node) ? undefined : node.ports.flatMap(othersOn).find((port) => isRouter(port.node));
 }
 
-/** A host's default routes, if they leave through this port. For `ip -batch`. */
+/** Returns the `ip -batch` commands for a host's default routes, if they leave through this port. */
 function defaultRouteCommands({ node, subnet }: Port): string[] {
   const gateway = defaultGateway(node);
   if (gateway?.subnet !== subnet) return [];
@@ -29,7 +30,7 @@ function ipv6AddressCommands(port: Port): string[] {
   return addresses.map((address) => `address replace ${address} dev ${name} nodad`);
 }
 
-/** Brings a port up with its addresses and routes. For `ip -batch`. */
+/** Returns the `ip -batch` commands that bring a port up with its addresses and routes. */
 export function portCommands(port: Port): string[] {
   const { linkLocal, interface: name } = port;
   const ipv4 = addressTextsOf(port).filter((address) => !address.includes(":"));
@@ -73,16 +74,19 @@ export function linkWatcherScript({ ports }: LabNode): string | undefined {
   ].join("\n");
 }
 
-/** The same for all of a node's interfaces. */
+/** Returns the `ip -batch` commands that bring up all of a node's interfaces, including its loopback. */
 export function addressCommands({ loopbacks, ports }: LabNode): string[] {
   const own = loopbacks.map((address) => `address add ${formatPrefix(hostPrefix(address))} dev lo`);
   return ["link set dev lo up", ...own, ...ports.flatMap(portCommands)];
 }
 
-/** Lines for /etc/hosts. A node's name stands for its own addresses, and `to-bob.alice` for those of one interface. */
+/**
+ * Returns lines for /etc/hosts. `alice` resolves to that node's addresses, and `to-bob.alice` to those of one
+ * interface.
+ */
 export function hostsOf({ nodes }: Topology): string {
   const linesOf = (name: string, addresses: readonly Address[]) =>
-    addresses.map((each) => `${formatAddress(each)} ${name}\n`);
+    addresses.map((address) => `${formatAddress(address)} ${name}\n`);
   const lines = [...nodes.values()].flatMap((node) => [
     ...linesOf(node.name, ownAddressesOf(node)),
     ...node.ports.flatMap((port) => linesOf(`${port.interface}.${node.name}`, port.addresses)),
@@ -90,10 +94,12 @@ export function hostsOf({ nodes }: Topology): string {
   return lines.join("");
 }
 
-/** For nftables: the word for this prefix's family. */
+/** Returns the nftables keyword for the prefix's address family. */
 export const nftFamilyOf = (prefix: string): string => (prefix.includes(":") ? "ip6" : "ip");
 
-/** For `nft -f`: drops ping and traceroute to these prefixes, and so probes. Other traffic passes. */
+/**
+ * Returns `nft -f` rules that drop ping and traceroute to these prefixes, and therefore probes. Other traffic passes.
+ */
 export function firewallRules(prefixes: readonly string[]): string[] {
   return [
     "add table inet firewall",

@@ -1,7 +1,8 @@
+/** Identifies a process in a way that stays valid after its id is reused. */
 import { readFileSync } from "node:fs";
 import * as z from "zod";
 
-/** With its time of birth, a process id names one process for ever. */
+/** A process id is unique only together with `born`, which holds the boot id and the process's start time. */
 export const processSchema = z.object({ pid: z.number().int().positive(), born: z.string() });
 export type ProcessId = z.output<typeof processSchema>;
 

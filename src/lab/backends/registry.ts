@@ -1,4 +1,4 @@
-/** The labs that exist. Each has a private folder with a record, by which a later command finds it. */
+/** Keeps track of existing labs. Each has a private folder with a `lab.json`, by which a later command finds it. */
 import { chmodSync, lstatSync, mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -19,7 +19,7 @@ const recordSchema = z.object({
   name: z.string(),
   backend: z.enum(BACKENDS),
   nodes: z.array(z.string()),
-  /** The process that builds or plays it; null once it is up to stay. */
+  /** The process that builds or plays the lab. This is null once the lab is left running on its own. */
   owner: processSchema.nullable(),
 });
 type LabRecord = z.output<typeof recordSchema>;
@@ -50,7 +50,7 @@ export class LabEntry {
     return entry;
   }
 
-  /** This user's labs. */
+  /** Returns the labs that belong to the current user. */
   static all(): LabEntry[] {
     return inTemporaryFolder((parent) => readdirSync(parent)).flatMap((name) => {
       const folder = join(tmpdir(), name);
@@ -59,13 +59,15 @@ export class LabEntry {
         if (!stat?.isDirectory() || stat.uid !== process.getuid?.()) return [];
         return new LabEntry(folder, recordSchema.parse(JSON.parse(readFileSync(join(folder, "lab.json"), "utf8"))));
       } catch {
-        // It is being made or removed.
+        // The lab is being created or removed.
         return [];
       }
     });
   }
 
-  /** The named lab, or the only one. `usage` is how the command takes a lab's name. */
+  /**
+   * Returns the named lab, or the only one. `usage` tells the user, in an error, how the command takes a lab's name.
+   */
   static choose(labs: readonly LabEntry[], name: string | undefined, usage = "--lab NAME"): LabEntry {
     const names = labs.map(({ record }) => record.name);
     const [first, second] = labs.filter(({ record }) => name === undefined || record.name === name);
@@ -82,13 +84,13 @@ export class LabEntry {
     return (await this.backend.isAlive()) ? "up" : "crashed";
   }
 
-  /** Leaves the lab to itself. */
+  /** Detaches the lab from this process, so that it does not count as crashed when the process exits. */
   release(): void {
     this.record.owner = null;
     this.save();
   }
 
-  /** Returns what has come of its recording, if it had one. */
+  /** Removes the lab, and returns the outcome of its recording if it had one. */
   async remove(): ReturnType<typeof stopRecorder> {
     const recorded = await stopRecorder(this.folder);
     await this.backend.destroy();

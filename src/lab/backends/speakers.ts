@@ -1,4 +1,4 @@
-/** How each kind of router is configured, started and asked. */
+/** Configures, starts and queries riptp in a lab, and selects the right speaker for each router. */
 import { join } from "node:path";
 import { stringify } from "yaml";
 import { ask, tell } from "../../daemon/control/client.js";
@@ -14,7 +14,7 @@ export const controlSocket = (home: string): string => join(home, "riptp.sock");
 
 const riptp: SpeakerKind = {
   files: (config) => ({ "riptp.yaml": config }),
-  edited: ["riptp.yaml"],
+  editableFiles: ["riptp.yaml"],
   reload: async (home) => void (await tell(controlSocket(home), { action: "reload" })),
   config: (_, { settings, keys }) =>
     stringify({ ...settings, peers: keys && KEY_FILES, "control-socket": "riptp.sock", "state-dir": "state" }),
@@ -48,13 +48,16 @@ export function speakerOf(router: LabNode): SpeakerKind {
   return router.type === "bird" ? bird : router.type === "frr" ? frrFor(router.families) : riptp;
 }
 
-/** What the router's folder must hold. */
+/** Returns the files that the router's folder must contain, by name. */
 export function filesOf(router: LabNode, plan: RouterPlan): Record<string, string> {
   const { files, config } = speakerOf(router);
   return { ...files(plan.config ?? config(router, plan)), ...(plan.keys && keyFilesOf(plan.keys)) };
 }
 
-/** A script to stand first in the PATH, under the client's own name, so that it reaches this router. */
+/**
+ * Returns a wrapper script with the name of the daemon's client. First in the PATH, it connects the client to this
+ * router.
+ */
 export function clientOf(router: LabNode, home: string): { name: string; script: string } | undefined {
   const argv = speakerOf(router).client?.(home);
   return argv?.[0]

@@ -1,10 +1,10 @@
-/** The addresses that a lab gives out where its file names none. */
+/** Assigns the addresses and prefixes that a lab file does not specify. */
 import { FieldError, type Path } from "../../settings/document.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import { type Address, bitsOf, isRoutable, lastAddressOf, offset, overlap, type Prefix } from "../../wire/address.js";
 import type { Family } from "../../wire/family.js";
 
-/** Each is given the prefixes that follow this one. */
+/** Each pool hands out the prefixes that follow the one listed here. */
 const POOLS = {
   ipv4: { link: "10.0.0.0/24", lan: "172.20.0.0/24", loopback: "10.255.0.0/32" },
   ipv6: { link: "2001:db8::/64", lan: "2001:db8:20::/64", loopback: "2001:db8:ff::/128" },
@@ -14,27 +14,32 @@ const LINK_LOCAL = parseAddress("fe80::");
 export const firstHostOf = ({ address, length }: Prefix): Address =>
   offset(address, Number(length < bitsOf(address) - 1));
 
-/** `fe80::3:1` is the first member of the third subnet. */
+/** Returns a link-local address that is unique in the lab. `fe80::3:1` is the first member of the third subnet. */
 export const linkLocalOf = (subnet: number, member: number): Address =>
   offset(LINK_LOCAL, (subnet + 1) * 0x10000 + member + 1);
 
 export class AddressPools {
-  private readonly last = new Map<string, Prefix>();
+  private readonly lastAssigned = new Map<string, Prefix>();
 
-  /** `named` are those of the file, which it keeps clear of. */
-  constructor(private readonly named: readonly Prefix[]) {}
+  /**
+   * `reserved` lists the prefixes that the lab file specifies. The pools never hand out a prefix that overlaps them.
+   */
+  constructor(private readonly reserved: readonly Prefix[]) {}
 
   take(pool: keyof typeof POOLS.ipv4, family: Family, path: Path): Prefix {
     const start = POOLS[family.name][pool];
-    let before = this.last.get(start) ?? parsePrefix(start);
-    for (const { length } = before; ; ) {
-      const prefix = { address: offset(lastAddressOf(before), 1), length };
-      if (!isRoutable(prefix.address, length) || prefix.address < before.address)
-        throw new FieldError(path, `the lab's prefixes leave no ${family.title} addresses for this`);
-      const taken = this.named.find((other) => overlap(other, prefix));
-      if (taken) before = taken.length < length ? taken : prefix;
+    let previous = this.lastAssigned.get(start) ?? parsePrefix(start);
+    for (const { length } = previous; ; ) {
+      const prefix = { address: offset(lastAddressOf(previous), 1), length };
+      if (!isRoutable(prefix.address, length) || prefix.address < previous.address)
+        throw new FieldError(
+          path,
+          `no free ${family.title} addresses are left to assign here; use smaller prefixes elsewhere in the lab`,
+        );
+      const conflict = this.reserved.find((other) => overlap(other, prefix));
+      if (conflict) previous = conflict.length < length ? conflict : prefix;
       else {
-        this.last.set(start, prefix);
+        this.lastAssigned.set(start, prefix);
         return prefix;
       }
     }

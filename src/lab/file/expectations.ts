@@ -1,4 +1,4 @@
-/** What a lab can expect, as written and as said in words. `judge` tests it. */
+/** Parses a lab's expectations into conditions, and describes them in words. `play/judge.ts` tests them. */
 import { FieldError, type Path } from "../../settings/document.js";
 import { parseMetrics } from "../../settings/notation.js";
 import { formatAddress, formatPrefix, overlap, type Prefix } from "../../wire/address.js";
@@ -7,24 +7,24 @@ import { type Destination, destinationOf } from "./destinations.js";
 import type { WrittenExpectation } from "./schema.js";
 import { type LabNode, type Topology, validates } from "./topology.js";
 
-interface About {
+interface RouteSubject {
   readonly router: LabNode;
   readonly to: Destination;
 }
 
 export type Condition =
-  | ({ readonly kind: "via"; readonly neighbors: readonly LabNode[] } & About)
-  | ({ readonly kind: "avoids"; readonly neighbor: LabNode } & About)
-  | ({ readonly kind: "metric"; readonly metrics: readonly number[] } & About)
-  | ({ readonly kind: "delivers"; readonly percent: number } & About)
+  | ({ readonly kind: "via"; readonly neighbors: readonly LabNode[] } & RouteSubject)
+  | ({ readonly kind: "avoids"; readonly neighbor: LabNode } & RouteSubject)
+  | ({ readonly kind: "metric"; readonly metrics: readonly number[] } & RouteSubject)
+  | ({ readonly kind: "delivers"; readonly percent: number } & RouteSubject)
   | {
       readonly kind: "suspects";
       readonly router: LabNode;
       readonly to: Destination | undefined;
       readonly segment: readonly string[];
     }
-  | ({ readonly kind: "trust"; readonly trust: string } & About)
-  | ({ readonly kind: "reachable"; readonly reachable: boolean } & About)
+  | ({ readonly kind: "trust"; readonly trust: string } & RouteSubject)
+  | ({ readonly kind: "reachable"; readonly reachable: boolean } & RouteSubject)
   | {
       readonly kind: "finding";
       readonly router: LabNode;
@@ -48,12 +48,12 @@ export type Condition =
 export interface Expectation {
   readonly description: string;
   readonly conditions: readonly Condition[];
-  /** Seconds in which all must come to hold together, and for which they must then go on holding. */
+  /** The seconds within which all conditions must become true together. */
   readonly within: number;
-  /** If the file does not say, the judge does. */
-  readonly lasting: number | undefined;
-  /** Why it could not fail, if so. It then counts as failed. */
-  readonly flaw: string | undefined;
+  /** The seconds for which they must then stay true. If the file gives none, the judge chooses a time. */
+  readonly holdFor: number | undefined;
+  /** The reason why the expectation could never fail, if there is one. Such an expectation counts as failed. */
+  readonly vacuousReason: string | undefined;
   readonly path: Path;
 }
 
@@ -95,19 +95,19 @@ function describe(condition: Condition): string {
   }
 }
 
-function flawOf(condition: Condition, topology: Topology, announced: readonly Prefix[]): string | undefined {
+function vacuousReasonOf(condition: Condition, topology: Topology, announced: readonly Prefix[]): string | undefined {
   const { kind } = condition;
   if (kind === "no-findings" && condition.routers.length === 0) return "this lab has no riptp router that could report";
   const to = "to" in condition ? condition.to : undefined;
   if (!to) return undefined;
-  const isDenial =
+  const expectsAbsence =
     kind === "avoids" ||
     (kind === "metric" && condition.metrics.includes(INFINITY)) ||
     (kind === "inconsistent" && !condition.is);
-  // A metric or a finding is about the very prefix, and traffic goes by any that holds its addresses.
-  const isMeant = (each: Prefix) =>
-    kind === "avoids" ? overlap(each, to.prefix) : formatPrefix(each) === formatPrefix(to.prefix);
-  if (isDenial && !announced.some(isMeant)) return `nobody in this lab has or announces ${to.label}`;
+  // A metric or a finding concerns the exact prefix, but traffic follows any route that contains its addresses.
+  const isRelevant = (prefix: Prefix) =>
+    kind === "avoids" ? overlap(prefix, to.prefix) : formatPrefix(prefix) === formatPrefix(to.prefix);
+  if (expectsAbsence && !announced.some(isRelevant)) return `nobody in this lab has or announces ${to.label}`;
   if (kind !== "reachable" && kind !== "delivers") return undefined;
   const owner = topology.ownerOf(to.address);
   if (kind === "reachable" && !condition.reachable) return owner ? undefined : `no node has an address in ${to.label}`;
@@ -124,32 +124,35 @@ export function expectationOf(
   const at = (key: string) => [...path, key];
   const node = written.router === undefined ? undefined : topology.node(written.router, at("router"));
   const to = written.to === undefined ? undefined : destinationOf(written.to, topology, at("to"), node, written.family);
-  const about = (key: string): About => {
-    if (!node || !to) throw new FieldError(at(key), "needs router and to beside it");
+  const subjectFor = (key: string): RouteSubject => {
+    if (!node || !to) throw new FieldError(at(key), "needs `router` and `to` in the same expectation");
     return { router: key === "reachable" || key === "delivers" ? node : topology.router(node.name, at("router")), to };
   };
   const neighbor = (name: string, key: string) => {
     const other = topology.node(name, at(key));
-    if (node?.ports.some((port) => port.subnet.ports.some((each) => each.node === other)) && other !== node)
+    if (node?.ports.some((port) => port.subnet.ports.some((peer) => peer.node === other)) && other !== node)
       return other;
     throw new FieldError(at(key), `${name} is not a neighbor of ${node?.name}`);
   };
   const validator = (key: string) => {
     if (node && validates(node)) return node;
-    throw new FieldError(at(key), "needs a riptp router beside it: no other validates");
+    throw new FieldError(
+      at(key),
+      "needs a `router` of type riptp or monitor in the same expectation; no other type validates routes",
+    );
   };
 
   const conditions: Condition[] = [];
   if (converged !== undefined) conditions.push({ kind: "converged", is: converged });
   if (written.loops) conditions.push({ kind: "no-loops" });
-  if (via) conditions.push({ kind: "via", ...about("via"), neighbors: via.map((name) => neighbor(name, "via")) });
-  if (avoids) conditions.push({ kind: "avoids", ...about("avoids"), neighbor: neighbor(avoids, "avoids") });
+  if (via) conditions.push({ kind: "via", ...subjectFor("via"), neighbors: via.map((name) => neighbor(name, "via")) });
+  if (avoids) conditions.push({ kind: "avoids", ...subjectFor("avoids"), neighbor: neighbor(avoids, "avoids") });
   if (metric) {
     const metrics = typeof metric === "number" ? [metric] : parseMetrics(metric);
-    conditions.push({ kind: "metric", ...about("metric"), metrics });
+    conditions.push({ kind: "metric", ...subjectFor("metric"), metrics });
   }
-  if (reachable !== undefined) conditions.push({ kind: "reachable", ...about("reachable"), reachable });
-  if (trust) conditions.push({ kind: "trust", ...about("trust"), router: validator("trust"), trust });
+  if (reachable !== undefined) conditions.push({ kind: "reachable", ...subjectFor("reachable"), reachable });
+  if (trust) conditions.push({ kind: "trust", ...subjectFor("trust"), router: validator("trust"), trust });
   for (const [key, severity, name, figures] of [
     ["finding", "alert", finding?.against, finding],
     ["notice", "notice", notice?.about, notice],
@@ -166,7 +169,7 @@ export function expectationOf(
   }
   if (inconsistent !== undefined)
     conditions.push({ kind: "inconsistent", router: validator("inconsistent"), to, is: inconsistent });
-  if (written.delivers) conditions.push({ kind: "delivers", ...about("delivers"), percent: written.delivers });
+  if (written.delivers) conditions.push({ kind: "delivers", ...subjectFor("delivers"), percent: written.delivers });
   if (written.suspects) {
     const segment = written.suspects.map((name) => topology.router(name, at("suspects")).name);
     conditions.push({ kind: "suspects", router: validator("suspects"), to, segment });
@@ -174,7 +177,7 @@ export function expectationOf(
   for (const key of ["bfd-up", "bfd-down"] as const) {
     const name = written[key];
     if (name === undefined) continue;
-    if (node?.type !== "riptp") throw new FieldError(at(key), "needs a riptp router beside it");
+    if (node?.type !== "riptp") throw new FieldError(at(key), "needs a `router` of type riptp in the same expectation");
     conditions.push({ kind: "bfd", router: node, neighbor: neighbor(name, key), isUp: key === "bfd-up" });
   }
   if (findings) {
@@ -185,6 +188,6 @@ export function expectationOf(
     throw new FieldError(path, "expects nothing; add via, avoids, metric, reachable, finding, findings or converged");
   }
   const description = written.description ?? conditions.map(describe).join(", and ");
-  const flaw = conditions.map((condition) => flawOf(condition, topology, announced)).find(Boolean);
-  return { description, conditions, within: written.within, lasting: written.for, flaw, path };
+  const vacuousReason = conditions.map((condition) => vacuousReasonOf(condition, topology, announced)).find(Boolean);
+  return { description, conditions, within: written.within, holdFor: written.for, vacuousReason, path };
 }

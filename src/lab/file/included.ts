@@ -1,4 +1,4 @@
-/** The files that a lab file names, read into it: its `topology`, and the `config` of each BIRD or FRR router. */
+/** Reads the other files that a lab file names: its `topology`, and the `config` of each BIRD or FRR router. */
 import { resolve } from "node:path";
 import { FieldError } from "../../settings/document.js";
 import { readText } from "../../settings/text-file.js";
@@ -28,16 +28,18 @@ function graphOf(
   }
 }
 
-/** A lab that calls a router by its id in the file, and not by its label, gets the ids as names. */
+/** Names the routers of a topology file by their labels, or by their ids if the lab file refers to them that way. */
 function namesIn({ names, ids = names }: ReturnType<typeof graphOf>, { topology, ...written }: WrittenLab): string[] {
-  const [byLabel, byId] = [namesFor(names), namesFor(ids)];
+  const byLabel = namesFor(names);
+  const byId = namesFor(ids);
   const text = JSON.stringify(written, (key, value) => (/^(say|title|description)$/.test(key) ? undefined : value));
-  const [words, known] = [new Set(text.replaceAll('"to-', '"').match(/(?<=")[\w-]+(?=")/g)), new Set(byId)];
+  const words = new Set(text.replaceAll('"to-', '"').match(/(?<=")[\w-]+(?=")/g));
+  const idNames = new Set(byId);
   const usesIds = byId.some((name, index) => words.has(name) && name !== byLabel[index]);
-  return usesIds && !byLabel.some((name) => words.has(name) && !known.has(name)) ? byId : byLabel;
+  return usesIds && !byLabel.some((name) => words.has(name) && !idNames.has(name)) ? byId : byLabel;
 }
 
-/** A router that the file names too keeps what the file says of it. */
+/** Expands `topology` into routers and links. A router that is also listed under `routers` keeps its settings. */
 function withTopology(written: WrittenLab, folder: string): WrittenLab {
   if (!written.topology) return written;
   const { costs } = written.topology;
@@ -47,23 +49,26 @@ function withTopology(written: WrittenLab, folder: string): WrittenLab {
   const names = namesIn(graph, written);
   const links = graph.edges.map(({ a, b, weight }) => {
     if (costs && (weight > 15 || weight % 1 !== 0)) {
-      throw new FieldError(["topology", "costs"], `the weight ${weight} is no RIP cost from 1 to 15; leave costs out`);
+      throw new FieldError(
+        ["topology", "costs"],
+        `the weight ${weight} is not a RIP cost from 1 to 15; remove \`costs\``,
+      );
     }
     return { between: [names[a] ?? "", names[b] ?? ""], cost: costs ? weight : 1 };
   });
-  const plain = { type: "riptp" as const, networks: [], settings: {}, interfaces: {}, firewall: [], stopped: false };
+  const defaults = { type: "riptp" as const, networks: [], settings: {}, interfaces: {}, firewall: [], stopped: false };
   const generated = names.map((name, index) => {
     const label = [name, name.replace(/^r(?=\d)/, "")].includes(graph.names[index] ?? "")
       ? undefined
       : graph.names[index];
-    return [name, { ...plain, label, ...(Object.hasOwn(written.routers, name) && written.routers[name]) }] as const;
+    return [name, { ...defaults, label, ...(Object.hasOwn(written.routers, name) && written.routers[name]) }] as const;
   });
   const routers = { ...Object.fromEntries(generated), ...written.routers, ...Object.fromEntries(generated) };
-  // The file's own links stay first, so that a mistake in one is named by its place there.
+  // The lab file's own links stay first, so that an error in one is reported with its index in the file.
   return { ...written, topology: undefined, routers, links: [...written.links, ...links] };
 }
 
-/** One line without a brace or a semicolon is the name of a file. */
+/** Returns a router's BIRD or FRR configuration. A single line without a brace or a semicolon is a file name. */
 function configOf(name: string, { type, config = "" }: WrittenLab["routers"][string], folder: string): string {
   const path = ["routers", name, "config"];
   if (type !== "bird" && type !== "frr") throw new FieldError(path, "is for BIRD and FRR; add `type`, or use settings");
@@ -74,7 +79,7 @@ function configOf(name: string, { type, config = "" }: WrittenLab["routers"][str
   }
 }
 
-/** What comes of it needs no other file. A relative path begins at `folder`. */
+/** Returns an equivalent lab that refers to no other file. Relative paths start at `folder`. */
 export function withFiles(given: WrittenLab, folder: string): WrittenLab {
   const written = withTopology(given, folder);
   const routers = Object.entries(written.routers).map(([name, router]) => [

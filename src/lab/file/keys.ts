@@ -1,10 +1,11 @@
+/** Generates the signing keys of a lab's routers and of its operator. */
 import { createHmac } from "node:crypto";
 import { type Identity, publicKeyOf } from "../../peers/keys.js";
 import type { PeerSettings } from "../../peers/peers.js";
 import { formatIdentity, formatKeyring } from "../../settings/key-files.js";
 import type { Prefix } from "../../wire/address.js";
 
-/** No node's name has a dot. */
+/** The operator's id. It cannot collide with a node's name, because those contain no dots. */
 const OPERATOR = "the.lab.operator";
 
 export const KEY_FILES = { "key-file": "router.key", keyring: "keyring.yaml" };
@@ -14,10 +15,11 @@ export interface LabKeys {
   readonly routers: ReadonlyMap<string, PeerSettings>;
 }
 
-/** The same secret `seed` gives the same keys, so that a later command can go on with the lab. */
+/** Derives the keys from the secret `seed`, so that a later command on the same lab derives the same keys. */
 export function makeKeys(names: readonly string[], seed: string, ownedBy: (name: string) => Prefix[]): LabKeys {
   const identityOf = (id: string) => ({ id, secret: createHmac("sha256", seed).update(id).digest() });
-  const [operator, identities] = [identityOf(OPERATOR), names.map(identityOf)];
+  const operator = identityOf(OPERATOR);
+  const identities = names.map(identityOf);
   const keyring = new Map(
     [operator, ...identities].map(({ id, secret }) => [
       id,

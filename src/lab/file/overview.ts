@@ -3,7 +3,7 @@ import { formatAddress, formatPrefix } from "../../wire/address.js";
 import type { Plan } from "./plan.js";
 import { addressTextsOf, type LabNode, type Subnet } from "./topology.js";
 
-/** `address` and `prefix` are those of the lab's first family, and the lists hold all. */
+/** `address` and `prefix` are in the lab's first family. `addresses` and `prefixes` cover all its families. */
 function nodeView({ name, label, type, loopbacks, ports }: LabNode) {
   const addresses = loopbacks.map(formatAddress);
   const interfaces = ports.map((port) => ({
@@ -16,7 +16,7 @@ function nodeView({ name, label, type, loopbacks, ports }: LabNode) {
 
 export function overviewOf({ title, topology, steps }: Plan) {
   const nodes = [...topology.nodes.values()];
-  const wires = (wanted: Subnet["kind"]) =>
+  const subnetViews = (wanted: Subnet["kind"]) =>
     topology.subnets
       .filter(({ kind }) => kind === wanted)
       .map(({ name, prefixes, cost, ports }) => ({
@@ -31,8 +31,8 @@ export function overviewOf({ title, topology, steps }: Plan) {
     families: topology.families.map(({ name }) => name),
     routers: nodes.filter(({ type }) => type !== "host").map(nodeView),
     hosts: nodes.filter(({ type }) => type === "host").map(nodeView),
-    links: wires("link").map(({ members, ...link }) => ({ ...link, between: members })),
-    lans: wires("lan"),
+    links: subnetViews("link").map(({ members, ...link }) => ({ ...link, between: members })),
+    lans: subnetViews("lan"),
     steps: steps.length,
     expectations: steps.flatMap((step) => (step.kind === "expect" ? step.expectation.description : [])),
   };

@@ -1,6 +1,15 @@
 /**
- * A lab file, read and checked whole before anything is built. `schema` checks its keys, `included` reads the files that
- * it names, `topology` assigns addresses, `router-plan` gives each router its settings, and `steps` makes the timeline.
+ * Reads and checks a whole lab file before anything is built. The result is a `Plan`, which `backends/` builds and
+ * `play/` plays.
+ *
+ * 1. `schema` checks the keys and their types, and gives a `WrittenLab`.
+ * 2. `included` reads the other files that the lab names.
+ * 3. `topology` creates the nodes, subnets and ports, and assigns their addresses.
+ * 4. `router-plan` gives each router its settings, and `keys` its signing keys.
+ * 5. `steps` and `expectations` resolve the names in the timeline.
+ *
+ * The result of step 2 and the key seed are the plan's `Source`. A lab that is up stores it, so that a later command
+ * can derive the same plan without the original files.
  */
 
 import { randomBytes } from "node:crypto";
@@ -12,21 +21,21 @@ import { announcedIn } from "./destinations.js";
 import { type Expectation, expectationOf } from "./expectations.js";
 import { withFiles } from "./included.js";
 import { type LabKeys, makeKeys } from "./keys.js";
-import { interfacesOf, LAB_SETTINGS, layered, type RouterPlan, withInterfaces } from "./router-plan.js";
+import { applySettings, interfacesOf, LAB_SETTINGS, type RouterPlan, withInterfaces } from "./router-plan.js";
 import { labSchema, type WrittenExpectation, type WrittenLab } from "./schema.js";
 import { type Step, stepOf } from "./steps.js";
 import { type LabNode, Topology, validates } from "./topology.js";
 
-/** All that a plan is made from. */
+/** Everything that a plan is derived from. */
 export interface Source {
   readonly file: string;
   readonly written: WrittenLab;
-  /** Of its keys. */
+  /** The secret from which the lab's keys are derived. */
   readonly seed: string;
 }
 
 export interface Plan {
-  /** Fit for a file's name and a command line. */
+  /** The lab's name, which is safe in a file name and on a command line. */
   readonly name: string;
   readonly title: string;
   readonly topology: Topology;
@@ -36,7 +45,7 @@ export interface Plan {
   /** The file's `expectations`. They are also the last of the `steps`. */
   readonly expectations: readonly Expectation[];
   readonly source: Source;
-  /** Of a plan that was read from a file. */
+  /** Returns the line of a field in the lab file. Only a plan that was read from a file has this. */
   readonly lineOf?: ((path: Path) => number) | undefined;
 }
 
@@ -48,11 +57,11 @@ export function planOf(source: Source): Plan {
     ...Object.values(written.routers).map(({ settings }) => settings),
     ...written.timeline.map((step) => step.configure?.settings),
   ];
-  const needsKeys =
-    written.peers ||
-    Object.values(written.routers).some(({ owns }) => owns?.length) ||
-    allSettings.some((settings) => settings && "watch" in settings) ||
-    (topology.families.includes(IPV4) && written.timeline.some((step) => step.quarantine || step.release));
+  const hasOwners = Object.values(written.routers).some(({ owns }) => owns?.length);
+  const hasWatch = allSettings.some((settings) => settings && "watch" in settings);
+  const hasSignedOrders =
+    topology.families.includes(IPV4) && written.timeline.some((step) => step.quarantine || step.release);
+  const needsKeys = written.peers || hasOwners || hasWatch || hasSignedOrders;
   const keys = needsKeys
     ? makeKeys(
         topology.routers().flatMap(({ name, type }) => (type === "riptp" ? name : [])),
@@ -60,7 +69,7 @@ export function planOf(source: Source): Plan {
         (name) => written.routers[name]?.owns?.map(parsePrefix) ?? [],
       )
     : undefined;
-  const common = layered(LAB_SETTINGS, written.settings, ["settings"]).settings;
+  const common = applySettings(LAB_SETTINGS, written.settings, ["settings"]).settings;
   const routers = new Map<LabNode, RouterPlan>();
   for (const [name, { settings: own, interfaces, config, firewall, stopped, owns }] of Object.entries(
     written.routers,
@@ -69,18 +78,19 @@ export function planOf(source: Source): Plan {
     const path = ["routers", name, "settings"];
     if (owns?.length && node.type !== "riptp")
       throw new FieldError(["routers", name, "owns"], `a ${node.type} router cannot sign its answers`);
-    const foreign = validates(node) ? undefined : Object.keys(own).find((key) => key !== "timers");
-    if (foreign) throw new FieldError([...path, foreign], `a ${node.type} router takes only timers`);
+    const unsupportedKey = validates(node) ? undefined : Object.keys(own).find((key) => key !== "timers");
+    if (unsupportedKey)
+      throw new FieldError([...path, unsupportedKey], `a ${node.type} router supports no setting other than timers`);
     if (node.type === "monitor" && node.ports.length !== 1)
       throw new FieldError(["routers", name], "a monitor needs one link or LAN");
-    const { settings, timers } = layered(common, own, path);
-    const [named] = Object.keys(interfaces);
-    if (named !== undefined && !validates(node))
+    const { settings, timers } = applySettings(common, own, path);
+    const [firstInterface] = Object.keys(interfaces);
+    if (firstInterface !== undefined && !validates(node))
       throw new FieldError(
         ["routers", name, "interfaces"],
-        `is for riptp; give a ${node.type} router a config of its own`,
+        `applies only to riptp routers; give a ${node.type} router a config of its own`,
       );
-    const usual = withInterfaces(
+    const withLabOptions = withInterfaces(
       { ...settings, interfaces: interfacesOf(node) },
       node,
       written.interfaces,
@@ -88,7 +98,7 @@ export function planOf(source: Source): Plan {
       false,
     );
     routers.set(node, {
-      settings: withInterfaces(usual, node, interfaces, ["routers", name, "interfaces"]),
+      settings: withInterfaces(withLabOptions, node, interfaces, ["routers", name, "interfaces"]),
       timers,
       config,
       firewall,
@@ -98,11 +108,14 @@ export function planOf(source: Source): Plan {
   }
   const current = new Map([...routers].map(([node, { settings }]) => [node, settings]));
   const announced = announcedIn(written, topology);
-  const expected = (each: WrittenExpectation, path: Path) => expectationOf(each, topology, announced, path);
+  const parseExpectation = (expectation: WrittenExpectation, path: Path) =>
+    expectationOf(expectation, topology, announced, path);
   const timeline = written.timeline.map((step, index) =>
-    stepOf(step, topology, current, expected, ["timeline", index]),
+    stepOf(step, topology, current, parseExpectation, ["timeline", index]),
   );
-  const expectations = written.expectations.map((each, index) => expected(each, ["expectations", index]));
+  const expectations = written.expectations.map((expectation, index) =>
+    parseExpectation(expectation, ["expectations", index]),
+  );
   const steps = [...timeline, ...expectations.map((expectation): Step => ({ kind: "expect", expectation }))];
   const name =
     parse(file)
@@ -113,7 +126,7 @@ export function planOf(source: Source): Plan {
   return { name, title: written.title ?? basename(file), topology, routers, keys, steps, expectations, source };
 }
 
-/** Takes what a lab file would hold. */
+/** Makes a plan from the parsed contents of a lab file. */
 export function interpretLab(value: unknown, file = "lab"): Plan {
   const written = withFiles(parseWithSchema(labSchema, value), dirname(file));
   return planOf({ file, written, seed: randomBytes(32).toString("base64") });

@@ -1,4 +1,4 @@
-/** What each router of a lab is to run with. */
+/** Works out each router's settings from the lab's defaults, the lab file's shared settings and the router's own. */
 import type { PeerSettings } from "../../peers/peers.js";
 import { matchesName } from "../../rip/policy.js";
 import type { RouterSettings } from "../../router/router.js";
@@ -10,30 +10,30 @@ import { isPassive, type LabNode, portTowards } from "./topology.js";
 export type Fields = Record<string, unknown>;
 
 export interface RouterPlan {
-  /** A riptp router's settings file. */
+  /** The contents of a riptp router's settings file. */
   readonly settings: Fields;
   readonly timers: RouterSettings["timers"];
-  /** The user's own, for BIRD or FRR. */
+  /** The BIRD or FRR configuration that the user has supplied, if any. */
   readonly config?: string | undefined;
-  /** The prefixes to which it lets no probe through. */
+  /** The prefixes to which the router drops probes. */
   readonly firewall: readonly string[];
-  /** It waits for a `start` step. */
+  /** True if the router does not run until a `start` step. */
   readonly stopped: boolean;
   readonly keys: PeerSettings | undefined;
 }
 
 export const LAB_SETTINGS: Fields = {
-  // Quicker than RIP's own, so that a lesson takes seconds.
+  // These timers are shorter than RIP's defaults, so that a lab takes seconds.
   timers: { update: 5, timeout: 30, garbage: 20 },
-  // A lab's liar may begin before anything has answered.
+  // A router in a lab may begin to lie before any probe has been answered, so nothing is trusted on first use.
   validation: { "first-use": "doubt" },
-  // A lab file gives each link one cost.
+  // A lab file gives both ends of a link the same cost.
   audit: { "equal-costs": true },
 };
-/** Settings are checked before the keys are made. */
-const STAND_IN_KEYS: PeerSettings = { identity: { id: "", secret: new Uint8Array() }, keyring: new Map() };
-/** The lab writes these anew each time. */
-export const LABS_OWN = ["peers", "control-socket", "state-dir"];
+/** Settings are checked before the real keys are generated, so the check uses these. */
+const PLACEHOLDER_KEYS: PeerSettings = { identity: { id: "", secret: new Uint8Array() }, keyring: new Map() };
+/** The settings that the lab fills in each time that it writes a settings file. */
+export const RESERVED_SETTINGS = ["peers", "control-socket", "state-dir"];
 
 const isFields = (value: unknown): value is Fields =>
   typeof value === "object" && value !== null && !Array.isArray(value);
@@ -46,8 +46,8 @@ export function mergeSettings(base: Fields, changes: Fields): Fields {
   return { ...base, ...Object.fromEntries(entries) };
 }
 
-/** A bare value stands for one key, and must not replace the others of its section. */
-function withSections(changes: Fields): Fields {
+/** Expands `validation: off` to `validation: { mode: off }`, so that merging it keeps the section's other keys. */
+function expandShorthands(changes: Fields): Fields {
   const sections = Object.entries({ validation: "mode", audit: "enabled" }).flatMap(([section, key]) => {
     const value = changes[section];
     if (!(section in changes) || isFields(value)) return [];
@@ -56,45 +56,45 @@ function withSections(changes: Fields): Fields {
   return { ...changes, ...Object.fromEntries(sections) };
 }
 
-/** A router's settings as its daemon will read them. */
-export function interpreted(settings: Fields): Settings {
-  return interpretSettings({ interfaces: ["lo"], ...settings, "control-socket": "/s" }, ".", STAND_IN_KEYS);
+/** Parses a router's settings as its daemon will. */
+export function parseRouterSettings(settings: Fields): Settings {
+  return interpretSettings({ interfaces: ["lo"], ...settings, "control-socket": "/s" }, ".", PLACEHOLDER_KEYS);
 }
 
-/** Names each mistake by its place in the lab file. */
-function checked(settings: Fields, placeOf: (path: Path) => Path): Settings {
+/** Parses the settings, and reports each error at its path in the lab file. */
+function checkSettings(settings: Fields, labPathOf: (path: Path) => Path): Settings {
   try {
-    return interpreted(settings);
+    return parseRouterSettings(settings);
   } catch (error) {
-    const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
-    const moved = mistakes.map((each) =>
-      each instanceof FieldError ? new FieldError(placeOf(each.path), each.message) : each,
+    const errors: unknown[] = error instanceof AggregateError ? error.errors : [error];
+    const relocated = errors.map((cause) =>
+      cause instanceof FieldError ? new FieldError(labPathOf(cause.path), cause.message) : cause,
     );
-    throw new AggregateError(moved, moved.join("\n"));
+    throw new AggregateError(relocated, relocated.join("\n"));
   }
 }
 
-/** Lays changes over settings that are known to be good, so that a mistake can only be in the changes at `path`. */
-export function layered(
+/** Merges changes into settings that are known to be valid, so that any error can be reported under `path`. */
+export function applySettings(
   base: Fields,
   changes: Fields,
   path: Path,
 ): { settings: Fields; timers: RouterSettings["timers"] } {
-  const taken = LABS_OWN.find((key) => key in changes);
+  const reservedKey = RESERVED_SETTINGS.find((key) => key in changes);
   if ("interfaces" in changes)
     throw new FieldError(
       [...path, "interfaces"],
-      "the lab makes the interfaces; change them with `interfaces` beside `settings`",
+      "the lab creates the interfaces; set their options in `interfaces`, at the same level as `settings`",
     );
-  if (taken) throw new FieldError([...path, taken], "the lab sets this itself; remove it");
-  const settings = mergeSettings(base, withSections(changes));
+  if (reservedKey) throw new FieldError([...path, reservedKey], "the lab sets this itself; remove it");
+  const settings = mergeSettings(base, expandShorthands(changes));
   return {
     settings,
-    timers: checked({ ...settings, interfaces: ["lo"] }, (inner) => [...path, ...inner]).router.timers,
+    timers: checkSettings({ ...settings, interfaces: ["lo"] }, (inner) => [...path, ...inner]).router.timers,
   };
 }
 
-/** Lays options over those of the node's interfaces. Where `mustMatch`, each name has to stand for one at least. */
+/** Merges options into the node's interfaces. If `mustMatch` is set, each name or pattern must match an interface. */
 export function withInterfaces(
   settings: Fields,
   node: LabNode,
@@ -105,20 +105,29 @@ export function withInterfaces(
   let entries = Array.isArray(settings.interfaces) ? settings.interfaces.filter(isFields) : [];
   for (const [given, options] of Object.entries(changes)) {
     const at = [...path, given];
-    const taken = ["name", "networks"].find((key) => key in options);
-    if (taken) throw new FieldError([...at, taken], "the lab sets this itself; remove it");
-    const withFile = ["auth", "bfd"].find((key) => JSON.stringify(options[key] ?? "").includes('"secret-file"'));
-    if (withFile) throw new FieldError([...at, withFile], "a lab's secrets stand in the file; use secret");
+    const reservedKey = ["name", "networks"].find((key) => key in options);
+    if (reservedKey) throw new FieldError([...at, reservedKey], "the lab sets this itself; remove it");
+    const keyWithSecretFile = ["auth", "bfd"].find((key) =>
+      JSON.stringify(options[key] ?? "").includes('"secret-file"'),
+    );
+    if (keyWithSecretFile)
+      throw new FieldError(
+        [...at, keyWithSecretFile],
+        "a lab does not support `secret-file`; put the secret in the lab file with `secret`",
+      );
     const pattern = portTowards(node, given)?.interface ?? given;
-    const isMeant = ({ name }: Fields) => matchesName(pattern, String(name));
+    const matchesPattern = ({ name }: Fields) => matchesName(pattern, String(name));
     const known = entries.map(({ name }) => String(name));
-    if (mustMatch && !entries.some(isMeant))
+    if (mustMatch && !entries.some(matchesPattern))
       throw new FieldError(at, `${node.name} has no such interface; ${hint(given, known)}`);
-    // A route that names the receiver as its next hop is dropped there, and the textbooks' loop would never form.
-    const textbook = String(options["split-horizon"]).toLowerCase() === "none" && { "next-hop-self": true };
-    entries = entries.map((entry) => (isMeant(entry) ? { ...textbook, ...mergeSettings(entry, options) } : entry));
-    for (const entry of entries.filter(isMeant))
-      checked({ ...settings, interfaces: [entry] }, (inner) => [...at, ...inner.slice(2)]);
+    // A receiver drops a route that names it as the next hop, so without next-hop-self the textbook loop would never
+    // form.
+    const nextHopSelf = String(options["split-horizon"]).toLowerCase() === "none" && { "next-hop-self": true };
+    entries = entries.map((entry) =>
+      matchesPattern(entry) ? { ...nextHopSelf, ...mergeSettings(entry, options) } : entry,
+    );
+    for (const entry of entries.filter(matchesPattern))
+      checkSettings({ ...settings, interfaces: [entry] }, (inner) => [...at, ...inner.slice(2)]);
   }
   return { ...settings, interfaces: entries };
 }

@@ -1,4 +1,4 @@
-/** The lab file. Times are in seconds. */
+/** The schema of the lab file. Times are in seconds. */
 
 import * as z from "zod";
 import { ALGORITHMS } from "../../recovery/recovery.js";
@@ -25,15 +25,15 @@ import { AUTH_TYPES } from "../../wire/auth.js";
 import { FAMILY_NAMES } from "../../wire/family.js";
 
 export const MAX_NODES = 500;
-const HOUR = 3600;
+const MAX_SECONDS = 3600;
 
-export const MAX_NAME = 32;
-/** A LAN's name is that of its interfaces too. */
-const MAX_LAN_NAME = 12;
+export const MAX_NAME_LENGTH = 32;
+/** A LAN's name is also the name of its members' interfaces, and Linux limits their length. */
+const MAX_LAN_NAME_LENGTH = 12;
 export const MAX_CONFIG_SIZE = 1 << 20;
 
-/** Names become those of namespaces, containers, interfaces and files. */
-const name = (longest = MAX_NAME) =>
+/** Names are restricted because they are used for namespaces, containers, interfaces and files. */
+const name = (longest = MAX_NAME_LENGTH) =>
   textParsedBy((given) => {
     if (!/^[a-z][a-z0-9-]*$/i.test(given) || given.length > longest)
       throw new Error(`a name is a letter and then up to ${longest - 1} letters, digits or hyphens`);
@@ -46,14 +46,14 @@ const names = (min: number, max = MAX_NODES) =>
     list(name(), min, max),
   );
 
-/** What a settings file would hold; it is checked as one when the lab has added the interfaces. */
+/** A router's settings. They are checked against the settings schema later, once the lab has added the interfaces. */
 const settings = () =>
   withJsonSchema(mapping(z.string(), z.unknown()), () => ({
     ...jsonSchemaOf(settingsSchema).anyOf?.[0],
     required: [],
   })).default({});
 
-/** What an entry of `interfaces` would hold, by a neighbor's, a LAN's or an interface's name, or by a pattern. */
+/** Interface options, keyed by the name of a neighbor, a LAN or an interface, or by a pattern. */
 const interfaces = () => mapping(z.string(), mapping(z.string(), z.unknown())).default({});
 
 const router = section(
@@ -71,7 +71,7 @@ const router = section(
   "type",
 );
 
-const wire = {
+const subnetFields = {
   prefix: perFamily(prefix()).optional(),
   cost: integer(1, 15).default(1),
   bfd: flag().optional(),
@@ -81,7 +81,7 @@ const wire = {
   }).optional(),
 };
 
-const figures = { claimed: integer(1, 15).optional(), measured: integer(1, 64).optional() };
+const findingMetrics = { claimed: integer(1, 15).optional(), measured: integer(1, 64).optional() };
 
 const expectation = section({
   description: text().optional(),
@@ -95,8 +95,8 @@ const expectation = section({
     .optional(),
   reachable: flag().optional(),
   trust: choice(["verified", "unverified", "corrected", "exempt"]).optional(),
-  finding: section({ against: name(), ...figures }, "against").optional(),
-  notice: section({ about: name(), ...figures }, "about").optional(),
+  finding: section({ against: name(), ...findingMetrics }, "against").optional(),
+  notice: section({ about: name(), ...findingMetrics }, "about").optional(),
   inconsistent: flag().optional(),
   suspects: names(1).optional(),
   "bfd-up": name().optional(),
@@ -105,18 +105,18 @@ const expectation = section({
   findings: choice(["none"]).optional(),
   loops: choice(["none"]).optional(),
   converged: flag().optional(),
-  within: number(0, HOUR).default(30),
-  for: number(0, HOUR).optional(),
+  within: number(0, MAX_SECONDS).default(30),
+  for: number(0, MAX_SECONDS).optional(),
 });
 
-/** The two ends of a link; or a node and a LAN, for that node's place on it. */
+/** The two ends of a link, or a node and a LAN to mean that node's port on the LAN. */
 const attachment = () => names(2, 2);
 
-const vouching = () => section({ router: name(), neighbor: name(), to: text().optional() });
+const trustStep = () => section({ router: name(), neighbor: name(), to: text().optional() });
 
 const step = section({
   say: text().optional(),
-  wait: number(0, HOUR).optional(),
+  wait: number(0, MAX_SECONDS).optional(),
   fail: attachment().optional(),
   restore: attachment().optional(),
   loss: section({ link: attachment(), percent: number(0, 100) }).optional(),
@@ -127,8 +127,8 @@ const step = section({
   configure: section({ router: name(), settings: settings(), interfaces: interfaces() }).optional(),
   quarantine: section({ router: name(), algorithm: choice(ALGORITHMS).default("purge") }, "router").optional(),
   release: name().optional(),
-  trust: vouching().optional(),
-  distrust: vouching().optional(),
+  trust: trustStep().optional(),
+  distrust: trustStep().optional(),
   traffic: section({
     from: name(),
     to: name(),
@@ -170,15 +170,15 @@ export const labSchema = section({
     z.preprocess(
       (value) => {
         const listed = names(0).safeParse(value);
-        return listed.success ? Object.fromEntries(listed.data.map((each) => [each, {}])) : value;
+        return listed.success ? Object.fromEntries(listed.data.map((routerName) => [routerName, {}])) : value;
       },
       mapping(name(), router),
     ),
     orAlso({ type: "array", items: { type: "string" } }),
   ).default({}),
   hosts: names(0).default([]),
-  links: list(section({ between: names(2, 2), ...wire }, "between"), 0, 4000).default([]),
-  lans: mapping(name(MAX_LAN_NAME), section({ members: names(1, 250), ...wire }, "members")).default({}),
+  links: list(section({ between: names(2, 2), ...subnetFields }, "between"), 0, 4000).default([]),
+  lans: mapping(name(MAX_LAN_NAME_LENGTH), section({ members: names(1, 250), ...subnetFields }, "members")).default({}),
   timeline: list(step).default([]),
   expectations: list(expectation).default([]),
 });
@@ -186,4 +186,4 @@ export const labSchema = section({
 export type WrittenLab = z.output<typeof labSchema>;
 export type WrittenExpectation = z.output<typeof expectation>;
 export type WrittenStep = z.output<typeof step>;
-export type WrittenWire = Pick<WrittenLab["links"][number], keyof typeof wire>;
+export type WrittenSubnet = Pick<WrittenLab["links"][number], keyof typeof subnetFields>;

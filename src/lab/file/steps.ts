@@ -1,4 +1,4 @@
-/** The steps of a timeline, from their written form. `timeline` plays them. */
+/** Parses the steps of a timeline. `play/timeline.ts` plays them. */
 
 import { stringify } from "yaml";
 import type { Algorithm } from "../../recovery/recovery.js";
@@ -6,17 +6,17 @@ import { FieldError, type Path } from "../../settings/document.js";
 import { formatPrefix } from "../../wire/address.js";
 import { destinationOf } from "./destinations.js";
 import type { Expectation } from "./expectations.js";
-import { type Fields, layered, withInterfaces } from "./router-plan.js";
+import { applySettings, type Fields, withInterfaces } from "./router-plan.js";
 import type { WrittenExpectation, WrittenStep } from "./schema.js";
 import { type LabNode, othersOn, type Port, portTowards, type Topology } from "./topology.js";
 
 export interface Tampering {
   readonly harm: "drop" | "alter" | "divert";
   readonly percent: number;
-  /** Prefixes, already checked. */
+  /** The source and destination prefixes of the affected packets. They have been validated. */
   readonly from: string | undefined;
   readonly to: string | undefined;
-  /** For divert: the port of the neighbor that gets the packets. */
+  /** The port of the neighbor to which `divert` sends the packets. */
   readonly gateway: Port | undefined;
 }
 
@@ -24,20 +24,20 @@ export interface Traffic {
   readonly from: LabNode;
   readonly to: LabNode;
   readonly protocol: "udp" | "tcp";
-  /** Packets of 1,000 bytes a second; for TCP, so many kilobytes. */
+  /** The number of 1,000-byte packets per second, or of kilobytes per second for TCP. */
   readonly rate: number;
 }
 
-export interface Vouching {
+export interface TrustStep {
   readonly kind: "trust" | "distrust";
   readonly router: LabNode;
-  /** The neighbor's ends of the links that they share. */
+  /** The neighbor's ports on the links that it shares with the router. */
   readonly ports: readonly Port[];
   readonly prefix: string | undefined;
 }
 
 export type Step =
-  | Vouching
+  | TrustStep
   | { readonly kind: "say"; readonly text: string }
   | { readonly kind: "wait"; readonly seconds: number }
   | { readonly kind: "fail" | "restore"; readonly ports: readonly Port[] }
@@ -51,31 +51,32 @@ export type Step =
   | { readonly kind: "expect"; readonly expectation: Expectation };
 
 function tamperStep(
-  { router: name, harm, percent, via, ...victims }: NonNullable<WrittenStep["tamper"]>,
+  { router: name, harm, percent, via, ...filter }: NonNullable<WrittenStep["tamper"]>,
   topology: Topology,
   path: Path,
 ): Step {
   const router = topology.router(name, path);
-  const [from, to] = [victims.from, victims.to].map(
+  const [from, to] = [filter.from, filter.to].map(
     (label) => label && formatPrefix(destinationOf(label, topology, path).prefix),
   );
   const gateway = router.ports.flatMap(othersOn).find(({ node }) => node.name === via);
-  if (harm === "divert" && gateway === undefined) throw new FieldError(path, `divert needs via: a neighbor of ${name}`);
+  if (harm === "divert" && gateway === undefined)
+    throw new FieldError(path, `divert needs \`via\`, which must name a neighbor of ${name}`);
   if (from && to && from.includes(":") !== to.includes(":"))
-    throw new FieldError(path, "from and to must be of one family");
+    throw new FieldError(path, "`from` and `to` must be in the same address family");
   return { kind: "tamper", router, tampering: { harm, percent, from, to, gateway } };
 }
 
-const MAX_TOLD = 300;
+const MAX_DESCRIPTION_LENGTH = 300;
 
-/** On one line, as YAML would have them, and without secrets. */
-function inWords(fields: Fields): string {
+/** Formats settings as one line of YAML, with secrets hidden. */
+function describeSettings(fields: Fields): string {
   const hidden = (key: unknown, value: unknown) => (key === "secret" ? "(hidden)" : value);
   const options = { collectionStyle: "flow", flowCollectionPadding: false, lineWidth: 0 } as const;
   return stringify(fields, hidden, options).replaceAll('"', "").trim().slice(1, -1);
 }
 
-/** `current` holds each router's settings as the earlier steps have left them. */
+/** `current` holds each router's settings after the earlier steps. A `configure` step updates it. */
 export function stepOf(
   step: WrittenStep,
   topology: Topology,
@@ -86,7 +87,7 @@ export function stepOf(
   const [key = "", ...more] = Object.keys(step);
   if (more.length > 0) throw new FieldError(path, `a step does one thing; begin another with "- " for ${more[0]}`);
   const at = [...path, key];
-  const riptp = (name: string) => {
+  const riptpRouter = (name: string) => {
     const router = topology.router(name, at);
     if (router.type === "riptp") return router;
     throw new FieldError(
@@ -111,27 +112,30 @@ export function stepOf(
     };
   if (step.tamper) return tamperStep(step.tamper, topology, at);
   if (step.release) return { kind: "release", router: topology.router(step.release, at) };
-  const vouching = step.trust ?? step.distrust;
-  if (vouching) {
-    const { neighbor, to } = vouching;
-    const router = riptp(vouching.router);
+  const trustFields = step.trust ?? step.distrust;
+  if (trustFields) {
+    const { neighbor, to } = trustFields;
+    const router = riptpRouter(trustFields.router);
     const ports = router.ports.flatMap(othersOn).filter(({ node }) => node.name === neighbor);
-    if (ports.length === 0) throw new FieldError(at, `${neighbor} is no neighbor of ${router.name}`);
+    if (ports.length === 0) throw new FieldError(at, `${neighbor} is not a neighbor of ${router.name}`);
     const prefix = to && formatPrefix(destinationOf(to, topology, at).prefix);
     return { kind: step.trust ? "trust" : "distrust", router, ports, prefix };
   }
   if (step.configure) {
-    const router = riptp(step.configure.router);
+    const router = riptpRouter(step.configure.router);
     const { settings: general, interfaces } = step.configure;
-    const before = layered(current.get(router) ?? {}, general, [...at, "settings"]).settings;
+    const before = applySettings(current.get(router) ?? {}, general, [...at, "settings"]).settings;
     const settings = withInterfaces(before, router, interfaces, [...at, "interfaces"]);
     current.set(router, settings);
     const changed = [...Object.keys(general), ...(Object.keys(interfaces).length > 0 ? ["interfaces"] : [])];
-    const places = Object.entries(interfaces).map(
+    const interfaceTexts = Object.entries(interfaces).map(
       ([name, options]) =>
-        `${inWords(options)} on ${name === "*" ? "every interface" : (portTowards(router, name)?.interface ?? name)}`,
+        `${describeSettings(options)} on ${name === "*" ? "every interface" : (portTowards(router, name)?.interface ?? name)}`,
     );
-    const text = [inWords(general), ...places].filter(Boolean).join("; ").slice(0, MAX_TOLD);
+    const text = [describeSettings(general), ...interfaceTexts]
+      .filter(Boolean)
+      .join("; ")
+      .slice(0, MAX_DESCRIPTION_LENGTH);
     return {
       kind: "configure",
       router,
@@ -142,5 +146,5 @@ export function stepOf(
   if (step.expect) return { kind: "expect", expectation: expectationOf(step.expect, at) };
   if (!step.misbehave) throw new FieldError(path, "the step is empty");
   const { router, ...misbehavior } = step.misbehave;
-  return { kind: "misbehave", router: riptp(router), misbehavior };
+  return { kind: "misbehave", router: riptpRouter(router), misbehavior };
 }

@@ -1,21 +1,21 @@
-/** What is valid in a lab file, and cannot be meant. */
+/** Warns about parts of a lab file that are valid but are probably mistakes. */
 
 import { matchesName } from "../../rip/policy.js";
 import { formatPath, type Path } from "../../settings/document.js";
 import { type Warning, warningLines } from "../../settings/warnings.js";
 import type { Plan } from "./plan.js";
-import { interpreted } from "./router-plan.js";
+import { parseRouterSettings } from "./router-plan.js";
 import { type LabNode, othersOn, portTowards, validates } from "./topology.js";
 
 function* settingsWarnings({ routers, source: { written } }: Plan): Generator<Warning> {
   for (const [node, { settings }] of routers) {
     if (!validates(node)) continue;
-    const read = interpreted(settings);
+    const read = parseRouterSettings(settings);
     for (const { path, message } of read.rawWarnings()) {
       const [key = "", index, ...rest] = path;
       const own = ["routers", node.name];
       const isOwn = key in (written.routers[node.name]?.settings ?? {});
-      // What all routers share may well be about an interface that only some have.
+      // Shared settings may name an interface that only some routers have, and that is not a mistake.
       if (!isOwn && key !== "interfaces" && path.includes("interfaces")) continue;
       const name = read.router.interfaces[Number(index)]?.name ?? "";
       const place: Path =
@@ -27,9 +27,9 @@ function* settingsWarnings({ routers, source: { written } }: Plan): Generator<Wa
 
 function* networkWarnings({ topology, source: { written } }: Plan): Generator<Warning> {
   const nodes = [...topology.nodes.values()];
-  const joined = new Set<LabNode>(nodes.slice(0, 1));
-  for (const node of joined) for (const port of node.ports.flatMap(othersOn)) joined.add(port.node);
-  for (const { name, type } of nodes.filter((node) => !joined.has(node))) {
+  const connected = new Set<LabNode>(nodes.slice(0, 1));
+  for (const node of connected) for (const port of node.ports.flatMap(othersOn)) connected.add(port.node);
+  for (const { name, type } of nodes.filter((node) => !connected.has(node))) {
     const path = type === "host" ? ["hosts", written.hosts.indexOf(name)] : ["routers", name];
     yield { path, message: `no links lead from ${name} to ${nodes[0]?.name}` };
   }
@@ -38,9 +38,9 @@ function* networkWarnings({ topology, source: { written } }: Plan): Generator<Wa
       yield { path: ["routers", name], message: "the lab sets up no BFD on FRR, so its sessions never come up" };
   }
   for (const name of Object.keys(written.interfaces)) {
-    const has = (node: LabNode) =>
+    const hasInterface = (node: LabNode) =>
       portTowards(node, name) ?? node.ports.find((port) => matchesName(name, port.interface));
-    if (name !== "lo" && !nodes.filter(validates).some(has))
+    if (name !== "lo" && !nodes.filter(validates).some(hasInterface))
       yield { path: ["interfaces", name], message: "no riptp router has such an interface" };
   }
 }
@@ -48,12 +48,12 @@ function* networkWarnings({ topology, source: { written } }: Plan): Generator<Wa
 function* timelineWarnings({ steps }: Plan): Generator<Warning> {
   for (const step of steps) {
     if (step.kind !== "expect") continue;
-    const { flaw, path } = step.expectation;
-    if (flaw) yield { path, message: `could never fail, and so counts as failed: ${flaw}` };
+    const { vacuousReason, path } = step.expectation;
+    if (vacuousReason) yield { path, message: `could never fail, and so counts as failed: ${vacuousReason}` };
   }
 }
 
-/** Each begins with its place. */
+/** Returns the warnings, each prefixed with its file, line and field. */
 export function labWarnings(plan: Plan): string[] {
   const placeOf = (path: Path) => `${plan.source.file}:${plan.lineOf?.(path) ?? 1}: ${formatPath(path)}`;
   return warningLines([timelineWarnings(plan), networkWarnings(plan), settingsWarnings(plan)], placeOf);

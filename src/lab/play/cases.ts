@@ -1,4 +1,7 @@
-/** The story of each refused claim for the report: what the router recorded, with the frames that show it. */
+/**
+ * Builds the report's cases. A case is the story of one refused claim or finding: what the router recorded, with the
+ * captured frames that show it.
+ */
 import { join } from "node:path";
 import { readCapture } from "../../capture/capture-file.js";
 import type { Case, CaseStep, FrameReference } from "../../capture/replay.js";
@@ -17,7 +20,7 @@ import { followProbes, PROBE_LIFETIME_MS, type ProbeRoutes, type SentProbe } fro
 import type { Recording } from "./recorder.js";
 
 const MAX_CASES = 100;
-/** A trace has a claim's first snapshot, and this many of its last. */
+/** A case shows a claim's first snapshot, and at most this many of its latest ones. */
 const MAX_REVISIONS = 4;
 
 /** The updates that one router heard, and the probes that it sent. */
@@ -29,13 +32,14 @@ interface LinkTraffic {
 /** The snapshots of one claim on one router, oldest first. */
 type ClaimHistory = readonly [ClaimSnapshot, ...ClaimSnapshot[]];
 
-/** A trace whose probes have yet to be followed across the network. */
+/** A case whose probes have not yet been followed across the network. */
 interface Draft extends Case {
   readonly steps: readonly (CaseStep & { readonly sent?: SentProbe | undefined })[];
 }
 
 async function readLinks(router: LabNode, { folder, plan }: Recording): Promise<LinkTraffic> {
-  const { updates, probes }: LinkTraffic = { updates: [], probes: [] };
+  const updates: LinkTraffic["updates"] = [];
+  const probes: LinkTraffic["probes"] = [];
   for (const capture of router.ports.flatMap((port) => captureOf(port) ?? [])) {
     await readCapture(join(folder, capture), ({ number, time, datagram }) => {
       const traffic = datagram && trafficOf(datagram);
@@ -61,7 +65,7 @@ async function readLinks(router: LabNode, { folder, plan }: Recording): Promise<
 
 const hasAlert = (snapshots: ClaimHistory): boolean => snapshots.some(({ finding }) => finding?.severity === "alert");
 
-/** Alerts come first. A refusal makes a case only if it led to no finding. */
+/** Groups the snapshots by claim, with alerts first. A refusal is included only if it led to no finding. */
 function historiesOf({ plan, claims }: Recording): ClaimHistory[] {
   const histories = new Map<string, ClaimHistory>();
   for (const snapshot of claims) {
@@ -78,21 +82,27 @@ function historiesOf({ plan, claims }: Recording): ClaimHistory[] {
 
 /** Finds the update in which the neighbor began to make the claim. */
 function announcementOf(claim: ClaimSnapshot, { updates }: LinkTraffic): LinkTraffic["updates"][number] | undefined {
-  const [neighbor, prefix] = [parseAddress(claim.neighbor), parsePrefix(claim.prefix)];
-  const said = updates.flatMap((update) => {
-    const entry = update.entries.find((each) => samePrefix(each, prefix));
+  const neighbor = parseAddress(claim.neighbor);
+  const prefix = parsePrefix(claim.prefix);
+  const announcements = updates.flatMap((update) => {
+    const entry = update.entries.find((route) => samePrefix(route, prefix));
     return entry && update.source === neighbor && update.time <= claim.time ? { ...update, metric: entry.metric } : [];
   });
-  return said.findLast(({ metric }, index) => metric === claim.claimed && said[index - 1]?.metric !== claim.claimed);
+  return announcements.findLast(
+    ({ metric }, index) => metric === claim.claimed && announcements[index - 1]?.metric !== claim.claimed,
+  );
 }
 
 /** Finds the captured probe that the router's evidence describes. */
 function probeFor(evidence: EvidenceView, probes: LinkTraffic["probes"]): SentProbe | undefined {
-  const [address, recordedAt] = [parseAddress(evidence.address), Date.parse(evidence.time)];
+  const address = parseAddress(evidence.address);
+  const recordedAt = Date.parse(evidence.time);
   const gap = ({ time }: SentProbe) => Math.abs(time - recordedAt);
-  const isAlike = ({ headers }: SentProbe) =>
+  const matchesEvidence = ({ headers }: SentProbe) =>
     headers.destination === address && headers.ttl === evidence.ttl && probeKindOf(headers) === evidence.kind;
-  return probes.filter((each) => isAlike(each) && gap(each) < PROBE_LIFETIME_MS).sort((a, b) => gap(a) - gap(b))[0];
+  return probes
+    .filter((probe) => matchesEvidence(probe) && gap(probe) < PROBE_LIFETIME_MS)
+    .sort((a, b) => gap(a) - gap(b))[0];
 }
 
 function draftOf(snapshots: ClaimHistory, traffic: LinkTraffic, { plan: { topology }, began }: Recording): Draft {
@@ -111,10 +121,10 @@ function draftOf(snapshots: ClaimHistory, traffic: LinkTraffic, { plan: { topolo
     const story = storyOf(snapshot, topology, snapshots[index - 1]);
     const textOf = (kind: "check" | "verdict") =>
       story.flatMap((line) => (line.kind === kind ? line.text : [])).join("\n");
-    // A router makes the checks when the claim arrives.
+    // A router makes the triangle checks when the claim arrives.
     const checkedAt = (announcementOf(snapshot, traffic) ?? snapshot).time;
     if (textOf("check")) steps.push({ kind: "check", time: seconds(checkedAt), text: textOf("check") });
-    for (const line of story.filter((each) => each.kind === "probe")) {
+    for (const line of story.filter((candidate) => candidate.kind === "probe")) {
       const sent = probeFor(line.evidence, probes);
       steps.push({ kind: "probe", time: seconds(sent?.time ?? Date.parse(line.evidence.time)), text: line.text, sent });
     }
@@ -130,7 +140,7 @@ function withRoutes(draft: Draft, routes: ReadonlyMap<SentProbe, ProbeRoutes>): 
   return { ...draft, steps: draft.steps.map(({ sent, ...step }) => ({ ...step, ...(sent && routes.get(sent)) })) };
 }
 
-/** A finding that no probe led to. */
+/** Builds the case of a finding that is not about a single claim, and so shows no probes. */
 function otherCase({ router, finding }: Recording["findings"][number], { began, plan }: Recording): Case {
   const steps: CaseStep[] = [
     { kind: "verdict", time: (Date.parse(finding.time) - began) / 1000, text: summaryOf(finding) },
@@ -164,13 +174,13 @@ export async function casesOf(recording: Recording): Promise<{ cases: Case[]; om
   const drafts: Draft[] = [];
   for (const router of new Set(histories.map(([first]) => first.router))) {
     const traffic = await readLinks(router, recording);
-    for (const [index, each] of histories.entries())
-      if (each[0].router === router) drafts[index] = draftOf(each, traffic, recording);
+    for (const [index, history] of histories.entries())
+      if (history[0].router === router) drafts[index] = draftOf(history, traffic, recording);
   }
   const probes = drafts.flatMap(({ steps }) => steps.flatMap(({ sent }) => sent ?? []));
   const routes = await followProbes(probes, recording.plan, recording.folder);
   const cases = drafts.map((draft) => withRoutes(draft, routes));
   const others = recording.findings;
-  const shown = others.slice(0, MAX_CASES).map((each) => otherCase(each, recording));
+  const shown = others.slice(0, MAX_CASES).map((entry) => otherCase(entry, recording));
   return { cases: [...shown, ...cases], omitted: all.length - histories.length + others.length - shown.length };
 }

@@ -1,4 +1,7 @@
-/** Tells the story of each claim that a router reports while a timeline is played. */
+/**
+ * Prints the story of each claim that a router reports while a timeline is played. A claim is one neighbor's metric for
+ * one prefix.
+ */
 import type { Severity } from "../../runtime/findings.js";
 import { inParallel } from "../backends/commands.js";
 import { type Topology, validates } from "../file/topology.js";
@@ -7,15 +10,18 @@ import { nodeNameOf, storyOf } from "./claim-story.js";
 import type { Lab } from "./lab.js";
 import { keepPolling } from "./polling.js";
 import { momentsOf } from "./progress.js";
-import type { LabEvent, Teller } from "./timeline.js";
+import type { LabEvent, LabListener } from "./timeline.js";
 
 const POLL_INTERVAL_MS = 500;
-/** For alerts and for notices each, so that notices cannot crowd out an alert. A revision counts as a story. */
+/**
+ * The limit applies to alerts and notices separately, so that notices cannot crowd out an alert. A revision counts as a
+ * story.
+ */
 export const MAX_STORIES_PER_SCENE = 3;
 
 /** Turns snapshots into events, and keeps a large lab from flooding the terminal. */
 export class Commentary {
-  private readonly told = new Map<string, ClaimSnapshot>();
+  private readonly lastReported = new Map<string, ClaimSnapshot>();
   private counts: Record<Severity, number> = { alert: 0, notice: 0 };
 
   constructor(private readonly topology: Topology) {}
@@ -33,23 +39,25 @@ export class Commentary {
       return { time, kind: "progress", text };
     }
     if (count > MAX_STORIES_PER_SCENE) return undefined;
-    const story = storyOf(snapshot, this.topology, this.told.get(claimKeyOf(snapshot)));
-    this.told.set(claimKeyOf(snapshot), snapshot);
+    const story = storyOf(snapshot, this.topology, this.lastReported.get(claimKeyOf(snapshot)));
+    this.lastReported.set(claimKeyOf(snapshot), snapshot);
     const text = `${router.name} has tested ${nodeNameOf(this.topology, snapshot.neighbor)}'s claim of ${prefix} at metric ${claimed}`;
     return { time, kind: "claim", text, story: story.map((line) => line.text) };
   }
 }
 
-/** Runs `play` with a teller that adds the stories. Each comes before the judgement that rests on its finding. */
+/**
+ * Runs `play` with a listener that adds the stories. Each story comes before the judgement that depends on its finding.
+ */
 export async function withCommentary<Result>(
   lab: Lab,
-  tell: (event: LabEvent) => void,
-  play: (tell: Teller) => Promise<Result>,
+  emit: (event: LabEvent) => void,
+  play: (emit: LabListener) => Promise<Result>,
   tracker = trackFindings(lab),
 ): Promise<Result> {
   const commentary = new Commentary(lab.plan.topology);
   let snapshotsSeen = 0;
-  // An earlier command on this lab has told the findings up to its last event.
+  // An earlier command on this lab has already printed the findings up to its last event.
   const since = momentsOf(lab).reduce((latest, { time }) => Math.max(latest, time), 0);
   const poll = async () => {
     await inParallel([...lab.running].filter(validates), async (router) => {
@@ -60,7 +68,7 @@ export async function withCommentary<Result>(
     snapshotsSeen += snapshots.length;
     for (const snapshot of snapshots.sort((a, b) => a.time - b.time)) {
       const event = snapshot.time > since && commentary.eventFor(snapshot);
-      if (event) tell(event);
+      if (event) emit(event);
     }
   };
   let lastPoll = Promise.resolve();
@@ -72,9 +80,9 @@ export async function withCommentary<Result>(
   try {
     const result = await play(async (event) => {
       if (event.kind === "say") commentary.onScene();
-      if (event.kind !== "judgement") return tell(event);
+      if (event.kind !== "judgement") return emit(event);
       await pollInTurn();
-      tell({ ...event, time: Date.now() });
+      emit({ ...event, time: Date.now() });
     });
     await pollInTurn();
     return result;

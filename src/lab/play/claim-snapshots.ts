@@ -8,16 +8,16 @@ import type { Lab } from "./lab.js";
 
 export type ClaimFinding = Extract<Finding, { claimed: number }>;
 
-/** What one router held against one claim at one moment. A verdict and its evidence are always read together. */
+/** What one router had recorded about one claim at one moment. A verdict and its evidence are always read together. */
 export interface ClaimSnapshot {
   readonly router: LabNode;
   readonly neighbor: string;
   readonly prefix: string;
   readonly claimed: number;
   readonly time: number;
-  /** Undefined for a claim that is refused without a finding. */
+  /** The finding is undefined for a claim that is refused without one. */
   readonly finding?: ClaimFinding;
-  /** Undefined if the claim had changed or gone when the router was asked. */
+  /** The router's record is undefined if the claim had changed or gone when the router was asked. */
   readonly record: Pick<ClaimView, "checks" | "evidence" | "verdict" | "measured"> | undefined;
 }
 
@@ -26,7 +26,9 @@ export const claimKeyOf = ({ router, neighbor, prefix, claimed }: Omit<ClaimSnap
 
 const MAX_SNAPSHOTS = 20_000;
 
-/** Notices when a finding about a claim opens, and when the router changes its figures. Readers may share one. */
+/**
+ * Notices when a finding about a claim opens, and when the router revises it. Several readers may share one tracker.
+ */
 export class FindingTracker {
   private readonly summaries = new Map<string, string>();
   private readonly taken: Promise<ClaimSnapshot>[] = [];
@@ -65,7 +67,7 @@ export class FindingTracker {
   }
 }
 
-/** It uses `explain`, which also knows the claims that the strict mode has discarded. */
+/** Creates a tracker that queries `explain`, because `explain` also knows the claims that strict mode has discarded. */
 export function trackFindings(lab: Lab): FindingTracker {
   return new FindingTracker(async (router, finding) => {
     const [explanation] = await ask(controlSocket(lab.home(router)), "explain", finding.prefix).catch(() => []);

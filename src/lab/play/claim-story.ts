@@ -13,7 +13,7 @@ export type StoryLine = { readonly text: string } & (
   | { readonly kind: "probe"; readonly evidence: EvidenceView }
 );
 
-/** The metric that the neighbor should have announced. Unless it is exact, it is a lower bound. */
+/** The metric that the neighbor should have announced. Unless `exact` is set, it is a lower bound. */
 interface Measured {
   readonly measured: number;
   readonly exact: boolean;
@@ -41,38 +41,40 @@ function metricFromHop(hop: number, { measured, exact }: Measured, neighbor: str
     return `Some of those hops may be behind the router that announces the prefix, so ${neighbor}'s metric is only known to be ${measured} or more.`;
   if (hop === measured) return `With ${neighbor} as hop 1, that gives a measured metric of ${measured}.`;
   if (hop > measured)
-    return `Less ${hopsText(hop - measured)} behind the router that announces the prefix, that gives a measured metric of ${measured}.`;
+    return `Subtracting ${hopsText(hop - measured)} behind the router that announces the prefix gives a measured metric of ${measured}.`;
   return `The metric of ${measured} is higher than that, because it rests on earlier probes or on a comparison with another path.`;
 }
 
-/** Probes count hops and a verdict gives a metric. This says how one follows from the other, and why they may differ. */
+/** Explains how the verdict's metric follows from the hops that the probes counted, and why the two may differ. */
 export function explainMetric(
   evidence: readonly EvidenceView[],
-  figure: Measured,
+  measurement: Measured,
   router: string,
   neighbor: string,
 ): string | undefined {
   const nearest = (answer: EvidenceView["answer"]) =>
-    evidence.filter((each) => each.answer === answer).sort((a, b) => (a.hops ?? 0) - (b.hops ?? 0))[0];
-  const [reached, replied, vacant] = [nearest("port-unreachable"), nearest("echo-reply"), nearest("host-unreachable")];
+    evidence.filter((probe) => probe.answer === answer).sort((a, b) => (a.hops ?? 0) - (b.hops ?? 0))[0];
+  const reached = nearest("port-unreachable");
+  const replied = nearest("echo-reply");
+  const hostUnreachable = nearest("host-unreachable");
   if (reached?.hops && reached.hops <= (replied?.hops ?? Infinity))
-    return `The ICMP answer puts ${reached.address} at hop ${reached.hops}. ${metricFromHop(reached.hops, figure, neighbor)}`;
+    return `The ICMP answer puts ${reached.address} at hop ${reached.hops}. ${metricFromHop(reached.hops, measurement, neighbor)}`;
   if (replied?.hops && replied.hops < MEASURING_TTL)
-    return `The echo reply puts ${replied.address} within ${hopsText(replied.hops)}. ${metricFromHop(replied.hops, figure, neighbor)}`;
-  if (vacant?.hops) {
-    // The last router counts the TTL down before it looks for the host.
-    const hop = Math.max(1, vacant.hops - 1);
-    return `The last router is at hop ${hop}, and finds no host behind it. ${metricFromHop(hop, figure, neighbor)}`;
+    return `The echo reply puts ${replied.address} within ${hopsText(replied.hops)}. ${metricFromHop(replied.hops, measurement, neighbor)}`;
+  if (hostUnreachable?.hops) {
+    // The last router decrements the TTL before it looks for the host.
+    const hop = Math.max(1, hostUnreachable.hops - 1);
+    return `The last router is at hop ${hop}, and finds no host behind it. ${metricFromHop(hop, measurement, neighbor)}`;
   }
   if (evidence.length === 0) return undefined;
-  const bound = `${neighbor}'s metric is only known to be ${figure.measured} or more`;
+  const bound = `${neighbor}'s metric is only known to be ${measurement.measured} or more`;
   if (nearest("returned"))
-    return figure.exact
-      ? `The path leads back through ${router}. That loop and ${router}'s own route together give a measured metric of ${figure.measured}.`
+    return measurement.exact
+      ? `The path leads back through ${router}. That loop and ${router}'s own route together give a measured metric of ${measurement.measured}.`
       : `The path leads back through ${router}, and a loop gives no distance, so ${bound}.`;
-  if (figure.exact) return `The metric of ${figure.measured} rests on earlier probes than these.`;
+  if (measurement.exact) return `The metric of ${measurement.measured} rests on earlier probes than these.`;
   if (nearest("network-unreachable")) return `A router on the path has no route, so ${bound}.`;
-  return `These answers show how far the probes came, and not how far the network is, so ${bound}.`;
+  return `These answers show how far the probes got, and not how far the network is, so ${bound}.`;
 }
 
 const showsLoop = ({ answer, ttl }: EvidenceView): boolean =>
@@ -81,8 +83,8 @@ const showsLoop = ({ answer, ttl }: EvidenceView): boolean =>
 function reasoningOf(snapshot: ClaimSnapshot, neighbor: string): string | undefined {
   const { router, record } = snapshot;
   if (!record) return `The claim had changed before ${router.name} could be asked for its checks and probes.`;
-  const figure = measuredIn(snapshot);
-  if (figure) return explainMetric(record.evidence, figure, router.name, neighbor);
+  const measurement = measuredIn(snapshot);
+  if (measurement) return explainMetric(record.evidence, measurement, router.name, neighbor);
   return record.evidence.some(showsLoop) ? "The path runs in a loop, and so gives no distance." : undefined;
 }
 
@@ -97,14 +99,17 @@ function verdictOf({ router, finding, record, claimed }: ClaimSnapshot, previous
   return `${router.name} ${action}: ${summaryOf(finding)}.`;
 }
 
-/** With `previous`, an earlier snapshot of the same claim, the story leaves out what that one has told. */
+/**
+ * Returns the story of a snapshot. If `previous`, an earlier snapshot of the same claim, is given, only what is new is
+ * told.
+ */
 export function storyOf(snapshot: ClaimSnapshot, topology: Topology, previous?: ClaimSnapshot): StoryLine[] {
   const { router, record } = snapshot;
   const nameOf = (address: string) => nodeNameOf(topology, address);
-  const isNew = (value: unknown, told: readonly unknown[] = []) =>
-    !told.some((each) => JSON.stringify(each) === JSON.stringify(value));
+  const isNew = (value: unknown, known: readonly unknown[] = []) =>
+    !known.some((other) => JSON.stringify(other) === JSON.stringify(value));
   const checks = record?.checks && isNew(record.checks, [previous?.record?.checks]) ? record.checks : undefined;
-  const probes = record?.evidence.filter((each) => isNew(each, previous?.record?.evidence)) ?? [];
+  const probes = record?.evidence.filter((probe) => isNew(probe, previous?.record?.evidence)) ?? [];
   const neighbor = nameOf(snapshot.neighbor);
   const checkTexts = checks ? describeChecks(checks, nameOf) : [];
   if (checks?.class === "consistent" && probes.length > 0)

@@ -1,4 +1,4 @@
-/** Where a kernel sends an address: by the longest prefix that holds it, now or at any time of the run. */
+/** Works out where a kernel forwards an address, by longest prefix match, now or at any earlier time of the run. */
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import {
   type Address,
@@ -18,28 +18,31 @@ import type { LabNode, Subnet } from "../file/topology.js";
 import { kernelRoutes, routeChanges } from "./kernel-routes.js";
 import type { Lab } from "./lab.js";
 
-/** The gateways of each prefix, by its key. One without any is delivered or discarded here. */
+/** The gateways of each prefix. A prefix without gateways is delivered locally or discarded. */
 export type Table = Map<PrefixKey, readonly Address[]>;
 
 export interface TableChange {
   readonly time: number;
   readonly key: PrefixKey;
-  /** Undefined if the prefix has no route from now on. */
+  /** The gateways are undefined if the prefix has no route from now on. */
   readonly gateways: readonly Address[] | undefined;
 }
 
-export function apply(table: Table, { key, gateways }: TableChange): void {
+export function applyChange(table: Table, { key, gateways }: TableChange): void {
   if (gateways) table.set(key, gateways);
   else table.delete(key);
 }
 
-/** Addresses that every table treats alike, as the keys of the prefixes that hold them, the longest first. */
+/**
+ * A set of addresses that every table forwards alike. It is represented by the prefixes that contain those addresses,
+ * longest first.
+ */
 export type Span = readonly PrefixKey[];
 
 export const routeOf = (table: Table, span: Span): PrefixKey | undefined => span.find((key) => table.has(key));
 export const gatewaysOf = (table: Table, span: Span): readonly Address[] => table.get(routeOf(table, span) ?? -1) ?? [];
 
-/** Cuts the address space at the borders of these prefixes. Gives the spans inside each, by its key. */
+/** Splits the address space at the boundaries of these prefixes, and returns the spans inside each prefix. */
 export function spansOf(keys: Iterable<PrefixKey>): Map<PrefixKey, Span[]> {
   const spans = new Map([...keys].map((key): [PrefixKey, Span[]] => [key, []]));
   const prefixes = [...spans.keys()].map(prefixOfKey);
@@ -57,7 +60,7 @@ export function spansOf(keys: Iterable<PrefixKey>): Map<PrefixKey, Span[]> {
   return spans;
 }
 
-/** What the router delivers itself. */
+/** Returns the prefixes that the router delivers itself: its loopbacks and its connected networks. */
 export const networksOf = ({ loopbacks, ports }: LabNode): Prefix[] => [
   ...loopbacks.map(hostPrefix),
   ...ports.flatMap(({ subnet }) => subnet.prefixes),
@@ -71,7 +74,10 @@ export async function tableOf(lab: Lab, node: LabNode): Promise<Table> {
   return table;
 }
 
-/** What the kernel has announced, with what it has not: the networks that it began with, and the routes of a failed link. */
+/**
+ * Returns every change of the router's table. The kernel reports most of them. This adds those that it does not report:
+ * the initial connected networks, and the routes that disappear with a failed link.
+ */
 export function historyOf(lab: Lab, router: LabNode): TableChange[] {
   const byPriority = new Map<PrefixKey, Map<number, readonly Address[]>>();
   const history: TableChange[] = [];
@@ -82,21 +88,21 @@ export function historyOf(lab: Lab, router: LabNode): TableChange[] {
     else routes.delete(priority);
     history.push({ time, key, gateways: routes.get(Math.min(...routes.keys())) });
   };
-  const fail = (time: number, { prefixes, ports }: Subnet) => {
+  const failSubnet = (time: number, { prefixes, ports }: Subnet) => {
     for (const network of prefixes) set(time, keyOf(network), 0, undefined);
-    const isThere = (gateway: Address) =>
+    const isOnFailedLink = (gateway: Address) =>
       prefixes.some((network) => contains(network, gateway)) || ports.some(({ linkLocal }) => linkLocal === gateway);
     for (const [key, routes] of byPriority) {
       for (const [priority, gateways] of routes) {
-        const left = gateways.filter((gateway) => !isThere(gateway));
-        if (left.length < gateways.length) set(time, key, priority, left.length > 0 ? left : undefined);
+        const remaining = gateways.filter((gateway) => !isOnFailedLink(gateway));
+        if (remaining.length < gateways.length) set(time, key, priority, remaining.length > 0 ? remaining : undefined);
       }
     }
   };
   for (const own of networksOf(router)) set(0, keyOf(own), 0, []);
   const failures = lab.linkFailures.filter(({ port }) => port.node === router);
   for (const event of [...routeChanges(lab, router), ...failures].sort((a, b) => a.time - b.time)) {
-    if ("port" in event) fail(event.time, event.port.subnet);
+    if ("port" in event) failSubnet(event.time, event.port.subnet);
     else
       set(
         event.time,

@@ -1,20 +1,20 @@
-/** Conditions about what the routers have reported. */
+/** Tests the conditions that concern the routers' findings. */
 import { type Finding, isAboutClaim, summaryOf } from "../../runtime/findings.js";
 import { parseAddress } from "../../settings/notation.js";
 import { formatPrefix } from "../../wire/address.js";
 import type { Condition } from "../file/expectations.js";
-import { interpreted } from "../file/router-plan.js";
+import { parseRouterSettings } from "../file/router-plan.js";
 import type { LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";
-import { forGood, type Observation, verdict } from "./observation.js";
+import { finalObservation, type Observation, observation } from "./observation.js";
 
-type Wanted = Extract<Condition, { kind: "finding" | "inconsistent" | "suspects" }>;
+type FindingCondition = Extract<Condition, { kind: "finding" | "inconsistent" | "suspects" }>;
 
 const nameOf = ({ plan }: Lab, address: string): string =>
   plan.topology.ownerOf(parseAddress(address))?.name ?? address;
 
-function matches(lab: Lab, found: Finding, wanted: Wanted): boolean {
-  // The finding on a whole neighbor stands for any of its claims, but has no figures.
+function matches(lab: Lab, found: Finding, wanted: FindingCondition): boolean {
+  // A finding about a whole neighbor matches any of its claims, but has no claimed or measured metric.
   if (found.kind === "many-claims" && wanted.kind === "finding")
     return (
       found.severity === wanted.severity &&
@@ -36,54 +36,58 @@ function matches(lab: Lab, found: Finding, wanted: Wanted): boolean {
   );
 }
 
-function listed(lab: Lab, router: LabNode, findings: readonly Finding[]): string {
+function describeFindings(lab: Lab, router: LabNode, findings: readonly Finding[]): string {
   const first = findings
     .slice(0, 3)
     .map(
-      (each) =>
-        `${each.neighbor ? nameOf(lab, each.neighbor) : each.kind} for ${each.prefix ?? "many prefixes"} (${summaryOf(each)})`,
+      (finding) =>
+        `${finding.neighbor ? nameOf(lab, finding.neighbor) : finding.kind} for ${finding.prefix ?? "many prefixes"} (${summaryOf(finding)})`,
     );
   return `${router.name} reports ${first.join(", ") || "nothing"}`;
 }
 
 const wasOpenSince = ({ ended }: Finding, since: number): boolean => ended === null || Date.parse(ended) >= since;
 
-/** A finding that had ended before `since` belongs to an earlier scene. */
-export async function reported(lab: Lab, wanted: Wanted, since: number): Promise<Observation> {
+/** Looks for a matching finding. One that had ended before `since` belongs to an earlier scene, and does not count. */
+export async function hasFinding(lab: Lab, wanted: FindingCondition, since: number): Promise<Observation> {
   const { router } = wanted;
-  if (!lab.running.has(router)) return verdict(false, `${router.name} is not running`);
-  const findings = (await lab.show(router, "findings")).filter((each) => wasOpenSince(each, since));
-  const found = findings.find((each) => matches(lab, each, wanted));
+  if (!lab.running.has(router)) return observation(false, `${router.name} is not running`);
+  const findings = (await lab.show(router, "findings")).filter((finding) => wasOpenSince(finding, since));
+  const found = findings.find((finding) => matches(lab, finding, wanted));
   if (wanted.kind === "inconsistent" && !wanted.is) {
-    if (!interpreted(lab.settingsOf(router)).router.audit.enabled)
-      return verdict(false, `${router.name} does not audit`);
-    return forGood(!found, listed(lab, router, found ? [found] : []));
+    if (!parseRouterSettings(lab.settingsOf(router)).router.audit.enabled)
+      return observation(false, `${router.name} does not audit`);
+    return finalObservation(!found, describeFindings(lab, router, found ? [found] : []));
   }
-  return found ? { holds: true, detail: summaryOf(found) } : verdict(false, listed(lab, router, findings));
+  return found
+    ? { holds: true, detail: summaryOf(found) }
+    : observation(false, describeFindings(lab, router, findings));
 }
 
 function canReport(lab: Lab, router: LabNode): boolean {
-  const { validation, audit, watch } = interpreted(lab.settingsOf(router)).router;
+  const { validation, audit, watch } = parseRouterSettings(lab.settingsOf(router)).router;
   return (
     lab.running.has(router) && (router.type === "monitor" || validation.mode !== "off" || audit.enabled || !!watch)
   );
 }
 
-/** Without `since`, every alert of the lab's whole life counts. With it, those that had ended by then do not. */
+/**
+ * Checks that no router has an alert. Alerts that ended before `since` are ignored. Without `since`, all alerts count.
+ */
 export async function noAlerts(lab: Lab, routers: readonly LabNode[], since?: number): Promise<Observation> {
   for (const router of routers) {
-    // A daemon that was stopped has taken its findings with it. The log is read first, so that an alert which opens
-    // meanwhile is reported with its details.
+    // A daemon loses its findings when it stops, so its log is searched too. The log is read first, so that an alert
+    // which opens meanwhile is reported with its details.
     const hasLoggedAlert = since === undefined && lab.log(router, "riptp").includes('"msg":"finding"');
     const findings = lab.running.has(router) ? await lab.show(router, "findings") : [];
     const alerts = findings.filter(
-      (each) => each.severity === "alert" && (since === undefined || wasOpenSince(each, since)),
+      (finding) => finding.severity === "alert" && (since === undefined || wasOpenSince(finding, since)),
     );
-    if (alerts.length > 0) return forGood(false, listed(lab, router, alerts));
-    if (hasLoggedAlert) return forGood(false, `${router.name} has logged an alert`);
+    if (alerts.length > 0) return finalObservation(false, describeFindings(lab, router, alerts));
+    if (hasLoggedAlert) return finalObservation(false, `${router.name} has logged an alert`);
   }
-  return verdict(
+  return observation(
     routers.some((router) => canReport(lab, router)),
-    "no router that is running checks anything",
+    "no running router has validation, audit or watch enabled",
   );
 }

@@ -1,21 +1,23 @@
-/** `riptp lab judge`: the `expectations` of a lab that is up, tested against the network as the user has left it. */
+/**
+ * Implements `riptp lab judge`, which tests the `expectations` of a lab that is up against the network's current state.
+ */
 import * as z from "zod";
 import { UserError } from "../../settings/user-error.js";
 import { inParallel } from "../backends/commands.js";
-import { inState } from "../backends/live-labs.js";
+import { labsInState } from "../backends/live-labs.js";
 import { LabEntry } from "../backends/registry.js";
 import type { LabNode, Port } from "../file/topology.js";
-import { listens } from "./deaths.js";
 import { Judge, type Judgement } from "./judge.js";
 import type { Lab } from "./lab.js";
+import { isListening } from "./liveness.js";
 import { momentOf } from "./moments.js";
-import { labOf, noteMoment } from "./progress.js";
+import { labOf, saveMoment } from "./progress.js";
 import type { LabResult, RunOptions } from "./run.js";
 import type { LabEvent } from "./timeline.js";
 
 const linksSchema = z.array(z.object({ ifname: z.string(), flags: z.array(z.string()) }));
 
-/** A port without a carrier counts as down, since the other end of its link is. */
+/** A port without a carrier counts as down, because the other end of its link is down. */
 async function downPortsOf(lab: Lab, node: LabNode): Promise<Port[]> {
   const links = linksSchema.parse(JSON.parse(await lab.exec(node, ["ip", "-json", "link"])));
   const live = new Set(links.filter(({ flags }) => flags.includes("LOWER_UP")).map(({ ifname }) => ifname));
@@ -36,7 +38,7 @@ async function readLiveState(lab: Lab): Promise<string[]> {
   }
   const routers = [...lab.plan.routers.keys()];
   await inParallel(routers, async (router) => {
-    if (await listens(lab, router)) lab.running.add(router);
+    if (await isListening(lab, router)) lab.running.add(router);
     else lab.running.delete(router);
   });
   const stopped = routers.filter((router) => !lab.running.has(router));
@@ -46,12 +48,12 @@ async function readLiveState(lab: Lab): Promise<string[]> {
   ];
 }
 
-/** Changes nothing in the lab, so it can be repeated, and can run while the timeline is being played. */
+/** Judging changes nothing in the lab, so it can be repeated, and can run while the timeline is being played. */
 export async function judgeNow(
   labName: string | undefined,
   { signal, tell }: Omit<RunOptions, "backend">,
 ): Promise<LabResult> {
-  const lab = labOf(LabEntry.choose(await inState("up"), labName), signal);
+  const lab = labOf(LabEntry.choose(await labsInState("up"), labName), signal);
   if (lab.plan.expectations.length === 0) {
     throw new UserError(
       `${lab.plan.name} has no \`expectations\` to judge. Add them to its file, and bring the lab up again. ` +
@@ -59,7 +61,7 @@ export async function judgeNow(
     );
   }
   const report = (event: LabEvent) => {
-    noteMoment(lab, momentOf(event));
+    saveMoment(lab, momentOf(event));
     tell(event, lab.began);
   };
   for (const text of await readLiveState(lab)) report({ time: Date.now(), kind: "progress", text });

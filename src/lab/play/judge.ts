@@ -1,4 +1,7 @@
-/** Tests an expectation, for as long as it says. `judge-routes` and `judge-findings` look at one condition, once. */
+/**
+ * Tests an expectation: waits until its conditions are true, and then checks that they stay true. `judge-routes` and
+ * `judge-findings` each make a single observation of a single condition.
+ */
 import { setTimeout as sleep } from "node:timers/promises";
 import { messageOf } from "../../settings/user-error.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";
@@ -7,39 +10,41 @@ import { inParallel, reaches, waitFor } from "../backends/commands.js";
 import { speakerOf } from "../backends/speakers.js";
 import type { Condition, Expectation } from "../file/expectations.js";
 import { allAddressesOf } from "../file/topology.js";
-import { noAlerts, reported } from "./judge-findings.js";
+import { hasFinding, noAlerts } from "./judge-findings.js";
 import { avoids, converged, noLoops, routesVia } from "./judge-routes.js";
 import type { Lab } from "./lab.js";
-import { type Observation, verdict } from "./observation.js";
-import { delivered } from "./traffic.js";
+import { type Observation, observation } from "./observation.js";
+import { countRoundTrips } from "./traffic.js";
 
 export interface Judgement {
   readonly description: string;
   readonly passed: boolean;
-  /** What was seen: why it failed, or a finding's figures. */
+  /** What was observed: the reason for a failure, or the summary of a finding. */
   readonly detail: string | null;
   readonly seconds: number;
 }
 
-/** Probes take their own time, however short the update period is. */
-const PROBING = 4000;
+/** The time allowed for probes, which does not shrink with the update period. */
+const PROBING_TIME_MS = 4000;
 
-/** For a condition that something does not happen: how long after a change it would have. */
-function timeToShow(condition: Condition, period: number): number {
+/**
+ * Returns how long after a change to watch a condition that says something does not happen. Other conditions need 0.
+ */
+function observationTimeMs(condition: Condition, period: number): number {
   if (condition.kind === "no-findings" || (condition.kind === "inconsistent" && !condition.is))
-    return 3 * period + PROBING;
+    return 3 * period + PROBING_TIME_MS;
   return condition.kind === "avoids" || condition.kind === "no-loops" ? (7 / 6) * period : 0;
 }
 
-/** A session that was never up has not failed. */
+/** Observes a BFD session. One that was never up does not count as failed. */
 async function bfdSession(lab: Lab, { router, neighbor, isUp }: Condition & { kind: "bfd" }): Promise<Observation> {
-  if (!lab.running.has(router)) return verdict(false, `${router.name} is not running`);
+  if (!lab.running.has(router)) return observation(false, `${router.name} is not running`);
   const addresses = neighbor.ports.flatMap(allAddressesOf).map(formatAddress);
   const rows = (await lab.show(router, "neighbors")).filter(({ address }) => addresses.includes(address));
   const observations = router.families.map((family) => {
     const session = rows.find((row) => row.bfd && row.family === family.name)?.bfd;
-    if (!session) return verdict(false, "there is no session");
-    return verdict(
+    if (!session) return observation(false, "there is no session");
+    return observation(
       isUp ? session.state === "up" : session.failure !== null,
       session.failure ?? `it is ${session.state}`,
     );
@@ -63,33 +68,37 @@ export class Judge {
     this.since = since === "now" ? Date.now() : since;
   }
 
-  async judge({ description, conditions, within, lasting, flaw }: Expectation): Promise<Judgement> {
-    if (flaw) return { description, passed: false, detail: `this could never fail: ${flaw}`, seconds: 0 };
+  async judge({ description, conditions, within, holdFor, vacuousReason }: Expectation): Promise<Judgement> {
+    if (vacuousReason)
+      return { description, passed: false, detail: `this could never fail: ${vacuousReason}`, seconds: 0 };
     const { signal, plan } = this.lab;
     const began = performance.now();
     const seen = new Map<Condition, Observation>();
-    const holds = async (some: readonly Condition[]) => {
-      await inParallel(some, async (each) =>
-        seen.set(each, await this.observe(each).catch((error) => verdict(false, messageOf(error)))),
+    const holds = async (subset: readonly Condition[]) => {
+      await inParallel(subset, async (condition) =>
+        seen.set(condition, await this.observe(condition).catch((error) => observation(false, messageOf(error)))),
       );
-      return some.every((each) => seen.get(each)?.holds);
+      return subset.every((condition) => seen.get(condition)?.holds);
     };
     const isDecided = async () => {
-      if (!this.ignoresPast) return (await holds(conditions)) || [...seen.values()].some((each) => each.final);
+      if (!this.ignoresPast) return (await holds(conditions)) || [...seen.values()].some((result) => result.final);
       this.since = Date.now();
       return holds(conditions);
     };
     await waitFor(isDecided, within, signal);
     const seconds = Math.round((performance.now() - began) / 100) / 10;
     const period = Math.max(...[...plan.routers.values()].map(({ timers }) => timers.update));
-    const watched = lasting === undefined ? conditions.filter((each) => timeToShow(each, period)) : conditions;
+    const watched =
+      holdFor === undefined ? conditions.filter((condition) => observationTimeMs(condition, period)) : conditions;
     const end =
-      lasting === undefined
-        ? this.since + Math.max(0, ...watched.map((each) => timeToShow(each, period)))
-        : Date.now() + lasting * 1000;
-    let passed = [...seen.values()].every((each) => each.holds);
+      holdFor === undefined
+        ? this.since + Math.max(0, ...watched.map((condition) => observationTimeMs(condition, period)))
+        : Date.now() + holdFor * 1000;
+    let passed = [...seen.values()].every((result) => result.holds);
     for (; passed && Date.now() < end; passed = await holds(watched)) await sleep(250, undefined, { signal });
-    const details = conditions.flatMap((each) => (seen.get(each)?.holds === passed && seen.get(each)?.detail) || []);
+    const details = conditions.flatMap(
+      (condition) => (seen.get(condition)?.holds === passed && seen.get(condition)?.detail) || [],
+    );
     return { description, passed, detail: details.join("; ") || null, seconds };
   }
 
@@ -99,7 +108,7 @@ export class Judge {
     if (condition.kind === "no-loops") return noLoops(lab, since);
     if (condition.kind === "no-findings") return noAlerts(lab, condition.routers, this.ignoresPast ? since : undefined);
     if (condition.kind === "finding" || condition.kind === "inconsistent" || condition.kind === "suspects")
-      return reported(lab, condition, since);
+      return hasFinding(lab, condition, since);
     if (condition.kind === "bfd") return bfdSession(lab, condition);
     const { router, to } = condition;
     const prefix = formatPrefix(to.prefix);
@@ -108,19 +117,19 @@ export class Judge {
     if (condition.kind === "reachable") {
       const address = formatAddress(to.address);
       const answered = await reaches(lab.backend, router, address);
-      return verdict(answered === condition.reachable, `${address} ${answered ? "answered" : "did not answer"}`);
+      return observation(answered === condition.reachable, `${address} ${answered ? "answered" : "did not answer"}`);
     }
     if (condition.kind === "delivers") {
-      const percent = await delivered(lab, router, to.address);
+      const percent = await countRoundTrips(lab, router, to.address);
       return { holds: percent >= condition.percent, detail: `${percent} of 100` };
     }
-    if (!lab.running.has(router)) return verdict(false, `${router.name} is not running`);
+    if (!lab.running.has(router)) return observation(false, `${router.name} is not running`);
     if (condition.kind === "trust") {
       const trust = (await lab.show(router, "routes")).find((route) => route.prefix === prefix)?.trust;
-      return verdict(trust === condition.trust, trust ? `it is ${trust}` : "it has no route");
+      return observation(trust === condition.trust, trust ? `it is ${trust}` : "it has no route");
     }
     const metric = (await speakerOf(router).metrics(lab.home(router))).get(prefix);
-    return verdict(
+    return observation(
       condition.metrics.includes(metric ?? INFINITY),
       metric ? `its metric is ${metric}` : "it has no route",
     );

@@ -1,4 +1,6 @@
-/** What a node's kernel holds, and what it has held: the lab's judge of a router, whatever that says of itself. */
+/**
+ * Reads a node's current and past kernel routes. The lab judges a router by these, and not by what its daemon reports.
+ */
 
 import * as z from "zod";
 import { formatPrefix } from "../../wire/address.js";
@@ -6,19 +8,19 @@ import { type Family, IPV4, IPV6 } from "../../wire/family.js";
 import type { LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
-const hop = z.object({ gateway: z.string().optional(), flags: z.array(z.string()).default([]) });
-const listing = z.array(hop.extend({ dst: z.string(), nexthops: z.array(hop).optional() }));
+const nextHopSchema = z.object({ gateway: z.string().optional(), flags: z.array(z.string()).default([]) });
+const routesSchema = z.array(nextHopSchema.extend({ dst: z.string(), nexthops: z.array(nextHopSchema).optional() }));
 
 function prefixOf(destination: string, { unspecified, bits }: Family): string {
   if (destination === "default") return formatPrefix({ address: unspecified, length: 0 });
   return destination.includes("/") ? destination : `${destination}/${bits}`;
 }
 
-/** The gateways of each prefix. A connected network has none. */
+/** Returns the gateways of each prefix. A connected network has none. */
 export async function kernelRoutes(lab: Lab, node: LabNode): Promise<Map<string, string[]>> {
   const routes = [];
   for (const family of node.families) {
-    const listed = listing.parse(
+    const listed = routesSchema.parse(
       JSON.parse(await lab.exec(node, ["ip", "-json", family === IPV4 ? "-4" : "-6", "route"])),
     );
     routes.push(
@@ -27,7 +29,8 @@ export async function kernelRoutes(lab: Lab, node: LabNode): Promise<Map<string,
       ),
     );
   }
-  // Of several routes to one prefix, the kernel lists first the one that it uses.
+  // If a prefix has several routes, the kernel lists the one that it uses first. Reversing them lets that one win in
+  // the map.
   return new Map(
     routes
       .reverse()
@@ -40,7 +43,7 @@ export async function kernelRoutes(lab: Lab, node: LabNode): Promise<Map<string,
   );
 }
 
-const CHANGE =
+const ROUTE_CHANGE_LINE =
   /^\[(\S+)\] (Deleted )?(?:blackhole |unreachable |prohibit )?(?!fe80:)(default|[\da-f.:/]+) (?!.*\btable )(.*)\n/gm;
 
 export interface RouteChange {
@@ -52,9 +55,9 @@ export interface RouteChange {
   readonly gateways: readonly string[];
 }
 
-/** Every change of the main table that the kernel has announced, however brief. */
+/** Returns every change of the main table that the kernel has reported, however brief. */
 export function routeChanges(lab: Lab, router: LabNode): RouteChange[] {
-  const lines = lab.log(router, "routes").matchAll(CHANGE);
+  const lines = lab.log(router, "routes").matchAll(ROUTE_CHANGE_LINE);
   return [...lines].map(([, time = "", deleted, destination = "", rest = ""]) => ({
     time: Date.parse(`${time}Z`),
     prefix: prefixOf(destination, destination.includes(":") || /\bpref /.test(rest) ? IPV6 : IPV4),

@@ -1,4 +1,4 @@
-/** A lab's state, and the programs in its nodes: how to launch, ask and end them. */
+/** Holds a lab's state, and launches, queries and stops the programs in its nodes. */
 
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -8,7 +8,7 @@ import { UserError } from "../../settings/user-error.js";
 import { IPV6 } from "../../wire/family.js";
 import type { Backend, BackendKind } from "../backends/backend.js";
 import { run, tryRun, waitFor } from "../backends/commands.js";
-import { demandEngine } from "../backends/docker/image.js";
+import { requireDockerEngine } from "../backends/docker/image.js";
 import { LabEntry } from "../backends/registry.js";
 import { logFile, type Program, pidFile } from "../backends/speakers/kind.js";
 import { controlSocket, filesOf, speakerOf } from "../backends/speakers.js";
@@ -16,11 +16,11 @@ import type { Plan } from "../file/plan.js";
 import type { Fields, RouterPlan } from "../file/router-plan.js";
 import type { LabNode, Port } from "../file/topology.js";
 
-export const START_LIMIT = 60;
-const STOP_LIMIT = 15;
-export const LAST_LINES = 5;
-/** Starts "$@" apart from the caller, with its output in the file $0 and its process id in the file $1. */
-const DETACH = 'id=$1; shift; [ -d /run ] || mkdir /run; "$@" </dev/null >>"$0" 2>&1 & echo $! >"$id"';
+export const START_TIMEOUT_SECONDS = 60;
+const STOP_TIMEOUT_SECONDS = 15;
+export const MAX_QUOTED_LOG_LINES = 5;
+/** This script starts "$@" in the background, with its output in the file $0 and its process id in the file $1. */
+const DETACH_SCRIPT = 'id=$1; shift; [ -d /run ] || mkdir /run; "$@" </dev/null >>"$0" 2>&1 & echo $! >"$id"';
 
 export interface LinkFailure {
   readonly time: number;
@@ -34,14 +34,15 @@ export class Lab {
   readonly downPorts = new Set<Port>();
   readonly quarantined = new Set<LabNode>();
   readonly tampering = new Set<LabNode>();
-  /** When each router first misbehaved. */
+  /** The time at which each router first misbehaved. */
   readonly faultySince = new Map<LabNode, number>();
+  /** The settings that the timeline or the user has changed on each router. */
   readonly amendments = new Map<LabNode, Fields>();
-  /** Each time that a port was taken down. */
+  /** Every occasion on which a port was taken down. */
   readonly linkFailures: LinkFailure[] = [];
-  /** When the first router was started. The terminal and the report both count from there. */
+  /** The time at which the first router was started. The terminal and the report both count from it. */
   began = Infinity;
-  /** Ends whatever waits on the lab, as the user's own signal does. */
+  /** Aborting this ends every wait on the lab, as the user's Ctrl-C does. */
   readonly interruption = new AbortController();
   readonly signal: AbortSignal;
 
@@ -51,12 +52,13 @@ export class Lab {
     signal?: AbortSignal,
   ) {
     this.signal = AbortSignal.any([this.interruption.signal, ...(signal ? [signal] : [])]);
-    ({ folder: this.folder, backend: this.backend } = entry);
+    this.folder = entry.folder;
+    this.backend = entry.backend;
   }
 
-  /** From here on there is something to destroy. */
+  /** Registers a new lab. The caller must destroy it from here on, even if building it fails. */
   static async open(plan: Plan, backend: BackendKind = "netns", signal?: AbortSignal): Promise<Lab> {
-    if (backend === "docker") await demandEngine();
+    if (backend === "docker") await requireDockerEngine();
     return new Lab(plan, LabEntry.create(plan.name, backend, [...plan.topology.nodes.keys()]), signal);
   }
 
@@ -64,7 +66,7 @@ export class Lab {
     await this.entry.remove();
   }
 
-  /** The folder of a node's settings, sockets and logs. */
+  /** Returns the folder of a node's settings, sockets and logs. */
   home(node: LabNode): string {
     return join(this.folder, node.name);
   }
@@ -83,20 +85,27 @@ export class Lab {
   }
 
   async launch(node: LabNode, name: string, argv: readonly string[]): Promise<void> {
-    await this.exec(node, ["sh", "-c", DETACH, logFile(this.home(node), name), pidFile(node.name, name), ...argv]);
+    await this.exec(node, [
+      "sh",
+      "-c",
+      DETACH_SCRIPT,
+      logFile(this.home(node), name),
+      pidFile(node.name, name),
+      ...argv,
+    ]);
   }
 
-  /** As the node sees it. */
+  /** Returns a program's process id as it is seen inside the node. */
   async pidOf(node: LabNode, program: string): Promise<string> {
     return (await this.exec(node, ["cat", pidFile(node.name, program)])).trim();
   }
 
-  /** As the timeline has left them. */
+  /** Returns the router's settings, including the changes that the timeline has made. */
   settingsOf(router: LabNode): Fields {
     return { ...this.plan.routers.get(router)?.settings, ...this.amendments.get(router) };
   }
 
-  /** Records with tcpdump to a file in the lab's folder, from the moment that this returns. */
+  /** Starts tcpdump, which writes to a file in the lab's folder. The capture is running when this returns. */
   async capture(
     node: LabNode,
     name: string,
@@ -107,21 +116,22 @@ export class Lab {
     const argv = ["tcpdump", "-nU", "--immediate-mode", "-Z", "root", "-w", file, ...options, filter];
     await this.backend.allowCaptures();
     await this.launch(node, name, argv);
-    const listens = () => this.log(node, name).includes("listening on");
-    await waitFor(async () => listens() || !(await this.kill(node, name, "0")), START_LIMIT, this.signal);
-    if (!listens() || !(await this.kill(node, name, "0")))
+    const isCapturing = () => this.log(node, name).includes("listening on");
+    await waitFor(async () => isCapturing() || !(await this.kill(node, name, "0")), START_TIMEOUT_SECONDS, this.signal);
+    if (!isCapturing() || !(await this.kill(node, name, "0")))
       throw new UserError(`tcpdump did not start on ${node.name}: ${this.log(node, name)}`);
   }
 
-  /** Returns whether the program was there to get the signal. Signal 0 only asks. */
+  /** Sends a signal, and returns whether the program was running. Signal 0 only tests for that. */
   async kill(node: LabNode, name: string, signal: string): Promise<boolean> {
     const argv = ["sh", "-c", 'read -r id <"$1" && kill -s "$0" "$id"', signal, pidFile(node.name, name)];
     return (await tryRun(this.backend.command(node, argv))).status === 0;
   }
 
+  /** Signals a program and waits for it to exit. A program that does not exit in time is killed. */
   async end(node: LabNode, name: string, signal = "TERM"): Promise<void> {
     await this.kill(node, name, signal);
-    if (!(await waitFor(async () => !(await this.kill(node, name, "0")), STOP_LIMIT)))
+    if (!(await waitFor(async () => !(await this.kill(node, name, "0")), STOP_TIMEOUT_SECONDS)))
       await this.kill(node, name, "KILL");
   }
 
@@ -129,22 +139,22 @@ export class Lab {
     return speakerOf(router).programs(this.home(router), this.backend.riptp);
   }
 
-  /** Whether its daemons are there, whatever the timeline has done. */
+  /** Returns whether the router's daemons are really running, whatever the timeline has done. */
   async isAlive(router: LabNode): Promise<boolean> {
     return (await this.deathOf(router)) === undefined;
   }
 
-  /** With the last words of the first of its programs that has ended. */
+  /** Returns an error for the first of the programs that has exited, with the end of its log. */
   async deathOf(router: LabNode, programs = this.programsOf(router)): Promise<UserError | undefined> {
     for (const { name } of programs) {
       if (await this.kill(router, name, "0")) continue;
-      const words = this.log(router, name).trim().slice(-1000).split("\n").slice(-LAST_LINES);
-      return new UserError([`${name} has ended on ${router.name}. Its last words:`, ...words].join("\n  "));
+      const lastLines = this.log(router, name).trim().slice(-1000).split("\n").slice(-MAX_QUOTED_LOG_LINES);
+      return new UserError([`${name} has ended on ${router.name}. Its last output was:`, ...lastLines].join("\n  "));
     }
     return undefined;
   }
 
-  /** Gives a riptp router its planned settings, with these keys in place of its own. */
+  /** Gives a riptp router its planned settings, with the keys of `changes` replacing the planned ones. */
   async reconfigure(router: LabNode, changes: Fields): Promise<void> {
     const plan = this.plan.routers.get(router);
     if (!plan) return;
@@ -156,13 +166,13 @@ export class Lab {
     await waitFor(() => reloads() > before, 5, this.signal);
   }
 
-  /** As `reconfigure`, but on top of earlier amendments. */
+  /** Reconfigures a router, and keeps its earlier amendments. */
   amend(router: LabNode, changes: Fields): Promise<void> {
-    return this.reconfigure(router, this.note(router, changes));
+    return this.reconfigure(router, this.recordAmendment(router, changes));
   }
 
-  /** Returns all the router's amendments. */
-  note(router: LabNode, changes: Fields): Fields {
+  /** Records changed settings without applying them, and returns all the router's amendments. */
+  recordAmendment(router: LabNode, changes: Fields): Fields {
     if (changes.misbehave && !this.faultySince.has(router)) this.faultySince.set(router, Date.now());
     const all = { ...this.amendments.get(router), ...changes };
     this.amendments.set(router, all);

@@ -9,19 +9,22 @@ import { addressCommands, firewallRules, linkWatcherScript } from "../backends/n
 import type { Program } from "../backends/speakers/kind.js";
 import { clientOf, speakerOf } from "../backends/speakers.js";
 import type { LabNode } from "../file/topology.js";
-import { LAST_LINES, type Lab, START_LIMIT } from "./lab.js";
+import { type Lab, MAX_QUOTED_LOG_LINES, START_TIMEOUT_SECONDS } from "./lab.js";
 
 const isInDocker = ({ entry }: Lab): boolean => entry.record.backend === "docker";
 
-/** `wired` is awaited before the first router starts. */
+/**
+ * Creates and configures the nodes, and starts the routers. `beforeStart` is awaited before the first router starts.
+ */
 export async function buildLab(
   lab: Lab,
   options: BuildOptions = {},
-  wired?: () => Promise<void> | undefined,
+  beforeStart?: () => Promise<void> | undefined,
 ): Promise<void> {
   const { topology, routers } = lab.plan;
   const nodes = [...topology.nodes.values()];
-  // A container's root writes here without the power to overrule permissions. The lab's folder keeps others out.
+  // A container's root must write here, and cannot override permissions. The lab's private folder keeps other users
+  // out.
   for (const folder of nodes.flatMap((node) => [lab.home(node), join(lab.home(node), "state")])) {
     mkdirSync(folder);
     chmodSync(folder, 0o777);
@@ -30,10 +33,10 @@ export async function buildLab(
   await inParallel(nodes, async (node) => {
     lab.signal.throwIfAborted();
     await lab.exec(node, ["ip", "-batch", "-"], addressCommands(node).join("\n"));
-    const watcher = options.lasting ? linkWatcherScript(node) : undefined;
+    const watcher = options.persistent ? linkWatcherScript(node) : undefined;
     if (watcher) await lab.launch(node, "links", ["sh", "-c", watcher]);
   });
-  await wired?.();
+  await beforeStart?.();
   lab.began = Date.now();
   options.progress?.(`starting ${routers.size} routers in ${isInDocker(lab) ? "containers" : "network namespaces"}`);
   let started = 0;
@@ -42,50 +45,65 @@ export async function buildLab(
     writeClient(lab, router);
     if (plan.firewall.length > 0)
       await lab.exec(router, ["nft", "-f", "-"], `${firewallRules(plan.firewall).join("\n")}\n`);
-    const only = router.families.includes(IPV6) ? [] : ["-4"];
-    await lab.launch(router, "routes", ["env", "TZ=UTC0", "ip", "-tshort", "-oneline", ...only, "monitor", "route"]);
+    const familyFlags = router.families.includes(IPV6) ? [] : ["-4"];
+    await lab.launch(router, "routes", [
+      "env",
+      "TZ=UTC0",
+      "ip",
+      "-tshort",
+      "-oneline",
+      ...familyFlags,
+      "monitor",
+      "route",
+    ]);
     if (!plan.stopped) await startRouter(lab, router);
     if (++started % 25 === 0) options.progress?.(`${started} of ${routers.size} have started`);
   });
 }
 
 function writeClient(lab: Lab, router: LabNode): void {
-  const [client, folder] = [clientOf(router, lab.home(router)), join(lab.home(router), "bin")];
+  const client = clientOf(router, lab.home(router));
+  const folder = join(lab.home(router), "bin");
   if (!client) return;
   mkdirSync(folder);
   writeFileSync(join(folder, client.name), client.script);
   for (const path of [folder, join(folder, client.name)]) chmodSync(path, 0o755);
 }
 
-/** Returns once it answers. One that ends, or refuses a line of its configuration, throws. */
+/** Returns once the router answers. Throws if one of its daemons exits or rejects a line of its configuration. */
 export async function startRouter(lab: Lab, router: LabNode): Promise<void> {
   if (lab.running.has(router)) return;
-  const [speaker, home, programs] = [speakerOf(router), lab.home(router), lab.programsOf(router)];
-  const earlier = programs.map(({ name }) => lab.log(router, name).length);
-  const until = async (isReady: () => Promise<unknown> | boolean, started: Program[]) => {
-    const look = async () => {
+  const speaker = speakerOf(router);
+  const home = lab.home(router);
+  const programs = lab.programsOf(router);
+  const logOffsets = programs.map(({ name }) => lab.log(router, name).length);
+  const waitUntil = async (isReady: () => Promise<unknown> | boolean, started: Program[]) => {
+    const poll = async () => {
       if (await isReady()) return true;
-      const death = await lab.deathOf(router, started);
-      return death ? Promise.reject(death) : false;
+      const exitError = await lab.deathOf(router, started);
+      return exitError ? Promise.reject(exitError) : false;
     };
-    if (!(await waitFor(look, START_LIMIT, lab.signal)))
-      throw new UserError(`${router.name} did not start in ${START_LIMIT} s`);
+    if (!(await waitFor(poll, START_TIMEOUT_SECONDS, lab.signal)))
+      throw new UserError(`${router.name} did not start in ${START_TIMEOUT_SECONDS} s`);
   };
   try {
     for (const program of programs) {
       rmSync(program.socket, { force: true });
       await lab.launch(router, program.name, program.argv);
-      await until(() => existsSync(program.socket), [program]);
+      await waitUntil(() => existsSync(program.socket), [program]);
       if (isInDocker(lab)) await lab.exec(router, ["chmod", "a+rw", program.socket]);
     }
     // BIRD and FRR open their sockets before they read their configuration.
-    await until(() => speaker.metrics(home).catch(() => false), programs);
+    await waitUntil(() => speaker.metrics(home).catch(() => false), programs);
     for (const [index, { name }] of programs.entries()) {
       const check = (argv: readonly string[]) => tryRun(lab.backend.command(router, argv));
-      const refusals = (await speaker.refusals?.(lab.log(router, name).slice(earlier[index]), check, home, name)) ?? [];
-      if (refusals.length > 0)
+      const configErrors =
+        (await speaker.configErrors?.(lab.log(router, name).slice(logOffsets[index]), check, home, name)) ?? [];
+      if (configErrors.length > 0)
         throw new UserError(
-          [`${name} on ${router.name} refuses its configuration:`, ...refusals.slice(0, LAST_LINES)].join("\n  "),
+          [`${name} on ${router.name} rejects its configuration:`, ...configErrors.slice(0, MAX_QUOTED_LOG_LINES)].join(
+            "\n  ",
+          ),
         );
     }
   } catch (error) {
@@ -103,7 +121,7 @@ async function endAll(lab: Lab, router: LabNode, signal: string): Promise<void> 
   for (const { name } of lab.programsOf(router).reverse()) await lab.end(router, name, signal);
 }
 
-/** Puts the files in its folder into force. */
+/** Applies the configuration files in the router's folder, by a reload if possible and otherwise by a restart. */
 export async function reloadRouter(lab: Lab, router: LabNode): Promise<void> {
   const { reload } = speakerOf(router);
   if (reload && lab.running.has(router) && (await lab.isAlive(router))) return reload(lab.home(router));

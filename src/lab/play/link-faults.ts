@@ -1,4 +1,4 @@
-/** Links that fail, return and lose packets. */
+/** Takes links down, restores them, and makes them lose packets. */
 import { portCommands } from "../backends/node-setup.js";
 import type { Port } from "../file/topology.js";
 import type { Lab } from "./lab.js";
@@ -13,7 +13,7 @@ export async function setLinkState(lab: Lab, ports: readonly Port[], up: boolean
   }
 }
 
-/** Drops this share of the packets that arrive at each port, but for those that find neighbors. */
+/** Drops this percentage of the packets that arrive at each port. Neighbor discovery is exempt. */
 export async function setLoss(lab: Lab, ports: readonly Port[], percent: number): Promise<void> {
   for (const port of ports) {
     const chain = `inet riptp loss${port.node.ports.indexOf(port)}`;

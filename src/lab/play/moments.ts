@@ -1,17 +1,17 @@
-/** A lab's events as plain data, which can be stored until the report is written. */
+/** Converts a lab's events to moments: plain data that can be stored until the report is written. */
 import type { StateChange } from "../../capture/replay.js";
 import { type Port, prefixesText } from "../file/topology.js";
 import type { LabEvent } from "./timeline.js";
 
 export interface Moment {
-  /** By the wall clock. */
+  /** The wall-clock time, in milliseconds since 1970. */
   readonly time: number;
   readonly kind: string;
   readonly text: string;
   readonly switches?: readonly Omit<StateChange, "time">[];
 }
 
-/** A link joins its two ends, and a LAN is drawn as a place of its own. */
+/** Returns the two ends of a port's line on the map. A LAN is drawn as a node of its own. */
 export function endsOf({ node, subnet }: Port): [string, string] {
   const [first, second] = subnet.ports.map((port) => port.node.name);
   return subnet.kind === "link" ? [first ?? "", second ?? ""] : [node.name, subnet.name];

@@ -1,15 +1,17 @@
-/** What one look at a condition shows. */
+/** The result of testing a condition once. */
 export interface Observation {
   readonly holds: boolean;
   readonly detail?: string | undefined;
-  /** It is about the past, so waiting cannot mend it. */
+  /** True if the failure is in the past, so that waiting cannot fix it. */
   readonly final?: boolean;
 }
 
-export const verdict = (holds: boolean, otherwise: string): Observation =>
-  holds ? { holds } : { holds, detail: otherwise };
+/** Creates an observation, which has a detail only if the condition does not hold. */
+export const observation = (holds: boolean, failureDetail: string): Observation =>
+  holds ? { holds } : { holds, detail: failureDetail };
 
-export const forGood = (holds: boolean, otherwise: string): Observation => ({
-  ...verdict(holds, otherwise),
+/** Creates an observation whose failure is final. */
+export const finalObservation = (holds: boolean, failureDetail: string): Observation => ({
+  ...observation(holds, failureDetail),
   final: !holds,
 });

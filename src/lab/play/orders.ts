@@ -1,4 +1,4 @@
-/** What a lab's operator tells its routers: to quarantine or release one, and whom to trust. */
+/** Sends the operator's commands to a lab's routers: quarantine, release, trust and distrust. */
 import { tell } from "../../daemon/control/client.js";
 import { sendQuarantineCommand } from "../../daemon/control/orders.js";
 import type { Algorithm } from "../../recovery/recovery.js";
@@ -6,11 +6,13 @@ import { UserError } from "../../settings/user-error.js";
 import { formatAddress, withZone } from "../../wire/address.js";
 import { IPV4, IPV6 } from "../../wire/family.js";
 import { controlSocket } from "../backends/speakers.js";
-import type { Vouching } from "../file/steps.js";
+import type { TrustStep } from "../file/steps.js";
 import { gatewayOf, type LabNode, othersOn } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
-/** An order covers IPv4 alone. In IPv6, each of the target's neighbors is told by hand. */
+/**
+ * Quarantines or releases a router. A signed order covers only IPv4, so in IPv6 each neighbor is instructed directly.
+ */
 export async function sendOrder(
   lab: Lab,
   action: "quarantine" | "release",
@@ -30,10 +32,11 @@ export async function sendOrder(
       );
     }
   }
-  lab.quarantined[action === "release" ? "delete" : "add"](target);
+  if (action === "release") lab.quarantined.delete(target);
+  else lab.quarantined.add(target);
 }
 
-/** As the lab's operator, and hands it to a router other than its target. */
+/** Signs an order with the operator's key, and hands it to a router other than its target. */
 async function signOrder(
   lab: Lab,
   action: "quarantine" | "release",
@@ -41,19 +44,20 @@ async function signOrder(
   algorithm: Algorithm,
 ): Promise<void> {
   const { keys, routers } = lab.plan;
-  const messenger = [...lab.running].find(
+  const recipient = [...lab.running].find(
     (node) => node !== target && routers.get(node)?.keys && !lab.quarantined.has(node),
   );
-  if (!messenger) throw new UserError(`no riptp router is running to take the order about ${target.name}`);
+  if (!recipient)
+    throw new UserError(`no riptp router is running that could distribute the order about ${target.name}`);
   const names = routers.get(target)?.keys
     ? [target.name]
     : target.ports.flatMap((port) => gatewayOf(port, IPV4) ?? []).map(formatAddress);
   const since = lab.faultySince.get(target) ?? Date.now();
   for (const name of names)
-    await sendQuarantineCommand(controlSocket(lab.home(messenger)), name, { action, algorithm, since }, keys?.operator);
+    await sendQuarantineCommand(controlSocket(lab.home(recipient)), name, { action, algorithm, since }, keys?.operator);
 }
 
-export async function vouch(lab: Lab, { kind, router, ports, prefix }: Vouching): Promise<void> {
+export async function setTrust(lab: Lab, { kind, router, ports, prefix }: TrustStep): Promise<void> {
   const families = router.families.filter((family) => !prefix || prefix.includes(":") === (family === IPV6));
   for (const address of ports.flatMap((port) => families.flatMap((family) => gatewayOf(port, family) ?? [])))
     await tell(controlSocket(lab.home(router)), { action: kind, neighbor: formatAddress(address), prefix });

@@ -1,4 +1,6 @@
-/** The folder of `--out`. It lists the files of its last run, so that the next removes those and no others. */
+/**
+ * Manages the folder of `--out`. The folder lists the files of its last run, so that the next run removes only those.
+ */
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import * as z from "zod";
@@ -9,16 +11,21 @@ import type { Plan } from "../file/plan.js";
 import type { Port } from "../file/topology.js";
 
 export const REPORT = "report.html";
-const LIST = ".riptp-run.json";
-const listSchema = z.object({ version: z.literal(1), files: z.array(z.string().regex(/^[\w.-]+\.(pcap|log|html)$/)) });
+const MANIFEST = ".riptp-run.json";
+const manifestSchema = z.object({
+  version: z.literal(1),
+  files: z.array(z.string().regex(/^[\w.-]+\.(pcap|log|html)$/)),
+});
 
-/** A switch shows each member only its own traffic, so a LAN has a capture for each router. */
+/**
+ * Returns the capture file for a port. A switch shows each member only its own traffic, so a LAN has one per router.
+ */
 export function captureOf({ subnet, node }: Port): string | undefined {
   if (subnet.kind === "link") return `${subnet.name}.pcap`;
   return subnet.kind === "lan" && node.type !== "host" ? `${subnet.name}.${node.name}.pcap` : undefined;
 }
 
-/** Each capture's file, and where it is taken. */
+/** Maps the name of each capture file to the port at which it is taken. */
 export function tapsOf({ topology }: Plan): Map<string, Port> {
   const taps = new Map<string, Port>();
   for (const port of topology.subnets.flatMap(({ ports }) => ports)) {
@@ -30,7 +37,7 @@ export function tapsOf({ topology }: Plan): Map<string, Port> {
 
 function filesListedIn(folder: string): string[] {
   try {
-    return listSchema.parse(JSON.parse(readFileSync(join(folder, LIST), "utf8"))).files;
+    return manifestSchema.parse(JSON.parse(readFileSync(join(folder, MANIFEST), "utf8"))).files;
   } catch {
     return [];
   }
@@ -41,8 +48,8 @@ export function prepareOutput(plan: Plan, folder: string): void {
   const files = [REPORT, ...tapsOf(plan).keys(), ...[...plan.routers.keys()].map(({ name }) => `${name}.log`)];
   try {
     for (const file of [...filesListedIn(folder), ...files]) rmSync(join(folder, file), { force: true });
-    writeState(join(folder, LIST), { version: 1, files });
+    writeState(join(folder, MANIFEST), { version: 1, files });
   } catch (error) {
-    throw new UserError(`cannot clear the last run out of ${folder}: ${messageOf(error)}`);
+    throw new UserError(`cannot remove the previous run's files from ${folder}: ${messageOf(error)}`);
   }
 }

@@ -23,7 +23,7 @@ export interface SentProbe {
 
 /** One packet in one capture. */
 export interface Sighting extends FrameReference {
-  /** Where the capture was taken. */
+  /** The port at which the capture was taken. */
   readonly port: Port;
   readonly ttl: number;
 }
@@ -38,13 +38,16 @@ const ttlOf = (datagram: Uint8Array): number =>
 
 const membersOf = (hop: readonly Sighting[] = []): LabNode[] => hop[0]?.port.subnet.ports.map(({ node }) => node) ?? [];
 
-/** Each router takes one from the TTL, so that orders the hops. On a LAN, several routers capture the same hop. */
+/**
+ * Groups sightings into hops by their TTL, which each router decrements. On a LAN, several routers capture the same
+ * hop.
+ */
 function hopsOf(sightings: readonly Sighting[]): Sighting[][] {
   const ttls = [...new Set(sightings.map(({ ttl }) => ttl))].sort((a, b) => b - a);
-  return ttls.map((ttl) => sightings.filter((each) => each.ttl === ttl));
+  return ttls.map((ttl) => sightings.filter((sighting) => sighting.ttl === ttl));
 }
 
-/** The nodes that a packet passed. The list ends early where the captures do not tell who got it next. */
+/** Returns the nodes that a packet passed. The list ends early if the captures do not show who received it next. */
 export function nodesPassed(sightings: readonly Sighting[], sender: LabNode, addressee?: LabNode): LabNode[] {
   const hops = hopsOf(sightings);
   const nodes = [sender];
@@ -70,17 +73,19 @@ function packetRoute(nodes: readonly LabNode[], sighting: Sighting | undefined):
   return { capture: sighting.capture, frame: sighting.frame, nodes: names, loops: repeated >= 0 };
 }
 
-interface Flight {
+/** The sightings of one probe and of its answer. */
+interface Exchange {
   readonly sent: SentProbe;
   readonly probe: Sighting[];
   readonly answer: Sighting[];
   answeredFrom?: Address;
 }
 
-function routesOf({ sent, probe, answer, answeredFrom }: Flight, { topology }: Plan): ProbeRoutes {
+function routesOf({ sent, probe, answer, answeredFrom }: Exchange, { topology }: Plan): ProbeRoutes {
   const outward = nodesPassed(probe, sent.router, topology.ownerOf(sent.headers.destination));
   const answerHops = hopsOf(answer);
-  // An answer's source address can be anycast or forged, so the node that the probe reached is asked first.
+  // An answer's source address can be anycast or forged, so the last node that the probe reached is the first
+  // candidate.
   const responder = [outward.at(-1), answeredFrom === undefined ? undefined : topology.ownerOf(answeredFrom)].find(
     (node) => node && membersOf(answerHops[0]).includes(node),
   );
@@ -97,22 +102,22 @@ export async function followProbes(
   plan: Plan,
   folder: string,
 ): Promise<Map<SentProbe, ProbeRoutes>> {
-  const flights = new Map<string, Flight[]>();
+  const exchanges = new Map<string, Exchange[]>();
   for (const sent of new Set(probes)) {
     const key = probeKey(sent.headers);
-    flights.set(key, [...(flights.get(key) ?? []), { sent, probe: [], answer: [] }]);
+    exchanges.set(key, [...(exchanges.get(key) ?? []), { sent, probe: [], answer: [] }]);
   }
-  for (const [capture, port] of flights.size > 0 ? tapsOf(plan) : []) {
+  for (const [capture, port] of exchanges.size > 0 ? tapsOf(plan) : []) {
     if (!existsSync(join(folder, capture))) continue;
     await readCapture(join(folder, capture), ({ number, time, datagram }) => {
       const traffic = datagram && trafficOf(datagram);
       if (!traffic || traffic.kind === "rip") return;
       const key = probeKey(traffic.kind === "probe" ? traffic.headers : traffic.answer.probe);
-      const flight = flights.get(key)?.find(({ sent }) => Math.abs(time - sent.time) < PROBE_LIFETIME_MS);
-      if (!flight) return;
-      flight[traffic.kind].push({ capture, frame: number, port, ttl: ttlOf(datagram) });
-      if (traffic.kind === "answer") flight.answeredFrom = traffic.answer.from;
+      const exchange = exchanges.get(key)?.find(({ sent }) => Math.abs(time - sent.time) < PROBE_LIFETIME_MS);
+      if (!exchange) return;
+      exchange[traffic.kind].push({ capture, frame: number, port, ttl: ttlOf(datagram) });
+      if (traffic.kind === "answer") exchange.answeredFrom = traffic.answer.from;
     });
   }
-  return new Map([...flights.values()].flat().map((flight) => [flight.sent, routesOf(flight, plan)]));
+  return new Map([...exchanges.values()].flat().map((exchange) => [exchange.sent, routesOf(exchange, plan)]));
 }

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Lab } from "./lab.js";
 
-/** A large lab is asked less often, so that the questions do not slow its routers down. */
+/** A large lab is polled less often, so that the queries do not slow its routers down. */
 const MIN_PAUSE_PER_ROUTER_MS = 20;
 
-/** Calls `poll` until the signal comes, with a pause after each call. */
+/** Calls `poll` until the signal is aborted, with a pause after each call. */
 export async function keepPolling(
   lab: Lab,
   pauseMs: number,

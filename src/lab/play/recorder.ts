@@ -1,4 +1,4 @@
-/** Keeps what a lab does: a capture of every link, each router's log and metrics, and the claims that were refused. */
+/** Records a lab: a capture of every link, each router's log and metrics, and the claims that were refused. */
 import { copyFileSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type Finding, isAboutClaim } from "../../runtime/findings.js";
@@ -8,21 +8,21 @@ import { speakerOf } from "../backends/speakers.js";
 import type { Plan } from "../file/plan.js";
 import { type LabNode, validates } from "../file/topology.js";
 import { type ClaimSnapshot, claimKeyOf, trackFindings } from "./claim-snapshots.js";
-import { listens } from "./deaths.js";
 import { historyOf, type TableChange } from "./forwarding.js";
 import type { Lab } from "./lab.js";
+import { isListening } from "./liveness.js";
 import type { Moment } from "./moments.js";
 import { tapsOf } from "./output.js";
 import { keepPolling } from "./polling.js";
 
-/** The least time between two looks. */
-const POLL = { findings: 500, metrics: 100 };
+/** The shortest pauses between two polls. */
+const POLL_INTERVALS_MS = { findings: 500, metrics: 100 };
 const MAX_REFUSALS = 5000;
 const MAX_METRIC_CHANGES = 500_000;
 
 interface Refusal {
   readonly snapshot: ClaimSnapshot;
-  /** When it was first and last seen refused, without a break. */
+  /** The first and last times at which the claim was seen refused, without interruption. */
   readonly since: number;
   readonly until: number;
 }
@@ -44,22 +44,26 @@ export interface Recording {
   readonly metrics: readonly MetricChange[];
   /** The findings that are not about one claim. */
   readonly findings: readonly { readonly router: LabNode; readonly finding: Finding }[];
-  /** Each finding about a claim as it opened and as it was revised, and then the refusals that lasted. */
+  /**
+   * A snapshot of each finding about a claim as it opened and as it was revised, followed by the refusals that lasted.
+   */
   readonly claims: readonly ClaimSnapshot[];
 }
 
-/** A claim can be refused before its probes are answered, and before they give a metric. */
-const tellsMore = ({ record: latest }: ClaimSnapshot, { record: known }: ClaimSnapshot): boolean =>
+/**
+ * A claim can be refused before its probes are answered or give a metric, so a later snapshot may be the better one.
+ */
+const isMoreInformative = ({ record: latest }: ClaimSnapshot, { record: known }: ClaimSnapshot): boolean =>
   known?.evidence.length === 0 || latest?.verdict !== known?.verdict || (!known?.measured && !!latest?.measured);
 
-/** For when the wires are there and no router runs yet. */
+/** Call this after the links exist and before any router starts. */
 export async function startCaptures(lab: Lab): Promise<void> {
   await inParallel([...tapsOf(lab.plan)], ([file, { node, interface: name }]) =>
     lab.capture(node, file, ["-i", name, "-s", "1600", "-B", "1024"], join(lab.home(node), file)),
   );
 }
 
-/** It asks every router, whether or not that runs, and so needs to know nothing of the timeline. */
+/** The recorder polls every router, running or not, so it needs no knowledge of the timeline. */
 export class Recorder {
   private readonly findings = new Map<string, Recording["findings"][number]>();
   private readonly refusals = new Map<string, Refusal>();
@@ -76,12 +80,12 @@ export class Recorder {
 
   start(): void {
     this.polling = Promise.all([
-      keepPolling(this.lab, POLL.findings, this.stopping.signal, () => this.pollFindings()),
-      keepPolling(this.lab, POLL.metrics, this.stopping.signal, () => this.pollMetrics()),
+      keepPolling(this.lab, POLL_INTERVALS_MS.findings, this.stopping.signal, () => this.pollFindings()),
+      keepPolling(this.lab, POLL_INTERVALS_MS.metrics, this.stopping.signal, () => this.pollMetrics()),
     ]);
   }
 
-  /** Saves the captures and the logs, however far the lab has come. */
+  /** Saves the captures and the logs, even if the lab was interrupted. */
   async finish(moments: readonly Moment[]): Promise<Recording> {
     const { lab, folder } = this;
     this.stopping.abort();
@@ -94,18 +98,21 @@ export class Recorder {
     });
     const routers = [...lab.plan.routers.keys()];
     for (const router of routers) {
-      const speaking = lab.programsOf(router).filter(({ name }) => name !== "zebra");
-      writeFileSync(join(folder, `${router.name}.log`), speaking.map(({ name }) => lab.log(router, name)).join(""));
+      const ripDaemons = lab.programsOf(router).filter(({ name }) => name !== "zebra");
+      writeFileSync(join(folder, `${router.name}.log`), ripDaemons.map(({ name }) => lab.log(router, name)).join(""));
     }
     const changes = new Map(routers.map((router) => [router, historyOf(lab, router)]));
-    const [findings, metrics] = [[...this.findings.values()], this.metricChanges];
-    const refusals = [...this.refusals.values()].filter((each) => this.hasLasted(each));
+    const findings = [...this.findings.values()];
+    const metrics = this.metricChanges;
+    const refusals = [...this.refusals.values()].filter((refusal) => this.hasLasted(refusal));
     const claims = [...(await this.tracker.snapshots()), ...refusals.map(({ snapshot }) => snapshot)];
     const began = Math.min(lab.began, ended);
     return { plan: lab.plan, folder, began, ended, moments, changes, metrics, findings, claims };
   }
 
-  /** While a network settles, an honest claim can be refused for a moment: its far end has no way back yet. */
+  /**
+   * While a network converges, an honest claim can be refused briefly, because its destination has no return route yet.
+   */
   private hasLasted({ snapshot: { router }, since, until }: Refusal): boolean {
     return until - since >= (this.lab.plan.routers.get(router)?.timers.update ?? 0);
   }
@@ -116,7 +123,7 @@ export class Recorder {
       const before = this.metrics.get(router) ?? new Map<string, number>();
       const now = await speakerOf(router)
         .metrics(lab.home(router))
-        .catch(async () => ((await listens(lab, router)) ? before : new Map<string, number>()));
+        .catch(async () => ((await isListening(lab, router)) ? before : new Map<string, number>()));
       this.metrics.set(router, now);
       for (const prefix of new Set([...before.keys(), ...now.keys()])) {
         if (now.get(prefix) === before.get(prefix) || this.metricChanges.length === MAX_METRIC_CHANGES) continue;
@@ -127,17 +134,17 @@ export class Recorder {
 
   private async pollFindings(): Promise<void> {
     const routers = [...this.lab.plan.routers.keys()].filter(validates);
-    await inParallel(routers, (router) => this.ask(router).catch(() => {}));
+    await inParallel(routers, (router) => this.pollRouterFindings(router).catch(() => {}));
   }
 
-  private async ask(router: LabNode): Promise<void> {
+  private async pollRouterFindings(router: LabNode): Promise<void> {
     const findings = await this.lab.show(router, "findings");
     await this.tracker.update(router, findings);
-    for (const finding of findings.filter((each) => !isAboutClaim(each))) {
-      // A finding's figures can be refined while it lasts.
+    for (const finding of findings.filter((candidate) => !isAboutClaim(candidate))) {
+      // The key leaves out a finding's measurements, because they can be revised while it is open.
       const { kind, severity, neighbor, prefix, time } = finding;
-      const about = JSON.stringify([kind, severity, neighbor, prefix, time, "segment" in finding && finding.segment]);
-      this.findings.set(`${router.name} ${about}`, { router, finding });
+      const key = JSON.stringify([kind, severity, neighbor, prefix, time, "segment" in finding && finding.segment]);
+      this.findings.set(`${router.name} ${key}`, { router, finding });
     }
     const doubted = await this.lab.show(router, "routes doubted");
     const until = Date.now();
@@ -147,11 +154,12 @@ export class Recorder {
         const key = claimKeyOf(latest);
         const known = this.refusals.get(key);
         if (!known && this.refusals.size === MAX_REFUSALS) continue;
-        const snapshot = known && !tellsMore(latest, known.snapshot) ? known.snapshot : latest;
+        const snapshot = known && !isMoreInformative(latest, known.snapshot) ? known.snapshot : latest;
         this.refusals.set(key, { snapshot, since: known?.since ?? until, until });
       }
     }
-    for (const [key, each] of this.refusals)
-      if (each.snapshot.router === router && each.until < until && !this.hasLasted(each)) this.refusals.delete(key);
+    for (const [key, refusal] of this.refusals)
+      if (refusal.snapshot.router === router && refusal.until < until && !this.hasLasted(refusal))
+        this.refusals.delete(key);
   }
 }

@@ -1,4 +1,4 @@
-/** From a recording to the plain data that a report shows. */
+/** Converts a recording to the plain data that the report shows. */
 import type { Destination, ForwardingRoute, Replay, ReplayNode, StateChange } from "../../capture/replay.js";
 import { parsePrefix } from "../../settings/notation.js";
 import {
@@ -11,10 +11,10 @@ import {
   prefixOfKey,
 } from "../../wire/address.js";
 import type { Plan } from "../file/plan.js";
-import { interpreted } from "../file/router-plan.js";
+import { parseRouterSettings } from "../file/router-plan.js";
 import { allAddressesOf, isRouter, type LabNode, type Port, prefixesText, type Topology } from "../file/topology.js";
 import { casesOf } from "./cases.js";
-import { apply, routeOf, spansOf, type Table } from "./forwarding.js";
+import { applyChange, routeOf, spansOf, type Table } from "./forwarding.js";
 import { endsOf } from "./moments.js";
 import { captureOf } from "./output.js";
 import type { Recording } from "./recorder.js";
@@ -22,7 +22,7 @@ import { updatesOf } from "./updates.js";
 
 function captionOf(node: LabNode, { routers }: Plan): string {
   if (node.type !== "riptp") return isRouter(node) ? node.type.toUpperCase() : node.type;
-  const { mode } = interpreted(routers.get(node)?.settings ?? {}).router.validation;
+  const { mode } = parseRouterSettings(routers.get(node)?.settings ?? {}).router.validation;
   return mode === "off" ? "plain RIP" : mode;
 }
 
@@ -53,7 +53,7 @@ function mapOf(plan: Plan): Pick<Replay, "places" | "wires"> {
       ends: endsOf(port),
       label: (kind === "lan" ? port.addresses.map(formatAddress) : port.subnet.prefixes.map(formatPrefix))[0] ?? "",
       details: [
-        ...(kind === "lan" ? [port] : ports).map((each) => `${each.node.name} ${addressesOf(each).join(" ")}`),
+        ...(kind === "lan" ? [port] : ports).map((member) => `${member.node.name} ${addressesOf(member).join(" ")}`),
         captureOf(port) ?? "",
       ],
     })),
@@ -67,14 +67,14 @@ function switchesOf({ plan, moments, began }: Recording): StateChange[] {
     { time: 0, what: "stopped", places: [name], on: stopped },
   ]);
   const later = moments.flatMap(({ time, switches = [] }) =>
-    switches.map((each) => ({ ...each, time: (time - began) / 1000 })),
+    switches.map((change) => ({ ...change, time: (time - began) / 1000 })),
   );
   return [...initial.filter(({ on }) => on), ...later];
 }
 
 function ownersOf(topology: Topology): Map<string, string[]> {
   const owners = new Map<string, string[]>();
-  const note = (isLink: boolean) => {
+  const addSubnets = (isLink: boolean) => {
     for (const { kind, prefixes, ports } of topology.subnets) {
       for (const prefix of (kind === "link") === isLink ? prefixes : [])
         owners.set(
@@ -83,19 +83,19 @@ function ownersOf(topology: Topology): Map<string, string[]> {
         );
     }
   };
-  note(false);
+  addSubnets(false);
   for (const { name, loopbacks } of topology.routers())
     for (const loopback of loopbacks) owners.set(formatPrefix(hostPrefix(loopback)), [name]);
-  note(true);
+  addSubnets(true);
   return owners;
 }
 
 function destinationsOf({ plan: { topology, steps }, changes, metrics, began }: Recording): Destination[] {
   const owners = ownersOf(topology);
-  const asked = [...owners.keys()].map((prefix) => keyOf(parsePrefix(prefix)));
+  const labPrefixes = [...owners.keys()].map((prefix) => keyOf(parsePrefix(prefix)));
   const spans = spansOf([
-    ...asked,
-    ...askedIn(steps).map(keyOf),
+    ...labPrefixes,
+    ...expectedPrefixesIn(steps).map(keyOf),
     ...[...changes.values()].flatMap((all) => all.map(({ key }) => key)),
   ]);
   const textOf = (key: PrefixKey) => formatPrefix(prefixOfKey(key));
@@ -105,20 +105,20 @@ function destinationsOf({ plan: { topology, steps }, changes, metrics, began }: 
   const seconds = (time: number) => Math.max(0, time - began) / 1000;
   for (const [router, history] of changes) {
     const table: Table = new Map();
-    const told = new Map<PrefixKey, string>();
-    const carrierOf = (key: PrefixKey): ForwardingRoute => [
+    const lastRoutes = new Map<PrefixKey, string>();
+    const forwardingRouteOf = (key: PrefixKey): ForwardingRoute => [
       textOf(key),
-      table.get(key)?.flatMap((each) => topology.ownerOf(each)?.name ?? []) ?? [],
+      table.get(key)?.flatMap((gateway) => topology.ownerOf(gateway)?.name ?? []) ?? [],
     ];
     for (const change of history) {
-      apply(table, change);
+      applyChange(table, change);
       for (const key of new Set(spans.get(change.key)?.flat())) {
-        // A default route stands for what has no other.
+        // A default route stands only for the addresses that no other prefix contains.
         const inside = spans.get(key)?.filter((span) => prefixOfKey(key).length > 0 || span[0] === key) ?? [];
-        const carriers = [...new Set(inside.flatMap((span) => routeOf(table, span) ?? []))].map(carrierOf);
-        if (carriers.join(" ") === (told.get(key) ?? "")) continue;
-        told.set(key, carriers.join(" "));
-        destinations.get(textOf(key))?.changes.push([seconds(change.time), router.name, carriers]);
+        const routes = [...new Set(inside.flatMap((span) => routeOf(table, span) ?? []))].map(forwardingRouteOf);
+        if (routes.join(" ") === (lastRoutes.get(key) ?? "")) continue;
+        lastRoutes.set(key, routes.join(" "));
+        destinations.get(textOf(key))?.changes.push([seconds(change.time), router.name, routes]);
       }
     }
   }
@@ -127,10 +127,10 @@ function destinationsOf({ plan: { topology, steps }, changes, metrics, began }: 
   return [...destinations.values()];
 }
 
-/** The prefixes that the expectations are about. */
-function askedIn(steps: Plan["steps"]): Prefix[] {
+/** Returns the prefixes that the expectations refer to. */
+function expectedPrefixesIn(steps: Plan["steps"]): Prefix[] {
   const conditions = steps.flatMap((step) => (step.kind === "expect" ? step.expectation.conditions : []));
-  return conditions.flatMap((each) => ("to" in each && each.to?.prefix) || []);
+  return conditions.flatMap((condition) => ("to" in condition && condition.to?.prefix) || []);
 }
 
 function eventsOf({ moments, began }: Recording): Replay["events"] {
@@ -145,7 +145,7 @@ export async function replayOf(recording: Recording): Promise<Replay> {
     ...mapOf(plan),
     switches: switchesOf(recording),
     destinations: destinationsOf(recording),
-    focus: askedIn(plan.steps).map(formatPrefix)[0] ?? null,
+    focus: expectedPrefixesIn(plan.steps).map(formatPrefix)[0] ?? null,
     events: eventsOf(recording),
     ...(await casesOf(recording)),
     ...(await updatesOf(recording)),

@@ -1,8 +1,17 @@
 /**
- * Labs: real daemons on a real kernel. `file/` reads the lab file into a plan, and `backends/` makes its nodes. Here,
- * `starting` runs the routers in them, `timeline` plays the steps, `judge` tests what is expected, `recorder` keeps it
- * all, and `replay` turns that into data for the report. `claim-story` words what a router recorded about a claim, for
- * `claim-commentary` in the terminal and for `traces` in the report. `progress` lets a later command go on with a lab that is up.
+ * Runs labs, which are real routing daemons on a real kernel. `file/` reads a lab file into a `Plan`, and `backends/`
+ * creates its nodes. This folder does the rest, around a `Lab` object that holds the state of the run:
+ *
+ * 1. `lifecycle` configures the nodes and starts the routers.
+ * 2. `timeline` plays the steps, and reports each as a `LabEvent`. A scene is the steps from one `say` to the next.
+ * 3. `judge` tests each expectation against the kernels' routes and the routers' findings.
+ * 4. With `--out`, `recorder` collects captures, metrics and findings, and `replay` turns them into the report's data.
+ *
+ * `claim-snapshots` reads what a router has recorded about a suspect claim, and `claim-story` puts that into words, for
+ * `claim-commentary` in the terminal and for `cases` in the report.
+ *
+ * `runLab` does all this in one process and removes the lab. `bringUp` leaves the lab running, and `progress` saves its
+ * state so that later commands, such as `continueLab`, can pick it up.
  */
 
 import { resolve } from "node:path";
@@ -10,24 +19,24 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { Replay } from "../../capture/replay.js";
 import { UserError } from "../../settings/user-error.js";
 import type { BackendKind } from "../backends/backend.js";
-import { inState } from "../backends/live-labs.js";
-import { noteRecorder, startRecorder } from "../backends/recording.js";
+import { labsInState } from "../backends/live-labs.js";
+import { registerRecorder, startRecorder } from "../backends/recording.js";
 import { LabEntry } from "../backends/registry.js";
 import type { Plan } from "../file/plan.js";
 import { withCommentary } from "./claim-commentary.js";
 import { trackFindings } from "./claim-snapshots.js";
-import { whileAlive } from "./deaths.js";
 import type { Judgement } from "./judge.js";
 import { Lab } from "./lab.js";
 import { buildLab } from "./lifecycle.js";
+import { whileAlive } from "./liveness.js";
 import { momentOf } from "./moments.js";
 import { prepareOutput } from "./output.js";
-import { catchUp, labOf, momentsOf, noteMoment, resume, saveProgress } from "./progress.js";
+import { labOf, loadProgress, momentsOf, resume, saveMoment, saveProgress } from "./progress.js";
 import { Recorder, type Recording, startCaptures } from "./recorder.js";
 import { replayOf } from "./replay.js";
-import { type LabEvent, type Position, play, type Teller } from "./timeline.js";
+import { type LabEvent, type LabListener, type Position, play } from "./timeline.js";
 
-const LIVENESS = 2000;
+const LIVENESS_INTERVAL_MS = 2000;
 
 export interface LabResult {
   readonly passed: boolean;
@@ -37,33 +46,33 @@ export interface LabResult {
 export interface RunOptions {
   readonly backend: BackendKind;
   readonly signal: AbortSignal;
-  /** Times are counted from `began`, which is Infinity until the first router starts. */
+  /** Receives each event. Times are displayed relative to `began`, which is Infinity until the first router starts. */
   readonly tell: (event: LabEvent, began: number) => void;
 }
 
 const resultOf = (expectations: readonly Judgement[]): LabResult => ({
-  passed: expectations.every((each) => each.passed),
+  passed: expectations.every((judgement) => judgement.passed),
   expectations,
 });
 
-/** Tells of each event, and keeps it for a report. */
-const tellerOf =
+/** Returns a listener that stores each event for the report and passes it on. */
+const listenerOf =
   (lab: Lab, { tell }: Pick<RunOptions, "tell">) =>
   (event: LabEvent) => {
-    noteMoment(lab, momentOf(event));
+    saveMoment(lab, momentOf(event));
     tell(event, lab.began);
   };
 
 const progressOf = (lab: Lab, options: RunOptions) => (text: string) =>
-  tellerOf(lab, options)({ time: Date.now(), kind: "progress", text });
+  listenerOf(lab, options)({ time: Date.now(), kind: "progress", text });
 
 export interface Run {
-  /** Undefined if it was interrupted. */
+  /** The result is undefined if the run was interrupted. */
   readonly result: LabResult | undefined;
   readonly replay: Replay | undefined;
 }
 
-/** Builds the lab, plays it, and removes it whatever happens. With `out`, it is recorded to that folder. */
+/** Builds the lab, plays it, and removes it whatever happens. If `out` is given, the lab is recorded to that folder. */
 export async function runLab(plan: Plan, options: RunOptions, out?: string): Promise<Run> {
   if (out !== undefined) prepareOutput(plan, out);
   const lab = await Lab.open(plan, options.backend, options.signal);
@@ -77,12 +86,12 @@ export async function runLab(plan: Plan, options: RunOptions, out?: string): Pro
       if (recorder) await startCaptures(lab);
       recorder?.start();
     });
-    const playAll = () => withCommentary(lab, tellerOf(lab, options), (tell) => play(lab, plan.steps, tell), tracker);
+    const playAll = () => withCommentary(lab, listenerOf(lab, options), (emit) => play(lab, plan.steps, emit), tracker);
     result = resultOf(await whileAlive(lab, playAll));
     recording = await recorder?.finish(momentsOf(lab));
   } catch (error) {
     const last = { time: Date.now(), kind: "say", text: "The run was interrupted here." };
-    // The logs may tell why, but the first error is the one to report.
+    // The recording is saved because its logs may explain the failure, but the original error is the one to report.
     recording = await recorder?.finish([...momentsOf(lab), last]).catch(() => undefined);
     if (!options.signal.aborted) throw error;
   } finally {
@@ -91,13 +100,13 @@ export async function runLab(plan: Plan, options: RunOptions, out?: string): Pro
   return { result, replay: recording && (await replayOf(recording)) };
 }
 
-/** A number of steps, or those up to the next `say`. */
+/** How much of a timeline to play: a number of steps, or all steps up to the next `say`. */
 export type Portion = number | "scene";
 
-/** With how many steps are left. */
+/** The result of playing a portion, with the number of steps that remain. */
 export type Played = LabResult & { readonly left: number };
 
-async function playOn(
+async function playPortion(
   lab: Lab,
   position: Position,
   portion: Portion,
@@ -107,35 +116,39 @@ async function playOn(
   const nextScene = rest.findIndex(({ kind }, index) => kind === "say" && index > 0);
   const steps = rest.slice(0, portion !== "scene" ? portion : nextScene < 0 ? Infinity : nextScene);
   const expectations: Judgement[] = [];
-  const playSteps = async (tell: Teller) => {
+  const playSteps = async (emit: LabListener) => {
     for (const step of steps) {
       saveProgress(lab, position, true);
-      expectations.push(...(await play(lab, [step], tell, position)));
+      expectations.push(...(await play(lab, [step], emit, position)));
     }
   };
   try {
-    await whileAlive(lab, () => withCommentary(lab, tellerOf(lab, options), playSteps));
+    await whileAlive(lab, () => withCommentary(lab, listenerOf(lab, options), playSteps));
   } finally {
     saveProgress(lab, position);
   }
   return { ...resultOf(expectations), left: rest.length - steps.length };
 }
 
-/** Builds the lab, plays a portion of it, and leaves it running. With `out`, a process of its own records it. */
+/**
+ * Builds the lab, plays a portion of it, and leaves it running. If `out` is given, a separate process records the lab.
+ */
 export async function bringUp(plan: Plan, options: RunOptions, portion: Portion, out?: string): Promise<Played> {
   if (LabEntry.all().some(({ record }) => record.name === plan.name && !record.owner)) {
-    throw new UserError(`a lab named ${plan.name} is there. Remove it with \`riptp lab down\`, or choose a --name`);
+    throw new UserError(
+      `a lab named ${plan.name} already exists. Remove it with \`riptp lab down\`, or choose a --name`,
+    );
   }
   if (out !== undefined) prepareOutput(plan, out);
   const lab = await Lab.open(plan, options.backend, options.signal);
   try {
-    await buildLab(lab, { lasting: true, progress: progressOf(lab, options) }, async () => {
+    await buildLab(lab, { persistent: true, progress: progressOf(lab, options) }, async () => {
       if (out === undefined) return;
       await startCaptures(lab);
       saveProgress(lab, { played: 0, changedAt: Date.now() }, true);
       await startRecorder(lab.folder, resolve(out));
     });
-    const played = await playOn(lab, { played: 0, changedAt: Date.now() }, portion, options);
+    const played = await playPortion(lab, { played: 0, changedAt: Date.now() }, portion, options);
     lab.entry.release();
     return played;
   } catch (error) {
@@ -144,26 +157,26 @@ export async function bringUp(plan: Plan, options: RunOptions, portion: Portion,
   }
 }
 
-/** Plays a further portion of a lab that is up. It stays up whatever happens. */
+/** Plays the next portion of a lab that is up. The lab stays up whatever happens. */
 export async function continueLab(
   name: string | undefined,
   options: Omit<RunOptions, "backend">,
   portion: Portion,
 ): Promise<Played> {
-  const { lab, position } = resume(LabEntry.choose(await inState("up"), name), options.signal);
-  return playOn(lab, position, portion, options);
+  const { lab, position } = resume(LabEntry.choose(await labsInState("up"), name), options.signal);
+  return playPortion(lab, position, portion, options);
 }
 
-/** Records a lab that is up, until `stopped` or until the lab is gone. */
+/** Records a lab that is up, until `stopped` is aborted or the lab is gone. */
 export async function record(folder: string, out: string, stopped: AbortSignal): Promise<Replay> {
-  const entry = LabEntry.all().find((each) => each.folder === folder);
+  const entry = LabEntry.all().find((candidate) => candidate.folder === folder);
   if (!entry) throw new UserError(`there is no lab in ${folder}`);
   const lab = labOf(entry);
   const recorder = new Recorder(lab, out);
   recorder.start();
-  noteRecorder(folder, out);
+  registerRecorder(folder, out);
   while (!stopped.aborted && (await entry.backend.isAlive()))
-    await sleep(LIVENESS, undefined, { signal: stopped }).catch(() => {});
-  catchUp(lab);
+    await sleep(LIVENESS_INTERVAL_MS, undefined, { signal: stopped }).catch(() => {});
+  loadProgress(lab);
   return replayOf(await recorder.finish(momentsOf(lab)));
 }

@@ -1,11 +1,11 @@
-/** The tables that honest RIP must come to, worked out from the topology alone. */
+/** Computes the tables to which honest RIP must converge, from the topology alone. */
 
 import { formatAddress, formatPrefix, hostPrefix } from "../../wire/address.js";
 import { familyOf } from "../../wire/family.js";
 import { INFINITY } from "../../wire/rip.js";
 import { gatewayOf, type LabNode, othersOn, type Port, type Topology } from "../file/topology.js";
 
-/** For each router and prefix, the gateways on shortest paths: none if it is connected or unreachable. */
+/** The gateways on shortest paths, for each router and prefix. A connected or unreachable prefix has none. */
 export type Tables = Map<LabNode, Map<string, string[]>>;
 
 export function shortestPaths(
@@ -23,7 +23,7 @@ export function shortestPaths(
     })),
     ...topology.subnets.map(({ prefixes, ports }) => ({
       prefixes,
-      // BIRD and FRR announce a network of their own at 1, whatever its interface costs.
+      // BIRD and FRR announce a connected network at metric 1, whatever its interface costs.
       owners: ports
         .filter(isLive)
         .map((port) => ({ router: port.node, metric: port.node.type === "riptp" ? costOf(port) : 1 })),

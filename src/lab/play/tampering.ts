@@ -1,4 +1,7 @@
-/** A router that harms what it forwards, by nftables. Probes pass, and so do RIP and the peers, which are not forwarded. */
+/**
+ * Makes a router drop, alter or divert the packets that it forwards, using nftables. Probes are exempt. RIP and peer
+ * messages are unaffected, because they are not forwarded.
+ */
 
 import { UserError } from "../../settings/user-error.js";
 import { formatAddress } from "../../wire/address.js";
@@ -10,31 +13,31 @@ import type { Tampering } from "../file/steps.js";
 import { gatewayOf, type LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";
 
-const MARK = "520";
+const DIVERT_MARK = "520";
 
 const ACTIONS = {
   drop: "drop",
-  // Four bytes behind the transport header of UDP.
+  // This overwrites the first four bytes of the UDP payload.
   alter: "meta l4proto udp @th,64,32 set 0xdeadbeef",
-  divert: `meta mark set ${MARK}`,
+  divert: `meta mark set ${DIVERT_MARK}`,
 };
 
-const SPARED = [
+const PROBE_MATCHES = [
   `udp dport ${FIRST_PORT}-${FIRST_PORT + PORTS - 1}`,
   "meta l4proto icmp icmp type { destination-unreachable, time-exceeded }",
   "icmpv6 type { destination-unreachable, time-exceeded }",
   `meta l4proto { icmp, ipv6-icmp } @th,64,32 ${ECHO_MARK}`,
 ];
 
-/** Without `tampering`, ends it. */
+/** Replaces the router's tampering rules. If `tampering` is omitted, this only removes them. */
 export async function tamper(lab: Lab, router: LabNode, tampering?: Tampering): Promise<void> {
   const rules = ["add table inet tamper", "delete table inet tamper"];
   const ip = (family: Family) => ["ip", family === IPV4 ? "-4" : "-6"];
   for (const family of router.families)
-    await tryRun(lab.backend.command(router, [...ip(family), "rule", "delete", "fwmark", MARK]));
+    await tryRun(lab.backend.command(router, [...ip(family), "rule", "delete", "fwmark", DIVERT_MARK]));
   if (tampering) {
     const { harm, percent, from, to, gateway } = tampering;
-    const victims = [
+    const matches = [
       from && `${nftFamilyOf(from)} saddr ${from}`,
       to && `${nftFamilyOf(to)} daddr ${to}`,
       `numgen random mod 100 <= ${percent - 1}`,
@@ -42,13 +45,16 @@ export async function tamper(lab: Lab, router: LabNode, tampering?: Tampering): 
     rules.push(
       "add table inet tamper",
       `add chain inet tamper harm { type filter hook ${harm === "divert" ? "prerouting" : "forward"} priority -150; }`,
-      ...SPARED.map((probes) => `add rule inet tamper harm ${probes} accept`),
-      `add rule inet tamper harm ${victims.join(" ")} ${ACTIONS[harm]}`,
+      ...PROBE_MATCHES.map((probes) => `add rule inet tamper harm ${probes} accept`),
+      `add rule inet tamper harm ${matches.join(" ")} ${ACTIONS[harm]}`,
     );
-    const way = router.ports.find(({ subnet }) => subnet === gateway?.subnet);
+    const outgoingPort = router.ports.find(({ subnet }) => subnet === gateway?.subnet);
     for (const family of harm === "divert" && gateway ? router.families : []) {
-      const via = `${formatAddress((gateway && gatewayOf(gateway, family)) ?? 0)} dev ${way?.interface}`;
-      const detour = [`route replace default via ${via} table ${MARK}`, `rule add fwmark ${MARK} table ${MARK}`];
+      const via = `${formatAddress((gateway && gatewayOf(gateway, family)) ?? 0)} dev ${outgoingPort?.interface}`;
+      const detour = [
+        `route replace default via ${via} table ${DIVERT_MARK}`,
+        `rule add fwmark ${DIVERT_MARK} table ${DIVERT_MARK}`,
+      ];
       await lab.exec(router, [...ip(family), "-batch", "-"], detour.join("\n"));
     }
   }

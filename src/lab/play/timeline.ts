@@ -1,3 +1,4 @@
+/** Plays the steps of a lab's timeline, and describes each action in words. */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Step } from "../file/steps.js";
 import { type Port, prefixesText } from "../file/topology.js";
@@ -5,7 +6,7 @@ import { Judge, type Judgement } from "./judge.js";
 import type { Lab } from "./lab.js";
 import { startRouter, stopRouter } from "./lifecycle.js";
 import { setLinkState, setLoss } from "./link-faults.js";
-import { sendOrder, vouch } from "./orders.js";
+import { sendOrder, setTrust } from "./orders.js";
 import { tamper } from "./tampering.js";
 import { startTraffic } from "./traffic.js";
 
@@ -18,10 +19,13 @@ export type LabEvent = { readonly time: number } & (
   | { readonly kind: "claim"; readonly text: string; readonly story: readonly string[] }
 );
 
-/** The timeline waits for it after a judgement, so that it can ask the routers before the next step changes them. */
-export type Teller = (event: LabEvent) => unknown;
+/**
+ * The timeline awaits the listener after a judgement, so that it can query the routers before the next step changes
+ * them.
+ */
+export type LabListener = (event: LabEvent) => unknown;
 
-function wireOf([first, second]: readonly Port[]): string {
+function describeLink([first, second]: readonly Port[]): string {
   if (first?.subnet.kind === "stub") return `${first.node.name}'s network ${prefixesText(first.subnet)}`;
   return second
     ? `the link ${first?.node.name}–${second.node.name}`
@@ -31,11 +35,11 @@ function wireOf([first, second]: readonly Port[]): string {
 function describe(action: Action): string {
   switch (action.kind) {
     case "fail":
-      return `${wireOf(action.ports)} fails`;
+      return `${describeLink(action.ports)} fails`;
     case "restore":
-      return `${wireOf(action.ports)} is restored`;
+      return `${describeLink(action.ports)} is restored`;
     case "loss":
-      return `${wireOf(action.ports)} loses ${action.percent} % of its packets`;
+      return `${describeLink(action.ports)} loses ${action.percent} % of its packets`;
     case "stop":
     case "start":
       return `${action.router.name} ${action.kind}s`;
@@ -44,9 +48,9 @@ function describe(action: Action): string {
     case "behave":
       return `${action.router.name} tells the truth again`;
     case "configure":
-      return `${action.router.name} takes up new settings: ${action.text}`;
+      return `${action.router.name} applies new settings: ${action.text}`;
     case "quarantine":
-      return `the operator quarantines ${action.router.name}, and orders ${action.algorithm}`;
+      return `the operator quarantines ${action.router.name}, with ${action.algorithm} as the recovery algorithm`;
     case "release":
       return `the operator releases ${action.router.name}`;
     case "trust":
@@ -87,37 +91,37 @@ async function perform(lab: Lab, action: Action): Promise<void> {
       return sendOrder(lab, action.kind, action.router, action.algorithm);
     case "trust":
     case "distrust":
-      return vouch(lab, action);
+      return setTrust(lab, action);
   }
 }
 
-/** Where a timeline stands. */
+/** How far a timeline has been played. */
 export interface Position {
-  /** How many of its steps are done. */
+  /** The number of steps that are done. */
   played: number;
-  /** When one last changed something. */
+  /** The time at which a step last changed something. */
   changedAt: number;
 }
 
-/** Takes the steps in order, and moves `position` on. A failed expectation does not end the play. */
+/** Plays the steps in order, and advances `position`. A failed expectation does not stop the timeline. */
 export async function play(
   lab: Lab,
   steps: readonly Step[],
-  tell: Teller = () => {},
+  emit: LabListener = () => {},
   position: Position = { played: 0, changedAt: Date.now() },
 ): Promise<Judgement[]> {
   const judgements: Judgement[] = [];
   for (const step of steps) {
     lab.signal.throwIfAborted();
-    if (step.kind === "say") tell({ time: Date.now(), kind: "say", text: step.text });
+    if (step.kind === "say") emit({ time: Date.now(), kind: "say", text: step.text });
     else if (step.kind === "wait") await sleep(step.seconds * 1000, undefined, { signal: lab.signal });
     else if (step.kind === "expect") {
       const judgement = await new Judge(lab, position.changedAt).judge(step.expectation);
       judgements.push(judgement);
-      await tell({ time: Date.now(), kind: "judgement", judgement });
+      await emit({ time: Date.now(), kind: "judgement", judgement });
     } else {
       position.changedAt = Date.now();
-      tell({ time: position.changedAt, kind: "action", text: describe(step), action: step });
+      emit({ time: position.changedAt, kind: "action", text: describe(step), action: step });
       await perform(lab, step);
     }
     position.played++;

@@ -1,4 +1,7 @@
-/** A container for each node and an internal network for each link, through the `docker` command and its settings. */
+/**
+ * Runs a lab with a container for each node and an internal network for each link. It calls the `docker` command, so
+ * the user's Docker settings apply.
+ */
 import { randomInt } from "node:crypto";
 import { basename, join } from "node:path";
 import { UserError } from "../../../settings/user-error.js";
@@ -14,7 +17,7 @@ import { ensureImage } from "./image.js";
 
 const SUBNET_ATTEMPTS = 50;
 /**
- * A container's process 1. It copies the log files that it is given to `docker logs`, and collects the daemons that end.
+ * This script is a container's process 1. It copies the given log files to `docker logs`, and reaps daemons that exit.
  * tail polls, because a large lab would use up the 128 inotify instances that Linux allows one user.
  */
 const INIT = `for log; do : >>"$log"; done
@@ -39,12 +42,12 @@ export class DockerBackend implements Backend {
     const { progress = () => {} } = options;
     const image = await ensureImage("lab", progress);
     progress(`making ${topology.nodes.size} containers and their networks`);
-    await this.wire(topology, image, true, options);
+    await this.createNetworksAndNodes(topology, image, true, options);
     if (await this.carriesTraffic(topology)) return;
     // With br_netfilter loaded, Docker's firewall lets only its own addresses cross an internal network.
-    progress("this engine filters internal networks; making bridges without an address or a way out instead");
+    progress("this engine filters internal networks; using isolated bridges without an address instead");
     await this.destroy();
-    await this.wire(topology, image, false, options);
+    await this.createNetworksAndNodes(topology, image, false, options);
     if (!(await this.carriesTraffic(topology))) {
       throw new UserError("this machine's firewall drops traffic between containers; use --backend netns");
     }
@@ -57,13 +60,13 @@ export class DockerBackend implements Backend {
   async allowCaptures(): Promise<void> {}
 
   async isAlive(): Promise<boolean> {
-    return (await this.labelled("ps")).length > 0;
+    return (await this.listByLabel("ps")).length > 0;
   }
 
   async destroy(): Promise<void> {
-    const containers = await this.labelled("ps", "--all");
+    const containers = await this.listByLabel("ps", "--all");
     if (containers.length > 0) await run(["docker", "rm", "--force", ...containers]);
-    const networks = await this.labelled("network", "ls");
+    const networks = await this.listByLabel("network", "ls");
     if (networks.length > 0) await run(["docker", "network", "rm", ...networks]);
   }
 
@@ -71,11 +74,16 @@ export class DockerBackend implements Backend {
     return `${this.id}-${name}`;
   }
 
-  private async labelled(...listing: string[]): Promise<string[]> {
+  private async listByLabel(...listing: string[]): Promise<string[]> {
     return (await run(["docker", ...listing, "--quiet", "--filter", `label=${this.label}`])).match(/\S+/g) ?? [];
   }
 
-  private async wire(topology: Topology, image: string, internal: boolean, { signal }: BuildOptions): Promise<void> {
+  private async createNetworksAndNodes(
+    topology: Topology,
+    image: string,
+    internal: boolean,
+    { signal }: BuildOptions,
+  ): Promise<void> {
     const networks = new Map<Subnet, Prefix>();
     await inParallel(topology.subnets.filter(container.isWired), async (subnet) => {
       signal?.throwIfAborted();
@@ -84,16 +92,16 @@ export class DockerBackend implements Backend {
     const hosts = hostsOf(topology);
     await inParallel([...topology.nodes.values()], async (node) => {
       signal?.throwIfAborted();
-      await this.createNode(node, image, (subnet) => networks.get(subnet) ?? container.standInNetwork(subnet, 0));
-      // In place of Docker's own lines, which give the node's name to a stand-in address.
+      await this.createNode(node, image, (subnet) => networks.get(subnet) ?? container.placeholderNetwork(subnet, 0));
+      // This replaces Docker's own entries, which map the node's name to a placeholder address.
       await run(this.command(node, ["sh", "-c", "cat >/etc/hosts"]), `127.0.0.1 localhost\n${hosts}`);
     });
   }
 
-  /** Other labs draw from the same addresses, so it tries at random until a subnet is free. */
+  /** Other labs use the same address range, so this tries random subnets until one is free. */
   private async createNetwork(subnet: Subnet, internal: boolean): Promise<Prefix> {
     for (let attempts = 1; ; attempts++) {
-      const network = container.standInNetwork(subnet, randomInt(2 ** 16));
+      const network = container.placeholderNetwork(subnet, randomInt(2 ** 16));
       const { status, stderr } = await tryRun([
         ...["docker", "network", "create", `--internal=${internal}`, "--label", this.label],
         ...["--subnet", formatPrefix(network), ...repeated("--opt", assignments(container.BRIDGE_OPTIONS))],
@@ -111,7 +119,7 @@ export class DockerBackend implements Backend {
     const programs = node.type === "host" ? [] : speakerOf(node).programs(home, this.riptp);
     const logs = programs.map((program) => logFile(home, program.name));
     const [first, ...more] = container.wiredPorts(node).map((port) => {
-      const address = formatAddress(container.standInAddress(port, networkOf(port.subnet)));
+      const address = formatAddress(container.placeholderAddress(port, networkOf(port.subnet)));
       return ["--ip", address, this.nameOf(port.subnet)] as const;
     });
     await run([
@@ -142,7 +150,7 @@ export class DockerBackend implements Backend {
     await change("add", "up");
     let carries = false;
     for (let tries = 0; tries < 3 && !carries; tries++) carries = await reaches(this, ends[0].node, "192.0.2.2");
-    // Going down also takes away the link-local address that the kernel has made.
+    // Setting the interface down also removes the link-local address that the kernel has generated.
     await change("delete", "down");
     return carries;
   }

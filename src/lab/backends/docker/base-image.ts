@@ -1,4 +1,4 @@
-/** A base image made of this machine's own programs, for where no image can be pulled. */
+/** Builds a base image from this machine's own programs, for use when no image can be pulled. */
 import { cpSync, existsSync, mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
@@ -18,7 +18,7 @@ const FILES = {
   "etc/pam.d/frr": "auth sufficient pam_permit.so\naccount sufficient pam_permit.so\n",
 };
 
-/** The programs that the base would hold: where each goes, and where it is here. */
+/** Maps the path of each program in the base image to its path on this machine. */
 export function hostPrograms(): Map<string, string> {
   const found = [...NEEDED, ...OPTIONAL].flatMap((tool): [string, string][] => {
     const path = locate(tool);
@@ -30,7 +30,9 @@ export function hostPrograms(): Map<string, string> {
 export async function makeLocalBase(label: string): Promise<void> {
   const missing = NEEDED.filter((tool) => !locate(tool));
   if (missing.length > 0)
-    throw new UserError(`no base image can be pulled, and to make one needs ${missing.join(", ")}`);
+    throw new UserError(
+      `no base image can be pulled, and building one needs programs that are missing: ${missing.join(", ")}`,
+    );
   const folder = mkdtempSync(join(tmpdir(), "riptp-base-"));
   const root = join(folder, "root");
   const copy = (from: string, to: string) => cpSync(realpathSync(from), join(root, to), { recursive: true });
@@ -39,7 +41,7 @@ export async function makeLocalBase(label: string): Promise<void> {
     const { stdout } = await tryRun(["ldd", ...programs.values()]);
     for (const [to, from] of programs) copy(from, to);
     const libraries = [...new Set(stdout.match(/\/\S+(?= \(0x)/g))];
-    // vtysh asks PAM, which loads this when it runs.
+    // vtysh uses PAM, which loads this module at run time, so ldd does not list it.
     const modules = libraries.flatMap((path) =>
       /libpam\./.test(path) ? join(dirname(path), "security/pam_permit.so") : [],
     );

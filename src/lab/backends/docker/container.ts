@@ -1,7 +1,8 @@
 /**
- * What a node's container is like, for the back end and for exports. Docker would take each network's first address
- * for a gateway that answers probes, and knows no /31. So it gets stand-in addresses, by which each node finds its
- * interfaces; the node then renames them and gives them the lab's own.
+ * Describes a node's container, for the Docker backend and for exports. Docker cannot be given the lab's real prefixes:
+ * it would use each network's first address for a gateway that answers probes, and it does not support /31. So Docker
+ * gets placeholder addresses. Each node finds its interfaces by them, renames the interfaces, and assigns the real
+ * addresses.
  */
 
 import { type Address, formatAddress, offset, type Prefix } from "../../../wire/address.js";
@@ -24,7 +25,7 @@ export const BRIDGE_OPTIONS = {
 };
 
 export function capabilitiesOf({ type }: LabNode): string[] {
-  // tcpdump sets its user even to stay root, and FRR insists on more than it uses.
+  // tcpdump calls setuid even to stay root, and FRR demands more capabilities than it uses.
   const frr = type === "frr" ? ["SYS_ADMIN", "CHOWN", "DAC_OVERRIDE"] : [];
   return ["NET_ADMIN", "NET_RAW", "NET_BIND_SERVICE", "SETUID", "SETGID", ...frr];
 }
@@ -32,28 +33,31 @@ export function capabilitiesOf({ type }: LabNode): string[] {
 export const isWired = ({ kind }: Subnet): boolean => kind !== "stub";
 export const wiredPorts = (node: LabNode): Port[] => node.ports.filter((port) => isWired(port.subnet));
 
-/** In 198.18.0.0/15, which is set aside for tests (RFC 2544). Links count in its lower half and LANs in its upper. */
-export function standInNetwork({ kind }: Subnet, slot: number): Prefix {
+/**
+ * Returns a network in 198.18.0.0/15, which RFC 2544 reserves for tests. Links use its lower half and LANs its upper.
+ */
+export function placeholderNetwork({ kind }: Subnet, slot: number): Prefix {
   if (kind === "link") return { address: 0xc6120000 + (slot % 8192) * 8, length: 29 };
   return { address: 0xc6130000 + (slot % 256) * 256, length: 24 };
 }
 
-export function standInAddress(port: Port, network: Prefix): Address {
+export function placeholderAddress(port: Port, network: Prefix): Address {
   return offset(network.address, 2 + port.subnet.ports.indexOf(port));
 }
 
-/** Lines of shell for a network on which its router is alone, which needs nothing of Docker. */
+/** Returns shell commands that create the node's stub networks, which need no Docker network. */
 export function stubCommands({ ports }: LabNode): string[] {
   const names = ports.filter((port) => !isWired(port.subnet)).map((port) => port.interface);
   return names.map((name) => `ip link add ${name} type veth peer name ${name}-end && ip link set dev ${name}-end up`);
 }
 
-/** Lines of shell. Interface names are safe in it, since they are made of checked names. */
+/** Returns shell commands that rename Docker's interfaces. The names are validated, and so need no quoting. */
 export function renamingCommands(node: LabNode, networkOf: (subnet: Subnet) => Prefix): string[] {
   return wiredPorts(node).flatMap((port) => [
-    `set -- $(ip -oneline address show to ${formatAddress(standInAddress(port, networkOf(port.subnet)))}/32)`,
+    `set -- $(ip -oneline address show to ${formatAddress(placeholderAddress(port, networkOf(port.subnet)))}/32)`,
     `ip link set dev "$2" down && ip address flush dev "$2" && ip link set dev "$2" name ${port.interface}`,
-    // Docker has switched IPv6 off there, and lets us write no sysctl. An MTU too small for it makes the kernel forget that.
+    // Docker disables IPv6 on the interface and forbids writing sysctls. An MTU below IPv6's minimum resets that
+    // setting.
     ...(port.linkLocal ? [1279, 1500].map((mtu) => `ip link set dev ${port.interface} mtu ${mtu}`) : []),
   ]);
 }

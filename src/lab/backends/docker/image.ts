@@ -21,7 +21,7 @@ async function inspect(image: string, field: string): Promise<string | undefined
 
 const labelOf = (image: string, label: string) => inspect(image, `index .Config.Labels "${label}"`);
 
-export async function demandEngine(): Promise<void> {
+export async function requireDockerEngine(): Promise<void> {
   if (!isInstalled("docker")) throw new UserError("docker is not installed. Install it, or use --backend netns");
   const { status, stderr } = await tryRun(["docker", "version"]);
   if (status !== 0)
@@ -45,9 +45,9 @@ async function chooseBase(progress: (text: string) => void): Promise<string> {
   return LOCAL_BASE;
 }
 
-/** Returns the image's name. */
+/** Builds the image unless it is up to date, and returns its name. */
 export async function ensureImage(target: keyof typeof IMAGES, progress: (text: string) => void): Promise<string> {
-  await demandEngine();
+  await requireDockerEngine();
   const image = IMAGES[target];
   const code = readdirSync(join(ROOT, "dist"), { recursive: true, encoding: "utf8" })
     .filter((file) => file.endsWith(".js"))

@@ -1,10 +1,11 @@
+/** Configures, starts and queries BIRD in a lab. */
 import { join } from "node:path";
 import { UserError } from "../../../settings/user-error.js";
 import { formatAddress } from "../../../wire/address.js";
 import { type Family, IPV4 } from "../../../wire/family.js";
 import type { RouterPlan } from "../../file/router-plan.js";
 import { isPassive, type LabNode, type Port } from "../../file/topology.js";
-import { askSocket, type SpeakerKind, seconds } from "./kind.js";
+import { askSocket, type SpeakerKind, wholeSeconds } from "./kind.js";
 
 function birdInterface(
   { interface: name, subnet: { cost, auth: key, bfd } }: Port,
@@ -13,9 +14,9 @@ function birdInterface(
 ): string {
   const options = [
     `metric ${cost}`,
-    `update time ${seconds(update)}`,
-    `timeout time ${seconds(timeout)}`,
-    `garbage time ${seconds(garbage)}`,
+    `update time ${wholeSeconds(update)}`,
+    `timeout time ${wholeSeconds(timeout)}`,
+    `garbage time ${wholeSeconds(garbage)}`,
     ...(bfd ? ["bfd yes"] : []),
   ];
   const auth = family === IPV4 ? key : undefined;
@@ -27,18 +28,20 @@ function birdInterface(
   return `  interface "${name}" { ${options.join("; ")}; };`;
 }
 
-/** As riptp's `bfd: true`. */
+/** These BFD timers match those of riptp's `bfd: true`. */
 const BIRD_BFD = 'protocol bfd { interface "*" { interval 100 ms; multiplier 3; }; }';
 
-/** Its own address, or the end of that in IPv6. */
-function routerIdOf({ loopbacks: [own = 1] }: LabNode): string {
-  return formatAddress(typeof own === "number" ? own : own.charCodeAt(6) * 0x10000 + own.charCodeAt(7));
+/** Returns the router's first loopback address, or its last 32 bits if that is an IPv6 address. */
+function routerIdOf({ loopbacks: [loopback = 1] }: LabNode): string {
+  return formatAddress(
+    typeof loopback === "number" ? loopback : loopback.charCodeAt(6) * 0x10000 + loopback.charCodeAt(7),
+  );
 }
 
 export const bird: SpeakerKind = {
   needs: { tool: "bird", package: "bird2" },
   files: (config) => ({ "bird.conf": config }),
-  edited: ["bird.conf"],
+  editableFiles: ["bird.conf"],
   async reload(home) {
     const answer = await askSocket(join(home, "bird.sock"), "configure\n", /^(000[3-5]|[89]\d\d\d) .*\n/m);
     const [, refusal] = /^[89]\d\d\d (.*)/m.exec(answer) ?? [];

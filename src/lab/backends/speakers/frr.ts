@@ -1,13 +1,14 @@
+/** Configures, starts and queries FRR in a lab. */
 import { basename, join } from "node:path";
 import { type Family, IPV4 } from "../../../wire/family.js";
 import type { RouterPlan } from "../../file/router-plan.js";
 import { isPassive, type LabNode, type Port } from "../../file/topology.js";
-import { askSocket, type Program, pidFile, type SpeakerKind, seconds } from "./kind.js";
+import { askSocket, type Program, pidFile, type SpeakerKind, wholeSeconds } from "./kind.js";
 
-/** FRR has a daemon for each family. `own` are the lines and sections that the other does not know. */
+/** FRR has one daemon per family. `syntax` matches the lines and sections that only this daemon understands. */
 const DAEMONS = {
-  ipv4: { name: "ripd", show: "show ip rip", own: /^(router rip\b|key chain )|^\s*(no )?ip rip / },
-  ipv6: { name: "ripngd", show: "show ipv6 ripng", own: /^router ripng\b|^\s*(no )?ipv6 ripng / },
+  ipv4: { name: "ripd", show: "show ip rip", syntax: /^(router rip\b|key chain )|^\s*(no )?ip rip / },
+  ipv6: { name: "ripngd", show: "show ipv6 ripng", syntax: /^router ripng\b|^\s*(no )?ipv6 ripng / },
 };
 /** RIPng's table has two lines for a route. */
 const ROUTE = /^\S+ +([\da-f.:]+\/\d+) (?: *\r?\n +\S+)? *\S+ +(\d+) /gm;
@@ -29,41 +30,44 @@ function sectionOf({ ports }: LabNode, { update, timeout, garbage }: RouterPlan[
       : ["ipv6 access-list all permit any", "router ripng"];
   return [
     ...first,
-    // FRR takes no timer below five seconds.
-    ` timers basic ${[update, timeout, garbage].map((time) => Math.max(5, seconds(time))).join(" ")}`,
+    // FRR rejects timers below five seconds.
+    ` timers basic ${[update, timeout, garbage].map((time) => Math.max(5, wholeSeconds(time))).join(" ")}`,
     " redistribute connected",
     ...ports.filter((port) => !isPassive(port)).map((port) => ` network ${port.interface}`),
-    // An offset stands in the place of the usual cost of 1.
+    // An offset replaces the default cost of 1, and is not added to it.
     ...ports
       .filter(({ subnet }) => subnet.cost > 1)
       .map((port) => ` offset-list all in ${port.subnet.cost} ${port.interface}`),
   ];
 }
 
-/** With `!` for each line that is the other daemon's, so that the lines keep their numbers. */
-function without(config: string, others: readonly RegExp[]): string {
-  let isInOthers = false;
+/** Replaces each line that belongs to the other daemon with `!`, so that the remaining lines keep their numbers. */
+function blankOutSyntax(config: string, otherSyntaxes: readonly RegExp[]): string {
+  let isInOtherSection = false;
   const lines = config.split("\n").map((line) => {
-    const isOthers = others.some((own) => own.test(line));
-    if (/^[^\s!]/.test(line) && !/^exit\b/.test(line)) isInOthers = isOthers;
-    return isOthers || isInOthers ? "!" : line;
+    const isOtherLine = otherSyntaxes.some((syntax) => syntax.test(line));
+    if (/^[^\s!]/.test(line) && !/^exit\b/.test(line)) isInOtherSection = isOtherLine;
+    return isOtherLine || isInOtherSection ? "!" : line;
   });
   return lines.join("\n");
 }
 
 export function frrFor(families: readonly Family[]): SpeakerKind {
   const daemons = families.map(({ name }) => DAEMONS[name]);
-  const othersOf = (name: string) => daemons.flatMap((each) => (each.name === name ? [] : each.own));
+  const otherSyntaxesFor = (name: string) => daemons.flatMap((daemon) => (daemon.name === name ? [] : daemon.syntax));
   return {
     needs: { tool: daemons.at(-1)?.name ?? "ripd", package: "frr" },
     config: (node, { timers }) => [...families.flatMap((family) => sectionOf(node, timers, family)), ""].join("\n"),
     files: (config) => ({
-      ...Object.fromEntries(daemons.map(({ name }) => [`${name}.conf`, without(config, othersOf(name))])),
+      ...Object.fromEntries(
+        daemons.map(({ name }) => [`${name}.conf`, blankOutSyntax(config, otherSyntaxesFor(name))]),
+      ),
       "vtysh.conf": "",
     }),
-    edited: daemons.map(({ name }) => `${name}.conf`),
-    // A whole frr.conf also has lines for daemons that do not run here. vtysh knows them all.
-    async refusals(log, check, home, program) {
+    editableFiles: daemons.map(({ name }) => `${name}.conf`),
+    // A complete frr.conf also has lines for daemons that do not run here. vtysh knows those, and so tells them from
+    // errors.
+    async configErrors(log, check, home, program) {
       const found = [...log.matchAll(/\] ([^[\]\n]* on config line (\d+):.*)/g)];
       if (found.length === 0) return [];
       const { status, stdout, stderr } = await check([
@@ -74,9 +78,9 @@ export function frrFor(families: readonly Family[]): SpeakerKind {
         "-f",
         join(home, `${program}.conf`),
       ]);
-      const isOthers = (words: string, line: string) =>
-        words.startsWith("No such command") && status !== 127 && !`${stdout}${stderr}`.includes(`line ${line}:`);
-      return found.flatMap(([, words = "", line = ""]) => (isOthers(words, line) ? [] : words));
+      const isForAnotherDaemon = (message: string, line: string) =>
+        message.startsWith("No such command") && status !== 127 && !`${stdout}${stderr}`.includes(`line ${line}:`);
+      return found.flatMap(([, message = "", line = ""]) => (isForAnotherDaemon(message, line) ? [] : message));
     },
     programs(home) {
       const program = (name: string, config: string, socket: string): Program => {
@@ -84,8 +88,8 @@ export function frrFor(families: readonly Family[]): SpeakerKind {
         const argv = [name, "-u", "root", "-g", "root", "-P", "0", "--log", "stdout", ...paths, "--vty_socket", home];
         return { name, argv, socket: join(home, socket) };
       };
-      const speaking = daemons.map(({ name }) => program(name, join(home, `${name}.conf`), `${name}.vty`));
-      return [program("zebra", "/dev/null", "zebra.api"), ...speaking];
+      const ripDaemons = daemons.map(({ name }) => program(name, join(home, `${name}.conf`), `${name}.vty`));
+      return [program("zebra", "/dev/null", "zebra.api"), ...ripDaemons];
     },
     client: (home) => ["vtysh", "--vty_socket", home, "--config_dir", home],
     async metrics(home) {

@@ -1,5 +1,5 @@
 import { expect, test, vi } from "vitest";
-import { whileAlive } from "../../src/lab/play/deaths.js";
+import { whileAlive } from "../../src/lab/play/liveness.js";
 
 vi.mock("node:net", () => ({
   connect: () => ({
@@ -11,18 +11,19 @@ vi.mock("node:net", () => ({
   }),
 }));
 
-test("a slow look at the routers is not joined by another each second", async ({ onTestFinished }) => {
+test("liveness polls do not overlap when one takes longer than the interval", async ({ onTestFinished }) => {
   vi.useFakeTimers();
   onTestFinished(() => vi.useRealTimers());
   const after = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
-  let [looking, most] = [0, 0];
+  let activePolls = 0;
+  let maxActivePolls = 0;
   const deathOf = async () => {
-    most = Math.max(most, ++looking);
+    maxActivePolls = Math.max(maxActivePolls, ++activePolls);
     await after(20_000);
-    looking--;
+    activePolls--;
   };
   const lab = { running: new Set([{}]), programsOf: () => [], deathOf, interruption: new AbortController() };
   whileAlive(lab, () => after(100_000));
   await vi.advanceTimersByTimeAsync(110_000);
-  expect(most).toBe(1);
+  expect(maxActivePolls).toBe(1);
 });
