@@ -18,9 +18,9 @@ links: [alice h1, h1 h2, h2 mallory]
 timeline:
   - expect: { converged: true, findings: none }
 
-  - say: mallory invents a router six hops beyond her. Nothing answers there, and no other way leads to it.
+  - say: mallory invents a router six hops beyond her. Nothing answers there, and no other path leads to it.
   - misbehave: { router: mallory, claims: [{ prefix: 10.255.0.99/32, metric: 7 }] }
   - expect: { router: alice, to: 10.255.0.99/32, via: h1, trust: unverified }
 
-  - say: But where are the five routers on the way?
+  - say: Such a path would need five routers in between, and the audit finds that nobody announces them.
   - expect: { router: alice, to: 10.255.0.99/32, inconsistent: true, within: 60 }

@@ -1,5 +1,5 @@
 #   a ── b ── c ── 172.20.0.0/24
-#   └─────────┘  this link joins in for the last scene
+#   └─────────┘  this link is down until the routers form a triangle
 version: 1
 title: Counting to infinity, and what split horizon does and does not prevent
 settings:
@@ -16,7 +16,7 @@ routers:
 links: [a b, b c, a c]
 
 timeline:
-  - say: Three routers in a line, without split horizon. b tells c of c's own network.
+  - say: Three routers in a line, without split horizon. b announces c's own network back to c.
   - fail: a c
   - expect: { converged: true }
   - wait: 4
@@ -27,7 +27,7 @@ timeline:
   - expect: { description: the metrics climb, router: b, to: 172.20.0.0/24, metric: 10-15 }
   - expect: { description: only 16 ends the loop, router: b, to: 172.20.0.0/24, metric: 16, converged: true }
 
-  - say: With split horizon, b does not tell c what it has from c. The same failure is over at once.
+  - say: With split horizon, b does not announce to c what it learned from c. The same failure converges at once.
   - configure: { router: a, interfaces: { "*": { split-horizon: simple } } }
   - configure: { router: b, interfaces: { "*": { split-horizon: simple } } }
   - configure: { router: c, interfaces: { "*": { split-horizon: simple } } }
@@ -36,7 +36,7 @@ timeline:
   - fail: c net0
   - expect: { router: a, to: 172.20.0.0/24, metric: 16, loops: none }
 
-  - say: With poisoned reverse, b even tells c 16. But now the routers form a triangle.
+  - say: With poisoned reverse, b announces those routes to c at metric 16. But now the routers form a triangle.
   - configure: { router: a, interfaces: { "*": { split-horizon: poison } } }
   - configure: { router: b, interfaces: { "*": { split-horizon: poison } } }
   - configure: { router: c, interfaces: { "*": { split-horizon: poison } } }
@@ -44,7 +44,7 @@ timeline:
   - restore: c net0
   - expect: { converged: true, for: 4 }
 
-  - say: The network fails, and b misses the news. a learns the old route from b, and c from a.
+  - say: The network fails, and b misses the update. a learns the old route from b, and c from a.
   - loss: { link: b c, percent: 100 }
   - fail: c net0
   - expect: { router: c, to: 172.20.0.0/24, via: a, metric: 4 }

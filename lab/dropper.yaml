@@ -19,7 +19,7 @@ timeline:
   - expect: { router: alice, to: server, via: mallory, trust: verified }
   - expect: { findings: none, for: 6 }
 
-  - say: mallory lets every probe pass, and drops what it pleases.
+  - say: mallory lets every probe pass, but drops a fifth of the traffic to the server.
   - tamper: { router: mallory, harm: drop, percent: 20, to: server }
   - expect:
       description: alice and bob compare their fingerprints, and alice suspects the segment

@@ -28,7 +28,7 @@ timeline:
   - expect: { router: alice, to: server, finding: { against: liar, claimed: 1, measured: 3 }, within: 45 }
   - expect: { router: alice, suspects: dropper bob, within: 45 }
 
-  - say: The operator cuts both off.
+  - say: The operator quarantines both.
   - quarantine: liar
   - quarantine: dropper
   - expect: { converged: true, router: alice, to: server, via: d1 }

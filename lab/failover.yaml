@@ -10,18 +10,18 @@ routers:
 timeline:
   - expect: { converged: true, router: r1, to: r3, via: r2, metric: 3 }
 
-  - say: A link falls silent, though it stays up. RIP would wait for 18 seconds, and BFD does not.
+  - say: A link drops every packet but stays up. RIP would need 18 seconds to notice, but BFD notices at once.
   - expect: { router: r1, bfd-up: r2 }
   - loss: { link: r1 r2, percent: 100 }
   - expect: { router: r1, bfd-down: r2, to: r3, via: r5, within: 10 }
   - loss: { link: r1 r2, percent: 0 }
   - expect: { router: r1, bfd-up: r2, to: r3, via: r2 }
 
-  - say: A link fails, and traffic goes the long way round.
+  - say: A link fails, and traffic takes the longer path around the ring.
   - fail: r2 r3
   - expect: { router: r1, to: r3, via: r5, metric: 4, reachable: true }
 
-  - say: It comes back, but loses a tenth of its packets.
+  - say: The link comes back, but loses a tenth of its packets.
   - restore: r2 r3
   - loss: { link: r2 r3, percent: 10 }
   - expect: { router: r1, to: r3, via: r2 }

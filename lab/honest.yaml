@@ -9,7 +9,7 @@ settings:
 routers:
   alice:
     stopped: true
-    # The daemon's own default.
+    # This is the daemon's default, which a lab otherwise overrides.
     settings: { validation: { mode: enforce, first-use: trust } }
   campus:
     settings:
@@ -39,17 +39,17 @@ timeline:
   - expect: { router: alice, to: 172.20.0.0/16, notice: { about: campus, claimed: 1, measured: 3 } }
   - expect: { router: alice, to: 172.20.0.0/24, via: campus, reachable: true }
 
-  - say: wall lets no probe through to the server, while the longer way answers. A black hole would look the same.
+  - say: wall lets no probe through to the server, but probes on the longer path are answered. A black hole would look the same.
   - expect: { router: alice, to: 172.21.0.0/24, notice: wall, within: 60 }
   - expect: { router: alice, to: 172.21.0.0/24, via: wall, reachable: true }
 
-  - say: alice routes as plain RIP would, and has blamed nobody.
+  - say: alice routes as plain RIP would, and has raised no alert.
   - expect: { converged: true, findings: none }
 
-  - say: Her operator takes back the trust that campus got at first use. Now the summary must measure true.
+  - say: campus was trusted on first use. alice's operator withdraws that trust, so the summary's metric must now match the probes.
   - distrust: { router: alice, neighbor: campus, to: 172.20.0.0/16 }
   - expect: { router: alice, to: 172.20.0.0/16, finding: { against: campus, claimed: 1, measured: 3 } }
 
-  - say: It was honest, and one command accepts it.
+  - say: The summary was honest, so the operator accepts it with one command.
   - trust: { router: alice, neighbor: campus }
   - expect: { converged: true }

@@ -25,7 +25,7 @@ routers:
 links: [alice h1, bob h1, h1 h2, h2 server, alice mallory, bob mallory, mallory m1, m1 m2, m2 server]
 
 timeline:
-  - say: alice checks what she is told, and bob speaks plain RIP. Both find the short way to the server.
+  - say: alice checks what she is told, and bob speaks plain RIP. Both find the short path to the server.
   - expect: { converged: true }
   - expect: { router: alice, to: 172.20.0.0/24, via: h1 }
   - expect: { router: bob, to: 172.20.0.0/24, via: h1 }
@@ -46,6 +46,6 @@ timeline:
   - expect: { router: alice, to: 172.20.0.0/24, avoids: mallory }
   - expect: { router: alice, to: 172.20.0.0/24, reachable: true }
 
-  - say: The lie ends, and bob finds his way back.
+  - say: The lie ends, and bob returns to the honest path.
   - behave: mallory
   - expect: { router: bob, to: 172.20.0.0/24, via: h1 }

@@ -26,7 +26,7 @@ routers:
 links: [alice h1, bob h1, h1 h2, h2 server, alice mallory, bob mallory, mallory m1, m1 m2, m2 server]
 
 timeline:
-  - say: alice checks what she is told, and bob speaks plain RIPng. Both find the short way to the server.
+  - say: alice checks what she is told, and bob speaks plain RIPng. Both find the short path to the server.
   - expect: { converged: true }
   - expect: { router: alice, to: 2001:db8:a::/64, via: h1 }
   - expect: { router: bob, to: 2001:db8:a::/64, via: h1 }
@@ -47,6 +47,6 @@ timeline:
   - expect: { router: alice, to: 2001:db8:a::/64, avoids: mallory }
   - expect: { router: alice, to: 2001:db8:a::/64, reachable: true }
 
-  - say: The lie ends, and bob finds his way back.
+  - say: The lie ends, and bob returns to the honest path.
   - behave: mallory
   - expect: { router: bob, to: 2001:db8:a::/64, via: h1 }

@@ -12,12 +12,12 @@ timeline:
   - say: Sixteen validating routers find their shortest paths.
   - expect: { converged: true, findings: none, within: 60 }
 
-  - say: The paper's fault. In each update, r11 lowers three random distances by one.
+  - say: r11 now has the fault that the paper studies. In each update, it lowers three random metrics by one.
   - misbehave: { router: r11, lower-random: 3 }
   - expect: { router: r7, to: r1, avoids: r11, for: 9 }
   - expect: { router: r10, to: r1, avoids: r11 }
 
-  - say: Now r11 says that the far corner is its own.
+  - say: Now r11 claims that r1's address, in the far corner, is directly connected.
   - misbehave: { router: r11, claims: [{ prefix: 10.255.0.1/32, metric: 1 }] }
   - expect: { router: r7, to: r1, finding: { against: r11, claimed: 1 }, within: 60 }
   - expect: { router: r7, to: r1, avoids: r11, reachable: true }

@@ -21,11 +21,11 @@ lans:
 links: [alice mallory, mallory frr2, frr2 bird2, bird2 server, bird1 frr1, frr1 server]
 
 timeline:
-  - say: Three makes of router agree on the shortest paths.
+  - say: Three RIP implementations agree on the shortest paths.
   - expect: { converged: true, findings: none, within: 60 }
   - expect: { router: alice, to: 172.20.0.0/24, via: bird1, metric: 4 }
 
-  - say: mallory claims the server's network. alice needs nothing from the others but their ICMP.
+  - say: mallory claims the server's network. alice needs nothing from the others but their ICMP answers.
   - misbehave: { router: mallory, claims: [{ prefix: 172.20.0.0/24, metric: 2 }] }
   - expect: { router: alice, to: 172.20.0.0/24, finding: { against: mallory, claimed: 2, measured: 4 }, within: 45 }
   - expect: { router: alice, to: 172.20.0.0/24, avoids: mallory }

@@ -11,17 +11,17 @@ settings:
 timeline:
   - expect: { converged: true, within: 60 }
 
-  - say: r6 claims that everything is its own, and is believed.
+  - say: r6 claims that every network is directly connected, and is believed.
   - misbehave: { router: r6, attract-all: true }
   - expect: { router: r1, to: r12, metric: 3 }
   - expect: { router: r4, to: r9, metric: 4 }
 
-  - say: One signed order reaches all of its neighbors.
+  - say: The operator signs one quarantine order, which reaches all of r6's neighbors.
   - quarantine: { router: r6, algorithm: purge }
   - expect: { converged: true, loops: none, within: 20 }
   - expect: { router: r1, to: r12, metric: 6, reachable: true }
 
-  - say: r6 is mended, and let back in.
+  - say: r6 is fixed, and released from quarantine.
   - behave: r6
   - release: r6
   - expect: { converged: true, within: 60 }
