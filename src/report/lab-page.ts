@@ -18,9 +18,9 @@ import { type PageData, viewer } from "./viewer.js";
 
 const STYLE = `
 :root { color-scheme: light dark; --ink: #1d2733; --soft: #66717f; --line: #ccd3dc; --paper: #f4f6f9; --card: #fff;
-  --way: #1d6fd6; --bad: #d12d39; --good: #15824b; --doubt: #f5b73d; --probe: #8a2be2; --answer: #00808c; }
+  --path: #1d6fd6; --bad: #d12d39; --good: #15824b; --selected: #f5b73d; --probe: #8a2be2; --answer: #00808c; }
 @media (prefers-color-scheme: dark) { :root { --ink: #e4e9f0; --soft: #97a2b0; --line: #414b58; --paper: #14181e;
-  --card: #1e242d; --way: #5ea5ff; --bad: #ff6570; --good: #43c484; --probe: #c792ff; --answer: #3fd0dc; } }
+  --card: #1e242d; --path: #5ea5ff; --bad: #ff6570; --good: #43c484; --probe: #c792ff; --answer: #3fd0dc; } }
 body { margin: 0 auto; padding: 16px 24px; max-width: 1400px; font: 15px/1.45 system-ui, sans-serif; color: var(--ink);
   background: var(--paper); }
 h1 { font-size: 22px; margin: 0; } h2 { font-size: 15px; margin: 0 0 8px; } p { margin: 4px 0 12px; color: var(--soft); }
@@ -36,13 +36,13 @@ svg { display: block; } #frame { overflow: auto; max-height: max(300px, 100vh - 
 #chart { width: 100%; } #stage h2 { margin: 10px 0 0; font-size: 13px; } svg text { text-anchor: middle; font-size: 14px; fill: var(--ink);
   paint-order: stroke; stroke: var(--card); stroke-width: 4px; } svg .caption { font-size: 12px; fill: var(--soft); }
 .wire { stroke: var(--line); stroke-width: 2; } .wire.down { stroke: var(--bad); stroke-dasharray: 3 6; }
-.mark { stroke: var(--doubt); stroke-width: 16; stroke-linecap: round; opacity: .35; }
-.way { stroke: var(--way); fill: var(--way); stroke-width: 3; } .way.drawn { stroke: var(--bad); fill: var(--bad); }
+.mark { stroke: var(--selected); stroke-width: 16; stroke-linecap: round; opacity: .35; }
+.path { stroke: var(--path); fill: var(--path); stroke-width: 3; } .path.to-faulty { stroke: var(--bad); fill: var(--bad); }
 .packet { stroke: var(--probe); fill: var(--probe); stroke-width: 3; } .packet.answer { stroke: var(--answer); fill: var(--answer); }
-.packet.answer line { stroke-dasharray: 2 3; } #map:has(.packet) .way { opacity: .3; }
+.packet.answer line { stroke-dasharray: 2 3; } #map:has(.packet) .path { opacity: .3; }
 #map:has(.packet) .address { display: none; }
-.way.other line { stroke-dasharray: 5 4; } .grid { stroke: var(--line); } .metric { fill: none; stroke-width: 2; }
-.now { stroke: var(--ink); stroke-dasharray: 2 3; } svg .legend { text-anchor: start; } svg .route { fill: var(--way); }
+.path.other line { stroke-dasharray: 5 4; } .grid { stroke: var(--line); } .metric { fill: none; stroke-width: 2; }
+.now { stroke: var(--ink); stroke-dasharray: 2 3; } svg .legend { text-anchor: start; } svg .route { fill: var(--path); }
 svg .place text.value { stroke: none; font-size: 13px; font-weight: 600; fill: var(--ink); }
 svg .place.owner text.value, svg .place.misbehaves text.value { fill: var(--card); }
 .place circle { fill: var(--card); stroke: var(--ink); stroke-width: 2; } .place.owner circle { fill: var(--good); }
@@ -59,7 +59,7 @@ time { color: var(--soft); text-align: right; font-variant-numeric: tabular-nums
 .say, .verdict { font-weight: 600; } .passed span::before { content: "✓ "; color: var(--good); }
 .failed span::before { content: "✗ "; } .failed, .reported > summary { color: var(--bad); }
 code { display: block; font-size: 12px; color: var(--soft); } summary { cursor: pointer; padding: 3px 0; }
-.place[tabindex] { cursor: pointer; outline: none; } .place.open circle, .place:focus-visible circle { stroke: var(--way); stroke-width: 5; }
+.place[tabindex] { cursor: pointer; outline: none; } .place.open circle, .place:focus-visible circle { stroke: var(--path); stroke-width: 5; }
 svg .address { font-size: 11px; fill: var(--soft); stroke-width: 3px; } svg .place .lie { font-size: 12px; font-weight: 600; }
 #router[hidden] + section { margin-top: 0; } #router h2 ~ h2, .heard { margin-top: 12px; }
 table { width: 100%; font-size: 13px; border-collapse: collapse; table-layout: fixed; } table + table { margin-top: 8px; }
@@ -67,12 +67,12 @@ th { text-align: left; font-weight: 400; color: var(--soft); border-bottom: 1px 
 .key b { font-weight: 400; margin-right: 14px; white-space: nowrap; } .key { font-size: 13px; margin: 0; }`;
 
 const LEGEND = [
-  ["way", "➜", "traffic"],
-  ["way", "⇢", "via another prefix"],
+  ["path", "➜", "traffic"],
+  ["path", "⇢", "via another prefix"],
   ["bad", "➜", "to a faulty router"],
   ["good", "●", "owns the prefix"],
   ["bad", "●", "misbehaving"],
-  ["doubt", "▬", "selected case"],
+  ["selected", "▬", "selected case"],
   ["probe", "➜", "probe"],
   ["answer", "⇢", "answer"],
 ].map(([color, sign, text]) => `<b><span style="color: var(--${color})">${sign}</span> ${text}</b>`);

@@ -111,7 +111,7 @@ export function viewer(
     if (data.wires.length <= MAX_LABELED_LINKS && hasRoom)
       draw(group, "text", { y: -13, transform, class: "address" }, label);
   }
-  function arrow([from, to]: readonly [string, string], className: string, kind = "way", offset = 3): void {
+  function arrow([from, to]: readonly [string, string], className: string, kind = "path", offset = 3): void {
     const a = places.get(from);
     const b = places.get(to);
     if (!a || !b) return;
@@ -216,7 +216,7 @@ export function viewer(
     for (const [router, routes] of routesByRouter) {
       for (const next of new Set(routes.flatMap(([, via]) => via))) {
         const isOwn = routes.some(([prefix, via]) => prefix === prefixSelect.value && via.includes(next));
-        const classes = ["way", isInState("misbehaves", [next], time) ? "drawn" : "", isOwn ? "" : "other"];
+        const classes = ["path", isInState("misbehaves", [next], time) ? "to-faulty" : "", isOwn ? "" : "other"];
         for (const leg of legsOf(router, next)) arrow(leg, classes.join(" "));
       }
     }

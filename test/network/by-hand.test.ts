@@ -139,7 +139,7 @@ timeline:
   - expect: {router: a, to: d, metric: 16}
   - expect: {router: a, to: c, metric: 1, within: 0}`);
     expect((await lab("up", file, "--play", "scene")).stdout).toMatch(
-      /takes up new settings: cost: 4 on to-c\n\nThe lab is up.*lab play/s,
+      /applies new settings: cost: 4 on to-c\n\nThe lab is up.*lab play/s,
     );
     lab.file("", "ring.edges");
     expect((await lab("play", "scene")).stdout).toMatch(/^\ntwo\n.*1 of 1 expectations held. Steps left: 4/s);
@@ -192,7 +192,7 @@ timeline:
       "protocol device { }\nprotocol rip { nonsense; }\n",
       /bird has ended on b.*\n.*bird.conf:2:\d+ syntax error/,
     ],
-    ["frr", "router rip\n netwrk to-a\n", /ripd on b refuses .*\n +No such command on config line 2: +netwrk to-a/],
+    ["frr", "router rip\n netwrk to-a\n", /ripd on b rejects .*\n +No such command on config line 2: +netwrk to-a/],
   ])("a mistake in the configuration of %s fails the lab, in its own words", async ([type, config, words], context) => {
     need(context, "bird", "ripd", "vtysh");
     const lab = await studentsLab(context);

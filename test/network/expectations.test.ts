@@ -42,7 +42,7 @@ describe.concurrent("an expectation fails", () => {
         fails("0 of 100", a(LAN, { delivers: 50 })),
         { behave: "m" },
         holds({ converged: true }),
-        fails("every table does", { converged: false }),
+        fails("holds shortest paths", { converged: false }),
         fails("answered", a(LAN, { reachable: false })),
       ],
     }));
@@ -74,7 +74,7 @@ describe.concurrent("an expectation fails", () => {
         fails("no node has an address", a(HALVES[1], { reachable: false })),
         fails("is a's own address", a("a", { reachable: true })),
         fails("is d's own address", { router: "d", to: LAN, delivers: 1 }),
-        fails("no router that is running checks anything", { findings: "none" }),
+        fails("no running router has validation, audit or watch enabled", { findings: "none" }),
         fails("a does not audit", { router: "a", inconsistent: false }),
         { stop: "a" },
         fails("a is not running", a(LAN, { avoids: "m" })),

@@ -71,7 +71,7 @@ describe.concurrent("riptp lab run", () => {
     const lab = labCommand(context);
     const file = fileWith("topology: {line: 2}\nexpectations: [{converged: true}]", "pair.yaml", scratch(context));
     expect((await lab("up", file, "--play")).status).toBe(0);
-    expect((await lab("up", file)).stderr).toContain("a lab named pair is there");
+    expect((await lab("up", file)).stderr).toContain("a lab named pair already exists");
     expect((await lab("up", file, "--name", "other")).status).toBe(0);
     expect((await lab("exec", "r1", "--", "true")).stderr).toContain("several labs are up");
     expect((await lab("down", "other")).stdout).toBe("Removed other.\n");

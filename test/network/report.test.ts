@@ -26,7 +26,7 @@ async function reportOf(context, file) {
   const times = [...played.stderr.matchAll(/^ *([\d.]+ s) /gm)].map(([, time]) => time);
   context.expect(await page.locator("#events li:not(.say) time").allTextContents()).toEqual(times);
   const ways = (which = "") =>
-    page.locator(`[data-way]${which}`).evaluateAll((all) => all.map((each) => each.dataset.way));
+    page.locator(`[data-path]${which}`).evaluateAll((all) => all.map((each) => each.dataset.path));
   const { y, height } = await page.locator("#stage").boundingBox();
   context.expect(y + height).toBeLessThan(768);
   return { page, out, ways, surprises, terminal: played.stderr };
@@ -186,7 +186,7 @@ test.concurrent("the report of count-to-infinity shows the metrics climb, and th
   const { page, ways, surprises } = await reportOf(context, "count-to-infinity");
   expect(await ways()).not.toEqual([]);
   expect(await page.textContent("#events")).toContain(
-    "b takes up new settings: split-horizon: simple on every interface",
+    "b applies new settings: split-horizon: simple on every interface",
   );
   const metrics = (await page.getAttribute('#chart [data-router="b"]', "data-metrics")).split(" ").map(Number);
   // From each loss of the network until 16: without split horizon, with it, and in the triangle.

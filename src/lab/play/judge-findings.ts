@@ -27,13 +27,12 @@ function matches(lab: Lab, found: Finding, wanted: FindingCondition): boolean {
       found.kind === "forwarding-fault" && found.severity === "alert" && found.segment.join() === wanted.segment.join()
     );
   if (wanted.kind === "inconsistent") return found.kind === "inconsistent-state";
-  return (
-    isAboutClaim(found) &&
-    found.severity === wanted.severity &&
-    nameOf(lab, found.neighbor) === wanted.against.name &&
-    (wanted.claimed ?? found.claimed) === found.claimed &&
-    (wanted.measured === undefined || (found.kind === "false-distance" && wanted.measured === found.measured))
-  );
+  if (!isAboutClaim(found)) return false;
+  const isSameNeighbor = nameOf(lab, found.neighbor) === wanted.against.name;
+  const claimedMatches = (wanted.claimed ?? found.claimed) === found.claimed;
+  const measuredMatches =
+    wanted.measured === undefined || (found.kind === "false-distance" && wanted.measured === found.measured);
+  return found.severity === wanted.severity && isSameNeighbor && claimedMatches && measuredMatches;
 }
 
 function describeFindings(lab: Lab, router: LabNode, findings: readonly Finding[]): string {
