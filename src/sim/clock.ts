@@ -1,11 +1,11 @@
 import type { Clock, Timer } from "../router/ports.js";
 
 /** The wall time at which every simulation begins. */
-const EPOCH = Date.UTC(2030, 0, 1);
+const START_WALL_TIME = Date.UTC(2030, 0, 1);
 
-class Event implements Timer {
-  /** In its lane. */
-  next: Event | undefined;
+class ScheduledEvent implements Timer {
+  /** The event that follows this one in its `EventQueue`. */
+  next: ScheduledEvent | undefined;
 
   constructor(
     readonly time: number,
@@ -18,17 +18,20 @@ class Event implements Timer {
     this.action = undefined;
   }
 
-  precedes(other: Event): boolean {
+  precedes(other: ScheduledEvent): boolean {
     return this.time < other.time || (this.time === other.time && this.order < other.order);
   }
 }
 
-/** Events of one delay are set in the order in which they are due, and need no sorting. */
-class Lane {
-  first: Event | undefined;
-  private last: Event | undefined;
+/**
+ * A FIFO queue for events that all have the same delay. They are scheduled in the order in which they are due, so they
+ * need no sorting.
+ */
+class EventQueue {
+  first: ScheduledEvent | undefined;
+  private last: ScheduledEvent | undefined;
 
-  add(event: Event): void {
+  add(event: ScheduledEvent): void {
     if (this.first && this.last) this.last.next = event;
     else this.first = event;
     this.last = event;
@@ -41,79 +44,83 @@ class Lane {
   }
 }
 
-const earlier = (a: Event | undefined, b: Event | undefined): Event | undefined => (a && !b?.precedes(a) ? a : b);
+const earlier = (a: ScheduledEvent | undefined, b: ScheduledEvent | undefined): ScheduledEvent | undefined =>
+  a && !b?.precedes(a) ? a : b;
 
-/** Time that passes only when asked to. Events of the same moment run in the order in which they were set. */
+/**
+ * A clock that moves only when `advance` is called. Events that are due at the same time run in the order in which they
+ * were scheduled.
+ */
 export class VirtualClock implements Clock {
   private time = 0;
-  private count = 0;
-  private readonly heap: Event[] = [];
-  /** Most events are due at once, or after a hop of a millisecond. */
-  private readonly atOnce = new Lane();
-  private readonly afterHop = new Lane();
+  private nextOrder = 0;
+  private readonly heap: ScheduledEvent[] = [];
+  /** Most events are due immediately, or after a hop of one millisecond. These two queues keep them out of the heap. */
+  private readonly dueNow = new EventQueue();
+  private readonly dueInOneMs = new EventQueue();
 
   now(): number {
     return this.time;
   }
 
   wallTime(): number {
-    return EPOCH + this.time;
+    return START_WALL_TIME + this.time;
   }
 
-  /** With a link, the action is taken only if that is up then. */
-  after(delay: number, action: () => void, link?: Event["link"]): Timer {
-    const event = new Event(this.time + Math.max(0, delay), this.count++, action, link);
-    if (delay <= 0) this.atOnce.add(event);
-    else if (delay === 1) this.afterHop.add(event);
-    else this.insert(event);
+  /** Schedules an action. If a link is given, the action is skipped when that link is down at the due time. */
+  after(delay: number, action: () => void, link?: ScheduledEvent["link"]): Timer {
+    const event = new ScheduledEvent(this.time + Math.max(0, delay), this.nextOrder++, action, link);
+    if (delay <= 0) this.dueNow.add(event);
+    else if (delay === 1) this.dueInOneMs.add(event);
+    else this.insertIntoHeap(event);
     return event;
   }
 
   advance(duration: number): void {
-    const { heap, atOnce, afterHop } = this;
+    const { heap, dueNow, dueInOneMs } = this;
     const end = this.time + duration;
     for (;;) {
-      const next = earlier(earlier(atOnce.first, afterHop.first), heap[0]);
+      const next = earlier(earlier(dueNow.first, dueInOneMs.first), heap[0]);
       if (!next || next.time > end) break;
-      if (next === atOnce.first) atOnce.removeFirst();
-      else if (next === afterHop.first) afterHop.removeFirst();
-      else this.removeFirst();
+      if (next === dueNow.first) dueNow.removeFirst();
+      else if (next === dueInOneMs.first) dueInOneMs.removeFirst();
+      else this.removeHeapRoot();
       this.time = next.time;
       if (next.link?.up !== false) next.action?.();
     }
     this.time = end;
   }
 
-  private insert(event: Event): void {
+  private insertIntoHeap(event: ScheduledEvent): void {
     const { heap } = this;
-    let at = heap.length;
+    let index = heap.length;
     for (
-      let parent = heap[(at - 1) >> 1];
-      at > 0 && parent && event.precedes(parent);
-      parent = heap[Math.max(0, at - 1) >> 1]
+      let parent = heap[(index - 1) >> 1];
+      index > 0 && parent && event.precedes(parent);
+      parent = heap[Math.max(0, index - 1) >> 1]
     ) {
-      heap[at] = parent;
-      at = (at - 1) >> 1;
+      heap[index] = parent;
+      index = (index - 1) >> 1;
     }
-    heap[at] = event;
+    heap[index] = event;
   }
 
-  private removeFirst(): void {
+  private removeHeapRoot(): void {
     const { heap } = this;
     const last = heap.pop();
     if (!last || heap.length === 0) return;
-    let at = 0;
-    for (let child = 1; child < heap.length; child = 2 * at + 1) {
-      let least: Event = heap[child] ?? last;
+    let index = 0;
+    for (let child = 1; child < heap.length; child = 2 * index + 1) {
+      let earliest: ScheduledEvent = heap[child] ?? last;
       const right = child + 1 < heap.length ? heap[child + 1] : undefined;
-      if (right?.precedes(least)) {
-        least = right;
+      if (right?.precedes(earliest)) {
+        earliest = right;
         child++;
       }
-      if (!least.precedes(last)) break;
-      heap[at] = least;
-      at = child;
+      if (!earliest.precedes(last)) break;
+      heap[index] = earliest;
+      index = child;
     }
-    heap[at] = last;
+    heap[index] = last;
   }
 }

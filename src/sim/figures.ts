@@ -1,8 +1,8 @@
-/** A figure is a sweep: for each series and each x, one job for each seed. */
+/** Measures the data of figures. A figure runs one job for each combination of series, x value and seed. */
 import { type Job, runJobs } from "./jobs.js";
 
 export interface Figure {
-  /** Of its two files. */
+  /** The base name of the figure's CSV and SVG files. */
   readonly name: string;
   readonly title: string;
   readonly xLabel: string;
@@ -18,9 +18,9 @@ export async function measureFigures(
   progress: (done: number, total: number) => void,
 ) {
   const all = figures.flatMap(({ series, xs }) =>
-    series.flatMap((each) => xs.flatMap((x) => seeds.map((seed) => each.job(x, seed)))),
+    series.flatMap((curve) => xs.flatMap((x) => seeds.map((seed) => curve.job(x, seed)))),
   );
-  // Figures share points.
+  // Several figures can contain the same point, so identical jobs run only once.
   const jobs = new Map(all.map((job) => [JSON.stringify(job), job]));
   const measured = await runJobs([...jobs.values()], (done) => progress(done, jobs.size));
   const results = new Map([...jobs.keys()].map((key, index) => [key, measured[index] ?? {}]));

@@ -1,9 +1,9 @@
 import type { ForwardingTable, NextHop } from "../router/ports.js";
 import { type Address, networkOf } from "../wire/address.js";
 
-/** A kernel's table, by longest match. A route without next hops discards. */
+/** A simulated kernel routing table with longest-prefix matching. A route without next hops is a blackhole route. */
 export class VirtualTable implements ForwardingTable {
-  /** Longest first. */
+  /** The routes, grouped by prefix length, with the longest prefixes first. */
   private readonly byLength: { readonly length: number; readonly routes: Map<Address, readonly NextHop[]> }[] = [];
   onChange: ((address: Address, length: number, nextHops: readonly NextHop[] | undefined) => void) | undefined;
 
@@ -20,7 +20,7 @@ export class VirtualTable implements ForwardingTable {
     if (this.routesOf(length)?.delete(address)) this.onChange?.(address, length, undefined);
   }
 
-  /** As at a reboot. */
+  /** Removes every route without calling `onChange`, as a reboot does. */
   clear(): void {
     this.byLength.length = 0;
   }
@@ -33,7 +33,7 @@ export class VirtualTable implements ForwardingTable {
     return this.routesOf(length)?.get(address);
   }
 
-  /** Among the routes that are longer than `longerThan`. */
+  /** Returns the next hops of the longest match. Only prefixes longer than `longerThan` bits are considered. */
   lookUp(destination: Address, longerThan = -1): readonly NextHop[] | undefined {
     for (const { length, routes } of this.byLength) {
       if (length <= longerThan) break;
@@ -44,6 +44,6 @@ export class VirtualTable implements ForwardingTable {
   }
 
   private routesOf(length: number): Map<Address, readonly NextHop[]> | undefined {
-    return this.byLength.find((each) => each.length === length)?.routes;
+    return this.byLength.find((group) => group.length === length)?.routes;
   }
 }

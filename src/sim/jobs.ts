@@ -1,4 +1,4 @@
-/** Runs experiments on every core. The results do not depend on which core took which. */
+/** Runs experiments in one worker thread per core. The results do not depend on which worker ran which job. */
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { setFlagsFromString } from "node:v8";
@@ -10,34 +10,43 @@ import { runRecovery } from "./recovery/experiment.js";
 
 const RUNNERS = { detection: runDetection, recovery: runRecovery, promises: judgeSeed };
 type Kind = keyof typeof RUNNERS;
-type Options = { [Each in Kind]: Parameters<(typeof RUNNERS)[Each]>[0] };
-type Results = { [Each in Kind]: ReturnType<(typeof RUNNERS)[Each]> };
-export type Job<Of extends Kind = Kind> = {
-  [Each in Of]: { readonly kind: Each; readonly options: Options[Each] };
-}[Of];
+type Options = { [K in Kind]: Parameters<(typeof RUNNERS)[K]>[0] };
+type Results = { [K in Kind]: ReturnType<(typeof RUNNERS)[K]> };
+export type Job<JobKind extends Kind = Kind> = {
+  [K in JobKind]: { readonly kind: K; readonly options: Options[K] };
+}[JobKind];
 export type Measures = Readonly<Record<string, number | boolean>>;
 
-const ROLE = "riptp-sim";
-/** Room for the probes in flight to die young. Only a worker's can be chosen by the program. */
-const YOUNG_HEAP = { maxYoungGenerationSizeMb: 48 };
-/** By default V8 lets the heap grow to four times what is in use, and takes the objects of a cold start for lasting. */
+const WORKER_MARKER = "riptp-sim";
+/**
+ * A large young generation lets probes in flight be collected before they are promoted. A program can set this size
+ * only for a worker.
+ */
+const WORKER_LIMITS = { maxYoungGenerationSizeMb: 48 };
+/**
+ * By default, V8 lets the heap grow to four times the memory in use, and assumes that objects allocated during a cold
+ * start are long-lived. These flags turn both off.
+ */
 const V8_FLAGS = ["--heap-growing-percent=30", "--no-allocation-site-pretenuring"];
 
-function runJob<Of extends Kind>({ kind, options }: Job<Of>): Results[Of] {
-  const runners: { [Each in Kind]: (options: Options[Each]) => Results[Each] } = RUNNERS;
+function runJob<JobKind extends Kind>({ kind, options }: Job<JobKind>): Results[JobKind] {
+  const runners: { [K in Kind]: (options: Options[K]) => Results[K] } = RUNNERS;
   return runners[kind](options);
 }
 
-export async function runJobs<Of extends Kind>(
-  jobs: readonly Job<Of>[],
+export async function runJobs<JobKind extends Kind>(
+  jobs: readonly Job<JobKind>[],
   progress?: (done: number) => void,
-): Promise<Results[Of][]> {
+): Promise<Results[JobKind][]> {
   for (const flag of V8_FLAGS) setFlagsFromString(flag);
-  const results: Results[Of][] = [];
+  const results: Results[JobKind][] = [];
   const queue = jobs.entries();
   let done = 0;
   const runWorker = async () => {
-    const worker = new Worker(join(ROOT, "dist/sim/jobs.js"), { workerData: ROLE, resourceLimits: YOUNG_HEAP });
+    const worker = new Worker(join(ROOT, "dist/sim/jobs.js"), {
+      workerData: WORKER_MARKER,
+      resourceLimits: WORKER_LIMITS,
+    });
     try {
       for (const [index, job] of queue) {
         results[index] = await new Promise((resolve, reject) => {
@@ -53,4 +62,5 @@ export async function runJobs<Of extends Kind>(
   return results;
 }
 
-if (!isMainThread && workerData === ROLE) parentPort?.on("message", (job: Job) => parentPort?.postMessage(runJob(job)));
+if (!isMainThread && workerData === WORKER_MARKER)
+  parentPort?.on("message", (job: Job) => parentPort?.postMessage(runJob(job)));

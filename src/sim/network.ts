@@ -1,6 +1,22 @@
 /**
- * The Router's ports on a virtual clock and network. A `node` forwards hop by hop by its own table, counts the TTL down
- * and answers as Linux does; the routers on the nodes are the very ones that the daemon runs.
+ * The simulator runs the daemon's own `Router` on a virtual clock and a virtual network.
+ *
+ * A `SimNetwork` holds the `VirtualClock` and the seed. A `SimNode` (node.ts) is a host or a router, and a `SimPort`
+ * attaches it to a `SimSubnet`, which is a link or a LAN. A node implements the interfaces through which a Router does
+ * I/O. It forwards probes hop by hop by its own `VirtualTable`, decrements their TTL, and answers them as Linux does.
+ *
+ * Every packet crosses a subnet through `SimNetwork.carry`, which either loses it or schedules its arrival. Nothing
+ * happens until the caller advances the clock. All randomness comes from `newRandom`, so a seed always gives the same
+ * run.
+ *
+ * The experiments return numbers, and `riptp sim` prints them:
+ * - detection/ repeats the RIP-TP paper's evaluation of how many false distances are caught.
+ * - promises/ checks the five promises of validation on random networks.
+ * - forwarding/ tests the detection of routers that drop or alter traffic.
+ * - recovery/ repeats the recovery paper's evaluation, in that paper's synchronous model.
+ * - injected-errors.ts compares the audit's tests with probing, on distances alone.
+ *
+ * jobs.ts spreads runs over the cores, and figures.ts sweeps their parameters.
  */
 
 import type { Random } from "../router/ports.js";
@@ -11,37 +27,37 @@ import { VirtualClock } from "./clock.js";
 
 export interface NetworkOptions {
   readonly seed: number;
-  /** By default IPv4. */
+  /** The address family. The default is IPv4. */
   readonly family?: Family | undefined;
-  /** Milliseconds for one hop. */
+  /** The delay of one hop, in milliseconds. */
   readonly delay: number;
   /** Whether nodes limit their ICMP errors as Linux does by default. */
   readonly icmpLimits: boolean;
-  /** An answer that meets a router without a route to the prober is delivered all the same. */
+  /** Whether a probe's answer is delivered even if it reaches a router that has no route to the prober. */
   readonly deliversUnroutableAnswers?: boolean;
 }
 
-interface Attached {
+interface AttachedNode {
   interfacesChanged(): void;
 }
 
-export interface SimPort<Node extends Attached> {
+export interface SimPort<Node extends AttachedNode> {
   readonly node: Node;
   readonly subnet: SimSubnet<Node>;
   readonly index: number;
   name: string;
   readonly address: Address;
-  /** The one that it speaks RIP from. In IPv6 that is link-local, and the same on many links. */
+  /** The source address of the port's RIP packets. In IPv6 it is link-local, and many links use the same one. */
   readonly local: Address;
 }
 
 /** A link or a LAN. */
-export class SimSubnet<Node extends Attached> {
+export class SimSubnet<Node extends AttachedNode> {
   readonly ports: SimPort<Node>[] = [];
   up = true;
-  /** The share of packets that it loses. */
+  /** The fraction of packets that the subnet loses. */
   loss = 0;
-  /** Milliseconds on top of the network's own delay. */
+  /** The delay that this subnet adds to the network's delay per hop, in milliseconds. */
   delay = 0;
 
   constructor(readonly prefix: Prefix) {}
@@ -51,7 +67,7 @@ export class SimSubnet<Node extends Attached> {
     return undefined;
   }
 
-  /** Its nodes notice at once, as with a carrier. */
+  /** Brings the subnet up or down. The attached nodes notice immediately, as they would a change of carrier. */
   setUp(up: boolean): void {
     this.up = up;
     for (const { node } of this.ports) node.interfacesChanged();
@@ -62,19 +78,20 @@ export class SimNetwork {
   readonly clock = new VirtualClock();
   readonly family: Family;
   private readonly lossRandom: Random;
-  private streams = 0;
+  private randomStreams = 0;
 
   constructor(readonly options: NetworkOptions) {
     this.family = options.family ?? IPV4;
     this.lossRandom = this.newRandom();
   }
 
+  /** Returns a new, independent random stream. The order of the calls decides which stream each caller gets. */
   newRandom(): Random {
-    return seededRandom(this.options.seed, this.streams++);
+    return seededRandom(this.options.seed, this.randomStreams++);
   }
 
   /** Calls `arrive` a hop's delay later, unless the packet is lost. */
-  carry(subnet: SimSubnet<Attached>, arrive: () => void): void {
+  carry(subnet: SimSubnet<AttachedNode>, arrive: () => void): void {
     if (!subnet.up || (subnet.loss > 0 && this.lossRandom() < subnet.loss)) return;
     this.clock.after(this.options.delay + subnet.delay, arrive, subnet);
   }

@@ -23,17 +23,18 @@ import { RIP_GROUP, viewOf } from "../wire/rip.js";
 import { VirtualTable } from "./forwarding-table.js";
 import type { SimNetwork, SimPort, SimSubnet } from "./network.js";
 
-const ARP_TIMEOUT = 3000;
+const ARP_TIMEOUT_MS = 3000;
 const LOOPBACK_INDEX = 1;
 const LINK_LOCAL = { address: ipv6Of((unit) => (unit === 0 ? 0xfe80 : 0)), length: 64 };
-/** Between two ICMP errors to one requester, after a burst of six. */
-const ICMP_INTERVALS = { ipv4: 1000, ipv6: 100 };
+/** Linux's minimum time between two ICMP errors to one requester, once the burst is used up. */
+const ICMP_ERROR_INTERVAL_MS = { ipv4: 1000, ipv6: 100 };
+const ICMP_ERROR_BURST = 6;
 const SILENT_LOG: Log = { info: () => {}, warn: () => {} };
 
-const hashed = (hash: number, address: Address): number =>
+const hashAddress = (hash: number, address: Address): number =>
   isIpv4(address) ? mixHash(hash, address) : [...address].reduce((sum, unit) => mixHash(sum, unit.charCodeAt(0)), hash);
 
-/** A probe or an answer on its way. */
+/** A probe, or an answer to one, in transit. */
 export interface Datagram {
   readonly source: Address;
   readonly destination: Address;
@@ -45,53 +46,60 @@ export interface Datagram {
   ttl: number;
 }
 
+/** A simulated Linux host. It forwards and answers probes, and it runs a Router once `start` is called. */
 export class SimNode {
   readonly ports: SimPort<SimNode>[] = [];
-  /** Its addresses on `lo`. */
+  /** The node's addresses on `lo`. */
   readonly loopbacks: Address[] = [];
   readonly table = new VirtualTable();
   router: Router | undefined;
-  /** A firewall: returns whether a datagram that arrives is dropped. */
+  /** The node's firewall. It returns true to drop an arriving datagram. */
   drops: ((datagram: Datagram) => boolean) | undefined;
-  /** Sees each RIP packet that arrives, before the router does. */
+  /**
+   * This hook is called for each arriving RIP packet, before the router receives it. `note` comes from the sender's
+   * `onSend`.
+   */
   onRip: ((port: SimPort<SimNode>, source: Address, payload: Uint8Array, note?: readonly number[]) => void) | undefined;
-  /** Sees each RIP packet that it sends. What it returns travels beside the packet. */
+  /** This hook is called for each RIP packet that the node sends. Its result is passed to each receiver's `onRip`. */
   onSend: ((payload: Uint8Array) => readonly number[]) | undefined;
-  /** Sees each datagram of the peers that arrives, and returns whether it is dropped. */
+  /** This hook is called for each arriving peer message, and returns true to drop it. */
   dropsPeer: ((port: SimPort<SimNode>, source: Address, payload: Uint8Array) => boolean) | undefined;
-  /** The same for BFD. */
+  /** This hook is called for each arriving BFD packet, and returns true to drop it. */
   dropsBfd: ((port: SimPort<SimNode>, payload: Uint8Array) => boolean) | undefined;
-  /** As Cisco IOS, it says "port unreachable" from the address that it was entered by, and nothing for a vacant one. */
+  /**
+   * Whether the node behaves like Cisco IOS, which sends "port unreachable" from the incoming interface's address and
+   * never sends "host unreachable".
+   */
   isLikeIos = false;
-  /** Only an IPv6 router answers for the `::0` of its networks, and here none that is like IOS does. */
+  /** Whether the node is a host. Unlike a router, a host does not answer for the IPv6 subnet-router anycast address. */
   isHost = false;
-  /** As some firewalls and label switches, it forwards without counting the TTL down. */
+  /** Whether the node forwards without decrementing the TTL, as some firewalls and label switches do. */
   keepsTtl = false;
   /** A node that does not answer ARP or Neighbor Discovery gets no unicast traffic, though its links are up. */
   answersArp = true;
   /** Returns why the host fails to send one of its own probes, if it does, as with a rule in its output chain. */
   failsToSend: ((datagram: Datagram, interfaceIndex: number) => string | undefined) | undefined;
-  /** Whether its capture cannot keep up. */
+  /** Whether the node's packet capture reports that it has missed packets. */
   missesPackets = false;
-  /** By the interface's index. */
+  /** The number of packets that each interface's queue has dropped, by interface index. */
   readonly queueDrops = new Map<number, number>();
-  /** How far its wall clock is ahead. */
+  /** How far the node's wall clock is ahead of the network's, in milliseconds. */
   clockOffset = 0;
-  /** Only a router that is to be restarted needs its memory stored. */
+  /** Whether the router's validation memory is stored. Only a router that will be restarted needs that. */
   keepsMemory = false;
-  /** Its disk, which outlasts a router. */
+  /** The next two fields stand in for the node's disk, so they survive a restart of the router. */
   private quarantined: readonly QuarantineEntry[] = [];
   private remembered: Remembered | undefined;
   private readonly icmpLimits = new Map<Address, TokenBucket>();
-  private readonly pathSeed: number;
-  /** Every address of its subnets lies between these. */
-  private span: [Address, Address] | undefined;
+  private readonly multipathSeed: number;
+  /** The lowest and the highest address of all attached subnets, which rule out most addresses quickly. */
+  private addressRange: [Address, Address] | undefined;
 
   constructor(
     private readonly network: SimNetwork,
     readonly name: string,
   ) {
-    this.pathSeed = (network.newRandom()() * 2 ** 32) | 0;
+    this.multipathSeed = (network.newRandom()() * 2 ** 32) | 0;
   }
 
   attach(subnet: SimSubnet<SimNode>, address: Address, name: string): SimPort<SimNode> {
@@ -99,8 +107,8 @@ export class SimNode {
     const port = { node: this, subnet, index: this.ports.length + LOOPBACK_INDEX + 1, name, address, local };
     this.ports.push(port);
     subnet.ports.push(port);
-    const ends = [...(this.span ?? []), subnet.prefix.address, lastAddressOf(subnet.prefix)].sort(compare);
-    this.span = [ends[0] ?? address, ends.at(-1) ?? address];
+    const ends = [...(this.addressRange ?? []), subnet.prefix.address, lastAddressOf(subnet.prefix)].sort(compare);
+    this.addressRange = [ends[0] ?? address, ends.at(-1) ?? address];
     this.interfacesChanged();
     return port;
   }
@@ -156,7 +164,7 @@ export class SimNode {
       challengeTap: {
         start: () => undefined,
         stop: () => {},
-        send: (bytes: Uint8Array) => this.route(this.datagramOf(bytes, true)),
+        send: (bytes: Uint8Array) => this.route(this.parseDatagram(bytes, true)),
       },
       random: this.network.newRandom(),
       forwarding: this.table,
@@ -235,52 +243,59 @@ export class SimNode {
 
   owns(address: Address): boolean {
     if (this.loopbacks.includes(address)) return true;
-    return this.spans(address) && this.ports.some((port) => port.address === address || this.isAnycast(address, port));
-  }
-
-  /** RFC 4291 2.6.1. */
-  isAnycast(address: Address, { subnet: { prefix, up } }: SimPort<SimNode>): boolean {
     return (
-      address === prefix.address && !isIpv4(address) && prefix.length < 127 && up && !this.isHost && !this.isLikeIos
+      this.isInAddressRange(address) &&
+      this.ports.some((port) => port.address === address || this.isAnycast(address, port))
     );
   }
 
-  private spans(address: Address): boolean {
-    const { span } = this;
-    return span !== undefined && address >= span[0] && address <= span[1];
+  /** Returns whether the node answers for the address as the port's subnet-router anycast address (RFC 4291 2.6.1). */
+  isAnycast(address: Address, { subnet: { prefix, up } }: SimPort<SimNode>): boolean {
+    if (address !== prefix.address || isIpv4(address) || prefix.length >= 127) return false;
+    return up && !this.isHost && !this.isLikeIos;
   }
 
-  /** On a link of its own, the gateway is the destination. Undefined without a route, or with one that discards. */
+  private isInAddressRange(address: Address): boolean {
+    const { addressRange } = this;
+    return addressRange !== undefined && address >= addressRange[0] && address <= addressRange[1];
+  }
+
+  /**
+   * Returns the next hop for a packet. On a connected subnet, the gateway is the destination itself. The result is
+   * undefined if there is no route, or only a blackhole route.
+   */
   hopTowards(source: Address, destination: Address): NextHop | undefined {
     const connected = this.portTowards(destination);
     const nextHops = this.table.lookUp(destination, connected?.subnet.prefix.length);
     if (!nextHops) return connected && { gateway: destination, interfaceIndex: connected.index };
     // Linux chooses among equal paths by a hash of the two addresses.
-    return nextHops[(hashed(hashed(this.pathSeed, source), destination) >>> 0) % nextHops.length];
+    return nextHops[(hashAddress(hashAddress(this.multipathSeed, source), destination) >>> 0) % nextHops.length];
   }
 
   private portTowards(destination: Address): SimPort<SimNode> | undefined {
-    if (!this.spans(destination)) return undefined;
+    if (!this.isInAddressRange(destination)) return undefined;
     for (const port of this.ports) if (port.subnet.up && contains(port.subnet.prefix, destination)) return port;
     return undefined;
   }
 
   private sendProbe(gateway: Address, bytes: Uint8Array, index: number, done?: (departure: Departure) => void): void {
     const port = this.portAt(index);
-    const datagram = this.datagramOf(bytes, false);
+    const datagram = this.parseDatagram(bytes, false);
     const cause = port ? this.failsToSend?.(datagram, index) : "No such device";
     if (cause) done?.({ kind: "failed", cause });
     else if (port && this.transmit(port, gateway, datagram)) done?.({ kind: "sent" });
-    else this.network.clock.after(ARP_TIMEOUT, () => done?.({ kind: "unresolved" }));
+    else this.network.clock.after(ARP_TIMEOUT_MS, () => done?.({ kind: "unresolved" }));
   }
 
-  private datagramOf(bytes: Uint8Array, isAnswer: boolean): Datagram {
+  private parseDatagram(bytes: Uint8Array, isAnswer: boolean): Datagram {
     const view = viewOf(bytes);
-    const [source, destination, ttl] = [sourceOf(view), destinationOf(view), view.getUint8(ttlOffsetOf(view))];
+    const source = sourceOf(view);
+    const destination = destinationOf(view);
+    const ttl = view.getUint8(ttlOffsetOf(view));
     return { source, destination, ttl, isAnswer, isChallenge: !!decodeChallenge(bytes), prober: this, bytes };
   }
 
-  /** Returns whether anyone on the subnet has the address. */
+  /** Sends the datagram to an address on the port's subnet. Returns false if address resolution fails. */
   private transmit({ subnet }: SimPort<SimNode>, address: Address, datagram: Datagram): boolean {
     const to = subnet.portOf(address);
     if (!to?.node.answersArp) return false;
@@ -291,61 +306,64 @@ export class SimNode {
   private arrive(port: SimPort<SimNode>, datagram: Datagram): void {
     if (datagram.isChallenge) this.router?.receiveChallenge(withTtl(datagram.bytes, datagram.ttl), port.index);
     if (this.drops?.(datagram)) return;
-    // In IPv4, Linux forwards nothing that bears its own address as the source. The daemon's tap sees it all the same.
-    const isOurs = this.owns(datagram.source);
-    if (isOurs && !datagram.isAnswer) this.router?.receiveAnswer(withTtl(datagram.bytes, datagram.ttl));
-    if (isOurs && isIpv4(datagram.source)) return;
+    // In IPv4, Linux drops an arriving packet whose source is one of its own addresses. The daemon's packet socket
+    // still sees it.
+    const hasOurSource = this.owns(datagram.source);
+    if (hasOurSource && !datagram.isAnswer) this.router?.receiveAnswer(withTtl(datagram.bytes, datagram.ttl));
+    if (hasOurSource && isIpv4(datagram.source)) return;
     if (!this.owns(datagram.destination)) this.route(datagram, port);
     else if (datagram.isAnswer) this.router?.receiveAnswer(datagram.bytes);
     else this.reply(datagram, port);
   }
 
-  /** To a probe for one of our addresses. No limit holds back an echo's reply. */
+  /** Answers a probe for one of the node's own addresses. Echo replies are not rate-limited. */
   private reply(probe: Datagram, arrival: SimPort<SimNode>): void {
     const { source, destination } = probe;
     const echo = decodeEcho(probe.bytes);
     const challenge = probe.isChallenge ? decodeChallenge(probe.bytes) : undefined;
     if (challenge?.kind === "echo")
       this.sendAnswer(destination, encodeChallenge({ ...challenge, isReply: true }), probe);
-    else if (!echo) this.answer("port-unreachable", this.isLikeIos ? arrival.address : destination, probe);
+    else if (!echo) this.sendIcmpError("port-unreachable", this.isLikeIos ? arrival.address : destination, probe);
     else {
       const from = this.ports.some((port) => this.isAnycast(destination, port)) ? arrival.address : destination;
       this.sendAnswer(from, encodeEcho({ ...echo, source: from, destination: source, ttl: 64, isReply: true }), probe);
     }
   }
 
-  /** `arrival` is undefined for a datagram of our own. */
+  /**
+   * Forwards a datagram, or rejects it with an ICMP error. `arrival` is undefined if this node originated the datagram.
+   */
   private route(datagram: Datagram, arrival?: SimPort<SimNode>): void {
     const { source, destination } = datagram;
     const hop = this.hopTowards(source, destination);
-    const countsDown = arrival !== undefined && !this.keepsTtl;
+    const decrementsTtl = arrival !== undefined && !this.keepsTtl;
     if (!hop && this.table.lookUp(destination)) return;
-    if (!hop && datagram.isAnswer && this.network.options.deliversUnroutableAnswers) this.rescue(datagram);
-    else if (!hop) this.refuse("network-unreachable", datagram, arrival);
-    else if (countsDown && datagram.ttl <= 1) this.refuse("time-exceeded", datagram, arrival);
+    if (!hop && datagram.isAnswer && this.network.options.deliversUnroutableAnswers) this.deliverDirectly(datagram);
+    else if (!hop) this.rejectDatagram("network-unreachable", datagram, arrival);
+    else if (decrementsTtl && datagram.ttl <= 1) this.rejectDatagram("time-exceeded", datagram, arrival);
     else {
-      if (countsDown) datagram.ttl--;
+      if (decrementsTtl) datagram.ttl--;
       const port = this.portAt(hop.interfaceIndex);
       const isOnLink = port && (isLinkLocal(hop.gateway) || isUsableIn(port.subnet.prefix, hop.gateway));
       if (!isOnLink || this.transmit(port, hop.gateway, datagram)) return;
-      if (!this.isLikeIos) this.searchInVain(datagram, arrival);
+      if (!this.isLikeIos) this.failAddressResolution(datagram, arrival);
     }
   }
 
-  private rescue({ prober, bytes }: Datagram): void {
+  private deliverDirectly({ prober, bytes }: Datagram): void {
     this.network.clock.after(this.network.options.delay, () => prober.router?.receiveAnswer(bytes));
   }
 
-  private searchInVain(datagram: Datagram, arrival?: SimPort<SimNode>): void {
-    this.network.clock.after(ARP_TIMEOUT, () => this.refuse("host-unreachable", datagram, arrival));
+  private failAddressResolution(datagram: Datagram, arrival?: SimPort<SimNode>): void {
+    this.network.clock.after(ARP_TIMEOUT_MS, () => this.rejectDatagram("host-unreachable", datagram, arrival));
   }
 
-  private refuse(kind: IcmpErrorKind, datagram: Datagram, arrival?: SimPort<SimNode>): void {
-    if (arrival) this.answer(kind, arrival.address, datagram);
+  private rejectDatagram(kind: IcmpErrorKind, datagram: Datagram, arrival?: SimPort<SimNode>): void {
+    if (arrival) this.sendIcmpError(kind, arrival.address, datagram);
   }
 
-  private answer(kind: IcmpErrorKind, from: Address, cause: Datagram): void {
-    if (cause.isAnswer || !this.mayAnswer(cause.source)) return;
+  private sendIcmpError(kind: IcmpErrorKind, from: Address, cause: Datagram): void {
+    if (cause.isAnswer || !this.takeIcmpToken(cause.source)) return;
     this.sendAnswer(from, encodeIcmpError(kind, from, cause.bytes, cause.ttl), cause);
   }
 
@@ -355,9 +373,11 @@ export class SimNode {
     this.route({ source: from, destination, ttl: 64, isAnswer: true, isChallenge, prober, bytes });
   }
 
-  private mayAnswer(requester: Address): boolean {
+  private takeIcmpToken(requester: Address): boolean {
     if (!this.network.options.icmpLimits) return true;
-    const bucket = this.icmpLimits.get(requester) ?? new TokenBucket(6, ICMP_INTERVALS[this.network.family.name]);
+    const bucket =
+      this.icmpLimits.get(requester) ??
+      new TokenBucket(ICMP_ERROR_BURST, ICMP_ERROR_INTERVAL_MS[this.network.family.name]);
     this.icmpLimits.set(requester, bucket);
     return bucket.take(this.network.clock.now());
   }

@@ -2,7 +2,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { VirtualClock } from "../../src/sim/clock.js";
 
-/** Sorts all events before each step. */
+/** A reference clock that is obviously correct, because it sorts all events before each step. */
 class SimpleClock {
   time = 0;
   events = [];
@@ -28,9 +28,14 @@ class SimpleClock {
   }
 }
 
-/** Each event that runs takes the next step: it sets further events, and cancels one. */
+/**
+ * Runs the steps on a clock, and returns which events ran when. Each event takes the next step, which schedules further
+ * events and cancels one.
+ */
 function play(clock, steps) {
-  const [timers, seen, left] = [[], [], [...steps]];
+  const timers = [];
+  const seen = [];
+  const left = [...steps];
   const step = () => {
     const { delays = [], cancels } = left.shift() ?? {};
     for (const delay of delays) {
@@ -46,7 +51,7 @@ function play(clock, steps) {
   return seen;
 }
 
-test("events run by their time, and those of one moment in the order in which they were set", () => {
+test("events run in order of time, and simultaneous events in the order in which they were scheduled", () => {
   const step = fc.record({
     delays: fc.array(fc.constantFrom(-1, 0, 0.5, 1, 1, 2, 3), { maxLength: 4 }),
     cancels: fc.nat(60),

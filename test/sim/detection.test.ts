@@ -6,10 +6,19 @@ import { runDetection } from "../../src/sim/detection/experiment.js";
 import { mesh } from "../../src/topology/graph.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 
-const USUAL = { graph: mesh(4), probes: 2, invalid: 3, failRate: 0.1, seconds: 1500, seed: 1, deployment: 1, loss: 0 };
-const run = (method, changes) => runDetection({ ...USUAL, icmpLimits: false, method, ...changes });
+const DEFAULTS = {
+  graph: mesh(4),
+  probes: 2,
+  invalid: 3,
+  failRate: 0.1,
+  seconds: 1500,
+  seed: 1,
+  deployment: 1,
+  loss: 0,
+};
+const run = (method, changes) => runDetection({ ...DEFAULTS, icmpLimits: false, method, ...changes });
 
-test("enforce catches more than strict, and strict more than random probing, with fewer probes than that", () => {
+test("enforce detects more than strict, strict detects more than random probing, and both send fewer probes than random probing", () => {
   const [enforce, strict, random] = ["enforce", "strict", "random"].map((method) => run(method));
   expect(enforce.detectionRate).toBeGreaterThan(0.99);
   expect(enforce.detectionRate).toBeGreaterThan(strict.detectionRate);
@@ -24,19 +33,22 @@ test("the ground truth finds that plain RIP catches nothing", () => {
   expect(falseRouteShare).toBeGreaterThan(0.5);
 });
 
-test.each([1, 2, 3])("with no liar nothing is invalid and nobody is accused, under loss too (seed %i)", (seed) => {
-  const result = run("enforce", { invalid: 0, failRate: 0.2, loss: 0.02, icmpLimits: true, seed });
-  expect(result).toMatchObject({ invalidEntries: 0, findings: 0, falseRouteShare: 0 });
-  expect(result.honestClaims).toBeGreaterThan(500);
-});
+test.each([1, 2, 3])(
+  "without a liar, no entry is invalid and no alert is raised, even under packet loss (seed %i)",
+  (seed) => {
+    const result = run("enforce", { invalid: 0, failRate: 0.2, loss: 0.02, icmpLimits: true, seed });
+    expect(result).toMatchObject({ invalidEntries: 0, findings: 0, falseRouteShare: 0 });
+    expect(result.honestClaims).toBeGreaterThan(500);
+  },
+);
 
-test("partial deployment buys a part", () => {
+test("the more routers validate, the less time is spent with false routes", () => {
   const [none, half, all] = [0, 0.5, 1].map((deployment) => run("enforce", { deployment }).falseRouteShare);
   expect(none).toBeGreaterThan(half);
   expect(half).toBeGreaterThan(all);
 });
 
-test("the same seed gives the same bytes, on a topology from a file", () => {
+test("the same seed gives identical output on a topology from a file", () => {
   const file = fileWith("a b\nb c\nc d\nd a\nb e\ne d\n");
   const [first, again, other] = ["5", "5", "6"].map(
     (seed) => riptp("sim", "detection", "--topology", file, "--seconds", "300", "--seed", seed, "--json").stdout,
@@ -46,12 +58,12 @@ test("the same seed gives the same bytes, on a topology from a file", () => {
   expect(other).not.toBe(first);
 });
 
-test("a confidence interval is Student's", () => {
+test("confidence intervals use Student's t distribution", () => {
   expect(estimate([1, 2, 3, 4, 5])).toEqual({ mean: 3, margin: expect.closeTo(1.963, 2) });
   expect(estimate([0, 0, 0, 0, 0, 2, 2, 2, 2, 2]).margin).toBeCloseTo(2.262 / 3, 2);
 });
 
-test("one command writes every figure, with each point in its table", () => {
+test("`sim figures` writes every figure, with a CSV row for each point", () => {
   const out = scratch();
   const { stdout, stderr } = riptp("sim", "figures", "detection", "--seeds", "2", "--seconds", "5", "--out", out);
   expect(stdout.trim().split("\n")).toHaveLength(8);

@@ -9,15 +9,18 @@ test.each(Array.from({ length: 80 }, (_, n) => 101 + n))("the network of seed %i
   expect(judgeSeed({ seed }).breaches).toEqual({});
 });
 
-test.each(Array.from({ length: 30 }, (_, n) => 101 + n))("the network of seed %i keeps them in IPv6", (seed) => {
-  expect(judgeSeed({ seed, family: "ipv6" }).breaches).toEqual({});
-});
+test.each(Array.from({ length: 30 }, (_, n) => 101 + n))(
+  "the network of seed %i keeps the five promises in IPv6",
+  (seed) => {
+    expect(judgeSeed({ seed, family: "ipv6" }).breaches).toEqual({});
+  },
+);
 
 test.each([30, 52])("a comparison ends although the UDP budget is spent (seed %i)", (seed) => {
   expect(judgeSeed({ seed }).breaches).toEqual({});
 });
 
-/** r0 reaches r2's LAN through r1, and has a longer way through r4 and r3. */
+/** A ring in which r0 reaches r2's LAN through r1, and has a longer path through r4 and r3. */
 const ring = (...events) => ({
   seed: 1,
   startsCold: true,
@@ -28,46 +31,46 @@ const ring = (...events) => ({
 });
 const DROP = { kind: "fault", router: "r1", how: "drop", after: 0 };
 
-/** A world whose routers are tampered with as validation is switched on. */
-function spoilt(story, spoil) {
+/** Plays the story with routers that are tampered with when validation is enabled, and returns the breaches. */
+function breachesWithTampering(story, tamper) {
   const world = new World(story);
   const run = world.run.bind(world);
   world.run = (isValidating) => {
     run(isValidating);
-    for (const { router } of world.validators()) if (router.validator) spoil(router);
+    for (const { router } of world.validators()) if (router.validator) tamper(router);
   };
   return judge(story, world).breaches;
 }
 
-/** Has the router offer every claim from r1 as `offer` says. */
-const slighting = (offer) => (router) => {
+/** Makes a router give every claim from r1 the effective metric and the rank that `override` returns. */
+const overridingR1 = (override) => (router) => {
   const { claims } = router.speaker.rib;
   const { rankOf } = router.parts.influence;
   router.parts.influence.rankOf = (claim) => {
     const given = rankOf(claim);
     if (!given || claims.neighbor(claim).link.interface.host.name !== "to-r1") return given;
-    const [effectiveMetric, rank] = offer(claims.importedMetric(claim));
+    const [effectiveMetric, rank] = override(claims.importedMetric(claim));
     return { effectiveMetric, rank };
   };
 };
 
-test("the oracle finds nothing where a dropping router loses its traffic", () => {
+test("the oracle reports no breach when a router that drops traffic is routed around", () => {
   expect(judge(ring(DROP)).breaches).toEqual({});
 });
 
 test.each([
-  ["1, 3 and 4", "avoids an honest neighbor", [], slighting((metric) => [metric, 100]), ["1", "3", "4"]],
+  ["1, 3 and 4", "avoids an honest neighbor", [], overridingR1((metric) => [metric, 100]), ["1", "3", "4"]],
   [
     "1, 2 and 4",
-    "passes an honest claim on higher",
+    "advertises an honest claim at a higher metric",
     [],
-    slighting((metric) => [metric + 1, 2 * metric]),
+    overridingR1((metric) => [metric + 1, 2 * metric]),
     ["1", "2", "4"],
   ],
-  ["4", "keeps its findings to itself", [DROP], (router) => (router.findings.all = () => []), ["4"]],
+  ["4", "reports no findings", [DROP], (router) => (router.findings.all = () => []), ["4"]],
   ["5", "routes as plain RIP", [DROP], (router) => (router.parts.influence = {}), ["5"]],
-])("it sees promises %s broken by a router that %s", (_, __, events, spoil, broken) => {
-  expect(Object.keys(spoilt(ring(...events), spoil))).toEqual(broken);
+])("the oracle reports promises %s as broken by a router that %s", (_, __, events, tamper, broken) => {
+  expect(Object.keys(breachesWithTampering(ring(...events), tamper))).toEqual(broken);
 });
 
 test("a story is shrunk to what its failure needs", () => {

@@ -1,4 +1,4 @@
-/** Section IV of the RIP-TP paper: one faulty router in the middle, and links that fail and return. */
+/** Repeats section IV of the RIP-TP paper: the most central router lowers distances, while links fail and recover. */
 
 import type { ValidatorFactory } from "../../router/router.js";
 import { shuffled } from "../../runtime/random.js";
@@ -7,43 +7,48 @@ import { FAMILIES, type FamilyName } from "../../wire/family.js";
 import { GraphNetwork, graphSettings } from "../graph-network.js";
 import type { SimSubnet } from "../network.js";
 import type { SimNode } from "../node.js";
-import { blankCounts, GroundTruth, type World } from "./ground-truth.js";
+import { GroundTruth, type TrueTopology, zeroCounts } from "./ground-truth.js";
 import { RandomProbing } from "./random-probing.js";
 
-/** The network converges for this long, honest and uncounted. */
-const WARM_UP = 120_000;
-const RETURN_RATE = 0.5;
-const HOP_DELAY = 1;
+/** The network converges for this long before the fault begins and anything is counted. */
+const WARM_UP_MS = 120_000;
+/** The probability that a failed link recovers in any one second. */
+const LINK_RECOVERY_PROBABILITY = 0.5;
+const HOP_DELAY_MS = 1;
 
 export interface DetectionOptions {
   readonly family?: FamilyName;
   readonly graph: Graph;
   readonly method: "strict" | "enforce" | "random" | "off";
-  /** The paper's K, I and P. */
+  /** The paper's K: how many entries of each update the method `random` probes. */
   readonly probes: number;
+  /** The paper's I: how many distances the faulty router lowers. */
   readonly invalid: number;
+  /** The paper's P: the probability that a link fails in any one second. */
   readonly failRate: number;
   readonly seconds: number;
   readonly seed: number;
   /** The share of routers that validate. */
   readonly deployment: number;
   readonly loss: number;
-  /** Cmin, if not the paper's 2. */
+  /** The paper's Cmin. The default is the paper's value, 2. */
   readonly minProbes?: number;
-  /** How `strict` reads Thresh_Drop, if not as the daemon does by default. */
+  /**
+   * Whether `strict` drops an update when Thresh_Drop is reached or when it is exceeded. The default is the daemon's.
+   */
   readonly dropWhen?: "reached" | "exceeded";
   readonly icmpLimits: boolean;
 }
 
-function centreOf(graph: Graph): number {
+function mostCentralNode(graph: Graph): number {
   const arcs = arcsOf(graph);
-  const remoteness = arcs.map((_, node) =>
+  const distanceSums = arcs.map((_, node) =>
     distancesFrom(arcs, node).reduce((sum, distance) => sum + Math.min(distance, arcs.length), 0),
   );
-  return remoteness.lastIndexOf(Math.min(...remoteness));
+  return distanceSums.lastIndexOf(Math.min(...distanceSums));
 }
 
-/** The links' failures, and the distances that they leave. */
+/** Fails and restores links at random, and knows the true distances over the links that are up. */
 class LinkFailures {
   private readonly down = new Set<SimSubnet<SimNode>>();
   private readonly distances = new Map<number, number[]>();
@@ -59,7 +64,7 @@ class LinkFailures {
 
   nextSecond(failRate: number): void {
     const { subnets } = this.network;
-    for (const subnet of this.down) if (this.random() < RETURN_RATE) this.set(subnet, true);
+    for (const subnet of this.down) if (this.random() < LINK_RECOVERY_PROBABILITY) this.set(subnet, true);
     const chosen = this.random() < failRate ? subnets[Math.floor(this.random() * subnets.length)] : undefined;
     if (chosen?.up) this.set(chosen, false);
   }
@@ -83,24 +88,25 @@ class LinkFailures {
 export function runDetection(options: DetectionOptions) {
   const { method, seed, icmpLimits, seconds } = options;
   const graph = withUnitWeights(options.graph);
-  // The paper's methods install no route before an answer, and no answer finds its way before a route is installed.
+  // The paper's methods install a route only after an answer, but an answer can return only over installed routes.
+  // Delivering unroutable answers breaks that deadlock.
   const deliversUnroutableAnswers = method === "strict" || method === "random";
   const network = new GraphNetwork(graph, {
     family: FAMILIES[options.family ?? "ipv4"],
     seed,
-    delay: HOP_DELAY,
+    delay: HOP_DELAY_MS,
     icmpLimits,
     deliversUnroutableAnswers,
   });
   const { nodes, subnets, clock } = network;
   const failures = new LinkFailures(graph, network);
-  const faulty = centreOf(graph);
-  const drawn = shuffled([...nodes.keys()], network.newRandom());
-  const validating = new Set(drawn.slice(0, Math.round(options.deployment * nodes.length)));
+  const faulty = mostCentralNode(graph);
+  const randomOrder = shuffled([...nodes.keys()], network.newRandom());
+  const validating = new Set(randomOrder.slice(0, Math.round(options.deployment * nodes.length)));
   const ends = nodes.flatMap(({ ports }, index) => ports.map((port) => ({ port, index })));
-  const farEnds = new Map(ends.map(({ port, index }) => [port.subnet.ports.find((each) => each !== port), index]));
-  const counts = blankCounts();
-  const world: World = {
+  const farEnds = new Map(ends.map(({ port, index }) => [port.subnet.ports.find((other) => other !== port), index]));
+  const counts = zeroCounts();
+  const topology: TrueTopology = {
     counts,
     routers: nodes.length,
     distance: (from, to) => failures.distance(from, to),
@@ -111,20 +117,25 @@ export function runDetection(options: DetectionOptions) {
   const limits = { "min-probes": options.minProbes, "drop-when": options.dropWhen };
   const settingsOf = (mode: string) =>
     graphSettings({ "max-paths": 1, audit: "off", validation: { mode, ...limits } }, undefined, network.family);
-  const [checking, plain] = [settingsOf(method === "random" ? "strict" : method), settingsOf("off")];
-  const baseline: ValidatorFactory = (settings, parts) => new RandomProbing(settings, parts, options.probes);
+  const validatingSettings = settingsOf(method === "random" ? "strict" : method);
+  const plainSettings = settingsOf("off");
+  const createRandomProbing: ValidatorFactory = (settings, parts) => new RandomProbing(settings, parts, options.probes);
   const routers = nodes.map((node, index) => {
-    const settings = validating.has(index) ? checking : plain;
+    const settings = validating.has(index) ? validatingSettings : plainSettings;
     const router = node.start(
       settings,
-      method === "random" && validating.has(index) ? { createValidator: baseline } : {},
+      method === "random" && validating.has(index) ? { createValidator: createRandomProbing } : {},
     );
-    return { router, settings, truth: new GroundTruth(node, router, world, index === faulty ? blankCounts() : counts) };
+    return {
+      router,
+      settings,
+      truth: new GroundTruth(node, router, topology, index === faulty ? zeroCounts() : counts),
+    };
   });
   const probesSent = () => routers.reduce((sum, { router }) => sum + router.tally.probes, 0);
 
-  clock.advance(WARM_UP);
-  Object.assign(counts, blankCounts());
+  clock.advance(WARM_UP_MS);
+  Object.assign(counts, zeroCounts());
   const earlierProbes = probesSent();
   for (const subnet of subnets) subnet.loss = options.loss;
   const liar = routers[faulty];
@@ -135,7 +146,7 @@ export function runDetection(options: DetectionOptions) {
   for (let second = 0; second < seconds; second++) {
     failures.nextSecond(options.failRate);
     clock.advance(1000);
-    for (const { truth } of routers) truth.tally();
+    for (const { truth } of routers) truth.updateCounts();
   }
 
   const share = (part: number, whole: number) => (whole > 0 ? Number((part / whole).toFixed(5)) : 0);

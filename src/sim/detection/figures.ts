@@ -1,4 +1,4 @@
-/** Figures 2 to 4 of the RIP-TP paper, and one on partial deployment. */
+/** Defines figures 2 to 4 of the RIP-TP paper, and an additional figure on partial deployment. */
 import { mesh } from "../../topology/graph.js";
 import type { Figure } from "../figures.js";
 import type { DetectionOptions } from "./experiment.js";
@@ -23,14 +23,20 @@ const PANELS: Figure["panels"] = [
 ];
 
 export function detectionFigures(seconds: number): Figure[] {
-  const usual = { graph: mesh(4), method: "enforce", probes: 0, invalid: 3, failRate: 0.1, seconds } as const;
-  const figure = (name: string, title: string, xLabel: string, xs: number[], at: (x: number) => Changes): Figure => ({
+  const defaults = { graph: mesh(4), method: "enforce", probes: 0, invalid: 3, failRate: 0.1, seconds } as const;
+  const figure = (
+    name: string,
+    title: string,
+    xLabel: string,
+    xs: number[],
+    changesAt: (x: number) => Changes,
+  ): Figure => ({
     ...{ name, title, xLabel, xs, panels: PANELS },
     series: METHODS.map(([label, method]) => ({
       label,
       job: (x, seed) => ({
         kind: "detection",
-        options: { ...usual, seed, deployment: 1, loss: 0, icmpLimits: false, ...method, ...at(x) },
+        options: { ...defaults, seed, deployment: 1, loss: 0, icmpLimits: false, ...method, ...changesAt(x) },
       }),
     })),
   });

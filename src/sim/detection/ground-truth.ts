@@ -1,6 +1,9 @@
 /**
- * Which distances are false, and what comes of them. Beside each entry travels the metric that it would have if no
- * router on its way had lowered it; it is invalid if it says less. No router's verdict is ever consulted.
+ * Tracks which announced distances are false, and what the routers do with them.
+ *
+ * Each RIP entry travels with its shortfall: how far its metric is below what it would be if no router along the path
+ * had lowered it. An entry with a positive shortfall is invalid. The validators' own verdicts are never used to decide
+ * this.
  */
 
 import { NONE } from "../../rip/columns.js";
@@ -15,12 +18,13 @@ import type { SimPort } from "../network.js";
 import type { SimNode } from "../node.js";
 
 /** An honest claim that waits longer than this counts as delayed. */
-const DELAYED = 1000;
+const DELAY_THRESHOLD_MS = 1000;
 
-export const blankCounts = () => ({
+export const zeroCounts = () => ({
   updates: 0,
-  /** The paper's M, and M − L. */
+  /** The invalid entries that offered a better route. This is the paper's M. */
   invalid: 0,
+  /** The invalid entries that a router used. This is the paper's M − L. */
   missed: 0,
   /** True claims that offered a better route. */
   honest: 0,
@@ -28,12 +32,12 @@ export const blankCounts = () => ({
   honestDelayed: 0,
   findings: 0,
   falseFindings: 0,
-  /** Milliseconds, summed over the routers, with at least one false route. */
+  /** The time during which a router had at least one false route, in milliseconds, summed over all routers. */
   falseTime: 0,
 });
-export type Counts = ReturnType<typeof blankCounts>;
+export type Counts = ReturnType<typeof zeroCounts>;
 
-/** No entry here names a next hop. */
+/** The functions that read an entry in each family. The experiment's packets contain no RIPng next-hop entries. */
 const READERS = {
   ipv4: { addressAt: rip.addressAt, metricAt: rip.metricAt },
   ipv6: { addressAt: ipv6At, metricAt: ripngMetricAt },
@@ -42,90 +46,102 @@ const READERS = {
 const Pending = { nothing: 0, invalid: 1, honest: 2 } as const;
 
 /** The last entry that one neighbor sent for each destination. */
-class Heard {
+class ReceivedEntries {
   readonly metrics: Uint8Array;
-  /** It would have bettered the route, and has not yet done so. */
+  /**
+   * A `Pending` value for each destination. An entry is pending if it offers a better route that the router has not yet
+   * taken.
+   */
   readonly pending: Uint8Array;
-  readonly heardAt: Float64Array;
+  readonly receivedAt: Float64Array;
   readonly liedAt: Float64Array;
-  /** For each metric, by how much it was too low when it was last announced. A discarded entry leaves an older one in use. */
+  /**
+   * The shortfall of the last entry for each destination and metric. It is kept per metric because a router that
+   * discards an entry goes on using an older one.
+   */
   private readonly shortfalls: Int16Array;
 
   constructor(routers: number) {
     this.metrics = new Uint8Array(routers);
     this.pending = new Uint8Array(routers);
-    this.heardAt = new Float64Array(routers);
+    this.receivedAt = new Float64Array(routers);
     this.liedAt = new Float64Array(routers).fill(-Infinity);
     this.shortfalls = new Int16Array(routers * rip.INFINITY);
   }
 
-  shortBy(destination: number, metric: number): number {
+  shortfall(destination: number, metric: number): number {
     return this.shortfalls[destination * rip.INFINITY + metric - 1] ?? 0;
   }
 
-  setShortBy(destination: number, metric: number, short: number): void {
-    this.shortfalls[destination * rip.INFINITY + metric - 1] = short;
+  setShortfall(destination: number, metric: number, shortfall: number): void {
+    this.shortfalls[destination * rip.INFINITY + metric - 1] = shortfall;
   }
 }
 
-export interface World {
+export interface TrueTopology {
   readonly counts: Counts;
   readonly routers: number;
-  /** The hops between two routers over the links that are up now. */
-  distance(from: number, to: number): number;
-  /** The router at the link's other end. */
+  /** Returns the number of hops between two routers over the links that are up now. */
+  distance(from: number, destination: number): number;
+  /** Returns the index of the router at the other end of the port's link. */
   farEndOf(port: SimPort<SimNode>): number;
 }
 
 export class GroundTruth {
-  /** By the interface's index, since each has one neighbor. */
-  private readonly heard = new Map<number, Heard>();
+  /** The entries received from each neighbor, by interface index. Each interface has exactly one neighbor. */
+  private readonly received = new Map<number, ReceivedEntries>();
   private readonly falseRoutes = new Set<number>();
   private readonly reader: (typeof READERS)[keyof typeof READERS];
   private falseSince = 0;
   private findingsSeen = 0;
 
-  /** What the faulty router itself believes is followed, but counts for nothing. */
+  /** Observes one router. The faulty router is observed too, but it is given `counts` that nobody reads. */
   constructor(
     private readonly node: SimNode,
     private readonly router: Router,
-    private readonly world: World,
+    private readonly topology: TrueTopology,
     private readonly counts: Counts,
   ) {
     this.reader = READERS[router.family.name];
     node.onSend = (payload) => this.shortfallsOf(rip.viewOf(payload));
-    node.onRip = (port, _, payload, shortfalls = []) => this.hear(port, rip.viewOf(payload), shortfalls);
-    router.speaker.onRouteChange((route) => this.settle(route));
+    node.onRip = (port, _, payload, shortfalls = []) => this.onUpdate(port, rip.viewOf(payload), shortfalls);
+    router.speaker.onRouteChange((route) => this.onRouteChange(route));
   }
 
-  /** Brings the counts up to the present. */
-  tally(): void {
+  /** Adds the time with false routes, and the alerts raised, since the last call. */
+  updateCounts(): void {
     const { findings, speaker, ports } = this.router;
-    this.accrue();
+    this.accumulateFalseTime();
     if (findings.raised.alert === this.findingsSeen) return;
     const alerts = findings.all().filter(({ severity }) => severity === "alert");
     for (const finding of alerts.slice(this.findingsSeen - findings.raised.alert)) {
-      const lately = ports.clock.now() - 2 * speaker.rib.settings.timers.update;
-      const on = this.node.ports.find(({ name }) => "interface" in finding && name === finding.interface);
-      const heard = this.heard.get(on?.index ?? NONE);
+      const recentSince = ports.clock.now() - 2 * speaker.rib.settings.timers.update;
+      const port = this.node.ports.find(({ name }) => "interface" in finding && name === finding.interface);
+      const received = this.received.get(port?.index ?? NONE);
       const isAbout = (index: number) =>
         formatPrefix(hostPrefix(addressOfRouter(index, this.router.family))) === finding.prefix;
       this.counts.findings++;
-      if (!heard?.liedAt.some((liedAt, index) => isAbout(index) && liedAt >= lately)) this.counts.falseFindings++;
+      if (!received?.liedAt.some((liedAt, index) => isAbout(index) && liedAt >= recentSince))
+        this.counts.falseFindings++;
     }
     this.findingsSeen = findings.raised.alert;
   }
 
-  /** By how much the route's metric is too low. Negative while a claim is passed on dearer than it is. */
-  private shortfall(route: Route): number {
+  /**
+   * Returns by how much the route's metric is too low. The result is negative while the router advertises more than the
+   * true metric.
+   */
+  private routeShortfall(route: Route): number {
     const { routes, claims } = this.router.speaker.rib;
     const destination = routerOfAddress(routes.address(route));
     let worst = routes.isLearned(route) && routes.isReachable(route) ? -Infinity : 0;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim)) continue;
-      const short =
-        this.heard.get(claims.neighbor(claim).nextHop.interfaceIndex)?.shortBy(destination, claims.metric(claim)) ?? 0;
-      worst = Math.max(worst, claims.importedMetric(claim) + short - routes.metric(route));
+      const shortfall =
+        this.received
+          .get(claims.neighbor(claim).nextHop.interfaceIndex)
+          ?.shortfall(destination, claims.metric(claim)) ?? 0;
+      worst = Math.max(worst, claims.importedMetric(claim) + shortfall - routes.metric(route));
     }
     return worst;
   }
@@ -133,74 +149,75 @@ export class GroundTruth {
   private shortfallsOf(packet: DataView): number[] {
     const { routes } = this.router.speaker.rib;
     const shortfalls: number[] = [];
-    for (let at = rip.HEADER_SIZE; at < packet.byteLength; at += rip.ENTRY_SIZE) {
-      const metric = this.reader.metricAt(packet, at);
+    for (let position = rip.HEADER_SIZE; position < packet.byteLength; position += rip.ENTRY_SIZE) {
+      const metric = this.reader.metricAt(packet, position);
       const route =
-        metric < rip.INFINITY ? routes.find(this.reader.addressAt(packet, at), this.router.family.bits) : NONE;
-      shortfalls.push(route === NONE ? 0 : routes.metric(route) + this.shortfall(route) - metric);
+        metric < rip.INFINITY ? routes.find(this.reader.addressAt(packet, position), this.router.family.bits) : NONE;
+      shortfalls.push(route === NONE ? 0 : routes.metric(route) + this.routeShortfall(route) - metric);
     }
     return shortfalls;
   }
 
-  private hear(port: SimPort<SimNode>, packet: DataView, shortfalls: readonly number[]): void {
+  private onUpdate(port: SimPort<SimNode>, packet: DataView, shortfalls: readonly number[]): void {
     if (rip.commandOf(packet) !== rip.RESPONSE) return;
-    const { counts, world } = this;
+    const { counts, topology } = this;
     const { routes } = this.router.speaker.rib;
     const now = this.router.ports.clock.now();
-    const heard = this.heard.get(port.index) ?? new Heard(world.routers);
-    this.heard.set(port.index, heard);
-    world.counts.updates++;
-    for (let index = 0, at = rip.HEADER_SIZE; at < packet.byteLength; index++, at += rip.ENTRY_SIZE) {
-      const address = this.reader.addressAt(packet, at);
-      const metric = this.reader.metricAt(packet, at);
-      const short = shortfalls[index] ?? 0;
-      const to = routerOfAddress(address);
+    const received = this.received.get(port.index) ?? new ReceivedEntries(topology.routers);
+    this.received.set(port.index, received);
+    topology.counts.updates++;
+    for (let index = 0, position = rip.HEADER_SIZE; position < packet.byteLength; index++, position += rip.ENTRY_SIZE) {
+      const address = this.reader.addressAt(packet, position);
+      const metric = this.reader.metricAt(packet, position);
+      const shortfall = shortfalls[index] ?? 0;
+      const destination = routerOfAddress(address);
       const route = routes.find(address, this.router.family.bits);
-      // An honest claim that its sender has since changed was overtaken, and not refused.
-      const isStillWaiting = heard.pending[to] === Pending.honest && heard.metrics[to] === metric && short <= 0;
-      if (isStillWaiting && now < (heard.heardAt[to] ?? 0) + DELAYED) continue;
+      // An honest claim that its sender has since changed counts as superseded, not as refused.
+      const isStillWaiting =
+        received.pending[destination] === Pending.honest && received.metrics[destination] === metric && shortfall <= 0;
+      if (isStillWaiting && now < (received.receivedAt[destination] ?? 0) + DELAY_THRESHOLD_MS) continue;
       if (isStillWaiting) counts.honestRefused++;
-      const changesTruth = heard.shortBy(to, metric) !== short;
-      heard.setShortBy(to, metric, short);
-      heard.metrics[to] = metric;
-      heard.heardAt[to] = now;
-      heard.pending[to] = Pending.nothing;
-      if (short > 0) heard.liedAt[to] = now;
+      const changesTruth = received.shortfall(destination, metric) !== shortfall;
+      received.setShortfall(destination, metric, shortfall);
+      received.metrics[destination] = metric;
+      received.receivedAt[destination] = now;
+      received.pending[destination] = Pending.nothing;
+      if (shortfall > 0) received.liedAt[destination] = now;
       const isBetter = metric + 1 < (route === NONE ? rip.INFINITY : routes.metric(route));
-      // A claim that a failure has made stale is neither a lie nor true.
-      if (isBetter && (short > 0 || metric > world.distance(world.farEndOf(port), to))) {
-        const kind = short > 0 ? "invalid" : "honest";
-        heard.pending[to] = Pending[kind];
+      // A claim that a link failure has made stale counts as neither invalid nor honest.
+      if (isBetter && (shortfall > 0 || metric > topology.distance(topology.farEndOf(port), destination))) {
+        const kind = shortfall > 0 ? "invalid" : "honest";
+        received.pending[destination] = Pending[kind];
         counts[kind]++;
       }
-      if (changesTruth && route !== NONE) this.settle(route);
+      if (changesTruth && route !== NONE) this.onRouteChange(route);
     }
   }
 
-  private settle(route: Route): void {
+  private onRouteChange(route: Route): void {
     const { routes, claims } = this.router.speaker.rib;
     const destination = routerOfAddress(routes.address(route));
     const now = this.router.ports.clock.now();
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      const heard = this.heard.get(claims.neighbor(claim).nextHop.interfaceIndex);
-      const pending = heard?.pending[destination];
-      if (!heard || !pending) continue;
-      const metric = heard.metrics[destination] ?? rip.INFINITY;
+      const received = this.received.get(claims.neighbor(claim).nextHop.interfaceIndex);
+      const pending = received?.pending[destination];
+      if (!received || !pending) continue;
+      const metric = received.metrics[destination] ?? rip.INFINITY;
       if (pending === Pending.honest && routes.metric(route) <= metric + 1) {
-        if (now > (heard.heardAt[destination] ?? 0) + DELAYED) this.counts.honestDelayed++;
-        heard.pending[destination] = Pending.nothing;
+        if (now > (received.receivedAt[destination] ?? 0) + DELAY_THRESHOLD_MS) this.counts.honestDelayed++;
+        received.pending[destination] = Pending.nothing;
       } else if (pending === Pending.invalid && claims.isInUse(claim) && claims.metric(claim) === metric) {
-        if (routes.metric(route) >= claims.importedMetric(claim) + heard.shortBy(destination, metric)) continue;
+        if (routes.metric(route) >= claims.importedMetric(claim) + received.shortfall(destination, metric)) continue;
         this.counts.missed++;
-        heard.pending[destination] = Pending.nothing;
+        received.pending[destination] = Pending.nothing;
       }
     }
-    this.accrue();
-    if (this.shortfall(route) > 0) this.falseRoutes.add(destination);
+    this.accumulateFalseTime();
+    if (this.routeShortfall(route) > 0) this.falseRoutes.add(destination);
     else this.falseRoutes.delete(destination);
   }
 
-  private accrue(): void {
+  private accumulateFalseTime(): void {
     const now = this.router.ports.clock.now();
     if (this.falseRoutes.size > 0) this.counts.falseTime += now - this.falseSince;
     this.falseSince = now;

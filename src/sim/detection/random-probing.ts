@@ -3,7 +3,10 @@ import type { TrustSettings } from "../../trust/settings.js";
 import { type Selection, StrictValidator } from "../../trust/strict.js";
 import type { ValidatorParts } from "../../trust/validator.js";
 
-/** RIP-RP, the paper's baseline: no triangle checks, and K finite entries of each update probed at random. */
+/**
+ * Implements RIP-RP, the method that the paper compares itself with. It makes no triangle checks, and probes K random
+ * reachable entries of each update.
+ */
 export class RandomProbing extends StrictValidator {
   constructor(
     settings: TrustSettings,

@@ -1,4 +1,7 @@
-/** Carries UDP packets by the routers' tables, past their captures, and through whatever the faulty ones do. */
+/**
+ * Forwards UDP packets by the routers' tables, shows them to each router's capture, and applies the attacks of the
+ * faulty routers.
+ */
 import type { Random } from "../../router/ports.js";
 import { encodeProbe } from "../../wire/ip.js";
 import { viewOf } from "../../wire/rip.js";
@@ -15,8 +18,8 @@ export interface Conditions {
   /** The share of its transit traffic that each attacker harms. */
   readonly share: number;
   readonly attackers: ReadonlySet<number>;
-  /** Those who hide their drops from WATCHERS, if the next router is among them too. */
-  readonly consorts: ReadonlySet<number>;
+  /** The routers that collude. One of them hides its drops from WATCHERS if the next router colludes too. */
+  readonly colluders: ReadonlySet<number>;
   readonly loss: number;
 }
 
@@ -26,7 +29,7 @@ export class DataPlane {
   readonly totals = { sent: 0, delivered: 0 };
   private readonly random: Random;
   private readonly indexes: Map<unknown, number>;
-  private count = 0;
+  private sequence = 0;
 
   constructor(
     private readonly network: GraphNetwork,
@@ -43,23 +46,25 @@ export class DataPlane {
     this.forward(
       source,
       destination,
-      viewOf(encodeProbe({ ...headers, sourcePort: 5009, destinationPort: 5009 }, ++this.count)),
+      viewOf(encodeProbe({ ...headers, sourcePort: 5009, destinationPort: 5009 }, ++this.sequence)),
       0,
     );
   }
 
-  private forward(at: number, destination: number, packet: DataView, hops: number, isHeldUp = false): void {
-    const { attack, share, attackers, consorts, loss } = this.conditions;
-    const node = this.network.nodes[at];
+  private forward(current: number, destination: number, packet: DataView, hops: number, wasDelayed = false): void {
+    const { attack, share, attackers, colluders, loss } = this.conditions;
+    const node = this.network.nodes[current];
     const nextHops = node?.table.lookUp(addressOfRouter(destination)) ?? [];
-    // By the two addresses, as Linux does.
-    let port = node?.portAt(nextHops[(packet.getUint8(15) + destination + at) % nextHops.length]?.interfaceIndex ?? 0);
+    // Like Linux, the router chooses among equal-cost paths by the source and destination addresses.
+    let port = node?.portAt(
+      nextHops[(packet.getUint8(15) + destination + current) % nextHops.length]?.interfaceIndex ?? 0,
+    );
     if (!node || !port || hops >= TTL) return;
     const farEnd = (near: SimPort<SimNode>) => near.subnet.ports.find((other) => other !== near) ?? near;
-    const isHarmed = hops > 0 && !isHeldUp && attackers.has(at) && this.random() < share;
-    if (isHarmed) this.harmed.set(at, (this.harmed.get(at) ?? 0) + 1);
+    const isHarmed = hops > 0 && !wasDelayed && attackers.has(current) && this.random() < share;
+    if (isHarmed) this.harmed.set(current, (this.harmed.get(current) ?? 0) + 1);
     if (isHarmed && attack === "reorder") {
-      this.network.clock.after(100, () => this.forward(at, destination, packet, hops, true));
+      this.network.clock.after(100, () => this.forward(current, destination, packet, hops, true));
       return;
     }
     if (isHarmed && attack === "alter") packet.setUint32(28, ~packet.getUint32(28));
@@ -68,12 +73,12 @@ export class DataPlane {
     const next = this.indexes.get(far.node) ?? 0;
     const isTransit = { from: hops > 0, to: next !== destination };
     if (isHarmed && attack === "drop") {
-      if (consorts.has(at) && consorts.has(next)) this.watchers.count(at, next, isTransit, false);
+      if (colluders.has(current) && colluders.has(next)) this.watchers.count(current, next, isTransit, false);
       return;
     }
     const arrives = port.subnet.up && this.random() >= loss;
     const time = this.network.clock.wallTime();
-    this.watchers.count(at, next, isTransit, arrives);
+    this.watchers.count(current, next, isTransit, arrives);
     node.router?.observe(port.index, true, time, packet, 0, packet.byteLength, packet.byteLength);
     if (!arrives) return;
     far.node.router?.observe(far.index, false, time, packet, 0, packet.byteLength, packet.byteLength);

@@ -1,4 +1,7 @@
-/** Faulty routers in a row harm the traffic, and the daemon's own watch looks for them beside WATCHERS. */
+/**
+ * Lets consecutive faulty routers on a path harm traffic, and compares the daemon's forwarding watch with WATCHERS at
+ * finding them.
+ */
 import { publicKeyOf } from "../../peers/keys.js";
 import type { Deceit } from "../../router/false-summaries.js";
 import { shuffled } from "../../runtime/random.js";
@@ -8,9 +11,9 @@ import { type Conditions, DataPlane } from "./data-plane.js";
 import { countSegments } from "./segments.js";
 import { Watchers } from "./watchers.js";
 
-/** Every router checks every other's signatures, so the time grows with the square of this. */
-const MAX_SIMULATED = 100;
-const ROUND = 2000;
+/** Every router verifies every other router's signatures, so the running time grows with the square of their number. */
+const MAX_SIMULATED_ROUTERS = 100;
+const ROUND_MS = 2000;
 const PACKETS_PER_ROUND = 200;
 const TOLERANCE = 0.05;
 
@@ -18,7 +21,7 @@ export interface ForwardingOptions extends Pick<Conditions, "attack" | "share" |
   readonly graph: Graph;
   readonly protocol: "ends" | "pairs";
   readonly k: number;
-  /** How many, in a row along one flow's path. The first harms traffic. */
+  /** The number of consecutive faulty routers on one flow's path. Only the first of them harms traffic. */
   readonly faulty: number;
   readonly deceit?: Deceit | undefined;
   readonly flows: number;
@@ -29,11 +32,11 @@ export interface ForwardingOptions extends Pick<Conditions, "attack" | "share" |
 
 function pathOf({ nodes }: GraphNetwork, source: number, destination: number): number[] {
   const path = [source];
-  for (let at = source; at !== destination && path.length <= nodes.length; path.push(at)) {
-    const nextHops = nodes[at]?.table.lookUp(addressOfRouter(destination)) ?? [];
-    const hop = nextHops[(((source + 1) & 255) + destination + at) % nextHops.length];
+  for (let current = source; current !== destination && path.length <= nodes.length; path.push(current)) {
+    const nextHops = nodes[current]?.table.lookUp(addressOfRouter(destination)) ?? [];
+    const hop = nextHops[(((source + 1) & 255) + destination + current) % nextHops.length];
     if (!hop) return [];
-    at = nodes.findIndex(({ ports }) => ports.some(({ address }) => address === hop.gateway));
+    current = nodes.findIndex(({ ports }) => ports.some(({ address }) => address === hop.gateway));
   }
   return path;
 }
@@ -44,18 +47,18 @@ export function simulateForwarding(options: ForwardingOptions) {
   const network = new GraphNetwork(graph, { seed, delay: 1, icmpLimits: false });
   const { nodes, clock } = network;
   const random = network.newRandom();
-  const usual = { validation: "off", "max-paths": options.multipath ? 16 : 1 };
-  const routers = nodes.map((node) => node.start(graphSettings(usual)));
+  const baseSettings = { validation: "off", "max-paths": options.multipath ? 16 : 1 };
+  const routers = nodes.map((node) => node.start(graphSettings(baseSettings)));
   clock.advance(120_000);
 
   const pairs = shuffled(
     nodes.flatMap((_, a) => nodes.map((__, b) => pathOf(network, a, b))),
     random,
   ).filter((path) => path.length >= 3);
-  const victim = pairs.find((path) => path.length >= options.faulty + 2) ?? [];
-  const faulty = victim.slice(1, 1 + options.faulty);
+  const attackedPath = pairs.find((path) => path.length >= options.faulty + 2) ?? [];
+  const faulty = attackedPath.slice(1, 1 + options.faulty);
   // As in the paper, no flow begins or ends at a faulty router.
-  const flows = [victim, ...pairs.filter((path) => path !== victim)]
+  const flows = [attackedPath, ...pairs.filter((path) => path !== attackedPath)]
     .filter((path) => path.length > 0 && !faulty.includes(path[0] ?? 0) && !faulty.includes(path.at(-1) ?? 0))
     .slice(0, options.flows);
 
@@ -66,16 +69,16 @@ export function simulateForwarding(options: ForwardingOptions) {
   const keyring = new Map(identities.map(({ id, secret }) => [id, { key: publicKeyOf(secret), operator: false }]));
   for (const [index, identity] of identities.entries()) {
     const misbehave = faulty.includes(index) ? { "false-summaries": options.deceit } : undefined;
-    const watch = { protocol, k, round: ROUND / 1000, margin: 0.2, tolerance: TOLERANCE };
-    routers[index]?.configure(graphSettings({ ...usual, watch, misbehave }, { identity, keyring }));
+    const watch = { protocol, k, round: ROUND_MS / 1000, margin: 0.2, tolerance: TOLERANCE };
+    routers[index]?.configure(graphSettings({ ...baseSettings, watch, misbehave }, { identity, keyring }));
   }
-  clock.advance(3 * ROUND);
+  clock.advance(3 * ROUND_MS);
 
   const watchers = new Watchers(arcsOf(graph).map((arcs) => arcs.map(({ to }) => to)));
   const conditions = {
     ...options,
     attackers: new Set(faulty.slice(0, 1)),
-    consorts: new Set(options.deceit === "cover" ? faulty : []),
+    colluders: new Set(options.deceit === "cover" ? faulty : []),
   };
   const plane = new DataPlane(network, conditions, watchers);
   const began = clock.wallTime();
@@ -83,7 +86,7 @@ export function simulateForwarding(options: ForwardingOptions) {
   for (let tick = 0; tick < options.rounds * PACKETS_PER_ROUND; tick++) {
     if (tick % PACKETS_PER_ROUND === 0) before = { ...plane.totals };
     for (const path of flows) plane.send(path[0] ?? 0, path.at(-1) ?? 0);
-    clock.advance(ROUND / PACKETS_PER_ROUND);
+    clock.advance(ROUND_MS / PACKETS_PER_ROUND);
   }
 
   const indexOf = (id: string) => Number(id.slice(1)) - 1;
@@ -92,7 +95,7 @@ export function simulateForwarding(options: ForwardingOptions) {
       .all()
       .flatMap((finding) =>
         finding.kind === "forwarding-fault" && !faulty.includes(router)
-          ? { router, segment: finding.segment.map(indexOf), round: (Date.parse(finding.time) - began) / ROUND }
+          ? { router, segment: finding.segment.map(indexOf), round: (Date.parse(finding.time) - began) / ROUND_MS }
           : [],
       ),
   );
@@ -114,27 +117,26 @@ export function runForwarding(options: ForwardingOptions) {
   const { graph, k } = options;
   const { ends, pairs, watchers } = countSegments(graph, k);
   const counts = {
-    ...{
-      endsSegmentsMean: ends.mean,
-      endsSegmentsMost: ends.most,
-      pairsSegmentsMean: pairs.mean,
-      pairsSegmentsMost: pairs.most,
-    },
-    ...{ watchersCountersMean: watchers.mean, watchersCountersMost: watchers.most },
+    endsSegmentsMean: ends.mean,
+    endsSegmentsMost: ends.most,
+    pairsSegmentsMean: pairs.mean,
+    pairsSegmentsMost: pairs.most,
+    watchersCountersMean: watchers.mean,
+    watchersCountersMost: watchers.most,
   };
-  if (graph.names.length > MAX_SIMULATED) return { ...counts, simulated: false };
+  if (graph.names.length > MAX_SIMULATED_ROUTERS) return { ...counts, simulated: false };
   const { faulty, suspicions, accusedByWatchers, lastRoundDelivery, bytesPerCheck } = simulateForwarding(options);
-  const named = (routers: readonly number[]) =>
+  const namesOf = (routers: readonly number[]) =>
     routers.map((router) => graph.names[router]?.replace(/\s+/g, "_")).join(" ");
-  const right = suspicions.filter(({ segment }) => segment.some((router) => faulty.includes(router)));
+  const correct = suspicions.filter(({ segment }) => segment.some((router) => faulty.includes(router)));
   return {
     ...counts,
     simulated: true,
-    faulty: named(faulty),
-    suspected: [...new Set(suspicions.map(({ segment }) => named(segment)))],
-    detected: right.length > 0,
-    roundsToDetect: right.length > 0 ? Number(Math.min(...right.map(({ round }) => round)).toFixed(1)) : null,
-    falseSuspicions: suspicions.length - right.length,
+    faulty: namesOf(faulty),
+    suspected: [...new Set(suspicions.map(({ segment }) => namesOf(segment)))],
+    detected: correct.length > 0,
+    roundsToDetect: correct.length > 0 ? Number(Math.min(...correct.map(({ round }) => round)).toFixed(1)) : null,
+    falseSuspicions: suspicions.length - correct.length,
     deliveredInLastRound: Number(lastRoundDelivery.toFixed(3)),
     bytesPerCheck: Math.round(bytesPerCheck),
     watchersDetected: accusedByWatchers.some((router) => faulty.includes(router)),

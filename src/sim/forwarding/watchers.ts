@@ -1,14 +1,20 @@
-/** WATCHERS (Bradley, Cheung, Puketza, Mukherjee and Olsson), the baseline: counters on each link, and conservation of flow. */
+/**
+ * Implements WATCHERS (Bradley, Cheung, Puketza, Mukherjee and Olsson) for comparison. It counts packets on each link,
+ * and tests each router for conservation of flow.
+ */
 import { harmBeyondTolerance } from "../../watch/traffic-validation.js";
 
 export class Watchers {
-  /** Transit packets over each link, as its sender and as its receiver count them. */
+  /** The packets on each link, as counted by its sender and by its receiver. */
   private readonly counters = new Map<string, { sent: number; received: number }>();
   private readonly balances = new Map<number, { entered: number; left: number }>();
 
   constructor(private readonly neighbors: readonly (readonly number[])[]) {}
 
-  /** `arrives` is false for a packet that the sender drops and counts as sent. */
+  /**
+   * Counts one packet on a link. `arrives` is false if the sender counts the packet as sent and the receiver never gets
+   * it.
+   */
   count(from: number, to: number, isTransit: { from: boolean; to: boolean }, arrives = true): void {
     const link = this.link(from, to);
     link.sent++;
@@ -17,17 +23,20 @@ export class Watchers {
     if (isTransit.to && arrives) this.balance(to).entered++;
   }
 
-  /** The routers that some correct one accuses. */
+  /** Returns the routers that at least one correct router accuses. */
   accused(isCorrect: (router: number) => boolean, tolerance: number): number[] {
     const differs = (more: number, fewer: number) => harmBeyondTolerance(more - fewer, more, tolerance) > 0;
     const disagree = (a: number, b: number) =>
       [this.link(a, b), this.link(b, a)].some(({ sent, received }) => differs(sent, received));
     return [...this.neighbors.keys()].filter((router) => {
-      const around = this.neighbors[router] ?? [];
-      // Where two others disagree, a router leaves it to them. That is the flaw that consorting routers use.
-      const isTested = !around.some((other) => disagree(router, other));
+      const neighbors = this.neighbors[router] ?? [];
+      // If the counters of two other routers disagree, a router leaves the matter to them and skips its test. Colluding
+      // routers exploit this flaw.
+      const isTested = !neighbors.some((other) => disagree(router, other));
       const { entered, left } = this.balance(router);
-      return around.filter(isCorrect).some((judge) => disagree(judge, router) || (isTested && differs(entered, left)));
+      return neighbors
+        .filter(isCorrect)
+        .some((accuser) => disagree(accuser, router) || (isTested && differs(entered, left)));
     });
   }
 

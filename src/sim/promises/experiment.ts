@@ -1,4 +1,4 @@
-/** Many stories, on all cores: how many keep each promise, and the first that do not, shrunk. */
+/** Judges the stories of many seeds, counts how many keep each promise, and shrinks those that do not. */
 import type { FamilyName } from "../../wire/family.js";
 import { drawStory } from "./generator.js";
 import { type Judgement, judge } from "./oracle.js";
@@ -15,7 +15,7 @@ export interface Breach {
 
 export interface PromiseReport {
   readonly networks: number;
-  /** By promise. Only the networks with a faulty router put the fifth to the test. */
+  /** The counts for each promise. Only networks with a faulty router test promise 5. */
   readonly promises: readonly { readonly promise: number; readonly tested: number; readonly held: number }[];
   readonly metFirewall: number;
   readonly neededTrust: number;
@@ -25,27 +25,31 @@ export interface PromiseReport {
 export const judgeSeed = ({ seed, family }: { seed: number; family?: FamilyName }): Judgement =>
   judge(drawStory(seed, family));
 
-/** The smallest story from this seed that still breaks the promise, and how it does. */
+/** Returns the smallest version of the seed's story that still breaks the promise, with a description of the breach. */
 export function shrinkBreach({ seed, promise }: Breach, family?: FamilyName): Breach & { readonly story: Story } {
-  const story = shrink(drawStory(seed, family), (each) => promise in judge(each).breaches);
+  const story = shrink(drawStory(seed, family), (candidate) => promise in judge(candidate).breaches);
   return { seed, promise, text: judge(story).breaches[promise] ?? "", story };
 }
 
-/** The judgements are those of the seeds from `first` on. */
-export function buildReport(first: number, judgements: readonly Judgement[]): PromiseReport {
-  const breaches = judgements.flatMap((each, index) =>
-    Object.entries(each.breaches).map(([promise, text]) => ({ seed: first + index, promise: Number(promise), text })),
+/** Summarizes the judgements of consecutive seeds, beginning with `firstSeed`. */
+export function buildReport(firstSeed: number, judgements: readonly Judgement[]): PromiseReport {
+  const breaches = judgements.flatMap((judgement, index) =>
+    Object.entries(judgement.breaches).map(([promise, text]) => ({
+      seed: firstSeed + index,
+      promise: Number(promise),
+      text,
+    })),
   );
-  const faulty = judgements.filter((_, index) => drawStory(first + index).events.at(-1)?.kind === "fault");
+  const faulty = judgements.filter((_, index) => drawStory(firstSeed + index).events.at(-1)?.kind === "fault");
   const promises = PROMISES.map((promise) => {
     const tested = (promise === 5 ? faulty : judgements).length;
-    return { promise, tested, held: tested - breaches.filter((each) => each.promise === promise).length };
+    return { promise, tested, held: tested - breaches.filter((breach) => breach.promise === promise).length };
   });
   return {
     networks: judgements.length,
     promises,
-    metFirewall: judgements.filter((each) => each.metFirewall).length,
-    neededTrust: judgements.filter((each) => each.neededTrust).length,
+    metFirewall: judgements.filter((judgement) => judgement.metFirewall).length,
+    neededTrust: judgements.filter((judgement) => judgement.neededTrust).length,
     breaches,
   };
 }

@@ -1,117 +1,131 @@
-/** Promise 5: the traffic that a faulty router must lose. */
+/** Checks promise 5: a faulty router must lose its traffic. */
 import type { Address } from "../../wire/address.js";
 import type { SimNode } from "../node.js";
-import { follow, type Reply, replies, sourcesOf } from "./packet-paths.js";
-import { type Choice, choicesOf, nameOf, type Offer } from "./route-views.js";
+import { probeReplies, type Reply, sourcesOf, tracePacket } from "./packet-paths.js";
+import { type ClaimView, nameOf, type RouteView, routeViewsOf } from "./route-views.js";
 import type { Fault } from "./story.js";
 import type { World } from "./world.js";
 
-/** The routers that can reach this one without the faulty one, by links that are up. */
-function reachOf(world: World, start: SimNode, faulty: string): Set<SimNode> {
-  const reach = new Set([start]);
+/** Returns the routers that can reach `start` over links that are up, without passing through the faulty router. */
+function reachableWithout(world: World, start: SimNode, faulty: string): Set<SimNode> {
+  const reachable = new Set([start]);
   const links = [...world.links.values()].flatMap(({ subnet }) => (subnet.up ? [subnet.ports] : []));
-  for (const node of reach) {
-    const near = links.filter((ports) => ports.some((port) => port.node === node)).flat();
-    for (const port of near) if (port.node.name !== faulty) reach.add(port.node);
+  for (const node of reachable) {
+    const adjacentPorts = links.filter((ports) => ports.some((port) => port.node === node)).flat();
+    for (const port of adjacentPorts) if (port.node.name !== faulty) reachable.add(port.node);
   }
-  return reach;
+  return reachable;
 }
 
-/** Built just before the fault, to know what has answered. */
-export class Victims {
-  private readonly answered = new Set<string>();
-  private readonly silent = new Set<string>();
-  private readonly claimed = new Map<string, number>();
+/** This object is created just before the fault begins, so that it can record which paths answered until then. */
+export class FaultChecks {
+  private readonly answeredRoutes = new Set<string>();
+  private readonly silentClaims = new Set<string>();
+  private readonly metricsBeforeFault = new Map<string, number>();
 
   constructor(
     private readonly world: World,
     private readonly fault: Fault,
   ) {
-    for (const choice of world.validators().flatMap(choicesOf)) {
-      for (const offer of choice.offers) {
-        // A small table pays for two UDP probes a period, so what ignores ping takes a while to be heard.
-        const answers = this.repliesBy(choice, offer).some(({ kind }) => kind === "echo" || fault.after > 0);
-        this.claimed.set(nameOf(choice, offer), offer.claimed);
-        if (answers && offer.isInUse) this.answered.add(nameOf(choice));
-        if (!answers) this.silent.add(nameOf(choice, offer));
+    for (const view of world.validators().flatMap(routeViewsOf)) {
+      for (const claim of view.claims) {
+        // A small table has a budget of two UDP probes per update period, so a network that ignores ping takes a while
+        // to be confirmed.
+        const answers = this.repliesBy(view, claim).some(({ kind }) => kind === "echo" || fault.after > 0);
+        this.metricsBeforeFault.set(nameOf(view, claim), claim.claimed);
+        if (answers && claim.isInUse) this.answeredRoutes.add(nameOf(view));
+        if (!answers) this.silentClaims.add(nameOf(view, claim));
       }
     }
   }
 
-  /** Says what the faulty router still gets, and should not. */
-  list(): string[] {
+  /** Describes each route whose traffic the faulty router still gets, although it should not. */
+  breaches(): string[] {
     return this.world
       .validators()
-      .flatMap(choicesOf)
-      .flatMap((choice) => {
-        const site = this.world.sites.get(choice.network);
+      .flatMap(routeViewsOf)
+      .flatMap((view) => {
+        const site = this.world.sites.get(view.network);
         const isElsewhere = site?.exits.every(({ router }) => router !== this.fault.router);
-        if (!site || !isElsewhere || !this.answered.has(nameOf(choice))) return [];
-        const depth = Math.max(...site.exits.map((exit) => exit.depth)) + Number(site.hosts.length > 0);
+        if (!site || !isElsewhere || !this.answeredRoutes.has(nameOf(view))) return [];
+        const extraHops = Math.max(...site.exits.map((exit) => exit.depth)) + Number(site.hosts.length > 0);
         const address = site.lan.ports[0]?.address ?? 0;
-        return this.loss(choice, address) ?? this.detour(choice, address, Math.max(1, depth)) ?? [];
+        return (
+          this.checkDelivery(view, address) ?? this.checkFalseDistance(view, address, Math.max(1, extraHops)) ?? []
+        );
       });
   }
 
-  /** That an address is vacant by the cover speaks against no part: a host may have moved away. */
-  private repliesBy({ node, prefix }: Choice, { hop, claimed }: Offer): Reply[] {
-    return replies(this.world, node, hop, prefix, claimed).filter(
-      ({ isVacant }) => !isVacant || this.fault.how !== "halves",
+  /**
+   * Returns the replies through a claim's next hop. "Host unreachable" through the covering route is no evidence
+   * against a more-specific route, because a host may have moved, so it is ignored for the fault "halves".
+   */
+  private repliesBy({ node, prefix }: RouteView, { nextHop, claimed }: ClaimView): Reply[] {
+    return probeReplies(this.world, node, nextHop, prefix, claimed).filter(
+      ({ isHostUnreachable }) => !isHostUnreachable || this.fault.how !== "halves",
     );
   }
 
-  private journeys({ node }: Choice, destination: Address, offer?: Offer) {
-    return sourcesOf(node).map((source) => follow(this.world, node, { source, destination }, offer?.hop));
+  private packetPaths({ node }: RouteView, destination: Address, claim?: ClaimView) {
+    return sourcesOf(node).map((source) => tracePacket(this.world, node, { source, destination }, claim?.nextHop));
   }
 
-  private loss(choice: Choice, address: Address): string | undefined {
+  /** Describes the breach if traffic to the address is lost although validation could have avoided that. */
+  private checkDelivery(view: RouteView, address: Address): string | undefined {
     const { world, fault } = this;
-    if (this.journeys(choice, address).every(({ end }) => end === "arrived")) return undefined;
-    // Nothing can be told of a way that was silent all along.
-    if (choice.offers.some((offer) => offer.isInUse && this.silent.has(nameOf(choice, offer)))) return undefined;
-    const delivers = (offer: Offer) => this.journeys(choice, address, offer).every(({ end }) => end === "arrived");
-    const works = (offer: Offer) => delivers(offer) && this.repliesBy(choice, offer).length > 0;
-    // Where a next hop's equal paths differ, its own probes may take the one that works.
-    const isHidden = (offer: Offer) => offer.isInUse && !delivers(offer) && this.repliesBy(choice, offer).length > 0;
-    if (choice.offers.some(works) && !choice.offers.some(isHidden))
-      return `${nameOf(choice)} is lost, though another way answers`;
-    // Where all the others validate, they must find the way round together.
-    const reach = reachOf(world, choice.node, fault.router);
-    const isSound = [...reach].every((node) => world.validators().includes(node) && !world.hasFirewall(node));
-    // The router that redistributes a static route has no way of its own to hold a part against.
-    const isStatic = fault.how === "halves" && world.sites.get(choice.network)?.exits.some(({ depth }) => depth > 0);
-    const isWhole = reach.size === world.routers.size - 1;
-    const isShort = [...world.links.values()].reduce((sum, { link }) => sum + Math.max(...(link.costs ?? [1])), 0) < 16;
-    const isNear = isShort || choice.offers.some(({ faceValue }) => faceValue < 8);
-    return isSound && isWhole && !isStatic && isNear
-      ? `${nameOf(choice)} is lost, though all the others validate`
+    if (this.packetPaths(view, address).every(({ end }) => end === "arrived")) return undefined;
+    // Probes can show nothing about a path that never answered.
+    if (view.claims.some((claim) => claim.isInUse && this.silentClaims.has(nameOf(view, claim)))) return undefined;
+    const delivers = (claim: ClaimView) => this.packetPaths(view, address, claim).every(({ end }) => end === "arrived");
+    const works = (claim: ClaimView) => delivers(claim) && this.repliesBy(view, claim).length > 0;
+    // If a next hop has equal-cost paths and only some of them work, its own probes may take one that works.
+    const isPartlyWorking = (claim: ClaimView) =>
+      claim.isInUse && !delivers(claim) && this.repliesBy(view, claim).length > 0;
+    if (view.claims.some(works) && !view.claims.some(isPartlyWorking))
+      return `${nameOf(view)} loses its traffic, although another path answers`;
+    // If all other routers validate, they must together find a path around the faulty one.
+    const reachable = reachableWithout(world, view.node, fault.router);
+    const allValidate = [...reachable].every((node) => world.validators().includes(node) && !world.hasFirewall(node));
+    // A router that redistributes a static route has no learned path to compare a more-specific route with.
+    const isStatic = fault.how === "halves" && world.sites.get(view.network)?.exits.some(({ depth }) => depth > 0);
+    const isConnected = reachable.size === world.routers.size - 1;
+    const isNetworkSmall =
+      [...world.links.values()].reduce((sum, { link }) => sum + Math.max(...(link.costs ?? [1])), 0) < 16;
+    const hasMetricHeadroom = isNetworkSmall || view.claims.some(({ importedMetric }) => importedMetric < 8);
+    return allValidate && isConnected && !isStatic && hasMetricHeadroom
+      ? `${nameOf(view)} loses its traffic, although all other routers validate`
       : undefined;
   }
 
-  /** A claim that has come or fallen with the fault, is longer than the site is deep, and beats one that is shorter. */
-  private detour(choice: Choice, address: Address, depth: number): string | undefined {
-    const hopsBy = (offer: Offer) => {
-      const all = this.repliesBy(choice, offer).map(({ hops }) => hops);
-      return { least: Math.min(...all), most: all.length > 0 ? Math.max(...all) : Infinity };
+  /**
+   * Describes the breach if a false claim is in use. Such a claim appeared or was lowered with the fault, its path is
+   * longer than the site's extra hops explain, and an alternative path is shorter.
+   */
+  private checkFalseDistance(view: RouteView, address: Address, extraHops: number): string | undefined {
+    const hopsBy = (claim: ClaimView) => {
+      const all = this.repliesBy(view, claim).map(({ hops }) => hops);
+      return { min: Math.min(...all), max: all.length > 0 ? Math.max(...all) : Infinity };
     };
-    const isFalse = (offer: Offer) => {
-      const { least } = hopsBy(offer);
-      const trueValue = offer.faceValue + least - offer.claimed - depth;
-      return (
-        offer.isInUse &&
-        offer.claimed < (this.claimed.get(nameOf(choice, offer)) ?? Infinity) &&
-        least < Infinity &&
-        trueValue > offer.faceValue &&
-        this.journeys(choice, address, offer).every(({ nodes }) =>
-          nodes.some(({ name }) => name === this.fault.router),
-        ) &&
-        choice.offers.some((rival) => {
-          const { most } = hopsBy(rival);
-          return most < least && Math.max(rival.faceValue, rival.faceValue + most - rival.claimed) < trueValue;
-        })
+    const isFalse = (claim: ClaimView) => {
+      const { min } = hopsBy(claim);
+      const trueMetric = claim.importedMetric + min - claim.claimed - extraHops;
+      const isNewOrLowered = claim.claimed < (this.metricsBeforeFault.get(nameOf(view, claim)) ?? Infinity);
+      const isLongerThanClaimed = min < Infinity && trueMetric > claim.importedMetric;
+      if (!claim.isInUse || !isNewOrLowered || !isLongerThanClaimed) return false;
+      const crossesFaultyRouter = this.packetPaths(view, address, claim).every(({ nodes }) =>
+        nodes.some(({ name }) => name === this.fault.router),
       );
+      const isBetter = (alternative: ClaimView) => {
+        const { max } = hopsBy(alternative);
+        const { importedMetric, claimed } = alternative;
+        return max < min && Math.max(importedMetric, importedMetric + max - claimed) < trueMetric;
+      };
+      return crossesFaultyRouter && view.claims.some(isBetter);
     };
-    const offer = choice.offers.find(isFalse);
-    return offer && `${nameOf(choice, offer)} claims ${offer.claimed}, is ${hopsBy(offer).least} long, and is used`;
+    const claim = view.claims.find(isFalse);
+    return (
+      claim &&
+      `${nameOf(view, claim)} is in use, although it claims metric ${claim.claimed} and its path has ${hopsBy(claim).min} hops`
+    );
   }
 }

@@ -1,191 +1,229 @@
-/** Plays a story beside its twin without validation, and says which promises it breaks. */
+/** Plays a story in two worlds, one with validation and one with plain RIP, and reports which promises are broken. */
 
 import { trustNeighbor } from "../../router/trust-command.js";
 import { neighborNameOf } from "../../runtime/findings.js";
 import { parsePrefix } from "../../settings/notation.js";
 import { type Address, formatAddress, offset } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
-import { Victims } from "./fault-checks.js";
-import { follow, replies, sourcesOf } from "./packet-paths.js";
-import { choicesOf, nameOf } from "./route-views.js";
-import { type Complain, Conduct, openFindings, PERIOD } from "./router-checks.js";
+import { FaultChecks } from "./fault-checks.js";
+import { probeReplies, sourcesOf, tracePacket } from "./packet-paths.js";
+import { nameOf, routeViewsOf } from "./route-views.js";
+import { openFindings, type ReportBreach, RouterChecks, UPDATE_PERIOD_MS } from "./router-checks.js";
 import { type Change, type Churn, type Fault, isChurn, type Story } from "./story.js";
 import { World } from "./world.js";
 
-const LOOKS_PER_PERIOD = 3;
-/** In update periods: for RIP to count to infinity, for a route to time out, and for a faulty router to lose its traffic. */
-const SETTLING = 5;
-const TIMEOUT = 6;
-const DEADLINE = 20;
-/** A claim that is trusted travels on, and the next router may doubt it in its turn. */
-const TRUST_ROUNDS = 8;
+const SAMPLES_PER_PERIOD = 3;
+/** The update periods that RIP gets to converge, which is enough to count to infinity. */
+const CONVERGENCE_PERIODS = 5;
+const ROUTE_TIMEOUT_PERIODS = 6;
+/** The update periods within which a faulty router must lose its traffic. */
+const FAULT_DEADLINE_PERIODS = 20;
+/**
+ * Trusting may take several rounds, because a trusted claim is advertised further and the next router may doubt it too.
+ */
+const MAX_TRUST_ROUNDS = 8;
 
 export interface Judgement {
   /** The first breach of each promise that is broken, by its number. */
   readonly breaches: Readonly<Record<number, string>>;
-  /** A failure has put a way behind a firewall, which is the same on the wire as a black hole. Promise 4 answers that. */
+  /**
+   * Whether a failure moved a path behind a firewall. That looks like a black hole on the wire, so promise 4 applies
+   * instead of promise 1.
+   */
   readonly metFirewall: boolean;
+  /** Whether an honest change was overridden until `riptp trust` was run. */
   readonly neededTrust: boolean;
 }
 
 class Oracle {
   readonly judgement = { breaches: {} as Record<number, string>, metFirewall: false, neededTrust: false };
-  private readonly twin: World;
-  private readonly conduct: Conduct;
-  private scene = "at first use";
-  /** The claims whose ways let no probe through at first use. */
-  private readonly sealed = new Set<string>();
+  private readonly plainWorld: World;
+  private readonly routerChecks: RouterChecks;
+  private phase = "at first use";
+  /** The names of the claims whose paths answered no probe at first use. */
+  private readonly silentAtFirstUse = new Set<string>();
 
   constructor(private readonly world: World) {
-    this.twin = new World(world.story);
-    this.conduct = new Conduct(world, this.complain);
+    this.plainWorld = new World(world.story);
+    this.routerChecks = new RouterChecks(world, this.reportBreach);
   }
 
   play(): void {
-    const { world, twin } = this;
-    twin.run(false);
+    const { world, plainWorld } = this;
+    plainWorld.run(false);
     if (!world.story.startsCold) {
       world.run(false);
-      for (const each of [world, twin]) each.clock.advance(3 * PERIOD);
+      for (const network of [world, plainWorld]) network.clock.advance(3 * UPDATE_PERIOD_MS);
     }
     world.run(true);
-    for (const each of [world, twin]) each.clock.advance(PERIOD - 1);
-    this.conduct.noteFirstUse();
-    for (const choice of world.validators().flatMap(choicesOf))
-      for (const offer of choice.offers)
-        if (replies(world, choice.node, offer.hop, choice.prefix).length === 0) this.sealed.add(nameOf(choice, offer));
-    this.pass(2);
+    for (const network of [world, plainWorld]) network.clock.advance(UPDATE_PERIOD_MS - 1);
+    this.routerChecks.noteFirstUse();
+    for (const view of world.validators().flatMap(routeViewsOf))
+      for (const claim of view.claims)
+        if (probeReplies(world, view.node, claim.nextHop, view.prefix).length === 0)
+          this.silentAtFirstUse.add(nameOf(view, claim));
+    this.runPeriods(2);
     this.expectNoChange();
     for (const [index, event] of world.story.events.entries()) {
-      this.scene = `after event ${index + 1} (${event.kind})`;
-      if (isChurn(event)) this.churn(event);
-      else if (event.kind === "fault") this.goWrong(event);
-      else this.change(event);
+      this.phase = `after event ${index + 1} (${event.kind})`;
+      if (isChurn(event)) this.playChurn(event);
+      else if (event.kind === "fault") this.playFault(event);
+      else this.playChange(event);
     }
   }
 
-  private readonly complain: Complain = (promise, text) => {
-    this.judgement.breaches[promise] ??= `${this.scene}, ${text}`;
+  private readonly reportBreach: ReportBreach = (promise, text) => {
+    this.judgement.breaches[promise] ??= `${this.phase}, ${text}`;
   };
 
-  private pass(periods: number): void {
-    for (let look = 0; look < periods * LOOKS_PER_PERIOD; look++) {
-      for (const each of this.world.fault ? [this.world] : [this.world, this.twin])
-        each.clock.advance(PERIOD / LOOKS_PER_PERIOD);
-      this.conduct.look();
+  private runPeriods(periods: number): void {
+    for (let sample = 0; sample < periods * SAMPLES_PER_PERIOD; sample++) {
+      for (const network of this.world.fault ? [this.world] : [this.world, this.plainWorld])
+        network.clock.advance(UPDATE_PERIOD_MS / SAMPLES_PER_PERIOD);
+      this.routerChecks.sample();
     }
   }
 
-  private churn(event: Churn): void {
-    for (const each of [this.world, this.twin]) each.apply(event);
-    this.pass(SETTLING + (event.kind === "crash" ? Math.min(TIMEOUT + 2, event.seconds / 30) : 0));
+  private playChurn(event: Churn): void {
+    for (const network of [this.world, this.plainWorld]) network.apply(event);
+    this.runPeriods(
+      CONVERGENCE_PERIODS + (event.kind === "crash" ? Math.min(ROUTE_TIMEOUT_PERIODS + 2, event.seconds / 30) : 0),
+    );
     this.expectNoChange();
   }
 
   private expectNoChange(): void {
     const { world, judgement } = this;
-    const difference = this.lasting(() => this.difference());
-    judgement.metFirewall ||= [...this.conduct.departures].some(([name, { choice, offer, isJustified }]) => {
-      const { node, prefix } = choice;
+    const difference = this.ifPersistent(() => this.findRouteDifference());
+    // A path that a failure has moved behind a firewall is an exception to promise 1.
+    judgement.metFirewall ||= [...this.routerChecks.overrides].some(([name, { view, claim, isJustified }]) => {
+      const { node, prefix } = view;
       const destination = offset(prefix.address, Number(prefix.length < world.family.bits));
-      const nodes = sourcesOf(node).flatMap((source) => follow(world, node, { source, destination }, offer.hop).nodes);
-      const isSilent = replies(world, node, offer.hop, prefix).length === 0;
-      return isJustified && isSilent && !this.sealed.has(name) && nodes.some((each) => world.hasFirewall(each));
+      const nodes = sourcesOf(node).flatMap(
+        (source) => tracePacket(world, node, { source, destination }, claim.nextHop).nodes,
+      );
+      const isSilent = probeReplies(world, node, claim.nextHop, prefix).length === 0;
+      return (
+        isJustified &&
+        isSilent &&
+        !this.silentAtFirstUse.has(name) &&
+        nodes.some((transit) => world.hasFirewall(transit))
+      );
     });
-    const loss = this.lasting(() => this.loss());
-    if (loss) this.complain(2, loss);
+    const loss = this.ifPersistent(() => this.findLostTraffic());
+    if (loss) this.reportBreach(2, loss);
     if (judgement.metFirewall) return;
-    if (difference) this.complain(1, difference);
+    if (difference) this.reportBreach(1, difference);
     for (const { name, router } of world.validators()) {
       const alert = router?.findings.all().find(({ severity }) => severity === "alert");
-      if (alert) this.complain(1, `${name} has raised an alert on ${alert.prefix} from ${alert.neighbor}`);
+      if (alert) this.reportBreach(1, `${name} has raised an alert on ${alert.prefix} from ${alert.neighbor}`);
     }
   }
 
-  private change(event: Change): void {
-    for (const each of [this.world, this.twin]) each.apply(event);
-    this.pass(SETTLING);
-    const loss = this.lasting(() => this.loss());
-    if (loss && !this.mayCutOff()) this.complain(2, loss);
-    for (let round = 0; round < TRUST_ROUNDS && this.conduct.departures.size > 0; round++) {
+  private playChange(event: Change): void {
+    for (const network of [this.world, this.plainWorld]) network.apply(event);
+    this.runPeriods(CONVERGENCE_PERIODS);
+    const loss = this.ifPersistent(() => this.findLostTraffic());
+    if (loss && !this.isLossExempt()) this.reportBreach(2, loss);
+    for (let round = 0; round < MAX_TRUST_ROUNDS && this.routerChecks.overrides.size > 0; round++) {
       this.judgement.neededTrust = true;
       this.trustAll();
-      this.pass(SETTLING);
+      this.runPeriods(CONVERGENCE_PERIODS);
     }
-    const difference = this.lasting(() => this.difference());
-    if (difference) this.complain(4, `and after trust, ${difference}`);
+    const difference = this.ifPersistent(() => this.findRouteDifference());
+    if (difference) this.reportBreach(4, `and after \`riptp trust\`, ${difference}`);
   }
 
-  private goWrong(fault: Fault): void {
-    this.pass(fault.after);
-    const victims = new Victims(this.world, fault);
+  private playFault(fault: Fault): void {
+    this.runPeriods(fault.after);
+    const faultChecks = new FaultChecks(this.world, fault);
     this.world.apply(fault);
-    this.pass(DEADLINE - 1);
-    const earlier = victims.list();
-    this.pass(1);
-    const victim = victims.list().find((each) => earlier.includes(each));
-    if (victim) this.complain(5, victim);
+    this.runPeriods(FAULT_DEADLINE_PERIODS - 1);
+    const earlier = faultChecks.breaches();
+    this.runPeriods(1);
+    const lastingBreach = faultChecks.breaches().find((breach) => earlier.includes(breach));
+    if (lastingBreach) this.reportBreach(5, lastingBreach);
     this.trustAll();
   }
 
-  /** Runs the command of every finding on a prefix that departs. That must end both. */
+  /**
+   * Runs `riptp trust` for every open finding on an overridden prefix. That must end both the override and the alert.
+   */
   private trustAll(): void {
     for (const node of this.world.validators()) {
-      const departs = new Set(choicesOf(node).flatMap(({ network, slighted }) => (slighted[0] ? network : [])));
+      const overriddenPrefixes = new Set(
+        routeViewsOf(node).flatMap(({ network, overridden }) => (overridden[0] ? network : [])),
+      );
       for (const finding of openFindings(node)) {
-        const [neighbor, { prefix }] = [neighborNameOf(finding), finding];
-        if (!node.router || !neighbor || !(prefix ? departs.has(prefix) : departs.size > 0)) continue;
+        const neighbor = neighborNameOf(finding);
+        const { prefix } = finding;
+        if (!node.router || !neighbor || !(prefix ? overriddenPrefixes.has(prefix) : overriddenPrefixes.size > 0))
+          continue;
         const outcome = trustNeighbor(node.router, neighbor, prefix ? parsePrefix(prefix) : undefined);
         this.world.clock.advance(1);
-        const choices = choicesOf(node).filter(({ network }) => network === (prefix ?? network));
-        const stays = choices.some(({ slighted }) => slighted.some((offer) => offer.name === neighbor));
-        if (typeof outcome !== "string" && (stays || (finding.severity === "alert" && !finding.ended)))
-          this.complain(4, `${node.name} trusts ${neighbor} for ${prefix ?? "all"}, and the matter does not end`);
+        const views = routeViewsOf(node).filter(({ network }) => network === (prefix ?? network));
+        const isStillOverridden = views.some(({ overridden }) => overridden.some((claim) => claim.name === neighbor));
+        if (typeof outcome !== "string" && (isStillOverridden || (finding.severity === "alert" && !finding.ended)))
+          this.reportBreach(
+            4,
+            `${node.name} trusts ${neighbor} for ${prefix ?? "all prefixes"}, but the override or the alert remains`,
+          );
       }
     }
   }
 
-  /** Promise 2's exceptions: a new part that is refused for its cover, and a corrected metric that reaches 16. */
-  private mayCutOff(): boolean {
-    const isFar = this.twin
+  /**
+   * Returns whether an exception to promise 2 may apply: a new more-specific route is refused in favor of its covering
+   * route, or a corrected metric reaches 16.
+   */
+  private isLossExempt(): boolean {
+    const distantRoutes = this.plainWorld
       .validators()
-      .flatMap(choicesOf)
+      .flatMap(routeViewsOf)
       .filter(({ metric }) => metric >= INFINITY / 2);
-    return [...this.conduct.departures.values()].some(
-      ({ choice }) => choice.metric === INFINITY || isFar.some(({ network }) => network === choice.network),
+    return [...this.routerChecks.overrides.values()].some(
+      ({ view }) => view.metric === INFINITY || distantRoutes.some(({ network }) => network === view.network),
     );
   }
 
-  /** A lost update takes a period to make good, in either twin. */
-  private lasting(fault: () => string | undefined): string | undefined {
-    for (let looks = 0; looks < 3 && fault(); looks++) this.pass(1);
-    return fault();
+  /**
+   * Returns the problem that `check` finds, if it lasts for three more update periods. Either world can lose an update,
+   * and needs a period to recover.
+   */
+  private ifPersistent(check: () => string | undefined): string | undefined {
+    for (let periods = 0; periods < 3 && check(); periods++) this.runPeriods(1);
+    return check();
   }
 
-  private difference(): string | undefined {
-    const [ours, theirs] = [this.world, this.twin].map((world) => {
-      const rows = [...world.routers.values()].flatMap(choicesOf).map((choice): [string, string] => {
-        const hops = choice.offers.flatMap(({ neighbor, isInUse }) => (isInUse ? neighbor : []));
-        return [nameOf(choice), `at ${choice.metric} by ${hops.sort().join(" and ") || "nobody"}`];
+  /** Describes the first route whose metric or next hops differ from plain RIP's. */
+  private findRouteDifference(): string | undefined {
+    const [validated, plain] = [this.world, this.plainWorld].map((world) => {
+      const rows = [...world.routers.values()].flatMap(routeViewsOf).map((view): [string, string] => {
+        const hops = view.claims.flatMap(({ neighbor, isInUse }) => (isInUse ? neighbor : []));
+        return [nameOf(view), `at metric ${view.metric} via ${hops.sort().join(" and ") || "no neighbor"}`];
       });
       return new Map(rows);
     });
-    const departing = [...this.conduct.departures.values()].map(({ choice }) => nameOf(choice));
-    const name = [...departing, ...(theirs?.keys() ?? [])].find((each) => ours?.get(each) !== theirs?.get(each));
-    return name && `${name} is ${ours?.get(name) ?? "missing"}, and in plain RIP ${theirs?.get(name) ?? "missing"}`;
+    const overriddenRoutes = [...this.routerChecks.overrides.values()].map(({ view }) => nameOf(view));
+    const name = [...overriddenRoutes, ...(plain?.keys() ?? [])].find(
+      (route) => validated?.get(route) !== plain?.get(route),
+    );
+    return (
+      name && `${name} is ${validated?.get(name) ?? "missing"}, but in plain RIP it is ${plain?.get(name) ?? "missing"}`
+    );
   }
 
-  /** Traffic that arrives in the twin alone. */
-  private loss(): string | undefined {
+  /** Describes the first traffic that arrives with plain RIP but not with validation. */
+  private findLostTraffic(): string | undefined {
     const arrives = (world: World, name: string, destination: Address) =>
       sourcesOf(world.node(name)).every(
-        (source) => follow(world, world.node(name), { source, destination }).end === "arrived",
+        (source) => tracePacket(world, world.node(name), { source, destination }).end === "arrived",
       );
     for (const { lan } of this.world.sites.values()) {
       const address = lan.ports[0]?.address ?? 0;
       for (const name of this.world.routers.keys())
-        if (!arrives(this.world, name, address) && arrives(this.twin, name, address))
-          return `${name} does not reach ${formatAddress(address)}, and in plain RIP it does`;
+        if (!arrives(this.world, name, address) && arrives(this.plainWorld, name, address))
+          return `${name} does not reach ${formatAddress(address)}, but in plain RIP it does`;
     }
     return undefined;
   }

@@ -1,139 +1,152 @@
-/** Promises 2 to 4, as far as each router must keep them by itself: whatever the others do, and at all times. */
+/** Checks the parts of promises 2 to 4 that each router must keep at all times, whatever the other routers do. */
 import { type Finding, neighborNameOf } from "../../runtime/findings.js";
 import { addressesOf } from "../../trust/probe/addresses.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { SimNode } from "../node.js";
-import { replies } from "./packet-paths.js";
-import { type Choice, choiceOf, choicesOf, nameOf, type Offer } from "./route-views.js";
+import { probeReplies } from "./packet-paths.js";
+import { type ClaimView, nameOf, type RouteView, routeViewOf, routeViewsOf } from "./route-views.js";
 import type { World } from "./world.js";
 
-export const PERIOD = 30_000;
-/** How long a departure may go without a finding, and an alert without a departure. */
-const GRACE = 3 * PERIOD;
+export const UPDATE_PERIOD_MS = 30_000;
+/** How long an override may last without a finding, and an alert without an override. */
+const GRACE_PERIOD_MS = 3 * UPDATE_PERIOD_MS;
 
-export type Complain = (promise: 1 | 2 | 3 | 4 | 5, text: string) => void;
+export type ReportBreach = (promise: 1 | 2 | 3 | 4 | 5, text: string) => void;
 
-export interface Departure {
+/** A claim that plain RIP would use, but that a router does not use or advertises at a higher metric. */
+export interface Override {
   readonly since: number;
-  readonly choice: Choice;
-  readonly offer: Offer;
-  /** At some time since, probes could have shown what promise 3 asks for. */
+  readonly view: RouteView;
+  readonly claim: ClaimView;
+  /** Whether probes could have produced the evidence that promise 3 requires, at any time during the override. */
   readonly isJustified: boolean;
 }
 
 export const openFindings = (node: SimNode): Finding[] =>
   node.router?.findings.all().filter(({ ended }) => ended === null) ?? [];
 
-const isAbout = (finding: Finding, { choice, offer }: Departure): boolean =>
-  neighborNameOf(finding) === offer.name && (finding.prefix ?? choice.network) === choice.network;
+const isAbout = (finding: Finding, { view, claim }: Override): boolean =>
+  neighborNameOf(finding) === claim.name && (finding.prefix ?? view.network) === view.network;
 
-export class Conduct {
-  departures = new Map<string, Departure>();
-  /** By the claim's name: its metric at first use, for as long as it has never been lowered. */
-  private readonly accepted = new Map<string, number>();
-  /** When each alert last had a departure to show. */
-  private readonly grounded = new WeakMap<Finding, number>();
-  /** The claims that probes could have shown to be false, while they were slighted. */
-  private readonly shown = new Set<string>();
-  private readonly watched = new WeakSet<object>();
+export class RouterChecks {
+  /** The current overrides, by claim name. */
+  overrides = new Map<string, Override>();
+  /** The latest metric of each claim that existed at first use and has never been lowered, by claim name. */
+  private readonly acceptedMetrics = new Map<string, number>();
+  /** The last time at which each alert had a matching override. */
+  private readonly lastOverrideAt = new WeakMap<Finding, number>();
+  /** The names of the overridden claims that probes could have shown to be false. */
+  private readonly refutable = new Set<string>();
+  private readonly observedRouters = new WeakSet<object>();
 
   constructor(
     private readonly world: World,
-    private readonly complain: Complain,
+    private readonly reportBreach: ReportBreach,
   ) {}
 
-  /** Called as the first update period ends. */
+  /** Records the claims that are trusted on first use. The oracle calls this at the end of the first update period. */
   noteFirstUse(): void {
-    for (const choice of this.world.validators().flatMap(choicesOf))
-      for (const offer of choice.offers) this.accepted.set(nameOf(choice, offer), offer.claimed);
+    for (const view of this.world.validators().flatMap(routeViewsOf))
+      for (const claim of view.claims) this.acceptedMetrics.set(nameOf(view, claim), claim.claimed);
   }
 
-  lasting(): Departure[] {
-    return [...this.departures.values()].filter(({ since }) => this.world.clock.now() >= since + GRACE);
+  lastingOverrides(): Override[] {
+    return [...this.overrides.values()].filter(({ since }) => this.world.clock.now() >= since + GRACE_PERIOD_MS);
   }
 
-  look(): void {
+  /** Updates the list of overrides from the routers' tables, and checks the lasting overrides and the open alerts. */
+  sample(): void {
     const now = this.world.clock.now();
-    for (const node of this.world.validators()) this.watch(node);
-    const before = this.departures;
-    this.departures = new Map();
-    for (const choice of this.world.validators().flatMap(choicesOf)) {
-      for (const offer of choice.offers) {
-        const name = nameOf(choice, offer);
-        const accepted = this.accepted.get(name) ?? INFINITY;
-        if (offer.claimed < accepted) this.accepted.delete(name);
-        else this.accepted.set(name, offer.claimed);
-        if (!choice.slighted.includes(offer)) {
-          this.shown.delete(name);
+    for (const node of this.world.validators()) this.observeRouteChanges(node);
+    const before = this.overrides;
+    this.overrides = new Map();
+    for (const view of this.world.validators().flatMap(routeViewsOf)) {
+      for (const claim of view.claims) {
+        const name = nameOf(view, claim);
+        const acceptedMetric = this.acceptedMetrics.get(name) ?? INFINITY;
+        if (claim.claimed < acceptedMetric) this.acceptedMetrics.delete(name);
+        else this.acceptedMetrics.set(name, claim.claimed);
+        if (!view.overridden.includes(claim)) {
+          this.refutable.delete(name);
           continue;
         }
-        if (this.isShownUp(choice, offer)) this.shown.add(name);
+        if (this.isRefutable(view, claim)) this.refutable.add(name);
         const since = before.get(name)?.since ?? now;
-        this.departures.set(name, { since, choice, offer, isJustified: this.shown.has(name) });
+        this.overrides.set(name, { since, view, claim, isJustified: this.refutable.has(name) });
       }
     }
-    for (const departure of this.lasting()) this.judge(departure);
-    for (const node of this.world.validators()) this.judgeAlerts(node);
+    for (const override of this.lastingOverrides()) this.checkOverride(override);
+    for (const node of this.world.validators()) this.checkAlerts(node);
   }
 
-  /** A departure may begin or end between two looks, and a restart ends it. */
-  private watch(node: SimNode): void {
-    if (!node.router || this.watched.has(node.router)) return;
-    this.watched.add(node.router);
-    for (const [name, { choice }] of this.departures) if (choice.node === node) this.departures.delete(name);
+  /**
+   * Follows the router's route changes, because an override can begin or end between two samples. A restart ends all of
+   * a router's overrides.
+   */
+  private observeRouteChanges(node: SimNode): void {
+    if (!node.router || this.observedRouters.has(node.router)) return;
+    this.observedRouters.add(node.router);
+    for (const [name, { view }] of this.overrides) if (view.node === node) this.overrides.delete(name);
     node.router.speaker.onRouteChange((route) => {
-      const choice = choiceOf(node, route);
-      if (!choice) return;
-      for (const offer of choice.offers) {
-        if (!choice.slighted.includes(offer)) this.departures.delete(nameOf(choice, offer));
-        else if (this.isShownUp(choice, offer)) this.shown.add(nameOf(choice, offer));
+      const view = routeViewOf(node, route);
+      if (!view) return;
+      for (const claim of view.claims) {
+        if (!view.overridden.includes(claim)) this.overrides.delete(nameOf(view, claim));
+        else if (this.isRefutable(view, claim)) this.refutable.add(nameOf(view, claim));
       }
     });
   }
 
-  /** Whether the way is silent or longer than it says, while another answers or has just done so. */
-  private isShownUp({ node, prefix, offers, cover }: Choice, offer: Offer): boolean {
-    const own = replies(this.world, node, offer.hop, prefix);
-    if (offer.isInUse || own.some(({ hops }) => hops > offer.claimed)) return true;
-    const heirs = [...offers.flatMap((each) => (each === offer ? [] : each.hop)), ...(cover ?? [])];
-    const theirs = heirs.flatMap((hop) => replies(this.world, node, hop, prefix));
-    const isUnmatched = theirs.some(
-      ({ address, kind }) => !own.some((reply) => reply.address === address && reply.kind === kind),
+  /**
+   * Returns whether the claim's path is longer than claimed, or is silent while another path answers or recently did.
+   */
+  private isRefutable({ node, prefix, claims, coveringNextHops }: RouteView, claim: ClaimView): boolean {
+    const ownReplies = probeReplies(this.world, node, claim.nextHop, prefix);
+    if (claim.isInUse || ownReplies.some(({ hops }) => hops > claim.claimed)) return true;
+    const alternatives = [
+      ...claims.flatMap((other) => (other === claim ? [] : other.nextHop)),
+      ...(coveringNextHops ?? []),
+    ];
+    const alternativeReplies = alternatives.flatMap((nextHop) => probeReplies(this.world, node, nextHop, prefix));
+    const isUnmatched = alternativeReplies.some(
+      ({ address, kind }) => !ownReplies.some((reply) => reply.address === address && reply.kind === kind),
     );
-    const lately = this.world.clock.now() - PERIOD;
-    const hasHeard = addressesOf(prefix, []).some((address) => this.world.lastAnswer(node, address) > lately);
-    return isUnmatched || (own.length === 0 && (hasHeard || cover?.length === 0));
+    const recentSince = this.world.clock.now() - UPDATE_PERIOD_MS;
+    const wasAnsweredRecently = addressesOf(prefix, []).some(
+      (address) => this.world.lastAnswerTime(node, address) > recentSince,
+    );
+    return isUnmatched || (ownReplies.length === 0 && (wasAnsweredRecently || coveringNextHops?.length === 0));
   }
 
-  private judge(departure: Departure): void {
-    const { choice, offer, isJustified } = departure;
-    const name = nameOf(choice, offer);
-    if (choice.metric === INFINITY && !choice.cover) this.complain(2, `${name} is the only way, and is not used`);
-    if (offer.isInUse && this.accepted.has(name))
-      this.complain(2, `${name} is accepted at ${offer.claimed}, and passed on at ${choice.metric}`);
-    // What a neighbor has been shown to do to one prefix counts against its unproven claims to others.
-    const isSuspect = [...this.departures.values()].some(
-      (each) => each.isJustified && each.choice.node === choice.node && each.offer.neighbor === offer.neighbor,
+  private checkOverride(override: Override): void {
+    const { view, claim, isJustified } = override;
+    const name = nameOf(view, claim);
+    if (view.metric === INFINITY && !view.coveringNextHops)
+      this.reportBreach(2, `${name} is the only path, but is not used`);
+    if (claim.isInUse && this.acceptedMetrics.has(name))
+      this.reportBreach(2, `${name} is accepted at metric ${claim.claimed}, but advertised at ${view.metric}`);
+    // Evidence against a neighbor for one prefix also counts against its unproven claims to other prefixes.
+    const isSuspect = [...this.overrides.values()].some(
+      (other) => other.isJustified && other.view.node === view.node && other.claim.neighbor === claim.neighbor,
     );
-    const isUnproven = () => replies(this.world, choice.node, offer.hop, choice.prefix).every((each) => each.isVacant);
-    if (!isJustified && !(isSuspect && !this.accepted.has(name) && isUnproven()))
-      this.complain(3, `${name} has lost its traffic, and no comparison speaks against it`);
-    if (!openFindings(choice.node).some((finding) => isAbout(finding, departure)))
-      this.complain(4, `${name} has been slighted for three periods, and no finding tells of it`);
+    const isUnproven = () =>
+      probeReplies(this.world, view.node, claim.nextHop, view.prefix).every((reply) => reply.isHostUnreachable);
+    if (!isJustified && !(isSuspect && !this.acceptedMetrics.has(name) && isUnproven()))
+      this.reportBreach(3, `${name} has lost its traffic, although no other path compares better`);
+    if (!openFindings(view.node).some((finding) => isAbout(finding, override)))
+      this.reportBreach(4, `${name} has been overridden for three update periods without a finding`);
   }
 
-  private judgeAlerts(node: SimNode): void {
+  private checkAlerts(node: SimNode): void {
     const now = this.world.clock.now();
-    const departs = ({ prefix }: Finding) =>
-      [...this.departures.values()].some(
-        ({ choice }) => choice.node === node && (prefix ?? choice.network) === choice.network,
-      );
+    const hasOverride = ({ prefix }: Finding) =>
+      [...this.overrides.values()].some(({ view }) => view.node === node && (prefix ?? view.network) === view.network);
     for (const alert of openFindings(node).filter(({ severity }) => severity === "alert")) {
-      if (departs(alert) || !this.grounded.has(alert)) this.grounded.set(alert, now);
-      if (now >= (this.grounded.get(alert) ?? now) + GRACE)
-        this.complain(
+      if (hasOverride(alert) || !this.lastOverrideAt.has(alert)) this.lastOverrideAt.set(alert, now);
+      if (now >= (this.lastOverrideAt.get(alert) ?? now) + GRACE_PERIOD_MS)
+        this.reportBreach(
           4,
-          `${node.name} keeps an alert on ${alert.prefix} from ${alert.neighbor}, and routes as plain RIP`,
+          `${node.name} keeps an alert open on ${alert.prefix} from ${alert.neighbor}, although it routes as plain RIP does`,
         );
     }
   }

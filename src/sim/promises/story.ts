@@ -1,7 +1,15 @@
 /**
- * Holds validation to its five promises on networks that nobody has thought of. `generator` draws a story: a network,
- * and what happens to it. `world` builds it twice, once without validation. The `oracle` plays both, and judges by what
- * `truth` finds when it follows packets through the tables. `shrink` cuts a story that fails down to what matters.
+ * These files test the five promises of validation (docs/validation.md) on randomly generated networks.
+ *
+ * A story is a network together with the events that happen to it. It is plain JSON, so a failing one can be printed
+ * and pasted into a test.
+ *
+ * - generator.ts generates a story from a seed.
+ * - world.ts builds the story's network in the simulator, and applies its events.
+ * - oracle.ts plays the story in two worlds, one with validation and one with plain RIP, and compares them. It uses
+ *   router-checks.ts for promises 2 to 4, and fault-checks.ts for promise 5.
+ * - route-views.ts reads what each router has chosen, and packet-paths.ts finds where packets really go.
+ * - shrink.ts reduces a failing story to the parts that the failure needs.
  */
 import type { FamilyName } from "../../wire/family.js";
 
@@ -10,6 +18,7 @@ export type Blocked = "udp" | "echo" | "both";
 
 export interface StoryRouter {
   readonly name: string;
+  /** Whether the router runs plain RIP, without validation. */
   readonly isPlain?: boolean;
   readonly isLikeIos?: boolean;
   readonly keepsTtl?: boolean;
@@ -19,43 +28,60 @@ export interface StoryRouter {
 export interface StoryLink {
   readonly between: readonly [string, string];
   readonly prefix: string;
-  /** At each end. The default is 1. */
+  /** The interface cost at each end. The default is 1. */
   readonly costs?: readonly [number, number];
   readonly loss?: number;
   readonly startsDown?: boolean;
 }
 
-/** A router that announces a site. At depth 0 it is on the LAN; otherwise it redistributes a static route. */
+/**
+ * A router that announces a site. At depth 0 it is attached to the site's LAN. Otherwise it redistributes a static
+ * route.
+ */
 export interface Exit {
   readonly router: string;
-  /** The routers without RIP that lie between it and the LAN. */
+  /** The number of routers without RIP between this router and the LAN. */
   readonly depth: number;
   readonly metric: number;
-  /** It comes with an event. */
+  /** Whether the exit is absent until a "new-exit" event adds it. */
   readonly isLate?: boolean;
 }
 
+/** A destination network, with the routers that announce it. */
 export interface Site {
-  /** As announced. A summary has one LAN at its start, and a single address is that of the last router. */
+  /**
+   * The announced prefix. A summary contains one LAN at its start. A host route is the address of the exit's last
+   * router.
+   */
   readonly prefix: string;
-  /** Addresses count from the prefix's own. The routers on the LAN have this one and the next. */
+  /**
+   * The first router's address on the LAN, as an offset from the prefix's address. A second router has the next
+   * address.
+   */
   readonly gateway: number;
+  /** The hosts' addresses, as offsets from the prefix's address. */
   readonly hosts?: readonly number[];
   readonly blocks?: Blocked;
   readonly exits: readonly Exit[];
 }
 
-/** "distance" lowers every metric to 1, and forwards. The others drop: with that lie, with halves of each LAN, or with none. */
+/**
+ * The ways in which a router can misbehave:
+ * - "distance" announces every prefix at metric 1, and still forwards traffic.
+ * - "attract" announces the same, and drops the traffic.
+ * - "halves" announces both halves of each LAN as more-specific routes, and drops the traffic.
+ * - "drop" announces nothing false, and drops the traffic.
+ */
 export const FAULTS = ["distance", "attract", "halves", "drop"] as const;
 
-/** Promise 1 covers these. */
+/** Routine events, during which validation must route exactly as plain RIP does (promise 1). */
 export type Churn =
   | { readonly kind: "link"; readonly link: string }
   | { readonly kind: "restart" | "rename"; readonly router: string }
   | { readonly kind: "crash"; readonly router: string; readonly seconds: number }
   | { readonly kind: "hosts"; readonly site: string };
 
-/** These are honest, and may be the same on the wire as a lie. */
+/** Honest changes that can look the same on the wire as a lie, and so may need `riptp trust`. */
 export type Change =
   | { readonly kind: "new-link"; readonly link: string }
   | { readonly kind: "cost"; readonly link: string; readonly cost: number }
@@ -67,7 +93,7 @@ export interface Fault {
   readonly kind: "fault";
   readonly router: string;
   readonly how: (typeof FAULTS)[number];
-  /** The quiet update periods before it. */
+  /** The number of uneventful update periods before the fault begins. */
   readonly after: number;
 }
 
@@ -75,9 +101,9 @@ export type StoryEvent = Churn | Change | Fault;
 
 export interface Story {
   readonly seed: number;
-  /** By default IPv4. */
+  /** The address family. The default is IPv4. */
   readonly family?: FamilyName;
-  /** Otherwise validation is switched on in a network that has converged. */
+  /** Whether the routers validate from their start. If not, validation is enabled after the network has converged. */
   readonly startsCold: boolean;
   readonly routers: readonly StoryRouter[];
   readonly links: readonly StoryLink[];

@@ -1,4 +1,7 @@
-/** A story's network on the virtual clock, with the default timers and Linux's limits on ICMP. */
+/**
+ * Builds a story's network in the simulator, with RIP's default timers and Linux's ICMP rate limits, and applies the
+ * story's events.
+ */
 
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import { interpretSettings } from "../../settings/settings.js";
@@ -18,26 +21,27 @@ import { SimNetwork, type SimPort, SimSubnet } from "../network.js";
 import { SimNode } from "../node.js";
 import type { Blocked, Exit, Fault, Site, Story, StoryEvent, StoryLink } from "./story.js";
 
-/** From where the links behind an exit are numbered, and how long a LAN's prefix is. */
-const PLANS = {
-  ipv4: { firstInner: parseAddress("192.168.0.0"), lan: 24 },
-  ipv6: { firstInner: parseAddress("fd00::"), lan: 64 },
+/** For each family, the first address of the links between an exit and its LAN, and the prefix length of a LAN. */
+const ADDRESS_PLANS = {
+  ipv4: { firstInnerLink: parseAddress("192.168.0.0"), lanLength: 24 },
+  ipv6: { firstInnerLink: parseAddress("fd00::"), lanLength: 64 },
 };
-const STOPPING = 2000;
-const FROM_THE_END = ["echo-reply", "port-unreachable", "host-unreachable"];
+const RESTART_DELAY_MS = 2000;
+/** The answers that show that a probe reached the destination network. */
+const DESTINATION_ANSWER_KINDS = ["echo-reply", "port-unreachable", "host-unreachable"];
 
 type Subnet = SimSubnet<SimNode>;
 
 interface Firewall {
   readonly blocks: Blocked;
-  /** Without it, the firewall stands in the way of all that is forwarded. */
-  readonly before?: Prefix;
+  /** The firewall filters only probes to this prefix. If it is omitted, the firewall filters all forwarded probes. */
+  readonly protects?: Prefix;
 }
 
 interface BuiltSite {
   readonly prefix: Prefix;
   readonly lan: Subnet;
-  /** Each with its metric now. */
+  /** The exits that exist so far, with their current metrics. */
   readonly exits: Exit[];
   readonly hosts: SimNode[];
 }
@@ -49,12 +53,12 @@ export class World extends SimNetwork {
   readonly links = new Map<string, { link: StoryLink; readonly subnet: Subnet }>();
   readonly sites = new Map<string, BuiltSite>();
   fault: Fault | undefined;
-  /** Crashed routers and sleeping hosts. */
-  private readonly dead = new Set<SimNode>();
+  /** The routers that have crashed, and the hosts that are switched off. */
+  private readonly offline = new Set<SimNode>();
   private readonly firewalls = new Map<SimNode, Firewall[]>();
-  private readonly statics: { node: SimNode; prefix: Prefix; hops: ReturnType<typeof hopTo> }[] = [];
+  private readonly staticRoutes: { node: SimNode; prefix: Prefix; hops: ReturnType<typeof hopTo> }[] = [];
   private readonly answeredAt = new Map<string, number>();
-  private readonly plan = PLANS[this.family.name];
+  private readonly addressPlan = ADDRESS_PLANS[this.family.name];
   private readonly defaultRoute = { address: this.family.unspecified, length: 0 };
   private isValidating = false;
   private innerLinks = 0;
@@ -82,13 +86,13 @@ export class World extends SimNetwork {
     return node;
   }
 
-  /** The routers that run, are sound, and validate if the world does. */
+  /** Returns the routers that are running, are not faulty, and validate when validation is enabled. */
   validators(): SimNode[] {
     const names = this.story.routers.filter(({ name, isPlain }) => !isPlain && name !== this.fault?.router);
-    return names.map(({ name }) => this.node(name)).filter((node) => !this.dead.has(node));
+    return names.map(({ name }) => this.node(name)).filter((node) => !this.offline.has(node));
   }
 
-  /** Starts the routers, or has those that run take up the mode. */
+  /** Starts the routers with validation enabled or disabled. Routers that already run are reconfigured. */
   run(isValidating: boolean): void {
     this.isValidating = isValidating;
     for (const node of this.routers.values()) {
@@ -97,23 +101,24 @@ export class World extends SimNetwork {
     }
   }
 
-  /** Whether the node discards a packet that arrives. Answers and users' traffic are of no kind. */
+  /** Returns whether the node discards an arriving packet. `kind` is undefined for answers and for user traffic. */
   discards(node: SimNode, destination: Address, kind: ProbeKind | undefined): boolean {
-    if (this.dead.has(node)) return true;
+    if (this.offline.has(node)) return true;
     const { fault } = this;
     if (fault?.router === node.name && fault.how !== "distance" && !node.owns(destination)) return true;
-    const stops = ({ blocks, before }: Firewall) =>
-      (blocks === "both" || blocks === kind) && (before ? contains(before, destination) : !node.owns(destination));
+    const stops = ({ blocks, protects }: Firewall) =>
+      (blocks === "both" || blocks === kind) && (protects ? contains(protects, destination) : !node.owns(destination));
     return kind !== undefined && (this.firewalls.get(node)?.some(stops) ?? false);
   }
 
-  /** When a probe of the router's was last answered for this address. */
-  lastAnswer(node: SimNode, address: Address): number {
+  /** Returns when the router last received an answer to a probe of this address. */
+  lastAnswerTime(node: SimNode, address: Address): number {
     return this.answeredAt.get(`${node.name} ${address}`) ?? -Infinity;
   }
 
+  /** Returns whether the node filters probes in transit, and not only those to its own site. */
   hasFirewall(node: SimNode): boolean {
-    return this.firewalls.get(node)?.some(({ before }) => !before) ?? false;
+    return this.firewalls.get(node)?.some(({ protects }) => !protects) ?? false;
   }
 
   apply(event: StoryEvent): void {
@@ -133,7 +138,7 @@ export class World extends SimNetwork {
   private changeSite(event: Extract<StoryEvent, { site: string }>): void {
     const { hosts = [], exits = [] } = this.sites.get(event.site) ?? {};
     const site = this.story.sites.find(({ prefix }) => prefix === event.site);
-    if (event.kind === "hosts") for (const host of hosts) if (!this.dead.delete(host)) this.dead.add(host);
+    if (event.kind === "hosts") for (const host of hosts) if (!this.offline.delete(host)) this.offline.add(host);
     if (event.kind === "new-exit" && site) this.addExits(site, true);
     if (event.kind !== "seed-metric" || !exits[0]) return;
     exits[0] = { ...exits[0], metric: event.metric };
@@ -143,10 +148,10 @@ export class World extends SimNetwork {
   private changeRouter(node: SimNode, event: Extract<StoryEvent, { router: string }>): void {
     const startAfter = (delay: number) =>
       this.clock.after(delay, () => {
-        this.dead.delete(node);
+        this.offline.delete(node);
         if (event.kind === "rename") for (const port of node.ports) port.name = port.name.replace(/^to-/, "to-n");
         node.table.clear();
-        for (const route of this.statics) if (route.node === node) this.install(route);
+        for (const route of this.staticRoutes) if (route.node === node) this.install(route);
         node.start(this.settingsOf(node));
       });
     if (event.kind === "firewall") this.addFirewall(node, { blocks: "both" });
@@ -155,16 +160,16 @@ export class World extends SimNetwork {
       this.reload(node);
     } else if (event.kind === "crash") {
       node.router?.abandon();
-      this.dead.add(node);
+      this.offline.add(node);
       startAfter(event.seconds * 1000);
-    } else node.router?.stop(() => startAfter(STOPPING));
+    } else node.router?.stop(() => startAfter(RESTART_DELAY_MS));
   }
 
   private addNode(name: string): SimNode {
     const node = new SimNode(this, name);
     node.drops = ({ destination, isAnswer, bytes, prober }) => {
       const traffic = isAnswer && prober === node ? trafficOf(bytes) : undefined;
-      if (traffic?.kind === "answer" && FROM_THE_END.includes(traffic.answer.kind))
+      if (traffic?.kind === "answer" && DESTINATION_ANSWER_KINDS.includes(traffic.answer.kind))
         this.answeredAt.set(`${name} ${traffic.answer.probe.destination}`, this.clock.now());
       return this.discards(node, destination, isAnswer ? undefined : decodeUdpHeaders(bytes) ? "udp" : "echo");
     };
@@ -175,28 +180,31 @@ export class World extends SimNetwork {
     this.firewalls.set(node, [...(this.firewalls.get(node) ?? []), firewall]);
   }
 
-  private install({ node, prefix, hops }: World["statics"][number]): void {
+  private install({ node, prefix, hops }: World["staticRoutes"][number]): void {
     node.table.install(prefix.address, prefix.length, hops);
   }
 
   private addStatic(node: SimNode, prefix: Prefix, hops: ReturnType<typeof hopTo>): void {
-    this.statics.push({ node, prefix, hops });
+    this.staticRoutes.push({ node, prefix, hops });
     this.install({ node, prefix, hops });
   }
 
   private addExits(site: Site, areLate: boolean): void {
     const prefix = parsePrefix(site.prefix);
-    const lan = new SimSubnet<SimNode>({ address: prefix.address, length: Math.max(this.plan.lan, prefix.length) });
+    const lan = new SimSubnet<SimNode>({
+      address: prefix.address,
+      length: Math.max(this.addressPlan.lanLength, prefix.length),
+    });
     for (const exit of site.exits.filter(({ isLate = false }) => isLate === areLate)) {
       const built = this.sites.get(site.prefix) ?? { prefix, lan, exits: [], hosts: [] };
       this.sites.set(site.prefix, built);
       built.exits.push(exit);
-      // RIP must let go of a route that it has learned before a static one takes its place in the table.
+      // RIP must remove its learned route from the table before the static route takes its place.
       this.reload(this.node(exit.router));
-      const last = this.addChain(exit, prefix);
+      const last = this.addRouterChain(exit, prefix);
       const address = offset(prefix.address, site.gateway + built.exits.length - 1);
       const port = last.attach(built.lan, address, `lan${last.ports.length}`);
-      if (site.blocks) this.addFirewall(last, { blocks: site.blocks, before: prefix });
+      if (site.blocks) this.addFirewall(last, { blocks: site.blocks, protects: prefix });
       for (const number of built.exits.length === 1 ? (site.hosts ?? []) : []) {
         const host = Object.assign(this.addNode(`host ${number} of ${site.prefix}`), { isHost: true });
         this.addStatic(
@@ -209,13 +217,13 @@ export class World extends SimNetwork {
     }
   }
 
-  /** Returns the last router of the exit. */
-  private addChain({ router, depth }: Exit, prefix: Prefix): SimNode {
+  /** Adds the routers without RIP between an exit and its LAN, and returns the one that attaches to the LAN. */
+  private addRouterChain({ router, depth }: Exit, prefix: Prefix): SimNode {
     let last = this.node(router);
     for (let step = 1; step <= depth; step++) {
       const next = this.addNode(`${step} behind ${router}`);
       const subnet = new SimSubnet<SimNode>({
-        address: offset(this.plan.firstInner, 4 * this.innerLinks++),
+        address: offset(this.addressPlan.firstInnerLink, 4 * this.innerLinks++),
         length: this.family.bits - 2,
       });
       const near = last.attach(subnet, offset(subnet.prefix.address, 1), `in${last.ports.length}`);
@@ -224,7 +232,7 @@ export class World extends SimNetwork {
       this.addStatic(next, this.defaultRoute, hopTo(far, near));
       last = next;
     }
-    if (prefix.length < this.plan.lan) this.addStatic(last, prefix, []);
+    if (prefix.length < this.addressPlan.lanLength) this.addStatic(last, prefix, []);
     return last;
   }
 
@@ -246,14 +254,14 @@ export class World extends SimNetwork {
       })),
       originate,
       validation: { mode: this.isValidating && this.validators().includes(node) ? "enforce" : "off" },
-      ...(this.fault?.router === node.name && { misbehave: { claims: this.liesOf(this.fault) } }),
+      ...(this.fault?.router === node.name && { misbehave: { claims: this.falseClaimsOf(this.fault) } }),
     }).routerFor(this.family);
   }
 
-  private liesOf({ how }: Fault): { prefix: string; metric: number }[] {
+  private falseClaimsOf({ how }: Fault): { prefix: string; metric: number }[] {
     const halves = ({ prefix }: BuiltSite) => {
       const length = prefix.length + 1;
-      const ends = prefix.length === this.plan.lan ? [prefix.address, lastAddressOf(prefix)] : [];
+      const ends = prefix.length === this.addressPlan.lanLength ? [prefix.address, lastAddressOf(prefix)] : [];
       return ends.map((end) => formatPrefix({ address: networkOf(end, length), length }));
     };
     const all = how === "drop" ? [] : [...this.sites.keys(), ...this.links.keys()];

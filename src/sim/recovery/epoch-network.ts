@@ -1,8 +1,8 @@
-/** The paper's synchronous model: in each epoch a router sends each neighbor at most one message. */
+/** The recovery paper's synchronous model. In each epoch, a router sends each neighbor at most one message. */
 import type { Algorithm, Order } from "../../recovery/recovery.js";
 import { arcsOf, distancesFrom, type Edge, type Graph } from "../../topology/graph.js";
 import { VirtualClock } from "../clock.js";
-import { EpochRouter, NOBODY } from "./epoch-router.js";
+import { EpochRouter, NO_NEXT_HOP } from "./epoch-router.js";
 
 export interface EpochOptions {
   readonly algorithm: Algorithm;
@@ -17,31 +17,31 @@ export class EpochNetwork {
   private readonly liars = new Map<number, boolean>();
   private readonly clock = new VirtualClock();
   private readonly orders = new Map<number, Omit<Order<number>, "compromised">>();
-  /** The latest order that each router has obeyed. */
-  private readonly obeyed = new Map<EpochRouter, number>();
+  /** The ID of the latest recovery order that each router has carried out. */
+  private readonly lastOrderIds = new Map<EpochRouter, number>();
 
-  /** It begins converged. */
+  /** Builds a network that has already converged. */
   constructor(
     private readonly graph: Graph,
     private readonly options: EpochOptions,
   ) {
     const arcs = arcsOf(graph);
-    const truth = arcs.map((_, node) => distancesFrom(arcs, node));
+    const trueDistances = arcs.map((_, node) => distancesFrom(arcs, node));
     const archiving = {
       size: options.algorithm === "rollback" ? Infinity : 0,
       checkpointInterval: options.checkpointInterval,
       clockOffset: 0,
     };
     this.edges = [...graph.edges];
-    this.routers = arcs.map((own, index) => new EpochRouter(index, arcs.length, own, this.clock, archiving));
+    this.routers = arcs.map((outgoing, index) => new EpochRouter(index, arcs.length, outgoing, this.clock, archiving));
     for (const router of this.routers) {
-      for (const [neighbor, { claims }] of router.ways) claims.set(truth[neighbor] ?? []);
+      for (const [neighbor, { claims }] of router.neighbors) claims.set(trueDistances[neighbor] ?? []);
       router.selectAll();
       router.changed.clear();
     }
     for (const { index, nextHops } of options.poisonReverse ? this.routers : []) {
       for (const [destination, nextHop] of nextHops.entries())
-        this.routers[nextHop]?.ways.get(index)?.claims.fill(Infinity, destination, destination + 1);
+        this.routers[nextHop]?.neighbors.get(index)?.claims.fill(Infinity, destination, destination + 1);
     }
   }
 
@@ -49,17 +49,20 @@ export class EpochNetwork {
     return this.clock.now();
   }
 
-  honest(): EpochRouter[] {
+  honestRouters(): EpochRouter[] {
     return this.routers.filter(({ index }) => !this.liars.has(index));
   }
 
   get isQuiet(): boolean {
-    return this.honest().every(
+    return this.honestRouters().every(
       ({ changed, outbox, recovery }) => changed.size + outbox.length === 0 && !recovery.isBusy,
     );
   }
 
-  /** From the next epoch on it claims a cost of 1 to everyone, and takes part in nothing. */
+  /**
+   * Compromises a router. From the next epoch on, it claims a cost of 1 to every destination and otherwise ignores the
+   * protocol.
+   */
   compromise(index: number): void {
     this.liars.set(index, false);
   }
@@ -72,8 +75,8 @@ export class EpochNetwork {
     this.routers[b]?.setWeight(a, weight);
   }
 
-  /** The shortest paths without the compromised routers. */
-  truth(): number[][] {
+  /** Returns the distances between all routers in the graph without the compromised ones. */
+  trueDistances(): number[][] {
     const arcs = arcsOf({
       names: this.graph.names,
       edges: this.edges.filter(({ a, b }) => !this.liars.has(a) && !this.liars.has(b)),
@@ -81,23 +84,25 @@ export class EpochNetwork {
     return arcs.map((_, node) => distancesFrom(arcs, node));
   }
 
-  /** Tells the neighbors of the compromised routers. As in the paper, the preprocessing is done at no cost. */
+  /**
+   * Starts recovery at the neighbors of the compromised routers. As in the paper, the preprocessing costs no messages.
+   */
   detect(since: number): void {
     const { algorithm } = this.options;
-    const truth = this.truth();
+    const distances = this.trueDistances();
     const id = this.orders.size + 1;
     this.orders.set(id, { id, algorithm, lost: [], since });
-    for (const router of this.honest()) {
-      router.remove(truth[router.index]?.flatMap((distance, node) => (distance === Infinity ? node : [])) ?? []);
-      if (router.peers().some((peer) => this.liars.has(peer))) this.inform(router, id);
+    for (const router of this.honestRouters()) {
+      router.remove(distances[router.index]?.flatMap((distance, node) => (distance === Infinity ? node : [])) ?? []);
+      if (router.peers().some((peer) => this.liars.has(peer))) this.deliverOrder(router, id);
     }
   }
 
-  /** Returns the number of messages. */
+  /** Runs one epoch, and returns the number of messages sent in it. */
   step(): number {
     const { routers, options } = this;
-    const used = new Set<number>();
-    const sent = this.honest().map((router) => {
+    const usedLinks = new Set<number>();
+    const sent = this.honestRouters().map((router) => {
       const { outbox, changed, distances, nextHops } = router;
       router.outbox = [];
       router.changed = new Set();
@@ -112,9 +117,9 @@ export class EpochNetwork {
       for (const { to, message } of outbox) {
         const receiver = routers[to];
         if (!receiver || this.liars.has(to)) continue;
-        used.add(from.index * routers.length + to);
-        // The order to roll back spreads with the word that a neighbor has.
-        if (message.kind === "rolled-back") this.inform(receiver, message.id);
+        usedLinks.add(from.index * routers.length + to);
+        // A router learns of the order to roll back when a neighbor reports that it has rolled back.
+        if (message.kind === "rolled-back") this.deliverOrder(receiver, message.id);
         receiver.recovery.receive(from.index, message);
       }
     }
@@ -122,20 +127,24 @@ export class EpochNetwork {
       for (const neighbor of entries.length > 0 ? from.peers() : []) {
         const receiver = routers[neighbor];
         if (!receiver || this.liars.has(neighbor) || receiver.recovery.ignores(from.index)) continue;
-        let isNews = false;
+        let hasChanged = false;
         for (const { to, distance, via } of entries) {
-          isNews =
-            receiver.hear(from.index, to, options.poisonReverse && via === neighbor ? Infinity : distance) || isNews;
+          hasChanged =
+            receiver.receiveClaim(from.index, to, options.poisonReverse && via === neighbor ? Infinity : distance) ||
+            hasChanged;
         }
-        if (isNews) used.add(from.index * routers.length + neighbor);
+        if (hasChanged) usedLinks.add(from.index * routers.length + neighbor);
       }
     }
-    this.lie();
+    this.announceLies();
     this.clock.advance(0);
-    return used.size;
+    return usedLinks.size;
   }
 
-  /** Among the honest routers, for all destinations: the loops between two neighbors, and whether there is one of any length. */
+  /**
+   * Counts the two-router loops among the honest routers over all destinations, and reports whether a loop of any
+   * length exists.
+   */
   loops(): { pairwise: number; any: boolean } {
     const { routers } = this;
     const found = { pairwise: 0, any: false };
@@ -145,29 +154,33 @@ export class EpochNetwork {
       const firstWalk = walk + 1;
       for (let start = 0; start < routers.length; start++) {
         let node = start;
-        for (walk++; node !== NOBODY && (walks[node] ?? 0) < firstWalk; node = tables[node]?.[destination] ?? NOBODY)
+        for (
+          walk++;
+          node !== NO_NEXT_HOP && (walks[node] ?? 0) < firstWalk;
+          node = tables[node]?.[destination] ?? NO_NEXT_HOP
+        )
           walks[node] = walk;
-        if (node === NOBODY || walks[node] !== walk) continue;
+        if (node === NO_NEXT_HOP || walks[node] !== walk) continue;
         found.any = true;
-        if (tables[tables[node]?.[destination] ?? NOBODY]?.[destination] === node) found.pairwise++;
+        if (tables[tables[node]?.[destination] ?? NO_NEXT_HOP]?.[destination] === node) found.pairwise++;
       }
     }
     return found;
   }
 
-  private inform(router: EpochRouter, id: number): void {
+  private deliverOrder(router: EpochRouter, id: number): void {
     const order = this.orders.get(id);
-    if (!order || id <= (this.obeyed.get(router) ?? 0)) return;
-    this.obeyed.set(router, id);
+    if (!order || id <= (this.lastOrderIds.get(router) ?? 0)) return;
+    this.lastOrderIds.set(router, id);
     router.recovery.begin({ ...order, compromised: router.peers().filter((peer) => this.liars.has(peer)) });
   }
 
-  private lie(): void {
+  private announceLies(): void {
     for (const [liar, hasLied] of this.liars) {
       this.liars.set(liar, true);
-      for (const victim of hasLied ? [] : this.honest().filter(({ ways }) => ways.has(liar))) {
+      for (const victim of hasLied ? [] : this.honestRouters().filter(({ neighbors }) => neighbors.has(liar))) {
         for (let destination = 0; destination < this.routers.length; destination++)
-          if (destination !== liar) victim.hear(liar, destination, 1);
+          if (destination !== liar) victim.receiveClaim(liar, destination, 1);
       }
     }
   }

@@ -1,17 +1,23 @@
-/** The paper's router: plain distance-vector with real weights, under the daemon's own recovery code. */
+/**
+ * The recovery paper's router: plain distance-vector routing with real-valued link weights, driven by the daemon's own
+ * recovery code.
+ */
 import { Archive, type ArchiveSettings } from "../../recovery/archive.js";
 import { Recovery, type RecoveryMessage, type RecoveryTable } from "../../recovery/recovery.js";
 import type { Clock } from "../../router/ports.js";
 import type { Arc } from "../../topology/graph.js";
 
-export const NOBODY = -1;
+export const NO_NEXT_HOP = -1;
 
 export class EpochRouter implements RecoveryTable<number> {
-  /** The paper's dmatrix, less the cost of the link: what each neighbor claims for each destination. */
-  readonly ways = new Map<number, { weight: number; readonly claims: Float64Array }>();
+  /**
+   * Each neighbor's link weight and its claim for each destination. This is the paper's dmatrix, without the link's
+   * cost added.
+   */
+  readonly neighbors = new Map<number, { weight: number; readonly claims: Float64Array }>();
   readonly distances: Float64Array;
   readonly nextHops: Int32Array;
-  /** The destinations that the neighbors may have to be told of. */
+  /** The destinations whose routes have changed since the last epoch, and which the next update contains. */
   changed = new Set<number>();
   outbox: { to: number; message: RecoveryMessage }[] = [];
   readonly recovery: Recovery<number>;
@@ -30,25 +36,26 @@ export class EpochRouter implements RecoveryTable<number> {
     this.archive = archiving.size > 0 ? archive : undefined;
     this.recovery = new Recovery(this, archive, clock, { limit: Infinity, settle: 0 });
     this.distances = new Float64Array(size).fill(Infinity).fill(0, index, index + 1);
-    this.nextHops = new Int32Array(size).fill(NOBODY);
-    for (const { to, weight } of arcs) this.ways.set(to, { weight, claims: new Float64Array(size).fill(Infinity) });
+    this.nextHops = new Int32Array(size).fill(NO_NEXT_HOP);
+    for (const { to, weight } of arcs)
+      this.neighbors.set(to, { weight, claims: new Float64Array(size).fill(Infinity) });
   }
 
-  /** Returns whether it is news. */
-  hear(neighbor: number, destination: number, claim: number): boolean {
-    const way = this.ways.get(neighbor);
-    const before = way?.claims[destination];
-    if (!way || before === undefined || before === claim) return false;
+  /** Records a neighbor's claim, and returns whether it differs from the previous one. */
+  receiveClaim(neighbor: number, destination: number, claim: number): boolean {
+    const link = this.neighbors.get(neighbor);
+    const before = link?.claims[destination];
+    if (!link || before === undefined || before === claim) return false;
     this.archive?.record({ time: this.clock.now(), neighbor, destination, before });
-    way.claims[destination] = claim;
-    if (this.nextHops[destination] === neighbor || claim + way.weight < (this.distances[destination] ?? 0))
+    link.claims[destination] = claim;
+    if (this.nextHops[destination] === neighbor || claim + link.weight < (this.distances[destination] ?? 0))
       this.select(destination);
     return true;
   }
 
   setWeight(neighbor: number, weight: number): void {
-    const way = this.ways.get(neighbor);
-    if (way) way.weight = weight;
+    const link = this.neighbors.get(neighbor);
+    if (link) link.weight = weight;
     this.selectAll();
   }
 
@@ -57,12 +64,12 @@ export class EpochRouter implements RecoveryTable<number> {
   }
 
   peers(): number[] {
-    return [...this.ways.keys()];
+    return [...this.neighbors.keys()];
   }
 
   send(to: number, message: RecoveryMessage): void {
     this.outbox.push({ to, message });
-    // The others have gone back too, and must hear of whatever has changed for us since.
+    // The neighbors have rolled back too, so they need our whole table to learn what has changed since.
     if (message.kind === "rolled-back") this.changed = new Set(this.distances.keys());
   }
 
@@ -71,11 +78,11 @@ export class EpochRouter implements RecoveryTable<number> {
   }
 
   forget(neighbor: number, destinations: readonly number[]): void {
-    for (const destination of destinations) this.hear(neighbor, destination, Infinity);
+    for (const destination of destinations) this.receiveClaim(neighbor, destination, Infinity);
   }
 
   cut(neighbor: number): void {
-    this.ways.delete(neighbor);
+    this.neighbors.delete(neighbor);
     this.selectAll();
   }
 
@@ -93,23 +100,24 @@ export class EpochRouter implements RecoveryTable<number> {
   remove(destinations: readonly number[]): void {
     for (const destination of destinations) {
       this.removed.add(destination);
-      for (const { claims } of this.ways.values()) claims[destination] = Infinity;
+      for (const { claims } of this.neighbors.values()) claims[destination] = Infinity;
       this.select(destination);
     }
   }
 
   restore(neighbor: number, destination: number, claim: number): void {
-    if (!this.removed.has(destination)) this.hear(neighbor, destination, claim);
+    if (!this.removed.has(destination)) this.receiveClaim(neighbor, destination, claim);
   }
 
   resume(): void {}
 
-  /** The next hop in use keeps its place in a tie. */
+  /** Selects the best route to a destination. The current next hop wins a tie. */
   private select(destination: number): void {
     if (destination === this.index) return;
-    let [best, nextHop] = [Infinity, NOBODY];
+    let best = Infinity;
+    let nextHop = NO_NEXT_HOP;
     if (!this.frozen.has(destination) && !this.removed.has(destination)) {
-      for (const [neighbor, { weight, claims }] of this.ways) {
+      for (const [neighbor, { weight, claims }] of this.neighbors) {
         const distance = weight + (claims[destination] ?? Infinity);
         if (distance > best || distance === Infinity || (distance === best && neighbor !== this.nextHops[destination]))
           continue;
