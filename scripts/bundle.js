@@ -1,4 +1,5 @@
-// Part of the build: the bundle that src/cli/bundle.ts loads, its compiled code, and the licences of what it holds.
+// This build step writes the bundle that src/cli/bundle.ts loads, its V8 code cache, and the licenses of the bundled
+// packages.
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "esbuild";
@@ -28,12 +29,13 @@ const folders = Object.keys(metafile.inputs).flatMap(
 );
 const licences = [...new Set(folders)].sort().map((folder) => {
   const { name, version, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
-  const file = readdirSync(folder).find((each) => /^licen[cs]e/i.test(each));
+  const file = readdirSync(folder).find((entry) => /^licen[cs]e/i.test(entry));
   return `${name} ${version}, ${license}\n\n${file ? readFileSync(join(folder, file), "utf8") : ""}`;
 });
 writeFileSync("dist/cli/bundle-licences.txt", licences.join(`\n${"-".repeat(80)}\n`));
 
-// V8 keeps the code of what has run. A folder is neither settings nor a socket, so no daemon starts and none is asked.
+// V8 caches only code that has run, so the common commands are run once. They are given a directory as their settings
+// file and socket, so they fail before they start or contact a daemon.
 const { main, script } = loadBundle();
 Object.assign(console, { log: () => {}, error: () => {} });
 for (const command of ["check deploy/riptp.yaml", "run --config dist", "show routes --socket dist"])

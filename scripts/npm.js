@@ -3,14 +3,14 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 
 /**
- * Ends the process if npm fails.
+ * Runs npm, and exits the process if it fails.
  * @param {string[]} parameters
  */
 export function npm(...parameters) {
-  // With Node's own headers at hand, raw-socket builds without downloading them.
+  // If Node's own headers are installed, raw-socket builds without downloading them.
   const prefix = dirname(dirname(process.execPath));
   const headers = existsSync(join(prefix, "include/node/node.h")) ? { npm_config_nodedir: prefix } : {};
-  // Standard output is kept for what the script that follows prints.
+  // npm's output goes to standard error, so that standard output holds only what the next script prints.
   const { status } = spawnSync("npm", parameters, { stdio: ["ignore", 2, 2], env: { ...headers, ...process.env } });
   if (status === 0) return;
   if (parameters[0] === "ci")

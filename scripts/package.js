@@ -1,11 +1,12 @@
-// npm run package: the archive and the Debian package for this machine's architecture, each with its own Node.
+// `npm run package` builds the archive and the Debian package for this machine's architecture. Each includes its own
+// copy of Node.
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { version } from "../dist/settings/paths.js";
 import { buildDeb } from "./package/debian.js";
-import { has, run } from "./package/tools.js";
-import { layOut } from "./package/tree.js";
+import { isInstalled, run } from "./package/tools.js";
+import { writeTree } from "./package/tree.js";
 
 const out = resolve(process.argv[2] ?? "release");
 const folder = mkdtempSync(join(tmpdir(), "riptp-package-"));
@@ -13,12 +14,12 @@ const name = `riptp-${version()}`;
 process.umask(0o022);
 try {
   mkdirSync(out, { recursive: true });
-  layOut(join(folder, name));
+  writeTree(join(folder, name));
   const archive = join(out, `${name}-linux-${process.arch}.tar.gz`);
   run("tar", ["--sort=name", "--owner=0", "--group=0", "--numeric-owner", "-czf", archive, name], folder);
   console.log(archive);
-  if (has("dpkg-deb") && has("dpkg-shlibdeps")) console.log(buildDeb(join(folder, name), folder, out));
-  else throw new Error("the archive is made, but the .deb needs dpkg-deb and dpkg-shlibdeps: install dpkg-dev");
+  if (isInstalled("dpkg-deb") && isInstalled("dpkg-shlibdeps")) console.log(buildDeb(join(folder, name), folder, out));
+  else throw new Error("the archive was built, but the .deb needs dpkg-deb and dpkg-shlibdeps: install dpkg-dev");
 } catch (error) {
   console.error(`cannot package: ${error instanceof Error ? error.message : error}`);
   process.exitCode = 1;

@@ -1,4 +1,5 @@
-// Builds. For a global install from git, npm runs this without having installed the dependencies in the clone.
+// Builds the project. For a global install from git, npm runs this script without first installing the dependencies in
+// the clone.
 import { existsSync } from "node:fs";
 import { npm } from "./npm.js";
 

@@ -1,7 +1,7 @@
 /** @typedef {import("commander").Command} Command */
 
 /**
- * The command and all those under it.
+ * Returns the command and all its visible subcommands, recursively.
  * @param {Command} command
  * @returns {Command[]}
  */
@@ -10,12 +10,12 @@ export const commandsOf = (command) => [
   ...command
     .createHelp()
     .visibleCommands(command)
-    .filter((each) => command.commands.includes(each))
+    .filter((subcommand) => command.commands.includes(subcommand))
     .flatMap(commandsOf),
 ];
 
 /**
- * As it is typed: "riptp lab run".
+ * Returns the command as a user types it, such as "riptp lab run".
  * @param {Command} command
  * @returns {string}
  */

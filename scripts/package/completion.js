@@ -1,14 +1,15 @@
-// Completion for bash, zsh and fish, from the commands. Where no word is offered, the shell offers files.
+// Generates completion for bash, zsh and fish from the command definitions. Where it offers no word, the shell
+// completes file names.
 import { commandsOf, pathOf } from "./commands.js";
 
 /** @typedef {import("commander").Command} Command */
 
 /**
- * Its commands, or the choices of its first argument.
+ * Returns the command's subcommands, and the choices of its first argument.
  * @param {Command} command
  */
 const wordsOf = (command) => [
-  ...commandsOf(command).flatMap((each) => (each.parent === command ? each.name() : [])),
+  ...commandsOf(command).flatMap((child) => (child.parent === command ? child.name() : [])),
   ...(command.registeredArguments[0]?.argChoices ?? []),
 ];
 
@@ -16,18 +17,19 @@ const wordsOf = (command) => [
 const optionsOf = (command) => command.createHelp().visibleOptions(command);
 
 /**
- * Shell code that reads `typed`, the words before the cursor, and `partial`, and leaves its offers in `offers`.
+ * Returns shell code that reads `typed` (the words before the cursor) and `partial` (the word at the cursor), and sets
+ * `offers` to the possible completions.
  * @param {Command[]} commands
  */
-function lookUp(commands) {
-  const paths = commands.slice(1).map((each) => `"${pathOf(each)}"`);
-  const choices = commands.flatMap((command) =>
+function completionCode(commands) {
+  const paths = commands.slice(1).map((command) => `"${pathOf(command)}"`);
+  const optionValueCases = commands.flatMap((command) =>
     optionsOf(command).flatMap(({ long, short, required, argChoices = [] }) => {
       const patterns = [long, short].flatMap((flag) => (flag ? `"${pathOf(command)}:${flag}:"*` : []));
       return required ? `${patterns.join("|")}) offers="${argChoices.join(" ")}" ;;` : [];
     }),
   );
-  const usual = commands.flatMap((command) => [
+  const commandCases = commands.flatMap((command) => [
     `"${pathOf(command)}:"*:-*) offers="${optionsOf(command)
       .flatMap(({ long }) => long ?? [])
       .join(" ")}" ;;`,
@@ -39,7 +41,7 @@ function lookUp(commands) {
     last=$word
   done
   case "$at:$last:$partial" in
-${[...choices, ...usual].map((line) => `    ${line}`).join("\n")}
+${[...optionValueCases, ...commandCases].map((line) => `    ${line}`).join("\n")}
   esac`;
 }
 
@@ -48,7 +50,7 @@ function fish(commands) {
   const quoted = (/** @type {string} */ text) => `'${text.replace(/['\\]/g, "\\$&")}'`;
   const lines = commands.flatMap((command) => {
     const start = `complete -c riptp -n ${quoted(`__riptp_at "${pathOf(command)}"`)}`;
-    const described = new Map(command.commands.map((each) => [each.name(), ` -d ${quoted(each.description())}`]));
+    const described = new Map(command.commands.map((child) => [child.name(), ` -d ${quoted(child.description())}`]));
     return [
       ...wordsOf(command).map((word) => `${start} -f -a ${word}${described.get(word) ?? ""}`),
       ...optionsOf(command).map(({ long = "", required, argChoices, description }) => {
@@ -60,7 +62,7 @@ function fish(commands) {
   return `function __riptp_at
     set -l at riptp
     for word in (commandline -opc)[2..]
-        contains -- "$at $word" ${commands.map((each) => `"${pathOf(each)}"`).join(" ")}; and set at "$at $word"
+        contains -- "$at $word" ${commands.map((command) => `"${pathOf(command)}"`).join(" ")}; and set at "$at $word"
     end
     test "$at" = $argv[1]
 end
@@ -69,7 +71,7 @@ ${lines.join("\n")}
 }
 
 /**
- * By their places under share/.
+ * Returns the completion scripts, by their paths under share/.
  * @param {Command} program
  */
 export function completions(program) {
@@ -77,7 +79,7 @@ export function completions(program) {
   return {
     "bash-completion/completions/riptp": `_riptp() {
   local typed=("\${COMP_WORDS[@]:1:COMP_CWORD-1}") partial=\${COMP_WORDS[COMP_CWORD]}
-${lookUp(commands)}
+${completionCode(commands)}
   mapfile -t COMPREPLY < <(compgen -W "$offers" -- "$partial")
 }
 complete -o default -F _riptp riptp
@@ -85,7 +87,7 @@ complete -o default -F _riptp riptp
     "zsh/vendor-completions/_riptp": `#compdef riptp
   local -a typed=("\${(@)words[2,CURRENT-1]}")
   local partial=$PREFIX
-${lookUp(commands)}
+${completionCode(commands)}
   compadd -- \${=offers} || _files
 `,
     "fish/vendor_completions.d/riptp.fish": fish(commands),

@@ -1,4 +1,5 @@
-// The Debian package: the archive's tree under /usr, with the unit, the settings and the scripts of deploy/debian.
+// Builds the Debian package: the archive's tree under /usr, plus the systemd unit, the settings and the scripts in
+// deploy/debian.
 import { mkdirSync, readFileSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { gzipSync } from "node:zlib";
@@ -22,8 +23,9 @@ function changelog() {
  * @param {string} root
  * @param {string} tree
  */
-function arrange(root, tree) {
-  const [usr, doc] = [join(root, "usr"), join(root, "usr/share/doc/riptp")];
+function writePackageRoot(root, tree) {
+  const usr = join(root, "usr");
+  const doc = join(root, "usr/share/doc/riptp");
   mkdirSync(root, { recursive: true });
   renameSync(tree, usr);
   renameSync(join(usr, "LICENSES"), join(doc, "copyright"));
@@ -31,7 +33,7 @@ function arrange(root, tree) {
   const page = join(usr, "share/man/man8/riptp.8");
   write(`${page}.gz`, zipped(read(page)));
   rmSync(page);
-  // A copy that npm has installed may come first in the PATH.
+  // The unit uses the full path, because a copy that npm has installed may come first in the PATH.
   const unit = read("deploy/riptp.service").replaceAll("/usr/bin/env riptp", "/usr/bin/riptp");
   write(join(root, "lib/systemd/system/riptp.service"), unit.replace("\nAfter=", "\nDocumentation=man:riptp(8)$&"));
   write(join(root, "etc/riptp/riptp.yaml"), read("deploy/riptp.yaml"));
@@ -42,14 +44,15 @@ function arrange(root, tree) {
 }
 
 /**
- * Takes `tree` apart, and works in `folder`. Returns the package's path.
+ * Builds the package in the scratch directory `folder`, and returns its path in `out`. The files of `tree` are moved,
+ * not copied.
  * @param {string} tree
  * @param {string} folder
  * @param {string} out
  */
 export function buildDeb(tree, folder, out) {
   const root = join(folder, "debian/riptp");
-  arrange(root, tree);
+  writePackageRoot(root, tree);
   write(join(folder, "debian/control"), read("deploy/debian/control").replace("MAINTAINER", MAINTAINER));
   write(join(folder, "debian/changelog"), changelog());
   const files = run("find", ["usr", "lib", "-type", "f"], root).trim().split("\n").sort();

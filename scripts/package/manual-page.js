@@ -1,9 +1,9 @@
-// riptp(8), from the commands' own help.
+// Generates the manual page riptp(8) from the commands' own help.
 import { commandsOf, pathOf } from "./commands.js";
 
 /** @typedef {import("commander").Command} Command */
 
-const AFTERWORD = `.SH SIGNALS
+const CLOSING_SECTIONS = `.SH SIGNALS
 .TP
 .B SIGHUP
 Reload the settings. \\fBriptp reload\\fR does the same, and waits for the outcome.
@@ -12,7 +12,7 @@ Reload the settings. \\fBriptp reload\\fR does the same, and waits for the outco
 Withdraw the routes, and stop.
 .TP
 .B SIGQUIT
-Stop, and leave the routes for the next run.
+Stop, and leave the routes in the kernel for the next start.
 .SH EXIT STATUS
 0 for success, 1 if a check found something, and 2 for wrong usage, unreadable input or a daemon that cannot start.
 .SH FILES
@@ -21,10 +21,10 @@ Stop, and leave the routes for the next run.
 The settings of the service.
 .TP
 .I /run/riptp/riptp.sock
-The control socket. A daemon in another network namespace has its own beside it.
+The control socket. A daemon in another network namespace has its own socket in the same directory.
 .TP
 .I /var/lib/riptp
-What is kept across restarts. Each named network namespace has a directory in it.
+The state that is kept across restarts. Each named network namespace has a directory in it.
 .TP
 .I /usr/share/doc/riptp
 The whole manual.
@@ -42,10 +42,10 @@ const escaped = (text) =>
     .replace(/[^\n -~]/gu, (letter) => `\\[u${letter.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0")}]`);
 
 /**
- * What `--help` prints after the options: examples, and lists.
+ * Returns the examples and lists that `--help` prints after the options.
  * @param {Command} command
  */
-function remarksOf(command) {
+function extraHelpOf(command) {
   let text = "";
   command.configureOutput({ writeOut: (part) => (text += part) }).outputHelp();
   text = text.slice(command.helpInformation().length);
@@ -56,13 +56,15 @@ function remarksOf(command) {
 function sectionOf(command) {
   const help = command.createHelp();
   const terms = [
-    ...help.visibleArguments(command).map((each) => [help.argumentTerm(each), help.argumentDescription(each)]),
+    ...help
+      .visibleArguments(command)
+      .map((argument) => [help.argumentTerm(argument), help.argumentDescription(argument)]),
     ...command.options
       .filter(({ hidden }) => !hidden)
-      .map((each) => [help.optionTerm(each), help.optionDescription(each)]),
+      .map((option) => [help.optionTerm(option), help.optionDescription(option)]),
   ];
   const description = command.description().replace(/^./, (letter) => letter.toUpperCase());
-  const remarks = remarksOf(command);
+  const remarks = extraHelpOf(command);
   return [
     `.SS "${escaped(`${pathOf(command)} ${command.usage()}`)}"`,
     `${escaped(description)}.`,
@@ -81,9 +83,9 @@ export function manualPage(program) {
     ".SH SYNOPSIS",
     "\\fBriptp\\fR \\fIcommand\\fR [\\fIoptions\\fR]",
     ".SH DESCRIPTION",
-    "riptp speaks RIP with routers of any make. It measures the distances that they announce, and refuses the false ones.",
+    "riptp exchanges RIP routes with routers from any vendor. It measures the distances that they announce, and refuses the false ones.",
     ".SH COMMANDS",
     ...commandsOf(program).slice(1).flatMap(sectionOf),
-    AFTERWORD,
+    CLOSING_SECTIONS,
   ].join("\n");
 }

@@ -3,7 +3,7 @@ import { chmodSync, mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 
 /**
- * Gives its output, and throws with its complaint if it fails.
+ * Runs a tool and returns its output. If the tool fails, the thrown error contains its standard error.
  * @param {string} tool
  * @param {string[]} parameters
  * @param {string} [cwd]
@@ -11,7 +11,7 @@ import { dirname } from "node:path";
 export const run = (tool, parameters, cwd) => execFileSync(tool, parameters, { cwd, encoding: "utf8", stdio: "pipe" });
 
 /** @param {string} tool */
-export const has = (tool) => spawnSync(tool, ["--version"]).error === undefined;
+export const isInstalled = (tool) => spawnSync(tool, ["--version"]).error === undefined;
 
 /**
  * @param {string} path

@@ -1,4 +1,5 @@
-// What the archive holds, and the package is made from: bin/riptp, share/, and riptp itself with its Node in lib/riptp.
+// Writes the tree from which the archive and the Debian package are made: bin/riptp, share/, and riptp itself with its
+// copy of Node in lib/riptp.
 import { copyFileSync, existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { createProgram } from "../../dist/cli/program.js";
@@ -11,10 +12,10 @@ const LAUNCHER = `#!/bin/sh
 home=$(dirname "$(dirname "$(readlink -f "$0")")")/lib/riptp
 exec "$home/node" "$home/dist/cli/bin.cjs" "$@"
 `;
-const IS_LICENCE = /(^|\/)(licen[cs]e|copying)[^/]*$/i;
-/** Of a dependency, only what Node loads. */
-const IS_LOADED = /\.(c?js|mjs|json|node)$/;
-const IS_SPARE = /^(tests?|examples?|benchmarks?|docs?)\/|(^|\/)(\.[^/]+|obj\.target|musl_\w+)(\/|$)/;
+const LICENSE_FILE = /(^|\/)(licen[cs]e|copying)[^/]*$/i;
+/** Only those files of a dependency that Node can load are packaged. */
+const LOADABLE_FILE = /\.(c?js|mjs|json|node)$/;
+const UNNEEDED_PATH = /^(tests?|examples?|benchmarks?|docs?)\/|(^|\/)(\.[^/]+|obj\.target|musl_\w+)(\/|$)/;
 
 /** @param {string} folder */
 const filesIn = (folder) =>
@@ -38,17 +39,19 @@ function licenceOfNode() {
   if (Reflect.get(process.config.variables, "node_shared") === true)
     throw new Error("this Node needs the system's libnode, and cannot be copied: use a build from nodejs.org");
   if (!found)
-    throw new Error(`Node's licence must go with it, and is not under ${prefix}: use a build from nodejs.org`);
+    throw new Error(
+      `the package must include Node's license, which was not found under ${prefix}: use a build from nodejs.org`,
+    );
   return readFileSync(found, "utf8");
 }
 
 /**
- * Where a package has no file for its licence, its README holds the text.
+ * Returns a package's license text. If the package has no license file, the text is taken from its README.
  * @param {string} folder
  */
 function licenceOf(folder) {
   const { name, version, license } = JSON.parse(readFileSync(join(folder, "package.json"), "utf8"));
-  const files = filesIn(folder).filter((file) => IS_LICENCE.test(file) && !file.includes("node_modules/"));
+  const files = filesIn(folder).filter((file) => LICENSE_FILE.test(file) && !file.includes("node_modules/"));
   const readme = existsSync(join(folder, "README.md")) ? readFileSync(join(folder, "README.md"), "utf8") : "";
   const texts = files.map((file) => readFileSync(join(folder, file), "utf8"));
   return [
@@ -58,7 +61,7 @@ function licenceOf(folder) {
 }
 
 /** @param {string} root */
-export function layOut(root) {
+export function writeTree(root) {
   const home = join(root, "lib/riptp");
   const licences = [readFileSync("LICENSE", "utf8"), `Node.js ${process.version}\n\n${licenceOfNode()}`];
   for (const folder of ["dist", "lab", "docker", "deploy"]) {
@@ -68,7 +71,7 @@ export function layOut(root) {
   for (const file of ["package.json", ".dockerignore"]) copy(file, join(home, file));
   for (const folder of packagesOf(process.cwd()).values()) {
     for (const file of filesIn(folder))
-      if (IS_LOADED.test(file) && !IS_SPARE.test(file))
+      if (LOADABLE_FILE.test(file) && !UNNEEDED_PATH.test(file))
         copy(join(folder, file), join(home, relative(".", folder), file));
     licences.push(licenceOf(folder));
   }
@@ -76,7 +79,7 @@ export function layOut(root) {
   run("strip", ["--remove-section=.comment", "--remove-section=.note", join(home, "node")]);
   write(join(root, "bin/riptp"), LAUNCHER, 0o755);
   write(join(root, "LICENSES"), licences.join(`\n${"-".repeat(80)}\n`));
-  for (const file of ["README.md", ...filesIn("docs").map((each) => join("docs", each))])
+  for (const file of ["README.md", ...filesIn("docs").map((page) => join("docs", page))])
     copy(file, join(root, "share/doc/riptp", file));
   const program = createProgram();
   write(join(root, "share/man/man8/riptp.8"), manualPage(program));
