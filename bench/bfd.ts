@@ -1,4 +1,4 @@
-/** Whether the daemon's own work starves a BFD session with BIRD. */
+/** Measures whether the daemon's own work delays its BFD packets enough to endanger a session with BIRD. */
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { readCapture } from "../dist/capture/capture-file.js";
@@ -8,16 +8,22 @@ import { sendOrder } from "../dist/lab/play/orders.js";
 import { formatAddress } from "../dist/wire/address.js";
 import { metricsOf } from "./in-lab.js";
 import { type Line, onLine } from "./line.js";
+import { reportProgress } from "./progress.js";
 import { type Rows, rounded } from "./rows.js";
 
-/** Gives a function that runs a job, and tells how r's packets arrived at w meanwhile. */
-async function observe({ lab, r }: Line): Promise<(job: () => Promise<unknown>) => Promise<Rows[string]>> {
+/**
+ * Starts a capture at the BIRD router w. Returns a function that runs a job, and reports the gaps between r's BFD
+ * packets during it.
+ */
+async function startGapMeter({ lab, r }: Line): Promise<(name: string, job: () => Promise<unknown>) => Promise<Rows>> {
   const w = lab.plan.topology.node("w");
   const session = async () => (await lab.show(r, "neighbors")).find(({ bfd }) => bfd)?.bfd;
-  if (!(await waitFor(async () => (await session())?.state === "up", 30))) throw new Error("no session has come up");
+  if (!(await waitFor(async () => (await session())?.state === "up", 30)))
+    throw new Error("the BFD session did not come up within 30 s");
   const file = join(lab.home(w), "bfd.pcap");
   await lab.capture(w, "capture", ["-i", "to-r", "-Q", "in"], file, "udp port 3784");
-  return async (job) => {
+  return async (name, job) => {
+    reportProgress(name);
     const began = Date.now();
     await job();
     await sleep(500);
@@ -28,41 +34,45 @@ async function observe({ lab, r }: Line): Promise<(job: () => Promise<unknown>) 
       const before = packets[index];
       if (before?.malformed !== null || Date.parse(time) < began) return [];
       const gap = Date.parse(time) - Date.parse(before.time);
-      return { gap, share: gap / (before.multiplier * before.desiredMinTx * 1000) };
+      return { gap, fractionOfDetectionTime: gap / (before.multiplier * before.desiredMinTx * 1000) };
     });
-    return {
+    const figures = {
       packets: gaps.length,
       "longest gap, ms": Math.max(...gaps.map(({ gap }) => gap)),
-      "most of the detection time": rounded(Math.max(...gaps.map(({ share }) => share))),
-      "failures so far": (await session())?.failures ?? Number.NaN,
-      "at BIRD": lab.log(w, "bird").match(/from Up to/g)?.length ?? 0,
+      "longest gap / detection time": rounded(
+        Math.max(...gaps.map(({ fractionOfDetectionTime }) => fractionOfDetectionTime)),
+      ),
+      "session failures at riptp": (await session())?.failures ?? Number.NaN,
+      "session failures at BIRD": lab.log(w, "bird").match(/from Up to/g)?.length ?? 0,
     };
+    return { [name]: figures };
   };
 }
 
-/** At the least timers that the settings allow. */
+/** Measures the gaps under heavy work, with the shortest BFD timers that the settings allow. */
 export function bfdLoad(routes = 100_000): Promise<Rows> {
   return onLine({ peers: true, bfd: { interval: 0.05, multiplier: 4 } }, async (line) => {
     const { lab, r, x, feed } = line;
-    const during = await observe(line);
+    const measure = await startGapMeter(line);
     const list = Array.from({ length: 10_000 }, (_, n) => `${formatAddress(0x0b000000 + 256 * n)}/24`);
-    const large = { "prefix-lists": { a: list, b: list, c: list, d: list } };
+    const largeSettings = { "prefix-lists": { a: list, b: list, c: list, d: list } };
     const reload = (changes: object) => () => lab.reconfigure(r, { ...changes }).then(() => feed("rest"));
     return {
-      "load, pass on and refresh": await during(() => feed("load", routes).then(() => feed("refreshes", routes))),
-      "show routes": await during(() => lab.show(r, "routes")),
-      "the metrics": await during(() => metricsOf(lab, r)),
-      "a reload": await during(reload({})),
-      "a reload of 40,000 lines": await during(reload(large)),
-      "a purge": await during(() => sendOrder(lab, "quarantine", x).then(() => feed("rest"))),
+      ...(await measure("load, pass on and refresh", () => feed("load", routes).then(() => feed("refreshes", routes)))),
+      ...(await measure("show routes", () => lab.show(r, "routes"))),
+      ...(await measure("read the metrics", () => metricsOf(lab, r))),
+      ...(await measure("a reload", reload({}))),
+      ...(await measure("a reload of 40,000 lines", reload(largeSettings))),
+      ...(await measure("a purge", () => sendOrder(lab, "quarantine", x).then(() => feed("rest")))),
     };
   });
 }
 
+/** Measures the gaps while routes churn for a long time. */
 export function bfdChurn(minutes = 30): Promise<Rows> {
   const options = { timers: { update: 5, timeout: 30, garbage: 20 }, bfd: { interval: 0.1, multiplier: 3 } };
   return onLine(options, async (line) => {
-    const during = await observe(line);
-    return { [`${minutes} minutes`]: await during(() => line.feed("churn", minutes)) };
+    const measure = await startGapMeter(line);
+    return measure(`${minutes} minutes of churn`, () => line.feed("churn", minutes));
   });
 }

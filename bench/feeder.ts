@@ -1,4 +1,5 @@
-// Runs in a neighbor of `line`, and watches the router's processes through /proc: feeder.js TASK COUNT SETUP
+// This program runs in a neighbor of the router that line.ts builds. It performs one task, observes the router's
+// processes through /proc, and prints the result as JSON. Usage: feeder.js TASK COUNT SETUP
 import { execFileSync } from "node:child_process";
 import { createSocket, type Socket } from "node:dgram";
 import { once } from "node:events";
@@ -10,24 +11,25 @@ import { encodePacket } from "../dist/wire/rip.js";
 import { updates } from "./updates.js";
 
 export interface Setup {
-  /** Its address on our link. In IPv6 it has the zone, as the sources have. */
+  /** The router's address on our link. An IPv6 address includes its zone, here and in `sources`. */
   readonly router: string;
-  /** Each is a neighbor of its own, with the same table. */
+  /** The addresses to send from. Each one acts as a separate neighbor that announces the same table. */
   readonly sources: readonly string[];
+  /** The size of the router's receive buffer, in bytes. */
   readonly buffer: number;
   readonly pids: readonly string[];
-  /** For HMAC-SHA-256. */
+  /** The HMAC-SHA-256 key, if packets are to be authenticated. */
   readonly secret?: string | undefined;
 }
 
-/** What goes from the kernel's count with a link: its network and its broadcast address. */
+/** The kernel loses two prefixes when a link goes down: the link's network and its broadcast address. */
 const LINK_PREFIXES = 2;
-const [task = "", given, setup = ""] = process.argv.slice(2);
+const [task = "", countArgument, setup = ""] = process.argv.slice(2);
 const { router, sources, buffer, pids, secret }: Setup = JSON.parse(setup);
 const [pid = ""] = pids;
 const isRipng = router.includes(":");
 const family = isRipng ? IPV6 : IPV4;
-const count = Number(given);
+const count = Number(countArgument);
 const keys: Key[] = secret ? [{ id: 1, type: "hmac-sha256", secret: Buffer.from(secret) }] : [];
 const proc = (pid: string, file: string) => readFileSync(`/proc/${pid}/${file}`, "utf8");
 const sum = (values: readonly number[]) => values.reduce((total, value) => total + value, 0);
@@ -49,7 +51,7 @@ const queued = () =>
     ),
   );
 
-const atRouter = (...argv: string[]) => execFileSync("nsenter", ["-t", pid, "-n", ...argv], { encoding: "utf8" });
+const runAtRouter = (...argv: string[]) => execFileSync("nsenter", ["-t", pid, "-n", ...argv], { encoding: "utf8" });
 
 const packets = (size: number, start = 0, metric = 2) => updates(family, size, start, metric, keys);
 
@@ -59,7 +61,10 @@ if (isRipng) for (const socket of sockets) socket.setTTL(255);
 const send = (bytes: Uint8Array, socket: Socket | undefined = sockets[0]) =>
   new Promise((sent) => socket?.send(bytes, family.port, router, sent));
 
-/** As fast as the router drains its socket, whose buffer is never quite filled. A packet is reckoned at twice the room that it takes. */
+/**
+ * Sends packets as fast as the router reads them, without overflowing its socket buffer. For safety, each packet is
+ * counted at twice the space that it takes there.
+ */
 async function sendAll(all: readonly Uint8Array[]): Promise<void> {
   const window = Math.max(1, Math.floor(buffer / 3 / (isRipng ? 4608 : 2304)));
   let sent = 0;
@@ -73,7 +78,7 @@ async function sendAll(all: readonly Uint8Array[]): Promise<void> {
   }
 }
 
-/** Seconds from the action's start until the kernel has all routes, as `routes` counts them. */
+/** Returns the seconds from the start of the action until `routes` reports that the kernel has all routes. */
 async function timed(action: () => Promise<void>, routes: () => number): Promise<number> {
   const began = performance.now();
   await action();
@@ -83,50 +88,50 @@ async function timed(action: () => Promise<void>, routes: () => number): Promise
   return (performance.now() - began) / 1000;
 }
 
-/** Waits out the damping of triggered updates, and then until the router is idle. */
-async function settle(first = 6000, until = Infinity): Promise<void> {
-  await sleep(first);
-  for (let before = -1; cpu() - before > 0.015 && performance.now() < until; await sleep(500)) before = cpu();
+/** Waits until the delay of triggered updates has passed, and then until the router is idle. */
+async function waitUntilIdle(initialDelayMs = 6000, deadline = Infinity): Promise<void> {
+  await sleep(initialDelayMs);
+  for (let before = -1; cpu() - before > 0.015 && performance.now() < deadline; await sleep(500)) before = cpu();
 }
 
 const tasks = {
   async idle() {
-    await settle(1000);
+    await waitUntilIdle(1000);
     const before = cpu();
     await sleep(count * 1000);
     return { share: (cpu() - before) / count, resident: resident() };
   },
-  /** All that the router has spent, once it is idle. */
+  /** Waits until the router is idle, and returns its total CPU time and its resident memory. */
   async spent() {
-    await settle(1000, performance.now() + 20_000);
+    await waitUntilIdle(1000, performance.now() + 20_000);
     return { cpu: cpu(), resident: resident() };
   },
-  /** All that the router has spent so far. */
+  /** Returns the router's total CPU time so far. */
   async cpu() {
     return cpu();
   },
   announce() {
     return sendAll(packets(count)).then(() => count);
   },
-  /** Only the first neighbor announces. */
+  /** Announces the table from the first neighbor only. */
   async announceAlone() {
     for (const bytes of packets(count)) await send(bytes);
     return count;
   },
   async load() {
     const all = packets(count);
-    await settle(2000);
+    await waitUntilIdle(2000);
     const before = { routes: installed(), cpu: cpu() };
     const began = performance.now();
     const seconds = await timed(
       () => sendAll(all),
       () => installed() - before.routes,
     );
-    // Many ways in use are probed for as long as one cares to wait.
-    await settle(6000, sources.length > 1 ? began + 20_000 : Infinity);
+    // With many neighbors, the router keeps probing their paths and is never idle, so the wait is limited.
+    await waitUntilIdle(6000, sources.length > 1 ? began + 20_000 : Infinity);
     return { seconds, cpu: cpu() - before.cpu };
   },
-  /** The CPU time of each. */
+  /** Sends the table four more times, and returns the router's CPU time for each. */
   async refreshes() {
     const all = packets(count);
     const times: number[] = [];
@@ -138,39 +143,44 @@ const tasks = {
     }
     return times;
   },
-  /** After so many seconds. */
+  /** Waits `count` seconds, and returns the router's resident memory. */
   async memory() {
     await sleep(count * 1000);
     return resident();
   },
-  /** For y0. It offers the table at a higher metric. When the link to x goes down, it repeats the offer until it is taken. */
+  /**
+   * Runs in y0. It announces the table at a higher metric, takes the link to x down, and repeats the table until the
+   * router has installed it.
+   */
   async inherit() {
     const all = packets(count, 0, 4);
     await sendAll(all);
-    await settle(1000);
+    await waitUntilIdle(1000);
     const others = installed() - count - LINK_PREFIXES;
-    const lose = async () => {
-      atRouter("ip", "link", "set", "to-x", "down");
+    const failOver = async () => {
+      runAtRouter("ip", "link", "set", "to-x", "down");
       for (let before = installed(), offers = 0; before - others < count && offers < 10; offers++) {
         await sendAll(all);
-        for (let still = 0; before - others < count && still < 20; await sleep(10)) {
+        for (let unchangedPolls = 0; before - others < count && unchangedPolls < 20; await sleep(10)) {
           const now = installed();
-          still = now === before ? still + 1 : 0;
+          unchangedPolls = now === before ? unchangedPolls + 1 : 0;
           before = now;
         }
       }
     };
-    return timed(lose, () => installed() - others);
+    return timed(failOver, () => installed() - others);
   },
-  /** For y0. It offers the table at a lower metric. */
+  /**
+   * Runs in y0. It announces the table at a lower metric, and returns the seconds until the router has installed it.
+   */
   outbid() {
     const all = packets(count, 0, 1);
     return timed(
       () => sendAll(all),
-      () => atRouter("ip", "route", "show", "dev", "to-y0").match(/^100\./gm)?.length ?? 0,
+      () => runAtRouter("ip", "route", "show", "dev", "to-y0").match(/^100\./gm)?.length ?? 0,
     );
   },
-  /** When each of a few more routes was sent, in microseconds. */
+  /** Sends a few more routes one at a time, and returns when each was sent, in microseconds. */
   async singles() {
     const times: number[] = [];
     for (let n = 0; n < 21; n++) {
@@ -183,10 +193,10 @@ const tasks = {
   },
   async burst() {
     const all = packets(count);
-    await settle(2000);
+    await waitUntilIdle(2000);
     const before = installed();
     for (const bytes of all) void send(bytes);
-    await settle(1000);
+    await waitUntilIdle(1000);
     return (installed() - before) / count;
   },
   async request(): Promise<number> {
@@ -194,11 +204,15 @@ const tasks = {
     await send(encodePacket({ command: "request", version: 2, reserved: 0, entries }));
     return tasks.rest();
   },
+  /** Waits until the router is idle, and returns the number of routes in its kernel. */
   async rest() {
-    await settle(1000);
+    await waitUntilIdle(1000);
     return installed();
   },
-  /** For so many minutes, a window of 20,000 routes moves on by 500 a second. Half are withdrawn, and half time out. */
+  /**
+   * For `count` minutes, moves a window of 20,000 routes forward by 500 a second. Half of the routes that leave it are
+   * withdrawn, and half time out.
+   */
   async churn() {
     const mebibytes: number[] = [];
     for (let second = 0; second < count * 60; second++) {

@@ -1,4 +1,7 @@
-/** Ten times the input may cost ten times the work. Each case runs at two sizes, and gives the ratio of every figure. */
+/**
+ * Checks that ten times the input costs at most ten times the work. Each case runs at two sizes, and reports the ratio
+ * of every figure.
+ */
 import { setTimeout as sleep } from "node:timers/promises";
 import { tell } from "../dist/daemon/control/client.js";
 import { waitFor } from "../dist/lab/backends/commands.js";
@@ -8,24 +11,27 @@ import { formatAddress } from "../dist/wire/address.js";
 import type { HeapSample } from "./heap-meter.js";
 import { importOption, readMeter, startWith } from "./in-lab.js";
 import { type Line, longestTurn, onLine } from "./line.js";
+import { reportProgress } from "./progress.js";
 import { type Rows, rounded } from "./rows.js";
 
 type Figures = Rows[string];
 
 const FACTOR = 10;
-/** Validation probes for as long as there are doubts, so what an event costs is counted over a fixed time. */
+/** Validation keeps probing while any claim is unconfirmed, so the cost of an event is measured over a fixed time. */
 const WINDOW_MS = 10_000;
 const MIB = 2 ** 20;
 
 async function atTwoSizes(unit: string, small: number, measure: (size: number) => Promise<Figures>): Promise<Rows> {
   if (!Number.isInteger(small) || small < 1) throw new Error(`the number of ${unit} must be a positive whole number`);
+  reportProgress(`size 1 of 2: ${small} ${unit}`);
   const first = await measure(small);
+  reportProgress(`size 2 of 2: ${FACTOR * small} ${unit}`);
   const second = await measure(FACTOR * small);
   const ratios = Object.entries(first).map(([name, figure]) => [name, rounded(Number(second[name]) / figure)]);
   return { [`${small} ${unit}`]: first, [`${FACTOR * small} ${unit}`]: second, ratio: Object.fromEntries(ratios) };
 }
 
-/** The router's CPU time and longest turn while the job runs. */
+/** Returns the router's CPU time and its longest event-loop turn while the job runs. */
 async function costOf(line: Line, job: () => Promise<unknown>): Promise<Figures> {
   await longestTurn(line, line.r);
   const before = await line.feed("cpu");
@@ -38,12 +44,12 @@ async function awaitClaims({ lab, r }: Line, count: number): Promise<void> {
     await sleep(500);
     return (await lab.show(r, "neighbors")).reduce((sum, { routes }) => sum + routes, 0) === count;
   };
-  if (!(await waitFor(hasAll, 120))) throw new Error(`the router has not taken all ${count} claims`);
+  if (!(await waitFor(hasAll, 120))) throw new Error(`the router has not received all ${count} claims`);
 }
 
 const heapOf = async ({ lab, r }: Line): Promise<HeapSample> => JSON.parse(await readMeter(lab, r, "heap"));
 
-/** The router restarts with its table in `memory.json`, and then hears that table again. */
+/** Measures a restart with a table in `memory.json`, after which the router receives that table again. */
 export function growthRestart(routes = 40_000): Promise<Rows> {
   return atTwoSizes("routes", routes, (size) =>
     onLine({ meter: true }, async (line) => {
@@ -69,9 +75,13 @@ export function growthRestart(routes = 40_000): Promise<Rows> {
   );
 }
 
-/** One neighbor has announced four prefixes for longer than their first use. Then the others announce the same. */
+/**
+ * Measures many neighbors that begin to announce four prefixes, after one neighbor has announced them beyond their
+ * first-use period.
+ */
 export function growthNeighbors(neighbors = 24): Promise<Rows> {
-  const [prefixes, timers] = [4, { update: 2, timeout: 3600, garbage: 120 }];
+  const prefixes = 4;
+  const timers = { update: 2, timeout: 3600, garbage: 120 };
   if (neighbors > 24)
     throw new Error("the link has addresses for 240 neighbors, so the smaller case can have 24 at most");
   return atTwoSizes("neighbors", neighbors, (size) =>
@@ -87,7 +97,7 @@ export function growthNeighbors(neighbors = 24): Promise<Rows> {
   );
 }
 
-/** A table passes an import and an export rule whose prefix list matches none of its routes. */
+/** Measures a table load through an import and an export rule whose prefix list matches none of the routes. */
 export function growthPrefixList(entries = 100, routes = 20_000): Promise<Rows> {
   return atTwoSizes("entries", entries, (size) => {
     const bogons = Array.from({ length: size }, (_, n) => `${formatAddress(0x0b000000 + 256 * n)}/24`);
@@ -97,7 +107,7 @@ export function growthPrefixList(entries = 100, routes = 20_000): Promise<Rows> 
   });
 }
 
-/** `distrust` and then `trust` for all routes of a neighbor. */
+/** Measures `distrust` and then `trust` for all routes of a neighbor. */
 export function growthTrust(routes = 20_000): Promise<Rows> {
   return atTwoSizes("routes", routes, (size) =>
     onLine({ meter: true }, async (line) => {
@@ -107,7 +117,8 @@ export function growthTrust(routes = 20_000): Promise<Rows> {
       return costOf(line, async () => {
         for (const action of ["distrust", "trust"] as const) {
           const [outcome] = await tell(controlSocket(lab.home(r)), { action, neighbor });
-          if (outcome?.claims !== size) throw new Error(`${action} has covered ${outcome?.claims} of ${size} claims`);
+          if (outcome?.claims !== size)
+            throw new Error(`${action} was applied to ${outcome?.claims} of ${size} claims`);
           await sleep(WINDOW_MS);
         }
       });

@@ -1,4 +1,5 @@
-// Loaded into the daemon. On SIGURG it collects the garbage, and logs the memory in use and the CPU time so far.
+// This module is loaded into the daemon. On SIGURG it collects garbage, and logs the memory in use and the CPU time so
+// far.
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
@@ -15,7 +16,7 @@ let collectGarbage: (() => void) | undefined;
 process.on("SIGURG", () => {
   setFlagsFromString("--expose-gc");
   collectGarbage ??= runInNewContext("gc");
-  // The buffers that one collection finds dead are counted as free only after the next.
+  // Buffers that one collection finds unreachable are counted as free only after the next collection.
   collectGarbage?.();
   collectGarbage?.();
   const { heapUsed, external, rss } = process.memoryUsage();

@@ -5,12 +5,12 @@ import type { LabNode } from "../dist/lab/file/topology.js";
 import { Lab } from "../dist/lab/play/lab.js";
 import { buildLab, startRouter } from "../dist/lab/play/lifecycle.js";
 
-/** The path of a program of the benchmarks. */
-export const here = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
+/** Returns the path of a file relative to the compiled benchmarks. */
+export const benchPath = (file: string): string => fileURLToPath(new URL(file, import.meta.url));
 
-/** Builds what a lab file would hold, and removes it whatever happens. */
-export async function inLab<Result>(written: unknown, use: (lab: Lab) => Promise<Result>): Promise<Result> {
-  const lab = await Lab.open(interpretLab(written));
+/** Builds a lab from the contents of a lab file, runs `use` in it, and always destroys it afterwards. */
+export async function inLab<Result>(labFile: unknown, use: (lab: Lab) => Promise<Result>): Promise<Result> {
+  const lab = await Lab.open(interpretLab(labFile));
   try {
     await buildLab(lab);
     return await use(lab);
@@ -19,7 +19,7 @@ export async function inLab<Result>(written: unknown, use: (lab: Lab) => Promise
   }
 }
 
-/** The option with which Node loads a meter of the benchmarks. */
+/** Returns the Node option that loads one of the meter modules. */
 export const importOption = (file: string): string => `--import ${new URL(file, import.meta.url)}`;
 
 /** Starts the routers with further options for Node. */
@@ -46,11 +46,11 @@ export async function readMeter(lab: Lab, router: LabNode, label: keyof typeof M
 
 const METRICS = 'fetch("http://127.0.0.1:9520/metrics").then((answer) => answer.text()).then(console.log)';
 
-/** The router must have `metrics`. */
+/** Fetches a router's Prometheus metrics. Its settings must enable `metrics`. */
 export const metricsOf = (lab: Lab, router: LabNode): Promise<string> =>
   lab.exec(router, [process.execPath, "-e", METRICS]);
 
-/** The outcomes of the router's forwarding checks, as text. */
+/** Returns the outcomes of the router's forwarding checks, as text. */
 export async function checksAt(lab: Lab, router: LabNode): Promise<string> {
   const metrics = await metricsOf(lab, router);
   return [...metrics.matchAll(/checks_total{outcome="(\w+)"} (\d+)/g)]

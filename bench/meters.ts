@@ -1,3 +1,4 @@
-// Loaded into the daemon: both meters. Each has a signal of its own, since reading the heap makes a long turn.
+// This module loads both meters into the daemon. Each has its own signal, because measuring the heap stalls the event
+// loop.
 import "./heap-meter.js";
 import "./stall-meter.js";

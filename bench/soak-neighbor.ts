@@ -1,4 +1,5 @@
-// Runs in a neighbor of `soak`, and announces routes in both families until it is stopped: soak-neighbor.js SETUP
+// This program runs in a neighbor of soak.ts, and announces routes in both families until it is stopped. Usage:
+// soak-neighbor.js SETUP
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -7,19 +8,19 @@ import { INFINITY } from "../dist/wire/rip.js";
 import { updates } from "./updates.js";
 
 export interface NeighborSetup {
-  /** Its own addresses on the link. The IPv6 one is link-local, with its zone. */
+  /** The neighbor's own addresses on the link. The IPv6 address is link-local, and includes its zone. */
   readonly sources: { readonly ipv4: string; readonly ipv6: string };
-  /** It announces the prefixes with the numbers from 0 to `routes` - 1, at this metric. */
+  /** The neighbor announces the prefixes numbered from 0 to `routes` - 1, at `metric`. */
   readonly routes: number;
   readonly metric: number;
   readonly updateSeconds: number;
-  /** Whether it also announces further prefixes that come and go. */
+  /** Whether the neighbor also announces further prefixes that come and go. */
   readonly churns: boolean;
 }
 
 /**
- * A window of prefixes moves through a pool, a step each second. The daemon remembers a prefix that has answered for a
- * day, so the pool is finite: ever new prefixes would make its memory grow by design.
+ * A window of prefixes moves through a pool by one step each second. The pool is finite because the daemon remembers an
+ * answering prefix for a day, so an endless supply of new prefixes would make its memory grow by design.
  */
 const CHURN = { first: 10_000, pool: 1200, window: 200, step: 10 };
 
@@ -33,7 +34,10 @@ function churnAt(family: Family, second: number): Uint8Array[] {
   return [...updates(family, step / 2, startOf(0), INFINITY), ...current.flat()];
 }
 
-/** Multicast needs no address resolution, so the updates go on when the neighbor no longer takes part in it. */
+/**
+ * Sends the updates by multicast, which needs no address resolution, so they continue after the neighbor stops
+ * answering ARP and ND.
+ */
 async function announce(family: Family): Promise<never> {
   const socket = createSocket(family === IPV4 ? "udp4" : "udp6").bind(family.port, sources[family.name]);
   await once(socket, "listening");

@@ -1,4 +1,4 @@
-// Loaded into the daemon. On SIGUSR2 it logs the longest turn of the event loop since the last time.
+// This module is loaded into the daemon. On SIGUSR2 it logs the longest event-loop turn since the previous signal.
 import { monitorEventLoopDelay } from "node:perf_hooks";
 
 const delays = monitorEventLoopDelay({ resolution: 2 });

@@ -1,11 +1,13 @@
-// Runs in a router's node, and times the daemon's start and one `show`: startup-timer.js HOME
+// This program runs in a router's node, and times the daemon's start and one `show`. Usage: startup-timer.js HOME
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { CLI_PATH } from "../dist/lab/backends/installation.js";
 
 const [home = ""] = process.argv.slice(2);
-/** Whatever the caller's environment has Node load is none of riptp's. */
+/**
+ * The environment is empty, so that modules which the caller's NODE_OPTIONS would load are not counted against riptp.
+ */
 const options = { cwd: home, env: {} };
 
 async function timeOf(action: () => unknown): Promise<number> {
