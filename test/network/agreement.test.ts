@@ -9,7 +9,7 @@ const LAB = {
   routers: { r3: { networks: [TARGET] } },
 };
 
-/** Every router's routes, and the verdicts on the two claims to the target that r1 hears. */
+/** Returns every router's routes, and r1's verdicts on its two claims to the target. */
 async function stateOf(world) {
   const tables = {};
   for (const { name } of world.topology.routers()) {
@@ -21,9 +21,10 @@ async function stateOf(world) {
   return { tables, verdicts: claims.map((claim) => [claim?.claimed, claim?.state, claim?.verdict, claim?.measured]) };
 }
 
-test("the simulator and the kernel come to the same tables and verdicts", async (context) => {
+test("the simulator and the real kernel reach the same tables and verdicts", async (context) => {
   const lie = { misbehave: { claims: [{ prefix: TARGET, metric: 1 }] } };
-  const [virtual, real] = [new VirtualWorld(LAB), await KernelWorld.build(context, LAB)];
+  const virtual = new VirtualWorld(LAB);
+  const real = await KernelWorld.build(context, LAB);
   const agree = async () => {
     virtual.pass(60);
     const expected = await stateOf(virtual);

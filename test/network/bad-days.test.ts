@@ -1,4 +1,4 @@
-/** The daemon's process, when its log, its disk or its signals go wrong. */
+/** Tests the daemon's process when its log is blocked, its disk is full, or signals arrive at awkward times. */
 import { execFileSync } from "node:child_process";
 import { closeSync, constants, openSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
@@ -9,13 +9,13 @@ import { fileWith, scratch } from "../support/files.js";
 import { need } from "../support/kernel-world.js";
 import { LoneDaemon } from "../support/lone-daemon.js";
 
-/** Settings that log a hundred kilobytes at the start and at each reload. */
-const CHATTY = { interfaces: ["eth0", ...Array.from({ length: 900 }, (_, n) => `missing${n}`)] };
+/** These settings log about 100 kB at startup and at each reload. */
+const VERBOSE_SETTINGS = { interfaces: ["eth0", ...Array.from({ length: 900 }, (_, n) => `missing${n}`)] };
 const MD5 = { interfaces: [{ name: "eth0", auth: { type: "md5", keys: [{ secret: "sesame" }] } }] };
 const fullDisk = (folder, before = ":") =>
   `mkdir ${folder}; mount -t tmpfs -o size=2m,nr_inodes=8 tmpfs ${folder}; ${before}; head -c 3M /dev/zero >${folder}/fill 2>&-`;
 
-async function endsOnSigterm(daemon) {
+async function expectExitOnSigterm(daemon) {
   daemon.signal("SIGTERM");
   await daemon.eventually(() => daemon.isAlive()).toBe(false);
   daemon.expect(daemon.read("errors")).toBe("");
@@ -24,17 +24,17 @@ async function endsOnSigterm(daemon) {
 describe.concurrent("the log", () => {
   test.for([
     ["that nobody reads", false],
-    ["whose reader is gone", true],
-  ])("in a pipe %s holds up neither commands nor the end", async ([, closes], context) => {
+    ["whose reader has exited", true],
+  ])("in a pipe %s blocks neither commands nor shutdown", async ([, closes], context) => {
     const pipe = join(scratch(context), "pipe");
     execFileSync("mkfifo", [pipe]);
     const reader = openSync(pipe, constants.O_RDONLY | constants.O_NONBLOCK);
     const writer = openSync(pipe, "w");
-    const daemon = new LoneDaemon(context, { settings: CHATTY, stdout: writer });
+    const daemon = new LoneDaemon(context, { settings: VERBOSE_SETTINGS, stdout: writer });
     closeSync(writer);
     if (closes) closeSync(reader);
     else context.onTestFinished(() => closeSync(reader));
-    await endsOnSigterm(await daemon.running());
+    await expectExitOnSigterm(await daemon.running());
     context.expect(await daemon.exit).toBe(0);
   });
 
@@ -42,30 +42,30 @@ describe.concurrent("the log", () => {
     ["stopped with Ctrl-S", (child) => child.stdin.write("\x13"), "info"],
     ["lost", (child) => child.kill("SIGKILL"), "info"],
     ["lost, with nothing to log", (child) => child.kill("SIGKILL"), "error"],
-  ])("on a terminal that is %s holds up neither commands nor the end", async ([, spoil, level], context) => {
+  ])("on a terminal that is %s blocks neither commands nor shutdown", async ([, disrupt, level], context) => {
     need(context, "script");
-    const settings = { ...CHATTY, "log-level": level };
+    const settings = { ...VERBOSE_SETTINGS, "log-level": level };
     const daemon = await new LoneDaemon(context, {
       settings,
       stdout: "pipe",
       wrap: ["script", "/dev/null", "-qec"],
     }).running();
-    spoil(daemon.child);
-    daemon.write({ ...settings, interfaces: [{ name: "eth0", cost: 7 }, ...CHATTY.interfaces.slice(1)] });
+    disrupt(daemon.child);
+    daemon.write({ ...settings, interfaces: [{ name: "eth0", cost: 7 }, ...VERBOSE_SETTINGS.interfaces.slice(1)] });
     daemon.signal("SIGHUP");
     await daemon
       .eventually(async () => (await daemon.riptp("show", "interfaces", "--json")).stdout)
       .toMatch(/"cost": ?7/);
-    await endsOnSigterm(daemon);
+    await expectExitOnSigterm(daemon);
   });
 
-  test("on a full disk goes on when there is room, with whole lines and a count of those lost", async (context) => {
+  test("on a full disk resumes when there is space, with complete lines and a count of the lost ones", async (context) => {
     const daemon = await new LoneDaemon(context, {
-      settings: CHATTY,
+      settings: VERBOSE_SETTINGS,
       prepare: `${fullDisk("logs")}; exec >logs/log`,
     }).running();
     for (let cost = 2; cost <= 15; cost++) {
-      daemon.write({ interfaces: [{ name: "eth0", cost }, ...CHATTY.interfaces.slice(1)] });
+      daemon.write({ interfaces: [{ name: "eth0", cost }, ...VERBOSE_SETTINGS.interfaces.slice(1)] });
       daemon.signal("SIGHUP");
       await daemon.eventually(async () => (await ask(daemon.path("sock"), "interfaces"))[0].cost).toBe(cost);
     }
@@ -77,15 +77,15 @@ describe.concurrent("the log", () => {
     for (const line of log().trim().split("\n")) JSON.parse(line);
   });
 
-  test("on a full disk does not hold up the end", async (context) => {
+  test("on a full disk does not block shutdown", async (context) => {
     const daemon = await new LoneDaemon(context, { prepare: `${fullDisk("logs")}; exec >logs/log` }).running();
-    await endsOnSigterm(daemon);
+    await expectExitOnSigterm(daemon);
     context.expect(await daemon.exit).toBe(0);
   });
 });
 
-describe.concurrent("a signal", () => {
-  /** Node's options that send the signal when the command line's code begins to load. */
+describe.concurrent("signals:", () => {
+  /** Returns Node options that send the signal when the CLI's code begins to load. */
   function whileLoading(context, signal) {
     const hook = `import Module from "node:module";
       const load = Module._load;
@@ -102,22 +102,22 @@ describe.concurrent("a signal", () => {
       .split("\n")
       .slice(1);
 
-  test("SIGHUP during the start is a reload after it", async (context) => {
+  test("SIGHUP during startup causes a reload after it", async (context) => {
     const daemon = await new LoneDaemon(context, { node: whileLoading(context, "SIGHUP") }).running();
     await daemon.eventually(() => daemon.read("log")).toMatch(/"started".*"settings reloaded"/s);
   });
 
-  test("SIGTERM during the start is an orderly end", async (context) => {
+  test("SIGTERM during startup causes an orderly shutdown", async (context) => {
     context.expect(await new LoneDaemon(context, { node: whileLoading(context, "SIGTERM") }).exit).toBe(0);
   });
 
-  test("SIGUSR1 and SIGUSR2 open no debugger, and end nothing", async (context) => {
+  test("SIGUSR1 and SIGUSR2 neither open a debugger nor stop the daemon", async (context) => {
     const daemon = await new LoneDaemon(context, { prepare: "ip link set lo up" }).running();
     for (const signal of ["SIGUSR1", "SIGUSR2", "SIGHUP"]) daemon.signal(signal);
     await daemon.eventually(() => daemon.read("log")).toContain("settings reloaded");
     await daemon.running();
     context.expect(listening(daemon)).toEqual([]);
-    await endsOnSigterm(daemon);
+    await expectExitOnSigterm(daemon);
   });
 
   test("SIGUSR1 before any of our code has run leaves no debugger open", async (context) => {
@@ -128,17 +128,21 @@ describe.concurrent("a signal", () => {
     context.expect([daemon.read("errors").includes("Debugger listening"), listening(daemon)]).toEqual([true, []]);
   });
 
-  test("is held back by a service manager until it hears of the start", async (context) => {
-    const [path, manager, heard] = [join(scratch(context), "notify"), new Socket(AF_UNIX, SOCK_DGRAM, 0), []];
+  test("the daemon sends READY=1, so that a service manager knows when it may send signals", async (context) => {
+    const path = join(scratch(context), "notify");
+    const manager = new Socket(AF_UNIX, SOCK_DGRAM, 0);
+    const notifications = [];
     context.onTestFinished(() => manager.close());
     manager.bind(Buffer.concat([Buffer.of(AF_UNIX, 0), Buffer.from(path)]));
-    manager.receiveEach(1, (datagram) => heard.push(String(datagram)));
-    await new LoneDaemon(context, { env: { NOTIFY_SOCKET: path } }).eventually(() => heard).toEqual(["READY=1"]);
+    manager.receiveEach(1, (datagram) => notifications.push(String(datagram)));
+    await new LoneDaemon(context, { env: { NOTIFY_SOCKET: path } })
+      .eventually(() => notifications)
+      .toEqual(["READY=1"]);
   });
 });
 
 describe.concurrent("the state directory", () => {
-  test("when full prevents neither the start nor a quarantine, which is stored when there is room", async (context) => {
+  test("prevents neither startup nor a quarantine when it is full, and the quarantine is stored once there is space", async (context) => {
     const { expect } = context;
     const before = `echo '{"version":1,"reserved":1000}' >state/sequence.json`;
     const daemon = await new LoneDaemon(context, { settings: MD5, prepare: fullDisk("state", before) }).running();
@@ -156,23 +160,23 @@ describe.concurrent("the state directory", () => {
   test.for([
     ["read-only", "mkdir disk; mount -t tmpfs -o ro tmpfs disk"],
     ["full", `${fullDisk("disk")}; touch disk/1 disk/2 disk/3 disk/4 disk/5 disk/6`],
-  ])("on a %s disk need not exist, nor the control socket", async ([, prepare], context) => {
+  ])("and the control socket need not exist on a %s disk", async ([, prepare], context) => {
     const settings = { ...MD5, "state-dir": "disk/lib/state", "control-socket": "disk/run/sock" };
     const daemon = new LoneDaemon(context, { settings, prepare });
     await daemon
       .eventually(() => daemon.read("log"))
       .toMatch(/cannot create the state directory.*no command can reach.*"started"/s);
-    await endsOnSigterm(daemon);
+    await expectExitOnSigterm(daemon);
   });
 
-  test("that cannot be a folder is a mistake in the settings", async (context) => {
+  test("is reported as a settings error if its path cannot be a directory", async (context) => {
     const daemon = new LoneDaemon(context, { settings: { "state-dir": "riptp.yaml/state" } });
     context
       .expect([await daemon.exit, daemon.read("errors")])
       .toEqual([2, context.expect.stringMatching(/ENOTDIR.*state-dir/)]);
   });
 
-  test("serves one daemon at a time, and is free when that is killed", async (context) => {
+  test("serves one daemon at a time, and is released when that daemon is killed", async (context) => {
     const first = await new LoneDaemon(context).running();
     const settings = { ...MD5, "state-dir": first.path("state") };
     const second = new LoneDaemon(context, { settings });

@@ -1,4 +1,7 @@
-/** BFD beside BIRD's. A busy test machine can pause either for a second, so most sessions here are patient. */
+/**
+ * Tests BFD against BIRD. A busy test machine can pause either side for a second, so most sessions here have a long
+ * detection time.
+ */
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
@@ -7,10 +10,13 @@ import { KernelWorld, need } from "../support/kernel-world.js";
 import { LoneDaemon } from "../support/lone-daemon.js";
 
 const LAN = "172.20.0.0/24";
-const PATIENT = { interval: 0.1, multiplier: 30 };
+const TOLERANT_TIMERS = { interval: 0.1, multiplier: 30 };
 
-/** r reaches the LAN through the BIRD p, or at a higher cost through b. No periodic update or timeout comes to help. */
-async function beside(context, bfd, birdOptions = "") {
+/**
+ * Builds a lab in which r reaches the LAN through the BIRD router p, or at a higher cost through b. RIP's timers are so
+ * long that only BFD can detect a failure.
+ */
+async function buildWithBird(context, bfd, birdOptions = "") {
   const config = `router id 10.255.0.2; log stderr all; protocol device { } protocol direct { ipv4; }
     protocol kernel { ipv4 { export where source = RTS_RIP; }; }
     protocol bfd { debug { packets }; interface "*" { interval 100 ms; multiplier 30; ${birdOptions} }; }
@@ -32,22 +38,22 @@ async function beside(context, bfd, birdOptions = "") {
     world.until(15, async () =>
       context.expect([await session(), await world.via("r", LAN)]).toMatchObject([ours, [via]]),
     );
-  const birdSays = (pattern) =>
+  const expectBirdSessions = (pattern) =>
     world.until(15, async () => context.expect(await birdc("show bfd sessions")).toMatch(pattern));
   await world.until(15, async () => context.expect(await birdc("show rip interfaces")).toMatch(/to-r +Up/));
   await world.start("r");
-  return { world, session, until, birdSays };
+  return { world, session, until, expectBirdSessions };
 }
 
 describe.concurrent("BFD with BIRD", () => {
-  test("a reload changes the interval without a flap, a silent failure is noticed, and a stop says AdminDown", async (context) => {
-    const { world, until, birdSays } = await beside(context, PATIENT);
+  test("a reload changes the interval without a flap, a silent failure is detected, and stopping sends AdminDown", async (context) => {
+    const { world, until, expectBirdSessions } = await buildWithBird(context, TOLERANT_TIMERS);
     await until({ state: "up", detectionTime: 3 }, "p");
-    await birdSays(/ Up .* 0\.100 +3\.000/);
+    await expectBirdSessions(/ Up .* 0\.100 +3\.000/);
     const [lo, toP, toB] = world.plan.routers.get(world.node("r")).settings.interfaces;
     for (const interval of [0.5, 0.1]) {
       await world.reconfigure("r", { interfaces: [lo, { ...toP, bfd: { interval, multiplier: 40 } }, toB] });
-      await birdSays(new RegExp(` Up .* ${interval.toFixed(3)} +${(40 * interval).toFixed(3)}`));
+      await expectBirdSessions(new RegExp(` Up .* ${interval.toFixed(3)} +${(40 * interval).toFixed(3)}`));
       await until({ state: "up", interval, failures: 0 }, "p");
     }
     await world.filter("r", 'iifname "to-p" drop');
@@ -56,35 +62,40 @@ describe.concurrent("BFD with BIRD", () => {
     await until({ state: "up", failures: 1 }, "p");
     await world.until(15, async () => context.expect(await world.via("p", "10.255.0.1/32")).toEqual(["r"]));
     context.expect(await world.metrics("r")).toMatch(/bfd_up\{.*"to-p"\} 1\n[\s\S]*bfd_failures_total 1\n/);
-    const heard = () => world.lab.log(world.node("p"), "bird").match(/CTL received from .*/g);
-    context.expect(heard().join()).not.toContain("AdminDown");
+    const receivedByBird = () => world.lab.log(world.node("p"), "bird").match(/CTL received from .*/g);
+    context.expect(receivedByBird().join()).not.toContain("AdminDown");
     await world.stop("r");
-    await world.until(15, () => context.expect(heard().at(-1)).toContain("[AdminDown"));
+    await world.until(15, () => context.expect(receivedByBird().at(-1)).toContain("[AdminDown"));
   });
 
-  test.for(["keyed-sha1", "meticulous-keyed-sha1"])("under %s, which decode verifies", async (type, context) => {
-    need(context, "tcpdump");
-    const auth = { type, keys: [{ id: 4, secret: "sesame" }] };
-    const options = `authentication ${type.replaceAll("-", " ")}; password "sesame" { id 4; };`;
-    const { world, until, birdSays } = await beside(context, { ...PATIENT, auth }, options);
-    await until({ state: "up", badPackets: 0 }, "p");
-    await birdSays(/ Up /);
-    const file = join(world.lab.home(world.node("r")), "bfd.pcap");
-    await world.lab.capture(world.node("r"), "capture", ["-i", "to-p"], file, "udp port 3784");
-    const senders = async (key) => {
-      const { bfd } = JSON.parse((await world.riptp("r", "decode", file, "--json", "--key", key)).stdout);
-      return [
-        ...new Set(bfd.map(({ source, ttl, authentic }) => `${world.nameOf(source)} ${ttl} ${authentic}`)),
-      ].sort();
-    };
-    await world.until(15, async () => context.expect(await senders("4:sesame")).toEqual(["p 255 true", "r 255 true"]));
-    context.expect(await senders("4:other")).toEqual(["p 255 false", "r 255 false"]);
-    context
-      .expect((await world.riptp("r", "decode", file)).stdout)
-      .toMatch(/BFD up, .*rx 100 ms, multiplier 30, key 4, sequence/);
-  });
+  test.for(["keyed-sha1", "meticulous-keyed-sha1"])(
+    "a session comes up with %s, and decode verifies its packets",
+    async (type, context) => {
+      need(context, "tcpdump");
+      const auth = { type, keys: [{ id: 4, secret: "sesame" }] };
+      const options = `authentication ${type.replaceAll("-", " ")}; password "sesame" { id 4; };`;
+      const { world, until, expectBirdSessions } = await buildWithBird(context, { ...TOLERANT_TIMERS, auth }, options);
+      await until({ state: "up", badPackets: 0 }, "p");
+      await expectBirdSessions(/ Up /);
+      const file = join(world.lab.home(world.node("r")), "bfd.pcap");
+      await world.lab.capture(world.node("r"), "capture", ["-i", "to-p"], file, "udp port 3784");
+      const senders = async (key) => {
+        const { bfd } = JSON.parse((await world.riptp("r", "decode", file, "--json", "--key", key)).stdout);
+        return [
+          ...new Set(bfd.map(({ source, ttl, authentic }) => `${world.nameOf(source)} ${ttl} ${authentic}`)),
+        ].sort();
+      };
+      await world.until(15, async () =>
+        context.expect(await senders("4:sesame")).toEqual(["p 255 true", "r 255 true"]),
+      );
+      context.expect(await senders("4:other")).toEqual(["p 255 false", "r 255 false"]);
+      context
+        .expect((await world.riptp("r", "decode", file)).stdout)
+        .toMatch(/BFD up, .*rx 100 ms, multiplier 30, key 4, sequence/);
+    },
+  );
 
-  test("through a restart a riptp neighbor keeps our routes, and BIRD has them back with the first update", async (context) => {
+  test("a riptp neighbor keeps our routes during a restart, and BIRD relearns them from the first update", async (context) => {
     const world = await KernelWorld.build(context, {
       settings: { validation: "off" },
       routers: { r: {}, p: "bird", q: {} },
@@ -107,8 +118,8 @@ describe.concurrent("BFD with BIRD", () => {
     context.expect(world.log("q")).toContain("BFD switched off by the neighbor");
   });
 
-  test("a daemon that was paused reads its socket before it gives the neighbor up", async (context) => {
-    const { world, session, until } = await beside(context, { interval: 0.1, multiplier: 255 });
+  test("a daemon that was paused reads its socket before it declares the neighbor down", async (context) => {
+    const { world, session, until } = await buildWithBird(context, { interval: 0.1, multiplier: 255 });
     await until({ state: "up", detectionTime: 3 }, "p");
     const received = async () =>
       Number(/^Ip: (?:\d+ ){2}(\d+)/m.exec(await world.exec("r", "cat", "/proc/net/snmp"))[1]);
@@ -119,53 +130,55 @@ describe.concurrent("BFD with BIRD", () => {
     context.expect(await session()).toMatchObject({ state: "up", failures: 0 });
   });
 
-  /** r's other daemon has a session with q, on the LAN where r has one with p. */
-  async function shared(context) {
+  /** Builds a LAN on which riptp in r has a session with p, and a second BFD daemon in r has one with q. */
+  async function buildWithSecondDaemon(context) {
     const bird = (peer) => `router id 10.255.9.9; log stderr all; protocol device { }
       protocol bfd { interface "*" { interval 100 ms; multiplier 30; }; neighbor ${peer}; }\n`;
     const world = await KernelWorld.build(context, {
       settings: { validation: "off" },
       routers: {
-        r: { stopped: true, interfaces: { lan: { bfd: PATIENT } } },
-        p: { interfaces: { lan: { bfd: PATIENT } } },
+        r: { stopped: true, interfaces: { lan: { bfd: TOLERANT_TIMERS } } },
+        p: { interfaces: { lan: { bfd: TOLERANT_TIMERS } } },
         q: { type: "bird", config: bird("10.9.0.1") },
       },
       lans: { lan: { members: "r p q", prefix: "10.9.0.0/24" } },
     });
-    const [r, file] = [world.node("r"), (name) => join(world.lab.home(world.node("r")), name)];
+    const r = world.node("r");
+    const file = (name) => join(world.lab.home(world.node("r")), name);
     writeFileSync(file("other.conf"), bird("10.9.0.3"));
     const starts = {
       riptp: () => world.start("r"),
       other: () => world.lab.launch(r, "other", ["bird", "-f", "-c", file("other.conf"), "-s", file("other.sock")]),
     };
-    const ups = {
+    const isSessionUp = {
       riptp: async () => (await world.show("r", "neighbors")).find(({ bfd }) => bfd)?.bfd.state === "up",
       other: async () => / Up /.test(await world.exec("r", "birdc", "-s", file("other.sock"), "show bfd sessions")),
     };
-    return { world, starts, ups };
+    return { world, starts, isSessionUp };
   }
 
   test.for([
     ["riptp", "other"],
     ["other", "riptp"],
   ])("another daemon has its own sessions on the same interface: %s first", async (order, context) => {
-    const { world, starts, ups } = await shared(context);
+    const { world, starts, isSessionUp } = await buildWithSecondDaemon(context);
     const unreachables = async () => Number(/OutDestUnreachs +(\d+)/.exec(await world.exec("r", "nstat", "-saz"))[1]);
     for (const name of order) {
       await starts[name]();
-      await world.until(15, async () => context.expect(await ups[name]()).toBe(true));
+      await world.until(15, async () => context.expect(await isSessionUp[name]()).toBe(true));
     }
     // A session comes up only if the packets for it arrive.
     await world.stop("q");
     await world.start("q");
-    const [before, socket] = [await unreachables(), join(world.lab.home(world.node("q")), "bird.sock")];
+    const before = await unreachables();
+    const socket = join(world.lab.home(world.node("q")), "bird.sock");
     await world.until(15, async () =>
       context.expect(await world.exec("q", "birdc", "-s", socket, "show bfd sessions")).toMatch(/ Up /),
     );
-    context.expect([await ups.riptp(), await unreachables()]).toEqual([true, before]);
+    context.expect([await isSessionUp.riptp(), await unreachables()]).toEqual([true, before]);
   });
 
-  test("alone, it holds the port, so that no packet draws an ICMP error; and it needs no port to hear", async (context) => {
+  test("riptp works while another program holds the BFD port, and binds it once it is free so that no packet causes an ICMP error", async (context) => {
     const world = await KernelWorld.build(context, {
       routers: { r: { stopped: true }, p: {} },
       links: [{ between: "r p", bfd: true }],
@@ -184,7 +197,7 @@ describe.concurrent("BFD with BIRD", () => {
     await world.until(15, async () => context.expect(await holders()).toContain(`pid=${pid},`));
   });
 
-  test("without CAP_NET_RAW it needs the port, and says so until it is free", async (context) => {
+  test("without CAP_NET_RAW riptp needs the BFD port, and reports a fault until the port is free", async (context) => {
     const daemon = new LoneDaemon(context, {
       settings: { interfaces: [{ name: "eth0", bfd: true }], validation: "off" },
       prepare: `exec 3<&0; mkfifo held; ${process.execPath} -e 'require("dgram").createSocket("udp4").bind(3784, () => console.log()); process.stdin.on("data", () => process.exit()).on("end", () => process.exit())' <&3 >held & read line <held; set -- setpriv --bounding-set=-net_raw "$@"`,

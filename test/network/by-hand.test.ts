@@ -1,4 +1,4 @@
-/** Labs as a student without root uses them. */
+/** Tests labs as a student without root uses them. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, readdirSync, readFileSync } from "node:fs";
@@ -12,19 +12,22 @@ import { failuresOf, labCommand, processesIn } from "../support/labs.js";
 
 const NOBODY = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups", "env", "HOME=/nonexistent"];
 
-/** What runs a command without root: as nobody, or where that user cannot run this checkout, in a user namespace. */
-async function student(context) {
+/**
+ * Returns the command prefix that drops root. It switches to the user nobody, or enters a user namespace if nobody
+ * cannot run this checkout.
+ */
+async function unprivilegedPrefix(context) {
   if (process.getuid() !== 0) return [];
   if ((await tryRun([...NOBODY, process.execPath, RIPTP, "--version"])).status === 0) return NOBODY;
-  // All commands share one, since a lab cannot be entered from another.
+  // All commands share one user namespace, because a lab cannot be entered from a different one.
   const holder = spawn("unshare", ["--map-user=1000", "--map-group=1000", "sh", "-c", "echo; exec cat"]);
   context.onTestFinished(() => holder.kill());
   await once(holder.stdout, "data");
   return ["nsenter", `--target=${holder.pid}`, "--user", "--preserve-credentials"];
 }
 
-async function studentsLab(context) {
-  const lab = labCommand(context, { user: await student(context) });
+async function unprivilegedLab(context) {
+  const lab = labCommand(context, { user: await unprivilegedPrefix(context) });
   chmodSync(lab.folder, 0o777);
   return Object.assign(lab, { file: (text, name = "lab.yaml") => fileWith(text, name, lab.folder) });
 }
@@ -32,10 +35,10 @@ async function studentsLab(context) {
 const QUICK = "settings: {timers: {update: 1, timeout: 6, garbage: 4}}";
 
 describe.concurrent("without root", () => {
-  test("--out keeps captures and a report, also after Ctrl-C, and no file of the run before", async (context) => {
+  test("--out keeps the captures and a report even after Ctrl-C, and removes the previous run's files", async (context) => {
     need(context, "tcpdump");
     const { expect } = context;
-    const lab = await studentsLab(context);
+    const lab = await unprivilegedLab(context);
     const out = join(lab.folder, "out");
     const first = lab.file(
       `${QUICK}\nrouters: [old, b, c]\nlinks: [old b, b c, c old]\nexpectations: [{router: b, to: old, trust: verified}]`,
@@ -63,10 +66,10 @@ describe.concurrent("without root", () => {
     expect(readFileSync(join(out, "report.html"), "utf8")).toMatch(/1 of 1 expectations held.*interrupted here/s);
   });
 
-  test("a node has a shell, tcpdump, its own birdc or vtysh, and the others' names", async (context) => {
+  test("a node has a shell, tcpdump and its own birdc or vtysh, and resolves the other nodes' names", async (context) => {
     need(context, "tcpdump", "bird", "birdc", "ripd", "vtysh");
     const { expect } = context;
-    const lab = await studentsLab(context);
+    const lab = await unprivilegedLab(context);
     const bird = `protocol device { }
       protocol static { ipv4; route 172.29.0.0/16 blackhole; }
       protocol rip mine { ipv4 { export all; }; interface "to-*" { update time 1; }; }`;
@@ -103,7 +106,8 @@ expectations:
     const live = lab.command("exec", "a", "--", "tcpdump", "-Uw", "-", "-c1", "-i", "to-b", "port 520");
     const piped = await tryRun(["sh", "-c", `"$@" | ${process.execPath} ${RIPTP} decode -`, "sh", ...live]);
     expect(piped.stdout).toContain("RIPv2");
-    // Such a number would name another process on this side of the lab's namespaces.
+    // No PID file may be visible here, because outside the lab's PID namespace its number would name a different
+    // process.
     const files = readdirSync(lab.folder, { recursive: true });
     expect([
       files.filter((name) => /\.(pid|lock)$/.test(name)),
@@ -111,9 +115,9 @@ expectations:
     ]).toEqual([[], true]);
   });
 
-  test("packets are altered, or the lab says that this kernel keeps that for root", async (context) => {
+  test("packets are altered, or the lab reports that this kernel allows only root to do that", async (context) => {
     need(context, "nft");
-    const lab = await studentsLab(context);
+    const lab = await unprivilegedLab(context);
     const { status, stderr } = await lab(
       "run",
       lab.file("topology: {line: 2}\ntimeline: [{tamper: {router: r1, harm: alter}}]"),
@@ -121,9 +125,9 @@ expectations:
     context.expect(`${status} ${stderr}`).toMatch(/^0 $|^2 riptp: this kernel lets only root alter packets/);
   });
 
-  test("the timeline of a lab that is up goes on, with all that it has done so far", async (context) => {
+  test("`lab play` continues the timeline of a running lab, and keeps the effects of earlier steps", async (context) => {
     const { expect } = context;
-    const lab = await studentsLab(context);
+    const lab = await unprivilegedLab(context);
     lab.file("a b\nb c\nc d\nd a\n", "ring.edges");
     const file = lab.file(`${QUICK}
 topology: ring.edges
@@ -151,10 +155,10 @@ timeline:
     });
   });
 
-  test("a lab that is explored by hand is edited, keeps the edits, and has its report when it goes", async (context) => {
+  test("routers can be edited by hand, the edits survive later steps, and `lab down` writes the report", async (context) => {
     need(context, "tcpdump", "bird", "ripd", "vtysh");
     const { expect } = context;
-    const lab = await studentsLab(context);
+    const lab = await unprivilegedLab(context);
     const out = join(lab.folder, "out");
     const file = lab.file(`${QUICK}
 routers: {a: {}, b: bird, f: frr}
@@ -171,13 +175,13 @@ timeline:
       const command = lab.command("edit", router);
       return tryRun(command.toSpliced(command.indexOf(process.execPath), 0, `VISUAL=sed -i '${script}'`));
     };
-    for (const [router, mistake, words, mended] of [
+    for (const [router, mistake, words, correction] of [
       ["a", "$a originat: 172.29.0.0/16", /did you mean "originate"/, "s/originat:/originate:/"],
       ["b", "s/metric 1/metrc 5/", /bird.conf:\d+:\d+ syntax error/, "s/metrc/metric/"],
       ["f", "$a rout3 172.28.0.0/16", /No such command on config line \d+: rout3/, "s/^rout3/ route/"],
     ]) {
       expect(await edit(router, mistake)).toMatchObject({ status: 2, stderr: expect.stringMatching(words) });
-      expect(await edit(router, mended)).toMatchObject({ status: 0, stderr: "" });
+      expect(await edit(router, correction)).toMatchObject({ status: 0, stderr: "" });
     }
     expect(failuresOf(await lab("play", "--json"))).toEqual([]);
     expect((await lab("down")).stdout).toContain(`Open ${join(out, "report.html")}`);
@@ -193,29 +197,33 @@ timeline:
       /bird has ended on b.*\n.*bird.conf:2:\d+ syntax error/,
     ],
     ["frr", "router rip\n netwrk to-a\n", /ripd on b rejects .*\n +No such command on config line 2: +netwrk to-a/],
-  ])("a mistake in the configuration of %s fails the lab, in its own words", async ([type, config, words], context) => {
-    need(context, "bird", "ripd", "vtysh");
-    const lab = await studentsLab(context);
-    const file = lab.file(JSON.stringify({ routers: { a: {}, b: { type, config } }, links: ["a b"] }));
-    context.expect(await lab("up", file)).toMatchObject({ status: 2, stderr: context.expect.stringMatching(words) });
-    context.expect((await lab("list")).stdout).toBe("No lab is up.\n");
-  });
+  ])(
+    "a mistake in the configuration of %s fails the lab with that router's own error message",
+    async ([type, config, words], context) => {
+      need(context, "bird", "ripd", "vtysh");
+      const lab = await unprivilegedLab(context);
+      const file = lab.file(JSON.stringify({ routers: { a: {}, b: { type, config } }, links: ["a b"] }));
+      context.expect(await lab("up", file)).toMatchObject({ status: 2, stderr: context.expect.stringMatching(words) });
+      context.expect((await lab("list")).stdout).toBe("No lab is up.\n");
+    },
+  );
 
-  test("a router that dies ends the step that waits", async (context) => {
-    const lab = await studentsLab(context);
+  test("a router that dies aborts a waiting step", async (context) => {
+    const lab = await unprivilegedLab(context);
     await lab("up", lab.file("topology: {line: 2}\ntimeline: [{say: waiting}, {wait: 600}]"));
     const [tool, ...argv] = lab.command("play");
     const player = spawn(tool, argv);
-    const [said, ended] = [text(player.stderr), once(player, "exit")];
+    const errorOutput = text(player.stderr);
+    const ended = once(player, "exit");
     await once(player.stdout, "data");
     await lab("exec", "r2", "--", "sh", "-c", "kill -KILL $(cat /run/lab.r2.riptp.pid)");
     context
-      .expect([(await ended)[0], await said])
+      .expect([(await ended)[0], await errorOutput])
       .toEqual([2, context.expect.stringContaining("riptp has ended on r2")]);
   });
 });
 
-test("the ready-made labs are listed, and copied without harm to a file that is there", (context) => {
+test("the ready-made labs can be listed and copied, and a copy never overwrites a file", (context) => {
   const { expect } = context;
   expect(JSON.parse(riptp("lab", "examples", "--json").stdout)).toContainEqual({
     name: "hijack",

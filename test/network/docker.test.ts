@@ -36,7 +36,8 @@ describe.concurrent("in Docker", () => {
       context.onTestFinished(() => router.stop());
       return router;
     };
-    const [a, b] = [await start(), await start()];
+    const a = await start();
+    const b = await start();
     await run(["docker", "network", "connect", far, b.getId()]);
     const trust = async () =>
       JSON.parse((await a.exec(["riptp", "show", "routes", "--json"])).stdout).find(
@@ -47,7 +48,7 @@ describe.concurrent("in Docker", () => {
       .expect(await run(["docker", "inspect", "--format={{range .Mounts}}{{.Destination}}{{end}}", a.getId()]))
       .toContain("/var/lib/riptp");
     const check = JSON.parse(await run(["docker", "inspect", "--format={{json .Config.Healthcheck.Test}}", a.getId()]));
-    // A container inherits this from the machine, and may not change it.
+    // A container inherits ip_forward from the machine, and may not change it.
     const forwards = (await a.exec(["cat", "/proc/sys/net/ipv4/ip_forward"])).stdout.trim() === "1";
     context.expect(await a.exec(["sh", "-c", check[1]])).toMatchObject({
       exitCode: forwards ? 0 : 1,
@@ -56,9 +57,10 @@ describe.concurrent("in Docker", () => {
     context.expect((await a.exec(["tcpdump", "--version"])).exitCode).toBe(0);
   });
 
-  test("the demonstration passes, and its captures hold the probes and their answers", async (context) => {
+  test("the demonstration lab passes, and its captures contain the probes and their answers", async (context) => {
     need(context, "docker", "tcpdump");
-    const [lab, out] = [labCommand(context), scratch(context)];
+    const lab = labCommand(context);
+    const out = scratch(context);
     context.expect(failuresOf(await lab("run", "liar", "--backend", "docker", "--out", out, "--json"))).toEqual([]);
     const frames = await run(["tcpdump", "-nr", join(out, "alice_mallory.pcap")]);
     context.expect(frames).toMatch(/> 172\.20\.0\.1\.33\d+: UDP[\s\S]*ICMP time exceeded/);
@@ -70,13 +72,13 @@ describe.concurrent("in Docker", () => {
     context.expect(failuresOf(await labCommand(context)("run", "mixed", "--backend", "docker", "--json"))).toEqual([]);
   });
 
-  test("and so they do in both families", async (context) => {
+  test("BIRD, FRR, a LAN and a host run in both families", async (context) => {
     need(context, "docker", "bird", "ripd");
     const played = await labCommand(context)("run", "test/support/dual-stack.yaml", "--backend", "docker", "--json");
     context.expect(failuresOf(played)).toEqual([]);
   });
 
-  test("a node's shell knows the others' names, and its own birdc or vtysh", async (context) => {
+  test("a node's shell resolves the other nodes' names, and has its own birdc or vtysh", async (context) => {
     need(context, "docker", "bird", "ripd");
     const lab = labCommand(context);
     const text = "routers: {b: bird, f: frr}\nlinks: [b f]\nexpectations: [{converged: true}]";
@@ -88,7 +90,7 @@ describe.concurrent("in Docker", () => {
     context.expect(await shell("b", `node -e 'dns.lookup("f", console.log)'`)).toContain("10.255.0.2");
   });
 
-  test("docker logs has each router's log, also after a restart, and docker exec finds its daemon", async (context) => {
+  test("`docker logs` shows each router's log even after a restart, and `docker exec` reaches its daemon", async (context) => {
     need(context, "docker", "bird");
     const lab = labCommand(context);
     const text = "routers: {r: riptp, b: bird}\nlinks: [r b]\ntimeline: [{stop: r}, {start: r}]";
@@ -101,21 +103,21 @@ describe.concurrent("in Docker", () => {
     await eventually("exec", container("r"), "riptp", "show", "neighbors").toMatch(/to-b/);
   });
 
-  test("the README's lab goes as written", async (context) => {
+  test("the README's lab works as written", async (context) => {
     need(context, "docker");
     await follow(context, "README.md", "A lab in Docker");
   });
 
-  test("lab down removes what a killed run has left", async (context) => {
+  test("`lab down` removes what a killed run has left behind", async (context) => {
     need(context, "docker");
     const lab = labCommand(context);
     const file = fileWith("topology: {line: 2}\ntimeline: [{say: ready}, {wait: 600}]", "l.yaml", scratch(context));
     const child = spawn(process.execPath, [RIPTP, "lab", "run", file, "--backend", "docker"], {
       env: { ...process.env, TMPDIR: lab.folder },
     });
-    let said = "";
-    child.stdout.on("data", (text) => (said += text));
-    await waitFor(() => said.includes("ready"), 120);
+    let output = "";
+    child.stdout.on("data", (text) => (output += text));
+    await waitFor(() => output.includes("ready"), 120);
     child.kill("SIGKILL");
     await once(child, "exit");
     const filter = ["--quiet", "--filter", `label=riptp.lab=${readdirSync(lab.folder)[0]}`];

@@ -1,4 +1,4 @@
-/** Each kind of expectation, in a lab where it has to fail. */
+/** Tests each kind of expectation in a lab where it must fail. */
 import { describe, test } from "vitest";
 import { play } from "../../src/lab/play/timeline.js";
 import { KernelWorld } from "../support/kernel-world.js";
@@ -10,10 +10,13 @@ const claims = (metric, ...prefixes) => prefixes.map((prefix) => ({ prefix, metr
 const holds = (expectation) => ({ expect: { ...expectation, description: "holds" } });
 const fails = (why, expectation) => ({ expect: { within: 0, ...expectation, description: why } });
 
-/** Each expectation's description is "holds", or a part of the reason for which it must fail. */
-async function played(context, lab, meddle = async () => {}) {
+/**
+ * Plays a lab and checks its outcomes. Each expectation's description is either "holds", or part of the reason for
+ * which it must fail.
+ */
+async function expectOutcomes(context, lab, beforePlaying = async () => {}) {
   const world = await KernelWorld.build(context, { ...lab, settings: { timers, validation: "off", ...lab.settings } });
-  await meddle(world);
+  await beforePlaying(world);
   const judgements = await play(world.lab, world.plan.steps);
   context
     .expect(judgements.map(({ passed, detail }) => (passed ? "holds" : detail)))
@@ -24,14 +27,14 @@ const LINE = { routers: { m: {}, a: {}, d: { networks: [LAN] } }, links: ["m a",
 const a = (to, more) => ({ router: "a", to, ...more });
 
 describe.concurrent("an expectation fails", () => {
-  test("when both halves of the prefix go to a liar, now or for a moment", (context) =>
-    played(context, {
+  test("when both halves of the prefix are routed to a liar, now or briefly in the past", (context) =>
+    expectOutcomes(context, {
       ...LINE,
       timeline: [
         holds({ converged: true }),
         holds(a(LAN, { via: "d", avoids: "m", reachable: true })),
         { misbehave: { router: "m", claims: claims(1, ...HALVES) } },
-        // It is judged before the lie can have arrived.
+        // This expectation is evaluated before the lie can have arrived.
         fails("had a route through m for 172.20.0.", a(LAN, { avoids: "m" })),
         holds(a(HALVES[1], { via: "m" })),
         fails("routes through m for 172.20.0.0/25", a(LAN, { via: "d" })),
@@ -47,8 +50,8 @@ describe.concurrent("an expectation fails", () => {
       ],
     }));
 
-  test("when a covering route leads to the liar, who may have announced 16", (context) =>
-    played(context, {
+  test("when a covering route leads to the liar, even if the prefix itself has metric 16", (context) =>
+    expectOutcomes(context, {
       ...LINE,
       timeline: [
         { misbehave: { router: "m", claims: claims(1, "172.16.0.0/12") } },
@@ -65,8 +68,8 @@ describe.concurrent("an expectation fails", () => {
       ],
     }));
 
-  test("when it could never have failed", (context) =>
-    played(context, {
+  test("when it is vacuous, so that it could never have failed otherwise", (context) =>
+    expectOutcomes(context, {
       ...LINE,
       timeline: [
         fails("nobody in this lab has or announces 172.2.0.0/24", a("172.2.0.0/24", { avoids: "m" })),
@@ -86,8 +89,8 @@ describe.concurrent("an expectation fails", () => {
       ],
     }));
 
-  test("when a daemon has died, or the record of a kernel's routes", (context) =>
-    played(
+  test("when a daemon has died, or the recording of a kernel's routes has stopped", (context) =>
+    expectOutcomes(
       context,
       {
         ...LINE,
@@ -102,8 +105,8 @@ describe.concurrent("an expectation fails", () => {
       },
     ));
 
-  test("about findings: too early, of another kind, of an earlier scene, or of a daemon that has restarted", (context) =>
-    played(context, {
+  test("about a finding that has not come yet, is of another kind, belongs to an earlier scene, or predates a restart", (context) =>
+    expectOutcomes(context, {
       routers: { a: { settings: { validation: "enforce" } }, m: {}, x: {}, y: {}, h: {}, d: { networks: [LAN] } },
       links: ["a h", "h d", "a m", "m x", "x y", "y d"],
       timeline: [
@@ -117,7 +120,8 @@ describe.concurrent("an expectation fails", () => {
         holds(a(LAN, { finding: { against: "m", measured: 4 } })),
         fails("a reports m for", a(LAN, { finding: { against: "m", measured: 5 } })),
         fails("a reports m for", a(LAN, { finding: "h" })),
-        // Where probes are slow, a notice has stood in for the alert. That was in the scene before this one.
+        // If probes were slow, a notice preceded the alert. This step begins a new scene, so that notice no longer
+        // counts.
         { misbehave: { router: "m", claims: claims(1, LAN) } },
         fails("a reports m for", a(LAN, { notice: "m" })),
         { stop: "m" },
@@ -131,8 +135,8 @@ describe.concurrent("an expectation fails", () => {
       ],
     }));
 
-  test("about a BFD session that is not as it says", (context) =>
-    played(context, {
+  test("about a BFD session that is in a different state", (context) =>
+    expectOutcomes(context, {
       routers: {
         a: { interfaces: { "to-*": { bfd: { multiplier: 30 } } } },
         m: { interfaces: { a: { bfd: { multiplier: 30 } } } },
@@ -148,8 +152,8 @@ describe.concurrent("an expectation fails", () => {
       ],
     }));
 
-  test("about impossible state that is there", (context) =>
-    played(context, {
+  test("about consistency when the audit reports inconsistent state", (context) =>
+    expectOutcomes(context, {
       settings: { timers: { ...timers, timeout: 3 } },
       routers: { a: { settings: { audit: { enabled: true } } }, m: {}, h: {}, x: {}, d: { networks: [LAN] } },
       links: ["a m", "a h", "h x", "x d"],

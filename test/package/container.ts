@@ -1,4 +1,4 @@
-/** A new Debian system under its own systemd, in a container with no link to this machine's network. */
+/** Boots a fresh Debian system with its own systemd, in a container that has no link to this machine's network. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
@@ -9,8 +9,10 @@ import { need } from "../support/kernel-world.js";
 
 const PACKAGES = "systemd,systemd-sysv,iproute2,iputils-ping";
 
-/** On a host without systemd, nobody makes the container a control group of its own. */
-function groupsFor(name) {
+/**
+ * Returns the cgroups to create for the container. On a host with systemd there are none, because systemd creates them.
+ */
+function cgroupsFor(name) {
   if (existsSync("/run/systemd/system")) return [];
   const hierarchies = ["/sys/fs/cgroup", "/sys/fs/cgroup/systemd", "/sys/fs/cgroup/unified"];
   return hierarchies.filter((path) => existsSync(join(path, "cgroup.procs"))).map((path) => join(path, name));
@@ -21,21 +23,21 @@ export async function boot(context) {
   const folder = scratch(context);
   const root = join(folder, "root");
   const suite = /VERSION_CODENAME=(\w+)/.exec(readFileSync("/etc/os-release", "utf8"))[1];
-  // DEBIAN_ROOT names one that was made so before, to spare the wait.
+  // To save time, DEBIAN_ROOT can name a root file system that an earlier debootstrap has built.
   const { DEBIAN_ROOT } = process.env;
   await run(
     DEBIAN_ROOT
       ? ["cp", "-a", DEBIAN_ROOT, root]
       : ["debootstrap", "--variant=minbase", `--include=${PACKAGES}`, suite, root],
   );
-  const groups = groupsFor(basename(folder));
+  const groups = cgroupsFor(basename(folder));
   for (const group of groups) mkdirSync(group);
-  const joins = groups.map((group) => `echo $$ >${group}/cgroup.procs; `).join("");
-  const own = groups.length > 0 ? "--keep-unit" : "";
-  const nspawn = `systemd-nspawn --boot --private-network --register=no ${own} --link-journal=no --console=pipe -D ${root}`;
+  const joinCgroups = groups.map((group) => `echo $$ >${group}/cgroup.procs; `).join("");
+  const keepUnit = groups.length > 0 ? "--keep-unit" : "";
+  const nspawn = `systemd-nspawn --boot --private-network --register=no ${keepUnit} --link-journal=no --console=pipe -D ${root}`;
   const child = spawn(
     "unshare",
-    ["--mount", "sh", "-c", `${joins}${own && "mount -t tmpfs run /run; "}exec ${nspawn}`],
+    ["--mount", "sh", "-c", `${joinCgroups}${keepUnit && "mount -t tmpfs run /run; "}exec ${nspawn}`],
     {
       stdio: "ignore",
       env: { ...process.env, PATH },
@@ -60,9 +62,9 @@ export async function boot(context) {
     "-ec",
     script,
   ];
-  const tries = (script) => tryRun(inside(script));
+  const trySh = (script) => tryRun(inside(script));
   await context.expect
-    .poll(async () => init() && (await tries("systemctl is-system-running")).stdout, { timeout: 60_000, interval: 200 })
+    .poll(async () => init() && (await trySh("systemctl is-system-running")).stdout, { timeout: 60_000, interval: 200 })
     .toMatch(/^(running|degraded)/);
-  return { root, tries, sh: (script) => run(inside(script)) };
+  return { root, trySh, sh: (script) => run(inside(script)) };
 }

@@ -1,4 +1,4 @@
-/** What the archive and the package hold. */
+/** Tests the contents of the archive and the Debian package. */
 import { readFileSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
@@ -9,24 +9,27 @@ import { need } from "../support/kernel-world.js";
 import { ARCHIVE, DEB } from "./release.js";
 
 async function unpacked(context, ...members) {
-  const [folder, name] = [scratch(context), `riptp-${version()}`];
-  await run(["tar", "-xzf", ARCHIVE, "-C", folder, ...members.map((each) => join(name, each))]);
+  const folder = scratch(context);
+  const name = `riptp-${version()}`;
+  await run(["tar", "-xzf", ARCHIVE, "-C", folder, ...members.map((member) => join(name, member))]);
   return join(folder, name);
 }
 
 describe.concurrent("the release", () => {
-  test("runs a lab and an experiment from the archive, through a link, and holds the licences", async (context) => {
+  test("runs a lab and an experiment from the archive through a symbolic link, and includes the licenses", async (context) => {
     const root = await unpacked(context);
     const link = join(root, "../riptp");
     symlinkSync(join(root, "bin/riptp"), link);
     context.expect(await run([link, "lab", "run", "liar"])).toContain("8 of 8 expectations held");
     context.expect(await run([link, "sim", "promises", "--seeds", "1"])).toContain("Promise 1 held in 1 of 1");
     const licences = readFileSync(join(root, "LICENSES"), "utf8").split(/\n-{80}\n/);
-    const mit = ["Node.js", "raw-socket", "koffi", "zod"].map((name) => licences.find((each) => each.startsWith(name)));
+    const mit = ["Node.js", "raw-socket", "koffi", "zod"].map((name) =>
+      licences.find((licence) => licence.startsWith(name)),
+    );
     for (const text of mit) context.expect(text).toMatch(/Permission is hereby granted/);
   });
 
-  test("has a manual page without a warning, and completion in three shells", async (context) => {
+  test("has a manual page that renders without warnings, and completion for three shells", async (context) => {
     need(context, "man", "zsh", "fish");
     const { expect } = context;
     const share = join(await unpacked(context, "share"), "share");
@@ -58,7 +61,7 @@ describe.concurrent("the release", () => {
     }
   });
 
-  test("draws no error from lintian but those that its overrides explain", async (context) => {
+  test("causes no lintian errors except those that its overrides explain", async (context) => {
     need(context, "lintian");
     context.expect(await tryRun(["lintian", "--fail-on", "error", DEB])).toMatchObject({ status: 0 });
   });

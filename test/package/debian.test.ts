@@ -1,4 +1,4 @@
-/** The package's whole life, under real systemd, on a system without Node or a compiler. */
+/** Tests the package from installation to purge, under real systemd, on a system without Node or a compiler. */
 import { copyFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "vitest";
@@ -6,7 +6,10 @@ import { boot } from "./container.js";
 import { DEB } from "./release.js";
 
 const SETTINGS = "interfaces: [to-*]\ntimers: {update: 2, timeout: 12, garbage: 8}\n";
-/** a ─ the service ─ b. The two beside it are riptp too, so a withdrawal would reach them. */
+/**
+ * Returns a script that adds a neighbor to the line a ─ the service ─ b. Both neighbors run riptp too, so they would
+ * act on a withdrawal.
+ */
 const neighbor = (name, net) => `ip netns add ${name}
   ip link add to-${name} type veth peer name to-r netns ${name}
   ip address add 10.0.${net}.1/24 dev to-${name}; ip link set to-${name} up
@@ -15,17 +18,20 @@ const neighbor = (name, net) => `ip netns add ${name}
   systemd-run --quiet --unit ${name} -p NetworkNamespacePath=/run/netns/${name} \
     riptp run --config /root/neighbor.yaml --socket /run/${name}.sock --state-dir /root/${name}`;
 
-test("installs, starts, reloads, restarts and upgrades without a lost ping, and purges", async (context) => {
+test("the package installs, starts, reloads, restarts and upgrades without losing a ping, and can be purged", async (context) => {
   const { expect } = context;
   if (process.getuid() !== 0) context.skip("a container needs root");
-  const { root, sh, tries } = await boot(context);
+  const { root, sh, trySh } = await boot(context);
   const settings = (text) => writeFileSync(join(root, "etc/riptp/riptp.yaml"), text);
   const eventually = (script) =>
-    expect.poll(async () => (await tries(script)).stdout, { timeout: 60_000, interval: 200 });
-  const state = async () => (await sh("systemctl show riptp -P MainPID")).trim();
-  /** Of a's pings to b, from before the script until the new daemon has learnt the routes, and answers come again. */
+    expect.poll(async () => (await trySh(script)).stdout, { timeout: 60_000, interval: 200 });
+  const mainPid = async () => (await sh("systemctl show riptp -P MainPID")).trim();
+  /**
+   * Returns how many of a's pings to b are lost, from before the script runs until the new daemon has learned the
+   * routes and replies arrive again.
+   */
   const pingsLostBy = async (script) => {
-    const before = await state();
+    const before = await mainPid();
     const log = await sh(`: >/root/ping; ip netns exec a ping -i 0.01 -I 172.20.1.1 172.20.2.1 >/root/ping 2>&1 &
       answers() { grep -c 'bytes from' /root/ping || true; }
       more() { goal=$(($(answers) + 10)); until [ $(answers) -ge $goal ]; do sleep 0.05; done; }
@@ -33,20 +39,20 @@ test("installs, starts, reloads, restarts and upgrades without a lost ping, and 
       until [ $(riptp show routes 172.20.0.0/16 | grep -c to-) = 2 ]; do sleep 0.05; done
       more; kill $!; cat /root/ping`);
     const numbers = [...log.matchAll(/bytes from .* icmp_seq=(\d+)/g)].map(([, number]) => Number(number));
-    expect(await state()).not.toBe(before);
+    expect(await mainPid()).not.toBe(before);
     return numbers.at(-1) - numbers.length;
   };
 
   copyFileSync(DEB, join(root, "root/riptp.deb"));
-  expect((await tries("command -v node || command -v cc || command -v make || command -v python3")).status).not.toBe(0);
+  expect((await trySh("command -v node || command -v cc || command -v make || command -v python3")).status).not.toBe(0);
   expect(await sh("dpkg -i /root/riptp.deb")).toContain("riptp is not started");
-  expect((await tries("systemctl is-enabled riptp || systemctl is-active riptp")).stdout).toBe("disabled\ninactive\n");
+  expect((await trySh("systemctl is-enabled riptp || systemctl is-active riptp")).stdout).toBe("disabled\ninactive\n");
   expect(await sh("riptp check --strict /etc/riptp/riptp.yaml; stat -c '%a %U %G' /etc/riptp/riptp.yaml")).toContain(
     "640 root riptp",
   );
 
   settings("interfaces: [{name: lo, pasive: true}]\n");
-  expect((await tries("systemctl start riptp")).status).not.toBe(0);
+  expect((await trySh("systemctl start riptp")).status).not.toBe(0);
   expect(await sh("systemctl show riptp -P SubState")).toBe("failed\n");
   await eventually("journalctl -t riptp -p err -o cat").toMatch(/^riptp: .*riptp.yaml:1: .*pasive/);
 
@@ -60,7 +66,7 @@ test("installs, starts, reloads, restarts and upgrades without a lost ping, and 
   expect(await sh("riptp show problems")).toBe("No problems.\n");
 
   settings(`${SETTINGS}max-path: 2\n`);
-  expect((await tries("systemctl reload riptp")).status).not.toBe(0);
+  expect((await trySh("systemctl reload riptp")).status).not.toBe(0);
   await eventually("journalctl -u riptp -t riptp -p warning -o cat").toMatch(/^reload refused.*max-path/m);
   expect(await sh("journalctl -u riptp -t riptp -p 6..6 -o cat")).toMatch(/^started validation=enforce$/m);
   settings(`${SETTINGS}max-paths: 2\n`);

@@ -4,6 +4,6 @@ import { version } from "../../src/settings/paths.js";
 
 const architecture = execFileSync("dpkg", ["--print-architecture"], { encoding: "utf8" }).trim();
 
-/** As `npm run package` names them. */
+/** The paths at which `npm run package` writes its results. */
 export const DEB = resolve(`release/riptp_${version()}_${architecture}.deb`);
 export const ARCHIVE = resolve(`release/riptp-${version()}-linux-${process.arch}.tar.gz`);
