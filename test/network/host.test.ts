@@ -1,4 +1,4 @@
-/** The daemon's life on a real host. */
+/** Tests the daemon on a real kernel, from startup to shutdown. */
 import { statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "vitest";
@@ -9,7 +9,7 @@ import { QUICK } from "../support/validation-stories.js";
 
 const NET = "172.30.0.0/24";
 
-/** x ─ r ─ y, once r has x's route. */
+/** Builds x ─ r ─ y, and waits until r has x's route. */
 async function line(context, settings = {}) {
   const world = await KernelWorld.build(context, {
     settings: QUICK,
@@ -17,36 +17,37 @@ async function line(context, settings = {}) {
     hosts: "x y",
     links: ["x r", "r y"],
   });
-  const [x, y] = [world.script("x", "r"), world.script("y", "r")];
+  const x = world.script("x", "r");
+  const y = world.script("y", "r");
   const { expect } = context;
   const routes = (via, prefix = NET) => world.until(15, async () => expect(await world.via("r", prefix)).toEqual(via));
-  const tells = (prefix, metric) => world.until(15, () => expect(y.table()[prefix]).toBe(metric));
-  // Or x would send the probes back to r, and so be refuted.
+  const expectAdvertised = (prefix, metric) => world.until(15, () => expect(y.table()[prefix]).toBe(metric));
+  // Without this route, x would send the probes back to r, and its claim would be refuted.
   await world.route("x", "172.16.0.0/12", "blackhole");
   x.insist({ [NET]: 1 });
-  await tells(NET, 2);
-  return { world, x, y, expect, routes, tells, home: world.lab.home(world.node("r")) };
+  await expectAdvertised(NET, 2);
+  return { world, x, y, expect, routes, expectAdvertised, home: world.lab.home(world.node("r")) };
 }
 
-const waitsInSocket = (world, expect) =>
+const expectQueuedPacket = (world, expect) =>
   world.until(5, async () => expect(await world.exec("r", "ss", "-Huln", "sport = 520")).toMatch(/^UNCONN +[1-9]/m));
 
 describe.concurrent("the daemon", () => {
-  test("installs with its protocol and priority, logs JSON, and withdraws everything on SIGTERM", async (context) => {
-    const { world, expect, tells, home } = await line(context);
+  test("installs routes with its protocol and priority, logs JSON, and withdraws everything on SIGTERM", async (context) => {
+    const { world, expect, expectAdvertised, home } = await line(context);
     expect(await world.exec("r", "ip", "-N", "route", "show", NET)).toMatch(
       /via 10.0.1.1 dev to-x proto 189 metric 120/,
     );
     expect(statSync(controlSocket(home)).mode & 0o777).toBe(0o600);
     await world.stop("r");
-    await tells(NET, 16);
+    await expectAdvertised(NET, 16);
     expect(await world.exec("r", "ip", "route", "show", "proto", "189")).toBe("");
     expect(
       world
         .log("r")
         .trim()
         .split("\n")
-        .map((each) => JSON.parse(each).msg)
+        .map((line) => JSON.parse(line).msg)
         .at(-1),
     ).toBe("stopped: routes withdrawn");
   });
@@ -57,8 +58,8 @@ describe.concurrent("the daemon", () => {
     expect(await world.via("r", NET)).toEqual([]);
   });
 
-  test("brings back a route that someone deletes, and never touches another's", async (context) => {
-    const { world, x, expect, routes, tells } = await line(context);
+  test("reinstalls a route that someone deletes, and never touches another program's route", async (context) => {
+    const { world, x, expect, routes, expectAdvertised } = await line(context);
     await world.ip("r", `route del ${NET}`);
     await routes(["x"]);
     await world.ip(
@@ -68,7 +69,7 @@ describe.concurrent("the daemon", () => {
     );
     for (const metric of [16, 3]) {
       x.insist({ [NET]: metric });
-      await tells(NET, Math.min(16, metric + 1));
+      await expectAdvertised(NET, Math.min(16, metric + 1));
       expect(await world.via("r", NET)).toEqual(["y"]);
     }
     await world.ip("r", `route del ${NET}`);
@@ -78,14 +79,15 @@ describe.concurrent("the daemon", () => {
   });
 
   test.for([0, 30_000])(
-    "leaves alone a route at its priority that came during a pause, behind %i others",
+    "leaves alone a route at its priority that was added during a pause, after %i other changes",
     async (count, context) => {
-      const { world, x, expect, routes, tells } = await line(context);
-      const [added, marker] = ["172.31.0.0/24", "172.31.1.0/24"];
+      const { world, x, expect, routes, expectAdvertised } = await line(context);
+      const added = "172.31.0.0/24";
+      const marker = "172.31.1.0/24";
       const noise = Object.keys(many(count, 1, "100.0.0.0")).map((prefix) => `route add blackhole ${prefix} table 9`);
       await world.lab.kill(world.node("r"), "riptp", "STOP");
       x.insist({ [NET]: 1, [added]: 1, [marker]: 1 });
-      await waitsInSocket(world, expect);
+      await expectQueuedPacket(world, expect);
       await world.ip(
         "r",
         ...noise,
@@ -94,7 +96,7 @@ describe.concurrent("the daemon", () => {
       );
       await world.lab.kill(world.node("r"), "riptp", "CONT");
       await routes(["x"], marker);
-      await tells(added, 2);
+      await expectAdvertised(added, 2);
       const others = async () =>
         (await world.exec("r", "ip", "route", "show", "root", "172.30.0.0/15")).trim().split("\n");
       await world.until(5, async () => expect(await others()).toHaveLength(3));
@@ -102,7 +104,7 @@ describe.concurrent("the daemon", () => {
     },
   );
 
-  test("keeps the routes whose refresh has waited through a pause longer than the timeout", async (context) => {
+  test("keeps the routes whose refresh was queued during a pause longer than the timeout", async (context) => {
     const { world, x, expect, routes } = await line(context, { timers: { timeout: 4 } });
     const table = many(2000, 1);
     x.insist({ ...table, [NET]: 1 });
@@ -117,7 +119,7 @@ describe.concurrent("the daemon", () => {
     expect(world.log("r")).not.toContain("neighbor lost");
   });
 
-  test("takes over what a killed run left without a gap, and clears the rest", async (context) => {
+  test("takes over a killed daemon's routes without a gap, and removes those that are not confirmed", async (context) => {
     const { world, x, expect, routes } = await line(context);
     x.insist({ [NET]: 1, "172.31.0.0/24": 1 });
     await routes(["x"], "172.31.0.0/24");
@@ -125,10 +127,10 @@ describe.concurrent("the daemon", () => {
     x.insist({ [NET]: 1 });
     await world.start("r");
     await routes([], "172.31.0.0/24");
-    expect(world.changes("r").filter((each) => each.prefix === NET)).toEqual([{ prefix: NET, via: ["x"] }]);
+    expect(world.changes("r").filter((change) => change.prefix === NET)).toEqual([{ prefix: NET, via: ["x"] }]);
   });
 
-  test("keeps what a killed run left if its confirmation has waited through a pause", async (context) => {
+  test("keeps a killed daemon's route if the update that confirms it was queued during a pause", async (context) => {
     const { world, x, expect, routes } = await line(context, { timers: { update: 4 } });
     x.fallSilent();
     await world.stop("r", "KILL");
@@ -143,8 +145,8 @@ describe.concurrent("the daemon", () => {
     expect(world.changes("r").filter(({ via }) => via.length === 0)).toEqual([]);
   });
 
-  test("follows links that bounce, and interfaces and addresses that come and go", async (context) => {
-    const { world, y, expect, routes, tells } = await line(context);
+  test("follows links that flap, and interfaces and addresses that are added and removed", async (context) => {
+    const { world, y, expect, routes, expectAdvertised } = await line(context);
     await world.reconfigure("r", { interfaces: ["to-*", { name: "new*", passive: true }] });
     await world.ip("r", "link set to-x down", "link set to-x up");
     await routes(["x"]);
@@ -155,21 +157,21 @@ describe.concurrent("the daemon", () => {
       "link set new0 up",
       "link set far0 up",
     );
-    await tells("172.25.0.0/24", 1);
+    await expectAdvertised("172.25.0.0/24", 1);
     await world.ip("r", "link del new0");
-    await tells("172.25.0.0/24", 16);
-    // A second subnet on one interface has updates of its own, from its own address.
+    await expectAdvertised("172.25.0.0/24", 16);
+    // A second subnet on an interface gets its own updates, sent from our address in that subnet.
     await world.ip("y", "address add 10.8.0.2/24 dev to-r");
     await world.ip("r", "address add 10.8.0.1/24 dev to-y");
     await world.until(15, () =>
-      expect(y.responses().findLast((each) => each.source === "10.8.0.1").routes[NET]).toBe(2),
+      expect(y.responses().findLast((response) => response.source === "10.8.0.1").routes[NET]).toBe(2),
     );
     await world.ip("r", "address flush dev to-x");
-    await tells(NET, 16);
+    await expectAdvertised(NET, 16);
   });
 
-  test("redistributes connected, static and kernel routes, and notices when they go without a word", async (context) => {
-    const { world, tells } = await line(context, {
+  test("redistributes connected, static and kernel routes, and notices when the kernel removes them without an event", async (context) => {
+    const { world, expectAdvertised } = await line(context, {
       redistribute: { connected: { metric: 3 }, static: { metric: 4 }, kernel: { metric: 5 } },
     });
     await world.ip(
@@ -180,31 +182,31 @@ describe.concurrent("the daemon", () => {
       "link set far0 up",
     );
     await world.ip("r", "route add 172.26.0.0/24 via 172.25.0.2", "route add 172.27.0.0/24 via 172.25.0.2 proto bird");
-    for (const n of [0, 1, 2]) await tells(`172.${25 + n}.0.0/24`, 3 + n);
+    for (const n of [0, 1, 2]) await expectAdvertised(`172.${25 + n}.0.0/24`, 3 + n);
     await world.ip("r", "link set up0 down");
-    for (const n of [0, 1, 2]) await tells(`172.${25 + n}.0.0/24`, 16);
+    for (const n of [0, 1, 2]) await expectAdvertised(`172.${25 + n}.0.0/24`, 16);
   });
 
-  test("reads the kernel anew after a netlink overrun", async (context) => {
-    const { world, expect, routes, tells } = await line(context);
+  test("rereads the kernel's state after a netlink overrun", async (context) => {
+    const { world, expect, routes, expectAdvertised } = await line(context);
     await world.lab.kill(world.node("r"), "riptp", "STOP");
     const noise = Object.keys(many(30_000, 1, "100.0.0.0")).map((prefix) => `route add blackhole ${prefix} table 9`);
     await world.ip("r", ...noise, `route del ${NET}`, "address add 172.25.0.1/32 dev lo");
     await world.lab.kill(world.node("r"), "riptp", "CONT");
     await routes(["x"]);
-    await tells("172.25.0.1/32", 1);
+    await expectAdvertised("172.25.0.1/32", 1);
     expect(world.log("r")).toContain("netlink overrun");
   });
 
-  test("reloads on SIGHUP without dropping a route, and keeps its settings if the new are wrong", async (context) => {
-    const { world, expect, tells } = await line(context);
+  test("reloads on SIGHUP without dropping a route, and keeps its settings if the new ones are invalid", async (context) => {
+    const { world, expect, expectAdvertised } = await line(context);
     await world.reconfigure("r", { export: [{ "add-metric": 4 }] });
-    await tells(NET, 6);
+    await expectAdvertised(NET, 6);
     await world.reconfigure("r", { export: [{ "add-metrik": 1 }] });
     expect(world.log("r")).toMatch(/riptp.yaml:\d+: export\[0\].add-metrik.*reload refused/);
     await world.addNetworks("r", ["172.25.0.0/24"]);
-    await tells("172.25.0.0/24", 5);
-    expect(world.changes("r").filter((each) => each.prefix === NET)).toHaveLength(1);
+    await expectAdvertised("172.25.0.0/24", 5);
+    expect(world.changes("r").filter((change) => change.prefix === NET)).toHaveLength(1);
   });
 
   test("says what is wrong when it cannot run", async (context) => {
@@ -257,7 +259,7 @@ describe.concurrent("the daemon", () => {
       for (let n = 0; n < 20; n++) burst();`;
     await world.exec("x", "nice", process.execPath, "-e", flood);
     expect((await world.show("r", "neighbors"))[0].badPackets).toBeGreaterThan(1000);
-    expect(world.changes("r").filter((each) => each.prefix === NET)).toHaveLength(1);
+    expect(world.changes("r").filter((change) => change.prefix === NET)).toHaveLength(1);
     expect(world.log("r").split("packet ignored").length).toBeLessThan(20);
   });
 });

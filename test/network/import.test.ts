@@ -1,4 +1,4 @@
-/** Real FRR, and then riptp with the imported settings, in the same place between the same scripted neighbors. */
+/** Runs real FRR, and then riptp with the imported settings, in the same node between the same scripted neighbors. */
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { test } from "vitest";
@@ -25,10 +25,13 @@ const CLAIMS = {
   m: { "172.22.0.0/24": 1 },
   n: { "172.23.0.0/24": 1 },
 };
-/** Every configuration tells c of this network, and no triggered update does. */
-const STEADY = ["10.0.1.0/24", "2001:db8:0:1::/64"];
+/**
+ * These prefixes identify periodic updates: every configuration advertises one to c, and no triggered update contains
+ * one.
+ */
+const PERIODIC_MARKERS = ["10.0.1.0/24", "2001:db8:0:1::/64"];
 
-function wordsOf({ version, bytes, byPrefix, routes, source }) {
+function describeEntries({ version, bytes, byPrefix, routes, source }) {
   if (source.includes(":")) return Object.entries(routes);
   const { auth } = layoutOf(viewOf(bytes));
   const form = `v${version}${auth === "none" ? "" : auth === "text" ? " text" : ` key ${bytes[10]}`}`;
@@ -38,54 +41,65 @@ function wordsOf({ version, bytes, byPrefix, routes, source }) {
   ]);
 }
 
-/** The kernel's routes, and what each neighbor hears in a whole periodic update once the router has settled. */
-async function observed(world, scripts, expect) {
+/**
+ * Returns the kernel's routes, and what each neighbor receives in one full periodic update after the router has
+ * converged.
+ */
+async function observeRouter(world, scripts, expect) {
   const began = world.now();
   const rounds = () =>
     scripts.c
       .responses()
-      .filter(({ time, version, routes }) => time > began && version !== 1 && STEADY.some((each) => each in routes))
+      .filter(
+        ({ time, version, routes }) =>
+          time > began && version !== 1 && PERIODIC_MARKERS.some((prefix) => prefix in routes),
+      )
       .map(({ time }) => time)
       .filter((time, at, all) => at === 0 || time > all[at - 1] + 1.5);
   await world.until(30, () => expect(rounds().length).toBeGreaterThanOrEqual(3));
   const heard = Object.entries(scripts).map(([name, script]) => {
     const ours = ({ time, source }) => time > rounds()[1] - 1 && source === world.address("r", name);
-    return [name, Object.fromEntries(script.responses().filter(ours).flatMap(wordsOf))];
+    return [name, Object.fromEntries(script.responses().filter(ours).flatMap(describeEntries))];
   });
   const routes = [...(await world.table("r"))].map(([prefix, all]) => [
     prefix,
-    all.map((each) => world.nameOf(each)).sort(),
+    all.map((gateway) => world.nameOf(gateway)).sort(),
   ]);
   return { routes: Object.fromEntries(routes), ...Object.fromEntries(heard) };
 }
 
-async function compared(context, name, { lab = LAB, claims = CLAIMS, keys = {}, kernel = [], statics = [] } = {}) {
+async function runFrrThenRiptp(
+  context,
+  name,
+  { lab = LAB, claims = CLAIMS, keys = {}, kernel = [], statics = [] } = {},
+) {
   const { expect } = context;
   const file = `test/support/frr/${name}.conf`;
   const world = await KernelWorld.build(context, lab);
-  const [r, home] = [world.node("r"), world.lab.home(world.node("r"))];
+  const r = world.node("r");
+  const home = world.lab.home(world.node("r"));
   await world.ip(
     "r",
     ...kernel.map((prefix) => `route add ${prefix} via ${formatAddress(world.port("s", "r").addresses[0])}`),
   );
-  const scripts = Object.fromEntries(Object.keys(claims).map((each) => [each, world.script(each, "r")]));
+  const scripts = Object.fromEntries(Object.keys(claims).map((neighbor) => [neighbor, world.script(neighbor, "r")]));
   let sequence = 0;
   world.every(0.5, () => {
-    for (const [each, script] of Object.entries(scripts)) {
-      const entries = () => Object.entries(claims[each]).map(([prefix, metric]) => entry(prefix, metric));
-      if (keys[each]) script.send(signed(entries(), keys[each], ++sequence));
-      else script.claim(claims[each]);
+    for (const [neighbor, script] of Object.entries(scripts)) {
+      const entries = () => Object.entries(claims[neighbor]).map(([prefix, metric]) => entry(prefix, metric));
+      if (keys[neighbor]) script.send(signed(entries(), keys[neighbor], ++sequence));
+      else script.claim(claims[neighbor]);
     }
   });
 
-  // As its service does, FRR gets the file from vtysh.
+  // FRR loads the file through vtysh, as its service does.
   writeFileSync(join(home, lab.families ? "ripngd.conf" : "ripd.conf"), "log stdout\n");
   await world.start("r");
   const staticd = ["staticd", "-u", "root", "-g", "root", "-P", "0", "-f", "/dev/null", "--vty_socket", home];
   await world.lab.launch(r, "staticd", [...staticd, "-i", join(home, "staticd.lock"), "-z", join(home, "zebra.api")]);
   await world.until(10, () => expect(existsSync(join(home, "staticd.vty"))).toBe(true));
   await world.exec("r", "vtysh", "--vty_socket", home, "--config_dir", home, "-f", resolve(file));
-  const theirs = await observed(world, scripts, expect);
+  const theirs = await observeRouter(world, scripts, expect);
   await world.lab.end(r, "staticd");
   await world.stop("r");
   await world.ip("r", "route flush proto rip", "route flush proto 196", ...statics);
@@ -96,19 +110,19 @@ async function compared(context, name, { lab = LAB, claims = CLAIMS, keys = {}, 
   writeFileSync(join(home, "riptp.yaml"), `${stdout}control-socket: riptp.sock\nstate-dir: state\n`);
   expect(riptp("check", "--strict", join(home, "riptp.yaml"))).toMatchObject({ status: 0, stderr: "" });
   await world.lab.launch(r, "riptp", [...world.lab.backend.riptp, "run", "--config", join(home, "riptp.yaml")]);
-  return { ours: await observed(world, scripts, expect), theirs, settings: stdout };
+  return { ours: await observeRouter(world, scripts, expect), theirs, settings: stdout };
 }
 
 test.concurrent("access lists and prefix lists, in and out", async (context) => {
-  const { ours, theirs } = await compared(context, "filters");
+  const { ours, theirs } = await runFrrThenRiptp(context, "filters");
   context.expect(ours).toEqual(theirs);
   context.expect(ours.b).toEqual({ "v2 172.16.1.0/24": "3", "v2 172.22.0.0/24": "2", "v2 172.23.0.0/24": "2" });
   context.expect(ours.routes).toMatchObject({ "172.18.0.0/15": ["a"], "172.21.0.0/24": ["b"] });
 });
 
 test.concurrent("offsets, a route map and each kind of split horizon", async (context) => {
-  const { ours, theirs } = await compared(context, "offsets");
-  // FRR poisons a link's own network, which riptp leaves out, and names a next hop also where it is off the link.
+  const { ours, theirs } = await runFrrThenRiptp(context, "offsets");
+  // FRR poisons a link's own network, which riptp omits. FRR also sends a next hop that is not on the link.
   const side = "v2 198.51.100.0/24";
   const { "v2 10.0.2.0/24": own, ...b } = theirs.b;
   const onLinkOnly = (name) => [name, { ...theirs[name], [side]: theirs[name][side].replace(" via 10.0.2.77", "") }];
@@ -128,7 +142,7 @@ test.concurrent("a key chain, a password and a digest", async (context) => {
     m: md5(1, "sesame"),
     n: md5(1, "wrong"),
   };
-  const { ours, theirs } = await compared(context, "keys", { keys });
+  const { ours, theirs } = await runFrrThenRiptp(context, "keys", { keys });
   context.expect(ours).toEqual(theirs);
   context.expect(ours.a).toMatchObject({ "v2 key 2 172.17.1.0/24": "2", "v2 key 2 172.22.0.0/24": "2" });
   context.expect([ours.b["v2 text 172.16.2.0/24"], ours.routes["172.23.0.0/24"]]).toEqual(["2", undefined]);
@@ -137,21 +151,21 @@ test.concurrent("a key chain, a password and a digest", async (context) => {
 test.concurrent("redistribution with filters, a default route from the kernel, and equal paths", async (context) => {
   const kernel = ["172.25.1.0/24", "172.26.1.0/24", "172.27.1.0/24", "0.0.0.0/0"];
   const claims = { ...CLAIMS, b: { ...CLAIMS.b, "172.21.0.0/24": 1 } };
-  const { ours, theirs } = await compared(context, "redistribution", { kernel, claims });
+  const { ours, theirs } = await runFrrThenRiptp(context, "redistribution", { kernel, claims });
   context.expect(ours).toEqual(theirs);
   context.expect(ours.c).toMatchObject({ "v2 0.0.0.0/0": "3", "v2 172.25.1.0/24": "7 tag 9", "v2 172.28.0.0/16": "1" });
   context.expect([ours.c["v2 172.26.1.0/24"], ours.routes["172.21.0.0/24"]]).toEqual([undefined, ["a", "b"]]);
 });
 
-test.concurrent("a passive interface listens and tells a named neighbor, as the manual says", async (context) => {
+test.concurrent("a passive interface receives updates and sends them to a named neighbor, as the manual says", async (context) => {
   const { expect } = context;
-  const { ours, theirs, settings } = await compared(context, "passive", {
+  const { ours, theirs, settings } = await runFrrThenRiptp(context, "passive", {
     statics: ["route add blackhole 172.24.0.0/16"],
   });
-  // In version 1 riptp sums up the subnets of other networks (RFC 2453 3.7), and FRR leaves them out.
-  const sums = { 16: "2", 17: "4", 20: "15", 21: "2", 22: "2", 23: "2" };
-  const summed = Object.entries(sums).map(([network, metric]) => [`v1 172.${network}.0.0`, metric]);
-  expect(ours).toEqual({ ...theirs, c: { ...theirs.c, ...Object.fromEntries(summed) } });
+  // In version 1, riptp summarizes the subnets of other networks (RFC 2453 3.7), and FRR omits them.
+  const summaryMetrics = { 16: "2", 17: "4", 20: "15", 21: "2", 22: "2", 23: "2" };
+  const summaries = Object.entries(summaryMetrics).map(([network, metric]) => [`v1 172.${network}.0.0`, metric]);
+  expect(ours).toEqual({ ...theirs, c: { ...theirs.c, ...Object.fromEntries(summaries) } });
   expect([ours.a, ours.n, ours.routes["172.17.1.0/24"]]).toEqual([{}, {}, undefined]);
   expect(ours.routes).toMatchObject({ "172.16.2.0/24": ["a"], "172.23.0.0/24": ["n"] });
   expect(ours.m).toMatchObject({ "v2 0.0.0.0/0": "1", "v2 172.24.0.0/16": "4", "v2 172.16.2.0/24": "2" });
@@ -167,7 +181,7 @@ test.concurrent("RIPng with lists, an offset, a passive interface and routes of 
     c: {},
     m: { "2001:db8:d::/48": 1 },
   };
-  const { ours, theirs } = await compared(context, "ripng", { lab, claims, kernel: ["2001:db8:f::/48"] });
+  const { ours, theirs } = await runFrrThenRiptp(context, "ripng", { lab, claims, kernel: ["2001:db8:f::/48"] });
   context.expect(ours).toEqual(theirs);
   context.expect(ours.c).toMatchObject({ "::/0": 1, "2001:db8:a:1::/64": 6, "2001:db8:f::/48": 3 });
   context.expect([ours.m, ours.routes["2001:db8:a:bad::/64"]]).toEqual([{}, ["b"]]);

@@ -1,4 +1,4 @@
-/** `lab judge`, and the changes by hand that it judges. */
+/** Tests `lab judge` on labs that have been changed by hand. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, readFileSync } from "node:fs";
@@ -47,11 +47,11 @@ expectations:
     const edit = await lab.withVariable("VISUAL=sed -i 's/metric: 1$/metric: 16/'", "edit", "x");
     expect(edit).toMatchObject({ status: 0, stdout: expect.stringContaining("riptp lab judge --lab mine") });
     await expect.poll(lab.judge, { timeout: 60_000 }).toEqual([0, true, true]);
-    // The timeline has not moved, and it still holds the past against the routers.
+    // The timeline has not advanced, and its expectations still take the earlier lie into account.
     expect(failuresOf(await lab("play", "--json"))).toHaveLength(2);
   });
 
-  test("is judged with the links and daemons that it really has", async (context) => {
+  test("is judged by the actual state of its links and daemons", async (context) => {
     const { expect } = context;
     const lab = await labUp(
       context,
@@ -93,34 +93,40 @@ expectations: [{router: h, to: b, reachable: true}, {router: h, to: b, reachable
       context,
       "routers: {alice: {}, bob: {stopped: true}, m: monitor}\nhosts: [h]\nlans: {office: [alice, bob, m, h]}",
     );
-    const refuses = async (outcome, words) => {
+    const expectUsageError = async (outcome, words) => {
       const { status, stderr } = await outcome;
       expect([status, stderr.replace(/^sh: .*\n/, "")]).toEqual([2, expect.stringMatching(/^riptp: .*\n$/)]);
       expect(stderr).toContain(words);
     };
-    await refuses(lab("edit", "alise"), 'there is no router "alise"; did you mean "alice"?');
-    await refuses(lab("edit", "h"), "h is a host, and only a router can be edited");
-    await refuses(lab("edit", "m"), "m is a monitor");
-    await refuses(lab.withVariable("VISUAL=no-such-editor", "edit", "alice"), 'cannot run the editor "no-such-editor"');
-    await refuses(lab.withVariable("VISUAL=kill -KILL $$;", "edit", "alice"), "the editor ended with SIGKILL");
-    await refuses(lab("judge"), "mine has no `expectations`");
-    await refuses(lab("judge", "--lab", "mime"), 'did you mean "mine"?');
-    await refuses(lab.withVariable(`TMPDIR=${lab.folder}/missing`, "list"), "cannot keep labs in");
+    await expectUsageError(lab("edit", "alise"), 'there is no router "alise"; did you mean "alice"?');
+    await expectUsageError(lab("edit", "h"), "h is a host, and only a router can be edited");
+    await expectUsageError(lab("edit", "m"), "m is a monitor");
+    await expectUsageError(
+      lab.withVariable("VISUAL=no-such-editor", "edit", "alice"),
+      'cannot run the editor "no-such-editor"',
+    );
+    await expectUsageError(lab.withVariable("VISUAL=kill -KILL $$;", "edit", "alice"), "the editor ended with SIGKILL");
+    await expectUsageError(lab("judge"), "mine has no `expectations`");
+    await expectUsageError(lab("judge", "--lab", "mime"), 'did you mean "mine"?');
+    await expectUsageError(lab.withVariable(`TMPDIR=${lab.folder}/missing`, "list"), "cannot keep labs in");
     const gone = ["sh", "-c", 'mkdir "$0" && cd "$0" && rmdir "$0" && exec "$@"', join(lab.folder, "gone")];
-    await refuses(tryRun([...gone, ...lab.command("exec", "h", "true")]), "the current directory no longer exists");
+    await expectUsageError(
+      tryRun([...gone, ...lab.command("exec", "h", "true")]),
+      "the current directory no longer exists",
+    );
     mkdirSync(join(lab.folder, "out/alice/start.sh"), { recursive: true });
-    await refuses(lab("export", lab.file, "--out", join(lab.folder, "out")), "cannot write");
+    await expectUsageError(lab("export", lab.file, "--out", join(lab.folder, "out")), "cannot write");
 
     const daemon = `${process.execPath} ${RIPTP} run office --socket $RIPTP_SOCKET --state-dir ${lab.folder}/state`;
     await lab.shell("bob", `${daemon} >/dev/null 2>&1 &`);
     await expect.poll(() => lab.shell("bob", "riptp show interfaces"), { timeout: 30_000 }).toContain("office");
-    await refuses(lab.withVariable("VISUAL=true", "edit", "bob"), "the daemon on bob was started by hand");
+    await expectUsageError(lab.withVariable("VISUAL=true", "edit", "bob"), "the daemon on bob was started by hand");
 
     await lab("up", fileWith("routers: [a, b]\nlinks: [a b]", "other.yaml", lab.folder));
-    await refuses(lab("judge"), "(with --lab NAME)");
-    await refuses(lab("down"), "riptp lab down NAME");
+    await expectUsageError(lab("judge"), "(with --lab NAME)");
+    await expectUsageError(lab("down"), "riptp lab down NAME");
     await lab("down", "--all");
-    await refuses(lab("judge"), "no lab is up");
+    await expectUsageError(lab("judge"), "no lab is up");
   });
 });
 
@@ -139,10 +145,10 @@ test.concurrent("an exported node restores its IPv6 addresses and default routes
   const shell = (text) =>
     run(["nsenter", `--target=${node.pid}`, "-U", "-n", "--preserve-credentials", "sh", "-c", text]);
   const state = () => shell("ip -6 -oneline address show to-a | sort; ip route; ip -6 route show default");
-  const whole = /2001:db8:0:1::2.*fe80::1:2.*default via 10.0.1.1.*default via 2001:db8:0:1::1/s;
-  await expect.poll(state, { timeout: 10_000 }).toMatch(whole);
+  const completeState = /2001:db8:0:1::2.*fe80::1:2.*default via 10.0.1.1.*default via 2001:db8:0:1::1/s;
+  await expect.poll(state, { timeout: 10_000 }).toMatch(completeState);
   // The watcher is ready once its netlink socket has joined the group for links.
   await expect.poll(() => shell("cat /proc/net/netlink"), { timeout: 10_000 }).toMatch(/ 00000001 /);
   await shell("ip link set to-a down; ip link set to-a up");
-  await expect.poll(state, { timeout: 10_000 }).toMatch(whole);
+  await expect.poll(state, { timeout: 10_000 }).toMatch(completeState);
 });

@@ -9,7 +9,7 @@ import { need } from "../support/kernel-world.js";
 import { failuresOf, labCommand, processesIn } from "../support/labs.js";
 
 const DEMO = "lab/liar.yaml";
-/** The test of the report runs these. */
+/** report.test.ts runs these labs. */
 const WITH_REPORT = ["liar", "honest", "count-to-infinity"];
 
 const runLab = (folder, file, before = []) =>
@@ -18,7 +18,7 @@ const runLab = (folder, file, before = []) =>
 describe.concurrent("riptp lab run", () => {
   test("the demonstration passes in a user namespace, and leaves nothing behind", async (context) => {
     const folder = scratch(context);
-    // As another user with no privileges, who can still read this checkout.
+    // The lab runs as another user, who has no privileges but can still read this checkout.
     const { status, stdout, stderr } = await runLab(folder, DEMO, ["unshare", "--map-user=1000", "--map-group=1000"]);
     context.expect([status, stderr]).toEqual([0, context.expect.stringContaining("claimed 1, measured 4")]);
     context.expect(JSON.parse(stdout).passed).toBe(true);
@@ -33,8 +33,8 @@ describe.concurrent("riptp lab run", () => {
     );
     const { status, stdout } = await runLab(scratch(context), file);
     const failed = JSON.parse(stdout)
-      .expectations.filter((each) => !each.passed)
-      .map((each) => each.detail);
+      .expectations.filter((expectation) => !expectation.passed)
+      .map((expectation) => expectation.detail);
     context
       .expect([status, failed])
       .toEqual([
@@ -66,7 +66,7 @@ describe.concurrent("riptp lab run", () => {
     },
   );
 
-  test("two labs stay up at once, take commands, and go one by one", async (context) => {
+  test("two labs can be up at once, accept commands, and be removed one at a time", async (context) => {
     const { expect } = context;
     const lab = labCommand(context);
     const file = fileWith("topology: {line: 2}\nexpectations: [{converged: true}]", "pair.yaml", scratch(context));

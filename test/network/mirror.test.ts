@@ -1,4 +1,4 @@
-/** What the daemon redistributes, held against a fresh dump of the kernel's table after random changes with `ip`. */
+/** Compares what the daemon redistributes with a fresh dump of the kernel's table, after random changes with `ip`. */
 import { describe, test } from "vitest";
 import { tryRun } from "../../src/lab/backends/commands.js";
 import { seededRandom } from "../../src/runtime/random.js";
@@ -23,7 +23,9 @@ const uplink = (n) => [
 
 function randomChange(random) {
   const pick = (choices) => choices[Math.floor(random() * choices.length)];
-  const [n, id, prefix] = [pick(UPLINKS), pick([1, 2]), pick(PREFIXES)];
+  const n = pick(UPLINKS);
+  const id = pick([1, 2]);
+  const prefix = pick(PREFIXES);
   const via = (link = pick(UPLINKS)) => `via 172.25.${link}.${pick([2, 3])} dev up${link}`;
   const common = `${prefix} metric ${pick([0, 0, 10, 120])} proto ${pick(["static", "static", "bird"])}`;
   const route = () =>
@@ -53,20 +55,21 @@ function randomChange(random) {
   ]);
 }
 
-/** The origin of each route that should begin here, from the output of `ip -j route`. */
+/** Returns the origin of each route that the daemon should originate, given the output of `ip -j route`. */
 function expected(dump) {
   const origins = {};
   for (const prefix of PREFIXES) {
     const routes = dump.filter(({ dst, protocol }) => dst === prefix && protocol !== "rip");
     const hasCarrier = (route) => (route.nexthops ?? [route]).some(({ flags }) => !/dead|linkdown/.test(flags.join()));
-    const before = (isInTheWay) =>
+    const usableRoutes = (isBlocking) =>
       routes.filter(
         (route) =>
-          hasCarrier(route) && !routes.some((other) => isInTheWay(other) && (other.metric ?? 0) <= (route.metric ?? 0)),
+          hasCarrier(route) && !routes.some((other) => isBlocking(other) && (other.metric ?? 0) <= (route.metric ?? 0)),
       );
-    const protocols = before(({ type }) => type === "throw").map(({ protocol }) => protocol);
+    const protocols = usableRoutes(({ type }) => type === "throw").map(({ protocol }) => protocol);
     if (protocols.length > 0) origins[prefix] = protocols.includes("static") ? "static" : "kernel";
-    if (prefix === PREFIXES[0] && before(({ type }) => type !== undefined).length > 0) origins["0.0.0.0/0"] = "default";
+    if (prefix === PREFIXES[0] && usableRoutes(({ type }) => type !== undefined).length > 0)
+      origins["0.0.0.0/0"] = "default";
   }
   return origins;
 }
@@ -98,7 +101,7 @@ describe.concurrent("the mirror of other programs' routes", () => {
     const seen = new Set();
     for (let round = 0; round < ROUNDS; round++) {
       const changes = Array.from({ length: 1 + Math.floor(random() * 12) }, () => randomChange(random)).flat();
-      // Many of them fail, as a removal of what is not there does.
+      // Many of the commands fail, such as the removal of something that does not exist.
       await tryRun(
         world.lab.backend.command(world.node("r"), ["ip", "-force", "-batch", "-"]),
         `${changes.join("\n")}\n`,
@@ -107,7 +110,7 @@ describe.concurrent("the mirror of other programs' routes", () => {
         const routes = await dump();
         const wanted = expected(routes);
         context.expect(await origins(), `${changes.join("\n")}\n${JSON.stringify(routes)}`).toEqual(wanted);
-        // Ours stands wherever nothing is redistributed, and no other route has its priority.
+        // Our route is installed wherever nothing is redistributed and no other route has our priority.
         const isFree = (prefix) =>
           !wanted[prefix] &&
           !routes.some(({ dst, metric, protocol }) => dst === prefix && metric === 120 && protocol !== "rip");
@@ -119,7 +122,7 @@ describe.concurrent("the mirror of other programs' routes", () => {
     context.expect(seen.size).toBeGreaterThan(8);
   });
 
-  test("follows each kind of change of which the kernel says little or nothing", async (context) => {
+  test("follows each kind of change for which the kernel sends an incomplete event or none", async (context) => {
     const { world, origins } = await build(context);
     const [, prefix, marker] = PREFIXES;
     const steps = [

@@ -5,7 +5,7 @@ import { KernelWorld } from "../support/kernel-world.js";
 
 const SERVER = "10.255.0.3/32";
 
-test("the monitor runs beside the daemon that holds port 520, with a key, and installs nothing", async (context) => {
+test("the monitor runs with a key alongside the daemon that holds port 520, and installs no routes", async (context) => {
   const world = await KernelWorld.build(context, {
     settings: { timers: { update: 2, timeout: 12 }, validation: "off" },
     routers: { r: "bird", a: {}, server: {} },
