@@ -32,7 +32,7 @@ test.concurrent("an operator finds a route, asks why, and runs the command that 
   await routes(world, expect, ["x"]);
 });
 
-test.concurrent("a start and a reload warn, and show settings follows what is in force", async (context) => {
+test.concurrent("startup and reload log warnings, and `show settings` shows the settings in effect", async (context) => {
   const { expect } = context;
   const keyed = { name: "eth0", auth: { type: "md5", keys: [{ secret: "sesame" }] } };
   const prepare = "echo 0 >/proc/sys/net/ipv4/ip_forward";
@@ -50,7 +50,7 @@ test.concurrent("a start and a reload warn, and show settings follows what is in
   expect([stdout.includes("(hidden)"), (stdout + daemon.read("log")).includes("sesame")]).toEqual([true, false]);
 });
 
-test.concurrent("TTL security works with BIRD's, and keeps out a neighbor without it", async (context) => {
+test.concurrent("TTL security works with BIRD, and rejects a neighbor that does not use it", async (context) => {
   const { expect } = context;
   const lab = {
     settings: QUICK,

@@ -1,4 +1,4 @@
-/** riptp between real BIRD and FRR. */
+/** Tests riptp against real BIRD and FRR. */
 import { describe, test } from "vitest";
 import { play } from "../../src/lab/play/timeline.js";
 import { KernelWorld } from "../support/kernel-world.js";
@@ -6,17 +6,17 @@ import { many } from "../support/packets.js";
 
 const settings = { timers: { update: 5, timeout: 30, garbage: 20, "triggered-min": 0.1, "triggered-max": 0.5 } };
 
-async function holds(context, description) {
+async function expectLabPasses(context, description) {
   const world = await KernelWorld.build(context, { settings, ...description });
   const judgements = await play(world.lab, world.plan.steps);
   context.expect(judgements.length).toBeGreaterThan(0);
-  context.expect(judgements.filter((each) => !each.passed)).toEqual([]);
+  context.expect(judgements.filter((judgement) => !judgement.passed)).toEqual([]);
   return world;
 }
 
-describe.concurrent("beside BIRD and FRR", () => {
-  test("routes go both ways, at the right metrics and costs", (context) =>
-    holds(context, {
+describe.concurrent("with BIRD and FRR,", () => {
+  test("routes are exchanged in both directions, with the right metrics and costs", (context) =>
+    expectLabPasses(context, {
       routers: { b: "bird", r: {}, f: "frr" },
       links: [
         { between: "b r", cost: 2 },
@@ -33,8 +33,8 @@ describe.concurrent("beside BIRD and FRR", () => {
   test.for([
     ...["text", "md5", "hmac-sha1", "hmac-sha256", "hmac-sha384", "hmac-sha512"].map((type) => ["bird", type]),
     ...["text", "md5"].map((type) => ["frr", type]),
-  ])("%s under %s, and again after riptp is killed", async ([peer, type], context) => {
-    const world = await holds(context, {
+  ])("%s converges with %s authentication, and again after riptp is killed", async ([peer, type], context) => {
+    const world = await expectLabPasses(context, {
       routers: { r: {}, peer },
       links: [{ between: "r peer", auth: { type, secret: "sesame" } }],
       expectations: [{ converged: true }],
@@ -46,8 +46,8 @@ describe.concurrent("beside BIRD and FRR", () => {
     context.expect(world.log("r")).not.toContain("sesame");
   });
 
-  test("equal paths through both share traffic, on a link and on a LAN, and a restarted peer is taken back", (context) =>
-    holds(context, {
+  test("equal-cost paths through both share traffic on a link and on a LAN, and a restarted peer is used again", (context) =>
+    expectLabPasses(context, {
       routers: { r: {}, b: "bird", f: "frr", d: {} },
       links: ["b d", "f d"],
       lans: { lan: "r b f" },
@@ -60,9 +60,9 @@ describe.concurrent("beside BIRD and FRR", () => {
       ],
     }));
 
-  test("neither loses anything of a table of 10,000 routes", async (context) => {
+  test("neither peer loses any of 10,000 routes", async (context) => {
     const timers = { update: 600, timeout: 3600, garbage: 120 };
-    const world = await holds(context, {
+    const world = await expectLabPasses(context, {
       settings: { timers },
       routers: { r: { settings: { redistribute: { static: true } } }, b: "bird", f: "frr" },
       links: ["r b", "r f"],
@@ -71,7 +71,8 @@ describe.concurrent("beside BIRD and FRR", () => {
         { router: "f", to: "r", via: "r" },
       ],
     });
-    // No pace can help a peer that other tests keep off the processor, so where we may, the peers go first.
+    // Pacing cannot help a peer that other tests starve of CPU time, so the peers get real-time priority where that is
+    // permitted.
     for (const [name, program] of [
       ["b", "bird"],
       ["f", "ripd"],
@@ -81,7 +82,7 @@ describe.concurrent("beside BIRD and FRR", () => {
     }
     const prefixes = Object.keys(many(10_000, 1, "100.0.0.0"));
     await world.ip("r", ...prefixes.map((prefix) => `route add blackhole ${prefix}`));
-    // No periodic update falls inside the test, so nothing that is lost gets a second chance.
+    // No periodic update is sent during the test, so a lost route would stay lost.
     for (const peer of ["b", "f"]) {
       await world.until(30, async () => {
         const table = await world.table(peer);

@@ -1,4 +1,4 @@
-/** Hosts whose routing, firewall or neighbors keep a probe from leaving the way it was meant to. */
+/** Tests hosts whose routing, firewall or neighbors could keep a probe from leaving through its intended next hop. */
 import { describe, test } from "vitest";
 import { KernelWorld } from "../support/kernel-world.js";
 import { many, many6 } from "../support/packets.js";
@@ -16,7 +16,7 @@ const STATEFUL = `table inet wall { chain in { type filter hook input priority 0
 describe.concurrent.for(Object.keys(FAMILIES))("in %s,", (families) => {
   const { lan, far, near, many } = FAMILIES[families];
 
-  /** r shares one Ethernet segment with the honest h, and with the scripted x, which drops everything. */
+  /** Builds one Ethernet segment with r, the honest router h, and the scripted neighbor x, which drops everything. */
   async function segment(context) {
     const world = await KernelWorld.build(context, {
       families,
@@ -35,7 +35,7 @@ describe.concurrent.for(Object.keys(FAMILIES))("in %s,", (families) => {
     return { world, port, probe, x: world.script("x", "r"), expect: context.expect };
   }
 
-  test("probes take their own next hop though the host marks its output", async (context) => {
+  test("probes use their intended next hop although the host marks its outgoing packets", async (context) => {
     const { world, probe, x, expect } = await segment(context);
     await world.nft("r", `${MARKING}\n${STATEFUL}`);
     await world.start("r");
@@ -49,7 +49,7 @@ describe.concurrent.for(Object.keys(FAMILIES))("in %s,", (families) => {
     ]);
   });
 
-  test("a firewall that stops our probes is a problem, and counts against no route", async (context) => {
+  test("a firewall that blocks our probes is reported as a problem, and counts against no route", async (context) => {
     const { world, port, expect } = await segment(context);
     await world.start("r");
     await verified(world, expect, lan);
@@ -65,7 +65,7 @@ describe.concurrent.for(Object.keys(FAMILIES))("in %s,", (families) => {
     await world.until(30, async () => expect(await world.show("r", "problems")).toEqual([]));
   });
 
-  test("a probe by hand resolves its next hop without CAP_NET_ADMIN, and says when that fails", async (context) => {
+  test("`riptp probe` resolves its next hop without CAP_NET_ADMIN, and reports when that fails", async (context) => {
     const { world, port, probe, expect } = await segment(context);
     await world.start("r");
     await verified(world, expect, lan);
@@ -91,7 +91,8 @@ describe.concurrent.for(Object.keys(FAMILIES))("in %s,", (families) => {
       await world.ip(host, `route add local ${far} dev lo`);
       await world.route(host, near, "r");
     }
-    const [a, b] = [world.script("a", "r"), world.script("b", "r")];
+    const a = world.script("a", "r");
+    const b = world.script("b", "r");
     a.insist(many(500, 1));
     b.insist(many(500, 3));
     await world.start("r");
@@ -105,7 +106,7 @@ describe.concurrent.for(Object.keys(FAMILIES))("in %s,", (families) => {
     await world.until(60, async () =>
       expect(await count(({ nextHops }) => nextHops[0]?.interface === "to-b")).toBe(500),
     );
-    const { record } = (await world.show("r", "neighbors")).find((each) => each.interface === "to-b");
+    const { record } = (await world.show("r", "neighbors")).find((neighbor) => neighbor.interface === "to-b");
     expect(record.silent).toBe(0);
   });
 });

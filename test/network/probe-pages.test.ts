@@ -2,10 +2,10 @@ import { test } from "vitest";
 import { need } from "../support/kernel-world.js";
 import { follow } from "../support/reader.js";
 
-test.concurrent("the example in How RIP-TP works goes as written", (context) =>
+test.concurrent("the example in How RIP-TP works works as written", (context) =>
   follow(context, "docs/how-rip-tp-works.md"));
 
-test.concurrent("the page on capturing probes goes as written, and its filter keeps every probe and answer", async (context) => {
+test.concurrent("the page on capturing probes works as written, and its filter keeps every probe and answer", async (context) => {
   need(context, "tcpdump");
   const { expect } = context;
   const type = await follow(context, "docs/capturing-probes.md");

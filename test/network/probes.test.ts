@@ -31,7 +31,7 @@ describe.concurrent("probes", () => {
     await judged(world, context.expect, { verdict: "refuted", measured: 5 });
   });
 
-  test("that are echoes pass strict reverse-path filtering too, and are seen when they come back", async (context) => {
+  test("by ICMP echo also pass strict reverse-path filtering, and are recognized when they loop back", async (context) => {
     const { world, x } = await build(context, { detour: "x y z w" });
     await world.stop("r");
     await world.exec("r", "sh", "-c", "echo 1 >/proc/sys/net/ipv4/conf/all/rp_filter");
@@ -49,7 +49,7 @@ describe.concurrent("probes", () => {
     );
   });
 
-  test("keep a black hole from the route that a killed run has left", async (context) => {
+  test("keep a black hole from replacing the route that a killed daemon has left", async (context) => {
     const { world, x } = await build(context, { r: { timers: { update: 10 } } });
     await world.route("x", "172.16.0.0/12", "blackhole");
     const memory = join(world.lab.home(world.node("r")), "state", "memory.json");
@@ -102,7 +102,7 @@ describe.concurrent("probes", () => {
     );
   });
 
-  test("sent by hand give a verdict in a sentence, and the exit status follows it", async (context) => {
+  test("sent with `riptp probe` give a verdict in a sentence, and a matching exit status", async (context) => {
     const { world, x } = await build(context, { late: true, r: { validation: "off" } });
     const probe = (metric, ...more) => world.riptp("r", "probe", LAN, "--via", x.address, "--metric", metric, ...more);
     const { expect } = context;

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { expect, test } from "vitest";
 import { KernelWorld } from "../support/kernel-world.js";
 
-test("a quarantine by hand moves the traffic, survives a kill, and ends with its release", async (context) => {
+test("a manual quarantine moves the traffic, survives SIGKILL, and ends with `riptp release`", async (context) => {
   const world = await KernelWorld.build(context, { topology: { ring: 4 }, peers: true, routers: { r3: "bird" } });
   const home = world.lab.home(world.node("r1"));
   const riptp = (...argv) => world.riptp("r1", ...argv, "--socket", join(home, "riptp.sock"));

@@ -48,7 +48,7 @@ describe.concurrent("on a real kernel in IPv6,", () => {
   );
 });
 
-/** x ─ r ─ y, of which x and y are scripted. */
+/** Builds x ─ r ─ y, where x and y are scripted neighbors. */
 async function line(context, settings = {}) {
   const world = await KernelWorld.build(context, {
     families: ["ipv4", "ipv6"],
@@ -59,7 +59,8 @@ async function line(context, settings = {}) {
   });
   for (const host of ["x", "y"]) await world.route(host, "2001:db8:f::/48", "blackhole");
   const listed = async (...filter) => JSON.parse(await world.exec("r", "ip", "-j", "-6", "route", "show", ...filter));
-  const has = (count) => world.until(15, async () => context.expect(await listed("proto", "rip")).toHaveLength(count));
+  const expectRouteCount = (count) =>
+    world.until(15, async () => context.expect(await listed("proto", "rip")).toHaveLength(count));
   const riptp = (...argv) => world.riptp("r", ...argv, "--socket", join(world.lab.home(world.node("r")), "riptp.sock"));
   const problems = async () => (await world.show("r", "problems")).filter(({ kind }) => kind !== "nothing-heard");
   return {
@@ -67,7 +68,7 @@ async function line(context, settings = {}) {
     x: world.script("x", "r"),
     y: world.script("y", "r"),
     listed,
-    has,
+    expectRouteCount,
     riptp,
     problems,
     expect: context.expect,
@@ -75,60 +76,60 @@ async function line(context, settings = {}) {
 }
 
 describe.concurrent("the IPv6 table", () => {
-  test("outlives a crash, goes with its link in silence, and goes at a stop", async (context) => {
-    const { world, x, listed, has, expect } = await line(context);
+  test("survives a crash, is removed without events when its link goes down, and is removed at shutdown", async (context) => {
+    const { world, x, listed, expectRouteCount, expect } = await line(context);
     x.insist(many6(3000, 1));
-    await has(3000);
+    await expectRouteCount(3000);
     expect((await listed("proto", "rip")).at(-1)).toMatchObject({ metric: 1144, nhid: expect.any(Number) });
     await world.stop("r", "KILL");
     await world.start("r");
     await world.until(15, async () => expect((await world.show("r", "routes")).length).toBeGreaterThan(3000));
     expect(world.changes("r").filter(({ prefix, via }) => prefix.includes(":f:") && via.length === 0)).toEqual([]);
     await world.setLink("r", "x", false);
-    await has(0);
+    await expectRouteCount(0);
     await world.setLink("r", "x", true);
-    await has(3000);
+    await expectRouteCount(3000);
     expect(world.log("r")).not.toMatch(/overrun|put back/);
     await world.stop("r");
-    await has(0);
+    await expectRouteCount(0);
     expect(await world.exec("r", "ip", "nexthop")).toBe("");
   });
 
-  test("gets back what is removed, and leaves an operator's next hop that has joined our route", async (context) => {
-    const { world, x, y, listed, has, expect } = await line(context);
+  test("is restored after a removal, and keeps a next hop that an operator has appended to our route", async (context) => {
+    const { world, x, y, listed, expectRouteCount, expect } = await line(context);
     const [prefix] = Object.keys(many6(1, 1));
-    for (const each of [x, y]) each.insist({ [prefix]: 1 });
-    const leadsTo = (names) => world.until(15, async () => expect(await world.via("r", prefix)).toEqual(names));
-    await leadsTo(["x", "y"]);
+    for (const neighbor of [x, y]) neighbor.insist({ [prefix]: 1 });
+    const expectNextHops = (names) => world.until(15, async () => expect(await world.via("r", prefix)).toEqual(names));
+    await expectNextHops(["x", "y"]);
     await world.ip("r", `route delete ${prefix} via ${x.address} dev to-x`);
-    await leadsTo(["x", "y"]);
-    const theirs = `${prefix} via fe80::99 dev to-y metric 1144`;
-    await world.ip("r", `route append ${theirs}`);
-    await leadsTo(["fe80::99"]);
+    await expectNextHops(["x", "y"]);
+    const operatorRoute = `${prefix} via fe80::99 dev to-y metric 1144`;
+    await world.ip("r", `route append ${operatorRoute}`);
+    await expectNextHops(["fe80::99"]);
     expect(await listed(prefix)).toMatchObject([{ gateway: "fe80::99" }]);
-    await world.ip("r", `route delete ${theirs}`);
-    await leadsTo(["x", "y"]);
-    await has(1);
+    await world.ip("r", `route delete ${operatorRoute}`);
+    await expectNextHops(["x", "y"]);
+    await expectRouteCount(1);
   });
 
-  test("is redistributed, through the changes of a route with several next hops", async (context) => {
+  test("is redistributed correctly while a multipath route changes", async (context) => {
     const settings = { redistribute: { static: true }, "originate-default": { "when-route": ["0.0.0.0/0", "::/0"] } };
     const { world, x, expect } = await line(context, settings);
-    const says = (routes) => world.until(15, () => expect(x.table()).toMatchObject(routes));
+    const expectAdvertised = (routes) => world.until(15, () => expect(x.table()).toMatchObject(routes));
     const hop = (number) => `${LAN6} via fe80::${number} dev to-y`;
     await world.ip("r", `route add ${hop(8)}`, `route append ${hop(9)}`, "route add ::/0 via fe80::8 dev to-y");
     await world.ip("r", "address add 2001:db8:b::1/64 dev lo");
-    await says({ [LAN6]: 1, "::/0": 1, "2001:db8:b::/64": 1 });
+    await expectAdvertised({ [LAN6]: 1, "::/0": 1, "2001:db8:b::/64": 1 });
     await world.ip("r", `route delete ${hop(8)}`, "route delete ::/0");
-    await says({ [LAN6]: 1, "::/0": 16 });
+    await expectAdvertised({ [LAN6]: 1, "::/0": 16 });
     await world.ip("r", `route delete ${hop(9)}`);
-    await says({ [LAN6]: 16 });
+    await expectAdvertised({ [LAN6]: 16 });
   });
 });
 
 describe.concurrent("the daemon", () => {
-  test("opens no IPv6 socket until a reload asks for the family, and gives it up at another", async (context) => {
-    const { world, x, has, expect } = await line(context);
+  test("opens no IPv6 socket until a reload enables the family, and closes it when a reload disables it", async (context) => {
+    const { world, x, expectRouteCount, expect } = await line(context);
     const both = world.plan.routers.get(world.node("r")).settings.interfaces;
     const plain = both.map(({ families: _, ...entry }) => entry);
     const sockets = () => world.exec("r", "ss", "-6", "-H", "-uwan");
@@ -138,10 +139,10 @@ describe.concurrent("the daemon", () => {
     x.insist(many6(3, 1));
     expect(await sockets()).toBe("");
     await world.reconfigure("r", { interfaces: both });
-    await has(3);
+    await expectRouteCount(3);
     expect(await sockets()).toContain(":521");
     await world.reconfigure("r", { interfaces: plain });
-    await has(0);
+    await expectRouteCount(0);
     expect(await sockets()).not.toContain(":521");
   });
 
@@ -165,23 +166,23 @@ describe.concurrent("the daemon", () => {
   });
 
   test("keeps a quarantine and its memory across a restart, and labels IPv6's metrics", async (context) => {
-    const { world, x, has, riptp, expect } = await line(context, { metrics: {} });
+    const { world, x, expectRouteCount, riptp, expect } = await line(context, { metrics: {} });
     x.insist(many6(3, 1));
-    await has(3);
+    await expectRouteCount(3);
     expect(await world.metrics("r")).toMatch(/^riptp_routes 3\nriptp_routes{family="ipv6"} 6$/m);
     expect((await riptp("show", "routes", "2001:db8:f:2::9")).stdout).toMatch(/2001:db8:f:2::\/64 +fe80::1:1 +to-x +2/);
     expect((await riptp("explain", "2001:DB8:F:2::9")).stdout).toContain("goes to fe80::1:1 on to-x");
     expect((await riptp("quarantine", x.address)).status).toBe(0);
-    await has(0);
+    await expectRouteCount(0);
     await world.stop("r");
     await world.start("r");
     expect(await world.show("r", "quarantine")).toMatchObject([{ target: "fe80::1:1%to-x" }]);
     expect(world.log("r").match(/no memory yet/g)).toHaveLength(2);
     expect((await riptp("release", "fe80::1:1%to-x")).status).toBe(0);
-    await has(3);
+    await expectRouteCount(3);
   });
 
-  test("asks which of two neighbors with one address is meant", async (context) => {
+  test("asks which neighbor is meant when two have the same link-local address", async (context) => {
     const world = await KernelWorld.build(context, {
       ...{ families: "ipv6", settings: QUICK, links: ["a r", "b r"] },
       routers: { r: {}, a: { stopped: true }, b: { stopped: true } },
@@ -198,7 +199,7 @@ describe.concurrent("the daemon", () => {
   });
 });
 
-test.concurrent("probe measures a claim by hand in IPv6", async (context) => {
+test.concurrent("`riptp probe` measures a claim in IPv6", async (context) => {
   const { world, x } = await twoPaths6((lab) => KernelWorld.build(context, lab));
   await verified(world, context.expect, LAN6);
   const probe = async (via, metric) =>
@@ -226,7 +227,7 @@ describe.concurrent("a lab", () => {
 
   test("in IPv6 has BFD with BIRD, silent links, tampering and quarantines", async (context) => {
     need(context, "bird", "nft");
-    const leadsBy = (via) => ({ expect: { router: "r", to: LAN6, via, reachable: true } });
+    const routesVia = (via) => ({ expect: { router: "r", to: LAN6, via, reachable: true } });
     const lab = {
       families: "ipv6",
       settings: { timers: { update: 2, timeout: 600, "triggered-min": 0, "triggered-max": 0.1 }, validation: "off" },
@@ -239,13 +240,13 @@ describe.concurrent("a lab", () => {
         { behave: "p" },
         { loss: { link: "r p", percent: 100 } },
         { expect: { router: "r", "bfd-down": "p" } },
-        leadsBy("q"),
+        routesVia("q"),
         { loss: { link: "r p", percent: 0 } },
-        leadsBy("p"),
+        routesVia("p"),
         { quarantine: "p" },
-        leadsBy("q"),
+        routesVia("q"),
         { release: "p" },
-        leadsBy("p"),
+        routesVia("p"),
       ],
     };
     const file = fileWith(JSON.stringify(lab), "lab.yaml", scratch(context));
@@ -254,13 +255,15 @@ describe.concurrent("a lab", () => {
 
   test("in IPv6 has firewalls that stop both kinds of probe", async (context) => {
     need(context, "nft");
-    const walled = "2001:db8:b::/64";
+    const firewalled = "2001:db8:b::/64";
     const world = await KernelWorld.build(context, {
       ...{ families: "ipv6", settings: QUICK, links: ["r d"] },
-      routers: { r: {}, d: { networks: [LAN6, walled], firewall: walled } },
+      routers: { r: {}, d: { networks: [LAN6, firewalled], firewall: firewalled } },
     });
     await verified(world, context.expect, LAN6);
-    await world.until(30, async () => context.expect((await world.claimOf("r", walled, "d")).verdict).toBe("silent"));
+    await world.until(30, async () =>
+      context.expect((await world.claimOf("r", firewalled, "d")).verdict).toBe("silent"),
+    );
   });
 
   test("in IPv6 has a report, and captures in which decode finds the lie", async (context) => {
@@ -273,7 +276,7 @@ describe.concurrent("a lab", () => {
   });
 });
 
-test.concurrent("the monitor judges RIPng beside BIRD, and installs nothing", async (context) => {
+test.concurrent("the monitor validates RIPng alongside BIRD, and installs no routes", async (context) => {
   const world = await KernelWorld.build(context, {
     families: "ipv6",
     settings: { timers: { update: 2, timeout: 12 }, validation: "off" },

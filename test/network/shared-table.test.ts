@@ -1,4 +1,4 @@
-/** Other programs change the kernel's table while the daemon reads it, writes to it, or waits for the CPU. */
+/** Tests other programs changing the kernel's table while the daemon reads it, writes to it, or waits for the CPU. */
 import { fileURLToPath } from "node:url";
 import { describe, test } from "vitest";
 import { tryRun } from "../../src/lab/backends/commands.js";
@@ -12,7 +12,7 @@ const FAMILIES = {
 const PRIORITY = 500;
 const range = (from, to) => Array.from({ length: to - from }, (_, n) => from + n);
 
-/** x ─ r ─ y, of which x and y are scripted. */
+/** Builds x ─ r ─ y, where x and y are scripted neighbors. */
 async function line(context, family, settings = {}) {
   const world = await KernelWorld.build(context, {
     families: [family],
@@ -29,19 +29,19 @@ async function line(context, family, settings = {}) {
   const { flag, prefix } = FAMILIES[family];
   const listed = async (protocol) =>
     JSON.parse(await world.exec("r", "ip", "-j", flag, "route", "show", "proto", protocol));
-  const holds = (protocol, numbers) =>
+  const expectInstalled = (protocol, numbers) =>
     world.until(15, async () =>
       context.expect((await listed(protocol)).map(({ dst }) => dst).sort()).toEqual(numbers.map(prefix).sort()),
     );
   const table = (numbers, metric) => Object.fromEntries(numbers.map((n) => [prefix(n), metric]));
   const signal = (name) => world.lab.kill(world.node("r"), "riptp", name);
-  return { world, x: world.script("x", "r"), y: world.script("y", "r"), listed, holds, table, signal };
+  return { world, x: world.script("x", "r"), y: world.script("y", "r"), listed, expectInstalled, table, signal };
 }
 
 describe.concurrent.for(["ipv4", "ipv6"])("in %s,", (family) => {
   const { prefix, gateway } = FAMILIES[family];
 
-  test("a reading of the table finds the routes that a dump skips without a warning", async (context) => {
+  test("reading the table finds the routes that a single dump silently skips", async (context) => {
     const world = await KernelWorld.build(context, { routers: { r: { stopped: true } }, hosts: "x", links: ["x r"] });
     const output = await world.exec("x", "unshare", "--net", process.execPath, READER, family);
     const { plain, once, repeated, quiet } = JSON.parse(output);
@@ -57,20 +57,24 @@ describe.concurrent.for(["ipv4", "ipv6"])("in %s,", (family) => {
     ["1,000 routes, without nexthop objects", 1000, false],
     ["so many routes that events are lost", 20_000, true],
   ])("an operator adds %s at our priority during a pause, and all stay", async ([, count, objects], context) => {
-    const { world, x, y, listed, holds, table, signal } = await line(context, family, {
+    const { world, x, y, listed, expectInstalled, table, signal } = await line(context, family, {
       kernel: { "nexthop-objects": objects },
     });
     // After the pause the daemon has to add some routes, to move some to y, and to remove some.
-    const [added, moved, removed, untouched] = [range(0, 20), range(20, 40), range(40, 60), range(60, 400)];
+    const added = range(0, 20);
+    const moved = range(20, 40);
+    const removed = range(40, 60);
+    const untouched = range(60, 400);
     x.insist(table([...moved, ...removed, ...untouched], 3));
-    await holds("rip", [...moved, ...removed, ...untouched]);
+    await expectInstalled("rip", [...moved, ...removed, ...untouched]);
     await signal("STOP");
     x.insist({ ...table([...added, ...moved, ...untouched], 3), ...table(removed, 16) });
     y.insist(table(moved, 1));
     await world.until(5, async () =>
       context.expect(await world.exec("r", "ss", "-Huln", "sport = 520 or sport = 521")).toMatch(/^UNCONN +[1-9]/m),
     );
-    const [filler, contested] = [range(1000, 1000 + count), range(0, 60)];
+    const filler = range(1000, 1000 + count);
+    const contested = range(0, 60);
     const route = (verb, n) => `route ${verb} ${prefix(n)} via ${gateway} dev to-y metric ${PRIORITY} proto static`;
     await world.ip(
       "r",
@@ -78,18 +82,18 @@ describe.concurrent.for(["ipv4", "ipv6"])("in %s,", (family) => {
       ...[...moved, ...removed].map((n) => route(n % 2 ? "append" : "replace", n)),
     );
     await signal("CONT");
-    await holds("rip", untouched);
+    await expectInstalled("rip", untouched);
     x.insist(table([...added, ...moved, ...untouched, 400], 3));
-    await holds("rip", [...untouched, 400]);
-    await holds("static", [...contested, ...filler]);
-    context.expect(new Set((await listed("static")).map((each) => each.gateway))).toEqual(new Set([gateway]));
+    await expectInstalled("rip", [...untouched, 400]);
+    await expectInstalled("static", [...contested, ...filler]);
+    context.expect(new Set((await listed("static")).map((route) => route.gateway))).toEqual(new Set([gateway]));
     context.expect(world.log("r").includes("netlink overrun")).toBe(count > 1000);
     await world.ip("r", ...contested.map((n) => route("del", n)));
-    await holds("rip", [...added, ...moved, ...untouched, 400]);
+    await expectInstalled("rip", [...added, ...moved, ...untouched, 400]);
   });
 
-  test("an operator's routes that race with a load all stay, and ours fill the other places", async (context) => {
-    const { world, x, listed, holds, table } = await line(context, family);
+  test("an operator's routes that race with a table load all stay, and ours are installed for the other prefixes", async (context) => {
+    const { world, x, listed, expectInstalled, table } = await line(context, family);
     const all = range(0, 3000);
     const adding = all.toReversed().map((n) => `route add blackhole ${prefix(n)} metric ${PRIORITY} proto static\n`);
     const command = world.lab.backend.command(world.node("r"), ["ip", "-force", "-batch", "-"]);
@@ -100,7 +104,7 @@ describe.concurrent.for(["ipv4", "ipv6"])("in %s,", (family) => {
     await world.until(15, async () =>
       context.expect((await world.show("r", "routes")).filter(({ origin }) => origin === "rip")).toHaveLength(3000),
     );
-    await holds("rip", ours);
+    await expectInstalled("rip", ours);
     context.expect(await listed("static")).toHaveLength(all.length - ours.length);
   });
 });

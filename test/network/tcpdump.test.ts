@@ -47,8 +47,8 @@ test("tcpdump decodes every kind of packet that we send, without complaint", asy
     for (const pattern of [...expected, ...[16, 20, 32, 48, 64].map((size) => RegExp(`Auth Data Len ${size}`))])
       expect(text).toMatch(pattern);
   });
-  // The checksums of RIP packets are left to the interface, and so are not yet right in a capture.
-  // A digest in hexadecimal can spell "bad".
+  // The checksums of RIP packets are offloaded to the interface, so they are wrong in a capture. The pattern matches
+  // "bad" only as a word, because a hexadecimal digest can contain it.
   expect((await decoded()).replace(/520: \[bad udp cksum.*?\]/g, "")).not.toMatch(
     /invalid|\[\||\bbad |unknown|not valid|MBZ [^0]|truncated/i,
   );

@@ -1,4 +1,4 @@
-/** Links whose ends have a bare /32 and no route to each other. */
+/** Tests links whose ends have only a /32 address and no route to each other. */
 import { describe, test } from "vitest";
 import { KernelWorld } from "../support/kernel-world.js";
 import { QUICK } from "../support/validation-stories.js";
@@ -11,7 +11,7 @@ async function unnumbered(context, links, more = {}) {
   for (const name of names) {
     const others = links
       .flatMap((link) => (link.split(" ").includes(name) ? link.split(" ") : []))
-      .filter((each) => each !== name);
+      .filter((member) => member !== name);
     await world.ip(
       name,
       ...others.flatMap((other) => [
@@ -27,7 +27,7 @@ async function unnumbered(context, links, more = {}) {
 }
 
 describe.concurrent("unnumbered tunnels", () => {
-  test("carry routes, probes and peers from spoke to spoke", async (context) => {
+  test("carry routes, probes and peer messages from spoke to spoke", async (context) => {
     const { expect } = context;
     const world = await unnumbered(context, ["a hub", "hub b"], { peers: true });
     await world.addNetworks("b", ["172.30.0.0/24"]);
@@ -47,7 +47,7 @@ describe.concurrent("unnumbered tunnels", () => {
       expect((await world.show(name, "findings")).filter(({ severity }) => severity === "alert")).toEqual([]);
   });
 
-  test("share the traffic of equal routes", async (context) => {
+  test("share traffic between equal-cost routes", async (context) => {
     const world = await unnumbered(context, ["hub a", "hub b", "a far", "b far"]);
     await world.addNetworks("far", ["172.30.0.0/24"]);
     await world.until(20, async () =>

@@ -1,4 +1,4 @@
-/** How an operator learns that a router is unwell, on the real kernel. */
+/** Tests how an operator learns of a router's problems, on a real kernel. */
 import { spawn } from "node:child_process";
 import { writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
@@ -10,7 +10,7 @@ import { LoneDaemon } from "../support/lone-daemon.js";
 const NET = "172.30.0.0/24";
 const timers = { update: 1, timeout: 8, garbage: 4, "triggered-min": 0, "triggered-max": 0.1 };
 
-/** x ─ r, once r has x's route. */
+/** Builds x ─ r, and waits until r has x's route. */
 async function pair(context, settings = {}) {
   const world = await KernelWorld.build(context, {
     settings: { timers, validation: "off", ...settings },
@@ -18,25 +18,30 @@ async function pair(context, settings = {}) {
     hosts: "x",
     links: ["x r"],
   });
-  const [x, { expect }, home] = [world.script("x", "r"), context, world.lab.home(world.node("r"))];
+  const x = world.script("x", "r");
+  const { expect } = context;
+  const home = world.lab.home(world.node("r"));
   const socket = ["--socket", join(home, "riptp.sock")];
-  const has = (...problems) =>
+  const expectProblems = (...problems) =>
     world.until(15, async () => {
       const { status, stdout } = await world.riptp("r", "show", "problems", "--json", ...socket);
       const all = JSON.parse(stdout).map(({ kind, interface: name, text }) => `${kind} ${name}: ${text}`);
-      expect([all, status]).toEqual([problems.map((each) => expect.stringMatching(each)), Number(problems.length > 0)]);
+      expect([all, status]).toEqual([
+        problems.map((pattern) => expect.stringMatching(pattern)),
+        Number(problems.length > 0),
+      ]);
     });
   x.insist({ [NET]: 1 });
   await world.until(15, async () => expect(await world.via("r", NET)).toEqual(["x"]));
-  await has();
-  return { world, x, expect, has, home, socket };
+  await expectProblems();
+  return { world, x, expect, expectProblems, home, socket };
 }
 
-describe.concurrent("a problem", () => {
-  test("of a firewall either way comes and goes, in show, the log and the metrics", async (context) => {
-    const { world, expect, has, socket } = await pair(context, { metrics: {} });
+describe.concurrent("a problem is reported", () => {
+  test("in show, the log and the metrics while a firewall blocks RIP in either direction", async (context) => {
+    const { world, expect, expectProblems, socket } = await pair(context, { metrics: {} });
     await world.nft("r", "table ip wall { chain out { type filter hook output priority 0; udp dport 520 drop; }; }");
-    await has(/^cannot-send to-x: .*firewall/);
+    await expectProblems(/^cannot-send to-x: .*firewall/);
     expect((await world.riptp("r", "show", ...socket)).stdout).toMatch(
       /^Problem: cannot-send on to-x, since .*Running for/s,
     );
@@ -45,9 +50,9 @@ describe.concurrent("a problem", () => {
     );
     await world.openFirewall("r");
     await world.filter("r", "udp dport 520 drop");
-    await has(/^nothing-heard to-x: .*10.0.1.1 arrive, but this host drops them: let UDP 520/);
+    await expectProblems(/^nothing-heard to-x: .*10.0.1.1 arrive, but this host drops them: let UDP 520/);
     await world.openFirewall("r");
-    await has();
+    await expectProblems();
     await world.until(15, () =>
       expect(world.log("r").match(/problem[^"]*/g)).toEqual(
         ["cannot-send", "nothing-heard"].flatMap((kind) => [`problem: ${kind}`, `problem ended: ${kind}`]),
@@ -55,27 +60,27 @@ describe.concurrent("a problem", () => {
     );
   });
 
-  test("of rp_filter on a wrong subnet, or of forwarding that is switched off later, is named", async (context) => {
-    const { world, has } = await pair(context);
+  test("when forwarding is disabled after startup, or rp_filter drops updates from another subnet", async (context) => {
+    const { world, expectProblems } = await pair(context);
     const set = (option, value) => world.exec("r", "sh", "-c", `echo ${value} >/proc/sys/net/ipv4/${option}`);
     await set("ip_forward", 0);
-    await has(/^forwarding-off to-x: .*net.ipv4.ip_forward=1/);
+    await expectProblems(/^forwarding-off to-x: .*net.ipv4.ip_forward=1/);
     await set("ip_forward", 1);
     await set("conf/all/rp_filter", 1);
     await world.ip("r", "address flush dev to-x", "address add 10.0.9.2/24 dev to-x");
-    await has(/^nothing-heard to-x: .*10.0.1.1 arrive.*rp_filter is the likely cause/);
+    await expectProblems(/^nothing-heard to-x: .*10.0.1.1 arrive.*rp_filter is the likely cause/);
   });
 
-  test("of routes that the kernel keeps refusing ends when it takes them", async (context) => {
-    const { world, x, has } = await pair(context);
+  test("while the kernel keeps refusing routes, and ends when it accepts them", async (context) => {
+    const { world, x, expectProblems } = await pair(context);
     await world.ip("r", "route del 10.0.1.0/24 dev to-x");
     x.insist({ "172.31.0.0/24": 1 });
-    await has(/^routes-refused null: .*ENETUNREACH/);
+    await expectProblems(/^routes-refused null: .*ENETUNREACH/);
     await world.ip("r", "route add 10.0.1.0/24 dev to-x");
-    await has();
+    await expectProblems();
   });
 
-  test("of a full state directory is seen before anything is to be stored", async (context) => {
+  test("for a full state directory before anything needs to be stored", async (context) => {
     const daemon = await new LoneDaemon(context, {
       settings: { interfaces: [{ name: "eth0", passive: true }], validation: "off" },
       prepare: "mkdir state; mount -t tmpfs -o size=64k state state",
@@ -89,7 +94,7 @@ describe.concurrent("a problem", () => {
 });
 
 describe.concurrent("an operator", () => {
-  test("is told by reload of a mistake, which stays a problem, and of what needs a restart", async (context) => {
+  test("learns from reload about a mistake, which is then listed as a problem, and about settings that need a restart", async (context) => {
     const { expect } = context;
     const passive = { name: "eth0", passive: true };
     const daemon = await new LoneDaemon(context, { settings: { interfaces: [passive] } }).running("passive");

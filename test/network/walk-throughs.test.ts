@@ -3,9 +3,9 @@ import { need } from "../support/kernel-world.js";
 import { PrivateHost } from "../support/private-host.js";
 import { follow } from "../support/reader.js";
 
-test.concurrent("the operator's walk-through goes as written", (context) => follow(context, "docs/first-router.md"));
+test.concurrent("the operator's walk-through works as written", (context) => follow(context, "docs/first-router.md"));
 
-test.concurrent("the student's walk-through goes as written", (context) => {
+test.concurrent("the student's walk-through works as written", (context) => {
   need(context, "tcpdump", "traceroute");
   return follow(context, "docs/first-lab.md");
 });
@@ -23,7 +23,7 @@ test.concurrent("the README's routers in network namespaces run as written", asy
   await follow(context, "README.md", "A router in network namespaces", [...host.enter, "bash"]);
 });
 
-test.concurrent("the README's capture goes as written", (context) => {
+test.concurrent("the README's capture works as written", (context) => {
   need(context, "tcpdump");
   return follow(context, "README.md", "Probes captured with tcpdump");
 });

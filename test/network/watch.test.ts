@@ -4,7 +4,7 @@ import { KernelWorld, need, needRewriting } from "../support/kernel-world.js";
 
 const TIMERS = { update: 2, timeout: 12, garbage: 8, "triggered-min": 0.1, "triggered-max": 0.5 };
 
-async function failures(context, watch, lab) {
+async function playWithWatch(context, watch, lab) {
   need(context, "nft");
   const world = await KernelWorld.build(context, {
     settings: { timers: TIMERS, watch: { round: 2, ...watch }, metrics: {} },
@@ -22,7 +22,7 @@ describe.concurrent("the forwarding watch on a real kernel", () => {
   ])("finds %s with %j, %j and %s", async ([cause, watch, harm, protocol, suspects], context) => {
     if (harm.harm === "alter") await needRewriting(context);
     const flows = protocol === "tcp" ? 6 : 1;
-    const { world, failed } = await failures(context, watch, {
+    const { world, failed } = await playWithWatch(context, watch, {
       topology: { line: 3 },
       routers: { x: {} },
       links: ["r2 x", "x r3"],
@@ -37,8 +37,8 @@ describe.concurrent("the forwarding watch on a real kernel", () => {
     context.expect((await world.show("r1", "findings"))[0].evidence.cause).toBe(cause);
   });
 
-  test("checks the way of a static route, and takes a queue's drops for congestion", async (context) => {
-    const { world, failed } = await failures(
+  test("checks the path of a static route, and attributes a queue's drops to congestion", async (context) => {
+    const { world, failed } = await playWithWatch(
       context,
       {},
       {
@@ -49,7 +49,11 @@ describe.concurrent("the forwarding watch on a real kernel", () => {
       },
     );
     const found = async () =>
-      (await world.show("r1", "findings")).map((each) => [each.severity, each.evidence.cause, each.segment.join(" ")]);
+      (await world.show("r1", "findings")).map((finding) => [
+        finding.severity,
+        finding.evidence.cause,
+        finding.segment.join(" "),
+      ]);
     await world.exec("r2", "ip", "route", "add", "10.255.0.3/32", "via", world.address("x", "r2"));
     await world.exec("r2", ..."tc qdisc add dev to-x root tbf rate 100kbit burst 2k limit 3k".split(" "));
     await world.holdsWithin(40, async () => (await found()).length > 0);
@@ -57,7 +61,7 @@ describe.concurrent("the forwarding watch on a real kernel", () => {
   });
 
   test("accuses nobody under bulk TCP and UDP, multipath, link failures and loss", async (context) => {
-    const { world, failed } = await failures(
+    const { world, failed } = await playWithWatch(
       context,
       { k: 2 },
       {
