@@ -25,7 +25,7 @@ import { type Frame, isCapture } from "./pcap.js";
 import { announcedRoutesOf } from "./responses.js";
 
 const MAX_CLAIMS = 2_000_000;
-const TIMEOUT = 180_000;
+const ROUTE_TIMEOUT_MS = 180_000;
 
 export interface CaptureAuditOptions {
   readonly routers: Prefix | undefined;
@@ -38,25 +38,26 @@ export interface AuditReport {
   readonly drawing: RipAudit["drawing"];
 }
 
-interface Heard {
+/** The last metric that one router announced for one prefix. */
+interface LatestClaim {
   readonly metric: number;
   readonly time: number;
-  /** The sender has not yet repeated a metric that it changed. */
-  readonly isMoving: boolean;
+  /** Whether the metric has changed, and the sender has not yet repeated the new value. */
+  readonly isChanging: boolean;
 }
 
 interface Sender {
   readonly address: Address;
   readonly link: Frame["link"];
-  readonly claims: Map<PrefixKey, Heard>;
+  readonly claims: Map<PrefixKey, LatestClaim>;
 }
 
-class Listener {
+class ClaimCollector {
   private readonly senders = new Map<string, Sender>();
-  private claims = 0;
-  private end = 0;
+  private claimCount = 0;
+  private lastUpdateAt = 0;
 
-  hear({ datagram, time, link }: Frame): void {
+  onFrame({ datagram, time, link }: Frame): void {
     const traffic = datagram && trafficOf(datagram);
     const entries = traffic?.kind === "rip" && announcedRoutesOf(traffic.headers.source, traffic.payload);
     if (!entries) return;
@@ -64,20 +65,20 @@ class Listener {
     const name = `${formatAddress(source)} ${isLinkLocal(source) && link}`;
     const sender = this.senders.get(name) ?? { address: source, link, claims: new Map() };
     this.senders.set(name, sender);
-    this.end = Math.max(this.end, time);
+    this.lastUpdateAt = Math.max(this.lastUpdateAt, time);
     for (const { address, length, metric } of entries) {
       if (metric < 1) continue;
       const key = prefixKey(address, length);
-      const before = sender.claims.get(key);
-      if (!before) this.claims++;
-      sender.claims.set(key, { metric, time, isMoving: before !== undefined && before.metric !== metric });
+      const previous = sender.claims.get(key);
+      if (!previous) this.claimCount++;
+      sender.claims.set(key, { metric, time, isChanging: previous !== undefined && previous.metric !== metric });
     }
-    if (this.claims > MAX_CLAIMS || this.senders.size > MAX_SENDERS) {
+    if (this.claimCount > MAX_CLAIMS || this.senders.size > MAX_SENDERS) {
       throw new UserError(`a capture to audit can hold at most ${MAX_SENDERS} routers and ${MAX_CLAIMS} claims`);
     }
   }
 
-  /** Each family by itself. The drawing is of the first that is inconsistent. */
+  /** Audits each family separately. The drawing shows the first family that is inconsistent. */
   audit({ routers, cost }: CaptureAuditOptions): RipAudit {
     if (this.senders.size === 0) throw new UserError("the capture holds no RIPv2 or RIPng response to audit");
     const results = Object.values(FAMILIES).flatMap((family) => {
@@ -86,9 +87,9 @@ class Listener {
       return senders.length > 0 ? this.auditOf(senders, { routers: range, cost }) : [];
     });
     return {
-      inconsistencies: results.flatMap((each) => each.inconsistencies),
-      skipped: results.flatMap((each) => each.skipped),
-      drawing: (results.find((each) => each.inconsistencies.length > 0) ?? results[0])?.drawing,
+      inconsistencies: results.flatMap((result) => result.inconsistencies),
+      skipped: results.flatMap((result) => result.skipped),
+      drawing: (results.find((result) => result.inconsistencies.length > 0) ?? results[0])?.drawing,
     };
   }
 
@@ -100,21 +101,22 @@ class Listener {
       isRelayed: true,
     }));
     const state = new RipState(speakers, routers);
-    let moving = 0;
+    let changingCount = 0;
     for (const key of new Set(senders.flatMap(({ claims }) => [...claims.keys()]))) {
-      const heard = senders.map(({ claims }) => claims.get(key));
-      const isMoving = heard.some((each) => each?.isMoving);
-      const counts = (each: Heard) => !isMoving && each.metric < INFINITY && each.time >= this.end - TIMEOUT;
+      const latest = senders.map(({ claims }) => claims.get(key));
+      const isChanging = latest.some((claim) => claim?.isChanging);
+      const isUsable = (claim: LatestClaim) =>
+        !isChanging && claim.metric < INFINITY && claim.time >= this.lastUpdateAt - ROUTE_TIMEOUT_MS;
       const row = {
         prefix: prefixOfKey(key),
-        metrics: heard.map((each) => (each && counts(each) ? each.metric : Number.NaN)),
+        metrics: latest.map((claim) => (claim && isUsable(claim) ? claim.metric : Number.NaN)),
       };
-      if (isMoving) moving++;
+      if (isChanging) changingCount++;
       state.addPrefix(row);
-      if (state.isRouter(row.prefix) && (isMoving || row.metrics.some(Number.isFinite))) state.addRouter(row);
+      if (state.isRouter(row.prefix) && (isChanging || row.metrics.some(Number.isFinite))) state.addRouter(row);
     }
     const result = runToCompletion(state.audit());
-    if (moving > 0) result.skipped.push(`${moving} prefixes were still changing at the end`);
+    if (changingCount > 0) result.skipped.push(`${changingCount} prefixes were still changing at the end`);
     return result;
   }
 }
@@ -129,7 +131,7 @@ function auditState(file: string, bytes: Uint8Array): AuditReport {
       ...{ says: found.says, forced: found.forced, text: describeInconsistency(names, found) },
     })),
     warnings: [],
-    drawing: { names, graph, marked: inconsistencies.map((each) => each.destination) },
+    drawing: { names, graph, marked: inconsistencies.map((found) => found.destination) },
   };
 }
 
@@ -138,24 +140,24 @@ export async function auditInput(file: string, options: CaptureAuditOptions): Pr
   const start: Uint8Array[] = [];
   const readUpTo = async (wanted: number) => {
     for (let size = Buffer.concat(start).length; size < wanted; ) {
-      const piece = await input.next().catch((error) => {
+      const chunk = await input.next().catch((error) => {
         throw new UserError(`cannot read ${file}: ${causeOf(error)}`);
       });
-      if (piece.done) break;
-      start.push(piece.value);
-      size += piece.value.length;
+      if (chunk.done) break;
+      start.push(chunk.value);
+      size += chunk.value.length;
     }
     return Buffer.concat(start);
   };
   if (!isCapture(await readUpTo(4))) return auditState(file, await readUpTo(MAX_STATE_SIZE + 1));
 
-  async function* pieces() {
+  async function* chunks() {
     yield* start;
     yield* { [Symbol.asyncIterator]: () => input };
   }
-  const listener = new Listener();
-  const warning = await readCapture(file, (frame) => listener.hear(frame), { pieces: pieces() });
-  const { inconsistencies, skipped, drawing } = listener.audit(options);
+  const collector = new ClaimCollector();
+  const warning = await readCapture(file, (frame) => collector.onFrame(frame), { chunks: chunks() });
+  const { inconsistencies, skipped, drawing } = collector.audit(options);
   return {
     inconsistencies: inconsistencies.map(({ test, prefix, text }) => ({
       test,

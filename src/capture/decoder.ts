@@ -1,4 +1,4 @@
-/** A capture's frames as what they mean: RIP, RIPng and BFD packets, probes, and answers paired with their probes. */
+/** Decodes a capture's frames into RIP, RIPng and BFD packets and probes, and pairs each probe with its answer. */
 
 import { classLength } from "../rip/ripv1.js";
 import { formatAddress, formatPrefix, lengthOf, networkOf } from "../wire/address.js";
@@ -11,17 +11,17 @@ import { type BfdFields, bfdFieldsOf } from "./bfd-records.js";
 import type { Frame } from "./pcap.js";
 import { type RipngFields, ripngFieldsOf } from "./ripng-records.js";
 
-/** A probe is awaited for this long, and while there are no more than so many. */
-const PATIENCE = 10_000;
-const MAX_AWAITED = 10_000;
+/** A probe counts as unanswered after this time, or earlier if MAX_PENDING_PROBES newer ones are waiting. */
+const PROBE_TIMEOUT_MS = 10_000;
+const MAX_PENDING_PROBES = 10_000;
 
-interface Sighting {
+interface FrameInfo {
   readonly frame: number;
   readonly time: string;
   readonly source: string;
 }
 
-export interface PacketRecord extends Sighting {
+export interface PacketRecord extends FrameInfo {
   readonly protocol: "rip";
   readonly destination: string;
   readonly version: number | null;
@@ -30,31 +30,35 @@ export interface PacketRecord extends Sighting {
   readonly auth: rip.Layout["auth"];
   readonly keyId: number | null;
   readonly sequence: number | null;
-  /** Null without authentication, or without a key for it. */
+  /** Whether the password or digest is correct. Null if the packet has none, or no matching key was given. */
   readonly authentic: boolean | null;
   /** RIP-TP's count of leading entries that the sender has verified. */
   readonly verified: number;
   readonly entries: readonly { prefix: string; metric: number; tag: number; nextHop: string; family: number }[];
 }
 
-export interface AnswerRecord extends Sighting {
+export interface AnswerRecord extends FrameInfo {
   readonly kind: IcmpAnswer["kind"];
-  /** For an echo's reply, the most that it can be. Null if its probe is not in the capture. */
+  /**
+   * The hop count that the answer shows, which for an echo reply is an upper bound. Null if the probe was not captured.
+   */
   readonly hops: number | null;
 }
 
-export interface ProbeRecord extends Sighting {
+export interface ProbeRecord extends FrameInfo {
   readonly kind: ProbeKind;
   readonly destination: string;
   readonly ttl: number;
   answer: AnswerRecord | null;
 }
 
-/** RIPng has no authentication, and no count of verified entries. The fields stand so that all packets have them. */
-const PLAIN = { auth: "none", keyId: null, sequence: null, authentic: null, verified: 0 } as const;
-export type RipngRecord = Sighting & RipngFields & typeof PLAIN;
+/**
+ * RIPng has no authentication and no count of verified entries. These values give its records the same fields as RIP's.
+ */
+const RIPNG_FIXED_FIELDS = { auth: "none", keyId: null, sequence: null, authentic: null, verified: 0 } as const;
+export type RipngRecord = FrameInfo & RipngFields & typeof RIPNG_FIXED_FIELDS;
 
-export type BfdRecord = Sighting & BfdFields;
+export type BfdRecord = FrameInfo & BfdFields;
 
 export interface DecodeListener {
   packet(packet: PacketRecord): void;
@@ -62,18 +66,21 @@ export interface DecodeListener {
   bfd?(packet: BfdRecord): void;
   probeSeen?(probe: ProbeRecord): void;
   answer?(answer: AnswerRecord, probe: ProbeRecord | undefined): void;
-  /** It is answered, or no longer awaited. */
+  /** Called when a probe is answered, has timed out, or is still unanswered at the end of the capture. */
   probeEnded?(probe: ProbeRecord): void;
 }
 
-/** RIPv1 sends no mask. Without the link's, the best guess is the first whole byte that holds the address. */
+/**
+ * Formats an entry's prefix. RIPv1 sends no mask, and the link's mask is unknown here, so the best guess is the
+ * shortest length in whole bytes that leaves no host bits.
+ */
 function prefixOf({ address, mask }: rip.Entry): string {
   const fits = (length: number) => length >= classLength(address) && networkOf(address, length) === address;
   const length = mask === 0 && address !== 0 ? ([8, 16, 24].find(fits) ?? 32) : lengthOf(mask);
   return length < 0 ? `${formatAddress(address)}/${formatAddress(mask)}` : formatPrefix({ address, length });
 }
 
-/** By their ports (RFC 5881, 5883, 7130 and 7881). */
+/** The kinds of BFD that are not decoded, by UDP port (RFC 5881, 5883, 7130 and 7881). */
 const OTHER_BFD = new Map([
   [3785, "BFD echo"],
   [4784, "multihop BFD"],
@@ -81,7 +88,7 @@ const OTHER_BFD = new Map([
   [7784, "seamless BFD"],
 ]);
 
-function whyNot(datagram: Uint8Array): string {
+function skipReason(datagram: Uint8Array): string {
   const bfd = OTHER_BFD.get(decodeUdpHeaders(datagram)?.destinationPort ?? 0);
   if (bfd) return bfd;
   if (isVersion6(rip.viewOf(datagram))) return "IPv6 that is neither RIP nor a probe";
@@ -90,12 +97,12 @@ function whyNot(datagram: Uint8Array): string {
 }
 
 /** A damaged file can hold any number for a time. */
-const timeOf = (time: number): string => new Date(time < 8e15 ? time : 0).toISOString();
+const formatTime = (time: number): string => new Date(time < 8e15 ? time : 0).toISOString();
 
 export class Decoder {
-  /** How many frames held nothing for us, by what they held. */
+  /** The number of frames that were not decoded, by reason. */
   readonly passedOver = new Map<string, number>();
-  private readonly awaited = new Map<string, { record: ProbeRecord; time: number }>();
+  private readonly pendingProbes = new Map<string, { record: ProbeRecord; time: number }>();
 
   constructor(
     private readonly keys: readonly Key[],
@@ -105,60 +112,60 @@ export class Decoder {
   take({ number, time, datagram, other }: Frame): void {
     const ripng = datagram && ripngFieldsOf(datagram);
     if (ripng) {
-      this.listener.ripng?.({ frame: number, time: timeOf(time), ...ripng, ...PLAIN });
+      this.listener.ripng?.({ frame: number, time: formatTime(time), ...ripng, ...RIPNG_FIXED_FIELDS });
       return;
     }
     const traffic = datagram && trafficOf(datagram);
     const bfd = datagram && !traffic && bfdFieldsOf(datagram, this.keys);
     if (bfd) {
-      this.listener.bfd?.({ frame: number, time: timeOf(time), ...bfd });
+      this.listener.bfd?.({ frame: number, time: formatTime(time), ...bfd });
       return;
     }
     if (!traffic) {
-      const reason = other ?? (datagram && whyNot(datagram)) ?? "";
+      const reason = other ?? (datagram && skipReason(datagram)) ?? "";
       this.passedOver.set(reason, (this.passedOver.get(reason) ?? 0) + 1);
       return;
     }
     const source = traffic.kind === "answer" ? traffic.answer.from : traffic.headers.source;
-    const sighting = { frame: number, time: timeOf(time), source: formatAddress(source) };
-    if (traffic.kind === "rip") this.listener.packet(this.packetOf(sighting, traffic.headers, traffic.payload));
-    else if (traffic.kind === "answer") this.pair(sighting, traffic.answer);
-    else this.await(sighting, traffic.headers, time);
+    const frameInfo = { frame: number, time: formatTime(time), source: formatAddress(source) };
+    if (traffic.kind === "rip") this.listener.packet(this.packetOf(frameInfo, traffic.headers, traffic.payload));
+    else if (traffic.kind === "answer") this.onAnswer(frameInfo, traffic.answer);
+    else this.onProbe(frameInfo, traffic.headers, time);
   }
 
   end(): void {
-    for (const key of this.awaited.keys()) this.giveUp(key);
+    for (const key of this.pendingProbes.keys()) this.endProbe(key);
   }
 
-  private giveUp(key: string): void {
-    const probe = this.awaited.get(key);
+  private endProbe(key: string): void {
+    const probe = this.pendingProbes.get(key);
     if (probe) this.listener.probeEnded?.(probe.record);
-    this.awaited.delete(key);
+    this.pendingProbes.delete(key);
   }
 
-  private await(sighting: Sighting, headers: ProbeHeaders, time: number): void {
-    for (const [key, oldest] of this.awaited) {
-      if (this.awaited.size < MAX_AWAITED && time < oldest.time + PATIENCE) break;
-      this.giveUp(key);
+  private onProbe(frameInfo: FrameInfo, headers: ProbeHeaders, time: number): void {
+    for (const [key, oldest] of this.pendingProbes) {
+      if (this.pendingProbes.size < MAX_PENDING_PROBES && time < oldest.time + PROBE_TIMEOUT_MS) break;
+      this.endProbe(key);
     }
     const destination = formatAddress(headers.destination);
-    const record = { ...sighting, kind: probeKindOf(headers), destination, ttl: headers.ttl, answer: null };
+    const record = { ...frameInfo, kind: probeKindOf(headers), destination, ttl: headers.ttl, answer: null };
     this.listener.probeSeen?.(record);
-    // On several links, or come back, it is still one probe.
-    if (!this.awaited.has(probeKey(headers))) this.awaited.set(probeKey(headers), { record, time });
+    // A probe that is captured on several links, or that loops back, is still one probe.
+    if (!this.pendingProbes.has(probeKey(headers))) this.pendingProbes.set(probeKey(headers), { record, time });
   }
 
-  private pair(sighting: Sighting, { kind, probe: quoted }: IcmpAnswer): void {
-    const probe = this.awaited.get(probeKey(quoted))?.record;
-    // An error does not always quote enough to tell our echoes from anybody's ping.
+  private onAnswer(frameInfo: FrameInfo, { kind, probe: quoted }: IcmpAnswer): void {
+    const probe = this.pendingProbes.get(probeKey(quoted))?.record;
+    // An ICMP error does not always quote enough of the packet to tell our echo probes from an ordinary ping.
     if (!probe && kind !== "echo-reply" && probeKindOf(quoted) === "echo") return;
-    const answer = { ...sighting, kind, hops: probe ? hopsOf(probe.ttl, quoted) : null };
+    const answer = { ...frameInfo, kind, hops: probe ? hopsOf(probe.ttl, quoted) : null };
     if (probe) probe.answer = answer;
     this.listener.answer?.(answer, probe);
-    this.giveUp(probeKey(quoted));
+    this.endProbe(probeKey(quoted));
   }
 
-  private packetOf({ frame, time, source }: Sighting, headers: UdpHeaders, payload: Uint8Array): PacketRecord {
+  private packetOf({ frame, time, source }: FrameInfo, headers: UdpHeaders, payload: Uint8Array): PacketRecord {
     const view = rip.viewOf(payload);
     const decoded = rip.decodePacket(payload);
     const packet = typeof decoded === "string" ? undefined : decoded;
@@ -180,7 +187,7 @@ export class Decoder {
       sequence: keyId === null ? null : sequenceOf(view),
       authentic: layout && keys.length > 0 ? keys.some((key) => verifies(view, layout, key)) : null,
       verified: packet?.reserved ?? 0,
-      // An authentication entry out of its place may hold a password.
+      // A misplaced authentication entry may hold a password, so it is never shown.
       entries: (packet?.entries ?? [])
         .filter(({ family }) => family !== rip.FAMILY_AUTH)
         .map((entry) => {

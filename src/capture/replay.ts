@@ -1,10 +1,13 @@
-/** A lab's run as plain data, from its captures and its routers. Times are in seconds from the start of the routers. */
+/**
+ * The plain data from which the report replays a lab run, gathered from its captures and its routers. Times are in
+ * seconds since the routers started.
+ */
 
 export interface ReplayNode {
   readonly name: string;
   readonly label: string;
   readonly type: "riptp" | "bird" | "frr" | "monitor" | "host" | "lan";
-  /** Such as the validation mode. */
+  /** A short note under the node's label, such as its validation mode. */
   readonly caption: string;
   readonly ports: readonly {
     readonly name: string;
@@ -17,15 +20,16 @@ export interface ReplayLink {
   readonly ends: readonly [string, string];
   /** A link's prefix, or the address of a LAN's member. */
   readonly label: string;
-  /** Lines: each end's addresses, and the capture. */
+  /** Lines of text that give the addresses of each end and the capture file. */
   readonly details: readonly string[];
 }
 
-/** What one packet says: the metric of each prefix. */
+/** The contents of one update packet: the metric of each prefix. */
 export type Announcement = Readonly<Record<string, number>>;
+/** One captured update. `announcement` is an index into the Replay's `announcements`. */
 export type SeenUpdate = readonly [time: number, frame: number, sender: string, source: string, announcement: number];
 
-/** From `time` on, something holds or no longer does. */
+/** The condition `what` begins or ends at `time`. */
 export interface StateChange {
   readonly time: number;
   readonly what: "misbehaves" | "stopped" | "quarantined" | "down";
@@ -34,15 +38,18 @@ export interface StateChange {
   readonly on: boolean;
 }
 
-/** A route of the destination's own prefix, of a part of it, or of one that covers it. */
+/**
+ * A route that carries traffic to a destination: the route to its own prefix, a more-specific route, or a covering
+ * route.
+ */
 export type ForwardingRoute = readonly [prefix: string, via: readonly string[]];
 
 export interface Destination {
   readonly prefix: string;
   readonly owners: readonly string[];
-  /** Each change: when, on which router, and the routes that carry its addresses there from then on. */
+  /** The changes in forwarding. Each gives the routes by which one router reaches the destination from that time on. */
   readonly changes: [time: number, router: string, routes: ForwardingRoute[]][];
-  /** 16 is no route. */
+  /** The changes in each router's metric, where 16 means that it has no route. */
   readonly metrics: [time: number, router: string, metric: number][];
 }
 
@@ -51,9 +58,12 @@ export interface FrameReference {
   readonly frame: number;
 }
 
-/** Where the captures show one packet. */
+/** The path of one packet, as the captures show it. */
 export interface PacketRoute extends FrameReference {
-  /** The nodes that it passed, from its sender on. The frame is the one on the probing router's link, if it has one. */
+  /**
+   * The nodes that the packet passed, starting with its sender. `frame` refers to the probing router's link, if the
+   * packet was captured there.
+   */
   readonly nodes: readonly string[];
   /** The packet crossed a link twice in one direction, and `nodes` ends there. */
   readonly loops: boolean;
@@ -63,15 +73,15 @@ export interface CaseStep extends Partial<FrameReference> {
   readonly time: number;
   readonly kind: "claim" | "check" | "probe" | "verdict";
   readonly text: string;
-  /** A probe and its answer have these, as far as they were captured. */
+  /** The paths of a probe and of its answer, as far as they were captured. */
   readonly probe?: PacketRoute | undefined;
   readonly answer?: PacketRoute | undefined;
 }
 
-/** How one refusal or finding came about. */
+/** The steps that led to one refused claim or one finding. */
 export interface Case {
   readonly title: string;
-  /** The routers that it is about, along the wires between them. */
+  /** The routers that the case concerns, in their order along the links. */
   readonly places: readonly string[];
   readonly prefix: string | null;
   readonly reported: boolean;

@@ -7,7 +7,9 @@ export interface AnnouncedRoute extends Prefix {
   readonly metric: number;
 }
 
-/** Undefined for anything else, RIPv1 too. */
+/**
+ * Returns undefined unless the payload is a RIPv2 or RIPng response. RIPv1 is left out, because it carries no masks.
+ */
 export function announcedRoutesOf(source: Address, payload: Uint8Array): AnnouncedRoute[] | undefined {
   const packet = isIpv4(source) ? decodePacket(payload) : decodeRipng(payload);
   if (typeof packet === "string" || packet.command !== "response") return undefined;

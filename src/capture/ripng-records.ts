@@ -14,7 +14,7 @@ export interface RipngFields {
   readonly entries: readonly { prefix: string; metric: number; tag: number; nextHop: string }[];
 }
 
-/** Undefined for any other datagram. */
+/** Returns undefined if the datagram is not RIPng. */
 export function ripngFieldsOf(datagram: Uint8Array): RipngFields | undefined {
   const udp = decodeUdpHeaders(datagram);
   if (!udp || isIpv4(udp.source) || (udp.sourcePort !== RIPNG_PORT && udp.destinationPort !== RIPNG_PORT))

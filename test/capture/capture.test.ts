@@ -10,27 +10,29 @@ import { capture, LINKS, udp } from "../support/captures.js";
 import { fileWith, RIPTP, riptp } from "../support/files.js";
 import { ip, packets } from "../support/packets.js";
 
-const says = (source, claims) => udp(source, packets(claims)[0]);
+const updateFrom = (source, claims) => udp(source, packets(claims)[0]);
 const probe = (id) =>
   encodeProbe(
     { source: ip("10.0.0.1"), destination: ip("172.20.0.1"), ttl: 32, id, sourcePort: 40000, destinationPort: 33440 },
     7,
   );
 const DATAGRAMS = [
-  says("10.0.0.2", { "172.20.0.0/24": 1 }),
+  updateFrom("10.0.0.2", { "172.20.0.0/24": 1 }),
   probe(1),
   probe(2),
   encodeIcmpError("port-unreachable", ip("172.20.0.1"), probe(2), 29),
 ];
-const FORMS = ["pcap", "pcapng"].flatMap((format) =>
+const CAPTURE_FORMATS = ["pcap", "pcapng"].flatMap((format) =>
   ["LE", "BE"].flatMap((order) =>
     [false, true].flatMap((nano) => Object.keys(LINKS).map((link) => ({ format, order, nano, link }))),
   ),
 );
 
-test("every form of capture gives the same frames, in pieces of any size", () => {
-  for (const form of FORMS) {
-    const [bytes, reader, frames] = [capture(DATAGRAMS, form), new CaptureReader(), []];
+test("every capture format gives the same frames, in chunks of any size", () => {
+  for (const form of CAPTURE_FORMATS) {
+    const bytes = capture(DATAGRAMS, form);
+    const reader = new CaptureReader();
+    const frames = [];
     for (let at = 0; at < bytes.length; at += 7)
       reader.push(bytes.subarray(at, at + 7), ({ time, datagram }) => frames.push([time, [...datagram]]));
     expect([form, reader.end(), frames]).toEqual([
@@ -43,7 +45,7 @@ test("every form of capture gives the same frames, in pieces of any size", () =>
 
 test("a damaged capture is read or refused, and never crashes the decoder", () => {
   const changes = fc.array(fc.tuple(fc.nat(500), fc.nat(255)), { minLength: 1, maxLength: 6 });
-  const property = fc.property(fc.constantFrom(...FORMS), changes, (form, damage) => {
+  const property = fc.property(fc.constantFrom(...CAPTURE_FORMATS), changes, (form, damage) => {
     const bytes = capture(DATAGRAMS, form);
     for (const [at, value] of damage) bytes[at % bytes.length] = value;
     const decoder = new Decoder([{ id: 0, type: "md5", secret: Buffer.from("x") }], { packet: () => {} });
@@ -81,8 +83,8 @@ test("decode reads a pipe, and pairs each probe with its answer", () => {
 test("decode pairs echo probes with their replies and errors, and leaves other pings out", () => {
   const echo = { source: ip("10.0.0.1"), destination: ip("172.20.0.1"), id: 5, isReply: false, nonce: 9 };
   const [near, far] = [2, 3].map((ttl) => encodeEcho({ ...echo, ttl, echoId: ttl }));
-  const turned = { source: echo.destination, destination: echo.source, isReply: true };
-  const reply = encodeEcho({ ...echo, ...turned, ttl: 62, echoId: 3 });
+  const reversed = { source: echo.destination, destination: echo.source, isReply: true };
+  const reply = encodeEcho({ ...echo, ...reversed, ttl: 62, echoId: 3 });
   const ping = Buffer.from(encodeEcho({ ...echo, ttl: 1, echoId: 1 })).fill(0, 28);
   const expired = (datagram) => encodeIcmpError("time-exceeded", ip("10.0.1.2"), datagram, 1);
   const file = fileWith(capture([near, expired(near), far, reply, ping, expired(ping)]));
@@ -109,9 +111,9 @@ test("decode verifies with the keys given, and prints no secret", () => {
   });
   const file = fileWith(capture(signed));
   const authentic = (...flags) =>
-    JSON.parse(riptp("decode", file, "--json", ...flags).stdout).packets.map((each) => each.authentic);
+    JSON.parse(riptp("decode", file, "--json", ...flags).stdout).packets.map((packet) => packet.authentic);
   expect([authentic(), authentic("--key", "7:sesame"), authentic("--key", "7:wrong")]).toEqual(
-    [null, true, false].map((each) => [each, each, each]),
+    [null, true, false].map((expected) => [expected, expected, expected]),
   );
   expect(authentic("--hex-key", `7:${Buffer.from("sesame").toString("hex")}`)).toEqual(authentic("--key", "7:sesame"));
   expect(riptp("decode", file, "--hex-key", "7:sesame").stderr).toMatch(/^(?!.*sesame).*hexadecimal/);
@@ -119,7 +121,7 @@ test("decode verifies with the keys given, and prints no secret", () => {
     expect(riptp("decode", file, "--key", key).output.join()).not.toContain("sesame");
 });
 
-test("a cut-off capture gives what it has and a warning, and another file a refusal", () => {
+test("a truncated capture is decoded with a warning, and a file that is not a capture is refused", () => {
   const cut = riptp("decode", fileWith(capture(DATAGRAMS).subarray(0, -20)), "--json");
   expect([cut.status, JSON.parse(cut.stdout).packets.length, cut.stderr]).toEqual([
     0,
@@ -134,16 +136,14 @@ test("a cut-off capture gives what it has and a warning, and another file a refu
 });
 
 test("a capture is audited by its last settled state", () => {
-  const [near, far, mended] = [
-    says("10.0.0.2", { "172.20.0.0/24": 1 }),
-    says("10.0.0.3", { "172.20.0.0/24": 5 }),
-    says("10.0.0.3", { "172.20.0.0/24": 2 }),
-  ];
+  const near = updateFrom("10.0.0.2", { "172.20.0.0/24": 1 });
+  const far = updateFrom("10.0.0.3", { "172.20.0.0/24": 5 });
+  const corrected = updateFrom("10.0.0.3", { "172.20.0.0/24": 2 });
   const status = (datagrams, ...flags) => riptp("audit", fileWith(capture(datagrams)), ...flags).status;
   expect([
     status([near, far]),
     status([near, far], "--cost", "4"),
-    status([near, far, mended, mended]),
-    status([near, mended, far]),
+    status([near, far, corrected, corrected]),
+    status([near, corrected, far]),
   ]).toEqual([1, 0, 0, 0]);
 });

@@ -16,8 +16,8 @@ const bytes = (...parts) =>
 const MACS = "00".repeat(12);
 const DNS6 = bytes("6000 0000 000c 11ff", Buffer.alloc(32), "0035 0035 000c 0000 0201 0000");
 
-function outer(protocol, inner, ends = "c0000201 c0000202") {
-  const datagram = bytes(`4500 0000 0000 0000 40${protocol} 0000 ${ends}`, inner);
+function tunneled(protocol, inner, endpoints = "c0000201 c0000202") {
+  const datagram = bytes(`4500 0000 0000 0000 40${protocol} 0000 ${endpoints}`, inner);
   datagram.writeUInt16BE(datagram.length, 2);
   return datagram;
 }
@@ -33,10 +33,16 @@ const FRAMES = {
   "the IETF's Frame Relay": [107, bytes("1861 03cc", UPDATE)],
   "Frame Relay with SNAP": [107, bytes("1861 0300 80 000000 0800", UPDATE)],
   MPLS: [1, bytes(MACS, "8847 00010040 00011140", UPDATE)],
-  "IP in IP": [101, outer("04", UPDATE)],
-  GRE: [1, bytes(MACS, "0800", outer("2f", bytes("0000 0800", UPDATE)))],
-  "GRE with a checksum, a key and a number": [101, outer("2f", bytes("b000 0800 00000000 00000007 00000001", UPDATE))],
-  "Ethernet in GRE on a serial link": [104, bytes("0f00 0800", outer("2f", bytes("0000 6558", MACS, "0800", UPDATE)))],
+  "IP in IP": [101, tunneled("04", UPDATE)],
+  GRE: [1, bytes(MACS, "0800", tunneled("2f", bytes("0000 0800", UPDATE)))],
+  "GRE with a checksum, a key and a sequence number": [
+    101,
+    tunneled("2f", bytes("b000 0800 00000000 00000007 00000001", UPDATE)),
+  ],
+  "Ethernet in GRE on a serial link": [
+    104,
+    bytes("0f00 0800", tunneled("2f", bytes("0000 6558", MACS, "0800", UPDATE))),
+  ],
 };
 const pcapOf = (linkType, ...frames) => capture(frames, { link: [linkType, ""] });
 
@@ -51,17 +57,20 @@ test.for(Object.keys(FRAMES))("the update is found in %s, as tcpdump finds it", 
   );
 });
 
-test("circuits and tunnels are links of their own, whichever way a packet goes", () => {
+test("circuits and tunnels count as separate links, in either direction", () => {
   const frames = [
     ...["1861 0800", "1863 03cc", "1871 0800"].map((header) => [bytes(header, UPDATE), 107]),
-    ...["c0000201 c0000202", "c0000202 c0000201", "c0000201 c0000203"].map((ends) => [outer("04", UPDATE, ends), 101]),
+    ...["c0000201 c0000202", "c0000202 c0000201", "c0000201 c0000203"].map((endpoints) => [
+      tunneled("04", UPDATE, endpoints),
+      101,
+    ]),
   ];
   const links = frames.map(([frame, linkType]) => contentsOf(frame, linkType, 0).link);
   expect(links.map((link) => links.indexOf(link))).toEqual([0, 0, 2, 3, 3, 5]);
 });
 
-test("decode says what it has passed over, and an unknown interface does not end a pcapng", () => {
-  const deep = Array.from({ length: 20 }).reduce((inner) => outer("04", inner), UPDATE);
+test("decode counts the frames that it skips, and reads on after a pcapng interface of unknown link type", () => {
+  const deep = Array.from({ length: 20 }).reduce((inner) => tunneled("04", inner), UPDATE);
   const file = bytes(
     capture([UPDATE, UPDATE], { format: "pcapng", link: [127, ""] }),
     capture([DNS6, DNS6, DNS6, udp("10.0.0.2", UPDATE, 53), deep, UPDATE], { format: "pcapng", link: "raw" }),
@@ -92,14 +101,14 @@ test.each([
 
 test.each([
   ["link type 127 is not Ethernet", pcapOf(127, UPDATE)],
-  ["packed with zstd", bytes("28b52ffd", Buffer.alloc(40))],
+  ["compressed with zstd", bytes("28b52ffd", Buffer.alloc(40))],
   ["gzip compression is damaged", bytes("1f8b 0800", Buffer.alloc(40, 0xff))],
   ["not a pcap", gzipSync("hello, world")],
 ])("a file is refused: %s", (cause, contents) => {
   expect(riptp("decode", fileWith(contents))).toMatchObject({ status: 2, stderr: expect.stringContaining(cause) });
 });
 
-test("a gzip capture is read from a file or a pipe, and gives what it has when cut off", () => {
+test("a gzip capture is read from a file or a pipe, and a truncated one is decoded as far as it goes", () => {
   const packed = gzipSync(capture(Array(50).fill(UPDATE)), { level: 0 });
   const count = ({ stdout }) => JSON.parse(stdout).packets.length;
   const piped = spawnSync(process.execPath, [RIPTP, "decode", "-", "--json"], { input: packed });
@@ -111,25 +120,26 @@ test("a gzip capture is read from a file or a pipe, and gives what it has when c
 test("a gigabyte of gzip is unpacked only as far as it is read", async () => {
   const file = fileWith(Buffer.concat(Array(256).fill(gzipSync(Buffer.alloc(4 << 20)))));
   const before = process.memoryUsage().rss;
-  let [size, most] = [0, 0];
-  for await (const piece of openInput(file)) {
-    size += piece.length;
-    if (size % (16 << 20) < piece.length) most = Math.max(most, process.memoryUsage().rss - before);
+  let size = 0;
+  let peakGrowth = 0;
+  for await (const chunk of openInput(file)) {
+    size += chunk.length;
+    if (size % (16 << 20) < chunk.length) peakGrowth = Math.max(peakGrowth, process.memoryUsage().rss - before);
   }
-  expect([size, most < 256 << 20]).toEqual([1 << 30, true]);
+  expect([size, peakGrowth < 256 << 20]).toEqual([1 << 30, true]);
 });
 
 test("no damage to a frame crashes the decoder", () => {
   const changes = fc.array(fc.tuple(fc.nat(60), fc.nat(255)), { maxLength: 4 });
   const decoder = new Decoder([], { packet: () => {} });
-  const holds = ([linkType, whole], damage, size) => {
+  const property = ([linkType, whole], damage, size) => {
     const frame = Buffer.from(whole.subarray(0, size));
     for (const [at, byte] of damage) frame[at] = byte;
     const contents = contentsOf(frame, linkType, 0);
     expect(contents.datagram === undefined).toBe(contents.other !== undefined);
     decoder.take({ number: 1, time: 0, ...contents });
   };
-  fc.assert(fc.property(fc.constantFrom(...Object.values(FRAMES)), changes, fc.nat(200), holds), {
+  fc.assert(fc.property(fc.constantFrom(...Object.values(FRAMES)), changes, fc.nat(200), property), {
     seed: 1,
     numRuns: 20_000,
   });

@@ -30,9 +30,9 @@ function datagram(payload, { hopLimit = 255, port = 521, first = 17, extensions 
   return all;
 }
 
-const ONE = response(entry("2001:db8::", 32, 1));
+const ONE_ROUTE = response(entry("2001:db8::", 32, 1));
 
-test("addresses are written as RFC 5952 has it, and as a URL's host is", () => {
+test("addresses are written as RFC 5952 specifies, like the host of a URL", () => {
   const units = fc.array(fc.constantFrom(0, 0, 1, 0xdb8, 0xffff), { minLength: 8, maxLength: 8 });
   const agrees = (all) => {
     const view = new DataView(new ArrayBuffer(16));
@@ -63,26 +63,26 @@ test("a next hop holds until the next one, and one that is not link-local means 
 });
 
 test.for([
-  ["an authentication header", datagram(ONE, { first: 51, extensions: `1104 ${"00".repeat(22)}` }), null],
+  ["an authentication header", datagram(ONE_ROUTE, { first: 51, extensions: `1104 ${"00".repeat(22)}` }), null],
   [
     "two headers of options",
-    datagram(ONE, { first: 0, extensions: `3c00 ${"00".repeat(6)} 1101 ${"00".repeat(14)}` }),
+    datagram(ONE_ROUTE, { first: 0, extensions: `3c00 ${"00".repeat(6)} 1101 ${"00".repeat(14)}` }),
     null,
   ],
-  ["a part of an entry", datagram(ONE.subarray(0, -1)), "ends inside an entry"],
-  ["version 2", datagram(Buffer.from(ONE).fill(2, 1, 2)), "unknown version"],
-  ["command 3", datagram(Buffer.from(ONE).fill(3, 0, 1)), "unknown command"],
-  ["three bytes", datagram(ONE.subarray(0, 3)), "too short to hold a header"],
+  ["a part of an entry", datagram(ONE_ROUTE.subarray(0, -1)), "ends inside an entry"],
+  ["version 2", datagram(Buffer.from(ONE_ROUTE).fill(2, 1, 2)), "unknown version"],
+  ["command 3", datagram(Buffer.from(ONE_ROUTE).fill(3, 0, 1)), "unknown command"],
+  ["three bytes", datagram(ONE_ROUTE.subarray(0, 3)), "too short to hold a header"],
   [
     "its last entry cut off",
-    datagram(response(ONE.subarray(4), ONE.subarray(4))).subarray(0, -20),
+    datagram(response(ONE_ROUTE.subarray(4), ONE_ROUTE.subarray(4))).subarray(0, -20),
     "a fragment, or cut short by the capture",
   ],
-  ["another port", datagram(ONE, { port: 53 }), undefined],
-  ["a later fragment's header", datagram(ONE, { first: 44, extensions: "1100 0008 0000 0001" }), undefined],
+  ["another port", datagram(ONE_ROUTE, { port: 53 }), undefined],
+  ["a later fragment's header", datagram(ONE_ROUTE, { first: 44, extensions: "1100 0008 0000 0001" }), undefined],
   [
     "nine extension headers",
-    datagram(ONE, { first: 60, extensions: `${"3c00 0000 0000 0000".repeat(8)} 1100 0000 0000 0000` }),
+    datagram(ONE_ROUTE, { first: 60, extensions: `${"3c00 0000 0000 0000".repeat(8)} 1100 0000 0000 0000` }),
     undefined,
   ],
 ])("a datagram with %s", ([, bytes, malformed]) => {
@@ -91,20 +91,20 @@ test.for([
 });
 
 test("no damage crashes the parser, or yields more entries than the bytes hold", () => {
-  const whole = datagram(response(nextHop("fe80::7"), ONE.subarray(4), ONE.subarray(4)), {
+  const whole = datagram(response(nextHop("fe80::7"), ONE_ROUTE.subarray(4), ONE_ROUTE.subarray(4)), {
     first: 0,
     extensions: "1100 0000 0000 0000",
   });
   const changes = fc.array(fc.tuple(fc.nat(63), fc.nat(255)), { maxLength: 4 });
-  const holds = (damage, size) => {
+  const property = (damage, size) => {
     const bytes = Buffer.from(whole.subarray(0, size));
     for (const [at, byte] of damage) bytes[at] = byte;
     return 20 * (ripngFieldsOf(bytes)?.entries.length ?? 0) <= bytes.length;
   };
-  fc.assert(fc.property(changes, fc.nat(200), holds), { seed: 1, numRuns: 20_000 });
+  fc.assert(fc.property(changes, fc.nat(200), property), { seed: 1, numRuns: 20_000 });
 });
 
-test("decode prints it", () => {
+test("decode prints RIPng requests and responses", () => {
   const request = Buffer.concat([hex("0101 0000"), entry("::", 0, 16)]);
   const answer = response(entry("2001:db8:1::", 64, 2, 7), nextHop("fe80::7"), entry("::", 0, 16));
   const file = fileWith(capture([datagram(request), datagram(answer, { hopLimit: 64 })], { link: "raw" }));
@@ -121,8 +121,8 @@ test("decode prints it", () => {
 test.each([
   [2, { consistent: true }],
   [5, { consistent: false, inconsistencies: [{ destination: "2001:db8::/32", test: "triangle" }] }],
-])("of two routers on one link, one says 1 and the other %i: the audit gives %j", (metric, result) => {
-  const datagrams = [datagram(ONE), datagram(response(entry("2001:db8::", 32, metric)), { source: "fe80::3" })];
+])("when two routers on one link announce metrics 1 and %i, the audit gives %j", (metric, result) => {
+  const datagrams = [datagram(ONE_ROUTE), datagram(response(entry("2001:db8::", 32, metric)), { source: "fe80::3" })];
   const { stdout } = riptp("audit", fileWith(capture(datagrams, { link: "raw" })), "--json");
   expect(JSON.parse(stdout)).toMatchObject(result);
 });
