@@ -1,7 +1,7 @@
-/** `router router [weight]` on each line: plain, as CSV, or as in Rocketfuel's files of weights. */
-import type { Builder } from "./builder.js";
+/** Reads an edge list with `router router [weight]` on each line: plain text, CSV, or a Rocketfuel weights file. */
+import type { GraphBuilder } from "./builder.js";
 
-/** Rocketfuel's names are like `San+Jose,+CA4062`, so only spaces part its columns. */
+/** Rocketfuel's names look like `San+Jose,+CA4062`, so only spaces separate its columns. */
 const ROCKETFUEL = /^[^#\n]*\S,\+\p{L}/mu;
 
 function wordsOf(line: string, isRocketfuel: boolean): string[] {
@@ -13,21 +13,23 @@ function wordsOf(line: string, isRocketfuel: boolean): string[] {
   return cells.length > 3 && spaced.length === 3 && !/[,;](\s|$)/.test(line) ? spaced : cells;
 }
 
-export function readEdgeList(text: string, builder: Builder): void {
+export function readEdgeList(text: string, builder: GraphBuilder): void {
   const isRocketfuel = ROCKETFUEL.test(text);
   let columns = 0;
-  for (const [index, whole] of text.split("\n").entries()) {
+  for (const [index, rawLine] of text.split("\n").entries()) {
     builder.line = index + 1;
-    const line = whole.replace(/#.*/, "");
+    const line = rawLine.replace(/#.*/, "");
     const words = wordsOf(line, isRocketfuel);
     const [first, second, weight] = words;
     if (first === undefined) continue;
-    if (/[\ufffd\0]/.test(line)) builder.refuse("this is not UTF-8 or UTF-16 text");
-    if (second === undefined || words.length > 3) builder.refuse("a line names two routers, and perhaps a weight");
+    if (/[\ufffd\0]/.test(line)) builder.fail("this is not UTF-8 or UTF-16 text; save the file as UTF-8");
+    if (second === undefined || words.length > 3)
+      builder.fail("each line must name two routers, optionally followed by a weight");
     if (columns === 0 && /^(source target|from to)$/i.test(`${first} ${second}`)) continue;
     columns ||= words.length;
-    if (words.length !== columns) builder.refuse("either every line has a weight or none; put a title behind #");
-    for (const id of [first, second]) builder.node(id, id.replaceAll("+", " "));
-    builder.edge(first, second, weight);
+    if (words.length !== columns)
+      builder.fail("either all lines or no lines must have a weight; if the file has a title, start that line with #");
+    for (const id of [first, second]) builder.addNode(id, id.replaceAll("+", " "));
+    builder.addEdge(first, second, weight);
   }
 }

@@ -1,6 +1,6 @@
-/** Topology files. The format is told by the contents, and each format's reader fills a `builder`. */
+/** Reads a topology file. The format is detected from the contents, and that format's reader fills a GraphBuilder. */
 import { readBytes, readText } from "../settings/text-file.js";
-import { Builder, type LabelledGraph } from "./builder.js";
+import { GraphBuilder, type LabeledGraph } from "./builder.js";
 import { readEdgeList } from "./edge-list.js";
 import { readGml } from "./gml.js";
 import { readGraphMl } from "./graphml.js";
@@ -8,7 +8,7 @@ import { readRepetita } from "./repetita.js";
 
 const MAX_SIZE = 8 << 20;
 
-function readerOf(text: string): (text: string, builder: Builder) => void {
+function readerOf(text: string): (text: string, builder: GraphBuilder) => void {
   const start = text.replace(/^[ \t]*#.*/gm, "").trimStart();
   if (start.startsWith("<")) return readGraphMl;
   if (/^NODES([ \t]+\S+)?\s+label\s/.test(start) || (/^NODES[ \t]+\d/.test(start) && start.includes("\nEDGES ")))
@@ -16,12 +16,13 @@ function readerOf(text: string): (text: string, builder: Builder) => void {
   return /(^|\s)graph\s*\[/.test(start.slice(0, 4096)) ? readGml : readEdgeList;
 }
 
-export function readGraph(file: string): LabelledGraph {
+export function readGraph(file: string): LabeledGraph {
   const bytes = readBytes(file, MAX_SIZE);
   const text = readText(file, MAX_SIZE, bytes);
-  const [read, builder] = [readerOf(text), new Builder(file)];
+  const read = readerOf(text);
+  const builder = new GraphBuilder(file);
   // GML is defined in Latin-1, and older GraphML is often written in it.
-  const isLatin = (read === readGml || read === readGraphMl) && text.includes("\ufffd") && !bytes.includes(0);
-  read(isLatin ? bytes.toString("latin1").replace(/^ï»¿/, "") : text, builder);
-  return builder.graph();
+  const isLatin1 = (read === readGml || read === readGraphMl) && text.includes("\ufffd") && !bytes.includes(0);
+  read(isLatin1 ? bytes.toString("latin1").replace(/^ï»¿/, "") : text, builder);
+  return builder.build();
 }

@@ -4,7 +4,7 @@ import { UserError } from "../../src/settings/user-error.js";
 import { readGraph } from "../../src/topology/graph-file.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
 
-const FORMS = {
+const FILES_BY_FORMAT = {
   gml: `Creator "by hand"
 graph [ # three towns
   label "Fjord [2011]"
@@ -49,51 +49,62 @@ const FJORD = {
   ],
 };
 
-test.each(Object.keys(FORMS))("%s gives the labels, the links and their weights, with any line ends", (form) => {
-  for (const text of [FORMS[form], `\ufeff${FORMS[form].replaceAll("\n", "\r\n")}`])
-    expect(readGraph(fileWith(text))).toMatchObject(FJORD);
-});
+test.each(Object.keys(FILES_BY_FORMAT))(
+  "%s gives the labels, the links and their weights, with any line ends",
+  (format) => {
+    for (const text of [FILES_BY_FORMAT[format], `\ufeff${FILES_BY_FORMAT[format].replaceAll("\n", "\r\n")}`])
+      expect(readGraph(fileWith(text))).toMatchObject(FJORD);
+  },
+);
 
 test("GML and GraphML may be in Latin-1", () => {
-  for (const text of [FORMS.gml.replace("&#248;", "ø"), FORMS.graphml])
+  for (const text of [FILES_BY_FORMAT.gml.replace("&#248;", "ø"), FILES_BY_FORMAT.graphml])
     expect(readGraph(fileWith(Buffer.from(text, "latin1")))).toMatchObject(FJORD);
 });
 
-test.each(["gml", "rocketfuel", "repetita"])("the simulator reads %s", (form) => {
-  const { status, stdout } = riptp("sim", "recovery", "--topology", fileWith(FORMS[form]), "--runs", "1", "--json");
+test.each(["gml", "rocketfuel", "repetita"])("the simulator reads %s", (format) => {
+  const { status, stdout } = riptp(
+    "sim",
+    "recovery",
+    "--topology",
+    fileWith(FILES_BY_FORMAT[format]),
+    "--runs",
+    "1",
+    "--json",
+  );
   expect([status, JSON.parse(stdout).correct]).toEqual([0, true]);
 });
 
-const many = (count, line) => Array.from({ length: count }, (_, n) => line(n)).join("");
-const dense = (line) => many(201, (a) => many(a, (b) => line(a, b)));
+const repeatLines = (count, line) => Array.from({ length: count }, (_, n) => line(n)).join("");
+const fullMeshLines = (line) => repeatLines(201, (a) => repeatLines(a, (b) => line(a, b)));
 
 test.each([
-  [':4: no node has the id "8"', FORMS.gml.replace("source 7", "source 8")],
-  [":6: this node has no id", FORMS.gml.replace("id 9", "")],
-  [':11: two nodes have the id "7"', FORMS.gml.replace("id 3", "id 7")],
-  [':14: the file ends inside the "graph" of line 2', FORMS.gml.slice(0, -2)],
+  [':4: no node has the id "8"', FILES_BY_FORMAT.gml.replace("source 7", "source 8")],
+  [":6: this node has no id", FILES_BY_FORMAT.gml.replace("id 9", "")],
+  [':11: two nodes have the id "7"', FILES_BY_FORMAT.gml.replace("id 3", "id 7")],
+  [':14: the file ends inside the "graph" of line 2', FILES_BY_FORMAT.gml.slice(0, -2)],
   [":2: this quote is not closed", 'graph [\n label "a ]'],
-  [":1: a key must stand here", "graph [ label New York 7 8 ]"],
+  [":1: expected a key", "graph [ label New York 7 8 ]"],
   [":1: lists are nested more than 32", `graph [${" a [".repeat(1e6)}`],
-  [":1: it says NODES 4, and 3 follow", FORMS.repetita.replace("NODES 3", "NODES 4")],
-  [":7: it says EDGES 3, and 2 follow", FORMS.repetita.replace(/edge_2.*/, "")],
-  [':11: src and dest count the nodes from 0, and none is "3"', FORMS.repetita.replace("edge_2 1 2", "edge_2 1 3")],
-  [":10: an edge needs 6 columns", FORMS.repetita.replace("1 0 3", "1 0")],
-  [':3: the weight "x"', FORMS.rocketfuel.replace("Co 1", "Co x")],
-  [":2002: a topology can have at most 2000 routers", `graph [\n${many(2001, (n) => `node [ id ${n} ]\n`)}]`],
-  [":2003: a topology can have at most 2000 routers", `NODES 2001\nlabel\n${many(2001, (n) => `n${n}\n`)}`],
+  [":1: the header says NODES 4, but the table has 3 rows", FILES_BY_FORMAT.repetita.replace("NODES 3", "NODES 4")],
+  [":7: the header says EDGES 3, but the table has 2 rows", FILES_BY_FORMAT.repetita.replace(/edge_2.*/, "")],
+  [':11: there is no node "3"', FILES_BY_FORMAT.repetita.replace("edge_2 1 2", "edge_2 1 3")],
+  [":10: an edge needs 6 columns", FILES_BY_FORMAT.repetita.replace("1 0 3", "1 0")],
+  [':3: the weight "x"', FILES_BY_FORMAT.rocketfuel.replace("Co 1", "Co x")],
+  [":2002: a topology can have at most 2000 routers", `graph [\n${repeatLines(2001, (n) => `node [ id ${n} ]\n`)}]`],
+  [":2003: a topology can have at most 2000 routers", `NODES 2001\nlabel\n${repeatLines(2001, (n) => `n${n}\n`)}`],
   [
     "at most 20000 links",
-    `graph [${many(201, (n) => ` node [ id ${n} ]`)}${dense((a, b) => ` edge [ source ${a} target ${b} ]`)}]`,
+    `graph [${repeatLines(201, (n) => ` node [ id ${n} ]`)}${fullMeshLines((a, b) => ` edge [ source ${a} target ${b} ]`)}]`,
   ],
-  ["at most 20000 links", dense((a, b) => `a,+b${a} a,+b${b} 1\n`)],
-])("a mistake is named: %s", (message, text) => {
+  ["at most 20000 links", fullMeshLines((a, b) => `a,+b${a} a,+b${b} 1\n`)],
+])("an error is reported: %s", (message, text) => {
   expect(() => readGraph(fileWith(text))).toThrow(message);
 });
 
-test("a damaged file gives a whole graph, or a message with a line", () => {
+test("a damaged file gives a valid graph, or an error with a line number", () => {
   const folder = scratch();
-  const odd = fc.constantFrom(
+  const badPieces = fc.constantFrom(
     "",
     "[",
     "]",
@@ -108,7 +119,7 @@ test("a damaged file gives a whole graph, or a message with a line", () => {
     "\0",
     "<",
   );
-  const holds = (text, changes) => {
+  const property = (text, changes) => {
     let damaged = text;
     for (const [at, size, piece] of changes)
       damaged = damaged.slice(0, at % text.length) + piece + damaged.slice((at % text.length) + size);
@@ -119,6 +130,9 @@ test("a damaged file gives a whole graph, or a message with a line", () => {
       return error instanceof UserError && /graph:\d+: /.test(error.message);
     }
   };
-  const changes = fc.array(fc.tuple(fc.nat(), fc.nat(8), odd), { minLength: 1, maxLength: 3 });
-  fc.assert(fc.property(fc.constantFrom(...Object.values(FORMS)), changes, holds), { seed: 1, numRuns: 3000 });
+  const changes = fc.array(fc.tuple(fc.nat(), fc.nat(8), badPieces), { minLength: 1, maxLength: 3 });
+  fc.assert(fc.property(fc.constantFrom(...Object.values(FILES_BY_FORMAT)), changes, property), {
+    seed: 1,
+    numRuns: 3000,
+  });
 });

@@ -11,7 +11,7 @@ test.each([3, 4, 5, 6, 7, 8, 9, 12])("away from its border, a mesh of degree %i 
   expect(distancesFrom(arcsOf(mesh(degree)), 0).every(Number.isFinite)).toBe(true);
 });
 
-test("a ring closes", () => {
+test("a ring links its last router to its first", () => {
   expect(distancesFrom(arcsOf(ring(5)), 0)).toEqual([0, 1, 2, 2, 1]);
 });
 
@@ -31,12 +31,12 @@ test("an edge list and GraphML give the same graph, and a lab can be made of it"
 });
 
 test.each([
-  ["a b\nc\n", ":2: a line names two routers"],
-  ["My network\na b 3", ":2: either every line has a weight or none"],
+  ["a b\nc\n", ":2: each line must name two routers"],
+  ["My network\na b 3", ":2: either all lines or no lines must have a weight"],
   ["a b heavy", ':1: the weight "heavy"'],
   ["", "there is no link"],
   ["<graphml>\n<edge source='a'/>", ":2: <edge> needs the attribute target"],
   ['<!DOCTYPE g [<!ENTITY e SYSTEM "file:///etc/passwd">]><g>&e;</g>', "not valid XML"],
-])("a mistake in a graph is named (%#)", (text, message) => {
+])("an error in a topology file is reported (%#)", (text, message) => {
   expect(() => readGraph(fileWith(text))).toThrow(message);
 });
