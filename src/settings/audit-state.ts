@@ -1,4 +1,4 @@
-/** The state file of `riptp audit`: the vectors that one router hears. */
+/** Reads the state file of `riptp audit`, which holds the distance vectors that one router receives. */
 import * as z from "zod";
 import { MAX_NODES } from "../audit/rip-state.js";
 import type { CostSet, RoutingState } from "../audit/state.js";
@@ -29,43 +29,44 @@ const schema = section({
 function costSetOf(written: readonly string[], path: Path): CostSet {
   const word = written.join().trim().toLowerCase();
   if (word === "unit" || word === "integer") return word;
-  const intervals = written.map((each): [number, number] => {
-    const [, from = "", to = from] = /^\s*([\d.]+)(?:\s*[-–]\s*([\d.]+))?\s*$/.exec(each) ?? [];
+  const intervals = written.map((cost): [number, number] => {
+    const [, from = "", to = from] = /^\s*([\d.]+)(?:\s*[-–]\s*([\d.]+))?\s*$/.exec(cost) ?? [];
     if (Number(from) > 0 && Number(to) >= Number(from)) return [Number(from), Number(to)];
-    throw new FieldError(path, `${quoted(each)} is not unit, integer, a cost above 0, or a range like 4.2-5.6`);
+    throw new FieldError(path, `${quoted(cost)} is not unit, integer, a cost above 0, or a range like 4.2-5.6`);
   });
   return intervals.sort(([a], [b]) => a - b);
 }
 
-/** Takes what a state file would hold. */
+/** Validates and converts the parsed contents of a state file. */
 export function interpretState(value: unknown): RoutingState {
   const { monitor, weights, pairs, links, vectors } = parseWithSchema(schema, value);
-  const heard = Object.entries(vectors).filter(([name]) => name !== monitor);
-  const speakers = heard.map(([name]) => name);
-  const named = Object.values(vectors).flatMap(Object.keys);
-  const names = [...new Set([...speakers, ...named, ...(monitor === undefined ? [] : [monitor])])];
-  if (speakers.length === 0) throw new FieldError(["vectors"], "needs the vector of at least one neighbor");
-  if (speakers.length > MAX_VECTORS || names.length > MAX_NODES) {
+  const neighborVectors = Object.entries(vectors).filter(([name]) => name !== monitor);
+  const neighbors = neighborVectors.map(([name]) => name);
+  const destinations = Object.values(vectors).flatMap(Object.keys);
+  const names = [...new Set([...neighbors, ...destinations, ...(monitor === undefined ? [] : [monitor])])];
+  if (neighbors.length === 0) throw new FieldError(["vectors"], "needs the vector of at least one neighbor");
+  if (neighbors.length > MAX_VECTORS || names.length > MAX_NODES) {
     throw new FieldError(["vectors"], `can have at most ${MAX_VECTORS} neighbors and ${MAX_NODES} routers`);
   }
   const indexIn = (known: readonly string[], name: string, path: Path) => {
     if (known.includes(name)) return names.indexOf(name);
     throw new FieldError(path, `${quoted(name)} is not in the vectors; ${hint(name, known)}`);
   };
-  if (links && monitor === undefined) throw new FieldError(["links"], "needs monitor beside it");
-  for (const name of Object.keys(links ?? {})) indexIn(speakers, name, ["links", name]);
+  if (links && monitor === undefined)
+    throw new FieldError(["links"], "needs the key monitor, which names the router that these links start from");
+  for (const name of Object.keys(links ?? {})) indexIn(neighbors, name, ["links", name]);
 
   const pairKey = (a: number, b: number) => Math.min(a, b) * names.length + Math.max(a, b);
-  const usual = costSetOf(weights, ["weights"]);
-  const special = new Map(
-    pairs.map(({ between, weights: own }, index) => {
+  const defaultCosts = costSetOf(weights, ["weights"]);
+  const pairCosts = new Map(
+    pairs.map(({ between, weights: pairWeights }, index) => {
       const [a = 0, b = 0] = between.map((name) => indexIn(names, name, ["pairs", index, "between"]));
-      return [pairKey(a, b), costSetOf(own, ["pairs", index, "weights"])];
+      return [pairKey(a, b), costSetOf(pairWeights, ["pairs", index, "weights"])];
     }),
   );
-  const node = monitor === undefined ? -1 : names.indexOf(monitor);
-  // The paper's tables leave the monitor out. Then nothing is known of what its links cost.
-  const knowsLinks = monitor !== undefined && (links !== undefined || named.includes(monitor));
+  const monitorIndex = monitor === undefined ? -1 : names.indexOf(monitor);
+  // The tables in the Strong Detection paper leave the monitor out. The costs of its links are then unknown.
+  const knowsLinks = monitor !== undefined && (links !== undefined || destinations.includes(monitor));
   const linkCosts = new Map(Object.entries(links ?? {}));
   return {
     names,
@@ -77,9 +78,9 @@ export function interpretState(value: unknown): RoutingState {
       });
       return { from: names.indexOf(from), distances };
     }),
-    links: knowsLinks ? speakers.map((name, b) => ({ a: node, b, weight: linkCosts.get(name) ?? 1 })) : [],
-    monitor: node < 0 ? undefined : { node, neighbors: [...speakers.keys()] },
-    costsOf: (a, b) => (special.size > 0 && special.get(pairKey(a, b))) || usual,
+    links: knowsLinks ? neighbors.map((name, b) => ({ a: monitorIndex, b, weight: linkCosts.get(name) ?? 1 })) : [],
+    monitor: monitorIndex < 0 ? undefined : { node: monitorIndex, neighbors: [...neighbors.keys()] },
+    costsOf: (a, b) => (pairCosts.size > 0 && pairCosts.get(pairKey(a, b))) || defaultCosts,
   };
 }
 

@@ -1,21 +1,23 @@
-/** Reads a YAML file against a schema, and names each mistake with its file, line, key and likely fix. */
+/** Reads a YAML file against a schema, and reports each error with its file, line, key and likely fix. */
 import { type Document, isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from "yaml";
 import type * as z from "zod";
 import { sectionsWith } from "./json-schema.js";
 import { readText } from "./text-file.js";
 import { printable, UserError } from "./user-error.js";
-import { slipNear, strayIndent } from "./yaml-hints.js";
+import { findBadIndent, typoNear } from "./yaml-hints.js";
 
+/** The default size limit of a file, in bytes. */
 export const MAX_SIZE = 1 << 20;
-/** Data files in JSON of this size are worth a faster parser. */
-const LARGE = 1 << 16;
+/** A JSON data file of more characters than this is first tried with JSON.parse, which is much faster. */
+const FAST_JSON_MIN_SIZE = 1 << 16;
 const MAX_DEPTH = 32;
 const MAX_ALIASES = 1000;
-const MAX_REPORTED = 10;
+const MAX_REPORTED_ERRORS = 10;
 
+/** The keys and list indexes that lead from the top of a document to a value. */
 export type Path = readonly PropertyKey[];
 
-/** A mistake that is found after the schema has passed. */
+/** An error in the value at `path`. `readDocument` adds the file and the line. */
 export class FieldError extends Error {
   constructor(
     readonly path: Path,
@@ -25,27 +27,34 @@ export class FieldError extends Error {
   }
 }
 
-export function demand(holds: boolean, path: Path, message: string): void {
+/** Throws a FieldError unless the condition holds. */
+export function ensure(holds: boolean, path: Path, message: string): void {
   if (!holds) throw new FieldError(path, message);
 }
 
-/** The parser's own messages can quote the text, which may be a secret. */
-const SYNTAX: Record<string, string> = {
+/** Our messages for the YAML parser's error codes. Its own messages can quote the text, which may be a secret. */
+const SYNTAX_MESSAGES: Record<string, string> = {
   TAB_AS_INDENT: "a tab is used to indent; use spaces",
   DUPLICATE_KEY: "this key is given twice; keep one",
   MULTIPLE_DOCS: "a second document begins here; remove the ---",
-  BAD_INDENT: "the indentation is off, or a bracket before it is not closed",
+  BAD_INDENT: "the indentation is wrong, or an earlier bracket is not closed",
   MISSING_CHAR: "a quote, bracket, comma or colon is missing",
-  BLOCK_AS_IMPLICIT_KEY: "the indentation is off, or a value with a colon needs quotes",
+  BLOCK_AS_IMPLICIT_KEY: "the indentation is wrong, or a value with a colon needs quotes",
   MULTILINE_IMPLICIT_KEY: "a key needs a colon and a space after it",
   BAD_DQ_ESCAPE: "a backslash in double quotes begins an escape; use single quotes",
   TAG_RESOLVE_FAILED: "a value that begins with ! needs quotes",
 };
 
-/** What the parser says where a space is missing or misplaced. */
-const SPACING = ["BAD_INDENT", "MISSING_CHAR", "BLOCK_AS_IMPLICIT_KEY", "MULTILINE_IMPLICIT_KEY", "UNEXPECTED_TOKEN"];
+/** The error codes that the YAML parser gives for a missing or misplaced space. */
+const SPACING_ERROR_CODES = [
+  "BAD_INDENT",
+  "MISSING_CHAR",
+  "BLOCK_AS_IMPLICIT_KEY",
+  "MULTILINE_IMPLICIT_KEY",
+  "UNEXPECTED_TOKEN",
+];
 
-function distance(a: string, b: string): number {
+function editDistance(a: string, b: string): number {
   let row = Array.from({ length: b.length + 1 }, (_, index) => index);
   for (const [i, letter] of [...a].entries()) {
     const next = [i + 1];
@@ -57,21 +66,24 @@ function distance(a: string, b: string): number {
   return row[b.length] ?? 0;
 }
 
-function nearest(word: string, known: readonly string[]): string | undefined {
+function closestMatch(word: string, known: readonly string[]): string | undefined {
   const typed = word.slice(0, 64).toLowerCase();
   const [best] = known
-    .map((each) => ({ each, off: distance(typed, each.toLowerCase()) }))
-    .sort((a, b) => a.off - b.off);
-  return best && best.off <= Math.max(1, Math.min(3, Math.ceil(best.each.length / 3))) ? best.each : undefined;
+    .map((candidate) => ({ candidate, edits: editDistance(typed, candidate.toLowerCase()) }))
+    .sort((a, b) => a.edits - b.edits);
+  return best && best.edits <= Math.max(1, Math.min(3, Math.ceil(best.candidate.length / 3)))
+    ? best.candidate
+    : undefined;
 }
 
-/** `did you mean …?`, or the whole choice. */
+/** Suggests the known word that is closest to a misspelled one, or else lists the known words. */
 export function hint(word: string, known: readonly string[]): string {
-  const likely = nearest(word, known);
+  const likely = closestMatch(word, known);
   if (likely) return `did you mean "${likely}"?`;
-  return known.length > 0 ? `use one of: ${known.slice(0, 24).join(", ")}` : "there is none to choose from";
+  return known.length > 0 ? `use one of: ${known.slice(0, 24).join(", ")}` : "none is defined";
 }
 
+/** Quotes a user's value for a message, shortened and safe to print. */
 export const quoted = (value: unknown): string => `"${printable(String(value).slice(0, 60))}"`;
 
 export function formatPath(path: Path): string {
@@ -81,7 +93,7 @@ export function formatPath(path: Path): string {
   return parts.join("").replace(/^\./, "");
 }
 
-const EXPECTED: Record<string, string> = {
+const TYPE_DESCRIPTIONS: Record<string, string> = {
   object: "keys with values (key: value)",
   record: "keys with values (key: value)",
   array: "a list",
@@ -93,16 +105,18 @@ const EXPECTED: Record<string, string> = {
 
 type Issue = z.core.$ZodIssue;
 
-/** A secret with a comma or a slip of indentation turns into keys and values nearby, so none is repeated there. */
-const nearSecret = (path: Path): boolean => path.includes("auth");
+/**
+ * A secret with a comma or wrong indentation is parsed as extra keys and values, so no message quotes any under `auth`.
+ */
+const isNearSecret = (path: Path): boolean => path.includes("auth");
 
-function explain(issue: Issue): string {
-  const isShown = typeof issue.input !== "object" && !nearSecret(issue.path);
+function describeIssue(issue: Issue): string {
+  const isShown = typeof issue.input !== "object" && !isNearSecret(issue.path);
   const value = isShown ? quoted(issue.input) : "this";
   if (issue.input === undefined && issue.code !== "custom") return "is missing; add it";
   switch (issue.code) {
     case "invalid_type":
-      return `must be ${EXPECTED[issue.expected] ?? issue.expected}${isShown ? `, not ${value}` : ""}`;
+      return `must be ${TYPE_DESCRIPTIONS[issue.expected] ?? issue.expected}${isShown ? `, not ${value}` : ""}`;
     case "invalid_value":
       return `${value} is not allowed; ${hint(String(issue.input), issue.values.map(String))}`;
     case "too_small":
@@ -117,39 +131,53 @@ function explain(issue: Issue): string {
   }
 }
 
-/** If the key belongs just inside the section where it stands, or further out: how to move it. */
-function moveFor(key: string, schema: z.ZodType, path: Path): string | undefined {
-  const here = path.filter((part) => typeof part !== "number");
-  const isOnTheWay = (home: readonly string[]) =>
-    home.every((part, at) => at >= here.length || [here[at], "*"].includes(part));
-  const homes = sectionsWith(schema, key).filter((home) => isOnTheWay(home) && home.length <= here.length + 1);
-  const inner = homes.filter((home) => home.length > here.length).map((home) => home.at(-1));
+/**
+ * Says how to move a key that is valid one level further in, or at any level further out. Returns undefined otherwise.
+ */
+function indentationAdvice(key: string, schema: z.ZodType, path: Path): string | undefined {
+  const currentSection = path.filter((part) => typeof part !== "number");
+  const isAlongPath = (section: readonly string[]) =>
+    section.every((part, at) => at >= currentSection.length || [currentSection[at], "*"].includes(part));
+  const validSections = sectionsWith(schema, key).filter(
+    (section) => isAlongPath(section) && section.length <= currentSection.length + 1,
+  );
+  const inner = validSections
+    .filter((section) => section.length > currentSection.length)
+    .map((section) => section.at(-1));
   if (inner.length > 0) return `it belongs under ${inner.join(" or ")}, so indent it further`;
-  const outer = homes.at(-1);
+  const outer = validSections.at(-1);
   return (
     outer &&
-    `it belongs ${outer.length > 0 ? `directly under ${here[outer.length - 1]?.toString()}` : "at the top level"}, so indent it less`
+    `it belongs ${outer.length > 0 ? `directly under ${currentSection[outer.length - 1]?.toString()}` : "at the top level"}, so indent it less`
   );
 }
 
-function mistakesOf(issue: Issue, schema: z.ZodType, base: Path): FieldError[] {
-  if (issue.code !== "unrecognized_keys") return [new FieldError(issue.path, explain(issue))];
+function fieldErrorsOf(issue: Issue, schema: z.ZodType, base: Path): FieldError[] {
+  if (issue.code !== "unrecognized_keys") return [new FieldError(issue.path, describeIssue(issue))];
   // The schema's message for this issue is the list of its keys.
   const known = issue.message.split(" ");
-  return issue.keys.slice(0, MAX_REPORTED).map((key) => {
-    const [move, likely] = [moveFor(key, schema, issue.path.slice(base.length)), nearest(key, known)];
+  return issue.keys.slice(0, MAX_REPORTED_ERRORS).map((key) => {
+    const move = indentationAdvice(key, schema, issue.path.slice(base.length));
+    const likely = closestMatch(key, known);
     if (move)
       return new FieldError(
         [...issue.path, key],
         `unknown key here; ${move}${likely ? `, or ${hint(key, known)}` : ""}`,
       );
-    const isHidden = nearSecret(issue.path) && !likely;
-    if (isHidden) return new FieldError(issue.path, `has an unknown key; ${hint("", known)}. Put a secret in quotes`);
+    const isHidden = isNearSecret(issue.path) && !likely;
+    if (isHidden)
+      return new FieldError(
+        issue.path,
+        `has an unknown key; ${hint("", known)}. If it is part of a secret, put the secret in quotes`,
+      );
     return new FieldError([...issue.path, key], `unknown key; ${hint(key, known)}`);
   });
 }
 
-/** Checks a value against a schema. `base` is where the value lies in its file. */
+/**
+ * Returns the value as the schema parses it, or throws an AggregateError of FieldErrors. `base` is the path of the
+ * value in its file.
+ */
 export function parseWithSchema<Schema extends z.ZodType>(
   schema: Schema,
   value: unknown,
@@ -158,12 +186,16 @@ export function parseWithSchema<Schema extends z.ZodType>(
   const result = schema.safeParse(value, { reportInput: true, jitless: true });
   if (result.success) return result.data;
   const issues = result.error.issues.map((issue) => ({ ...issue, path: [...base, ...issue.path] }));
-  // A misspelt key is the cause of the key that is missing, so it comes first.
+  // A misspelled key also causes a "missing" error for the right key, so unknown keys are reported first.
   issues.sort((a, b) => Number(b.code === "unrecognized_keys") - Number(a.code === "unrecognized_keys"));
-  const mistakes = issues.slice(0, MAX_REPORTED).flatMap((issue) => mistakesOf(issue, schema, base));
-  throw new AggregateError(mistakes, mistakes.map(({ path, message }) => `${formatPath(path)}: ${message}`).join("\n"));
+  const fieldErrors = issues.slice(0, MAX_REPORTED_ERRORS).flatMap((issue) => fieldErrorsOf(issue, schema, base));
+  throw new AggregateError(
+    fieldErrors,
+    fieldErrors.map(({ path, message }) => `${formatPath(path)}: ${message}`).join("\n"),
+  );
 }
 
+/** Returns the offset in the text of the key at `path`, or of its nearest ancestor that exists. */
 function offsetOf(document: Document, path: Path): number {
   let node: unknown = document.contents;
   let offset = 0;
@@ -178,8 +210,8 @@ function offsetOf(document: Document, path: Path): number {
   return offset;
 }
 
-/** The line on which brackets or block indicators nest too deeply for the parser's stack, if they do. */
-function overNested(text: string): number | undefined {
+/** Returns the first line on which brackets or block indicators nest too deeply for the parser's stack, if any. */
+function overNestedLine(text: string): number | undefined {
   let depth = 0;
   for (const [index, line] of text.split("\n").entries()) {
     const code = line.replace(/"[^"]*"|'[^']*'|(^|\s)#.*/g, "");
@@ -193,8 +225,9 @@ function overNested(text: string): number | undefined {
 }
 
 /**
- * Every value reaches `interpret` as text, so that YAML never turns a secret like 0123 into a number, or `off` into
- * false. `interpret` reports by `conform`, or by throwing a Mistake.
+ * Parses a YAML file and passes its contents to `interpret`. Every value is passed as text, so that YAML never turns a
+ * secret like 0123 into a number, or `off` into false. `interpret` reports errors through `parseWithSchema` or by
+ * throwing a FieldError, and they become one UserError with a line for each.
  */
 export function readDocument<Result>(
   file: string,
@@ -203,28 +236,28 @@ export function readDocument<Result>(
 ): Result {
   // Text pasted from a page or a word processor is often indented with no-break spaces.
   const text = readText(file, maxSize, bytes).replace(/^[ \u00a0]+/gm, (indent) => " ".repeat(indent.length));
-  const tooDeep = overNested(text);
-  if (tooDeep) throw new UserError(`${file}:${tooDeep}: nested more than ${MAX_DEPTH} deep`);
-  if (maxSize > MAX_SIZE && text.length > LARGE && text.trimStart().startsWith("{")) {
+  const tooDeepLine = overNestedLine(text);
+  if (tooDeepLine) throw new UserError(`${file}:${tooDeepLine}: nested more than ${MAX_DEPTH} levels deep`);
+  if (maxSize > MAX_SIZE && text.length > FAST_JSON_MIN_SIZE && text.trimStart().startsWith("{")) {
     try {
       return interpret(JSON.parse(text));
     } catch {
-      // The slower way below names the line.
+      // The YAML parser below finds the same error, and can name its line.
     }
   }
   const lines = new LineCounter();
   const document = parseDocument(text, { schema: "failsafe", merge: true, lineCounter: lines, prettyErrors: false });
   const lineAt = (offset: number) => Math.max(1, lines.linePos(offset).line);
   const at = (offset: number) => `${file}:${lineAt(offset)}`;
-  const [syntax] = [...document.errors, ...document.warnings];
-  if (syntax) {
-    const line = lineAt(syntax.pos[0]);
-    const slip = SPACING.includes(syntax.code)
-      ? (slipNear(text.split("\n"), line) ?? strayIndent(text.split("\n"), line))
+  const [syntaxError] = [...document.errors, ...document.warnings];
+  if (syntaxError) {
+    const line = lineAt(syntaxError.pos[0]);
+    const typo = SPACING_ERROR_CODES.includes(syntaxError.code)
+      ? (typoNear(text.split("\n"), line) ?? findBadIndent(text.split("\n"), line))
       : undefined;
-    if (slip) throw new UserError(`${file}:${slip.line}: ${slip.message}`);
+    if (typo) throw new UserError(`${file}:${typo.line}: ${typo.message}`);
     const fallback = "this is not valid YAML; check the indentation, and put values with special characters in quotes";
-    throw new UserError(`${at(syntax.pos[0])}: ${SYNTAX[syntax.code] ?? fallback}`);
+    throw new UserError(`${at(syntaxError.pos[0])}: ${SYNTAX_MESSAGES[syntaxError.code] ?? fallback}`);
   }
   visit(document, {
     Node(_, node) {
@@ -241,21 +274,21 @@ export function readDocument<Result>(
     value = document.toJS({ maxAliasCount: MAX_ALIASES }) ?? {};
   } catch {
     throw new UserError(
-      `${file}: aliases must name keys with values after <<, and expand at most ${MAX_ALIASES} times`,
+      `${file}: a YAML alias is invalid: one after << must refer to keys with values, and aliases can expand at most ${MAX_ALIASES} times`,
     );
   }
   try {
     return interpret(value, (path) => lineAt(offsetOf(document, path)));
   } catch (error) {
-    const mistakes: unknown[] = error instanceof AggregateError ? error.errors : [error];
-    const report = mistakes.slice(0, MAX_REPORTED).map((mistake) => {
-      if (!(mistake instanceof FieldError)) throw mistake;
-      const line = lineAt(offsetOf(document, mistake.path));
-      // A line that is indented too far is read as more of the value above it.
-      const stray = strayIndent(text.split("\n"), line);
-      const slip = slipNear(text.split("\n"), line) ?? (stray?.line === line + 1 ? stray : undefined);
-      if (slip) return `${file}:${slip.line}: ${slip.message}`;
-      return `${file}:${line}: ${formatPath(mistake.path) || "the file"}: ${mistake.message}`;
+    const fieldErrors: unknown[] = error instanceof AggregateError ? error.errors : [error];
+    const report = fieldErrors.slice(0, MAX_REPORTED_ERRORS).map((fieldError) => {
+      if (!(fieldError instanceof FieldError)) throw fieldError;
+      const line = lineAt(offsetOf(document, fieldError.path));
+      // YAML reads a line that is indented too far as a continuation of the value above it.
+      const badIndent = findBadIndent(text.split("\n"), line);
+      const typo = typoNear(text.split("\n"), line) ?? (badIndent?.line === line + 1 ? badIndent : undefined);
+      if (typo) return `${file}:${typo.line}: ${typo.message}`;
+      return `${file}:${line}: ${formatPath(fieldError.path) || "the file"}: ${fieldError.message}`;
     });
     throw new UserError([...new Set(report)].join("\n"));
   }

@@ -1,4 +1,4 @@
-/** One settings file serves a Router for each family. This cuts its settings down to one of them. */
+/** One settings file configures a Router for each address family. This file derives the settings of one of them. */
 import { selectedAddress } from "../rip/neighbor-id.js";
 import type { InterfaceSettings, Origination } from "../rip/settings.js";
 import type { RouterSettings } from "../router/router.js";
@@ -7,7 +7,7 @@ import { type Family, type FamilyName, familyOf, IPV4 } from "../wire/family.js"
 import { parsePrefix } from "./notation.js";
 import type { WrittenSettings } from "./schema.js";
 
-/** IPv6's static routes have the priority 1024 where IPv4's have 0, and ours must lose to them. */
+/** Static routes have kernel priority 1024 in IPv6 and 0 in IPv4. This offset keeps them preferred over our routes. */
 export const IPV6_PRIORITY_OFFSET = 1024;
 
 /** RIPng has no keys, versions or broadcast, and always sends with a hop limit of 255. */
@@ -23,45 +23,50 @@ function forRipng(entry: InterfaceSettings): InterfaceSettings {
   };
 }
 
-/** `whole` holds both families. Prefix lists stay whole, since a prefix matches nothing of the other family. */
-export function forFamily(whole: RouterSettings, written: WrittenSettings, family: Family): RouterSettings {
-  const isSpoken = whole.interfaces.some(({ families }) => families.includes(family.name));
-  const isOwn = (address: Address) => familyOf(address) === family;
-  const owned = <Item extends { readonly prefix: Prefix }>(items: readonly Item[] = []) =>
-    items.filter(({ prefix }) => isSpoken && isOwn(prefix.address));
+/**
+ * Selects from `combined`, which covers both families, what applies to `family`. Prefix lists are not filtered, because
+ * a prefix never matches a route of the other family.
+ */
+export function forFamily(combined: RouterSettings, written: WrittenSettings, family: Family): RouterSettings {
+  const isEnabled = combined.interfaces.some(({ families }) => families.includes(family.name));
+  const isInFamily = (address: Address) => familyOf(address) === family;
+  const inFamily = <Item extends { readonly prefix: Prefix }>(items: readonly Item[] = []) =>
+    items.filter(({ prefix }) => isEnabled && isInFamily(prefix.address));
   const applies = ({ families }: { readonly families?: readonly FamilyName[] | undefined }) =>
-    isSpoken && (families?.includes(family.name) ?? true);
-  const prefixAmong = (given: string | string[] = []) =>
-    [given]
+    isEnabled && (families?.includes(family.name) ?? true);
+  const prefixAmong = (prefixes: string | string[] = []) =>
+    [prefixes]
       .flat()
       .map(parsePrefix)
-      .find(({ address }) => isOwn(address));
+      .find(({ address }) => isInFamily(address));
   const originationOf = ({ metric, tag }: Origination) => ({ metric, tag });
-  const { redistribute, "originate-default": given } = written;
-  const whenRoute = prefixAmong(given?.["when-route"]);
-  const hasDefault = given && applies(given) && (whenRoute || !given["when-route"]);
-  const entries = whole.interfaces.map((entry) => ({
+  const { redistribute, "originate-default": defaultRoute } = written;
+  const whenRoute = prefixAmong(defaultRoute?.["when-route"]);
+  const hasDefault = defaultRoute && applies(defaultRoute) && (whenRoute || !defaultRoute["when-route"]);
+  const entries = combined.interfaces.map((entry) => ({
     ...entry,
-    neighbors: entry.neighbors.filter(isOwn),
-    ...(entry.scopedNeighbors && { scopedNeighbors: entry.scopedNeighbors.filter(({ address }) => isOwn(address)) }),
+    neighbors: entry.neighbors.filter(isInFamily),
+    ...(entry.scopedNeighbors && {
+      scopedNeighbors: entry.scopedNeighbors.filter(({ address }) => isInFamily(address)),
+    }),
   }));
   return {
-    ...whole,
+    ...combined,
     family,
     interfaces: family === IPV4 ? entries : entries.map(forRipng),
-    neighbors: whole.neighbors?.filter((each) => isOwn(selectedAddress(each))),
-    import: whole.import.filter(applies),
-    export: whole.export.filter(applies),
-    summaries: owned(whole.summaries),
-    originate: owned(whole.originate),
+    neighbors: combined.neighbors?.filter((neighbor) => isInFamily(selectedAddress(neighbor))),
+    import: combined.import.filter(applies),
+    export: combined.export.filter(applies),
+    summaries: inFamily(combined.summaries),
+    originate: inFamily(combined.originate),
     redistribute: Object.fromEntries(
-      Object.entries(redistribute).flatMap(([kind, each]) =>
-        each && applies(each) ? [[kind, originationOf(each)]] : [],
+      Object.entries(redistribute).flatMap(([kind, source]) =>
+        source && applies(source) ? [[kind, originationOf(source)]] : [],
       ),
     ),
-    originateDefault: hasDefault ? { ...originationOf(given), ...(whenRoute && { whenRoute }) } : undefined,
-    audit: { ...whole.audit, routers: prefixAmong(written.audit.routers) },
-    misbehave: whole.misbehave && { ...whole.misbehave, claims: owned(whole.misbehave.claims) },
+    originateDefault: hasDefault ? { ...originationOf(defaultRoute), ...(whenRoute && { whenRoute }) } : undefined,
+    audit: { ...combined.audit, routers: prefixAmong(written.audit.routers) },
+    misbehave: combined.misbehave && { ...combined.misbehave, claims: inFamily(combined.misbehave.claims) },
     ...(family !== IPV4 && { peers: undefined, watch: undefined }),
   };
 }

@@ -1,4 +1,4 @@
-/** The kinds of value in settings and lab files. They take text as a person types it, in any letter case. */
+/** The types of value in settings and lab files. Each accepts text as a person types it, in any letter case. */
 
 import * as z from "zod";
 import { FAMILY_NAMES } from "../wire/family.js";
@@ -6,7 +6,7 @@ import { orAlso, withJsonSchema } from "./json-schema.js";
 import { parseAddress, parseIpv4Prefix, parsePrefix, parseRange, parseSelector, parseTime } from "./notation.js";
 import { messageOf } from "./user-error.js";
 
-const TRUTHS = new Map([
+const BOOLEAN_WORDS = new Map([
   ...["true", "yes", "on"].map((word) => [word, true] as const),
   ...["false", "no", "off"].map((word) => [word, false] as const),
 ]);
@@ -15,13 +15,13 @@ function fromText<Schema extends z.ZodType>(convert: (text: string) => unknown, 
   return z.preprocess((value) => (typeof value === "string" ? convert(value.trim()) : value), schema);
 }
 
-/** A key with nothing after it. */
+/** Returns whether this is the value of a key with nothing after it, or a YAML null. */
 export const isBlank = (value: unknown): boolean => value === null || value === "" || value === "null" || value === "~";
 
 export const flag = () =>
   withJsonSchema(
-    fromText((text) => TRUTHS.get(text.toLowerCase()) ?? text, z.boolean()),
-    orAlso({ enum: [...TRUTHS.keys()] }),
+    fromText((text) => BOOLEAN_WORDS.get(text.toLowerCase()) ?? text, z.boolean()),
+    orAlso({ enum: [...BOOLEAN_WORDS.keys()] }),
   );
 
 const toNumber = (text: string) => (/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text) ? Number(text) : text);
@@ -33,7 +33,7 @@ export const choice = <const Words extends readonly [string, ...string[]]>(words
 
 export const text = () => fromText((trimmed) => trimmed, z.string().min(1).max(1000));
 
-/** Text that stays text in the result, once the parser has accepted it. */
+/** Accepts the text that `parse` accepts, and keeps it as text in the result. */
 export const textParsedBy = (parse: (text: string) => unknown) =>
   fromText(
     (trimmed) => trimmed,
@@ -53,7 +53,7 @@ export const ipv4Prefix = () => textParsedBy(parseIpv4Prefix);
 export const range = () => textParsedBy(parseRange);
 export const time = () => textParsedBy(parseTime);
 
-/** One value may stand for a list of one. */
+/** Accepts a list, or a single value as a list of one. */
 export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) =>
   withJsonSchema(
     z.preprocess(
@@ -65,16 +65,22 @@ export const list = <Item extends z.ZodType>(item: Item, min = 0, max = 10_000) 
 
 export const families = () => list(choice(FAMILY_NAMES), 1, FAMILY_NAMES.length);
 
-/** One prefix or address, or one of each family. One alone stays a bare value. */
+/** Accepts one prefix or address, or one of each family. A single one stays a bare value in the result. */
 export const perFamily = (item: ReturnType<typeof textParsedBy>) =>
   withJsonSchema(
     list(item, 1, FAMILY_NAMES.length)
-      .refine((all) => new Set(all.map((each) => each.includes(":"))).size === all.length, "takes one of each family")
-      .transform((all) => (all.length > 1 ? all : all.join())),
+      .refine(
+        (values) => new Set(values.map((value) => value.includes(":"))).size === values.length,
+        "takes at most one IPv4 and one IPv6 value",
+      )
+      .transform((values) => (values.length > 1 ? values : values.join())),
     orAlso({ type: "string" }),
   );
 
-/** Keys with values, of which an unknown one is a mistake. `shorthand` is the key that a bare value stands for. */
+/**
+ * Accepts a fixed set of keys, and rejects unknown ones. If `shorthand` is given, a bare value is read as the value of
+ * that key.
+ */
 export const section = <Shape extends z.ZodRawShape>(shape: Shape, shorthand?: keyof Shape) =>
   withJsonSchema(
     z.preprocess(
@@ -88,12 +94,13 @@ export const section = <Shape extends z.ZodRawShape>(shape: Shape, shorthand?: k
         error: (issue) => (issue.code === "unrecognized_keys" ? Object.keys(shape).join(" ") : undefined),
       }),
     ),
-    (usual) => {
-      const short = usual.properties?.[String(shorthand)];
-      return { anyOf: [usual, { type: "null" }, ...(typeof short === "object" ? [short] : [])] };
+    (standard) => {
+      const shorthandSchema = standard.properties?.[String(shorthand)];
+      return { anyOf: [standard, { type: "null" }, ...(typeof shorthandSchema === "object" ? [shorthandSchema] : [])] };
     },
   );
 
+/** Accepts keys that the user chooses, such as the names of prefix lists. */
 export const mapping = <Value extends z.ZodType>(key: z.ZodType<string>, value: Value) =>
   withJsonSchema(
     z.preprocess((given) => (isBlank(given) ? {} : given), z.record(key, value)),

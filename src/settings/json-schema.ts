@@ -1,22 +1,22 @@
-/** JSON Schemas for editors, made from the schemas that read the files. */
+/** Generates JSON Schemas for editors from the zod schemas that read the files. */
 import * as z from "zod";
 
 type JsonSchema = z.core.JSONSchema.BaseSchema;
 
-const jsonSchemas = new WeakMap<object, (usual: JsonSchema) => JsonSchema>();
+const wideners = new WeakMap<object, (standard: JsonSchema) => JsonSchema>();
 
-/** Notes the other ways in which a value may be written, which zod cannot see in a preprocessing step. */
+/** Records the other forms in which a value may be written, which zod cannot infer from a preprocessing step. */
 export function withJsonSchema<Schema extends z.ZodType>(
   schema: Schema,
-  all: (usual: JsonSchema) => JsonSchema,
+  widen: (standard: JsonSchema) => JsonSchema,
 ): Schema {
-  jsonSchemas.set(schema, all);
+  wideners.set(schema, widen);
   return schema;
 }
 
 export const orAlso =
   (...others: JsonSchema[]) =>
-  (usual: JsonSchema): JsonSchema => ({ anyOf: [usual, ...others] });
+  (standard: JsonSchema): JsonSchema => ({ anyOf: [standard, ...others] });
 
 export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
   return z.toJSONSchema(schema, {
@@ -24,22 +24,25 @@ export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
     io: "input",
     unrepresentable: "any",
     override({ zodSchema, jsonSchema }) {
-      const all = jsonSchemas.get(zodSchema);
-      if (!all) return;
-      const widened = all({ ...jsonSchema });
+      const widen = wideners.get(zodSchema);
+      if (!widen) return;
+      const widened = widen({ ...jsonSchema });
       for (const key of Object.keys(jsonSchema)) if (key !== "default") delete jsonSchema[key];
       Object.assign(jsonSchema, widened);
     },
   });
 }
 
-const outlines = new WeakMap<z.ZodType, JsonSchema>();
+const outputSchemas = new WeakMap<z.ZodType, JsonSchema>();
 
-/** The paths of the sections that have this key. A list adds nothing to a path, and a name of the user's choice adds "*". */
+/**
+ * Returns the paths of the sections that accept this key. A list adds nothing to a path, and a key that the user
+ * chooses adds "*".
+ */
 export function sectionsWith(schema: z.ZodType, key: string): string[][] {
-  const search = (each: unknown, path: string[]): string[][] => {
-    if (typeof each !== "object" || each === null) return [];
-    const { properties = {}, anyOf = [], items, additionalProperties }: JsonSchema = { ...each };
+  const search = (node: unknown, path: string[]): string[][] => {
+    if (typeof node !== "object" || node === null) return [];
+    const { properties = {}, anyOf = [], items, additionalProperties }: JsonSchema = { ...node };
     return [
       ...(Object.hasOwn(properties, key) ? [path] : []),
       ...[...anyOf, items].flatMap((inner) => search(inner, path)),
@@ -47,6 +50,7 @@ export function sectionsWith(schema: z.ZodType, key: string): string[][] {
       ...Object.entries(properties).flatMap(([name, inner]) => search(inner, [...path, name])),
     ];
   };
-  if (!outlines.has(schema)) outlines.set(schema, z.toJSONSchema(schema, { io: "output", unrepresentable: "any" }));
-  return search(outlines.get(schema), []);
+  if (!outputSchemas.has(schema))
+    outputSchemas.set(schema, z.toJSONSchema(schema, { io: "output", unrepresentable: "any" }));
+  return search(outputSchemas.get(schema), []);
 }

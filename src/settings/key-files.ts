@@ -1,4 +1,4 @@
-/** A router's or an operator's key file, and the keyring. Both are YAML, with keys in base64. */
+/** Reads and writes the key file of a router or an operator, and the keyring. Both are YAML, with keys in base64. */
 import { resolve } from "node:path";
 import { stringify } from "yaml";
 import { ID_PATTERN, type Identity, KEY_SIZE, type Keyring, type KeyringEntry, publicKeyOf } from "../peers/keys.js";
@@ -9,16 +9,18 @@ import { flag, integer, ipv4Prefix, list, mapping, section, textParsedBy } from 
 import { parsePrefix } from "./notation.js";
 import { messageOf, UserError } from "./user-error.js";
 
+/** The most prefixes that one router can own in the keyring. */
 export const MAX_OWNED = 1000;
 
 const id = () =>
   textParsedBy((text) => {
-    if (!ID_PATTERN.test(text)) throw new Error("an id is a letter and then up to 31 letters, digits, or any of . _ -");
+    if (!ID_PATTERN.test(text))
+      throw new Error("an id must be a letter followed by up to 31 letters, digits, dots, underscores or hyphens");
   });
 const key = () =>
   textParsedBy((text) => {
     if (!/^[A-Za-z0-9+/]{43}=$/.test(text))
-      throw new Error(`must be ${KEY_SIZE} bytes in base64, as riptp keygen writes it`);
+      throw new Error(`must be ${KEY_SIZE} bytes in base64, as written by riptp keygen`);
   });
 
 const identitySchema = section({ version: integer(1, 1).default(1), id: id(), secret: key() });
@@ -35,8 +37,8 @@ const base64 = (bytes: Uint8Array): string => Buffer.from(bytes).toString("base6
 export function readIdentity(file: string): Identity {
   return readDocument(file, (value) => {
     const parsed = identitySchema.safeParse(value);
-    // The usual messages quote what they find, which here may be the secret.
-    if (!parsed.success) throw new UserError(`${file} is not a key file as \`riptp keygen\` writes one`);
+    // The schema's own messages would quote the bad value, which may be the secret.
+    if (!parsed.success) throw new UserError(`${file} is not a key file; create one with \`riptp keygen\``);
     return { id: parsed.data.id, secret: Buffer.from(parsed.data.secret, "base64") };
   });
 }
@@ -45,7 +47,11 @@ export function readKeyring(file: string): Keyring {
   return readDocument(file, (value) => {
     const entries = Object.entries(parseWithSchema(keyringSchema, value).keys).map(
       ([name, { key, operator, owns }]) => {
-        if (operator && owns.length > 0) throw new FieldError(["keys", name, "owns"], "only a router can own a prefix");
+        if (operator && owns.length > 0)
+          throw new FieldError(
+            ["keys", name, "owns"],
+            "only a router can own a prefix, and this key is an operator's; remove owns",
+          );
         return [name, { key: Buffer.from(key, "base64"), operator, owns: owns.map(parsePrefix) }] as const;
       },
     );
@@ -56,6 +62,7 @@ export function readKeyring(file: string): Keyring {
 export const formatIdentity = ({ id: name, secret }: Identity): string =>
   stringify({ version: 1, id: name, secret: base64(secret) });
 
+/** Returns an entry as the keyring file writes it: a bare key, or a mapping if there is more to say. */
 export function keyringEntry({ key, operator, owns = [] }: KeyringEntry): string | object {
   if (operator) return { key: base64(key), operator };
   return owns.length > 0 ? { key: base64(key), owns: owns.map(formatPrefix) } : base64(key);
@@ -68,7 +75,7 @@ export function formatKeyring(keyring: Keyring): string {
   });
 }
 
-/** Relative paths begin at `folder`. */
+/** Reads the key file and the keyring, and checks that they agree. Relative paths are resolved against `folder`. */
 export function peerSettingsOf(files: { "key-file": string; keyring: string }, folder: string): PeerSettings {
   const read = <Result>(name: keyof typeof files, reader: (file: string) => Result) => {
     try {
@@ -77,8 +84,12 @@ export function peerSettingsOf(files: { "key-file": string; keyring: string }, f
       throw new FieldError(["peers", name], messageOf(error));
     }
   };
-  const [identity, keyring] = [read("key-file", readIdentity), read("keyring", readKeyring)];
-  const own = keyring.get(identity.id);
-  if (own && !own.operator && publicKeyOf(identity.secret).equals(own.key)) return { identity, keyring };
-  throw new FieldError(["peers", "keyring"], `does not hold this key as that of the router ${identity.id}`);
+  const identity = read("key-file", readIdentity);
+  const keyring = read("keyring", readKeyring);
+  const ownEntry = keyring.get(identity.id);
+  if (ownEntry && !ownEntry.operator && publicKeyOf(identity.secret).equals(ownEntry.key)) return { identity, keyring };
+  throw new FieldError(
+    ["peers", "keyring"],
+    `does not list the key in key-file as the router ${identity.id}; add that router's public key to the keyring`,
+  );
 }

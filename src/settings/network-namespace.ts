@@ -13,7 +13,7 @@ const INITIAL_ONLY_SYSCTL = "/proc/sys/net/core/netdev_max_backlog";
 export interface NetworkNamespace {
   /** The number that `lsns` shows. The kernel reuses it once the namespace is gone. */
   readonly inode: number;
-  /** Its names in `ip netns`, sorted. A namespace from `unshare` has none. */
+  /** The namespace's names in `ip netns`, sorted. A namespace from `unshare` has none. */
   readonly names: readonly string[];
 }
 
@@ -26,20 +26,23 @@ function ifReadable<Value>(read: () => Value): Value | undefined {
   }
 }
 
-/** Only root may read `/proc/1/ns/net`, but the files in `/proc/1/net` also have inodes of their own in each namespace. */
-const networkOf = (pid: string) => ifReadable(() => statSync(`/proc/${pid}/net/unix`).ino);
+/**
+ * Identifies the network namespace of a process. Only root may read `/proc/1/ns/net`, but the files in `/proc/1/net`
+ * also have different inodes in each namespace.
+ */
+const networkIdOf = (pid: string) => ifReadable(() => statSync(`/proc/${pid}/net/unix`).ino);
 
 /** Returns the device and the directory that the process has mounted as its root. */
-const rootOf = (pid: string) =>
+const rootMountOf = (pid: string) =>
   ifReadable(() => /^\d+ \d+ (\S+ \S+) \/ /m.exec(readFileSync(`/proc/${pid}/mountinfo`, "utf8"))?.[1]);
 
 function isMainNamespace({ names }: NetworkNamespace): boolean {
-  const networkOfInit = networkOf("1");
+  const networkOfInit = networkIdOf("1");
   // The systemd unit hides other users' processes, process 1 among them.
   if (networkOfInit === undefined) return names.length === 0 || existsSync(INITIAL_ONLY_SYSCTL);
-  if (networkOfInit === networkOf("self")) return true;
+  if (networkOfInit === networkIdOf("self")) return true;
   // A container that shares the host's processes sees the host's process 1, but has a file system of its own.
-  return names.length === 0 && rootOf("1") !== rootOf("self");
+  return names.length === 0 && rootMountOf("1") !== rootMountOf("self");
 }
 
 /** Returns undefined in the main namespace, which is the host's or the container's own, and on other systems than Linux. */
@@ -54,7 +57,7 @@ export function secondaryNamespace(): NetworkNamespace | undefined {
   return isMainNamespace(namespace) ? undefined : namespace;
 }
 
-/** Whether a process of this network namespace has bound a Unix socket to the path. */
+/** Returns whether a process in this network namespace has bound a Unix socket to the path. */
 export function isBoundHere(path: string): boolean {
   return ifReadable(() => readFileSync("/proc/self/net/unix", "utf8").includes(` ${path}\n`)) ?? false;
 }

@@ -1,7 +1,7 @@
 import { accessSync, constants, mkdirSync } from "node:fs";
 import { messageOf, UserError } from "./user-error.js";
 
-/** For before the work begins, so that none is lost for want of a place. */
+/** Creates the folder and checks that it is writable. Call this before a long run, so that its results are not lost. */
 export function makeOutputFolder(folder: string): void {
   try {
     mkdirSync(folder, { recursive: true });

@@ -1,4 +1,4 @@
-/** The prefix lists, and the rules of `import` and `export`. */
+/** Checks and converts the prefix lists, and the rules of `import` and `export`. */
 import type { PrefixRange, Rule } from "../rip/settings.js";
 import { FieldError, hint, type Path } from "./document.js";
 import { parseAddress, parseMetrics, parseRange, parseSelector } from "./notation.js";
@@ -15,7 +15,7 @@ export function ruleOf(rule: WrittenRule, lists: PrefixLists, path: Path): Rule 
   const listOf = (key: "prefix-list" | "unless-list") => {
     const name = rule[key];
     if (name === undefined || lists.has(name)) return name === undefined ? undefined : lists.get(name);
-    throw new FieldError([...path, key], `is not in prefix-lists; ${hint(name, [...lists.keys()])}`);
+    throw new FieldError([...path, key], `is not defined under prefix-lists; ${hint(name, [...lists.keys()])}`);
   };
   const listed = listOf("prefix-list");
   const nextHop = rule["set-next-hop"];
@@ -29,7 +29,7 @@ export function ruleOf(rule: WrittenRule, lists: PrefixLists, path: Path): Rule 
     interfaces: rule.interfaces,
     tags: rule.tags,
     metrics: rule.metrics?.flatMap(parseMetrics),
-    // `show routes` calls both "connected".
+    // `show routes` calls both of these origins "connected", so a rule does too.
     origins: rule.origins?.flatMap((origin) => (origin === "connected" ? ([origin, "interface"] as const) : origin)),
     setMetric: rule["set-metric"],
     addMetric: rule["add-metric"],

@@ -30,13 +30,13 @@ import { orAlso, withJsonSchema } from "./json-schema.js";
 import { parseMetrics, parsePrefix } from "./notation.js";
 import { DEFAULT_SOCKET, DEFAULT_STATE_DIR } from "./paths.js";
 
-const DAY = 86_400;
+const DAY_SECONDS = 86_400;
 const tag = () => integer(0, 0xffff);
 const metric = () => integer(1, 15);
 
 export const isInterfaceName = (name: string): boolean =>
   /^[^\s/\p{Cc}]+$/u.test(name) && name.replaceAll("*", "").length <= 15 && name.length <= 31;
-/** Where an interface's name may stand, a prefix chooses interfaces by their addresses. */
+/** Returns whether an interface's name is written as a prefix, which selects interfaces by their addresses. */
 export const isPrefixLike = (name: string): boolean => /^([\d.]+|[\da-f]*:[\da-f:.]*)\//i.test(name);
 
 function checkName(name: string): void {
@@ -49,10 +49,10 @@ const metrics = () =>
     z.preprocess((value) => (typeof value === "number" ? String(value) : value), textParsedBy(parseMetrics)),
     orAlso({ type: "integer" }),
   );
-const period = () => number(0.1, DAY);
-const longTimer = () => number(0.1, 7 * DAY);
+const period = () => number(0.1, DAY_SECONDS);
+const longTimer = () => number(0.1, 7 * DAY_SECONDS);
 
-/** `true`, or keys with values, turn it on. */
+/** Accepts a section that is off by default. Either `true` or a set of options turns it on. */
 const switchable = <Shape extends z.ZodRawShape>(shape: Shape) =>
   withJsonSchema(
     z.preprocess((value) => {
@@ -132,15 +132,15 @@ const exportRuleShape = {
 };
 export const MAX_RULES = 1000;
 export const MAX_ENTRIES = 1000;
-/** RFC 2453 3.8. */
-export const USUAL_TIMERS = { update: 30, timeout: 180, garbage: 120 };
+/** The default timers in seconds, from RFC 2453 section 3.8. */
+export const DEFAULT_TIMERS = { update: 30, timeout: 180, garbage: 120 };
 
 const origination = { metric: metric().default(1), tag: tag().default(0) };
-const inFamilies = { ...origination, families: families().optional() };
-const originated = switchable(inFamilies);
-const byProtocol = Object.fromEntries(PROTOCOLS.map((name) => [name, originated])) as Record<
+const originationByFamily = { ...origination, families: families().optional() };
+const optionalOrigination = switchable(originationByFamily);
+const byProtocol = Object.fromEntries(PROTOCOLS.map((name) => [name, optionalOrigination])) as Record<
   Protocol,
-  typeof originated
+  typeof optionalOrigination
 >;
 
 export const misbehaviorShape = {
@@ -157,9 +157,9 @@ export const settingsSchema = section({
   interfaces: list(section(interfaceOptions, "name"), 1, MAX_ENTRIES),
   neighbors: list(neighbor(), 0, 256).default([]),
   timers: section({
-    update: period().default(USUAL_TIMERS.update),
-    timeout: longTimer().default(USUAL_TIMERS.timeout),
-    garbage: longTimer().default(USUAL_TIMERS.garbage),
+    update: period().default(DEFAULT_TIMERS.update),
+    timeout: longTimer().default(DEFAULT_TIMERS.timeout),
+    garbage: longTimer().default(DEFAULT_TIMERS.garbage),
     "triggered-min": number(0, 60).default(1),
     "triggered-max": number(0, 60).default(5),
   }).prefault({}),
@@ -177,9 +177,14 @@ export const settingsSchema = section({
     0,
     256,
   ).default([]),
-  redistribute: section({ connected: originated, static: originated, kernel: originated, ...byProtocol }).prefault({}),
+  redistribute: section({
+    connected: optionalOrigination,
+    static: optionalOrigination,
+    kernel: optionalOrigination,
+    ...byProtocol,
+  }).prefault({}),
   originate: list(section({ prefix: prefix(), ...origination }, "prefix")).default([]),
-  "originate-default": switchable({ ...inFamilies, "when-route": perFamily(prefix()).optional() }),
+  "originate-default": switchable({ ...originationByFamily, "when-route": perFamily(prefix()).optional() }),
   kernel: section({
     table: integer(1, 0xffffffff).default(254),
     priority: integer(1, 0xffffffff).default(120),
@@ -200,7 +205,7 @@ export const settingsSchema = section({
       "timer-factor": number(1, 100).default(6),
       "max-rate": integer(1, 10_000).default(50),
       "max-echo-rate": integer(0, 10_000).default(250),
-      recheck: number(0.1, 7 * DAY).optional(),
+      recheck: number(0.1, 7 * DAY_SECONDS).optional(),
       "announce-verified": flag().optional(),
       "probe-addresses": list(section({ prefix: prefix(), address: address() }), 0, 1000).default([]),
       exempt: section({
@@ -219,9 +224,9 @@ export const settingsSchema = section({
   recovery: section({
     "time-limit": number(0.5, 600).default(5),
     "archive-size": integer(1, 4_000_000).default(65_536),
-    "checkpoint-interval": number(0.01, DAY).default(1),
+    "checkpoint-interval": number(0.01, DAY_SECONDS).default(1),
     "clock-offset": number(0, 3600).default(1),
-    "auto-quarantine-after": number(0, 7 * DAY).optional(),
+    "auto-quarantine-after": number(0, 7 * DAY_SECONDS).optional(),
   }).prefault({}),
   watch: section({
     protocol: choice(["ends", "pairs"]).default("ends"),
@@ -229,7 +234,7 @@ export const settingsSchema = section({
     round: number(1, 60).default(10),
     margin: number(0.01, 10).default(0.5),
     tolerance: number(0, 0.9).default(0.05),
-    retry: number(1, 7 * DAY).default(300),
+    retry: number(1, 7 * DAY_SECONDS).default(300),
     prefixes: list(ipv4Prefix(), 1, 100).default(["0.0.0.0/0"]),
   }).optional(),
   misbehave: section(misbehaviorShape).optional(),
@@ -239,5 +244,5 @@ export const settingsSchema = section({
   "state-dir": text().default(DEFAULT_STATE_DIR),
 });
 
-/** As the file spells them, with the defaults filled in. */
+/** The settings as the file spells them, with the defaults filled in. */
 export type WrittenSettings = z.output<typeof settingsSchema>;

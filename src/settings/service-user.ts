@@ -1,4 +1,7 @@
-/** Root can read any file, so its `check` would pass settings with which the service cannot start. */
+/**
+ * Warns of files that the service's user cannot read. Root can read any file, so `riptp check` as root would otherwise
+ * accept settings with which the service cannot start.
+ */
 import { spawnSync } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
 import { dirname, resolve } from "node:path";
@@ -20,10 +23,15 @@ function isDenied(file: string): boolean {
   }
 }
 
-/** It tries them as that user, so that folders and access lists count too. None, where we cannot become that user. */
-function deniedTo(user: string, files: readonly string[]): string[] {
-  const [[uid], groups] = [idsOf(user, "-u"), idsOf(user, "-G")];
-  const [ownGroup, ownGroups] = [process.getegid?.() ?? 0, process.getgroups?.() ?? []];
+/**
+ * Opens each file as `user`, so that folder permissions and ACLs count too. Returns no files if this process cannot
+ * become that user.
+ */
+function filesUnreadableBy(user: string, files: readonly string[]): string[] {
+  const [uid] = idsOf(user, "-u");
+  const groups = idsOf(user, "-G");
+  const ownGroup = process.getegid?.() ?? 0;
+  const ownGroups = process.getgroups?.() ?? [];
   if (uid === undefined) return [];
   try {
     process.setgroups?.(groups);
@@ -41,15 +49,18 @@ function deniedTo(user: string, files: readonly string[]): string[] {
   }
 }
 
-/** For root, on a host that has this user. Settings outside /etc are taken for a draft, which will be copied. */
+/**
+ * Returns warnings only when run as root on a host that has this user. The settings file itself is checked only under
+ * /etc: elsewhere it is assumed to be a draft that will be copied.
+ */
 export function warningsForUser(user: string, file: string, { written, locationOf }: Settings): string[] {
-  const named = [...privateFilesOf(written)];
-  if (written.peers) named.push({ file: written.peers.keyring, path: ["peers", "keyring"] });
-  const places = new Map(named.map((each) => [resolve(dirname(file), each.file), locationOf(each.path)]));
-  if (resolve(file).startsWith("/etc/")) places.set(resolve(file), file);
-  if (process.geteuid?.() !== 0 || places.size === 0) return [];
-  return deniedTo(user, [...places.keys()]).map(
+  const referenced = [...privateFilesOf(written)];
+  if (written.peers) referenced.push({ file: written.peers.keyring, path: ["peers", "keyring"] });
+  const locations = new Map(referenced.map((entry) => [resolve(dirname(file), entry.file), locationOf(entry.path)]));
+  if (resolve(file).startsWith("/etc/")) locations.set(resolve(file), file);
+  if (process.geteuid?.() !== 0 || locations.size === 0) return [];
+  return filesUnreadableBy(user, [...locations.keys()]).map(
     (path) =>
-      `${places.get(path)}: the service runs as ${user}, who cannot read ${path}; run chgrp ${user} ${shellQuote(path)} and chmod g+r on it, and check its folders`,
+      `${locations.get(path)}: the service runs as ${user}, who cannot read ${path}; run chgrp ${user} ${shellQuote(path)} and chmod g+r on it, and check the permissions of the folders above it`,
   );
 }

@@ -1,7 +1,24 @@
 /**
- * What users write. `text-file` decodes a file, `document` parses it and names the line of any mistake, and `schema`
- * checks each key. This file, with `interfaces` and `rules`, makes the checks that involve several keys, and gives the
- * Routers' settings, which `families` cuts down to each. `warnings` finds what is valid and cannot be meant. `import/` writes settings from another router's.
+ * Turns a settings file into the settings of a Router.
+ *
+ * The settings exist in two forms. `WrittenSettings` mirrors the file: its keys are spelled as the user spells them,
+ * times are in seconds, addresses are text, and defaults are filled in. `riptp check --json` prints this form.
+ * `RouterSettings` is what a Router uses: times are in milliseconds, addresses are parsed, and secrets are loaded.
+ *
+ * A file goes through these steps:
+ * - `text-file` decodes its bytes.
+ * - `document` parses the YAML, keeping every value as text. `yaml-hints` recognizes common typos.
+ * - `schema` checks each key against the types in `fields`, and fills in the defaults.
+ * - This file checks what involves several keys and converts the result, with `interfaces`, `auth-keys`, `bfd`, `rules`
+ *   and `key-files`.
+ * - `families` derives the settings of the IPv4 Router and of the IPv6 Router.
+ *
+ * A step that finds an error throws a `FieldError` with the path of the key. `document` catches it, looks up the line,
+ * and throws a `UserError`. Settings that are valid but probably unintended are not errors: `warnings` finds them when
+ * asked.
+ *
+ * `import/` works in the other direction: it writes a settings file from an FRR or Cisco IOS configuration. Lab files
+ * and the audit's state files use `document` and `fields` too.
  */
 
 import { dirname, resolve } from "node:path";
@@ -11,7 +28,7 @@ import type { RouterSettings } from "../router/router.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { contains, isIpv4, isRoutable } from "../wire/address.js";
 import { FAMILIES, type Family, IPV4 } from "../wire/family.js";
-import { demand, formatPath, type Path, parseWithSchema, readDocument } from "./document.js";
+import { ensure, formatPath, type Path, parseWithSchema, readDocument } from "./document.js";
 import { forFamily, IPV6_PRIORITY_OFFSET } from "./families.js";
 import { interfacesOf, timersOf } from "./interfaces.js";
 import { peerSettingsOf } from "./key-files.js";
@@ -22,40 +39,40 @@ import { settingsSchema, type WrittenSettings } from "./schema.js";
 import { type Warning, warningLines, warningsOf } from "./warnings.js";
 
 /** The default time between two checks of a proven route, in update periods. */
-const RECHECK_PERIODS = 5;
+const DEFAULT_RECHECK_PERIODS = 5;
 
 export interface Settings {
   readonly written: WrittenSettings;
   /** Which paths the user gave. For the others, `written` has the main network namespace's defaults. */
   readonly givenPaths: { readonly socket: boolean; readonly stateDir: boolean };
-  /** IPv4's. */
+  /** The settings of the IPv4 Router. */
   readonly router: RouterSettings;
-  /** Those that some interface speaks. */
+  /** The address families that are enabled on at least one interface. */
   readonly families: readonly Family[];
   routerFor(family: Family): RouterSettings;
-  /** The warnings, before they are given their places. */
+  /** Returns the warnings with the paths of their keys, but without file and line. */
   rawWarnings(): Iterable<Warning>;
-  /** The file, line and key at which something stands, as far as they are known. */
+  /** Formats a path as "file:line: key", or only as the key if the settings did not come from a file. */
   locationOf(path: Path): string;
-  /** Each begins with its place. */
+  /** Returns the warnings as lines to print, each beginning with its location. */
   warnings(): string[];
 }
 
-/** Of a file that has been read. */
-interface Source {
+/** The file that the settings came from, for locating a key in messages. */
+interface SourceFile {
   readonly file: string;
   readonly lineOf: (path: Path) => number;
 }
 
 function validationOf({ validation, timers }: WrittenSettings): TrustSettings {
-  for (const what of ["probes", "drop-threshold"] as const) {
-    demand(
-      validation[`min-${what}`] <= validation[`max-${what}`],
-      ["validation", `max-${what}`],
-      `must be at least min-${what}`,
+  for (const limit of ["probes", "drop-threshold"] as const) {
+    ensure(
+      validation[`min-${limit}`] <= validation[`max-${limit}`],
+      ["validation", `max-${limit}`],
+      `must be at least min-${limit}`,
     );
   }
-  validation.recheck ??= RECHECK_PERIODS * timers.update;
+  validation.recheck ??= DEFAULT_RECHECK_PERIODS * timers.update;
   // Junos discards an update whose unused header field is not zero.
   validation["announce-verified"] ??= validation.mode === "strict";
   return {
@@ -72,12 +89,13 @@ function validationOf({ validation, timers }: WrittenSettings): TrustSettings {
     maxRate: validation["max-rate"],
     recheck: validation.recheck * 1000,
     announceVerified: validation["announce-verified"],
-    probeAddresses: validation["probe-addresses"].map((each, index) => {
-      const [prefix, address] = [parsePrefix(each.prefix), parseAddress(each.address)];
-      demand(
+    probeAddresses: validation["probe-addresses"].map((entry, index) => {
+      const prefix = parsePrefix(entry.prefix);
+      const address = parseAddress(entry.address);
+      ensure(
         contains(prefix, address),
         ["validation", "probe-addresses", index, "address"],
-        `must lie in ${each.prefix}`,
+        `must be inside ${entry.prefix}`,
       );
       return { prefix, address };
     }),
@@ -93,16 +111,16 @@ function auditOf({ audit, validation }: WrittenSettings): RouterSettings["audit"
   const { routers } = audit;
   audit["equal-costs"] ??= routers !== undefined;
   audit.enabled ??= routers !== undefined || validation.mode !== "off";
-  demand(
+  ensure(
     !routers || audit["equal-costs"],
     ["audit", "equal-costs"],
-    "routers says that every link costs 1; remove one",
+    "cannot be false when audit.routers is set, which assumes that every link costs 1; remove one of the two",
   );
   return { enabled: audit.enabled, equalCosts: audit["equal-costs"] };
 }
 
 function recoveryOf({ recovery }: WrittenSettings): RouterSettings["recovery"] {
-  const automatic = recovery["auto-quarantine-after"];
+  const autoQuarantineAfter = recovery["auto-quarantine-after"];
   return {
     limit: recovery["time-limit"] * 1000,
     archive: {
@@ -110,42 +128,45 @@ function recoveryOf({ recovery }: WrittenSettings): RouterSettings["recovery"] {
       checkpointInterval: recovery["checkpoint-interval"] * 1000,
       clockOffset: recovery["clock-offset"] * 1000,
     },
-    automaticAfter: automatic === undefined ? undefined : automatic * 1000,
+    automaticAfter: autoQuarantineAfter === undefined ? undefined : autoQuarantineAfter * 1000,
   };
 }
 
 function watchOf({ watch }: WrittenSettings, hasPeers: boolean): RouterSettings["watch"] {
   if (!watch) return undefined;
-  demand(hasPeers, ["watch"], "needs peers: add a key-file and a keyring");
-  demand(watch.margin <= watch.round / 4, ["watch", "margin"], "must be at most a quarter of round");
+  ensure(hasPeers, ["watch"], "needs peers; add a peers section with a key-file and a keyring");
+  ensure(watch.margin <= watch.round / 4, ["watch", "margin"], "must be at most a quarter of watch.round");
   const [round = 0, margin = 0, retry = 0] = [watch.round, watch.margin, watch.retry].map((seconds) =>
     Math.round(seconds * 1000),
   );
   return { ...watch, round, margin, retry, prefixes: watch.prefixes.map(parsePrefix) };
 }
 
-/** Takes what a settings file would hold. Relative paths in it begin at `folder`. `keys` stand in for key files. */
-export function interpretSettings(value: unknown, folder = ".", keys?: PeerSettings, source?: Source): Settings {
+/**
+ * Validates and converts the parsed contents of a settings file. Relative paths are resolved against `folder`. If
+ * `keys` is given, it is used instead of the key files.
+ */
+export function interpretSettings(value: unknown, folder = ".", keys?: PeerSettings, source?: SourceFile): Settings {
   const written = parseWithSchema(settingsSchema, value);
   const peers = keys ?? (written.peers && peerSettingsOf(written.peers, folder));
   const { limits, misbehave } = written;
   written["control-socket"] = resolve(folder, written["control-socket"]);
   written["state-dir"] = resolve(folder, written["state-dir"]);
   const socketFits = Buffer.byteLength(written["control-socket"]) <= MAX_SOCKET_PATH;
-  demand(
+  ensure(
     socketFits,
     ["control-socket"],
-    `a socket's whole path can have at most ${MAX_SOCKET_PATH} bytes; choose a shorter one`,
+    `a socket's absolute path can have at most ${MAX_SOCKET_PATH} bytes; choose a shorter one`,
   );
   written.kernel["ipv6-priority"] ??= Math.min(0xffffffff, written.kernel.priority + IPV6_PRIORITY_OFFSET);
   const neighbors = written.neighbors.map(parseSelector);
-  const isOnOneLink = neighbors.every((each) => isScoped(each) || isIpv4(each));
-  demand(
-    isOnOneLink,
+  const areNeighborsUnambiguous = neighbors.every((neighbor) => isScoped(neighbor) || isIpv4(neighbor));
+  ensure(
+    areNeighborsUnambiguous,
     ["neighbors"],
-    "a RIPng neighbor could be on any link; list it under its interface's neighbors, or write it like fe80::2%eth0",
+    "a RIPng neighbor's address does not say which link it is on; list it under its interface's neighbors, or write it like fe80::2%eth0",
   );
-  const whole: RouterSettings = {
+  const combined: RouterSettings = {
     family: IPV4,
     timers: timersOf(written),
     interfaces: interfacesOf(written, folder),
@@ -159,10 +180,14 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     ...rulesOf(written, source?.lineOf),
     summaries: written.summaries.map(({ prefix, interfaces }) => ({ prefix: parsePrefix(prefix), interfaces })),
     redistribute: written.redistribute,
-    originate: written.originate.map((each, index) => {
-      const prefix = parsePrefix(each.prefix);
-      demand(isRoutable(prefix.address, prefix.length), ["originate", index], "is not a unicast destination");
-      return { ...each, prefix };
+    originate: written.originate.map((route, index) => {
+      const prefix = parsePrefix(route.prefix);
+      ensure(
+        isRoutable(prefix.address, prefix.length),
+        ["originate", index],
+        "is not a unicast prefix, so it cannot be announced",
+      );
+      return { ...route, prefix };
     }),
     originateDefault: written["originate-default"],
     validation: validationOf(written),
@@ -179,33 +204,35 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
   };
   const locationOf = (path: Path) => `${source ? `${source.file}:${source.lineOf(path)}: ` : ""}${formatPath(path)}`;
   const families = Object.values(FAMILIES).filter(({ name }) =>
-    whole.interfaces.some((each) => each.families.includes(name)),
+    combined.interfaces.some((entry) => entry.families.includes(name)),
   );
-  const routerFor = (family: Family) => forFamily(whole, written, family);
-  const rawWarnings = () => warningsOf(written, whole, folder, Date.now());
+  const routerFor = (family: Family) => forFamily(combined, written, family);
+  const rawWarnings = () => warningsOf(written, combined, folder, Date.now());
   const warnings = () => warningLines([rawWarnings()], locationOf);
   const isGiven = (key: string) => Reflect.get(Object(value), key) !== undefined;
   const givenPaths = { socket: isGiven("control-socket"), stateDir: isGiven("state-dir") };
   return { written, givenPaths, router: routerFor(IPV4), families, routerFor, locationOf, rawWarnings, warnings };
 }
 
-/** `amend` may change the file's contents first, as command-line options do. */
+/** Reads a settings file. `amend` can change its contents before validation, as command-line options do. */
 export function readSettings(file: string, amend: (value: unknown) => unknown = (value) => value): Settings {
   return readDocument(file, (value, lineOf) =>
     interpretSettings(amend(value), dirname(file), undefined, lineOf && { file, lineOf }),
   );
 }
 
-function hidden<Auth extends { keys: { secret?: string | undefined }[] }>(auth: Auth | undefined): { auth?: Auth } {
+function withHiddenSecrets<Auth extends { keys: { secret?: string | undefined }[] }>(
+  auth: Auth | undefined,
+): { auth?: Auth } {
   const keys = auth?.keys.map((key) => (key.secret === undefined ? key : { ...key, secret: "(hidden)" }));
   return auth ? { auth: { ...auth, keys } } : {};
 }
 
 export function withoutSecrets(written: WrittenSettings): unknown {
-  const interfaces = written.interfaces.map((each) => ({
-    ...each,
-    ...hidden(each.auth),
-    ...(each.bfd && { bfd: { ...each.bfd, ...hidden(each.bfd.auth) } }),
+  const interfaces = written.interfaces.map((entry) => ({
+    ...entry,
+    ...withHiddenSecrets(entry.auth),
+    ...(entry.bfd && { bfd: { ...entry.bfd, ...withHiddenSecrets(entry.bfd.auth) } }),
   }));
   return { ...written, interfaces };
 }

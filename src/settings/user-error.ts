@@ -5,15 +5,16 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** Returns the code of a system error, such as "ENOENT". */
 export function codeOf(error: unknown): unknown {
   return error instanceof Error && "code" in error ? error.code : undefined;
 }
 
-/** Text from a file or the wire, with whatever a terminal would act on spelled out. */
+/** Escapes control characters, so that text from a file or the wire cannot act on a terminal. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\p{Cf}\u2028\u2029]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`);
 }
 
-/** One word for a shell, whatever it holds. */
+/** Quotes any text so that a shell reads it as one word. */
 export const shellQuote = (word: string): string =>
   /^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;

@@ -135,7 +135,7 @@ describe("the settings", () => {
     ["10.0.0.2", ["eth0", "eth1"], []],
     ["fe80::1", ["eth0", "eth1"], [/neighbors.*on every link \(eth0, eth1\); name its interface, like fe80::1%eth0$/]],
     ["fe80::1", ["wg*"], [/on every link \(wg\*\)/]],
-    ["fe80::1%eht0", ["eth0"], [/eht0 is not under interfaces/]],
+    ["fe80::1%eht0", ["eth0"], [/eht0 is not listed under interfaces/]],
   ])("that exempt %s on %j warn of %s", (neighbor, names, warnings) => {
     expect(exempting(neighbor, ...names).warnings()).toEqual(warnings.map((each) => expect.stringMatching(each)));
   });

@@ -31,7 +31,7 @@ test.each([
   expect(() => read(given)).toThrow(expect.toSatisfy((error) => messageOf(error).includes(reason)));
 });
 
-test("its secret is never shown", () => {
+test("a BFD secret is hidden when the settings are printed", () => {
   const { interfaces } = withoutSecrets(read(keys({ secret: "sesame" })).written);
   expect(interfaces[0].bfd.auth.keys).toEqual([{ id: 1, secret: "(hidden)", encoding: "text" }]);
 });

@@ -1,4 +1,4 @@
-/** RIPng beside RIPv2, other protocols' routes, and the kernel's source address. */
+/** Tests the import of RIPng beside RIPv2, of redistributed protocols, and of the kernel's source address. */
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { interpretSettings } from "../../src/settings/settings.js";
@@ -32,7 +32,7 @@ test("FRR's two daemons keep their own interfaces, timers, lists and origins", (
   expect(["10.1.0.0/16", "10.2.0.0/16"].map((prefix) => told(settings, "eth0", prefix, "bgp"))).toEqual([4, 16]);
 });
 
-test("IOS's RIPng is enabled, priced and given its default route by interface", () => {
+test("RIPng on IOS is enabled per interface, with that interface's cost and default route", () => {
   const { settings, remarks } = file("ios-dual");
   expect([interpretSettings(settings).warnings(), remarksOf(remarks).match(/ lost .*/g)]).toEqual([[], null]);
   const hosts = [
@@ -49,15 +49,15 @@ test("IOS's RIPng is enabled, priced and given its default route by interface", 
     { splitHorizon: "poison" },
     undefined,
   ]);
-  const heard = (on) => [told(settings, on, "::/0", "default"), told(settings, on, "2001:db8:9::/48")];
-  expect([heard("se0-0"), heard("lan")]).toEqual([
+  const announced = (on) => [told(settings, on, "::/0", "default"), told(settings, on, "2001:db8:9::/48")];
+  expect([announced("se0-0"), announced("lan")]).toEqual([
     [4, 16],
     [16, 1],
   ]);
   expect(["10.8.0.0/16", "10.9.0.0/16"].map((prefix) => told(settings, "lan", prefix, "eigrp", 2))).toEqual([2, 16]);
 });
 
-test("a default route that only one family takes from the kernel leaves the other's without a condition", () => {
+test("a default route that is conditional in one family stays unconditional in the other", () => {
   const lines = ["router rip", " network a", " redistribute kernel", "router ripng", " network a"];
   expect(imported(...lines, " default-information originate").settings).toMatchObject({
     interfaces: [{ name: "a" }, { name: "a", families: "ipv6" }],

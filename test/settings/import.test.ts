@@ -39,38 +39,38 @@ test("the RIP part of an IOS configuration keeps its meaning and IOS's defaults"
   });
 });
 
-test("what is not carried over is named with its line, and no secret is", () => {
+test("remarks give the line of everything that is not carried over, and never a secret", () => {
   const { stderr } = riptp("import", "frr", IOS);
   for (const remark of [
     /:8: left out, as no part of RIP: enable$/m,
-    /:23: look at this: replace gi0-1 by/,
+    /:23: look at this: replace gi0-1 with/,
     /:32: left out, as no part of RIP: router ospf \(to line 33\)/,
     /:37: look at this: riptp has no hold-down/,
     /:39: look at this: .*protocol ospf/,
-    /:47: not carried over: riptp has no "distance"/,
-    /:50: not carried over: riptp has no VRFs, and this is in "guests"/,
-    /:57: not carried over: riptp takes no wildcard with holes/,
+    /:47: not carried over: riptp does not support "distance"/,
+    /:50: not carried over: riptp does not support VRFs, and this is in the VRF "guests"/,
+    /:57: not carried over: riptp does not support a non-contiguous wildcard/,
   ])
     expect(stderr).toMatch(remark);
   expect(stderr).not.toMatch(/hush|cisco|0822/);
 });
 
 test.each(["ios", "filters", "offsets", "keys", "redistribution", "passive", "frr-dual", "ios-dual"])(
-  "each line of %s.conf either shapes the settings or has a remark",
+  "each line of %s.conf either affects the settings or has a remark",
   (name) => {
     const lines = readFileSync(`test/support/frr/${name}.conf`, "utf8").split("\n");
-    const whole = imported(...lines);
+    const complete = imported(...lines);
     const isSilent = (line, at) => {
-      if (whole.remarks.some((remark) => remark.line <= at + 1 && at < remark.lastLine)) return false;
+      if (complete.remarks.some((remark) => remark.line <= at + 1 && at < remark.lastLine)) return false;
       try {
-        return JSON.stringify(imported(...lines.with(at, "!"))) === JSON.stringify(whole) && line;
+        return JSON.stringify(imported(...lines.with(at, "!"))) === JSON.stringify(complete) && line;
       } catch {
         return false;
       }
     };
-    const meansNothing =
+    const hasNoEffect =
       /^ *(!|exit|end$|Building|Current|interface (Serial|Loopback|FastEthernet0\/1)|ip prefix-list \S+ description)/;
-    expect(lines.filter(isSilent).filter((line) => !meansNothing.test(line))).toEqual([]);
+    expect(lines.filter(isSilent).filter((line) => !hasNoEffect.test(line))).toEqual([]);
   },
 );
 
@@ -105,7 +105,7 @@ test.each([
     " network 10.0.0.0",
   ],
   [
-    "a secret with spaces and marks",
+    "a secret with spaces and punctuation",
     [{ auth: { keys: [{ secret: "a  #b: *c" }] } }],
     RIP,
     "interface eth0",
@@ -118,28 +118,28 @@ test.each([
     "router rip",
     " network 172.16.4.0",
   ],
-])("%s", (_, interfaces, ...lines) => {
+])("the interfaces are imported from %s", (_, interfaces, ...lines) => {
   expect(parse(formatSettings(imported(...lines).settings)).interfaces).toMatchObject(interfaces);
   expect(imported(...lines).settings.interfaces.map(({ mode }) => mode)).toEqual(interfaces.map(({ mode }) => mode));
 });
 
 test.each([
-  [/^3 lost riptp takes a timeout from 31 /, RIP, " timers basic 30 30 30"],
-  [/^3 lost riptp takes such an offset from 1 /, RIP, " offset-list a in 0"],
+  [/^3 lost riptp needs a timeout from 31 /, RIP, " timers basic 30 30 30"],
+  [/^3 lost riptp needs an offset from 1 /, RIP, " offset-list a in 0"],
   [/^3 changed access-list "gone" is not in this file/, RIP, " distribute-list gone in"],
   [
-    /^4 lost a condition .* may get through\n5 lost riptp has no "match interface"/,
+    /^4 lost a match condition .* may get through\n5 lost riptp does not support "match interface"/,
     RIP,
     " redistribute connected route-map m",
     "route-map m deny 1",
     " match interface lo",
   ],
-  [/^4 lost riptp has no extended/, RIP, " distribute-list 100 in", "access-list 100 permit ip any any"],
+  [/^4 lost riptp does not support extended/, RIP, " distribute-list 100 in", "access-list 100 permit ip any any"],
   [/^4 lost without `ip rip authentication mode`/, RIP, "interface eth0", " ip rip authentication string sesame"],
   [/^3 lost no statement enables RIP on eth1/, RIP, "interface eth1", " ip rip v2-broadcast"],
-  [/^3 lost this stands in no section.*\n4 lost this stands/, RIP, "stray", " distribute-list a in"],
+  [/^3 lost this line is outside any section.*\n4 lost this line is outside/, RIP, "stray", " distribute-list a in"],
   [/^$/, RIP, " --More-- \b\b\b   \b\b\b version 2"],
-  [/^3 lost riptp has no VRFs/, RIP, "router rip vrf red", " network eth1"],
+  [/^3 lost riptp does not support VRFs/, RIP, "router rip vrf red", " network eth1"],
   [/^3 foreign access-list\n4 foreign other settings$/, RIP, "access-list bgp permit any", "sesame"],
 ])("the remark %s", (expected, ...lines) => {
   const remarks = imported(...lines).remarks.map(({ line, kind, message }) => `${line} ${kind} ${message}`);
@@ -163,14 +163,14 @@ test.each([
   });
 });
 
-test("a damaged configuration gives valid settings or a clear refusal", () => {
+test("a damaged configuration gives valid settings or a clear error", () => {
   const texts = ["ios", "offsets", "keys", "redistribution", "frr-dual", "ios-dual"].map((name) =>
     readFileSync(`test/support/frr/${name}.conf`, "utf8"),
   );
   const folder = scratch();
   for (const name of ["missing.key", ...Array.from({ length: 70 }, (_, line) => `line-${line}.key`)])
     fileWith("x", name, folder);
-  const odd = fc.constantFrom(
+  const badWords = fc.constantFrom(
     "",
     "0",
     "16",
@@ -183,7 +183,7 @@ test("a damaged configuration gives valid settings or a clear refusal", () => {
     "\u0007",
     "Gi0/1",
   );
-  const holds = (text, changes) => {
+  const property = (text, changes) => {
     const words = text.split(/( +|\n)/);
     for (const [at, word] of changes) words[at % words.length] = word;
     let settings: unknown;
@@ -194,20 +194,20 @@ test("a damaged configuration gives valid settings or a clear refusal", () => {
     }
     readSettings(fileWith(formatSettings(settings), "riptp.yaml", folder));
   };
-  const changes = fc.array(fc.tuple(fc.nat(), odd), { minLength: 1, maxLength: 6 });
-  fc.assert(fc.property(fc.constantFrom(...texts), changes, holds), {
+  const changes = fc.array(fc.tuple(fc.nat(), badWords), { minLength: 1, maxLength: 6 });
+  fc.assert(fc.property(fc.constantFrom(...texts), changes, property), {
     seed: 1,
     numRuns: 400,
   });
 });
 
-test("the rules do to every route what a filter, a route map and an offset do in turn", () => {
-  const places = ["10.0.0.0/8", "10.0.0.0/9", "10.128.0.0/9", "10.0.0.0/10", "11.0.0.0/8"];
-  /** As FRR writes an entry of an access list, and as the settings do. */
+test("the imported rules treat every route as the filter, the route map and the offset would in sequence", () => {
+  const prefixes = ["10.0.0.0/8", "10.0.0.0/9", "10.128.0.0/9", "10.0.0.0/10", "11.0.0.0/8"];
+  /** Each pair is an access list entry in FRR's syntax, and the same entry in the syntax of the settings. */
   const ranges = [
-    ...places.flatMap((each) => [
-      [each, `${each} le 32`],
-      [`${each} exact-match`, each],
+    ...prefixes.flatMap((prefix) => [
+      [prefix, `${prefix} le 32`],
+      [`${prefix} exact-match`, prefix],
     ]),
     ["10.0.0.0 0.63.255.255", "10.0.0.0/10 any"],
   ];
@@ -221,35 +221,37 @@ test("the rules do to every route what a filter, a route map and an offset do in
     metric: maybe("3", "+2", "14"),
     setTag: maybe(8),
   });
-  const holds = (lists, filter, map, offset, ownOffset) => {
+  const property = (lists, filter, map, offset, ownOffset) => {
     const text = [
       "router rip\n network a\n network b\n route-map m in a",
       filter !== undefined && ` distribute-list l${filter} in`,
       offset !== undefined && ` offset-list l${offset} in 3`,
       ownOffset !== undefined && ` offset-list l${ownOffset} in 5 a`,
       ...lists.flatMap((entries, at) => entries.map(([verb, [theirs]]) => `access-list l${at} ${verb} ${theirs}`)),
-      ...map.flatMap((each, at) => [
-        `route-map m ${each.action} ${at + 1}`,
-        each.list !== undefined && ` match ip address l${each.list}`,
-        each.tag && " match tag 7",
-        each.metric && ` set metric ${each.metric}`,
-        each.setTag && " set tag 8",
+      ...map.flatMap((clause, at) => [
+        `route-map m ${clause.action} ${at + 1}`,
+        clause.list !== undefined && ` match ip address l${clause.list}`,
+        clause.tag && " match tag 7",
+        clause.metric && ` set metric ${clause.metric}`,
+        clause.setTag && " set tag 8",
       ]),
     ];
     const rules = interpretSettings(imported(...text.filter(Boolean)).settings).router.import;
-    const takes = (at, { address, length }) =>
+    const permits = (at, { address, length }) =>
       inRanges(
         lists[at].map(([verb, [, ours]]) => parseRange(`${verb} ${ours}`)),
         address,
         length,
       );
-    const inTurn = (route, on) => {
-      const meets = ({ list: at, tag }) => (at === undefined || takes(at, route)) && (!tag || route.tag === tag);
+    const byStages = (route, on) => {
+      const meets = ({ list: at, tag }) => (at === undefined || permits(at, route)) && (!tag || route.tag === tag);
       const met = on === "a" ? map.find(meets) : {};
-      if (!met || met.action === "deny" || (filter !== undefined && !takes(filter, route))) return "denied";
-      const [at, added] = on === "a" && ownOffset !== undefined ? [ownOffset, 5] : [offset, 3];
+      if (!met || met.action === "deny" || (filter !== undefined && !permits(filter, route))) return "denied";
+      const hasOwnOffset = on === "a" && ownOffset !== undefined;
+      const at = hasOwnOffset ? ownOffset : offset;
+      const added = hasOwnOffset ? 5 : 3;
       const set = met.metric?.startsWith("+") ? route.metric + 2 : Number(met.metric ?? route.metric);
-      const metric = set + (at !== undefined && takes(at, route) ? added : 1);
+      const metric = set + (at !== undefined && permits(at, route) ? added : 1);
       return metric > 15 ? "denied" : [metric, met.setTag ?? route.tag];
     };
     const byRules = (route, on) => {
@@ -258,11 +260,11 @@ test("the rules do to every route what a filter, a route map and an offset do in
         ? "denied"
         : [metricAfterRule(rule, route.metric, 1), rule.setTag ?? route.tag];
     };
-    const routes = [...places, "10.0.0.0/7", "10.64.0.0/10", "10.1.0.0/16"].flatMap((prefix) =>
+    const routes = [...prefixes, "10.0.0.0/7", "10.64.0.0/10", "10.1.0.0/16"].flatMap((prefix) =>
       [0, 7].map((tag) => ({ ...parsePrefix(prefix), metric: 2, tag })),
     );
     for (const on of "ab")
-      expect(routes.map((each) => byRules(each, on))).toEqual(routes.map((each) => inTurn(each, on)));
+      expect(routes.map((route) => byRules(route, on))).toEqual(routes.map((route) => byStages(route, on)));
   };
   const given = [
     fc.tuple(list, list, list),
@@ -271,10 +273,10 @@ test("the rules do to every route what a filter, a route map and an offset do in
     maybe(1, 2),
     maybe(0, 2),
   ];
-  fc.assert(fc.property(...given, holds), { seed: 1, numRuns: 300 });
+  fc.assert(fc.property(...given, property), { seed: 1, numRuns: 300 });
 });
 
-test("BFD is carried over from FRR's profiles, and what riptp cannot do is named", () => {
+test("BFD is carried over from FRR's profiles, with a remark for what is unsupported", () => {
   const { settings, remarks } = imported(
     ...["interface eth0", " ip rip bfd", " ip rip bfd profile fast", "interface eth1", " ip rip bfd"],
     ...["interface eth2", " ip rip bfd profile fast", "router rip", " network eth0", " network eth1", " network eth2"],
@@ -294,20 +296,20 @@ test("BFD is carried over from FRR's profiles, and what riptp cannot do is named
     undefined,
   ]);
   expect(remarks.map(({ line, kind, message }) => `${line} ${kind}: ${message}`)).toEqual([
-    "14 changed: BFD runs at 4 × 50 ms, which is the least that is safe",
-    "20 lost: of a BFD profile, riptp takes only the timers",
+    "14 changed: BFD runs at 4 × 50 ms, because riptp does not support faster timers",
+    "20 lost: only the timers of a BFD profile are imported",
     "22 foreign: bfd",
   ]);
 });
 
 test("BFD is carried over from IOS where an interface has timers for it", () => {
-  const face = (n, ...more) => [`interface Gi0/${n}`, ` ip address 10.0.${n}.1 255.255.255.0`, ...more];
+  const iosInterface = (n, ...more) => [`interface Gi0/${n}`, ` ip address 10.0.${n}.1 255.255.255.0`, ...more];
   const { settings, remarks } = imported(
     ...["bfd-template single-hop T", " interval both 250 multiplier 4", " authentication sha-1 keychain hush"],
-    ...face(1, " bfd interval 100 min_rx 200 multiplier 3"),
-    ...face(2, " bfd template T"),
-    ...face(3, " bfd template T", " ip rip bfd disable"),
-    ...face(4),
+    ...iosInterface(1, " bfd interval 100 min_rx 200 multiplier 3"),
+    ...iosInterface(2, " bfd template T"),
+    ...iosInterface(3, " bfd template T", " ip rip bfd disable"),
+    ...iosInterface(4),
     ...["router rip", " version 2", " no auto-summary", " network 10.0.0.0", " bfd all-interfaces"],
   );
   expect(settings.interfaces.map(({ bfd }) => bfd)).toEqual([
@@ -316,7 +318,7 @@ test("BFD is carried over from IOS where an interface has timers for it", () => 
     undefined,
   ]);
   expect(remarks.filter(({ kind }) => kind !== "foreign").map(({ line, message }) => `${line} ${message}`)).toEqual([
-    "3 write BFD's key under bfd.auth by hand",
-    "6 BFD runs at 3 × 200 ms, in both directions",
+    "3 BFD authentication is not imported; add the key under the interface's bfd.auth by hand",
+    "6 BFD runs at 3 × 200 ms, because riptp uses one interval for both directions",
   ]);
 });

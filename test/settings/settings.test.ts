@@ -37,7 +37,7 @@ test.each([
   ["Latin-1 in a comment", Buffer.from(CLEAN, "latin1")],
   ["no-break spaces as indentation", CLEAN.replace(/^ +/gm, (spaces) => "\u00a0".repeat(spaces.length))],
   ["other letter case", CLEAN.replace("md5", "MD5").replace("off", "Off").replace("true", "YES")],
-])("a file with %s reads as the clean one", (_, contents) => {
+])("a file with %s gives the same settings as plain UTF-8", (_, contents) => {
   expect(read(contents)).toEqual(read(CLEAN));
 });
 
@@ -52,7 +52,7 @@ test.each(["00ff7e", "0x00FF7E", "00:ff:7e", "00 ff 7e"])("a secret can be writt
   expect([...key.secret]).toEqual([0, 255, 126]);
 });
 
-describe("a mistake is named with its line, its key and the likely fix", () => {
+describe("an error is reported with its line, its key and the likely fix", () => {
   test.each([
     ["passive: true", "pasive: true", ':6: interfaces[1].pasive: unknown key; did you mean "passive"?'],
     ["mode: off", "mode: enforse", ':9: validation.mode: "enforse" is not allowed; did you mean "enforce"?'],
@@ -66,16 +66,20 @@ describe("a mistake is named with its line, its key and the likely fix", () => {
       "summaries: [10.1.2.3/8]",
       'summaries[0].prefix: "10.1.2.3/8" has host bits set; did you mean 10.0.0.0/8?',
     ],
-    ["timers: {update: 10}", "import: [{prefix-list: mine}]", ":7: import[0].prefix-list: is not in prefix-lists"],
+    [
+      "timers: {update: 10}",
+      "import: [{prefix-list: mine}]",
+      ":7: import[0].prefix-list: is not defined under prefix-lists",
+    ],
     ["timers: {update: 10}", "import: [{prefixes: [10.0.0.0/8 le 4]}]", "matches nothing"],
     ["secret: 0123", "secret: a, send-from: 2027-02-30", ":4: interfaces[0].auth.keys[0].send-from: is not a time"],
     ["0123", "123, encoding: hex", ":4: interfaces[0].auth.keys[0].secret: with `encoding: hex` it must be pairs"],
     ["0123", `${"ab".repeat(17)}, encoding: hex`, "md5 takes at most 16 bytes"],
     ["control-socket", "timers", ":10: this key is given twice"],
     [CLEAN, "", ":1: interfaces: is missing"],
-    [CLEAN, `a: ${"[".repeat(5000)}`, ":1: nested more than 32 deep"],
+    [CLEAN, `a: ${"[".repeat(5000)}`, ":1: nested more than 32 levels deep"],
     [CLEAN, "#".repeat(2 ** 20 + 1), "larger than"],
-  ])("%#", (before, after, message) => {
+  ])("case %#", (before, after, message) => {
     expect(() => read(CLEAN.replace(before, after))).toThrow(message);
   });
 });

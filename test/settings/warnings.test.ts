@@ -21,14 +21,24 @@ const ETH = "interfaces: [eth*]";
 
 test.each([
   [
-    /^3: interfaces\[1\]: eth1 is never used: eth\* comes first, so .* WITHOUT/,
+    /^3: interfaces\[1\]: eth1 is never used: the earlier entry eth\* matches first, so .* WITHOUT/,
     "interfaces:",
     "- eth*",
     `- {name: eth1, ${KEY}}`,
   ],
-  [/^3: .* eth1\.\* is never used: e\?h\* comes first\./, "interfaces:", "- e?h*", "- eth1.*"],
-  [/^3: .* 10\.1\.0\.0\/16 is never used: 10\.0\.0\.0\/8/, "interfaces:", "- 10.0.0.0/8", "- networks: 10.1.0.0/16"],
-  [/^3: .* eth1 runs without its key if 10\.0\.0\.0\/8/, "interfaces:", "- 10.0.0.0/8", `- {name: eth1, ${KEY}}`],
+  [/^3: .* eth1\.\* is never used: the earlier entry e\?h\* matches first\./, "interfaces:", "- e?h*", "- eth1.*"],
+  [
+    /^3: .* 10\.1\.0\.0\/16 is never used: the earlier entry 10\.0\.0\.0\/8/,
+    "interfaces:",
+    "- 10.0.0.0/8",
+    "- networks: 10.1.0.0/16",
+  ],
+  [
+    /^3: .* eth1 runs without authentication if the earlier entry 10\.0\.0\.0\/8/,
+    "interfaces:",
+    "- 10.0.0.0/8",
+    `- {name: eth1, ${KEY}}`,
+  ],
   [/^4: import\[1\]: is never reached: import rule 1 \(line 3\)/, ETH, "import:", "- action: deny", "- tags: 3"],
   [
     /^4: export\[1\]: is never reached/,
@@ -48,12 +58,12 @@ test.each([
     "  - deny 10.1.0.0/16",
   ],
   [/^2: import\[0\]: matches nothing/, ETH, "import: [{prefixes: deny 10.0.0.0/8}]"],
-  [/^2: import\[0\].interfaces\[0\]: eht0 is not under interfaces/, ETH, "import: [{interfaces: eht0}]"],
+  [/^2: import\[0\].interfaces\[0\]: eht0 is not listed under interfaces/, ETH, "import: [{interfaces: eht0}]"],
   [/^2: summaries\[0\].interfaces\[0\]: wg\* is not/, ETH, "summaries: [{prefix: 10.0.0.0/8, interfaces: wg*}]"],
-  [/^2: export\[0\].to\[0\]: 10.0.0.9 is not under neighbors/, ETH, "export: [{to: 10.0.0.9, action: deny}]"],
+  [/^2: export\[0\].to\[0\]: 10.0.0.9 is not listed under neighbors/, ETH, "export: [{to: 10.0.0.9, action: deny}]"],
   [/^2: export\[0\].origins: matches nothing/, ETH, "export: [{origins: static}]"],
   [/^2: export\[0\]: denies the route, so/, ETH, "export: [{action: deny, add-metric: 2}]"],
-  [/^2: timers.timeout: one lost update .* 180 /, ETH, "timers: {timeout: 45}"],
+  [/^2: timers.timeout: is so short that one lost update .* 180 /, ETH, "timers: {timeout: 45}"],
   [/^1: interfaces\[0\].timers.timeout: .* 600 /, "interfaces: [{name: eth0, timers: {update: 100}}]"],
   [
     /^7: .*\[1\].send-from: no key is sent from 2099-01-01T00:00:00Z until 2099-01-02/,
@@ -78,7 +88,7 @@ test.each([
     "import: [{prefixes: 10.1.0.0/16, action: deny}, {prefixes: 10.0.0.0/8 le 32}]",
   ],
   [
-    "a hole in a list that a later rule takes",
+    "a prefix that one rule's list denies and a later rule matches",
     ETH,
     "import:",
     "- prefixes: [deny 10.1.0.0/16, 10.0.0.0/8 le 32]",
@@ -89,7 +99,7 @@ test.each([
   expect(warningsOf(...lines)).toEqual([]);
 });
 
-test("a secret file draws a warning while everyone can read it", () => {
+test("a secret file causes a warning while everyone can read it", () => {
   const secret = fileWith("sesame\n", "key");
   const file = fileWith(
     "interfaces: [{name: a, auth: {type: md5, keys: [{secret-file: key}]}}]",
@@ -104,27 +114,27 @@ test("check warns on standard error and succeeds, and fails with --strict", () =
   const file = fileWith(`interfaces:\n- eth*\n- {name: eth1, ${KEY}}`);
   const { status, stdout, stderr } = riptp("check", file, "--json");
   expect([status, JSON.parse(stdout).version, stderr]).toEqual([0, 1, expect.stringContaining(`${file}:3: `)]);
-  expect([file, "deploy/riptp.yaml"].map((each) => riptp("check", "--strict", each).status)).toEqual([1, 0]);
+  expect([file, "deploy/riptp.yaml"].map((item) => riptp("check", "--strict", item).status)).toEqual([1, 0]);
 });
 
 test("no more than a hundred warnings are given", () => {
   expect(warningsOf(ETH, "import:", ...Array(1000).fill("- action: deny"))).toHaveLength(101);
 });
 
-test("patterns cover and overlap only as the names that they match do", () => {
+test("patternCovers and patternsOverlap agree with the names that the patterns match", () => {
   const words = (length) =>
     length === 0 ? [""] : ["", ...words(length - 1).flatMap((rest) => ["a", "b", "c"].map((x) => x + rest))];
   const names = words(6);
   const pattern = fc.string({ unit: fc.constantFrom("a", "b", "*", "?"), minLength: 1, maxLength: 3 });
-  const holds = (a, b) => {
+  const property = (a, b) => {
     const matched = names.filter((name) => matchesName(b, name));
     expect(patternsOverlap(a, b)).toBe(matched.some((name) => matchesName(a, name)));
     if (patternCovers(a, b)) expect(matched.filter((name) => !matchesName(a, name))).toEqual([]);
   };
-  fc.assert(fc.property(pattern, pattern, holds), { seed: 1, numRuns: 200 });
+  fc.assert(fc.property(pattern, pattern, property), { seed: 1, numRuns: 200 });
 });
 
-test("no route reaches a rule that is said never to be reached", () => {
+test("no route reaches a rule that is reported as never reached", () => {
   const ranges = [
     "10.0.0.0/8",
     "10.0.0.0/8 le 10",
@@ -133,7 +143,7 @@ test("no route reaches a rule that is said never to be reached", () => {
     "10.0.0.0/9 any",
     "0.0.0.0/0 le 32",
   ];
-  const list = fc.array(fc.constantFrom(...ranges, ...ranges.map((each) => `deny ${each}`)), {
+  const list = fc.array(fc.constantFrom(...ranges, ...ranges.map((item) => `deny ${item}`)), {
     minLength: 1,
     maxLength: 3,
   });
@@ -144,13 +154,13 @@ test("no route reaches a rule that is said never to be reached", () => {
     [0, 10, 10.5].flatMap((first) => [1, 2, 3].map((metric) => ({ address: first * 2 ** 24, length, metric, tag: 0 }))),
   );
   let covered = 0;
-  const holds = (a, b, first, second) => {
+  const property = (a, b, first, second) => {
     const settings = { interfaces: ["a"], "prefix-lists": { a, b }, import: [first, second] };
     const rules = interpretSettings(settings).router.import;
     if (!ruleCovers(...rules, ["ipv4"])) return;
     covered++;
     expect(routes.filter((route) => new RuleList(rules).ruleFor(route, []) === rules[1])).toEqual([]);
   };
-  fc.assert(fc.property(list, list, rule, rule, holds), { seed: 1, numRuns: 1000 });
+  fc.assert(fc.property(list, list, rule, rule, property), { seed: 1, numRuns: 1000 });
   expect(covered).toBeGreaterThan(100);
 });

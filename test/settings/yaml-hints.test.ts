@@ -1,4 +1,4 @@
-/** Slips of typing get a message that names the cause, and never the text, which may be a secret. */
+/** A typo gets a message that names the cause. No message quotes the text, which may be a secret. */
 import { chmodSync } from "node:fs";
 import { expect, test } from "vitest";
 import { readSettings } from "../../src/settings/settings.js";
@@ -21,25 +21,25 @@ test.for([
   [`${ETH0}validation:\u00a0off`, ":3: a no-break space"],
   [
     `${ETH0}  passive: true`,
-    ":3: the indentation is off: this line is indented by 2, and to belong with line 2, it needs 4",
+    ":3: the indentation is wrong: this line is indented by 2, but needs 4 to align with line 2",
   ],
   [
     `${ETH0}      passive: true`,
-    ":3: the indentation is off: this line is indented by 6, and to belong with line 2, it needs 4",
+    ":3: the indentation is wrong: this line is indented by 6, but needs 4 to align with line 2",
   ],
   [
     "interfaces:\n  - eth0\n    - eth1",
-    ":3: the indentation is off: this line is indented by 4, and to belong with line 2, it needs 2",
+    ":3: the indentation is wrong: this line is indented by 4, but needs 2 to align with line 2",
   ],
   [`${ETH0}passive: true`, ":3: passive: unknown key here; it belongs under interfaces, so indent it further"],
   [`${ETH0}    validation: off`, ":3: interfaces[0].validation: unknown key here; it belongs at the top level"],
   [`${ETH0}    auth:\n      passive: true`, "it belongs directly under interfaces, so indent it less"],
-  // A colon in a value or a comment is no slip.
+  // A colon in a value or a comment is not a typo.
   [
     `${ETH0}    cost: 99 # was:1\n    auth: {type: md5, keys: [{secret: "sesame,key:x"}]}`,
     ":3: interfaces[0].cost: must be at most 15",
   ],
-])("%j", ([text, message]) => {
+])("the cause is named for %j", ([text, message]) => {
   const read = () => readSettings(fileWith(`${text}\n`));
   expect(read).toThrow(message);
   expect(read).not.toThrow("sesame");
@@ -57,9 +57,9 @@ test("check as root warns of a secret that the service's user cannot read", (con
     [0o700, 0o604],
     [0o755, 0o604],
   ];
-  const warnings = modes.map(([ofFolder, ofFile]) => {
-    chmodSync(folder, ofFolder);
-    chmodSync(secret, ofFile);
+  const warnings = modes.map(([folderMode, fileMode]) => {
+    chmodSync(folder, folderMode);
+    chmodSync(secret, fileMode);
     return warned();
   });
   expect(warnings).toEqual([true, true, false]);

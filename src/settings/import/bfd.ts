@@ -1,11 +1,11 @@
-/** Where RIP uses BFD, and with which timers: FRR's profiles, and IOS's intervals and templates. */
-import { LEAST_INTERVAL, leastMultiplier } from "../bfd.js";
+/** Reads where RIP uses BFD and with which timers, from FRR's profiles and from IOS's intervals and templates. */
+import { MIN_BFD_INTERVAL_MS, minBfdMultiplier } from "../bfd.js";
 import { quoted } from "../document.js";
-import { type Configuration, type Forms, readAs, Unfit } from "./configuration.js";
+import { type Configuration, readStatement, type StatementReaders, UnsupportedError } from "./configuration.js";
 import type { Section, Statement } from "./sections.js";
 import { numberOf } from "./values.js";
 
-/** In milliseconds. */
+/** BFD's timers, and the statement that set them. `tx` and `rx` are in milliseconds. */
 interface Timing {
   readonly statement: Statement;
   tx: number;
@@ -13,42 +13,43 @@ interface Timing {
   multiplier: number;
 }
 
-/** What one interface says. */
+/** The BFD statements of one interface, or the defaults under `router rip`. */
 export interface BfdDraft {
-  /** Where it is switched on or off. */
+  /** The statement that turns BFD on or off. */
   use?: { readonly statement: Statement; readonly isOn: boolean };
   timing?: Timing;
 }
 
-const usual = (statement: Statement): Timing => ({ statement, tx: 300, rx: 300, multiplier: 3 });
+const defaultTiming = (statement: Statement): Timing => ({ statement, tx: 300, rx: 300, multiplier: 3 });
 const intervalOf = (text: string | undefined) => numberOf(text, "an interval", 1, 60_000);
 const multiplierOf = (text: string | undefined) => numberOf(text, "a multiplier", 1, 255);
 
 export class BfdSections {
   private readonly profiles = new Map<string, Statement[]>();
-  private readonly used = new Set<Statement>();
+  private readonly usedProfiles = new Set<Statement>();
   private readonly general: BfdDraft = {};
 
   constructor(private readonly configuration: Configuration) {
-    for (const [name, sections] of configuration.named(/^bfd-template single-hop (\S+)$/))
+    for (const [name, sections] of configuration.sectionsByName(/^bfd-template single-hop (\S+)$/))
       this.profiles.set(
         name,
-        configuration.take(sections).flatMap((each) => [each, ...each.body]),
+        configuration.take(sections).flatMap((section) => [section, ...section.body]),
       );
-    for (const section of configuration.take(configuration.named(/^bfd$/).get("") ?? [])) this.split(section);
+    for (const section of configuration.take(configuration.sectionsByName(/^bfd$/).get("") ?? []))
+      this.collectProfiles(section);
   }
 
-  ripForms(statement: Statement): Forms {
+  ripReaders(statement: Statement): StatementReaders {
     return [
-      [/^bfd default-profile (\S+)$/, (name) => (this.general.timing = this.profile(name))],
+      [/^bfd default-profile (\S+)$/, (name) => (this.general.timing = this.timingOfProfile(name))],
       [/^bfd all-interfaces$/, () => (this.general.use = { statement, isOn: true })],
     ];
   }
 
-  interfaceForms(draft: BfdDraft, statement: Statement): Forms {
+  interfaceReaders(draft: BfdDraft, statement: Statement): StatementReaders {
     return [
       [/^ip rip bfd( disable)?$/, (off) => (draft.use = { statement, isOn: !off })],
-      [/^(?:ip rip bfd profile|bfd template) (\S+)$/, (name) => (draft.timing = this.profile(name))],
+      [/^(?:ip rip bfd profile|bfd template) (\S+)$/, (name) => (draft.timing = this.timingOfProfile(name))],
       [
         /^bfd interval (\d+) min_rx (\d+) multiplier (\d+)$/,
         (tx, rx, count) =>
@@ -57,31 +58,35 @@ export class BfdSections {
     ];
   }
 
-  /** As the settings write it. IOS runs no BFD on an interface that has no timers. */
+  /** Returns an interface's `bfd` for the settings file. IOS runs no BFD on an interface that has no timers. */
   settingOf(draft: BfdDraft): { interval: number; multiplier: number } | undefined {
     const { configuration } = this;
     const { use, timing: given } = { ...this.general, ...draft };
     if (!use?.isOn || (configuration.isIos && !given)) return undefined;
-    const { statement, tx, rx, multiplier: count } = given ?? usual(use.statement);
-    const interval = Math.max(tx, rx, LEAST_INTERVAL);
-    const multiplier = Math.max(count, leastMultiplier(interval));
+    const { statement, tx, rx, multiplier: count } = given ?? defaultTiming(use.statement);
+    const interval = Math.max(tx, rx, MIN_BFD_INTERVAL_MS);
+    const multiplier = Math.max(count, minBfdMultiplier(interval));
     if (interval !== Math.min(tx, rx) || multiplier !== count) {
-      const reason = tx === rx ? "which is the least that is safe" : "in both directions";
+      const reason =
+        tx === rx
+          ? "because riptp does not support faster timers"
+          : "because riptp uses one interval for both directions";
       configuration.remark(statement, "changed", `BFD runs at ${multiplier} × ${interval} ms, ${reason}`);
     }
     return { interval: interval / 1000, multiplier };
   }
 
-  /** What no interface has asked for serves other protocols. */
-  finish(): void {
+  /** Reports the profiles that RIP does not use, which belong to other protocols. */
+  remarkOnUnusedProfiles(): void {
     for (const statements of this.profiles.values()) {
       const [head] = statements;
-      if (head && !this.used.has(head)) this.configuration.remark(head, "foreign", "bfd", statements.at(-1)?.line);
+      if (head && !this.usedProfiles.has(head))
+        this.configuration.remark(head, "foreign", "bfd", statements.at(-1)?.line);
     }
   }
 
-  /** FRR's section holds profiles, and peers for other protocols. */
-  private split({ body }: Section): void {
+  /** Splits FRR's `bfd` section into its profiles and its peers. The peers belong to other protocols. */
+  private collectProfiles({ body }: Section): void {
     let statements: Statement[] = [];
     for (const statement of body) {
       const [, kind, name = ""] = /^(profile|peer) (\S+)/.exec(statement.text) ?? [];
@@ -91,14 +96,14 @@ export class BfdSections {
     }
   }
 
-  private profile(name: string | undefined): Timing {
+  private timingOfProfile(name: string | undefined): Timing {
     const [head, ...body] = this.profiles.get(name ?? "") ?? [];
-    if (!head) throw new Unfit(`there is no BFD profile ${quoted(name)} in the file`);
-    this.used.add(head);
-    const timing = usual(head);
+    if (!head) throw new UnsupportedError(`there is no BFD profile ${quoted(name)} in the file`);
+    this.usedProfiles.add(head);
+    const timing = defaultTiming(head);
     const set = (tx: string | undefined, rx: string | undefined, count = "3") =>
       Object.assign(timing, { tx: intervalOf(tx), rx: intervalOf(rx), multiplier: multiplierOf(count) });
-    const forms: Forms = [
+    const readers: StatementReaders = [
       [/^detect-multiplier (\d+)$/, (text) => (timing.multiplier = multiplierOf(text))],
       [/^transmit-interval (\d+)$/, (text) => (timing.tx = intervalOf(text))],
       [/^receive-interval (\d+)$/, (text) => (timing.rx = intervalOf(text))],
@@ -108,10 +113,12 @@ export class BfdSections {
     ];
     for (const statement of body) {
       this.configuration.attempt(statement, () => {
-        if (readAs(forms, statement)) return;
+        if (readStatement(readers, statement)) return;
         const isKey = statement.text.startsWith("authentication");
-        throw new Unfit(
-          isKey ? "write BFD's key under bfd.auth by hand" : "of a BFD profile, riptp takes only the timers",
+        throw new UnsupportedError(
+          isKey
+            ? "BFD authentication is not imported; add the key under the interface's bfd.auth by hand"
+            : "only the timers of a BFD profile are imported",
         );
       });
     }

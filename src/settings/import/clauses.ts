@@ -1,6 +1,6 @@
 /**
- * FRR and IOS put a route through several stages in turn, and riptp gives it the first rule that it meets. So each
- * combination of the stages' clauses becomes one rule.
+ * FRR and IOS pass a route through several stages in turn (filters, route maps and offsets), whereas riptp applies only
+ * the first rule that matches. Each combination of the stages' clauses therefore becomes one rule.
  */
 import type { Origin } from "../../rip/routes.js";
 import type { FamilyName } from "../../wire/family.js";
@@ -8,6 +8,7 @@ import { MAX_RULES } from "../schema.js";
 import { UserError } from "../user-error.js";
 import type { Lists } from "./lists.js";
 
+/** Conditions on a route, and what happens to a route that meets them all. `list` and `unless` name prefix lists. */
 export interface Clause {
   readonly interface?: string | undefined;
   readonly origins?: readonly Origin[] | undefined;
@@ -22,43 +23,49 @@ export interface Clause {
   readonly setNextHop?: string | undefined;
 }
 
-/** A route takes the first clause that it meets, and passes unchanged if it meets none. */
+/** One stage of processing. The first matching clause applies, and a route that matches none passes unchanged. */
 export type Stage = readonly Clause[];
 
-function common<Item>(a: readonly Item[] | undefined, b: readonly Item[] | undefined): readonly Item[] | undefined {
-  return a && b ? a.filter((each) => b.includes(each)) : (a ?? b);
+/** An undefined list stands for all values. */
+function intersection<Item>(
+  a: readonly Item[] | undefined,
+  b: readonly Item[] | undefined,
+): readonly Item[] | undefined {
+  return a && b ? a.filter((item) => b.includes(item)) : (a ?? b);
 }
 
-/** In a rule, "connected" takes the networks of RIP's own interfaces too. */
+/** Returns the origins that a clause matches. In a rule, "connected" includes the networks of RIP's own interfaces. */
 const originsOf = ({ origins }: Clause) =>
   origins?.includes("connected") ? [...new Set([...origins, "interface" as const])] : origins;
 
 function areDisjoint(a: Clause, b: Clause): boolean {
   if (a.interface && b.interface && a.interface !== b.interface) return true;
-  return [common(originsOf(a), originsOf(b)), common(a.tags, b.tags), common(a.metrics, b.metrics)].some(
-    (shared) => shared?.length === 0,
-  );
+  return [
+    intersection(originsOf(a), originsOf(b)),
+    intersection(a.tags, b.tags),
+    intersection(a.metrics, b.metrics),
+  ].some((shared) => shared?.length === 0);
 }
 
+/** Returns whether `a` matches every route that `b` matches. */
 function covers(a: Clause, b: Clause, lists: Lists): boolean {
-  const holds = <Item>(outer: readonly Item[] | undefined, inner: readonly Item[] | undefined) =>
-    !outer || (inner?.every((each) => outer.includes(each)) ?? false);
-  return (
-    (["interface", "unless"] as const).every((key) => a[key] === undefined || a[key] === b[key]) &&
-    holds(originsOf(a), originsOf(b)) &&
-    holds(a.tags, b.tags) &&
-    holds(a.metrics, b.metrics) &&
-    lists.covers(a.list, b.list)
-  );
+  const includesAll = <Item>(outer: readonly Item[] | undefined, inner: readonly Item[] | undefined) =>
+    !outer || (inner?.every((item) => outer.includes(item)) ?? false);
+  const coversScope = (["interface", "unless"] as const).every((key) => a[key] === undefined || a[key] === b[key]);
+  if (!coversScope) return false;
+  const coversAttributes =
+    includesAll(originsOf(a), originsOf(b)) && includesAll(a.tags, b.tags) && includesAll(a.metrics, b.metrics);
+  return coversAttributes && lists.covers(a.list, b.list);
 }
 
-function joined(a: Clause, b: Clause, lists: Lists): Clause {
+/** Returns the clause for routes that match `a` in one stage and then `b` in the next. */
+function composeClauses(a: Clause, b: Clause, lists: Lists): Clause {
   const conditions = {
     interface: a.interface ?? b.interface,
-    origins: a.origins && b.origins ? common(originsOf(a), originsOf(b)) : (a.origins ?? b.origins),
-    list: a.list && b.list ? lists.both(a.list, b.list) : (a.list ?? b.list),
-    tags: common(a.tags, b.tags),
-    metrics: common(a.metrics, b.metrics),
+    origins: a.origins && b.origins ? intersection(originsOf(a), originsOf(b)) : (a.origins ?? b.origins),
+    list: a.list && b.list ? lists.intersect(a.list, b.list) : (a.list ?? b.list),
+    tags: intersection(a.tags, b.tags),
+    metrics: intersection(a.metrics, b.metrics),
   };
   if (b.denies) return { ...conditions, denies: true };
   return {
@@ -70,54 +77,54 @@ function joined(a: Clause, b: Clause, lists: Lists): Clause {
   };
 }
 
-/** One that makes every metric 16 or more denies. */
-function settled(clause: Clause): Clause {
+/** Folds an added metric into a set one. A clause that makes every metric 16 or more becomes a denial. */
+function normalizeClause(clause: Clause): Clause {
   const { setMetric, addMetric = 0, setTag, setNextHop, ...conditions } = clause;
   if (clause.denies || (setMetric ?? 1) + addMetric > 15) return { ...conditions, denies: true };
   const metric = setMetric === undefined ? { addMetric: addMetric || undefined } : { setMetric: setMetric + addMetric };
   return { ...conditions, ...metric, setTag, setNextHop };
 }
 
-const outcomeOf = ({ denies, setMetric, addMetric, setTag, setNextHop }: Clause): string =>
+const effectOf = ({ denies, setMetric, addMetric, setTag, setNextHop }: Clause): string =>
   [denies || undefined, setMetric, addMetric || undefined, setTag, setNextHop].join();
 
-/** Leaves out what is never reached, and what does only as the clauses behind it would. */
-function pruned(clauses: Stage, lists: Lists): Clause[] {
-  const reached: Clause[] = [];
+/** Removes the clauses that are never reached, and those whose routes would get the same effect from later clauses. */
+function pruneClauses(clauses: Stage, lists: Lists): Clause[] {
+  const reachable: Clause[] = [];
   for (const clause of clauses) {
-    const isVoid = clause.list !== undefined && lists.isEmpty(clause.list);
-    if (!isVoid && !reached.some((earlier) => covers(earlier, clause, lists))) reached.push(clause);
+    const matchesNothing = clause.list !== undefined && lists.isEmpty(clause.list);
+    if (!matchesNothing && !reachable.some((earlier) => covers(earlier, clause, lists))) reachable.push(clause);
   }
   const kept: Clause[] = [];
-  for (const clause of reached.reverse()) {
-    const outcome = outcomeOf(clause);
+  for (const clause of reachable.reverse()) {
+    const effect = effectOf(clause);
     const next = kept.find(
-      (later) => covers(later, clause, lists) || (!areDisjoint(later, clause) && outcomeOf(later) !== outcome),
+      (later) => covers(later, clause, lists) || (!areDisjoint(later, clause) && effectOf(later) !== effect),
     );
-    if (outcomeOf(next ?? {}) !== outcome) kept.unshift(clause);
+    if (effectOf(next ?? {}) !== effect) kept.unshift(clause);
   }
   return kept;
 }
 
-function checkSize(count: number, limit: number): void {
+function checkRuleCount(count: number, limit: number): void {
   if (count > limit) throw new UserError(`its filters, route maps and offsets need more than ${MAX_RULES} rules`);
 }
 
-/** `filters` only deny. */
-export function combined(filters: Stage, stages: readonly Stage[], lists: Lists): Clause[] {
+/** Flattens the stages into one list in which the first match applies. `filters` holds only denials, and goes first. */
+export function combineStages(filters: Stage, stages: readonly Stage[], lists: Lists): Clause[] {
   let clauses: Stage = [];
   for (const stage of stages) {
-    checkSize((clauses.length + 1) * (stage.length + 1), 20 * MAX_RULES);
+    checkRuleCount((clauses.length + 1) * (stage.length + 1), 20 * MAX_RULES);
     const product = [...clauses, {}].flatMap((a: Clause) =>
-      a.denies ? a : [...stage, {}].filter((b) => !areDisjoint(a, b)).map((b) => joined(a, b, lists)),
+      a.denies ? a : [...stage, {}].filter((b) => !areDisjoint(a, b)).map((b) => composeClauses(a, b, lists)),
     );
-    clauses = pruned(product, lists);
+    clauses = pruneClauses(product, lists);
   }
-  checkSize(filters.length + clauses.length, MAX_RULES);
-  return pruned([...filters, ...clauses.map(settled)], lists);
+  checkRuleCount(filters.length + clauses.length, MAX_RULES);
+  return pruneClauses([...filters, ...clauses.map(normalizeClause)], lists);
 }
 
-/** As the settings write it. */
+/** Returns a clause as a rule of the settings file. */
 export function ruleOfClause(clause: Clause, families: FamilyName | undefined): Record<string, unknown> {
   const { origins, metrics, tags } = clause;
   return {

@@ -1,4 +1,4 @@
-/** The entries of `interfaces`: where RIP is enabled, and with which options. */
+/** Builds the entries of `interfaces`, which say where RIP is enabled and with which options. */
 import { contains, formatPrefix, type Prefix } from "../../wire/address.js";
 import { IPV4 } from "../../wire/family.js";
 import { MAX_ENTRIES } from "../schema.js";
@@ -12,82 +12,101 @@ export interface Entry {
   readonly [option: string]: unknown;
 }
 
-/** Of one family. The `general` one holds the `network` statements, since an interface may be missing from the file. */
+/**
+ * The entries of one family. `specific` has those for individual interfaces. `general` has at most one, for the
+ * `network` statements, which may also match interfaces that are not in the file.
+ */
 export interface Entries {
-  readonly own: readonly Entry[];
+  readonly specific: readonly Entry[];
   readonly general: readonly Entry[];
 }
 
-function optionsOf(rip: RipSection, own?: InterfaceOptions): Entry {
-  const { send, receive, mode, auth, ...rest }: Entry = { ...rip.options, ...own?.options };
-  // With a key, neither takes an update of version 1.
+function optionsOf(rip: RipSection, described?: InterfaceOptions): Entry {
+  const { send, receive, mode, auth, ...rest }: Entry = { ...rip.options, ...described?.options };
+  // With authentication, neither FRR nor IOS accepts RIPv1 updates.
   const version = (given: unknown) => (given === "v2" || (auth && given !== "none") ? undefined : given);
-  // Their passive interface goes on listening.
-  const isPassive = own?.isPassive ?? rip.isPassive;
+  // In FRR and IOS a passive interface still receives updates, which is riptp's `mode: listen`.
+  const isPassive = described?.isPassive ?? rip.isPassive;
   return { mode: isPassive ? "listen" : mode, send: version(send), receive: version(receive), ...rest, auth };
 }
 
 export function entriesOf(rip: RipSection, interfaces: InterfaceSections): Entries {
   const { configuration } = interfaces;
-  const usual = optionsOf(rip);
-  const all = [...rip.networks.keys()];
+  const defaultOptions = optionsOf(rip);
+  const ripNetworks = [...rip.networks.keys()];
   const families = interfaces.family === IPV4 ? undefined : "ipv6";
-  const own: Entry[] = [];
-  for (const each of interfaces.all.values()) {
-    const { name, statement, isStandIn, isEnabled, lender, advertises } = each;
+  const specific: Entry[] = [];
+  for (const described of interfaces.all.values()) {
+    const { name, statement, isPlaceholder, isEnabled, unnumbered, updatePeriod } = described;
     const options: Entry = {
-      ...optionsOf(rip, each),
-      bfd: interfaces.bfd?.settingOf(each.bfd),
-      timers: rip.timersOn(each),
+      ...optionsOf(rip, described),
+      bfd: interfaces.bfd?.settingOf(described.bfd),
+      timers: rip.timersOn(described),
     };
-    const needsName = each.isNamed || each.summaries.length > 0 || lender !== undefined;
-    const isHeld = ({ address }: Prefix) =>
-      isEnabled || [...rip.networks.values()].some((one) => contains(one, address));
-    const { subnets } = lender?.options ?? each;
-    // On IOS a subnet finds the interface, whatever Linux calls it.
-    const isKnown = isStandIn && subnets.length > 0;
-    const networks = isKnown ? [...new Set(subnets.filter(isHeld).map(formatPrefix))] : all;
+    const needsName = described.needsName || described.summaries.length > 0 || unnumbered !== undefined;
+    const runsRip = ({ address }: Prefix) =>
+      isEnabled || [...rip.networks.values()].some((network) => contains(network, address));
+    const { subnets } = unnumbered?.options ?? described;
+    // An IOS interface can be matched by its subnet, whatever its name is on Linux.
+    const hasKnownSubnets = isPlaceholder && subnets.length > 0;
+    const networks = hasKnownSubnets ? [...new Set(subnets.filter(runsRip).map(formatPrefix))] : ripNetworks;
     if (!isEnabled && networks.length === 0) {
-      if (Object.keys(each.options).length > 0 || each.bfd.use || advertises || (needsName && !lender))
-        configuration.remark(statement, "lost", `no statement enables ${interfaces.family.protocol} on ${name}`);
+      const hasRipOptions = Object.keys(described.options).length > 0 || described.bfd.use || updatePeriod;
+      if (hasRipOptions || (needsName && !unnumbered))
+        configuration.remark(
+          statement,
+          "lost",
+          `no statement enables ${interfaces.family.protocol} on ${name}, so its RIP options are left out`,
+        );
       continue;
     }
-    const isSpecial = (needsName && isStandIn) || JSON.stringify(options) !== JSON.stringify(usual);
-    if (!isEnabled && !isSpecial) continue;
-    const isByAddress = isKnown && !needsName;
-    const say = (text: string, at = statement) => configuration.remark(at, "changed", text);
-    if (isStandIn && !isByAddress) say(`replace ${name} by this interface's name on Linux, wherever it stands`);
-    if (lender)
-      say("give it the borrowed address as a /32, and name the far end under its neighbors", lender.statement);
-    if (options.auth && /v1|both/.test(String(each.options.send ?? rip.options.send)))
-      say(`${name} has a key, so it sends version 2 alone`);
-    own.push({
+    const needsOwnEntry = (needsName && isPlaceholder) || JSON.stringify(options) !== JSON.stringify(defaultOptions);
+    if (!isEnabled && !needsOwnEntry) continue;
+    const isByAddress = hasKnownSubnets && !needsName;
+    const addRemark = (text: string, at = statement) => configuration.remark(at, "changed", text);
+    if (isPlaceholder && !isByAddress)
+      addRemark(`replace ${name} with this interface's name on Linux, everywhere in the settings`);
+    if (unnumbered)
+      addRemark(
+        "on Linux, give this unnumbered interface the borrowed address as a /32, and list the router at the other end under its neighbors",
+        unnumbered.statement,
+      );
+    if (options.auth && /v1|both/.test(String(described.options.send ?? rip.options.send)))
+      addRemark(`${name} uses authentication, so it sends only RIPv2`);
+    specific.push({
       name: isByAddress ? undefined : name,
       networks: isEnabled && !isByAddress ? undefined : networks,
       ...options,
       families,
     });
   }
-  return { own, general: all.length > 0 ? [{ networks: all, ...usual, timers: rip.timersOn(), families }] : [] };
+  return {
+    specific,
+    general:
+      ripNetworks.length > 0 ? [{ networks: ripNetworks, ...defaultOptions, timers: rip.timersOn(), families }] : [],
+  };
 }
 
 /**
- * Those of both families in one list. An entry with networks matches in its own family alone, but one with only a name
- * takes the interface in both. So it comes behind the special ones, and gets a namesake for the other's general one.
+ * Merges the entries of both families into one list. An entry with networks matches only in its own family, but an
+ * entry with just a name takes the interface in both. Such an entry therefore goes after those with networks, and is
+ * followed by a copy of the other family's general entry under the same name.
  */
-export function joinedEntries(byFamily: readonly Entries[]): Entry[] {
-  const [own, general] = [byFamily.flatMap((each) => each.own), byFamily.flatMap((each) => each.general)];
-  if (own.length + general.length > MAX_ENTRIES)
+export function mergeEntries(byFamily: readonly Entries[]): Entry[] {
+  const specific = byFamily.flatMap((entries) => entries.specific);
+  const general = byFamily.flatMap((entries) => entries.general);
+  if (specific.length + general.length > MAX_ENTRIES)
     throw new UserError(`its interfaces need more than ${MAX_ENTRIES} entries`);
   const textOf = (entry: Entry) => JSON.stringify({ ...entry, families: undefined });
-  const named = own
+  const nameOnly = specific
     .filter(({ networks }) => !networks)
     .flatMap((entry) => {
-      const twin = own.find(({ name, families }) => name === entry.name && families !== entry.families);
-      if (twin && textOf(twin) === textOf(entry)) return entry.families ? [] : { ...entry, families: ["ipv4", "ipv6"] };
-      const others = twin ? [] : general.filter(({ families }) => families !== entry.families);
+      const counterpart = specific.find(({ name, families }) => name === entry.name && families !== entry.families);
+      if (counterpart && textOf(counterpart) === textOf(entry))
+        return entry.families ? [] : { ...entry, families: ["ipv4", "ipv6"] };
+      const others = counterpart ? [] : general.filter(({ families }) => families !== entry.families);
       return [entry, ...others.map((other) => ({ name: entry.name, ...other }))];
     });
-  const special = own.filter(({ networks }) => networks).sort((a, b) => Number(!a.name) - Number(!b.name));
-  return [...special, ...named, ...general];
+  const withNetworks = specific.filter(({ networks }) => networks).sort((a, b) => Number(!a.name) - Number(!b.name));
+  return [...withNetworks, ...nameOnly, ...general];
 }

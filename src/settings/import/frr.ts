@@ -1,8 +1,23 @@
 /**
- * `riptp import frr`: settings from a configuration of FRR or Cisco IOS. `transcript` finds each router's lines, `grammar`
- * spells them out, and `sections` groups them into a `configuration` of one `make`. Each family is then read by itself: `rip-section`,
- * with `policy` for its filters and origins, and `interface-options`, which `entries` joins with that. This file puts the
- * two families together.
+ * `riptp import frr` translates the RIP part of an FRR or Cisco IOS configuration into riptp's settings.
+ *
+ * The input is whatever a person has at hand, so it is cleaned up first:
+ * - `transcript` removes prompts, command output and Markdown, and gives each router's lines.
+ * - `sections` groups the lines into sections of statements, while `grammar` expands abbreviated keywords.
+ * - `configuration` holds the sections of the chosen router, and `dialect` decides between FRR and IOS.
+ *
+ * Each address family is then read separately:
+ * - `interface-options` reads the `interface` sections, with `key-chains` and `bfd`.
+ * - `rip-section` reads `router rip` or its RIPng equivalent.
+ * - `policy` reads its filters, offsets and redistribution, with `lists` and `route-maps`. `clauses` flattens them into
+ *   one list of rules for each direction.
+ * - `entries` works out the entries of `interfaces`.
+ *
+ * This file merges the two families, and validates the result like any settings file.
+ *
+ * Nothing is dropped silently. A reader takes the sections that it is responsible for, and throws `UnsupportedError`
+ * for a statement that riptp cannot express. That statement becomes a `Remark` with its line number, and so does every
+ * section that no reader took. A remark never quotes a secret.
  */
 import { Document, isScalar, visit } from "yaml";
 import { type Family, IPV4, IPV6 } from "../../wire/family.js";
@@ -11,10 +26,10 @@ import { settingsSchema } from "../schema.js";
 import { readText } from "../text-file.js";
 import { messageOf, UserError } from "../user-error.js";
 import { Configuration } from "./configuration.js";
-import { entriesOf, joinedEntries } from "./entries.js";
+import { entriesOf, mergeEntries } from "./entries.js";
 import { InterfaceSections } from "./interface-options.js";
-import { remarkOnImplied } from "./ios-implicit.js";
-import { sourceOf } from "./kernel-source.js";
+import { remarkOnImplicitBehavior } from "./ios-implicit.js";
+import { kernelSourceOf } from "./kernel-source.js";
 import { Origination } from "./origination.js";
 import { Policy } from "./policy.js";
 import type { Remark } from "./remarks.js";
@@ -23,66 +38,74 @@ import { RipSection } from "./rip-section.js";
 const MAX_FILE_SIZE = 4 << 20;
 
 export interface Imported {
-  /** As a settings file would hold them, secrets included. */
+  /** The contents of the settings file, secrets included. */
   readonly settings: Record<string, unknown>;
   readonly remarks: readonly Remark[];
 }
 
-/** Without what is undefined or empty. */
-function tidy(settings: Record<string, unknown>): Record<string, unknown> {
+/** Removes undefined values at any depth, and empty lists and mappings at the top level. */
+function withoutEmptyValues(settings: Record<string, unknown>): Record<string, unknown> {
   const plain: Record<string, unknown> = JSON.parse(JSON.stringify(settings));
   return Object.fromEntries(Object.entries(plain).filter(([, value]) => !/^(\[\]|\{\})$/.test(JSON.stringify(value))));
 }
 
-function readFamily(configuration: Configuration, family: Family, other?: RipSection) {
+/** `ipv4Rip` is given when reading IPv6 beside IPv4, whose timers and max-paths become the global ones. */
+function readFamily(configuration: Configuration, family: Family, ipv4Rip?: RipSection) {
   const interfaces = new InterfaceSections(configuration, family);
-  const [rip, policy] = [new RipSection(interfaces, other), new Policy(interfaces)];
+  const rip = new RipSection(interfaces, ipv4Rip);
+  const policy = new Policy(interfaces);
   rip.read(policy);
-  const { own, general } = entriesOf(rip, interfaces);
-  const entries = [...own, ...general];
-  interfaces.bfd?.finish();
+  const { specific, general } = entriesOf(rip, interfaces);
+  const entries = [...specific, ...general];
+  interfaces.bfd?.remarkOnUnusedProfiles();
   if (configuration.isIos && family === IPV4 && entries.length > 0)
-    remarkOnImplied(configuration, rip, policy.redistributes("static"));
-  const say = (kind: Remark["kind"], text: string) => rip.head && configuration.remark(rip.head, kind, text);
-  if (entries.length === 0) say("lost", `no statement enables ${family.protocol} on any interface`);
+    remarkOnImplicitBehavior(configuration, rip, policy.redistributes("static"));
+  const addRemark = (kind: Remark["kind"], text: string) => rip.head && configuration.remark(rip.head, kind, text);
+  if (entries.length === 0) addRemark("lost", `no statement enables ${family.protocol} on any interface`);
   if (!configuration.isIos && entries.some(({ send }) => send === "v1" || send === "both"))
-    say("changed", "in version 1, riptp sums up other networks' subnets, which FRR leaves out");
-  if (other && entries.length > 0 && other.maxPaths !== rip.maxPaths)
-    say("changed", `max-paths serves both families, and is IPv4's ${other.maxPaths}`);
-  return { family, interfaces, rip, policy, entries, own, general };
+    addRemark(
+      "changed",
+      "in RIPv1, riptp announces the subnets of another classful network as one summary, whereas FRR omits them",
+    );
+  if (ipv4Rip && entries.length > 0 && ipv4Rip.maxPaths !== rip.maxPaths)
+    addRemark(
+      "changed",
+      `riptp has one max-paths for both families, so RIPng uses IPv4's value of ${ipv4Rip.maxPaths}`,
+    );
+  return { family, interfaces, rip, policy, entries, specific, general };
 }
 
-function whyNoRip(configuration: Configuration, sections: readonly RipSection[]): string {
-  const vrfs = [...new Set(sections.flatMap((each) => [...each.vrfs]))].slice(0, 10).map(quoted);
-  if (vrfs.length > 0) return `its RIP runs only in the VRF ${vrfs.join(", ")}, and riptp has no VRFs`;
+function explainMissingRip(configuration: Configuration, sections: readonly RipSection[]): string {
+  const vrfs = [...new Set(sections.flatMap((section) => [...section.vrfs]))].slice(0, 10).map(quoted);
+  if (vrfs.length > 0) return `its RIP runs only in the VRF ${vrfs.join(", ")}, and riptp does not support VRFs`;
   const cause = sections.some(({ head }) => head)
-    ? "no `network` statement enables RIP on any interface, nor does `ipv6 rip NAME enable`"
-    : "it has no `router rip` section, nor one of RIPng";
+    ? "no `network` statement or `ipv6 rip NAME enable` enables RIP on any interface"
+    : "it has no `router rip` section and no RIPng section";
   const isHead = (line: number) => sections.some(({ head }) => head?.line === line);
-  const loss = configuration.remarks().find(({ kind, line }) => kind === "lost" && !isHead(line));
-  return loss ? `${cause}. Line ${loss.line} is not carried over: ${loss.message}` : cause;
+  const firstLoss = configuration.remarks().find(({ kind, line }) => kind === "lost" && !isHead(line));
+  return firstLoss ? `${cause}. Line ${firstLoss.line} is not carried over: ${firstLoss.message}` : cause;
 }
 
 function translate(configuration: Configuration): Record<string, unknown> {
   const ipv4 = readFamily(configuration, IPV4);
   const ipv6 = readFamily(configuration, IPV6, ipv4.entries.length > 0 ? ipv4.rip : undefined);
-  const spoken = [ipv4, ipv6].filter(({ entries }) => entries.length > 0);
-  const [first] = spoken;
-  if (!first) throw new UserError(whyNoRip(configuration, [ipv4.rip, ipv6.rip]));
+  const enabled = [ipv4, ipv6].filter(({ entries }) => entries.length > 0);
+  const [first] = enabled;
+  if (!first) throw new UserError(explainMissingRip(configuration, [ipv4.rip, ipv6.rip]));
   const origination = new Origination(
-    spoken.length,
-    spoken.some(({ policy }) => policy.defaultSource !== undefined),
+    enabled.length,
+    enabled.some(({ policy }) => policy.defaultSource !== undefined),
   );
-  const policies = spoken.map(({ policy }) => policy.settings(origination));
-  const sources = spoken.flatMap(({ family }) => sourceOf(configuration, family) ?? []);
-  return tidy({
-    interfaces: joinedEntries(spoken),
+  const policies = enabled.map(({ policy }) => policy.settings(origination));
+  const sources = enabled.flatMap(({ family }) => kernelSourceOf(configuration, family) ?? []);
+  return withoutEmptyValues({
+    interfaces: mergeEntries(enabled),
     neighbors: [...first.rip.neighbors],
     timers: first.rip.timers,
     "max-paths": first.rip.maxPaths,
     kernel: { source: sources.length > 1 ? sources : sources[0] },
     validation: { mode: "observe" },
-    summaries: spoken.flatMap(({ interfaces, policy }) => [
+    summaries: enabled.flatMap(({ interfaces, policy }) => [
       ...[...interfaces.all.values()].flatMap(({ name, summaries }) =>
         summaries.map((prefix) => ({ prefix, interfaces: name })),
       ),
@@ -101,7 +124,8 @@ export function importFrr(file: string, router?: string): Imported {
     const configuration = new Configuration(text, router);
     const settings = translate(configuration);
     parseWithSchema(settingsSchema, settings);
-    if (formatSettings(settings).length > MAX_SIZE) throw new UserError(`its settings would be over ${MAX_SIZE} bytes`);
+    if (formatSettings(settings).length > MAX_SIZE)
+      throw new UserError(`its settings would be larger than ${MAX_SIZE} bytes`);
     return { settings, remarks: configuration.remarks() };
   } catch (error) {
     if (!(error instanceof UserError || error instanceof AggregateError)) throw error;
@@ -109,7 +133,7 @@ export function importFrr(file: string, router?: string): Imported {
   }
 }
 
-/** A rule or a key is one line, and so is a short list. */
+/** Writes the settings as YAML, with each rule, key and short list on one line. */
 export function formatSettings(settings: Imported["settings"]): string {
   const document = new Document(settings, { aliasDuplicateObjects: false });
   visit(document, {

@@ -1,6 +1,6 @@
 /**
- * The commands that matter here, so that any abbreviation of their keywords can be spelt out, in any letter case. In a
- * pattern `*` is one word, `...` is any further words, `a|b` is either, and `[a b]` may be left out.
+ * The FRR and IOS commands that the importer knows, so that it can expand abbreviated keywords in any letter case. In a
+ * pattern, `*` is one word, `...` is any further words, `a|b` is either word, and `[a b]` is optional.
  */
 import { PROTOCOLS } from "../../rip/routes.js";
 
@@ -42,7 +42,10 @@ const ENTRY = "permit|deny [any|host] ...";
 const LIST_ENTRIES = [`[seq *] ${ENTRY}`, "[seq *] permit|deny * exact-match", "remark|description ..."];
 const PREFIX_ENTRIES = [...LIST_ENTRIES, "[seq *] permit|deny * ge|le * [ge|le *]"];
 
-/** What begins a section wherever it stands, and what belongs to it. One that has no list is a line by itself. */
+/**
+ * The commands that start a section wherever they appear, each with the commands that belong inside. A command without
+ * such a list is a section of one line.
+ */
 const SECTIONS: readonly (readonly [heads: readonly string[], body?: readonly string[]])[] = [
   [["router rip|ripng [vrf *]", "ipv6 router rip *"], RIP],
   [["[ipv6] router * ...", "ip dhcp pool ..."], []],
@@ -62,8 +65,8 @@ const SECTIONS: readonly (readonly [heads: readonly string[], body?: readonly st
   [["ip|ipv6 prefix-list * ...", ...PREFIX_ENTRIES.map((entry) => `ip|ipv6 prefix-list * ${entry}`)]],
   [["ip|ipv6 protocol rip|ripng|any route-map *"]],
 ];
-/** These end a section, unless they are indented under it. */
-const OTHERS = [
+/** Global commands that end the current section, unless they are indented under it. */
+const OTHER_GLOBAL_COMMANDS = [
   "hostname|enable|service|line|banner|username|snmp-server|aaa|frr|log|password|debug|class-map|policy-map ...",
   ...[
     "version|vlan|vrf *",
@@ -79,15 +82,15 @@ const OTHERS = [
 export interface Command {
   readonly words: readonly string[];
   readonly place: "head" | "body" | "other";
-  /** Of a head: what its section holds. */
+  /** The commands that belong inside the section, if this command starts one. */
   readonly body?: readonly Command[] | undefined;
 }
 
-function formsOf(pattern: string): string[][] {
+function expandPattern(pattern: string): string[][] {
   return (pattern.match(/\[[^\]]+\]|\S+/g) ?? []).reduce<string[][]>(
     (forms, part) => {
       const choices = part.startsWith("[")
-        ? [[], ...formsOf(part.slice(1, -1))]
+        ? [[], ...expandPattern(part.slice(1, -1))]
         : part.split("|").map((word) => [word]);
       return forms.flatMap((form) => choices.map((choice) => [...form, ...choice]));
     },
@@ -96,24 +99,24 @@ function formsOf(pattern: string): string[][] {
 }
 
 function commandsOf(patterns: readonly string[], place: Command["place"], body?: readonly Command[]): Command[] {
-  return patterns.flatMap(formsOf).map((words) => ({ words, place, body }));
+  return patterns.flatMap(expandPattern).map((words) => ({ words, place, body }));
 }
 
 const GLOBAL = [
   ...SECTIONS.flatMap(([heads, body]) => commandsOf(heads, "head", body && commandsOf(body, "body"))),
-  ...commandsOf(OTHERS, "other"),
+  ...commandsOf(OTHER_GLOBAL_COMMANDS, "other"),
 ];
-/** No pattern has a keyword behind so many words. */
-const LONGEST = 12;
+/** No pattern has a keyword beyond this many words. */
+const MAX_KEYWORD_WORDS = 12;
 
 const keywordAt = ({ words }: Command, at: number): string | undefined =>
   /^(\*|\.\.\.|)$/.test(words[at] ?? "") ? undefined : words[at];
-const keywordsOf = ({ words }: Command): number => words.filter((word) => word !== "*" && word !== "...").length;
+const keywordCount = ({ words }: Command): number => words.filter((word) => word !== "*" && word !== "...").length;
 
 const NONE: readonly Command[] = [];
 const byLetter = new WeakMap<readonly Command[], Map<string, Command[]>>();
 
-/** A long file has too many lines to hold each against every command. */
+/** Returns the commands that can start with this letter. The cache saves comparing every line with every command. */
 function beginningWith(letter: string, commands: readonly Command[]): Command[] {
   const known = byLetter.get(commands) ?? new Map<string, Command[]>();
   const found =
@@ -122,50 +125,53 @@ function beginningWith(letter: string, commands: readonly Command[]): Command[] 
   return found;
 }
 
-function fitting(commands: readonly Command[], typed: readonly string[]): Command[] {
-  let left = commands;
-  for (const [at, word] of typed.slice(0, LONGEST).entries()) {
+function commandsMatching(commands: readonly Command[], typed: readonly string[]): Command[] {
+  let candidates = commands;
+  for (const [at, word] of typed.slice(0, MAX_KEYWORD_WORDS).entries()) {
     const lower = word.toLowerCase();
-    const isWhole = left.some(({ words }) => words[at] === lower);
-    left = left.filter(({ words }) => {
+    const isExactKeyword = candidates.some(({ words }) => words[at] === lower);
+    candidates = candidates.filter(({ words }) => {
       const wanted = words[at] ?? words.at(-1) ?? "";
       if (wanted === "..." || at >= words.length) return wanted === "...";
-      return wanted === "*" || (isWhole ? wanted === lower : wanted.startsWith(lower));
+      return wanted === "*" || (isExactKeyword ? wanted === lower : wanted.startsWith(lower));
     });
   }
-  return left.filter(({ words }) => typed.length >= words.length - Number(words.at(-1) === "..."));
+  return candidates.filter(({ words }) => typed.length >= words.length - Number(words.at(-1) === "..."));
 }
 
-/** The line with its keywords in full, and its command. That is undefined if it has none here, or could be several. */
-export function spelt(raw: string, body: readonly Command[] = NONE): { text: string; command?: Command } {
+/**
+ * Returns the line with its keywords in full, and the command that it matches. The command is undefined if the line is
+ * unknown or ambiguous. `body` holds the commands of the current section.
+ */
+export function expandKeywords(raw: string, body: readonly Command[] = NONE): { text: string; command?: Command } {
   const all = raw.split(/\s+/);
-  const no = all[0]?.toLowerCase() === "no" ? ["no"] : [];
-  const typed = all.slice(no.length);
+  const negation = all[0]?.toLowerCase() === "no" ? ["no"] : [];
+  const typed = all.slice(negation.length);
   const letter = typed[0]?.[0]?.toLowerCase() ?? "";
-  const found = fitting([...beginningWith(letter, body), ...beginningWith(letter, GLOBAL)], typed);
-  // Of those that fit equally well, the section's own come first.
-  const fitOf = (command: Command) => 2 * keywordsOf(command) + Number(command.place === "body");
-  const best = Math.max(...found.map(fitOf));
+  const found = commandsMatching([...beginningWith(letter, body), ...beginningWith(letter, GLOBAL)], typed);
+  // The command with the most keywords wins, and the current section's commands win ties.
+  const scoreOf = (command: Command) => 2 * keywordCount(command) + Number(command.place === "body");
+  const best = Math.max(...found.map(scoreOf));
   const readings = found
-    .filter((command) => fitOf(command) === best)
+    .filter((command) => scoreOf(command) === best)
     .map((command) => ({ command, words: typed.map((word, at) => keywordAt(command, at) ?? word) }));
-  // `ri` is `rip` and not `ripng`, which needs more letters.
+  // The shortest keyword wins: `ri` means `rip`, not `ripng`.
   const chosen = readings.find(({ words }) =>
     readings.every((other) => words.every((word, at) => other.words[at]?.startsWith(word))),
   );
-  return { text: [...no, ...(chosen?.words ?? typed)].join(" "), ...(chosen && { command: chosen.command }) };
+  return { text: [...negation, ...(chosen?.words ?? typed)].join(" "), ...(chosen && { command: chosen.command }) };
 }
 
-const ONLY_OF_RIP = /^(no )?(ip (rip|split-horizon|summary-address rip)|ipv6 (router )?rip(ng)?|router rip(ng)?)\b/;
-const OF_ROUTING =
+const RIP_KEYWORDS = /^(no )?(ip (rip|split-horizon|summary-address rip)|ipv6 (router )?rip(ng)?|router rip(ng)?)\b/;
+const ROUTING_KEYWORDS =
   /^(no )?(network \S+$|neighbor \S+$|version [12]$|passive-interface|auto-summary|(ipv6 )?distribute-list|offset-list|redistribute|default-(information|metric)|timers basic|split-horizon|poison-reverse|maximum-paths|allow-ecmp)/;
-const READ_FOR_RIP = commandsOf([...RIP, ...INTERFACE], "body");
+const RIP_SECTION_COMMANDS = commandsOf([...RIP, ...INTERFACE], "body");
 
-/** Of a line that is spelt out: whether it names RIP. */
-export const namesRip = (text: string): boolean => ONLY_OF_RIP.test(text);
+/** Returns whether a line with expanded keywords is a command that only RIP has. */
+export const mentionsRip = (text: string): boolean => RIP_KEYWORDS.test(text);
 
-/** Of a line in no known section: whether it would mean something in one of RIP's. */
-export function isOfRip(raw: string): boolean {
-  const { text } = spelt(raw, READ_FOR_RIP);
-  return OF_ROUTING.test(text) || namesRip(text);
+/** Returns whether a line outside any known section would be valid in a section that RIP uses. */
+export function looksLikeRipCommand(raw: string): boolean {
+  const { text } = expandKeywords(raw, RIP_SECTION_COMMANDS);
+  return ROUTING_KEYWORDS.test(text) || mentionsRip(text);
 }

@@ -1,31 +1,40 @@
-/** What the `interface` sections say. */
+/** Reads the `interface` sections. */
 import { formatPrefix, isRoutable, type Prefix } from "../../wire/address.js";
 import { type Family, IPV4, IPV6 } from "../../wire/family.js";
 import { quoted } from "../document.js";
 import { type BfdDraft, BfdSections } from "./bfd.js";
-import { type Configuration, type Forms, joinedWith, readAs, Unfit } from "./configuration.js";
+import {
+  type Configuration,
+  mergedSectionMessage,
+  readStatement,
+  type StatementReaders,
+  UnsupportedError,
+} from "./configuration.js";
 import { keysOf, MISSING_SECRET, secretOf, type WrittenKey } from "./key-chains.js";
 import type { Section, Statement } from "./sections.js";
-import { type InterfaceName, interfaceOf, maskedOf, numberOf, prefixOf } from "./values.js";
+import { type InterfaceName, interfaceOf, maskedPrefixOf, numberOf, prefixOf } from "./values.js";
 
 export interface InterfaceOptions extends InterfaceName {
-  /** Where it is first named. */
+  /** The first statement that names the interface. */
   readonly statement: Statement;
   readonly subnets: Prefix[];
   readonly summaries: string[];
-  /** As the settings write them. */
+  /** The interface's options, spelled as in the settings file. */
   readonly options: Record<string, unknown>;
   readonly bfd: BfdDraft;
-  /** By its name, whatever its addresses. */
+  /** Whether RIP is enabled on the interface by name, regardless of its addresses. */
   isEnabled?: boolean;
   isPassive?: boolean | undefined;
-  /** A rule or a summary needs its name. */
-  isNamed?: boolean;
-  /** If it is unnumbered: whose address it has. */
-  lender?: { readonly statement: Statement; readonly options: InterfaceOptions };
-  advertises?: { readonly statement: Statement; readonly seconds: string | undefined };
-  /** IOS's RIPng announces a default route by interface, and perhaps nothing else. */
-  byDefault?: { readonly metric: number; readonly isOnly: boolean };
+  /** Whether a rule or a summary refers to the interface, so that the settings must have its name. */
+  needsName?: boolean;
+  /** The `ip unnumbered` statement, if any, and the interface whose address this one borrows. */
+  unnumbered?: { readonly statement: Statement; readonly options: InterfaceOptions };
+  /** The interface's own update period, from `ip rip advertise`. */
+  updatePeriod?: { readonly statement: Statement; readonly seconds: string | undefined };
+  /**
+   * The default route that RIPng on IOS announces on this interface. With `isOnly`, it announces nothing else there.
+   */
+  defaultRoute?: { readonly metric: number; readonly isOnly: boolean };
 }
 
 interface AuthDraft {
@@ -40,10 +49,10 @@ export function versionOf(text = ""): string {
 
 const HEAD = /^interface (?!range )(\S+(?: \d\S*)?)(?: vrf default|(?! vrf)\b.*)$/;
 
-/** Of one family. */
+/** The interfaces of a configuration, as one address family sees them. */
 export class InterfaceSections {
   readonly all = new Map<string, InterfaceOptions>();
-  /** Neither router has it for RIPng. */
+  /** Undefined for IPv6, because neither FRR nor IOS has BFD for RIPng. */
   readonly bfd: BfdSections | undefined;
   private readonly chains: Map<string, Section[]>;
   private readonly auths = new Map<InterfaceOptions, AuthDraft>();
@@ -54,91 +63,106 @@ export class InterfaceSections {
     readonly family: Family,
   ) {
     this.bfd = family === IPV4 ? new BfdSections(configuration) : undefined;
-    this.chains = configuration.named(/^key chain (\S+)$/);
-    const sections = [...configuration.named(HEAD).values()].flat().sort((a, b) => a.line - b.line);
+    this.chains = configuration.sectionsByName(/^key chain (\S+)$/);
+    const sections = [...configuration.sectionsByName(HEAD).values()].flat().sort((a, b) => a.line - b.line);
     for (const section of sections) {
       if (section.body.some(({ text }) => /^(ip )?vrf forwarding/.test(text))) continue;
       configuration.take([section]);
-      configuration.attempt(section, () => this.read(this.named(HEAD.exec(section.text)?.[1], section), section));
+      configuration.attempt(section, () =>
+        this.read(this.interfaceNamed(HEAD.exec(section.text)?.[1], section), section),
+      );
     }
-    for (const [each, auth] of this.auths) this.authenticate(each, auth);
+    for (const [entry, auth] of this.auths) this.applyAuth(entry, auth);
   }
 
-  named(written: string | undefined, statement: Statement): InterfaceOptions {
+  /** Returns the options of the interface with this name, and creates them at its first mention. */
+  interfaceNamed(written: string | undefined, statement: Statement): InterfaceOptions {
     const name = interfaceOf(written, this.configuration.isIos);
-    const each = this.all.get(name.key) ?? { ...name, statement, subnets: [], summaries: [], options: {}, bfd: {} };
-    this.all.set(name.key, each);
-    return each;
+    const entry = this.all.get(name.key) ?? { ...name, statement, subnets: [], summaries: [], options: {}, bfd: {} };
+    this.all.set(name.key, entry);
+    return entry;
   }
 
-  /** IOS can run several processes of RIPng, each with a name. Any but the first is unfit. FRR's has no name. */
-  process(name: string | undefined): true {
+  /**
+   * Accepts the first RIPng process that is named, and throws for any other. IOS can run several, and FRR's one has no
+   * name.
+   */
+  useProcess(name: string | undefined): true {
     this.processName ??= name;
     if (name === undefined || name === this.processName) return true;
-    throw new Unfit(`riptp runs one RIPng, and that is ${quoted(this.processName)}`);
+    throw new UnsupportedError(`riptp runs only one RIPng process, so only ${quoted(this.processName)} is imported`);
   }
 
-  private read(each: InterfaceOptions, section: Section): void {
+  private read(entry: InterfaceOptions, section: Section): void {
     const { configuration, family } = this;
-    const [{ body }, before] = [section, each.subnets.map(formatPrefix).join()];
+    const { body } = section;
+    const earlierSubnets = entry.subnets.map(formatPrefix).join();
     for (const statement of body.filter(({ text }) => /^(no )?ipv6 /.test(text) !== (family === IPV4))) {
       configuration.attempt(statement, () => {
-        if (readAs(family === IPV4 ? this.formsFor(each, statement) : this.ripngForms(each, statement), statement))
+        if (
+          readStatement(
+            family === IPV4 ? this.ripReaders(entry, statement) : this.ripngReaders(entry, statement),
+            statement,
+          )
+        )
           return;
         const [words] = /^(no )?(ip rip( [a-z-]+)?|ipv6 rip(ng)?\b)/.exec(statement.text) ?? [];
-        if (words) throw new Unfit(`riptp has no ${quoted(words)} of this form`);
+        if (words) throw new UnsupportedError(`riptp does not support ${quoted(words)} in this form`);
         configuration.leaveOut(statement);
       });
     }
-    if (before && before !== each.subnets.map(formatPrefix).join())
-      configuration.remark(section, "changed", joinedWith(each.statement));
+    if (earlierSubnets && earlierSubnets !== entry.subnets.map(formatPrefix).join())
+      configuration.remark(section, "changed", mergedSectionMessage(entry.statement));
   }
 
-  private ripngForms(each: InterfaceOptions, statement: Statement): Forms {
-    const { options } = each;
-    const ofProcess = (rest: RegExp, read: Forms[number][1]): Forms[number] => [
+  private ripngReaders(entry: InterfaceOptions, statement: Statement): StatementReaders {
+    const { options } = entry;
+    const processReader = (rest: RegExp, read: StatementReaders[number][1]): StatementReaders[number] => [
       new RegExp(`^ipv6 rip (\\S+) ${rest.source}$`),
-      (name, ...groups) => this.process(name) && read(...groups),
+      (name, ...groups) => this.useProcess(name) && read(...groups),
     ];
-    const address = (subnet: Prefix) => {
-      if (isRoutable(subnet.address, subnet.length)) each.subnets.push(subnet);
+    const addSubnet = (subnet: Prefix) => {
+      if (isRoutable(subnet.address, subnet.length)) entry.subnets.push(subnet);
       this.configuration.leaveOut(statement);
     };
     return [
-      [/^ipv6 address ([\da-f]+:\S*\/\d+)/i, (text) => address(prefixOf(text, IPV6))],
+      [/^ipv6 address ([\da-f]+:\S*\/\d+)/i, (text) => addSubnet(prefixOf(text, IPV6))],
       [
         /^ipv6 ripng split-horizon( poisoned-reverse)?$/,
         (poison) => (options["split-horizon"] = poison ? "poison" : "simple"),
       ],
       [/^no ipv6 ripng split-horizon$/, () => (options["split-horizon"] = "none")],
-      ofProcess(/enable/, () => (each.isEnabled = true)),
-      ofProcess(/metric-offset (\S+)/, (text) => (options.cost = numberOf(text, "a cost", 1, 15))),
-      ofProcess(/summary-address (\S+)/, (text) => each.summaries.push(formatPrefix(prefixOf(text, IPV6)))),
-      ofProcess(/default-information (originate|only)(?: metric (\S+))?/, (how, metric = "1") => {
-        each.byDefault = { metric: numberOf(metric, "a metric", 1, 15), isOnly: how === "only" };
-        each.isNamed = true;
+      processReader(/enable/, () => (entry.isEnabled = true)),
+      processReader(/metric-offset (\S+)/, (text) => (options.cost = numberOf(text, "a cost", 1, 15))),
+      processReader(/summary-address (\S+)/, (text) => entry.summaries.push(formatPrefix(prefixOf(text, IPV6)))),
+      processReader(/default-information (originate|only)(?: metric (\S+))?/, (how, metric = "1") => {
+        entry.defaultRoute = { metric: numberOf(metric, "a metric", 1, 15), isOnly: how === "only" };
+        entry.needsName = true;
       }),
     ];
   }
 
-  private formsFor(each: InterfaceOptions, statement: Statement): Forms {
+  private ripReaders(entry: InterfaceOptions, statement: Statement): StatementReaders {
     const { configuration } = this;
-    const { options } = each;
-    const auth = (fields: AuthDraft) => this.auths.set(each, { statement, ...this.auths.get(each), ...fields });
-    const address = (subnet: Prefix, replaces = false) => {
-      each.subnets.splice(replaces ? 0 : each.subnets.length, Number(replaces), subnet);
+    const { options } = entry;
+    const auth = (fields: AuthDraft) => this.auths.set(entry, { statement, ...this.auths.get(entry), ...fields });
+    const addSubnet = (subnet: Prefix, replaces = false) => {
+      entry.subnets.splice(replaces ? 0 : entry.subnets.length, Number(replaces), subnet);
       configuration.leaveOut(statement);
     };
     const password = () => statement.raw.replace(/^(\S+\s+){4}/, "");
     return [
-      ...(this.bfd?.interfaceForms(each.bfd, statement) ?? []),
+      ...(this.bfd?.interfaceReaders(entry.bfd, statement) ?? []),
       [
         /^ip address ([\d.]+) ([\d.]+)( secondary)?$/,
-        (own, mask, isSecond) => address(maskedOf(own, mask, "mask"), !isSecond),
+        (addressText, mask, isSecondary) => addSubnet(maskedPrefixOf(addressText, mask, "mask"), !isSecondary),
       ],
-      [/^ip address ([\d.]+\/\d+)/, (text) => address(prefixOf(text))],
-      [/^ip unnumbered (.+)$/, (name) => (each.lender = { statement, options: this.named(name, statement) })],
-      [/^ip rip advertise (\S+)$/, (seconds) => (each.advertises = { statement, seconds })],
+      [/^ip address ([\d.]+\/\d+)/, (text) => addSubnet(prefixOf(text))],
+      [
+        /^ip unnumbered (.+)$/,
+        (name) => (entry.unnumbered = { statement, options: this.interfaceNamed(name, statement) }),
+      ],
+      [/^ip rip advertise (\S+)$/, (seconds) => (entry.updatePeriod = { statement, seconds })],
       [/^ip rip (send|receive) version (1|2|1 2|2 1|none)$/, (use = "", text) => (options[use] = versionOf(text))],
       [/^ip (?:rip )?split-horizon$/, () => (options["split-horizon"] = "simple")],
       [/^ip rip split-horizon poisoned-reverse$/, () => (options["split-horizon"] = "poison")],
@@ -146,7 +170,7 @@ export class InterfaceSections {
       [/^ip rip v2-broadcast$/, () => (options.mode = "broadcast")],
       [
         /^ip summary-address rip (\S+) (\S+)$/,
-        (own, mask) => each.summaries.push(formatPrefix(maskedOf(own, mask, "mask"))),
+        (addressText, mask) => entry.summaries.push(formatPrefix(maskedPrefixOf(addressText, mask, "mask"))),
       ],
       [/^ip rip authentication mode (text|md5)(?: auth-length \S+)?$/, (type) => auth({ type })],
       [/^ip rip authentication string \S/, () => auth({ keys: [secretOf(configuration, statement, password())] })],
@@ -157,14 +181,14 @@ export class InterfaceSections {
     ];
   }
 
-  private authenticate({ options, statement: head }: InterfaceOptions, draft: AuthDraft): void {
+  private applyAuth({ options, statement: head }: InterfaceOptions, draft: AuthDraft): void {
     const { configuration } = this;
     const { keys = [], statement = head, type = configuration.isIos ? "text" : undefined } = draft;
     if (!type) {
       configuration.remark(
         statement,
         "lost",
-        "without `ip rip authentication mode` FRR uses no key, and so riptp will not",
+        "without `ip rip authentication mode`, FRR ignores this key, so the interface is imported without authentication",
       );
       return;
     }
@@ -172,10 +196,10 @@ export class InterfaceSections {
       configuration.remark(
         statement,
         "lost",
-        "there is no key for this in the file; write the secret into missing.key",
+        "authentication is on, but its key is not in this file; write the secret into missing.key, next to the settings file",
       );
-    // Neither of them goes on with a key that has expired.
-    const ends = keys.length > 0 && keys.every((key) => "send-until" in key);
-    options.auth = { type, keys: keys.length > 0 ? keys : [MISSING_SECRET], "fail-secure": ends || undefined };
+    // Neither FRR nor IOS keeps using an expired key, so a chain that ends needs `fail-secure`.
+    const allKeysExpire = keys.length > 0 && keys.every((key) => "send-until" in key);
+    options.auth = { type, keys: keys.length > 0 ? keys : [MISSING_SECRET], "fail-secure": allKeysExpire || undefined };
   }
 }

@@ -1,32 +1,46 @@
-/** What IOS does in RIP for lines that do not name it. */
+/** Adds remarks for IOS statements that affect RIP without mentioning it. */
 import { contains } from "../../wire/address.js";
 import type { Configuration } from "./configuration.js";
 import type { RipSection } from "./rip-section.js";
-import { maskedOf } from "./values.js";
+import { maskedPrefixOf } from "./values.js";
 
 const ROUTE_ONTO_INTERFACE = /^ip route ([\d.]+ [\d.]+) [a-z-]+ ?\d[\d/.:]*(?![\d/.:]| \d+\.)/i;
 
-/** `hasStatic`: static routes are redistributed anyway. */
-export function remarkOnImplied(configuration: Configuration, { networks }: RipSection, hasStatic: boolean): void {
-  const all = (head: RegExp) => [...configuration.named(head)];
-  for (const [written, [route]] of hasStatic ? [] : all(ROUTE_ONTO_INTERFACE)) {
+/** If static routes are redistributed anyway, a static route to an interface needs no remark. */
+export function remarkOnImplicitBehavior(
+  configuration: Configuration,
+  { networks }: RipSection,
+  redistributesStatic: boolean,
+): void {
+  const sectionsMatching = (head: RegExp) => [...configuration.sectionsByName(head)];
+  for (const [written, [route]] of redistributesStatic ? [] : sectionsMatching(ROUTE_ONTO_INTERFACE)) {
     const [address, mask] = written.split(" ");
-    const prefix = route && configuration.attempt(route, () => maskedOf(address, mask, "mask"));
+    const prefix = route && configuration.attempt(route, () => maskedPrefixOf(address, mask, "mask"));
     if (!prefix || ![...networks.values()].some((network) => contains(network, prefix.address))) continue;
     configuration.take([route]);
     configuration.remark(
       route,
       "lost",
-      "IOS announces a route onto an interface in its networks; list it under originate",
+      "IOS announces a static route to an interface if a `network` statement covers it; to keep announcing it, list the prefix under originate",
     );
   }
-  for (const section of configuration.take(all(/^ip default-network /).flatMap(([, sections]) => sections)))
-    configuration.remark(section, "lost", "IOS announces a default route for this; see originate-default");
-  for (const { body } of all(/^interface /).flatMap(([, sections]) => sections)) {
-    const [relay, address, horizon] = [/^enc\w* fr/i, /^ip address /, /^(no )?ip split-horizon/].map((form) =>
-      body.find(({ text }) => form.test(text)),
+  for (const section of configuration.take(
+    sectionsMatching(/^ip default-network /).flatMap(([, sections]) => sections),
+  ))
+    configuration.remark(
+      section,
+      "lost",
+      "IOS announces a default route because of this line; to do the same, set originate-default",
     );
-    if (relay && address && !horizon)
-      configuration.remark(relay, "changed", "on Frame Relay IOS has no split horizon, and riptp will");
+  for (const { body } of sectionsMatching(/^interface /).flatMap(([, sections]) => sections)) {
+    const [frameRelay, address, splitHorizon] = [/^enc\w* fr/i, /^ip address /, /^(no )?ip split-horizon/].map(
+      (pattern) => body.find(({ text }) => pattern.test(text)),
+    );
+    if (frameRelay && address && !splitHorizon)
+      configuration.remark(
+        frameRelay,
+        "changed",
+        "on Frame Relay, IOS turns split horizon off, but the imported settings leave it on; to turn it off, set `split-horizon: none`",
+      );
   }
 }

@@ -1,26 +1,31 @@
-/** FRR's `ip protocol rip route-map`, which stands between RIP and the kernel. Of that, riptp has `set src`. */
+/**
+ * Reads FRR's `ip protocol rip route-map`, which is applied between RIP and the kernel. riptp supports only its `set
+ * src`.
+ */
 import type { Family } from "../../wire/family.js";
 import { quoted } from "../document.js";
-import { type Configuration, Unfit } from "./configuration.js";
+import { type Configuration, UnsupportedError } from "./configuration.js";
 import { MAP_HEAD } from "./route-maps.js";
 import { addressTextOf } from "./values.js";
 
 const HEADS = { ipv4: /^ip protocol (rip|any) route-map \S+$/, ipv6: /^ipv6 protocol (ripng|any) route-map \S+$/ };
-const INSTALLS_ALL = "riptp installs every route that it uses, and all with one source; filter with an import rule";
+const ONLY_SET_SRC =
+  "riptp installs every route that it uses, all with the same source address; to filter routes, use an import rule";
 
-export function sourceOf(configuration: Configuration, family: Family): string | undefined {
-  const { any = [], ...own } = Object.fromEntries(configuration.named(HEADS[family.name]));
-  const user = configuration.take([...any, ...Object.values(own).flat()]).at(-1);
-  if (!user) return undefined;
-  const name = user.text.split(" ").at(-1);
-  const entries = configuration.take(configuration.named(MAP_HEAD).get(name ?? "") ?? []);
-  if (entries.length === 0) configuration.remark(user, "lost", `route-map ${quoted(name)} is not in this file`);
+export function kernelSourceOf(configuration: Configuration, family: Family): string | undefined {
+  const { any = [], ...ripOnly } = Object.fromEntries(configuration.sectionsByName(HEADS[family.name]));
+  const reference = configuration.take([...any, ...Object.values(ripOnly).flat()]).at(-1);
+  if (!reference) return undefined;
+  const name = reference.text.split(" ").at(-1);
+  const entries = configuration.take(configuration.sectionsByName(MAP_HEAD).get(name ?? "") ?? []);
+  if (entries.length === 0) configuration.remark(reference, "lost", `route-map ${quoted(name)} is not in this file`);
   let source: string | undefined;
   for (const statement of entries.flatMap((entry) => [entry, ...entry.body])) {
     configuration.attempt(statement, () => {
       const [, address] = /^set src (\S+)$/.exec(statement.text) ?? [];
       if (address && !source) source = addressTextOf(address, family);
-      else if (!/^(route-map \S+( permit)?( \d+)?$|description\b)/.test(statement.text)) throw new Unfit(INSTALLS_ALL);
+      else if (!/^(route-map \S+( permit)?( \d+)?$|description\b)/.test(statement.text))
+        throw new UnsupportedError(ONLY_SET_SRC);
     });
   }
   return source;

@@ -1,40 +1,44 @@
-/** Access lists and prefix lists, which both become prefix lists. Only those that RIP uses are read. */
+/** Translates access lists and prefix lists into riptp's prefix lists. Only the lists that RIP uses are read. */
 import type { PrefixRange } from "../../rip/settings.js";
 import { bitsOf, formatPrefix, networkOf } from "../../wire/address.js";
 import { type Family, IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
 import { everyPrefixOf, rangesCover, rangesOverlap } from "../rule-shadowing.js";
 import { UserError } from "../user-error.js";
-import { type Configuration, Unfit } from "./configuration.js";
+import { type Configuration, UnsupportedError } from "./configuration.js";
 import type { Section, Statement } from "./sections.js";
-import { maskedOf, numberOf, prefixOf } from "./values.js";
+import { maskedPrefixOf, numberOf, prefixOf } from "./values.js";
 
 export type ListKind = "access-list" | "prefix-list";
 
 const MAX_ENTRIES = 10_000;
 const ENTRY = /^(?:(?:ip |ipv6 )?(?:access|prefix)-list \S+ )?(?:(?:seq )?(\d+) )?(permit|deny) (.+?)(?: log)?$/;
 
-function accessRangeOf(text: string, family: Family): PrefixRange {
-  const [, slashed, exact] = /^(\S+\/\d+)( exact-match)?$/.exec(text) ?? [];
-  if (slashed) {
-    const prefix = prefixOf(slashed, family);
+function accessListRangeOf(text: string, family: Family): PrefixRange {
+  const [, cidr, exact] = /^(\S+\/\d+)( exact-match)?$/.exec(text) ?? [];
+  if (cidr) {
+    const prefix = prefixOf(cidr, family);
     return { prefix, ge: prefix.length, le: exact ? prefix.length : family.bits };
   }
   const [, address, wildcard = "0.0.0.0"] = /^(?:host )?([\d.]+)(?: ([\d.]+))?$/.exec(text) ?? [];
-  if (!address || family !== IPV4) throw new Unfit("riptp has no extended access lists");
-  return { prefix: maskedOf(address, wildcard, "wildcard"), ge: 0, le: 32 };
+  if (!address || family !== IPV4) throw new UnsupportedError("riptp does not support extended access lists");
+  return { prefix: maskedPrefixOf(address, wildcard, "wildcard"), ge: 0, le: 32 };
 }
 
-function listedRangeOf(text: string, family: Family): PrefixRange {
+function prefixListRangeOf(text: string, family: Family): PrefixRange {
   const [, first, bounds = ""] = /^(\S+\/\d+)((?: [gl]e \d+){0,2})$/.exec(text) ?? [];
-  if (!first) throw new Unfit("this is not an entry of a prefix list");
-  const [prefix, { bits }] = [prefixOf(first, family), family];
+  if (!first) throw new UnsupportedError("this is not a valid prefix list entry");
+  const prefix = prefixOf(first, family);
+  const { bits } = family;
   const [from, to] = [/ge (\d+)/, /le (\d+)/].map((bound) => bound.exec(bounds)?.[1]);
   const ge = from ? numberOf(from, "ge", prefix.length, bits) : prefix.length;
   return { prefix, ge, le: to ? numberOf(to, "le", ge, bits) : from ? bits : ge };
 }
 
-/** In the settings' notation. A range that begins below its prefix's length is one for each shorter prefix, too. */
+/**
+ * Writes a range as entries of a prefix list in the settings. If `ge` is below the prefix's own length, each shorter
+ * prefix needs an extra entry.
+ */
 function formatRange({ prefix, ge, le, denies }: PrefixRange): string[] {
   const text = `${denies ? "deny " : ""}${formatPrefix(prefix)}`;
   if (ge === 0 && le === bitsOf(prefix.address) && prefix.length > 0) return [`${text} any`];
@@ -46,8 +50,8 @@ function formatRange({ prefix, ge, le, denies }: PrefixRange): string[] {
 }
 
 export class Lists {
-  private readonly written: Record<ListKind, Map<string, Section[]>>;
-  private readonly read = new Map<string, readonly PrefixRange[]>();
+  private readonly sectionsByKind: Record<ListKind, Map<string, Section[]>>;
+  private readonly rangesByName = new Map<string, readonly PrefixRange[]>();
   private readonly everything: PrefixRange;
 
   constructor(
@@ -56,67 +60,76 @@ export class Lists {
   ) {
     const isIpv4 = family === IPV4;
     this.everything = everyPrefixOf(family.name);
-    this.written = {
-      "access-list": configuration.named(
+    this.sectionsByKind = {
+      "access-list": configuration.sectionsByName(
         isIpv4 ? /^(?:access-list|ip access-list \S+) (\S+)/ : /^ipv6 access-list (\S+)/,
       ),
-      "prefix-list": configuration.named(isIpv4 ? /^ip prefix-list (\S+)/ : /^ipv6 prefix-list (\S+)/),
+      "prefix-list": configuration.sectionsByName(isIpv4 ? /^ip prefix-list (\S+)/ : /^ipv6 prefix-list (\S+)/),
     };
   }
 
-  /** Returns its name in the settings, or undefined if the configuration has no entry for it. */
-  use(kind: ListKind, name: string, user: Statement): string | undefined {
+  /**
+   * Reads a list that a statement refers to. Returns its name in the settings, or undefined if the configuration has no
+   * entries for it.
+   */
+  use(kind: ListKind, name: string, reference: Statement): string | undefined {
     const plain = kind === "access-list" ? `acl-${name}` : name.replace(/^(acl-|ipv6-|__proto__)/, "list-$1");
-    const ours = this.family === IPV4 ? plain : `ipv6-${plain}`;
-    if (this.read.has(ours)) return ours;
+    const settingsName = this.family === IPV4 ? plain : `ipv6-${plain}`;
+    if (this.rangesByName.has(settingsName)) return settingsName;
     const entries = this.configuration
-      .take(this.written[kind].get(name) ?? [])
+      .take(this.sectionsByKind[kind].get(name) ?? [])
       .flatMap((section) =>
         /^(ip access-list|ipv6 access-list \S+$)/.test(section.text) ? section.body : [section, ...section.body],
       )
       .filter(({ text }) => !/^((ip |ipv6 )?(access|prefix)-list \S+ |\d+ )?(remark|description)\b/.test(text));
-    if (entries.length > 0) this.read.set(ours, this.rangesOf(kind, entries));
+    if (entries.length > 0) this.rangesByName.set(settingsName, this.rangesOf(kind, entries));
     else
       this.configuration.remark(
-        user,
+        reference,
         "changed",
-        `${kind} ${quoted(name)} is not in this file, and counts as undefined`,
+        `${kind} ${quoted(name)} is not in this file, so it is treated as undefined; add it to the file and import again`,
       );
-    return entries.length > 0 ? ours : undefined;
+    return entries.length > 0 ? settingsName : undefined;
   }
 
-  /** The name of a list of what both take. */
-  both(first: string, second: string): string {
+  /** Returns the name of a list that permits only what both lists permit, and creates that list if necessary. */
+  intersect(first: string, second: string): string {
     if (this.covers(first, second)) return second;
     if (this.covers(second, first)) return first;
     const name = `${first} and ${second}`;
-    if (this.read.has(name)) return name;
+    if (this.rangesByName.has(name)) return name;
     const ranges: PrefixRange[] = [];
-    const outer = this.read.get(first) ?? [];
+    const outer = this.rangesByName.get(first) ?? [];
     for (const a of outer) {
-      for (const b of a.denies ? [a] : (this.read.get(second) ?? []).filter((each) => rangesOverlap(a, each))) {
+      for (const b of a.denies
+        ? [a]
+        : (this.rangesByName.get(second) ?? []).filter((range) => rangesOverlap(a, range))) {
         const prefix = a.prefix.length > b.prefix.length ? a.prefix : b.prefix;
         ranges.push({ prefix, ge: Math.max(a.ge, b.ge), le: Math.min(a.le, b.le), denies: b.denies });
       }
-      if (ranges.length > MAX_ENTRIES) throw new UserError(`${quoted(name)} together need over ${MAX_ENTRIES} entries`);
+      if (ranges.length > MAX_ENTRIES)
+        throw new UserError(`the lists ${quoted(name)} together need more than ${MAX_ENTRIES} entries`);
     }
-    this.read.set(name, ranges);
+    this.rangesByName.set(name, ranges);
     return name;
   }
 
-  /** Whether the first takes all that the second does. No list stands for every prefix. */
+  /** Returns whether `outer` permits everything that `inner` permits. An undefined name stands for every prefix. */
   covers(outer: string | undefined, inner: string | undefined): boolean {
-    const [a, b] = [outer, inner].map((name) => (name === undefined ? undefined : this.read.get(name)));
+    const [a, b] = [outer, inner].map((name) => (name === undefined ? undefined : this.rangesByName.get(name)));
     return outer === undefined || rangesCover(a ?? [this.everything], b ?? [this.everything]);
   }
 
   isEmpty(name: string): boolean {
-    return !this.read.get(name)?.some(({ denies }) => !denies);
+    return !this.rangesByName.get(name)?.some(({ denies }) => !denies);
   }
 
-  /** As the settings write it. A list denies what it does not name, there as here. */
+  /**
+   * Returns the entries of a list for the settings file. Trailing denials are dropped, because riptp's lists also end
+   * in an implicit deny.
+   */
   entriesOf(name: string): string[] {
-    const ranges = this.read.get(name) ?? [];
+    const ranges = this.rangesByName.get(name) ?? [];
     const needed = ranges.slice(0, ranges.findLastIndex(({ denies }) => !denies) + 1).flatMap(formatRange);
     return needed.length > 0 ? needed : formatRange({ ...this.everything, denies: true });
   }
@@ -133,12 +146,12 @@ export class Lists {
           text === "any"
             ? this.everything
             : kind === "access-list"
-              ? accessRangeOf(text, this.family)
-              : listedRangeOf(text, this.family);
+              ? accessListRangeOf(text, this.family)
+              : prefixListRangeOf(text, this.family);
         bySequence.set(sequence, { ...range, denies: action === "deny" });
       } catch (error) {
-        if (!(error instanceof Unfit)) throw error;
-        const outcome = action === "deny" ? "may take more" : "may take less";
+        if (!(error instanceof UnsupportedError)) throw error;
+        const outcome = action === "deny" ? "may permit more" : "may permit less";
         this.configuration.remark(
           entry,
           "lost",

@@ -1,23 +1,33 @@
-/** The routes that begin here. Each family says its own, and the settings have one entry for both. */
+/**
+ * Collects the routes that this router originates. FRR and IOS configure each family separately, but the settings have
+ * one entry for both.
+ */
 import type { FamilyName } from "../../wire/family.js";
 
-interface Shared {
+interface SharedEntry {
   readonly metric: number;
   readonly families: FamilyName[];
 }
 
 export class Origination {
-  readonly listed: string[] = [];
-  private readonly entries = new Map<string, Shared>();
+  /** The prefixes for `originate`. */
+  readonly prefixes: string[] = [];
+  private readonly entries = new Map<string, SharedEntry>();
   private readonly conditions: string[] = [];
 
-  /** `originate-default` cannot have a condition in one family alone. */
+  /**
+   * `hasCondition` says whether the default route is conditional in any family. That matters to both, because
+   * `originate-default` cannot have a condition in only one.
+   */
   constructor(
-    readonly families: number,
+    readonly familyCount: number,
     readonly hasCondition: boolean,
   ) {}
 
-  /** Returns whether the entry has another metric, so that a rule must set this one. */
+  /**
+   * Enables an origin in a family. Returns true if the other family has already given it a different metric, in which
+   * case the caller must set its metric with a rule.
+   */
   add(key: string, family: FamilyName, metric: number, condition?: string): boolean {
     const entry = this.entries.get(key) ?? { metric, families: [] };
     this.entries.set(key, entry);
@@ -32,11 +42,11 @@ export class Origination {
       const options = {
         ...(key === "default" && conditions[0] && { "when-route": conditions[1] ? conditions : conditions[0] }),
         ...(metric > 1 && { metric }),
-        ...(families.length < this.families && { families: families[0] }),
+        ...(families.length < this.familyCount && { families: families[0] }),
       };
       return [key, Object.keys(options).length > 0 ? options : true];
     });
-    const { default: byDefault, ...redistribute } = Object.fromEntries(written);
-    return { redistribute, originate: this.listed, "originate-default": byDefault };
+    const { default: originateDefault, ...redistribute } = Object.fromEntries(written);
+    return { redistribute, originate: this.prefixes, "originate-default": originateDefault };
   }
 }

@@ -1,12 +1,12 @@
-/** The statements of `router rip` that filter, change or originate routes. */
+/** Reads the statements of `router rip` that filter, change or originate routes. */
 import { isDeepStrictEqual } from "node:util";
 import type { ForeignKind } from "../../rip/origins.js";
 import { isProtocol, type Origin } from "../../rip/routes.js";
 import { formatPrefix, isRoutable } from "../../wire/address.js";
 import { IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
-import { type Clause, combined, ruleOfClause, type Stage } from "./clauses.js";
-import { type Configuration, type Forms, Unfit } from "./configuration.js";
+import { type Clause, combineStages, ruleOfClause, type Stage } from "./clauses.js";
+import { type Configuration, type StatementReaders, UnsupportedError } from "./configuration.js";
 import { SOURCES } from "./grammar.js";
 import type { InterfaceSections } from "./interface-options.js";
 import { Lists } from "./lists.js";
@@ -17,7 +17,7 @@ import { numberOf, prefixOf } from "./values.js";
 
 type Source = "connected" | ForeignKind;
 
-/** FRR's daemon for OSPFv3 has a name of its own, and its routes do not. */
+/** Parses the source in `redistribute`. FRR calls OSPFv3 "ospf6", but its kernel routes have the protocol "ospf". */
 function sourceNamed(word = ""): Source | undefined {
   return SOURCES.includes(word) ? (word.replace("ospf6", "ospf") as Source) : undefined;
 }
@@ -28,14 +28,20 @@ interface Redistribution {
   readonly clauses: Stage;
 }
 
-/** A later statement for the same place replaces the earlier. Offsets and maps are by interface, or "" for all. */
-class Direction {
+/**
+ * The policy for incoming or for outgoing routes. A later statement with the same key replaces the earlier one. Offsets
+ * and maps are keyed by interface name, with "" for all interfaces.
+ */
+class DirectionPolicy {
   readonly filters = new Map<string, Stage>();
   readonly offsets = new Map<string, Stage>();
   readonly maps = new Map<string, Stage>();
 }
 
-/** An interface's own clauses stand in place of the general ones, unless a route that meets none `fallsThrough`. */
+/**
+ * Merges per-interface stages into one. An interface's clauses replace the general ones, unless `fallsThrough` lets a
+ * route that matches none of them go on to the general ones.
+ */
 function byInterface(stages: Map<string, Stage>, fallsThrough = false): Stage {
   const own = [...stages].flatMap(([name, stage]) =>
     name === "" ? [] : [...stage, ...(fallsThrough ? [] : [{}])].map((clause) => ({ ...clause, interface: name })),
@@ -48,7 +54,7 @@ export class Policy {
   private readonly configuration: Configuration;
   private readonly lists: Lists;
   private readonly routeMaps: RouteMaps;
-  private readonly ways = { in: new Direction(), out: new Direction() };
+  private readonly directions = { in: new DirectionPolicy(), out: new DirectionPolicy() };
   private readonly sources = new Map<Source, Redistribution>();
   private readonly originated = new Set<string>();
   private originatesDefault = false;
@@ -60,11 +66,14 @@ export class Policy {
     this.routeMaps = new RouteMaps(this.configuration, this.lists);
   }
 
-  /** Both routers redistribute a default route like any other. This is the first source that may hold one. */
+  /**
+   * The first redistributed source that may hold a default route. FRR and IOS redistribute a default route like any
+   * other, whereas riptp needs `originate-default`.
+   */
   get defaultSource(): Source | undefined {
     if (this.originatesDefault || this.defaultClauses("default").length > 0) return undefined;
     const route = this.interfaces.family === IPV4 ? /^ip route 0\.0\.0\.0(?:\/0| 0\.0\.0\.0) / : /^ipv6 route ::\/0 /;
-    const isStatic = this.configuration.named(route).size > 0;
+    const isStatic = this.configuration.sectionsByName(route).size > 0;
     return [...this.sources.keys()].find((source) => source === "kernel" || (source === "static" && isStatic));
   }
 
@@ -72,28 +81,32 @@ export class Policy {
     return this.sources.has(source);
   }
 
-  formsFor(statement: Statement): Forms {
-    const way = (direction?: string) => (direction === "in" ? "in" : "out");
+  readersFor(statement: Statement): StatementReaders {
+    const directionOf = (word?: string) => (word === "in" ? "in" : "out");
     return [
       [
         /^(?:ipv6 )?distribute-list (prefix |prefix-list )?(\S+) (in|out)(?: (.+))?$/,
-        (isPrefixList, name = "", direction, place) =>
-          this.filter(statement, isPrefixList, name, way(direction), place),
+        (isPrefixList, name = "", direction, interfaceText) =>
+          this.filter(statement, isPrefixList, name, directionOf(direction), interfaceText),
       ],
       [
         /^offset-list (\S+) (in|out) (\d+)(?: (.+))?$/,
-        (name = "", direction, offset, place) => this.offset(statement, name, way(direction), offset, place),
+        (name = "", direction, offset, interfaceText) =>
+          this.offset(statement, name, directionOf(direction), offset, interfaceText),
       ],
       [
         /^route-map (\S+) (in|out) (\S+)$/,
-        (name = "", direction, place) => {
-          const use = way(direction);
+        (name = "", direction, interfaceText) => {
+          const use = directionOf(direction);
           this.configuration.remark(
             statement,
             "changed",
-            "FRR 8.4 accepts this and ignores it, and riptp will obey it",
+            "FRR 8.4 ignores a route map on an interface, but riptp will apply it",
           );
-          this.ways[use].maps.set(this.placeOf(place, statement), this.routeMaps.clausesOf(name, use, statement));
+          this.directions[use].maps.set(
+            this.interfaceNameOf(interfaceText, statement),
+            this.routeMaps.clausesOf(name, use, statement),
+          );
         },
       ],
       [/^redistribute (\S+)(.*)$/, (source, options = "") => this.redistribute(statement, source, options)],
@@ -104,17 +117,17 @@ export class Policy {
     ];
   }
 
-  /** As the settings write them. What begins here goes into `origination`. */
+  /** Returns the prefix lists and rules for the settings file, and adds the originated routes to `origination`. */
   settings(origination: Origination) {
-    const { lists, ways, configuration } = this;
+    const { lists, directions, configuration } = this;
     const { name: family } = this.interfaces.family;
-    const rulesOf = ({ filters, offsets }: Direction, stages: readonly Stage[]) =>
-      combined([...filters.values()].flat(), [...stages, byInterface(offsets, configuration.isIos)], lists);
-    const [seeds, sourceMaps] = this.originate(origination);
-    const imports = rulesOf(ways.in, [byInterface(ways.in.maps)]);
-    const exports = rulesOf(ways.out, [seeds, byInterface(ways.out.maps), sourceMaps]);
+    const rulesOf = ({ filters, offsets }: DirectionPolicy, stages: readonly Stage[]) =>
+      combineStages([...filters.values()].flat(), [...stages, byInterface(offsets, configuration.isIos)], lists);
+    const [seedMetrics, sourceMaps] = this.originate(origination);
+    const imports = rulesOf(directions.in, [byInterface(directions.in.maps)]);
+    const exports = rulesOf(directions.out, [seedMetrics, byInterface(directions.out.maps), sourceMaps]);
     const used = new Set([...imports, ...exports].flatMap(({ list, unless }) => [list ?? [], unless ?? []].flat()));
-    const written = (clause: Clause) => ruleOfClause(clause, origination.families > 1 ? family : undefined);
+    const written = (clause: Clause) => ruleOfClause(clause, origination.familyCount > 1 ? family : undefined);
     return {
       lists: [...used].map((name) => [name, lists.entriesOf(name)] as const),
       imports: imports.map(written),
@@ -122,17 +135,21 @@ export class Policy {
     };
   }
 
-  /** Returns the stages that give these routes their metrics, and that hold their route maps. */
+  /**
+   * Adds the originated routes to `origination`. Returns two stages: one sets their seed metrics, and one applies their
+   * route maps.
+   */
   private originate(origination: Origination): [Stage, Stage] {
     const { configuration, defaultSource } = this;
     const { name: family, unspecified } = this.interfaces.family;
-    const everywhere = formatPrefix({ address: unspecified, length: 0 });
-    const byDefault = this.defaultClauses(origination.hasCondition ? "originate" : "default");
-    const [seeds, sourceMaps]: [Clause[], Clause[]] = [[], [{ origins: ["interface"] }]];
+    const defaultPrefix = formatPrefix({ address: unspecified, length: 0 });
+    const defaultRoute = this.defaultClauses(origination.hasCondition ? "originate" : "default");
+    const seedMetrics: Clause[] = [];
+    const sourceMaps: Clause[] = [{ origins: ["interface"] }];
     let interfaceMetric: number | undefined;
-    origination.listed.push(...this.originated);
-    if (this.originatesDefault || byDefault.length > 0) {
-      if (origination.hasCondition) origination.listed.push(everywhere);
+    origination.prefixes.push(...this.originated);
+    if (this.originatesDefault || defaultRoute.length > 0) {
+      if (origination.hasCondition) origination.prefixes.push(defaultPrefix);
       else origination.add("default", family, 1);
     }
     for (const [source, { metric: given, clauses, statement }] of this.sources) {
@@ -140,68 +157,89 @@ export class Policy {
       const origins: Origin[] = source === "kernel" && !this.sources.has("static") ? ["static", source] : [source];
       if (source === defaultSource) origins.push("default");
       for (const origin of origins) {
-        if (origination.add(origin, family, metric, origin === "default" ? everywhere : undefined))
-          seeds.push({ origins: [origin], setMetric: metric });
+        if (origination.add(origin, family, metric, origin === "default" ? defaultPrefix : undefined))
+          seedMetrics.push({ origins: [origin], setMetric: metric });
       }
       sourceMaps.push(...clauses.map((clause) => ({ ...clause, origins })));
       // FRR gives this metric to the networks of RIP's own interfaces too.
       if (source === "connected" && metric > 1 && !configuration.isIos) interfaceMetric = metric;
-      const say = (text: string) => configuration.remark(statement, "changed", text);
-      if (metric > 1 && byInterface(this.ways.out.maps).some(({ addMetric }) => addMetric))
-        say(`"set metric +N" on the way out now adds to ${metric}, not to 1`);
+      const addRemark = (text: string) => configuration.remark(statement, "changed", text);
+      if (metric > 1 && byInterface(this.directions.out.maps).some(({ addMetric }) => addMetric))
+        addRemark(`"set metric +N" in an outgoing route map now adds to this metric of ${metric}, not to 1`);
       const hasMetric = (given ?? this.defaultMetric) !== undefined || clauses.some(({ setMetric }) => setMetric);
       if (configuration.isIos && isProtocol(source) && !hasMetric)
-        say("without a metric IOS announces none of these routes, and riptp will, at 1");
+        addRemark("without a metric, IOS announces none of these routes, but riptp will announce them with metric 1");
     }
-    return [[...byDefault, { origins: ["interface"], setMetric: interfaceMetric }, ...seeds], sourceMaps];
+    return [[...defaultRoute, { origins: ["interface"], setMetric: interfaceMetric }, ...seedMetrics], sourceMaps];
   }
 
-  /** For a default route that only some interfaces announce. */
+  /** Returns the clauses for a default route that only some interfaces announce. */
   private defaultClauses(origin: Origin): Clause[] {
-    const own = [...this.interfaces.all.values()].flatMap(({ name, byDefault }): Clause[] => {
-      if (!byDefault) return [];
-      const announced = { interface: name, origins: [origin], setMetric: byDefault.metric };
-      return byDefault.isOnly ? [announced, { interface: name, denies: true }] : [announced];
+    const own = [...this.interfaces.all.values()].flatMap(({ name, defaultRoute }): Clause[] => {
+      if (!defaultRoute) return [];
+      const announced = { interface: name, origins: [origin], setMetric: defaultRoute.metric };
+      return defaultRoute.isOnly ? [announced, { interface: name, denies: true }] : [announced];
     });
     return own.length > 0 ? [...own, { origins: [origin], denies: true }] : [];
   }
 
-  private placeOf(written: string | undefined, statement: Statement): string {
+  /** Returns the name by which a rule refers to an interface, or "" for all interfaces. */
+  private interfaceNameOf(written: string | undefined, statement: Statement): string {
     if (written === undefined) return "";
-    const each = this.interfaces.named(written, statement);
-    each.isNamed = true;
-    return each.name;
+    const entry = this.interfaces.interfaceNamed(written, statement);
+    entry.needsName = true;
+    return entry.name;
   }
 
-  private filter(statement: Statement, isPrefixList: unknown, name: string, way: "in" | "out", place?: string): void {
+  private filter(
+    statement: Statement,
+    isPrefixList: unknown,
+    name: string,
+    direction: "in" | "out",
+    interfaceText?: string,
+  ): void {
     const kind = isPrefixList ? "prefix-list" : "access-list";
-    const source = this.configuration.isIos ? sourceNamed(place?.split(" ")[0]?.toLowerCase()) : undefined;
+    const source = this.configuration.isIos ? sourceNamed(interfaceText?.split(" ")[0]?.toLowerCase()) : undefined;
     const origins = source && [source];
-    const where = origins ? "" : this.placeOf(place, statement);
+    const interfaceName = origins ? "" : this.interfaceNameOf(interfaceText, statement);
     const unless = this.lists.use(kind, name, statement);
-    const denial = { interface: where || undefined, origins, unless, denies: true };
-    this.ways[way].filters.set(`${kind} ${where} ${origins}`, unless ? [denial] : []);
+    const denial = { interface: interfaceName || undefined, origins, unless, denies: true };
+    this.directions[direction].filters.set(`${kind} ${interfaceName} ${origins}`, unless ? [denial] : []);
   }
 
-  private offset(statement: Statement, name: string, way: "in" | "out", text?: string, place?: string): void {
+  private offset(
+    statement: Statement,
+    name: string,
+    direction: "in" | "out",
+    text?: string,
+    interfaceText?: string,
+  ): void {
     const { isIos } = this.configuration;
-    // On the way in, FRR's offset stands in the place of the usual hop.
-    const included = way === "in" && !isIos ? 1 : 0;
-    const addMetric = numberOf(text, "such an offset", included, 16) - included;
-    const where = this.placeOf(place, statement);
+    // For incoming routes, FRR's offset replaces the usual cost of 1 instead of adding to it.
+    const includedHop = direction === "in" && !isIos ? 1 : 0;
+    const addMetric = numberOf(text, "an offset", includedHop, 16) - includedHop;
+    const interfaceName = this.interfaceNameOf(interfaceText, statement);
     const list = isIos && name === "0" ? undefined : this.lists.use("access-list", name, statement);
-    if (!isIos && this.ways[way === "in" ? "out" : "in"].offsets.has(where))
-      this.configuration.remark(statement, "changed", "of an offset in and out, FRR 8.4 obeys one, and riptp both");
-    this.ways[way].offsets.set(where, list || isIos ? [{ list, addMetric }] : []);
+    if (!isIos && this.directions[direction === "in" ? "out" : "in"].offsets.has(interfaceName))
+      this.configuration.remark(
+        statement,
+        "changed",
+        "FRR 8.4 applies only one of the incoming and outgoing offset lists here, but riptp will apply both",
+      );
+    this.directions[direction].offsets.set(interfaceName, list || isIos ? [{ list, addMetric }] : []);
   }
 
   private redistribute(statement: Statement, written: string | undefined, options: string): void {
     const { configuration } = this;
     const source = sourceNamed(written);
-    if (!source) throw new Unfit(`riptp cannot tell the routes of ${quoted(written)} from others'`);
+    if (!source)
+      throw new UnsupportedError(
+        `riptp cannot redistribute ${quoted(written)}, because it cannot identify those routes in the kernel`,
+      );
     const [metric, map] = [/ metric (\S+)/, / route-map (\S+)/].map((option) => option.exec(options)?.[1]);
     const rest = options.replace(/ (metric|route-map) \S+/g, "");
-    if (!isProtocol(source) && rest !== "") throw new Unfit("riptp takes only metric and route-map here");
+    if (!isProtocol(source) && rest !== "")
+      throw new UnsupportedError("riptp supports only the options metric and route-map here");
     const earlier = this.sources.get(source);
     const own = {
       metric: metric === undefined ? undefined : numberOf(metric, "a metric", 1, 15),
@@ -209,17 +247,26 @@ export class Policy {
     };
     this.sources.set(source, { statement, ...own });
     if (earlier && !isDeepStrictEqual([earlier.metric, earlier.clauses], [own.metric, own.clauses]))
-      configuration.remark(earlier.statement, "lost", `line ${statement.line} takes its place`);
-    const say = (text: string) => configuration.remark(statement, "changed", text);
+      configuration.remark(
+        earlier.statement,
+        "lost",
+        `line ${statement.line} replaces this one, because it redistributes the same protocol`,
+      );
+    const addRemark = (text: string) => configuration.remark(statement, "changed", text);
     if (source === "static")
-      say("static now means all the kernel's routes of protocol boot or static; add each `ip route` there");
+      addRemark(
+        "riptp redistributes the kernel's static routes (protocol boot or static), but does not create them; add each `ip route` line of this file to the host's network configuration",
+      );
     if (isProtocol(source))
-      say(`this takes all the kernel's routes of protocol ${source}, but for a default route; keep its daemon running`);
+      addRemark(
+        `riptp redistributes all kernel routes of protocol ${source} except a default route; keep the daemon that installs them running`,
+      );
   }
 
   private destinationOf(text: string | undefined): string {
     const prefix = prefixOf(text, this.interfaces.family);
-    if (!isRoutable(prefix.address, prefix.length)) throw new Unfit("this is not a unicast destination");
+    if (!isRoutable(prefix.address, prefix.length))
+      throw new UnsupportedError("this is not a unicast prefix, so it cannot be announced");
     return formatPrefix(prefix);
   }
 }

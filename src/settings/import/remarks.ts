@@ -1,9 +1,12 @@
-/** The account of what is not carried over. */
+/** Collects the remarks that tell the user which lines were not carried over unchanged. */
 
 export interface Remark {
   readonly line: number;
   readonly lastLine: number;
-  /** "foreign" is no part of RIP, "lost" is not carried over, and "changed" is, with a difference. */
+  /**
+   * "lost" concerns RIP but is not carried over, "changed" is carried over with a difference, and "foreign" is
+   * unrelated to RIP.
+   */
   readonly kind: "lost" | "changed" | "foreign";
   readonly message: string;
 }
@@ -15,13 +18,14 @@ export class Remarks {
     this.all.set(`${line} ${message}`, { line, lastLine, kind, message });
   }
 
-  /** In the order of their lines. Runs of one foreign statement are joined. */
+  /** Returns the remarks in line order. Identical "foreign" remarks on consecutive lines are merged. */
   list(): Remark[] {
     const remarks: Remark[] = [];
     for (const remark of [...this.all.values()].sort((a, b) => a.line - b.line)) {
       const last = remarks.at(-1);
-      const goesOn = last?.kind === "foreign" && last.message === remark.message && last.lastLine + 1 === remark.line;
-      if (goesOn) remarks.splice(-1, 1, { ...last, lastLine: remark.lastLine });
+      const continuesLast =
+        last?.kind === "foreign" && last.message === remark.message && last.lastLine + 1 === remark.line;
+      if (continuesLast) remarks.splice(-1, 1, { ...last, lastLine: remark.lastLine });
       else remarks.push(remark);
     }
     return remarks;

@@ -1,7 +1,7 @@
-/** A route map as clauses. */
+/** Translates route maps into clauses. */
 import { quoted } from "../document.js";
 import type { Clause } from "./clauses.js";
-import { type Configuration, type Forms, readAs, Unfit } from "./configuration.js";
+import { type Configuration, readStatement, type StatementReaders, UnsupportedError } from "./configuration.js";
 import type { Lists } from "./lists.js";
 import type { Section, Statement } from "./sections.js";
 import { addressTextOf, numberOf } from "./values.js";
@@ -11,29 +11,32 @@ export type MapUse = "in" | "out" | "redistribute";
 
 const MATCHES = { ipv4: /^match ip address (prefix-list )?(.+)$/, ipv6: /^match ipv6 address (prefix-list )?(.+)$/ };
 
-type Draft = { -readonly [Key in keyof Clause]: Clause[Key] };
+type MutableClause = { -readonly [Key in keyof Clause]: Clause[Key] };
 
-/** Without an action it permits, and without a number it is the tenth entry. */
+/** The first line of a route map's entry. The action defaults to permit, and the sequence number to 10. */
 export const MAP_HEAD = /^route-map (\S+)(?: permit| deny)?(?: (\d+))?$/;
 
 export class RouteMaps {
-  private readonly written: Map<string, Section[]>;
+  private readonly sectionsByName: Map<string, Section[]>;
 
   constructor(
     private readonly configuration: Configuration,
     private readonly lists: Lists,
   ) {
-    this.written = configuration.named(MAP_HEAD);
+    this.sectionsByName = configuration.sectionsByName(MAP_HEAD);
   }
 
-  /** They end with the implied deny. An undefined map stops redistribution, and has no effect on an interface. */
-  clausesOf(name: string, use: MapUse, user: Statement): Clause[] {
-    const sections = this.configuration.take(this.written.get(name) ?? []);
+  /**
+   * Returns the clauses of a route map, ending with its implicit deny. An undefined map blocks all redistribution, but
+   * has no effect on an interface.
+   */
+  clausesOf(name: string, use: MapUse, reference: Statement): Clause[] {
+    const sections = this.configuration.take(this.sectionsByName.get(name) ?? []);
     if (sections.length === 0)
       this.configuration.remark(
-        user,
+        reference,
         "changed",
-        `route-map ${quoted(name)} is not in this file, and counts as undefined`,
+        `route-map ${quoted(name)} is not in this file, so it is treated as undefined; add it to the file and import again`,
       );
     const bySequence = new Map<number, Section>();
     for (const section of sections) {
@@ -46,55 +49,58 @@ export class RouteMaps {
 
   private entryOf(section: Section, use: MapUse): Clause[] {
     const { configuration, lists } = this;
-    const clause: Draft = { denies: section.text.split(" ")[2] === "deny" };
+    const clause: MutableClause = { denies: section.text.split(" ")[2] === "deny" };
     /** A route must be in one list of each kind. */
     const conditions = new Map<string, (string | undefined)[]>();
-    let isWhole = true;
+    let hasAllConditions = true;
     for (const statement of section.body) {
-      const listsNamed = (isPrefixList?: string, names = "") => {
+      const matchLists = (isPrefixList?: string, names = "") => {
         const kind = isPrefixList ? "prefix-list" : "access-list";
         const found = names.split(" ").map((name) => lists.use(kind, name, statement));
-        // An undefined list takes everything on IOS, and nothing in FRR.
+        // An undefined list matches everything on IOS, and nothing in FRR.
         const earlier = conditions.get(kind) ?? [];
         conditions.set(kind, configuration.isIos ? [...earlier, ...found] : found.filter((name) => name !== undefined));
       };
-      const forms: Forms = [[MATCHES[lists.family.name], listsNamed], ...this.formsFor(clause, use)];
+      const readers: StatementReaders = [[MATCHES[lists.family.name], matchLists], ...this.readersFor(clause, use)];
       const isRead = configuration.attempt(statement, () => {
-        if (readAs(forms, statement)) return true;
-        throw new Unfit(`riptp has no ${quoted(/^\S+( ip| ipv6)?( [a-z-]+)?/.exec(statement.text)?.[0])}`);
+        if (readStatement(readers, statement)) return true;
+        throw new UnsupportedError(
+          `riptp does not support ${quoted(/^\S+( ip| ipv6)?( [a-z-]+)?/.exec(statement.text)?.[0])}`,
+        );
       });
-      isWhole &&= isRead === true || !statement.text.startsWith("match");
+      hasAllConditions &&= isRead === true || !statement.text.startsWith("match");
     }
-    if (!isWhole) {
+    if (!hasAllConditions) {
       const outcome = clause.denies ? "may get through" : "may be denied";
       configuration.remark(
         section,
         "lost",
-        `a condition of this entry is lost, so it is left out: its routes ${outcome}`,
+        `a match condition of this entry cannot be carried over, so the whole entry is left out and its routes ${outcome}`,
       );
       return [];
     }
-    const both = (a?: string, b?: string) => (a && b ? lists.both(a, b) : (a ?? b));
+    const intersect = (a?: string, b?: string) => (a && b ? lists.intersect(a, b) : (a ?? b));
     const choices = [...conditions.values()].reduce(
-      (earlier, names) => earlier.flatMap((a) => names.map((b) => both(a, b))),
+      (earlier, names) => earlier.flatMap((a) => names.map((b) => intersect(a, b))),
       [undefined],
     );
     return choices.map((list) => ({ ...clause, list }));
   }
 
-  private formsFor(clause: Draft, use: MapUse): Forms {
+  private readersFor(clause: MutableClause, use: MapUse): StatementReaders {
     const numbers = (text = "", what: string, min: number, max: number) =>
-      text.split(" ").map((each) => numberOf(each, what, min, max));
+      text.split(" ").map((word) => numberOf(word, what, min, max));
     const setMetric = (sign?: string, text?: string) => {
-      if (sign === "-") throw new Unfit("riptp can set a metric or add to it, but not subtract");
+      if (sign === "-") throw new UnsupportedError("riptp can set a metric or add to it, but not subtract");
       const metric = numberOf(text, "a metric", use === "in" || sign ? 0 : 1, 2 ** 32);
-      // On the way in, the hop to the neighbor comes on top. A redistributed route begins at 1.
+      // For incoming routes, the hop to the neighbor is added afterwards. A redistributed route starts at metric 1.
       if (!sign) clause.setMetric = use === "in" ? metric + 1 : metric;
       else if (use === "redistribute") clause.setMetric = 1 + metric;
       else clause.addMetric = metric;
     };
     const matchMetric = (text?: string) => {
-      if (use === "redistribute") throw new Unfit("riptp does not know the metric of a route in the kernel");
+      if (use === "redistribute")
+        throw new UnsupportedError("riptp cannot match on the metric of a redistributed route");
       clause.metrics = numbers(text, "a metric", 1, 15);
     };
     return [

@@ -1,19 +1,25 @@
-/** What was pasted, as each router's lines: without colors, prompts, the router's answers and the text round them. */
+/**
+ * Extracts each router's configuration lines from pasted text, without colors, prompts, command output or the prose
+ * around them.
+ */
 import { stripVTControlCharacters } from "node:util";
 import { UserError } from "../user-error.js";
-import { isOfRip } from "./grammar.js";
+import { looksLikeRipCommand } from "./grammar.js";
 import type { Remarks } from "./remarks.js";
 
 export interface Line {
   readonly line: number;
-  /** Without its margin, or a comment at its end. */
+  /** The text of the line, without its indentation or a trailing comment. */
   readonly raw: string;
   readonly indent: number;
-  /** If it was typed at a prompt of the configuration: that of its section, such as "router", or "" for none. */
+  /**
+   * The mode in the line's configuration prompt: "router" for `R1(config-router)#`, and "" for `R1(config)#`. Undefined
+   * if the line has no such prompt.
+   */
   readonly mode: string | undefined;
 }
 
-export interface Pasted {
+export interface RouterLines {
   name: string | undefined;
   readonly lines: Line[];
 }
@@ -21,20 +27,26 @@ export interface Pasted {
 const MAX_LINES = 200_000;
 const FENCE = /^\s*(```|~~~)/;
 const PROMPT = /^\s*([a-z][\w.-]*)[#>]\s*(.*)/i;
-/** No prose looks like this one, so it counts wherever it stands: in a list, a quotation or Markdown's marks. */
-const CONFIGURING = /(?<![`*_\w.-])([`*_]*)(?:([a-z][\w.-]*) ?)?\(config(?:-([a-z]+)[\w-]*)?\) ?[#>](.*)/i;
+/**
+ * A configuration prompt. No prose looks like one, so it is recognized anywhere: in a list, a quotation or Markdown
+ * emphasis.
+ */
+const CONFIG_PROMPT = /(?<![`*_\w.-])([`*_]*)(?:([a-z][\w.-]*) ?)?\(config(?:-([a-z]+)[\w-]*)?\) ?[#>](.*)/i;
 const COMMENT = /\s(!|#|\/\/).*/;
 /** A secret runs to the end of its line. */
 const SECRET = /^(key-s\S*|ip\s+rip\s+a\S*\s+s\S*)\s/i;
-const LOOK = /^(do\s+)?(sh|sho|show|ping|tr|trace|traceroute|deb|debug)\s/i;
+const INSPECTION_COMMAND = /^(do\s+)?(sh|sho|show|ping|tr|trace|traceroute|deb|debug)\s/i;
 const SHOWS_CONFIGURATION = /^(do\s+)?sh\w*\s+(run|start|conf)/i;
-const ANSWER =
+const ROUTER_OUTPUT =
   /^(%|\*?[A-Z][a-z]{2} +\d+ [\d:.]+.*%|\^Z?$|\[OK\]|Enter configuration|(Building|Current) configuration)/;
-const REFUSAL = /^% ?(Invalid|Incomplete|Ambiguous|Unknown)/;
-/** FRR's daemons name themselves so, in files of their own. */
+const COMMAND_ERROR = /^% ?(Invalid|Incomplete|Ambiguous|Unknown)/;
+/**
+ * A `hostname` line. In their separate files, FRR's daemons use their own names as hostnames, and those are not
+ * routers.
+ */
 const HOSTNAME = /^ho(?:s|st|stn|stna|stnam|stname)?\s+(?!(?:zebra|ripd|ripngd)$)([a-z_]\S*)$/i;
 
-/** A terminal's pager leaves its prompt, and a terminal what has rubbed something out. */
+/** Splits text into lines, removes the pager's `--More--` and terminal escapes, and applies backspaces. */
 function plainLinesOf(text: string): string[] {
   const lines = text.replace(/^ ?--More-- ?([\b]+ +[\b]+)?/gm, "").split("\n");
   if (lines.length > MAX_LINES) throw new UserError(`it has more than ${MAX_LINES} lines`);
@@ -54,19 +66,23 @@ interface Prompted {
   readonly typed: string;
 }
 
-function promptedIn(whole: string, isProse: boolean): Prompted | undefined {
-  const [found, mark = "", name, mode = "", rest = ""] = (!/^\s*[!#]/.test(whole) && CONFIGURING.exec(whole)) || [];
+function parsePrompt(fullLine: string, isProse: boolean): Prompted | undefined {
+  const [found, mark = "", name, mode = "", rest = ""] =
+    (!/^\s*[!#]/.test(fullLine) && CONFIG_PROMPT.exec(fullLine)) || [];
   if (found) {
-    const [inside = "", behind = ""] = mark ? rest.split(mark) : [rest];
-    return { name, mode: mode.toLowerCase(), typed: inside.trim() || behind };
+    const [inside = "", after = ""] = mark ? rest.split(mark) : [rest];
+    return { name, mode: mode.toLowerCase(), typed: inside.trim() || after };
   }
-  const [, host, typed = ""] = (!isProse && PROMPT.exec(whole)) || [];
+  const [, host, typed = ""] = (!isProse && PROMPT.exec(fullLine)) || [];
   return host ? { name: host, mode: undefined, typed } : undefined;
 }
 
 export const looksCommented = (text: string): boolean => COMMENT.test(text);
 
-/** The text of a banner on IOS runs to its closing mark, and can look like anything. */
+/**
+ * Returns the index of the last line of the IOS banner that starts at `at`, or `at` if none does. A banner runs to its
+ * closing delimiter, and its text can look like anything.
+ */
 function endOfBanner(raw: string, lines: readonly string[], at: number): number {
   const [, mark, rest = ""] = /^ban\w* \S+ (\^C|[^\w\s])(.*)/i.exec(raw) ?? [];
   if (!mark || rest.includes(mark)) return at;
@@ -75,15 +91,15 @@ function endOfBanner(raw: string, lines: readonly string[], at: number): number 
 }
 
 class Routers {
-  readonly all: Pasted[] = [{ name: undefined, lines: [] }];
-  private readonly byName = new Map<string, Pasted>();
-  current = this.all[0] as Pasted;
+  readonly all: RouterLines[] = [{ name: undefined, lines: [] }];
+  private readonly byName = new Map<string, RouterLines>();
+  current = this.all[0] as RouterLines;
 
-  /** What follows is this router's. What came before any name is the first one's. */
-  turnTo(name: string): void {
+  /** Assigns the following lines to this router. Lines before the first name belong to the first router. */
+  switchTo(name: string): void {
     const known = this.byName.get(name.toLowerCase());
     if (!known && this.current.name !== undefined) this.all.push({ name, lines: [] });
-    this.current = known ?? (this.all.at(-1) as Pasted);
+    this.current = known ?? (this.all.at(-1) as RouterLines);
     this.rename(name);
   }
 
@@ -94,34 +110,43 @@ class Routers {
   }
 }
 
-export function routersIn(text: string, remarks: Remarks): Pasted[] {
-  const [lines, routers] = [plainLinesOf(text), new Routers()];
+export function routersIn(text: string, remarks: Remarks): RouterLines[] {
+  const lines = plainLinesOf(text);
+  const routers = new Routers();
   const hasFences = lines.filter((line) => FENCE.test(line)).length > 1;
-  let [isProse, isOutput] = [hasFences, false];
+  let isProse = hasFences;
+  let isOutput = false;
   for (let at = 0; at < lines.length; at++) {
-    const [whole = "", line] = [lines[at], at + 1];
-    if (FENCE.test(whole)) {
-      [isProse, isOutput] = [hasFences && !isProse, false];
+    const fullLine = lines[at] ?? "";
+    const line = at + 1;
+    if (FENCE.test(fullLine)) {
+      isProse = hasFences && !isProse;
+      isOutput = false;
       continue;
     }
-    const prompt = promptedIn(whole, isProse);
-    const written = (prompt?.typed ?? whole).trim();
+    const prompt = parsePrompt(fullLine, isProse);
+    const written = (prompt?.typed ?? fullLine).trim();
     const raw = SECRET.test(written) ? written : written.replace(COMMENT, "").trimEnd();
-    if (prompt?.name) routers.turnTo(prompt.name);
-    const isLook = prompt !== undefined && LOOK.test(raw);
-    if (prompt) isOutput = isLook && !SHOWS_CONFIGURATION.test(raw);
-    else if (isProse && isOfRip(raw)) remarks.add(line, "lost", "this stands outside the fences");
+    if (prompt?.name) routers.switchTo(prompt.name);
+    const isInspection = prompt !== undefined && INSPECTION_COMMAND.test(raw);
+    if (prompt) isOutput = isInspection && !SHOWS_CONFIGURATION.test(raw);
+    else if (isProse && looksLikeRipCommand(raw))
+      remarks.add(
+        line,
+        "lost",
+        "this line is outside the Markdown code blocks; if it is configuration, move it into one",
+      );
     else if (isProse || isOutput)
-      remarks.add(line, "foreign", isProse ? "text outside the fences" : "a command's output");
+      remarks.add(line, "foreign", isProse ? "text outside the Markdown code blocks" : "a command's output");
     if (!prompt && (isProse || isOutput)) continue;
-    const { lines: own } = routers.current;
-    const refused = REFUSAL.test(raw) && (own.at(-1)?.line ?? 0) >= line - 2 && own.pop();
-    if (refused) remarks.add(refused.line, "lost", "the router refused this line");
-    if (raw === "" || ANSWER.test(raw) || isLook) continue;
+    const { lines: routerLines } = routers.current;
+    const rejected = COMMAND_ERROR.test(raw) && (routerLines.at(-1)?.line ?? 0) >= line - 2 && routerLines.pop();
+    if (rejected) remarks.add(rejected.line, "lost", "the transcript shows that the router rejected this line");
+    if (raw === "" || ROUTER_OUTPUT.test(raw) || isInspection) continue;
     const [, name] = HOSTNAME.exec(raw) ?? [];
     if (name && prompt) routers.rename(name);
-    else if (name) routers.turnTo(name);
-    const indent = prompt ? 0 : whole.search(/\S/);
+    else if (name) routers.switchTo(name);
+    const indent = prompt ? 0 : fullLine.search(/\S/);
     routers.current.lines.push({ line, raw, indent, mode: prompt?.mode });
     const end = endOfBanner(written, lines, at);
     if (end > at) remarks.add(line + 1, "foreign", "banner", end + 1);

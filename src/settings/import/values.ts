@@ -1,16 +1,19 @@
-/** Numbers, addresses and names as FRR and IOS write them. What riptp cannot take is unfit. */
+/**
+ * Parses numbers, addresses and names as FRR and IOS write them. A value that riptp cannot use throws an
+ * UnsupportedError.
+ */
 import { classLength } from "../../rip/ripv1.js";
 import { type Address, asIpv4, formatAddress, isIpv4, lengthOf, networkOf, type Prefix } from "../../wire/address.js";
 import { familyOf, IPV4 } from "../../wire/family.js";
 import { parseAddress } from "../notation.js";
 import { isInterfaceName } from "../schema.js";
 import { messageOf } from "../user-error.js";
-import { Unfit } from "./configuration.js";
+import { UnsupportedError } from "./configuration.js";
 
 export function numberOf(text: string | undefined, what: string, min: number, max: number): number {
   const value = /^\d+$/.test(text ?? "") ? Number(text) : Number.NaN;
   if (value >= min && value <= max) return value;
-  throw new Unfit(`riptp takes ${what} from ${min} to ${max}`);
+  throw new UnsupportedError(`riptp needs ${what} from ${min} to ${max}`);
 }
 
 export function addressOf(text = "", family = IPV4): Address {
@@ -19,33 +22,44 @@ export function addressOf(text = "", family = IPV4): Address {
     if (familyOf(address) === family) return address;
     throw new Error(`this needs an ${family.title} address`);
   } catch (error) {
-    throw new Unfit(messageOf(error));
+    throw new UnsupportedError(messageOf(error));
   }
 }
 
 export const addressTextOf = (text: string | undefined, family = IPV4): string =>
   formatAddress(addressOf(text, family));
 
-const within = (address: Address, length: number): Prefix => ({ address: networkOf(address, length), length });
+const prefixContaining = (address: Address, length: number): Prefix => ({
+  address: networkOf(address, length),
+  length,
+});
 
-/** `10.1.2.3/16`, or a bare address for its whole class. Both routers drop the host bits. */
+/**
+ * Parses a prefix like `10.1.2.3/16`, or a bare address as its classful network. Host bits are dropped, as in FRR and
+ * IOS.
+ */
 export function prefixOf(text = "", family = IPV4): Prefix {
   const [first, length] = text.split("/");
   const address = addressOf(first, family);
-  if (length === undefined && isIpv4(address)) return within(address, address === 0 ? 0 : classLength(address));
-  return within(address, numberOf(length, "a prefix length", 0, family.bits));
+  if (length === undefined && isIpv4(address))
+    return prefixContaining(address, address === 0 ? 0 : classLength(address));
+  return prefixContaining(address, numberOf(length, "a prefix length", 0, family.bits));
 }
 
-/** A wildcard is the opposite of a mask. */
-export function maskedOf(address: string | undefined, mask: string | undefined, kind: "mask" | "wildcard"): Prefix {
+/** Parses an address with a netmask, or with a wildcard, which is an inverted netmask. */
+export function maskedPrefixOf(
+  address: string | undefined,
+  mask: string | undefined,
+  kind: "mask" | "wildcard",
+): Prefix {
   const bits = asIpv4(addressOf(mask));
   const length = lengthOf(kind === "mask" ? bits : ~bits >>> 0);
-  if (length < 0) throw new Unfit(`riptp takes no ${kind} with holes`);
-  return within(addressOf(address), length);
+  if (length < 0) throw new UnsupportedError(`riptp does not support a non-contiguous ${kind}`);
+  return prefixContaining(addressOf(address), length);
 }
 
-/** IOS's kinds of interface. Of those that begin alike, the one that the fewest letters mean comes first. */
-const KINDS = [
+/** The types of interface on IOS. An abbreviation that fits several means the first of them. */
+const IOS_INTERFACE_TYPES = [
   ...["ethernet", "fastethernet", "gigabitethernet", "serial", "loopback", "tunnel", "vlan", "port-channel", "dialer"],
   ...["tengigabitethernet", "twogigabitethernet", "twentyfivegige", "fortygigabitethernet", "fivegigabitethernet"],
   ...[
@@ -63,20 +77,21 @@ const KINDS = [
 ];
 
 export interface InterfaceName {
-  /** The same for every way to write it. */
+  /** The identity of the interface, which is the same for every spelling of its name. */
   readonly key: string;
   readonly name: string;
-  /** The name only stands in for that on Linux. */
-  readonly isStandIn: boolean;
+  /** Whether `name` is made from an IOS name, so that the user must replace it with the name on Linux. */
+  readonly isPlaceholder: boolean;
 }
 
-/** GigabitEthernet0/1, Gi 0/1 and g0/1 all become gi0-1. */
+/** Normalizes an interface's name. For example, GigabitEthernet0/1, Gi 0/1 and g0/1 all become gi0-1. */
 export function interfaceOf(written = "", isIos = false): InterfaceName {
-  const [, typed = "", place = ""] = (isIos && /^([a-z-]+) ?(\d[\d/.:]*)$/.exec(written.toLowerCase())) || [];
-  const known = typed ? KINDS.find((each) => each.startsWith(typed)) : undefined;
-  const isStandIn =
+  const [, typed = "", unit = ""] = (isIos && /^([a-z-]+) ?(\d[\d/.:]*)$/.exec(written.toLowerCase())) || [];
+  const known = typed ? IOS_INTERFACE_TYPES.find((type) => type.startsWith(typed)) : undefined;
+  const isPlaceholder =
     typed !== "" && !/^eth[\d.]+$/.test(written) && (known !== undefined || /^[A-Z]|[/ ]/.test(written));
-  const name = isStandIn ? (known ?? typed).slice(0, 2) + place.replace(/[/:]/g, "-") : written;
-  if (!isInterfaceName(name) || /[*?]/.test(name)) throw new Unfit("this cannot be the name of an interface on Linux");
-  return { key: known ? known + place : name, name, isStandIn };
+  const name = isPlaceholder ? (known ?? typed).slice(0, 2) + unit.replace(/[/:]/g, "-") : written;
+  if (!isInterfaceName(name) || /[*?]/.test(name))
+    throw new UnsupportedError("this is not a valid interface name on Linux");
+  return { key: known ? known + unit : name, name, isPlaceholder };
 }
