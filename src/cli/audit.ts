@@ -49,11 +49,18 @@ async function audit(file: string, { routers, cost, draw, json }: AuditOptions):
 export function addAudit(program: Command): void {
   program
     .command("audit")
-    .description("test whether any network can explain a router's state; the exit status is 1 if none can")
+    .description(
+      "test whether the metrics that a router has received could come from any real network; exits with 1 if not",
+    )
     .argument("<file>", "a state file in JSON or YAML, or a capture; - for standard input")
-    .option("--routers <prefix>", "for a capture: the range in which every router announces one /32")
-    .option("--cost <n>", "for a capture: the highest cost of a link on which it was taken", numberBetween(1, 15), 1)
-    .option("--draw <file>", "write the canonical graph as SVG")
+    .option("--routers <prefix>", "for a capture: the address range in which each router announces its own /32")
+    .option(
+      "--cost <n>",
+      "for a capture: the highest cost of the links on which it was captured",
+      numberBetween(1, 15),
+      1,
+    )
+    .option("--draw <file>", "write the network that the metrics imply (the canonical graph) as SVG")
     .option("--json", "print JSON")
     .addHelpText(
       "after",

@@ -1,6 +1,7 @@
 /**
- * Finding, linking and compiling modules would be most of a start. So the build joins `program` and all that it needs
- * into one script, and stores V8's code for it. Where that is another Node's or damaged, the script is compiled.
+ * Loads the bundled program. Resolving and compiling modules would take most of the startup time, so the build joins
+ * program.ts and its imports into one script, and stores V8's code cache for it. If that cache is damaged or was made
+ * by another version of Node, the script is compiled as usual.
  */
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
@@ -15,10 +16,10 @@ export const COMPILED = `${BUNDLE}.${process.version}-${process.arch}`;
 
 const DIGEST_SIZE = 20;
 
-/** V8 checks neither its stored code nor that it is this script's, and ends the process where it is damaged. */
+/** V8 does not check that a code cache is intact or belongs to the script, and crashes on a damaged one. This digest does. */
 const digestOf = (source: Buffer, code: Buffer): Buffer => createHash("sha1").update(source).update(code).digest();
 
-/** What the build stores. */
+/** Returns the code cache with its digest in front, which is the form in which the build stores it. */
 export function sealed(code: Buffer): Buffer {
   return Buffer.concat([digestOf(readFileSync(BUNDLE), code), code]);
 }
@@ -38,7 +39,7 @@ export function loadBundle(): Pick<typeof Program, "main"> & { readonly script: 
   const script = new Script(source.toString(), { filename: BUNDLE, cachedData: storedCodeOf(source) });
   const require = createRequire(import.meta.url);
   const module: { exports?: typeof Program } = {};
-  // The signals that are caught already must be the ones that the daemon hears of.
+  // The bundle must share this copy of signals.js, which has been catching signals since the process started.
   script.runInThisContext()(
     module,
     (name: string) => (name.endsWith("/signals.js") ? signals : require(name)),

@@ -21,10 +21,14 @@ async function check(file: string, { json, strict, user }: CheckOptions): Promis
 export function addCheck(program: Command): void {
   program
     .command("check")
-    .description("validate a settings file, and warn of what cannot be meant; needs no privileges")
-    .argument("<file>", "the settings, in YAML")
+    .description("validate a settings file, and warn about likely mistakes; needs no privileges")
+    .argument("<file>", "the settings file, in YAML")
     .option("--strict", "exit with 1 if there is a warning")
-    .option("--user <name>", "as root: warn of files that this user of the service cannot read", "riptp")
+    .option(
+      "--user <name>",
+      "the user that the service runs as; when run as root, warn about files that this user cannot read",
+      "riptp",
+    )
     .option("--json", "print the settings with defaults filled in and secrets hidden")
     .addHelpText("after", example("riptp check /etc/riptp/riptp.yaml", "riptp check --strict /etc/riptp/riptp.yaml"))
     .action(check);

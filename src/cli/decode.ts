@@ -8,18 +8,19 @@ import { Spool } from "./spool.js";
 const MAX_REASONS = 20;
 
 interface Printer extends DecodeListener {
-  /** What is to be written so far. */
+  /** The output that has not been written yet. */
   text: string;
+  /** Yields the output that follows the last packet. */
   rest?(passedOver: ReadonlyMap<string, number>): AsyncIterable<string | Buffer>;
 }
 
-/** `sender` is the next hop that stands for none. */
+/** `noNextHop` is the all-zero address, which means that the sender itself is the next hop. */
 function entryLine(
   { prefix, metric, tag, nextHop }: RipngRecord["entries"][number],
   width: number,
-  sender: string,
+  noNextHop: string,
 ): string {
-  return `${prefix.padEnd(width)} metric ${metric}${tag ? `, tag ${tag}` : ""}${nextHop === sender ? "" : `, next hop ${nextHop}`}`;
+  return `${prefix.padEnd(width)} metric ${metric}${tag ? `, tag ${tag}` : ""}${nextHop === noNextHop ? "" : `, next hop ${nextHop}`}`;
 }
 
 function packetLines(packet: PacketRecord): string {
@@ -89,10 +90,11 @@ function textPrinter(): Printer {
   };
 }
 
-/** The probes and BFD come after RIP's packets. */
+/** The JSON lists the probes and the BFD packets after the RIP packets, so they are spooled until the end. */
 function jsonPrinter(): Printer {
   let packets = 0;
-  const [probes, bfd] = [new Spool(), new Spool()];
+  const probes = new Spool();
+  const bfd = new Spool();
   function add(this: Printer, packet: PacketRecord | RipngRecord): void {
     this.text += `${packets++ > 0 ? "," : ""}\n${JSON.stringify(packet)}`;
   }
@@ -112,7 +114,7 @@ function jsonPrinter(): Printer {
   };
 }
 
-/** Ends the command if nobody reads on. */
+/** Writes to standard output, and exits if the reader has closed it. */
 const write = (text: string | Buffer) =>
   new Promise<void>((resolve) => process.stdout.write(text, (error) => (error ? process.exit() : resolve())));
 
@@ -149,8 +151,8 @@ async function decode(file: string, { json, ...keys }: KeyOptions & { json?: boo
 export function addDecode(program: Command): void {
   program
     .command("decode")
-    .description("print the RIP, RIPng and BFD packets of a capture, and its probes with their answers")
-    .argument("<file>", "pcap or pcapng, with or without gzip; - for standard input")
+    .description("print the RIP, RIPng and BFD packets in a capture, and the probes with their answers")
+    .argument("<file>", "a pcap or pcapng file, with or without gzip; - for standard input")
     .addOption(keyOption())
     .addOption(hexKeyOption())
     .option("--json", "print JSON")

@@ -1,4 +1,4 @@
-/** `show findings --follow` and `show probes --follow`. They ask again and again, and so outlast a restart of the daemon. */
+/** `show findings --follow` and `show probes --follow`. Both poll the daemon, so they keep working when it restarts. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { ask } from "../daemon/control/client.js";
 import { type NumberedProbeEvent, overlaps } from "../router/probe-views.js";
@@ -14,67 +14,73 @@ const PROBES_INTERVAL_MS = 500;
 interface Follower<Row> {
   readonly intervalMs: number;
   read(): Promise<Row[]>;
-  /** A row is new if its key was not in the answer before. */
+  /** A row is new if its key was not in the previous answer. */
   keyOf(row: Row): string;
-  print(news: Row[]): void;
+  print(newRows: Row[]): void;
 }
 
-/** Prints the rows that are new in each answer, beginning with `first`, until nobody reads them. */
+/** Prints the rows that are new in each answer, beginning with `first`, until standard output is closed. */
 async function follow<Row>(first: Row[], { intervalMs, read, keyOf, print }: Follower<Row>): Promise<void> {
-  let [all, known, isAway, isRead] = [first, new Set<string>(), false, true];
+  let all = first;
+  let known = new Set<string>();
+  let isDaemonDown = false;
+  let isOutputOpen = true;
   process.stdout.once("error", () => {
-    isRead = false;
+    isOutputOpen = false;
   });
-  while (isRead) {
-    const news = all.filter((row) => !known.has(keyOf(row)));
+  while (isOutputOpen) {
+    const newRows = all.filter((row) => !known.has(keyOf(row)));
     known = new Set(all.map(keyOf));
-    if (news.length > 0) print(news);
+    if (newRows.length > 0) print(newRows);
     await sleep(intervalMs);
     try {
-      [all, isAway] = [await read(), false];
+      all = await read();
+      isDaemonDown = false;
     } catch (error) {
-      if (!isAway) warn(`waiting for the daemon: ${messageOf(error)}`);
-      isAway = true;
+      if (!isDaemonDown) warn(`waiting for the daemon: ${messageOf(error)}`);
+      isDaemonDown = true;
     }
   }
 }
 
-/** Prints the findings that there are, and then each as it begins or ends. */
-export async function followFindings(socket: string, print: (news: Finding[]) => void): Promise<void> {
+/** Prints the existing findings, and then each finding as it begins or ends. */
+export async function followFindings(socket: string, print: (newRows: Finding[]) => void): Promise<void> {
   const read = () => ask(socket, "findings");
   const keyOf = ({ time, kind, severity, neighbor, prefix, ended }: Finding) =>
     JSON.stringify([time, kind, severity, neighbor, prefix, ended]);
   await follow(await read(), { intervalMs: FINDINGS_INTERVAL_MS, read, keyOf, print });
 }
 
-function isAt(writtenPrefix: string, writtenPlace: string): boolean {
-  const [prefix, place] = [parsePrefix(writtenPrefix), parseAddressOrPrefix(writtenPlace)];
+function matchesTarget(writtenPrefix: string, writtenTarget: string): boolean {
+  const prefix = parsePrefix(writtenPrefix);
+  const target = parseAddressOrPrefix(writtenTarget);
   return (
-    familyOf(prefix.address) === familyOf(typeof place === "object" ? place.address : place) && overlaps(prefix, place)
+    familyOf(prefix.address) === familyOf(typeof target === "object" ? target.address : target) &&
+    overlaps(prefix, target)
   );
 }
 
-/** Prints each probe, failed triangle check and verdict from now on. It says how many came too fast to be kept. */
+/** Prints each probe, failed triangle check and verdict from now on, and warns if some came too fast to be kept. */
 export async function followProbes(
   socket: string,
-  place: string | undefined,
-  print: (news: NumberedProbeEvent[]) => void,
+  target: string | undefined,
+  print: (newRows: NumberedProbeEvent[]) => void,
 ): Promise<void> {
   const read = () => ask(socket, "probe events");
   const keyOf = ({ family, sequence, time }: NumberedProbeEvent) => `${family} ${sequence} ${time}`;
   const earlier = await read();
-  const isEarlier = new Set(earlier.map(keyOf));
+  const earlierKeys = new Set(earlier.map(keyOf));
   const lastSequences = new Map(earlier.map(({ family, sequence }) => [family, sequence]));
-  const printNews = (rows: NumberedProbeEvent[]) => {
-    const news = rows.filter((row) => !isEarlier.has(keyOf(row)));
+  const printNewRows = (rows: NumberedProbeEvent[]) => {
+    const newRows = rows.filter((row) => !earlierKeys.has(keyOf(row)));
     let missed = 0;
-    for (const { family, sequence } of news) {
+    for (const { family, sequence } of newRows) {
       missed += Math.max(0, sequence - (lastSequences.get(family) ?? -1) - 1);
       lastSequences.set(family, sequence);
     }
     if (missed > 0) warn(`${missed} lines came too fast, and are left out`);
-    const selected = news.filter(({ prefix }) => place === undefined || isAt(prefix, place));
+    const selected = newRows.filter(({ prefix }) => target === undefined || matchesTarget(prefix, target));
     if (selected.length > 0) print(selected);
   };
-  await follow([], { intervalMs: PROBES_INTERVAL_MS, read, keyOf, print: printNews });
+  await follow([], { intervalMs: PROBES_INTERVAL_MS, read, keyOf, print: printNewRows });
 }

@@ -2,7 +2,7 @@ import { Argument, type Command } from "commander";
 import { printable } from "../settings/user-error.js";
 import { example, printJson } from "./printing.js";
 
-const KINDS = { lost: "not carried over", changed: "look at this", foreign: "left out, as no part of RIP" };
+const REMARK_LABELS = { lost: "not carried over", changed: "look at this", foreign: "left out, as no part of RIP" };
 
 async function importSettings(
   _: "frr",
@@ -13,7 +13,7 @@ async function importSettings(
   const { settings, remarks } = importFrr(file, router);
   const lines = remarks.map(({ line, lastLine, kind, message }) => {
     const more = lastLine > line ? ` (to line ${lastLine})` : "";
-    return printable(`${file}:${line}: ${KINDS[kind]}: ${message}${more}`);
+    return printable(`${file}:${line}: ${REMARK_LABELS[kind]}: ${message}${more}`);
   });
   if (lines.length > 0) await new Promise((done) => process.stderr.write(`${lines.join("\n")}\n`, done));
   if (json) printJson(settings);
@@ -24,11 +24,11 @@ export function addImport(program: Command): void {
   program
     .command("import")
     .description(
-      "print settings, with their secrets, for another router's configuration; the rest is named on standard error",
+      "convert another router's configuration to riptp settings, secrets included; lines that are not converted are listed on standard error",
     )
-    .addArgument(new Argument("<format>", "frr reads Cisco IOS too").choices(["frr"]))
-    .argument("<file>", "frr.conf, ripd.conf, what `show running-config` prints, or a terminal's transcript")
-    .option("--router <name>", "which one, if the file holds several")
+    .addArgument(new Argument("<format>", "the configuration's syntax; frr also reads Cisco IOS").choices(["frr"]))
+    .argument("<file>", "frr.conf, ripd.conf, the output of `show running-config`, or a terminal transcript")
+    .option("--router <name>", "the router to convert, if the file holds several")
     .option("--json", "print the settings as JSON")
     .addHelpText("after", example("riptp import frr /etc/frr/frr.conf > riptp.yaml"))
     .action(importSettings);

@@ -13,8 +13,9 @@ const repeatable = (flags: string, description: string) =>
     .argParser((text, texts: string[]) => [...texts, text])
     .default([], "none");
 
-export const keyOption = () => repeatable("--key <id:secret>", "verify authentication with this key, of any type");
-export const hexKeyOption = () => repeatable("--hex-key <id:hex>", "as --key, with the secret in hexadecimal");
+export const keyOption = () =>
+  repeatable("--key <id:secret>", "verify authentication with this key, whatever its algorithm");
+export const hexKeyOption = () => repeatable("--hex-key <id:hex>", "like --key, but with the secret in hexadecimal");
 
 function parseKey(text: string, decode: (secret: string) => Buffer | undefined, usage: string): Key[] {
   const [, id, written] = /^(\d{1,3}):(.+)$/s.exec(text) ?? [];
@@ -23,7 +24,7 @@ function parseKey(text: string, decode: (secret: string) => Buffer | undefined, 
   return AUTH_TYPES.map((type) => ({ id: Number(id), type, secret }));
 }
 
-/** Parsed here and not by the option, whose errors would repeat the secret. */
+/** The keys are parsed here and not by Commander, whose error messages would repeat the secret. */
 export function keysOf({ key, hexKey }: KeyOptions): Key[] {
   return [
     ...key.flatMap((text) => parseKey(text, (secret) => Buffer.from(secret), "--key must be ID:SECRET")),

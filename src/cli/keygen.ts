@@ -5,16 +5,20 @@ import { example, printJson } from "./printing.js";
 export function addKeygen(program: Command): void {
   program
     .command("keygen")
-    .description("make a key for a router or an operator, and add its public half to the keyring")
-    .argument("[id]", "the name by which others know it (default: this host's name)")
-    .option("--operator", "a key that can order quarantines everywhere; keep it off the routers", false)
+    .description("create a key pair for a router or an operator, and add the public key to the keyring")
+    .argument("[id]", "the name of the router or operator in the keyring (default: this host's name)")
+    .option(
+      "--operator",
+      "create an operator's key, which can order a quarantine on every router; do not store it on a router",
+      false,
+    )
     .option(
       "--owns <prefix>",
-      "a prefix for which this router signs its answers; may be repeated",
+      "a prefix that this router owns, and proves so by signing its answers (repeatable)",
       (prefix: string, before: string[] = []) => [...before, prefix],
     )
-    .option("--out <file>", "where to write the key (default: ID.key)")
-    .option("--keyring <file>", "the keyring, which is made if it is missing", "keyring.yaml")
+    .option("--out <file>", "where to write the secret key (default: ID.key)")
+    .option("--keyring <file>", "the keyring file, which is created if it is missing", "keyring.yaml")
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp keygen alice --owns 172.20.0.0/24", "riptp keygen ops --operator"))
     .action(

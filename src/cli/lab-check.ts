@@ -3,7 +3,10 @@ import type { Plan } from "../lab/file/plan.js";
 import { formatTable, wrapped } from "./layout.js";
 import { example, printJson, warn } from "./printing.js";
 
-export const FILE = ["<file>", "the lab in YAML, or the name of a ready-made one such as liar"] as const;
+export const LAB_FILE_ARGUMENT = [
+  "<file>",
+  "a lab file in YAML, or the name of a ready-made lab such as liar",
+] as const;
 
 export async function planOf(file: string): Promise<Plan> {
   const [{ readLab }, { labFile }] = await Promise.all([
@@ -23,10 +26,13 @@ async function check(file: string, { json, strict }: { json?: boolean; strict?: 
   if (strict && warnings.length > 0) process.exitCode = 1;
   if (json) return printJson({ ...overview, warnings });
   const { routers, hosts, links, lans, steps } = overview;
-  const rows = [...routers, ...hosts].flatMap(({ name, type, addresses: own, interfaces }) =>
-    [{ name: "lo", addresses: own.map((each) => `${each}/${each.includes(":") ? 128 : 32}`) }, ...interfaces]
-      .flatMap((each) => each.addresses.map((address, place) => [place === 0 ? each.name : "", address]))
-      .map((cells, place) => [...(place === 0 ? [name, type] : ["", ""]), ...cells]),
+  const rows = [...routers, ...hosts].flatMap(({ name, type, addresses: loopbacks, interfaces }) =>
+    [
+      { name: "lo", addresses: loopbacks.map((address) => `${address}/${address.includes(":") ? 128 : 32}`) },
+      ...interfaces,
+    ]
+      .flatMap((port) => port.addresses.map((address, index) => [index === 0 ? port.name : "", address]))
+      .map((cells, index) => [...(index === 0 ? [name, type] : ["", ""]), ...cells]),
   );
   const sizes = { router: routers.length, host: hosts.length, link: links.length, LAN: lans.length, step: steps };
   const summary = Object.entries(sizes).flatMap(([noun, count]) => (count > 0 ? counted(count, noun) : []));
@@ -39,8 +45,8 @@ async function check(file: string, { json, strict }: { json?: boolean; strict?: 
 export function addLabCheck(lab: Command): void {
   lab
     .command("check")
-    .description("read a lab without building it: its mistakes, or its nodes and their addresses")
-    .argument(...FILE)
+    .description("validate a lab file without building the lab, and list its nodes and their addresses")
+    .argument(...LAB_FILE_ARGUMENT)
     .option("--strict", "exit with 1 if there is a warning")
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp lab check my-lab.yaml"))

@@ -3,7 +3,7 @@ import { printable } from "../settings/user-error.js";
 
 const STORY_INDENT = " ".repeat(16);
 
-/** Prints a lab's events as they happen. */
+/** Returns a function that prints a lab's events as they happen, with the time since the timeline `began`. */
 export function narrator(stream: NodeJS.WriteStream): (event: LabEvent, began: number) => void {
   const paint = (color: number, text: string) =>
     stream.isTTY && !process.env.NO_COLOR ? `\x1b[${color}m${text}\x1b[0m` : text;

@@ -26,7 +26,7 @@ async function copy(name: string, file = `${name}.yaml`): Promise<void> {
       codeOf(error) === "EEXIST" ? `${file} exists; name another file` : `cannot write ${file}: ${messageOf(error)}`,
     );
   }
-  console.log(`Wrote ${file}. Change it, and then:\n  riptp lab run ${file}`);
+  console.log(`Wrote ${file}. Edit it, and then run:\n  riptp lab run ${file}`);
 }
 
 export function addLabExamples(lab: Command): void {
@@ -38,9 +38,9 @@ export function addLabExamples(lab: Command): void {
     .action(list);
   lab
     .command("copy")
-    .description("copy a ready-made lab, to change it")
-    .argument("<name>")
-    .argument("[file]", "where to (default: its name, in this folder)")
+    .description("copy a ready-made lab to a file that you can edit")
+    .argument("<name>", "a lab that `riptp lab examples` lists")
+    .argument("[file]", "the file to write (default: NAME.yaml in the current folder)")
     .addHelpText("after", example("riptp lab copy liar mine.yaml"))
     .action(copy);
 }

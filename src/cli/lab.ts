@@ -6,13 +6,14 @@ import { BACKENDS, type BackendKind } from "../lab/backends/backend.js";
 import type { Plan } from "../lab/file/plan.js";
 import type { LabResult, Portion, RunOptions } from "../lab/play/run.js";
 import { printable } from "../settings/user-error.js";
-import { addLabCheck, FILE, planOf } from "./lab-check.js";
+import { addLabCheck, LAB_FILE_ARGUMENT, planOf } from "./lab-check.js";
 import { narrator } from "./lab-commentary.js";
 import { addLabExamples } from "./lab-examples.js";
 import { formatTable } from "./layout.js";
 import { example, numberBetween, printJson, warn } from "./printing.js";
 
-const INTERRUPTED = 130;
+/** The exit status that shells give to a command that SIGINT has ended. */
+const EXIT_INTERRUPTED = 130;
 const REMOVED = "The lab is removed.";
 const STAYS_UP = "The lab stays up.";
 const JSON_RESULT = ["--json", "print the result as JSON, and the commentary on standard error"] as const;
@@ -23,9 +24,11 @@ interface PlayOptions {
 }
 
 const backendOption = () =>
-  new Option("--backend <kind>", "network namespaces, or Docker containers").choices(BACKENDS).default("netns");
+  new Option("--backend <kind>", "build the lab from network namespaces or from Docker containers")
+    .choices(BACKENDS)
+    .default("netns");
 
-/** `act` returns the result, or none if it was interrupted, and the closing words. */
+/** Runs `act` with live commentary, and prints its score. `act` returns its result (none if interrupted) and a closing line. */
 async function narrate(
   json: boolean | undefined,
   interrupted: string,
@@ -39,30 +42,31 @@ async function narrate(
     return [undefined, interrupted] as const;
   });
   const { expectations = [] } = result ?? {};
-  const held = expectations.filter((each) => each.passed).length;
+  const held = expectations.filter((expectation) => expectation.passed).length;
   const score = expectations.length > 0 ? `${held} of ${expectations.length} expectations held. ` : "";
   stream.write(`\n${result ? score : "Interrupted. "}${closing}\n`);
   if (result && json) printJson(result);
-  process.exitCode = !result ? INTERRUPTED : result.passed ? 0 : 1;
+  process.exitCode = !result ? EXIT_INTERRUPTED : result.passed ? 0 : 1;
 }
 
-async function introduced(file: string, json: boolean | undefined): Promise<Plan> {
+/** Reads a lab file, and prints its warnings and its title. */
+async function loadAndIntroduce(file: string, json: boolean | undefined): Promise<Plan> {
   const plan = await planOf(file);
   for (const warning of (await import("../lab/file/warnings.js")).labWarnings(plan)) warn(warning);
   (json ? process.stderr : process.stdout).write(`${printable(plan.title)}\n`);
   return plan;
 }
 
-const reportIn = async (out: string): Promise<string> => join(out, (await import("../lab/play/output.js")).REPORT);
+const reportPath = async (out: string): Promise<string> => join(out, (await import("../lab/play/output.js")).REPORT);
 
 async function writeReport(out: string, replay: Replay): Promise<string> {
-  const path = await reportIn(out);
+  const path = await reportPath(out);
   writeFileSync(path, (await import("../report/lab-page.js")).labPage(replay));
   return path;
 }
 
 async function run(file: string, { backend, json, out }: PlayOptions & { out?: string }): Promise<void> {
-  const plan = await introduced(file, json);
+  const plan = await loadAndIntroduce(file, json);
   const { runLab } = await import("../lab/play/run.js");
   await narrate(json, REMOVED, async (options) => {
     const { result, replay } = await runLab(plan, { ...options, backend }, out);
@@ -78,9 +82,9 @@ async function record(folder: string, out: string): Promise<void> {
 
 async function down(name: string | undefined, { all = false }: { all?: boolean }): Promise<void> {
   const removed = await (await import("../lab/backends/live-labs.js")).takeDown(name, all);
-  console.log(removed.length > 0 ? `Removed ${removed.map((each) => each.name).join(", ")}.` : "No lab is up.");
+  console.log(removed.length > 0 ? `Removed ${removed.map((lab) => lab.name).join(", ")}.` : "No lab is up.");
   for (const { name: lab, out, complaint } of removed) {
-    const path = out && (await reportIn(out));
+    const path = out && (await reportPath(out));
     if (path && existsSync(path)) console.log(`Open ${path}`);
     else if (path) warn(`${lab} has no report: ${complaint || "its recorder was killed"}`);
   }
@@ -91,7 +95,7 @@ async function up(
   given: PlayOptions & { name?: string; out?: string; play?: Portion | true },
 ): Promise<void> {
   const { backend, json, play = 0 } = given;
-  const read = await introduced(file, json);
+  const read = await loadAndIntroduce(file, json);
   const plan = { ...read, name: given.name ?? read.name };
   const { bringUp } = await import("../lab/play/run.js");
   await narrate(json, REMOVED, async (options) => {
@@ -107,7 +111,10 @@ async function up(
   });
 }
 
-async function playOn(steps: Portion | undefined, { lab, json }: { lab?: string; json?: boolean }): Promise<void> {
+async function continueTimeline(
+  steps: Portion | undefined,
+  { lab, json }: { lab?: string; json?: boolean },
+): Promise<void> {
   const { continueLab } = await import("../lab/play/run.js");
   await narrate(json, STAYS_UP, async (options) => {
     const played = await continueLab(lab, options, steps ?? Infinity);
@@ -124,7 +131,7 @@ async function judge({ lab, json }: { lab?: string; json?: boolean }): Promise<v
   await narrate(json, STAYS_UP, async (options) => [await judgeNow(lab, options), STAYS_UP]);
 }
 
-const portion = (text: string): Portion => (text === "scene" ? text : numberBetween(0, 20_000)(text));
+const parseSteps = (text: string): Portion => (text === "scene" ? text : numberBetween(0, 20_000)(text));
 
 async function list({ json }: { json?: boolean }): Promise<void> {
   const { LabEntry } = await import("../lab/backends/registry.js");
@@ -139,7 +146,7 @@ async function list({ json }: { json?: boolean }): Promise<void> {
   else console.log(rows.length > 0 ? formatTable(["Lab", "State", "Backend", "Nodes", "Logs"], rows) : "No lab is up.");
 }
 
-function labName(text: string): string {
+function parseLabName(text: string): string {
   if (/^[a-z0-9][\w-]{0,39}$/i.test(text)) return text;
   throw new InvalidArgumentError("It must be up to 40 letters, digits, hyphens or underscores.");
 }
@@ -147,25 +154,32 @@ function labName(text: string): string {
 export function addLab(program: Command): void {
   const lab = program
     .command("lab")
-    .description("real routers in a throw-away network")
+    .description("run real routers in a temporary network")
     .addHelpText("after", example("riptp lab run liar"));
   lab
     .command("run")
-    .description("build a lab, play its timeline, judge it and remove it; needs no root")
-    .argument(...FILE)
+    .description("build a lab, play its timeline, check its expectations and remove it; needs no root")
+    .argument(...LAB_FILE_ARGUMENT)
     .addOption(backendOption())
-    .option("--out <folder>", "keep a capture of every link, the routers' logs and report.html")
+    .option("--out <folder>", "write a capture of every link, the routers' logs and report.html to this folder")
     .option(...JSON_RESULT)
     .addHelpText("after", example("riptp lab run liar", "riptp lab run lab/mesh.yaml --backend docker --out mesh"))
     .action(run);
   lab
     .command("up")
     .description("build a lab and leave it running")
-    .argument(...FILE)
+    .argument(...LAB_FILE_ARGUMENT)
     .addOption(backendOption())
-    .option("--name <name>", "to tell it from other labs (default: the file's name)", labName)
-    .option("--play [steps]", "play the timeline first; or so many steps, or a `scene`", portion)
-    .option("--out <folder>", "record it: `lab down` then writes the captures, the logs and report.html")
+    .option("--name <name>", "a name that tells this lab from others (default: the file's name)", parseLabName)
+    .option(
+      "--play [steps]",
+      "also play the timeline: all of it, this many steps, or `scene` for its first scene",
+      parseSteps,
+    )
+    .option(
+      "--out <folder>",
+      "record the lab; `lab down` then writes the captures, the logs and report.html to this folder",
+    )
     .option(...JSON_RESULT)
     .addHelpText("after", example("riptp lab up liar --play 8"))
     .action(up);
@@ -174,25 +188,29 @@ export function addLab(program: Command): void {
   addLabExamples(lab);
   lab
     .command("play")
-    .description("go on with the timeline of a lab that is up")
-    .argument("[steps]", "so many, or `scene` for those up to the next `say` (default: all that are left)", portion)
-    .option("--lab <name>", "which lab, if several are up")
+    .description("continue the timeline of a running lab")
+    .argument(
+      "[steps]",
+      "the number of steps, or `scene` for the steps up to the next `say` (default: all that are left)",
+      parseSteps,
+    )
+    .option("--lab <name>", "the lab's name, if several are running")
     .option(...JSON_RESULT)
     .addHelpText("after", example("riptp lab play scene", "riptp lab play 3"))
-    .action(playOn);
+    .action(continueTimeline);
   lab
     .command("judge")
-    .description("judge the `expectations` of a lab that is up, as it is now; exit with 1 if one fails")
-    .option("--lab <name>", "which lab, if several are up")
+    .description("check a running lab against its `expectations` now; exits with 1 if one fails")
+    .option("--lab <name>", "the lab's name, if several are running")
     .option(...JSON_RESULT)
     .addHelpText("after", example("riptp lab judge", "riptp lab judge --lab mine --json"))
     .action(judge);
   lab
     .command("exec")
-    .description("run a command in a router or host, and exit with its status; without one, a shell")
-    .argument("<node>")
-    .argument("[command...]")
-    .option("--lab <name>", "which lab, if several are up")
+    .description("run a command or a shell in one of a lab's routers or hosts, and exit with its status")
+    .argument("<node>", "the name of the router or host")
+    .argument("[command...]", "the command and its arguments (default: a shell)")
+    .option("--lab <name>", "the lab's name, if several are running")
     .addHelpText(
       "after",
       example(
@@ -206,32 +224,34 @@ export function addLab(program: Command): void {
     });
   lab
     .command("edit")
-    .description("open a router's configuration in $EDITOR, and then put it into force")
-    .argument("<router>")
-    .option("--lab <name>", "which lab, if several are up")
+    .description("open a router's configuration in $EDITOR, and then apply it")
+    .argument("<router>", "the name of the router")
+    .option("--lab <name>", "the lab's name, if several are running")
     .addHelpText("after", example("riptp lab edit bob"))
     .action(async (router: string, options: { lab?: string }) => {
       console.log(await (await import("../lab/play/editing.js")).editRouter(options.lab, router));
     });
   lab
     .command("list")
-    .description("list your labs, and what crashed ones have left")
+    .description("list your running labs, and the remains of any that crashed")
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp lab list"))
     .action(list);
   lab
     .command("down")
-    .description("remove a lab, and whatever crashed ones have left")
-    .argument("[name]", "which lab, if several are up")
-    .option("--all", "remove every lab that is up")
+    .description("remove a running lab, and the remains of any that crashed")
+    .argument("[name]", "the lab's name, if several are running")
+    .option("--all", "remove every running lab")
     .addHelpText("after", example("riptp lab down"))
     .action(down);
   lab
     .command("export")
     .description("write a lab's network for Docker Compose or containerlab, without its timeline")
-    .argument(...FILE)
-    .addOption(new Option("--format <format>").choices(["compose", "containerlab"]).default("compose"))
-    .option("--out <folder>", "where to write (default: the lab's name and the format)")
+    .argument(...LAB_FILE_ARGUMENT)
+    .addOption(
+      new Option("--format <format>", "the tool to write for").choices(["compose", "containerlab"]).default("compose"),
+    )
+    .option("--out <folder>", "the folder to write to (default: NAME-FORMAT)")
     .addHelpText("after", example("riptp lab export liar --out liar"))
     .action(async (file: string, { format, out }: { format: "compose" | "containerlab"; out?: string }) => {
       const plan = await planOf(file);
@@ -245,8 +265,8 @@ export function addLab(program: Command): void {
     });
   lab
     .command("image")
-    .description("build the Docker image for labs if it is missing or stale, and print its name")
-    .option("--router", "build the router's own small image instead")
+    .description("build the Docker image for labs if it is missing or out of date, and print its name")
+    .option("--router", "build the small image that holds only the router instead")
     .addHelpText("after", example("riptp lab image"))
     .action(async ({ router }: { router?: boolean }) => {
       const { ensureImage } = await import("../lab/backends/docker/image.js");

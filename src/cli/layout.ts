@@ -4,9 +4,9 @@ import { printable } from "../settings/user-error.js";
 export type Cell = string | number;
 
 const WIDTH = 80;
-const FOLD = "    ";
+const CONTINUATION_INDENT = "    ";
 
-/** Breaks between words. Further lines have the indentation of the first, and `hang` more. */
+/** Wraps text between words. Continuation lines get the first line's indentation, plus `hang`. */
 export function wrapped(text: string, hang = ""): string {
   const shown = printable(text);
   if (shown.length <= WIDTH) return shown;
@@ -20,13 +20,13 @@ export function wrapped(text: string, hang = ""): string {
   return lines.join("\n");
 }
 
-/** The columns of each line of a row. Those that find no room go on to a further line. */
+/** Returns the columns to print on each line of a row. Columns that do not fit move to a continuation line. */
 function foldColumns(widths: readonly number[], gap: number): number[][] {
   const lines: number[][] = [];
   let end = Infinity;
   for (const [column, width] of widths.entries()) {
     if (end + gap + width > WIDTH) {
-      end = (lines.length > 0 ? FOLD.length : 0) - gap;
+      end = (lines.length > 0 ? CONTINUATION_INDENT.length : 0) - gap;
       lines.push([]);
     }
     lines.at(-1)?.push(column);
@@ -35,7 +35,7 @@ function foldColumns(widths: readonly number[], gap: number): number[][] {
   return lines;
 }
 
-/** Columns of numbers are set to the right. A row that is one string is a line of text. */
+/** Formats a table, with numbers aligned to the right. A row that is a single string is printed as a line of text. */
 export function formatTable(titles: readonly string[], rows: readonly (readonly Cell[] | string)[]): string {
   const cells = rows.filter((row) => typeof row !== "string");
   const widths = titles.map((title, column) =>
@@ -49,7 +49,9 @@ export function formatTable(titles: readonly string[], rows: readonly (readonly 
     const padded = (column: number) =>
       String(row[column] ?? "")[isNumeric[column] ? "padStart" : "padEnd"](widths[column] ?? 0);
     return lines
-      .map((columns, line) => `${line > 0 ? FOLD : ""}${columns.map(padded).join(" ".repeat(gap))}`.trimEnd())
+      .map((columns, line) =>
+        `${line > 0 ? CONTINUATION_INDENT : ""}${columns.map(padded).join(" ".repeat(gap))}`.trimEnd(),
+      )
       .filter((text) => text !== "")
       .map((text) => wrapped(text))
       .join("\n");

@@ -6,10 +6,13 @@ import { example, familiesOption } from "./printing.js";
 export function addMonitor(program: Command): void {
   program
     .command("monitor")
-    .description("check, probe and audit what is announced on a link, and announce and install nothing")
-    .argument("<interface>", "it needs an address on the link; another daemon may hold port 520 or 521")
-    .option("-c, --config <file>", "settings, for their timers, validation, audit, keys and metrics")
-    .addOption(familiesOption("as in the settings; else ipv4, or ipv6 on a link without IPv4"))
+    .description("validate and audit the routes announced on a link, without announcing or installing any")
+    .argument(
+      "<interface>",
+      "the interface to listen on, which needs an address; another RIP daemon may be running on it",
+    )
+    .option("-c, --config <file>", "a settings file from which to take the timers, validation, audit, keys and metrics")
+    .addOption(familiesOption("as in the settings file; otherwise ipv4, or ipv6 on a link without IPv4"))
     .addOption(keyOption())
     .addOption(hexKeyOption())
     .option("--socket <path>", "open a control socket for `riptp show`")

@@ -4,6 +4,7 @@ import { printable, shellQuote } from "../settings/user-error.js";
 import { FAMILY_NAMES } from "../wire/family.js";
 import { formatTable } from "./layout.js";
 
+/** Formats the examples at the end of a command's help. */
 export function example(...lines: string[]): string {
   return `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
 }
@@ -20,11 +21,11 @@ export const socketOption = () =>
   new Option("--socket <path>", "the router's control socket").env("RIPTP_SOCKET").default(localSocket());
 
 export const familyOption = () =>
-  new Option("--family <family>", "RIPv2 or RIPng").choices(FAMILY_NAMES).default("ipv4");
+  new Option("--family <family>", "ipv4 for RIPv2, or ipv6 for RIPng").choices(FAMILY_NAMES).default("ipv4");
 
-/** Its value is a list of names. */
-export const familiesOption = (usual: string) =>
-  new Option("--families <list>", `ipv4 for RIPv2, ipv6 for RIPng, or ipv4,ipv6 (default: ${usual})`).argParser(
+/** The option's value is a list of family names. `defaultText` describes the default in the help. */
+export const familiesOption = (defaultText: string) =>
+  new Option("--families <list>", `ipv4 for RIPv2, ipv6 for RIPng, or ipv4,ipv6 (default: ${defaultText})`).argParser(
     (text) => {
       const names = FAMILY_NAMES.filter((name) => text.toLowerCase().split(",").includes(name));
       if (names.length === text.split(",").length) return names;
@@ -32,7 +33,7 @@ export const familiesOption = (usual: string) =>
     },
   );
 
-/** A parser for an option's value. */
+/** Returns a parser for an option whose value must be a number in this range. */
 export function numberBetween(min: number, max: number, kind: "whole" | "any" = "whole"): (text: string) => number {
   return (text) => {
     const value = text.trim() === "" ? Number.NaN : Number(text);
@@ -41,7 +42,7 @@ export function numberBetween(min: number, max: number, kind: "whole" | "any" = 
   };
 }
 
-/** A result's fields, one on each line. */
+/** Prints an experiment's result as JSON, or as a table with one field on each line. */
 export function printMeasures(measures: object, json: boolean | undefined): void {
   const words = (name: string) => name.replace(/[A-Z]/g, (capital) => ` ${capital.toLowerCase()}`);
   const rows = Object.entries(measures).map(([name, value]) => [words(name), String(value)]);
@@ -49,11 +50,11 @@ export function printMeasures(measures: object, json: boolean | undefined): void
   else console.log(formatTable(["Measure", "Value"], rows));
 }
 
-/** To end a command that is printed for the user, if this one was given its socket. */
+/** Returns the `--socket` flag to append to a suggested command, if the user gave that flag to this command. */
 export const socketFlagOf = (command: Command): string =>
   command.getOptionValueSource("socket") === "cli" ? ` --socket ${shellQuote(command.getOptionValue("socket"))}` : "";
 
-/** On standard error: a bar on a terminal, and otherwise a line for each tenth. */
+/** Returns a function that shows progress on standard error: as a bar on a terminal, and otherwise as a line for each tenth. */
 export function progressBar(): (done: number, total: number) => void {
   let shown = 0;
   return (done, total) => {

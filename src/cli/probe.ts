@@ -43,12 +43,23 @@ async function probe(prefix: string, { via, metric, address, interface: on, json
 export function addProbe(program: Command): void {
   program
     .command("probe")
-    .description("check one claim by hand and explain the verdict; the exit status is 1 if it is refuted")
+    .description(
+      "probe one neighbor's claim to a prefix, and explain the verdict; exits with 1 if the claim is refuted",
+    )
     .argument("<prefix>", "the announced prefix")
-    .requiredOption("--via <address>", "the neighbor that announces it; a link-local one as fe80::2%eth0")
+    .requiredOption(
+      "--via <address>",
+      "the neighbor that announces the prefix; write a link-local address as fe80::2%eth0",
+    )
     .requiredOption("--metric <n>", "the metric that the neighbor announces", numberBetween(1, 15))
-    .option("--address <address>", "the address to probe (default: those that routers usually have)")
-    .option("--interface <name>", "for a neighbor that lies in none of our subnets, as on a tunnel")
+    .option(
+      "--address <address>",
+      "the address to probe (default: the addresses in the prefix that routers usually have)",
+    )
+    .option(
+      "--interface <name>",
+      "the interface to probe through, if the neighbor is in none of this host's subnets, as on a tunnel",
+    )
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp probe 172.20.0.0/24 --via 10.0.3.2 --metric 2"))
     .action(probe);

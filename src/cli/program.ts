@@ -1,8 +1,8 @@
 import { inspect } from "node:util";
 import { Command, CommanderError } from "commander";
 import { isJournal, withPriority } from "../daemon/journal.js";
-import { version } from "../settings/paths.js";
-import { UserError } from "../settings/user-error.js";
+import { ROOT, version } from "../settings/paths.js";
+import { codeOf, messageOf, shellQuote, UserError } from "../settings/user-error.js";
 import { addAudit } from "./audit.js";
 import { addCheck } from "./check.js";
 import { addDecode } from "./decode.js";
@@ -11,7 +11,6 @@ import { addImport } from "./import.js";
 import { addKeygen } from "./keygen.js";
 import { addLab } from "./lab.js";
 import { addMonitor } from "./monitor.js";
-import { misfitOf } from "./native-module.js";
 import { addProbe } from "./probe.js";
 import { addQuarantine } from "./quarantine.js";
 import { addReload } from "./reload.js";
@@ -40,11 +39,13 @@ const COMMANDS = [
   addSim,
 ];
 
-/** Also what the manual page and the shells' completion are made from. */
+/** Builds the tree of commands. The manual page and the shell completions are generated from it too. */
 export function createProgram(): Command {
   const program = new Command("riptp")
     .description("A RIPv2 and RIPng router for Linux that checks what it is told.")
     .version(version())
+    // The list of commands leaves 38 columns for descriptions, and by default Commander wraps only from 40.
+    .configureHelp({ minWidthToWrap: 30 })
     .showHelpAfterError("(add --help for usage)")
     .addHelpText("after", "\nExample:\n  riptp run eth0 eth1 --passive lan0")
     .exitOverride();
@@ -52,14 +53,25 @@ export function createProgram(): Command {
   return program;
 }
 
-/** Returns the exit status, unless the command has set its own. */
+/** raw-socket is compiled for one major version of Node. If the error is that it does not load, this says how to fix that. */
+function nativeModuleAdvice(error: unknown): string | undefined {
+  const fault =
+    codeOf(error) === "ERR_DLOPEN_FAILED"
+      ? "does not fit"
+      : codeOf(error) === "MODULE_NOT_FOUND" && "was not built for";
+  if (!fault || !messageOf(error).includes("raw.node")) return undefined;
+  const rebuild = `npm rebuild raw-socket --prefix ${shellQuote(ROOT.replace(/\/$/, ""))}`;
+  return `its native module ${fault} Node ${process.version}. Run \`${rebuild}\`, or install riptp's own package, which includes Node`;
+}
+
+/** Runs a command, and returns the exit status. Returns undefined if the command has finished and may have set its own. */
 export async function main(argv: readonly string[]): Promise<number | undefined> {
   try {
     await createProgram().parseAsync(argv, { from: "user" });
     return undefined;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-    const message = error instanceof UserError ? error.message : misfitOf(error);
+    const message = error instanceof UserError ? error.message : nativeModuleAdvice(error);
     const text = message === undefined ? inspect(error) : `riptp: ${message}`;
     console.error(isJournal(process.stderr.fd) ? withPriority("error", text) : text);
     return 2;

@@ -25,10 +25,12 @@ async function reload({ socket, config, quiet, json }: ReloadOptions): Promise<v
 export function addReload(program: Command): void {
   program
     .command("reload")
-    .description("have a running router read its settings again; fails with the mistake if it refuses them")
+    .description(
+      "make the running router reread its settings file; if the file is invalid, print the error and keep the old settings",
+    )
     .addOption(socketOption())
-    .option("-c, --config <file>", "if that socket is not there, use the one that these settings name")
-    .option("--quiet", "print nothing but a refusal; the router's log has the warnings")
+    .option("-c, --config <file>", "if the control socket does not exist, use the one that this settings file names")
+    .option("--quiet", "print only errors; warnings still go to the router's log")
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp reload"))
     .action(reload);

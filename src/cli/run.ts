@@ -17,6 +17,7 @@ interface RunOptions {
 const fieldsOf = (value: unknown): Record<string, unknown> =>
   typeof value === "object" && value !== null ? { ...value } : {};
 
+/** Returns the written settings with the command line's options applied over them. */
 function withOptions(value: unknown, { validation, socket, stateDir, logLevel }: RunOptions): unknown {
   if (!validation && !socket && !stateDir && !logLevel) return value;
   const fields = fieldsOf(value);
@@ -56,26 +57,27 @@ export function addRun(program: Command): void {
   program
     .command("run")
     .description(
-      "run the router in the foreground; SIGHUP reloads, SIGTERM withdraws its routes, and SIGQUIT leaves them",
+      "run the router in the foreground; SIGHUP reloads the settings, SIGTERM stops it and withdraws its routes, and SIGQUIT stops it and keeps them for a restart",
     )
-    .argument("[interfaces...]", "names, patterns like 'eth*', or prefixes like 10.0.0.0/8; no other interface is used")
-    .option("-c, --config <file>", "the settings, in YAML")
+    .argument(
+      "[interfaces...]",
+      "the interfaces to run RIP on, as names, patterns such as 'eth*', or prefixes such as 10.0.0.0/8",
+    )
+    .option("-c, --config <file>", "the settings file, in YAML")
     .option(
       "--passive <interface>",
-      "announce its networks, but speak no RIP on it (repeatable)",
+      "advertise this interface's networks, but do not run RIP on it (repeatable)",
       (name, names: string[]) => [...names, name],
       [],
     )
     .addOption(
-      new Option("--validation <mode>", "how claims are checked (default: enforce)").choices([
-        "off",
-        "observe",
-        "enforce",
-        "strict",
-      ]),
+      new Option(
+        "--validation <mode>",
+        "how the routes that neighbors announce are validated (default: enforce)",
+      ).choices(["off", "observe", "enforce", "strict"]),
     )
     .addOption(familiesOption("ipv4"))
-    .option("--socket <path>", "the control socket")
+    .option("--socket <path>", "where to create the control socket")
     .option("--state-dir <folder>", "where state is kept across restarts")
     .addOption(
       new Option(
@@ -83,7 +85,7 @@ export function addRun(program: Command): void {
         "info is the default; debug adds each triangle check, probe and verdict",
       ).choices(["debug", "info", "warn", "error"]),
     )
-    .option("--allow-misbehavior", "obey `misbehave` in the settings: for labs only")
+    .option("--allow-misbehavior", "allow the setting `misbehave`, which makes the router lie; for labs only")
     .addHelpText("after", example("riptp run eth0 eth1 --passive lan0", "riptp run --config /etc/riptp/riptp.yaml"))
     .action(run);
 }

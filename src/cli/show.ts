@@ -9,16 +9,16 @@ import { eventLine, probesTable } from "./probe-lines.js";
 import * as tables from "./tables.js";
 
 const SUBJECTS = {
-  summary: "a few numbers; the default",
+  summary: "the problems, and counts of neighbors, routes and findings",
   problems: "what is wrong with this router; exits with 1 if anything is",
   routes: "the routes in use",
   neighbors: "each neighbor's routes, bad packets, probes and verdicts",
-  interfaces: "state, addresses, authentication and counters",
-  findings: "alerts and notices",
+  interfaces: "each interface's state, addresses, authentication and counters",
+  findings: "alerts and notices about other routers",
   probes: "the latest probes, each with its answer",
   settings: "the settings in force, with secrets hidden",
-  peers: "the map of the routers in the keyring",
-  quarantine: "the routers that are cut off",
+  peers: "the routers in the keyring, and the links between them",
+  quarantine: "the routers that are in quarantine",
 };
 
 const PROBES_BEFORE_FOLLOWING = 20;
@@ -31,9 +31,9 @@ interface ShowOptions {
   follow?: boolean;
 }
 
-/** A subject is taken in the singular too, and in either spelling. */
+/** The subject may also be typed in the singular, and with the British spelling "neighbour". */
 function subjectArgument(): Argument {
-  const argument = new Argument("[subject]").choices(Object.keys(SUBJECTS)).default("summary");
+  const argument = new Argument("[subject]", "what to show").choices(Object.keys(SUBJECTS)).default("summary");
   const { parseArg } = argument;
   return argument.argParser((typed) => {
     const word = typed.replace("neighbour", "neighbor");
@@ -51,7 +51,7 @@ function sorted(routes: readonly RouteView[]): RouteView[] {
 
 async function show(
   subject: keyof typeof SUBJECTS,
-  place: string | undefined,
+  target: string | undefined,
   options: ShowOptions,
   command: Command,
 ): Promise<void> {
@@ -59,9 +59,9 @@ async function show(
   if (follow && subject !== "findings" && subject !== "probes")
     throw new UserError("--follow goes with `show findings` and `show probes`");
   if ((claims || doubted) && subject !== "routes") throw new UserError("--claims and --doubted go with `show routes`");
-  if (place !== undefined && subject !== "routes" && subject !== "probes")
+  if (target !== undefined && subject !== "routes" && subject !== "probes")
     throw new UserError("an address or a prefix goes with `show routes` and `show probes`");
-  if (place !== undefined) (await import("../settings/notation.js")).parseAddressOrPrefix(place);
+  if (target !== undefined) (await import("../settings/notation.js")).parseAddressOrPrefix(target);
   const { ask } = await import("../daemon/control/client.js");
   const print = <Value>(value: Value, text: (value: Value) => string) =>
     json ? printJson(value) : console.log(text(value));
@@ -75,14 +75,15 @@ async function show(
   } else if (subject === "probes" && follow) {
     const { followProbes } = await import("./follow.js");
     const lineOf = (event: ProbeEventView) => (json ? JSON.stringify(event) : eventLine(event));
-    const latest = (await ask(socket, subject, place)).slice(-PROBES_BEFORE_FOLLOWING);
+    const latest = (await ask(socket, subject, target)).slice(-PROBES_BEFORE_FOLLOWING);
     for (const probe of latest) console.log(lineOf({ event: "probe", ...probe }));
-    await followProbes(socket, place, (news) => console.log(news.map(lineOf).join("\n")));
-  } else if (subject === "probes") print(await ask(socket, subject, place), probesTable);
+    await followProbes(socket, target, (rows) => console.log(rows.map(lineOf).join("\n")));
+  } else if (subject === "probes") print(await ask(socket, subject, target), probesTable);
   else if (follow) {
     const { followFindings } = await import("./follow.js");
-    const lineOf = (each: Finding) => (json ? JSON.stringify(each) : tables.findingText(each, socketFlagOf(command)));
-    await followFindings(socket, (news) => console.log(news.map(lineOf).join("\n")));
+    const lineOf = (finding: Finding) =>
+      json ? JSON.stringify(finding) : tables.findingText(finding, socketFlagOf(command));
+    await followFindings(socket, (rows) => console.log(rows.map(lineOf).join("\n")));
   } else if (subject === "findings")
     print(await ask(socket, subject), (all) => tables.findingsTable(all, socketFlagOf(command)));
   else if (subject === "peers") print(await ask(socket, subject), tables.peersTable);
@@ -91,9 +92,9 @@ async function show(
     const { stringify } = await import("yaml");
     for (const settings of await ask(socket, subject)) print(settings, (value) => stringify(value).trimEnd());
   } else {
-    const routes = await ask(socket, doubted ? "routes doubted" : claims ? "routes claims" : subject, place);
-    const none = `No such route. \`riptp explain ${place}\` may say why.`;
-    print(sorted(routes), (all) => (all.length === 0 && place !== undefined ? none : tables.routesTable(all)));
+    const routes = await ask(socket, doubted ? "routes doubted" : claims ? "routes claims" : subject, target);
+    const none = `No such route. \`riptp explain ${target}\` may say why.`;
+    print(sorted(routes), (all) => (all.length === 0 && target !== undefined ? none : tables.routesTable(all)));
   }
 }
 
@@ -101,14 +102,20 @@ export function addShow(program: Command): void {
   const subjects = Object.entries(SUBJECTS).map(([name, meaning]) => `\n  ${name.padEnd(12)}${meaning}`);
   program
     .command("show")
-    .description("ask a running router")
+    .description("show the state of a running router")
     .addArgument(subjectArgument())
-    .argument("[address]", "with routes or probes: only those for an address, or inside a prefix")
-    .option("--claims", "with routes: every neighbor's claim, with its triangle class, verdict and probes")
-    .option("--doubted", "with routes: as --claims, but only where a claim is held, refused or refuted")
+    .argument("[address]", "with routes or probes: list only those for this address or prefix")
+    .option(
+      "--claims",
+      "with routes: also list what each neighbor claims, with its triangle checks, probes and verdict",
+    )
+    .option(
+      "--doubted",
+      "with routes: like --claims, but only the routes with a claim that is held, is rejected by validation, or has failed its probes",
+    )
     .option(
       "-f, --follow",
-      "with findings: keep printing each as it begins or ends; with probes: keep printing each new probe, failed triangle check and verdict; with --json, one on each line",
+      "with findings: keep printing each finding as it begins or ends; with probes: keep printing each new probe, failed triangle check and verdict; with --json: print one object per line",
     )
     .addOption(socketOption())
     .option("--json", "print JSON")

@@ -13,7 +13,7 @@ interface PromisesOptions {
   json?: boolean;
 }
 
-/** JSON, with one router, link, site or event on each line. */
+/** Formats a story as JSON, with one router, link, site or event on each line. */
 function storyText(story: Story): string {
   const fields = Object.entries(story).map(([key, value]) => {
     const items = Array.isArray(value) && value.map((item) => `\n    ${JSON.stringify(item)}`);
@@ -37,21 +37,33 @@ async function promises({ family, seed, seeds, shrink, json }: PromisesOptions):
   if (json) return printJson({ ...report, shrunk });
   for (const { promise, held, tested } of report.promises)
     console.log(`Promise ${promise} held in ${held} of ${tested}.`);
-  console.log(`Of ${networks} networks, ${metFirewall} failed over to a firewall, and ${neededTrust} needed trust.`);
+  console.log(
+    `Of ${networks} networks, ${metFirewall} failed over to a firewall, and ${neededTrust} needed \`riptp trust\`.`,
+  );
   for (const { seed, promise, text } of breaches.slice(0, MAX_LISTED))
     console.log(`Seed ${seed} breaks promise ${promise}: ${text}.`);
   if (breaches.length > MAX_LISTED) console.log(`--json lists the other ${breaches.length - MAX_LISTED}.`);
   for (const { seed, promise, text, story } of shrunk)
-    console.log(`\nShrunk, seed ${seed} breaks promise ${promise}: ${text}.\n${storyText(story)}`);
+    console.log(`\nReduced to a small network, seed ${seed} breaks promise ${promise}: ${text}.\n${storyText(story)}`);
 }
 
 export function addPromises(sim: Command): void {
   sim
     .command("promises")
-    .description("hold validation to its five promises on random networks; exits with 1 if one is broken")
-    .option("--seed <n>", "the first seed; each gives one network and what happens to it", numberBetween(0, 2 ** 30), 1)
-    .option("--seeds <n>", "how many", numberBetween(1, 1_000_000), 100)
-    .option("--shrink <n>", "cut so many failures down to a small network, and print it", numberBetween(0, 100), 1)
+    .description("test the five promises of validation on random networks; exits with 1 if one is broken")
+    .option(
+      "--seed <n>",
+      "the first seed; each seed generates one network and its events",
+      numberBetween(0, 2 ** 30),
+      1,
+    )
+    .option("--seeds <n>", "the number of seeds to run", numberBetween(1, 1_000_000), 100)
+    .option(
+      "--shrink <n>",
+      "reduce this many of the failures to a small network, and print it",
+      numberBetween(0, 100),
+      1,
+    )
     .addOption(familyOption())
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp sim promises --seeds 2000", "riptp sim promises --seed 42 --seeds 1"))

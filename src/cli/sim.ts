@@ -10,61 +10,74 @@ import type { Graph } from "../topology/graph.js";
 import { example, familyOption, numberBetween, printMeasures, progressBar } from "./printing.js";
 import { addPromises } from "./sim-promises.js";
 
-const DAY = 86_400;
+const SECONDS_PER_DAY = 86_400;
 
-interface Common {
+interface CommonOptions {
   topology?: string;
   json?: boolean;
 }
 
-const share = numberBetween(0, 1, "any");
+const fraction = numberBetween(0, 1, "any");
 
-/** Adds what every experiment takes. */
+/** Adds an experiment's command, with the options that all experiments share. */
 function experiment(sim: Command, name: string, description: string): Command {
   return sim
     .command(name)
     .description(description)
     .option(
       "--topology <file>",
-      "GML, GraphML, an edge list, or a file of Rocketfuel or REPETITA, in place of the generated network",
+      "use the network in this file instead of a generated one: GML, GraphML, an edge list, Rocketfuel or REPETITA",
     )
-    .option("--seed <n>", "the same seed gives the same result", numberBetween(0, 2 ** 31 - 1), 1)
+    .option("--seed <n>", "the random seed; the same seed gives the same result", numberBetween(0, 2 ** 31 - 1), 1)
     .option("--json", "print JSON");
 }
 
-async function graphIn(file: string | undefined): Promise<Graph | undefined> {
+async function readOptionalGraph(file: string | undefined): Promise<Graph | undefined> {
   return file === undefined ? undefined : (await import("../topology/graph-file.js")).readGraph(file);
 }
 
-async function graphOrMesh({ topology, size }: Common & { size: number }): Promise<Graph> {
-  return (await graphIn(topology)) ?? (await import("../topology/graph.js")).mesh(size);
+async function graphOrMesh({ topology, size }: CommonOptions & { size: number }): Promise<Graph> {
+  return (await readOptionalGraph(topology)) ?? (await import("../topology/graph.js")).mesh(size);
 }
 
 function addDetection(sim: Command): void {
-  experiment(sim, "detection", "how many false distances are caught, and at what cost (the RIP-TP paper's section IV)")
-    .addOption(new Option("--method <method>").choices(["strict", "enforce", "random", "off"]).default("enforce"))
-    .option("--probes <K>", "for random: the entries probed in each update", numberBetween(1, 25), 2)
+  experiment(
+    sim,
+    "detection",
+    "measure how many false metrics are caught, and how many probes that takes (section IV of the RIP-TP paper)",
+  )
+    .addOption(
+      new Option("--method <method>", "the validation mode, or random for the paper's RIP-RP")
+        .choices(["strict", "enforce", "random", "off"])
+        .default("enforce"),
+    )
+    .option(
+      "--probes <K>",
+      "with --method random: the number of entries to probe in each update",
+      numberBetween(1, 25),
+      2,
+    )
     .option(
       "--min-probes <n>",
-      "Cmin, the probes that any update pays for (default: 2, as in the paper)",
+      "the paper's Cmin: the least number of probes that each update is allowed (default: 2, as in the paper)",
       numberBetween(1, 5),
     )
     .addOption(
-      new Option("--drop-when <reading>", "for strict: drop an update when Thresh_Drop is (default: reached)").choices([
-        "reached",
-        "exceeded",
-      ]),
+      new Option(
+        "--drop-when <reading>",
+        "with --method strict: whether an update is dropped when Thresh_Drop is reached or exceeded (default: reached)",
+      ).choices(["reached", "exceeded"]),
     )
-    .option("--size <N>", "an N × N mesh of degree N", numberBetween(3, 12), 4)
-    .option("--invalid <I>", "the distances that the central router lowers by one", numberBetween(0, 10_000), 3)
-    .option("--fail-rate <P>", "the chance that a link fails, each second", share, 0.1)
-    .option("--seconds <S>", "simulated time", numberBetween(1, 7 * DAY), 6000)
-    .option("--deployment <share>", "the share of routers that validate", share, 1)
-    .option("--loss <share>", "the share of packets that each link loses", share, 0)
+    .option("--size <N>", "generate an N × N mesh of degree N", numberBetween(3, 12), 4)
+    .option("--invalid <I>", "the number of metrics that the central router lowers by one", numberBetween(0, 10_000), 3)
+    .option("--fail-rate <P>", "the probability per second that a link fails", fraction, 0.1)
+    .option("--seconds <S>", "the simulated time, in seconds", numberBetween(1, 7 * SECONDS_PER_DAY), 6000)
+    .option("--deployment <share>", "the fraction of routers that validate", fraction, 1)
+    .option("--loss <share>", "the fraction of packets that each link loses", fraction, 0)
     .addOption(familyOption())
-    .option("--icmp-limits", "routers limit their ICMP errors as Linux does", false)
+    .option("--icmp-limits", "rate-limit the routers' ICMP errors as Linux does", false)
     .addHelpText("after", example("riptp sim detection --method strict --size 4 --invalid 3 --fail-rate 0.1"))
-    .action(async (options: Common & Omit<DetectionOptions, "graph"> & { size: number }) => {
+    .action(async (options: CommonOptions & Omit<DetectionOptions, "graph"> & { size: number }) => {
       const graph = await graphOrMesh(options);
       const { runJobs } = await import("../sim/jobs.js");
       const [measures = {}] = await runJobs([{ kind: "detection", options: { ...options, graph } }]);
@@ -73,12 +86,16 @@ function addDetection(sim: Command): void {
 }
 
 function addAudit(sim: Command): void {
-  experiment(sim, "audit", "the share of injected errors that the weak checks, Strong Detection and probes catch")
-    .option("--size <N>", "an N × N mesh of degree N", numberBetween(3, 12), 5)
-    .option("--change <n>", "what one router adds to one distance", numberBetween(-15, 15), -1)
+  experiment(
+    sim,
+    "audit",
+    "measure how many injected errors are caught by the audit's weak checks, by Strong Detection and by probes",
+  )
+    .option("--size <N>", "generate an N × N mesh of degree N", numberBetween(3, 12), 5)
+    .option("--change <n>", "the error: the amount that one router adds to one metric", numberBetween(-15, 15), -1)
     .option("--errors <n>", "how many errors to try, one at a time", numberBetween(1, 1_000_000), 1000)
     .addHelpText("after", example("riptp sim audit --change -2"))
-    .action(async (options: Common & { size: number; change: number; errors: number; seed: number }) => {
+    .action(async (options: CommonOptions & { size: number; change: number; errors: number; seed: number }) => {
       const graph = await graphOrMesh(options);
       printMeasures((await import("../sim/injected-errors.js")).injectErrors({ ...options, graph }), options.json);
     });
@@ -88,28 +105,42 @@ function addRecovery(sim: Command): void {
   experiment(
     sim,
     "recovery",
-    "what it takes to clear false state, in synchronous epochs (the recovery paper's section VI)",
+    "measure the messages and epochs (synchronous rounds) needed to clear false routes (section VI of the recovery paper)",
   )
-    .addOption(new Option("--algorithm <name>").choices(ALGORITHMS).default("purge"))
-    .option("--poison-reverse", "with poisoned reverse", false)
-    .option("--nodes <n>", "the routers of a random graph", numberBetween(2, 1000), 100)
-    .option("--link-probability <p>", "the chance of a link between any two", share, 0.05)
+    .addOption(new Option("--algorithm <name>", "the recovery algorithm").choices(ALGORITHMS).default("purge"))
+    .option("--poison-reverse", "use poisoned reverse", false)
+    .option("--nodes <n>", "the number of routers in the random network", numberBetween(2, 1000), 100)
+    .option("--link-probability <p>", "the probability of a link between any two routers", fraction, 0.05)
     .addOption(
-      new Option("--weights <kind>", "all 50, or from 1 to n (default: a topology's own, or unit)").choices([
-        "unit",
-        "random",
-      ]),
+      new Option(
+        "--weights <kind>",
+        "the link costs: unit makes all 50, and random picks from 1 to the number of routers (default: those in --topology, or unit)",
+      ).choices(["unit", "random"]),
     )
-    .option("--spread <k>", "the epochs for which the lie spreads", numberBetween(0, 1000), 10)
+    .option("--spread <k>", "the number of epochs for which the lie spreads", numberBetween(0, 1000), 10)
     .option("--compromised <m>", "how many routers lie", numberBetween(1, 1000), 1)
-    .option("--late-after <epochs>", "one more is compromised so far into the recovery", numberBetween(0, 1000))
-    .option("--link-changes <n>", "changes of cost in each epoch until the liar is found", numberBetween(0, 1000), 0)
-    .option("--checkpoint-age <z>", "the epochs from the last checkpoint to the lie", numberBetween(0, 1000), 0)
-    .option("--runs <n>", "the result is their mean", numberBetween(1, 100_000), 10)
+    .option(
+      "--late-after <epochs>",
+      "compromise one more router this many epochs into the recovery",
+      numberBetween(0, 1000),
+    )
+    .option(
+      "--link-changes <n>",
+      "the number of link cost changes in each epoch until the liar is found",
+      numberBetween(0, 1000),
+      0,
+    )
+    .option(
+      "--checkpoint-age <z>",
+      "the number of epochs from the last checkpoint to the lie",
+      numberBetween(0, 1000),
+      0,
+    )
+    .option("--runs <n>", "the number of runs to average", numberBetween(1, 100_000), 10)
     .addHelpText("after", example("riptp sim recovery --algorithm rollback --weights random --spread 3"))
-    .action(async (options: Common & RecoveryOptions) => {
+    .action(async (options: CommonOptions & RecoveryOptions) => {
       const { runRecovery } = await import("../sim/recovery/experiment.js");
-      printMeasures(runRecovery({ ...options, graph: await graphIn(options.topology) }), options.json);
+      printMeasures(runRecovery({ ...options, graph: await readOptionalGraph(options.topology) }), options.json);
     });
 }
 
@@ -117,28 +148,50 @@ function addForwarding(sim: Command): void {
   experiment(
     sim,
     "forwarding",
-    "whether routers that harm traffic are found, beside WATCHERS; and the segments to monitor",
+    "test whether the forwarding watch finds routers that harm traffic, compare it with WATCHERS, and count the path segments to monitor",
   )
-    .addOption(new Option("--protocol <name>", "Πk+2 or Π2").choices(["ends", "pairs"]).default("ends"))
-    .option("--k <n>", "the most faulty routers in a row that it allows for", numberBetween(1, 7), 2)
-    .option("--size <N>", "an N × N mesh of degree N", numberBetween(3, 10), 4)
-    .option("--faulty <n>", "the faulty routers in a row; the first attacks", numberBetween(0, 7), 1)
-    .addOption(new Option("--attack <kind>").choices(["drop", "alter", "reorder", "divert"]).default("drop"))
-    .option("--share <share>", "of the transit traffic that is harmed", share, 0.2)
     .addOption(
-      new Option("--deceit <kind>", "how they lie in their summaries").choices(["accuse", "two-faced", "cover"]),
+      new Option("--protocol <name>", "ends is the paper's Πk+2, and pairs is its Π2")
+        .choices(["ends", "pairs"])
+        .default("ends"),
     )
-    .option("--loss <share>", "of the packets that each link loses", share, 0)
-    .option("--flows <n>", "between random routers", numberBetween(1, 1000), 10)
+    .option(
+      "--k <n>",
+      "the largest number of consecutive faulty routers that the protocol allows for",
+      numberBetween(1, 7),
+      2,
+    )
+    .option("--size <N>", "generate an N × N mesh of degree N", numberBetween(3, 10), 4)
+    .option(
+      "--faulty <n>",
+      "the number of consecutive faulty routers, of which the first harms the traffic",
+      numberBetween(0, 7),
+      1,
+    )
+    .addOption(
+      new Option("--attack <kind>", "what the first faulty router does to the traffic")
+        .choices(["drop", "alter", "reorder", "divert"])
+        .default("drop"),
+    )
+    .option("--share <share>", "the fraction of the transit traffic that is harmed", fraction, 0.2)
+    .addOption(
+      new Option("--deceit <kind>", "how the faulty routers lie in their traffic summaries").choices([
+        "accuse",
+        "two-faced",
+        "cover",
+      ]),
+    )
+    .option("--loss <share>", "the fraction of packets that each link loses", fraction, 0)
+    .option("--flows <n>", "the number of traffic flows between random routers", numberBetween(1, 1000), 10)
     .option(
       "--rounds <n>",
-      "to simulate, on up to 100 routers; a larger network is only counted",
+      "the number of rounds to simulate; with more than 100 routers, the segments are only counted",
       numberBetween(1, 1000),
       8,
     )
-    .option("--multipath", "equal routes share traffic", false)
+    .option("--multipath", "share traffic between equal-cost routes", false)
     .addHelpText("after", example("riptp sim forwarding --faulty 2 --deceit cover"))
-    .action(async (options: Common & Omit<ForwardingOptions, "graph"> & { size: number }) => {
+    .action(async (options: CommonOptions & Omit<ForwardingOptions, "graph"> & { size: number }) => {
       const graph = await graphOrMesh(options);
       const { runForwarding } = await import("../sim/forwarding/experiment.js");
       printMeasures(runForwarding({ ...options, graph }), options.json);
@@ -156,13 +209,20 @@ interface FigureOptions {
 function addFigures(sim: Command): void {
   sim
     .command("figures")
-    .description("draw a paper's figures anew as SVG and CSV, on all cores")
-    .addArgument(new Argument("<experiment>").choices(["detection", "recovery"]))
-    .option("--out <folder>", "where to write", "figures")
-    .option("--seeds <n>", "the runs for each point", numberBetween(2, 1000), 5)
+    .description("reproduce a paper's figures as SVG and CSV, using all CPU cores")
+    .addArgument(
+      new Argument("<experiment>", "the experiment whose figures to draw").choices(["detection", "recovery"]),
+    )
+    .option("--out <folder>", "the folder to write to", "figures")
+    .option("--seeds <n>", "the number of runs for each point", numberBetween(2, 1000), 5)
     .option("--seed <n>", "the first seed", numberBetween(0, 2 ** 30), 1)
-    .option("--seconds <S>", "for detection: the simulated time of each run", numberBetween(1, DAY), 6000)
-    .option("--topology <files...>", "for recovery: the networks of experiment 3")
+    .option(
+      "--seconds <S>",
+      "for detection: the simulated time of each run, in seconds",
+      numberBetween(1, SECONDS_PER_DAY),
+      6000,
+    )
+    .option("--topology <files...>", "for recovery: the topology files for the paper's experiment 3")
     .addHelpText("after", example("riptp sim figures detection --out figures"))
     .action(async (name: string, { out, seeds, seed, seconds, topology = [] }: FigureOptions) => {
       const { measureFigures } = await import("../sim/figures.js");
@@ -187,7 +247,7 @@ function addFigures(sim: Command): void {
 export function addSim(program: Command): void {
   const sim = program
     .command("sim")
-    .description("the daemon's own code on a virtual network; needs no privileges")
+    .description("run experiments on simulated networks; needs no privileges")
     .addHelpText("after", example("riptp sim detection"));
   for (const add of [addDetection, addPromises, addRecovery, addForwarding, addAudit, addFigures]) add(sim);
 }

@@ -2,32 +2,32 @@ import { closeSync, createReadStream, mkdtempSync, openSync, rmSync, writeFileSy
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
-const IN_MEMORY = 1 << 20;
+const MAX_BUFFERED_CHARS = 1 << 20;
 
-/** The items of a JSON list that is printed later. They wait in a nameless file when they are many. */
+/** Collects the items of a JSON list that is printed later. A large list is kept in an unlinked temporary file. */
 export class Spool {
   private count = 0;
-  private waiting = "";
+  private buffered = "";
   private file: number | undefined;
 
   add(item: unknown): void {
-    this.waiting += `${this.count++ > 0 ? "," : ""}\n${JSON.stringify(item)}`;
-    if (this.waiting.length < IN_MEMORY) return;
+    this.buffered += `${this.count++ > 0 ? "," : ""}\n${JSON.stringify(item)}`;
+    if (this.buffered.length < MAX_BUFFERED_CHARS) return;
     if (this.file === undefined) {
       const folder = mkdtempSync(join(tmpdir(), "riptp-"));
       this.file = openSync(join(folder, "spool"), "w+");
       rmSync(folder, { recursive: true });
     }
-    writeFileSync(this.file, this.waiting);
-    this.waiting = "";
+    writeFileSync(this.file, this.buffered);
+    this.buffered = "";
   }
 
-  /** Once, at the end. */
+  /** Yields the collected text. Call this only once, after the last `add`. */
   async *read(): AsyncIterable<string | Buffer> {
     if (this.file !== undefined) {
       yield* createReadStream("", { fd: this.file, start: 0, autoClose: false });
       closeSync(this.file);
     }
-    yield this.waiting;
+    yield this.buffered;
   }
 }

@@ -10,7 +10,7 @@ interface TraceOptions {
   json?: boolean;
 }
 
-/** One line for each hop, as traceroute prints them, and then the sentence. */
+/** Returns one line for each hop, as traceroute prints them, and then the sentence that says how the path ends. */
 export function pathLines({ hops, text }: PathView): string[] {
   return [...hops.map((hop, index) => `${String(index + 1).padStart(4)}  ${hop ?? "*"}`), wrapped(`  ${text}`)];
 }
@@ -25,12 +25,12 @@ export function traceText({ paths, omitted }: TraceView): string {
   return [...paragraphs, ...rest].join("\n\n");
 }
 
-async function trace(place: string, { via, socket, json }: TraceOptions): Promise<void> {
+async function trace(target: string, { via, socket, json }: TraceOptions): Promise<void> {
   const { parseAddressOrPrefix, parseNeighbor } = await import("../settings/notation.js");
   const { tell } = await import("../daemon/control/client.js");
-  parseAddressOrPrefix(place);
+  parseAddressOrPrefix(target);
   if (via !== undefined) parseNeighbor(via);
-  for (const view of await tell(socket, { action: "trace", place, via })) {
+  for (const view of await tell(socket, { action: "trace", place: target, via })) {
     if (json) printJson(view);
     else console.log(traceText(view));
   }
@@ -39,8 +39,8 @@ async function trace(place: string, { via, socket, json }: TraceOptions): Promis
 export function addTrace(program: Command): void {
   program
     .command("trace")
-    .description("follow the path of each neighbor's claim hop by hop, and say where it ends; no route changes")
-    .argument("<address>", "or a prefix")
+    .description("follow the path of each neighbor's claim hop by hop, and say where it ends; changes no route")
+    .argument("<address>", "an address or a prefix")
     .option("--via <neighbor>", "follow only this neighbor's path; write a link-local address as fe80::2%eth0")
     .addOption(socketOption())
     .option("--json", "print JSON")

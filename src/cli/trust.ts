@@ -8,7 +8,7 @@ interface TrustOptions {
 
 const counted = (count: number): string => `${count} ${count === 1 ? "claim" : "claims"}`;
 
-const vouch =
+const actionFor =
   (action: "trust" | "distrust") =>
   async (neighbor: string, prefix: string | undefined, { socket, json }: TrustOptions): Promise<void> => {
     const { parseNeighbor, parsePrefix } = await import("../settings/notation.js");
@@ -17,24 +17,27 @@ const vouch =
     if (prefix !== undefined) parsePrefix(prefix);
     const [{ claims, refuted } = { claims: 0, refuted: 0 }] = await tell(socket, { action, neighbor, prefix });
     if (json) return printJson({ neighbor, prefix: prefix ?? null, claims, refuted });
-    const outcome = action === "trust" ? `${claims === 1 ? "is" : "are"} now accepted` : "must now measure true";
-    console.log(`${counted(claims)} of ${neighbor} ${outcome}.${refuted > 0 ? ` Probes refute ${refuted}.` : ""}`);
+    const outcome =
+      action === "trust" ? `${claims === 1 ? "is" : "are"} now accepted` : "must now be confirmed by probes";
+    console.log(
+      `${counted(claims)} of ${neighbor} ${outcome}.${refuted > 0 ? ` Probes have refuted ${refuted} of them.` : ""}`,
+    );
   };
 
 export function addTrust(program: Command): void {
   const descriptions = {
-    trust: "accept a neighbor's present claims as they are, whatever their verdict",
-    distrust: "take back that trust, or the one given at first use: the claims must measure true",
+    trust: "accept the metrics that a neighbor announces now, whatever the probes have found",
+    distrust: "undo `riptp trust` and trust on first use, so that probes must confirm the neighbor's metrics",
   };
   for (const action of ["trust", "distrust"] as const) {
     program
       .command(action)
       .description(descriptions[action])
-      .argument("<neighbor>", "its address; a link-local one as fe80::2%eth0")
-      .argument("[prefix]", "only the claims to this prefix and its parts")
+      .argument("<neighbor>", "the neighbor's address; write a link-local address as fe80::2%eth0")
+      .argument("[prefix]", "only the claims to this prefix and to more-specific prefixes inside it")
       .addOption(socketOption())
       .option("--json", "print JSON")
       .addHelpText("after", example(`riptp ${action} 10.0.3.2`, `riptp ${action} 10.0.3.2 172.20.0.0/24`))
-      .action(vouch(action));
+      .action(actionFor(action));
   }
 }

@@ -1,4 +1,4 @@
-/** The manual against the product: its tables of keys, and its links. */
+/** Checks the manual's tables of keys against the schemas, and checks its links. */
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
@@ -12,9 +12,9 @@ const PAGES = ["README.md", ...readdirSync("docs").flatMap((file) => (file.endsW
 const SCHEMAS = { settings: settingsSchema, lab: labSchema };
 const RULES = ["policy: Filters and offsets: condition", "policy: Filters and offsets: effect"];
 const ORIGINS = ["policy: Routes that begin here: key"];
-const MISBEHAVIOUR = "settings: Misbehavior: key under";
+const MISBEHAVIOR = "settings: Misbehavior: key under";
 const EXPECTATIONS = ["lab-files: Expectations: key"];
-/** For the keys under each path, their tables: the page, the heading, and how the table's first cell begins. */
+/** The tables that document the keys under each path. Each is written as "page: heading: start of the first cell". */
 const TABLES = {
   settings: {
     "": ["settings: The router: key", ...ORIGINS],
@@ -29,7 +29,7 @@ const TABLES = {
     peers: ["peers: Settings: key under"],
     recovery: ["recovery: Settings: key under"],
     watch: ["watch: Settings: key under"],
-    misbehave: [MISBEHAVIOUR],
+    misbehave: [MISBEHAVIOR],
   },
   lab: {
     "": ["lab-files: The network: key"],
@@ -39,12 +39,12 @@ const TABLES = {
     expectations: EXPECTATIONS,
   },
 };
-/** Rows that `import` shares with `export`, and lacks. */
+/** These keys are in the table that `import` shares with `export`, but only `export` has them. */
 const EXPORT_ONLY = ["import.to", "import.origins"];
-/** What a lab holds under these is a router's settings. */
-const BORROWED = /(^|\.)settings\.|^timeline\.misbehave\./;
+/** A lab file holds a router's settings under these paths, and the tables of settings document those. */
+const EMBEDDED_SETTINGS = /(^|\.)settings\.|^timeline\.misbehave\./;
 
-/** Each key's path, with its default. Lists, and the names of routers and LANs, add nothing to a path. */
+/** Returns each key's path with its default. Lists, and the names of routers and LANs, add nothing to a path. */
 function keysOf(schema, path = "", keys = new Map()) {
   for (const inner of [...(schema.anyOf ?? []), schema.items, schema.additionalProperties])
     if (inner) keysOf(inner, path, keys);
@@ -61,7 +61,7 @@ function rowsOf(name) {
   const [page, heading, first] = name.split(": ");
   const section = read(`docs/${page}.md`)
     .split(/^#+ /m)
-    .find((each) => each.startsWith(`${heading}\n`));
+    .find((text) => text.startsWith(`${heading}\n`));
   return section
     .match(/(^\|.*\n)+/gm)
     .filter((table) => table.startsWith(`| ${first}`))
@@ -92,8 +92,8 @@ describe.each(Object.entries(TABLES))("the tables of %s", (name, tables) => {
     const missing = [...keys.keys()].filter((key) => {
       const { prefix, rows } = sections.findLast((section) => key.startsWith(section.prefix));
       const [first, ...inner] = key.slice(prefix.length).split(".");
-      const words = rows.flatMap((row) => (row.keys.some((each) => each.split(".")[0] === first) ? row.words : []));
-      return !BORROWED.test(key) && ![first, ...inner].every((word) => words.includes(word));
+      const words = rows.flatMap((row) => (row.keys.some((listed) => listed.split(".")[0] === first) ? row.words : []));
+      return !EMBEDDED_SETTINGS.test(key) && ![first, ...inner].every((word) => words.includes(word));
     });
     expect(missing).toEqual([]);
     expect(keys.size).toBeGreaterThan(100);

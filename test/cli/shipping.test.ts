@@ -15,7 +15,7 @@ const validator = (name) => new Ajv({ strict: false }).compile(JSON.parse(read(`
 /** The example with every setting in its comments turned on. */
 const EXAMPLE = read("deploy/riptp.yaml").replace(/^( *)# (?=[a-z-]+:( [[{]|$)| {2}\S|- name)/gm, "$1");
 
-test("the JSON Schemas take the shipped files, and refuse a wrong key or value", () => {
+test("the JSON Schemas accept the shipped files, and reject a wrong key or value", () => {
   const [settings, lab] = ["settings", "lab"].map(validator);
   for (const file of readdirSync("lab"))
     expect([file, lab(parse(read(`lab/${file}`))) || lab.errors]).toEqual([file, true]);
@@ -56,14 +56,15 @@ test("the commands without Linux networking need no native module", () => {
   expect(status("monitor", "no-such-link")).toBe(2);
 });
 
-test("stored code that is damaged, cut short or another script's is done without", () => {
+test("a code cache that is damaged, truncated or made for another script is ignored", () => {
   const folder = scratch();
   cpSync("dist", `${folder}/dist`, { recursive: true });
   cpSync("package.json", `${folder}/package.json`);
   const [bundle, compiled] = ["", `.${process.version}-${process.arch}`].map(
     (end) => `${folder}/dist/cli/bundled.cjs${end}`,
   );
-  const [source, code] = [read(bundle), readFileSync(compiled)];
+  const source = read(bundle);
+  const code = readFileSync(compiled);
   const help = () => spawnSync(process.execPath, [`${folder}/dist/cli/bin.cjs`, "--help"], { encoding: "utf8" });
   for (const damaged of [Buffer.from(code).fill(0xa5, 200, code.length >> 1), code.subarray(0, 5000), ""]) {
     writeFileSync(compiled, damaged);
@@ -74,7 +75,7 @@ test("stored code that is damaged, cut short or another script's is done without
   expect(help().stdout).toContain("RUN THE ROUTER");
 });
 
-test("a native module that does not fit this Node is told of in one line, with the cure", () => {
+test("a native module that does not fit this Node is reported in one line, with the command that fixes it", () => {
   const folder = scratch();
   for (const path of ["dist", "package.json", "node_modules/raw-socket"])
     cpSync(path, `${folder}/${path}`, { recursive: true });
@@ -99,8 +100,10 @@ test("promtool passes the alert rules and their tests", (context) => {
   expect(promtool("test", "rules", "riptp.rules.test.yaml")).toMatchObject({ status: 0 });
 });
 
-test("the library's Router runs on ports of the caller's own", () => {
-  const [clock, sent, ignore] = [new VirtualClock(), [], () => {}];
+test("the library's Router runs on ports that the caller implements", () => {
+  const clock = new VirtualClock();
+  const sent = [];
+  const ignore = () => {};
   const router = new Router(routerSettings({ interfaces: ["eth0"] }), {
     ...{ clock, random: () => 0.5, sequence: () => 0, sendProbe: ignore, log: { info: ignore, warn: ignore } },
     transport: { open: ignore, close: ignore, send: (_, payload) => sent.push(decodePacket(payload)) },

@@ -1,7 +1,10 @@
 import { expect, test } from "vitest";
 import * as tables from "../../src/cli/tables.js";
 
-const [address, prefix, name, big] = ["192.168.100.200", "192.168.100.128/25", "enx001122334455", 4_000_000_000];
+const address = "192.168.100.200";
+const prefix = "192.168.100.128/25";
+const name = "enx001122334455";
+const big = 4_000_000_000;
 const time = "2027-01-01T00:00:00.000Z";
 const evidence = {
   time,
@@ -46,7 +49,15 @@ test.each([
   expect(text).toContain(last);
 });
 
-test("a route takes one line, and one that begins here names its origin", () => {
+test("the state refused is printed in words that cannot be misread as the verdict refuted", () => {
+  const text = tables.routesTable([{ ...route, tag: 0, claims: [{ ...claim, evidence: [] }] }]);
+  expect(text.split("\n").slice(2)).toEqual([
+    `  ${address} on ${name} claims 15: rejected by validation`,
+    "    verdict: refuted, measured 30",
+  ]);
+});
+
+test("a route takes one line, and a local route names its origin", () => {
   const own = { ...route, nextHops: [], trust: "local", origin: "static", tag: 0, unchangedFor: 61 };
   expect(tables.routesTable([{ ...route, tag: 0, unchangedFor: 3660 }, own]).split("\n")).toEqual([
     "Network             Next hop         Interface        Metric  Trust       Age",
