@@ -12,7 +12,8 @@ import { ThrottledLog } from "../runtime/log.js";
 import { quoted } from "../settings/document.js";
 import { UserError } from "../settings/user-error.js";
 import { addressesOf, secondAddressesOf } from "../trust/probe/addresses.js";
-import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type ProbePlan } from "../trust/probe/measure.js";
+import { isDeadEnd, isDistance, type Measurement } from "../trust/probe/distance.js";
+import { isProbe, nextStep, type ProbePlan } from "../trust/probe/measure.js";
 import type { Answer, Probe } from "../trust/probe/probe.js";
 import { Prober } from "../trust/probe/prober.js";
 import type { TracePlan } from "../trust/probe/trace.js";
@@ -97,7 +98,7 @@ function explain(measurement: Measurement, metric: number, via: string): string 
   if (measurement.verdict === "silent")
     return `Silent: nothing that tells a distance came back through ${via}, as with a firewall, an aggregate or a black hole.`;
   if (isDeadEnd(measurement)) {
-    if (measurement.circle !== undefined) return `Refuted: the way through ${via} leads back to this router.`;
+    if (measurement.returnedAfter !== undefined) return `Refuted: the way through ${via} leads back to this router.`;
     if (measurement.cause === "no-route") return `Refuted: a router on the way through ${via} has no route there.`;
     return `Refuted: claimed ${metric}, measured ${metric + 1} or more through ${via}.`;
   }
@@ -105,7 +106,7 @@ function explain(measurement: Measurement, metric: number, via: string): string 
     return `Refuted: claimed ${metric}, measured ${measurement.hops} through ${via}.`;
   if (measurement.verdict === "close")
     return `Close: ${formatAddress(measurement.probe.address)} is ${metric + 1} hops away through ${via}, so it is a host behind the last router, or the claim is one hop short.`;
-  if (measurement.isVacant)
+  if (measurement.isHostUnreachable)
     return `Proven: through ${via}, a router no farther than hop ${metric} has the network on a link of its own.`;
   return `Proven: through ${via}, the network lies no farther than hop ${metric}, as its metric says.`;
 }

@@ -1,196 +1,257 @@
 /**
- * The decision of `enforce`, for one prefix. Route as plain RIP, unless a comparison speaks against a claim or has yet
- * to be made. All metrics here are ours, with the link's cost, but for what a neighbor has `claimed`.
+ * The decision of `enforce` for one prefix, as a pure function. The rule is to route as plain RIP, unless a comparison
+ * speaks against a claim or has yet to be made. Three questions are asked of each claim, and the first answer counts:
+ *
+ * 1. Does an owner's signature come by another path only? (`byOwner`)
+ * 2. Is it a more-specific route that does worse than its covering route? (`byCoveringRoute`)
+ * 3. What do its own probes show, beside those of the alternative paths? (`byProbes`)
+ *
+ * All metrics here are ours: the neighbor's announced metric plus the cost of the link.
  */
 import { HELD } from "../rip/claims.js";
 import { INFINITY } from "../wire/rip.js";
 
 /**
- * Of a way, at the metric that it claims now. "unconfirmed" is accepted, and has not answered since its first use.
- * "lowered" is below what was accepted. "doubted" must measure true, by `distrust` or `first-use: doubt`.
+ * How a path stands with the memory, at the metric that it claims now. "unconfirmed" and "confirmed" are both accepted.
+ * - "new": the path has never been accepted.
+ * - "unconfirmed": it is trusted on first use or by the operator, and has not answered since.
+ * - "confirmed": it has answered from within the distance that it claimed.
+ * - "lowered": it was accepted at a higher metric than it claims now.
+ * - "distrusted": it must measure true, because of `riptp distrust` or `first-use: doubt`.
  */
-export type Acceptance = "new" | "unconfirmed" | "confirmed" | "lowered" | "doubted";
+export type Acceptance = "new" | "unconfirmed" | "confirmed" | "lowered" | "distrusted";
 
-/** One neighbor's claim, and what is known of it. */
+/** One neighbor's claim, and all that is known about it. */
 export interface Candidate {
-  /** Our metric if it is believed. */
+  /** Our metric if the claim is believed. */
   readonly metric: number;
-  /** The metric at which it is in use, if it is. */
+  /** The metric at which the claim is in use, if it is. */
   readonly inUseAt?: number | undefined;
-  /** The operator has exempted it, or it has no address to probe. */
+  /** The operator has exempted the claim, or its prefix has no address to probe. */
   readonly isExempt?: boolean;
   readonly acceptance: Acceptance;
-  /** It promises no more than the network has offered before, as all claims do that failures and repairs bring. */
-  readonly isModest: boolean;
+  /** The claim promises no more than the network has offered before, like all claims that failures and repairs bring. */
+  readonly isNoBetterThanBaseline: boolean;
+  /** "failed" is silence that has been confirmed beside another path's answer. See `paths/probe-state.ts`. */
   readonly state: "untested" | "answering" | "silent" | "failed";
-  readonly answer?: Answer | undefined;
-  /** It is new or lowered, and on probation. */
-  readonly isFresh?: boolean;
-  /** It has been held for as long as a modest claim may be. */
-  readonly isOverdue?: boolean;
-  /** Another way has not been checked since this one fell silent. */
-  readonly awaitsRival?: boolean;
+  readonly answer?: ComparedAnswer | undefined;
+  /** The claim appeared or was lowered within the last few seconds. See `paths/hold.ts`. */
+  readonly isOnProbation?: boolean;
+  /** The claim has waited for evidence for as long as an ordinary claim has to. */
+  readonly hasHoldExpired?: boolean;
+  /** An alternative path has not been checked since this one appeared or fell silent. */
+  readonly awaitsAlternative?: boolean;
+  /** Another claim of the same neighbor is refused on evidence. */
   readonly isSuspect?: boolean;
-  /** Given if it is a new part, and would take traffic from a guarded or connected prefix. */
-  readonly cover?: CoverEvidence | undefined;
-  /** Given if an owner's signed answers do not come this way, but by a rival or by the covering route, or yet may. */
-  readonly owner?: "rival" | "cover" | "awaited" | undefined;
+  /** This is given for a more-specific route that would take traffic from a protected or connected prefix. */
+  readonly covering?: CoveringEvidence | undefined;
+  /** This is given if an owner's signed answers come by another path and not by this one, or that is being tested. */
+  readonly signature?: "by-alternative" | "by-covering-route" | "pending" | undefined;
 }
 
-export interface Answer {
+/** A path's answer, set against its claim. */
+export interface ComparedAnswer {
+  /** The hops to the address that answered. */
   readonly hops: number;
-  /** By how many hops it is longer than claimed, net of the extra hops of the address that answered. */
+  /** By how many hops the path is longer than claimed, after allowing for the extra hops of that address. */
   readonly excess: number;
-  /** Given if those extra hops are not known: the least that the excess can be. */
+  /** The least that the excess can be. It is given only if the extra hops of the address are not known. */
   readonly leastExcess?: number | undefined;
   /** An accepted path is yet to be probed at the same address. Until then, `excess` is the most that it can be. */
   readonly awaitsComparison?: boolean;
   /** An accepted path has answered at some address of the prefix. */
   readonly hasBaseline?: boolean;
-  /** By how many hops the address is farther than the nearest one of its prefix. */
-  readonly offset?: number;
-  /** Link costs, which can hide a prefix's depth, cannot explain that. */
-  readonly isImpossible: boolean;
+  /** By how many hops the address is farther away than the nearest one of its prefix. */
+  readonly beyondNearest?: number;
+  /** The excess is too large for link costs to explain. A cost above 1 can hide extra hops at first use. */
+  readonly exceedsLinkCosts: boolean;
 }
 
-export interface CoverEvidence {
-  /** To an address of the part by the covering route: Infinity if none answers, and undefined until that is known. */
+export interface CoveringEvidence {
+  /** The hops to the more-specific prefix by the covering route: Infinity if it is silent there, undefined until known. */
   readonly hops: number | undefined;
-  /** For the first seconds it is held if it is silent. After the last it is held no longer. */
-  readonly hold: "first" | "on" | "over" | undefined;
+  /** The phase of the more-specific route's hold. It is undefined once a path to its prefix has been accepted. */
+  readonly hold: "minimum" | "running" | "over" | undefined;
 }
 
-export interface PrefixState {
-  /** Our best metric by a way that has answered, if any has. */
-  readonly remembered?: number | undefined;
+export interface PrefixFacts {
+  /** Our best metric by a path that has answered, if any has. */
+  readonly baselineMetric?: number | undefined;
   /** The kernel still has the last run's route, through a neighbor that has not been heard yet. */
-  readonly hasLeftover?: boolean;
+  readonly hasLeftoverRoute?: boolean;
   readonly maxPaths: number;
 }
 
 export type Reason =
   | "as-announced"
-  /** A comparison is still to come: it is held, or keeps its old metric and next hop. */
-  | "awaited"
-  /** It competes as announced, and is passed on higher. */
+  /** A comparison is still to come. The claim is held, or keeps its old metric and next hop. */
+  | "pending"
+  /** No path answers. The claim competes as announced, but we advertise a higher metric. */
   | "unproven"
+  /** The claim competes at the metric that the probes have measured, and loses ties. */
   | "measured"
+  /** The path has failed, and is used only if there is no other. */
   | "last-resort"
-  /** Its traffic stays with the covering route. */
+  /** The traffic stays with the covering route. */
   | "covered"
-  /** It does not lead to an owner, and another way does. */
+  /** The path does not lead to an owner, and another path does. */
   | "unsigned";
 
-interface Offer {
+interface Ranking {
   readonly reason: Reason;
-  /** Our metric if it is used. */
-  readonly price: number;
-  /** The claims of the lowest rank are used, and one that is HELD never. */
+  /** Our metric if the claim is used. */
+  readonly effectiveMetric: number;
+  /** The claims of the lowest rank are used, and one that is HELD never is. */
   readonly rank: number;
 }
 
-export interface Ruling extends Offer {
-  /** It is used as announced; or would be if it were believed, and is not; or else is a spare. */
-  readonly role: "used" | "slighted" | "spare";
+export interface Decision extends Ranking {
+  /**
+   * - "used": the claim carries traffic at its announced metric.
+   * - "overridden": plain RIP would use it so, and we do not.
+   * - "spare": plain RIP would not use it either.
+   */
+  readonly role: "used" | "overridden" | "spare";
 }
 
-/** Ranks count half hops, so that a claim can lose ties. */
+/** Ranks count half hops, so that a claim can be made to lose ties. */
 const rankOf = (metric: number): number => metric * 2;
 const LOSES_TIES = 1;
+/** The ranks from this one on are behind every metric. */
 export const LAST_RESORT = 64;
-/** Held, unless nothing better than a last resort is left. */
-const WAITING = HELD - 1;
+/** This rank never leaves `decide`. It marks a claim that is to be held only if the prefix has another usable path. */
+const HELD_IF_POSSIBLE = HELD - 1;
 
+/** Whether the reason is evidence against the claim, and not just a lack of evidence for it. */
 export const isRefusal = (reason: Reason | undefined): boolean =>
   reason === "measured" || reason === "last-resort" || reason === "covered" || reason === "unsigned";
 
-const reachable = (metric: number): number => Math.min(INFINITY - 1, metric);
-const asAnnounced = ({ metric }: Candidate): Offer => ({ reason: "as-announced", price: metric, rank: rankOf(metric) });
-const keptOut = ({ metric }: Candidate, reason: Reason): Offer => ({ reason, price: metric, rank: HELD });
+const belowInfinity = (metric: number): number => Math.min(INFINITY - 1, metric);
+const asAnnounced = ({ metric }: Candidate): Ranking => ({
+  reason: "as-announced",
+  effectiveMetric: metric,
+  rank: rankOf(metric),
+});
+const held = ({ metric }: Candidate, reason: Reason): Ranking => ({ reason, effectiveMetric: metric, rank: HELD });
 /** The hops of a path, in a form that can be compared with those of a path that answered at another address. */
-const lengthOf = ({ hops, offset = 0 }: Answer): number => hops - offset;
-const lowestRank = (offers: readonly Offer[]): number => offers.reduce((low, { rank }) => Math.min(low, rank), HELD);
+const lengthOf = ({ hops, beyondNearest = 0 }: ComparedAnswer): number => hops - beyondNearest;
+const lowestRank = (rankings: readonly Ranking[]): number =>
+  rankings.reduce((low, { rank }) => Math.min(low, rank), HELD);
 
-/** Returns a ruling for each candidate, in their order. */
-export function decide(prefix: PrefixState, candidates: readonly Candidate[]): Ruling[] {
+/** Returns a decision for each candidate, in their order. */
+export function decide(prefix: PrefixFacts, candidates: readonly Candidate[]): Decision[] {
   const shortest = candidates.reduce((low, { answer }) => Math.min(low, answer ? lengthOf(answer) : low), Infinity);
-  const first = candidates.map((each) => byOwner(each) ?? byCover(each) ?? byProbes(each, prefix, shortest));
-  const usable = lowestRank(first);
-  const hasWay = usable < LAST_RESORT || prefix.hasLeftover;
-  const isFull = candidates.filter((each, at) => each.inUseAt && first[at]?.rank === usable).length >= prefix.maxPaths;
-  const wouldWin = ({ metric }: Candidate, rank: number) => rankOf(metric) < rank + Number(!isFull);
-  const offers = candidates.map((each, at): Offer => {
-    const offer = first[at] ?? asAnnounced(each);
-    if (offer.rank !== WAITING) return offer;
-    if (!hasWay) return { ...offer, rank: rankOf(each.metric) };
-    return wouldWin(each, usable) ? keptOut(each, "awaited") : asAnnounced(each);
+  const alone = candidates.map(
+    (candidate) => byOwner(candidate) ?? byCoveringRoute(candidate) ?? byProbes(candidate, prefix, shortest),
+  );
+
+  const usableRank = lowestRank(alone);
+  const hasUsablePath = usableRank < LAST_RESORT || prefix.hasLeftoverRoute;
+  const pathsInUse = candidates.filter(({ inUseAt }, index) => inUseAt && alone[index]?.rank === usableRank).length;
+  const hasRoom = pathsInUse < prefix.maxPaths;
+  const wouldWin = ({ metric }: Candidate, rank: number) => rankOf(metric) < rank + Number(hasRoom);
+  const rankings = candidates.map((candidate, index): Ranking => {
+    const ranking = alone[index] ?? asAnnounced(candidate);
+    if (ranking.rank !== HELD_IF_POSSIBLE) return ranking;
+    // Validation costs no reachability: a claim is not held if that would leave the prefix without a good path.
+    if (!hasUsablePath) return { ...ranking, rank: rankOf(candidate.metric) };
+    return wouldWin(candidate, usableRank) ? held(candidate, "pending") : asAnnounced(candidate);
   });
-  const best = lowestRank(offers);
-  const bestPrice = offers.reduce((low, { rank, price }) => (rank === best ? Math.min(low, price) : low), INFINITY);
-  return candidates.map((each, at) => {
-    const { reason, price: own, rank } = offers[at] ?? asAnnounced(each);
-    const wins = rank === best && rank !== HELD;
-    const price = wins ? bestPrice : own;
-    const isSlighted = wins ? price > each.metric : wouldWin(each, best);
-    const isUsed = wins && (each.inUseAt !== undefined || !isFull);
-    return { reason, price, rank, role: isSlighted ? "slighted" : isUsed ? "used" : "spare" };
+
+  // Paths that share the traffic are advertised at one metric, the lowest of theirs.
+  const bestRank = lowestRank(rankings);
+  const bestMetric = rankings.reduce(
+    (low, { rank, effectiveMetric }) => (rank === bestRank ? Math.min(low, effectiveMetric) : low),
+    INFINITY,
+  );
+  return candidates.map((candidate, index) => {
+    const { reason, effectiveMetric: ownMetric, rank } = rankings[index] ?? asAnnounced(candidate);
+    const wins = rank === bestRank && rank !== HELD;
+    const effectiveMetric = wins ? bestMetric : ownMetric;
+    const isOverridden = wins ? effectiveMetric > candidate.metric : wouldWin(candidate, bestRank);
+    const isUsed = wins && (candidate.inUseAt !== undefined || hasRoom);
+    return { reason, effectiveMetric, rank, role: isOverridden ? "overridden" : isUsed ? "used" : "spare" };
   });
 }
 
-/** Undefined if no owner's signature speaks against the claim. */
-function byOwner(candidate: Candidate): Offer | undefined {
-  const { owner, metric, inUseAt } = candidate;
-  if (owner === "awaited") return inUseAt ? undefined : keptOut(candidate, "awaited");
-  if (owner === "cover") return keptOut(candidate, "unsigned");
-  // Behind every other last resort.
-  return owner && { reason: "unsigned", price: metric, rank: LAST_RESORT + INFINITY + metric };
+/** Returns undefined if no owner's signature speaks against the claim. */
+function byOwner(candidate: Candidate): Ranking | undefined {
+  const { signature, metric, inUseAt } = candidate;
+  if (signature === undefined) return undefined;
+  if (signature === "pending") return inUseAt ? undefined : held(candidate, "pending");
+  if (signature === "by-covering-route") return held(candidate, "unsigned");
+  // An impostor is worse than a black hole, so it ranks behind every other last resort.
+  return { reason: "unsigned", effectiveMetric: metric, rank: LAST_RESORT + INFINITY + metric };
 }
 
-/** Undefined if the covering route has nothing against the claim. */
-function byCover(candidate: Candidate): Offer | undefined {
-  const { cover, state, answer, isSuspect } = candidate;
-  if (!cover || (answer && answer.excess <= 0)) return undefined;
-  const isOutdone = (cover.hops ?? Infinity) < (answer?.hops ?? Infinity);
-  if (isOutdone && (state === "failed" || (answer && cover.hold))) return keptOut(candidate, "covered");
-  if (!cover.hold) return undefined;
-  if (isSuspect && !answer && state !== "untested") return keptOut(candidate, "covered");
-  const isOpen = cover.hops !== Infinity && (!answer || cover.hops === undefined);
-  const isHeld = cover.hold === "over" ? isSuspect && !answer : isOpen || (!answer && cover.hold === "first");
-  return isHeld ? keptOut(candidate, "awaited") : undefined;
+/** Returns undefined if the covering route has nothing against the claim. */
+function byCoveringRoute(candidate: Candidate): Ranking | undefined {
+  const { covering, state, answer, isSuspect } = candidate;
+  if (!covering || (answer && answer.excess <= 0)) return undefined;
+  const { hold, hops } = covering;
+  const isCoveringRouteBetter = (hops ?? Infinity) < (answer?.hops ?? Infinity);
+  if (isCoveringRouteBetter && (state === "failed" || (answer && hold))) return held(candidate, "covered");
+  if (!hold) return undefined;
+  // A suspect may announce thousands of silent more-specific routes, at which nothing answers by any path.
+  const isSuspectWithoutAnswer = isSuspect === true && !answer;
+  if (isSuspectWithoutAnswer && state !== "untested") return held(candidate, "covered");
+  if (hold === "over") return isSuspectWithoutAnswer ? held(candidate, "pending") : undefined;
+  const isComparisonOpen = hops !== Infinity && (!answer || hops === undefined);
+  return isComparisonOpen || (!answer && hold === "minimum") ? held(candidate, "pending") : undefined;
 }
 
 /** `shortest` is the length of the shortest path that has answered, or Infinity. */
-function byProbes(candidate: Candidate, prefix: PrefixState, shortest: number): Offer {
-  const { metric, state, answer, inUseAt, isModest, isSuspect } = candidate;
+function byProbes(candidate: Candidate, prefix: PrefixFacts, shortest: number): Ranking {
+  const { metric, state, answer, inUseAt } = candidate;
   if (candidate.isExempt || candidate.acceptance === "unconfirmed") return asAnnounced(candidate);
-  const price = unprovenPrice(candidate, prefix);
-  if (state === "failed") return { reason: "last-resort", price, rank: LAST_RESORT + metric };
-  const offer = answer && byDistance(candidate, answer, shortest);
-  if (offer) return offer;
-  const isOpen = state !== "silent" || candidate.awaitsRival || shortest < Infinity || prefix.hasLeftover;
-  const mayGoUnproven = candidate.isOverdue && !isSuspect && (isModest || prefix.remembered === undefined);
-  if (!isOpen || (mayGoUnproven && !prefix.hasLeftover))
-    return price > metric ? { reason: "unproven", price, rank: rankOf(metric) } : asAnnounced(candidate);
-  if (inUseAt === undefined) return { reason: "awaited", price, rank: WAITING };
-  // A lower metric from a way in use waits at the old one. Bad news does not wait.
-  const kept = Math.max(metric, inUseAt);
-  return { reason: "awaited", price: kept, rank: rankOf(kept) };
+  const effectiveMetric = unprovenMetric(candidate, prefix);
+  if (state === "failed") return { reason: "last-resort", effectiveMetric, rank: LAST_RESORT + metric };
+  const measured = answer && byDistance(candidate, answer, shortest);
+  if (measured) return measured;
+  if (!mustWaitForEvidence(candidate, prefix, shortest))
+    return effectiveMetric > metric
+      ? { reason: "unproven", effectiveMetric, rank: rankOf(metric) }
+      : asAnnounced(candidate);
+  if (inUseAt === undefined) return { reason: "pending", effectiveMetric, rank: HELD_IF_POSSIBLE };
+  // A path in use that has lowered its metric waits at the old one. A raised metric takes effect at once.
+  const keptMetric = Math.max(metric, inUseAt);
+  return { reason: "pending", effectiveMetric: keptMetric, rank: rankOf(keptMetric) };
 }
 
-/** Undefined while it depends on a rival that has not been measured. */
-function byDistance(candidate: Candidate, answer: Answer, shortest: number): Offer | undefined {
-  const { metric, acceptance, isModest, isFresh } = candidate;
-  if (answer.excess <= 0 || (isModest && !isFresh && !answer.isImpossible)) return asAnnounced(candidate);
+/** Whether a claim without a verdict has to wait for one. */
+function mustWaitForEvidence(candidate: Candidate, prefix: PrefixFacts, shortest: number): boolean {
+  // The route that the last run left in the kernel still carries the traffic, so waiting costs nothing.
+  if (prefix.hasLeftoverRoute) return true;
+  // If every path is silent, no evidence will ever come.
+  const isAllSilent = candidate.state === "silent" && !candidate.awaitsAlternative && shortest === Infinity;
+  if (isAllSilent) return false;
+  const isOrdinary = candidate.isNoBetterThanBaseline || prefix.baselineMetric === undefined;
+  return !(candidate.hasHoldExpired && isOrdinary && !candidate.isSuspect);
+}
+
+/** Judges a path that has answered. Returns undefined while that depends on a path that has not been measured. */
+function byDistance(candidate: Candidate, answer: ComparedAnswer, shortest: number): Ranking | undefined {
+  const { metric, acceptance, isNoBetterThanBaseline, isOnProbation } = candidate;
+  if (answer.excess <= 0) return asAnnounced(candidate);
+  // A detour after a failure can be longer than the baseline suggests, because link costs hid hops at first use.
+  if (isNoBetterThanBaseline && !isOnProbation && !answer.exceedsLinkCosts) return asAnnounced(candidate);
   if (answer.awaitsComparison && (answer.leastExcess ?? 0) <= 0) return undefined;
-  const measured = reachable(metric + answer.excess);
+  const measured = belowInfinity(metric + answer.excess);
   const rank = rankOf(measured) + LOSES_TIES;
-  if (isModest ? isFresh : acceptance !== "new") return { reason: "measured", price: measured, rank };
-  if (shortest < lengthOf(answer)) return { reason: "measured", price: isModest ? metric : measured, rank };
-  return candidate.awaitsRival || answer.awaitsComparison ? undefined : asAnnounced(candidate);
+  // A claim that was lowered has been measured against its own past, so it needs no shorter alternative.
+  const wasLowered = isNoBetterThanBaseline ? isOnProbation : acceptance !== "new";
+  if (wasLowered) return { reason: "measured", effectiveMetric: measured, rank };
+  // A new claim may be an honest redistribution. It yields only to a path that is really shorter.
+  if (shortest < lengthOf(answer))
+    return { reason: "measured", effectiveMetric: isNoBetterThanBaseline ? metric : measured, rank };
+  return candidate.awaitsAlternative || answer.awaitsComparison ? undefined : asAnnounced(candidate);
 }
 
-/** High enough that no other router prefers it to a way that has answered. */
-function unprovenPrice({ metric, isModest, isFresh }: Candidate, { remembered }: PrefixState): number {
-  if (remembered === undefined || (isModest && !isFresh)) return metric;
-  return reachable(Math.max(metric, remembered) + 1);
+/** The metric that we advertise for an unproven claim. It is too high to attract traffic from a path that has answered. */
+function unprovenMetric(
+  { metric, isNoBetterThanBaseline, isOnProbation }: Candidate,
+  { baselineMetric }: PrefixFacts,
+): number {
+  if (baselineMetric === undefined || (isNoBetterThanBaseline && !isOnProbation)) return metric;
+  return belowInfinity(Math.max(metric, baselineMetric) + 1);
 }

@@ -1,4 +1,5 @@
 /** RIP-TP as published: an update waits for its probes, silence is a NACK, and a NACK discards. */
+
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import { type Link, networkOn } from "../rip/interfaces.js";
@@ -9,8 +10,10 @@ import type { Address, Prefix } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { addressesOf } from "./probe/addresses.js";
 import type { Answer, Evidence, Probe } from "./probe/probe.js";
+import { MEASURING_TTL } from "./probe/probe.js";
 import type { ProbeListener } from "./probe/prober.js";
-import { MEASURING_TTL, read, showsLoop } from "./probe/reading.js";
+import { read, showsLoop } from "./probe/reading.js";
+import { probeSources } from "./probe/sources.js";
 import { type Discard, Discards, entryKey } from "./strict-discards.js";
 import { dropThreshold, probeBudget } from "./triangle.js";
 import { checkEntry } from "./triangle-inputs.js";
@@ -143,7 +146,7 @@ export class StrictValidator extends Validator {
     // The quoted TTL tells an ACK from a NACK however far the probe may go, so a finding's probe measures as well.
     // Now and then one stays short, since a black hole answers only that.
     const measuring =
-      this.doubts.accusableAt(neighbor, entry) <= this.clock.now() &&
+      this.pendingFindings.alertCheckAt(neighbor, entry) <= this.clock.now() &&
       turn % (addresses.length + 1) !== addresses.length;
     const ttl = measuring ? MEASURING_TTL : entry.metric + 1;
     const [source, interfaceIndex] = [this.sourceFor(neighbor.link, turn), neighbor.link.interface.host.index];
@@ -174,14 +177,14 @@ export class StrictValidator extends Validator {
     const key = entryKey(neighbor, entry);
     const told = read(probe, answer);
     // Cisco IOS answers in the name of the interface that the probe came in by. A firewall on the way is nearer.
-    const isCisco = told.kind === "other-name" && told.hops >= entry.metric;
+    const isCisco = told.kind === "other-address" && told.hops >= entry.metric;
     const reading = isCisco ? ({ kind: "reached", hops: told.hops } as const) : told;
     const evidence = { probe, answer, time: this.clock.wallTime() };
     if (reading.kind === "reached" && reading.hops <= entry.metric) {
       waiting.acks.set(entry, evidence);
       this.parts.probeLog.onVerdict(neighbor, entry, entry.metric, { verdict: "proven", evidence: [evidence] });
       this.count(neighbor, "proven");
-      this.doubts.clear(neighbor, entry);
+      this.pendingFindings.clear(neighbor, entry);
       this.refusals.delete(key);
       return;
     }
@@ -189,7 +192,7 @@ export class StrictValidator extends Validator {
     this.turns.set(key, turn + 1);
     // A NACK costs the entry its place, but only proof of a longer path accuses.
     const isClose = reading.kind === "reached" && reading.hops === entry.metric + 1;
-    const isSilent = ["nothing", "unresolved", "rejected", "other-name", "no-route"].includes(reading.kind);
+    const isSilent = ["nothing", "unresolved", "rejected", "other-address", "no-route"].includes(reading.kind);
     const verdict = isClose ? "close" : isSilent ? "silent" : "refuted";
     const exact = reading.kind === "reached";
     const record = { verdict, measured: exact && !isClose ? reading.hops : undefined, evidence: [evidence] } as const;
@@ -202,14 +205,14 @@ export class StrictValidator extends Validator {
     const heardAt = this.clock.now();
     this.refusals.set(key, { neighbor, entry, heardAt });
     const measured = exact ? reading.hops : entry.metric + 1;
-    const charge = { kind: "false-distance", measured, exact } as const;
-    const objection = { charge, claimed: entry.metric, mayBeStale, heardAt, checkedAt: heardAt };
-    this.doubts.add(neighbor, entry, { ...objection, severity: "alert" });
+    const violation = { kind: "false-distance", measured, exact } as const;
+    const observation = { violation, claimed: entry.metric, mayBeStale, heardAt, checkedAt: heardAt };
+    this.pendingFindings.update(neighbor, entry, { ...observation, severity: "alert" });
   }
 
   /** A link's own address is best, once it is known far away. Until then it takes turns with the next best. */
   private sourceFor(link: Link, turn: number): Address {
-    const [first = link.local, second = first] = this.sourcesFor(link);
+    const [first = link.local, second = first] = probeSources(link, this.parts.speaker);
     const isOwn = second === networkOn(link)?.source;
     return turn % 2 === 1 && isOwn && link.interface.settings.advertise ? second : first;
   }
@@ -228,13 +231,13 @@ export class StrictValidator extends Validator {
       const refusal = this.refusals.get(key);
       if (!refusal) continue;
       this.refusals.delete(key);
-      if (entry.metric > refusal.entry.metric) this.doubts.pause(neighbor, entry);
+      if (entry.metric > refusal.entry.metric) this.pendingFindings.pause(neighbor, entry);
       else this.refusals.set(key, { ...refusal, heardAt: now });
     }
     for (const [key, refusal] of this.refusals) {
       if (now < refusal.heardAt + this.rib.slowest.timeout) break;
       this.refusals.delete(key);
-      this.doubts.clear(refusal.neighbor, refusal.entry);
+      this.pendingFindings.clear(refusal.neighbor, refusal.entry);
     }
   }
 

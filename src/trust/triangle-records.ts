@@ -38,7 +38,7 @@ export class TriangleRecords implements Influence {
     this.costs[claim] = cost;
     const isOnlyClaim = claims.first(route) === claim && claims.next(claim) === NONE;
     // This is the path of a large table, so it allocates nothing.
-    if (isOnlyClaim && ourMetric === INFINITY && !this.log.wantsChecks) {
+    if (isOnlyClaim && ourMetric === INFINITY && !this.log.wantsDetails) {
       this.others.set(claim, undefined);
       this.log.classes["potentially-invalid"]++;
       return;

@@ -1,14 +1,64 @@
 /**
- * RIP-TP: an Influence that tests claims. `triangle` says which are doubtful, `prober` sends the probes, `reading`
- * interprets one answer and `measure` all of them, and `doubts` that last become findings. There are two validators:
- * `strict` is the paper to the letter, and `enforce/` adapts it to real networks (and serves `observe` too).
+ * Validation: RIP-TP, which tests what neighbors announce. Start reading here.
+ *
+ * ## The words
+ *
+ * A *claim* is the metric that one neighbor announces for one prefix. Its *path* is the route to that prefix through
+ * that neighbor, and the other neighbors' paths are its *alternatives*. A *probe* is a UDP packet or an echo with a chosen
+ * TTL, sent through the path's next hop. A *check* is the series of probes that measures a path once. (The paper's two
+ * inequalities are always called *triangle checks*, or check 1 and check 2.) A *finding* is what the operator is told.
+ *
+ * ## The modes
+ *
+ * `Validator` is an `Influence`: the routing table calls it on each event, and knows nothing else about it. `strict.ts`
+ * is the paper to the letter: an update waits for its probes, and an entry without an ACK is discarded. That fails on
+ * real networks, where many addresses ignore probes and many honest metrics are not distances. `enforce.ts` is the
+ * default, and the rest of this comment is about it. It routes as plain RIP, unless a comparison speaks against a claim.
+ *
+ * ## The data
+ *
+ * | for each       | there is                                                                | in                           |
+ * | -------------- | ----------------------------------------------------------------------- | ---------------------------- |
+ * | claim          | the numbers of its triangle checks                                      | `triangle-records.ts`        |
+ * | path           | whether it is *accepted*, and from which metric up (saved)              | `baseline/accepted-paths.ts` |
+ * | path           | a `Path`: its `ProbeState`, its last decision and its evidence          | `paths/path.ts`              |
+ * | prefix         | a *baseline*: an address that has answered, and its *extra hops* (saved) | `baseline/`                  |
+ * | neighbor       | its UDP credit, and whether it is losing echoes                         | `probe/neighbor-budget.ts`   |
+ * | neighbor       | whether it is *suspect*                                                 | `report/suspect-neighbors.ts`|
+ * | doubtful claim | a `PendingFinding`, which times how long the doubt has lasted           | `report/pending-findings.ts` |
+ *
+ * ## The life of a claim
+ *
+ * Suppose that a LAN answers through neighbor A at metric 4, and that B now claims it at 1, which is a lie.
+ *
+ * 1. The claim arrives, and fails check 1. The memory does not know B's path, and the prefix's first use is over, so the
+ *    path is "new". It gets a `Path` in the state "untested". (`enforce.ts`, `baseline/memory.ts`)
+ * 2. The table is about to choose. `paths/candidates.ts` gathers the facts about both claims, and `decide.ts` holds B's:
+ *    it would win, it has no evidence, and A can carry the traffic meanwhile.
+ * 3. `paths/recheck.ts` says that a held claim is due for an urgent check, and `probe/scheduler.ts` queues it.
+ * 4. When `probe/budget.ts` allows, `paths/probe-plan.ts` chooses the addresses, first of all the baseline's.
+ *    `probe/measure.ts` asks for a UDP probe with TTL 2, and `probe/prober.ts` sends it through B and matches the answer.
+ *    It is "time exceeded", so a second probe with TTL 32 follows, and the check ends with a `Distance` of 5 hops.
+ * 5. `paths/checker.ts` takes that into the path's state (`paths/probe-state.ts`), and has the table choose again.
+ * 6. `paths/compare.ts` finds the path 4 hops longer than claimed, and `decide.ts` ranks B at the measured metric, behind A.
+ *    Had B's answer been true, B would have won, and the memory would have accepted its path.
+ * 7. `report/reporter.ts` notes the violation, and B becomes suspect. If the claim is still announced and still false
+ *    two update periods later, `report/pending-findings.ts` raises an alert.
+ *
+ * If B were a black hole, step 4 would end in silence, which proves nothing by itself. A is then checked at the same
+ * address. Once A has answered and B is silent again, B has "failed", and is used only if there is no other path.
+ *
+ * Steps 2, 3, 6 and 7 run again at every *review*: whenever a claim changes, a check ends, or a deadline passes
+ * (`paths/reviews.ts`). They work from the present state alone, so no step needs to know why it runs.
+ *
+ * Three additions use the same flow. A more-specific route is compared with the route whose traffic it would take
+ * (`paths/covering-routes.ts`). A prefix with an owner in the keyring is also asked for a signature
+ * (`paths/challenger.ts`). A prefix with very many claims is decided in batches (`paths/crowds.ts`).
  */
-
 import type { Owners } from "../peers/owners.js";
 import type { Claim, ClaimTable } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Influence } from "../rip/influence.js";
-import type { Link } from "../rip/interfaces.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import { inRanges } from "../rip/prefix-index.js";
 import type { Rib } from "../rip/rib.js";
@@ -25,10 +75,9 @@ import { addressesOf } from "./probe/addresses.js";
 import type { ProbePorts } from "./probe/ports.js";
 import type { ProbeLog } from "./probe/probe-log.js";
 import type { Prober } from "./probe/prober.js";
-import { probeSources } from "./probe/sources.js";
 import type { TracedClaim } from "./probe/trace-plan.js";
 import type { Tracer } from "./probe/tracer.js";
-import { Doubts } from "./report/pending-findings.js";
+import { PendingFindings } from "./report/pending-findings.js";
 import type { TrustSettings } from "./settings.js";
 import type { Discard } from "./strict-discards.js";
 import type { Checks } from "./triangle-inputs.js";
@@ -57,6 +106,7 @@ export interface Protection {
   readonly baseline: { readonly address: Address; readonly metric: number; readonly extraHops: number } | undefined;
 }
 
+/** Counts the probes sent, and the checks by their verdicts. */
 export const blankTally = () => ({ probes: 0, proven: 0, close: 0, refuted: 0, silent: 0 });
 export type Tally = ReturnType<typeof blankTally>;
 
@@ -68,9 +118,9 @@ export interface ValidatorParts {
   readonly triangles: TriangleRecords;
   readonly findings: Findings;
   readonly memory: Memory;
-  /** Given if the keyring names any. */
+  /** This is given if the keyring names owners of prefixes. */
   readonly ownership?: { readonly owners: Owners; readonly ports: ProbePorts } | undefined;
-  /** Over all neighbors, for the life of the router. */
+  /** The counts over all neighbors, for the life of the router. */
   readonly total: Tally;
 }
 
@@ -78,7 +128,7 @@ export abstract class Validator implements Influence {
   protected readonly claims: ClaimTable;
   protected readonly rib: Rib;
   protected readonly clock: Clock;
-  protected readonly doubts: Doubts;
+  protected readonly pendingFindings: PendingFindings;
   private readonly tallies = new WeakMap<Neighbor, Tally>();
 
   constructor(
@@ -88,16 +138,21 @@ export abstract class Validator implements Influence {
     this.claims = parts.speaker.rib.claims;
     this.rib = parts.speaker.rib;
     this.clock = parts.speaker.ports.clock;
-    this.doubts = new Doubts(this.clock, this.rib, parts.findings, settings.mode !== "strict", (finding, claim) =>
-      this.onFindingOpened(finding, claim),
+    this.pendingFindings = new PendingFindings(
+      this.clock,
+      this.rib,
+      parts.findings,
+      settings.mode !== "strict",
+      (finding, claim) => this.onFindingOpened(finding, claim),
     );
   }
 
+  /** The verdict on the claim, with its evidence. */
   abstract record(claim: Claim): ClaimRecord;
 
   protected abstract trustIn(claim: Claim): Trust;
 
-  /** Without an address that far routers could answer, every claim is taken as an exempt one is. */
+  /** Whether we have an address to which far routers could answer. Without one, every claim is treated as exempt. */
   get canProbe(): boolean {
     return this.parts.speaker.interfaces.source !== undefined;
   }
@@ -106,7 +161,7 @@ export abstract class Validator implements Influence {
     this.settings = settings;
   }
 
-  /** Of a learned route in use: that of its weakest next hop. */
+  /** How far a learned route in use is trusted, which is as far as its weakest next hop. */
   trust(route: Route): Trust {
     if (!this.canProbe) return "unverified";
     let trust: Trust | undefined;
@@ -119,24 +174,25 @@ export abstract class Validator implements Influence {
     return trust ?? "unverified";
   }
 
+  /** Whether our updates count the route among the verified ones, as the paper lets a sender do. */
   isVerified(route: Route): boolean {
     if (!this.settings.announceVerified) return false;
     return this.rib.routes.isLearned(route) ? this.trust(route) === "verified" : this.rib.routes.isConnected(route);
   }
 
-  /** For the audit. */
+  /** Tells the audit whether probes vouch for the claim. */
   proofOf(claim: Claim): "accepted" | "awaited" | "unproven" {
     const { verdict } = this.record(claim);
     if (verdict === "untested") return "awaited";
     return verdict === "silent" || verdict === "refuted" ? "unproven" : "accepted";
   }
 
-  /** Undefined where the mode has no memory. */
+  /** Returns undefined in the strict mode, which remembers nothing. */
   statusOf(_claim: Claim): ClaimStatus | undefined {
     return undefined;
   }
 
-  /** Undefined where the mode has no memory. */
+  /** Returns undefined in the strict mode, which remembers nothing. */
   protectionOf(_route: Route): Protection | undefined {
     return undefined;
   }
@@ -174,13 +230,11 @@ export abstract class Validator implements Influence {
 
   /** The `trust` and `distrust` commands that are under way. The strict mode remembers nothing, and takes none. */
   get trustCommands(): TrustCommands | undefined {
-    return this.settings.mode === "strict" ? undefined : this.parts.memory.orders;
+    return this.settings.mode === "strict" ? undefined : this.parts.memory.trustCommands;
   }
 
-  /** Takes the operator's word for the claims, or takes it back. False where the mode has no memory. */
-  setTrust(_claims: readonly Claim[], _isTrusted: boolean): boolean {
-    return false;
-  }
+  /** Applies `riptp trust` or `riptp distrust` to the claims. */
+  setTrust(_claims: readonly Claim[], _isTrusted: boolean): void {}
 
   /** Whether a claim of the neighbor is refused on evidence, so that its others are doubted too. */
   isSuspect(_neighbor: Neighbor): boolean {
@@ -194,7 +248,7 @@ export abstract class Validator implements Influence {
   }
 
   stop(): void {
-    this.doubts.stop();
+    this.pendingFindings.stop();
   }
 
   protected onFindingOpened(_finding: Finding, _claim: TracedClaim): void {}
@@ -216,10 +270,5 @@ export abstract class Validator implements Influence {
     const { routes, claims } = this.rib;
     const route = claims.route(claim);
     return this.exempts(claims.neighbor(claim), routes.address(route), routes.length(route), claims.tag(claim));
-  }
-
-  /** The source addresses for probes over this link, the best first. */
-  protected sourcesFor(link: Link): Address[] {
-    return probeSources(link, this.parts.speaker);
   }
 }

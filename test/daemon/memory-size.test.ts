@@ -24,7 +24,7 @@ const router = new Router(routerSettings({ interfaces: ["eth0"] }, family), {
 });
 router.setInterfaces([]);
 let count = 0;
-for (const _ of router.memory.ways.all()) count++;
+for (const _ of router.memory.acceptedPaths.all()) count++;
 console.log(count);
 `;
 

@@ -1,6 +1,6 @@
 /** Many neighbors claim the same prefixes. The work grows in proportion to them, and the decisions stay right. */
 import { describe, expect, test } from "vitest";
-import { Ways } from "../../src/trust/paths/path.js";
+import { PathTable } from "../../src/trust/paths/path-table.js";
 import { Crowd } from "../support/crowd.js";
 
 /** Neighbor 0 has been verified at metric 3, and the first use is over. */
@@ -21,22 +21,22 @@ function join(crowd, neighbors, metric, distance) {
 /** Counts the paths that validation looks at in ten seconds: one for each look-up, and one for each rival. */
 function work(family, neighbors, metric, distance) {
   const crowd = settled(family, { prefixes: 1 });
-  const { get, rivalsOf } = Ways.prototype;
+  const { get, alternativesOf } = PathTable.prototype;
   let looks = 0;
-  Ways.prototype.get = function (claim) {
+  PathTable.prototype.get = function (claim) {
     looks++;
     return get.call(this, claim);
   };
-  Ways.prototype.rivalsOf = function (claim) {
-    const rivals = rivalsOf.call(this, claim);
-    looks += rivals.length;
-    return rivals;
+  PathTable.prototype.alternativesOf = function (claim) {
+    const alternatives = alternativesOf.call(this, claim);
+    looks += alternatives.length;
+    return alternatives;
   };
   try {
     join(crowd, neighbors, metric, distance);
     crowd.pass(10);
   } finally {
-    Object.assign(Ways.prototype, { get, rivalsOf });
+    Object.assign(PathTable.prototype, { get, alternativesOf });
   }
   return looks;
 }

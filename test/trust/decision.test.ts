@@ -3,25 +3,31 @@ import { describe, expect, test } from "vitest";
 import { HELD } from "../../src/rip/claims.js";
 import { decide } from "../../src/trust/decide.js";
 
-const GUARDED = { remembered: 4, maxPaths: 16 };
-const UNGUARDED = { maxPaths: 16 };
+const PROTECTED = { baselineMetric: 4, maxPaths: 16 };
+const UNPROTECTED = { maxPaths: 16 };
 
 /** The claims that are used, and our metric. */
 function choice(prefix, candidates) {
-  const rulings = decide(prefix, candidates);
-  const best = Math.min(...rulings.map(({ rank }) => rank));
-  const winners = [...rulings.keys()].filter((at) => rulings[at].rank === best && best !== HELD);
-  return { rulings, winners, metric: rulings[winners[0]]?.price };
+  const decisions = decide(prefix, candidates);
+  const best = Math.min(...decisions.map(({ rank }) => rank));
+  const winners = [...decisions.keys()].filter((at) => decisions[at].rank === best && best !== HELD);
+  return { decisions, winners, metric: decisions[winners[0]]?.effectiveMetric };
 }
 
-const answering = (hops, excess = 0, isImpossible = false) => ({
+const answering = (hops, excess = 0, exceedsLinkCosts = false) => ({
   state: "answering",
-  answer: { hops, excess, isImpossible },
+  answer: { hops, excess, exceedsLinkCosts },
 });
-const bold = (metric, more) => ({ metric, acceptance: "new", isModest: false, state: "untested", ...more });
-const known = (metric, more) => bold(metric, { acceptance: "confirmed", isModest: true, ...more });
-const lowered = (metric, more) => bold(metric, { acceptance: "lowered", ...more });
-const part = (hops, hold, more) => bold(2, { cover: { hops, hold }, ...more });
+const better = (metric, more) => ({
+  metric,
+  acceptance: "new",
+  isNoBetterThanBaseline: false,
+  state: "untested",
+  ...more,
+});
+const known = (metric, more) => better(metric, { acceptance: "confirmed", isNoBetterThanBaseline: true, ...more });
+const lowered = (metric, more) => better(metric, { acceptance: "lowered", ...more });
+const moreSpecific = (hops, hold, more) => better(2, { covering: { hops, hold }, ...more });
 const TRUE = known(4, { ...answering(3), inUseAt: 4 });
 const QUIET = known(4, { state: "silent", inUseAt: 4 });
 const [SILENT, FAILED] = [{ state: "silent" }, { state: "failed" }];
@@ -29,65 +35,76 @@ const [SILENT, FAILED] = [{ state: "silent" }, { state: "failed" }];
 // The reason is the last claim's.
 // biome-ignore format: a table
 test.each([
-  ["a better claim is held", GUARDED, [TRUE, bold(2)], "awaited", [0], 4],
-  ["also before the prefix has answered", UNGUARDED, [known(4, { inUseAt: 4 }), bold(2)], "awaited", [0], 4],
-  ["but not one of first use", GUARDED, [TRUE, known(2, { acceptance: "unconfirmed" })], "as-announced", [1], 2],
-  ["nor a modest one for ever", GUARDED, [TRUE, known(2, { isOverdue: true })], "as-announced", [1], 2],
-  ["unless it is a suspect's", GUARDED, [TRUE, known(2, { isOverdue: true, isSuspect: true })], "awaited", [0], 4],
-  ["a lowered one waits at its old metric", GUARDED, [lowered(2, { inUseAt: 4 })], "awaited", [0], 4],
-  ["bad news does not wait", GUARDED, [known(9, { inUseAt: 4 })], "awaited", [0], 9],
-  ["a backup takes over at once", GUARDED, [known(6)], "awaited", [0], 6],
-  ["a bold one too, and is passed on above the remembered metric", GUARDED, [bold(2)], "awaited", [0], 5],
-  ["one on probation a hop higher", GUARDED, [known(6, { isFresh: true })], "awaited", [0], 7],
-  ["a true claim wins", GUARDED, [TRUE, bold(2, answering(1))], "as-announced", [1], 2],
-  ["a longer one loses a tie with a shorter rival", GUARDED, [TRUE, bold(2, answering(4, 2))], "measured", [0], 4],
-  ["and can still win", GUARDED, [TRUE, bold(2, answering(4, 1))], "measured", [1], 3],
-  ["without a shorter rival a new one stands", GUARDED, [TRUE, bold(2, answering(3, 2))], "as-announced", [1], 2],
-  ["a lowered one is corrected all the same", GUARDED, [lowered(2, answering(4, 3))], "measured", [0], 5],
-  ["and stays reachable", GUARDED, [lowered(2, answering(30, 29))], "measured", [0], 15],
-  ["link costs may explain a modest one", GUARDED, [TRUE, known(3, answering(5, 2))], "as-announced", [1], 3],
-  ["or else it yields", GUARDED, [TRUE, known(3, answering(5, 2, true))], "measured", [0], 4],
-  ["but is never passed on higher", GUARDED, [known(9, answering(3)), known(3, answering(5, 2, true))], "measured", [1], 3],
-  ["a silent way in use stays until it is compared", GUARDED, [known(6, answering(5)), QUIET], "awaited", [1], 4],
-  ["a failed one is a last resort", GUARDED, [known(14, answering(9)), known(2, FAILED)], "last-resort", [0], 14],
-  ["behind an untested backup too", GUARDED, [known(7), known(2, FAILED)], "last-resort", [0], 7],
-  ["unless it was silent at first use", GUARDED, [TRUE, known(2, { ...FAILED, acceptance: "unconfirmed" })], "as-announced", [1], 2],
-  ["where nothing answers, a bold claim is used, and passed on higher", GUARDED, [QUIET, bold(2, SILENT)], "unproven", [1], 5],
-  ["even a suspect's", GUARDED, [QUIET, bold(2, { ...SILENT, isSuspect: true })], "unproven", [1], 5],
-  ["and it does not raise the price of an equal one", GUARDED, [known(2, SILENT), bold(2, SILENT)], "unproven", [0, 1], 2],
-  ["the last run's route holds a claim back", { ...GUARDED, hasLeftover: true }, [known(9, SILENT)], "awaited", [], undefined],
-  ["but not a true one", { ...GUARDED, hasLeftover: true }, [known(9, answering(8))], "as-announced", [0], 9],
-  ["a part is held", UNGUARDED, [part(undefined, "first")], "awaited", [], undefined],
-  ["a true one is taken", UNGUARDED, [part(1, "first", answering(1))], "as-announced", [0], 2],
-  ["a longer one too, if its cover does not reach it", UNGUARDED, [part(Infinity, "first", answering(4, 2))], "as-announced", [0], 2],
-  ["or else it is refused", UNGUARDED, [part(3, "on", answering(4, 2))], "covered", [], undefined],
-  ["as is one that fails beside its cover", UNGUARDED, [part(3, "over", FAILED)], "covered", [], undefined],
-  ["a silent one waits its first seconds", UNGUARDED, [part(Infinity, "first", SILENT)], "awaited", [], undefined],
-  ["and is then let in", UNGUARDED, [part(Infinity, "on", SILENT)], "as-announced", [0], 2],
-  ["but not a suspect's", UNGUARDED, [part(Infinity, "over", { ...SILENT, isSuspect: true })], "covered", [], undefined],
+  ["a better claim is held", PROTECTED, [TRUE, better(2)], "pending", [0], 4],
+  ["also before the prefix has answered", UNPROTECTED, [known(4, { inUseAt: 4 }), better(2)], "pending", [0], 4],
+  ["but not one of first use", PROTECTED, [TRUE, known(2, { acceptance: "unconfirmed" })], "as-announced", [1], 2],
+  ["nor one that is no better than the baseline for ever", PROTECTED, [TRUE, known(2, { hasHoldExpired: true })], "as-announced", [1], 2],
+  ["unless it is a suspect's", PROTECTED, [TRUE, known(2, { hasHoldExpired: true, isSuspect: true })], "pending", [0], 4],
+  ["a lowered one waits at its old metric", PROTECTED, [lowered(2, { inUseAt: 4 })], "pending", [0], 4],
+  ["bad news does not wait", PROTECTED, [known(9, { inUseAt: 4 })], "pending", [0], 9],
+  ["a backup takes over at once", PROTECTED, [known(6)], "pending", [0], 6],
+  ["a better one too, and is advertised above the baseline", PROTECTED, [better(2)], "pending", [0], 5],
+  ["one on probation a hop higher", PROTECTED, [known(6, { isOnProbation: true })], "pending", [0], 7],
+  ["a true claim wins", PROTECTED, [TRUE, better(2, answering(1))], "as-announced", [1], 2],
+  ["a longer one loses a tie with a shorter alternative", PROTECTED, [TRUE, better(2, answering(4, 2))], "measured", [0], 4],
+  ["and can still win", PROTECTED, [TRUE, better(2, answering(4, 1))], "measured", [1], 3],
+  ["without a shorter alternative a new one stands", PROTECTED, [TRUE, better(2, answering(3, 2))], "as-announced", [1], 2],
+  ["a lowered one is corrected all the same", PROTECTED, [lowered(2, answering(4, 3))], "measured", [0], 5],
+  ["and stays reachable", PROTECTED, [lowered(2, answering(30, 29))], "measured", [0], 15],
+  ["link costs may explain one that is no better than the baseline", PROTECTED, [TRUE, known(3, answering(5, 2))], "as-announced", [1], 3],
+  ["or else it yields", PROTECTED, [TRUE, known(3, answering(5, 2, true))], "measured", [0], 4],
+  ["but is never advertised higher", PROTECTED, [known(9, answering(3)), known(3, answering(5, 2, true))], "measured", [1], 3],
+  ["a silent path in use stays until it is compared", PROTECTED, [known(6, answering(5)), QUIET], "pending", [1], 4],
+  ["a failed one is a last resort", PROTECTED, [known(14, answering(9)), known(2, FAILED)], "last-resort", [0], 14],
+  ["behind an untested backup too", PROTECTED, [known(7), known(2, FAILED)], "last-resort", [0], 7],
+  ["unless it was silent at first use", PROTECTED, [TRUE, known(2, { ...FAILED, acceptance: "unconfirmed" })], "as-announced", [1], 2],
+  ["where nothing answers, a better claim is used, and advertised higher", PROTECTED, [QUIET, better(2, SILENT)], "unproven", [1], 5],
+  ["even a suspect's", PROTECTED, [QUIET, better(2, { ...SILENT, isSuspect: true })], "unproven", [1], 5],
+  ["and it does not raise the metric of an equal one", PROTECTED, [known(2, SILENT), better(2, SILENT)], "unproven", [0, 1], 2],
+  ["the last run's route holds a claim back", { ...PROTECTED, hasLeftoverRoute: true }, [known(9, SILENT)], "pending", [], undefined],
+  ["but not a true one", { ...PROTECTED, hasLeftoverRoute: true }, [known(9, answering(8))], "as-announced", [0], 9],
+  ["a more-specific route is held", UNPROTECTED, [moreSpecific(undefined, "minimum")], "pending", [], undefined],
+  ["a true one is taken", UNPROTECTED, [moreSpecific(1, "minimum", answering(1))], "as-announced", [0], 2],
+  ["a longer one too, if its covering route does not reach it", UNPROTECTED, [moreSpecific(Infinity, "minimum", answering(4, 2))], "as-announced", [0], 2],
+  ["or else it is refused", UNPROTECTED, [moreSpecific(3, "running", answering(4, 2))], "covered", [], undefined],
+  ["as is one that fails beside its covering route", UNPROTECTED, [moreSpecific(3, "over", FAILED)], "covered", [], undefined],
+  ["a silent one waits its first seconds", UNPROTECTED, [moreSpecific(Infinity, "minimum", SILENT)], "pending", [], undefined],
+  ["and is then let in", UNPROTECTED, [moreSpecific(Infinity, "running", SILENT)], "as-announced", [0], 2],
+  ["but not a suspect's", UNPROTECTED, [moreSpecific(Infinity, "over", { ...SILENT, isSuspect: true })], "covered", [], undefined],
 ])("%s", (_, prefix, candidates, reason, winners, metric) => {
   const chosen = choice(prefix, candidates);
-  expect([chosen.rulings.at(-1).reason, chosen.winners, chosen.metric]).toEqual([reason, winners, metric]);
+  expect([chosen.decisions.at(-1).reason, chosen.winners, chosen.metric]).toEqual([reason, winners, metric]);
 });
 
 describe("whatever the claims", () => {
   const metric = fc.integer({ min: 2, max: 15 });
   const maybe = (arbitrary) => fc.option(arbitrary, { nil: undefined });
-  const flags = ["isExempt", "isModest", "isFresh", "isOverdue", "awaitsRival", "isSuspect"];
-  const answer = fc.record({ hops: fc.nat(20), excess: fc.integer({ min: -2, max: 9 }), isImpossible: fc.boolean() });
+  const flags = [
+    "isExempt",
+    "isNoBetterThanBaseline",
+    "isOnProbation",
+    "hasHoldExpired",
+    "awaitsAlternative",
+    "isSuspect",
+  ];
+  const answer = fc.record({
+    hops: fc.nat(20),
+    excess: fc.integer({ min: -2, max: 9 }),
+    exceedsLinkCosts: fc.boolean(),
+  });
   const candidate = (more = {}) =>
     fc
       .record({
         metric,
         state: fc.constantFrom("untested", "answering", "silent", "failed"),
-        acceptance: fc.constantFrom("new", "unconfirmed", "confirmed", "lowered", "doubted"),
+        acceptance: fc.constantFrom("new", "unconfirmed", "confirmed", "lowered", "distrusted"),
         inUseAt: maybe(metric),
         answer,
         ...Object.fromEntries(flags.map((flag) => [flag, fc.boolean()])),
         ...more,
       })
       .map((each) => (each.state === "answering" ? each : { ...each, answer: undefined }));
-  const prefix = fc.record({ remembered: maybe(metric), maxPaths: fc.constant(16) });
+  const prefix = fc.record({ baselineMetric: maybe(metric), maxPaths: fc.constant(16) });
   const holds = (each, check) =>
     fc.assert(fc.property(prefix, fc.array(each, { minLength: 1, maxLength: 4 }), check), { seed: 1, numRuns: 3000 });
   const plain = (candidates) => {
@@ -95,24 +112,26 @@ describe("whatever the claims", () => {
     return { winners: [...candidates.keys()].filter((at) => candidates[at].metric === best), metric: best };
   };
 
-  test("some way is used, and so the only way always is", () => {
+  test("some path is used, and so the only path always is", () => {
     holds(candidate(), (state, candidates) => {
       expect(choice(state, candidates).metric).toBeLessThan(16);
     });
   });
 
-  test("ways of first use, and true ones, are routed as plain RIP", () => {
+  test("paths of first use, and true ones, are routed as plain RIP", () => {
     const isTrue = candidate({ state: fc.constant("answering"), answer: fc.constant({ hops: 1, excess: 0 }) });
     holds(fc.oneof(isTrue, candidate({ acceptance: fc.constant("unconfirmed") })), (state, candidates) => {
       expect(choice(state, candidates)).toMatchObject(plain(candidates));
     });
   });
 
-  test("a claim that plain RIP would use is used as announced, or else is known to be slighted", () => {
+  test("a claim that plain RIP would use is used as announced, or else is known to be overridden", () => {
     holds(candidate(), (state, candidates) => {
-      const { rulings, winners, metric } = choice(state, candidates);
+      const { decisions, winners, metric } = choice(state, candidates);
       for (const at of plain(candidates).winners)
-        expect(rulings[at].role).toBe(winners.includes(at) && metric === candidates[at].metric ? "used" : "slighted");
+        expect(decisions[at].role).toBe(
+          winners.includes(at) && metric === candidates[at].metric ? "used" : "overridden",
+        );
     });
   });
 

@@ -3,7 +3,7 @@ import { isProbe, nextStep } from "../../src/trust/probe/measure.js";
 
 const [FIRST, SECOND, LAST] = [1, 2, 254];
 const [LINK, OTHER, ROUTER] = [901, 902, 999];
-const QUESTION = { gateway: 7, interfaceIndex: 2, metric: 3, addresses: [FIRST, SECOND, LAST], sources: [LINK, OTHER] };
+const PLAN = { gateway: 7, interfaceIndex: 2, metric: 3, addresses: [FIRST, SECOND, LAST], sources: [LINK, OTHER] };
 
 const answer = (kind, from, hops, roundTrip = 1) => ({ kind, from, hops, roundTrip });
 
@@ -20,11 +20,11 @@ function path(distances, { errors = true, ping = true, from = (address) => addre
 
 /** Returns the measurement, and its probes as "u4" for UDP with TTL 4 and "e3" for an echo. */
 function measure(answerTo, { hasUdp = true, ...changes } = {}) {
-  const trials = [];
+  const results = [];
   for (;;) {
-    const step = nextStep({ ...QUESTION, mayEcho: true, ...changes }, trials, () => hasUdp);
-    if (!isProbe(step)) return [step, trials.map(({ probe }) => probe.kind[0] + probe.ttl).join(" ")];
-    if (trials.push({ probe: step, answer: answerTo(step, trials.length) }) > 40) throw new Error("it never ends");
+    const step = nextStep({ ...PLAN, mayEcho: true, ...changes }, results, () => hasUdp);
+    if (!isProbe(step)) return [step, results.map(({ probe }) => probe.kind[0] + probe.ttl).join(" ")];
+    if (results.push({ probe: step, answer: answerTo(step, results.length) }) > 40) throw new Error("it never ends");
   }
 }
 
@@ -33,7 +33,7 @@ const ECHO = { hasUdp: false };
 const CROSS = { secondAddresses: [FIRST, SECOND, LAST] };
 const losing = (lost, answerTo) => (probe, count) => (lost.includes(count) ? undefined : answerTo(probe));
 const ios = (ping) => path({ 1: 3 }, { ping, from: () => ROUTER });
-const vacant = (hops) => () => answer("host-unreachable", ROUTER, hops + 1, 3100);
+const noHost = (hops) => () => answer("host-unreachable", ROUTER, hops + 1, 3100);
 
 // biome-ignore format: a table
 test.each([
@@ -47,16 +47,16 @@ test.each([
   ["echo takes what UDP leaves unanswered", limited({ 1: 3 }), {}, { verdict: "proven" }, "u4 e3"],
   ["one lost echo refutes no host", losing([1], limited({ 1: 4 })), ECHO, { verdict: "close" }, "e3 e4 e32 e5 e4"],
   ["a run of lost echoes measures nothing", losing([3, 4, 5, 6], limited({ 1: 5 })), ECHO, { verdict: "silent" }, "e3 e4 e32 e5 e6 e7 e32"],
-  ["a way too long for RIP has no measure", limited({ 1: 25 }), ECHO, { verdict: "refuted", cause: "expired" }, expect.any(String)],
+  ["a path too long for RIP gets no distance", limited({ 1: 25 }), ECHO, { verdict: "refuted", cause: "expired" }, expect.any(String)],
   ["the last address answers", path({ 254: 3 }), ECHO, { verdict: "proven", probe: { address: LAST } }, "e3 e4 e32 e32 e32 e32 e4 e3"],
   ["the second source is answered", (probe) => probe.source === OTHER && path({ 1: 3 })(probe), ECHO, { verdict: "proven", probe: { source: OTHER } }, "e3 e4 e32 e32 e4 e3"],
   ["nothing answers", path({}), {}, { verdict: "silent" }, "u4 e3 e32 e32 e32 e32"],
   ["nothing answers to UDP alone", path({}), { mayEcho: false }, { verdict: "silent" }, "u4 u4 u4 u4"],
   ["a second address clears a host", path({ 1: 4, 2: 3 }), CROSS, { verdict: "proven", probe: { address: SECOND } }, "u4 u4"],
   ["or shows a lie by one hop", path({ 1: 4, 2: 5 }), CROSS, { verdict: "refuted", hops: 4 }, "u4 u4"],
-  ["the last router finds the address vacant", vacant(3), {}, { verdict: "proven", isVacant: true }, "u4"],
-  ["a further router does", vacant(5), {}, { verdict: "refuted", hops: 5 }, "u4"],
-  ["vacancy counts for nothing beside a live host", vacant(3), { ignoresVacancy: true }, { verdict: "silent" }, expect.any(String)],
+  ["the last router finds no host at the address", noHost(3), {}, { verdict: "proven", isHostUnreachable: true }, "u4"],
+  ["a further router does", noHost(5), {}, { verdict: "refuted", hops: 5 }, "u4"],
+  ["'host unreachable' does not count beside a live host", noHost(3), { ignoresHostUnreachable: true }, { verdict: "silent" }, expect.any(String)],
   ["Cisco IOS is confirmed by an echo", ios(true), {}, { verdict: "proven", hops: 3 }, "u4 e3"],
   ["and accepted without", ios(false), {}, { verdict: "proven", hops: 3 }, "u4 e3 e32"],
   ["a firewall that rejects all is no Cisco", () => answer("port-unreachable", ROUTER, 3), {}, { verdict: "silent" }, "u4 e3 e32 e32"],
@@ -65,7 +65,7 @@ test.each([
   ["a loop refutes", path({ 1: Infinity }), {}, { verdict: "refuted", cause: "loop" }, "u4 u32"],
   ["another address may get past it", path({ 1: Infinity, 2: Infinity, 3: 5 }), { spareAddresses: [2, 3, 4] }, { hops: 5 }, "u4 u32 e32 e32 e4 e5"],
   ["or may not", path({ 1: Infinity, 2: Infinity }), { spareAddresses: [2] }, { cause: "loop" }, "u4 u32 e32"],
-  ["a probe that comes back refutes", () => answer("returned", LINK, 2), {}, { cause: "loop", circle: 2 }, "u4"],
+  ["a probe that comes back refutes", () => answer("returned", LINK, 2), {}, { cause: "loop", returnedAfter: 2 }, "u4"],
 ])("%s", (_, answerTo, changes, measurement, probes) => {
   expect(measure(answerTo, changes)).toMatchObject([measurement, probes]);
 });

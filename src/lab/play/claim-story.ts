@@ -4,7 +4,7 @@ import type { EvidenceView } from "../../router/views.js";
 import { summaryOf } from "../../runtime/findings.js";
 import { parseAddress } from "../../settings/notation.js";
 import { isAnycast } from "../../trust/probe/addresses.js";
-import { MEASURING_TTL } from "../../trust/probe/reading.js";
+import { MEASURING_TTL } from "../../trust/probe/probe.js";
 import type { Topology } from "../file/topology.js";
 import type { ClaimSnapshot } from "./claim-snapshots.js";
 

@@ -105,7 +105,7 @@ function acceptanceText({ acceptance, isTrusted }: ClaimStatus): string {
     unconfirmed: "The path is accepted without proof, because it was trusted on first use.",
     confirmed: "The path is accepted, because it has answered probes from the distance expected for this prefix.",
     lowered: "The neighbor has lowered its metric since the path was accepted, and the new metric is not accepted yet.",
-    doubted: "Probes must confirm this path's metric, because of `riptp distrust` or first-use: doubt.",
+    distrusted: "Probes must confirm this path's metric, because of `riptp distrust` or first-use: doubt.",
   }[acceptance];
 }
 
@@ -114,10 +114,10 @@ function decisionText(router: Router, claim: Claim, { reason, coveringRoute }: C
   const { routes, claims } = router.speaker.rib;
   const isInUse = claims.isInUse(claim) && router.mode !== "observe";
   const covering = coveringRoute === undefined ? "the covering route" : formatPrefix(routes.prefix(coveringRoute));
-  const awaited = `${isInUse ? "kept at its previous metric and next hop" : "held"} until probing has finished`;
+  const pending = `${isInUse ? "kept at its previous metric and next hop" : "held"} until probing has finished`;
   return {
-    "as-announced": claims.rank(claim) === HELD ? awaited : undefined,
-    awaited,
+    "as-announced": claims.rank(claim) === HELD ? pending : undefined,
+    pending,
     unproven: "usable, but advertised with a higher metric, so that other routers prefer a path that answers probes",
     measured: "ranked by its measured metric, behind any other claim with that metric",
     "last-resort": "used only if there is no other path",
@@ -180,7 +180,7 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
     );
   if (isAvoided) why.push("The forwarding watch suspects a router on this path. See `riptp show findings`.");
   const needsRemedy =
-    status && (status.isReported || (status.reason !== "as-announced" && status.reason !== "awaited"));
+    status && (status.isReported || (status.reason !== "as-announced" && status.reason !== "pending"));
   const trust = { command: trustCommand(neighbor, prefix) };
   return {
     ...view,

@@ -1,3 +1,7 @@
+/**
+ * Records which paths are accepted. A path stays accepted while it is withdrawn, so that a link that returns is nothing
+ * new. A path that is claimed now costs one byte beside its claim, and a withdrawn one an entry outside the heap.
+ */
 import type { Claim } from "../../rip/claims.js";
 import { doubled, INITIAL_ROWS } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
@@ -5,14 +9,17 @@ import { PrefixBytes } from "../../rip/prefix-bytes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import { type Address, type Prefix, type PrefixKey, prefixOfKey } from "../../wire/address.js";
 
-/** Of a neighbor's withdrawn ways, as many are kept as it once had claims, and this many at least. */
-const LEAST_KEPT = 1000;
+/** A neighbor keeps as many withdrawn paths as it once had claims, and at least this many. */
+const MIN_WITHDRAWN_KEPT = 1000;
 
-/** The mildest first. "first-use" and "trusted" have yet to answer. They become "answered" and "trusted-answered" when they do. */
+/**
+ * Why a path is accepted, the most lenient first. The memory file stores these words. "first-use" and "trusted" (by the
+ * operator) become "answered" and "trusted-answered" when the path answers. "distrusted" records `riptp distrust`.
+ */
 export const GROUNDS = ["first-use", "trusted", "answered", "trusted-answered", "distrusted"] as const;
 
-/** From which announced metric up a way is accepted, and why. */
 export interface Accepted {
+  /** The path is accepted at this announced metric, and at any higher one. */
   readonly from: number;
   readonly ground: (typeof GROUNDS)[number];
 }
@@ -23,127 +30,143 @@ export interface AcceptedPath extends Accepted {
   readonly interface: string;
 }
 
-interface Withdrawn {
+/** The withdrawn paths of one neighbor address on one interface. */
+interface WithdrawnPaths {
   readonly neighbor: Address;
   readonly interface: string;
-  /** By the prefix's key, the oldest first. */
-  readonly ways: PrefixBytes;
-  room: number;
+  /** The packed `Accepted` of each prefix, the oldest first. */
+  readonly paths: PrefixBytes;
+  capacity: number;
 }
 
 const pack = ({ from, ground }: Accepted): number => from | (GROUNDS.indexOf(ground) << 4);
-/** By the packed value. Each claim is looked up several times as it comes in, and this leaves no garbage. */
+/** Maps a packed value back. Each claim is looked up several times as it arrives, and this table leaves no garbage. */
 const UNPACKED = GROUNDS.flatMap((ground) =>
   Array.from({ length: 16 }, (_, from) => (from ? { from, ground } : undefined)),
 );
 
-/** A way that is claimed now costs a byte beside its claim. Only the others need an entry of their own, outside the heap. */
 export class AcceptedPaths {
-  private claimed = new Uint8Array(INITIAL_ROWS);
-  /** One for each interface on which the address has been a neighbor. The longest unchanged come first. */
-  private readonly withdrawn = new Map<Address, Withdrawn[]>();
+  private byClaim = new Uint8Array(INITIAL_ROWS);
+  /** An address has one entry for each interface on which it has been a neighbor. The longest unchanged come first. */
+  private readonly withdrawn = new Map<Address, WithdrawnPaths[]>();
   private withdrawnCount = 0;
 
   constructor(private readonly speaker: Speaker) {}
 
+  /** An upper bound on the number of entries. */
   get size(): number {
     return this.speaker.rib.claims.size + this.withdrawnCount;
   }
 
   get(claim: Claim): Accepted | undefined {
-    return claim < this.claimed.length ? UNPACKED[this.claimed[claim] ?? 0] : undefined;
+    return claim < this.byClaim.length ? UNPACKED[this.byClaim[claim] ?? 0] : undefined;
   }
 
-  /** Returns whether that is new. */
+  /** Returns whether that has changed anything. */
   set(claim: Claim, accepted: Accepted | undefined): boolean {
-    while (claim >= this.claimed.length) this.claimed = doubled(this.claimed, Uint8Array);
-    const before = this.claimed[claim];
-    this.claimed[claim] = accepted ? pack(accepted) : 0;
-    return this.claimed[claim] !== before;
+    while (claim >= this.byClaim.length) this.byClaim = doubled(this.byClaim, Uint8Array);
+    const before = this.byClaim[claim];
+    this.byClaim[claim] = accepted ? pack(accepted) : 0;
+    return this.byClaim[claim] !== before;
   }
 
-  /** Of a way that is not claimed now. */
-  remembered(neighbor: Neighbor, key: PrefixKey, metric: number): Accepted | undefined {
-    return UNPACKED[this.holdersOf(neighbor, key, metric).from?.ways.get(key) ?? 0];
+  /** Looks up a path that is not claimed now. */
+  getWithdrawn(neighbor: Neighbor, key: PrefixKey, metric: number): Accepted | undefined {
+    return UNPACKED[this.findWithdrawn(neighbor, key, metric).source?.paths.get(key) ?? 0];
   }
 
-  /** For a new claim. */
-  recall(claim: Claim): void {
+  /** Gives a new claim the acceptance that its path had when it was withdrawn. */
+  onClaimAdded(claim: Claim): void {
     const { routes, claims } = this.speaker.rib;
     if (this.withdrawnCount === 0) return;
     const key = routes.key(claims.route(claim));
-    const { from, spent } = this.holdersOf(claims.neighbor(claim), key, claims.metric(claim));
-    if (from) this.set(claim, UNPACKED[from.ways.get(key)]);
-    if (spent) this.drop(spent, key);
+    const { source, consumed } = this.findWithdrawn(claims.neighbor(claim), key, claims.metric(claim));
+    if (source) this.set(claim, UNPACKED[source.paths.get(key)]);
+    if (consumed) this.drop(consumed, key);
   }
 
-  /** For a claim that is about to go. */
-  retain(claim: Claim): void {
+  /** Keeps the acceptance of a claim that is about to be deleted. */
+  onClaimGone(claim: Claim): void {
     const { routes, claims } = this.speaker.rib;
-    const [accepted, { address, link, claims: count }] = [this.get(claim), claims.neighbor(claim)];
-    if (accepted) this.keep(link.interface.host.name, address, routes.key(claims.route(claim)), accepted, count);
+    const accepted = this.get(claim);
+    const { address, link, claims: tableSize } = claims.neighbor(claim);
+    if (accepted)
+      this.addWithdrawn(link.interface.host.name, address, routes.key(claims.route(claim)), accepted, tableSize);
     this.set(claim, undefined);
   }
 
-  /** `claims` is the size of the neighbor's table, which is not known for a way from the last run. */
-  keep(name: string, neighbor: Address, key: PrefixKey, accepted: Accepted, claims?: number): void {
+  /** `tableSize` is the number of the neighbor's claims, which is not known for a path from the last run. */
+  addWithdrawn(interfaceName: string, neighbor: Address, key: PrefixKey, accepted: Accepted, tableSize?: number): void {
     const { ports, rib } = this.speaker;
     const { limits } = rib.settings;
     const all = this.withdrawn.get(neighbor) ?? [];
-    const known = all.find((each) => each.interface === name);
-    const withdrawn = known ?? { neighbor, interface: name, ways: new PrefixBytes(() => ports.random()), room: 0 };
+    const known = all.find((entry) => entry.interface === interfaceName);
+    const withdrawn = known ?? {
+      neighbor,
+      interface: interfaceName,
+      paths: new PrefixBytes(() => ports.random()),
+      capacity: 0,
+    };
     if (!known) all.push(withdrawn);
     this.withdrawn.delete(neighbor);
     this.withdrawn.set(neighbor, all);
-    if (withdrawn.ways.set(key, pack(accepted))) this.withdrawnCount++;
-    withdrawn.room = Math.max(LEAST_KEPT, withdrawn.room, claims ?? withdrawn.ways.size);
-    if (withdrawn.ways.size > Math.min(withdrawn.room, limits.routesPerNeighbor)) this.dropOldest(withdrawn);
+    if (withdrawn.paths.set(key, pack(accepted))) this.withdrawnCount++;
+    withdrawn.capacity = Math.max(MIN_WITHDRAWN_KEPT, withdrawn.capacity, tableSize ?? withdrawn.paths.size);
+    if (withdrawn.paths.size > Math.min(withdrawn.capacity, limits.routesPerNeighbor)) this.dropOldest(withdrawn);
     if (this.withdrawnCount > limits.routes) this.dropOldest(this.withdrawn.values().next().value?.[0] ?? withdrawn);
   }
 
   *all(): Generator<AcceptedPath> {
     const { routes, claims } = this.speaker.rib;
-    for (let claim = 0; claim < this.claimed.length; claim++) {
+    for (let claim = 0; claim < this.byClaim.length; claim++) {
       const accepted = this.get(claim);
       if (!accepted) continue;
       const { address, link } = claims.neighbor(claim);
       const prefix = routes.prefix(claims.route(claim));
       yield { prefix, neighbor: address, interface: link.interface.host.name, ...accepted };
     }
-    for (const { neighbor, interface: name, ways } of [...this.withdrawn.values()].flat()) {
-      for (const [key, packed] of ways) {
+    for (const { neighbor, interface: interfaceName, paths } of [...this.withdrawn.values()].flat()) {
+      for (const [key, packed] of paths) {
         const accepted = UNPACKED[packed];
-        if (accepted) yield { prefix: prefixOfKey(key), neighbor, interface: name, ...accepted };
+        if (accepted) yield { prefix: prefixOfKey(key), neighbor, interface: interfaceName, ...accepted };
       }
     }
   }
 
   /**
-   * Where a claim finds its way, and which entry that uses up. What was heard from its address on an interface that is
-   * no more, was heard before that was renamed. But several neighbors may be `fe80::1`, and a rename must change nothing
-   * for any. So each gets the mildest ground that may be its own, and uses up only the strictest at its very metric.
+   * Finds the entry that gives a claim its acceptance (`source`), and the entry that the claim uses up (`consumed`).
+   * These are normally the one of the neighbor's own interface. An entry under the name of an interface that no longer
+   * exists counts too, because the interface may have been renamed. Several renamed neighbors can all be `fe80::1`, and
+   * a rename must change nothing for any of them. So each gets the most lenient entry that may be its own, and uses up
+   * only the strictest one at its very metric.
    */
-  private holdersOf(neighbor: Neighbor, key: PrefixKey, metric: number): { from?: Withdrawn; spent?: Withdrawn } {
-    const holders = this.withdrawn.get(neighbor.address)?.filter(({ ways }) => ways.get(key) !== 0);
-    const own = holders?.find((each) => each.interface === neighbor.link.interface.host.name);
-    if (own || !holders?.length) return { from: own, spent: own };
-    const names = this.speaker.interfaces.all().map(({ host }) => host.name);
-    const packedBy = ({ ways }: Withdrawn) => ways.get(key);
-    const renamed = holders.filter((each) => !names.includes(each.interface)).sort((a, b) => packedBy(a) - packedBy(b));
-    const alike = renamed.filter((each) => UNPACKED[packedBy(each)]?.from === metric);
-    return { from: alike[0] ?? renamed[0], spent: alike.at(-1) };
+  private findWithdrawn(
+    neighbor: Neighbor,
+    key: PrefixKey,
+    metric: number,
+  ): { source?: WithdrawnPaths; consumed?: WithdrawnPaths } {
+    const entries = this.withdrawn.get(neighbor.address)?.filter(({ paths }) => paths.get(key) !== 0);
+    const own = entries?.find((entry) => entry.interface === neighbor.link.interface.host.name);
+    if (own || !entries?.length) return { source: own, consumed: own };
+    const presentNames = this.speaker.interfaces.all().map(({ host }) => host.name);
+    const packedIn = ({ paths }: WithdrawnPaths) => paths.get(key);
+    const renamed = entries
+      .filter((entry) => !presentNames.includes(entry.interface))
+      .sort((a, b) => packedIn(a) - packedIn(b));
+    const atMetric = renamed.filter((entry) => UNPACKED[packedIn(entry)]?.from === metric);
+    return { source: atMetric[0] ?? renamed[0], consumed: atMetric.at(-1) };
   }
 
-  private dropOldest(withdrawn: Withdrawn): void {
-    const key = withdrawn.ways.oldest();
+  private dropOldest(withdrawn: WithdrawnPaths): void {
+    const key = withdrawn.paths.oldest();
     if (key !== undefined) this.drop(withdrawn, key);
   }
 
-  private drop(withdrawn: Withdrawn, key: PrefixKey): void {
-    withdrawn.ways.delete(key);
+  private drop(withdrawn: WithdrawnPaths, key: PrefixKey): void {
+    withdrawn.paths.delete(key);
     this.withdrawnCount--;
-    if (withdrawn.ways.size > 0) return;
-    const others = this.withdrawn.get(withdrawn.neighbor)?.filter((each) => each !== withdrawn) ?? [];
+    if (withdrawn.paths.size > 0) return;
+    const others = this.withdrawn.get(withdrawn.neighbor)?.filter((entry) => entry !== withdrawn) ?? [];
     if (others.length > 0) this.withdrawn.set(withdrawn.neighbor, others);
     else this.withdrawn.delete(withdrawn.neighbor);
   }

@@ -1,5 +1,10 @@
-/** Trust on first use: which prefixes are guarded and which ways accepted, across reloads and restarts. */
-
+/**
+ * What `enforce` remembers across reloads and restarts: the baseline of each prefix, and which paths are accepted.
+ *
+ * Many honest metrics are not distances, so riptp trusts on first use, as SSH does. A path is accepted, at its metric
+ * and any higher one, if it was there during first use, if it has measured true, or if the operator trusts it. First use
+ * is the first update period of the router's very first run, and that of each new prefix.
+ */
 import type { Claim } from "../../rip/claims.js";
 import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
@@ -11,44 +16,44 @@ import { Alarm, type Clock } from "../../runtime/clock.js";
 import { prefixKey } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Acceptance } from "../decide.js";
-import type { Distance } from "../probe/measure.js";
+import { type Distance, hopsToAddress } from "../probe/distance.js";
 import type { TrustSettings } from "../settings.js";
 import { type Accepted, type AcceptedPath, AcceptedPaths } from "./accepted-paths.js";
-import { type Guard, Guards, type StoredBaseline } from "./prefix-baselines.js";
+import { type PrefixBaseline, PrefixBaselines, type StoredBaseline } from "./prefix-baselines.js";
 import { TrustCommands } from "./trust-commands.js";
 
-/** A change is stored after a millisecond for each entry, within these bounds. So storing costs a fixed share of time. */
-const MIN_DELAY = 1000;
-const MAX_DELAY = 300_000;
+/** A change is saved after one millisecond for each entry, within these bounds, so saving takes a fixed share of time. */
+const MIN_SAVE_DELAY_MS = 1000;
+const MAX_SAVE_DELAY_MS = 300_000;
 
 export interface Remembered {
+  /** The baselines. The field keeps its released name. */
   readonly guarded: Iterable<StoredBaseline>;
   readonly accepted: Iterable<AcceptedPath>;
 }
 
 export interface MemoryStore {
-  /** Undefined on the very first run. Each list is iterated once, at once, so it can be read as a stream. */
+  /** Returns undefined on the very first run. Each list is iterated once and at once, so it can be read as a stream. */
   load(): Remembered | undefined;
-  /** It may read the entries later, and a few at a time. What changes meanwhile is saved again. */
+  /** The store may read the entries later, and a few at a time. What changes meanwhile is saved again. */
   save(memory: () => Remembered): void;
 }
-
-/** A vacant address lies where a host would: one hop behind the router that says so. */
-export const hopsTo = ({ hops, isVacant }: Distance): number => hops + Number(isVacant === true);
 
 export class Memory {
   private readonly rib: Rib;
   private readonly clock: Clock;
-  readonly guards: Guards;
-  private readonly ways: AcceptedPaths;
-  readonly orders: TrustCommands;
-  private readonly alarm: Alarm;
-  /** For each route: until when it is in its first use, and our best metric by a way that was accepted. */
-  private firstUseTicks = new Uint32Array(INITIAL_ROWS);
+  readonly baselines: PrefixBaselines;
+  private readonly acceptedPaths: AcceptedPaths;
+  readonly trustCommands: TrustCommands;
+  private readonly saveAlarm: Alarm;
+  /** When the first use of each route ends. */
+  private firstUseEndTicks = new Uint32Array(INITIAL_ROWS);
+  /** Our best metric for each route by a path that was accepted, or 0. */
   private bestMetrics = new Uint8Array(INITIAL_ROWS);
-  /** Of the very first run. */
-  private firstUseUntil: number | undefined;
+  /** When the first use of the whole router ends. It is 0 after the very first run, and undefined before loading. */
+  private firstRunEndsAt: number | undefined;
   private isAttached = false;
+  /** When the oldest unsaved change was made. */
   private changedAt: number | undefined;
 
   constructor(
@@ -56,158 +61,175 @@ export class Memory {
     private readonly store: MemoryStore | undefined,
     private readonly firstUse: () => TrustSettings["firstUse"],
   ) {
-    [this.rib, this.clock] = [speaker.rib, speaker.ports.clock];
-    this.guards = new Guards(() => this.clock.wallTime());
-    this.ways = new AcceptedPaths(speaker);
-    this.orders = new TrustCommands(this.rib, (claim, isTrusted, metric) => this.setTrust(claim, isTrusted, metric));
-    this.alarm = new Alarm(this.clock, () => this.saveIfDue());
+    this.rib = speaker.rib;
+    this.clock = speaker.ports.clock;
+    this.baselines = new PrefixBaselines(() => this.clock.wallTime());
+    this.acceptedPaths = new AcceptedPaths(speaker);
+    this.trustCommands = new TrustCommands(this.rib, (claim, isTrusted, metric) =>
+      this.setTrust(claim, isTrusted, metric),
+    );
+    this.saveAlarm = new Alarm(this.clock, () => this.saveIfDue());
   }
 
-  /** From now on it is told of every claim that comes, changes or goes. */
+  /** Takes in the table as it stands. From now on the caller reports every claim that comes, changes or goes. */
   attach(): void {
-    if (this.firstUseUntil === undefined) this.load();
+    if (this.firstRunEndsAt === undefined) this.load();
     this.isAttached = true;
-    for (let route = 0; route < this.rib.routes.end; route++) if (this.rib.routes.exists(route)) this.meet(route);
-    this.forEachClaim((claim) => this.claimChanged(claim, true, false));
+    for (let route = 0; route < this.rib.routes.end; route++)
+      if (this.rib.routes.exists(route)) this.onRouteAdded(route);
+    this.forEachClaim((claim) => this.onClaimChanged(claim, true, false));
   }
 
+  /** Lets go of the table, and keeps what is known about its claims as if they had been withdrawn. */
   detach(): void {
-    this.orders.completeAll();
-    if (this.isAttached) this.forEachClaim((claim) => this.ways.retain(claim));
+    this.trustCommands.completeAll();
+    if (this.isAttached) this.forEachClaim((claim) => this.acceptedPaths.onClaimGone(claim));
     this.isAttached = false;
   }
 
-  /** For the end of a run. It completes the operator's orders, and saves now what would have been saved later. */
+  /** Completes the operator's commands at the end of a run, and saves now what would have been saved later. */
   flush(): void {
-    this.orders.completeAll();
+    this.trustCommands.completeAll();
     this.save();
   }
 
   stop(): void {
-    this.orders.completeAll();
+    this.trustCommands.completeAll();
     this.cancelSave();
   }
 
-  guardOf(route: Route): Guard | undefined {
-    return this.guards.size > 0 ? this.guards.get(this.rib.routes.key(route)) : undefined;
+  baselineOf(route: Route): PrefixBaseline | undefined {
+    return this.baselines.size > 0 ? this.baselines.get(this.rib.routes.key(route)) : undefined;
   }
 
-  isGuarded(route: Route): boolean {
-    return this.firstUse() === "doubt" || this.guardOf(route) !== undefined;
+  isProtected(route: Route): boolean {
+    return this.firstUse() === "doubt" || this.baselineOf(route) !== undefined;
   }
 
-  /** Infinity if no way to the prefix has been accepted. */
-  bestMetric(route: Route): number {
-    return Math.min(this.bestMetrics[route] || INFINITY, this.guardOf(route)?.metric ?? INFINITY);
+  /** Whether any path to the prefix has been accepted. */
+  hasAcceptedPath(route: Route): boolean {
+    return this.bestMetric(route) !== INFINITY;
   }
 
   acceptance(claim: Claim): Acceptance {
     const accepted = this.acceptedOf(claim);
-    if (!accepted) return this.firstUse() === "doubt" ? "doubted" : "new";
-    if (accepted.ground === "distrusted") return "doubted";
+    if (!accepted) return this.firstUse() === "doubt" ? "distrusted" : "new";
+    if (accepted.ground === "distrusted") return "distrusted";
     if (this.rib.claims.metric(claim) < accepted.from) return "lowered";
     return accepted.ground === "first-use" || accepted.ground === "trusted" ? "unconfirmed" : "confirmed";
   }
 
-  isModest(claim: Claim): boolean {
+  isAccepted(claim: Claim): boolean {
+    const acceptance = this.acceptance(claim);
+    return acceptance === "confirmed" || acceptance === "unconfirmed";
+  }
+
+  /** Whether the claim is no lower than its own path was accepted at, or is worse than the prefix's best accepted path. */
+  isNoBetterThanBaseline(claim: Claim): boolean {
     const { claims } = this.rib;
     const { from = INFINITY, ground } = this.acceptedOf(claim) ?? {};
     if (ground === "distrusted") return false;
     return claims.metric(claim) >= from || claims.importedMetric(claim) > this.bestMetric(claims.route(claim));
   }
 
-  /** Whether the claim is at the very metric at which its way was accepted. */
-  isUsual(claim: Claim): boolean {
-    return this.acceptance(claim) !== "doubted" && this.acceptedOf(claim)?.from === this.rib.claims.metric(claim);
+  /** Whether the claim is at the very metric at which its path was accepted. */
+  isAtAcceptedMetric(claim: Claim): boolean {
+    return this.acceptance(claim) !== "distrusted" && this.acceptedOf(claim)?.from === this.rib.claims.metric(claim);
   }
 
-  isTrusted(claim: Claim): boolean {
-    const { from = INFINITY, ground } = this.ways.get(claim) ?? {};
+  isTrustedByOperator(claim: Claim): boolean {
+    const { from = INFINITY, ground } = this.acceptedPaths.get(claim) ?? {};
     return (ground === "trusted" || ground === "trusted-answered") && this.rib.claims.metric(claim) >= from;
   }
 
-  /** Whether a way that is not claimed now was accepted. */
-  remembers(neighbor: Neighbor, { address, length, metric }: RouteFacts): boolean {
-    const ground = this.ways.remembered(neighbor, prefixKey(address, length), metric)?.ground;
+  /** Whether a path that is not claimed now was accepted before it was withdrawn. */
+  wasAccepted(neighbor: Neighbor, { address, length, metric }: RouteFacts): boolean {
+    const ground = this.acceptedPaths.getWithdrawn(neighbor, prefixKey(address, length), metric)?.ground;
     return ground !== undefined && ground !== "distrusted";
   }
 
-  /** For a route that is new to the table. It has a first use, unless it lies in a guarded or connected prefix. */
-  meet(route: Route): void {
+  /** A route that is new to the table gets a first use, unless it is inside a protected or connected prefix. */
+  onRouteAdded(route: Route): void {
     const { routes, slowest } = this.rib;
     while (route >= this.bestMetrics.length) {
       this.bestMetrics = doubled(this.bestMetrics, Uint8Array);
-      this.firstUseTicks = doubled(this.firstUseTicks, Uint32Array);
+      this.firstUseEndTicks = doubled(this.firstUseEndTicks, Uint32Array);
     }
-    const [address, length] = [routes.address(route), routes.length(route)];
-    const cover = routes.longestMatch(address, length);
-    const isPart =
-      (cover !== NONE && routes.isConnected(cover)) ||
-      (this.guards.size > 0 && this.guards.around(address, length).length > 0);
-    this.firstUseTicks[route] = isPart ? 0 : toTicks(this.clock.now() + slowest.update);
+    const address = routes.address(route);
+    const length = routes.length(route);
+    const covering = routes.longestMatch(address, length);
+    const isInsideConnected = covering !== NONE && routes.isConnected(covering);
+    const isInsideProtected = this.baselines.size > 0 && this.baselines.keysAround(address, length).length > 0;
+    this.firstUseEndTicks[route] =
+      isInsideConnected || isInsideProtected ? 0 : toTicks(this.clock.now() + slowest.update);
     this.bestMetrics[route] = 0;
   }
 
-  claimChanged(claim: Claim, isNew: boolean, isSuspect: boolean): void {
-    if (isNew) this.ways.recall(claim);
-    else this.orders.claimChanged(claim);
+  /** Accepts the claim if its prefix is in first use. A suspect neighbor's claims get no such trust. */
+  onClaimChanged(claim: Claim, isNew: boolean, isSuspect: boolean): void {
+    if (isNew) this.acceptedPaths.onClaimAdded(claim);
+    else this.trustCommands.onClaimChanged(claim);
     const acceptance = this.acceptance(claim);
-    const mayBeFirst = this.firstUse() === "trust" && !isSuspect && this.isInFirstUse(claim);
-    if (mayBeFirst && (acceptance === "new" || acceptance === "lowered")) this.accept(claim, "first-use");
+    const isTrustedOnFirstUse = this.firstUse() === "trust" && !isSuspect && this.isInFirstUse(claim);
+    if (isTrustedOnFirstUse && (acceptance === "new" || acceptance === "lowered")) this.accept(claim, "first-use");
     else if (acceptance === "unconfirmed" || acceptance === "confirmed") this.noteMetric(claim);
   }
 
-  /** A claim that does not outlast its first use was the network converging, and has earned no excuse. */
-  claimGone(claim: Claim): void {
-    this.orders.claimGone(claim);
-    if (this.ways.get(claim)?.ground === "first-use" && this.isInFirstUse(claim)) this.ways.set(claim, undefined);
-    this.ways.retain(claim);
+  /** A claim that does not outlast its first use was only the network converging, so it is not remembered. */
+  onClaimGone(claim: Claim): void {
+    this.trustCommands.onClaimGone(claim);
+    if (this.acceptedPaths.get(claim)?.ground === "first-use" && this.isInFirstUse(claim))
+      this.acceptedPaths.set(claim, undefined);
+    this.acceptedPaths.onClaimGone(claim);
   }
 
-  /** The way has answered from within this depth, and so guards its prefix. */
-  answered(claim: Claim, distance: Distance, depth: number): void {
+  /** The path has answered from within these extra hops. That confirms it, and gives its prefix a baseline. */
+  onAnswered(claim: Claim, distance: Distance, extraHops: number): void {
     const { routes, claims, settings } = this.rib;
     const route = claims.route(claim);
-    const known = this.guardOf(route);
-    const { address } = distance.probe;
-    // A host that answers tells more than a vacancy beside it.
-    const isWeaker = distance.isVacant && known && !known.isVacant;
-    const guard = {
-      address: isWeaker ? known.address : address,
-      isVacant: !isWeaker && distance.isVacant === true,
+    const known = this.baselineOf(route);
+    // An address that answers for itself says more than an unused one beside it.
+    const keepsAddress = distance.isHostUnreachable && known && !known.isHostUnreachable;
+    const baseline = {
+      address: keepsAddress ? known.address : distance.probe.address,
+      isHostUnreachable: !keepsAddress && distance.isHostUnreachable === true,
       metric: Math.min(claims.importedMetric(claim), known?.metric ?? INFINITY),
-      hops: Math.min(hopsTo(distance), known?.hops ?? Infinity),
-      depth,
+      hops: Math.min(hopsToAddress(distance), known?.hops ?? Infinity),
+      extraHops,
       answeredAt: this.clock.wallTime(),
     };
-    if (this.guards.set(routes.prefix(route), guard, settings.limits.routes)) this.changed();
+    if (this.baselines.set(routes.prefix(route), baseline, settings.limits.routes)) this.scheduleSave();
     const { from = INFINITY, ground } = this.acceptedOf(claim) ?? {};
-    // An answer by a detour says nothing of the path that was silent at first use.
+    // An answer at a higher metric came by a detour, and says nothing about the path that was accepted.
     if (claims.metric(claim) <= from || ground === "distrusted")
-      this.accept(claim, this.isTrusted(claim) ? "trusted-answered" : "answered");
+      this.accept(claim, this.isTrustedByOperator(claim) ? "trusted-answered" : "answered");
   }
 
-  /** The operator's word, which is another first use. Without it, the prefix must answer anew too. */
+  /** `riptp trust` accepts the claim as first use does. `riptp distrust` also drops the prefix's baseline. */
   setTrust(claim: Claim, isTrusted: boolean, metric = this.rib.claims.metric(claim)): void {
     const route = this.rib.claims.route(claim);
     this.accept(claim, isTrusted ? "trusted" : "distrusted", metric);
     if (isTrusted) return;
-    this.guards.delete(this.rib.routes.key(route));
+    this.baselines.delete(this.rib.routes.key(route));
     this.bestMetrics[route] = 0;
   }
 
+  private bestMetric(route: Route): number {
+    return Math.min(this.bestMetrics[route] || INFINITY, this.baselineOf(route)?.metric ?? INFINITY);
+  }
+
   private isInFirstUse(claim: Claim): boolean {
-    const ticks = this.firstUseTicks[this.rib.claims.route(claim)] ?? 0;
-    return this.clock.now() < Math.max(this.firstUseUntil ?? 0, fromTicks(ticks));
+    const ticks = this.firstUseEndTicks[this.rib.claims.route(claim)] ?? 0;
+    return this.clock.now() < Math.max(this.firstRunEndsAt ?? 0, fromTicks(ticks));
   }
 
   private acceptedOf(claim: Claim): Accepted | undefined {
-    const accepted = this.ways.get(claim);
+    const accepted = this.acceptedPaths.get(claim);
     return accepted?.ground === "first-use" && this.firstUse() === "doubt" ? undefined : accepted;
   }
 
   private accept(claim: Claim, ground: Accepted["ground"], metric = this.rib.claims.metric(claim)): void {
-    if (this.ways.set(claim, { from: metric, ground })) this.changed();
+    if (this.acceptedPaths.set(claim, { from: metric, ground })) this.scheduleSave();
     this.noteMetric(claim, metric);
   }
 
@@ -225,34 +247,39 @@ export class Memory {
 
   private load(): void {
     const remembered = this.store?.load();
-    this.guards.restore(remembered?.guarded ?? [], this.rib.settings.limits.routes);
-    for (const way of remembered?.accepted ?? [])
-      this.ways.keep(way.interface, way.neighbor, prefixKey(way.prefix.address, way.prefix.length), way);
-    this.firstUseUntil = remembered ? 0 : this.clock.now() + this.rib.slowest.update;
+    this.baselines.restore(remembered?.guarded ?? [], this.rib.settings.limits.routes);
+    for (const path of remembered?.accepted ?? [])
+      this.acceptedPaths.addWithdrawn(
+        path.interface,
+        path.neighbor,
+        prefixKey(path.prefix.address, path.prefix.length),
+        path,
+      );
+    this.firstRunEndsAt = remembered ? 0 : this.clock.now() + this.rib.slowest.update;
     // Even an empty memory tells the next run that it is not the first.
-    if (!remembered) this.changed();
+    if (!remembered) this.scheduleSave();
   }
 
-  private changed(): void {
+  private scheduleSave(): void {
     if (this.changedAt !== undefined || !this.store) return;
     this.changedAt = this.clock.now();
-    this.alarm.setFor(this.changedAt + MIN_DELAY);
+    this.saveAlarm.setFor(this.changedAt + MIN_SAVE_DELAY_MS);
   }
 
   private saveIfDue(): void {
-    const dueAt = (this.changedAt ?? 0) + Math.min(MAX_DELAY, this.guards.size + this.ways.size);
+    const dueAt = (this.changedAt ?? 0) + Math.min(MAX_SAVE_DELAY_MS, this.baselines.size + this.acceptedPaths.size);
     if (this.clock.now() >= dueAt) this.save();
-    else this.alarm.setFor(dueAt);
+    else this.saveAlarm.setFor(dueAt);
   }
 
   private save(): void {
     if (this.changedAt === undefined) return;
     this.cancelSave();
-    this.store?.save(() => ({ guarded: this.guards.all(), accepted: this.ways.all() }));
+    this.store?.save(() => ({ guarded: this.baselines.all(), accepted: this.acceptedPaths.all() }));
   }
 
   private cancelSave(): void {
-    this.alarm.cancel();
+    this.saveAlarm.cancel();
     this.changedAt = undefined;
   }
 }

@@ -1,88 +1,111 @@
+/** A prefix gets a baseline when an accepted path to it has answered. From then on it is protected against false claims. */
 import { ShardedMap } from "../../runtime/sharded-map.js";
 import { type Address, networkOf, type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../../wire/address.js";
 
-const HOUR = 3_600_000;
-const LAPSE = 24 * HOUR;
+const HOUR_MS = 3_600_000;
+/** A baseline expires after this long without an answer. */
+const LIFETIME_MS = 24 * HOUR_MS;
 
-/** What is remembered of a prefix to which an accepted way has answered. */
-export interface Guard {
+export interface PrefixBaseline {
+  /** The address that has answered. */
   readonly address: Address;
-  /** Nobody has the address, and the last router says so. */
-  readonly isVacant: boolean;
-  /** Our best metric over such a way, and the fewest hops. */
+  /** No host has the address, and its last router says so. */
+  readonly isHostUnreachable: boolean;
+  /** Our best metric by a path that has answered. */
   readonly metric: number;
+  /** The fewest hops of such a path. */
   readonly hops: number;
-  /** By how many hops the address lies beyond an honest metric. */
-  readonly depth: number;
-  /** Wall time, to the hour. */
+  /** By how many hops the address is beyond an honest metric. */
+  readonly extraHops: number;
+  /** The wall time of the last answer. It is updated at most once an hour, so that the memory is seldom saved. */
   readonly answeredAt: number;
 }
 
-export interface StoredBaseline extends Guard {
+/** A baseline as a `MemoryStore` gets it. The library exports this type, so two fields keep their released names. */
+export interface StoredBaseline extends Omit<PrefixBaseline, "isHostUnreachable" | "extraHops"> {
   readonly prefix: Prefix;
+  /** This is `isHostUnreachable`. */
+  readonly isVacant: boolean;
+  /** This is `extraHops`. */
+  readonly depth: number;
 }
 
-const FIELDS = ["address", "isVacant", "metric", "hops", "depth"] as const;
+const COMPARED_FIELDS = ["address", "isHostUnreachable", "metric", "hops", "extraHops"] as const;
 
-/** The guarded prefixes. A guard lapses after a day in which nothing answered. */
-export class Guards {
-  /** In each shard, the guard that has gone longest without an answer comes first. */
-  private readonly guards = new ShardedMap<Guard>();
+export class PrefixBaselines {
+  /** In each shard, the baseline that has gone longest without an answer comes first. */
+  private readonly baselines = new ShardedMap<PrefixBaseline>();
+  /** The prefix lengths that occur, so that a search need not try the others. */
   private readonly lengths = new Set<number>();
 
   constructor(private readonly wallTime: () => number) {}
 
   get size(): number {
-    return this.guards.size;
+    return this.baselines.size;
   }
 
-  get(key: PrefixKey): Guard | undefined {
-    const guard = this.guards.get(key);
-    return guard && !this.hasLapsed(guard) ? guard : undefined;
+  get(key: PrefixKey): PrefixBaseline | undefined {
+    const baseline = this.baselines.get(key);
+    return baseline && !this.hasExpired(baseline) ? baseline : undefined;
   }
 
-  /** The keys of the guarded prefixes that hold this one, or are it. */
-  around(address: Address, length: number): PrefixKey[] {
-    const keys = [...this.lengths].map((each) => (each <= length ? prefixKey(networkOf(address, each), each) : -1));
+  /** The keys of the prefixes with a baseline that contain this prefix, or are equal to it. */
+  keysAround(address: Address, length: number): PrefixKey[] {
+    const keys = [...this.lengths]
+      .filter((bits) => bits <= length)
+      .map((bits) => prefixKey(networkOf(address, bits), bits));
     return keys.filter((key) => this.get(key));
   }
 
-  /** Returns whether anything is new. Past the limit nothing is taken, so that nobody can push a guard out. */
-  set({ address, length }: Prefix, guard: Guard, limit: number): boolean {
+  /** Returns whether anything has changed. Past the limit no baseline is added, so that a flood cannot push one out. */
+  set({ address, length }: Prefix, baseline: PrefixBaseline, limit: number): boolean {
     const key = prefixKey(address, length);
     const known = this.get(key);
-    if (known && FIELDS.every((field) => known[field] === guard[field]) && guard.answeredAt < known.answeredAt + HOUR)
-      return false;
+    const isSame = known && COMPARED_FIELDS.every((field) => known[field] === baseline[field]);
+    if (isSame && baseline.answeredAt < known.answeredAt + HOUR_MS) return false;
     this.delete(key);
-    this.guards.deleteOldest((oldest) => this.hasLapsed(oldest), this.guards.size < limit ? key : undefined);
-    if (this.guards.size >= limit) return false;
-    this.guards.set(key, guard);
+    this.baselines.deleteOldest((oldest) => this.hasExpired(oldest), this.baselines.size < limit ? key : undefined);
+    if (this.baselines.size >= limit) return false;
+    this.baselines.set(key, baseline);
     this.lengths.add(length);
     return true;
   }
 
-  /** Takes the guards of the last run, one at a time. The time in which the daemon did not run is left out of their age. */
+  /** Takes the baselines of the last run, one at a time. The time in which the daemon did not run is left out of their age. */
   restore(stored: Iterable<StoredBaseline>, limit: number): void {
-    let lastAnswer = 0;
+    let lastAnswerAt = 0;
     for (const { prefix, address, isVacant, metric, hops, depth, answeredAt } of stored) {
-      lastAnswer = Math.max(lastAnswer, answeredAt);
-      if (this.guards.size >= limit) continue;
-      this.guards.set(prefixKey(prefix.address, prefix.length), { address, isVacant, metric, hops, depth, answeredAt });
+      lastAnswerAt = Math.max(lastAnswerAt, answeredAt);
+      if (this.baselines.size >= limit) continue;
+      const baseline = { address, isHostUnreachable: isVacant, metric, hops, extraHops: depth, answeredAt };
+      this.baselines.set(prefixKey(prefix.address, prefix.length), baseline);
       this.lengths.add(prefix.length);
     }
-    const pause = this.wallTime() - lastAnswer;
-    for (const [, guard] of this.guards) Object.assign(guard, { answeredAt: guard.answeredAt + pause });
+    const downtime = this.wallTime() - lastAnswerAt;
+    for (const [, baseline] of this.baselines) Object.assign(baseline, { answeredAt: baseline.answeredAt + downtime });
   }
 
   delete(key: PrefixKey): void {
-    this.guards.delete(key);
+    this.baselines.delete(key);
   }
 
   *all(): Generator<StoredBaseline> {
-    for (const [key, guard] of this.guards) if (!this.hasLapsed(guard)) yield { prefix: prefixOfKey(key), ...guard };
+    for (const [key, baseline] of this.baselines) {
+      if (this.hasExpired(baseline)) continue;
+      const { address, isHostUnreachable, metric, hops, extraHops, answeredAt } = baseline;
+      yield {
+        prefix: prefixOfKey(key),
+        address,
+        isVacant: isHostUnreachable,
+        metric,
+        hops,
+        depth: extraHops,
+        answeredAt,
+      };
+    }
   }
 
-  private hasLapsed({ answeredAt }: Guard): boolean {
-    return this.wallTime() >= answeredAt + LAPSE + HOUR;
+  private hasExpired({ answeredAt }: PrefixBaseline): boolean {
+    return this.wallTime() >= answeredAt + LIFETIME_MS + HOUR_MS;
   }
 }

@@ -1,7 +1,7 @@
 /**
  * The `trust` and `distrust` commands that are under way. A large table takes many slices, and yet a command covers
- * exactly what the neighbor claimed when it was given. So an order begins by noting the metric of each claim. A claim that
- * changes or goes before its slice gets the order first, at the noted metric, and a claim that comes later is left out.
+ * exactly what the neighbor claimed when it was given. So a command begins by noting the metric of each claim. A claim that
+ * changes or goes before its slice gets the command first, at the noted metric, and a claim that comes later is left out.
  */
 import type { Claim } from "../../rip/claims.js";
 import { doubled, INITIAL_ROWS } from "../../rip/columns.js";
@@ -9,14 +9,14 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import { contains, type Prefix } from "../../wire/address.js";
 
-/** A slice ends after this much work. Looking at a row counts for 1, and a claim that the order covers for more. */
+/** A slice ends after this much work. Looking at a row counts for 1, and a claim that the command covers for more. */
 const SLICE_WORK = 20_000;
 const CLAIM_WORK = 40;
 
 export class TrustCommand {
-  /** The number of claims that it has been applied to. */
+  /** The number of claims that the command has been applied to. */
   claims = 0;
-  /** By claim: its metric when the order was given, or zero if the order has no further business with it. */
+  /** The metric of each claim when the command was given, or zero if the command is done with that claim. */
   private metrics = new Uint8Array(INITIAL_ROWS);
   private cursor = 0;
 
@@ -46,12 +46,13 @@ export class TrustCommand {
     return this.metrics[claim] ?? 0;
   }
 
-  /** Strikes the claim off. Returns whether the order covers it, in which case the caller must apply the order to it. */
+  /** Marks the claim as done. Returns whether the command covers it, in which case the caller must apply the command to it. */
   take(claim: Claim): boolean {
     if (this.notedMetric(claim) === 0) return false;
     this.metrics[claim] = 0;
     const { routes, claims } = this.rib;
-    const [route, within] = [claims.route(claim), this.within];
+    const { within } = this;
+    const route = claims.route(claim);
     if (within && (routes.length(route) < within.length || !contains(within, routes.address(route)))) return false;
     this.claims++;
     return true;
@@ -68,53 +69,53 @@ export class TrustCommand {
   }
 }
 
-/** It must be told of every claim that changes or goes. */
+/** The memory reports every claim that changes or goes to this class. */
 export class TrustCommands {
   /** The oldest comes first, and only it may take slices, so that the last command wins for every claim. */
-  private orders: TrustCommand[] = [];
+  private commands: TrustCommand[] = [];
 
-  /** `remember` stores an order's word for a claim that cannot wait for its slice. */
+  /** `remember` applies a command to a claim that cannot wait for its slice. */
   constructor(
     private readonly rib: Rib,
     private readonly remember: (claim: Claim, isTrusted: boolean, metric: number) => void,
   ) {}
 
-  /** Completes all orders at once, for a stop or a reload that replaces the validator. */
+  /** Completes all commands at once, for a stop or a reload that replaces the validator. */
   completeAll(): void {
-    for (const order of this.orders.splice(0)) {
-      while (!order.isDone)
-        for (const claim of order.takeSlice()) this.remember(claim, order.isTrusted, this.rib.claims.metric(claim));
+    for (const command of this.commands.splice(0)) {
+      while (!command.isDone)
+        for (const claim of command.takeSlice()) this.remember(claim, command.isTrusted, this.rib.claims.metric(claim));
     }
   }
 
   begin(neighbors: readonly Neighbor[], within: Prefix | undefined, isTrusted: boolean): TrustCommand {
-    const order = new TrustCommand(this.rib, neighbors, within, isTrusted);
-    this.orders.push(order);
-    return order;
+    const command = new TrustCommand(this.rib, neighbors, within, isTrusted);
+    this.commands.push(command);
+    return command;
   }
 
-  /** Returns the claims to which the caller must now apply the order. There are none while an earlier order goes on. */
-  nextSlice(order: TrustCommand): Claim[] {
-    return this.orders[0] === order ? order.takeSlice() : [];
+  /** Returns the claims to which the caller must now apply the command. There are none while an earlier command goes on. */
+  nextSlice(command: TrustCommand): Claim[] {
+    return this.commands[0] === command ? command.takeSlice() : [];
   }
 
-  end(order: TrustCommand): void {
-    this.orders = this.orders.filter((each) => each !== order);
+  end(command: TrustCommand): void {
+    this.commands = this.commands.filter((each) => each !== command);
   }
 
-  claimChanged(claim: Claim): void {
-    for (const order of this.orders) {
-      if (order.notedMetric(claim) !== this.rib.claims.metric(claim)) this.applyEarly(order, claim);
+  onClaimChanged(claim: Claim): void {
+    for (const command of this.commands) {
+      if (command.notedMetric(claim) !== this.rib.claims.metric(claim)) this.applyEarly(command, claim);
     }
   }
 
-  /** For a claim that is about to go. */
-  claimGone(claim: Claim): void {
-    for (const order of this.orders) this.applyEarly(order, claim);
+  /** Applies the commands to a claim that is about to be deleted. */
+  onClaimGone(claim: Claim): void {
+    for (const command of this.commands) this.applyEarly(command, claim);
   }
 
-  private applyEarly(order: TrustCommand, claim: Claim): void {
-    const metric = order.notedMetric(claim);
-    if (order.take(claim)) this.remember(claim, order.isTrusted, metric);
+  private applyEarly(command: TrustCommand, claim: Claim): void {
+    const metric = command.notedMetric(claim);
+    if (command.take(claim)) this.remember(claim, command.isTrusted, metric);
   }
 }

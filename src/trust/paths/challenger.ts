@@ -1,128 +1,137 @@
 /**
- * Asks, by every way to a prefix that the keyring gives to others, for an owner's signature. The ways are challenged
- * together, turn by turn, so that a missing signature counts only beside one that came at the same time.
+ * Asks for an owner's signature through every path to a prefix that the keyring gives to other routers. The paths of a
+ * prefix are challenged together, in rounds, so that a missing signature counts only beside one from the same moment.
  */
 import type { Owners } from "../../peers/owners.js";
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
-import type { Link } from "../../rip/interfaces.js";
 import type { Route } from "../../rip/routes.js";
-import type { Speaker } from "../../rip/speaker.js";
 import { Alarm } from "../../runtime/clock.js";
 import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import { type Challenge, type ChallengeDatagram, encodeChallenge, NONCE_SIZE } from "../../wire/challenge.js";
 import { FIRST_PORT, FIRST_PROBER_PORT, PORTS } from "../../wire/ip.js";
+import { addressesOf, freeAddresses, isTaken } from "../probe/addresses.js";
 import { type ProbePorts, transportOf } from "../probe/ports.js";
+import { MEASURING_TTL } from "../probe/probe.js";
 import { PROBE_TIMEOUT_MS } from "../probe/prober.js";
-import { MEASURING_TTL } from "../probe/reading.js";
-import { ChallengeRecord } from "./signed-path.js";
+import { probeSources } from "../probe/sources.js";
+import type { EnforceContext } from "./context.js";
+import { SignedPath } from "./signed-path.js";
 
-/** Between turns while a question is open. Otherwise it is an update period. */
-const TURN = 300;
-/** Challenges: so many at once, and then one in this many milliseconds. */
-const BURST = 50;
-const INTERVAL = 10;
-/** The signatures that are checked for one challenge, so that false ones cost little. */
+/** The time between two rounds while a path is in doubt. Otherwise there is one round in each update period. */
+const ROUND_INTERVAL_MS = 300;
+/** This many challenges may go at once, and then one in each interval. */
+const CHALLENGE_BURST = 50;
+const CHALLENGE_INTERVAL_MS = 10;
+/** At most this many signatures are verified for one challenge, so that false ones cost little. */
 const MAX_PROOFS = 4;
 
-export interface ChallengerParts {
-  readonly speaker: Speaker;
-  readonly owners: Owners;
-  readonly ports: ProbePorts;
-  sourcesFor(link: Link): Address[];
-  addressOf(route: Route): Address | undefined;
-  mayEcho(): boolean;
-  isExempt(claim: Claim): boolean;
-}
-
-/** The ways to one prefix. */
+/** The paths to one owned prefix. */
 export interface OwnedPrefix {
   readonly route: Route;
   readonly prefix: Prefix;
-  readonly ways: Map<Claim, ChallengeRecord>;
-  /** The way by the covering route, if that leads elsewhere. */
-  cover: { readonly gateway: Address; readonly record: ChallengeRecord } | undefined;
-  wasSigned: boolean;
+  readonly paths: Map<Claim, SignedPath>;
+  /** The path by the covering route, if that has another next hop. */
+  covering: { readonly gateway: Address; readonly path: SignedPath } | undefined;
+  /** Whether any path has brought a signature in the present round. */
+  wasSignedInRound: boolean;
   dueAt: number;
 }
 
-interface Flight {
+interface PendingChallenge {
   readonly challenge: Challenge;
   readonly owned: OwnedPrefix;
-  readonly record: ChallengeRecord;
+  readonly path: SignedPath;
   readonly sentAt: number;
   proofs: number;
 }
 
-const nameOf = ({ nonce }: Challenge): string => Buffer.from(nonce).toString("hex");
+const keyOf = ({ nonce }: Challenge): string => Buffer.from(nonce).toString("hex");
 
 export class Challenger {
-  readonly byRoute = new Map<Route, OwnedPrefix>();
-  /** Each by when they are due: those with a new claim, those with an open question, and the others. */
+  private readonly byRoute = new Map<Route, OwnedPrefix>();
+  /** Each queue is in the order in which its prefixes are due. */
   private readonly queues = {
-    fresh: new Set<OwnedPrefix>(),
-    open: new Set<OwnedPrefix>(),
+    newlyClaimed: new Set<OwnedPrefix>(),
+    inDoubt: new Set<OwnedPrefix>(),
     settled: new Set<OwnedPrefix>(),
   };
-  /** The oldest first. */
-  private readonly flights = new Map<string, Flight>();
-  private readonly rate = new TokenBucket(BURST, INTERVAL);
+  /** The oldest challenge comes first. */
+  private readonly pending = new Map<string, PendingChallenge>();
+  private readonly rate = new TokenBucket(CHALLENGE_BURST, CHALLENGE_INTERVAL_MS);
   private readonly alarm: Alarm;
 
-  constructor(private readonly parts: ChallengerParts) {
-    this.alarm = new Alarm(parts.ports.clock, () => this.work());
+  constructor(
+    private readonly context: EnforceContext,
+    private readonly owners: Owners,
+    private readonly ports: ProbePorts,
+  ) {
+    this.alarm = new Alarm(context.clock, () => this.work());
   }
 
-  /** Takes up the route's claims. Undefined unless others own its prefix. */
-  enter(route: Route): OwnedPrefix | undefined {
-    const { speaker, owners } = this.parts;
+  /** Returns undefined unless the prefix is being challenged. */
+  ownedPrefixOf(route: Route): OwnedPrefix | undefined {
+    return this.byRoute.get(route);
+  }
+
+  /** Starts to challenge the route's new claims, and stops for those that are exempt or trusted now. */
+  beforeChoice(route: Route): void {
+    const { speaker, memory, isProbed } = this.context;
     const { routes, claims } = speaker.rib;
     const prefix = routes.prefix(route);
-    if (!this.byRoute.has(route) && !owners.isOthers(prefix)) return undefined;
-    const all = routes.isLearned(route) ? claims.of(route).filter((claim) => !this.parts.isExempt(claim)) : [];
-    const fresh = { route, prefix, ways: new Map(), cover: undefined, wasSigned: false, dueAt: 0 };
-    const owned: OwnedPrefix = this.byRoute.get(route) ?? fresh;
+    if (!this.byRoute.has(route) && !this.owners.isOthers(prefix)) return;
+    const challenged = routes.isLearned(route)
+      ? claims.of(route).filter((claim) => isProbed(claim) && !memory.isTrustedByOperator(claim))
+      : [];
+    const owned: OwnedPrefix = this.byRoute.get(route) ?? {
+      route,
+      prefix,
+      paths: new Map(),
+      covering: undefined,
+      wasSignedInRound: false,
+      dueAt: 0,
+    };
     this.byRoute.set(route, owned);
-    for (const claim of all.filter((each) => !owned.ways.has(each))) {
-      owned.ways.set(claim, new ChallengeRecord());
-      if (!this.queues.open.has(owned)) this.schedule(owned, "fresh", 0);
+    for (const claim of challenged) {
+      if (owned.paths.has(claim)) continue;
+      owned.paths.set(claim, new SignedPath());
+      if (!this.queues.inDoubt.has(owned)) this.schedule(owned, "newlyClaimed", 0);
     }
-    for (const claim of owned.ways.keys()) if (!all.includes(claim)) owned.ways.delete(claim);
-    if (owned.ways.size === 0) return void this.close(owned);
-    this.findCover(owned);
-    return owned;
+    for (const claim of owned.paths.keys()) if (!challenged.includes(claim)) owned.paths.delete(claim);
+    if (owned.paths.size === 0) this.close(owned);
+    else this.updateCoveringPath(owned);
   }
 
-  leave(route: Route, claim: Claim): void {
+  onClaimGone(route: Route, claim: Claim): void {
     const owned = this.byRoute.get(route);
-    if (owned?.ways.delete(claim) && owned.ways.size === 0) this.close(owned);
+    if (owned?.paths.delete(claim) && owned.paths.size === 0) this.close(owned);
   }
 
-  /** The claim has another metric or gateway. */
-  restate(route: Route, claim: Claim): void {
+  /** The claim has another metric or next hop. */
+  onClaimChanged(route: Route, claim: Claim): void {
     const owned = this.byRoute.get(route);
-    const record = owned?.ways.get(claim);
-    if (!owned || !record) return;
-    record.hops = undefined;
-    if (this.queues.settled.has(owned)) this.schedule(owned, "open", TURN);
+    const path = owned?.paths.get(claim);
+    if (!owned || !path) return;
+    path.onClaimChanged();
+    if (this.queues.settled.has(owned)) this.schedule(owned, "inDoubt", ROUND_INTERVAL_MS);
   }
 
-  receive(reply: ChallengeDatagram): void {
-    const flight = this.flights.get(nameOf(reply));
-    if (!flight || this.byRoute.get(flight.owned.route) !== flight.owned) return;
-    const { challenge, owned, record } = flight;
+  onReply(reply: ChallengeDatagram): void {
+    const pending = this.pending.get(keyOf(reply));
+    if (!pending || this.byRoute.get(pending.owned.route) !== pending.owned) return;
+    const { challenge, owned, path } = pending;
     const { proof } = reply;
-    if (!proof || flight.proofs++ >= MAX_PROOFS || !this.parts.owners.proves(owned.prefix, challenge, proof)) {
-      record.isReflected = true;
+    if (!proof || pending.proofs++ >= MAX_PROOFS || !this.owners.proves(owned.prefix, challenge, proof)) {
+      path.onUnsignedReply();
       return;
     }
-    this.flights.delete(nameOf(reply));
+    this.pending.delete(keyOf(reply));
     const hops = Math.max(1, MEASURING_TTL - proof.ttl + 1);
-    const isNews = !record.isSigned || record.hops !== hops;
-    record.signedBy(proof.owner, hops, challenge);
-    owned.wasSigned = true;
-    if (isNews) this.parts.speaker.rib.reconsider(owned.route, "validation");
+    const hasChanged = !path.isSigned || path.hops !== hops;
+    path.onSigned(proof.owner, hops, challenge);
+    owned.wasSignedInRound = true;
+    if (hasChanged) this.context.speaker.rib.reconsider(owned.route, "validation");
   }
 
   stop(): void {
@@ -135,80 +144,91 @@ export class Challenger {
     for (const queue of Object.values(this.queues)) queue.delete(owned);
   }
 
-  private schedule(owned: OwnedPrefix, queue: keyof Challenger["queues"], delay: number): void {
-    for (const each of Object.values(this.queues)) each.delete(owned);
-    owned.dueAt = this.parts.ports.clock.now() + delay;
-    this.queues[queue].add(owned);
+  private schedule(owned: OwnedPrefix, queueName: keyof Challenger["queues"], delay: number): void {
+    for (const queue of Object.values(this.queues)) queue.delete(owned);
+    owned.dueAt = this.context.clock.now() + delay;
+    this.queues[queueName].add(owned);
     this.alarm.setFor(owned.dueAt);
   }
 
-  /** Returns the claim by which the prefix's traffic would go without a route of its own. */
-  private findCover(owned: OwnedPrefix): Claim | undefined {
-    const { routes, claims } = this.parts.speaker.rib;
-    const route = routes.longestMatch(owned.prefix.address, owned.prefix.length - 1);
-    const taken = [...owned.ways.keys()].map((claim) => claims.gateway(claim));
-    const isOther = (claim: Claim) => claims.isInUse(claim) && !taken.includes(claims.gateway(claim));
-    const claim = route === NONE ? undefined : claims.of(route).find(isOther);
-    if (claim === undefined) owned.cover = undefined;
-    else if (owned.cover?.gateway !== claims.gateway(claim))
-      owned.cover = { gateway: claims.gateway(claim), record: new ChallengeRecord() };
-    return claim;
+  /** The claim by which the prefix's traffic would go without a route of its own, if that has another next hop. */
+  private coveringClaimOf({ prefix, paths }: OwnedPrefix): Claim | undefined {
+    const { routes, claims } = this.context.speaker.rib;
+    const route = routes.longestMatch(prefix.address, prefix.length - 1);
+    if (route === NONE) return undefined;
+    const gateways = [...paths.keys()].map((claim) => claims.gateway(claim));
+    return claims.of(route).find((claim) => claims.isInUse(claim) && !gateways.includes(claims.gateway(claim)));
+  }
+
+  private updateCoveringPath(owned: OwnedPrefix): void {
+    const claim = this.coveringClaimOf(owned);
+    const gateway = claim === undefined ? undefined : this.context.speaker.rib.claims.gateway(claim);
+    if (gateway === undefined) owned.covering = undefined;
+    else if (owned.covering?.gateway !== gateway) owned.covering = { gateway, path: new SignedPath() };
   }
 
   private work(): void {
-    const now = this.parts.ports.clock.now();
-    for (const [name, { sentAt }] of this.flights) {
+    const now = this.context.clock.now();
+    for (const [key, { sentAt }] of this.pending) {
       if (sentAt + PROBE_TIMEOUT_MS > now) break;
-      this.flights.delete(name);
+      this.pending.delete(key);
     }
-    // What has begun goes on before another begins, so that a flood of claims cannot put off every verdict.
-    for (const queue of [this.queues.open, this.queues.fresh, this.queues.settled]) {
+    // Prefixes in doubt go before new ones, so that a flood of claims cannot put off every verdict.
+    for (const queue of [this.queues.inDoubt, this.queues.newlyClaimed, this.queues.settled]) {
       for (const owned of queue) {
-        const at = Math.max(owned.dueAt, this.rate.timeOf(1));
-        if (at > now) {
-          this.alarm.setFor(at);
+        const dueAt = Math.max(owned.dueAt, this.rate.timeOf(1));
+        if (dueAt > now) {
+          this.alarm.setFor(dueAt);
           break;
         }
-        this.takeTurn(owned, queue !== this.queues.open);
+        this.nextRound(owned, queue === this.queues.inDoubt);
       }
     }
   }
 
-  private takeTurn(owned: OwnedPrefix, isFirst: boolean): void {
-    const { speaker } = this.parts;
-    const cover = this.findCover(owned);
-    const ways = [...owned.ways];
-    if (cover !== undefined && owned.cover) ways.push([cover, owned.cover.record]);
-    const isOpen = (record: ChallengeRecord) => record.endTurn(owned.wasSigned) || !record.isTried;
-    const goesOn = isFirst || ways.filter(([, record]) => isOpen(record)).length > 0;
-    this.schedule(owned, goesOn ? "open" : "settled", goesOn ? TURN : speaker.rib.slowest.update);
-    if (!isFirst) this.parts.speaker.rib.reconsider(owned.route, "validation");
-    const address = this.parts.addressOf(owned.route);
+  /** Ends the running round if there is one, and starts another unless every path is settled. */
+  private nextRound(owned: OwnedPrefix, isRoundRunning: boolean): void {
+    const { rib } = this.context.speaker;
+    this.updateCoveringPath(owned);
+    const coveringClaim = this.coveringClaimOf(owned);
+    const paths = [...owned.paths];
+    if (coveringClaim !== undefined && owned.covering) paths.push([coveringClaim, owned.covering.path]);
+    let goesOn = !isRoundRunning;
+    if (isRoundRunning)
+      for (const [, path] of paths) if (path.endRound(owned.wasSignedInRound) || !path.wasTried) goesOn = true;
+    this.schedule(owned, goesOn ? "inDoubt" : "settled", goesOn ? ROUND_INTERVAL_MS : rib.slowest.update);
+    if (isRoundRunning) rib.reconsider(owned.route, "validation");
+    const address = this.addressOf(owned);
     if (!goesOn || address === undefined || !this.byRoute.has(owned.route)) return;
-    owned.wasSigned = false;
-    for (const [claim, record] of ways) this.send(owned, claim, record, address);
+    owned.wasSignedInRound = false;
+    for (const [claim, path] of paths) this.send(owned, claim, path, address);
   }
 
-  private send(owned: OwnedPrefix, claim: Claim, record: ChallengeRecord, address: Address): void {
-    const { clock, random } = this.parts.ports;
-    const { claims } = this.parts.speaker.rib;
+  private addressOf({ route, prefix }: OwnedPrefix): Address | undefined {
+    const { speaker, memory, settings } = this.context;
+    const isFree = (address: Address) => !isTaken(speaker, prefix, address);
+    return freeAddresses(addressesOf(prefix, settings().probeAddresses), isFree, memory.baselineOf(route)?.address)[0];
+  }
+
+  private send(owned: OwnedPrefix, claim: Claim, path: SignedPath, address: Address): void {
+    const { speaker, clock, settings } = this.context;
+    const { claims } = speaker.rib;
     const { link } = claims.neighbor(claim);
-    const sources = this.parts.sourcesFor(link);
-    const draw = (count: number) => Math.floor(random() * count);
+    const randomBelow = (limit: number) => Math.floor(this.ports.random() * limit);
     const challenge: Challenge = {
-      ...record.nextManner(sources, this.parts.mayEcho()),
+      ...path.nextCarrier(probeSources(link, speaker), settings().maxEchoRate > 0),
       address,
-      ports: (FIRST_PROBER_PORT + draw(0x10000 - FIRST_PROBER_PORT)) * 0x10000 + FIRST_PORT + draw(PORTS),
-      nonce: Uint8Array.from({ length: NONCE_SIZE }, () => draw(256)),
+      ports: (FIRST_PROBER_PORT + randomBelow(0x10000 - FIRST_PROBER_PORT)) * 0x10000 + FIRST_PORT + randomBelow(PORTS),
+      nonce: Uint8Array.from({ length: NONCE_SIZE }, () => randomBelow(256)),
     };
-    record.unsigned++;
+    path.onChallengeSent();
     this.rate.drain(clock.now());
-    this.flights.set(nameOf(challenge), { challenge, owned, record, sentAt: clock.now(), proofs: 0 });
+    this.pending.set(keyOf(challenge), { challenge, owned, path, sentAt: clock.now(), proofs: 0 });
     const datagram = encodeChallenge({ ...challenge, isReply: false, ttl: MEASURING_TTL, proof: undefined });
-    transportOf(this.parts.ports).send(claims.gateway(claim), datagram, link.interface.host.index, ({ kind }) => {
+    transportOf(this.ports).send(claims.gateway(claim), datagram, link.interface.host.index, ({ kind }) => {
       if (kind === "sent" || kind === "unresolved") return;
       // The challenge has not left through this next hop, so neither a signature nor the lack of one would count.
-      if (this.flights.delete(nameOf(challenge))) record.onNotSent();
+      if (this.pending.delete(keyOf(challenge))) path.onChallengeNotSent();
     });
   }
 }

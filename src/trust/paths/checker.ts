@@ -1,230 +1,216 @@
-/** Has each way checked when the `agenda` says so, and takes the outcome in. */
-
+/**
+ * Runs the checks of neighbors' paths. It gathers the facts for the recheck policy and for the probe plan, hands the
+ * work to the scheduler, and takes each result into the path's state.
+ */
 import type { Claim } from "../../rip/claims.js";
 import type { Neighbor } from "../../rip/neighbors.js";
-import type { Rib } from "../../rip/rib.js";
-import type { Clock } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
 import type { Candidate } from "../decide.js";
-import { isAnycast } from "../probe/addresses.js";
-import type { CheckOrder, Outcome } from "../probe/check.js";
-import { type Distance, isDeadEnd, isDistance, type Measurement } from "../probe/measure.js";
-import { Priority, Scheduler } from "../probe/scheduler.js";
+import { addressesOf, isTaken } from "../probe/addresses.js";
+import type { CheckRequest, CheckResult } from "../probe/check.js";
+import { type Distance, isDistance, type Measurement } from "../probe/distance.js";
+import { Priority } from "../probe/priority.js";
+import type { Scheduler } from "../probe/scheduler.js";
+import { probeSources } from "../probe/sources.js";
 import { checkAgainstTable } from "../triangle-inputs.js";
-import { COVER_SILENCES, MAX_HOLD, MIN_PART_HOLD } from "./candidates.js";
-import type { Parts } from "./context.js";
-import type { Cover, Path, Way } from "./path.js";
-import { Questions } from "./probe-plan.js";
-import { advance, distanceOf, isQuiet } from "./probe-state.js";
-import { appointments, asks, contends, FIRST_RETRY, SECOND_LOOK } from "./recheck.js";
+import { needsExtraHopsFrom, referenceAnswerFor, uncomparedAddress, waitsForCheckOf } from "./compare.js";
+import type { EnforceContext } from "./context.js";
+import type { Path } from "./path.js";
+import { type NeighborHistory, type PlanFacts, planCheck } from "./probe-plan.js";
+import { answerOf, currentAnswerOf, deadEndOf, failedChecksOf, nextState } from "./probe-state.js";
+import { CONVERGENCE_MS, dueChecks, mostUrgent, type RecheckFacts } from "./recheck.js";
 
-const EVIDENCE_KEPT = 6;
-/** In checks: with a way that carries no traffic or is a suspect's; with any other; and while echoes are being lost. */
-const PATIENCE = { none: 2, usual: 3, lossy: 20 };
+/** A path fails after this many failed checks in a row. A path that carries traffic gets more, unless its neighbor is suspect. */
+const MAX_FAILED_CHECKS = { withoutTraffic: 2, withTraffic: 3, whileLossy: 20 };
+/** After this many failed checks, a protected prefix's silence is no passing flap. */
+const LASTING_SILENCE_CHECKS = 3;
 
-interface CheckContext {
-  /** The answer through another path that a silence is held against. */
-  readonly witness: Distance | undefined;
-  /** A silence was met with the kinds of probe that could have been answered. */
-  readonly isFair: boolean;
-  /** The address at which a rival needed this path to be probed. */
-  readonly comparedAt: Address | undefined;
+/** What was known when a check started, and is needed to read its result. */
+interface CheckSetting extends Pick<PlanFacts, "reference" | "requestedAddress"> {
+  readonly isEchoEnough: boolean;
 }
 
 export class Checker {
-  readonly scheduler: Scheduler;
-  readonly questions: Questions;
-  private readonly rib: Rib;
-  private readonly clock: Clock;
+  private readonly histories = new WeakMap<Neighbor, NeighborHistory>();
 
   constructor(
-    private readonly parts: Parts,
-    private readonly count: (neighbor: Neighbor, what: "probes" | Measurement["verdict"]) => void,
-    private readonly onVerdict: (claim: Claim) => void,
-  ) {
-    [this.rib, this.clock] = [parts.speaker.rib, parts.speaker.ports.clock];
-    this.questions = new Questions(parts);
-    this.scheduler = new Scheduler(parts, (claim, priority) => this.orderFor(parts.ways.open(claim), priority), count);
+    private readonly context: EnforceContext,
+    private readonly scheduler: Scheduler,
+    private readonly onChecked: (path: Path, measurement: Measurement) => void,
+  ) {}
+
+  /** Queues the path's most urgent check that is due, and has the path reviewed when the next one is. */
+  schedule(path: Path, candidate: Candidate, alertCheckAt: number): void {
+    const { clock, reviews } = this.context;
+    const checks = path.runningCheck ? [] : dueChecks(this.recheckFacts(path, candidate, alertCheckAt));
+    for (const { at } of checks) reviews.reviewAt(path, at);
+    const priority = mostUrgent(checks, clock.now());
+    const isProbablyInvalid = priority === Priority.wouldTakeTraffic && this.failsBothTriangleChecks(path);
+    this.scheduler.queue(path.claim, path.neighbor, isProbablyInvalid ? Priority.probablyInvalid : priority);
   }
 
-  isLossy(neighbor: Neighbor): boolean {
-    return this.scheduler.paceOf(neighbor).isLossy(this.clock.now());
-  }
-
-  /** Undefined if the way is not due. It is reviewed again whenever time alone may change that, or its ruling. */
-  priorityOf(way: Way, candidate: Candidate, accusableAt: number): Priority | undefined {
-    const { ways, memory, suspicion, extraHops } = this.parts;
-    const { claims, slowest } = this.rib;
-    const { claim, route, neighbor, cover } = way;
-    const deadlines = [way.freshUntil, way.since + MAX_HOLD];
-    if (cover) deadlines.push(cover.since + MIN_PART_HOLD, cover.since + MAX_HOLD);
-    if (way.ruling?.reason !== "as-announced") for (const time of deadlines) ways.remind(way, time);
-    if (cover && candidate.cover && !cover.check) this.followCover(way, cover, candidate);
-    if (way.check) return undefined;
-    const [rivals, guard, distance] = [ways.rivalsOf(claim), memory.guardOf(route), distanceOf(way.standing)];
-    const all = appointments(way, {
-      candidate,
-      rivals,
-      isGuarded: guard !== undefined,
-      isTrue: distance !== undefined && extraHops.isSettled(way, distance),
-      hasWitness: this.witnessOf(way) !== undefined,
-      canCompare: this.scheduler.paceOf(neighbor).credit >= 1 && !this.isLossy(neighbor),
-      roundAt: suspicion.roundAt(neighbor),
-      accusableAt,
-      period: slowest.update,
-    });
-    const isAsking = (rival: Way) =>
-      contends(rival) && (extraHops.needsCheckOf(rival, way) || (asks(rival, way) && !this.witnessOf(rival)));
-    const isUrgent = (rival: Way) => memory.acceptance(rival.claim) !== "unconfirmed";
-    if (rivals.some((rival) => isUrgent(rival) && isAsking(rival))) all.push([0, Priority.compared]);
-    else if (rivals.some((rival) => !isUrgent(rival) && isAsking(rival))) all.push([0, Priority.retry]);
-    let priority: Priority | undefined;
-    for (const [time, each] of all) {
-      if (time > this.clock.now()) ways.remind(way, time);
-      else if (priority === undefined || each < priority) priority = each;
-    }
-    if (priority !== Priority.better) return priority;
-    const others = rivals.map((rival) => rival.claim);
-    const announced = { neighbor, metric: claims.metric(claim), cost: claims.cost(claim) };
-    return checkAgainstTable(this.rib, route, announced, others).class === "probably-invalid"
-      ? Priority.suspect
-      : priority;
-  }
-
-  /** A recent answer by another path, since this way's last check. That makes its next silence a miss. */
-  private witnessOf(way: Way): Distance | undefined {
-    if (!isQuiet(way.standing)) return undefined;
-    const { ways, memory, suspicion } = this.parts;
-    const { claim, route, neighbor, cover } = way;
-    // Not every router tells of a vacant address, or answers for an anycast one. Where a host has answered, neither is
-    // held against any but the bold or suspect.
-    const isDoubted = !memory.isModest(claim) || suspicion.isSuspect(neighbor);
-    const isFair = ({ isVacant, probe: { address } }: Distance) =>
-      isVacant
-        ? memory.guardOf(route)?.isVacant
-        : (way.heardFrom ?? address) === address || !isAnycast(address, this.rib.routes.prefix(route));
-    const since = Math.max(way.checkedAt, this.clock.now() - MAX_HOLD);
-    const counts = ({ standing, checkedAt }: Path) =>
-      standing.state === "answering" && checkedAt > since && (isDoubted || isFair(standing.distance));
-    const witness = cover && counts(cover) ? cover : ways.witnessesOf(claim).find(counts);
-    return witness && distanceOf(witness.standing);
-  }
-
-  private patienceWith({ neighbor, claim }: Way): number {
-    if (this.isLossy(neighbor)) return PATIENCE.lossy;
-    return this.rib.claims.isInUse(claim) && !this.parts.suspicion.isSuspect(neighbor) ? PATIENCE.usual : PATIENCE.none;
-  }
-
-  private orderFor(way: Way, priority: Priority): CheckOrder {
-    const { memory, suspicion } = this.parts;
-    const { claim, neighbor, standing } = way;
-    const [pace, witness, startedAt] = [this.scheduler.paceOf(neighbor), this.witnessOf(way), this.clock.now()];
-    const isSuspect = suspicion.isSuspect(neighbor);
-    const { question, expectsVacancy, comparedAt } = this.questions.about(way, priority, pace, witness, isSuspect);
-    const isOpen = witness && isQuiet(standing) && standing.state !== "failed" && priority !== Priority.retry;
-    const isLastChance = isOpen ? standing.checks + 1 >= this.patienceWith(way) : false;
-    // A firewall may pass UDP alone. A suspect gets the benefit of that doubt only if it has been seen to.
-    const isEchoEnough = isSuspect && pace.passes !== "udp" && witness?.probe.kind !== "udp";
-    const wasUdp = distanceOf(standing)?.probe.kind === "udp" && !isEchoEnough;
-    const isWanted = wasUdp || (way.ruling?.role === "slighted" && standing.state !== "silent");
-    const isSaving = priority === Priority.compared && standing.state !== "untested";
-    const isWorthWaiting = this.rib.claims.isInUse(claim) || question.lastRouterHops !== undefined;
-    const order: CheckOrder = {
-      neighbor,
-      prefix: this.rib.routes.prefix(way.route),
-      question,
-      startedAt,
-      hops: question.metric + 1,
-      udp: isLastChance && !isEchoEnough ? "needed" : isSaving ? "last" : isWanted ? "wanted" : "spare",
-      expectsVacancy,
-      isPatient: expectsVacancy || (isLastChance && isWorthWaiting),
-      isCancelled: () => (way.check ? way.check !== order : way.checkedAt !== startedAt),
-      done: (outcome) => {
-        const isFair = outcome.hasUdpFailed || (witness ? isEchoEnough : !wasUdp);
-        this.conclude(way, outcome, { witness, isFair, comparedAt });
-      },
+  /** The scheduler calls this when it is the claim's turn. */
+  startCheck(claim: Claim, priority: Priority): CheckRequest {
+    const { paths, memory, budget, clock } = this.context;
+    const path = paths.open(claim);
+    const facts = this.planFacts(path, priority);
+    const { isEchoEnough, ...planned } = planCheck(facts);
+    const setting = { reference: facts.reference, requestedAddress: facts.requestedAddress, isEchoEnough };
+    const request: CheckRequest = {
+      ...planned,
+      neighbor: path.neighbor,
+      prefix: facts.prefix,
+      startedAt: clock.now(),
+      expectedHops: planned.plan.metric + 1,
+      isCancelled: () => !path.isCurrent(request),
+      onResult: (result) => this.onResult(path, request, result, setting),
     };
-    const isTrouble =
-      priority === Priority.retry && memory.guardOf(way.route) && memory.acceptance(claim) !== "unconfirmed";
-    if (isTrouble && isQuiet(standing) && standing.checks > 3) this.scheduler.overhead.forgive();
-    way.check = order;
-    return order;
+    const isTrafficAtStake = facts.baseline && memory.acceptance(claim) !== "unconfirmed";
+    if (priority === Priority.retry && isTrafficAtStake && failedChecksOf(path.state) > LASTING_SILENCE_CHECKS)
+      budget.onLastingSilence();
+    path.onCheckStarted(request);
+    return request;
   }
 
-  private conclude(way: Way, outcome: Outcome, { witness, isFair, comparedAt }: CheckContext): void {
-    const { measurement, isLate, startedAt, evidence } = outcome;
+  private onResult(path: Path, request: CheckRequest, result: CheckResult, setting: CheckSetting): void {
+    const { measurement, isLate, hasUdpFailed } = result;
     if (isLate && measurement.verdict === "silent") return;
-    const [before, pace, now] = [way.standing, this.scheduler.paceOf(way.neighbor), this.clock.now()];
-    const last = distanceOf(before);
-    if (isDistance(measurement)) {
-      const { address, source, kind } = measurement.probe;
-      if (!measurement.isVacant || way.heardFrom === undefined) way.heardFrom = address;
-      pace.habit = { place: this.questions.usualAddresses(way.route).indexOf(address), source };
-      if (measurement.hops > 1 && pace.passes !== "echo") pace.passes = kind;
-      // It answers after all, where it should have done so before. As routes move, answers lose their way back.
-      const wasSilent = isQuiet(before) && !before.deadEnd && way.checkedAt >= way.stirredAt + SECOND_LOOK;
-      const wasLost = wasSilent && (last ? measurement.hops <= last.hops : witness || before.state === "failed");
-      if (wasLost && !isLate && (kind === "echo" || pace.passes === "echo")) pace.echoLost(way.checkedAt, now);
-    } else if (pace.isLossy(now) && (witness || last)) pace.slow(startedAt, now);
-    const patience = isFair || isDistance(measurement) ? this.patienceWith(way) : Infinity;
-    way.standing = advance(before, { measurement, isMiss: !!witness && !isLate, patience });
-    const address = distanceOf(way.standing)?.probe.address;
-    if (last && last.probe.address !== address) way.previousAnswer = last;
-    this.parts.extraHops.onChecked(way, comparedAt);
-    if (before.state === "answering" && way.standing.state !== "answering") way.since = startedAt;
-    [way.check, way.checkedAt] = [undefined, startedAt];
-    const told = evidence.filter(({ answer }) => answer && measurement.verdict !== "silent");
-    const isOldNews = last?.verdict === "refuted" && isDistance(measurement) && measurement.hops === last.hops;
-    if (way.standing.state !== "faltering" && !isOldNews)
-      way.evidence = (told.length > 0 ? told : evidence).slice(-EVIDENCE_KEPT);
-    this.count(way.neighbor, measurement.verdict);
-    this.parts.ways.review(way);
-    this.onVerdict(way.claim);
+    if (isDistance(measurement)) this.noteWhatWorked(path, request, measurement);
+    this.noteLoss(path, request, result, setting.reference);
+    // Unanswered echoes alone prove nothing against a path that may pass only UDP.
+    const counts = isDistance(measurement) || hasUdpFailed || setting.isEchoEnough;
+    const hasReference = setting.reference !== undefined && !isLate;
+    path.onCheckEnded(
+      request,
+      result,
+      nextState(path.state, measurement, hasReference, counts ? this.maxFailedChecks(path) : Infinity),
+    );
+    this.context.extraHops.onChecked(
+      path.claim,
+      currentAnswerOf(path.state),
+      path.previousAnswer,
+      setting.requestedAddress,
+    );
+    this.context.reviews.reviewNow(path);
+    this.onChecked(path, measurement);
   }
 
-  /** The cover is checked after each check of the part that has left a doubt, and again if it is silent at first. */
-  private followCover(way: Way, cover: Cover, { answer, state, cover: evidence }: Candidate): void {
-    const isShown = state === "failed" && cover.standing.state === "answering";
-    if (!contends(way) || state === "untested" || isShown || (answer && answer.excess <= 0 && !isQuiet(way.standing)))
+  private noteWhatWorked({ neighbor }: Path, { prefix }: CheckRequest, { probe, hops }: Distance): void {
+    const history = this.historyOf(neighbor);
+    const usual = addressesOf(prefix, this.context.settings().probeAddresses);
+    history.lastSuccess = { addressIndex: usual.indexOf(probe.address), source: probe.source };
+    if (hops > 1 && history.passingKind !== "echo") history.passingKind = probe.kind;
+  }
+
+  /** Tells the budget if this check, beside the one before, shows that the neighbor's paths lose echoes. */
+  private noteLoss(
+    path: Path,
+    request: CheckRequest,
+    { measurement, isLate }: CheckResult,
+    reference: Distance | undefined,
+  ): void {
+    const { state, neighbor, checkedAt } = path;
+    const budget = this.context.budget.of(neighbor);
+    const now = this.context.clock.now();
+    const last = answerOf(state);
+    if (!isDistance(measurement)) {
+      if (budget.isLossy(now) && (reference || last)) budget.slowDown(request.startedAt, now);
       return;
-    const isOpen = evidence?.hops === undefined && evidence?.hold !== "over";
-    const dueAt = cover.checkedAt <= way.checkedAt ? 0 : isOpen ? cover.checkedAt + FIRST_RETRY : Infinity;
-    if (dueAt > this.clock.now()) this.parts.ways.remind(way, dueAt);
-    else this.checkCover(way, cover);
+    }
+    // While routes move, answers lose their way back. Silence at such a time says nothing about loss.
+    const wasConverging = checkedAt < path.alternativesChangedAt + CONVERGENCE_MS;
+    const wasSilent = failedChecksOf(state) > 0 && !deadEndOf(state) && !wasConverging;
+    const shouldHaveAnswered = last
+      ? measurement.hops <= last.hops
+      : reference !== undefined || state.kind === "failed";
+    const passesEchoes = measurement.probe.kind === "echo" || this.historyOf(neighbor).passingKind === "echo";
+    if (wasSilent && shouldHaveAnswered && passesEchoes && !isLate) budget.onEchoLost(checkedAt, now);
   }
 
-  private checkCover(way: Way, cover: Cover): void {
-    const { speaker, covers, ways, suspicion } = this.parts;
-    const neighbor = cover.claim === undefined ? way.neighbor : this.rib.claims.neighbor(cover.claim);
-    const link = cover.claim === undefined ? covers.networkOf(cover.route) : neighbor.link;
-    if (!link) return;
-    const conclude = (found: Measurement) => {
-      // A probe that comes back shows only that the cover's next hop has the part from us, and has yet to hear otherwise.
-      const measurement: Measurement = isDistance(found) && !found.isVacant ? found : { verdict: "silent" };
-      const event = { measurement, isMiss: false, patience: 0 };
-      if (!isDeadEnd(found) || !found.circle) cover.standing = advance(cover.standing, event);
-      [cover.check, cover.checkedAt] = [undefined, this.clock.now()];
-      ways.review(way);
+  private maxFailedChecks({ neighbor, claim }: Path): number {
+    const { budget, suspects, speaker } = this.context;
+    if (budget.isLossy(neighbor)) return MAX_FAILED_CHECKS.whileLossy;
+    const hasTraffic = speaker.rib.claims.isInUse(claim) && !suspects.isSuspect(neighbor);
+    return hasTraffic ? MAX_FAILED_CHECKS.withTraffic : MAX_FAILED_CHECKS.withoutTraffic;
+  }
+
+  /** The paper probes such claims first. The checks use the table as it is now, and not as it was when the claim came. */
+  private failsBothTriangleChecks({ claim, route, neighbor }: Path): boolean {
+    const { speaker, paths } = this.context;
+    const { claims } = speaker.rib;
+    const others = paths.alternativesOf(claim).map((other) => other.claim);
+    const announced = { neighbor, metric: claims.metric(claim), cost: claims.cost(claim) };
+    return checkAgainstTable(speaker.rib, route, announced, others).class === "probably-invalid";
+  }
+
+  private recheckFacts(path: Path, candidate: Candidate, alertCheckAt: number): RecheckFacts {
+    const { context } = this;
+    const { paths, memory, suspects, extraHops, budget, speaker } = context;
+    const { claim, route, neighbor, state } = path;
+    const alternatives = paths.alternativesOf(claim);
+    const answer = answerOf(state);
+    const waiting = alternatives.filter((other) => waitsForCheckOf(context, other, path));
+    const isWaitedForUrgently = waiting.some((other) => memory.acceptance(other.claim) !== "unconfirmed");
+    return {
+      state,
+      role: path.decision?.role,
+      checkedAt: path.checkedAt,
+      since: path.since,
+      alternativesChangedAt: path.alternativesChangedAt,
+      isUnconfirmed: candidate.acceptance === "unconfirmed",
+      isNoBetterThanBaseline: candidate.isNoBetterThanBaseline,
+      isSuspect: candidate.isSuspect === true,
+      hasBaseline: memory.baselineOf(route) !== undefined,
+      hasAlternatives: alternatives.length > 0,
+      hasCoveringRoute: path.covering !== undefined,
+      isWithinBaseline: answer !== undefined && extraHops.isWithinBaseline(claim, answer),
+      hasReferenceAnswer: referenceAnswerFor(context, path) !== undefined,
+      canCompare: budget.of(neighbor).credit >= 1 && !budget.isLossy(neighbor),
+      awaitedBy: isWaitedForUrgently ? "confirmed-or-new" : waiting.length > 0 ? "unconfirmed" : undefined,
+      neighborRecheckAt: suspects.recheckStartedAt(neighbor),
+      alertCheckAt,
+      updatePeriod: speaker.rib.slowest.update,
     };
-    const question = this.questions.byCover(way, cover, link);
-    const own = question.addresses.find((address) => speaker.interfaces.isOwn(address));
-    const isLastTry = isQuiet(cover.standing) && cover.standing.checks + 1 === COVER_SILENCES;
-    const order: CheckOrder = {
-      neighbor,
-      prefix: this.rib.routes.prefix(way.route),
-      question,
-      startedAt: this.clock.now(),
-      hops: this.rib.routes.metric(cover.route),
-      udp: isLastTry && !suspicion.isSuspect(way.neighbor) ? "needed" : "last",
-      expectsVacancy: false,
-      isPatient: false,
-      isCancelled: () => way.cover !== cover,
-      done: ({ measurement }) => conclude(measurement),
+  }
+
+  private planFacts(path: Path, priority: Priority): PlanFacts {
+    const { context } = this;
+    const { paths, memory, suspects, extraHops, budget, speaker } = context;
+    const { routes, claims } = speaker.rib;
+    const { claim, route, neighbor } = path;
+    const prefix = routes.prefix(route);
+    const alternatives = paths.alternativesOf(claim);
+    const requester = alternatives.find((other) => other.isContending && needsExtraHopsFrom(context, other, path));
+    return {
+      prefix,
+      claimed: claims.metric(claim),
+      gateway: claims.gateway(claim),
+      interfaceIndex: neighbor.link.interface.host.index,
+      priority,
+      state: path.state,
+      lastAnsweredAddress: path.lastAnsweredAddress,
+      role: path.decision?.role,
+      isInUse: claims.isInUse(claim),
+      isNoBetterThanBaseline: memory.isNoBetterThanBaseline(claim),
+      isSuspect: suspects.isSuspect(neighbor),
+      isLossy: budget.isLossy(neighbor),
+      maxFailedChecks: this.maxFailedChecks(path),
+      baseline: memory.baselineOf(route),
+      fewestExtraHops: extraHops.fewest(route),
+      alternatives,
+      reference: referenceAnswerFor(context, path),
+      requestedAddress: requester && uncomparedAddress(context, requester),
+      isUncompared: uncomparedAddress(context, path) !== undefined,
+      history: this.historyOf(neighbor),
+      sources: probeSources(neighbor.link, speaker),
+      settings: context.settings(),
+      isFree: (address: Address) => !isTaken(speaker, prefix, address),
     };
-    cover.check = order;
-    // An address of ours needs no probe.
-    const probe = { kind: "echo", gateway: 0, interfaceIndex: 0, source: 0, address: own ?? 0, ttl: 0 } as const;
-    if (own === undefined) this.scheduler.run(order);
-    else this.clock.after(1, () => conclude({ verdict: "proven", probe, hops: 0 }));
+  }
+
+  private historyOf(neighbor: Neighbor): NeighborHistory {
+    const history = this.histories.get(neighbor) ?? {};
+    this.histories.set(neighbor, history);
+    return history;
   }
 }

@@ -1,5 +1,7 @@
-/** More specific prefixes: the route from which a new one would take traffic. */
-
+/**
+ * A more-specific route wins by the longest match, whatever its metric, so it never competes with the route whose
+ * traffic it takes. This file finds that covering route, so that the two can be compared.
+ */
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
 import type { Network } from "../../rip/interfaces.js";
@@ -7,71 +9,87 @@ import { holdsNeighbor, samePrefix } from "../../rip/links.js";
 import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import type { PrefixKey } from "../../wire/address.js";
-import { INFINITY } from "../../wire/rip.js";
 import type { Memory } from "../baseline/memory.js";
-import { Cover, type Way } from "./path.js";
-import { isQuiet } from "./probe-state.js";
+import { newCoveringPath, type Path } from "./path.js";
+import { failedChecksOf } from "./probe-state.js";
 
-export class Covers {
-  /** The ways to new parts, by the keys of the prefixes that cover them or may come back to. */
-  private readonly parts = new Map<PrefixKey, Set<Way>>();
-  private readonly keys = new WeakMap<Way, Set<PrefixKey>>();
+export class CoveringRoutes {
+  /** The paths of more-specific routes, by each prefix that covers them now, or is protected and may return. */
+  private readonly watchers = new Map<PrefixKey, Set<Path>>();
+  private readonly watchedKeys = new WeakMap<Path, Set<PrefixKey>>();
 
   constructor(
     private readonly speaker: Speaker,
     private readonly memory: Memory,
   ) {}
 
-  /** Gives each path to the prefix its cover, if it has one. Evidence from one path says nothing of another. */
-  bind(part: Route, ways: readonly Way[]): void {
+  /** Gives each path to the prefix its covering path, if the prefix is new or the path has stopped answering. */
+  assign(route: Route, paths: readonly Path[]): void {
     const { routes, claims } = this.speaker.rib;
-    let used: Claim[] | undefined;
-    for (const way of ways) {
-      const isOpen = routes.isLearned(part) && (this.isNew(way) || isQuiet(way.standing));
-      const route = isOpen ? this.around(way) : NONE;
-      if (route !== NONE) used ??= claims.of(route).filter((claim) => claims.isInUse(claim));
-      if (!isOpen) this.release(way);
-      if (route === NONE || used?.some((claim) => claims.neighbor(claim) === way.neighbor)) way.cover = undefined;
-      else if (way.cover?.route !== route || way.cover.claim !== used?.[0])
-        way.cover = new Cover(route, used?.[0], this.speaker.ports.clock.now());
+    let claimsInUse: Claim[] | undefined;
+    for (const path of paths) {
+      const isCompared =
+        routes.isLearned(route) && (!this.memory.hasAcceptedPath(route) || failedChecksOf(path.state) > 0);
+      if (isCompared) this.watch(path);
+      else this.release(path);
+      const coveringRoute = isCompared ? this.protectedRouteAround(route) : NONE;
+      if (coveringRoute !== NONE) claimsInUse ??= claims.of(coveringRoute).filter((claim) => claims.isInUse(claim));
+      // A more-specific route from the covering route's own next hop moves no traffic.
+      const hasSameNextHop = claimsInUse?.some((claim) => claims.neighbor(claim) === path.neighbor);
+      if (coveringRoute === NONE || hasSameNextHop) path.onCoveringRouteChanged(undefined);
+      else if (path.covering?.route !== coveringRoute || path.covering.claim !== claimsInUse?.[0])
+        path.onCoveringRouteChanged(newCoveringPath(coveringRoute, claimsInUse?.[0], this.speaker.ports.clock.now()));
     }
   }
 
-  /** Whether no way to its prefix has been accepted. */
-  isNew({ route }: Way): boolean {
-    return this.memory.bestMetric(route) === INFINITY;
-  }
-
-  release(way: Way): void {
-    for (const key of this.keys.get(way) ?? []) {
-      const ways = this.parts.get(key);
-      if (ways?.delete(way) && ways.size === 0) this.parts.delete(key);
+  /** Stops watching the routes around the path. */
+  release(path: Path): void {
+    for (const key of this.watchedKeys.get(path) ?? []) {
+      const paths = this.watchers.get(key);
+      if (paths?.delete(path) && paths.size === 0) this.watchers.delete(key);
     }
-    this.keys.delete(way);
+    this.watchedKeys.delete(path);
   }
 
-  /** Of a connected route. */
-  networkOf(cover: Route): Network | undefined {
-    const prefix = this.speaker.rib.routes.prefix(cover);
-    return this.speaker.interfaces.networks().find((each) => samePrefix(each.subnet, prefix) && holdsNeighbor(each));
+  /** The network of ours that a connected route stands for, if other hosts can be on it. */
+  ownNetworkOf(route: Route): Network | undefined {
+    const prefix = this.speaker.rib.routes.prefix(route);
+    return this.speaker.interfaces
+      .networks()
+      .find((network) => samePrefix(network.subnet, prefix) && holdsNeighbor(network));
   }
 
-  routeChanged(route: Route): void {
-    if (this.parts.size > 0 && this.parts.has(this.speaker.rib.routes.key(route)))
+  /** A change of a covering route has the more-specific routes decided again. */
+  onRouteChanged(route: Route): void {
+    if (this.watchers.size > 0 && this.watchers.has(this.speaker.rib.routes.key(route)))
       this.speaker.reconsiderAll("validation");
   }
 
-  /** The guarded or connected route that carries the part's traffic without it, or NONE. */
-  private around(way: Way): Route {
+  private watch(path: Path): void {
     const { routes } = this.speaker.rib;
-    const [address, length] = [routes.address(way.route), routes.length(way.route) - 1];
-    const cover = routes.longestMatch(address, length);
-    for (const key of [...this.memory.guards.around(address, length), ...(cover === NONE ? [] : [routes.key(cover)])]) {
-      this.parts.set(key, (this.parts.get(key) ?? new Set<Way>()).add(way));
-      this.keys.set(way, (this.keys.get(way) ?? new Set<PrefixKey>()).add(key));
+    const keys = this.memory.baselines.keysAround(routes.address(path.route), routes.length(path.route) - 1);
+    const around = this.routeAround(path.route);
+    if (around !== NONE) keys.push(routes.key(around));
+    for (const key of keys) {
+      this.watchers.set(key, (this.watchers.get(key) ?? new Set<Path>()).add(path));
+      this.watchedKeys.set(path, (this.watchedKeys.get(path) ?? new Set<PrefixKey>()).add(key));
     }
-    if (cover === NONE || !routes.isLearned(cover)) return cover !== NONE && this.networkOf(cover) ? cover : NONE;
-    // A default route covers everything, and is guarded only by an answer.
-    return (routes.length(cover) > 0 ? this.memory.isGuarded(cover) : this.memory.guardOf(cover)) ? cover : NONE;
+  }
+
+  private routeAround(route: Route): Route {
+    const { routes } = this.speaker.rib;
+    return routes.longestMatch(routes.address(route), routes.length(route) - 1);
+  }
+
+  /** The route that would carry the prefix's traffic without it, if that is protected or connected. Otherwise NONE. */
+  private protectedRouteAround(route: Route): Route {
+    const { routes } = this.speaker.rib;
+    const around = this.routeAround(route);
+    if (around === NONE) return NONE;
+    if (!routes.isLearned(around)) return this.ownNetworkOf(around) ? around : NONE;
+    // A default route covers everything, so even `first-use: doubt` protects it only once it has answered.
+    const isProtected =
+      routes.length(around) > 0 ? this.memory.isProtected(around) : this.memory.baselineOf(around) !== undefined;
+    return isProtected ? around : NONE;
   }
 }

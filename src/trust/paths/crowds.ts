@@ -10,7 +10,8 @@ import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
 import { LAST_RESORT } from "../decide.js";
-import type { Way } from "./path.js";
+import type { Path } from "./path.js";
+import { currentAnswerOf } from "./probe-state.js";
 
 /** A prefix with more claims than this is crowded. */
 const MAX_UNCROWDED_CLAIMS = 16;
@@ -21,11 +22,11 @@ const CLAIMS_PER_TURN = 1000;
 /** The sample has up to this many paths that answer, and as many others. */
 const SAMPLE_SIZE = 4;
 
-export interface Crowd {
+interface Crowd {
   /** The paths with which all others are compared. The others are not compared with each other. */
-  sample: readonly Way[];
+  sample: readonly Path[];
   /** When a claim last came, or one in use changed or went. The next decision passes it on to the paths. */
-  stirredAt: number;
+  alternativesChangedAt: number;
   /** The earliest time for the next decision. */
   pausedUntil: number;
 }
@@ -44,63 +45,78 @@ export class Crowds {
     this.alarm = new Alarm(clock, () => this.decideDue());
   }
 
-  get(route: Route): Crowd | undefined {
-    return this.crowds.size > 0 ? this.crowds.get(route) : undefined;
+  /** Returns undefined if the prefix is not crowded. */
+  sampleOf(route: Route): readonly Path[] | undefined {
+    return this.crowdOf(route)?.sample;
   }
 
   isWaiting(route: Route): boolean {
     return this.waiting.size > 0 && this.waiting.has(route);
   }
 
-  /** Schedules a decision and returns true, if the prefix is crowded and its traffic has a next hop meanwhile. */
-  defer(route: Route): boolean {
+  /** A choice is about to be made. This puts its decision off if the prefix is crowded and has a next hop meanwhile. */
+  beforeChoice(route: Route): void {
     const isCrowded = this.countClaims(route, MAX_UNCROWDED_CLAIMS + 1) > MAX_UNCROWDED_CLAIMS;
-    if (!isCrowded && this.crowds.size === 0) return false;
+    if (!isCrowded && this.crowds.size === 0) return;
     if (!isCrowded) this.crowds.delete(route);
-    else if (!this.crowds.has(route)) this.crowds.set(route, { sample: [], stirredAt: -Infinity, pausedUntil: 0 });
-    if (isCrowded && route !== this.deciding && !this.wouldLoseRoute(route)) return this.schedule(route);
-    this.waiting.delete(route);
-    return false;
+    else if (!this.crowds.has(route))
+      this.crowds.set(route, { sample: [], alternativesChangedAt: -Infinity, pausedUntil: 0 });
+    if (isCrowded && route !== this.deciding && !this.wouldLoseRoute(route)) this.scheduleIfCrowded(route);
+    else this.waiting.delete(route);
   }
 
   /** Schedules a decision and returns true, if the prefix is known to be crowded. */
-  schedule(route: Route): boolean {
-    const crowd = this.get(route);
+  scheduleIfCrowded(route: Route): boolean {
+    const crowd = this.crowdOf(route);
     if (!crowd) return false;
     this.waiting.add(route);
     this.alarm.setFor(crowd.pausedUntil);
     return true;
   }
 
-  /** Keeps a changed claim out until the next decision. A better one that is in use stays at its old metric. */
-  hold(claim: Claim): void {
+  /** Holds a changed claim until the next decision. A better one that is in use stays at its old metric. */
+  onClaimChanged(claim: Claim): void {
     const { claims } = this.rib;
-    if (!this.get(claims.route(claim))) return;
+    if (!this.crowdOf(claims.route(claim))) return;
     const mayStay = claims.isInUse(claim) && claims.importedMetric(claim) <= claims.effectiveMetric(claim);
     if (!mayStay) claims.setRank(claim, claims.importedMetric(claim), HELD);
   }
 
+  onAlternativesChanged(route: Route): void {
+    const crowd = this.crowdOf(route);
+    if (crowd) crowd.alternativesChangedAt = this.clock.now();
+  }
+
   /** Chooses the sample for a decision: the shortest paths that answer, and the others that most need a comparison. */
-  prepare(route: Route, ways: readonly Way[]): void {
-    const crowd = this.get(route);
+  chooseSample(route: Route, paths: readonly Path[]): void {
+    const crowd = this.crowdOf(route);
     if (!crowd) return;
     const { claims } = this.rib;
-    const hopsOf = ({ standing }: Way) => (standing.state === "answering" ? standing.distance.hops : Infinity);
-    const needOf = ({ claim, standing }: Way) =>
-      claims.isInUse(claim) ? 0 : claims.importedMetric(claim) + (standing.state === "failed" ? LAST_RESORT : 0);
-    const answering = ways.filter((way) => hopsOf(way) < Infinity);
-    const others = ways.filter((way) => hopsOf(way) === Infinity);
-    answering.sort((a, b) => hopsOf(a) - hopsOf(b) || needOf(a) - needOf(b));
-    others.sort((a, b) => needOf(a) - needOf(b));
+    const hopsOf = ({ state }: Path) => currentAnswerOf(state)?.hops ?? Infinity;
+    const orderOf = ({ claim, state }: Path) =>
+      claims.isInUse(claim) ? 0 : claims.importedMetric(claim) + (state.kind === "failed" ? LAST_RESORT : 0);
+    const answering = paths.filter((path) => hopsOf(path) < Infinity);
+    const others = paths.filter((path) => hopsOf(path) === Infinity);
+    answering.sort((a, b) => hopsOf(a) - hopsOf(b) || orderOf(a) - orderOf(b));
+    others.sort((a, b) => orderOf(a) - orderOf(b));
     // The paths in use are the likeliest to be accepted, and only an accepted path tells the extra hops of an address.
     const inUse = answering.find(({ claim }) => claims.isInUse(claim));
-    const shortest = answering.filter((way) => way !== inUse).slice(0, SAMPLE_SIZE - 1);
+    const shortest = answering.filter((path) => path !== inUse).slice(0, SAMPLE_SIZE - 1);
     crowd.sample = [...(inUse ? [inUse] : []), ...shortest, ...others.slice(0, SAMPLE_SIZE)];
-    for (const way of ways) way.stirredAt = Math.max(way.stirredAt, crowd.stirredAt);
+    for (const path of paths) path.onAlternativesChanged(crowd.alternativesChangedAt);
+  }
+
+  removeFromSample(path: Path): void {
+    const crowd = this.crowdOf(path.route);
+    if (crowd) crowd.sample = crowd.sample.filter((other) => other !== path);
   }
 
   stop(): void {
     this.alarm.cancel();
+  }
+
+  private crowdOf(route: Route): Crowd | undefined {
+    return this.crowds.size > 0 ? this.crowds.get(route) : undefined;
   }
 
   private countClaims(route: Route, limit = Infinity): number {
@@ -123,7 +139,8 @@ export class Crowds {
   private decideDue(): void {
     let decided = 0;
     for (const route of [...this.waiting]) {
-      const [crowd, now] = [this.crowds.get(route), this.clock.now()];
+      const crowd = this.crowds.get(route);
+      const now = this.clock.now();
       if (!crowd) continue;
       if (crowd.pausedUntil > now || decided >= CLAIMS_PER_TURN) {
         this.alarm.setFor(Math.max(crowd.pausedUntil, now + 1));

@@ -1,65 +1,64 @@
-/** What the `challenger`'s signed answers mean for a claim: in the decision, and as a finding. */
+/** Says what the owners' signed answers mean for a claim, in the decision and in a finding. Nothing here changes state. */
+import type { Owners } from "../../peers/owners.js";
 import type { Claim } from "../../rip/claims.js";
 import type { Rib } from "../../rip/rib.js";
 import type { Candidate } from "../decide.js";
-import type { Charge } from "../report/pending-findings.js";
-import { Challenger, type ChallengerParts } from "./challenger.js";
-import type { ChallengeRecord } from "./signed-path.js";
+import { excessHops } from "../probe/distance.js";
+import type { Challenger } from "./challenger.js";
+import type { SignedPath } from "./signed-path.js";
 
 export class Ownership {
-  readonly challenger: Challenger;
-  private readonly rib: Rib;
+  constructor(
+    private readonly rib: Rib,
+    private readonly owners: Owners,
+    private readonly challenger: Challenger,
+  ) {}
 
-  constructor(private readonly parts: ChallengerParts) {
-    this.rib = parts.speaker.rib;
-    this.challenger = new Challenger(parts);
-  }
-
-  /** The owner whose signed answers come by this way. */
+  /** The owner whose signed answers come through the claim's path. */
   signerOf(claim: Claim): string | undefined {
-    const record = this.recordOf(claim);
-    return record?.isSigned ? record.signer : undefined;
+    const path = this.pathOf(claim);
+    return path?.isSigned ? path.signer : undefined;
   }
 
-  /** A second owner whose daemon has died is still announced, until its routes time out. */
-  wasSigned(claim: Claim): boolean {
-    return this.recordOf(claim)?.signer !== undefined;
+  /** Whether the path has ever led to an owner. An owner whose daemon has died is announced until its routes time out. */
+  wasEverSigned(claim: Claim): boolean {
+    return this.pathOf(claim)?.signer !== undefined;
   }
 
-  /** Adds to the probes' own account of the claim. */
-  amend(claim: Claim, candidate: Candidate): Candidate {
+  /** Adds what the signatures show to what the probes have shown. */
+  withSignatures(claim: Claim, candidate: Candidate): Candidate {
     const { claims } = this.rib;
-    const owned = this.challenger.byRoute.get(claims.route(claim));
-    const record = owned?.ways.get(claim);
-    if (!owned || !record) return candidate;
-    const { state, answer, acceptance, isOverdue } = candidate;
-    if (record.isSigned) {
-      // The owner may be nearer than the prefix, so any distance that the probes have found goes first.
-      const { hops } = record;
+    const owned = this.challenger.ownedPrefixOf(claims.route(claim));
+    const path = owned?.paths.get(claim);
+    if (!owned || !path) return candidate;
+    const { state, answer, acceptance, hasHoldExpired } = candidate;
+    if (path.isSigned) {
+      // The owner may be nearer than the prefix, so its hops count only if the probes have found no distance.
+      const { hops } = path;
       if (hops === undefined || answer || state === "untested") return candidate;
-      const excess = hops - claims.metric(claim);
-      return { ...candidate, state: "answering", answer: { hops, excess, isImpossible: true } };
+      const excess = excessHops({ hops }, claims.metric(claim));
+      return { ...candidate, state: "answering", answer: { hops, excess, exceedsLinkCosts: true } };
     }
-    const hasSignedRival = [...owned.ways.values()].some(({ isSigned }) => isSigned);
-    const cover = owned.cover?.record;
-    if (!hasSignedRival && !cover?.isSigned)
-      return cover && !cover.isTried && !isOverdue ? { ...candidate, owner: "awaited" } : candidate;
-    if (!record.hasMissed) return { ...candidate, owner: "awaited" };
-    if (record.isReflected || (answer && answer.excess <= 0))
-      return { ...candidate, owner: hasSignedRival ? "rival" : "cover" };
-    // Nothing at all comes back. That is a firewall or a black hole, and is judged as any silence beside an answer.
+    const isAlternativeSigned = [...owned.paths.values()].some(({ isSigned }) => isSigned);
+    const covering = owned.covering?.path;
+    if (!isAlternativeSigned && !covering?.isSigned)
+      return covering && !covering.wasTried && !hasHoldExpired ? { ...candidate, signature: "pending" } : candidate;
+    if (!path.hasFailed) return { ...candidate, signature: "pending" };
+    if (path.hasUnsignedReply || (answer && answer.excess <= 0))
+      return { ...candidate, signature: isAlternativeSigned ? "by-alternative" : "by-covering-route" };
+    // Nothing at all comes back. That is a firewall or a black hole, and the signature is its reference answer.
     if (state !== "silent" || acceptance === "unconfirmed") return candidate;
-    return { ...candidate, state: "failed", owner: hasSignedRival ? undefined : "cover" };
+    return { ...candidate, state: "failed", signature: isAlternativeSigned ? undefined : "by-covering-route" };
   }
 
-  /** Given if somebody else answers in the owners' place. */
-  chargeOn(claim: Claim, { owner, state }: Candidate): Charge | undefined {
-    const isRefuted = owner === "rival" || owner === "cover";
-    if (!isRefuted || (state === "failed" && !this.recordOf(claim)?.isReflected)) return undefined;
-    return { kind: "impostor", owners: this.parts.owners.of(this.rib.routes.prefix(this.rib.claims.route(claim))) };
+  /** The owners in whose place somebody else answers through the claim's path, if anybody does. */
+  impersonatedOwners(claim: Claim, { signature, state }: Candidate): readonly string[] | undefined {
+    if (signature === undefined || signature === "pending") return undefined;
+    if (state === "failed" && !this.pathOf(claim)?.hasUnsignedReply) return undefined;
+    return this.owners.of(this.rib.routes.prefix(this.rib.claims.route(claim)));
   }
 
-  private recordOf(claim: Claim): ChallengeRecord | undefined {
-    return this.challenger.byRoute.get(this.rib.claims.route(claim))?.ways.get(claim);
+  private pathOf(claim: Claim): SignedPath | undefined {
+    return this.challenger.ownedPrefixOf(this.rib.claims.route(claim))?.paths.get(claim);
   }
 }

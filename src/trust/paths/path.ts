@@ -1,31 +1,38 @@
+/**
+ * What validation knows about one path. Other files read the fields, and only the methods here write them: each method
+ * is one event in the life of a path.
+ */
 import type { Claim } from "../../rip/claims.js";
-import { NONE, RowMap } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
-import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
-import type { Clock, Timer } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
-import type { Ruling } from "../decide.js";
-import type { Distance } from "../probe/measure.js";
+import type { Decision } from "../decide.js";
+import type { CheckRequest, CheckResult } from "../probe/check.js";
+import { type Distance, isDeadEnd, isDistance, type Measurement } from "../probe/distance.js";
 import type { Evidence } from "../probe/probe.js";
-import { type Standing, UNTESTED } from "./probe-state.js";
+import { answerOf, nextState, type ProbeState, UNTESTED } from "./probe-state.js";
 
-/** Reviews that are due within so many milliseconds share a timer. */
-const SLOT = 50;
+/** `explain` shows at most this many probes of a path. */
+const MAX_EVIDENCE = 6;
 
-/** Whatever probes can be sent along. */
-export class Path {
-  standing: Standing = UNTESTED;
-  /** When the last check began that has ended, and the one that is under way. */
+/** Anything along which probes can be sent. */
+class ProbedPathRecord {
+  state: ProbeState = UNTESTED;
+  /** When the last finished check took place. */
   checkedAt = -Infinity;
-  check: object | undefined;
+  runningCheck: CheckRequest | undefined;
 
-  /** `since`: when it came to be as it is, or ceased to answer. */
+  /** `since` is when the path's claim appeared or changed, or when the path stopped answering. */
   constructor(public since: number) {}
+
+  onCheckStarted(check: CheckRequest): void {
+    this.runningCheck = check;
+  }
 }
 
-/** The way to a part's addresses by the route around it. Without a claim, that is a network of our own. */
-export class Cover extends Path {
+/** The path that the addresses of a more-specific route take without it: the one by the covering route. */
+class CoveringPathRecord extends ProbedPathRecord {
+  /** `claim` is the covering route's claim in use. It is undefined if the covering route is a network of our own. */
   constructor(
     readonly route: Route,
     readonly claim: Claim | undefined,
@@ -33,26 +40,36 @@ export class Cover extends Path {
   ) {
     super(since);
   }
+
+  /** The covering route serves only as a reference. It has no answer to defend, and nothing can make it fail. */
+  onCheckEnded(measurement: Measurement, now: number): void {
+    this.runningCheck = undefined;
+    this.checkedAt = now;
+    // A probe that comes back shows only that the covering route's next hop still has the more-specific route from us.
+    if (isDeadEnd(measurement) && measurement.returnedAfter) return;
+    // Only an address that answers for itself shows that the covering route leads to the prefix.
+    const hasAnswered = isDistance(measurement) && !measurement.isHostUnreachable;
+    this.state = nextState(this.state, hasAnswered ? measurement : { verdict: "silent" }, false, 0);
+  }
 }
 
-/** One neighbor's claim to one prefix. */
-export class Way extends Path {
-  /** The last probes that bear on the standing. */
+/** The path to one prefix through one neighbor, which that neighbor's claim describes. */
+class PathRecord extends ProbedPathRecord {
+  /** The latest probes that bear on the state. */
   evidence: readonly Evidence[] = [];
-  /** The address that last answered by it, however long ago. */
-  heardFrom: Address | undefined;
-  /** The last answer to the present claim from another address than the one in its standing. */
+  /** The address that last answered through this path, however long ago and at whatever metric. */
+  lastAnsweredAddress: Address | undefined;
+  /** The last answer to the present claim from another address than the one in the state. */
   previousAnswer: Distance | undefined;
-  /** Of the last decision. */
-  ruling: Ruling | undefined;
-  cover: Cover | undefined;
-  /** As a part, it has been let in beside its cover, and is not held again. */
-  wasLetIn = false;
-  /** Until when it is on probation, as a claim that is new or lowered. */
-  freshUntil = 0;
-  /** When a rival last came, or one in use changed or went. */
-  stirredAt = -Infinity;
-  reviewAt = Infinity;
+  decision: Decision | undefined;
+  /** This is set while the path is a more-specific route that is compared with its covering route. */
+  covering: CoveringPath | undefined;
+  /** The path has been admitted beside its covering route, and is not held again when that route changes. */
+  wasAdmitted = false;
+  /** Until this time the claim counts as just lowered. */
+  probationUntil = 0;
+  /** When an alternative path last appeared, or one in use changed or went. */
+  alternativesChangedAt = -Infinity;
 
   constructor(
     readonly claim: Claim,
@@ -62,89 +79,74 @@ export class Way extends Path {
   ) {
     super(since);
   }
-}
 
-/** What the paths need to know of the prefixes that many neighbors claim. */
-interface CrowdLookup {
-  get(route: Route): { sample: readonly Way[] } | undefined;
-  /** Schedules a decision and returns true, if the prefix is crowded. */
-  schedule(route: Route): boolean;
-}
-
-/** A claim has a Way only once there is something to say about it. */
-export class Ways {
-  private readonly ways = new RowMap<Way>();
-  private readonly slots = new Map<number, { readonly ways: Way[]; readonly timer: Timer }>();
-  private isStopped = false;
-
-  constructor(
-    private readonly rib: Rib,
-    private readonly clock: Clock,
-    private readonly crowds: CrowdLookup,
-  ) {}
-
-  get(claim: Claim): Way | undefined {
-    return this.ways.get(claim);
+  /** Whether the path carries traffic, or would in plain RIP. */
+  get isContending(): boolean {
+    return this.decision?.role !== "spare";
   }
 
-  open(claim: Claim): Way {
-    const { claims } = this.rib;
-    const way = this.ways.get(claim) ?? new Way(claim, claims.route(claim), claims.neighbor(claim), this.clock.now());
-    this.ways.set(claim, way);
-    return way;
+  /** Whether a result of this check still applies. A late one does, unless the claim has changed or a newer check has begun. */
+  isCurrent(check: CheckRequest): boolean {
+    return this.runningCheck ? this.runningCheck === check : this.checkedAt === check.startedAt;
   }
 
-  close(way: Way): void {
-    [way.check, way.cover, way.checkedAt] = [undefined, undefined, -Infinity];
-    this.ways.set(way.claim, undefined);
-    const crowd = this.crowds.get(way.route);
-    if (crowd) crowd.sample = crowd.sample.filter((each) => each !== way);
+  /** The claim has another metric or next hop. What the probes showed was about the old one. */
+  onClaimChanged(now: number, probationUntil: number): void {
+    this.state = UNTESTED;
+    this.since = now;
+    this.checkedAt = -Infinity;
+    this.runningCheck = undefined;
+    this.previousAnswer = undefined;
+    this.probationUntil = probationUntil;
   }
 
-  /** The other paths with which the claim's path is compared. In a crowd, one of each pair is in the sample. */
-  rivalsOf(claim: Claim): readonly Way[] {
-    const { claims } = this.rib;
-    const sample = this.crowds.get(claims.route(claim))?.sample;
-    if (sample && !sample.some((way) => way.claim === claim)) return sample;
-    const rivals: Way[] = [];
-    for (let each = claims.first(claims.route(claim)); each !== NONE; each = claims.next(each)) {
-      const rival = each !== claim && this.ways.get(each);
-      if (rival) rivals.push(rival);
-    }
-    return rivals;
+  onClaimGone(): void {
+    this.runningCheck = undefined;
+    this.covering = undefined;
+    this.checkedAt = -Infinity;
   }
 
-  /** The other paths whose answers count against the claim. In a crowd, these are the sample's. */
-  witnessesOf(claim: Claim): readonly Way[] {
-    const sample = this.crowds.get(this.rib.claims.route(claim))?.sample;
-    return sample?.filter((way) => way.claim !== claim) ?? this.rivalsOf(claim);
+  onAlternativesChanged(time: number): void {
+    this.alternativesChangedAt = Math.max(this.alternativesChangedAt, time);
   }
 
-  /** Has its route chosen again. */
-  review(way: Way): void {
-    if (this.ways.get(way.claim) !== way || this.isStopped) return;
-    if (!this.crowds.schedule(way.route)) this.rib.reconsider(way.route, "validation");
+  onCoveringRouteChanged(covering: CoveringPath | undefined): void {
+    this.covering = covering;
   }
 
-  /** Has it reviewed by then, unless that time has come. */
-  remind(way: Way, time: number): void {
-    const [now, at] = [this.clock.now(), Math.ceil(time / SLOT) * SLOT];
-    if (time <= now || time === Infinity || (way.reviewAt > now && way.reviewAt <= at)) return;
-    const slot = this.slots.get(at) ?? { ways: [], timer: this.clock.after(at - now, () => this.ring(at)) };
-    this.slots.set(at, slot);
-    slot.ways.push(way);
-    way.reviewAt = at;
+  onCheckEnded({ startedAt }: CheckRequest, { measurement, evidence }: CheckResult, state: ProbeState): void {
+    const last = answerOf(this.state);
+    // An unused address does not replace one that has answered for itself.
+    if (isDistance(measurement) && (!measurement.isHostUnreachable || this.lastAnsweredAddress === undefined))
+      this.lastAnsweredAddress = measurement.probe.address;
+    if (last && last.probe.address !== answerOf(state)?.probe.address) this.previousAnswer = last;
+    if (this.state.kind === "answering" && state.kind !== "answering") this.since = startedAt;
+    this.state = state;
+    this.runningCheck = undefined;
+    this.checkedAt = startedAt;
+    // The probes that first refuted a claim tell its story better than those that only confirm the figure.
+    const confirmsRefutation = last?.verdict === "refuted" && isDistance(measurement) && measurement.hops === last.hops;
+    if (state.kind === "faltering" || confirmsRefutation) return;
+    const answered = measurement.verdict === "silent" ? [] : evidence.filter(({ answer }) => answer);
+    this.evidence = (answered.length > 0 ? answered : evidence).slice(-MAX_EVIDENCE);
   }
 
-  stop(): void {
-    this.isStopped = true;
-    for (const { timer } of this.slots.values()) timer.cancel();
+  onDecided(decision: Decision | undefined): void {
+    this.decision = decision;
   }
 
-  private ring(at: number): void {
-    const due = this.slots.get(at)?.ways.filter(({ reviewAt }) => reviewAt === at) ?? [];
-    this.slots.delete(at);
-    for (const way of due) way.reviewAt = Infinity;
-    for (const way of due) this.review(way);
+  /** The decision is final, and goes to the routing table. */
+  onDecisionApplied(): void {
+    const reason = this.decision?.reason;
+    if (this.covering && reason !== "pending" && reason !== "covered") this.wasAdmitted = true;
   }
 }
+
+export type ProbedPath = Readonly<ProbedPathRecord>;
+export type CoveringPath = Readonly<CoveringPathRecord>;
+export type Path = Readonly<PathRecord>;
+
+export const newPath = (claim: Claim, route: Route, neighbor: Neighbor, now: number): Path =>
+  new PathRecord(claim, route, neighbor, now);
+export const newCoveringPath = (route: Route, claim: Claim | undefined, now: number): CoveringPath =>
+  new CoveringPathRecord(route, claim, now);

@@ -1,160 +1,291 @@
-/** What a check asks: at which addresses, from which of ours, and how hard. */
-import type { Link } from "../../rip/interfaces.js";
-import type { Route } from "../../rip/routes.js";
-import { type Address, contains } from "../../wire/address.js";
-import { addressesOf, isAnycast, secondAddressesOf, spareAddressesOf } from "../probe/addresses.js";
-import type { Distance, ProbePlan } from "../probe/measure.js";
-import type { Pace } from "../probe/neighbor-budget.js";
-import { MEASURING_TTL } from "../probe/reading.js";
-import { Priority } from "../probe/scheduler.js";
-import type { Parts } from "./context.js";
-import type { Cover, Way } from "./path.js";
-import { distanceOf, isQuiet } from "./probe-state.js";
-import { contends } from "./recheck.js";
+/**
+ * Plans one check of a neighbor's path: which addresses it probes, from which of our addresses, and how much UDP and
+ * time it may spend. It is a pure function of the facts below. `probe/measure.ts` turns the plan into probes.
+ */
+import type { Address, Prefix } from "../../wire/address.js";
+import type { ProbeKind } from "../../wire/traffic.js";
+import type { PrefixBaseline } from "../baseline/prefix-baselines.js";
+import type { Decision } from "../decide.js";
+import {
+  addressesOf,
+  freeAddresses,
+  inPreferredOrder,
+  isAnycast,
+  secondAddressesOf,
+  spareAddressesOf,
+} from "../probe/addresses.js";
+import type { CheckRequest, UdpUse } from "../probe/check.js";
+import type { Distance } from "../probe/distance.js";
+import type { ProbePlan } from "../probe/measure.js";
+import { Priority } from "../probe/priority.js";
+import type { TrustSettings } from "../settings.js";
+import { answerOf, currentAnswerOf, deadEndOf, failedChecksOf, type ProbeState } from "./probe-state.js";
 
-/** Of our addresses, so many are tried in one check of a prefix that has answered and now does not. */
-const MAX_SOURCES = 4;
-const SPARE_STRIDE = 5;
+/** A check tries two of our addresses as sources. It tries more if a protected prefix answers by no path at all. */
+const SOURCES = 2;
+const SOURCES_WHEN_ALL_SILENT = 4;
+/** Each check of a looping path begins this many spare addresses further on. */
+const SPARE_ADDRESS_STRIDE = 5;
 
-/** Puts those of `wanted` that are among the addresses in front, and turns the others round by so many places. */
-function preferring(addresses: readonly Address[], wanted: readonly (Address | undefined)[], turn = 0): Address[] {
-  const first = wanted.filter((each): each is Address => each !== undefined && addresses.includes(each));
-  const place = turn % (addresses.length || 1);
-  return [...new Set([...first, ...addresses.slice(place), ...addresses])];
+/** What has worked through one neighbor, for any prefix. */
+export interface NeighborHistory {
+  /** The index among a prefix's usual addresses of the one that last answered, and the source that it answered. */
+  lastSuccess?: { readonly addressIndex: number; readonly source: Address };
+  /** The kind of probe that has been answered from behind the neighbor: "echo" if any echo has, or else "udp". */
+  passingKind?: ProbeKind;
 }
 
-export class Questions {
-  constructor(private readonly parts: Parts) {}
+export interface PlanFacts {
+  readonly prefix: Prefix;
+  readonly claimed: number;
+  readonly gateway: Address;
+  readonly interfaceIndex: number;
+  readonly priority: Priority;
+  readonly state: ProbeState;
+  readonly lastAnsweredAddress: Address | undefined;
+  readonly role: Decision["role"] | undefined;
+  readonly isInUse: boolean;
+  readonly isNoBetterThanBaseline: boolean;
+  readonly isSuspect: boolean;
+  readonly isLossy: boolean;
+  /** How many failed checks in a row would make the path fail. */
+  readonly maxFailedChecks: number;
+  readonly baseline: PrefixBaseline | undefined;
+  /** The fewest extra hops of any address of the prefix. */
+  readonly fewestExtraHops: number;
+  readonly alternatives: readonly { readonly state: ProbeState; readonly lastAnsweredAddress: Address | undefined }[];
+  /** The answer of another path against which this check's silence would count. */
+  readonly reference: Distance | undefined;
+  /** An address at which an alternative path has answered, and needs this path's answer for comparison. */
+  readonly requestedAddress: Address | undefined;
+  /** This path has answered at an address where no accepted path has. */
+  readonly isUncompared: boolean;
+  readonly history: Readonly<NeighborHistory>;
+  /** Our addresses for this neighbor's link, the best first. */
+  readonly sources: readonly Address[];
+  readonly settings: Pick<TrustSettings, "maxEchoRate" | "probeAddresses">;
+  /** Whether the address is neither ours nor in a more-specific route. */
+  isFree(address: Address): boolean;
+}
 
-  usualAddresses(route: Route): Address[] {
-    return addressesOf(this.parts.speaker.rib.routes.prefix(route), this.parts.settings().probeAddresses);
-  }
+export interface CheckPlan
+  extends Pick<CheckRequest, "plan" | "udp" | "expectsHostUnreachable" | "waitsForLateAnswers"> {
+  /** Unanswered echoes are enough to count this check as failed. Otherwise UDP must have failed too. */
+  readonly isEchoEnough: boolean;
+}
 
-  /** Whether a more specific route, or the router itself, has the address: then it says nothing about this route. */
-  isTaken(route: Route, address: Address): boolean {
-    const { rib, interfaces } = this.parts.speaker;
-    const longest = rib.routes.longestMatch(address);
-    return interfaces.isOwn(address) || (longest >= 0 && rib.routes.length(longest) > rib.routes.length(route));
-  }
+/** How a check treats "host unreachable" from a last router. */
+interface HostUnreachablePolicy {
+  readonly isIgnored: boolean;
+  /** From this many hops on, it counts even if it is otherwise ignored. */
+  readonly lastRouterHops: number | undefined;
+  /** The path's own last answer, if that was such an error and is to be looked for again. */
+  readonly known: Distance | undefined;
+}
 
-  /** The usual addresses that are not taken, or all if none is free. */
-  freeAddresses(route: Route): Address[] {
-    const known = this.parts.memory.guardOf(route)?.address;
-    const usual = this.usualAddresses(route);
-    const free = usual.filter((address) => !this.isTaken(route, address));
-    return usual.filter((address) => free.length === 0 || address === known || free.includes(address));
-  }
+export function planCheck(facts: PlanFacts): CheckPlan {
+  const { state, priority, reference, baseline, requestedAddress } = facts;
+  const own = answerOf(state);
+  const alternative = bestAlternativeAnswer(facts);
+  const hostUnreachable = hostUnreachablePolicy(facts, alternative);
+  const plan: ProbePlan = {
+    gateway: facts.gateway,
+    interfaceIndex: facts.interfaceIndex,
+    metric: expectedHops(facts),
+    addresses: chooseAddresses(facts, alternative, hostUnreachable),
+    sources: chooseSources(facts, alternative),
+    mayEcho: facts.settings.maxEchoRate > 0 && priority !== Priority.udpRetry,
+    secondAddresses: secondAddresses(facts),
+    spareAddresses: spareAddresses(facts),
+    expectsSilence: failedChecksOf(state) > 0 || isSuspectSweep(facts),
+    isThorough: own?.isInferred === true,
+    ignoresHostUnreachable: hostUnreachable.isIgnored,
+    lastRouterHops: hostUnreachable.lastRouterHops,
+  };
+  const wasHostUnreachable = (reference ?? own ?? alternative ?? baseline)?.isHostUnreachable === true;
+  const isLikely = (wasHostUnreachable && !hostUnreachable.isIgnored) || hostUnreachable.known !== undefined;
+  const expectsHostUnreachable = isLikely && requestedAddress === undefined;
+  // Before a path loses its traffic, a slow answer gets its full time. A path that has no traffic is refused at once.
+  const isWorthWaiting = facts.isInUse || hostUnreachable.lastRouterHops !== undefined;
+  return {
+    plan,
+    udp: udpUse(facts),
+    expectsHostUnreachable,
+    waitsForLateAnswers: expectsHostUnreachable || (isLastChance(facts) && isWorthWaiting),
+    isEchoEnough: reference ? isSuspectWithoutUdp(facts) : !wasAnsweredByUdp(facts),
+  };
+}
 
-  /** `witness` is the answer that a silence will be held against. */
-  about(
-    way: Way,
-    priority: Priority,
-    pace: Pace,
-    witness: Distance | undefined,
-    isSuspect: boolean,
-  ): { question: ProbePlan; expectsVacancy: boolean; comparedAt: Address | undefined } {
-    const { speaker, memory, ways, extraHops } = this.parts;
-    const { routes, claims } = speaker.rib;
-    const { claim, route, neighbor, standing } = way;
-    const { maxEchoRate, probeAddresses } = this.parts.settings();
-    const [guard, own, prefix] = [memory.guardOf(route), distanceOf(standing), routes.prefix(route)];
-    const rivals = ways.rivalsOf(claim).map((each) => each.standing);
-    const answers = rivals.flatMap((each) => (each.state === "answering" ? each.distance : []));
-    const rival = answers.find(({ isVacant }) => !isVacant) ?? answers[0];
-    const mayBeLive = rivals.some((each) => each.state === "untested" || distanceOf(each)?.isVacant === false);
-    const turn = isQuiet(standing) ? standing.checks : 0;
-    // A way that has long been silent gets one address at a time. So does each of a suspect's many, at first.
-    const isLossy = pace.isLossy(speaker.ports.clock.now());
-    const isOneOfMany = isSuspect && standing.state === "answering" && priority === Priority.contested;
-    const isBrief = isOneOfMany || (turn > 0 && (priority >= Priority.udp || isLossy || (turn > 2 && !guard)));
-    const isFree = (address: Address) => !this.isTaken(route, address);
-    const ignoresVacancy = rival ? !rival.isVacant : mayBeLive && guard?.isVacant === false && !claims.isInUse(claim);
-    // Two paths are compared at one address. An accepted path goes to the address of an answer that cannot be judged
-    // without it, and the path that gave such an answer tries the addresses of the accepted ones.
-    const asker = ways.rivalsOf(claim).find((each) => contends(each) && extraHops.needsCheckOf(each, way));
-    const comparedAt = asker && extraHops.uncomparedAddress(asker);
-    const isUncompared = extraHops.uncomparedAddress(way) !== undefined;
-    const reference = isUncompared && guard && !guard.isVacant ? guard.address : undefined;
-    const isShared = (address: Address | undefined) => address !== undefined && isAnycast(address, prefix);
-    // The echo reply for an anycast address comes from another address, so a stateful firewall drops it. That reply shows
-    // only that the last router has the network, and its "address unreachable" for an unused address shows the same.
-    const mayLoseReplies = isShared((witness ?? rival)?.probe.address ?? guard?.address);
-    const promisesNothingNew = memory.isModest(claim) && !isSuspect;
-    const lastRouterHops =
-      mayLoseReplies && promisesNothingNew ? Math.min(own?.hops ?? Infinity, claims.metric(claim)) : undefined;
-    const knownVacancy = lastRouterHops !== undefined && own?.isVacant ? own : undefined;
-    const known = [witness, own, rival].map((each) =>
-      each?.isVacant && each !== witness && (ignoresVacancy || !guard?.isVacant) ? undefined : each?.probe.address,
-    );
-    // An anycast address is no ground for a comparison with a way that has yet to answer there.
-    const hasAnsweredThere = way.heardFrom === witness?.probe.address && lastRouterHops === undefined;
-    const isPinned = witness && (!isShared(witness.probe.address) || hasAnsweredThere);
-    const lost = isShared(way.heardFrom) ? ways.rivalsOf(claim).find((each) => isQuiet(each.standing)) : undefined;
-    const habit = turn > 1 ? undefined : pace.habit;
-    const likely =
-      !witness && turn > 2 && turn % 2 === 1
-        ? []
-        : [
-            comparedAt,
-            knownVacancy?.probe.address,
-            lost?.heardFrom,
-            witness ? undefined : reference,
-            ...known,
-            guard?.address,
-            this.usualAddresses(route)[habit?.place ?? -1],
-          ];
-    const addresses = preferring(this.freeAddresses(route), likely, turn);
-    const best = this.parts.sourcesFor(neighbor.link);
-    const usual = turn > 1 && !witness ? undefined : best[0];
-    const worked = [witness?.probe.source, own?.probe.source, habit?.source, usual];
-    const sourceCount = priority === Priority.udp ? 1 : guard && !rival && !isBrief ? MAX_SOURCES : 2;
-    const isStable = standing.state === "answering" && standing.isRepeated && comparedAt === undefined;
-    const isSettled = isStable && way.ruling?.role === "used";
-    const isDoubted = (isQuiet(standing) && standing.deadEnd) || own?.verdict === "refuted";
-    const question: ProbePlan = {
-      gateway: claims.gateway(claim),
-      interfaceIndex: neighbor.link.interface.host.index,
-      metric: Math.max(claims.metric(claim), isSettled ? standing.distance.hops : 0),
-      addresses: (witness ? isPinned : isBrief) ? addresses.slice(0, 1) : addresses,
-      sources: preferring(best, worked, turn).slice(0, sourceCount),
-      mayEcho: maxEchoRate > 0 && priority !== Priority.udp,
-      secondAddresses:
-        extraHops.fewest(route) > 0 || memory.isModest(claim)
-          ? undefined
-          : secondAddressesOf(prefix, probeAddresses).filter(isFree),
-      // Each probe that loops uses up one of the few errors that a router sends, so each check begins at another place.
-      spareAddresses: isDoubted
-        ? preferring(spareAddressesOf(prefix, probeAddresses), [own?.probe.address], turn * SPARE_STRIDE).filter(isFree)
-        : undefined,
-      expectsSilence: turn > 0 || isOneOfMany,
-      isThorough: own?.isInferred === true,
-      ignoresVacancy,
-      lastRouterHops,
-    };
-    const isVacancyLikely = (witness ?? own ?? rival ?? guard)?.isVacant === true && !ignoresVacancy;
-    const expectsVacancy = comparedAt === undefined && (isVacancyLikely || knownVacancy !== undefined);
-    return { question, expectsVacancy, comparedAt };
-  }
+/** A path in use whose distance has been seen twice is probed at that distance, which takes a single probe. */
+function expectedHops({ state, claimed, role, requestedAddress }: PlanFacts): number {
+  if (state.kind !== "answering" || !state.isRepeated) return claimed;
+  return role === "used" && requestedAddress === undefined ? Math.max(claimed, state.answer.hops) : claimed;
+}
 
-  /** Is an address of this part nearer by the covering claim, or on our own link? One that has answered is the one to ask. */
-  byCover({ route, standing }: Way, cover: Cover, link: Link): ProbePlan {
-    const { memory, speaker } = this.parts;
-    const { routes, claims } = speaker.rib;
-    const turn = isQuiet(cover.standing) ? cover.standing.checks : 0;
-    const own = standing.state === "answering" ? standing.distance : undefined;
-    const answered = own?.probe.address ?? memory.guardOf(route)?.address;
-    const known = memory.guardOf(cover.route)?.address;
-    const inside = known !== undefined && contains(routes.prefix(route), known) ? [known] : [];
-    const sources = cover.claim === undefined ? [link.local] : this.parts.sourcesFor(link);
-    return {
-      gateway: cover.claim === undefined ? undefined : claims.gateway(cover.claim),
-      interfaceIndex: link.interface.host.index,
-      metric: own ? own.hops - 1 : MEASURING_TTL,
-      addresses: answered ? [answered] : preferring([...inside, ...this.usualAddresses(route)], inside, turn),
-      sources: preferring(sources, sources.slice(0, 1), turn).slice(0, 2),
-      mayEcho: this.parts.settings().maxEchoRate > 0,
-      expectsSilence: !own,
-      ignoresVacancy: true,
-    };
-  }
+/** An address that has answered for itself says more than a router that has found no host. */
+function bestAlternativeAnswer({ alternatives }: PlanFacts): Distance | undefined {
+  const answers = alternatives.flatMap(({ state }) => currentAnswerOf(state) ?? []);
+  return answers.find(({ isHostUnreachable }) => !isHostUnreachable) ?? answers[0];
+}
+
+function hostUnreachablePolicy(facts: PlanFacts, alternative: Distance | undefined): HostUnreachablePolicy {
+  const { prefix, claimed, reference, baseline } = facts;
+  const own = answerOf(facts.state);
+  // The echo reply for an anycast address comes from another address, so a stateful firewall drops it. That reply shows
+  // only that the last router has the network, and its "address unreachable" for an unused address shows the same.
+  const comparedAt = (reference ?? alternative)?.probe.address ?? baseline?.address;
+  const mayLoseReplies = comparedAt !== undefined && isAnycast(comparedAt, prefix);
+  const promisesNothingNew = facts.isNoBetterThanBaseline && !facts.isSuspect;
+  const lastRouterHops = mayLoseReplies && promisesNothingNew ? Math.min(own?.hops ?? Infinity, claimed) : undefined;
+  return {
+    isIgnored: isHostKnownToAnswer(facts, alternative),
+    lastRouterHops,
+    known: lastRouterHops !== undefined && own?.isHostUnreachable ? own : undefined,
+  };
+}
+
+/** Where a host answers, a router that finds none has a duplicate of the subnet, and its error proves nothing. */
+function isHostKnownToAnswer(
+  { alternatives, baseline, isInUse }: PlanFacts,
+  alternative: Distance | undefined,
+): boolean {
+  if (alternative) return !alternative.isHostUnreachable;
+  // After a restart no path has been checked yet. A newcomer must not get in by an error before the others are asked.
+  const mayAnswerElsewhere = alternatives.some(
+    ({ state }) => state.kind === "untested" || answerOf(state)?.isHostUnreachable === false,
+  );
+  return mayAnswerElsewhere && baseline?.isHostUnreachable === false && !isInUse;
+}
+
+/** All the paths in use of a neighbor that has just become suspect are checked at once. There may be thousands. */
+function isSuspectSweep({ isSuspect, state, priority }: PlanFacts): boolean {
+  return isSuspect && state.kind === "answering" && priority === Priority.contested;
+}
+
+/** Whether the check saves probes by trying a single address. Successive checks then take the addresses in turn. */
+function savesProbes(facts: PlanFacts): boolean {
+  const failedChecks = failedChecksOf(facts.state);
+  if (isSuspectSweep(facts)) return true;
+  if (failedChecks === 0) return false;
+  // The path has been silent for so long that it is only checked in the background.
+  if (facts.priority >= Priority.udpRetry) return true;
+  // More probes would only add to the loss.
+  if (facts.isLossy) return true;
+  // The prefix has never answered, as is usual for a summary.
+  return failedChecks > 2 && !facts.baseline;
+}
+
+function chooseAddresses(
+  facts: PlanFacts,
+  alternative: Distance | undefined,
+  hostUnreachable: HostUnreachablePolicy,
+): Address[] {
+  const { prefix, reference, baseline, lastAnsweredAddress } = facts;
+  const failedChecks = failedChecksOf(facts.state);
+  const usual = addressesOf(prefix, facts.settings.probeAddresses);
+  // After a few failures, every second check forgets what has worked, since that host may have been switched off.
+  const triesOthers = !reference && failedChecks > 2 && failedChecks % 2 === 1;
+  const preferred = triesOthers ? [] : preferredAddresses(facts, usual, alternative, hostUnreachable);
+  const addresses = inPreferredOrder(freeAddresses(usual, facts.isFree, baseline?.address), preferred, failedChecks);
+  if (!reference) return savesProbes(facts) ? addresses.slice(0, 1) : addresses;
+  // Silence counts only at the reference's own address. But not every router answers for an anycast address, so a path
+  // that has never answered there may still show itself at another.
+  const { address } = reference.probe;
+  const hasAnsweredThere = lastAnsweredAddress === address && hostUnreachable.lastRouterHops === undefined;
+  return !isAnycast(address, prefix) || hasAnsweredThere ? addresses.slice(0, 1) : addresses;
+}
+
+/** The addresses that are likeliest to answer or to settle a comparison, the best first. */
+function preferredAddresses(
+  facts: PlanFacts,
+  usual: readonly Address[],
+  alternative: Distance | undefined,
+  hostUnreachable: HostUnreachablePolicy,
+): (Address | undefined)[] {
+  const { prefix, state, reference, baseline, lastAnsweredAddress } = facts;
+  // An answer at the anycast address may be no reference for a silent alternative, but one at that path's own address is.
+  const answersAtAnycast = lastAnsweredAddress !== undefined && isAnycast(lastAnsweredAddress, prefix);
+  const silentAlternative = answersAtAnycast
+    ? facts.alternatives.find((other) => failedChecksOf(other.state) > 0)
+    : undefined;
+  // An answer that no accepted path can vouch for is repeated where the accepted paths have answered.
+  const movesToBaseline = facts.isUncompared && !reference && baseline?.isHostUnreachable === false;
+  // An unused address is worth asking again only if no address of the prefix is known to answer for itself.
+  const wantsUnused = !hostUnreachable.isIgnored && baseline?.isHostUnreachable === true;
+  const addressOf = (answer: Distance | undefined) =>
+    answer?.isHostUnreachable && !wantsUnused ? undefined : answer?.probe.address;
+  return [
+    facts.requestedAddress,
+    hostUnreachable.known?.probe.address,
+    silentAlternative?.lastAnsweredAddress,
+    movesToBaseline ? baseline.address : undefined,
+    reference?.probe.address,
+    addressOf(answerOf(state)),
+    addressOf(alternative),
+    baseline?.address,
+    usual[lastSuccessOf(facts)?.addressIndex ?? -1],
+  ];
+}
+
+/** Routers of one site tend to have the same place in each of its subnets. After two failures that guess is dropped. */
+function lastSuccessOf({ state, history }: PlanFacts): NeighborHistory["lastSuccess"] {
+  return failedChecksOf(state) > 1 ? undefined : history.lastSuccess;
+}
+
+/** An answer arrives only if the far router has a route back to the source, so failed checks rotate the sources. */
+function chooseSources(facts: PlanFacts, alternative: Distance | undefined): Address[] {
+  const { state, sources, reference, baseline, priority } = facts;
+  const failedChecks = failedChecksOf(state);
+  const best = failedChecks > 1 && !reference ? undefined : sources[0];
+  const preferred = [reference?.probe.source, answerOf(state)?.probe.source, lastSuccessOf(facts)?.source, best];
+  const isAllSilent = baseline && !alternative && !savesProbes(facts);
+  const count = priority === Priority.udpRetry ? 1 : isAllSilent ? SOURCES_WHEN_ALL_SILENT : SOURCES;
+  return inPreferredOrder(sources, preferred, failedChecks).slice(0, count);
+}
+
+/** One extra hop is cross-checked only where it could be a lie: the claim beats the baseline, and no host is expected. */
+function secondAddresses({
+  prefix,
+  settings,
+  fewestExtraHops,
+  isNoBetterThanBaseline,
+  isFree,
+}: PlanFacts): Address[] | undefined {
+  if (fewestExtraHops > 0 || isNoBetterThanBaseline) return undefined;
+  return secondAddressesOf(prefix, settings.probeAddresses).filter(isFree);
+}
+
+/** A path that is already refuted is tried at further addresses if it loops, so that its finding gets a distance. */
+function spareAddresses({ prefix, settings, state, isFree }: PlanFacts): Address[] | undefined {
+  const own = answerOf(state);
+  if (!deadEndOf(state) && own?.verdict !== "refuted") return undefined;
+  // Each probe that loops uses up one of the few ICMP errors that a router sends, so each check begins at another place.
+  const rotation = failedChecksOf(state) * SPARE_ADDRESS_STRIDE;
+  return inPreferredOrder(spareAddressesOf(prefix, settings.probeAddresses), [own?.probe.address], rotation).filter(
+    isFree,
+  );
+}
+
+/** Whether the path fails if this check is silent too. */
+function isLastChance({ state, reference, priority, maxFailedChecks }: PlanFacts): boolean {
+  if (!reference || state.kind === "failed" || priority === Priority.retry) return false;
+  return failedChecksOf(state) + 1 >= maxFailedChecks;
+}
+
+/** A firewall may pass only UDP. A suspect gets the benefit of that doubt only if there is a sign of such a firewall. */
+function isSuspectWithoutUdp({ isSuspect, history, reference }: PlanFacts): boolean {
+  return isSuspect && history.passingKind !== "udp" && reference?.probe.kind !== "udp";
+}
+
+function wasAnsweredByUdp(facts: PlanFacts): boolean {
+  return answerOf(facts.state)?.probe.kind === "udp" && !isSuspectWithoutUdp(facts);
+}
+
+function udpUse(facts: PlanFacts): UdpUse {
+  const { state, priority, role } = facts;
+  if (isLastChance(facts) && !isSuspectWithoutUdp(facts)) return "required";
+  // The earlier checks of a comparison save the credit for its last one.
+  if (priority === Priority.comparison && state.kind !== "untested") return "after-echoes";
+  // A path that has answered only UDP needs it again, and a held claim gets the paper's probe.
+  return wasAnsweredByUdp(facts) || (role === "overridden" && state.kind !== "silent") ? "first" : "if-plentiful";
 }

@@ -1,58 +1,93 @@
 /**
- * What the checks of one way add up to. Be quick to keep a newcomer out, and slow to turn against a way that has answered.
+ * What the checks of one path add up to. A neighbor's path, a covering route and a signed path all use this state.
  *
- *   untested ──▶ answering ◀──▶ faltering ──▶ failed      An answer leads from any state to `answering`. Silence leads
- *       └──────▶ silent ◀───────────┘           ▲         to `failed` only by a miss: another way has answered at that
- *                   └───────────────────────────┘         address since the check before, and this one still does not.
+ *   untested ──▶ answering ◀──▶ faltering ──▶ failed
+ *       └──────▶ silent ◀───────────┘           ▲
+ *                   └───────────────────────────┘
+ *
+ * An answer leads from any state to `answering`. A path that has answered keeps that answer for a few failed checks
+ * (`faltering`), since probes get lost. Silence alone never makes a path `failed`, since hosts get switched off and
+ * firewalls drop probes. That takes a miss: a silent check while another path has a reference answer.
  */
-import { type DeadEnd, type Distance, isDeadEnd, isDistance, type Measurement } from "../probe/measure.js";
+import { type DeadEnd, type Distance, HOST_HOP, isDeadEnd, isDistance, type Measurement } from "../probe/distance.js";
 
-interface Quiet {
+interface Unanswered {
   /** The checks in a row that have brought no good answer. */
-  readonly checks: number;
-  /** What a probe of the last one met, if it was more than silence. */
+  readonly failedChecks: number;
+  /** How many of those were misses. */
+  readonly misses: number;
+  /** What the last check met, if that was more than silence. */
   readonly deadEnd?: DeadEnd | undefined;
 }
 
-export type Standing =
-  | { readonly state: "untested" }
-  /** `isRepeated`: the check before found the same distance at the same address. */
-  | { readonly state: "answering"; readonly distance: Distance; readonly isRepeated: boolean }
-  /** Its last answer still stands, though the checks since were silent or longer. */
-  | ({ readonly state: "faltering"; readonly distance: Distance } & Quiet)
-  | ({ readonly state: "silent" | "failed" } & Quiet);
+export type ProbeState<Answer = Distance> =
+  | { readonly kind: "untested" }
+  /** `isRepeated` says that the check before found the same distance at the same address. */
+  | { readonly kind: "answering"; readonly answer: Answer; readonly isRepeated: boolean }
+  | ({ readonly kind: "faltering"; readonly answer: Answer } & Unanswered)
+  | ({ readonly kind: "silent" | "failed" } & Unanswered);
 
-export const UNTESTED: Standing = { state: "untested" };
+export const UNTESTED = { kind: "untested" } as const;
 
-/** The claim has changed, or a check has ended. `patience`: the bad checks in a row that turn us against the way. */
-export type WayEvent =
-  "restated" | { readonly measurement: Measurement; readonly isMiss: boolean; readonly patience: number };
+/** A path fails at a miss, once it has had this many failed checks in a row, of which this many were misses. */
+export interface FailureLimit {
+  readonly checks: number;
+  readonly misses: number;
+}
 
-export const distanceOf = (standing: Standing): Distance | undefined =>
-  "distance" in standing ? standing.distance : undefined;
+/** The answer that stands for the path, although later checks may have failed. */
+export const answerOf = <Answer>(state: ProbeState<Answer>): Answer | undefined =>
+  "answer" in state ? state.answer : undefined;
 
-export const isQuiet = (standing: Standing): standing is Extract<Standing, Quiet> => "checks" in standing;
+/** The answer of the path's latest check, if that check had one. */
+export const currentAnswerOf = (state: ProbeState): Distance | undefined =>
+  state.kind === "answering" ? state.answer : undefined;
 
-export function advance(standing: Standing, event: WayEvent): Standing {
-  // Evidence goes with the claim that it was about.
-  if (event === "restated") return UNTESTED;
-  const { measurement, isMiss, patience } = event;
-  const checks = 1 + (isQuiet(standing) ? standing.checks : 0);
-  const last = distanceOf(standing);
-  const falters = last !== undefined && checks < patience;
-  if (isDistance(measurement)) {
-    const { hops, verdict } = measurement;
-    const isSameAddress = last?.probe.address === measurement.probe.address;
-    // One hop more at another address is no sign of a longer path, since that address may be a host's.
-    const isLonger = last !== undefined && hops > last.hops + Number(!isSameAddress);
-    if (falters && isLonger && (verdict === "refuted" || measurement.isInferred))
-      return { state: "faltering", distance: last, checks };
-    // Within the metric, an echo tells less than UDP has.
-    const isBound = last !== undefined && isSameAddress && verdict === "proven" && measurement.probe.kind === "echo";
-    const distance = isBound ? { ...measurement, hops: Math.min(hops, last.hops) } : measurement;
-    return { state: "answering", distance, isRepeated: isSameAddress && last?.hops === distance.hops };
-  }
-  if (falters) return { state: "faltering", distance: last, checks };
-  const hasFailed = standing.state === "failed" || (isMiss && checks >= patience);
-  return { state: hasFailed ? "failed" : "silent", checks, deadEnd: isDeadEnd(measurement) ? measurement : undefined };
+export const failedChecksOf = (state: ProbeState<unknown>): number =>
+  "failedChecks" in state ? state.failedChecks : 0;
+const missesOf = (state: ProbeState<unknown>): number => ("misses" in state ? state.misses : 0);
+export const deadEndOf = (state: ProbeState): DeadEnd | undefined => ("deadEnd" in state ? state.deadEnd : undefined);
+
+/** The state after a check without an answer. This is the only place where silence can count against a path. */
+export function afterSilence<Answer>(
+  state: ProbeState<Answer>,
+  hasReference: boolean,
+  limit: FailureLimit,
+  deadEnd?: DeadEnd,
+): ProbeState<Answer> {
+  const failedChecks = failedChecksOf(state) + 1;
+  const misses = missesOf(state) + Number(hasReference);
+  const answer = answerOf(state);
+  if (answer !== undefined && failedChecks < limit.checks) return { kind: "faltering", answer, failedChecks, misses };
+  const failsNow = hasReference && failedChecks >= limit.checks && misses >= limit.misses;
+  return { kind: failsNow || state.kind === "failed" ? "failed" : "silent", failedChecks, misses, deadEnd };
+}
+
+/** The state after a check that has measured a distance. */
+function afterDistance(state: ProbeState, distance: Distance, maxFailedChecks: number): ProbeState {
+  const last = answerOf(state);
+  if (!last) return { kind: "answering", answer: distance, isRepeated: false };
+  const isSameAddress = last.probe.address === distance.probe.address;
+  // One more hop at another address is no sign of a longer path, since that address may be a host's.
+  const isLonger = distance.hops > last.hops + (isSameAddress ? 0 : HOST_HOP);
+  // A path is often longer for a moment while the network converges, so a longer answer counts as a failed check first.
+  const failedChecks = failedChecksOf(state) + 1;
+  if (isLonger && (distance.verdict === "refuted" || distance.isInferred) && failedChecks < maxFailedChecks)
+    return { kind: "faltering", answer: last, failedChecks, misses: missesOf(state) };
+  // An echo reply within the metric gives only an upper bound, so it does not replace a smaller, exact figure.
+  const isUpperBound = isSameAddress && distance.verdict === "proven" && distance.probe.kind === "echo";
+  const answer = isUpperBound ? { ...distance, hops: Math.min(distance.hops, last.hops) } : distance;
+  return { kind: "answering", answer, isRepeated: isSameAddress && last.hops === answer.hops };
+}
+
+/** The state after a check. `hasReference` says that another path has answered since the check before. */
+export function nextState(
+  state: ProbeState,
+  measurement: Measurement,
+  hasReference: boolean,
+  maxFailedChecks: number,
+): ProbeState {
+  if (isDistance(measurement)) return afterDistance(state, measurement, maxFailedChecks);
+  const deadEnd = isDeadEnd(measurement) ? measurement : undefined;
+  return afterSilence(state, hasReference, { checks: maxFailedChecks, misses: 1 }, deadEnd);
 }

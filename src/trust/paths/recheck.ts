@@ -1,84 +1,138 @@
-/** When a way is to be checked next, and how urgently. It follows from the ways' states alone. */
+/** The recheck policy: when a path is to be checked next, and how urgently. It is a pure function of the facts below. */
+import type { Decision } from "../decide.js";
+import type { Distance } from "../probe/distance.js";
+import { Priority } from "../probe/priority.js";
+import { MAX_HOLD_MS } from "./hold.js";
+import type { ProbeState } from "./probe-state.js";
 
-import type { Candidate } from "../decide.js";
-import { Priority } from "../probe/scheduler.js";
-import { MAX_HOLD } from "./candidates.js";
-import type { Path, Way } from "./path.js";
-
-/** A check that brought no good answer is repeated after this, and then so many times later, up to an update period. */
-export const FIRST_RETRY = 500;
-const BACK_OFF = 4;
-/** So many checks in a row are urgent; are repeated at all; get a UDP probe when one is to spare. */
+/** A failed check is repeated after this time. Each further pause is `BACKOFF_FACTOR` times longer, up to an update period. */
+export const FIRST_RETRY_MS = 500;
+const BACKOFF_FACTOR = 4;
+/** A silent path gets this many urgent checks, this many quick ones, and then UDP probes up to this many checks in all. */
 const URGENT_CHECKS = 3;
 const QUICK_CHECKS = 5;
 const UDP_CHECKS = 11;
-/** Where traffic is at stake, a silent way is followed until the routers beyond it have had time to find their own. */
-const FOLLOWED_CHECKS = 24;
-/** An answer from beyond the depth is checked again after this, since most come from a network in motion. */
-export const SECOND_LOOK = 2000;
+/** Where traffic is at stake, quick checks go on until the routers behind the path have had time to find their own route. */
+const QUICK_CHECKS_AT_STAKE = 24;
+/** An answer from farther away than expected is checked again after this time, since most come from a converging network. */
+export const CONVERGENCE_MS = 2000;
 
-export interface Circumstances {
-  readonly candidate: Candidate;
-  readonly rivals: readonly Way[];
-  readonly isGuarded: boolean;
-  /** Its last answer was within the extra hops of its address. */
-  readonly isTrue: boolean;
-  readonly hasWitness: boolean;
-  /** No probes are being lost, and a UDP probe is left in the budget. Otherwise a comparison may be in vain. */
+export interface RecheckFacts {
+  readonly state: ProbeState;
+  /** The role is undefined until the first decision, and the path then counts as contending. */
+  readonly role: Decision["role"] | undefined;
+  /** These three times are those of `Path`. */
+  readonly checkedAt: number;
+  readonly since: number;
+  readonly alternativesChangedAt: number;
+  /** The path is trusted on first use or by the operator, so no check can cost it its traffic. */
+  readonly isUnconfirmed: boolean;
+  readonly isNoBetterThanBaseline: boolean;
+  readonly isSuspect: boolean;
+  readonly hasBaseline: boolean;
+  readonly hasAlternatives: boolean;
+  readonly hasCoveringRoute: boolean;
+  /** The path's answer is within the extra hops that the baseline already allows. */
+  readonly isWithinBaseline: boolean;
+  readonly hasReferenceAnswer: boolean;
+  /** No echoes are being lost, and the budget has a UDP probe. Otherwise a comparison may be in vain. */
   readonly canCompare: boolean;
-  /** When a round of checks on its neighbor began, and when a check may raise an alert. */
-  readonly roundAt: number;
-  readonly accusableAt: number;
-  readonly period: number;
+  /** This is set if an alternative path waits for a check of this one. An unconfirmed alternative can wait longer. */
+  readonly awaitedBy: "confirmed-or-new" | "unconfirmed" | undefined;
+  /** When the last full recheck of the neighbor began. Paths last checked before then are due. */
+  readonly neighborRecheckAt: number;
+  /** From when a check can turn a pending finding into an alert. It is Infinity if none is pending. */
+  readonly alertCheckAt: number;
+  readonly updatePeriod: number;
 }
 
-export const contends = ({ ruling }: Way): boolean => ruling?.role !== "spare";
-
-/** Whether the way cannot be judged without a new check of this other path. */
-export function asks(way: Way, { standing, checkedAt }: Path): boolean {
-  const { state } = way.standing;
-  if (!contends(way) || state === "untested" || state === "failed") return false;
-  if (state !== "answering") return checkedAt <= (standing.state === "answering" ? way.checkedAt : way.since);
-  return standing.state === "untested" && way.ruling?.reason === "awaited";
+export interface DueCheck {
+  readonly at: number;
+  readonly priority: Priority;
 }
 
-/** All the times and priorities that speak for a check. */
-export function appointments(way: Way, circumstances: Circumstances): [number, Priority][] {
-  const { candidate, rivals, isGuarded, isTrue, hasWitness, canCompare, roundAt, accusableAt, period } = circumstances;
-  const { standing, checkedAt } = way;
-  const [isSlighted, isExcused] = [way.ruling?.role === "slighted", candidate.acceptance === "unconfirmed"];
-  const all: [number, Priority][] = [];
-  if (standing.state === "untested") {
-    const urgency = isGuarded || way.cover ? Priority.better : Priority.contested;
-    if (isSlighted || (contends(way) && !candidate.isModest)) all.push([0, urgency]);
-    else if (isExcused) all.push([0, contends(way) ? Priority.first : Priority.retry]);
-  } else if (standing.state === "answering") {
-    const isOpen = isSlighted ? standing.distance.isInferred : !isTrue;
-    const pause = Math.min(period, Math.max(SECOND_LOOK, checkedAt - way.since));
-    if (isOpen && !standing.isRepeated) all.push([checkedAt + pause, Priority.retry]);
-    if (isSlighted) all.push([checkedAt + period, Priority.again]);
-    // A neighbor that answers for itself shows nothing of its forwarding.
-    if (contends(way)) all.push([0, standing.distance.hops > 1 ? Priority.routine : Priority.idle]);
-  } else {
-    const { checks } = standing;
-    const backOff = FIRST_RETRY * BACK_OFF ** (checks - 1);
-    const time = checkedAt + Math.min(period, backOff);
-    const isAtStake = isGuarded && !isExcused;
-    const hasChoice = rivals.length > 0 || way.cover !== undefined;
-    const isOpen = contends(way) && standing.state !== "failed";
-    // A witness counts for no longer than a hold.
-    const pause = canCompare && checks < FOLLOWED_CHECKS ? FIRST_RETRY : MAX_HOLD / 2;
-    if (hasWitness && isOpen) all.push([checkedAt + pause, isExcused ? Priority.retry : Priority.compared]);
-    else if (standing.state === "faltering" || (checks <= URGENT_CHECKS && isAtStake && isOpen))
-      all.push([time, Priority.contested]);
-    else if (checks < (isAtStake && hasChoice ? FOLLOWED_CHECKS : QUICK_CHECKS)) all.push([time, Priority.retry]);
-    else if (checks < UDP_CHECKS) all.push([checkedAt + SECOND_LOOK, Priority.udp]);
-    else if (contends(way) || isExcused) all.push([0, isSlighted ? Priority.routine : Priority.idle]);
+const NOW = 0;
+
+/** Lists every reason to check the path. The caller queues the most urgent one that is due, and waits for the others. */
+export function dueChecks(facts: RecheckFacts): DueCheck[] {
+  const { state } = facts;
+  if (state.kind === "untested") return [...firstCheck(facts), ...checksAfterEvents(facts)];
+  if (state.kind === "answering")
+    return [...checksOfAnsweringPath(facts, state.answer, state.isRepeated), ...checksAfterEvents(facts)];
+  return [...retryOfSilentPath(facts, state.failedChecks), ...checksAfterEvents(facts)];
+}
+
+/** The priority of the most urgent check whose time has come, if any has. */
+export function mostUrgent(checks: readonly DueCheck[], now: number): Priority | undefined {
+  let urgent: Priority | undefined;
+  for (const { at, priority } of checks)
+    if (at <= now && (urgent === undefined || priority < urgent)) urgent = priority;
+  return urgent;
+}
+
+function firstCheck({
+  role,
+  isUnconfirmed,
+  isNoBetterThanBaseline,
+  hasBaseline,
+  hasCoveringRoute,
+}: RecheckFacts): DueCheck[] {
+  // The claim is held, or is in use although it beats everything that the network has offered before.
+  if (role === "overridden" || (role !== "spare" && !isNoBetterThanBaseline))
+    return [{ at: NOW, priority: hasBaseline || hasCoveringRoute ? Priority.wouldTakeTraffic : Priority.contested }];
+  // A path of first use is checked in the background, to give its prefix a baseline.
+  if (isUnconfirmed) return [{ at: NOW, priority: role === "spare" ? Priority.retry : Priority.firstCheck }];
+  return [];
+}
+
+function checksOfAnsweringPath(facts: RecheckFacts, answer: Distance, isRepeated: boolean): DueCheck[] {
+  const { role, checkedAt, since, updatePeriod } = facts;
+  const checks: DueCheck[] = [];
+  // A figure that may rest on lost echoes, or that would raise the baseline, counts only once it has been seen twice.
+  const needsRepeat = role === "overridden" ? answer.isInferred : !facts.isWithinBaseline;
+  const pause = Math.min(updatePeriod, Math.max(CONVERGENCE_MS, checkedAt - since));
+  if (needsRepeat && !isRepeated) checks.push({ at: checkedAt + pause, priority: Priority.retry });
+  // A refused claim can come true without changing, when the network behind it is repaired.
+  if (role === "overridden") checks.push({ at: checkedAt + updatePeriod, priority: Priority.afterChange });
+  // A neighbor that answers for itself shows nothing of its forwarding, so such a path is checked last.
+  if (role !== "spare") checks.push({ at: NOW, priority: answer.hops > 1 ? Priority.routine : Priority.idle });
+  return checks;
+}
+
+/** The retries of a path without an answer get slower and less urgent, in the order of the conditions here. */
+function retryOfSilentPath(facts: RecheckFacts, failedChecks: number): DueCheck[] {
+  const { state, role, checkedAt, isUnconfirmed } = facts;
+  const isUndecided = role !== "spare" && state.kind !== "failed";
+  if (isUndecided && facts.hasReferenceAnswer) {
+    // The reference answer expires after `MAX_HOLD_MS`, so even the slow retry comes well before that.
+    const pause = facts.canCompare && failedChecks < QUICK_CHECKS_AT_STAKE ? FIRST_RETRY_MS : MAX_HOLD_MS / 2;
+    return [{ at: checkedAt + pause, priority: isUnconfirmed ? Priority.retry : Priority.comparison }];
   }
-  all.push([checkedAt < accusableAt ? accusableAt : checkedAt + period, Priority.compared]);
-  if (contends(way) && checkedAt < roundAt) all.push([0, candidate.isSuspect ? Priority.contested : Priority.again]);
-  if (contends(way) && checkedAt < way.stirredAt) all.push([0, Priority.again]);
-  // Bad news is often followed by more.
-  if (contends(way) && checkedAt < way.since) all.push([way.since + period / 3, Priority.again]);
-  return all;
+  const at = checkedAt + Math.min(facts.updatePeriod, FIRST_RETRY_MS * BACKOFF_FACTOR ** (failedChecks - 1));
+  const isTrafficAtStake = facts.hasBaseline && !isUnconfirmed;
+  if (state.kind === "faltering") return [{ at, priority: Priority.contested }];
+  if (isTrafficAtStake && isUndecided && failedChecks <= URGENT_CHECKS) return [{ at, priority: Priority.contested }];
+  const hasChoice = facts.hasAlternatives || facts.hasCoveringRoute;
+  if (failedChecks < (isTrafficAtStake && hasChoice ? QUICK_CHECKS_AT_STAKE : QUICK_CHECKS))
+    return [{ at, priority: Priority.retry }];
+  if (failedChecks < UDP_CHECKS) return [{ at: checkedAt + CONVERGENCE_MS, priority: Priority.udpRetry }];
+  if (role === "spare" && !isUnconfirmed) return [];
+  return [{ at: NOW, priority: role === "overridden" ? Priority.routine : Priority.idle }];
+}
+
+/** These checks are due because of something that has happened elsewhere, whatever the path's state is. */
+function checksAfterEvents(facts: RecheckFacts): DueCheck[] {
+  const { checkedAt, since, alertCheckAt, updatePeriod, awaitedBy } = facts;
+  // An alert needs fresh evidence. If that check did not bring the alert, it is repeated once in each period.
+  const checks: DueCheck[] = [
+    { at: checkedAt < alertCheckAt ? alertCheckAt : checkedAt + updatePeriod, priority: Priority.comparison },
+  ];
+  if (awaitedBy) checks.push({ at: NOW, priority: awaitedBy === "unconfirmed" ? Priority.retry : Priority.comparison });
+  if (facts.role === "spare") return checks;
+  if (checkedAt < facts.neighborRecheckAt)
+    checks.push({ at: NOW, priority: facts.isSuspect ? Priority.contested : Priority.afterChange });
+  if (checkedAt < facts.alternativesChangedAt) checks.push({ at: NOW, priority: Priority.afterChange });
+  // One change of a claim is often followed by more, so an ordinary one is checked once it has lasted a while.
+  if (checkedAt < since) checks.push({ at: since + updatePeriod / 3, priority: Priority.afterChange });
+  return checks;
 }

@@ -1,79 +1,94 @@
-/** What the challenges by one way add up to. Loss looks like an impostor, so it takes many in a row to refute a way. */
+/**
+ * What the challenges through one path add up to. A round of challenges is to a signed path what a check is to any
+ * other, and another path's signature in the same round is its reference answer. Loss looks just like an impostor
+ * here, so the limits are much higher than for probes.
+ */
 import type { Address } from "../../wire/address.js";
 import type { Challenge } from "../../wire/challenge.js";
+import { afterSilence, answerOf, type FailureLimit, failedChecksOf, type ProbeState, UNTESTED } from "./probe-state.js";
 
-type Manner = Pick<Challenge, "kind" | "prober">;
+/** The kind of packet that carries a challenge, and our address that it is sent from. */
+type Carrier = Pick<Challenge, "kind" | "prober">;
 
-/** UDP uses up one of the few ICMP errors that a host sends, so only one challenge in so many is. */
-const UDP_EVERY = 3;
-/** After so many without a signature, the way no longer counts as signed: its owner may be down. */
-const LAPSE = 12;
-/** The challenges that a way must miss while another is signed, if it never was signed itself. Otherwise LAPSE. */
-const MISSES = 6;
+/** UDP uses up one of the few ICMP errors that a host sends, so only one in this many challenges is UDP. */
+const UDP_SHARE = 3;
+/** A path that has been signed keeps its signature for twelve unsigned rounds, since its owner may be restarting. */
+const LIMIT_ONCE_SIGNED: FailureLimit = { checks: 13, misses: 12 };
+const LIMIT_NEVER_SIGNED: FailureLimit = { checks: 6, misses: 6 };
 
-export class ChallengeRecord {
-  /** Of the last signed answer, unless the claim has changed since. */
+export class SignedPath {
+  /** The hops of the last signed answer, unless the claim has changed since. */
   hops: number | undefined;
-  /** Who signed last. */
+  /** The owner that signed last, however long ago. */
   signer: string | undefined;
-  /** Somebody has replied to a challenge without signing. */
-  isReflected = false;
-  /** The challenges since the last signed answer, with the one that is under way. */
-  unsigned = 0;
-  /** Those of them to which another way brought a signed answer. */
-  private misses = 0;
-  private isSignedInTurn = false;
-  private wasSentInTurn = true;
-  private worked: Manner | undefined;
+  /** Somebody has replied to a challenge without a valid signature. */
+  hasUnsignedReply = false;
+  /** The state's answer is the owner that signed. */
+  private state: ProbeState<string> = UNTESTED;
+  private round: "none" | "waiting" | "signed" = "none";
+  private workingCarrier: Carrier | undefined;
 
   get isSigned(): boolean {
-    return this.signer !== undefined && this.unsigned <= LAPSE;
+    return answerOf(this.state) !== undefined;
   }
 
-  get hasMissed(): boolean {
-    return this.misses >= (this.signer === undefined ? MISSES : LAPSE);
+  get hasFailed(): boolean {
+    return this.state.kind === "failed";
   }
 
-  /** It has had the challenges that would show a way to be signed. */
-  get isTried(): boolean {
-    return this.signer !== undefined || this.unsigned > MISSES;
+  /** Whether the path has had enough challenges to show a signature, if it leads to an owner. */
+  get wasTried(): boolean {
+    return this.signer !== undefined || failedChecksOf(this.state) > LIMIT_NEVER_SIGNED.checks;
   }
 
-  /** Every other challenge repeats what has worked. The rest try both kinds, from each of our addresses. */
-  nextManner(sources: readonly Address[], mayEcho: boolean): Manner {
-    const { worked, unsigned } = this;
-    if (worked && unsigned % 2 === 0 && sources.includes(worked.prober)) return worked;
-    const turn = worked ? unsigned >> 1 : unsigned;
-    const kind = !mayEcho || turn % UDP_EVERY === UDP_EVERY - 1 ? "udp" : "echo";
-    // The first is the likeliest to have a way back.
-    return { kind, prober: sources[turn % 2 === 0 ? 0 : 1 + ((turn >> 1) % (sources.length - 1))] ?? sources[0] ?? 0 };
+  /** Every second challenge repeats what has worked. The others try both kinds, from each of our addresses. */
+  nextCarrier(sources: readonly Address[], mayEcho: boolean): Carrier {
+    const { workingCarrier } = this;
+    const unsigned = failedChecksOf(this.state);
+    if (workingCarrier && unsigned % 2 === 0 && sources.includes(workingCarrier.prober)) return workingCarrier;
+    const attempt = workingCarrier ? unsigned >> 1 : unsigned;
+    const kind = !mayEcho || attempt % UDP_SHARE === UDP_SHARE - 1 ? "udp" : "echo";
+    // Far routers are likeliest to have a route back to the first source, so it gets every second attempt.
+    const index = attempt % 2 === 0 ? 0 : 1 + ((attempt >> 1) % (sources.length - 1));
+    return { kind, prober: sources[index] ?? sources[0] ?? 0 };
   }
 
-  signedBy(owner: string, hops: number, { kind, prober }: Manner): void {
-    this.worked = { kind, prober };
+  onClaimChanged(): void {
+    this.hops = undefined;
+  }
+
+  onChallengeSent(): void {
+    this.round = "waiting";
+  }
+
+  /** The host could not send this round's challenge, so the round does not count against the path. */
+  onChallengeNotSent(): void {
+    this.round = "none";
+  }
+
+  onUnsignedReply(): void {
+    this.hasUnsignedReply = true;
+  }
+
+  onSigned(owner: string, hops: number, { kind, prober }: Carrier): void {
+    this.state = { kind: "answering", answer: owner, isRepeated: false };
+    this.workingCarrier = { kind, prober };
     this.signer = owner;
     this.hops = hops;
-    this.unsigned = this.misses = 0;
-    this.isReflected = false;
-    this.isSignedInTurn = true;
+    this.hasUnsignedReply = false;
+    this.round = "signed";
   }
 
-  /** The host could not send this turn's challenge, so the turn does not count against the path. */
-  onNotSent(): void {
-    this.wasSentInTurn = false;
-  }
-
-  /** Closes a turn, in which every way was challenged. Returns whether the next should follow at once. */
-  endTurn(wasAnySigned: boolean): boolean {
-    const { isSignedInTurn, wasSentInTurn } = this;
-    this.isSignedInTurn = false;
-    this.wasSentInTurn = true;
-    if (!wasSentInTurn) {
-      this.unsigned = Math.max(0, this.unsigned - 1);
-      return false;
-    }
-    if (isSignedInTurn || this.unsigned === 0) return false;
-    if (wasAnySigned) this.misses++;
-    return this.unsigned <= LAPSE || (wasAnySigned && !this.hasMissed);
+  /** Ends a round, in which every path to the prefix was challenged. Returns whether the next should follow at once. */
+  endRound(wasAnySigned: boolean): boolean {
+    const wasUnsigned = this.round === "waiting";
+    this.round = "none";
+    if (!wasUnsigned) return false;
+    this.state = afterSilence(
+      this.state,
+      wasAnySigned,
+      this.signer === undefined ? LIMIT_NEVER_SIGNED : LIMIT_ONCE_SIGNED,
+    );
+    return failedChecksOf(this.state) < LIMIT_ONCE_SIGNED.checks || (wasAnySigned && !this.hasFailed);
   }
 }

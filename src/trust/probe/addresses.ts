@@ -1,43 +1,76 @@
 /** Chooses the addresses at which a prefix is probed. */
+import { NONE } from "../../rip/columns.js";
+import type { Speaker } from "../../rip/speaker.js";
 import { type Address, bitsOf, isIpv4, lastAddressOf, offset, type Prefix } from "../../wire/address.js";
 import type { TrustSettings } from "../settings.js";
 
 const SPARE_ADDRESSES = 12;
 
-const namedFor = (prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] =>
-  named
-    .filter((each) => each.prefix.address === prefix.address && each.prefix.length === prefix.length)
-    .map((each) => each.address);
+type Configured = TrustSettings["probeAddresses"];
+
+function configuredFor({ address, length }: Prefix, configured: Configured): Address[] {
+  return configured
+    .filter(({ prefix }) => prefix.address === address && prefix.length === length)
+    .map((entry) => entry.address);
+}
 
 const hostBitsOf = ({ address, length }: Prefix): number => bitsOf(address) - length;
 
 /**
- * Where to probe a prefix: at the operator's address for it, or else where routers usually are. That is the first, second
- * and last in IPv4. In IPv6 it is `::0`, which a router on the network should answer (RFC 4291 2.6.1), `::1` and `::2`.
- * A default route has none.
+ * The usual addresses of a prefix are those that the operator has configured for it, or else those that routers tend
+ * to have. In IPv4 these are the first, second and last. In IPv6 they are `::0`, which any router on the network should
+ * answer (RFC 4291 2.6.1), `::1` and `::2`. A default route has only configured addresses.
  */
-export function addressesOf(prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] {
-  const own = namedFor(prefix, named);
+export function addressesOf(prefix: Prefix, configured: Configured): Address[] {
+  const own = configuredFor(prefix, configured);
   if (own.length > 0 || prefix.length === 0) return own;
-  const [{ address }, last, bits] = [prefix, lastAddressOf(prefix), hostBitsOf(prefix)];
-  if (bits <= 1) return bits === 0 ? [address] : [address, last];
+  const { address } = prefix;
+  const last = lastAddressOf(prefix);
+  const hostBits = hostBitsOf(prefix);
+  if (hostBits <= 1) return hostBits === 0 ? [address] : [address, last];
   if (!isIpv4(address)) return [address, offset(address, 1), offset(address, 2)];
-  return bits === 2 ? [address + 1, address + 2] : [address + 1, address + 2, offset(last, -1)];
+  return hostBits === 2 ? [address + 1, address + 2] : [address + 1, address + 2, offset(last, -1)];
 }
 
-/** The usual addresses, and one far from them. That is likely to be vacant, so that the last router answers for it. */
-export function secondAddressesOf(prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] {
-  const usual = addressesOf(prefix, named);
-  if (namedFor(prefix, named).length > 0 || hostBitsOf(prefix) < 3) return usual;
+/** The usual addresses, and one in the middle of the prefix. That is probably unused, so the last router answers for it. */
+export function secondAddressesOf(prefix: Prefix, configured: Configured): Address[] {
+  const usual = addressesOf(prefix, configured);
+  if (configuredFor(prefix, configured).length > 0 || hostBitsOf(prefix) < 3) return usual;
   return [...usual, offset(prefix.address, 2 ** Math.min(31, hostBitsOf(prefix) - 1) - 1)];
 }
 
-/** Further addresses, to which a router with equal paths may choose another than to the usual ones. */
-export function spareAddressesOf(prefix: Prefix, named: TrustSettings["probeAddresses"]): Address[] {
-  if (namedFor(prefix, named).length > 0 || hostBitsOf(prefix) < 4) return addressesOf(prefix, named);
-  return Array.from({ length: SPARE_ADDRESSES }, (_, place) => offset(prefix.address, 2 + place));
+/** Further addresses, for which a router with equal paths may choose another next hop than for the usual ones. */
+export function spareAddressesOf(prefix: Prefix, configured: Configured): Address[] {
+  if (configuredFor(prefix, configured).length > 0 || hostBitsOf(prefix) < 4) return addressesOf(prefix, configured);
+  return Array.from({ length: SPARE_ADDRESSES }, (_, index) => offset(prefix.address, 2 + index));
 }
 
-/** Each way may end at a router of its own for this address, and not every router answers there. */
+/** Whether this is IPv6's Subnet-Router anycast address. Each path may end at another router for it, and some ignore it. */
 export const isAnycast = (address: Address, prefix: Prefix): boolean =>
   address === prefix.address && !isIpv4(address) && hostBitsOf(prefix) > 1;
+
+/** An address is taken if we have it ourselves, or a more-specific route has it. Its answer says nothing about the prefix. */
+export function isTaken({ rib, interfaces }: Speaker, prefix: Prefix, address: Address): boolean {
+  const longest = rib.routes.longestMatch(address);
+  return interfaces.isOwn(address) || (longest !== NONE && rib.routes.length(longest) > prefix.length);
+}
+
+/** The usual addresses that are not taken, or all of them if none is free. The baseline's address is always kept. */
+export function freeAddresses(
+  usual: readonly Address[],
+  isFree: (address: Address) => boolean,
+  baselineAddress: Address | undefined,
+): Address[] {
+  const free = usual.filter(isFree);
+  return usual.filter((address) => free.length === 0 || address === baselineAddress || free.includes(address));
+}
+
+/** Puts the preferred addresses first, if they are among `addresses`, and rotates the others by `rotation` places. */
+export function inPreferredOrder(
+  addresses: readonly Address[],
+  preferred: readonly (Address | undefined)[],
+  rotation = 0,
+): Address[] {
+  const first = preferred.filter((address): address is Address => address !== undefined && addresses.includes(address));
+  return [...new Set([...first, ...addresses.slice(rotation % (addresses.length || 1)), ...addresses])];
+}

@@ -1,86 +1,210 @@
-/** When a check may send each kind of probe, by all the limits that apply, and what a probe costs. */
+/**
+ * The probe budget of `enforce`. The scheduler asks only this class when a check may start and when a probe may go.
+ *
+ * | limit                       | protects                                | holds back                | is counted in          |
+ * | --------------------------- | --------------------------------------- | ------------------------- | ---------------------- |
+ * | `max-rate`, `max-echo-rate` | the network, as the operator wants      | every probe               | `prober.ts`            |
+ * | retries after a failed send | this host                               | every probe               | `send-failures.ts`     |
+ * | the paper's C per packet    | the routers that answer                 | UDP                       | `neighbor-budget.ts`   |
+ * | ICMP errors left            | our verdicts, from others' rate limits  | UDP                       | `icmp-error-budget.ts` |
+ * | quiet before a last probe   | our verdicts, from a policer            | UDP that can end a route  | here                   |
+ * | the gap between echoes      | our verdicts, from a policer            | echoes, after a loss      | `neighbor-budget.ts`   |
+ * | starts per second           | a large, silent table from a sweep      | background checks         | `neighbor-budget.ts`   |
+ * | probes per packet received  | the paper's overhead                    | rechecks                  | `overhead.ts`          |
+ */
+import type { Claim } from "../../rip/claims.js";
+import type { Neighbor } from "../../rip/neighbors.js";
 import type { Clock } from "../../runtime/clock.js";
 import type { Address } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
-import type { Check } from "./check.js";
-import { ErrorLimits } from "./icmp-error-budget.js";
-import type { Pace } from "./neighbor-budget.js";
+import type { Check, UdpUse } from "./check.js";
+import { IcmpErrorBudget } from "./icmp-error-budget.js";
+import { NeighborBudget } from "./neighbor-budget.js";
+import { Overhead } from "./overhead.js";
+import { isSettled, isUrgent, Priority } from "./priority.js";
 import type { Answer, Probe } from "./probe.js";
 import type { Prober } from "./prober.js";
 import type { ProbeHop } from "./send-failures.js";
+import type { Admission } from "./tracer.js";
 
-/** Of the UDP probes that a neighbor has paid for, a check leaves this many to others: at first, and once echoes fail. */
-export const SPARED = { needed: 0, wanted: 0, spare: 5, last: Infinity };
-export const SPARED_AT_LAST = 1;
+/** A check leaves this much of the neighbor's UDP credit to other checks. */
+const CREDIT_LEFT: Record<UdpUse, number> = { required: 0, first: 0, "if-plentiful": 5, "after-echoes": Infinity };
+/** Once its first two probes have not settled the matter, a check leaves no more than this. */
+const CREDIT_LEFT_AFTER_ECHOES = 1;
 /** Before the probe that can end a route, nothing goes through its neighbor for this long, because it may police ICMP. */
 const QUIET_BEFORE_LAST_PROBE_MS = 1100;
+/** The least time between two routine checks through one neighbor. */
+const MIN_ROUTINE_PAUSE_MS = 200;
+/** Whatever the overhead, each neighbor gets one routine check in this many update periods. */
+const SPOT_CHECK_PERIODS = 2;
 
-/** Each method takes the `Pace` of the neighbor whose packets pay for the check. */
+/** These are functions, since a reload or the table can change them. */
+export interface BudgetInputs {
+  tableSize(): number;
+  updatePeriod(): number;
+  /** The time in which the routes in use should all be checked again. */
+  recheckInterval(): number;
+}
+
 export class ProbeBudget {
-  private readonly errors = new ErrorLimits();
+  private readonly neighbors = new WeakMap<Neighbor, NeighborBudget>();
+  private readonly errors = new IcmpErrorBudget();
+  private readonly overhead: Overhead;
 
   constructor(
     private readonly clock: Clock,
     private readonly prober: Prober,
-  ) {}
+    private readonly inputs: BudgetInputs,
+  ) {
+    this.overhead = new Overhead(() => inputs.tableSize());
+  }
 
-  freeAt(check: Check, pace: Pace, kind: ProbeKind, source: Address, hop: ProbeHop): number {
+  of(neighbor: Neighbor): NeighborBudget {
+    const budget = this.neighbors.get(neighbor) ?? new NeighborBudget();
+    this.neighbors.set(neighbor, budget);
+    return budget;
+  }
+
+  isLossy(neighbor: Neighbor): boolean {
+    return this.of(neighbor).isLossy(this.clock.now());
+  }
+
+  /** Whether checks may be waiting for the probes that the neighbor's next packet pays for. */
+  isWaitingForPacket(neighbor: Neighbor): boolean {
+    const { allowsRoutine, allowsBurst } = this.overhead;
+    return !allowsRoutine || !allowsBurst || this.of(neighbor).credit <= CREDIT_LEFT["if-plentiful"];
+  }
+
+  /** When the router's rates allow any probe at all. */
+  anyProbeAt(): number {
+    return this.prober.freeAt(this.hasEchoes ? "echo" : "udp");
+  }
+
+  /** When a check of this priority may start through the neighbor, where `waiting` claims have that priority. */
+  checkMayStartAt(neighbor: Neighbor, priority: Priority, waiting: number): number {
+    const budget = this.of(neighbor);
+    return Math.max(budget.nextEchoAt(), isUrgent(priority) ? 0 : this.backgroundStartAt(neighbor, priority, waiting));
+  }
+
+  /** When the check may send a probe of this kind. */
+  probeMayGoAt(check: Check, kind: ProbeKind, source: Address, hop: ProbeHop): number {
+    const budget = this.of(check.request.neighbor);
     const retryAt = this.prober.failures.retryAt(kind, hop);
-    if (kind === "echo") return Math.max(retryAt, pace.nextEchoAt());
-    // A dead neighbor pays for no probes, but one that cannot leave costs nothing either.
-    const paidAt = pace.unresolvedGateway === hop.gateway ? 0 : this.udpPaidAt(check, pace, source);
+    if (kind === "echo") return Math.max(retryAt, budget.nextEchoAt());
+    // A dead neighbor pays for no probes, but a probe that cannot leave costs nothing either.
+    const paidAt = budget.unresolvedGateway === hop.gateway ? 0 : this.udpPaidAt(check, source);
     return Math.max(retryAt, this.prober.freeAt("udp"), paidAt);
   }
 
   /** Whether the check should send UDP from this source next, and not an echo. */
-  choosesUdp(check: Check, pace: Pace, source: Address): boolean {
-    const { hop, order, trials } = check;
+  choosesUdp(check: Check, source: Address): boolean {
+    const { hop, request, probes } = check;
+    if (this.isBlocked("udp", hop)) return false;
     // Echoes are plentiful, so they are the ones to find out whether a dead next hop resolves again.
-    if (this.prober.failures.isBlocked("udp", hop) || pace.unresolvedGateway === hop.gateway) return false;
-    const waitsUntil = order.udp === "needed" && trials.length === 0 ? Number.MAX_VALUE : this.clock.now();
-    return this.freeAt(check, pace, "udp", source, hop) <= waitsUntil;
+    if (this.of(request.neighbor).unresolvedGateway === hop.gateway) return false;
+    const waitsUntil = request.udp === "required" && probes.length === 0 ? Number.MAX_VALUE : this.clock.now();
+    return this.probeMayGoAt(check, "udp", source, hop) <= waitsUntil;
   }
 
-  /** Where the host cannot send one kind of probe, a check makes do with the other. */
-  mayEcho({ order, hop }: Check): boolean {
-    return order.question.mayEcho && !this.prober.failures.isBlocked("echo", hop);
+  /** Where the host cannot send echoes, a check makes do with UDP. */
+  mayEcho({ request, hop }: Check): boolean {
+    return request.plan.mayEcho && !this.isBlocked("echo", hop);
+  }
+
+  /** Whether the host keeps failing to send this kind of probe through the next hop. */
+  isBlocked(kind: ProbeKind, hop: ProbeHop): boolean {
+    return this.prober.failures.isBlocked(kind, hop);
+  }
+
+  /** Whether a probe of a finding's trace may go. It gets only what the checks can spare. */
+  admissionOfTrace(neighbor: Neighbor, kind: ProbeKind): Admission {
+    const budget = this.of(neighbor);
+    // A path that loses echoes may be policing them. A trace would add to that, and would end at a random hop.
+    if (this.isLossy(neighbor) || budget.nextEchoAt() > this.clock.now()) return "wait";
+    const left = this.hasEchoes ? CREDIT_LEFT["if-plentiful"] : CREDIT_LEFT_AFTER_ECHOES;
+    if (kind === "echo" || budget.credit - budget.reserved.size > left) return "send";
+    return this.hasEchoes ? "skip" : "wait";
+  }
+
+  /** A packet from the neighbor pays for this many UDP probes. One is reserved for each of the claims, in their order. */
+  onPacket(neighbor: Neighbor, probes: number, claims: readonly Claim[]): void {
+    this.of(neighbor).earn(probes, claims);
+    this.overhead.onPacketReceived();
+  }
+
+  onCheckStarted(neighbor: Neighbor, priority: Priority): void {
+    const budget = this.of(neighbor);
+    budget.lastStartAt[priority] = this.clock.now();
+    if (!isUrgent(priority) && !isSettled(priority)) budget.onBackgroundCheckStarted(neighbor.claims, this.clock.now());
+  }
+
+  /** A silence that lasts is no passing flap. The network is not settled, so the overhead must not stop other checks. */
+  onLastingSilence(): void {
+    this.overhead.forgiveDebts();
   }
 
   /** A probe is paid for before it leaves, so that those that wait for ARP cannot overdraw the budget together. */
-  charge(pace: Pace, { kind, source }: Probe): void {
-    pace.sent(this.clock.now());
+  charge(neighbor: Neighbor, { kind, source }: Probe): void {
+    const budget = this.of(neighbor);
+    budget.onProbe(this.clock.now());
     if (kind !== "udp") return;
-    pace.credit--;
+    budget.credit--;
     this.errors.spend(source, this.clock.now());
   }
 
   /** Gives back what was charged for a probe that has not left. */
-  refund(pace: Pace, { kind, source }: Probe): void {
+  refund(neighbor: Neighbor, { kind, source }: Probe): void {
     if (kind !== "udp") return;
-    pace.credit++;
+    this.of(neighbor).credit++;
     this.errors.refund(source, this.clock.now());
   }
 
-  onAnswer(pace: Pace, probe: Probe, { kind, roundTrip }: Answer): void {
+  onProbeLeft({ request, priority, hop }: Check): void {
+    const budget = this.of(request.neighbor);
+    if (budget.unresolvedGateway === hop.gateway) budget.unresolvedGateway = undefined;
+    // First checks and retries come to an end by themselves, and must not use up what the rechecks have.
+    if (isUrgent(priority) || priority >= Priority.afterChange) this.overhead.onProbeSent(isSettled(priority));
+  }
+
+  onAnswer(neighbor: Neighbor, probe: Probe, { kind, roundTrip }: Answer): void {
+    const budget = this.of(neighbor);
     if (kind === "unresolved") {
-      pace.unresolvedGateway = probe.gateway;
+      budget.unresolvedGateway = probe.gateway;
       return;
     }
-    if (kind !== "host-unreachable") pace.answered(roundTrip);
+    // "Host unreachable" takes seconds of ARP, which say nothing about the path's delay.
+    if (kind !== "host-unreachable") budget.onAnswer(roundTrip);
     // An echo that causes an ICMP error uses up one of the few that the far router will send.
     if (probe.kind === "echo" && kind !== "echo-reply" && kind !== "returned")
       this.errors.spend(probe.source, this.clock.now());
   }
 
-  private udpPaidAt(check: Check, pace: Pace, source: Address): number {
-    const { order, isUrgent, hasReserve, trials } = check;
-    if (hasReserve && trials.length === 0 && pace.credit > 0) return 0;
-    const spared = SPARED[this.mayEcho(check) ? order.udp : "needed"];
-    // Without echoes a check can only wait for credit, and the claims for which it is kept wait behind that check.
-    const credit = pace.credit - (this.mayEcho(check) && order.udp !== "needed" ? pace.reserved.size : 0);
-    if (credit <= (trials.length < 2 ? spared : Math.min(spared, SPARED_AT_LAST))) return Infinity;
-    const errorsAt = this.errors.freeAt(source, isUrgent || trials.length > 0);
-    const quietAt = order.udp === "needed" && order.isPatient ? pace.sentAt + QUIET_BEFORE_LAST_PROBE_MS : 0;
-    return Math.max(errorsAt, quietAt);
+  private get hasEchoes(): boolean {
+    return this.prober.kinds.includes("echo");
+  }
+
+  private backgroundStartAt(neighbor: Neighbor, priority: Priority, waiting: number): number {
+    const budget = this.of(neighbor);
+    if (priority === Priority.afterChange && !this.overhead.allowsBurst) return Infinity;
+    if (priority === Priority.udpRetry && budget.credit <= CREDIT_LEFT_AFTER_ECHOES) return Infinity;
+    if (!isSettled(priority)) return budget.nextStartAt(neighbor.claims);
+    const lastAt = budget.lastStartAt[priority] ?? 0;
+    const pause = Math.max(MIN_ROUTINE_PAUSE_MS, this.inputs.recheckInterval() / waiting);
+    const spotCheckAt =
+      priority === Priority.routine ? lastAt + SPOT_CHECK_PERIODS * this.inputs.updatePeriod() : Infinity;
+    return Math.min(spotCheckAt, this.overhead.allowsRoutine ? lastAt + pause : Infinity);
+  }
+
+  private udpPaidAt(check: Check, source: Address): number {
+    const { request, priority, hasReservedUdp, probes } = check;
+    const budget = this.of(request.neighbor);
+    if (hasReservedUdp && probes.length === 0 && budget.credit > 0) return 0;
+    const use = this.mayEcho(check) ? request.udp : "required";
+    const left = probes.length < 2 ? CREDIT_LEFT[use] : Math.min(CREDIT_LEFT[use], CREDIT_LEFT_AFTER_ECHOES);
+    // A check that requires UDP ignores the reservations, because the claims that have them are queued behind it.
+    if (budget.credit - (use === "required" ? 0 : budget.reserved.size) <= left) return Infinity;
+    const errorsAt = this.errors.freeAt(source, isUrgent(priority) || probes.length > 0);
+    const canEndRoute = request.udp === "required" && request.waitsForLateAnswers;
+    return Math.max(errorsAt, canEndRoute ? budget.lastProbeAt + QUIET_BEFORE_LAST_PROBE_MS : 0);
   }
 }

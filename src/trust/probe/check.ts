@@ -1,125 +1,158 @@
-/** One check of one way: the probes that `measure` asks for, from the first until no more answers can come. */
+/** One check of one path: the probes that `measure.ts` asks for, from the first one until no more answers can come. */
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Address, Prefix } from "../../wire/address.js";
-import { isDeadEnd, isDistance, isProbe, type Measurement, nextStep, type ProbePlan } from "./measure.js";
+import { isDeadEnd, isDistance, type Measurement } from "./distance.js";
+import { isProbe, nextStep, type ProbePlan, type Step } from "./measure.js";
+import type { Priority } from "./priority.js";
 import type { Answer, Evidence, Probe } from "./probe.js";
 import { type Reading, read } from "./reading.js";
 import type { ProbeHop } from "./send-failures.js";
 
-export interface Outcome {
+/**
+ * When a check sends UDP, of which the budget has little.
+ * - "if-plentiful": first if there is plenty of credit, and otherwise after the echoes.
+ * - "after-echoes": only if the echoes have failed.
+ * - "first": first, even from the last of the credit.
+ * - "required": first, and the check waits for credit if there is none.
+ */
+export type UdpUse = "if-plentiful" | "after-echoes" | "first" | "required";
+
+/** What a check is to find out, and how. */
+export interface CheckRequest {
+  /** The neighbor whose packets pay for the check. */
+  readonly neighbor: Neighbor;
+  /** The prefix whose claim the check is to settle. */
+  readonly prefix: Prefix;
+  readonly plan: ProbePlan;
+  readonly startedAt: number;
+  /** From how far away an answer is expected, which sets the probes' timers. */
+  readonly expectedHops: number;
+  /** The check reports no silence while an answer can still come. Otherwise it reports one when its probes are overdue. */
+  readonly waitsForLateAnswers: boolean;
+  readonly udp: UdpUse;
+  /** The first probe is given the seconds that a router needs to say "host unreachable". */
+  readonly expectsHostUnreachable: boolean;
+  isCancelled(): boolean;
+  /** Is called with the result, and again if a late answer changes it. */
+  onResult(result: CheckResult): void;
+}
+
+export interface CheckResult {
   readonly measurement: Measurement;
   readonly evidence: readonly Evidence[];
-  readonly startedAt: number;
-  /** It replaces an earlier outcome of the same check, since an answer has come late. */
+  /** The result replaces an earlier one of the same check. */
   readonly isLate: boolean;
   /** A UDP probe has failed too, or none can get through the next hop. */
   readonly hasUdpFailed: boolean;
 }
 
-export interface CheckOrder {
-  /** Whose packets pay for it. */
-  readonly neighbor: Neighbor;
-  /** The prefix whose claim the check is to settle. */
-  readonly prefix: Prefix;
-  readonly question: ProbePlan;
-  readonly startedAt: number;
-  /** From how far an answer is expected, which sets the probes' timers. */
-  readonly hops: number;
-  /** It reports no silence while an answer can still come. Otherwise it reports one when its probes are overdue. */
-  readonly isPatient: boolean;
-  /**
-   * When it sends UDP, which is scarce. "spare": first if there is plenty, or else after echoes. "last": only after echoes.
-   * "wanted": first, from the last of the budget. "needed": the same, and it waits its turn for that.
-   */
-  readonly udp: "spare" | "last" | "wanted" | "needed";
-  /** Its first probe is given the seconds that a router needs to find an address vacant. */
-  readonly expectsVacancy: boolean;
-  isCancelled(): boolean;
-  done(outcome: Outcome): void;
-}
-
-export interface Trial extends Evidence {
+export interface SentProbe extends Evidence {
   answer: Answer | undefined;
-  /** How many of the check's probes had been sent when its answer came. */
+  /** How many of the check's probes had been sent when the answer came. */
   answeredAfter: number;
 }
 
+/** A patient check need not wait for more answers after this one. */
 const isConclusive = (measurement: Measurement): boolean =>
-  isDistance(measurement) || (isDeadEnd(measurement) && measurement.circle !== undefined);
+  isDistance(measurement) || (isDeadEnd(measurement) && measurement.returnedAfter !== undefined);
 
-/** A later answer can add nothing to it. */
+/** A later answer can add nothing to this measurement. */
 const isFinal = (measurement: Measurement): boolean =>
   isDistance(measurement) ? measurement.verdict !== "close" && !measurement.isInferred : isConclusive(measurement);
 
+const hopsOf = (measurement: Measurement) => (isDistance(measurement) ? measurement.hops : undefined);
+
 export class Check {
-  readonly trials: Trial[] = [];
-  /** The probe whose timer is running. */
-  awaited: Trial | undefined;
-  inFlight = 0;
-  /** A UDP probe was kept for its claim. That goes first, whatever ICMP errors our address has drawn of late. */
-  hasReserve = false;
-  private hasSearched = false;
+  readonly probes: SentProbe[] = [];
+  /** The probe whose timer is running. The next step waits for it. */
+  private awaited: SentProbe | undefined;
+  private inFlight = 0;
+  /** Once the check has run out of probes to send, a late answer does not make it spend UDP. */
+  private hasRunOut = false;
   private reported: Measurement | undefined;
 
+  /** `hasReservedUdp` says that the budget has kept a UDP probe for this check's claim. */
   constructor(
-    readonly order: CheckOrder,
-    readonly priority: number,
-    readonly isUrgent: boolean,
+    readonly request: CheckRequest,
+    readonly priority: Priority,
+    readonly hasReservedUdp = false,
   ) {}
-
-  get isOver(): boolean {
-    return (this.reported !== undefined && isFinal(this.reported)) || this.order.isCancelled();
-  }
 
   get hasReported(): boolean {
     return this.reported !== undefined;
   }
 
-  /** Where its probes leave. On a network of our own, this is the next hop of the likeliest address. */
+  /** Where the probes leave. On a network of our own, this is the likeliest address itself. */
   get hop(): ProbeHop {
-    const { gateway, addresses, interfaceIndex } = this.order.question;
+    const { gateway, addresses, interfaceIndex } = this.request.plan;
     return { gateway: gateway ?? addresses[0] ?? 0, interfaceIndex };
   }
 
-  /** The next probe, or a measurement that is to be reported, or nothing for now. */
-  next(isUdpFree: (source: Address) => boolean, mayEcho: boolean): Probe | Measurement | undefined {
-    if (this.awaited || this.isOver) return undefined;
-    const question = mayEcho ? this.order.question : { ...this.order.question, mayEcho };
-    const step = nextStep(question, this.trials, (source) => !this.hasSearched && isUdpFree(source));
+  /** Moves the check on. Returns the next probe, a measurement that the caller must report, or nothing for now. */
+  advance(isUdpFree: (source: Address) => boolean, mayEcho: boolean): Step | undefined {
+    const { request, reported } = this;
+    if (this.awaited || (reported && isFinal(reported)) || request.isCancelled()) return undefined;
+    const plan = mayEcho ? request.plan : { ...request.plan, mayEcho };
+    const step = nextStep(plan, this.probes, (source) => !this.hasRunOut && isUdpFree(source));
     if (isProbe(step)) return step;
-    this.hasSearched = true;
-    if (!isConclusive(step) && this.order.isPatient && this.inFlight > 0) return undefined;
-    const { reported } = this;
-    const hopsOf = (each: Measurement) => (isDistance(each) ? each.hops : undefined);
+    this.hasRunOut = true;
+    if (!isConclusive(step) && request.waitsForLateAnswers && this.inFlight > 0) return undefined;
     if (reported?.verdict === step.verdict && hopsOf(reported) === hopsOf(step)) return undefined;
     this.reported = step;
     return step;
   }
 
-  /** Whether an echo drew nothing although a like one was answered, and cannot be merely slow. */
+  onProbeStarted(probe: Probe, wallTime: number): SentProbe {
+    const sent = { probe, answer: undefined, time: wallTime, answeredAfter: 0 };
+    this.probes.push(sent);
+    this.awaited = sent;
+    this.inFlight++;
+    return sent;
+  }
+
+  /** Stops waiting for the probe. Returns whether the check was waiting for it, and so should advance now. */
+  onProbeOverdue(sent: SentProbe): boolean {
+    if (this.awaited !== sent) return false;
+    this.awaited = undefined;
+    return true;
+  }
+
+  /** Forgets a probe that the host could not send, since it is no evidence. */
+  onProbeNotSent(sent: SentProbe): void {
+    this.onProbeFinished(sent, undefined);
+    this.probes.splice(this.probes.indexOf(sent), 1);
+  }
+
+  /** Takes the probe's answer, or the news that none will come. Returns whether the check should advance now. */
+  onProbeFinished(sent: SentProbe, answer: Answer | undefined): boolean {
+    this.inFlight--;
+    if (this.awaited === sent) this.awaited = undefined;
+    if (!answer) return this.inFlight === 0 && !this.hasReported;
+    sent.answer = answer;
+    sent.answeredAfter = this.probes.length;
+    return true;
+  }
+
+  /** Whether an echo got no answer although an equal one did. One that was sent just before that reply may be on its way. */
   hasLostEcho(): boolean {
-    const { trials } = this;
-    return trials.some(
-      ({ probe: replied, answer, answeredAfter }, repliedPlace) =>
-        answer?.kind === "echo-reply" &&
-        trials.some(
-          ({ probe, answer }, place) =>
-            !answer &&
-            (place < repliedPlace || place >= answeredAfter) &&
-            probe.kind === "echo" &&
-            probe.address === replied.address &&
-            probe.source === replied.source &&
-            probe.ttl >= replied.ttl,
-        ),
+    return this.probes.some(
+      ({ probe: replied, answer: reply, answeredAfter }, repliedIndex) =>
+        reply?.kind === "echo-reply" &&
+        this.probes.some(({ probe, answer }, index) => {
+          const isEqual = probe.kind === "echo" && probe.address === replied.address && probe.source === replied.source;
+          const mayBeOnItsWay = index >= repliedIndex && index < answeredAfter;
+          return !answer && isEqual && probe.ttl >= replied.ttl && !mayBeOnItsWay;
+        }),
     );
   }
 
-  /** "Port unreachable" in another name may be a Cisco router's, unless an echo is turned away as well. */
+  /** Whether UDP has had its chance, so that the silence cannot be put down to a firewall that blocks only echoes. */
   hasUdpFailed(): boolean {
-    const drew = (kind: Probe["kind"], ...readings: Reading["kind"][]) =>
-      this.trials.some(({ probe, answer }) => probe.kind === kind && readings.includes(read(probe, answer).kind));
+    const hasGot = (kind: Probe["kind"], ...readings: Reading["kind"][]) =>
+      this.probes.some(({ probe, answer }) => probe.kind === kind && readings.includes(read(probe, answer).kind));
     if (this.reported && isDeadEnd(this.reported) && this.reported.cause !== "expired") return true;
-    if (drew("udp", "unresolved") || drew("echo", "unresolved")) return true;
-    return drew("udp", "other-name") ? drew("echo", "rejected") : drew("udp", "rejected", "nothing");
+    if (hasGot("udp", "unresolved") || hasGot("echo", "unresolved")) return true;
+    // "Port unreachable" from another address may be a Cisco router's, unless an echo is rejected as well.
+    return hasGot("udp", "other-address") ? hasGot("echo", "rejected") : hasGot("udp", "rejected", "nothing");
   }
 }

@@ -1,31 +1,34 @@
+/**
+ * The part of the probe budget that respects other routers' limits. Linux sends one source address six ICMP errors at
+ * once, and then one a second. A UDP probe beyond that would get no answer, and look like a black hole.
+ */
 import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address } from "../../wire/address.js";
 
-/** Linux sends one requester six ICMP errors at once, and then one a second. */
 const BURST = 6;
-const INTERVAL = 1000;
-/** What a UDP probe must find left, so that the far router's limit is never reached by those alone. */
-const URGENT_LEVEL = 2;
-const BACKGROUND_LEVEL = 4;
+const INTERVAL_MS = 1000;
+/** A UDP probe needs this many errors to be left, so that UDP probes alone never reach the far router's limit. */
+const LEFT_FOR_URGENT = 2;
+const LEFT_FOR_BACKGROUND = 4;
 
-/** For each of our addresses, an estimate of the ICMP errors that far routers will still send to it. */
-export class ErrorLimits {
-  private readonly limits = new Map<Address, TokenBucket>();
+/** Estimates, for each of our addresses, how many ICMP errors a far router will still send to it. */
+export class IcmpErrorBudget {
+  private readonly buckets = new Map<Address, TokenBucket>();
 
-  /** When a UDP probe from this source can hope for an answer. */
+  /** When a UDP probe from this source can expect an answer. */
   freeAt(source: Address, isUrgent: boolean): number {
-    return this.limits.get(source)?.timeOf(isUrgent ? URGENT_LEVEL : BACKGROUND_LEVEL) ?? 0;
+    return this.buckets.get(source)?.timeOf(isUrgent ? LEFT_FOR_URGENT : LEFT_FOR_BACKGROUND) ?? 0;
   }
 
-  /** For each UDP probe, and each error that an echo has drawn. */
+  /** Counts a UDP probe, or an ICMP error that an echo has caused. */
   spend(source: Address, now: number): void {
-    const limit = this.limits.get(source) ?? new TokenBucket(BURST, INTERVAL);
-    this.limits.set(source, limit);
-    limit.drain(now);
+    const bucket = this.buckets.get(source) ?? new TokenBucket(BURST, INTERVAL_MS);
+    this.buckets.set(source, bucket);
+    bucket.drain(now);
   }
 
   /** Takes back the cost of a UDP probe that has not left after all. */
   refund(source: Address, now: number): void {
-    this.limits.get(source)?.fill(1, now);
+    this.buckets.get(source)?.fill(1, now);
   }
 }

@@ -1,254 +1,254 @@
 /**
- * How far is this address along this way? `nextStep` answers from the probes sent so far, or names the next one. It
- * keeps no state, so an answer that comes late is taken in by asking again.
+ * Measures how far away a prefix is along one path. `nextStep` looks at the probes sent so far, and either returns the
+ * measurement or names the next probe. It keeps no state, so a late answer is taken in by calling it again.
+ *
+ * The first probe is the paper's: UDP with a TTL of metric + 1, whose ICMP error gives the exact distance. If that
+ * expires, a second one with plenty of TTL measures the true distance. UDP is scarce and often filtered, so echoes
+ * take over: a reply at one TTL and none at the TTL below gives the distance too.
  */
 import type { Address } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { ProbeKind } from "../../wire/traffic.js";
-import type { Evidence, Probe } from "./probe.js";
-import { MEASURING_TTL, mayBeRejection, type Reading, read, showsLoop } from "./reading.js";
+import { type Distance, HOST_HOP, type Measurement, verdictFor } from "./distance.js";
+import { MEASURING_TTL, type Probe, type ProbeResult } from "./probe.js";
+import { mayBeRejectRoute, type Reading, read, showsLoop } from "./reading.js";
 
-/** After so many unanswered echoes in a row, one that must be answered shows whether they were lost. */
-const MISSES_BEFORE_CONTROL = 3;
+/** After this many unanswered echoes in a row, one that must be answered shows whether they were merely lost. */
+const UNANSWERED_BEFORE_CONTROL = 3;
 
+/** Where one check probes, and how hard it tries. */
 export interface ProbePlan {
-  /** Undefined for a network of our own, where each address is its own gateway. */
+  /** This is undefined on a network of our own, where each address is its own next hop. */
   readonly gateway: Address | undefined;
   readonly interfaceIndex: number;
+  /** The hops within which an answer is expected. */
   readonly metric: number;
-  /** The likeliest first. That one is tried from each source, and the others from the first. */
+  /** The likeliest address comes first. It is tried from each source, and the others only from the first source. */
   readonly addresses: readonly Address[];
   readonly sources: readonly Address[];
   readonly mayEcho: boolean;
-  /** Given if "close" is not good enough: the addresses that may tell a host from a lie by one hop. */
+  /** If these are given, a "close" answer is cross-checked at them, to tell a host from a lie by one hop. */
   readonly secondAddresses?: readonly Address[] | undefined;
-  /** Given if a loop is not good enough: the addresses that may get past it, and tell the distance. */
+  /** If these are given and the path loops, they are tried in the hope that one gets past the loop. */
   readonly spareAddresses?: readonly Address[] | undefined;
-  /** An earlier check was silent, so the first probes go all the way. */
+  /** The check expects no answer, so it skips the short TTLs and probes with the largest at once. */
   readonly expectsSilence?: boolean;
-  /** An earlier check ended in doubt: try UDP at every address, and repeat the echo that fixes a distance. */
+  /** The last distance was only inferred, so UDP is tried at every address, and the deciding echo is repeated. */
   readonly isThorough?: boolean;
-  /** A host is known to answer, so a router that finds none leads to some other network. */
-  readonly ignoresVacancy?: boolean;
-  /** Given if "host unreachable" counts all the same from this many hops on, because that is where the last router is. */
+  /** A host is known to answer, so a router that says "host unreachable" leads to some other network. */
+  readonly ignoresHostUnreachable?: boolean;
+  /** From this many hops on, "host unreachable" counts all the same, because that is where the last router is. */
   readonly lastRouterHops?: number | undefined;
 }
-
-/** An address has answered, or the last router has found it vacant. */
-export interface Distance {
-  readonly verdict: "proven" | "close" | "refuted";
-  /** The probe that was answered. */
-  readonly probe: Probe;
-  /** To whoever answered. Within the metric, an echo tells only the most that it can be. */
-  readonly hops: number;
-  readonly isVacant?: boolean;
-  /** It rests on echoes that drew nothing, and which may have been lost. */
-  readonly isInferred?: boolean;
-}
-
-/** The way is not as claimed, and has no distance. */
-export interface DeadEnd {
-  readonly verdict: "refuted";
-  readonly probe: Probe;
-  readonly cause: "expired" | "loop" | "no-route";
-  /** The hops after which the probe came back to us, if it did. */
-  readonly circle?: number | undefined;
-}
-
-export type Measurement = Distance | DeadEnd | { readonly verdict: "silent" };
-export const isDistance = (measurement: Measurement | undefined): measurement is Distance =>
-  measurement !== undefined && "hops" in measurement;
-export const isDeadEnd = (measurement: Measurement): measurement is DeadEnd => "cause" in measurement;
 
 export type Step = Probe | Measurement;
 export const isProbe = (step: Step): step is Probe => !("verdict" in step);
 
-type Trial = Pick<Evidence, "probe" | "answer">;
-type Result = Reading & { readonly probe: Probe };
+type ProbeReading = Reading & { readonly probe: Probe };
+
+const isFromAddress = ({ kind }: Reading): boolean => kind === "reached" || kind === "within";
 
 /** `isUdpFree` says whether the budget can pay for a UDP probe from that source now. Without echoes it is not asked. */
-export function nextStep(question: ProbePlan, trials: readonly Trial[], isUdpFree: (source: Address) => boolean): Step {
-  const results = trials.map(({ probe, answer }): Result => Object.assign(read(probe, answer), { probe }));
+export function nextStep(
+  plan: ProbePlan,
+  results: readonly ProbeResult[],
+  isUdpFree: (source: Address) => boolean,
+): Step {
+  const readings = results.map(({ probe, answer }): ProbeReading => Object.assign(read(probe, answer), { probe }));
   // No other probe would get through a next hop that does not resolve.
-  if (question.gateway !== undefined && results.some(({ kind }) => kind === "unresolved")) return { verdict: "silent" };
-  const survey = new Survey(question, results, isUdpFree);
-  const first = results.find(({ kind }) => kind === "reached" || kind === "within");
-  if (first) return survey.fromAnswer(first.probe.address);
-  const loop = trials.find(showsLoop);
-  if (!loop) return survey.withoutAnswer();
-  const circle = loop.answer?.kind === "returned" ? loop.answer.hops : undefined;
-  const step = circle === undefined ? survey.pastLoop(loop.probe) : undefined;
-  return step ?? { verdict: "refuted", probe: loop.probe, cause: "loop", circle };
+  if (plan.gateway !== undefined && readings.some(({ kind }) => kind === "unresolved")) return { verdict: "silent" };
+  const measuring = new Measuring(plan, readings, isUdpFree);
+  const answered = readings.find(isFromAddress);
+  if (answered) return measuring.afterAnswerFrom(answered.probe.address);
+  const loop = results.find(showsLoop);
+  if (!loop) return measuring.withoutAnswer();
+  const returnedAfter = loop.answer?.kind === "returned" ? loop.answer.hops : undefined;
+  const step = returnedAfter === undefined ? measuring.pastLoop(loop.probe) : undefined;
+  return step ?? { verdict: "refuted", probe: loop.probe, cause: "loop", returnedAfter };
 }
 
-class Survey {
+class Measuring {
   constructor(
-    private readonly question: ProbePlan,
-    private readonly results: readonly Result[],
+    private readonly plan: ProbePlan,
+    private readonly readings: readonly ProbeReading[],
     private readonly isUdpFree: (source: Address) => boolean,
   ) {}
 
-  /** For an address that has answered for itself. */
-  fromAnswer(address: Address): Step {
-    const { metric, secondAddresses } = this.question;
-    const nearest = this.nearest(address);
+  /** The next step once an address has answered for itself. */
+  afterAnswerFrom(address: Address): Step {
+    const { metric, secondAddresses } = this.plan;
+    const nearest = this.nearestAnswerFrom(address);
     if (!nearest) return { verdict: "silent" };
     const { probe, hops, kind } = nearest;
-    if (hops <= metric) return this.judge(nearest);
-    const step = kind === "within" ? this.narrow(nearest) : undefined;
+    const distance = this.distanceOf(nearest);
+    if (distance.verdict === "proven") return distance;
+    const step = kind === "within" ? this.narrowDown(nearest) : undefined;
     if (step) return step;
     if (kind === "within" && hops >= MEASURING_TTL) return { verdict: "refuted", probe, cause: "expired" };
-    const isInferred = kind === "within" && this.expiredAt(address) <= metric;
-    const crossed = hops === metric + 1 && secondAddresses ? this.crossCheck(probe) : undefined;
-    return crossed ?? { ...this.judge(nearest), isInferred };
+    const isInferred = kind === "within" && this.highestExpiredTtl(address) <= metric;
+    const crossCheck = distance.verdict === "close" && secondAddresses ? this.crossCheck(probe) : undefined;
+    return crossCheck ?? { ...distance, isInferred };
   }
 
+  /** The next step while no address has answered for itself, and no loop has shown. */
   withoutAnswer(): Step {
-    const { metric, ignoresVacancy, mayEcho, lastRouterHops = metric + 1 } = this.question;
-    const vacant = this.find(({ kind, hops }) => kind === "vacant" && (hops >= lastRouterHops || !ignoresVacancy));
-    if (vacant) return this.judge(vacant);
-    // A firewall on the way is nearer than the metric, or turns an echo away as well.
+    const { metric, ignoresHostUnreachable, mayEcho, lastRouterHops = metric + 1 } = this.plan;
+    const noHost = this.find(
+      ({ kind, hops }) => kind === "no-host" && (hops >= lastRouterHops || !ignoresHostUnreachable),
+    );
+    if (noHost) return this.distanceOf(noHost);
+    // Cisco routers answer from the incoming interface's address. A firewall that does so is nearer than the metric,
+    // or rejects an echo as well.
     const cisco = this.find(
-      ({ kind, hops, probe }) => kind === "other-name" && hops >= metric && !this.isTurnedAway(probe.address),
+      ({ kind, hops, probe }) => kind === "other-address" && hops >= metric && !this.isRejected(probe.address),
     );
     const probe = cisco && !mayEcho ? undefined : this.search(cisco?.probe.address);
     if (probe) return probe;
-    if (cisco) return this.judge(cisco);
-    const expired = this.find(({ kind, hops }) => kind === "beyond" && hops > metric);
+    if (cisco) return this.distanceOf(cisco);
+    const expired = this.expiredBeyondMetric();
     if (expired) return { verdict: "refuted", probe: expired.probe, cause: "expired" };
-    const lost = this.find(({ kind, probe, hops }) => kind === "no-route" && !mayBeRejection(probe, hops, metric));
-    return lost ? { verdict: "refuted", probe: lost.probe, cause: "no-route" } : { verdict: "silent" };
+    const noRoute = this.find(({ kind, probe, hops }) => kind === "no-route" && !mayBeRejectRoute(probe, hops, metric));
+    return noRoute ? { verdict: "refuted", probe: noRoute.probe, cause: "no-route" } : { verdict: "silent" };
   }
 
-  /** A router that the lie has misled may loop on only one of its equal paths, which it chooses by the address. */
+  /** A router that believes the lie may loop on only one of its equal paths, which it chooses by the destination. */
   pastLoop({ source }: Probe): Step | undefined {
-    const { metric, spareAddresses = [], mayEcho } = this.question;
-    const vacant = this.find(({ kind, hops }) => kind === "vacant" && hops > metric);
-    if (vacant) return this.judge(vacant);
-    const isLooping = (address: Address) => this.expiredAt(address) === MEASURING_TTL;
-    const address = spareAddresses.find((each) => !isLooping(each));
+    const { metric, spareAddresses = [], mayEcho } = this.plan;
+    const noHost = this.find(({ kind, hops }) => kind === "no-host" && hops > metric);
+    if (noHost) return this.distanceOf(noHost);
+    const address = spareAddresses.find((spare) => this.highestExpiredTtl(spare) !== MEASURING_TTL);
     const kind = mayEcho ? "echo" : "udp";
     if (address === undefined || this.hasTried(kind, address, source, MEASURING_TTL)) return undefined;
     return this.probe(kind, address, source, MEASURING_TTL);
   }
 
-  private judge({ probe, hops, kind }: Result): Distance {
-    const { metric } = this.question;
-    const isVacant = kind === "vacant";
-    const verdict = hops <= metric ? "proven" : hops === metric + 1 && !isVacant ? "close" : "refuted";
-    return { verdict, probe, hops, isVacant };
+  private distanceOf({ probe, hops, kind }: ProbeReading): Distance {
+    const count = { hops, isHostUnreachable: kind === "no-host" };
+    return { verdict: verdictFor(count, this.plan.metric), probe, ...count };
   }
 
-  /** The next probe that may find an address that answers, if any is left. */
-  private search(only: Address | undefined): Probe | undefined {
-    const { metric, addresses, sources, mayEcho, expectsSilence, isThorough } = this.question;
-    const isFurther = this.find(({ kind, hops }) => kind === "beyond" && hops > metric) !== undefined;
-    const udpTtl = isFurther || expectsSilence ? MEASURING_TTL : Math.min(MEASURING_TTL, metric + 1);
-    for (const address of only === undefined ? addresses : [only]) {
-      if (this.isTurnedAway(address)) continue;
-      for (const source of address === addresses[0] && only === undefined ? sources : sources.slice(0, 1)) {
+  /** The next probe that may find an address that answers, if any is left to try. */
+  private search(onlyAddress: Address | undefined): Probe | undefined {
+    const { metric, addresses, sources, mayEcho, expectsSilence, isThorough } = this.plan;
+    const skipsShortTtls = expectsSilence || this.expiredBeyondMetric() !== undefined;
+    const udpTtl = skipsShortTtls ? MEASURING_TTL : Math.min(MEASURING_TTL, metric + 1);
+    for (const address of onlyAddress === undefined ? addresses : [onlyAddress]) {
+      if (this.isRejected(address)) continue;
+      for (const source of address === addresses[0] && onlyAddress === undefined ? sources : sources.slice(0, 1)) {
         const isLikeliest = address === addresses[0] && source === sources[0];
         const wantsUdp = !mayEcho || ((isLikeliest || isThorough) && this.isUdpFree(source));
         if (wantsUdp && !this.hasTried("udp", address, source, udpTtl))
           return this.probe("udp", address, source, udpTtl);
-        // Where UDP has drawn nothing, silence is likelier than a host.
-        const near = this.hasTried("udp", address, source, 0) ? [metric] : [metric, metric + 1];
-        const ttls = isLikeliest && !isFurther && !expectsSilence ? [...near, MEASURING_TTL] : [MEASURING_TTL];
-        const ttl = mayEcho ? ttls.find((each) => !this.hasTried("echo", address, source, each)) : undefined;
+        // Where UDP has got no answer, a silent path is likelier than a host, so the host's TTL is skipped.
+        const shortTtls = this.hasTried("udp", address, source, 0) ? [metric] : [metric, metric + HOST_HOP];
+        const ttls = isLikeliest && !skipsShortTtls ? [...shortTtls, MEASURING_TTL] : [MEASURING_TTL];
+        const ttl = mayEcho ? ttls.find((next) => !this.hasTried("echo", address, source, next)) : undefined;
         if (ttl !== undefined) return this.probe("echo", address, source, ttl);
       }
     }
     return undefined;
   }
 
-  /** No reply at one TTL and a reply at the next is an exact distance. Undefined once that is known. */
-  private narrow({ probe: { address, source }, hops }: Result): Step | undefined {
-    const { metric, secondAddresses, isThorough } = this.question;
-    const isMiss = ({ kind, probe }: Result) =>
+  /** Looks for the lowest TTL at which an echo gets its reply. Returns undefined once that is known. */
+  private narrowDown({ probe: { address, source }, hops }: ProbeReading): Step | undefined {
+    const { metric, secondAddresses, isThorough } = this.plan;
+    const isEchoWithoutReply = ({ kind, probe }: ProbeReading) =>
       kind !== "within" && probe.kind === "echo" && probe.address === address && probe.source === source;
-    const misses = this.results.filter(isMiss).map(({ probe }) => probe.ttl);
-    const expired = this.expiredAt(address);
-    const beyond = Math.max(expired, ...misses.filter((ttl) => ttl < hops));
+    const ttlsWithoutReply = this.readings.filter(isEchoWithoutReply).map(({ probe }) => probe.ttl);
+    const expiredTtl = this.highestExpiredTtl(address);
+    const tooShortTtl = Math.max(expiredTtl, ...ttlsWithoutReply.filter((ttl) => ttl < hops));
     const echo = (ttl: number) => this.probe("echo", address, source, ttl);
-    if (beyond >= hops - 1) {
-      const decides = isThorough || hops === metric + 2 || (hops === metric + 1 && secondAddresses !== undefined);
-      const isOnce = expired < hops - 1 && misses.filter((ttl) => ttl === hops - 1).length < 2;
-      return decides && isOnce ? echo(hops - 1) : undefined;
+    if (tooShortTtl >= hops - 1) {
+      // The echo with one hop less may have been lost. It is sent again if the verdict depends on that hop.
+      const decidesVerdict = hops === metric + 2 || (hops === metric + 1 && secondAddresses !== undefined);
+      const mayBeLost = expiredTtl < hops - 1 && ttlsWithoutReply.filter((ttl) => ttl === hops - 1).length < 2;
+      return (isThorough || decidesVerdict) && mayBeLost ? echo(hops - 1) : undefined;
     }
     if (hops === metric + 1) return echo(metric);
-    const drawsUdp = !this.find(({ kind, probe }) => probe.kind === "udp" && (kind !== "beyond" || probe.ttl >= hops));
-    if (drawsUdp && this.isUdpFree(source)) return this.probe("udp", address, source, MEASURING_TTL);
-    if (beyond >= INFINITY) return undefined;
-    const unanswered = this.results.slice(this.results.findLastIndex(({ kind }) => kind !== "nothing") + 1);
-    if (unanswered.some((each) => isMiss(each) && each.probe.ttl >= hops))
-      return expired > metric ? undefined : { verdict: "silent" };
-    return echo(unanswered.length >= MISSES_BEFORE_CONTROL ? hops : Math.max(metric, beyond) + 1);
+    // One UDP probe gives the distance at once, unless UDP has already failed to reach the address.
+    const hasUdpFailed = this.find(
+      ({ kind, probe }) => probe.kind === "udp" && (kind !== "expired" || probe.ttl >= hops),
+    );
+    if (!hasUdpFailed && this.isUdpFree(source)) return this.probe("udp", address, source, MEASURING_TTL);
+    if (tooShortTtl >= INFINITY) return undefined;
+    const unanswered = this.readings.slice(this.readings.findLastIndex(({ kind }) => kind !== "nothing") + 1);
+    const isControlLost = unanswered.some((reading) => isEchoWithoutReply(reading) && reading.probe.ttl >= hops);
+    if (isControlLost) return expiredTtl > metric ? undefined : { verdict: "silent" };
+    return echo(unanswered.length >= UNANSWERED_BEFORE_CONTROL ? hops : Math.max(metric, tooShortTtl) + 1);
   }
 
-  /** Behind the last router of a true claim, no address is farther than a host, and some are nearer. */
+  /**
+   * Decides whether a "close" answer came from a host. If the claim is true, no address of the prefix is farther away
+   * than a host, and the last router's is nearer. Returns undefined if the other addresses do not tell.
+   */
   private crossCheck(close: Probe): Step | undefined {
-    const { metric, secondAddresses = [], mayEcho } = this.question;
+    const { metric, secondAddresses = [], mayEcho } = this.plan;
     const { source } = close;
     const others = secondAddresses.filter((address) => address !== close.address);
-    const about = (wanted: (result: Result) => boolean) =>
-      this.find((each) => others.includes(each.probe.address) && wanted(each));
+    const atOthers = (isWanted: (reading: ProbeReading) => boolean) =>
+      this.find((reading) => others.includes(reading.probe.address) && isWanted(reading));
     const nearer =
-      about(({ kind, hops }) => (kind === "reached" || kind === "within") && hops <= metric) ??
-      about(({ kind, hops }) => kind === "vacant" && hops <= metric);
-    if (nearer) return this.judge(nearer);
-    const farther = about(({ kind, hops }) => (kind === "beyond" || kind === "vacant") && hops > metric);
+      atOthers((reading) => isFromAddress(reading) && reading.hops <= metric) ??
+      atOthers(({ kind, hops }) => kind === "no-host" && hops <= metric);
+    if (nearer) return this.distanceOf(nearer);
+    const farther = atOthers(({ kind, hops }) => (kind === "expired" || kind === "no-host") && hops > metric);
     if (farther) return { verdict: "refuted", probe: close, hops: metric + 1 };
     for (const address of others) {
-      const nearest = this.nearest(address);
+      const nearest = this.nearestAnswerFrom(address);
       if (nearest?.kind === "reached") continue;
       const wantsUdp = !mayEcho || (!nearest && this.isUdpFree(source));
       if (wantsUdp && !this.hasTried("udp", address, source, metric + 1))
         return this.probe("udp", address, source, metric + 1);
       const ttl = nearest ? metric : metric + 1;
-      if (mayEcho && !this.find(({ probe }) => probe.kind === "echo" && probe.address === address && probe.ttl === ttl))
-        return this.probe("echo", address, source, ttl);
+      const wasSent = this.find(({ probe }) => probe.kind === "echo" && probe.address === address && probe.ttl === ttl);
+      if (mayEcho && !wasSent) return this.probe("echo", address, source, ttl);
     }
     return undefined;
   }
 
-  private find(wanted: (result: Result) => boolean): Result | undefined {
-    return this.results.find(wanted);
+  private find(isWanted: (reading: ProbeReading) => boolean): ProbeReading | undefined {
+    return this.readings.find(isWanted);
   }
 
-  /** The answer of the address that bounds its distance best. */
-  private nearest(address: Address): Result | undefined {
-    let nearest: Result | undefined;
-    for (const result of this.results) {
-      if (result.probe.address !== address || (result.kind !== "reached" && result.kind !== "within")) continue;
+  /** A router beyond the metric would still have forwarded a probe, so the claim is false. */
+  private expiredBeyondMetric(): ProbeReading | undefined {
+    return this.find(({ kind, hops }) => kind === "expired" && hops > this.plan.metric);
+  }
+
+  /** The answer from the address that bounds its distance best. */
+  private nearestAnswerFrom(address: Address): ProbeReading | undefined {
+    let nearest: ProbeReading | undefined;
+    for (const reading of this.readings) {
+      if (reading.probe.address !== address || !isFromAddress(reading)) continue;
       const hops = nearest?.hops ?? Infinity;
-      if (result.hops < hops || (result.hops === hops && result.kind === "reached")) nearest = result;
+      if (reading.hops < hops || (reading.hops === hops && reading.kind === "reached")) nearest = reading;
     }
     return nearest;
   }
 
-  /** The highest TTL that is known to run out on the way to the address. */
-  private expiredAt(address: Address): number {
-    return Math.max(
-      0,
-      ...this.results.map((each) => (each.kind === "beyond" && each.probe.address === address ? each.hops : 0)),
-    );
+  /** The highest TTL that is known to run out on the path to the address, or 0. */
+  private highestExpiredTtl(address: Address): number {
+    const expired = this.readings.filter(({ kind, probe }) => kind === "expired" && probe.address === address);
+    return Math.max(0, ...expired.map(({ hops }) => hops));
   }
 
-  private isTurnedAway(address: Address): boolean {
-    return this.results.some(
+  /** Whether further probes to the address are pointless. A rejected UDP probe still leaves the echo to try. */
+  private isRejected(address: Address): boolean {
+    return this.readings.some(
       ({ kind, probe }) =>
         probe.address === address && (kind === "no-route" || (kind === "rejected" && probe.kind === "echo")),
     );
   }
 
+  /** Whether such a probe has been sent with this TTL or a larger one. */
   private hasTried(kind: ProbeKind, address: Address, source: Address, ttl: number): boolean {
-    return this.results.some(
+    return this.readings.some(
       ({ probe }) => probe.kind === kind && probe.address === address && probe.source === source && probe.ttl >= ttl,
     );
   }
 
   private probe(kind: ProbeKind, address: Address, source: Address, ttl: number): Probe {
-    const { gateway = address, interfaceIndex } = this.question;
+    const { gateway = address, interfaceIndex } = this.plan;
     return { kind, gateway, interfaceIndex, source, address, ttl };
   }
 }

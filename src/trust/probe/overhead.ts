@@ -1,39 +1,43 @@
-/** What each packet received adds. The paper's 1.1 probes for each update must also cover the routers beside a liar. */
-const SHARE = 0.65;
-/** Older savings and debts lapse, so that one storm does not stop the routine checks for long. */
-const MAX_BALANCE = 20;
-const TABLES_IN_A_BURST = 3;
+/** The part of the probe budget that keeps the paper's overhead: about one probe, of either kind, for each packet received. */
 
-/** Counts the probes of both kinds against the packets received. Checks that decide nothing wait for it. */
+/** Each packet earns this many probes. The paper's bound of 1.1 must also cover the routers beside a liar. */
+const PROBES_PER_PACKET = 0.65;
+/** Larger savings and debts are forgotten, so that one storm does not stop the routine checks for long. */
+const MAX_BALANCE = 20;
+/** After changes, the whole table may be rechecked this many times before the packets received have to pay for it. */
+const TABLES_PER_BURST = 3;
+
 export class Overhead {
+  /** The probes earned, less those sent. */
   private balance = 0;
-  /** The same account with its sign turned, without the routine checks, and with room for whole tables. */
-  private burst = 0;
+  /** The probes sent after changes, less those earned. */
+  private burstDebt = 0;
 
   constructor(private readonly tableSize: () => number) {}
 
-  /** For checking a settled route again. */
+  /** Whether a settled path may be checked again. */
   get allowsRoutine(): boolean {
     return this.balance >= 1;
   }
 
-  /** For checking routes that have changed: all at once after a restart, but not each time that a link flaps. */
+  /** Whether paths may be rechecked after a change: all at once after a restart, but not each time that a link flaps. */
   get allowsBurst(): boolean {
-    return this.burst < TABLES_IN_A_BURST * this.tableSize();
+    return this.burstDebt < TABLES_PER_BURST * this.tableSize();
   }
 
-  packetReceived(): void {
-    this.balance = Math.min(MAX_BALANCE, this.balance + SHARE);
-    this.burst = Math.max(0, this.burst - SHARE);
+  onPacketReceived(): void {
+    this.balance = Math.min(MAX_BALANCE, this.balance + PROBES_PER_PACKET);
+    this.burstDebt = Math.max(0, this.burstDebt - PROBES_PER_PACKET);
   }
 
-  probeSent(isRoutine: boolean): void {
+  onProbeSent(isRoutine: boolean): void {
     this.balance = Math.max(-MAX_BALANCE, this.balance - 1);
-    if (!isRoutine) this.burst = Math.min(TABLES_IN_A_BURST * this.tableSize() + MAX_BALANCE, this.burst + 1);
+    if (!isRoutine) this.burstDebt = Math.min(TABLES_PER_BURST * this.tableSize() + MAX_BALANCE, this.burstDebt + 1);
   }
 
-  /** A silence that lasts is no passing flap, and the network is not settled. */
-  forgive(): void {
-    [this.balance, this.burst] = [Math.max(1, this.balance), 0];
+  /** Cancels the debts, so that other paths can be checked at once. */
+  forgiveDebts(): void {
+    this.balance = Math.max(1, this.balance);
+    this.burstDebt = 0;
   }
 }

@@ -71,7 +71,7 @@ export class ProbeLog {
   ) {}
 
   /** Whether anybody reads the details of checks and verdicts now. */
-  get wantsChecks(): boolean {
+  get wantsDetails(): boolean {
     return this.log.isDebugging || this.isFollowed;
   }
 

@@ -2,8 +2,12 @@
 import type { Address } from "../../wire/address.js";
 import type { IcmpAnswer, ProbeKind } from "../../wire/traffic.js";
 
+/** This TTL is enough to measure any path that RIP can describe, and one twice as long. */
+export const MEASURING_TTL = 32;
+
 export interface Probe {
   readonly kind: ProbeKind;
+  /** The next hop through which the probe must leave, whatever the kernel's route is. */
   readonly gateway: Address;
   readonly interfaceIndex: number;
   readonly source: Address;
@@ -18,15 +22,20 @@ export interface Answer {
    */
   readonly kind: IcmpAnswer["kind"] | "returned" | "unresolved";
   readonly from: Address;
-  /** How far the probe had come, by the TTL that the answer quotes. For a reply, how far at most. */
+  /** How far the probe had come, by the TTL that the answer quotes. An echo reply gives only an upper bound. */
   readonly hops: number;
+  /** The round-trip time in milliseconds. */
   readonly roundTrip: number;
 }
 
-/** A probe and what came of it, for the operator. */
-export interface Evidence {
+/** A probe that has been sent, with its answer if one has come. */
+export interface ProbeResult {
   readonly probe: Probe;
   readonly answer: Answer | undefined;
-  /** Wall time. */
+}
+
+/** A result as the operator sees it. */
+export interface Evidence extends ProbeResult {
+  /** The wall time at which the probe was sent. */
   readonly time: number;
 }

@@ -1,156 +1,123 @@
-/** Decides which probe goes when: by priority, within the router's rates, and at each neighbor's pace. */
+/**
+ * Decides which probe goes next. Claims wait in a queue for their neighbor and priority. When the budget allows, the
+ * scheduler starts a `Check` for the most urgent one, and sends that check's probes one after another. Neighbors take
+ * turns, so that a dead or flooding one delays no other.
+ */
 import type { Claim } from "../../rip/claims.js";
 import { doubled, INITIAL_ROWS, NONE, RowSet } from "../../rip/columns.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
-import type { Parts } from "../paths/context.js";
-import { ProbeBudget, SPARED, SPARED_AT_LAST } from "./budget.js";
-import { Check, type CheckOrder, type Trial } from "./check.js";
+import type { ProbeBudget } from "./budget.js";
+import { Check, type CheckRequest } from "./check.js";
 import { isProbe } from "./measure.js";
-import { Pace } from "./neighbor-budget.js";
-import { Overhead } from "./overhead.js";
-import type { Answer, Probe } from "./probe.js";
-import { PROBE_TIMEOUT_MS } from "./prober.js";
+import { isSettled, isUrgent, Priority } from "./priority.js";
+import type { Probe } from "./probe.js";
+import { PROBE_TIMEOUT_MS, type ProbeListener, type Prober } from "./prober.js";
 import type { Admission } from "./tracer.js";
 
-/** The first four are urgent. The last three wait for the overhead to allow them. */
-export const Priority = {
-  /** A comparison that has begun. */
-  compared: 1,
-  /** It would take traffic, and fails both triangle checks. */
-  suspect: 2,
-  /** It would take traffic from a prefix that has answered. */
-  better: 3,
-  contested: 4,
-  /** In use, and never checked. */
-  first: 5,
-  retry: 6,
-  /** Silent, and perhaps only for want of a UDP probe. It waits for one to spare. */
-  udp: 7,
-  /** It has been checked before, and something has happened since. */
-  again: 8,
-  /** Settled ways take turns for ever: those that answer, and those that do not. */
-  routine: 9,
-  idle: 10,
-} as const;
-export type Priority = (typeof Priority)[keyof typeof Priority];
-
-/** A check that has begun goes on before another begins. */
-const BEGUN = 0;
-const URGENT = [BEGUN, Priority.compared, Priority.suspect, Priority.better, Priority.contested] as const;
-const BACKGROUND = [BEGUN, Priority.first, Priority.retry, Priority.udp, Priority.again] as const;
-/** One turn in so many of the settled ways' goes to the idle ones first. */
-const IDLE_TURN = 3;
-/** One turn in so many goes to the background first, so that a flood of claims cannot stop all other checks. */
-const BACKGROUND_TURN = 16;
-/** The least time between two routine checks through one neighbor, and in update periods the most. */
-const TRICKLE = 200;
-const SPOT_CHECK = 2;
+const URGENT = [Priority.comparison, Priority.probablyInvalid, Priority.wouldTakeTraffic, Priority.contested];
+const BACKGROUND = [Priority.firstCheck, Priority.retry, Priority.udpRetry, Priority.afterChange];
+/** One in this many checks of settled paths goes to the idle ones first. */
+const IDLE_SHARE = 3;
+/** One in this many probes goes to the background first, so that a flood of claims cannot stop all other checks. */
+const BACKGROUND_SHARE = 16;
 /** At most this many probes of one neighbor wait for their next hop to resolve. Its other checks wait behind them. */
 const MAX_UNSENT = 64;
 /** On a network of our own, a check goes on to the next address if ARP has not found a host within this time. */
 const ON_LINK_WAIT_MS = 50;
+/** A probe is not overdue before this many of the neighbor's recent round trips have passed. */
+const ROUND_TRIPS_TO_WAIT = 1.5;
 
-/** The claims of one packet that failed check 1. */
-export interface FailedCheck1 {
-  /** `by` is the difference from the metric that our route had. */
-  readonly undercutting: { readonly claim: Claim; readonly by: number }[];
-  readonly withoutRoute: Claim[];
-}
-
-/** All that waits to go through one neighbor. */
-class Queues {
-  readonly pace = new Pace();
-  /** The checks that have begun, and have a probe to send. */
-  readonly urgent = new Set<Check>();
-  readonly background = new Set<Check>();
-  /** By priority. */
-  readonly claims = Array.from({ length: Priority.idle + 1 }, () => ({ rows: new RowSet(), cursor: 0, servedAt: 0 }));
-  waiting = 0;
+/** Everything that waits to go through one neighbor. */
+class NeighborQueues {
+  /** The checks that have started, and have a probe to send. */
+  readonly urgentChecks = new Set<Check>();
+  readonly backgroundChecks = new Set<Check>();
+  /** The waiting claims of each priority. They are served in turn, from `cursor` on. */
+  readonly claims = Array.from({ length: Priority.idle + 1 }, () => ({ rows: new RowSet(), cursor: 0 }));
+  waitingClaims = 0;
   /** The probes that the prober has taken, and that have not left yet. */
-  unsent = 0;
+  unsentProbes = 0;
 
   constructor(readonly neighbor: Neighbor) {}
+
+  get isEmpty(): boolean {
+    return this.waitingClaims + this.urgentChecks.size + this.backgroundChecks.size === 0;
+  }
+
+  checksOf(urgent: boolean): Set<Check> {
+    return urgent ? this.urgentChecks : this.backgroundChecks;
+  }
+}
+
+const firstOf = (checks: ReadonlySet<Check>): Check | undefined => checks.values().next().value;
+
+export interface SchedulerHooks {
+  /** Is called when it is the claim's turn, and returns what its check is to do. */
+  startCheck(claim: Claim, priority: Priority): CheckRequest;
+  onProbeSent(neighbor: Neighbor): void;
 }
 
 export class Scheduler {
-  private readonly queues = new WeakMap<Neighbor, Queues>();
-  /** Those with work, the longest unserved first. */
-  private readonly busy = new Set<Queues>();
-  /** Each claim's place, or 0. */
+  private readonly queues = new WeakMap<Neighbor, NeighborQueues>();
+  /** The neighbors that have work. The one that has waited longest comes first. */
+  private readonly busy = new Set<NeighborQueues>();
+  /** The priority at which each claim waits, or 0. A waiting claim costs this byte and one bit. */
   private priorities = new Uint8Array(INITIAL_ROWS);
-  private readonly budget: ProbeBudget;
-  private readonly clock: Clock;
   private readonly alarm: Alarm;
-  readonly overhead = new Overhead(() => this.parts.speaker.rib.routes.size);
-  private turns = 0;
-  private settledTurns = 0;
+  private probeCount = 0;
+  private settledCheckCount = 0;
+  /** The earliest time at which something that had to wait may go. */
   private wakeAt = Infinity;
   private isStopped = false;
 
   constructor(
-    private readonly parts: Parts,
-    private readonly orderFor: (claim: Claim, priority: Priority) => CheckOrder,
-    private readonly count: (neighbor: Neighbor, what: "probes") => void,
+    private readonly clock: Clock,
+    private readonly prober: Prober,
+    private readonly budget: ProbeBudget,
+    private readonly hooks: SchedulerHooks,
   ) {
-    this.clock = parts.speaker.ports.clock;
-    this.budget = new ProbeBudget(this.clock, parts.prober);
-    this.alarm = new Alarm(this.clock, () => this.work());
+    this.alarm = new Alarm(clock, () => this.work());
   }
 
-  paceOf(neighbor: Neighbor): Pace {
-    return this.queuesOf(neighbor).pace;
+  /** The priority at which the claim waits, or Infinity if it does not. */
+  queuedPriority(claim: Claim): number {
+    return (claim < this.priorities.length && this.priorities[claim]) || Infinity;
   }
 
-  /** Queues the claim for a check, or takes it out. A waiting claim costs a byte and a bit. */
-  place(claim: Claim, neighbor: Neighbor, priority: Priority | undefined): void {
-    const before = claim < this.priorities.length ? (this.priorities[claim] ?? 0) : 0;
-    if (before === (priority ?? 0)) return;
+  /** Queues the claim for a check, or takes it out of the queue if `priority` is undefined. */
+  queue(claim: Claim, neighbor: Neighbor, priority: Priority | undefined): void {
+    const before = this.queuedPriority(claim);
+    if (before === (priority ?? Infinity)) return;
     while (claim >= this.priorities.length) this.priorities = doubled(this.priorities, Uint8Array);
     this.priorities[claim] = priority ?? 0;
     const queues = this.queuesOf(neighbor);
-    if (before !== 0) queues.claims[before]?.rows.delete(claim);
-    if (priority === undefined) queues.pace.reserved.delete(claim);
-    queues.waiting += Number(priority !== undefined) - Number(before !== 0);
+    if (before !== Infinity) queues.claims[before]?.rows.delete(claim);
+    if (priority === undefined) this.budget.of(neighbor).reserved.delete(claim);
+    queues.waitingClaims += Number(priority !== undefined) - Number(before !== Infinity);
     const rows = priority && queues.claims[priority]?.rows;
     rows?.add(claim);
     if (rows?.size === 1) this.wake(queues);
   }
 
-  /** Begins an urgent check that is about no claim of the table. */
-  run(order: CheckOrder): void {
-    this.advance(new Check(order, Priority.compared, true));
+  /** Starts an urgent check that is about no claim in the queues, such as that of a covering route. */
+  startNow(request: CheckRequest): void {
+    this.resume(new Check(request, Priority.comparison));
   }
 
-  /**
-   * A packet from this neighbor pays for this many UDP probes. They are kept for its claims that failed check 1: one
-   * for each that undercuts a route of ours, the boldest first, and one for an urgent claim to a prefix without a route.
-   */
-  earn(neighbor: Neighbor, probes: number, { undercutting, withoutRoute }: FailedCheck1): void {
-    const { pace } = this.queuesOf(neighbor);
-    const wasShort = !this.overhead.allowsRoutine || !this.overhead.allowsBurst || pace.credit <= SPARED.spare;
-    const priorityOf = (claim: Claim) => (claim < this.priorities.length && this.priorities[claim]) || Infinity;
-    const reserved = undercutting
-      .filter(({ claim }) => priorityOf(claim) <= Priority.first)
-      .sort((a, b) => priorityOf(a.claim) - priorityOf(b.claim) || b.by - a.by)
-      .map(({ claim }) => claim);
-    const urgent = withoutRoute.find((claim) => priorityOf(claim) <= Priority.better);
-    pace.earn(probes, urgent === undefined ? reserved : [...reserved, urgent]);
-    this.overhead.packetReceived();
-    if (wasShort && this.busy.size > 0) this.wake();
+  /** Passes on to the budget what a packet from the neighbor has paid for, and wakes the checks that waited for it. */
+  onPacket(neighbor: Neighbor, probes: number, reserveFor: readonly Claim[]): void {
+    const wasWaiting = this.budget.isWaitingForPacket(neighbor);
+    this.budget.onPacket(neighbor, probes, reserveFor);
+    if (wasWaiting && this.busy.size > 0) this.wake();
   }
 
   /** Lets a probe of a finding's trace go when no urgent check waits, and charges it to the neighbor like any other. */
   admitTrace(neighbor: Neighbor, probe: Probe): Admission {
-    const { pace, urgent } = this.queuesOf(neighbor);
-    const now = this.clock.now();
-    // A path that loses echoes may be policing them. A trace would add to that, and would end at a random hop.
-    if (urgent.size > 0 || pace.isLossy(now) || pace.nextEchoAt() > now) return "wait";
-    const mayEcho = this.parts.settings().maxEchoRate > 0;
-    if (probe.kind === "udp" && pace.credit - pace.reserved.size <= (mayEcho ? SPARED.spare : SPARED_AT_LAST))
-      return mayEcho ? "skip" : "wait";
-    this.budget.charge(pace, probe);
-    return "send";
+    if (this.queuesOf(neighbor).urgentChecks.size > 0) return "wait";
+    const admission = this.budget.admissionOfTrace(neighbor, probe.kind);
+    if (admission === "send") this.budget.charge(neighbor, probe);
+    return admission;
   }
 
   stop(): void {
@@ -158,183 +125,160 @@ export class Scheduler {
     this.alarm.cancel();
   }
 
-  private queuesOf(neighbor: Neighbor): Queues {
-    const queues = this.queues.get(neighbor) ?? new Queues(neighbor);
+  private queuesOf(neighbor: Neighbor): NeighborQueues {
+    const queues = this.queues.get(neighbor) ?? new NeighborQueues(neighbor);
     this.queues.set(neighbor, queues);
     return queues;
   }
 
-  private wake(queues?: Queues): void {
+  private wake(queues?: NeighborQueues): void {
     if (queues) this.busy.add(queues);
     if (!this.isStopped) this.alarm.setFor(this.clock.now());
   }
 
-  private work(): void {
-    for (const queues of this.busy) {
-      if (queues.neighbor.gone || queues.waiting + queues.urgent.size + queues.background.size === 0)
-        this.busy.delete(queues);
-    }
-    do this.wakeAt = Infinity;
-    while (this.busy.size > 0 && this.takeTurn());
-    this.alarm.setFor(this.wakeAt);
-  }
-
-  /** False, and noted for the next wake-up, if the time has not come. */
-  private hasCome(time: number): boolean {
-    if (time <= this.clock.now()) return true;
+  /** If the time is still to come, arranges to wake up then, and returns true. */
+  private deferUntil(time: number): boolean {
+    if (time <= this.clock.now()) return false;
     this.wakeAt = Math.min(this.wakeAt, time);
-    return false;
-  }
-
-  private takeTurn(): boolean {
-    if (!this.hasCome(this.parts.prober.freeAt(this.parts.settings().maxEchoRate > 0 ? "echo" : "udp"))) return false;
-    const isUrgentFirst = this.turns % BACKGROUND_TURN !== BACKGROUND_TURN - 1;
-    return this.serve(isUrgentFirst) || this.serve(!isUrgentFirst);
-  }
-
-  private serve(isUrgent: boolean): boolean {
-    const { routine, idle } = Priority;
-    const settled = this.settledTurns % IDLE_TURN === 0 ? [idle, routine] : [routine, idle];
-    for (const priority of isUrgent ? URGENT : [...BACKGROUND, ...settled]) {
-      for (const queues of this.busy) {
-        if (queues.unsent >= MAX_UNSENT) continue;
-        if (!isUrgent && queues.urgent.values().next().value?.order.udp === "needed") continue;
-        const begun = isUrgent ? queues.urgent : queues.background;
-        const check = priority === BEGUN && begun.size > 0 && begun.values().next().value;
-        const isServed = check ? this.continue(queues, check) : priority && !begun.size && this.begin(queues, priority);
-        if (!isServed) continue;
-        this.busy.delete(queues);
-        this.busy.add(queues);
-        return true;
-      }
-    }
-    return false;
-  }
-
-  private begin(queues: Queues, priority: Priority): boolean {
-    const { pace, neighbor } = queues;
-    const queue = queues.claims[priority];
-    const isUrgent = priority <= Priority.contested;
-    if (!queue?.rows.size || !this.hasCome(Math.max(pace.nextEchoAt(), isUrgent ? 0 : this.turnOf(queues, priority))))
-      return false;
-    const next = queue.rows.next(queue.cursor);
-    const claim = next === NONE ? queue.rows.next(0) : next;
-    queue.cursor = claim + 1;
-    const hasReserve = pace.reserved.has(claim);
-    this.place(claim, neighbor, undefined);
-    const now = this.clock.now();
-    queue.servedAt = now;
-    if (priority >= Priority.routine) this.settledTurns++;
-    if (!isUrgent && priority < Priority.routine) pace.started(neighbor.claims, now);
-    const check = new Check(this.orderFor(claim, priority), priority, isUrgent);
-    check.hasReserve = hasReserve;
-    (isUrgent ? queues.urgent : queues.background).add(check);
-    this.continue(queues, check);
     return true;
   }
 
-  /** When the next background check of this priority may begin. A spot check goes whatever the overhead. */
-  private turnOf({ pace, neighbor, claims }: Queues, priority: Priority): number {
-    if (priority === Priority.again && !this.overhead.allowsBurst) return Infinity;
-    if (priority === Priority.udp && pace.credit <= SPARED_AT_LAST) return Infinity;
-    if (priority < Priority.routine) return pace.nextStartAt(neighbor.claims);
-    const { rows, servedAt = 0 } = claims[priority] ?? {};
-    const pause = Math.max(TRICKLE, this.parts.settings().recheck / (rows?.size ?? 1));
-    const spotAt =
-      priority === Priority.routine ? servedAt + SPOT_CHECK * this.parts.speaker.rib.slowest.update : Infinity;
-    return Math.min(spotAt, this.overhead.allowsRoutine ? servedAt + pause : Infinity);
+  private work(): void {
+    for (const queues of this.busy) if (queues.neighbor.gone || queues.isEmpty) this.busy.delete(queues);
+    do this.wakeAt = Infinity;
+    while (this.busy.size > 0 && this.serveNext());
+    this.alarm.setFor(this.wakeAt);
   }
 
-  /** Sends the check's next probe, if it may go now. */
-  private continue(queues: Queues, check: Check): boolean {
-    const probe = this.nextProbe(check);
-    if (probe && !this.hasCome(this.budget.freeAt(check, queues.pace, probe.kind, probe.source, probe))) return false;
-    (check.isUrgent ? queues.urgent : queues.background).delete(check);
+  /** Sends one probe or ends one check. Returns false if everything has to wait. */
+  private serveNext(): boolean {
+    if (this.deferUntil(this.budget.anyProbeAt())) return false;
+    const isUrgentFirst = this.probeCount % BACKGROUND_SHARE !== BACKGROUND_SHARE - 1;
+    return this.serve(isUrgentFirst) || this.serve(!isUrgentFirst);
+  }
+
+  /** A check that has started goes on before the same neighbor starts another. */
+  private serve(urgent: boolean): boolean {
+    const continuesCheck = this.serveFirstNeighbor(urgent, (queues) => {
+      const check = firstOf(queues.checksOf(urgent));
+      return check !== undefined && this.continueCheck(queues, check);
+    });
+    if (continuesCheck) return true;
+    const { routine, idle } = Priority;
+    const settled = this.settledCheckCount % IDLE_SHARE === 0 ? [idle, routine] : [routine, idle];
+    return (urgent ? URGENT : [...BACKGROUND, ...settled]).some((priority) =>
+      this.serveFirstNeighbor(
+        urgent,
+        (queues) => queues.checksOf(urgent).size === 0 && this.startCheck(queues, priority),
+      ),
+    );
+  }
+
+  /** Offers the turn to each busy neighbor until one takes it. That neighbor then goes to the back. */
+  private serveFirstNeighbor(urgent: boolean, takeTurn: (queues: NeighborQueues) => boolean): boolean {
+    for (const queues of this.busy) {
+      if (queues.unsentProbes >= MAX_UNSENT) continue;
+      // Background probes would use up the credit, or break the quiet, for which an urgent check waits.
+      if (!urgent && firstOf(queues.urgentChecks)?.request.udp === "required") continue;
+      if (!takeTurn(queues)) continue;
+      this.busy.delete(queues);
+      this.busy.add(queues);
+      return true;
+    }
+    return false;
+  }
+
+  private startCheck(queues: NeighborQueues, priority: Priority): boolean {
+    const { neighbor } = queues;
+    const waiting = queues.claims[priority];
+    if (!waiting?.rows.size) return false;
+    if (this.deferUntil(this.budget.checkMayStartAt(neighbor, priority, waiting.rows.size))) return false;
+    const next = waiting.rows.next(waiting.cursor);
+    const claim = next === NONE ? waiting.rows.next(0) : next;
+    waiting.cursor = claim + 1;
+    const hasReservedUdp = this.budget.of(neighbor).reserved.has(claim);
+    this.queue(claim, neighbor, undefined);
+    if (isSettled(priority)) this.settledCheckCount++;
+    this.budget.onCheckStarted(neighbor, priority);
+    const check = new Check(this.hooks.startCheck(claim, priority), priority, hasReservedUdp);
+    queues.checksOf(isUrgent(priority)).add(check);
+    this.continueCheck(queues, check);
+    return true;
+  }
+
+  /** Sends the check's next probe, or lets it report. Returns false if the probe has to wait. */
+  private continueCheck(queues: NeighborQueues, check: Check): boolean {
+    const probe = this.advance(check);
+    if (probe && this.deferUntil(this.budget.probeMayGoAt(check, probe.kind, probe.source, probe))) return false;
+    queues.checksOf(isUrgent(check.priority)).delete(check);
     if (probe) this.send(queues, check, probe);
     return true;
   }
 
-  /** Reports the check's outcome instead, if it has one. */
-  private nextProbe(check: Check): Probe | undefined {
-    const { budget } = this;
-    const now = this.clock.now();
-    const isLate = check.hasReported;
-    const pace = this.paceOf(check.order.neighbor);
-    const step = check.next((source) => budget.choosesUdp(check, pace, source), budget.mayEcho(check));
-    if (!step || isProbe(step)) return step;
-    if (check.hasLostEcho()) pace.echoLost(check.order.startedAt, now);
-    if (step.verdict !== "silent" && !check.isUrgent) {
-      pace.checkAnswered(now);
-      this.wake();
-    }
-    const { trials: evidence, order } = check;
-    const hasUdpFailed = this.parts.prober.failures.isBlocked("udp", check.hop) || check.hasUdpFailed();
-    order.done({ measurement: step, evidence, startedAt: order.startedAt, isLate, hasUdpFailed });
-    return undefined;
-  }
-
-  private advance(check: Check): void {
-    if (this.isStopped || !this.nextProbe(check)) return;
-    const queues = this.queuesOf(check.order.neighbor);
-    (check.isUrgent ? queues.urgent : queues.background).add(check);
+  /** Puts a check back in its queue after an answer or a timeout, if it has another probe to send. */
+  private resume(check: Check): void {
+    if (this.isStopped || !this.advance(check)) return;
+    const queues = this.queuesOf(check.request.neighbor);
+    queues.checksOf(isUrgent(check.priority)).add(check);
     this.wake(queues);
   }
 
-  private send(queues: Queues, check: Check, probe: Probe): void {
-    const { clock, budget } = this;
-    const { pace } = queues;
-    const leastWait = check.order.expectsVacancy && check.trials.length === 0 ? PROBE_TIMEOUT_MS : 1.5 * pace.roundTrip;
-    const trial: Trial = { probe, answer: undefined, time: clock.wallTime(), answeredAfter: 0 };
-    check.trials.push(trial);
-    check.awaited = trial;
-    check.inFlight++;
-    this.turns++;
-    queues.unsent++;
-    budget.charge(pace, probe);
-    let hasLeft = false;
-    const sent = () => {
-      hasLeft = true;
-      this.onSent(queues, check);
-    };
-    const overdue = () => {
-      if (check.awaited !== trial) return;
-      check.awaited = undefined;
-      this.advance(check);
-    };
-    const end = () => {
-      check.inFlight--;
-      if (check.awaited === trial) check.awaited = undefined;
-      if (hasLeft) return;
-      queues.unsent--;
-      budget.refund(pace, probe);
-      this.wake(queues);
-    };
-    const failed = () => {
-      end();
-      check.trials.splice(check.trials.indexOf(trial), 1);
-      this.advance(check);
-    };
-    const finished = (answer: Answer | undefined) => {
-      end();
-      if (answer) {
-        trial.answer = answer;
-        trial.answeredAfter = check.trials.length;
-        budget.onAnswer(pace, probe, answer);
-      }
-      if (answer || (check.inFlight === 0 && !check.hasReported)) this.advance(check);
-    };
-    const { neighbor, prefix, hops, question } = check.order;
-    const isOnLink = question.gateway === undefined;
-    const subject = { neighbor: isOnLink ? undefined : neighbor, prefix, purpose: "check" } as const;
-    this.parts.prober.send(probe, { sent, failed, overdue, finished }, { hops, leastWait, subject });
-    if (!hasLeft && isOnLink) clock.after(ON_LINK_WAIT_MS, overdue);
+  /** Returns the check's next probe. If the check has a result instead, this reports it. */
+  private advance(check: Check): Probe | undefined {
+    const { budget } = this;
+    const { request, hasReported: isLate } = check;
+    const step = check.advance((source) => budget.choosesUdp(check, source), budget.mayEcho(check));
+    if (!step || isProbe(step)) return step;
+    const now = this.clock.now();
+    if (check.hasLostEcho()) budget.of(request.neighbor).onEchoLost(request.startedAt, now);
+    if (step.verdict !== "silent" && !isUrgent(check.priority)) {
+      budget.of(request.neighbor).onBackgroundCheckAnswered(now);
+      this.wake();
+    }
+    const hasUdpFailed = budget.isBlocked("udp", check.hop) || check.hasUdpFailed();
+    request.onResult({ measurement: step, evidence: check.probes, isLate, hasUdpFailed });
+    return undefined;
   }
 
-  private onSent(queues: Queues, check: Check): void {
-    if (queues.unsent-- === MAX_UNSENT) this.wake(queues);
-    if (queues.pace.unresolvedGateway === check.hop.gateway) queues.pace.unresolvedGateway = undefined;
-    // First checks and retries come to an end, and must not use up what the others have.
-    if (check.isUrgent || check.priority >= Priority.again) this.overhead.probeSent(check.priority >= Priority.routine);
-    this.count(queues.neighbor, "probes");
+  private send(queues: NeighborQueues, check: Check, probe: Probe): void {
+    const { clock, budget } = this;
+    const { neighbor, prefix, plan, expectedHops, expectsHostUnreachable } = check.request;
+    const waitsForArp = expectsHostUnreachable && check.probes.length === 0;
+    const leastWait = waitsForArp ? PROBE_TIMEOUT_MS : ROUND_TRIPS_TO_WAIT * budget.of(neighbor).roundTrip;
+    const sent = check.onProbeStarted(probe, clock.wallTime());
+    this.probeCount++;
+    queues.unsentProbes++;
+    budget.charge(neighbor, probe);
+    let hasLeft = false;
+    const onNeverLeft = () => {
+      queues.unsentProbes--;
+      budget.refund(neighbor, probe);
+      this.wake(queues);
+    };
+    const listener: ProbeListener = {
+      sent: () => {
+        hasLeft = true;
+        if (queues.unsentProbes-- === MAX_UNSENT) this.wake(queues);
+        budget.onProbeLeft(check);
+        this.hooks.onProbeSent(neighbor);
+      },
+      overdue: () => {
+        if (check.onProbeOverdue(sent)) this.resume(check);
+      },
+      failed: () => {
+        onNeverLeft();
+        check.onProbeNotSent(sent);
+        this.resume(check);
+      },
+      finished: (answer) => {
+        if (!hasLeft) onNeverLeft();
+        if (answer) budget.onAnswer(neighbor, probe, answer);
+        if (check.onProbeFinished(sent, answer)) this.resume(check);
+      },
+    };
+    const isOnLink = plan.gateway === undefined;
+    const subject = { neighbor: isOnLink ? undefined : neighbor, prefix, purpose: "check" } as const;
+    this.prober.send(probe, listener, { hops: expectedHops, leastWait, subject });
+    if (!hasLeft && isOnLink) clock.after(ON_LINK_WAIT_MS, listener.overdue);
   }
 }

@@ -4,8 +4,9 @@
  */
 import type { Address } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
-import type { Answer, Probe } from "./probe.js";
-import { MEASURING_TTL, type Reading, read } from "./reading.js";
+import type { Probe, ProbeResult } from "./probe.js";
+import { MEASURING_TTL } from "./probe.js";
+import { type Reading, read } from "./reading.js";
 
 /** A path is taken to have ended after this many silent hops in a row. */
 const MAX_SILENT_HOPS = 3;
@@ -24,11 +25,6 @@ export interface TracePlan {
   /** The last round uses the second source, in case far routers have no route back to the first. */
   readonly sources: readonly [Address, ...Address[]];
   readonly kinds: readonly [ProbeKind, ...ProbeKind[]];
-}
-
-export interface TraceProbe {
-  readonly probe: Probe;
-  readonly answer: Answer | undefined;
 }
 
 /**
@@ -55,9 +51,8 @@ const ENDS: readonly TraceEnd[] = ["answered", "no-host", "returned", "no-route"
 function endShownBy({ kind, hops }: Reading, claimed: number): TraceEnd | undefined {
   if (kind === "reached" || kind === "within") return "answered";
   // Cisco routers answer from the incoming interface's address. So does a firewall, but that is nearer than the metric.
-  if (kind === "other-name") return hops >= claimed ? "answered" : "rejected";
-  if (kind === "vacant") return "no-host";
-  return kind === "beyond" || kind === "nothing" ? undefined : kind;
+  if (kind === "other-address") return hops >= claimed ? "answered" : "rejected";
+  return kind === "expired" || kind === "nothing" ? undefined : kind;
 }
 
 export function withoutSilentEnd(hops: readonly (Address | null)[]): (Address | null)[] {
@@ -65,7 +60,7 @@ export function withoutSilentEnd(hops: readonly (Address | null)[]): (Address | 
 }
 
 /** Returns what the probes to one address have shown so far. */
-export function readTrace({ claimed }: TracePlan, address: Address, probes: readonly TraceProbe[]): Trace {
+export function readTrace({ claimed }: TracePlan, address: Address, probes: readonly ProbeResult[]): Trace {
   const routers = new Array<Address | null>(MEASURING_TTL).fill(null);
   const endings: { end: TraceEnd; hops: number; from: Address }[] = [];
   for (const { probe, answer } of probes) {
@@ -118,7 +113,7 @@ function isComplete(trace: Trace): boolean {
  * Yields each probe to send, and "pause" between the rounds. The caller adds the probes to `probes`, fills in their
  * answers as they come, and asks for the next step when a probe is answered or overdue.
  */
-export function* traceSteps(plan: TracePlan, probes: readonly TraceProbe[]): Generator<Probe | "pause", Trace> {
+export function* traceSteps(plan: TracePlan, probes: readonly ProbeResult[]): Generator<Probe | "pause", Trace> {
   const { gateway, interfaceIndex, addresses, sources, kinds } = plan;
   const answers = (address: Address) => readTrace(plan, address, probes).end === "answered";
   for (const address of addresses) {

@@ -1,5 +1,11 @@
-/** Protection is immediate, accusation is patient: honest routers are stale too while a network converges. */
-
+/**
+ * Turns violations that last into findings. Traffic is protected at once, but a neighbor is reported only after a
+ * while, because honest routers are wrong too while a network converges.
+ *
+ * - An alert needs a claim that is still announced, and still refused by a fresh check, after two update periods.
+ * - A notice reports any other violation after two periods, and any difference from plain RIP within three.
+ * - A claim that may merely be waiting for its timeout gets that long in addition before an alert.
+ */
 import type { NeighborId } from "../../rip/neighbor-id.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
@@ -9,121 +15,130 @@ import { formatAddress, formatPrefix, type Prefix, type PrefixKey, prefixKey } f
 import type { TracedClaim } from "../probe/trace-plan.js";
 import { traceCommand, trustCommand } from "./commands.js";
 
-/** Of each severity, so many of a neighbor's claims are reported one by one. One finding stands for the rest. */
-const REPORTED = 10;
-/** While so many claims are followed, a neighbor gets no more than its share. */
-const MAX_DOUBTS = 10_000;
-const SHARE = 100;
-/** In update periods. A departure for which no alert is ready by the later one draws a notice. */
-const RIPE = 2;
-const OVERRIPE = 2.9;
+/** A neighbor gets this many findings of each severity for single claims. One further finding stands for all the rest. */
+const MAX_SINGLE_FINDINGS = 10;
+/** Once this many findings are pending in all, a neighbor gets no more than its share. */
+const MAX_PENDING = 10_000;
+const PENDING_SHARE = 100;
+/** A violation is reported after this many update periods. */
+const REPORT_PERIODS = 2;
+/** A difference from plain RIP gets a notice after this many, unless an alert has come by then. */
+const LATEST_NOTICE_PERIODS = 2.9;
 
-export type Charge =
+/** What is wrong with a claim. The kinds are those of the findings, whose released spellings they keep. */
+export type Violation =
   | { readonly kind: "false-distance"; readonly measured: number; readonly exact: boolean }
   | { readonly kind: "impostor"; readonly owners: readonly string[] }
   | { readonly kind: "silent-way" | "unproven-claim" };
 
-/** What stands against a claim now. */
-export interface Objection {
-  readonly charge: Charge;
+/** A violation as it stands now. */
+export interface Observation {
+  readonly violation: Violation;
   readonly claimed: number;
-  /** The most that the evidence is good for. */
+  /** The highest severity that the evidence supports. */
   readonly severity: Severity;
-  /** We route otherwise than plain RIP for it, and so must tell of it. */
-  readonly departs?: boolean;
-  /** The claim may once have been true, and fails as a route does that has yet to time out. */
+  /** We route differently from plain RIP because of this claim, and so must report it. */
+  readonly differsFromRip?: boolean;
+  /** The claim may once have been true, and fails just as a dead route does that has yet to time out. */
   readonly mayBeStale: boolean;
-  /** When the claim was last made, and when its last check began. */
+  /** When the neighbor last announced the claim. */
   readonly heardAt: number;
+  /** When the last check of its path began. */
   readonly checkedAt: number;
 }
 
 /** The time during which something has stood against one neighbor's claim to one prefix. */
-interface Doubt {
-  since: number;
-  /** Since when the evidence has been good for an alert. A metric that rises is counting to infinity, and starts anew. */
-  refusedSince: number;
+interface PendingFinding {
+  readonly since: number;
+  /** Since when the evidence has supported an alert, or Infinity. */
+  alertableSince: number;
   highestClaim: number;
   mayBeStale: boolean;
+  /** When the claim was withdrawn or changed, if it has not been found at fault again since. */
   pausedAt: number | undefined;
-  /** Without a finding of its own, it counts towards its neighbor's. */
+  /** This is set once the claim is reported. `finding` is undefined if the claim only counts toward "many-claims". */
   report: { readonly severity: Severity; readonly finding: Finding | undefined } | undefined;
 }
 
-class NeighborDoubts {
-  readonly byPrefix = new Map<PrefixKey, Doubt>();
-  readonly reports: Record<Severity, { own: number; counted: number; finding?: Finding | undefined }> = {
-    alert: { own: 0, counted: 0 },
-    notice: { own: 0, counted: 0 },
+/** The open findings of one severity about one neighbor. */
+interface OpenFindings {
+  single: number;
+  /** How many further claims `summary` stands for. */
+  summarized: number;
+  summary?: Finding | undefined;
+}
+
+class NeighborFindings {
+  readonly byPrefix = new Map<PrefixKey, PendingFinding>();
+  readonly open: Record<Severity, OpenFindings> = {
+    alert: { single: 0, summarized: 0 },
+    notice: { single: 0, summarized: 0 },
   };
 }
 
-export class Doubts {
-  /** The key is the id and not the object, so that a doubt outlasts a bounce of the link. */
-  private readonly neighbors = new Map<NeighborId, NeighborDoubts>();
+export class PendingFindings {
+  /** The key is the id and not the object, so that a pending finding outlasts a bounce of the link. */
+  private readonly neighbors = new Map<NeighborId, NeighborFindings>();
   private readonly firstIds = new WeakMap<Neighbor, NeighborId>();
   private size = 0;
-  private readonly alarm: Alarm;
+  private readonly expiryAlarm: Alarm;
 
+  /** `suggestsTrust` is false in a mode that has no `riptp trust`. */
   constructor(
     private readonly clock: Clock,
     private readonly rib: Rib,
     private readonly findings: Findings,
-    private readonly canBeTrusted: boolean,
+    private readonly suggestsTrust: boolean,
     private readonly onOpened: (finding: Finding, claim: TracedClaim) => void,
   ) {
-    this.alarm = new Alarm(clock, () => this.endLapsed());
+    this.expiryAlarm = new Alarm(clock, () => this.endExpired());
   }
 
   isReported(neighbor: Neighbor, prefix: Prefix): boolean {
     return this.find(neighbor, prefix)?.report !== undefined;
   }
 
-  /** From when a check that objects again may raise an alert. Infinity if none is to come, or one stands for the rest. */
-  accusableAt(neighbor: Neighbor, prefix: Prefix): number {
-    const doubt = this.find(neighbor, prefix);
-    if (!doubt || doubt.report?.severity === "alert" || this.neighbors.get(this.idOf(neighbor))?.reports.alert.finding)
-      return Infinity;
-    return this.ripeAt(doubt.refusedSince, doubt.mayBeStale);
+  /** From when a check that fails again will raise an alert. It is Infinity if no new alert is to come for the claim. */
+  alertCheckAt(neighbor: Neighbor, prefix: Prefix): number {
+    const pending = this.find(neighbor, prefix);
+    if (!pending || pending.report?.severity === "alert") return Infinity;
+    if (this.neighbors.get(this.idOf(neighbor))?.open.alert.summary) return Infinity;
+    return this.reportTime(pending.alertableSince, pending.mayBeStale);
   }
 
-  /** Returns when to ask again, since a notice may be due then. */
-  add(neighbor: Neighbor, prefix: Prefix, objection: Objection): number {
-    const { charge, claimed, severity, departs, heardAt, checkedAt } = objection;
-    const now = this.clock.now();
-    const doubt = this.find(neighbor, prefix) ?? this.open(neighbor, prefix);
-    if (!doubt) return Infinity;
-    // The time without the claim does not count against the neighbor.
-    doubt.refusedSince += now - (doubt.pausedAt ?? now);
-    doubt.pausedAt = undefined;
-    const isMeasured = charge.kind === "false-distance" && charge.exact;
-    doubt.mayBeStale = objection.mayBeStale || (doubt.mayBeStale && !isMeasured);
-    if (severity === "alert")
-      doubt.refusedSince = claimed > doubt.highestClaim ? now : Math.min(now, doubt.refusedSince);
-    else if (!departs || charge.kind !== "unproven-claim") doubt.refusedSince = Infinity;
-    doubt.highestClaim = Math.max(claimed, doubt.highestClaim);
-    const { finding } = doubt.report ?? {};
-    if (charge.kind === "false-distance" && finding?.kind === charge.kind) this.findings.refine(finding, charge);
+  /** Takes what stands against the claim now, and reports it if it has lasted. Returns when a notice will be due. */
+  update(neighbor: Neighbor, prefix: Prefix, observation: Observation): number {
+    const { violation, severity, differsFromRip, heardAt, checkedAt } = observation;
+    const pending = this.find(neighbor, prefix) ?? this.add(neighbor, prefix);
+    if (!pending) return Infinity;
+    this.advanceTimers(pending, observation);
+    const finding = pending.report?.finding;
+    if (violation.kind === "false-distance" && finding?.kind === violation.kind)
+      this.findings.refine(finding, violation);
 
-    const isRepeated = heardAt >= doubt.refusedSince + this.period;
-    const isConfirmed = isRepeated && checkedAt >= this.ripeAt(doubt.refusedSince, doubt.mayBeStale);
-    if (severity === "alert" && isConfirmed && doubt.report?.severity !== "alert")
-      this.report(neighbor, prefix, doubt, objection);
-    if (severity === "notice" && !departs && doubt.report?.severity === "alert")
-      this.retract(this.idOf(neighbor), doubt);
-    if (doubt.report || (severity === "alert" && !departs)) return Infinity;
-    const noticeAt = departs ? doubt.since + OVERRIPE * this.period : this.ripeAt(doubt.since, doubt.mayBeStale);
-    if (now < noticeAt) return noticeAt;
-    this.report(neighbor, prefix, doubt, { ...objection, severity: "notice" });
+    const isStillAnnounced = heardAt >= pending.alertableSince + this.period;
+    const isStillRefused = checkedAt >= this.reportTime(pending.alertableSince, pending.mayBeStale);
+    const hasAlert = pending.report?.severity === "alert";
+    if (severity === "alert" && isStillAnnounced && isStillRefused && !hasAlert)
+      this.report(neighbor, prefix, pending, observation);
+    // An alert always means a difference from plain RIP, so it ends with that difference.
+    if (severity === "notice" && !differsFromRip && hasAlert) this.retract(this.idOf(neighbor), pending);
+    if (pending.report || (severity === "alert" && !differsFromRip)) return Infinity;
+
+    const noticeAt = differsFromRip
+      ? pending.since + LATEST_NOTICE_PERIODS * this.period
+      : this.reportTime(pending.since, pending.mayBeStale);
+    if (this.clock.now() < noticeAt) return noticeAt;
+    this.report(neighbor, prefix, pending, { ...observation, severity: "notice" });
     return Infinity;
   }
 
-  /** The claim is withdrawn. The doubt waits for it a while, so that a liar gains nothing by withdrawing. */
+  /** The claim is withdrawn or untested again. Its record is kept for a while, so that a liar gains nothing by flapping. */
   pause(neighbor: Neighbor, prefix: Prefix): void {
-    const doubt = this.find(neighbor, prefix);
-    if (!doubt) return;
-    doubt.pausedAt ??= this.clock.now();
-    this.alarm.setFor(this.clock.now() + this.period / 2);
+    const pending = this.find(neighbor, prefix);
+    if (!pending) return;
+    pending.pausedAt ??= this.clock.now();
+    this.expiryAlarm.setFor(this.clock.now() + this.period / 2);
   }
 
   /** The claim is true now, or can no longer be shown to be false. */
@@ -133,11 +148,29 @@ export class Doubts {
 
   /** Ends every finding. */
   stop(): void {
-    this.alarm.cancel();
+    this.expiryAlarm.cancel();
     for (const [neighbor, { byPrefix }] of this.neighbors) for (const key of byPrefix.keys()) this.end(neighbor, key);
   }
 
-  /** A neighbor that outlasts the renaming of its interface keeps its doubts under the id that they were opened with. */
+  private advanceTimers(
+    pending: PendingFinding,
+    { violation, claimed, severity, differsFromRip, mayBeStale }: Observation,
+  ): void {
+    const now = this.clock.now();
+    // The time without the claim does not count against the neighbor.
+    pending.alertableSince += now - (pending.pausedAt ?? now);
+    pending.pausedAt = undefined;
+    const isMeasured = violation.kind === "false-distance" && violation.exact;
+    pending.mayBeStale = mayBeStale || (pending.mayBeStale && !isMeasured);
+    // A metric that keeps rising is counting to infinity, so each new high starts the wait again.
+    if (severity === "alert")
+      pending.alertableSince = claimed > pending.highestClaim ? now : Math.min(now, pending.alertableSince);
+    // A claim that is held for its next check has not been cleared, so its wait goes on.
+    else if (!differsFromRip || violation.kind !== "unproven-claim") pending.alertableSince = Infinity;
+    pending.highestClaim = Math.max(claimed, pending.highestClaim);
+  }
+
+  /** A neighbor that outlasts the renaming of its interface keeps its findings under the id that they were opened with. */
   private idOf(neighbor: Neighbor): NeighborId {
     return this.firstIds.get(neighbor) ?? neighbor.id;
   }
@@ -147,22 +180,23 @@ export class Doubts {
   }
 
   /** Behind a dead router, or in a loop under simple split horizon, honest routers repeat a route until it times out. */
-  private ripeAt(since: number, mayBeStale: boolean): number {
-    return since + RIPE * this.period + (mayBeStale ? this.rib.slowest.timeout : 0);
+  private reportTime(since: number, mayBeStale: boolean): number {
+    return since + REPORT_PERIODS * this.period + (mayBeStale ? this.rib.slowest.timeout : 0);
   }
 
-  private find(neighbor: Neighbor, { address, length }: Prefix): Doubt | undefined {
+  private find(neighbor: Neighbor, { address, length }: Prefix): PendingFinding | undefined {
     return this.size > 0
       ? this.neighbors.get(this.idOf(neighbor))?.byPrefix.get(prefixKey(address, length))
       : undefined;
   }
 
-  private open(neighbor: Neighbor, { address, length }: Prefix): Doubt | undefined {
-    const own = this.neighbors.get(this.idOf(neighbor)) ?? new NeighborDoubts();
-    if (this.size >= MAX_DOUBTS && own.byPrefix.size >= SHARE) return undefined;
-    const doubt: Doubt = {
+  /** Returns undefined if the limit is reached. */
+  private add(neighbor: Neighbor, { address, length }: Prefix): PendingFinding | undefined {
+    const own = this.neighbors.get(this.idOf(neighbor)) ?? new NeighborFindings();
+    if (this.size >= MAX_PENDING && own.byPrefix.size >= PENDING_SHARE) return undefined;
+    const pending: PendingFinding = {
       since: this.clock.now(),
-      refusedSince: Infinity,
+      alertableSince: Infinity,
       highestClaim: 0,
       mayBeStale: false,
       pausedAt: undefined,
@@ -170,69 +204,77 @@ export class Doubts {
     };
     this.firstIds.set(neighbor, this.idOf(neighbor));
     this.neighbors.set(this.idOf(neighbor), own);
-    own.byPrefix.set(prefixKey(address, length), doubt);
+    own.byPrefix.set(prefixKey(address, length), pending);
     this.size++;
-    return doubt;
+    return pending;
   }
 
-  private report(from: Neighbor, about: Prefix, doubt: Doubt, { severity, charge, claimed }: Objection): void {
-    this.retract(this.idOf(from), doubt);
-    const reports = this.neighbors.get(this.idOf(from))?.reports[severity];
-    if (!reports) return;
-    const [neighbor, prefix] = [formatAddress(from.address), formatPrefix(about)];
-    const common = (...words: string[]) => ({
+  private report(
+    neighbor: Neighbor,
+    prefix: Prefix,
+    pending: PendingFinding,
+    { severity, violation, claimed }: Observation,
+  ): void {
+    this.retract(this.idOf(neighbor), pending);
+    const open = this.neighbors.get(this.idOf(neighbor))?.open[severity];
+    if (!open) return;
+    const aboutNeighbor = (...trustArguments: string[]) => ({
       severity,
-      neighbor,
-      interface: from.link.interface.host.name,
-      command: this.canBeTrusted ? trustCommand(from, ...words) : null,
+      neighbor: formatAddress(neighbor.address),
+      interface: neighbor.link.interface.host.name,
+      command: this.suggestsTrust ? trustCommand(neighbor, ...trustArguments) : null,
     });
-    const isOwn = reports.own < REPORTED;
-    const details: FindingDetails = {
-      ...charge,
-      ...common(prefix),
-      prefix,
-      claimed,
-      traceCommand: traceCommand(from, prefix),
-    };
-    const finding = isOwn ? this.findings.begin(details) : undefined;
-    doubt.report = { severity, finding };
-    if (finding) this.onOpened(finding, { neighbor: from, prefix: about, claimed });
-    reports[isOwn ? "own" : "counted"]++;
-    if (isOwn) return;
-    reports.finding ??= this.findings.begin({ kind: "many-claims", ...common(), prefix: null, claims: 1 });
-    if (reports.finding.kind === "many-claims")
-      reports.finding.claims = Math.max(reports.finding.claims, reports.counted);
+    if (open.single < MAX_SINGLE_FINDINGS) {
+      const written = formatPrefix(prefix);
+      const details: FindingDetails = {
+        ...violation,
+        ...aboutNeighbor(written),
+        prefix: written,
+        claimed,
+        traceCommand: traceCommand(neighbor, written),
+      };
+      const finding = this.findings.begin(details);
+      pending.report = { severity, finding };
+      open.single++;
+      this.onOpened(finding, { neighbor, prefix, claimed });
+      return;
+    }
+    pending.report = { severity, finding: undefined };
+    open.summarized++;
+    open.summary ??= this.findings.begin({ kind: "many-claims", ...aboutNeighbor(), prefix: null, claims: 1 });
+    if (open.summary.kind === "many-claims") open.summary.claims = Math.max(open.summary.claims, open.summarized);
   }
 
-  private retract(neighbor: NeighborId, doubt: Doubt): void {
-    const { report } = doubt;
-    const reports = report && this.neighbors.get(neighbor)?.reports[report.severity];
-    if (!report || !reports) return;
-    doubt.report = undefined;
-    reports[report.finding ? "own" : "counted"]--;
+  /** Ends the claim's finding, and leaves it pending. */
+  private retract(neighbor: NeighborId, pending: PendingFinding): void {
+    const { report } = pending;
+    const open = report && this.neighbors.get(neighbor)?.open[report.severity];
+    if (!report || !open) return;
+    pending.report = undefined;
+    open[report.finding ? "single" : "summarized"]--;
     if (report.finding) this.findings.end(report.finding);
-    if (reports.counted > 0 || !reports.finding) return;
-    this.findings.end(reports.finding);
-    reports.finding = undefined;
+    if (open.summarized > 0 || !open.summary) return;
+    this.findings.end(open.summary);
+    open.summary = undefined;
   }
 
   private end(neighbor: NeighborId, key: PrefixKey): void {
-    const { byPrefix } = this.neighbors.get(neighbor) ?? {};
-    const doubt = byPrefix?.get(key);
-    if (!byPrefix || !doubt) return;
-    this.retract(neighbor, doubt);
+    const byPrefix = this.neighbors.get(neighbor)?.byPrefix;
+    const pending = byPrefix?.get(key);
+    if (!byPrefix || !pending) return;
+    this.retract(neighbor, pending);
     byPrefix.delete(key);
     this.size--;
     if (byPrefix.size === 0) this.neighbors.delete(neighbor);
   }
 
-  private endLapsed(): void {
+  private endExpired(): void {
     const now = this.clock.now();
     for (const [neighbor, { byPrefix }] of this.neighbors) {
       for (const [key, { pausedAt }] of byPrefix) {
         if (pausedAt === undefined) continue;
-        if (now >= pausedAt + RIPE * this.period) this.end(neighbor, key);
-        else this.alarm.setFor(now + this.period / 2);
+        if (now >= pausedAt + REPORT_PERIODS * this.period) this.end(neighbor, key);
+        else this.expiryAlarm.setFor(now + this.period / 2);
       }
     }
   }

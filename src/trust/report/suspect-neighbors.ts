@@ -1,21 +1,24 @@
-/** Faults belong to routers. A neighbor with a claim that is refused on evidence is suspect, until its claims hold again. */
+/**
+ * Faults belong to routers, and not to prefixes. So a neighbor is suspect while any claim of its own is refused on strong
+ * evidence. All its paths are then rechecked, each gets fewer chances, and its new claims are not trusted on first use.
+ */
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Speaker } from "../../rip/speaker.js";
-import type { Way } from "../paths/path.js";
-import type { Standing } from "../paths/probe-state.js";
+import type { Path } from "../paths/path.js";
+import type { ProbeState } from "../paths/probe-state.js";
 
-/** In update periods: the least time between two rounds of checks on one neighbor. */
-const ROUND_PAUSE = 2;
+/** At least this many update periods pass between two full rechecks of one neighbor. */
+const RECHECK_PAUSE_PERIODS = 2;
 
-interface NeighborState {
-  /** Each with the standing in which it was refused. */
-  readonly refused: Map<Way, Standing>;
-  /** Its ways are checked if they have not been since. */
-  roundAt: number;
+interface NeighborRecord {
+  /** The neighbor's refused paths, each with the state in which it was refused. */
+  readonly refused: Map<Path, ProbeState>;
+  /** When the last full recheck of this neighbor began. Paths last checked before then are due. */
+  recheckStartedAt: number;
 }
 
-export class Suspicion {
-  private readonly neighbors = new WeakMap<Neighbor, NeighborState>();
+export class SuspectNeighbors {
+  private readonly neighbors = new WeakMap<Neighbor, NeighborRecord>();
 
   constructor(private readonly speaker: Speaker) {}
 
@@ -23,28 +26,38 @@ export class Suspicion {
     return (this.neighbors.get(neighbor)?.refused.size ?? 0) > 0;
   }
 
-  roundAt(neighbor: Neighbor): number {
-    return this.neighbors.get(neighbor)?.roundAt ?? -Infinity;
+  recheckStartedAt(neighbor: Neighbor): number {
+    return this.neighbors.get(neighbor)?.recheckStartedAt ?? -Infinity;
   }
 
-  /** Suspicion changes rulings in its turn. So only a new standing takes back what a ruling has given. */
-  weigh(way: Way, isRefused: boolean): void {
-    if (isRefused || this.neighbors.get(way.neighbor)?.refused.get(way) !== way.standing) this.set(way, isRefused);
+  /**
+   * Takes a decision about the path. Being suspect changes decisions in its turn, so the two could oscillate. A refusal
+   * is therefore taken back only when a new check has changed the path's state.
+   */
+  onDecided(path: Path, isRefused: boolean): void {
+    if (isRefused || this.neighbors.get(path.neighbor)?.refused.get(path) !== path.state)
+      this.setRefused(path, isRefused);
   }
 
-  /** A claim that fails, or holds again, may well be one of many. */
-  set(way: Way, isRefused: boolean): void {
-    const known = this.neighbors.get(way.neighbor);
+  /** Stops holding the path against its neighbor, because it is gone, exempt or trusted. */
+  clear(path: Path): void {
+    this.setRefused(path, false);
+  }
+
+  private setRefused(path: Path, isRefused: boolean): void {
+    const known = this.neighbors.get(path.neighbor);
     if (!known && !isRefused) return;
-    const state = known ?? { refused: new Map<Way, Standing>(), roundAt: -Infinity };
-    this.neighbors.set(way.neighbor, state);
-    const wasRefused = state.refused.has(way);
-    if (isRefused) state.refused.set(way, way.standing);
-    else state.refused.delete(way);
+    const record = known ?? { refused: new Map<Path, ProbeState>(), recheckStartedAt: -Infinity };
+    this.neighbors.set(path.neighbor, record);
+    const wasRefused = record.refused.has(path);
+    const wasSuspect = record.refused.size > 0;
+    if (isRefused) record.refused.set(path, path.state);
+    else record.refused.delete(path);
     if (isRefused === wasRefused) return;
+    // A claim that fails, or holds again, is often one of many.
     const now = this.speaker.ports.clock.now();
-    const beginsRound = now >= state.roundAt + ROUND_PAUSE * this.speaker.rib.slowest.update;
-    if (beginsRound) state.roundAt = now;
-    if (beginsRound || state.refused.size === Number(isRefused)) this.speaker.reconsiderAll("validation");
+    const startsRecheck = now >= record.recheckStartedAt + RECHECK_PAUSE_PERIODS * this.speaker.rib.slowest.update;
+    if (startsRecheck) record.recheckStartedAt = now;
+    if (startsRecheck || wasSuspect !== record.refused.size > 0) this.speaker.reconsiderAll("validation");
   }
 }

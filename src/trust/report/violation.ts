@@ -1,70 +1,85 @@
-/** What a way's standing, and the decision that followed, hold against its claim. */
+/** Says what a path's state and its decision amount to: a verdict for the operator, and perhaps a violation to report. */
 import type { Rib } from "../../rip/rib.js";
+import type { Severity } from "../../runtime/findings.js";
 import { INFINITY } from "../../wire/rip.js";
-import { hopsTo } from "../baseline/memory.js";
 import { type Candidate, isRefusal } from "../decide.js";
-import type { Way } from "../paths/path.js";
-import { distanceOf, isQuiet } from "../paths/probe-state.js";
+import type { Path } from "../paths/path.js";
+import { answerOf, deadEndOf } from "../paths/probe-state.js";
+import { HOST_HOP, hopsToAddress, verdictFor } from "../probe/distance.js";
 import type { ClaimRecord } from "../verdict.js";
-import type { Charge, Objection } from "./pending-findings.js";
+import type { Violation } from "./pending-findings.js";
 
-/** The verdict as the operator sees it, and the metric that a refuted claim should have had, if the probes tell. */
-export function verdictOn(rib: Rib, way: Way, { answer, state }: Candidate): Pick<ClaimRecord, "verdict" | "measured"> {
+type PathVerdict = Pick<ClaimRecord, "verdict" | "measured" | "atLeast">;
+
+/** The verdict, and the metric that a refuted claim should have had, if the probes tell. */
+export function verdictOn(rib: Rib, path: Path, candidate: Candidate): PathVerdict {
+  const { verdict, measured } = measuredVerdict(rib, path, candidate);
+  return { verdict, measured, atLeast: verdict === "refuted" ? lowerBound(rib, path, candidate) : undefined };
+}
+
+function measuredVerdict(rib: Rib, path: Path, { answer, state }: Candidate): PathVerdict {
   const { routes, claims } = rib;
-  const { standing, ruling, claim, route } = way;
-  const [distance, claimed] = [distanceOf(standing), claims.metric(claim)];
-  const deadEnd = isQuiet(standing) ? standing.deadEnd : undefined;
-  if (ruling?.reason === "unsigned") return { verdict: "refuted" };
-  if (distance?.hops === claimed + 1 && distance.verdict !== "refuted" && !distance.isVacant)
-    return { verdict: "close" };
-  if (answer && answer.excess > 0 && isRefusal(ruling?.reason))
+  const { decision, claim, route } = path;
+  const claimed = claims.metric(claim);
+  const distance = answerOf(path.state);
+  // The check may have expected more hops than are claimed, so its own verdict is not about the claim.
+  const byHops = distance && verdictFor(distance, claimed);
+  if (decision?.reason === "unsigned") return { verdict: "refuted" };
+  if (byHops === "close" && distance?.verdict !== "refuted") return { verdict: "close" };
+  if (answer && answer.excess > 0 && isRefusal(decision?.reason))
     return { verdict: "refuted", measured: claimed + answer.excess };
-  if (distance && distance.hops > claimed) {
-    const measured = hopsTo(distance) - Math.max(answer?.offset ?? 0, Number(distance.isVacant === true));
-    return { verdict: "refuted", measured: Math.max(claimed + 1, measured) };
+  // The claim is accepted, as a redistributed route is, but the operator still sees that it is no distance.
+  if (distance && byHops !== "proven") {
+    const toLastRouter =
+      hopsToAddress(distance) - Math.max(answer?.beyondNearest ?? 0, distance.isHostUnreachable ? HOST_HOP : 0);
+    return { verdict: "refuted", measured: Math.max(claimed + 1, toLastRouter) };
   }
-  if (answer || !deadEnd) return { verdict: answer ? "proven" : state === "untested" ? state : "silent" };
-  // A way that leads back through us is as long as the circle and our own way together.
-  const hasOwnWay = routes.isReachable(route) && !claims.isInUse(claim);
+  if (answer) return { verdict: "proven" };
+  const deadEnd = deadEndOf(path.state);
+  if (!deadEnd) return { verdict: state === "untested" ? "untested" : "silent" };
+  // A path that leads back through us is as long as that round trip and our own path together.
+  const hasOwnPath = routes.isReachable(route) && !claims.isInUse(claim);
   return {
     verdict: "refuted",
-    measured: hasOwnWay && deadEnd.circle ? routes.metric(route) + deadEnd.circle - 1 : undefined,
+    measured: hasOwnPath && deadEnd.returnedAfter ? routes.metric(route) + deadEnd.returnedAfter - 1 : undefined,
   };
 }
 
 /**
- * The least that the metric can be, if the answer may be a host's and so gives no exact one. A prefix that no accepted
- * path has reached is measured at the nearest address that has answered.
+ * The least that the true metric can be, if the answer may be a host's and so gives no exact one. A prefix that no
+ * accepted path has reached is measured at the nearest address that has answered.
  */
-export function lowerBound(way: Way, { answer }: Candidate, claimed: number): number | undefined {
+function lowerBound({ claims }: Rib, path: Path, { answer }: Candidate): number | undefined {
   if (answer?.leastExcess === undefined) return undefined;
-  const isNearest = !answer.hasBaseline && answer.hops <= (way.previousAnswer?.hops ?? Infinity);
-  return isNearest && !answer.awaitsComparison ? undefined : claimed + Math.max(1, answer.leastExcess);
+  const isNearest = !answer.hasBaseline && answer.hops <= (path.previousAnswer?.hops ?? Infinity);
+  return isNearest && !answer.awaitsComparison
+    ? undefined
+    : claims.metric(path.claim) + Math.max(1, answer.leastExcess);
 }
 
 /** What the probes say against the claim, if anything. */
-export function chargeOn(rib: Rib, way: Way, candidate: Candidate): Charge | undefined {
-  const { verdict, measured } = verdictOn(rib, way, candidate);
-  const claimed = rib.claims.metric(way.claim);
-  const cause = isQuiet(way.standing) ? way.standing.deadEnd?.cause : undefined;
+export function violationOf(rib: Rib, path: Path, candidate: Candidate): Violation | undefined {
+  const { verdict, measured, atLeast } = verdictOn(rib, path, candidate);
+  const claimed = rib.claims.metric(path.claim);
   if (verdict === "refuted" && (measured ?? Infinity) > claimed) {
-    const atLeast = lowerBound(way, candidate, claimed);
     if (atLeast !== undefined) return { kind: "false-distance", measured: atLeast, exact: false };
-    const least = cause === "no-route" ? INFINITY : claimed + 1;
-    return { kind: "false-distance", measured: measured ?? least, exact: measured !== undefined };
+    if (measured !== undefined) return { kind: "false-distance", measured, exact: true };
+    const hasNoRoute = deadEndOf(path.state)?.cause === "no-route";
+    return { kind: "false-distance", measured: hasNoRoute ? INFINITY : claimed + 1, exact: false };
   }
-  if (verdict === "close" && isRefusal(way.ruling?.reason))
+  if (verdict === "close" && isRefusal(path.decision?.reason))
     return { kind: "false-distance", measured: claimed + 1, exact: true };
   return candidate.state === "failed" ? { kind: "silent-way" } : undefined;
 }
 
-/** An alert is for a departure on evidence that a host, a link's cost or a lost echo cannot explain. */
-export function severityOf(way: Way, candidate: Candidate, charge: Charge, isLossy: boolean): Objection["severity"] {
-  const { answer, isModest } = candidate;
-  const distance = distanceOf(way.standing);
-  if (way.ruling?.role !== "slighted" || way.ruling.reason === "awaited") return "notice";
-  if (charge.kind === "impostor") return "alert";
-  const isExplained = distance?.verdict === "close" || (answer && isModest && !answer.isImpossible);
-  const restsOnSilence = distance ? distance.isInferred : charge.kind === "silent-way";
-  return isExplained || (isLossy && restsOnSilence) ? "notice" : "alert";
+/** A violation deserves an alert only if it has changed the routing, and has no innocent explanation. */
+export function severityOf(path: Path, candidate: Candidate, violation: Violation, isLossy: boolean): Severity {
+  const { answer, isNoBetterThanBaseline } = candidate;
+  const distance = answerOf(path.state);
+  if (path.decision?.role !== "overridden" || path.decision.reason === "pending") return "notice";
+  if (violation.kind === "impostor") return "alert";
+  const mayBeHost = distance?.verdict === "close";
+  const mayBeLinkCosts = answer && isNoBetterThanBaseline && !answer.exceedsLinkCosts;
+  const mayBeLoss = isLossy && (distance ? distance.isInferred : violation.kind === "silent-way");
+  return mayBeHost || mayBeLinkCosts || mayBeLoss ? "notice" : "alert";
 }
