@@ -29,7 +29,7 @@ export interface AuditSettings {
 /** What the audit needs from validation. */
 export interface Probing {
   /** Returns "accepted" if the claim is confirmed or exempt, and "awaited" if it has yet to be probed. */
-  proofOf(claim: Claim): "accepted" | "awaited" | "unproven";
+  probeStatusOf(claim: Claim): "accepted" | "awaited" | "unproven";
   /** Asks for the claim to be probed soon. */
   prioritize(claim: Claim): void;
 }
@@ -161,7 +161,7 @@ export class Auditor {
       const lowest = Math.min(...all.map((claim) => claims.metric(claim)));
       const best = all.filter((claim) => claims.metric(claim) === lowest);
       const isHeldBack = best.every((claim) => routes.metric(route) > claims.importedMetric(claim));
-      const isExplained = isHeldBack || best.some((claim) => this.probing.proofOf(claim) === "accepted");
+      const isExplained = isHeldBack || best.some((claim) => this.probing.probeStatusOf(claim) === "accepted");
       const hasInterfaceCosts = all.every(
         (claim) => claims.cost(claim) === claims.neighbor(claim).link.interface.settings.cost,
       );
@@ -201,7 +201,7 @@ export class Auditor {
       const involvedClaims = involved
         .map(({ neighbor }) => (route === NONE ? NONE : claims.find(route, neighbor)))
         .filter((claim) => claim !== NONE);
-      const awaited = involvedClaims.filter((claim) => this.probing.proofOf(claim) === "awaited");
+      const awaited = involvedClaims.filter((claim) => this.probing.probeStatusOf(claim) === "awaited");
       for (const claim of pending.timesSeen++ === 0 ? involvedClaims : awaited) this.probing.prioritize(claim);
       if (awaited.some((claim) => claims.isInUse(claim))) continue;
       // Until a route timeout has passed, a neighbor may honestly announce a route that it no longer hears. The strong

@@ -15,10 +15,12 @@ interface ProbeOptions {
 function probeText({ evidence, path, explanation }: ProbeResult): string {
   const answered = evidence.filter(({ answer }) => answer !== "none");
   const unanswered = evidence.length - answered.length;
+  // If no probe could leave, the explanation says all that the trace would.
+  const hasLeft = !evidence.some(({ answer }) => answer === "unresolved");
   return [
     ...answered.map(evidenceLine),
     ...(unanswered > 0 ? [`${unanswered} of ${evidence.length} probes got no answer.`] : []),
-    ...(path ? [`Hops towards ${path.address}`, ...pathLines(path)] : []),
+    ...(path && hasLeft ? [`Hops towards ${path.address}`, ...pathLines(path)] : []),
     explanation,
   ].join("\n");
 }

@@ -54,13 +54,13 @@ export class Owners {
   }
 
   /** Whether the prefix has owners, and this router is not one of them. */
-  isOthers(prefix: Prefix): boolean {
+  isOwnedByOthers(prefix: Prefix): boolean {
     const ids = this.of(prefix);
     return ids.length > 0 && !ids.includes(this.settings.identity.id);
   }
 
   /** Whether the proof is a valid signature on the challenge by an owner of the prefix. */
-  proves(prefix: Prefix, challenge: Challenge, { owner, ttl, signature }: Proof): boolean {
+  isValidProof(prefix: Prefix, challenge: Challenge, { owner, ttl, signature }: Proof): boolean {
     const bytes = Buffer.concat([bytesToSign(challenge, ttl), signature]);
     return this.of(prefix).includes(owner) && isSignedBy(this.settings.keyring, owner, "answer", bytes);
   }

@@ -83,7 +83,7 @@ export class Router {
     this.tracer = new Tracer(this.prober, ports.clock, () => this.tally.probes++);
     this.memory = new Memory(this.speaker, ports.memoryStore, () => this.settings.validation.firstUse);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
-      proofOf: (claim) => this.validator?.proofOf(claim) ?? "unproven",
+      probeStatusOf: (claim) => this.validator?.probeStatusOf(claim) ?? "unproven",
       prioritize: (claim) => this.validator?.prioritize(claim),
     });
     this.quarantine = new Quarantine(settings.recovery, this.speaker, this.findings, ports.quarantineStore);

@@ -1,4 +1,5 @@
 /** A traced path as plain values and one sentence, in the shape that `riptp trace --json` prints. */
+import { verdictFor } from "../trust/probe/distance.js";
 import { hasRepeatedHop, lastHopOf, type Trace, withoutSilentEnd } from "../trust/probe/trace.js";
 import { formatAddress, isIpv4 } from "../wire/address.js";
 
@@ -24,9 +25,10 @@ const ENDS: Record<Trace["end"], PathView["end"]> = {
   silent: "silent",
 };
 
-function lengthText(hops: number, claimed: number, mayBeHost: boolean): string {
-  if (hops <= claimed) return `within the claimed metric of ${claimed}`;
-  if (hops === claimed + 1 && mayBeHost)
+function lengthText({ hops, end }: Trace, claimed: number): string {
+  const verdict = verdictFor({ hops: hops.length, isHostUnreachable: end === "no-host" }, claimed);
+  if (verdict === "proven") return `within the claimed metric of ${claimed}`;
+  if (verdict === "close")
     return `one more than the claimed metric of ${claimed}, as for a host behind the last router`;
   return `so it is longer than the claimed metric of ${claimed}`;
 }
@@ -47,9 +49,9 @@ function sentenceFor(trace: Trace, lastHop: string | null, claimed: number): str
   const count = trace.hops.length;
   switch (trace.end) {
     case "answered":
-      return `The path arrives at hop ${count}, ${lengthText(count, claimed, true)}.`;
+      return `The path arrives at hop ${count}, ${lengthText(trace, claimed)}.`;
     case "no-host":
-      return `The path reaches the network at hop ${count}, ${lengthText(count, claimed, false)}, but no host answers at ${address}.`;
+      return `The path reaches the network at hop ${count}, ${lengthText(trace, claimed)}, but no host answers at ${address}.`;
     case "returned":
       return `The path loops: ${lastHop ?? "the neighbor"} sends the traffic back to this router.`;
     case "loop":

@@ -2,10 +2,10 @@ import type { NeighborSelector } from "../rip/neighbor-id.js";
 import type { PrefixRange } from "../rip/settings.js";
 import type { Address, Prefix } from "../wire/address.js";
 
-/** Times are in milliseconds. */
+/** The `validation` settings, as the router uses them. Times are in milliseconds. */
 export interface TrustSettings {
   readonly mode: "off" | "observe" | "enforce" | "strict";
-  /** With "doubt" every prefix counts as guarded, and coming first gets no way accepted. */
+  /** With "doubt", every prefix is protected from the start, and no path is trusted on first use. */
   readonly firstUse: "trust" | "doubt";
   /** The paper's Cmin and Cmax. */
   readonly minProbes: number;
@@ -19,7 +19,7 @@ export interface TrustSettings {
   readonly hopDelay: number;
   /** The 6 in the paper's timer of 6 × TTL × hop delay. */
   readonly timerFactor: number;
-  /** UDP probes and echoes in any one second, for the whole router. */
+  /** The most UDP probes, and the most echoes, that the whole router sends in any one second. */
   readonly maxRate: number;
   readonly maxEchoRate: number;
   /** The time in which the routes in use are all checked again, if the budget allows. */

@@ -9,9 +9,9 @@ const MAX_DISCARDS = 4096;
 
 export interface Discard {
   readonly checks: Checks;
-  /** The verdict and the probe, if the entry itself drew a NACK. */
+  /** The verdict and the probe, if the entry itself got a NACK. */
   readonly nack: ClaimRecord | undefined;
-  /** Given if Thresh_Drop dropped the whole update. */
+  /** This is given if Thresh_Drop dropped the whole update. */
   readonly droppedUpdate: { readonly nacks: number; readonly threshold: number } | undefined;
 }
 

@@ -42,12 +42,12 @@ export function checkTriangles<Other extends Announced>(
   return { class: check2.passes ? "potentially-invalid" : "probably-invalid", check1, check2 };
 }
 
-/** C: how many probes a packet with this many doubtful entries pays for. */
+/** The paper's C: how many probes a packet with this many doubtful entries pays for. */
 export function probeBudget(doubtful: number, limits: Pick<TrustSettings, "minProbes" | "maxProbes">): number {
   return Math.max(limits.minProbes, Math.min(Math.floor(doubtful / 2), limits.maxProbes));
 }
 
-/** Thresh_Drop: the NACKs for which an update is dropped whole. */
+/** The paper's Thresh_Drop: the number of NACKs at which a whole update is dropped. */
 export function dropThreshold(
   budget: number,
   probablyInvalid: number,

@@ -93,7 +93,7 @@ export interface ClaimStatus {
   readonly reason: Reason;
   /** Whether an open finding is about this claim. */
   readonly isReported: boolean;
-  /** Given for a more-specific route: the route from which it would take traffic. */
+  /** For a more-specific route, this is the route from which it would take traffic. */
   readonly coveringRoute: Route | undefined;
   /** The owner whose signed answers come through this path. */
   readonly signer: string | undefined;
@@ -102,7 +102,7 @@ export interface ClaimStatus {
 export interface Protection {
   /** A prefix is protected once it has a baseline, and with `first-use: doubt` from the start. */
   readonly isProtected: boolean;
-  /** The address that has answered, our best metric then, and how far the address lies beyond an honest metric. */
+  /** The address that has answered, our best metric then, and how far the address is beyond an honest metric. */
   readonly baseline: { readonly address: Address; readonly metric: number; readonly extraHops: number } | undefined;
 }
 
@@ -181,7 +181,7 @@ export abstract class Validator implements Influence {
   }
 
   /** Tells the audit whether probes vouch for the claim. */
-  proofOf(claim: Claim): "accepted" | "awaited" | "unproven" {
+  probeStatusOf(claim: Claim): "accepted" | "awaited" | "unproven" {
     const { verdict } = this.record(claim);
     if (verdict === "untested") return "awaited";
     return verdict === "silent" || verdict === "refuted" ? "unproven" : "accepted";
@@ -236,7 +236,7 @@ export abstract class Validator implements Influence {
   /** Applies `riptp trust` or `riptp distrust` to the claims. */
   setTrust(_claims: readonly Claim[], _isTrusted: boolean): void {}
 
-  /** Whether a claim of the neighbor is refused on evidence, so that its others are doubted too. */
+  /** Whether a claim of the neighbor is refused on evidence, so that its other claims are checked more strictly. */
   isSuspect(_neighbor: Neighbor): boolean {
     return false;
   }

@@ -1,13 +1,14 @@
 /** What the probes have shown about one claim, as the operator sees it. */
 import type { Evidence } from "./probe/probe.js";
 
+/** "proven", "close" and "refuted" are explained in `probe/distance.ts`. "silent" means that no probe is answered. */
 export type Verdict = "untested" | "proven" | "close" | "refuted" | "silent" | "exempt";
 
 export interface ClaimRecord {
   readonly verdict: Verdict;
   /** The true metric of a refuted claim, if it could be measured. */
   readonly measured?: number | undefined;
-  /** Given if `measured` may be too high, because the address that answered may be a host's. */
+  /** A lower bound. It is given if `measured` may be too high, because the address that answered may be a host's. */
   readonly atLeast?: number | undefined;
   /** Whether the verdict counts against the claim in the choice of a route. */
   readonly isRefused?: boolean;

@@ -80,7 +80,7 @@ export class Challenger {
     const { speaker, memory, isProbed } = this.context;
     const { routes, claims } = speaker.rib;
     const prefix = routes.prefix(route);
-    if (!this.byRoute.has(route) && !this.owners.isOthers(prefix)) return;
+    if (!this.byRoute.has(route) && !this.owners.isOwnedByOthers(prefix)) return;
     const challenged = routes.isLearned(route)
       ? claims.of(route).filter((claim) => isProbed(claim) && !memory.isTrustedByOperator(claim))
       : [];
@@ -122,7 +122,7 @@ export class Challenger {
     if (!pending || this.byRoute.get(pending.owned.route) !== pending.owned) return;
     const { challenge, owned, path } = pending;
     const { proof } = reply;
-    if (!proof || pending.proofs++ >= MAX_PROOFS || !this.owners.proves(owned.prefix, challenge, proof)) {
+    if (!proof || pending.proofs++ >= MAX_PROOFS || !this.owners.isValidProof(owned.prefix, challenge, proof)) {
       path.onUnsignedReply();
       return;
     }

@@ -33,7 +33,7 @@ export interface CheckRequest {
   /** The first probe is given the seconds that a router needs to say "host unreachable". */
   readonly expectsHostUnreachable: boolean;
   isCancelled(): boolean;
-  /** Is called with the result, and again if a late answer changes it. */
+  /** This is called with the result, and again if a late answer changes it. */
   onResult(result: CheckResult): void;
 }
 
@@ -52,7 +52,7 @@ export interface SentProbe extends Evidence {
   answeredAfter: number;
 }
 
-/** A patient check need not wait for more answers after this one. */
+/** A check that waits for late answers need not wait for more answers after this one. */
 const isConclusive = (measurement: Measurement): boolean =>
   isDistance(measurement) || (isDeadEnd(measurement) && measurement.returnedAfter !== undefined);
 

@@ -11,7 +11,7 @@ import { INFINITY } from "../../wire/rip.js";
 import type { ProbeKind } from "../../wire/traffic.js";
 import { type Distance, HOST_HOP, type Measurement, verdictFor } from "./distance.js";
 import { MEASURING_TTL, type Probe, type ProbeResult } from "./probe.js";
-import { mayBeRejectRoute, type Reading, read, showsLoop } from "./reading.js";
+import { mayBeCiscoRouter, mayBeRejectRoute, type Reading, read, showsLoop } from "./reading.js";
 
 /** After this many unanswered echoes in a row, one that must be answered shows whether they were merely lost. */
 const UNANSWERED_BEFORE_CONTROL = 3;
@@ -97,11 +97,8 @@ class Measuring {
       ({ kind, hops }) => kind === "no-host" && (hops >= lastRouterHops || !ignoresHostUnreachable),
     );
     if (noHost) return this.distanceOf(noHost);
-    // Cisco routers answer from the incoming interface's address. A firewall that does so is nearer than the metric,
-    // or rejects an echo as well.
-    const cisco = this.find(
-      ({ kind, hops, probe }) => kind === "other-address" && hops >= metric && !this.isRejected(probe.address),
-    );
+    // A firewall gives itself away by rejecting an echo as well, so the search goes on at that address.
+    const cisco = this.find((reading) => mayBeCiscoRouter(reading, metric) && !this.isRejected(reading.probe.address));
     const probe = cisco && !mayEcho ? undefined : this.search(cisco?.probe.address);
     if (probe) return probe;
     if (cisco) return this.distanceOf(cisco);

@@ -8,7 +8,7 @@ export type Departure =
   | { readonly kind: "sent" }
   /** The next hop does not answer ARP or Neighbor Discovery, so no traffic would get through it either. */
   | { readonly kind: "unresolved" }
-  /** The host sent it some other way, and has changed its method since. A new datagram will take the right way. */
+  /** The host sent it by another route, and has changed its method since. A new datagram will take the right one. */
   | { readonly kind: "misrouted" }
   /** The host could not send it. That says nothing about the path. */
   | { readonly kind: "failed"; readonly cause: string };
@@ -22,11 +22,11 @@ export interface ProbeTransport {
 
 export interface ProbePorts {
   readonly clock: Clock;
-  /** Must be unpredictable: it is all that keeps a stranger from forging answers. */
+  /** This must be unpredictable, since it is all that keeps a stranger from forging answers. */
   readonly random: Random;
   /** Sends a whole IP datagram through this neighbor on this interface, whatever the routes to either. */
   readonly sendProbe: (gateway: Address, datagram: Uint8Array, interfaceIndex: number) => void;
-  /** Is used in place of `sendProbe` if it is given. Without it, every probe is assumed to leave at once. */
+  /** This is used in place of `sendProbe` if it is given. Without it, every probe is assumed to leave at once. */
   readonly probeTransport?: ProbeTransport;
 }
 

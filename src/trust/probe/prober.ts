@@ -1,4 +1,8 @@
-/** Sends probes of both kinds within their rates, and pairs the answers with them. */
+/**
+ * Sends probes of both kinds, times them, and matches the answers to them. An answer counts only if it quotes the random
+ * fields of a probe in flight, so a router that is not on the path cannot forge one. The prober also counts the router's
+ * two rates, `max-rate` and `max-echo-rate`, which checks, traces and the strict mode share.
+ */
 
 import type { Timer } from "../../runtime/clock.js";
 import type { LogFields, ThrottledLog } from "../../runtime/log.js";
@@ -23,9 +27,9 @@ import { SendFailures } from "./send-failures.js";
 /** Linux says "host unreachable" after three seconds of ARP, so a probe is awaited that long in any case. */
 export const PROBE_TIMEOUT_MS = 3500;
 /** On fast links the paper's timer is shorter than a pause of the process. */
-const MIN_TIMER = 50;
-/** Of a second's echoes, this share may go at once. The rest are spread, since policers allow only short bursts. */
-const ECHO_BURST = 0.04;
+const MIN_TIMER_MS = 50;
+/** This share of a second's echoes may go at once. The rest are spread, since policers allow only short bursts. */
+const ECHO_BURST_SHARE = 0.04;
 
 /** Every probe ends with one call of `finished` or of `failed`, and never during `Prober.send`. */
 export interface ProbeListener {
@@ -35,7 +39,7 @@ export interface ProbeListener {
   failed(cause: string): void;
   /** The probe's timer has run out. An answer may still come. */
   overdue(): void;
-  /** Gives the answer, or none when no more can be hoped for. */
+  /** Gives the answer, or undefined after `PROBE_TIMEOUT_MS` without one. */
   finished(answer: Answer | undefined): void;
 }
 
@@ -48,22 +52,22 @@ export interface SendOptions {
   readonly subject?: ProbeSubject;
 }
 
-interface Flight {
+interface ProbeInFlight {
   readonly probe: Probe;
   readonly subject: ProbeSubject | undefined;
-  /** Its entry in the probe log, once it is overdue. */
+  /** The probe's entry in the probe log, once it is overdue. */
   logged: LoggedProbe | undefined;
   readonly headers: ProbeHeaders;
   readonly nonce: number;
   readonly listener: ProbeListener;
-  /** Undefined until the probe has left. */
+  /** This is undefined until the probe has left. */
   sentAt: number | undefined;
   timer: Timer | undefined;
 }
 
 type ProberSettings = Pick<TrustSettings, "hopDelay" | "timerFactor" | "maxRate" | "maxEchoRate">;
 
-/** Negative for an echo. */
+/** The key under which a probe is in flight. An echo's key is negative, so the two kinds cannot collide. */
 function keyOf(headers: ProbeHeaders): number {
   return "echoId" in headers ? -1 - headers.echoId : headers.id * 0x10000 + headers.sourcePort;
 }
@@ -74,7 +78,7 @@ function probeFields({ kind, address, ttl, gateway }: Probe): LogFields {
 
 /** Lets no more than `rate` through in any one second. */
 function echoLimit(rate: number): TokenBucket {
-  const burst = Math.ceil(rate * ECHO_BURST);
+  const burst = Math.ceil(rate * ECHO_BURST_SHARE);
   return new TokenBucket(burst, 1001 / (rate - burst + 1));
 }
 
@@ -83,9 +87,9 @@ export class Prober {
   readonly counters = { sent: 0, echoes: 0, answered: 0, unanswered: 0, strayAnswers: 0 };
   readonly failures: SendFailures;
   private readonly transport: ProbeTransport;
-  private readonly flights = new Map<number, Flight>();
+  private readonly flights = new Map<number, ProbeInFlight>();
   /** When the last `maxRate` UDP probes went out. */
-  private readonly recent: number[] = [];
+  private readonly recentUdpTimes: number[] = [];
   private echoes: TokenBucket;
   /** How many probes of each kind wait in `whenFree`. */
   private readonly waiting: Record<ProbeKind, number> = { udp: 0, echo: 0 };
@@ -139,7 +143,7 @@ export class Prober {
    */
   send(probe: Probe, listener: ProbeListener, { hops = probe.ttl, leastWait = 0, subject }: SendOptions = {}): void {
     const papersTimer = this.settings.timerFactor * hops * this.hopDelay;
-    const timeout = Math.min(PROBE_TIMEOUT_MS, Math.max(MIN_TIMER, leastWait, papersTimer));
+    const timeout = Math.min(PROBE_TIMEOUT_MS, Math.max(MIN_TIMER_MS, leastWait, papersTimer));
     this.dispatch(probe, subject, listener, timeout);
   }
 
@@ -169,7 +173,7 @@ export class Prober {
 
   private allowedAt(kind: ProbeKind): number {
     if (kind === "echo") return this.echoes.timeOf(1);
-    const limiting = this.recent.at(-this.settings.maxRate);
+    const limiting = this.recentUdpTimes.at(-this.settings.maxRate);
     return limiting === undefined ? 0 : limiting + 1001;
   }
 
@@ -179,21 +183,21 @@ export class Prober {
     attempt: number,
   ): { headers: ProbeHeaders; datagram: Uint8Array } {
     // Each attempt gives other fields even if the random numbers repeat, so the search for an unused key ends.
-    const draw = (first: number, count: number) =>
+    const randomIn = (first: number, count: number) =>
       first + ((Math.floor(this.ports.random() * count) + attempt) % count);
     // The kernel would replace an id of zero.
-    const id = draw(1, 0xffff);
+    const id = randomIn(1, 0xffff);
     const datagram =
       kind === "echo"
-        ? encodeEcho({ source, destination, ttl, id, echoId: draw(0, 2 ** 32), isReply: false, nonce })
+        ? encodeEcho({ source, destination, ttl, id, echoId: randomIn(0, 2 ** 32), isReply: false, nonce })
         : encodeProbe(
             {
               source,
               destination,
               ttl,
               id,
-              sourcePort: draw(FIRST_PROBER_PORT, 0x10000 - FIRST_PROBER_PORT),
-              destinationPort: draw(FIRST_PORT, PORTS),
+              sourcePort: randomIn(FIRST_PROBER_PORT, 0x10000 - FIRST_PROBER_PORT),
+              destinationPort: randomIn(FIRST_PORT, PORTS),
             },
             nonce,
           );
@@ -208,7 +212,7 @@ export class Prober {
     let built = this.build(probe, nonce, 0);
     for (let attempt = 1; this.flights.has(keyOf(built.headers)); attempt++) built = this.build(probe, nonce, attempt);
     const { headers, datagram } = built;
-    const flight: Flight = {
+    const flight: ProbeInFlight = {
       probe,
       subject,
       headers,
@@ -232,7 +236,7 @@ export class Prober {
     });
   }
 
-  private onSent(flight: Flight, timeout: number): void {
+  private onSent(flight: ProbeInFlight, timeout: number): void {
     const { probe, listener } = flight;
     flight.sentAt = this.ports.clock.now();
     this.unlessAnswered(flight, timeout, () => {
@@ -247,7 +251,7 @@ export class Prober {
     listener.sent?.();
   }
 
-  private onNotSent(flight: Flight, departure: Exclude<Departure, { kind: "sent" }>, timeout: number): void {
+  private onNotSent(flight: ProbeInFlight, departure: Exclude<Departure, { kind: "sent" }>, timeout: number): void {
     const { probe, headers, listener } = flight;
     this.flights.delete(keyOf(headers));
     if (departure.kind === "misrouted") {
@@ -266,14 +270,14 @@ export class Prober {
   }
 
   /** After a pause of the process, timers fire before the sockets are read. The answer may be waiting there. */
-  private unlessAnswered(flight: Flight, delay: number, action: () => void): void {
+  private unlessAnswered(flight: ProbeInFlight, delay: number, action: () => void): void {
     flight.timer = this.ports.clock.after(delay, () => {
       this.transport.receiveWaiting();
       if (this.isInFlight(flight)) action();
     });
   }
 
-  private isInFlight(flight: Flight): boolean {
+  private isInFlight(flight: ProbeInFlight): boolean {
     return this.flights.get(keyOf(flight.headers)) === flight;
   }
 
@@ -282,8 +286,8 @@ export class Prober {
       this.echoes.drain(now);
       return;
     }
-    this.recent.push(now);
-    while (this.recent.length > this.settings.maxRate) this.recent.shift();
+    this.recentUdpTimes.push(now);
+    while (this.recentUdpTimes.length > this.settings.maxRate) this.recentUdpTimes.shift();
   }
 
   private refund(kind: ProbeKind, chargedAt: number): void {
@@ -291,11 +295,11 @@ export class Prober {
       this.echoes.fill(1, this.ports.clock.now());
       return;
     }
-    const place = this.recent.lastIndexOf(chargedAt);
-    if (place >= 0) this.recent.splice(place, 1);
+    const place = this.recentUdpTimes.lastIndexOf(chargedAt);
+    if (place >= 0) this.recentUdpTimes.splice(place, 1);
   }
 
-  private finish(flight: Flight, answer: Answer | undefined): void {
+  private finish(flight: ProbeInFlight, answer: Answer | undefined): void {
     flight.timer?.cancel();
     this.flights.delete(keyOf(flight.headers));
     this.counters[answer ? "answered" : "unanswered"]++;
@@ -307,7 +311,7 @@ export class Prober {
     flight.listener.finished(answer);
   }
 
-  private record(flight: Flight, answer: Answer | undefined): void {
+  private record(flight: ProbeInFlight, answer: Answer | undefined): void {
     const { clock } = this.ports;
     const { subject, probe, logged, sentAt = clock.now() } = flight;
     if (!subject || !this.probeLog) return;
@@ -319,10 +323,17 @@ export class Prober {
   }
 }
 
-/** Holds the fields that are not in the flight's key against what an answer tells. */
-function matches({ headers: sent, nonce }: Flight, told: ProbeHeaders, toldNonce: number | undefined): boolean {
-  if (told.source !== sent.source || told.destination !== sent.destination || told.ttl > sent.ttl) return false;
-  if ("echoId" in told || "echoId" in sent) return toldNonce === undefined ? told.id === sent.id : toldNonce === nonce;
+/** Compares the fields that are not part of the key with those that the answer quotes. */
+function matches(
+  { headers: sent, nonce }: ProbeInFlight,
+  quoted: ProbeHeaders,
+  quotedNonce: number | undefined,
+): boolean {
+  if (quoted.source !== sent.source || quoted.destination !== sent.destination || quoted.ttl > sent.ttl) return false;
+  if ("echoId" in quoted || "echoId" in sent)
+    return quotedNonce === undefined ? quoted.id === sent.id : quotedNonce === nonce;
   // NX-OS quotes a checksum of zero.
-  return told.destinationPort === sent.destinationPort && (told.checksum === sent.checksum || told.checksum === 0);
+  return (
+    quoted.destinationPort === sent.destinationPort && (quoted.checksum === sent.checksum || quoted.checksum === 0)
+  );
 }

@@ -42,6 +42,13 @@ export function read(probe: Probe, answer: Answer | undefined): Reading {
   return { kind: "rejected", hops };
 }
 
+/**
+ * Cisco routers send ICMP errors from the incoming interface's address, and not from the probed one. A firewall that
+ * rejects the probe looks the same, but is usually nearer than the metric.
+ */
+export const mayBeCiscoRouter = ({ kind, hops }: Reading, metric: number): boolean =>
+  kind === "other-address" && hops >= metric;
+
 /** IPv6 says "no route" for an `unreachable` route too, such as the last router has for its summary. */
 export const mayBeRejectRoute = ({ address }: Probe, hops: number, metric: number): boolean =>
   !isIpv4(address) && hops >= metric;

@@ -53,7 +53,7 @@ class NeighborQueues {
 const firstOf = (checks: ReadonlySet<Check>): Check | undefined => checks.values().next().value;
 
 export interface SchedulerHooks {
-  /** Is called when it is the claim's turn, and returns what its check is to do. */
+  /** This is called when it is the claim's turn, and returns what its check is to do. */
   startCheck(claim: Claim, priority: Priority): CheckRequest;
   onProbeSent(neighbor: Neighbor): void;
 }

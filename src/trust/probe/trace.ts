@@ -6,7 +6,7 @@ import type { Address } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
 import type { Probe, ProbeResult } from "./probe.js";
 import { MEASURING_TTL } from "./probe.js";
-import { type Reading, read } from "./reading.js";
+import { mayBeCiscoRouter, type Reading, read } from "./reading.js";
 
 /** A path is taken to have ended after this many silent hops in a row. */
 const MAX_SILENT_HOPS = 3;
@@ -48,10 +48,10 @@ export interface Trace {
 /** When probes disagree, the end that comes first here is believed: one that got through outweighs one that did not. */
 const ENDS: readonly TraceEnd[] = ["answered", "no-host", "returned", "no-route", "rejected", "unresolved"];
 
-function endShownBy({ kind, hops }: Reading, claimed: number): TraceEnd | undefined {
-  if (kind === "reached" || kind === "within") return "answered";
-  // Cisco routers answer from the incoming interface's address. So does a firewall, but that is nearer than the metric.
-  if (kind === "other-address") return hops >= claimed ? "answered" : "rejected";
+function endShownBy(reading: Reading, claimed: number): TraceEnd | undefined {
+  const { kind } = reading;
+  if (kind === "reached" || kind === "within" || mayBeCiscoRouter(reading, claimed)) return "answered";
+  if (kind === "other-address") return "rejected";
   return kind === "expired" || kind === "nothing" ? undefined : kind;
 }
 
