@@ -5,7 +5,7 @@
  * attaches it to a `SimSubnet`, which is a link or a LAN. A node implements the interfaces through which a Router does
  * I/O. It forwards probes hop by hop by its own `VirtualTable`, decrements their TTL, and answers them as Linux does.
  *
- * Every packet crosses a subnet through `SimNetwork.carry`, which either loses it or schedules its arrival. Nothing
+ * A node sends a packet across a subnet with `SimNetwork.carry`, which loses it or schedules its arrival. Nothing
  * happens until the caller advances the clock. All randomness comes from `newRandom`, so a seed always gives the same
  * run.
  *

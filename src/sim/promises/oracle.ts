@@ -157,8 +157,8 @@ class Oracle {
       for (const finding of openFindings(node)) {
         const neighbor = neighborNameOf(finding);
         const { prefix } = finding;
-        if (!node.router || !neighbor || !(prefix ? overriddenPrefixes.has(prefix) : overriddenPrefixes.size > 0))
-          continue;
+        const hasOverride = prefix ? overriddenPrefixes.has(prefix) : overriddenPrefixes.size > 0;
+        if (!node.router || !neighbor || !hasOverride) continue;
         const outcome = trustNeighbor(node.router, neighbor, prefix ? parsePrefix(prefix) : undefined);
         this.world.clock.advance(1);
         const views = routeViewsOf(node).filter(({ network }) => network === (prefix ?? network));

@@ -35,8 +35,8 @@ export class RouterChecks {
   private readonly acceptedMetrics = new Map<string, number>();
   /** The last time at which each alert had a matching override. */
   private readonly lastOverrideAt = new WeakMap<Finding, number>();
-  /** The names of the overridden claims that probes could have shown to be false. */
-  private readonly refutable = new Set<string>();
+  /** The names of the claims whose current override has been justified at some time. */
+  private readonly justified = new Set<string>();
   private readonly observedRouters = new WeakSet<object>();
 
   constructor(
@@ -67,12 +67,12 @@ export class RouterChecks {
         if (claim.claimed < acceptedMetric) this.acceptedMetrics.delete(name);
         else this.acceptedMetrics.set(name, claim.claimed);
         if (!view.overridden.includes(claim)) {
-          this.refutable.delete(name);
+          this.justified.delete(name);
           continue;
         }
-        if (this.isRefutable(view, claim)) this.refutable.add(name);
+        if (this.isOverrideJustified(view, claim)) this.justified.add(name);
         const since = before.get(name)?.since ?? now;
-        this.overrides.set(name, { since, view, claim, isJustified: this.refutable.has(name) });
+        this.overrides.set(name, { since, view, claim, isJustified: this.justified.has(name) });
       }
     }
     for (const override of this.lastingOverrides()) this.checkOverride(override);
@@ -92,15 +92,16 @@ export class RouterChecks {
       if (!view) return;
       for (const claim of view.claims) {
         if (!view.overridden.includes(claim)) this.overrides.delete(nameOf(view, claim));
-        else if (this.isRefutable(view, claim)) this.refutable.add(nameOf(view, claim));
+        else if (this.isOverrideJustified(view, claim)) this.justified.add(nameOf(view, claim));
       }
     });
   }
 
   /**
-   * Returns whether the claim's path is longer than claimed, or is silent while another path answers or recently did.
+   * Returns whether overriding the claim can be justified: it keeps its traffic, its path is longer than claimed, or
+   * its path is silent while another answers or recently did.
    */
-  private isRefutable({ node, prefix, claims, coveringNextHops }: RouteView, claim: ClaimView): boolean {
+  private isOverrideJustified({ node, prefix, claims, coveringNextHops }: RouteView, claim: ClaimView): boolean {
     const ownReplies = probeReplies(this.world, node, claim.nextHop, prefix);
     if (claim.isInUse || ownReplies.some(({ hops }) => hops > claim.claimed)) return true;
     const alternatives = [

@@ -119,8 +119,8 @@ export class EpochRouter implements RecoveryTable<number> {
     if (!this.frozen.has(destination) && !this.removed.has(destination)) {
       for (const [neighbor, { weight, claims }] of this.neighbors) {
         const distance = weight + (claims[destination] ?? Infinity);
-        if (distance > best || distance === Infinity || (distance === best && neighbor !== this.nextHops[destination]))
-          continue;
+        const losesTie = distance === best && neighbor !== this.nextHops[destination];
+        if (distance > best || distance === Infinity || losesTie) continue;
         best = distance;
         nextHop = neighbor;
       }
