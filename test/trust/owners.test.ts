@@ -73,7 +73,7 @@ describe("an impostor", () => {
       return false;
     };
     world.pass(10);
-    const { owners } = world.router("x");
+    const { owners } = world.router("x").parts;
     owners.around = () => [{ address: 0, length: 0, ids: ["x"] }];
     world.nodes.get("x").firewall = ({ bytes }) => {
       const challenge = decodeChallenge(bytes);
