@@ -6,20 +6,38 @@
  * 2. Is it a more-specific route that does worse than its covering route? (`byCoveringRoute`)
  * 3. What do its own probes show, beside those of the alternative paths? (`byProbes`)
  *
+ * For the third question, with a baseline at metric 4, these are the outcomes:
+ *
+ * | the claim                              | its path                            | so it is                                      |
+ * | -------------------------------------- | ----------------------------------- | --------------------------------------------- |
+ * | is exempt, or trusted without proof    | whatever it shows                   | used as announced                             |
+ * | any other                              | measures true                       | used as announced                             |
+ * | any other                              | has no verdict yet                  | held, if another path can carry the traffic   |
+ * | any other                              | has failed beside another's answer  | a last resort                                 |
+ * | is lowered to 2, or distrusted         | measures 5                          | ranked and advertised at 5                    |
+ * | is new, at 2                           | measures 5, beside a shorter path   | ranked and advertised at 5                    |
+ * | is new, at 2                           | measures 5, and no path is shorter  | used as announced, with a notice              |
+ * | is new or lowered, at 2                | is silent, like every other path    | used, but advertised at 5 (baseline + 1)      |
+ * | is no better than the baseline         | is longer, within what costs hide   | used as announced, once its probation is over |
+ *
+ * The row with the notice may surprise. A second router that begins to redistribute a network looks just like that, and
+ * its path is the best one that there is. The silent claim could be a black hole, so it must attract no traffic.
+ *
  * All metrics here are ours: the neighbor's announced metric plus the cost of the link.
  */
 import { HELD } from "../rip/claims.js";
 import { INFINITY } from "../wire/rip.js";
 
 /**
- * How a path stands with the memory, at the metric that it claims now. "unconfirmed" and "confirmed" are both accepted.
+ * How a path stands with the memory, at the metric that it claims now. The second and third are *accepted*.
  * - "new": the path has never been accepted.
- * - "unconfirmed": it is trusted on first use or by the operator, and has not answered since.
- * - "confirmed": it has answered from within the distance that it claimed.
+ * - "trusted-without-proof": it was there at first use or the operator trusts it, and it has not answered since.
+ *   It may be behind a firewall, so no probe can count against it.
+ * - "confirmed": it has answered from within the distance that it claimed, so its silence can count against it.
  * - "lowered": it was accepted at a higher metric than it claims now.
  * - "distrusted": it must measure true, because of `riptp distrust` or `first-use: doubt`.
  */
-export type Acceptance = "new" | "unconfirmed" | "confirmed" | "lowered" | "distrusted";
+export type Acceptance = "new" | "trusted-without-proof" | "confirmed" | "lowered" | "distrusted";
 
 /** One neighbor's claim, and all that is known about it. */
 export interface Candidate {
@@ -30,18 +48,22 @@ export interface Candidate {
   /** The operator has exempted the claim, or its prefix has no address to probe. */
   readonly isExempt?: boolean;
   readonly acceptance: Acceptance;
-  /** The claim promises no more than the network has offered before, like all claims that failures and repairs bring. */
+  /**
+   * The claim promises nothing new: its own path was accepted at this metric or a lower one, or it is worse than the
+   * prefix's best accepted path. All claims that failures and repairs bring are like this. A new path that merely equals
+   * the best one is not, since it would take a share of the traffic.
+   */
   readonly isNoBetterThanBaseline: boolean;
-  /** "failed" is silence that has been confirmed beside another path's answer. See `paths/probe-state.ts`. */
+  /** This is the kind of the path's `ProbeState`, with "faltering" as "answering", since its last answer still stands. */
   readonly state: "untested" | "answering" | "silent" | "failed";
   readonly answer?: ComparedAnswer | undefined;
   /** The claim appeared or was lowered within the last few seconds. See `paths/hold.ts`. */
   readonly isOnProbation?: boolean;
-  /** The claim has waited for evidence for as long as an ordinary claim has to. */
+  /** The claim has waited `MAX_HOLD_MS` for evidence. That ends only some holds; see `paths/hold.ts`. */
   readonly hasHoldExpired?: boolean;
   /** An alternative path has not been checked since this one appeared or fell silent. */
   readonly awaitsAlternative?: boolean;
-  /** Another claim of the same neighbor is refused on evidence. */
+  /** A claim of the same neighbor, which may be this one, is refused on strong evidence. */
   readonly isSuspect?: boolean;
   /** This is given for a more-specific route that would take traffic from a protected or connected prefix. */
   readonly covering?: CoveringEvidence | undefined;
@@ -70,7 +92,10 @@ export interface ComparedAnswer {
 export interface CoveringEvidence {
   /** The hops to the more-specific prefix by the covering route: Infinity if it is silent there, undefined until known. */
   readonly hops: number | undefined;
-  /** The phase of the more-specific route's hold. It is undefined once a path to its prefix has been accepted. */
+  /**
+   * The phase of a new more-specific route's hold. It is undefined if the route is not new: a path to its prefix has been
+   * accepted, and is compared with the covering route only because it has stopped answering.
+   */
   readonly hold: "minimum" | "running" | "over" | undefined;
 }
 
@@ -88,7 +113,7 @@ export type Reason =
   | "pending"
   /** No path answers. The claim competes as announced, but we advertise a higher metric. */
   | "unproven"
-  /** The claim competes at the metric that the probes have measured, and loses ties. */
+  /** The claim is ranked at the measured metric, and loses ties. Unless it promises nothing new, we advertise that too. */
   | "measured"
   /** The path has failed, and is used only if there is no other. */
   | "last-resort"
@@ -197,13 +222,15 @@ function byCoveringRoute(candidate: Candidate): Ranking | undefined {
   if (isSuspectWithoutAnswer && state !== "untested") return held(candidate, "covered");
   if (hold === "over") return isSuspectWithoutAnswer ? held(candidate, "pending") : undefined;
   const isComparisonOpen = hops !== Infinity && (!answer || hops === undefined);
-  return isComparisonOpen || (!answer && hold === "minimum") ? held(candidate, "pending") : undefined;
+  if (isComparisonOpen || (!answer && hold === "minimum")) return held(candidate, "pending");
+  // The covering route is no better, or is silent there too. This may well be a new subnet, so it is admitted.
+  return undefined;
 }
 
 /** `shortest` is the length of the shortest path that has answered, or Infinity. */
 function byProbes(candidate: Candidate, prefix: PrefixFacts, shortest: number): Ranking {
   const { metric, state, answer, inUseAt } = candidate;
-  if (candidate.isExempt || candidate.acceptance === "unconfirmed") return asAnnounced(candidate);
+  if (candidate.isExempt || candidate.acceptance === "trusted-without-proof") return asAnnounced(candidate);
   const effectiveMetric = unprovenMetric(candidate, prefix);
   if (state === "failed") return { reason: "last-resort", effectiveMetric, rank: LAST_RESORT + metric };
   const measured = answer && byDistance(candidate, answer, shortest);
@@ -225,8 +252,8 @@ function mustWaitForEvidence(candidate: Candidate, prefix: PrefixFacts, shortest
   // If every path is silent, no evidence will ever come.
   const isAllSilent = candidate.state === "silent" && !candidate.awaitsAlternative && shortest === Infinity;
   if (isAllSilent) return false;
-  const isOrdinary = candidate.isNoBetterThanBaseline || prefix.baselineMetric === undefined;
-  return !(candidate.hasHoldExpired && isOrdinary && !candidate.isSuspect);
+  const hasTimeLimit = candidate.isNoBetterThanBaseline || prefix.baselineMetric === undefined;
+  return !(candidate.hasHoldExpired && hasTimeLimit && !candidate.isSuspect);
 }
 
 /** Judges a path that has answered. Returns undefined while that depends on a path that has not been measured. */
@@ -238,9 +265,9 @@ function byDistance(candidate: Candidate, answer: ComparedAnswer, shortest: numb
   if (answer.awaitsComparison && (answer.leastExcess ?? 0) <= 0) return undefined;
   const measured = belowInfinity(metric + answer.excess);
   const rank = rankOf(measured) + LOSES_TIES;
-  // A claim that was lowered has been measured against its own past, so it needs no shorter alternative.
-  const wasLowered = isNoBetterThanBaseline ? isOnProbation : acceptance !== "new";
-  if (wasLowered) return { reason: "measured", effectiveMetric: measured, rank };
+  // A lowered claim contradicts its own past, and a distrusted one must be true. Neither needs a shorter alternative.
+  const mustMeasureTrue = isNoBetterThanBaseline ? isOnProbation : acceptance !== "new";
+  if (mustMeasureTrue) return { reason: "measured", effectiveMetric: measured, rank };
   // A new claim may be an honest redistribution. It yields only to a path that is really shorter.
   if (shortest < lengthOf(answer))
     return { reason: "measured", effectiveMetric: isNoBetterThanBaseline ? metric : measured, rank };

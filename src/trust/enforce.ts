@@ -1,6 +1,7 @@
 /**
  * The `enforce` and `observe` modes. This file builds their parts, and passes the routing table's events to them in the
- * right order. `validator.ts` explains the data and the flow. `observe` does everything but give the table its ranks.
+ * right order. For each claim the table calls `claimChanged`, `beforeChoice`, `rankOf` and `chosen`, and after the whole
+ * update `applied`. `validator.ts` explains the data and the flow. `observe` does everything but give the table its ranks.
  */
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
@@ -92,7 +93,7 @@ export class Enforcer extends Validator {
     return this.memory.wasAccepted(neighbor, entry);
   }
 
-  /** Step 1: a claim arrives or changes, and what was known about its path no longer counts. */
+  /** A claim arrives or changes, and what was known about its path no longer counts. */
   claimChanged(claim: Claim, previousMetric: number, previousGateway: Address): void {
     const { routes, claims, slowest } = this.rib;
     const route = claims.route(claim);
@@ -107,7 +108,8 @@ export class Enforcer extends Validator {
     this.crowds.onClaimChanged(claim);
     if (!isOnlyClaim && (isNew || claims.isInUse(claim))) this.paths.notifyAlternatives(claim);
     if (!isNew) this.challenger?.onClaimChanged(route, claim);
-    const path = this.memory.acceptance(claim) === "unconfirmed" ? this.paths.get(claim) : this.paths.open(claim);
+    const path =
+      this.memory.acceptance(claim) === "trusted-without-proof" ? this.paths.get(claim) : this.paths.open(claim);
     if (!path) return;
     const now = this.clock.now();
     const isLowered = metric < previousMetric && !this.memory.isAtAcceptedMetric(claim);
@@ -115,7 +117,7 @@ export class Enforcer extends Validator {
     claims.keepGateway(claim, claims.isInUse(claim) && metric <= previousMetric ? previousGateway : undefined);
   }
 
-  /** Step 2: the paths to the prefix are decided. The routing table calls this after any change, and at each review. */
+  /** The paths to the prefix are decided. The routing table calls this after any change, and at each review. */
   beforeChoice(route: Route): void {
     const { routes, claims } = this.rib;
     if (!routes.isLearned(route) && routes.changedAt(route) === 0) this.memory.onRouteAdded(route);
@@ -133,7 +135,7 @@ export class Enforcer extends Validator {
     for (const path of paths) path.onDecisionApplied();
   }
 
-  /** Step 3: the routing table asks for the decision, and uses the claims of the lowest rank. */
+  /** The routing table asks for the decision, and uses the claims of the lowest rank. */
   rankOf(claim: Claim): Rank | undefined {
     const { claims } = this;
     if (this.settings.mode === "observe") return undefined;
@@ -149,7 +151,7 @@ export class Enforcer extends Validator {
     );
   }
 
-  /** Step 4: the choice is made. What stands against each path is reported, and its next check is scheduled. */
+  /** The choice is made. What stands against each path is reported, and its next check is scheduled. */
   chosen(route: Route): void {
     if (this.crowds.isWaiting(route)) return;
     const { routes, claims } = this.rib;
@@ -166,7 +168,7 @@ export class Enforcer extends Validator {
     }
   }
 
-  /** Step 5: the whole update is in the table, and pays for its probes. */
+  /** The whole update is in the table, and pays for its probes. */
   applied(neighbor: Neighbor, held: number): void {
     this.reservations.onUpdateApplied(neighbor, held, this.settings);
   }
@@ -259,7 +261,7 @@ export class Enforcer extends Validator {
   private isAllUnchecked(route: Route): boolean {
     const { claims } = this;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      if (this.paths.get(claim) || this.memory.acceptance(claim) !== "unconfirmed") return false;
+      if (this.paths.get(claim) || this.memory.acceptance(claim) !== "trusted-without-proof") return false;
     }
     return true;
   }

@@ -7,7 +7,7 @@ export interface TrustSettings {
   readonly mode: "off" | "observe" | "enforce" | "strict";
   /** With "doubt", every prefix is protected from the start, and no path is trusted on first use. */
   readonly firstUse: "trust" | "doubt";
-  /** The paper's Cmin and Cmax. */
+  /** The paper's Cmin and Cmax, by default 2 and 5. */
   readonly minProbes: number;
   readonly maxProbes: number;
   /** The paper's Thresh_min and Thresh_max. */
@@ -19,7 +19,7 @@ export interface TrustSettings {
   readonly hopDelay: number;
   /** The 6 in the paper's timer of 6 × TTL × hop delay. */
   readonly timerFactor: number;
-  /** The most UDP probes, and the most echoes, that the whole router sends in any one second. */
+  /** The most UDP probes, and the most echoes, that the whole router sends in any one second. The defaults are 50 and 250. */
   readonly maxRate: number;
   readonly maxEchoRate: number;
   /** The time in which the routes in use are all checked again, if the budget allows. */

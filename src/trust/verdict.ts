@@ -1,7 +1,11 @@
 /** What the probes have shown about one claim, as the operator sees it. */
 import type { Evidence } from "./probe/probe.js";
 
-/** "proven", "close" and "refuted" are explained in `probe/distance.ts`. "silent" means that no probe is answered. */
+/**
+ * "proven", "close" and "refuted" compare the hops with the announced metric, as `probe/distance.ts` does, and "silent"
+ * means that no probe is answered. A verdict is not a decision: a redistributed route is "refuted" as a distance, and is
+ * still used as announced.
+ */
 export type Verdict = "untested" | "proven" | "close" | "refuted" | "silent" | "exempt";
 
 export interface ClaimRecord {

@@ -37,7 +37,7 @@ const [SILENT, FAILED] = [{ state: "silent" }, { state: "failed" }];
 test.each([
   ["a better claim is held", PROTECTED, [TRUE, better(2)], "pending", [0], 4],
   ["also before the prefix has answered", UNPROTECTED, [known(4, { inUseAt: 4 }), better(2)], "pending", [0], 4],
-  ["but not one of first use", PROTECTED, [TRUE, known(2, { acceptance: "unconfirmed" })], "as-announced", [1], 2],
+  ["but not one of first use", PROTECTED, [TRUE, known(2, { acceptance: "trusted-without-proof" })], "as-announced", [1], 2],
   ["nor one that is no better than the baseline for ever", PROTECTED, [TRUE, known(2, { hasHoldExpired: true })], "as-announced", [1], 2],
   ["unless it is a suspect's", PROTECTED, [TRUE, known(2, { hasHoldExpired: true, isSuspect: true })], "pending", [0], 4],
   ["a lowered one waits at its old metric", PROTECTED, [lowered(2, { inUseAt: 4 })], "pending", [0], 4],
@@ -57,7 +57,7 @@ test.each([
   ["a silent path in use stays until it is compared", PROTECTED, [known(6, answering(5)), QUIET], "pending", [1], 4],
   ["a failed one is a last resort", PROTECTED, [known(14, answering(9)), known(2, FAILED)], "last-resort", [0], 14],
   ["behind an untested backup too", PROTECTED, [known(7), known(2, FAILED)], "last-resort", [0], 7],
-  ["unless it was silent at first use", PROTECTED, [TRUE, known(2, { ...FAILED, acceptance: "unconfirmed" })], "as-announced", [1], 2],
+  ["unless it was silent at first use", PROTECTED, [TRUE, known(2, { ...FAILED, acceptance: "trusted-without-proof" })], "as-announced", [1], 2],
   ["where nothing answers, a better claim is used, and advertised higher", PROTECTED, [QUIET, better(2, SILENT)], "unproven", [1], 5],
   ["even a suspect's", PROTECTED, [QUIET, better(2, { ...SILENT, isSuspect: true })], "unproven", [1], 5],
   ["and it does not raise the metric of an equal one", PROTECTED, [known(2, SILENT), better(2, SILENT)], "unproven", [0, 1], 2],
@@ -97,7 +97,7 @@ describe("whatever the claims", () => {
       .record({
         metric,
         state: fc.constantFrom("untested", "answering", "silent", "failed"),
-        acceptance: fc.constantFrom("new", "unconfirmed", "confirmed", "lowered", "distrusted"),
+        acceptance: fc.constantFrom("new", "trusted-without-proof", "confirmed", "lowered", "distrusted"),
         inUseAt: maybe(metric),
         answer,
         ...Object.fromEntries(flags.map((flag) => [flag, fc.boolean()])),
@@ -120,7 +120,7 @@ describe("whatever the claims", () => {
 
   test("paths of first use, and true ones, are routed as plain RIP", () => {
     const isTrue = candidate({ state: fc.constant("answering"), answer: fc.constant({ hops: 1, excess: 0 }) });
-    holds(fc.oneof(isTrue, candidate({ acceptance: fc.constant("unconfirmed") })), (state, candidates) => {
+    holds(fc.oneof(isTrue, candidate({ acceptance: fc.constant("trusted-without-proof") })), (state, candidates) => {
       expect(choice(state, candidates)).toMatchObject(plain(candidates));
     });
   });

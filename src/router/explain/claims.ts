@@ -102,7 +102,7 @@ function acceptanceText({ acceptance, isTrusted }: ClaimStatus): string {
   if (isTrusted) return "The path is accepted, because an operator ran `riptp trust` for it.";
   return {
     new: "The path is new, and has not been accepted yet.",
-    unconfirmed: "The path is accepted without proof, because it was trusted on first use.",
+    "trusted-without-proof": "The path is accepted without proof, because it was trusted on first use.",
     confirmed: "The path is accepted, because it has answered probes from the distance expected for this prefix.",
     lowered: "The neighbor has lowered its metric since the path was accepted, and the new metric is not accepted yet.",
     distrusted: "Probes must confirm this path's metric, because of `riptp distrust` or first-use: doubt.",
@@ -189,7 +189,7 @@ export function explainClaim(router: Router, claim: Claim): ClaimExplanation {
     state: isAvoided ? "avoided" : view.state,
     faceValue: rib.claims.importedMetric(claim),
     rule: rule.name ?? null,
-    familiar: status ? status.acceptance === "unconfirmed" || status.acceptance === "confirmed" : null,
+    familiar: status ? status.acceptance === "trusted-without-proof" || status.acceptance === "confirmed" : null,
     why,
     traceCommand: needsRemedy ? traceCommand(neighbor, prefix) : null,
     remedy: needsRemedy ? trust : null,

@@ -3,6 +3,13 @@
  * and more behind a router that redistributes. They belong to the address and not to its prefix, and only an accepted
  * path can show them. The prefix's baseline keeps the figure of one address across restarts. The figures of the other
  * addresses are kept here, for as long as the prefix is claimed.
+ *
+ * For example, A claims a LAN at metric 3, and is accepted at first use.
+ *
+ * 1. The host .2 answers through A at hop 4, twice. `onBelievedAnswer` makes .2 the baseline's address, with 1 extra hop.
+ * 2. B now claims the LAN at metric 2, and .1 answers through B at hop 3. If .1 is a host, that is true, and if it is the
+ *    router, it is a lie by one hop. `allowanceFor` therefore gives a range, and A is asked to probe .1.
+ * 3. Through A, .1 answers at hop 3. `onChecked` notes that .1 has no extra hops, so B is one hop longer than it claims.
  */
 import type { Claim, ClaimTable } from "../../rip/claims.js";
 import type { Route } from "../../rip/routes.js";
@@ -34,22 +41,25 @@ export class ExtraHops {
   allowanceFor(claim: Claim, distance: Distance): Allowance {
     const route = this.claims.route(claim);
     const baseline = this.memory.baselineOf(route);
-    const usual = baseline?.extraHops ?? 0;
+    const atBaseline = baseline?.extraHops ?? 0;
     // An unused address is located where a host would be, so it needs no comparison.
-    if (distance.isHostUnreachable) return { hops: Math.max(usual, HOST_HOP) };
+    if (distance.isHostUnreachable) return { hops: Math.max(atBaseline, HOST_HOP) };
     const { address } = distance.probe;
-    const known = hasAnsweredAt(baseline, address) ? usual : this.byRoute.get(route)?.get(address);
+    const known = hasAnsweredAt(baseline, address) ? atBaseline : this.byRoute.get(route)?.get(address);
     if (known !== undefined) return { hops: known };
     // Two addresses of one network differ by at most the hop from the router to a host.
-    const range = { least: Math.max(0, usual - HOST_HOP), most: usual + (baseline?.isHostUnreachable ? 0 : HOST_HOP) };
-    if (this.beyondClaim(claim, distance) <= range.least) return { hops: usual };
-    return { hops: baseline || distance.verdict === "refuted" ? usual : HOST_HOP, range };
+    const range = {
+      least: Math.max(0, atBaseline - HOST_HOP),
+      most: atBaseline + (baseline?.isHostUnreachable ? 0 : HOST_HOP),
+    };
+    if (this.beyondClaim(claim, distance) <= range.least) return { hops: atBaseline };
+    return { hops: baseline || distance.verdict === "refuted" ? atBaseline : HOST_HOP, range };
   }
 
   /** Whether the answer is within what the baseline allows already, so that a second one would add nothing. */
   isWithinBaseline(claim: Claim, distance: Distance): boolean {
-    const usual = this.memory.baselineOf(this.claims.route(claim))?.extraHops ?? 0;
-    return this.beyondClaim(claim, distance) <= Math.min(usual, this.allowanceFor(claim, distance).hops);
+    const atBaseline = this.memory.baselineOf(this.claims.route(claim))?.extraHops ?? 0;
+    return this.beyondClaim(claim, distance) <= Math.min(atBaseline, this.allowanceFor(claim, distance).hops);
   }
 
   /** The fewest extra hops of any address of the prefix. They are the last router's, if that has answered. */
@@ -79,16 +89,20 @@ export class ExtraHops {
     const baseline = this.memory.baselineOf(route);
     if (requestedAddress !== undefined) this.note(route, requestedAddress, undefined);
     if (!answer || answer.isHostUnreachable || hasAnsweredAt(baseline, answer.probe.address)) return;
-    const beyond = this.beyondClaim(claim, answer);
+    const shown = this.beyondClaim(claim, answer);
     // An echo that was sent with hops to spare gives only an upper bound.
-    if (beyond > 0 && answer.verdict === "proven" && answer.probe.kind === "echo") return;
+    if (shown > 0 && answer.verdict === "proven" && answer.probe.kind === "echo") return;
     // The address is about to become the baseline's, so the common case needs no entry here.
-    if (!baseline && beyond === 0) return;
+    if (!baseline && shown === 0) return;
     // Link costs and redistribution shift all of a path's distances alike, so the difference on one path is used.
-    const usual = baseline?.extraHops ?? 0;
+    const atBaseline = baseline?.extraHops ?? 0;
     const hasBoth = previousAnswer !== undefined && previousAnswer.probe.address === baseline?.address;
-    const difference = beyond - (hasBoth ? this.beyondClaim(claim, previousAnswer) : usual);
-    this.note(route, answer.probe.address, Math.max(0, usual + (Math.abs(difference) > HOST_HOP ? 0 : difference)));
+    const difference = shown - (hasBoth ? this.beyondClaim(claim, previousAnswer) : atBaseline);
+    this.note(
+      route,
+      answer.probe.address,
+      Math.max(0, atBaseline + (Math.abs(difference) > HOST_HOP ? 0 : difference)),
+    );
   }
 
   /**
@@ -100,24 +114,24 @@ export class ExtraHops {
     const { memory } = this;
     const route = this.claims.route(claim);
     const baseline = memory.baselineOf(route);
-    const usual = baseline?.extraHops ?? 0;
-    const beyond = this.beyondClaim(claim, distance);
+    const atBaseline = baseline?.extraHops ?? 0;
+    const shown = this.beyondClaim(claim, distance);
     const allowance = this.allowanceFor(claim, distance);
-    const isTrue = beyond <= (allowance.range ? usual : allowance.hops);
-    const maySetFigure = isRepeated && (!baseline || memory.acceptance(claim) === "unconfirmed");
+    const isTrue = shown <= (allowance.range ? atBaseline : allowance.hops);
+    const maySetFigure = isRepeated && (!baseline || memory.acceptance(claim) === "trusted-without-proof");
     if (!isTrue && !maySetFigure) return;
     const hasAnsweringAddress = baseline !== undefined && !baseline.isHostUnreachable;
     // An unused address does not replace one that has answered, which may be the router's own.
     if (distance.isHostUnreachable && hasAnsweringAddress) {
-      memory.onAnswered(claim, distance, Math.max(usual, beyond - HOST_HOP));
+      memory.onAnswered(claim, distance, Math.max(atBaseline, shown - HOST_HOP));
       return;
     }
-    const learned = Math.max(beyond, isTrue && baseline ? allowance.hops : 0);
+    const learned = Math.max(shown, isTrue && baseline ? allowance.hops : 0);
     // A single longer answer may come from a network that is converging.
-    if (learned > usual && !distance.isHostUnreachable && !isRepeated && memory.isAccepted(claim)) return;
+    if (learned > atBaseline && !distance.isHostUnreachable && !isRepeated && memory.isAccepted(claim)) return;
     if (!isTrue) this.forget(route);
     else if (hasAnsweringAddress && baseline.address !== distance.probe.address)
-      this.note(route, baseline.address, usual);
+      this.note(route, baseline.address, atBaseline);
     memory.onAnswered(claim, distance, learned);
   }
 

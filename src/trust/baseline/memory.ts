@@ -3,7 +3,8 @@
  *
  * Many honest metrics are not distances, so riptp trusts on first use, as SSH does. A path is accepted, at its metric
  * and any higher one, if it was there during first use, if it has measured true, or if the operator trusts it. First use
- * is the first update period of the router's very first run, and that of each new prefix.
+ * is the first update period of the router's very first run. A prefix also gets a first use of its own each time that it
+ * enters the table, after a restart too, unless it has a baseline or is inside a prefix that has one or is connected.
  */
 import type { Claim } from "../../rip/claims.js";
 import { doubled, fromTicks, INITIAL_ROWS, NONE, toTicks } from "../../rip/columns.js";
@@ -116,12 +117,12 @@ export class Memory {
     if (!accepted) return this.firstUse() === "doubt" ? "distrusted" : "new";
     if (accepted.ground === "distrusted") return "distrusted";
     if (this.rib.claims.metric(claim) < accepted.from) return "lowered";
-    return accepted.ground === "first-use" || accepted.ground === "trusted" ? "unconfirmed" : "confirmed";
+    return accepted.ground === "first-use" || accepted.ground === "trusted" ? "trusted-without-proof" : "confirmed";
   }
 
   isAccepted(claim: Claim): boolean {
     const acceptance = this.acceptance(claim);
-    return acceptance === "confirmed" || acceptance === "unconfirmed";
+    return acceptance === "confirmed" || acceptance === "trusted-without-proof";
   }
 
   /** Whether the claim is no lower than its own path was accepted at, or is worse than the prefix's best accepted path. */
@@ -172,7 +173,7 @@ export class Memory {
     const acceptance = this.acceptance(claim);
     const isTrustedOnFirstUse = this.firstUse() === "trust" && !isSuspect && this.isInFirstUse(claim);
     if (isTrustedOnFirstUse && (acceptance === "new" || acceptance === "lowered")) this.accept(claim, "first-use");
-    else if (acceptance === "unconfirmed" || acceptance === "confirmed") this.noteMetric(claim);
+    else if (acceptance === "trusted-without-proof" || acceptance === "confirmed") this.noteMetric(claim);
   }
 
   /** A claim that does not outlast its first use was only the network converging, so it is not remembered. */

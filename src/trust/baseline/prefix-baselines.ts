@@ -3,7 +3,7 @@ import { ShardedMap } from "../../runtime/sharded-map.js";
 import { type Address, networkOf, type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../../wire/address.js";
 
 const HOUR_MS = 3_600_000;
-/** A baseline expires after this long without an answer. */
+/** A baseline expires after this long without an answer, or up to an hour later, since `answeredAt` can lag by that much. */
 const LIFETIME_MS = 24 * HOUR_MS;
 
 export interface PrefixBaseline {

@@ -50,7 +50,7 @@ export class Candidates {
       hasHoldExpired: hasHoldExpired(path, now),
       awaitsAlternative: awaitsAlternative(context, path, alternatives),
       isSuspect: suspects.isSuspect(path.neighbor),
-      covering: isExempt || acceptance === "unconfirmed" ? undefined : this.coveringEvidence(path, now),
+      covering: isExempt || acceptance === "trusted-without-proof" ? undefined : this.coveringEvidence(path, now),
     };
     return this.ownership?.withSignatures(claim, candidate) ?? candidate;
   }

@@ -8,7 +8,7 @@ import type { Address } from "../../wire/address.js";
 import type { Candidate } from "../decide.js";
 import { addressesOf, isTaken } from "../probe/addresses.js";
 import type { CheckRequest, CheckResult } from "../probe/check.js";
-import { type Distance, isDistance, type Measurement } from "../probe/distance.js";
+import { type Distance, HOST_HOP, isDistance, type Measurement } from "../probe/distance.js";
 import { Priority } from "../probe/priority.js";
 import type { Scheduler } from "../probe/scheduler.js";
 import { probeSources } from "../probe/sources.js";
@@ -20,7 +20,10 @@ import { type NeighborHistory, type PlanFacts, planCheck } from "./probe-plan.js
 import { answerOf, currentAnswerOf, deadEndOf, failedChecksOf, nextState } from "./probe-state.js";
 import { CONVERGENCE_MS, dueChecks, mostUrgent, type RecheckFacts } from "./recheck.js";
 
-/** A path fails after this many failed checks in a row. A path that carries traffic gets more, unless its neighbor is suspect. */
+/**
+ * A path fails after this many failed checks in a row, if the last of them had a reference answer and gave UDP its chance.
+ * A path that carries traffic gets more checks, unless its neighbor is suspect.
+ */
 const MAX_FAILED_CHECKS = { withoutTraffic: 2, withTraffic: 3, whileLossy: 20 };
 /** After this many failed checks, a protected prefix's silence is no passing flap. */
 const LASTING_SILENCE_CHECKS = 3;
@@ -61,11 +64,11 @@ export class Checker {
       neighbor: path.neighbor,
       prefix: facts.prefix,
       startedAt: clock.now(),
-      expectedHops: planned.plan.metric + 1,
+      timerHops: planned.plan.metric + HOST_HOP,
       isCancelled: () => !path.isCurrent(request),
       onResult: (result) => this.onResult(path, request, result, setting),
     };
-    const isTrafficAtStake = facts.baseline && memory.acceptance(claim) !== "unconfirmed";
+    const isTrafficAtStake = facts.baseline && memory.acceptance(claim) !== "trusted-without-proof";
     if (priority === Priority.retry && isTrafficAtStake && failedChecksOf(path.state) > LASTING_SILENCE_CHECKS)
       budget.onLastingSilence();
     path.onCheckStarted(request);
@@ -150,14 +153,14 @@ export class Checker {
     const alternatives = paths.alternativesOf(claim);
     const answer = answerOf(state);
     const waiting = alternatives.filter((other) => waitsForCheckOf(context, other, path));
-    const isWaitedForUrgently = waiting.some((other) => memory.acceptance(other.claim) !== "unconfirmed");
+    const isWaitedForUrgently = waiting.some((other) => memory.acceptance(other.claim) !== "trusted-without-proof");
     return {
       state,
       role: path.decision?.role,
       checkedAt: path.checkedAt,
       since: path.since,
       alternativesChangedAt: path.alternativesChangedAt,
-      isUnconfirmed: candidate.acceptance === "unconfirmed",
+      isTrustedWithoutProof: candidate.acceptance === "trusted-without-proof",
       isNoBetterThanBaseline: candidate.isNoBetterThanBaseline,
       isSuspect: candidate.isSuspect === true,
       hasBaseline: memory.baselineOf(route) !== undefined,
@@ -166,7 +169,7 @@ export class Checker {
       isWithinBaseline: answer !== undefined && extraHops.isWithinBaseline(claim, answer),
       hasReferenceAnswer: referenceAnswerFor(context, path) !== undefined,
       canCompare: budget.of(neighbor).credit >= 1 && !budget.isLossy(neighbor),
-      awaitedBy: isWaitedForUrgently ? "confirmed-or-new" : waiting.length > 0 ? "unconfirmed" : undefined,
+      awaitedBy: isWaitedForUrgently ? "tested-path" : waiting.length > 0 ? "trusted-path" : undefined,
       neighborRecheckAt: suspects.recheckStartedAt(neighbor),
       alertCheckAt,
       updatePeriod: speaker.rib.slowest.update,

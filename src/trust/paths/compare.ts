@@ -3,6 +3,7 @@
  *
  * - A path's distance counts against it only beside the extra hops that an accepted path has shown at that address.
  * - A path's silence counts against it only beside a reference answer, which another path has got since.
+ *   `probe-plan.ts` sends the silent path's next check to the address of that answer.
  *
  * Nothing here changes any state.
  */
@@ -11,9 +12,8 @@ import type { ComparedAnswer } from "../decide.js";
 import { isAnycast } from "../probe/addresses.js";
 import { type Distance, excessHops, HOST_HOP, hopsToAddress } from "../probe/distance.js";
 import type { EnforceContext } from "./context.js";
-import { MAX_HOLD_MS } from "./hold.js";
 import type { Path, ProbedPath } from "./path.js";
-import { answerOf, currentAnswerOf, failedChecksOf } from "./probe-state.js";
+import { answerOf, currentAnswerOf, failedChecksOf, REFERENCE_LIFETIME_MS } from "./probe-state.js";
 
 /** Sets the path's answer against its claim and the baseline. Returns undefined if the path has no answer. */
 export function compareWithClaim(
@@ -81,7 +81,7 @@ export function referenceAnswerFor(
     isHostUnreachable
       ? !memory.baselineOf(route)?.isHostUnreachable
       : (lastAnsweredAddress ?? address) !== address && isAnycast(address, speaker.rib.routes.prefix(route));
-  const since = Math.max(path.checkedAt, clock.now() - MAX_HOLD_MS);
+  const since = Math.max(path.checkedAt, clock.now() - REFERENCE_LIFETIME_MS);
   const isReference = ({ state, checkedAt }: ProbedPath) =>
     state.kind === "answering" && checkedAt > since && (acceptsWeakAnswers || !isWeak(state.answer));
   const reference = covering && isReference(covering) ? covering : paths.referencesFor(claim).find(isReference);

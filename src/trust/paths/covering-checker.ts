@@ -57,7 +57,7 @@ export class CoveringChecker {
       prefix: routes.prefix(path.route),
       plan,
       startedAt: clock.now(),
-      expectedHops: routes.metric(covering.route),
+      timerHops: routes.metric(covering.route),
       // The covering route may pass only UDP, and its silence admits the more-specific route.
       udp: isLastTry && !suspects.isSuspect(path.neighbor) ? "required" : "after-echoes",
       expectsHostUnreachable: false,

@@ -2,18 +2,21 @@
  * How long a claim waits for evidence. A held claim carries no traffic, and a claim in use that is held keeps its old
  * metric and next hop. `decide.ts` holds a claim for one of these reasons, and this file has their time limits:
  *
- * | the claim waits for                       | until                                                                   |
- * | ----------------------------------------- | ----------------------------------------------------------------------- |
- * | its own check, or an alternative path's   | that ends; an ordinary claim for `MAX_HOLD_MS` at most                  |
- * | an accepted path's answer at its address  | the same                                                                |
- * | the covering route's check                | that ends; if it is silent, from `MIN_MORE_SPECIFIC_HOLD_MS` to the max |
- * | an owner's signature                      | the challenges end (`signed-path.ts`)                                   |
- * | the next batch of a crowded prefix        | `crowds.ts` decides it                                                  |
+ * | the claim waits for                      | at most                                                         |
+ * | ---------------------------------------- | --------------------------------------------------------------- |
+ * | its own check, or an alternative path's  | `MAX_HOLD_MS`, with the two exceptions below                    |
+ * | an accepted path's answer at its address | the same                                                        |
+ * | the covering route's check               | `MAX_HOLD_MS`; if it is silent, at least the minimum given here |
+ * | an owner's signature                     | the rounds of `signed-path.ts`                                  |
+ * | the next batch of a crowded prefix       | the pause of `crowds.ts`                                        |
+ *
+ * A claim that beats the baseline of a protected prefix is held without a time limit, and so is any claim of a suspect.
+ * Those holds end only with a verdict, or when no other path can carry the traffic.
  */
 import type { CoveringEvidence } from "../decide.js";
 import type { CoveringPath, Path } from "./path.js";
 
-export const MAX_HOLD_MS = 10_000;
+const MAX_HOLD_MS = 10_000;
 /** A silent more-specific route is held at least this long, since its neighbor may become suspect meanwhile. */
 const MIN_MORE_SPECIFIC_HOLD_MS = 3000;
 

@@ -47,7 +47,7 @@ export class Ownership {
     if (path.hasUnsignedReply || (answer && answer.excess <= 0))
       return { ...candidate, signature: isAlternativeSigned ? "by-alternative" : "by-covering-route" };
     // Nothing at all comes back. That is a firewall or a black hole, and the signature is its reference answer.
-    if (state !== "silent" || acceptance === "unconfirmed") return candidate;
+    if (state !== "silent" || acceptance === "trusted-without-proof") return candidate;
     return { ...candidate, state: "failed", signature: isAlternativeSigned ? undefined : "by-covering-route" };
   }
 

@@ -91,7 +91,7 @@ export function planCheck(facts: PlanFacts): CheckPlan {
   const plan: ProbePlan = {
     gateway: facts.gateway,
     interfaceIndex: facts.interfaceIndex,
-    metric: expectedHops(facts),
+    metric: metricToTest(facts),
     addresses: chooseAddresses(facts, alternative, hostUnreachable),
     sources: chooseSources(facts, alternative),
     mayEcho: facts.settings.maxEchoRate > 0 && priority !== Priority.udpRetry,
@@ -117,7 +117,7 @@ export function planCheck(facts: PlanFacts): CheckPlan {
 }
 
 /** A path in use whose distance has been seen twice is probed at that distance, which takes a single probe. */
-function expectedHops({ state, claimed, role, requestedAddress }: PlanFacts): number {
+function metricToTest({ state, claimed, role, requestedAddress }: PlanFacts): number {
   if (state.kind !== "answering" || !state.isRepeated) return claimed;
   return role === "used" && requestedAddress === undefined ? Math.max(claimed, state.answer.hops) : claimed;
 }

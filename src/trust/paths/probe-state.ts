@@ -12,7 +12,7 @@
 import { type DeadEnd, type Distance, HOST_HOP, isDeadEnd, isDistance, type Measurement } from "../probe/distance.js";
 
 interface Unanswered {
-  /** The checks in a row that have brought no good answer. */
+  /** The checks in a row that were silent, met a dead end, or were longer than the standing answer. */
   readonly failedChecks: number;
   /** How many of those were misses. */
   readonly misses: number;
@@ -26,6 +26,9 @@ export type ProbeState<Answer = Distance> =
   | { readonly kind: "answering"; readonly answer: Answer; readonly isRepeated: boolean }
   | ({ readonly kind: "faltering"; readonly answer: Answer } & Unanswered)
   | ({ readonly kind: "silent" | "failed" } & Unanswered);
+
+/** Another path's answer is a reference only for this long, since a host can be switched off at any time. */
+export const REFERENCE_LIFETIME_MS = 10_000;
 
 export const UNTESTED = { kind: "untested" } as const;
 

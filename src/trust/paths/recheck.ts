@@ -2,18 +2,20 @@
 import type { Decision } from "../decide.js";
 import type { Distance } from "../probe/distance.js";
 import { Priority } from "../probe/priority.js";
-import { MAX_HOLD_MS } from "./hold.js";
-import type { ProbeState } from "./probe-state.js";
+import { type ProbeState, REFERENCE_LIFETIME_MS } from "./probe-state.js";
 
 /** A failed check is repeated after this time. Each further pause is `BACKOFF_FACTOR` times longer, up to an update period. */
 export const FIRST_RETRY_MS = 500;
 const BACKOFF_FACTOR = 4;
-/** A silent path gets this many urgent checks, this many quick ones, and then UDP probes up to this many checks in all. */
+/**
+ * These count a silent path's failed checks from the first. On default timers it is retried urgently after 0.5, 2 and 8 s,
+ * and in the background after 30 s. It then gets six checks with UDP, at least 2 s apart, and after that is idle.
+ */
 const URGENT_CHECKS = 3;
-const QUICK_CHECKS = 5;
+const RETRIED_CHECKS = 5;
 const UDP_CHECKS = 11;
-/** Where traffic is at stake, quick checks go on until the routers behind the path have had time to find their own route. */
-const QUICK_CHECKS_AT_STAKE = 24;
+/** Where traffic is at stake, the retries go on until the routers behind the path have had time to find their own route. */
+const RETRIED_CHECKS_AT_STAKE = 24;
 /** An answer from farther away than expected is checked again after this time, since most come from a converging network. */
 export const CONVERGENCE_MS = 2000;
 
@@ -26,7 +28,7 @@ export interface RecheckFacts {
   readonly since: number;
   readonly alternativesChangedAt: number;
   /** The path is trusted on first use or by the operator, so no check can cost it its traffic. */
-  readonly isUnconfirmed: boolean;
+  readonly isTrustedWithoutProof: boolean;
   readonly isNoBetterThanBaseline: boolean;
   readonly isSuspect: boolean;
   readonly hasBaseline: boolean;
@@ -37,8 +39,8 @@ export interface RecheckFacts {
   readonly hasReferenceAnswer: boolean;
   /** No echoes are being lost, and the budget has a UDP probe. Otherwise a comparison may be in vain. */
   readonly canCompare: boolean;
-  /** This is set if an alternative path waits for a check of this one. An unconfirmed alternative can wait longer. */
-  readonly awaitedBy: "confirmed-or-new" | "unconfirmed" | undefined;
+  /** This is set if an alternative path waits for a check of this one. One that is trusted without proof can wait longer. */
+  readonly awaitedBy: "tested-path" | "trusted-path" | undefined;
   /** When the last full recheck of the neighbor began. Paths last checked before then are due. */
   readonly neighborRecheckAt: number;
   /** From when a check can turn a pending finding into an alert. It is Infinity if none is pending. */
@@ -72,7 +74,7 @@ export function mostUrgent(checks: readonly DueCheck[], now: number): Priority |
 
 function firstCheck({
   role,
-  isUnconfirmed,
+  isTrustedWithoutProof,
   isNoBetterThanBaseline,
   hasBaseline,
   hasCoveringRoute,
@@ -81,7 +83,7 @@ function firstCheck({
   if (role === "overridden" || (role !== "spare" && !isNoBetterThanBaseline))
     return [{ at: NOW, priority: hasBaseline || hasCoveringRoute ? Priority.wouldTakeTraffic : Priority.contested }];
   // A path of first use is checked in the background, to give its prefix a baseline.
-  if (isUnconfirmed) return [{ at: NOW, priority: role === "spare" ? Priority.retry : Priority.firstCheck }];
+  if (isTrustedWithoutProof) return [{ at: NOW, priority: role === "spare" ? Priority.retry : Priority.firstCheck }];
   return [];
 }
 
@@ -101,22 +103,23 @@ function checksOfAnsweringPath(facts: RecheckFacts, answer: Distance, isRepeated
 
 /** The retries of a path without an answer get slower and less urgent, in the order of the conditions here. */
 function retryOfSilentPath(facts: RecheckFacts, failedChecks: number): DueCheck[] {
-  const { state, role, checkedAt, isUnconfirmed } = facts;
+  const { state, role, checkedAt, isTrustedWithoutProof } = facts;
   const isUndecided = role !== "spare" && state.kind !== "failed";
   if (isUndecided && facts.hasReferenceAnswer) {
-    // The reference answer expires after `MAX_HOLD_MS`, so even the slow retry comes well before that.
-    const pause = facts.canCompare && failedChecks < QUICK_CHECKS_AT_STAKE ? FIRST_RETRY_MS : MAX_HOLD_MS / 2;
-    return [{ at: checkedAt + pause, priority: isUnconfirmed ? Priority.retry : Priority.comparison }];
+    // Even the slow retry comes well before the reference answer expires.
+    const pause =
+      facts.canCompare && failedChecks < RETRIED_CHECKS_AT_STAKE ? FIRST_RETRY_MS : REFERENCE_LIFETIME_MS / 2;
+    return [{ at: checkedAt + pause, priority: isTrustedWithoutProof ? Priority.retry : Priority.comparison }];
   }
   const at = checkedAt + Math.min(facts.updatePeriod, FIRST_RETRY_MS * BACKOFF_FACTOR ** (failedChecks - 1));
-  const isTrafficAtStake = facts.hasBaseline && !isUnconfirmed;
+  const isTrafficAtStake = facts.hasBaseline && !isTrustedWithoutProof;
   if (state.kind === "faltering") return [{ at, priority: Priority.contested }];
   if (isTrafficAtStake && isUndecided && failedChecks <= URGENT_CHECKS) return [{ at, priority: Priority.contested }];
   const hasChoice = facts.hasAlternatives || facts.hasCoveringRoute;
-  if (failedChecks < (isTrafficAtStake && hasChoice ? QUICK_CHECKS_AT_STAKE : QUICK_CHECKS))
+  if (failedChecks < (isTrafficAtStake && hasChoice ? RETRIED_CHECKS_AT_STAKE : RETRIED_CHECKS))
     return [{ at, priority: Priority.retry }];
   if (failedChecks < UDP_CHECKS) return [{ at: checkedAt + CONVERGENCE_MS, priority: Priority.udpRetry }];
-  if (role === "spare" && !isUnconfirmed) return [];
+  if (role === "spare" && !isTrustedWithoutProof) return [];
   return [{ at: NOW, priority: role === "overridden" ? Priority.routine : Priority.idle }];
 }
 
@@ -127,12 +130,13 @@ function checksAfterEvents(facts: RecheckFacts): DueCheck[] {
   const checks: DueCheck[] = [
     { at: checkedAt < alertCheckAt ? alertCheckAt : checkedAt + updatePeriod, priority: Priority.comparison },
   ];
-  if (awaitedBy) checks.push({ at: NOW, priority: awaitedBy === "unconfirmed" ? Priority.retry : Priority.comparison });
+  if (awaitedBy)
+    checks.push({ at: NOW, priority: awaitedBy === "trusted-path" ? Priority.retry : Priority.comparison });
   if (facts.role === "spare") return checks;
   if (checkedAt < facts.neighborRecheckAt)
     checks.push({ at: NOW, priority: facts.isSuspect ? Priority.contested : Priority.afterChange });
   if (checkedAt < facts.alternativesChangedAt) checks.push({ at: NOW, priority: Priority.afterChange });
-  // One change of a claim is often followed by more, so an ordinary one is checked once it has lasted a while.
+  // One change of a claim is often followed by more, so even one that promises nothing new is checked once it has lasted a while.
   if (checkedAt < since) checks.push({ at: since + updatePeriod / 3, priority: Priority.afterChange });
   return checks;
 }

@@ -1,16 +1,18 @@
 /**
- * The probe budget of `enforce`. The scheduler asks only this class when a check may start and when a probe may go.
+ * The probe budget of `enforce`, which holds every limit on the rate of probes. The scheduler asks it when a check may
+ * start and when a probe may go, and otherwise only decides the order. Where UDP has to wait, an echo usually goes instead.
  *
- * | limit                       | protects                                | holds back                | is counted in          |
- * | --------------------------- | --------------------------------------- | ------------------------- | ---------------------- |
- * | `max-rate`, `max-echo-rate` | the network, as the operator wants      | every probe               | `prober.ts`            |
- * | retries after a failed send | this host                               | every probe               | `send-failures.ts`     |
- * | the paper's C per packet    | the routers that answer                 | UDP                       | `neighbor-budget.ts`   |
- * | ICMP errors left            | our verdicts, from others' rate limits  | UDP                       | `icmp-error-budget.ts` |
- * | quiet before a last probe   | our verdicts, from a policer            | UDP that can end a route  | here                   |
- * | the gap between echoes      | our verdicts, from a policer            | echoes, after a loss      | `neighbor-budget.ts`   |
- * | starts per second           | a large, silent table from a sweep      | background checks         | `neighbor-budget.ts`   |
- * | probes per packet received  | the paper's overhead                    | rechecks                  | `overhead.ts`          |
+ * | limit                       | protects                               | holds back                          | is counted in          |
+ * | --------------------------- | -------------------------------------- | ----------------------------------- | ---------------------- |
+ * | `max-echo-rate`             | the network, as the operator wants     | everything, unless echoes are off   | `prober.ts`            |
+ * | `max-rate`                  | the same                               | UDP                                 | `prober.ts`            |
+ * | retries after a failed send | this host                              | that kind, through that next hop    | `send-failures.ts`     |
+ * | the paper's C per packet    | the routers that answer                | UDP                                 | `neighbor-budget.ts`   |
+ * | ICMP errors left            | our verdicts, from others' rate limits | UDP                                 | `icmp-error-budget.ts` |
+ * | quiet before a last probe   | our verdicts, from a policer           | UDP that can end a route            | here                   |
+ * | the gap after a lost echo   | our verdicts, from a policer           | echoes, and the start of any check  | `neighbor-budget.ts`   |
+ * | starts per second           | a large, silent table from a sweep     | first checks, retries, rechecks     | `neighbor-budget.ts`   |
+ * | probes per packet received  | the paper's overhead                   | routine checks, rechecks on changes | `overhead.ts`          |
  */
 import type { Claim } from "../../rip/claims.js";
 import type { Neighbor } from "../../rip/neighbors.js";

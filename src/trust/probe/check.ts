@@ -25,8 +25,8 @@ export interface CheckRequest {
   readonly prefix: Prefix;
   readonly plan: ProbePlan;
   readonly startedAt: number;
-  /** From how far away an answer is expected, which sets the probes' timers. */
-  readonly expectedHops: number;
+  /** The hops for which the paper's timer of each probe is computed. */
+  readonly timerHops: number;
   /** The check reports no silence while an answer can still come. Otherwise it reports one when its probes are overdue. */
   readonly waitsForLateAnswers: boolean;
   readonly udp: UdpUse;

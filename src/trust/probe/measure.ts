@@ -21,7 +21,7 @@ export interface ProbePlan {
   /** This is undefined on a network of our own, where each address is its own next hop. */
   readonly gateway: Address | undefined;
   readonly interfaceIndex: number;
-  /** The hops within which an answer is expected. */
+  /** The announced metric to test. A settled path is tested at its known distance instead, if that is larger. */
   readonly metric: number;
   /** The likeliest address comes first. It is tried from each source, and the others only from the first source. */
   readonly addresses: readonly Address[];

@@ -242,7 +242,7 @@ export class Scheduler {
 
   private send(queues: NeighborQueues, check: Check, probe: Probe): void {
     const { clock, budget } = this;
-    const { neighbor, prefix, plan, expectedHops, expectsHostUnreachable } = check.request;
+    const { neighbor, prefix, plan, timerHops, expectsHostUnreachable } = check.request;
     const waitsForArp = expectsHostUnreachable && check.probes.length === 0;
     const leastWait = waitsForArp ? PROBE_TIMEOUT_MS : ROUND_TRIPS_TO_WAIT * budget.of(neighbor).roundTrip;
     const sent = check.onProbeStarted(probe, clock.wallTime());
@@ -278,7 +278,7 @@ export class Scheduler {
     };
     const isOnLink = plan.gateway === undefined;
     const subject = { neighbor: isOnLink ? undefined : neighbor, prefix, purpose: "check" } as const;
-    this.prober.send(probe, listener, { hops: expectedHops, leastWait, subject });
+    this.prober.send(probe, listener, { hops: timerHops, leastWait, subject });
     if (!hasLeft && isOnLink) clock.after(ON_LINK_WAIT_MS, listener.overdue);
   }
 }

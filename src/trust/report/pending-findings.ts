@@ -2,7 +2,7 @@
  * Turns violations that last into findings. Traffic is protected at once, but a neighbor is reported only after a
  * while, because honest routers are wrong too while a network converges.
  *
- * - An alert needs a claim that is still announced, and still refused by a fresh check, after two update periods.
+ * - An alert needs a claim that is announced again after one update period, and refused by a new check after two.
  * - A notice reports any other violation after two periods, and any difference from plain RIP within three.
  * - A claim that may merely be waiting for its timeout gets that long in addition before an alert.
  */

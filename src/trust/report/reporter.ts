@@ -40,7 +40,7 @@ export class Reporter {
     }
     // A route that has died behind an honest neighbor is still announced, at its usual metric, until it times out.
     const hasFallenSilent =
-      !candidate.answer && candidate.isNoBetterThanBaseline && candidate.acceptance !== "unconfirmed";
+      !candidate.answer && candidate.isNoBetterThanBaseline && candidate.acceptance !== "trusted-without-proof";
     const noticeAt = this.pendingFindings.update(neighbor, prefix, {
       violation: violation ?? { kind: "unproven-claim" },
       claimed: claims.metric(claim),
