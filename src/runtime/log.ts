@@ -11,7 +11,7 @@ export interface Log {
   isLevelEnabled?(level: "debug"): boolean;
 }
 
-/** Every line gets these too. */
+/** Returns a log that adds the fields in `more` to every line. */
 export function withFields(log: Log, more: LogFields): Log {
   return {
     info: (fields, message) => log.info({ ...more, ...fields }, message),
@@ -23,12 +23,16 @@ export function withFields(log: Log, more: LogFields): Log {
 
 type Level = "debug" | "info" | "warn";
 
-/** So many lines at once, and then one in so many milliseconds. */
-const LIMITS = { debug: [1000, 5], info: [10, 5000], warn: [10, 5000] } as const;
+/** For each level, the lines that may be written in a burst, and the interval between lines after that. */
+const RATE_LIMITS = {
+  debug: { burst: 1000, intervalMs: 5 },
+  info: { burst: 10, intervalMs: 5000 },
+  warn: { burst: 10, intervalMs: 5000 },
+};
 
 /**
- * For lines that a neighbor can cause. Each message, which must be a constant, has a limit of its own,
- * and a line that gets through counts those that did not.
+ * A rate-limited log, for lines that a neighbor can cause. Each message has a limit of its own, and so must be a
+ * constant string. The next line that is written reports in `suppressed` how many were dropped.
  */
 export class ThrottledLog {
   private readonly limits = new Map<string, { bucket: TokenBucket; suppressed: number }>();
@@ -57,8 +61,8 @@ export class ThrottledLog {
   private write(level: Level, message: string, fields: () => LogFields): void {
     let limit = this.limits.get(message);
     if (!limit) {
-      const [burst, interval] = LIMITS[level];
-      limit = { bucket: new TokenBucket(burst, interval), suppressed: 0 };
+      const { burst, intervalMs } = RATE_LIMITS[level];
+      limit = { bucket: new TokenBucket(burst, intervalMs), suppressed: 0 };
       this.limits.set(message, limit);
     }
     if (!limit.bucket.take(this.clock.now())) {

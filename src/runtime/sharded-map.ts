@@ -8,13 +8,18 @@ function hashOf(key: string): number {
   return hash;
 }
 
-/** Some shards get three times as many keys as others, or all would grow at the same moment. */
-function placeOf(key: Key): number {
+/**
+ * The shards are uneven on purpose: some get three times as many keys as others, or all would grow at the same moment.
+ */
+function shardIndexOf(key: Key): number {
   const share = (Math.imul(typeof key === "number" ? key : hashOf(key), 0x9e3779b1) >>> 0) / 2 ** 32;
   return Math.floor((SHARDS * share * (1 + share)) / 2);
 }
 
-/** A Map for many keys, in no order. One Map of 130,000 stalls the loop for 60 ms when it grows or shrinks. */
+/**
+ * An unordered map for many keys, split into small Maps. A single Map of 130,000 entries stalls the event loop for 60
+ * ms when it grows or shrinks.
+ */
 export class ShardedMap<Value> {
   private readonly shards: (Map<Key, Value> | undefined)[] = [];
   private count = 0;
@@ -24,24 +29,26 @@ export class ShardedMap<Value> {
   }
 
   get(key: Key): Value | undefined {
-    return this.shards[placeOf(key)]?.get(key);
+    return this.shards[shardIndexOf(key)]?.get(key);
   }
 
   set(key: Key, value: Value): void {
-    const place = placeOf(key);
-    this.shards[place] ??= new Map();
-    const shard = this.shards[place];
+    const index = shardIndexOf(key);
+    this.shards[index] ??= new Map();
+    const shard = this.shards[index];
     const before = shard.size;
     this.count += shard.set(key, value).size - before;
   }
 
   delete(key: Key): void {
-    if (this.shards[placeOf(key)]?.delete(key)) this.count--;
+    if (this.shards[shardIndexOf(key)]?.delete(key)) this.count--;
   }
 
-  /** Deletes each shard's oldest entries for as long as they are stale. Given a key, it looks only at that key's shard. */
-  deleteOldest(isStale: (value: Value) => boolean, near?: Key): void {
-    for (const shard of near === undefined ? this.shards : [this.shards[placeOf(near)]]) {
+  /**
+   * Deletes each shard's oldest entries, up to the first that is not stale. `inShardOf` limits this to one key's shard.
+   */
+  deleteOldest(isStale: (value: Value) => boolean, inShardOf?: Key): void {
+    for (const shard of inShardOf === undefined ? this.shards : [this.shards[shardIndexOf(inShardOf)]]) {
       for (const [key, value] of shard ?? []) {
         if (!isStale(value)) break;
         this.delete(key);

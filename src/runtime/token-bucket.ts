@@ -1,8 +1,9 @@
+/** A rate limiter. The caller passes the time, so the bucket needs no clock or timer. */
 export class TokenBucket {
   private tokens: number;
   private countedAt = 0;
 
-  /** Holds `size` tokens, and gains one every `interval` milliseconds. */
+  /** The bucket starts full with `size` tokens, and gains one every `interval` milliseconds. */
   constructor(
     private readonly size: number,
     private readonly interval: number,
@@ -10,17 +11,18 @@ export class TokenBucket {
     this.tokens = size;
   }
 
+  /** Returns how many tokens the bucket holds, which may be a fraction. */
   level(now: number): number {
     return Math.min(this.size, this.tokens + (now - this.countedAt) / this.interval);
   }
 
-  /** When the bucket will hold this many, if none is taken. */
+  /** Returns the time at which the bucket will hold `level` tokens, if none is taken meanwhile. */
   timeOf(level: number): number {
     if (level > this.size) return Infinity;
     return level <= this.tokens ? 0 : Math.ceil(this.countedAt + (level - this.tokens) * this.interval);
   }
 
-  /** Takes the tokens, or what is left of them. */
+  /** Removes the tokens, or empties the bucket if it holds fewer. */
   drain(now: number, tokens = 1): void {
     this.tokens = Math.max(0, this.level(now) - tokens);
     this.countedAt = now;
@@ -31,6 +33,7 @@ export class TokenBucket {
     this.countedAt = now;
   }
 
+  /** Removes one token if the bucket has one, and returns whether it did. */
   take(now: number): boolean {
     if (this.level(now) < 1) return false;
     this.drain(now);

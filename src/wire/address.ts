@@ -1,4 +1,4 @@
-/** Addresses and prefixes of both families. Text stays at the edges: settings and display. */
+/** Addresses and prefixes of both families. Only the settings and the display handle them as text. */
 import {
   formatIpv6,
   hostBitsOf,
@@ -13,7 +13,7 @@ import {
 
 /** An unsigned 32-bit number. */
 export type Ipv4 = number;
-/** Either compares with `===`, and keys a Map. */
+/** An address of either family. Both kinds can be compared with `===` and used as the key of a Map. */
 export type Address = Ipv4 | Ipv6;
 
 export interface Prefix<Of extends Address = Address> {
@@ -26,13 +26,13 @@ export const bitsOf = (address: Address): number => (isIpv4(address) ? 32 : 128)
 /** The prefix that holds this address alone. */
 export const hostPrefix = (address: Address): Prefix => ({ address, length: bitsOf(address) });
 
-/** For the parts that only an IPv4 router has: the peers and what stands on them, and RIPv2's packets. */
+/** Narrows an address in code that only an IPv4 router runs: RIPv2's packets, the peers, and what is built on them. */
 export function asIpv4(address: Address): Ipv4 {
   if (isIpv4(address)) return address;
-  throw new TypeError(`${formatAddress(address)} is no IPv4 address`);
+  throw new TypeError(`${formatAddress(address)} is not an IPv4 address`);
 }
 
-/** Such an address means nothing without its interface: every neighbor may be `fe80::1`. */
+/** A link-local address is unique only on its own link: every neighbor may be `fe80::1`. */
 export const isLinkLocal = (address: Address): boolean =>
   !isIpv4(address) && (address.charCodeAt(0) & 0xffc0) === 0xfe80;
 
@@ -40,7 +40,7 @@ export function maskOf(length: number): Ipv4 {
   return length === 0 ? 0 : (-1 << (32 - length)) >>> 0;
 }
 
-/** The length of a mask, or -1 if it has holes. */
+/** Returns the prefix length of a mask, or -1 if its bits are not contiguous. */
 export function lengthOf(mask: Ipv4): number {
   const hostBits = ~mask;
   return (hostBits & (hostBits + 1)) === 0 ? Math.clz32(hostBits) : -1;
@@ -57,7 +57,7 @@ export function lastAddressOf({ address, length }: Prefix): Address {
   return ipv6Of((unit) => address.charCodeAt(unit) | hostBitsOf(unit, length));
 }
 
-/** So many addresses further on, or back. */
+/** Returns the address that is `count` addresses higher, or lower if `count` is negative. */
 export function offset(address: Address, count: number): Address {
   if (isIpv4(address)) return address + count;
   const carryInto = (unit: number): number =>
@@ -65,7 +65,7 @@ export function offset(address: Address, count: number): Address {
   return ipv6Of((unit) => (address.charCodeAt(unit) + carryInto(unit)) & 0xffff);
 }
 
-/** Never of an address of the other family. */
+/** A prefix never contains an address of the other family. */
 export function contains(prefix: Prefix, address: Address): boolean {
   return networkOf(address, prefix.length) === prefix.address;
 }
@@ -80,13 +80,13 @@ export function isUsableIn(prefix: Prefix, address: Address): boolean {
   return prefix.length >= 31 || !isIpv4(address) || (address !== prefix.address && address !== lastAddressOf(prefix));
 }
 
-/** Sorts as routing tables do, with IPv4 first. It takes keys too. */
+/** Orders addresses or prefix keys as a routing table lists them, with IPv4 first. */
 export function compare(a: Address | PrefixKey, b: Address | PrefixKey): number {
   if (typeof a !== typeof b) return typeof a === "number" ? -1 : 1;
   return a < b ? -1 : Number(a > b);
 }
 
-/** One value for a prefix, to key a Map with. */
+/** A prefix packed into one primitive value, for use as the key of a Map. */
 export type PrefixKey = number | string;
 
 export function prefixKey(address: Ipv4, length: number): number;
@@ -111,12 +111,12 @@ export function isRoutable(address: Address, length: number): boolean {
   return length === 0 || (first !== 0 && first !== 127 && first < 224);
 }
 
-/** Of 4 or 16 bytes. */
+/** Reads an IPv4 address if `size` is 4, and an IPv6 address if it is 16. */
 export function readAddress(view: DataView, at: number, size: number): Address {
   return size === 4 ? view.getUint32(at) : ipv6At(view, at);
 }
 
-/** Returns where it ends. */
+/** Writes the address, and returns the offset of the byte after it. */
 export function writeAddress(view: DataView, at: number, address: Address): number {
   if (typeof address === "number") view.setUint32(at, address);
   else writeIpv6(view, at, address);
@@ -132,7 +132,7 @@ export function formatPrefix(prefix: Prefix): string {
   return `${formatAddress(prefix.address)}/${prefix.length}`;
 }
 
-/** What an operator names a neighbor by: `10.0.0.2`, or `fe80::1%eth0`. */
+/** Formats a neighbor's address as an operator writes it: `10.0.0.2`, or `fe80::1%eth0` if it is link-local. */
 export function withZone(address: Address, interfaceName: string): string {
   return isLinkLocal(address) ? `${formatAddress(address)}%${interfaceName}` : formatAddress(address);
 }
@@ -140,7 +140,7 @@ export function withZone(address: Address, interfaceName: string): string {
 const OCTET = "(25[0-5]|2[0-4]\\d|1?\\d?\\d)";
 const DOTTED = new RegExp(`^${OCTET}\\.${OCTET}\\.${OCTET}\\.${OCTET}$`);
 
-/** Reads back what `formatAddress` or `formatPrefix` has written, and is quick enough for a whole table. */
+/** Parses the output of `formatAddress` or `formatPrefix`. It is fast enough to use on a whole table. */
 export function parseFormatted(text: string): Prefix | undefined {
   const [written = "", bits] = text.split("/");
   const [, a, b, c, d] = DOTTED.exec(written) ?? [];

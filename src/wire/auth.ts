@@ -1,4 +1,7 @@
-/** Plain text (RFC 2453 4.1), keyed MD5 (RFC 2082) and HMAC-SHA (RFC 4822) on the wire. */
+/**
+ * Signs and verifies RIPv2 packets with a plain-text password (RFC 2453 4.1), keyed MD5 (RFC 2082) or HMAC-SHA (RFC
+ * 4822).
+ */
 import { createHash, createHmac, timingSafeEqual } from "node:crypto";
 import {
   AUTH_DIGEST,
@@ -33,7 +36,7 @@ const DIGEST_SIZE: Record<DigestType, number> = {
   "hmac-sha512": 64,
 };
 const TRAILER_HEADER_SIZE = 4;
-/** RFC 4822 2.5: stands in the digest's place while the digest is computed. */
+/** The constant that fills the digest's field while the digest is computed (RFC 4822 2.5). */
 const APAD = Buffer.alloc(64, "878fe1f3", "hex");
 
 export const keyIdOf = (packet: DataView): number => packet.getUint8(HEADER_SIZE + 6);
@@ -47,12 +50,12 @@ function padded(secret: Uint8Array): Uint8Array {
 
 function digestOf(signed: Uint8Array, type: DigestType, secret: Uint8Array): Uint8Array {
   if (type === "md5") return createHash("md5").update(signed).update(padded(secret)).digest();
-  // Plain HMAC, as deployed routers compute it. RFC 4822 would first hash a key that is longer than the digest.
+  // This is plain HMAC, as deployed routers compute it. RFC 4822 would first hash a key that is longer than the digest.
   const hmac = createHmac(type.slice("hmac-".length), secret);
   return hmac.update(signed).update(APAD.subarray(0, DIGEST_SIZE[type])).digest();
 }
 
-/** How many route entries fit in a packet beside this kind of authentication. */
+/** Returns how many route entries fit in a packet that has this type of authentication. */
 export function maxEntriesWithAuth(type: AuthType): number {
   const trailer = type === "text" ? 0 : TRAILER_HEADER_SIZE + DIGEST_SIZE[type];
   return Math.floor((MAX_SENT_SIZE - HEADER_SIZE - ENTRY_SIZE - trailer) / ENTRY_SIZE);
@@ -78,7 +81,10 @@ export function sign(packet: DataView, end: number, key: Key, sequence: number):
   return signedEnd + DIGEST_SIZE[key.type];
 }
 
-/** Compares in constant time. A packet with any byte after its digest does not verify. */
+/**
+ * Whether the packet was signed with this key. The comparison takes constant time. A packet with any byte after its
+ * digest fails.
+ */
 export function verifies(packet: DataView, layout: Layout, key: Key): boolean {
   if (key.type === "text") {
     const password = bytesOf(packet, HEADER_SIZE + 4, HEADER_SIZE + ENTRY_SIZE);

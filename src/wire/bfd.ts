@@ -2,14 +2,14 @@
 import { createHash, timingSafeEqual } from "node:crypto";
 import { viewOf } from "./rip.js";
 
-/** RFC 5881: packets go to this port, from one of the 16,384 highest. */
+/** Control packets go to this port, from one of the 16,384 highest ports (RFC 5881). */
 export const BFD_PORT = 3784;
 export const FIRST_SOURCE_PORT = 49_152;
 
 const STATES = ["admin-down", "down", "init", "up"] as const;
 export type BfdState = (typeof STATES)[number];
 
-/** By their codes. */
+/** The texts of the diagnostics, indexed by their code. */
 export const DIAGNOSTICS = [
   "none",
   "detection time expired",
@@ -23,7 +23,7 @@ export const DIAGNOSTICS = [
 ] as const;
 export const Diagnostic = { none: 0, expired: 1, signalled: 3, adminDown: 7 } as const;
 
-/** By their codes, from 1. */
+/** The authentication types in the order of their codes, which start at 1. */
 const AUTH_TYPES = ["text", "keyed-md5", "meticulous-keyed-md5", "keyed-sha1", "meticulous-keyed-sha1"] as const;
 export const BFD_AUTH_TYPES = ["keyed-sha1", "meticulous-keyed-sha1"] as const;
 export type BfdAuthType = (typeof BFD_AUTH_TYPES)[number];
@@ -49,7 +49,7 @@ export interface ControlPacket {
 export interface AuthSection {
   readonly type: (typeof AUTH_TYPES)[number] | "unknown";
   readonly keyId: number;
-  /** Undefined for a password. */
+  /** The sequence number. A plain-text password has none. */
   readonly sequence: number | undefined;
 }
 
@@ -59,16 +59,16 @@ export interface ReceivedPacket extends ControlPacket {
 
 const VERSION = 1;
 const Flag = { poll: 0x20, final: 0x10, auth: 0x04, demand: 0x02, multipoint: 0x01 } as const;
-const PLAIN_SIZE = 24;
-const DIGEST_AT = PLAIN_SIZE + 8;
-/** A secret stands in the digest's place while the digest is computed, and so can be no longer. */
+const UNSIGNED_SIZE = 24;
+const DIGEST_OFFSET = UNSIGNED_SIZE + 8;
+/** The size of the digest, and the longest secret: the secret fills the digest's field while the digest is computed. */
 export const SHA1_SIZE = 20;
-const SIGNED_SIZE = DIGEST_AT + SHA1_SIZE;
+const SIGNED_SIZE = DIGEST_OFFSET + SHA1_SIZE;
 
 function digestOf(packet: Uint8Array, secret: Uint8Array): Uint8Array {
   const padded = new Uint8Array(SHA1_SIZE);
   padded.set(secret);
-  return createHash("sha1").update(packet.subarray(0, DIGEST_AT)).update(padded).digest();
+  return createHash("sha1").update(packet.subarray(0, DIGEST_OFFSET)).update(padded).digest();
 }
 
 export interface Signing {
@@ -78,7 +78,7 @@ export interface Signing {
 }
 
 export function encodeControl(packet: ControlPacket, signing?: Signing): Uint8Array {
-  const bytes = Buffer.alloc(signing ? SIGNED_SIZE : PLAIN_SIZE);
+  const bytes = Buffer.alloc(signing ? SIGNED_SIZE : UNSIGNED_SIZE);
   const flags = (packet.poll ? Flag.poll : 0) | (packet.final ? Flag.final : 0) | (packet.demand ? Flag.demand : 0);
   bytes[0] = (VERSION << 5) | packet.diagnostic;
   bytes[1] = (STATES.indexOf(packet.state) << 6) | flags | (signing ? Flag.auth : 0);
@@ -89,36 +89,39 @@ export function encodeControl(packet: ControlPacket, signing?: Signing): Uint8Ar
   bytes.writeUInt32BE(Math.round(packet.desiredMinTx * 1000), 12);
   bytes.writeUInt32BE(Math.round(packet.requiredMinRx * 1000), 16);
   if (!signing) return bytes;
-  bytes.set([AUTH_TYPES.indexOf(signing.type) + 1, SIGNED_SIZE - PLAIN_SIZE, signing.key.id], PLAIN_SIZE);
-  bytes.writeUInt32BE(signing.sequence, PLAIN_SIZE + 4);
-  bytes.set(digestOf(bytes, signing.key.secret), DIGEST_AT);
+  bytes.set([AUTH_TYPES.indexOf(signing.type) + 1, SIGNED_SIZE - UNSIGNED_SIZE, signing.key.id], UNSIGNED_SIZE);
+  bytes.writeUInt32BE(signing.sequence, UNSIGNED_SIZE + 4);
+  bytes.set(digestOf(bytes, signing.key.secret), DIGEST_OFFSET);
   return bytes;
 }
 
-function authOf(view: DataView, size: number): AuthSection | string {
-  const sectionSize = size < PLAIN_SIZE + 3 ? 0 : view.getUint8(PLAIN_SIZE + 1);
-  if (sectionSize < 3 || PLAIN_SIZE + sectionSize > size) return "its authentication section is cut short";
-  const type = AUTH_TYPES[view.getUint8(PLAIN_SIZE) - 1] ?? "unknown";
-  const isNumbered = type.includes("keyed") && sectionSize >= 8;
-  const sequence = isNumbered ? view.getUint32(PLAIN_SIZE + 4) : undefined;
-  return { type, keyId: view.getUint8(PLAIN_SIZE + 2), sequence };
+function decodeAuthSection(view: DataView, size: number): AuthSection | string {
+  const sectionSize = size < UNSIGNED_SIZE + 3 ? 0 : view.getUint8(UNSIGNED_SIZE + 1);
+  if (sectionSize < 3 || UNSIGNED_SIZE + sectionSize > size) return "its authentication section is cut short";
+  const type = AUTH_TYPES[view.getUint8(UNSIGNED_SIZE) - 1] ?? "unknown";
+  const hasSequence = type.includes("keyed") && sectionSize >= 8;
+  const sequence = hasSequence ? view.getUint32(UNSIGNED_SIZE + 4) : undefined;
+  return { type, keyId: view.getUint8(UNSIGNED_SIZE + 2), sequence };
 }
 
-/** The packet, or why no session may take it (RFC 5880 6.8.6). */
+/** Returns the packet, or the reason why it must be discarded (RFC 5880 6.8.6). */
 export function decodeControl(bytes: Uint8Array): ReceivedPacket | string {
-  if (bytes.length < PLAIN_SIZE) return "shorter than 24 bytes";
+  if (bytes.length < UNSIGNED_SIZE) return "shorter than 24 bytes";
   const view = viewOf(bytes);
-  const [flags, multiplier, size] = [view.getUint8(1), view.getUint8(2), view.getUint8(3)];
-  const [myDiscriminator, yourDiscriminator] = [view.getUint32(4), view.getUint32(8)];
+  const flags = view.getUint8(1);
+  const multiplier = view.getUint8(2);
+  const size = view.getUint8(3);
+  const myDiscriminator = view.getUint32(4);
+  const yourDiscriminator = view.getUint32(8);
   const state = STATES[flags >> 6] ?? "down";
   if (view.getUint8(0) >> 5 !== VERSION) return "not version 1";
-  if (size < PLAIN_SIZE || size > bytes.length) return "its length field is wrong";
+  if (size < UNSIGNED_SIZE || size > bytes.length) return "its length field is wrong";
   if (multiplier === 0) return "its multiplier is zero";
   if (flags & Flag.multipoint) return "the multipoint bit is set";
   if (flags & Flag.poll && flags & Flag.final) return "both the poll and the final bit are set";
   if (myDiscriminator === 0) return "its own discriminator is zero";
   if (yourDiscriminator === 0 && (state === "init" || state === "up")) return "it names no session, and is not down";
-  const auth = flags & Flag.auth ? authOf(view, size) : undefined;
+  const auth = flags & Flag.auth ? decodeAuthSection(view, size) : undefined;
   if (typeof auth === "string") return auth;
   return {
     state,
@@ -135,9 +138,9 @@ export function decodeControl(bytes: Uint8Array): ReceivedPacket | string {
   };
 }
 
-/** Whether the packet ends in the SHA-1 digest that this secret gives. Compares in constant time. */
+/** Whether the packet ends in the SHA-1 digest that this secret gives. The comparison takes constant time. */
 export function isSignedWith(bytes: Uint8Array, secret: Uint8Array): boolean {
-  const isWhole = bytes[3] === SIGNED_SIZE && bytes[PLAIN_SIZE + 1] === SIGNED_SIZE - PLAIN_SIZE;
-  if (!isWhole || bytes.length < SIGNED_SIZE || secret.length > SHA1_SIZE) return false;
-  return timingSafeEqual(bytes.subarray(DIGEST_AT, SIGNED_SIZE), digestOf(bytes, secret));
+  const hasSha1Sizes = bytes[3] === SIGNED_SIZE && bytes[UNSIGNED_SIZE + 1] === SIGNED_SIZE - UNSIGNED_SIZE;
+  if (!hasSha1Sizes || bytes.length < SIGNED_SIZE || secret.length > SHA1_SIZE) return false;
+  return timingSafeEqual(bytes.subarray(DIGEST_OFFSET, SIGNED_SIZE), digestOf(bytes, secret));
 }

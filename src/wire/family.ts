@@ -9,14 +9,16 @@ export type FamilyName = (typeof FAMILY_NAMES)[number];
 
 export interface Family {
   readonly name: FamilyName;
-  /** For people: the family, and its RIP. */
+  /** The family's name for display, such as "IPv4". */
   readonly title: string;
+  /** The protocol's name for display, such as "RIPng". */
   readonly protocol: string;
-  /** Of an address. */
+  /** The number of bits in an address. */
   readonly bits: number;
   readonly unspecified: Address;
-  /** Where RIP is spoken. */
+  /** The protocol's UDP port. */
   readonly port: number;
+  /** The protocol's multicast group. */
   readonly group: Address;
 }
 

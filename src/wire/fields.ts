@@ -1,5 +1,9 @@
-/** The fields of peer messages: big-endian whole numbers, and bytes, text and lists behind their length. */
+/**
+ * Writes and reads the fields of peer messages. Integers are big-endian. Bytes, text and lists are preceded by their
+ * length.
+ */
 
+/** Thrown for a peer message that is truncated or has an invalid field. */
 export class Malformed extends Error {}
 
 type Size = 1 | 2 | 4 | 6;
@@ -43,7 +47,7 @@ export class FieldWriter {
   }
 }
 
-/** Throws Malformed at the first field that is not there. */
+/** Every method throws `Malformed` if its field is missing or invalid. */
 export class FieldReader {
   private readonly buffer: Buffer;
   private at = 0;
@@ -72,22 +76,23 @@ export class FieldReader {
     return this.raw(this.number(4));
   }
 
-  /** Only what is safe in a log or a table. */
+  /** Accepts only characters that are safe to print in a log or a table. */
   text(): string {
     const text = this.raw(this.number(1)).toString("latin1");
     if (!/^[\w.-]*$/.test(text)) throw new Malformed();
     return text;
   }
 
+  /** Reads one byte as an index into `options`. */
   choice<Option>(options: readonly Option[]): Option {
     const option = options[this.number(1)];
     if (option === undefined) throw new Malformed();
     return option;
   }
 
-  list<Item>(most: number, read: () => Item): Item[] {
+  list<Item>(maxItems: number, read: () => Item): Item[] {
     const count = this.number(4);
-    if (count > most || count > this.left) throw new Malformed();
+    if (count > maxItems || count > this.left) throw new Malformed();
     return Array.from({ length: count }, read);
   }
 }

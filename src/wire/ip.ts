@@ -1,4 +1,4 @@
-/** The UDP and ICMP of probes and their answers, in both families (RFC 768, 792, 4443). */
+/** Encodes and decodes probes and their answers, which are UDP or ICMP, in both families (RFC 768, 792, 4443). */
 import { type Address, isIpv4, readAddress, writeAddress } from "./address.js";
 import {
   checksumOf,
@@ -9,7 +9,7 @@ import {
   idOf,
   isVersion6,
   payloadStart,
-  pseudoSumOf,
+  pseudoHeaderSum,
   sizeOf,
   sourceOf,
   ttlOffsetOf,
@@ -18,12 +18,15 @@ import {
 } from "./ip-header.js";
 import { viewOf } from "./rip.js";
 
-/** Of UDP, and of ICMP. */
+/** The size of a UDP header, and also of an ICMP header. */
 const HEADER_SIZE = 8;
-/** "rptp": how the data of an echo probe begin, which tells it from other pings in a capture or a filter. */
+/**
+ * The ASCII text "rptp". It begins the data of an echo probe, so that a capture or a filter can tell probes from other
+ * pings.
+ */
 export const ECHO_MARK = 0x72707470;
 
-/** Probes go to traceroute's ports, of which firewalls mostly open about a hundred. */
+/** Probes go to traceroute's ports. Most firewalls that allow traceroute open about a hundred of them. */
 export const FIRST_PORT = 33434;
 export const PORTS = 90;
 /** Probes leave from this port or a higher one. */
@@ -41,15 +44,18 @@ export interface EchoHeaders extends IpHeader {
   readonly echoId: number;
 }
 
-/** A probe or its reply. */
+/** An echo probe or its reply. */
 export interface Echo extends EchoHeaders {
   readonly isReply: boolean;
   readonly nonce: number;
-  /** The probed address. In IPv6 the data hold it, since the reply for an anycast address comes from another. */
+  /**
+   * The probed address. In IPv6 the echo's data repeat it, because the reply for an anycast address comes from another
+   * address.
+   */
   readonly target?: Address;
 }
 
-/** What an ICMP error repeats of the probe that caused it: the IP header, and the eight bytes behind it. */
+/** The part of a probe that an ICMP error quotes: the IP header and the next eight bytes. */
 export type ProbeHeaders = UdpHeaders | EchoHeaders;
 
 const ERROR_KINDS = [
@@ -57,7 +63,7 @@ const ERROR_KINDS = [
   "network-unreachable",
   "host-unreachable",
   "port-unreachable",
-  /** Stands for every other code of "destination unreachable". */
+  /** This kind also covers every other code of "destination unreachable". */
   "prohibited",
 ] as const;
 export type IcmpErrorKind = (typeof ERROR_KINDS)[number];
@@ -67,9 +73,9 @@ export interface IcmpTypes {
   readonly reply: number;
   readonly unreachable: number;
   readonly exceeded: number;
-  /** Type and code, in the order of the kinds. */
+  /** The type and code of each error as one 16-bit word, in the order of `ERROR_KINDS`. */
   readonly errors: readonly number[];
-  /** Of an echo probe. */
+  /** The size of an echo probe's data. */
   readonly dataSize: number;
 }
 
@@ -93,8 +99,8 @@ export interface IcmpError {
   readonly quoted: ProbeHeaders;
 }
 
-/** A small array of its own is slow to give a DataView. */
-const pooled = (size: number): Uint8Array => Buffer.allocUnsafe(size).fill(0);
+/** Returns zeroed bytes from Node's pool, because making a DataView of a small, separately allocated array is slow. */
+const pooledBytes = (size: number): Uint8Array => Buffer.allocUnsafe(size).fill(0);
 
 const SCRATCH = new DataView(new ArrayBuffer(ICMPV6_TYPES.dataSize));
 const ECHO_DATA = new Uint8Array(SCRATCH.buffer);
@@ -102,15 +108,18 @@ const SHORT_ECHO_DATA = ECHO_DATA.subarray(0, ICMP_TYPES.dataSize);
 const PROBE_DATA = ECHO_DATA.subarray(4, 8);
 
 const checksumOfPayload = (view: DataView, protocol: number, start: number, end: number): number =>
-  checksumOf(view, start, end, pseudoSumOf(view, protocol, end - start));
+  checksumOf(view, start, end, pseudoHeaderSum(view, protocol, end - start));
 
-/** A whole IP datagram. The random `nonce` is its payload, which makes the UDP checksum unguessable. */
+/**
+ * Returns a UDP probe as a complete IP datagram. The random `nonce` is its payload, which makes the UDP checksum
+ * unguessable.
+ */
 export function encodeProbe(headers: Omit<UdpHeaders, "checksum">, nonce: number): Uint8Array {
   SCRATCH.setUint32(4, nonce);
   return encodeTransport(headers, undefined, headers.sourcePort * 0x10000 + headers.destinationPort, PROBE_DATA);
 }
 
-/** A whole IP datagram. */
+/** Returns an echo probe or its reply as a complete IP datagram. */
 export function encodeEcho(echo: Echo): Uint8Array {
   const { isReply, source, destination, target = isReply ? source : destination } = echo;
   const { request, reply } = typesFor(source);
@@ -120,7 +129,10 @@ export function encodeEcho(echo: Echo): Uint8Array {
   return encodeTransport(echo, isReply ? reply : request, echo.echoId, isIpv4(source) ? SHORT_ECHO_DATA : ECHO_DATA);
 }
 
-/** A whole IP datagram of ICMP with this type, or else of UDP. `ports` are UDP's two, or ICMP's second word. */
+/**
+ * Returns a complete IP datagram: ICMP if `type` is given, and otherwise UDP. `ports` holds both UDP ports, or the
+ * second word of the ICMP header.
+ */
 export function encodeTransport(
   header: IpHeader,
   type: number | undefined,
@@ -128,8 +140,9 @@ export function encodeTransport(
   data: Uint8Array,
   code = 0,
 ): Uint8Array {
-  const [start, size] = [headerSizeFor(header.source), HEADER_SIZE + data.length];
-  const bytes = pooled(start + size);
+  const start = headerSizeFor(header.source);
+  const size = HEADER_SIZE + data.length;
+  const bytes = pooledBytes(start + size);
   const view = viewOf(bytes);
   writeIpHeader(view, type === undefined ? UDP : ICMP, header);
   bytes.set(data, start + HEADER_SIZE);
@@ -170,20 +183,26 @@ function echoHeadersAt(view: DataView, icmp: number): EchoHeaders {
   };
 }
 
-/** Anything but an intact echo or reply that bears our mark gives undefined. */
+/** Returns undefined unless the datagram is an intact echo request or reply whose data begin with `ECHO_MARK`. */
 export function decodeEcho(bytes: Uint8Array): Required<Echo> | undefined {
   const view = viewOf(bytes);
-  const [icmp, { request, reply, dataSize }] = [payloadStart(view, ICMP), typesIn(view)];
-  const [data, end] = [icmp + HEADER_SIZE, icmp + HEADER_SIZE + dataSize];
+  const icmp = payloadStart(view, ICMP);
+  const { request, reply, dataSize } = typesIn(view);
+  const data = icmp + HEADER_SIZE;
+  const end = icmp + HEADER_SIZE + dataSize;
   if (icmp < 0 || bytes.length < end || view.getUint32(data) !== ECHO_MARK) return undefined;
   const type = view.getUint8(icmp);
   if ((type !== request && type !== reply) || checksumOfPayload(view, ICMP, icmp, end) !== 0) return undefined;
-  const [{ source, destination, ttl, id, echoId }, isReply] = [echoHeadersAt(view, icmp), type === reply];
+  const { source, destination, ttl, id, echoId } = echoHeadersAt(view, icmp);
+  const isReply = type === reply;
   const target = isVersion6(view) ? readAddress(view, data + 8, 16) : isReply ? source : destination;
   return { source, destination, ttl, id, echoId, isReply, nonce: view.getUint32(data + 4), target };
 }
 
-/** Of a probe, or of an error's quotation. That may end before the mark, so any echo request will do. */
+/**
+ * Decodes a probe, or the quotation in an ICMP error. A quotation may end before `ECHO_MARK`, so any echo request is
+ * accepted.
+ */
 export function decodeProbeHeaders(bytes: Uint8Array): ProbeHeaders | undefined {
   const view = viewOf(bytes);
   const icmp = payloadStart(view, ICMP);
@@ -191,14 +210,17 @@ export function decodeProbeHeaders(bytes: Uint8Array): ProbeHeaders | undefined 
   return isEcho ? echoHeadersAt(view, icmp) : decodeUdpHeaders(bytes);
 }
 
-/** Of a datagram that `decodeUdpHeaders` has accepted: as much of it as is here. */
+/** Returns as much of the payload as is present. `decodeUdpHeaders` must have accepted the datagram. */
 export function udpPayload(bytes: Uint8Array): Uint8Array {
   const view = viewOf(bytes);
   const udp = payloadStart(view, UDP);
   return bytes.subarray(udp + HEADER_SIZE, udp + view.getUint16(udp + 4));
 }
 
-/** Of the same: false for a first fragment, or for what a capture has cut short. */
+/**
+ * Returns false for a first fragment, or for a datagram that a capture has truncated. `decodeUdpHeaders` must have
+ * accepted it.
+ */
 export function isUdpWhole(bytes: Uint8Array): boolean {
   const view = viewOf(bytes);
   const udp = payloadStart(view, UDP);
@@ -206,36 +228,41 @@ export function isUdpWhole(bytes: Uint8Array): boolean {
   return size >= HEADER_SIZE && udp + size <= Math.min(bytes.length, sizeOf(view));
 }
 
-/** Whether a whole UDP datagram has no checksum, the right one, or the part that a virtual link leaves to no hardware. */
+/**
+ * Whether a UDP datagram is complete and its checksum is absent, correct or partial. A virtual link delivers partial
+ * checksums, because the sender leaves the rest to a network card that does not exist.
+ */
 export function isUdpIntact(bytes: Uint8Array): boolean {
   if (!isUdpWhole(bytes)) return false;
   const view = viewOf(bytes);
   const udp = payloadStart(view, UDP);
-  const [size, checksum] = [view.getUint16(udp + 4), view.getUint16(udp + 6)];
-  const partial = pseudoSumOf(view, UDP, size);
+  const size = view.getUint16(udp + 4);
+  const checksum = view.getUint16(udp + 6);
+  const partial = pseudoHeaderSum(view, UDP, size);
   return checksum === 0 || checksum === partial || checksumOf(view, udp, udp + size, partial) === 0;
 }
 
-/** Reads a whole IP datagram. Anything but an intact ICMP error about UDP or an echo gives undefined. */
+/** Returns undefined unless the IP datagram is an intact ICMP error that quotes UDP or an echo request. */
 export function decodeIcmpError(bytes: Uint8Array): IcmpError | undefined {
   const view = viewOf(bytes);
   const icmp = payloadStart(view, ICMP);
   if (icmp < 0) return undefined;
-  const [end, { errors, unreachable }] = [sizeOf(view), typesIn(view)];
-  const other = view.getUint8(icmp) === unreachable ? "prohibited" : undefined;
-  const kind = ERROR_KINDS[errors.indexOf(view.getUint16(icmp))] ?? other;
+  const end = sizeOf(view);
+  const { errors, unreachable } = typesIn(view);
+  const fallbackKind = view.getUint8(icmp) === unreachable ? "prohibited" : undefined;
+  const kind = ERROR_KINDS[errors.indexOf(view.getUint16(icmp))] ?? fallbackKind;
   if (!kind || end > bytes.length || end < icmp || checksumOfPayload(view, ICMP, icmp, end) !== 0) return undefined;
   const quoted = decodeProbeHeaders(bytes.subarray(icmp + HEADER_SIZE, end));
   return quoted && { kind, from: sourceOf(view), quoted };
 }
 
-/** A copy of the datagram as it is after some hops, but for the header's checksum. */
+/** Returns a copy of the datagram with another TTL. The header's checksum is not updated. */
 export function withTtl(datagram: Uint8Array, ttl: number): Uint8Array {
-  const place = ttlOffsetOf(viewOf(datagram));
-  return Buffer.from(datagram).fill(ttl, place, place + 1);
+  const offset = ttlOffsetOf(viewOf(datagram));
+  return Buffer.from(datagram).fill(ttl, offset, offset + 1);
 }
 
-/** The answer that a router at `from` gives to `datagram`, which reached it with `ttl` left. */
+/** Returns the ICMP error that a router at `from` sends about `datagram`, which reached it with `ttl` left. */
 export function encodeIcmpError(kind: IcmpErrorKind, from: Address, datagram: Uint8Array, ttl: number): Uint8Array {
   const header = { source: from, destination: sourceOf(viewOf(datagram)), ttl: 64, id: 0 };
   const typeAndCode = typesFor(from).errors[ERROR_KINDS.indexOf(kind)] ?? 0;

@@ -1,6 +1,9 @@
 /** IPv6 addresses. Most code takes an address of either family, through `address`. */
 
-/** Eight 16-bit units. As a string it compares by value and keys a Map, where a `bigint` would be slow. */
+/**
+ * An IPv6 address as a string of eight 16-bit units. A string compares by value and is a fast key for a Map, unlike a
+ * `bigint`.
+ */
 export type Ipv6 = string & { readonly brand: unique symbol };
 
 export function ipv6Of(unitAt: (index: number) => number): Ipv6 {
@@ -16,10 +19,10 @@ export function ipv6Of(unitAt: (index: number) => number): Ipv6 {
   ) as Ipv6;
 }
 
-/** `::`. As a next hop, it means the sender. */
+/** The address `::`. As a next hop, it means the sender of the packet. */
 export const UNSPECIFIED = ipv6Of(() => 0);
 
-/** Without a closure, since it reads every entry of every update. */
+/** Reads an address. This avoids `ipv6Of` and its closure, because it runs for every entry of every update. */
 export function ipv6At(view: DataView, at: number): Ipv6 {
   return String.fromCharCode(
     view.getUint16(at),
@@ -42,7 +45,7 @@ export function writeIpv6(view: DataView, at: number, address: Ipv6): void {
   for (let unit = 0; unit < 8; unit++) view.setUint16(at + 2 * unit, address.charCodeAt(unit));
 }
 
-/** The bits of this unit that a prefix of this length leaves to hosts. */
+/** Returns the mask of the host bits in one 16-bit unit, for a prefix of this length. */
 export function hostBitsOf(unit: number, length: number): number {
   return 0xffff >> Math.max(0, Math.min(16, length - 16 * unit));
 }
@@ -50,12 +53,15 @@ export function hostBitsOf(unit: number, length: number): number {
 export function ipv6NetworkOf(address: Ipv6, length: number): Ipv6 {
   for (let unit = length >> 4; unit < 8; unit++) {
     if (address.charCodeAt(unit) & hostBitsOf(unit, length))
-      return ipv6Of((each) => address.charCodeAt(each) & ~hostBitsOf(each, length));
+      return ipv6Of((index) => address.charCodeAt(index) & ~hostBitsOf(index, length));
   }
   return address;
 }
 
-/** RFC 2080 2.4.2: neither multicast nor link-local. Nor `::`, `::1` or an IPv4 address in IPv6's notation. */
+/**
+ * A destination must not be multicast or link-local (RFC 2080 2.4.2). We also refuse `::`, `::1` and IPv4 addresses in
+ * IPv6 notation.
+ */
 export function isIpv6Routable(address: Ipv6, length: number): boolean {
   const first = address.charCodeAt(0);
   return first < 0xff00 && (first & 0xffc0) !== 0xfe80 && !(length >= 80 && address.startsWith("\0\0\0\0\0"));
@@ -73,7 +79,7 @@ export function formatIpv6(address: Ipv6): string {
   return `${units.slice(0, longest.start).join(":")}::${units.slice(longest.end).join(":")}`;
 }
 
-/** Of what `formatIpv6` writes. What people write is for `settings/notation`. */
+/** Parses only the form that `formatIpv6` writes. `settings/notation` parses what users write. */
 export function parseIpv6(text: string): Ipv6 | undefined {
   const [head = [], tail = []] = text.split("::").map((half) => (half ? half.split(":") : []));
   const address = ipv6Of((unit) => Number.parseInt(head[unit] ?? tail[unit - 8 + tail.length] ?? "0", 16));

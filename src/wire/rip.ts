@@ -1,7 +1,18 @@
 /**
- * Bytes to values and back. This file has RIP packets (RFC 2453 3.6 and 4), `auth` their authentication, and `ip` the
- * probes and their answers; `traffic` tells them apart. The router reads and writes entries in place, with no
- * allocation; `decodePacket` and `encodePacket` give the same bytes as plain values.
+ * This folder converts between bytes and values, and keeps no protocol state.
+ *
+ * - `address`, `ipv6` and `family` define the addresses and prefixes that all other code uses.
+ * - This file has RIPv1 and RIPv2 packets (RFC 2453 3.6 and 4), `auth` their authentication, and `ripng` RIPng packets.
+ * - `ip-header` and `ip` have probes and the ICMP that answers them, and `challenge` has the probes that owners sign.
+ * - `traffic` classifies a captured datagram as RIP, a probe or an answer.
+ * - `bfd` has BFD's control packets, and `fields` the building blocks of peer messages.
+ *
+ * A RIP packet is a four-byte header and a list of 20-byte entries. If it is authenticated, the first entry holds the
+ * password or describes the digest, and the digest follows the last entry. A receiver calls `headerFault` and
+ * `layoutOf`, and then reads each entry in place with `addressAt`, `metricAt` and the like, which allocate nothing.
+ * `decodePacket` and `encodePacket` offer the same packets as plain objects, for tools and tests.
+ *
+ * The packet decoders never throw on bad input. They return undefined, or a string that gives the reason.
  */
 import type { Ipv4 } from "./address.js";
 
@@ -17,10 +28,10 @@ export const FAMILY_AUTH = 0xffff;
 
 export const HEADER_SIZE = 4;
 export const ENTRY_SIZE = 20;
-/** The most that we send in one packet. */
+/** The most entries that we send in one packet. */
 export const MAX_ENTRIES = 25;
 export const MAX_SENT_SIZE = 512;
-/** BIRD can be set to fill the MTU, so we read more than we send: up to one Ethernet frame. */
+/** BIRD can be configured to fill the MTU, so we accept larger packets than we send: up to one Ethernet frame. */
 export const MAX_RECEIVED_SIZE = 1472;
 
 export interface Entry {
@@ -35,11 +46,12 @@ export interface Entry {
 export interface Packet {
   readonly command: "request" | "response";
   readonly version: 1 | 2;
-  /** Zero in plain RIP. RIP-TP counts here the leading entries that the sender has verified. */
+  /** This field is zero in plain RIP. RIP-TP uses it for the number of leading entries that the sender has verified. */
   readonly reserved: number;
   readonly entries: readonly Entry[];
 }
 
+/** The only entry of a request for the whole table (RFC 2453 3.9.1). */
 export const WHOLE_TABLE: Entry = { family: 0, tag: 0, address: 0, mask: 0, nextHop: 0, metric: INFINITY };
 
 export function viewOf(bytes: Uint8Array): DataView {
@@ -60,7 +72,10 @@ export const maskAt = (packet: DataView, at: number): Ipv4 => packet.getUint32(a
 export const nextHopAt = (packet: DataView, at: number): Ipv4 => packet.getUint32(at + 12);
 export const metricAt = (packet: DataView, at: number): number => packet.getUint32(at + 16);
 
-/** Why a datagram cannot be RIP, if so. The size of the entries depends on authentication, and is checked there. */
+/**
+ * Returns why the datagram is not a RIP packet, or undefined. `layoutOf` checks the entries' size, which depends on
+ * authentication.
+ */
 export function headerFault(packet: DataView): string | undefined {
   if (packet.byteLength < HEADER_SIZE + ENTRY_SIZE) return "too short to hold an entry";
   if (packet.byteLength > MAX_RECEIVED_SIZE) return `longer than ${MAX_RECEIVED_SIZE} bytes`;
@@ -106,7 +121,7 @@ export function encodePacket(packet: Packet): Uint8Array {
   return bytes;
 }
 
-/** The packet without its authentication, which is not checked here; or a string that says why it is none. */
+/** Returns the packet, or a string that says why it is malformed. Authentication is left out, and is not verified. */
 export function decodePacket(bytes: Uint8Array): Packet | string {
   const view = viewOf(bytes);
   const layout = headerFault(view) ?? layoutOf(view);
@@ -121,14 +136,14 @@ export const AUTH_TEXT = 2;
 export const AUTH_DIGEST = 3;
 export const TRAILER_MARK = 0xffff0001;
 
-/** Where a packet's route entries lie, and what authenticates them. */
+/** The offsets at which a packet's route entries start and end, and the packet's kind of authentication. */
 export interface Layout {
   readonly auth: "none" | "text" | "digest";
   readonly start: number;
   readonly end: number;
 }
 
-/** Only a first entry can authenticate (RFC 2453 4.1). */
+/** Returns the layout, or why the packet is malformed. Only the first entry can hold authentication (RFC 2453 4.1). */
 export function layoutOf(packet: DataView): Layout | string {
   const size = packet.byteLength;
   const authenticated = versionOf(packet) === 2 && familyAt(packet, HEADER_SIZE) === FAMILY_AUTH;

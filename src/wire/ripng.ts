@@ -17,24 +17,24 @@ export const RIPNG_PORT = 521;
 /** ff02::9 */
 export const RIPNG_GROUP = ipv6Of((unit) => (unit === 0 ? 0xff02 : unit === 7 ? 9 : 0));
 export const RIPNG_VERSION = 1;
-/** Far more than a jumbo frame holds. */
+/** The largest packet that we accept, which is far more than a jumbo frame holds. */
 export const MAX_RIPNG_SIZE = 16_384;
-/** In place of a metric: the entry names the next hop of those that follow (2.1.1). */
+/** An entry with this metric names the next hop of the entries that follow (RFC 2080 2.1.1). */
 export const NEXT_HOP = 0xff;
 
-/** As it was sent: its length and its metric may be out of range. */
+/** An entry as it was sent. Its length and its metric may be out of range. */
 export interface RipngEntry {
   readonly address: Ipv6;
   readonly length: number;
   readonly tag: number;
   readonly metric: number;
-  /** `::` for the sender. */
+  /** The next hop, where `::` means the sender. */
   readonly nextHop: Ipv6;
 }
 
 export interface RipngPacket {
   readonly command: Packet["command"];
-  /** Without the next-hop entries. */
+  /** The route entries. Next-hop entries appear only in their `nextHop`. */
   readonly entries: readonly RipngEntry[];
 }
 
@@ -42,7 +42,7 @@ export const ripngTagAt = (packet: DataView, at: number): number => packet.getUi
 export const ripngLengthAt = (packet: DataView, at: number): number => packet.getUint8(at + 18);
 export const ripngMetricAt = (packet: DataView, at: number): number => packet.getUint8(at + 19);
 
-/** Of a next-hop entry. One that is not link-local means the sender. */
+/** Reads the address of a next-hop entry. An address that is not link-local means the sender. */
 export function ripngNextHopAt(packet: DataView, at: number): Ipv6 {
   const address = ipv6At(packet, at);
   return isLinkLocal(address) ? address : UNSPECIFIED;
@@ -59,7 +59,7 @@ export function writeRipngEntry(
   packet.setUint8(at + 19, entry.metric);
 }
 
-/** Why a datagram cannot be RIPng, if so. */
+/** Returns why the datagram is not a RIPng packet, or undefined. */
 export function ripngFault(packet: DataView): string | undefined {
   if (packet.byteLength < HEADER_SIZE) return "too short to hold a header";
   if (packet.byteLength > MAX_RIPNG_SIZE) return `longer than ${MAX_RIPNG_SIZE} bytes`;
@@ -68,21 +68,23 @@ export function ripngFault(packet: DataView): string | undefined {
   return (packet.byteLength - HEADER_SIZE) % ENTRY_SIZE === 0 ? undefined : "ends inside an entry";
 }
 
-/** The packet, or a string that says why it is none. */
+/** Returns the packet, or a string that says why it is malformed. */
 export function decodeRipng(bytes: Uint8Array): RipngPacket | string {
   const view = viewOf(bytes);
   const fault = ripngFault(view);
   if (fault) return fault;
   const entries: RipngEntry[] = [];
   for (let at = HEADER_SIZE, nextHop = UNSPECIFIED; at < bytes.length; at += ENTRY_SIZE) {
-    const [length, tag, metric] = [ripngLengthAt(view, at), ripngTagAt(view, at), ripngMetricAt(view, at)];
+    const length = ripngLengthAt(view, at);
+    const tag = ripngTagAt(view, at);
+    const metric = ripngMetricAt(view, at);
     if (metric === NEXT_HOP) nextHop = ripngNextHopAt(view, at);
     else entries.push({ address: ipv6At(view, at), length, tag, metric, nextHop });
   }
   return { command: commandOf(view) === REQUEST ? "request" : "response", entries };
 }
 
-/** With a next-hop entry wherever the next hop changes. */
+/** Encodes the packet, and inserts a next-hop entry wherever the next hop changes. */
 export function encodeRipng({ command, entries }: RipngPacket): Uint8Array {
   const rows = entries.flatMap((entry, index) =>
     entry.nextHop === (entries[index - 1]?.nextHop ?? UNSPECIFIED)

@@ -1,4 +1,4 @@
-/** What an overheard datagram is to us: RIP or RIPng, a probe, or the answer to one. */
+/** Classifies a captured datagram as RIP or RIPng, a probe, or the answer to a probe. */
 import type { Address } from "./address.js";
 import { familyOf } from "./family.js";
 import {
@@ -17,7 +17,9 @@ export type ProbeKind = "udp" | "echo";
 export interface IcmpAnswer {
   readonly kind: IcmpErrorKind | "echo-reply";
   readonly from: Address;
-  /** What the answer tells of its probe. A reply quotes no header, so its `ttl` and `id` are 0. */
+  /**
+   * The probe's headers, as far as the answer shows them. An echo reply quotes no header, so `ttl` and `id` are then 0.
+   */
   readonly probe: ProbeHeaders;
 }
 
@@ -50,14 +52,17 @@ function icmpOf(datagram: Uint8Array): Traffic | undefined {
 
 export const probeKindOf = (headers: ProbeHeaders): ProbeKind => ("echoId" in headers ? "echo" : "udp");
 
-/** The same for a probe on every link of its way, and for its answer. */
+/** Returns a key that is the same for a probe on every link of its path, and for the quotation in its answer. */
 export function probeKey(headers: ProbeHeaders): string {
   const ends = `${headers.source} ${headers.destination}`;
   if ("echoId" in headers) return `${ends} ${headers.echoId}`;
   return `${ends} ${headers.id} ${headers.sourcePort} ${headers.destinationPort}`;
 }
 
-/** How far a probe that was sent with this TTL had come. A reply tells only that it was no farther than the TTL. */
+/**
+ * Returns how many hops a probe had traveled, from the TTL that its answer quotes. An echo reply quotes none, and gives
+ * the upper bound `sentTtl`.
+ */
 export function hopsOf(sentTtl: number, { ttl }: ProbeHeaders): number {
   return sentTtl - Math.max(1, ttl) + 1;
 }

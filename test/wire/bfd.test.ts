@@ -42,13 +42,13 @@ test("no bytes crash the parser, and no changed bit passes as signed", () => {
   const damaged = fc.tuple(fc.nat(51), fc.integer({ min: 1, max: 255 }), fc.nat(60));
   const property = fc.property(damaged, fc.uint8Array({ maxLength: 80 }), ([at, bits, size], noise) => {
     const bytes = changed(at, signed()[at] ^ bits, signed());
-    for (const each of [bytes, bytes.subarray(0, size), noise]) {
-      expect(decodeControl(each)).toBeTruthy();
-      expect(isSignedWith(each, secret)).toBe(false);
+    for (const input of [bytes, bytes.subarray(0, size), noise]) {
+      expect(decodeControl(input)).toBeTruthy();
+      expect(isSignedWith(input, secret)).toBe(false);
     }
   });
   fc.assert(property, { seed: 1, numRuns: 3000 });
-  expect([secret, Buffer.from("sesamf"), Buffer.alloc(21)].map((each) => isSignedWith(signed(), each))).toEqual([
+  expect([secret, Buffer.from("sesamf"), Buffer.alloc(21)].map((key) => isSignedWith(signed(), key))).toEqual([
     true,
     false,
     false,

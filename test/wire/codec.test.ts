@@ -75,7 +75,7 @@ describe("probes", () => {
     });
   });
 
-  test("an answer that is damaged or cut short is no answer", () => {
+  test("an answer that is damaged or cut short is rejected", () => {
     const answer = encodeIcmpError("port-unreachable", 5, probe, 1);
     for (let at = 20; at < answer.length; at++)
       expect(decodeIcmpError(answer.with(at, answer[at] ^ 1))).toBeUndefined();
