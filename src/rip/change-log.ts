@@ -1,4 +1,7 @@
-/** Tells the log which routes have changed, and why. Changes that come together in numbers get one line. */
+/**
+ * Logs which routes have changed, and why. Changes are collected in batches, and a large batch is summarized in one
+ * line.
+ */
 import { Alarm, type Clock } from "../runtime/clock.js";
 import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import { formatAddress, formatPrefix } from "../wire/address.js";
@@ -7,11 +10,11 @@ import type { Neighbor } from "./neighbors.js";
 import type { Rib, RouteChange } from "./rib.js";
 import type { Route } from "./routes.js";
 
-/** Changes come together until none has for so long, and for no longer than this in all. */
-const QUIET = 500;
-const LONGEST = 10_000;
-/** So many still get a line each. */
-const MAX_SINGLE = 10;
+/** A batch ends when no route has changed for this time, or when it is `MAX_BATCH_MS` old. */
+const BATCH_IDLE_MS = 500;
+const MAX_BATCH_MS = 10_000;
+/** A batch of up to this many changes gets one line for each change. */
+const MAX_DETAILED_CHANGES = 10;
 const MAX_NEIGHBORS_NAMED = 5;
 
 type Kind = "added" | "changed" | "lost";
@@ -19,13 +22,13 @@ type Kind = "added" | "changed" | "lost";
 interface Batch {
   readonly began: number;
   last: number;
-  readonly singles: { readonly kind: Kind; readonly fields: () => LogFields }[];
+  readonly details: { readonly kind: Kind; readonly fields: () => LogFields }[];
   readonly kinds: Record<Kind, number>;
   readonly causes: Counts<string>;
   readonly neighbors: Counts<Neighbor>;
 }
 
-/** Counts keys that mostly come in long runs. */
+/** Counts how often each key occurs. It is fastest when equal keys come in long runs. */
 class Counts<Key> {
   private readonly all = new Map<Key, { count: number }>();
   private lastKey: Key | undefined;
@@ -58,17 +61,14 @@ export class ChangeLog {
   }
 
   routeChanged(route: Route, change: RouteChange): void {
-    const batch = this.batch ?? this.begin();
-    const kind = !this.rib.routes.isReachable(route)
-      ? "lost"
-      : change.previousMetric === INFINITY
-        ? "added"
-        : "changed";
+    const batch = this.batch ?? this.beginBatch();
+    const kind = this.kindOf(route, change);
     batch.last = change.time;
     batch.kinds[kind]++;
     batch.causes.add(change.cause);
     if (change.neighbor) batch.neighbors.add(change.neighbor);
-    if (batch.singles.length <= MAX_SINGLE) batch.singles.push({ kind, fields: this.describe(route, kind, change) });
+    if (batch.details.length <= MAX_DETAILED_CHANGES)
+      batch.details.push({ kind, fields: this.describe(route, kind, change) });
   }
 
   flush(): void {
@@ -76,8 +76,8 @@ export class ChangeLog {
     this.alarm.cancel();
     this.batch = undefined;
     if (!batch) return;
-    if (batch.singles.length <= MAX_SINGLE) {
-      for (const { kind, fields } of batch.singles) this.log.info(`route ${kind}`, fields);
+    if (batch.details.length <= MAX_DETAILED_CHANGES) {
+      for (const { kind, fields } of batch.details) this.log.info(`route ${kind}`, fields);
       return;
     }
     const busiest = batch.neighbors
@@ -91,18 +91,27 @@ export class ChangeLog {
     }));
   }
 
-  private begin(): Batch {
+  private kindOf(route: Route, { previousMetric }: RouteChange): Kind {
+    if (!this.rib.routes.isReachable(route)) return "lost";
+    return previousMetric === INFINITY ? "added" : "changed";
+  }
+
+  private beginBatch(): Batch {
     const began = this.clock.now();
     const kinds = { added: 0, changed: 0, lost: 0 };
-    this.batch = { began, last: began, singles: [], kinds, causes: new Counts(), neighbors: new Counts() };
-    this.alarm.setFor(began + QUIET);
+    this.batch = { began, last: began, details: [], kinds, causes: new Counts(), neighbors: new Counts() };
+    this.alarm.setFor(began + BATCH_IDLE_MS);
     return this.batch;
   }
 
-  /** The words are left for later, so that they never delay a route. */
+  /**
+   * Captures the route's state now, but formats it only when the line is written, so that logging never delays a route.
+   */
   private describe(route: Route, kind: Kind, { previousMetric, cause, neighbor }: RouteChange): () => LogFields {
     const { routes } = this.rib;
-    const [prefix, metric, nextHops] = [routes.prefix(route), routes.metric(route), this.rib.nextHops(route)];
+    const prefix = routes.prefix(route);
+    const metric = routes.metric(route);
+    const nextHops = this.rib.nextHops(route);
     return () => ({
       prefix: formatPrefix(prefix),
       ...(kind !== "lost" && { metric }),
@@ -114,7 +123,7 @@ export class ChangeLog {
   }
 
   private flushIfDue(): void {
-    const due = this.batch ? Math.min(this.batch.last + QUIET, this.batch.began + LONGEST) : 0;
+    const due = this.batch ? Math.min(this.batch.last + BATCH_IDLE_MS, this.batch.began + MAX_BATCH_MS) : 0;
     if (due > this.clock.now()) this.alarm.setFor(due);
     else this.flush();
   }

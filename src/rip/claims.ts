@@ -15,31 +15,34 @@ export const HELD = 255;
 
 const UNUSED = 0;
 const IN_USE = 1;
-/** In use, and its gateway has changed since the kernel was told. */
-const MOVED = 2;
+/** The claim is in use, and its gateway has changed since the forwarding table was last updated. */
+const GATEWAY_CHANGED = 2;
 
-/** Every neighbor's finite claims, listed by route. */
+/** The claims of all neighbors with a metric below infinity. The claims to one route form a linked list. */
 export class ClaimTable {
+  /** The first claim in each route's list. This column is indexed by route, and all others by claim. */
   private firsts = new Int32Array(INITIAL_ROWS).fill(NONE);
   /** The next claim to the same route, or on the free list. */
   private nexts = new Int32Array(INITIAL_ROWS);
   private routes = new Int32Array(INITIAL_ROWS);
   private readonly neighbors: (Neighbor | undefined)[] = [];
-  /** The claim that followed it in the neighbor's last update: only a guess, which may name any row. */
+  /**
+   * The claim that came next in the neighbor's last update. This is only a hint for `refresh`, and may name any row.
+   */
   private successors = new Int32Array(INITIAL_ROWS);
   private metrics = new Uint8Array(INITIAL_ROWS);
   private tags = new Uint16Array(INITIAL_ROWS);
-  /** Of the few claims that name another router as next hop. */
+  /** The gateways of the few claims that name another router as next hop. */
   private readonly gateways = new RowMap<Address>();
   private heardTicks = new Uint32Array(INITIAL_ROWS);
   private costs = new Int8Array(INITIAL_ROWS);
-  private passedTags = new Uint16Array(INITIAL_ROWS);
+  private importedTags = new Uint16Array(INITIAL_ROWS);
   private effectiveMetrics = new Uint8Array(INITIAL_ROWS);
   private ranks = new Uint8Array(INITIAL_ROWS);
-  private uses = new Uint8Array(INITIAL_ROWS);
-  /** The next hops that claims in use keep for now, although they name others. */
+  private useStates = new Uint8Array(INITIAL_ROWS);
+  /** The old gateways that claims in use keep for now, although they have announced new ones. */
   private readonly keptGateways = new Map<Claim, Address>();
-  private firstFree = NONE;
+  private firstFree: Claim = NONE;
   size = 0;
 
   first(route: Route): Claim {
@@ -50,7 +53,7 @@ export class ClaimTable {
     return this.nexts[claim] ?? NONE;
   }
 
-  /** For display and rare work. Hot paths walk `first` and `next`. */
+  /** Returns the route's claims as a new array. Hot paths use `first` and `next` instead. */
   of(route: Route): Claim[] {
     const claims: Claim[] = [];
     for (let claim = this.first(route); claim !== NONE; claim = this.next(claim)) claims.push(claim);
@@ -75,7 +78,7 @@ export class ClaimTable {
     this.routes[claim] = route;
     this.successors[claim] = claim + 1;
     this.metrics[claim] = INFINITY;
-    this.uses[claim] = UNUSED;
+    this.useStates[claim] = UNUSED;
     this.setRank(claim, INFINITY, HELD);
     this.nexts[claim] = this.first(route);
     this.firsts[route] = claim;
@@ -111,7 +114,7 @@ export class ClaimTable {
     return neighbor;
   }
 
-  /** Of any number. */
+  /** Whether the claim is this neighbor's. It is safe to call with a stale or out-of-range row index. */
   isOf(claim: Claim, neighbor: Neighbor): boolean {
     return claim >= 0 && claim < this.neighbors.length && this.neighbors[claim] === neighbor;
   }
@@ -120,27 +123,27 @@ export class ClaimTable {
     return this.successors[claim] ?? NONE;
   }
 
-  /** Whether that is what it announces. */
-  says(claim: Claim, metric: number, tag: number, gateway: Address): boolean {
+  /** Whether the claim already has exactly this metric, tag and gateway. */
+  matches(claim: Claim, metric: number, tag: number, gateway: Address): boolean {
     return this.metrics[claim] === metric && this.tags[claim] === tag && this.gateway(claim) === gateway;
   }
 
-  /** As announced. */
+  /** The metric as the neighbor announced it. */
   metric(claim: Claim): number {
     return this.metrics[claim] ?? INFINITY;
   }
 
-  /** As announced. */
+  /** The tag as the neighbor announced it. */
   tag(claim: Claim): number {
     return this.tags[claim] ?? 0;
   }
 
-  /** The neighbor, or the router that it named as next hop. */
+  /** The neighbor's address, or that of the router which it named as next hop. */
   gateway(claim: Claim): Address {
     return this.gateways.get(claim) ?? this.neighbor(claim).address;
   }
 
-  /** Where its traffic goes. */
+  /** The gateway to which traffic is sent. It differs from `gateway` only after `keepGateway`. */
   usedGateway(claim: Claim): Address {
     return (this.keptGateways.size > 0 ? this.keptGateways.get(claim) : undefined) ?? this.gateway(claim);
   }
@@ -155,16 +158,16 @@ export class ClaimTable {
   }
 
   /** The tag after the import rules. */
-  passedTag(claim: Claim): number {
-    return this.passedTags[claim] ?? 0;
+  importedTag(claim: Claim): number {
+    return this.importedTags[claim] ?? 0;
   }
 
-  /** Our metric if the claim is believed. */
+  /** Our metric if the claim is believed: the announced metric after the interface's cost and the import rules. */
   importedMetric(claim: Claim): number {
     return this.metric(claim) + this.cost(claim);
   }
 
-  /** Our metric if the claim is used. */
+  /** The metric that we advertise if the claim is used. Validation can make it higher than the imported metric. */
   effectiveMetric(claim: Claim): number {
     return this.effectiveMetrics[claim] ?? INFINITY;
   }
@@ -175,26 +178,29 @@ export class ClaimTable {
   }
 
   isInUse(claim: Claim): boolean {
-    return this.uses[claim] !== UNUSED;
+    return this.useStates[claim] !== UNUSED;
   }
 
   setAnnounced(claim: Claim, metric: number, tag: number, gateway: Address): void {
-    if (this.isInUse(claim) && gateway !== this.gateway(claim)) this.uses[claim] = MOVED;
+    if (this.isInUse(claim) && gateway !== this.gateway(claim)) this.useStates[claim] = GATEWAY_CHANGED;
     this.metrics[claim] = metric;
     this.tags[claim] = tag;
     this.gateways.set(claim, gateway === this.neighbor(claim).address ? undefined : gateway);
   }
 
-  /** Until it is called without one, the claim's traffic goes to this gateway. */
+  /**
+   * Keeps the claim's traffic on this gateway, until a call with undefined releases it. The first gateway that is kept
+   * stays.
+   */
   keepGateway(claim: Claim, gateway: Address | undefined): void {
     if (gateway !== undefined) this.keptGateways.set(claim, this.keptGateways.get(claim) ?? gateway);
     else if (this.keptGateways.size > 0 && this.keptGateways.delete(claim) && this.isInUse(claim))
-      this.uses[claim] = MOVED;
+      this.useStates[claim] = GATEWAY_CHANGED;
   }
 
-  setImported(claim: Claim, cost: number, passedTag: number): void {
+  setImported(claim: Claim, cost: number, importedTag: number): void {
     this.costs[claim] = cost;
-    this.passedTags[claim] = passedTag;
+    this.importedTags[claim] = importedTag;
   }
 
   setSuccessor(claim: Claim, successor: Claim): void {
@@ -212,9 +218,9 @@ export class ClaimTable {
 
   /** Returns whether this changes the route's next hops. */
   setInUse(claim: Claim, inUse: boolean): boolean {
-    const before = this.uses[claim];
-    this.uses[claim] = inUse ? IN_USE : UNUSED;
-    return before !== this.uses[claim];
+    const before = this.useStates[claim];
+    this.useStates[claim] = inUse ? IN_USE : UNUSED;
+    return before !== this.useStates[claim];
   }
 
   private grow(): void {
@@ -225,9 +231,9 @@ export class ClaimTable {
     this.tags = doubled(this.tags, Uint16Array);
     this.heardTicks = doubled(this.heardTicks, Uint32Array);
     this.costs = doubled(this.costs, Int8Array);
-    this.passedTags = doubled(this.passedTags, Uint16Array);
+    this.importedTags = doubled(this.importedTags, Uint16Array);
     this.effectiveMetrics = doubled(this.effectiveMetrics, Uint8Array);
     this.ranks = doubled(this.ranks, Uint8Array);
-    this.uses = doubled(this.uses, Uint8Array);
+    this.useStates = doubled(this.useStates, Uint8Array);
   }
 }

@@ -1,10 +1,14 @@
-/** Tables keep each field in a typed array of its own, and a row is an index into all of them. */
+/**
+ * The building blocks of the route and claim tables. A table keeps each field in a typed array of its own, called a
+ * column. A row is an index into all the columns.
+ */
 import { type Address, isIpv4 } from "../wire/address.js";
 
-/** No row. */
+/** The row index that means "no row". */
 export const NONE = -1;
 export const INITIAL_ROWS = 64;
 
+/** Returns a copy of the column with twice as many rows. */
 export function doubled<Column extends { length: number; set(from: ArrayLike<number>): void } & ArrayLike<number>>(
   column: Column,
   Kind: new (length: number) => Column,
@@ -19,18 +23,18 @@ export interface AddressColumn {
   readonly length: number;
 }
 
-/** So many rows of `blank`. IPv4's take four bytes each. */
+/** Returns a column of `rows` addresses, which begins with those of `from`. An IPv4 address takes four bytes. */
 export function addressColumn(blank: Address, rows: number, from?: AddressColumn): AddressColumn {
   const column: AddressColumn = isIpv4(blank) ? new Uint32Array(rows) : new Array<Address>(rows).fill(blank);
   for (let row = 0; from && row < from.length; row++) column[row] = from[row] ?? blank;
   return column;
 }
 
-const TICK = 100;
+const TICK_MS = 100;
 
 /** Times are stored as tenths of a second, rounded up: 32 bits then last 13 years. */
-export const toTicks = (time: number): number => Math.ceil(time / TICK);
-export const fromTicks = (ticks: number): number => ticks * TICK;
+export const toTicks = (time: number): number => Math.ceil(time / TICK_MS);
+export const fromTicks = (ticks: number): number => ticks * TICK_MS;
 
 /** A set of rows, at one bit each. */
 export class RowSet {
@@ -59,13 +63,13 @@ export class RowSet {
     return row >>> 5 < this.words.length && ((this.words[row >>> 5] ?? 0) & (1 << row)) !== 0;
   }
 
-  /** The first member that is not below `row`, or NONE. */
+  /** Returns the first member that is not below `row`, or NONE. */
   next(row: number): number {
-    let ignored = row & 31;
+    let skippedBits = row & 31;
     for (let index = row >>> 5; index < this.words.length; index++) {
-      const word = (this.words[index] ?? 0) & (-1 << ignored);
+      const word = (this.words[index] ?? 0) & (-1 << skippedBits);
       if (word !== 0) return index * 32 + 31 - Math.clz32(word & -word);
-      ignored = 0;
+      skippedBits = 0;
     }
     return NONE;
   }
@@ -74,7 +78,9 @@ export class RowSet {
 const PAGE_BITS = 6;
 const PAGE_MASK = 2 ** PAGE_BITS - 1;
 
-/** An object for some of the rows. A run of rows without any costs next to nothing. */
+/**
+ * A sparse column: a map from rows to objects. It is paged, so that a long run of empty rows takes almost no memory.
+ */
 export class RowMap<Value> {
   private readonly pages: ((Value | undefined)[] | undefined)[] = [];
 

@@ -1,4 +1,7 @@
-/** A pass is one update or answer on its way out. It fills a packet at a time, so that output can be paced. */
+/**
+ * An entry source supplies the entries of one update, request or answer. It fills one packet at a time, so that output
+ * can be paced.
+ */
 import { asIpv4, type Ipv4, networkOf } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
 import { NONE, type RowSet } from "./columns.js";
@@ -6,23 +9,23 @@ import type { Exporter } from "./exporter.js";
 import type { Link } from "./interfaces.js";
 import type { Packer } from "./packer.js";
 import type { Rib } from "./rib.js";
-import { classLength, inferLength, inLinksNetwork } from "./ripv1.js";
+import { classLength, inferLength, isInClassfulNetworkOf } from "./ripv1.js";
 import type { Route } from "./routes.js";
 import { type OutgoingEntry, unreachableEntry } from "./update.js";
 
-export interface Pass {
-  /** Returns whether there is more. */
+export interface EntrySource {
+  /** Adds entries until the packet is full, and returns whether more may follow. */
   fill(packer: Packer): boolean;
 }
 
-export const WHOLE_TABLE_REQUEST: Pass = {
+export const WHOLE_TABLE_REQUEST: EntrySource = {
   fill(packer) {
-    packer.askForAll();
+    packer.addWholeTableRequest();
     return false;
   },
 };
 
-export class ListPass implements Pass {
+export class ListSource implements EntrySource {
   private cursor = 0;
 
   constructor(private readonly entries: readonly OutgoingEntry[]) {}
@@ -36,45 +39,47 @@ export class ListPass implements Pass {
   }
 }
 
-export interface TablePassOptions {
+export interface TableSourceOptions {
   readonly link: Link;
   readonly version: 1 | 2;
   readonly exporter: Exporter;
-  /** The routes that the audience has yet to hear of. The pass takes out those that it sends. */
+  /** The changed routes that the destination has not been sent yet. Each route is removed when its turn comes. */
   readonly changed?: RowSet;
   readonly onlyChanged?: boolean;
-  /** Announces every route as unreachable. */
+  /** Whether every route is advertised as unreachable. */
   readonly poisons?: boolean;
+  /** Entries to send after those of the table. */
   readonly extras?: readonly OutgoingEntry[];
 }
 
-/** The most routes to look at for one packet, however few of them go out. */
-const MAX_LOOKS = 1000;
+/** The most routes to visit for one packet, however few of them are advertised. */
+const MAX_ROUTES_PER_FILL = 1000;
 
-export class TablePass implements Pass {
-  private cursor = 0;
+/** Reads each route from the table only when its packet is built, so a slow update never carries stale metrics. */
+export class TableSource implements EntrySource {
+  private cursor: Route = 0;
   private readonly entry = unreachableEntry({ address: 0, length: 0 });
-  /** RIPv1: the best metric within each network that goes out as a whole. */
+  /** For RIPv1, the best metric within each classful network that is advertised as a summary. */
   private readonly networks = new Map<Ipv4, number>();
-  private tail: Pass | undefined;
+  private tail: EntrySource | undefined;
 
   constructor(
     private readonly rib: Rib,
-    private readonly options: TablePassOptions,
+    private readonly options: TableSourceOptions,
   ) {}
 
   fill(packer: Packer): boolean {
     if (this.tail) return this.tail.fill(packer);
     const { changed, onlyChanged, extras = [] } = this.options;
     const { routes } = this.rib;
-    for (let looks = 0; !packer.isFull && looks < MAX_LOOKS; looks++) {
+    for (let visited = 0; !packer.isFull && visited < MAX_ROUTES_PER_FILL; visited++) {
       const route = onlyChanged && changed ? changed.next(this.cursor) : this.cursor;
       if (route === NONE || route >= routes.end) {
         const networks = [...this.networks].map(([address, metric]) => ({
           ...unreachableEntry({ address, length: classLength(address) }),
           metric,
         }));
-        this.tail = new ListPass([...networks, ...extras]);
+        this.tail = new ListSource([...networks, ...extras]);
         return this.tail.fill(packer);
       }
       this.cursor = route + 1;
@@ -92,13 +97,16 @@ export class TablePass implements Pass {
     else if (this.fitsVersion1(asIpv4(entry.address), entry)) packer.add(entry);
   }
 
-  /** RFC 2453 3.7 and 4.3: only what the receiver will read rightly. Subnets of other networks are summed up. */
+  /**
+   * Whether a RIPv1 receiver would infer the right mask (RFC 2453 3.7 and 4.3). A subnet of another classful network is
+   * not sent, but is added to that network's summary.
+   */
   private fitsVersion1(address: Ipv4, { length, metric }: OutgoingEntry): boolean {
     if (length === 0) return true;
-    const natural = classLength(address);
-    if (length < natural) return false;
-    if (inLinksNetwork(address, this.options.link)) return inferLength(address, this.options.link) === length;
-    const network = networkOf(address, natural);
+    const classfulLength = classLength(address);
+    if (length < classfulLength) return false;
+    if (isInClassfulNetworkOf(address, this.options.link)) return inferLength(address, this.options.link) === length;
+    const network = networkOf(address, classfulLength);
     this.networks.set(network, Math.min(metric, this.networks.get(network) ?? INFINITY));
     return false;
   }

@@ -9,19 +9,25 @@ import { extremeTimers } from "./settings.js";
 import type { SharedHops } from "./shared-hops.js";
 import { Sweep } from "./sweep.js";
 
-/** The least time between two passes, and so the most that a timeout can be late. */
-const GRAIN = 500;
-/** Unread packets put the timeouts off by so long, so many times. A flood must not put them off for ever. */
-const READING_TIME = 50;
-const MAX_DELAYS = 100;
+/** The shortest time between two sweeps, and so the most by which a timeout can be late. */
+const MIN_SWEEP_INTERVAL_MS = 500;
+/**
+ * While packets are unread, timeouts are postponed by this time, at most `MAX_POSTPONEMENTS` times. A flood must not
+ * postpone them forever.
+ */
+const POSTPONEMENT_MS = 50;
+const MAX_POSTPONEMENTS = 100;
 
-/** The timeout and garbage-collection timers (RFC 2453 3.8), as one pass over the table when the first is due. */
+/**
+ * The timeout and garbage-collection timers (RFC 2453 3.8). No route has a timer of its own. One sweep over the table
+ * runs when the earliest deadline is due, and finds the next one.
+ */
 export class Expiry {
   private readonly sweep: Sweep;
   private readonly alarm: Alarm;
-  /** The time by which routes are judged: every packet that came before it has been read. */
+  /** The time with which deadlines are compared. Every packet that arrived before it has been read. */
   private now = 0;
-  private delays = 0;
+  private postponements = 0;
   private nextDue = Infinity;
 
   constructor(
@@ -30,18 +36,18 @@ export class Expiry {
     private readonly neighbors: Neighbors,
     private readonly sharedHops: SharedHops,
   ) {
-    this.alarm = new Alarm(ports.clock, () => this.catchUp() && this.sweep.start());
+    this.alarm = new Alarm(ports.clock, () => this.advanceTime() && this.sweep.start());
     this.sweep = new Sweep(
       ports.clock,
       rib.routes,
       (route) => this.visit(route),
-      () => this.plan(),
+      () => this.scheduleNextSweep(),
     );
   }
 
-  /** Begins a pass at once, as the claims of a neighbor that is gone need. */
+  /** Starts a sweep at once, for example to withdraw the claims of a neighbor that is gone. */
   run(): void {
-    this.catchUp();
+    this.advanceTime();
     this.sweep.start();
   }
 
@@ -50,29 +56,33 @@ export class Expiry {
     this.sweep.cancel();
   }
 
-  /** After a pause of the process, the refresh of a route that looks expired may be waiting in the socket. */
-  private catchUp(): boolean {
+  /**
+   * Advances `now` and drops the neighbors that have timed out, unless packets are unread; then it returns false. After
+   * a pause of the process, the update for a route that looks expired may be waiting in the socket.
+   */
+  private advanceTime(): boolean {
     const now = this.ports.clock.now();
-    if (this.ports.transport.isBacklogged?.() && this.delays++ < MAX_DELAYS) {
-      this.alarm.setFor(now + READING_TIME);
+    if (this.ports.transport.isBacklogged?.() && this.postponements++ < MAX_POSTPONEMENTS) {
+      this.alarm.setFor(now + POSTPONEMENT_MS);
       return false;
     }
-    this.delays = 0;
+    this.postponements = 0;
     this.now = now;
     this.neighbors.drop(({ heardAt, link }) => heardAt + link.interface.timers.timeout <= now, "neighbor timed out");
     return true;
   }
 
-  private plan(): void {
+  private scheduleNextSweep(): void {
     this.rib.denials.expire();
     this.sharedHops.releaseUnused();
-    // Nothing that was heard or lost since this pass began can be due before the shorter timer has run.
+    // Nothing that was heard or lost since this sweep began can be due before the shorter timer has run.
     const { timeout, garbage } = extremeTimers(this.rib.settings, Math.min);
     const due = Math.min(this.nextDue, this.now + Math.min(timeout, garbage));
     this.nextDue = Infinity;
-    this.alarm.setFor(Math.max(due, this.ports.clock.now() + GRAIN));
+    this.alarm.setFor(Math.max(due, this.ports.clock.now() + MIN_SWEEP_INTERVAL_MS));
   }
 
+  /** Whether the deadline has passed. If not, it is considered for the time of the next sweep. */
   private isDue(time: number): boolean {
     if (time <= this.now) return true;
     this.nextDue = Math.min(this.nextDue, time);
@@ -85,10 +95,13 @@ export class Expiry {
   }
 
   private causeToWithdraw(claim: Claim): string | undefined {
-    if (this.rib.isVoid(claim)) return this.rib.claims.neighbor(claim).whyGone || "its next hop is lost";
+    if (this.rib.hasLostNextHop(claim)) return this.rib.claims.neighbor(claim).goneCause || "its next hop is lost";
     return this.hasExpired(claim) ? "timed out" : undefined;
   }
 
+  /**
+   * Withdraws the route's expired claims, and deletes it after garbage collection. Returns whether anything changed.
+   */
   private visit(route: Route): boolean {
     const { routes, claims, slowest } = this.rib;
     let changed = false;

@@ -1,4 +1,6 @@
-/** Decides what one audience is told of one route: split horizon, export rules and summaries. */
+/**
+ * Decides how a route is advertised to one destination. It applies split horizon, the export rules and the summaries.
+ */
 
 import { type Address, compare, isUsableIn } from "../wire/address.js";
 import { INFINITY } from "../wire/rip.js";
@@ -18,17 +20,17 @@ import type { OutgoingEntry } from "./update.js";
 /** The metric of a route that is left out of an update. */
 export const OMITTED = 0;
 
-/** A filter on what we send, for labs. */
+/** Falsifies the updates that we send, so that a lab can have a lying router. The router's own table stays correct. */
 export interface Distortion {
-  /** A periodic update begins. */
+  /** Called when a periodic update begins. */
   nextRound(): void;
-  /** What to announce in place of the honest metric, which may be OMITTED. */
+  /** Returns the metric to announce in place of the honest one. Either may be OMITTED. */
   metric(route: Route, honest: number): number;
-  /** Entries to add, for prefixes that the table lacks. */
+  /** Returns the entries to add for prefixes that are not in the table. */
   inventedEntries(): OutgoingEntry[];
 }
 
-/** What has decided about a route, beside its own metric. */
+/** The rule, summary or mechanism that decided how a route is advertised, if any did. */
 export type ExportCause = Rule | Summary | "split horizon" | "misbehave says so" | undefined;
 
 export interface ExportOptions {
@@ -38,16 +40,17 @@ export interface ExportOptions {
   readonly now: number;
   readonly distortion?: Distortion | undefined;
   /**
-   * What the audience has been told, which the exporter keeps up to date, and when the settings last changed. A route
-   * that may no longer go out is poisoned for the time of the garbage timer, and not left to time out.
+   * The routes that the destination has been sent, which the exporter keeps up to date, and when the settings last
+   * changed. A route that may no longer be advertised is poisoned for the garbage-collection time, and not left to time
+   * out.
    */
-  readonly history?: { readonly told: RowSet; readonly settingsChangedAt: number } | undefined;
+  readonly history?: { readonly advertised: RowSet; readonly settingsChangedAt: number } | undefined;
 }
 
 export class Exporter {
   private readonly rules: RuleList;
   private readonly summaries: readonly Summary[];
-  /** Serves every route. */
+  /** One object is reused for every route, to avoid allocation. */
   private readonly facts: { -readonly [Fact in keyof RouteFacts]: RouteFacts[Fact] } = {
     address: 0,
     length: 0,
@@ -55,25 +58,25 @@ export class Exporter {
     tag: 0,
   };
   private readonly hasPolicy: boolean;
-  private decisive: ExportCause;
+  private cause: ExportCause;
 
   constructor(
     private readonly rib: Rib,
     private readonly options: ExportOptions,
   ) {
     const { name } = options.link.interface.host;
-    const isAddressed = ({ to }: Rule) => to?.some((each) => selects(each, options.destination, name)) ?? true;
+    const isAddressed = ({ to }: Rule) => to?.some((selector) => selects(selector, options.destination, name)) ?? true;
     this.rules = new RuleList(rib.settings.export, (rule) => appliesTo(rule.interfaces, name) && isAddressed(rule));
     this.summaries = rib.settings.summaries.filter((summary) => appliesTo(summary.interfaces, name));
     this.hasPolicy = !this.rules.isEmpty || this.summaries.length > 0;
   }
 
-  /** Of the route that was last described. */
+  /** The cause for the route that was last passed to `describe`. */
   get lastCause(): ExportCause {
-    return this.decisive;
+    return this.cause;
   }
 
-  /** Fills in the entry, unless the route is left out. */
+  /** Fills in the entry for the route. Returns false if the route is left out of the update. */
   describe(route: Route, entry: OutgoingEntry): boolean {
     const { routes } = this.rib;
     const { distortion, history } = this.options;
@@ -81,11 +84,11 @@ export class Exporter {
     entry.length = routes.length(route);
     entry.tag = routes.tag(route);
     entry.nextHop = undefined;
-    this.decisive = undefined;
+    this.cause = undefined;
     const honest = this.honestMetric(route, entry);
-    if (honest !== OMITTED && honest < INFINITY) history?.told.add(route);
+    if (honest !== OMITTED && honest < INFINITY) history?.advertised.add(route);
     entry.metric = distortion ? distortion.metric(route, honest) : honest;
-    if (entry.metric !== honest) this.decisive = "misbehave says so";
+    if (entry.metric !== honest) this.cause = "misbehave says so";
     return entry.metric !== OMITTED;
   }
 
@@ -98,34 +101,35 @@ export class Exporter {
       const lostAt = routes.changedAt(route);
       if (lostAt === 0 || (garbage < slowest.garbage && now >= lostAt + garbage)) return OMITTED;
     }
-    const isLinksOwn = entry.address === link.subnet.address && entry.length === link.subnet.length;
-    if (isLinksOwn && splitHorizon !== "none") return this.splitHorizon(OMITTED);
+    const isLinkSubnet = entry.address === link.subnet.address && entry.length === link.subnet.length;
+    if (isLinkSubnet && splitHorizon !== "none") return this.bySplitHorizon(OMITTED);
     let learnedHere = false;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (!claims.isInUse(claim) || !sharesHorizon(claims.neighbor(claim).link, link)) continue;
       learnedHere = true;
       if (splitHorizon !== "none" || link.interface.settings.nextHopSelf) continue;
-      // An entry has room for one next hop. The lowest is the same whichever neighbor spoke first.
+      // An entry has room for one next hop. Taking the lowest makes it independent of the order in which neighbors were
+      // heard.
       const gateway = claims.usedGateway(claim);
       if (entry.nextHop === undefined || compare(gateway, entry.nextHop) < 0) entry.nextHop = gateway;
     }
-    const rule = this.hasPolicy || !routes.isLearned(route) ? this.permit(route) : PERMIT;
-    if (!rule) return this.isToBeTakenBack(route) ? INFINITY : OMITTED;
-    this.decisive = rule;
+    const rule = this.hasPolicy || !routes.isLearned(route) ? this.permittingRule(route) : PERMIT;
+    if (!rule) return this.needsPoisoning(route) ? INFINITY : OMITTED;
+    this.cause = rule;
     entry.tag = rule.setTag ?? entry.tag;
     if (learnedHere && splitHorizon !== "none")
-      return this.splitHorizon(splitHorizon === "poison" ? INFINITY : OMITTED);
+      return this.bySplitHorizon(splitHorizon === "poison" ? INFINITY : OMITTED);
     if (rule.setNextHop !== undefined && isUsableIn(link.subnet, rule.setNextHop)) entry.nextHop = rule.setNextHop;
     return metricAfterRule(rule, routes.metric(route));
   }
 
-  private splitHorizon(metric: number): number {
-    this.decisive = "split horizon";
+  private bySplitHorizon(metric: number): number {
+    this.cause = "split horizon";
     return metric;
   }
 
-  /** The rule under which the route goes out, if it does. */
-  private permit(route: Route): Rule | undefined {
+  /** Returns the rule that permits the route, or undefined if a rule or a summary suppresses it. */
+  private permittingRule(route: Route): Rule | undefined {
     const { facts } = this;
     const { routes } = this.rib;
     facts.address = routes.address(route);
@@ -135,7 +139,7 @@ export class Exporter {
     let isOurSummary = false;
     for (const summary of this.summaries) {
       if (isInside(summary.prefix, facts.address, facts.length)) {
-        this.decisive = summary;
+        this.cause = summary;
         return undefined;
       }
       isOurSummary ||= samePrefix(summary.prefix, facts);
@@ -143,7 +147,7 @@ export class Exporter {
     const origin = routes.origin(route);
     if (!isOurSummary && origin === "summary") return undefined;
     const rule = this.rules.ruleFor(facts, this.neighborsInUse(route), origin);
-    this.decisive = rule;
+    this.cause = rule;
     return rule.action === "permit" ? rule : undefined;
   }
 
@@ -156,12 +160,13 @@ export class Exporter {
     return neighbors;
   }
 
-  private isToBeTakenBack(route: Route): boolean {
+  /** Whether a route that is now suppressed was advertised earlier, and so must still be poisoned. */
+  private needsPoisoning(route: Route): boolean {
     const { history, link, now } = this.options;
-    if (!history?.told.has(route)) return false;
+    if (!history?.advertised.has(route)) return false;
     const since = Math.max(history.settingsChangedAt, this.rib.routes.changedAt(route));
     if (now < since + link.interface.timers.garbage) return true;
-    history.told.delete(route);
+    history.advertised.delete(route);
     return false;
   }
 }

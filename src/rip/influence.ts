@@ -11,86 +11,93 @@ export interface Rank {
   readonly rank: number;
   /** Our metric if the claim is used. */
   readonly effectiveMetric: number;
-  /** A claim in use that has named another next hop keeps the old one for now. */
+  /** If set, a claim in use that has announced another next hop keeps the old one for now. */
   readonly keepsNextHop?: boolean;
 }
 
 /**
- * The one way in which a part outside RIP has a say in the choice of a route. With none, the table is plain RIP's.
+ * The hooks through which code outside RIP affects the choice of routes. Validation, recovery, BFD and the watch each
+ * implement some of them. Without any, the router is plain RIP.
  *
- * The numbers are the order of precedence. An announcement meets steps 1 to 3 on its way into the table, and any part
- * may keep it out. Each choice among the claims to a prefix then goes through steps 4 to 6, and each of those overrules
- * the one before. A part that changes its mind calls `Rib.reconsider`.
+ * The numbers give the order of precedence. An announcement passes steps 1 to 3 on its way into the table, and any
+ * influence may keep it out. Each choice among the claims to a prefix then goes through steps 4 to 6, and each of those
+ * overrules the one before. An influence whose answer changes calls `Rib.reconsider`.
  */
 export interface Influence {
-  /** 1. Whether this router's updates count for nothing. Recovery's and BFD's. */
+  /** 1. Whether all updates from this router are ignored. Recovery and BFD use this. */
   ignores?(router: Address, link: Link): boolean;
-  /** And whether the claims of others do that name it as next hop. */
+  /** 1. Whether other neighbors' claims that name this router as next hop are unusable. */
   isNextHopDown?(nextHop: Address, link: Link): boolean;
-  /** 2. Whether the update is kept back. The part may `Rib.apply` it later. Strict validation's. */
+  /**
+   * 2. Whether the update is held back. The influence may pass it to `Rib.apply` later. Strict validation uses this.
+   */
   defersUpdate?(update: Update): boolean;
-  /** 3. Whether the entry may not become a new claim. Recovery's. */
+  /** 3. Whether the entry is prevented from becoming a new claim. Recovery uses this. */
   denies?(neighbor: Neighbor, entry: UpdateEntry): boolean;
   /**
-   * 4. The claim's rank, if the part ranks the claims to this prefix. The first part that does so decides. If none does,
-   * a claim's rank is its imported metric. Validation uses this.
+   * 4. The claim's rank, if this influence ranks the claims to the prefix. The first one that does so decides. If none
+   *    does, a claim's rank is its imported metric. Validation uses this.
    */
   rankOf?(claim: Claim): Rank | undefined;
-  /** 5. The neighbors that get the traffic only if no other can, whatever their rank. The watch's. */
+  /** 5. The neighbors that get the traffic only if no other can, whatever their rank. The watch uses this. */
   deprefers?(route: Route): ReadonlySet<NeighborId> | undefined;
-  /** 6. Whether the prefix is unreachable for now, whatever is claimed. Recovery's. */
+  /** 6. Whether the prefix is unreachable for now, whatever the neighbors claim. Recovery uses this. */
   holdsDown?(route: Route): boolean;
 
   /** Whether the entry becomes a claim although a route limit is reached. */
   reserves?(neighbor: Neighbor, entry: UpdateEntry): boolean;
-  /** A neighbor is heard for the first time, or is gone. */
+  /** Called when a neighbor is heard for the first time, and when it is gone. */
   neighborChanged?(neighbor: Neighbor): void;
-  /** A claim is new (its previous metric is then infinity) or different. The choice is made next. */
+  /**
+   * Called when a claim is new or has changed, before the choice is made. A new claim's previous metric is infinity.
+   */
   claimChanged?(claim: Claim, previousMetric: number, previousGateway: Address, previousTag: number): void;
-  /** A claim is about to be deleted. */
+  /** Called just before a claim is deleted. */
   claimGone?(claim: Claim): void;
-  /** The route's metric or next hops have changed. */
+  /** Called when the route's metric, tag or next hops have changed. */
   routeChanged?(route: Route): void;
-  /** A choice among the claims to the prefix is about to be made. A part that ranks them decides now. */
+  /** Called before each choice among the claims to the prefix. An influence that ranks them makes its decision now. */
   beforeChoice?(route: Route): void;
-  /** After each choice, changed or not. */
+  /** Called after each choice, whether or not the route has changed. */
   chosen?(route: Route): void;
-  /** After each update, of whose claims so many are held. */
+  /** Called after each update. `held` is the number of its claims that are held. */
   applied?(neighbor: Neighbor, held: number): void;
   /** Whether our updates count the route as verified. */
   isVerified?(route: Route): boolean;
 }
 
-/** One influence that asks the parts in their order, until one has an answer. A notification reaches them all. */
-export function combineInfluences(parts: readonly Influence[]): Influence {
-  function joined<Given extends unknown[], Answer>(
-    hookOf: (part: Influence) => ((...given: Given) => Answer) | undefined,
+/**
+ * Combines several influences. A query asks them in order until one has an answer, and a notification reaches them all.
+ */
+export function combineInfluences(influences: readonly Influence[]): Influence {
+  function chain<Args extends unknown[], Answer>(
+    hookOf: (influence: Influence) => ((...args: Args) => Answer) | undefined,
   ) {
-    const hooks = parts.flatMap((part) => hookOf(part)?.bind(part) ?? []);
+    const hooks = influences.flatMap((influence) => hookOf(influence)?.bind(influence) ?? []);
     return hooks.length === 0
       ? undefined
       : hooks.reduce(
           (first, next) =>
-            (...given) =>
-              first(...given) || next(...given),
+            (...args) =>
+              first(...args) || next(...args),
         );
   }
   return {
-    ignores: joined((part) => part.ignores),
-    isNextHopDown: joined((part) => part.isNextHopDown),
-    defersUpdate: joined((part) => part.defersUpdate),
-    denies: joined((part) => part.denies),
-    rankOf: joined((part) => part.rankOf),
-    deprefers: joined((part) => part.deprefers),
-    holdsDown: joined((part) => part.holdsDown),
-    reserves: joined((part) => part.reserves),
-    neighborChanged: joined((part) => part.neighborChanged),
-    claimChanged: joined((part) => part.claimChanged),
-    claimGone: joined((part) => part.claimGone),
-    routeChanged: joined((part) => part.routeChanged),
-    beforeChoice: joined((part) => part.beforeChoice),
-    chosen: joined((part) => part.chosen),
-    applied: joined((part) => part.applied),
-    isVerified: joined((part) => part.isVerified),
+    ignores: chain((influence) => influence.ignores),
+    isNextHopDown: chain((influence) => influence.isNextHopDown),
+    defersUpdate: chain((influence) => influence.defersUpdate),
+    denies: chain((influence) => influence.denies),
+    rankOf: chain((influence) => influence.rankOf),
+    deprefers: chain((influence) => influence.deprefers),
+    holdsDown: chain((influence) => influence.holdsDown),
+    reserves: chain((influence) => influence.reserves),
+    neighborChanged: chain((influence) => influence.neighborChanged),
+    claimChanged: chain((influence) => influence.claimChanged),
+    claimGone: chain((influence) => influence.claimGone),
+    routeChanged: chain((influence) => influence.routeChanged),
+    beforeChoice: chain((influence) => influence.beforeChoice),
+    chosen: chain((influence) => influence.chosen),
+    applied: chain((influence) => influence.applied),
+    isVerified: chain((influence) => influence.isVerified),
   };
 }

@@ -1,4 +1,4 @@
-/** Checks what arrives (RFC 2453 3.9, RFC 2080 2.4), and hands requests to the output and responses to the table. */
+/** Checks received packets (RFC 2453 3.9, RFC 2080 2.4). Requests go on to `Output`, and responses to the `Rib`. */
 import type { Clock } from "../runtime/clock.js";
 import type { LogFields, ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress, isRoutable, isUsableIn } from "../wire/address.js";
@@ -20,9 +20,15 @@ function keyFields(packet: DataView, layout: rip.Layout | string): LogFields {
   return typeof layout !== "string" && layout.auth === "digest" ? { keyId: keyIdOf(packet) } : {};
 }
 
+/** Whether a request is answered although its source is on none of the links, as a global IPv6 address is. */
+function answersWithoutLink(on: RipInterface, source: Address): boolean {
+  return on.settings.answerOffLink || on.networks.some(({ subnet }) => isUsableIn(subnet, source));
+}
+
 export class Input {
   private readonly authenticator: Authenticator;
-  private readonly spareEntries: UpdateEntry[] = [];
+  /** The entry objects are reused for every packet, to avoid allocation. */
+  private readonly entryPool: UpdateEntry[] = [];
 
   constructor(
     private readonly clock: Clock,
@@ -40,7 +46,7 @@ export class Input {
   receive(interfaceIndex: number, arrival: Arrival, packet: DataView): void {
     const { source } = arrival;
     const on = this.interfaces.get(interfaceIndex);
-    // Our own broadcasts come back to us, and are nobody's fault.
+    // Our own broadcasts come back to us, and must not be counted as bad packets.
     if (!on?.speaks || on.settings.receive === "none" || this.isOwnPacket(on, source, packet)) return;
     on.counters.received++;
     this.log.debug("packet received", () => ({
@@ -48,13 +54,9 @@ export class Input {
       interface: on.host.name,
       ...this.dialect.describe(rip.bytesOf(packet)),
     }));
-    const [link, layout] = [on.linkTo(source), this.dialect.layoutOf(packet)];
-    const isFromAfar = on.settings.ttlSecurity === "on" && arrival.ttl !== MAX_TTL;
-    const reason = isFromAfar
-      ? "ttl-security needs a TTL of 255"
-      : typeof layout === "string"
-        ? layout
-        : (this.dialect.refusalOf(on, arrival, packet) ?? this.take(on, link, arrival, packet, layout));
+    const link = on.linkTo(source);
+    const layout = this.dialect.layoutOf(packet);
+    const reason = this.checkAndProcess(on, link, arrival, packet, layout);
     if (reason === undefined) return;
     on.counters.badPackets++;
     const neighbor = link && this.neighbors.find(link, source);
@@ -70,8 +72,9 @@ export class Input {
   }
 
   /**
-   * A neighbor may have the link-local address that we have on another interface. It is known by the first response
-   * that we have not sent ourselves. Requests all look alike, and answering our own does no harm.
+   * Whether we sent this packet ourselves. A neighbor may have the link-local address that we have on another
+   * interface, and is recognized by its first response that we did not send. Requests all look alike, but answering our
+   * own does no harm.
    */
   private isOwnPacket(on: RipInterface, source: Address, packet: DataView): boolean {
     if (this.interfaces.isOwn(source, on)) return true;
@@ -81,21 +84,25 @@ export class Input {
     return this.output.ownPackets.has(source, packet) && rip.commandOf(packet) === rip.RESPONSE;
   }
 
-  /** Returns why the packet is ignored, if it is. */
-  private take(
+  /** Returns why the packet is ignored, or undefined if it was processed. */
+  private checkAndProcess(
     on: RipInterface,
     link: Link | undefined,
-    { source, port }: Arrival,
+    arrival: Arrival,
     packet: DataView,
-    layout: rip.Layout,
+    layout: rip.Layout | string,
   ): string | undefined {
     const { dialect } = this;
+    const { source, port } = arrival;
+    if (on.settings.ttlSecurity === "on" && arrival.ttl !== MAX_TTL) return "ttl-security needs a TTL of 255";
+    if (typeof layout === "string") return layout;
+    const refusal = dialect.refusalOf(on, arrival, packet);
+    if (refusal !== undefined) return refusal;
     const isRequest = rip.commandOf(packet) === rip.REQUEST;
-    const { answerOffLink, keys } = on.settings;
+    const { keys } = on.settings;
     const { limits } = this.rib.settings;
     if (!isRequest && port !== dialect.port) return `a response must come from port ${dialect.port}`;
-    if (!link && !(isRequest && (answerOffLink || on.networks.some(({ subnet }) => isUsableIn(subnet, source)))))
-      return "the source is not on this link";
+    if (!link && !(isRequest && answersWithoutLink(on, source))) return "the source is not on this link";
     if (!on.hears(source)) return "the source is not among the interface's neighbors";
     if (keys.length === 0 && layout.auth !== "none")
       return "authenticated, but the interface has no keys" satisfies KeyFault;
@@ -110,10 +117,10 @@ export class Input {
     const via = link ?? on.links[0];
     if (!via) return undefined;
     if (isRequest) {
-      const { version, asked } = dialect.requestOf(packet, layout, via);
-      return asked?.length === 0
+      const { version, requested } = dialect.requestOf(packet, layout, via);
+      return requested?.length === 0
         ? undefined
-        : this.output.answer(via, { destination: source, port, version, key }, asked);
+        : this.output.answer(via, { destination: source, port, version, key }, requested);
     }
     on.health.heardAt = this.clock.now();
     if (this.rib.influence().ignores?.(source, via)) return undefined;
@@ -124,65 +131,74 @@ export class Input {
     neighbor.counters.received++;
     if (key) this.noteKey(neighbor, key);
     const reader = dialect.readerOf(packet, neighbor);
-    if (!refresh(this.rib, neighbor, reader, layout)) this.response(neighbor, reader, layout, rip.reservedOf(packet));
-    this.sharedHops.consider(neighbor);
+    if (!refresh(this.rib, neighbor, reader, layout))
+      this.processResponse(neighbor, reader, layout, rip.reservedOf(packet));
+    this.sharedHops.shareIfWorthwhile(neighbor);
     return undefined;
   }
 
+  /** Records which key the neighbor uses, so that we also sign with that key during a rollover. */
   private noteKey(neighbor: Neighbor, key: ChainKey): void {
     const now = this.clock.now();
     if (!isSameKey(key, neighbor.key)) {
-      const ours = sendingKey(neighbor.link.interface.settings, this.clock.wallTime());
-      // One that sends with both keys needs only ours. Or two such routers would keep each other at it.
-      const hasOurs = ours && isSameKey(ours, neighbor.key);
-      if (hasOurs && now < neighbor.keyUsedAt + 2 * neighbor.link.interface.timers.update) return;
-      // It may have understood nothing that we sent so far.
-      if (key !== ours) this.output.greetAgain(neighbor.link);
+      const ourKey = sendingKey(neighbor.link.interface.settings, this.clock.wallTime());
+      // A neighbor that sends with both keys needs only our current one. Otherwise two such routers would keep each
+      // other sending the old key.
+      const usesOurKey = ourKey && isSameKey(ourKey, neighbor.key);
+      if (usesOurKey && now < neighbor.keyUsedAt + 2 * neighbor.link.interface.timers.update) return;
+      // A neighbor that uses another key may have rejected everything that we have sent so far.
+      if (key !== ourKey) this.output.repeatInitialUpdate(neighbor.link);
     }
     neighbor.key = key;
     neighbor.keyUsedAt = now;
   }
 
-  private response(neighbor: Neighbor, reader: EntryReader, { start, end }: rip.Layout, vouched: number): void {
+  /** `verifiedCount` is the number of leading entries that the sender says it has verified. */
+  private processResponse(
+    neighbor: Neighbor,
+    reader: EntryReader,
+    { start, end }: rip.Layout,
+    verifiedCount: number,
+  ): void {
     const entries: UpdateEntry[] = [];
-    const vouchedEnd = start + vouched * rip.ENTRY_SIZE;
+    const verifiedEnd = start + verifiedCount * rip.ENTRY_SIZE;
     for (let at = start; at < end; at += rip.ENTRY_SIZE) {
-      const entry = this.spareEntry(entries.length);
+      const entry = this.pooledEntry(entries.length);
       const reason = reader.read(at, entry);
       if (reason === false) continue;
-      const fault = reason ?? this.admit(entry, neighbor, reader);
-      entry.vouched = at < vouchedEnd;
+      const fault = reason ?? this.checkEntry(entry, neighbor, reader);
+      entry.vouched = at < verifiedEnd;
       if (fault === undefined) entries.push(entry);
-      else this.badRoute(neighbor, entry.address, fault);
+      else this.reportBadRoute(neighbor, entry.address, fault);
     }
     const update = { neighbor, entries };
     if (!this.rib.influence().defersUpdate?.(update)) this.rib.apply(update);
   }
 
-  private spareEntry(index: number): UpdateEntry {
-    this.spareEntries[index] ??= blankEntry();
-    return this.spareEntries[index];
+  private pooledEntry(index: number): UpdateEntry {
+    this.entryPool[index] ??= blankEntry();
+    return this.entryPool[index];
   }
 
-  /** Gives the entry its gateway, or returns why it is ignored. */
-  private admit(entry: UpdateEntry, neighbor: Neighbor, { nextHop: announced }: EntryReader): string | undefined {
+  /** Sets the entry's gateway, or returns why the entry is ignored. */
+  private checkEntry(entry: UpdateEntry, neighbor: Neighbor, { nextHop: announced }: EntryReader): string | undefined {
     if (entry.metric < 1 || entry.metric > rip.INFINITY) return "the metric is not from 1 to 16";
     if (!isRoutable(entry.address, entry.length)) return "not a unicast destination";
     const { link } = neighbor;
-    const ours = link.interface.setsNextHop ? this.rib.importRule(neighbor, entry).setNextHop : undefined;
-    const nextHop = ours !== undefined && isUsableIn(link.subnet, ours) ? ours : announced;
-    // RFC 2453 4.4: a next hop off the link means the sender. One that is our own would be a loop.
-    const named = nextHop !== undefined && isUsableIn(link.subnet, nextHop);
-    entry.gateway = named ? nextHop : neighbor.address;
+    const configured = link.interface.setsNextHop ? this.rib.importRule(neighbor, entry).setNextHop : undefined;
+    const nextHop = configured !== undefined && isUsableIn(link.subnet, configured) ? configured : announced;
+    // A next hop that is not on the link means the sender (RFC 2453 4.4). One of our own addresses would make a loop.
+    const hasNextHop = nextHop !== undefined && isUsableIn(link.subnet, nextHop);
+    entry.gateway = hasNextHop ? nextHop : neighbor.address;
     if (
-      named &&
+      hasNextHop &&
       (this.interfaces.isOwn(nextHop, link.interface) || this.rib.influence().isNextHopDown?.(nextHop, link))
     )
       entry.metric = rip.INFINITY;
     return undefined;
   }
 
-  private badRoute(neighbor: Neighbor, address: Address, reason: string): void {
+  private reportBadRoute(neighbor: Neighbor, address: Address, reason: string): void {
     neighbor.counters.badRoutes++;
     neighbor.link.interface.counters.badRoutes++;
     this.log.warn("route ignored", () => ({ ...neighbor.describe(), address: formatAddress(address), reason }));

@@ -1,3 +1,4 @@
+/** The interfaces on which RIP runs, with their networks and links, as the host and the settings define them. */
 import {
   type Address,
   bitsOf,
@@ -18,28 +19,34 @@ import type { Envelope, HostInterface, InterfaceAddress, RipPorts } from "./port
 import { RuleList } from "./rule-list.js";
 import type { InterfaceSettings, RipSettings, Rule, Timers } from "./settings.js";
 
-/** RFC 5082: no router has forwarded a packet that arrives with it. */
+/** A packet that arrives with this TTL has not been forwarded by any router (RFC 5082). */
 export const MAX_TTL = 255;
 
 /** A subnet of an interface, with our address on it. */
 export interface Network extends LinkPlan {
   readonly interface: RipInterface;
   readonly upSince: number;
-  /** Our address on it for probes: `local`, unless that is deprecated. Undefined if all that we have there are. */
+  /**
+   * Our source address for probes. It is `local` unless that is deprecated, and undefined if all our addresses in the
+   * subnet are.
+   */
   source: Address | undefined;
 }
 
-/** Where neighbors can be: a network, or in IPv6 the link-local one. It has updates and a split horizon of its own. */
+/**
+ * A network on which we exchange updates with neighbors: a subnet in IPv4, and the link-local network in IPv6. Each
+ * link has its own updates and its own split horizon.
+ */
 export type Link = Network;
 
-/** The network whose address far routers can answer, if the link has one. */
+/** Returns a network on the link whose address distant routers can reach, if there is one. */
 export function networkOn(link: Link): Network | undefined {
   if (!isLinkLocal(link.local)) return link;
   const { networks } = link.interface;
   return networks.find(({ source }) => source !== undefined) ?? networks[0];
 }
 
-/** Whether the neighbors on one link take the updates of the other too, as where one subnet lies in another. */
+/** Whether the neighbors on one link also accept the updates for the other, as when one subnet contains the other. */
 export function sharesHorizon(a: Link, b: Link): boolean {
   if (a === b) return true;
   return a.interface === b.interface && overlap(a.subnet, b.subnet);
@@ -47,20 +54,20 @@ export function sharesHorizon(a: Link, b: Link): boolean {
 
 /** A host interface that the settings name. */
 export class RipInterface {
-  /** Those of the host's addresses. Empty while the interface is down, as the links are. */
+  /** The subnets of the interface's addresses. This list and `links` are empty while the interface is down. */
   networks: readonly Network[] = [];
   links: readonly Link[] = [];
-  /** The named neighbors that lie in none of its subnets. */
+  /** The configured neighbors that are in none of the interface's subnets. */
   offSubnet: readonly Address[] = [];
   importRules = new RuleList([]);
-  /** Whether any of them does. */
+  /** Whether any of the import rules sets a next hop. */
   setsNextHop = false;
-  /** Whether its socket is open. */
+  /** Whether RIP is active here, which means that the interface's socket is open. */
   speaks = false;
   /** Why the socket could not be opened. */
   fault: string | undefined;
   health = new Health(0);
-  /** Infinity while it is down. */
+  /** When the interface came up, or Infinity while it is down. */
   upSince = Infinity;
   readonly counters = { received: 0, sent: 0, unsent: 0, badPackets: 0, badRoutes: 0 };
 
@@ -79,22 +86,23 @@ export class RipInterface {
     return this.offSubnet.includes(address) ? this.links[0] : undefined;
   }
 
+  /** Whether packets from this address are accepted. In unicast mode, only those of configured neighbors are. */
   hears(address: Address): boolean {
     return this.settings.mode !== "unicast" || this.settings.neighbors.includes(address);
   }
 
-  /** Whether it sends nothing to a router that the settings do not name. */
-  get isDiscreet(): boolean {
+  /** Whether the interface sends packets only to its configured neighbors. */
+  get sendsOnlyToConfigured(): boolean {
     return this.settings.mode === "unicast" || this.settings.mode === "listen";
   }
 
-  /** Those of the settings' neighbors that are on this link. */
+  /** Returns the configured neighbors that are on this link. */
   configuredNeighborsOn(link: Link): Address[] {
     return this.settings.neighbors.filter((address) => this.linkTo(address) === link);
   }
 }
 
-/** Whether an interface has links, and which. `hosts` are all the host's interfaces. */
+/** Decides which links an interface has. `hosts` are all the host's interfaces. */
 export type LinkPlanner = (
   on: RipInterface,
   networks: readonly LinkPlan[],
@@ -108,11 +116,11 @@ const isGenerated = (address: Address): boolean => networkOf(address, 96) !== ne
 export class Interfaces {
   private readonly byIndex = new Map<number, RipInterface>();
   private allHosts: readonly HostInterface[] = [];
-  private anySource: InterfaceAddress | undefined;
+  private routableSource: InterfaceAddress | undefined;
   private substitutes = new Map<Address, Address | undefined>();
   private allNetworks: readonly Network[] = [];
   private allLinks: readonly Link[] = [];
-  private twins = new Set<Link>();
+  private duplicateLinks = new Set<Link>();
   private ownAddresses = new Set<Address>();
 
   constructor(
@@ -136,22 +144,25 @@ export class Interfaces {
     return this.byIndex.get(index);
   }
 
-  /** All the host's, named in the settings or not. */
+  /** Returns all interfaces of the host, whether or not the settings name them. */
   hosts(): readonly HostInterface[] {
     return this.allHosts;
   }
 
-  /** An address of the host to which far routers could answer. An IPv6 router can do without one. */
+  /** An address of the host that distant routers could reach. An IPv6 router may have none. */
   get source(): Address | undefined {
-    return this.anySource?.local;
+    return this.routableSource?.local;
   }
 
   /** Whether `source` is deprecated, which it is only if all such addresses are. */
   get isSourceDeprecated(): boolean {
-    return this.anySource?.isDeprecated === true;
+    return this.routableSource?.isDeprecated === true;
   }
 
-  /** A link-local address is ours only on the interface that has it. Without `on`, one chosen by hand never is. */
+  /**
+   * A link-local address is ours only on the interface that has it. If `on` is not given, a generated link-local
+   * address counts as ours and a manually chosen one does not.
+   */
   isOwn(address: Address, on?: RipInterface): boolean {
     if (!this.ownAddresses.has(address)) return false;
     if (!isLinkLocal(address)) return true;
@@ -163,13 +174,16 @@ export class Interfaces {
     return isLinkLocal(address) && this.isOwn(address);
   }
 
-  /** A link that is still there stays the same object; one that went down and came back is a new one. */
+  /**
+   * Applies the host's state and the settings. A link that stays up remains the same object, and one that comes back is
+   * a new one.
+   */
   update(hosts: readonly HostInterface[], settings: RipSettings): void {
     this.allHosts = hosts;
     const routable = hosts
       .flatMap(({ up, addresses }) => (up ? addresses : []))
       .filter(({ local }) => !isLinkLocal(local));
-    this.anySource = routable.find(({ isDeprecated }) => !isDeprecated) ?? routable[0];
+    this.routableSource = routable.find(({ isDeprecated }) => !isDeprecated) ?? routable[0];
     this.substitutes = substitutesForDeprecated(hosts);
     this.ownAddresses = new Set(hosts.flatMap((host) => host.addresses.map((address) => address.local)));
     const selections = hosts.map((host) => selectInterface(settings, host));
@@ -177,108 +191,119 @@ export class Interfaces {
     const offSubnet = new Map<InterfaceSettings, Address[]>();
     const needsSubnet = (address: Address) => !isLinkLocal(address) && !this.isOwn(address);
     for (const entry of new Set(entries)) {
-      // A pattern's neighbor is on whichever of its interfaces has the subnet.
-      const isNear = (address: Address) => hosts.some((host, at) => entries[at] === entry && isOnSubnet(host, address));
+      // If an entry matches several interfaces, its neighbor belongs to the one that has the neighbor's subnet.
+      const isOnAnySubnet = (address: Address) =>
+        hosts.some((host, at) => entries[at] === entry && isOnSubnet(host, address));
       if (entry)
         offSubnet.set(
           entry,
-          entry.neighbors.filter((address) => needsSubnet(address) && !isNear(address)),
+          entry.neighbors.filter((address) => needsSubnet(address) && !isOnAnySubnet(address)),
         );
     }
-    const named = new Set<number>();
-    for (const { host, entry, scoped, settings: own } of selections.filter((selection) => selection !== undefined)) {
-      const timers = own.timers ?? settings.timers;
-      named.add(host.index);
-      const each = this.byIndex.get(host.index) ?? new RipInterface(host, own, timers);
-      this.byIndex.set(host.index, each);
-      each.host = host;
-      each.upSince = host.up ? Math.min(each.upSince, this.ports.clock.now()) : Infinity;
-      each.settings = own;
-      each.timers = timers;
-      const far = scoped.filter((address) => needsSubnet(address) && !isOnSubnet(host, address));
-      each.offSubnet = host.loopback ? [] : [...new Set([...(offSubnet.get(entry) ?? []), ...far])];
+    const selectedIndexes = new Set<number>();
+    for (const { host, entry, scoped, settings: effective } of selections.filter(
+      (selection) => selection !== undefined,
+    )) {
+      const timers = effective.timers ?? settings.timers;
+      selectedIndexes.add(host.index);
+      const on = this.byIndex.get(host.index) ?? new RipInterface(host, effective, timers);
+      this.byIndex.set(host.index, on);
+      on.host = host;
+      on.upSince = host.up ? Math.min(on.upSince, this.ports.clock.now()) : Infinity;
+      on.settings = effective;
+      on.timers = timers;
+      const scopedOffSubnet = scoped.filter((address) => needsSubnet(address) && !isOnSubnet(host, address));
+      on.offSubnet = host.loopback ? [] : [...new Set([...(offSubnet.get(entry) ?? []), ...scopedOffSubnet])];
       const applies = (rule: Rule) => appliesTo(rule.interfaces, host.name);
-      each.importRules = new RuleList(settings.import, applies);
-      each.setsNextHop = settings.import.some((rule) => rule.setNextHop !== undefined && applies(rule));
+      on.importRules = new RuleList(settings.import, applies);
+      on.setsNextHop = settings.import.some((rule) => rule.setNextHop !== undefined && applies(rule));
       const subnets = subnetsOf(host).map(({ local, subnet }) => ({ local, subnet, isOffSubnet: false }));
-      this.setNetworks(each, subnets, this.planLinks(each, subnets, hosts));
+      this.setNetworks(on, subnets, this.planLinks(on, subnets, hosts));
     }
-    for (const [index, each] of this.byIndex) {
-      if (named.has(index)) continue;
-      this.setNetworks(each, [], []);
+    for (const [index, on] of this.byIndex) {
+      if (selectedIndexes.has(index)) continue;
+      this.setNetworks(on, [], []);
       this.byIndex.delete(index);
     }
-    this.allNetworks = this.all().flatMap((each) => each.networks);
-    this.allLinks = this.all().flatMap((each) => each.links);
-    this.warnOfTwins();
+    this.allNetworks = this.all().flatMap((on) => on.networks);
+    this.allLinks = this.all().flatMap((on) => on.links);
+    this.warnOfDuplicateSubnets();
   }
 
   close(): void {
-    for (const each of this.byIndex.values()) this.setSpeaking(each, false);
+    for (const on of this.byIndex.values()) this.setSpeaking(on, false);
   }
 
-  /** Keepalived's `use_vmac` makes such a twin. Neighbors hear one router as two, and it has each of them twice. */
-  private warnOfTwins(): void {
-    const [firstOn, before] = [new Map<PrefixKey, Link>(), this.twins];
-    this.twins = new Set();
+  /**
+   * Warns when two interfaces run RIP on one subnet, as Keepalived's `use_vmac` causes. The neighbors then see this
+   * router as two, and it sees each of them twice.
+   */
+  private warnOfDuplicateSubnets(): void {
+    const firstBySubnet = new Map<PrefixKey, Link>();
+    const before = this.duplicateLinks;
+    this.duplicateLinks = new Set();
     const isSubnet = ({ local, subnet }: Link) => !isLinkLocal(local) && subnet.length < bitsOf(local);
-    for (const link of this.allLinks.filter((each) => each.interface.speaks && isSubnet(each))) {
+    for (const link of this.allLinks.filter((link) => link.interface.speaks && isSubnet(link))) {
       const key = keyOf(link.subnet);
-      const first = firstOn.get(key);
-      if (!first) firstOn.set(key, link);
-      else this.twins.add(link);
+      const first = firstBySubnet.get(key);
+      if (!first) firstBySubnet.set(key, link);
+      else this.duplicateLinks.add(link);
       if (!first || before.has(link)) continue;
       this.ports.log.warn(
-        { interfaces: [first, link].map((each) => each.interface.host.name), network: formatPrefix(link.subnet) },
+        {
+          interfaces: [first, link].map((duplicate) => duplicate.interface.host.name),
+          network: formatPrefix(link.subnet),
+        },
         "two interfaces speak RIP on one subnet: leave one of them out, or make it passive",
       );
     }
   }
 
-  private setNetworks(each: RipInterface, subnets: readonly LinkPlan[], plans: readonly LinkPlan[]): void {
+  private setNetworks(on: RipInterface, subnets: readonly LinkPlan[], plans: readonly LinkPlan[]): void {
     const { clock, log } = this.ports;
-    const { networks, links } = each;
+    const { networks, links } = on;
     const known = new Map([...networks, ...links].map((network) => [keyOf(network.subnet), network]));
     const networkFor = ({ local, subnet, isOffSubnet }: LinkPlan): Network => {
       const kept = known.get(keyOf(subnet));
       if (kept?.local === local && kept.isOffSubnet === isOffSubnet) return kept;
-      const network = { local, subnet, isOffSubnet, interface: each, upSince: clock.now(), source: local };
+      const network = { local, subnet, isOffSubnet, interface: on, upSince: clock.now(), source: local };
       known.set(keyOf(subnet), network);
       return network;
     };
-    each.networks = subnets.map(networkFor);
-    each.links = plans.map(networkFor);
-    for (const network of [...each.networks, ...each.links])
+    on.networks = subnets.map(networkFor);
+    on.links = plans.map(networkFor);
+    for (const network of [...on.networks, ...on.links])
       network.source = this.substitutes.has(network.local) ? this.substitutes.get(network.local) : network.local;
-    const [before, after] = [new Set(links), new Set(each.links)];
-    const fields = (link: Link) => ({ interface: each.host.name, network: formatPrefix(link.subnet) });
+    const before = new Set(links);
+    const after = new Set(on.links);
+    const fields = (link: Link) => ({ interface: on.host.name, network: formatPrefix(link.subnet) });
     for (const link of links) if (!after.has(link)) log.info(fields(link), "link down");
-    for (const link of each.links) if (!before.has(link)) log.info(fields(link), "link up");
-    if (!each.passive && networks.length === 0 && subnets.length > 0 && ![...subnets, ...plans].some(holdsNeighbor))
-      log.warn({ interface: each.host.name }, "no subnet here can hold a neighbor: name the far end under neighbors");
-    this.setSpeaking(each, each.links.length > 0 && !each.passive);
+    for (const link of on.links) if (!before.has(link)) log.info(fields(link), "link up");
+    if (!on.passive && networks.length === 0 && subnets.length > 0 && ![...subnets, ...plans].some(holdsNeighbor))
+      log.warn({ interface: on.host.name }, "no subnet here can hold a neighbor: name the far end under neighbors");
+    this.setSpeaking(on, on.links.length > 0 && !on.passive);
   }
 
-  private setSpeaking(each: RipInterface, wanted: boolean): void {
+  private setSpeaking(on: RipInterface, wanted: boolean): void {
     const { transport, log, clock } = this.ports;
     if (!wanted) {
-      if (each.speaks) transport.close(each.host.index);
-      each.speaks = false;
-      each.fault = undefined;
-    } else if (!each.speaks) {
-      const fault = transport.open(each.host);
-      if (fault && fault !== each.fault) log.warn({ interface: each.host.name, cause: fault }, "cannot speak RIP");
-      each.fault = fault;
-      each.health = new Health(clock.now());
-      each.speaks = fault === undefined;
+      if (on.speaks) transport.close(on.host.index);
+      on.speaks = false;
+      on.fault = undefined;
+    } else if (!on.speaks) {
+      const fault = transport.open(on.host);
+      if (fault && fault !== on.fault) log.warn({ interface: on.host.name, cause: fault }, "cannot speak RIP");
+      on.fault = fault;
+      on.health = new Health(clock.now());
+      on.speaks = fault === undefined;
     }
   }
 }
 
-/** How a datagram for this address leaves the link. */
+/** Returns the interface, source address and options with which to send a datagram to this destination. */
 export function envelopeOf(link: Link, destination: Address, port: number): Envelope {
   const { host, offSubnet, settings } = link.interface;
-  // An asker with a global address may be beyond the reach of a link-local one.
+  // A requester with a global address may be unable to receive from a link-local one.
   const source = (isRoutable(destination, bitsOf(destination)) ? networkOn(link)?.local : undefined) ?? link.local;
   const plain = { interfaceIndex: host.index, source, destination, port };
   const envelope = (settings.ttlSecurity ?? "off") === "off" ? plain : { ...plain, ttl: MAX_TTL };

@@ -1,55 +1,64 @@
-/** Which keys of an interface's chain count at a given time (RFC 4822 5.1). */
+/** Decides which keys of an interface's key chain are valid at a given time (RFC 4822 5.1). */
 import type { ChainKey, InterfaceSettings, Lifetime } from "./settings.js";
 
 type KeyChain = Pick<InterfaceSettings, "keys" | "failSecure">;
 
-export function isAlive({ from, until }: Lifetime, time: number): boolean {
+export function isWithinLifetime({ from, until }: Lifetime, time: number): boolean {
   return from <= time && time < until;
 }
 
-/** A reload makes every key anew. */
+/** Compares keys by value, because a reload creates new key objects. */
 export function isSameKey(a: ChainKey, b: ChainKey | undefined): boolean {
   return a === b || (a.id === b?.id && a.type === b.type && Buffer.compare(a.secret, b.secret) === 0);
 }
 
-/** The keys that are alive; or if none is, those that expired last, since routing is not to end with them. */
-function inForce({ keys, failSecure }: KeyChain, use: "send" | "accept", time: number): ChainKey[] {
-  const alive = keys.filter((key) => isAlive(key[use], time));
-  if (alive.length > 0 || failSecure) return alive;
+/**
+ * Returns the keys that are within their lifetime. If none is, it returns those that expired last, so that routing
+ * continues, unless the chain is fail-secure.
+ */
+function validKeys({ keys, failSecure }: KeyChain, use: "send" | "accept", time: number): ChainKey[] {
+  const current = keys.filter((key) => isWithinLifetime(key[use], time));
+  if (current.length > 0 || failSecure) return current;
   const lastEnd = Math.max(...keys.map((key) => key[use].until).filter((until) => until <= time));
   return keys.filter((key) => key[use].until === lastEnd);
 }
 
-/** The youngest. Without one the interface is silent: it never falls back to no authentication. */
+/**
+ * Returns the newest key that may send. Without one the interface sends nothing: it never falls back to no
+ * authentication.
+ */
 export function sendingKey(chain: KeyChain, time: number): ChainKey | undefined {
-  let youngest: ChainKey | undefined;
-  for (const key of inForce(chain, "send", time)) if (!youngest || key.send.from > youngest.send.from) youngest = key;
-  return youngest;
+  let newest: ChainKey | undefined;
+  for (const key of validKeys(chain, "send", time)) if (!newest || key.send.from > newest.send.from) newest = key;
+  return newest;
 }
 
 export function accepts(chain: KeyChain, key: ChainKey, time: number): boolean {
-  if (isAlive(key.accept, time) || inForce(chain, "accept", time).includes(key)) return true;
+  if (isWithinLifetime(key.accept, time) || validKeys(chain, "accept", time).includes(key)) return true;
   // A neighbor with the same chain goes on sending the same expired key as we do.
-  return !isAlive(key.send, time) && key === sendingKey(chain, time);
+  return !isWithinLifetime(key.send, time) && key === sendingKey(chain, time);
 }
 
-/** The sending key, and after it each older one that a neighbor still uses and we still accept. */
+/** Returns the sending key, followed by each older key that a neighbor still uses and we still accept. */
 export function sendingKeys(chain: KeyChain, inUse: Iterable<ChainKey>, time: number): ChainKey[] {
   const current = sendingKey(chain, time);
   if (!current) return [];
   const used = [...inUse];
   const isNeeded = (key: ChainKey) =>
-    key !== current && key.send.from <= time && used.some((each) => isSameKey(key, each)) && accepts(chain, key, time);
+    key !== current &&
+    key.send.from <= time &&
+    used.some((other) => isSameKey(key, other)) &&
+    accepts(chain, key, time);
   return [current, ...chain.keys.filter(isNeeded)];
 }
 
-/** When the keys first fail to cover both sending and accepting, from this time on, and the key that ends then. */
+/** Returns the time from which the keys no longer cover both sending and accepting, and the key that ends then. */
 export function endOfChain({ keys }: KeyChain, time: number): { at: number; key: ChainKey | undefined } | undefined {
   const ends = (["send", "accept"] as const).map((use) => {
     let key: ChainKey | undefined;
-    for (const each of keys.toSorted((a, b) => a[use].from - b[use].from || 0)) {
+    for (const candidate of keys.toSorted((a, b) => a[use].from - b[use].from || 0)) {
       const end = key?.[use].until ?? -Infinity;
-      if (each[use].from <= Math.max(time, end) && each[use].until > end) key = each;
+      if (candidate[use].from <= Math.max(time, end) && candidate[use].until > end) key = candidate;
     }
     return { at: key?.[use].until ?? time, key };
   });

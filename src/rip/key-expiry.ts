@@ -3,8 +3,8 @@ import { Alarm } from "../runtime/clock.js";
 import type { RipPorts } from "./ports.js";
 import type { RipSettings } from "./settings.js";
 
-/** The wall clock may be set meanwhile, so no wait is longer. */
-const LONGEST_WAIT = 60_000;
+/** The keys are checked at least this often, because the wall clock may be set at any time. */
+const MAX_CHECK_INTERVAL_MS = 60_000;
 
 export class KeyExpiry {
   private readonly alarm: Alarm;
@@ -17,7 +17,7 @@ export class KeyExpiry {
     this.alarm = new Alarm(ports.clock, () => this.check());
   }
 
-  /** At the start, and after each change of the settings. */
+  /** Must be called at the start and after each change of the settings. It then schedules itself. */
   check(): void {
     const { clock, log } = this.ports;
     const time = clock.wallTime();
@@ -28,7 +28,7 @@ export class KeyExpiry {
           if (until > this.checkedAt && until <= time)
             log.warn({ interface: name, keyId: key.id }, `a key has expired: its ${use}-until has passed`);
           if (until !== Infinity)
-            this.alarm.setFor(clock.now() + Math.min(LONGEST_WAIT, until > time ? until - time : Infinity));
+            this.alarm.setFor(clock.now() + Math.min(MAX_CHECK_INTERVAL_MS, until > time ? until - time : Infinity));
         }
       }
     }

@@ -1,13 +1,13 @@
-/** Keeps what neighbors can make the table hold within the settings' limits. */
+/** Enforces the configured limits on the number of routes that neighbors can put in the table. */
 import type { ThrottledLog } from "../runtime/log.js";
 import type { ClaimTable } from "./claims.js";
 import { NONE } from "./columns.js";
 import type { Neighbor } from "./neighbors.js";
-import type { RouteTable } from "./routes.js";
+import type { Route, RouteTable } from "./routes.js";
 import type { RipSettings } from "./settings.js";
 
 export class Limits {
-  private cursor = 0;
+  private cursor: Route = 0;
 
   constructor(
     private readonly routes: RouteTable,
@@ -15,7 +15,7 @@ export class Limits {
     private readonly log: ThrottledLog,
   ) {}
 
-  /** The setting that keeps a further route of this neighbor out, if one does. */
+  /** Returns the name of the limit that keeps another route from this neighbor out, or undefined. */
   reachedBy(neighbor: Neighbor, { limits }: RipSettings): string | undefined {
     if (this.claims.size >= limits.routes) return "limits.routes";
     return neighbor.claims >= limits.routesPerNeighbor ? "limits.routes-per-neighbor" : undefined;
@@ -27,11 +27,13 @@ export class Limits {
     this.log.warn("route refused: over the limit", () => ({ ...neighbor.describe(), limit }));
   }
 
-  /** Withdrawn routes wait for garbage collection. Where they would double the table, one of them goes early. */
+  /**
+   * Withdrawn routes stay until garbage collection. Once the table has twice the limit, this deletes one of them early.
+   */
   makeRoomForRoute({ limits }: RipSettings): void {
     const { routes, claims } = this;
     if (routes.size - routes.originated < 2 * limits.routes) return;
-    for (let looks = 0; looks < routes.end; looks++) {
+    for (let visited = 0; visited < routes.end; visited++) {
       const route = this.cursor;
       this.cursor = (route + 1) % routes.end;
       if (!routes.exists(route) || routes.isReachable(route) || claims.first(route) !== NONE) continue;

@@ -1,4 +1,4 @@
-/** Which of an interface's addresses are announced, and over which of them it has neighbors. */
+/** Decides which of an interface's subnets are advertised, and which of them are links that can have neighbors. */
 import {
   type Address,
   bitsOf,
@@ -16,7 +16,7 @@ import {
 import type { HostInterface, InterfaceAddress } from "./ports.js";
 
 export interface LinkPlan extends InterfaceAddress {
-  /** The subnet is one named neighbor, which lies in no subnet of the interface. */
+  /** Whether `subnet` is just the address of one configured neighbor that is in no subnet of the interface. */
   readonly isOffSubnet: boolean;
 }
 
@@ -24,7 +24,7 @@ export function samePrefix(a: Prefix, b: Prefix): boolean {
   return a.address === b.address && a.length === b.length;
 }
 
-/** The addresses that RIP can use: the first of each subnet. */
+/** Returns the addresses that RIP can use, which are the first of each routable subnet. */
 export function subnetsOf(host: HostInterface): InterfaceAddress[] {
   if (!host.up) return [];
   const seen = new Set<PrefixKey>();
@@ -34,7 +34,10 @@ export function subnetsOf(host: HostInterface): InterfaceAddress[] {
   });
 }
 
-/** The subnets that the host has a route onto, and our own end of each address that has a peer. */
+/**
+ * Returns the connected networks: the subnets to which the host has a route, and our own end of each point-to-point
+ * address.
+ */
 export function networksOf(host: HostInterface): Prefix[] {
   return subnetsOf(host).flatMap(({ local, subnet, isUnrouted }) => [
     ...(isUnrouted ? [] : [subnet]),
@@ -42,7 +45,7 @@ export function networksOf(host: HostInterface): Prefix[] {
   ]);
 }
 
-/** A bare /32 does not, such as a floating address or a router's own on the loopback. */
+/** Whether the subnet has room for a neighbor. A bare /32, such as a floating or a loopback address, has none. */
 export function holdsNeighbor({ local, subnet }: InterfaceAddress): boolean {
   return subnet.length < bitsOf(local) || subnet.address !== local;
 }
@@ -52,8 +55,8 @@ export function isOnSubnet(host: HostInterface, address: Address): boolean {
 }
 
 /**
- * A link for each of these neighbors, as if it were the peer of our address, so that a hub passes routes from spoke
- * to spoke. An interface without an address borrows the loopback's.
+ * Plans a point-to-point link to each of these neighbors, so that a hub passes routes from spoke to spoke. An interface
+ * without an address borrows the loopback's.
  */
 export function linksToEach(
   neighbors: readonly Address[],
@@ -65,9 +68,11 @@ export function linksToEach(
   return own ? neighbors.map((address) => ({ ...own, subnet: hostPrefix(address), isOffSubnet: true })) : [];
 }
 
-/** RIPng has one link on an interface, whatever its subnets. It speaks from the oldest link-local address (RFC 2080 2.5). */
+/**
+ * RIPng has one link on an interface, whatever its subnets. We send from the oldest link-local address (RFC 2080 2.5).
+ */
 export function linkLocalLinkOf(host: HostInterface): LinkPlan | undefined {
-  const { local } = host.addresses.find((each) => host.up && isLinkLocal(each.local)) ?? {};
+  const { local } = host.addresses.find((address) => host.up && isLinkLocal(address.local)) ?? {};
   return local ? { local, subnet: { address: networkOf(local, 10), length: 10 }, isOffSubnet: false } : undefined;
 }
 

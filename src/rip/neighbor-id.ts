@@ -4,7 +4,10 @@
  */
 import { type Address, formatAddress } from "../wire/address.js";
 
-/** Identifies one neighbor, as in `10.0.0.2%eth0` or `fe80::1%eth0`. It compares with `===`, and can key a Map. */
+/**
+ * Identifies one neighbor, as in `10.0.0.2%eth0` or `fe80::1%eth0`. It can be compared with `===` and used as the key
+ * of a Map.
+ */
 export type NeighborId = string & { readonly isNeighborId: true };
 
 export const neighborId = (address: Address, interfaceName: string): NeighborId =>

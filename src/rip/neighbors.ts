@@ -5,22 +5,29 @@ import { type NeighborId, type NeighborSelector, neighborId, selects } from "./n
 import type { NextHop } from "./ports.js";
 import type { ChainKey } from "./settings.js";
 
+/** A router from which we have accepted a response on one link. If it is lost and returns, it is a new object. */
 export class Neighbor {
-  /** How many of its claims the table holds. */
+  /** The number of this neighbor's claims in the table. */
   claims = 0;
   heardAt = 0;
   version = 2;
-  /** Its link is down or it has timed out. Its claims count for nothing, though the table may still hold them. */
+  /**
+   * Whether the neighbor has been dropped. Its claims are then unusable, though the table may hold them until the next
+   * sweep.
+   */
   gone = false;
-  /** For the log. */
-  whyGone = "";
-  /** The key that it needs our packets signed with, and when it last used that. */
+  /** Why the neighbor was dropped, for the log. */
+  goneCause = "";
+  /** The key with which we must sign packets for this neighbor. `keyUsedAt` is when the neighbor last used it. */
   key: ChainKey | undefined;
   keyUsedAt = 0;
-  /** When a route of its own was last denied by a limit. */
+  /** When a route from this neighbor was last refused because of a limit. */
   overLimitAt = -Infinity;
   readonly counters = { received: 0, badPackets: 0, badRoutes: 0, overLimit: 0 };
-  /** Its address, with the interface if that is link-local. Two IPv4 neighbors can have the same name; see `id`. */
+  /**
+   * The neighbor's address, with the interface if the address is link-local. Two IPv4 neighbors can have the same name;
+   * see `id`.
+   */
   readonly name: string;
   /** Whether a neighbor on another interface has had the same address, as on unnumbered links to one router. */
   sharesAddress = false;
@@ -39,7 +46,7 @@ export class Neighbor {
     this.asNextHops = [this.nextHop];
   }
 
-  /** It changes when the interface is renamed. */
+  /** The neighbor's address and interface name. The id changes when the interface is renamed. */
   get id(): NeighborId {
     const { name } = this.link.interface.host;
     if (this.identity?.interfaceName !== name)
@@ -56,14 +63,17 @@ export class Neighbor {
     return selects(selector, this.address, this.link.interface.host.name);
   }
 
-  /** These next hops with the one that it names, unless that is among them. */
+  /** Returns `others` plus the next hop for this gateway on the neighbor's interface, without a duplicate. */
   addNextHop(gateway: Address, others: readonly NextHop[] = []): readonly NextHop[] {
     const { interfaceIndex } = this.nextHop;
     if (others.some((hop) => hop.gateway === gateway && hop.interfaceIndex === interfaceIndex)) return others;
     return [gateway === this.address ? this.nextHop : { gateway, interfaceIndex }, ...others];
   }
 
-  /** False once the host's addresses or the settings have changed, so that we would not hear it here, or by this name. */
+  /**
+   * This becomes false when a change of the host or the settings means that we would no longer hear the neighbor on
+   * this link, or under this name.
+   */
   get isOnItsLink(): boolean {
     const { link, address } = this;
     if (this.name !== withZone(address, link.interface.host.name)) return false;
@@ -75,7 +85,7 @@ export class Neighbor {
   }
 }
 
-/** The routers that we hear. A known one is never pushed out for a newcomer while it has routes. */
+/** The neighbor table. A neighbor that has routes is never evicted to make room for a new one. */
 export class Neighbors {
   private readonly byLink = new Map<Link, Map<Address, Neighbor>>();
 
@@ -98,10 +108,11 @@ export class Neighbors {
     return keys;
   }
 
-  /** Undefined if the link's interface has `limit` neighbors with routes. */
+  /** Adds a neighbor. Returns undefined if the interface already has `limit` neighbors and all of them have routes. */
   add(link: Link, address: Address, limit: number): Neighbor | undefined {
-    const tables = link.interface.links.flatMap((each) => this.byLink.get(each) ?? []);
-    if (tables.reduce((count, known) => count + known.size, 0) >= limit && !this.dropIdle(tables)) return undefined;
+    const tables = link.interface.links.flatMap((sibling) => this.byLink.get(sibling) ?? []);
+    if (tables.reduce((count, known) => count + known.size, 0) >= limit && !this.evictOneWithoutRoutes(tables))
+      return undefined;
     const neighbor = new Neighbor(link, address);
     for (const known of this.byLink.values()) {
       const other = known.get(address);
@@ -113,18 +124,18 @@ export class Neighbors {
     return neighbor;
   }
 
-  /** Returns whether any was dropped. */
+  /** Drops the neighbors that `isGone` selects, and returns whether there were any. */
   drop(isGone: (neighbor: Neighbor) => boolean, cause: string): boolean {
     const gone = this.all().filter(isGone);
     for (const neighbor of gone) {
       this.forget(neighbor);
-      neighbor.whyGone = cause;
+      neighbor.goneCause = cause;
       this.log.info("neighbor lost", () => ({ ...neighbor.describe(), cause }));
     }
     return gone.length > 0;
   }
 
-  private dropIdle(tables: readonly Map<Address, Neighbor>[]): boolean {
+  private evictOneWithoutRoutes(tables: readonly Map<Address, Neighbor>[]): boolean {
     for (const known of tables) {
       for (const neighbor of known.values()) {
         if (neighbor.claims > 0) continue;

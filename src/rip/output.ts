@@ -1,15 +1,24 @@
-/** Requests, periodic and triggered updates, and answers (RFC 2453 3.10), paced for each link. */
+/**
+ * Sends requests, periodic and triggered updates, and answers to requests (RFC 2453 3.10). Each link has a `Sender`
+ * with a queue of jobs and a rate limit, and one timer serves them all.
+ */
 
 import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import { INFINITY, REQUEST, RESPONSE } from "../wire/rip.js";
 import { NONE, type RowSet } from "./columns.js";
-import type { Asked, Dialect } from "./dialect.js";
-import { ListPass, type Pass, TablePass, type TablePassOptions, WHOLE_TABLE_REQUEST } from "./entry-sources.js";
+import type { Dialect, RequestedEntry } from "./dialect.js";
+import {
+  type EntrySource,
+  ListSource,
+  TableSource,
+  type TableSourceOptions,
+  WHOLE_TABLE_REQUEST,
+} from "./entry-sources.js";
 import { type Distortion, type ExportCause, Exporter } from "./exporter.js";
 import { envelopeOf, type Link } from "./interfaces.js";
-import { isAlive, sendingKeys } from "./key-chain.js";
+import { isWithinLifetime, sendingKeys } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import { OwnPackets } from "./own-packets.js";
 import type { Packer } from "./packer.js";
@@ -19,18 +28,19 @@ import type { Route } from "./routes.js";
 import { type Job, Sender, type Target } from "./sender.js";
 import type { ChainKey, InterfaceSettings } from "./settings.js";
 import { type OutgoingEntry, unreachableEntry } from "./update.js";
-import { Periodic } from "./update-timers.js";
+import { UpdateTimers } from "./update-timers.js";
 
 /** Changes that come within this time of the first share its triggered update. */
-const GATHER = 50;
-/** The most packets over all links before other work gets a turn. */
-const TURN = 256;
+const TRIGGER_DELAY_MS = 50;
+/** Once this many packets have been sent over all links, the event loop gets a turn. */
+const MAX_PACKETS_PER_TURN = 256;
 const NO_KEYS: readonly ChainKey[] = [];
 
+/** How one route is advertised to one destination, for `riptp explain`. */
 export interface Announcement {
   readonly link: Link;
   readonly destination: Address;
-  /** Undefined if the route is left out. */
+  /** The entry, or undefined if the route is left out. */
   readonly entry: OutgoingEntry | undefined;
   readonly cause: ExportCause;
 }
@@ -40,10 +50,11 @@ export class Output {
   private senders: Sender[] = [];
   private settingsChangedAt = 0;
   private readonly packer: Packer;
-  private readonly periodic: Periodic;
-  private readonly pump: Alarm;
-  private hurriedUntil = 0;
-  private whenSent: (() => void) | undefined;
+  private readonly updateTimers: UpdateTimers;
+  private readonly sendAlarm: Alarm;
+  private undampedUntil = 0;
+  /** This is set during shutdown, and called when the last packet has been sent. */
+  private onDrained: (() => void) | undefined;
 
   constructor(
     private readonly ports: RipPorts,
@@ -55,69 +66,73 @@ export class Output {
   ) {
     this.packer = dialect.newPacker();
     this.ownPackets = new OwnPackets(ports.clock);
-    this.periodic = new Periodic(ports, (period) => this.periodicUpdate(period));
-    this.pump = new Alarm(ports.clock, () => this.turn());
+    this.updateTimers = new UpdateTimers(ports, (period) => this.periodicUpdate(period));
+    this.sendAlarm = new Alarm(ports.clock, () => this.sendDuePackets());
   }
 
   start(): void {
-    this.periodic.configure(this.rib.settings);
+    this.updateTimers.configure(this.rib.settings);
   }
 
-  /** Greets each new link with a request and the whole table. */
+  /** Sets the active links, and sends a request and the whole table on each new one. */
   setLinks(links: readonly Link[]): void {
     const known = new Map(this.senders.map((sender) => [sender.link, sender]));
     this.senders = links.map((link) => {
       const sender = known.get(link);
-      return sender?.hasItsAudiences ? sender : this.greet(sender ?? new Sender(link, this.dialect));
+      return sender?.hasCurrentDestinations ? sender : this.sendInitialUpdate(sender ?? new Sender(link, this.dialect));
     });
   }
 
-  /** After a change of settings, asks for what the old ones denied and tells what the new ones allow. */
+  /**
+   * Applies new settings. It requests the routes that the old ones denied, and advertises those that the new ones
+   * allow.
+   */
   reconfigure(): void {
     this.settingsChangedAt = this.ports.clock.now();
     this.distortion()?.nextRound();
-    for (const sender of this.senders) this.greet(sender);
-    this.periodic.configure(this.rib.settings);
+    for (const sender of this.senders) this.sendInitialUpdate(sender);
+    this.updateTimers.configure(this.rib.settings);
   }
 
   routeChanged(route: Route, { isNew }: RouteChange): void {
-    // Nothing may follow the last words.
-    if (this.whenSent) return;
+    // Nothing may be sent after the final updates of a shutdown.
+    if (this.onDrained) return;
     for (const sender of this.senders) {
-      for (const { changed, told } of sender.audiences) {
+      for (const { changed, advertised } of sender.destinations) {
         changed.add(route);
-        // The row may have been another prefix's.
-        if (isNew) told.delete(route);
+        // The row may have belonged to another prefix before.
+        if (isNew) advertised.delete(route);
       }
       if (sender.triggerAt !== Infinity) continue;
-      sender.triggerAt = Math.max(this.ports.clock.now() + GATHER, sender.dampedUntil);
-      this.pump.setFor(sender.triggerAt);
+      sender.triggerAt = Math.max(this.ports.clock.now() + TRIGGER_DELAY_MS, sender.dampedUntil);
+      this.sendAlarm.setFor(sender.triggerAt);
     }
   }
 
-  /** For so long, triggered updates are not damped. */
+  /** For `duration` milliseconds, triggered updates are sent without the usual pause between them. */
   suspendDamping(duration: number): void {
     const now = this.ports.clock.now();
-    this.hurriedUntil = now + duration;
+    this.undampedUntil = now + duration;
     for (const sender of this.senders) {
       sender.dampedUntil = 0;
-      if (sender.triggerAt !== Infinity) sender.triggerAt = now + GATHER;
-      this.pump.setFor(sender.triggerAt);
+      if (sender.triggerAt !== Infinity) sender.triggerAt = now + TRIGGER_DELAY_MS;
+      this.sendAlarm.setFor(sender.triggerAt);
     }
   }
 
   /** Asks the neighbors on these links for their tables. */
   request(links: readonly Link[]): void {
-    for (const sender of this.senders) if (links.includes(sender.link)) this.ask(sender);
+    for (const sender of this.senders) if (links.includes(sender.link)) this.requestTable(sender);
   }
 
-  /** Asks this neighbor alone. */
+  /** Asks only this neighbor for its table. */
   requestFrom({ link, address }: Neighbor): void {
-    const sender = this.senders.find((each) => each.link === link);
-    if (!sender || (link.interface.isDiscreet && !link.interface.settings.neighbors.includes(address))) return;
-    this.ask(
+    const sender = this.senders.find((candidate) => candidate.link === link);
+    if (!sender || (link.interface.sendsOnlyToConfigured && !link.interface.settings.neighbors.includes(address)))
+      return;
+    this.requestTable(
       sender,
-      sender.audiences.slice(0, 1).map(({ port, version }) => ({ destination: address, port, version })),
+      sender.destinations.slice(0, 1).map(({ port, version }) => ({ destination: address, port, version })),
     );
   }
 
@@ -126,39 +141,43 @@ export class Output {
     for (const sender of this.senders) if (sender.link === link) this.sendTable(sender);
   }
 
-  greetAgain(link: Link): void {
+  /** Sends a request and the whole table again, as on a new link. */
+  repeatInitialUpdate(link: Link): void {
     this.request([link]);
     this.sendFullUpdate(link);
   }
 
-  /** RFC 2453 3.9.1. Without `entries` the whole table is asked for. Returns why there is no answer, if so. */
-  answer(link: Link, asker: Target, entries: readonly Asked[] | undefined): string | undefined {
-    const sender = this.senders.find((each) => each.link === link);
+  /**
+   * Answers a request (RFC 2453 3.9.1), which is for the whole table if `entries` is undefined. Returns the reason if
+   * the request is refused and counts as a bad packet.
+   */
+  answer(link: Link, requester: Target, entries: readonly RequestedEntry[] | undefined): string | undefined {
+    const sender = this.senders.find((candidate) => candidate.link === link);
     const { send, neighbors } = link.interface.settings;
     if (!sender || send === "none") return undefined;
-    if (link.interface.isDiscreet && !neighbors.includes(asker.destination)) return undefined;
-    const target = send === "v1" ? { ...asker, version: 1 as const } : asker;
+    if (link.interface.sendsOnlyToConfigured && !neighbors.includes(requester.destination)) return undefined;
+    const target = send === "v1" ? { ...requester, version: 1 as const } : requester;
     if (!entries && sender.isSending("answer", target))
       return "the last request from this source is still being answered";
     if (!sender.admitsAnswer(this.ports.clock.now())) return "too many requests";
-    const pass = entries ? this.lookUp(link, target, entries) : this.tablePass(link, target, {});
-    this.enqueue(sender, { kind: "answer", target, pass });
+    const source = entries ? this.answerSource(link, target, entries) : this.tableSource(link, target, {});
+    this.enqueue(sender, { kind: "answer", target, source });
     return undefined;
   }
 
-  /** What the next updates will say of the route, but for those of RIPv1. */
+  /** Returns how the next updates will advertise the route. RIPv1 updates are left out. */
   announcements(route: Route): Announcement[] {
-    return this.senders.flatMap(({ link, audiences }) =>
-      audiences
+    return this.senders.flatMap(({ link, destinations }) =>
+      destinations
         .filter(({ version }) => version === 2)
         .map((target) => {
           const exporter = this.exporter(link, target, link.interface.settings.splitHorizon);
           const entry = unreachableEntry(this.rib.routes.prefix(route));
-          const isTold = exporter.describe(route, entry);
+          const isAdvertised = exporter.describe(route, entry);
           return {
             link,
             destination: target.destination,
-            entry: isTold ? entry : undefined,
+            entry: isAdvertised ? entry : undefined,
             cause: exporter.lastCause,
           };
         }),
@@ -167,43 +186,43 @@ export class Output {
 
   /** Poisons every route on every link, then calls `done`. */
   poisonAll(done: () => void): void {
-    this.periodic.stop();
-    this.whenSent = done;
+    this.updateTimers.stop();
+    this.onDrained = done;
     for (const sender of this.senders) {
       sender.jobs = [];
       sender.triggerAt = Infinity;
-      for (const target of sender.audiences) {
-        const pass = this.tablePass(sender.link, target, { poisons: true }, target.told);
-        this.enqueue(sender, { kind: "table", target, pass });
+      for (const target of sender.destinations) {
+        const source = this.tableSource(sender.link, target, { poisons: true }, target.advertised);
+        this.enqueue(sender, { kind: "table", target, source });
       }
     }
-    this.pump.setFor(this.ports.clock.now());
+    this.sendAlarm.setFor(this.ports.clock.now());
   }
 
-  /** Sends the changes that have not been told yet, then calls `done`. */
+  /** Sends the pending triggered updates, then calls `done`. */
   finish(done: () => void): void {
-    this.periodic.stop();
-    this.whenSent = done;
+    this.updateTimers.stop();
+    this.onDrained = done;
     this.suspendDamping(Infinity);
-    this.pump.setFor(this.ports.clock.now());
+    this.sendAlarm.setFor(this.ports.clock.now());
   }
 
   stop(): void {
-    this.periodic.stop();
-    this.pump.cancel();
+    this.updateTimers.stop();
+    this.sendAlarm.cancel();
     this.senders = [];
   }
 
-  private ask(sender: Sender, targets: readonly Target[] = sender.audiences): void {
+  private requestTable(sender: Sender, targets: readonly Target[] = sender.destinations): void {
     for (const target of sender.link.interface.settings.receive === "none" ? [] : targets) {
       if (!sender.isSending("request", target))
-        this.enqueue(sender, { kind: "request", target, pass: WHOLE_TABLE_REQUEST });
+        this.enqueue(sender, { kind: "request", target, source: WHOLE_TABLE_REQUEST });
     }
   }
 
-  private greet(sender: Sender): Sender {
+  private sendInitialUpdate(sender: Sender): Sender {
     sender.configure();
-    this.ask(sender);
+    this.requestTable(sender);
     this.sendTable(sender);
     return sender;
   }
@@ -214,28 +233,28 @@ export class Output {
   }
 
   private sendTable(sender: Sender): void {
-    for (const target of sender.audiences) {
+    for (const target of sender.destinations) {
       if (sender.isSending("table", target)) continue;
-      const pass = this.tablePass(sender.link, target, { changed: target.changed }, target.told);
-      this.enqueue(sender, { kind: "table", target, pass });
+      const source = this.tableSource(sender.link, target, { changed: target.changed }, target.advertised);
+      this.enqueue(sender, { kind: "table", target, source });
     }
   }
 
-  private trigger(sender: Sender, now: number): void {
+  private startTriggeredUpdate(sender: Sender, now: number): void {
     const { triggeredMin, triggeredMax } = this.rib.settings.timers;
     sender.triggerAt = Infinity;
-    for (const target of sender.audiences) {
+    for (const target of sender.destinations) {
       if (target.changed.size === 0) continue;
-      if (now >= this.hurriedUntil)
+      if (now >= this.undampedUntil)
         sender.dampedUntil = now + triggeredMin + this.ports.random() * (triggeredMax - triggeredMin);
       if (sender.isSending("triggered", target)) {
-        sender.triggerAt = Math.max(sender.dampedUntil, now + GATHER);
+        sender.triggerAt = Math.max(sender.dampedUntil, now + TRIGGER_DELAY_MS);
         continue;
       }
-      // In RIPv1 the metric of a summed-up network depends on routes that have not changed.
+      // In RIPv1, the metric of a summarized classful network also depends on routes that have not changed.
       const options = { changed: target.changed, onlyChanged: target.version === 2 };
-      const pass = this.tablePass(sender.link, target, options, target.told);
-      sender.jobs.push({ kind: "triggered", target, pass });
+      const source = this.tableSource(sender.link, target, options, target.advertised);
+      sender.jobs.push({ kind: "triggered", target, source });
     }
   }
 
@@ -243,24 +262,30 @@ export class Output {
     link: Link,
     { destination }: Target,
     splitHorizon: InterfaceSettings["splitHorizon"],
-    told?: RowSet,
+    advertised?: RowSet,
   ): Exporter {
-    const history = told && { told, settingsChangedAt: this.settingsChangedAt };
-    const [now, distortion] = [this.ports.clock.now(), this.distortion()];
+    const history = advertised && { advertised, settingsChangedAt: this.settingsChangedAt };
+    const now = this.ports.clock.now();
+    const distortion = this.distortion();
     return new Exporter(this.rib, { link, destination, splitHorizon, now, distortion, history });
   }
 
-  private tablePass(link: Link, target: Target, options: Partial<TablePassOptions>, told?: RowSet): Pass {
-    const inventions = options.onlyChanged ? [] : (this.distortion()?.inventedEntries() ?? []);
-    const extras = options.poisons ? inventions.map((entry) => ({ ...entry, metric: INFINITY })) : inventions;
-    const exporter = this.exporter(link, target, link.interface.settings.splitHorizon, told);
-    return new TablePass(this.rib, { link, version: target.version, exporter, extras, ...options });
+  private tableSource(
+    link: Link,
+    target: Target,
+    options: Partial<TableSourceOptions>,
+    advertised?: RowSet,
+  ): EntrySource {
+    const invented = options.onlyChanged ? [] : (this.distortion()?.inventedEntries() ?? []);
+    const extras = options.poisons ? invented.map((entry) => ({ ...entry, metric: INFINITY })) : invented;
+    const exporter = this.exporter(link, target, link.interface.settings.splitHorizon, advertised);
+    return new TableSource(this.rib, { link, version: target.version, exporter, extras, ...options });
   }
 
-  private lookUp(link: Link, target: Target, asked: readonly Asked[]): Pass {
+  private answerSource(link: Link, target: Target, requested: readonly RequestedEntry[]): EntrySource {
     const exporter = this.exporter(link, target, "none");
-    return new ListPass(
-      asked.map(({ prefix, unknown }) => {
+    return new ListSource(
+      requested.map(({ prefix, unknown }) => {
         const route = prefix ? this.rib.routes.find(prefix.address, prefix.length) : NONE;
         const answer = unreachableEntry(unknown);
         return route !== NONE && exporter.describe(route, answer) ? answer : unknown;
@@ -270,18 +295,18 @@ export class Output {
 
   private enqueue(sender: Sender, job: Job): void {
     sender.jobs.push(job);
-    this.pump.setFor(this.ports.clock.now());
+    this.sendAlarm.setFor(this.ports.clock.now());
   }
 
-  private turn(): void {
+  private sendDuePackets(): void {
     const now = this.ports.clock.now();
     let packets = 0;
     let served = 0;
     for (const sender of this.senders) {
-      if (packets >= TURN) break;
+      if (packets >= MAX_PACKETS_PER_TURN) break;
       served++;
-      if (sender.triggerAt <= now) this.trigger(sender, now);
-      // Jobs take turns, so that bad news never waits behind a long table.
+      if (sender.triggerAt <= now) this.startTriggeredUpdate(sender, now);
+      // Jobs take turns, so that a triggered update never waits behind a long table.
       for (let job = sender.jobs[0]; job && sender.pace.take(now); job = sender.jobs[0]) {
         sender.jobs.shift();
         if (this.sendPacket(sender, job)) sender.jobs.push(job);
@@ -289,16 +314,16 @@ export class Output {
       }
     }
     this.senders.push(...this.senders.splice(0, served));
-    for (const sender of this.senders) this.pump.setFor(sender.dueAt());
-    if (this.whenSent && this.senders.every((sender) => sender.dueAt() === Infinity)) this.whenSent();
+    for (const sender of this.senders) this.sendAlarm.setFor(sender.dueAt());
+    if (this.onDrained && this.senders.every((sender) => sender.dueAt() === Infinity)) this.onDrained();
   }
 
   /** Returns whether the job has more to send. */
-  private sendPacket({ link, pace }: Sender, { kind, target, pass }: Job): boolean {
+  private sendPacket({ link, pace }: Sender, { kind, target, source }: Job): boolean {
     const keys = link.interface.settings.keys.length > 0 ? this.keysFor(link, target) : NO_KEYS;
     if (!keys) return false;
     this.packer.begin(target.version, keys, link.interface.host.mtu);
-    const more = pass.fill(this.packer);
+    const more = source.fill(this.packer);
     if (this.packer.isEmpty) return more;
     const envelope = envelopeOf(link, target.destination, target.port);
     const command = kind === "request" ? REQUEST : RESPONSE;
@@ -318,7 +343,7 @@ export class Output {
     return more;
   }
 
-  /** Undefined if nothing may be sent. */
+  /** Returns the keys to sign with, one for each copy of the packet, or undefined if nothing may be sent. */
   private keysFor(link: Link, target: Target): readonly ChainKey[] | undefined {
     const { settings, host } = link.interface;
     const time = this.ports.clock.wallTime();
@@ -327,7 +352,7 @@ export class Output {
     const [current] = keys;
     if (!current)
       this.log.warn("nothing is sent: no key is within its sending lifetime", () => ({ interface: host.name }));
-    else if (!isAlive(current.send, time))
+    else if (!isWithinLifetime(current.send, time))
       this.log.warn("THE LAST KEY HAS EXPIRED, and is still sent: add a new key", () => ({
         interface: host.name,
         keyId: current.id,

@@ -1,6 +1,6 @@
 /**
- * Recognizes our own RIPng responses, which come back where two of our interfaces share a LAN. The source address
- * cannot tell: a link-local address is unique only on its link, so a neighbor may have the one that we have elsewhere.
+ * Recognizes our own RIPng responses, which come back where two of our interfaces share a LAN. The source address is
+ * not enough: a link-local address is unique only on its link, so a neighbor may have the one that we have elsewhere.
  */
 import type { Clock } from "../runtime/clock.js";
 import { type Address, isIpv4 } from "../wire/address.js";
@@ -36,7 +36,7 @@ export class OwnPackets {
     this.current.add(fingerprintOf(source, viewOf(packet)));
   }
 
-  /** Whether we have lately sent this very packet from this address. */
+  /** Whether we have recently sent exactly this packet from this address. */
   has(source: Address, packet: DataView): boolean {
     if (isIpv4(source)) return false;
     const fingerprint = fingerprintOf(source, packet);

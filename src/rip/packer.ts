@@ -16,12 +16,12 @@ export abstract class Packer {
     this.view = new DataView(this.bytes.buffer);
   }
 
-  /** Leaves room for any of the keys. */
+  /** Starts an empty packet that has room for authentication with any of the keys. */
   abstract begin(version: 1 | 2, keys: readonly Key[], mtu: number | undefined): void;
   abstract add(entry: OutgoingEntry, verified?: boolean): void;
   /** Adds the one entry of a request for the whole table. */
-  abstract askForAll(): void;
-  /** The bytes stay valid until the next call. */
+  abstract addWholeTableRequest(): void;
+  /** Writes the header and any authentication, and returns the packet. The bytes are valid only until the next call. */
   abstract finish(command: number, key: Key | undefined, sequence: () => number): Uint8Array;
 
   get isEmpty(): boolean {
@@ -41,8 +41,11 @@ export abstract class Packer {
     this.limit = start + entries * ENTRY_SIZE;
   }
 
-  /** Where a further entry is to be written. */
-  protected place(verified: boolean): number {
+  /**
+   * Returns the offset for one more entry. A verified entry takes the place of the first unverified one, which moves to
+   * the end.
+   */
+  protected reserveEntry(verified: boolean): number {
     const at = verified ? this.verifiedEnd : this.end;
     if (verified) {
       this.bytes.copyWithin(this.end, at, at + ENTRY_SIZE);

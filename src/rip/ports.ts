@@ -6,26 +6,34 @@ import type { Address, Prefix } from "../wire/address.js";
 
 export interface InterfaceAddress {
   readonly local: Address;
-  /** What the address puts on the link. On a point-to-point link that is the far end, and need not hold `local`. */
+  /**
+   * The subnet that the address makes reachable. On a point-to-point link this is the far end, and need not contain
+   * `local`.
+   */
   readonly subnet: Prefix;
-  /** The host has no route onto the subnet, as with `noprefixroute`. So it is no connected network. */
+  /**
+   * Set if the host has no route to the subnet, as with `noprefixroute`. The subnet is then not a connected network.
+   */
   readonly isUnrouted?: true;
-  /** Its preferred lifetime is over (RFC 4862). It still receives, but is the last choice as a source. */
+  /**
+   * Set if the address's preferred lifetime is over (RFC 4862). It still receives, but is the last choice as a source.
+   */
   readonly isDeprecated?: true;
 }
 
 export interface HostInterface {
   readonly index: number;
   readonly name: string;
-  /** Enabled, and with a carrier. */
+  /** Whether the interface is enabled and has a carrier. */
   readonly up: boolean;
   readonly loopback: boolean;
-  /** Without it, RIPng's packets fit IPv6's least. */
+  /** If the MTU is not given, RIPng's packets fit IPv6's minimum of 1280 bytes. */
   readonly mtu?: number;
-  /** Those of the router's family that can be used. */
+  /** The usable addresses of the router's family. */
   readonly addresses: readonly InterfaceAddress[];
 }
 
+/** Where and how to send one datagram. */
 export interface Envelope {
   readonly interfaceIndex: number;
   readonly source: Address;
@@ -35,19 +43,19 @@ export interface Envelope {
   readonly onlink?: true;
   /** The destination is in a subnet of the link. No route, such as one to that host alone, may take the packet elsewhere. */
   readonly direct?: true;
-  /** In place of the usual one. */
+  /** The TTL or hop limit to use in place of the default. */
   readonly ttl?: number;
 }
 
 export interface Transport {
-  /** Begins to deliver the interface's RIP packets. Returns why not, if it cannot. */
+  /** Starts delivering the interface's RIP packets. Returns the reason if it cannot. */
   open(host: HostInterface): string | undefined;
   close(interfaceIndex: number): void;
   /** Sends from RIP's port. The payload's memory is reused when the call returns. */
   send(envelope: Envelope, payload: Uint8Array): void;
-  /** Sends at once what would wait for the end of this turn. */
+  /** Sends queued packets now, instead of at the end of this turn of the event loop. */
   flush?(): void;
-  /** Whether packets have arrived that are not yet delivered: on this interface, or on any. */
+  /** Whether received packets are waiting to be delivered on this interface, or on any if none is given. */
   isBacklogged?(interfaceIndex?: number): boolean;
 }
 
@@ -58,31 +66,46 @@ export interface NextHop {
   readonly onlink?: true;
 }
 
-/** Next hops that many routes share. Each is known by its very object, as `install` gets it. */
+/**
+ * Manages next hops that many routes share, such as Linux's nexthop objects. A next hop is identified by the very
+ * object that `install` receives.
+ */
 export interface HopSharing {
   share(nextHop: NextHop): void;
-  /** Routes that were installed with `from` alone since it was shared now lead to `to`. Each is installed anew later. */
+  /**
+   * Moves to `to` the routes that were installed with only `from` since it was shared. Each of them is installed again
+   * later.
+   */
   redirect(from: NextHop, to: NextHop): void;
-  /** No route has it any more. */
+  /** Called when no route uses the next hop any more. */
   release(nextHop: NextHop): void;
 }
 
 export interface ForwardingTable {
   readonly sharing?: HopSharing | undefined;
-  /** Adds or replaces our route. One without next hops discards its traffic. */
+  /** Adds or replaces our route. A route without next hops discards its traffic. */
   install(address: Address, length: number, nextHops: readonly NextHop[]): void;
   remove(address: Address, length: number): void;
-  /** The gateways of a route that a killed run left, for as long as the table keeps it. */
+  /** Returns the gateways of a route that an earlier run left behind, for as long as the table keeps it. */
   leftover?(address: Address, length: number): readonly Address[] | undefined;
   /** Whether another program's route to exactly this prefix can forward traffic. */
   hasForeign?(prefix: Prefix): boolean;
-  /** Where another program's route to exactly this prefix stands beside ours, if there is one. */
+  /**
+   * Whether another program's route to exactly this prefix takes precedence over ours ("ahead") or not. Undefined means
+   * that there is none.
+   */
   placeOfForeign?(prefix: Prefix): "ahead" | "behind" | undefined;
-  /** The gateways of that route. One that discards, or leads onto a link, has none. */
+  /**
+   * Returns the gateways of another program's route to exactly this prefix. A discard route or a connected route has
+   * none.
+   */
   gatewaysOfForeign?(prefix: Prefix): readonly Address[] | undefined;
   /** The prefixes to which other programs have routes. `Router.foreignChanged` is told of each change. */
   foreignPrefixes?(): Iterable<Prefix>;
-  /** The four above need know only the prefixes that the settings name. This reads all, a slice in each step. */
+  /**
+   * Reports all other programs' routes, a slice in each step of the iteration. The four methods above need to know only
+   * the prefixes that the settings name.
+   */
   surveyForeign?(found: (prefix: Prefix, isAhead: boolean) => void): Iterable<void>;
 }
 
@@ -92,6 +115,9 @@ export interface RipPorts {
   readonly transport: Transport;
   readonly forwarding: ForwardingTable;
   readonly log: Log;
-  /** The sequence number for an authenticated packet. Never lower than an earlier one, of this run or any other. */
+  /**
+   * Returns the sequence number for an authenticated packet. It is never lower than an earlier one, even from an
+   * earlier run.
+   */
   readonly sequence: () => number;
 }

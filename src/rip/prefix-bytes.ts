@@ -8,17 +8,17 @@ const MAX_UNSEEDED_ROWS = 2048;
 const IPV4_UNITS = 3;
 
 /** The units of the key that is being looked up. */
-const wanted = new Uint16Array(9);
+const searchKey = new Uint16Array(9);
 
-/** Puts the key into `wanted`, and returns how many units it has. */
-function spell(key: PrefixKey): number {
+/** Puts the key into `searchKey`, and returns how many units it has. */
+function loadSearchKey(key: PrefixKey): number {
   if (typeof key === "string") {
-    for (let unit = 0; unit < key.length; unit++) wanted[unit] = key.charCodeAt(unit);
+    for (let unit = 0; unit < key.length; unit++) searchKey[unit] = key.charCodeAt(unit);
     return key.length;
   }
-  wanted[0] = key / 2 ** 32;
-  wanted[1] = key >>> 16;
-  wanted[2] = key;
+  searchKey[0] = key / 2 ** 32;
+  searchKey[1] = key >>> 16;
+  searchKey[2] = key;
   return IPV4_UNITS;
 }
 
@@ -63,9 +63,9 @@ export class PrefixBytes {
       this.bytes[row] = byte;
       return false;
     }
-    this.width = spell(key);
+    this.width = loadSearchKey(key);
     if (this.end === this.bytes.length) this.rebuild();
-    this.append(wanted, 0, byte);
+    this.append(searchKey, 0, byte);
     this.count++;
     return true;
   }
@@ -83,7 +83,10 @@ export class PrefixBytes {
     return keyAt(this.keys, this.width, this.first);
   }
 
-  /** The map may change meanwhile. Each entry that stays is yielded exactly once; one that comes or goes may be too. */
+  /**
+   * The map may change during the iteration. An entry that stays is yielded exactly once, and one that is added or
+   * deleted may be yielded.
+   */
   *[Symbol.iterator](): Generator<[PrefixKey, number]> {
     const { keys, bytes, width } = this;
     for (let row = 0; row < bytes.length; row++) {
@@ -95,11 +98,11 @@ export class PrefixBytes {
   /** Returns -1 if the key has no entry. */
   private rowOf(key: PrefixKey): number {
     const { slots, keys, width } = this;
-    spell(key);
-    for (let slot = this.slotOf(wanted, 0); slots[slot]; slot = (slot + 1) % slots.length) {
+    loadSearchKey(key);
+    for (let slot = this.slotOf(searchKey, 0); slots[slot]; slot = (slot + 1) % slots.length) {
       const row = (slots[slot] ?? 0) - 1;
       let unit = 0;
-      while (unit < width && keys[row * width + unit] === wanted[unit]) unit++;
+      while (unit < width && keys[row * width + unit] === searchKey[unit]) unit++;
       if (unit === width && this.bytes[row] !== 0) return row;
     }
     return -1;
@@ -119,13 +122,13 @@ export class PrefixBytes {
     const row = this.end++;
     for (let unit = 0; unit < width; unit++) keys[row * width + unit] = units[start + unit] ?? 0;
     bytes[row] = byte;
-    // The slot of a deleted row is taken again, or a key that comes and goes would make its chain ever longer.
+    // The slot of a deleted row is reused. Otherwise a key that comes and goes would make its chain ever longer.
     let slot = this.slotOf(units, start);
     while (slots[slot] && bytes[(slots[slot] ?? 0) - 1] !== 0) slot = (slot + 1) % slots.length;
     slots[slot] = row + 1;
   }
 
-  /** Moves the entries to new arrays, with room for as many again. */
+  /** Moves the entries to new arrays that have room for twice as many. */
   private rebuild(): void {
     const { keys, bytes, width, end } = this;
     const rows = Math.max(MIN_ROWS, 2 * this.count);
@@ -133,7 +136,8 @@ export class PrefixBytes {
     this.bytes = new Uint8Array(rows);
     this.slots = new Int32Array(2 * rows);
     if (rows > MAX_UNSEEDED_ROWS) this.seed ||= (this.random() * 2 ** 32) | 0;
-    [this.first, this.end] = [0, 0];
+    this.first = 0;
+    this.end = 0;
     for (let row = 0; row < end; row++) {
       const byte = bytes[row];
       if (byte) this.append(keys, row * width, byte);

@@ -23,7 +23,7 @@ interface Entry<Value> {
 export class RangeTrie<Value> {
   /** The two children of node n are at 2n and 2n + 1. */
   private children = new Int32Array(64);
-  /** By node: the ranges whose prefix ends there. */
+  /** For each node, the ranges whose prefix ends there. */
   private readonly entries: (Entry<Value>[] | undefined)[] = [undefined, undefined, undefined];
 
   add(range: PrefixRange, value: Value): void {

@@ -18,21 +18,24 @@ import type { Update, UpdateEntry } from "./update.js";
 export interface RouteChange {
   readonly previousMetric: number;
   readonly previousOrigin: Origin;
-  /** It is reachable for the first time since it came into the table. */
+  /** Whether the route is reachable for the first time since it was added to the table. */
   readonly isNew: boolean;
-  /** A few words for the log, from a small set. */
+  /** The cause in a few words, for the log. It comes from a small fixed set. */
   readonly cause: string;
-  /** Whose claim came, went or changed. */
+  /** The neighbor whose claim was added, changed or withdrawn, if that was the cause. */
   readonly neighbor: Neighbor | undefined;
   readonly time: number;
 }
 
 export type RouteListener = (route: Route, change: RouteChange) => void;
 
-/** Why a route is chosen again. */
-type Occasion = Pick<RouteChange, "cause"> & Partial<Pick<RouteChange, "neighbor" | "previousOrigin" | "time">>;
+/** The event that makes the best path of a route be selected again. */
+type SelectionEvent = Pick<RouteChange, "cause"> & Partial<Pick<RouteChange, "neighbor" | "previousOrigin" | "time">>;
 
-/** Takes claims in, chooses among them, and keeps the forwarding table in step. `Influence` says who else has a say. */
+/**
+ * The routing information base. It stores claims, selects the best paths, and keeps the forwarding table up to date.
+ * `Influence` describes how other code affects the selection.
+ */
 export class Rib {
   readonly routes: RouteTable;
   readonly claims = new ClaimTable();
@@ -43,46 +46,49 @@ export class Rib {
   private deletions = 0;
 
   constructor(
-    private current: RipSettings,
+    private currentSettings: RipSettings,
     private readonly ports: RipPorts,
     log: ThrottledLog,
-    /** Asked each time, since a reload may replace the parts. */
+    /** This is a function because a reload may replace the influences. */
     readonly influence: () => Influence,
     private readonly listener: RouteListener,
   ) {
-    this.routes = new RouteTable(current.family, (ports.random() * 2 ** 32) | 0);
+    this.routes = new RouteTable(currentSettings.family, (ports.random() * 2 ** 32) | 0);
     this.limits = new Limits(this.routes, this.claims, log);
     this.denials = new Denials(ports.clock);
-    this.slowestTimers = extremeTimers(current, Math.max);
+    this.slowestTimers = extremeTimers(currentSettings, Math.max);
   }
 
-  /** Whoever waits for the network to settle waits by these. */
+  /** The longest value of each timer over all interfaces. Code that waits for the network to converge uses these. */
   get slowest(): Timers {
     return this.slowestTimers;
   }
 
   get settings(): RipSettings {
-    return this.current;
+    return this.currentSettings;
   }
 
-  /** Rises whenever a claim comes, goes or changes. */
+  /** A counter that increases whenever a claim is added, changed or deleted. */
   get revision(): number {
     return this.changes;
   }
 
   configure(settings: RipSettings): void {
-    this.current = settings;
+    this.currentSettings = settings;
     this.slowestTimers = extremeTimers(settings, Math.max);
   }
 
-  /** RFC 2453 3.9.2, but for keeping the claims that lose: they take over at once when the winner fails. */
+  /**
+   * Processes a response as in RFC 2453 3.9.2, but also keeps the claims that lose, so that one can take over as soon
+   * as the best fails.
+   */
   apply({ neighbor, entries }: Update): void {
     if (neighbor.gone) return;
     const now = this.ports.clock.now();
     const { deletions } = this;
-    const occasion = { cause: "announced", neighbor, time: now };
+    const event = { cause: "announced", neighbor, time: now };
     for (const entry of entries) {
-      entry.claim = this.learn(neighbor, entry, occasion);
+      entry.claim = this.learn(neighbor, entry, event);
       if (entry.claim !== NONE) this.claims.setHeard(entry.claim, now);
     }
     // An entry can withdraw what an earlier one of the same packet has claimed.
@@ -104,7 +110,7 @@ export class Rib {
     return neighbor.link.interface.importRules.ruleFor(announced, [neighbor]);
   }
 
-  /** What believing the entry would make our metric: infinity if the import rules deny it. */
+  /** Returns our metric if the entry is believed, which is infinity if the import rules deny it. */
   importedMetric(neighbor: Neighbor, entry: RouteFacts): number {
     return metricAfterRule(this.importRule(neighbor, entry), entry.metric, neighbor.link.interface.settings.cost);
   }
@@ -112,12 +118,15 @@ export class Rib {
   announced(claim: Claim): RouteFacts {
     const { routes, claims } = this;
     const route = claims.route(claim);
-    const [address, length] = [routes.address(route), routes.length(route)];
+    const address = routes.address(route);
+    const length = routes.length(route);
     return { address, length, metric: claims.metric(claim), tag: claims.tag(claim) };
   }
 
-  /** Whether the claim counts for nothing any more, as its neighbor is gone, or the third router that it names. */
-  isVoid(claim: Claim): boolean {
+  /**
+   * Whether the claim is unusable because its neighbor is gone, or the other router that it names as next hop is down.
+   */
+  hasLostNextHop(claim: Claim): boolean {
     const { gone, address, link } = this.claims.neighbor(claim);
     const gateway = this.claims.gateway(claim);
     return gone || (gateway !== address && this.influence().isNextHopDown?.(gateway, link) === true);
@@ -129,7 +138,7 @@ export class Rib {
     this.select(route, this.deleteClaim(claim), { cause, neighbor });
   }
 
-  /** Chooses again, after an influence has changed its mind. */
+  /** Selects the best paths again. An influence calls this when its answer for the route has changed. */
   reconsider(route: Route, cause: string): void {
     this.select(route, false, { cause });
   }
@@ -140,12 +149,13 @@ export class Rib {
     if (route !== NONE) this.reconsider(route, cause);
   }
 
-  /** Chooses again under changed import rules and costs. */
+  /** Applies changed import rules and costs to the route's claims, and selects the best paths again. */
   reimport(route: Route): void {
     const { claims } = this;
     let lostNextHop = false;
     for (const claim of claims.of(route)) {
-      const [before, announced] = [claims.importedMetric(claim), this.announced(claim)];
+      const before = claims.importedMetric(claim);
+      const announced = this.announced(claim);
       this.importClaim(claim, announced);
       if (claims.importedMetric(claim) >= INFINITY) {
         this.denials.note(claims.neighbor(claim), announced, "import");
@@ -189,18 +199,19 @@ export class Rib {
     return nextHops ?? [];
   }
 
-  /** Tells the forwarding table again of a route that it should hold. */
+  /** Writes the route to the forwarding table again, if it belongs there. */
   reinstall(route: Route): void {
     const { routes } = this;
     if (!routes.isInstalled(route)) return;
     this.ports.forwarding.install(routes.address(route), routes.length(route), this.nextHops(route));
   }
 
-  private learn(neighbor: Neighbor, entry: UpdateEntry, occasion: Occasion): Claim {
+  /** Applies one entry of an update. Returns its claim, or NONE if the entry is unreachable or denied. */
+  private learn(neighbor: Neighbor, entry: UpdateEntry, event: SelectionEvent): Claim {
     const { routes, claims } = this;
     let route = routes.find(entry.address, entry.length);
     let claim = route === NONE ? NONE : claims.find(route, neighbor);
-    if (claim !== NONE && claims.says(claim, entry.metric, entry.tag, entry.gateway)) return claim;
+    if (claim !== NONE && claims.matches(claim, entry.metric, entry.tag, entry.gateway)) return claim;
     const cause = entry.metric < INFINITY ? this.causeToDeny(neighbor, entry, claim === NONE) : undefined;
     if (cause) this.denials.note(neighbor, entry, cause);
     else this.denials.forget(neighbor, entry);
@@ -222,7 +233,7 @@ export class Rib {
     claims.setAnnounced(claim, entry.metric, entry.tag, entry.gateway);
     this.importClaim(claim, entry);
     this.influence().claimChanged?.(claim, previousMetric, previousGateway, previousTag);
-    this.select(route, false, occasion);
+    this.select(route, false, event);
     return claim;
   }
 
@@ -253,29 +264,33 @@ export class Rib {
     return wasInUse;
   }
 
-  private select(route: Route, lostNextHop: boolean, occasion: Occasion): void {
+  /**
+   * Deletes the route's unusable claims, ranks the others, and uses the best unless we originate the route.
+   * `lostNextHop` says that a claim in use has just been deleted.
+   */
+  private select(route: Route, lostNextHop: boolean, event: SelectionEvent): void {
     const { routes, claims } = this;
-    let moved = lostNextHop;
+    let nextHopsChanged = lostNextHop;
     for (let claim = claims.first(route), next: Claim; claim !== NONE; claim = next) {
       next = claims.next(claim);
-      if (this.isVoid(claim)) moved = this.deleteClaim(claim) || moved;
+      if (this.hasLostNextHop(claim)) nextHopsChanged = this.deleteClaim(claim) || nextHopsChanged;
     }
     this.rankClaims(route);
-    if (routes.isLearned(route)) this.choose(route, moved, occasion);
+    if (routes.isLearned(route)) this.useBestPaths(route, nextHopsChanged, event);
     this.influence().chosen?.(route);
   }
 
-  private choose(route: Route, lostNextHop: boolean, occasion: Occasion): void {
+  private useBestPaths(route: Route, lostNextHop: boolean, event: SelectionEvent): void {
     const { routes, claims } = this;
     const influence = this.influence();
-    const avoided = influence.deprefers?.(route);
-    if (avoided) demote(claims, route, avoided);
+    const depreferred = influence.deprefers?.(route);
+    if (depreferred) demote(claims, route, depreferred);
     const best = influence.holdsDown?.(route) ? NONE : bestClaim(claims, route);
-    const moved = useBest(claims, route, best, this.settings.maxPaths) || lostNextHop;
+    const nextHopsChanged = useBest(claims, route, best, this.settings.maxPaths) || lostNextHop;
     const metric = best === NONE ? INFINITY : claims.effectiveMetric(best);
     const tag = best === NONE ? routes.tag(route) : tagInUse(claims, route);
-    if (moved || metric !== routes.metric(route) || tag !== routes.tag(route)) {
-      this.commit(route, metric, tag, moved, occasion);
+    if (nextHopsChanged || metric !== routes.metric(route) || tag !== routes.tag(route)) {
+      this.commit(route, metric, tag, nextHopsChanged, event);
     }
   }
 
@@ -284,25 +299,28 @@ export class Rib {
     const influence = this.influence();
     influence.beforeChoice?.(route);
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
-      const given = influence.rankOf?.(claim);
+      const ranking = influence.rankOf?.(claim);
       const importedMetric = claims.importedMetric(claim);
-      claims.setRank(claim, given?.effectiveMetric ?? importedMetric, given?.rank ?? importedMetric);
-      if (!given?.keepsNextHop) claims.keepGateway(claim, undefined);
+      claims.setRank(claim, ranking?.effectiveMetric ?? importedMetric, ranking?.rank ?? importedMetric);
+      if (!ranking?.keepsNextHop) claims.keepGateway(claim, undefined);
     }
   }
 
-  private commit(route: Route, metric: number, tag: number, moved: boolean, occasion: Occasion): void {
+  /** Stores the result of a selection, updates the forwarding table and notifies the listeners. */
+  private commit(route: Route, metric: number, tag: number, nextHopsChanged: boolean, event: SelectionEvent): void {
     const { routes } = this;
-    const { cause, neighbor, previousOrigin = "rip", time = this.ports.clock.now() } = occasion;
+    const { cause, neighbor, previousOrigin = "rip", time = this.ports.clock.now() } = event;
     const previousMetric = routes.metric(route);
     const isNew = routes.changedAt(route) === 0;
     routes.setMetric(route, metric, tag);
     routes.setChanged(route, time);
-    // A summary discards what none of its parts covers, which would otherwise loop with a default route.
-    const wanted = metric < INFINITY && (routes.isLearned(route) || routes.origin(route) === "summary");
-    if (!wanted && routes.isInstalled(route)) this.ports.forwarding.remove(routes.address(route), routes.length(route));
-    routes.setInstalled(route, wanted);
-    if (moved) this.reinstall(route);
+    // A summary is installed as a discard route. Traffic that none of its more-specific routes covers could otherwise
+    // loop with a default route.
+    const shouldInstall = metric < INFINITY && (routes.isLearned(route) || routes.origin(route) === "summary");
+    if (!shouldInstall && routes.isInstalled(route))
+      this.ports.forwarding.remove(routes.address(route), routes.length(route));
+    routes.setInstalled(route, shouldInstall);
+    if (nextHopsChanged) this.reinstall(route);
     this.influence().routeChanged?.(route);
     this.listener(route, { previousMetric, previousOrigin, isNew, cause, neighbor, time });
   }

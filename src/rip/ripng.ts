@@ -10,40 +10,46 @@ import { linkLocalLinkOf } from "./links.js";
 import { Packer } from "./packer.js";
 import { type OutgoingEntry, type UpdateEntry, unreachableEntry } from "./update.js";
 
-const LEAST_MTU = 1280;
-/** FRR drops what fills a jumbo frame. */
-const MOST_MTU = 1500;
-/** Of IPv6, UDP and RIPng. */
-const HEADERS = 40 + 8 + HEADER_SIZE;
+const MIN_MTU = 1280;
+/** Packets are never sized for a larger MTU, because FRR drops packets that fill a jumbo frame. */
+const MAX_MTU = 1500;
+/** The total size of the IPv6, UDP and RIPng headers. */
+const HEADERS_SIZE = 40 + 8 + HEADER_SIZE;
 /**
- * FRR's socket holds 7 full packets. It keeps a whole table at one in 5 ms, and not in bursts at that rate. So RIPng
- * goes at a quarter of `pace`, and in bursts only where that is above its default.
+ * FRR's socket buffer holds 7 full packets. FRR receives a whole table at one packet every 5 ms, but loses some if they
+ * come in bursts at the same average rate. So RIPng sends at a quarter of `pace`, and in bursts only if `pace` is above
+ * its default.
  */
-const SLOWER = 4;
-const STEADY_PACE = 800;
+const PACE_DIVISOR = 4;
+const DEFAULT_PACE = 800;
 const MAX_BURST = 16;
 
 class RipngPacker extends Packer {
   private nextHop: Address | undefined;
-  /** Behind a next-hop entry, no entry can change its place. */
-  private isInOrder = false;
+  /**
+   * After a next-hop entry, verified entries can no longer be moved to the front, because that would change their next
+   * hop.
+   */
+  private hasNextHopEntry = false;
 
-  begin(_version: 1 | 2, _keys: readonly Key[], mtu = LEAST_MTU): void {
-    [this.nextHop, this.isInOrder] = [undefined, false];
+  begin(_version: 1 | 2, _keys: readonly Key[], mtu = MIN_MTU): void {
+    this.nextHop = undefined;
+    this.hasNextHopEntry = false;
     // The last route may need a next-hop entry too.
-    this.clear(HEADER_SIZE, Math.floor((Math.max(LEAST_MTU, Math.min(MOST_MTU, mtu)) - HEADERS) / ENTRY_SIZE) - 1);
+    this.clear(HEADER_SIZE, Math.floor((Math.max(MIN_MTU, Math.min(MAX_MTU, mtu)) - HEADERS_SIZE) / ENTRY_SIZE) - 1);
   }
 
   add(entry: OutgoingEntry, verified = false): void {
     if (entry.nextHop !== this.nextHop) {
-      [this.nextHop, this.isInOrder] = [entry.nextHop, true];
+      this.nextHop = entry.nextHop;
+      this.hasNextHopEntry = true;
       const address = entry.nextHop ?? UNSPECIFIED;
-      ng.writeRipngEntry(this.view, this.place(false), { address, length: 0, tag: 0, metric: ng.NEXT_HOP });
+      ng.writeRipngEntry(this.view, this.reserveEntry(false), { address, length: 0, tag: 0, metric: ng.NEXT_HOP });
     }
-    ng.writeRipngEntry(this.view, this.place(verified && !this.isInOrder), entry);
+    ng.writeRipngEntry(this.view, this.reserveEntry(verified && !this.hasNextHopEntry), entry);
   }
 
-  askForAll(): void {
+  addWholeTableRequest(): void {
     this.add(unreachableEntry({ address: UNSPECIFIED, length: 0 }));
   }
 
@@ -81,16 +87,19 @@ class RipngReader implements EntryReader {
     return ng.ripngTagAt(this.packet, at);
   }
 
-  isAbout(at: number, address: Address, length: number): boolean {
+  hasPrefix(at: number, address: Address, length: number): boolean {
     return !isIpv4(address) && ng.ripngLengthAt(this.packet, at) === length && isIpv6At(this.packet, at, address);
   }
 }
 
 export const RIPNG: Dialect = {
   port: ng.RIPNG_PORT,
-  everyoneOn: () => ng.RIPNG_GROUP,
-  pacing: (pace) => ({ burst: Math.min(MAX_BURST, Math.ceil(pace / STEADY_PACE)), interval: (SLOWER * 1000) / pace }),
-  newPacker: () => new RipngPacker(MOST_MTU),
+  allRoutersAddress: () => ng.RIPNG_GROUP,
+  pacing: (pace) => ({
+    burst: Math.min(MAX_BURST, Math.ceil(pace / DEFAULT_PACE)),
+    interval: (PACE_DIVISOR * 1000) / pace,
+  }),
+  newPacker: () => new RipngPacker(MAX_MTU),
   layoutOf: (packet) => ng.ripngFault(packet) ?? { auth: "none", start: HEADER_SIZE, end: packet.byteLength },
   readerOf: (packet) => new RipngReader(packet),
 
@@ -99,7 +108,9 @@ export const RIPNG: Dialect = {
     return link ? [link] : [];
   },
 
-  /** FRR answers a request with a hop limit of 64, which 2.4.2 allows. */
+  /**
+   * Only multicast responses need a hop limit of 255 (RFC 2080 2.4.2). FRR answers a request with a hop limit of 64.
+   */
   refusalOf(_, { source, ttl, isMulticast }, packet) {
     if (commandOf(packet) !== RESPONSE) return undefined;
     if (!isLinkLocal(source)) return "a response must come from a link-local address";
@@ -111,18 +122,23 @@ export const RIPNG: Dialect = {
     const entries = typeof decoded === "string" ? [] : decoded.entries;
     const [first] = entries;
     if (entries.length === 1 && first?.length === 0 && first.metric === INFINITY) return { version: 2 };
-    const asked = entries.map(({ address, length }) => ({
+    const requested = entries.map(({ address, length }) => ({
       prefix: length > 128 ? undefined : { address: networkOf(address, length), length },
       unknown: unreachableEntry({ address, length }),
     }));
-    return { version: 2, asked };
+    return { version: 2, requested };
   },
 
   describe(bytes) {
     const packet = ng.decodeRipng(bytes);
     if (typeof packet === "string") return { size: bytes.length, fault: packet };
-    const entries = packet.entries.map((each) =>
-      entryText(formatPrefix(each), each.metric, each.tag, isLinkLocal(each.nextHop) && formatAddress(each.nextHop)),
+    const entries = packet.entries.map((entry) =>
+      entryText(
+        formatPrefix(entry),
+        entry.metric,
+        entry.tag,
+        isLinkLocal(entry.nextHop) && formatAddress(entry.nextHop),
+      ),
     );
     return { command: packet.command, entries };
   },

@@ -7,7 +7,7 @@ export function classLength(address: Ipv4): number {
   return address < 0xc0000000 ? 16 : 24;
 }
 
-export function inLinksNetwork(address: Ipv4, link: Link): boolean {
+export function isInClassfulNetworkOf(address: Ipv4, link: Link): boolean {
   const length = classLength(address);
   return networkOf(address, length) === networkOf(asIpv4(link.local), length);
 }
@@ -16,6 +16,6 @@ export function inLinksNetwork(address: Ipv4, link: Link): boolean {
 export function inferLength(address: Ipv4, link: Link): number {
   if (address === 0) return 0;
   const natural = classLength(address);
-  const length = inLinksNetwork(address, link) ? Math.max(natural, link.subnet.length) : natural;
+  const length = isInClassfulNetworkOf(address, link) ? Math.max(natural, link.subnet.length) : natural;
   return networkOf(address, length) === address ? length : 32;
 }

@@ -1,4 +1,4 @@
-/** The dialect of IPv4: RIPv2 (RFC 2453), and RIPv1 beside it. */
+/** The dialect of IPv4: RIPv2 (RFC 2453), with support for RIPv1. */
 import {
   type Address,
   asIpv4,
@@ -11,7 +11,7 @@ import {
 } from "../wire/address.js";
 import { type Key, maxEntriesWithAuth, sign } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
-import { type Asked, type Dialect, type EntryReader, entryText } from "./dialect.js";
+import { type Dialect, type EntryReader, entryText, type RequestedEntry } from "./dialect.js";
 import type { Link } from "./interfaces.js";
 import { holdsNeighbor, linksToEach } from "./links.js";
 import type { Neighbor } from "./neighbors.js";
@@ -19,12 +19,12 @@ import { Packer } from "./packer.js";
 import { inferLength } from "./ripv1.js";
 import { type OutgoingEntry, type UpdateEntry, unreachableEntry } from "./update.js";
 
-/** FRR's socket holds 65 packets, and a burst must leave it room. */
-const BURST = 16;
+/** FRR's socket buffer holds 65 packets, and a burst must stay well below that. */
+const BURST_PACKETS = 16;
 
 class Ripv2Packer extends Packer {
   private version = 2;
-  /** Serves every entry. */
+  /** One object is reused for every entry, to avoid allocation. */
   private readonly entry = { ...rip.WHOLE_TABLE, family: rip.FAMILY_IP };
 
   begin(version: 1 | 2, keys: readonly Key[]): void {
@@ -36,17 +36,17 @@ class Ripv2Packer extends Packer {
 
   add({ address, length, mask, tag, nextHop = 0, metric }: OutgoingEntry, verified = false): void {
     const { entry } = this;
-    const isWhole = this.version === 2;
+    const isVersion2 = this.version === 2;
     entry.address = asIpv4(address);
     entry.metric = metric;
-    entry.mask = isWhole ? (mask ?? maskOf(length)) : 0;
-    entry.tag = isWhole ? tag : 0;
-    entry.nextHop = isWhole ? asIpv4(nextHop) : 0;
-    rip.writeEntry(this.view, this.place(verified), entry);
+    entry.mask = isVersion2 ? (mask ?? maskOf(length)) : 0;
+    entry.tag = isVersion2 ? tag : 0;
+    entry.nextHop = isVersion2 ? asIpv4(nextHop) : 0;
+    rip.writeEntry(this.view, this.reserveEntry(verified), entry);
   }
 
-  askForAll(): void {
-    rip.writeEntry(this.view, this.place(false), rip.WHOLE_TABLE);
+  addWholeTableRequest(): void {
+    rip.writeEntry(this.view, this.reserveEntry(false), rip.WHOLE_TABLE);
   }
 
   finish(command: number, key: Key | undefined, sequence: () => number): Uint8Array {
@@ -56,7 +56,7 @@ class Ripv2Packer extends Packer {
   }
 }
 
-const lengthOn = (link: Link, address: Ipv4, mask: Ipv4): number =>
+const prefixLengthOn = (link: Link, address: Ipv4, mask: Ipv4): number =>
   mask === 0 ? inferLength(address, link) : lengthOf(mask);
 
 class Ripv2Reader implements EntryReader {
@@ -73,7 +73,7 @@ class Ripv2Reader implements EntryReader {
     const mask = rip.maskAt(packet, at);
     const nextHop = rip.nextHopAt(packet, at);
     entry.address = address;
-    entry.length = lengthOn(neighbor.link, address, mask);
+    entry.length = prefixLengthOn(neighbor.link, address, mask);
     entry.tag = rip.tagAt(packet, at);
     entry.metric = rip.metricAt(packet, at);
     this.nextHop = nextHop || undefined;
@@ -93,17 +93,17 @@ class Ripv2Reader implements EntryReader {
     return rip.tagAt(this.packet, at);
   }
 
-  isAbout(at: number, address: Address, length: number): boolean {
+  hasPrefix(at: number, address: Address, length: number): boolean {
     return rip.addressAt(this.packet, at) === address && rip.maskAt(this.packet, at) === maskOf(length);
   }
 }
 
-function askedBy({ family, address, mask }: rip.Entry, link: Link): Asked {
-  const prefix = { address, length: lengthOn(link, address, mask) };
+function requestedEntryOf({ family, address, mask }: rip.Entry, link: Link): RequestedEntry {
+  const prefix = { address, length: prefixLengthOn(link, address, mask) };
   return { prefix: family === rip.FAMILY_IP ? prefix : undefined, unknown: { ...unreachableEntry(prefix), mask } };
 }
 
-function textOf({ family, address, mask, metric, tag, nextHop }: rip.Entry): string {
+function formatEntry({ family, address, mask, metric, tag, nextHop }: rip.Entry): string {
   // An entry of another family can be a password in the wrong place.
   if (family !== rip.FAMILY_IP) return family === 0 ? "whole table" : `family ${family}`;
   const length = mask === 0 && address !== 0 ? "" : `/${lengthOf(mask) < 0 ? formatAddress(mask) : lengthOf(mask)}`;
@@ -112,20 +112,21 @@ function textOf({ family, address, mask, metric, tag, nextHop }: rip.Entry): str
 
 export const RIPV2: Dialect = {
   port: rip.RIP_PORT,
-  pacing: (pace) => ({ burst: BURST, interval: 1000 / pace }),
+  pacing: (pace) => ({ burst: BURST_PACKETS, interval: 1000 / pace }),
   newPacker: () => new Ripv2Packer(rip.MAX_SENT_SIZE),
   layoutOf: (packet) => rip.headerFault(packet) ?? rip.layoutOf(packet),
   readerOf: (packet, neighbor) => new Ripv2Reader(packet, neighbor),
 
   linksOf({ host, settings, offSubnet }, networks, hosts) {
     const shared = networks.filter(holdsNeighbor);
-    // Where one update reaches the whole wire, a neighbor off the subnets hears it too, and is on the first link.
+    // If updates are multicast or broadcast, a neighbor outside the subnets receives them too, and counts as being on
+    // the first link.
     return settings.mode !== "unicast" && shared.length > 0
       ? shared
       : [...shared, ...linksToEach(offSubnet, host, hosts)];
   },
 
-  everyoneOn({ subnet, interface: { settings } }, version) {
+  allRoutersAddress({ subnet, interface: { settings } }, version) {
     if (settings.mode !== "broadcast" && version === 2) return rip.RIP_GROUP;
     return subnet.length >= 31 ? 0xffffffff : lastAddressOf(subnet);
   },
@@ -140,12 +141,12 @@ export const RIPV2: Dialect = {
     for (let at = start; at < end; at += rip.ENTRY_SIZE) entries.push(rip.readEntry(packet, at));
     const version = rip.versionOf(packet) === 1 ? 1 : 2;
     const wantsAll = entries.length === 1 && entries[0]?.family === 0 && entries[0].metric === rip.INFINITY;
-    return wantsAll ? { version } : { version, asked: entries.map((entry) => askedBy(entry, link)) };
+    return wantsAll ? { version } : { version, requested: entries.map((entry) => requestedEntryOf(entry, link)) };
   },
 
   describe(bytes) {
     const packet = rip.decodePacket(bytes);
     if (typeof packet === "string") return { size: bytes.length, fault: packet };
-    return { command: packet.command, version: packet.version, entries: packet.entries.map(textOf) };
+    return { command: packet.command, version: packet.version, entries: packet.entries.map(formatEntry) };
   },
 };

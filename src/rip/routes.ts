@@ -9,17 +9,17 @@ import { type AddressColumn, addressColumn, doubled, fromTicks, INITIAL_ROWS, NO
  */
 export type Route = number & { readonly rowOf?: "routes" };
 
-/** Other programs, as `ip route` names them. */
+/** The routing protocols and programs whose routes can be redistributed, as `ip route` names them. */
 export const PROTOCOLS = [
   ...(["babel", "bgp", "bird", "dhcp", "dnrouted", "eigrp", "gated", "isis", "keepalived", "mrt"] as const),
   ...(["nhrp", "ntk", "openfabric", "openr", "ospf", "ra", "sharp", "xorp", "zebra"] as const),
 ] as const;
 export type Protocol = (typeof PROTOCOLS)[number];
-export const isProtocol = (name: string): name is Protocol => PROTOCOLS.some((each) => each === name);
+export const isProtocol = (name: string): name is Protocol => PROTOCOLS.some((protocol) => protocol === name);
 
 /**
- * Where a route comes from. When we originate a prefix, what neighbors say of it is kept but not used.
- * "interface" is a network of an interface that the settings name, and "connected" one that is redistributed.
+ * Where a route comes from. When we originate a prefix, the neighbors' claims to it are kept but not used. "interface"
+ * is a network of an interface that the settings name, and "connected" is one that is redistributed.
  */
 export const ORIGINS = [
   "rip",
@@ -34,17 +34,21 @@ export const ORIGINS = [
 ] as const;
 export type Origin = (typeof ORIGINS)[number];
 
-const FREE = 255;
+/** The prefix length that marks a row as unused. */
+const FREE_ROW = 255;
 
-/** A hash of an IPv6 prefix, in which its last four bits stay as they are. */
-function folded(address: string, length: number, seed: number): number {
+/** Hashes an IPv6 prefix so that consecutive prefixes differ only in the low bits, as IPv4's do. */
+function hashIpv6Prefix(address: string, length: number, seed: number): number {
   const last = Math.max(0, length - 1) >> 4;
   let hash = seed;
   for (let unit = 0; unit < last; unit++) hash = Math.imul(hash ^ (hash >>> 15) ^ address.charCodeAt(unit), 0x9e3779b1);
   return ((hash ^ (hash >>> 16)) << 4) ^ (address.charCodeAt(last) >> (16 * last + 16 - length));
 }
 
-/** Every prefix that we know, with what we announce for it. Found by hash; about 25 bytes a route, and 60 in IPv6. */
+/**
+ * A hash table of every known prefix, with the metric and tag that we advertise. A route takes about 25 bytes, or 60 in
+ * IPv6.
+ */
 export class RouteTable {
   private addresses: AddressColumn;
   private lengths = new Uint8Array(INITIAL_ROWS);
@@ -56,14 +60,14 @@ export class RouteTable {
   /** The next row in the same bucket, or on the free list. */
   private chain = new Int32Array(INITIAL_ROWS);
   private buckets = new Int32Array(INITIAL_ROWS).fill(NONE);
-  private firstFree = NONE;
+  private firstFree: Route = NONE;
   private readonly countByLength = new Uint32Array(129);
-  /** No route has ever been shorter. */
+  /** The shortest prefix length that the table has ever held. */
   private shortest = 128;
-  /** Every route is below this. */
+  /** One more than the highest row that has been used. Rows below it may be free; see `exists`. */
   end = 0;
   size = 0;
-  /** How many begin here. */
+  /** The number of routes that this router originates. */
   originated = 0;
 
   /** The seed keeps a neighbor from choosing prefixes that all fall in one bucket. */
@@ -86,7 +90,7 @@ export class RouteTable {
     return prefixKey(this.address(route), this.length(route));
   }
 
-  /** The longest reachable route to the address that is no longer than `maxLength`, or NONE. */
+  /** Returns the most specific reachable route to the address whose length is at most `maxLength`, or NONE. */
   longestMatch(address: Address, maxLength = this.family.bits): Route {
     for (let length = maxLength; length >= this.shortest; length--) {
       if (this.countByLength[length] === 0) continue;
@@ -96,7 +100,7 @@ export class RouteTable {
     return NONE;
   }
 
-  /** Adds an unreachable route, for a prefix that has none. */
+  /** Adds a route, which is unreachable at first. The prefix must not be in the table yet. */
   add(address: Address, length: number): Route {
     let route = this.firstFree;
     if (route !== NONE) this.firstFree = this.chain[route] ?? NONE;
@@ -111,7 +115,7 @@ export class RouteTable {
     this.origins[route] = 0;
     this.installed[route] = 0;
     this.changedTicks[route] = 0;
-    this.link(route);
+    this.addToBucket(route);
     this.countByLength[length] = (this.countByLength[length] ?? 0) + 1;
     this.shortest = Math.min(length, this.shortest);
     this.size++;
@@ -129,14 +133,14 @@ export class RouteTable {
       this.chain[before] = next;
     }
     this.countByLength[length] = (this.countByLength[length] ?? 0) - 1;
-    this.lengths[route] = FREE;
+    this.lengths[route] = FREE_ROW;
     this.chain[route] = this.firstFree;
     this.firstFree = route;
     this.size--;
   }
 
   exists(route: Route): boolean {
-    return this.lengths[route] !== FREE;
+    return this.lengths[route] !== FREE_ROW;
   }
 
   address(route: Route): Address {
@@ -179,7 +183,10 @@ export class RouteTable {
     return this.installed[route] === 1;
   }
 
-  /** When its metric, tag or next hops last changed; 0 if it never was reachable, and so was never announced. */
+  /**
+   * When the route's metric, tag or next hops last changed. It is 0 if the route has never been reachable, and so was
+   * never advertised.
+   */
   changedAt(route: Route): number {
     return fromTicks(this.changedTicks[route] ?? 0);
   }
@@ -202,15 +209,15 @@ export class RouteTable {
     this.changedTicks[route] = Math.max(1, toTicks(time));
   }
 
-  /** Sixteen prefixes in a row get buckets in a row, which spares the processor's cache. */
+  /** Sixteen consecutive prefixes get consecutive buckets, which reduces cache misses. */
   private bucketOf(address: Address, length: number): number {
-    const index = typeof address === "number" ? address >>> (32 - length) : folded(address, length, this.seed);
+    const index = typeof address === "number" ? address >>> (32 - length) : hashIpv6Prefix(address, length, this.seed);
     let hash = Math.imul((index >>> 4) ^ this.seed, 0x9e3779b1);
     hash = Math.imul((hash ^ (hash >>> 15)) + length, 0x85ebca6b);
     return ((hash ^ (hash >>> 16)) + (index & 15)) & (this.buckets.length - 1);
   }
 
-  private link(route: Route): void {
+  private addToBucket(route: Route): void {
     const bucket = this.bucketOf(this.address(route), this.length(route));
     this.chain[route] = this.buckets[bucket] ?? NONE;
     this.buckets[bucket] = route;
@@ -226,6 +233,6 @@ export class RouteTable {
     this.changedTicks = doubled(this.changedTicks, Uint32Array);
     this.chain = new Int32Array(this.addresses.length);
     this.buckets = new Int32Array(this.addresses.length).fill(NONE);
-    for (let route = 0; route < this.end; route++) this.link(route);
+    for (let route: Route = 0; route < this.end; route++) this.addToBucket(route);
   }
 }

@@ -1,6 +1,6 @@
 /**
- * Finds the first import or export rule that a route meets, without trying each. An index gives the rules that the
- * route's prefix, its tag and its neighbors allow, as three sets of bits. Only the rules in all three are tried.
+ * Finds the first import or export rule that matches a route, without trying every rule. An index gives three bit sets:
+ * the rules that can match the route's prefix, its tag and its neighbors. Only the rules in all three sets are tried.
  */
 import type { Address } from "../wire/address.js";
 import { isScoped, type NeighborId, neighborId } from "./neighbor-id.js";
@@ -18,14 +18,14 @@ function include(bits: RuleBits, position: number): void {
   bits[position >> 5] = (bits[position >> 5] ?? 0) | (1 << position);
 }
 
-function unite(bits: RuleBits, more: RuleBits | undefined): RuleBits {
+function addAll(bits: RuleBits, more: RuleBits | undefined): RuleBits {
   if (more) for (let word = 0; word < bits.length; word++) bits[word] = (bits[word] ?? 0) | (more[word] ?? 0);
   return bits;
 }
 
-/** The rules by the values that they list for one condition. */
+/** The index for one condition, such as `tags`. It maps each value to the rules that list it. */
 class Condition<Key> {
-  readonly listing = new Map<Key, RuleBits>();
+  readonly byValue = new Map<Key, RuleBits>();
   private readonly unconditional: RuleBits;
   private readonly scratch: RuleBits;
 
@@ -36,17 +36,17 @@ class Condition<Key> {
       const keys = keysOf(rule);
       if (!keys) include(this.unconditional, position);
       for (const key of keys ?? []) {
-        const bits = this.listing.get(key) ?? noRules(rules.length);
+        const bits = this.byValue.get(key) ?? noRules(rules.length);
         include(bits, position);
-        this.listing.set(key, bits);
+        this.byValue.set(key, bits);
       }
     }
   }
 
-  /** The rules without this condition, for the caller to add to. The next call overwrites the result. */
-  begin(): RuleBits {
+  /** Returns the rules that lack this condition, for the caller to add to. The next call overwrites the result. */
+  startingSet(): RuleBits {
     this.scratch.fill(0);
-    return unite(this.scratch, this.unconditional);
+    return addAll(this.scratch, this.unconditional);
   }
 }
 
@@ -59,31 +59,33 @@ class RuleIndex {
 
   constructor(rules: readonly Rule[]) {
     this.tags = new Condition(rules, ({ tags }) => tags);
-    this.addresses = new Condition(rules, ({ from }) => from?.flatMap((each) => (isScoped(each) ? [] : each)));
+    this.addresses = new Condition(rules, ({ from }) =>
+      from?.flatMap((selector) => (isScoped(selector) ? [] : selector)),
+    );
     this.ids = new Condition(rules, ({ from }) =>
-      from?.filter(isScoped).map((each) => neighborId(each.address, each.on)),
+      from?.filter(isScoped).map((selector) => neighborId(selector.address, selector.on)),
     );
     this.lists = new Condition(rules, ({ prefixes }) => prefixes && [prefixes]);
-    for (const [list, bits] of this.lists.listing)
+    for (const [list, bits] of this.lists.byValue)
       for (const range of list) if (!range.denies) this.ranges.add(range, bits);
   }
 
   byTag(tag: number): RuleBits {
-    return unite(this.tags.begin(), this.tags.listing.get(tag));
+    return addAll(this.tags.startingSet(), this.tags.byValue.get(tag));
   }
 
   byNeighbors(neighbors: readonly RouteSource[]): RuleBits {
-    const bits = this.addresses.begin();
+    const bits = this.addresses.startingSet();
     for (const { address, id } of neighbors) {
-      unite(bits, this.addresses.listing.get(address));
-      unite(bits, this.ids.listing.get(id));
+      addAll(bits, this.addresses.byValue.get(address));
+      addAll(bits, this.ids.byValue.get(id));
     }
     return bits;
   }
 
   /** The result may include a rule whose list denies the route in an earlier entry. */
   byPrefix(address: Address, length: number): RuleBits {
-    return this.ranges.reduce(address, length, unite, this.lists.begin());
+    return this.ranges.reduce(address, length, addAll, this.lists.startingSet());
   }
 }
 
@@ -97,7 +99,7 @@ interface RouteSource {
 }
 
 /** Checks the conditions that the index does not decide. */
-function meets(rule: Rule, { address, length, metric }: RouteFacts, origin: Origin): boolean {
+function matchesRemainingConditions(rule: Rule, { address, length, metric }: RouteFacts, origin: Origin): boolean {
   if (rule.metrics && !rule.metrics.includes(metric)) return false;
   if (rule.origins && !rule.origins.includes(origin)) return false;
   if (rule.unless && inRanges(rule.unless, address, length)) return false;
@@ -122,8 +124,8 @@ export class RuleList {
   }
 
   /**
-   * The first rule that the route meets. A route that meets none is permitted. A multipath route comes `from` several
-   * neighbors, and meets a rule that names any of them.
+   * Returns the first rule that matches the route. A route that matches none is permitted. A multipath route comes
+   * `from` several neighbors, and matches a rule that names any of them.
    */
   ruleFor(route: RouteFacts, from: readonly RouteSource[], origin: Origin = "rip"): Rule {
     if (this.isEmpty) return PERMIT;
@@ -135,13 +137,13 @@ export class RuleList {
       let bits = (applicable[word] ?? 0) & (byPrefix[word] ?? 0) & (byTag[word] ?? 0) & (byNeighbors[word] ?? 0);
       for (; bits !== 0; bits &= bits - 1) {
         const rule = this.rules[32 * word + 31 - Math.clz32(bits & -bits)];
-        if (rule && meets(rule, route, origin)) return rule;
+        if (rule && matchesRemainingConditions(rule, route, origin)) return rule;
       }
     }
     return PERMIT;
   }
 
-  /** Whether a route to this prefix could meet a rule, whatever its other properties. */
+  /** Whether any rule could match a route to this prefix, whatever the route's other properties. */
   mayApplyTo(address: Address, length: number): boolean {
     if (this.isEmpty) return false;
     const byPrefix = this.index.byPrefix(address, length);

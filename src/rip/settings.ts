@@ -26,45 +26,54 @@ export interface Timers {
   readonly garbage: number;
 }
 
-/** RIP only carries these, from the settings' entry to the interface that it matches. */
+/**
+ * RIP does not use these settings. It only passes them from an entry under `interfaces` to the interfaces that match
+ * it.
+ */
 export interface BfdSettings {
   readonly interval: number;
   readonly multiplier: number;
-  /** The first key signs, and any is accepted. */
+  /** The first key is used to sign, and any of the keys is accepted. */
   readonly auth?: { readonly type: BfdAuthType; readonly keys: readonly [BfdKey, ...BfdKey[]] } | undefined;
 }
 
 export interface InterfaceSettings {
   /** A name, or a pattern with `*` and `?`. */
   readonly name: string;
-  /** If given, only addresses inside these are used, and only an interface that has one. */
+  /** If these are given, RIP uses only addresses inside them, and only interfaces that have such an address. */
   readonly networks?: readonly Prefix[];
-  /** An interface takes the first entry that matches, and its namesakes. Those say in which families it is used. */
+  /**
+   * The families that this entry enables. An interface uses the first entry that matches it, and other entries of the
+   * same name.
+   */
   readonly families: readonly FamilyName[];
   readonly passive: boolean;
   /** Whether the interface's own networks are announced. */
   readonly advertise: boolean;
   readonly cost: number;
   readonly splitHorizon: "poison" | "simple" | "none";
-  /** Without split horizon, a route that goes back to its link does not name its next hop there. */
+  /**
+   * If set, a route that is advertised back to its own link (without split horizon) names us as next hop, not its
+   * gateway.
+   */
   readonly nextHopSelf?: boolean;
   readonly send: "v2" | "v1" | "both" | "none";
   readonly receive: "v2" | "v1" | "both" | "none";
-  /** "unicast" and "listen" send to the `neighbors` alone, and "unicast" hears no others. */
+  /** The modes "unicast" and "listen" send only to the `neighbors`, and "unicast" also ignores all other routers. */
   readonly mode: "multicast" | "broadcast" | "unicast" | "listen";
   readonly neighbors: readonly Address[];
-  /** Each counts among the `neighbors` only on the interface that it names. */
+  /** Neighbors that count among the `neighbors` only on the interface that each one names. */
   readonly scopedNeighbors?: readonly ScopedAddress[];
   readonly answerOffLink: boolean;
-  /** RFC 5082: packets leave with a TTL of 255, and with "on" must arrive so. */
+  /** Unless this is "off", packets are sent with a TTL of 255. With "on" they must also arrive with it (RFC 5082). */
   readonly ttlSecurity?: "off" | "tx-only" | "on";
-  /** In place of the router's. */
+  /** Timers that override the router's. */
   readonly timers?: Timers;
-  /** Packets a second. */
+  /** The sending rate, in packets per second. */
   readonly pace: number;
-  /** Empty without authentication. */
+  /** The key chain, which is empty if the interface has no authentication. */
   readonly keys: readonly ChainKey[];
-  /** RIP ends on the interface when its last key expires. */
+  /** Whether RIP stops on the interface when its last key expires. */
   readonly failSecure: boolean;
   readonly bfd?: BfdSettings | undefined;
 }
@@ -74,14 +83,14 @@ export interface PrefixRange {
   readonly prefix: Prefix;
   readonly ge: number;
   readonly le: number;
-  /** These are not in the list, whatever its later entries say. */
+  /** If set, these prefixes are excluded from the list, whatever its later entries say. */
   readonly denies?: boolean;
 }
 
-/** Applies to a route that meets every condition given. */
+/** An import or export rule. It applies to a route that meets all of its conditions. */
 export interface Rule {
   readonly action: "permit" | "deny";
-  /** What an operator finds it by: "import rule 2 (line 14)". */
+  /** The name by which an operator can find the rule, such as "import rule 2 (line 14)". */
   readonly name?: string;
   readonly families?: readonly FamilyName[];
   readonly prefixes?: readonly PrefixRange[];
@@ -91,13 +100,13 @@ export interface Rule {
   readonly to?: readonly NeighborSelector[];
   readonly interfaces?: readonly string[];
   readonly tags?: readonly number[];
-  /** As the neighbor announces it on import, and ours on export. */
+  /** An import rule matches the metric that the neighbor announced, and an export rule matches ours. */
   readonly metrics?: readonly number[];
   readonly origins?: readonly Origin[];
   readonly setMetric?: number;
   readonly addMetric: number;
   readonly setTag?: number;
-  /** Has effect only on a link that holds the address. */
+  /** The next hop to set. It takes effect only on a link whose subnet contains the address. */
   readonly setNextHop?: Address;
 }
 
@@ -112,10 +121,10 @@ export interface Origination {
 }
 
 export interface RipSettings {
-  /** The router's. Whatever else is here is of that family, or matches nothing in it. */
+  /** The router's address family. Any address of the other family in these settings matches nothing. */
   readonly family: Family;
   readonly interfaces: readonly InterfaceSettings[];
-  /** Each counts among the `neighbors` of the interface that it names, or else of the one that has its subnet. */
+  /** Router-wide neighbors. Each belongs to the interface that it names, or else to the one that has its subnet. */
   readonly neighbors?: readonly NeighborSelector[];
   readonly timers: Timers & { readonly triggeredMin: number; readonly triggeredMax: number };
   readonly maxPaths: number;
@@ -128,15 +137,15 @@ export interface RipSettings {
   readonly export: readonly Rule[];
   readonly summaries: readonly Summary[];
   readonly redistribute: Readonly<Partial<Record<"connected" | "static" | "kernel" | Protocol, Origination>>>;
-  /** Announced whether or not there is a route. */
+  /** Prefixes that are advertised whether or not the host has a route to them. */
   readonly originate?: readonly (Origination & { readonly prefix: Prefix })[];
   readonly originateDefault?: Origination & { readonly whenRoute?: Prefix | undefined };
 }
 
-/** Each timer at its longest (`Math.max`) or shortest (`Math.min`) over the interfaces. */
+/** Returns the longest (`Math.max`) or shortest (`Math.min`) value of each timer over all interfaces. */
 export function extremeTimers(settings: RipSettings, pick: (...times: number[]) => number): Timers {
   const all = settings.interfaces.map(({ timers }) => timers ?? settings.timers);
   const extreme = (timer: keyof Timers) =>
-    all.length > 0 ? pick(...all.map((each) => each[timer])) : settings.timers[timer];
+    all.length > 0 ? pick(...all.map((timers) => timers[timer])) : settings.timers[timer];
   return { update: extreme("update"), timeout: extreme("timeout"), garbage: extreme("garbage") };
 }

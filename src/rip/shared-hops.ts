@@ -1,6 +1,7 @@
 /**
- * A forwarding table can keep a neighbor's next hop once, for all its routes. They then load faster, and when the
- * neighbor dies, its traffic can move in one step, ahead of the pass that chooses each route again.
+ * A forwarding table can store a neighbor's next hop once, for all its routes. The routes then load faster. When the
+ * neighbor fails, its traffic can move to a backup neighbor in one step, before the sweep that selects each route's
+ * paths again.
  */
 import { HELD } from "./claims.js";
 import { NONE } from "./columns.js";
@@ -10,10 +11,10 @@ import type { Rib } from "./rib.js";
 import type { Route } from "./routes.js";
 import { Sweep } from "./sweep.js";
 
-/** Fewer routes than this gain nothing. */
+/** Sharing gains nothing for a neighbor with fewer routes than this. */
 export const MIN_ROUTES_TO_SHARE = 256;
-/** So many routes, spread over the table, say who inherits the most. */
-const SAMPLES = 1000;
+/** The main backup is estimated from this many routes, spread over the table. */
+const SAMPLED_ROUTES = 1000;
 
 export class SharedHops {
   private readonly shared = new Set<Neighbor>();
@@ -24,13 +25,16 @@ export class SharedHops {
     private readonly rib: Rib,
   ) {}
 
-  consider(neighbor: Neighbor): void {
+  shareIfWorthwhile(neighbor: Neighbor): void {
     if (neighbor.claims < MIN_ROUTES_TO_SHARE || this.shared.has(neighbor)) return;
     this.shared.add(neighbor);
     this.ports.forwarding.sharing?.share(neighbor.nextHop);
   }
 
-  /** For after a pass over the table. */
+  /**
+   * Releases the next hops of lost neighbors whose claims have all been withdrawn. It is called after each expiry
+   * sweep.
+   */
   releaseUnused(): void {
     for (const neighbor of this.shared) {
       if (!neighbor.gone || neighbor.claims > 0) continue;
@@ -39,20 +43,23 @@ export class SharedHops {
     }
   }
 
-  /** The routes that the main heir does not get are chosen again first, so that none takes a wrong way even briefly. */
+  /**
+   * Redirects the dead neighbor's next hop to the neighbor that takes over most of its routes. Routes with another
+   * backup are moved first, so that none takes a wrong path even briefly.
+   */
   failOver(dead: Neighbor): void {
     const { clock, forwarding } = this.ports;
-    const heir = forwarding.sharing && this.shared.has(dead) ? this.mainHeirOf(dead) : undefined;
-    if (!heir) return;
-    const moveException = (route: Route) => {
+    const backup = forwarding.sharing && this.shared.has(dead) ? this.mainBackupOf(dead) : undefined;
+    if (!backup) return;
+    const moveIfOtherBackup = (route: Route) => {
       const claim = this.rib.claims.find(route, dead);
-      if (claim === NONE || !this.rib.claims.isInUse(claim) || this.heirOf(route) === heir) return false;
-      this.rib.withdraw(claim, dead.whyGone);
+      if (claim === NONE || !this.rib.claims.isInUse(claim) || this.backupOf(route) === backup) return false;
+      this.rib.withdraw(claim, dead.goneCause);
       return true;
     };
-    const sweep: Sweep = new Sweep(clock, this.rib.routes, moveException, () => {
+    const sweep: Sweep = new Sweep(clock, this.rib.routes, moveIfOtherBackup, () => {
       this.sweeps.delete(sweep);
-      if (!heir.gone && dead.claims > 0) forwarding.sharing?.redirect(dead.nextHop, heir.nextHop);
+      if (!backup.gone && dead.claims > 0) forwarding.sharing?.redirect(dead.nextHop, backup.nextHop);
     });
     this.sweeps.add(sweep);
     sweep.start();
@@ -62,28 +69,31 @@ export class SharedHops {
     for (const sweep of this.sweeps) sweep.cancel();
   }
 
-  private mainHeirOf(dead: Neighbor): Neighbor | undefined {
+  /** Returns the neighbor that would take over the most routes from the dead one. */
+  private mainBackupOf(dead: Neighbor): Neighbor | undefined {
     const { routes, claims } = this.rib;
     const counts = new Map<Neighbor, number>();
-    for (let route = 0; route < routes.end; route += Math.ceil(routes.end / SAMPLES)) {
+    for (let route: Route = 0; route < routes.end; route += Math.ceil(routes.end / SAMPLED_ROUTES)) {
       const claim = claims.find(route, dead);
-      const heir = claim !== NONE && claims.isInUse(claim) && this.heirOf(route);
-      if (heir) counts.set(heir, (counts.get(heir) ?? 0) + 1);
+      const backup = claim !== NONE && claims.isInUse(claim) && this.backupOf(route);
+      if (backup) counts.set(backup, (counts.get(backup) ?? 0) + 1);
     }
     return [...counts].sort((a, b) => b[1] - a[1])[0]?.[0];
   }
 
-  /** The living neighbor whose claim ranks best as things stand, if it is its own next hop. */
-  private heirOf(route: Route): Neighbor | undefined {
+  /**
+   * Returns the remaining neighbor whose claim ranks best, or undefined if that claim names another router as next hop.
+   */
+  private backupOf(route: Route): Neighbor | undefined {
     const { claims } = this.rib;
-    let heir: Neighbor | undefined;
+    let backup: Neighbor | undefined;
     let bestRank = HELD;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       const neighbor = claims.neighbor(claim);
       if (neighbor.gone || claims.rank(claim) >= bestRank) continue;
       bestRank = claims.rank(claim);
-      heir = claims.gateway(claim) === neighbor.address ? neighbor : undefined;
+      backup = claims.gateway(claim) === neighbor.address ? neighbor : undefined;
     }
-    return heir;
+    return backup;
   }
 }

@@ -1,28 +1,28 @@
 import { Alarm, type Clock } from "../runtime/clock.js";
 import type { Route, RouteTable } from "./routes.js";
 
-/** A slice ends after this much work, so that no pass holds up packets and probe answers. */
-const SLICE = 25_000;
-/** What a visit that changes a route counts for, beside 1 for a look. */
-const CHANGE = 100;
+/** A slice ends after this much work, so that no sweep delays packets and probe answers. */
+const WORK_PER_SLICE = 25_000;
+/** The work that is added for a visit that changes a route. Every visit also counts as 1. */
+const WORK_PER_CHANGE = 100;
 
-/** Visits every route, in slices. */
+/** Visits every route in slices, and lets the event loop run between them. */
 export class Sweep {
   private readonly alarm: Alarm;
-  private cursor = 0;
+  private cursor: Route = 0;
   private runAgain = false;
 
-  /** `visit` returns whether it did more than look. */
+  /** `visit` returns whether it changed anything. */
   constructor(
     private readonly clock: Clock,
     private readonly routes: RouteTable,
     private readonly visit: (route: Route) => boolean,
     private readonly finished: () => void = () => {},
   ) {
-    this.alarm = new Alarm(clock, () => this.slice());
+    this.alarm = new Alarm(clock, () => this.runSlice());
   }
 
-  /** Makes sure that a whole pass begins from now on. */
+  /** Ensures that every route is visited after this call. If a sweep is under way, another one follows it. */
   start(): void {
     if (this.cursor > 0) this.runAgain = true;
     this.alarm.setFor(this.clock.now());
@@ -32,14 +32,14 @@ export class Sweep {
     this.alarm.cancel();
   }
 
-  private slice(): void {
+  private runSlice(): void {
     for (let work = 0; this.cursor < this.routes.end; work++) {
-      if (work >= SLICE) {
+      if (work >= WORK_PER_SLICE) {
         this.alarm.setFor(this.clock.now());
         return;
       }
       const route = this.cursor++;
-      if (this.routes.exists(route) && this.visit(route)) work += CHANGE;
+      if (this.routes.exists(route) && this.visit(route)) work += WORK_PER_CHANGE;
     }
     this.cursor = 0;
     if (this.runAgain) this.start();

@@ -4,6 +4,7 @@ import type { Claim } from "./claims.js";
 import { NONE } from "./columns.js";
 import type { Neighbor } from "./neighbors.js";
 
+/** One valid entry of a received response. */
 export interface UpdateEntry {
   address: Address;
   length: number;
@@ -12,7 +13,7 @@ export interface UpdateEntry {
   gateway: Address;
   /** Whether the sender says that it has verified the entry. */
   vouched: boolean;
-  /** Once the update is applied: the claim that the entry made or renewed, or NONE. */
+  /** `Rib.apply` sets this to the claim that the entry created or refreshed, or to NONE. */
   claim: Claim;
 }
 
@@ -20,15 +21,18 @@ export function blankEntry(): UpdateEntry {
   return { address: 0, length: 0, metric: 0, tag: 0, gateway: 0, vouched: false, claim: NONE };
 }
 
-/** What we say of one prefix. */
+/** One entry of a response that we send. */
 export interface OutgoingEntry {
   address: Address;
   length: number;
   metric: number;
   tag: number;
-  /** Undefined for ourselves. */
+  /** The next hop to advertise. Undefined means this router. */
   nextHop: Address | undefined;
-  /** In the answer for a prefix that we lack: RIPv2's mask as it was asked for, which may have holes. */
+  /**
+   * The RIPv2 mask exactly as it was requested, which may not be contiguous. It is set only in the answer for a prefix
+   * that we lack.
+   */
   readonly mask?: number;
 }
 
@@ -36,7 +40,7 @@ export function unreachableEntry({ address, length }: Prefix): OutgoingEntry {
   return { address, length, metric: INFINITY, tag: 0, nextHop: undefined };
 }
 
-/** The valid entries of one response. The entries' objects serve the next packet too: copy them to keep them. */
+/** The valid entries of one response. The entry objects are reused for the next packet, so copy them to keep them. */
 export interface Update {
   readonly neighbor: Neighbor;
   readonly entries: readonly UpdateEntry[];

@@ -10,10 +10,10 @@ const md5 = (keys = [{ id: 1, secret: "sesame" }], more = {}) =>
 const at = (minute) => `2030-01-01T00:0${minute}:00Z`;
 const keyIds = (heard) => [...new Set(heard.map(({ bytes }) => bytes[10]))].sort();
 const route = (n) => [entry(`172.20.${n}.0/24`, 1)];
-const taken = (world) =>
-  world.changes("r").flatMap((each) => (each.via.length > 0 ? Number(each.prefix.split(".")[2]) : []));
+const acceptedRoutes = (world) =>
+  world.changes("r").flatMap((change) => (change.via.length > 0 ? Number(change.prefix.split(".")[2]) : []));
 
-test("a wrong key, no key, another type and an older number change nothing; an equal number counts", () => {
+test("a wrong key, no key, another type and an older sequence number are refused, and an equal number is accepted", () => {
   const { world, x } = md5();
   x.send(signed(route(1), KEY, 1000));
   x.send(signed(route(2), KEY, 1000));
@@ -24,11 +24,11 @@ test("a wrong key, no key, another type and an older number change nothing; an e
   x.send(packet([...route(7), entry("0.0.0.0/0", 0, { family: 0xffff, tag: 3 })]));
   x.send(signed(route(8), KEY, 1001));
   world.pass(1);
-  expect(taken(world)).toEqual([1, 2, 8]);
+  expect(acceptedRoutes(world)).toEqual([1, 2, 8]);
   expect(JSON.stringify(world.logs)).not.toMatch(/sesame|guess/);
 });
 
-test("a sender's number outlives a bounce of the link, but not the route timeout", () => {
+test("a sender's sequence number is remembered across a link flap, but not beyond the route timeout", () => {
   const { world, x } = md5();
   x.send(signed(route(1), KEY, 1000));
   world.pass(1);
@@ -37,7 +37,7 @@ test("a sender's number outlives a bounce of the link, but not the route timeout
   world.pass(181);
   x.send(signed(route(3), KEY, 999));
   world.pass(1);
-  expect(taken(world)).toEqual([1, 3]);
+  expect(acceptedRoutes(world)).toEqual([1, 3]);
 });
 
 test.each([
@@ -45,20 +45,20 @@ test.each([
   ["one, as FRR does", 1, true, true],
   ["zero, but still has a route", 0, false, false],
   ["the number of its last announcement, as a replay would", 90_000, true, false],
-])("a neighbor begins again at %s", (_, sequence, withdraws, isHeard) => {
+])("a neighbor restarts its sequence numbers at %s", (_, sequence, withdraws, isHeard) => {
   const { world, x } = md5();
   x.send(signed(route(1), KEY, 90_000));
   x.send(signed([entry("172.20.1.0/24", withdraws ? 16 : 1)], KEY, 90_001));
   x.send(signed(route(2), KEY, sequence));
   x.send(signed(route(3), KEY, sequence));
   world.pass(1);
-  expect(taken(world)).toEqual(isHeard ? [1, 2, 3] : [1]);
+  expect(acceptedRoutes(world)).toEqual(isHeard ? [1, 2, 3] : [1]);
 });
 
 describe("after a rollover (RFC 4822 2.3.2)", () => {
   const NEXT = { id: 2, type: "md5", secret: "next" };
   /** x has used the first key up to 5001, and then the second alone for longer than the timeout. */
-  function rolled() {
+  function afterRollover() {
     const built = md5([KEY, NEXT]);
     const { world, x } = built;
     x.send(signed(route(1), KEY, 5001));
@@ -73,29 +73,29 @@ describe("after a rollover (RFC 4822 2.3.2)", () => {
     [5000, [1]],
     [5001, [1]],
     [6000, [1, 2]],
-  ])("the old key at number %i leaves the routes %j", ([sequence, routes]) => {
-    const { world, x } = rolled();
+  ])("a packet with the old key and sequence number %i results in the routes %j", ([sequence, routes]) => {
+    const { world, x } = afterRollover();
     x.send(signed(route(2), KEY, sequence));
     world.pass(1);
-    expect(taken(world)).toEqual(routes);
+    expect(acceptedRoutes(world)).toEqual(routes);
   });
 
-  test("a new secret under the old id begins with any number", () => {
-    const { world, x } = rolled();
+  test("a new secret under the old id may start at any sequence number", () => {
+    const { world, x } = afterRollover();
     const renewed = { ...KEY, secret: "renewed" };
     world.reconfigure("r", { on: { "to-x": { auth: { type: "md5", keys: [renewed, NEXT] } } } });
     x.send(signed(route(2), renewed, 300));
     world.pass(1);
-    expect(taken(world)).toEqual([1, 2]);
+    expect(acceptedRoutes(world)).toEqual([1, 2]);
   });
 
-  test("a neighbor that restarts is heard under both keys", () => {
-    const { world, x } = rolled();
+  test("a neighbor that restarts is accepted under both keys", () => {
+    const { world, x } = afterRollover();
     x.send(signed([entry("172.20.1.0/24", 16)], NEXT, 6000));
     x.send(signed(route(2), NEXT, 0));
     x.send(signed(route(3), KEY, 1));
     world.pass(1);
-    expect(taken(world)).toEqual([1, 2, 3]);
+    expect(acceptedRoutes(world)).toEqual([1, 2, 3]);
   });
 });
 
@@ -104,14 +104,14 @@ test("the log names each key once as it expires (RFC 4822 5.1)", () => {
     { ...KEY, "send-until": at(1), "accept-until": at(3) },
     { id: 2, secret: "next" },
   ]);
-  const told = () =>
+  const logged = () =>
     world.logs.flatMap(({ keyId, message }) => (/expired/.test(message) ? `${keyId}: ${message}` : []));
   world.pass(50);
-  expect(told()).toEqual([]);
+  expect(logged()).toEqual([]);
   world.pass(11);
-  expect(told()).toEqual(["1: a key has expired: its send-until has passed"]);
+  expect(logged()).toEqual(["1: a key has expired: its send-until has passed"]);
   world.pass(600);
-  expect(told().slice(1)).toEqual(["1: a key has expired: its accept-until has passed"]);
+  expect(logged().slice(1)).toEqual(["1: a key has expired: its accept-until has passed"]);
 });
 
 test("the log names the key of a refused packet, and what is wrong with it", () => {
@@ -153,7 +153,7 @@ describe("a key chain", () => {
     }
     return { world, x, warnings: world.logs.filter(({ message }) => message.includes("EXPIRED")) };
   }
-  /** The ids of the keys that r sends with in the second half of a minute, in which x speaks with these. */
+  /** Lets x send with `keys` for a minute, and returns the ids of the keys that r uses in the second half of it. */
   function minuteWith(world, x, ...keys) {
     for (let half = 0; half < 2; half++) {
       x.heard.length = 0;
@@ -163,25 +163,25 @@ describe("a key chain", () => {
     return keyIds(x.heard);
   }
 
-  test("goes on with its last key when that expires, and says so", () => {
+  test("keeps using its last key after that expires, and logs a warning", () => {
     const { world, x, warnings } = sevenMinutes(ENDING);
-    expect(taken(world)).toEqual([10, 11, 21, 12, 22, 23, 24, 25, 26]);
+    expect(acceptedRoutes(world)).toEqual([10, 11, 21, 12, 22, 23, 24, 25, 26]);
     expect(keyIds(x.heard.filter(({ time }) => time > 301))).toEqual([2]);
     expect(new Set(warnings.map(({ message, keyId }) => `${/sent|accepted/.exec(message)} ${keyId}`))).toEqual(
       new Set(["sent 2", "accepted 2"]),
     );
   });
 
-  test("with fail-secure, neither sends nor takes anything after its last key", () => {
+  test("with fail-secure, neither sends nor accepts anything after its last key", () => {
     const { world, x, warnings } = sevenMinutes(ENDING, { "fail-secure": true });
-    expect([taken(world), warnings]).toEqual([[10, 11, 21, 12, 22, 23, 24], []]);
+    expect([acceptedRoutes(world), warnings]).toEqual([[10, 11, 21, 12, 22, 23, 24], []]);
     expect(x.heard.at(-1).time).toBeGreaterThan(260);
     expect(x.heard.at(-1).time).toBeLessThan(300.01);
   });
 
   test("bridges a gap with the key before it, and never sends a key before its time", () => {
     const { world, x } = sevenMinutes([ENDING[0], { ...NEXT, "send-from": at(5) }]);
-    expect(taken(world).filter((n) => n < 20)).toEqual([10, 11, 12, 13, 14]);
+    expect(acceptedRoutes(world).filter((n) => n < 20)).toEqual([10, 11, 12, 13, 14]);
     expect(keyIds(x.heard.filter(({ time }) => time > 181 && time < 300))).toEqual([1]);
   });
 
@@ -203,7 +203,7 @@ describe("a key chain", () => {
     expect(minuteWith(world, x, KEY)).toEqual([2]);
   });
 
-  test("tells a neighbor with the old key the whole table at once, in packets that both keys verify", () => {
+  test("sends the whole table at once to a neighbor that has the old key, signed with each of the two keys", () => {
     const { world, x, y } = md5(ROLLING);
     y.claim(many(100, 1));
     world.pass(70);
@@ -213,14 +213,14 @@ describe("a key chain", () => {
     for (const key of [KEY, NEXT]) {
       const isSigned = ({ bytes }) =>
         verifies(viewOf(bytes), layoutOf(viewOf(bytes)), { ...key, secret: Buffer.from(key.secret) });
-      const told = Object.assign(
+      const advertised = Object.assign(
         {},
         ...x
           .responses()
           .filter(isSigned)
           .map(({ routes }) => routes),
       );
-      expect(told).toMatchObject(many(100, 2));
+      expect(advertised).toMatchObject(many(100, 2));
     }
   });
 

@@ -1,4 +1,4 @@
-/** Each fast path against the simple one: two routers live through the same events, and must not differ. */
+/** Compares the fast paths with the simple ones: two routers get the same events, and must behave identically. */
 import fc from "fast-check";
 import { expect, test, vi } from "vitest";
 import { neighborViews } from "../../src/router/views.js";
@@ -10,7 +10,7 @@ const fast = vi.hoisted(() => ({ isOn: true, refreshes: 0 }));
 
 vi.mock("../../src/rip/refresh.js", async (original) => {
   const { refresh } = await original();
-  return { refresh: (...given) => fast.isOn && refresh(...given) && ++fast.refreshes > 0 };
+  return { refresh: (...args) => fast.isOn && refresh(...args) && ++fast.refreshes > 0 };
 });
 
 const mostly = (usual, ...rare) =>
@@ -23,7 +23,7 @@ const FAMILIES = {
     prefixes: ["0.0.0.0/0", "172.20.0.0/16", "172.20.0.0/24", "172.20.1.0/24", "172.21.0.0/24", "10.0.1.0/24"],
     summary: "172.20.0.0/15",
     faulty: ["172.20.0.1/24", "127.0.0.0/8", "172.20.0.0/0"],
-    oddities: [{ nextHop: "10.0.1.3" }, { nextHop: "10.0.1.1" }, { family: 3 }, { mask: 5 }],
+    unusualFields: [{ nextHop: "10.0.1.3" }, { nextHop: "10.0.1.1" }, { family: 3 }, { mask: 5 }],
     encode: (rows, version) =>
       packet(
         rows.map((row) => entry(...row)),
@@ -36,16 +36,16 @@ const FAMILIES = {
     prefixes: ["::/0", "fd20::/48", "fd20::/64", "fd20::1/128", "fd21::/64", "fd00:1::/64"],
     summary: "fd20::/15",
     faulty: ["fd20::1/64", "fe80::/64", "fd20::/129"],
-    oddities: [{ nextHop: "fe80::3" }, { nextHop: "fe80::1" }, { nextHop: "fd00:1::3" }],
+    unusualFields: [{ nextHop: "fe80::3" }, { nextHop: "fe80::1" }, { nextHop: "fd00:1::3" }],
     encode: (rows) => packet6(rows),
   },
 };
 
-function storiesIn({ neighbors, prefixes, summary, faulty, oddities }) {
+function scenariosIn({ neighbors, prefixes, summary, faulty, unusualFields }) {
   const row = fc.tuple(
     mostly(fc.constantFrom(...prefixes), ...faulty),
     mostly(fc.constantFrom(1, 2, 2, 16), 0, 15, 17, 258),
-    mostly(fc.constant({}), { tag: 7 }, ...oddities),
+    mostly(fc.constant({}), { tag: 7 }, ...unusualFields),
   );
   const policies = [
     {},
@@ -69,13 +69,13 @@ function storiesIn({ neighbors, prefixes, summary, faulty, oddities }) {
   });
 }
 
-/** All that can be seen of the router after each event. */
-function live({ packets, events }, families, mode, isFast) {
+/** Plays the scenario, and returns the router's observable state after each event. */
+function play({ packets, events }, families, mode, isFast) {
   const { host, encode } = FAMILIES[families];
   fast.isOn = isFast;
   const settings = {
     interfaces: [{ name: "*", receive: "both", families }],
-    // A table without export rules is told without asking them.
+    // Without export rules the exporter takes a shortcut, which a rule that permits everything turns off.
     export: isFast ? [] : [{ action: "permit" }],
     validation: { mode, "first-use": mode === "off" ? "trust" : "doubt" },
   };
@@ -94,11 +94,11 @@ function live({ packets, events }, families, mode, isFast) {
 }
 
 test.each(Object.keys(FAMILIES).flatMap((family) => ["off", "observe", "enforce"].map((mode) => [family, mode])))(
-  "repeated packets and plain updates fare as on the simple path (%s, %s)",
+  "repeated packets and plain updates have the same effect on the fast path as on the simple one (%s, %s)",
   (family, mode) => {
     fast.refreshes = 0;
-    const property = fc.property(storiesIn(FAMILIES[family]), (each) => {
-      expect(live(each, family, mode, true)).toEqual(live(each, family, mode, false));
+    const property = fc.property(scenariosIn(FAMILIES[family]), (scenario) => {
+      expect(play(scenario, family, mode, true)).toEqual(play(scenario, family, mode, false));
     });
     fc.assert(property, { seed: 1, numRuns: 150 });
     expect(fast.refreshes).toBeGreaterThan(300);

@@ -10,7 +10,7 @@ const PACKETS = Number(process.env.FUZZ_PACKETS ?? 20_000);
 const SEED = Number(process.env.FUZZ_SEED ?? 1);
 
 test.each(["off", "observe", "enforce", "strict"])(
-  "mangled packets and answers never throw, and the tables stay sound (%s)",
+  "mangled packets and answers never throw, and the tables stay consistent (%s)",
   (mode) => {
     const random = seededRandom(SEED);
     const below = (count) => Math.floor(random() * count);

@@ -46,29 +46,37 @@ const ranking = (claims, rankOf) => ({
 });
 const holding = (claims, ...held) => ranking(claims, (address) => (held.includes(address) ? HELD : undefined));
 const preferring = (claims, best) => ranking(claims, (address) => (address === best ? 0 : undefined));
-const avoiding = (...neighbors) => ({
+const depreferring = (...neighbors) => ({
   deprefers: () => new Set(neighbors.map((address) => neighborId(address, "eth0"))),
 });
 
 test.each([
-  ["with no part, the lowest metric wins", () => [], [NEAR]],
+  ["with no influence, the lowest metric wins", () => [], [NEAR]],
   ["an ignored router is not heard", () => [{}, { ignores: (router) => router === NEAR }], [MIDDLE]],
-  ["a withheld update is not applied", () => [{}, { defersUpdate: ({ neighbor }) => neighbor.address !== FAR }], [FAR]],
-  ["a denied entry is no claim", () => [{}, { denies: ({ address }) => address === NEAR }], [MIDDLE]],
+  ["a deferred update is not applied", () => [{}, { defersUpdate: ({ neighbor }) => neighbor.address !== FAR }], [FAR]],
+  ["a denied entry does not become a claim", () => [{}, { denies: ({ address }) => address === NEAR }], [MIDDLE]],
   [
-    "the first part that ranks decides",
-    (c) => [{ rankOf: () => undefined }, preferring(c, FAR), preferring(c, MIDDLE)],
+    "the first influence that ranks decides",
+    (claims) => [{ rankOf: () => undefined }, preferring(claims, FAR), preferring(claims, MIDDLE)],
     [FAR],
   ],
-  ["avoiding overrules the rank", (c) => [avoiding(FAR), preferring(c, FAR)], [NEAR]],
-  ["avoiding never brings in a held claim", (c) => [holding(c, MIDDLE, FAR), avoiding(NEAR)], [NEAR]],
-  ["avoiding everyone changes nothing", () => [avoiding(NEAR, MIDDLE, FAR)], [NEAR]],
-  ["freezing overrules all", (c) => [{ holdsDown: () => true }, preferring(c, FAR), avoiding(NEAR)], undefined],
+  ["depreferring overrules the rank", (claims) => [depreferring(FAR), preferring(claims, FAR)], [NEAR]],
+  [
+    "depreferring never puts a held claim in use",
+    (claims) => [holding(claims, MIDDLE, FAR), depreferring(NEAR)],
+    [NEAR],
+  ],
+  ["depreferring every neighbor changes nothing", () => [depreferring(NEAR, MIDDLE, FAR)], [NEAR]],
+  [
+    "a hold-down overrules everything else",
+    (claims) => [{ holdsDown: () => true }, preferring(claims, FAR), depreferring(NEAR)],
+    undefined,
+  ],
 ])("%s", (_, influencesOf, gateways) => {
   expect(gatewaysUnder(influencesOf)).toEqual(gateways);
 });
 
-test("a notification reaches every part, in their order", () => {
+test("a notification reaches every influence, in order", () => {
   const heard = [];
   combineInfluences(["first", "second"].map((name) => ({ chosen: (route) => void heard.push([name, route]) }))).chosen(
     7,

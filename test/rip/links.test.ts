@@ -9,7 +9,7 @@ describe("a second address on an interface", () => {
   test.each([
     ["after the subnet", ["10.0.0.1/24", "10.0.0.100/32"]],
     ["before the subnet", ["10.0.0.100/32", "10.0.0.1/24"]],
-  ])("a floating /32 %s is announced, and is no link", (_, eth0) => {
+  ])("a floating /32 %s is announced, and is not a link", (_, eth0) => {
     const r = new LoneRouter({ interfaces: ["eth0"] }, { eth0 });
     r.hear("eth0", "10.0.0.2", { [NET]: 1 });
     expect(r.tells(NET)).toEqual({ [`10.0.0.1 > ${GROUP}`]: 16 });
@@ -29,7 +29,7 @@ describe("a second address on an interface", () => {
   });
 });
 
-test("a passive interface speaks with its named neighbors, by unicast, and with nobody else", () => {
+test("a passive interface exchanges unicast updates with its configured neighbors, and with nobody else", () => {
   const interfaces = [{ name: "eth0", passive: true, neighbors: ["10.0.0.2"] }, "eth1"];
   const r = new LoneRouter({ interfaces }, { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"] });
   r.hear("eth0", "10.0.0.2", { [NET]: 1 });
@@ -63,7 +63,7 @@ describe("a neighbor off the interface's subnets", () => {
     expect(r.table[NET]).toEqual(["10.9.0.2 wg0 onlink", "10.9.0.2 wg1 onlink"]);
   });
 
-  test("on a wire with multicast, it is told the same in both ways", () => {
+  test("on a multicast link, it gets the same routes by multicast and by unicast", () => {
     const r = new LoneRouter({ interfaces: [{ name: "eth0", neighbors: "10.9.0.2" }] }, { eth0: ["10.0.0.1/24"] });
     r.hear("eth0", "10.9.0.2", { [NET]: 1 });
     expect(r.table[NET]).toEqual(["10.9.0.2 eth0 onlink"]);
@@ -79,7 +79,7 @@ describe("a neighbor off the interface's subnets", () => {
     expect(r.sent.some(({ on, to }) => on === "eth1" && to === "10.0.1.2")).toBe(true);
   });
 
-  test("a bare /32 without one is announced elsewhere, and the log says what is missing", () => {
+  test("a bare /32 without a configured neighbor is announced elsewhere, and the log says what is missing", () => {
     const r = new LoneRouter({ interfaces: ["*"] }, { wg0: ["10.9.0.1/32"], eth0: ["10.0.0.1/24"] });
     expect(r.tells("10.9.0.1/32")).toEqual({ [`10.0.0.1 > ${GROUP}`]: 1 });
     expect(r.logs).toContainEqual({ interface: "wg0", message: expect.stringContaining("neighbors") });
@@ -94,7 +94,7 @@ test("both ends of an address with a peer are announced", () => {
   for (const end of ["10.9.0.1/32", "10.9.0.2/32"]) expect(r.tells(end)[`10.0.0.1 > ${GROUP}`]).toBe(1);
 });
 
-test("two interfaces that speak RIP on one subnet draw one warning, and a passive one or a floating /32 none", () => {
+test("two interfaces that speak RIP on one subnet cause one warning, and a passive one or a floating /32 causes none", () => {
   const host = { eth0: ["10.0.0.1/24"], vrrp1: ["10.0.0.100/32"], vrrp2: ["10.0.0.101/24"] };
   const r = new LoneRouter({ interfaces: [{ name: "vrrp2", passive: true }, "*"] }, host);
   const warnings = () => r.logs.filter(({ message }) => message.startsWith("two interfaces speak RIP"));

@@ -5,10 +5,10 @@ import { LAN, twoPaths } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
 const NET = "172.30.0.0/24";
-const TWO = { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"] };
+const TWO_INTERFACES = { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"] };
 
 function settled(settings = {}) {
-  const r = new LoneRouter({ interfaces: ["eth*"], ...settings }, TWO);
+  const r = new LoneRouter({ interfaces: ["eth*"], ...settings }, TWO_INTERFACES);
   const logged = (seconds = 1, about = /^route |^many/) => {
     r.pass(seconds);
     return r.logs.splice(0).filter(({ message }) => about.test(message));
@@ -36,7 +36,7 @@ test("each change of a route is logged with its cause, and a refresh is not", ()
   expect(logged(100)).toMatchObject([{ message: "route lost", prefix: NET, was: 6, cause: "timed out" }]);
 });
 
-test("a mass change is one line, also when it takes seconds", () => {
+test("a mass change is logged as one line, even when it takes seconds", () => {
   const { r, logged } = settled();
   for (let part = 0; part < 20; part++) {
     r.hear("eth0", "10.0.0.2", many(200, 1, `172.${part + 1}.0.0`));
@@ -46,7 +46,7 @@ test("a mass change is one line, also when it takes seconds", () => {
   expect(logged()).toEqual([
     { ...line, added: 4000, lost: 0, causes: { announced: 4000 }, neighbors: { "10.0.0.2": 4000 } },
   ]);
-  r.setHost({ ...TWO, eth0: [] });
+  r.setHost({ ...TWO_INTERFACES, eth0: [] });
   expect(logged()).toMatchObject([
     { ...line, lost: 4001, causes: { "link down": 4000, "no longer originated here": 1 } },
   ]);
@@ -86,8 +86,8 @@ test("the debug level shows packets while it is on, and never a password", () =>
   expect(JSON.stringify(lines)).not.toMatch(/sesame|115\.101\.115/);
 });
 
-test("the debug level shows probes and their answers, and a route that a verdict moves names validation", async () => {
-  const { world, x } = await twoPaths((...given) => new VirtualWorld(...given), { detour: "x", isDebugging: true });
+test("the debug level shows probes and their answers, and gives validation as the cause when a verdict moves a route", async () => {
+  const { world, x } = await twoPaths((...args) => new VirtualWorld(...args), { detour: "x", isDebugging: true });
   world.pass(20);
   x.insist({ [LAN]: 2 });
   world.pass(5);

@@ -30,15 +30,15 @@ describe.each(FAMILIES)("in $families", ({ families, far, other, net, host }) =>
     for (const on of order) r.hear(on, far, { [net]: 1 }, { tag: tags[on] ?? 0 });
     return r;
   };
-  const toldOnC = (r) =>
-    Object.assign({}, ...r.pass(40).flatMap((each) => (each.on === "c" ? each.byPrefix : [])))[net];
+  const advertisedOnC = (r) =>
+    Object.assign({}, ...r.pass(40).flatMap((sent) => (sent.on === "c" ? sent.byPrefix : [])))[net];
 
-  test("an import rule takes the neighbor on one interface, or with a bare address on all", () => {
+  test("an import rule selects the neighbor on one interface, or with a bare address on all", () => {
     const denying = (from) => hearBoth(router({ import: [{ from, action: "deny" }] })).table[net];
     expect([`${far}%a`, `${far}%b`, far].map(denying)).toEqual([[`${far} b`], [`${far} a`], undefined]);
   });
 
-  test("an exemption takes the neighbor on one interface, or with a bare address on all", () => {
+  test("an exemption selects the neighbor on one interface, or with a bare address on all", () => {
     const exempting = (neighbors) => {
       const r = hearBoth(router({ validation: { mode: "enforce", exempt: { neighbors } } }));
       const { claims } = [...routeViews(r.router, "claims")].find((view) => view?.prefix === net);
@@ -53,14 +53,14 @@ describe.each(FAMILIES)("in $families", ({ families, far, other, net, host }) =>
       expect(new Set(r.pass(40).map(({ on, to }) => `${to} ${on}`))).toEqual(new Set([`${far} b`]));
   });
 
-  test("an export rule's `to` takes the neighbor on one interface", () => {
+  test("an export rule's `to` selects the neighbor on one interface", () => {
     const r = router({ export: [{ to: `${far}%b`, "add-metric": 3 }] }, { neighbors: [`${far}%a`, `${far}%b`] });
     r.hear("c", other, { [net]: 1 });
     const unicast = r.pass(40).filter(({ to, routes }) => to === far && routes[net]);
     expect(Object.fromEntries(unicast.map(({ on, routes }) => [on, routes[net]]))).toEqual({ a: 2, b: 5 });
   });
 
-  test("a quarantine takes the neighbor on one interface, and its release brings it back", () => {
+  test("a quarantine applies to the neighbor on one interface, and its release brings it back", () => {
     const r = hearBoth(router());
     expect(r.router.quarantine.impose(`${far}%a`, "purge")).toBeUndefined();
     r.pass(1);
@@ -70,7 +70,7 @@ describe.each(FAMILIES)("in $families", ({ families, far, other, net, host }) =>
     expect(hearBoth(r).table[net]).toEqual([`${far} a`, `${far} b`]);
   });
 
-  test("the commands take a neighbor with its interface", async () => {
+  test("the commands accept a neighbor with its interface", async () => {
     const r = hearBoth(router({ validation: { mode: "enforce" } }));
     const command = (request) => {
       const result = performAction({ routers: () => [r.router] }, JSON.stringify(request));
@@ -84,22 +84,22 @@ describe.each(FAMILIES)("in $families", ({ families, far, other, net, host }) =>
   });
 
   describe.each([[["a", "b"]], [["b", "a"]]])("a multipath route that is heard in the order %j", (order) => {
-    test.each(["a", "b"])("meets the first export rule that names either path, here %s", (first) => {
+    test.each(["a", "b"])("matches the first export rule that names either path, here %s", (first) => {
       const rules = [first, first === "a" ? "b" : "a"].map((on, n) => ({ from: `${far}%${on}`, "set-metric": 5 + n }));
-      expect(toldOnC(hearBoth(router({ export: rules }), order)).metric).toBe(5);
+      expect(advertisedOnC(hearBoth(router({ export: rules }), order)).metric).toBe(5);
     });
 
-    test("no longer meets the rule when that path has gone", () => {
+    test("no longer matches the rule when that path has gone", () => {
       const r = hearBoth(router({ export: [{ from: `${far}%a`, "set-metric": 5 }] }), order);
       r.hear("a", far, { [net]: 16 });
-      expect(toldOnC(r).metric).toBe(2);
+      expect(advertisedOnC(r).metric).toBe(2);
     });
 
     test("passes on the highest tag of the paths in use", () => {
       const r = hearBoth(router(), order, { a: 7 });
-      expect(toldOnC(r).tag).toBe(7);
+      expect(advertisedOnC(r).tag).toBe(7);
       r.hear("a", far, { [net]: 2 }, { tag: 7 });
-      expect(toldOnC(r).tag).toBe(0);
+      expect(advertisedOnC(r).tag).toBe(0);
     });
   });
 });
@@ -137,7 +137,7 @@ describe("the settings", () => {
     ["fe80::1", ["wg*"], [/on every link \(wg\*\)/]],
     ["fe80::1%eht0", ["eth0"], [/eht0 is not listed under interfaces/]],
   ])("that exempt %s on %j warn of %s", (neighbor, names, warnings) => {
-    expect(exempting(neighbor, ...names).warnings()).toEqual(warnings.map((each) => expect.stringMatching(each)));
+    expect(exempting(neighbor, ...names).warnings()).toEqual(warnings.map((pattern) => expect.stringMatching(pattern)));
   });
 
   test.each([

@@ -11,7 +11,7 @@ const learned = (world) =>
     .sort();
 
 describe("filters", () => {
-  test("a prefix list takes the lengths from ge to le, and the first matching rule decides", () => {
+  test("a prefix list matches the lengths from ge to le, and the first matching rule decides", () => {
     const { world, x } = bench({
       "prefix-lists": { wanted: ["172.16.0.0/12 ge 20 le 24", "192.168.0.0/16"] },
       import: [{ prefixes: ["172.17.0.0/16 le 32"], action: "deny" }, { "prefix-list": "wanted" }, { action: "deny" }],
@@ -30,7 +30,7 @@ describe("filters", () => {
     expect(learned(world)).toEqual(["172.16.0.0/20", "172.16.0.0/24", "192.168.0.0/16"]);
   });
 
-  test("import rules go by neighbor and tag, and can add to the metric and set the tag", () => {
+  test("import rules match by neighbor and tag, and can add to the metric and set the tag", () => {
     const { world, a, b, y, via } = bench({
       import: [
         { from: ["10.9.0.2"], action: "deny" },
@@ -43,7 +43,7 @@ describe("filters", () => {
     expect([via(), y.heard.at(-1).byPrefix[NET]]).toMatchObject([["b"], { metric: 6, tag: 6 }]);
   });
 
-  test("export rules go by interface and by source, and the loss of a permitted route is told", () => {
+  test("export rules match by interface and by source, and the loss of a permitted route is advertised", () => {
     const { world, x, y, a, b } = bench({
       export: [
         { interfaces: ["to-y"], from: ["10.0.1.1"], "add-metric": 2 },
@@ -67,7 +67,7 @@ describe("filters", () => {
 });
 
 describe("origins", () => {
-  test("a summary stands for its parts on its interfaces, at the farthest one's metric, while any is reachable", () => {
+  test("a summary replaces its more-specific routes on its interfaces, at their highest metric, while any is reachable", () => {
     const summary = "172.30.0.0/16";
     const { world, x, y, a } = bench({ summaries: [{ prefix: summary, interfaces: ["to-y"] }] });
     const discards = () => world.nodes.get("r").table.exactMatch(ip("172.30.0.0"), 16);
@@ -87,7 +87,7 @@ describe("origins", () => {
     expect([y.table()["0.0.0.0/0"], via("0.0.0.0/0")]).toEqual([3, []]);
   });
 
-  test("a default with when-route follows that route, and gives way to a neighbor's without it", () => {
+  test("a default with when-route follows that route, and a neighbor's default is used while that route is missing", () => {
     const settings = (prefix) => ({ interfaces: ["eth*"], "originate-default": { metric: 2, "when-route": prefix } });
     const r = new LoneRouter(settings("0.0.0.0/0"), { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"] });
     const state = () => {
@@ -107,15 +107,15 @@ describe("origins", () => {
   test("a redistributed route displaces a learned one for as long as it lasts", () => {
     const { world, x, y, via } = bench({ redistribute: { static: { metric: 7, tag: 9 } } });
     const { origins } = world.router("r").speaker;
-    const given = (kind) => {
+    const withKernelRoute = (kind) => {
       origins.setForeign({ address: ip("172.30.0.0"), length: 24 }, kind);
       world.pass(6);
       return [via(), y.table()[NET]];
     };
     x.claim({ [NET]: 1 });
-    expect(given("kernel")).toEqual([["x"], 2]);
-    expect(given("static")).toEqual([[], 7]);
-    expect(given(undefined)).toEqual([["x"], 2]);
+    expect(withKernelRoute("kernel")).toEqual([["x"], 2]);
+    expect(withKernelRoute("static")).toEqual([[], 7]);
+    expect(withKernelRoute(undefined)).toEqual([["x"], 2]);
   });
 });
 

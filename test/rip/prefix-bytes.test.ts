@@ -8,8 +8,9 @@ const KEYS = {
   ipv6: (n) => prefixKey(ip(`fd00:ffff:0:${(n >> 1).toString(16)}::`), 64 + (n & 1)),
 };
 
-test.each(Object.keys(KEYS))("it behaves as a Map does while it grows and shrinks, in %s", (family) => {
-  const [table, model] = [new PrefixBytes(() => 0.3), new Map()];
+test.each(Object.keys(KEYS))("the table behaves as a Map does while it grows and shrinks, in %s", (family) => {
+  const table = new PrefixBytes(() => 0.3);
+  const model = new Map();
   let state = 1;
   const draw = (below) => {
     state = (state * 48271) % 2147483647;
@@ -17,9 +18,10 @@ test.each(Object.keys(KEYS))("it behaves as a Map does while it grows and shrink
   };
   for (const percentSet of [90, 2, 50, 0]) {
     for (let step = 0; step < 20_000; step++) {
-      const [key, byte] = [KEYS[family](draw(4000)), 1 + draw(255)];
+      const key = KEYS[family](draw(4000));
+      const byte = 1 + draw(255);
       if (table.get(key) !== (model.get(key) ?? 0)) expect.fail(`step ${step} finds a wrong value`);
-      for (const each of [table, model]) step % 100 < percentSet ? each.set(key, byte) : each.delete(key);
+      for (const map of [table, model]) step % 100 < percentSet ? map.set(key, byte) : map.delete(key);
     }
     expect([table.size, table.oldest(), [...table]]).toEqual([model.size, model.keys().next().value, [...model]]);
   }

@@ -19,14 +19,14 @@ function router({ on = {}, ...settings } = {}, host = HOST) {
   return r;
 }
 
-/** What each interface is told in so many seconds. */
-function told(r, seconds = 36) {
+/** Returns the routes that are advertised on each interface during the next `seconds`. */
+function advertised(r, seconds = 36) {
   const all = {};
   for (const { on, routes } of r.pass(seconds)) all[on] = { ...all[on], ...routes };
   return all;
 }
 
-test("it asks and speaks from its link-local address, with a hop limit of 255, and announces no link-local network", () => {
+test("the router sends requests and updates from its link-local address, with a hop limit of 255, and announces no link-local network", () => {
   const r = new LoneRouter({ interfaces: [{ name: "a", families: "ipv6" }] }, HOST);
   r.pass(1);
   expect(r.sent).toMatchObject([
@@ -36,7 +36,7 @@ test("it asks and speaks from its link-local address, with a hop limit of 255, a
   expect(r.sent.map(({ routes }) => routes)).toEqual([{ "::/0": 16 }, { "2001:db8:0:1::/64": 1 }]);
 });
 
-test("the source stays when another link-local address comes, and moves when its own goes", () => {
+test("the source address stays when another link-local address is added, and changes when it is removed", () => {
   const r = router({}, { a: HOST.a });
   const sources = () => new Set(r.pass(36).map(({ from }) => from));
   r.setHost({ a: [...HOST.a, "fe80::1/64"] });
@@ -45,7 +45,7 @@ test("the source stays when another link-local address comes, and moves when its
   expect(sources()).toEqual(new Set(["fe80::1"]));
 });
 
-test("neighbors with one address are told apart, from each other and from us", () => {
+test("neighbors with the same address are distinguished from each other and from us", () => {
   const r = router();
   r.hear("a", "fe80::1", { [LAN]: 2 });
   r.hear("b", "fe80::1", { [LAN]: 2 });
@@ -53,13 +53,13 @@ test("neighbors with one address are told apart, from each other and from us", (
   expect(r.table).toEqual({ [LAN]: ["fe80::1 a", "fe80::1 b"] });
   r.hear("a", "fe80::1", { [LAN]: 16 });
   expect(r.table).toEqual({ [LAN]: ["fe80::1 b"] });
-  expect(told(r)).toMatchObject({ a: { [LAN]: 3 }, b: { [LAN]: 16 } });
+  expect(advertised(r)).toMatchObject({ a: { [LAN]: 3 }, b: { [LAN]: 16 } });
 });
 
 const GENERATED = "fe80::211:22ff:fe33:4455";
 const TWO_LINKS = { a: [`${GENERATED}/64`, "2001:db8:0:1::1/64"], b: ["fe80::2/64"], c: ["2001:db8:0:3::1/64"] };
 
-test("its own updates are not heard on a second interface on the same wire", () => {
+test("the router ignores its own updates on a second interface on the same LAN", () => {
   const r = router({}, TWO_LINKS);
   for (let round = 0; round < 4; round++) {
     const sent = r.pass(36).filter(({ on }) => on === "a");
@@ -81,10 +81,10 @@ test.each([
   ["multicast with a hop limit of 254", "fe80::1", 254, true, false],
   ["unicast with a hop limit of 64, as FRR answers", "fe80::1", 64, false, true],
   ["a global source", "2001:db8:0:1::1", 255, true, false],
-])("a response by %s", (_, source, ttl, isMulticast, isTaken) => {
+])("a response by %s", (_, source, ttl, isMulticast, isAccepted) => {
   const r = router();
   r.receive("a", source, packet6([[LAN, 1]]), ttl, isMulticast);
-  expect([LAN in r.table, interfaceViews(r.router)[0].badPackets]).toEqual([isTaken, Number(!isTaken)]);
+  expect([LAN in r.table, interfaceViews(r.router)[0].badPackets]).toEqual([isAccepted, Number(!isAccepted)]);
 });
 
 test("bad entries are counted and skipped, and host bits are masked", () => {
@@ -96,7 +96,7 @@ test("bad entries are counted and skipped, and host bits are masked", () => {
   expect(neighborViews(r.router)).toMatchObject([{ family: "ipv6", badRoutes: 7, routes: 3 }]);
 });
 
-test("a next hop holds until the next one; a global one means the sender, and our own is a loop", () => {
+test("a next-hop entry applies until the next one; a global one means the sender, and our own is a loop", () => {
   const r = router();
   const hops = ["fe80::7", "fe80::7", "::", "2001:db8:0:1::7", "fe80::2"];
   r.receive("a", "fe80::1", packet6(hops.map((nextHop, n) => [`2001:db8:f:${n + 1}::/64`, 1, { nextHop }])));
@@ -107,7 +107,7 @@ test.each([
   [1280, 60],
   [1500, 71],
   [9000, 71],
-])("at an MTU of %i a packet has %i entries, and one goes in 5 ms", (mtu, count) => {
+])("at an MTU of %i a packet has %i entries, and one packet is sent every 5 ms", (mtu, count) => {
   const r = router();
   r.mtu = mtu;
   r.setHost(HOST);
@@ -134,7 +134,7 @@ test("whatever the next hops, a packet fits the MTU and names the right one for 
   );
 });
 
-test("a request for single prefixes is answered without split horizon, and a global asker from a global address", () => {
+test("a request for single prefixes is answered without split horizon, and a global requester from a global address", () => {
   const r = router();
   r.hear("a", "fe80::1", { [LAN]: 2 });
   r.pass(6);
@@ -148,7 +148,7 @@ test("a request for single prefixes is answered without split horizon, and a glo
   ]);
 });
 
-test("one file's lists, summaries, default route and limits serve this family, and the other's match nothing", () => {
+test("lists, summaries, the default route and limits work in IPv6, and IPv4's in the same file match nothing", () => {
   const r = router({
     import: [
       { action: "deny", prefixes: ["0.0.0.0/0 le 32", "2001:db8:f:1::/64"] },
@@ -162,7 +162,7 @@ test("one file's lists, summaries, default route and limits serve this family, a
   });
   r.hear("a", "fe80::1", many6(5, 1));
   const own = { "2001:db8:0:1::/64": 1, "2001:db8:e::/48": 1, "::/0": 4 };
-  const { b, c } = told(r);
+  const { b, c } = advertised(r);
   expect(b).toEqual({ ...own, "2001:db8:f::/48": 3 });
   expect(c).toEqual({ ...own, "2001:db8:f:2::/64": 3, "2001:db8:f:3::/64": 3 });
   expect(r.table["2001:db8:f::/48"]).toEqual([]);
@@ -173,12 +173,12 @@ test.each([
   [["0.0.0.0/0", "::/0"], 1],
 ])("a default route that waits for %j", (condition, metric) => {
   const r = router({ "originate-default": { "when-route": condition } });
-  expect(told(r).a["::/0"]).toBeUndefined();
+  expect(advertised(r).a["::/0"]).toBeUndefined();
   r.setForeign("::/0", true);
-  expect(told(r).a["::/0"]).toBe(metric);
+  expect(advertised(r).a["::/0"]).toBe(metric);
 });
 
-test("a quarantine takes only the neighbor on its own link", () => {
+test("a quarantine applies only to the neighbor on its own link", () => {
   const r = router();
   const hear = () => ["a", "b"].map((name) => r.hear(name, "fe80::1", { [LAN]: 2 }));
   hear();
@@ -195,7 +195,7 @@ describe("without a global address", () => {
   const BARE = { a: ["fe80::2/64"], b: ["fe80::2/64"] };
   const kinds = (r) => [...problemsOf(r.router)].map(({ kind }) => kind);
 
-  test.each(["enforce", "strict"])("%s routes as plain RIPng and says so", (mode) => {
+  test.each(["enforce", "strict"])("%s mode routes as plain RIPng and reports a problem", (mode) => {
     const r = router({ validation: { mode, "first-use": "doubt" } }, BARE);
     r.hear("a", "fe80::1", { [LAN]: 5 });
     r.hear("b", "fe80::1", { [LAN]: 1 });
@@ -207,7 +207,7 @@ describe("without a global address", () => {
     ]);
   });
 
-  test("it begins to probe when it gets one", () => {
+  test("the router begins to probe when it gets one", () => {
     const r = router({ validation: "enforce" }, BARE);
     r.hear("a", "fe80::1", { [LAN]: 5 });
     r.pass(6);
@@ -217,7 +217,7 @@ describe("without a global address", () => {
   });
 });
 
-test("no packet crashes it, and whatever it takes, it can pass on", () => {
+test("no packet crashes the router, and every route that it accepts is valid when it is advertised", () => {
   const r = router({ validation: "enforce" });
   const good = packet6([
     [LAN, 1, { nextHop: "fe80::7" }],

@@ -6,23 +6,23 @@ import { bench, NET } from "../support/bench.js";
 import { LoneRouter } from "../support/lone-router.js";
 import { entry, ip, many, packet } from "../support/packets.js";
 
-describe("choosing", () => {
-  test("the best claim wins, worse news from the next hop counts, and the runner-up takes over at once", () => {
+describe("best-path selection", () => {
+  test("the best claim wins, a higher metric from the next hop is accepted, and the runner-up takes over at once", () => {
     const { world, x, y, via } = bench();
-    const given = (script, metric) => {
+    const afterClaim = (script, metric) => {
       script.claim({ [NET]: metric });
       world.pass(0.01);
       return [via(), world.view("r", NET)?.metric];
     };
-    expect(given(x, 5)).toEqual([["x"], 6]);
-    expect(given(y, 2)).toEqual([["y"], 3]);
-    expect(given(y, 4)).toEqual([["y"], 5]);
-    expect(given(y, 5)).toEqual([["x", "y"], 6]);
-    expect(given(y, 16)).toEqual([["x"], 6]);
-    expect(given(x, 15)).toEqual([[], undefined]);
+    expect(afterClaim(x, 5)).toEqual([["x"], 6]);
+    expect(afterClaim(y, 2)).toEqual([["y"], 3]);
+    expect(afterClaim(y, 4)).toEqual([["y"], 5]);
+    expect(afterClaim(y, 5)).toEqual([["x", "y"], 6]);
+    expect(afterClaim(y, 16)).toEqual([["x"], 6]);
+    expect(afterClaim(x, 15)).toEqual([[], undefined]);
   });
 
-  test("beyond max-paths an equal newcomer moves no traffic", () => {
+  test("beyond max-paths a new equal-cost path moves no traffic", () => {
     const { world, x, a, b, via } = bench({ "max-paths": 2 });
     for (const script of [a, x, b]) script.claim({ [NET]: 2 });
     world.pass(1);
@@ -32,7 +32,7 @@ describe("choosing", () => {
     expect(via()).toEqual(["b", "x"]);
   });
 
-  test("an interface's cost is added to what it hears, and is its own network's metric", () => {
+  test("an interface's cost is added to the metrics that it receives, and is its own network's metric", () => {
     const { world, x, y } = bench({}, { "to-x": { cost: 4 } });
     x.claim({ [NET]: 2 });
     world.pass(1);
@@ -84,12 +84,12 @@ describe("timers and links", () => {
     world.pass(0.9);
     expect([via(), y.table()[NET]]).toEqual([[], 16]);
     world.pass(300);
-    const lastMention = y.heard.findLast((each) => NET in each.routes).time - 6;
+    const lastMention = y.heard.findLast((update) => NET in update.routes).time - 6;
     expect(lastMention).toBeGreaterThan(300 - 35);
     expect(lastMention).toBeLessThan(301.5);
   });
 
-  test("a link that goes down takes its routes and its network along, and is asked anew when it returns", () => {
+  test("a link that goes down loses its routes and its network, and gets a new request when it comes back", () => {
     const { world, x, y, via } = bench();
     x.claim(many(3000, 1));
     x.claim({ [NET]: 1 });
@@ -117,7 +117,7 @@ describe("bad input", () => {
     expect(via()).toEqual([]);
   });
 
-  test("bad entries are counted against their sender, and a good one beside them counts", () => {
+  test("bad entries are counted against their sender, and a good one in the same packet is accepted", () => {
     const { world, x } = bench();
     const bad = [
       ...[0, 17, 2 ** 32 - 1].map((metric) => entry("172.20.0.0/24", metric)),
@@ -131,11 +131,11 @@ describe("bad input", () => {
     x.send(packet([...bad, entry(NET, 1)]));
     x.send(Uint8Array.of(2));
     world.pass(1);
-    expect(world.changes("r").map((each) => each.prefix)).toEqual([NET]);
+    expect(world.changes("r").map((change) => change.prefix)).toEqual([NET]);
     expect(world.show("r", "neighbors")).toMatchObject([{ badRoutes: bad.length, badPackets: 1, routes: 1 }]);
   });
 
-  test("a neighbor's routes stop at the cap, and those it has are still refreshed", () => {
+  test("a neighbor's routes stop at the limit, and those it has are still refreshed", () => {
     const { world, x } = bench({ limits: { "routes-per-neighbor": 10 } });
     x.insist(many(30, 1));
     world.pass(200);
@@ -171,7 +171,7 @@ describe("bad input", () => {
     });
     world.pass(400);
     const { routes, claims } = world.router("r").speaker.rib;
-    expect([via(), world.changes("r").filter((each) => each.prefix === NET).length]).toEqual([["a"], 1]);
+    expect([via(), world.changes("r").filter((change) => change.prefix === NET).length]).toEqual([["a"], 1]);
     expect(world.show("r", "neighbors").length).toBe(256);
     expect(claims.size).toBeLessThanOrEqual(1000);
     expect(routes.end - routes.originated).toBeLessThanOrEqual(2000);
@@ -182,9 +182,11 @@ describe("bad input", () => {
 test("the route table finds what a Map finds, through growth and reuse", () => {
   const operations = fc.array(fc.tuple(fc.nat(300), fc.constantFrom(24, 25)), { minLength: 400, maxLength: 900 });
   const property = fc.property(operations, (prefixes) => {
-    const [table, model] = [new RouteTable(7), new Map()];
+    const table = new RouteTable(7);
+    const model = new Map();
     for (const [n, length] of prefixes) {
-      const [address, key] = [0xc0000000 + n * 256, `${n}/${length}`];
+      const address = 0xc0000000 + n * 256;
+      const key = `${n}/${length}`;
       expect(table.find(address, length)).toBe(model.get(key) ?? -1);
       if (!model.has(key)) model.set(key, table.add(address, length));
       else {
@@ -216,7 +218,7 @@ describe("packets that wait in the socket", () => {
     expect(Object.keys(r.table)).toEqual([NET]);
   });
 
-  test("put a timeout off for five seconds at most", () => {
+  test("postpone a timeout by five seconds at most", () => {
     const r = overdue();
     r.pass(3.1);
     expect(r.table).toEqual({});

@@ -1,4 +1,4 @@
-/** The indexes of prefix lists and of rules give what a scan from the top gives. */
+/** The indexes of prefix lists and of rules must give the same results as a linear scan. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { neighborId, selects } from "../../src/rip/neighbor-id.js";
@@ -29,7 +29,7 @@ const range = prefix.chain((prefix) => {
 const listOf = (item, maxLength, minLength = 1) => fc.array(item, { minLength, maxLength, size: "max" });
 
 function scan(ranges, { address, length }) {
-  const first = ranges.find((each) => length >= each.ge && length <= each.le && contains(each.prefix, address));
+  const first = ranges.find(({ prefix, ge, le }) => length >= ge && length <= le && contains(prefix, address));
   return first !== undefined && !first.denies;
 }
 
@@ -44,10 +44,11 @@ test("a prefix list of both families permits what a scan permits", () => {
   expect(Math.min(outcomes.true, outcomes.false)).toBeGreaterThan(1000);
 });
 
-test("a route meets the rule that a scan finds first", () => {
+test("the index finds the same first matching rule as a scan", () => {
   const names = ["10.0.0.2%a", "10.0.0.2%b", "10.0.0.3%a", "fe80::1%a", "fe80::1%b"];
-  const neighbors = names.map(parseSelector).map((each) => ({ ...each, id: neighborId(each.address, each.on) }));
-  const [small, origin] = [fc.integer({ min: 1, max: 6 }), fc.constantFrom("rip", "static")];
+  const neighbors = names.map(parseSelector).map(({ address, on }) => ({ address, on, id: neighborId(address, on) }));
+  const small = fc.integer({ min: 1, max: 6 });
+  const origin = fc.constantFrom("rip", "static");
   const conditions = {
     prefixes: listOf(range, 3),
     unless: listOf(range, 3),
@@ -64,7 +65,7 @@ test("a route meets the rule that a scan finds first", () => {
     origin,
     from: fc.subarray(neighbors, { maxLength: 2 }),
   });
-  const meets = (rule, route) =>
+  const matches = (rule, route) =>
     !rule.isElsewhere &&
     (!rule.prefixes || scan(rule.prefixes, route.prefix)) &&
     !scan(rule.unless ?? [], route.prefix) &&
@@ -75,18 +76,18 @@ test("a route meets the rule that a scan finds first", () => {
   const positions = new Set();
   const holds = (rules, routes) => {
     const list = new RuleList(rules, ({ isElsewhere }) => !isElsewhere);
-    for (const each of routes) {
-      const position = rules.findIndex((rule) => meets(rule, each));
+    for (const route of routes) {
+      const position = rules.findIndex((rule) => matches(rule, route));
       positions.add(position);
-      expect(list.ruleFor({ ...each, ...each.prefix }, each.from, each.origin)).toBe(rules[position] ?? PERMIT);
-      expect(list.mayApplyTo(each.prefix.address, each.prefix.length)).toBe(
-        rules.some(({ isElsewhere, prefixes }) => !isElsewhere && (!prefixes || scan(prefixes, each.prefix))),
+      expect(list.ruleFor({ ...route, ...route.prefix }, route.from, route.origin)).toBe(rules[position] ?? PERMIT);
+      expect(list.mayApplyTo(route.prefix.address, route.prefix.length)).toBe(
+        rules.some(({ isElsewhere, prefixes }) => !isElsewhere && (!prefixes || scan(prefixes, route.prefix))),
       );
     }
   };
   const rules = listOf(fc.record(conditions, { requiredKeys: [] }), 100);
   fc.assert(fc.property(rules, listOf(route, 30), holds), { seed: 1, numRuns: 150 });
-  // The first and last bits of a word, a later word, and no rule at all.
+  // The runs must have reached the first and last bits of a word, a later word, and the case of no matching rule.
   expect([...positions]).toEqual(expect.arrayContaining([0, 31, 32, -1]));
 });
 
@@ -98,7 +99,7 @@ test.each([
     let reads = 0;
     const counted = (item) => new Proxy(item, { get: (target, key) => ++reads && target[key] });
     const ranges = Array.from({ length: size }, (_, n) => counted(parseRange(prefixAt(n))));
-    const rules = ranges.map((each) => counted({ prefixes: [each] }));
+    const rules = ranges.map((range) => counted({ prefixes: [range] }));
     const list = new RuleList(rules);
     const route = { ...parsePrefix(prefixAt(size - 1)), metric: 1, tag: 0 };
     const lookUp = () => [inRanges(ranges, route.address, route.length), rules.indexOf(list.ruleFor(route, []))];

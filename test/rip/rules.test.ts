@@ -7,11 +7,11 @@ const HOST = { eth0: ["10.0.0.1/24"], eth1: ["10.0.1.1/24"], eth2: ["10.0.2.1/24
 const router = (settings) => new LoneRouter({ interfaces: ["eth*"], ...settings }, HOST);
 const learned = (r) =>
   r.routes().flatMap(({ origin, prefix, metric }) => (origin === "rip" ? `${prefix} ${metric}` : []));
-/** The last word on each prefix that goes out on the interface in so many seconds. */
-const told = (r, on, seconds = 35) =>
-  Object.assign({}, ...r.pass(seconds).flatMap((each) => (each.on === on ? each.byPrefix : [])));
+/** Returns the last entry for each prefix that is sent on the interface during the next `seconds`. */
+const advertised = (r, on, seconds = 35) =>
+  Object.assign({}, ...r.pass(seconds).flatMap((sent) => (sent.on === on ? sent.byPrefix : [])));
 
-test("in a prefix list the first entry that holds a prefix decides, and unless-list takes the rest", () => {
+test("in a prefix list the first entry that matches a prefix decides, and unless-list matches the rest", () => {
   const wanted = ["deny 172.16.5.0/24 le 32", "permit 172.16.5.0/25", "172.16.0.0/16 le 24", "172.18.0.0/24 any"];
   const offered = [
     "172.16.5.0/24",
@@ -48,17 +48,17 @@ test("an import rule matches the metric as announced, and can set ours above or 
 test("a metric that an export rule sets does not keep a lost route alive", () => {
   const r = router({ export: [{ interfaces: "eth1", "set-metric": 1 }] });
   r.hear("eth0", "10.0.0.2", { [NET]: 7 });
-  expect(told(r, "eth1")[NET].metric).toBe(1);
+  expect(advertised(r, "eth1")[NET].metric).toBe(1);
   r.hear("eth0", "10.0.0.2", { [NET]: 16 });
-  expect(told(r, "eth1")[NET].metric).toBe(16);
+  expect(advertised(r, "eth1")[NET].metric).toBe(16);
 });
 
-test("a next hop is set only on the link that holds it, and a reload takes it back", () => {
+test("a next hop is set only on the link that contains it, and a reload removes it", () => {
   const r = router({ import: [{ "set-next-hop": "10.0.0.9" }], export: [{ "set-next-hop": "10.0.1.9" }] });
   r.hear("eth0", "10.0.0.2", { [NET]: 1 });
   r.hear("eth2", "10.0.2.2", { "172.31.0.0/24": 1 });
   expect(r.table).toEqual({ [NET]: ["10.0.0.9 eth0"], "172.31.0.0/24": ["10.0.2.2 eth2"] });
-  expect([told(r, "eth1")[NET].nextHop, told(r, "eth2")[NET].nextHop]).toEqual([ip("10.0.1.9"), 0]);
+  expect([advertised(r, "eth1")[NET].nextHop, advertised(r, "eth2")[NET].nextHop]).toEqual([ip("10.0.1.9"), 0]);
   r.configure({ interfaces: ["eth*"] });
   r.hear("eth0", "10.0.0.2", { [NET]: 1 });
   expect(r.table[NET]).toEqual(["10.0.0.2 eth0"]);
@@ -71,7 +71,7 @@ test.each([
   ["default", ["0.0.0.0/0"]],
   ["interface", ["10.0.0.0/24", "10.0.2.0/24"]],
   ["connected", ["10.0.0.0/24", "10.0.2.0/24", "192.168.1.0/24"]],
-])("an export rule finds the routes of origin %s", (origins, expected) => {
+])("an export rule matches the routes of origin %s", (origins, expected) => {
   const r = router({
     redistribute: { static: true, connected: true },
     originate: ["172.28.0.0/24"],
@@ -80,7 +80,7 @@ test.each([
   });
   r.setForeign("172.29.0.0/24", true);
   r.hear("eth0", "10.0.0.2", { [NET]: 1 });
-  expect(Object.keys(told(r, "eth1")).sort()).toEqual(expected);
+  expect(Object.keys(advertised(r, "eth1")).sort()).toEqual(expected);
 });
 
 test.each([
@@ -88,32 +88,32 @@ test.each([
   ["its tag changes", { tags: 0 }, (r) => r.hear("eth0", "10.0.0.2", { [NET]: 2 }, { tag: 7 })],
   ["another neighbor wins", { from: "10.0.0.2" }, (r) => r.hear("eth2", "10.0.2.2", { [NET]: 1 })],
   ["it is lost", { metrics: "1-3" }, (r) => r.hear("eth0", "10.0.0.2", { [NET]: 16 })],
-  ["it begins here", { origins: "rip" }, (r) => r.setForeign(NET, true)],
-])("a route that the export rules no longer let out because %s is poisoned, and then left out", (_, rule, change) => {
+  ["we start to originate it", { origins: "rip" }, (r) => r.setForeign(NET, true)],
+])("a route that the export rules no longer permit because %s is poisoned, and then left out", (_, rule, change) => {
   const r = router({ redistribute: { static: true }, export: [rule, { action: "deny" }], timers: { timeout: 999 } });
   r.hear("eth0", "10.0.0.2", { [NET]: 2 });
-  expect(told(r, "eth1")[NET].metric).toBe(3);
+  expect(advertised(r, "eth1")[NET].metric).toBe(3);
   change(r);
-  expect(told(r, "eth1", 6)[NET].metric).toBe(16);
+  expect(advertised(r, "eth1", 6)[NET].metric).toBe(16);
   r.pass(120);
-  expect(told(r, "eth1")[NET]).toBeUndefined();
+  expect(advertised(r, "eth1")[NET]).toBeUndefined();
 });
 
-test("a denied prefix is never named, not even in the row of one that was announced", () => {
+test("a denied prefix is never advertised, even if it reuses the table row of one that was", () => {
   const r = router({ export: [{ tags: 7, action: "deny" }] });
   r.hear("eth0", "10.0.0.2", { [NET]: 1 });
   r.pass(6);
   r.hear("eth0", "10.0.0.2", { [NET]: 16 });
   r.pass(130);
   r.hear("eth0", "10.0.0.2", { "172.31.0.0/24": 1 }, { tag: 7 });
-  expect(told(r, "eth1")).not.toHaveProperty(["172.31.0.0/24"]);
+  expect(advertised(r, "eth1")).not.toHaveProperty(["172.31.0.0/24"]);
   r.hear("eth0", "10.0.0.2", { "172.31.0.0/24": 16 });
-  expect(told(r, "eth1")).not.toHaveProperty(["172.31.0.0/24"]);
+  expect(advertised(r, "eth1")).not.toHaveProperty(["172.31.0.0/24"]);
 });
 
-test("what originate lists is announced and not installed, until a reload takes it out", () => {
+test("a prefix under originate is advertised but not installed, until a reload removes it", () => {
   const r = router({ originate: [{ prefix: NET, metric: 3, tag: 9 }] });
-  expect([told(r, "eth1")[NET], r.table]).toMatchObject([{ metric: 3, tag: 9 }, {}]);
+  expect([advertised(r, "eth1")[NET], r.table]).toMatchObject([{ metric: 3, tag: 9 }, {}]);
   r.configure({ interfaces: ["eth*"] });
-  expect(told(r, "eth1")[NET].metric).toBe(16);
+  expect(advertised(r, "eth1")[NET].metric).toBe(16);
 });

@@ -9,7 +9,10 @@ const HOST = { a: ["10.0.1.1/24"], b: ["10.0.2.1/24"], c: ["10.0.3.1/24"] };
 const ADDRESSES = { a: "10.0.1.2", b: "10.0.2.2", c: "10.0.3.2" };
 const PREFIXES = Object.keys(many(2 * MIN_ROUTES_TO_SHARE, 1));
 
-/** A table in which routes point at shared objects, as Linux has it. It notes every way that a prefix has had. */
+/**
+ * A forwarding table whose routes point at shared nexthop objects, as in Linux. It records every path that each prefix
+ * has had.
+ */
 class ObjectTable {
   objects = new Map();
   routes = new Map();
@@ -51,13 +54,17 @@ class ObjectTable {
   }
 }
 
-/** `offers` are the metrics of a, b and c, which the prefixes take in turn. Then a dies. */
+/** Each offer holds the metrics of a, b and c, and the prefixes cycle through the offers. Neighbor a then fails. */
 function failOver(offers, isSharing) {
   const forwarding = new ObjectTable();
   if (!isSharing) forwarding.sharing = undefined;
   const lone = new LoneRouter({ interfaces: ["*"] }, HOST, { forwarding });
   for (const [column, [name, address]] of Object.entries(ADDRESSES).entries())
-    lone.hear(name, address, Object.fromEntries(PREFIXES.map((each, n) => [each, offers[n % offers.length][column]])));
+    lone.hear(
+      name,
+      address,
+      Object.fromEntries(PREFIXES.map((prefix, n) => [prefix, offers[n % offers.length][column]])),
+    );
   lone.pass(1);
   forwarding.history.clear();
   const { speaker } = lone.router;
@@ -69,15 +76,18 @@ function failOver(offers, isSharing) {
   return forwarding;
 }
 
-test("a dead neighbor's routes move in one step, and end as they would one by one, by no wrong way", () => {
+test("a dead neighbor's routes move in one step, never over a wrong path, and end where they would if moved one by one", () => {
   const offer = fc.tuple(fc.constantFrom(1, 1, 1, 3), fc.constantFrom(1, 2, 2, 4, 16), fc.constantFrom(2, 3, 3, 16));
   let redirected = 0;
   const property = fc.property(fc.array(offer, { minLength: 1, maxLength: 5 }), (offers) => {
-    const [shared, plain] = [failOver(offers, true), failOver(offers, false)];
-    const ends = ({ history }) => Object.fromEntries([...history].map(([prefix, ways]) => [prefix, ways.at(-1)]));
+    const shared = failOver(offers, true);
+    const plain = failOver(offers, false);
+    const ends = ({ history }) => Object.fromEntries([...history].map(([prefix, paths]) => [prefix, paths.at(-1)]));
     expect(ends(shared)).toEqual(ends(plain));
-    const strays = [...shared.history].filter(([, ways]) => ways.flat().some((way) => !ways.at(-1).includes(way)));
-    expect(strays).toEqual([]);
+    const misrouted = [...shared.history].filter(([, paths]) =>
+      paths.flat().some((gateway) => !paths.at(-1).includes(gateway)),
+    );
+    expect(misrouted).toEqual([]);
     expect([...shared.objects.keys()].map(({ gateway }) => formatAddress(gateway))).not.toContain(ADDRESSES.a);
     redirected += shared.redirected;
   });

@@ -7,7 +7,7 @@ const request = (entries, header) => packet(entries, { command: "request", ...he
 const gaps = (times) => times.slice(1).map((time, n) => time - times[n]);
 
 describe("sending", () => {
-  test("it begins with a request for the whole table, and with its own networks but the link's", () => {
+  test("the router starts by requesting the whole table, and advertising its networks other than the link's own", () => {
     const { x } = bench();
     expect(x.heard[0]).toMatchObject({ command: "request", entries: [WHOLE_TABLE] });
     expect(x.heard[1].routes).toEqual({ "10.255.0.1/32": 1, "10.0.2.0/24": 1, "10.9.0.0/24": 1 });
@@ -16,7 +16,7 @@ describe("sending", () => {
   test("periodic updates come every 25 to 35 seconds, jittered", () => {
     const { world, x } = bench();
     world.pass(3000);
-    const between = gaps(x.responses().map((each) => each.time));
+    const between = gaps(x.responses().map((sent) => sent.time));
     expect(Math.min(...between)).toBeGreaterThanOrEqual(25);
     expect(Math.max(...between)).toBeLessThanOrEqual(35);
     expect(Math.max(...between) - Math.min(...between)).toBeGreaterThan(8);
@@ -31,7 +31,7 @@ describe("sending", () => {
     }
     expect(y.heard[0].routes).toEqual({ [NET]: 2 });
     expect(y.heard[0].time).toBeLessThan(6.1);
-    const between = gaps(y.heard.map((each) => each.time));
+    const between = gaps(y.heard.map((sent) => sent.time));
     expect(between.length).toBeGreaterThan(11);
     expect(between.filter((gap) => gap < 1 || gap > 5.1)).toEqual([]);
   });
@@ -47,7 +47,7 @@ describe("sending", () => {
     expect([x.table()[NET], y.table()[NET]]).toEqual([metric, 4]);
   });
 
-  test("a large table goes 25 entries to a packet, paced, and bad news overtakes it", () => {
+  test("a large table goes 25 entries to a packet, paced, and a withdrawal overtakes it", () => {
     const { world, x, y, a } = bench({ timers: { update: 600, timeout: 3600 } });
     a.claim({ [NET]: 1 });
     x.claim(many(50_000, 1, "100.0.0.0"));
@@ -57,10 +57,10 @@ describe("sending", () => {
     world.pass(0.5);
     a.claim({ [NET]: 16 });
     world.pass(5);
-    expect(Math.max(...y.heard.map((each) => each.entries.length))).toBe(25);
+    expect(Math.max(...y.heard.map((sent) => sent.entries.length))).toBe(25);
     expect(Object.keys(y.table()).length).toBeGreaterThan(50_000);
-    expect(y.heard.filter((each, n) => y.heard[n + 33]?.time < each.time + 0.02)).toEqual([]);
-    expect(y.heard.find((each) => each.routes[NET] === 16).time).toBeLessThan(16.7);
+    expect(y.heard.filter((sent, n) => y.heard[n + 33]?.time < sent.time + 0.02)).toEqual([]);
+    expect(y.heard.find((sent) => sent.routes[NET] === 16).time).toBeLessThan(16.7);
   });
 
   test("a stop poisons every route, and then empties the forwarding table", () => {
@@ -81,12 +81,12 @@ describe("sending", () => {
     expect([x.heard, via(), y.table()["10.0.1.0/24"]]).toEqual([[], [], 1]);
   });
 
-  test("in unicast mode only the named neighbors are told and heard", () => {
+  test("in unicast mode updates are exchanged only with the configured neighbors", () => {
     const { world, a, b, via } = bench({}, { lan: { mode: "unicast", neighbors: ["10.9.0.2"] } });
     b.claim({ [NET]: 1 });
     a.claim({ [NET]: 5 });
     world.pass(1);
-    expect([a.heard.length > 0, b.heard.filter((each) => each.source === "10.9.0.1"), via()]).toEqual([
+    expect([a.heard.length > 0, b.heard.filter((sent) => sent.source === "10.9.0.1"), via()]).toEqual([
       true,
       [],
       ["a"],
@@ -109,14 +109,14 @@ describe("requests", () => {
 
   test.each([false, true])("from off the link they are answered only if answer-off-link is set (%s)", (allowed) => {
     const { world, x } = bench({}, { "to-x": { "answer-off-link": allowed } });
-    const sent = () => world.show("r", "interfaces").find((each) => each.name === "to-x").sent;
+    const sent = () => world.show("r", "interfaces").find((view) => view.name === "to-x").sent;
     const before = sent();
     x.send(request([WHOLE_TABLE]), { from: "198.51.100.1", sourcePort: 4000 });
     world.pass(1);
     expect(sent() - before).toBe(allowed ? 1 : 0);
   });
 
-  test("a flood of them draws ten answers a second", () => {
+  test("a flood of them gets ten answers a second", () => {
     const { world, x } = bench();
     x.heard.length = 0;
     world.every(0.001, () => x.send(request([entry(NET, 0)])));
@@ -144,11 +144,11 @@ describe("RIPv1", () => {
     const { world, x } = bench({}, { "to-x": { receive: "both" } });
     x.send(v1(["172.30.0.0", "192.168.7.0", "10.7.7.0", "10.7.7.7", "0.0.0.0", "11.0.0.0/8"]));
     world.pass(1);
-    const learned = world.changes("r").map((each) => each.prefix);
+    const learned = world.changes("r").map((change) => change.prefix);
     expect(learned).toEqual(["172.30.0.0/16", "192.168.7.0/24", "10.7.7.0/24", "10.7.7.7/32", "0.0.0.0/0"]);
   });
 
-  test("only what it can express is sent, with other networks summed up at their best metric", () => {
+  test("only what it can express is sent, with other networks summarized at their best metric", () => {
     const { world, x, y } = bench({}, { "to-y": { send: "v1" } });
     x.claim({ "172.30.1.0/24": 5, "172.30.2.0/24": 2, "10.7.0.0/16": 1, "10.8.8.0/24": 1, "192.168.0.0/16": 1 });
     world.pass(6);
