@@ -1,6 +1,6 @@
 /** The problems that lie in the host, which a Router cannot see. */
 
-import { forwardsFrom, whyNoIpv6 } from "../linux/interface-options.js";
+import { adviceToEnableIpv6, forwardsFrom } from "../linux/interface-options.js";
 import type { Kernel } from "../linux/kernel.js";
 import type { Problem } from "../router/problems/problem.js";
 import type { Router } from "../router/router.js";
@@ -22,16 +22,16 @@ export function* forwardingProblems({ speaker, family }: Router): Generator<Prob
 
 export function* ipv6Problems({ speaker, family }: Router): Generator<Problem> {
   for (const { host, passive } of family === IPV6 ? speaker.interfaces.all() : []) {
-    const cure = host.up && !passive && host.addresses.length === 0 && whyNoIpv6(host.name);
+    const cure = host.up && !passive && host.addresses.length === 0 && adviceToEnableIpv6(host.name);
     if (!cure) continue;
     const text = `RIPng cannot run: IPv6 is switched off here. ${cure}, or take ipv6 out of the interface's families.`;
     yield { kind: "cannot-speak", interface: host.name, text };
   }
 }
 
-export function* kernelProblems({ refusals: { lasting } }: Kernel): Generator<Problem> {
-  if (!lasting) return;
-  const text = `The kernel keeps refusing routes, such as ${lasting}. See that it has a route onto the subnet of each next hop.`;
+export function* kernelProblems({ refusals: { persistent } }: Kernel): Generator<Problem> {
+  if (!persistent) return;
+  const text = `The kernel keeps refusing routes, such as ${persistent}. See that it has a route onto the subnet of each next hop.`;
   yield { kind: "routes-refused", interface: null, text };
 }
 

@@ -2,7 +2,7 @@
 import { bfdSockets } from "../linux/bfd-sockets.js";
 import { ChallengeSockets } from "../linux/challenge-sockets.js";
 import { secureRandom, systemClock } from "../linux/clock.js";
-import { needsOf } from "../linux/foreign-routes.js";
+import { mirrorNeedsOf } from "../linux/foreign-routes.js";
 import { Kernel } from "../linux/kernel.js";
 import { PacketRing } from "../linux/packet-ring.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
@@ -51,15 +51,15 @@ export class Instance {
     const throttled = new ThrottledLog(log, systemClock);
     this.place = kernelSettingsOf(fixed, family);
     claimTable(this.place, log);
-    this.kernel = new Kernel(this.place, needsOf(settings), systemClock, throttled);
+    this.kernel = new Kernel(this.place, mirrorNeedsOf(settings), systemClock, throttled);
     const afterBatch = () => {
       this.kernel.flush();
       shared.afterBatch();
     };
     const ofPeers = family === IPV4 ? this.peerPorts(throttled, afterBatch) : undefined;
     const transport = new UdpSockets(throttled, {
-      ...{ family, afterBatch, port: family.port, rests: true, precededBy: ofPeers?.peerTransport },
-      longest: family === IPV4 ? undefined : MAX_RIPNG_SIZE,
+      ...{ family, afterBatch, port: family.port, coalescesReads: true, precededBy: ofPeers?.peerTransport },
+      maxPayloadSize: family === IPV4 ? undefined : MAX_RIPNG_SIZE,
       receiver: (index, source, port, payload, ttl, isMulticast) =>
         this.router.receiveRip(index, source, port, payload, ttl, isMulticast),
       notSent: (index, destination, error) => this.router.speaker.notSent(index, destination, error),
@@ -108,7 +108,7 @@ export class Instance {
 
   configure(all: Settings): void {
     const settings = all.routerFor(this.router.family);
-    this.kernel.configure(needsOf(settings));
+    this.kernel.configure(mirrorNeedsOf(settings));
     this.router.configure(settings);
   }
 

@@ -1,6 +1,6 @@
 import { isatty } from "node:tty";
 import pino from "pino";
-import { exitAtOnce } from "../linux/libc.js";
+import { exitImmediately } from "../linux/libc.js";
 import { printable } from "../settings/user-error.js";
 import { isJournal, withPriority } from "./journal.js";
 import { LogOutput } from "./log-output.js";
@@ -53,7 +53,7 @@ export async function withLogger(level: string, work: (log: pino.Logger) => Prom
   const terminals = [0, 1, 2].filter(isatty);
   const mustSkipExit = () => output.hasUnwritten || !terminals.every(isatty);
   process.on("uncaughtExceptionMonitor", (error) => mustSkipExit() && console.error(error));
-  process.once("exit", (status) => mustSkipExit() && exitAtOnce(status));
+  process.once("exit", (status) => mustSkipExit() && exitImmediately(status));
   try {
     await work(log);
   } finally {

@@ -123,7 +123,7 @@ function listen({ family, hosts, host: { name } }: View, settings: RouterSetting
   const router: Router = new Router(settings, {
     ...{ clock: systemClock, random: secureRandom, log, sequence: () => 0 },
     transport: new UdpTap(throttled, {
-      ...{ family, port: family.port, longest: MAX_RIPNG_SIZE },
+      ...{ family, port: family.port, maxPayloadSize: MAX_RIPNG_SIZE },
       receiver: (...arrival) => router.receiveRip(...arrival),
     }),
     forwarding: { install: () => {}, remove: () => {} },

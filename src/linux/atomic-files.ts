@@ -2,7 +2,7 @@ import { closeSync, fsyncSync, openSync, renameSync, rmSync, writeFileSync } fro
 import { open, rename, rm } from "node:fs/promises";
 import { dirname } from "node:path";
 
-/** After a crash at any point, the file holds either the old value or the new one. */
+/** Replaces a file atomically. After a crash at any point, the file holds either the old text or the new one. */
 export function replaceFile(path: string, text: string, mode: number): void {
   const fd = openSync(`${path}.new`, "w", mode);
   try {
@@ -23,7 +23,7 @@ export function replaceFile(path: string, text: string, mode: number): void {
   }
 }
 
-/** As `replaceFile`, but other work goes on meanwhile, and between the parts of a large file. */
+/** Replaces a file atomically, as `replaceFile` does, but lets the event loop run between the parts. */
 export async function replaceFileInParts(path: string, parts: Iterable<string>): Promise<void> {
   const file = await open(`${path}.new`, "w", 0o600);
   try {
@@ -31,7 +31,7 @@ export async function replaceFileInParts(path: string, parts: Iterable<string>):
     await file.sync();
     await rename(`${path}.new`, path);
   } catch (error) {
-    // On a full disk, the room is needed for the other state files.
+    // If the disk is full, the other state files need the space.
     await rm(`${path}.new`, { force: true });
     throw error;
   } finally {
@@ -41,6 +41,7 @@ export async function replaceFileInParts(path: string, parts: Iterable<string>):
   await folder.sync().finally(() => folder.close());
 }
 
+/** Replaces a file atomically with versioned JSON that only its owner can read. */
 export function writeState(path: string, value: { readonly version: number } & Record<string, unknown>): void {
   replaceFile(path, `${JSON.stringify(value)}\n`, 0o600);
 }

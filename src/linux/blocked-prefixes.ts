@@ -1,7 +1,7 @@
 /**
- * The prefixes at which another program's route has our priority, so that a write of ours would replace it.
- * They are learned from the main event socket, which can be far behind, or overflow. A second socket receives only
- * new routes at our priority. While that one is silent the list is complete, so other events never delay a write.
+ * The prefixes at which another program's route has our priority, so that a write of ours would replace it. They are
+ * learned from the main event socket, which can lag or overflow. A second socket receives only new routes at our
+ * priority. While that socket is empty the set is complete, so unrelated events never delay a write.
  */
 import type { PrefixKey } from "../wire/address.js";
 import { openPrioritySocket } from "./event-socket.js";
@@ -17,11 +17,13 @@ export class BlockedPrefixes {
     this.socket = openPrioritySocket(settings, ownPortId);
   }
 
-  /** Returns whether `keys` is complete. `readEvents` handles some events, and returns whether none is left or lost. */
+  /**
+   * Returns whether `keys` is complete. `readEvents` handles some events, and returns true if none is unread or lost.
+   */
   update(readEvents: () => boolean): boolean {
-    this.notice();
+    this.checkPrioritySocket();
     if (readEvents()) this.isBehind = false;
-    else this.notice();
+    else this.checkPrioritySocket();
     return !this.isBehind;
   }
 
@@ -29,7 +31,7 @@ export class BlockedPrefixes {
     this.socket.close();
   }
 
-  private notice(): void {
+  private checkPrioritySocket(): void {
     if (!this.socket.hasWaiting) return;
     this.isBehind = true;
     // The socket holds only a few messages, so one step empties it.

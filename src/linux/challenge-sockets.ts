@@ -1,10 +1,10 @@
-/** Challenges to an owner, read before the firewall and whomever they are for, and the answers out. */
+/** Receives ownership challenges before the firewall, whatever their destination address, and sends the answers. */
 import type { ChallengeTap } from "../peers/owners.js";
 import { CHALLENGE_MARK } from "../wire/challenge.js";
 import { IPV4 } from "../wire/family.js";
 import { ICMP, UDP } from "../wire/ip-header.js";
 import { viewOf } from "../wire/rip.js";
-import { numbersOf, writeSocketAddress } from "./families.js";
+import { constantsOf, writeSocketAddress } from "./families.js";
 import {
   AF_INET,
   AF_PACKET,
@@ -17,7 +17,7 @@ import {
   SystemError,
   sendto,
 } from "./libc.js";
-import { RAW } from "./probe-sender.js";
+import { IPPROTO_RAW } from "./probe-sender.js";
 import { READS_PER_TURN } from "./probe-sockets.js";
 
 export class ChallengeSockets implements ChallengeTap {
@@ -28,8 +28,8 @@ export class ChallengeSockets implements ChallengeTap {
 
   start(): string | undefined {
     try {
-      this.sender = new Socket(AF_INET, SOCK_RAW, RAW);
-      this.tap = new Socket(AF_PACKET, SOCK_DGRAM, numbersOf(IPV4).frames);
+      this.sender = new Socket(AF_INET, SOCK_RAW, IPPROTO_RAW);
+      this.tap = new Socket(AF_PACKET, SOCK_DGRAM, constantsOf(IPV4).etherType);
       this.tap.filter([
         [BPF.loadWord, 0, 0, Ancillary.type],
         [BPF.ifEqual, 0, 7, PacketType.host],
@@ -39,8 +39,8 @@ export class ChallengeSockets implements ChallengeTap {
         [BPF.headerSize, 0, 0, 0],
         [BPF.loadPayloadWord, 0, 0, 8],
         [BPF.ifEqual, 0, 1, CHALLENGE_MARK],
-        [BPF.keep, 0, 0, 256],
-        [BPF.keep, 0, 0, 0],
+        [BPF.return, 0, 0, 256],
+        [BPF.return, 0, 0, 0],
       ]);
       this.tap.receiveEach(READS_PER_TURN, (datagram, from) => this.receiver(datagram, from.readInt32LE(4)));
       return undefined;
@@ -51,7 +51,7 @@ export class ChallengeSockets implements ChallengeTap {
     }
   }
 
-  /** The prober's address is a stranger's word, so a failure to reach it is no news. */
+  /** Ignores errors, because the destination is an unverified source address that may well be unreachable. */
   send(datagram: Uint8Array): void {
     const address = Buffer.alloc(16);
     writeSocketAddress(viewOf(address), 0, viewOf(datagram).getUint32(16), 0);

@@ -26,12 +26,12 @@ export const systemClock: Clock = {
 };
 
 const pool = new Uint32Array(256);
-let drawn = pool.length;
+let poolPosition = pool.length;
 
 export const secureRandom: Random = () => {
-  if (drawn === pool.length) {
+  if (poolPosition === pool.length) {
     randomFillSync(pool);
-    drawn = 0;
+    poolPosition = 0;
   }
-  return (pool[drawn++] ?? 0) / 2 ** 32;
+  return (pool[poolPosition++] ?? 0) / 2 ** 32;
 };

@@ -1,62 +1,69 @@
 /**
- * Watches our own probes leave the host. The kernel may route a probe again after we have chosen its next hop: it does
- * so whenever a netfilter rule marks the packet. Only the outgoing frame tells where the probe has really gone.
+ * Watches our own probes leave the host. The kernel may route a probe again after we have chosen its next hop, and does
+ * so whenever a netfilter rule marks the packet. Only the outgoing frame shows where the probe has really gone.
  */
 import type { Clock, Timer } from "../router/ports.js";
 import type { Family } from "../wire/family.js";
 import { FIRST_PORT, PORTS } from "../wire/ip.js";
 import { headerSizeFor, UDP } from "../wire/ip-header.js";
-import { type Numbers, numbersOf } from "./families.js";
-import { AF_PACKET, Ancillary, BPF, type FilterStep, PacketType, SOCK_RAW, Socket } from "./libc.js";
+import { constantsOf, type FamilyConstants } from "./families.js";
+import {
+  AF_PACKET,
+  Ancillary,
+  BPF,
+  type BpfInstruction,
+  ETH_P_ALL,
+  PacketType,
+  SOCK_RAW,
+  SOL_PACKET,
+  Socket,
+} from "./libc.js";
 
-/** In network byte order. */
-const ETH_P_ALL = 0x0300;
-const SOL_PACKET = 263;
 const PACKET_IGNORE_OUTGOING = 23;
 const ARPHRD_ETHER = 1;
 /** A filter that adds this to an offset reads from the IP header, however long the link's header is. */
 const SKF_NET_OFF = 0xfff00000;
 const MAX_FRAMES_READ = 256;
-/** A probe that no interface has shown within this time is stuck in a queue, or waits for some other next hop. */
+/** A probe that has left no interface within this time is stuck in a queue, or waits for some other next hop. */
 const DEPARTURE_TIMEOUT_MS = 500;
-/** A probe's payload begins behind its UDP or ICMP header, and holds a random number that no NAT changes. */
+/** A probe's payload begins after its UDP or ICMP header, and holds a random number that NAT does not change. */
 const TRANSPORT_HEADER_SIZE = 8;
 
-interface Expected {
+interface ExpectedDeparture {
   readonly payload: Uint8Array;
   readonly interfaceIndex: number;
   readonly linkAddress: Buffer | undefined;
-  readonly done: (isAsMeant: boolean) => void;
+  readonly done: (isViaNextHop: boolean) => void;
   readonly timer: Timer;
 }
 
-/** Keeps the outgoing frames of this family that hold an echo request, or UDP for the ports of probes. */
-function outgoingProbes({ frames, findPayload, loadProtocol, icmp, icmpTypes }: Numbers): FilterStep[] {
-  const fromHeader = ([code, ifTrue, ifFalse, offset]: FilterStep): FilterStep =>
+/** Accepts the outgoing frames of this family that hold an echo request, or a UDP datagram to a probe port. */
+function outgoingProbes({ etherType, findPayload, loadProtocol, icmp, icmpTypes }: FamilyConstants): BpfInstruction[] {
+  const fromIpHeader = ([code, ifTrue, ifFalse, offset]: BpfInstruction): BpfInstruction =>
     code === BPF.setBase ? [code, ifTrue, ifFalse, offset] : [code, ifTrue, ifFalse, SKF_NET_OFF + offset];
-  const etherType = ((frames & 0xff) << 8) | (frames >> 8);
+  const hostOrderEtherType = ((etherType & 0xff) << 8) | (etherType >> 8);
   return [
     [BPF.loadWord, 0, 0, Ancillary.type],
     [BPF.ifEqual, 0, 12, PacketType.outgoing],
     [BPF.loadWord, 0, 0, Ancillary.protocol],
-    [BPF.ifEqual, 0, 10, etherType],
-    fromHeader(findPayload),
-    fromHeader(loadProtocol),
+    [BPF.ifEqual, 0, 10, hostOrderEtherType],
+    fromIpHeader(findPayload),
+    fromIpHeader(loadProtocol),
     [BPF.ifEqual, 0, 3, UDP],
-    fromHeader([BPF.loadPayloadHalf, 0, 0, 2]),
+    fromIpHeader([BPF.loadPayloadHalf, 0, 0, 2]),
     [BPF.ifAtLeast, 0, 5, FIRST_PORT],
     [BPF.ifAtLeast, 4, 3, FIRST_PORT + PORTS],
     [BPF.ifEqual, 0, 3, icmp],
-    fromHeader([BPF.loadPayloadByte, 0, 0, 0]),
+    fromIpHeader([BPF.loadPayloadByte, 0, 0, 0]),
     [BPF.ifEqual, 0, 1, icmpTypes.request],
-    [BPF.keep, 0, 0, 0xffff],
-    [BPF.keep, 0, 0, 0],
+    [BPF.return, 0, 0, 0xffff],
+    [BPF.return, 0, 0, 0],
   ];
 }
 
 export class DepartureTap {
   private readonly socket: Socket;
-  private readonly expected = new Set<Expected>();
+  private readonly expected = new Set<ExpectedDeparture>();
   private readonly readFrames: () => void;
 
   constructor(
@@ -64,7 +71,7 @@ export class DepartureTap {
     private readonly family: Family,
   ) {
     this.socket = new Socket(AF_PACKET, SOCK_RAW, ETH_P_ALL);
-    this.socket.filter(outgoingProbes(numbersOf(family)));
+    this.socket.filter(outgoingProbes(constantsOf(family)));
     this.setListening(false);
     this.readFrames = this.socket.receiveEach(MAX_FRAMES_READ, (frame, from) => this.onFrame(frame, from));
   }
@@ -75,16 +82,16 @@ export class DepartureTap {
    */
   watch(
     datagram: Uint8Array,
-    { interfaceIndex, linkAddress }: Pick<Expected, "interfaceIndex" | "linkAddress">,
+    { interfaceIndex, linkAddress }: Pick<ExpectedDeparture, "interfaceIndex" | "linkAddress">,
     send: () => void,
-    done: Expected["done"],
+    done: ExpectedDeparture["done"],
   ): void {
     const payload = datagram.subarray(headerSizeFor(this.family.unspecified) + TRANSPORT_HEADER_SIZE);
     const timer = this.clock.after(DEPARTURE_TIMEOUT_MS, () => {
       this.readFrames();
       if (this.forget(expected)) done(false);
     });
-    const expected: Expected = { payload, interfaceIndex, linkAddress, done, timer };
+    const expected: ExpectedDeparture = { payload, interfaceIndex, linkAddress, done, timer };
     if (this.expected.size === 0) this.setListening(true);
     this.expected.add(expected);
     try {
@@ -96,7 +103,7 @@ export class DepartureTap {
     this.readFrames();
   }
 
-  /** Reads the departures that are still unread. An answer must not be delivered before its probe's departure. */
+  /** Reads any unread departures, because an answer must not be delivered before its probe's departure. */
   catchUp(): void {
     if (this.expected.size > 0) this.readFrames();
   }
@@ -120,7 +127,7 @@ export class DepartureTap {
     }
   }
 
-  private forget(expected: Expected): boolean {
+  private forget(expected: ExpectedDeparture): boolean {
     if (!this.expected.delete(expected)) return false;
     expected.timer.cancel();
     if (this.expected.size === 0) this.setListening(false);

@@ -1,38 +1,39 @@
-/** Linux's numbers for each address family. */
+/** The Linux constants and socket address layouts that differ between IPv4 and IPv6. */
 import { type Address, isIpv4, writeAddress } from "../wire/address.js";
 import type { Family, FamilyName } from "../wire/family.js";
 import { ICMP_TYPES, ICMPV6_TYPES, type IcmpTypes } from "../wire/ip.js";
 import { ICMP, ICMPV6 } from "../wire/ip-header.js";
 import { ipv6Of } from "../wire/ipv6.js";
-import { AF_INET, AF_INET6, BPF, type FilterStep } from "./libc.js";
+import { AF_INET, AF_INET6, BPF, type BpfInstruction } from "./libc.js";
 
-export interface Numbers {
+export interface FamilyConstants {
   readonly domain: number;
-  /** Netlink's groups for its addresses and routes. */
+  /** The netlink multicast groups for the family's addresses and routes. */
   readonly groups: number;
-  /** Of its socket options and control messages. */
+  /** The level of the family's socket options and control messages. */
   readonly level: number;
   readonly option: Readonly<
     Record<"trafficClass" | "multicastLoop" | "join" | "receiveTtl" | "unicastInterface", number>
   >;
   readonly message: Readonly<Record<"ttl" | "packetInfo", number>>;
-  /** Its EtherType, in network byte order. */
-  readonly frames: number;
-  /** For a filter: what loads the protocol, and what makes the payload's start the base of further loads. */
-  readonly loadProtocol: FilterStep;
-  readonly findPayload: FilterStep;
+  /** The family's EtherType, in network byte order. */
+  readonly etherType: number;
+  /** The BPF instruction that loads the IP header's protocol number. */
+  readonly loadProtocol: BpfInstruction;
+  /** The BPF instruction that points the base register at the IP payload. */
+  readonly findPayload: BpfInstruction;
   readonly icmp: number;
   readonly icmpTypes: IcmpTypes;
 }
 
-const NUMBERS: Readonly<Record<FamilyName, Numbers>> = {
+const CONSTANTS: Readonly<Record<FamilyName, FamilyConstants>> = {
   ipv4: {
     domain: AF_INET,
     groups: 0x10 + 0x40,
     level: 0,
     option: { trafficClass: 1, multicastLoop: 34, join: 35, receiveTtl: 12, unicastInterface: 50 },
     message: { ttl: 2, packetInfo: 8 },
-    frames: 0x0008,
+    etherType: 0x0008,
     loadProtocol: [BPF.loadByte, 0, 0, 9],
     findPayload: [BPF.headerSize, 0, 0, 0],
     icmp: ICMP,
@@ -44,7 +45,7 @@ const NUMBERS: Readonly<Record<FamilyName, Numbers>> = {
     level: 41,
     option: { trafficClass: 67, multicastLoop: 19, join: 20, receiveTtl: 51, unicastInterface: 76 },
     message: { ttl: 52, packetInfo: 50 },
-    frames: 0xdd86,
+    etherType: 0xdd86,
     loadProtocol: [BPF.loadByte, 0, 0, 6],
     findPayload: [BPF.setBase, 0, 0, 40],
     icmp: ICMPV6,
@@ -52,18 +53,22 @@ const NUMBERS: Readonly<Record<FamilyName, Numbers>> = {
   },
 };
 
-export const numbersOf = ({ name }: Family): Numbers => NUMBERS[name];
+export const constantsOf = ({ name }: Family): FamilyConstants => CONSTANTS[name];
 
-/** In network byte order. */
-export function addressIn(bytes: Buffer, at: number, { bits }: Family): Address {
+/** Reads an address that is stored in network byte order. */
+export function readAddress(bytes: Buffer, at: number, { bits }: Family): Address {
   return bits === 32 ? bytes.readUInt32BE(at) : ipv6Of((unit) => bytes.readUInt16BE(at + 2 * unit));
 }
 
-/** Of a `struct sockaddr_in` or `sockaddr_in6`. */
+/** Returns the size of a `struct sockaddr_in` or `sockaddr_in6`. */
 export const socketAddressSize = ({ bits }: Family): number => (bits === 32 ? 16 : 28);
-export const addressPlace = ({ bits }: Family): number => (bits === 32 ? 4 : 8);
+/** Returns the offset of the IP address within a socket address. */
+export const addressOffset = ({ bits }: Family): number => (bits === 32 ? 4 : 8);
 
-/** Into zeros, or over another. A link-local address needs the socket to be bound to its interface. */
+/**
+ * Writes a socket address over zeros or over an earlier one. It sets no scope, so a link-local address needs a socket
+ * that is bound to its interface.
+ */
 export function writeSocketAddress(view: DataView, at: number, address: Address, port: number): void {
   view.setUint16(at, isIpv4(address) ? AF_INET : AF_INET6, true);
   view.setUint16(at + 2, port);

@@ -1,6 +1,7 @@
 /**
- * A mirror of those routes of others in our table that the settings need. It follows netlink's messages. Of some
- * changes the kernel says nothing, or too little, and then a scan of the table puts the mirror right.
+ * A mirror of other programs' routes in our kernel table, limited to those that the settings need. Netlink events keep
+ * it up to date. Where the kernel does not report a change, or reports it ambiguously, a table scan corrects the
+ * mirror.
  */
 import type { ForeignKind } from "../rip/origins.js";
 import { PROTOCOLS, type Protocol } from "../rip/routes.js";
@@ -19,32 +20,34 @@ import {
 const RTPROT_REDIRECT = 1;
 const RTPROT_BOOT = 3;
 const RTPROT_STATIC = 4;
-const NUMBERS: Readonly<Record<Protocol, number>> = {
+const PROTOCOL_NUMBERS: Readonly<Record<Protocol, number>> = {
   ...{ gated: 8, ra: 9, mrt: 10, zebra: 11, bird: 12, dnrouted: 13, xorp: 14, ntk: 15, dhcp: 16, keepalived: 18 },
   ...{ babel: 42, openr: 99, bgp: 186, isis: 187, ospf: 188, nhrp: 191, eigrp: 192, sharp: 194, openfabric: 197 },
 };
-const NAMES = new Map(PROTOCOLS.map((name) => [NUMBERS[name], name]));
+const PROTOCOL_NAMES = new Map(PROTOCOLS.map((name) => [PROTOCOL_NUMBERS[name], name]));
 const KINDS: readonly ForeignKind[] = ["static", "kernel", ...PROTOCOLS];
 const RTN_THROW = 9;
-const FORWARDING = [RTN_UNICAST, RTN_LOCAL];
-/** With blackhole, unreachable and prohibit: an operator's way to announce an aggregate. */
-const ANNOUNCED = [...FORWARDING, 6, 7, 8];
+const FORWARDING_TYPES = [RTN_UNICAST, RTN_LOCAL];
+/**
+ * Blackhole (6), unreachable (7) and prohibit (8) routes count too, because operators announce aggregates with them.
+ */
+const REDISTRIBUTED_TYPES = [...FORWARDING_TYPES, 6, 7, 8];
 const NO_ENTRIES: readonly Entry[] = [];
-/** So many prefixes are looked at between two turns of the event loop. */
-const SLICE = 1000;
+/** The number of prefixes that are examined in one turn of the event loop. */
+const PREFIXES_PER_TURN = 1000;
 
-/** The routes that are mirrored, beside those at our own priority. */
-export interface Needs {
+/** Says which routes are mirrored, in addition to those at our own priority. */
+export interface MirrorNeeds {
   readonly kinds: readonly ForeignKind[];
   /** The key of the prefix on which the default route depends. */
   readonly condition: PrefixKey | undefined;
   readonly watched: readonly Prefix[];
 }
 
-export function needsOf({ redistribute, originateDefault, watch }: RouterSettings): Needs {
+export function mirrorNeedsOf({ redistribute, originateDefault, watch }: RouterSettings): MirrorNeeds {
   const { whenRoute } = originateDefault ?? {};
   return {
-    // Under `kernel`, a prefix with a static route too counts as static.
+    // Redistributing `kernel` needs every kind, because a prefix that also has a static route counts as static.
     kinds: KINDS.filter((kind) => redistribute.kernel || redistribute[kind]),
     condition: whenRoute && keyOf(whenRoute),
     watched: watch?.prefixes ?? [],
@@ -52,8 +55,8 @@ export function needsOf({ redistribute, originateDefault, watch }: RouterSetting
 }
 
 interface Entry extends RouteDetails, Pick<KernelRoute, "priority" | "protocol" | "type"> {
-  /** The last scan during which it was seen. */
-  seenIn: number;
+  /** The number of the last scan during which the route was seen. */
+  seenInScan: number;
 }
 
 const isSame = (a: Entry, b: Entry): boolean => a.identity === b.identity && a.priority === b.priority;
@@ -63,49 +66,59 @@ const isUnchanged = (a: Entry, b: Entry): boolean =>
   a.gateways.length === b.gateways.length &&
   a.gateways.every((gateway, at) => gateway === b.gateways[at]);
 
-/** The kernel's routes to connected networks count as nothing. */
+/** Returns undefined for connected and redirect routes, which are never redistributed from the mirror. */
 function kindOfProtocol(protocol: number): ForeignKind | undefined {
   if (protocol === RTPROT_BOOT || protocol === RTPROT_STATIC) return "static";
-  return protocol === RTPROT_KERNEL || protocol === RTPROT_REDIRECT ? undefined : (NAMES.get(protocol) ?? "kernel");
+  return protocol === RTPROT_KERNEL || protocol === RTPROT_REDIRECT
+    ? undefined
+    : (PROTOCOL_NAMES.get(protocol) ?? "kernel");
 }
 
-/** The entries of these types that traffic can reach: they have a carrier, and none that `hides` comes before them. */
+/**
+ * Returns the entries of these types that have a carrier, and are not preceded by an entry of a type that `hides` them.
+ */
 function inEffect(entries: readonly Entry[], types: readonly number[], hides: (type: number) => boolean): Entry[] {
-  const hidden = entries.reduce((low, { type, priority }) => (hides(type) ? Math.min(low, priority) : low), Infinity);
-  return entries.filter(({ type, priority, isUp }) => isUp && priority < hidden && types.includes(type));
+  const hiddenFromPriority = entries.reduce(
+    (low, { type, priority }) => (hides(type) ? Math.min(low, priority) : low),
+    Infinity,
+  );
+  return entries.filter(({ type, priority, isUp }) => isUp && priority < hiddenFromPriority && types.includes(type));
 }
 
 export class ForeignRoutes {
   /** One prefix can have several routes, at different priorities or at the same. */
   private readonly table = new ShardedMap<readonly Entry[]>();
   private scans = 0;
-  /** What has gone during this scan, by its prefix. The scan may yet show it. */
-  private gone: Map<PrefixKey, Entry[]> | undefined;
+  /** The routes deleted during the current scan, by prefix. The dump may still list them. */
+  private deleted: Map<PrefixKey, Entry[]> | undefined;
 
   constructor(
     private readonly ourPriority: number,
-    public needs: Needs,
+    public needs: MirrorNeeds,
     private readonly changed: (key: PrefixKey) => void,
   ) {}
 
-  /** Returns false if the message leaves in doubt which route this one has replaced, or in IPv6 has joined. */
+  /** Returns false if a scan is needed to tell which route this one has replaced or, in IPv6, has been merged with. */
   add(route: KernelRoute, replaces: boolean): boolean {
     const key = keyOf(route);
-    const rivals = replaces ? this.entriesOf(key).filter(({ priority }) => priority === route.priority) : NO_ENTRIES;
-    if (!this.isNeeded(route)) return rivals.length === 0;
+    const samePriority = replaces
+      ? this.entriesOf(key).filter(({ priority }) => priority === route.priority)
+      : NO_ENTRIES;
+    if (!this.isNeeded(route)) return samePriority.length === 0;
     const added = this.entryOf(route);
-    const mayJoin =
+    const mayBeMerged =
       !isIpv4(route.address) &&
       (route.priority === this.ourPriority || this.entriesOf(key).some(({ priority }) => priority === route.priority));
-    // A route is told of again when its nexthop object changes.
-    const isNews = replaces && !rivals.some((each) => isSame(each, added));
-    const isSure = rivals.length === 1 && route.priority !== this.ourPriority && this.keepsAll(route);
-    this.change(key, isNews && isSure ? rivals[0] : undefined, added);
-    if (mayJoin && !replaces) return false;
-    return !isNews || isSure || (rivals.length === 0 && route.priority !== this.ourPriority);
+    // The kernel reports a route again when its nexthop object changes.
+    const replacesAnother = replaces && !samePriority.some((entry) => isSame(entry, added));
+    const isUnambiguous =
+      samePriority.length === 1 && route.priority !== this.ourPriority && this.mirrorsWholePrefix(route);
+    this.change(key, replacesAnother && isUnambiguous ? samePriority[0] : undefined, added);
+    if (mayBeMerged && !replaces) return false;
+    return !replacesAnother || isUnambiguous || (samePriority.length === 0 && route.priority !== this.ourPriority);
   }
 
-  /** Returns false if it may have been one next hop of a route that stays, as IPv6 tells of them. */
+  /** Returns false if a scan is needed, because IPv6 reports the removal of one next hop as the removal of a route. */
   remove(route: KernelRoute): boolean {
     if (!this.isNeeded(route)) return true;
     const key = keyOf(route);
@@ -113,42 +126,46 @@ export class ForeignRoutes {
     return isIpv4(route.address) || !this.entriesOf(key).some(({ priority }) => priority === route.priority);
   }
 
-  /** Records that an IPv6 route of ours has a next hop of another program's. It blocks the prefix until a scan shows more. */
+  /**
+   * Records that another program has added a next hop to an IPv6 route of ours. That blocks the prefix until a scan
+   * shows whose the next hop is.
+   */
   addMerged(route: KernelRoute): void {
-    // Its protocol is unknown, so it gets one that is never redistributed.
+    // The next hop's protocol is unknown, so it gets one that is never redistributed.
     this.change(keyOf(route), undefined, this.entryOf({ ...route, protocol: RTPROT_KERNEL }));
   }
 
   beginScan(): void {
     this.scans++;
-    this.gone = new Map();
+    this.deleted = new Map();
   }
 
-  /** What a scan shows may be older than a message that has come since. */
+  /** Adds a route that a scan has found, unless an event during the scan has given newer information. */
   addScanned(route: KernelRoute): void {
     if (!this.isNeeded(route)) return;
-    const [key, found] = [keyOf(route), this.entryOf(route)];
-    const isNewer = (each: Entry) => isSame(each, found) && each.seenIn === this.scans;
-    if (!this.entriesOf(key).some(isNewer) && !this.gone?.get(key)?.some((each) => isSame(each, found)))
+    const key = keyOf(route);
+    const found = this.entryOf(route);
+    const isNewer = (entry: Entry) => isSame(entry, found) && entry.seenInScan === this.scans;
+    if (!this.entriesOf(key).some(isNewer) && !this.deleted?.get(key)?.some((entry) => isSame(entry, found)))
       this.change(key, undefined, found);
   }
 
-  /** After a whole scan: drops, in slices, what it has not shown. */
+  /** Drops, in slices, the routes that the scan did not find. Call it only after a complete scan. */
   *endScan(): Generator<void> {
-    this.gone = undefined;
-    let looks = 0;
+    this.deleted = undefined;
+    let examined = 0;
     for (const [key, entries] of this.table) {
-      for (const entry of entries) if (entry.seenIn !== this.scans) this.change(key, entry, undefined);
-      if (++looks % SLICE === 0) yield;
+      for (const entry of entries) if (entry.seenInScan !== this.scans) this.change(key, entry, undefined);
+      if (++examined % PREFIXES_PER_TURN === 0) yield;
     }
   }
 
-  /** Whether a route has our priority, so that ours would replace it. */
+  /** Returns whether another program's route has our priority, so that ours would replace it. */
   blocks(key: PrefixKey): boolean {
     return this.entriesOf(key).some(({ priority }) => priority === this.ourPriority);
   }
 
-  /** Where the prefix's routes stand beside one of ours. */
+  /** Returns whether the kernel would prefer another program's route to ours ("ahead"), or ours ("behind"). */
   placeOf(key: PrefixKey): "ahead" | "behind" | undefined {
     const entries = this.table.get(key);
     return entries && (entries.some(({ priority }) => priority <= this.ourPriority) ? "ahead" : "behind");
@@ -158,18 +175,20 @@ export class ForeignRoutes {
     return this.table.keys();
   }
 
-  /** Of the route that the kernel prefers. */
+  /** Returns the gateways of the route that the kernel prefers. */
   gatewaysOf(key: PrefixKey): readonly Address[] | undefined {
     return this.table.get(key)?.toSorted((a, b) => a.priority - b.priority)[0]?.gateways;
   }
 
   forwards(key: PrefixKey): boolean {
-    return inEffect(this.entriesOf(key), FORWARDING, (type) => !FORWARDING.includes(type)).length > 0;
+    return inEffect(this.entriesOf(key), FORWARDING_TYPES, (type) => !FORWARDING_TYPES.includes(type)).length > 0;
   }
 
-  /** What the prefix counts as for redistribution: static, or else as the route that the kernel prefers. */
+  /**
+   * Returns the prefix's kind for redistribution: static if it has a static route, or else that of the preferred route.
+   */
   kindOf(key: PrefixKey): ForeignKind | undefined {
-    const entries = inEffect(this.entriesOf(key), ANNOUNCED, (type) => type === RTN_THROW);
+    const entries = inEffect(this.entriesOf(key), REDISTRIBUTED_TYPES, (type) => type === RTN_THROW);
     const kinds = entries
       .sort((a, b) => a.priority - b.priority)
       .map(({ protocol }) => kindOfProtocol(protocol))
@@ -181,34 +200,38 @@ export class ForeignRoutes {
     return this.table.get(key) ?? NO_ENTRIES;
   }
 
-  /** Whether every route to its prefix is mirrored. */
-  private keepsAll(route: KernelRoute): boolean {
+  /** Returns whether every route to this route's prefix is mirrored. */
+  private mirrorsWholePrefix(route: KernelRoute): boolean {
     const { kinds, condition, watched } = this.needs;
     return kinds.includes("kernel") || keyOf(route) === condition || watched.some((range) => overlap(range, route));
   }
 
   private isNeeded(route: KernelRoute): boolean {
-    if (route.priority === this.ourPriority || this.keepsAll(route)) return true;
-    const [{ kinds }, kind] = [this.needs, kindOfProtocol(route.protocol)];
+    if (route.priority === this.ourPriority || this.mirrorsWholePrefix(route)) return true;
+    const { kinds } = this.needs;
+    const kind = kindOfProtocol(route.protocol);
     return kinds.length > 0 && (route.type === RTN_THROW || (kind !== undefined && kinds.includes(kind)));
   }
 
   private entryOf(route: KernelRoute): Entry {
-    const [{ identity, isUp, gateways }, { priority, protocol, type }] = [detailsOf(route), route];
-    return { identity, isUp, gateways, priority, protocol, type, seenIn: this.scans };
+    const { identity, isUp, gateways } = detailsOf(route);
+    const { priority, protocol, type } = route;
+    return { identity, isUp, gateways, priority, protocol, type, seenInScan: this.scans };
   }
 
-  private change(key: PrefixKey, gone: Entry | undefined, added: Entry | undefined): void {
+  private change(key: PrefixKey, deleted: Entry | undefined, added: Entry | undefined): void {
     const before = this.entriesOf(key);
-    const known = added && before.find((each) => isSame(each, added));
+    const known = added && before.find((entry) => isSame(entry, added));
     if (known && isUnchanged(known, added)) {
-      known.seenIn = this.scans;
+      known.seenInScan = this.scans;
       return;
     }
-    if (gone) this.gone?.set(key, [...(this.gone.get(key) ?? []), gone]);
-    // Unlike `push`, `concat` leaves no spare room in each of many small arrays.
-    const left = before.filter((each) => each !== known && !(gone && isSame(each, gone))).concat(added ?? []);
-    if (left.length > 0) this.table.set(key, left);
+    if (deleted) this.deleted?.set(key, [...(this.deleted.get(key) ?? []), deleted]);
+    // Unlike `push`, `concat` allocates no spare capacity, which matters with many small arrays.
+    const remaining = before
+      .filter((entry) => entry !== known && !(deleted && isSame(entry, deleted)))
+      .concat(added ?? []);
+    if (remaining.length > 0) this.table.set(key, remaining);
     else this.table.delete(key);
     this.changed(key);
   }

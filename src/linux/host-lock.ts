@@ -1,22 +1,25 @@
-/** A lock for this network namespace: a name among its abstract Unix sockets. It ends with the process, however that ends. */
+/**
+ * A lock for one network namespace, held by binding an abstract Unix socket. The kernel releases it when the process
+ * ends, even after a crash.
+ */
 import { AF_UNIX, SOCK_STREAM, SOL_SOCKET, Socket, SystemError } from "./libc.js";
 
 const SO_PEERCRED = 17;
 
 export interface Holder {
-  /** 0 for a process in another container. */
+  /** The process id, or 0 for a process in another container. */
   readonly pid: number;
   readonly uid: number;
 }
 
 const addressOf = (name: string): Buffer => Buffer.concat([Buffer.of(AF_UNIX, 0, 0), Buffer.from(name)]);
 
-/** Takes the lock, or returns who has it. Throws a SystemError if it can do neither. */
+/** Takes the lock, or returns its holder. Throws a SystemError if it can do neither. */
 export function lock(name: string): Holder | undefined {
   const socket = new Socket(AF_UNIX, SOCK_STREAM, 0);
   try {
     socket.bind(addressOf(name));
-    socket.turnAway();
+    socket.rejectConnections();
     return undefined;
   } catch (error) {
     try {

@@ -1,28 +1,28 @@
 import { Alarm, type Clock } from "../runtime/clock.js";
 import { SystemError } from "./libc.js";
 
-/** After a run, a job rests for so many times the processor time that it took. */
-const REST = 4;
-const RETRY = 1000;
+/** After a run, a job pauses for this multiple of the time that the run's steps took. */
+const PAUSE_FACTOR = 4;
+const RETRY_MS = 1000;
 
 /**
- * Work that the host's events call for, done a step in each turn of the event loop. One run serves all the requests
- * before it, so a stream of events gets a fifth of a core at most. A run that the kernel refuses is made again.
+ * Background work that runs one step in each turn of the event loop. One run serves all earlier requests, and a pause
+ * follows it, so a stream of requests takes at most a fifth of a core. A run that fails in a system call is retried.
  */
 export class Job {
   private readonly alarm: Alarm;
   private run: Iterator<void> | undefined;
-  private spent = 0;
-  private restsUntil = 0;
-  /** When the next run is wanted. */
-  private wantedAt = Infinity;
-  private isUrged = false;
+  private timeSpent = 0;
+  private pausedUntil = 0;
+  /** The time for which the next run has been requested. */
+  private requestedFor = Infinity;
+  private skipsPause = false;
   private isStopped = false;
 
   constructor(
     private readonly clock: Clock,
     private readonly begin: () => Iterator<void>,
-    private readonly refused: (error: SystemError) => void,
+    private readonly onError: (error: SystemError) => void,
   ) {
     this.alarm = new Alarm(clock, () => this.step());
   }
@@ -31,31 +31,32 @@ export class Job {
     return this.run !== undefined;
   }
 
-  /** Makes sure that a whole run begins from now on, after the delay if it is rested by then. */
+  /** Ensures that a new run begins after the delay, or when the pause ends if that is later. */
   request(delay = 0): void {
-    this.wantedAt = Math.min(this.wantedAt, this.clock.now() + delay);
-    if (!this.isStopped) this.alarm.setFor(this.run || this.isUrged ? 0 : Math.max(this.wantedAt, this.restsUntil));
+    this.requestedFor = Math.min(this.requestedFor, this.clock.now() + delay);
+    if (!this.isStopped)
+      this.alarm.setFor(this.run || this.skipsPause ? 0 : Math.max(this.requestedFor, this.pausedUntil));
   }
 
-  /** The same, without a rest. */
-  urge(): void {
-    this.isUrged = true;
+  /** Requests a run that does not wait for the pause to end. */
+  runSoon(): void {
+    this.skipsPause = true;
     this.request();
   }
 
-  /** Makes a whole run in this turn. */
+  /** Abandons any run in progress, and completes a new one before returning. */
   runNow(begin = this.begin): void {
-    this.giveUp();
+    this.abortRun();
     do this.step(begin);
     while (this.run);
   }
 
   stop(): void {
     this.isStopped = true;
-    this.giveUp();
+    this.abortRun();
   }
 
-  private giveUp(): void {
+  private abortRun(): void {
     this.alarm.cancel();
     this.run?.return?.();
     this.run = undefined;
@@ -63,18 +64,23 @@ export class Job {
 
   private step(begin = this.begin): void {
     const began = this.clock.now();
-    if (!this.run) [this.wantedAt, this.spent, this.isUrged] = [Infinity, 0, false];
+    if (!this.run) {
+      this.requestedFor = Infinity;
+      this.timeSpent = 0;
+      this.skipsPause = false;
+    }
     this.run ??= begin();
     try {
       if (this.run.next().done) this.run = undefined;
     } catch (error) {
       if (!(error instanceof SystemError)) throw error;
-      [this.run, this.wantedAt] = [undefined, began + RETRY];
-      this.refused(error);
+      this.run = undefined;
+      this.requestedFor = began + RETRY_MS;
+      this.onError(error);
     }
     const now = this.clock.now();
-    this.spent += now - began;
-    this.restsUntil = now + REST * this.spent;
+    this.timeSpent += now - began;
+    this.pausedUntil = now + PAUSE_FACTOR * this.timeSpent;
     this.alarm.cancel();
     this.request(Infinity);
   }

@@ -1,34 +1,39 @@
 /**
- * One Router's ports on Linux. Packets pass through `udp-sockets` and `probe-sockets`. This file keeps the routing
- * table and the interfaces in step with the Router. Netlink's events come in here, and go to two mirrors:
- * `host-interfaces` and, through `route-events`, `foreign-routes`. The kernel leaves many changes unreported, so a
- * `table-scan` follows. Routes leave through `own-routes` and `route-writer`, except at `blocked-prefixes`.
- * A route is ours if it has our protocol, table and priority. No other is ever replaced or removed.
+ * This folder implements a Router's ports on Linux, and makes all of riptp's native calls (`libc`). RIP, peer and BFD
+ * packets pass through `udp-sockets`, and probes through `probe-sockets`. This file is the forwarding table of one
+ * family. It connects the parts that keep the kernel and the Router in step.
+ *
+ * A route is ours if it has our protocol, table and priority. No other route is ever replaced or removed.
+ *
+ * From the kernel to the Router: `event-stream` reads netlink events, which update two mirrors. Links and addresses go
+ * to `host-interfaces`, and `interface-sync` passes them to the Router. Other programs' routes go through `route-events`
+ * to `foreign-routes`, which the Router consults for redistribution and validation.
+ *
+ * From the Router to the kernel: `own-routes` chooses a safe request for each change, `route-writer` queues it, and
+ * `write-scheduler` decides when the queue is written. Routes with a single next hop share `nexthop-objects`. A prefix at
+ * which another program's route has our priority is in `blocked-prefixes`, and is not written.
+ *
+ * Repair: the kernel deletes routes silently, for example with their link, and drops events when the socket overflows.
+ * After anything that may have had that effect, `scan-scheduler` runs a `table-scan`, which corrects the mirrors and
+ * restores our routes. The first scan also finds the `leftovers`: routes from the previous run, which keep forwarding for
+ * a grace period while the neighbors confirm them.
  */
 
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
 import type { Router } from "../router/router.js";
-import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import {
-  type Address,
-  formatPrefix,
-  keyOf,
-  type Prefix,
-  type PrefixKey,
-  prefixKey,
-  prefixOfKey,
-} from "../wire/address.js";
+import { type Address, formatPrefix, keyOf, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
 import { BlockedPrefixes } from "./blocked-prefixes.js";
 import { openEventSocket } from "./event-socket.js";
-import { ForeignRoutes, type Needs } from "./foreign-routes.js";
+import { EventStream } from "./event-stream.js";
+import { ForeignRoutes, type MirrorNeeds } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
-import { Job } from "./job.js";
+import { InterfaceSync } from "./interface-sync.js";
 import { SystemError } from "./libc.js";
-import type { Message, NetlinkSocket } from "./netlink.js";
+import type { Message } from "./netlink.js";
 import { NexthopObjects, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from "./nexthop-objects.js";
 import { OwnRoutes } from "./own-routes.js";
-import { RETRY_REFUSED, Refusals } from "./refusals.js";
+import { REFUSED_ROUTE_RETRY_MS, Refusals } from "./refusals.js";
 import { readRoutes } from "./route-dump.js";
 import { RouteEvents } from "./route-events.js";
 import {
@@ -41,70 +46,71 @@ import {
   RTM_NEWROUTE,
 } from "./route-messages.js";
 import { RouteWriter } from "./route-writer.js";
+import { ScanScheduler } from "./scan-scheduler.js";
 import { TableScan } from "./table-scan.js";
-
-const EVENTS_PER_TURN = 250;
-/** If the interfaces changed too quickly to be listed whole, they are read again after this long. */
-const RELOAD_DELAY_MS = 5000;
-/** More than the event socket holds. */
-const EVENTS_AT_CLOSE = 20_000;
-/** No more are gathered, or the pass would be a long turn. */
-const CHANGES_PER_PASS = 250;
-/** Changes come in bunches, and one reading of the table serves a bunch. */
-const SCAN_DELAY = 200;
-const QUIET = 20;
+import { WriteScheduler } from "./write-scheduler.js";
 
 export class Kernel implements ForwardingTable {
   readonly interfaces: HostInterfaces;
   readonly sharing: NexthopObjects;
   readonly refusals: Refusals;
-  private readonly events: NetlinkSocket;
   private readonly writer: RouteWriter;
   private readonly foreign: ForeignRoutes;
   private readonly table: TableScan;
   private readonly own: OwnRoutes;
   private readonly blocked: BlockedPrefixes;
-  private readonly following: Job;
-  private readonly scanning: Job;
-  private readonly flushing: Alarm;
-  private readonly reloading: Alarm;
-  /** Events are "lost" until the interfaces are read again. Until the table is too, the mirror may lack routes. */
-  private phase: "built" | "listening" | "lost" | "unscanned" | "closing" = "built";
-  /** Whether the routes of ours that are in the table may differ from what we wrote. */
-  private doubtsAll = false;
-  private overruns = 0;
-  private hastenedAt = 0;
+  private readonly events: EventStream;
+  private readonly writes: WriteScheduler;
+  private readonly scans: ScanScheduler;
+  private readonly interfaceSync: InterfaceSync;
   private router: Router | undefined;
   private routeEvents: RouteEvents | undefined;
 
   constructor(
     private readonly settings: KernelSettings,
-    needs: Needs,
+    needs: MirrorNeeds,
     private readonly clock: Clock,
     private readonly log: ThrottledLog,
   ) {
-    const refused = ({ message }: SystemError) =>
+    const onError = ({ message }: SystemError) =>
       log.warn("cannot read the kernel's state: routing goes on, and it is tried again", () => ({ cause: message }));
     this.interfaces = new HostInterfaces(settings.family);
     this.refusals = new Refusals(clock);
     this.foreign = new ForeignRoutes(settings.priority, needs, (key) => this.routeEvents?.foreignChanged(key));
-    this.following = new Job(clock, () => this.followHost(), refused);
-    this.scanning = new Job(clock, () => this.scan(), refused);
-    this.flushing = new Alarm(clock, () => this.flush());
-    this.reloading = new Alarm(clock, () => {
-      if (this.isListening) this.resynchronize();
-      else this.reloading.setFor(clock.now() + RELOAD_DELAY_MS);
-    });
     this.writer = new RouteWriter(settings, {
-      refused: (route, error) => this.routeRefused(route, error),
-      overrun: () => this.doubtAll(RETRY_REFUSED),
-      blocked: () => this.blockedNow(),
+      refused: (route, error) => this.onRouteRefused(route, error),
+      overrun: () => this.scans.requestRewrite(REFUSED_ROUTE_RETRY_MS),
+      blocked: () => this.writes.blockedPrefixes(),
     });
-    this.events = openEventSocket(settings.family, this.writer.portId);
+    this.events = new EventStream(openEventSocket(settings.family, this.writer.portId), log, {
+      onMessage: (message) => this.onEvent(message),
+      afterBatch: () => this.interfaceSync.requestIfChanged(),
+      onReloadNeeded: () => this.interfaceSync.runSoon(),
+    });
     this.blocked = new BlockedPrefixes(settings, this.writer.portId);
     this.own = new OwnRoutes(this.writer);
     this.sharing = new NexthopObjects(settings, this.writer, log);
     this.table = new TableScan(settings, this.interfaces, this.foreign, this.sharing, this.own);
+    this.writes = new WriteScheduler(clock, this.writer, this.events, this.blocked);
+    this.scans = new ScanScheduler(clock, this.table, this.events, {
+      afterScan: () => {
+        this.interfaceSync.requestIfChanged();
+        this.writes.requestFlush();
+      },
+      onError,
+    });
+    const { interfaces, sharing, writer, events, scans } = this;
+    this.interfaceSync = new InterfaceSync({
+      settings,
+      clock,
+      log,
+      interfaces,
+      sharing,
+      writer,
+      events,
+      scans,
+      onError,
+    });
   }
 
   /** Reads the host's state in steps, and changes nothing. */
@@ -112,45 +118,46 @@ export class Kernel implements ForwardingTable {
     this.router = router;
     const { settings, interfaces, foreign, own, blocked, table, log } = this;
     own.attach(router.speaker.rib.routes);
+    this.scans.attach(router.speaker);
+    this.interfaceSync.attach(router);
     this.routeEvents = new RouteEvents(router, {
       ...{ settings, interfaces, foreign, own, blocked, table, log },
-      requestScan: () => this.scanning.request(SCAN_DELAY),
-      requestFlush: () => this.flushing.setFor(0),
+      requestScan: () => this.scans.request(),
+      requestFlush: () => this.writes.requestFlush(),
     });
-    yield* this.loadInterfaces();
+    yield* this.interfaceSync.load();
     this.sharing.load();
-    yield* this.scan();
+    yield* this.scans.scan();
   }
 
-  /** Starts the router. For the time of `grace`, the routes that a killed run left keep forwarding. */
-  start(grace: number): void {
-    this.table.keepLeftoversUntil = this.clock.now() + grace;
-    if (this.table.leftovers.size > 0) this.scanning.request(grace);
-    this.passOnInterfaces();
-    this.listen("listening");
-    this.flushing.setFor(0);
+  /** Starts the router. The routes that the previous run left keep forwarding for `graceMs`. */
+  start(graceMs: number): void {
+    this.table.keepLeftoversUntil = this.clock.now() + graceMs;
+    if (this.table.leftovers.size > 0) this.scans.request(graceMs);
+    this.interfaceSync.updateRouter();
+    this.events.listen("synchronized");
+    this.writes.requestFlush();
   }
 
-  /** Comes before the router's own `configure`, which is to find in the mirror what its new settings need. */
-  configure(needs: Needs): void {
+  /** Call this before the router's own `configure`, so that the mirror holds the routes that the new settings need. */
+  configure(needs: MirrorNeeds): void {
     if (JSON.stringify(needs) === JSON.stringify(this.foreign.needs)) return;
     this.foreign.needs = needs;
-    // This scan takes a single turn, so it is not repeated here. If it may have skipped routes, another follows.
-    this.scanning.runNow(() => this.scan(1));
+    this.scans.scanNow();
     for (const key of this.foreign.keys())
       this.router?.speaker.origins.setForeign(prefixOfKey(key), this.foreign.kindOf(key));
   }
 
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
     this.table.noteWrite(address, length);
-    const isFirst = this.writer.isEmpty;
-    const only = nextHops.length === 1 ? nextHops[0] : undefined;
-    this.own.install(address, length, nextHops, only && this.sharing.idOf(only));
-    if (isFirst) this.hasten();
+    const beginsBatch = this.writer.isEmpty;
+    const onlyHop = nextHops.length === 1 ? nextHops[0] : undefined;
+    this.own.install(address, length, nextHops, onlyHop && this.sharing.idOf(onlyHop));
+    if (beginsBatch) this.writes.flushIfIdle();
   }
 
   remove(address: Address, length: number): void {
-    if (this.writer.isEmpty) this.flushing.setFor(0);
+    if (this.writer.isEmpty) this.writes.requestFlush();
     this.own.remove(address, length);
   }
 
@@ -187,26 +194,26 @@ export class Kernel implements ForwardingTable {
     this.writer.flush();
   }
 
-  /** Writes nothing of what has gathered. */
+  /** Stops after a failed start, without writing any of the queued routes. */
   abandon(): void {
-    this.stopListening("built");
-    this.flushing.cancel();
+    this.stopListening("inactive");
+    this.writes.cancelFlush();
   }
 
-  /** For after the router has stopped. Unless it `keepsRoutes`, what a killed run left goes too. */
+  /** Finishes the writes after the router has stopped. Unless `keepsRoutes` is set, leftover routes are removed too. */
   async close(keepsRoutes: boolean): Promise<void> {
     const { writer } = this;
-    const mayHaveLeftovers = this.table.leftovers.size > 0 || this.scanning.isRunning;
-    if (!this.blocked.update(() => this.catchUp(EVENTS_AT_CLOSE))) writer.forbidReplacing();
+    const mayHaveLeftovers = this.table.leftovers.size > 0 || this.scans.isRunning;
+    this.writes.prepareToClose();
     this.stopListening("closing");
     await writer.drain();
-    if (!keepsRoutes) this.removeTheRest(mayHaveLeftovers);
+    if (!keepsRoutes) this.removeLeftoversAndObjects(mayHaveLeftovers);
     await writer.drain();
-    this.flushing.cancel();
+    this.writes.cancelFlush();
     writer.close();
   }
 
-  private removeTheRest(mayHaveLeftovers: boolean): void {
+  private removeLeftoversAndObjects(mayHaveLeftovers: boolean): void {
     const remove = (route: KernelRoute) =>
       isOurs(route, this.settings) && this.writer.remove(route.address, route.length, countPaths(route));
     try {
@@ -218,161 +225,38 @@ export class Kernel implements ForwardingTable {
     }
   }
 
-  private stopListening(phase: "built" | "closing"): void {
-    this.phase = phase;
-    this.events.close();
+  private stopListening(phase: "inactive" | "closing"): void {
+    this.events.close(phase);
     this.blocked.close();
-    this.reloading.cancel();
-    this.following.stop();
-    this.scanning.stop();
+    this.interfaceSync.stop();
+    this.scans.stop();
   }
 
-  /** A route that comes out of the blue is written before the router has done its other work on it. */
-  private hasten(): void {
-    const now = this.clock.now();
-    const isAlone = now >= this.hastenedAt + QUIET;
-    this.hastenedAt = now;
-    // Events cannot be handled in the middle of the router's work.
-    if (isAlone && this.phase === "listening" && !this.events.hasWaiting) this.writer.write(this.blocked.keys);
-    if (!this.writer.isEmpty) this.flushing.setFor(0);
-  }
-
-  /** Somebody may just have put a route in the place of one that waits to be written. Undefined until that is known. */
-  private blockedNow(): ReadonlySet<PrefixKey> | undefined {
-    if (this.phase === "built") return undefined;
-    if (this.phase === "closing" || this.blocked.update(() => this.catchUp())) return this.blocked.keys;
-    // After an overrun, the end of the scan flushes.
-    if (this.phase === "listening") this.flushing.setFor(0);
-    return undefined;
-  }
-
-  /** Returns whether the mirror has every change so far. */
-  private catchUp(most = EVENTS_PER_TURN): boolean {
-    return this.readEvents(most) && this.phase === "listening";
-  }
-
-  private routeRefused(route: KernelRoute, error: string): void {
+  private onRouteRefused(route: KernelRoute, error: string): void {
     if (error === "EEXIST") {
       // A route at our priority was there first. The scan shows whose it is.
       this.own.forget(route);
-      this.table.suspectLoss();
-      this.scanning.request(SCAN_DELAY);
+      this.scans.suspectLoss();
       return;
     }
     this.log.warn("the kernel refused a route", () => ({ prefix: formatPrefix(route), error }));
     this.refusals.note(route, error);
-    this.doubtAll(RETRY_REFUSED);
+    this.scans.requestRewrite(REFUSED_ROUTE_RETRY_MS);
   }
 
-  private get isListening(): boolean {
-    return this.phase === "listening" || this.phase === "unscanned";
-  }
-
-  private listen(phase: "listening" | "unscanned"): void {
-    this.phase = phase;
-    this.events.watchStream(() => this.readEvents());
-  }
-
-  /** Returns whether it has read all. */
-  private readEvents(most = EVENTS_PER_TURN): boolean {
-    let count = 0;
-    for (; this.isListening && count < most; count++) {
-      const messages = this.events.read();
-      if (messages === "empty") break;
-      if (messages !== "overrun") for (const message of messages) this.handle(message);
-      else {
-        this.log.warn("netlink overrun: reading the kernel's state anew", () => ({}));
-        this.resynchronize();
-      }
-    }
-    this.followIfChanged();
-    return count < most;
-  }
-
-  /** Reads the interfaces and then the table anew, because the mirrors may have missed something. */
-  private resynchronize(): void {
-    this.phase = "lost";
-    this.overruns++;
-    this.events.unwatch();
-    this.following.urge();
-  }
-
-  private *loadInterfaces(): Generator<void> {
-    if (!(yield* this.interfaces.loading())) this.reloading.setFor(this.clock.now() + RELOAD_DELAY_MS);
-  }
-
-  private followIfChanged(): void {
-    if (!this.isListening) return;
-    if (this.interfaces.changes >= CHANGES_PER_PASS) this.following.urge();
-    else if (this.interfaces.changes > 0 || this.sharing.isInDoubt) this.following.request();
-  }
-
-  private handle(message: Message): void {
+  private onEvent(message: Message): void {
     const { type, body } = message;
     if (type === RTM_NEWROUTE || type === RTM_DELROUTE) {
       const route = parseRoute(body, this.settings.family);
-      if (route) this.routeEvents?.routeChanged(route, message, this.phase !== "unscanned");
+      if (route) this.routeEvents?.routeChanged(route, message, this.events.phase !== "rescanning");
       return;
     }
     const isNexthop = type === RTM_NEWNEXTHOP || type === RTM_DELNEXTHOP;
-    if (isNexthop ? this.sharing.isOfOtherFamily(message) : !this.interfaces.apply(message)) return;
-    // Routes go with their link, their address or their nexthop object, or lose their carrier, without a word.
-    this.table.suspectLoss();
-    this.scanning.request(SCAN_DELAY);
+    const mayAffectRoutes = isNexthop ? !this.sharing.isOfOtherFamily(message) : this.interfaces.apply(message);
+    if (!mayAffectRoutes) return;
+    // The kernel sends no event when routes lose their carrier, or go with their link, address or nexthop object.
+    this.scans.suspectLoss();
     if (isNexthop) this.sharing.objectChanged(message);
     else this.sharing.interfaceChanged(body.readInt32LE(4));
-  }
-
-  private doubtAll(delay: number): void {
-    this.doubtsAll = true;
-    if (delay > 0) this.scanning.request(delay);
-    else this.scanning.urge();
-  }
-
-  /** Tells the router of a burst of changes to the interfaces, in one pass. */
-  private *followHost(): Generator<void> {
-    if (this.phase === "lost") {
-      // What is still queued is older than what we are about to read.
-      yield* this.events.discard();
-      yield* this.loadInterfaces();
-      this.listen("unscanned");
-      this.sharing.doubt();
-      this.doubtAll(0);
-    }
-    if (this.interfaces.changes > 0) this.passOnInterfaces();
-    if (this.sharing.check((index) => this.interfaces.isUp(index))) this.doubtAll(0);
-  }
-
-  /** The kernel refuses a source that the host lacks, and forgets or drops the routes that had it. */
-  private passOnInterfaces(): void {
-    const { source } = this.settings;
-    for (const hosts of this.interfaces.takeChanges()) {
-      const isThere =
-        source !== undefined && hosts.some(({ addresses }) => addresses.some(({ local }) => local === source));
-      const [isFirst, wasThere] = [this.phase === "built", this.writer.source !== undefined];
-      if (source !== undefined && !isThere && (wasThere || isFirst))
-        this.log.warn("kernel.source is no address of this host: routes go in without it until it is", () => ({}));
-      this.writer.source = isThere ? source : undefined;
-      if (isThere !== wasThere && !isFirst) this.doubtAll(0);
-      this.router?.setInterfaces(hosts);
-    }
-  }
-
-  private *scan(maxDumps?: number): Generator<void> {
-    const { router, doubtsAll, table, overruns } = this;
-    if (!router) return;
-    const mendsLoss = this.phase === "unscanned";
-    let isWhole = false;
-    this.doubtsAll = false;
-    try {
-      isWhole = yield* table.run(router.speaker, doubtsAll, maxDumps);
-    } finally {
-      this.doubtsAll ||= doubtsAll && !isWhole;
-    }
-    if (isWhole && mendsLoss && overruns === this.overruns && this.phase === "unscanned") this.phase = "listening";
-    if (!isWhole || table.hasFoundMerged) this.scanning.request(SCAN_DELAY);
-    if (table.leftovers.size > 0) this.scanning.request(table.keepLeftoversUntil - this.clock.now());
-    this.followIfChanged();
-    this.flushing.setFor(0);
   }
 }

@@ -2,12 +2,12 @@ import { PrefixBytes } from "../rip/prefix-bytes.js";
 import type { Address, PrefixKey } from "../wire/address.js";
 import { secureRandom } from "./clock.js";
 
-/** The byte of a route whose gateways are not among the numbered lists. */
+/** The list number of a route whose gateways are stored in `unnumbered`, because all other numbers are taken. */
 const UNNUMBERED = 255;
 
 /**
- * The gateways of the routes that the last run left in the kernel, by the key of the prefix. A large table has few
- * distinct lists of gateways, so a route stores only the number of its list, outside the heap.
+ * The gateways of the routes that the previous run left in the kernel, by prefix. A large table has few distinct lists
+ * of gateways, so a route stores only the number of its list, outside the heap.
  */
 export class Leftovers {
   private readonly numbers = new PrefixBytes(secureRandom);

@@ -15,6 +15,9 @@ export const SOCK_STREAM = 1;
 export const SOCK_DGRAM = 2;
 export const SOCK_RAW = 3;
 export const SOL_SOCKET = 1;
+export const SOL_PACKET = 263;
+/** The protocol, in network byte order, with which a packet socket sees all frames, including outgoing ones. */
+export const ETH_P_ALL = 0x0300;
 const SOCK_NONBLOCK = 0x800;
 const SOCK_CLOEXEC = 0x80000;
 const PROT_READ_WRITE = 3;
@@ -26,9 +29,9 @@ const SO_SNDBUFFORCE = 32;
 const SO_RCVBUFFORCE = 33;
 const POLLIN = 1;
 const BACKLOG = 16;
-/** A wake-up costs more than a datagram. After so many in quick succession, a stream is read only every few milliseconds. */
-const STREAM = 8;
-const REST = 4;
+/** A wake-up costs more than a datagram. After this many in quick succession, `watchStream` pauses between reads. */
+const STREAM_WAKE_UPS = 8;
+const STREAM_PAUSE_MS = 4;
 
 const libc = koffi.load(null);
 type Call<Arguments extends unknown[]> = (...parameters: Arguments) => number;
@@ -52,8 +55,8 @@ const munmap: Call<[bigint, number]> = libc.func("int munmap(void *, size_t)");
 const poll: Call<[Int32Array, number, number]> = libc.func("int poll(void *, unsigned long, int)");
 const sendCall = libc.func("int send(int, const void *, size_t, int)");
 export const send: Call<[number, Uint8Array, number, number]> = sendCall;
-/** On another thread. The bytes must stay as they are until it calls back with whether they were sent. */
-export function sendAside(fd: number, bytes: Uint8Array, size: number, done: (isSent: boolean) => void): void {
+/** Sends on another thread. The bytes must not change until `done` is called. */
+export function sendAsync(fd: number, bytes: Uint8Array, size: number, done: (isSent: boolean) => void): void {
   sendCall.async(fd, bytes, size, 0, (error: unknown, result: number) => done(!error && result >= 0));
 }
 export const flock: Call<[number, number]> = libc.func("int flock(int, int)");
@@ -61,7 +64,7 @@ export const prctl: Call<[number, number, Uint8Array | null, number, number]> = 
   "int prctl(int, unsigned long, const void *, unsigned long, unsigned long)",
 );
 /** Ends the process without waiting for its other threads. */
-export const exitAtOnce: Call<[number]> = libc.func("int _exit(int)");
+export const exitImmediately: Call<[number]> = libc.func("int _exit(int)");
 export const recv: Call<[number, Uint8Array, number, number]> = libc.func("int recv(int, void *, size_t, int)");
 const recvfrom: Call<[number, Uint8Array, number, number, Uint8Array, Uint32Array]> = libc.func(
   "int recvfrom(int, void *, size_t, int, void *, void *)",
@@ -74,20 +77,21 @@ export const recvmmsg: Call<[number, bigint, number, number, null]> = libc.func(
   "int recvmmsg(int, void *, uint32_t, int, void *)",
 );
 
-/** Has glibc give large blocks back to the system when they are freed, and keep one heap for all threads. */
+/** Makes glibc return large blocks to the system when they are freed, and keep one heap for all threads. */
 export function tuneAllocator(): void {
-  const [M_MMAP_THRESHOLD, M_ARENA_MAX] = [-3, -8];
+  const M_MMAP_THRESHOLD = -3;
+  const M_ARENA_MAX = -8;
   try {
     const mallopt: Call<[number, number]> = libc.func("int mallopt(int, int)");
     mallopt(M_MMAP_THRESHOLD, 1 << 16);
     mallopt(M_ARENA_MAX, 1);
   } catch {
-    // Another C library has no such call.
+    // Other C libraries lack `mallopt`.
   }
 }
 
 export const errorName = (errno: number): string => getSystemErrorName(-errno);
-/** Of the call that has just failed: "EAGAIN", say. */
+/** Returns the error name of the call that has just failed, such as "EAGAIN". */
 export const lastError = (): string => errorName(koffi.errno());
 
 export class SystemError extends Error {
@@ -99,14 +103,18 @@ export class SystemError extends Error {
   }
 }
 
-/** Memory that does not move, so that structures can point into it. */
+/** Allocates memory that never moves, so that C structures can point into it. */
 export function pinned(size: number): { bytes: Buffer; address: bigint } {
   const bytes = Buffer.allocUnsafeSlow(size).fill(0);
   return { bytes, address: koffi.address(bytes) };
 }
 
 /** One instruction of classic BPF: code, jump if true, jump if false, operand. */
-export type FilterStep = readonly [number, number, number, number];
+export type BpfInstruction = readonly [number, number, number, number];
+/**
+ * The opcodes of classic BPF. The "base" is the index register X, and the payload loads are relative to it. A jump
+ * counts the instructions that it skips. `return` accepts as many bytes as its operand says, so 0 drops the packet.
+ */
 export const BPF = {
   loadWord: 0x20,
   loadByte: 0x30,
@@ -118,14 +126,14 @@ export const BPF = {
   loadPayloadWord: 0x40,
   ifEqual: 0x15,
   ifAtLeast: 0x35,
-  keep: 0x06,
+  return: 0x06,
 };
-/** What a filter can load beside the packet: SKF_AD_PROTOCOL, SKF_AD_PKTTYPE and SKF_AD_IFINDEX. */
+/** The offsets at which a filter loads a packet's metadata: SKF_AD_PROTOCOL, SKF_AD_PKTTYPE and SKF_AD_IFINDEX. */
 export const Ancillary = { protocol: 0xfffff000, type: 0xfffff004, interface: 0xfffff008 } as const;
 export const PacketType = { host: 0, outgoing: 4 } as const;
 
-/** A `struct sock_fprog`, and behind it the steps. */
-export function programOf(steps: readonly FilterStep[]): Buffer {
+/** Encodes a filter as a `struct sock_fprog` that is followed by its instructions. */
+export function encodeFilter(steps: readonly BpfInstruction[]): Buffer {
   const { bytes, address } = pinned(16 + steps.length * 8);
   bytes.writeUInt16LE(steps.length, 0);
   bytes.writeBigUInt64LE(address + 16n, 8);
@@ -166,7 +174,7 @@ export class Socket {
     return value;
   }
 
-  /** The socket's ring, to read and write until the socket is closed. */
+  /** Maps the socket's ring buffer into memory. The mapping is valid until the socket is closed. */
   map(size: number): ArrayBuffer {
     const address = mmap(null, size, PROT_READ_WRITE, MAP_SHARED, this.fd, 0);
     if (BigInt.asIntN(64, address) === -1n) throw new SystemError("mmap");
@@ -174,7 +182,7 @@ export class Socket {
     return koffi.view(address, size);
   }
 
-  /** Past the system's limit if we are allowed, and up to it if not. Unused room costs no memory. */
+  /** Sets the buffer sizes, beyond the system's limit if we have the privilege. Unused space costs no memory. */
   setBuffers(receive: number, send: number): void {
     if (!this.trySet(SOL_SOCKET, SO_RCVBUFFORCE, receive)) this.set(SOL_SOCKET, SO_RCVBUF, receive);
     if (!this.trySet(SOL_SOCKET, SO_SNDBUFFORCE, send)) this.set(SOL_SOCKET, SO_SNDBUF, send);
@@ -184,8 +192,8 @@ export class Socket {
     return this.get(SOL_SOCKET, SO_RCVBUF, 4).readInt32LE(0);
   }
 
-  filter(steps: readonly FilterStep[]): void {
-    this.set(SOL_SOCKET, SO_ATTACH_FILTER, programOf(steps).subarray(0, 16));
+  filter(steps: readonly BpfInstruction[]): void {
+    this.set(SOL_SOCKET, SO_ATTACH_FILTER, encodeFilter(steps).subarray(0, 16));
   }
 
   bind(address: Uint8Array): void {
@@ -196,17 +204,17 @@ export class Socket {
     if (connect(this.fd, address, address.length) < 0) throw new SystemError("connect");
   }
 
-  /** Takes each connection, and ends it at once. */
-  turnAway(): void {
+  /** Listens, and closes each connection as soon as it is accepted. */
+  rejectConnections(): void {
     if (listen(this.fd, BACKLOG) < 0) throw new SystemError("listen");
     this.watch(() => {
       const fd = accept(this.fd, null, null);
       if (fd >= 0) close(fd);
-      else this.rest(1000);
+      else this.pause(1000);
     });
   }
 
-  /** A datagram or an error. Both stay where they are. */
+  /** Whether a datagram or an error is waiting. Asking consumes neither. */
   get hasWaiting(): boolean {
     return poll(this.pollRequest, 1, 0) !== 0;
   }
@@ -240,32 +248,38 @@ export class Socket {
     this.poll = this.onReadable = undefined;
   }
 
-  /** As `watch`, where what streams in may wait a moment, to be read together. `read` returns whether it has read all. */
+  /**
+   * Works like `watch`, but pauses briefly during a steady stream, so that datagrams are read in batches. `read`
+   * returns whether it has emptied the socket.
+   */
   watchStream(read: () => boolean): void {
-    let [wokenAt, wakeUps] = [0, 0];
+    let wokenAt = 0;
+    let wakeUps = 0;
     this.watch(() => {
       if (!read()) return;
       const now = performance.now();
-      wakeUps = now < wokenAt + 2 * REST ? wakeUps + 1 : 0;
+      wakeUps = now < wokenAt + 2 * STREAM_PAUSE_MS ? wakeUps + 1 : 0;
       wokenAt = now;
-      if (wakeUps >= STREAM) this.rest(REST);
+      if (wakeUps >= STREAM_WAKE_UPS) this.pause(STREAM_PAUSE_MS);
     });
   }
 
-  /** Calls back no more for so many milliseconds. */
-  private rest(time: number): void {
+  /** Suspends the callback for this many milliseconds. */
+  private pause(time: number): void {
     if (this.onReadable) this.poll?.stop();
     setTimeout(() => this.onReadable && this.watch(this.onReadable), time);
   }
 
   /**
-   * Hands over each datagram, up to `most` in one turn of the event loop, with the socket address that it came from.
-   * Their memory is reused for the next. Returns a function that reads a batch at once, and says whether it was full.
+   * Calls `receiver` with each datagram and its source's socket address, up to `limit` times in one turn of the event
+   * loop. Both buffers are reused. Returns a function that reads a batch immediately, and returns whether it was full.
    */
-  receiveEach(most: number, receiver: (datagram: Buffer, from: Buffer) => void): () => boolean {
-    const [buffer, from, fromSize] = [Buffer.allocUnsafeSlow(2048), Buffer.allocUnsafeSlow(32), new Uint32Array(1)];
+  receiveEach(limit: number, receiver: (datagram: Buffer, from: Buffer) => void): () => boolean {
+    const buffer = Buffer.allocUnsafeSlow(2048);
+    const from = Buffer.allocUnsafeSlow(32);
+    const fromSize = new Uint32Array(1);
     const readBatch = () => {
-      for (let count = 0; count < most; count++) {
+      for (let count = 0; count < limit; count++) {
         fromSize[0] = from.length;
         const size = this.onReadable ? recvfrom(this.fd, buffer, buffer.length, 0, from, fromSize) : -1;
         if (size < 0) return false;

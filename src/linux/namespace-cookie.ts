@@ -2,7 +2,7 @@ import { AF_UNIX, SOCK_STREAM, SOL_SOCKET, Socket } from "./libc.js";
 
 const SO_NETNS_COOKIE = 71;
 
-/** A number that no other network namespace gets until the next boot. Linux has it from 5.14 on. */
+/** Returns a number that identifies this network namespace until the next boot, or undefined before Linux 5.14. */
 export function namespaceCookie(): bigint | undefined {
   const socket = new Socket(AF_UNIX, SOCK_STREAM, 0);
   try {

@@ -15,6 +15,9 @@ export const NLM_F_REPLACE = 0x100;
 export const NLM_F_EXCL = 0x200;
 const NLM_F_DUMP = 0x300;
 export const NLM_F_CREATE = 0x400;
+export const RTM_GETLINK = 18;
+export const RTM_NEWADDR = 20;
+export const IFF_LOOPBACK = 0x8;
 export const MESSAGE_HEADER_SIZE = 16;
 /** The kernel fills the datagrams of a dump up to the size that the reader asks for, and to about this at most. */
 export const DATAGRAM_SIZE = 32_000;
@@ -23,16 +26,16 @@ const DISCARDS_PER_TURN = 2000;
 export interface Message {
   readonly type: number;
   readonly flags: number;
-  /** Valid until the next read. */
+  /** The bytes after the header, which are valid until the socket's next read. */
   readonly body: Buffer;
 }
 
 const aligned = (size: number): number => (size + 3) & ~3;
 
-/** Where the attribute after the one at this place begins. */
+/** Returns the offset of the attribute that follows the one at `at`. */
 export const nextAttribute = (body: Buffer, at: number): number => at + Math.max(4, aligned(body.readUInt16LE(at)));
 
-/** The value of the first attribute of this type, among those from `start` on. */
+/** Returns the value of the first attribute of this type, searching from the offset `start`. */
 export function attributeOf(body: Buffer, start: number, type: number): Buffer | undefined {
   for (let at = start; at + 4 <= body.length; at = nextAttribute(body, at))
     if ((body.readUInt16LE(at + 2) & 0x3fff) === type) return body.subarray(at + 4, at + body.readUInt16LE(at));
@@ -53,15 +56,15 @@ export class NetlinkSocket extends Socket {
     this.portId = this.localAddress().readUInt32LE(4);
   }
 
-  /** Returns the error, if the kernel takes none of it. */
+  /** Returns the name of the error if the send fails. */
   write(bytes: Uint8Array, size: number): string | undefined {
     return send(this.fd, bytes, size, 0) < 0 ? lastError() : undefined;
   }
 
-  /** The messages of one datagram. "overrun" means that the kernel has dropped some for want of room. */
-  read(most = this.buffer.length): Message[] | "empty" | "overrun" {
+  /** Reads the messages of one datagram. "overrun" means that the buffer was full, and the kernel has dropped some. */
+  read(limit = this.buffer.length): Message[] | "empty" | "overrun" {
     const { buffer } = this;
-    const size = recv(this.fd, buffer, most, 0);
+    const size = recv(this.fd, buffer, limit, 0);
     if (size < 0) return lastError() === "ENOBUFS" ? "overrun" : "empty";
     const messages: Message[] = [];
     for (let at = 0; at + MESSAGE_HEADER_SIZE <= size; ) {
@@ -74,7 +77,9 @@ export class NetlinkSocket extends Socket {
     return messages;
   }
 
-  /** Throws away, in slices, all that waits. After an overrun the kernel adds nothing until that is done. */
+  /**
+   * Discards all queued messages, in slices. After an overrun the kernel queues nothing new until the socket is empty.
+   */
   *discard(): Generator<void> {
     for (let count = 1; recv(this.fd, this.buffer, 1, 0) >= 0 || lastError() === "ENOBUFS"; count++)
       if (count % DISCARDS_PER_TURN === 0) yield;
@@ -85,9 +90,9 @@ export interface DumpRequest {
   readonly type: number;
   readonly family: number;
   /** The size of the structure that follows the message's header. */
-  readonly headSize: number;
+  readonly structSize: number;
   readonly datagramSize?: number;
-  /** Asks for strict checking, under which the kernel leaves cached exceptions out of a dump of routes. */
+  /** Whether to ask for strict checking, under which the kernel leaves cached exceptions out of a dump of routes. */
   readonly isStrict?: boolean;
 }
 
@@ -100,8 +105,11 @@ export function sendRequest(socket: NetlinkSocket, type: number, flags: number, 
   if (error) throw new SystemError("netlink", error);
 }
 
-/** A request that fails at once is answered by NLMSG_ERROR. A dump that fails later has its error in NLMSG_DONE. */
-export function errorIn({ type, body }: Message): string | undefined {
+/**
+ * Returns the error that a message reports. A request that fails immediately is answered by NLMSG_ERROR, and a dump
+ * that fails later has its error in NLMSG_DONE.
+ */
+export function errorOf({ type, body }: Message): string | undefined {
   const errno = (type === NLMSG_ERROR || type === NLMSG_DONE) && body.length >= 4 ? -body.readInt32LE(0) : 0;
   return errno > 0 ? errorName(errno) : undefined;
 }
@@ -113,7 +121,7 @@ export function lookUp(type: number, body: Uint8Array): Message | undefined {
     sendRequest(socket, type, 0, body);
     const messages = socket.read();
     const answer = typeof messages === "string" ? undefined : messages[0];
-    const error = answer ? errorIn(answer) : "ENOBUFS";
+    const error = answer ? errorOf(answer) : "ENOBUFS";
     if (error && error !== "ENOENT") throw new SystemError("netlink", error);
     return error ? undefined : answer;
   } finally {
@@ -123,29 +131,30 @@ export function lookUp(type: number, body: Uint8Array): Message | undefined {
 
 /** Visits one datagram of a dump in each step. Returns false if the kernel says that the list may have gaps. */
 export function* dumpDatagrams(
-  { type, family, headSize, datagramSize, isStrict }: DumpRequest,
+  { type, family, structSize, datagramSize, isStrict }: DumpRequest,
   visit: (messages: readonly Message[]) => void,
 ): Generator<void, boolean> {
   const socket = new NetlinkSocket();
   try {
     if (isStrict) socket.trySet(SOL_NETLINK, NETLINK_GET_STRICT_CHK, 1);
     if (datagramSize) {
-      // The kernel learns the size from a read, and writes the first datagram before the dump's first read.
+      // The kernel learns the size from a read, but builds the dump's first datagram before we can read it. So we read
+      // an acknowledgement first.
       sendRequest(socket, NLMSG_NOOP, NLM_F_ACK, new Uint8Array());
       socket.read(datagramSize);
     }
-    sendRequest(socket, type, NLM_F_DUMP, new Uint8Array(headSize).fill(family, 0, 1));
-    for (let isWhole = true; ; ) {
-      // The kernel writes the next part during each read, so there is always one waiting.
+    sendRequest(socket, type, NLM_F_DUMP, new Uint8Array(structSize).fill(family, 0, 1));
+    for (let isComplete = true; ; ) {
+      // The kernel builds the next datagram during each read, so there is always one waiting.
       const messages = socket.read(datagramSize);
       if (typeof messages === "string") return false;
       const last = messages.at(-1);
-      const error = last && errorIn(last);
+      const error = last && errorOf(last);
       if (error) throw new SystemError("netlink dump", error);
-      isWhole &&= messages.every((message) => !(message.flags & NLM_F_DUMP_INTR));
+      isComplete &&= messages.every((message) => !(message.flags & NLM_F_DUMP_INTR));
       const isDone = last?.type === NLMSG_DONE;
       visit(isDone ? messages.slice(0, -1) : messages);
-      if (isDone) return isWhole;
+      if (isDone) return isComplete;
       yield;
     }
   } finally {
@@ -161,9 +170,9 @@ export function dump(
   type: number,
   family: number,
   visit: (message: Message) => void,
-  headSize = 16,
+  structSize = 16,
 ): Generator<void, boolean> {
-  return dumpDatagrams({ type, family, headSize }, (messages) => {
+  return dumpDatagrams({ type, family, structSize }, (messages) => {
     for (const message of messages) visit(message);
   });
 }

@@ -6,10 +6,10 @@ import type { Clock, Departure, Timer } from "../router/ports.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import type { NeighborTable } from "./neighbor-table.js";
 
-/** At most this many probes wait for one next hop, and this many next hops are being resolved on one interface. */
+/** The limits on the probes that wait for one next hop, and on the next hops being resolved on one interface. */
 const MAX_WAITING_PROBES = 256;
 const MAX_RESOLUTIONS = 256;
-/** The table is read again after this long, and then at doubling intervals. */
+/** The neighbor table is polled after this long, and then at doubling intervals. */
 const FIRST_POLL_MS = 1;
 const MAX_POLL_MS = 100;
 /** By default the kernel gives up after three seconds. This limit is for a host that is set to try much longer. */
@@ -20,7 +20,7 @@ const NOT_RESOLVING: Departure = { kind: "failed", cause: "the kernel does not t
 export interface WaitingProbe {
   /** Sends the probe, to this link-layer address if the link has one. */
   send(linkAddress: Buffer | undefined): void;
-  /** Hands the probe to the kernel as it is, which makes the kernel resolve the next hop. */
+  /** Hands the probe to the kernel without waiting, which makes the kernel resolve the next hop. */
   sendUnresolved(): void;
   done(departure: Departure): void;
 }
@@ -29,15 +29,15 @@ export interface WaitingProbe {
 interface Resolution {
   readonly gateway: Address;
   readonly startedAt: number;
-  /** The round just before this one failed, so probes do not wait for this one. */
+  /** Whether the round just before this one failed. If so, probes fail immediately instead of waiting. */
   readonly followsFailure: boolean;
   readonly waiting: WaitingProbe[];
-  /** Whether any probe has been meant for this next hop during the round. */
+  /** Whether any probe has asked for this next hop during the round. */
   isWanted: boolean;
   timer?: Timer;
 }
 
-/** Serves one interface. */
+/** Resolves the next hops on one interface. */
 export class NextHopResolver {
   private readonly resolutions = new Map<Address, Resolution>();
 
@@ -67,7 +67,10 @@ export class NextHopResolver {
     this.resolutions.clear();
   }
 
-  /** Without the privilege to ask, a probe starts the resolution. We cannot follow that one, so a new one replaces it. */
+  /**
+   * Starts a resolution by sending the probe, for when we lack CAP_NET_ADMIN. That probe's departure cannot be tracked,
+   * so it is reported as misrouted, and the caller sends a new one.
+   */
   private resolveBySending(gateway: Address, probe: WaitingProbe): void {
     probe.sendUnresolved();
     const isStarted = ["resolving", "resolved"].includes(this.table.lookUp(gateway, this.interfaceIndex).state);

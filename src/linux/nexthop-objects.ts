@@ -1,13 +1,14 @@
 /**
- * Shared next hops as the kernel's nexthop objects, which Linux has since 5.3. An object is ours if it has our protocol,
- * and an id in the range that our family, table and priority give. No other is ever replaced or removed.
+ * Implements shared next hops with the kernel's nexthop objects, which Linux has had since 5.3. An object is ours if it
+ * has our protocol, and an id in the range that is derived from our family, table and priority. No other object is ever
+ * replaced or removed.
  */
 import type { HopSharing, NextHop } from "../router/ports.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, writeAddress } from "../wire/address.js";
 import { familyOf, IPV4 } from "../wire/family.js";
 import { viewOf } from "../wire/rip.js";
-import { addressIn, numbersOf } from "./families.js";
+import { constantsOf, readAddress } from "./families.js";
 import { SystemError } from "./libc.js";
 import {
   attributeOf,
@@ -27,24 +28,27 @@ export const RTM_NEWNEXTHOP = 104;
 export const RTM_DELNEXTHOP = 105;
 const RTM_GETNEXTHOP = 106;
 const Nha = { id: 1, interface: 5, gateway: 6 } as const;
-/** Far above the ids of FRR and of the kernel, which count up from 1. */
+/** Our ids begin far above those of FRR and of the kernel, which count up from 1. */
 const FIRST_ID = 0x40000000;
-const RANGE = 2 ** 14;
-const RANGES = 2 ** 16;
-const ATTEMPTS = 8;
+const IDS_PER_RANGE = 2 ** 14;
+const RANGE_COUNT = 2 ** 16;
+const MAX_ID_ATTEMPTS = 8;
 const MAX_DUMPS = 3;
 
-const SWEPT =
+const REMOVED_WARNING =
   "another program has removed a nexthop object of ours, and with it routes: both are put back. If that is systemd-networkd, set ManageForeignRoutes=no and ManageForeignNextHops=no in networkd.conf; before its version 256, set kernel.nexthop-objects: false here instead of the latter";
 
 export function firstIdOf({ family, table, priority }: KernelSettings): number {
-  return FIRST_ID + RANGE * ((Math.imul(table, 257) + priority + (family === IPV4 ? 0 : RANGES / 2)) & (RANGES - 1));
+  return (
+    FIRST_ID +
+    IDS_PER_RANGE * ((Math.imul(table, 257) + priority + (family === IPV4 ? 0 : RANGE_COUNT / 2)) & (RANGE_COUNT - 1))
+  );
 }
 
 const idOfObject = (body: Buffer): number => attributeOf(body, 8, Nha.id)?.readUInt32LE(0) ?? 0;
 
-/** Without a next hop, it deletes. */
-function messageOf(id: number, flags: number, hop?: NextHop): Buffer {
+/** Encodes a request that creates or replaces an object, or that deletes it if no next hop is given. */
+function encodeRequest(id: number, flags: number, hop?: NextHop): Buffer {
   const bytes = Buffer.alloc(hop ? 44 + familyOf(hop.gateway).bits / 8 : 32);
   bytes.writeUInt32LE(bytes.length, 0);
   bytes.writeUInt16LE(hop ? RTM_NEWNEXTHOP : RTM_DELNEXTHOP, 4);
@@ -52,7 +56,7 @@ function messageOf(id: number, flags: number, hop?: NextHop): Buffer {
   bytes.writeUInt32LE(8 | (Nha.id << 16), 24);
   bytes.writeUInt32LE(id, 28);
   if (!hop) return bytes;
-  bytes.set([numbersOf(familyOf(hop.gateway)).domain, 0, RTPROT_RIP, 0, hop.onlink ? RTNH_F_ONLINK : 0], 16);
+  bytes.set([constantsOf(familyOf(hop.gateway)).domain, 0, RTPROT_RIP, 0, hop.onlink ? RTNH_F_ONLINK : 0], 16);
   bytes.writeUInt32LE(8 | (Nha.interface << 16), 32);
   bytes.writeUInt32LE(hop.interfaceIndex, 36);
   bytes.writeUInt32LE((bytes.length - 40) | (Nha.gateway << 16), 40);
@@ -64,12 +68,12 @@ export class NexthopObjects implements HopSharing {
   private readonly firstId: number;
   private count = 0;
   private readonly live = new Map<NextHop, number>();
-  /** They lead elsewhere now, and get no new route. */
+  /** The ids of the objects that now point to another next hop. New routes do not use them. */
   private readonly redirected = new Map<NextHop, number>();
-  /** The gateways of those that a killed run left, by their ids. */
-  private left = new Map<number, Address>();
-  private isDoubted = false;
-  private wasSwept = false;
+  /** The gateways of the objects that the previous run left, by id. */
+  private leftovers = new Map<number, Address>();
+  private isVerificationDue = false;
+  private hasWarnedOfRemoval = false;
 
   constructor(
     private readonly settings: KernelSettings,
@@ -79,35 +83,35 @@ export class NexthopObjects implements HopSharing {
     this.firstId = firstIdOf(settings);
   }
 
-  /** Whether a `check` is due. */
-  get isInDoubt(): boolean {
-    return this.isDoubted;
+  /** Whether an object may have been lost, so that `restoreLost` should be called. */
+  get needsVerification(): boolean {
+    return this.isVerificationDue;
   }
 
   load(): void {
     try {
-      this.left = this.read();
+      this.leftovers = this.read();
     } catch (error) {
-      // An old kernel has none.
+      // A kernel before 5.3 has no nexthop objects.
       if (!(error instanceof SystemError)) throw error;
     }
   }
 
-  /** Undefined where a route must name the gateway itself. */
+  /** Returns undefined if the next hop has no object, so that a route must name the gateway itself. */
   idOf(hop: NextHop): number | undefined {
     return this.live.get(hop);
   }
 
-  leftGateway(id: number): Address | undefined {
-    return this.left.get(id);
+  leftoverGateway(id: number): Address | undefined {
+    return this.leftovers.get(id);
   }
 
-  /** If the kernel refuses, as an old one does, the hop's routes do without. */
+  /** Creates an object. If the kernel refuses, as an old one does, the next hop's routes name their gateway instead. */
   share(hop: NextHop): void {
     if (!this.settings["nexthop-objects"]) return;
-    for (let attempt = 0; attempt < ATTEMPTS + this.left.size; attempt++) {
-      const id = this.firstId + (this.count++ % RANGE);
-      const error = this.writer.writeNow(messageOf(id, NLM_F_CREATE | NLM_F_EXCL, hop));
+    for (let attempt = 0; attempt < MAX_ID_ATTEMPTS + this.leftovers.size; attempt++) {
+      const id = this.firstId + (this.count++ % IDS_PER_RANGE);
+      const error = this.writer.writeNow(encodeRequest(id, NLM_F_CREATE | NLM_F_EXCL, hop));
       if (!error) this.live.set(hop, id);
       if (error !== "EEXIST") return;
     }
@@ -118,48 +122,53 @@ export class NexthopObjects implements HopSharing {
     if (id === undefined) return;
     this.live.delete(from);
     this.redirected.set(from, id);
-    this.writer.append(messageOf(id, NLM_F_REPLACE, to));
+    this.writer.append(encodeRequest(id, NLM_F_REPLACE, to));
   }
 
   release(hop: NextHop): void {
     const id = this.live.get(hop) ?? this.redirected.get(hop);
     this.live.delete(hop);
     this.redirected.delete(hop);
-    if (id !== undefined) this.writer.append(messageOf(id, 0));
+    if (id !== undefined) this.writer.append(encodeRequest(id, 0));
   }
 
-  doubt(): void {
-    this.isDoubted = this.live.size + this.redirected.size + this.left.size > 0;
+  suspectLoss(): void {
+    this.isVerificationDue = this.live.size + this.redirected.size + this.leftovers.size > 0;
   }
 
-  /** The kernel removes an object and its routes without a word when its link loses the carrier. */
+  /** The kernel silently removes an object and its routes when the object's link loses its carrier. */
   interfaceChanged(index: number): void {
     const isUsed = [...this.live.keys()].some(({ interfaceIndex }) => interfaceIndex === index);
-    if (isUsed || this.redirected.size + this.left.size > 0) this.doubt();
+    if (isUsed || this.redirected.size + this.leftovers.size > 0) this.suspectLoss();
   }
 
-  /** Whether the message is about an object that the other family's router has made. No route here can have that. */
+  /** Returns whether the event is about an object of the other family's router, which none of our routes can use. */
   isOfOtherFamily({ body }: Message): boolean {
     return (
-      body[2] === RTPROT_RIP && body[0] !== numbersOf(this.settings.family).domain && !this.isInRange(idOfObject(body))
+      body[2] === RTPROT_RIP &&
+      body[0] !== constantsOf(this.settings.family).domain &&
+      !this.isInRange(idOfObject(body))
     );
   }
 
-  /** Anybody can remove or replace one. */
+  /** Handles another program's change to an object, which may be one of ours. */
   objectChanged({ type, body }: Message): void {
     const id = idOfObject(body);
-    if (this.isInRange(id)) this.doubt();
-    if (this.wasSwept || type !== RTM_DELNEXTHOP || ![...this.live.values()].includes(id)) return;
-    this.wasSwept = true;
-    this.log.warn(SWEPT, () => ({ id }));
+    if (this.isInRange(id)) this.suspectLoss();
+    if (this.hasWarnedOfRemoval || type !== RTM_DELNEXTHOP || ![...this.live.values()].includes(id)) return;
+    this.hasWarnedOfRemoval = true;
+    this.log.warn(REMOVED_WARNING, () => ({ id }));
   }
 
-  /** Makes anew the objects that are lost. Returns whether that has cost routes on an interface that is up. */
-  check(isUp: (interfaceIndex: number) => boolean): boolean {
-    if (!this.isDoubted) return false;
+  /**
+   * Recreates the objects that were lost. Returns whether any was on an interface that is up, and so took routes with
+   * it.
+   */
+  restoreLost(isUp: (interfaceIndex: number) => boolean): boolean {
+    if (!this.isVerificationDue) return false;
     const present = this.read();
-    this.isDoubted = false;
-    for (const id of this.left.keys()) if (!present.has(id)) this.left.delete(id);
+    this.isVerificationDue = false;
+    for (const id of this.leftovers.keys()) if (!present.has(id)) this.leftovers.delete(id);
     for (const [hop, id] of this.redirected) if (!present.has(id)) this.redirected.delete(hop);
     const lost = [...this.live].flatMap(([hop, id]) => (present.get(id) === hop.gateway ? [] : hop));
     for (const hop of lost) this.live.delete(hop);
@@ -168,41 +177,44 @@ export class NexthopObjects implements HopSharing {
     return needed.length > 0;
   }
 
-  /** For when no route of the last run is left. */
-  removeLeft(): void {
-    for (const id of this.left.keys()) this.writer.append(messageOf(id, 0));
-    this.left = new Map();
+  /** Removes the previous run's objects. Call it only when none of that run's routes remains. */
+  removeLeftovers(): void {
+    for (const id of this.leftovers.keys()) this.writer.append(encodeRequest(id, 0));
+    this.leftovers = new Map();
   }
 
   removeAll(): void {
-    this.doubt();
-    this.check(() => false);
+    this.suspectLoss();
+    this.restoreLost(() => false);
     for (const hop of [...this.live.keys(), ...this.redirected.keys()]) this.release(hop);
-    this.removeLeft();
+    this.removeLeftovers();
   }
 
   private isInRange(id: number): boolean {
-    return id >= this.firstId && id < this.firstId + RANGE;
+    return id >= this.firstId && id < this.firstId + IDS_PER_RANGE;
   }
 
-  /** The gateways of ours, by their ids. */
+  /** Reads our objects from the kernel, and returns their gateways by id. */
   private read(): Map<number, Address> {
-    const [ours, { family }] = [new Map<number, Address>(), this.settings];
+    const ours = new Map<number, Address>();
+    const { family } = this.settings;
     const visit = ({ body }: Message) => {
       if (body[2] !== RTPROT_RIP) return;
       const id = idOfObject(body);
       const gateway = attributeOf(body, 8, Nha.gateway);
-      if (this.isInRange(id)) ours.set(id, gateway ? addressIn(gateway, 0, family) : family.unspecified);
+      if (this.isInRange(id)) ours.set(id, gateway ? readAddress(gateway, 0, family) : family.unspecified);
     };
     for (let count = 0; count < MAX_DUMPS; count++) {
-      const steps = dump(RTM_GETNEXTHOP, numbersOf(family).domain, visit, 8);
+      const steps = dump(RTM_GETNEXTHOP, constantsOf(family).domain, visit, 8);
       let step = steps.next();
       while (!step.done) step = steps.next();
       if (step.value) return ours;
     }
-    // Every dump was interrupted and may have skipped objects, so the kernel is asked for each that seems to be gone.
-    for (const id of [...this.live.values(), ...this.redirected.values(), ...this.left.keys()]) {
-      const found = ours.has(id) ? undefined : lookUp(RTM_GETNEXTHOP, messageOf(id, 0).subarray(MESSAGE_HEADER_SIZE));
+    // Every dump was interrupted and may have skipped objects, so each one that seems to be gone is looked up.
+    for (const id of [...this.live.values(), ...this.redirected.values(), ...this.leftovers.keys()]) {
+      const found = ours.has(id)
+        ? undefined
+        : lookUp(RTM_GETNEXTHOP, encodeRequest(id, 0).subarray(MESSAGE_HEADER_SIZE));
       if (found) visit(found);
     }
     return ours;

@@ -1,9 +1,10 @@
 /**
- * Chooses for each change to a route of ours the request that cannot harm another program's route.
+ * Chooses, for each change to a route of ours, a netlink request that cannot harm another program's route.
  *
  * Linux cannot replace a route on condition that it is ours. So a route that we have not written yet is added with
- * NLM_F_EXCL, which fails if the place is taken. IPv6 merges routes of one priority into a multipath route, so a removal
- * names as many next hops as we have written, and the kernel takes only those with our protocol.
+ * NLM_F_EXCL, which fails if another has the same prefix and priority. IPv6 merges routes of one priority into a
+ * multipath route, so a removal names as many next hops as we have written, and the kernel removes only those with our
+ * protocol.
  */
 import { NONE, RowSet } from "../rip/columns.js";
 import type { RouteTable } from "../rip/routes.js";
@@ -16,8 +17,11 @@ import type { RouteWriter } from "./route-writer.js";
 export class OwnRoutes {
   /** The rows of the routes that we have written, and neither removed nor seen removed since. */
   private readonly written = new RowSet();
-  /** By row, the most next hops that it has had. It never falls, because the kernel may be behind our writes. */
-  private mostPaths = new Uint8Array(64);
+  /**
+   * The most next hops that each row's route has had. A count never falls, because the kernel may lag behind our
+   * writes.
+   */
+  private maxPaths = new Uint8Array(64);
   private routes: RouteTable | undefined;
 
   constructor(private readonly writer: RouteWriter) {}
@@ -29,24 +33,27 @@ export class OwnRoutes {
   install(address: Address, length: number, nextHops: readonly NextHop[], nexthopId: number | undefined): void {
     const row = this.rowOf(address, length);
     this.writer.install(address, length, nextHops, nexthopId, this.written.has(row));
-    this.note(row, nextHops.length);
+    this.recordWrite(row, nextHops.length);
   }
 
-  /** `paths` is the number of next hops of a route that an earlier run or another program has written, if that is known. */
+  /**
+   * Removes a route. `paths` is its number of next hops, if an earlier run or another program wrote it and that is
+   * known.
+   */
   remove(address: Address, length: number, paths?: number): void {
     const row = this.rowOf(address, length);
-    this.writer.remove(address, length, paths ?? (this.written.has(row) ? this.mostPaths[row] : undefined));
+    this.writer.remove(address, length, paths ?? (this.written.has(row) ? this.maxPaths[row] : undefined));
     this.written.delete(row);
   }
 
-  /** Removes ours where another program's route has our priority. The row stays recorded, for `hasForeignPath`. */
-  giveWay({ address, length }: Prefix): void {
+  /** Removes our route because another program's has our priority. The row stays recorded, for `hasForeignPath`. */
+  yieldToForeign({ address, length }: Prefix): void {
     this.writer.remove(address, length);
   }
 
   /** Records a route of ours that was found in the kernel. */
   adopt(address: Address, length: number, paths: number): void {
-    this.note(this.rowOf(address, length), paths);
+    this.recordWrite(this.rowOf(address, length), paths);
   }
 
   has(row: number): boolean {
@@ -58,27 +65,27 @@ export class OwnRoutes {
     this.written.delete(this.rowOf(address, length));
   }
 
-  /** Whether another program has appended a next hop to this route of ours. IPv6 shows the whole under our protocol. */
+  /** Returns whether another program has appended a next hop to our route. IPv6 reports them all under our protocol. */
   hasForeignPath(route: KernelRoute): boolean {
     if (isIpv4(route.address)) return false;
     const paths = countPaths(route);
     if (paths === 1) return false;
     const row = this.rowOf(route.address, route.length);
-    return this.written.has(row) && paths > (this.mostPaths[row] ?? 0);
+    return this.written.has(row) && paths > (this.maxPaths[row] ?? 0);
   }
 
   private rowOf(address: Address, length: number): number {
     return this.routes?.find(address, length) ?? NONE;
   }
 
-  private note(row: number, paths: number): void {
+  private recordWrite(row: number, paths: number): void {
     if (row === NONE) return;
     this.written.add(row);
-    if (row >= this.mostPaths.length) {
+    if (row >= this.maxPaths.length) {
       const larger = new Uint8Array(2 * row);
-      larger.set(this.mostPaths);
-      this.mostPaths = larger;
+      larger.set(this.maxPaths);
+      this.maxPaths = larger;
     }
-    this.mostPaths[row] = Math.max(this.mostPaths[row] ?? 0, Math.min(paths, MAX_PATHS), 1);
+    this.maxPaths[row] = Math.max(this.maxPaths[row] ?? 0, Math.min(paths, MAX_PATHS), 1);
   }
 }

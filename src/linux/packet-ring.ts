@@ -1,39 +1,49 @@
-/** The start of every IPv4 packet that enters or leaves the host, through a ring that we share with the kernel (packet(7)). */
+/**
+ * Captures the start of every IPv4 packet that enters or leaves the host, through a ring buffer that is shared with the
+ * kernel (packet(7)).
+ */
 import { SNAP_LENGTH } from "../watch/fingerprint.js";
 import type { Capture, Observer } from "../watch/settings.js";
-import { AF_PACKET, Ancillary, BPF, PacketType, SOCK_DGRAM, Socket, SystemError } from "./libc.js";
+import {
+  AF_PACKET,
+  Ancillary,
+  BPF,
+  ETH_P_ALL,
+  PacketType,
+  SOCK_DGRAM,
+  SOL_PACKET,
+  Socket,
+  SystemError,
+} from "./libc.js";
 import { queueDrops } from "./queue-drops.js";
 
-/** ETH_P_ALL in network byte order. With any other, outgoing packets are not seen. */
-const ALL_FRAMES = 0x0300;
-const SOL_PACKET = 263;
 const PACKET_RX_RING = 5;
 const PACKET_STATISTICS = 6;
 const PACKET_VERSION = 10;
 const TPACKET_V3 = 2;
 
-/** Room for about 80,000 packets. */
+/** The ring holds about 80,000 packets. */
 const BLOCK_SIZE = 1 << 18;
 const BLOCKS = 64;
 const FRAME_SIZE = 2048;
-/** A block is handed over when it is full, or so many milliseconds old. */
-const BLOCK_TIMEOUT = 25;
+/** The kernel hands a block over when it is full, or this old. */
+const BLOCK_TIMEOUT_MS = 25;
 const BLOCKS_PER_TURN = 8;
 
-/** A packet whose stamp is further than this from our clock has been stamped by another. */
-const MAX_AGE = 1000;
+/** A timestamp that is further than this from the current time must come from a different clock. */
+const MAX_CLOCK_SKEW_MS = 1000;
 
 export class PacketRing implements Capture {
   private socket: Socket | undefined;
   private view: DataView = new DataView(new ArrayBuffer(0));
   private block = 0;
-  private wasOutOfTime = false;
+  private sawBadTimestamp = false;
 
   constructor(private readonly observe: Observer) {}
 
   start(): string | undefined {
     try {
-      const socket = new Socket(AF_PACKET, SOCK_DGRAM, ALL_FRAMES);
+      const socket = new Socket(AF_PACKET, SOCK_DGRAM, ETH_P_ALL);
       this.socket = socket;
       socket.filter([
         [BPF.loadWord, 0, 0, Ancillary.protocol],
@@ -41,8 +51,8 @@ export class PacketRing implements Capture {
         [BPF.loadWord, 0, 0, Ancillary.type],
         [BPF.ifEqual, 1, 0, PacketType.host],
         [BPF.ifEqual, 0, 1, PacketType.outgoing],
-        [BPF.keep, 0, 0, SNAP_LENGTH],
-        [BPF.keep, 0, 0, 0],
+        [BPF.return, 0, 0, SNAP_LENGTH],
+        [BPF.return, 0, 0, 0],
       ]);
       socket.set(SOL_PACKET, PACKET_VERSION, TPACKET_V3);
       const request = Uint32Array.of(
@@ -50,7 +60,7 @@ export class PacketRing implements Capture {
         BLOCKS,
         FRAME_SIZE,
         (BLOCK_SIZE / FRAME_SIZE) * BLOCKS,
-        BLOCK_TIMEOUT,
+        BLOCK_TIMEOUT_MS,
         0,
         0,
       );
@@ -68,17 +78,17 @@ export class PacketRing implements Capture {
 
   drain(): boolean {
     this.read(BLOCKS);
-    const { wasOutOfTime } = this;
-    this.wasOutOfTime = false;
+    const { sawBadTimestamp } = this;
+    this.sawBadTimestamp = false;
     // Reading the counters clears them.
-    return (this.socket?.get(SOL_PACKET, PACKET_STATISTICS, 12).readUInt32LE(4) ?? 0) > 0 || wasOutOfTime;
+    return (this.socket?.get(SOL_PACKET, PACKET_STATISTICS, 12).readUInt32LE(4) ?? 0) > 0 || sawBadTimestamp;
   }
 
   queueDrops(): ReadonlyMap<number, number> {
     try {
       return queueDrops();
     } catch (error) {
-      // A kernel without traffic control has no queues to tell of.
+      // A kernel without traffic control has no queues to report.
       if (error instanceof SystemError) return new Map();
       throw error;
     }
@@ -89,15 +99,19 @@ export class PacketRing implements Capture {
     this.socket = undefined;
   }
 
-  private read(most: number): void {
+  private read(limit: number): void {
     const { view } = this;
-    for (let count = 0; this.socket && count < most; count++) {
+    for (let count = 0; this.socket && count < limit; count++) {
       const base = this.block * BLOCK_SIZE;
       if (!(view.getUint32(base + 8, true) & 1)) return;
-      // A `struct tpacket3_hdr`, and behind it a `struct sockaddr_ll`.
-      for (let left = view.getUint32(base + 12, true), at = base + view.getUint32(base + 16, true); left > 0; left--) {
+      // Each packet begins with a `struct tpacket3_hdr`, which is followed by a `struct sockaddr_ll`.
+      for (
+        let remaining = view.getUint32(base + 12, true), at = base + view.getUint32(base + 16, true);
+        remaining > 0;
+        remaining--
+      ) {
         const time = view.getUint32(at + 4, true) * 1000 + view.getUint32(at + 8, true) / 1e6;
-        if (left === 1 && Math.abs(Date.now() - time) > MAX_AGE) this.wasOutOfTime = true;
+        if (remaining === 1 && Math.abs(Date.now() - time) > MAX_CLOCK_SKEW_MS) this.sawBadTimestamp = true;
         const start = at + view.getUint16(at + 26, true);
         const isOutgoing = view.getUint8(at + 58) === PacketType.outgoing;
         this.observe(

@@ -7,7 +7,7 @@ const CAPABILITIES = {
 } as const;
 export type Capability = keyof typeof CAPABILITIES;
 
-function portIsOpenToAll(): boolean {
+function isRipPortUnprivileged(): boolean {
   try {
     return Number(readFileSync("/proc/sys/net/ipv4/ip_unprivileged_port_start", "utf8")) <= 520;
   } catch {
@@ -15,11 +15,12 @@ function portIsOpenToAll(): boolean {
   }
 }
 
-/** What is missing and how to get it, if anything is. */
+/** Returns a message that lists the missing capabilities and how to get them, or undefined if none is missing. */
 export function missingPrivileges(needed: readonly Capability[]): string | undefined {
   const effective = BigInt(`0x${/^CapEff:\s*(\w+)/m.exec(readFileSync("/proc/self/status", "utf8"))?.[1] ?? 0}`);
   const missing = needed.filter(
-    (name) => !((effective >> CAPABILITIES[name].bit) & 1n) && !(name === "NET_BIND_SERVICE" && portIsOpenToAll()),
+    (name) =>
+      !((effective >> CAPABILITIES[name].bit) & 1n) && !(name === "NET_BIND_SERVICE" && isRipPortUnprivileged()),
   );
   if (missing.length === 0) return undefined;
   return [

@@ -1,9 +1,10 @@
 /**
- * Sends each probe through its next hop, and reports whether it has left that way.
+ * Sends each probe through its next hop, and reports whether it really left through that next hop.
  *
- * A probe waits in the `NextHopResolver` until its next hop is resolved. It then goes out through its interface's own raw
- * socket, so that a stalled link delays no other, and the `DepartureTap` confirms where it went. Where the kernel's routing
- * takes probes elsewhere or nowhere, the interface changes over to a packet socket, which addresses the frames itself.
+ * A probe waits in the `NextHopResolver` until its next hop is resolved. It then goes out through its interface's own
+ * raw socket, so that a stalled link delays no other, and the `DepartureTap` confirms where it went. If the kernel
+ * routes probes elsewhere or finds no route, the interface switches to a packet socket, which addresses the frames
+ * itself.
  */
 import raw from "raw-socket";
 import type { Clock, Departure, Timer } from "../router/ports.js";
@@ -11,19 +12,21 @@ import { messageOf } from "../settings/user-error.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import type { Family } from "../wire/family.js";
 import { DepartureTap } from "./departure-tap.js";
-import { numbersOf } from "./families.js";
+import { constantsOf } from "./families.js";
 import { AF_PACKET, SOCK_DGRAM, SOL_SOCKET, Socket, SystemError, sendto } from "./libc.js";
 import { NeighborTable } from "./neighbor-table.js";
 import { NextHopResolver } from "./next-hop-resolver.js";
 
-/** A socket of this protocol takes our own IP header, and routes by the address given to `send`. */
-export const RAW = 255;
-/** raw-socket's own numbers. */
+/** A raw socket of this protocol takes our own IP header, and routes by the address given to `send`. */
+export const IPPROTO_RAW = 255;
+/** The numbers by which the raw-socket package names the families. */
 export const ADDRESS_FAMILIES = { ipv4: 1, ipv6: 2 };
 const SO_DONTROUTE = 5;
 const ON = Buffer.of(1, 0, 0, 0);
 const OFF = Buffer.alloc(4);
-/** An interface's sockets are closed this often. That forgets deleted interfaces, and tries the raw socket again. */
+/**
+ * An interface's sockets are closed this often. That forgets deleted interfaces, and gives the raw socket another try.
+ */
 const SOCKET_LIFETIME_MS = 60_000;
 /** These errors come from the firewall or from a full queue. Any other means that the kernel has found no route. */
 const NOT_A_ROUTING_ERROR = /not permitted|buffer space|temporarily|too many open/i;
@@ -32,26 +35,26 @@ export interface OutgoingProbe {
   readonly gateway: Address;
   readonly datagram: Uint8Array;
   readonly interfaceIndex: number;
-  /** The gateway lies in none of the interface's subnets. */
+  /** Whether the gateway is outside all of the interface's subnets. */
   readonly isOffSubnet: boolean;
 }
 
 type RawSocket = ReturnType<typeof raw.createSocket>;
 
-/** What sends on one interface. It has a raw socket or a packet socket, or neither yet. */
-interface Outlet {
+/** The sending state of one interface. Its sockets are opened when they are first needed. */
+interface InterfaceSender {
   readonly resolver: NextHopResolver;
   raw?: RawSocket | undefined;
-  frames?: Socket | undefined;
+  packetSocket?: Socket | undefined;
 }
 
 export class ProbeSender {
-  private readonly outlets = new Map<number, Outlet>();
+  private readonly senders = new Map<number, InterfaceSender>();
   private readonly table = new NeighborTable();
   private tap: DepartureTap | undefined;
   private expiry: Timer | undefined;
 
-  /** `onBypass` is told when, and why, an interface changes over to a packet socket. */
+  /** `onBypass` is called with the cause when an interface switches to a packet socket. */
   constructor(
     private readonly clock: Clock,
     private readonly family: Family,
@@ -59,83 +62,85 @@ export class ProbeSender {
   ) {}
 
   send(probe: OutgoingProbe, done: (departure: Departure) => void): void {
-    const outlet = this.outletOn(probe.interfaceIndex);
-    const orFail = (action: () => void) => {
+    const sender = this.senderOn(probe.interfaceIndex);
+    const reportingErrors = (action: () => void) => {
       try {
         action();
       } catch (error) {
         done({ kind: "failed", cause: messageOf(error) });
       }
     };
-    orFail(() =>
-      outlet.resolver.send(probe.gateway, {
-        send: (linkAddress) => orFail(() => this.sendResolved(outlet, probe, linkAddress, done)),
-        sendUnresolved: () => this.sendRaw(outlet, probe),
+    reportingErrors(() =>
+      sender.resolver.send(probe.gateway, {
+        send: (linkAddress) => reportingErrors(() => this.sendResolved(sender, probe, linkAddress, done)),
+        sendUnresolved: () => this.sendRaw(sender, probe),
         done,
       }),
     );
   }
 
-  /** Reports the departures that have happened, and are still unread. */
+  /** Reports the departures that have happened but have not been read yet. */
   catchUp(): void {
     this.tap?.catchUp();
   }
 
   close(): void {
     this.expiry?.cancel();
-    for (const outlet of this.outlets.values()) {
-      outlet.resolver.close();
-      closeSockets(outlet);
+    for (const sender of this.senders.values()) {
+      sender.resolver.close();
+      closeSockets(sender);
     }
-    this.outlets.clear();
+    this.senders.clear();
     this.tap?.close();
     this.tap = undefined;
     this.table.close();
   }
 
-  private outletOn(interfaceIndex: number): Outlet {
-    const known = this.outlets.get(interfaceIndex);
+  private senderOn(interfaceIndex: number): InterfaceSender {
+    const known = this.senders.get(interfaceIndex);
     if (known) return known;
-    const outlet = { resolver: new NextHopResolver(this.clock, this.table, interfaceIndex) };
-    this.outlets.set(interfaceIndex, outlet);
+    const sender = { resolver: new NextHopResolver(this.clock, this.table, interfaceIndex) };
+    this.senders.set(interfaceIndex, sender);
     this.expiry ??= this.clock.after(SOCKET_LIFETIME_MS, () => this.expire());
-    return outlet;
+    return sender;
   }
 
   private expire(): void {
-    for (const [index, outlet] of this.outlets) {
-      closeSockets(outlet);
-      if (outlet.resolver.isIdle) this.outlets.delete(index);
+    for (const [index, sender] of this.senders) {
+      closeSockets(sender);
+      if (sender.resolver.isIdle) this.senders.delete(index);
     }
-    this.expiry = this.outlets.size > 0 ? this.clock.after(SOCKET_LIFETIME_MS, () => this.expire()) : undefined;
+    this.expiry = this.senders.size > 0 ? this.clock.after(SOCKET_LIFETIME_MS, () => this.expire()) : undefined;
   }
 
   private sendResolved(
-    outlet: Outlet,
+    sender: InterfaceSender,
     probe: OutgoingProbe,
     linkAddress: Buffer | undefined,
     done: (departure: Departure) => void,
   ): void {
-    if (outlet.frames) {
-      this.sendFrame(outlet.frames, probe, linkAddress);
+    if (sender.packetSocket) {
+      this.sendFrame(sender.packetSocket, probe, linkAddress);
       done({ kind: "sent" });
       return;
     }
     const { datagram, interfaceIndex } = probe;
     this.tap ??= new DepartureTap(this.clock, this.family);
-    const onDeparture = (isAsMeant: boolean) =>
-      done(isAsMeant ? { kind: "sent" } : this.bypass(outlet, interfaceIndex, "the kernel routed a probe elsewhere"));
+    const onDeparture = (isViaNextHop: boolean) =>
+      done(
+        isViaNextHop ? { kind: "sent" } : this.bypass(sender, interfaceIndex, "the kernel routed a probe elsewhere"),
+      );
     try {
-      this.tap.watch(datagram, { interfaceIndex, linkAddress }, () => this.sendRaw(outlet, probe), onDeparture);
+      this.tap.watch(datagram, { interfaceIndex, linkAddress }, () => this.sendRaw(sender, probe), onDeparture);
     } catch (error) {
       if (NOT_A_ROUTING_ERROR.test(messageOf(error))) throw error;
-      done(this.bypass(outlet, interfaceIndex, messageOf(error)));
+      done(this.bypass(sender, interfaceIndex, messageOf(error)));
     }
   }
 
-  private bypass(outlet: Outlet, interfaceIndex: number, cause: string): Departure {
+  private bypass(sender: InterfaceSender, interfaceIndex: number, cause: string): Departure {
     try {
-      outlet.frames ??= new Socket(AF_PACKET, SOCK_DGRAM, 0);
+      sender.packetSocket ??= new Socket(AF_PACKET, SOCK_DGRAM, 0);
       this.onBypass(interfaceIndex, cause);
       return { kind: "misrouted" };
     } catch (error) {
@@ -144,25 +149,26 @@ export class ProbeSender {
   }
 
   /**
-   * The gateway is on the link, even if some route says that its address is behind another router. But one that is off
-   * the subnets needs its route on that interface: with none, the kernel asks ARP for the probed address instead.
+   * Sends with SO_DONTROUTE, because the gateway is on the link even if a route says that it is behind another router.
+   * An off-subnet gateway needs its route on that interface, though: without one, the kernel sends ARP for the probed
+   * address.
    */
-  private sendRaw(outlet: Outlet, { gateway, datagram, interfaceIndex, isOffSubnet }: OutgoingProbe): void {
-    outlet.raw ??= this.openRaw(outlet, interfaceIndex);
-    const socket = outlet.raw;
+  private sendRaw(sender: InterfaceSender, { gateway, datagram, interfaceIndex, isOffSubnet }: OutgoingProbe): void {
+    sender.raw ??= this.openRaw(sender, interfaceIndex);
+    const socket = sender.raw;
     socket.setOption(SOL_SOCKET, SO_DONTROUTE, isOffSubnet ? OFF : ON, 4);
     let failure: Error | null = null;
     socket.send(Buffer.from(datagram), 0, datagram.length, formatAddress(gateway), (error) => (failure = error));
-    // Left to itself, raw-socket would queue the probe, and send one in each turn of the event loop.
+    // By default, raw-socket would queue the probe, and send only one in each turn of the event loop.
     socket.onSendReady();
     if (failure) throw failure;
   }
 
-  private openRaw(outlet: Outlet, interfaceIndex: number): RawSocket {
-    const socket = raw.createSocket({ protocol: RAW, addressFamily: ADDRESS_FAMILIES[this.family.name] });
+  private openRaw(sender: InterfaceSender, interfaceIndex: number): RawSocket {
+    const socket = raw.createSocket({ protocol: IPPROTO_RAW, addressFamily: ADDRESS_FAMILIES[this.family.name] });
     // raw-socket closes a socket on any error. The next probe opens a new one.
-    socket.on("error", () => {}).on("close", () => (outlet.raw = undefined));
-    const { level, option } = numbersOf(this.family);
+    socket.on("error", () => {}).on("close", () => (sender.raw = undefined));
+    const { level, option } = constantsOf(this.family);
     const index = Buffer.alloc(4);
     index.writeUInt32BE(interfaceIndex);
     try {
@@ -174,11 +180,11 @@ export class ProbeSender {
     return socket;
   }
 
-  private sendFrame(socket: Socket, { datagram, interfaceIndex }: OutgoingProbe, linkAddress = EMPTY): void {
+  private sendFrame(socket: Socket, { datagram, interfaceIndex }: OutgoingProbe, linkAddress = NO_LINK_ADDRESS): void {
     // This is a `struct sockaddr_ll`, with room for the longest link-layer address.
     const to = Buffer.alloc(12 + 32);
     to.writeUInt16LE(AF_PACKET, 0);
-    to.writeUInt16LE(numbersOf(this.family).frames, 2);
+    to.writeUInt16LE(constantsOf(this.family).etherType, 2);
     to.writeInt32LE(interfaceIndex, 4);
     to.writeUInt8(linkAddress.length, 11);
     to.set(linkAddress, 12);
@@ -186,10 +192,10 @@ export class ProbeSender {
   }
 }
 
-const EMPTY: Buffer = Buffer.alloc(0);
+const NO_LINK_ADDRESS: Buffer = Buffer.alloc(0);
 
-function closeSockets(outlet: Outlet): void {
-  outlet.raw?.close();
-  outlet.frames?.close();
-  outlet.raw = outlet.frames = undefined;
+function closeSockets(sender: InterfaceSender): void {
+  sender.raw?.close();
+  sender.packetSocket?.close();
+  sender.raw = sender.packetSocket = undefined;
 }

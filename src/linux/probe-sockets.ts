@@ -8,13 +8,13 @@ import { type Family, IPV4 } from "../wire/family.js";
 import { ECHO_MARK, FIRST_PORT, ICMP_TYPES, PORTS } from "../wire/ip.js";
 import { ICMP, UDP } from "../wire/ip-header.js";
 import { systemClock } from "./clock.js";
-import { type Numbers, numbersOf } from "./families.js";
-import { filtersStrictly } from "./interface-options.js";
+import { constantsOf, type FamilyConstants } from "./families.js";
+import { hasStrictRpFilter } from "./interface-options.js";
 import {
   AF_PACKET,
   Ancillary,
   BPF,
-  type FilterStep,
+  type BpfInstruction,
   PacketType,
   SO_RCVBUF,
   SOCK_DGRAM,
@@ -25,19 +25,22 @@ import { ADDRESS_FAMILIES, ProbeSender } from "./probe-sender.js";
 
 const SOL_RAW = 255;
 const ICMP_FILTER = 1;
-/** For the answers of a burst, should the daemon be busy. */
-const ANSWER_BUFFER = 1 << 20;
+/** The receive buffer holds the answers to a burst of probes while the daemon is busy. */
+const ANSWER_BUFFER_BYTES = 1 << 20;
 export const READS_PER_TURN = 64;
 /** Before a probe is taken to be overdue, at most this many waiting datagrams are read from each socket. */
-const MAX_CATCH_UP = 512;
-/** Timers that fire together share one reading, so that a flood of ICMP cannot multiply the work. */
+const MAX_CATCH_UP_READS = 512;
+/** Timers that fire within this time share one read, so that a flood of ICMP cannot multiply the work. */
 const CATCH_UP_PAUSE_MS = 2;
-const RP_FILTER_CHECK = 5000;
+const RP_FILTER_POLL_MS = 5000;
 
 type RawSocket = ReturnType<typeof raw.createSocket>;
 
-/** Frames to this host that hold a probe of either kind or, if asked for, an answer. A jump counts the steps left out. */
-function tapFilter({ findPayload, loadProtocol, icmp, icmpTypes }: Numbers, withAnswers: boolean): FilterStep[] {
+/** Accepts the frames to this host that hold a UDP or echo probe and, if `withAnswers`, those that hold an answer. */
+function tapFilter(
+  { findPayload, loadProtocol, icmp, icmpTypes }: FamilyConstants,
+  withAnswers: boolean,
+): BpfInstruction[] {
   return [
     [BPF.loadWord, 0, 0, Ancillary.type],
     [BPF.ifEqual, 0, 15, PacketType.host],
@@ -55,8 +58,8 @@ function tapFilter({ findPayload, loadProtocol, icmp, icmpTypes }: Numbers, with
     [BPF.ifEqual, 0, 3, icmpTypes.reply],
     [BPF.loadPayloadWord, 0, 0, 8],
     [BPF.ifEqual, 0, 1, ECHO_MARK],
-    [BPF.keep, 0, 0, 0xffff],
-    [BPF.keep, 0, 0, 0],
+    [BPF.return, 0, 0, 0xffff],
+    [BPF.return, 0, 0, 0],
   ];
 }
 
@@ -72,7 +75,7 @@ export class ProbeSockets implements ProbeTransport {
   private checkedFilterAt = -Infinity;
   private caughtUpAt = -Infinity;
 
-  /** `isOffSubnet` says whether a gateway lies in none of its interface's subnets. */
+  /** `isOffSubnet` says whether a gateway is outside all of its interface's subnets. */
   constructor(
     private readonly family: Family,
     private readonly log: ThrottledLog,
@@ -91,7 +94,7 @@ export class ProbeSockets implements ProbeTransport {
 
   send(gateway: Address, datagram: Uint8Array, interfaceIndex: number, done: (departure: Departure) => void): void {
     try {
-      // raw-socket closes a socket on any error, so it is opened when it is missing.
+      // raw-socket closes a socket on any error, so the listener may have to be opened again.
       if (this.family === IPV4) this.listener ??= this.openListener();
       this.adjustTap();
     } catch (error) {
@@ -104,8 +107,8 @@ export class ProbeSockets implements ProbeTransport {
 
   receiveWaiting(): void {
     if (performance.now() < this.caughtUpAt + CATCH_UP_PAUSE_MS) return;
-    for (let count = 0; count < MAX_CATCH_UP && this.readTap?.(); count += READS_PER_TURN);
-    this.readListener(MAX_CATCH_UP);
+    for (let count = 0; count < MAX_CATCH_UP_READS && this.readTap?.(); count += READS_PER_TURN);
+    this.readListener(MAX_CATCH_UP_READS);
     this.caughtUpAt = performance.now();
   }
 
@@ -126,7 +129,7 @@ export class ProbeSockets implements ProbeTransport {
     const { reply, unreachable, exceeded } = ICMP_TYPES;
     const blockedTypes = Int32Array.of(~((1 << reply) | (1 << unreachable) | (1 << exceeded)));
     socket.setOption(SOL_RAW, ICMP_FILTER, Buffer.from(blockedTypes.buffer), 4);
-    socket.setOption(SOL_SOCKET, SO_RCVBUF, Buffer.from(Int32Array.of(ANSWER_BUFFER).buffer), 4);
+    socket.setOption(SOL_SOCKET, SO_RCVBUF, Buffer.from(Int32Array.of(ANSWER_BUFFER_BYTES).buffer), 4);
     socket.on("close", () => (this.listener = undefined));
     socket.on("error", ({ message }) => {
       if (!/temporarily unavailable/.test(message)) this.log.warn("raw socket failed", () => ({ error: message }));
@@ -141,9 +144,9 @@ export class ProbeSockets implements ProbeTransport {
     });
   }
 
-  /** Left to itself, raw-socket reads one datagram in each turn of the event loop. */
-  private readListener(most: number): void {
-    for (let count = 0, before = -1; count < most && this.received !== before; count++) {
+  /** Reads a batch. By default, raw-socket reads only one datagram in each turn of the event loop. */
+  private readListener(limit: number): void {
+    for (let count = 0, before = -1; count < limit && this.received !== before; count++) {
       before = this.received;
       this.listener?.onRecvReady();
     }
@@ -157,19 +160,21 @@ export class ProbeSockets implements ProbeTransport {
   }
 
   /**
-   * The kernel drops two things that we need before any raw socket sees them: a probe that comes back to us, for its
-   * source is our own; and under strict reverse-path filtering, an answer that comes off our route. A packet socket
-   * lies before both checks. In IPv6 a probe that comes back is forwarded by our own route, and then answered. So there
-   * all answers are read from the same socket, where each must stand behind its probe's return. A probe that bypasses
-   * the kernel's routing is unknown to connection tracking too, so a stateful firewall would drop its answer.
+   * Opens the packet socket, and decides what it captures. It sees packets that the kernel drops before they reach a
+   * raw socket. It always captures our own probes that loop back, which are dropped for having our source address. It
+   * captures the answers too in these cases:
+   * - Strict reverse-path filtering would drop an answer that does not arrive along our route to its source.
+   * - In IPv6, a probe that loops back is forwarded by our own route, and then answered. Reading both from one socket
+   *   keeps the answer after the probe's return.
+   * - A probe that bypasses routing is unknown to connection tracking, so a stateful firewall would drop its answer.
    */
   private adjustTap(): void {
-    if (performance.now() < this.checkedFilterAt + RP_FILTER_CHECK) return;
-    const isStrict = this.family === IPV4 && filtersStrictly();
+    if (performance.now() < this.checkedFilterAt + RP_FILTER_POLL_MS) return;
+    const isStrict = this.family === IPV4 && hasStrictRpFilter();
     const tapsIcmp = this.family !== IPV4 || isStrict || this.hasBypassedRouting;
     if (!this.tap || tapsIcmp !== this.tapsIcmp) {
       this.tap ??= this.openTap();
-      this.tap.filter(tapFilter(numbersOf(this.family), tapsIcmp));
+      this.tap.filter(tapFilter(constantsOf(this.family), tapsIcmp));
       this.tapsIcmp = tapsIcmp;
       if (isStrict)
         this.log.info("strict reverse-path filtering is on: answers to probes are read before it", () => ({}));
@@ -178,8 +183,8 @@ export class ProbeSockets implements ProbeTransport {
   }
 
   private openTap(): Socket {
-    const tap = new Socket(AF_PACKET, SOCK_DGRAM, numbersOf(this.family).frames);
-    tap.setBuffers(ANSWER_BUFFER, 0);
+    const tap = new Socket(AF_PACKET, SOCK_DGRAM, constantsOf(this.family).etherType);
+    tap.setBuffers(ANSWER_BUFFER_BYTES, 0);
     this.readTap = tap.receiveEach(READS_PER_TURN, (datagram) => this.deliver(datagram));
     return tap;
   }

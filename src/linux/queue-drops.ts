@@ -1,13 +1,13 @@
-/** What the interfaces' queues have dropped, as `tc -s qdisc` shows it. */
+/** Reads how many packets the interfaces' queues have dropped, as `tc -s qdisc` shows it. */
 import { attributeOf, dump, type Message } from "./netlink.js";
 
 const RTM_GETQDISC = 38;
 const TC_H_ROOT = 0xffffffff;
 const TCMSG_SIZE = 20;
-/** A `struct tc_stats`, with the drops at its 12th byte. */
+/** This attribute holds a `struct tc_stats`, which has the drops at offset 12. */
 const TCA_STATS = 3;
 
-/** By the interface's index. The root's count holds those of the queues below it. */
+/** Returns the drops by interface index. The root queue's count includes those of the queues below it. */
 export function queueDrops(): Map<number, number> {
   const drops = new Map<number, number>();
   const visit = ({ body }: Message) => {

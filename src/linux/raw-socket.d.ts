@@ -7,7 +7,7 @@ declare module "raw-socket" {
     send(bytes: Buffer, offset: number, length: number, address: string, done: (error: Error | null) => void): this;
     /** Sends the first datagram of its queue. */
     onSendReady(): void;
-    /** Reads one datagram. If none is waiting, it emits an error, and stays open. */
+    /** Reads one datagram. If none is waiting, the socket emits an error and stays open. */
     onRecvReady(): void;
     setOption(level: number, option: number, value: Buffer, length: number): void;
     close(): this;

@@ -10,7 +10,7 @@
 import type { Address } from "../wire/address.js";
 import { type Family, IPV4 } from "../wire/family.js";
 import { openDeletionSocket } from "./event-socket.js";
-import { numbersOf } from "./families.js";
+import { constantsOf } from "./families.js";
 import { attributeOf, DATAGRAM_SIZE, dumpDatagrams, type NetlinkSocket } from "./netlink.js";
 import { type KernelRoute, parseRoute, RTM_DELROUTE, RTM_F_CLONED, Rta } from "./route-messages.js";
 
@@ -19,20 +19,20 @@ const RTMSG_SIZE = 12;
 const RT_TABLE_LOCAL = 255;
 const MAX_DUMPS = 12;
 /** Each repetition makes its datagrams smaller by this many bytes, which is about ten routes. */
-const SIZE_STEP = 1200;
+const SIZE_STEP_BYTES = 1200;
 const DELETIONS_PER_STEP = 250;
-/** Sorts after every hexadecimal digit. */
+/** This character sorts after every hexadecimal digit. */
 const END = "~";
 
-/** A place in a dump. Within one table, the kernel lists routes in the order of these strings. */
+/** A position in a dump. Within one table, the kernel lists routes in the order of their keys. */
 interface Position {
   readonly table: string;
   readonly key: string;
-  /** In IPv4, the destination address. */
+  /** The destination address in IPv4, and undefined in IPv6. */
   readonly address: Address | undefined;
 }
 
-/** The positions from `from` up to, but not including, `to`. Both begin with the table. */
+/** The keys from `from` up to, but not including, `to`. Both keys begin with the table. */
 interface Gap {
   readonly from: string;
   readonly to: string;
@@ -46,12 +46,15 @@ function positionOf(body: Buffer, family: Family): Position {
   const bytes = Buffer.from(attributeOf(body, RTMSG_SIZE, Rta.destination) ?? Buffer.alloc(family.bits / 8));
   if (family === IPV4) return { table, key: table + bytes.toString("hex"), address: bytes.readUInt32BE(0) };
   // IPv6 lists a prefix's source-specific routes before its more-specific prefixes, and its other routes after them.
-  const [length, hasSource] = [body.readUInt8(1), body[2] !== 0];
+  const length = body.readUInt8(1);
+  const hasSource = body[2] !== 0;
   if (!hasSource) bytes.set(bytes.map((byte, at) => byte | (0xff >> Math.min(8, Math.max(0, length - 8 * at)))));
   return { table, key: table + bytes.toString("hex") + hex(hasSource ? length : 511 - length, 3), address: undefined };
 }
 
-/** Where routes may have been skipped between the last of one datagram and the first of the next, if there is a next. */
+/**
+ * Returns the range in which routes may have been skipped, between the end of one datagram and the start of the next.
+ */
 function gapBetween(last: Position, next: Position | undefined): Gap | undefined {
   // The local table ends every dump, and its own end holds only multicast and broadcast routes.
   if (!next && last.table === LOCAL_TABLE) return undefined;
@@ -63,21 +66,25 @@ function gapBetween(last: Position, next: Position | undefined): Gap | undefined
 
 function intersection(some: readonly Gap[], others: readonly Gap[]): Gap[] {
   const byStart = (a: Gap, b: Gap) => (a.from < b.from ? -1 : Number(a.from > b.from));
-  const [left, right] = [some.toSorted(byStart), others.toSorted(byStart)];
+  const left = some.toSorted(byStart);
+  const right = others.toSorted(byStart);
   const common: Gap[] = [];
-  for (let [l, r] = [0, 0]; ; ) {
-    const [a, b] = [left[l], right[r]];
+  let leftIndex = 0;
+  let rightIndex = 0;
+  for (;;) {
+    const a = left[leftIndex];
+    const b = right[rightIndex];
     if (!a || !b) return common;
     const { from } = byStart(a, b) > 0 ? a : b;
     const endsFirst = a.to < b.to;
     const { to } = endsFirst ? a : b;
     if (from < to) common.push({ from, to });
-    if (endsFirst) l++;
-    else r++;
+    if (endsFirst) leftIndex++;
+    else rightIndex++;
   }
 }
 
-/** The deletions during one dump, whoever made them. */
+/** Collects the deletions that any program makes during one dump. */
 class Deletions {
   private readonly socket: NetlinkSocket;
   private readonly addresses = new Set<Address | undefined>();
@@ -87,7 +94,7 @@ class Deletions {
     this.socket = openDeletionSocket(family);
   }
 
-  /** A change to a link, an address or a nexthop object may have deleted any route. */
+  /** Reads the waiting events. A change to a link, an address or a nexthop object may have deleted any route. */
   read(): void {
     for (let count = 0; !this.affectsAll; count++) {
       const messages = this.socket.read();
@@ -116,12 +123,14 @@ function* dumpOnce(
   const deletions = new Deletions(family);
   try {
     const boundaries: [last: Position, next: Position | undefined][] = [];
-    const request = { type: RTM_GETROUTE, family: numbersOf(family).domain, headSize: RTMSG_SIZE, datagramSize };
-    const isWhole = yield* dumpDatagrams({ ...request, isStrict: true }, (messages) => {
+    const request = { type: RTM_GETROUTE, family: constantsOf(family).domain, structSize: RTMSG_SIZE, datagramSize };
+    const isComplete = yield* dumpDatagrams({ ...request, isStrict: true }, (messages) => {
       deletions.read();
       // An old kernel also lists cached exceptions, which are out of order.
       const listed = messages.filter(({ body }) => body.length >= RTMSG_SIZE && !(body.readUInt32LE(8) & RTM_F_CLONED));
-      const [first, last, previous] = [listed[0], listed.at(-1), boundaries.at(-1)];
+      const first = listed[0];
+      const last = listed.at(-1);
+      const previous = boundaries.at(-1);
       if (first && previous) previous[1] = positionOf(first.body, family);
       if (last) boundaries.push([positionOf(last.body, family), undefined]);
       for (const { body } of listed) {
@@ -129,7 +138,7 @@ function* dumpOnce(
         if (route) visit(route);
       }
     });
-    if (!isWhole) return undefined;
+    if (!isComplete) return undefined;
     return boundaries
       .filter((ends) => ends.some((end) => deletions.mayHaveShifted(end)))
       .flatMap(([last, next]) => gapBetween(last, next) ?? []);
@@ -139,19 +148,19 @@ function* dumpOnce(
 }
 
 /**
- * Visits the routes of every table, some hundreds in each step, and perhaps more than once. Returns true if it has visited
- * every route that existed all the while. Nothing may be concluded from a route's absence otherwise.
+ * Visits the routes of every table, some hundreds in each step, and perhaps more than once. Returns true if it has
+ * visited every route that existed throughout. Otherwise nothing may be concluded from a route's absence.
  */
 export function* readRoutes(
   family: Family,
   visit: (route: KernelRoute) => void,
   maxDumps = MAX_DUMPS,
 ): Generator<void, boolean> {
-  let unseen: Gap[] | undefined;
+  let unreadGaps: Gap[] | undefined;
   for (let count = 0; count < maxDumps; count++) {
-    const gaps = yield* dumpOnce(family, DATAGRAM_SIZE - count * SIZE_STEP, visit);
-    if (gaps) unseen = unseen ? intersection(unseen, gaps) : gaps;
-    if (unseen?.length === 0) return true;
+    const gaps = yield* dumpOnce(family, DATAGRAM_SIZE - count * SIZE_STEP_BYTES, visit);
+    if (gaps) unreadGaps = unreadGaps ? intersection(unreadGaps, gaps) : gaps;
+    if (unreadGaps?.length === 0) return true;
   }
   return false;
 }

@@ -1,4 +1,6 @@
-/** Reacts to the changes that other programs make to routes: updates the mirrors, and puts ours back or out of the way. */
+/**
+ * Handles other programs' changes to routes. It updates the mirrors, restores our routes, and removes those that clash.
+ */
 import type { Router } from "../router/router.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { formatPrefix, type PrefixKey, prefixOfKey } from "../wire/address.js";
@@ -10,7 +12,7 @@ import type { OwnRoutes } from "./own-routes.js";
 import { isOurs, type KernelRoute, type KernelSettings, RTM_NEWROUTE } from "./route-messages.js";
 import type { TableScan } from "./table-scan.js";
 
-interface Parts {
+interface Dependencies {
   readonly settings: KernelSettings;
   readonly interfaces: HostInterfaces;
   readonly foreign: ForeignRoutes;
@@ -25,33 +27,34 @@ interface Parts {
 export class RouteEvents {
   constructor(
     private readonly router: Router,
-    private readonly parts: Parts,
+    private readonly dependencies: Dependencies,
   ) {}
 
-  /** `isMirrorWhole` is false after lost events, until the table has been read again. */
-  routeChanged(route: KernelRoute, { type, flags }: Message, isMirrorWhole: boolean): void {
-    const { settings, interfaces, foreign, own, requestScan } = this.parts;
-    const [isAdded, replaces] = [type === RTM_NEWROUTE, (flags & NLM_F_REPLACE) !== 0];
+  /** Handles a route event. `isMirrorComplete` is false after events were lost, until the table has been scanned. */
+  routeChanged(route: KernelRoute, { type, flags }: Message, isMirrorComplete: boolean): void {
+    const { settings, interfaces, foreign, own, requestScan } = this.dependencies;
+    const isAdded = type === RTM_NEWROUTE;
+    const replaces = (flags & NLM_F_REPLACE) !== 0;
     if (isAdded) interfaces.noteRoute(route);
     if ((!isAdded || replaces) && interfaces.isSubnet(route)) requestScan();
     if (route.table !== settings.table) return;
-    // A write of ours may have crossed this one, so only a scan can tell which of the two routes is there.
+    // A write of ours may have raced with this one, so only a scan can tell which of the two routes is there.
     if (isAdded && route.priority === settings.priority && this.router.speaker.installs(route.address, route.length))
       requestScan();
     if (!isOurs(route, settings)) {
-      const isClear = isAdded ? foreign.add(route, replaces) : foreign.remove(route);
-      if (!isClear || (replaces && !isMirrorWhole)) requestScan();
+      const isUnambiguous = isAdded ? foreign.add(route, replaces) : foreign.remove(route);
+      if (!isUnambiguous || (replaces && !isMirrorComplete)) requestScan();
     } else if (isAdded && !replaces && own.hasForeignPath(route)) foreign.addMerged(route);
     else {
       this.ownRouteChanged(route, isAdded);
-      // It may stand where another's was.
+      // The route may have replaced another program's.
       if (replaces) requestScan();
     }
   }
 
-  /** The mirror of other programs' routes has changed at this prefix. */
+  /** Handles a change at this prefix in the mirror of other programs' routes. */
   foreignChanged(key: PrefixKey): void {
-    const { foreign, own, blocked, table, requestFlush } = this.parts;
+    const { foreign, own, blocked, table, requestFlush } = this.dependencies;
     const prefix = prefixOfKey(key);
     if (!foreign.blocks(key)) {
       if (blocked.keys.delete(key)) {
@@ -59,10 +62,10 @@ export class RouteEvents {
         this.router.speaker.reinstall(prefix.address, prefix.length);
       }
     } else if (!blocked.keys.has(key)) {
-      // Ours can no longer be kept up to date, so it must not stay in front of the other.
+      // Our route can no longer be updated, so it must not stay in front of the other program's.
       blocked.keys.add(key);
       table.leftovers.delete(key);
-      own.giveWay(prefix);
+      own.yieldToForeign(prefix);
       requestFlush();
     }
     this.router.speaker.origins.setForeign(prefix, foreign.kindOf(key));
@@ -70,7 +73,7 @@ export class RouteEvents {
   }
 
   private ownRouteChanged(route: KernelRoute, isAdded: boolean): void {
-    const { own, log, requestFlush } = this.parts;
+    const { own, log, requestFlush } = this.dependencies;
     const { address, length } = route;
     const isWanted = this.router.speaker.installs(address, length);
     // A program that has removed our route may be about to add its own, so ours goes back as a new route.

@@ -1,7 +1,8 @@
+/** Parses rtnetlink's route messages, each of which is a `struct rtmsg` followed by attributes. */
 import type { Address, Prefix } from "../wire/address.js";
 import type { Family } from "../wire/family.js";
 import { familyOf } from "../wire/family.js";
-import { addressIn, numbersOf } from "./families.js";
+import { constantsOf, readAddress } from "./families.js";
 import { attributeOf, nextAttribute } from "./netlink.js";
 
 export const RTM_NEWROUTE = 24;
@@ -11,8 +12,8 @@ export const RTPROT_RIP = 189;
 export const RTN_UNICAST = 1;
 export const RTN_LOCAL = 2;
 export const RTNH_F_ONLINK = 4;
-/** RTNH_F_DEAD and RTNH_F_LINKDOWN. */
-const UNUSABLE = 1 | 16;
+/** A next hop with RTNH_F_DEAD or RTNH_F_LINKDOWN cannot forward. */
+const UNUSABLE_FLAGS = 1 | 16;
 export const Rta = {
   destination: 1,
   interface: 4,
@@ -25,11 +26,13 @@ export const Rta = {
   via: 18,
   nexthopId: 30,
 } as const;
-/** What the kernel copies from a nexthop object: interface, gateway, multipath, via and the two of encapsulation. */
-const OF_NEXTHOP = [4, 5, 9, 18, 21, 22];
+/**
+ * The attributes that the kernel copies from a nexthop object: interface, gateway, multipath, via and encapsulation.
+ */
+const NEXTHOP_ATTRIBUTES = [4, 5, 9, 18, 21, 22];
 export const RTM_F_CLONED = 0x200;
 
-/** For one family. */
+/** The `kernel` settings of one family. */
 export interface KernelSettings {
   readonly family: Family;
   readonly source?: Address | undefined;
@@ -43,15 +46,18 @@ export interface KernelRoute extends Prefix {
   readonly priority: number;
   readonly protocol: number;
   readonly type: number;
-  /** The index of the interface that it leads straight onto, without a gateway; or 0. */
-  readonly onto: number;
-  /** The message itself, for what is seldom needed. */
+  /** The index of the interface if the route leads directly onto one, without a gateway. Otherwise 0. */
+  readonly directInterface: number;
+  /** The message itself, from which the fields that are seldom needed are parsed on demand. */
   readonly body: Buffer;
 }
 
-/** Undefined for what can never meet a route of ours: another family, a source or type of service, a cached exception. */
+/**
+ * Returns undefined for a route that can never clash with ours: one of another family, one that matches on source or
+ * type of service, or a cached exception.
+ */
 export function parseRoute(body: Buffer, family: Family): KernelRoute | undefined {
-  if (body.length < 12 || body[0] !== numbersOf(family).domain) return undefined;
+  if (body.length < 12 || body[0] !== constantsOf(family).domain) return undefined;
   if (body[2] !== 0 || body[3] !== 0 || body.readUInt32LE(8) & RTM_F_CLONED) return undefined;
   const route = {
     address: family.unspecified,
@@ -60,19 +66,19 @@ export function parseRoute(body: Buffer, family: Family): KernelRoute | undefine
     priority: 0,
     protocol: body.readUInt8(5),
     type: body.readUInt8(7),
-    onto: 0,
+    directInterface: 0,
     body,
   };
   let isDirect = route.type === RTN_UNICAST || route.type === RTN_LOCAL;
   for (let at = 12; at + 8 <= body.length; at = nextAttribute(body, at)) {
     const type = body.readUInt16LE(at + 2);
-    if (type === Rta.destination) route.address = addressIn(body, at + 4, family);
+    if (type === Rta.destination) route.address = readAddress(body, at + 4, family);
     else if (type === Rta.priority) route.priority = body.readUInt32LE(at + 4);
     else if (type === Rta.table) route.table = body.readUInt32LE(at + 4);
-    else if (type === Rta.interface) route.onto = body.readInt32LE(at + 4);
+    else if (type === Rta.interface) route.directInterface = body.readInt32LE(at + 4);
     else if (type === Rta.gateway || type === Rta.via) isDirect = false;
   }
-  if (!isDirect) route.onto = 0;
+  if (!isDirect) route.directInterface = 0;
   return route;
 }
 
@@ -85,15 +91,20 @@ export function nexthopIdOf({ body }: KernelRoute): number | undefined {
 }
 
 export interface RouteDetails {
-  /** A hash of what the kernel tells the routes of one prefix apart by. It stays the same for a route's life. */
+  /**
+   * A hash of the fields by which the kernel tells the routes of one prefix apart. It is constant for a route's life.
+   */
   readonly identity: number;
-  /** False if none of its next hops has a carrier. */
+  /** Whether any of the route's next hops has a carrier. */
   readonly isUp: boolean;
-  /** Where `nexthop_compat_mode` is 0, a route with a nexthop object shows none. */
+  /** The route's gateways. If `nexthop_compat_mode` is 0, a route with a nexthop object lists none. */
   readonly gateways: readonly Address[];
 }
 
-/** Each has eight bytes of header (size, flags, weight and interface), and then attributes of its own. */
+/**
+ * Returns the next hops of a multipath route. Each has an 8-byte header (size, flags, weight, interface) and
+ * attributes.
+ */
 function pathsOf(body: Buffer): Buffer[] {
   const all = attributeOf(body, 12, Rta.multipath);
   const paths: Buffer[] = [];
@@ -104,31 +115,39 @@ function pathsOf(body: Buffer): Buffer[] {
 
 export const countPaths = ({ body }: KernelRoute): number => pathsOf(body).length || 1;
 
-const mixed = (hash: number, byte: number): number => Math.imul(hash ^ byte, 0x01000193);
+const hashByte = (hash: number, byte: number): number => Math.imul(hash ^ byte, 0x01000193);
 
-function mixedWith(hash: number, bytes: Buffer, start: number, end: number): number {
+function hashBytes(hash: number, bytes: Buffer, start: number, end: number): number {
   let result = hash;
-  for (let at = start; at < end; at++) result = mixed(result, bytes[at] ?? 0);
+  for (let at = start; at < end; at++) result = hashByte(result, bytes[at] ?? 0);
   return result;
 }
 
 export function detailsOf(route: KernelRoute): RouteDetails {
-  const [{ body, protocol, type }, family] = [route, familyOf(route.address)];
-  const [paths, flags, hasObject] = [pathsOf(body), body.readUInt8(8), nexthopIdOf(route) !== undefined];
-  let identity = mixed(mixed(protocol, 0), body.readUInt8(6));
+  const { body, protocol, type } = route;
+  const family = familyOf(route.address);
+  const paths = pathsOf(body);
+  const flags = body.readUInt8(8);
+  const hasObject = nexthopIdOf(route) !== undefined;
+  let identity = hashByte(hashByte(protocol, 0), body.readUInt8(6));
   let gateways = paths
     .flatMap((path) => attributeOf(path, 8, Rta.gateway) ?? [])
-    .map((each) => addressIn(each, 0, family));
-  if (!hasObject) identity = mixed(mixed(identity, type), flags & RTNH_F_ONLINK);
+    .map((gateway) => readAddress(gateway, 0, family));
+  if (!hasObject) identity = hashByte(hashByte(identity, type), flags & RTNH_F_ONLINK);
   for (let at = 12; at + 4 <= body.length; at = nextAttribute(body, at)) {
     const attribute = body.readUInt16LE(at + 2) & 0x3fff;
-    if (attribute === Rta.gateway) gateways = [addressIn(body, at + 4, family)];
-    if (attribute === Rta.multipath || attribute === Rta.cacheInfo || (hasObject && OF_NEXTHOP.includes(attribute)))
+    if (attribute === Rta.gateway) gateways = [readAddress(body, at + 4, family)];
+    if (
+      attribute === Rta.multipath ||
+      attribute === Rta.cacheInfo ||
+      (hasObject && NEXTHOP_ATTRIBUTES.includes(attribute))
+    )
       continue;
-    identity = mixedWith(mixed(identity, attribute), body, at + 4, at + body.readUInt16LE(at));
+    identity = hashBytes(hashByte(identity, attribute), body, at + 4, at + body.readUInt16LE(at));
   }
   for (const path of hasObject ? [] : paths)
-    identity = mixedWith(mixed(identity, path.readUInt8(2) & RTNH_F_ONLINK), path, 3, path.length);
-  const isUp = paths.length > 0 ? paths.some((path) => !(path.readUInt8(2) & UNUSABLE)) : !(flags & UNUSABLE);
+    identity = hashBytes(hashByte(identity, path.readUInt8(2) & RTNH_F_ONLINK), path, 3, path.length);
+  const isUp =
+    paths.length > 0 ? paths.some((path) => !(path.readUInt8(2) & UNUSABLE_FLAGS)) : !(flags & UNUSABLE_FLAGS);
   return { identity, isUp, gateways };
 }

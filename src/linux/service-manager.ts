@@ -2,7 +2,10 @@ import { AF_UNIX, SOCK_DGRAM, Socket, SystemError, send } from "./libc.js";
 
 const READY = Buffer.from("READY=1");
 
-/** sd_notify(3): a unit of `Type=notify` holds a reload back until this. Returns why it could not, if so. */
+/**
+ * Tells systemd that the daemon is ready (sd_notify(3)). A unit of `Type=notify` delays any reload until then. Returns
+ * the cause if that fails.
+ */
 export function notifyReady(path = process.env.NOTIFY_SOCKET): string | undefined {
   if (!path) return undefined;
   let socket: Socket | undefined;

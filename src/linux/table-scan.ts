@@ -1,6 +1,6 @@
 /**
- * One reading of the kernel's table, in slices. It puts back the routes of ours that are missing, whatever removed
- * them, removes those that we no longer want, and shows every other route to the mirrors.
+ * Reads the kernel's table in slices. A scan restores those of our routes that are missing, whatever removed them,
+ * removes those that we no longer want, and passes every other route to the mirrors.
  */
 import { NONE, RowSet } from "../rip/columns.js";
 import { PrefixBytes } from "../rip/prefix-bytes.js";
@@ -16,20 +16,24 @@ import type { OwnRoutes } from "./own-routes.js";
 import { readRoutes } from "./route-dump.js";
 import { countPaths, detailsOf, isOurs, type KernelRoute, type KernelSettings, nexthopIdOf } from "./route-messages.js";
 
-/** Unread packets extend the time for which the last run's routes are kept by this much, at most this many times. */
+/**
+ * Unread packets extend the time for which the previous run's routes are kept by this much, at most this many times.
+ */
 const GRACE_EXTENSION_MS = 250;
 const MAX_GRACE_EXTENSIONS = 20;
 
 export class TableScan {
-  /** The gateways of the routes that a killed run left, by the key of the prefix. */
+  /** The gateways of the routes that the previous run left, by prefix. */
   readonly leftovers = new Leftovers();
-  /** Until then they keep forwarding, while the neighbors confirm them. */
+  /** The time until which leftover routes keep forwarding, while the neighbors confirm them. */
   keepLeftoversUntil = Infinity;
-  /** While a scan is due: the rows of the routes that were seen or written since any may last have been lost. */
+  /**
+   * The rows of the routes seen or written since a loss was last suspected. Undefined unless a scan is due or running.
+   */
   private present: RowSet | undefined;
   private routes: RouteTable | undefined;
   private graceExtensions = 0;
-  /** The last scan has found another program's next hop in a route of ours. The next will show whose it is. */
+  /** Whether the last scan found another program's next hop in a route of ours. The next scan will show whose it is. */
   hasFoundMerged = false;
 
   constructor(
@@ -44,7 +48,7 @@ export class TableScan {
     this.present = new RowSet();
   }
 
-  /** The write may still wait its turn when the scan passes, and need not be made twice. */
+  /** Records a write, so that a scan does not repeat it if it is still queued when the scan passes its prefix. */
   noteWrite(address: Address, length: number): void {
     const leftover = this.leftovers.size > 0 && this.leftovers.get(prefixKey(address, length));
     if (leftover) {
@@ -54,39 +58,43 @@ export class TableScan {
     if (this.present && this.routes) this.present.add(this.routes.find(address, length));
   }
 
-  /** Returns whether it has seen the whole table. With `doubtsAll`, even the routes that are there are written anew. */
-  *run(speaker: Speaker, doubtsAll: boolean, maxDumps?: number): Generator<void, boolean> {
+  /**
+   * Returns whether the scan has seen the whole table. If `rewritesAll` is set, even the routes that it finds are
+   * rewritten.
+   */
+  *run(speaker: Speaker, rewritesAll: boolean, maxDumps?: number): Generator<void, boolean> {
     const { settings, interfaces, foreign, leftovers } = this;
     const { routes } = speaker.rib;
     const present = this.present ?? new RowSet();
-    [this.present, this.routes] = [present, routes];
-    const left = new PrefixBytes(secureRandom);
-    const keepsLeftovers = this.isInGrace(speaker);
+    this.present = present;
+    this.routes = routes;
+    const seenLeftovers = new PrefixBytes(secureRandom);
+    const keepsLeftovers = this.isInGracePeriod(speaker);
     interfaces.beginScan();
     foreign.beginScan();
     this.hasFoundMerged = false;
     const visit = (route: KernelRoute) => {
-      if (route.onto !== 0) interfaces.noteRoute(route);
+      if (route.directInterface !== 0) interfaces.noteRoute(route);
       if (route.table !== settings.table) return;
       if (!isOurs(route, settings)) return foreign.addScanned(route);
       const row = routes.find(route.address, route.length);
       if (row !== NONE && routes.isInstalled(row)) {
         present.add(row);
         this.checkInstalled(speaker, route, row);
-      } else if (keepsLeftovers) left.set(this.keep(route), 1);
+      } else if (keepsLeftovers) seenLeftovers.set(this.recordLeftover(route), 1);
       else this.replaceLeftover(speaker, route);
     };
-    const isWhole = yield* readRoutes(settings.family, visit, maxDumps);
-    if (!isWhole) return false;
+    const isComplete = yield* readRoutes(settings.family, visit, maxDumps);
+    if (!isComplete) return false;
     const { size } = leftovers;
-    for (const key of leftovers.keys()) if (left.get(key) === 0) leftovers.delete(key);
-    // They have gone with their link, or by somebody's hand.
+    for (const key of leftovers.keys()) if (seenLeftovers.get(key) === 0) leftovers.delete(key);
+    // Some leftover routes were deleted with their link, or by an operator.
     if (leftovers.size < size) speaker.reconsiderAll("the last run's route is gone");
-    if (leftovers.size === 0) this.sharing.removeLeft();
+    if (leftovers.size === 0) this.sharing.removeLeftovers();
     interfaces.endScan();
     yield* foreign.endScan();
     if (this.present === present) this.present = undefined;
-    if (doubtsAll) speaker.reinstallAll();
+    if (rewritesAll) speaker.reinstallAll();
     else speaker.reinstallMissing(present);
     return true;
   }
@@ -96,14 +104,17 @@ export class TableScan {
       this.foreign.addMerged(route);
       this.hasFoundMerged = true;
     } else if (!this.own.has(row)) {
-      // An older route of ours has kept the new one out.
+      // An older route of ours made the kernel refuse the new one.
       this.own.adopt(route.address, route.length, countPaths(route));
       speaker.reinstall(route.address, route.length);
     }
   }
 
-  /** After a pause of the process, the updates that confirm the last run's routes may be waiting in the socket. */
-  private isInGrace({ ports: { clock, transport } }: Speaker): boolean {
+  /**
+   * Returns whether leftover routes are still kept. After the process was suspended, the updates that confirm them may
+   * be waiting in the socket, so unread packets extend the grace period.
+   */
+  private isInGracePeriod({ ports: { clock, transport } }: Speaker): boolean {
     const now = clock.now();
     if (now < this.keepLeftoversUntil) return true;
     const mayExtend = this.leftovers.size > 0 && this.graceExtensions < MAX_GRACE_EXTENSIONS;
@@ -113,18 +124,18 @@ export class TableScan {
     return true;
   }
 
-  private keep(leftover: KernelRoute): PrefixKey {
+  private recordLeftover(leftover: KernelRoute): PrefixKey {
     const key = keyOf(leftover);
-    const gateway = this.sharing.leftGateway(nexthopIdOf(leftover) ?? 0);
+    const gateway = this.sharing.leftoverGateway(nexthopIdOf(leftover) ?? 0);
     this.leftovers.set(key, gateway === undefined ? detailsOf(leftover).gateways : [gateway]);
     return key;
   }
 
-  /** A claim that was held beside the route takes its place. */
+  /** Replaces a leftover route with a claim that was held meanwhile, or else removes it. */
   private replaceLeftover(speaker: Speaker, route: KernelRoute): void {
     const { address, length } = route;
-    // The claim's write is to replace the route, and not to find its place taken.
-    const key = this.keep(route);
+    // The route is recorded first, so that the claim's write replaces it instead of failing with EEXIST.
+    const key = this.recordLeftover(route);
     speaker.rib.reconsiderPrefix(key, "the last run's route is gone");
     this.leftovers.delete(key);
     if (!speaker.installs(address, length)) this.own.remove(address, length, countPaths(route));

@@ -1,14 +1,14 @@
 import { expect, test, vi } from "vitest";
 import { HostInterfaces } from "../../src/linux/host-interfaces.js";
 
-const kernel = vi.hoisted(() => ({ messages: [], isWhole: true }));
+const kernel = vi.hoisted(() => ({ messages: [], isComplete: true }));
 vi.mock("../../src/linux/netlink.js", async (original) => ({
   ...(await original()),
   *dump(request, _family, visit) {
     // The answer to RTM_GETLINK is RTM_NEWLINK, and likewise for addresses.
     for (const message of kernel.messages) if (message.type === request - 2) visit(message);
     yield;
-    return kernel.isWhole;
+    return kernel.isComplete;
   },
 }));
 
@@ -21,8 +21,8 @@ const address = (subnet) => ({
 
 test("an address that interrupted dumps leave out stays until a whole dump lacks it", () => {
   const hosts = new HostInterfaces();
-  const load = (subnets, isWhole) => {
-    Object.assign(kernel, { messages: [link, ...subnets.map(address)], isWhole });
+  const load = (subnets, isComplete) => {
+    Object.assign(kernel, { messages: [link, ...subnets.map(address)], isComplete });
     hosts.load();
     return hosts.all().flatMap(({ addresses }) => addresses.map(({ local }) => (local >> 8) & 255));
   };

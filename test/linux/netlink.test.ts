@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { errorIn } from "../../src/linux/netlink.js";
+import { errorOf } from "../../src/linux/netlink.js";
 
 test.for([
   ["NLMSG_DONE after a dump that failed", 3, -90, "EMSGSIZE"],
@@ -7,5 +7,5 @@ test.for([
   ["NLMSG_ERROR", 2, -1, "EPERM"],
   ["a route", 24, -1, undefined],
 ])("the error in %s", ([, type, code, name]) => {
-  expect(errorIn({ type, flags: 0, body: Buffer.from(Int32Array.of(code).buffer) })).toBe(name);
+  expect(errorOf({ type, flags: 0, body: Buffer.from(Int32Array.of(code).buffer) })).toBe(name);
 });
