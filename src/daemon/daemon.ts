@@ -1,6 +1,21 @@
 /**
- * The daemon's start, its reload and its stop. It has an `instance` for each family that it speaks: a Router on the real
- * kernel. Commands reach them through `control/`, and Prometheus through `metrics`.
+ * The daemon: its start, its reload and its stop. It has an `instance` for each address family, which is a Router whose
+ * ports are bound to the real kernel.
+ *
+ * At the start, the daemon checks its privileges, chooses its state directory and control socket (`own-paths`), and
+ * locks that directory and its kernel table (`table-lock`). Each instance then reads the host's state. RIP begins only
+ * after the metrics endpoint and the control socket are open, so a start that fails has sent no packet and changed no
+ * route.
+ *
+ * While it runs, commands reach the routers through `control/`, and Prometheus through `metrics`. `problems` keeps the
+ * list of what is wrong. The state directory holds what must survive a restart: validation's memory (`memory-file`),
+ * the quarantines (`quarantine-file`) and the authentication sequence number (`sequence`). A disk that is full or
+ * read-only is reported, and never stops routing.
+ *
+ * A reload validates the new settings before it reconfigures any router. SIGTERM and SIGINT withdraw our routes, and
+ * SIGQUIT leaves them in the kernel for the next run.
+ *
+ * Three commands in this folder need no daemon: `monitor`, `manual-probe` and `keygen`.
  */
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { Logger } from "pino";
@@ -13,8 +28,7 @@ import type { WrittenSettings } from "../settings/schema.js";
 import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
 import { type Family, IPV4 } from "../wire/family.js";
-import type { Reloaded, Subject } from "./control/protocol.js";
-import { tuneEngine } from "./engine.js";
+import type { DaemonAccess, Reloaded } from "./control/protocol.js";
 import { storeProblems } from "./host-problems.js";
 import { Instance } from "./instance.js";
 import { withLogger } from "./logger.js";
@@ -22,19 +36,22 @@ import { OwnPaths } from "./own-paths.js";
 import { Problems } from "./problems.js";
 import { Sequence } from "./sequence.js";
 import { catchSignals, closeUnaskedDebugger } from "./signals.js";
-import { isDiskFault, Room } from "./state-directory.js";
+import { DiskCheck, isDiskFault } from "./state-directory.js";
+import { tuneV8 } from "./v8-tuning.js";
 import { logWarnings } from "./warnings.js";
 
-/** Settings that a reload leaves as they are: of `recovery`, those of the archive. */
-const FIXED = ["kernel", "metrics", "control-socket", "state-dir", "recovery"] as const;
+/** The settings that change only with a restart. In `recovery`, that applies only to the archive's settings. */
+const RESTART_ONLY_SETTINGS = ["kernel", "metrics", "control-socket", "state-dir", "recovery"] as const;
 
-/** Settings are read in one turn, which takes seconds for the largest files. */
-const RELOAD_TIME = 10_000;
+/**
+ * The pause that BFD announces before a reload. Reading the largest settings files blocks the event loop for seconds.
+ */
+const RELOAD_PAUSE_MS = 10_000;
 
-function afterReload(initial: WrittenSettings, given: WrittenSettings): WrittenSettings {
+function settingsAfterReload(initial: WrittenSettings, given: WrittenSettings): WrittenSettings {
   const { "time-limit": limit, "auto-quarantine-after": after } = given.recovery;
   const recovery = { ...initial.recovery, "time-limit": limit, "auto-quarantine-after": after };
-  return { ...given, ...Object.fromEntries(FIXED.map((key) => [key, initial[key]])), recovery };
+  return { ...given, ...Object.fromEntries(RESTART_ONLY_SETTINGS.map((key) => [key, initial[key]])), recovery };
 }
 
 export interface DaemonOptions {
@@ -44,16 +61,18 @@ export interface DaemonOptions {
 }
 
 class Daemon {
-  /** IPv4's is always there. Another comes when the settings first ask for it, and stays. */
+  /**
+   * The IPv4 instance always exists. Another is added when the settings first ask for its family, and is never removed.
+   */
   private readonly instances: [Instance, ...Instance[]];
   private readonly paths: OwnPaths;
-  private readonly room: Room;
+  private readonly diskCheck: DiskCheck;
   private readonly problems: Problems;
   private readonly closers: (() => void)[] = [];
   private sequence: Sequence | undefined;
-  private inForce: WrittenSettings;
+  private activeSettings: WrittenSettings;
   /** Why the last reload was refused, if it was. */
-  private mistake: string | undefined;
+  private reloadError: string | undefined;
   private isStopping = false;
 
   constructor(
@@ -61,20 +80,20 @@ class Daemon {
     private readonly initial: Settings,
     private readonly log: Logger,
   ) {
-    this.admit(initial);
+    this.assertUsable(initial);
     this.paths = OwnPaths.claim(initial, log);
-    this.inForce = this.paths.applyTo(initial).written;
+    this.activeSettings = this.paths.applyTo(initial).written;
     this.openSequence(initial);
     this.instances = [this.instanceFor(IPV4, initial)];
     this.instances.push(...this.newInstances(initial));
-    this.room = new Room(initial.written["state-dir"]);
+    this.diskCheck = new DiskCheck(initial.written["state-dir"]);
     this.problems = new Problems(
       () => this.routers(),
       (router) => this.hostProblems(router),
     );
   }
 
-  /** Whatever fails, no packet has gone out and no route has changed. */
+  /** Starts routing. If it throws, no packet has been sent and no route has changed. */
   async start(): Promise<void> {
     const { written } = this.initial;
     const faults: string[] = [];
@@ -85,19 +104,19 @@ class Daemon {
           if (!(error instanceof Error && isDiskFault(error.cause))) faults.push(messageOf(error));
           else this.log.warn({ cause: error.message }, "routing goes on, but no command can reach this router");
         });
-    const subject: Subject = {
+    const daemon: DaemonAccess = {
       routers: () => this.routers(),
-      settings: () => this.inForce,
+      settings: () => this.activeSettings,
       problems: () => this.problems.review(),
       reload: () => this.reload(),
     };
     for (const instance of this.instances) for (const _ of instance.loading()) await nextTurn();
     if (written.metrics) {
       const { openMetrics } = await import("./metrics.js");
-      await open(openMetrics(written.metrics.address, written.metrics.port, subject));
+      await open(openMetrics(written.metrics.address, written.metrics.port, daemon));
     }
-    // The last wait, so that no command finds the router before it runs.
-    await open(this.paths.openSocket(subject, this.log));
+    // This must be the last `await`, so that no command reaches a router that has not started.
+    await open(this.paths.openSocket(daemon, this.log));
     faults.unshift(...this.instances.flatMap((instance) => instance.start()));
     if (faults.length > 0) {
       for (const instance of this.instances) instance.abandon();
@@ -105,34 +124,36 @@ class Daemon {
       throw new UserError(faults.join("\n"));
     }
     this.problems.start();
-    this.announce(this.initial, "started");
+    this.logSettings(this.initial, "started");
     const cause = notifyReady();
     if (cause) this.log.warn({ cause }, "cannot tell the service manager of the start");
   }
 
-  /** Returns why the settings are refused, or their warnings. */
+  /** Returns an error message if the new settings are refused, and otherwise their warnings. */
   reload(): string | Reloaded {
     if (this.isStopping) return "the daemon is stopping";
-    for (const { bfd } of this.routers()) bfd.announcePause(RELOAD_TIME);
-    const settings = this.prepare();
-    this.mistake = typeof settings === "string" ? settings : undefined;
+    for (const { bfd } of this.routers()) bfd.announcePause(RELOAD_PAUSE_MS);
+    const settings = this.prepareReload();
+    this.reloadError = typeof settings === "string" ? settings : undefined;
     if (typeof settings === "string") {
       this.log.error({ cause: settings }, "reload refused: the old settings stay in force");
       return `${settings}\nThe old settings stay in force.`;
     }
-    const inForce = afterReload(this.initial.written, settings.written);
-    const kept = FIXED.filter((key) => JSON.stringify(settings.written[key]) !== JSON.stringify(inForce[key]));
+    const activeSettings = settingsAfterReload(this.initial.written, settings.written);
+    const kept = RESTART_ONLY_SETTINGS.filter(
+      (key) => JSON.stringify(settings.written[key]) !== JSON.stringify(activeSettings[key]),
+    );
     if (kept.length > 0) this.log.warn({ keys: kept }, "these settings change only with a restart");
     this.log.level = settings.written["log-level"];
     for (const instance of this.instances) instance.configure(settings);
-    this.inForce = inForce;
-    const warnings = this.announce(settings, "settings reloaded");
+    this.activeSettings = activeSettings;
+    const warnings = this.logSettings(settings, "settings reloaded");
     return { warnings: [...warnings, ...kept.map((key) => `${key} changes only with a restart`)] };
   }
 
   async stop(isRestart: boolean): Promise<void> {
     const next = isRestart ? this.nextSettings() : undefined;
-    const keepsRoutes = this.instances.map((instance) => next !== undefined && instance.isFoundBy(next));
+    const keepsRoutes = this.instances.map((instance) => next !== undefined && instance.routesAreFoundBy(next));
     this.isStopping = true;
     this.problems.stop();
     await Promise.all(this.instances.map((instance, index) => instance.stop(keepsRoutes[index] ?? false)));
@@ -149,7 +170,7 @@ class Daemon {
   private instanceFor(family: Family, settings: Settings): Instance {
     return new Instance(settings.routerFor(family), this.initial.written, this.log, {
       sequence: () => this.sequence?.next() ?? 0,
-      // No timer runs until every socket has had its batch.
+      // Timers cannot fire until every socket has read its batch, so BFD sends its due packets from here.
       afterBatch: () => {
         for (const { router } of this.instances) router.bfd.keepUp();
       },
@@ -157,13 +178,16 @@ class Daemon {
   }
 
   private newInstances(settings: Settings): Instance[] {
-    const lacking = settings.families.filter(
+    const missing = settings.families.filter(
       (family) => !this.instances.some(({ router }) => router.family === family),
     );
-    return lacking.map((family) => this.instanceFor(family, settings));
+    return missing.map((family) => this.instanceFor(family, settings));
   }
 
-  /** What the next run will have. If they have a mistake, it is likely to be mended. */
+  /**
+   * Returns the settings that the next run will have. A file with a mistake will probably be fixed, so the current ones
+   * stand in for it.
+   */
   private nextSettings(): Settings {
     try {
       return this.options.loadSettings();
@@ -172,22 +196,25 @@ class Daemon {
     }
   }
 
+  /** Yields the host's problems that affect this router or, without a router, those that affect the whole daemon. */
   private *hostProblems(router: Router | undefined): Generator<Problem> {
-    const { room, instances, sequence, mistake } = this;
-    if (router) return yield* instances.find((each) => each.router === router)?.problems() ?? [];
-    if (mistake) {
-      const text = `The last reload was refused, so the old settings are in force, and a restart would fail. Mend this, and reload: ${mistake}`;
+    const { diskCheck, instances, sequence, reloadError } = this;
+    if (router) return yield* instances.find((instance) => instance.router === router)?.problems() ?? [];
+    if (reloadError) {
+      const text = `The last reload was refused, so the old settings are in force, and a restart would fail. Fix this, and reload: ${reloadError}`;
       yield { kind: "reload-refused", interface: null, text };
     }
-    const causes = [room.fault(), sequence?.fault, ...instances.map(({ unstored }) => unstored)];
-    yield* storeProblems(this.inForce["state-dir"], causes);
+    const causes = [diskCheck.fault(), sequence?.fault, ...instances.map(({ unstored }) => unstored)];
+    yield* storeProblems(this.activeSettings["state-dir"], causes);
   }
 
-  /** No running router has changed yet, so whatever goes wrong here, they can go on. */
-  private prepare(): Settings | string {
+  /**
+   * Loads and checks new settings, and starts any new family. It changes no running router, so a failure is harmless.
+   */
+  private prepareReload(): Settings | string {
     try {
       const settings = this.paths.applyTo(this.options.loadSettings());
-      this.admit(settings);
+      this.assertUsable(settings);
       this.openSequence(settings);
       for (const instance of this.newInstances(settings)) {
         for (const _ of instance.loading());
@@ -201,7 +228,7 @@ class Daemon {
   }
 
   /** Throws unless the settings can be used. */
-  private admit({ router }: Settings): void {
+  private assertUsable({ router }: Settings): void {
     if (router.misbehave && !this.options.allowMisbehavior) {
       throw new UserError(
         "the settings have `misbehave`, which announces false routes. For a lab, add --allow-misbehavior",
@@ -220,11 +247,11 @@ class Daemon {
     );
   }
 
-  /** Returns the settings' warnings. */
-  private announce(settings: Settings, message: string): string[] {
+  /** Logs the settings' warnings and then the message. Returns the warnings. */
+  private logSettings(settings: Settings, message: string): string[] {
     const hostsOf = (family: Family) =>
       this.routers()
-        .find((each) => each.family === family)
+        .find((router) => router.family === family)
         ?.speaker.interfaces.hosts() ?? [];
     const warnings = logWarnings(this.log, settings, hostsOf);
     this.log.info({ validation: settings.router.validation.mode }, message);
@@ -240,7 +267,7 @@ export async function runDaemon(options: DaemonOptions): Promise<void> {
   await withLogger(settings.written["log-level"], async (log) => {
     const daemon = new Daemon(options, settings, log);
     await daemon.start();
-    tuneEngine();
+    tuneV8();
     signals.onHangUp(() => daemon.reload());
     await daemon.stop((await signals.stopped) === "SIGQUIT");
   });

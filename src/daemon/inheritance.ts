@@ -33,12 +33,16 @@ export function heirOf(folder: string): string | null | undefined {
 
 function wasUsedBefore(folder: string): boolean {
   if (readdirSync(folder).length > 0) return stateFilesIn(folder).length > 0;
-  // A daemon with nothing to store left the default directory empty and private. A newer one is a concurrent start's.
+  // A daemon with nothing to store left the default directory empty and private. A directory that is newer than this
+  // process was made by a daemon that is starting at the same time.
   const { mode, mtimeMs } = statSync(folder);
   return folder === DEFAULT_STATE_DIR && (mode & 0o777) === 0o700 && mtimeMs < performance.timeOrigin;
 }
 
-/** Whether the directory is an earlier release's, is not in use, and could be that of the daemon with these settings. */
+/**
+ * Returns whether the directory is an earlier release's, is not in use, and could belong to a daemon with these
+ * settings.
+ */
 export function canInherit(folder: string, settings: Settings): boolean {
   try {
     if (existsSync(join(folder, RECORD_FILE)) || !wasUsedBefore(folder) || isInUse(folder)) return false;
@@ -50,7 +54,7 @@ export function canInherit(folder: string, settings: Settings): boolean {
   }
 }
 
-/** Returns false if there is a record already. Of daemons that start together, exactly one gets true. */
+/** Returns false if there is a record already. If several daemons start together, exactly one gets true. */
 export function createRecord(folder: string, heir: string | null): boolean {
   const path = join(folder, RECORD_FILE);
   try {
@@ -86,7 +90,9 @@ export function inheritState(heir: string, own: string): boolean {
   }
 }
 
-/** Makes the default path a second name of an heir's socket. Returns a function that removes the name, if it still is. */
+/**
+ * Hard-links an heir's socket to the default path. Returns a function that removes the link, unless it was replaced.
+ */
 export function linkDefaultSocket(socket: string): () => void {
   linkSync(socket, DEFAULT_SOCKET);
   const { ino } = lstatSync(socket);
@@ -95,7 +101,7 @@ export function linkDefaultSocket(socket: string): () => void {
   };
 }
 
-/** Frees the default path if it is only a second name. The heir goes on listening at its first. */
+/** Frees the default path if it is only a hard link. The heir goes on listening at its own path. */
 export function unlinkDefaultSocket(): void {
   const present = lstatSync(DEFAULT_SOCKET, { throwIfNoEntry: false });
   if (present?.isSocket() && present.nlink > 1) rmSync(DEFAULT_SOCKET, { force: true });

@@ -33,32 +33,32 @@ function kernelSettingsOf({ kernel }: WrittenSettings, family: Family): KernelSe
   const source = [kernel.source ?? []]
     .flat()
     .map(parseAddress)
-    .find((each) => familyOf(each) === family);
+    .find((address) => familyOf(address) === family);
   return { ...kernel, family, source, priority: family === IPV4 ? kernel.priority : (kernel["ipv6-priority"] ?? 0) };
 }
 
 export class Instance {
   readonly router: Router;
-  private readonly place: KernelSettings;
+  private readonly kernelSettings: KernelSettings;
   private readonly kernel: Kernel;
   private readonly probes: ProbeSockets;
   private readonly memoryFile: MemoryFile;
 
-  /** `fixed` are the settings that the daemon started with. */
-  constructor(settings: RouterSettings, fixed: WrittenSettings, common: Log, shared: Shared) {
+  /** `fixed` holds the settings that the daemon started with. */
+  constructor(settings: RouterSettings, fixed: WrittenSettings, daemonLog: Log, shared: Shared) {
     const { family } = settings;
-    const log = family === IPV4 ? common : withFields(common, { family: family.name });
+    const log = family === IPV4 ? daemonLog : withFields(daemonLog, { family: family.name });
     const throttled = new ThrottledLog(log, systemClock);
-    this.place = kernelSettingsOf(fixed, family);
-    claimTable(this.place, log);
-    this.kernel = new Kernel(this.place, mirrorNeedsOf(settings), systemClock, throttled);
+    this.kernelSettings = kernelSettingsOf(fixed, family);
+    claimTable(this.kernelSettings, log);
+    this.kernel = new Kernel(this.kernelSettings, mirrorNeedsOf(settings), systemClock, throttled);
     const afterBatch = () => {
       this.kernel.flush();
       shared.afterBatch();
     };
-    const ofPeers = family === IPV4 ? this.peerPorts(throttled, afterBatch) : undefined;
+    const peerPorts = family === IPV4 ? this.openPeerPorts(throttled, afterBatch) : undefined;
     const transport = new UdpSockets(throttled, {
-      ...{ family, afterBatch, port: family.port, coalescesReads: true, precededBy: ofPeers?.peerTransport },
+      ...{ family, afterBatch, port: family.port, coalescesReads: true, precededBy: peerPorts?.peerTransport },
       maxPayloadSize: family === IPV4 ? undefined : MAX_RIPNG_SIZE,
       receiver: (index, source, port, payload, ttl, isMulticast) =>
         this.router.receiveRip(index, source, port, payload, ttl, isMulticast),
@@ -72,7 +72,7 @@ export class Instance {
     );
     this.memoryFile = new MemoryFile(fixed["state-dir"], log, family);
     this.router = new Router(settings, {
-      ...{ clock: systemClock, random: secureRandom, log, transport, ...ofPeers },
+      ...{ clock: systemClock, random: secureRandom, log, transport, ...peerPorts },
       bfdTransport: bfdSockets(
         family,
         throttled,
@@ -87,7 +87,7 @@ export class Instance {
     });
   }
 
-  /** Why some of its state is not on the disk, if so. */
+  /** The reason why some of this router's state is not on the disk, or undefined. */
   get unstored(): string | undefined {
     return this.memoryFile.fault ?? this.router.quarantine.unstored;
   }
@@ -96,10 +96,13 @@ export class Instance {
     return this.kernel.loading(this.router);
   }
 
-  /** Returns the faults of its interfaces. A host that lacks the family is none of them: `show problems` has that. */
+  /**
+   * Returns the errors of the router's interfaces. A host without the family is not an error; `show problems` reports
+   * it.
+   */
   start(): string[] {
     const { rib, interfaces } = this.router.speaker;
-    // Long enough for every neighbor's answer to our request, or failing that its next update.
+    // The grace period lets every neighbor answer our request or, failing that, send its next update.
     this.kernel.start(Math.min(rib.slowest.timeout, 2 * rib.slowest.update));
     return interfaces
       .all()
@@ -118,9 +121,9 @@ export class Instance {
     yield* kernelProblems(this.kernel);
   }
 
-  /** Whether a run with these settings would find the routes that this one leaves. */
-  isFoundBy({ written, families }: Settings): boolean {
-    const { family, table, priority } = this.place;
+  /** Returns whether a run with these settings would take over the routes that this one leaves in the kernel. */
+  routesAreFoundBy({ written, families }: Settings): boolean {
+    const { family, table, priority } = this.kernelSettings;
     const next = kernelSettingsOf(written, family);
     return (family === IPV4 || families.includes(family)) && next.table === table && next.priority === priority;
   }
@@ -138,7 +141,7 @@ export class Instance {
     this.probes.close();
   }
 
-  private peerPorts(log: ThrottledLog, afterBatch: () => void) {
+  private openPeerPorts(log: ThrottledLog, afterBatch: () => void) {
     return {
       peerTransport: new UdpSockets(log, {
         ...{ family: IPV4, port: PEER_PORT, afterBatch },

@@ -1,12 +1,14 @@
 /**
- * Reads a JSON object whose members are long lists, without holding the file in memory. One scan finds the lists and cuts
- * them into parts at their commas. `JSON.parse` then reads each part, and the outline that is left when the lists are
- * taken out. So the layout of the file and the order of its members do not matter.
+ * Reads a JSON object whose members are long lists, without holding the file in memory. One scan finds the lists and
+ * cuts them into parts at their commas. `JSON.parse` then reads each part, and the outline that is left when the lists
+ * are taken out. So the layout of the file and the order of its members do not matter.
  */
 import { closeSync, openSync, readSync } from "node:fs";
 
 const PART_BYTES = 64 * 1024;
-/** Bounds the outline, and a part with its last element, so that a damaged file cannot fill the memory. */
+/**
+ * The size limit for the outline, and for a part with its last element, so that a damaged file cannot fill the memory.
+ */
 const MAX_PIECE_BYTES = 4 * 2 ** 20;
 
 const [QUOTE, BACKSLASH, COMMA, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] = Buffer.from('"\\,[]{}');
@@ -42,7 +44,7 @@ export class StoredList implements Iterable<unknown[]> {
   }
 }
 
-/** Follows the nesting of a file's bytes. In the outline, each list has become `[N]`, where N is its index in `lists`. */
+/** Tracks the nesting of a file's bytes. In the outline, each list becomes `[N]`, where N is its index in `lists`. */
 class Scanner {
   readonly lists: ByteRange[][] = [];
   private outline = "";
@@ -99,7 +101,7 @@ class Scanner {
 }
 
 export interface JsonLists {
-  /** The members of the file's object, with a StoredList in the place of each list. */
+  /** The members of the file's object, with a StoredList in place of each list. */
   readonly members: Record<string, unknown>;
   /** The file is well-formed JSON only if all of these can be iterated. */
   readonly lists: readonly StoredList[];

@@ -13,7 +13,7 @@ export interface KeygenOptions {
   readonly out: string;
   readonly keyring: string;
   readonly operator: boolean;
-  /** Prefixes. */
+  /** The prefixes that the router owns, as the user wrote them. */
   readonly owns?: readonly string[];
 }
 
@@ -37,7 +37,7 @@ export function generateKey(id: string, { out, keyring, operator, owns = [] }: K
   const secret = randomBytes(KEY_SIZE);
   const key = publicKeyOf(secret);
   const entry = { key, operator, owns: owns.map(ownedPrefix) };
-  // Through the document, so that its comments stay.
+  // Editing the parsed document preserves the keyring's comments.
   const document = known.size > 0 ? parseDocument(readText(keyring, 1 << 20)) : undefined;
   document?.setIn(["keys", id], keyringEntry(entry));
   try {

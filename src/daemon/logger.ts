@@ -6,11 +6,11 @@ import { isJournal, withPriority } from "./journal.js";
 import { LogOutput } from "./log-output.js";
 
 const STANDARD_OUTPUT = 1;
-/** The longest that the last lines may delay an exit. */
-const LAST_WORDS = 1000;
+/** The longest time for which unwritten lines may delay an exit. */
+const FLUSH_TIMEOUT_MS = 1000;
 const COLORS: Record<string, string> = { debug: "2", info: "32", warn: "33", error: "31" };
 
-function partsOf(json: string): { time: string; level: string; text: string } {
+function parseLine(json: string): { time: string; level: string; text: string } {
   const { time, level, msg, ...fields }: Record<string, unknown> = JSON.parse(json);
   const details = Object.entries(fields).map(([name, value]) => {
     const isPlain = typeof value === "string" && /^[\w./:-]+$/.test(value);
@@ -20,14 +20,14 @@ function partsOf(json: string): { time: string; level: string; text: string } {
 }
 
 export function readableLine(json: string, colored: boolean): string {
-  const { time, level, text } = partsOf(json);
+  const { time, level, text } = parseLine(json);
   const label = level.toUpperCase().padEnd(5);
   const shown = colored ? `\x1b[${COLORS[level] ?? "0"}m${label}\x1b[0m` : label;
   return `${new Date(time).toTimeString().slice(0, 8)} ${shown} ${text}\n`;
 }
 
 function journalLine(json: string): string {
-  const { level, text } = partsOf(json);
+  const { level, text } = parseLine(json);
   return `${withPriority(level, text)}\n`;
 }
 
@@ -49,7 +49,8 @@ export async function withLogger(level: string, work: (log: pino.Logger) => Prom
   );
   const format = formatOfOutput();
   const log = pino(options, { write: (json) => output.write(format(json)) });
-  // Node's own exit waits for the thread that is writing, and aborts if a terminal is gone. It prints a crash last.
+  // Node's normal exit waits for the thread that is writing, and aborts if a terminal has gone. In those cases we exit
+  // directly, and must print a crash ourselves, since Node would do that afterwards.
   const terminals = [0, 1, 2].filter(isatty);
   const mustSkipExit = () => output.hasUnwritten || !terminals.every(isatty);
   process.on("uncaughtExceptionMonitor", (error) => mustSkipExit() && console.error(error));
@@ -57,6 +58,6 @@ export async function withLogger(level: string, work: (log: pino.Logger) => Prom
   try {
     await work(log);
   } finally {
-    await output.flush(LAST_WORDS);
+    await output.flush(FLUSH_TIMEOUT_MS);
   }
 }

@@ -1,4 +1,4 @@
-/** One claim, checked by hand with the probes and the reasoning of `enforce`. It needs no daemon. */
+/** Implements `riptp probe`, which checks one claim with the same probes and rules as `enforce`. It needs no daemon. */
 
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { HostInterfaces } from "../linux/host-interfaces.js";
@@ -32,7 +32,7 @@ import { familyOf } from "../wire/family.js";
 export interface ProbeRequest {
   readonly prefix: Prefix;
   readonly via: Address;
-  /** The interface, where the neighbor's address does not tell it. */
+  /** The interface's name, for a neighbor whose address does not determine it. */
   readonly on?: string | undefined;
   readonly metric: number;
   readonly address: Address | undefined;
@@ -49,8 +49,8 @@ export interface ProbeResult {
   readonly path: PathView | null;
 }
 
-/** The neighbor's link, and our addresses with that link's first. */
-function wayTo(
+/** Finds the interface that leads to the neighbor, and up to two source addresses, preferring that interface's. */
+function findLink(
   via: Address,
   name: string | undefined,
 ): Pick<ProbePlan, "interfaceIndex" | "sources"> & { isOffSubnet: boolean } {
@@ -58,7 +58,7 @@ function wayTo(
   hosts.load();
   const substitutes = substitutesForDeprecated(hosts.all());
   const own = hosts.all().flatMap((host) => subnetsOf(host).map((address) => ({ host, ...address })));
-  const bestTwo = (addresses: readonly InterfaceAddress[]) => {
+  const bestTwoSources = (addresses: readonly InterfaceAddress[]) => {
     const preferred = addresses.flatMap(
       ({ local, isDeprecated }) => (isDeprecated ? substitutes.get(local) : local) ?? [],
     );
@@ -74,7 +74,7 @@ function wayTo(
       );
     if (own.length === 0) throw new UserError("this host has no global IPv6 address, to which answers could come");
     const sources = own.toSorted((a, b) => Number(b.host === host) - Number(a.host === host));
-    return { interfaceIndex: host.index, sources: bestTwo(sources), isOffSubnet: false };
+    return { interfaceIndex: host.index, sources: bestTwoSources(sources), isOffSubnet: false };
   }
   const onSubnet = own.find(
     ({ host, local, subnet }) => (name === undefined || host === named) && local !== via && isUsableIn(subnet, via),
@@ -82,24 +82,24 @@ function wayTo(
   const link =
     onSubnet ?? (named && linksToEach([via], named, hosts.all()).map((plan) => ({ host: named, ...plan }))[0]);
   if (!link && name !== undefined)
-    throw new UserError(`${quoted(name)} is no interface that is up, with an address to probe from`);
+    throw new UserError(`${quoted(name)} is not an interface that is up and has an address to probe from`);
   if (!link)
     throw new UserError(
       `${formatAddress(via)} is not a neighbor: no interface that is up has it on its network. Name a tunnel with --interface`,
     );
   return {
     interfaceIndex: link.host.index,
-    sources: bestTwo([link, ...own]),
+    sources: bestTwoSources([link, ...own]),
     isOffSubnet: !onSubnet,
   };
 }
 
 function explain(measurement: Measurement, metric: number, via: string): string {
   if (measurement.verdict === "silent")
-    return `Silent: nothing that tells a distance came back through ${via}, as with a firewall, an aggregate or a black hole.`;
+    return `Silent: no answer that shows a distance came back through ${via}, as happens with a firewall, an aggregate or a black hole.`;
   if (isDeadEnd(measurement)) {
-    if (measurement.returnedAfter !== undefined) return `Refuted: the way through ${via} leads back to this router.`;
-    if (measurement.cause === "no-route") return `Refuted: a router on the way through ${via} has no route there.`;
+    if (measurement.returnedAfter !== undefined) return `Refuted: the path through ${via} leads back to this router.`;
+    if (measurement.cause === "no-route") return `Refuted: a router on the path through ${via} has no route there.`;
     return `Refuted: claimed ${metric}, measured ${metric + 1} or more through ${via}.`;
   }
   if (measurement.verdict === "refuted")
@@ -107,8 +107,8 @@ function explain(measurement: Measurement, metric: number, via: string): string 
   if (measurement.verdict === "close")
     return `Close: ${formatAddress(measurement.probe.address)} is ${metric + 1} hops away through ${via}, so it is a host behind the last router, or the claim is one hop short.`;
   if (measurement.isHostUnreachable)
-    return `Proven: through ${via}, a router no farther than hop ${metric} has the network on a link of its own.`;
-  return `Proven: through ${via}, the network lies no farther than hop ${metric}, as its metric says.`;
+    return `Proven: through ${via}, a router no farther than hop ${metric} is directly connected to the network.`;
+  return `Proven: through ${via}, the network is no farther than hop ${metric}, as its metric says.`;
 }
 
 const traceOnce = (prober: Prober, plan: TracePlan): Promise<TraceOutcome> =>
@@ -120,8 +120,8 @@ export async function runManualProbe({ prefix, via, metric, address, on }: Probe
   const addresses = address === undefined ? addressesOf(prefix, []) : [address];
   if (addresses.length === 0) throw new UserError("a default route has no address of its own; name one with --address");
   if (address !== undefined && !contains(prefix, address))
-    throw new UserError(`--address must lie in ${formatPrefix(prefix)}`);
-  const { isOffSubnet, ...way } = wayTo(via, on);
+    throw new UserError(`--address must be within ${formatPrefix(prefix)}`);
+  const { isOffSubnet, ...link } = findLink(via, on);
   const missing = missingPrivileges(["NET_RAW"]);
   if (missing) throw new UserError(missing);
 
@@ -138,36 +138,36 @@ export async function runManualProbe({ prefix, via, metric, address, on }: Probe
     { hopDelay: 10, timerFactor: 6, maxRate: 50, maxEchoRate: 250 },
   );
   const secondAddresses = address === undefined ? secondAddressesOf(prefix, []) : addresses;
-  const question = { ...way, gateway: via, metric, addresses, secondAddresses, mayEcho: true, isThorough: true };
+  const plan = { ...link, gateway: via, metric, addresses, secondAddresses, mayEcho: true, isThorough: true };
   const trials: { probe: Probe; answer: Answer | undefined; time: number }[] = [];
-  const flights: Promise<void>[] = [];
+  const pending: Promise<void>[] = [];
   const send = (probe: Probe) =>
-    new Promise<void>((goOn) => {
+    new Promise<void>((proceed) => {
       const trial: (typeof trials)[number] = { probe, answer: undefined, time: Date.now() };
       trials.push(trial);
-      const flight = new Promise<Answer | undefined>((finished) => {
+      const outcome = new Promise<Answer | undefined>((finished) => {
         const failed = (cause: string) => {
           failure = cause;
           finished(undefined);
         };
-        prober.send(probe, { overdue: goOn, finished, failed }, { hops: metric + 1 });
+        prober.send(probe, { overdue: proceed, finished, failed }, { hops: metric + 1 });
       });
-      flights.push(flight.then((answer) => void Object.assign(trial, { answer })).then(goOn));
+      pending.push(outcome.then((answer) => void Object.assign(trial, { answer })).then(proceed));
     });
-  let step = nextStep(question, trials, () => true);
-  // Anything short of proof may yet be changed by a late answer.
-  while (!failure && (isProbe(step) || (step.verdict !== "proven" && flights.length > 0))) {
-    await (isProbe(step) ? send(step) : Promise.all(flights.splice(0)));
-    step = nextStep(question, trials, () => true);
+  let step = nextStep(plan, trials, () => true);
+  // A late answer can still change any verdict except "proven".
+  while (!failure && (isProbe(step) || (step.verdict !== "proven" && pending.length > 0))) {
+    await (isProbe(step) ? send(step) : Promise.all(pending.splice(0)));
+    step = nextStep(plan, trials, () => true);
   }
-  const [source, ...otherSources] = way.sources;
+  const [source, ...otherSources] = link.sources;
   const [target, ...otherTargets] = isProbe(step) || step.verdict === "silent" ? addresses : [step.probe.address];
   const traced =
     failure || source === undefined || target === undefined
       ? undefined
       : await traceOnce(prober, {
           gateway: via,
-          interfaceIndex: way.interfaceIndex,
+          interfaceIndex: link.interfaceIndex,
           claimed: metric,
           addresses: [target, ...otherTargets],
           sources: [source, ...otherSources],

@@ -1,4 +1,4 @@
-/** `memory.json`: the guarded prefixes and accepted ways. Nothing that goes wrong with it stops the router. */
+/** Stores the baselines and the accepted paths in `memory.json`. No failure of that file stops the router. */
 import { existsSync, renameSync } from "node:fs";
 import { replaceFileInParts } from "../linux/atomic-files.js";
 import type { Log } from "../router/ports.js";
@@ -8,16 +8,16 @@ import { IPV4 } from "../wire/family.js";
 import { partsOf, readMemory } from "./memory-format.js";
 import { stateFileOf, whyUnreadable } from "./state-file.js";
 
-const RETRY = 30_000;
+const WRITE_RETRY_MS = 30_000;
 
 export class MemoryFile implements MemoryStore {
   private readonly path: string;
   private unsaved: (() => Remembered) | undefined;
   private writing: Promise<void> | undefined;
   private retry: NodeJS.Timeout | undefined;
-  /** A file that could be neither read nor set aside is not overwritten. */
+  /** A file that could be neither read nor renamed is never overwritten. */
   private mayWrite = true;
-  /** Why the memory is not on the disk, if it is not. */
+  /** The reason why the memory is not on the disk, or undefined. */
   fault: string | undefined;
 
   constructor(
@@ -44,20 +44,24 @@ export class MemoryFile implements MemoryStore {
     if (this.mayWrite && !this.retry) this.writing ??= this.write();
   }
 
-  /** Makes a last try at what is unsaved. */
+  /** Makes a last attempt to write what is unsaved. */
   async close(): Promise<void> {
     await this.writing;
     if (this.unsaved && this.mayWrite) await this.write();
     clearTimeout(this.retry);
   }
 
-  /** The file has passed its check, but the disk may still fail while the entries are read. */
+  /**
+   * Yields entries until reading fails. The file has been validated, but the disk may still fail during this second
+   * read.
+   */
   private *whileReadable<Entry>(entries: Iterable<Entry>): Generator<Entry> {
     try {
       yield* entries;
     } catch (error) {
       if (!this.mayWrite) return;
-      [this.mayWrite, this.fault] = [false, `${this.path} could be read only in part, and is left as it is`];
+      this.mayWrite = false;
+      this.fault = `${this.path} could be read only in part, and is left as it is`;
       const fields = { file: this.path, cause: whyUnreadable(error) };
       this.log.warn(fields, "cannot read the rest of the memory: routing goes on, and nothing is stored");
     }
@@ -77,7 +81,7 @@ export class MemoryFile implements MemoryStore {
         if (!this.fault) this.log.warn(fields, "cannot store the memory: routing goes on, but a restart would forget");
         this.fault = fields.cause;
         this.unsaved ??= memory;
-        this.retry = setTimeout(() => (this.writing = this.write()), RETRY).unref();
+        this.retry = setTimeout(() => (this.writing = this.write()), WRITE_RETRY_MS).unref();
       }
     }
     this.writing = undefined;
@@ -93,7 +97,8 @@ export class MemoryFile implements MemoryStore {
         "cannot read the memory: it is set aside, and this is a first run",
       );
     } catch (error) {
-      [this.mayWrite, this.fault] = [false, `${this.path} is damaged, and cannot be set aside`];
+      this.mayWrite = false;
+      this.fault = `${this.path} is damaged, and cannot be set aside`;
       const fields = { file: this.path, cause: `${cause}; ${messageOf(error)}` };
       this.log.warn(fields, "cannot read the memory or set it aside: this is a first run, and nothing is stored");
     }

@@ -8,8 +8,8 @@ import { formatAddress, formatPrefix, type Prefix, parseFormatted } from "../wir
 import { type Family, familyOf } from "../wire/family.js";
 import { readJsonLists, StoredList } from "./json-lists.js";
 
-/** About nine million rows. It bounds the time that a start can take. */
-const MAX_SIZE = 500 * 2 ** 20;
+/** This size holds about nine million rows. It bounds the time that a start can take. */
+const MAX_FILE_BYTES = 500 * 2 ** 20;
 const ROWS_PER_PART = 2000;
 
 const list = z.instanceof(StoredList);
@@ -22,50 +22,55 @@ const metric = z.int().min(0).max(15);
 const hops = z.int().min(0).max(255);
 const name = z.string().max(64);
 const owner = z.enum(["router", "host", "nobody", "unknown"]);
-const guardedRows = z.array(z.tuple([z.string(), z.string(), z.boolean(), metric, hops, hops, z.int()]));
+const baselineRows = z.array(z.tuple([z.string(), z.string(), z.boolean(), metric, hops, hops, z.int()]));
 const acceptedRows = z.array(z.tuple([z.string(), z.string(), name, metric.min(1), z.enum(GROUNDS)]));
-const guardedRowsOfVersion1 = z.array(z.tuple([z.string(), z.string(), owner, metric, z.int()]));
-const familiarRows = z.array(z.tuple([z.string(), z.string(), name, metric, z.boolean(), metric]));
-type GuardedRows = z.output<typeof guardedRows>;
+const baselineRowsOfVersion1 = z.array(z.tuple([z.string(), z.string(), owner, metric, z.int()]));
+const acceptedRowsOfVersion1 = z.array(z.tuple([z.string(), z.string(), name, metric, z.boolean(), metric]));
+type BaselineRows = z.output<typeof baselineRows>;
 type AcceptedRows = z.output<typeof acceptedRows>;
 
 /** Version 1 stored whether an address belongs to a router or to a host, and no hop counts. */
-function migrateGuarded(batch: unknown[]): GuardedRows {
-  return guardedRowsOfVersion1.parse(batch).map(([prefix, address, owner, best, seconds]) => {
+function migrateBaselines(batch: unknown[]): BaselineRows {
+  return baselineRowsOfVersion1.parse(batch).map(([prefix, address, owner, best, seconds]) => {
     const depth = Number(owner !== "router");
     return [prefix, address, owner === "nobody", best, best - 1 + depth, depth, seconds];
   });
 }
 
-/** Version 1 stored two metrics for a path: the one from which it was believed, and the one at which it had answered. */
-function migrateFamiliar(batch: unknown[]): AcceptedRows {
-  return familiarRows.parse(batch).flatMap(([prefix, neighbor, on, believed, isTrusted, answered]): AcceptedRows => {
-    const isExcused = believed > 0 && (answered === 0 || answered > believed);
-    if (isExcused) return [[prefix, neighbor, on, believed, isTrusted ? "trusted" : "first-use"]];
-    return answered > 0 ? [[prefix, neighbor, on, answered, isTrusted ? "trusted-answered" : "answered"]] : [];
-  });
+/**
+ * Version 1 stored two metrics for a path: the one from which it was accepted, and the one at which it had answered.
+ */
+function migrateAcceptedPaths(batch: unknown[]): AcceptedRows {
+  return acceptedRowsOfVersion1
+    .parse(batch)
+    .flatMap(([prefix, neighbor, on, acceptedFrom, isTrusted, answered]): AcceptedRows => {
+      const isTrustedOnFirstUse = acceptedFrom > 0 && (answered === 0 || answered > acceptedFrom);
+      if (isTrustedOnFirstUse) return [[prefix, neighbor, on, acceptedFrom, isTrusted ? "trusted" : "first-use"]];
+      return answered > 0 ? [[prefix, neighbor, on, answered, isTrusted ? "trusted-answered" : "answered"]] : [];
+    });
 }
 
-/** The parser for what people write would take seconds over a large table. */
+/** Parses only the canonical form, because the parser for user input would take seconds over a large table. */
 function parseIn(family: Family, text: string): Prefix {
   const prefix = parseFormatted(text);
   if (prefix && familyOf(prefix.address) === family) return prefix;
   throw new SyntaxError("a prefix or an address is malformed");
 }
 
-function* guardsIn(list: StoredList, version: 1 | 2, family: Family): Generator<StoredBaseline> {
+function* readBaselines(list: StoredList, version: 1 | 2, family: Family): Generator<StoredBaseline> {
   for (const batch of list) {
-    const rows = version === 1 ? migrateGuarded(batch) : guardedRows.parse(batch);
+    const rows = version === 1 ? migrateBaselines(batch) : baselineRows.parse(batch);
     for (const [written, answerer, isVacant, metric, hops, depth, seconds] of rows) {
-      const [prefix, { address }] = [parseIn(family, written), parseIn(family, answerer)];
+      const prefix = parseIn(family, written);
+      const { address } = parseIn(family, answerer);
       yield { prefix, address, isVacant, metric, hops, depth, answeredAt: seconds * 1000 };
     }
   }
 }
 
-function* pathsIn(list: StoredList, version: 1 | 2, family: Family): Generator<AcceptedPath> {
+function* readAcceptedPaths(list: StoredList, version: 1 | 2, family: Family): Generator<AcceptedPath> {
   for (const batch of list) {
-    const rows = version === 1 ? migrateFamiliar(batch) : acceptedRows.parse(batch);
+    const rows = version === 1 ? migrateAcceptedPaths(batch) : acceptedRows.parse(batch);
     // Most rows name one of a few neighbors.
     const neighbors = new Map<string, Prefix>();
     for (const [prefix, written, on, from, ground] of rows) {
@@ -81,21 +86,22 @@ function* pathsIn(list: StoredList, version: 1 | 2, family: Family): Generator<A
  * entries are not kept: they are read again as the caller iterates, which it can do once.
  */
 export function readMemory(path: string, family: Family): Remembered {
-  if (statSync(path).size > MAX_SIZE) throw new RangeError(`it is larger than ${MAX_SIZE} bytes`);
+  if (statSync(path).size > MAX_FILE_BYTES) throw new RangeError(`it is larger than ${MAX_FILE_BYTES} bytes`);
   const { members, lists } = readJsonLists(path);
   const stored = outline.parse(members);
   const accepted = stored.version === 1 ? stored.familiar : stored.accepted;
   const entries = () => ({
-    guarded: guardsIn(stored.guarded, stored.version, family),
-    accepted: pathsIn(accepted, stored.version, family),
+    guarded: readBaselines(stored.guarded, stored.version, family),
+    accepted: readAcceptedPaths(accepted, stored.version, family),
   });
-  const unknownLists = lists.filter((each) => each !== stored.guarded && each !== accepted);
-  for (const each of [...Object.values(entries()), ...unknownLists]) for (const _ of each);
+  const unknownLists = lists.filter((member) => member !== stored.guarded && member !== accepted);
+  for (const rows of [...Object.values(entries()), ...unknownLists]) for (const _ of rows);
   return entries();
 }
 
 function* listOf<Entry>(entries: Iterable<Entry>, rowOf: (entry: Entry) => unknown[]): Generator<string> {
-  let [text, count] = ["[", 0];
+  let text = "[";
+  let count = 0;
   for (const entry of entries) {
     text += `${count > 0 ? "," : ""}\n${JSON.stringify(rowOf(entry))}`;
     if (++count % ROWS_PER_PART !== 0) continue;
@@ -112,12 +118,12 @@ export function* partsOf({ guarded, accepted }: Remembered): Generator<string> {
     ...[metric, hops, depth, Math.floor(answeredAt / 1000)],
   ]);
   yield ',\n"accepted":';
-  yield* listOf(accepted, (way) => [
-    formatPrefix(way.prefix),
-    formatAddress(way.neighbor),
-    way.interface,
-    way.from,
-    way.ground,
+  yield* listOf(accepted, (path) => [
+    formatPrefix(path.prefix),
+    formatAddress(path.neighbor),
+    path.interface,
+    path.from,
+    path.ground,
   ]);
   yield "}\n";
 }

@@ -1,4 +1,4 @@
-/** The Prometheus endpoint. Every figure is read from the Router when it is asked for. */
+/** The Prometheus endpoint. Every value is read from the Router at the time of the scrape. */
 
 import { once } from "node:events";
 import { createServer } from "node:http";
@@ -11,16 +11,16 @@ import { type BfdView, interfaceViews, neighborViews } from "../router/views.js"
 import { version } from "../settings/paths.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 import { IPV4 } from "../wire/family.js";
-import type { Subject } from "./control/protocol.js";
+import type { DaemonAccess } from "./control/protocol.js";
 
-const RETRY = 1000;
+const LISTEN_RETRY_MS = 1000;
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
-const labelled = (label: string, counts: Readonly<Record<string, number>> = {}): Sample[] =>
+const labeled = (label: string, counts: Readonly<Record<string, number>> = {}): Sample[] =>
   Object.entries(counts).map(([value, count]) => [{ [label]: value }, count]);
 
-function census(router: Router): { routes: number; held: number; corrected: number } {
+function countRoutes(router: Router): { routes: number; held: number; corrected: number } {
   const { routes, claims } = router.speaker.rib;
   const counts = { routes: 0, held: 0, corrected: 0 };
   for (let route = 0; route < routes.end; route++) {
@@ -34,16 +34,16 @@ function census(router: Router): { routes: number; held: number; corrected: numb
   return counts;
 }
 
-type Add = (name: string, help: string, samples: number | readonly Sample[]) => void;
+type AddMetric = (name: string, help: string, samples: number | readonly Sample[]) => void;
 
-function addRouter(router: Router, add: Add): void {
+function addRouter(router: Router, add: AddMetric): void {
   const interfaces = interfaceViews(router);
   const byInterface = (field: "received" | "sent" | "unsent" | "badPackets" | "badRoutes" | "neighbors") =>
-    interfaces.map((each): Sample => [{ interface: each.name }, each[field]]);
+    interfaces.map((view): Sample => [{ interface: view.name }, view[field]]);
   const neighbors = neighborViews(router);
   const byNeighbor = (field: "routes" | "badPackets" | "badRoutes" | "overLimit") =>
-    neighbors.map((each): Sample => [{ neighbor: each.address, interface: each.interface }, each[field]]);
-  const { routes, held, corrected } = census(router);
+    neighbors.map((view): Sample => [{ neighbor: view.address, interface: view.interface }, view[field]]);
+  const { routes, held, corrected } = countRoutes(router);
   const { probes, ...verdicts } = router.tally;
   const { echoes, answered, unanswered, strayAnswers } = router.prober.counters;
 
@@ -61,7 +61,7 @@ function addRouter(router: Router, add: Add): void {
   add(
     "neighbor_suspect",
     "Whether a claim of a neighbor is refused on evidence.",
-    neighbors.map((each): Sample => [{ neighbor: each.address, interface: each.interface }, Number(each.suspect)]),
+    neighbors.map((view): Sample => [{ neighbor: view.address, interface: view.interface }, Number(view.suspect)]),
   );
   const bySession = (sampleOf: (session: BfdView) => number) =>
     neighbors.flatMap(({ address, interface: name, bfd }): Sample[] =>
@@ -72,21 +72,21 @@ function addRouter(router: Router, add: Add): void {
     "Whether a neighbor's BFD session is up.",
     bySession(({ state }) => Number(state === "up")),
   );
-  add("bfd_failures_total", "BFD sessions that fell from up.", router.bfd.counters.failures);
+  add("bfd_failures_total", "BFD sessions that went down after being up.", router.bfd.counters.failures);
   add("bfd_packets_received_total", "BFD packets received.", router.bfd.counters.received);
   add("bfd_packets_sent_total", "BFD packets sent.", router.bfd.counters.sent);
-  add("bfd_ignored_total", "BFD packets ignored.", labelled("reason", router.bfd.ignored));
+  add("bfd_ignored_total", "BFD packets ignored.", labeled("reason", router.bfd.ignored));
   add(
     "triangle_checks_total",
     "Claims that arrived or changed, by the class that the triangle checks gave them.",
-    labelled("class", router.probeLog.classes),
+    labeled("class", router.probeLog.classes),
   );
   add("probes_total", "Probes sent, of both kinds.", probes);
   add("echo_probes_total", "Probes that were echoes.", echoes);
   add("probes_answered_total", "Probes answered.", answered);
   add("probes_unanswered_total", "Probes never answered.", unanswered);
   add("stray_answers_total", "Answers that matched no probe in flight.", strayAnswers);
-  add("verdicts_total", "Checks, by how they ended.", labelled("verdict", verdicts));
+  add("verdicts_total", "Checks, by how they ended.", labeled("verdict", verdicts));
   add("held_claims", "Claims kept out of use while they await a verdict, or by a covering route.", held);
   add("corrected_claims", "Claims that compete at a higher metric than announced.", corrected);
   add("audits_total", "Audits of the neighbors' vectors.", router.auditor.counters.audits);
@@ -99,29 +99,31 @@ function addRouter(router: Router, add: Add): void {
   add("open_notices", "Notices that have not ended.", notice);
 }
 
-function snapshot({ routers, problems }: Subject): Registry {
+function snapshot({ routers, problems }: DaemonAccess): Registry {
   const metrics = new Map<string, { help: string; samples: Sample[] }>();
-  const adding =
-    (more: Sample[0]): Add =>
+  const adderWithLabels =
+    (extraLabels: Sample[0]): AddMetric =>
     (name, help, given) => {
       const { samples = [] } = metrics.get(name) ?? {};
       for (const [labels, value] of typeof given === "number" ? [[{}, given] as const] : given)
-        samples.push([{ ...labels, ...more }, value]);
+        samples.push([{ ...labels, ...extraLabels }, value]);
       if (samples.length > 0) metrics.set(name, { help, samples });
     };
-  const [add, kinds, { peers, watch }] = [adding({}), problems().map(({ kind }) => kind), routers()[0]];
+  const add = adderWithLabels({});
+  const kinds = problems().map(({ kind }) => kind);
+  const { peers, watch } = routers()[0];
   add("build_info", "The release, as a label.", [[{ version: version() }, 1]]);
   add(
     "problems",
     "What is wrong with this router now.",
-    PROBLEM_KINDS.map((kind): Sample => [{ kind }, kinds.filter((each) => each === kind).length]),
+    PROBLEM_KINDS.map((kind): Sample => [{ kind }, kinds.filter((found) => found === kind).length]),
   );
-  // A label would make new series of IPv4's.
+  // IPv4's series have no `family` label, because adding one would start new time series in existing installations.
   for (const router of routers())
-    addRouter(router, adding(router.family === IPV4 ? {} : { family: router.family.name }));
+    addRouter(router, adderWithLabels(router.family === IPV4 ? {} : { family: router.family.name }));
   add("peers", "Peer channels that are up.", peers?.up().length ?? 0);
-  add("peer_refused_total", "Peer messages refused.", labelled("reason", peers?.refused));
-  add("watch_checks_total", "Checks of a segment, by how they ended.", labelled("outcome", watch?.counters));
+  add("peer_refused_total", "Peer messages refused.", labeled("reason", peers?.refused));
+  add("watch_checks_total", "Checks of a segment, by how they ended.", labeled("outcome", watch?.counters));
   add("watch_fingerprints_total", "Fingerprints taken.", watch?.traffic.fingerprintCount ?? 0);
   add("resident_memory_bytes", "Resident memory of the daemon.", process.memoryUsage.rss());
   const registry = new Registry();
@@ -136,16 +138,16 @@ function snapshot({ routers, problems }: Subject): Registry {
   return registry;
 }
 
-/** Returns a function that closes it. An address that the host does not have yet is tried again until it does. */
-export async function openMetrics(address: string, port: number, subject: Subject): Promise<() => void> {
-  const { log } = subject.routers()[0].ports;
+/** Returns a function that closes the server. If the host does not have the address yet, it retries until it does. */
+export async function openMetrics(address: string, port: number, daemon: DaemonAccess): Promise<() => void> {
+  const { log } = daemon.routers()[0].ports;
   const server = createServer({ requestTimeout: 5000, headersTimeout: 5000 }, async (request, response) => {
     if (request.url?.split("?")[0] !== "/metrics") {
       response.writeHead(404).end("The metrics are at /metrics.\n");
       return;
     }
     try {
-      const registry = snapshot(subject);
+      const registry = snapshot(daemon);
       const text = await registry.metrics();
       response.writeHead(200, { "content-type": registry.contentType }).end(text);
     } catch (error) {
@@ -155,7 +157,7 @@ export async function openMetrics(address: string, port: number, subject: Subjec
   server.maxConnections = 16;
   let retry: NodeJS.Timeout | undefined;
   server.on("error", () => {
-    if (!server.listening) retry = setTimeout(() => server.listen(port, address), RETRY).unref();
+    if (!server.listening) retry = setTimeout(() => server.listen(port, address), LISTEN_RETRY_MS).unref();
   });
   try {
     await once(server.listen(port, address), "listening");

@@ -1,6 +1,7 @@
 /**
- * The state directory and the control socket of this daemon. A path that the settings give is used as it is. The others
- * depend on the network namespace, so that any number of daemons can share one file system.
+ * Chooses this daemon's state directory and control socket. A path that the settings give is used unchanged. The
+ * default paths depend on the network namespace, so that any number of daemons can share one file system. An "heir" is
+ * a daemon that has taken over an earlier release's state; see `inheritance.ts`.
  */
 import { existsSync } from "node:fs";
 import { join } from "node:path";
@@ -11,7 +12,7 @@ import { type NetworkNamespace, secondaryNamespace } from "../settings/network-n
 import { DEFAULT_SOCKET, DEFAULT_STATE_DIR, RUNTIME_DIR, socketOf } from "../settings/paths.js";
 import type { Settings } from "../settings/settings.js";
 import { messageOf } from "../settings/user-error.js";
-import type { Subject } from "./control/protocol.js";
+import type { DaemonAccess } from "./control/protocol.js";
 import { clearPath, openControlSocket } from "./control/server.js";
 import {
   canInherit,
@@ -27,13 +28,18 @@ import { claimIfFree, claimStateDirectory } from "./state-directory.js";
 /** The directory of an heir whose namespace has no name, and so cannot be recognized after a restart. */
 const UNNAMED = "unnamed-netns";
 
-/** Returns the name of the namespace's directory in the default one. Of several names, one that has state is preferred. */
+/**
+ * Returns the name of the namespace's subdirectory. If the namespace has several names, one that has state is
+ * preferred.
+ */
 function folderNameOf({ names }: NetworkNamespace): string {
   const folders = names.map((name) => `netns-${name}`);
   return folders.find((name) => existsSync(join(DEFAULT_STATE_DIR, name))) ?? folders[0] ?? UNNAMED;
 }
 
-/** For steps that the daemon can do without. A fault of the directory itself is reported when that is claimed or written. */
+/**
+ * Runs an optional step, and ignores its errors. A fault of the directory is reported when that is claimed or written.
+ */
 function ifPossible(step: () => void): void {
   try {
     step();
@@ -43,21 +49,21 @@ function ifPossible(step: () => void): void {
 /** Claims the default state directory of a secondary namespace, and returns its path. */
 function claimForNamespace(namespace: NetworkNamespace, settings: Settings, log: Log): string {
   const name = folderNameOf(namespace);
-  const lasting = join(DEFAULT_STATE_DIR, name);
-  // An unnamed namespace cannot outlive a reboot, and so its state need not.
-  const own = name === UNNAMED ? join(RUNTIME_DIR, `state-${namespaceCookie() ?? namespace.inode}`) : lasting;
+  const persistent = join(DEFAULT_STATE_DIR, name);
+  // An unnamed namespace cannot outlive a reboot, so its state goes under /run.
+  const own = name === UNNAMED ? join(RUNTIME_DIR, `state-${namespaceCookie() ?? namespace.inode}`) : persistent;
   if (!existsSync(own)) {
-    if (!existsSync(lasting) && canInherit(DEFAULT_STATE_DIR, settings)) {
+    if (!existsSync(persistent) && canInherit(DEFAULT_STATE_DIR, settings)) {
       try {
-        if (inheritState(name, lasting)) log.info({ folder: lasting }, "copied the state of an earlier release");
+        if (inheritState(name, persistent)) log.info({ folder: persistent }, "copied the state of an earlier release");
       } catch (error) {
-        log.warn({ folder: lasting, cause: messageOf(error) }, "cannot copy the state of an earlier release");
+        log.warn({ folder: persistent, cause: messageOf(error) }, "cannot copy the state of an earlier release");
         if (claimIfFree(DEFAULT_STATE_DIR)) return DEFAULT_STATE_DIR;
       }
     }
-    if (name === UNNAMED && claimIfFree(lasting)) return lasting;
+    if (name === UNNAMED && claimIfFree(persistent)) return persistent;
   }
-  // Other users must be able to look for sockets there, so it must not be created as a private directory's parent.
+  // Other users look for sockets there, so it must not get the private mode that a state directory's parents get.
   if (name === UNNAMED) ifPossible(() => makeFolder(RUNTIME_DIR));
   claimStateDirectory(own, log);
   return own;
@@ -104,12 +110,12 @@ export class OwnPaths {
   }
 
   /** Returns a function that closes the socket. */
-  async openSocket(subject: Subject, log: Log): Promise<() => void> {
+  async openSocket(daemon: DaemonAccess, log: Log): Promise<() => void> {
     if (this.socket === DEFAULT_SOCKET) ifPossible(unlinkDefaultSocket);
-    if (!this.keepsDefaultSocket) return openControlSocket(this.socket, subject);
+    if (!this.keepsDefaultSocket) return openControlSocket(this.socket, daemon);
     // If another daemon listens there, the path stays and the link below fails.
     await clearPath(DEFAULT_SOCKET).catch(() => {});
-    const close = await openControlSocket(this.socket, subject);
+    const close = await openControlSocket(this.socket, daemon);
     try {
       const unlink = linkDefaultSocket(this.socket);
       return () => {

@@ -1,11 +1,11 @@
 /**
- * The daemon's signals. They are caught before its code is loaded, which takes longer than a service manager waits
- * between a start and a reload. So this file imports nothing.
+ * Catches the daemon's signals. This must happen before the rest of the code is loaded, because a service manager may
+ * send a reload sooner than that. So this file imports nothing.
  */
 export interface Signals {
-  /** The first of SIGTERM, SIGINT and SIGQUIT to come. */
+  /** Resolves with the first of SIGTERM, SIGINT and SIGQUIT to arrive. */
   readonly stopped: Promise<NodeJS.Signals>;
-  /** For each SIGHUP, and at once if one has come already. */
+  /** Calls the action on each SIGHUP, and immediately if one has already arrived. */
   onHangUp(action: () => void): void;
 }
 
@@ -33,7 +33,7 @@ export function refuseDebugger(): void {
   process.on("SIGUSR1", () => {});
 }
 
-/** The one that a SIGUSR1 has opened while Node itself was starting. */
+/** Closes a debugger that a SIGUSR1 opened while Node was still starting, before `refuseDebugger` could run. */
 export async function closeUnaskedDebugger(): Promise<void> {
   if (!process.features.inspector || /--inspect/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`)) return;
   const inspector = await import("node:inspector");

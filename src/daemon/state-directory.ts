@@ -5,37 +5,39 @@ import { flock, lastError } from "../linux/libc.js";
 import type { Log } from "../router/ports.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 
-/** LOCK_EX and LOCK_NB. */
-const EXCLUSIVE_NOW = 2 | 4;
-const RETRY = 30_000;
-/** `isInUse` in another daemon holds the lock for an instant, so a lock that is taken is tried again after this time. */
+const LOCK_EX = 2;
+const LOCK_NB = 4;
+const CREATE_RETRY_MS = 30_000;
+/**
+ * `isInUse` in another daemon holds the lock for an instant, so a lock that is taken is tried again after this time.
+ */
 const LOCK_RETRY_MS = 100;
 
-/** A fault of the disk, and not of the path that the operator has named. Routing goes on without the disk. */
+/** Returns whether the disk is at fault, and not the path that the operator gave. Routing goes on without the disk. */
 export function isDiskFault(error: unknown): boolean {
   return ["ENOSPC", "EDQUOT", "EROFS", "EIO"].includes(String(codeOf(error)));
 }
 
 /**
- * Returns the descriptor that holds the lock, or the name of the error. The lock is on the folder itself, so it needs no
- * room on the disk, and it ends with the process however that ends.
+ * Returns the descriptor that holds the lock, or the name of the error. The lock is on the directory itself, so it
+ * needs no disk space, and the kernel releases it when the process ends.
  */
 function lockFolder(path: string): number | string {
   const fd = openSync(path, "r");
-  if (flock(fd, EXCLUSIVE_NOW) === 0) return fd;
+  if (flock(fd, LOCK_EX | LOCK_NB) === 0) return fd;
   const cause = lastError();
   closeSync(fd);
   return cause;
 }
 
-/** Whether a daemon has claimed the folder. */
+/** Returns whether a daemon has locked the directory. */
 export function isInUse(path: string): boolean {
   const lock = lockFolder(path);
   if (typeof lock === "number") closeSync(lock);
   return lock === "EAGAIN";
 }
 
-/** Claims the folder if it exists and no other daemon has it, and returns whether it did. */
+/** Locks the directory if it exists and no other daemon has it, and returns whether it did. */
 export function claimIfFree(path: string): boolean {
   try {
     return lockFolder(path) !== "EAGAIN";
@@ -59,7 +61,9 @@ function createAndLock(path: string, log: Log): void {
   log.warn({ folder: path, cause }, "cannot lock the state directory: see that no other daemon uses it");
 }
 
-/** Makes the folder this process's alone. */
+/**
+ * Creates and locks the directory for this process. After a disk fault, it warns and keeps trying in the background.
+ */
 export function claimStateDirectory(path: string, log: Log): void {
   try {
     createAndLock(path, log);
@@ -78,33 +82,39 @@ export function claimStateDirectory(path: string, log: Log): void {
       } catch {
         // The warning above still holds.
       }
-    }, RETRY).unref();
+    }, CREATE_RETRY_MS).unref();
   }
 }
 
-/** Whether the folder would take a file, known before one is due. It asks on another thread, since a disk may hang. */
-export class Room {
+/**
+ * Finds out in advance whether a file could be written to the directory. It checks on another thread, as a disk may
+ * hang.
+ */
+export class DiskCheck {
   private cause: string | undefined;
-  private isAsking = false;
+  private isChecking = false;
 
   constructor(private readonly path: string) {}
 
-  /** Why not, as of the call before. */
+  /** Returns why the last check failed, if it did, and starts another check. */
   fault(): string | undefined {
-    if (!this.isAsking) void this.ask();
+    if (!this.isChecking) void this.check();
     return this.cause;
   }
 
-  private async ask(): Promise<void> {
-    this.isAsking = true;
+  private async check(): Promise<void> {
+    this.isChecking = true;
     try {
       const { blocks, bavail, bfree, files, ffree } = await statfs(this.path);
       await access(this.path, constants.W_OK);
-      const isFull = (blocks > 0 && (process.geteuid?.() === 0 ? bfree : bavail) === 0) || (files > 0 && ffree === 0);
+      const freeBlocks = process.geteuid?.() === 0 ? bfree : bavail;
+      const isOutOfBlocks = blocks > 0 && freeBlocks === 0;
+      const isOutOfInodes = files > 0 && ffree === 0;
+      const isFull = isOutOfBlocks || isOutOfInodes;
       this.cause = isFull ? "its disk is full" : undefined;
     } catch (error) {
       this.cause = messageOf(error);
     }
-    this.isAsking = false;
+    this.isChecking = false;
   }
 }

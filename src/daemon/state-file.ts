@@ -4,14 +4,14 @@ import type * as z from "zod";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 import { type Family, IPV4 } from "../wire/family.js";
 
-/** Each family's router has files of its own: `memory.json`, and `memory-ipv6.json`. */
+/** Returns the path of one family's state file, such as `memory.json` or `memory-ipv6.json`. */
 export const stateFileOf = (stateDir: string, name: string, family: Family): string =>
   join(stateDir, family === IPV4 ? `${name}.json` : `${name}-${family.name}.json`);
 
 export const whyUnreadable = (error: unknown): string =>
   codeOf(error) ? messageOf(error) : "it is damaged, or from a later release";
 
-/** Undefined if there is no such file. `loss` says what removing a damaged one would cost. */
+/** Returns undefined if the file does not exist. `loss` tells the user what removing a damaged file would cost. */
 export function readStateFile<Value>(path: string, schema: z.ZodType<Value>, loss: string): Value | undefined {
   try {
     return schema.parse(JSON.parse(readFileSync(path, "utf8")));

@@ -1,4 +1,7 @@
-/** An earlier release did not record its network namespace, but the neighbors in its memory file often rule one out. */
+/**
+ * Guesses whose state a directory holds. Earlier releases did not record their network namespace, but the neighbors in
+ * the memory file often rule one out.
+ */
 import { HostInterfaces } from "../linux/host-interfaces.js";
 import { selects } from "../rip/neighbor-id.js";
 import { matchesName } from "../rip/policy.js";
@@ -34,11 +37,11 @@ function couldBeNeighbor(address: Address, name: string, hosts: HostInterface[],
   return [...listed, ...(settings.neighbors ?? [])].some((selector) => selects(selector, address, name));
 }
 
-/** Whether the state directory remembers neighbors, and this daemon could have none of them. */
+/** Returns true if the state directory remembers neighbors, and none of them could be this daemon's. */
 export function isAnotherRoutersState(folder: string, settings: Settings): boolean {
   const hosts = new HostInterfaces(IPV4);
   hosts.load();
-  // IPv4 comes first, and decides if it has neighbors, because their addresses say more.
+  // IPv4 comes first, and decides if it has neighbors, because its addresses identify a link.
   for (const family of Object.values(FAMILIES)) {
     const neighbors = [...rememberedNeighbors(folder, family)];
     if (neighbors.length === 0) continue;

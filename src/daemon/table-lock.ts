@@ -1,4 +1,7 @@
-/** Two daemons that took the same routes or nexthop objects for their own would remove each other's for ever. */
+/**
+ * Locks the kernel table and priority. Two daemons that took the same routes or nexthop objects for their own would
+ * keep removing each other's.
+ */
 
 import { readFileSync } from "node:fs";
 import { type Holder, lock } from "../linux/host-lock.js";
@@ -9,7 +12,7 @@ import type { Log } from "../router/ports.js";
 import { printable, UserError } from "../settings/user-error.js";
 import { IPV4 } from "../wire/family.js";
 
-function nameOf({ pid, uid }: Holder): string {
+function describeHolder({ pid, uid }: Holder): string {
   if (pid === 0) return `a process of user ${uid} in another container`;
   try {
     const words = readFileSync(`/proc/${pid}/cmdline`, "utf8").split("\0");
@@ -20,31 +23,33 @@ function nameOf({ pid, uid }: Holder): string {
   }
 }
 
-/** Any user can take a lock's name, and must not keep a service from routing by that. */
-function isBelieved({ uid }: Holder): boolean {
+/** Any user can bind a lock's name, so an unprivileged holder must not be able to stop another user's daemon. */
+function isTrustedHolder({ uid }: Holder): boolean {
   return uid === 0 || [0, uid].includes(process.geteuid?.() ?? 0);
 }
 
-/** Makes the table and priority this process's alone. */
+/** Locks the table and priority for this process. Throws a UserError if another daemon has them. */
 export function claimTable(settings: KernelSettings, log: Log): void {
   const { family, table, priority } = settings;
-  const [suffix, key] = family === IPV4 ? ["", "priority"] : [` ${family.name}`, `${family.name}-priority`];
-  const claims = [
+  const suffix = family === IPV4 ? "" : ` ${family.name}`;
+  const key = family === IPV4 ? "priority" : `${family.name}-priority`;
+  const locks = [
     [`routes ${table} ${priority}${suffix}`, `has table ${table} at priority ${priority}`],
     [`nexthops ${firstIdOf(settings)}`, `has the nexthop ids that table ${table} and priority ${priority} give`],
   ];
-  const unsure = (cause: string) =>
+  const warnUnlocked = (cause: string) =>
     log.warn({ cause }, "cannot lock the kernel's table: see that no other daemon uses it");
   try {
-    for (const [name, words] of claims) {
+    for (const [name, conflict] of locks) {
       const holder = lock(`riptp ${name}`);
       if (!holder) continue;
-      const cure = `Stop it, give it these interfaces too, or give this one another kernel.${key}`;
-      if (isBelieved(holder)) throw new UserError(`another daemon ${words}: ${nameOf(holder)}. ${cure}`);
-      unsure(`${nameOf(holder)}, of another user, has the lock`);
+      const advice = `Stop it, give it these interfaces too, or give this one another kernel.${key}`;
+      if (isTrustedHolder(holder))
+        throw new UserError(`another daemon ${conflict}: ${describeHolder(holder)}. ${advice}`);
+      warnUnlocked(`${describeHolder(holder)}, of another user, has the lock`);
     }
   } catch (error) {
     if (!(error instanceof SystemError)) throw error;
-    unsure(error.message);
+    warnUnlocked(error.message);
   }
 }

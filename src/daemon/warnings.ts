@@ -1,4 +1,4 @@
-/** What the start and a reload warn of: the settings' own warnings, and those that only this host can show. */
+/** Logs the warnings at a start or a reload: those about the settings alone, and those that depend on this host. */
 
 import { matchesInterface, selectInterface } from "../rip/interface-selection.js";
 import type { HostInterface } from "../rip/ports.js";
@@ -8,32 +8,36 @@ import type { Settings } from "../settings/settings.js";
 import { nameOfEntry } from "../settings/warnings.js";
 import type { Family } from "../wire/family.js";
 
-/** `hostsOf` gives the host's interfaces with their addresses of that family. Returns the settings' own warnings. */
+/**
+ * `hostsOf` returns the host's interfaces with their addresses of one family. The result is the settings' own warnings.
+ */
 export function logWarnings(
   log: Log,
   settings: Settings,
   hostsOf: (family: Family) => readonly HostInterface[],
 ): string[] {
-  const [{ written }, warnings] = [settings, settings.warnings()];
+  const { written } = settings;
+  const warnings = settings.warnings();
   for (const warning of warnings) log.warn({}, warning);
   const used = new Set<number>();
-  const taken = settings.router.interfaces.map(() => new Set<string>());
+  const matchedNames = settings.router.interfaces.map(() => new Set<string>());
   for (const family of settings.families) {
     const router = settings.routerFor(family);
     for (const host of hostsOf(family)) {
       const entry = selectInterface(router, host)?.entry;
       if (entry) used.add(router.interfaces.indexOf(entry));
-      for (const [index, each] of router.interfaces.entries())
-        if (matchesInterface(each, host)) taken[index]?.add(host.name);
+      for (const [index, candidate] of router.interfaces.entries())
+        if (matchesInterface(candidate, host)) matchedNames[index]?.add(host.name);
     }
   }
   const { interfaces: entries } = settings.router;
   for (const [index, entry] of entries.entries()) {
     if (used.has(index)) continue;
-    const [name, interfaces] = [nameOfEntry(entry), [...(taken[index] ?? [])]];
-    const isKnown = () => entries.slice(0, index).some((other) => entryCovers(other, entry));
+    const name = nameOfEntry(entry);
+    const interfaces = [...(matchedNames[index] ?? [])];
+    const isAlreadyReported = () => entries.slice(0, index).some((other) => entryCovers(other, entry));
     if (interfaces.length === 0) log.warn({ interface: name }, "no such interface yet: it is used when it appears");
-    else if (!isKnown())
+    else if (!isAlreadyReported())
       log.warn(
         { interfaces },
         `${settings.locationOf(["interfaces", index])}: the options of ${name} are not used: an earlier entry comes first`,

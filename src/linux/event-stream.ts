@@ -71,8 +71,8 @@ export class EventStream {
   }
 
   /**
-   * Returns a function to call if the table scan that begins now turns out complete. Such a scan ends a recovery only if
-   * it began after the interfaces were reloaded, and no more events were lost meanwhile.
+   * Returns a function to call if the table scan that begins now turns out complete. Such a scan ends a recovery only
+   * if it began after the interfaces were reloaded, and no more events were lost meanwhile.
    */
   beginScan(): () => void {
     const { phase, reloads } = this;

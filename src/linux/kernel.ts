@@ -6,17 +6,17 @@
  * A route is ours if it has our protocol, table and priority. No other route is ever replaced or removed.
  *
  * From the kernel to the Router: `event-stream` reads netlink events, which update two mirrors. Links and addresses go
- * to `host-interfaces`, and `interface-sync` passes them to the Router. Other programs' routes go through `route-events`
- * to `foreign-routes`, which the Router consults for redistribution and validation.
+ * to `host-interfaces`, and `interface-sync` passes them to the Router. Other programs' routes go through
+ * `route-events` to `foreign-routes`, which the Router consults for redistribution and validation.
  *
  * From the Router to the kernel: `own-routes` chooses a safe request for each change, `route-writer` queues it, and
- * `write-scheduler` decides when the queue is written. Routes with a single next hop share `nexthop-objects`. A prefix at
- * which another program's route has our priority is in `blocked-prefixes`, and is not written.
+ * `write-scheduler` decides when the queue is written. Routes with a single next hop share `nexthop-objects`. A prefix
+ * at which another program's route has our priority is in `blocked-prefixes`, and is not written.
  *
  * Repair: the kernel deletes routes silently, for example with their link, and drops events when the socket overflows.
  * After anything that may have had that effect, `scan-scheduler` runs a `table-scan`, which corrects the mirrors and
- * restores our routes. The first scan also finds the `leftovers`: routes from the previous run, which keep forwarding for
- * a grace period while the neighbors confirm them.
+ * restores our routes. The first scan also finds the `leftovers`: routes from the previous run, which keep forwarding
+ * for a grace period while the neighbors confirm them.
  */
 
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";

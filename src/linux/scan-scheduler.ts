@@ -1,4 +1,6 @@
-/** Decides when the kernel's table is scanned, and whether a scan rewrites all of our routes or only the missing ones. */
+/**
+ * Decides when the kernel's table is scanned, and whether a scan rewrites all of our routes or only the missing ones.
+ */
 import type { Speaker } from "../rip/speaker.js";
 import type { Clock } from "../runtime/clock.js";
 import type { EventStream } from "./event-stream.js";

@@ -35,7 +35,9 @@ export class WriteScheduler {
     this.flushAlarm.cancel();
   }
 
-  /** Called for the first route of a batch. An isolated change is written before the router does its other work on it. */
+  /**
+   * Called for the first route of a batch. An isolated change is written before the router does its other work on it.
+   */
   flushIfIdle(): void {
     const now = this.clock.now();
     const isIdle = now >= this.batchBeganAt + IDLE_MS;
@@ -55,7 +57,9 @@ export class WriteScheduler {
     return undefined;
   }
 
-  /** Reads the events for the last time. If the blocked prefixes stay uncertain, no queued write may replace a route. */
+  /**
+   * Reads the events for the last time. If the blocked prefixes stay uncertain, no queued write may replace a route.
+   */
   prepareToClose(): void {
     if (!this.blocked.update(() => this.events.catchUp(EVENTS_AT_CLOSE))) this.writer.forbidReplacing();
   }

@@ -9,7 +9,7 @@ import { scratch } from "../support/files.js";
 import { LoneRouter } from "../support/lone-router.js";
 import { many } from "../support/packets.js";
 
-/** A router whose table is too large for a socket's buffer. */
+/** Serves a router whose table is too large for a socket's buffer, and returns the socket's path. */
 async function serving() {
   const r = new LoneRouter({ interfaces: ["eth0"] }, { eth0: ["10.0.0.1/24"] });
   r.hear("eth0", "10.0.0.2", many(5000, 1));
@@ -34,7 +34,7 @@ test("forty clients at once all get the whole table", async () => {
   expect(new Set(answers.map((rows) => rows.length))).toEqual(new Set([5001]));
 });
 
-test("behind sixteen that do not read, a reader waits and is told so, and a quarantine does not wait", async () => {
+test("behind sixteen stalled clients, a query waits and gets keepalives, but a quarantine does not wait", async () => {
   const path = await serving();
   const stalled = await clients(path, 16);
   await Promise.all(stalled.map((client) => client.write("routes\n") && once(client, "readable")));
@@ -49,7 +49,7 @@ test("behind sixteen that do not read, a reader waits and is told so, and a quar
   expect(await answer).toMatchObject([{ name: "eth0" }]);
 });
 
-test("a command that takes many turns is answered when it is done, and its client is kept waiting", async () => {
+test("a long command is answered when it is done, and its client gets keepalives meanwhile", async () => {
   const r = new LoneRouter(
     { interfaces: ["eth0"], validation: "enforce" },
     { eth0: ["10.0.0.1/24"] },
@@ -69,7 +69,7 @@ test.each([
   [255, undefined],
   [256, "the daemon has 256 clients already"],
   [512, "has too many clients"],
-])("beside %i idle clients, another is served or told why not", async (count, message) => {
+])("with %i idle clients connected, another is served or told why not", async (count, message) => {
   const path = await serving();
   await clients(path, count);
   if (message) await expect(ask(path, "interfaces")).rejects.toThrow(message);

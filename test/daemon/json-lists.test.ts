@@ -22,7 +22,7 @@ function outcomeOf(read) {
   }
 }
 
-test("it agrees with JSON.parse on any object, in any layout, and with any one character changed", () => {
+test("the reader agrees with JSON.parse on any object, in any layout, and with any one character changed", () => {
   const path = join(scratch(), "file");
   const object = fc.dictionary(fc.string(), fc.oneof(fc.jsonValue(), fc.array(fc.jsonValue())));
   const edit = fc.option(fc.tuple(fc.nat(), fc.constantFrom("", ...'"\\,[]{}: 1')), { freq: 2 });
@@ -36,7 +36,7 @@ test("it agrees with JSON.parse on any object, in any layout, and with any one c
   );
 });
 
-test("a long list comes in bounded batches, wherever their ends fall in its strings", () => {
+test("a long list is read in bounded batches, even if its strings hold commas, brackets and quotes", () => {
   const path = join(scratch(), "file");
   const list = Array.from({ length: 30_000 }, (_, n) => [`é"],\\`, n]);
   expect(readWhole(path, JSON.stringify({ list }))).toEqual({ list });
@@ -45,7 +45,7 @@ test("a long list comes in bounded batches, wherever their ends fall in its stri
 
 test.each([
   ["a comma after the last part", `{"list":["${"x".repeat(70_000)}",]}`, "stray comma"],
-  ["an element without end", `{"list":["${"x".repeat(5 * 2 ** 20)}`, "in one element"],
+  ["an unterminated element", `{"list":["${"x".repeat(5 * 2 ** 20)}`, "in one element"],
   ["nothing but zeros", "\0".repeat(5 * 2 ** 20), "outside its lists"],
 ])("a file with %s is refused", (_, text, message) => {
   expect(() => readWhole(join(scratch(), "file"), text)).toThrow(message);

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { readableLine } from "../../src/daemon/logger.js";
 
-test("a line for a terminal shows its fields, and nothing in them can act on the terminal", () => {
+test("a line for a terminal shows its fields, with control characters escaped", () => {
   const json = JSON.stringify({
     level: "warn",
     time: "2030-01-01T00:00:00Z",

@@ -6,9 +6,9 @@ import { scratch } from "../support/files.js";
 import { ip } from "../support/packets.js";
 
 const prefix = { address: ip("172.20.0.0"), length: 24 };
-const WAY = { prefix, neighbor: ip("10.0.0.2"), interface: "eth0", from: 3, ground: "trusted" };
-const GUARD = { prefix, address: ip("172.20.0.1"), isVacant: false, metric: 4, hops: 3, depth: 0 };
-const MEMORY = { guarded: [{ ...GUARD, answeredAt: 1_800_000_000_000 }], accepted: [WAY] };
+const ACCEPTED_PATH = { prefix, neighbor: ip("10.0.0.2"), interface: "eth0", from: 3, ground: "trusted" };
+const BASELINE = { prefix, address: ip("172.20.0.1"), isVacant: false, metric: 4, hops: 3, depth: 0 };
+const MEMORY = { guarded: [{ ...BASELINE, answeredAt: 1_800_000_000_000 }], accepted: [ACCEPTED_PATH] };
 const ROW = ["172.20.0.0/24", "10.0.0.2", "eth0", 3, "trusted"];
 const VERSION_2 = `{"version":2,
 "guarded":[
@@ -24,7 +24,8 @@ const VERSION_1 = `{"version":1,
 `;
 
 function stateDir(contents = undefined) {
-  const [folder, lines] = [scratch(), []];
+  const folder = scratch();
+  const lines = [];
   const path = join(folder, "memory.json");
   if (contents !== undefined) writeFileSync(path, contents);
   const write = (_, message) => lines.push(message);
@@ -36,7 +37,7 @@ function loadWhole(file) {
   return { guarded: [...guarded], accepted: [...accepted] };
 }
 
-test("version 2 is read and written as it was released, for its owner alone", async () => {
+test("version 2 is read and written as it was released, and only its owner can read it", async () => {
   expect(loadWhole(stateDir(VERSION_2).file)).toEqual(MEMORY);
   const { file, path } = stateDir();
   file.save(() => MEMORY);
@@ -50,17 +51,20 @@ test.each([
   ["nobody", "3,false,3", { depth: 1, hops: 4, isVacant: true }, { ground: "answered" }],
   ["unknown", "3,true,2", { depth: 1, hops: 4 }, { from: 2, ground: "trusted-answered" }],
   ["router", "0,false,5", {}, { from: 5, ground: "answered" }],
-])("version 1 opens whole, with an address of a %s and the way %s", (owner, way, guard, accepted) => {
-  const { file } = stateDir(VERSION_1.replace("router", owner).replace("3,true,4", way));
-  expect(loadWhole(file)).toEqual({
-    guarded: [{ ...MEMORY.guarded[0], ...guard }],
-    accepted: [{ ...WAY, ...accepted }],
-  });
-});
+])(
+  "version 1 is migrated, with the address owner %s and the path fields %s",
+  (owner, pathFields, baseline, accepted) => {
+    const { file } = stateDir(VERSION_1.replace("router", owner).replace("3,true,4", pathFields));
+    expect(loadWhole(file)).toEqual({
+      guarded: [{ ...MEMORY.guarded[0], ...baseline }],
+      accepted: [{ ...ACCEPTED_PATH, ...accepted }],
+    });
+  },
+);
 
 const sorted = (text) => Object.fromEntries(Object.entries(JSON.parse(text)).sort());
 
-describe.each([VERSION_1, VERSION_2])("release %#'s file opens whole", (text) => {
+describe.each([VERSION_1, VERSION_2])("stored format %# is read completely", (text) => {
   test.each([
     ["on one line", JSON.stringify(JSON.parse(text))],
     ["with sorted keys and a line for each value", JSON.stringify(sorted(text), null, 2)],
@@ -71,7 +75,7 @@ describe.each([VERSION_1, VERSION_2])("release %#'s file opens whole", (text) =>
   });
 });
 
-test("a file that fails while its entries are read stops nothing, and is not overwritten", async () => {
+test("a read error after validation does not throw, and the file is not overwritten", async () => {
   const { file, path, lines } = stateDir(VERSION_2);
   const { guarded, accepted } = file.load();
   writeFileSync(path, "?".repeat(VERSION_2.length));
@@ -81,10 +85,10 @@ test("a file that fails while its entries are read stops nothing, and is not ove
   expect([readFileSync(path, "utf8")[0], lines]).toEqual(["?", [expect.stringContaining("cannot read the rest")]]);
 });
 
-test("a large memory comes back whole, and the last of several saves counts", async () => {
+test("a large memory is read back completely, and the last of several saves wins", async () => {
   const { file } = stateDir();
   const accepted = Array.from({ length: 4000 }, (_, n) => ({
-    ...WAY,
+    ...ACCEPTED_PATH,
     prefix: { address: ip("200.0.0.0") + n, length: 32 },
   }));
   file.save(() => MEMORY);
@@ -93,7 +97,7 @@ test("a large memory comes back whole, and the last of several saves counts", as
   expect(loadWhole(file)).toEqual({ guarded: [], accepted });
 });
 
-test("without the file it is a first run, and says so", () => {
+test("a missing file is logged as a first run", () => {
   const { file, lines } = stateDir();
   expect([file.load(), lines]).toEqual([undefined, ["no memory yet: this is a first run"]]);
 });
@@ -118,7 +122,7 @@ test.each([
   expect([files, lines]).toEqual([[VERSION_2, "an earlier one", contents], [expect.stringContaining("set aside")]]);
 });
 
-test("when it cannot be written it says so once, keeps the old file, and tries again at the end", async () => {
+test("a failing write is logged once, keeps the old file, and is retried on close", async () => {
   const { file, path, lines } = stateDir(VERSION_1);
   const empty = () => ({ guarded: [], accepted: [] });
   mkdirSync(`${path}.new`);

@@ -11,7 +11,7 @@ const ignore = () => {};
 const secondsOf = (clock) => Math.floor(clock.wallTime() / 1000);
 const setBack = (clock, seconds) => ({ now: () => clock.now(), wallTime: () => clock.wallTime() - seconds * 1000 });
 
-/** The numbers of so many updates, 30 seconds apart. */
+/** Returns the sequence numbers of `count` updates, 30 seconds apart. */
 async function updates(sequence, clock, count) {
   const numbers = [];
   while (numbers.length < count) {
@@ -22,11 +22,12 @@ async function updates(sequence, clock, count) {
   return numbers;
 }
 
-test("the number never falls, whatever the kills, and the clock's steps while the file is kept", async () => {
+test("the number never decreases across crashes and clock steps, as long as the file is kept", async () => {
   const run = fc.record({ back: fc.constantFrom(0, 5, 300, 1e6), gaps: fc.array(fc.integer({ min: 0, max: 40_000 })) });
   await fc.assert(
     fc.asyncProperty(fc.array(run, { minLength: 2, maxLength: 4 }), async (runs) => {
-      const [folder, clock] = [scratch(), new VirtualClock()];
+      const folder = scratch();
+      const clock = new VirtualClock();
       let last = 0;
       for (const { back, gaps } of runs) {
         const sequence = new Sequence(folder, setBack(clock, back), ignore);
@@ -45,8 +46,9 @@ test("the number never falls, whatever the kills, and the clock's steps while th
   );
 });
 
-test("after restarts, a run that has lost the file still starts above it", async () => {
-  const [folder, clock] = [scratch(), new VirtualClock()];
+test("after restarts, a run that has lost the file still starts at or above the last number", async () => {
+  const folder = scratch();
+  const clock = new VirtualClock();
   for (const count of [1, 100, 1, 3]) {
     const sequence = new Sequence(folder, clock, ignore);
     await updates(sequence, clock, count);
@@ -55,23 +57,27 @@ test("after restarts, a run that has lost the file still starts above it", async
   }
 });
 
-test.each([0, 1e6])("with the clock set back by %i s, an update still outdates the one before", async (back) => {
-  const [folder, clock] = [scratch(), new VirtualClock()];
+test.each([0, 1e6])("with the clock set back by %i s, each update still has a new number", async (back) => {
+  const folder = scratch();
+  const clock = new VirtualClock();
   new Sequence(folder, clock, ignore).next();
   const numbers = await updates(new Sequence(folder, setBack(clock, back), ignore), clock, 50);
   expect(new Set(numbers.slice(1)).size).toBe(49);
 });
 
 test("the clock catches up with what an earlier release reserved", async () => {
-  const [folder, clock] = [scratch(), new VirtualClock()];
+  const folder = scratch();
+  const clock = new VirtualClock();
   const reserved = secondsOf(clock) + 600;
   writeFileSync(join(folder, "sequence.json"), JSON.stringify({ version: 1, reserved }));
   const numbers = await updates(new Sequence(folder, clock, ignore), clock, 22);
   expect([numbers[0], numbers.at(-1) < secondsOf(clock)]).toEqual([reserved, true]);
 });
 
-test("it starts and counts while it cannot be stored, says so once, and is stored when it can be", async () => {
-  const [folder, clock, causes] = [scratch(), new VirtualClock(), []];
+test("the number counts on while it cannot be stored, the error is reported once, and storing resumes", async () => {
+  const folder = scratch();
+  const clock = new VirtualClock();
+  const causes = [];
   mkdirSync(join(folder, "sequence.json.new"));
   const sequence = new Sequence(folder, clock, (cause) => causes.push(cause));
   expect([new Set(await updates(sequence, clock, 10)).size, causes.length]).toEqual([10, 1]);
@@ -80,7 +86,7 @@ test("it starts and counts while it cannot be stored, says so once, and is store
   expect(new Sequence(folder, setBack(clock, 1e6), ignore).next()).toBeGreaterThan(last);
 });
 
-test("format 1 opens, and a damaged file is refused by name", () => {
+test("format 1 is read, and a damaged file is refused with its name", () => {
   const folder = scratch();
   writeFileSync(join(folder, "sequence.json"), '{"version":1,"reserved":4000000000}\n');
   expect(new Sequence(folder, new VirtualClock(), ignore).next()).toBe(4_000_000_000);

@@ -1,4 +1,4 @@
-/** How bursts of the kernel's events are gathered, on messages made by hand and the virtual clock. */
+/** Tests how bursts of kernel events are batched, with hand-made messages and the virtual clock. */
 import { describe, expect, test } from "vitest";
 import { HostInterfaces } from "../../src/linux/host-interfaces.js";
 import { Job } from "../../src/linux/job.js";
@@ -12,24 +12,28 @@ function link(isUp) {
   return { type: 16, flags: 0, body };
 }
 
-const address = (isThere, last) => ({
-  type: isThere ? 20 : 21,
+const address = (isPresent, last) => ({
+  type: isPresent ? 20 : 21,
   flags: 0,
   body: Buffer.from([2, 24, 0, 0, 2, 0, 0, 0, 8, 0, 2, 0, 10, 0, last, 1]),
 });
 
 describe("a burst of changes to an interface with one address", () => {
   test.for([
-    ["new addresses are one pass", [address(true, 2), address(true, 3)], ["up 1,2,3"]],
-    ["an address that came and went is none of it", [address(true, 2), address(false, 2)], ["up 1"]],
+    ["several new addresses are reported together", [address(true, 2), address(true, 3)], ["up 1,2,3"]],
+    ["an address that was added and removed is never reported", [address(true, 2), address(false, 2)], ["up 1"]],
     [
-      "a carrier that went and came is seen gone",
+      "a carrier that was lost and came back is reported down, and then up",
       [link(false), link(true), link(false), link(true)],
       ["down 1", "up 1"],
     ],
-    ["so is an address", [address(false, 1), address(true, 2), address(true, 1)], ["up 2", "up 2,1"]],
-    ["a carrier that stays away is one pass", [link(false), link(true), link(false)], ["down 1"]],
-  ])("%s", ([, messages, passes]) => {
+    [
+      "an address that was removed and came back is reported gone, and then back",
+      [address(false, 1), address(true, 2), address(true, 1)],
+      ["up 2", "up 2,1"],
+    ],
+    ["a carrier that stays down is reported once", [link(false), link(true), link(false)], ["down 1"]],
+  ])("%s", ([, messages, reports]) => {
     const hosts = new HostInterfaces();
     const take = () =>
       hosts
@@ -38,8 +42,8 @@ describe("a burst of changes to an interface with one address", () => {
     for (const message of [link(true), address(true, 1)]) hosts.apply(message);
     take();
     for (const message of messages) hosts.apply(message);
-    expect(take()).toEqual(passes);
-    // As a renewed lease does.
+    expect(take()).toEqual(reports);
+    // Reporting a known address again, as a renewed lease does, changes nothing.
     expect([hosts.apply(address(true, 1)), hosts.changes]).toEqual([false, 0]);
   });
 });
@@ -61,8 +65,10 @@ test("an address that becomes deprecated, or preferred again, keeps its place an
 
 describe("a job", () => {
   /** Each run has two steps of 5 ms. */
-  function slow(fails = () => false) {
-    const [virtual, began, errors] = [new VirtualClock(), [], []];
+  function slowJob(fails = () => false) {
+    const virtual = new VirtualClock();
+    const began = [];
+    const errors = [];
     let spent = 0;
     const clock = { now: () => virtual.now() + spent, after: (delay, action) => virtual.after(delay, action) };
     function* run() {
@@ -75,8 +81,8 @@ describe("a job", () => {
     return { job: new Job(clock, run, ({ code }) => errors.push(code)), virtual, began, errors };
   }
 
-  test("runs at once, and then no more than a fifth of the time", () => {
-    const { job, virtual, began } = slow();
+  test("runs immediately, and then for no more than a fifth of the time", () => {
+    const { job, virtual, began } = slowJob();
     for (let time = 0; time < 100; time++) {
       job.request();
       virtual.advance(1);
@@ -85,9 +91,9 @@ describe("a job", () => {
     expect(began).toEqual([0, 50, 100, 150]);
   });
 
-  test("that the kernel refuses is made again, until it succeeds", () => {
+  test("is retried after a system call fails, until it succeeds", () => {
     let failures = 2;
-    const { job, virtual, began, errors } = slow(() => failures-- > 0);
+    const { job, virtual, began, errors } = slowJob(() => failures-- > 0);
     job.request();
     virtual.advance(60_000);
     expect([began.length, errors]).toEqual([3, ["EMFILE", "EMFILE"]]);

@@ -19,7 +19,7 @@ const address = (subnet) => ({
   body: Buffer.from([2, 24, 0, 0, 2, 0, 0, 0, 8, 0, 2, 0, 10, 0, subnet, 1]),
 });
 
-test("an address that interrupted dumps leave out stays until a whole dump lacks it", () => {
+test("an address that an interrupted dump omits is kept until a complete dump omits it", () => {
   const hosts = new HostInterfaces();
   const load = (subnets, isComplete) => {
     Object.assign(kernel, { messages: [link, ...subnets.map(address)], isComplete });

@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { Leftovers } from "../../src/linux/leftovers.js";
 import { prefixKey } from "../../src/wire/address.js";
 
-test("each route keeps its own gateways, also past the 254 lists that have a number", () => {
+test("each route keeps its own gateways, even beyond the 254 lists that get a number", () => {
   const leftovers = new Leftovers();
   const keys = Array.from({ length: 600 }, (_, n) => prefixKey(0xac100000 + 256 * n, 24));
   const gatewaysOf = (n) => [n % 300, 7];

@@ -4,7 +4,10 @@ import { VirtualClock } from "../../src/sim/clock.js";
 
 /** The kernel resolves a live address after 5 ms, and gives up on any other after 3 s. */
 function resolver({ isPrivileged = true } = {}) {
-  const [clock, live, askedAt, outcomes] = [new VirtualClock(), new Set(), new Map(), []];
+  const clock = new VirtualClock();
+  const live = new Set();
+  const askedAt = new Map();
+  const outcomes = [];
   const lookUp = (gateway) => {
     const age = clock.now() - askedAt.get(gateway);
     if (!askedAt.has(gateway)) return { state: "absent" };
@@ -36,7 +39,7 @@ test("a probe waits for its own next hop only", () => {
   expect([after(10), after(2900), after(200)]).toEqual([["2 sent"], [], ["1 unresolved"]]);
 });
 
-test("probes for a next hop that has just failed end at once, until it is back", () => {
+test("probes for a next hop that has just failed to resolve fail immediately, until it is back", () => {
   const { live, send, after } = resolver();
   send(1);
   after(3200);
@@ -47,7 +50,7 @@ test("probes for a next hop that has just failed end at once, until it is back",
   expect(after(0)).toEqual(["1 sent"]);
 });
 
-test("a next hop is forgotten when no more probes are meant for it", () => {
+test("a next hop is forgotten when no more probes ask for it", () => {
   const { subject, send, after } = resolver();
   send(1);
   after(7000);
@@ -61,7 +64,7 @@ test("at most 256 probes wait for a next hop, and at most 256 next hops are reso
   expect(after(0)).toEqual(["1 failed", "257 failed"]);
 });
 
-test("without the privilege to ask, a probe starts the resolution and its replacement waits", () => {
+test("without CAP_NET_ADMIN, a probe starts the resolution and its replacement waits", () => {
   const { live, send, after } = resolver({ isPrivileged: false });
   live.add(1);
   send(1, 2);

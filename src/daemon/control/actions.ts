@@ -1,4 +1,4 @@
-/** The requests on the control socket that change something, or send probes. */
+/** Handles the requests on the control socket that change something, or that send probes. */
 
 import * as z from "zod";
 import { neighborId } from "../../rip/neighbor-id.js";
@@ -10,7 +10,7 @@ import { UserError } from "../../settings/user-error.js";
 import { formatAddress, isLinkLocal, withZone } from "../../wire/address.js";
 import { type Family, familyOf, IPV4 } from "../../wire/family.js";
 import { Malformed } from "../../wire/fields.js";
-import type { Reloaded, Subject } from "./protocol.js";
+import type { DaemonAccess, Reloaded } from "./protocol.js";
 
 const target = z.string().regex(/^([\w.-]{1,32}|[\da-f:.]{2,45}(%\S{1,15})?)$/i);
 const actionSchema = z.discriminatedUnion("action", [
@@ -28,7 +28,10 @@ const REFUSALS: Record<string, string> = {
   replayed: "a later order about that router is in force; check this machine's clock",
 };
 
-/** Of a quarantine, a release or an order, which holds even if the disk does not take it. */
+/**
+ * The result of a quarantine, a release or an order. Each takes effect even if it cannot be stored, and `unstored` then
+ * says why.
+ */
 export interface Receipt {
   readonly unstored: string | null;
 }
@@ -41,69 +44,77 @@ export type Outcome<Done extends Action> = Done extends { neighbor: string }
       ? TraceView
       : Receipt;
 
-export function routerFor({ routers }: Subject, family: Family): Router {
-  const router = routers().find((each) => each.family === family);
+export function routerFor({ routers }: DaemonAccess, family: Family): Router {
+  const router = routers().find((candidate) => candidate.family === family);
   if (router) return router;
   throw new UserError(
     `this router does not speak ${family.protocol}: no interface has ${family.name} among its families`,
   );
 }
 
-/** Its router, and its name there. A link-local address needs no interface where only one of the `known` has it. */
-function neighborOf(subject: Subject, given: string, known: (router: Router) => string[]): [Router, string] {
+/**
+ * Returns a neighbor's router, and its name in that router. A link-local address needs no interface if only one of the
+ * `known` neighbors has it.
+ */
+function neighborOf(daemon: DaemonAccess, given: string, known: (router: Router) => string[]): [Router, string] {
   const { address, on } = parseNeighbor(given);
-  const router = routerFor(subject, familyOf(address));
+  const router = routerFor(daemon, familyOf(address));
   if (on !== undefined) return [router, neighborId(address, on)];
   if (!isLinkLocal(address)) return [router, formatAddress(address)];
   const names = known(router).filter((name) => name.startsWith(withZone(address, "")));
-  if (names.length > 1) throw new UserError(`several have the address ${given}; name one of ${names.join(", ")}`);
+  if (names.length > 1)
+    throw new UserError(`several neighbors have the address ${given}; name one of ${names.join(", ")}`);
   return [router, names[0] ?? formatAddress(address)];
 }
 
-const heard = ({ speaker }: Router): string[] => speaker.neighbors.all().map(({ name }) => name);
-const cutOff = ({ quarantine }: Router): string[] => quarantine.active().map((entry) => entry.target);
+const neighborNames = ({ speaker }: Router): string[] => speaker.neighbors.all().map(({ name }) => name);
+const quarantinedNames = ({ quarantine }: Router): string[] => quarantine.active().map((entry) => entry.target);
 const receipt = ({ quarantine }: Router): Receipt => ({ unstored: quarantine.unstored ?? null });
 
-function trace(subject: Subject, written: string, via: string | undefined): Promise<TraceView | string> {
+function trace(daemon: DaemonAccess, written: string, via: string | undefined): Promise<TraceView | string> {
   const place = parseAddressOrPrefix(written);
-  const router = routerFor(subject, familyOf(typeof place === "object" ? place.address : place));
-  const [viaRouter, name] = via === undefined ? [router] : neighborOf(subject, via, heard);
+  const router = routerFor(daemon, familyOf(typeof place === "object" ? place.address : place));
+  const [viaRouter, name] = via === undefined ? [router] : neighborOf(daemon, via, neighborNames);
   if (viaRouter !== router) throw new UserError(`--via must be an ${router.family.title} address, as ${written} is`);
   return tracePaths(router, place, name);
 }
 
-/** Why it was not done, or what came of it. */
+/** An action's outcome, or an error message. */
 export type Result = string | Outcome<Action>;
 
 /** An action that takes several turns of the event loop returns a promise. */
-export function performAction(subject: Subject, request: string): Result | Promise<Result> {
+export function performAction(daemon: DaemonAccess, request: string): Result | Promise<Result> {
   try {
     const given = actionSchema.parse(JSON.parse(request));
-    if (given.action === "reload") return subject.reload();
-    if (given.action === "trace") return trace(subject, given.place, given.via);
+    if (given.action === "reload") return daemon.reload();
+    if (given.action === "trace") return trace(daemon, given.place, given.via);
     if ("neighbor" in given) {
       const within = given.prefix === undefined ? undefined : parsePrefix(given.prefix);
-      return trustNeighborInSlices(...neighborOf(subject, given.neighbor, heard), within, given.action === "trust");
+      return trustNeighborInSlices(
+        ...neighborOf(daemon, given.neighbor, neighborNames),
+        within,
+        given.action === "trust",
+      );
     }
     if ("target" in given) {
-      const known = given.action === "release" ? cutOff : heard;
+      const known = given.action === "release" ? quarantinedNames : neighborNames;
       const isAddress = /[:%]/.test(given.target);
       const [router, name] = isAddress
-        ? neighborOf(subject, given.target, known)
-        : [routerFor(subject, IPV4), given.target];
+        ? neighborOf(daemon, given.target, known)
+        : [routerFor(daemon, IPV4), given.target];
       const { quarantine } = router;
       return (
         (given.action === "release" ? quarantine.lift(name) : quarantine.impose(name, given.algorithm)) ??
         receipt(router)
       );
     }
-    const router = routerFor(subject, IPV4);
-    if (!router.peers) return "the router has no keyring, so it can take no order; leave out --key";
+    const router = routerFor(daemon, IPV4);
+    if (!router.peers) return "the router has no keyring, so it cannot verify an order; leave out --key";
     const refusal = router.peers.publish(Buffer.from(given.order, "base64"));
     return refusal ? (REFUSALS[refusal] ?? `the order is refused as ${refusal}`) : receipt(router);
   } catch (error) {
     if (error instanceof SyntaxError || error instanceof z.ZodError || error instanceof Malformed)
-      return "it does not know this request";
+      return "the daemon does not understand this request";
     if (error instanceof UserError) return error.message;
     throw error;
   }

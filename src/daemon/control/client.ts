@@ -4,11 +4,11 @@ import { codeOf, messageOf, UserError } from "../../settings/user-error.js";
 import type { Action, Outcome } from "./actions.js";
 import type { Rows, Topic } from "./protocol.js";
 
-const PATIENCE = 10_000;
-/** The largest settings take seconds to read, and the daemon says nothing meanwhile. */
-const RELOAD_PATIENCE = 60_000;
+const REQUEST_TIMEOUT_MS = 10_000;
+/** The largest settings files take seconds to read, and the daemon sends nothing meanwhile. */
+const RELOAD_TIMEOUT_MS = 60_000;
 
-function explain(path: string, error: unknown): string {
+function describeError(path: string, error: unknown): string {
   const code = codeOf(error);
   if (code === "EACCES")
     return `${path} belongs to another user. Ask as the user who runs the daemon, with sudo if that is root`;
@@ -18,21 +18,23 @@ function explain(path: string, error: unknown): string {
   return `no daemon listens at ${path}. Start one with \`riptp run\`, or name its socket with --socket`;
 }
 
-export const ask = <Asked extends Topic>(path: string, topic: Asked, place?: string): Promise<Rows[Asked][]> =>
+/** Sends a query to the daemon at this socket, and resolves with its rows. */
+export const ask = <Name extends Topic>(path: string, topic: Name, place?: string): Promise<Rows[Name][]> =>
   exchange(path, place === undefined ? topic : `${topic} ${place}`);
 
-export const tell = <Done extends Action>(path: string, action: Done): Promise<Outcome<Done>[]> =>
-  exchange(path, JSON.stringify(action), action.action === "reload" ? RELOAD_PATIENCE : PATIENCE);
+/** Has the daemon at this socket perform an action, and resolves with the outcome. */
+export const tell = <Request extends Action>(path: string, action: Request): Promise<Outcome<Request>[]> =>
+  exchange(path, JSON.stringify(action), action.action === "reload" ? RELOAD_TIMEOUT_MS : REQUEST_TIMEOUT_MS);
 
-function exchange<Row>(path: string, request: string, patience = PATIENCE): Promise<Row[]> {
+function exchange<Row>(path: string, request: string, timeoutMs = REQUEST_TIMEOUT_MS): Promise<Row[]> {
   return new Promise((resolve, reject) => {
     const parts: Row[][] = [];
     const socket = connect({ path });
-    socket.setTimeout(patience, () => socket.destroy(new Error("it does not answer")));
+    socket.setTimeout(timeoutMs, () => socket.destroy(new Error("it does not answer")));
     socket.on("close", () => reject(new UserError(`the daemon at ${path} stopped before it had answered`)));
     socket.write(`${request}\n`);
     createInterface({ input: socket })
-      .on("error", (error) => reject(new UserError(explain(path, error))))
+      .on("error", (error) => reject(new UserError(describeError(path, error))))
       .on("line", (line) => {
         try {
           const answer: Row[] | { error?: string } = JSON.parse(line);
@@ -40,7 +42,7 @@ function exchange<Row>(path: string, request: string, patience = PATIENCE): Prom
           else if (answer.error) reject(new UserError(answer.error));
           else resolve(parts.flat());
         } catch {
-          socket.destroy(new Error("it does not speak as riptp does"));
+          socket.destroy(new Error("its answer is not in riptp's format"));
         }
       });
   });

@@ -1,11 +1,14 @@
-/** An operator's side of a quarantine. */
+/** The client's side of `riptp quarantine` and `riptp release`. */
 import type { Identity } from "../../peers/keys.js";
 import { type Instruction, signOrder } from "../../recovery/messages.js";
 import { UserError } from "../../settings/user-error.js";
 import type { Receipt } from "./actions.js";
 import { ask, tell } from "./client.js";
 
-/** With an operator's key it is for every router, and otherwise for this one. Returns the name that the target goes by. */
+/**
+ * Sends the command as a signed order for every router if an operator's key is given, and otherwise to this router
+ * only. Returns the target's name, which is its peer id if it has one.
+ */
 export async function sendQuarantineCommand(
   socket: string,
   given: string,
@@ -18,7 +21,7 @@ export async function sendQuarantineCommand(
   let receipts: Receipt[];
   if (operator) {
     if (target.includes(":"))
-      throw new UserError("orders cover IPv4 alone; leave out --key, and run this on each router");
+      throw new UserError("signed orders work only for IPv4; leave out --key, and run this on each router");
     if (target.includes("%"))
       throw new UserError("an order is for every router, so it cannot name an interface; give the router's id");
     const isKnown =

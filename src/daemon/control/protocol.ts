@@ -12,13 +12,13 @@ import type { InterfaceView, NeighborView, RouteView } from "../../router/views.
 import type { Finding } from "../../runtime/findings.js";
 import type { WrittenSettings } from "../../settings/schema.js";
 
-/** What the socket and the metrics tell of. */
-export interface Subject {
+/** What the control socket and the metrics endpoint can read from a daemon or a monitor, and ask it to do. */
+export interface DaemonAccess {
   readonly routers: () => Routers;
-  /** Those in force. */
+  /** Returns the settings that are in force. */
   readonly settings: () => WrittenSettings;
   readonly problems: () => ProblemView[];
-  /** Returns why not, if the settings are refused. */
+  /** Returns an error message if the new settings are refused. */
   readonly reload: () => string | Reloaded;
 }
 

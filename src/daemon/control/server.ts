@@ -1,3 +1,4 @@
+/** The server side of the control socket. `protocol.ts` describes the messages. */
 import { once } from "node:events";
 import { lstatSync, unlinkSync } from "node:fs";
 import { connect, createServer, type Socket } from "node:net";
@@ -5,23 +6,24 @@ import { dirname } from "node:path";
 import { makeFolder } from "../../linux/folders.js";
 import { messageOf, UserError } from "../../settings/user-error.js";
 import { performAction, type Result } from "./actions.js";
-import type { Subject } from "./protocol.js";
+import { ClientQueue, sendKeepalives } from "./client-queue.js";
+import type { DaemonAccess } from "./protocol.js";
 import { rowsFor } from "./topics.js";
-import { keepWaiting, Turns } from "./turns.js";
 
-/** Past it a client is told so; past twice as many, its connection is closed. */
+/** Clients beyond this number get an error message. Beyond twice this number, their connections are simply closed. */
 const MAX_CLIENTS = 256;
-const MAX_REQUEST = 1024;
-const IDLE_LIMIT = 30_000;
-/** Between two turns of the event loop, a client gets so many rows, or so many milliseconds. */
-const SLICE = { rows: 250, time: 2 };
+const MAX_REQUEST_LENGTH = 1024;
+const IDLE_TIMEOUT_MS = 30_000;
+/** In one turn of the event loop, a client gets at most this many rows, and at most this much time. */
+const ROWS_PER_TURN = 250;
+const TIME_PER_TURN_MS = 2;
 
-/** Whatever goes wrong with an answer ends that answer, and not the router. */
+/** An error while answering ends only that answer, and never the router. */
 function fail(client: Socket, error: unknown): void {
   refuse(client, `the daemon could not answer: ${messageOf(error)}`);
 }
 
-function guarded(client: Socket, work: () => void): void {
+function reportingErrors(client: Socket, work: () => void): void {
   try {
     work();
   } catch (error) {
@@ -30,8 +32,9 @@ function guarded(client: Socket, work: () => void): void {
 }
 
 function stream(client: Socket, rows: Iterator<unknown>): void {
-  const [slice, until]: [unknown[], number] = [[], performance.now() + SLICE.time];
-  for (let count = 0; count < SLICE.rows && performance.now() < until; count++) {
+  const slice: unknown[] = [];
+  const until = performance.now() + TIME_PER_TURN_MS;
+  for (let count = 0; count < ROWS_PER_TURN && performance.now() < until; count++) {
     const row = rows.next();
     if (row.done) {
       client.end(`${JSON.stringify(slice)}\n{"end":true}\n`);
@@ -40,7 +43,7 @@ function stream(client: Socket, rows: Iterator<unknown>): void {
     if (row.value !== undefined) slice.push(row.value);
   }
   client.write(`${JSON.stringify(slice)}\n`, (error) =>
-    error ? rows.return?.() : setImmediate(guarded, client, () => stream(client, rows)),
+    error ? rows.return?.() : setImmediate(reportingErrors, client, () => stream(client, rows)),
   );
 }
 
@@ -48,17 +51,17 @@ function refuse(client: Socket, error: string): void {
   client.end(`${JSON.stringify({ error })}\n`);
 }
 
-/** Calls back with the client's one line. */
-function readRequest(client: Socket, asked: (request: string) => void): void {
+/** Reads the single line that a client sends, and passes it to `onRequest`. */
+function readRequest(client: Socket, onRequest: (request: string) => void): void {
   let request = "";
-  client.setTimeout(IDLE_LIMIT, () => client.destroy());
+  client.setTimeout(IDLE_TIMEOUT_MS, () => client.destroy());
   client.on("error", () => client.destroy());
   client.on("end", () => request.includes("\n") || client.end());
   client.on("data", function collect(data) {
     request += data;
-    if (!request.includes("\n") && request.length <= MAX_REQUEST) return;
+    if (!request.includes("\n") && request.length <= MAX_REQUEST_LENGTH) return;
     client.off("data", collect);
-    asked(request.slice(0, request.indexOf("\n")).trim());
+    onRequest(request.slice(0, request.indexOf("\n")).trim());
   });
 }
 
@@ -67,14 +70,14 @@ function report(client: Socket, result: Result): void {
   else stream(client, [result].values());
 }
 
-/** An action does not wait its turn, so that readers cannot hold up a quarantine. */
-function serve(client: Socket, request: string, subject: Subject, turns: Turns): void {
-  const result = rowsFor(subject, request) ?? performAction(subject, request);
+/** Queries wait in the queue, but actions do not, so that slow readers cannot delay a quarantine. */
+function serve(client: Socket, request: string, daemon: DaemonAccess, queue: ClientQueue): void {
+  const result = rowsFor(daemon, request) ?? performAction(daemon, request);
   if (typeof result === "function")
-    turns.join(client, () => guarded(client, () => stream(client, result()[Symbol.iterator]())));
+    queue.join(client, () => reportingErrors(client, () => stream(client, result()[Symbol.iterator]())));
   else if (result instanceof Promise)
     result
-      .finally(keepWaiting(client))
+      .finally(sendKeepalives(client))
       .then((outcome) => report(client, outcome))
       .catch((error) => fail(client, error));
   else report(client, result);
@@ -95,28 +98,28 @@ export async function clearPath(path: string): Promise<void> {
   unlinkSync(path);
 }
 
-/** Returns a function that closes it. */
-export async function openControlSocket(path: string, subject: Subject): Promise<() => void> {
+/** Starts listening. Returns a function that closes the socket and all connections. */
+export async function openControlSocket(path: string, daemon: DaemonAccess): Promise<() => void> {
   const clients = new Set<Socket>();
-  const turns = new Turns();
+  const queue = new ClientQueue();
   const server = createServer({ allowHalfOpen: true }, (client) => {
     clients.add(client.on("close", () => clients.delete(client)));
-    const isOneTooMany = clients.size > MAX_CLIENTS;
+    const isOverLimit = clients.size > MAX_CLIENTS;
     readRequest(client, (request) => {
-      if (isOneTooMany) refuse(client, `the daemon has ${MAX_CLIENTS} clients already; try again in a moment`);
-      else guarded(client, () => serve(client, request, subject, turns));
+      if (isOverLimit) refuse(client, `the daemon has ${MAX_CLIENTS} clients already; try again in a moment`);
+      else reportingErrors(client, () => serve(client, request, daemon, queue));
     });
   });
   server.maxConnections = 2 * MAX_CLIENTS;
   try {
     makeFolder(dirname(path));
     await clearPath(path);
-    // The socket is its owner's alone from the moment that it exists.
+    // The umask makes the socket private to its owner from the moment that it exists.
     const umask = process.umask(0o177);
     server.listen({ path });
     process.umask(umask);
     await once(server, "listening");
-    // A connection that cannot be taken, for want of descriptors say, is the client's loss alone.
+    // A connection that cannot be accepted, for example for lack of descriptors, affects only that client.
     server.on("error", () => {});
   } catch (error) {
     throw new UserError(

@@ -1,4 +1,4 @@
-/** The requests on the control socket that change nothing. */
+/** Handles the queries on the control socket, which change nothing. */
 
 import { coveringForeignRoutes, explain } from "../../router/explain/explanation.js";
 import { peerViews, quarantineViews } from "../../router/peer-views.js";
@@ -18,23 +18,27 @@ import { UserError } from "../../settings/user-error.js";
 import { compare } from "../../wire/address.js";
 import { type Family, familyOf } from "../../wire/family.js";
 import { routerFor } from "./actions.js";
-import type { Rows, Subject, Topic } from "./protocol.js";
+import type { DaemonAccess, Rows, Topic } from "./protocol.js";
 
-const familyAt = (place: AddressOrPrefix): Family => familyOf(typeof place === "object" ? place.address : place);
+const familyAt = (destination: AddressOrPrefix): Family =>
+  familyOf(typeof destination === "object" ? destination.address : destination);
 
 function* routesOf(
-  { routers }: Subject,
+  { routers }: DaemonAccess,
   listing: RouteListing,
-  place?: AddressOrPrefix,
+  destination?: AddressOrPrefix,
 ): Generator<RouteView | undefined> {
   for (const router of routers())
-    if (place === undefined || router.family === familyAt(place)) yield* routeViews(router, listing, place);
+    if (destination === undefined || router.family === familyAt(destination))
+      yield* routeViews(router, listing, destination);
 }
 
-const TOPICS: { [Each in Topic]: (subject: Subject, place?: AddressOrPrefix) => Iterable<Rows[Each] | undefined> } = {
-  routes: (subject, place) => routesOf(subject, "in-use", place),
-  "routes claims": (subject, place) => routesOf(subject, "claims", place),
-  "routes doubted": (subject, place) => routesOf(subject, "doubted", place),
+const TOPICS: {
+  [Name in Topic]: (daemon: DaemonAccess, destination?: AddressOrPrefix) => Iterable<Rows[Name] | undefined>;
+} = {
+  routes: (daemon, destination) => routesOf(daemon, "in-use", destination),
+  "routes claims": (daemon, destination) => routesOf(daemon, "claims", destination),
+  "routes doubted": (daemon, destination) => routesOf(daemon, "doubted", destination),
   neighbors: ({ routers }) => routers().flatMap(neighborViews),
   peers: ({ routers }) => routers().flatMap(peerViews),
   quarantine: ({ routers }) => routers().flatMap(quarantineViews),
@@ -43,9 +47,11 @@ const TOPICS: { [Each in Topic]: (subject: Subject, place?: AddressOrPrefix) => 
     routers()
       .flatMap(({ findings }) => findings.all())
       .sort((a, b) => compare(a.time, b.time)),
-  probes: ({ routers }, place) =>
+  probes: ({ routers }, destination) =>
     routers()
-      .flatMap((router) => (place === undefined || router.family === familyAt(place) ? probeViews(router, place) : []))
+      .flatMap((router) =>
+        destination === undefined || router.family === familyAt(destination) ? probeViews(router, destination) : [],
+      )
       .sort((a, b) => compare(a.time, b.time)),
   *"probe events"({ routers }) {
     for (const router of routers()) yield* probeEventViews(router);
@@ -53,23 +59,23 @@ const TOPICS: { [Each in Topic]: (subject: Subject, place?: AddressOrPrefix) => 
   problems: ({ problems }) => problems(),
   summary: ({ routers, problems }) => summaryView(routers(), problems()),
   settings: ({ settings }) => [withoutSecrets(settings())],
-  *explain(subject, place) {
-    if (place === undefined) return;
-    const router = routerFor(subject, familyAt(place));
-    yield explain(router, place, yield* coveringForeignRoutes(router, place));
+  *explain(daemon, destination) {
+    if (destination === undefined) return;
+    const router = routerFor(daemon, familyAt(destination));
+    yield explain(router, destination, yield* coveringForeignRoutes(router, destination));
   },
 };
 
 const isTopic = (text: string): text is Topic => Object.hasOwn(TOPICS, text);
 
-/** Returns what gives the rows, or why there are none. Undefined if the request names no topic. */
-export function rowsFor(subject: Subject, request: string): (() => Iterable<unknown>) | string | undefined {
+/** Returns a function that produces the rows, or an error message. Returns undefined if the request names no topic. */
+export function rowsFor(daemon: DaemonAccess, request: string): (() => Iterable<unknown>) | string | undefined {
   const [, topic = "", written] = /^([a-z ]+?)(?: ([a-fA-F]*[\d:]\S*))?$/.exec(request) ?? [];
   if (!isTopic(topic)) return undefined;
   try {
-    const place = written === undefined ? undefined : parseAddressOrPrefix(written);
-    if (topic === "explain" && place !== undefined) routerFor(subject, familyAt(place));
-    return () => TOPICS[topic](subject, place);
+    const destination = written === undefined ? undefined : parseAddressOrPrefix(written);
+    if (topic === "explain" && destination !== undefined) routerFor(daemon, familyAt(destination));
+    return () => TOPICS[topic](daemon, destination);
   } catch (error) {
     if (error instanceof UserError) return error.message;
     throw error;

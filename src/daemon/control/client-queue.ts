@@ -1,23 +1,23 @@
 import type { Socket } from "node:net";
 
-/** So many answers are sent at a time, which bounds their share of a turn of the event loop. */
+/** At most this many answers are sent at a time, which bounds their share of a turn of the event loop. */
 const MAX_SERVED = 16;
 /** A waiting client gets an empty list of rows this often, so that it does not give up. */
-const REASSURANCE = 2000;
+const KEEPALIVE_MS = 2000;
 
-/** Keeps a client waiting. Returns the function that ends this. */
-export function keepWaiting(client: Socket): () => void {
-  const timer = setInterval(() => client.write("[]\n"), REASSURANCE);
+/** Sends the client keepalives. Returns a function that stops them. */
+export function sendKeepalives(client: Socket): () => void {
+  const timer = setInterval(() => client.write("[]\n"), KEEPALIVE_MS);
   return () => clearInterval(timer);
 }
 
 /** Serves clients in the order in which they asked. */
-export class Turns {
+export class ClientQueue {
   private readonly served = new Set<Socket>();
   private readonly waiting = new Map<Socket, () => void>();
 
   join(client: Socket, serve: () => void): void {
-    const stopWaiting = keepWaiting(client);
+    const stopWaiting = sendKeepalives(client);
     this.waiting.set(client, () => {
       stopWaiting();
       serve();
