@@ -56,7 +56,7 @@ const CONSTANTS: Readonly<Record<FamilyName, FamilyConstants>> = {
 export const constantsOf = ({ name }: Family): FamilyConstants => CONSTANTS[name];
 
 /** Reads an address that is stored in network byte order. */
-export function readAddress(bytes: Buffer, at: number, { bits }: Family): Address {
+export function addressAt(bytes: Buffer, at: number, { bits }: Family): Address {
   return bits === 32 ? bytes.readUInt32BE(at) : ipv6Of((unit) => bytes.readUInt16BE(at + 2 * unit));
 }
 

@@ -6,7 +6,7 @@ import { holdsNeighbor } from "../rip/links.js";
 import type { HostInterface, InterfaceAddress } from "../router/ports.js";
 import { keyOf, networkOf, type Prefix, type PrefixKey } from "../wire/address.js";
 import { type Family, IPV4, IPV6 } from "../wire/family.js";
-import { constantsOf, readAddress } from "./families.js";
+import { addressAt, constantsOf } from "./families.js";
 import { attributeOf, dump, IFF_LOOPBACK, type Message, RTM_GETLINK, RTM_NEWADDR } from "./netlink.js";
 import type { KernelRoute } from "./route-messages.js";
 
@@ -210,7 +210,7 @@ export class HostInterfaces {
     const device = this.devices.get(body.readInt32LE(4));
     const [own, peer] = [Ifa.local, Ifa.address].map((type) => {
       const value = attributeOf(body, 8, type);
-      return value && readAddress(value, 0, this.family);
+      return value && addressAt(value, 0, this.family);
     });
     const local = own ?? peer;
     if (!device || local === undefined || body[3] === RT_SCOPE_HOST) return true;

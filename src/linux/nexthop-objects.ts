@@ -8,7 +8,7 @@ import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, writeAddress } from "../wire/address.js";
 import { familyOf, IPV4 } from "../wire/family.js";
 import { viewOf } from "../wire/rip.js";
-import { constantsOf, readAddress } from "./families.js";
+import { addressAt, constantsOf } from "./families.js";
 import { SystemError } from "./libc.js";
 import {
   attributeOf,
@@ -202,7 +202,7 @@ export class NexthopObjects implements HopSharing {
       if (body[2] !== RTPROT_RIP) return;
       const id = idOfObject(body);
       const gateway = attributeOf(body, 8, Nha.gateway);
-      if (this.isInRange(id)) ours.set(id, gateway ? readAddress(gateway, 0, family) : family.unspecified);
+      if (this.isInRange(id)) ours.set(id, gateway ? addressAt(gateway, 0, family) : family.unspecified);
     };
     for (let count = 0; count < MAX_DUMPS; count++) {
       const steps = dump(RTM_GETNEXTHOP, constantsOf(family).domain, visit, 8);

@@ -2,7 +2,7 @@
 import type { Address, Prefix } from "../wire/address.js";
 import type { Family } from "../wire/family.js";
 import { familyOf } from "../wire/family.js";
-import { constantsOf, readAddress } from "./families.js";
+import { addressAt, constantsOf } from "./families.js";
 import { attributeOf, nextAttribute } from "./netlink.js";
 
 export const RTM_NEWROUTE = 24;
@@ -72,7 +72,7 @@ export function parseRoute(body: Buffer, family: Family): KernelRoute | undefine
   let isDirect = route.type === RTN_UNICAST || route.type === RTN_LOCAL;
   for (let at = 12; at + 8 <= body.length; at = nextAttribute(body, at)) {
     const type = body.readUInt16LE(at + 2);
-    if (type === Rta.destination) route.address = readAddress(body, at + 4, family);
+    if (type === Rta.destination) route.address = addressAt(body, at + 4, family);
     else if (type === Rta.priority) route.priority = body.readUInt32LE(at + 4);
     else if (type === Rta.table) route.table = body.readUInt32LE(at + 4);
     else if (type === Rta.interface) route.directInterface = body.readInt32LE(at + 4);
@@ -132,11 +132,11 @@ export function detailsOf(route: KernelRoute): RouteDetails {
   let identity = hashByte(hashByte(protocol, 0), body.readUInt8(6));
   let gateways = paths
     .flatMap((path) => attributeOf(path, 8, Rta.gateway) ?? [])
-    .map((gateway) => readAddress(gateway, 0, family));
+    .map((gateway) => addressAt(gateway, 0, family));
   if (!hasObject) identity = hashByte(hashByte(identity, type), flags & RTNH_F_ONLINK);
   for (let at = 12; at + 4 <= body.length; at = nextAttribute(body, at)) {
     const attribute = body.readUInt16LE(at + 2) & 0x3fff;
-    if (attribute === Rta.gateway) gateways = [readAddress(body, at + 4, family)];
+    if (attribute === Rta.gateway) gateways = [addressAt(body, at + 4, family)];
     if (
       attribute === Rta.multipath ||
       attribute === Rta.cacheInfo ||

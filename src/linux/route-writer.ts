@@ -8,7 +8,7 @@ import type { NextHop } from "../router/ports.js";
 import { type Address, isIpv4, type PrefixKey, prefixKey, writeAddress } from "../wire/address.js";
 import type { Family } from "../wire/family.js";
 import { viewOf } from "../wire/rip.js";
-import { constantsOf, readAddress } from "./families.js";
+import { addressAt, constantsOf } from "./families.js";
 import { errorName, sendAsync } from "./libc.js";
 import {
   MESSAGE_HEADER_SIZE,
@@ -58,7 +58,7 @@ export interface WriteListener {
 function skipBlocked(batch: Buffer, family: Family, blocked: ReadonlySet<PrefixKey>): void {
   for (let at = 0; at < batch.length; at += batch.readUInt32LE(at)) {
     const isRoute = batch.readUInt16LE(at + 4) === RTM_NEWROUTE;
-    if (isRoute && blocked.has(prefixKey(readAddress(batch, at + 32, family), batch.readUInt8(at + 17))))
+    if (isRoute && blocked.has(prefixKey(addressAt(batch, at + 32, family), batch.readUInt8(at + 17))))
       batch.writeUInt16LE(NLMSG_NOOP, at + 4);
   }
 }

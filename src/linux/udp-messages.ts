@@ -4,10 +4,10 @@ import { type Address, isIpv4, writeAddress } from "../wire/address.js";
 import type { Family } from "../wire/family.js";
 import { viewOf } from "../wire/rip.js";
 import {
+  addressAt,
   addressOffset,
   constantsOf,
   type FamilyConstants,
-  readAddress,
   socketAddressSize,
   writeSocketAddress,
 } from "./families.js";
@@ -70,7 +70,7 @@ export class UdpMessages {
 
   /** Returns the source of a received message, or the destination of an outgoing one. */
   remoteAddress(index: number): Address {
-    return readAddress(this.bytes, this.slot(index) + Slot.name + addressOffset(this.family), this.family);
+    return addressAt(this.bytes, this.slot(index) + Slot.name + addressOffset(this.family), this.family);
   }
 
   remotePort(index: number): number {
