@@ -39,7 +39,7 @@ export class NeighborTable {
   lookUp(gateway: Address, interfaceIndex: number): NeighborEntry {
     const request = neighborMessage(gateway, interfaceIndex, 0);
     const single = this.query(RTM_GETNEIGH, 0, request);
-    const reply = single === "EOPNOTSUPP" ? searchDump(request) : single;
+    const reply = single === "ENOTSUP" ? searchDump(request) : single;
     const state = typeof reply === "string" ? 0 : reply.readUInt16LE(8);
     if (typeof reply === "string" || state === 0)
       return { state: this.needsResolution(interfaceIndex) ? "absent" : "resolved" };

@@ -28,8 +28,7 @@ test.for([
   expect(new NeighborTable().lookUp(ip("10.0.0.2"), 2)).toEqual(expected);
 });
 
-// This is a known failure: `lookUp` waits for "EOPNOTSUPP", but Node's name for error 95 is "ENOTSUP".
-test.fails.for([
+test.for([
   ["10.0.0.2", "10.0.0.3"],
   ["fe80::2", "fe80::3"],
 ])("on a kernel before 5.0, %s is found in a dump by its address and interface", ([wanted, other]) => {
