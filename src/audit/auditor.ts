@@ -94,7 +94,7 @@ export class Auditor {
 
   private waitOnePeriod(): void {
     this.work = undefined;
-    this.alarm.setFor(this.now + this.speaker.rib.slowest.update);
+    this.alarm.setFor(this.now + this.speaker.rib.longestTimers.update);
   }
 
   private runSlice(): void {
@@ -181,7 +181,7 @@ export class Auditor {
 
   /** Begins and ends findings after an audit, and has the claims behind each inconsistency probed. */
   private updateFindings(inconsistencies: readonly RipInconsistency[], neighbors: readonly Neighbor[]): void {
-    const { routes, claims, slowest } = this.speaker.rib;
+    const { routes, claims, longestTimers } = this.speaker.rib;
     const current = new Map(inconsistencies.toReversed().map((found) => [formatPrefix(found.prefix), found]));
     for (const [prefix, { finding, text }] of this.pendingByPrefix) {
       if (finding ? current.has(prefix) : current.get(prefix)?.text === text) continue;
@@ -206,7 +206,7 @@ export class Auditor {
       if (awaited.some((claim) => claims.isInUse(claim))) continue;
       // Until a route timeout has passed, a neighbor may honestly announce a route that it no longer hears. The strong
       // test also sees such stale routes further away, where two timeouts can follow each other.
-      const minDuration = (test === "strong" ? 2 : 1) * slowest.timeout;
+      const minDuration = (test === "strong" ? 2 : 1) * longestTimers.timeout;
       if (pending.timesSeen < CONFIRMING_AUDITS || this.now < pending.since + minDuration) continue;
       pending.finding = this.findings.begin({
         ...{ kind: "inconsistent-state", severity: "alert", neighbor: null, prefix, test, summary: text },

@@ -103,7 +103,7 @@ export class Instance {
   start(): string[] {
     const { rib, interfaces } = this.router.speaker;
     // The grace period lets every neighbor answer our request or, failing that, send its next update.
-    this.kernel.start(Math.min(rib.slowest.timeout, 2 * rib.slowest.update));
+    this.kernel.start(Math.min(rib.longestTimers.timeout, 2 * rib.longestTimers.update));
     return interfaces
       .all()
       .flatMap(({ host, fault }) => (fault && !fault.includes("EAFNOSUPPORT") ? `${host.name}: ${fault}` : []));

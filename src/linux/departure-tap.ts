@@ -4,7 +4,7 @@
  */
 import type { Clock, Timer } from "../router/ports.js";
 import type { Family } from "../wire/family.js";
-import { FIRST_PORT, PORTS } from "../wire/ip.js";
+import { FIRST_PROBE_PORT, PROBE_PORT_COUNT } from "../wire/ip.js";
 import { headerSizeFor, UDP } from "../wire/ip-header.js";
 import { constantsOf, type FamilyConstants } from "./families.js";
 import {
@@ -51,8 +51,8 @@ function outgoingProbes({ etherType, findPayload, loadProtocol, icmp, icmpTypes 
     fromIpHeader(loadProtocol),
     [BPF.ifEqual, 0, 3, UDP],
     fromIpHeader([BPF.loadPayloadHalf, 0, 0, 2]),
-    [BPF.ifAtLeast, 0, 5, FIRST_PORT],
-    [BPF.ifAtLeast, 4, 3, FIRST_PORT + PORTS],
+    [BPF.ifAtLeast, 0, 5, FIRST_PROBE_PORT],
+    [BPF.ifAtLeast, 4, 3, FIRST_PROBE_PORT + PROBE_PORT_COUNT],
     [BPF.ifEqual, 0, 3, icmp],
     fromIpHeader([BPF.loadPayloadByte, 0, 0, 0]),
     [BPF.ifEqual, 0, 1, icmpTypes.request],

@@ -2,7 +2,7 @@
  * A mirror of the host's interfaces and their addresses of one family, kept up to date from rtnetlink. The cost of a
  * message does not depend on the number of interfaces.
  */
-import { holdsNeighbor } from "../rip/links.js";
+import { hasRoomForNeighbor } from "../rip/links.js";
 import type { HostInterface, InterfaceAddress } from "../router/ports.js";
 import { keyOf, networkOf, type Prefix, type PrefixKey } from "../wire/address.js";
 import { type Family, IPV4, IPV6 } from "../wire/family.js";
@@ -59,7 +59,7 @@ class Device {
     const addresses: InterfaceAddress[] = [];
     for (const [id, address] of this.addresses) {
       if (without?.has(id)) continue;
-      const isUnrouted = holdsNeighbor(address) && !this.subnets.get(keyOf(address.subnet))?.isRouted;
+      const isUnrouted = hasRoomForNeighbor(address) && !this.subnets.get(keyOf(address.subnet))?.isRouted;
       addresses.push(isUnrouted ? { ...address, isUnrouted } : address);
     }
     const { index, name, mtu } = this;

@@ -5,7 +5,7 @@ import type { ThrottledLog } from "../runtime/log.js";
 import { messageOf } from "../settings/user-error.js";
 import type { Address } from "../wire/address.js";
 import { type Family, IPV4 } from "../wire/family.js";
-import { ECHO_MARK, FIRST_PORT, ICMP_TYPES, PORTS } from "../wire/ip.js";
+import { ECHO_MARK, FIRST_PROBE_PORT, ICMP_TYPES, PROBE_PORT_COUNT } from "../wire/ip.js";
 import { ICMP, UDP } from "../wire/ip-header.js";
 import { systemClock } from "./clock.js";
 import { constantsOf, type FamilyConstants } from "./families.js";
@@ -48,8 +48,8 @@ function tapFilter(
     loadProtocol,
     [BPF.ifEqual, 0, 3, UDP],
     [BPF.loadPayloadHalf, 0, 0, 2],
-    [BPF.ifAtLeast, 0, 10, FIRST_PORT],
-    [BPF.ifAtLeast, 9, 8, FIRST_PORT + PORTS],
+    [BPF.ifAtLeast, 0, 10, FIRST_PROBE_PORT],
+    [BPF.ifAtLeast, 9, 8, FIRST_PROBE_PORT + PROBE_PORT_COUNT],
     [BPF.ifEqual, 0, 8, icmp],
     [BPF.loadPayloadByte, 0, 0, 0],
     [BPF.ifEqual, 3, withAnswers ? 0 : 6, icmpTypes.request],

@@ -7,7 +7,7 @@ import type { Speaker } from "../rip/speaker.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import { isRoutable, networkOf, type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
 import { bytesToSign, type Challenge, type ChallengeDatagram, encodeChallenge, type Proof } from "../wire/challenge.js";
-import { FIRST_PROBER_PORT, isProbePort } from "../wire/ip.js";
+import { FIRST_PROBE_SOURCE_PORT, isProbePort } from "../wire/ip.js";
 import { isSignedBy, SIGNATURE_SIZE, withSignature } from "./keys.js";
 import type { PeerSettings } from "./peers.js";
 
@@ -76,7 +76,8 @@ export class Owners {
     if (!isRoutable(challenge.prober, 32) || interfaces.isOwn(challenge.prober)) return undefined;
     const sourcePort = challenge.ports >>> 16;
     const destinationPort = challenge.ports & 0xffff;
-    if (challenge.kind === "udp" && (sourcePort < FIRST_PROBER_PORT || !isProbePort(destinationPort))) return undefined;
+    if (challenge.kind === "udp" && (sourcePort < FIRST_PROBE_SOURCE_PORT || !isProbePort(destinationPort)))
+      return undefined;
     const isNotLearned = ({ address, length }: Prefix) => {
       // While we learn the prefix from another router, a path through us is no better than any other.
       const route = rib.routes.find(address, length);

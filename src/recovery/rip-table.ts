@@ -173,7 +173,7 @@ export class RipTable implements RecoveryTable<NeighborId> {
       metric: Math.min(INFINITY, metric),
       tag,
       gateway,
-      vouched: false,
+      isVerifiedBySender: false,
       claim: NONE,
     };
     if (neighbor) this.speaker.rib.apply({ neighbor, entries: [entry] });

@@ -115,7 +115,7 @@ export class ClaimTable {
   }
 
   /** Whether the claim is this neighbor's. It is safe to call with a stale or out-of-range row index. */
-  isOf(claim: Claim, neighbor: Neighbor): boolean {
+  belongsTo(claim: Claim, neighbor: Neighbor): boolean {
     return claim >= 0 && claim < this.neighbors.length && this.neighbors[claim] === neighbor;
   }
 

@@ -103,7 +103,7 @@ export class Expiry {
    * Withdraws the route's expired claims, and deletes it after garbage collection. Returns whether anything changed.
    */
   private visit(route: Route): boolean {
-    const { routes, claims, slowest } = this.rib;
+    const { routes, claims, longestTimers } = this.rib;
     let changed = false;
     for (let claim = claims.first(route); claim !== NONE; ) {
       const cause = this.causeToWithdraw(claim);
@@ -112,7 +112,7 @@ export class Expiry {
       changed ||= cause !== undefined;
     }
     if (routes.isReachable(route) || claims.first(route) !== NONE) return changed;
-    if (!this.isDue(routes.changedAt(route) + slowest.garbage)) return changed;
+    if (!this.isDue(routes.changedAt(route) + longestTimers.garbage)) return changed;
     routes.delete(route);
     return true;
   }

@@ -93,13 +93,13 @@ export class Exporter {
   }
 
   private honestMetric(route: Route, entry: OutgoingEntry): number {
-    const { routes, claims, slowest } = this.rib;
+    const { routes, claims, longestTimers } = this.rib;
     const { link, splitHorizon, now } = this.options;
     if (!routes.isReachable(route)) {
       // The table keeps a lost route for the interface with the longest garbage timer.
       const { garbage } = link.interface.timers;
       const lostAt = routes.changedAt(route);
-      if (lostAt === 0 || (garbage < slowest.garbage && now >= lostAt + garbage)) return OMITTED;
+      if (lostAt === 0 || (garbage < longestTimers.garbage && now >= lostAt + garbage)) return OMITTED;
     }
     const isLinkSubnet = entry.address === link.subnet.address && entry.length === link.subnet.length;
     if (isLinkSubnet && splitHorizon !== "none") return this.bySplitHorizon(OMITTED);

@@ -45,7 +45,7 @@ export interface Influence {
   holdsDown?(route: Route): boolean;
 
   /** Whether the entry becomes a claim although a route limit is reached. */
-  reserves?(neighbor: Neighbor, entry: UpdateEntry): boolean;
+  exemptsFromLimit?(neighbor: Neighbor, entry: UpdateEntry): boolean;
   /** Called when a neighbor is heard for the first time, and when it is gone. */
   neighborChanged?(neighbor: Neighbor): void;
   /**
@@ -59,9 +59,9 @@ export interface Influence {
   /** Called before each choice among the claims to the prefix. An influence that ranks them makes its decision now. */
   beforeChoice?(route: Route): void;
   /** Called after each choice, whether or not the route has changed. */
-  chosen?(route: Route): void;
+  afterChoice?(route: Route): void;
   /** Called after each update. `held` is the number of its claims that are held. */
-  applied?(neighbor: Neighbor, held: number): void;
+  afterUpdate?(neighbor: Neighbor, held: number): void;
   /** Whether our updates count the route as verified. */
   isVerified?(route: Route): boolean;
 }
@@ -90,14 +90,14 @@ export function combineInfluences(influences: readonly Influence[]): Influence {
     rankOf: chain((influence) => influence.rankOf),
     deprefers: chain((influence) => influence.deprefers),
     holdsDown: chain((influence) => influence.holdsDown),
-    reserves: chain((influence) => influence.reserves),
+    exemptsFromLimit: chain((influence) => influence.exemptsFromLimit),
     neighborChanged: chain((influence) => influence.neighborChanged),
     claimChanged: chain((influence) => influence.claimChanged),
     claimGone: chain((influence) => influence.claimGone),
     routeChanged: chain((influence) => influence.routeChanged),
     beforeChoice: chain((influence) => influence.beforeChoice),
-    chosen: chain((influence) => influence.chosen),
-    applied: chain((influence) => influence.applied),
+    afterChoice: chain((influence) => influence.afterChoice),
+    afterUpdate: chain((influence) => influence.afterUpdate),
     isVerified: chain((influence) => influence.isVerified),
   };
 }

@@ -167,7 +167,7 @@ export class Input {
       const reason = reader.read(at, entry);
       if (reason === false) continue;
       const fault = reason ?? this.checkEntry(entry, neighbor, reader);
-      entry.vouched = at < verifiedEnd;
+      entry.isVerifiedBySender = at < verifiedEnd;
       if (fault === undefined) entries.push(entry);
       else this.reportBadRoute(neighbor, entry.address, fault);
     }

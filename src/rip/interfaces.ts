@@ -13,7 +13,7 @@ import {
 } from "../wire/address.js";
 import { Health } from "./health.js";
 import { selectInterface } from "./interface-selection.js";
-import { holdsNeighbor, isOnSubnet, type LinkPlan, subnetsOf, substitutesForDeprecated } from "./links.js";
+import { hasRoomForNeighbor, isOnSubnet, type LinkPlan, subnetsOf, substitutesForDeprecated } from "./links.js";
 import { appliesTo } from "./policy.js";
 import type { Envelope, HostInterface, InterfaceAddress, RipPorts } from "./ports.js";
 import { RuleList } from "./rule-list.js";
@@ -279,7 +279,7 @@ export class Interfaces {
     const fields = (link: Link) => ({ interface: on.host.name, network: formatPrefix(link.subnet) });
     for (const link of links) if (!after.has(link)) log.info(fields(link), "link down");
     for (const link of on.links) if (!before.has(link)) log.info(fields(link), "link up");
-    if (!on.passive && networks.length === 0 && subnets.length > 0 && ![...subnets, ...plans].some(holdsNeighbor))
+    if (!on.passive && networks.length === 0 && subnets.length > 0 && ![...subnets, ...plans].some(hasRoomForNeighbor))
       log.warn({ interface: on.host.name }, "no subnet here can hold a neighbor: name the far end under neighbors");
     this.setSpeaking(on, on.links.length > 0 && !on.passive);
   }

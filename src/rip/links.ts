@@ -46,7 +46,7 @@ export function networksOf(host: HostInterface): Prefix[] {
 }
 
 /** Whether the subnet has room for a neighbor. A bare /32, such as a floating or a loopback address, has none. */
-export function holdsNeighbor({ local, subnet }: InterfaceAddress): boolean {
+export function hasRoomForNeighbor({ local, subnet }: InterfaceAddress): boolean {
   return subnet.length < bitsOf(local) || subnet.address !== local;
 }
 

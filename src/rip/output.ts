@@ -228,7 +228,7 @@ export class Output {
   }
 
   private periodicUpdate(period: number): void {
-    if (period === this.rib.slowest.update) this.distortion()?.nextRound();
+    if (period === this.rib.longestTimers.update) this.distortion()?.nextRound();
     for (const sender of this.senders) if (sender.link.interface.timers.update === period) this.sendTable(sender);
   }
 

@@ -78,7 +78,7 @@ function indexOf(ranges: readonly PrefixRange[]): RangeTrie<number> {
 }
 
 /** Whether the prefix list permits the route. The first entry that holds the route decides. */
-export function inRanges(ranges: readonly PrefixRange[], address: Address, length: number): boolean {
+export function prefixListPermits(ranges: readonly PrefixRange[], address: Address, length: number): boolean {
   if (ranges.length === 0) return false;
   const first = indexOf(ranges).reduce(address, length, Math.min, ranges.length);
   return first < ranges.length && !ranges[first]?.denies;

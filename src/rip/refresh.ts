@@ -26,7 +26,7 @@ function matchEntries(rib: Rib, neighbor: Neighbor, reader: EntryReader, { start
     const metric = reader.plainMetricAt(at);
     if (metric === 0) return NONE;
     let claim = previous === NONE ? NONE : claims.successor(previous);
-    let route = claims.isOf(claim, neighbor) ? claims.route(claim) : NONE;
+    let route = claims.belongsTo(claim, neighbor) ? claims.route(claim) : NONE;
     if (route === NONE || !reader.hasPrefix(at, routes.address(route), routes.length(route))) {
       if (reader.read(at, entry) !== undefined) return NONE;
       route = routes.find(entry.address, entry.length);
@@ -59,6 +59,6 @@ export function refresh(rib: Rib, neighbor: Neighbor, reader: EntryReader, layou
     claims.setHeard(claim, neighbor.heardAt);
     if (claims.rank(claim) === HELD) held++;
   }
-  influence.applied?.(neighbor, held);
+  influence.afterUpdate?.(neighbor, held);
   return true;
 }

@@ -41,7 +41,7 @@ export class Rib {
   readonly claims = new ClaimTable();
   readonly denials: Denials;
   private readonly limits: Limits;
-  private slowestTimers: Timers;
+  private longest: Timers;
   private changes = 0;
   private deletions = 0;
 
@@ -56,12 +56,12 @@ export class Rib {
     this.routes = new RouteTable(currentSettings.family, (ports.random() * 2 ** 32) | 0);
     this.limits = new Limits(this.routes, this.claims, log);
     this.denials = new Denials(ports.clock);
-    this.slowestTimers = extremeTimers(currentSettings, Math.max);
+    this.longest = extremeTimers(currentSettings, Math.max);
   }
 
   /** The longest value of each timer over all interfaces. Code that waits for the network to converge uses these. */
-  get slowest(): Timers {
-    return this.slowestTimers;
+  get longestTimers(): Timers {
+    return this.longest;
   }
 
   get settings(): RipSettings {
@@ -75,7 +75,7 @@ export class Rib {
 
   configure(settings: RipSettings): void {
     this.currentSettings = settings;
-    this.slowestTimers = extremeTimers(settings, Math.max);
+    this.longest = extremeTimers(settings, Math.max);
   }
 
   /**
@@ -99,7 +99,7 @@ export class Rib {
         entry.claim = this.claims.find(this.routes.find(entry.address, entry.length), neighbor);
       if (entry.claim !== NONE && this.claims.rank(entry.claim) === HELD) held++;
     }
-    this.influence().applied?.(neighbor, held);
+    this.influence().afterUpdate?.(neighbor, held);
   }
 
   limitReachedBy(neighbor: Neighbor): string | undefined {
@@ -175,7 +175,7 @@ export class Rib {
     for (const claim of this.claims.of(route)) this.claims.setInUse(claim, false);
     this.rankClaims(route);
     this.commit(route, metric, tag, true, { cause: "originated here", previousOrigin });
-    this.influence().chosen?.(route);
+    this.influence().afterChoice?.(route);
   }
 
   stopOriginating(address: Address, length: number): void {
@@ -240,7 +240,7 @@ export class Rib {
   private causeToDeny(neighbor: Neighbor, entry: UpdateEntry, isNew: boolean): DenialCause | undefined {
     if (this.importedMetric(neighbor, entry) >= INFINITY) return "import";
     const limit = isNew && this.limitReachedBy(neighbor);
-    if (limit && !this.influence().reserves?.(neighbor, entry)) {
+    if (limit && !this.influence().exemptsFromLimit?.(neighbor, entry)) {
       this.limits.refuse(neighbor, limit);
       return "limit";
     }
@@ -277,7 +277,7 @@ export class Rib {
     }
     this.rankClaims(route);
     if (routes.isLearned(route)) this.useBestPaths(route, nextHopsChanged, event);
-    this.influence().chosen?.(route);
+    this.influence().afterChoice?.(route);
   }
 
   private useBestPaths(route: Route, lostNextHop: boolean, event: SelectionEvent): void {

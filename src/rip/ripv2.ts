@@ -13,7 +13,7 @@ import { type Key, maxEntriesWithAuth, sign } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
 import { type Dialect, type EntryReader, entryText, type RequestedEntry } from "./dialect.js";
 import type { Link } from "./interfaces.js";
-import { holdsNeighbor, linksToEach } from "./links.js";
+import { hasRoomForNeighbor, linksToEach } from "./links.js";
 import type { Neighbor } from "./neighbors.js";
 import { Packer } from "./packer.js";
 import { inferLength } from "./ripv1.js";
@@ -118,7 +118,7 @@ export const RIPV2: Dialect = {
   readerOf: (packet, neighbor) => new Ripv2Reader(packet, neighbor),
 
   linksOf({ host, settings, offSubnet }, networks, hosts) {
-    const shared = networks.filter(holdsNeighbor);
+    const shared = networks.filter(hasRoomForNeighbor);
     // If updates are multicast or broadcast, a neighbor outside the subnets receives them too, and counts as being on
     // the first link.
     return settings.mode !== "unicast" && shared.length > 0

@@ -5,7 +5,7 @@
 import type { Address } from "../wire/address.js";
 import { isScoped, type NeighborId, neighborId } from "./neighbor-id.js";
 import { PERMIT, type RouteFacts } from "./policy.js";
-import { inRanges, RangeTrie } from "./prefix-index.js";
+import { prefixListPermits, RangeTrie } from "./prefix-index.js";
 import type { Origin } from "./routes.js";
 import type { PrefixRange, Rule } from "./settings.js";
 
@@ -102,8 +102,8 @@ interface RouteSource {
 function matchesRemainingConditions(rule: Rule, { address, length, metric }: RouteFacts, origin: Origin): boolean {
   if (rule.metrics && !rule.metrics.includes(metric)) return false;
   if (rule.origins && !rule.origins.includes(origin)) return false;
-  if (rule.unless && inRanges(rule.unless, address, length)) return false;
-  return !rule.prefixes || inRanges(rule.prefixes, address, length);
+  if (rule.unless && prefixListPermits(rule.unless, address, length)) return false;
+  return !rule.prefixes || prefixListPermits(rule.prefixes, address, length);
 }
 
 /** The rules of `import` or `export` that apply at one place, such as an interface. */
@@ -150,7 +150,7 @@ export class RuleList {
     for (let word = 0; word < byPrefix.length; word++) {
       for (let bits = (this.applicable[word] ?? 0) & (byPrefix[word] ?? 0); bits !== 0; bits &= bits - 1) {
         const { prefixes } = this.rules[32 * word + 31 - Math.clz32(bits & -bits)] ?? {};
-        if (!prefixes || inRanges(prefixes, address, length)) return true;
+        if (!prefixes || prefixListPermits(prefixes, address, length)) return true;
       }
     }
     return false;

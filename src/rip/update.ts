@@ -12,13 +12,13 @@ export interface UpdateEntry {
   tag: number;
   gateway: Address;
   /** Whether the sender says that it has verified the entry. */
-  vouched: boolean;
+  isVerifiedBySender: boolean;
   /** `Rib.apply` sets this to the claim that the entry created or refreshed, or to NONE. */
   claim: Claim;
 }
 
 export function blankEntry(): UpdateEntry {
-  return { address: 0, length: 0, metric: 0, tag: 0, gateway: 0, vouched: false, claim: NONE };
+  return { address: 0, length: 0, metric: 0, tag: 0, gateway: 0, isVerifiedBySender: false, claim: NONE };
 }
 
 /** One entry of a response that we send. */

@@ -1,7 +1,7 @@
 /**
  * The `enforce` and `observe` modes. This file builds their parts, and passes the routing table's events to them in the
- * right order. For each claim the table calls `claimChanged`, `beforeChoice`, `rankOf` and `chosen`, and after the whole
- * update `applied`. `validator.ts` explains the data and the flow. `observe` does everything but give the table its ranks.
+ * right order. For each claim the table calls `claimChanged`, `beforeChoice`, `rankOf` and `afterChoice`, and after the whole
+ * update `afterUpdate`. `validator.ts` explains the data and the flow. `observe` does everything but give the table its ranks.
  */
 import type { Claim } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
@@ -57,7 +57,7 @@ export class Enforcer extends Validator {
     suspects: new SuspectNeighbors(this.parts.speaker),
     budget: new ProbeBudget(this.clock, this.parts.prober, {
       tableSize: () => this.rib.routes.size,
-      updatePeriod: () => this.rib.slowest.update,
+      updatePeriod: () => this.rib.longestTimers.update,
       recheckInterval: () => this.settings.recheck,
     }),
     settings: () => this.settings,
@@ -89,13 +89,13 @@ export class Enforcer extends Validator {
   }
 
   /** A path that was accepted gets back into the table even if a flood has filled the route limits. */
-  reserves(neighbor: Neighbor, entry: UpdateEntry): boolean {
+  exemptsFromLimit(neighbor: Neighbor, entry: UpdateEntry): boolean {
     return this.memory.wasAccepted(neighbor, entry);
   }
 
   /** A claim arrives or changes, and what was known about its path no longer counts. */
   claimChanged(claim: Claim, previousMetric: number, previousGateway: Address): void {
-    const { routes, claims, slowest } = this.rib;
+    const { routes, claims, longestTimers } = this.rib;
     const route = claims.route(claim);
     const metric = claims.metric(claim);
     const isNew = previousMetric === INFINITY;
@@ -113,7 +113,7 @@ export class Enforcer extends Validator {
     if (!path) return;
     const now = this.clock.now();
     const isLowered = metric < previousMetric && !this.memory.isAtAcceptedMetric(claim);
-    path.onClaimChanged(now, isLowered ? probationEnd(now, slowest.update) : 0);
+    path.onClaimChanged(now, isLowered ? probationEnd(now, longestTimers.update) : 0);
     claims.keepGateway(claim, claims.isInUse(claim) && metric <= previousMetric ? previousGateway : undefined);
   }
 
@@ -152,7 +152,7 @@ export class Enforcer extends Validator {
   }
 
   /** The choice is made. What stands against each path is reported, and its next check is scheduled. */
-  chosen(route: Route): void {
+  afterChoice(route: Route): void {
     if (this.crowds.isWaiting(route)) return;
     const { routes, claims } = this.rib;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
@@ -169,7 +169,7 @@ export class Enforcer extends Validator {
   }
 
   /** The whole update is in the table, and pays for its probes. */
-  applied(neighbor: Neighbor, held: number): void {
+  afterUpdate(neighbor: Neighbor, held: number): void {
     this.reservations.onUpdateApplied(neighbor, held, this.settings);
   }
 

@@ -142,7 +142,7 @@ export class StrictValidator extends Validator {
     const budget = probeBudget(probablyInvalid + groups["potentially-invalid"].length, this.settings);
     // An entry that the sender says it has verified comes last in its group, but can still be probed.
     const ordered = Object.values(groups).flatMap((group) =>
-      this.shuffled(group).sort((a, b) => Number(a.vouched) - Number(b.vouched)),
+      this.shuffled(group).sort((a, b) => Number(a.isVerifiedBySender) - Number(b.isVerifiedBySender)),
     );
     return { probed: ordered.slice(0, budget), threshold: dropThreshold(budget, probablyInvalid, this.settings) };
   }
@@ -262,7 +262,7 @@ export class StrictValidator extends Validator {
       else this.refuted.set(key, { ...known, heardAt: now });
     }
     for (const [key, known] of this.refuted) {
-      if (now < known.heardAt + this.rib.slowest.timeout) break;
+      if (now < known.heardAt + this.rib.longestTimers.timeout) break;
       this.refuted.delete(key);
       this.pendingFindings.clear(known.neighbor, known.entry);
     }

@@ -60,7 +60,7 @@ import type { Claim, ClaimTable } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { Influence } from "../rip/influence.js";
 import type { Neighbor } from "../rip/neighbors.js";
-import { inRanges } from "../rip/prefix-index.js";
+import { prefixListPermits } from "../rip/prefix-index.js";
 import type { Rib } from "../rip/rib.js";
 import type { Route } from "../rip/routes.js";
 import type { Speaker } from "../rip/speaker.js";
@@ -262,7 +262,7 @@ export abstract class Validator implements Influence {
     if (!this.canProbe) return true;
     const { prefixes, tags, neighbors } = this.settings.exempt;
     if (prefixes.length + tags.length + neighbors.length === 0) return false;
-    if (tags.includes(tag) || inRanges(prefixes, address, length)) return true;
+    if (tags.includes(tag) || prefixListPermits(prefixes, address, length)) return true;
     return neighbors.some((selector) => neighbor.isSelectedBy(selector));
   }
 

@@ -40,7 +40,7 @@ export class Outcomes {
    * How many rounds an honest network may need to converge. Its routes settle within a route timeout, and we allow two.
    */
   get convergenceRounds(): number {
-    return Math.max(MIN_CONVERGENCE_ROUNDS, (2 * this.speaker.rib.slowest.timeout) / this.round);
+    return Math.max(MIN_CONVERGENCE_ROUNDS, (2 * this.speaker.rib.longestTimers.timeout) / this.round);
   }
 
   /**

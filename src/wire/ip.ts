@@ -27,11 +27,12 @@ const HEADER_SIZE = 8;
 export const ECHO_MARK = 0x72707470;
 
 /** Probes go to traceroute's ports. Most firewalls that allow traceroute open about a hundred of them. */
-export const FIRST_PORT = 33434;
-export const PORTS = 90;
+export const FIRST_PROBE_PORT = 33434;
+export const PROBE_PORT_COUNT = 90;
 /** Probes leave from this port or a higher one. */
-export const FIRST_PROBER_PORT = 0x8000;
-export const isProbePort = (port: number): boolean => port >= FIRST_PORT && port < FIRST_PORT + PORTS;
+export const FIRST_PROBE_SOURCE_PORT = 0x8000;
+export const isProbePort = (port: number): boolean =>
+  port >= FIRST_PROBE_PORT && port < FIRST_PROBE_PORT + PROBE_PORT_COUNT;
 
 export interface UdpHeaders extends IpHeader {
   readonly sourcePort: number;

@@ -78,8 +78,8 @@ test.each([
 
 test("a notification reaches every influence, in order", () => {
   const heard = [];
-  combineInfluences(["first", "second"].map((name) => ({ chosen: (route) => void heard.push([name, route]) }))).chosen(
-    7,
-  );
+  combineInfluences(
+    ["first", "second"].map((name) => ({ afterChoice: (route) => void heard.push([name, route]) })),
+  ).afterChoice(7);
   expect(heard.join(" ")).toBe("first,7 second,7");
 });

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { RouteTable } from "../../src/rip/routes.js";
+import { IPV4 } from "../../src/wire/family.js";
 import { viewOf } from "../../src/wire/rip.js";
 import { bench, NET } from "../support/bench.js";
 import { LoneRouter } from "../support/lone-router.js";
@@ -182,7 +183,7 @@ describe("bad input", () => {
 test("the route table finds what a Map finds, through growth and reuse", () => {
   const operations = fc.array(fc.tuple(fc.nat(300), fc.constantFrom(24, 25)), { minLength: 400, maxLength: 900 });
   const property = fc.property(operations, (prefixes) => {
-    const table = new RouteTable(7);
+    const table = new RouteTable(IPV4, 7);
     const model = new Map();
     for (const [n, length] of prefixes) {
       const address = 0xc0000000 + n * 256;

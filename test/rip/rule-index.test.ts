@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { neighborId, selects } from "../../src/rip/neighbor-id.js";
 import { PERMIT } from "../../src/rip/policy.js";
-import { inRanges } from "../../src/rip/prefix-index.js";
+import { prefixListPermits } from "../../src/rip/prefix-index.js";
 import { RuleList } from "../../src/rip/rule-list.js";
 import { parsePrefix, parseRange, parseSelector } from "../../src/settings/notation.js";
 import { bitsOf, contains, networkOf } from "../../src/wire/address.js";
@@ -37,7 +37,7 @@ test("a prefix list of both families permits what a scan permits", () => {
   const outcomes = { true: 0, false: 0 };
   const holds = (ranges, routes) => {
     const expected = routes.map((route) => scan(ranges, route));
-    expect(routes.map(({ address, length }) => inRanges(ranges, address, length))).toEqual(expected);
+    expect(routes.map(({ address, length }) => prefixListPermits(ranges, address, length))).toEqual(expected);
     for (const outcome of expected) outcomes[outcome]++;
   };
   fc.assert(fc.property(listOf(range, 60), listOf(prefix, 30), holds), { seed: 1, numRuns: 300 });
@@ -102,7 +102,10 @@ test.each([
     const rules = ranges.map((range) => counted({ prefixes: [range] }));
     const list = new RuleList(rules);
     const route = { ...parsePrefix(prefixAt(size - 1)), metric: 1, tag: 0 };
-    const lookUp = () => [inRanges(ranges, route.address, route.length), rules.indexOf(list.ruleFor(route, []))];
+    const lookUp = () => [
+      prefixListPermits(ranges, route.address, route.length),
+      rules.indexOf(list.ruleFor(route, [])),
+    ];
     lookUp();
     reads = 0;
     expect(lookUp()).toEqual([true, size - 1]);

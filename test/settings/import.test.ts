@@ -3,7 +3,7 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { metricAfterRule } from "../../src/rip/policy.js";
-import { inRanges } from "../../src/rip/prefix-index.js";
+import { prefixListPermits } from "../../src/rip/prefix-index.js";
 import { RuleList } from "../../src/rip/rule-list.js";
 import { formatSettings, importFrr } from "../../src/settings/import/frr.js";
 import { parsePrefix, parseRange } from "../../src/settings/notation.js";
@@ -238,7 +238,7 @@ test("the imported rules treat every route as the filter, the route map and the 
     ];
     const rules = interpretSettings(imported(...text.filter(Boolean)).settings).router.import;
     const permits = (at, { address, length }) =>
-      inRanges(
+      prefixListPermits(
         lists[at].map(([verb, [, ours]]) => parseRange(`${verb} ${ours}`)),
         address,
         length,

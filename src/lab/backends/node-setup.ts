@@ -1,6 +1,6 @@
 /** Generates the commands and files that configure a node's addresses, routes, host names and firewall. */
 import { type Address, formatAddress, formatPrefix, hostPrefix } from "../../wire/address.js";
-import { FIRST_PORT, PORTS } from "../../wire/ip.js";
+import { FIRST_PROBE_PORT, PROBE_PORT_COUNT } from "../../wire/ip.js";
 import {
   addressTextsOf,
   isRouter,
@@ -108,7 +108,7 @@ export function firewallRules(prefixes: readonly string[]): string[] {
       const rule = `add rule inet firewall wall ${nftFamilyOf(prefix)} daddr ${prefix}`;
       return [
         `${rule} ${prefix.includes(":") ? "icmpv6" : "icmp"} type echo-request drop`,
-        `${rule} udp dport ${FIRST_PORT}-${FIRST_PORT + PORTS - 1} drop`,
+        `${rule} udp dport ${FIRST_PROBE_PORT}-${FIRST_PROBE_PORT + PROBE_PORT_COUNT - 1} drop`,
       ];
     }),
   ];

@@ -6,7 +6,7 @@
 import { UserError } from "../../settings/user-error.js";
 import { formatAddress } from "../../wire/address.js";
 import { type Family, IPV4 } from "../../wire/family.js";
-import { ECHO_MARK, FIRST_PORT, PORTS } from "../../wire/ip.js";
+import { ECHO_MARK, FIRST_PROBE_PORT, PROBE_PORT_COUNT } from "../../wire/ip.js";
 import { tryRun } from "../backends/commands.js";
 import { nftFamilyOf } from "../backends/node-setup.js";
 import type { Tampering } from "../file/steps.js";
@@ -23,7 +23,7 @@ const ACTIONS = {
 };
 
 const PROBE_MATCHES = [
-  `udp dport ${FIRST_PORT}-${FIRST_PORT + PORTS - 1}`,
+  `udp dport ${FIRST_PROBE_PORT}-${FIRST_PROBE_PORT + PROBE_PORT_COUNT - 1}`,
   "meta l4proto icmp icmp type { destination-unreachable, time-exceeded }",
   "icmpv6 type { destination-unreachable, time-exceeded }",
   `meta l4proto { icmp, ipv6-icmp } @th,64,32 ${ECHO_MARK}`,

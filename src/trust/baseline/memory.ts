@@ -151,7 +151,7 @@ export class Memory {
 
   /** A route that is new to the table gets a first use, unless it is inside a protected or connected prefix. */
   onRouteAdded(route: Route): void {
-    const { routes, slowest } = this.rib;
+    const { routes, longestTimers } = this.rib;
     while (route >= this.bestMetrics.length) {
       this.bestMetrics = doubled(this.bestMetrics, Uint8Array);
       this.firstUseEndTicks = doubled(this.firstUseEndTicks, Uint32Array);
@@ -162,7 +162,7 @@ export class Memory {
     const isInsideConnected = covering !== NONE && routes.isConnected(covering);
     const isInsideProtected = this.baselines.size > 0 && this.baselines.keysAround(address, length).length > 0;
     this.firstUseEndTicks[route] =
-      isInsideConnected || isInsideProtected ? 0 : toTicks(this.clock.now() + slowest.update);
+      isInsideConnected || isInsideProtected ? 0 : toTicks(this.clock.now() + longestTimers.update);
     this.bestMetrics[route] = 0;
   }
 
@@ -256,7 +256,7 @@ export class Memory {
         prefixKey(path.prefix.address, path.prefix.length),
         path,
       );
-    this.firstRunEndsAt = remembered ? 0 : this.clock.now() + this.rib.slowest.update;
+    this.firstRunEndsAt = remembered ? 0 : this.clock.now() + this.rib.longestTimers.update;
     // Even an empty memory tells the next run that it is not the first.
     if (!remembered) this.scheduleSave();
   }

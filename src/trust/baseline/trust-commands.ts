@@ -29,7 +29,7 @@ export class TrustCommand {
     const { claims } = rib;
     for (const neighbor of neighbors) {
       for (let claim = 0, left = neighbor.claims; left > 0; claim++) {
-        if (!claims.isOf(claim, neighbor)) continue;
+        if (!claims.belongsTo(claim, neighbor)) continue;
         while (claim >= this.metrics.length) this.metrics = doubled(this.metrics, Uint8Array);
         this.metrics[claim] = claims.metric(claim);
         left--;

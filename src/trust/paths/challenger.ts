@@ -10,7 +10,7 @@ import { Alarm } from "../../runtime/clock.js";
 import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import { type Challenge, type ChallengeDatagram, encodeChallenge, NONCE_SIZE } from "../../wire/challenge.js";
-import { FIRST_PORT, FIRST_PROBER_PORT, PORTS } from "../../wire/ip.js";
+import { FIRST_PROBE_PORT, FIRST_PROBE_SOURCE_PORT, PROBE_PORT_COUNT } from "../../wire/ip.js";
 import { addressesOf, freeAddresses, isTaken } from "../probe/addresses.js";
 import { type ProbePorts, transportOf } from "../probe/ports.js";
 import { MEASURING_TTL } from "../probe/probe.js";
@@ -196,7 +196,7 @@ export class Challenger {
     let goesOn = !isRoundRunning;
     if (isRoundRunning)
       for (const [, path] of paths) if (path.endRound(owned.wasSignedInRound) || !path.wasTried) goesOn = true;
-    this.schedule(owned, goesOn ? "inDoubt" : "settled", goesOn ? ROUND_INTERVAL_MS : rib.slowest.update);
+    this.schedule(owned, goesOn ? "inDoubt" : "settled", goesOn ? ROUND_INTERVAL_MS : rib.longestTimers.update);
     if (isRoundRunning) rib.reconsider(owned.route, "validation");
     const address = this.addressOf(owned);
     if (!goesOn || address === undefined || !this.byRoute.has(owned.route)) return;
@@ -218,7 +218,10 @@ export class Challenger {
     const challenge: Challenge = {
       ...path.nextCarrier(probeSources(link, speaker), settings().maxEchoRate > 0),
       address,
-      ports: (FIRST_PROBER_PORT + randomBelow(0x10000 - FIRST_PROBER_PORT)) * 0x10000 + FIRST_PORT + randomBelow(PORTS),
+      ports:
+        (FIRST_PROBE_SOURCE_PORT + randomBelow(0x10000 - FIRST_PROBE_SOURCE_PORT)) * 0x10000 +
+        FIRST_PROBE_PORT +
+        randomBelow(PROBE_PORT_COUNT),
       nonce: Uint8Array.from({ length: NONCE_SIZE }, () => randomBelow(256)),
     };
     path.onChallengeSent();

@@ -172,7 +172,7 @@ export class Checker {
       awaitedBy: isWaitedForUrgently ? "tested-path" : waiting.length > 0 ? "trusted-path" : undefined,
       neighborRecheckAt: suspects.recheckStartedAt(neighbor),
       alertCheckAt,
-      updatePeriod: speaker.rib.slowest.update,
+      updatePeriod: speaker.rib.longestTimers.update,
     };
   }
 

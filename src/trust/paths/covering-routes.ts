@@ -5,7 +5,7 @@
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
 import type { Network } from "../../rip/interfaces.js";
-import { holdsNeighbor, samePrefix } from "../../rip/links.js";
+import { hasRoomForNeighbor, samePrefix } from "../../rip/links.js";
 import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import type { PrefixKey } from "../../wire/address.js";
@@ -56,7 +56,7 @@ export class CoveringRoutes {
     const prefix = this.speaker.rib.routes.prefix(route);
     return this.speaker.interfaces
       .networks()
-      .find((network) => samePrefix(network.subnet, prefix) && holdsNeighbor(network));
+      .find((network) => samePrefix(network.subnet, prefix) && hasRoomForNeighbor(network));
   }
 
   /** A change of a covering route has the more-specific routes decided again. */

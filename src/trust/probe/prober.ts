@@ -12,9 +12,9 @@ import {
   decodeProbeHeaders,
   encodeEcho,
   encodeProbe,
-  FIRST_PORT,
-  FIRST_PROBER_PORT,
-  PORTS,
+  FIRST_PROBE_PORT,
+  FIRST_PROBE_SOURCE_PORT,
+  PROBE_PORT_COUNT,
   type ProbeHeaders,
 } from "../../wire/ip.js";
 import { hopsOf, type ProbeKind, trafficOf } from "../../wire/traffic.js";
@@ -196,8 +196,8 @@ export class Prober {
               destination,
               ttl,
               id,
-              sourcePort: randomIn(FIRST_PROBER_PORT, 0x10000 - FIRST_PROBER_PORT),
-              destinationPort: randomIn(FIRST_PORT, PORTS),
+              sourcePort: randomIn(FIRST_PROBE_SOURCE_PORT, 0x10000 - FIRST_PROBE_SOURCE_PORT),
+              destinationPort: randomIn(FIRST_PROBE_PORT, PROBE_PORT_COUNT),
             },
             nonce,
           );

@@ -13,7 +13,7 @@ function ranked(own: Network | undefined, advertised: readonly Network[], { rib,
   const others = advertised.filter(({ local }) => local !== own?.local);
   if (others.length > 1) others.sort((a, b) => a.upSince - b.upSince);
   if (!own) return others;
-  const isNew = ports.clock.now() < own.upSince + 2 * rib.slowest.update;
+  const isNew = ports.clock.now() < own.upSince + 2 * rib.longestTimers.update;
   const hasElder = (others[0]?.upSince ?? Infinity) < own.upSince - SAME_AGE_MS;
   return others.toSpliced(isAdvertised(own) ? Number(isNew && hasElder) : others.length, 0, own);
 }

@@ -176,12 +176,12 @@ export class PendingFindings {
   }
 
   private get period(): number {
-    return this.rib.slowest.update;
+    return this.rib.longestTimers.update;
   }
 
   /** Behind a dead router, or in a loop under simple split horizon, honest routers repeat a route until it times out. */
   private reportTime(since: number, mayBeStale: boolean): number {
-    return since + REPORT_PERIODS * this.period + (mayBeStale ? this.rib.slowest.timeout : 0);
+    return since + REPORT_PERIODS * this.period + (mayBeStale ? this.rib.longestTimers.timeout : 0);
   }
 
   private find(neighbor: Neighbor, { address, length }: Prefix): PendingFinding | undefined {

@@ -56,7 +56,8 @@ export class SuspectNeighbors {
     if (isRefused === wasRefused) return;
     // A claim that fails, or holds again, is often one of many.
     const now = this.speaker.ports.clock.now();
-    const startsRecheck = now >= record.recheckStartedAt + RECHECK_PAUSE_PERIODS * this.speaker.rib.slowest.update;
+    const startsRecheck =
+      now >= record.recheckStartedAt + RECHECK_PAUSE_PERIODS * this.speaker.rib.longestTimers.update;
     if (startsRecheck) record.recheckStartedAt = now;
     if (startsRecheck || wasSuspect !== record.refused.size > 0) this.speaker.reconsiderAll("validation");
   }
