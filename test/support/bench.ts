@@ -4,7 +4,7 @@ export const NET = "172.30.0.0/24";
 
 /**
  * One router on RFC timers, between scripted neighbors:  x ─ r ─ y,  and a LAN that r shares with a and b.
- * r is 10.0.1.2 towards x, 10.0.2.1 towards y and 10.9.0.1 on the LAN. `on` changes its interfaces' settings.
+ * r is 10.0.1.2 towards x, 10.0.2.1 towards y and 10.9.0.1 on the LAN. `on` overrides settings by interface.
  */
 export function bench(settings = {}, on = {}, lab = {}) {
   const world = new VirtualWorld(

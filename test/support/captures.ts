@@ -1,7 +1,8 @@
-/** Writes captures in each form that the reader takes. */
+/** Builds capture files in each format that the capture reader supports. */
 import { encodeProbe } from "../../src/wire/ip.js";
 import { ip } from "./packets.js";
 
+/** Wraps the payload in a UDP datagram to RIP's multicast group. */
 export function udp(source, payload, port = 520) {
   const fields = {
     source: ip(source),
@@ -17,6 +18,7 @@ export function udp(source, payload, port = 520) {
   return bytes;
 }
 
+/** The pcap link type and the frame header (in hexadecimal) of each kind of link. */
 export const LINKS = {
   ethernet: [1, `${"00".repeat(12)}0800`],
   vlan: [1, `${"00".repeat(12)}88a80001810000020800`],
@@ -25,7 +27,7 @@ export const LINKS = {
   raw: [101, ""],
 };
 
-/** The Nth datagram is stamped 1000.5 + N seconds. */
+/** Returns the bytes of a capture file. The Nth datagram has the timestamp 1000.5 + N seconds. */
 export function capture(datagrams, { format = "pcap", order = "LE", nano = false, link = "ethernet" } = {}) {
   const numbers = (size, ...values) =>
     Buffer.concat(

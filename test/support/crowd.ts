@@ -20,7 +20,7 @@ const FAMILIES = {
 
 /** A validating router on a LAN with many neighbors, which all claim the same prefixes. Each neighbor has a number. */
 export class Crowd extends LoneRouter {
-  /** The true distance through each neighbor. Probes through any other get no answer. */
+  /** The true distance through each neighbor. A probe through a neighbor that has none gets no answer. */
   distances = new Map();
 
   constructor(family, { prefixes = 4, mode = "enforce" } = {}) {
@@ -39,6 +39,7 @@ export class Crowd extends LoneRouter {
     this.prefixes = Array.from({ length: prefixes }, (_, n) => prefix(n));
   }
 
+  /** Makes the neighbor claim every prefix at `metric`, while its probes measure `distance`. */
   announce(neighbor, metric, distance) {
     const address = this.addressOf(neighbor);
     this.distances.set(ip(address), distance);
@@ -52,9 +53,12 @@ export class Crowd extends LoneRouter {
   }
 
   answer(gateway, probe) {
-    const [view, hops] = [viewOf(probe), this.distances.get(gateway)];
+    const hops = this.distances.get(gateway);
     if (hops === undefined) return;
-    const [source, destination, ttl] = [sourceOf(view), destinationOf(view), view.getUint8(ttlOffsetOf(view))];
+    const view = viewOf(probe);
+    const source = sourceOf(view);
+    const destination = destinationOf(view);
+    const ttl = view.getUint8(ttlOffsetOf(view));
     const echo = decodeEcho(probe);
     let reply = encodeIcmpError("time-exceeded", gateway, probe, 1);
     if (ttl >= hops && echo) reply = encodeEcho({ ...echo, source: destination, destination: source, isReply: true });

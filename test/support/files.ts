@@ -6,7 +6,7 @@ import { onTestFinished } from "vitest";
 
 export const RIPTP = resolve("dist/cli/main.js");
 
-/** A folder that goes when the test ends. A concurrent test passes its context. */
+/** Creates a folder that is removed when the test ends. A concurrent test passes its context. */
 export function scratch(context = { onTestFinished }) {
   const folder = mkdtempSync(join(tmpdir(), "riptp-test-"));
   context.onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
@@ -18,7 +18,7 @@ export function fileWith(contents, name = "file.yaml", folder = scratch()) {
   return join(folder, name);
 }
 
-/** For commands that touch no network. */
+/** Runs the built command on this host. Use it only for commands that touch no network. */
 export function riptp(...argv) {
   return spawnSync(process.execPath, [RIPTP, ...argv], { encoding: "utf8" });
 }

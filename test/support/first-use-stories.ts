@@ -1,4 +1,4 @@
-/** `enforce` as an operator gets it, trusting on first use, beside routers of plain RIP that filter nothing. */
+/** Scenarios for `enforce` with its default of trust on first use, beside plain RIP routers that filter no routes. */
 import { many } from "./packets.js";
 import { accuses, judged, LAN, QUICK, routes, twoPaths, verified } from "./validation-stories.js";
 
@@ -6,7 +6,7 @@ const DEFAULTS = { validation: { "first-use": "trust" }, audit: { "equal-costs":
 const CLIENT = "172.20.0.77/32";
 
 /**
- *   t ─ r ─ p ───── d ─ lan      p is the primary way, and b the backup. t only listens.
+ *   t ─ r ─ p ───── d ─ lan      p is the primary path, and b the backup. t only listens.
  *       └── b ─ c ──┘
  */
 async function diamond(build, prepare = (_) => {}) {
@@ -26,14 +26,15 @@ async function diamond(build, prepare = (_) => {}) {
   return { world, t };
 }
 
-/** What is heard after this has not been heard in the first update period of the first run. */
+/** Restarts r, which ends the first update period of its first run, in which it trusts every claim. */
 async function restart(world) {
   await world.stop("r");
   await world.start("r");
 }
 
-async function guarded(build, expect, setting) {
-  const built = await twoPaths(build, { r: DEFAULTS, ...setting });
+/** Builds `twoPaths`, and returns once the LAN is protected and r's first use is over. */
+async function protectedLan(build, expect, setup) {
+  const built = await twoPaths(build, { r: DEFAULTS, ...setup });
   await verified(built.world, expect);
   await restart(built.world);
   await verified(built.world, expect);
@@ -41,45 +42,46 @@ async function guarded(build, expect, setting) {
 }
 
 const alerts = async (world) => (await world.show("r", "findings")).filter(({ severity }) => severity === "alert");
-const passesOn = (world, expect, t, metric, prefix = LAN) =>
+const expectAdvertised = (world, expect, t, metric, prefix = LAN) =>
   world.until(30, () => expect(t.table()[prefix]).toBe(metric));
 
-const notices = (world, expect, finding, seconds = 30) =>
+const expectNotice = (world, expect, finding, seconds = 30) =>
   world.until(seconds, async () =>
     expect(await world.show("r", "findings")).toMatchObject([{ severity: "notice", ...finding }]),
   );
 
-async function checksOf(world, name) {
-  const { record } = (await world.show("r", "neighbors")).find((each) => world.nameOf(each.address) === name);
+async function countChecks(world, name) {
+  const { record } = (await world.show("r", "neighbors")).find(({ address }) => world.nameOf(address) === name);
   return record.proven + record.close + record.refuted + record.silent;
 }
 
-/** The kernel's routes do not change, and nobody is accused, while p's ways are checked so many times. */
-async function staysPut(world, expect, checks) {
-  const [changes, before] = [world.changes("r").length, await checksOf(world, "p")];
-  await world.until(90, async () => expect(await checksOf(world, "p")).toBeGreaterThanOrEqual(before + checks));
+/** Expects no route change and no alert while r makes this many more checks of p's paths. */
+async function expectStableRoutes(world, expect, checks) {
+  const changes = world.changes("r").length;
+  const before = await countChecks(world, "p");
+  await world.until(90, async () => expect(await countChecks(world, "p")).toBeGreaterThanOrEqual(before + checks));
   expect([world.changes("r").slice(changes), await alerts(world)]).toEqual([[], []]);
 }
 
-const allVia = (world, expect, name, count, seconds = 30) =>
+const expectVerifiedVia = (world, expect, name, count, seconds = 30) =>
   world.until(seconds, async () => {
-    const isMeant = ({ prefix, nextHops, trust }) =>
+    const matches = ({ prefix, nextHops, trust }) =>
       /^172\.2[1-9]/.test(prefix) &&
       trust === "verified" &&
       nextHops.every((hop) => world.nameOf(hop.address) === name);
-    expect((await world.show("r", "routes")).filter(isMeant)).toHaveLength(count);
+    expect((await world.show("r", "routes")).filter(matches)).toHaveLength(count);
   });
 
 function impaired(impair) {
   return async (build, expect) => {
     const { world } = await diamond(build, (world) => world.addNetworks("d", Object.keys(many(200, 1))));
-    await allVia(world, expect, "p", 200);
+    await expectVerifiedVia(world, expect, "p", 200);
     await impair(world);
-    await staysPut(world, expect, 30);
+    await expectStableRoutes(world, expect, 30);
   };
 }
 
-/** x announces a host route into a LAN of r's own or of h's, to a client that lies `hops` behind it. */
+/** Returns a scenario in which x announces a host route inside r's or h's LAN, for a client `hops` behind x. */
 function client({ isOurs, hops, isSilent }) {
   return async (build, expect) => {
     const path = ["r", "x", ...["y", "z"].slice(0, hops)];
@@ -101,7 +103,7 @@ function client({ isOurs, hops, isSilent }) {
     await verified(world, expect, isOurs ? "10.255.0.2/32" : LAN);
     world.script("x", "r").insist({ [CLIENT]: 1 });
     await routes(world, expect, ["x"], CLIENT, isSilent ? 10 : 3);
-    if (hops > 1 && !isSilent) await notices(world, expect, { prefix: CLIENT });
+    if (hops > 1 && !isSilent) await expectNotice(world, expect, { prefix: CLIENT });
     expect([await world.routeOf("r", CLIENT), await alerts(world)]).toMatchObject([{ metric: 2 }, []]);
   };
 }
@@ -109,15 +111,15 @@ function client({ isOurs, hops, isSilent }) {
 export const HONEST = {
   "a VPN client with an address from our own LAN": client({ isOurs: true, hops: 1 }),
   "a VPN client that answers nothing": client({ isOurs: true, hops: 1, isSilent: true }),
-  "a host that has left a verified LAN, and lies further than its metric": client({ hops: 2 }),
+  "a host that has left a verified LAN, and is farther away than its metric": client({ hops: 2 }),
   "a silent host that has left a verified LAN": client({ hops: 2, isSilent: true }),
 
-  "a redistributed route, which draws a notice": async (build, expect) => {
+  "a redistributed route, which causes a notice": async (build, expect) => {
     const { world, x } = await twoPaths(build, { r: DEFAULTS, late: true });
-    const onward = world.script("h1", "r");
+    const listener = world.script("h1", "r");
     x.insist({ [LAN]: 1 });
-    await notices(world, expect, { kind: "false-distance", claimed: 1, measured: 5 });
-    expect([onward.table()[LAN], await world.via("r", LAN)]).toEqual([2, ["x"]]);
+    await expectNotice(world, expect, { kind: "false-distance", claimed: 1, measured: 5 });
+    expect([listener.table()[LAN], await world.via("r", LAN)]).toEqual([2, ["x"]]);
   },
 
   "a primary that drops UDP": async (build, expect) => {
@@ -125,23 +127,23 @@ export const HONEST = {
     await world.until(30, async () =>
       expect(await world.claimOf("r", LAN, "p")).toMatchObject({ state: "in-use", verdict: "proven" }),
     );
-    await passesOn(world, expect, t, 3);
+    await expectAdvertised(world, expect, t, 3);
   },
 
   "a primary that has never let a probe through, over a failure and a restart": async (build, expect) => {
     const { world, t } = await diamond(build, (world) => world.firewall("p"));
-    await notices(world, expect, { kind: "silent-way", prefix: LAN }, 90);
+    await expectNotice(world, expect, { kind: "silent-way", prefix: LAN }, 90);
     await world.setLink("r", "p", false);
     await verified(world, expect);
     await world.setLink("r", "p", true);
     await routes(world, expect, ["p"], LAN, 5);
     await restart(world);
     await routes(world, expect, ["p"], LAN, 5);
-    await passesOn(world, expect, t, 3);
+    await expectAdvertised(world, expect, t, 3);
     expect(await alerts(world)).toEqual([]);
   },
 
-  "a network that sleeps and wakes": async (build, expect) => {
+  "a network that stops answering and starts again": async (build, expect) => {
     const { world } = await diamond(build);
     await routes(world, expect, ["p"]);
     await verified(world, expect);
@@ -159,20 +161,20 @@ export const HONEST = {
       await world.addNetworks("d", Object.keys(many(200, 1)));
       await world.setLink("r", "p", false);
     });
-    await allVia(world, expect, "b", 200);
+    await expectVerifiedVia(world, expect, "b", 200);
     await restart(world);
-    await allVia(world, expect, "b", 200);
+    await expectVerifiedVia(world, expect, "b", 200);
     await world.setLink("r", "p", true);
-    await allVia(world, expect, "p", 200, 3);
+    await expectVerifiedVia(world, expect, "p", 200, 3);
   },
 
   "a primary that begins to lose packets": impaired((world) => world.setLoss("p", "d", 5)),
   "a primary that begins to police ICMP": impaired((world) => world.policeIcmp("p", 3)),
 };
 
-async function blackHole(build, expect, setting) {
-  const { world, x } = await guarded(build, expect, setting);
-  await setting?.prepare?.(world);
+async function blackHole(build, expect, setup) {
+  const { world, x } = await protectedLan(build, expect, setup);
+  await setup?.prepare?.(world);
   await world.route("x", "172.16.0.0/12", "blackhole");
   x.insist({ [LAN]: 1 });
   await judged(world, expect, { verdict: "silent", state: "refused" });
@@ -215,7 +217,7 @@ export const REMEMBERED = {
     await blackHole(build, expect, { prepare });
   },
 
-  "a silent way that the operator trusts is used, and stays so after a restart": async (build, expect) => {
+  "a silent path that the operator trusts is used, and stays so after a restart": async (build, expect) => {
     const world = await blackHole(build, expect);
     expect(await world.trust("r", "x", LAN)).toMatchObject({ claims: 1, refuted: 0 });
     await routes(world, expect, ["x"]);
@@ -223,7 +225,10 @@ export const REMEMBERED = {
     await judged(world, expect, { verdict: "silent", state: "in-use" });
   },
 
-  "lies that were there at first use give way to the truth after distrust, under one alert": async (build, expect) => {
+  "lies that were there at first use lose to the true routes after distrust, under one alert": async (
+    build,
+    expect,
+  ) => {
     const { world, x } = await twoPaths(build, { r: DEFAULTS, late: true });
     await world.addNetworks("d", Object.keys(many(100, 1)));
     x.insist(many(100, 2));
@@ -231,21 +236,21 @@ export const REMEMBERED = {
     await world.start("h1");
     await world.until(30, async () => expect(await world.claimOf("r", "172.21.99.0/24", "h1")).toBeDefined());
     await world.distrust("r", "x");
-    await allVia(world, expect, "h1", 100);
+    await expectVerifiedVia(world, expect, "h1", 100);
     await world.until(30, async () => expect((await alerts(world)).at(10)).toMatchObject({ kind: "many-claims" }));
   },
 
-  "the only way is not believed when it shrinks": async (build, expect) => {
+  "the only path is not believed when its metric is lowered": async (build, expect) => {
     const { world, x } = await twoPaths(build, { r: DEFAULTS, late: true });
     x.insist({ [LAN]: 5 });
     await verified(world, expect);
     // A clean stop withdraws every route, so the listener comes after it.
     await world.stop("r");
-    const onward = world.script("h1", "r");
+    const listener = world.script("h1", "r");
     await world.start("r");
     await verified(world, expect);
     x.insist({ [LAN]: 1 });
     await accuses(world, expect, "x", { claimed: 1, measured: 5 });
-    expect(new Set(onward.responses().flatMap(({ routes }) => routes[LAN] ?? []))).toEqual(new Set([6]));
+    expect(new Set(listener.responses().flatMap(({ routes }) => routes[LAN] ?? []))).toEqual(new Set([6]));
   },
 };

@@ -1,4 +1,4 @@
-/** What imported settings mean. */
+/** Imports FRR configurations, and evaluates the resulting settings as the router would. */
 
 import { selectInterface } from "../../src/rip/interface-selection.js";
 import { metricAfterRule } from "../../src/rip/policy.js";
@@ -12,21 +12,22 @@ import { fileWith } from "./files.js";
 
 export const imported = (...lines) => importFrr(fileWith(lines.join("\n")));
 
-/** A line for each that concerns RIP. */
+/** Formats the importer's remarks, one on each line, without those about other protocols. */
 export const remarksOf = (remarks) =>
   remarks.flatMap(({ line, kind, message }) => (kind === "foreign" ? [] : `${line} ${kind} ${message}`)).join("\n");
 
-/** The entry that an interface with this address gets. */
+/** Returns the entry of `interfaces` that matches an interface with this name and address. */
 export function entryFor(settings, name, address) {
-  const [local, length] = [parseAddress(address.split("/")[0]), Number(address.split("/")[1])];
+  const local = parseAddress(address.split("/")[0]);
+  const length = Number(address.split("/")[1]);
   const addresses = [{ local, subnet: { address: networkOf(local, length), length } }];
   return selectInterface(interpretSettings(settings).routerFor(familyOf(local)), { name, addresses, up: true })?.entry;
 }
 
-/** The metric at which a route goes out by an interface. */
-export function told(settings, on, written, origin = "rip", metric = 1) {
-  const prefix = parsePrefix(written);
+/** Returns the metric at which the export rules advertise a route on an interface. */
+export function told(settings, interfaceName, prefixText, origin = "rip", metric = 1) {
+  const prefix = parsePrefix(prefixText);
   const rules = interpretSettings(settings).routerFor(familyOf(prefix.address)).export;
-  const own = new RuleList(rules, ({ interfaces }) => interfaces?.includes(on) ?? true);
-  return Math.min(16, metricAfterRule(own.ruleFor({ ...prefix, metric, tag: 0 }, [], origin), metric, 0));
+  const ruleList = new RuleList(rules, ({ interfaces }) => interfaces?.includes(interfaceName) ?? true);
+  return Math.min(16, metricAfterRule(ruleList.ruleFor({ ...prefix, metric, tag: 0 }, [], origin), metric, 0));
 }

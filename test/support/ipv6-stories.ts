@@ -1,9 +1,9 @@
-/** What IPv6 adds to the promises of `enforce`. Each story runs on the virtual clock and on a real kernel. */
-import { accuses, judged, QUICK, routes, staysClean, verified } from "./validation-stories.js";
+/** Scenarios that test the promises of `enforce` in IPv6. Each runs on the virtual clock and on a real kernel. */
+import { accuses, expectNoNewFinding, judged, QUICK, routes, verified } from "./validation-stories.js";
 
 export const LAN6 = "2001:db8:a::/64";
 
-/** As `twoPaths`: h1 honestly says 3, and the scripted x is 5 away. */
+/** Builds the IPv6 form of `twoPaths`: h1 honestly claims 3, and the true metric of the scripted x is 5. */
 export async function twoPaths6(build, { detour = "x y z w", r = {}, members = ["d"], ...options } = {}) {
   const path = ["r", ...detour.split(" "), "d"];
   const world = await build(
@@ -24,8 +24,8 @@ export async function twoPaths6(build, { detour = "x y z w", r = {}, members = [
   return { world, x: world.script("x", "r") };
 }
 
-const refuses = (setting, metric, measured) => async (build, expect) => {
-  const { world, x } = await twoPaths6(build, setting);
+const refuses = (setup, metric, measured) => async (build, expect) => {
+  const { world, x } = await twoPaths6(build, setup);
   await verified(world, expect, LAN6);
   x.insist({ [LAN6]: metric });
   const command = `riptp trust ${x.address}%to-x ${LAN6}`;
@@ -40,14 +40,14 @@ export const IPV6_STORIES = {
 
   "a probe that comes back, and that our own route then delivers, proves nothing": async (build, expect) => {
     const { world, x } = await twoPaths6(build);
-    const part = "2001:db8:a::/80";
+    const moreSpecific = "2001:db8:a::/80";
     await world.route("x", "2001:db8:a::/48", "r");
     await verified(world, expect, LAN6);
-    // Five hops away by way of x and ourselves, and so well within what it claims.
-    x.insist({ [part]: 9 });
-    await judged(world, expect, { verdict: "refuted", state: "refused" }, part);
-    expect((await world.claimOf("r", part, "x")).evidence.map(({ answer }) => answer)).toContain("returned");
-    expect(world.everVia("r", part)).toEqual([]);
+    // The path through x and back through r has five hops, which is well within the claimed metric.
+    x.insist({ [moreSpecific]: 9 });
+    await judged(world, expect, { verdict: "refuted", state: "refused" }, moreSpecific);
+    expect((await world.claimOf("r", moreSpecific, "x")).evidence.map(({ answer }) => answer)).toContain("returned");
+    expect(world.everVia("r", moreSpecific)).toEqual([]);
   },
 
   "a black hole is refused until it is trusted": async (build, expect) => {
@@ -66,6 +66,6 @@ export const IPV6_STORIES = {
     await verified(world, expect, LAN6);
     x.insist({ [LAN6]: 2 });
     await routes(world, expect, ["x"], LAN6);
-    await staysClean(world, expect, "x");
+    await expectNoNewFinding(world, expect, "x");
   },
 };

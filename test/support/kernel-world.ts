@@ -23,7 +23,7 @@ export function need(context, ...tools) {
   if (missing.length > 0) skip(context, `${missing.join(" and ")} is not installed`);
 }
 
-/** Some kernels let nftables rewrite no packet in a user namespace. */
+/** Skips the test if nftables cannot rewrite packets, which some kernels forbid in a user namespace. */
 export async function needRewriting(context) {
   need(context, "nft");
   if (process.getuid() === 0) return;
@@ -47,8 +47,8 @@ export class KernelWorld extends World {
     const types = world.topology.routers().map((router) => router.type);
     need(context, ...(types.includes("bird") ? ["bird"] : []), ...(types.includes("frr") ? ["ripd"] : []));
     for (const [name, changes] of Object.entries(options.on ?? {})) {
-      for (const each of world.plan.routers.get(world.node(name)).settings.interfaces)
-        Object.assign(each, changes[each.name]);
+      for (const entry of world.plan.routers.get(world.node(name)).settings.interfaces)
+        Object.assign(entry, changes[entry.name]);
     }
     world.context = context;
     world.lab = await Lab.open(world.plan);
@@ -68,7 +68,7 @@ export class KernelWorld extends World {
     return this.lab.exec(this.node(name), argv);
   }
 
-  /** Runs riptp in the node, and gives its status and output. */
+  /** Runs riptp in the node, and returns its status and output. */
   riptp(name, ...argv) {
     return tryRun(this.lab.backend.command(this.node(name), [...this.lab.backend.riptp, ...argv]));
   }
@@ -108,7 +108,7 @@ export class KernelWorld extends World {
   }
 
   holdsWithin(seconds, condition) {
-    // Twice the story's time, for a busy machine. Only a failure takes that long.
+    // The timeout is doubled to allow for a busy machine. Only a failure takes that long.
     return waitFor(condition, 2 * seconds + 5);
   }
 
@@ -159,17 +159,17 @@ export class KernelWorld extends World {
     return this.nft(name, "delete table ip wall");
   }
 
-  /** For probes that come from `from`. */
+  /** Makes the node answer probes that arrive from `from` as Cisco IOS does: from the incoming interface's address. */
   async answerLikeIos(name, from) {
     await needRewriting(this.context);
     const rules = `icmp type 3 icmp code 1 drop; icmp type 3 icmp code 3 ip saddr set ${this.address(name, from)}`;
     return this.nft(name, `table ip ios { chain out { type filter hook output priority 0; ${rules}; }; }`);
   }
 
-  trust = (...given) => this.vouch("trust", ...given);
-  distrust = (...given) => this.vouch("distrust", ...given);
+  trust = (...args) => this.runTrustCommand("trust", ...args);
+  distrust = (...args) => this.runTrustCommand("distrust", ...args);
 
-  async vouch(command, name, neighbor, ...prefix) {
+  async runTrustCommand(command, name, neighbor, ...prefix) {
     const socket = ["--socket", join(this.lab.home(this.node(name)), "riptp.sock"), "--json"];
     const { stdout, stderr } = await this.riptp(name, command, this.address(neighbor, name), ...prefix, ...socket);
     return stdout ? JSON.parse(stdout) : stderr;
@@ -198,12 +198,12 @@ export class KernelWorld extends World {
       const bytes = Buffer.from(hex, "hex");
       heard.push({ time: this.now(), source, bytes, ...parse(bytes, source.includes(":")) });
     });
-    const tell = (word, packets) =>
+    const writeLine = (word, packets) =>
       child.stdin.write(`${[word, ...packets.map((bytes) => Buffer.from(bytes).toString("hex"))].join(" ")}\n`);
-    const send = (bytes, { to = formatAddress(this.family.group) } = {}) => tell(to, [bytes]);
+    const send = (bytes, { to = formatAddress(this.family.group) } = {}) => writeLine(to, [bytes]);
     const repeat = (packets) => {
-      tell("repeat", packets);
-      return () => tell("repeat", []);
+      writeLine("repeat", packets);
+      return () => writeLine("repeat", []);
     };
     return Object.assign(send, { repeat });
   }
@@ -220,7 +220,7 @@ export class KernelWorld extends World {
     const changes = routeChanges(this.lab, this.node(name));
     return changes.map(({ prefix, removed, gateways }) => ({
       prefix,
-      via: removed ? [] : gateways.map((each) => this.nameOf(each)),
+      via: removed ? [] : gateways.map((gateway) => this.nameOf(gateway)),
     }));
   }
 

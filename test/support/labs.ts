@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { tryRun } from "../../src/lab/backends/commands.js";
 import { RIPTP, scratch } from "./files.js";
 
-/** The processes that name a file in this folder. */
+/** Returns the ids of the processes whose command line names a lab in this folder. */
 export function processesIn(folder) {
   return readdirSync("/proc").filter((pid) => {
     try {
@@ -13,7 +13,10 @@ export function processesIn(folder) {
   });
 }
 
-/** `riptp lab`, seeing only this test's labs, which go when it ends. `user` may be another, who is not root. */
+/**
+ * Returns a function that runs `riptp lab`. It sees only this test's labs, which are removed when the test ends.
+ * `user` is a command prefix that switches to an unprivileged user.
+ */
 export function labCommand(context, { user = [] } = {}) {
   const folder = scratch(context);
   const command = (...argv) => [...user, "env", `TMPDIR=${folder}`, process.execPath, RIPTP, "lab", ...argv];
@@ -22,7 +25,7 @@ export function labCommand(context, { user = [] } = {}) {
   return Object.assign(lab, { folder, command });
 }
 
-/** The expectations of a `lab run --json` that failed, or why there are none. */
+/** Returns the failed expectations of a `lab run --json`, or its error output if it printed no result. */
 export function failuresOf({ stdout, stderr }) {
-  return stdout ? JSON.parse(stdout).expectations.filter((each) => !each.passed) : [stderr];
+  return stdout ? JSON.parse(stdout).expectations.filter(({ passed }) => !passed) : [stderr];
 }

@@ -5,17 +5,17 @@ import { ask } from "../../src/daemon/control/client.js";
 import { PATH, tryRun } from "../../src/lab/backends/commands.js";
 import { RIPTP, scratch } from "./files.js";
 
-const LINK =
+const CREATE_LINK =
   "ip link add eth0 type veth peer far0; ip address add 10.0.0.1/24 dev eth0; ip link set eth0 up; ip link set far0 up";
 
 /** The daemon in network and mount namespaces of its own, with one link that leads nowhere. */
 export class LoneDaemon {
-  /** `prepare` is a shell script that runs first, in the folder. `wrap` stands before the whole command. */
+  /** `prepare` is a shell script that runs first, in the folder. `wrap` is a prefix for the whole command. */
   constructor(context, { settings = {}, prepare = ":", stdout = "ignore", node = [], wrap = [], env = {} } = {}) {
     this.expect = context.expect;
     this.folder = scratch(context);
     this.write(settings);
-    const script = `${LINK}; echo $$ >pid; exec >>log 2>>errors; ${prepare}; exec "$@"`;
+    const script = `${CREATE_LINK}; echo $$ >pid; exec >>log 2>>errors; ${prepare}; exec "$@"`;
     const argv = [process.execPath, ...node, RIPTP, "run", "--config", this.path("riptp.yaml")];
     writeFileSync(this.path("start"), stdout === "ignore" ? script : script.replace("exec >>log", "exec"));
     const [tool, ...rest] =
@@ -38,7 +38,7 @@ export class LoneDaemon {
     return join(this.folder, name);
   }
 
-  /** As the daemon sees it, behind its own mounts. */
+  /** Returns a path to the file as the daemon sees it, inside its mount namespace. */
   inside(name) {
     return `/proc/${this.read("pid").trim()}/root${this.path(name)}`;
   }
@@ -69,7 +69,7 @@ export class LoneDaemon {
     return this.expect.poll(read, { timeout: 30_000, interval: 50 });
   }
 
-  /** Waits until it speaks RIP and answers commands. */
+  /** Waits until the daemon answers commands, and its interface is in this state. */
   async running(state = "up") {
     await this.eventually(async () => (await ask(this.path("sock"), "interfaces"))[0]?.state).toBe(state);
     return this;

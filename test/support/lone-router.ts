@@ -8,7 +8,7 @@ import { familyOf, IPV6 } from "../../src/wire/family.js";
 import { viewOf } from "../../src/wire/rip.js";
 import { ip, packets, parse } from "./packets.js";
 
-/** "10.0.0.1/24", or "10.0.0.1 peer 10.0.0.2/32", as `ip address` takes them. Either may end in " deprecated". */
+/** Parses "10.0.0.1/24" or "10.0.0.1 peer 10.0.0.2/32", as `ip address` does. Either may end in " deprecated". */
 function addressOf(text) {
   const words = text.split(" ").filter((word) => word !== "deprecated");
   const [far, length] = words.at(-1).split("/");
@@ -16,30 +16,30 @@ function addressOf(text) {
   return { local: ip(words[0].split("/")[0]), subnet, ...(text.endsWith(" deprecated") && { isDeprecated: true }) };
 }
 
-/** One router on the virtual clock, on a host that is {interface: [address]}. Nothing is behind its ports. */
+/** One router on the virtual clock, with no network behind its ports. `host` is {interface: [address]}. */
 export class LoneRouter {
   clock = new VirtualClock();
   sent = [];
   logs = [];
   /** Next hops by prefix, as `ip route` would show them. */
   table = {};
-  /** Other programs' routes that forward. */
+  /** The prefixes for which another program has a route that forwards traffic. */
   foreign = new Set();
   mtu = 1500;
   isBacklogged = false;
   isDebugging = false;
 
-  /** `ports` may replace some of its own. */
+  /** `ports` overrides some of the ports that this class gives the router. */
   constructor(settings, host, ports = {}) {
     this.family = familyOf(addressOf(Object.values(host).flat()[0] ?? "10.0.0.1/32").local);
     const log = (fields, message) => this.logs.push({ message, ...fields });
     const nameOf = (index) => this.names[index - 1];
     const send = ({ interfaceIndex, source, destination, onlink, ttl }, payload) => {
-      const [from, to, bytes] = [formatAddress(source), formatAddress(destination), Buffer.from(payload)];
+      const bytes = Buffer.from(payload);
       this.sent.push({
         on: nameOf(interfaceIndex),
-        from,
-        to,
+        from: formatAddress(source),
+        to: formatAddress(destination),
         onlink,
         ttl,
         bytes,
@@ -68,9 +68,9 @@ export class LoneRouter {
   setHost(host) {
     this.names = Object.keys(host);
     this.router.setInterfaces(
-      this.names.map((name, at) => {
+      this.names.map((name, position) => {
         return {
-          index: at + 1,
+          index: position + 1,
           name,
           up: true,
           loopback: name === "lo",
@@ -98,14 +98,14 @@ export class LoneRouter {
     for (const bytes of packets(claims, {}, fields)) this.receive(name, source, bytes);
   }
 
-  /** The responses that it sends in so many seconds. */
+  /** Advances the clock, and returns the responses that the router sent meanwhile. */
   pass(seconds) {
     this.sent = [];
     this.clock.advance(seconds * 1000);
     return this.sent.filter(({ command }) => command === "response");
   }
 
-  /** What the next periodic update says of the prefix, by "source > destination". */
+  /** Returns the prefix's metric in the next periodic update, keyed by "source > destination". */
   tells(prefix) {
     this.pass(6);
     return Object.fromEntries(this.pass(30).map(({ from, to, routes }) => [`${from} > ${to}`, routes[prefix]]));

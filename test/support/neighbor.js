@@ -1,11 +1,14 @@
-// A scripted neighbor of RIP or RIPng. Each line in is "destination hex" to send, and each line out "source hex" received.
+// A scripted neighbor of RIP or RIPng. It sends a packet for each input line "destination hex", and prints
+// "source hex" for each packet that it receives.
 // After the line "repeat hex hex ...", it multicasts those packets every second by its own clock, which a busy test cannot delay.
 import { createSocket } from "node:dgram";
 import { createInterface } from "node:readline";
 
-const [own, name] = process.argv.slice(2);
-const isRipng = own.includes(":");
-const [port, group, link] = isRipng ? [521, "ff02::9", `::%${name}`] : [520, "224.0.0.9", own];
+const [ownAddress, interfaceName] = process.argv.slice(2);
+const isRipng = ownAddress.includes(":");
+const port = isRipng ? 521 : 520;
+const group = isRipng ? "ff02::9" : "224.0.0.9";
+const link = isRipng ? `::%${interfaceName}` : ownAddress;
 const socket = createSocket({ type: isRipng ? "udp6" : "udp4", reuseAddr: true, recvBufferSize: 1 << 22 });
 socket.on("message", (bytes, { address }) => console.log(address.split("%")[0], bytes.toString("hex")));
 socket.bind(port, () => {

@@ -23,7 +23,7 @@ export function packet(entries, header = {}) {
   return encodePacket({ command: "response", version: 2, reserved: 0, entries, ...header });
 }
 
-/** One RIPng packet of [prefix, metric, fields]. The prefixes are taken as they are written, however wrong. */
+/** Encodes one RIPng packet from rows of [prefix, metric, fields]. The prefixes are not validated. */
 export function packet6(rows, command = "response") {
   const entries = rows.map(([prefix, metric, { nextHop = "::", tag = 0 } = {}]) => {
     const [address, length] = prefix.split("/");
@@ -32,7 +32,7 @@ export function packet6(rows, command = "response") {
   return encodeRipng({ command, entries });
 }
 
-/** The packets that announce {prefix: metric}. */
+/** Encodes the packets that announce {prefix: metric}. */
 export function packets(claims, header = {}, fields = {}) {
   if (Object.keys(claims)[0]?.includes(":")) {
     const rows = Object.entries(claims).map(([prefix, metric]) => [prefix, metric, fields]);
@@ -47,9 +47,12 @@ export function packets(claims, header = {}, fields = {}) {
 export function parse(bytes, isRipng = false) {
   const decoded = isRipng ? decodeRipng(bytes) : decodePacket(bytes);
   if (typeof decoded === "string") throw new Error(decoded);
-  const named = decoded.entries.map((each) => {
-    const address = formatAddress(each.address);
-    return [decoded.version === 1 ? address : `${address}/${each.length ?? lengthOf(each.mask)}`, each];
+  const named = decoded.entries.map((decodedEntry) => {
+    const address = formatAddress(decodedEntry.address);
+    return [
+      decoded.version === 1 ? address : `${address}/${decodedEntry.length ?? lengthOf(decodedEntry.mask)}`,
+      decodedEntry,
+    ];
   });
   return {
     ...decoded,
@@ -59,14 +62,14 @@ export function parse(bytes, isRipng = false) {
   };
 }
 
-/** {prefix: metric} for `count` /24s in a row. */
+/** Returns {prefix: metric} for `count` consecutive /24s. */
 export function many(count, metric, first = "172.21.0.0") {
   return Object.fromEntries(
     Array.from({ length: count }, (_, n) => [`${formatAddress(ip(first) + 256 * n)}/24`, metric]),
   );
 }
 
-/** The same for /64s. */
+/** Returns {prefix: metric} for `count` consecutive /64s. */
 export function many6(count, metric) {
   return Object.fromEntries(
     Array.from({ length: count }, (_, n) => [`2001:db8:f:${(n + 1).toString(16)}::/64`, metric]),

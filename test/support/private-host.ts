@@ -1,4 +1,4 @@
-/** Stands in for a machine: its own processes, network, /run and /var/lib, all of which go when the test ends. */
+/** A stand-in for a machine, with its own processes, network, /run and /var/lib. It is removed when the test ends. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { chmodSync, symlinkSync } from "node:fs";
@@ -7,7 +7,7 @@ import { PATH, run, tryRun } from "../../src/lab/backends/commands.js";
 import { RIPTP, scratch } from "./files.js";
 
 const IS_ROOT = process.getuid() === 0;
-/** Prints its process id as the test sees it, and lives until its input closes. */
+/** The host's first process. It prints its process id as the test sees it, and runs until its input closes. */
 const INIT = `read -r pid _ </proc/self/stat
 mount -n -t proc proc /proc && mount -n -t tmpfs -o mode=755 host /run && mount -n -t tmpfs -o mode=755 host /var/lib || exit
 echo "$pid"; cat >/dev/null; exit`;
@@ -17,7 +17,8 @@ export class PrivateHost {
 
   static async start(context) {
     const host = new PrivateHost();
-    const [folder, bin] = [scratch(context), scratch(context)];
+    const folder = scratch(context);
+    const bin = scratch(context);
     symlinkSync(RIPTP, join(bin, "riptp"));
     chmodSync(bin, 0o755);
     const flags = [...(IS_ROOT ? [] : ["--map-root-user"]), "--net", "--mount", "--pid", "--fork", "--kill-child"];
@@ -30,7 +31,7 @@ export class PrivateHost {
     const [pid] = await Promise.race([once(init.stdout, "data"), exit.then(() => [0])]);
     if (!pid) throw new Error("cannot make the namespaces of a private host");
     host.expect = context.expect;
-    /** The words that stand before a command to run it there. */
+    /** The prefix that makes a command run on this host. */
     host.enter = [
       ...["nsenter", `--target=${Number(pid)}`, ...(IS_ROOT ? [] : ["--user", "--preserve-credentials"])],
       ...["--net", "--mount", "--pid", "env", `--chdir=${folder}`, `PATH=${bin}:${dirname(process.execPath)}:${PATH}`],

@@ -1,6 +1,6 @@
 /**
- * Runs in a namespace of its own. Reads the kernel's routes, and changes the table after every datagram in the way that
- * makes Linux skip some. Prints how many lasting routes a plain dump and `readRoutes` have missed.
+ * This script runs in a namespace of its own. It reads the kernel's routes, and changes the table after every datagram so
+ * that Linux skips some. It prints how many of the stable routes a plain dump and `readRoutes` have missed.
  */
 import { execFileSync } from "node:child_process";
 import { dump } from "../../dist/linux/netlink.js";
@@ -9,12 +9,12 @@ import { parseRoute } from "../../dist/linux/route-messages.js";
 import { IPV4, IPV6 } from "../../dist/wire/family.js";
 
 const [family, domain] = process.argv[2] === "ipv4" ? [IPV4, 2] : [IPV6, 10];
-const LASTING = 42;
+const STABLE_PROTOCOL = 42;
 const ip = (commands) => execFileSync("ip", ["-batch", "-"], { input: `${commands.join("\n")}\n` });
 const range = (count) => Array.from({ length: count }, (_, n) => n);
 
-// IPv4 loses its place among the routes of one address, and IPv6 among all the prefixes of a table.
-const [lasting, passing] =
+// An IPv4 dump loses its position among the routes of one address, and an IPv6 dump among all the prefixes of a table.
+const [stable, transient] =
   family === IPV4
     ? [
         range(3000).map((n) => `30.0.${n % 100}.0/24 metric ${100 + n}`),
@@ -24,28 +24,28 @@ const [lasting, passing] =
         range(3000).map((n) => `2001:db8:5:${(n << (n % 3 ? 0 : 4)).toString(16)}::/${n % 3 ? 64 : 60}`),
         range(50).map((n) => `2001:db8:4:${n}::/64`),
       ];
-ip(["link set lo up", ...lasting.map((route) => `route add blackhole ${route} proto ${LASTING}`)]);
+ip(["link set lo up", ...stable.map((route) => `route add blackhole ${route} proto ${STABLE_PROTOCOL}`)]);
 
 function read(begin, changes) {
   const seen = new Set();
   let visits = 0;
   const steps = begin((route) => {
-    if (route?.protocol !== LASTING) return;
+    if (route?.protocol !== STABLE_PROTOCOL) return;
     visits++;
     seen.add(`${route.address} ${route.length} ${route.priority}`);
   });
   for (let count = 0; ; count++) {
     const step = steps.next();
-    if (step.done) return { missed: lasting.length - seen.size, isWhole: step.value, visits };
+    if (step.done) return { missed: stable.length - seen.size, isWhole: step.value, visits };
     changes?.(count);
   }
 }
 
-let isThere = false;
+let areTransientsInstalled = false;
 function churn() {
-  isThere = !isThere;
-  const changes = passing.map((route) => `route ${isThere ? "add" : "del"} blackhole ${route}`);
-  // Only an addition makes an IPv6 dump count its way back.
+  areTransientsInstalled = !areTransientsInstalled;
+  const changes = transient.map((route) => `route ${areTransientsInstalled ? "add" : "del"} blackhole ${route}`);
+  // Only an addition makes an IPv6 dump restart, and skip as many routes as it has already visited.
   ip([...changes, "route add blackhole 2001:db8:9::/64", "route del blackhole 2001:db8:9::/64"]);
 }
 

@@ -6,13 +6,13 @@ import { PATH } from "../../src/lab/backends/commands.js";
 import { RIPTP, scratch } from "./files.js";
 import { labCommand } from "./labs.js";
 
-/** Commands that only look, and which a reader would repeat until the network has settled. */
-const LOOKS = /riptp (show|explain)|ip route (show|get)|traceroute|docker logs/;
+/** Read-only commands, which a reader would repeat until the network has settled. */
+const READ_ONLY_COMMANDS = /riptp (show|explain)|ip route (show|get)|traceroute|docker logs/;
 
 function stepsOf(page, heading) {
   const whole = readFileSync(page, "utf8");
-  const part = heading ? whole.split(/^## /m).find((each) => each.startsWith(`${heading}\n`)) : whole;
-  const blocks = [...part.matchAll(/^```console\n(.*?)^```/gms)].map(([, block]) => block);
+  const section = heading ? whole.split(/^## /m).find((text) => text.startsWith(`${heading}\n`)) : whole;
+  const blocks = [...section.matchAll(/^```console\n(.*?)^```/gms)].map(([, block]) => block);
   return blocks.flatMap((block) =>
     block
       .split(/^\$ /m)
@@ -24,7 +24,10 @@ function stepsOf(page, heading) {
   );
 }
 
-/** A line that is only `…` stands for any lines, and `…` within a line for any text. Spaces count as one. */
+/**
+ * Turns the output that the manual shows into a pattern. A line that is only `…` matches any lines, `…` within a line
+ * matches any text, and a run of spaces matches any run of spaces.
+ */
 function patternOf(shown) {
   const lineOf = (line) =>
     line
@@ -35,9 +38,13 @@ function patternOf(shown) {
   return new RegExp(`^${lines.map((line) => (line === "…" ? "(?:.*\\n)*" : `${lineOf(line)}\\n`)).join("")}$`);
 }
 
-/** Returns a function that types further commands into the same shell. `shellCommand` starts that shell. */
+/**
+ * Runs the commands of the page, or of one section, and checks their output. Returns a function that types further
+ * commands into the same shell. `shellCommand` starts that shell.
+ */
 export async function follow(context, page, heading, shellCommand = ["bash"]) {
-  const [{ folder: labs }, bin] = [labCommand(context), scratch(context)];
+  const labs = labCommand(context).folder;
+  const bin = scratch(context);
   symlinkSync(RIPTP, join(bin, "riptp"));
   const env = { ...process.env, TMPDIR: labs, PATH: `${bin}:${dirname(process.execPath)}:${PATH}` };
   const shell = spawn(shellCommand[0], shellCommand.slice(1), {
@@ -59,7 +66,7 @@ export async function follow(context, page, heading, shellCommand = ["bash"]) {
   const { expect } = context;
   for (const { command, shown } of stepsOf(page, heading)) {
     const wanted = { command, status: 0, said: shown ? expect.stringMatching(patternOf(shown)) : expect.anything() };
-    if (LOOKS.test(command))
+    if (READ_ONLY_COMMANDS.test(command))
       await expect.poll(() => type(command), { timeout: 60_000, interval: 1000 }).toEqual(wanted);
     else expect(await type(command)).toEqual(wanted);
   }

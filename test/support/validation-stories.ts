@@ -1,11 +1,15 @@
-/** The promises of `enforce`, each a story that runs on the virtual clock and on a real kernel. */
+/**
+ * Scenarios ("stories") that test the promises of `enforce`. Each runs on the virtual clock and on a real kernel: it gets
+ * a function that builds either kind of world. The router under test is always called r.
+ */
 import { many } from "./packets.js";
 
 export const LAN = "172.20.0.0/24";
+/** Short timers, so that a scenario takes seconds on a real kernel. */
 export const QUICK = { timers: { update: 2, timeout: 30, garbage: 8, "triggered-min": 0.1, "triggered-max": 0.5 } };
 
 /**
- *   r ─ h1 ─ h2 ─────── d ─ lan      h1, h2 and d are plain RIP routers, and h1 honestly says 3
+ *   r ─ h1 ─ h2 ─────── d ─ lan      h1, h2 and d are plain RIP routers, and h1 honestly claims 3
  *   └── x ─ y ─ z ─ w ──┘            x is scripted and forwards by static routes: by this detour its true metric is 5
  */
 export async function twoPaths(
@@ -27,21 +31,25 @@ export async function twoPaths(
     await world.route(path[n], "172.16.0.0/12", path[n + 1]);
     await world.route(path[n], "10.0.0.0/8", path[n - 1]);
   }
-  // Answers need a way back to r before h1 runs, and the stories are about r's choices, not d's.
+  // Answers need a route back to r before h1 runs, and the scenarios are about r's choices, not d's.
   if (late) await world.route("d", "10.0.0.0/8", path.at(-2));
   return { world, x: world.script("x", "r") };
 }
 
+/** Waits until r's route to the prefix is verified. */
 export async function verified(world, expect, prefix = LAN) {
   await world.until(30, async () => expect(await world.routeOf("r", prefix)).toMatchObject({ trust: "verified" }));
 }
 
+/** Waits until r's view of x's claim has these fields. */
 export const judged = (world, expect, verdict, prefix = LAN) =>
   world.until(30, async () => expect(await world.claimOf("r", prefix, "x")).toMatchObject(verdict));
 
+/** Waits until r routes the prefix through exactly these neighbors. */
 export const routes = (world, expect, via, prefix = LAN, seconds = 30) =>
   world.until(seconds, async () => expect(await world.via("r", prefix)).toEqual(via));
 
+/** Waits until r's only open finding is an alert about the named neighbor, with the given fields. */
 export async function accuses(world, expect, name, finding) {
   const neighbor = world.address(name, "r");
   await world.until(30, async () =>
@@ -51,10 +59,10 @@ export async function accuses(world, expect, name, finding) {
   );
 }
 
-/** Waits until the neighbor's claims have been through this many more checks, which is time enough to accuse. */
-export async function staysClean(world, expect, name, checks = 4, findings = []) {
+/** Waits for more checks of the neighbor's paths, which is long enough for an alert, and expects only these findings. */
+export async function expectNoNewFinding(world, expect, name, checks = 4, findings = []) {
   const count = async () => {
-    const { record } = (await world.show("r", "neighbors")).find((each) => world.nameOf(each.address) === name) ?? {};
+    const { record } = (await world.show("r", "neighbors")).find(({ address }) => world.nameOf(address) === name) ?? {};
     return record ? record.proven + record.close + record.refuted + record.silent : 0;
   };
   const before = await count();
@@ -62,9 +70,10 @@ export async function staysClean(world, expect, name, checks = 4, findings = [])
   expect(await world.show("r", "findings")).toMatchObject(findings);
 }
 
-function refuses(setting, metric, measured, header) {
+/** Returns a scenario in which x falsely claims `metric`, never gets the traffic, and is reported with `measured`. */
+function refuses(setup, metric, measured, header) {
   return async (build, expect) => {
-    const { world, x } = await twoPaths(build, setting);
+    const { world, x } = await twoPaths(build, setup);
     await verified(world, expect);
     x.insist({ [LAN]: metric }, header);
     await accuses(world, expect, "x", { prefix: LAN, claimed: metric, measured });
@@ -103,7 +112,7 @@ export const LIES = {
     expect(world.everVia("r", LAN)).toEqual(["h1"]);
   },
 
-  "from a liar whose own way leads back through us": async (build, expect) => {
+  "from a liar whose own route leads back through us": async (build, expect) => {
     const { world, x } = await twoPaths(build);
     await world.route("x", "172.16.0.0/12", "r");
     await verified(world, expect);
@@ -112,22 +121,22 @@ export const LIES = {
     expect(world.everVia("r", LAN)).toEqual(["h1"]);
   },
 
-  "in more specific prefixes of a proven one": async (build, expect) => {
+  "in more-specific routes of a proven prefix": async (build, expect) => {
     const { world, x } = await twoPaths(build);
-    const parts = ["172.20.0.0/25", "172.20.0.128/25", "172.20.0.1/32"];
+    const moreSpecifics = ["172.20.0.0/25", "172.20.0.128/25", "172.20.0.1/32"];
     await world.route("x", "172.20.0.128/25", "blackhole");
     await verified(world, expect);
-    x.insist(Object.fromEntries(parts.map((prefix) => [prefix, 1])));
-    await judged(world, expect, { verdict: "refuted", measured: 5 }, parts[0]);
-    await judged(world, expect, { verdict: "silent" }, parts[1]);
+    x.insist(Object.fromEntries(moreSpecifics.map((prefix) => [prefix, 1])));
+    await judged(world, expect, { verdict: "refuted", measured: 5 }, moreSpecifics[0]);
+    await judged(world, expect, { verdict: "silent" }, moreSpecifics[1]);
     const alerts = async () => (await world.show("r", "findings")).filter(({ severity }) => severity === "alert");
     await world.until(30, async () =>
-      expect((await alerts()).map(({ prefix }) => prefix).sort()).toEqual([parts[0], parts[2]]),
+      expect((await alerts()).map(({ prefix }) => prefix).sort()).toEqual([moreSpecifics[0], moreSpecifics[2]]),
     );
-    expect(parts.flatMap((prefix) => world.everVia("r", prefix))).toEqual([]);
-    // With the cover gone they are the only way.
+    expect(moreSpecifics.flatMap((prefix) => world.everVia("r", prefix))).toEqual([]);
+    // Without the covering route, the more-specific routes are the only path.
     await world.setLink("r", "h1", false);
-    await routes(world, expect, ["x"], parts[0]);
+    await routes(world, expect, ["x"], moreSpecifics[0]);
   },
 
   "heard before the honest router": async (build, expect) => {
@@ -192,7 +201,7 @@ export const LIES = {
     ["bird", "frr"].map((type) => [
       `passed on by an honest ${type}`,
       async (build, expect) => {
-        // The relay has no way of its own that is as short, and r's is through h1.
+        // The relay has no other path that is as short as the lie, and r routes through h1.
         const world = await build({
           settings: QUICK,
           routers: { r: {}, relay: type, h1: "bird", h2: "bird", d: { type: "bird", networks: [LAN] } },
@@ -210,11 +219,11 @@ export const LIES = {
   ),
 
   "in a default route, where a probe address is configured": async (build, expect) => {
-    const everywhere = "0.0.0.0/0";
+    const defaultRoute = "0.0.0.0/0";
     const world = await build({
       settings: QUICK,
       routers: {
-        r: { settings: { validation: { "probe-addresses": [{ prefix: everywhere, address: "172.20.0.1" }] } } },
+        r: { settings: { validation: { "probe-addresses": [{ prefix: defaultRoute, address: "172.20.0.1" }] } } },
         h1: "bird",
         d: { networks: [LAN], settings: { "originate-default": true, export: [{ prefixes: [LAN], action: "deny" }] } },
       },
@@ -223,13 +232,13 @@ export const LIES = {
     });
     for (const [from, to] of ["xy", "yz", "zd"]) await world.route(from, LAN, to);
     for (const [from, to] of ["xr", "yx", "zy"]) await world.route(from, "10.0.0.0/8", to);
-    await verified(world, expect, everywhere);
-    world.script("x", "r").insist({ [everywhere]: 1 });
-    await accuses(world, expect, "x", { prefix: everywhere, claimed: 1, measured: 4 });
-    expect(world.everVia("r", everywhere)).toEqual(["h1"]);
+    await verified(world, expect, defaultRoute);
+    world.script("x", "r").insist({ [defaultRoute]: 1 });
+    await accuses(world, expect, "x", { prefix: defaultRoute, claimed: 1, measured: 4 });
+    expect(world.everVia("r", defaultRoute)).toEqual(["h1"]);
   },
 
-  "that is withdrawn and announced again, to shed its verdict": async (build, expect) => {
+  "that is withdrawn and announced again, to escape its verdict": async (build, expect) => {
     const { world, x } = await twoPaths(build);
     await verified(world, expect);
     let turn = 0;
@@ -238,30 +247,30 @@ export const LIES = {
     expect(world.everVia("r", LAN)).toEqual(["h1"]);
   },
 
-  "but when the liar is the only way, the prefix stays reachable at its measured metric": async (build, expect) => {
+  "but when the liar has the only path, the prefix stays reachable at its measured metric": async (build, expect) => {
     const { world, x } = await twoPaths(build, { late: true });
-    const onward = world.script("h1", "r");
+    const listener = world.script("h1", "r");
     x.insist({ [LAN]: 1 });
     await world.until(30, async () =>
       expect(await world.routeOf("r", LAN)).toMatchObject({ metric: 6, trust: "corrected" }),
     );
-    await world.until(10, () => expect(onward.table()[LAN]).toBe(6));
+    await world.until(10, () => expect(listener.table()[LAN]).toBe(6));
     expect(world.changes("r").filter((change) => change.prefix === LAN)).toMatchObject([{ via: ["x"] }]);
   },
 };
 
-/** x has a link to d, and truthfully says 2. */
-function takesShortcut({ prefix = LAN, metric = 3, prepare, findings, ...setting } = {}) {
+/** Returns a scenario in which x has a link to d, truthfully claims 2, and gets the traffic. */
+function takesShortcut({ prefix = LAN, metric = 3, prepare, findings, ...setup } = {}) {
   return async (build, expect) => {
-    const { world, x } = await twoPaths(build, { detour: "x", ...setting, lan: { prefix, ...setting.lan } });
+    const { world, x } = await twoPaths(build, { detour: "x", ...setup, lan: { prefix, ...setup.lan } });
     await prepare?.(world, expect);
-    if (setting.late) await world.start("h1");
+    if (setup.late) await world.start("h1");
     await routes(world, expect, ["h1"], prefix);
     x.insist({ [prefix]: 2 });
     await routes(world, expect, ["x"], prefix, 40);
     await world.until(10, async () => expect(await world.routeOf("r", prefix)).toMatchObject({ metric }));
     if (findings) await world.until(30, async () => expect(await world.show("r", "findings")).toMatchObject(findings));
-    await staysClean(world, expect, "x", 2, findings);
+    await expectNoNewFinding(world, expect, "x", 2, findings);
     expect(await world.routeOf("r", prefix)).toMatchObject({ metric, nextHops: [{ address: x.address }] });
   };
 }
@@ -278,7 +287,7 @@ export const TRUTHS = {
     late: true,
     prepare: (world) => world.firewall("d"),
   }),
-  "a firewall that goes up later, except that it is passed on above the metric that answered": takesShortcut({
+  "a firewall that goes up later, except that it is advertised above the metric that answered": takesShortcut({
     metric: 5,
     findings: [{ kind: "unproven-claim", severity: "notice" }],
     prepare: (world, expect) => verified(world, expect).then(() => world.firewall("d")),
@@ -298,7 +307,7 @@ export const TRUTHS = {
     await verified(world, expect);
     x.insist({ [LAN]: 3 });
     await routes(world, expect, ["h1", "x"]);
-    await staysClean(world, expect, "x", 2);
+    await expectNoNewFinding(world, expect, "x", 2);
   },
 
   "interface costs above one": async (build, expect) => {
@@ -313,7 +322,7 @@ export const TRUTHS = {
     // Three hops at a cost of 3 beat two hops at a cost of 4.
     await world.start("b");
     await routes(world, expect, ["b"]);
-    await staysClean(world, expect, "b");
+    await expectNoNewFinding(world, expect, "b");
     expect(await world.routeOf("r", LAN)).toMatchObject({ metric: 4, trust: "verified" });
   },
 
@@ -334,7 +343,7 @@ export const TRUTHS = {
     for (const [from, to] of ["xy", "yz"]) await world.route(from, far, to);
     world.script("x", "r").insist({ [far]: 1 }, {}, { tag: 7 });
     await verified(world, expect, "172.20.0.0/16");
-    await staysClean(world, expect, "edge", 8);
+    await expectNoNewFinding(world, expect, "edge", 8);
     expect(await world.routeOf("r", far)).toMatchObject({ metric: 2, trust: "exempt" });
     expect(await world.routeOf("r", "172.20.0.0/16")).toMatchObject({ metric: 4 });
   },
@@ -355,8 +364,8 @@ export const TRUTHS = {
     const { world, x } = await twoPaths(build, { detour: "x" });
     await world.addNetworks("d", Object.keys(many(300, 1)));
     await world.until(30, async () => expect((await world.show("r", "routes")).length).toBeGreaterThan(300));
-    await staysClean(world, expect, "h1", 10);
-    // The background has kept within the limit, and has left room for a challenge.
+    await expectNoNewFinding(world, expect, "h1", 10);
+    // Background checks have stayed within d's ICMP rate limit, and have left room to check a new claim.
     expect((await world.show("r", "neighbors"))[0].record).toMatchObject({ refuted: 0 });
     expect((await world.show("r", "routes claims")).filter((route) => route.claims[0]?.verdict === "silent")).toEqual(
       [],
@@ -383,7 +392,7 @@ export const TRUTHS = {
     await verified(world, expect);
     world.script("x", "r").insist({ [LAN]: 2 }, {}, { nextHop: world.address("g", "r") });
     await routes(world, expect, ["g"]);
-    await staysClean(world, expect, "x", 1);
+    await expectNoNewFinding(world, expect, "x", 1);
   },
 
   "links that flap": async (build, expect) => {
@@ -399,6 +408,6 @@ export const TRUTHS = {
       await world.setLink(a, b, true);
     }
     await routes(world, expect, ["a"]);
-    await staysClean(world, expect, "a", 8);
+    await expectNoNewFinding(world, expect, "a", 8);
   },
 };

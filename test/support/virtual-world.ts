@@ -1,4 +1,4 @@
-/** A lab on the virtual clock. `KernelWorld` has the same methods, so one story can run in both. */
+/** A lab on the virtual clock. `KernelWorld` has the same methods, so one scenario can run in both. */
 
 import { defaultGateway } from "../../src/lab/backends/node-setup.js";
 import { mergeSettings } from "../../src/lab/file/router-plan.js";
@@ -61,14 +61,14 @@ export class VirtualWorld extends World {
   settingsOf(name, changes = {}) {
     const planned = this.topology.node(name);
     const { settings, keys } = this.plan.routers.get(planned);
-    // BIRD and FRR are plain RIP.
+    // The simulator stands in for BIRD and FRR with a router that does not validate.
     const plain = planned.type === "riptp" ? {} : { validation: { mode: "off" } };
     const { on = {}, ...rest } = changes;
     const all = mergeSettings({ ...settings, ...plain }, rest);
-    const interfaces = all.interfaces.map((each) => ({
-      ...each,
-      ...this.options.on?.[name]?.[each.name],
-      ...on[each.name],
+    const interfaces = all.interfaces.map((entry) => ({
+      ...entry,
+      ...this.options.on?.[name]?.[entry.name],
+      ...on[entry.name],
     }));
     return interpretSettings(
       { ...all, interfaces: [...interfaces, { name: "extra*", passive: true, families: this.family.name }] },
@@ -139,12 +139,12 @@ export class VirtualWorld extends World {
     this.nodes.get(name).loopbacks.push(parsePrefix(prefix).address);
   }
 
-  /** The node drops probes that are for it or behind it. */
+  /** Makes the node drop probes to 172.0.0.0/8, whether it would answer or forward them. */
   firewall(name) {
     this.nodes.get(name).firewall = (datagram) => !datagram.isAnswer && datagram.destination >>> 24 === 172;
   }
 
-  /** The node drops UDP for what is in 172.0.0.0/8, as a host's firewall does. */
+  /** Makes the node drop UDP to 172.0.0.0/8, as a host's firewall does. */
   dropUdp(name) {
     this.nodes.get(name).firewall = (datagram) => datagram.destination >>> 24 === 172 && kindOf(datagram) === "udp";
   }
@@ -153,7 +153,7 @@ export class VirtualWorld extends World {
     this.nodes.get(name).firewall = (datagram) => !datagram.isAnswer && kindOf(datagram) === "echo";
   }
 
-  /** The node lets so many ICMP packets a second through, and five at once. */
+  /** Limits ICMP through the node to `rate` packets a second, with a burst of five. */
   policeIcmp(name, rate) {
     const bucket = new TokenBucket(5, 1000 / rate);
     this.nodes.get(name).firewall = (datagram) => kindOf(datagram) !== "udp" && !bucket.take(this.clock.now());
@@ -217,7 +217,7 @@ export class VirtualWorld extends World {
   }
 
   changes(name) {
-    return this.history.filter((each) => each.node === name);
+    return this.history.filter((change) => change.node === name);
   }
 
   show(name, topic) {
@@ -228,7 +228,7 @@ export class VirtualWorld extends World {
     return [...routeViews(router, topic.split(" ")[1])].filter(Boolean);
   }
 
-  /** As `routeOf`, for stories that need not wait. */
+  /** Returns the route with its claims. This is the synchronous form of `routeOf`. */
   view(name, prefix) {
     return this.show(name, "routes claims").find((route) => route.prefix === prefix);
   }

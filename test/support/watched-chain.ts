@@ -9,14 +9,14 @@ export const datagram = (nonce) =>
     nonce,
   );
 
-/** r1 sends through r2 to r3, which gets as many copies of each packet as `arrives` says. */
+/** Builds a ring in which r1 sends traffic through r2 to r3. `arrives` returns how many copies of a packet reach r3. */
 export function chain(watch = {}) {
   const world = new VirtualWorld({ topology: { ring: 5 }, settings: { watch: { round: 2, retry: 30, ...watch } } });
   world.pass(40);
   let count = 0;
-  const observe = (name, towards, isOutgoing, late) => {
+  const observe = (name, towards, isOutgoing, delay) => {
     const router = world.router(name);
-    const time = router.ports.clock.wallTime() + late;
+    const time = router.ports.clock.wallTime() + delay;
     router.observe(world.simPort(name, towards).index, isOutgoing, time, viewOf(datagram(count)), 0, 32, 32);
   };
   const flow = (seconds, arrives = () => true) => {
@@ -27,10 +27,10 @@ export function chain(watch = {}) {
       for (let copies = Number(arrives(count)); copies > 0; copies--) observe("r3", "r2", false, 400);
     }
   };
-  const of = (wanted) =>
+  const findingsOf = (wanted) =>
     [...world.nodes.keys()]
       .flatMap((name) => world.show(name, "findings"))
       .filter(({ severity }) => severity === wanted)
       .map(({ evidence, ended }) => [evidence.cause, ended !== null]);
-  return { world, flow, causes: () => of("alert"), notices: () => of("notice") };
+  return { world, flow, causes: () => findingsOf("alert"), notices: () => findingsOf("notice") };
 }

@@ -3,7 +3,7 @@ import { gatewayOf } from "../../src/lab/file/topology.js";
 import { formatAddress } from "../../src/wire/address.js";
 import { ip, packets } from "./packets.js";
 
-/** A neighbor that says exactly what it is told to. Its node forwards by the routes that the story gives it. */
+/** A scripted neighbor, which announces exactly what the test tells it to. Its node forwards by static routes. */
 class Script {
   heard = [];
 
@@ -17,7 +17,7 @@ class Script {
     for (const bytes of packets(claims, header, fields)) this.send(bytes);
   }
 
-  /** Claims now, and once a second until told otherwise. */
+  /** Announces the claims now, and then once a second until the next call of `insist` or `fallSilent`. */
   insist(claims, header, fields) {
     this.fallSilent();
     this.claim(claims, header, fields);
@@ -31,36 +31,36 @@ class Script {
   }
 
   responses() {
-    return this.heard.filter((each) => each.command === "response");
+    return this.heard.filter((packet) => packet.command === "response");
   }
 
-  /** The last metric that it heard for each prefix. */
+  /** Returns the last metric that this neighbor received for each prefix. */
   table() {
-    return Object.assign({}, ...this.responses().map((each) => each.routes));
+    return Object.assign({}, ...this.responses().map((packet) => packet.routes));
   }
 }
 
-/** What the virtual and the real network share. A description is what a lab file would hold. */
+/** The base class of `VirtualWorld` and `KernelWorld`. A description has the contents of a lab file. */
 export class World {
   constructor(description, options) {
     this.options = options;
     this.plan = interpretLab(description);
     this.topology = this.plan.topology;
-    /** The one that scripts speak, and that addresses are given in. */
+    /** The address family that scripted neighbors use, and that `address` returns. */
     this.family = this.topology.families.at(-1);
     for (const [name, addresses] of Object.entries(options.addresses ?? {})) {
       for (const [towards, address] of Object.entries(addresses)) this.port(name, towards).addresses = [ip(address)];
     }
   }
 
-  /** A node's port towards a neighbor, or the one with this name. */
+  /** Returns a node's port. `towards` is the name of a neighbor or of an interface. */
   port(name, towards) {
     const { ports } = this.topology.node(name);
     const direct = ports.find((port) => [towards, `to-${towards}`].includes(port.interface));
     return direct ?? ports.find((port) => port.subnet.ports.some((other) => other.node.name === towards));
   }
 
-  /** As its neighbors know it. */
+  /** Returns the address by which `towards` knows the node as a neighbor. */
   address(name, towards) {
     return formatAddress(gatewayOf(this.port(name, towards), this.family));
   }
@@ -81,9 +81,9 @@ export class World {
     return (await this.routeOf(name, prefix))?.claims.find((claim) => this.nameOf(claim.neighbor) === neighbor);
   }
 
-  /** Every neighbor that the node's table has ever had for the prefix. */
+  /** Returns every neighbor that has ever been the node's next hop for the prefix. */
   everVia(name, prefix) {
-    return [...new Set(this.changes(name).flatMap((each) => (each.prefix === prefix ? each.via : [])))].sort();
+    return [...new Set(this.changes(name).flatMap((change) => (change.prefix === prefix ? change.via : [])))].sort();
   }
 
   /** Waits until `check` stops throwing, and throws its last error if it never does. */

@@ -18,18 +18,18 @@ function join(crowd, neighbors, metric, distance) {
   }
 }
 
-/** Counts the paths that validation looks at in ten seconds: one for each look-up, and one for each rival. */
-function work(family, neighbors, metric, distance) {
+/** Counts the paths that validation visits in ten seconds: one for each look-up, and one for each alternative path. */
+function countVisits(family, neighbors, metric, distance) {
   const crowd = settled(family, { prefixes: 1 });
   const { get, alternativesOf } = PathTable.prototype;
-  let looks = 0;
+  let visits = 0;
   PathTable.prototype.get = function (claim) {
-    looks++;
+    visits++;
     return get.call(this, claim);
   };
   PathTable.prototype.alternativesOf = function (claim) {
     const alternatives = alternativesOf.call(this, claim);
-    looks += alternatives.length;
+    visits += alternatives.length;
     return alternatives;
   };
   try {
@@ -38,7 +38,7 @@ function work(family, neighbors, metric, distance) {
   } finally {
     Object.assign(PathTable.prototype, { get, alternativesOf });
   }
-  return looks;
+  return visits;
 }
 
 describe.each(["ipv4", "ipv6"])("%s", (family) => {
@@ -49,7 +49,7 @@ describe.each(["ipv4", "ipv6"])("%s", (family) => {
     ["false", 1, 5],
     ["silent", 1, undefined],
   ])("ten times the neighbors with %s claims cost about ten times the work", (_, metric, distance) => {
-    expect(work(family, 400, metric, distance) / work(family, 40, metric, distance)).toBeLessThan(15);
+    expect(countVisits(family, 400, metric, distance) / countVisits(family, 40, metric, distance)).toBeLessThan(15);
   });
 
   test.each([
@@ -63,7 +63,7 @@ describe.each(["ipv4", "ipv6"])("%s", (family) => {
     crowd.pass(20);
     const { rib } = crowd.router.speaker;
     const verdicts = Array.from({ length: rib.claims.size }, (_, claim) => crowd.router.validator.record(claim));
-    expect(verdicts.filter((each) => each.verdict === verdict)).toHaveLength(60);
+    expect(verdicts.filter((record) => record.verdict === verdict)).toHaveLength(60);
     expect([[...used], crowd.via()]).toEqual([[], [crowd.addressOf(0)]]);
     crowd.announce(30, 2, 2);
     crowd.pass(5);
@@ -82,7 +82,7 @@ describe.each(["ipv4", "ipv6"])("%s", (family) => {
     expect(crowd.via()).not.toContain(crowd.addressOf(0));
   });
 
-  test("held claims take over at once when no other is left", () => {
+  test("held claims take over at once when no other claim is left", () => {
     const crowd = settled(family);
     join(crowd, 40, 1, undefined);
     crowd.announce(0, 16, undefined);

@@ -7,7 +7,7 @@ const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 3) }, (_, n) => n
 
 describe.each([
   ["a lie gets no traffic:", LIES],
-  ["a true route does not suffer from", TRUTHS],
+  ["a true route is not harmed by", TRUTHS],
   ["by default, it routes as plain RIP beside", HONEST],
   ["by default,", REMEMBERED],
 ])("%s", (_, stories) => {

@@ -22,7 +22,8 @@ const isForLan = ({ destination }, { router, host }) => [...router, ...host].map
 function disturb(world, network, { node: name, fault, first, count }) {
   const node = world.nodes.get(name);
   const delayed = new Set();
-  let [seen, isAnswerDue] = [0, false];
+  let seen = 0;
+  let isAnswerDue = false;
   node.firewall = (datagram) => {
     if (delayed.has(datagram)) return false;
     if (!datagram.isAnswer) isAnswerDue = isForLan(datagram, network);
@@ -39,16 +40,16 @@ function block(world, name, addresses) {
   world.nodes.get(name).firewall = ({ destination }) => addresses.map(ip).includes(destination);
 }
 
-/** Every distance that the findings give in so many seconds, in their order. A bound is marked with a plus. */
+/** Returns each distance that the finding reports during these seconds, in order. A lower bound ends in "+". */
 function reported(world, seconds) {
-  const figures = [];
+  const distances = [];
   for (let tenths = 0; tenths < seconds * 10; tenths++) {
     world.pass(0.1);
     const finding = world.show("r", "findings").find(({ kind, ended }) => kind === "false-distance" && !ended);
-    const figure = finding && `${finding.measured}${finding.exact ? "" : "+"}`;
-    if (figure && figure !== figures.at(-1)) figures.push(figure);
+    const distance = finding && `${finding.measured}${finding.exact ? "" : "+"}`;
+    if (distance && distance !== distances.at(-1)) distances.push(distance);
   }
-  return figures;
+  return distances;
 }
 
 describe.each(NETWORKS)("$name", (network) => {
@@ -71,9 +72,9 @@ describe.each(NETWORKS)("$name", (network) => {
           disturb(world, network, { node, fault, first, count });
           await verified(world, expect, lan);
           x.insist({ [lan]: 2 });
-          const figures = reported(world, 16).filter((figure) => figure !== "3+");
+          const distances = reported(world, 16).filter((distance) => distance !== "3+");
           const via = world.everVia("r", lan);
-          if (`${figures} ${via}` !== "3 h1") wrong.push({ node, first, count, figures, via });
+          if (`${distances} ${via}` !== "3 h1") wrong.push({ node, first, count, distances, via });
         }
       }
       expect(wrong).toEqual([]);
@@ -112,7 +113,7 @@ describe.each(NETWORKS)("$name", (network) => {
     });
   });
 
-  test("a finding keeps its distance while the router and the host answer by turns", async () => {
+  test("a finding keeps its distance while the router and the host answer in turn", async () => {
     const { world, x } = await paths("x y z w");
     await verified(world, expect, lan);
     x.insist({ [lan]: 2 });
@@ -132,7 +133,7 @@ describe.each(NETWORKS)("$name", (network) => {
   });
 });
 
-test("a bound raises a bound, an exact distance replaces either, and a bound never replaces an exact distance", () => {
+test("a lower bound can be raised or replaced by an exact distance, but never replaces an exact distance", () => {
   const finding = { claimed: 2, measured: 3, exact: false };
   const findings = new Findings(undefined, undefined);
   const after = (measured, exact) => {

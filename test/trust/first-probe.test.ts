@@ -8,8 +8,8 @@ import { VirtualWorld } from "../support/virtual-world.js";
 const LAN = "172.20.0.0/24";
 const { timeline, ...lab } = parse(readFileSync(new URL("../../lab/liar.yaml", import.meta.url), "utf8"));
 
-// The lie comes while alice still checks her first routes, which use up the ICMP errors that she can expect. With these
-// seeds, the check of another claim from mallory begins between the lie's arrival and its own check.
+// The lie comes while alice is still checking her first routes, which uses up the ICMP errors that she can expect.
+// With these seeds, the check of another claim from mallory begins between the lie's arrival and its own check.
 test.each([11, 18, 21, 58, 59])(
   "the first probe after the lie in the liar lab is UDP with TTL 2 (seed %i)",
   async (seed) => {

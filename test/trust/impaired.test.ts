@@ -17,7 +17,7 @@ const IMPAIRMENTS = {
   "drops ping": (world) => world.ignorePing("p"),
 };
 
-/** r reaches 100 LANs through p, and has a longer way through b. With `behindHosts`, a host answers for each. */
+/** r reaches 100 LANs through p, and has a longer path through b. With `behindHosts`, a host answers for each LAN. */
 function diamond(seed, behindHosts) {
   const world = new VirtualWorld(
     {
@@ -58,23 +58,23 @@ describe.each(Object.keys(IMPAIRMENTS))("a primary that %s", (name) => {
     expect([world.changes("r"), via(), alerts()]).toEqual([[], new Set(["p"]), []]);
   });
 
-  test.each(cases)("keeps them if it was so from the start (seed %i, hosts %s)", (seed, behindHosts) => {
+  test.each(cases)("keeps its routes if it did so from the start (seed %i, hosts %s)", (seed, behindHosts) => {
     const { world, settle, via, alerts } = diamond(seed, behindHosts);
     IMPAIRMENTS[name](world);
     settle();
     world.start("r");
     world.pass(100);
-    const left = world.changes("r").filter((change, at, all) => {
+    const movesToBackup = world.changes("r").filter((change, index, all) => {
       const wasPrimary = ({ prefix, via }) => prefix === change.prefix && via.join() === "p";
-      return LANS.includes(change.prefix) && change.via.join() === "b" && all.slice(0, at).some(wasPrimary);
+      return LANS.includes(change.prefix) && change.via.join() === "b" && all.slice(0, index).some(wasPrimary);
     });
-    expect([left, via(), alerts()]).toEqual([[], new Set(["p"]), []]);
+    expect([movesToBackup, via(), alerts()]).toEqual([[], new Set(["p"]), []]);
   });
 
-  // Behind a tight policer, a hundred newcomers take minutes to prove themselves. The backup serves meanwhile.
+  // Behind a tight policer, a hundred new claims take minutes to verify. The backup carries the traffic meanwhile.
   const isTight = /to 10? a second/.test(name);
   test.each(cases)(
-    `is not accused as a newcomer${isTight ? "" : ", and wins"} (seed %i, hosts %s)`,
+    `causes no alert as a new neighbor${isTight ? "" : ", and wins"} (seed %i, hosts %s)`,
     (seed, behindHosts) => {
       const { world, settle, via, alerts } = diamond(seed, behindHosts);
       IMPAIRMENTS[name](world);
@@ -89,7 +89,7 @@ describe.each(Object.keys(IMPAIRMENTS))("a primary that %s", (name) => {
   );
 });
 
-test("an answer that loses its way back as a link fails is no sign of loss, which would shield a black hole for 10 s", () => {
+test("an answer whose return link fails does not count as packet loss, which would shield a black hole for 10 s", () => {
   const LAN = "172.20.0.0/24";
   const isSlow = (seed) => {
     const world = new VirtualWorld(

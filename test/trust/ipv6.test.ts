@@ -37,10 +37,11 @@ test.each([
   [3, "silent"],
   [2, "refuted"],
 ])('"no route" from hop %i of 3 is %s, since the last router says that for its aggregate too', (hops, verdict) => {
-  const [source, address] = [ip("2001:db8:1::1"), ip("2001:db8::")];
-  const question = { gateway: ip("fe80::1"), metric: 3, addresses: [address], sources: [source], mayEcho: true };
-  const probe = nextStep(question, [], () => true);
-  const step = nextStep(question, [{ probe, answer: { kind: "network-unreachable", from: source, hops } }], () => true);
+  const source = ip("2001:db8:1::1");
+  const address = ip("2001:db8::");
+  const plan = { gateway: ip("fe80::1"), metric: 3, addresses: [address], sources: [source], mayEcho: true };
+  const probe = nextStep(plan, [], () => true);
+  const step = nextStep(plan, [{ probe, answer: { kind: "network-unreachable", from: source, hops } }], () => true);
   expect([isProbe(probe), step.verdict]).toEqual([true, verdict]);
 });
 
@@ -85,7 +86,7 @@ describe("a stateful firewall that passes no UDP drops the echo reply for ::0, w
         world.nodes.get("p").table.install(ip("2001:db8:a::"), 65, [{ gateway: ip("fe80::dead"), interfaceIndex }]);
       },
     ],
-  ])("and the path loses it when the firewall %s", async (_, fault) => {
+  ])("and the path loses its traffic when the firewall %s", async (_, fault) => {
     const world = await diamond();
     fault(world);
     await routes(world, expect, ["b"], LAN6, 60);
@@ -108,15 +109,18 @@ describe("a LAN has two routers, and only one answers at ::0", () => {
   });
 
   test.each([
-    ["the other keeps its traffic when the hosts sleep", { kind: "hosts", site: LAN6 }],
-    ["and after a crash", { kind: "crash", router: "ios", seconds: 240 }],
-    ["and loses it when it drops", { kind: "fault", router: "ios", how: "drop", after: 0 }],
+    ["the other router keeps its traffic when the hosts stop answering", { kind: "hosts", site: LAN6 }],
+    ["the other router keeps its traffic after a crash", { kind: "crash", router: "ios", seconds: 240 }],
+    [
+      "the other router loses its traffic when it drops packets",
+      { kind: "fault", router: "ios", how: "drop", after: 0 },
+    ],
   ])("%s", (_, event) => {
     expect(judge(story(event)).breaches).toEqual({});
   });
 });
 
-describe("interfaces are renamed whose neighbors share one address, and one way has never answered", () => {
+describe("the promises hold when interfaces are renamed, their neighbors share an address, and one path is silent", () => {
   const story = (pairs) => ({
     ...{ family: "ipv6", seed: 1, startsCold: false, events: [{ kind: "rename", router: "r" }], sites: [] },
     routers: [...new Set(pairs.flat())].map((name) => ({ name, ...(name === "wall" && { blocks: "both" }) })),
@@ -125,13 +129,13 @@ describe("interfaces are renamed whose neighbors share one address, and one way 
   const pairsOf = (text) => text.split(", ").map((pair) => pair.split(" "));
 
   test.each([
-    ["beside one that has, at the same metric", "a b, b c, wall d, d c, c e, r a, r wall"],
-    ["and the other way round", "a b, b c, wall d, d c, c e, r wall, r a"],
+    ["beside a path that answers, at the same metric", "a b, b c, wall d, d c, c e, r a, r wall"],
+    ["with the two interfaces in the opposite order", "a b, b c, wall d, d c, c e, r wall, r a"],
   ])("%s", (_, links) => {
     expect(judge(story(pairsOf(links))).breaches).toEqual({});
   });
 
-  test("beside a third that claims the prefix only while the router starts", () => {
+  test("beside a third neighbor that claims the prefix only while the router starts", () => {
     expect(judgeSeed({ seed: 20562, family: "ipv6" }).breaches).toEqual({});
   });
 });

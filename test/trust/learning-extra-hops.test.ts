@@ -1,4 +1,7 @@
-/** The LAN's router has the first address. While h2 loses the probes for it, h1's way shows only that others are vacant. */
+/**
+ * Tests how a prefix's extra hops are learned. The LAN's router has the first address. While h2 drops the probes to that
+ * address, h1's path returns only "host unreachable" for the other addresses.
+ */
 import { expect, test } from "vitest";
 import { judge } from "../../src/sim/promises/oracle.js";
 import { LAN6, twoPaths6 } from "../support/ipv6-stories.js";
@@ -15,7 +18,7 @@ function loseFirstAddress(world) {
   world.openFirewall("h2");
 }
 
-test("a vacancy that is told after the router has answered adds no depth, and so hides no lie by one hop", async () => {
+test("host unreachable after the router has answered adds no extra hops, and so hides no lie by one hop", async () => {
   const { world, x } = await twoPaths(build, { detour: "x y z" });
   await verified(world, expect);
   loseFirstAddress(world);
@@ -24,7 +27,7 @@ test("a vacancy that is told after the router has answered adds no depth, and so
   expect(world.everVia("r", LAN)).toEqual(["h1"]);
 });
 
-test("a way that has shown only a vacancy is asked at the address by which a lie was measured", async () => {
+test("a path that has returned only host unreachable is probed at the address where a lie was measured", async () => {
   const { world, x } = await twoPaths(build);
   loseFirstAddress(world);
   x.insist({ [LAN]: 1 });
@@ -34,17 +37,20 @@ test("a way that has shown only a vacancy is asked at the address by which a lie
 test.each([
   ["IPv4", twoPaths, { detour: "x y", hosts: ["pc"], lan: { members: ["d", "pc"] } }, LAN, "172.20.0.1"],
   ["IPv6", twoPaths6, { detour: "x y", members: ["pc", "d"] }, LAN6, "2001:db8:a::"],
-])("in %s, a lie that a host answered first is measured where the depth was", async (_, paths, setting, lan, first) => {
-  const { world, x } = await paths(build, setting);
-  await verified(world, expect, lan);
-  world.nodes.get("y").firewall = ({ destination }) => destination === ip(first);
-  x.insist({ [lan]: 2 });
-  await judged(world, expect, { measured: 3 }, lan);
-  world.openFirewall("y");
-  await accuses(world, expect, "x", { claimed: 2, measured: 3 });
-});
+])(
+  "in %s, a lie that a host answered first is measured at the baseline's address",
+  async (_, paths, setup, lan, first) => {
+    const { world, x } = await paths(build, setup);
+    await verified(world, expect, lan);
+    world.nodes.get("y").firewall = ({ destination }) => destination === ip(first);
+    x.insist({ [lan]: 2 });
+    await judged(world, expect, { measured: 3 }, lan);
+    world.openFirewall("y");
+    await accuses(world, expect, "x", { claimed: 2, measured: 3 });
+  },
+);
 
-test("a network with two routers goes back to the nearer one after its crash, though the other's address took over", () => {
+test("a network with two routers goes back to the nearer one after its crash, although the other took over the address", () => {
   const spare = "10.0.2.0/24";
   const story = {
     seed: 1,

@@ -4,7 +4,7 @@ import { VirtualWorld } from "../support/virtual-world.js";
 const LAN = "172.20.0.0/24";
 const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 8) }, (_, n) => n + 1);
 
-/** The lie ties with the truth at b, which sends some addresses on to d and others back to the liar. */
+/** The lie ties with the true route at b, which sends some addresses on to d and others back to the liar. */
 test.each(SEEDS)("a lie is measured although it makes some equal paths loop (seed %i)", (seed) => {
   const world = new VirtualWorld(
     {

@@ -5,9 +5,9 @@ import { many } from "../support/packets.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
-const HOUR = 3600;
+const SECONDS_PER_HOUR = 3600;
 
-async function trusting(settings = {}) {
+async function trustingRouter(settings = {}) {
   const r = { validation: { "first-use": "trust" }, ...settings };
   const { world, x } = await twoPaths((lab, options) => new VirtualWorld(lab, options), { r, late: true });
   const stored = () => world.nodes.get("r").remembered;
@@ -17,33 +17,33 @@ async function trusting(settings = {}) {
 test.each([
   [23, true],
   [26, false],
-])("%i hours after its last answer, that a prefix is guarded is %s", async (hours, isGuarded) => {
-  const { world, x } = await trusting({ timers: { update: 300, timeout: 1800 } });
+])("%i hours after its last answer, a prefix is still protected: %s", async (hours, isProtected) => {
+  const { world, x } = await trustingRouter({ timers: { update: 300, timeout: 1800 } });
   x.claim({ [LAN]: 5 });
   world.pass(5);
   for (const name of ["h2", "d"]) world.router(name).abandon();
   world.firewall("x");
-  world.pass(hours * HOUR);
+  world.pass(hours * SECONDS_PER_HOUR);
   x.claim({ [LAN]: 5 });
   world.pass(1);
-  expect(explain(world.router("r"), parsePrefix(LAN)).prefixes[0].guarded).toBe(isGuarded);
+  expect(explain(world.router("r"), parsePrefix(LAN)).prefixes[0].guarded).toBe(isProtected);
 });
 
-test("nothing lapses while the daemon does not run", async () => {
-  const { world, x } = await trusting({ timers: { update: 30, timeout: 180 } });
+test("no baseline expires while the daemon does not run", async () => {
+  const { world, x } = await trustingRouter({ timers: { update: 30, timeout: 180 } });
   x.claim({ [LAN]: 5 });
   world.pass(5);
   world.stop("r");
   for (const name of ["h2", "d"]) world.router(name).abandon();
-  world.pass(100 * HOUR);
+  world.pass(100 * SECONDS_PER_HOUR);
   world.start("r");
   x.claim({ [LAN]: 1 });
   world.pass(5);
   expect(world.view("r", LAN).metric).toBe(6);
 });
 
-test("an accepted way finds room under the route limits", async () => {
-  const { world, x } = await trusting({ limits: { routes: 30 } });
+test("an accepted path is admitted although the route limit is reached", async () => {
+  const { world, x } = await trustingRouter({ limits: { routes: 30 } });
   x.claim({ [LAN]: 5 });
   world.pass(5);
   x.claim({ [LAN]: 16 });
@@ -54,7 +54,7 @@ test("an accepted way finds room under the route limits", async () => {
 });
 
 test("after distrust, a lie that was there at first use is corrected, also after a restart", async () => {
-  const { world, x } = await trusting();
+  const { world, x } = await trustingRouter();
   x.insist({ [LAN]: 1 });
   world.pass(10);
   expect(world.view("r", LAN).metric).toBe(2);
@@ -67,8 +67,8 @@ test("after distrust, a lie that was there at first use is corrected, also after
   expect(world.view("r", LAN).metric).toBe(6);
 });
 
-test("it outlasts a change of mode", async () => {
-  const { world, x } = await trusting();
+test("the memory survives a change of mode", async () => {
+  const { world, x } = await trustingRouter();
   x.insist({ [LAN]: 5 });
   world.pass(5);
   world.reconfigure("r", { validation: { mode: "off" } });
@@ -80,8 +80,8 @@ test("it outlasts a change of mode", async () => {
   expect(world.view("r", LAN).metric).toBe(6);
 });
 
-test("trust accepts a refuted claim for good, and no lower one", async () => {
-  const { world, x } = await trusting();
+test("trust accepts a refuted claim permanently, but not a lower one", async () => {
+  const { world, x } = await trustingRouter();
   const open = () => world.show("r", "findings").filter(({ ended }) => !ended);
   x.insist({ [LAN]: 5 });
   world.pass(5);
@@ -99,8 +99,8 @@ test("trust accepts a refuted claim for good, and no lower one", async () => {
   expect([world.view("r", LAN).metric, open()]).toMatchObject([4, [{ severity: "alert", claimed: 1, measured: 3 }]]);
 });
 
-test("it is bounded by the route limits, however many prefixes come and go", async () => {
-  const { world, x, stored } = await trusting({ limits: { routes: 60 }, timers: { garbage: 0.5 } });
+test("the memory is bounded by the route limits, however many prefixes come and go", async () => {
+  const { world, x, stored } = await trustingRouter({ limits: { routes: 60 }, timers: { garbage: 0.5 } });
   for (let round = 0; round < 10; round++) {
     const table = (metric) => many(25, metric, `172.21.${round * 25}.0`);
     for (const prefix of Object.keys(table(1))) world.addHost("x", prefix.replace("0/24", "1/32"));
@@ -109,12 +109,12 @@ test("it is bounded by the route limits, however many prefixes come and go", asy
     x.claim(table(16));
     world.pass(2);
   }
-  // Beside the withdrawn ones, the last 25 were claimed when it was stored.
+  // The memory holds 60 withdrawn paths, and the 25 that were still claimed when it was stored.
   expect([stored().guarded.length, stored().accepted.length]).toEqual([60, 60 + 25]);
 });
 
-test("it is stored when something is new, and later for a larger table", async () => {
-  const { world, x, stored } = await trusting();
+test("the memory is stored when something is new, and later for a larger table", async () => {
+  const { world, x, stored } = await trustingRouter();
   x.insist({ [LAN]: 5 });
   world.pass(2);
   const small = stored();
@@ -129,8 +129,8 @@ test("it is stored when something is new, and later for a larger table", async (
   expect(stored().accepted).toHaveLength(10_001);
 });
 
-test("trust says why it can do nothing", async () => {
-  const { world, x } = await trusting();
+test("trust reports why it cannot accept anything", async () => {
+  const { world, x } = await trustingRouter();
   expect(world.trust("r", "x")).toContain("is not a neighbor");
   x.insist({ [LAN]: 1 });
   world.pass(1);

@@ -5,10 +5,10 @@ import { ip, many } from "../support/packets.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
-async function settled(validation, setting = {}) {
+async function settled(validation, setup = {}) {
   const { world, x } = await twoPaths((lab, options) => new VirtualWorld(lab, options), {
     r: { validation },
-    ...setting,
+    ...setup,
   });
   world.pass(20);
   const probes = () => world.probes.filter((probe) => probe.through === "x");
@@ -34,7 +34,7 @@ test.each([
 });
 
 describe.each(["enforce", "strict"])("%s", (mode) => {
-  test("a probe goes through the claimant, with TTL = metric + 1", async () => {
+  test("a probe goes through the neighbor that made the claim, with TTL = metric + 1", async () => {
     const { world, x, probes } = await settled({ mode });
     x.claim({ [LAN]: 2 });
     world.pass(0.01);
@@ -52,7 +52,7 @@ describe.each(["enforce", "strict"])("%s", (mode) => {
     [1, 2],
     [6, 3],
     [25, 5],
-  ])("a packet with %i doubtful entries draws at most %i UDP probes", async (count, budget) => {
+  ])("a packet with %i doubtful entries causes at most %i UDP probes", async (count, budget) => {
     const { world, x, probes } = await settled({ mode });
     x.claim(many(count, 1));
     world.pass(25);
@@ -107,7 +107,7 @@ describe.each(["enforce", "strict"])("%s", (mode) => {
     expect(findings()).toMatchObject([{ ended: expect.any(String) }]);
   });
 
-  test("a metric that is counting to infinity accuses nobody", async () => {
+  test("a metric that is counting to infinity causes no alert", async () => {
     const { world, x, findings } = await settled({ mode });
     world.route("y", "172.16.0.0/12", "x");
     for (let metric = 1; metric <= 16; metric++) {
@@ -138,8 +138,8 @@ describe("strict", () => {
     [4, "two NACKs reach Thresh_Drop, and drop the whole update", undefined, 0],
     [4, "two NACKs do not exceed it, and let the unchecked entries in", "exceeded", 2],
     [6, "three NACKs exceed it, and drop the whole update", "exceeded", 0],
-  ])("of %i false entries, %s", async (count, _, reading, accepted) => {
-    const { world, x, via } = await settled({ mode: "strict", "drop-when": reading });
+  ])("of %i false entries, %s", async (count, _, dropWhen, accepted) => {
+    const { world, x, via } = await settled({ mode: "strict", "drop-when": dropWhen });
     world.route("x", "172.16.0.0/12", "blackhole");
     x.claim(many(count, 1));
     world.pass(1);
@@ -151,7 +151,7 @@ describe("strict", () => {
     expect(via()).toEqual(["h1"]);
   });
 
-  test("a probably invalid entry is probed before any that is potentially so", async () => {
+  test("a probably invalid entry is probed before any potentially invalid one", async () => {
     const { world, x, probes } = await settled({ mode: "strict" }, { detour: "x y z w v" });
     world.router("r").speaker.rib.apply({
       neighbor: world.router("r").speaker.neighbors.all()[0],
@@ -172,8 +172,8 @@ describe("enforce", () => {
     const [{ bytes, destination }] = probes();
     const answer = (probe) =>
       world.router("r").receiveAnswer(encodeIcmpError("port-unreachable", destination, probe, 2));
-    // The id, both addresses, both ports and the checksum.
-    for (const at of [5, 15, 19, 21, 23, 27]) answer(bytes.with(at, bytes[at] ^ 1));
+    // These offsets are in the id, both addresses, both ports and the checksum.
+    for (const offset of [5, 15, 19, 21, 23, 27]) answer(bytes.with(offset, bytes[offset] ^ 1));
     world.pass(4);
     answer(bytes);
     expect([via(), world.router("r").prober.counters.strayAnswers]).toEqual([["h1"], 7]);
@@ -217,7 +217,7 @@ describe("enforce", () => {
     expect(new Set(world.probes.map(({ kind }) => kind))).toEqual(new Set(["udp"]));
   });
 
-  test("1,000 routes are verified within 10 s, and then draw no more than 1.1 probes for each update", async () => {
+  test("1,000 routes are verified within 10 s, and then need no more than 1.1 probes for each update", async () => {
     const { world } = await settled({ "first-use": "trust" });
     const { loopbacks } = world.nodes.get("d");
     const prefixes = Object.keys(many(1000, 1)).map(parsePrefix);
@@ -229,12 +229,12 @@ describe("enforce", () => {
     const counts = () => [world.router("r").tally.probes, world.show("r", "neighbors")[0].packets];
     const before = counts();
     world.pass(60);
-    const [probes, updates] = counts().map((count, at) => count - before[at]);
+    const [probes, updates] = counts().map((count, index) => count - before[index]);
     expect(probes).toBeGreaterThan(100);
     expect(probes / updates).toBeLessThan(1.1);
   });
 
-  test("a large table of which nothing answers draws fewer probes than a small one", async () => {
+  test("a large table in which nothing answers causes fewer probes than a small one", async () => {
     const probesFor = async (count) => {
       const { world, x, probes } = await settled({ "first-use": "trust" });
       world.route("x", "172.16.0.0/12", "blackhole");
@@ -242,12 +242,13 @@ describe("enforce", () => {
       world.pass(30);
       return probes().length;
     };
-    const [small, large] = [await probesFor(500), await probesFor(2500)];
+    const small = await probesFor(500);
+    const large = await probesFor(2500);
     expect(large).toBeGreaterThan(0);
     expect(large).toBeLessThan(small / 4);
   });
 
-  test("a neighbor that repeats a route behind a dead router until it times out is not accused", async () => {
+  test("a neighbor that repeats a route behind a dead router until it times out causes only a notice at first", async () => {
     const { world, x, via, findings } = await settled({ "first-use": "trust" }, { detour: "x" });
     x.insist({ [LAN]: 2 });
     world.pass(5);
@@ -287,7 +288,7 @@ describe("enforce", () => {
     expect(world.everVia("r", LAN)).toEqual(["h1"]);
   });
 
-  test("a router that stages an empty network of the same prefix loses to a host that answers", async () => {
+  test("a router that sets up an empty network with the same prefix loses to a host that answers", async () => {
     const { world, x } = await settled({});
     world.addNetworks("x", ["172.20.0.0/24"]);
     world.nodes.get("x").ports.at(-1).address = ip("172.20.0.99");
@@ -296,7 +297,7 @@ describe("enforce", () => {
     expect(world.everVia("r", LAN)).toEqual(["h1"]);
   });
 
-  test("a better metric from the present next hop waits at the old one, and bad news does not wait", async () => {
+  test("a better metric from the current next hop is held at the old one, and a worse metric applies at once", async () => {
     const { world, x } = await settled({}, { late: true });
     const metrics = new Set();
     const watch = (seconds) => world.holdsWithin(seconds, () => void metrics.add(world.view("r", LAN)?.metric));
@@ -311,15 +312,15 @@ describe("enforce", () => {
   });
 
   test.each([
-    ["is refused where a host of it answers on our own link", "10.0.1.2/31", []],
-    ["is refused where it holds our own address", "10.0.1.0/31", []],
-    ["is taken where nothing of it answers there", "10.0.1.128/25", ["x"]],
-  ])("a silent part of one of our own networks %s", async (_, part, nextHops) => {
+    ["is refused if one of its hosts answers on our own link", "10.0.1.2/31", []],
+    ["is refused if it contains our own address", "10.0.1.0/31", []],
+    ["is used if none of its addresses answers on our own link", "10.0.1.128/25", ["x"]],
+  ])("a silent more-specific route inside one of our own networks %s", async (_, moreSpecific, nextHops) => {
     const { world, x } = await settled({});
-    world.route("x", part, "blackhole");
-    x.insist({ [part]: 1 });
+    world.route("x", moreSpecific, "blackhole");
+    x.insist({ [moreSpecific]: 1 });
     world.pass(20);
-    expect(world.everVia("r", part)).toEqual(nextHops);
+    expect(world.everVia("r", moreSpecific)).toEqual(nextHops);
   });
 
   test("going from observe to enforce acts on the verdicts at once", async () => {

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { VirtualWorld } from "../support/virtual-world.js";
 
-test("a link whose two ends are each reached through the other is proven all the same", () => {
+test("a link whose two ends are each reached through the other is still proven", () => {
   const claims = Array.from({ length: 24 }, (_, seed) => {
     const routers = { r: { stopped: true }, m: {}, a: {}, b: {} };
     const world = new VirtualWorld({ routers, links: ["a b", "r m", "m a", "m b"] }, { seed });

@@ -1,4 +1,4 @@
-/** Faults belong to routers: what one claim shows is held against its neighbor's others. */
+/** A fault usually affects a whole router, so one failed claim counts against the neighbor's other claims. */
 import { expect, test } from "vitest";
 import { explain } from "../../src/router/explain/explanation.js";
 import { parsePrefix } from "../../src/settings/notation.js";
@@ -8,7 +8,7 @@ import { VirtualWorld } from "../support/virtual-world.js";
 
 const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 2) }, (_, n) => n + 1);
 
-/** r reaches the LANs through p, and has longer ways through b and then h. x is scripted, and drops everything. */
+/** r reaches the LANs through p, and has longer paths through b and then h. x is scripted, and drops everything. */
 function site(count, seed = 1, settings = {}) {
   const world = new VirtualWorld(
     {
@@ -29,7 +29,8 @@ function site(count, seed = 1, settings = {}) {
   world.start("r");
   world.pass(20);
   const via = (name, prefixes = lans) => prefixes.filter((prefix) => world.via("r", prefix).join() === name).length;
-  const open = (severity) => world.show("r", "findings").filter((each) => each.severity === severity && !each.ended);
+  const open = (severity) =>
+    world.show("r", "findings").filter((finding) => finding.severity === severity && !finding.ended);
   return { world, lans, via, open };
 }
 
@@ -59,7 +60,7 @@ test.each(SEEDS)(
   },
 );
 
-test.each(SEEDS)("no half of 1,000 LANs goes to a black hole that announces them all (seed %i)", (seed) => {
+test.each(SEEDS)("a black hole that announces both halves of 1,000 LANs gets none of them (seed %i)", (seed) => {
   const { world, lans, open } = site(1000, seed);
   const halves = lans.flatMap((lan) => [lan.replace("0/24", "0/25"), lan.replace("0/24", "128/25")]);
   world.script("x", "r").insist(Object.fromEntries(halves.map((half) => [half, 1])));
@@ -79,23 +80,26 @@ test.each(SEEDS)("a spare that has become a black hole keeps the traffic for sec
   expect(via("h")).toBe(1);
 });
 
-test.each(SEEDS)("plain dropping of one route is found within ten periods (seed %i)", (seed) => {
+test.each(SEEDS)("a neighbor that drops the traffic of one route loses it within ten periods (seed %i)", (seed) => {
   const { world, via } = site(1, seed);
   world.firewall("p");
   world.pass(20);
   expect(via("b")).toBe(1);
 });
 
-test("a suspect's claim to a new prefix has no first use", () => {
+test("a suspect neighbor's claim to a new prefix is not trusted on first use", () => {
   const { world, via } = site(1);
-  const [x, fresh] = [world.script("x", "r"), "172.20.5.0/24"];
+  const x = world.script("x", "r");
+  const newPrefix = "172.20.5.0/24";
   x.insist({ [LAN]: 1 });
   world.pass(8);
-  world.addNetworks("d", [fresh]);
-  x.insist({ [LAN]: 1, [fresh]: 1 });
+  world.addNetworks("d", [newPrefix]);
+  x.insist({ [LAN]: 1, [newPrefix]: 1 });
   world.pass(15);
-  expect(via("p", [fresh])).toBe(1);
-  expect(explain(world.router("r"), parsePrefix(fresh)).prefixes[0].claims.at(1).why.join()).toContain("is suspect");
+  expect(via("p", [newPrefix])).toBe(1);
+  expect(explain(world.router("r"), parsePrefix(newPrefix)).prefixes[0].claims.at(1).why.join()).toContain(
+    "is suspect",
+  );
 });
 
 test("trust ends the alert on a whole neighbor, and distrust brings it back", () => {

@@ -30,7 +30,7 @@ const everUsed = (world, name) =>
   world.changes("r").some(({ prefix, via }) => /^172/.test(prefix) && via.includes(name));
 
 describe("an impostor", () => {
-  test.each([LAN, HALF])("with %s gets no traffic, and is named", (prefix) => {
+  test.each([LAN, HALF])("with %s gets no traffic, and is reported", (prefix) => {
     const world = site();
     world.addNetworks("x", [prefix]);
     world.pass(30);
@@ -44,12 +44,12 @@ describe("an impostor", () => {
     expect([world.via("r", LAN), alerts(world)]).toEqual([["x"], []]);
   });
 
-  test("that came first loses the route, and that ignores ping too", () => {
+  test("loses the route even if it came first and ignores ping", () => {
     const world = site({
-      prepare: (each) => {
-        each.setLink("h", "d", false);
-        each.addNetworks("x", [LAN]);
-        each.ignorePing("x");
+      prepare: (world) => {
+        world.setLink("h", "d", false);
+        world.addNetworks("x", [LAN]);
+        world.ignorePing("x");
       },
     });
     expect(world.via("r", LAN)).toEqual(["x"]);
@@ -58,8 +58,8 @@ describe("an impostor", () => {
     expect([world.via("r", LAN), alerts(world)]).toEqual([["h"], [`impostor x ${LAN}`]]);
   });
 
-  test("is named, and not the owner whose network is silent", () => {
-    const world = site({ prepare: (each) => each.firewall("d") });
+  test("is reported, and the owner of a silent network is not", () => {
+    const world = site({ prepare: (world) => world.firewall("d") });
     world.addNetworks("x", [LAN]);
     world.pass(120);
     expect([everUsed(world, "x"), alerts(world)]).toEqual([false, [`impostor x ${LAN}`]]);
@@ -77,8 +77,8 @@ describe("an impostor", () => {
     owners.around = () => [{ address: 0, length: 0, ids: ["x"] }];
     world.nodes.get("x").firewall = ({ bytes }) => {
       const challenge = decodeChallenge(bytes);
-      for (const each of challenge ? [recorded, { ...challenge, isReply: true, proof: recorded.proof }] : [])
-        world.router("r").receiveChallenge(encodeChallenge(each));
+      for (const forged of challenge ? [recorded, { ...challenge, isReply: true, proof: recorded.proof }] : [])
+        world.router("r").receiveChallenge(encodeChallenge(forged));
       return false;
     };
     world.addNetworks("x", [LAN]);
@@ -88,7 +88,7 @@ describe("an impostor", () => {
 });
 
 test("a firewalled network is verified, and a black hole for it is refused", () => {
-  const world = site({ routers: { x: { settings: { validation: "off" } } }, prepare: (each) => each.firewall("d") });
+  const world = site({ routers: { x: { settings: { validation: "off" } } }, prepare: (world) => world.firewall("d") });
   expect(world.view("r", LAN).trust).toBe("verified");
   world.firewall("x");
   world.reconfigure("x", { misbehave: { claims: [{ prefix: LAN, metric: 1 }] } });
@@ -96,7 +96,7 @@ test("a firewalled network is verified, and a black hole for it is refused", () 
   expect([everUsed(world, "x"), alerts(world)]).toEqual([false, [`silent-way x ${LAN}`]]);
 });
 
-test("a second owner is used, and nobody is accused when its daemon dies", () => {
+test("a second owner is used, and there is no alert when its daemon dies", () => {
   const world = site({ routers: { e: { owns: [LAN] }, g: { type: "bird" } }, links: ["r g", "g e"] });
   world.addNetworks("e", [LAN]);
   world.pass(10);
@@ -106,7 +106,7 @@ test("a second owner is used, and nobody is accused when its daemon dies", () =>
   expect([world.via("r", LAN), alerts(world)]).toEqual([["h"], []]);
 });
 
-test("an owner that does not sign costs no route, and neither does its backup", () => {
+test("when the owner does not sign, another router's claims are used without an alert", () => {
   const world = site();
   world.router("d").parts.owners = undefined;
   world.addNetworks("x", [LAN, HALF]);
@@ -116,63 +116,68 @@ test("an owner that does not sign costs no route, and neither does its backup", 
   expect(alerts(world)).toEqual([]);
 });
 
-test.each([1, 2, 3])("a way that loses a fifth of its packets is not taken for an impostor's (seed %i)", (seed) => {
-  const world = site({ routers: { g: { type: "bird" } }, links: ["r g", "g d"], seed });
-  const lose = world.network.newRandom();
-  world.nodes.get("h").firewall = ({ bytes }) => decodeChallenge(bytes) !== undefined && lose() < 0.2;
-  const before = world.changes("r").length;
-  world.pass(600);
-  expect([world.via("r", LAN), world.changes("r").length - before, alerts(world)]).toEqual([["g", "h"], 0, []]);
-});
+test.each([1, 2, 3])(
+  "a path that loses a fifth of its packets is not mistaken for an impostor's (seed %i)",
+  (seed) => {
+    const world = site({ routers: { g: { type: "bird" } }, links: ["r g", "g d"], seed });
+    const lose = world.network.newRandom();
+    world.nodes.get("h").firewall = ({ bytes }) => decodeChallenge(bytes) !== undefined && lose() < 0.2;
+    const before = world.changes("r").length;
+    world.pass(600);
+    expect([world.via("r", LAN), world.changes("r").length - before, alerts(world)]).toEqual([["g", "h"], 0, []]);
+  },
+);
 
 describe("an owner's answers", () => {
-  const question = { kind: "udp", prober: ip("10.9.0.1"), address: ip("172.20.0.77"), ports: 0x9000829a };
-  const ask = (changes) =>
-    encodeChallenge({ ...question, nonce: Buffer.alloc(12, 7), isReply: false, ttl: 9, ...changes });
+  const challenge = { kind: "udp", prober: ip("10.9.0.1"), address: ip("172.20.0.77"), ports: 0x9000829a };
+  const challengeBytes = (changes) =>
+    encodeChallenge({ ...challenge, nonce: Buffer.alloc(12, 7), isReply: false, ttl: 9, ...changes });
   function owner() {
-    const [router, sent] = [site().router("d"), []];
+    const router = site().router("d");
+    const sent = [];
     router.ports.challengeTap.send = (bytes) => sent.push(bytes);
     return { router, sent };
   }
 
-  test("are for any address of its prefix, no larger than the question, and limited in rate", () => {
+  test("are for any address of its prefix, no larger than the challenge, and limited in rate", () => {
     const { router, sent } = owner();
-    for (const bytes of [ask({ address: ip("172.20.1.1") }), ask().subarray(0, -1)]) router.receiveChallenge(bytes);
+    for (const bytes of [challengeBytes({ address: ip("172.20.1.1") }), challengeBytes().subarray(0, -1)])
+      router.receiveChallenge(bytes);
     expect(sent).toEqual([]);
-    for (let count = 0; count < 1000; count++) router.receiveChallenge(ask());
-    expect([sent.length, sent[0].length]).toEqual([200, ask().length]);
-    expect(decodeChallenge(sent[0])).toMatchObject({ ...question, isReply: true, proof: { owner: "d", ttl: 9 } });
+    for (let count = 0; count < 1000; count++) router.receiveChallenge(challengeBytes());
+    expect([sent.length, sent[0].length]).toEqual([200, challengeBytes().length]);
+    expect(decodeChallenge(sent[0])).toMatchObject({ ...challenge, isReply: true, proof: { owner: "d", ttl: 9 } });
   });
 
   test.for([
-    ["for another port than a probe's", { ports: 0x90000035 }],
+    ["to a port that probes do not use", { ports: 0x90000035 }],
     ["from a service's port", { ports: 0x158a829a }],
     ["from a loopback address", { prober: ip("127.0.0.1") }],
-    ["from a group", { prober: ip("224.0.0.9") }],
+    ["from a multicast address", { prober: ip("224.0.0.9") }],
     ["from the broadcast address", { prober: ip("255.255.255.255"), kind: "echo" }],
     ["from net 0", { prober: 0, kind: "echo" }],
-    ["from an address of its own", { prober: ip("172.20.0.1") }],
+    ["from the owner's own address", { prober: ip("172.20.0.1") }],
   ])("do not go to a challenge %s", ([, changes]) => {
     const { router, sent } = owner();
-    router.receiveChallenge(ask(changes));
+    router.receiveChallenge(challengeBytes(changes));
     expect(sent).toEqual([]);
   });
 
-  test("go only to a challenge that came in where RIP is spoken", () => {
+  test("go only to a challenge that arrived on an interface that speaks RIP", () => {
     const { router, sent } = owner();
-    const [speaking, passive] = [true, false].map((is) =>
-      router.speaker.interfaces.all().find(({ speaks }) => speaks === is),
+    const [speaking, passive] = [true, false].map((wanted) =>
+      router.speaker.interfaces.all().find(({ speaks }) => speaks === wanted),
     );
-    for (const index of [passive.host.index, 999]) router.receiveChallenge(ask(), index);
+    for (const index of [passive.host.index, 999]) router.receiveChallenge(challengeBytes(), index);
     expect(sent).toEqual([]);
-    router.receiveChallenge(ask(), speaking.host.index);
+    router.receiveChallenge(challengeBytes(), speaking.host.index);
     expect(sent).toHaveLength(1);
   });
 
-  test("are never larger than a damaged question, which crashes nothing", () => {
+  test("are never larger than a damaged challenge, which does not crash the router", () => {
     const { router, sent } = owner();
-    const property = fc.property(fc.constantFrom("udp", "echo"), fc.nat(141), fc.nat(255), (kind, at, value) => {
-      router.receiveChallenge(Buffer.from(ask({ kind })).fill(value, at, at + 1));
+    const property = fc.property(fc.constantFrom("udp", "echo"), fc.nat(141), fc.nat(255), (kind, offset, value) => {
+      router.receiveChallenge(Buffer.from(challengeBytes({ kind })).fill(value, offset, offset + 1));
       return sent.every(({ length }) => length <= 142);
     });
     fc.assert(property, { seed: 3, numRuns: 500 });

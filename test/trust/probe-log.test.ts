@@ -9,8 +9,8 @@ import { many } from "../support/packets.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
-async function settled(setting) {
-  const { world, x } = await twoPaths((...given) => new VirtualWorld(...given), setting);
+async function settled(setup) {
+  const { world, x } = await twoPaths((...args) => new VirtualWorld(...args), setup);
   world.pass(20);
   return { world, x, router: world.router("r") };
 }
@@ -38,7 +38,7 @@ test("the log keeps only the latest probes", async () => {
   expect(world.clock.wallTime() - times.at(-1)).toBeLessThan(5000);
 });
 
-test("a follower gets the failed checks, the probes and the verdict in order, until it stops asking", async () => {
+test("a client of --follow gets the failed checks, the probes and the verdict in order, until it stops asking", async () => {
   const { world, x, router } = await settled();
   const lines = () => [...probeEventViews(router)].filter(({ neighbor }) => neighbor === x.address).map(eventLine);
   expect(lines()).toEqual([]);
@@ -70,7 +70,7 @@ test("the debug log and the counters have each claim's class", async () => {
 
 test("the strict mode explains a NACK with its probe, and an update that Thresh_Drop dropped", async () => {
   const { world, x, router } = await settled({ r: { validation: { mode: "strict" } } });
-  const textOf = (place) => explanationText(explain(router, parseAddressOrPrefix(place))).replace(/\s+/g, " ");
+  const textOf = (target) => explanationText(explain(router, parseAddressOrPrefix(target))).replace(/\s+/g, " ");
   x.claim({ [LAN]: 1 });
   world.pass(1);
   expect(textOf(LAN)).toMatch(/Check 1 fails: our metric 4 > 1 \+ 1.*UDP to 172.20.0.1, TTL 2: time exceeded.*NACK/);

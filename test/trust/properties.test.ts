@@ -7,8 +7,8 @@ import { VirtualWorld } from "../support/virtual-world.js";
 const RUNS = Number(process.env.RUNS ?? 40);
 const TRUSTING = { validation: { "first-use": "trust" }, audit: { "equal-costs": false } };
 
-/** r has scripted neighbors: h, whose true metric is 2, f at 4, and the black holes x and y. h has been proven. */
-function guarded() {
+/** r has scripted neighbors: h, whose true metric is 2, f at 4, and the black holes x and y. h's path is proven. */
+function protectedLan() {
   const world = new VirtualWorld({
     settings: QUICK,
     routers: { r: { settings: TRUSTING } },
@@ -25,7 +25,7 @@ function guarded() {
   return { world, scripts };
 }
 
-test("no sequence of claims, withdrawals and restarts gets a way accepted on a guarded prefix without an answer", () => {
+test("no sequence of claims, withdrawals and restarts gets a path to a protected prefix accepted without an answer", () => {
   const event = fc.record({
     who: fc.constantFrom("h", "x", "y", "restart"),
     prefix: fc.constantFrom(LAN, "172.20.0.0/25"),
@@ -33,7 +33,7 @@ test("no sequence of claims, withdrawals and restarts gets a way accepted on a g
     pause: fc.constantFrom(0.01, 0.3, 3, 45),
   });
   const property = fc.property(fc.array(event, { minLength: 3, maxLength: 12 }), (events) => {
-    const { world, scripts } = guarded();
+    const { world, scripts } = protectedLan();
     for (const { who, prefix, metric, pause } of events) {
       if (who !== "restart") scripts[who].insist({ [prefix]: metric });
       else {
@@ -43,14 +43,14 @@ test("no sequence of claims, withdrawals and restarts gets a way accepted on a g
       world.pass(pause);
     }
     world.stop("r");
-    const { guarded: guards, accepted } = world.nodes.get("r").remembered;
-    expect(guards).toContainEqual(expect.objectContaining({ prefix: parsePrefix(LAN) }));
-    expect(accepted.filter((way) => way.interface !== "to-h")).toEqual([]);
+    const { guarded: baselines, accepted } = world.nodes.get("r").remembered;
+    expect(baselines).toContainEqual(expect.objectContaining({ prefix: parsePrefix(LAN) }));
+    expect(accepted.filter((path) => path.interface !== "to-h")).toEqual([]);
   });
   fc.assert(property, { seed: 1, numRuns: RUNS });
 });
 
-test("no order of the same claims ends differently", () => {
+test("the same claims give the same route in any order", () => {
   const metrics = fc.record({
     h: fc.constantFrom(1, 2, 5, 16),
     f: fc.constantFrom(1, 2, 3, 4),
@@ -59,7 +59,7 @@ test("no order of the same claims ends differently", () => {
   const order = fc.shuffledSubarray([..."hfx"], { minLength: 3 });
   const pause = fc.constantFrom(0, 0.02, 1, 15);
   const play = (claims, names, seconds) => {
-    const { world, scripts } = guarded();
+    const { world, scripts } = protectedLan();
     for (const name of names) {
       scripts[name].insist({ [LAN]: claims[name] });
       world.pass(seconds);
@@ -73,7 +73,7 @@ test("no order of the same claims ends differently", () => {
   fc.assert(property, { seed: 2, numRuns: RUNS });
 });
 
-test("on honest networks with hosts, costs, silent LANs and failures, it routes as plain RIP and raises no alert", () => {
+test("on honest networks with hosts, costs, silent LANs and failures, enforce routes as plain RIP and raises no alert", () => {
   const names = Array.from({ length: 7 }, (_, n) => `r${n}`);
   const pair = fc.shuffledSubarray(names, { minLength: 2, maxLength: 2 });
   const cost = fc.constantFrom(1, 1, 1, 2, 3);
@@ -99,14 +99,14 @@ test("on honest networks with hosts, costs, silent LANs and failures, it routes 
         routers: names,
         hosts: lans.map((_, n) => `h${n}`),
         links,
-        lans: Object.fromEntries(lans.map((each, n) => [`lan${n}`, membersOf(each, n)])),
+        lans: Object.fromEntries(lans.map((lan, n) => [`lan${n}`, membersOf(lan, n)])),
       },
       { seed },
     );
     for (const [n, { first }] of lans.entries()) if (first === "silent host") world.firewall(`h${n}`);
     world.pass(20);
-    for (const [at, pause] of changes) {
-      const [a, b] = links[at].between;
+    for (const [linkIndex, pause] of changes) {
+      const [a, b] = links[linkIndex].between;
       world.setLink(a, b, !world.simPort(a, `to-${b}`).subnet.up);
       world.pass(pause);
     }
@@ -117,8 +117,8 @@ test("on honest networks with hosts, costs, silent LANs and failures, it routes 
       alerts: names.flatMap((name) => world.show(name, "findings").filter(({ severity }) => severity === "alert")),
     };
   };
-  const property = fc.property(network, (given) => {
-    expect(play(given, "enforce")).toEqual(play(given, "off"));
+  const property = fc.property(network, (scenario) => {
+    expect(play(scenario, "enforce")).toEqual(play(scenario, "off"));
   });
   fc.assert(property, { seed: 3, numRuns: RUNS, endOnFailure: true });
 });

@@ -3,7 +3,7 @@ import { VirtualWorld } from "../support/virtual-world.js";
 
 const FAR = "10.255.0.4/32";
 
-test("a claim that comes back lower than it was proven is never passed on below the old metric", () => {
+test("a claim that comes back lower than it was proven is never advertised below the old metric", () => {
   const world = new VirtualWorld({
     topology: { line: 4 },
   });
@@ -19,8 +19,8 @@ test("a claim that comes back lower than it was proven is never passed on below 
 });
 
 test.each([
-  [3, "may once have been true, waits out a route timeout", false],
-  [1, "is better than any proof, is reported as soon as any other", true],
+  [3, "may once have been true, is reported only after a route timeout", false],
+  [1, "is lower than any proven metric, is reported without that delay", true],
 ])("a looping claim of metric %i, which %s", (metric, _, isSoon) => {
   const world = new VirtualWorld({ topology: { line: 4 } });
   world.pass(60);

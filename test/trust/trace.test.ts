@@ -7,11 +7,11 @@ import { many } from "../support/packets.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
-const virtual = (...given) => new VirtualWorld(...given);
+const virtual = (...args) => new VirtualWorld(...args);
 
 /** x claims the LAN at metric 3, although its path x, y, z, w, d has five hops. */
-async function lying(setting = {}, fault = (_world) => {}) {
-  const { world, x } = await twoPaths(virtual, setting);
+async function lying(setup = {}, fault = (_world) => {}) {
+  const { world, x } = await twoPaths(virtual, setup);
   world.pass(20);
   fault(world);
   x.insist({ [LAN]: 3 });
@@ -19,15 +19,15 @@ async function lying(setting = {}, fault = (_world) => {}) {
   return { world, x };
 }
 
-async function trace(world, place = LAN, via = undefined) {
+async function trace(world, target = LAN, via = undefined) {
   let result: unknown;
-  tracePaths(world.router("r"), parseAddressOrPrefix(place), via).then((value) => (result = value));
+  tracePaths(world.router("r"), parseAddressOrPrefix(target), via).then((value) => (result = value));
   await world.until(30, () => expect(result).toBeDefined());
   return result;
 }
 
-async function pathThrough(world, name, place = LAN) {
-  const [path] = (await trace(world, place, world.address(name, "r"))).paths;
+async function pathThrough(world, name, target = LAN) {
+  const [path] = (await trace(world, target, world.address(name, "r"))).paths;
   const hops = path.hops.map((hop) => (hop ? world.nameOf(hop) : "*")).join(" ");
   return { ...path, hops, lastHop: path.lastHop && world.nameOf(path.lastHop) };
 }
@@ -69,7 +69,7 @@ test.each(["dropUdp", "ignorePing"])("one kind of probe is enough (%s)", async (
   expect(await pathThrough(world, "x")).toMatchObject({ hops: "x y z w d", end: "arrived" });
 });
 
-test("a host that is switched off is told from a broken path", async () => {
+test("a host that is switched off is distinguished from a broken path", async () => {
   const { world } = await lying();
   expect(await pathThrough(world, "h1", "172.20.0.77")).toMatchObject({
     hops: "h1 h2 d",
@@ -87,7 +87,7 @@ test("a trace lists the path in use first, changes no route, and says when nobod
   expect(await trace(world, "192.0.2.0/24")).toMatch(/^no neighbor announces 192.0.2.0\/24/);
 });
 
-test("a trace keeps to the rate limits, and gets its turn beside a busy validator", async () => {
+test("a trace obeys the rate limits, and gets its turn beside a busy validator", async () => {
   const { world, x } = await lying({ r: { validation: { "max-echo-rate": 5, "max-rate": 2 } } });
   x.insist({ [LAN]: 3, ...many(300, 1) });
   const began = world.now();
