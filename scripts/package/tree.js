@@ -79,7 +79,8 @@ export function writeTree(root) {
   run("strip", ["--remove-section=.comment", "--remove-section=.note", join(home, "node")]);
   write(join(root, "bin/riptp"), LAUNCHER, 0o755);
   write(join(root, "LICENSES"), licences.join(`\n${"-".repeat(80)}\n`));
-  for (const file of ["README.md", ...filesIn("docs").map((page) => join("docs", page))])
+  const manual = filesIn("docs").map((page) => join("docs", page));
+  for (const file of ["README.md", "CONTRIBUTING.md", "SECURITY.md", ...manual])
     copy(file, join(root, "share/doc/riptp", file));
   const program = createProgram();
   write(join(root, "share/man/man8/riptp.8"), manualPage(program));

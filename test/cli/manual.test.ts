@@ -108,7 +108,7 @@ describe.each(Object.entries(TABLES))("the tables of %s", (name, tables) => {
   });
 });
 
-test.each(PAGES)("the links of %s lead somewhere", (page) => {
+test.each([...PAGES, "CONTRIBUTING.md", "SECURITY.md"])("the links of %s lead somewhere", (page) => {
   const anchorsOf = (file) =>
     [...read(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
       title

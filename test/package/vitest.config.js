@@ -1,5 +1,10 @@
 import { defineConfig } from "vitest/config";
 
 export default defineConfig({
-  test: { include: ["test/package/*.test.ts"], testTimeout: 600_000, maxWorkers: 2 },
+  test: {
+    include: ["test/package/*.test.ts"],
+    testTimeout: 600_000,
+    maxWorkers: 2,
+    reporters: ["./scripts/summary-reporter.js"],
+  },
 });

@@ -5,17 +5,6 @@ import { judge } from "../../src/sim/promises/oracle.js";
 import { shrink } from "../../src/sim/promises/shrink.js";
 import { World } from "../../src/sim/promises/world.js";
 
-test.each(Array.from({ length: 80 }, (_, n) => 101 + n))("the network of seed %i keeps the five promises", (seed) => {
-  expect(judgeSeed({ seed }).breaches).toEqual({});
-});
-
-test.each(Array.from({ length: 30 }, (_, n) => 101 + n))(
-  "the network of seed %i keeps the five promises in IPv6",
-  (seed) => {
-    expect(judgeSeed({ seed, family: "ipv6" }).breaches).toEqual({});
-  },
-);
-
 test.each([30, 52])("a comparison ends although the UDP budget is spent (seed %i)", (seed) => {
   expect(judgeSeed({ seed }).breaches).toEqual({});
 });

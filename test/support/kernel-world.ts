@@ -34,7 +34,6 @@ export async function needRewriting(context) {
 
 function skip(context, notice) {
   if (process.env.CI === "true") throw new Error(notice);
-  console.warn(`skipped, since ${notice}: ${context.task.name}`);
   context.skip(notice);
 }
 

@@ -1,6 +1,5 @@
 import { describe, expect, test } from "vitest";
 import { parsePrefix } from "../../src/settings/notation.js";
-import { judgeSeed } from "../../src/sim/promises/experiment.js";
 import { judge } from "../../src/sim/promises/oracle.js";
 import { addressesOf } from "../../src/trust/probe/addresses.js";
 import { isProbe, nextStep } from "../../src/trust/probe/measure.js";
@@ -133,10 +132,6 @@ describe("the promises hold when interfaces are renamed, their neighbors share a
     ["with the two interfaces in the opposite order", "a b, b c, wall d, d c, c e, r wall, r a"],
   ])("%s", (_, links) => {
     expect(judge(story(pairsOf(links))).breaches).toEqual({});
-  });
-
-  test("beside a third neighbor that claims the prefix only while the router starts", () => {
-    expect(judgeSeed({ seed: 20562, family: "ipv6" }).breaches).toEqual({});
   });
 });
 

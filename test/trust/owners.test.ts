@@ -116,17 +116,14 @@ test("when the owner does not sign, another router's claims are used without an 
   expect(alerts(world)).toEqual([]);
 });
 
-test.each([1, 2, 3])(
-  "a path that loses a fifth of its packets is not mistaken for an impostor's (seed %i)",
-  (seed) => {
-    const world = site({ routers: { g: { type: "bird" } }, links: ["r g", "g d"], seed });
-    const lose = world.network.newRandom();
-    world.nodes.get("h").firewall = ({ bytes }) => decodeChallenge(bytes) !== undefined && lose() < 0.2;
-    const before = world.changes("r").length;
-    world.pass(600);
-    expect([world.via("r", LAN), world.changes("r").length - before, alerts(world)]).toEqual([["g", "h"], 0, []]);
-  },
-);
+test.each([1, 2, 3])("a path that loses a fifth of its packets is not mistaken for an impostor's (seed %i)", (seed) => {
+  const world = site({ routers: { g: { type: "bird" } }, links: ["r g", "g d"], seed });
+  const lose = world.network.newRandom();
+  world.nodes.get("h").firewall = ({ bytes }) => decodeChallenge(bytes) !== undefined && lose() < 0.2;
+  const before = world.changes("r").length;
+  world.pass(600);
+  expect([world.via("r", LAN), world.changes("r").length - before, alerts(world)]).toEqual([["g", "h"], 0, []]);
+});
 
 describe("an owner's answers", () => {
   const challenge = { kind: "udp", prober: ip("10.9.0.1"), address: ip("172.20.0.77"), ports: 0x9000829a };
