@@ -91,7 +91,11 @@ test.each([
     "  a: {settings: {import: [{interfaces: to-d}]}}",
     ":2: routers.a.settings.import[0].interfaces[0]: to-d is not",
   ],
-  ["hosts:", "settings: {timers: {timeout: 6}}\nhosts:", ":5: settings.timers.timeout: one lost update"],
+  [
+    "hosts:",
+    "settings: {timers: {timeout: 6}}\nhosts:",
+    ":5: settings.timers.timeout: is so short that one lost update",
+  ],
   ["hosts:", "interfaces: {eth0: {cost: 2}}\nhosts:", ":5: interfaces.eth0: no riptp router has such"],
 ])("one warning is given, with its line (%#)", (before, after, message) => {
   expect(labWarnings(read(LAB.replace(before, after)))).toEqual([expect.stringContaining(message)]);

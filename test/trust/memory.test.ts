@@ -137,5 +137,5 @@ test("trust reports why it cannot accept anything", async () => {
   expect(world.trust("r", "x", "10.0.0.0/8")).toContain("claims nothing in 10.0.0.0/8");
   expect(world.trust("r", "x", "172.16.0.0/12")).toEqual({ claims: 1, refuted: 1 });
   world.reconfigure("r", { validation: { mode: "strict" } });
-  expect(world.trust("r", "x")).toContain("only the validation modes");
+  expect(world.trust("r", "x")).toContain("only in the validation modes");
 });
