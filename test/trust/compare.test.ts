@@ -1,70 +1,24 @@
 /** The comparisons between paths, the holds and the reports, on paths whose states are set by hand. */
 import { describe, expect, test } from "vitest";
-import { parsePrefix } from "../../src/settings/notation.js";
-import { ExtraHops } from "../../src/trust/baseline/extra-hops.js";
 import { Candidates } from "../../src/trust/paths/candidates.js";
 import { compareWithClaim, referenceAnswerFor, waitsForCheckOf } from "../../src/trust/paths/compare.js";
 import { moreSpecificHoldPhase } from "../../src/trust/paths/hold.js";
-import { newCoveringPath, newPath } from "../../src/trust/paths/path.js";
+import { newCoveringPath } from "../../src/trust/paths/path.js";
 import { Reporter } from "../../src/trust/report/reporter.js";
-import { SuspectNeighbors } from "../../src/trust/report/suspect-neighbors.js";
 import { severityOf, violationOf } from "../../src/trust/report/violation.js";
-import { offset } from "../../src/wire/address.js";
-
-const PREFIX = parsePrefix("2001:db8::/64");
-const [ANYCAST, ROUTER, HOST] = [0, 1, 2].map((host) => offset(PREFIX.address, host));
-const NOW = 100_000;
-/** The claims are rows 0 and 1. Both announce metric 3, and only the first is accepted unless a test says otherwise. */
-const [ACCEPTED, NEWCOMER] = [0, 1];
-
-const at = (address, hops, more = {}) => ({ verdict: "proven", hops, probe: { address, kind: "udp" }, ...more });
-const answering = (answer) => ({ kind: "answering", answer, isRepeated: false });
-const SILENT = { kind: "silent", failedChecks: 1, misses: 0 };
-const pathWith = (claim, fields) => Object.assign(newPath(claim, 0, {}, 0), fields);
-
-function contextWith({ paths = [], ownAddress = undefined, ...changes } = {}) {
-  const learned = [];
-  const memory = {
-    baselineOf: () => ({ address: ROUTER, isHostUnreachable: false, hops: 1, extraHops: 0 }),
-    acceptance: (claim) => (claim === ACCEPTED ? "confirmed" : "new"),
-    isAccepted: (claim) => claim === ACCEPTED,
-    isAtAcceptedMetric: () => false,
-    isNoBetterThanBaseline: () => true,
-    isTrustedByOperator: () => false,
-    hasAcceptedPath: () => false,
-    onAnswered: (_claim, _distance, extraHops) => learned.push(extraHops),
-    ...changes,
-  };
-  const claims = {
-    metric: () => 3,
-    importedMetric: () => 4,
-    route: () => 0,
-    isInUse: () => false,
-    gateway: () => 7,
-    usedGateway: () => 7,
-    heardAt: () => NOW,
-  };
-  const routes = { prefix: () => PREFIX, longestMatch: () => -1, isInstalled: () => true };
-  const clock = { now: () => NOW };
-  const speaker = {
-    rib: { claims, routes, longestTimers: { update: 30_000 } },
-    interfaces: { isOwn: (address) => address === ownAddress },
-    ports: { clock },
-    reconsiderAll() {},
-  };
-  return {
-    learned,
-    memory,
-    speaker,
-    clock,
-    extraHops: new ExtraHops(claims, memory),
-    suspects: new SuspectNeighbors(speaker),
-    paths: { referencesFor: () => paths, alternativesOf: () => paths },
-    budget: { isLossy: () => false },
-    reviews: { reviewAt() {} },
-    isProbed: () => true,
-  };
-}
+import {
+  ACCEPTED,
+  ANYCAST,
+  answering,
+  at,
+  contextWith,
+  HOST,
+  NEWCOMER,
+  NOW,
+  pathWith,
+  ROUTER,
+  SILENT,
+} from "../support/hand-set-paths.js";
 
 describe("a reference answer", () => {
   const referenceFor = (answer, { checkedAt = NOW - 1000, ...changes } = {}) => {

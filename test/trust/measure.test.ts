@@ -65,6 +65,7 @@ test.each([
   ["a loop refutes", path({ 1: Infinity }), {}, { verdict: "refuted", cause: "loop" }, "u4 u32"],
   ["another address may get past it", path({ 1: Infinity, 2: Infinity, 3: 5 }), { spareAddresses: [2, 3, 4] }, { hops: 5 }, "u4 u32 e32 e32 e4 e5"],
   ["or may not", path({ 1: Infinity, 2: Infinity }), { spareAddresses: [2] }, { cause: "loop" }, "u4 u32 e32"],
+  ["or its last router may find no host there", (probe) => (probe.address === 3 ? noHost(5)() : path({ 1: Infinity })(probe)), { spareAddresses: [3] }, { verdict: "refuted", hops: 5 }, "u4 u32 e32"],
   ["a probe that comes back refutes", () => answer("returned", LINK, 2), {}, { cause: "loop", returnedAfter: 2 }, "u4"],
 ])("%s", (_, answerTo, changes, measurement, probes) => {
   expect(measure(answerTo, changes)).toMatchObject([measurement, probes]);
