@@ -23,6 +23,6 @@ timeline:
 
   - say: mallory comes up, with the server's network configured by mistake.
   - start: mallory
-  - expect: { description: bob takes the shorter way, router: bob, to: 172.20.0.0/24, via: mallory }
+  - expect: { description: bob takes the shorter path, router: bob, to: 172.20.0.0/24, via: mallory }
   - expect: { router: alice, to: 172.20.0.0/24, finding: { against: mallory, claimed: 1 }, within: 30 }
   - expect: { router: alice, to: 172.20.0.0/24, via: h1, avoids: mallory }
