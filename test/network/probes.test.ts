@@ -91,7 +91,8 @@ describe.concurrent("probes", () => {
       { neighbor: x.address, claimed: 2, hops: [x.address, y], end: "silent" },
     ]);
     expect(probed.stdout).toContain(`The path ends after hop 2, ${y}`);
-    expect(probed.stdout.match(/no answer/g)).toHaveLength(1);
+    expect(probed.stdout).toMatch(/^\d+ of \d+ probes got no answer\.$/m);
+    expect(probed.stdout).not.toMatch(/TTL \d+: no answer/);
     expect(await json("show", "probes", LAN)).toContainEqual(
       expect.objectContaining({ neighbor: x.address, prefix: LAN, kind: "udp", ttl: 3, answer: "none" }),
     );
