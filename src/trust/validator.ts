@@ -71,7 +71,7 @@ import type { ChallengeDatagram } from "../wire/challenge.js";
 import type { Memory } from "./baseline/memory.js";
 import type { TrustCommands } from "./baseline/trust-commands.js";
 import type { Acceptance, Reason } from "./decide.js";
-import { addressesOf } from "./probe/addresses.js";
+import { addressesOf, freeAddresses, inPreferredOrder, isTaken } from "./probe/addresses.js";
 import type { ProbePorts } from "./probe/ports.js";
 import type { ProbeLog } from "./probe/probe-log.js";
 import type { Prober } from "./probe/prober.js";
@@ -212,14 +212,8 @@ export abstract class Validator implements Influence {
     const { routes } = this.rib;
     const route = routes.find(prefix.address, prefix.length);
     const known = route === NONE ? undefined : this.protectionOf(route)?.baseline?.address;
-    // The path to an address in a more specific route says nothing about this one.
-    const isInMoreSpecific = (address: Address) => {
-      const longest = routes.longestMatch(address);
-      return longest !== NONE && routes.length(longest) > prefix.length;
-    };
-    const usual = addressesOf(prefix, this.settings.probeAddresses);
-    const free = usual.filter((address) => !isInMoreSpecific(address));
-    return [...new Set([...(known === undefined ? [] : [known]), ...(free.length > 0 ? free : usual)])];
+    const isFree = (address: Address) => !isTaken(this.parts.speaker, prefix, address);
+    return inPreferredOrder(freeAddresses(addressesOf(prefix, this.settings.probeAddresses), isFree, known), [known]);
   }
 
   /** Has the claim probed before any background work, where the mode has a queue. */
