@@ -106,3 +106,12 @@ describe.each(["ipv4", "ipv6"])("%s", (family) => {
     expect(crowd.via()).toEqual([crowd.addressOf(41)]);
   });
 });
+
+test("crowded prefixes that are due together are decided over several turns, and none is forgotten", () => {
+  const crowd = settled("ipv4", { prefixes: 30 });
+  join(crowd, 60, 5, 5);
+  crowd.announce(61, 1, 1);
+  crowd.pass(5);
+  const nextHops = crowd.prefixes.map((prefix) => crowd.table[prefix].map((hop) => hop.split(" ")[0]).join());
+  expect(new Set(nextHops)).toEqual(new Set([crowd.addressOf(61)]));
+});

@@ -1,5 +1,6 @@
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
+import { explain } from "../../src/router/explain/explanation.js";
 import { decodeChallenge, encodeChallenge } from "../../src/wire/challenge.js";
 import { ip } from "../support/packets.js";
 import { VirtualWorld } from "../support/virtual-world.js";
@@ -179,5 +180,33 @@ describe("an owner's answers", () => {
     });
     fc.assert(property, { seed: 3, numRuns: 500 });
     expect(sent.length).toBeGreaterThan(100);
+  });
+});
+
+describe("the path to an owner", () => {
+  const whyOf = (world) => explain(world.router("r"), ip("172.20.0.1")).prefixes[0].claims[0].why.join(" ");
+  function challengesWithin(world, seconds) {
+    const start = world.probes.length;
+    world.pass(seconds);
+    return world.probes.slice(start).filter(({ isChallenge, prober }) => isChallenge && prober.name === "r").length;
+  }
+
+  test("stays signed when its metric changes, and explain names the owner", () => {
+    const world = site();
+    world.reconfigure("h", { on: { "to-d": { cost: 3 } } });
+    world.pass(20);
+    expect([world.view("r", LAN).metric, alerts(world)]).toEqual([5, []]);
+    expect(whyOf(world)).toContain("signed by d");
+  });
+
+  test.each([
+    ["its claim is withdrawn", (world) => world.setLink("h", "d", false)],
+    ["validation is switched off", (world) => world.reconfigure("r", { validation: { mode: "off" } })],
+  ])("is no longer challenged once %s", (_, change) => {
+    const world = site();
+    expect(challengesWithin(world, 20)).toBeGreaterThan(0);
+    change(world);
+    world.pass(10);
+    expect(challengesWithin(world, 20)).toBe(0);
   });
 });

@@ -14,6 +14,10 @@ test.each([
   expect(checkTriangles({ metric: distance + 1, cost: 1 }, 5 + 1, [{ metric: 4 + 1, cost: 1 }]).class).toBe(triangle);
 });
 
+test("a claim without a cost is an error, and not a class", () => {
+  expect(() => checkTriangles({ metric: 1 }, 4)).toThrow("a metric and a cost");
+});
+
 test("the costs of both links count in check 2", () => {
   const other = { metric: 9, cost: 3 };
   expect(checkTriangles({ metric: 3, cost: 2 }, 12, [{ metric: 7, cost: 5 }, other])).toEqual({
