@@ -1,5 +1,8 @@
 import { expect, test } from "vitest";
 import { probeViews } from "../../src/router/probe-views.js";
+import { Findings } from "../../src/runtime/findings.js";
+import { VirtualClock } from "../../src/sim/clock.js";
+import { PendingFindings } from "../../src/trust/report/pending-findings.js";
 import { LAN, twoPaths } from "../support/validation-stories.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
@@ -31,4 +34,22 @@ test.each([
   change(world, x);
   world.pass(35);
   expect(openAlerts()).toEqual([]);
+});
+
+test("the time in which a held claim is withdrawn does not count toward its notice", () => {
+  const clock = new VirtualClock();
+  const findings = new Findings(clock, { info() {} });
+  const pending = new PendingFindings(clock, { longestTimers: { update: 2000 } }, findings, true, () => {});
+  const neighbor = { id: "n", address: 1, uniqueName: "n", link: { interface: { host: { name: "eth0" } } } };
+  const prefix = { address: 0, length: 8 };
+  const held = { violation: { kind: "unproven-claim" }, claimed: 2, severity: "notice", differsFromRip: true };
+  const hold = () => pending.update(neighbor, prefix, held);
+  hold();
+  clock.advance(3000);
+  pending.pause(neighbor, prefix);
+  clock.advance(3000);
+  expect([hold(), findings.all()]).toEqual([8800, []]);
+  clock.advance(2800);
+  hold();
+  expect(findings.all()).toMatchObject([{ kind: "unproven-claim", severity: "notice" }]);
 });

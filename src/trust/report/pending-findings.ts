@@ -49,7 +49,8 @@ export interface Observation {
 
 /** The time during which something has stood against one neighbor's claim to one prefix. */
 interface PendingFinding {
-  readonly since: number;
+  /** When the violation began. Pauses move this time and the next one forward. */
+  since: number;
   /** Since when the evidence has supported an alert, or Infinity. */
   alertableSince: number;
   highestClaim: number;
@@ -158,7 +159,9 @@ export class PendingFindings {
   ): void {
     const now = this.clock.now();
     // The time without the claim does not count against the neighbor.
-    pending.alertableSince += now - (pending.pausedAt ?? now);
+    const pause = now - (pending.pausedAt ?? now);
+    pending.since += pause;
+    pending.alertableSince += pause;
     pending.pausedAt = undefined;
     const isMeasured = violation.kind === "false-distance" && violation.exact;
     pending.mayBeStale = mayBeStale || (pending.mayBeStale && !isMeasured);
