@@ -1,11 +1,12 @@
 /** `show findings --follow` and `show probes --follow`. Both poll the daemon, so they keep working when it restarts. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { ask } from "../daemon/control/client.js";
-import { type NumberedProbeEvent, overlaps } from "../router/probe-views.js";
+import type { NumberedProbeEvent } from "../router/probe-views.js";
+import { type AddressOrPrefix, asPrefix, familyOfTarget } from "../router/views.js";
 import type { Finding } from "../runtime/findings.js";
 import { parseAddressOrPrefix, parsePrefix } from "../settings/notation.js";
 import { messageOf } from "../settings/user-error.js";
-import { familyOf } from "../wire/family.js";
+import { overlap } from "../wire/address.js";
 import { warn } from "./printing.js";
 
 const FINDINGS_INTERVAL_MS = 1000;
@@ -51,21 +52,18 @@ export async function followFindings(socket: string, print: (newRows: Finding[])
   await follow(await read(), { intervalMs: FINDINGS_INTERVAL_MS, read, keyOf, print });
 }
 
-function matchesTarget(writtenPrefix: string, writtenTarget: string): boolean {
+function matchesTarget(writtenPrefix: string, target: AddressOrPrefix): boolean {
   const prefix = parsePrefix(writtenPrefix);
-  const target = parseAddressOrPrefix(writtenTarget);
-  return (
-    familyOf(prefix.address) === familyOf(typeof target === "object" ? target.address : target) &&
-    overlaps(prefix, target)
-  );
+  return familyOfTarget(prefix) === familyOfTarget(target) && overlap(prefix, asPrefix(target));
 }
 
 /** Prints each probe, failed triangle check and verdict from now on, and warns if some came too fast to be kept. */
 export async function followProbes(
   socket: string,
-  target: string | undefined,
+  writtenTarget: string | undefined,
   print: (newRows: NumberedProbeEvent[]) => void,
 ): Promise<void> {
+  const target = writtenTarget === undefined ? undefined : parseAddressOrPrefix(writtenTarget);
   const read = () => ask(socket, "probe events");
   const keyOf = ({ family, sequence, time }: NumberedProbeEvent) => `${family} ${sequence} ${time}`;
   const earlier = await read();

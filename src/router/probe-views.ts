@@ -1,10 +1,17 @@
 /** The probe log as plain values, in the shape that `riptp show probes --json` prints. */
 import type { LoggedProbe, ProbeEvent, ProbeSubject } from "../trust/probe/probe-log.js";
 import type { Verdict } from "../trust/verdict.js";
-import { contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
+import { formatAddress, formatPrefix, overlap } from "../wire/address.js";
 import type { FamilyName } from "../wire/family.js";
 import type { Router } from "./router.js";
-import { type AddressOrPrefix, type ChecksView, checksView, type EvidenceView, evidenceView } from "./views.js";
+import {
+  type AddressOrPrefix,
+  asPrefix,
+  type ChecksView,
+  checksView,
+  type EvidenceView,
+  evidenceView,
+} from "./views.js";
 
 interface AboutClaim {
   readonly time: string;
@@ -48,15 +55,10 @@ function probeView({ speaker }: Router, logged: LoggedProbe): ProbeView {
 }
 
 /** An address selects the prefixes that hold it, and a prefix selects those and the prefixes inside it. */
-export function overlaps(prefix: Prefix, target: AddressOrPrefix): boolean {
-  if (typeof target !== "object") return contains(prefix, target);
-  return contains(prefix, target.address) || contains(target, prefix.address);
-}
-
 export function probeViews(router: Router, target?: AddressOrPrefix): ProbeView[] {
   return router.probeLog
     .recentProbes()
-    .filter(({ subject }) => target === undefined || overlaps(subject.prefix, target))
+    .filter(({ subject }) => target === undefined || overlap(subject.prefix, asPrefix(target)))
     .map((logged) => probeView(router, logged));
 }
 

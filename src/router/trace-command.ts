@@ -2,10 +2,10 @@
 import { NONE } from "../rip/columns.js";
 import { addressesOf } from "../trust/probe/addresses.js";
 import { planTrace, type TracedClaim } from "../trust/probe/trace-plan.js";
-import { formatAddress, formatPrefix, hostPrefix, networkOf, type Prefix } from "../wire/address.js";
+import { formatAddress, formatPrefix, networkOf, type Prefix } from "../wire/address.js";
 import type { Router } from "./router.js";
 import { type PathView, pathView } from "./trace-views.js";
-import type { AddressOrPrefix } from "./views.js";
+import { type AddressOrPrefix, asPrefix } from "./views.js";
 
 /** The most paths that one command follows. */
 const MAX_PATHS = 16;
@@ -51,7 +51,7 @@ function claimsAt(router: Router, target: AddressOrPrefix): FoundClaim[] {
   const exact = typeof target === "object" ? claimsTo(router, target) : [];
   if (exact.length > 0) return exact;
   const { routes } = router.speaker.rib;
-  const { address, length } = typeof target === "object" ? target : hostPrefix(target);
+  const { address, length } = asPrefix(target);
   const longestMatch = routes.longestMatch(address, length);
   const found: FoundClaim[] = [];
   for (let bits = length; bits >= (longestMatch === NONE ? 0 : routes.length(longestMatch)); bits--)
@@ -69,9 +69,8 @@ export async function tracePaths(router: Router, target: AddressOrPrefix, via?: 
     .sort((a, b) => Number(b.inUse) - Number(a.inUse) || a.claimed - b.claimed);
   const claims = all.slice(0, MAX_PATHS);
   const { routes } = speaker.rib;
-  const longestMatch = isAboutAddress
-    ? routes.longestMatch(target)
-    : routes.longestMatch(target.address, target.length);
+  const { address, length } = asPrefix(target);
+  const longestMatch = routes.longestMatch(address, length);
   if (claims.length === 0 && longestMatch !== NONE && !routes.isLearned(longestMatch))
     return `the route to ${asked} originates at this router, so there is no neighbor's path to follow`;
   if (claims.length === 0)

@@ -10,9 +10,17 @@ import type { TriangleClass } from "../trust/triangle.js";
 import type { Checks } from "../trust/triangle-inputs.js";
 import { blankTally, type Tally, type Trust } from "../trust/validator.js";
 import type { Verdict } from "../trust/verdict.js";
-import { type Address, compare, contains, formatAddress, formatPrefix, type Prefix } from "../wire/address.js";
+import {
+  type Address,
+  compare,
+  contains,
+  formatAddress,
+  formatPrefix,
+  hostPrefix,
+  type Prefix,
+} from "../wire/address.js";
 import type { BfdState } from "../wire/bfd.js";
-import type { FamilyName } from "../wire/family.js";
+import { type Family, type FamilyName, familyOf } from "../wire/family.js";
 import type { Router } from "./router.js";
 
 export interface EvidenceView {
@@ -218,6 +226,11 @@ export type RouteListing = "in-use" | "claims" | "doubted";
 
 /** The target of a command such as `show routes`, `explain` or `trace`. */
 export type AddressOrPrefix = Address | Prefix;
+
+/** An address becomes its host prefix. */
+export const asPrefix = (target: AddressOrPrefix): Prefix => (typeof target === "object" ? target : hostPrefix(target));
+
+export const familyOfTarget = (target: AddressOrPrefix): Family => familyOf(asPrefix(target).address);
 
 /** Yields the longest match of an address, or the routes inside a prefix, or all routes. Each skipped row yields NONE. */
 function* routesAt({ speaker: { rib } }: Router, target: AddressOrPrefix | undefined): Generator<Route> {

@@ -5,6 +5,7 @@ import { neighborId } from "../../rip/neighbor-id.js";
 import type { Router } from "../../router/router.js";
 import { type TraceView, tracePaths } from "../../router/trace-command.js";
 import { type TrustResult, trustNeighborInSlices } from "../../router/trust-command.js";
+import { familyOfTarget } from "../../router/views.js";
 import { parseAddressOrPrefix, parseNeighbor, parsePrefix } from "../../settings/notation.js";
 import { UserError } from "../../settings/user-error.js";
 import { formatAddress, isLinkLocal, withZone } from "../../wire/address.js";
@@ -73,7 +74,7 @@ const receipt = ({ quarantine }: Router): Receipt => ({ unstored: quarantine.uns
 
 function trace(daemon: DaemonAccess, written: string, via: string | undefined): Promise<TraceView | string> {
   const place = parseAddressOrPrefix(written);
-  const router = routerFor(daemon, familyOf(typeof place === "object" ? place.address : place));
+  const router = routerFor(daemon, familyOfTarget(place));
   const [viaRouter, name] = via === undefined ? [router] : neighborOf(daemon, via, neighborNames);
   if (viaRouter !== router) throw new UserError(`--via must be an ${router.family.title} address, as ${written} is`);
   return tracePaths(router, place, name);

@@ -6,6 +6,7 @@ import { probeEventViews, probeViews } from "../../router/probe-views.js";
 import { summaryView } from "../../router/summary-view.js";
 import {
   type AddressOrPrefix,
+  familyOfTarget,
   interfaceViews,
   neighborViews,
   type RouteListing,
@@ -16,12 +17,8 @@ import { parseAddressOrPrefix } from "../../settings/notation.js";
 import { withoutSecrets } from "../../settings/settings.js";
 import { UserError } from "../../settings/user-error.js";
 import { compare } from "../../wire/address.js";
-import { type Family, familyOf } from "../../wire/family.js";
 import { routerFor } from "./actions.js";
 import type { DaemonAccess, Rows, Topic } from "./protocol.js";
-
-const familyAt = (destination: AddressOrPrefix): Family =>
-  familyOf(typeof destination === "object" ? destination.address : destination);
 
 function* routesOf(
   { routers }: DaemonAccess,
@@ -29,7 +26,7 @@ function* routesOf(
   destination?: AddressOrPrefix,
 ): Generator<RouteView | undefined> {
   for (const router of routers())
-    if (destination === undefined || router.family === familyAt(destination))
+    if (destination === undefined || router.family === familyOfTarget(destination))
       yield* routeViews(router, listing, destination);
 }
 
@@ -50,7 +47,9 @@ const TOPICS: {
   probes: ({ routers }, destination) =>
     routers()
       .flatMap((router) =>
-        destination === undefined || router.family === familyAt(destination) ? probeViews(router, destination) : [],
+        destination === undefined || router.family === familyOfTarget(destination)
+          ? probeViews(router, destination)
+          : [],
       )
       .sort((a, b) => compare(a.time, b.time)),
   *"probe events"({ routers }) {
@@ -61,7 +60,7 @@ const TOPICS: {
   settings: ({ settings }) => [withoutSecrets(settings())],
   *explain(daemon, destination) {
     if (destination === undefined) return;
-    const router = routerFor(daemon, familyAt(destination));
+    const router = routerFor(daemon, familyOfTarget(destination));
     yield explain(router, destination, yield* coveringForeignRoutes(router, destination));
   },
 };
@@ -74,7 +73,7 @@ export function rowsFor(daemon: DaemonAccess, request: string): (() => Iterable<
   if (!isTopic(topic)) return undefined;
   try {
     const destination = written === undefined ? undefined : parseAddressOrPrefix(written);
-    if (topic === "explain" && destination !== undefined) routerFor(daemon, familyAt(destination));
+    if (topic === "explain" && destination !== undefined) routerFor(daemon, familyOfTarget(destination));
     return () => TOPICS[topic](daemon, destination);
   } catch (error) {
     if (error instanceof UserError) return error.message;

@@ -6,10 +6,10 @@ import { NONE } from "../../rip/columns.js";
 import { type Denial, MAX_DENIALS } from "../../rip/denials.js";
 import type { Announcement } from "../../rip/output.js";
 import { isProtocol, type Origin, type Protocol, type Route } from "../../rip/routes.js";
-import { contains, formatAddress, formatPrefix, hostPrefix, networkOf, type Prefix } from "../../wire/address.js";
+import { contains, formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
-import { type AddressOrPrefix, bfdView, type RouteView, routeView } from "../views.js";
+import { type AddressOrPrefix, asPrefix, bfdView, type RouteView, routeView } from "../views.js";
 import { type ClaimExplanation, effectOf, explainClaim, explainDenial } from "./claims.js";
 
 export interface PrefixExplanation {
@@ -164,11 +164,9 @@ export interface ForeignRoute extends Prefix {
   readonly isAhead: boolean;
 }
 
-const prefixOf = (target: AddressOrPrefix): Prefix => (typeof target === "object" ? target : hostPrefix(target));
-
 /** Finds other programs' routes that cover `target`. Each step of the generator reads one slice of the kernel's table. */
 export function* coveringForeignRoutes(router: Router, target: AddressOrPrefix): Generator<undefined, ForeignRoute[]> {
-  const asked = prefixOf(target);
+  const asked = asPrefix(target);
   const found: ForeignRoute[] = [];
   const steps = router.ports.forwarding.surveyForeign?.((prefix, isAhead) => {
     const { address, length } = prefix;
@@ -202,7 +200,7 @@ function bfdNotes(router: Router): string[] {
 
 export function explain(router: Router, target: AddressOrPrefix, foreign: readonly ForeignRoute[] = []): Explanation {
   const { routes, denials } = router.speaker.rib;
-  const { address, length } = prefixOf(target);
+  const { address, length } = asPrefix(target);
   const asked = typeof target === "object" ? formatPrefix(target) : formatAddress(target);
   const covering = Array.from({ length: length + 1 }, (_, less) => ({
     address: networkOf(address, length - less),
