@@ -3,6 +3,7 @@ import type { QuarantineStore } from "../recovery/quarantine.js";
 import type { RipPorts, Transport } from "../rip/ports.js";
 import type { MemoryStore } from "../trust/baseline/memory.js";
 import type { ProbePorts } from "../trust/probe/ports.js";
+import type { AddressStore, TrafficSampler } from "../trust/traffic/ports.js";
 import type { Capture } from "../watch/settings.js";
 
 export type {
@@ -18,6 +19,7 @@ export type { Clock, Timer } from "../runtime/clock.js";
 export type { Log } from "../runtime/log.js";
 export type { Random } from "../runtime/random.js";
 export type { Departure, ProbeTransport } from "../trust/probe/ports.js";
+export type { AddressStore, StoredAddress, TrafficSampler } from "../trust/traffic/ports.js";
 
 /** The interfaces through which a Router does all its I/O. The caller implements them. */
 export interface RouterPorts extends RipPorts, ProbePorts {
@@ -33,4 +35,8 @@ export interface RouterPorts extends RipPorts, ProbePorts {
   readonly quarantineStore?: QuarantineStore;
   /** The storage for baselines and accepted paths. Every start counts as a first run if this is left out. */
   readonly memoryStore?: MemoryStore;
+  /** Switches the sampling of traffic on and off. It may be left out by a caller that always calls `receiveSample`. */
+  readonly sampler?: TrafficSampler;
+  /** The storage for the addresses that are learned from traffic. They are lost at a restart if this is left out. */
+  readonly addressStore?: AddressStore;
 }

@@ -46,6 +46,7 @@ export class ReloadableParts {
   influence: Influence = {};
   owners: Owners | undefined;
   misbehavior: Misbehavior | undefined;
+  samplingFault: string | undefined;
   private falseSummaries: FalseSummaries | undefined;
   private readonly current: { peers?: Peers; watch?: Watch; validator?: Validator; triangles?: TriangleRecords } = {};
 
@@ -76,6 +77,7 @@ export class ReloadableParts {
     this.replaceValidator();
     this.replacePeers();
     this.startWatch();
+    this.configureSampling();
     this.configureMisbehavior();
   }
 
@@ -91,6 +93,7 @@ export class ReloadableParts {
     this.startWatch();
     if (keepsValidator(previous, settings)) this.validator?.configure(settings.validation);
     else this.replaceValidator();
+    this.configureSampling();
     this.configureMisbehavior();
   }
 
@@ -174,6 +177,15 @@ export class ReloadableParts {
     const parts = { speaker, prober, probeLog, tracer, triangles, findings, memory, ownership, total: tally };
     const validator = this.createValidator(this.settings.validation, parts);
     this.setParts({ validator, triangles: validator && triangles });
+  }
+
+  private configureSampling(): void {
+    const { sampler, log } = this.fixed.ports;
+    const wantsSamples = this.validator?.wantsSamples === true;
+    if (!wantsSamples) sampler?.stop();
+    const cause = wantsSamples ? sampler?.start() : undefined;
+    if (cause) log.warn({ cause }, "cannot sample traffic: no probe addresses are learned");
+    this.samplingFault = cause;
   }
 
   private configureMisbehavior(): void {

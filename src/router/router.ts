@@ -7,6 +7,7 @@
  *
  * - RIP packets go to the `speaker` (rip/), which keeps the routes and every neighbor's claims.
  * - Answers to probes go to the `prober` (trust/). The `validator` uses it to test the claims.
+ * - Samples of the users' traffic go to the `validator`, which learns from them where to probe.
  * - BFD packets go to `bfd`, and signed messages from other riptp routers go to `peers`.
  * - Copies of forwarded packets go to the forwarding `watch`.
  *
@@ -81,7 +82,7 @@ export class Router {
     this.probeLog = new ProbeLog(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation, this.speaker.log, this.probeLog);
     this.tracer = new Tracer(this.prober, ports.clock, () => this.tally.probes++);
-    this.memory = new Memory(this.speaker, ports.memoryStore, () => this.settings.validation.firstUse);
+    this.memory = new Memory(this.speaker, ports, () => this.settings.validation);
     this.auditor = new Auditor(settings.audit, this.speaker, this.findings, {
       probeStatusOf: (claim) => this.validator?.probeStatusOf(claim) ?? "unproven",
       prioritize: (claim) => this.validator?.prioritize(claim),
@@ -110,6 +111,11 @@ export class Router {
 
   get watch(): Watch | undefined {
     return this.parts.watch;
+  }
+
+  /** Why the host cannot sample its traffic, if the settings ask for that and it cannot. */
+  get samplingFault(): string | undefined {
+    return this.parts.samplingFault;
   }
 
   get validator(): Validator | undefined {
@@ -154,6 +160,11 @@ export class Router {
   /** Takes an IP datagram that may answer a probe (ICMP, or the probe itself after a loop), and keeps no reference to it. */
   receiveAnswer(datagram: Uint8Array): void {
     this.prober.receive(datagram);
+  }
+
+  /** Takes the addresses of one packet of the users' traffic. See `TrafficSampler` for which packets to pass. */
+  receiveSample(source: Address, destination: Address): void {
+    this.validator?.receiveSample(source, destination);
   }
 
   /** Takes an IP datagram that may be a challenge to a prefix's owner or the reply to one, and keeps no reference to it. */
@@ -221,6 +232,7 @@ export class Router {
     this.memory.stop();
     this.tracer.stop();
     this.prober.stop();
+    this.ports.sampler?.stop();
     this.parts.stopOwners();
     this.auditor.stop();
     this.quarantine.stop();

@@ -189,6 +189,10 @@ export class Enforcer extends Validator {
     this.context.coveringRoutes.onRouteChanged(route);
   }
 
+  override get wantsSamples(): boolean {
+    return this.settings.learnAddresses !== false;
+  }
+
   override receiveReply(reply: ChallengeDatagram): void {
     this.challenger?.onReply(reply);
   }
@@ -238,7 +242,9 @@ export class Enforcer extends Validator {
   }
 
   override protectionOf(route: Route): Protection {
-    return { isProtected: this.memory.isProtected(route), baseline: this.memory.baselineOf(route) };
+    const { memory } = this;
+    const learned = memory.addresses.within(this.rib.routes.prefix(route));
+    return { isProtected: memory.isProtected(route), baseline: memory.baselineOf(route), learned };
   }
 
   override isSuspect(neighbor: Neighbor): boolean {

@@ -26,6 +26,8 @@ export interface TrustSettings {
   readonly recheck: number;
   /** Whether updates carry the count of verified entries. */
   readonly announceVerified: boolean;
+  /** Whether probe addresses are learned from traffic. The default is true. "everywhere" includes strangers' addresses. */
+  readonly learnAddresses?: boolean | "everywhere";
   readonly probeAddresses: readonly { readonly prefix: Prefix; readonly address: Address }[];
   readonly exempt: {
     readonly prefixes: readonly PrefixRange[];

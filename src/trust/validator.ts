@@ -68,6 +68,7 @@ import type { Clock } from "../runtime/clock.js";
 import type { Finding, Findings } from "../runtime/findings.js";
 import type { Address, Prefix } from "../wire/address.js";
 import type { ChallengeDatagram } from "../wire/challenge.js";
+import type { LearnedAddress } from "./baseline/learned-addresses.js";
 import type { Memory } from "./baseline/memory.js";
 import type { TrustCommands } from "./baseline/trust-commands.js";
 import type { Acceptance, Reason } from "./decide.js";
@@ -104,6 +105,8 @@ export interface Protection {
   readonly isProtected: boolean;
   /** The address that has answered, our best metric then, and how far the address is beyond an honest metric. */
   readonly baseline: { readonly address: Address; readonly metric: number; readonly extraHops: number } | undefined;
+  /** The addresses in the prefix that have been learned from traffic. */
+  readonly learned: readonly LearnedAddress[];
 }
 
 /** Counts the probes sent, and the checks by their verdicts. */
@@ -218,6 +221,17 @@ export abstract class Validator implements Influence {
 
   /** Has the claim probed before any background work, where the mode has a queue. */
   prioritize(_claim: Claim): void {}
+
+  /** Whether the mode and the settings learn addresses from traffic. */
+  get wantsSamples(): boolean {
+    return false;
+  }
+
+  /** Takes the addresses of one packet of the users' traffic. */
+  receiveSample(_source: Address, _destination: Address): void {}
+
+  /** Applies `riptp recheck`: the paths to the prefix and its more-specific routes, or all paths, are probed again now. */
+  recheck(_within: Prefix | undefined): void {}
 
   /** Takes the reply to a challenge, where the mode sends any. */
   receiveReply(_reply: ChallengeDatagram): void {}

@@ -19,7 +19,9 @@ import { INFINITY } from "../../wire/rip.js";
 import type { Acceptance } from "../decide.js";
 import { type Distance, hopsToAddress } from "../probe/distance.js";
 import type { TrustSettings } from "../settings.js";
+import type { AddressStore } from "../traffic/ports.js";
 import { type Accepted, type AcceptedPath, AcceptedPaths } from "./accepted-paths.js";
+import { LearnedAddresses } from "./learned-addresses.js";
 import { type PrefixBaseline, PrefixBaselines, type StoredBaseline } from "./prefix-baselines.js";
 import { TrustCommands } from "./trust-commands.js";
 
@@ -44,6 +46,8 @@ export class Memory {
   private readonly rib: Rib;
   private readonly clock: Clock;
   readonly baselines: PrefixBaselines;
+  readonly addresses: LearnedAddresses;
+  private readonly store: MemoryStore | undefined;
   private readonly acceptedPaths: AcceptedPaths;
   readonly trustCommands: TrustCommands;
   private readonly saveAlarm: Alarm;
@@ -59,12 +63,14 @@ export class Memory {
 
   constructor(
     speaker: Speaker,
-    private readonly store: MemoryStore | undefined,
-    private readonly firstUse: () => TrustSettings["firstUse"],
+    stores: { readonly memoryStore?: MemoryStore; readonly addressStore?: AddressStore },
+    private readonly settings: () => TrustSettings,
   ) {
+    this.store = stores.memoryStore;
     this.rib = speaker.rib;
     this.clock = speaker.ports.clock;
     this.baselines = new PrefixBaselines(() => this.clock.wallTime());
+    this.addresses = new LearnedAddresses(this.clock, stores.addressStore);
     this.acceptedPaths = new AcceptedPaths(speaker);
     this.trustCommands = new TrustCommands(this.rib, (claim, isTrusted, metric) =>
       this.setTrust(claim, isTrusted, metric),
@@ -91,11 +97,13 @@ export class Memory {
   /** Completes the operator's commands at the end of a run, and saves now what would have been saved later. */
   flush(): void {
     this.trustCommands.completeAll();
+    this.addresses.save();
     this.save();
   }
 
   stop(): void {
     this.trustCommands.completeAll();
+    this.addresses.stop();
     this.cancelSave();
   }
 
@@ -104,7 +112,7 @@ export class Memory {
   }
 
   isProtected(route: Route): boolean {
-    return this.firstUse() === "doubt" || this.baselineOf(route) !== undefined;
+    return this.settings().firstUse === "doubt" || this.baselineOf(route) !== undefined;
   }
 
   /** Whether any path to the prefix has been accepted. */
@@ -114,7 +122,7 @@ export class Memory {
 
   acceptance(claim: Claim): Acceptance {
     const accepted = this.acceptedOf(claim);
-    if (!accepted) return this.firstUse() === "doubt" ? "distrusted" : "new";
+    if (!accepted) return this.settings().firstUse === "doubt" ? "distrusted" : "new";
     if (accepted.ground === "distrusted") return "distrusted";
     if (this.rib.claims.metric(claim) < accepted.from) return "lowered";
     return accepted.ground === "first-use" || accepted.ground === "trusted" ? "trusted-without-proof" : "confirmed";
@@ -171,7 +179,7 @@ export class Memory {
     if (isNew) this.acceptedPaths.onClaimAdded(claim);
     else this.trustCommands.onClaimChanged(claim);
     const acceptance = this.acceptance(claim);
-    const isTrustedOnFirstUse = this.firstUse() === "trust" && !isSuspect && this.isInFirstUse(claim);
+    const isTrustedOnFirstUse = this.settings().firstUse === "trust" && !isSuspect && this.isInFirstUse(claim);
     if (isTrustedOnFirstUse && (acceptance === "new" || acceptance === "lowered")) this.accept(claim, "first-use");
     else if (acceptance === "trusted-without-proof" || acceptance === "confirmed") this.noteMetric(claim);
   }
@@ -226,7 +234,7 @@ export class Memory {
 
   private acceptedOf(claim: Claim): Accepted | undefined {
     const accepted = this.acceptedPaths.get(claim);
-    return accepted?.ground === "first-use" && this.firstUse() === "doubt" ? undefined : accepted;
+    return accepted?.ground === "first-use" && this.settings().firstUse === "doubt" ? undefined : accepted;
   }
 
   private accept(claim: Claim, ground: Accepted["ground"], metric = this.rib.claims.metric(claim)): void {
@@ -247,6 +255,7 @@ export class Memory {
   }
 
   private load(): void {
+    this.addresses.load();
     const remembered = this.store?.load();
     this.baselines.restore(remembered?.guarded ?? [], this.rib.settings.limits.routes);
     for (const path of remembered?.accepted ?? [])
