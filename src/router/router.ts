@@ -18,7 +18,7 @@
  * optional parts (reloadable-parts.ts). `configure` applies new settings, and `stop` or `abandon` ends the router for good.
  *
  * The other files in this folder serve the operator's commands: views.ts and its siblings for `riptp show`, explain/,
- * problems/, trace-command.ts and trust-command.ts. misbehavior.ts and false-summaries.ts make a router lie in a lab.
+ * problems/ and the files named *-command.ts. misbehavior.ts and false-summaries.ts make a router lie in a lab.
  */
 
 import { Auditor } from "../audit/auditor.js";
@@ -30,9 +30,9 @@ import { Speaker } from "../rip/speaker.js";
 import { Alarm } from "../runtime/clock.js";
 import { Findings } from "../runtime/findings.js";
 import { Memory } from "../trust/baseline/memory.js";
-import { ProbeLog } from "../trust/probe/probe-log.js";
 import { Prober } from "../trust/probe/prober.js";
 import { Tracer } from "../trust/probe/tracer.js";
+import { MonitoredProbeLog } from "../trust/report/monitored-probe-log.js";
 import type { TrustSettings } from "../trust/settings.js";
 import { blankTally, type Validator } from "../trust/validator.js";
 import type { Observer } from "../watch/settings.js";
@@ -54,12 +54,12 @@ export class Router {
   readonly bfd: Bfd;
   readonly findings: Findings;
   readonly prober: Prober;
-  readonly probeLog: ProbeLog;
+  readonly probeLog: MonitoredProbeLog;
   readonly tracer: Tracer;
   readonly auditor: Auditor;
   readonly quarantine: Quarantine;
   readonly tally = blankTally();
-  private readonly memory: Memory;
+  readonly memory: Memory;
   private readonly parts: ReloadableParts;
   private phase: "built" | "running" | "stopped" = "built";
   private readonly socketRetry: Alarm;
@@ -79,7 +79,7 @@ export class Router {
     this.socketRetry = new Alarm(ports.clock, () => this.setInterfaces(this.speaker.interfaces.hosts()));
     this.bfd = new Bfd(this.speaker, ports.bfdTransport);
     this.findings = new Findings(ports.clock, this.speaker.log);
-    this.probeLog = new ProbeLog(ports.clock, this.speaker.log);
+    this.probeLog = new MonitoredProbeLog(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation, this.speaker.log, this.probeLog);
     this.tracer = new Tracer(this.prober, ports.clock, () => this.tally.probes++);
     this.memory = new Memory(this.speaker, ports, () => this.settings.validation);

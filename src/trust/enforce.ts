@@ -34,6 +34,7 @@ import { Priority } from "./probe/priority.js";
 import { Reservations } from "./probe/reservations.js";
 import { Scheduler } from "./probe/scheduler.js";
 import { planTrace, type TracedClaim } from "./probe/trace-plan.js";
+import { BrokenPaths } from "./report/broken-paths.js";
 import { LastHops } from "./report/last-hops.js";
 import { Reporter } from "./report/reporter.js";
 import { SuspectNeighbors } from "./report/suspect-neighbors.js";
@@ -81,6 +82,9 @@ export class Enforcer extends Validator {
     this.parts.findings,
     (claim) => planTrace(this.parts.speaker, this.settings, claim, this.addressesToTrace(claim.prefix)),
     (neighbor, probe) => this.scheduler.admitTrace(neighbor, probe),
+  );
+  private readonly brokenPaths = new BrokenPaths(this.context, this.parts, (neighbor, probe) =>
+    this.scheduler.admitTrace(neighbor, probe),
   );
 
   constructor(settings: TrustSettings, parts: ValidatorParts) {
@@ -162,7 +166,10 @@ export class Enforcer extends Validator {
         this.afterDecision(path);
         continue;
       }
-      if (path) this.reporter.clear(path);
+      if (path) {
+        this.reporter.clear(path);
+        this.brokenPaths.forget(path);
+      }
       const priority = claims.isInUse(claim) ? Priority.firstCheck : Priority.retry;
       this.scheduler.queue(claim, claims.neighbor(claim), isValidated && this.isProbed(claim) ? priority : undefined);
     }
@@ -183,6 +190,7 @@ export class Enforcer extends Validator {
     this.paths.close(path);
     this.context.coveringRoutes.release(path);
     this.reporter.onClaimGone(path);
+    this.brokenPaths.forget(path);
   }
 
   routeChanged(route: Route): void {
@@ -214,6 +222,7 @@ export class Enforcer extends Validator {
 
   override stop(): void {
     super.stop();
+    this.brokenPaths.stop();
     for (const part of [this.context.reviews, this.crowds, this.scheduler, this.challenger]) part?.stop();
   }
 
@@ -299,6 +308,7 @@ export class Enforcer extends Validator {
     const { claim, neighbor } = path;
     const candidate = this.candidates.of(path);
     this.reporter.onDecided(path, candidate);
+    this.brokenPaths.onDecided(path);
     if (candidate.isExempt) {
       this.scheduler.queue(claim, neighbor, undefined);
       return;
