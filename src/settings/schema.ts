@@ -207,6 +207,7 @@ export const settingsSchema = section({
       "max-echo-rate": integer(0, 10_000).default(250),
       recheck: number(0.1, 7 * DAY_SECONDS).optional(),
       "announce-verified": flag().optional(),
+      "learn-addresses": z.union([flag(), choice(["everywhere"])], "must be true, false or everywhere").default(true),
       "probe-addresses": list(section({ prefix: prefix(), address: address() }), 0, 1000).default([]),
       exempt: section({
         prefixes: list(range()).default([]),

@@ -89,6 +89,7 @@ function validationOf({ validation, timers }: WrittenSettings): TrustSettings {
     maxRate: validation["max-rate"],
     recheck: validation.recheck * 1000,
     announceVerified: validation["announce-verified"],
+    learnAddresses: validation["learn-addresses"],
     probeAddresses: validation["probe-addresses"].map((entry, index) => {
       const prefix = parsePrefix(entry.prefix);
       const address = parseAddress(entry.address);
