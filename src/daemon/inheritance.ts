@@ -17,7 +17,7 @@ import { readStateFile } from "./state-file.js";
 import { isAnotherRoutersState } from "./state-origin.js";
 
 const RECORD_FILE = "namespace.json";
-const STATE_FILE = /^(memory|quarantine|sequence)(-\w+)?\.json$/;
+const STATE_FILE = /^(addresses|memory|quarantine|sequence)(-\w+)?\.json$/;
 const recordSchema = z.object({ version: z.literal(1), heir: z.string().nullable() });
 
 const stateFilesIn = (folder: string): string[] => readdirSync(folder).filter((name) => STATE_FILE.test(name));

@@ -5,6 +5,7 @@ import { secureRandom, systemClock } from "../linux/clock.js";
 import { mirrorNeedsOf } from "../linux/foreign-routes.js";
 import { Kernel } from "../linux/kernel.js";
 import { PacketRing } from "../linux/packet-ring.js";
+import { PacketSampler } from "../linux/packet-sampler.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
 import type { KernelSettings } from "../linux/route-messages.js";
 import { UdpSockets } from "../linux/udp-sockets.js";
@@ -18,6 +19,7 @@ import type { Settings } from "../settings/settings.js";
 import { type Family, familyOf, IPV4 } from "../wire/family.js";
 import { bytesOf } from "../wire/rip.js";
 import { MAX_RIPNG_SIZE } from "../wire/ripng.js";
+import { AddressFile } from "./address-file.js";
 import { forwardingProblems, ipv6Problems, kernelProblems } from "./host-problems.js";
 import { MemoryFile } from "./memory-file.js";
 import { quarantineFile } from "./quarantine-file.js";
@@ -43,6 +45,7 @@ export class Instance {
   private readonly kernel: Kernel;
   private readonly probes: ProbeSockets;
   private readonly memoryFile: MemoryFile;
+  private readonly addressFile: AddressFile;
 
   /** `fixed` holds the settings that the daemon started with. */
   constructor(settings: RouterSettings, fixed: WrittenSettings, daemonLog: Log, shared: Shared) {
@@ -71,6 +74,7 @@ export class Instance {
       (gateway, index) => this.router.speaker.interfaces.get(index)?.offSubnet.includes(gateway) === true,
     );
     this.memoryFile = new MemoryFile(fixed["state-dir"], log, family);
+    this.addressFile = new AddressFile(fixed["state-dir"], log, family);
     this.router = new Router(settings, {
       ...{ clock: systemClock, random: secureRandom, log, transport, ...peerPorts },
       bfdTransport: bfdSockets(
@@ -81,6 +85,10 @@ export class Instance {
       ),
       quarantineStore: quarantineFile(fixed["state-dir"], family),
       memoryStore: this.memoryFile,
+      addressStore: this.addressFile,
+      sampler: new PacketSampler(family, systemClock, throttled, (source, destination) =>
+        this.router.receiveSample(source, destination),
+      ),
       forwarding: this.kernel,
       sequence: shared.sequence,
       ...this.probes.ports,
@@ -89,7 +97,7 @@ export class Instance {
 
   /** The reason why some of this router's state is not on the disk, or undefined. */
   get unstored(): string | undefined {
-    return this.memoryFile.fault ?? this.router.quarantine.unstored;
+    return this.memoryFile.fault ?? this.addressFile.fault ?? this.router.quarantine.unstored;
   }
 
   loading(): Generator<void> {
@@ -131,7 +139,7 @@ export class Instance {
   async stop(keepsRoutes: boolean): Promise<void> {
     await new Promise<void>((done) => this.router.stop(done, { keepsRoutes }));
     await this.kernel.close(keepsRoutes);
-    await this.memoryFile.close();
+    await Promise.all([this.memoryFile.close(), this.addressFile.close()]);
     this.probes.close();
   }
 

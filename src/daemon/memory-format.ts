@@ -51,7 +51,7 @@ function migrateAcceptedPaths(batch: unknown[]): AcceptedRows {
 }
 
 /** Parses only the canonical form, because the parser for user input would take seconds over a large table. */
-function parseIn(family: Family, text: string): Prefix {
+export function parseIn(family: Family, text: string): Prefix {
   const prefix = parseFormatted(text);
   if (prefix && familyOf(prefix.address) === family) return prefix;
   throw new SyntaxError("a prefix or an address is malformed");
@@ -99,7 +99,7 @@ export function readMemory(path: string, family: Family): Remembered {
   return entries();
 }
 
-function* listOf<Entry>(entries: Iterable<Entry>, rowOf: (entry: Entry) => unknown[]): Generator<string> {
+export function* listOf<Entry>(entries: Iterable<Entry>, rowOf: (entry: Entry) => unknown[]): Generator<string> {
   let text = "[";
   let count = 0;
   for (const entry of entries) {

@@ -6,13 +6,14 @@ import type { Clock, Timer } from "../router/ports.js";
 import type { Family } from "../wire/family.js";
 import { FIRST_PROBE_PORT, PROBE_PORT_COUNT } from "../wire/ip.js";
 import { headerSizeFor, UDP } from "../wire/ip-header.js";
-import { constantsOf, type FamilyConstants } from "./families.js";
+import { constantsOf, type FamilyConstants, inHostOrder } from "./families.js";
 import {
   AF_PACKET,
   Ancillary,
   BPF,
   type BpfInstruction,
   ETH_P_ALL,
+  LinkType,
   PacketType,
   SOCK_RAW,
   SOL_PACKET,
@@ -20,7 +21,6 @@ import {
 } from "./libc.js";
 
 const PACKET_IGNORE_OUTGOING = 23;
-const ARPHRD_ETHER = 1;
 /** A filter that adds this to an offset reads from the IP header, however long the link's header is. */
 const SKF_NET_OFF = 0xfff00000;
 const MAX_FRAMES_READ = 256;
@@ -41,12 +41,11 @@ interface ExpectedDeparture {
 function outgoingProbes({ etherType, findPayload, loadProtocol, icmp, icmpTypes }: FamilyConstants): BpfInstruction[] {
   const fromIpHeader = ([code, ifTrue, ifFalse, offset]: BpfInstruction): BpfInstruction =>
     code === BPF.setBase ? [code, ifTrue, ifFalse, offset] : [code, ifTrue, ifFalse, SKF_NET_OFF + offset];
-  const hostOrderEtherType = ((etherType & 0xff) << 8) | (etherType >> 8);
   return [
     [BPF.loadWord, 0, 0, Ancillary.type],
     [BPF.ifEqual, 0, 12, PacketType.outgoing],
     [BPF.loadWord, 0, 0, Ancillary.protocol],
-    [BPF.ifEqual, 0, 10, hostOrderEtherType],
+    [BPF.ifEqual, 0, 10, inHostOrder(etherType)],
     fromIpHeader(findPayload),
     fromIpHeader(loadProtocol),
     [BPF.ifEqual, 0, 3, UDP],
@@ -119,7 +118,7 @@ export class DepartureTap {
     for (const expected of this.expected) {
       const { payload, interfaceIndex, linkAddress, done } = expected;
       if (!frame.subarray(-payload.length).equals(payload)) continue;
-      const isEthernet = from.readUInt16LE(8) === ARPHRD_ETHER;
+      const isEthernet = from.readUInt16LE(8) === LinkType.ethernet;
       const isToNextHop = !isEthernet || !linkAddress || frame.subarray(0, linkAddress.length).equals(linkAddress);
       this.forget(expected);
       done(from.readInt32LE(4) === interfaceIndex && isToNextHop);

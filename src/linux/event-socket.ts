@@ -9,7 +9,6 @@ import { type KernelSettings, RTM_DELROUTE, RTM_NEWROUTE, RTPROT_RIP, Rta } from
 /** The multicast groups for links and nexthop objects, which both families need. */
 const COMMON_GROUPS = 0x1 + 0x80000000;
 const LOAD_CONSTANT = 0x00;
-const COPY_TO_BASE = 0x07;
 /** SKF_AD_NLATTR finds the attribute whose type is in the base register, starting at the offset in the accumulator. */
 const FIND_ATTRIBUTE = 0xfffff00c;
 const ROUTE_ATTRIBUTES_OFFSET = 28;
@@ -57,7 +56,7 @@ export function openPrioritySocket({ family, priority }: KernelSettings, ownPort
     [BPF.loadWord, 0, 0, FIND_ATTRIBUTE],
     // A route without the attribute has priority 0, which is what the accumulator holds then.
     [BPF.ifEqual, 2, 0, 0],
-    [COPY_TO_BASE, 0, 0, 0],
+    [BPF.copyToBase, 0, 0, 0],
     [BPF.loadPayloadWord, 0, 0, 4],
     [BPF.ifEqual, 0, 1, byteSwapped(priority)],
     [BPF.return, 0, 0, 0xffffffff],

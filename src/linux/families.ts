@@ -55,6 +55,9 @@ const CONSTANTS: Readonly<Record<FamilyName, FamilyConstants>> = {
 
 export const constantsOf = ({ name }: Family): FamilyConstants => CONSTANTS[name];
 
+/** Converts an EtherType to the byte order in which a BPF filter compares it. */
+export const inHostOrder = (etherType: number): number => ((etherType & 0xff) << 8) | (etherType >> 8);
+
 /** Reads an address that is stored in network byte order. */
 export function addressAt(bytes: Buffer, at: number, { bits }: Family): Address {
   return bits === 32 ? bytes.readUInt32BE(at) : ipv6Of((unit) => bytes.readUInt16BE(at + 2 * unit));

@@ -1,4 +1,5 @@
 /** The system calls that Node lacks. Structures are laid out by hand, for 64-bit little-endian Linux. */
+import { close as closeOnAnotherThread } from "node:fs";
 import { endianness } from "node:os";
 import { getSystemErrorName } from "node:util";
 import koffi from "koffi";
@@ -16,6 +17,7 @@ export const SOCK_DGRAM = 2;
 export const SOCK_RAW = 3;
 export const SOL_SOCKET = 1;
 export const SOL_PACKET = 263;
+export const PACKET_STATISTICS = 6;
 /** The protocol, in network byte order, with which a packet socket sees all frames, including outgoing ones. */
 export const ETH_P_ALL = 0x0300;
 const SOCK_NONBLOCK = 0x800;
@@ -124,12 +126,28 @@ export const BPF = {
   loadPayloadByte: 0x50,
   loadPayloadHalf: 0x48,
   loadPayloadWord: 0x40,
+  copyToBase: 0x07,
+  addBase: 0x0c,
+  multiply: 0x24,
+  and: 0x54,
   ifEqual: 0x15,
+  ifAnyBit: 0x45,
   ifAtLeast: 0x35,
   return: 0x06,
 };
-/** The offsets at which a filter loads a packet's metadata: SKF_AD_PROTOCOL, SKF_AD_PKTTYPE and SKF_AD_IFINDEX. */
-export const Ancillary = { protocol: 0xfffff000, type: 0xfffff004, interface: 0xfffff008 } as const;
+/**
+ * The offsets at which a filter loads a packet's metadata: SKF_AD_PROTOCOL, SKF_AD_PKTTYPE, SKF_AD_IFINDEX,
+ * SKF_AD_HATYPE and SKF_AD_RANDOM.
+ */
+export const Ancillary = {
+  protocol: 0xfffff000,
+  type: 0xfffff004,
+  interface: 0xfffff008,
+  linkType: 0xfffff01c,
+  random: 0xfffff038,
+} as const;
+/** ARPHRD_ETHER and ARPHRD_LOOPBACK. */
+export const LinkType = { ethernet: 1, loopback: 772 } as const;
 export const PacketType = { host: 0, outgoing: 4 } as const;
 
 /** Encodes a filter as a `struct sock_fprog` that is followed by its instructions. */
@@ -295,5 +313,14 @@ export class Socket {
     this.unwatch();
     if (this.mapping) munmap(...this.mapping);
     close(this.fd);
+  }
+
+  /**
+   * Closes a socket that has no ring buffer. Closing a packet socket waits for an RCU grace period, which would block
+   * the event loop for many milliseconds.
+   */
+  closeAsync(done: () => void): void {
+    this.unwatch();
+    closeOnAnotherThread(this.fd, done);
   }
 }

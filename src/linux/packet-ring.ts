@@ -9,6 +9,7 @@ import {
   Ancillary,
   BPF,
   ETH_P_ALL,
+  PACKET_STATISTICS,
   PacketType,
   SOCK_DGRAM,
   SOL_PACKET,
@@ -18,7 +19,6 @@ import {
 import { queueDrops } from "./queue-drops.js";
 
 const PACKET_RX_RING = 5;
-const PACKET_STATISTICS = 6;
 const PACKET_VERSION = 10;
 const TPACKET_V3 = 2;
 
