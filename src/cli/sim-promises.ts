@@ -1,15 +1,22 @@
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
+import type { Breach, PromiseReport, SeedOptions, SeedResult, TrafficReport } from "../sim/promises/experiment.js";
 import type { Story } from "../sim/promises/story.js";
-import type { FamilyName } from "../wire/family.js";
+import type { Deployment } from "../sim/promises/traffic-saved.js";
 import { example, familyOption, numberBetween, printJson, progressBar } from "./printing.js";
 
 const MAX_LISTED = 20;
 
-interface PromisesOptions {
-  family: FamilyName;
-  seed: number;
+const WHO_VALIDATES: readonly (readonly [Deployment, string])[] = [
+  ["all", "All other routers validate, and no firewall blocks probes"],
+  ["allWithFirewalls", "All other routers validate"],
+  ["half", "Every second router validates"],
+  ["one", "One router validates"],
+];
+
+interface PromisesOptions extends SeedOptions {
   seeds: number;
   shrink: number;
+  listCut?: boolean;
   json?: boolean;
 }
 
@@ -22,24 +29,14 @@ function storyText(story: Story): string {
   return `{\n${fields.join(",\n")}\n}`;
 }
 
-async function promises({ family, seed, seeds, shrink, json }: PromisesOptions): Promise<void> {
-  const { runJobs } = await import("../sim/jobs.js");
-  const { buildReport, shrinkBreach } = await import("../sim/promises/experiment.js");
-  const jobs = Array.from(
-    { length: seeds },
-    (_, index) => ({ kind: "promises", options: { seed: seed + index, family } }) as const,
-  );
-  const progress = progressBar();
-  const report = buildReport(seed, await runJobs<"promises">(jobs, (done) => progress(done, seeds)));
-  const { networks, breaches, metFirewall, neededTrust } = report;
-  const shrunk = breaches.slice(0, shrink).map((breach) => shrinkBreach(breach, family));
-  process.exitCode = Number(breaches.length > 0);
-  if (json) return printJson({ ...report, shrunk });
+function printPromises(report: PromiseReport, shrunk: readonly (Breach & { story: Story })[]): void {
+  const { networks, breaches, metFirewall, neededTrust, unreportedOutages } = report;
   for (const { promise, held, tested } of report.promises)
     console.log(`Promise ${promise} held in ${held} of ${tested}.`);
   console.log(
     `Of ${networks} networks, ${metFirewall} failed over to a firewall, and ${neededTrust} needed \`riptp trust\`.`,
   );
+  console.log(`In ${unreportedOutages}, a router did not report a route that a fault had broken.`);
   for (const { seed, promise, text } of breaches.slice(0, MAX_LISTED))
     console.log(`Seed ${seed} breaks promise ${promise}: ${text}.`);
   if (breaches.length > MAX_LISTED) console.log(`--json lists the other ${breaches.length - MAX_LISTED}.`);
@@ -47,10 +44,55 @@ async function promises({ family, seed, seeds, shrink, json }: PromisesOptions):
     console.log(`\nReduced to a small network, seed ${seed} breaks promise ${promise}: ${text}.\n${storyText(story)}`);
 }
 
+function printTraffic({ trafficSaved, pairs }: TrafficReport): void {
+  console.log(
+    `Under plain RIP, the faults cut off ${pairs.cut} pairs of LANs that had a path around, in ${pairs.networks} networks.`,
+  );
+  for (const [deployment, who] of WHO_VALIDATES) {
+    const share = trafficSaved[deployment];
+    if (share === null) continue;
+    const counts = `${pairs.stillCut[deployment]} still cut off, ${pairs.newlyCut[deployment]} newly cut off`;
+    console.log(`${who}: ${(100 * share).toFixed(1)} % saved (${counts}).`);
+  }
+}
+
+/** Lists the pairs that are cut off with validation, for each seed and deployment that has any. */
+const cutPairsOf = (results: readonly SeedResult[]) =>
+  results.flatMap(({ seed, traffic }) =>
+    Object.entries(traffic?.deployments ?? {}).flatMap(([deployment, outcome]) =>
+      outcome.stillCut.length + outcome.newlyCut.length > 0 ? { seed, deployment, ...outcome } : [],
+    ),
+  );
+
+async function promises({ seeds, shrink, listCut, json, ...first }: PromisesOptions): Promise<void> {
+  const { runJobs } = await import("../sim/jobs.js");
+  const { promiseReportOf, shrinkBreach, trafficReportOf } = await import("../sim/promises/experiment.js");
+  const jobs = Array.from(
+    { length: seeds },
+    (_, index) => ({ kind: "promises", options: { ...first, seed: first.seed + index } }) as const,
+  );
+  const progress = progressBar();
+  const results = await runJobs<"promises">(jobs, (done) => progress(done, seeds));
+  const report = first.only === "traffic" ? undefined : promiseReportOf(results);
+  const traffic = first.only === "promises" ? undefined : trafficReportOf(results);
+  const shrunk = report?.breaches.slice(0, shrink).map((breach) => shrinkBreach(breach, first.family));
+  const cutPairs = listCut ? cutPairsOf(results) : undefined;
+  process.exitCode = report?.breaches.length ? 1 : 0;
+  if (json) return printJson({ ...report, ...traffic, cutPairs, shrunk });
+  if (traffic) printTraffic(traffic);
+  for (const { seed, deployment, stillCut, newlyCut } of cutPairs ?? []) {
+    for (const pair of stillCut) console.log(`Seed ${seed}, ${deployment}: ${pair} are still cut off.`);
+    for (const pair of newlyCut) console.log(`Seed ${seed}, ${deployment}: ${pair} are newly cut off.`);
+  }
+  if (report) printPromises(report, shrunk ?? []);
+}
+
 export function addPromises(sim: Command): void {
   sim
     .command("promises")
-    .description("test the five promises of validation on random networks; exits with 1 if one is broken")
+    .description(
+      "test the five promises of validation on random networks, and measure the traffic that it saves; exits with 1 if a promise is broken",
+    )
     .option(
       "--seed <n>",
       "the first seed; each seed generates one network and its events",
@@ -64,6 +106,13 @@ export function addPromises(sim: Command): void {
       numberBetween(0, 100),
       1,
     )
+    .addOption(
+      new Option("--only <measure>", "only judge the promises, or only measure the saved traffic").choices([
+        "promises",
+        "traffic",
+      ]),
+    )
+    .option("--list-cut", "list the pairs of LANs that are cut off with validation")
     .addOption(familyOption())
     .option("--json", "print JSON")
     .addHelpText("after", example("riptp sim promises --seeds 2000", "riptp sim promises --seed 42 --seeds 1"))

@@ -7,22 +7,29 @@ export class VirtualTable implements ForwardingTable {
   private readonly byLength: { readonly length: number; readonly routes: Map<Address, readonly NextHop[]> }[] = [];
   onChange: ((address: Address, length: number, nextHops: readonly NextHop[] | undefined) => void) | undefined;
 
+  /** `onAnyChange` is called for every change, `clear` included. */
+  constructor(private readonly onAnyChange?: () => void) {}
+
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
     if (!this.routesOf(length)) {
       this.byLength.push({ length, routes: new Map() });
       this.byLength.sort((a, b) => b.length - a.length);
     }
     this.routesOf(length)?.set(address, nextHops);
+    this.onAnyChange?.();
     this.onChange?.(address, length, nextHops);
   }
 
   remove(address: Address, length: number): void {
-    if (this.routesOf(length)?.delete(address)) this.onChange?.(address, length, undefined);
+    if (!this.routesOf(length)?.delete(address)) return;
+    this.onAnyChange?.();
+    this.onChange?.(address, length, undefined);
   }
 
   /** Removes every route without calling `onChange`, as a reboot does. */
   clear(): void {
     this.byLength.length = 0;
+    this.onAnyChange?.();
   }
 
   get size(): number {

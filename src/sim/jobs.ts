@@ -5,10 +5,10 @@ import { setFlagsFromString } from "node:v8";
 import { isMainThread, parentPort, Worker, workerData } from "node:worker_threads";
 import { ROOT } from "../settings/paths.js";
 import { runDetection } from "./detection/experiment.js";
-import { judgeSeed } from "./promises/experiment.js";
+import { runSeed } from "./promises/experiment.js";
 import { runRecovery } from "./recovery/experiment.js";
 
-const RUNNERS = { detection: runDetection, recovery: runRecovery, promises: judgeSeed };
+const RUNNERS = { detection: runDetection, recovery: runRecovery, promises: runSeed };
 type Kind = keyof typeof RUNNERS;
 type Options = { [K in Kind]: Parameters<(typeof RUNNERS)[K]>[0] };
 type Results = { [K in Kind]: ReturnType<(typeof RUNNERS)[K]> };

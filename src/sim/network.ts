@@ -9,6 +9,9 @@
  * happens until the caller advances the clock. All randomness comes from `newRandom`, so a seed always gives the same
  * run.
  *
+ * The users' packets are not carried. packet-path.ts follows one through the tables, and user-traffic.ts gives samples
+ * of them to the routers on their paths.
+ *
  * The experiments return numbers, and `riptp sim` prints them:
  * - detection/ repeats the RIP-TP paper's evaluation of how many false distances are caught.
  * - promises/ checks the five promises of validation on random networks.
@@ -79,10 +82,16 @@ export class SimNetwork {
   readonly family: Family;
   private readonly lossRandom: Random;
   private randomStreams = 0;
+  /** This number grows whenever a packet may take another path than before, so that paths can be cached. */
+  forwardingVersion = 0;
 
   constructor(readonly options: NetworkOptions) {
     this.family = options.family ?? IPV4;
     this.lossRandom = this.newRandom();
+  }
+
+  forwardingChanged(): void {
+    this.forwardingVersion++;
   }
 
   /** Returns a new, independent random stream. The order of the calls decides which stream each caller gets. */

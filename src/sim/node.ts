@@ -1,5 +1,14 @@
 import type { QuarantineEntry } from "../recovery/quarantine.js";
-import type { Clock, Departure, Envelope, HostInterface, Log, NextHop } from "../router/ports.js";
+import type {
+  AddressStore,
+  Clock,
+  Departure,
+  Envelope,
+  HostInterface,
+  Log,
+  NextHop,
+  StoredAddress,
+} from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/baseline/memory.js";
@@ -51,7 +60,7 @@ export class SimNode {
   readonly ports: SimPort<SimNode>[] = [];
   /** The node's addresses on `lo`. */
   readonly loopbacks: Address[] = [];
-  readonly table = new VirtualTable();
+  readonly table = new VirtualTable(() => this.network.forwardingChanged());
   router: Router | undefined;
   /** The node's firewall. It returns true to drop an arriving datagram. */
   drops: ((datagram: Datagram) => boolean) | undefined;
@@ -87,9 +96,10 @@ export class SimNode {
   clockOffset = 0;
   /** Whether the router's validation memory is stored. Only a router that will be restarted needs that. */
   keepsMemory = false;
-  /** The next two fields stand in for the node's disk, so they survive a restart of the router. */
+  /** The next three fields stand in for the node's disk, so they survive a restart of the router. */
   private quarantined: readonly QuarantineEntry[] = [];
   private remembered: Remembered | undefined;
+  private learnedAddresses: readonly StoredAddress[] = [];
   private readonly icmpLimits = new Map<Address, TokenBucket>();
   private readonly multipathSeed: number;
   /** The lowest and the highest address of all attached subnets, which rule out most addresses quickly. */
@@ -136,6 +146,12 @@ export class SimNode {
         this.remembered = { guarded: [...guarded], accepted: [...accepted] };
       },
     };
+    const addressStore: AddressStore = {
+      load: () => this.learnedAddresses,
+      save: (addresses) => {
+        this.learnedAddresses = structuredClone(addresses);
+      },
+    };
     const ports = {
       clock,
       transport,
@@ -155,6 +171,7 @@ export class SimNode {
         },
       },
       memoryStore: this.keepsMemory ? memoryStore : undefined,
+      addressStore: this.keepsMemory ? addressStore : undefined,
       capture: {
         start: () => undefined,
         drain: () => this.missesPackets,
@@ -179,6 +196,7 @@ export class SimNode {
   }
 
   interfacesChanged(): void {
+    this.network.forwardingChanged();
     const addresses = this.loopbacks.map((local) => ({ local, subnet: hostPrefix(local) }));
     this.router?.setInterfaces([
       { index: LOOPBACK_INDEX, name: "lo", up: true, loopback: true, addresses },

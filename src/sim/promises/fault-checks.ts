@@ -1,8 +1,10 @@
-/** Checks promise 5: a faulty router must lose its traffic. */
-import type { Address } from "../../wire/address.js";
+/** Checks that a faulty router loses its traffic (promise 5), and that an outage that remains is reported (promise 4). */
+import { parsePrefix } from "../../settings/notation.js";
+import { type Address, contains, formatAddress } from "../../wire/address.js";
 import type { SimNode } from "../node.js";
-import { probeReplies, type Reply, sourcesOf, tracePacket } from "./packet-paths.js";
+import { probeReplies, type Reply, sourcesOf, tracePacket, usersKnownTo } from "./packet-paths.js";
 import { type ClaimView, nameOf, type RouteView, routeViewsOf } from "./route-views.js";
+import { openFindings } from "./router-checks.js";
 import type { Fault } from "./story.js";
 import type { World } from "./world.js";
 
@@ -20,6 +22,8 @@ function reachableWithout(world: World, start: SimNode, faulty: string): Set<Sim
 /** This object is created just before the fault begins, so that it can record which paths answered until then. */
 export class FaultChecks {
   private readonly answeredRoutes = new Set<string>();
+  /** For each route, the users' addresses that had answered the router's probes, or would have answered an echo. */
+  private readonly answeredUsers = new Map<string, Address[]>();
   private readonly silentClaims = new Set<string>();
   private readonly metricsBeforeFault = new Map<string, number>();
 
@@ -28,6 +32,13 @@ export class FaultChecks {
     private readonly fault: Fault,
   ) {
     for (const view of world.validators().flatMap(routeViewsOf)) {
+      const replies = view.claims.flatMap((claim) => (claim.isInUse ? this.repliesBy(view, claim) : []));
+      const hasAnswered = ({ address, kind, isHostUnreachable }: Reply) =>
+        !isHostUnreachable && (kind === "echo" || world.lastAnswerTime(view.node, address) > -Infinity);
+      const users = usersKnownTo(world, view.node, view.prefix).filter((user) =>
+        replies.some((reply) => reply.address === user && hasAnswered(reply)),
+      );
+      this.answeredUsers.set(nameOf(view), users);
       for (const claim of view.claims) {
         // A small table has a budget of two UDP probes per update period, so a network that ignores ping takes a while
         // to be confirmed.
@@ -44,16 +55,53 @@ export class FaultChecks {
     return this.world
       .validators()
       .flatMap(routeViewsOf)
-      .flatMap((view) => {
-        const site = this.world.sites.get(view.network);
-        const isElsewhere = site?.exits.every(({ router }) => router !== this.fault.router);
-        if (!site || !isElsewhere || !this.answeredRoutes.has(nameOf(view))) return [];
-        const extraHops = Math.max(...site.exits.map((exit) => exit.depth)) + Number(site.hosts.length > 0);
-        const address = site.lan.ports[0]?.address ?? 0;
-        return (
-          this.checkDelivery(view, address) ?? this.checkFalseDistance(view, address, Math.max(1, extraHops)) ?? []
-        );
+      .flatMap((view) => this.checkSite(view) ?? this.checkUsers(view) ?? []);
+  }
+
+  /** Describes each route in use whose users had answered, whose path now ends early, and which has no open finding. */
+  unreportedOutages(): string[] {
+    const { world } = this;
+    const isUnreported = (view: RouteView, address: Address) => {
+      const endsEarly = this.packetPaths(view, address).every(({ end, nodes }) => {
+        const hasReachedLan = nodes.some(({ ports }) => ports.some(({ subnet }) => contains(subnet.prefix, address)));
+        return end === "lost" && nodes.length > 0 && !hasReachedLan;
       });
+      const isReported = openFindings(view.node).some(
+        ({ prefix }) => !prefix || contains(parsePrefix(prefix), address),
+      );
+      return endsEarly && !isReported && world.traffic.isSampled(view.node, address);
+    };
+    return world
+      .validators()
+      .flatMap(routeViewsOf)
+      .filter((view) => this.answeredUsers.get(nameOf(view))?.some((address) => isUnreported(view, address)))
+      .map((view) => `${nameOf(view)} ends before its last router, but has no finding`);
+  }
+
+  private checkSite(view: RouteView): string | undefined {
+    const site = this.world.sites.get(view.network);
+    const isElsewhere = site?.exits.every(({ router }) => router !== this.fault.router);
+    if (!site || !isElsewhere || !this.answeredRoutes.has(nameOf(view))) return undefined;
+    const extraHops = Math.max(...site.exits.map((exit) => exit.depth)) + Number(site.hosts.length > 0);
+    const address = site.lan.ports[0]?.address ?? 0;
+    return this.checkDelivery(view, address) ?? this.checkFalseDistance(view, address, Math.max(1, extraHops));
+  }
+
+  /** Describes the breach if traffic to a user is lost, although the user had answered and still does by another path. */
+  private checkUsers(view: RouteView): string | undefined {
+    const isLostNeedlessly = (address: Address) => {
+      const delivers = (claim?: ClaimView) =>
+        this.packetPaths(view, address, claim).every(({ end }) => end === "arrived");
+      if (delivers()) return false;
+      const answering = view.claims.filter((claim) =>
+        this.repliesBy(view, claim).some((reply) => reply.address === address && !reply.isHostUnreachable),
+      );
+      // If a next hop has equal-cost paths and only some of them work, its probes may take one that works.
+      return answering.some(delivers) && !answering.some((claim) => claim.isInUse && !delivers(claim));
+    };
+    const address = this.answeredUsers.get(nameOf(view))?.find(isLostNeedlessly);
+    if (address === undefined) return undefined;
+    return `${nameOf(view)} loses its traffic, although ${formatAddress(address)} answers through another path`;
   }
 
   /**

@@ -8,16 +8,20 @@ import { INFINITY } from "../../wire/rip.js";
 import { FaultChecks } from "./fault-checks.js";
 import { probeReplies, sourcesOf, tracePacket } from "./packet-paths.js";
 import { nameOf, routeViewsOf } from "./route-views.js";
-import { openFindings, type ReportBreach, RouterChecks, UPDATE_PERIOD_MS } from "./router-checks.js";
+import { explainsOverride, openFindings, type ReportBreach, RouterChecks } from "./router-checks.js";
 import { type Change, type Churn, type Fault, isChurn, type Story } from "./story.js";
+import {
+  CONVERGENCE_PERIODS,
+  FAULT_DEADLINE_PERIODS,
+  periodsAfter,
+  playFirstUse,
+  playLull,
+  SAMPLES_PER_PERIOD,
+  SETTLING_PERIODS,
+  UPDATE_PERIOD_MS,
+} from "./timeline.js";
 import { World } from "./world.js";
 
-const SAMPLES_PER_PERIOD = 3;
-/** The update periods that RIP gets to converge, which is enough to count to infinity. */
-const CONVERGENCE_PERIODS = 5;
-const ROUTE_TIMEOUT_PERIODS = 6;
-/** The update periods within which a faulty router must lose its traffic. */
-const FAULT_DEADLINE_PERIODS = 20;
 /**
  * Trusting may take several rounds, because a trusted claim is advertised further and the next router may doubt it too.
  */
@@ -33,10 +37,19 @@ export interface Judgement {
   readonly metFirewall: boolean;
   /** Whether an honest change was overridden until `riptp trust` was run. */
   readonly neededTrust: boolean;
+  /**
+   * The first route that a fault has broken for good without a finding. Promise 4 asks for one. This is kept apart from
+   * its other breaches, which are all about routing differently from plain RIP.
+   */
+  readonly unreportedOutage?: string | undefined;
 }
 
 class Oracle {
-  readonly judgement = { breaches: {} as Record<number, string>, metFirewall: false, neededTrust: false };
+  readonly judgement: { -readonly [Key in keyof Judgement]: Judgement[Key] } = {
+    breaches: {},
+    metFirewall: false,
+    neededTrust: false,
+  };
   private readonly plainWorld: World;
   private readonly routerChecks: RouterChecks;
   private phase = "at first use";
@@ -50,19 +63,14 @@ class Oracle {
 
   play(): void {
     const { world, plainWorld } = this;
-    plainWorld.run(false);
-    if (!world.story.startsCold) {
-      world.run(false);
-      for (const network of [world, plainWorld]) network.clock.advance(3 * UPDATE_PERIOD_MS);
-    }
-    world.run(true);
-    for (const network of [world, plainWorld]) network.clock.advance(UPDATE_PERIOD_MS - 1);
+    playFirstUse(plainWorld, false);
+    playFirstUse(world, true);
     this.routerChecks.noteFirstUse();
     for (const view of world.validators().flatMap(routeViewsOf))
       for (const claim of view.claims)
         if (probeReplies(world, view.node, claim.nextHop, view.prefix).length === 0)
           this.silentAtFirstUse.add(nameOf(view, claim));
-    this.runPeriods(2);
+    this.runPeriods(SETTLING_PERIODS);
     this.expectNoChange();
     for (const [index, event] of world.story.events.entries()) {
       this.phase = `after event ${index + 1} (${event.kind})`;
@@ -73,7 +81,7 @@ class Oracle {
   }
 
   private readonly reportBreach: ReportBreach = (promise, text) => {
-    this.judgement.breaches[promise] ??= `${this.phase}, ${text}`;
+    this.judgement.breaches = { [promise]: `${this.phase}, ${text}`, ...this.judgement.breaches };
   };
 
   private runPeriods(periods: number): void {
@@ -86,9 +94,7 @@ class Oracle {
 
   private playChurn(event: Churn): void {
     for (const network of [this.world, this.plainWorld]) network.apply(event);
-    this.runPeriods(
-      CONVERGENCE_PERIODS + (event.kind === "crash" ? Math.min(ROUTE_TIMEOUT_PERIODS + 2, event.seconds / 30) : 0),
-    );
+    this.runPeriods(periodsAfter(event));
     this.expectNoChange();
   }
 
@@ -135,12 +141,14 @@ class Oracle {
   }
 
   private playFault(fault: Fault): void {
-    this.runPeriods(fault.after);
+    playLull(this.world, fault.after, (periods) => this.runPeriods(periods));
     const faultChecks = new FaultChecks(this.world, fault);
     this.world.apply(fault);
     this.runPeriods(FAULT_DEADLINE_PERIODS - 1);
     const earlier = faultChecks.breaches();
+    const earlierOutages = faultChecks.unreportedOutages();
     this.runPeriods(1);
+    this.judgement.unreportedOutage ??= faultChecks.unreportedOutages().find((text) => earlierOutages.includes(text));
     const lastingBreach = faultChecks.breaches().find((breach) => earlier.includes(breach));
     if (lastingBreach) this.reportBreach(5, lastingBreach);
     this.trustAll();
@@ -154,7 +162,7 @@ class Oracle {
       const overriddenPrefixes = new Set(
         routeViewsOf(node).flatMap(({ network, overridden }) => (overridden[0] ? network : [])),
       );
-      for (const finding of openFindings(node)) {
+      for (const finding of openFindings(node).filter(explainsOverride)) {
         const neighbor = neighborNameOf(finding);
         const { prefix } = finding;
         const hasOverride = prefix ? overriddenPrefixes.has(prefix) : overriddenPrefixes.size > 0;
@@ -219,8 +227,11 @@ class Oracle {
       sourcesOf(world.node(name)).every(
         (source) => tracePacket(world, world.node(name), { source, destination }).end === "arrived",
       );
-    for (const { lan } of this.world.sites.values()) {
-      const address = lan.ports[0]?.address ?? 0;
+    const sites = [...this.world.sites.values()];
+    const addresses = sites.flatMap(({ lan, users }) =>
+      [...lan.ports.slice(0, 1), ...users].map(({ address }) => address),
+    );
+    for (const address of new Set(addresses)) {
       for (const name of this.world.routers.keys())
         if (!arrives(this.world, name, address) && arrives(this.plainWorld, name, address))
           return `${name} does not reach ${formatAddress(address)}, but in plain RIP it does`;

@@ -1,48 +1,30 @@
-/** Computes where a packet would go now, from the forwarding tables alone. The validators' verdicts are never used. */
+/** Computes what would become of a story's packets and probes now, from the forwarding tables alone. The validators' verdicts are never used. */
 import type { NextHop } from "../../router/ports.js";
 import { addressesOf } from "../../trust/probe/addresses.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
 import type { SimNode } from "../node.js";
+import { followPacket, type Packet, type PacketPath } from "../packet-path.js";
 import type { World } from "./world.js";
 
-const MAX_HOPS = 32;
-
-export interface PacketPath {
-  /**
-   * The outcome. "host-unreachable" means that the packet reached the destination's subnet, but no node there has the
-   * address.
-   */
-  readonly end: "arrived" | "host-unreachable" | "lost";
-  /** The nodes that the packet reached, in order and without the sender. */
-  readonly nodes: readonly SimNode[];
+/** Follows a packet, or a probe of the given kind. If `firstHop` is omitted, the sender's own table chooses it. */
+export function tracePacket(
+  world: World,
+  sender: SimNode,
+  packet: Packet & { readonly kind?: ProbeKind },
+  firstHop?: NextHop,
+): PacketPath {
+  return followPacket(sender, packet, (node) => world.discards(node, packet.destination, packet.kind), firstHop);
 }
 
-export interface Packet {
-  readonly source: Address;
-  readonly destination: Address;
-  readonly kind?: ProbeKind;
-}
+/** Returns the addresses of the prefix's users that the router has seen in traffic. */
+export const usersKnownTo = (world: World, node: SimNode, prefix: Prefix): Address[] =>
+  world.usersIn(prefix).flatMap(({ address }) => (world.traffic.wasSampled(node, address) ? [address] : []));
 
-/** Follows a packet through the network. If `firstHop` is omitted, the sender's own table chooses it. */
-export function tracePacket(world: World, sender: SimNode, packet: Packet, firstHop?: NextHop): PacketPath {
-  const { source, destination, kind } = packet;
-  const nodes: SimNode[] = [];
-  let node = sender;
-  let hop = firstHop;
-  while (hop || !node.owns(destination)) {
-    const { gateway, interfaceIndex } = hop ?? node.hopTowards(source, destination) ?? {};
-    const subnet = node.portAt(interfaceIndex ?? 0)?.subnet;
-    if (!subnet?.up || gateway === undefined || nodes.length > MAX_HOPS) return { end: "lost", nodes };
-    const next = subnet.portOf(gateway)?.node;
-    if (!next) return { end: gateway === destination ? "host-unreachable" : "lost", nodes };
-    nodes.push(next);
-    if (next.owns(source) || world.discards(next, destination, kind)) return { end: "lost", nodes };
-    node = next;
-    hop = undefined;
-  }
-  return { end: "arrived", nodes };
-}
+/** Returns the addresses at which the router can compare paths to the prefix: those it guesses and those it has seen. */
+export const probeAddressesOf = (world: World, node: SimNode, prefix: Prefix): Address[] => [
+  ...new Set([...addressesOf(prefix, []), ...usersKnownTo(world, node, prefix)]),
+];
 
 /** Returns those addresses of the router to which other routers have a route. */
 export const sourcesOf = (node: SimNode): Address[] =>
@@ -53,6 +35,8 @@ export interface Reply {
   readonly kind: ProbeKind;
   /** The length of the path, as the TTL measures it. */
   readonly hops: number;
+  /** Whether the last of those hops leads from the LAN's router to a host. No metric counts that hop. */
+  readonly isFromHost: boolean;
   readonly isHostUnreachable: boolean;
 }
 
@@ -61,7 +45,7 @@ export interface Reply {
  * addresses.
  */
 export function probeReplies(world: World, node: SimNode, hop: NextHop, prefix: Prefix, claimed = 0): Reply[] {
-  const packets = addressesOf(prefix, []).flatMap((destination) =>
+  const packets = probeAddressesOf(world, node, prefix).flatMap((destination) =>
     sourcesOf(node).flatMap((source) => (["udp", "echo"] as const).map((kind) => ({ source, destination, kind }))),
   );
   return packets.flatMap((packet) => {
@@ -85,7 +69,13 @@ export function probeReplies(world: World, node: SimNode, hop: NextHop, prefix: 
     // firewall's.
     if (last.isLikeIos && packet.kind === "udp" && hops < claimed) return [];
     return returnPath.end === "arrived"
-      ? { address: packet.destination, kind: packet.kind, hops, isHostUnreachable: end === "host-unreachable" }
+      ? {
+          address: packet.destination,
+          kind: packet.kind,
+          hops,
+          isFromHost: last.isHost,
+          isHostUnreachable: end === "host-unreachable",
+        }
       : [];
   });
 }

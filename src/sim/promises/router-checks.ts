@@ -1,13 +1,12 @@
 /** Checks the parts of promises 2 to 4 that each router must keep at all times, whatever the other routers do. */
 import { type Finding, neighborNameOf } from "../../runtime/findings.js";
-import { addressesOf } from "../../trust/probe/addresses.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { SimNode } from "../node.js";
-import { probeReplies } from "./packet-paths.js";
+import { probeAddressesOf, probeReplies, type Reply } from "./packet-paths.js";
 import { type ClaimView, nameOf, type RouteView, routeViewOf, routeViewsOf } from "./route-views.js";
+import { UPDATE_PERIOD_MS } from "./timeline.js";
 import type { World } from "./world.js";
 
-export const UPDATE_PERIOD_MS = 30_000;
 /** How long an override may last without a finding, and an alert without an override. */
 const GRACE_PERIOD_MS = 3 * UPDATE_PERIOD_MS;
 
@@ -25,14 +24,23 @@ export interface Override {
 export const openFindings = (node: SimNode): Finding[] =>
   node.router?.findings.all().filter(({ ended }) => ended === null) ?? [];
 
+/** These findings report the state of the network, and not a decision to route differently from plain RIP. */
+const KINDS_WITHOUT_OVERRIDE: readonly string[] = ["unreachable"];
+
+export const explainsOverride = ({ kind }: Finding): boolean => !KINDS_WITHOUT_OVERRIDE.includes(kind);
+
 const isAbout = (finding: Finding, { view, claim }: Override): boolean =>
-  neighborNameOf(finding) === claim.name && (finding.prefix ?? view.network) === view.network;
+  explainsOverride(finding) &&
+  neighborNameOf(finding) === claim.name &&
+  (finding.prefix ?? view.network) === view.network;
 
 export class RouterChecks {
   /** The current overrides, by claim name. */
   overrides = new Map<string, Override>();
   /** The latest metric of each claim that existed at first use and has never been lowered, by claim name. */
   private readonly acceptedMetrics = new Map<string, number>();
+  /** The same for the claims that have also never been withdrawn. Distance is no reason to override these. */
+  private steadyMetrics = new Map<string, number>();
   /** The last time at which each alert had a matching override. */
   private readonly lastOverrideAt = new WeakMap<Finding, number>();
   /** The names of the claims whose current override has been justified at some time. */
@@ -48,6 +56,7 @@ export class RouterChecks {
   noteFirstUse(): void {
     for (const view of this.world.validators().flatMap(routeViewsOf))
       for (const claim of view.claims) this.acceptedMetrics.set(nameOf(view, claim), claim.claimed);
+    this.steadyMetrics = new Map(this.acceptedMetrics);
   }
 
   lastingOverrides(): Override[] {
@@ -60,9 +69,11 @@ export class RouterChecks {
     for (const node of this.world.validators()) this.observeRouteChanges(node);
     const before = this.overrides;
     this.overrides = new Map();
+    const steadyMetrics = new Map<string, number>();
     for (const view of this.world.validators().flatMap(routeViewsOf)) {
       for (const claim of view.claims) {
         const name = nameOf(view, claim);
+        if (!this.isNewOrLowered(view, claim)) steadyMetrics.set(name, claim.claimed);
         const acceptedMetric = this.acceptedMetrics.get(name) ?? INFINITY;
         if (claim.claimed < acceptedMetric) this.acceptedMetrics.delete(name);
         else this.acceptedMetrics.set(name, claim.claimed);
@@ -75,6 +86,7 @@ export class RouterChecks {
         this.overrides.set(name, { since, view, claim, isJustified: this.justified.has(name) });
       }
     }
+    this.steadyMetrics = steadyMetrics;
     for (const override of this.lastingOverrides()) this.checkOverride(override);
     for (const node of this.world.validators()) this.checkAlerts(node);
   }
@@ -91,32 +103,48 @@ export class RouterChecks {
       const view = routeViewOf(node, route);
       if (!view) return;
       for (const claim of view.claims) {
+        if (this.isNewOrLowered(view, claim)) this.steadyMetrics.delete(nameOf(view, claim));
+        else this.steadyMetrics.set(nameOf(view, claim), claim.claimed);
         if (!view.overridden.includes(claim)) this.overrides.delete(nameOf(view, claim));
         else if (this.isOverrideJustified(view, claim)) this.justified.add(nameOf(view, claim));
       }
     });
   }
 
+  private isNewOrLowered(view: RouteView, claim: ClaimView): boolean {
+    return claim.claimed < (this.steadyMetrics.get(nameOf(view, claim)) ?? Infinity);
+  }
+
   /**
-   * Returns whether overriding the claim can be justified: it keeps its traffic, its path is longer than claimed, or
-   * its path is silent while another answers or recently did.
+   * Returns whether overriding the claim can be justified. Either it keeps its traffic, or an address answers through
+   * another path, and through this one it is silent, or is farther away after the claim appeared or was lowered. An
+   * answer that came within the last update period counts against a path that is silent at every address.
    */
-  private isOverrideJustified({ node, prefix, claims, coveringNextHops }: RouteView, claim: ClaimView): boolean {
+  private isOverrideJustified(view: RouteView, claim: ClaimView): boolean {
+    if (claim.isInUse) return true;
+    const { node, prefix, claims, coveringNextHops } = view;
     const ownReplies = probeReplies(this.world, node, claim.nextHop, prefix);
-    if (claim.isInUse || ownReplies.some(({ hops }) => hops > claim.claimed)) return true;
     const alternatives = [
       ...claims.flatMap((other) => (other === claim ? [] : other.nextHop)),
       ...(coveringNextHops ?? []),
     ];
     const alternativeReplies = alternatives.flatMap((nextHop) => probeReplies(this.world, node, nextHop, prefix));
-    const isUnmatched = alternativeReplies.some(
-      ({ address, kind }) => !ownReplies.some((reply) => reply.address === address && reply.kind === kind),
-    );
+    const isSilentAt = ({ address, kind, isHostUnreachable }: Reply) =>
+      !ownReplies.some(
+        (own) => own.address === address && own.kind === kind && (isHostUnreachable || !own.isHostUnreachable),
+      );
+    const isFartherAt = (other: Reply) =>
+      ownReplies.some(
+        ({ address, hops, isFromHost }) =>
+          address === other.address && hops > claim.claimed + Number(isFromHost && hops <= other.hops),
+      );
+    if (alternativeReplies.some(isSilentAt)) return true;
+    if (this.isNewOrLowered(view, claim) && alternativeReplies.some(isFartherAt)) return true;
     const recentSince = this.world.clock.now() - UPDATE_PERIOD_MS;
-    const wasAnsweredRecently = addressesOf(prefix, []).some(
+    const wasAnsweredRecently = probeAddressesOf(this.world, node, prefix).some(
       (address) => this.world.lastAnswerTime(node, address) > recentSince,
     );
-    return isUnmatched || (ownReplies.length === 0 && (wasAnsweredRecently || coveringNextHops?.length === 0));
+    return ownReplies.length === 0 && (wasAnsweredRecently || coveringNextHops?.length === 0);
   }
 
   private checkOverride(override: Override): void {

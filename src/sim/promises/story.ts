@@ -9,6 +9,8 @@
  * - oracle.ts plays the story in two worlds, one with validation and one with plain RIP, and compares them. It uses
  *   router-checks.ts for promises 2 to 4, and fault-checks.ts for promise 5.
  * - route-views.ts reads what each router has chosen, and packet-paths.ts finds where packets really go.
+ * - traffic-saved.ts counts the pairs of LANs that a fault cuts off, with and without validation.
+ * - timeline.ts says how long each part of a story lasts.
  * - shrink.ts reduces a failing story to the parts that the failure needs.
  */
 import type { FamilyName } from "../../wire/family.js";

@@ -19,6 +19,7 @@ import { decodeUdpHeaders } from "../../wire/ip.js";
 import { type ProbeKind, trafficOf } from "../../wire/traffic.js";
 import { SimNetwork, type SimPort, SimSubnet } from "../network.js";
 import { SimNode } from "../node.js";
+import { type Flow, flowTo, type User, UserTraffic } from "../user-traffic.js";
 import type { Blocked, Exit, Fault, Site, Story, StoryEvent, StoryLink } from "./story.js";
 
 /** For each family, the first address of the links between an exit and its LAN, and the prefix length of a LAN. */
@@ -44,6 +45,8 @@ interface BuiltSite {
   /** The exits that exist so far, with their current metrics. */
   readonly exits: Exit[];
   readonly hosts: SimNode[];
+  /** The hosts, or the first router's address on the LAN if there are none. */
+  readonly users: User[];
 }
 
 const hopTo = (from: SimPort<SimNode>, to: SimPort<SimNode>) => [{ gateway: to.local, interfaceIndex: from.index }];
@@ -53,6 +56,11 @@ export class World extends SimNetwork {
   readonly links = new Map<string, { link: StoryLink; readonly subnet: Subnet }>();
   readonly sites = new Map<string, BuiltSite>();
   fault: Fault | undefined;
+  readonly traffic = new UserTraffic(
+    this,
+    () => this.flows(),
+    (node, { destination }) => this.discards(node, destination, undefined),
+  );
   /** The routers that have crashed, and the hosts that are switched off. */
   private readonly offline = new Set<SimNode>();
   private readonly firewalls = new Map<SimNode, Firewall[]>();
@@ -101,6 +109,30 @@ export class World extends SimNetwork {
     }
   }
 
+  /** Starts or stops the users' traffic. Without validation nothing would look at it, so it is left out. */
+  setUsersActive(areActive: boolean): void {
+    if (areActive && this.isValidating) this.traffic.start();
+    else this.traffic.stop();
+  }
+
+  /** Returns the users whose traffic a route to this prefix is meant for. Those of more-specific sites are left out. */
+  usersIn(prefix: Prefix): User[] {
+    return [...this.sites.values()].flatMap((site) =>
+      site.prefix.length > prefix.length ? [] : site.users.filter(({ address }) => contains(prefix, address)),
+    );
+  }
+
+  isOffline(node: SimNode): boolean {
+    return this.offline.has(node);
+  }
+
+  switchOffFaultyRouters(): void {
+    if (!this.fault) return;
+    const node = this.node(this.fault.router);
+    node.router?.abandon();
+    this.offline.add(node);
+  }
+
   /** Returns whether the node discards an arriving packet. `kind` is undefined for answers and for user traffic. */
   discards(node: SimNode, destination: Address, kind: ProbeKind | undefined): boolean {
     if (this.offline.has(node)) return true;
@@ -125,6 +157,17 @@ export class World extends SimNetwork {
     if ("link" in event) this.changeLink(event);
     else if ("site" in event) this.changeSite(event);
     else this.changeRouter(this.node(event.router), event);
+    this.forwardingChanged();
+  }
+
+  /** Every user who is online sends to every user of every other site. */
+  private flows(): Flow[] {
+    const sites = [...this.sites.values()];
+    return sites.flatMap((site) => {
+      const others = sites.flatMap((other) => (other === site ? [] : other.users));
+      const senders = site.users.filter(({ node }) => !this.offline.has(node));
+      return senders.flatMap((sender) => others.map(({ address }) => flowTo(sender, address)));
+    });
   }
 
   private changeLink(event: Extract<StoryEvent, { link: string }>): void {
@@ -196,7 +239,7 @@ export class World extends SimNetwork {
       length: Math.max(this.addressPlan.lanLength, prefix.length),
     });
     for (const exit of site.exits.filter(({ isLate = false }) => isLate === areLate)) {
-      const built = this.sites.get(site.prefix) ?? { prefix, lan, exits: [], hosts: [] };
+      const built = this.sites.get(site.prefix) ?? { prefix, lan, exits: [], hosts: [], users: [] };
       this.sites.set(site.prefix, built);
       built.exits.push(exit);
       // RIP must remove its learned route from the table before the static route takes its place.
@@ -213,7 +256,9 @@ export class World extends SimNetwork {
           hopTo(host.attach(built.lan, offset(prefix.address, number), "eth0"), port),
         );
         built.hosts.push(host);
+        built.users.push({ node: host, address: offset(prefix.address, number) });
       }
+      if (built.users.length === 0) built.users.push({ node: last, address });
     }
   }
 
