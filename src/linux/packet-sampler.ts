@@ -28,7 +28,7 @@ import { addressOffsetsOf, sampleFilter } from "./sample-filter.js";
 import {
   MAX_SAMPLES_PER_ROUND,
   nextPlan,
-  ROUND_MS,
+  pauseBefore,
   SAMPLE_EVERYTHING,
   samplesEverything,
   type WindowCounts,
@@ -115,11 +115,9 @@ export class PacketSampler implements TrafficSampler {
 
   private replaceSocket(socket: Socket): void {
     const { run } = this;
-    // The pause is random, so that the windows cannot keep missing a periodic flow.
-    const pauseMs = (ROUND_MS - this.plan.windowMs) * (0.5 + Math.random());
     this.socket = undefined;
     socket.closeAsync(() => {
-      if (run === this.run) this.reopenAfter(pauseMs);
+      if (run === this.run) this.reopenAfter(pauseBefore(this.plan, Math.random()));
     });
   }
 

@@ -13,4 +13,3 @@ const sampler = new PacketSampler(
   print,
 );
 console.log(sampler.start() ?? "started");
-process.on("SIGUSR2", () => sampler.stop());
