@@ -1,5 +1,5 @@
 /** Stores the addresses that were learned from traffic in `addresses.json`. No failure of that file stops the router. */
-import { readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { access, unlink } from "node:fs/promises";
 import * as z from "zod";
 import { replaceFileInParts } from "../linux/atomic-files.js";
@@ -57,6 +57,8 @@ async function removeIfPresent(path: string): Promise<void> {
 }
 
 export class AddressFile extends BackgroundFile implements AddressStore {
+  private readonly memoryPath: string;
+
   constructor(
     stateDir: string,
     log: Log,
@@ -66,9 +68,15 @@ export class AddressFile extends BackgroundFile implements AddressStore {
       contents: "the list of learned addresses",
       loss: "they are learned again",
     });
+    this.memoryPath = stateFileOf(stateDir, "memory", family);
   }
 
   load(): StoredAddress[] {
+    // An operator deletes the memory file to get a first run, and the addresses are part of the baselines.
+    if (!existsSync(this.memoryPath)) {
+      this.save([]);
+      return [];
+    }
     try {
       return readAddresses(this.path, this.family);
     } catch (error) {

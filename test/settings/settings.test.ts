@@ -96,3 +96,10 @@ test.each([
 ])("no message repeats a secret written as %s", (secret) => {
   expect(() => read(CLEAN.replace("0123", secret))).toThrow(/^(?!.*hunter2).*:4: /s);
 });
+
+test("learn-addresses is true by default, and can be false or everywhere", () => {
+  const learns = (value) => read(CLEAN.replace("mode: off", `learn-addresses: ${value}`)).validation.learnAddresses;
+  expect(read(CLEAN).validation.learnAddresses).toBe(true);
+  expect(["Yes", "off", "false", "Everywhere"].map(learns)).toEqual([true, false, false, "everywhere"]);
+  expect(() => learns("all")).toThrow("validation.learn-addresses: must be true, false or everywhere");
+});
