@@ -18,6 +18,7 @@ import { GROWTH_CASES } from "./growth.js";
 import { honest } from "./honest.js";
 import { reportProgress } from "./progress.js";
 import { recovery } from "./recovery.js";
+import { sampling } from "./sampling.js";
 import { soak } from "./soak.js";
 import { churn, idle, purge, scale, stalls } from "./table.js";
 import { watch } from "./watch.js";
@@ -43,6 +44,7 @@ const benchmarks = new Map<string, Benchmark>(
     recovery,
     purge,
     watch,
+    sampling,
     honest,
     failover,
     files,
