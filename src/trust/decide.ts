@@ -18,9 +18,10 @@
  * | is new, at 2                           | measures 5, beside a shorter path   | ranked and advertised at 5                    |
  * | is new, at 2                           | measures 5, and no path is shorter  | used as announced, with a notice              |
  * | is new or lowered, at 2                | is silent, like every other path    | used, but advertised at 5 (baseline + 1)      |
+ * | is accepted, and has not been lowered  | has grown longer                    | used as announced, with a notice              |
  * | is no better than the baseline         | is longer, within what costs hide   | used as announced, once its probation is over |
  *
- * The row with the notice may surprise. A second router that begins to redistribute a network looks just like that, and
+ * The first row with a notice may surprise. A second router that begins to redistribute a network looks just like that, and
  * its path is the best one that there is. The silent claim could be a black hole, so it must attract no traffic.
  *
  * All metrics here are ours: the neighbor's announced metric plus the cost of the link.
@@ -59,6 +60,10 @@ export interface Candidate {
   readonly answer?: ComparedAnswer | undefined;
   /** The claim appeared or was lowered within the last few seconds. See `paths/hold.ts`. */
   readonly isOnProbation?: boolean;
+  /** The path has just returned, on a link where probes may not pass until it is used. See `paths/hold.ts`. */
+  readonly isOnTrial?: boolean;
+  /** The claim is accepted, and has not been lowered since it last measured true. It has not caused any extra hops. */
+  readonly keepsAcceptedMetric?: boolean;
   /** The claim has waited `MAX_HOLD_MS` for evidence. That ends only some holds; see `paths/hold.ts`. */
   readonly hasHoldExpired?: boolean;
   /** An alternative path has not been checked since this one appeared or fell silent. */
@@ -249,6 +254,7 @@ function byProbes(candidate: Candidate, prefix: PrefixFacts, shortest: number): 
 function mustWaitForEvidence(candidate: Candidate, prefix: PrefixFacts, shortest: number): boolean {
   // The route that the last run left in the kernel still carries the traffic, so waiting costs nothing.
   if (prefix.hasLeftoverRoute) return true;
+  if (candidate.isOnTrial && !candidate.answer) return false;
   // If every path is silent, no evidence will ever come.
   const isAllSilent = candidate.state === "silent" && !candidate.awaitsAlternative && shortest === Infinity;
   if (isAllSilent) return false;
@@ -260,6 +266,8 @@ function mustWaitForEvidence(candidate: Candidate, prefix: PrefixFacts, shortest
 function byDistance(candidate: Candidate, answer: ComparedAnswer, shortest: number): Ranking | undefined {
   const { metric, acceptance, isNoBetterThanBaseline, isOnProbation } = candidate;
   if (answer.excess <= 0) return asAnnounced(candidate);
+  // RIP does not see the paths inside a redistributed network, and those can grow at any time.
+  if (candidate.keepsAcceptedMetric) return asAnnounced(candidate);
   // A detour after a failure can be longer than the baseline suggests, because link costs hid hops at first use.
   if (isNoBetterThanBaseline && !isOnProbation && !answer.exceedsLinkCosts) return asAnnounced(candidate);
   if (answer.awaitsComparison && (answer.leastExcess ?? 0) <= 0) return undefined;

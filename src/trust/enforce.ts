@@ -10,11 +10,12 @@ import type { Neighbor } from "../rip/neighbors.js";
 import type { Route } from "../rip/routes.js";
 import type { UpdateEntry } from "../rip/update.js";
 import type { Finding } from "../runtime/findings.js";
-import type { Address } from "../wire/address.js";
+import type { Address, Prefix } from "../wire/address.js";
 import type { ChallengeDatagram } from "../wire/challenge.js";
 import { INFINITY } from "../wire/rip.js";
 import { ExtraHops } from "./baseline/extra-hops.js";
 import { decide, isRefusal } from "./decide.js";
+import { learnedAddressesOf } from "./paths/addresses-in-use.js";
 import { Candidates } from "./paths/candidates.js";
 import { Challenger } from "./paths/challenger.js";
 import { Checker } from "./paths/checker.js";
@@ -22,10 +23,11 @@ import type { EnforceContext } from "./paths/context.js";
 import { CoveringChecker } from "./paths/covering-checker.js";
 import { CoveringRoutes } from "./paths/covering-routes.js";
 import { Crowds } from "./paths/crowds.js";
-import { holdDeadlines, probationEnd } from "./paths/hold.js";
+import { claimChangeOf, holdDeadlines } from "./paths/hold.js";
 import { Ownership } from "./paths/ownership.js";
 import type { Path } from "./paths/path.js";
 import { PathTable } from "./paths/path-table.js";
+import { RecheckCommands } from "./paths/recheck-commands.js";
 import { Reviews } from "./paths/reviews.js";
 import { addressesOf } from "./probe/addresses.js";
 import { ProbeBudget } from "./probe/budget.js";
@@ -40,6 +42,7 @@ import { Reporter } from "./report/reporter.js";
 import { SuspectNeighbors } from "./report/suspect-neighbors.js";
 import { verdictOn } from "./report/violation.js";
 import type { TrustSettings } from "./settings.js";
+import { Samples } from "./traffic/samples.js";
 import { type ClaimStatus, type Protection, type Trust, Validator, type ValidatorParts } from "./validator.js";
 import type { ClaimRecord } from "./verdict.js";
 
@@ -60,8 +63,10 @@ export class Enforcer extends Validator {
       tableSize: () => this.rib.routes.size,
       updatePeriod: () => this.rib.longestTimers.update,
       recheckInterval: () => this.settings.recheck,
+      rateOf: (kind) => (kind === "udp" ? this.settings.maxRate : this.settings.maxEchoRate),
     }),
     settings: () => this.settings,
+    isExempt: (claim) => this.isExempt(claim),
     isProbed: (claim) => this.isProbed(claim),
   };
   private readonly scheduler: Scheduler = new Scheduler(this.clock, this.parts.prober, this.context.budget, {
@@ -71,6 +76,8 @@ export class Enforcer extends Validator {
   private readonly reservations = new Reservations(this.rib, this.scheduler);
   private readonly checker = new Checker(this.context, this.scheduler, (path, result) => this.onChecked(path, result));
   private readonly coveringChecker = new CoveringChecker(this.context, this.scheduler);
+  private readonly samples = new Samples(this.context, this.scheduler);
+  private readonly recheckCommands = new RecheckCommands(this.parts.speaker);
   private readonly challenger =
     this.parts.ownership && new Challenger(this.context, this.parts.ownership.owners, this.parts.ownership.ports);
   private readonly ownership =
@@ -90,6 +97,12 @@ export class Enforcer extends Validator {
   constructor(settings: TrustSettings, parts: ValidatorParts) {
     super(settings, parts);
     this.memory.attach();
+    this.memory.forgetDisallowedAddresses();
+  }
+
+  override configure(settings: TrustSettings): void {
+    super.configure(settings);
+    this.memory.forgetDisallowedAddresses();
   }
 
   /** A path that was accepted gets back into the table even if a flood has filled the route limits. */
@@ -99,7 +112,7 @@ export class Enforcer extends Validator {
 
   /** A claim arrives or changes, and what was known about its path no longer counts. */
   claimChanged(claim: Claim, previousMetric: number, previousGateway: Address): void {
-    const { routes, claims, longestTimers } = this.rib;
+    const { routes, claims } = this.rib;
     const route = claims.route(claim);
     const metric = claims.metric(claim);
     const isNew = previousMetric === INFINITY;
@@ -115,9 +128,7 @@ export class Enforcer extends Validator {
     const path =
       this.memory.acceptance(claim) === "trusted-without-proof" ? this.paths.get(claim) : this.paths.open(claim);
     if (!path) return;
-    const now = this.clock.now();
-    const isLowered = metric < previousMetric && !this.memory.isAtAcceptedMetric(claim);
-    path.onClaimChanged(now, isLowered ? probationEnd(now, longestTimers.update) : 0);
+    path.onClaimChanged(this.clock.now(), claimChangeOf(this.context, path, previousMetric));
     claims.keepGateway(claim, claims.isInUse(claim) && metric <= previousMetric ? previousGateway : undefined);
   }
 
@@ -201,6 +212,17 @@ export class Enforcer extends Validator {
     return this.settings.learnAddresses !== false;
   }
 
+  override receiveSample(source: Address, destination: Address): void {
+    if (!this.wantsSamples) return;
+    this.samples.onAddressSeen(destination);
+    this.samples.onAddressSeen(source);
+  }
+
+  override recheck(within: Prefix | undefined): void {
+    this.samples.learner.forgetFailures();
+    this.recheckCommands.add(within);
+  }
+
   override receiveReply(reply: ChallengeDatagram): void {
     this.challenger?.onReply(reply);
   }
@@ -252,7 +274,7 @@ export class Enforcer extends Validator {
 
   override protectionOf(route: Route): Protection {
     const { memory } = this;
-    const learned = memory.addresses.within(this.rib.routes.prefix(route));
+    const learned = learnedAddressesOf(this.context, { route });
     return { isProtected: memory.isProtected(route), baseline: memory.baselineOf(route), learned };
   }
 
@@ -285,7 +307,11 @@ export class Enforcer extends Validator {
     const { routes } = this.rib;
     const route = this.claims.route(claim);
     if (this.isExempt(claim)) return false;
-    return routes.length(route) > 0 || addressesOf(routes.prefix(route), this.settings.probeAddresses).length > 0;
+    if (routes.length(route) > 0) return true;
+    const prefix = routes.prefix(route);
+    return (
+      addressesOf(prefix, this.settings.probeAddresses).length > 0 || this.memory.addresses.within(prefix).length > 0
+    );
   }
 
   private decidePaths(route: Route, paths: readonly Path[]): void {
@@ -297,9 +323,14 @@ export class Enforcer extends Validator {
   /** Gives the memory the answers of the claims that are believed. Returns whether the baseline has changed. */
   private learnBaseline(route: Route, paths: readonly Path[]): boolean {
     const before = this.memory.baselineOf(route);
-    for (const { claim, state, decision } of paths) {
-      if (state.kind === "answering" && decision?.reason === "as-announced")
-        this.context.extraHops.onBelievedAnswer(claim, state.answer, state.isRepeated);
+    const { memory, extraHops } = this.context;
+    // While a claim is refused, the path in use may be longer only because the lie has spread to the routers on it.
+    const isCalm = !paths.some(({ decision }) => decision?.role === "overridden");
+    for (const path of paths) {
+      const { claim, state, decision } = path;
+      if (state.kind !== "answering" || decision?.reason !== "as-announced") continue;
+      const mayHaveGrown = isCalm && !path.wasLowered && this.claims.isInUse(claim) && memory.isAtAcceptedMetric(claim);
+      if (extraHops.onBelievedAnswer(claim, state.answer, state.isRepeated, mayHaveGrown)) path.onMeasuredTrue();
     }
     return this.memory.baselineOf(route) !== before;
   }
@@ -316,6 +347,9 @@ export class Enforcer extends Validator {
     const alertCheckAt = this.pendingFindings.alertCheckAt(neighbor, this.rib.routes.prefix(path.route));
     if (path.decision?.reason !== "as-announced")
       for (const time of holdDeadlines(path)) this.context.reviews.reviewAt(path, time);
+    if (candidate.covering && !path.covering)
+      this.context.reviews.reviewAt(path, this.context.coveringRoutes.startEndsAt);
+    this.recheckCommands.applyTo(path);
     this.coveringChecker.schedule(path, candidate);
     this.checker.schedule(path, candidate, alertCheckAt);
   }

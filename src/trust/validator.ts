@@ -72,7 +72,7 @@ import type { LearnedAddress } from "./baseline/learned-addresses.js";
 import type { Memory } from "./baseline/memory.js";
 import type { TrustCommands } from "./baseline/trust-commands.js";
 import type { Acceptance, Reason } from "./decide.js";
-import { addressesOf, freeAddresses, inPreferredOrder, isTaken } from "./probe/addresses.js";
+import { freeAddresses, inPreferredOrder, isTaken, withLearned } from "./probe/addresses.js";
 import type { ProbePorts } from "./probe/ports.js";
 import type { ProbeLog } from "./probe/probe-log.js";
 import type { Prober } from "./probe/prober.js";
@@ -214,9 +214,15 @@ export abstract class Validator implements Influence {
   addressesToTrace(prefix: Prefix): Address[] {
     const { routes } = this.rib;
     const route = routes.find(prefix.address, prefix.length);
-    const known = route === NONE ? undefined : this.protectionOf(route)?.baseline?.address;
+    const protection = route === NONE ? undefined : this.protectionOf(route);
+    const known = protection?.baseline?.address;
+    const learned = (protection?.learned ?? [])
+      .map(({ address }) => address)
+      .filter((address, index) => index === 0 || address === known);
     const isFree = (address: Address) => !isTaken(this.parts.speaker, prefix, address);
-    return inPreferredOrder(freeAddresses(addressesOf(prefix, this.settings.probeAddresses), isFree, known), [known]);
+    return inPreferredOrder(freeAddresses(withLearned(prefix, this.settings.probeAddresses, learned), isFree, known), [
+      known,
+    ]);
   }
 
   /** Has the claim probed before any background work, where the mode has a queue. */

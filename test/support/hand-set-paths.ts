@@ -1,6 +1,7 @@
 /** The context of `enforce` around one prefix, for tests that set the states of its paths by hand. */
 import { parsePrefix } from "../../src/settings/notation.js";
 import { ExtraHops } from "../../src/trust/baseline/extra-hops.js";
+import { LearnedAddresses } from "../../src/trust/baseline/learned-addresses.js";
 import { newPath } from "../../src/trust/paths/path.js";
 import { ProbeBudget } from "../../src/trust/probe/budget.js";
 import { SuspectNeighbors } from "../../src/trust/report/suspect-neighbors.js";
@@ -32,12 +33,14 @@ export function contextWith({ paths = [], ownAddress = undefined, ...changes } =
     isTrustedByOperator: () => false,
     hasAcceptedPath: () => false,
     onAnswered: (_claim, _distance, extraHops) => learned.push(extraHops),
+    addresses: new LearnedAddresses({ now: () => NOW, wallTime: () => NOW }),
     ...changes,
   };
   const claims = {
     metric: () => 3,
     importedMetric: () => 4,
     route: () => 0,
+    of: () => [ACCEPTED, NEWCOMER],
     cost: () => 1,
     neighbor: (claim) => NEIGHBORS[claim],
     isInUse: () => false,
@@ -66,6 +69,7 @@ export function contextWith({ paths = [], ownAddress = undefined, ...changes } =
       open: (claim) => paths.find((path) => path.claim === claim),
     },
     budget: new ProbeBudget(clock, undefined, { tableSize: () => 1 }),
+    coveringRoutes: { isCoveringRouteAwaited: () => false },
     reviews: { reviewAt() {}, reviewNow() {} },
     settings: () => ({ maxEchoRate: 250, probeAddresses: [] }),
     isProbed: () => true,

@@ -156,23 +156,6 @@ export const LIES = {
     await routes(world, expect, ["h1"]);
   },
 
-  "that keeps an old metric after the path has grown": async (build, expect) => {
-    const world = await build({
-      settings: QUICK,
-      routers: { r: {}, h1: "bird", h2: "bird", d: { type: "bird", networks: [LAN] } },
-      hosts: "x y z",
-      links: ["r h1", "h1 h2", "h2 d", "r x", "x d", "x y", "y z", "z d"],
-    });
-    for (const [from, to] of ["xd", "yz", "zd"]) await world.route(from, LAN, to);
-    for (const [from, to] of ["xr", "yx", "zy"]) await world.route(from, "10.0.0.0/8", to);
-    world.script("x", "r").insist({ [LAN]: 2 });
-    await routes(world, expect, ["x"]);
-    await verified(world, expect);
-    await world.route("x", LAN, "y");
-    await accuses(world, expect, "x", { claimed: 2, measured: 4 });
-    await routes(world, expect, ["h1"]);
-  },
-
   "among hundreds of true entries": async (build, expect) => {
     const { world, x } = await twoPaths(build);
     await world.addNetworks("y", Object.keys(many(300, 2)));
@@ -295,6 +278,23 @@ export const TRUTHS = {
   "answers that come back by a longer path": takesShortcut({
     prepare: (world) => world.route("d", "10.0.4.0/25", "h2"),
   }),
+
+  "an unchanged metric whose path has grown, as inside a redistributed network": async (build, expect) => {
+    const world = await build({
+      settings: QUICK,
+      routers: { r: {}, h1: "bird", h2: "bird", d: { type: "bird", networks: [LAN] } },
+      hosts: "x y z",
+      links: ["r h1", "h1 h2", "h2 d", "r x", "x d", "x y", "y z", "z d"],
+    });
+    for (const [from, to] of ["xd", "yz", "zd"]) await world.route(from, LAN, to);
+    for (const [from, to] of ["xr", "yx", "zy"]) await world.route(from, "10.0.0.0/8", to);
+    world.script("x", "r").insist({ [LAN]: 2 });
+    await routes(world, expect, ["x"]);
+    await verified(world, expect);
+    await world.route("x", LAN, "y");
+    await accuses(world, expect, "x", { severity: "notice", claimed: 2, measured: 4 });
+    expect(await world.via("r", LAN)).toEqual(["x"]);
+  },
 
   "10 % loss on every link": takesShortcut({
     prepare: async (world) => {

@@ -38,6 +38,7 @@ const NEW_CLAIM = {
   maxFailedChecks: 3,
   fewestExtraHops: 0,
   alternatives: [],
+  inUse: { learned: [], expected: [] },
   isUncompared: false,
   history: {},
   sources: [11, 12, 13, 14, 15],
@@ -133,8 +134,11 @@ test.each([
   expect(planFor(facts)).toMatchObject(plan);
 });
 
-test("each check of a looping path begins at another spare address", () => {
-  const firstSpare = (failedChecks) =>
-    planFor({ state: silent(failedChecks, { deadEnd: { cause: "loop" } }) }).spareAddresses[0];
-  expect([firstSpare(1), firstSpare(2)]).toEqual([offset(IPV4.address, 7), offset(IPV4.address, 12)]);
+test("a looping path is tried at its usual addresses and no others, and each check begins at another", () => {
+  const spares = (failedChecks) =>
+    planFor({ state: silent(failedChecks, { deadEnd: { cause: "loop" } }) }).spareAddresses;
+  expect([spares(1), spares(2)]).toEqual([
+    [SECOND, LAST, FIRST],
+    [LAST, FIRST, SECOND],
+  ]);
 });

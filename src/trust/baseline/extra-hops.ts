@@ -14,6 +14,7 @@
 import type { Claim, ClaimTable } from "../../rip/claims.js";
 import type { Route } from "../../rip/routes.js";
 import type { Address } from "../../wire/address.js";
+import { isSameSubnet } from "../probe/addresses.js";
 import { type Distance, excessHops, HOST_HOP } from "../probe/distance.js";
 import type { Memory } from "./memory.js";
 import type { PrefixBaseline } from "./prefix-baselines.js";
@@ -48,10 +49,13 @@ export class ExtraHops {
     const known = hasAnsweredAt(baseline, address) ? atBaseline : this.byRoute.get(route)?.get(address);
     if (known !== undefined) return { hops: known };
     // Two addresses of one network differ by at most the hop from the router to a host.
-    const range = {
-      least: Math.max(0, atBaseline - HOST_HOP),
-      most: atBaseline + (baseline?.isHostUnreachable ? 0 : HOST_HOP),
-    };
+    const range =
+      baseline && !isSameSubnet(baseline.address, address)
+        ? { least: 0, most: Infinity }
+        : {
+            least: Math.max(0, atBaseline - HOST_HOP),
+            most: atBaseline + (baseline?.isHostUnreachable ? 0 : HOST_HOP),
+          };
     if (this.beyondClaim(claim, distance) <= range.least) return { hops: atBaseline };
     return { hops: baseline || distance.verdict === "refuted" ? atBaseline : HOST_HOP, range };
   }
@@ -98,19 +102,18 @@ export class ExtraHops {
     const atBaseline = baseline?.extraHops ?? 0;
     const hasBoth = previousAnswer !== undefined && previousAnswer.probe.address === baseline?.address;
     const difference = shown - (hasBoth ? this.beyondClaim(claim, previousAnswer) : atBaseline);
-    this.note(
-      route,
-      answer.probe.address,
-      Math.max(0, atBaseline + (Math.abs(difference) > HOST_HOP ? 0 : difference)),
-    );
+    const isElsewhere = baseline !== undefined && !isSameSubnet(baseline.address, answer.probe.address);
+    const isPlausible = isElsewhere || Math.abs(difference) <= HOST_HOP;
+    this.note(route, answer.probe.address, Math.max(0, atBaseline + (isPlausible ? difference : 0)));
   }
 
   /**
    * Takes the answer of a claim that the decision believes. If the answer is within the extra hops of its address, the
    * path becomes confirmed, and the address becomes the prefix's baseline. A path of first use, or the first path to
-   * answer, may set a larger figure by showing it twice.
+   * answer, may set a larger figure by showing it twice. So may a path that has grown under an unchanged claim.
+   * Returns whether the answer is within the extra hops, as they are afterwards.
    */
-  onBelievedAnswer(claim: Claim, distance: Distance, isRepeated: boolean): void {
+  onBelievedAnswer(claim: Claim, distance: Distance, isRepeated: boolean, mayHaveGrown = false): boolean {
     const { memory } = this;
     const route = this.claims.route(claim);
     const baseline = memory.baselineOf(route);
@@ -118,21 +121,29 @@ export class ExtraHops {
     const shown = this.beyondClaim(claim, distance);
     const allowance = this.allowanceFor(claim, distance);
     const isTrue = shown <= (allowance.range ? atBaseline : allowance.hops);
-    const maySetFigure = isRepeated && (!baseline || memory.acceptance(claim) === "trusted-without-proof");
-    if (!isTrue && !maySetFigure) return;
+    const maySetFigure =
+      isRepeated && (!baseline || mayHaveGrown || memory.acceptance(claim) === "trusted-without-proof");
+    if (!isTrue && !maySetFigure) return false;
     const hasAnsweringAddress = baseline !== undefined && !baseline.isHostUnreachable;
+    // An address that answers only through a spare may be in a duplicate subnet, so it does not become the baseline's.
+    const isNewAddress = baseline && !hasAnsweredAt(baseline, distance.probe.address) && !distance.isHostUnreachable;
+    if (isNewAddress && !this.claims.isInUse(claim) && this.isRouteInUse(route)) {
+      memory.confirm(claim);
+      return true;
+    }
     // An unused address does not replace one that has answered, which may be the router's own.
     if (distance.isHostUnreachable && hasAnsweringAddress) {
       memory.onAnswered(claim, distance, Math.max(atBaseline, shown - HOST_HOP));
-      return;
+      return true;
     }
     const learned = Math.max(shown, isTrue && baseline ? allowance.hops : 0);
     // A single longer answer may come from a network that is converging.
-    if (learned > atBaseline && !distance.isHostUnreachable && !isRepeated && memory.isAccepted(claim)) return;
+    if (learned > atBaseline && !distance.isHostUnreachable && !isRepeated && memory.isAccepted(claim)) return isTrue;
     if (!isTrue) this.forget(route);
     else if (hasAnsweringAddress && baseline.address !== distance.probe.address)
       this.note(route, baseline.address, atBaseline);
     memory.onAnswered(claim, distance, learned);
+    return true;
   }
 
   forget(route: Route): void {
@@ -145,6 +156,12 @@ export class ExtraHops {
     const known = figures.get(address);
     figures.set(address, known === undefined ? hops : Math.max(known, hops ?? 0));
     this.byRoute.set(route, figures);
+  }
+
+  /** Whether a path that has answered carries the prefix's traffic. */
+  private isRouteInUse(route: Route): boolean {
+    const { claims, memory } = this;
+    return claims.of(route).some((claim) => claims.isInUse(claim) && memory.acceptance(claim) === "confirmed");
   }
 
   private beyondClaim(claim: Claim, distance: Distance): number {

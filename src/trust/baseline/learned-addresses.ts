@@ -15,6 +15,9 @@ import {
   type PrefixKey,
   prefixKey,
 } from "../../wire/address.js";
+import { isGloballyReachable } from "../../wire/special-addresses.js";
+import { subnetKeyOf } from "../probe/addresses.js";
+import type { TrustSettings } from "../settings.js";
 import type { AddressStore, StoredAddress } from "../traffic/ports.js";
 
 /** A summary or a default route holds many subnets, and one busy subnet must not take the places of the others. */
@@ -33,10 +36,13 @@ const SAVE_DELAY_MS = 1000;
 /** Two saves are this far apart for each address, so that saving takes a fixed share of time. */
 const SAVE_PAUSE_PER_ADDRESS_MS = 30;
 
-/** The /24 of an IPv4 address or the /64 of an IPv6 address, as a key. */
-export function subnetKeyOf(address: Address): PrefixKey {
-  const length = isIpv4(address) ? 24 : 64;
-  return prefixKey(networkOf(address, length), length);
+/** A route shorter than this leads to other people's networks, as a default route does. */
+const SHORTEST_OWN_PREFIX = { ipv4: 8, ipv6: 16 };
+
+/** Whether the settings let the address be probed. Strangers' addresses are left alone unless the operator asks. */
+export function mayLearn({ learnAddresses = true }: TrustSettings, { length }: Prefix, address: Address): boolean {
+  if (learnAddresses !== true) return learnAddresses === "everywhere";
+  return length >= SHORTEST_OWN_PREFIX[isIpv4(address) ? "ipv4" : "ipv6"] || !isGloballyReachable(address);
 }
 
 interface AddressRecord extends StoredAddress {
@@ -140,9 +146,17 @@ export class LearnedAddresses {
     if (!learned) return;
     learned.isAnswering = true;
     if (learned.silentThrough.length > 0) learned.silentThrough = [];
-    if (learned.answeredThrough.includes(neighborId) && (learned.answersEchoes || !isEcho)) return;
+    if (isEcho && !learned.answersEchoes) this.scheduleSave();
     learned.answersEchoes ||= isEcho;
-    learned.answeredThrough = [...new Set([...learned.answeredThrough, neighborId])].slice(-MAX_NEIGHBORS_PER_ADDRESS);
+    this.setExpected(address, neighborId, true);
+  }
+
+  /** Records whether the address is expected to answer through the neighbor. */
+  setExpected(address: Address, neighborId: string, isExpected: boolean): void {
+    const learned = this.byAddress.get(address);
+    if (!learned || learned.answeredThrough.includes(neighborId) === isExpected) return;
+    const others = learned.answeredThrough.filter((id) => id !== neighborId);
+    learned.answeredThrough = isExpected ? [...others, neighborId].slice(-MAX_NEIGHBORS_PER_ADDRESS) : others;
     this.scheduleSave();
   }
 
@@ -155,11 +169,12 @@ export class LearnedAddresses {
     if (silent.length === neighborIds.length) learned.isAnswering = false;
   }
 
-  /** Forgets the addresses that the test selects, here and in the store. */
-  forget(isSelected: (learned: LearnedAddress) => boolean): void {
+  /** Forgets the addresses that the test selects, here and in the store, and returns them. */
+  forget(isSelected: (learned: LearnedAddress) => boolean): LearnedAddress[] {
     const selected = [...this.byAddress.values()].filter(isSelected);
     for (const learned of selected) this.remove(learned);
     if (selected.length > 0) this.scheduleSave();
+    return selected;
   }
 
   /** Saves now what would have been saved later. */

@@ -14,20 +14,22 @@ import type { Rib } from "../../rip/rib.js";
 import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
-import { prefixKey } from "../../wire/address.js";
+import { keyOf, type Prefix, prefixKey, prefixOfKey } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Acceptance } from "../decide.js";
+import { configuredFor } from "../probe/addresses.js";
 import { type Distance, hopsToAddress } from "../probe/distance.js";
 import type { TrustSettings } from "../settings.js";
 import type { AddressStore } from "../traffic/ports.js";
 import { type Accepted, type AcceptedPath, AcceptedPaths } from "./accepted-paths.js";
-import { LearnedAddresses } from "./learned-addresses.js";
+import { LearnedAddresses, mayLearn } from "./learned-addresses.js";
 import { type PrefixBaseline, PrefixBaselines, type StoredBaseline } from "./prefix-baselines.js";
 import { TrustCommands } from "./trust-commands.js";
 
 /** A change is saved after one millisecond for each entry, within these bounds, so saving takes a fixed share of time. */
 const MIN_SAVE_DELAY_MS = 1000;
 const MAX_SAVE_DELAY_MS = 300_000;
+const MAX_RECOUNTED_CLAIMS = 16;
 
 export interface Remembered {
   /** The baselines. The field keeps its released name. */
@@ -53,6 +55,8 @@ export class Memory {
   private readonly saveAlarm: Alarm;
   /** When the first use of each route ends. */
   private firstUseEndTicks = new Uint32Array(INITIAL_ROWS);
+  /** For each claim that is trusted on first use, when it will have lasted long enough to be remembered. */
+  private provisionalEndTicks = new Uint32Array(INITIAL_ROWS);
   /** Our best metric for each route by a path that was accepted, or 0. */
   private bestMetrics = new Uint8Array(INITIAL_ROWS);
   /** When the first use of the whole router ends. It is 0 after the very first run, and undefined before loading. */
@@ -115,6 +119,28 @@ export class Memory {
     return this.settings().firstUse === "doubt" || this.baselineOf(route) !== undefined;
   }
 
+  /**
+   * The prefixes with a baseline that contain this one, or are equal to it. A default route contains every network that
+   * will ever be added. So it protects only the addresses learned under it, unless the operator has named one for it.
+   */
+  protectedAround(prefix: Prefix): Prefix[] {
+    const isNamed = (around: Prefix) => configuredFor(around, this.settings().probeAddresses).length > 0;
+    return this.baselines
+      .keysAround(prefix.address, prefix.length)
+      .map((key) => prefixOfKey(key))
+      .filter((around) => around.length > 0 || isNamed(around) || this.addresses.within(prefix).length > 0);
+  }
+
+  /** Forgets the learned addresses that the settings no longer allow, and the baselines that rest on them. */
+  forgetDisallowedAddresses(): void {
+    const forgotten = this.addresses.forget(({ prefix, address }) => !mayLearn(this.settings(), prefix, address));
+    for (const { prefix, address } of forgotten) {
+      if (this.baselines.get(keyOf(prefix))?.address !== address) continue;
+      this.baselines.delete(keyOf(prefix));
+      this.scheduleSave();
+    }
+  }
+
   /** Whether any path to the prefix has been accepted. */
   hasAcceptedPath(route: Route): boolean {
     return this.bestMetric(route) !== INFINITY;
@@ -168,7 +194,7 @@ export class Memory {
     const length = routes.length(route);
     const covering = routes.longestMatch(address, length);
     const isInsideConnected = covering !== NONE && routes.isConnected(covering);
-    const isInsideProtected = this.baselines.size > 0 && this.baselines.keysAround(address, length).length > 0;
+    const isInsideProtected = this.baselines.size > 0 && this.protectedAround({ address, length }).length > 0;
     this.firstUseEndTicks[route] =
       isInsideConnected || isInsideProtected ? 0 : toTicks(this.clock.now() + longestTimers.update);
     this.bestMetrics[route] = 0;
@@ -176,19 +202,32 @@ export class Memory {
 
   /** Accepts the claim if its prefix is in first use. A suspect neighbor's claims get no such trust. */
   onClaimChanged(claim: Claim, isNew: boolean, isSuspect: boolean): void {
-    if (isNew) this.acceptedPaths.onClaimAdded(claim);
-    else this.trustCommands.onClaimChanged(claim);
+    while (claim >= this.provisionalEndTicks.length)
+      this.provisionalEndTicks = doubled(this.provisionalEndTicks, Uint32Array);
+    if (isNew) {
+      this.provisionalEndTicks[claim] = 0;
+      this.acceptedPaths.onClaimAdded(claim);
+    } else this.trustCommands.onClaimChanged(claim);
+    const { from = INFINITY } = this.acceptedPaths.get(claim) ?? {};
+    if (this.rib.claims.metric(claim) > from && this.isProvisional(claim)) {
+      this.accept(claim, "first-use");
+      this.recountBestMetric(claim);
+    }
     const acceptance = this.acceptance(claim);
     const isTrustedOnFirstUse = this.settings().firstUse === "trust" && !isSuspect && this.isInFirstUse(claim);
-    if (isTrustedOnFirstUse && (acceptance === "new" || acceptance === "lowered")) this.accept(claim, "first-use");
-    else if (acceptance === "trusted-without-proof" || acceptance === "confirmed") this.noteMetric(claim);
+    if (isTrustedOnFirstUse && (acceptance === "new" || acceptance === "lowered")) {
+      this.accept(claim, "first-use");
+      this.provisionalEndTicks[claim] = toTicks(this.clock.now() + this.rib.longestTimers.update);
+    } else if (acceptance === "trusted-without-proof" || acceptance === "confirmed") this.noteMetric(claim);
   }
 
-  /** A claim that does not outlast its first use was only the network converging, so it is not remembered. */
   onClaimGone(claim: Claim): void {
     this.trustCommands.onClaimGone(claim);
-    if (this.acceptedPaths.get(claim)?.ground === "first-use" && this.isInFirstUse(claim))
+    if (this.isProvisional(claim)) {
       this.acceptedPaths.set(claim, undefined);
+      this.scheduleSave();
+      this.recountBestMetric(claim);
+    }
     this.acceptedPaths.onClaimGone(claim);
   }
 
@@ -199,15 +238,23 @@ export class Memory {
     const known = this.baselineOf(route);
     // An address that answers for itself says more than an unused one beside it.
     const keepsAddress = distance.isHostUnreachable && known && !known.isHostUnreachable;
+    const fartherBy =
+      known && !keepsAddress && known.address !== distance.probe.address ? extraHops - known.extraHops : 0;
     const baseline = {
       address: keepsAddress ? known.address : distance.probe.address,
       isHostUnreachable: !keepsAddress && distance.isHostUnreachable === true,
       metric: Math.min(claims.importedMetric(claim), known?.metric ?? INFINITY),
-      hops: Math.min(hopsToAddress(distance), known?.hops ?? Infinity),
+      hops: Math.min(hopsToAddress(distance), known ? Math.max(1, known.hops + fartherBy) : Infinity),
       extraHops,
       answeredAt: this.clock.wallTime(),
     };
     if (this.baselines.set(routes.prefix(route), baseline, settings.limits.routes)) this.scheduleSave();
+    this.confirm(claim);
+  }
+
+  /** The path has answered from within the distance that it claims. */
+  confirm(claim: Claim): void {
+    const { claims } = this.rib;
     const { from = INFINITY, ground } = this.acceptedOf(claim) ?? {};
     // An answer at a higher metric came by a detour, and says nothing about the path that was accepted.
     if (claims.metric(claim) <= from || ground === "distrusted")
@@ -218,13 +265,40 @@ export class Memory {
   setTrust(claim: Claim, isTrusted: boolean, metric = this.rib.claims.metric(claim)): void {
     const route = this.rib.claims.route(claim);
     this.accept(claim, isTrusted ? "trusted" : "distrusted", metric);
-    if (isTrusted) return;
+    if (isTrusted) {
+      const { id } = this.rib.claims.neighbor(claim);
+      for (const { address } of this.addresses.within(this.rib.routes.prefix(route)))
+        this.addresses.setExpected(address, id, false);
+      return;
+    }
     this.baselines.delete(this.rib.routes.key(route));
     this.bestMetrics[route] = 0;
   }
 
   private bestMetric(route: Route): number {
     return Math.min(this.bestMetrics[route] || INFINITY, this.baselineOf(route)?.metric ?? INFINITY);
+  }
+
+  /**
+   * Trust on first use is for the network as it stands, and not for a metric that passes while it converges. So until a
+   * claim has lasted for an update period, it is accepted only at its present metric, and not at all once it has gone.
+   */
+  private isProvisional(claim: Claim): boolean {
+    const isRecent = this.clock.now() < fromTicks(this.provisionalEndTicks[claim] ?? 0);
+    return isRecent && this.acceptedPaths.get(claim)?.ground === "first-use";
+  }
+
+  /** Takes a lower metric of this claim out of its route's best one. A crowded prefix keeps it, to bound the work. */
+  private recountBestMetric(claim: Claim): void {
+    const { claims } = this.rib;
+    const route = claims.route(claim);
+    let best = INFINITY;
+    for (let other = claims.first(route), count = 0; other !== NONE; other = claims.next(other), count++) {
+      if (count === MAX_RECOUNTED_CLAIMS) return;
+      const accepted = this.acceptedOf(other);
+      if (accepted && accepted.ground !== "distrusted") best = Math.min(best, accepted.from + claims.cost(other));
+    }
+    this.bestMetrics[route] = best < INFINITY ? best : 0;
   }
 
   private isInFirstUse(claim: Claim): boolean {

@@ -5,7 +5,7 @@ import type { Candidate, CoveringEvidence, PrefixFacts } from "../decide.js";
 import { MEASURING_TTL } from "../probe/probe.js";
 import { awaitsAlternative, compareWithClaim } from "./compare.js";
 import type { EnforceContext } from "./context.js";
-import { hasHoldExpired, isOnProbation, moreSpecificHoldPhase } from "./hold.js";
+import { hasHoldExpired, isOnProbation, isOnTrial, moreSpecificHoldPhase } from "./hold.js";
 import type { Ownership } from "./ownership.js";
 import type { Path } from "./path.js";
 import { answerOf, failedChecksOf } from "./probe-state.js";
@@ -47,6 +47,8 @@ export class Candidates {
       state: state.kind === "faltering" ? "answering" : state.kind,
       answer: compareWithClaim(context, path, alternatives),
       isOnProbation: isOnProbation(path, now),
+      isOnTrial: isOnTrial(path, now),
+      keepsAcceptedMetric: memory.isAccepted(claim) && !path.wasLowered,
       hasHoldExpired: hasHoldExpired(path, now),
       awaitsAlternative: awaitsAlternative(context, path, alternatives),
       isSuspect: suspects.isSuspect(path.neighbor),
@@ -64,6 +66,7 @@ export class Candidates {
 
   private coveringEvidence(path: Path, now: number): CoveringEvidence | undefined {
     const { covering } = path;
+    if (this.context.coveringRoutes.isCoveringRouteAwaited(path.route)) return { hops: undefined, hold: "running" };
     if (!covering) return undefined;
     const hops = failedChecksOf(covering.state) >= COVERING_ROUTE_TRIES ? Infinity : answerOf(covering.state)?.hops;
     // An echo with the largest TTL shows that the covering route answers, but not whether it is the shorter one.

@@ -13,7 +13,14 @@ import { Priority } from "../probe/priority.js";
 import type { Scheduler } from "../probe/scheduler.js";
 import { probeSources } from "../probe/sources.js";
 import { checkAgainstTable } from "../triangle-inputs.js";
-import { needsExtraHopsFrom, referenceAnswerFor, uncomparedAddress, waitsForCheckOf } from "./compare.js";
+import { type AddressesInUse, addressesInUseFor, learnedAddressesOf, onSilentAt } from "./addresses-in-use.js";
+import {
+  isEvidenceAgainst,
+  needsExtraHopsFrom,
+  referenceAnswerFor,
+  uncomparedAddress,
+  waitsForCheckOf,
+} from "./compare.js";
 import type { EnforceContext } from "./context.js";
 import type { Path } from "./path.js";
 import { type NeighborHistory, type PlanFacts, planCheck } from "./probe-plan.js";
@@ -29,7 +36,7 @@ const MAX_FAILED_CHECKS = { withoutTraffic: 2, withTraffic: 3, whileLossy: 20 };
 const LASTING_SILENCE_CHECKS = 3;
 
 /** What was known when a check started, and is needed to read its result. */
-interface CheckSetting extends Pick<PlanFacts, "reference" | "requestedAddress"> {
+interface CheckSetting extends Pick<PlanFacts, "reference" | "requestedAddress" | "inUse"> {
   readonly isEchoEnough: boolean;
 }
 
@@ -57,10 +64,13 @@ export class Checker {
     const { paths, memory, budget, clock } = this.context;
     const path = paths.open(claim);
     const facts = this.planFacts(path, priority);
-    const { isEchoEnough, ...planned } = planCheck(facts);
-    const setting = { reference: facts.reference, requestedAddress: facts.requestedAddress, isEchoEnough };
+    const { isEchoEnough, control, ...planned } = planCheck(facts);
+    const { reference, requestedAddress, inUse } = facts;
+    const setting = { reference, requestedAddress, inUse, isEchoEnough };
+    const controlPath = control && paths.referencesFor(claim).find(({ state }) => currentAnswerOf(state) === reference);
     const request: CheckRequest = {
       ...planned,
+      ...(controlPath && { control, controlNeighbor: controlPath.neighbor }),
       neighbor: path.neighbor,
       prefix: facts.prefix,
       startedAt: clock.now(),
@@ -71,6 +81,10 @@ export class Checker {
     const isTrafficAtStake = facts.baseline && memory.acceptance(claim) !== "trusted-without-proof";
     if (priority === Priority.retry && isTrafficAtStake && failedChecksOf(path.state) > LASTING_SILENCE_CHECKS)
       budget.onLastingSilence();
+    // A claim that comes after an address was learned has to deliver there, even if the host is switched off just now.
+    if (!memory.isAccepted(claim))
+      for (const { address } of learnedAddressesOf(this.context, path))
+        memory.addresses.setExpected(address, path.neighbor.id, true);
     path.onCheckStarted(request);
     return request;
   }
@@ -82,10 +96,12 @@ export class Checker {
     this.noteLoss(path, request, result, setting.reference);
     // Unanswered echoes alone prove nothing against a path that may pass only UDP.
     const counts = isDistance(measurement) || hasUdpFailed || setting.isEchoEnough;
-    const hasReference = setting.reference !== undefined && !isLate;
+    const isComparable = !isLate && !result.mayBeHostDown && result.missedAddress === undefined;
+    const hasReference = setting.reference !== undefined && isComparable;
+    const missedAddress = result.missedAddress ?? (isDistance(measurement) ? undefined : setting.inUse.target);
     path.onCheckEnded(
       request,
-      result,
+      { ...result, missedAddress },
       nextState(path.state, measurement, hasReference, counts ? this.maxFailedChecks(path) : Infinity),
     );
     this.context.extraHops.onChecked(
@@ -94,14 +110,30 @@ export class Checker {
       path.previousAnswer,
       setting.requestedAddress,
     );
+    this.noteAddressesInUse(path, result, setting.inUse);
     this.context.reviews.reviewNow(path);
     this.onChecked(path, measurement);
+  }
+
+  /** Tells the learned addresses which of them have answered through this path, and which have not. */
+  private noteAddressesInUse(path: Path, result: CheckResult, { target, askedAt }: AddressesInUse): void {
+    const { measurement, missedAddress } = result;
+    const answered = isDistance(measurement) && !measurement.isHostUnreachable ? measurement.probe : undefined;
+    if (answered)
+      this.context.memory.addresses.onAnswered(answered.address, path.neighbor.id, answered.kind === "echo");
+    // A path that fails at any address in use cannot be a reference at the one for which it was asked.
+    const silent = missedAddress === undefined ? [target, answered ? undefined : askedAt] : [missedAddress, askedAt];
+    for (const address of new Set(silent))
+      if (address !== undefined && address !== answered?.address) onSilentAt(this.context, path, address);
   }
 
   private noteWhatWorked({ neighbor }: Path, { prefix }: CheckRequest, { probe, hops }: Distance): void {
     const history = this.historyOf(neighbor);
     const usual = addressesOf(prefix, this.context.settings().probeAddresses);
-    history.lastSuccess = { addressIndex: usual.indexOf(probe.address), source: probe.source };
+    const addressIndex = usual.includes(probe.address)
+      ? usual.indexOf(probe.address)
+      : (history.lastSuccess?.addressIndex ?? -1);
+    history.lastSuccess = { addressIndex, source: probe.source };
     if (hops > 1 && history.passingKind !== "echo") history.passingKind = probe.kind;
   }
 
@@ -123,11 +155,13 @@ export class Checker {
     // While routes move, answers lose their way back. Silence at such a time says nothing about loss.
     const wasConverging = checkedAt < path.alternativesChangedAt + CONVERGENCE_MS;
     const wasSilent = failedChecksOf(state) > 0 && !deadEndOf(state) && !wasConverging;
+    // The silence may have been that of a host that is switched off, and the answer that of another.
+    const isOtherHost = path.missedAddress !== undefined && path.missedAddress !== measurement.probe.address;
     const shouldHaveAnswered = last
       ? measurement.hops <= last.hops
       : reference !== undefined || state.kind === "failed";
     const passesEchoes = measurement.probe.kind === "echo" || this.historyOf(neighbor).passingKind === "echo";
-    if (wasSilent && shouldHaveAnswered && passesEchoes && !isLate) budget.onEchoLost(checkedAt, now);
+    if (wasSilent && shouldHaveAnswered && !isOtherHost && passesEchoes && !isLate) budget.onEchoLost(checkedAt, now);
   }
 
   private maxFailedChecks({ neighbor, claim }: Path): number {
@@ -170,6 +204,8 @@ export class Checker {
       hasReferenceAnswer: referenceAnswerFor(context, path) !== undefined,
       canCompare: budget.of(neighbor).credit >= 1 && !budget.isLossy(neighbor),
       awaitedBy: isWaitedForUrgently ? "tested-path" : waiting.length > 0 ? "trusted-path" : undefined,
+      requested: path.requestedCheck?.priority,
+      trialUntil: path.trialUntil,
       neighborRecheckAt: suspects.recheckStartedAt(neighbor),
       alertCheckAt,
       updatePeriod: speaker.rib.longestTimers.update,
@@ -184,6 +220,8 @@ export class Checker {
     const prefix = routes.prefix(route);
     const alternatives = paths.alternativesOf(claim);
     const requester = alternatives.find((other) => other.isContending && needsExtraHopsFrom(context, other, path));
+    const reference = referenceAnswerFor(context, path);
+    const requestedAddress = requester && uncomparedAddress(context, requester);
     return {
       prefix,
       claimed: claims.metric(claim),
@@ -200,9 +238,16 @@ export class Checker {
       maxFailedChecks: this.maxFailedChecks(path),
       baseline: memory.baselineOf(route),
       fewestExtraHops: extraHops.fewest(route),
-      alternatives,
-      reference: referenceAnswerFor(context, path),
-      requestedAddress: requester && uncomparedAddress(context, requester),
+      alternatives: alternatives.map((other) => ({
+        state: other.state,
+        lastAnsweredAddress: other.lastAnsweredAddress,
+        mayBeDuplicate: !isEvidenceAgainst(context, path, other),
+      })),
+      inUse: addressesInUseFor(context, path, alternatives, reference?.probe.address, requestedAddress),
+      passesEchoes: path.passesEchoes,
+      followsSpotCheck: path.requestedCheck?.priority === Priority.contested,
+      reference,
+      requestedAddress,
       isUncompared: uncomparedAddress(context, path) !== undefined,
       history: this.historyOf(neighbor),
       sources: probeSources(neighbor.link, speaker),

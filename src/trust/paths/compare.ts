@@ -4,6 +4,7 @@
  * - A path's distance counts against it only beside the extra hops that an accepted path has shown at that address.
  * - A path's silence counts against it only beside a reference answer, which another path has got since.
  *   `probe-plan.ts` sends the silent path's next check to the address of that answer.
+ *   Against a path in use, the address must also have answered through a path in use.
  *
  * Nothing here changes any state.
  */
@@ -11,7 +12,9 @@ import type { Address } from "../../wire/address.js";
 import type { ComparedAnswer } from "../decide.js";
 import { isAnycast } from "../probe/addresses.js";
 import { type Distance, excessHops, HOST_HOP, hopsToAddress } from "../probe/distance.js";
+import { missedAddressOf } from "./addresses-in-use.js";
 import type { EnforceContext } from "./context.js";
+import { isOnTrial } from "./hold.js";
 import type { Path, ProbedPath } from "./path.js";
 import { answerOf, currentAnswerOf, failedChecksOf, REFERENCE_LIFETIME_MS } from "./probe-state.js";
 
@@ -68,11 +71,9 @@ export function needsExtraHopsFrom(context: EnforceContext, path: Path, other: P
 }
 
 /** An answer that another path has got since this silent path's last check. It makes the next silent check a miss. */
-export function referenceAnswerFor(
-  { paths, memory, suspects, speaker, clock }: EnforceContext,
-  path: Path,
-): Distance | undefined {
-  if (failedChecksOf(path.state) === 0) return undefined;
+export function referenceAnswerFor(context: EnforceContext, path: Path): Distance | undefined {
+  const { paths, memory, suspects, speaker, clock } = context;
+  if (failedChecksOf(path.state) === 0 || isOnTrial(path, clock.now())) return undefined;
   const { claim, route, neighbor, covering, lastAnsweredAddress } = path;
   // Not every router says "host unreachable", or answers for an anycast address. Such a weak answer is held only against
   // a path that has answered no better, against a claim that beats the baseline, and against a suspect.
@@ -84,8 +85,38 @@ export function referenceAnswerFor(
   const since = Math.max(path.checkedAt, clock.now() - REFERENCE_LIFETIME_MS);
   const isReference = ({ state, checkedAt }: ProbedPath) =>
     state.kind === "answering" && checkedAt > since && (acceptsWeakAnswers || !isWeak(state.answer));
-  const reference = covering && isReference(covering) ? covering : paths.referencesFor(claim).find(isReference);
+  if (covering && isReference(covering)) return currentAnswerOf(covering.state);
+  const missed = missedAddressOf(context, path);
+  const isAtRightAddress = (other: Path) => {
+    if (missed !== undefined) return currentAnswerOf(other.state)?.probe.address === missed;
+    // A path that reports missing hosts is never silent merely because one has been switched off.
+    return (
+      path.reportsMissingHosts || memory.baselineOf(route)?.isHostUnreachable || isEvidenceAgainst(context, path, other)
+    );
+  };
+  const reference = paths.referencesFor(claim).find((other) => isReference(other) && isAtRightAddress(other));
   return reference && currentAnswerOf(reference.state);
+}
+
+/**
+ * Whether the other path's answer shows that something should answer through this path. An address that has only ever
+ * answered through a spare may be in a duplicate of the subnet, and so says nothing about a path in use.
+ */
+export function isEvidenceAgainst({ memory, speaker }: EnforceContext, path: Path, other: Path): boolean {
+  const { routes, claims } = speaker.rib;
+  const answer = currentAnswerOf(other.state);
+  const baseline = memory.baselineOf(path.route);
+  const isDefended = claims.isInUse(path.claim) && memory.acceptance(path.claim) === "confirmed";
+  if (!answer || !baseline || !isDefended || claims.isInUse(other.claim)) return true;
+  // Each path ends at its own router for an anycast address, so any address of the network can stand in for it.
+  if (isAnycast(baseline.address, routes.prefix(path.route))) return true;
+  const { address } = answer.probe;
+  if (memory.addresses.get(address)) return true;
+  if (baseline.isHostUnreachable) return answer.isHostUnreachable === true;
+  // Nobody switches off the last router's own address. On a link between two routers, the other end is often the only
+  // one whose answer does not return through the fault, and the users' answers need that link's route in their turn.
+  if (baseline.extraHops === 0 && memory.addresses.within(routes.prefix(path.route)).length === 0) return true;
+  return address === baseline.address || address === path.lastAnsweredAddress;
 }
 
 /** Whether this path can be judged only after a new check of the other one, because it has no reference yet. */

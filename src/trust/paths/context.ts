@@ -22,6 +22,7 @@ export interface EnforceContext {
   readonly suspects: SuspectNeighbors;
   readonly budget: ProbeBudget;
   settings(): TrustSettings;
+  isExempt(claim: Claim): boolean;
   /** Whether the claim is not exempt, and its prefix has an address to probe. */
   isProbed(claim: Claim): boolean;
 }

@@ -1,14 +1,15 @@
 /** Probes the addresses of a doubtful more-specific route through its covering route, to compare the two. */
 import type { Link } from "../../rip/interfaces.js";
-import { contains } from "../../wire/address.js";
+import { type Address, contains } from "../../wire/address.js";
 import type { Candidate } from "../decide.js";
 import { addressesOf, inPreferredOrder } from "../probe/addresses.js";
 import type { CheckRequest } from "../probe/check.js";
-import type { Measurement } from "../probe/distance.js";
+import { isDeadEnd, isDistance, type Measurement } from "../probe/distance.js";
 import type { ProbePlan } from "../probe/measure.js";
 import { MEASURING_TTL } from "../probe/probe.js";
 import type { Scheduler } from "../probe/scheduler.js";
 import { probeSources } from "../probe/sources.js";
+import { learnedAddressesOf, missedAddressOf, onSilentAt } from "./addresses-in-use.js";
 import { COVERING_ROUTE_TRIES } from "./candidates.js";
 import type { EnforceContext } from "./context.js";
 import type { CoveringPath, Path } from "./path.js";
@@ -40,14 +41,21 @@ export class CoveringChecker {
   }
 
   private startCheck(path: Path, covering: CoveringPath): void {
-    const { speaker, clock, coveringRoutes, reviews, suspects } = this.context;
+    const { speaker, clock, memory, coveringRoutes, reviews, suspects } = this.context;
     const { routes, claims } = speaker.rib;
     // On a network of our own, the neighbor that announces the more-specific route pays for the probes.
     const neighbor = covering.claim === undefined ? path.neighbor : claims.neighbor(covering.claim);
     const link = covering.claim === undefined ? coveringRoutes.ownNetworkOf(covering.route) : neighbor.link;
     if (!link) return;
+    const missed = missedAddressOf(this.context, path);
     const onMeasured = (measurement: Measurement) => {
       covering.onCheckEnded(measurement, clock.now());
+      const answered = isDistance(measurement) && !measurement.isHostUnreachable ? measurement.probe : undefined;
+      const isLoop = isDeadEnd(measurement) && measurement.cause === "loop";
+      if (answered && covering.claim !== undefined)
+        memory.addresses.onAnswered(answered.address, neighbor.id, answered.kind === "echo");
+      if (missed !== undefined && answered?.address !== missed && !isLoop)
+        onSilentAt(this.context, path, missed, neighbor.id);
       reviews.reviewNow(path);
     };
     const plan = this.planFor(path, covering, link);
@@ -77,7 +85,8 @@ export class CoveringChecker {
   }
 
   /** The plan asks whether an address of the more-specific prefix answers by the covering route, and is nearer there. */
-  private planFor({ route, state }: Path, covering: CoveringPath, link: Link): ProbePlan {
+  private planFor(path: Path, covering: CoveringPath, link: Link): ProbePlan {
+    const { route, state } = path;
     const { memory, speaker, settings } = this.context;
     const { routes, claims } = speaker.rib;
     const prefix = routes.prefix(route);
@@ -85,14 +94,20 @@ export class CoveringChecker {
     const own = currentAnswerOf(state);
     const answered = own?.probe.address ?? memory.baselineOf(route)?.address;
     const coveringAddress = memory.baselineOf(covering.route)?.address;
-    const known = coveringAddress !== undefined && contains(prefix, coveringAddress) ? [coveringAddress] : [];
+    const inUse = learnedAddressesOf(this.context, path).flatMap(({ address, isAnswering }) =>
+      isAnswering ? address : [],
+    );
+    const missed = missedAddressOf(this.context, path);
+    const known = [missed, ...inUse.slice(0, 2), coveringAddress].filter(
+      (address): address is Address => address !== undefined && contains(prefix, address),
+    );
     const guessed = [...known, ...addressesOf(prefix, settings().probeAddresses)];
     const sources = covering.claim === undefined ? [link.local] : probeSources(link, speaker);
     return {
       gateway: covering.claim === undefined ? undefined : claims.gateway(covering.claim),
       interfaceIndex: link.interface.host.index,
       metric: own ? own.hops - 1 : MEASURING_TTL,
-      addresses: answered ? [answered] : inPreferredOrder(guessed, known, rotation),
+      addresses: answered && missed === undefined ? [answered] : inPreferredOrder(guessed, known, rotation),
       sources: inPreferredOrder(sources, sources.slice(0, 1), rotation).slice(0, 2),
       mayEcho: settings().maxEchoRate > 0,
       expectsSilence: !own,

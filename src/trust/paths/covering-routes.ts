@@ -10,6 +10,7 @@ import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import type { PrefixKey } from "../../wire/address.js";
 import type { Memory } from "../baseline/memory.js";
+import { START_PERIODS } from "./hold.js";
 import { newCoveringPath, type Path } from "./path.js";
 import { failedChecksOf } from "./probe-state.js";
 
@@ -17,11 +18,15 @@ export class CoveringRoutes {
   /** The paths of more-specific routes, by each prefix that covers them now, or is protected and may return. */
   private readonly watchers = new Map<PrefixKey, Set<Path>>();
   private readonly watchedKeys = new WeakMap<Path, Set<PrefixKey>>();
+  /** Until this time, a protected prefix that is missing from the table may just not have been heard yet. */
+  readonly startEndsAt: number;
 
   constructor(
     private readonly speaker: Speaker,
     private readonly memory: Memory,
-  ) {}
+  ) {
+    this.startEndsAt = speaker.ports.clock.now() + START_PERIODS * speaker.rib.longestTimers.update;
+  }
 
   /** Gives each path to the prefix its covering path, if the prefix is new or the path has stopped answering. */
   assign(route: Route, paths: readonly Path[]): void {
@@ -37,9 +42,26 @@ export class CoveringRoutes {
       // A more-specific route from the covering route's own next hop moves no traffic.
       const hasSameNextHop = claimsInUse?.some((claim) => claims.neighbor(claim) === path.neighbor);
       if (coveringRoute === NONE || hasSameNextHop) path.onCoveringRouteChanged(undefined);
-      else if (path.covering?.route !== coveringRoute || path.covering.claim !== claimsInUse?.[0])
-        path.onCoveringRouteChanged(newCoveringPath(coveringRoute, claimsInUse?.[0], this.speaker.ports.clock.now()));
+      else if (path.covering?.route !== coveringRoute || path.covering.claim !== claimsInUse?.[0]) {
+        const wasAdvertised = path.covering?.wasAdvertised ?? claims.isInUse(path.claim);
+        const now = this.speaker.ports.clock.now();
+        path.onCoveringRouteChanged(newCoveringPath(coveringRoute, claimsInUse?.[0], now, wasAdvertised));
+      }
     }
+  }
+
+  /**
+   * Whether a new route has to wait for its covering route, which the last run knew and this one has not heard yet. If
+   * we passed the route on meanwhile, our neighbors would use it too, and no path would be left to compare it with.
+   */
+  isCoveringRouteAwaited(route: Route): boolean {
+    const { rib, ports } = this.speaker;
+    if (ports.clock.now() >= this.startEndsAt || this.memory.hasAcceptedPath(route)) return false;
+    const around = this.routeAround(route);
+    const shortest = around === NONE ? 0 : rib.routes.length(around) + 1;
+    return this.memory
+      .protectedAround(rib.routes.prefix(route))
+      .some(({ length }) => length >= shortest && length < rib.routes.length(route));
   }
 
   /** Stops watching the routes around the path. */
@@ -87,9 +109,11 @@ export class CoveringRoutes {
     const around = this.routeAround(route);
     if (around === NONE) return NONE;
     if (!routes.isLearned(around)) return this.ownNetworkOf(around) ? around : NONE;
-    // A default route covers everything, so even `first-use: doubt` protects it only once it has answered.
+    // A default route covers everything, so even `first-use: doubt` protects it only where it has answered.
     const isProtected =
-      routes.length(around) > 0 ? this.memory.isProtected(around) : this.memory.baselineOf(around) !== undefined;
+      routes.length(around) > 0
+        ? this.memory.isProtected(around)
+        : this.memory.protectedAround(routes.prefix(route)).some(({ length }) => length === 0);
     return isProtected ? around : NONE;
   }
 }

@@ -9,11 +9,18 @@ import type { Address } from "../../wire/address.js";
 import type { Decision } from "../decide.js";
 import type { CheckRequest, CheckResult } from "../probe/check.js";
 import { type Distance, isDeadEnd, isDistance, type Measurement } from "../probe/distance.js";
+import { Priority } from "../probe/priority.js";
 import type { Evidence } from "../probe/probe.js";
 import { answerOf, nextState, type ProbeState, UNTESTED } from "./probe-state.js";
 
 /** `explain` shows at most this many probes of a path. */
 const MAX_EVIDENCE = 6;
+
+/** A check that is wanted for a reason outside the path's own state. `address` is where it should begin. */
+export interface RequestedCheck {
+  readonly priority: Priority;
+  readonly address?: Address;
+}
 
 /** Anything along which probes can be sent. */
 class ProbedPathRecord {
@@ -32,11 +39,18 @@ class ProbedPathRecord {
 
 /** The path that the addresses of a more-specific route take without it: the one by the covering route. */
 class CoveringPathRecord extends ProbedPathRecord {
-  /** `claim` is the covering route's claim in use. It is undefined if the covering route is a network of our own. */
+  /** The last check met a loop that our own announcement of the more-specific route can explain. */
+  isLoopingBack = false;
+
+  /**
+   * `claim` is the covering route's claim in use. It is undefined if the covering route is a network of our own.
+   * `wasAdvertised` says that the more-specific route was in use before it could be compared.
+   */
   constructor(
     readonly route: Route,
     readonly claim: Claim | undefined,
     since: number,
+    readonly wasAdvertised: boolean,
   ) {
     super(since);
   }
@@ -46,11 +60,21 @@ class CoveringPathRecord extends ProbedPathRecord {
     this.runningCheck = undefined;
     this.checkedAt = now;
     // A probe that comes back shows only that the covering route's next hop still has the more-specific route from us.
-    if (isDeadEnd(measurement) && measurement.returnedAfter) return;
+    // The routers behind it get our withdrawal even later, and until then the probe loops between them.
+    const isLoop = isDeadEnd(measurement) && measurement.cause === "loop";
+    this.isLoopingBack = isLoop && this.wasAdvertised;
+    if (this.isLoopingBack || (isLoop && measurement.returnedAfter)) return;
     // Only an address that answers for itself shows that the covering route leads to the prefix.
     const hasAnswered = isDistance(measurement) && !measurement.isHostUnreachable;
     this.state = nextState(this.state, hasAnswered ? measurement : { verdict: "silent" }, false, 0);
   }
+}
+
+/** What a change of the claim means for its path. The times are 0 if they do not apply. */
+export interface ClaimChange {
+  readonly isLowered: boolean;
+  readonly probationUntil: number;
+  readonly trialUntil: number;
 }
 
 /** The path to one prefix through one neighbor, which that neighbor's claim describes. */
@@ -59,6 +83,13 @@ class PathRecord extends ProbedPathRecord {
   evidence: readonly Evidence[] = [];
   /** The address that last answered through this path, however long ago and at whatever metric. */
   lastAnsweredAddress: Address | undefined;
+  /** The path's last router has said "host unreachable" before, so it would say so for a host that is switched off. */
+  reportsMissingHosts = false;
+  /** The learned address at which the last check got no answer. */
+  missedAddress: Address | undefined;
+  /** A spot check has been answered since a check last had to fall back on UDP. */
+  passesEchoes = false;
+  requestedCheck: RequestedCheck | undefined;
   /** The last answer to the present claim from another address than the one in the state. */
   previousAnswer: Distance | undefined;
   decision: Decision | undefined;
@@ -68,6 +99,10 @@ class PathRecord extends ProbedPathRecord {
   wasAdmitted = false;
   /** Until this time the claim counts as just lowered. */
   probationUntil = 0;
+  /** The claim has been lowered, and has not measured true since. */
+  wasLowered = false;
+  /** Until this time the path's silence does not count. See `hold.ts`. */
+  trialUntil = 0;
   /** When an alternative path last appeared, or one in use changed or went. */
   alternativesChangedAt = -Infinity;
 
@@ -91,13 +126,44 @@ class PathRecord extends ProbedPathRecord {
   }
 
   /** The claim has another metric or next hop. What the probes showed was about the old one. */
-  onClaimChanged(now: number, probationUntil: number): void {
+  onClaimChanged(now: number, { isLowered, probationUntil, trialUntil }: ClaimChange): void {
     this.state = UNTESTED;
     this.since = now;
     this.checkedAt = -Infinity;
     this.runningCheck = undefined;
     this.previousAnswer = undefined;
+    this.missedAddress = undefined;
+    this.wasLowered ||= isLowered;
     this.probationUntil = probationUntil;
+    this.trialUntil = trialUntil;
+  }
+
+  onMeasuredTrue(): void {
+    this.wasLowered = false;
+  }
+
+  onEchoAnswered(): void {
+    this.passesEchoes = true;
+  }
+
+  /** The more urgent of two requests stands. */
+  onCheckRequested(check: RequestedCheck): void {
+    if (check.priority <= (this.requestedCheck?.priority ?? Infinity)) this.requestedCheck = check;
+  }
+
+  override onCheckStarted(check: CheckRequest): void {
+    super.onCheckStarted(check);
+    this.requestedCheck = undefined;
+  }
+
+  /** The missed address is silent through every path, so the failed checks there say nothing about this one. */
+  onMissedHostDown(): void {
+    this.restartRetries();
+  }
+
+  onRecheckCommand(): void {
+    if (this.state.kind === "silent") this.restartRetries();
+    this.onCheckRequested({ priority: Priority.firstCheck });
   }
 
   onClaimGone(): void {
@@ -114,8 +180,16 @@ class PathRecord extends ProbedPathRecord {
     this.covering = covering;
   }
 
-  onCheckEnded({ startedAt }: CheckRequest, { measurement, evidence }: CheckResult, state: ProbeState): void {
+  onCheckEnded(
+    { startedAt }: CheckRequest,
+    { measurement, evidence, missedAddress }: CheckResult,
+    state: ProbeState,
+  ): void {
     const last = answerOf(this.state);
+    this.missedAddress = missedAddress;
+    this.reportsMissingHosts ||= isDistance(measurement) && measurement.isHostUnreachable === true;
+    if (isDistance(measurement) && measurement.probe.kind === "udp" && evidence[0]?.probe.kind === "echo")
+      this.passesEchoes = false;
     // An unused address does not replace one that has answered for itself.
     if (isDistance(measurement) && (!measurement.isHostUnreachable || this.lastAnsweredAddress === undefined))
       this.lastAnsweredAddress = measurement.probe.address;
@@ -140,6 +214,11 @@ class PathRecord extends ProbedPathRecord {
     const reason = this.decision?.reason;
     if (this.covering && reason !== "pending" && reason !== "covered") this.wasAdmitted = true;
   }
+
+  private restartRetries(): void {
+    const { state } = this;
+    if (state.kind === "faltering" || state.kind === "silent") this.state = { ...state, failedChecks: 1, misses: 0 };
+  }
 }
 
 export type ProbedPath = Readonly<ProbedPathRecord>;
@@ -148,5 +227,9 @@ export type Path = Readonly<PathRecord>;
 
 export const newPath = (claim: Claim, route: Route, neighbor: Neighbor, now: number): Path =>
   new PathRecord(claim, route, neighbor, now);
-export const newCoveringPath = (route: Route, claim: Claim | undefined, now: number): CoveringPath =>
-  new CoveringPathRecord(route, claim, now);
+export const newCoveringPath = (
+  route: Route,
+  claim: Claim | undefined,
+  now: number,
+  wasAdvertised = false,
+): CoveringPath => new CoveringPathRecord(route, claim, now, wasAdvertised);

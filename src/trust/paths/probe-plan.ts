@@ -12,20 +12,20 @@ import {
   inPreferredOrder,
   isAnycast,
   secondAddressesOf,
-  spareAddressesOf,
+  withLearned,
 } from "../probe/addresses.js";
 import type { CheckRequest, UdpUse } from "../probe/check.js";
 import type { Distance } from "../probe/distance.js";
 import type { ProbePlan } from "../probe/measure.js";
 import { Priority } from "../probe/priority.js";
+import { MEASURING_TTL, type Probe } from "../probe/probe.js";
 import type { TrustSettings } from "../settings.js";
+import type { AddressesInUse } from "./addresses-in-use.js";
 import { answerOf, currentAnswerOf, deadEndOf, failedChecksOf, type ProbeState } from "./probe-state.js";
 
 /** A check tries two of our addresses as sources. It tries more if a protected prefix answers by no path at all. */
 const SOURCES = 2;
 const SOURCES_WHEN_ALL_SILENT = 4;
-/** Each check of a looping path begins this many spare addresses further on. */
-const SPARE_ADDRESS_STRIDE = 5;
 
 /** What has worked through one neighbor, for any prefix. */
 export interface NeighborHistory {
@@ -33,6 +33,13 @@ export interface NeighborHistory {
   lastSuccess?: { readonly addressIndex: number; readonly source: Address };
   /** The kind of probe that has been answered from behind the neighbor: "echo" if any echo has, or else "udp". */
   passingKind?: ProbeKind;
+}
+
+export interface AlternativeFacts {
+  readonly state: ProbeState;
+  readonly lastAnsweredAddress: Address | undefined;
+  /** Its answer comes from an address that no path in use has reached, and so may come from a duplicate subnet. */
+  readonly mayBeDuplicate?: boolean;
 }
 
 export interface PlanFacts {
@@ -53,7 +60,12 @@ export interface PlanFacts {
   readonly baseline: PrefixBaseline | undefined;
   /** The fewest extra hops of any address of the prefix. */
   readonly fewestExtraHops: number;
-  readonly alternatives: readonly { readonly state: ProbeState; readonly lastAnsweredAddress: Address | undefined }[];
+  readonly alternatives: readonly AlternativeFacts[];
+  readonly inUse: AddressesInUse;
+  /** Spot checks show that the path passes echoes, whatever kind of probe was last answered. */
+  readonly passesEchoes?: boolean;
+  /** A spot check has just gone unanswered, and may have for many other prefixes too. */
+  readonly followsSpotCheck?: boolean;
   /** The answer of another path against which this check's silence would count. */
   readonly reference: Distance | undefined;
   /** An address at which an alternative path has answered, and needs this path's answer for comparison. */
@@ -69,7 +81,7 @@ export interface PlanFacts {
 }
 
 export interface CheckPlan
-  extends Pick<CheckRequest, "plan" | "udp" | "expectsHostUnreachable" | "waitsForLateAnswers"> {
+  extends Pick<CheckRequest, "plan" | "udp" | "expectsHostUnreachable" | "waitsForLateAnswers" | "alsoAt" | "control"> {
   /** Unanswered echoes are enough to count this check as failed. Otherwise UDP must have failed too. */
   readonly isEchoEnough: boolean;
 }
@@ -88,11 +100,12 @@ export function planCheck(facts: PlanFacts): CheckPlan {
   const own = answerOf(state);
   const alternative = bestAlternativeAnswer(facts);
   const hostUnreachable = hostUnreachablePolicy(facts, alternative);
+  const addresses = chooseAddresses(facts, alternative, hostUnreachable);
   const plan: ProbePlan = {
     gateway: facts.gateway,
     interfaceIndex: facts.interfaceIndex,
-    metric: metricToTest(facts),
-    addresses: chooseAddresses(facts, alternative, hostUnreachable),
+    metric: metricToTest(facts, addresses[0]),
+    addresses,
     sources: chooseSources(facts, alternative),
     mayEcho: facts.settings.maxEchoRate > 0 && priority !== Priority.udpRetry,
     secondAddresses: secondAddresses(facts),
@@ -100,7 +113,7 @@ export function planCheck(facts: PlanFacts): CheckPlan {
     expectsSilence: failedChecksOf(state) > 0 || isSuspectSweep(facts),
     isThorough: own?.isInferred === true,
     ignoresHostUnreachable: hostUnreachable.isIgnored,
-    lastRouterHops: hostUnreachable.lastRouterHops,
+    lastRouterHops: facts.inUse.isTargetRequired ? Infinity : hostUnreachable.lastRouterHops,
   };
   const wasHostUnreachable = (reference ?? own ?? alternative ?? baseline)?.isHostUnreachable === true;
   const isLikely = (wasHostUnreachable && !hostUnreachable.isIgnored) || hostUnreachable.known !== undefined;
@@ -112,24 +125,29 @@ export function planCheck(facts: PlanFacts): CheckPlan {
     udp: udpUse(facts),
     expectsHostUnreachable,
     waitsForLateAnswers: expectsHostUnreachable || (isLastChance(facts) && isWorthWaiting),
+    alsoAt: facts.inUse.alsoAt,
+    control: controlEcho(facts),
     isEchoEnough: reference ? isSuspectWithoutUdp(facts) : !wasAnsweredByUdp(facts),
   };
 }
 
 /** A path in use whose distance has been seen twice is probed at that distance, which takes a single probe. */
-function metricToTest({ state, claimed, role, requestedAddress }: PlanFacts): number {
-  if (state.kind !== "answering" || !state.isRepeated) return claimed;
+function metricToTest({ state, claimed, role, requestedAddress }: PlanFacts, address: Address | undefined): number {
+  if (state.kind !== "answering" || !state.isRepeated || state.answer.probe.address !== address) return claimed;
   return role === "used" && requestedAddress === undefined ? Math.max(claimed, state.answer.hops) : claimed;
 }
 
 /** An address that has answered for itself says more than a router that has found no host. */
 function bestAlternativeAnswer({ alternatives }: PlanFacts): Distance | undefined {
-  const answers = alternatives.flatMap(({ state }) => currentAnswerOf(state) ?? []);
+  const answers = alternatives.flatMap(
+    ({ state, mayBeDuplicate }) => (!mayBeDuplicate && currentAnswerOf(state)) || [],
+  );
   return answers.find(({ isHostUnreachable }) => !isHostUnreachable) ?? answers[0];
 }
 
 function hostUnreachablePolicy(facts: PlanFacts, alternative: Distance | undefined): HostUnreachablePolicy {
   const { prefix, claimed, reference, baseline } = facts;
+  if (facts.inUse.isTargetRequired) return { isIgnored: true, lastRouterHops: undefined, known: undefined };
   const own = answerOf(facts.state);
   // The echo reply for an anycast address comes from another address, so a stateful firewall drops it. That reply shows
   // only that the last router has the network, and its "address unreachable" for an unused address shows the same.
@@ -180,19 +198,28 @@ function chooseAddresses(
   alternative: Distance | undefined,
   hostUnreachable: HostUnreachablePolicy,
 ): Address[] {
-  const { prefix, reference, baseline, lastAnsweredAddress } = facts;
+  const { prefix, reference, lastAnsweredAddress, inUse } = facts;
+  if (inUse.isTargetRequired && inUse.target !== undefined) return [inUse.target];
   const failedChecks = failedChecksOf(facts.state);
   const usual = addressesOf(prefix, facts.settings.probeAddresses);
   // After a few failures, every second check forgets what has worked, since that host may have been switched off.
   const triesOthers = !reference && failedChecks > 2 && failedChecks % 2 === 1;
   const preferred = triesOthers ? [] : preferredAddresses(facts, usual, alternative, hostUnreachable);
-  const addresses = inPreferredOrder(freeAddresses(usual, facts.isFree, baseline?.address), preferred, failedChecks);
+  const addresses = inPreferredOrder(allAddresses(facts), [inUse.target, ...preferred], failedChecks);
   if (!reference) return savesProbes(facts) ? addresses.slice(0, 1) : addresses;
   // Silence counts only at the reference's own address. But not every router answers for an anycast address, so a path
   // that has never answered there may still show itself at another.
   const { address } = reference.probe;
   const hasAnsweredThere = lastAnsweredAddress === address && hostUnreachable.lastRouterHops === undefined;
-  return !isAnycast(address, prefix) || hasAnsweredThere ? addresses.slice(0, 1) : addresses;
+  if (isAnycast(address, prefix) && !hasAnsweredThere) return addresses;
+  // A path that still delivers the users' traffic has not failed, whatever a guessed address shows. Nor has one that
+  // is excused at the learned address, and answers where it always has.
+  const others = inUse.target === undefined ? inUse.expected : [lastAnsweredAddress ?? []].flat();
+  return [...new Set([...addresses.slice(0, 1), ...others])];
+}
+
+function allAddresses({ prefix, settings, inUse, isFree, baseline }: PlanFacts): Address[] {
+  return freeAddresses(withLearned(prefix, settings.probeAddresses, inUse.learned), isFree, baseline?.address);
 }
 
 /** The addresses that are likeliest to answer or to settle a comparison, the best first. */
@@ -203,11 +230,13 @@ function preferredAddresses(
   hostUnreachable: HostUnreachablePolicy,
 ): (Address | undefined)[] {
   const { prefix, state, reference, baseline, lastAnsweredAddress } = facts;
-  // An answer at the anycast address may be no reference for a silent alternative, but one at that path's own address is.
+  // An answer at another address may be no reference for a silent alternative, but one at that path's own address is.
   const answersAtAnycast = lastAnsweredAddress !== undefined && isAnycast(lastAnsweredAddress, prefix);
-  const silentAlternative = answersAtAnycast
-    ? facts.alternatives.find((other) => failedChecksOf(other.state) > 0)
-    : undefined;
+  const isSpareBesideHost = !facts.isInUse && !reference && baseline?.isHostUnreachable === false;
+  const silentAlternative =
+    answersAtAnycast || isSpareBesideHost
+      ? facts.alternatives.find((other) => failedChecksOf(other.state) > 0)
+      : undefined;
   // An answer that no accepted path can vouch for is repeated where the accepted paths have answered.
   const movesToBaseline = facts.isUncompared && !reference && baseline?.isHostUnreachable === false;
   // An unused address is worth asking again only if no address of the prefix is known to answer for itself.
@@ -250,20 +279,18 @@ function secondAddresses({
   fewestExtraHops,
   isNoBetterThanBaseline,
   isFree,
+  inUse,
 }: PlanFacts): Address[] | undefined {
-  if (fewestExtraHops > 0 || isNoBetterThanBaseline) return undefined;
+  if (fewestExtraHops > 0 || isNoBetterThanBaseline || inUse.isTargetRequired) return undefined;
   return secondAddressesOf(prefix, settings.probeAddresses).filter(isFree);
 }
 
-/** A path that is already refuted is tried at further addresses if it loops, so that its finding gets a distance. */
-function spareAddresses({ prefix, settings, state, isFree }: PlanFacts): Address[] | undefined {
+/** A path that is already refuted is tried at its other addresses if it loops, so that its finding gets a distance. */
+function spareAddresses(facts: PlanFacts): Address[] | undefined {
+  const { state, inUse } = facts;
   const own = answerOf(state);
-  if (!deadEndOf(state) && own?.verdict !== "refuted") return undefined;
-  // Each probe that loops uses up one of the few ICMP errors that a router sends, so each check begins at another place.
-  const rotation = failedChecksOf(state) * SPARE_ADDRESS_STRIDE;
-  return inPreferredOrder(spareAddressesOf(prefix, settings.probeAddresses), [own?.probe.address], rotation).filter(
-    isFree,
-  );
+  if (inUse.isTargetRequired || (!deadEndOf(state) && own?.verdict !== "refuted")) return undefined;
+  return inPreferredOrder(allAddresses(facts), [own?.probe.address], failedChecksOf(state));
 }
 
 /** Whether the path fails if this check is silent too. */
@@ -272,20 +299,27 @@ function isLastChance({ state, reference, priority, maxFailedChecks }: PlanFacts
   return failedChecksOf(state) + 1 >= maxFailedChecks;
 }
 
+/** Before a path loses its traffic, the host must be seen to stay switched on. A suspect has lost that benefit. */
+function controlEcho(facts: PlanFacts): Probe | undefined {
+  const probe = facts.reference?.probe;
+  const isNeeded = facts.isInUse && !facts.isSuspect && isLastChance(facts) && !facts.reference?.isHostUnreachable;
+  return isNeeded && probe?.kind === "echo" ? { ...probe, ttl: MEASURING_TTL } : undefined;
+}
+
 /** A firewall may pass only UDP. A suspect gets the benefit of that doubt only if there is a sign of such a firewall. */
 function isSuspectWithoutUdp({ isSuspect, history, reference }: PlanFacts): boolean {
   return isSuspect && history.passingKind !== "udp" && reference?.probe.kind !== "udp";
 }
 
 function wasAnsweredByUdp(facts: PlanFacts): boolean {
-  return answerOf(facts.state)?.probe.kind === "udp" && !isSuspectWithoutUdp(facts);
+  return answerOf(facts.state)?.probe.kind === "udp" && !facts.passesEchoes && !isSuspectWithoutUdp(facts);
 }
 
 function udpUse(facts: PlanFacts): UdpUse {
   const { state, priority, role } = facts;
   if (isLastChance(facts) && !isSuspectWithoutUdp(facts)) return "required";
   // The earlier checks of a comparison save the credit for its last one.
-  if (priority === Priority.comparison && state.kind !== "untested") return "after-echoes";
+  if (facts.followsSpotCheck || (priority === Priority.comparison && state.kind !== "untested")) return "after-echoes";
   // A path that has answered only UDP needs it again, and a held claim gets the paper's probe.
   return wasAnsweredByUdp(facts) || (role === "overridden" && state.kind !== "silent") ? "first" : "if-plentiful";
 }

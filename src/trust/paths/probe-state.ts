@@ -9,6 +9,7 @@
  * (`faltering`), since probes get lost. Silence alone never makes a path `failed`, since hosts get switched off and
  * firewalls drop probes. That takes a miss: a silent check while another path has a reference answer.
  */
+import { isSameSubnet } from "../probe/addresses.js";
 import { type DeadEnd, type Distance, HOST_HOP, isDeadEnd, isDistance, type Measurement } from "../probe/distance.js";
 
 interface Unanswered {
@@ -69,7 +70,8 @@ export function afterSilence<Answer>(
 /** The state after a check that has measured a distance. */
 function afterDistance(state: ProbeState, distance: Distance, maxFailedChecks: number): ProbeState {
   const last = answerOf(state);
-  if (!last) return { kind: "answering", answer: distance, isRepeated: false };
+  if (!last || !isSameSubnet(last.probe.address, distance.probe.address))
+    return { kind: "answering", answer: distance, isRepeated: false };
   const isSameAddress = last.probe.address === distance.probe.address;
   // One more hop at another address is no sign of a longer path, since that address may be a host's.
   const isLonger = distance.hops > last.hops + (isSameAddress ? 0 : HOST_HOP);

@@ -41,6 +41,10 @@ export interface RecheckFacts {
   readonly canCompare: boolean;
   /** This is set if an alternative path waits for a check of this one. One that is trusted without proof can wait longer. */
   readonly awaitedBy: "tested-path" | "trusted-path" | undefined;
+  /** The priority of a check that a spot check, a learned address or the operator has asked for. */
+  readonly requested?: Priority | undefined;
+  /** From this time on, the path's silence counts again. */
+  readonly trialUntil?: number;
   /** When the last full recheck of the neighbor began. Paths last checked before then are due. */
   readonly neighborRecheckAt: number;
   /** From when a check can turn a pending finding into an alert. It is Infinity if none is pending. */
@@ -125,14 +129,17 @@ function retryOfSilentPath(facts: RecheckFacts, failedChecks: number): DueCheck[
 
 /** These checks are due because of something that has happened elsewhere, whatever the path's state is. */
 function checksAfterEvents(facts: RecheckFacts): DueCheck[] {
-  const { checkedAt, since, alertCheckAt, updatePeriod, awaitedBy } = facts;
+  const { checkedAt, since, alertCheckAt, updatePeriod, awaitedBy, trialUntil = -Infinity } = facts;
   // An alert needs fresh evidence. If that check did not bring the alert, it is repeated once in each period.
   const checks: DueCheck[] = [
     { at: checkedAt < alertCheckAt ? alertCheckAt : checkedAt + updatePeriod, priority: Priority.comparison },
   ];
   if (awaitedBy)
     checks.push({ at: NOW, priority: awaitedBy === "trusted-path" ? Priority.retry : Priority.comparison });
+  if (facts.requested) checks.push({ at: NOW, priority: facts.requested });
   if (facts.role === "spare") return checks;
+  if (checkedAt < trialUntil && facts.state.kind === "silent")
+    checks.push({ at: trialUntil, priority: Priority.contested });
   if (checkedAt < facts.neighborRecheckAt)
     checks.push({ at: NOW, priority: facts.isSuspect ? Priority.contested : Priority.afterChange });
   if (checkedAt < facts.alternativesChangedAt) checks.push({ at: NOW, priority: Priority.afterChange });

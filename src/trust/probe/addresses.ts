@@ -1,14 +1,22 @@
 /** Chooses the addresses at which a prefix is probed. */
 import { NONE } from "../../rip/columns.js";
 import type { Speaker } from "../../rip/speaker.js";
-import { type Address, bitsOf, isIpv4, lastAddressOf, offset, type Prefix } from "../../wire/address.js";
+import {
+  type Address,
+  bitsOf,
+  isIpv4,
+  lastAddressOf,
+  networkOf,
+  offset,
+  type Prefix,
+  type PrefixKey,
+  prefixKey,
+} from "../../wire/address.js";
 import type { TrustSettings } from "../settings.js";
-
-const SPARE_ADDRESSES = 12;
 
 type Configured = TrustSettings["probeAddresses"];
 
-function configuredFor({ address, length }: Prefix, configured: Configured): Address[] {
+export function configuredFor({ address, length }: Prefix, configured: Configured): Address[] {
   return configured
     .filter(({ prefix }) => prefix.address === address && prefix.length === length)
     .map((entry) => entry.address);
@@ -39,11 +47,19 @@ export function secondAddressesOf(prefix: Prefix, configured: Configured): Addre
   return [...usual, offset(prefix.address, 2 ** Math.min(31, hostBitsOf(prefix) - 1) - 1)];
 }
 
-/** Further addresses, for which a router with equal paths may choose another next hop than for the usual ones. */
-export function spareAddressesOf(prefix: Prefix, configured: Configured): Address[] {
-  if (configuredFor(prefix, configured).length > 0 || hostBitsOf(prefix) < 4) return addressesOf(prefix, configured);
-  return Array.from({ length: SPARE_ADDRESSES }, (_, index) => offset(prefix.address, 2 + index));
+/** The operator's addresses come first of all, and then those learned from traffic. Guessed ones come last. */
+export function withLearned(prefix: Prefix, configured: Configured, learned: readonly Address[]): Address[] {
+  return [...new Set([...configuredFor(prefix, configured), ...learned, ...addressesOf(prefix, configured)])];
 }
+
+/** The usual size of a LAN is a /24 or a /64. This returns the one around the address, unless its route is longer. */
+export function subnetKeyOf(address: Address, routeLength = 0): PrefixKey {
+  const length = Math.max(routeLength, isIpv4(address) ? 24 : 64);
+  return prefixKey(networkOf(address, length), length);
+}
+
+/** Two addresses of one LAN are at most a host's hop apart. Those of a summary or a default route can be anywhere. */
+export const isSameSubnet = (a: Address, b: Address): boolean => subnetKeyOf(a) === subnetKeyOf(b);
 
 /** Whether this is IPv6's Subnet-Router anycast address. Each path may end at another router for it, and some ignore it. */
 export const isAnycast = (address: Address, prefix: Prefix): boolean =>

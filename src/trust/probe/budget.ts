@@ -13,6 +13,7 @@
  * | the gap after a lost echo   | our verdicts, from a policer           | echoes, and the start of any check  | `neighbor-budget.ts`   |
  * | starts per second           | a large, silent table from a sweep     | first checks, retries, rechecks     | `neighbor-budget.ts`   |
  * | probes per packet received  | the paper's overhead                   | routine checks, rechecks on changes | `overhead.ts`          |
+ * | a share of the two rates    | the checks, from a flood of traffic    | spot checks, probes of candidates   | here                   |
  */
 import type { Claim } from "../../rip/claims.js";
 import type { Neighbor } from "../../rip/neighbors.js";
@@ -38,7 +39,10 @@ const QUIET_BEFORE_LAST_PROBE_MS = 1100;
 /** The least time between two routine checks through one neighbor. */
 const MIN_ROUTINE_PAUSE_MS = 200;
 /** Whatever the overhead, each neighbor gets one routine check in this many update periods. */
-const SPOT_CHECK_PERIODS = 2;
+const MAX_ROUTINE_PAUSE_PERIODS = 2;
+/** The probes that traffic causes get this share of each rate, and may use a second's worth at once. */
+const TRAFFIC_SHARE = 0.2;
+const TRAFFIC_BURST_MS = 1000;
 
 /** These are functions, since a reload or the table can change them. */
 export interface BudgetInputs {
@@ -46,12 +50,16 @@ export interface BudgetInputs {
   updatePeriod(): number;
   /** The time in which the routes in use should all be checked again. */
   recheckInterval(): number;
+  /** The most probes of this kind in a second. */
+  rateOf(kind: ProbeKind): number;
 }
 
 export class ProbeBudget {
   private readonly neighbors = new WeakMap<Neighbor, NeighborBudget>();
   private readonly errors = new IcmpErrorBudget();
   private readonly overhead: Overhead;
+  /** Until when the share of each rate is used up by the probes that traffic has caused. */
+  private readonly trafficSpentUntil: Record<ProbeKind, number> = { udp: -Infinity, echo: -Infinity };
 
   constructor(
     private readonly clock: Clock,
@@ -128,6 +136,21 @@ export class ProbeBudget {
     return this.hasEchoes ? "skip" : "wait";
   }
 
+  /** Charges a probe that traffic has caused, if there is one to spare. Such probes are outside the paper's overhead. */
+  admitForTraffic(neighbor: Neighbor, probe: Probe, expectsError: boolean): boolean {
+    const { kind, source } = probe;
+    const now = this.clock.now();
+    const budget = this.of(neighbor);
+    const rate = this.inputs.rateOf(kind) * TRAFFIC_SHARE;
+    if (rate === 0 || now < this.trafficSpentUntil[kind]) return false;
+    if (now < Math.max(budget.nextEchoAt(), this.prober.failures.retryAt(kind, probe))) return false;
+    if (kind === "udp" && budget.credit - budget.reserved.size <= CREDIT_LEFT_AFTER_ECHOES + 1) return false;
+    if ((kind === "udp" || expectsError) && now < this.errors.freeAt(source, false)) return false;
+    this.trafficSpentUntil[kind] = Math.max(this.trafficSpentUntil[kind], now - TRAFFIC_BURST_MS) + 1000 / rate;
+    this.charge(neighbor, probe);
+    return true;
+  }
+
   /** A packet from the neighbor pays for this many UDP probes. One is reserved for each of the claims, in their order. */
   onPacket(neighbor: Neighbor, probes: number, claims: readonly Claim[]): void {
     this.of(neighbor).earn(probes, claims);
@@ -192,9 +215,9 @@ export class ProbeBudget {
     if (!isSettled(priority)) return budget.nextStartAt(neighbor.claims);
     const lastAt = budget.lastStartAt[priority] ?? 0;
     const pause = Math.max(MIN_ROUTINE_PAUSE_MS, this.inputs.recheckInterval() / waiting);
-    const spotCheckAt =
-      priority === Priority.routine ? lastAt + SPOT_CHECK_PERIODS * this.inputs.updatePeriod() : Infinity;
-    return Math.min(spotCheckAt, this.overhead.allowsRoutine ? lastAt + pause : Infinity);
+    const latestAt =
+      priority === Priority.routine ? lastAt + MAX_ROUTINE_PAUSE_PERIODS * this.inputs.updatePeriod() : Infinity;
+    return Math.min(latestAt, this.overhead.allowsRoutine ? lastAt + pause : Infinity);
   }
 
   private udpPaidAt(check: Check, source: Address): number {

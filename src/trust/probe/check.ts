@@ -2,7 +2,8 @@
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import { isDeadEnd, isDistance, type Measurement } from "./distance.js";
-import { isProbe, nextStep, type ProbePlan, type Step } from "./measure.js";
+import { type FollowUp, nextFollowUp, type Outcome } from "./follow-up.js";
+import { isProbe, nextStep, type ProbePlan } from "./measure.js";
 import type { Priority } from "./priority.js";
 import type { Answer, Evidence, Probe } from "./probe.js";
 import { type Reading, read } from "./reading.js";
@@ -18,9 +19,11 @@ import type { ProbeHop } from "./send-failures.js";
 export type UdpUse = "if-plentiful" | "after-echoes" | "first" | "required";
 
 /** What a check is to find out, and how. */
-export interface CheckRequest {
+export interface CheckRequest extends FollowUp {
   /** The neighbor whose packets pay for the check. */
   readonly neighbor: Neighbor;
+  /** The neighbor through which the control echo goes. */
+  readonly controlNeighbor?: Neighbor | undefined;
   /** The prefix whose claim the check is to settle. */
   readonly prefix: Prefix;
   readonly plan: ProbePlan;
@@ -37,8 +40,7 @@ export interface CheckRequest {
   onResult(result: CheckResult): void;
 }
 
-export interface CheckResult {
-  readonly measurement: Measurement;
+export interface CheckResult extends Outcome {
   readonly evidence: readonly Evidence[];
   /** The result replaces an earlier one of the same check. */
   readonly isLate: boolean;
@@ -64,6 +66,9 @@ const hopsOf = (measurement: Measurement) => (isDistance(measurement) ? measurem
 
 export class Check {
   readonly probes: SentProbe[] = [];
+  /** The echoes that `follow-up.ts` has asked for, and whether the probe that `advance` last returned is one. */
+  private readonly followUps: SentProbe[] = [];
+  private isFollowingUp = false;
   /** The probe whose timer is running. The next step waits for it. */
   private awaited: SentProbe | undefined;
   private inFlight = 0;
@@ -88,23 +93,32 @@ export class Check {
     return { gateway: gateway ?? addresses[0] ?? 0, interfaceIndex };
   }
 
-  /** Moves the check on. Returns the next probe, a measurement that the caller must report, or nothing for now. */
-  advance(isUdpFree: (source: Address) => boolean, mayEcho: boolean): Step | undefined {
+  /** The probes that have gone through the checked path. */
+  get evidence(): readonly Evidence[] {
+    return [...this.probes, ...this.followUps.filter(({ probe }) => probe !== this.request.control)];
+  }
+
+  /** Moves the check on. Returns the next probe, an outcome that the caller must report, or nothing for now. */
+  advance(isUdpFree: (source: Address) => boolean, mayEcho: boolean): Probe | Outcome | undefined {
     const { request, reported } = this;
     if (this.awaited || (reported && isFinal(reported)) || request.isCancelled()) return undefined;
     const plan = mayEcho ? request.plan : { ...request.plan, mayEcho };
     const step = nextStep(plan, this.probes, (source) => !this.hasRunOut && isUdpFree(source));
+    this.isFollowingUp = !isProbe(step);
     if (isProbe(step)) return step;
     this.hasRunOut = true;
-    if (!isConclusive(step) && request.waitsForLateAnswers && this.inFlight > 0) return undefined;
-    if (reported?.verdict === step.verdict && hopsOf(reported) === hopsOf(step)) return undefined;
-    this.reported = step;
-    return step;
+    const next = mayEcho ? nextFollowUp(request, step, this.probes, this.followUps) : { measurement: step };
+    if (!("measurement" in next)) return next;
+    const { measurement } = next;
+    if (!isConclusive(measurement) && request.waitsForLateAnswers && this.inFlight > 0) return undefined;
+    if (reported?.verdict === measurement.verdict && hopsOf(reported) === hopsOf(measurement)) return undefined;
+    this.reported = measurement;
+    return next;
   }
 
   onProbeStarted(probe: Probe, wallTime: number): SentProbe {
     const sent = { probe, answer: undefined, time: wallTime, answeredAfter: 0 };
-    this.probes.push(sent);
+    (this.isFollowingUp ? this.followUps : this.probes).push(sent);
     this.awaited = sent;
     this.inFlight++;
     return sent;
@@ -120,7 +134,8 @@ export class Check {
   /** Forgets a probe that the host could not send, since it is no evidence. */
   onProbeNotSent(sent: SentProbe): void {
     this.onProbeFinished(sent, undefined);
-    this.probes.splice(this.probes.indexOf(sent), 1);
+    const list = this.followUps.includes(sent) ? this.followUps : this.probes;
+    list.splice(list.indexOf(sent), 1);
   }
 
   /** Takes the probe's answer, or the news that none will come. Returns whether the check should advance now. */

@@ -20,7 +20,7 @@ const FOLLOW_LEASE_MS = 5000;
 export interface ProbeSubject {
   readonly neighbor: Neighbor | undefined;
   readonly prefix: Prefix;
-  readonly purpose: "check" | "trace";
+  readonly purpose: "check" | "trace" | "spot-check" | "learn";
 }
 
 export interface LoggedProbe {

@@ -9,9 +9,9 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
 import type { ProbeBudget } from "./budget.js";
 import { Check, type CheckRequest } from "./check.js";
-import { isProbe } from "./measure.js";
 import { isSettled, isUrgent, Priority } from "./priority.js";
 import type { Probe } from "./probe.js";
+import type { ProbeSubject } from "./probe-log.js";
 import { PROBE_TIMEOUT_MS, type ProbeListener, type Prober } from "./prober.js";
 import type { Admission } from "./tracer.js";
 
@@ -27,6 +27,8 @@ const MAX_UNSENT = 64;
 const ON_LINK_WAIT_MS = 50;
 /** A probe is not overdue before this many of the neighbor's recent round trips have passed. */
 const ROUND_TRIPS_TO_WAIT = 1.5;
+/** A probe that traffic has caused holds up nothing, so it gets at least this long. */
+const MIN_TRAFFIC_PROBE_WAIT_MS = 300;
 
 /** Everything that waits to go through one neighbor. */
 class NeighborQueues {
@@ -118,6 +120,34 @@ export class Scheduler {
     const admission = this.budget.admissionOfTrace(neighbor, probe.kind);
     if (admission === "send") this.budget.charge(neighbor, probe);
     return admission;
+  }
+
+  /**
+   * Sends a single probe that the users' traffic has caused, outside any check. Returns false if the budget has none to
+   * spare. `expectsError` says that the answer will be one of a far router's few ICMP errors.
+   */
+  sendForTraffic(
+    probe: Probe,
+    subject: ProbeSubject & { readonly neighbor: Neighbor },
+    expectsError: boolean,
+    { overdue, finished }: Pick<ProbeListener, "finished"> & Partial<Pick<ProbeListener, "overdue">>,
+  ): boolean {
+    const { budget, prober } = this;
+    const { neighbor } = subject;
+    const needsQuiet = firstOf(this.queuesOf(neighbor).urgentChecks)?.request.udp === "required";
+    if (this.isStopped || needsQuiet || !budget.admitForTraffic(neighbor, probe, expectsError)) return false;
+    const listener: ProbeListener = {
+      sent: () => this.hooks.onProbeSent(neighbor),
+      failed: () => budget.refund(neighbor, probe),
+      overdue: () => this.isStopped || overdue?.(),
+      finished: (answer) => {
+        if (answer) budget.onAnswer(neighbor, probe, answer);
+        if (!this.isStopped) finished(answer);
+      },
+    };
+    const leastWait = Math.max(MIN_TRAFFIC_PROBE_WAIT_MS, ROUND_TRIPS_TO_WAIT * budget.of(neighbor).roundTrip);
+    prober.whenFree(probe.kind, () => this.isStopped || prober.send(probe, listener, { hops: 1, leastWait, subject }));
+    return true;
   }
 
   stop(): void {
@@ -228,21 +258,23 @@ export class Scheduler {
     const { budget } = this;
     const { request, hasReported: isLate } = check;
     const step = check.advance((source) => budget.choosesUdp(check, source), budget.mayEcho(check));
-    if (!step || isProbe(step)) return step;
+    if (!step || !("measurement" in step)) return step;
     const now = this.clock.now();
     if (check.hasLostEcho()) budget.of(request.neighbor).onEchoLost(request.startedAt, now);
-    if (step.verdict !== "silent" && !isUrgent(check.priority)) {
+    if (step.measurement.verdict !== "silent" && !isUrgent(check.priority)) {
       budget.of(request.neighbor).onBackgroundCheckAnswered(now);
       this.wake();
     }
     const hasUdpFailed = budget.isBlocked("udp", check.hop) || check.hasUdpFailed();
-    request.onResult({ measurement: step, evidence: check.probes, isLate, hasUdpFailed });
+    request.onResult({ ...step, evidence: check.evidence, isLate, hasUdpFailed });
     return undefined;
   }
 
   private send(queues: NeighborQueues, check: Check, probe: Probe): void {
     const { clock, budget } = this;
-    const { neighbor, prefix, plan, timerHops, expectsHostUnreachable } = check.request;
+    const { request } = check;
+    const { prefix, plan, timerHops, expectsHostUnreachable } = request;
+    const neighbor = (probe === request.control ? request.controlNeighbor : undefined) ?? request.neighbor;
     const waitsForArp = expectsHostUnreachable && check.probes.length === 0;
     const leastWait = waitsForArp ? PROBE_TIMEOUT_MS : ROUND_TRIPS_TO_WAIT * budget.of(neighbor).roundTrip;
     const sent = check.onProbeStarted(probe, clock.wallTime());
