@@ -5,7 +5,8 @@ const PACKETS_PER_CALL = 64;
 export interface DatagramBatch {
   /** The datagrams' bytes, which may be changed between two sends. */
   readonly datagrams: readonly Buffer[];
-  send(fd: number): void;
+  /** Sends the first `count` datagrams, or all of them. */
+  send(fd: number, count?: number): void;
 }
 
 /** Prepares 64 datagrams for one system call. `to` is the start of a `sockaddr_in`, in hexadecimal. */
@@ -25,5 +26,5 @@ export function datagramBatch(to: string, size: number): DatagramBatch {
     bytes.write(to, slot + 16, "hex");
     return bytes.subarray(slot + 32, slot + slotSize);
   });
-  return { datagrams, send: (fd) => sendmmsg(fd, address, PACKETS_PER_CALL, 0) };
+  return { datagrams, send: (fd, count = PACKETS_PER_CALL) => sendmmsg(fd, address, count, 0) };
 }

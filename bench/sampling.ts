@@ -1,5 +1,5 @@
 /**
- * Measures what the sampling of traffic costs r2 on the line r1 – r2 – r3, under small IPv4 packets at the highest rate.
+ * Measures what the sampling of traffic costs r2 on the line r1 – r2 – r3, under a stream of small IPv4 packets.
  * r2 runs both families, so two samplers see the flood. Runs with and without sampling alternate.
  */
 import { readFileSync, writeFileSync } from "node:fs";
@@ -14,6 +14,19 @@ import type { FloodTimes } from "./timed-flood.js";
 
 const SINK = "table ip sink { chain in { type filter hook prerouting priority 0; udp dport 5009 drop; }; }";
 const ANNOUNCED = { r1: "100.64.0.0/12", r3: "172.16.0.0/12" };
+
+interface Stream {
+  readonly addresses: "fixed" | "forged";
+  readonly rate: number;
+}
+
+/** The daemon gets the most samples at the lower rates, where the sampler's socket is open for most of the time. */
+const STREAMS: Record<string, Stream> = {
+  "one flow, maximum rate": { addresses: "fixed", rate: Infinity },
+  "forged, maximum rate": { addresses: "forged", rate: Infinity },
+  "forged, 3,000 a second": { addresses: "forged", rate: 3000 },
+  "forged, 100 a second": { addresses: "forged", rate: 100 },
+};
 
 const endRouter = (prefix: string) => ({ settings: { validation: "off", originate: [prefix] } });
 const LAB_FILE = {
@@ -35,7 +48,7 @@ async function setSampling(lab: Lab, isOn: boolean): Promise<void> {
   await reloadRouter(lab, r2);
 }
 
-async function flood(lab: Lab, kind: string, seconds: number) {
+async function flood(lab: Lab, { addresses, rate }: Stream, seconds: number) {
   const r2 = lab.plan.topology.node("r2");
   const pid = await lab.pidOf(r2, "riptp");
   const counters = async () => {
@@ -47,7 +60,7 @@ async function flood(lab: Lab, kind: string, seconds: number) {
     };
   };
   const before = await counters();
-  const argv = [process.execPath, benchPath("timed-flood.js"), String(seconds), kind, pid];
+  const argv = [process.execPath, benchPath("timed-flood.js"), String(seconds), String(rate), addresses, pid];
   const times: FloodTimes = JSON.parse(await lab.exec(lab.plan.topology.node("r1"), argv));
   const after = await counters();
   return {
@@ -72,12 +85,12 @@ function derivedCost(times: FloodTimes): Rows[string] {
   };
 }
 
-async function measurePair(lab: Lab, kind: string, seconds: number, isOnFirst: boolean): Promise<Rows[string]> {
+async function measurePair(lab: Lab, stream: Stream, seconds: number, isOnFirst: boolean): Promise<Rows[string]> {
   const measure = async (isOn: boolean) => {
     await setSampling(lab, isOn);
     // The first seconds would include the work of the reload.
-    await flood(lab, kind, 2);
-    return flood(lab, kind, seconds);
+    await flood(lab, stream, 2);
+    return flood(lab, stream, seconds);
   };
   const first = await measure(isOnFirst);
   const second = await measure(!isOnFirst);
@@ -85,8 +98,7 @@ async function measurePair(lab: Lab, kind: string, seconds: number, isOnFirst: b
   if (off.times.slice(1).some(({ packets }) => packets > 0)) throw new Error("r2 samples although it was told not to");
   return {
     "forwarded a second, off": off.rate,
-    "rate, on / off": on.rate / off.rate,
-    ...derivedCost(on.times),
+    ...(stream.rate === Infinity && { "rate, on / off": on.rate / off.rate, ...derivedCost(on.times) }),
     "% of a core, off": off.cpuPercent,
     "% of a core, on": on.cpuPercent,
   };
@@ -103,13 +115,13 @@ export function sampling(pairs = 5, seconds = 10): Promise<Rows> {
       await lab.exec(topology.node(name), ["sh", "-ec", script]);
     }
     const rows: Rows = {};
-    for (const kind of ["fixed", "forged"]) {
+    for (const [name, stream] of Object.entries(STREAMS)) {
       const runs: Rows[string][] = [];
       for (let pair = 0; pair < pairs; pair++) {
-        reportProgress(`${kind} addresses: pair ${pair + 1} of ${pairs}`);
-        runs.push(await measurePair(lab, kind, seconds, pair % 2 === 0));
+        reportProgress(`${name}: pair ${pair + 1} of ${pairs}`);
+        runs.push(await measurePair(lab, stream, seconds, pair % 2 === 0));
       }
-      rows[`${kind} addresses`] = medians(runs);
+      rows[name] = medians(runs);
     }
     return rows;
   });

@@ -1,6 +1,6 @@
-// Sends small UDP packets to r3 as fast as it can, and times each batch. On virtual links the sender's system call also
+// Sends small UDP packets to r3 at a given rate, and times each batch. On virtual links the sender's system call also
 // does the forwarding, so a batch takes longer while a sampler's socket is open in the router. It prints a `FloodTimes`.
-// Usage: timed-flood.js SECONDS fixed|forged ROUTER_PID
+// Usage: timed-flood.js SECONDS PACKETS_PER_SECOND fixed|forged ROUTER_PID
 import { openSync, readSync } from "node:fs";
 import { AF_INET, SOCK_RAW, Socket } from "../dist/linux/libc.js";
 import { IPPROTO_RAW } from "../dist/linux/probe-sender.js";
@@ -17,7 +17,7 @@ const DESTINATIONS = 0xac100000;
 /** A batch that takes this many times the median was interrupted by another process, and is not timed. */
 const OUTLIER_FACTOR = 2;
 
-const [seconds, kind, routerPid] = process.argv.slice(2);
+const [seconds, rate, kind, routerPid] = process.argv.slice(2);
 const { fd } = new Socket(AF_INET, SOCK_RAW, IPPROTO_RAW);
 const header = { source: SOURCES + 1, destination: DESTINATIONS + 1, ttl: 64, id: 1 };
 const template = encodeTransport(header, undefined, (5009 << 16) | 5009, new Uint8Array(36));
@@ -31,6 +31,11 @@ const openSamplers = () =>
   text.toString("latin1", 0, readSync(socketList, text, 0, text.length, 0)).match(/ 2 +0003 /g)?.length ?? 0;
 const randomHost = () => Math.floor(Math.random() * 2 ** 20);
 
+/** A limited rate is sent evenly, in about a hundred batches a second. */
+const batchSize = Math.min(batch.datagrams.length, Math.ceil(Number(rate) / 100));
+const pauseMs = (1000 * batchSize) / Number(rate);
+const pause = new Int32Array(new SharedArrayBuffer(4));
+
 const durations: number[][] = [[], [], []];
 for (const end = performance.now() + Number(seconds) * 1000; performance.now() < end; ) {
   for (const datagram of kind === "forged" ? batch.datagrams : []) {
@@ -39,14 +44,15 @@ for (const end = performance.now() + Number(seconds) * 1000; performance.now() <
   }
   const samplers = openSamplers();
   const began = performance.now();
-  batch.send(fd);
+  batch.send(fd, batchSize);
   durations[samplers]?.push(performance.now() - began);
+  if (pauseMs > 0) Atomics.wait(pause, 0, 0, pauseMs);
 }
 
 const times: FloodTimes = durations.map((all) => {
   const limit = OUTLIER_FACTOR * median(all);
   const timed = all.filter((duration) => duration <= limit);
   const meanMs = timed.reduce((sum, duration) => sum + duration, 0) / Math.max(1, timed.length);
-  return { packets: all.length * batch.datagrams.length, nanoseconds: (1e6 * meanMs) / batch.datagrams.length };
+  return { packets: all.length * batchSize, nanoseconds: (1e6 * meanMs) / batchSize };
 });
 console.log(JSON.stringify(times));
