@@ -76,6 +76,7 @@ function addDetection(sim: Command): void {
     .option("--loss <share>", "the fraction of packets that each link loses", fraction, 0)
     .addOption(familyOption())
     .option("--icmp-limits", "rate-limit the routers' ICMP errors as Linux does", false)
+    .option("--traffic", "send traffic between all routers, and report probeRate: the probes per second of one router")
     .addHelpText("after", example("riptp sim detection --method strict --size 4 --invalid 3 --fail-rate 0.1"))
     .action(async (options: CommonOptions & Omit<DetectionOptions, "graph"> & { size: number }) => {
       const graph = await graphOrMesh(options);

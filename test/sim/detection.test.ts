@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { estimate } from "../../src/report/figure.js";
+import { Router } from "../../src/router/router.js";
 import { runDetection } from "../../src/sim/detection/experiment.js";
 import { mesh } from "../../src/topology/graph.js";
 import { fileWith, riptp, scratch } from "../support/files.js";
@@ -24,6 +25,16 @@ test("enforce detects more than strict, strict detects more than random probing,
   expect(enforce.detectionRate).toBeGreaterThan(strict.detectionRate);
   expect(strict.detectionRate).toBeGreaterThan(random.detectionRate + 0.2);
   expect(Math.max(enforce.overhead, strict.overhead)).toBeLessThan(Math.min(1.1, random.overhead));
+});
+
+test("with traffic, the routers get samples, and the probe rate is reported", () => {
+  const receiveSample = vi.spyOn(Router.prototype, "receiveSample");
+  expect(run("enforce", { seconds: 60 })).not.toHaveProperty("probeRate");
+  expect(receiveSample).not.toHaveBeenCalled();
+  const { probes, probeRate } = run("enforce", { seconds: 60, traffic: true });
+  expect(new Set(receiveSample.mock.contexts).size).toBe(16);
+  expect(probeRate).toBeCloseTo(probes / 16 / 60, 4);
+  receiveSample.mockRestore();
 });
 
 test("the ground truth finds that plain RIP catches nothing", () => {

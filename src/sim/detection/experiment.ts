@@ -4,9 +4,10 @@ import type { ValidatorFactory } from "../../router/router.js";
 import { shuffled } from "../../runtime/random.js";
 import { arcsOf, distancesFrom, type Graph, withUnitWeights } from "../../topology/graph.js";
 import { FAMILIES, type FamilyName } from "../../wire/family.js";
-import { GraphNetwork, graphSettings } from "../graph-network.js";
+import { addressOfRouter, GraphNetwork, graphSettings } from "../graph-network.js";
 import type { SimSubnet } from "../network.js";
 import type { SimNode } from "../node.js";
+import { flowsBetween, UserTraffic } from "../user-traffic.js";
 import { GroundTruth, type TrueTopology, zeroCounts } from "./ground-truth.js";
 import { RandomProbing } from "./random-probing.js";
 
@@ -38,6 +39,8 @@ export interface DetectionOptions {
    */
   readonly dropWhen?: "reached" | "exceeded";
   readonly icmpLimits: boolean;
+  /** Whether every router sends traffic to every other router's address. The paper has no traffic. */
+  readonly traffic?: boolean;
 }
 
 function mostCentralNode(graph: Graph): number {
@@ -134,6 +137,9 @@ export function runDetection(options: DetectionOptions) {
   });
   const probesSent = () => routers.reduce((sum, { router }) => sum + router.tally.probes, 0);
 
+  const users = nodes.map((node, index) => ({ node, address: addressOfRouter(index, network.family) }));
+  if (options.traffic) new UserTraffic(network, () => flowsBetween(users)).start();
+
   clock.advance(WARM_UP_MS);
   Object.assign(counts, zeroCounts());
   const earlierProbes = probesSent();
@@ -154,6 +160,7 @@ export function runDetection(options: DetectionOptions) {
   return {
     detectionRate: counts.invalid > 0 ? share(counts.invalid - counts.missed, counts.invalid) : 1,
     overhead: share(probes, counts.updates),
+    ...(options.traffic && { probeRate: share(probes, validating.size * seconds) }),
     invalidEntries: counts.invalid,
     missedEntries: counts.missed,
     probes,
