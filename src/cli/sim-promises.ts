@@ -75,7 +75,7 @@ async function promises({ seeds, shrink, listCut, json, ...first }: PromisesOpti
   const results = await runJobs<"promises">(jobs, (done) => progress(done, seeds));
   const report = first.only === "traffic" ? undefined : promiseReportOf(results);
   const traffic = first.only === "promises" ? undefined : trafficReportOf(results);
-  const shrunk = report?.breaches.slice(0, shrink).map((breach) => shrinkBreach(breach, first.family));
+  const shrunk = report?.breaches.slice(0, shrink).map((breach) => shrinkBreach(breach, first.family, first.generator));
   const cutPairs = listCut ? cutPairsOf(results) : undefined;
   process.exitCode = report?.breaches.length ? 1 : 0;
   if (json) return printJson({ ...report, ...traffic, cutPairs, shrunk });
@@ -107,6 +107,11 @@ export function addPromises(sim: Command): void {
       1,
     )
     .addOption(
+      new Option("--generator <name>", "extended adds more kinds of links, routes and faults, and up to 30 routers")
+        .choices(["basic", "extended"])
+        .default("basic"),
+    )
+    .addOption(
       new Option("--only <measure>", "only judge the promises, or only measure the saved traffic").choices([
         "promises",
         "traffic",
@@ -115,6 +120,13 @@ export function addPromises(sim: Command): void {
     .option("--list-cut", "list the pairs of LANs that are cut off with validation")
     .addOption(familyOption())
     .option("--json", "print JSON")
-    .addHelpText("after", example("riptp sim promises --seeds 2000", "riptp sim promises --seed 42 --seeds 1"))
+    .addHelpText(
+      "after",
+      example(
+        "riptp sim promises --seeds 2000",
+        "riptp sim promises --seed 42 --seeds 1",
+        "riptp sim promises --generator extended --only traffic --list-cut",
+      ),
+    )
     .action(promises);
 }

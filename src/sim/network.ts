@@ -41,6 +41,7 @@ export interface NetworkOptions {
 }
 
 interface AttachedNode {
+  readonly answersArp: boolean;
   interfacesChanged(): void;
 }
 
@@ -52,6 +53,15 @@ export interface SimPort<Node extends AttachedNode> {
   readonly address: Address;
   /** The source address of the port's RIP packets. In IPv6 it is link-local, and many links use the same one. */
   readonly local: Address;
+  /**
+   * The prefix of the port's connected route. On an unnumbered link that is the peer's address in IPv4, and there is
+   * none in IPv6.
+   */
+  readonly connected: Prefix | undefined;
+  /** Whether the port has a carrier but exchanges no frames with the subnet, as when it is in the wrong VLAN. */
+  isIsolated: boolean;
+  /** Whether the node ignores probes of its addresses on this subnet, and sends no "host unreachable" for the subnet. */
+  ignoresProbes: boolean;
 }
 
 /** A link or a LAN. */
@@ -68,6 +78,12 @@ export class SimSubnet<Node extends AttachedNode> {
   portOf(address: Address): SimPort<Node> | undefined {
     for (const port of this.ports) if (port.address === address || port.local === address) return port;
     return undefined;
+  }
+
+  /** Returns the port that answers when `from` resolves the address by ARP or Neighbor Discovery. */
+  resolve(from: SimPort<Node>, address: Address): SimPort<Node> | undefined {
+    const to = this.portOf(address);
+    return to?.node.answersArp && !to.isIsolated && !from.isIsolated ? to : undefined;
   }
 
   /** Brings the subnet up or down. The attached nodes notice immediately, as they would a change of carrier. */

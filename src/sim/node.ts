@@ -23,6 +23,7 @@ import {
   isUsableIn,
   lastAddressOf,
   offset,
+  type Prefix,
 } from "../wire/address.js";
 import { decodeChallenge, encodeChallenge } from "../wire/challenge.js";
 import { decodeEcho, encodeEcho, encodeIcmpError, type IcmpErrorKind, withTtl } from "../wire/ip.js";
@@ -84,6 +85,11 @@ export class SimNode {
   isHost = false;
   /** Whether the node forwards without decrementing the TTL, as some firewalls and label switches do. */
   keepsTtl = false;
+  /**
+   * Whether the node filters by strict reverse path, as with `rp_filter=1` or firewalld's rule for IPv6. The daemon reads
+   * the answers to its probes before that filter.
+   */
+  filtersReversePath = false;
   /** A node that does not answer ARP or Neighbor Discovery gets no unicast traffic, though its links are up. */
   answersArp = true;
   /** Returns why the host fails to send one of its own probes, if it does, as with a rule in its output chain. */
@@ -113,11 +119,40 @@ export class SimNode {
   }
 
   attach(subnet: SimSubnet<SimNode>, address: Address, name: string): SimPort<SimNode> {
+    return this.addPort(subnet, address, name, subnet.prefix);
+  }
+
+  /**
+   * Attaches the node to an unnumbered link. In IPv4 the interface has the address `loopback peer PEER/32`. In IPv6 it
+   * has only its link-local address, and ICMP errors come from the loopback address.
+   */
+  attachUnnumbered(subnet: SimSubnet<SimNode>, loopback: Address, peer: Address, name: string): SimPort<SimNode> {
+    return this.addPort(subnet, loopback, name, isIpv4(peer) ? hostPrefix(peer) : undefined);
+  }
+
+  private addPort(
+    subnet: SimSubnet<SimNode>,
+    address: Address,
+    name: string,
+    connected: Prefix | undefined,
+  ): SimPort<SimNode> {
     const local = isIpv4(address) ? address : offset(LINK_LOCAL.address, subnet.ports.length + 1);
-    const port = { node: this, subnet, index: this.ports.length + LOOPBACK_INDEX + 1, name, address, local };
+    const index = this.ports.length + LOOPBACK_INDEX + 1;
+    const port = {
+      node: this,
+      subnet,
+      index,
+      name,
+      address,
+      local,
+      connected,
+      isIsolated: false,
+      ignoresProbes: false,
+    };
     this.ports.push(port);
     subnet.ports.push(port);
-    const ends = [...(this.addressRange ?? []), subnet.prefix.address, lastAddressOf(subnet.prefix)].sort(compare);
+    const reached = connected ? [connected.address, lastAddressOf(connected)] : [];
+    const ends = [...(this.addressRange ?? []), ...reached].sort(compare);
     this.addressRange = [ends[0] ?? address, ends.at(-1) ?? address];
     this.interfacesChanged();
     return port;
@@ -201,13 +236,13 @@ export class SimNode {
     this.router?.setInterfaces([
       { index: LOOPBACK_INDEX, name: "lo", up: true, loopback: true, addresses },
       ...this.ports.map(
-        ({ index, name, address, local, subnet }): HostInterface => ({
+        ({ index, name, address, local, subnet, connected }): HostInterface => ({
           index,
           name,
           up: subnet.up,
           loopback: false,
           addresses: [
-            { local: address, subnet: subnet.prefix },
+            ...(connected ? [{ local: address, subnet: connected }] : []),
             ...(local === address ? [] : [{ local, subnet: LINK_LOCAL }]),
           ],
         }),
@@ -221,7 +256,7 @@ export class SimNode {
     sourcePort = this.network.family.port,
   ): void {
     const from = this.portAt(interfaceIndex);
-    if (!from) return;
+    if (!from || from.isIsolated) return;
     const { subnet } = from;
     const isBroadcast =
       destination === 0xffffffff || (subnet.prefix.length < 31 && destination === lastAddressOf(subnet.prefix));
@@ -229,7 +264,7 @@ export class SimNode {
     const copy = Buffer.from(payload);
     const note = this.onSend?.(copy);
     for (const to of subnet.ports) {
-      if (to === from || !(isMulticast || isBroadcast || destination === to.local)) continue;
+      if (to === from || to.isIsolated || !(isMulticast || isBroadcast || destination === to.local)) continue;
       this.network.carry(subnet, () => {
         to.node.onRip?.(to, source, copy, note);
         to.node.router?.receiveRip(to.index, source, sourcePort, viewOf(copy), ttl, isMulticast);
@@ -268,9 +303,9 @@ export class SimNode {
   }
 
   /** Returns whether the node answers for the address as the port's subnet-router anycast address (RFC 4291 2.6.1). */
-  isAnycast(address: Address, { subnet: { prefix, up } }: SimPort<SimNode>): boolean {
-    if (address !== prefix.address || isIpv4(address) || prefix.length >= 127) return false;
-    return up && !this.isHost && !this.isLikeIos;
+  isAnycast(address: Address, { connected, subnet }: SimPort<SimNode>): boolean {
+    if (address !== connected?.address || isIpv4(address) || connected.length >= 127) return false;
+    return subnet.up && !this.isHost && !this.isLikeIos;
   }
 
   private isInAddressRange(address: Address): boolean {
@@ -283,16 +318,30 @@ export class SimNode {
    * undefined if there is no route, or only a blackhole route.
    */
   hopTowards(source: Address, destination: Address): NextHop | undefined {
-    const connected = this.portTowards(destination);
-    const nextHops = this.table.lookUp(destination, connected?.subnet.prefix.length);
-    if (!nextHops) return connected && { gateway: destination, interfaceIndex: connected.index };
+    const port = this.portTowards(destination);
+    const nextHops = this.table.lookUp(destination, port?.connected?.length);
+    if (!nextHops) return port && { gateway: destination, interfaceIndex: port.index };
     // Linux chooses among equal paths by a hash of the two addresses.
     return nextHops[(hashAddress(hashAddress(this.multipathSeed, source), destination) >>> 0) % nextHops.length];
   }
 
+  /** Returns whether the reverse-path filter passes a packet. Any next hop of a multipath route to the source will do. */
+  acceptsSource(source: Address, arrival: SimPort<SimNode>): boolean {
+    if (!this.filtersReversePath) return true;
+    const port = this.portTowards(source);
+    const nextHops = this.table.lookUp(source, port?.connected?.length);
+    return nextHops ? nextHops.some(({ interfaceIndex }) => interfaceIndex === arrival.index) : port === arrival;
+  }
+
+  /** Returns whether the address is on a subnet for which the node answers no probe. */
+  ignoresProbesOf(address: Address): boolean {
+    return this.ports.some(({ ignoresProbes, subnet }) => ignoresProbes && contains(subnet.prefix, address));
+  }
+
   private portTowards(destination: Address): SimPort<SimNode> | undefined {
     if (!this.isInAddressRange(destination)) return undefined;
-    for (const port of this.ports) if (port.subnet.up && contains(port.subnet.prefix, destination)) return port;
+    for (const port of this.ports)
+      if (port.subnet.up && port.connected && contains(port.connected, destination)) return port;
     return undefined;
   }
 
@@ -314,10 +363,10 @@ export class SimNode {
   }
 
   /** Sends the datagram to an address on the port's subnet. Returns false if address resolution fails. */
-  private transmit({ subnet }: SimPort<SimNode>, address: Address, datagram: Datagram): boolean {
-    const to = subnet.portOf(address);
-    if (!to?.node.answersArp) return false;
-    this.network.carry(subnet, () => to.node.arrive(to, datagram));
+  private transmit(from: SimPort<SimNode>, address: Address, datagram: Datagram): boolean {
+    const to = from.subnet.resolve(from, address);
+    if (!to) return false;
+    this.network.carry(from.subnet, () => to.node.arrive(to, datagram));
     return true;
   }
 
@@ -329,9 +378,11 @@ export class SimNode {
     const hasOurSource = this.owns(datagram.source);
     if (hasOurSource && !datagram.isAnswer) this.router?.receiveAnswer(withTtl(datagram.bytes, datagram.ttl));
     if (hasOurSource && isIpv4(datagram.source)) return;
-    if (!this.owns(datagram.destination)) this.route(datagram, port);
-    else if (datagram.isAnswer) this.router?.receiveAnswer(datagram.bytes);
-    else this.reply(datagram, port);
+    const isForUs = this.owns(datagram.destination);
+    if (isForUs && datagram.isAnswer) this.router?.receiveAnswer(datagram.bytes);
+    else if (!this.acceptsSource(datagram.source, port)) return;
+    else if (!isForUs) this.route(datagram, port);
+    else if (!this.ignoresProbesOf(datagram.destination)) this.reply(datagram, port);
   }
 
   /** Answers a probe for one of the node's own addresses. Echo replies are not rate-limited. */
@@ -362,9 +413,10 @@ export class SimNode {
     else {
       if (decrementsTtl) datagram.ttl--;
       const port = this.portAt(hop.interfaceIndex);
-      const isOnLink = port && (isLinkLocal(hop.gateway) || isUsableIn(port.subnet.prefix, hop.gateway));
+      const isOnLink =
+        port && (isLinkLocal(hop.gateway) || (port.connected && isUsableIn(port.connected, hop.gateway)));
       if (!isOnLink || this.transmit(port, hop.gateway, datagram)) return;
-      if (!this.isLikeIos) this.failAddressResolution(datagram, arrival);
+      if (!this.isLikeIos && !port.ignoresProbes) this.failAddressResolution(datagram, arrival);
     }
   }
 

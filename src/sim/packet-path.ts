@@ -8,6 +8,8 @@ const MAX_HOPS = 32;
 export interface Packet {
   readonly source: Address;
   readonly destination: Address;
+  /** Whether this is an answer to a probe, which the prober reads before its reverse-path filter. */
+  readonly isAnswer?: boolean;
 }
 
 export interface PacketPath {
@@ -31,12 +33,14 @@ export function followPacket(sender: SimNode, packet: Packet, discards: Discards
   let hop = firstHop;
   while (hop || !node.owns(destination)) {
     const { gateway, interfaceIndex } = hop ?? node.hopTowards(source, destination) ?? {};
-    const subnet = node.portAt(interfaceIndex ?? 0)?.subnet;
-    if (!subnet?.up || gateway === undefined || nodes.length > MAX_HOPS) return { end: "lost", nodes };
-    const next = subnet.portOf(gateway)?.node;
-    if (!next?.answersArp) return { end: gateway === destination ? "host-unreachable" : "lost", nodes };
+    const from = node.portAt(interfaceIndex ?? 0);
+    if (!from?.subnet.up || gateway === undefined || nodes.length > MAX_HOPS) return { end: "lost", nodes };
+    const arrival = from.subnet.resolve(from, gateway);
+    if (!arrival) return { end: gateway === destination ? "host-unreachable" : "lost", nodes };
+    const next = arrival.node;
     nodes.push(next);
-    if (next.owns(source) || discards(next, packet)) return { end: "lost", nodes };
+    const passesFilter = next.acceptsSource(source, arrival) || (packet.isAnswer && next.owns(destination));
+    if (next.owns(source) || !passesFilter || discards(next, packet)) return { end: "lost", nodes };
     node = next;
     hop = undefined;
   }

@@ -62,6 +62,57 @@ test.each([
   expect(Object.keys(breachesWithTampering(ring(...events), tamper))).toEqual(broken);
 });
 
+test("a notice that a route is unreachable does not explain an override", () => {
+  const asUnreachable = (router) => {
+    const all = router.findings.all.bind(router.findings);
+    router.findings.all = () => all().map((finding) => ({ ...finding, kind: "unreachable", severity: "notice" }));
+  };
+  expect(breachesWithTampering(ring(DROP), asUnreachable)).toEqual({ 4: expect.stringContaining("without a finding") });
+});
+
+test("distance does not justify overriding a claim that has neither appeared nor been lowered", () => {
+  const story = ring();
+  const sites = [{ ...story.sites[0], exits: [{ router: "r2", depth: 2, metric: 1 }] }];
+  const isSite = (router, claim) =>
+    router.speaker.rib.routes.address(router.speaker.rib.claims.route(claim)) >>> 24 === 172;
+  const avoidingSiteThroughR1 = (router) => {
+    const honest = router.parts.influence.rankOf;
+    overridingR1((metric) => [metric, 100])(router);
+    const tampered = router.parts.influence.rankOf;
+    router.parts.influence.rankOf = (claim) => (isSite(router, claim) ? tampered : honest)(claim);
+  };
+  expect(breachesWithTampering({ ...story, sites }, avoidingSiteThroughR1)[3]).toMatch(
+    /172.20.2.0\/24 from .* has lost/,
+  );
+});
+
+test("promise 5 covers a LAN in which only a user's address answers", () => {
+  const [site] = ring().sites;
+  const sites = [
+    { ...site, isGatewayQuiet: true, hosts: [77] },
+    { prefix: "172.20.0.0/24", gateway: 1, exits: [{ router: "r0", depth: 0, metric: 1 }] },
+  ];
+  const asPlainRip = (router) => (router.parts.influence = {});
+  expect(breachesWithTampering({ ...ring(DROP), sites }, asPlainRip)[5]).toMatch(
+    /r0's 172.20.2.0\/24 loses its traffic/,
+  );
+  // Without the second LAN there is no traffic, so no router could know the host.
+  expect(breachesWithTampering({ ...ring(DROP), sites: sites.slice(0, 1) }, asPlainRip)[5]).toBeUndefined();
+});
+
+test("an override that outlasts the repair of a fault breaks promise 3", () => {
+  const story = ring(DROP, { kind: "repair", router: "r1" });
+  const neverForgiving = (router) => {
+    const { influence } = router.parts;
+    const honest = influence.rankOf;
+    overridingR1((metric) => [metric, 100])(router);
+    const tampered = influence.rankOf;
+    influence.rankOf = (claim) => (router.findings.all().length > 0 ? tampered : honest)(claim);
+  };
+  expect(judge(story).breaches).toEqual({});
+  expect(breachesWithTampering(story, neverForgiving)[3]).toMatch(/after event 2 \(repair\)/);
+});
+
 test("a story is shrunk to what its failure needs", () => {
   const story = drawStory(102);
   const { router } = story.events.at(-1);

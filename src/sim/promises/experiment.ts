@@ -1,9 +1,9 @@
 /** Plays the stories of many seeds, totals the kept promises and the saved traffic, and shrinks a story that fails. */
 import type { FamilyName } from "../../wire/family.js";
-import { drawStory } from "./generator.js";
+import { drawStory, type GeneratorName } from "./generator.js";
 import { type Judgement, judge } from "./oracle.js";
 import { shrink } from "./shrink.js";
-import type { Story } from "./story.js";
+import { faultsOf, type Story } from "./story.js";
 import { byDeployment, type Deployment, measureTraffic, type TrafficOutcome } from "./traffic-saved.js";
 
 export const PROMISES = [1, 2, 3, 4, 5] as const;
@@ -40,6 +40,7 @@ export interface TrafficReport {
 export interface SeedOptions {
   readonly seed: number;
   readonly family?: FamilyName;
+  readonly generator?: GeneratorName;
   /** Restricts the run to one of the two measures. */
   readonly only?: "promises" | "traffic";
 }
@@ -51,21 +52,26 @@ export interface SeedResult {
   readonly traffic?: TrafficOutcome;
 }
 
-export const judgeSeed = ({ seed, family }: SeedOptions): Judgement => judge(drawStory(seed, family));
+export const judgeSeed = ({ seed, family, generator }: SeedOptions): Judgement =>
+  judge(drawStory(seed, family, generator));
 
-export function runSeed({ seed, family, only }: SeedOptions): SeedResult {
-  const story = drawStory(seed, family);
+export function runSeed({ seed, family, generator, only }: SeedOptions): SeedResult {
+  const story = drawStory(seed, family, generator);
   return {
     seed,
-    hasFault: story.events.some(({ kind }) => kind === "fault"),
+    hasFault: faultsOf(story).length > 0,
     ...(only !== "traffic" && { judgement: judge(story) }),
     ...(only !== "promises" && { traffic: measureTraffic(story) }),
   };
 }
 
 /** Returns the smallest version of the seed's story that still breaks the promise, with a description of the breach. */
-export function shrinkBreach({ seed, promise }: Breach, family?: FamilyName): Breach & { readonly story: Story } {
-  const story = shrink(drawStory(seed, family), (candidate) => promise in judge(candidate).breaches);
+export function shrinkBreach(
+  { seed, promise }: Breach,
+  family?: FamilyName,
+  generator?: GeneratorName,
+): Breach & { readonly story: Story } {
+  const story = shrink(drawStory(seed, family, generator), (candidate) => promise in judge(candidate).breaches);
   return { seed, promise, text: judge(story).breaches[promise] ?? "", story };
 }
 

@@ -2,19 +2,31 @@
 import { parsePrefix } from "../../settings/notation.js";
 import { type Address, contains, formatAddress } from "../../wire/address.js";
 import type { SimNode } from "../node.js";
+import { isAnnounced } from "./links.js";
 import { probeReplies, type Reply, sourcesOf, tracePacket, usersKnownTo } from "./packet-paths.js";
 import { type ClaimView, nameOf, type RouteView, routeViewsOf } from "./route-views.js";
 import { openFindings } from "./router-checks.js";
 import type { Fault } from "./story.js";
 import type { World } from "./world.js";
 
-/** Returns the routers that can reach `start` over links that are up, without passing through the faulty router. */
-function reachableWithout(world: World, start: SimNode, faulty: string): Set<SimNode> {
+const honestRoutersOf = ({ story, faults }: World): string[] =>
+  story.routers.flatMap(({ name, isStray }) => (isStray || faults.has(name) ? [] : name));
+
+/**
+ * Returns whether the answer to a probe can always return the way that the probe came. It cannot if the prober has no
+ * announced address on the link, or if routers filter by reverse path. A working path may then seem silent.
+ */
+const canAnswersRetrace = ({ story }: World): boolean =>
+  story.links.every(isAnnounced) && !story.routers.some(({ filtersReversePath }) => filtersReversePath);
+
+/** Returns the routers that can reach `start` over links that are up, without passing through a faulty or a stray one. */
+function reachableWithout(world: World, start: SimNode): Set<SimNode> {
+  const usable = honestRoutersOf(world);
   const reachable = new Set([start]);
   const links = [...world.links.values()].flatMap(({ subnet }) => (subnet.up ? [subnet.ports] : []));
   for (const node of reachable) {
     const adjacentPorts = links.filter((ports) => ports.some((port) => port.node === node)).flat();
-    for (const port of adjacentPorts) if (port.node.name !== faulty) reachable.add(port.node);
+    for (const port of adjacentPorts) if (usable.includes(port.node.name)) reachable.add(port.node);
   }
   return reachable;
 }
@@ -80,9 +92,10 @@ export class FaultChecks {
 
   private checkSite(view: RouteView): string | undefined {
     const site = this.world.sites.get(view.network);
-    const isElsewhere = site?.exits.every(({ router }) => router !== this.fault.router);
+    const isElsewhere = site?.exits.every(({ router }) => !this.world.faults.has(router));
     if (!site || !isElsewhere || !this.answeredRoutes.has(nameOf(view))) return undefined;
-    const extraHops = Math.max(...site.exits.map((exit) => exit.depth)) + Number(site.hosts.length > 0);
+    const extraHops =
+      Math.max(...site.exits.map(({ depth, detour = 0 }) => depth + detour)) + Number(site.hosts.length > 0);
     const address = site.lan.ports[0]?.address ?? 0;
     return this.checkDelivery(view, address) ?? this.checkFalseDistance(view, address, Math.max(1, extraHops));
   }
@@ -115,12 +128,14 @@ export class FaultChecks {
   }
 
   private packetPaths({ node }: RouteView, destination: Address, claim?: ClaimView) {
-    return sourcesOf(node).map((source) => tracePacket(this.world, node, { source, destination }, claim?.nextHop));
+    return sourcesOf(this.world, node).map((source) =>
+      tracePacket(this.world, node, { source, destination }, claim?.nextHop),
+    );
   }
 
   /** Describes the breach if traffic to the address is lost although validation could have avoided that. */
   private checkDelivery(view: RouteView, address: Address): string | undefined {
-    const { world, fault } = this;
+    const { world } = this;
     if (this.packetPaths(view, address).every(({ end }) => end === "arrived")) return undefined;
     // Probes can show nothing about a path that never answered.
     if (view.claims.some((claim) => claim.isInUse && this.silentClaims.has(nameOf(view, claim)))) return undefined;
@@ -132,15 +147,16 @@ export class FaultChecks {
     if (view.claims.some(works) && !view.claims.some(isPartlyWorking))
       return `${nameOf(view)} loses its traffic, although another path answers`;
     // If all other routers validate, they must together find a path around the faulty one.
-    const reachable = reachableWithout(world, view.node, fault.router);
+    const reachable = reachableWithout(world, view.node);
     const allValidate = [...reachable].every((node) => world.validators().includes(node) && !world.hasFirewall(node));
     // A router that redistributes a static route has no learned path to compare a more-specific route with.
-    const isStatic = fault.how === "halves" && world.sites.get(view.network)?.exits.some(({ depth }) => depth > 0);
-    const isConnected = reachable.size === world.routers.size - 1;
+    const isMoreSpecific = [...world.faults.values()].some(({ how }) => how === "halves" || how === "null-route");
+    const isStatic = isMoreSpecific && world.sites.get(view.network)?.exits.some(({ depth }) => depth > 0);
+    const isConnected = reachable.size === honestRoutersOf(world).length;
     const isNetworkSmall =
       [...world.links.values()].reduce((sum, { link }) => sum + Math.max(...(link.costs ?? [1])), 0) < 16;
     const hasMetricHeadroom = isNetworkSmall || view.claims.some(({ importedMetric }) => importedMetric < 8);
-    return allValidate && isConnected && !isStatic && hasMetricHeadroom
+    return allValidate && isConnected && !isStatic && hasMetricHeadroom && canAnswersRetrace(world)
       ? `${nameOf(view)} loses its traffic, although all other routers validate`
       : undefined;
   }
@@ -161,7 +177,7 @@ export class FaultChecks {
       const isLongerThanClaimed = min < Infinity && trueMetric > claim.importedMetric;
       if (!claim.isInUse || !isNewOrLowered || !isLongerThanClaimed) return false;
       const crossesFaultyRouter = this.packetPaths(view, address, claim).every(({ nodes }) =>
-        nodes.some(({ name }) => name === this.fault.router),
+        nodes.some(({ name }) => this.world.faults.has(name)),
       );
       const isBetter = (alternative: ClaimView) => {
         const { max } = hopsBy(alternative);

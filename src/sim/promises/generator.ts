@@ -1,150 +1,24 @@
-/** Generates a story from a seed. Odd seeds end with honest changes, and even seeds end with a faulty router. */
-
-import { type Random, seededRandom, shuffled } from "../../runtime/random.js";
+/** Generates a story from a seed. The generators draw IPv4 networks, and an IPv6 story is a translation of one. */
+import { seededRandom } from "../../runtime/random.js";
 import { parsePrefix } from "../../settings/notation.js";
 import { formatPrefix } from "../../wire/address.js";
 import type { FamilyName } from "../../wire/family.js";
-import {
-  type Change,
-  type Churn,
-  type Exit,
-  FAULTS,
-  type Site,
-  type Story,
-  type StoryLink,
-  type StoryRouter,
-} from "./story.js";
+import { drawBasicStory } from "./basic-generator.js";
+import { drawExtendedStory } from "./extended-generator.js";
+import { RandomChoices } from "./random-choices.js";
+import type { Story } from "./story.js";
+
+const GENERATORS = { basic: drawBasicStory, extended: drawExtendedStory };
+export type GeneratorName = keyof typeof GENERATORS;
 
 /** The number of the generator's random stream, chosen to differ from the streams that the simulated network uses. */
 const GENERATOR_STREAM = 0x5707;
 
-class RandomChoices {
-  constructor(readonly random: Random) {}
-
-  between(min: number, max: number): number {
-    return min + Math.floor(this.random() * (max - min + 1));
-  }
-
-  chance(probability: number): boolean {
-    return this.random() < probability;
-  }
-
-  pick<Item>(items: readonly Item[]): Item {
-    const item = items[this.between(0, items.length - 1)];
-    if (item === undefined) throw new RangeError("there is nothing to pick from");
-    return item;
-  }
-
-  /** Returns the fields with the given probability, and otherwise undefined. */
-  maybe<Fields>(probability: number, fields: Fields): Fields | undefined {
-    return this.chance(probability) ? fields : undefined;
-  }
-}
-
-function drawRouters(choose: RandomChoices): StoryRouter[] {
-  const plainShare = choose.pick([0, 0, 0.3, 0.6]);
-  return Array.from({ length: choose.between(4, 9) }, (_, index) => ({
-    name: `r${index}`,
-    ...choose.maybe(index > 0 ? plainShare : 0, { isPlain: true }),
-    ...choose.maybe(0.25, { isLikeIos: true }),
-    ...choose.maybe(0.04, { keepsTtl: true }),
-    ...choose.maybe(0.08, { blocks: choose.pick(["udp", "udp", "echo", "both"] as const) }),
-  }));
-}
-
-/** Generates a ring or a tree, and adds a few random links. */
-function drawLinks(choose: RandomChoices, count: number, isRing: boolean): StoryLink[] {
-  const pairs = new Map<string, [string, string]>();
-  const join = (a: number, b: number) => {
-    const pair: [string, string] = [`r${Math.min(a, b)}`, `r${Math.max(a, b)}`];
-    if (a !== b) pairs.set(pair.join(), pair);
-  };
-  for (let index = 1; index < count; index++) join(isRing ? index - 1 : choose.between(0, index - 1), index);
-  if (isRing) join(0, count - 1);
-  for (let chords = choose.between(1, 6); chords > 0; chords--)
-    join(choose.between(0, count - 1), choose.between(0, count - 1));
-  const costs = choose.chance(0.7) ? [1, 1, 1, 2, 3] : [1];
-  return [...pairs.values()].map((between, index) => {
-    const cost = choose.pick(costs);
-    const reverseCost = choose.chance(0.8) ? cost : choose.pick(costs);
-    return {
-      between,
-      prefix: `10.0.${index}.0/${choose.pick([24, 24, 30])}`,
-      ...(cost + reverseCost > 2 && { costs: [cost, reverseCost] as const }),
-      ...choose.maybe(0.06, { loss: choose.pick([0.02, 0.05]) }),
-      ...choose.maybe(index >= count ? 0.1 : 0, { startsDown: true }),
-    };
-  });
-}
-
-function drawSites(choose: RandomChoices, routers: readonly string[]): Site[] {
-  const site = (prefix: string, first: string, maxDepth: number): Site => {
-    const exitAt = (router: string): Exit => {
-      const depth = maxDepth === 0 ? 0 : choose.between(1, maxDepth);
-      return { router, depth, metric: depth === 0 ? 1 : choose.pick([1, 1, depth + 1, 5]) };
-    };
-    const isHost = prefix.endsWith("/32");
-    const second = choose.pick(routers.filter((router) => router !== first));
-    const exits = [{ ...exitAt(first), ...choose.maybe(0.1, { isLate: true }) }];
-    if (!isHost && choose.chance(0.2)) exits.push({ ...exitAt(second), ...choose.maybe(0.3, { isLate: true }) });
-    const gateway = isHost ? 0 : choose.pick([1, 1, 50, 50]);
-    return {
-      prefix,
-      gateway,
-      ...choose.maybe(isHost ? 0 : 0.7, { hosts: gateway === 1 ? [40] : choose.pick([[1], [2], [1, 2]]) }),
-      ...choose.maybe(0.25, { blocks: choose.pick(["udp", "udp", "echo", "both", "both"] as const) }),
-      exits,
-    };
-  };
-  const upTo = (max: number, draw: (index: number) => Site) =>
-    Array.from({ length: choose.between(0, max) }, (_, index) => draw(index));
-  const moreSpecificPrefix = (index: number) => `172.20.${index}.${choose.pick(["128/25", "64/26", "77/32"])}`;
-  return [
-    ...routers.map((router, index) => site(`172.20.${index}.0/24`, router, 0)),
-    ...upTo(3, (index) => site(`172.21.${index}.0/24`, choose.pick(routers), 3)),
-    ...upTo(1, () => site("172.22.0.0/16", choose.pick(routers), 2)),
-    ...upTo(2, (index) => site(moreSpecificPrefix(index), choose.pick(routers.toSpliced(index, 1)), 2)),
-  ];
-}
-
-type Network = Pick<Story, "routers" | "links" | "sites">;
-
-function drawChurn(choose: RandomChoices, { routers, links, sites }: Network, count: number): Churn[] {
-  const down = new Set<string>();
-  return Array.from({ length: count }, (): Churn => {
-    const kind = choose.pick(["link", "link", "link", "link", "restart", "rename", "crash", "hosts"] as const);
-    const router = choose.pick(routers).name;
-    if (kind === "hosts") return { kind, site: choose.pick(sites).prefix };
-    if (kind === "crash") return { kind, router, seconds: choose.pick([5, 60, 240]) };
-    if (kind !== "link") return { kind, router };
-    const isRecovery = down.size > 0 && choose.chance(0.5);
-    const link = isRecovery
-      ? choose.pick([...down])
-      : choose.pick(links.filter((candidate) => !candidate.startsDown)).prefix;
-    if (!down.delete(link)) down.add(link);
-    return { kind, link };
-  });
-}
-
-function drawChanges(choose: RandomChoices, { routers, links, sites }: Network): Change[] {
-  const redistributed = sites.filter(({ exits }) => exits[0]?.depth);
-  const changes: Change[] = [
-    { kind: "cost", link: choose.pick(links).prefix, cost: choose.pick([1, 1, 2, 3]) },
-    ...links.flatMap(({ prefix, startsDown }): Change[] => (startsDown ? [{ kind: "new-link", link: prefix }] : [])),
-    ...sites.flatMap(({ prefix, exits }): Change[] =>
-      exits.some(({ isLate }) => isLate) ? [{ kind: "new-exit", site: prefix }] : [],
-    ),
-  ];
-  if (redistributed.length > 0)
-    changes.push({ kind: "seed-metric", site: choose.pick(redistributed).prefix, metric: choose.pick([1, 1, 3]) });
-  if (choose.chance(0.3)) changes.push({ kind: "firewall", router: choose.pick(routers).name });
-  return shuffled(changes, choose.random).slice(0, 2);
-}
-
 /** Translates a story to IPv6: a /24 becomes a /64, a /16 a /48, and a /30 a /126. */
-function inIpv6(story: Story): Story {
+export function inIpv6(story: Story): Story {
   const translatePrefix = (_: string, ...parts: string[]) => {
     const [a = 0, b = 0, c = 0, d = 0, length = 0] = parts.slice(0, 5).map(Number);
+    if (length === 0) return "::/0";
     const site = (a * 256 + b).toString(16);
     const subnet = c.toString(16);
     const host = length >= 30 ? `:${d.toString(16)}` : `${(d * 256).toString(16)}::`;
@@ -155,25 +29,7 @@ function inIpv6(story: Story): Story {
   return JSON.parse(text.replace(/(\d+)\.(\d+)\.(\d+)\.(\d+)\/(\d+)/g, translatePrefix));
 }
 
-export function drawStory(seed: number, family: FamilyName = "ipv4"): Story {
-  if (family === "ipv6") return inIpv6(drawStory(seed));
-  const choose = new RandomChoices(seededRandom(seed, GENERATOR_STREAM));
-  const isFaulty = seed % 2 === 0;
-  const routers = drawRouters(choose);
-  const links = drawLinks(choose, routers.length, isFaulty || choose.chance(0.3));
-  const names = routers.map(({ name }) => name);
-  const network = { routers, links, sites: drawSites(choose, names) };
-  const churn = drawChurn(choose, network, isFaulty ? choose.between(0, 2) : choose.between(3, 6));
-  // The faulty router is an end of a random link, so routers with more links are chosen more often.
-  const ending = isFaulty
-    ? [
-        {
-          kind: "fault",
-          router: choose.pick(choose.pick(links).between),
-          how: choose.pick(FAULTS),
-          after: choose.pick([0, 20]),
-        } as const,
-      ]
-    : drawChanges(choose, network);
-  return { seed, startsCold: choose.chance(0.5), ...network, events: [...churn, ...ending] };
+export function drawStory(seed: number, family: FamilyName = "ipv4", generator: GeneratorName = "basic"): Story {
+  const story = GENERATORS[generator](seed, new RandomChoices(seededRandom(seed, GENERATOR_STREAM)));
+  return family === "ipv6" ? inIpv6(story) : story;
 }

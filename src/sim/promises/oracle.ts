@@ -9,7 +9,7 @@ import { FaultChecks } from "./fault-checks.js";
 import { probeReplies, sourcesOf, tracePacket } from "./packet-paths.js";
 import { nameOf, routeViewsOf } from "./route-views.js";
 import { explainsOverride, openFindings, type ReportBreach, RouterChecks } from "./router-checks.js";
-import { type Change, type Churn, type Fault, isChurn, type Story } from "./story.js";
+import { type Change, type Churn, type Fault, isChurn, type Repair, type Story } from "./story.js";
 import {
   CONVERGENCE_PERIODS,
   FAULT_DEADLINE_PERIODS,
@@ -76,8 +76,10 @@ class Oracle {
       this.phase = `after event ${index + 1} (${event.kind})`;
       if (isChurn(event)) this.playChurn(event);
       else if (event.kind === "fault") this.playFault(event);
+      else if (event.kind === "repair") this.playRepair(event);
       else this.playChange(event);
     }
+    if (world.faults.size > 0) this.trustAll();
   }
 
   private readonly reportBreach: ReportBreach = (promise, text) => {
@@ -86,7 +88,8 @@ class Oracle {
 
   private runPeriods(periods: number): void {
     for (let sample = 0; sample < periods * SAMPLES_PER_PERIOD; sample++) {
-      for (const network of this.world.fault ? [this.world] : [this.world, this.plainWorld])
+      // Nothing is compared with plain RIP during a fault, so that world can wait.
+      for (const network of this.world.faults.size > 0 ? [this.world] : [this.world, this.plainWorld])
         network.clock.advance(UPDATE_PERIOD_MS / SAMPLES_PER_PERIOD);
       this.routerChecks.sample();
     }
@@ -105,7 +108,7 @@ class Oracle {
     judgement.metFirewall ||= [...this.routerChecks.overrides].some(([name, { view, claim, isJustified }]) => {
       const { node, prefix } = view;
       const destination = offset(prefix.address, Number(prefix.length < world.family.bits));
-      const nodes = sourcesOf(node).flatMap(
+      const nodes = sourcesOf(world, node).flatMap(
         (source) => tracePacket(world, node, { source, destination }, claim.nextHop).nodes,
       );
       const isSilent = probeReplies(world, node, claim.nextHop, prefix).length === 0;
@@ -143,7 +146,7 @@ class Oracle {
   private playFault(fault: Fault): void {
     playLull(this.world, fault.after, (periods) => this.runPeriods(periods));
     const faultChecks = new FaultChecks(this.world, fault);
-    this.world.apply(fault);
+    for (const network of [this.world, this.plainWorld]) network.apply(fault);
     this.runPeriods(FAULT_DEADLINE_PERIODS - 1);
     const earlier = faultChecks.breaches();
     const earlierOutages = faultChecks.unreportedOutages();
@@ -151,7 +154,17 @@ class Oracle {
     this.judgement.unreportedOutage ??= faultChecks.unreportedOutages().find((text) => earlierOutages.includes(text));
     const lastingBreach = faultChecks.breaches().find((breach) => earlier.includes(breach));
     if (lastingBreach) this.reportBreach(5, lastingBreach);
-    this.trustAll();
+  }
+
+  /** Once the last fault is repaired, no comparison speaks against any path, so the routes must be plain RIP's again. */
+  private playRepair(repair: Repair): void {
+    for (const network of [this.world, this.plainWorld]) network.apply(repair);
+    if (this.world.faults.size > 0) return;
+    this.runPeriods(FAULT_DEADLINE_PERIODS);
+    const loss = this.ifPersistent(() => this.findLostTraffic());
+    if (loss) this.reportBreach(2, loss);
+    const difference = this.ifPersistent(() => this.findRouteDifference());
+    if (difference && !this.judgement.metFirewall) this.reportBreach(3, difference);
   }
 
   /**
@@ -224,7 +237,7 @@ class Oracle {
   /** Describes the first traffic that arrives with plain RIP but not with validation. */
   private findLostTraffic(): string | undefined {
     const arrives = (world: World, name: string, destination: Address) =>
-      sourcesOf(world.node(name)).every(
+      sourcesOf(world, world.node(name)).every(
         (source) => tracePacket(world, world.node(name), { source, destination }).end === "arrived",
       );
     const sites = [...this.world.sites.values()];

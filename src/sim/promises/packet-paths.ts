@@ -26,9 +26,16 @@ export const probeAddressesOf = (world: World, node: SimNode, prefix: Prefix): A
   ...new Set([...addressesOf(prefix, []), ...usersKnownTo(world, node, prefix)]),
 ];
 
-/** Returns those addresses of the router to which other routers have a route. */
-export const sourcesOf = (node: SimNode): Address[] =>
-  node.ports.filter(({ name, subnet }) => subnet.up && !name.startsWith("in")).map(({ address }) => address);
+/** Returns the addresses from which the router may probe. Those of the links toward its own sites are left out. */
+const probeSourcesOf = ({ ports }: SimNode): Address[] => [
+  ...new Set(ports.filter(({ name, subnet }) => subnet.up && !name.startsWith("in")).map(({ address }) => address)),
+];
+
+/** Returns those of them that the router announces, so that other routers have a route to them. */
+export function sourcesOf(world: World, node: SimNode): Address[] {
+  const unannounced = [...world.links.values()].filter(({ link }) => link.isUnannounced && !link.isUnnumbered);
+  return probeSourcesOf(node).filter((address) => !unannounced.some(({ subnet }) => subnet.portOf(address)));
+}
 
 export interface Reply {
   readonly address: Address;
@@ -46,12 +53,13 @@ export interface Reply {
  */
 export function probeReplies(world: World, node: SimNode, hop: NextHop, prefix: Prefix, claimed = 0): Reply[] {
   const packets = probeAddressesOf(world, node, prefix).flatMap((destination) =>
-    sourcesOf(node).flatMap((source) => (["udp", "echo"] as const).map((kind) => ({ source, destination, kind }))),
+    probeSourcesOf(node).flatMap((source) => (["udp", "echo"] as const).map((kind) => ({ source, destination, kind }))),
   );
   return packets.flatMap((packet) => {
     const { end, nodes } = tracePacket(world, node, packet, hop);
     const last = nodes.at(-1);
     if (!last || end === "lost" || (end === "host-unreachable" && last.isLikeIos)) return [];
+    if (last.ignoresProbesOf(packet.destination)) return [];
     // An ICMP error is sent from the incoming interface's address, so it may take a different one of several equal-cost
     // paths.
     const previous = nodes.at(-2) ?? node;
@@ -63,6 +71,7 @@ export function probeReplies(world: World, node: SimNode, hop: NextHop, prefix: 
     const returnPath = tracePacket(world, last, {
       source: repliesFromIncomingAddress ? incomingAddress : packet.destination,
       destination: packet.source,
+      isAnswer: true,
     });
     const hops = 1 + nodes.slice(0, -1).filter(({ keepsTtl }) => !keepsTtl).length;
     // A Cisco router's "port unreachable" from fewer hops away than the claimed metric cannot be told from a

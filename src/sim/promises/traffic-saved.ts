@@ -4,7 +4,7 @@
  */
 import { flowTo, type User } from "../user-traffic.js";
 import { tracePacket } from "./packet-paths.js";
-import { isChurn, type Story } from "./story.js";
+import { faultsOf, isChurn, type Story } from "./story.js";
 import {
   CONVERGENCE_PERIODS,
   FAULT_DEADLINE_PERIODS,
@@ -40,7 +40,7 @@ export interface TrafficOutcome {
 
 /** Returns the story with the routers that validate in this deployment. Only "all" removes the firewalls. */
 export function deployed(story: Story, deployment: Deployment): Story {
-  const faulty = story.events.flatMap((event) => (event.kind === "fault" ? event.router : []));
+  const faulty = faultsOf(story).map(({ router }) => router);
   const firstHonest = story.routers.findIndex(({ name }) => !faulty.includes(name));
   const validates = (index: number) =>
     deployment === "one" ? index === firstHonest : deployment !== "half" || index % 2 === 0;
@@ -55,10 +55,11 @@ export function deployed(story: Story, deployment: Deployment): Story {
 
 /** Returns the pairs of LANs in which every user of each reaches every user of the other. */
 export function connectedPairs(world: World): Set<Pair> {
-  const arrives = (from: User, to: User) =>
-    !world.isOffline(from.node) &&
-    (tracePacket(world, from.node, flowTo(from, to.address)).nodes.at(-1) ?? from.node) === to.node &&
-    !world.isOffline(to.node);
+  const arrives = (from: User, to: User) => {
+    const { end, nodes } = tracePacket(world, from.node, flowTo(from, to.address));
+    // In a duplicate subnet, another node may have the user's address.
+    return end === "arrived" && (nodes.at(-1) ?? from.node) === to.node && !world.isOffline(from.node);
+  };
   const sites = [...world.sites];
   const pairs = sites.flatMap(([name, { users }], index) =>
     sites
@@ -70,8 +71,8 @@ export function connectedPairs(world: World): Set<Pair> {
 }
 
 /**
- * Plays the story up to the deadline of its fault. Returns the pairs that were connected just before the fault, and
- * those that are connected throughout the last update period.
+ * Plays the story up to the deadline of its last fault. Returns the pairs that were connected just before the first
+ * fault, and those that are connected throughout the last update period.
  */
 export function playToDeadline(world: World, isValidating: boolean): { before: Set<Pair>; after: Set<Pair> } {
   const runPeriods = (periods: number) => world.clock.advance(periods * UPDATE_PERIOD_MS);
@@ -79,10 +80,9 @@ export function playToDeadline(world: World, isValidating: boolean): { before: S
   playFirstUse(world, isValidating);
   runPeriods(SETTLING_PERIODS);
   for (const event of world.story.events) {
-    if (event.kind === "fault") {
-      playLull(world, event.after, runPeriods);
-      before = connectedPairs(world);
-    }
+    if (event.kind === "repair") break;
+    if (event.kind === "fault") playLull(world, event.after, runPeriods);
+    if (event.kind === "fault" && world.faults.size === 0) before = connectedPairs(world);
     world.apply(event);
     if (event.kind === "fault") runPeriods(FAULT_DEADLINE_PERIODS - 1);
     else runPeriods(isChurn(event) ? periodsAfter(event) : CONVERGENCE_PERIODS);
@@ -104,7 +104,7 @@ function pairsWithPathAround(plainWorld: World): Set<Pair> {
 }
 
 export function measureTraffic(story: Story): TrafficOutcome {
-  if (!story.events.some(({ kind }) => kind === "fault")) return { cut: [] };
+  if (faultsOf(story).length === 0) return { cut: [] };
   const plainWorld = new World(story);
   const plain = playToDeadline(plainWorld, false);
   const lost = [...plain.before].filter((pair) => !plain.after.has(pair));

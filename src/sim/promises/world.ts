@@ -1,37 +1,24 @@
-/**
- * Builds a story's network in the simulator, with RIP's default timers and Linux's ICMP rate limits, and applies the
- * story's events.
- */
+/** Builds a story's network in the simulator, with Linux's ICMP rate limits, and applies the story's events. */
 
-import { parseAddress, parsePrefix } from "../../settings/notation.js";
-import { interpretSettings } from "../../settings/settings.js";
-import {
-  type Address,
-  contains,
-  formatPrefix,
-  lastAddressOf,
-  networkOf,
-  offset,
-  type Prefix,
-} from "../../wire/address.js";
+import { type Address, contains, offset, type Prefix } from "../../wire/address.js";
 import { FAMILIES } from "../../wire/family.js";
 import { decodeUdpHeaders } from "../../wire/ip.js";
 import { type ProbeKind, trafficOf } from "../../wire/traffic.js";
-import { SimNetwork, type SimPort, SimSubnet } from "../network.js";
+import { SimNetwork, type SimPort } from "../network.js";
 import { SimNode } from "../node.js";
 import { type Flow, flowTo, type User, UserTraffic } from "../user-traffic.js";
-import type { Blocked, Exit, Fault, Site, Story, StoryEvent, StoryLink } from "./story.js";
+import { ADDRESS_PLANS } from "./address-plan.js";
+import { type BuiltLink, buildLink } from "./links.js";
+import { type BuiltNetwork, settingsOf } from "./router-settings.js";
+import { type BuiltSite, SiteBuilder } from "./sites.js";
+import { StaticRoutes } from "./static-routes.js";
+import { type Blocked, type Duplicate, type Fault, faultsOf, type Site, type Story, type StoryEvent } from "./story.js";
 
-/** For each family, the first address of the links between an exit and its LAN, and the prefix length of a LAN. */
-const ADDRESS_PLANS = {
-  ipv4: { firstInnerLink: parseAddress("192.168.0.0"), lanLength: 24 },
-  ipv6: { firstInnerLink: parseAddress("fd00::"), lanLength: 64 },
-};
 const RESTART_DELAY_MS = 2000;
 /** The answers that show that a probe reached the destination network. */
 const DESTINATION_ANSWER_KINDS = ["echo-reply", "port-unreachable", "host-unreachable"];
-
-type Subnet = SimSubnet<SimNode>;
+/** The faults with which a router discards all that it should forward. */
+const DISCARDING_FAULTS: readonly Fault["how"][] = ["attract", "halves", "drop", "default-route"];
 
 interface Firewall {
   readonly blocks: Blocked;
@@ -39,23 +26,12 @@ interface Firewall {
   readonly protects?: Prefix;
 }
 
-interface BuiltSite {
-  readonly prefix: Prefix;
-  readonly lan: Subnet;
-  /** The exits that exist so far, with their current metrics. */
-  readonly exits: Exit[];
-  readonly hosts: SimNode[];
-  /** The hosts, or the first router's address on the LAN if there are none. */
-  readonly users: User[];
-}
-
-const hopTo = (from: SimPort<SimNode>, to: SimPort<SimNode>) => [{ gateway: to.local, interfaceIndex: from.index }];
-
-export class World extends SimNetwork {
+export class World extends SimNetwork implements BuiltNetwork {
   readonly routers = new Map<string, SimNode>();
-  readonly links = new Map<string, { link: StoryLink; readonly subnet: Subnet }>();
+  readonly links = new Map<string, BuiltLink>();
   readonly sites = new Map<string, BuiltSite>();
-  fault: Fault | undefined;
+  readonly duplicates = new Map<SimNode, { port: SimPort<SimNode>; metric: number }>();
+  readonly faults = new Map<string, Fault>();
   readonly traffic = new UserTraffic(
     this,
     () => this.flows(),
@@ -64,28 +40,27 @@ export class World extends SimNetwork {
   /** The routers that have crashed, and the hosts that are switched off. */
   private readonly offline = new Set<SimNode>();
   private readonly firewalls = new Map<SimNode, Firewall[]>();
-  private readonly staticRoutes: { node: SimNode; prefix: Prefix; hops: ReturnType<typeof hopTo> }[] = [];
+  private readonly staticRoutes = new StaticRoutes();
+  private readonly siteBuilder = new SiteBuilder(this.family, this.staticRoutes, (name) => this.addNode(name));
   private readonly answeredAt = new Map<string, number>();
-  private readonly addressPlan = ADDRESS_PLANS[this.family.name];
-  private readonly defaultRoute = { address: this.family.unspecified, length: 0 };
   private isValidating = false;
-  private innerLinks = 0;
 
   constructor(readonly story: Story) {
     super({ family: FAMILIES[story.family ?? "ipv4"], seed: story.seed, delay: 1, icmpLimits: true });
-    for (const { name, isLikeIos = false, keepsTtl = false, blocks } of story.routers) {
-      const node = Object.assign(this.addNode(name), { isLikeIos, keepsTtl, keepsMemory: true });
+    for (const { name, isLikeIos = false, keepsTtl = false, filtersReversePath = false, blocks } of story.routers) {
+      const node = Object.assign(this.addNode(name), { isLikeIos, keepsTtl, filtersReversePath, keepsMemory: true });
       this.routers.set(name, node);
       if (blocks) this.addFirewall(node, { blocks });
     }
     for (const link of story.links) {
-      const subnet = Object.assign(new SimSubnet<SimNode>(parsePrefix(link.prefix)), { loss: link.loss ?? 0 });
-      subnet.up = !link.startsDown;
-      for (const [end, name] of link.between.entries())
-        this.node(name).attach(subnet, offset(subnet.prefix.address, 1 + end), `to-${link.between[1 - end]}`);
-      this.links.set(link.prefix, { link, subnet });
+      const ends = link.between.map((name) => this.node(name));
+      this.links.set(
+        link.prefix,
+        buildLink(link, ends, (node) => this.loopbackOf(node)),
+      );
     }
     for (const site of story.sites) this.addExits(site, false);
+    for (const duplicate of story.duplicates ?? []) this.addDuplicate(duplicate);
   }
 
   node(name: string): SimNode {
@@ -96,16 +71,18 @@ export class World extends SimNetwork {
 
   /** Returns the routers that are running, are not faulty, and validate when validation is enabled. */
   validators(): SimNode[] {
-    const names = this.story.routers.filter(({ name, isPlain }) => !isPlain && name !== this.fault?.router);
-    return names.map(({ name }) => this.node(name)).filter((node) => !this.offline.has(node));
+    return this.story.routers
+      .filter(({ name, isPlain, isStray }) => !isPlain && !isStray && !this.faults.has(name))
+      .map(({ name }) => this.node(name))
+      .filter((node) => !this.offline.has(node));
   }
 
   /** Starts the routers with validation enabled or disabled. Routers that already run are reconfigured. */
   run(isValidating: boolean): void {
     this.isValidating = isValidating;
-    for (const node of this.routers.values()) {
-      if (node.router) this.reload(node);
-      else node.start(this.settingsOf(node));
+    for (const { name, isStray } of this.story.routers) {
+      const startsWithFault = isStray && faultsOf(this.story).some(({ router }) => router === name);
+      if (!startsWithFault) this.startOrReload(this.node(name));
     }
   }
 
@@ -127,17 +104,14 @@ export class World extends SimNetwork {
   }
 
   switchOffFaultyRouters(): void {
-    if (!this.fault) return;
-    const node = this.node(this.fault.router);
-    node.router?.abandon();
-    this.offline.add(node);
+    for (const name of this.faults.keys()) this.crash(this.node(name));
   }
 
   /** Returns whether the node discards an arriving packet. `kind` is undefined for answers and for user traffic. */
   discards(node: SimNode, destination: Address, kind: ProbeKind | undefined): boolean {
     if (this.offline.has(node)) return true;
-    const { fault } = this;
-    if (fault?.router === node.name && fault.how !== "distance" && !node.owns(destination)) return true;
+    const fault = this.faults.get(node.name);
+    if (fault && DISCARDING_FAULTS.includes(fault.how) && !node.owns(destination)) return true;
     const stops = ({ blocks, protects }: Firewall) =>
       (blocks === "both" || blocks === kind) && (protects ? contains(protects, destination) : !node.owns(destination));
     return kind !== undefined && (this.firewalls.get(node)?.some(stops) ?? false);
@@ -154,7 +128,9 @@ export class World extends SimNetwork {
   }
 
   apply(event: StoryEvent): void {
-    if ("link" in event) this.changeLink(event);
+    if (event.kind === "fault") this.beginFault(event);
+    else if (event.kind === "repair") this.repair(this.node(event.router));
+    else if ("link" in event) this.changeLink(event);
     else if ("site" in event) this.changeSite(event);
     else this.changeRouter(this.node(event.router), event);
     this.forwardingChanged();
@@ -174,18 +150,26 @@ export class World extends SimNetwork {
     const built = this.links.get(event.link);
     if (built && event.kind !== "cost") built.subnet.setUp(!built.subnet.up);
     if (!built || event.kind !== "cost") return;
-    built.link = { ...built.link, costs: [event.cost, built.link.costs?.[1] ?? 1] };
-    this.reload(this.node(built.link.between[0]));
+    built.link = { ...built.link, costs: [event.cost, ...(built.link.costs?.slice(1) ?? [])] };
+    for (const { node } of built.subnet.ports.slice(0, 1)) this.reload(node);
   }
 
-  private changeSite(event: Extract<StoryEvent, { site: string }>): void {
-    const { hosts = [], exits = [] } = this.sites.get(event.site) ?? {};
+  private changeSite(event: Exclude<Extract<StoryEvent, { site: string }>, Fault>): void {
+    const { hosts = [], exits = [], detourToggles = [] } = this.sites.get(event.site) ?? {};
     const site = this.story.sites.find(({ prefix }) => prefix === event.site);
-    if (event.kind === "hosts") for (const host of hosts) if (!this.offline.delete(host)) this.offline.add(host);
+    if (event.kind === "hosts") for (const host of hosts) this.toggleHost(host, true);
+    if (event.kind === "host") for (const host of hosts.slice(0, 1)) this.toggleHost(host, false);
+    if (event.kind === "detour") for (const toggle of detourToggles) toggle();
     if (event.kind === "new-exit" && site) this.addExits(site, true);
     if (event.kind !== "seed-metric" || !exits[0]) return;
     exits[0] = { ...exits[0], metric: event.metric };
     this.reload(this.node(exits[0].router));
+  }
+
+  private toggleHost(host: SimNode, answersArpWhileOff: boolean): void {
+    const wasOffline = this.offline.delete(host);
+    if (!wasOffline) this.offline.add(host);
+    host.answersArp = wasOffline || answersArpWhileOff;
   }
 
   private changeRouter(node: SimNode, event: Extract<StoryEvent, { router: string }>): void {
@@ -193,19 +177,40 @@ export class World extends SimNetwork {
       this.clock.after(delay, () => {
         this.offline.delete(node);
         if (event.kind === "rename") for (const port of node.ports) port.name = port.name.replace(/^to-/, "to-n");
-        node.table.clear();
-        for (const route of this.staticRoutes) if (route.node === node) this.install(route);
+        this.staticRoutes.reboot(node);
         node.start(this.settingsOf(node));
       });
     if (event.kind === "firewall") this.addFirewall(node, { blocks: "both" });
-    else if (event.kind === "fault") {
-      this.fault = event;
-      this.reload(node);
-    } else if (event.kind === "crash") {
-      node.router?.abandon();
-      this.offline.add(node);
+    else if (event.kind === "crash") {
+      this.crash(node);
       startAfter(event.seconds * 1000);
     } else node.router?.stop(() => startAfter(RESTART_DELAY_MS));
+  }
+
+  private crash(node: SimNode): void {
+    node.router?.abandon();
+    this.offline.add(node);
+  }
+
+  private beginFault(fault: Fault): void {
+    const node = this.node(fault.router);
+    const lan = "site" in fault ? this.sites.get(fault.site)?.lan : undefined;
+    this.faults.set(fault.router, fault);
+    if (fault.how === "duplicate") this.addDuplicate({ ...fault, metric: 1 });
+    // RIP must remove its learned route from the table before a null route takes its place.
+    this.startOrReload(node);
+    if (fault.how === "null-route" && lan) this.staticRoutes.set(node, lan.prefix, []);
+    if (fault.how === "wrong-vlan") for (const port of node.ports) port.isIsolated ||= port.subnet === lan;
+  }
+
+  private repair(node: SimNode): void {
+    const fault = this.faults.get(node.name);
+    const lan = fault && "site" in fault ? this.sites.get(fault.site)?.lan : undefined;
+    this.faults.delete(node.name);
+    if (fault?.how === "duplicate") this.duplicates.get(node)?.port.subnet.setUp(false);
+    if (fault?.how === "null-route" && lan) this.staticRoutes.remove(node, lan.prefix);
+    for (const port of node.ports) port.isIsolated = false;
+    this.reload(node);
   }
 
   private addNode(name: string): SimNode {
@@ -219,66 +224,40 @@ export class World extends SimNetwork {
     return node;
   }
 
+  /** Returns the router's loopback address. A router gets one only if an unnumbered link needs it. */
+  private loopbackOf(node: SimNode): Address {
+    const address = offset(ADDRESS_PLANS[this.family.name].firstLoopback, [...this.routers.keys()].indexOf(node.name));
+    if (node.loopbacks.length === 0) node.loopbacks.push(address);
+    return address;
+  }
+
   private addFirewall(node: SimNode, firewall: Firewall): void {
     this.firewalls.set(node, [...(this.firewalls.get(node) ?? []), firewall]);
   }
 
-  private install({ node, prefix, hops }: World["staticRoutes"][number]): void {
-    node.table.install(prefix.address, prefix.length, hops);
-  }
-
-  private addStatic(node: SimNode, prefix: Prefix, hops: ReturnType<typeof hopTo>): void {
-    this.staticRoutes.push({ node, prefix, hops });
-    this.install({ node, prefix, hops });
-  }
-
   private addExits(site: Site, areLate: boolean): void {
-    const prefix = parsePrefix(site.prefix);
-    const lan = new SimSubnet<SimNode>({
-      address: prefix.address,
-      length: Math.max(this.addressPlan.lanLength, prefix.length),
-    });
     for (const exit of site.exits.filter(({ isLate = false }) => isLate === areLate)) {
-      const built = this.sites.get(site.prefix) ?? { prefix, lan, exits: [], hosts: [], users: [] };
+      const built = this.sites.get(site.prefix) ?? this.siteBuilder.emptySite(site);
+      const router = this.node(exit.router);
       this.sites.set(site.prefix, built);
       built.exits.push(exit);
       // RIP must remove its learned route from the table before the static route takes its place.
-      this.reload(this.node(exit.router));
-      const last = this.addRouterChain(exit, prefix);
-      const address = offset(prefix.address, site.gateway + built.exits.length - 1);
-      const port = last.attach(built.lan, address, `lan${last.ports.length}`);
-      if (site.blocks) this.addFirewall(last, { blocks: site.blocks, protects: prefix });
-      for (const number of built.exits.length === 1 ? (site.hosts ?? []) : []) {
-        const host = Object.assign(this.addNode(`host ${number} of ${site.prefix}`), { isHost: true });
-        this.addStatic(
-          host,
-          this.defaultRoute,
-          hopTo(host.attach(built.lan, offset(prefix.address, number), "eth0"), port),
-        );
-        built.hosts.push(host);
-        built.users.push({ node: host, address: offset(prefix.address, number) });
-      }
-      if (built.users.length === 0) built.users.push({ node: last, address });
+      this.reload(router);
+      const last = this.siteBuilder.connect(router, exit, site, built);
+      if (site.blocks)
+        this.addFirewall(last, { blocks: site.blocks, protects: site.lan ? built.lan.prefix : built.prefix });
     }
   }
 
-  /** Adds the routers without RIP between an exit and its LAN, and returns the one that attaches to the LAN. */
-  private addRouterChain({ router, depth }: Exit, prefix: Prefix): SimNode {
-    let last = this.node(router);
-    for (let step = 1; step <= depth; step++) {
-      const next = this.addNode(`${step} behind ${router}`);
-      const subnet = new SimSubnet<SimNode>({
-        address: offset(this.addressPlan.firstInnerLink, 4 * this.innerLinks++),
-        length: this.family.bits - 2,
-      });
-      const near = last.attach(subnet, offset(subnet.prefix.address, 1), `in${last.ports.length}`);
-      const far = next.attach(subnet, offset(subnet.prefix.address, 2), "out");
-      this.addStatic(last, prefix, hopTo(near, far));
-      this.addStatic(next, this.defaultRoute, hopTo(far, near));
-      last = next;
-    }
-    if (prefix.length < this.addressPlan.lanLength) this.addStatic(last, prefix, []);
-    return last;
+  private addDuplicate({ router, site, metric }: Duplicate): void {
+    const node = this.node(router);
+    const built = this.sites.get(site);
+    if (built) this.duplicates.set(node, { port: this.siteBuilder.addDuplicate(node, built), metric });
+  }
+
+  private startOrReload(node: SimNode): void {
+    if (node.router) this.reload(node);
+    else node.start(this.settingsOf(node));
   }
 
   private reload(node: SimNode): void {
@@ -286,30 +265,6 @@ export class World extends SimNetwork {
   }
 
   private settingsOf(node: SimNode) {
-    const costs = [...this.links.values()].flatMap(({ link, subnet }) =>
-      subnet.ports.flatMap((port, end) => (port.node === node ? { name: port.name, cost: link.costs?.[end] } : [])),
-    );
-    const originate = [...this.sites].flatMap(([prefix, { exits }]) =>
-      exits.flatMap(({ router, depth, metric }) => (router === node.name && depth > 0 ? { prefix, metric } : [])),
-    );
-    return interpretSettings({
-      interfaces: [...costs, { name: "lan*", passive: true }].map((entry) => ({
-        ...entry,
-        families: this.family.name,
-      })),
-      originate,
-      validation: { mode: this.isValidating && this.validators().includes(node) ? "enforce" : "off" },
-      ...(this.fault?.router === node.name && { misbehave: { claims: this.falseClaimsOf(this.fault) } }),
-    }).routerFor(this.family);
-  }
-
-  private falseClaimsOf({ how }: Fault): { prefix: string; metric: number }[] {
-    const halves = ({ prefix }: BuiltSite) => {
-      const length = prefix.length + 1;
-      const ends = prefix.length === this.addressPlan.lanLength ? [prefix.address, lastAddressOf(prefix)] : [];
-      return ends.map((end) => formatPrefix({ address: networkOf(end, length), length }));
-    };
-    const all = how === "drop" ? [] : [...this.sites.keys(), ...this.links.keys()];
-    return (how === "halves" ? [...this.sites.values()].flatMap(halves) : all).map((prefix) => ({ prefix, metric: 1 }));
+    return settingsOf(node, this, this.isValidating && this.validators().includes(node));
   }
 }
