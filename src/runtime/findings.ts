@@ -46,6 +46,17 @@ export interface Impostor extends AboutClaim {
   readonly owners: readonly string[];
 }
 
+/** The path in use has answered before, and now ends before its last router. It is always a notice. */
+export interface Unreachable extends Omit<AboutNeighbor, "command"> {
+  readonly kind: "unreachable";
+  readonly prefix: string;
+  /** The address that used to answer, and to which the path was traced. */
+  readonly address: string;
+  /** How many more routes through the neighbor have stopped answering, once it has too many notices to list them singly. */
+  otherRoutes: number;
+  readonly traceCommand: string;
+}
+
 /** Replaces a neighbor's further findings of one severity, once a few have been reported singly. */
 export interface ManyClaims extends AboutNeighbor {
   readonly kind: "many-claims";
@@ -80,6 +91,7 @@ export type FindingDetails = (
   | SilentPath
   | UnprovenClaim
   | Impostor
+  | Unreachable
   | ManyClaims
   | InconsistentState
   | ForwardingFault
@@ -92,7 +104,7 @@ export type Finding = FindingDetails & {
   readonly time: string;
   /** The time at which the finding ended, or null while it is open. */
   ended: string | null;
-  /** The last router that answers on a path that ends early. It is null until a trace has found one. */
+  /** The last router that answers on a path that ends early. It is null unless a trace has found one. */
   lastHop: string | null;
 };
 
@@ -107,9 +119,15 @@ export function neighborNameOf(details: FindingDetails): string | null {
 }
 
 export function summaryOf(finding: FindingDetails & Partial<Pick<Finding, "lastHop">>): string {
-  return finding.lastHop
-    ? `${describe(finding)}; the last router that answers is ${finding.lastHop}`
-    : describe(finding);
+  const clauses = [describe(finding)];
+  if (finding.lastHop) clauses.push(`the last router that answers is ${finding.lastHop}`);
+  if (finding.kind === "unreachable") {
+    const { lastHop, otherRoutes } = finding;
+    if (!lastHop) clauses.push("not even the neighbor answers");
+    if (otherRoutes > 0)
+      clauses.push(`${otherRoutes} more ${otherRoutes === 1 ? "route" : "routes"} through this neighbor fell silent`);
+  }
+  return clauses.join("; ");
 }
 
 function describe(details: FindingDetails): string {
@@ -122,6 +140,8 @@ function describe(details: FindingDetails): string {
       return `claimed ${details.claimed}, but no probe has confirmed that metric`;
     case "impostor":
       return `claimed ${details.claimed}, but the answers on this path are not signed by the owner, ${details.owners.join(" or ")}`;
+    case "unreachable":
+      return `${details.address} has stopped answering, and its path ends early`;
     case "many-claims":
       return `more claims of this neighbor ${details.severity === "alert" ? "have failed validation" : "are in doubt"}, and are not listed one by one`;
     default:
@@ -147,8 +167,8 @@ export class Findings {
     return this.kept;
   }
 
-  begin(details: FindingDetails): Finding {
-    const finding: Finding = { time: this.timestamp(), ...details, lastHop: null, ended: null };
+  begin(details: FindingDetails, lastHop: string | null = null): Finding {
+    const finding: Finding = { time: this.timestamp(), ...details, lastHop, ended: null };
     this.kept.push(finding);
     if (this.kept.length > MAX_KEPT) {
       const ended = this.kept.findIndex((kept) => kept.ended !== null);
@@ -160,6 +180,8 @@ export class Findings {
     const fields = () => ({ ...details, summary: summaryOf(details) });
     // Each log message has a rate limit of its own, so that notices cannot crowd out an alert.
     if (finding.severity === "alert") this.log.warn("finding", fields);
+    else if (finding.kind === "unreachable")
+      this.log.warn("route unreachable", () => ({ ...details, lastHop, summary: summaryOf(finding) }));
     else this.log.info("notice", fields);
     return finding;
   }
@@ -173,7 +195,7 @@ export class Findings {
     finding.exact = exact;
   }
 
-  setLastHop(finding: Finding, lastHop: string): void {
+  setLastHop(finding: Finding, lastHop: string | null): void {
     finding.lastHop = lastHop;
     const { kind, severity, neighbor, prefix } = finding;
     this.log.info("path ends early", () => ({ kind, severity, neighbor, prefix, lastHop }));

@@ -154,6 +154,11 @@ function otherCase({ router, finding }: Recording["findings"][number], { began, 
       steps,
     };
   }
+  if (finding.kind === "unreachable") {
+    const name = nodeNameOf(plan.topology, finding.neighbor);
+    const title = `${router.name} cannot reach ${finding.prefix} through ${name}`;
+    return { title, places: [router.name, name], prefix: finding.prefix, reported: false, steps };
+  }
   if (finding.kind === "many-claims") {
     const name = nodeNameOf(plan.topology, finding.neighbor);
     const title = `${router.name} doubts many claims of ${name}`;

@@ -9,7 +9,7 @@ import { MEASURING_TTL } from "./probe.js";
 import { mayBeCiscoRouter, type Reading, read } from "./reading.js";
 
 /** A path is taken to have ended after this many silent hops in a row. */
-const MAX_SILENT_HOPS = 3;
+export const MAX_SILENT_HOPS = 3;
 /** A hop is probed up to this many times, with the kinds of probe in turn. */
 const ROUNDS = 3;
 /** Linux sends one ICMP error a second once its burst is spent, so a retry waits a little longer than that. */

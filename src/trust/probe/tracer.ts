@@ -1,6 +1,6 @@
 /** Runs traces on the prober, within its rate limits. A trace changes no route and no verdict. */
 import type { Clock, Timer } from "../../runtime/clock.js";
-import type { Answer, Probe } from "./probe.js";
+import type { Answer, Probe, ProbeResult } from "./probe.js";
 import type { ProbeSubject } from "./probe-log.js";
 import type { ProbeListener, Prober, SendOptions } from "./prober.js";
 import { ROUND_PAUSE_MS, type Trace, type TracePlan, traceSteps } from "./trace.js";
@@ -15,10 +15,14 @@ export type TraceOutcome = Trace | { readonly failure: string };
 /** Whether a probe may go now, should be offered again later, or is to be left out. */
 export type Admission = "send" | "wait" | "skip";
 
+/** Yields each probe to send, and "pause" where late answers are to be awaited. It reads the answers from a shared list. */
+export type Steps<Result> = Generator<Probe | "pause", Result>;
+
 export interface TraceOptions {
   readonly subject?: ProbeSubject;
   /** A further limit on the trace, beside the prober's rates. */
   readonly admit?: (probe: Probe) => Admission;
+  readonly onAnswer?: (probe: Probe, answer: Answer) => void;
 }
 
 interface SentProbe {
@@ -42,9 +46,25 @@ export class Tracer {
   ) {}
 
   /** Calls `done` once, unless the tracer is stopped first. */
-  trace(plan: TracePlan, { subject, admit }: TraceOptions, done: (outcome: TraceOutcome) => void): void {
+  trace(plan: TracePlan, options: TraceOptions, done: (outcome: TraceOutcome) => void): void {
+    this.running++;
+    const stepsFor = (probes: readonly ProbeResult[]) => traceSteps(plan, probes);
+    this.run(stepsFor, plan.claimed, options, (trace, probes) => {
+      this.running--;
+      const failure = probes.every((each) => each.failure !== undefined) ? probes[0]?.failure : undefined;
+      done(failure === undefined ? trace : { failure });
+    });
+  }
+
+  /** Runs any series of probes along a path with this metric. Calls `done` once, unless the tracer is stopped first. */
+  run<Result>(
+    stepsFor: (probes: readonly ProbeResult[]) => Steps<Result>,
+    claimed: number,
+    { subject, admit, onAnswer }: TraceOptions,
+    done: (result: Result, probes: readonly SentProbe[]) => void,
+  ): void {
     const probes: SentProbe[] = [];
-    const steps = traceSteps(plan, probes);
+    const steps = stepsFor(probes);
     const offer = (probe: Probe): void => {
       const admission = admit?.(probe) ?? "send";
       if (admission === "wait") this.pause(ADMISSION_RETRY_MS, () => offer(probe));
@@ -52,21 +72,17 @@ export class Tracer {
       else {
         const sent: SentProbe = { probe, answer: undefined, failure: undefined };
         probes.push(sent);
-        const options = { hops: Math.min(probe.ttl, plan.claimed + 1), leastWait: MIN_HOP_WAIT_MS, subject };
-        this.prober.whenFree(probe.kind, () => this.send(sent, options, takeStep));
+        const options = { hops: Math.min(probe.ttl, claimed + 1), leastWait: MIN_HOP_WAIT_MS, subject };
+        this.prober.whenFree(probe.kind, () => this.send(sent, options, takeStep, onAnswer));
       }
     };
     const takeStep = (): void => {
       if (this.isStopped) return;
-      const { done: isDone, value: step } = steps.next();
-      if (isDone) {
-        this.running--;
-        const failure = probes.every((each) => each.failure !== undefined) ? probes[0]?.failure : undefined;
-        done(failure === undefined ? step : { failure });
-      } else if (step === "pause") this.pause(ROUND_PAUSE_MS, takeStep);
-      else offer(step);
+      const step = steps.next();
+      if (step.done) done(step.value, probes);
+      else if (step.value === "pause") this.pause(ROUND_PAUSE_MS, takeStep);
+      else offer(step.value);
     };
-    this.running++;
     takeStep();
   }
 
@@ -76,7 +92,7 @@ export class Tracer {
   }
 
   /** Calls `goOn` once, when the probe is answered, is overdue or has failed. */
-  private send(sent: SentProbe, options: SendOptions, goOn: () => void): void {
+  private send(sent: SentProbe, options: SendOptions, goOn: () => void, onAnswer: TraceOptions["onAnswer"]): void {
     if (this.isStopped) return;
     let isAwaited = true;
     const stopWaiting = () => {
@@ -93,6 +109,7 @@ export class Tracer {
       },
       finished(answer) {
         sent.answer = answer;
+        if (answer) onAnswer?.(sent.probe, answer);
         stopWaiting();
       },
     };
