@@ -8,6 +8,7 @@ tests:
       - { series: 'up{job="riptp", instance="r"}', values: 1 0 1x20 }
       - { series: 'riptp_problems{instance="r", kind="cannot-send"}', values: 0 1 0x20 }
       - { series: 'riptp_open_findings{instance="r"}', values: 0x22 }
+      - { series: 'riptp_open_unreachable_notices{instance="r"}', values: 0 1 0x20 }
       - { series: 'riptp_neighbors{instance="r", interface="eth0"}', values: 2 1 1 2x19 }
       - { series: 'riptp_bfd_failures_total{instance="r"}', values: 0 1x21 }
     promql_expr_test:
@@ -18,6 +19,7 @@ tests:
       - { series: 'up{job="riptp", instance="dead"}', values: 0x10 }
       - { series: 'riptp_problems{instance="r", kind="cannot-send"}', values: 1x10 }
       - { series: 'riptp_open_findings{instance="r"}', values: 1x10 }
+      - { series: 'riptp_open_unreachable_notices{instance="r"}', values: 1x10 }
       - { series: 'riptp_neighbors{instance="r", interface="eth0"}', values: 2 1x9 }
       - { series: 'riptp_bfd_failures_total{instance="r"}', values: 0+1x10 }
     promql_expr_test:
@@ -27,6 +29,7 @@ tests:
           - { labels: '{alertname="RiptpDown"}', value: 1 }
           - { labels: '{alertname="RiptpProblem"}', value: 1 }
           - { labels: '{alertname="RiptpFinding"}', value: 1 }
+          - { labels: '{alertname="RiptpUnreachable"}', value: 1 }
           - { labels: '{alertname="RiptpNeighborLost"}', value: 1 }
           - { labels: '{alertname="RiptpBfdFlapping"}', value: 1 }
     alert_rule_test:

@@ -19,6 +19,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }} has an open alert on another router. See riptp show findings."
+      - alert: RiptpUnreachable
+        expr: riptp_open_unreachable_notices > 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} uses a path that ends before its last router. See riptp show findings."
       - alert: RiptpNeighborLost
         expr: riptp_neighbors < max_over_time(riptp_neighbors[1h])
         for: 5m

@@ -5,9 +5,10 @@ import { describeChecks } from "../router/explain/sentences.js";
 import { printable } from "../settings/user-error.js";
 import { wrapped } from "./layout.js";
 import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
-import { evidenceLine, STATE_TEXTS } from "./tables.js";
+import { dateAndTime, evidenceLine, STATE_TEXTS } from "./tables.js";
 
 const MAX_NAMED_DESTINATIONS = 4;
+const MAX_LISTED_ADDRESSES = 8;
 
 /** The command or setting is never wrapped, so that it can be copied. */
 function remedyLines(remedy: Remedy, socketFlag: string): string[] {
@@ -38,6 +39,21 @@ function claimLines(claim: ClaimExplanation, socketFlag: string): string[] {
   ];
 }
 
+/** A daemon of an earlier release sends no `learned` field. */
+function learnedLines({ prefix, learned = [] }: PrefixExplanation): string[] {
+  if (learned.length === 0) return [];
+  const lines = learned.slice(0, MAX_LISTED_ADDRESSES).map(({ address, answering, lastSeen, answeredThrough }) => {
+    const state = answering ? "It has answered" : "It is silent now, but has answered";
+    return `  ${address} was last seen at ${dateAndTime(lastSeen)}. ${state} through ${answeredThrough.join(", ")}.`;
+  });
+  const more = learned.length - lines.length;
+  return [
+    `These addresses in ${prefix} were learned from traffic:`,
+    ...lines,
+    ...(more > 0 ? [`  --json lists ${more} more.`] : []),
+  ].map((line) => wrapped(line, "  "));
+}
+
 function announcedLines({ announced }: PrefixExplanation): string[] {
   const groups = new Map<string, Set<string>>();
   for (const { to, metric, why } of announced) {
@@ -59,6 +75,7 @@ export function explanationText({ answer, prefixes, notes }: Explanation, socket
     sentences([answer, ...(inUse?.why ?? unclaimed), ...notes]),
     ...prefixes.flatMap((prefix) => [
       prefix === inUse ? [] : sentences(prefix.why),
+      learnedLines(prefix),
       ...prefix.claims.map((claim) => claimLines(claim, socketFlag)),
       announcedLines(prefix),
     ]),

@@ -8,6 +8,7 @@ import { parseAddressOrPrefix, parsePrefix } from "../settings/notation.js";
 import { messageOf } from "../settings/user-error.js";
 import { overlap } from "../wire/address.js";
 import { warn } from "./printing.js";
+import { isWorthFollowing } from "./probe-lines.js";
 
 const FINDINGS_INTERVAL_MS = 1000;
 const PROBES_INTERVAL_MS = 500;
@@ -78,7 +79,8 @@ export async function followProbes(
     }
     if (missed > 0) warn(`${missed} lines came too fast, and are left out`);
     const selected = newRows.filter(({ prefix }) => target === undefined || matchesTarget(prefix, target));
-    if (selected.length > 0) print(selected);
+    const shown = selected.filter((event) => isWorthFollowing(event, writtenTarget));
+    if (shown.length > 0) print(shown);
   };
   await follow([], { intervalMs: PROBES_INTERVAL_MS, read, keyOf, print: printNewRows });
 }

@@ -4,8 +4,22 @@ import type { ProbeEventView, ProbeView } from "../router/probe-views.js";
 import { printable } from "../settings/user-error.js";
 
 const clockTime = (time: string): string => `${time.slice(11, 23)}Z`;
-const kindOf = ({ kind, purpose }: ProbeView): string =>
-  `${kind === "udp" ? "UDP" : kind}${purpose === "trace" ? " (trace)" : ""}`;
+
+/** How each purpose is marked in the table, and how its line begins with `--follow`. */
+const PURPOSES: Record<ProbeView["purpose"], { mark: string; title: string }> = {
+  check: { mark: "", title: "Probe" },
+  trace: { mark: " (trace)", title: "Trace" },
+  "spot-check": { mark: " (spot check)", title: "Spot check" },
+  learn: { mark: " (learn)", title: "Address seen in traffic" },
+};
+
+const kindOf = ({ kind, purpose }: ProbeView): string => `${kind === "udp" ? "UDP" : kind}${PURPOSES[purpose].mark}`;
+
+/** Answered spot checks come every few seconds and bring no news, so they are followed only for one address or prefix. */
+export function isWorthFollowing(event: ProbeEventView, target: string | undefined): boolean {
+  if (target !== undefined || event.event !== "probe" || event.isLate) return true;
+  return event.purpose !== "spot-check" || event.answer !== "echo-reply";
+}
 
 /** Each probe stays on one line however wide that is, so that the table can be searched with grep. */
 export function probesTable(probes: readonly ProbeView[]): string {
@@ -37,7 +51,7 @@ export function probesTable(probes: readonly ProbeView[]): string {
 
 function eventText(event: ProbeEventView): string {
   if (event.event === "probe")
-    return `${event.purpose === "trace" ? "Trace" : "Probe"}, ${describeProbe(event)}${event.isLate ? " (late)" : ""}.`;
+    return `${PURPOSES[event.purpose].title}, ${describeProbe(event)}${event.isLate ? " (late)" : ""}.`;
   if (event.event === "checks") return `It claims ${event.claimed}. ${describeChecks(event.checks).join(" ")}`;
   const measured = event.measured === null ? "" : `, measured ${event.measured}`;
   return `Verdict: ${event.verdict} (claimed ${event.claimed}${measured}).`;

@@ -13,6 +13,7 @@ import { addLab } from "./lab.js";
 import { addMonitor } from "./monitor.js";
 import { addProbe } from "./probe.js";
 import { addQuarantine } from "./quarantine.js";
+import { addRecheck } from "./recheck.js";
 import { addReload } from "./reload.js";
 import { addRun } from "./run.js";
 import { addShow } from "./show.js";
@@ -28,6 +29,7 @@ const COMMANDS = [
   addShow,
   addExplain,
   addTrace,
+  addRecheck,
   addProbe,
   addTrust,
   addMonitor,

@@ -5,7 +5,7 @@ import type { Finding } from "../runtime/findings.js";
 import { UserError } from "../settings/user-error.js";
 import { compare, keyOf, parseFormatted } from "../wire/address.js";
 import { example, printJson, socketFlagOf, socketOption } from "./printing.js";
-import { eventLine, probesTable } from "./probe-lines.js";
+import { eventLine, isWorthFollowing, probesTable } from "./probe-lines.js";
 import * as tables from "./tables.js";
 
 const SUBJECTS = {
@@ -28,6 +28,7 @@ interface ShowOptions {
   json?: boolean;
   claims?: boolean;
   doubted?: boolean;
+  unprotected?: boolean;
   follow?: boolean;
 }
 
@@ -55,10 +56,12 @@ async function show(
   options: ShowOptions,
   command: Command,
 ): Promise<void> {
-  const { socket, json, claims, doubted, follow } = options;
+  const { socket, json, claims, doubted, unprotected, follow } = options;
   if (follow && subject !== "findings" && subject !== "probes")
     throw new UserError("--follow goes with `show findings` and `show probes`");
   if ((claims || doubted) && subject !== "routes") throw new UserError("--claims and --doubted go with `show routes`");
+  if (unprotected && (subject !== "routes" || claims || doubted))
+    throw new UserError("--unprotected goes with `show routes`, and not with --claims or --doubted");
   if (target !== undefined && subject !== "routes" && subject !== "probes")
     throw new UserError("an address or a prefix goes with `show routes` and `show probes`");
   if (target !== undefined) (await import("../settings/notation.js")).parseAddressOrPrefix(target);
@@ -75,8 +78,9 @@ async function show(
   } else if (subject === "probes" && follow) {
     const { followProbes } = await import("./follow.js");
     const lineOf = (event: ProbeEventView) => (json ? JSON.stringify(event) : eventLine(event));
-    const latest = (await ask(socket, subject, target)).slice(-PROBES_BEFORE_FOLLOWING);
-    for (const probe of latest) console.log(lineOf({ event: "probe", ...probe }));
+    const earlier = (await ask(socket, subject, target)).map((probe) => ({ event: "probe", ...probe }) as const);
+    const latest = earlier.filter((event) => isWorthFollowing(event, target)).slice(-PROBES_BEFORE_FOLLOWING);
+    for (const event of latest) console.log(lineOf(event));
     await followProbes(socket, target, (rows) => console.log(rows.map(lineOf).join("\n")));
   } else if (subject === "probes") print(await ask(socket, subject, target), probesTable);
   else if (follow) {
@@ -92,9 +96,11 @@ async function show(
     const { stringify } = await import("yaml");
     for (const settings of await ask(socket, subject)) print(settings, (value) => stringify(value).trimEnd());
   } else {
-    const routes = await ask(socket, doubted ? "routes doubted" : claims ? "routes claims" : subject, target);
-    const none = `No such route. \`riptp explain ${target}\` may say why.`;
-    print(sorted(routes), (all) => (all.length === 0 && target !== undefined ? none : tables.routesTable(all)));
+    const listing = doubted ? "routes doubted" : claims ? "routes claims" : subject;
+    const routes = await ask(socket, unprotected ? "routes unprotected" : listing, target);
+    const noSuchRoute = target && `No such route. \`riptp explain ${target}\` may say why.`;
+    const none = unprotected ? "No unprotected routes to list." : noSuchRoute;
+    print(sorted(routes), (all) => (all.length === 0 && none ? none : tables.routesTable(all)));
   }
 }
 
@@ -113,6 +119,7 @@ export function addShow(program: Command): void {
       "--doubted",
       "with routes: like --claims, but only the routes with a claim that is held, is rejected by validation, or has failed its probes",
     )
+    .option("--unprotected", "with routes: only the learned routes to which a false claim could not be refused")
     .option(
       "-f, --follow",
       "with findings: keep printing each finding as it begins or ends; with probes: keep printing each new probe, failed triangle check and verdict; with --json: print one object per line",

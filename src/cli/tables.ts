@@ -27,7 +27,7 @@ function duration(seconds: number): string {
   return hours < 24 ? `${hours}h${twoDigits(minutes % 60)}m` : `${Math.floor(hours / 24)}d${hours % 24}h`;
 }
 
-const dateAndTime = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
+export const dateAndTime = (time: string): string => `${time.slice(0, 10)} ${time.slice(11, 19)}Z`;
 
 export const evidenceLine = (evidence: EvidenceView): string =>
   `${evidence.time.slice(11, 19)}Z ${describeProbe(evidence)}`;
@@ -175,7 +175,15 @@ export function problemsText(problems: readonly ProblemView[]): string {
   return lines.map((line) => wrapped(line)).join("\n") || "No problems.";
 }
 
-export function summaryText({ validation, uptime, interfaces, routes, claims, ...rest }: SummaryView): string {
+export function summaryText({
+  validation,
+  uptime,
+  interfaces,
+  routes,
+  protection,
+  claims,
+  ...rest
+}: SummaryView): string {
   const counts = (all: Record<string, number>) =>
     Object.entries(all)
       .flatMap(([kind, count]) => (count > 0 ? `${count} ${kind}` : []))
@@ -189,6 +197,10 @@ export function summaryText({ validation, uptime, interfaces, routes, claims, ..
     ["Interfaces", counts(interfaces)],
     ["Neighbors", String(rest.neighbors)],
     ["Routes", counts(routes)],
+    // A daemon of an earlier release sends no `protection` field.
+    ...(protection
+      ? [["Protection", counts({ ...protection }) + see(protection.unprotected > 0, "routes --unprotected")]]
+      : []),
     [
       "Doubted claims",
       counts({ held: claims.held, rejected: claims.refused }) +

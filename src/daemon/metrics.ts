@@ -2,10 +2,12 @@
 
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { Counter, Gauge, Registry } from "prom-client";
 import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import { PROBLEM_KINDS } from "../router/problems/problem.js";
+import { countProtection, type ProtectionCounts } from "../router/protection.js";
 import type { Router } from "../router/router.js";
 import { type BfdView, interfaceViews, neighborViews } from "../router/views.js";
 import { version } from "../settings/paths.js";
@@ -14,17 +16,28 @@ import { IPV4 } from "../wire/family.js";
 import type { DaemonAccess } from "./control/protocol.js";
 
 const LISTEN_RETRY_MS = 1000;
+const ROUTES_PER_TURN = 2048;
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
 const labeled = (label: string, counts: Readonly<Record<string, number>> = {}): Sample[] =>
   Object.entries(counts).map(([value, count]) => [{ [label]: value }, count]);
 
-function countRoutes(router: Router): { routes: number; held: number; corrected: number } {
+interface RouteCounts {
+  routes: number;
+  held: number;
+  corrected: number;
+  readonly protection: ProtectionCounts;
+}
+
+/** A large table is counted over several turns of the event loop, so that a scrape does not stall the router. */
+async function countRoutes(router: Router): Promise<RouteCounts> {
   const { routes, claims } = router.speaker.rib;
-  const counts = { routes: 0, held: 0, corrected: 0 };
+  const counts = { routes: 0, held: 0, corrected: 0, protection: { protected: 0, unprotected: 0 } };
   for (let route = 0; route < routes.end; route++) {
+    if (route > 0 && route % ROUTES_PER_TURN === 0) await nextTurn();
     if (!routes.exists(route)) continue;
+    countProtection(counts.protection, router, route);
     if (routes.isReachable(route)) counts.routes++;
     for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
       if (claims.rank(claim) === HELD) counts.held++;
@@ -36,18 +49,20 @@ function countRoutes(router: Router): { routes: number; held: number; corrected:
 
 type AddMetric = (name: string, help: string, samples: number | readonly Sample[]) => void;
 
-function addRouter(router: Router, add: AddMetric): void {
+async function addRouter(router: Router, add: AddMetric): Promise<void> {
+  const { routes, held, corrected, protection } = await countRoutes(router);
   const interfaces = interfaceViews(router);
   const byInterface = (field: "received" | "sent" | "unsent" | "badPackets" | "badRoutes" | "neighbors") =>
     interfaces.map((view): Sample => [{ interface: view.name }, view[field]]);
   const neighbors = neighborViews(router);
   const byNeighbor = (field: "routes" | "badPackets" | "badRoutes" | "overLimit") =>
     neighbors.map((view): Sample => [{ neighbor: view.address, interface: view.interface }, view[field]]);
-  const { routes, held, corrected } = countRoutes(router);
   const { probes, ...verdicts } = router.tally;
   const { echoes, answered, unanswered, strayAnswers } = router.prober.counters;
 
   add("routes", "Reachable routes.", routes);
+  add("protected_routes", "Learned routes in use to which a false claim can be refused.", protection.protected);
+  add("unprotected_routes", "Learned routes in use that are not protected.", protection.unprotected);
   add("neighbors", "Neighbors heard.", byInterface("neighbors"));
   add("packets_received_total", "RIP packets received.", byInterface("received"));
   add("packets_sent_total", "RIP packets sent.", byInterface("sent"));
@@ -97,9 +112,11 @@ function addRouter(router: Router, add: AddMetric): void {
   const { alert, notice } = router.findings.open;
   add("open_findings", "Alerts that have not ended.", alert);
   add("open_notices", "Notices that have not ended.", notice);
+  const broken = router.findings.all().filter(({ kind, ended }) => kind === "unreachable" && ended === null);
+  add("open_unreachable_notices", "Open notices about a path in use that ends before its last router.", broken.length);
 }
 
-function snapshot({ routers, problems }: DaemonAccess): Registry {
+async function snapshot({ routers, problems }: DaemonAccess): Promise<Registry> {
   const metrics = new Map<string, { help: string; samples: Sample[] }>();
   const adderWithLabels =
     (extraLabels: Sample[0]): AddMetric =>
@@ -120,7 +137,7 @@ function snapshot({ routers, problems }: DaemonAccess): Registry {
   );
   // IPv4's series have no `family` label, because adding one would start new time series in existing installations.
   for (const router of routers())
-    addRouter(router, adderWithLabels(router.family === IPV4 ? {} : { family: router.family.name }));
+    await addRouter(router, adderWithLabels(router.family === IPV4 ? {} : { family: router.family.name }));
   add("peers", "Peer channels that are up.", peers?.up().length ?? 0);
   add("peer_refused_total", "Peer messages refused.", labeled("reason", peers?.refused));
   add("watch_checks_total", "Checks of a segment, by how they ended.", labeled("outcome", watch?.counters));
@@ -147,7 +164,7 @@ export async function openMetrics(address: string, port: number, daemon: DaemonA
       return;
     }
     try {
-      const registry = snapshot(daemon);
+      const registry = await snapshot(daemon);
       const text = await registry.metrics();
       response.writeHead(200, { "content-type": registry.contentType }).end(text);
     } catch (error) {

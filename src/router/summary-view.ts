@@ -2,6 +2,7 @@
 import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { ProblemView } from "./problems/problem.js";
+import { countProtection, type ProtectionCounts } from "./protection.js";
 import type { Router, Routers } from "./router.js";
 import { type InterfaceView, interfaceViews, type RouteView, trustOf } from "./views.js";
 
@@ -13,6 +14,8 @@ export interface SummaryView {
   readonly interfaces: Record<InterfaceView["state"], number>;
   readonly neighbors: number;
   readonly routes: Record<RouteView["trust"], number>;
+  /** The learned routes in use. */
+  readonly protection: ProtectionCounts;
   /** The doubted claims. In `observe` mode, `refused` counts those that `enforce` would refuse. */
   readonly claims: { held: number; refused: number };
   readonly openFindings: Router["findings"]["open"];
@@ -24,6 +27,7 @@ const ROUTES_PER_PAUSE = 32;
 /** Yields undefined now and then, so that the caller can pause in a large table, and yields the summary last. */
 export function* summaryView(routers: Routers, problems: readonly ProblemView[]): Generator<SummaryView | undefined> {
   const byTrust = { verified: 0, unverified: 0, corrected: 0, exempt: 0, local: 0 };
+  const protection = { protected: 0, unprotected: 0 };
   const doubted = { held: 0, refused: 0 };
   for (const router of routers) {
     const { routes, claims } = router.speaker.rib;
@@ -32,6 +36,7 @@ export function* summaryView(routers: Routers, problems: readonly ProblemView[])
       if (!routes.exists(route)) continue;
       if (routes.isReachable(route)) byTrust[trustOf(router, route)]++;
       if (!routes.isLearned(route)) continue;
+      countProtection(protection, router, route);
       for (let claim = claims.first(route); claim !== NONE; claim = claims.next(claim)) {
         if (router.validator?.record(claim).isRefused) doubted.refused++;
         else if (claims.rank(claim) === HELD) doubted.held++;
@@ -48,6 +53,7 @@ export function* summaryView(routers: Routers, problems: readonly ProblemView[])
     interfaces,
     neighbors: sum(({ speaker }) => speaker.neighbors.all().length),
     routes: byTrust,
+    protection,
     claims: doubted,
     openFindings: {
       alert: sum(({ findings }) => findings.open.alert),

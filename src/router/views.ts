@@ -21,6 +21,7 @@ import {
 } from "../wire/address.js";
 import type { BfdState } from "../wire/bfd.js";
 import { type Family, type FamilyName, familyOf } from "../wire/family.js";
+import { isProtected } from "./protection.js";
 import type { Router } from "./router.js";
 
 export interface EvidenceView {
@@ -73,6 +74,8 @@ export interface RouteView {
   readonly metric: number;
   readonly nextHops: readonly { readonly address: string; readonly interface: string }[];
   readonly trust: Trust | "local";
+  /** Whether a false claim to the prefix can be refused. It is null unless the route is a learned one that is in use. */
+  readonly protected?: boolean | null;
   readonly origin: Exclude<Origin, "interface">;
   readonly tag: number;
   /** The seconds since a next hop last announced the route. */
@@ -214,6 +217,7 @@ export function routeView(router: Router, route: Route): RouteView {
       interface: interfaces.get(interfaceIndex)?.host.name ?? "",
     })),
     trust: trustOf(router, route),
+    protected: isProtected(router, route),
     origin: origin === "interface" ? "connected" : origin,
     tag: routes.tag(route),
     age: heard.length > 0 ? secondsSince(router, Math.max(...heard)) : null,
@@ -221,8 +225,8 @@ export function routeView(router: Router, route: Route): RouteView {
   };
 }
 
-/** Which routes to list: those in use; all that have a claim, with their claims; or those with a doubted claim. */
-export type RouteListing = "in-use" | "claims" | "doubted";
+/** Which routes to list: those in use; the unprotected ones; all that have a claim, with their claims; or the doubted ones. */
+export type RouteListing = "in-use" | "unprotected" | "claims" | "doubted";
 
 /** The target of a command such as `show routes`, `explain` or `trace`. */
 export type AddressOrPrefix = Address | Prefix;
@@ -254,8 +258,9 @@ export function* routeViews(
       if (target !== undefined) yield undefined;
       continue;
     }
-    if (listing === "in-use") {
-      yield routes.isReachable(route) ? routeView(router, route) : undefined;
+    if (listing === "in-use" || listing === "unprotected") {
+      const isListed = listing === "in-use" ? routes.isReachable(route) : isProtected(router, route) === false;
+      yield isListed ? routeView(router, route) : undefined;
       continue;
     }
     const views = claims.of(route).map((claim) => claimView(router, claim));

@@ -27,6 +27,8 @@ test.each([
   ["show routes 10.0.0 --socket /no/such.sock", "not an IPv4 address"],
   ["show neighbors 10.0.0.1 --socket /no/such.sock", "goes with `show routes`"],
   ["explain 10.0.0.1/8 --socket /no/such.sock", "host bits"],
+  ["recheck 10.0.0.1/8 --socket /no/such.sock", "host bits"],
+  ["show neighbors --unprotected --socket /no/such.sock", "goes with `show routes`"],
   ["import bird bird.conf", "choices are frr"],
   ["probe 10.0.0.1/8 --via 10.0.0.2 --metric 1", "host bits"],
   ["probe 10.0.0.0/8 --via 10.0.0.2 --metric 16", "from 1 to 15"],

@@ -65,6 +65,23 @@ test("a long command is answered when it is done, and its client gets keepalives
   expect(String(await once(client, "data"))).toBe('[{"claims":2000,"refuted":0}]\n{"end":true}\n');
 });
 
+test("recheck of a large table takes several turns, and its errors reach the client", async () => {
+  const r = new LoneRouter(
+    { interfaces: ["eth0"], validation: "enforce" },
+    { eth0: ["10.0.0.1/24"] },
+    { random: seededRandom(1) },
+  );
+  r.hear("eth0", "10.0.0.2", many(5000, 1));
+  const path = join(scratch(), "sock");
+  onTestFinished(await openControlSocket(path, { routers: () => [r.router] }));
+  await expect(tell(path, { action: "recheck", place: "2001:db8::/32" })).rejects.toThrow("does not speak RIPng");
+  const [client] = await clients(path, 1);
+  client.write(`${JSON.stringify({ action: "recheck" })}\n`);
+  expect(String(await once(client, "data"))).toBe("[]\n");
+  r.pass(0);
+  expect(String(await once(client, "data"))).toBe('[{"routes":5000}]\n{"end":true}\n');
+});
+
 test.each([
   [255, undefined],
   [256, "the daemon has 256 clients already"],

@@ -2,6 +2,7 @@
 
 import * as z from "zod";
 import { neighborId } from "../../rip/neighbor-id.js";
+import { type RecheckResult, recheck } from "../../router/recheck-command.js";
 import type { Router } from "../../router/router.js";
 import { type TraceView, tracePaths } from "../../router/trace-command.js";
 import { type TrustResult, trustNeighborInSlices } from "../../router/trust-command.js";
@@ -19,6 +20,7 @@ const actionSchema = z.discriminatedUnion("action", [
   z.object({ action: z.literal("release"), target }),
   z.object({ action: z.enum(["trust", "distrust"]), neighbor: z.string(), prefix: z.string().optional() }),
   z.object({ action: z.literal("trace"), place: z.string(), via: z.string().optional() }),
+  z.object({ action: z.literal("recheck"), place: z.string().optional() }),
   z.object({ action: z.literal("reload") }),
   z.object({ action: z.literal("order"), order: z.base64() }),
 ]);
@@ -43,7 +45,9 @@ export type Outcome<Done extends Action> = Done extends { neighbor: string }
     ? Reloaded
     : Done extends { action: "trace" }
       ? TraceView
-      : Receipt;
+      : Done extends { action: "recheck" }
+        ? RecheckResult
+        : Receipt;
 
 export function routerFor({ routers }: DaemonAccess, family: Family): Router {
   const router = routers().find((candidate) => candidate.family === family);
@@ -80,6 +84,12 @@ function trace(daemon: DaemonAccess, written: string, via: string | undefined): 
   return tracePaths(router, place, name);
 }
 
+function recheckAt(daemon: DaemonAccess, written: string | undefined): Promise<RecheckResult | string> {
+  if (written === undefined) return recheck(daemon.routers());
+  const place = parseAddressOrPrefix(written);
+  return recheck([routerFor(daemon, familyOfTarget(place))], place);
+}
+
 /** An action's outcome, or an error message. */
 export type Result = string | Outcome<Action>;
 
@@ -89,6 +99,7 @@ export function performAction(daemon: DaemonAccess, request: string): Result | P
     const given = actionSchema.parse(JSON.parse(request));
     if (given.action === "reload") return daemon.reload();
     if (given.action === "trace") return trace(daemon, given.place, given.via);
+    if (given.action === "recheck") return recheckAt(daemon, given.place);
     if ("neighbor" in given) {
       const within = given.prefix === undefined ? undefined : parsePrefix(given.prefix);
       return trustNeighborInSlices(

@@ -28,6 +28,7 @@ export interface Reloaded {
 
 export interface Rows {
   routes: RouteView;
+  "routes unprotected": RouteView;
   "routes claims": RouteView;
   "routes doubted": RouteView;
   neighbors: NeighborView;

@@ -34,6 +34,7 @@ const TOPICS: {
   [Name in Topic]: (daemon: DaemonAccess, destination?: AddressOrPrefix) => Iterable<Rows[Name] | undefined>;
 } = {
   routes: (daemon, destination) => routesOf(daemon, "in-use", destination),
+  "routes unprotected": (daemon, destination) => routesOf(daemon, "unprotected", destination),
   "routes claims": (daemon, destination) => routesOf(daemon, "claims", destination),
   "routes doubted": (daemon, destination) => routesOf(daemon, "doubted", destination),
   neighbors: ({ routers }) => routers().flatMap(neighborViews),

@@ -1,6 +1,6 @@
 /**
  * `riptp explain` says why the traffic to an address goes where it does. This file explains the choice between the
- * claims to a prefix and what we advertise, and claims.ts explains each single claim.
+ * claims to a prefix and what we advertise, claims.ts each single claim, and protection.ts whether the prefix is protected.
  */
 import { NONE } from "../../rip/columns.js";
 import { type Denial, MAX_DENIALS } from "../../rip/denials.js";
@@ -8,9 +8,11 @@ import type { Announcement } from "../../rip/output.js";
 import { isProtocol, type Origin, type Protocol, type Route } from "../../rip/routes.js";
 import { contains, formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
+import { whyUnprotected } from "../protection.js";
 import type { Router } from "../router.js";
 import { type AddressOrPrefix, asPrefix, bfdView, type RouteView, routeView } from "../views.js";
 import { type ClaimExplanation, effectOf, explainClaim, explainDenial } from "./claims.js";
+import { type LearnedAddressView, learnedViews, protectionSentences, unreachableSentences } from "./protection.js";
 
 export interface PrefixExplanation {
   readonly prefix: string;
@@ -18,6 +20,8 @@ export interface PrefixExplanation {
   readonly route: RouteView | null;
   /** Whether the prefix is protected. It is null in a validation mode that keeps no baselines. */
   readonly guarded: boolean | null;
+  /** The addresses in the prefix that were learned from traffic, at which its paths are compared. */
+  readonly learned: readonly LearnedAddressView[];
   /** Sentences that say why the route was chosen, and whether the prefix is protected. */
   readonly why: readonly string[];
   /** The claims in use come first. */
@@ -87,22 +91,6 @@ function choiceText(router: Router, route: Route, claims: readonly ClaimExplanat
     : "This next hop has the lowest metric.";
 }
 
-function protectionText(router: Router, route: Route): string | undefined {
-  const protection = router.validator?.protectionOf(route);
-  if (!protection) return router.mode === "off" ? "Validation is off, so claims are used as in plain RIP." : undefined;
-  const { baseline, isProtected } = protection;
-  const guarded = "The prefix is protected: it is guarded against false claims";
-  if (baseline) {
-    const { address, metric, extraHops } = baseline;
-    const text = `${guarded}, because ${formatAddress(address)} has answered probes. Our best metric to it was ${metric}.`;
-    return extraHops > 1
-      ? `${text} That address is ${extraHops} hops farther away than the accepted metric says, and measurements allow for that.`
-      : text;
-  }
-  if (isProtected) return `${guarded}, as every prefix is with first-use: doubt.`;
-  return "The prefix is not protected, because no accepted path to it has passed its probes.";
-}
-
 function announcementView({ link, destination, entry, cause }: Announcement): PrefixExplanation["announced"][number] {
   const { host, settings } = link.interface;
   const to = settings.neighbors.includes(destination) ? `${formatAddress(destination)} on ${host.name}` : host.name;
@@ -146,12 +134,15 @@ function explainPrefix(router: Router, prefix: Prefix): PrefixExplanation | unde
   const why = [
     isUsed ? undefined : `${formatPrefix(prefix)} ${whyUnused}.`,
     choiceText(router, route, claims),
-    isLearned ? protectionText(router, route) : undefined,
+    ...unreachableSentences(router, prefix),
+    ...(isLearned ? protectionSentences(router, route) : []),
   ];
+  const cause = isLearned ? whyUnprotected(router, route) : "mode";
   return {
     prefix: formatPrefix(prefix),
     route: isUsed ? view : null,
-    guarded: isLearned ? (router.validator?.protectionOf(route)?.isProtected ?? null) : null,
+    guarded: cause === "mode" ? null : cause === undefined,
+    learned: isLearned ? learnedViews(router, route) : [],
     why: why.filter((sentence) => sentence !== undefined),
     claims,
     announced: isUsed ? output.announcements(route).map(announcementView) : [],

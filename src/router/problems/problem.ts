@@ -5,6 +5,7 @@ export const PROBLEM_KINDS = [
   "authentication-failing",
   "bfd-down",
   "cannot-probe",
+  "cannot-sample",
   "cannot-send",
   "cannot-speak",
   "cannot-store",
@@ -14,6 +15,7 @@ export const PROBLEM_KINDS = [
   "key-expiring",
   "limit-reached",
   "nothing-heard",
+  "probes-unanswered",
   "reload-refused",
   "routes-refused",
 ] as const;

@@ -6,6 +6,7 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import { formatAddress } from "../../wire/address.js";
 import type { Router } from "../router.js";
 import { maxSilenceOn, type Overheard, packetProblems } from "./packets.js";
+import { probeProblems } from "./probes.js";
 import type { Problem } from "./problem.js";
 
 /** How long before the last key expires the problem is reported. */
@@ -73,19 +74,6 @@ function* limitProblems({ speaker: { rib } }: Router, neighbor: Neighbor, now: n
   if (!limit) return;
   const text = `Routes from ${formatAddress(neighbor.address)} are denied, because ${limit} is reached. Raise the limit and reload, or filter with import rules.`;
   yield { kind: "limit-reached", ...about(neighbor), text };
-}
-
-/** Reports each interface on which the host keeps failing to send probes of every kind that the settings allow. */
-function* probeProblems({ prober, speaker, validator }: Router): Generator<Problem> {
-  for (const { gateway, interfaceIndex, cause } of validator ? prober.failures.blockedHops(prober.kinds) : []) {
-    const host = speaker.interfaces.get(interfaceIndex)?.host;
-    if (!host?.up) continue;
-    const remedy = /not permitted/i.test(cause)
-      ? "Give the daemon CAP_NET_RAW, and let echo requests or UDP to ports 33434-33523 through the firewall's output chain."
-      : "Check the interface and its queue.";
-    const text = `The host cannot send probes through ${formatAddress(gateway)} (${cause}), so the routes there are not checked. ${remedy}`;
-    yield { kind: "cannot-probe", interface: host.name, text };
-  }
 }
 
 /** Reports the configured interfaces that the host lacks. It takes all of a daemon's routers, since they share the settings. */
