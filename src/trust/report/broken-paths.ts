@@ -84,6 +84,7 @@ export class BrokenPaths {
   /** Takes the path's state after each choice of the routing table. */
   onDecided(path: Path): void {
     const answer = currentAnswerOf(path.state);
+    if (path.decision?.role === "overridden" && path.decision.reason === "pending") this.surveys.onHeld(path);
     if (!this.context.speaker.rib.claims.isInUse(path.claim)) this.forget(path);
     else if (answer) {
       this.endSilence(path);

@@ -22,6 +22,8 @@ const PAUSE_MS = 2000;
 /** Beyond a neighbor's first few, paths without traffic are surveyed this far apart. A policer then hardly notices. */
 const IDLE_BURST = 4;
 const IDLE_INTERVAL_MS = 120_000;
+/** After a held claim has been reviewed, its neighbor gets no survey for this long. A policer might drop its probes instead. */
+const QUIET_AFTER_HOLD_MS = 10_000;
 /** A path that has changed is surveyed again no sooner than this many update periods after the last time. */
 const MIN_RESURVEY_PERIODS = 4;
 /** A path with traffic is surveyed again after this time in any case, since routers get replaced and reconfigured. */
@@ -40,6 +42,7 @@ export class Surveys {
   /** A neighbor has a queue for as long as surveys through it are under way. */
   private readonly queues = new Map<Neighbor, PathQueue>();
   private readonly idleSurveys = new WeakMap<Neighbor, TokenBucket>();
+  private readonly quietUntil = new WeakMap<Neighbor, number>();
   private readonly samples = new WeakMap<Neighbor, Map<number, Path>>();
 
   constructor(
@@ -72,6 +75,11 @@ export class Surveys {
     if (running) return;
     this.queues.set(path.neighbor, queue);
     this.surveyNextSoon(path.neighbor, queue);
+  }
+
+  /** Takes a path that would carry traffic, and waits for its verdict. */
+  onHeld({ neighbor }: Path): void {
+    this.quietUntil.set(neighbor, this.context.clock.now() + QUIET_AFTER_HOLD_MS);
   }
 
   dequeue(path: Path): void {
@@ -125,17 +133,19 @@ export class Surveys {
         this.queues.delete(neighbor);
         return;
       }
-      const path = queue.takePreferred() ?? (this.admitIdle(neighbor) ? queue.take() : undefined);
+      const path = this.takeNext(neighbor, queue);
       const answer = path && currentAnswerOf(path.state);
       if (answer) this.survey(path, answer, () => this.surveyNextSoon(neighbor, queue));
       else this.surveyNextSoon(neighbor, queue);
     });
   }
 
-  private admitIdle(neighbor: Neighbor): boolean {
+  private takeNext(neighbor: Neighbor, queue: PathQueue): Path | undefined {
+    const now = this.context.clock.now();
+    if (now < (this.quietUntil.get(neighbor) ?? 0)) return undefined;
     const bucket = this.idleSurveys.get(neighbor) ?? new TokenBucket(IDLE_BURST, IDLE_INTERVAL_MS);
     this.idleSurveys.set(neighbor, bucket);
-    return bucket.take(this.context.clock.now());
+    return queue.takePreferred() ?? (bucket.take(now) ? queue.take() : undefined);
   }
 
   private survey(path: Path, answer: Distance, done: () => void): void {
