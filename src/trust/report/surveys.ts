@@ -19,9 +19,9 @@ import type { PathTracer } from "./path-tracer.js";
 
 /** A survey ends with an ICMP error, and Linux sends one a second. This pause leaves half of them to the checks. */
 const PAUSE_MS = 2000;
-/** Beyond a neighbor's first few, paths without traffic are surveyed this far apart. A policer then hardly notices. */
+/** Beyond a neighbor's first few, paths without traffic are surveyed this far apart. That keeps the paper's overhead. */
 const IDLE_BURST = 4;
-const IDLE_INTERVAL_MS = 120_000;
+const IDLE_INTERVAL_MS = 600_000;
 /** After a held claim has been reviewed, its neighbor gets no survey for this long. A policer might drop its probes instead. */
 const QUIET_AFTER_HOLD_MS = 10_000;
 /** A path that has changed is surveyed again no sooner than this many update periods after the last time. */
