@@ -42,9 +42,10 @@ function claimLines(claim: ClaimExplanation, socketFlag: string): string[] {
 /** A daemon of an earlier release sends no `learned` field. */
 function learnedLines({ prefix, learned = [] }: PrefixExplanation): string[] {
   if (learned.length === 0) return [];
-  const lines = learned.slice(0, MAX_LISTED_ADDRESSES).map(({ address, answering, lastSeen, answeredThrough }) => {
-    const state = answering ? "It has answered" : "It is silent now, but has answered";
-    return `  ${address} was last seen at ${dateAndTime(lastSeen)}. ${state} through ${answeredThrough.join(", ")}.`;
+  const lines = learned.slice(0, MAX_LISTED_ADDRESSES).map(({ address, answering, lastSeen, expectedThrough }) => {
+    const state = answering ? "It answers probes" : "It is silent now";
+    const expected = expectedThrough.length > 0 ? `, and must be reached through ${expectedThrough.join(", ")}` : "";
+    return `  ${address} was last seen at ${dateAndTime(lastSeen)}. ${state}${expected}.`;
   });
   const more = learned.length - lines.length;
   return [

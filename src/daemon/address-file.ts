@@ -25,23 +25,23 @@ const outline = z.object({ version: z.literal(1), addresses: z.array(z.unknown()
 function readAddresses(path: string, family: Family): StoredAddress[] {
   if (statSync(path).size > MAX_FILE_BYTES) throw new RangeError(`it is larger than ${MAX_FILE_BYTES} bytes`);
   return outline.parse(JSON.parse(readFileSync(path, "utf8"))).addresses.map((written) => {
-    const [prefixText, addressText, answersEchoes, seconds, answeredThrough] = row.parse(written);
+    const [prefixText, addressText, answersEchoes, seconds, expectedThrough] = row.parse(written);
     const prefix = parseIn(family, prefixText);
     const { address, length } = parseIn(family, addressText);
     if (length !== bitsOf(address) || !contains(prefix, address))
       throw new SyntaxError(`${addressText} is not an address in ${prefixText}`);
-    return { prefix, address, answersEchoes, seenAt: seconds * 1000, answeredThrough };
+    return { prefix, address, answersEchoes, seenAt: seconds * 1000, expectedThrough };
   });
 }
 
 function* partsOf(addresses: readonly StoredAddress[]): Generator<string> {
   yield '{"version":1,\n"addresses":';
-  yield* listOf(addresses, ({ prefix, address, answersEchoes, seenAt, answeredThrough }) => [
+  yield* listOf(addresses, ({ prefix, address, answersEchoes, seenAt, expectedThrough }) => [
     formatPrefix(prefix),
     formatAddress(address),
     answersEchoes,
     Math.floor(seenAt / 1000),
-    answeredThrough,
+    expectedThrough,
   ]);
   yield "}\n";
 }

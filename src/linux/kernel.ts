@@ -36,6 +36,7 @@ import { OwnRoutes } from "./own-routes.js";
 import { REFUSED_ROUTE_RETRY_MS, Refusals } from "./refusals.js";
 import { readRoutes } from "./route-dump.js";
 import { RouteEvents } from "./route-events.js";
+import { lookUpNextHop } from "./route-lookup.js";
 import {
   countPaths,
   isOurs,
@@ -159,6 +160,10 @@ export class Kernel implements ForwardingTable {
   remove(address: Address, length: number): void {
     if (this.writer.isEmpty) this.writes.requestFlush();
     this.own.remove(address, length);
+  }
+
+  nextHopTo(address: Address): NextHop | undefined {
+    return lookUpNextHop(this.settings.family, address);
   }
 
   leftover(address: Address, length: number): readonly Address[] | undefined {

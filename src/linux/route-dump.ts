@@ -12,10 +12,16 @@ import { type Family, IPV4 } from "../wire/family.js";
 import { openDeletionSocket } from "./event-socket.js";
 import { constantsOf } from "./families.js";
 import { attributeOf, DATAGRAM_SIZE, dumpDatagrams, type NetlinkSocket } from "./netlink.js";
-import { type KernelRoute, parseRoute, RTM_DELROUTE, RTM_F_CLONED, Rta } from "./route-messages.js";
+import {
+  type KernelRoute,
+  parseRoute,
+  RTM_DELROUTE,
+  RTM_F_CLONED,
+  RTM_GETROUTE,
+  RTMSG_SIZE,
+  Rta,
+} from "./route-messages.js";
 
-const RTM_GETROUTE = 26;
-const RTMSG_SIZE = 12;
 const RT_TABLE_LOCAL = 255;
 const MAX_DUMPS = 12;
 /** Each repetition makes its datagrams smaller by this many bytes, which is about ten routes. */

@@ -7,6 +7,8 @@ import { attributeOf, nextAttribute } from "./netlink.js";
 
 export const RTM_NEWROUTE = 24;
 export const RTM_DELROUTE = 25;
+export const RTM_GETROUTE = 26;
+export const RTMSG_SIZE = 12;
 export const RTPROT_KERNEL = 2;
 export const RTPROT_RIP = 189;
 export const RTN_UNICAST = 1;

@@ -88,6 +88,8 @@ export interface ForwardingTable {
   remove(address: Address, length: number): void;
   /** Returns the gateways of a route that an earlier run left behind, for as long as the table keeps it. */
   leftover?(address: Address, length: number): readonly Address[] | undefined;
+  /** Where the table sends a packet to the address now. On a link, the gateway is the address itself. */
+  nextHopTo?(address: Address): NextHop | undefined;
   /** Whether another program's route to exactly this prefix can forward traffic. */
   hasForeign?(prefix: Prefix): boolean;
   /**

@@ -40,6 +40,10 @@ export class VirtualTable implements ForwardingTable {
     return this.routesOf(length)?.get(address);
   }
 
+  nextHopTo(address: Address): NextHop | undefined {
+    return this.lookUp(address)?.[0];
+  }
+
   /** Returns the next hops of the longest match. Only prefixes longer than `longerThan` bits are considered. */
   lookUp(destination: Address, longerThan = -1): readonly NextHop[] | undefined {
     for (const { length, routes } of this.byLength) {

@@ -8,18 +8,18 @@
  *
  * For the third question, with a baseline at metric 4, these are the outcomes:
  *
- * | the claim                              | its path                            | so it is                                      |
- * | -------------------------------------- | ----------------------------------- | --------------------------------------------- |
- * | is exempt, or trusted without proof    | whatever it shows                   | used as announced                             |
- * | any other                              | measures true                       | used as announced                             |
- * | any other                              | has no verdict yet                  | held, if another path can carry the traffic   |
- * | any other                              | has failed beside another's answer  | a last resort                                 |
- * | is lowered to 2, or distrusted         | measures 5                          | ranked and advertised at 5                    |
- * | is new, at 2                           | measures 5, beside a shorter path   | ranked and advertised at 5                    |
- * | is new, at 2                           | measures 5, and no path is shorter  | used as announced, with a notice              |
- * | is new or lowered, at 2                | is silent, like every other path    | used, but advertised at 5 (baseline + 1)      |
- * | is accepted, and has not been lowered  | has grown longer                    | used as announced, with a notice              |
- * | is no better than the baseline         | is longer, within what costs hide   | used as announced, once its probation is over |
+ * | the claim                             | its path                           | so it is                                      |
+ * | ------------------------------------- | ---------------------------------- | --------------------------------------------- |
+ * | is exempt, or trusted without proof   | whatever it shows                  | used as announced                             |
+ * | any other                             | measures true                      | used as announced                             |
+ * | any other                             | has no verdict yet                 | held, if another path can carry the traffic   |
+ * | any other                             | has failed beside another's answer | a last resort                                 |
+ * | is lowered to 2, or distrusted        | measures 5                         | ranked and advertised at 5                    |
+ * | is new, at 2                          | measures 5, beside a shorter path  | ranked and advertised at 5                    |
+ * | is new, at 2                          | measures 5, and no path is shorter | used as announced, with a notice              |
+ * | is new or lowered, at 2               | is silent, like every other path   | used, but advertised at 5 (baseline + 1)      |
+ * | is accepted, and has not been lowered | has grown longer                   | used as announced, with a notice              |
+ * | is no better than the baseline        | is longer, within what costs hide  | used as announced, once its probation is over |
  *
  * The first row with a notice may surprise. A second router that begins to redistribute a network looks just like that, and
  * its path is the best one that there is. The silent claim could be a black hole, so it must attract no traffic.

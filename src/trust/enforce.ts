@@ -50,6 +50,7 @@ export class Enforcer extends Validator {
   private readonly memory = this.parts.memory;
   private readonly crowds = new Crowds(this.rib, this.clock);
   private readonly paths = new PathTable(this.claims, this.clock, this.crowds);
+  private readonly suspects = new SuspectNeighbors(this.parts.speaker);
   private readonly context: EnforceContext = {
     speaker: this.parts.speaker,
     clock: this.clock,
@@ -57,8 +58,8 @@ export class Enforcer extends Validator {
     extraHops: new ExtraHops(this.claims, this.memory),
     paths: this.paths,
     reviews: new Reviews(this.rib, this.clock, this.paths, this.crowds),
-    coveringRoutes: new CoveringRoutes(this.parts.speaker, this.memory),
-    suspects: new SuspectNeighbors(this.parts.speaker),
+    coveringRoutes: new CoveringRoutes(this.parts.speaker, this.memory, this.suspects, this.paths),
+    suspects: this.suspects,
     budget: new ProbeBudget(this.clock, this.parts.prober, {
       tableSize: () => this.rib.routes.size,
       updatePeriod: () => this.rib.longestTimers.update,
@@ -308,10 +309,9 @@ export class Enforcer extends Validator {
     const route = this.claims.route(claim);
     if (this.isExempt(claim)) return false;
     if (routes.length(route) > 0) return true;
-    const prefix = routes.prefix(route);
-    return (
-      addressesOf(prefix, this.settings.probeAddresses).length > 0 || this.memory.addresses.within(prefix).length > 0
-    );
+    // No address is guessed for a default route.
+    const isNamed = addressesOf(routes.prefix(route), this.settings.probeAddresses).length > 0;
+    return isNamed || learnedAddressesOf(this.context, { route }).length > 0;
   }
 
   private decidePaths(route: Route, paths: readonly Path[]): void {
@@ -329,7 +329,8 @@ export class Enforcer extends Validator {
     for (const path of paths) {
       const { claim, state, decision } = path;
       if (state.kind !== "answering" || decision?.reason !== "as-announced") continue;
-      const mayHaveGrown = isCalm && !path.wasLowered && this.claims.isInUse(claim) && memory.isAtAcceptedMetric(claim);
+      const isUnchanged = !path.wasLowered && this.claims.isInUse(claim) && memory.isAtAcceptedMetric(claim);
+      const mayHaveGrown = isCalm && isUnchanged && !state.answer.isInferred;
       if (extraHops.onBelievedAnswer(claim, state.answer, state.isRepeated, mayHaveGrown)) path.onMeasuredTrue();
     }
     return this.memory.baselineOf(route) !== before;
@@ -359,6 +360,7 @@ export class Enforcer extends Validator {
     const { claim, neighbor, route } = path;
     const { probeLog } = this.parts;
     this.count(neighbor, verdict);
+    if (this.paths.get(claim) === path) this.context.coveringRoutes.onChecked(path);
     if (probeLog.wantsDetails && this.paths.get(claim) === path)
       probeLog.onVerdict(neighbor, this.rib.routes.prefix(route), this.claims.metric(claim), this.record(claim));
   }

@@ -17,15 +17,16 @@
  *
  * ## The data
  *
- * | for each       | there is                                                                | in                           |
- * | -------------- | ----------------------------------------------------------------------- | ---------------------------- |
- * | claim          | the numbers of its triangle checks                                      | `triangle-records.ts`        |
- * | path           | whether it is *accepted*, and from which metric up (saved)              | `baseline/accepted-paths.ts` |
- * | path           | a `Path`: its `ProbeState`, its last decision and its evidence          | `paths/path.ts`              |
- * | prefix         | a *baseline*: an address that has answered, and its *extra hops* (saved) | `baseline/`                  |
- * | neighbor       | its UDP credit, and whether it is losing echoes                         | `probe/neighbor-budget.ts`   |
- * | neighbor       | whether it is *suspect*                                                 | `report/suspect-neighbors.ts`|
- * | doubtful claim | a `PendingFinding`, which times how long the doubt has lasted           | `report/pending-findings.ts` |
+ * | for each       | there is                                                                 | in                              |
+ * | -------------- | ------------------------------------------------------------------------ | ------------------------------- |
+ * | claim          | the numbers of its triangle checks                                       | `triangle-records.ts`           |
+ * | path           | whether it is *accepted*, and from which metric up (saved)               | `baseline/accepted-paths.ts`    |
+ * | path           | a `Path`: its `ProbeState`, its last decision and its evidence           | `paths/path.ts`                 |
+ * | prefix         | a *baseline*: an address that has answered, and its *extra hops* (saved) | `baseline/`                     |
+ * | address in use | whether it answers, and through which neighbors it should (saved)        | `baseline/learned-addresses.ts` |
+ * | neighbor       | its UDP credit, and whether it is losing echoes                          | `probe/neighbor-budget.ts`      |
+ * | neighbor       | whether it is *suspect*                                                  | `report/suspect-neighbors.ts`   |
+ * | doubtful claim | a `PendingFinding`, which times how long the doubt has lasted            | `report/pending-findings.ts`    |
  *
  * ## The life of a claim
  *
@@ -50,6 +51,14 @@
  *
  * Steps 2, 3, 6 and 7 run again at every *review*: whenever a claim changes, a check ends, or a deadline passes
  * (`paths/reviews.ts`). They work from the present state alone, so no step needs to know why it runs.
+ *
+ * ## Where the probes go
+ *
+ * Without traffic, riptp guesses three addresses of a prefix. With traffic, `traffic/samples.ts` learns addresses that the
+ * users really talk to, and step 4 goes to those first (`paths/addresses-in-use.ts`). Each route in use also gets a spot
+ * check every few seconds. One that goes unanswered asks for a check, and the flow above goes on from step 3.
+ *
+ * ## Additions
  *
  * Three additions use the same flow. A more-specific route is compared with the route whose traffic it would take
  * (`paths/covering-routes.ts`). A prefix with an owner in the keyring is also asked for a signature
@@ -267,8 +276,8 @@ export abstract class Validator implements Influence {
 
   protected onFindingOpened(_finding: Finding, _claim: TracedClaim): void {}
 
-  protected count(neighbor: Neighbor, what: keyof Tally): void {
-    this.tally(neighbor)[what]++;
+  protected count(neighbor: Neighbor | undefined, what: keyof Tally): void {
+    if (neighbor) this.tally(neighbor)[what]++;
     this.parts.total[what]++;
   }
 

@@ -12,7 +12,7 @@ const ADDRESS = {
   address: parseAddress("172.20.7.9"),
   answersEchoes: true,
   seenAt: 1_800_000_000_000,
-  answeredThrough: ["10.0.0.2%eth0"],
+  expectedThrough: ["10.0.0.2%eth0"],
 };
 const ROW = '["172.20.0.0/16","172.20.7.9",true,1800000000,["10.0.0.2%eth0"]]';
 const VERSION_1 = `{"version":1,\n"addresses":[\n${ROW}]}\n`;
@@ -45,7 +45,7 @@ test("the largest list of IPv6 addresses is read back", async () => {
     ...ADDRESS,
     prefix: parsePrefix(`${longest}/128`),
     address: parseAddress(longest),
-    answeredThrough: Array(MAX_NEIGHBORS_PER_ADDRESS).fill(`${longest}%fifteen-letters`),
+    expectedThrough: Array(MAX_NEIGHBORS_PER_ADDRESS).fill(`${longest}%fifteen-letters`),
   });
   const { file, names } = stateDir(undefined, IPV6);
   file.save(addresses);

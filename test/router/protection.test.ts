@@ -100,9 +100,9 @@ describe.each([
     world.router("r").receiveSample(ip(elsewhere.split("/")[0]), ip(pc));
     world.pass(5);
     expect(explained(world, lan).prefixes[0].learned).toEqual([
-      { address: pc, answering: true, lastSeen: expect.any(String), answeredThrough: [id] },
+      { address: pc, answering: true, lastSeen: expect.any(String), expectedThrough: [id] },
     ]);
-    expect(textOf(world, lan)).toMatch(RegExp(`learned from traffic: ${pc} was last seen .* answered through ${id}`));
+    expect(textOf(world, lan)).toMatch(RegExp(`learned from traffic: ${pc} was last seen .* reached through ${id}`));
   });
 
   test("unanswered probes are a problem after ten periods, whatever a trace hears, until one is answered", async () => {

@@ -13,15 +13,15 @@ export interface LearnedAddressView {
   readonly answering: boolean;
   /** When traffic with this address was last seen, in ISO 8601. */
   readonly lastSeen: string;
-  /** The neighbors through which it has answered, each as ADDRESS%INTERFACE. */
-  readonly answeredThrough: readonly string[];
+  /** The neighbors whose paths must reach it, each as ADDRESS%INTERFACE. "local" stands for a route of our own. */
+  readonly expectedThrough: readonly string[];
 }
 
-const learnedView = ({ address, isAnswering, seenAt, answeredThrough }: LearnedAddress): LearnedAddressView => ({
+const learnedView = ({ address, isAnswering, seenAt, expectedThrough }: LearnedAddress): LearnedAddressView => ({
   address: formatAddress(address),
   answering: isAnswering,
   lastSeen: new Date(seenAt).toISOString(),
-  answeredThrough: [...answeredThrough],
+  expectedThrough: [...expectedThrough],
 });
 
 export const learnedViews = ({ validator }: Router, route: Route): LearnedAddressView[] =>

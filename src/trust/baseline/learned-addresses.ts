@@ -24,7 +24,7 @@ import type { AddressStore, StoredAddress } from "../traffic/ports.js";
 const MAX_PER_SUBNET = 4;
 const MAX_PER_PREFIX = 64;
 export const MAX_ADDRESSES = 10_000;
-/** An address records this many of the neighbors through which it has answered, the latest ones. */
+/** An address records this many of the neighbors whose paths must reach it, the latest ones. */
 export const MAX_NEIGHBORS_PER_ADDRESS = 8;
 
 const HOUR_MS = 3_600_000;
@@ -49,7 +49,7 @@ interface AddressRecord extends StoredAddress {
   prefix: Prefix;
   answersEchoes: boolean;
   seenAt: number;
-  answeredThrough: string[];
+  expectedThrough: string[];
   /** This is false while the address is silent through every path, as when its host is switched off. */
   isAnswering: boolean;
   /** The neighbors through which the address has been silent since its last answer. */
@@ -83,9 +83,9 @@ export class LearnedAddresses {
   load(): void {
     const stored = (this.store?.load() ?? []).slice(0, MAX_ADDRESSES).sort((a, b) => a.seenAt - b.seenAt);
     const downtime = this.clock.wallTime() - (stored.at(-1)?.seenAt ?? 0);
-    for (const { prefix, address, answersEchoes, seenAt, answeredThrough } of stored) {
+    for (const { prefix, address, answersEchoes, seenAt, expectedThrough } of stored) {
       if (!this.byAddress.has(address) && this.placeFor(prefix, address) === "free")
-        this.insert(prefix, address, answersEchoes, seenAt + downtime, answeredThrough);
+        this.insert(prefix, address, answersEchoes, seenAt + downtime, expectedThrough);
     }
   }
 
@@ -103,6 +103,10 @@ export class LearnedAddresses {
         if (contains(prefix, learned.address) && !this.hasExpired(learned)) found.push(learned);
     }
     return found;
+  }
+
+  hasAnyIn(prefix: Prefix): boolean {
+    return this.byAddress.size > 0 && this.within(prefix).length > 0;
   }
 
   /** Whether the address would be kept if it answered. */
@@ -130,7 +134,7 @@ export class LearnedAddresses {
     if (learned.prefix.length > prefix.length) {
       this.remove(learned);
       if (this.placeFor(prefix, address) === "free")
-        this.insert(prefix, address, learned.answersEchoes, now, learned.answeredThrough);
+        this.insert(prefix, address, learned.answersEchoes, now, learned.expectedThrough);
       this.scheduleSave();
       return;
     }
@@ -154,9 +158,9 @@ export class LearnedAddresses {
   /** Records whether the address is expected to answer through the neighbor. */
   setExpected(address: Address, neighborId: string, isExpected: boolean): void {
     const learned = this.byAddress.get(address);
-    if (!learned || learned.answeredThrough.includes(neighborId) === isExpected) return;
-    const others = learned.answeredThrough.filter((id) => id !== neighborId);
-    learned.answeredThrough = isExpected ? [...others, neighborId].slice(-MAX_NEIGHBORS_PER_ADDRESS) : others;
+    if (!learned || learned.expectedThrough.includes(neighborId) === isExpected) return;
+    const others = learned.expectedThrough.filter((id) => id !== neighborId);
+    learned.expectedThrough = isExpected ? [...others, neighborId].slice(-MAX_NEIGHBORS_PER_ADDRESS) : others;
     this.scheduleSave();
   }
 
@@ -184,12 +188,12 @@ export class LearnedAddresses {
     this.savedAt = this.clock.now();
     const kept = [...this.byAddress.values()].filter((learned) => !this.hasExpired(learned));
     this.store?.save(
-      kept.map(({ prefix, address, answersEchoes, seenAt, answeredThrough }) => ({
+      kept.map(({ prefix, address, answersEchoes, seenAt, expectedThrough }) => ({
         prefix,
         address,
         answersEchoes,
         seenAt,
-        answeredThrough,
+        expectedThrough,
       })),
     );
   }
@@ -221,8 +225,8 @@ export class LearnedAddresses {
     seenAt: number,
     neighborIds: readonly string[],
   ): void {
-    const answeredThrough = neighborIds.slice(-MAX_NEIGHBORS_PER_ADDRESS);
-    const learned = { prefix, address, answersEchoes, seenAt, answeredThrough, isAnswering: true, silentThrough: [] };
+    const expectedThrough = neighborIds.slice(-MAX_NEIGHBORS_PER_ADDRESS);
+    const learned = { prefix, address, answersEchoes, seenAt, expectedThrough, isAnswering: true, silentThrough: [] };
     this.byAddress.set(address, learned);
     this.byPrefix.set(keyOf(prefix), [...(this.byPrefix.get(keyOf(prefix)) ?? []), learned]);
     if (!this.lengths.includes(prefix.length)) this.lengths = [...this.lengths, prefix.length].sort((a, b) => b - a);

@@ -128,7 +128,7 @@ export class Memory {
     return this.baselines
       .keysAround(prefix.address, prefix.length)
       .map((key) => prefixOfKey(key))
-      .filter((around) => around.length > 0 || isNamed(around) || this.addresses.within(prefix).length > 0);
+      .filter((around) => around.length > 0 || isNamed(around) || this.addresses.hasAnyIn(prefix));
   }
 
   /** Forgets the learned addresses that the settings no longer allow, and the baselines that rest on them. */
@@ -183,7 +183,7 @@ export class Memory {
     return ground !== undefined && ground !== "distrusted";
   }
 
-  /** A route that is new to the table gets a first use, unless it is inside a protected or connected prefix. */
+  /** A route that is new to the table gets a first use, unless it is inside a protected or connected prefix, or has a learned address. */
   onRouteAdded(route: Route): void {
     const { routes, longestTimers } = this.rib;
     while (route >= this.bestMetrics.length) {
@@ -195,8 +195,9 @@ export class Memory {
     const covering = routes.longestMatch(address, length);
     const isInsideConnected = covering !== NONE && routes.isConnected(covering);
     const isInsideProtected = this.baselines.size > 0 && this.protectedAround({ address, length }).length > 0;
+    const isInUse = this.addresses.size > 0 && this.addresses.hasAnyIn({ address, length });
     this.firstUseEndTicks[route] =
-      isInsideConnected || isInsideProtected ? 0 : toTicks(this.clock.now() + longestTimers.update);
+      isInsideConnected || isInsideProtected || isInUse ? 0 : toTicks(this.clock.now() + longestTimers.update);
     this.bestMetrics[route] = 0;
   }
 

@@ -12,6 +12,8 @@
 import type { Address } from "../../wire/address.js";
 import type { LearnedAddress } from "../baseline/learned-addresses.js";
 import { addressesOf, configuredFor, isTaken } from "../probe/addresses.js";
+import { LOCAL_PATH } from "../probe/local-paths.js";
+import { Priority } from "../probe/priority.js";
 import type { EnforceContext } from "./context.js";
 import type { Path } from "./path.js";
 import { failedChecksOf } from "./probe-state.js";
@@ -48,7 +50,7 @@ export function learnedAddressesOf(
 
 /** Whether the path's silence at the address counts against it, even if it answers at another. */
 export function isExpectedAt({ memory }: EnforceContext, path: Path, learned: LearnedAddress): boolean {
-  return !memory.isAccepted(path.claim) || learned.answeredThrough.includes(path.neighbor.id);
+  return !memory.isAccepted(path.claim) || learned.expectedThrough.includes(path.neighbor.id);
 }
 
 /** The learned address at which the path is silent, while that address may still answer through another path. */
@@ -105,7 +107,7 @@ export function addressesInUseFor(
   const others = [...answering, ...silent];
   return {
     learned: [...(target ? [target.address] : []), ...firstOthers(others)],
-    expected: firstOthers(others.filter(({ answeredThrough }) => answeredThrough.includes(path.neighbor.id))),
+    expected: firstOthers(others.filter(({ expectedThrough }) => expectedThrough.includes(path.neighbor.id))),
     target: target?.address,
     isTargetRequired: target && isExpected(target),
     alsoAt: settings().maxEchoRate > 0 ? firstOthers(alsoAt) : [],
@@ -117,18 +119,28 @@ export function addressesInUseFor(
  * Notes that the path has given no answer at the address. If no other path has either, the paths that were silent there
  * are checked again at once, and without that silence on their record.
  */
-export function onSilentAt(context: EnforceContext, path: Path, address: Address, neighborId = path.neighbor.id): void {
+export function onSilentAt(
+  context: EnforceContext,
+  path: Path,
+  address: Address,
+  neighborId: string = path.neighbor.id,
+): void {
   const { memory, paths, speaker, isProbed, reviews } = context;
   const all = [path, ...paths.referencesFor(path.claim).filter((other) => isProbed(other.claim))];
-  const coveringClaim = all.find(({ covering }) => covering?.claim !== undefined)?.covering?.claim;
-  const neighbors = all.map(({ neighbor }) => neighbor);
-  if (coveringClaim !== undefined) neighbors.push(speaker.rib.claims.neighbor(coveringClaim));
+  const covering = all.find((each) => each.covering)?.covering;
+  // While a more-specific route is held, the address is the covering route's, whose spares must be asked too.
+  if (covering?.claim !== undefined && !speaker.rib.routes.isReachable(path.route)) {
+    const isSilentByCovering = covering.hasSameNextHop || neighborId !== path.neighbor.id;
+    const coveringPath = isSilentByCovering ? paths.get(covering.claim) : undefined;
+    coveringPath?.onCheckRequested({ priority: Priority.contested, address });
+    if (coveringPath) reviews.reviewNow(coveringPath);
+    return;
+  }
+  const pathIds: string[] = all.map(({ neighbor }) => neighbor.id);
+  if (covering)
+    pathIds.push(covering.claim === undefined ? LOCAL_PATH : speaker.rib.claims.neighbor(covering.claim).id);
   const wasAnswering = memory.addresses.get(address)?.isAnswering;
-  memory.addresses.onSilent(
-    address,
-    neighborId,
-    neighbors.map(({ id }) => id),
-  );
+  memory.addresses.onSilent(address, neighborId, pathIds);
   if (!wasAnswering || memory.addresses.get(address)?.isAnswering) return;
   for (const other of all) if (other.missedAddress === address) other.onMissedHostDown();
   reviews.reviewNow(path);

@@ -68,13 +68,16 @@ export class Candidates {
     const { covering } = path;
     if (this.context.coveringRoutes.isCoveringRouteAwaited(path.route)) return { hops: undefined, hold: "running" };
     if (!covering) return undefined;
-    const hops = failedChecksOf(covering.state) >= COVERING_ROUTE_TRIES ? Infinity : answerOf(covering.state)?.hops;
+    const isNoBetter = covering.hasSameNextHop || failedChecksOf(covering.state) >= COVERING_ROUTE_TRIES;
+    const hops = isNoBetter ? Infinity : answerOf(covering.state)?.hops;
     // An echo with the largest TTL shows that the covering route answers, but not whether it is the shorter one.
     const isLengthUnknown = hops === MEASURING_TTL && answerOf(path.state) !== undefined;
+    const { claim, hasSameNextHop } = covering;
+    const isNextHopSilent = hasSameNextHop && claim !== undefined && this.context.coveringRoutes.isSilent(claim);
     const isHeld = !this.context.memory.hasAcceptedPath(path.route);
     return {
       hops: isLengthUnknown ? undefined : hops,
-      hold: isHeld ? moreSpecificHoldPhase(path, covering, now) : undefined,
+      hold: isHeld ? moreSpecificHoldPhase(path, covering, now, isNextHopSilent) : undefined,
     };
   }
 }

@@ -10,6 +10,7 @@ import { addressesOf, isTaken } from "../probe/addresses.js";
 import type { CheckRequest, CheckResult } from "../probe/check.js";
 import { type Distance, HOST_HOP, isDistance, type Measurement } from "../probe/distance.js";
 import { Priority } from "../probe/priority.js";
+import { isFromAddress, read } from "../probe/reading.js";
 import type { Scheduler } from "../probe/scheduler.js";
 import { probeSources } from "../probe/sources.js";
 import { checkAgainstTable } from "../triangle-inputs.js";
@@ -38,6 +39,8 @@ const LASTING_SILENCE_CHECKS = 3;
 /** What was known when a check started, and is needed to read its result. */
 interface CheckSetting extends Pick<PlanFacts, "reference" | "requestedAddress" | "inUse"> {
   readonly isEchoEnough: boolean;
+  /** A check that was not planned as the last chance of a path cannot become it, whatever has changed since. */
+  readonly maxFailedChecks: number;
 }
 
 export class Checker {
@@ -66,7 +69,10 @@ export class Checker {
     const facts = this.planFacts(path, priority);
     const { isEchoEnough, control, ...planned } = planCheck(facts);
     const { reference, requestedAddress, inUse } = facts;
-    const setting = { reference, requestedAddress, inUse, isEchoEnough };
+    const isTrafficAtStake = facts.baseline && memory.acceptance(claim) !== "trusted-without-proof";
+    const isInBackground = isTrafficAtStake && facts.isInUse && priority === Priority.retry;
+    const maxFailedChecks = isInBackground && reference ? Infinity : facts.maxFailedChecks;
+    const setting = { reference, requestedAddress, inUse, isEchoEnough, maxFailedChecks };
     const controlPath = control && paths.referencesFor(claim).find(({ state }) => currentAnswerOf(state) === reference);
     const request: CheckRequest = {
       ...planned,
@@ -78,7 +84,6 @@ export class Checker {
       isCancelled: () => !path.isCurrent(request),
       onResult: (result) => this.onResult(path, request, result, setting),
     };
-    const isTrafficAtStake = facts.baseline && memory.acceptance(claim) !== "trusted-without-proof";
     if (priority === Priority.retry && isTrafficAtStake && failedChecksOf(path.state) > LASTING_SILENCE_CHECKS)
       budget.onLastingSilence();
     // A claim that comes after an address was learned has to deliver there, even if the host is switched off just now.
@@ -102,7 +107,12 @@ export class Checker {
     path.onCheckEnded(
       request,
       { ...result, missedAddress },
-      nextState(path.state, measurement, hasReference, counts ? this.maxFailedChecks(path) : Infinity),
+      nextState(
+        path.state,
+        measurement,
+        hasReference,
+        counts ? Math.max(setting.maxFailedChecks, this.maxFailedChecks(path)) : Infinity,
+      ),
     );
     this.context.extraHops.onChecked(
       path.claim,
@@ -117,14 +127,17 @@ export class Checker {
 
   /** Tells the learned addresses which of them have answered through this path, and which have not. */
   private noteAddressesInUse(path: Path, result: CheckResult, { target, askedAt }: AddressesInUse): void {
-    const { measurement, missedAddress } = result;
-    const answered = isDistance(measurement) && !measurement.isHostUnreachable ? measurement.probe : undefined;
-    if (answered)
-      this.context.memory.addresses.onAnswered(answered.address, path.neighbor.id, answered.kind === "echo");
+    const { measurement, missedAddress, evidence } = result;
+    const answered = evidence
+      .filter(({ probe, answer }) => isFromAddress(read(probe, answer)))
+      .map(({ probe }) => probe);
+    if (isDistance(measurement) && !measurement.isHostUnreachable) answered.push(measurement.probe);
+    for (const { address, kind } of answered)
+      this.context.memory.addresses.onAnswered(address, path.neighbor.id, kind === "echo");
     // A path that fails at any address in use cannot be a reference at the one for which it was asked.
-    const silent = missedAddress === undefined ? [target, answered ? undefined : askedAt] : [missedAddress, askedAt];
-    for (const address of new Set(silent))
-      if (address !== undefined && address !== answered?.address) onSilentAt(this.context, path, address);
+    const silent = isDistance(measurement) ? [] : [missedAddress, askedAt];
+    if (!answered.some(({ address }) => address === target)) silent.push(target);
+    for (const address of new Set(silent)) if (address !== undefined) onSilentAt(this.context, path, address);
   }
 
   private noteWhatWorked({ neighbor }: Path, { prefix }: CheckRequest, { probe, hops }: Distance): void {
@@ -241,6 +254,7 @@ export class Checker {
       alternatives: alternatives.map((other) => ({
         state: other.state,
         lastAnsweredAddress: other.lastAnsweredAddress,
+        passesEchoes: other.passesEchoes,
         mayBeDuplicate: !isEvidenceAgainst(context, path, other),
       })),
       inUse: addressesInUseFor(context, path, alternatives, reference?.probe.address, requestedAddress),

@@ -1,10 +1,10 @@
 /** Probes the addresses of a doubtful more-specific route through its covering route, to compare the two. */
-import type { Link } from "../../rip/interfaces.js";
 import { type Address, contains } from "../../wire/address.js";
 import type { Candidate } from "../decide.js";
 import { addressesOf, inPreferredOrder } from "../probe/addresses.js";
 import type { CheckRequest } from "../probe/check.js";
 import { isDeadEnd, isDistance, type Measurement } from "../probe/distance.js";
+import { LOCAL_PATH, type LocalPath, localPathTo } from "../probe/local-paths.js";
 import type { ProbePlan } from "../probe/measure.js";
 import { MEASURING_TTL } from "../probe/probe.js";
 import type { Scheduler } from "../probe/scheduler.js";
@@ -34,34 +34,25 @@ export class CoveringChecker {
 
   /** Starts a check of the path's covering route if one is due, or has the path reviewed when it will be. */
   schedule(path: Path, candidate: Candidate): void {
-    if (!path.covering) return;
+    if (!path.covering || path.covering.hasSameNextHop) return;
     const dueAt = coveringCheckAt(path, path.covering, candidate);
     if (dueAt > this.context.clock.now()) this.context.reviews.reviewAt(path, dueAt);
     else this.startCheck(path, path.covering);
   }
 
   private startCheck(path: Path, covering: CoveringPath): void {
-    const { speaker, clock, memory, coveringRoutes, reviews, suspects } = this.context;
+    const { speaker, clock, suspects } = this.context;
     const { routes, claims } = speaker.rib;
-    // On a network of our own, the neighbor that announces the more-specific route pays for the probes.
-    const neighbor = covering.claim === undefined ? path.neighbor : claims.neighbor(covering.claim);
-    const link = covering.claim === undefined ? coveringRoutes.ownNetworkOf(covering.route) : neighbor.link;
-    if (!link) return;
     const missed = missedAddressOf(this.context, path);
-    const onMeasured = (measurement: Measurement) => {
-      covering.onCheckEnded(measurement, clock.now());
-      const answered = isDistance(measurement) && !measurement.isHostUnreachable ? measurement.probe : undefined;
-      const isLoop = isDeadEnd(measurement) && measurement.cause === "loop";
-      if (answered && covering.claim !== undefined)
-        memory.addresses.onAnswered(answered.address, neighbor.id, answered.kind === "echo");
-      if (missed !== undefined && answered?.address !== missed && !isLoop)
-        onSilentAt(this.context, path, missed, neighbor.id);
-      reviews.reviewNow(path);
-    };
-    const plan = this.planFor(path, covering, link);
+    const addresses = this.addressesFor(path, covering, missed);
+    const plan = this.planFor(path, covering, addresses);
     const isLastTry = failedChecksOf(covering.state) + 1 === COVERING_ROUTE_TRIES;
+    const onMeasured = (measurement: Measurement) => {
+      if (path.covering === covering) this.onMeasured(path, covering, missed, measurement);
+    };
     const request: CheckRequest = {
-      neighbor,
+      // On a route of our own, the neighbor that announces the more-specific route pays for the probes.
+      neighbor: covering.claim === undefined ? path.neighbor : claims.neighbor(covering.claim),
       prefix: routes.prefix(path.route),
       plan,
       startedAt: clock.now(),
@@ -74,44 +65,73 @@ export class CoveringChecker {
       onResult: ({ measurement }) => onMeasured(measurement),
     };
     covering.onCheckStarted(request);
-    const ownAddress = plan.addresses.find((address) => speaker.interfaces.isOwn(address));
-    if (ownAddress === undefined) {
-      this.scheduler.startNow(request);
-      return;
-    }
-    // An address of ours is zero hops away, and needs no probe.
-    const probe = { kind: "echo", gateway: 0, interfaceIndex: 0, source: 0, address: ownAddress, ttl: 0 } as const;
-    clock.after(1, () => onMeasured({ verdict: "proven", probe, hops: 0 }));
+    const ownAddress = addresses.find((address) => speaker.interfaces.isOwn(address));
+    if (ownAddress !== undefined) {
+      // An address of ours is zero hops away, and needs no probe.
+      const probe = { kind: "echo", gateway: 0, interfaceIndex: 0, source: 0, address: ownAddress, ttl: 0 } as const;
+      clock.after(1, () => onMeasured({ verdict: "proven", probe, hops: 0 }));
+    } else if (plan.sources.length === 0) clock.after(1, () => onMeasured({ verdict: "silent" }));
+    else this.scheduler.startNow(request);
   }
 
-  /** The plan asks whether an address of the more-specific prefix answers by the covering route, and is nearer there. */
-  private planFor(path: Path, covering: CoveringPath, link: Link): ProbePlan {
-    const { route, state } = path;
+  /** `missed` is the learned address at which the more-specific route was silent when the check began. */
+  private onMeasured(path: Path, covering: CoveringPath, missed: Address | undefined, measurement: Measurement): void {
+    const { speaker, clock, memory, reviews } = this.context;
+    const { claims } = speaker.rib;
+    const { claim } = covering;
+    covering.onCheckEnded(measurement, clock.now());
+    const through = claim === undefined ? LOCAL_PATH : claims.neighbor(claim).id;
+    const answered = isDistance(measurement) && !measurement.isHostUnreachable ? measurement.probe : undefined;
+    const isLoop = isDeadEnd(measurement) && measurement.cause === "loop";
+    if (answered) memory.addresses.onAnswered(answered.address, through, answered.kind === "echo");
+    if (missed !== undefined && answered?.address !== missed && !isLoop)
+      onSilentAt(this.context, path, missed, through);
+    reviews.reviewNow(path);
+  }
+
+  /** The addresses of the more-specific prefix that are likeliest to answer by the covering route come first. */
+  private addressesFor(path: Path, covering: CoveringPath, missed: Address | undefined): Address[] {
     const { memory, speaker, settings } = this.context;
-    const { routes, claims } = speaker.rib;
-    const prefix = routes.prefix(route);
-    const rotation = failedChecksOf(covering.state);
-    const own = currentAnswerOf(state);
-    const answered = own?.probe.address ?? memory.baselineOf(route)?.address;
-    const coveringAddress = memory.baselineOf(covering.route)?.address;
-    const inUse = learnedAddressesOf(this.context, path).flatMap(({ address, isAnswering }) =>
-      isAnswering ? address : [],
-    );
-    const missed = missedAddressOf(this.context, path);
-    const known = [missed, ...inUse.slice(0, 2), coveringAddress].filter(
+    const prefix = speaker.rib.routes.prefix(path.route);
+    const answered = currentAnswerOf(path.state)?.probe.address ?? memory.baselineOf(path.route)?.address;
+    if (answered !== undefined && missed === undefined) return [answered];
+    const learned = learnedAddressesOf(this.context, path).filter(({ isAnswering }) => isAnswering);
+    const known = [missed, learned[0]?.address, learned[1]?.address, memory.baselineOf(covering.route)?.address].filter(
       (address): address is Address => address !== undefined && contains(prefix, address),
     );
-    const guessed = [...known, ...addressesOf(prefix, settings().probeAddresses)];
-    const sources = covering.claim === undefined ? [link.local] : probeSources(link, speaker);
+    const all = [...known, ...addressesOf(prefix, settings().probeAddresses)];
+    return inPreferredOrder(all, known, failedChecksOf(covering.state));
+  }
+
+  /** The plan asks whether one of the addresses answers by the covering route, and is nearer there. */
+  private planFor(path: Path, covering: CoveringPath, addresses: readonly Address[]): ProbePlan {
+    const own = currentAnswerOf(path.state);
+    const { gateway, interfaceIndex = 0, sources = [] } = this.firstHopOf(path, covering, addresses[0]) ?? {};
     return {
-      gateway: covering.claim === undefined ? undefined : claims.gateway(covering.claim),
-      interfaceIndex: link.interface.host.index,
+      gateway,
+      interfaceIndex,
       metric: own ? own.hops - 1 : MEASURING_TTL,
-      addresses: answered && missed === undefined ? [answered] : inPreferredOrder(guessed, known, rotation),
-      sources: inPreferredOrder(sources, sources.slice(0, 1), rotation).slice(0, 2),
-      mayEcho: settings().maxEchoRate > 0,
+      addresses,
+      sources: inPreferredOrder(sources, sources.slice(0, 1), failedChecksOf(covering.state)).slice(0, 2),
+      mayEcho: this.context.settings().maxEchoRate > 0,
       expectsSilence: !own,
       ignoresHostUnreachable: true,
     };
+  }
+
+  private firstHopOf(path: Path, { claim, route }: CoveringPath, address: Address | undefined): LocalPath | undefined {
+    const { speaker } = this.context;
+    const { routes, claims } = speaker.rib;
+    if (claim !== undefined) {
+      const { link } = claims.neighbor(claim);
+      return {
+        gateway: claims.gateway(claim),
+        interfaceIndex: link.interface.host.index,
+        sources: probeSources(link, speaker),
+      };
+    }
+    // While the more-specific route is in the kernel, a lookup would find that one, and not the redistributed route.
+    const isHidden = routes.isInstalled(path.route) && !routes.isConnected(route);
+    return isHidden || address === undefined ? undefined : localPathTo(speaker, route, address);
   }
 }

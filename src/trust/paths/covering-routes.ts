@@ -4,15 +4,18 @@
  */
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
-import type { Network } from "../../rip/interfaces.js";
-import { hasRoomForNeighbor, samePrefix } from "../../rip/links.js";
 import type { Route } from "../../rip/routes.js";
 import type { Speaker } from "../../rip/speaker.js";
 import type { PrefixKey } from "../../wire/address.js";
 import type { Memory } from "../baseline/memory.js";
-import { START_PERIODS } from "./hold.js";
+import { ownNetworkOf } from "../probe/local-paths.js";
+import type { SuspectNeighbors } from "../report/suspect-neighbors.js";
 import { newCoveringPath, type Path } from "./path.js";
+import type { PathTable } from "./path-table.js";
 import { failedChecksOf } from "./probe-state.js";
+
+/** After a start, every neighbor has sent its table within this many update periods, even if it missed our request. */
+const START_PERIODS = 1.5;
 
 export class CoveringRoutes {
   /** The paths of more-specific routes, by each prefix that covers them now, or is protected and may return. */
@@ -24,6 +27,8 @@ export class CoveringRoutes {
   constructor(
     private readonly speaker: Speaker,
     private readonly memory: Memory,
+    private readonly suspects: SuspectNeighbors,
+    private readonly paths: PathTable,
   ) {
     this.startEndsAt = speaker.ports.clock.now() + START_PERIODS * speaker.rib.longestTimers.update;
   }
@@ -38,14 +43,19 @@ export class CoveringRoutes {
       if (isCompared) this.watch(path);
       else this.release(path);
       const coveringRoute = isCompared ? this.protectedRouteAround(route) : NONE;
-      if (coveringRoute !== NONE) claimsInUse ??= claims.of(coveringRoute).filter((claim) => claims.isInUse(claim));
-      // A more-specific route from the covering route's own next hop moves no traffic.
-      const hasSameNextHop = claimsInUse?.some((claim) => claims.neighbor(claim) === path.neighbor);
-      if (coveringRoute === NONE || hasSameNextHop) path.onCoveringRouteChanged(undefined);
-      else if (path.covering?.route !== coveringRoute || path.covering.claim !== claimsInUse?.[0]) {
-        const wasAdvertised = path.covering?.wasAdvertised ?? claims.isInUse(path.claim);
+      if (coveringRoute === NONE) {
+        path.onCoveringRouteChanged(undefined);
+        continue;
+      }
+      claimsInUse ??= claims.of(coveringRoute).filter((claim) => claims.isInUse(claim));
+      const sameNextHop = claimsInUse.find((claim) => claims.neighbor(claim) === path.neighbor);
+      const claim = claimsInUse.find((each) => each !== sameNextHop) ?? sameNextHop;
+      if (sameNextHop !== undefined && !this.isInDoubt(path, sameNextHop)) path.onCoveringRouteChanged(undefined);
+      else if (path.covering?.route !== coveringRoute || path.covering.claim !== claim) {
         const now = this.speaker.ports.clock.now();
-        path.onCoveringRouteChanged(newCoveringPath(coveringRoute, claimsInUse?.[0], now, wasAdvertised));
+        const hasSameNextHop = claim !== undefined && claim === sameNextHop;
+        const wasAdvertised = path.covering?.wasAdvertised ?? claims.isInUse(path.claim);
+        path.onCoveringRouteChanged(newCoveringPath(coveringRoute, claim, now, { wasAdvertised, hasSameNextHop }));
       }
     }
   }
@@ -73,18 +83,33 @@ export class CoveringRoutes {
     this.watchedKeys.delete(path);
   }
 
-  /** The network of ours that a connected route stands for, if other hosts can be on it. */
-  ownNetworkOf(route: Route): Network | undefined {
-    const prefix = this.speaker.rib.routes.prefix(route);
-    return this.speaker.interfaces
-      .networks()
-      .find((network) => samePrefix(network.subnet, prefix) && hasRoomForNeighbor(network));
+  /** Whether the path of this claim to a covering route has stopped answering. */
+  isSilent(claim: Claim): boolean {
+    const path = this.paths.get(claim);
+    return path !== undefined && failedChecksOf(path.state) > 0;
+  }
+
+  /** A suspect's path that has just fallen silent puts its more-specific routes in doubt. */
+  onChecked({ route, neighbor, state }: Path): void {
+    if (failedChecksOf(state) === 1 && this.suspects.isSuspect(neighbor)) this.onRouteChanged(route);
   }
 
   /** A change of a covering route has the more-specific routes decided again. */
   onRouteChanged(route: Route): void {
     if (this.watchers.size > 0 && this.watchers.has(this.speaker.rib.routes.key(route)))
       this.speaker.reconsiderAll("validation");
+  }
+
+  /**
+   * A more-specific route from the covering route's own next hop moves none of our traffic, and is usually let through.
+   * But if that neighbor drops it, passing the route on would draw the traffic of the routers that offer us a spare.
+   */
+  private isInDoubt({ neighbor, route }: Path, coveringClaim: Claim): boolean {
+    return this.hasLearnedAddress(route) || (this.suspects.isSuspect(neighbor) && this.isSilent(coveringClaim));
+  }
+
+  private hasLearnedAddress(route: Route): boolean {
+    return this.memory.addresses.hasAnyIn(this.speaker.rib.routes.prefix(route));
   }
 
   private watch(path: Path): void {
@@ -108,7 +133,9 @@ export class CoveringRoutes {
     const { routes } = this.speaker.rib;
     const around = this.routeAround(route);
     if (around === NONE) return NONE;
-    if (!routes.isLearned(around)) return this.ownNetworkOf(around) ? around : NONE;
+    // A route that we redistribute has no baseline, and protects only the addresses that have been learned under it.
+    if (!routes.isLearned(around))
+      return ownNetworkOf(this.speaker, around) || this.hasLearnedAddress(route) ? around : NONE;
     // A default route covers everything, so even `first-use: doubt` protects it only where it has answered.
     const isProtected =
       routes.length(around) > 0

@@ -2,14 +2,15 @@
  * How long a claim waits for evidence. A held claim carries no traffic, and a claim in use that is held keeps its old
  * metric and next hop. `decide.ts` holds a claim for one of these reasons, and this file has their time limits:
  *
- * | the claim waits for                      | at most                                                         |
- * | ---------------------------------------- | --------------------------------------------------------------- |
- * | its own check, or an alternative path's  | `MAX_HOLD_MS`, with the two exceptions below                    |
- * | an accepted path's answer at its address | the same                                                        |
- * | the covering route's check               | `MAX_HOLD_MS`; if it is silent, at least the minimum given here |
- * | the covering route itself, after a start | `START_PERIODS`                                                 |
- * | an owner's signature                     | the rounds of `signed-path.ts`                                  |
- * | the next batch of a crowded prefix       | the pause of `crowds.ts`                                        |
+ * | the claim waits for                       | at most                                                         |
+ * | ----------------------------------------- | --------------------------------------------------------------- |
+ * | its own check, or an alternative path's   | `MAX_HOLD_MS`, with the two exceptions below                    |
+ * | an accepted path's answer at its address  | the same                                                        |
+ * | the covering route's check                | `MAX_HOLD_MS`; if it is silent, at least the minimum given here |
+ * | other routers, before that check can tell | `LONG_HOLD_MS`                                                  |
+ * | the covering route itself, after a start  | `START_PERIODS` of `covering-routes.ts`                         |
+ * | an owner's signature                      | the rounds of `signed-path.ts`                                  |
+ * | the next batch of a crowded prefix        | the pause of `crowds.ts`                                        |
  *
  * A claim that beats the baseline of a protected prefix is held without a time limit, and so is any claim of a suspect.
  * Those holds end only with a verdict, or when no other path can carry the traffic.
@@ -24,10 +25,8 @@ import type { ClaimChange, CoveringPath, Path } from "./path.js";
 const MAX_HOLD_MS = 10_000;
 /** A silent more-specific route is held at least this long, since its neighbor may become suspect meanwhile. */
 const MIN_MORE_SPECIFIC_HOLD_MS = 3000;
-/** A withdrawal is delayed by up to five seconds at each router. This is the hold while it is seen to be on its way. */
-const MAX_HOLD_WHILE_LOOPING_MS = 40_000;
-/** After a start, every neighbor has sent its table within this many update periods, even if it missed our request. */
-export const START_PERIODS = 1.5;
+/** A more-specific route is held this long while other routers are seen to need time, as they do for a withdrawal. */
+const LONG_HOLD_MS = 40_000;
 
 /**
  * When the probation of a claim that has just been lowered ends. During it, even a claim that is no better than the
@@ -74,18 +73,21 @@ export function moreSpecificHoldPhase(
   path: Path,
   { since, isLoopingBack, wasAdvertised, state }: CoveringPath,
   now: number,
+  isNextHopSilent: boolean,
 ): CoveringEvidence["hold"] {
   // Holding a route again that already carries traffic would cut that off each time the covering route moves.
   if (path.wasAdmitted) return "over";
+  // Our traffic takes that next hop anyway, and the covering route may be about to find a spare.
+  if (isNextHopSilent && now < since + LONG_HOLD_MS) return "minimum";
   // Once the loop has gone and the covering route answers, the comparison needs a little more time.
   const isDelayed = isLoopingBack || (wasAdvertised && state.kind === "answering");
-  if (now >= since + (isDelayed ? MAX_HOLD_WHILE_LOOPING_MS : MAX_HOLD_MS)) return "over";
+  if (now >= since + (isDelayed ? LONG_HOLD_MS : MAX_HOLD_MS)) return "over";
   return now < since + MIN_MORE_SPECIFIC_HOLD_MS ? "minimum" : "running";
 }
 
 /** The times at which one of the functions above changes its result. */
 export function holdDeadlines({ probationUntil, since, covering }: Path): number[] {
   const own = [probationUntil, since + MAX_HOLD_MS];
-  const holds = [MIN_MORE_SPECIFIC_HOLD_MS, MAX_HOLD_MS, MAX_HOLD_WHILE_LOOPING_MS];
+  const holds = [MIN_MORE_SPECIFIC_HOLD_MS, MAX_HOLD_MS, LONG_HOLD_MS];
   return covering ? [...own, ...holds.map((hold) => covering.since + hold)] : own;
 }

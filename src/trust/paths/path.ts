@@ -16,6 +16,8 @@ import { answerOf, nextState, type ProbeState, UNTESTED } from "./probe-state.js
 /** `explain` shows at most this many probes of a path. */
 const MAX_EVIDENCE = 6;
 
+const isEchoReply = ({ answer }: Evidence): boolean => answer?.kind === "echo-reply";
+
 /** A check that is wanted for a reason outside the path's own state. `address` is where it should begin. */
 export interface RequestedCheck {
   readonly priority: Priority;
@@ -45,12 +47,14 @@ class CoveringPathRecord extends ProbedPathRecord {
   /**
    * `claim` is the covering route's claim in use. It is undefined if the covering route is a network of our own.
    * `wasAdvertised` says that the more-specific route was in use before it could be compared.
+   * With `hasSameNextHop`, probes through the two routes would be the same probes, so none are sent through this one.
    */
   constructor(
     readonly route: Route,
     readonly claim: Claim | undefined,
     since: number,
     readonly wasAdvertised: boolean,
+    readonly hasSameNextHop: boolean,
   ) {
     super(since);
   }
@@ -87,7 +91,7 @@ class PathRecord extends ProbedPathRecord {
   reportsMissingHosts = false;
   /** The learned address at which the last check got no answer. */
   missedAddress: Address | undefined;
-  /** A spot check has been answered since a check last had to fall back on UDP. */
+  /** An echo has had its reply since a check last had to fall back on UDP. */
   passesEchoes = false;
   requestedCheck: RequestedCheck | undefined;
   /** The last answer to the present claim from another address than the one in the state. */
@@ -188,8 +192,7 @@ class PathRecord extends ProbedPathRecord {
     const last = answerOf(this.state);
     this.missedAddress = missedAddress;
     this.reportsMissingHosts ||= isDistance(measurement) && measurement.isHostUnreachable === true;
-    if (isDistance(measurement) && measurement.probe.kind === "udp" && evidence[0]?.probe.kind === "echo")
-      this.passesEchoes = false;
+    if (isDistance(measurement) && evidence[0]?.probe.kind === "echo") this.passesEchoes = evidence.some(isEchoReply);
     // An unused address does not replace one that has answered for itself.
     if (isDistance(measurement) && (!measurement.isHostUnreachable || this.lastAnsweredAddress === undefined))
       this.lastAnsweredAddress = measurement.probe.address;
@@ -231,5 +234,5 @@ export const newCoveringPath = (
   route: Route,
   claim: Claim | undefined,
   now: number,
-  wasAdvertised = false,
-): CoveringPath => new CoveringPathRecord(route, claim, now, wasAdvertised);
+  { wasAdvertised = false, hasSameNextHop = false } = {},
+): CoveringPath => new CoveringPathRecord(route, claim, now, wasAdvertised, hasSameNextHop);

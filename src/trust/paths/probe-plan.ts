@@ -8,6 +8,7 @@ import type { PrefixBaseline } from "../baseline/prefix-baselines.js";
 import type { Decision } from "../decide.js";
 import {
   addressesOf,
+  configuredFor,
   freeAddresses,
   inPreferredOrder,
   isAnycast,
@@ -38,6 +39,7 @@ export interface NeighborHistory {
 export interface AlternativeFacts {
   readonly state: ProbeState;
   readonly lastAnsweredAddress: Address | undefined;
+  readonly passesEchoes?: boolean;
   /** Its answer comes from an address that no path in use has reached, and so may come from a duplicate subnet. */
   readonly mayBeDuplicate?: boolean;
 }
@@ -62,7 +64,7 @@ export interface PlanFacts {
   readonly fewestExtraHops: number;
   readonly alternatives: readonly AlternativeFacts[];
   readonly inUse: AddressesInUse;
-  /** Spot checks show that the path passes echoes, whatever kind of probe was last answered. */
+  /** The path passes echoes, whatever kind of probe was last answered. */
   readonly passesEchoes?: boolean;
   /** A spot check has just gone unanswered, and may have for many other prefixes too. */
   readonly followsSpotCheck?: boolean;
@@ -243,16 +245,21 @@ function preferredAddresses(
   const wantsUnused = !hostUnreachable.isIgnored && baseline?.isHostUnreachable === true;
   const addressOf = (answer: Distance | undefined) =>
     answer?.isHostUnreachable && !wantsUnused ? undefined : answer?.probe.address;
+  const likeliest = [
+    addressOf(answerOf(state)),
+    addressOf(alternative),
+    baseline?.address,
+    usual[lastSuccessOf(facts)?.addressIndex ?? -1],
+  ];
+  // The operator's addresses come before a learned one, however well that has answered.
+  const isConfigured = configuredFor(prefix, facts.settings.probeAddresses).length > 0;
   return [
     facts.requestedAddress,
     hostUnreachable.known?.probe.address,
     silentAlternative?.lastAnsweredAddress,
     movesToBaseline ? baseline.address : undefined,
     reference?.probe.address,
-    addressOf(answerOf(state)),
-    addressOf(alternative),
-    baseline?.address,
-    usual[lastSuccessOf(facts)?.addressIndex ?? -1],
+    ...likeliest.filter((address) => !isConfigured || (address !== undefined && usual.includes(address))),
   ];
 }
 
@@ -279,9 +286,8 @@ function secondAddresses({
   fewestExtraHops,
   isNoBetterThanBaseline,
   isFree,
-  inUse,
 }: PlanFacts): Address[] | undefined {
-  if (fewestExtraHops > 0 || isNoBetterThanBaseline || inUse.isTargetRequired) return undefined;
+  if (fewestExtraHops > 0 || isNoBetterThanBaseline) return undefined;
   return secondAddressesOf(prefix, settings.probeAddresses).filter(isFree);
 }
 
@@ -301,9 +307,12 @@ function isLastChance({ state, reference, priority, maxFailedChecks }: PlanFacts
 
 /** Before a path loses its traffic, the host must be seen to stay switched on. A suspect has lost that benefit. */
 function controlEcho(facts: PlanFacts): Probe | undefined {
-  const probe = facts.reference?.probe;
-  const isNeeded = facts.isInUse && !facts.isSuspect && isLastChance(facts) && !facts.reference?.isHostUnreachable;
-  return isNeeded && probe?.kind === "echo" ? { ...probe, ttl: MEASURING_TTL } : undefined;
+  const { reference, alternatives, isInUse, isSuspect } = facts;
+  if (!reference || reference.isHostUnreachable || !isInUse || isSuspect || !isLastChance(facts)) return undefined;
+  const passesEchoes = alternatives.some((other) => other.passesEchoes && currentAnswerOf(other.state) === reference);
+  return reference.probe.kind === "echo" || passesEchoes
+    ? { ...reference.probe, kind: "echo", ttl: MEASURING_TTL }
+    : undefined;
 }
 
 /** A firewall may pass only UDP. A suspect gets the benefit of that doubt only if there is a sign of such a firewall. */

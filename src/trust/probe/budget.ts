@@ -34,6 +34,8 @@ import type { Admission } from "./tracer.js";
 const CREDIT_LEFT: Record<UdpUse, number> = { required: 0, first: 0, "if-plentiful": 5, "after-echoes": Infinity };
 /** Once its first two probes have not settled the matter, a check leaves no more than this. */
 const CREDIT_LEFT_AFTER_ECHOES = 1;
+/** The probes of addresses seen in traffic leave this much, which is enough for one comparison. */
+const CREDIT_LEFT_BY_TRAFFIC = 2;
 /** Before the probe that can end a route, nothing goes through its neighbor for this long, because it may police ICMP. */
 const QUIET_BEFORE_LAST_PROBE_MS = 1100;
 /** The least time between two routine checks through one neighbor. */
@@ -136,18 +138,22 @@ export class ProbeBudget {
     return this.hasEchoes ? "skip" : "wait";
   }
 
-  /** Charges a probe that traffic has caused, if there is one to spare. Such probes are outside the paper's overhead. */
-  admitForTraffic(neighbor: Neighbor, probe: Probe, expectsError: boolean): boolean {
+  /**
+   * Charges a probe that traffic has caused, if there is one to spare. Such probes are outside the paper's overhead.
+   * Without a neighbor to pay for UDP, only echoes are admitted.
+   */
+  admitForTraffic(neighbor: Neighbor | undefined, probe: Probe, expectsError: boolean): boolean {
     const { kind, source } = probe;
     const now = this.clock.now();
-    const budget = this.of(neighbor);
+    const budget = neighbor && this.of(neighbor);
     const rate = this.inputs.rateOf(kind) * TRAFFIC_SHARE;
     if (rate === 0 || now < this.trafficSpentUntil[kind]) return false;
-    if (now < Math.max(budget.nextEchoAt(), this.prober.failures.retryAt(kind, probe))) return false;
-    if (kind === "udp" && budget.credit - budget.reserved.size <= CREDIT_LEFT_AFTER_ECHOES + 1) return false;
+    if (now < Math.max(budget?.nextEchoAt() ?? 0, this.prober.failures.retryAt(kind, probe))) return false;
+    const credit = budget ? budget.credit - budget.reserved.size : 0;
+    if (kind === "udp" && credit <= CREDIT_LEFT_BY_TRAFFIC) return false;
     if ((kind === "udp" || expectsError) && now < this.errors.freeAt(source, false)) return false;
     this.trafficSpentUntil[kind] = Math.max(this.trafficSpentUntil[kind], now - TRAFFIC_BURST_MS) + 1000 / rate;
-    this.charge(neighbor, probe);
+    if (neighbor) this.charge(neighbor, probe);
     return true;
   }
 
@@ -175,6 +181,12 @@ export class ProbeBudget {
     if (kind !== "udp") return;
     budget.credit--;
     this.errors.spend(source, this.clock.now());
+  }
+
+  /** A trace that nobody has asked for counts toward the paper's overhead, in place of routine checks. */
+  chargeTrace(neighbor: Neighbor, probe: Probe): void {
+    this.charge(neighbor, probe);
+    this.overhead.onProbeSent(true);
   }
 
   /** Gives back what was charged for a probe that has not left. */

@@ -168,6 +168,8 @@ export class Check {
     if (this.reported && isDeadEnd(this.reported) && this.reported.cause !== "expired") return true;
     if (hasGot("udp", "unresolved") || hasGot("echo", "unresolved")) return true;
     // "Port unreachable" from another address may be a Cisco router's, unless an echo is rejected as well.
-    return hasGot("udp", "other-address") ? hasGot("echo", "rejected") : hasGot("udp", "rejected", "nothing");
+    return hasGot("udp", "other-address")
+      ? hasGot("echo", "rejected")
+      : hasGot("udp", "rejected", "nothing", "no-host");
   }
 }

@@ -11,7 +11,7 @@ import { INFINITY } from "../../wire/rip.js";
 import type { ProbeKind } from "../../wire/traffic.js";
 import { type Distance, HOST_HOP, type Measurement, verdictFor } from "./distance.js";
 import { MEASURING_TTL, type Probe, type ProbeResult } from "./probe.js";
-import { mayBeCiscoRouter, mayBeRejectRoute, type Reading, read, showsLoop } from "./reading.js";
+import { isFromAddress, mayBeCiscoRouter, mayBeRejectRoute, type Reading, read, showsLoop } from "./reading.js";
 
 /** After this many unanswered echoes in a row, one that must be answered shows whether they were merely lost. */
 const UNANSWERED_BEFORE_CONTROL = 3;
@@ -45,8 +45,6 @@ export type Step = Probe | Measurement;
 export const isProbe = (step: Step): step is Probe => !("verdict" in step);
 
 type ProbeReading = Reading & { readonly probe: Probe };
-
-const isFromAddress = ({ kind }: Reading): boolean => kind === "reached" || kind === "within";
 
 /** `isUdpFree` says whether the budget can pay for a UDP probe from that source now. Without echoes it is not asked. */
 export function nextStep(

@@ -76,6 +76,9 @@ function probeFields({ kind, address, ttl, gateway }: Probe): LogFields {
   return { kind, address: formatAddress(address), ttl, via: formatAddress(gateway) };
 }
 
+/** Spot checks are so frequent that the debug log gets only those that go unanswered. */
+const isSpotCheck = ({ subject }: ProbeInFlight): boolean => subject?.purpose === "spot-check";
+
 /** Lets no more than `rate` through in any one second. */
 function echoLimit(rate: number): TokenBucket {
   const burst = Math.ceil(rate * ECHO_BURST_SHARE);
@@ -247,7 +250,7 @@ export class Prober {
     this.counters.sent++;
     if (probe.kind === "echo") this.counters.echoes++;
     this.failures.onSent(probe.kind, probe);
-    this.log?.debug("probe sent", () => probeFields(probe));
+    if (!isSpotCheck(flight)) this.log?.debug("probe sent", () => probeFields(probe));
     listener.sent?.();
   }
 
@@ -303,7 +306,8 @@ export class Prober {
     flight.timer?.cancel();
     this.flights.delete(keyOf(flight.headers));
     this.counters[answer ? "answered" : "unanswered"]++;
-    this.log?.debug(answer ? "probe answered" : "probe unanswered", () => ({
+    const log = answer && isSpotCheck(flight) ? undefined : this.log;
+    log?.debug(answer ? "probe answered" : "probe unanswered", () => ({
       ...probeFields(flight.probe),
       ...(answer && { answer: answer.kind, from: formatAddress(answer.from), hops: answer.hops }),
     }));

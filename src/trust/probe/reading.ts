@@ -42,6 +42,9 @@ export function read(probe: Probe, answer: Answer | undefined): Reading {
   return { kind: "rejected", hops };
 }
 
+/** Whether the probed address has answered for itself. */
+export const isFromAddress = ({ kind }: Reading): boolean => kind === "reached" || kind === "within";
+
 /**
  * Cisco routers send ICMP errors from the incoming interface's address, and not from the probed one. A firewall that
  * rejects the probe looks the same, but is usually nearer than the metric.

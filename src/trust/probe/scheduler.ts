@@ -57,7 +57,7 @@ const firstOf = (checks: ReadonlySet<Check>): Check | undefined => checks.values
 export interface SchedulerHooks {
   /** This is called when it is the claim's turn, and returns what its check is to do. */
   startCheck(claim: Claim, priority: Priority): CheckRequest;
-  onProbeSent(neighbor: Neighbor): void;
+  onProbeSent(neighbor: Neighbor | undefined): void;
 }
 
 export class Scheduler {
@@ -118,7 +118,7 @@ export class Scheduler {
   admitTrace(neighbor: Neighbor, probe: Probe): Admission {
     if (this.queuesOf(neighbor).urgentChecks.size > 0) return "wait";
     const admission = this.budget.admissionOfTrace(neighbor, probe.kind);
-    if (admission === "send") this.budget.charge(neighbor, probe);
+    if (admission === "send") this.budget.chargeTrace(neighbor, probe);
     return admission;
   }
 
@@ -128,24 +128,25 @@ export class Scheduler {
    */
   sendForTraffic(
     probe: Probe,
-    subject: ProbeSubject & { readonly neighbor: Neighbor },
+    subject: ProbeSubject,
     expectsError: boolean,
     { overdue, finished }: Pick<ProbeListener, "finished"> & Partial<Pick<ProbeListener, "overdue">>,
   ): boolean {
     const { budget, prober } = this;
     const { neighbor } = subject;
-    const needsQuiet = firstOf(this.queuesOf(neighbor).urgentChecks)?.request.udp === "required";
+    const needsQuiet = neighbor && firstOf(this.queuesOf(neighbor).urgentChecks)?.request.udp === "required";
     if (this.isStopped || needsQuiet || !budget.admitForTraffic(neighbor, probe, expectsError)) return false;
     const listener: ProbeListener = {
       sent: () => this.hooks.onProbeSent(neighbor),
-      failed: () => budget.refund(neighbor, probe),
+      failed: () => neighbor && budget.refund(neighbor, probe),
       overdue: () => this.isStopped || overdue?.(),
       finished: (answer) => {
-        if (answer) budget.onAnswer(neighbor, probe, answer);
+        if (answer && neighbor) budget.onAnswer(neighbor, probe, answer);
         if (!this.isStopped) finished(answer);
       },
     };
-    const leastWait = Math.max(MIN_TRAFFIC_PROBE_WAIT_MS, ROUND_TRIPS_TO_WAIT * budget.of(neighbor).roundTrip);
+    const roundTrip = neighbor ? budget.of(neighbor).roundTrip : 0;
+    const leastWait = Math.max(MIN_TRAFFIC_PROBE_WAIT_MS, ROUND_TRIPS_TO_WAIT * roundTrip);
     prober.whenFree(probe.kind, () => this.isStopped || prober.send(probe, listener, { hops: 1, leastWait, subject }));
     return true;
   }

@@ -7,25 +7,27 @@
  */
 import type { Claim } from "../../rip/claims.js";
 import { NONE } from "../../rip/columns.js";
-import { isOnSubnet } from "../../rip/links.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Route } from "../../rip/routes.js";
 import { TokenBucket } from "../../runtime/token-bucket.js";
 import type { Address, Prefix } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
+import { mayLearn } from "../baseline/learned-addresses.js";
 import { learnedAddressesOf } from "../paths/addresses-in-use.js";
 import type { EnforceContext } from "../paths/context.js";
 import { answerOf } from "../paths/probe-state.js";
 import { inPreferredOrder } from "../probe/addresses.js";
+import { isOnOwnLink, LOCAL_PATH, localPathTo } from "../probe/local-paths.js";
 import { Priority } from "../probe/priority.js";
 import { MEASURING_TTL, type Probe } from "../probe/probe.js";
-import { read } from "../probe/reading.js";
+import { isFromAddress, read } from "../probe/reading.js";
 import type { Scheduler } from "../probe/scheduler.js";
 import { probeSources } from "../probe/sources.js";
 
-/** Ten candidates are probed each second, after a first burst. */
+/** Four candidates are probed each second, after a first burst. Each address that is learned pays for more. */
 const BURST = 40;
-const INTERVAL_MS = 100;
+const INTERVAL_MS = 250;
+const PROBES_PER_LEARNED = 2;
 /** An address that has been seen only once leaves this much of the burst to the others, so that a scan cannot use it up. */
 const KEPT_FOR_REPEATED = BURST / 2;
 /** This many candidates are remembered. The oldest makes room for a new one. */
@@ -62,10 +64,15 @@ export class Learner {
     if (!wasLearned && !memory.addresses.hasRoomFor(prefix, address)) return;
     const candidate = known ?? this.remember(address);
     if (this.rate.level(now) < (known ? 1 : KEPT_FOR_REPEATED)) return;
-    const claims = this.claimsToTry(route, address, wasLearned, candidate.tries);
-    const sent = claims.filter((claim) => this.probeThrough(claim, prefix, address, candidate.tries));
-    if (sent.length === 0) return;
-    this.rate.drain(now, sent.length);
+    const { tries } = candidate;
+    const sent = speaker.rib.routes.isLearned(route)
+      ? this.claimsToTry(route, address, wasLearned, tries).map((claim) =>
+          this.probeThrough(claim, prefix, address, tries),
+        )
+      : [this.probeLocally(route, address, tries)];
+    // A candidate that has nowhere to be probed counts too, since finding that out is work.
+    this.rate.drain(now, Math.max(1, sent.length));
+    if (sent.length > 0 && !sent.includes(true)) return;
     const longestPause = wasLearned ? speaker.rib.longestTimers.update : MAX_RETRY_MS;
     candidate.retryAt = now + Math.min(longestPause, FIRST_RETRY_MS * BACKOFF_FACTOR ** candidate.tries++);
   }
@@ -73,6 +80,11 @@ export class Learner {
   /** Has every candidate tried again as soon as it is seen. */
   forgetFailures(): void {
     this.candidates.clear();
+  }
+
+  private add(prefix: Prefix, address: Address, through: string, isEcho: boolean): void {
+    this.context.memory.addresses.add(prefix, address, through, isEcho);
+    this.rate.fill(PROBES_PER_LEARNED, this.context.clock.now());
   }
 
   private remember(address: Address): Candidate {
@@ -86,8 +98,7 @@ export class Learner {
   private claimsToTry(route: Route, address: Address, wasLearned: boolean, tries: number): Claim[] {
     const { speaker, paths, isExempt } = this.context;
     const { claims } = speaker.rib;
-    // The address is on an interface that RIP does not know, such as a container bridge, so the route does not carry it.
-    if (speaker.interfaces.hosts().some((host) => isOnSubnet(host, address))) return [];
+    if (isOnOwnLink(speaker, address)) return [];
     const validated = claims.of(route).filter((claim) => !isExempt(claim));
     const inUse = validated.filter((claim) => claims.isInUse(claim));
     // Each path gets an echo and then a UDP probe, before it is the next one's turn.
@@ -112,10 +123,27 @@ export class Learner {
       const probe = { ...hop, kind, source, address, ttl: MEASURING_TTL };
       return this.scheduler.sendForTraffic(probe, { neighbor, prefix, purpose: "learn" }, false, {
         finished: (answer) => {
-          const { kind: reading } = read(probe, answer);
-          if (reading === "within" || reading === "reached") this.onAnswered(neighbor, prefix, probe);
+          if (isFromAddress(read(probe, answer))) this.onAnswered(neighbor, prefix, probe);
         },
       });
+    });
+  }
+
+  /** Probes an address of a route that we originate. Returns false if the budget has no probe to spare. */
+  private probeLocally(route: Route, address: Address, tries: number): boolean {
+    const { speaker, memory, settings } = this.context;
+    const prefix = speaker.rib.routes.prefix(route);
+    const { gateway = address, interfaceIndex = 0, sources = [] } = localPathTo(speaker, route, address) ?? {};
+    const source = sources[tries % sources.length];
+    if (source === undefined) return true;
+    const probe = { kind: "echo", gateway, interfaceIndex, source, address, ttl: MEASURING_TTL } as const;
+    return this.scheduler.sendForTraffic(probe, { neighbor: undefined, prefix, purpose: "learn" }, false, {
+      finished: (answer) => {
+        if (answer?.kind !== "echo-reply" || !mayLearn(settings(), prefix, address)) return;
+        this.candidates.delete(address);
+        if (memory.addresses.get(address)) memory.addresses.onAnswered(address, LOCAL_PATH, true);
+        else this.add(prefix, address, LOCAL_PATH, true);
+      },
     });
   }
 
@@ -124,10 +152,10 @@ export class Learner {
     const { routes, claims } = speaker.rib;
     const route = routes.find(prefix.address, prefix.length);
     const claim = route === NONE ? NONE : claims.find(route, neighbor);
-    if (claim === NONE || settings().learnAddresses === false) return;
+    if (claim === NONE || !mayLearn(settings(), prefix, address)) return;
     const isFirst = !learnedAddressesOf(this.context, { route }).some(({ isAnswering }) => isAnswering);
     if (memory.addresses.get(address)) memory.addresses.onAnswered(address, neighbor.id, kind === "echo");
-    else if (claims.isInUse(claim)) memory.addresses.add(prefix, address, neighbor.id, kind === "echo");
+    else if (claims.isInUse(claim)) this.add(prefix, address, neighbor.id, kind === "echo");
     else return;
     if (claims.isInUse(claim)) this.candidates.delete(address);
     // The first address gives the baseline its distance. One that answers only through a spare starts a comparison.

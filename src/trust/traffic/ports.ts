@@ -21,8 +21,11 @@ export interface StoredAddress {
   readonly answersEchoes: boolean;
   /** The wall time at which it was last seen in traffic. */
   readonly seenAt: number;
-  /** The neighbors through which it has answered, each written as `10.0.0.2%eth0`. */
-  readonly answeredThrough: readonly string[];
+  /**
+   * The neighbors whose paths must reach it, each written as `10.0.0.2%eth0`. It has answered through them, or their
+   * claims came after it was learned.
+   */
+  readonly expectedThrough: readonly string[];
 }
 
 export interface AddressStore {

@@ -35,12 +35,12 @@ export class Samples {
     const { speaker, memory, settings } = this.context;
     const { routes } = speaker.rib;
     const route = routes.longestMatch(address);
-    if (route === NONE || !routes.isLearned(route)) return;
+    if (route === NONE || speaker.interfaces.isOwn(address)) return;
     const prefix = routes.prefix(route);
     if (memory.addresses.get(address)) memory.addresses.onSeen(address, prefix);
     const learned = memory.addresses.get(address);
     const isCandidate = !learned?.isAnswering && isHostAddress(prefix, address);
     if (isCandidate && mayLearn(settings(), prefix, address)) this.learner.onCandidate(route, address);
-    this.spotChecks.onTraffic(route, learned);
+    if (routes.isLearned(route)) this.spotChecks.onTraffic(route, learned);
   }
 }

@@ -3,7 +3,7 @@
  * outcome does not fit the path's state, it has the path checked at once, and that check decides.
  */
 import type { Route } from "../../rip/routes.js";
-import type { Address, PrefixKey } from "../../wire/address.js";
+import { type Address, hostPrefix, keyOf, type PrefixKey } from "../../wire/address.js";
 import type { LearnedAddress } from "../baseline/learned-addresses.js";
 import { isExpectedAt } from "../paths/addresses-in-use.js";
 import type { EnforceContext } from "../paths/context.js";
@@ -16,8 +16,10 @@ import { read } from "../probe/reading.js";
 import type { Scheduler } from "../probe/scheduler.js";
 import { probeSources } from "../probe/sources.js";
 
-/** Each subnet in use is checked this often. The comparison that follows a miss takes about seven seconds more. */
-export const SPOT_CHECK_INTERVAL_MS = 4000;
+/** Each subnet in use is checked this often. The comparison that follows a miss takes about six seconds more. */
+const SUBNET_INTERVAL_MS = 4000;
+/** Each learned address in use is checked at least this often, so that a busier one of its subnet cannot hide it. */
+const ADDRESS_INTERVAL_MS = 8000;
 /** A path that is known not to pass the echo is spared it for this long. */
 const FILTERED_PAUSE_MS = 300_000;
 /** The times of the last spot checks are thrown away when there are this many. */
@@ -55,12 +57,15 @@ export class SpotChecks {
     const usable = learned?.isAnswering && learned.answersEchoes ? learned : undefined;
     const key = usable ? subnetKeyOf(usable.address, routes.length(route)) : routes.key(route);
     const now = clock.now();
-    if (now < (this.dueTimes.get(key) ?? 0) || !memory.baselineOf(route)) return;
+    const addressKey = usable && keyOf(hostPrefix(usable.address));
+    const isDue = (due: PrefixKey | undefined) => due !== undefined && now >= (this.dueTimes.get(due) ?? 0);
+    if (!(isDue(key) || isDue(addressKey)) || !memory.baselineOf(route)) return;
     const inUse = claims.of(route).filter((claim) => claims.isInUse(claim) && isProbed(claim));
     const outcomes = inUse.map((claim) => this.check(paths.open(claim), usable));
     if (outcomes.includes("no-budget") && !outcomes.includes("sent")) return;
     if (this.dueTimes.size >= MAX_REMEMBERED) this.dueTimes.clear();
-    this.dueTimes.set(key, now + SPOT_CHECK_INTERVAL_MS);
+    if (addressKey !== undefined) this.dueTimes.set(addressKey, now + ADDRESS_INTERVAL_MS);
+    this.dueTimes.set(key, now + SUBNET_INTERVAL_MS);
   }
 
   private check(path: Path, learned: LearnedAddress | undefined): "sent" | "skipped" | "no-budget" {
