@@ -171,8 +171,10 @@ const lowestRank = (rankings: readonly Ranking[]): number =>
 /** Returns a decision for each candidate, in their order. */
 export function decide(prefix: PrefixFacts, candidates: readonly Candidate[]): Decision[] {
   const shortest = candidates.reduce((low, { answer }) => Math.min(low, answer ? lengthOf(answer) : low), Infinity);
+  const mayAnswer = candidates.filter(({ state }) => state === "answering" || state === "untested").length;
+  const all = { shortest, isOneAnswering: mayAnswer === 1 };
   const alone = candidates.map(
-    (candidate) => byOwner(candidate) ?? byCoveringRoute(candidate) ?? byProbes(candidate, prefix, shortest),
+    (candidate) => byOwner(candidate) ?? byCoveringRoute(candidate) ?? byProbes(candidate, prefix, all),
   );
 
   const usableRank = lowestRank(alone);
@@ -232,15 +234,22 @@ function byCoveringRoute(candidate: Candidate): Ranking | undefined {
   return undefined;
 }
 
-/** `shortest` is the length of the shortest path that has answered, or Infinity. */
-function byProbes(candidate: Candidate, prefix: PrefixFacts, shortest: number): Ranking {
+/** What the probes have shown of all the paths together. */
+interface AllPaths {
+  /** The length of the shortest path that has answered, or Infinity. */
+  readonly shortest: number;
+  /** All paths but one are known to be silent. */
+  readonly isOneAnswering: boolean;
+}
+
+function byProbes(candidate: Candidate, prefix: PrefixFacts, all: AllPaths): Ranking {
   const { metric, state, answer, inUseAt } = candidate;
   if (candidate.isExempt || candidate.acceptance === "trusted-without-proof") return asAnnounced(candidate);
   const effectiveMetric = unprovenMetric(candidate, prefix);
   if (state === "failed") return { reason: "last-resort", effectiveMetric, rank: LAST_RESORT + metric };
-  const measured = answer && byDistance(candidate, answer, shortest);
+  const measured = answer && byDistance(candidate, answer, all);
   if (measured) return measured;
-  if (!mustWaitForEvidence(candidate, prefix, shortest))
+  if (!mustWaitForEvidence(candidate, prefix, all.shortest))
     return effectiveMetric > metric
       ? { reason: "unproven", effectiveMetric, rank: rankOf(metric) }
       : asAnnounced(candidate);
@@ -263,7 +272,7 @@ function mustWaitForEvidence(candidate: Candidate, prefix: PrefixFacts, shortest
 }
 
 /** Judges a path that has answered. Returns undefined while that depends on a path that has not been measured. */
-function byDistance(candidate: Candidate, answer: ComparedAnswer, shortest: number): Ranking | undefined {
+function byDistance(candidate: Candidate, answer: ComparedAnswer, all: AllPaths): Ranking | undefined {
   const { metric, acceptance, isNoBetterThanBaseline, isOnProbation } = candidate;
   if (answer.excess <= 0) return asAnnounced(candidate);
   // RIP does not see the paths inside a redistributed network, and those can grow at any time.
@@ -275,9 +284,12 @@ function byDistance(candidate: Candidate, answer: ComparedAnswer, shortest: numb
   const rank = rankOf(measured) + LOSES_TIES;
   // A lowered claim contradicts its own past, and a distrusted one must be true. Neither needs a shorter alternative.
   const mustMeasureTrue = isNoBetterThanBaseline ? isOnProbation : acceptance !== "new";
-  if (mustMeasureTrue) return { reason: "measured", effectiveMetric: measured, rank };
+  // Its metric is corrected in any case, but the traffic does not leave the only path that is known to deliver.
+  const keepsTraffic = all.isOneAnswering && acceptance !== "distrusted";
+  if (mustMeasureTrue)
+    return { reason: "measured", effectiveMetric: measured, rank: keepsTraffic ? rankOf(metric) : rank };
   // A new claim may be an honest redistribution. It yields only to a path that is really shorter.
-  if (shortest < lengthOf(answer))
+  if (all.shortest < lengthOf(answer))
     return { reason: "measured", effectiveMetric: isNoBetterThanBaseline ? metric : measured, rank };
   return candidate.awaitsAlternative || answer.awaitsComparison ? undefined : asAnnounced(candidate);
 }

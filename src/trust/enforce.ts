@@ -360,8 +360,10 @@ export class Enforcer extends Validator {
     const { claim, neighbor, route } = path;
     const { probeLog } = this.parts;
     this.count(neighbor, verdict);
-    if (this.paths.get(claim) === path) this.context.coveringRoutes.onChecked(path);
-    if (probeLog.wantsDetails && this.paths.get(claim) === path)
+    if (this.paths.get(claim) !== path) return;
+    this.context.coveringRoutes.onChecked(path);
+    this.samples.spotChecks.onChecked(path);
+    if (probeLog.wantsDetails)
       probeLog.onVerdict(neighbor, this.rib.routes.prefix(route), this.claims.metric(claim), this.record(claim));
   }
 }

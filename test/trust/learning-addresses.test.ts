@@ -77,12 +77,12 @@ describe.each(["ipv4", "ipv6"])("in %s", (family) => {
     const first = offset(office.address("172.20.1.0"), 0);
     const before = office.probes.length;
     office.clock.after(10_000, () => office.use(SERVER));
-    for (let step = 0; step < 20_000; step++, office.pass(0.001))
+    for (let step = 0; step < 10_000; step++, office.pass(0.004))
       office
         .router()
         .receiveSample(offset(first, Math.floor(random() * 2 ** (family === "ipv4" ? 15 : 30))), office.address(HOME));
     expect(office.learned("172.20.0.0/16")).toEqual([77]);
-    expect(office.probes.length - before).toBeLessThan(20 * 4 + 60);
+    expect(office.probes.length - before).toBeLessThan(40 * 4 + 60);
   });
 
   test("learned addresses survive a restart without traffic, and expire after a day", () => {
@@ -141,15 +141,10 @@ describe.each(["ipv4", "ipv6"])("in %s", (family) => {
     office.pass(75);
     office.announce("p", LAN, { via: "d" });
     office.pass(10);
+    office.probes.length = 0;
     office.router().validator.recheck(undefined);
     office.pass(100);
-    const { speaker, validator } = office.router();
-    const claims = speaker.rib.claims.of(speaker.rib.routes.find(office.family.unspecified, 0));
-    expect([office.via(LAN), ...claims.map((claim) => validator.record(claim).verdict)]).toEqual([
-      "p",
-      "exempt",
-      "exempt",
-    ]);
+    expect(new Set(probesTo(office, SERVER).map(({ through }) => through))).toEqual(new Set(["p"]));
   });
 
   test("a subnet in use gets one spot check in four seconds, and none once its traffic stops", () => {

@@ -121,7 +121,58 @@ describe.each(["ipv4", "ipv6"])("in %s", (family) => {
     expect(office.timeUntil(() => office.reaches(SERVER))).toBeLessThan(15);
   });
 
-  test("so it does if the host in use ignores probes, and only its gateway answers", () => {
+  test.each([1, 2, 3, 4, 5, 6])(
+    "one that drops in both directions loses it within 20 s at both ends (seed %i)",
+    (seed) => {
+      const office = diamond(family, seed);
+      office.lan({ d: "172.20.0.1" });
+      office.run("d", { validation: { mode: "enforce" } });
+      office.run("r p a b");
+      office.use("172.20.0.1");
+      office.flows.push({
+        sender: office.node("d"),
+        source: office.address("172.20.0.1"),
+        destination: office.address(HOME),
+      });
+      office.pass(SETTLING_SECONDS + seed);
+      office.filter("p", ({ destination }) => !office.node("p").owns(destination));
+      expect(office.timeUntil(() => office.via(LAN) === "a" && office.via("172.30.0.0/24", "d") === "b")).toBeLessThan(
+        20,
+      );
+    },
+  );
+
+  test("a half from the covering route's own next hop is not passed on when that neighbor drops", () => {
+    const office = diamond(family);
+    office.lan({ d: "172.20.0.1" }, [SERVER]);
+    office.run("r p a b d");
+    office.use(SERVER);
+    office.pass(SETTLING_SECONDS);
+    office.run("p", { export: [{ interfaces: ["to-d"], prefixes: [office.text("172.20.0.0/25")], action: "deny" }] });
+    office.announce("p", "172.20.0.0/25");
+    expect(office.timeUntil(() => office.reaches(SERVER) && office.via(LAN) === "a")).toBeLessThan(15);
+    expect(office.watch(150, () => office.via("172.20.0.0/25", "a"))).toEqual([""]);
+  });
+
+  test.each([
+    ["a route that we redistribute", "d"],
+    ["a network of our own", "r"],
+  ])("a null route for the hosts in use of %s gets no traffic", (_, gateway) => {
+    const office = new Office(family);
+    office.lan({ r: HOME });
+    office.chain("x r d");
+    // No guess for the null route's half finds the gateway or the server.
+    office.lan({ [gateway]: "172.20.0.1" }, ["172.20.0.200"]);
+    office.route("d", "0.0.0.0/0", "r");
+    office.run("x r");
+    if (gateway === "d") office.announce("r", LAN, { via: "d" });
+    office.use("172.20.0.200");
+    office.pass(SETTLING_SECONDS);
+    office.announce("x", family === "ipv4" ? "172.20.0.192/26" : "2001:db8:ac14::c0/122");
+    expect(office.watch(100, () => office.reaches("172.20.0.200"))).toEqual([true]);
+  });
+
+  test("a next hop that drops is left as quickly if the host in use ignores probes, and only its gateway answers", () => {
     const office = diamond(family);
     office.filter(SERVER, ({ kind }) => kind !== "traffic");
     withServer(office);
@@ -132,7 +183,7 @@ describe.each(["ipv4", "ipv6"])("in %s", (family) => {
   test.each([
     ["one", "172.20.13.0/24"],
     ["all", "172.20.0.0/16"],
-  ])("so it does if it drops %s of twenty LANs in use", (_, dropped) => {
+  ])("a next hop that drops %s of twenty LANs in use is left as quickly", (_, dropped) => {
     const office = diamond(family);
     const gateways = Array.from({ length: 20 }, (_, index) => `172.20.${index}.1`);
     for (const gateway of gateways) office.lan({ d: gateway });

@@ -142,7 +142,7 @@ function explainPrefix(router: Router, prefix: Prefix): PrefixExplanation | unde
     prefix: formatPrefix(prefix),
     route: isUsed ? view : null,
     guarded: cause === "mode" ? null : cause === undefined,
-    learned: isLearned ? learnedViews(router, route) : [],
+    learned: isLearned || isUsed ? learnedViews(router, route) : [],
     why: why.filter((sentence) => sentence !== undefined),
     claims,
     announced: isUsed ? output.announcements(route).map(announcementView) : [],

@@ -174,6 +174,11 @@ export class ProbeBudget {
     this.overhead.forgiveDebts();
   }
 
+  /** The users' traffic is being lost, and the search for a spare must not wait for the overhead. */
+  onOutage(): void {
+    this.overhead.onOutage();
+  }
+
   /** A probe is paid for before it leaves, so that those that wait for ARP cannot overdraw the budget together. */
   charge(neighbor: Neighbor, { kind, source }: Probe): void {
     const budget = this.of(neighbor);

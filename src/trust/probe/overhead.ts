@@ -6,12 +6,15 @@ const PROBES_PER_PACKET = 0.65;
 const MAX_BALANCE = 20;
 /** After changes, the whole table may be rechecked this many times before the packets received have to pay for it. */
 const TABLES_PER_BURST = 3;
+/** When traffic is being lost, this many probes may go whatever the debts. */
+const PROBES_PER_OUTAGE = 200;
 
 export class Overhead {
   /** The probes earned, less those sent. */
   private balance = 0;
   /** The probes sent after changes, less those earned. */
   private burstDebt = 0;
+  private leftForOutage = 0;
 
   constructor(private readonly tableSize: () => number) {}
 
@@ -22,7 +25,7 @@ export class Overhead {
 
   /** Whether paths may be rechecked after a change: all at once after a restart, but not each time that a link flaps. */
   get allowsBurst(): boolean {
-    return this.burstDebt < TABLES_PER_BURST * this.tableSize();
+    return this.leftForOutage > 0 || this.burstDebt < TABLES_PER_BURST * this.tableSize();
   }
 
   onPacketReceived(): void {
@@ -32,7 +35,12 @@ export class Overhead {
 
   onProbeSent(isRoutine: boolean): void {
     this.balance = Math.max(-MAX_BALANCE, this.balance - 1);
+    if (!isRoutine) this.leftForOutage = Math.max(0, this.leftForOutage - 1);
     if (!isRoutine) this.burstDebt = Math.min(TABLES_PER_BURST * this.tableSize() + MAX_BALANCE, this.burstDebt + 1);
+  }
+
+  onOutage(): void {
+    this.leftForOutage = PROBES_PER_OUTAGE;
   }
 
   /** Cancels the debts, so that other paths can be checked at once. */

@@ -15,6 +15,8 @@ interface NeighborRecord {
   readonly refused: Map<Path, ProbeState>;
   /** When the last full recheck of this neighbor began. Paths last checked before then are due. */
   recheckStartedAt: number;
+  /** The same for the last recheck that an outage caused. It has its own pause, so that it never delays one for a fault. */
+  outageAt: number;
 }
 
 export class SuspectNeighbors {
@@ -27,7 +29,16 @@ export class SuspectNeighbors {
   }
 
   recheckStartedAt(neighbor: Neighbor): number {
-    return this.neighbors.get(neighbor)?.recheckStartedAt ?? -Infinity;
+    const record = this.neighbors.get(neighbor);
+    return record ? Math.max(record.recheckStartedAt, record.outageAt) : -Infinity;
+  }
+
+  /** Traffic through the neighbor is being lost. That does not make it suspect, but has all its paths rechecked. */
+  onOutage(neighbor: Neighbor): void {
+    const record = this.recordOf(neighbor);
+    if (!this.hasPaused(record.outageAt)) return;
+    record.outageAt = this.speaker.ports.clock.now();
+    this.speaker.reconsiderAll("validation");
   }
 
   /**
@@ -44,21 +55,31 @@ export class SuspectNeighbors {
     this.setRefused(path, false);
   }
 
+  private recordOf(neighbor: Neighbor): NeighborRecord {
+    const record = this.neighbors.get(neighbor) ?? {
+      refused: new Map(),
+      recheckStartedAt: -Infinity,
+      outageAt: -Infinity,
+    };
+    this.neighbors.set(neighbor, record);
+    return record;
+  }
+
+  private hasPaused(since: number): boolean {
+    return this.speaker.ports.clock.now() >= since + RECHECK_PAUSE_PERIODS * this.speaker.rib.longestTimers.update;
+  }
+
   private setRefused(path: Path, isRefused: boolean): void {
-    const known = this.neighbors.get(path.neighbor);
-    if (!known && !isRefused) return;
-    const record = known ?? { refused: new Map<Path, ProbeState>(), recheckStartedAt: -Infinity };
-    this.neighbors.set(path.neighbor, record);
+    if (!isRefused && !this.neighbors.has(path.neighbor)) return;
+    const record = this.recordOf(path.neighbor);
     const wasRefused = record.refused.has(path);
     const wasSuspect = record.refused.size > 0;
     if (isRefused) record.refused.set(path, path.state);
     else record.refused.delete(path);
     if (isRefused === wasRefused) return;
     // A claim that fails, or holds again, is often one of many.
-    const now = this.speaker.ports.clock.now();
-    const startsRecheck =
-      now >= record.recheckStartedAt + RECHECK_PAUSE_PERIODS * this.speaker.rib.longestTimers.update;
-    if (startsRecheck) record.recheckStartedAt = now;
+    const startsRecheck = this.hasPaused(record.recheckStartedAt);
+    if (startsRecheck) record.recheckStartedAt = this.speaker.ports.clock.now();
     if (startsRecheck || wasSuspect !== record.refused.size > 0) this.speaker.reconsiderAll("validation");
   }
 }

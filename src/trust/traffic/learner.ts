@@ -28,9 +28,9 @@ import { probeSources } from "../probe/sources.js";
 const BURST = 40;
 const INTERVAL_MS = 250;
 const PROBES_PER_LEARNED = 2;
-/** An address that has been seen only once leaves this much of the burst to the others, so that a scan cannot use it up. */
+/** An address that is seen for the nth time leaves this much of the burst, divided by n, so that a scan cannot use it up. */
 const KEPT_FOR_REPEATED = BURST / 2;
-/** This many candidates are remembered. The oldest makes room for a new one. */
+/** This many candidates are remembered. The one seen longest ago makes room for a new one. */
 const MAX_CANDIDATES = 4096;
 /** A silent candidate is tried again if it is still in use after this pause, which grows with each try. */
 const FIRST_RETRY_MS = 2000;
@@ -40,6 +40,7 @@ const MAX_RETRY_MS = 600_000;
 const MAX_PATHS = 4;
 
 interface Candidate {
+  sightings: number;
   tries: number;
   retryAt: number;
 }
@@ -62,8 +63,8 @@ export class Learner {
     const prefix = speaker.rib.routes.prefix(route);
     const wasLearned = memory.addresses.get(address) !== undefined;
     if (!wasLearned && !memory.addresses.hasRoomFor(prefix, address)) return;
-    const candidate = known ?? this.remember(address);
-    if (this.rate.level(now) < (known ? 1 : KEPT_FOR_REPEATED)) return;
+    const candidate = this.remember(address, known);
+    if (this.rate.level(now) < Math.max(1, KEPT_FOR_REPEATED / ++candidate.sightings)) return;
     const { tries } = candidate;
     const sent = speaker.rib.routes.isLearned(route)
       ? this.claimsToTry(route, address, wasLearned, tries).map((claim) =>
@@ -87,10 +88,10 @@ export class Learner {
     this.rate.fill(PROBES_PER_LEARNED, this.context.clock.now());
   }
 
-  private remember(address: Address): Candidate {
+  private remember(address: Address, candidate: Candidate = { sightings: 0, tries: 0, retryAt: 0 }): Candidate {
+    this.candidates.delete(address);
     const oldest = this.candidates.size >= MAX_CANDIDATES ? this.candidates.keys().next().value : undefined;
     if (oldest !== undefined) this.candidates.delete(oldest);
-    const candidate = { tries: 0, retryAt: 0 };
     this.candidates.set(address, candidate);
     return candidate;
   }

@@ -21,7 +21,7 @@ const isHostAddress = (prefix: Prefix, address: Address): boolean =>
 
 export class Samples {
   readonly learner: Learner;
-  private readonly spotChecks: SpotChecks;
+  readonly spotChecks: SpotChecks;
 
   constructor(
     private readonly context: EnforceContext,

@@ -6,6 +6,7 @@ import type { Route } from "../../rip/routes.js";
 import { type Address, hostPrefix, keyOf, type PrefixKey } from "../../wire/address.js";
 import type { LearnedAddress } from "../baseline/learned-addresses.js";
 import { isExpectedAt } from "../paths/addresses-in-use.js";
+import { referenceAnswerFor } from "../paths/compare.js";
 import type { EnforceContext } from "../paths/context.js";
 import type { Path } from "../paths/path.js";
 import { answerOf, failedChecksOf } from "../paths/probe-state.js";
@@ -22,11 +23,18 @@ const SUBNET_INTERVAL_MS = 4000;
 const ADDRESS_INTERVAL_MS = 8000;
 /** A path that is known not to pass the echo is spared it for this long. */
 const FILTERED_PAUSE_MS = 300_000;
+/** After this many failed checks, the silence is that of more than one host. */
+const OUTAGE_CHECKS = 2;
+/** For this long into an outage, each spot check has a few spares checked too. */
+const EAGER_OUTAGE_MS = 60_000;
+const MAX_SPARES = 3;
 /** The times of the last spot checks are thrown away when there are this many. */
 const MAX_REMEMBERED = 20_000;
 
 interface PathRecord {
   wasAnswered: boolean;
+  /** When a spot check last found the path silent, after it had been answering. */
+  outageAt: number;
   /** Until this time the path gets no echo at a learned address where it has never answered. */
   skipsNewAddressesUntil: number;
   /** Until this time the path gets no echo at all, since it answers only UDP. */
@@ -68,11 +76,27 @@ export class SpotChecks {
     this.dueTimes.set(key, now + SUBNET_INTERVAL_MS);
   }
 
+  /**
+   * Takes a finished check. If traffic is being lost and no spare answers, the neighbor's other paths are checked at once.
+   * They include the routes to far links, by which the answers to other routers' probes must return.
+   */
+  onChecked(path: Path): void {
+    const isOutage = this.records.get(path)?.wasAnswered === false && failedChecksOf(path.state) === OUTAGE_CHECKS;
+    if (!isOutage || referenceAnswerFor(this.context, path)) return;
+    this.context.budget.onOutage();
+    this.context.suspects.onOutage(path.neighbor);
+  }
+
   private check(path: Path, learned: LearnedAddress | undefined): "sent" | "skipped" | "no-budget" {
     const { speaker, clock } = this.context;
     const { routes, claims } = speaker.rib;
     const { claim, neighbor } = path;
-    const record = this.records.get(path) ?? { wasAnswered: true, skipsNewAddressesUntil: 0, pausedUntil: 0 };
+    const record = this.records.get(path) ?? {
+      wasAnswered: true,
+      outageAt: -Infinity,
+      skipsNewAddressesUntil: 0,
+      pausedUntil: 0,
+    };
     this.records.set(path, record);
     const target = this.targetOf(path, record, learned);
     if (!target || path.runningCheck || clock.now() < record.pausedUntil) return "skipped";
@@ -134,9 +158,20 @@ export class SpotChecks {
       record.pausedUntil = clock.now() + FILTERED_PAUSE_MS;
       return;
     }
-    const isNews = isAnswered ? isSilent && !wasAnswered : !isSilent;
-    if (!isNews) return;
-    path.onCheckRequested({ priority: Priority.contested, address });
-    reviews.reviewNow(path);
+    if (isAnswered && !(isSilent && !wasAnswered)) return;
+    if (!isAnswered && !isSilent) record.outageAt = clock.now();
+    const toCheck = isAnswered || !isSilent ? [path] : this.sparesToTry(path, record);
+    for (const each of toCheck) each.onCheckRequested({ priority: Priority.contested, address });
+    if (toCheck.length > 0) reviews.reviewNow(path);
+  }
+
+  /** A spare is often silent at first, because its answers return through the fault until other routers have left that. */
+  private sparesToTry(path: Path, { outageAt }: PathRecord): Path[] {
+    const { clock, paths } = this.context;
+    if (clock.now() >= outageAt + EAGER_OUTAGE_MS || referenceAnswerFor(this.context, path)) return [];
+    return paths
+      .referencesFor(path.claim)
+      .filter(({ state }) => state.kind !== "failed")
+      .slice(0, MAX_SPARES);
   }
 }
