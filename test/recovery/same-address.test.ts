@@ -11,7 +11,7 @@ function sameAddressPeers(towardsX, towardsY) {
   for (const [name, own] of Object.entries({ x: towardsX, y: towardsY })) {
     const near = world.simPort("r", name);
     const far = world.simPort(name, "r");
-    near.subnet.prefix = parsePrefix("10.9.0.0/24");
+    near.subnet.prefix = near.connected = far.connected = parsePrefix("10.9.0.0/24");
     near.address = near.local = ip(own);
     far.address = far.local = ip("10.9.0.2");
   }

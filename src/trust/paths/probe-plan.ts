@@ -126,7 +126,8 @@ export function planCheck(facts: PlanFacts): CheckPlan {
     plan,
     udp: udpUse(facts),
     expectsHostUnreachable,
-    waitsForLateAnswers: expectsHostUnreachable || (isLastChance(facts) && isWorthWaiting),
+    // A retry with UDP is followed so soon by the next that a slow "host unreachable" would otherwise be lost.
+    waitsForLateAnswers: expectsHostUnreachable || priority === Priority.udpRetry || (isLastChance(facts) && isWorthWaiting),
     alsoAt: facts.inUse.alsoAt,
     control: controlEcho(facts),
     isEchoEnough: reference ? isSuspectWithoutUdp(facts) : !wasAnsweredByUdp(facts),

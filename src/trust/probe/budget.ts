@@ -81,6 +81,11 @@ export class ProbeBudget {
     return this.of(neighbor).isLossy(this.clock.now());
   }
 
+  /** Whether more probes have been sent lately than the paper's overhead allows. */
+  get isOverdrawn(): boolean {
+    return this.overhead.isInDebt;
+  }
+
   /** Whether checks may be waiting for the probes that the neighbor's next packet pays for. */
   isWaitingForPacket(neighbor: Neighbor): boolean {
     const { allowsRoutine, allowsBurst } = this.overhead;

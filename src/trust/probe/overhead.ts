@@ -23,6 +23,10 @@ export class Overhead {
     return this.balance >= 1;
   }
 
+  get isInDebt(): boolean {
+    return this.balance < 0;
+  }
+
   /** Whether paths may be rechecked after a change: all at once after a restart, but not each time that a link flaps. */
   get allowsBurst(): boolean {
     return this.leftForOutage > 0 || this.burstDebt < TABLES_PER_BURST * this.tableSize();

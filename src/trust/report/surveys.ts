@@ -141,8 +141,11 @@ export class Surveys {
   }
 
   private takeNext(neighbor: Neighbor, queue: PathQueue): Path | undefined {
-    const now = this.context.clock.now();
+    const { clock, budget, memory } = this.context;
+    const now = clock.now();
     if (now < (this.quietUntil.get(neighbor) ?? 0)) return undefined;
+    // A router without traffic keeps to the paper's overhead, which a network full of changes uses up.
+    if (budget.isOverdrawn && memory.addresses.size === 0) return undefined;
     const bucket = this.idleSurveys.get(neighbor) ?? new TokenBucket(IDLE_BURST, IDLE_INTERVAL_MS);
     this.idleSurveys.set(neighbor, bucket);
     return queue.takePreferred() ?? (bucket.take(now) ? queue.take() : undefined);
