@@ -150,7 +150,7 @@ export class Checker {
     if (hops > 1 && history.passingKind !== "echo") history.passingKind = probe.kind;
   }
 
-  /** Tells the budget if this check, beside the one before, shows that the neighbor's paths lose echoes. */
+  /** Tells the budget if this check, beside the one before, shows that the neighbor's paths lose probes. */
   private noteLoss(
     path: Path,
     request: CheckRequest,
@@ -174,7 +174,10 @@ export class Checker {
       ? measurement.hops <= last.hops
       : reference !== undefined || state.kind === "failed";
     const passesEchoes = measurement.probe.kind === "echo" || this.historyOf(neighbor).passingKind === "echo";
-    if (wasSilent && shouldHaveAnswered && !isOtherHost && passesEchoes && !isLate) budget.onEchoLost(checkedAt, now);
+    if (!wasSilent || !shouldHaveAnswered || isOtherHost || isLate) return;
+    // If only UDP is answered, echoes may be blocked. Or an ICMP policer has let through no more than the UDP probes.
+    if (passesEchoes) budget.onEchoLost(checkedAt, now);
+    else budget.onSilenceDisproved(now);
   }
 
   private maxFailedChecks({ neighbor, claim }: Path): number {

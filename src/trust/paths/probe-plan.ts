@@ -127,7 +127,8 @@ export function planCheck(facts: PlanFacts): CheckPlan {
     udp: udpUse(facts),
     expectsHostUnreachable,
     // A retry with UDP is followed so soon by the next that a slow "host unreachable" would otherwise be lost.
-    waitsForLateAnswers: expectsHostUnreachable || priority === Priority.udpRetry || (isLastChance(facts) && isWorthWaiting),
+    waitsForLateAnswers:
+      expectsHostUnreachable || priority === Priority.udpRetry || (isLastChance(facts) && isWorthWaiting),
     alsoAt: facts.inUse.alsoAt,
     control: controlEcho(facts),
     isEchoEnough: reference ? isSuspectWithoutUdp(facts) : !wasAnsweredByUdp(facts),

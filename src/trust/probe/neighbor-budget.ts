@@ -40,6 +40,7 @@ export class NeighborBudget {
   readonly lastStartAt: number[] = [];
   private gap = 0;
   private lossyUntil = -Infinity;
+  private silenceDisprovedAt = -Infinity;
   private slowedAt = -Infinity;
   private readonly starts = new TokenBucket(START_BURST, START_INTERVAL_MS);
   private hasAnswered = false;
@@ -47,6 +48,11 @@ export class NeighborBudget {
   /** Whether echoes have been lost lately, so that silence proves little. */
   isLossy(now: number): boolean {
     return now < this.lossyUntil;
+  }
+
+  /** Whether a silent path may yet answer, as others of this neighbor have lately. Its silence then deserves no alert. */
+  isSilenceDoubtful(now: number): boolean {
+    return this.isLossy(now) || now < this.silenceDisprovedAt + LOSSY_MS;
   }
 
   nextEchoAt(): number {
@@ -87,6 +93,11 @@ export class NeighborBudget {
   onEchoLost(sentAt: number, now: number): void {
     this.lossyUntil = now + (this.isLossy(now) ? LOSSY_AGAIN_MS : LOSSY_MS);
     this.slowDown(sentAt, now);
+  }
+
+  /** Takes an answer to UDP from a path that had been silent while another path answered. */
+  onSilenceDisproved(now: number): void {
+    this.silenceDisprovedAt = now;
   }
 
   /** Widens the pause between echoes. A probe that was sent before the last widening does not widen it again. */

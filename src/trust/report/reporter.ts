@@ -17,7 +17,7 @@ export class Reporter {
   ) {}
 
   onDecided(path: Path, candidate: Candidate): void {
-    const { speaker, memory, budget, suspects, reviews } = this.context;
+    const { speaker, memory, budget, suspects, reviews, clock } = this.context;
     const { claims, routes } = speaker.rib;
     const { claim, neighbor, decision, state } = path;
     const prefix = routes.prefix(path.route);
@@ -25,7 +25,8 @@ export class Reporter {
     // A spare is not reported, and nor is a claim that the operator has vouched for.
     const isReportable = differsFromRip || (decision?.role === "used" && !memory.isTrustedByOperator(claim));
     const violation = isReportable ? this.violationOf(path, candidate, differsFromRip) : undefined;
-    const severity = violation ? severityOf(path, candidate, violation, budget.isLossy(neighbor)) : "notice";
+    const mayLoseProbes = budget.of(neighbor).isSilenceDoubtful(clock.now());
+    const severity = violation ? severityOf(path, candidate, violation, mayLoseProbes) : "notice";
 
     const isRefused = differsFromRip && isRefusal(decision?.reason);
     suspects.onDecided(path, isRefused && this.isStrongEvidence(path, candidate, violation, severity === "alert"));
