@@ -53,4 +53,4 @@ export const BROKEN_PROMISES = {
  * The seeds on which a black hole keeps its traffic too long after a link fails (see the last test of
  * test/trust/impaired). A lost answer is blamed on the link failure only for a path whose own alternatives have changed.
  */
-export const SLOW_FAILOVER_SEEDS = [4, 45, 75];
+export const SLOW_FAILOVER_SEEDS = [4, 11, 23, 63];

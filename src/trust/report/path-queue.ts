@@ -15,6 +15,10 @@ export class PathQueue {
     return this.preferred.size + this.others.size;
   }
 
+  get hasPreferred(): boolean {
+    return this.preferred.size > 0;
+  }
+
   /** A path that is already waiting keeps its place, unless its preference has changed. */
   add(path: Path, isPreferred: boolean): void {
     (isPreferred ? this.others : this.preferred).delete(path);

@@ -22,6 +22,8 @@ const PAUSE_MS = 2000;
 /** Beyond a neighbor's first few, paths without traffic are surveyed this far apart. That keeps the paper's overhead. */
 const IDLE_BURST = 4;
 const IDLE_INTERVAL_MS = 600_000;
+/** While the probe budget is overdrawn, as it is after a start, samples are surveyed at that slow pace too, after this many. */
+const OVERDRAWN_BURST = 8;
 /** After a held claim has been reviewed, its neighbor gets no survey for this long. A policer might drop its probes instead. */
 const QUIET_AFTER_HOLD_MS = 10_000;
 /** A path that has changed is surveyed again no sooner than this many update periods after the last time. */
@@ -41,7 +43,7 @@ export class Surveys {
   private readonly surveys = new WeakMap<Path, Survey>();
   /** A neighbor has a queue for as long as surveys through it are under way. */
   private readonly queues = new Map<Neighbor, PathQueue>();
-  private readonly idleSurveys = new WeakMap<Neighbor, TokenBucket>();
+  private readonly rates = new WeakMap<Neighbor, Record<"idle" | "overdrawn", TokenBucket>>();
   private readonly quietUntil = new WeakMap<Neighbor, number>();
   private readonly samples = new WeakMap<Neighbor, Map<number, Path>>();
 
@@ -144,11 +146,15 @@ export class Surveys {
     const { clock, budget, memory } = this.context;
     const now = clock.now();
     if (now < (this.quietUntil.get(neighbor) ?? 0)) return undefined;
+    const rates = this.rates.get(neighbor) ?? {
+      idle: new TokenBucket(IDLE_BURST, IDLE_INTERVAL_MS),
+      overdrawn: new TokenBucket(OVERDRAWN_BURST, IDLE_INTERVAL_MS),
+    };
+    this.rates.set(neighbor, rates);
     // A router without traffic keeps to the paper's overhead, which a network full of changes uses up.
-    if (budget.isOverdrawn && memory.addresses.size === 0) return undefined;
-    const bucket = this.idleSurveys.get(neighbor) ?? new TokenBucket(IDLE_BURST, IDLE_INTERVAL_MS);
-    this.idleSurveys.set(neighbor, bucket);
-    return queue.takePreferred() ?? (bucket.take(now) ? queue.take() : undefined);
+    if (budget.isOverdrawn && memory.addresses.size === 0)
+      return queue.hasPreferred && rates.overdrawn.take(now) ? queue.takePreferred() : undefined;
+    return queue.takePreferred() ?? (rates.idle.take(now) ? queue.take() : undefined);
   }
 
   private survey(path: Path, answer: Distance, done: () => void): void {
