@@ -33,6 +33,27 @@ describe.each(["ipv4", "ipv6"])("in %s", (family) => {
     expect(office.alerts()).toMatchObject([{ kind: "silent-way", prefix: office.text("172.20.5.0/24") }]);
   });
 
+  test("twenty silent halves of LANs in use stay out, although their update pays for only a few UDP probes", () => {
+    const office = line(family);
+    const lans = Array.from({ length: 20 }, (_, n) => `172.20.${n}`);
+    for (const lan of lans) office.lan({ d: `${lan}.1` });
+    office.run("x r h g d");
+    office.use(...lans.map((lan) => `${lan}.1`));
+    office.pass(SETTLING_SECONDS);
+    office.filter("x", () => true);
+    office.run("x", { originate: lans.map((lan) => ({ prefix: office.text(`${lan}.0/25`) })) });
+    expect(office.watch(150, () => lans.filter((lan) => office.via(`${lan}.0/25`)).length)).toEqual([0]);
+  });
+
+  test("the half of our own LAN that has our address stays out, although no host there answers", () => {
+    const office = line(family);
+    office.lan({ r: "172.20.0.100" });
+    office.run("x r h g d");
+    office.pass(SETTLING_SECONDS);
+    office.announce("x", "172.20.0.0/25");
+    expect(office.watch(150, () => office.via("172.20.0.0/25"))).toEqual([""]);
+  });
+
   test("a host that announces a default route gets no traffic", () => {
     const office = under("0.0.0.0/0");
     office.announce("x", "0.0.0.0/0", { via: "r" });

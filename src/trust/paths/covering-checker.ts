@@ -4,7 +4,7 @@ import type { Candidate } from "../decide.js";
 import { addressesOf, inPreferredOrder } from "../probe/addresses.js";
 import type { CheckRequest } from "../probe/check.js";
 import { isDeadEnd, isDistance, type Measurement } from "../probe/distance.js";
-import { LOCAL_PATH, type LocalPath, localPathTo } from "../probe/local-paths.js";
+import { LOCAL_PATH, type LocalPath, localPathTo, ownNetworkOf } from "../probe/local-paths.js";
 import type { ProbePlan } from "../probe/measure.js";
 import { MEASURING_TTL } from "../probe/probe.js";
 import type { Scheduler } from "../probe/scheduler.js";
@@ -84,7 +84,8 @@ export class CoveringChecker {
     const answered = isDistance(measurement) && !measurement.isHostUnreachable ? measurement.probe : undefined;
     const isLoop = isDeadEnd(measurement) && measurement.cause === "loop";
     if (answered) memory.addresses.onAnswered(answered.address, through, answered.kind === "echo");
-    if (missed !== undefined && answered?.address !== missed && !isLoop)
+    const wasProbed = answered === undefined || !speaker.interfaces.isOwn(answered.address);
+    if (missed !== undefined && answered?.address !== missed && wasProbed && !isLoop)
       onSilentAt(this.context, path, missed, through);
     reviews.reviewNow(path);
   }
@@ -96,7 +97,10 @@ export class CoveringChecker {
     const answered = currentAnswerOf(path.state)?.probe.address ?? memory.baselineOf(path.route)?.address;
     if (answered !== undefined && missed === undefined) return [answered];
     const learned = learnedAddressesOf(this.context, path).filter(({ isAnswering }) => isAnswering);
-    const known = [missed, learned[0]?.address, learned[1]?.address, memory.baselineOf(covering.route)?.address].filter(
+    const baseline = memory.baselineOf(covering.route)?.address;
+    // On a LAN of ours where no host answers, our own address still shows that the prefix is here.
+    const own = covering.claim === undefined ? ownNetworkOf(speaker, covering.route)?.local : undefined;
+    const known = [missed, learned[0]?.address, learned[1]?.address, baseline, own].filter(
       (address): address is Address => address !== undefined && contains(prefix, address),
     );
     const all = [...known, ...addressesOf(prefix, settings().probeAddresses)];

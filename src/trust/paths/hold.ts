@@ -7,7 +7,7 @@
  * | its own check, or an alternative path's   | `MAX_HOLD_MS`, with the two exceptions below                    |
  * | an accepted path's answer at its address  | the same                                                        |
  * | the covering route's check                | `MAX_HOLD_MS`; if it is silent, at least the minimum given here |
- * | other routers, before that check can tell | `LONG_HOLD_MS`                                                  |
+ * | the comparison, or other routers before it | `LONG_HOLD_MS`                                                  |
  * | the covering route itself, after a start  | `START_PERIODS` of `covering-routes.ts`                         |
  * | an owner's signature                      | the rounds of `signed-path.ts`                                  |
  * | the next batch of a crowded prefix        | the pause of `crowds.ts`                                        |
@@ -25,7 +25,7 @@ import type { ClaimChange, CoveringPath, Path } from "./path.js";
 const MAX_HOLD_MS = 10_000;
 /** A silent more-specific route is held at least this long, since its neighbor may become suspect meanwhile. */
 const MIN_MORE_SPECIFIC_HOLD_MS = 3000;
-/** A more-specific route is held this long while other routers are seen to need time, as they do for a withdrawal. */
+/** A more-specific route is held this long while its covering route answers, or other routers are seen to need time. */
 const LONG_HOLD_MS = 40_000;
 
 /**
@@ -71,7 +71,7 @@ export const hasHoldExpired = (path: Path, now: number): boolean => now >= path.
 
 export function moreSpecificHoldPhase(
   path: Path,
-  { since, isLoopingBack, wasAdvertised, state }: CoveringPath,
+  { since, isLoopingBack, state }: CoveringPath,
   now: number,
   isNextHopSilent: boolean,
 ): CoveringEvidence["hold"] {
@@ -79,8 +79,9 @@ export function moreSpecificHoldPhase(
   if (path.wasAdmitted) return "over";
   // Our traffic takes that next hop anyway, and the covering route may be about to find a spare.
   if (isNextHopSilent && now < since + LONG_HOLD_MS) return "minimum";
-  // Once the loop has gone and the covering route answers, the comparison needs a little more time.
-  const isDelayed = isLoopingBack || (wasAdvertised && state.kind === "answering");
+  // While the covering route answers, waiting costs its users nothing. The comparison may take long, since its last
+  // check needs a UDP probe, and one update with many such routes pays for only a few.
+  const isDelayed = isLoopingBack || state.kind === "answering";
   if (now >= since + (isDelayed ? LONG_HOLD_MS : MAX_HOLD_MS)) return "over";
   return now < since + MIN_MORE_SPECIFIC_HOLD_MS ? "minimum" : "running";
 }
