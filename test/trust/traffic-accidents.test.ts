@@ -33,16 +33,17 @@ describe.each(["ipv4", "ipv6"])("in %s", (family) => {
     expect(office.alerts()).toMatchObject([{ kind: "silent-way", prefix: office.text("172.20.5.0/24") }]);
   });
 
-  test("twenty silent halves of LANs in use stay out, although their update pays for only a few UDP probes", () => {
+  test("a silent half of a LAN in use stays out, although its neighbor loses probes and so gets more checks", () => {
     const office = line(family);
-    const lans = Array.from({ length: 20 }, (_, n) => `172.20.${n}`);
-    for (const lan of lans) office.lan({ d: `${lan}.1` });
-    office.run("x r h g d");
-    office.use(...lans.map((lan) => `${lan}.1`));
+    office.lan({ x: "172.21.0.1" });
+    withServer(office);
+    office.use("172.21.0.1");
+    let probes = 0;
+    const isLost = (kind) => kind !== "traffic" && ++probes % 3 > 0;
+    office.filter("x", ({ destination, kind }) => destination !== office.address("172.21.0.1") || isLost(kind));
     office.pass(SETTLING_SECONDS);
-    office.filter("x", () => true);
-    office.run("x", { originate: lans.map((lan) => ({ prefix: office.text(`${lan}.0/25`) })) });
-    expect(office.watch(150, () => lans.filter((lan) => office.via(`${lan}.0/25`)).length)).toEqual([0]);
+    office.announce("x", "172.20.0.0/25");
+    expect(office.watch(150, () => office.via("172.20.0.0/25"))).toEqual([""]);
   });
 
   test("the half of our own LAN that has our address stays out, although no host there answers", () => {

@@ -4,16 +4,17 @@
  *
  * | the claim waits for                       | at most                                                         |
  * | ----------------------------------------- | --------------------------------------------------------------- |
- * | its own check, or an alternative path's   | `MAX_HOLD_MS`, with the two exceptions below                    |
+ * | its own check, or an alternative path's   | `MAX_HOLD_MS`, with the exceptions below                        |
  * | an accepted path's answer at its address  | the same                                                        |
  * | the covering route's check                | `MAX_HOLD_MS`; if it is silent, at least the minimum given here |
- * | the comparison, or other routers before it | `LONG_HOLD_MS`                                                  |
+ * | other routers, before that check can tell | `LONG_HOLD_MS`                                                  |
  * | the covering route itself, after a start  | `START_PERIODS` of `covering-routes.ts`                         |
  * | an owner's signature                      | the rounds of `signed-path.ts`                                  |
  * | the next batch of a crowded prefix        | the pause of `crowds.ts`                                        |
  *
- * A claim that beats the baseline of a protected prefix is held without a time limit, and so is any claim of a suspect.
- * Those holds end only with a verdict, or when no other path can carry the traffic.
+ * A claim that beats the baseline of a protected prefix is held without a time limit. So is any claim of a suspect, and
+ * a silent more-specific route whose covering route answers. Those holds end only with a verdict, or when no other path
+ * can carry the traffic.
  */
 import { type Link, networkOn } from "../../rip/interfaces.js";
 import { bitsOf } from "../../wire/address.js";
@@ -79,10 +80,11 @@ export function moreSpecificHoldPhase(
   if (path.wasAdmitted) return "over";
   // Our traffic takes that next hop anyway, and the covering route may be about to find a spare.
   if (isNextHopSilent && now < since + LONG_HOLD_MS) return "minimum";
-  // While the covering route answers, waiting costs its users nothing. The comparison may take long, since its last
-  // check needs a UDP probe, and one update with many such routes pays for only a few.
+  // While the covering route answers and this path does not, waiting costs the users nothing. That comparison always
+  // ends, but may take long, since a neighbor that has lost probes gets many more checks.
+  const isComparing = state.kind === "answering" && path.state.kind === "silent";
   const isDelayed = isLoopingBack || state.kind === "answering";
-  if (now >= since + (isDelayed ? LONG_HOLD_MS : MAX_HOLD_MS)) return "over";
+  if (!isComparing && now >= since + (isDelayed ? LONG_HOLD_MS : MAX_HOLD_MS)) return "over";
   return now < since + MIN_MORE_SPECIFIC_HOLD_MS ? "minimum" : "running";
 }
 
