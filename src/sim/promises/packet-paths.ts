@@ -1,7 +1,7 @@
 /** Computes what would become of a story's packets and probes now, from the forwarding tables alone. The validators' verdicts are never used. */
 import type { NextHop } from "../../router/ports.js";
 import { addressesOf } from "../../trust/probe/addresses.js";
-import type { Address, Prefix } from "../../wire/address.js";
+import { type Address, contains, hostPrefix, type Prefix } from "../../wire/address.js";
 import type { ProbeKind } from "../../wire/traffic.js";
 import type { SimNode } from "../node.js";
 import { followPacket, type Packet, type PacketPath } from "../packet-path.js";
@@ -86,5 +86,14 @@ export function probeReplies(world: World, node: SimNode, hop: NextHop, prefix: 
           isHostUnreachable: end === "host-unreachable",
         }
       : [];
+  });
+}
+
+/** Returns the replies that the prefix's addresses give directly, on a LAN to which the router is connected. */
+export function repliesOnOwnLan(world: World, node: SimNode, prefix: Prefix): Reply[] {
+  return probeAddressesOf(world, node, prefix).flatMap((address) => {
+    const port = node.ports.find(({ connected }) => connected && contains(connected, address));
+    if (!port || port.address === address) return [];
+    return probeReplies(world, node, { gateway: address, interfaceIndex: port.index }, hostPrefix(address));
   });
 }

@@ -2,7 +2,7 @@
 import { type Finding, neighborNameOf } from "../../runtime/findings.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { SimNode } from "../node.js";
-import { probeAddressesOf, probeReplies, type Reply } from "./packet-paths.js";
+import { probeAddressesOf, probeReplies, type Reply, repliesOnOwnLan } from "./packet-paths.js";
 import { type ClaimView, nameOf, type RouteView, routeViewOf, routeViewsOf } from "./route-views.js";
 import { UPDATE_PERIOD_MS } from "./timeline.js";
 import type { World } from "./world.js";
@@ -129,6 +129,8 @@ export class RouterChecks {
       ...(coveringNextHops ?? []),
     ];
     const alternativeReplies = alternatives.flatMap((nextHop) => probeReplies(this.world, node, nextHop, prefix));
+    if (coveringNextHops?.length === 0)
+      alternativeReplies.push(...repliesOnOwnLan(this.world, node, prefix).filter((reply) => !reply.isHostUnreachable));
     const isSilentAt = ({ address, kind, isHostUnreachable }: Reply) =>
       !ownReplies.some(
         (own) => own.address === address && own.kind === kind && (isHostUnreachable || !own.isHostUnreachable),

@@ -84,8 +84,7 @@ export class CoveringChecker {
     const answered = isDistance(measurement) && !measurement.isHostUnreachable ? measurement.probe : undefined;
     const isLoop = isDeadEnd(measurement) && measurement.cause === "loop";
     if (answered) memory.addresses.onAnswered(answered.address, through, answered.kind === "echo");
-    const wasProbed = answered === undefined || !speaker.interfaces.isOwn(answered.address);
-    if (missed !== undefined && answered?.address !== missed && wasProbed && !isLoop)
+    if (missed !== undefined && answered?.address !== missed && !isLoop)
       onSilentAt(this.context, path, missed, through);
     reviews.reviewNow(path);
   }
@@ -104,7 +103,9 @@ export class CoveringChecker {
       (address): address is Address => address !== undefined && contains(prefix, address),
     );
     const all = [...known, ...addressesOf(prefix, settings().probeAddresses)];
-    return inPreferredOrder(all, known, failedChecksOf(covering.state));
+    // Our own address cannot stand in for a host at which the more-specific route has been silent.
+    const usable = all.filter((address) => missed === undefined || !speaker.interfaces.isOwn(address));
+    return inPreferredOrder(usable, known, failedChecksOf(covering.state));
   }
 
   /** The plan asks whether one of the addresses answers by the covering route, and is nearer there. */
