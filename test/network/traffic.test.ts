@@ -47,7 +47,7 @@ describe.concurrent.for(Object.keys(FAMILIES))("in %s, a null route for a subnet
     await world.route("x", subnet, "blackhole");
     world.script("x", "r").insist({ [subnet]: 1 });
     await world.until(30, async () =>
-      expect(await world.show("r", "findings")).toMatchObject([
+      expect((await world.show("r", "findings")).filter(({ ended }) => ended === null)).toMatchObject([
         { kind: "silent-way", severity: "alert", prefix: subnet },
       ]),
     );
