@@ -20,7 +20,9 @@ test.concurrent("an operator finds a route, asks why, and runs the command that 
 
   const places = ["172.20.0.9", "172.21.0.9", "9.9.9.9", "172.0.0.0/8", "172.20.0.0/25"];
   expect(await Promise.all(places.map(found))).toEqual([[LAN], ["172.16.0.0/12"], [], ["172.16.0.0/12", LAN], []]);
-  expect(await ask("show")).toMatch(/Neighbors +2\n.*verified.*\nProtection +\d+ protected.*\nDoubted claims +1 rejected/);
+  expect(await ask("show")).toMatch(
+    /Neighbors +2\n.*verified.*\nProtection +\d+ protected.*\nDoubted claims +1 rejected/,
+  );
 
   await world.ip("r", "route add blackhole 172.20.0.8/30", `route add blackhole ${LAN} metric 500`);
   await world.until(5, async () =>
