@@ -5,6 +5,7 @@ import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { version } from "../dist/settings/paths.js";
 import { buildDeb } from "./package/debian.js";
+import { endOfLifeWarning } from "./package/node-support.js";
 import { isInstalled, run } from "./package/tools.js";
 import { writeTree } from "./package/tree.js";
 
@@ -26,3 +27,5 @@ try {
 } finally {
   rmSync(folder, { recursive: true, force: true });
 }
+const warning = endOfLifeWarning(process.version, new Date());
+if (warning) console.error(`warning: ${warning}`);

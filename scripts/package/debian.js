@@ -35,7 +35,7 @@ function writePackageRoot(root, tree) {
   rmSync(page);
   // The unit uses the full path, because a copy that npm has installed may come first in the PATH.
   const unit = read("deploy/riptp.service").replaceAll("/usr/bin/env riptp", "/usr/bin/riptp");
-  write(join(root, "lib/systemd/system/riptp.service"), unit.replace("\nAfter=", "\nDocumentation=man:riptp(8)$&"));
+  write(join(usr, "lib/systemd/system/riptp.service"), unit.replace("\nAfter=", "\nDocumentation=man:riptp(8)$&"));
   write(join(root, "etc/riptp/riptp.yaml"), read("deploy/riptp.yaml"));
   write(join(usr, "share/lintian/overrides/riptp"), read("deploy/debian/lintian-overrides"));
   write(join(root, "DEBIAN/conffiles"), "/etc/riptp/riptp.yaml\n");
@@ -53,9 +53,10 @@ function writePackageRoot(root, tree) {
 export function buildDeb(tree, folder, out) {
   const root = join(folder, "debian/riptp");
   writePackageRoot(root, tree);
-  write(join(folder, "debian/control"), read("deploy/debian/control").replace("MAINTAINER", MAINTAINER));
+  const control = read("deploy/debian/control").replace("NODE_VERSION", process.version);
+  write(join(folder, "debian/control"), control.replace("MAINTAINER", MAINTAINER));
   write(join(folder, "debian/changelog"), changelog());
-  const files = run("find", ["usr", "lib", "-type", "f"], root).trim().split("\n").sort();
+  const files = run("find", ["usr", "-type", "f"], root).trim().split("\n").sort();
   const programs = files.filter((file) => /[/.]node$/.test(file));
   run(
     "dpkg-shlibdeps",

@@ -41,11 +41,22 @@ const COMMANDS = [
   addSim,
 ];
 
-/** Builds the tree of commands. The manual page and the shell completions are generated from it too. */
-export function createProgram(): Command {
+const verboseVersion = (): string =>
+  `riptp ${version()}\nNode.js ${process.version} (${process.platform}-${process.arch}) at ${process.execPath}`;
+
+/**
+ * Builds the tree of commands. The manual page and the shell completions are generated from it too. `--verbose` is looked
+ * up in `argv`, because Commander prints the version before it reads any later option, and every command would accept
+ * an option of the root.
+ */
+export function createProgram(argv: readonly string[] = []): Command {
   const program = new Command("riptp")
     .description("A RIPv2 and RIPng router for Linux that checks what it is told.")
-    .version(version())
+    .version(
+      argv.includes("--verbose") ? verboseVersion() : version(),
+      "-V, --version",
+      "print the version; add --verbose to name Node.js too",
+    )
     // The list of commands leaves 38 columns for descriptions, and by default Commander wraps only from 40.
     .configureHelp({ minWidthToWrap: 30 })
     .showHelpAfterError("(add --help for usage)")
@@ -69,7 +80,7 @@ function nativeModuleAdvice(error: unknown): string | undefined {
 /** Runs a command, and returns the exit status. Returns undefined if the command has finished and may have set its own. */
 export async function main(argv: readonly string[]): Promise<number | undefined> {
   try {
-    await createProgram().parseAsync(argv, { from: "user" });
+    await createProgram(argv).parseAsync(argv, { from: "user" });
     return undefined;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;

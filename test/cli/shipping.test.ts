@@ -4,6 +4,7 @@ import { resolve } from "node:path";
 import { Ajv } from "ajv";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
+import { endOfLifeWarning } from "../../scripts/package/node-support.js";
 import { auditState, decodePacket, parseAddress, Router, routerSettings, routeViews } from "../../src/index.js";
 import { VirtualClock } from "../../src/sim/clock.js";
 import { capture } from "../support/captures.js";
@@ -40,6 +41,26 @@ test("systemd finds nothing wrong with the unit", (context) => {
     status: 0,
     stderr: "",
   });
+});
+
+test("--version prints only the number, and with --verbose it names Node too", () => {
+  const { version } = JSON.parse(read("package.json"));
+  expect(riptp("--version")).toMatchObject({ status: 0, stdout: `${version}\n` });
+  const stdout = `riptp ${version}\nNode.js ${process.version} (linux-${process.arch}) at ${process.execPath}\n`;
+  expect(riptp("--version", "--verbose")).toMatchObject({ status: 0, stdout });
+  expect(riptp("--verbose", "-V")).toMatchObject({ status: 0, stdout });
+  expect(riptp("check", "deploy/riptp.yaml", "--verbose").stderr).toContain("unknown option '--verbose'");
+});
+
+test.each([
+  ["v20.20.2", "2026-04-30T23:59Z", /^$/],
+  ["v20.20.2", "2026-05-01T00:00Z", /Node.js v20.20.2, which reached its end of life on 2026-04-30/],
+  ["v25.1.0", "2027-05-01T00:00Z", /end of life on 2026-06-01/],
+  ["v24.16.0", "2027-05-01T00:00Z", /^$/],
+  ["v18.20.0", "2027-05-01T00:00Z", /Node.js v18.20.0, which has reached its end of life/],
+  ["v40.0.0", "2027-05-01T00:00Z", /Node.js v40.0.0, whose end of life is not known/],
+])("packaging Node %s at %s gives the right warning", (node, time, warning) => {
+  expect(endOfLifeWarning(node, new Date(time)) ?? "").toMatch(warning);
 });
 
 test("the commands without Linux networking need no native module", () => {

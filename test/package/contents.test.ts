@@ -29,6 +29,15 @@ describe.concurrent("the release", () => {
     for (const text of mit) context.expect(text).toMatch(/Permission is hereby granted/);
   });
 
+  test("installs only under /etc and /usr, includes the firewall, and names its Node in the description", async (context) => {
+    const { expect } = context;
+    const paths = (await run(["dpkg-deb", "--contents", DEB])).match(/(?<= \.)\/\S+/g);
+    expect(paths.filter((path) => !/^\/(etc|usr)\//.test(path))).toEqual([]);
+    expect(paths).toContain("/usr/lib/systemd/system/riptp.service");
+    expect(paths).toContain("/usr/lib/riptp/deploy/riptp.nft");
+    expect(await run(["dpkg-deb", "--field", DEB, "Description"])).toContain(`Node.js ${process.version}.`);
+  });
+
   test("has a manual page that renders without warnings, and completion for three shells", async (context) => {
     need(context, "man", "zsh", "fish");
     const { expect } = context;

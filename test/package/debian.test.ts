@@ -17,6 +17,12 @@ const neighbor = (name, net) => `ip netns add ${name}
   ip -n ${name} address add 172.20.${net}.1/32 dev lo
   systemd-run --quiet --unit ${name} -p NetworkNamespacePath=/run/netns/${name} \
     riptp run --config /root/neighbor.yaml --socket /run/${name}.sock --state-dir /root/${name}`;
+/** Earlier packages had the unit under /lib, which is the same directory as /usr/lib but not the same path to dpkg. */
+const BUILD_EARLIER_PACKAGE = `cd /root; dpkg-deb -R riptp.deb earlier
+  mkdir earlier/lib; mv earlier/usr/lib/systemd earlier/lib
+  sed -i 's| usr/lib/systemd/| lib/systemd/|' earlier/DEBIAN/md5sums
+  sed -i 's/^Version: .*/&~1/' earlier/DEBIAN/control
+  dpkg-deb -Znone -b earlier earlier.deb`;
 
 test("the package installs, starts, reloads, restarts and upgrades without losing a ping, and can be purged", async (context) => {
   const { expect } = context;
@@ -46,6 +52,9 @@ test("the package installs, starts, reloads, restarts and upgrades without losin
   copyFileSync(DEB, join(root, "root/riptp.deb"));
   expect((await trySh("command -v node || command -v cc || command -v make || command -v python3")).status).not.toBe(0);
   expect(await sh("dpkg -i /root/riptp.deb")).toContain("riptp is not started");
+  expect(await sh("riptp --version --verbose")).toContain(
+    `Node.js ${process.version} (linux-${process.arch}) at /usr/lib/riptp/node`,
+  );
   expect((await trySh("systemctl is-enabled riptp || systemctl is-active riptp")).stdout).toBe("disabled\ninactive\n");
   expect(await sh("riptp check --strict /etc/riptp/riptp.yaml; stat -c '%a %U %G' /etc/riptp/riptp.yaml")).toContain(
     "640 root riptp",
@@ -74,10 +83,12 @@ test("the package installs, starts, reloads, restarts and upgrades without losin
 
   expect(await pingsLostBy("systemctl stop riptp; systemctl start riptp")).toBeGreaterThan(0);
   expect(await pingsLostBy("systemctl restart riptp")).toBe(0);
-  await sh(
-    "cd /root; dpkg-deb -R riptp.deb next; sed -i 's/^Version: .*/&+1/' next/DEBIAN/control; dpkg-deb -Znone -b next next.deb",
-  );
-  expect(await pingsLostBy("dpkg -i /root/next.deb >/dev/null")).toBe(0);
+  await sh(BUILD_EARLIER_PACKAGE);
+  expect(await pingsLostBy("dpkg -i /root/earlier.deb >/dev/null; systemctl reenable riptp")).toBe(0);
+  expect(await sh("dpkg -L riptp")).toMatch(/^\/lib\/systemd\/system\/riptp.service$/m);
+  expect(await pingsLostBy("dpkg -i /root/riptp.deb >/dev/null")).toBe(0);
+  expect(await sh("dpkg -L riptp")).not.toMatch(/^\/lib/m);
+  expect(await sh("test -f /usr/lib/systemd/system/riptp.service; systemctl is-enabled riptp")).toBe("enabled\n");
   expect(await sh("riptp show settings; ls /var/lib/riptp")).toMatch(/max-paths: 2.*memory.json/s);
 
   await sh("dpkg --purge riptp");
