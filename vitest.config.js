@@ -15,7 +15,7 @@ const SLOW = [
   "test/sim/*.test.ts",
   "test/topology/formats.test.ts",
   "test/trust/{crowds,enforce-stories,extra-hops,impaired,ipv6,modes,neighbors,owners,properties,unsent-probes}.test.ts",
-  "test/trust/{traffic-accidents,traffic-harmless,unreachable}.test.ts",
+  "test/trust/{findings-after-restart,traffic-accidents,traffic-harmless,unreachable}.test.ts",
   "test/watch/{outcomes,summaries,theorems}.test.ts",
 ];
 

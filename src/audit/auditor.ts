@@ -72,7 +72,13 @@ export class Auditor {
     this.alarm = new Alarm(speaker.ports.clock, () => this.runSlice());
   }
 
+  /** The findings of the last run stay open until the first audit. */
   start(): void {
+    for (const finding of this.findings.inherit(["inconsistent-state"])) {
+      const duplicate = this.pendingByPrefix.get(finding.prefix)?.finding;
+      if (duplicate) this.findings.end(duplicate);
+      this.pendingByPrefix.set(finding.prefix, { since: this.now, text: finding.summary, timesSeen: 0, finding });
+    }
     this.waitOnePeriod();
   }
 

@@ -20,6 +20,7 @@ import { type Family, familyOf, IPV4 } from "../wire/family.js";
 import { bytesOf } from "../wire/rip.js";
 import { MAX_RIPNG_SIZE } from "../wire/ripng.js";
 import { AddressFile } from "./address-file.js";
+import { FindingFile } from "./finding-file.js";
 import { forwardingProblems, ipv6Problems, kernelProblems } from "./host-problems.js";
 import { MemoryFile } from "./memory-file.js";
 import { quarantineFile } from "./quarantine-file.js";
@@ -46,6 +47,7 @@ export class Instance {
   private readonly probes: ProbeSockets;
   private readonly memoryFile: MemoryFile;
   private readonly addressFile: AddressFile;
+  private readonly findingFile: FindingFile;
 
   /** `fixed` holds the settings that the daemon started with. */
   constructor(settings: RouterSettings, fixed: WrittenSettings, daemonLog: Log, shared: Shared) {
@@ -75,6 +77,7 @@ export class Instance {
     );
     this.memoryFile = new MemoryFile(fixed["state-dir"], log, family);
     this.addressFile = new AddressFile(fixed["state-dir"], log, family);
+    this.findingFile = new FindingFile(fixed["state-dir"], log, family);
     this.router = new Router(settings, {
       ...{ clock: systemClock, random: secureRandom, log, transport, ...peerPorts },
       bfdTransport: bfdSockets(
@@ -86,6 +89,7 @@ export class Instance {
       quarantineStore: quarantineFile(fixed["state-dir"], family),
       memoryStore: this.memoryFile,
       addressStore: this.addressFile,
+      findingStore: this.findingFile,
       sampler: new PacketSampler(family, systemClock, throttled, (source, destination) =>
         this.router.receiveSample(source, destination),
       ),
@@ -97,7 +101,7 @@ export class Instance {
 
   /** The reason why some of this router's state is not on the disk, or undefined. */
   get unstored(): string | undefined {
-    return this.memoryFile.fault ?? this.addressFile.fault ?? this.router.quarantine.unstored;
+    return this.memoryFile.fault ?? this.addressFile.fault ?? this.findingFile.fault ?? this.router.quarantine.unstored;
   }
 
   loading(): Generator<void> {
@@ -139,7 +143,7 @@ export class Instance {
   async stop(keepsRoutes: boolean): Promise<void> {
     await new Promise<void>((done) => this.router.stop(done, { keepsRoutes }));
     await this.kernel.close(keepsRoutes);
-    await Promise.all([this.memoryFile.close(), this.addressFile.close()]);
+    await Promise.all([this.memoryFile.close(), this.addressFile.close(), this.findingFile.close()]);
     this.probes.close();
   }
 

@@ -99,7 +99,7 @@ export function readMemory(path: string, family: Family): Remembered {
   return entries();
 }
 
-export function* listOf<Entry>(entries: Iterable<Entry>, rowOf: (entry: Entry) => unknown[]): Generator<string> {
+export function* listOf<Entry>(entries: Iterable<Entry>, rowOf: (entry: Entry) => unknown): Generator<string> {
   let text = "[";
   let count = 0;
   for (const entry of entries) {

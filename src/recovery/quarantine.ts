@@ -369,10 +369,12 @@ export class Quarantine implements Influence, PeerClient {
     const { automaticAfter } = this.settings;
     if (automaticAfter === undefined) return;
     this.findingsAlarm.setFor(clock.now() + FINDINGS_POLL_MS);
-    const lasting = this.findings.all().filter(({ kind, severity, ended, time }) => {
+    const lasting = this.findings.all().filter((finding) => {
+      const { kind, severity, ended } = finding;
       const isAboutDistances = kind === "false-distance" || kind === "many-claims";
       const isOpenAlert = severity === "alert" && !ended;
-      return isAboutDistances && isOpenAlert && clock.wallTime() >= Date.parse(time) + automaticAfter;
+      // An alert from before a restart may be stale, so only the time since this run confirmed it counts.
+      return isAboutDistances && isOpenAlert && (this.findings.confirmedFor(finding) ?? -1) >= automaticAfter;
     });
     const accused = new Set(
       lasting.map((finding) => "interface" in finding && `${finding.neighbor}%${finding.interface}`),

@@ -1,6 +1,7 @@
 import type { ChallengeTap } from "../peers/owners.js";
 import type { QuarantineStore } from "../recovery/quarantine.js";
 import type { RipPorts, Transport } from "../rip/ports.js";
+import type { FindingStore } from "../runtime/findings.js";
 import type { MemoryStore } from "../trust/baseline/memory.js";
 import type { ProbePorts } from "../trust/probe/ports.js";
 import type { AddressStore, TrafficSampler } from "../trust/traffic/ports.js";
@@ -16,6 +17,7 @@ export type {
   Transport,
 } from "../rip/ports.js";
 export type { Clock, Timer } from "../runtime/clock.js";
+export type { FindingStore } from "../runtime/findings.js";
 export type { Log } from "../runtime/log.js";
 export type { Random } from "../runtime/random.js";
 export type { Departure, ProbeTransport } from "../trust/probe/ports.js";
@@ -39,4 +41,6 @@ export interface RouterPorts extends RipPorts, ProbePorts {
   readonly sampler?: TrafficSampler;
   /** The storage for the addresses that are learned from traffic. They are lost at a restart if this is left out. */
   readonly addressStore?: AddressStore;
+  /** The storage for the findings. They are lost at a restart if this is left out. */
+  readonly findingStore?: FindingStore;
 }

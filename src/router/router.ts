@@ -78,7 +78,7 @@ export class Router {
     );
     this.socketRetry = new Alarm(ports.clock, () => this.setInterfaces(this.speaker.interfaces.hosts()));
     this.bfd = new Bfd(this.speaker, ports.bfdTransport);
-    this.findings = new Findings(ports.clock, this.speaker.log);
+    this.findings = new Findings(ports.clock, this.speaker.log, ports.findingStore);
     this.probeLog = new MonitoredProbeLog(ports.clock, this.speaker.log);
     this.prober = new Prober(ports, settings.validation, this.speaker.log, this.probeLog);
     this.tracer = new Tracer(this.prober, ports.clock, () => this.tally.probes++);
@@ -184,7 +184,10 @@ export class Router {
     this.quarantine.configure(settings.recovery);
     this.prober.configure(settings.validation);
     this.auditor.configure(settings.audit);
-    if (this.phase === "running") this.parts.reload(previous);
+    if (this.phase === "running") {
+      this.parts.reload(previous);
+      this.findings.endUninherited();
+    }
     this.speaker.configure(settings);
     this.onLinksChanged();
   }
@@ -195,6 +198,7 @@ export class Router {
     this.bfd.stop();
     this.memory.flush();
     this.stopParts();
+    this.findings.save();
     this.speaker[keepsRoutes ? "leave" : "stop"](done);
   }
 
@@ -202,15 +206,18 @@ export class Router {
   abandon(): void {
     this.bfd.abandon();
     this.stopParts();
+    this.findings.abandon();
     this.speaker.abandon();
   }
 
   private start(): void {
     this.phase = "running";
+    this.findings.load();
     this.speaker.start();
     this.auditor.start();
     this.quarantine.start();
     this.parts.start();
+    this.findings.endUninherited();
   }
 
   /** Has BFD and the peers follow the links. A socket that failed to open is retried, since its port or a descriptor may come free. */

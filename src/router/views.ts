@@ -5,7 +5,7 @@ import { type Claim, HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
 import type { RipInterface } from "../rip/interfaces.js";
 import type { Origin, Route } from "../rip/routes.js";
-import type { Answer, Evidence, Probe } from "../trust/probe/probe.js";
+import { type EvidenceView, evidenceView } from "../trust/probe/probe.js";
 import type { TriangleClass } from "../trust/triangle.js";
 import type { Checks } from "../trust/triangle-inputs.js";
 import { blankTally, type Tally, type Trust } from "../trust/validator.js";
@@ -24,15 +24,7 @@ import { type Family, type FamilyName, familyOf } from "../wire/family.js";
 import { isProtected } from "./protection.js";
 import type { Router } from "./router.js";
 
-export interface EvidenceView {
-  readonly time: string;
-  readonly kind: Probe["kind"];
-  readonly address: string;
-  readonly ttl: number;
-  readonly answer: Answer["kind"] | "none";
-  readonly from: string | null;
-  readonly hops: number | null;
-}
+export { type EvidenceView, evidenceView };
 
 /** The two triangle checks of a claim, with their numbers. */
 export interface ChecksView {
@@ -144,18 +136,6 @@ export interface InterfaceView {
 
 const secondsSince = (router: Router, time: number): number =>
   Math.max(0, Math.round((router.ports.clock.now() - time) / 1000));
-
-export function evidenceView({ probe, answer, time }: Evidence): EvidenceView {
-  return {
-    time: new Date(time).toISOString(),
-    kind: probe.kind,
-    address: formatAddress(probe.address),
-    ttl: probe.ttl,
-    answer: answer?.kind ?? "none",
-    from: answer ? formatAddress(answer.from) : null,
-    hops: answer?.hops ?? null,
-  };
-}
 
 export function checksView({ class: triangle, check1, check2 }: Checks): ChecksView {
   const { passes, ourMetric, cost, metric: claimed } = check1;

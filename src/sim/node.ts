@@ -10,6 +10,7 @@ import type {
   StoredAddress,
 } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
+import type { Finding, FindingStore } from "../runtime/findings.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/baseline/memory.js";
 import { mixHash } from "../watch/fingerprint.js";
@@ -102,10 +103,11 @@ export class SimNode {
   clockOffset = 0;
   /** Whether the router's validation memory is stored. Only a router that will be restarted needs that. */
   keepsMemory = false;
-  /** The next three fields stand in for the node's disk, so they survive a restart of the router. */
+  /** The next four fields stand in for the node's disk, so they survive a restart of the router. */
   private quarantined: readonly QuarantineEntry[] = [];
   private remembered: Remembered | undefined;
   private learnedAddresses: readonly StoredAddress[] = [];
+  private storedFindings: readonly Finding[] = [];
   private readonly icmpLimits = new Map<Address, TokenBucket>();
   private readonly multipathSeed: number;
   /** The lowest and the highest address of all attached subnets, which rule out most addresses quickly. */
@@ -187,6 +189,12 @@ export class SimNode {
         this.learnedAddresses = structuredClone(addresses);
       },
     };
+    const findingStore: FindingStore = {
+      load: () => structuredClone(this.storedFindings),
+      save: (findings) => {
+        this.storedFindings = structuredClone(findings);
+      },
+    };
     const ports = {
       clock,
       transport,
@@ -207,6 +215,7 @@ export class SimNode {
       },
       memoryStore: this.keepsMemory ? memoryStore : undefined,
       addressStore: this.keepsMemory ? addressStore : undefined,
+      findingStore: this.keepsMemory ? findingStore : undefined,
       capture: {
         start: () => undefined,
         drain: () => this.missesPackets,

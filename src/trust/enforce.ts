@@ -9,7 +9,7 @@ import type { Rank } from "../rip/influence.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Route } from "../rip/routes.js";
 import type { UpdateEntry } from "../rip/update.js";
-import type { Finding } from "../runtime/findings.js";
+import { type Finding, isAboutClaim } from "../runtime/findings.js";
 import type { Address, Prefix } from "../wire/address.js";
 import type { ChallengeDatagram } from "../wire/challenge.js";
 import { INFINITY } from "../wire/rip.js";
@@ -239,6 +239,8 @@ export class Enforcer extends Validator {
       this.memory.setTrust(claim, isTrusted);
       if (!isTrusted) this.context.extraHops.forget(this.claims.route(claim));
       if (path) this.reporter.clear(path);
+      if (isTrusted)
+        this.pendingFindings.onTrusted(this.claims.neighbor(claim), this.rib.routes.prefix(this.claims.route(claim)));
     }
     this.parts.speaker.reconsiderAll("validation");
   }
@@ -292,7 +294,7 @@ export class Enforcer extends Validator {
   }
 
   protected override onFindingOpened(finding: Finding, claim: TracedClaim): void {
-    this.lastHops.find(finding, claim);
+    if (isAboutClaim(finding)) this.lastHops.find(finding, claim);
   }
 
   /** Whether every claim is trusted on first use and has no `Path`. Most of a large table is, and needs no decision. */

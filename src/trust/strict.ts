@@ -17,6 +17,7 @@ import { type Answer, type Evidence, MEASURING_TTL, type Probe, type ProbeResult
 import type { ProbeListener } from "./probe/prober.js";
 import { mayBeCiscoRouter, read, showsLoop } from "./probe/reading.js";
 import { probeSources } from "./probe/sources.js";
+import { findingProbe } from "./report/evidence.js";
 import { type Discard, Discards, entryKey } from "./strict-discards.js";
 import { dropThreshold, probeBudget } from "./triangle.js";
 import { checkEntry } from "./triangle-inputs.js";
@@ -234,6 +235,7 @@ export class StrictValidator extends Validator {
       mayBeStale: showsLoop(result),
       heardAt: now,
       checkedAt: now,
+      evidence: () => [findingProbe(evidence, neighbor)],
     });
   }
 

@@ -33,6 +33,15 @@ export class Notices {
     private readonly round: number,
   ) {}
 
+  /** An inherited notice counts as if its cause had been seen at the wall time `now`. */
+  start(now: number): void {
+    for (const finding of this.findings.inherit(["forwarding-fault"], "notice")) {
+      const key = `${finding.evidence.cause} ${finding.segment}`;
+      this.end(key);
+      this.streaks.set(key, { rounds: 0, last: now, finding });
+    }
+  }
+
   /** Records a symptom in the round that starts at `from`, and begins a notice once it has been seen often enough. */
   record(cause: NoticeCause, segment: readonly string[], from: number, roundsNeeded: number): void {
     const key = `${cause} ${segment}`;
@@ -63,7 +72,8 @@ export class Notices {
   }
 
   stop(): void {
-    for (const key of this.streaks.keys()) this.end(key);
+    for (const { finding } of this.streaks.values()) if (finding) this.findings.handOver(finding);
+    this.streaks.clear();
   }
 
   private end(key: string): void {

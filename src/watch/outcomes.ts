@@ -92,6 +92,10 @@ export class Outcomes {
     this.notices.review(from);
   }
 
+  start(): void {
+    this.notices.start(this.speaker.ports.clock.wallTime());
+  }
+
   stop(): void {
     this.notices.stop();
   }

@@ -56,6 +56,17 @@ export class Suspects {
     private readonly findings: Findings,
   ) {}
 
+  /** An inherited alert counts as if it had just been raised, so one more bad round steers traffic around its segment. */
+  start(): void {
+    const now = this.speaker.ports.clock.wallTime();
+    for (const finding of this.findings.inherit(["forwarding-fault"], "alert")) {
+      const { segment } = finding;
+      const duplicate = this.segments.get(segment.join())?.finding;
+      if (duplicate) this.findings.end(duplicate);
+      this.segments.set(segment.join(), { segment, badAt: now, raisedAt: now, finding, detours: new Map() });
+    }
+  }
+
   deprefers(route: Route): ReadonlySet<NeighborId> | undefined {
     return this.avoided.size > 0 ? this.avoided.get(this.speaker.rib.routes.key(route)) : undefined;
   }
@@ -120,7 +131,7 @@ export class Suspects {
   }
 
   stop(): void {
-    for (const { finding } of this.segments.values()) if (finding) this.findings.end(finding);
+    for (const { finding } of this.segments.values()) if (finding) this.findings.handOver(finding);
     this.segments.clear();
     this.reroute();
   }

@@ -99,7 +99,7 @@ export class Watch implements Influence, PeerClient, WatchContext {
     const cause = this.capture.start();
     if (cause) this.speaker.ports.log.warn({ cause }, "cannot capture packets: every round is void");
     this.hasCaptureFailed = cause !== undefined;
-    this.ownHops.start();
+    for (const part of [this.ownHops, this.suspects, this.outcomes]) part.start();
     this.peers.join("watch", this);
     this.nextRound();
   }

@@ -42,7 +42,13 @@ test("the time in which a held claim is withdrawn does not count toward its noti
   const pending = new PendingFindings(clock, { longestTimers: { update: 2000 } }, findings, true, () => {});
   const neighbor = { id: "n", address: 1, uniqueName: "n", link: { interface: { host: { name: "eth0" } } } };
   const prefix = { address: 0, length: 8 };
-  const held = { violation: { kind: "unproven-claim" }, claimed: 2, severity: "notice", differsFromRip: true };
+  const held = {
+    violation: { kind: "unproven-claim" },
+    claimed: 2,
+    severity: "notice",
+    differsFromRip: true,
+    evidence: () => [],
+  };
   const hold = () => pending.update(neighbor, prefix, held);
   hold();
   clock.advance(3000);

@@ -1,12 +1,10 @@
 /** Asks routers what they have recorded about the claims that they report. The terminal and the report both use this. */
 import { ask } from "../../daemon/control/client.js";
 import type { ClaimView } from "../../router/views.js";
-import { type Finding, isAboutClaim, summaryOf } from "../../runtime/findings.js";
+import { type ClaimFinding, type Finding, isAboutClaim, summaryOf } from "../../runtime/findings.js";
 import { controlSocket } from "../backends/speakers.js";
 import type { LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";
-
-export type ClaimFinding = Extract<Finding, { claimed: number }>;
 
 /** What one router had recorded about one claim at one moment. A verdict and its evidence are always read together. */
 export interface ClaimSnapshot {

@@ -82,7 +82,8 @@ const showsLoop = ({ answer, ttl }: EvidenceView): boolean =>
 
 function reasoningOf(snapshot: ClaimSnapshot, neighbor: string): string | undefined {
   const { router, record } = snapshot;
-  if (!record) return `The claim had changed before ${router.name} could be asked for its checks and probes.`;
+  if (!record)
+    return `The claim had changed, or ${router.name} had stopped, before the lab could ask for the checks and probes.`;
   const measurement = measuredIn(snapshot);
   if (measurement) return explainMetric(record.evidence, measurement, router.name, neighbor);
   return record.evidence.some(showsLoop) ? "The path runs in a loop, and so gives no distance." : undefined;

@@ -75,7 +75,7 @@ function canReport(lab: Lab, router: LabNode): boolean {
  */
 export async function noAlerts(lab: Lab, routers: readonly LabNode[], since?: number): Promise<Observation> {
   for (const router of routers) {
-    // A daemon loses its findings when it stops, so its log is searched too. The log is read first, so that an alert
+    // A daemon that is not running cannot be asked, so its log is searched too. The log is read first, so that an alert
     // which opens meanwhile is reported with its details.
     const hasLoggedAlert = since === undefined && lab.log(router, "riptp").includes('"msg":"finding"');
     const findings = lab.running.has(router) ? await lab.show(router, "findings") : [];

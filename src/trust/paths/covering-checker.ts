@@ -50,9 +50,10 @@ export class CoveringChecker {
     const onMeasured = (measurement: Measurement) => {
       if (path.covering === covering) this.onMeasured(path, covering, missed, measurement);
     };
+    const through = covering.claim === undefined ? undefined : claims.neighbor(covering.claim);
     const request: CheckRequest = {
       // On a route of our own, the neighbor that announces the more-specific route pays for the probes.
-      neighbor: covering.claim === undefined ? path.neighbor : claims.neighbor(covering.claim),
+      neighbor: through ?? path.neighbor,
       prefix: routes.prefix(path.route),
       plan,
       startedAt: clock.now(),
@@ -62,7 +63,11 @@ export class CoveringChecker {
       expectsHostUnreachable: false,
       waitsForLateAnswers: false,
       isCancelled: () => path.covering !== covering,
-      onResult: ({ measurement }) => onMeasured(measurement),
+      onResult: ({ measurement, evidence }) => {
+        const arrival = isDistance(measurement) && evidence.findLast(({ probe }) => probe === measurement.probe);
+        if (arrival) covering.onArrival(arrival, through);
+        onMeasured(measurement);
+      },
     };
     covering.onCheckStarted(request);
     const ownAddress = addresses.find((address) => speaker.interfaces.isOwn(address));

@@ -43,6 +43,9 @@ class ProbedPathRecord {
 class CoveringPathRecord extends ProbedPathRecord {
   /** The last check met a loop that our own announcement of the more-specific route can explain. */
   isLoopingBack = false;
+  /** The latest probe that has got to its address by the covering route, and the neighbor through which it went, if any. */
+  arrival: Evidence | undefined;
+  neighbor: Neighbor | undefined;
 
   /**
    * `claim` is the covering route's claim in use. It is undefined if the covering route is a network of our own.
@@ -57,6 +60,11 @@ class CoveringPathRecord extends ProbedPathRecord {
     readonly hasSameNextHop: boolean,
   ) {
     super(since);
+  }
+
+  onArrival(arrival: Evidence, neighbor: Neighbor | undefined): void {
+    this.arrival = arrival;
+    this.neighbor = neighbor;
   }
 
   /** The covering route serves only as a reference. It has no answer to defend, and nothing can make it fail. */

@@ -1,5 +1,5 @@
 /** A probe, and its answer. */
-import type { Address } from "../../wire/address.js";
+import { type Address, formatAddress } from "../../wire/address.js";
 import type { IcmpAnswer, ProbeKind } from "../../wire/traffic.js";
 
 /** This TTL is enough to measure any path that RIP can describe, and one twice as long. */
@@ -38,4 +38,26 @@ export interface ProbeResult {
 export interface Evidence extends ProbeResult {
   /** The wall time at which the probe was sent. */
   readonly time: number;
+}
+
+export interface EvidenceView {
+  readonly time: string;
+  readonly kind: Probe["kind"];
+  readonly address: string;
+  readonly ttl: number;
+  readonly answer: Answer["kind"] | "none";
+  readonly from: string | null;
+  readonly hops: number | null;
+}
+
+export function evidenceView({ probe, answer, time }: Evidence): EvidenceView {
+  return {
+    time: new Date(time).toISOString(),
+    kind: probe.kind,
+    address: formatAddress(probe.address),
+    ttl: probe.ttl,
+    answer: answer?.kind ?? "none",
+    from: answer ? formatAddress(answer.from) : null,
+    hops: answer?.hops ?? null,
+  };
 }

@@ -1,6 +1,6 @@
 /** Runs traces on the prober, within its rate limits. A trace changes no route and no verdict. */
 import type { Clock, Timer } from "../../runtime/clock.js";
-import type { Answer, Probe, ProbeResult } from "./probe.js";
+import type { Answer, Evidence, Probe, ProbeResult } from "./probe.js";
 import type { ProbeSubject } from "./probe-log.js";
 import type { ProbeListener, Prober, SendOptions } from "./prober.js";
 import { ROUND_PAUSE_MS, type Trace, type TracePlan, traceSteps } from "./trace.js";
@@ -27,6 +27,8 @@ export interface TraceOptions {
 
 interface SentProbe {
   readonly probe: Probe;
+  /** The wall time at which it was sent. */
+  time: number;
   answer: Answer | undefined;
   /** Why the host could not send it. */
   failure: string | undefined;
@@ -46,13 +48,17 @@ export class Tracer {
   ) {}
 
   /** Calls `done` once, unless the tracer is stopped first. */
-  trace(plan: TracePlan, options: TraceOptions, done: (outcome: TraceOutcome) => void): void {
+  trace(
+    plan: TracePlan,
+    options: TraceOptions,
+    done: (outcome: TraceOutcome, probes: readonly Evidence[]) => void,
+  ): void {
     this.running++;
     const stepsFor = (probes: readonly ProbeResult[]) => traceSteps(plan, probes);
     this.run(stepsFor, plan.claimed, options, (trace, probes) => {
       this.running--;
       const failure = probes.every((each) => each.failure !== undefined) ? probes[0]?.failure : undefined;
-      done(failure === undefined ? trace : { failure });
+      done(failure === undefined ? trace : { failure }, probes);
     });
   }
 
@@ -70,7 +76,7 @@ export class Tracer {
       if (admission === "wait") this.pause(ADMISSION_RETRY_MS, () => offer(probe));
       else if (admission === "skip") takeStep();
       else {
-        const sent: SentProbe = { probe, answer: undefined, failure: undefined };
+        const sent: SentProbe = { probe, time: this.clock.wallTime(), answer: undefined, failure: undefined };
         probes.push(sent);
         const options = { hops: Math.min(probe.ttl, claimed + 1), leastWait: MIN_HOP_WAIT_MS, subject };
         this.prober.whenFree(probe.kind, () => this.send(sent, options, takeStep, onAnswer));
@@ -94,6 +100,7 @@ export class Tracer {
   /** Calls `goOn` once, when the probe is answered, is overdue or has failed. */
   private send(sent: SentProbe, options: SendOptions, goOn: () => void, onAnswer: TraceOptions["onAnswer"]): void {
     if (this.isStopped) return;
+    sent.time = this.clock.wallTime();
     let isAwaited = true;
     const stopWaiting = () => {
       if (!isAwaited) return;

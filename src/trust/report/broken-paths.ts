@@ -8,21 +8,25 @@
  * 3. Otherwise the path is traced. If it ends before the landmark, the notice opens with the trace's last hop.
  * 4. The notice ends when the path answers or is no longer in use, or when a later trace gets as far as the landmark.
  *
+ * A notice from before a restart has no landmark, so it stays open for as long as its path is in use and silent.
+ *
  * One neighbor's paths are traced one at a time, and no further path is traced once it has a few notices.
  */
 import type { Neighbor } from "../../rip/neighbors.js";
 import { Alarm } from "../../runtime/clock.js";
 import type { Finding } from "../../runtime/findings.js";
-import { type Address, formatAddress, formatPrefix } from "../../wire/address.js";
+import { type Address, formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
 import type { EnforceContext } from "../paths/context.js";
 import type { Path } from "../paths/path.js";
 import { currentAnswerOf, failedChecksOf } from "../paths/probe-state.js";
-import type { ProbeResult } from "../probe/probe.js";
+import type { Evidence, ProbeResult } from "../probe/probe.js";
 import { lastHopOf, type Trace, type TracePlan, traceSteps } from "../probe/trace.js";
 import { planTrace } from "../probe/trace-plan.js";
 import type { Steps } from "../probe/tracer.js";
 import type { ValidatorParts } from "../validator.js";
 import { traceCommand } from "./commands.js";
+import { traceEvidence } from "./evidence.js";
+import { InheritedFindings } from "./inherited-findings.js";
 import { endsBefore, type Landmark, landmarkSteps } from "./landmark.js";
 import { hasTraffic, PathQueue } from "./path-queue.js";
 import { type Admit, PathTracer } from "./path-tracer.js";
@@ -70,6 +74,7 @@ function* breakSteps(landmark: Landmark, plan: TracePlan, probes: readonly Probe
 export class BrokenPaths {
   private readonly tracer: PathTracer;
   private readonly surveys: Surveys;
+  private readonly inherited: InheritedFindings;
   private readonly neighbors = new Map<Neighbor, SilentPaths>();
 
   constructor(
@@ -79,6 +84,7 @@ export class BrokenPaths {
   ) {
     this.tracer = new PathTracer(context, parts.tracer, admit);
     this.surveys = new Surveys(context, this.tracer);
+    this.inherited = new InheritedFindings(context.clock, context.speaker.rib, parts.findings, ["unreachable"]);
   }
 
   /** Takes the path's state after each choice of the routing table. */
@@ -87,9 +93,11 @@ export class BrokenPaths {
     if (path.decision?.role === "overridden" && path.decision.reason === "pending") this.surveys.onHeld(path);
     if (!this.context.speaker.rib.claims.isInUse(path.claim)) this.forget(path);
     else if (answer) {
+      this.inherited.end(path.neighbor, this.prefixOf(path));
       this.endSilence(path);
       this.surveys.onAnswering(path, answer);
     } else {
+      this.inherited.uphold(path.neighbor, this.prefixOf(path));
       this.surveys.dequeue(path);
       if (path.lastAnsweredAddress !== undefined && failedChecksOf(path.state) > 0) this.onSilent(path);
     }
@@ -97,6 +105,7 @@ export class BrokenPaths {
 
   /** The path's claim has gone, or is no longer in use or validated. */
   forget(path: Path): void {
+    this.inherited.letLapse(path.neighbor, this.prefixOf(path));
     this.surveys.dequeue(path);
     this.endSilence(path);
   }
@@ -104,15 +113,20 @@ export class BrokenPaths {
   stop(): void {
     this.tracer.stop();
     this.surveys.stop();
+    this.inherited.stop();
     for (const { notices, alarm } of this.neighbors.values()) {
       alarm.cancel();
-      for (const notice of notices.values()) this.parts.findings.end(notice);
+      for (const notice of notices.values()) this.parts.findings.handOver(notice);
     }
     this.neighbors.clear();
   }
 
   private get period(): number {
     return this.context.speaker.rib.longestTimers.update;
+  }
+
+  private prefixOf({ route }: Path): Prefix {
+    return this.context.speaker.rib.routes.prefix(route);
   }
 
   private onSilent(path: Path): void {
@@ -213,7 +227,7 @@ export class BrokenPaths {
         const now = this.context.clock.now();
         if (isRetrace || own.notices.size === 0) own.retraceAt = now + Math.max(this.period, 2 * TRACE_PAUSE_MS);
         own.waiting.delete(path);
-        if (outcome?.result) this.report(own, path, outcome.result);
+        if (outcome?.result) this.report(own, path, outcome.result, outcome.probes);
         else if (outcome) {
           silence.testedAt = now;
           silence.pausePeriods = Math.min(MAX_PAUSE_PERIODS, 2 * silence.pausePeriods || 1);
@@ -235,20 +249,21 @@ export class BrokenPaths {
     return { ...plan, kinds: [probe.kind], sources: [probe.source, ...otherSources] };
   }
 
-  private report(own: SilentPaths, path: Path, trace: Trace): void {
+  private report(own: SilentPaths, path: Path, trace: Trace, probes: readonly Evidence[]): void {
     const { findings } = this.parts;
-    const { neighbor, route } = path;
+    const { neighbor } = path;
+    const evidence = traceEvidence(probes, neighbor);
     const last = trace.end === "loop" ? trace.hops.at(-1) : lastHopOf(trace);
     const lastHop = last === undefined || last === null ? null : formatAddress(last);
     const notice = own.notices.get(path);
-    if (notice) {
+    if (notice?.kind === "unreachable") {
       if (notice.lastHop === lastHop) return;
-      findings.setLastHop(notice, lastHop);
+      findings.setLastHop(notice, lastHop, evidence);
       // The neighbor's other notices are probably about the same break.
       own.retracesDue ||= own.notices.size - 1;
       return;
     }
-    const prefix = formatPrefix(this.context.speaker.rib.routes.prefix(route));
+    const prefix = formatPrefix(this.prefixOf(path));
     const address = formatAddress(trace.address);
     const details = {
       kind: "unreachable",
@@ -259,6 +274,7 @@ export class BrokenPaths {
       address,
       otherRoutes: 0,
       traceCommand: traceCommand(neighbor, address),
+      evidence,
     } as const;
     own.notices.set(path, findings.begin(details, lastHop));
     countOthers(own);

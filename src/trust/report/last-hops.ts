@@ -1,14 +1,15 @@
 /** Gives a finding its `lastHop`, by tracing the path that it is about. */
 import type { Neighbor } from "../../rip/neighbors.js";
-import type { Finding, Findings } from "../../runtime/findings.js";
+import type { ClaimFinding, Findings } from "../../runtime/findings.js";
 import { formatAddress } from "../../wire/address.js";
 import type { Probe } from "../probe/probe.js";
 import { lastHopOf, type TracePlan } from "../probe/trace.js";
 import type { TracedClaim } from "../probe/trace-plan.js";
 import type { Admission, Tracer } from "../probe/tracer.js";
+import { findingProbe } from "./evidence.js";
 
 interface Request {
-  readonly finding: Finding;
+  readonly finding: ClaimFinding;
   readonly claim: TracedClaim;
 }
 
@@ -28,7 +29,7 @@ export class LastHops {
   ) {}
 
   /** Takes a finding that has just opened. */
-  find(finding: Finding, claim: TracedClaim): void {
+  find(finding: ClaimFinding, claim: TracedClaim): void {
     // A path with a measured length, or one that leads to an impostor, arrives somewhere and so has no last hop.
     if (finding.kind === "impostor" || (finding.kind === "false-distance" && finding.exact)) return;
     const waiting = this.waiting.get(claim.neighbor);
@@ -54,9 +55,13 @@ export class LastHops {
     }
     const subject = { neighbor, prefix: next.claim.prefix, purpose: "trace" } as const;
     const admit = (probe: Probe) => (isOpen(next) && !neighbor.gone ? this.admit(neighbor, probe) : "skip");
-    this.tracer.trace(plan, { subject, admit }, (outcome) => {
+    this.tracer.trace(plan, { subject, admit }, (outcome, probes) => {
       const lastHop = "failure" in outcome ? undefined : lastHopOf(outcome);
-      if (lastHop !== undefined && isOpen(next)) this.findings.setLastHop(next.finding, formatAddress(lastHop));
+      if (lastHop !== undefined && isOpen(next)) {
+        const fromLastHop = probes.filter(({ answer }) => answer?.from === lastHop).slice(-1);
+        const evidence = [...next.finding.evidence, ...fromLastHop.map((probe) => findingProbe(probe, neighbor))];
+        this.findings.setLastHop(next.finding, formatAddress(lastHop), evidence);
+      }
       this.traceNext(neighbor);
     });
   }

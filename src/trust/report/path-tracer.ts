@@ -2,7 +2,7 @@
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { EnforceContext } from "../paths/context.js";
 import type { Path } from "../paths/path.js";
-import type { Probe, ProbeResult } from "../probe/probe.js";
+import type { Evidence, Probe, ProbeResult } from "../probe/probe.js";
 import type { Admission, Steps, Tracer } from "../probe/tracer.js";
 
 export type Admit = (neighbor: Neighbor, probe: Probe) => Admission;
@@ -24,7 +24,7 @@ export class PathTracer {
     { neighbor, route, claim }: Path,
     stepsFor: (probes: readonly ProbeResult[]) => Steps<Result>,
     isWanted: () => boolean,
-    done: (outcome: { readonly result: Result } | undefined) => void,
+    done: (outcome: { readonly result: Result; readonly probes: readonly Evidence[] } | undefined) => void,
   ): void {
     const { speaker, budget, settings } = this.context;
     const subject = { neighbor, prefix: speaker.rib.routes.prefix(route), purpose: "trace" } as const;
@@ -39,7 +39,7 @@ export class PathTracer {
     const onAnswer = budget.onAnswer.bind(budget, neighbor);
     this.tracer.run(stepsFor, speaker.rib.claims.metric(claim), { subject, admit, onAnswer }, (result, probes) => {
       const isComplete = !isAbandoned && isWanted() && probes.every(({ failure }) => failure === undefined);
-      if (!this.isStopped) done(isComplete ? { result } : undefined);
+      if (!this.isStopped) done(isComplete ? { result, probes } : undefined);
     });
   }
 

@@ -5,15 +5,17 @@
  * - An alert needs a claim that is announced again after one update period, and refused by a new check after two.
  * - A notice reports any other violation after two periods, and any difference from plain RIP within three.
  * - A claim that may merely be waiting for its timeout gets that long in addition before an alert.
+ * - A claim whose finding is still open from before a restart does not wait again.
  */
 import type { NeighborId } from "../../rip/neighbor-id.js";
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
-import type { Finding, FindingDetails, Findings, Severity } from "../../runtime/findings.js";
+import type { Finding, FindingDetails, FindingProbe, Findings, Severity } from "../../runtime/findings.js";
 import { formatAddress, formatPrefix, type Prefix, type PrefixKey, prefixKey } from "../../wire/address.js";
 import type { TracedClaim } from "../probe/trace-plan.js";
 import { traceCommand, trustCommand } from "./commands.js";
+import { InheritedFindings } from "./inherited-findings.js";
 
 /** A neighbor gets this many findings of each severity for single claims. One further finding stands for all the rest. */
 const MAX_SINGLE_FINDINGS = 10;
@@ -45,6 +47,8 @@ export interface Observation {
   readonly heardAt: number;
   /** When the last check of its path began. */
   readonly checkedAt: number;
+  /** Returns the probes that show the violation. It is called only if a finding needs them. */
+  evidence(): readonly FindingProbe[];
 }
 
 /** The time during which something has stood against one neighbor's claim to one prefix. */
@@ -83,6 +87,7 @@ export class PendingFindings {
   private readonly firstIds = new WeakMap<Neighbor, NeighborId>();
   private size = 0;
   private readonly expiryAlarm: Alarm;
+  private readonly inherited: InheritedFindings;
 
   /** `suggestsTrust` is false in a mode that has no `riptp trust`. */
   constructor(
@@ -93,10 +98,12 @@ export class PendingFindings {
     private readonly onOpened: (finding: Finding, claim: TracedClaim) => void,
   ) {
     this.expiryAlarm = new Alarm(clock, () => this.endExpired());
+    const kinds = ["false-distance", "silent-way", "unproven-claim", "impostor", "many-claims"] as const;
+    this.inherited = new InheritedFindings(clock, rib, findings, kinds);
   }
 
   isReported(neighbor: Neighbor, prefix: Prefix): boolean {
-    return this.find(neighbor, prefix)?.report !== undefined;
+    return (this.find(neighbor, prefix)?.report ?? this.inherited.get(neighbor, prefix)) !== undefined;
   }
 
   /** From when a check that fails again will raise an alert. It is Infinity if no new alert is to come for the claim. */
@@ -113,9 +120,10 @@ export class PendingFindings {
     const pending = this.find(neighbor, prefix) ?? this.add(neighbor, prefix);
     if (!pending) return Infinity;
     this.advanceTimers(pending, observation);
+    this.resumeInherited(neighbor, prefix, pending, observation);
     const finding = pending.report?.finding;
     if (violation.kind === "false-distance" && finding?.kind === violation.kind)
-      this.findings.refine(finding, violation);
+      this.findings.refine(finding, violation, observation.evidence);
 
     const isStillAnnounced = heardAt >= pending.alertableSince + this.period;
     const isStillRefused = checkedAt >= this.reportTime(pending.alertableSince, pending.mayBeStale);
@@ -136,6 +144,7 @@ export class PendingFindings {
 
   /** The claim is withdrawn or untested again. Its record is kept for a while, so that a liar gains nothing by flapping. */
   pause(neighbor: Neighbor, prefix: Prefix): void {
+    this.inherited.letLapse(neighbor, prefix);
     const pending = this.find(neighbor, prefix);
     if (!pending) return;
     pending.pausedAt ??= this.clock.now();
@@ -143,14 +152,50 @@ export class PendingFindings {
   }
 
   /** The claim is true now, or can no longer be shown to be false. */
-  clear(neighbor: Neighbor, { address, length }: Prefix): void {
-    if (this.size > 0) this.end(this.idOf(neighbor), prefixKey(address, length));
+  clear(neighbor: Neighbor, prefix: Prefix): void {
+    this.inherited.letLapse(neighbor, prefix);
+    if (this.size > 0) this.end(this.idOf(neighbor), prefixKey(prefix.address, prefix.length));
   }
 
-  /** Ends every finding. */
+  /** The operator has accepted the claim, so an inherited finding need not wait for evidence. */
+  onTrusted(neighbor: Neighbor, prefix: Prefix): void {
+    this.inherited.end(neighbor, prefix);
+    for (const severity of ["alert", "notice"] as const) this.inherited.letLapse(neighbor, severity);
+  }
+
+  /** Leaves the open findings to the next validator. */
   stop(): void {
     this.expiryAlarm.cancel();
-    for (const [neighbor, { byPrefix }] of this.neighbors) for (const key of byPrefix.keys()) this.end(neighbor, key);
+    this.inherited.stop();
+    for (const { byPrefix, open } of this.neighbors.values()) {
+      const singles = [...byPrefix.values()].map(({ report }) => report?.finding);
+      for (const finding of [...singles, open.alert.summary, open.notice.summary])
+        if (finding) this.findings.handOver(finding);
+    }
+    this.neighbors.clear();
+    this.size = 0;
+  }
+
+  /** Makes an inherited finding the claim's own, if the observation supports it. An alert needs a difference from plain RIP. */
+  private resumeInherited(
+    neighbor: Neighbor,
+    prefix: Prefix,
+    pending: PendingFinding,
+    { severity, differsFromRip, claimed }: Observation,
+  ): void {
+    const finding = this.inherited.get(neighbor, prefix);
+    const own = finding && this.neighbors.get(this.idOf(neighbor));
+    if (!finding || !own) return;
+    if (finding.severity === "alert" && severity !== "alert" && !differsFromRip) {
+      this.inherited.letLapse(neighbor, prefix);
+      return;
+    }
+    this.inherited.take(neighbor, prefix);
+    this.retract(this.idOf(neighbor), pending);
+    this.findings.confirm(finding);
+    pending.report = { severity: finding.severity, finding };
+    own.open[finding.severity].single++;
+    if (finding.lastHop === null) this.onOpened(finding, { neighbor, prefix, claimed });
   }
 
   private advanceTimers(
@@ -216,9 +261,10 @@ export class PendingFindings {
     neighbor: Neighbor,
     prefix: Prefix,
     pending: PendingFinding,
-    { severity, violation, claimed }: Observation,
+    { severity, violation, claimed, evidence }: Observation,
   ): void {
     this.retract(this.idOf(neighbor), pending);
+    this.inherited.end(neighbor, prefix);
     const open = this.neighbors.get(this.idOf(neighbor))?.open[severity];
     if (!open) return;
     const aboutNeighbor = (...trustArguments: string[]) => ({
@@ -235,6 +281,7 @@ export class PendingFindings {
         prefix: written,
         claimed,
         traceCommand: traceCommand(neighbor, written),
+        evidence: evidence(),
       };
       const finding = this.findings.begin(details);
       pending.report = { severity, finding };
@@ -244,7 +291,12 @@ export class PendingFindings {
     }
     pending.report = { severity, finding: undefined };
     open.summarized++;
-    open.summary ??= this.findings.begin({ kind: "many-claims", ...aboutNeighbor(), prefix: null, claims: 1 });
+    if (!open.summary) {
+      open.summary =
+        this.inherited.take(neighbor, severity) ??
+        this.findings.begin({ kind: "many-claims", ...aboutNeighbor(), prefix: null, claims: 1, evidence: evidence() });
+      this.findings.confirm(open.summary);
+    }
     if (open.summary.kind === "many-claims") open.summary.claims = Math.max(open.summary.claims, open.summarized);
   }
 

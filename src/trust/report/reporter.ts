@@ -6,6 +6,7 @@ import type { Path } from "../paths/path.js";
 import { answerOf } from "../paths/probe-state.js";
 import { isTaken } from "../probe/addresses.js";
 import { HOST_HOP } from "../probe/distance.js";
+import { claimEvidence } from "./evidence.js";
 import type { PendingFindings, Violation } from "./pending-findings.js";
 import { severityOf, violationOf } from "./violation.js";
 
@@ -50,6 +51,7 @@ export class Reporter {
       mayBeStale: this.ownership?.wasEverSigned(claim) || hasFallenSilent,
       heardAt: claims.heardAt(claim),
       checkedAt: path.checkedAt,
+      evidence: () => claimEvidence(path, this.context.paths.alternativesOf(claim)),
     });
     reviews.reviewAt(path, noticeAt);
   }
