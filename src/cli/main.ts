@@ -3,7 +3,7 @@
  * The entry point of the command line. This file sets up signal handling, loads the program (bundle.ts) and exits with
  * its status.
  *
- * program.ts lists the commands, and turns an error into a message and exit status 2. Each command has a file of its
+ * program.ts lists the commands, and turns an error into a message and an exit status. Each command has a file of its
  * own, which declares its options and help, calls the folder that does the work, and prints the result as text or JSON.
  * Commands such as `show`, `explain` and `trust` ask a running daemon through its control socket. layout.ts, tables.ts
  * and printing.ts hold the formatting and the options that commands share.

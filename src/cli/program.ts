@@ -87,6 +87,6 @@ export async function main(argv: readonly string[]): Promise<number | undefined>
     const message = error instanceof UserError ? error.message : nativeModuleAdvice(error);
     const text = message === undefined ? inspect(error) : `riptp: ${message}`;
     console.error(isJournal(process.stderr.fd) ? withPriority("error", text) : text);
-    return 2;
+    return error instanceof UserError ? error.exitStatus : 2;
   }
 }

@@ -5,7 +5,7 @@
  * At the start, the daemon checks its privileges, chooses its state directory and control socket (`own-paths`), and
  * locks that directory and its kernel table (`table-lock`). Each instance then reads the host's state. RIP begins only
  * after the metrics endpoint and the control socket are open, so a start that fails has sent no packet and changed no
- * route.
+ * route. `start-failure` decides whether a service manager should then try again.
  *
  * While it runs, commands reach the routers through `control/`, and Prometheus through `metrics`. `problems` keeps the
  * list of what is wrong. The state directory holds what must survive a restart: validation's memory (`memory-file`),
@@ -36,6 +36,7 @@ import { OwnPaths } from "./own-paths.js";
 import { Problems } from "./problems.js";
 import { Sequence } from "./sequence.js";
 import { catchSignals, closeUnaskedDebugger } from "./signals.js";
+import { SettingsError, startFailure } from "./start-failure.js";
 import { DiskCheck, isDiskFault } from "./state-directory.js";
 import { tuneV8 } from "./v8-tuning.js";
 import { logWarnings } from "./warnings.js";
@@ -96,12 +97,12 @@ class Daemon {
   /** Starts routing. If it throws, no packet has been sent and no route has changed. */
   async start(): Promise<void> {
     const { written } = this.initial;
-    const faults: string[] = [];
+    const faults: unknown[] = [];
     const open = (opening: Promise<() => void>) =>
       opening
         .then((close) => this.closers.push(close))
         .catch((error) => {
-          if (!(error instanceof Error && isDiskFault(error.cause))) faults.push(messageOf(error));
+          if (!(error instanceof Error && isDiskFault(error.cause))) faults.push(error);
           else this.log.warn({ cause: error.message }, "routing goes on, but no command can reach this router");
         });
     const daemon: DaemonAccess = {
@@ -117,11 +118,11 @@ class Daemon {
     }
     // This must be the last `await`, so that no command reaches a router that has not started.
     await open(this.paths.openSocket(daemon, this.log));
-    faults.unshift(...this.instances.flatMap((instance) => instance.start()));
+    faults.unshift(...this.instances.flatMap((instance) => instance.start()).map((fault) => new UserError(fault)));
     if (faults.length > 0) {
       for (const instance of this.instances) instance.abandon();
       for (const close of this.closers) close();
-      throw new UserError(faults.join("\n"));
+      throw new AggregateError(faults);
     }
     this.problems.start();
     this.logSettings(this.initial, "started");
@@ -230,14 +231,14 @@ class Daemon {
   /** Throws unless the settings can be used. */
   private assertUsable({ router }: Settings): void {
     if (router.misbehave && !this.options.allowMisbehavior) {
-      throw new UserError(
+      throw new SettingsError(
         "the settings have `misbehave`, which announces false routes. For a lab, add --allow-misbehavior",
       );
     }
     const owns = router.peers?.keyring.get(router.peers.identity.id)?.owns?.length;
     const probing = router.validation.mode === "off" && !router.watch && !owns ? [] : (["NET_RAW"] as const);
     const missing = missingPrivileges(["NET_ADMIN", "NET_BIND_SERVICE", ...probing]);
-    if (missing) throw new UserError(missing);
+    if (missing) throw new SettingsError(missing);
   }
 
   private openSequence({ router }: Settings): void {
@@ -259,14 +260,23 @@ class Daemon {
   }
 }
 
+async function startDaemon(options: DaemonOptions, settings: Settings, log: Logger): Promise<Daemon> {
+  try {
+    const daemon = new Daemon(options, settings, log);
+    await daemon.start();
+    return daemon;
+  } catch (error) {
+    throw startFailure(error instanceof AggregateError ? error.errors : [error]);
+  }
+}
+
 /** Runs until SIGTERM, SIGINT or SIGQUIT. SIGHUP reloads the settings. */
 export async function runDaemon(options: DaemonOptions): Promise<void> {
   const signals = catchSignals();
   await closeUnaskedDebugger();
   const settings = options.loadSettings();
   await withLogger(settings.written["log-level"], async (log) => {
-    const daemon = new Daemon(options, settings, log);
-    await daemon.start();
+    const daemon = await startDaemon(options, settings, log);
     tuneV8();
     signals.onHangUp(() => daemon.reload());
     await daemon.stop((await signals.stopped) === "SIGQUIT");

@@ -4,6 +4,7 @@ import { makeFolder } from "../linux/folders.js";
 import { flock, lastError } from "../linux/libc.js";
 import type { Log } from "../router/ports.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
+import { pathError } from "./start-failure.js";
 
 const LOCK_EX = 2;
 const LOCK_NB = 4;
@@ -70,7 +71,7 @@ export function claimStateDirectory(path: string, log: Log): void {
   } catch (error) {
     if (error instanceof UserError) throw error;
     if (!isDiskFault(error))
-      throw new UserError(`cannot create ${path}: ${messageOf(error)}. Name another with state-dir or --state-dir`);
+      throw pathError(`cannot create ${path}: ${messageOf(error)}. Name another with state-dir or --state-dir`, error);
     log.warn(
       { folder: path, cause: messageOf(error) },
       "cannot create the state directory: routing goes on, but nothing is stored",

@@ -1,5 +1,7 @@
-/** A failure whose message tells the user what to do. It is printed without a stack, and the exit status is 2. */
-export class UserError extends Error {}
+/** A failure whose message tells the user what to do. It is printed without a stack. */
+export class UserError extends Error {
+  readonly exitStatus: number = 2;
+}
 
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);

@@ -180,7 +180,7 @@ describe.concurrent("the state directory", () => {
     const first = await new LoneDaemon(context).running();
     const settings = { ...MD5, "state-dir": first.path("state") };
     const second = new LoneDaemon(context, { settings });
-    context.expect(await second.exit).toBe(2);
+    context.expect(await second.exit).toBe(75);
     context.expect(second.read("errors")).toMatch(/another daemon uses the state directory.*state-dir/);
     context.expect(first.read("state/sequence.json")).toBe("");
     first.signal("SIGKILL");

@@ -94,7 +94,7 @@ describe.concurrent("on a busy host, the daemon", () => {
       return world.riptp("r", "run", "--config", join(home, "second.yaml"));
     };
     const first = `: process ${pid} (riptp run --config ${home}/riptp.yaml`;
-    const refusal = (text) => ({ status: 2, stderr: expect.stringContaining(text) });
+    const refusal = (text) => ({ status: 75, stderr: expect.stringContaining(text) });
     expect(await second({})).toMatchObject(refusal(`another daemon has table 254 at priority 120${first}`));
     expect(await second({ table: 253, priority: 377 })).toMatchObject(
       refusal(`has the nexthop ids that table 253 and priority 377 give${first}`),

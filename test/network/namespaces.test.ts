@@ -64,7 +64,7 @@ describe.concurrent("with the default paths", () => {
     context.expect(await show(host, namespaces[0], "settings")).toMatchObject({ "state-dir": `${STATE}/netns-r1` });
     context.expect(JSON.parse(await host.sh(`${namespaces[0]} riptp reload --json`)).warnings).toEqual([]);
     const second = await host.attempt(`${namespaces[0]} riptp run eth0`);
-    context.expect(second).toMatchObject({ status: 2, stderr: context.expect.stringMatching(/another daemon uses/) });
+    context.expect(second).toMatchObject({ status: 75, stderr: context.expect.stringMatching(/another daemon uses/) });
   });
 
   test("a client that is not root looks for the same socket", async (context) => {

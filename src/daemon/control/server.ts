@@ -4,7 +4,8 @@ import { lstatSync, unlinkSync } from "node:fs";
 import { connect, createServer, type Socket } from "node:net";
 import { dirname } from "node:path";
 import { makeFolder } from "../../linux/folders.js";
-import { messageOf, UserError } from "../../settings/user-error.js";
+import { messageOf } from "../../settings/user-error.js";
+import { pathError, SettingsError } from "../start-failure.js";
 import { performAction, type Result } from "./actions.js";
 import { ClientQueue, sendKeepalives } from "./client-queue.js";
 import type { DaemonAccess } from "./protocol.js";
@@ -87,7 +88,7 @@ function serve(client: Socket, request: string, daemon: DaemonAccess, queue: Cli
 export async function clearPath(path: string): Promise<void> {
   const present = lstatSync(path, { throwIfNoEntry: false });
   if (!present) return;
-  if (!present.isSocket()) throw new Error("something that is not a socket is there");
+  if (!present.isSocket()) throw new SettingsError("something that is not a socket is there");
   const socket = connect({ path });
   const isAlive = await once(socket, "connect").then(
     () => true,
@@ -122,9 +123,9 @@ export async function openControlSocket(path: string, daemon: DaemonAccess): Pro
     // A connection that cannot be accepted, for example for lack of descriptors, affects only that client.
     server.on("error", () => {});
   } catch (error) {
-    throw new UserError(
+    throw pathError(
       `cannot open the control socket ${path}: ${messageOf(error)}. Name another with control-socket or --socket`,
-      { cause: error },
+      error,
     );
   }
   return () => {
