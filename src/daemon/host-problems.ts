@@ -3,14 +3,14 @@
 import { adviceToEnableIpv6, forwardsFrom } from "../linux/interface-options.js";
 import type { Kernel } from "../linux/kernel.js";
 import type { Problem } from "../router/problems/problem.js";
+import type { TransitCheck } from "../router/problems/transit.js";
 import type { Router } from "../router/router.js";
 import { IPV4, IPV6 } from "../wire/family.js";
 
-export function* forwardingProblems({ speaker, family }: Router): Generator<Problem> {
+export function* forwardingProblems({ speaker, family }: Router, transit: TransitCheck): Generator<Problem> {
   const used = speaker.interfaces.all().filter(({ host }) => host.up && !host.loopback);
-  // A router that only listens attracts no traffic.
-  if (!used.some(({ speaks, settings }) => speaks && settings.send !== "none")) return;
   const notForwarding = used.map(({ host }) => host.name).filter((name) => !forwardsFrom(family, name));
+  if (notForwarding.length === 0 || !transit.attractsTraffic()) return;
   const isEverywhere = notForwarding.length === used.length;
   for (const name of isEverywhere && notForwarding.length > 1 ? [null] : notForwarding) {
     const ipv4Option = isEverywhere ? "net.ipv4.ip_forward" : `net/ipv4/conf/${name}/forwarding`;

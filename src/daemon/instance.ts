@@ -11,6 +11,7 @@ import type { KernelSettings } from "../linux/route-messages.js";
 import { UdpSockets } from "../linux/udp-sockets.js";
 import { PEER_PORT } from "../peers/peers.js";
 import type { Problem } from "../router/problems/problem.js";
+import { TransitCheck } from "../router/problems/transit.js";
 import { Router, type RouterSettings } from "../router/router.js";
 import { type Log, ThrottledLog, withFields } from "../runtime/log.js";
 import { parseAddress } from "../settings/notation.js";
@@ -45,6 +46,7 @@ export class Instance {
   private readonly kernelSettings: KernelSettings;
   private readonly kernel: Kernel;
   private readonly probes: ProbeSockets;
+  private readonly transit: TransitCheck;
   private readonly memoryFile: MemoryFile;
   private readonly addressFile: AddressFile;
   private readonly findingFile: FindingFile;
@@ -97,6 +99,7 @@ export class Instance {
       sequence: shared.sequence,
       ...this.probes.ports,
     });
+    this.transit = new TransitCheck(this.router.speaker);
   }
 
   /** The reason why some of this router's state is not on the disk, or undefined. */
@@ -129,7 +132,7 @@ export class Instance {
 
   *problems(): Generator<Problem> {
     yield* ipv6Problems(this.router);
-    yield* forwardingProblems(this.router);
+    yield* forwardingProblems(this.router, this.transit);
     yield* kernelProblems(this.kernel);
   }
 

@@ -6,10 +6,12 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { Counter, Gauge, Registry } from "prom-client";
 import { HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
+import { lostPeers } from "../router/problems/peers.js";
 import { PROBLEM_KINDS } from "../router/problems/problem.js";
 import { countProtection, type ProtectionCounts } from "../router/protection.js";
 import type { Router } from "../router/router.js";
 import { type BfdView, interfaceViews, neighborViews } from "../router/views.js";
+import type { Finding } from "../runtime/findings.js";
 import { version } from "../settings/paths.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 import { IPV4 } from "../wire/family.js";
@@ -17,11 +19,30 @@ import type { DaemonAccess } from "./control/protocol.js";
 
 const LISTEN_RETRY_MS = 1000;
 const ROUTES_PER_TURN = 2048;
+/** A source address can be forged, so a metric of findings names at most this many neighbors in each family. */
+const MAX_NAMED_NEIGHBORS = 64;
 
 type Sample = readonly [labels: Record<string, string>, value: number];
 
 const labeled = (label: string, counts: Readonly<Record<string, number>> = {}): Sample[] =>
   Object.entries(counts).map(([value, count]) => [{ [label]: value }, count]);
+
+/**
+ * Counts the findings, the oldest first, by neighbor. Those that name no neighbor, and those of neighbors beyond the
+ * limit, are counted under empty labels.
+ */
+function countByNeighbor(findings: readonly Finding[]): Sample[] {
+  const named = new Map<string, Sample>();
+  let unnamed = 0;
+  for (const finding of findings) {
+    const labels = { neighbor: finding.neighbor ?? "", interface: "interface" in finding ? finding.interface : "" };
+    const key = `${labels.neighbor} ${labels.interface}`;
+    const count = named.get(key)?.[1] ?? 0;
+    if (finding.neighbor === null || (count === 0 && named.size >= MAX_NAMED_NEIGHBORS)) unnamed++;
+    else named.set(key, [labels, count + 1]);
+  }
+  return [...named.values(), [{ neighbor: "", interface: "" }, unnamed]];
+}
 
 interface RouteCounts {
   routes: number;
@@ -112,11 +133,15 @@ async function addRouter(router: Router, add: AddMetric): Promise<void> {
   const { alert, notice } = router.findings.open;
   add("open_findings", "Alerts that have not ended.", alert);
   add("open_notices", "Notices that have not ended.", notice);
-  const broken = router.findings.all().filter(({ kind, ended }) => kind === "unreachable" && ended === null);
+  const open = router.findings.all().filter(({ ended }) => ended === null);
+  const alerts = open.filter(({ severity }) => severity === "alert");
+  const broken = open.filter(({ kind }) => kind === "unreachable");
   add("open_unreachable_notices", "Open notices about a path in use that ends before its last router.", broken.length);
+  add("neighbor_open_findings", "Open alerts, by the neighbor that they name.", countByNeighbor(alerts));
+  add("neighbor_open_unreachable_notices", "Open notices about a broken path, by neighbor.", countByNeighbor(broken));
 }
 
-async function snapshot({ routers, problems }: DaemonAccess): Promise<Registry> {
+export async function snapshot({ routers, problems }: DaemonAccess): Promise<Registry> {
   const metrics = new Map<string, { help: string; samples: Sample[] }>();
   const adderWithLabels =
     (extraLabels: Sample[0]): AddMetric =>
@@ -139,6 +164,11 @@ async function snapshot({ routers, problems }: DaemonAccess): Promise<Registry> 
   for (const router of routers())
     await addRouter(router, adderWithLabels(router.family === IPV4 ? {} : { family: router.family.name }));
   add("peers", "Peer channels that are up.", peers?.up().length ?? 0);
+  add(
+    "peer_unreachable",
+    "A peer that stays unreachable, as a label.",
+    lostPeers(routers()[0]).map((peer): Sample => [{ peer }, 1]),
+  );
   add("peer_refused_total", "Peer messages refused.", labeled("reason", peers?.refused));
   add("watch_checks_total", "Checks of a segment, by how they ended.", labeled("outcome", watch?.counters));
   add("watch_fingerprints_total", "Fingerprints taken.", watch?.traffic.fingerprintCount ?? 0);
@@ -181,7 +211,9 @@ export async function openMetrics(address: string, port: number, daemon: DaemonA
   } catch (error) {
     if (codeOf(error) !== "EADDRNOTAVAIL") {
       clearTimeout(retry);
-      throw new UserError(`cannot serve metrics: ${messageOf(error)}. Change metrics.address or metrics.port`);
+      throw new UserError(
+        `cannot serve metrics: ${messageOf(error)}. Free that port, or change metrics.address or metrics.port`,
+      );
     }
     log.warn({ address }, "metrics.address is not on this host: routing goes on, and the metrics wait for it");
     server.once("listening", () => log.info({ address }, "the metrics are served"));

@@ -26,6 +26,7 @@ import { TokenBucket } from "../runtime/token-bucket.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import { FieldReader, Malformed } from "../wire/fields.js";
 import { RIP_GROUP } from "../wire/rip.js";
+import { Absences } from "./absences.js";
 import { Channel, DatagramType, MAX_DATAGRAM_SIZE, type Refusal, type Remote, VERSION } from "./channel.js";
 import { decodeHello, reminderOf, signHello } from "./hello.js";
 import { type Identity, isSignedBy, KEY_SIZE, type Keyring, publicKeyOf, sharedSecret } from "./keys.js";
@@ -73,6 +74,7 @@ const channelKey = (link: Link, address: Address): string => `${link.local} ${ad
 
 export class Peers {
   readonly map = new PeerMap();
+  readonly absences: Absences;
   readonly refused: Record<Refusal, number> = { malformed: 0, forged: 0, replayed: 0, oversized: 0, flooding: 0 };
   private readonly clients = new Map<Service, PeerClient>();
   private readonly statements: Statements;
@@ -107,6 +109,7 @@ export class Peers {
     const { clock, random } = speaker.ports;
     this.sessionSecret = Uint8Array.from({ length: KEY_SIZE }, () => random() * 256);
     this.sessionKey = publicKeyOf(this.sessionSecret, "agreement");
+    this.absences = new Absences(settings.identity.id, settings.keyring, this.map);
     this.statements = new Statements(settings.keyring, clock);
     this.helloAlarm = new Alarm(clock, () => this.onHelloTimer());
     this.bootAlarm = new Alarm(clock, () => this.onStaleBoot(this.earlierBoot));
@@ -205,7 +208,9 @@ export class Peers {
   /** Stores a signed statement and floods it, if it is new. Returns the reason if it is refused. */
   publish(bytes: Uint8Array, from?: Channel): Refusal | undefined {
     const statement = this.statements.admit(bytes, ({ kind, origin, body }) => {
-      if (kind === "links") this.map.routers.set(origin, decodeLinks(body));
+      if (kind !== "links") return;
+      this.map.routers.set(origin, decodeLinks(body));
+      this.absences.mapChanged();
     });
     if (typeof statement !== "object") return statement;
     const isFromEarlierBoot = statement.boot > this.boot || statement.number > this.lastStatementNumber;
@@ -280,6 +285,7 @@ export class Peers {
   private onHelloTimer(): void {
     this.helloAlarm.setFor(this.now + HELLO_INTERVAL_MS);
     this.review();
+    this.absences.update(this.now);
     const openLinks = this.speaker.interfaces
       .links()
       .filter((link) => this.openInterfaces.has(link.interface.host.index));

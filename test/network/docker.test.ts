@@ -48,12 +48,8 @@ describe.concurrent("in Docker", () => {
       .expect(await run(["docker", "inspect", "--format={{range .Mounts}}{{.Destination}}{{end}}", a.getId()]))
       .toContain("/var/lib/riptp");
     const check = JSON.parse(await run(["docker", "inspect", "--format={{json .Config.Healthcheck.Test}}", a.getId()]));
-    // A container inherits ip_forward from the machine, and may not change it.
-    const forwards = (await a.exec(["cat", "/proc/sys/net/ipv4/ip_forward"])).stdout.trim() === "1";
-    context.expect(await a.exec(["sh", "-c", check[1]])).toMatchObject({
-      exitCode: forwards ? 0 : 1,
-      stdout: context.expect.stringMatching(forwards ? /^No problems/ : /^Problem: forwarding-off on eth0/),
-    });
+    // A container inherits ip_forward from the machine. With one link it attracts no traffic, and is healthy either way.
+    context.expect(await a.exec(["sh", "-c", check[1]])).toMatchObject({ exitCode: 0, stdout: "No problems.\n" });
     context.expect((await a.exec(["tcpdump", "--version"])).exitCode).toBe(0);
   });
 

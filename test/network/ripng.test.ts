@@ -147,7 +147,7 @@ describe.concurrent("the daemon", () => {
   });
 
   test("runs IPv4 where IPv6 is switched off, and says why", async (context) => {
-    const { world, problems, expect } = await line(context);
+    const { world, problems, expect } = await line(context, { originate: ["2001:db8:31::/48"] });
     await world.stop("r");
     await world.exec("r", "sh", "-c", "cd /proc/sys/net/ipv6/conf; echo 1 >to-x/disable_ipv6; echo 0 >all/forwarding");
     await world.ip("r", "link set to-y mtu 1279");

@@ -1,6 +1,6 @@
 /** Tests how an operator learns of a router's problems, on a real kernel. */
 import { spawn } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { describe, test } from "vitest";
 import { RIPTP } from "../support/files.js";
@@ -64,6 +64,9 @@ describe.concurrent("a problem is reported", () => {
     const { world, expectProblems } = await pair(context);
     const set = (option, value) => world.exec("r", "sh", "-c", `echo ${value} >/proc/sys/net/ipv4/${option}`);
     await set("ip_forward", 0);
+    // The router advertises only its own address so far.
+    await expectProblems();
+    await world.reconfigure("r", { originate: ["172.31.0.0/24"] });
     await expectProblems(/^forwarding-off to-x: .*net.ipv4.ip_forward=1/);
     await set("ip_forward", 1);
     await set("conf/all/rp_filter", 1);
@@ -90,6 +93,29 @@ describe.concurrent("a problem is reported", () => {
     await daemon.eventually(problems).toMatch(/^Problem: cannot-store.*its disk is full/);
     writeFileSync(daemon.inside("state/filler"), "");
     await daemon.eventually(problems).toBe("No problems. ");
+  });
+});
+
+describe.concurrent("a start that fails has a status that the unit", () => {
+  const holding = (
+    script,
+  ) => `${process.execPath} -e '${script}; fs.writeFileSync("held", ""); process.stdin.resume()' <&3 &
+    until [ -e held ]; do sleep 0.05; done`;
+  const final = /^RestartPreventExitStatus=(.*)/m.exec(readFileSync("deploy/riptp.service", "utf8"))[1].split(" ");
+
+  test.for([
+    ["retries", "metrics", { metrics: { address: "0.0.0.0" } }, holding("net.createServer().listen(9520)")],
+    ["retries", "another daemon listens", {}, holding('net.createServer().listen("sock")')],
+    ["retries", "quarantine.json", {}, "mkdir state; echo >state/quarantine.json"],
+    ["does not retry", "not a socket", {}, "touch sock"],
+    ["does not retry", "allow-misbehavior", { misbehave: {} }, ":"],
+  ])("%s, if the error is about %s", async ([verdict, error, settings, script], context) => {
+    // The program that holds a port ends when the test closes its standard input.
+    const daemon = new LoneDaemon(context, { settings, prepare: `exec 3<&0; ${script}` });
+    const status = await daemon.exit;
+    daemon.child.stdin.end();
+    context.expect(daemon.read("errors")).toContain(error);
+    context.expect([status, final.includes(String(status))]).toEqual(verdict === "retries" ? [75, false] : [2, true]);
   });
 });
 
@@ -160,7 +186,7 @@ describe.concurrent("an operator", () => {
 
   test("scrapes it with a real Prometheus, whose rules see a problem", async (context) => {
     need(context, "prometheus", "promtool");
-    const { world, expect, home } = await pair(context, { metrics: {} });
+    const { world, expect, home } = await pair(context, { metrics: {}, originate: ["172.31.0.0/24"] });
     const config = {
       global: { scrape_interval: "1s", evaluation_interval: "1s" },
       rule_files: [resolve("deploy/prometheus/riptp.rules.yaml")],

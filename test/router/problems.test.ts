@@ -2,7 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { missingInterfaces, problemsOf } from "../../src/router/problems/problems.js";
 import { LoneRouter } from "../support/lone-router.js";
-import { entry, many, packets, signed } from "../support/packets.js";
+import { entry, ip, many, packets, signed } from "../support/packets.js";
 import { VirtualWorld } from "../support/virtual-world.js";
 
 const NET = "172.20.0.0/24";
@@ -51,7 +51,17 @@ describe("silence", () => {
     expect(problemsAfter(r, 1, ...packets({ [NET]: 1 }))).toEqual([]);
   });
 
-  test.for([{ passive: true }, { receive: "none" }])("is no problem with %j", (options) => {
+  test("is a problem in listen mode only if a neighbor is configured, or updates arrive in vain", () => {
+    const listening = (more) => new LoneRouter({ interfaces: [{ name: "eth0", mode: "listen", ...more }] }, HOST);
+    expect(problemsAfter(listening({ neighbors: "10.0.0.2" }), 3)).toEqual(only(/^nothing-heard/));
+    const r = listening();
+    expect(problemsAfter(r, 3)).toEqual([]);
+    expect([...problemsOf(r.router, () => ip("10.0.0.2"))].map(({ text }) => text)).toEqual(only(/this host drops/));
+    r.hear("eth0", "10.0.9.2", { [NET]: 1 });
+    expect(problemLines(r.router)).toEqual(only(/^nothing-heard.*10.0.9.2 are ignored/));
+  });
+
+  test.for([{ passive: true }, { receive: "none" }, { mode: "listen" }])("is no problem with %j", (options) => {
     expect(problemsAfter(new LoneRouter({ interfaces: [{ name: "eth0", ...options }] }, HOST), 10)).toEqual([]);
   });
 });
@@ -123,6 +133,54 @@ test("a BFD session that never comes up says why, and one that does is no proble
   expect(after(false)).toEqual(only(/^bfd-down to-p: .*does not come up.*enable BFD on the neighbor/));
   expect(after({ auth: { keys: [{ secret: "sesame" }] } })).toEqual(only(/packets are ignored: compare bfd.auth/));
   expect(after(true)).toEqual([]);
+});
+
+describe("a peer", () => {
+  const peerLines = (world, name) => problemLines(world.router(name)).filter((line) => line.startsWith("peer-"));
+  const settings = { timers: { update: 30, timeout: 180, garbage: 120 } };
+  const line = (more) => new VirtualWorld({ topology: { line: 3 }, peers: true, settings, ...more });
+
+  test("is a problem once it has been unreachable for half the timeout, and until it is back", () => {
+    const world = line();
+    world.pass(200);
+    world.router("r3").abandon();
+    world.pass(90);
+    expect(peerLines(world, "r1")).toEqual([]);
+    world.pass(20);
+    for (const name of ["r1", "r2"]) expect(peerLines(world, name)).toEqual(only(/The peer r3 stays.*UDP 5520/));
+    world.start("r3");
+    world.pass(3);
+    world.router("r3").abandon();
+    expect(peerLines(world, "r1")).toEqual([]);
+    world.pass(30);
+    expect(peerLines(world, "r1")).toEqual([]);
+  });
+
+  test("is a problem if a firewall has never let it through", () => {
+    const world = line();
+    world.nodes.get("r1").dropsPeer = () => true;
+    world.pass(95);
+    expect(peerLines(world, "r1")).toEqual(only(/The peers r2, r3 stay unreachable/));
+  });
+
+  test("in quarantine is no problem, but one that the quarantine cuts off is", () => {
+    const world = line();
+    world.pass(10);
+    expect(world.router("r1").quarantine.impose("r2", "second-best")).toBeUndefined();
+    world.pass(110);
+    expect(peerLines(world, "r1")).toEqual(only(/The peer r3 stays/));
+  });
+
+  test("that owns a prefix is no problem behind a BIRD router, but is one if it has been a peer", () => {
+    const owner = { networks: [NET], owns: [NET] };
+    const [apart, joined] = ["bird", "riptp"].map((r2) => line({ routers: { r2, r3: owner } }));
+    for (const world of [apart, joined]) {
+      world.pass(10);
+      world.router("r3").abandon();
+      world.pass(120);
+    }
+    expect([peerLines(apart, "r1"), peerLines(joined, "r1")]).toEqual([[], only(/The peer r3 stays/)]);
+  });
 });
 
 test("a router that stops for a restart sends its pending triggered update, and poisons no other route", () => {

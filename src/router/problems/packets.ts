@@ -53,6 +53,10 @@ export type Overheard = (on: RipInterface) => Address | undefined;
 /** Returns the longest normal gap between updates: half the timeout, or else one lost packet would expire the routes. */
 export const maxSilenceOn = ({ timers }: RipInterface): number => timers.timeout / 2;
 
+/** An interface in listen mode without neighbors is what `passive-interface` is elsewhere, and often faces only hosts. */
+const expectsRouter = (on: RipInterface): boolean =>
+  on.settings.mode !== "listen" || on.links.some((link) => on.configuredNeighborsOn(link).length > 0);
+
 function causeOfSilence(
   { port, group }: Family,
   on: RipInterface,
@@ -90,7 +94,8 @@ export function* packetProblems(speaker: Speaker, on: RipInterface, overheard: O
     yield { kind: "authentication-failing", interface: host.name, neighbor, text };
   }
   const isSilent = settings.receive !== "none" && now >= health.heardAt + maxSilenceOn(on);
-  if (isSilent && !refused.some(([, { reason }]) => isKeyFault(reason))) {
+  const hasRouter = expectsRouter(on) || refused.length > 0 || overheard(on) !== undefined;
+  if (isSilent && hasRouter && !refused.some(([, { reason }]) => isKeyFault(reason))) {
     const text = `No updates are heard. ${causeOfSilence(family, on, refused.at(-1), overheard(on))}.`;
     yield { kind: "nothing-heard", interface: host.name, text };
   }

@@ -4,10 +4,9 @@ import type { ProbedClaim } from "../../trust/report/monitored-probe-log.js";
 import type { Verdict } from "../../trust/verdict.js";
 import { formatAddress } from "../../wire/address.js";
 import type { Router } from "../router.js";
-import type { Problem } from "./problem.js";
+import { firstNames, type Problem } from "./problem.js";
 
 const UNANSWERED_PERIODS = 10;
-const MAX_NAMED_NEIGHBORS = 3;
 
 /** Reports each interface on which the host keeps failing to send probes of every kind that the settings allow. */
 function* sendProblems({ prober, speaker }: Router): Generator<Problem> {
@@ -39,9 +38,7 @@ function* unansweredProblems(router: Router): Generator<Problem> {
   // A healthy path may wait longer than ten periods for its next check, while a silent one beside it is retried.
   const verdict = probeLog.lastAnswered && verdictOn(router, probeLog.lastAnswered);
   if (verdict === "proven" || verdict === "close") return;
-  const names = [...new Set(unanswered.map(({ neighbor }) => neighbor.uniqueName))];
-  const through =
-    names.slice(0, MAX_NAMED_NEIGHBORS).join(", ") + (names.length > MAX_NAMED_NEIGHBORS ? " and others" : "");
+  const through = firstNames([...new Set(unanswered.map(({ neighbor }) => neighbor.uniqueName))]);
   const recheck = router.mode === "strict" ? "" : " Then run `riptp recheck`.";
   const text = `No probe has been answered for ${UNANSWERED_PERIODS} update periods, so routes cannot be checked. The probes went through ${through}. Let echo requests or UDP to ports 33434-33523 through the firewalls there, and let ICMP back into this host.${recheck}`;
   yield { kind: "probes-unanswered", interface: null, text };

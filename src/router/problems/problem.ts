@@ -15,6 +15,7 @@ export const PROBLEM_KINDS = [
   "key-expiring",
   "limit-reached",
   "nothing-heard",
+  "peer-unreachable",
   "probes-unanswered",
   "reload-refused",
   "routes-refused",
@@ -35,3 +36,9 @@ export interface ProblemView extends Problem {
   /** The time at which the problem was first seen, in ISO 8601. */
   readonly since: string;
 }
+
+const MAX_NAMES = 3;
+
+/** Lists the first few names for a problem's text. */
+export const firstNames = (names: readonly string[]): string =>
+  names.slice(0, MAX_NAMES).join(", ") + (names.length > MAX_NAMES ? " and others" : "");

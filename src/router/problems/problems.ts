@@ -6,6 +6,7 @@ import type { Neighbor } from "../../rip/neighbors.js";
 import { formatAddress } from "../../wire/address.js";
 import type { Router } from "../router.js";
 import { maxSilenceOn, type Overheard, packetProblems } from "./packets.js";
+import { peerProblems } from "./peers.js";
 import { probeProblems } from "./probes.js";
 import type { Problem } from "./problem.js";
 
@@ -104,6 +105,7 @@ export function* problemsOf(router: Router, overheard: Overheard = () => undefin
     yield { kind: "cannot-probe", interface: null, text };
   }
   yield* probeProblems(router);
+  yield* peerProblems(router);
   for (const on of all) yield* interfaceProblems(router, on, overheard);
   for (const session of router.bfd.all()) yield* sessionProblems(session, now);
   for (const neighbor of neighbors.all()) yield* limitProblems(router, neighbor, now);
