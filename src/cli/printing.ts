@@ -13,6 +13,11 @@ export function warn(text: string): void {
   console.error(`riptp: warning: ${printable(text)}`);
 }
 
+/** Says that the daemon has made a change, but could not store it. `change` is a noun, such as "quarantine". */
+export function warnUnstored(change: string, cause: string): void {
+  console.error(`riptp: the ${change} is in force, but a restart would forget it: ${printable(cause)}`);
+}
+
 export function printJson(value: unknown): void {
   console.log(JSON.stringify(value, null, process.stdout.isTTY ? 2 : undefined));
 }

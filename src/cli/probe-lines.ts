@@ -2,6 +2,7 @@
 import { describeAnswer, describeChecks, describeProbe } from "../router/explain/sentences.js";
 import type { ProbeEventView, ProbeView } from "../router/probe-views.js";
 import { printable } from "../settings/user-error.js";
+import { formatTable } from "./layout.js";
 
 const clockTime = (time: string): string => `${time.slice(11, 23)}Z`;
 
@@ -21,32 +22,19 @@ export function isWorthFollowing(event: ProbeEventView, target: string | undefin
   return event.purpose !== "spot-check" || event.answer !== "echo-reply";
 }
 
-/** Each probe stays on one line however wide that is, so that the table can be searched with grep. */
+/** Each probe stays on one line even on a terminal, because a folded list of probes is hard to read. */
 export function probesTable(probes: readonly ProbeView[]): string {
   if (probes.length === 0) return "No probes to list.";
-  const rows = [
-    ["Sent", "Neighbor", "Network", "Kind", "To", "TTL", "Answer"],
-    ...probes.map((probe) => [
-      clockTime(probe.time),
-      probe.neighbor,
-      probe.prefix,
-      kindOf(probe),
-      probe.address,
-      String(probe.ttl),
-      describeAnswer(probe),
-    ]),
-  ];
-  const widths = rows[0]?.map((_, column) => Math.max(...rows.map((row) => row[column]?.length ?? 0))) ?? [];
-  return rows
-    .map((row) =>
-      printable(
-        row
-          .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-          .join("  ")
-          .trimEnd(),
-      ),
-    )
-    .join("\n");
+  const rows = probes.map((probe) => [
+    clockTime(probe.time),
+    probe.neighbor,
+    probe.prefix,
+    kindOf(probe),
+    probe.address,
+    String(probe.ttl),
+    describeAnswer(probe),
+  ]);
+  return formatTable(["Sent", "Neighbor", "Network", "Kind", "To", "TTL", "Answer"], rows, Infinity);
 }
 
 function eventText(event: ProbeEventView): string {

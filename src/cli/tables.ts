@@ -6,7 +6,7 @@ import type { ProblemView } from "../router/problems/problem.js";
 import type { SummaryView } from "../router/summary-view.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
 import { type Finding, summaryOf } from "../runtime/findings.js";
-import { type Cell, formatTable, wrapped } from "./layout.js";
+import { type Cell, formatTable, rowWidth, wrapped } from "./layout.js";
 
 /** The words for a claim's state. "refused" is printed as "rejected", so that it is not misread as the verdict "refuted". */
 export const STATE_TEXTS: Record<ClaimExplanation["state"], string> = {
@@ -18,8 +18,19 @@ export const STATE_TEXTS: Record<ClaimExplanation["state"], string> = {
   avoided: "avoided by the forwarding watch",
 };
 
+const DENIAL_TEXTS: Record<NonNullable<ClaimView["deniedBy"]>, string> = {
+  "import-rule": "denied by an import rule",
+  metric: "denied: our metric would be 16",
+  limit: "denied by a route limit",
+  recovery: "denied during a recovery",
+  "strict-mode": "discarded by the strict mode",
+};
+
+export const stateText = ({ state, deniedBy }: Pick<ClaimView, "state" | "deniedBy">): string =>
+  deniedBy ? DENIAL_TEXTS[deniedBy] : STATE_TEXTS[state];
+
 /** Formats a duration as 04:59 (minutes and seconds), 3h20m or 12d4h. */
-function duration(seconds: number): string {
+export function duration(seconds: number): string {
   const minutes = Math.floor(seconds / 60);
   const hours = Math.floor(seconds / 3600);
   const twoDigits = (count: number) => String(count).padStart(2, "0");
@@ -34,7 +45,8 @@ export const evidenceLine = (evidence: EvidenceView): string =>
 
 function claimLines(claim: ClaimView): string[] {
   const verdict = claim.measured === null ? claim.verdict : `${claim.verdict}, measured ${claim.measured}`;
-  const head = `  ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${STATE_TEXTS[claim.state]}`;
+  const head = `  ${claim.neighbor} on ${claim.interface} claims ${claim.claimed}: ${stateText(claim)}`;
+  if (claim.state === "denied" && !claim.triangle) return [head];
   const triangle = claim.triangle ? [`    triangle checks on arrival: ${claim.triangle.replace("-", " ")}`] : [];
   return [
     head,
@@ -46,17 +58,30 @@ function claimLines(claim: ClaimView): string[] {
 
 export function routesTable(routes: readonly RouteView[]): string {
   const hasTags = routes.some(({ tag }) => tag !== 0);
+  const shadowed = routes.filter(({ shadowedBy }) => shadowedBy).length;
   const rows = routes.flatMap((route): (Cell[] | string)[] => {
-    const { prefix, metric, nextHops, trust, origin, tag, unchangedFor, claims = [] } = route;
+    const { prefix, metric, nextHops, trust, origin, tag, unchangedFor, shadowedBy, claims = [] } = route;
     const [first = { address: origin === "rip" ? "-" : `(${origin})`, interface: "-" }, ...more] = nextHops;
     const age = typeof unchangedFor === "number" ? duration(unchangedFor) : "-";
     return [
-      [prefix, first.address, first.interface, metric, trust, age, tag],
+      [
+        prefix,
+        first.address,
+        first.interface,
+        metric,
+        trust,
+        age,
+        ...(hasTags ? [tag] : []),
+        shadowedBy ? `ignored (${shadowedBy})` : "",
+      ],
       ...more.map((hop) => ["", hop.address, hop.interface]),
       ...claims.flatMap(claimLines),
     ];
   });
-  return formatTable(["Network", "Next hop", "Interface", "Metric", "Trust", "Age", ...(hasTags ? ["Tag"] : [])], rows);
+  const titles = ["Network", "Next hop", "Interface", "Metric", "Trust", "Age", ...(hasTags ? ["Tag"] : [])];
+  if (shadowed === 0) return formatTable(titles, rows);
+  const note = `The kernel ignores ${shadowed} of these routes, because it prefers another route to the same prefix. That route's protocol is in parentheses, and \`ip route\` lists it.`;
+  return `${formatTable([...titles, "Kernel"], rows)}\n\n${wrapped(note)}`;
 }
 
 function sessionRows({ address, interface: name, bfd }: NeighborView): (Cell[] | string)[] {
@@ -71,12 +96,24 @@ function sessionRows({ address, interface: name, bfd }: NeighborView): (Cell[] |
 }
 
 export function neighborsTable(neighbors: readonly NeighborView[]): string {
+  const hasKeys = neighbors.some(({ keyId }) => typeof keyId === "number");
   const counters = formatTable(
-    ["Neighbor", "Interface", "Ver", "Seen", "Routes", "BadPackets", "BadRoutes", "OverLimit"],
+    [
+      "Neighbor",
+      "Interface",
+      "Ver",
+      ...(hasKeys ? ["Key"] : []),
+      "Seen",
+      "Routes",
+      "BadPackets",
+      "BadRoutes",
+      "OverLimit",
+    ],
     neighbors.map((neighbor) => [
       neighbor.address,
       neighbor.interface,
       neighbor.family === "ipv6" ? "ng" : neighbor.version,
+      ...(hasKeys ? [neighbor.keyId ?? "-"] : []),
       duration(neighbor.lastHeard),
       neighbor.routes,
       neighbor.badPackets,
@@ -163,7 +200,7 @@ export function findingsTable(findings: readonly Finding[], socketFlag = ""): st
 
 export function findingText(finding: Finding, socketFlag: string): string {
   return [findingCells(finding).join("  "), ...findingLines(finding, socketFlag)]
-    .map((line) => wrapped(line, "  "))
+    .map((line) => wrapped(line, "  ", rowWidth()))
     .join("\n");
 }
 

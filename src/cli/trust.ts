@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { example, printJson, socketOption } from "./printing.js";
+import { example, printJson, socketOption, warnUnstored } from "./printing.js";
 
 interface TrustOptions {
   socket: string;
@@ -15,8 +15,12 @@ const actionFor =
     const { tell } = await import("../daemon/control/client.js");
     parseNeighbor(neighbor);
     if (prefix !== undefined) parsePrefix(prefix);
-    const [{ claims, refuted } = { claims: 0, refuted: 0 }] = await tell(socket, { action, neighbor, prefix });
-    if (json) return printJson({ neighbor, prefix: prefix ?? null, claims, refuted });
+    const [result] = await tell(socket, { action, neighbor, prefix });
+    const { claims = 0, refuted = 0, unstored } = result ?? {};
+    if (unstored) warnUnstored("change", unstored);
+    // A daemon of an earlier release does not say whether it has stored the change.
+    const stored = unstored === undefined ? null : unstored === null;
+    if (json) return printJson({ neighbor, prefix: prefix ?? null, claims, refuted, stored });
     const outcome =
       action === "trust" ? `${claims === 1 ? "is" : "are"} now accepted` : "must now be confirmed by probes";
     console.log(

@@ -34,6 +34,12 @@ export abstract class BackgroundFile {
     if (this.mayWrite && !this.retry) this.writing ??= this.write();
   }
 
+  /** Writes what is unsaved without waiting for the next retry, and resolves when that has ended. */
+  protected async flush(): Promise<void> {
+    if (this.unsaved && this.mayWrite) this.writing ??= this.write();
+    await this.writing;
+  }
+
   /** Makes a last attempt to write what is unsaved. */
   async close(): Promise<void> {
     await this.writing;

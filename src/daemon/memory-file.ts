@@ -1,4 +1,5 @@
 /** Stores the baselines and the accepted paths in `memory.json`. No failure of that file stops the router. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { replaceFileInParts } from "../linux/atomic-files.js";
 import type { Log } from "../router/ports.js";
 import { codeOf } from "../settings/user-error.js";
@@ -7,6 +8,9 @@ import { IPV4 } from "../wire/family.js";
 import { BackgroundFile } from "./background-file.js";
 import { partsOf, readMemory } from "./memory-format.js";
 import { stateFileOf, whyUnreadable } from "./state-file.js";
+
+/** A command waits this long for the disk. The write itself goes on. */
+const WRITE_TIMEOUT_MS = 10_000;
 
 export class MemoryFile extends BackgroundFile implements MemoryStore {
   constructor(
@@ -30,6 +34,11 @@ export class MemoryFile extends BackgroundFile implements MemoryStore {
 
   save(memory: () => Remembered): void {
     this.schedule(async () => replaceFileInParts(this.path, partsOf(memory())));
+  }
+
+  whenWritten(): Promise<string | undefined> {
+    const tooSlow = `${this.path} is still not written after ${WRITE_TIMEOUT_MS / 1000} s`;
+    return Promise.race([this.flush().then(() => this.fault), sleep(WRITE_TIMEOUT_MS, tooSlow, { ref: false })]);
   }
 
   /**

@@ -4,17 +4,20 @@
  * mirror.
  */
 import type { ForeignKind } from "../rip/origins.js";
+import type { ForeignDetails } from "../rip/ports.js";
 import { PROTOCOLS, type Protocol } from "../rip/routes.js";
 import type { RouterSettings } from "../router/router.js";
 import { ShardedMap } from "../runtime/sharded-map.js";
 import { type Address, isIpv4, keyOf, overlap, type Prefix, type PrefixKey } from "../wire/address.js";
 import {
   detailsOf,
+  hasCarrier,
   type KernelRoute,
   type RouteDetails,
   RTN_LOCAL,
   RTN_UNICAST,
   RTPROT_KERNEL,
+  RTPROT_RIP,
 } from "./route-messages.js";
 
 const RTPROT_REDIRECT = 1;
@@ -25,6 +28,14 @@ const PROTOCOL_NUMBERS: Readonly<Record<Protocol, number>> = {
   ...{ babel: 42, openr: 99, bgp: 186, isis: 187, ospf: 188, nhrp: 191, eigrp: 192, sharp: 194, openfabric: 197 },
 };
 const PROTOCOL_NAMES = new Map(PROTOCOLS.map((name) => [PROTOCOL_NUMBERS[name], name]));
+/** The names of the protocols that cannot be redistributed by their own name. */
+const OTHER_PROTOCOL_NAMES = new Map([
+  [RTPROT_REDIRECT, "redirect"],
+  [RTPROT_KERNEL, "kernel"],
+  [RTPROT_BOOT, "boot"],
+  [RTPROT_STATIC, "static"],
+  [RTPROT_RIP, "rip"],
+]);
 const KINDS: readonly ForeignKind[] = ["static", "kernel", ...PROTOCOLS];
 const RTN_THROW = 9;
 const FORWARDING_TYPES = [RTN_UNICAST, RTN_LOCAL];
@@ -72,6 +83,14 @@ function kindOfProtocol(protocol: number): ForeignKind | undefined {
   return protocol === RTPROT_KERNEL || protocol === RTPROT_REDIRECT
     ? undefined
     : (PROTOCOL_NAMES.get(protocol) ?? "kernel");
+}
+
+export function foreignDetailsOf(route: KernelRoute): ForeignDetails {
+  const { protocol, type } = route;
+  return {
+    protocol: PROTOCOL_NAMES.get(protocol) ?? OTHER_PROTOCOL_NAMES.get(protocol) ?? String(protocol),
+    forwards: FORWARDING_TYPES.includes(type) && hasCarrier(route),
+  };
 }
 
 /**

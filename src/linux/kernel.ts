@@ -19,6 +19,7 @@
  * for a grace period while the neighbors confirm them.
  */
 
+import type { ForeignDetails } from "../rip/ports.js";
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
 import type { Router } from "../router/router.js";
 import type { ThrottledLog } from "../runtime/log.js";
@@ -26,7 +27,7 @@ import { type Address, formatPrefix, keyOf, type Prefix, prefixKey, prefixOfKey 
 import { BlockedPrefixes } from "./blocked-prefixes.js";
 import { openEventSocket } from "./event-socket.js";
 import { EventStream } from "./event-stream.js";
-import { ForeignRoutes, type MirrorNeeds } from "./foreign-routes.js";
+import { ForeignRoutes, foreignDetailsOf, type MirrorNeeds } from "./foreign-routes.js";
 import { HostInterfaces } from "./host-interfaces.js";
 import { InterfaceSync } from "./interface-sync.js";
 import { SystemError } from "./libc.js";
@@ -39,6 +40,7 @@ import { RouteEvents } from "./route-events.js";
 import { lookUpNextHop } from "./route-lookup.js";
 import {
   countPaths,
+  isDead,
   isOurs,
   type KernelRoute,
   type KernelSettings,
@@ -188,11 +190,22 @@ export class Kernel implements ForwardingTable {
     for (const key of this.foreign.keys()) yield prefixOfKey(key);
   }
 
-  *surveyForeign(found: (prefix: Prefix, isAhead: boolean) => void): Generator<void> {
+  /** A failure only ends the survey early, so that the operator can still see the router's own routes. */
+  *surveyForeign(found: (prefix: Prefix, isAhead: boolean, details: ForeignDetails) => void): Generator<void> {
     const { settings } = this;
-    yield* readRoutes(settings.family, (route) => {
-      if (route.table === settings.table && !isOurs(route, settings)) found(route, route.priority <= settings.priority);
-    });
+    try {
+      yield* readRoutes(settings.family, (route) => {
+        if (route.table !== settings.table || isOurs(route, settings)) return;
+        // A route at our own priority keeps ours out of the table, even while it is dead.
+        if (route.priority === settings.priority || !isDead(route))
+          found(route, route.priority <= settings.priority, foreignDetailsOf(route));
+      });
+    } catch (error) {
+      if (!(error instanceof SystemError)) throw error;
+      this.log.warn("cannot read the kernel's table: a command's answer ignores other programs' routes", () => ({
+        cause: error.message,
+      }));
+    }
   }
 
   flush(): void {

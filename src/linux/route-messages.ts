@@ -14,8 +14,8 @@ export const RTPROT_RIP = 189;
 export const RTN_UNICAST = 1;
 export const RTN_LOCAL = 2;
 export const RTNH_F_ONLINK = 4;
-/** A next hop with RTNH_F_DEAD or RTNH_F_LINKDOWN cannot forward. */
-const UNUSABLE_FLAGS = 1 | 16;
+const RTNH_F_DEAD = 1;
+const RTNH_F_LINKDOWN = 16;
 export const Rta = {
   destination: 1,
   interface: 4,
@@ -117,6 +117,16 @@ function pathsOf(body: Buffer): Buffer[] {
 
 export const countPaths = ({ body }: KernelRoute): number => pathsOf(body).length || 1;
 
+function allPathsHave({ body }: KernelRoute, flags: number): boolean {
+  const paths = pathsOf(body);
+  return paths.length > 0 ? paths.every((path) => path.readUInt8(2) & flags) : (body.readUInt8(8) & flags) !== 0;
+}
+
+export const hasCarrier = (route: KernelRoute): boolean => !allPathsHave(route, RTNH_F_DEAD | RTNH_F_LINKDOWN);
+
+/** Whether the kernel skips the route. One without a carrier is skipped only with `ignore_routes_with_linkdown`. */
+export const isDead = (route: KernelRoute): boolean => allPathsHave(route, RTNH_F_DEAD);
+
 const hashByte = (hash: number, byte: number): number => Math.imul(hash ^ byte, 0x01000193);
 
 function hashBytes(hash: number, bytes: Buffer, start: number, end: number): number {
@@ -149,7 +159,5 @@ export function detailsOf(route: KernelRoute): RouteDetails {
   }
   for (const path of hasObject ? [] : paths)
     identity = hashBytes(hashByte(identity, path.readUInt8(2) & RTNH_F_ONLINK), path, 3, path.length);
-  const isUp =
-    paths.length > 0 ? paths.some((path) => !(path.readUInt8(2) & UNUSABLE_FLAGS)) : !(flags & UNUSABLE_FLAGS);
-  return { identity, isUp, gateways };
+  return { identity, isUp: hasCarrier(route), gateways };
 }

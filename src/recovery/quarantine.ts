@@ -63,6 +63,17 @@ export interface QuarantineStore {
   save(entries: readonly QuarantineEntry[]): string | undefined;
 }
 
+/** The fields of an entry that decide which neighbors it cuts off. */
+type Selection = Pick<QuarantineEntry, "target" | "peer" | "addresses">;
+
+/** What a quarantine would cut off. */
+export interface QuarantineScope {
+  /** The addresses that could no longer be a next hop, whether or not a router is heard there now. */
+  readonly nextHops: readonly { readonly address: Address; readonly link: Link }[];
+  /** For an order, the keys of the prefixes that only quarantined routers would lead to, on the map of peers. */
+  readonly lost: readonly number[];
+}
+
 /** A target can have two entries: one by an operator's order, and one by this router's own decision. */
 const keyOf = ({ target, operator }: Pick<QuarantineEntry, "target" | "operator">) => `${operator !== null} ${target}`;
 
@@ -172,12 +183,25 @@ export class Quarantine implements Influence, PeerClient {
     this.table.stop();
   }
 
-  /** Quarantines a neighbor on this router alone. Returns the reason if that is not possible. */
-  impose(target: string, algorithm: Exclude<Algorithm, "rollback">): string | undefined {
-    const addresses = this.addressesOf(target);
-    if (addresses.length === 0) return `${target} is not a neighbor of this router; see \`riptp show neighbors\``;
+  /** Works out what a quarantine by this router or by an operator's order would cut off, and changes nothing. */
+  scopeOf(target: string, isOrder: boolean): QuarantineScope {
+    const nextHops = this.neighborsOf({ target, addresses: this.addressesOf(target), peer: this.peerAt(target) });
+    return { nextHops, lost: isOrder ? this.prefixesBehind(target) : [] };
+  }
+
+  whyCannotImpose(target: string): string | undefined {
+    if (this.addressesOf(target).length === 0)
+      return `${target} is not a neighbor of this router; see \`riptp show neighbors\``;
     if (this.active().length >= MAX_QUARANTINES)
       return `${MAX_QUARANTINES} routers are in quarantine already, which is the limit; release one first`;
+    return undefined;
+  }
+
+  /** Quarantines a neighbor on this router alone. Returns the reason if that is not possible. */
+  impose(target: string, algorithm: Exclude<Algorithm, "rollback">): string | undefined {
+    const refusal = this.whyCannotImpose(target);
+    if (refusal) return refusal;
+    const addresses = this.addressesOf(target);
     const time = this.speaker.ports.clock.wallTime();
     const entry = { target, operator: null, time, active: true, addresses, peer: this.peerAt(target), order: null };
     this.setEntry(entry);
@@ -241,8 +265,7 @@ export class Quarantine implements Influence, PeerClient {
     if (known && known.time >= time) return;
     const active = action === "quarantine";
     const addresses = active ? [...new Set([...(known?.addresses ?? []), ...this.addressesOf(target)])] : [];
-    const cutOff = new Set([target, ...this.active().map((entry) => entry.target)]);
-    const lost = this.peers.map.prefixesBehind(this.peers.id, (id) => cutOff.has(id));
+    const lost = this.prefixesBehind(target);
     const peer = active ? (known?.peer ?? this.peerAt(target)) : undefined;
     const entry = {
       target,
@@ -271,7 +294,7 @@ export class Quarantine implements Influence, PeerClient {
    * Whether the entry cuts off the neighbor that has this address on this link. On another link, the same address may
    * belong to another router.
    */
-  private appliesTo({ target, peer = target, addresses }: QuarantineEntry, address: Address, link: Link): boolean {
+  private appliesTo({ target, peer = target, addresses }: Selection, address: Address, link: Link): boolean {
     if (!addresses.includes(address)) return false;
     if (refersTo(target, address, link)) return true;
     const remotes = this.peers?.all().map(({ remote }) => remote) ?? [];
@@ -282,13 +305,18 @@ export class Quarantine implements Influence, PeerClient {
   }
 
   /** Returns the address and the link of every neighbor that the entry cuts off. */
-  private neighborsOf(entry: QuarantineEntry): { address: Address; link: Link }[] {
+  private neighborsOf(entry: Selection): { address: Address; link: Link }[] {
     return entry.addresses.flatMap((address) =>
       this.speaker.interfaces.all().flatMap((ripInterface) => {
         const link = ripInterface.linkTo(address);
         return link && this.appliesTo(entry, address, link) ? { address, link } : [];
       }),
     );
+  }
+
+  private prefixesBehind(target: string): number[] {
+    const cutOff = new Set([target, ...this.active().map((entry) => entry.target)]);
+    return this.peers?.map.prefixesBehind(this.peers.id, (id) => cutOff.has(id)) ?? [];
   }
 
   private recover(

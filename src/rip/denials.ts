@@ -1,6 +1,6 @@
-/** Remembers the announcements that were kept out of the table, and why. Only `riptp explain` reads them. */
+/** Remembers the announcements that were kept out of the table, and why. Only the operator's commands read them. */
 import type { Clock } from "../runtime/clock.js";
-import { type Prefix, type PrefixKey, prefixKey } from "../wire/address.js";
+import { type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../wire/address.js";
 import { fromTicks, toTicks } from "./columns.js";
 import type { Neighbor } from "./neighbors.js";
 import type { RouteFacts } from "./policy.js";
@@ -18,6 +18,7 @@ export type DenialCause = (typeof CAUSES)[number];
 export interface Denial extends RouteFacts {
   readonly neighbor: Neighbor;
   readonly cause: DenialCause;
+  readonly heardAt: number;
 }
 
 /**
@@ -26,8 +27,12 @@ export interface Denial extends RouteFacts {
  */
 const TIME_FACTOR = 2 ** 22;
 
+const timeOf = (packed: number): number => fromTicks(Math.floor(packed / TIME_FACTOR));
+
 export class Denials {
   private readonly byNeighbor = new Map<Neighbor, Map<PrefixKey, number>>();
+  /** When a denial of each neighbor was last left out because the limit was reached. */
+  private readonly omittedAt = new WeakMap<Neighbor, number>();
   private size = 0;
 
   constructor(private readonly clock: Clock) {}
@@ -45,7 +50,10 @@ export class Denials {
     const key = prefixKey(address, length);
     const known = this.byNeighbor.get(neighbor) ?? new Map<PrefixKey, number>();
     if (!known.has(key)) {
-      if (this.isFull) return;
+      if (this.isFull) {
+        this.omittedAt.set(neighbor, this.clock.now());
+        return;
+      }
       this.size++;
       this.byNeighbor.set(neighbor, known);
     }
@@ -56,14 +64,27 @@ export class Denials {
     if (this.size > 0 && this.byNeighbor.get(neighbor)?.delete(prefixKey(address, length))) this.size--;
   }
 
-  of({ address, length }: Prefix): Denial[] {
-    return [...this.byNeighbor].flatMap(([neighbor, known]) => {
-      const packed = known.get(prefixKey(address, length));
-      if (packed === undefined || this.hasExpired(neighbor, packed)) return [];
-      const bits = packed % TIME_FACTOR;
-      const cause = CAUSES[bits & 3] ?? "import";
-      return { neighbor, address, length, metric: (bits >> 2) & 15, tag: bits >> 6, cause };
-    });
+  of(prefix: Prefix): Denial[] {
+    return this.isEmpty ? [] : [...this.byNeighbor.keys()].flatMap((neighbor) => this.find(neighbor, prefix) ?? []);
+  }
+
+  find(neighbor: Neighbor, { address, length }: Prefix): Denial | undefined {
+    const packed = this.byNeighbor.get(neighbor)?.get(prefixKey(address, length));
+    if (packed === undefined || this.hasExpired(neighbor, packed)) return undefined;
+    const bits = packed % TIME_FACTOR;
+    const cause = CAUSES[bits & 3] ?? "import";
+    return { neighbor, address, length, metric: (bits >> 2) & 15, tag: bits >> 6, cause, heardAt: timeOf(packed) };
+  }
+
+  /** Yields the prefix of each recorded denial of these neighbors, or of all. The denial may have expired. */
+  *prefixes(neighbors: Iterable<Neighbor> = this.byNeighbor.keys()): Generator<Prefix> {
+    for (const neighbor of neighbors)
+      for (const key of this.byNeighbor.get(neighbor)?.keys() ?? []) yield prefixOfKey(key);
+  }
+
+  /** Whether the neighbor may still announce a denied route that was not recorded, because the limit was reached. */
+  hasOmitted(neighbor: Neighbor): boolean {
+    return this.clock.now() < (this.omittedAt.get(neighbor) ?? -Infinity) + neighbor.link.interface.timers.timeout;
   }
 
   /** Forgets the denials of routes that the neighbors no longer announce. */
@@ -75,6 +96,6 @@ export class Denials {
   }
 
   private hasExpired({ gone, link }: Neighbor, packed: number): boolean {
-    return gone || fromTicks(Math.floor(packed / TIME_FACTOR)) + link.interface.timers.timeout <= this.clock.now();
+    return gone || timeOf(packed) + link.interface.timers.timeout <= this.clock.now();
   }
 }

@@ -18,6 +18,9 @@ export interface EntrySource {
   fill(packer: Packer): boolean;
 }
 
+/** Takes the entries of an update. It is a packet, except when `riptp show advertised` lists them. */
+export type EntrySink = Pick<Packer, "isFull" | "add">;
+
 export const WHOLE_TABLE_REQUEST: EntrySource = {
   fill(packer) {
     packer.addWholeTableRequest();
@@ -30,7 +33,7 @@ export class ListSource implements EntrySource {
 
   constructor(private readonly entries: readonly OutgoingEntry[]) {}
 
-  fill(packer: Packer): boolean {
+  fill(packer: EntrySink): boolean {
     for (let entry = this.entries[this.cursor]; entry; entry = this.entries[++this.cursor]) {
       if (packer.isFull) return true;
       packer.add(entry);
@@ -61,14 +64,14 @@ export class TableSource implements EntrySource {
   private readonly entry = unreachableEntry({ address: 0, length: 0 });
   /** For RIPv1, the best metric within each classful network that is advertised as a summary. */
   private readonly networks = new Map<Ipv4, number>();
-  private tail: EntrySource | undefined;
+  private tail: ListSource | undefined;
 
   constructor(
     private readonly rib: Rib,
     private readonly options: TableSourceOptions,
   ) {}
 
-  fill(packer: Packer): boolean {
+  fill(packer: EntrySink): boolean {
     if (this.tail) return this.tail.fill(packer);
     const { changed, onlyChanged, extras = [] } = this.options;
     const { routes } = this.rib;
@@ -89,7 +92,7 @@ export class TableSource implements EntrySource {
     return true;
   }
 
-  private announce(route: Route, packer: Packer): void {
+  private announce(route: Route, packer: EntrySink): void {
     const { entry, options } = this;
     if (!options.exporter.describe(route, entry)) return;
     if (options.poisons) entry.metric = INFINITY;

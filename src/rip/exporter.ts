@@ -33,6 +33,9 @@ export interface Distortion {
 /** The rule, summary or mechanism that decided how a route is advertised, if any did. */
 export type ExportCause = Rule | Summary | "split horizon" | "misbehave says so" | undefined;
 
+/** The routes that a destination has been sent as reachable. */
+export type AdvertisedRoutes = Pick<RowSet, "has" | "add" | "delete">;
+
 export interface ExportOptions {
   readonly link: Link;
   readonly destination: Address;
@@ -44,7 +47,7 @@ export interface ExportOptions {
    * changed. A route that may no longer be advertised is poisoned for the garbage-collection time, and not left to time
    * out.
    */
-  readonly history?: { readonly advertised: RowSet; readonly settingsChangedAt: number } | undefined;
+  readonly history?: { readonly advertised: AdvertisedRoutes; readonly settingsChangedAt: number } | undefined;
 }
 
 export class Exporter {

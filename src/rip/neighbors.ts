@@ -102,6 +102,11 @@ export class Neighbors {
     return this.byLink.get(link)?.get(address);
   }
 
+  /** Returns the neighbors with this name or id. A bare IPv4 address can name several. */
+  named(name: string): Neighbor[] {
+    return this.all().filter((neighbor) => neighbor.name === name || neighbor.id === name);
+  }
+
   keysOn(link: Link): Set<ChainKey> {
     const keys = new Set<ChainKey>();
     for (const { key } of this.byLink.get(link)?.values() ?? []) if (key) keys.add(key);

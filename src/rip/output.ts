@@ -7,7 +7,7 @@ import { Alarm } from "../runtime/clock.js";
 import type { ThrottledLog } from "../runtime/log.js";
 import { type Address, formatAddress } from "../wire/address.js";
 import { INFINITY, REQUEST, RESPONSE } from "../wire/rip.js";
-import { NONE, type RowSet } from "./columns.js";
+import { NONE } from "./columns.js";
 import type { Dialect, RequestedEntry } from "./dialect.js";
 import {
   type EntrySource,
@@ -16,9 +16,9 @@ import {
   type TableSourceOptions,
   WHOLE_TABLE_REQUEST,
 } from "./entry-sources.js";
-import { type Distortion, type ExportCause, Exporter } from "./exporter.js";
-import { envelopeOf, type Link } from "./interfaces.js";
-import { isWithinLifetime, sendingKeys } from "./key-chain.js";
+import { type AdvertisedRoutes, type Distortion, type ExportCause, Exporter } from "./exporter.js";
+import { envelopeOf, type Link, type RipInterface } from "./interfaces.js";
+import { isWithinLifetime, sendingKey, sendingKeys } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import { OwnPackets } from "./own-packets.js";
 import type { Packer } from "./packer.js";
@@ -43,6 +43,13 @@ export interface Announcement {
   /** The entry, or undefined if the route is left out. */
   readonly entry: OutgoingEntry | undefined;
   readonly cause: ExportCause;
+}
+
+/** The periodic update that one destination would get now. */
+export interface UpdatePreview {
+  readonly link: Link;
+  readonly target: Target;
+  readonly source: TableSource;
 }
 
 export class Output {
@@ -184,6 +191,17 @@ export class Output {
     );
   }
 
+  /** Returns the periodic update of each of the interface's destinations. Reading one has no effect on what is sent. */
+  previewUpdates(on: RipInterface): UpdatePreview[] {
+    if (on.settings.keys.length > 0 && !sendingKey(on.settings, this.ports.clock.wallTime())) return [];
+    return on.links.flatMap((link) =>
+      (this.senders.find((sender) => sender.link === link)?.destinations ?? []).map((target) => {
+        const readOnly = { has: (route: Route) => target.advertised.has(route), add() {}, delete() {} };
+        return { link, target, source: this.tableSource(link, target, {}, readOnly) };
+      }),
+    );
+  }
+
   /** Poisons every route on every link, then calls `done`. */
   poisonAll(done: () => void): void {
     this.updateTimers.stop();
@@ -262,7 +280,7 @@ export class Output {
     link: Link,
     { destination }: Target,
     splitHorizon: InterfaceSettings["splitHorizon"],
-    advertised?: RowSet,
+    advertised?: AdvertisedRoutes,
   ): Exporter {
     const history = advertised && { advertised, settingsChangedAt: this.settingsChangedAt };
     const now = this.ports.clock.now();
@@ -274,8 +292,8 @@ export class Output {
     link: Link,
     target: Target,
     options: Partial<TableSourceOptions>,
-    advertised?: RowSet,
-  ): EntrySource {
+    advertised?: AdvertisedRoutes,
+  ): TableSource {
     const invented = options.onlyChanged ? [] : (this.distortion()?.inventedEntries() ?? []);
     const extras = options.poisons ? invented.map((entry) => ({ ...entry, metric: INFINITY })) : invented;
     const exporter = this.exporter(link, target, link.interface.settings.splitHorizon, advertised);

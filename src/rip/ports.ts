@@ -81,6 +81,14 @@ export interface HopSharing {
   release(nextHop: NextHop): void;
 }
 
+/** What a forwarding table may tell about another program's route. */
+export interface ForeignDetails {
+  /** The route's protocol as `ip route` names it, such as "static" or "bird". */
+  readonly protocol: string;
+  /** False for a discard route, and for one without a carrier. */
+  readonly forwards: boolean;
+}
+
 export interface ForwardingTable {
   readonly sharing?: HopSharing | undefined;
   /** Adds or replaces our route. A route without next hops discards its traffic. */
@@ -108,7 +116,7 @@ export interface ForwardingTable {
    * Reports all other programs' routes, a slice in each step of the iteration. The four methods above need to know only
    * the prefixes that the settings name.
    */
-  surveyForeign?(found: (prefix: Prefix, isAhead: boolean) => void): Iterable<void>;
+  surveyForeign?(found: (prefix: Prefix, isAhead: boolean, details?: ForeignDetails) => void): Iterable<void>;
 }
 
 export interface RipPorts {

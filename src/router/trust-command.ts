@@ -15,7 +15,7 @@ type Command = [router: Router, name: string, within?: Prefix, isTrusted?: boole
 /** Runs the command, and yields after each slice of the table. A returned string says why the command could not be run. */
 function* runInSlices(...[router, name, within, isTrusted = true]: Command): Generator<void, TrustResult | string> {
   const { validator, speaker } = router;
-  const neighbors = speaker.neighbors.all().filter((neighbor) => neighbor.name === name || neighbor.id === name);
+  const neighbors = speaker.neighbors.named(name);
   if (neighbors.length === 0) return `${name} is not a neighbor; see \`riptp show neighbors\``;
   const noClaims = `${name} claims nothing${within ? ` in ${formatPrefix(within)}` : ""}; see \`riptp show routes --claims\``;
   if (neighbors.every(({ claims }) => claims === 0)) return noClaims;

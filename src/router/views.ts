@@ -3,8 +3,10 @@
 import type { Adjacency } from "../bfd/adjacency.js";
 import { type Claim, HELD } from "../rip/claims.js";
 import { NONE } from "../rip/columns.js";
+import type { Denial } from "../rip/denials.js";
 import type { RipInterface } from "../rip/interfaces.js";
 import type { Origin, Route } from "../rip/routes.js";
+import { ShardedMap } from "../runtime/sharded-map.js";
 import { type EvidenceView, evidenceView } from "../trust/probe/probe.js";
 import type { TriangleClass } from "../trust/triangle.js";
 import type { Checks } from "../trust/triangle-inputs.js";
@@ -17,10 +19,13 @@ import {
   formatAddress,
   formatPrefix,
   hostPrefix,
+  keyOf,
   type Prefix,
 } from "../wire/address.js";
 import type { BfdState } from "../wire/bfd.js";
 import { type Family, type FamilyName, familyOf } from "../wire/family.js";
+import { INFINITY } from "../wire/rip.js";
+import { shadowingRoutes } from "./kernel-survey.js";
 import { isProtected } from "./protection.js";
 import type { Router } from "./router.js";
 
@@ -51,8 +56,13 @@ export interface ClaimView {
   readonly claimed: number;
   /** Our metric through this claim. */
   readonly metric: number;
-  /** A "refused" claim loses only because of validation, and a "spare" one would lose in plain RIP too. */
-  readonly state: "in-use" | "held" | "refused" | "spare";
+  /**
+   * A "refused" claim loses only because of validation, and a "spare" one would lose in plain RIP too. A "denied" one is
+   * kept out of the table.
+   */
+  readonly state: "in-use" | "held" | "refused" | "spare" | "denied";
+  /** Only a denied claim has this. "metric" means that our metric through the claim would be 16. */
+  readonly deniedBy?: "import-rule" | "metric" | "limit" | "recovery" | "strict-mode";
   /** The class that the claim got when it arrived or last changed. It is null if validation was off then. */
   readonly triangle: TriangleClass | null;
   readonly checks: ChecksView | null;
@@ -74,6 +84,11 @@ export interface RouteView {
   readonly age: number | null;
   /** The seconds since the route's metric, tag or next hops last changed. */
   readonly unchangedFor: number | null;
+  /**
+   * The protocol of another program's route to the same prefix, if the kernel uses that route instead of ours. Only
+   * `routeViews` sets this.
+   */
+  readonly shadowedBy?: string | null;
   readonly claims?: readonly ClaimView[];
 }
 
@@ -98,6 +113,8 @@ export interface NeighborView {
   readonly family: FamilyName;
   /** RIPng has only version 1. */
   readonly version: number;
+  /** The id of the key that the neighbor signs with, or null without authentication. If it uses ours too, this is ours. */
+  readonly keyId: number | null;
   /** The seconds since the neighbor's last update. */
   readonly lastHeard: number;
   readonly routes: number;
@@ -105,6 +122,8 @@ export interface NeighborView {
   readonly badPackets: number;
   readonly badRoutes: number;
   readonly overLimit: number;
+  /** Whether some of the neighbor's denied claims are missing from the listings, because too many are denied. */
+  readonly hasUnlistedDenials: boolean;
   /** The number of probes sent through the neighbor, and of checks that ended in each verdict. */
   readonly record: Tally;
   /** Whether one of the neighbor's claims has failed validation, so that its other claims are checked more strictly. */
@@ -134,7 +153,7 @@ export interface InterfaceView {
   readonly badRoutes: number;
 }
 
-const secondsSince = (router: Router, time: number): number =>
+export const secondsSince = (router: Router, time: number): number =>
   Math.max(0, Math.round((router.ports.clock.now() - time) / 1000));
 
 export function checksView({ class: triangle, check1, check2 }: Checks): ChecksView {
@@ -151,7 +170,7 @@ export function checksView({ class: triangle, check1, check2 }: Checks): ChecksV
   };
 }
 
-function claimState(router: Router, claim: Claim): ClaimView["state"] {
+export function claimState(router: Router, claim: Claim): ClaimView["state"] {
   const { routes, claims } = router.speaker.rib;
   if (claims.isInUse(claim)) return "in-use";
   const route = claims.route(claim);
@@ -180,6 +199,39 @@ export function claimView(router: Router, claim: Claim): ClaimView {
   };
 }
 
+export function deniedBy({ speaker }: Router, denial: Denial): NonNullable<ClaimView["deniedBy"]> {
+  if (denial.cause === "import")
+    return speaker.rib.importRule(denial.neighbor, denial).action === "deny" ? "import-rule" : "metric";
+  return ({ limit: "limit", influence: "recovery", discarded: "strict-mode" } as const)[denial.cause];
+}
+
+export function denialView(router: Router, denial: Denial): ClaimView {
+  const { neighbor, metric, cause } = denial;
+  const discard = cause === "discarded" ? router.validator?.discardOf(neighbor, denial) : undefined;
+  return {
+    neighbor: formatAddress(neighbor.address),
+    interface: neighbor.link.interface.host.name,
+    claimed: metric,
+    metric: INFINITY,
+    state: "denied",
+    deniedBy: deniedBy(router, denial),
+    triangle: discard?.checks.class ?? null,
+    checks: discard ? checksView(discard.checks) : null,
+    verdict: discard?.nack?.verdict ?? "untested",
+    measured: discard?.nack?.measured ?? null,
+    evidence: discard?.nack?.evidence.map(evidenceView) ?? [],
+  };
+}
+
+/** The strict mode may discard the repetition of a claim that is still in the table. Such a denial is left out. */
+export function deniedClaims({ speaker: { rib } }: Router, prefix: Prefix): Denial[] {
+  return rib.denials.of(prefix).filter(({ neighbor, metric }) => {
+    const route = rib.routes.find(prefix.address, prefix.length);
+    const claim = route === NONE ? NONE : rib.claims.find(route, neighbor);
+    return claim === NONE || rib.claims.metric(claim) !== metric;
+  });
+}
+
 export function trustOf({ speaker, validator }: Router, route: Route): RouteView["trust"] {
   return speaker.rib.routes.isLearned(route) ? (validator?.trust(route) ?? "unverified") : "local";
 }
@@ -205,7 +257,7 @@ export function routeView(router: Router, route: Route): RouteView {
   };
 }
 
-/** Which routes to list: those in use; the unprotected ones; all that have a claim, with their claims; or the doubted ones. */
+/** Which routes to list: those in use; the unprotected ones; all that have a claim, even a denied one; or the doubted ones. */
 export type RouteListing = "in-use" | "unprotected" | "claims" | "doubted";
 
 /** The target of a command such as `show routes`, `explain` or `trace`. */
@@ -216,40 +268,77 @@ export const asPrefix = (target: AddressOrPrefix): Prefix => (typeof target === 
 
 export const familyOfTarget = (target: AddressOrPrefix): Family => familyOf(asPrefix(target).address);
 
+const isWithin = (target: Prefix | undefined, { address, length }: Prefix): boolean =>
+  !target || (length >= target.length && contains(target, address));
+
 /** Yields the longest match of an address, or the routes inside a prefix, or all routes. Each skipped row yields NONE. */
 function* routesAt({ speaker: { rib } }: Router, target: AddressOrPrefix | undefined): Generator<Route> {
   const { routes } = rib;
   if (target !== undefined && typeof target !== "object") return yield routes.longestMatch(target);
-  for (let route = 0; route < routes.end; route++) {
-    const isInside = !target || (routes.length(route) >= target.length && contains(target, routes.address(route)));
-    yield isInside && routes.exists(route) ? route : NONE;
+  for (let route = 0; route < routes.end; route++)
+    yield routes.exists(route) && isWithin(target, routes.prefix(route)) ? route : NONE;
+}
+
+/** Returns undefined if the route does not belong in the listing. */
+function listedView(router: Router, listing: RouteListing, route: Route): RouteView | undefined {
+  const { routes, claims } = router.speaker.rib;
+  if (listing === "in-use") return routes.isReachable(route) ? routeView(router, route) : undefined;
+  if (listing === "unprotected") return isProtected(router, route) === false ? routeView(router, route) : undefined;
+  const views = claims.of(route).map((claim) => claimView(router, claim));
+  const isDoubted = ({ state, verdict }: ClaimView) => state === "held" || state === "refused" || verdict === "refuted";
+  if (listing === "doubted" && !views.some(isDoubted)) return undefined;
+  views.push(...deniedClaims(router, routes.prefix(route)).map((denial) => denialView(router, denial)));
+  return views.length > 0 || routes.isReachable(route) ? { ...routeView(router, route), claims: views } : undefined;
+}
+
+/** Yields the prefixes that have denied claims and no route. `listed` holds the keys of those that are to be skipped. */
+function* deniedPrefixViews(
+  router: Router,
+  within: Prefix | undefined,
+  listed: ShardedMap<true>,
+): Generator<RouteView | undefined> {
+  const { routes, denials } = router.speaker.rib;
+  for (const prefix of denials.prefixes()) {
+    const isListed = listed.get(keyOf(prefix)) || routes.find(prefix.address, prefix.length) !== NONE;
+    const denied = !isListed && isWithin(within, prefix) ? denials.of(prefix) : [];
+    if (denied.length === 0) {
+      yield undefined;
+      continue;
+    }
+    listed.set(keyOf(prefix), true);
+    yield {
+      ...{ prefix: formatPrefix(prefix), metric: INFINITY, nextHops: [], trust: "unverified", protected: null },
+      ...{ origin: "rip", tag: 0, age: null, unchangedFor: null, shadowedBy: null },
+      claims: denied.map((denial) => denialView(router, denial)),
+    };
   }
 }
 
-/** Yields the routes in no particular order. A skipped row yields undefined, so that the caller can pause in a large table. */
+/** Yields the routes in no particular order. It also yields undefined now and then, so that the caller can pause in a large table. */
 export function* routeViews(
   router: Router,
   listing: RouteListing = "in-use",
   target?: AddressOrPrefix,
 ): Generator<RouteView | undefined> {
-  const { routes, claims } = router.speaker.rib;
+  const { routes } = router.speaker.rib;
+  let shadowing: ShardedMap<string> | undefined;
+  const listedWithDenials = new ShardedMap<true>();
   for (const route of routesAt(router, target)) {
-    if (route === NONE) {
-      if (target !== undefined) yield undefined;
+    if (route === NONE && target === undefined) continue;
+    const view = route === NONE ? undefined : listedView(router, listing, route);
+    if (!view) {
+      yield undefined;
       continue;
     }
-    if (listing === "in-use" || listing === "unprotected") {
-      const isListed = listing === "in-use" ? routes.isReachable(route) : isProtected(router, route) === false;
-      yield isListed ? routeView(router, route) : undefined;
-      continue;
-    }
-    const views = claims.of(route).map((claim) => claimView(router, claim));
-    const isDoubted = views.some(
-      ({ state, verdict }) => state === "held" || state === "refused" || verdict === "refuted",
-    );
-    const isListed = listing === "doubted" ? isDoubted : views.length > 0 || routes.isReachable(route);
-    yield isListed ? { ...routeView(router, route), claims: views } : undefined;
+    const key = routes.key(route);
+    if (view.claims?.some(({ state }) => state === "denied")) listedWithDenials.set(key, true);
+    const isInstalled = routes.isInstalled(route);
+    // The kernel's table is read only when it is needed, since a listing of doubted routes is mostly empty.
+    if (isInstalled) shadowing ??= yield* shadowingRoutes(router);
+    yield { ...view, shadowedBy: (isInstalled && shadowing?.get(key)) || null };
   }
+  if (listing === "claims" && (target === undefined || typeof target === "object"))
+    yield* deniedPrefixViews(router, target, listedWithDenials);
 }
 
 export function bfdView(router: Router, { session, since, failure, counters }: Adjacency): BfdView {
@@ -277,12 +366,14 @@ export function neighborViews(router: Router): NeighborView[] {
     interface: neighbor.link.interface.host.name,
     family: router.family.name,
     version: neighbor.version,
+    keyId: neighbor.link.interface.settings.keys.length > 0 ? (neighbor.key?.id ?? null) : null,
     lastHeard: secondsSince(router, neighbor.heardAt),
     routes: neighbor.claims,
     packets: neighbor.counters.received,
     badPackets: neighbor.counters.badPackets,
     badRoutes: neighbor.counters.badRoutes,
     overLimit: neighbor.counters.overLimit,
+    hasUnlistedDenials: router.speaker.rib.denials.hasOmitted(neighbor),
     record: { ...(router.validator?.tally(neighbor) ?? blankTally()) },
     suspect: router.validator?.isSuspect(neighbor) ?? false,
     bfd: sessions.get(neighbor) ?? null,

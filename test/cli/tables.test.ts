@@ -1,4 +1,4 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import * as tables from "../../src/cli/tables.js";
 
 const address = "192.168.100.200";
@@ -19,6 +19,12 @@ const claim = { neighbor: address, interface: name, claimed: 15, state: "refused
 const route = { prefix, metric: 15, nextHops: [{ address, interface: name }], trust: "unverified", origin: "rip" };
 const counters = { badPackets: big, badRoutes: big, routes: big, overLimit: big, received: big, sent: big };
 const id = "r".repeat(32);
+
+function onTerminal(columns) {
+  const { isTTY, columns: before } = process.stdout;
+  Object.assign(process.stdout, { isTTY: columns !== undefined, columns });
+  onTestFinished(() => Object.assign(process.stdout, { isTTY, columns: before }));
+}
 
 test.each([
   ["routesTable", { ...route, tag: 65535, unchangedFor: 9e6, claims: [{ ...claim, evidence: [evidence] }] }, "104d4h"],
@@ -43,10 +49,36 @@ test.each([
     id,
   ],
   ["quarantineTable", { target: id, time, operator: id, neighbors: Array(9).fill(address) }, address],
-])("%s fits 80 columns with the longest values", (table, row, last) => {
+])("%s fits a terminal of 80 columns with the longest values, and is not folded in a pipe", (table, row, last) => {
+  onTerminal(undefined);
+  const piped = { ...tables }[table]([row]);
+  expect(piped).not.toMatch(/^ {4}(?! |\d\d:|verdict)/m);
+  onTerminal(500);
+  expect({ ...tables }[table]([row])).toBe(piped);
+  onTerminal(80);
   const text = { ...tables }[table]([row]);
   expect(text.split("\n").filter((line) => line.length > 80)).toEqual([]);
   expect(text).toContain(last);
+});
+
+test("a piped row of `show neighbors` is one line, with the key id if any neighbor has one", () => {
+  onTerminal(undefined);
+  const neighbor = { interface: name, family: "ipv6", lastHeard: 5, ...counters, record: { probes: 0 } };
+  const rows = [
+    { ...neighbor, address, family: "ipv4", version: 2, keyId: 0 },
+    { ...neighbor, address: "fe80::aaaa:bbbb:cccc:dddd", keyId: null },
+  ];
+  const cells = (all) =>
+    tables
+      .neighborsTable(all)
+      .split("\n")
+      .map((line) => line.split(/ +/).slice(2, 5));
+  expect(cells(rows)).toEqual([
+    ["Ver", "Key", "Seen"],
+    ["2", "0", "00:05"],
+    ["ng", "-", "00:05"],
+  ]);
+  expect(cells(rows.slice(1))[0]).toEqual(["Ver", "Seen", "Routes"]);
 });
 
 test("the state refused is printed in words that cannot be misread as the verdict refuted", () => {

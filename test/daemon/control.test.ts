@@ -43,7 +43,7 @@ test("behind sixteen stalled clients, a query waits and gets keepalives, but a q
   expect(String(await once(waiting, "data"))).toBe("[]\n");
   const answer = ask(path, "interfaces");
   expect(await tell(path, { action: "quarantine", target: "10.0.0.9", algorithm: "purge" })).toEqual([
-    { unstored: null },
+    { unstored: null, effect: expect.objectContaining({ cutOff: 0 }) },
   ]);
   stalled[0].destroy();
   expect(await answer).toMatchObject([{ name: "eth0" }]);
@@ -62,7 +62,7 @@ test("a long command is answered when it is done, and its client gets keepalives
   client.write(`${JSON.stringify({ action: "trust", neighbor: "10.0.0.2" })}\n`);
   expect(String(await once(client, "data"))).toBe("[]\n");
   r.pass(0);
-  expect(String(await once(client, "data"))).toBe('[{"claims":2000,"refuted":0}]\n{"end":true}\n');
+  expect(String(await once(client, "data"))).toBe('[{"claims":2000,"refuted":0,"unstored":null}]\n{"end":true}\n');
 });
 
 test("recheck of a large table takes several turns, and its errors reach the client", async () => {

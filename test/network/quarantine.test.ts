@@ -12,7 +12,9 @@ test("a manual quarantine moves the traffic, survives SIGKILL, and ends with `ri
   await world.until(10, async () => expect((await riptp("show", "peers")).stdout).toMatch(/r2 +neighbor +1 +10.0.1.2/));
   expect((await riptp("quarantine", "r2", "--key", join(home, "router.key"))).stderr).toContain("not an operator's");
   expect((await riptp("quarantine", "10.9.9.9")).stderr).toContain("not a neighbor");
-  expect((await riptp("quarantine", "10.0.1.2")).stdout).toBe("r2 is cut off by this router.\n");
+  expect((await riptp("quarantine", "10.0.1.2")).stdout).toMatch(
+    /^r2 is cut off by this router.\nThat leaves \d+ prefix/,
+  );
   await via("r4");
 
   await world.stop("r1", "KILL");

@@ -77,8 +77,11 @@ describe.each(FAMILIES)("in $families", ({ families, far, other, net, host }) =>
       r.pass(1);
       return result;
     };
-    expect(await command({ action: "trust", neighbor: `${far}%a` })).toEqual({ claims: 1, refuted: 0 });
-    expect(command({ action: "quarantine", target: `${far}%a`, algorithm: "purge" })).toEqual({ unstored: null });
+    expect(await command({ action: "trust", neighbor: `${far}%a` })).toEqual({ claims: 1, refuted: 0, unstored: null });
+    expect(command({ action: "quarantine", target: `${far}%a`, algorithm: "purge" })).toMatchObject({
+      unstored: null,
+      effect: { neighbors: [`${far}%a`] },
+    });
     expect(hearBoth(r).table[net]).toEqual([`${far} b`]);
     expect(command({ action: "release", target: `${far}%a` })).toEqual({ unstored: null });
   });

@@ -20,7 +20,8 @@ describe("best-path selection", () => {
     expect(afterClaim(y, 4)).toEqual([["y"], 5]);
     expect(afterClaim(y, 5)).toEqual([["x", "y"], 6]);
     expect(afterClaim(y, 16)).toEqual([["x"], 6]);
-    expect(afterClaim(x, 15)).toEqual([[], undefined]);
+    expect(afterClaim(x, 15)).toEqual([[], 16]);
+    expect(world.view("r", NET).claims).toMatchObject([{ claimed: 15, state: "denied", deniedBy: "metric" }]);
   });
 
   test("beyond max-paths a new equal-cost path moves no traffic", () => {

@@ -18,9 +18,15 @@ function describeError(path: string, error: unknown): string {
   return `no daemon listens at ${path}. Start one with \`riptp run\`, or name its socket with --socket`;
 }
 
+/** A daemon answers with these words to a query that was added after its release. */
+const withAdvice = (error: string): string =>
+  error === "the daemon does not understand this request"
+    ? `${error}. If riptp was upgraded since the daemon started, restart the daemon`
+    : error;
+
 /** Sends a query to the daemon at this socket, and resolves with its rows. */
-export const ask = <Name extends Topic>(path: string, topic: Name, place?: string): Promise<Rows[Name][]> =>
-  exchange(path, place === undefined ? topic : `${topic} ${place}`);
+export const ask = <Name extends Topic>(path: string, topic: Name, argument?: string): Promise<Rows[Name][]> =>
+  exchange(path, argument === undefined ? topic : `${topic} ${argument}`);
 
 /** Has the daemon at this socket perform an action, and resolves with the outcome. */
 export const tell = <Request extends Action>(path: string, action: Request): Promise<Outcome<Request>[]> =>
@@ -39,7 +45,7 @@ function exchange<Row>(path: string, request: string, timeoutMs = REQUEST_TIMEOU
         try {
           const answer: Row[] | { error?: string } = JSON.parse(line);
           if (Array.isArray(answer)) parts.push(answer);
-          else if (answer.error) reject(new UserError(answer.error));
+          else if (answer.error) reject(new UserError(withAdvice(answer.error)));
           else resolve(parts.flat());
         } catch {
           socket.destroy(new Error("its answer is not in riptp's format"));

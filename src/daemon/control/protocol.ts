@@ -1,13 +1,15 @@
 /**
- * The control socket. The client sends one line with a topic and perhaps an address or a prefix, or with an action in
+ * The control socket. The client sends one line with a topic and perhaps its argument, or with an action in
  * JSON. The daemon answers in lines of JSON: arrays of rows, and last `{"end": true}` or `{"error": "…"}`.
  */
 import type { Explanation } from "../../router/explain/explanation.js";
 import type { PeerView, QuarantineView } from "../../router/peer-views.js";
 import type { NumberedProbeEvent, ProbeView } from "../../router/probe-views.js";
 import type { ProblemView } from "../../router/problems/problem.js";
+import type { QuarantinePreview } from "../../router/quarantine-preview.js";
 import type { Routers } from "../../router/router.js";
 import type { SummaryView } from "../../router/summary-view.js";
+import type { AdvertisedView, ReceivedView } from "../../router/update-views.js";
 import type { InterfaceView, NeighborView, RouteView } from "../../router/views.js";
 import type { Finding } from "../../runtime/findings.js";
 import type { WrittenSettings } from "../../settings/schema.js";
@@ -31,6 +33,8 @@ export interface Rows {
   "routes unprotected": RouteView;
   "routes claims": RouteView;
   "routes doubted": RouteView;
+  received: ReceivedView;
+  advertised: AdvertisedView;
   neighbors: NeighborView;
   interfaces: InterfaceView;
   findings: Finding;
@@ -39,6 +43,8 @@ export interface Rows {
   problems: ProblemView;
   peers: PeerView;
   quarantine: QuarantineView;
+  "preview quarantine": QuarantinePreview;
+  "preview order": QuarantinePreview;
   summary: SummaryView;
   settings: unknown;
   explain: Explanation;

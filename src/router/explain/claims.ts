@@ -11,14 +11,14 @@ import type { ClaimStatus } from "../../trust/validator.js";
 import { formatAddress, formatPrefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { Router } from "../router.js";
-import { type ClaimView, checksView, claimView, evidenceView } from "../views.js";
+import { type ClaimView, claimView, denialView, evidenceView } from "../views.js";
 
 /** A command to run, or YAML to merge into the settings. An import rule must be put before the existing ones. */
 export type Remedy = { readonly command: string } | { readonly setting: string };
 
 export interface ClaimExplanation extends Omit<ClaimView, "state"> {
-  /** The states of `show routes`, plus "denied" (kept out of the table) and "avoided" (by the forwarding watch). */
-  readonly state: ClaimView["state"] | "denied" | "avoided";
+  /** The states of `show routes`, plus "avoided" (by the forwarding watch). */
+  readonly state: ClaimView["state"] | "avoided";
   /** The imported metric: our metric through this claim, before validation changes it. */
   readonly faceValue: number;
   /** The name of the import rule that matched the claim. */
@@ -230,16 +230,7 @@ export function explainDenial(router: Router, denial: Denial): ClaimExplanation 
   if (discard) why.push(...discardText(discard));
   else if (cause) why.push(cause);
   return {
-    neighbor: formatAddress(neighbor.address),
-    interface: neighbor.link.interface.host.name,
-    claimed: metric,
-    metric: INFINITY,
-    state: "denied",
-    triangle: discard?.checks.class ?? null,
-    checks: discard ? checksView(discard.checks) : null,
-    verdict: discard?.nack?.verdict ?? "untested",
-    measured: discard?.nack?.measured ?? null,
-    evidence: discard?.nack?.evidence.map(evidenceView) ?? [],
+    ...denialView(router, denial),
     faceValue: metric + neighbor.link.interface.settings.cost,
     rule: rule.name ?? null,
     familiar: null,

@@ -3,14 +3,14 @@
  * claims to a prefix and what we advertise, claims.ts each single claim, and protection.ts whether the prefix is protected.
  */
 import { NONE } from "../../rip/columns.js";
-import { type Denial, MAX_DENIALS } from "../../rip/denials.js";
+import { MAX_DENIALS } from "../../rip/denials.js";
 import type { Announcement } from "../../rip/output.js";
 import { isProtocol, type Origin, type Protocol, type Route } from "../../rip/routes.js";
 import { contains, formatAddress, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 import { whyUnprotected } from "../protection.js";
 import type { Router } from "../router.js";
-import { type AddressOrPrefix, asPrefix, bfdView, type RouteView, routeView } from "../views.js";
+import { type AddressOrPrefix, asPrefix, bfdView, deniedClaims, type RouteView, routeView } from "../views.js";
 import { type ClaimExplanation, effectOf, explainClaim, explainDenial } from "./claims.js";
 import { type LearnedAddressView, learnedViews, protectionSentences, unreachableSentences } from "./protection.js";
 
@@ -118,12 +118,9 @@ function explainPrefix(router: Router, prefix: Prefix): PrefixExplanation | unde
   const { rib, output } = router.speaker;
   const route = rib.routes.find(prefix.address, prefix.length);
   const stored = route === NONE ? [] : rib.claims.of(route);
-  // The strict mode may discard the repetition of a claim that is still in the table. That claim is listed only once.
-  const isStored = ({ neighbor, metric }: Denial) =>
-    stored.some((claim) => rib.claims.neighbor(claim) === neighbor && rib.claims.metric(claim) === metric);
   const claims = [
     ...stored.map((claim) => explainClaim(router, claim)),
-    ...rib.denials.of(prefix).flatMap((denial) => (isStored(denial) ? [] : explainDenial(router, denial))),
+    ...deniedClaims(router, prefix).map((denial) => explainDenial(router, denial)),
   ].sort((a, b) => Number(b.state === "in-use") - Number(a.state === "in-use") || a.faceValue - b.faceValue);
   const view = route === NONE ? undefined : routeView(router, route);
   if (claims.length === 0 && (view?.unchangedFor ?? null) === null) return undefined;

@@ -42,6 +42,8 @@ export interface MemoryStore {
   load(): Remembered | undefined;
   /** The store may read the entries later, and a few at a time. What changes meanwhile is saved again. */
   save(memory: () => Remembered): void;
+  /** Resolves when what was saved has been written, or with the reason why it has not. */
+  whenWritten?(): Promise<string | undefined>;
 }
 
 export class Memory {
@@ -103,6 +105,13 @@ export class Memory {
     this.trustCommands.completeAll();
     this.addresses.save();
     this.save();
+  }
+
+  /** Saves without the usual delay. Resolves with the reason if the memory could not be stored. */
+  async saveNow(): Promise<string | undefined> {
+    this.addresses.save();
+    this.save();
+    return this.store?.whenWritten?.();
   }
 
   stop(): void {
