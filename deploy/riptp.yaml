@@ -36,3 +36,6 @@ validation:
 # watch: { k: 1, round: 10 }
 
 # metrics: { port: 9520 }
+
+# The members of this group can run `riptp show` and `riptp explain`, and change nothing.
+# read-only-group: adm

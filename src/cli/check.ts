@@ -10,8 +10,8 @@ interface CheckOptions {
 async function check(file: string, { json, strict, user }: CheckOptions): Promise<void> {
   const { readSettings, withoutSecrets } = await import("../settings/settings.js");
   const settings = readSettings(file);
-  const { warningsForUser } = await import("../settings/service-user.js");
-  const warnings = [...settings.warnings(), ...warningsForUser(user, file, settings)];
+  const { warningsForGroup, warningsForUser } = await import("../settings/service-user.js");
+  const warnings = [...settings.warnings(), ...warningsForUser(user, file, settings), ...warningsForGroup(settings)];
   for (const warning of warnings) warn(warning);
   if (json) printJson(withoutSecrets(settings.written));
   else console.log(`${file}: the settings are valid${warnings.length > 0 ? ", but see the warnings" : ""}`);

@@ -29,6 +29,7 @@ import type { Settings } from "../settings/settings.js";
 import { messageOf, UserError } from "../settings/user-error.js";
 import { type Family, IPV4 } from "../wire/family.js";
 import type { DaemonAccess, Reloaded } from "./control/protocol.js";
+import { ReadOnlySocket } from "./control/read-only-socket.js";
 import { storeProblems } from "./host-problems.js";
 import { Instance } from "./instance.js";
 import { withLogger } from "./logger.js";
@@ -70,6 +71,7 @@ class Daemon {
   private readonly diskCheck: DiskCheck;
   private readonly problems: Problems;
   private readonly closers: (() => void)[] = [];
+  private readOnlySocket: ReadOnlySocket | undefined;
   private sequence: Sequence | undefined;
   private activeSettings: WrittenSettings;
   /** Why the last reload was refused, if it was. */
@@ -124,6 +126,8 @@ class Daemon {
       for (const close of this.closers) close();
       throw new AggregateError(faults);
     }
+    this.readOnlySocket = new ReadOnlySocket(this.activeSettings["control-socket"], daemon);
+    this.readOnlySocket.configure(written["read-only-group"]);
     this.problems.start();
     this.logSettings(this.initial, "started");
     const cause = notifyReady();
@@ -148,7 +152,9 @@ class Daemon {
     this.log.level = settings.written["log-level"];
     for (const instance of this.instances) instance.configure(settings);
     this.activeSettings = activeSettings;
+    this.readOnlySocket?.configure(activeSettings["read-only-group"]);
     const warnings = this.logSettings(settings, "settings reloaded");
+    if (this.readOnlySocket?.fault) warnings.push(this.readOnlySocket.fault);
     return { warnings: [...warnings, ...kept.map((key) => `${key} changes only with a restart`)] };
   }
 
@@ -159,6 +165,7 @@ class Daemon {
     this.problems.stop();
     await Promise.all(this.instances.map((instance, index) => instance.stop(keepsRoutes[index] ?? false)));
     await this.sequence?.settled();
+    this.readOnlySocket?.close();
     for (const close of this.closers) close();
     this.log.info(keepsRoutes.includes(true) ? "stopped: routes left for the next run" : "stopped: routes withdrawn");
   }
@@ -205,6 +212,7 @@ class Daemon {
       const text = `The last reload was refused, so the old settings are in force, and a restart would fail. Fix this, and reload: ${reloadError}`;
       yield { kind: "reload-refused", interface: null, text };
     }
+    yield* this.readOnlySocket?.problems() ?? [];
     const causes = [diskCheck.fault(), sequence?.fault, ...instances.map(({ unstored }) => unstored)];
     yield* storeProblems(this.activeSettings["state-dir"], causes);
   }

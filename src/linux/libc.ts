@@ -62,6 +62,9 @@ export function sendAsync(fd: number, bytes: Uint8Array, size: number, done: (is
   sendCall.async(fd, bytes, size, 0, (error: unknown, result: number) => done(!error && result >= 0));
 }
 export const flock: Call<[number, number]> = libc.func("int flock(int, int)");
+export const lsetxattr: Call<[string, string, Uint8Array, number, number]> = libc.func(
+  "int lsetxattr(const char *, const char *, const void *, size_t, int)",
+);
 export const prctl: Call<[number, number, Uint8Array | null, number, number]> = libc.func(
   "int prctl(int, unsigned long, const void *, unsigned long, unsigned long)",
 );
@@ -90,6 +93,14 @@ export function tuneAllocator(): void {
   } catch {
     // Other C libraries lack `mallopt`.
   }
+}
+
+/** Looks a group up by its name, in /etc/group or wherever nsswitch.conf points. */
+export function groupIdOf(name: string): number | undefined {
+  const GR_GID_OFFSET = 16;
+  const getgrnam: (name: string) => bigint | null = libc.func("void *getgrnam(const char *)");
+  const entry = getgrnam(name);
+  return entry ? koffi.decode(entry, GR_GID_OFFSET, "uint32_t") : undefined;
 }
 
 export const errorName = (errno: number): string => getSystemErrorName(-errno);

@@ -1,5 +1,5 @@
 /** Where riptp keeps its control socket and state, where it is installed, and which version is running. */
-import { readFileSync } from "node:fs";
+import { accessSync, constants, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isBoundHere, type NetworkNamespace, secondaryNamespace } from "./network-namespace.js";
@@ -18,6 +18,24 @@ export const MAX_SOCKET_PATH = 107;
  * namespace gets that number, even if this one is renamed or loses its name.
  */
 export const socketOf = ({ inode }: NetworkNamespace): string => `${RUNTIME_DIR}/netns-${inode}.sock`;
+
+/** Returns the path of the socket for the members of `read-only-group`, which is beside the control socket. */
+export const readOnlySocketOf = (controlSocket: string): string => `${controlSocket}.ro`;
+
+function mayConnect(socket: string): boolean {
+  try {
+    accessSync(socket, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Returns the read-only socket if this user may connect only to that, and otherwise the control socket itself. */
+export function socketForThisUser(controlSocket: string): string {
+  const readOnly = readOnlySocketOf(controlSocket);
+  return !mayConnect(controlSocket) && mayConnect(readOnly) ? readOnly : controlSocket;
+}
 
 let cachedLocalSocket: string | undefined;
 

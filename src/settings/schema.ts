@@ -44,11 +44,19 @@ function checkName(name: string): void {
     throw new Error("must be an interface's name of up to 15 characters, or a pattern like eth*");
 }
 const interfaceName = () => textParsedBy(checkName);
-const metrics = () =>
+/** Accepts text that may also be a bare whole number, and keeps it as text. */
+const textOrInteger = (parse: (text: string) => unknown) =>
   withJsonSchema(
-    z.preprocess((value) => (typeof value === "number" ? String(value) : value), textParsedBy(parseMetrics)),
+    z.preprocess((value) => (typeof value === "number" ? String(value) : value), textParsedBy(parse)),
     orAlso({ type: "integer" }),
   );
+const metrics = () => textOrInteger(parseMetrics);
+
+const MAX_GROUP_ID = 0xfffffffe;
+function checkGroup(group: string): void {
+  const isValid = /^\d+$/.test(group) ? Number(group) <= MAX_GROUP_ID : /^(?!-)[^:,\p{C}]{1,256}$/u.test(group);
+  if (!isValid) throw new Error("must be the name or the number of one group of users");
+}
 const period = () => number(0.1, DAY_SECONDS);
 const longTimer = () => number(0.1, 7 * DAY_SECONDS);
 
@@ -242,6 +250,7 @@ export const settingsSchema = section({
   metrics: section({ address: address().default("127.0.0.1"), port: integer(1, 65_535).default(9520) }).optional(),
   "log-level": choice(["debug", "info", "warn", "error"]).default("info"),
   "control-socket": text().default(DEFAULT_SOCKET),
+  "read-only-group": textOrInteger(checkGroup).optional(),
   "state-dir": text().default(DEFAULT_STATE_DIR),
 });
 

@@ -1,6 +1,6 @@
 /**
- * Warns of files that the service's user cannot read. Root can read any file, so `riptp check` as root would otherwise
- * accept settings with which the service cannot start.
+ * Checks the settings against this host's users and groups. Root can read any file, so `riptp check` as root would
+ * otherwise accept settings with which the service cannot start.
  */
 import { spawnSync } from "node:child_process";
 import { closeSync, openSync } from "node:fs";
@@ -63,4 +63,15 @@ export function warningsForUser(user: string, file: string, { written, locationO
     (path) =>
       `${locations.get(path)}: the service runs as ${user}, who cannot read ${path}; run chgrp ${user} ${shellQuote(path)} and chmod g+r on it, and check the permissions of the folders above it`,
   );
+}
+
+/** Warns if this host lacks the `read-only-group`. A number needs no entry in the host's list of groups. */
+export function warningsForGroup({ written, locationOf }: Settings): string[] {
+  const GETENT_NOT_FOUND = 2;
+  const group = written["read-only-group"];
+  if (group === undefined || /^\d+$/.test(group)) return [];
+  if (spawnSync("getent", ["group", group]).status !== GETENT_NOT_FOUND) return [];
+  return [
+    `${locationOf(["read-only-group"])}: this host has no group ${shellQuote(group)}; create it, or correct the name`,
+  ];
 }

@@ -33,7 +33,7 @@ import { forFamily, IPV6_PRIORITY_OFFSET } from "./families.js";
 import { interfacesOf, timersOf } from "./interfaces.js";
 import { peerSettingsOf } from "./key-files.js";
 import { parseAddress, parsePrefix, parseRange, parseSelector } from "./notation.js";
-import { MAX_SOCKET_PATH } from "./paths.js";
+import { MAX_SOCKET_PATH, readOnlySocketOf } from "./paths.js";
 import { rulesOf } from "./rules.js";
 import { settingsSchema, type WrittenSettings } from "./schema.js";
 import { type Warning, warningLines, warningsOf } from "./warnings.js";
@@ -153,11 +153,11 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
   const { limits, misbehave } = written;
   written["control-socket"] = resolve(folder, written["control-socket"]);
   written["state-dir"] = resolve(folder, written["state-dir"]);
-  const socketFits = Buffer.byteLength(written["control-socket"]) <= MAX_SOCKET_PATH;
+  const suffixLength = written["read-only-group"] === undefined ? 0 : readOnlySocketOf("").length;
   ensure(
-    socketFits,
+    Buffer.byteLength(written["control-socket"]) + suffixLength <= MAX_SOCKET_PATH,
     ["control-socket"],
-    `a socket's absolute path can have at most ${MAX_SOCKET_PATH} bytes; choose a shorter one`,
+    `a socket's absolute path can have at most ${MAX_SOCKET_PATH - suffixLength} bytes; choose a shorter one`,
   );
   written.kernel["ipv6-priority"] ??= Math.min(0xffffffff, written.kernel.priority + IPV6_PRIORITY_OFFSET);
   const neighbors = written.neighbors.map(parseSelector);

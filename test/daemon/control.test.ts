@@ -3,6 +3,7 @@ import { connect } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { ask, tell } from "../../src/daemon/control/client.js";
+import { ReadOnlySocket } from "../../src/daemon/control/read-only-socket.js";
 import { openControlSocket } from "../../src/daemon/control/server.js";
 import { seededRandom } from "../../src/runtime/random.js";
 import { scratch } from "../support/files.js";
@@ -14,7 +15,11 @@ async function serving() {
   const r = new LoneRouter({ interfaces: ["eth0"] }, { eth0: ["10.0.0.1/24"] });
   r.hear("eth0", "10.0.0.2", many(5000, 1));
   const path = join(scratch(), "sock");
-  onTestFinished(await openControlSocket(path, { routers: () => [r.router] }));
+  const daemon = { routers: () => [r.router] };
+  onTestFinished(await openControlSocket(path, daemon));
+  const readOnly = new ReadOnlySocket(path, daemon);
+  readOnly.configure(String(process.getgid()));
+  onTestFinished(() => readOnly.close());
   return path;
 }
 
@@ -91,4 +96,23 @@ test.each([
   await clients(path, count);
   if (message) await expect(ask(path, "interfaces")).rejects.toThrow(message);
   else expect(await ask(path, "interfaces")).toHaveLength(1);
+});
+
+test("the read-only socket answers queries, and refuses every action, even one that it does not know", async () => {
+  const path = await serving();
+  expect(await ask(`${path}.ro`, "routes")).toHaveLength(5001);
+  const target = "10.0.0.2";
+  for (const action of ["quarantine", "release", "trust", "distrust", "trace", "recheck", "reload", "order", "new"]) {
+    const request = { action, target, neighbor: target, place: target, algorithm: "purge", order: "" };
+    await expect(tell(`${path}.ro`, request)).rejects.toThrow("members of read-only-group can only look");
+  }
+  await expect(ask(`${path}.ro`, "new topic")).rejects.toThrow("does not understand");
+  expect(await ask(path, "quarantine")).toEqual([]);
+});
+
+test("clients that stall and fill the read-only socket do not delay the operator", async () => {
+  const path = await serving();
+  for (const client of await clients(`${path}.ro`, 600)) client.write("routes\n");
+  await expect(ask(`${path}.ro`, "interfaces")).rejects.toThrow("too many clients");
+  expect(await ask(path, "routes")).toHaveLength(5001);
 });

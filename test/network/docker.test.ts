@@ -53,6 +53,23 @@ describe.concurrent("in Docker", () => {
     context.expect((await a.exec(["tcpdump", "--version"])).exitCode).toBe(0);
   });
 
+  test("a member of read-only-group can look, although the router has no capability to change a file's group", async (context) => {
+    need(context, "docker");
+    const content = "interfaces: [eth0]\nread-only-group: 4242\n";
+    const router = await new GenericContainer(IMAGES.router)
+      .withDroppedCapabilities("ALL")
+      .withAddedCapabilities(...CAPABILITIES)
+      .withCopyContentToContainer([{ content, target: "/riptp.yaml" }])
+      .withCommand(["run", "--config", "/riptp.yaml"])
+      .withWaitStrategy(Wait.forLogMessage("started"))
+      .start();
+    context.onTestFinished(() => router.stop());
+    const as = async (user, ...argv) => (await router.exec(["riptp", ...argv], { user })).output;
+    context.expect(await as("4000:4242", "show", "interfaces")).toContain("eth0");
+    context.expect(await as("4000:4242", "reload")).toContain("can only look");
+    context.expect(await as("4000:4000", "show", "interfaces")).toContain("belongs to another user");
+  });
+
   test("the demonstration lab passes, and its captures contain the probes and their answers", async (context) => {
     need(context, "docker", "tcpdump");
     const lab = labCommand(context);

@@ -1,7 +1,5 @@
 import type { Socket } from "node:net";
 
-/** At most this many answers are sent at a time, which bounds their share of a turn of the event loop. */
-const MAX_SERVED = 16;
 /** A waiting client gets an empty list of rows this often, so that it does not give up. */
 const KEEPALIVE_MS = 2000;
 
@@ -15,6 +13,9 @@ export function sendKeepalives(client: Socket): () => void {
 export class ClientQueue {
   private readonly served = new Set<Socket>();
   private readonly waiting = new Map<Socket, () => void>();
+
+  /** At most `maxServed` answers are sent at a time, which bounds their share of a turn of the event loop. */
+  constructor(private readonly maxServed: number) {}
 
   join(client: Socket, serve: () => void): void {
     const stopWaiting = sendKeepalives(client);
@@ -34,7 +35,7 @@ export class ClientQueue {
 
   private next(): void {
     for (const [client, serve] of this.waiting) {
-      if (this.served.size >= MAX_SERVED) return;
+      if (this.served.size >= this.maxServed) return;
       this.waiting.delete(client);
       this.served.add(client);
       serve();

@@ -1,5 +1,6 @@
 import { connect } from "node:net";
 import { createInterface } from "node:readline";
+import { socketForThisUser } from "../../settings/paths.js";
 import { codeOf, messageOf, UserError } from "../../settings/user-error.js";
 import type { Action, Outcome } from "./actions.js";
 import type { Rows, Topic } from "./protocol.js";
@@ -11,7 +12,7 @@ const RELOAD_TIMEOUT_MS = 60_000;
 function describeError(path: string, error: unknown): string {
   const code = codeOf(error);
   if (code === "EACCES")
-    return `${path} belongs to another user. Ask as the user who runs the daemon, with sudo if that is root`;
+    return `${path} belongs to another user. Ask as the user who runs the daemon, with sudo if that is root. The setting read-only-group lets other users look`;
   if (code === "EPIPE" || code === "ECONNRESET" || code === "EAGAIN")
     return `the daemon at ${path} has too many clients, or is stopping. Try again in a moment`;
   if (code !== "ENOENT" && code !== "ECONNREFUSED") return `cannot ask the daemon at ${path}: ${messageOf(error)}`;
@@ -35,7 +36,7 @@ export const tell = <Request extends Action>(path: string, action: Request): Pro
 function exchange<Row>(path: string, request: string, timeoutMs = REQUEST_TIMEOUT_MS): Promise<Row[]> {
   return new Promise((resolve, reject) => {
     const parts: Row[][] = [];
-    const socket = connect({ path });
+    const socket = connect({ path: socketForThisUser(path) });
     socket.setTimeout(timeoutMs, () => socket.destroy(new Error("it does not answer")));
     socket.on("close", () => reject(new UserError(`the daemon at ${path} stopped before it had answered`)));
     socket.write(`${request}\n`);

@@ -1,7 +1,7 @@
 /** The server side of the control socket. `protocol.ts` describes the messages. */
 import { once } from "node:events";
 import { lstatSync, unlinkSync } from "node:fs";
-import { connect, createServer, type Socket } from "node:net";
+import { connect, createServer, type Server, type Socket } from "node:net";
 import { dirname } from "node:path";
 import { makeFolder } from "../../linux/folders.js";
 import { messageOf } from "../../settings/user-error.js";
@@ -11,13 +11,23 @@ import { ClientQueue, sendKeepalives } from "./client-queue.js";
 import type { DaemonAccess } from "./protocol.js";
 import { rowsFor } from "./topics.js";
 
-/** Clients beyond this number get an error message. Beyond twice this number, their connections are simply closed. */
-const MAX_CLIENTS = 256;
+const OPERATOR_LIMITS = { maxClients: 256, maxServed: 16 };
 const MAX_REQUEST_LENGTH = 1024;
 const IDLE_TIMEOUT_MS = 30_000;
 /** In one turn of the event loop, a client gets at most this many rows, and at most this much time. */
 const ROWS_PER_TURN = 250;
 const TIME_PER_TURN_MS = 2;
+
+/** What one socket offers to its clients. */
+interface Service {
+  readonly daemon: DaemonAccess;
+  /** Handles a request that is not a query. */
+  perform(request: string): Result | Promise<Result>;
+  /** Clients beyond this number get an error message. Beyond twice this number, their connections are simply closed. */
+  readonly maxClients: number;
+  /** The most queries that are answered at a time. */
+  readonly maxServed: number;
+}
 
 /** An error while answering ends only that answer, and never the router. */
 function fail(client: Socket, error: unknown): void {
@@ -72,8 +82,8 @@ function report(client: Socket, result: Result): void {
 }
 
 /** Queries wait in the queue, but actions do not, so that slow readers cannot delay a quarantine. */
-function serve(client: Socket, request: string, daemon: DaemonAccess, queue: ClientQueue): void {
-  const result = rowsFor(daemon, request) ?? performAction(daemon, request);
+function serve(client: Socket, request: string, service: Service, queue: ClientQueue): void {
+  const result = rowsFor(service.daemon, request) ?? service.perform(request);
   if (typeof result === "function")
     queue.join(client, () => reportingErrors(client, () => stream(client, result()[Symbol.iterator]())));
   else if (result instanceof Promise)
@@ -99,37 +109,67 @@ export async function clearPath(path: string): Promise<void> {
   unlinkSync(path);
 }
 
+function withUmask(umask: number, create: () => void): void {
+  const before = process.umask(umask);
+  try {
+    create();
+  } finally {
+    process.umask(before);
+  }
+}
+
+export class ControlServer {
+  private readonly clients = new Set<Socket>();
+  private readonly server: Server;
+
+  constructor(service: Service) {
+    const { clients } = this;
+    const { maxClients } = service;
+    const queue = new ClientQueue(service.maxServed);
+    this.server = createServer({ allowHalfOpen: true }, (client) => {
+      clients.add(client.on("close", () => clients.delete(client)));
+      const isOverLimit = clients.size > maxClients;
+      readRequest(client, (request) => {
+        if (isOverLimit) refuse(client, `the daemon has ${maxClients} clients already; try again in a moment`);
+        else reportingErrors(client, () => serve(client, request, service, queue));
+      });
+    });
+    this.server.maxConnections = 2 * maxClients;
+    // A connection that cannot be accepted, for example for lack of descriptors, affects only that client.
+    this.server.on("error", () => {});
+  }
+
+  get isListening(): boolean {
+    return this.server.listening;
+  }
+
+  /** Creates the socket before it returns, private to its owner from the start. Only the cause of a failure comes later. */
+  async listen(path: string): Promise<void> {
+    withUmask(0o177, () => this.server.listen({ path }));
+    await once(this.server, "listening");
+  }
+
+  /** Removes the socket, and ends all connections. */
+  close(): void {
+    this.server.close();
+    for (const client of this.clients) client.destroy();
+  }
+}
+
 /** Starts listening. Returns a function that closes the socket and all connections. */
 export async function openControlSocket(path: string, daemon: DaemonAccess): Promise<() => void> {
-  const clients = new Set<Socket>();
-  const queue = new ClientQueue();
-  const server = createServer({ allowHalfOpen: true }, (client) => {
-    clients.add(client.on("close", () => clients.delete(client)));
-    const isOverLimit = clients.size > MAX_CLIENTS;
-    readRequest(client, (request) => {
-      if (isOverLimit) refuse(client, `the daemon has ${MAX_CLIENTS} clients already; try again in a moment`);
-      else reportingErrors(client, () => serve(client, request, daemon, queue));
-    });
-  });
-  server.maxConnections = 2 * MAX_CLIENTS;
+  const perform = (request: string) => performAction(daemon, request);
+  const server = new ControlServer({ ...OPERATOR_LIMITS, daemon, perform });
   try {
-    makeFolder(dirname(path));
+    // The members of `read-only-group` must be able to enter the directory, whatever our own umask is.
+    withUmask(0o022, () => makeFolder(dirname(path)));
     await clearPath(path);
-    // The umask makes the socket private to its owner from the moment that it exists.
-    const umask = process.umask(0o177);
-    server.listen({ path });
-    process.umask(umask);
-    await once(server, "listening");
-    // A connection that cannot be accepted, for example for lack of descriptors, affects only that client.
-    server.on("error", () => {});
+    await server.listen(path);
   } catch (error) {
     throw pathError(
       `cannot open the control socket ${path}: ${messageOf(error)}. Name another with control-socket or --socket`,
       error,
     );
   }
-  return () => {
-    server.close();
-    for (const client of clients) client.destroy();
-  };
+  return () => server.close();
 }

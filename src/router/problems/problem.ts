@@ -14,6 +14,7 @@ export const PROBLEM_KINDS = [
   "key-expired",
   "key-expiring",
   "limit-reached",
+  "no-group-access",
   "nothing-heard",
   "peer-unreachable",
   "probes-unanswered",
