@@ -18,8 +18,29 @@ export const orAlso =
   (...others: JsonSchema[]) =>
   (standard: JsonSchema): JsonSchema => ({ anyOf: [standard, ...others] });
 
-export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
-  return z.toJSONSchema(schema, {
+/**
+ * The description of each key, by its path with dots. A list adds nothing to a path, and neither does a key that the
+ * user chooses.
+ */
+export type Descriptions = Readonly<Record<string, string>>;
+
+/** Moves the descriptions of a section's keys under that section's path. */
+export const under = (path: string, descriptions: Descriptions): Descriptions =>
+  Object.fromEntries(Object.entries(descriptions).map(([key, text]) => [`${path}.${key}`, text]));
+
+function addDescriptions(node: unknown, descriptions: Descriptions, prefix: string): void {
+  if (typeof node !== "object" || node === null) return;
+  const { properties = {}, anyOf = [], items, additionalProperties }: JsonSchema = { ...node };
+  for (const inner of [...anyOf, items, additionalProperties]) addDescriptions(inner, descriptions, prefix);
+  for (const [key, property] of Object.entries(properties)) {
+    const description = descriptions[prefix + key];
+    if (description && typeof property === "object") property.description = description;
+    addDescriptions(property, descriptions, `${prefix}${key}.`);
+  }
+}
+
+export function jsonSchemaOf(schema: z.ZodType, descriptions: Descriptions = {}): JsonSchema {
+  const generated = z.toJSONSchema(schema, {
     target: "draft-7",
     io: "input",
     unrepresentable: "any",
@@ -31,6 +52,8 @@ export function jsonSchemaOf(schema: z.ZodType): JsonSchema {
       Object.assign(jsonSchema, widened);
     },
   });
+  addDescriptions(generated, descriptions, "");
+  return generated;
 }
 
 const outputSchemas = new WeakMap<z.ZodType, JsonSchema>();
