@@ -11,11 +11,11 @@ import { LoneRouter } from "../support/lone-router.js";
 import { many } from "../support/packets.js";
 
 /** Serves a router whose table is too large for a socket's buffer, and returns the socket's path. */
-async function serving() {
+async function serving(problems = () => []) {
   const r = new LoneRouter({ interfaces: ["eth0"] }, { eth0: ["10.0.0.1/24"] });
   r.hear("eth0", "10.0.0.2", many(5000, 1));
   const path = join(scratch(), "sock");
-  const daemon = { routers: () => [r.router] };
+  const daemon = { routers: () => [r.router], problems };
   onTestFinished(await openControlSocket(path, daemon));
   const readOnly = new ReadOnlySocket(path, daemon);
   readOnly.configure(String(process.getgid()));
@@ -115,4 +115,13 @@ test("clients that stall and fill the read-only socket do not delay the operator
   for (const client of await clients(`${path}.ro`, 600)) client.write("routes\n");
   await expect(ask(`${path}.ro`, "interfaces")).rejects.toThrow("too many clients");
   expect(await ask(path, "routes")).toHaveLength(5001);
+});
+
+test("a burst of queries on the read-only socket does not make the daemon look for problems each time", async () => {
+  let searches = 0;
+  const path = await serving(() => [{ kind: "cannot-send", text: `search ${++searches}` }]);
+  await Promise.all(Array.from({ length: 50 }, () => ask(`${path}.ro`, "problems")));
+  expect(searches).toBeLessThan(10);
+  const stale = searches;
+  await expect.poll(async () => (await ask(`${path}.ro`, "problems"))[0].text).toBe(`search ${stale + 1}`);
 });

@@ -13,6 +13,8 @@ import type { DaemonAccess } from "./protocol.js";
 import { ControlServer } from "./server.js";
 
 const LIMITS = { maxClients: 64, maxServed: 4 };
+/** Finding the problems can take milliseconds, so a client that asks in a loop gets a list that is up to this old. */
+const PROBLEMS_REUSE_MS = 200;
 const REFUSAL =
   "members of read-only-group can only look, and this command changes the router or makes it send packets. Run it as the user who runs the daemon, or with sudo";
 
@@ -26,9 +28,15 @@ const withoutQuotedSettings = (problem: ProblemView): ProblemView =>
     : problem;
 
 function serverFor({ routers, settings, problems }: DaemonAccess): ControlServer {
+  let latest: { readonly at: number; readonly list: ProblemView[] } | undefined;
+  const recentProblems = () => {
+    if (!latest || performance.now() >= latest.at + PROBLEMS_REUSE_MS)
+      latest = { list: problems().map(withoutQuotedSettings), at: performance.now() };
+    return latest.list;
+  };
   return new ControlServer({
     ...LIMITS,
-    daemon: { routers, settings, problems: () => problems().map(withoutQuotedSettings), reload: () => REFUSAL },
+    daemon: { routers, settings, problems: recentProblems, reload: () => REFUSAL },
     // A request that is not JSON is a query from a later release.
     perform: (request) => (request.startsWith("{") ? REFUSAL : "the daemon does not understand this request"),
   });

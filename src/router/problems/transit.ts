@@ -12,7 +12,7 @@ import { unreachableEntry } from "../../rip/update.js";
 import { bitsOf, contains, isLinkLocal, type Prefix } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";
 
-/** One call examines at most this many pairs of a route and a destination of updates, which takes a few milliseconds. */
+/** One call examines at most this many pairs of a route and a destination of updates, which takes about 10 ms. */
 const MAX_PAIRS_PER_CALL = 20_000;
 
 /** One destination of our updates. */
