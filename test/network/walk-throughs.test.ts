@@ -10,6 +10,8 @@ test.concurrent("the student's walk-through works as written", (context) => {
   return follow(context, "docs/first-lab.md");
 });
 
+test.concurrent("the incident's walk-through works as written", (context) => follow(context, "docs/incident.md"));
+
 test.concurrent.for(["liar", "hijack", "count-to-infinity"])(
   "the answers to the exercises on %s are right",
   (name, context) => {
