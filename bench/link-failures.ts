@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { setLinkState } from "../dist/lab/play/link-faults.js";
 import { play } from "../dist/lab/play/timeline.js";
-import type { Finding } from "../dist/runtime/findings.js";
+import type { Finding } from "../dist/runtime/finding.js";
 import { seededRandom } from "../dist/runtime/random.js";
 import { inLab } from "./in-lab.js";
 

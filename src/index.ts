@@ -11,7 +11,7 @@ import { FAMILIES, type FamilyName } from "./wire/family.js";
 export type * from "./router/ports.js";
 export { Router, type RouterSettings } from "./router/router.js";
 export { neighborViews, type RouteView, routeViews } from "./router/views.js";
-export type { Finding } from "./runtime/findings.js";
+export type { Finding } from "./runtime/finding.js";
 export { parseAddress, parsePrefix } from "./settings/notation.js";
 export { type Announced, checkTriangles, type TriangleClass, type TriangleResult } from "./trust/triangle.js";
 export { type Address, formatAddress, formatPrefix, type Ipv4, maskOf, type Prefix } from "./wire/address.js";

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { ask } from "../daemon/control/client.js";
 import type { NumberedProbeEvent } from "../router/probe-views.js";
 import { type AddressOrPrefix, asPrefix, familyOfTarget } from "../router/views.js";
-import type { Finding } from "../runtime/findings.js";
+import type { Finding } from "../runtime/finding.js";
 import { parseAddressOrPrefix, parsePrefix } from "../settings/notation.js";
 import { messageOf } from "../settings/user-error.js";
 import { overlap } from "../wire/address.js";

@@ -2,7 +2,7 @@ import { Argument, type Command } from "commander";
 import { MAX_DENIALS } from "../rip/denials.js";
 import type { ProbeEventView } from "../router/probe-views.js";
 import type { NeighborView } from "../router/views.js";
-import type { Finding } from "../runtime/findings.js";
+import type { Finding } from "../runtime/finding.js";
 import { UserError } from "../settings/user-error.js";
 import { formatAddress } from "../wire/address.js";
 import { sortedByPrefix } from "./prefix-order.js";

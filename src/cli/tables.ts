@@ -5,7 +5,7 @@ import type { PeerView, QuarantineView } from "../router/peer-views.js";
 import type { ProblemView } from "../router/problems/problem.js";
 import type { SummaryView } from "../router/summary-view.js";
 import type { ClaimView, EvidenceView, InterfaceView, NeighborView, RouteView } from "../router/views.js";
-import { type Finding, summaryOf } from "../runtime/findings.js";
+import { type Finding, summaryOf } from "../runtime/finding.js";
 import { type Cell, formatTable, rowWidth, wrapped } from "./layout.js";
 
 /** The words for a claim's state. "refused" is printed as "rejected", so that it is not misread as the verdict "refuted". */

@@ -11,7 +11,7 @@ import { PROBLEM_KINDS } from "../router/problems/problem.js";
 import { countProtection, type ProtectionCounts } from "../router/protection.js";
 import type { Router } from "../router/router.js";
 import { type BfdView, interfaceViews, neighborViews } from "../router/views.js";
-import type { Finding } from "../runtime/findings.js";
+import type { Finding } from "../runtime/finding.js";
 import { version } from "../settings/paths.js";
 import { codeOf, messageOf, UserError } from "../settings/user-error.js";
 import { IPV4 } from "../wire/family.js";

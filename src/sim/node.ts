@@ -10,7 +10,8 @@ import type {
   StoredAddress,
 } from "../router/ports.js";
 import { Router, type RouterSettings, type ValidatorFactory } from "../router/router.js";
-import type { Finding, FindingStore } from "../runtime/findings.js";
+import type { Finding } from "../runtime/finding.js";
+import type { FindingStore } from "../runtime/findings.js";
 import { TokenBucket } from "../runtime/token-bucket.js";
 import type { MemoryStore, Remembered } from "../trust/baseline/memory.js";
 import { mixHash } from "../watch/fingerprint.js";

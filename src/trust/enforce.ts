@@ -9,7 +9,7 @@ import type { Rank } from "../rip/influence.js";
 import type { Neighbor } from "../rip/neighbors.js";
 import type { Route } from "../rip/routes.js";
 import type { UpdateEntry } from "../rip/update.js";
-import { type Finding, isAboutClaim } from "../runtime/findings.js";
+import { type Finding, isAboutClaim } from "../runtime/finding.js";
 import type { Address, Prefix } from "../wire/address.js";
 import type { ChallengeDatagram } from "../wire/challenge.js";
 import { INFINITY } from "../wire/rip.js";

@@ -2,7 +2,8 @@
  * Some symptoms may come either from a router that evades the watch or from an honest network. If such a symptom lasts,
  * it is reported as a notice, which blames nobody.
  */
-import type { Finding, Findings } from "../runtime/findings.js";
+import type { Finding } from "../runtime/finding.js";
+import type { Findings } from "../runtime/findings.js";
 
 const MAX_NOTICES = 256;
 /** A notice ends after this many rounds without its cause. */

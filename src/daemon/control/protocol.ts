@@ -11,7 +11,7 @@ import type { Routers } from "../../router/router.js";
 import type { SummaryView } from "../../router/summary-view.js";
 import type { AdvertisedView, ReceivedView } from "../../router/update-views.js";
 import type { InterfaceView, NeighborView, RouteView } from "../../router/views.js";
-import type { Finding } from "../../runtime/findings.js";
+import type { Finding } from "../../runtime/finding.js";
 import type { WrittenSettings } from "../../settings/schema.js";
 
 /** What the control socket and the metrics endpoint can read from a daemon or a monitor, and ask it to do. */

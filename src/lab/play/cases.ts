@@ -8,7 +8,7 @@ import type { Case, CaseStep, FrameReference } from "../../capture/replay.js";
 import { type AnnouncedRoute, announcedRoutesOf } from "../../capture/responses.js";
 import { samePrefix } from "../../rip/links.js";
 import type { EvidenceView } from "../../router/views.js";
-import { summaryOf } from "../../runtime/findings.js";
+import { summaryOf } from "../../runtime/finding.js";
 import { parseAddress, parsePrefix } from "../../settings/notation.js";
 import type { Address } from "../../wire/address.js";
 import { probeKey, probeKindOf, trafficOf } from "../../wire/traffic.js";

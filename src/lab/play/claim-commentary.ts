@@ -2,7 +2,7 @@
  * Prints the story of each claim that a router reports while a timeline is played. A claim is one neighbor's metric for
  * one prefix.
  */
-import type { Severity } from "../../runtime/findings.js";
+import type { Severity } from "../../runtime/finding.js";
 import { inParallel } from "../backends/commands.js";
 import { type Topology, validates } from "../file/topology.js";
 import { type ClaimSnapshot, claimKeyOf, trackFindings } from "./claim-snapshots.js";

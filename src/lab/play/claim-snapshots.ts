@@ -1,7 +1,7 @@
 /** Asks routers what they have recorded about the claims that they report. The terminal and the report both use this. */
 import { ask } from "../../daemon/control/client.js";
 import type { ClaimView } from "../../router/views.js";
-import { type ClaimFinding, type Finding, isAboutClaim, summaryOf } from "../../runtime/findings.js";
+import { type ClaimFinding, type Finding, isAboutClaim, summaryOf } from "../../runtime/finding.js";
 import { controlSocket } from "../backends/speakers.js";
 import type { LabNode } from "../file/topology.js";
 import type { Lab } from "./lab.js";

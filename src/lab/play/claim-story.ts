@@ -1,7 +1,7 @@
 /** Puts a claim's snapshot into sentences: the triangle checks, the probes with their answers, and the verdict. */
 import { describeChecks, describeProbe } from "../../router/explain/sentences.js";
 import type { EvidenceView } from "../../router/views.js";
-import { summaryOf } from "../../runtime/findings.js";
+import { summaryOf } from "../../runtime/finding.js";
 import { parseAddress } from "../../settings/notation.js";
 import { isAnycast } from "../../trust/probe/addresses.js";
 import { MEASURING_TTL } from "../../trust/probe/probe.js";

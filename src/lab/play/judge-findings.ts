@@ -1,5 +1,5 @@
 /** Tests the conditions that concern the routers' findings. */
-import { type Finding, isAboutClaim, summaryOf } from "../../runtime/findings.js";
+import { type Finding, isAboutClaim, summaryOf } from "../../runtime/finding.js";
 import { parseAddress } from "../../settings/notation.js";
 import { formatPrefix } from "../../wire/address.js";
 import type { Condition } from "../file/expectations.js";

@@ -1,7 +1,7 @@
 /** Records a lab: a capture of every link, each router's log and metrics, and the claims that were refused. */
 import { copyFileSync, existsSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { type Finding, isAboutClaim } from "../../runtime/findings.js";
+import { type Finding, isAboutClaim } from "../../runtime/finding.js";
 import { INFINITY } from "../../wire/rip.js";
 import { inParallel } from "../backends/commands.js";
 import { speakerOf } from "../backends/speakers.js";

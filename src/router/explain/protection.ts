@@ -1,6 +1,6 @@
 /** The part of `riptp explain` that says whether a prefix is protected, and if it is not, why and what would change that. */
 import type { Route } from "../../rip/routes.js";
-import { summaryOf } from "../../runtime/findings.js";
+import { summaryOf } from "../../runtime/finding.js";
 import type { LearnedAddress } from "../../trust/baseline/learned-addresses.js";
 import { addressesOf } from "../../trust/probe/addresses.js";
 import { formatAddress, formatPrefix, isIpv4, type Prefix } from "../../wire/address.js";

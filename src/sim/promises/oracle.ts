@@ -1,7 +1,7 @@
 /** Plays a story in two worlds, one with validation and one with plain RIP, and reports which promises are broken. */
 
 import { trustNeighbor } from "../../router/trust-command.js";
-import { neighborNameOf } from "../../runtime/findings.js";
+import { neighborNameOf } from "../../runtime/finding.js";
 import { parsePrefix } from "../../settings/notation.js";
 import { type Address, formatAddress, offset } from "../../wire/address.js";
 import { INFINITY } from "../../wire/rip.js";

@@ -1,5 +1,5 @@
 /** Checks the parts of promises 2 to 4 that each router must keep at all times, whatever the other routers do. */
-import { type Finding, neighborNameOf } from "../../runtime/findings.js";
+import { type Finding, neighborNameOf } from "../../runtime/finding.js";
 import { INFINITY } from "../../wire/rip.js";
 import type { SimNode } from "../node.js";
 import { probeAddressesOf, probeReplies, type Reply, repliesOnOwnLan } from "./packet-paths.js";

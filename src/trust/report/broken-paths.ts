@@ -14,7 +14,7 @@
  */
 import type { Neighbor } from "../../rip/neighbors.js";
 import { Alarm } from "../../runtime/clock.js";
-import type { Finding } from "../../runtime/findings.js";
+import type { Finding } from "../../runtime/finding.js";
 import { type Address, formatAddress, formatPrefix, type Prefix } from "../../wire/address.js";
 import type { EnforceContext } from "../paths/context.js";
 import type { Path } from "../paths/path.js";

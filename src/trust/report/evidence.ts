@@ -1,6 +1,6 @@
 /** Chooses the probes on which a finding rests, and turns them into plain values. */
 import type { Neighbor } from "../../rip/neighbors.js";
-import type { FindingProbe } from "../../runtime/findings.js";
+import type { FindingProbe } from "../../runtime/finding.js";
 import { formatAddress } from "../../wire/address.js";
 import type { Path } from "../paths/path.js";
 import { answerOf } from "../paths/probe-state.js";

@@ -5,7 +5,8 @@
 import type { Neighbor } from "../../rip/neighbors.js";
 import type { Rib } from "../../rip/rib.js";
 import { Alarm, type Clock } from "../../runtime/clock.js";
-import type { Finding, Findings, PathFinding, Severity } from "../../runtime/findings.js";
+import type { Finding, PathFinding, Severity } from "../../runtime/finding.js";
+import type { Findings } from "../../runtime/findings.js";
 import { formatPrefix, type Prefix } from "../../wire/address.js";
 
 /** A finding ends when nothing has supported it for this many update periods. */

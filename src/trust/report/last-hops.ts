@@ -1,6 +1,7 @@
 /** Gives a finding its `lastHop`, by tracing the path that it is about. */
 import type { Neighbor } from "../../rip/neighbors.js";
-import type { ClaimFinding, Findings } from "../../runtime/findings.js";
+import type { ClaimFinding } from "../../runtime/finding.js";
+import type { Findings } from "../../runtime/findings.js";
 import { formatAddress } from "../../wire/address.js";
 import type { Probe } from "../probe/probe.js";
 import { lastHopOf, type TracePlan } from "../probe/trace.js";

@@ -1,6 +1,6 @@
 /** Says what a path's state and its decision amount to: a verdict for the operator, and perhaps a violation to report. */
 import type { Rib } from "../../rip/rib.js";
-import type { Severity } from "../../runtime/findings.js";
+import type { Severity } from "../../runtime/finding.js";
 import { INFINITY } from "../../wire/rip.js";
 import { type Candidate, isRefusal } from "../decide.js";
 import type { Path } from "../paths/path.js";
