@@ -38,10 +38,10 @@ test.concurrent("startup and reload log warnings, and `show settings` shows the 
   const { expect } = context;
   const keyed = { name: "eth0", auth: { type: "md5", keys: [{ secret: "sesame" }] } };
   const prepare = "echo 0 >/proc/sys/net/ipv4/ip_forward";
-  const daemon = await new LoneDaemon(context, { settings: { interfaces: ["eth*", keyed] }, prepare }).running();
-  await daemon
-    .eventually(() => daemon.read("log"))
-    .toMatch(/forwarding is off.*riptp.yaml:1: .*eth0 is never used.*started/s);
+  const settings = { interfaces: ["eth*", keyed], originate: [LAN] };
+  const daemon = await new LoneDaemon(context, { settings, prepare }).running();
+  await daemon.eventually(() => daemon.read("log")).toMatch(/riptp.yaml:1: .*eth0 is never used.*started/s);
+  await daemon.eventually(() => daemon.read("log")).toContain("forwarding is off");
   expect(daemon.read("log")).not.toContain("packet sent");
 
   daemon.write({ interfaces: ["10.0.0.0/8", keyed], "log-level": "debug", kernel: { table: 7 }, "max-paths": 2 });
