@@ -58,7 +58,9 @@ const finding: z.ZodType<Finding> = z.discriminatedUnion("kind", [
     summary: text,
   }),
 ]);
-const file = z.object({ version: z.literal(1), findings: z.array(finding).max(MAX_FINDINGS) });
+/** A finding is checked but not rebuilt, so that its fields keep their order. */
+const unchanged = z.custom<Finding>((value) => finding.safeParse(value).success);
+const file = z.object({ version: z.literal(1), findings: z.array(unchanged).max(MAX_FINDINGS) });
 
 function* partsOf(findings: readonly Finding[]): Generator<string> {
   yield '{"version":1,\n"findings":';

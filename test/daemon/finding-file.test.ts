@@ -51,7 +51,7 @@ test.each([
   file.save(VERSION_1);
   await file.close();
   expect(JSON.parse(readFileSync(join(folder, name), "utf8"))).toEqual({ version: 1, findings: VERSION_1 });
-  expect([file.load(), lines]).toEqual([VERSION_1, []]);
+  expect([JSON.stringify(file.load()), lines]).toEqual([JSON.stringify(VERSION_1), []]);
 });
 
 test.each([
