@@ -4,7 +4,7 @@ import { constantsOf } from "./families.js";
 import { BPF, type BpfInstruction } from "./libc.js";
 import { NetlinkSocket, RTM_NEWADDR } from "./netlink.js";
 import { RTM_NEWNEXTHOP } from "./nexthop-objects.js";
-import { type KernelSettings, RTM_DELROUTE, RTM_NEWROUTE, RTPROT_RIP, Rta } from "./route-messages.js";
+import { type KernelSettings, RTM_DELROUTE, RTM_NEWROUTE, Rta } from "./route-messages.js";
 
 /** The multicast groups for links and nexthop objects, which both families need. */
 const COMMON_GROUPS = 0x1 + 0x80000000;
@@ -19,7 +19,7 @@ const byteSwapped = (value: number): number => Buffer.from(Uint32Array.of(value)
  * Drops the events that our own writes cause. Also drops the kernel's report of each route of ours that it deletes with
  * its link: only IPv6 sends those, and they would overflow the socket. BPF reads numbers as big-endian.
  */
-function eventFilter(ownPortId: number): BpfInstruction[] {
+function eventFilter(protocol: number, ownPortId: number): BpfInstruction[] {
   return [
     [BPF.loadWord, 0, 0, 12],
     [BPF.ifEqual, 5, 0, byteSwapped(ownPortId)],
@@ -27,16 +27,16 @@ function eventFilter(ownPortId: number): BpfInstruction[] {
     [BPF.loadHalf, 0, 0, 4],
     [BPF.ifEqual, 0, 3, RTM_DELROUTE << 8],
     [BPF.loadByte, 0, 0, 21],
-    [BPF.ifEqual, 0, 1, RTPROT_RIP],
+    [BPF.ifEqual, 0, 1, protocol],
     [BPF.return, 0, 0, 0],
     [BPF.return, 0, 0, 0xffffffff],
   ];
 }
 
 /** Opens the main event socket. `ownPortId` is the netlink port of the socket through which we write routes. */
-export function openEventSocket(family: Family, ownPortId: number): NetlinkSocket {
+export function openEventSocket({ family, protocol }: KernelSettings, ownPortId: number): NetlinkSocket {
   const socket = new NetlinkSocket(COMMON_GROUPS + constantsOf(family).groups);
-  socket.filter(eventFilter(ownPortId));
+  socket.filter(eventFilter(protocol, ownPortId));
   return socket;
 }
 

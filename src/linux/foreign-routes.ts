@@ -8,6 +8,7 @@ import type { ForeignDetails } from "../rip/ports.js";
 import { PROTOCOLS, type Protocol } from "../rip/routes.js";
 import type { RouterSettings } from "../router/router.js";
 import { ShardedMap } from "../runtime/sharded-map.js";
+import { protocolName, ROUTE_PROTOCOLS } from "../settings/route-protocols.js";
 import { type Address, isIpv4, keyOf, overlap, type Prefix, type PrefixKey } from "../wire/address.js";
 import {
   detailsOf,
@@ -16,26 +17,10 @@ import {
   type RouteDetails,
   RTN_LOCAL,
   RTN_UNICAST,
-  RTPROT_KERNEL,
-  RTPROT_RIP,
 } from "./route-messages.js";
 
-const RTPROT_REDIRECT = 1;
-const RTPROT_BOOT = 3;
-const RTPROT_STATIC = 4;
-const PROTOCOL_NUMBERS: Readonly<Record<Protocol, number>> = {
-  ...{ gated: 8, ra: 9, mrt: 10, zebra: 11, bird: 12, dnrouted: 13, xorp: 14, ntk: 15, dhcp: 16, keepalived: 18 },
-  ...{ babel: 42, openr: 99, bgp: 186, isis: 187, ospf: 188, nhrp: 191, eigrp: 192, sharp: 194, openfabric: 197 },
-};
-const PROTOCOL_NAMES = new Map(PROTOCOLS.map((name) => [PROTOCOL_NUMBERS[name], name]));
-/** The names of the protocols that cannot be redistributed by their own name. */
-const OTHER_PROTOCOL_NAMES = new Map([
-  [RTPROT_REDIRECT, "redirect"],
-  [RTPROT_KERNEL, "kernel"],
-  [RTPROT_BOOT, "boot"],
-  [RTPROT_STATIC, "static"],
-  [RTPROT_RIP, "rip"],
-]);
+/** The protocols that can be redistributed by their own name. */
+const NAMED_KINDS = new Map<number, Protocol>(PROTOCOLS.map((name) => [ROUTE_PROTOCOLS[name], name]));
 const KINDS: readonly ForeignKind[] = ["static", "kernel", ...PROTOCOLS];
 const RTN_THROW = 9;
 const FORWARDING_TYPES = [RTN_UNICAST, RTN_LOCAL];
@@ -79,16 +64,16 @@ const isUnchanged = (a: Entry, b: Entry): boolean =>
 
 /** Returns undefined for connected and redirect routes, which are never redistributed from the mirror. */
 function kindOfProtocol(protocol: number): ForeignKind | undefined {
-  if (protocol === RTPROT_BOOT || protocol === RTPROT_STATIC) return "static";
-  return protocol === RTPROT_KERNEL || protocol === RTPROT_REDIRECT
+  if (protocol === ROUTE_PROTOCOLS.boot || protocol === ROUTE_PROTOCOLS.static) return "static";
+  return protocol === ROUTE_PROTOCOLS.kernel || protocol === ROUTE_PROTOCOLS.redirect
     ? undefined
-    : (PROTOCOL_NAMES.get(protocol) ?? "kernel");
+    : (NAMED_KINDS.get(protocol) ?? "kernel");
 }
 
 export function foreignDetailsOf(route: KernelRoute): ForeignDetails {
   const { protocol, type } = route;
   return {
-    protocol: PROTOCOL_NAMES.get(protocol) ?? OTHER_PROTOCOL_NAMES.get(protocol) ?? String(protocol),
+    protocol: protocolName(protocol) ?? String(protocol),
     forwards: FORWARDING_TYPES.includes(type) && hasCarrier(route),
   };
 }
@@ -151,7 +136,7 @@ export class ForeignRoutes {
    */
   addMerged(route: KernelRoute): void {
     // The next hop's protocol is unknown, so it gets one that is never redistributed.
-    this.change(keyOf(route), undefined, this.entryOf({ ...route, protocol: RTPROT_KERNEL }));
+    this.change(keyOf(route), undefined, this.entryOf({ ...route, protocol: ROUTE_PROTOCOLS.kernel }));
   }
 
   beginScan(): void {

@@ -85,7 +85,7 @@ export class Kernel implements ForwardingTable {
       overrun: () => this.scans.requestRewrite(REFUSED_ROUTE_RETRY_MS),
       blocked: () => this.writes.blockedPrefixes(),
     });
-    this.events = new EventStream(openEventSocket(settings.family, this.writer.portId), log, {
+    this.events = new EventStream(openEventSocket(settings, this.writer.portId), log, {
       onMessage: (message) => this.onEvent(message),
       afterBatch: () => this.interfaceSync.requestIfChanged(),
       onReloadNeeded: () => this.interfaceSync.runSoon(),

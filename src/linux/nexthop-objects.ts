@@ -21,7 +21,7 @@ import {
   NLM_F_REPLACE,
   NLM_F_REQUEST,
 } from "./netlink.js";
-import { type KernelSettings, RTNH_F_ONLINK, RTPROT_RIP } from "./route-messages.js";
+import { type KernelSettings, RTNH_F_ONLINK } from "./route-messages.js";
 import type { RouteWriter } from "./route-writer.js";
 
 export const RTM_NEWNEXTHOP = 104;
@@ -47,16 +47,23 @@ export function firstIdOf({ family, table, priority }: KernelSettings): number {
 
 const idOfObject = (body: Buffer): number => attributeOf(body, 8, Nha.id)?.readUInt32LE(0) ?? 0;
 
-/** Encodes a request that creates or replaces an object, or that deletes it if no next hop is given. */
-function encodeRequest(id: number, flags: number, hop?: NextHop): Buffer {
-  const bytes = Buffer.alloc(hop ? 44 + familyOf(hop.gateway).bits / 8 : 32);
-  bytes.writeUInt32LE(bytes.length, 0);
-  bytes.writeUInt16LE(hop ? RTM_NEWNEXTHOP : RTM_DELNEXTHOP, 4);
+/** Encodes the start of a request, up to the object's id. */
+function encodeRequest(type: number, flags: number, id: number, size = 32): Buffer {
+  const bytes = Buffer.alloc(size);
+  bytes.writeUInt32LE(size, 0);
+  bytes.writeUInt16LE(type, 4);
   bytes.writeUInt16LE(NLM_F_REQUEST | flags, 6);
   bytes.writeUInt32LE(8 | (Nha.id << 16), 24);
   bytes.writeUInt32LE(id, 28);
-  if (!hop) return bytes;
-  bytes.set([constantsOf(familyOf(hop.gateway)).domain, 0, RTPROT_RIP, 0, hop.onlink ? RTNH_F_ONLINK : 0], 16);
+  return bytes;
+}
+
+const encodeRemoval = (id: number): Buffer => encodeRequest(RTM_DELNEXTHOP, 0, id);
+
+/** Encodes a request that creates or replaces an object. */
+function encodeObject(id: number, flags: number, hop: NextHop, protocol: number): Buffer {
+  const bytes = encodeRequest(RTM_NEWNEXTHOP, flags, id, 44 + familyOf(hop.gateway).bits / 8);
+  bytes.set([constantsOf(familyOf(hop.gateway)).domain, 0, protocol, 0, hop.onlink ? RTNH_F_ONLINK : 0], 16);
   bytes.writeUInt32LE(8 | (Nha.interface << 16), 32);
   bytes.writeUInt32LE(hop.interfaceIndex, 36);
   bytes.writeUInt32LE((bytes.length - 40) | (Nha.gateway << 16), 40);
@@ -111,7 +118,7 @@ export class NexthopObjects implements HopSharing {
     if (!this.settings["nexthop-objects"]) return;
     for (let attempt = 0; attempt < MAX_ID_ATTEMPTS + this.leftovers.size; attempt++) {
       const id = this.firstId + (this.count++ % IDS_PER_RANGE);
-      const error = this.writer.writeNow(encodeRequest(id, NLM_F_CREATE | NLM_F_EXCL, hop));
+      const error = this.writer.writeNow(encodeObject(id, NLM_F_CREATE | NLM_F_EXCL, hop, this.settings.protocol));
       if (!error) this.live.set(hop, id);
       if (error !== "EEXIST") return;
     }
@@ -122,14 +129,14 @@ export class NexthopObjects implements HopSharing {
     if (id === undefined) return;
     this.live.delete(from);
     this.redirected.set(from, id);
-    this.writer.append(encodeRequest(id, NLM_F_REPLACE, to));
+    this.writer.append(encodeObject(id, NLM_F_REPLACE, to, this.settings.protocol));
   }
 
   release(hop: NextHop): void {
     const id = this.live.get(hop) ?? this.redirected.get(hop);
     this.live.delete(hop);
     this.redirected.delete(hop);
-    if (id !== undefined) this.writer.append(encodeRequest(id, 0));
+    if (id !== undefined) this.writer.append(encodeRemoval(id));
   }
 
   suspectLoss(): void {
@@ -145,7 +152,7 @@ export class NexthopObjects implements HopSharing {
   /** Returns whether the event is about an object of the other family's router, which none of our routes can use. */
   isOfOtherFamily({ body }: Message): boolean {
     return (
-      body[2] === RTPROT_RIP &&
+      body[2] === this.settings.protocol &&
       body[0] !== constantsOf(this.settings.family).domain &&
       !this.isInRange(idOfObject(body))
     );
@@ -179,7 +186,7 @@ export class NexthopObjects implements HopSharing {
 
   /** Removes the previous run's objects. Call it only when none of that run's routes remains. */
   removeLeftovers(): void {
-    for (const id of this.leftovers.keys()) this.writer.append(encodeRequest(id, 0));
+    for (const id of this.leftovers.keys()) this.writer.append(encodeRemoval(id));
     this.leftovers = new Map();
   }
 
@@ -199,7 +206,7 @@ export class NexthopObjects implements HopSharing {
     const ours = new Map<number, Address>();
     const { family } = this.settings;
     const visit = ({ body }: Message) => {
-      if (body[2] !== RTPROT_RIP) return;
+      if (body[2] !== this.settings.protocol) return;
       const id = idOfObject(body);
       const gateway = attributeOf(body, 8, Nha.gateway);
       if (this.isInRange(id)) ours.set(id, gateway ? addressAt(gateway, 0, family) : family.unspecified);
@@ -212,9 +219,7 @@ export class NexthopObjects implements HopSharing {
     }
     // Every dump was interrupted and may have skipped objects, so each one that seems to be gone is looked up.
     for (const id of [...this.live.values(), ...this.redirected.values(), ...this.leftovers.keys()]) {
-      const found = ours.has(id)
-        ? undefined
-        : lookUp(RTM_GETNEXTHOP, encodeRequest(id, 0).subarray(MESSAGE_HEADER_SIZE));
+      const found = ours.has(id) ? undefined : lookUp(RTM_GETNEXTHOP, encodeRemoval(id).subarray(MESSAGE_HEADER_SIZE));
       if (found) visit(found);
     }
     return ours;

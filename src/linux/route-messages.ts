@@ -9,8 +9,6 @@ export const RTM_NEWROUTE = 24;
 export const RTM_DELROUTE = 25;
 export const RTM_GETROUTE = 26;
 export const RTMSG_SIZE = 12;
-export const RTPROT_KERNEL = 2;
-export const RTPROT_RIP = 189;
 export const RTN_UNICAST = 1;
 export const RTN_LOCAL = 2;
 export const RTNH_F_ONLINK = 4;
@@ -40,6 +38,7 @@ export interface KernelSettings {
   readonly source?: Address | undefined;
   readonly table: number;
   readonly priority: number;
+  readonly protocol: number;
   readonly "nexthop-objects": boolean;
 }
 
@@ -85,7 +84,7 @@ export function parseRoute(body: Buffer, family: Family): KernelRoute | undefine
 }
 
 export function isOurs({ protocol, table, priority }: KernelRoute, ours: KernelSettings): boolean {
-  return protocol === RTPROT_RIP && table === ours.table && priority === ours.priority;
+  return protocol === ours.protocol && table === ours.table && priority === ours.priority;
 }
 
 export function nexthopIdOf({ body }: KernelRoute): number | undefined {

@@ -28,7 +28,6 @@ import {
   RTM_NEWROUTE,
   RTN_UNICAST,
   RTNH_F_ONLINK,
-  RTPROT_RIP,
   Rta,
 } from "./route-messages.js";
 
@@ -249,12 +248,12 @@ export class RouteWriter {
 
   private beginMessage(type: number, flags: number, address: Address, length: number): number {
     const { view, size: start } = this;
-    const { table, priority } = this.settings;
+    const { table, priority, protocol } = this.settings;
     view.setUint32(start + 4, type | ((NLM_F_REQUEST | flags) << 16), true);
     view.setUint32(start + 8, 0, true);
     view.setUint32(start + 12, 0, true);
     view.setUint32(start + 16, this.domain | (length << 8), true);
-    view.setUint32(start + 20, RT_TABLE_MAIN | (RTPROT_RIP << 8), true);
+    view.setUint32(start + 20, RT_TABLE_MAIN | (protocol << 8), true);
     view.setUint32(start + 24, 0, true);
     this.size += 28;
     this.putAddress(Rta.destination, address);

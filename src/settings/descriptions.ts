@@ -204,6 +204,8 @@ export const SETTINGS_DESCRIPTIONS: Descriptions = {
     "The priority of our IPv4 routes, which ip route shows as their metric. A lower one wins, and a static route has 0.",
   "kernel.ipv6-priority":
     "The priority of our IPv6 routes. The default is 1,024 more than priority, because a static route has 1024.",
+  "kernel.protocol":
+    "The number that marks our routes, which ip route shows as their proto. FRR's zebra takes the default, 189 or rip, for its own, so use 52 beside it.",
   "kernel.source":
     "The source address that the host prefers for its own traffic on our routes. Give at most one for each family.",
   "kernel.nexthop-objects":

@@ -29,6 +29,7 @@ import {
 import { orAlso, withJsonSchema } from "./json-schema.js";
 import { parseMetrics, parsePrefix } from "./notation.js";
 import { DEFAULT_SOCKET, DEFAULT_STATE_DIR } from "./paths.js";
+import { parseRouteProtocol, ROUTE_PROTOCOLS } from "./route-protocols.js";
 
 const DAY_SECONDS = 86_400;
 const tag = () => integer(0, 0xffff);
@@ -197,6 +198,7 @@ export const settingsSchema = section({
     table: integer(1, 0xffffffff).default(254),
     priority: integer(1, 0xffffffff).default(120),
     "ipv6-priority": integer(1, 0xffffffff).optional(),
+    protocol: textOrInteger(parseRouteProtocol).transform(parseRouteProtocol).default(ROUTE_PROTOCOLS.rip),
     source: perFamily(address()).optional(),
     "nexthop-objects": flag().default(true),
   }).prefault({}),

@@ -9,6 +9,7 @@ import { formatPrefix } from "../wire/address.js";
 import { FAMILY_NAMES, type FamilyName, familyOf } from "../wire/family.js";
 import { hint, type Path, quoted } from "./document.js";
 import { neighborWarnings } from "./neighbor-warnings.js";
+import { protocolWarning } from "./route-protocols.js";
 import { entryCovers, patternsOverlap, rangeCovers, ruleCovers } from "./rule-shadowing.js";
 import { prefixListsOf } from "./rules.js";
 import type { WrittenSettings } from "./schema.js";
@@ -231,6 +232,8 @@ export function* warningsOf(written: WrittenSettings, settings: RouterSettings, 
       yield* ruleWarnings(rule, rules.slice(0, index), [direction, index], settings);
   }
   yield* neighborWarnings(settings);
+  const sharedProtocol = protocolWarning(written.kernel.protocol);
+  if (sharedProtocol) yield { path: ["kernel", "protocol"], message: sharedProtocol };
   for (const [index, { interfaces }] of settings.summaries.entries())
     yield* unknownInterfaceWarnings(interfaces, ["summaries", index], settings);
 }

@@ -11,7 +11,7 @@ vi.mock("../../src/linux/libc.js", async (original) => ({
 }));
 beforeEach(() => kernel.reset());
 
-const SETTINGS = { family: IPV4, table: 254, priority: 120, "nexthop-objects": true };
+const SETTINGS = { family: IPV4, table: 254, priority: 120, protocol: 189, "nexthop-objects": true };
 const FIRST_ID = firstIdOf(SETTINGS);
 const hop = (gateway) => ({ gateway: ip(gateway), interfaceIndex: 2 });
 const object = (id, gateway) =>

@@ -20,7 +20,7 @@ const HOPS = [{ gateway: ip("10.0.0.2"), interfaceIndex: 2 }];
 
 function writerFor(family = IPV4) {
   const listener = { blocked: vi.fn(() => new Set()), refused: vi.fn(), overrun: vi.fn() };
-  return { writer: new RouteWriter({ family, table: 1000, priority: 120 }, listener), listener };
+  return { writer: new RouteWriter({ family, table: 1000, priority: 120, protocol: 52 }, listener), listener };
 }
 
 test("IPv6 routes with the most next hops are intact and in order across batches", async () => {
@@ -33,7 +33,7 @@ test("IPv6 routes with the most next hops are intact and in order across batches
   await writer.drain();
   const routes = kernel.requests.map(({ body }) => parseRoute(body, IPV6));
   expect(routes.map(({ address }) => address)).toEqual(addresses);
-  expect(routes[0]).toMatchObject({ table: 1000, priority: 120, protocol: 189 });
+  expect(routes[0]).toMatchObject({ table: 1000, priority: 120, protocol: 52 });
   expect(new Set(routes.map((route) => detailsOf(route).gateways.join()))).toEqual(new Set([gateways.join()]));
 });
 
