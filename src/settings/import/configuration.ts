@@ -63,6 +63,11 @@ export class Configuration {
     return sections;
   }
 
+  /** Returns every statement in effect, including the first line of each section. */
+  statements(): Statement[] {
+    return this.sections.flatMap((section) => [section, ...section.body]);
+  }
+
   /** Finds the sections whose first line matches `head`, grouped by the text of its first capture group. */
   sectionsByName(head: RegExp): Map<string, Section[]> {
     const byName = new Map<string, Section[]>();

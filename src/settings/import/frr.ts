@@ -13,7 +13,7 @@
  *   one list of rules for each direction.
  * - `entries` works out the entries of `interfaces`.
  *
- * This file merges the two families, and validates the result like any settings file.
+ * `other-daemons` finds what keeps FRR running beside riptp. This file merges the two families, and validates the result like any settings file.
  *
  * Nothing is dropped silently. A reader takes the sections that it is responsible for, and throws `UnsupportedError`
  * for a statement that riptp cannot express. That statement becomes a `Remark` with its line number, and so does every
@@ -31,6 +31,7 @@ import { InterfaceSections } from "./interface-options.js";
 import { remarkOnImplicitBehavior } from "./ios-implicit.js";
 import { kernelSourceOf } from "./kernel-source.js";
 import { Origination } from "./origination.js";
+import { OtherDaemons } from "./other-daemons.js";
 import { Policy } from "./policy.js";
 import type { Remark } from "./remarks.js";
 import { RipSection } from "./rip-section.js";
@@ -98,12 +99,14 @@ function translate(configuration: Configuration): Record<string, unknown> {
   );
   const policies = enabled.map(({ policy }) => policy.settings(origination));
   const sources = enabled.flatMap(({ family }) => kernelSourceOf(configuration, family) ?? []);
+  const daemons = new OtherDaemons(configuration);
+  daemons.remarkOnChanges();
   return withoutEmptyValues({
     interfaces: mergeEntries(enabled),
     neighbors: [...first.rip.neighbors],
     timers: first.rip.timers,
     "max-paths": first.rip.maxPaths,
-    kernel: { source: sources.length > 1 ? sources : sources[0] },
+    kernel: { ...daemons.kernelSettings(), source: sources.length > 1 ? sources : sources[0] },
     validation: { mode: "observe" },
     summaries: enabled.flatMap(({ interfaces, policy }) => [
       ...[...interfaces.all.values()].flatMap(({ name, summaries }) =>
