@@ -57,6 +57,43 @@ test.each(Object.keys(FILES_BY_FORMAT))(
   },
 );
 
+/** Returns each link as "a-b weight". */
+function linksIn(text) {
+  const { names, edges } = readGraph(fileWith(text));
+  return edges.map(({ a, b, weight }) => `${names[a]}-${names[b]} ${weight}`);
+}
+
+test.each([
+  ["commas", "from,to\nHub,Site 1\nHub,Site 2\nHub,Mo i Rana\n"],
+  ["commas and no header", "Hub,Site 1\nHub, Site 2\nHub,Mo i Rana # north\n"],
+  [
+    "semicolons and empty cells",
+    "sep=;\nOur WAN;;\nRouter A;Router B;\nHub;Site 1;\n;;\nHub;Site 2;\nHub;Mo i Rana;\n",
+  ],
+  ["tabs", "Hub\tSite 1\nHub\tSite 2\nHub\tMo i Rana\n"],
+  ["lines in quotes", '"source,target"\n"Hub,Site 1"\n"Hub,""Site 2"""\n"Hub,Mo i Rana"\n'],
+  ["other columns", ',To,Id,From,Note\n,Site 1,7,Hub,"new, fast"\n,Site 2,8,Hub\n,Mo i Rana,9,Hub,radio\n'],
+  ["a third column of text", "source,target,medium\nHub,Site 1,fiber\nHub,Site 2,fiber\nHub,Mo i Rana,radio\n"],
+])("in a table with %s, a name may contain spaces", (_, text) => {
+  expect(linksIn(text)).toEqual(["Hub-Site 1 1", "Hub-Site 2 1", "Hub-Mo i Rana 1"]);
+});
+
+test.each([
+  ["its name", "Cost,Source,Target,Km\n2.5,a,b,90\n3,b,c,70\n"],
+  ["its place", "from,to,delay\na,b,2.5\nb,c,3\n"],
+  ["its place, under a header in another language", "Von;Nach;Kosten\na;b;2,5\nb;c;3\n"],
+  ["its place among spaces", "a b 2,5\nb c 3,0\n"],
+  ["its place among spaces and tabs", "a \tb\t2.5\nb c  3 # slow\n"],
+])("the weight is found by %s", (_, text) => {
+  expect(linksIn(text)).toEqual(["a-b 2.5", "b-c 3"]);
+});
+
+test("names that look like a header or a comment are routers", () => {
+  expect(linksIn("node1,node2\nnode2,Site #3\n")).toEqual(["node1-node2 1", "node2-Site #3 1"]);
+  expect(linksIn("Hub,Site 1\nHub,Site 2\n")).toEqual(["Hub-Site 1 1", "Hub-Site 2 1"]);
+  expect(linksIn("Oslo,NO Bergen,NO 4\n")).toEqual(["Oslo,NO-Bergen,NO 4"]);
+});
+
 test("GML and GraphML may be in Latin-1", () => {
   for (const text of [FILES_BY_FORMAT.gml.replace("&#248;", "ø"), FILES_BY_FORMAT.graphml])
     expect(readGraph(fileWith(Buffer.from(text, "latin1")))).toMatchObject(FJORD);
@@ -90,6 +127,10 @@ test.each([
   [":7: the header says EDGES 3, but the table has 2 rows", FILES_BY_FORMAT.repetita.replace(/edge_2.*/, "")],
   [':11: there is no node "3"', FILES_BY_FORMAT.repetita.replace("edge_2 1 2", "edge_2 1 3")],
   [":10: an edge needs 6 columns", FILES_BY_FORMAT.repetita.replace("1 0 3", "1 0")],
+  [':1: "Von" and "Nach" have no other link. If this line is a header', "Von,Nach\na,b\nb,c\n"],
+  [':2: the weight "1,000"', "from;to;cost\na;b;1,000\n"],
+  [':2: the weight "x"', "Site 1,Site 2,1\nSite 2,Site 3,x\n"],
+  [":1: each line must name two routers", "1,a,b,5\n2,b,c,5\n"],
   [':3: the weight "x"', FILES_BY_FORMAT.rocketfuel.replace("Co 1", "Co x")],
   [":2002: a topology can have at most 2000 routers", `graph [\n${repeatLines(2001, (n) => `node [ id ${n} ]\n`)}]`],
   [":2003: a topology can have at most 2000 routers", `NODES 2001\nlabel\n${repeatLines(2001, (n) => `n${n}\n`)}`],
