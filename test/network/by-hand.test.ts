@@ -1,7 +1,7 @@
 /** Tests labs as a student without root uses them. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { chmodSync, readdirSync, readFileSync } from "node:fs";
+import { chmodSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { describe, test } from "vitest";
@@ -207,6 +207,34 @@ timeline:
       context.expect((await lab("list")).stdout).toBe("No lab is up.\n");
     },
   );
+
+  test("an frr.conf runs although it has lines about logging, passwords and the vty", async (context) => {
+    need(context, "ripd", "vtysh");
+    const lab = await unprivilegedLab(context);
+    const logFile = join(lab.folder, "frr.log");
+    const config = `frr version 7.5
+hostname b
+password zebra
+enable password zebra
+service integrated-vtysh-config
+banner motd file /etc/quagga/motd.txt
+log file /nowhere/frr/frr.log
+debug rip events
+debug rip packet detail
+router rip
+ timers basic 5 30 20
+ network to-a
+ redistribute connected
+log file ${logFile} informational
+line vty
+ exec-timeout 0 0
+ no login
+`;
+    const routers = { a: {}, b: { type: "frr", config } };
+    const file = lab.file(JSON.stringify({ routers, links: ["a b"], expectations: [{ converged: true }] }));
+    context.expect(await lab("run", file)).toMatchObject({ status: 0 });
+    context.expect(existsSync(logFile)).toBe(false);
+  });
 
   test("a router that dies aborts a waiting step", async (context) => {
     const lab = await unprivilegedLab(context);

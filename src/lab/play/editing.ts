@@ -1,7 +1,7 @@
 /** Implements `riptp lab edit`, which opens one router's configuration in the user's editor and then applies it. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { parse } from "yaml";
@@ -73,6 +73,8 @@ export async function editRouter(labName: string | undefined, name: string): Pro
   const speaker = speakerOf(routerNamed(before, name));
   const files = speaker.editableFiles.map((file) => join(entry.folder, name, file));
   await openEditor(files);
+  const { adaptEditedFile } = speaker;
+  if (adaptEditedFile) for (const file of files) writeFileSync(file, adaptEditedFile(readFileSync(file, "utf8")));
   // The timeline may have advanced while the editor was open.
   const { lab, position } = resume(entry);
   const router = routerNamed(lab, name);

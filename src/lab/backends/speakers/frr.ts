@@ -10,6 +10,9 @@ const DAEMONS = {
   ipv4: { name: "ripd", show: "show ip rip", syntax: /^(router rip\b|key chain )|^\s*(no )?ip rip / },
   ipv6: { name: "ripngd", show: "show ipv6 ripng", syntax: /^router ripng\b|^\s*(no )?ipv6 ripng / },
 };
+/** Lines about logging and about logging in. They name files of another host, and the lab provides both itself. */
+const HOST_LINE =
+  /^(?=[ \t]*(?:no )?(?:log|password|enable password|service password-encryption|banner|username|exec-timeout|(?:ipv6 )?access-class|login|smux|agentx)(?:\s|$))/gm;
 /** RIPng's table has two lines for a route. */
 const ROUTE = /^\S+ +([\da-f.:]+\/\d+) (?: *\r?\n +\S+)? *\S+ +(\d+) /gm;
 
@@ -52,6 +55,8 @@ function blankOutSyntax(config: string, otherSyntaxes: readonly RegExp[]): strin
   return lines.join("\n");
 }
 
+const withoutHostLines = (config: string): string => config.replace(HOST_LINE, "! ");
+
 export function frrFor(families: readonly Family[]): SpeakerKind {
   const daemons = families.map(({ name }) => DAEMONS[name]);
   const otherSyntaxesFor = (name: string) => daemons.flatMap((daemon) => (daemon.name === name ? [] : daemon.syntax));
@@ -60,15 +65,17 @@ export function frrFor(families: readonly Family[]): SpeakerKind {
     config: (node, { timers }) => [...families.flatMap((family) => sectionOf(node, timers, family)), ""].join("\n"),
     files: (config) => ({
       ...Object.fromEntries(
-        daemons.map(({ name }) => [`${name}.conf`, blankOutSyntax(config, otherSyntaxesFor(name))]),
+        daemons.map(({ name }) => [`${name}.conf`, blankOutSyntax(withoutHostLines(config), otherSyntaxesFor(name))]),
       ),
       "vtysh.conf": "",
     }),
     editableFiles: daemons.map(({ name }) => `${name}.conf`),
+    adaptEditedFile: withoutHostLines,
     // A complete frr.conf also has lines for daemons that do not run here. vtysh knows those, and so tells them from
     // errors.
     async configErrors(log, check, home, program) {
-      const found = [...log.matchAll(/\] ([^[\]\n]* on config line (\d+):.*)/g)];
+      // A `debug` line of another release of FRR changes no route, so its error is ignored.
+      const found = [...log.matchAll(/\] ([^[\]\n]* on config line (\d+):(?! *(?:no )?debug ).*)/g)];
       if (found.length === 0) return [];
       const { status, stdout, stderr } = await check([
         "vtysh",

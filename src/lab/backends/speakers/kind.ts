@@ -18,6 +18,8 @@ export interface SpeakerKind {
   config(node: LabNode, plan: RouterPlan): string;
   /** Returns the files that the router's folder needs for a generated or user-supplied configuration. */
   files(config: string): Record<string, string>;
+  /** Comments out the lines of an edited file that cannot work in a lab. */
+  adaptEditedFile?(text: string): string;
   /** The files that `riptp lab edit` opens. */
   readonly editableFiles: readonly string[];
   /** Makes the daemon reread its files, and throws if it rejects them. A daemon without this method is restarted. */
