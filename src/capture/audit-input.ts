@@ -3,7 +3,7 @@
 import { audit } from "../audit/audit.js";
 import { runToCompletion } from "../audit/canonical.js";
 import { MAX_SENDERS, type RipAudit, RipState } from "../audit/rip-state.js";
-import { describeInconsistency } from "../audit/state.js";
+import { describeInconsistency, type RoutingState } from "../audit/state.js";
 import { MAX_STATE_SIZE, readState } from "../settings/audit-state.js";
 import { causeOf } from "../settings/text-file.js";
 import { UserError } from "../settings/user-error.js";
@@ -17,10 +17,11 @@ import {
   prefixKey,
   prefixOfKey,
 } from "../wire/address.js";
-import { FAMILIES, familyOf } from "../wire/family.js";
+import { FAMILIES, type Family, familyOf } from "../wire/family.js";
 import { INFINITY } from "../wire/rip.js";
 import { trafficOf } from "../wire/traffic.js";
 import { openInput, readCapture } from "./capture-file.js";
+import { type CapturedLink, linksOf, routerOnAll } from "./link-layout.js";
 import { type Frame, isCapture } from "./pcap.js";
 import { announcedRoutesOf } from "./responses.js";
 
@@ -30,11 +31,15 @@ const ROUTE_TIMEOUT_MS = 180_000;
 export interface CaptureAuditOptions {
   readonly routers: Prefix | undefined;
   readonly cost: number;
+  /** Whether the links of the capture meet at one router. If this is left out, the capture decides. */
+  readonly links?: "joined" | "separate" | undefined;
 }
 
 export interface AuditReport {
   readonly inconsistencies: readonly { readonly test: string; readonly text: string }[];
   readonly warnings: readonly string[];
+  /** What the audit took for granted, in sentences. An inconsistency may only mean that one of these is wrong. */
+  readonly assumptions: readonly string[];
   readonly drawing: RipAudit["drawing"];
 }
 
@@ -50,6 +55,54 @@ interface Sender {
   readonly address: Address;
   readonly link: Frame["link"];
   readonly claims: Map<PrefixKey, LatestClaim>;
+}
+
+/** The groups of links whose senders are compared with each other, and the assumption behind that choice. */
+interface Layout {
+  readonly groups: readonly (readonly CapturedLink<Sender>[])[];
+  readonly assumption?: string;
+}
+
+const nameOf = ({ address, link }: Sender): string =>
+  isLinkLocal(address) && link ? `${formatAddress(address)} on link ${link}` : formatAddress(address);
+
+function layoutOf(links: readonly CapturedLink<Sender>[], family: Family, options: CaptureAuditOptions): Layout {
+  if (links.length === 1) return { groups: [links] };
+  const subject = `The ${links.length} links with ${family.protocol}`;
+  const joined = (where: string): Layout => ({
+    groups: [links],
+    assumption: `${subject} meet at ${where}, so their senders are at most ${2 * options.cost} apart. If not, add --links separate.`,
+  });
+  const separate = (assumption: string): Layout => ({ groups: links.map((link) => [link]), assumption });
+  if (options.links === "joined") return joined("one router");
+  if (options.links === "separate") return separate(`${subject} may be far apart, so each is audited by itself.`);
+  const hub = routerOnAll(links);
+  if (hub) return joined(`the router ${nameOf(hub)}`);
+  // This is what a router receives over point-to-point links. A capture made elsewhere has both ends of a link.
+  if (links.every(({ senders }) => senders.length === 1)) return joined("the router that made the capture");
+  return separate(
+    `${subject} may be far apart, because no router is seen on all of them, so each is audited by itself. If they meet at one router, add --links joined.`,
+  );
+}
+
+function captureAssumptions({ routers, cost }: CaptureAuditOptions): string[] {
+  return [
+    `Senders on one link are at most ${cost} apart (--cost), and pass on each other's routes without a filter.`,
+    routers
+      ? `Every router announces one address in ${formatPrefix(routers)}, and every link costs 1.`
+      : "Links that are not in the capture may have any whole cost.",
+  ];
+}
+
+function stateAssumptions({ costsOf, links }: RoutingState): string[] {
+  const costs = costsOf(0, 0);
+  const ranges = typeof costs === "string" ? [] : costs.map(([from, to]) => (from === to ? from : `${from}-${to}`));
+  const allowed = costs === "unit" ? "1" : costs === "integer" ? "any whole number" : ranges.join(" or ");
+  return [
+    `A link costs ${allowed}, and the same in both directions, unless the file gives it other costs.`,
+    "The distances have settled, and no route is filtered.",
+    ...(links.length > 0 ? ["The monitor's own links cost what the file says under links, or else 1."] : []),
+  ];
 }
 
 class ClaimCollector {
@@ -79,27 +132,31 @@ class ClaimCollector {
   }
 
   /** Audits each family separately. The drawing shows the first family that is inconsistent. */
-  audit({ routers, cost }: CaptureAuditOptions): RipAudit {
+  audit(options: CaptureAuditOptions): RipAudit & Pick<AuditReport, "assumptions"> {
     if (this.senders.size === 0) throw new UserError("the capture holds no RIPv2 or RIPng response to audit");
+    const { routers, cost } = options;
+    const assumptions = captureAssumptions(options);
     const results = Object.values(FAMILIES).flatMap((family) => {
       const senders = [...this.senders.values()].filter(({ address }) => familyOf(address) === family);
+      if (senders.length === 0) return [];
       const range = routers && familyOf(routers.address) === family ? routers : undefined;
-      return senders.length > 0 ? this.auditOf(senders, { routers: range, cost }) : [];
+      const { groups, assumption } = layoutOf(linksOf(senders), family, options);
+      if (assumption) assumptions.push(assumption);
+      return groups.map((links) => this.auditOf(links, { routers: range, cost }));
     });
     return {
       inconsistencies: results.flatMap((result) => result.inconsistencies),
-      skipped: results.flatMap((result) => result.skipped),
+      skipped: [...new Set(results.flatMap((result) => result.skipped))],
       drawing: (results.find((result) => result.inconsistencies.length > 0) ?? results[0])?.drawing,
+      assumptions,
     };
   }
 
-  private auditOf(senders: readonly Sender[], { routers, cost }: CaptureAuditOptions): RipAudit {
-    const speakers = senders.map(({ address, link }) => ({
-      name: isLinkLocal(address) && link ? `${formatAddress(address)} on link ${link}` : formatAddress(address),
-      link: link ?? address,
-      cost,
-      isRelayed: true,
-    }));
+  private auditOf(links: readonly CapturedLink<Sender>[], { routers, cost }: CaptureAuditOptions): RipAudit {
+    const senders = links.flatMap((link) => link.senders);
+    const speakers = links.flatMap((link) =>
+      link.senders.map((sender) => ({ name: nameOf(sender), link, cost, isRelayed: true })),
+    );
     const state = new RipState(speakers, routers);
     let changingCount = 0;
     for (const key of new Set(senders.flatMap(({ claims }) => [...claims.keys()]))) {
@@ -131,6 +188,7 @@ function auditState(file: string, bytes: Uint8Array): AuditReport {
       ...{ says: found.says, forced: found.forced, text: describeInconsistency(names, found) },
     })),
     warnings: [],
+    assumptions: stateAssumptions(state),
     drawing: { names, graph, marked: inconsistencies.map((found) => found.destination) },
   };
 }
@@ -157,7 +215,7 @@ export async function auditInput(file: string, options: CaptureAuditOptions): Pr
   }
   const collector = new ClaimCollector();
   const warning = await readCapture(file, (frame) => collector.onFrame(frame), { chunks: chunks() });
-  const { inconsistencies, skipped, drawing } = collector.audit(options);
+  const { inconsistencies, skipped, drawing, assumptions } = collector.audit(options);
   return {
     inconsistencies: inconsistencies.map(({ test, prefix, text }) => ({
       test,
@@ -165,6 +223,7 @@ export async function auditInput(file: string, options: CaptureAuditOptions): Pr
       text,
     })),
     warnings: [...(warning ? [warning] : []), ...skipped.map((reason) => `skipped: ${reason}`)],
+    assumptions,
     drawing,
   };
 }

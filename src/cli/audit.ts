@@ -1,21 +1,22 @@
 import { writeFileSync } from "node:fs";
-import type { Command } from "commander";
+import { type Command, Option } from "commander";
 import { messageOf, UserError } from "../settings/user-error.js";
-import { formatTable } from "./layout.js";
+import { formatTable, wrapped } from "./layout.js";
 import { example, numberBetween, printJson, warn } from "./printing.js";
 
 interface AuditOptions {
   routers?: string;
   cost: number;
+  links?: "joined" | "separate";
   draw?: string;
   json?: boolean;
 }
 
-async function audit(file: string, { routers, cost, draw, json }: AuditOptions): Promise<void> {
+async function audit(file: string, { routers, cost, links, draw, json }: AuditOptions): Promise<void> {
   const { parsePrefix } = await import("../settings/notation.js");
   const { auditInput } = await import("../capture/audit-input.js");
   const range = routers === undefined ? undefined : parsePrefix(routers);
-  const { inconsistencies, warnings, drawing } = await auditInput(file, { routers: range, cost });
+  const { inconsistencies, warnings, assumptions, drawing } = await auditInput(file, { routers: range, cost, links });
   if (draw && drawing) {
     const { drawCanonicalGraph } = await import("../report/canonical-graph.js");
     try {
@@ -32,6 +33,7 @@ async function audit(file: string, { routers, cost, draw, json }: AuditOptions):
       caughtBy: [...new Set(inconsistencies.map(({ test }) => test))],
       inconsistencies,
       warnings,
+      assumptions,
     });
   else if (consistent) console.log("Consistent: nothing in these distances is impossible.");
   else {
@@ -43,6 +45,7 @@ async function audit(file: string, { routers, cost, draw, json }: AuditOptions):
       ),
     );
   }
+  if (!json) console.log(["\nThe audit assumed:", ...assumptions.map((text) => wrapped(`- ${text}`, "  "))].join("\n"));
   if (!consistent) process.exitCode = 1;
 }
 
@@ -59,6 +62,12 @@ export function addAudit(program: Command): void {
       "for a capture: the highest cost of the links on which it was captured",
       numberBetween(1, 15),
       1,
+    )
+    .addOption(
+      new Option(
+        "--links <layout>",
+        "for a capture of several links: whether they meet at one router, or are audited one by one (default: as the capture shows)",
+      ).choices(["joined", "separate"]),
     )
     .option("--draw <file>", "write the network that the metrics imply (the canonical graph) as SVG")
     .option("--json", "print JSON")
