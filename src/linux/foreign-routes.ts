@@ -8,7 +8,7 @@ import type { ForeignDetails } from "../rip/ports.js";
 import { PROTOCOLS, type Protocol } from "../rip/routes.js";
 import type { RouterSettings } from "../router/router.js";
 import { ShardedMap } from "../runtime/sharded-map.js";
-import { protocolName, ROUTE_PROTOCOLS } from "../settings/route-protocols.js";
+import { FRR_STATIC, isZebrasProtocol, protocolName, ROUTE_PROTOCOLS } from "../settings/route-protocols.js";
 import { type Address, isIpv4, keyOf, overlap, type Prefix, type PrefixKey } from "../wire/address.js";
 import {
   detailsOf,
@@ -20,7 +20,9 @@ import {
 } from "./route-messages.js";
 
 /** The protocols that can be redistributed by their own name. */
-const NAMED_KINDS = new Map<number, Protocol>(PROTOCOLS.map((name) => [ROUTE_PROTOCOLS[name], name]));
+const NAMED_KINDS = new Map<number, Protocol>(
+  PROTOCOLS.map((name) => [name === "staticd" ? FRR_STATIC : ROUTE_PROTOCOLS[name], name]),
+);
 const KINDS: readonly ForeignKind[] = ["static", "kernel", ...PROTOCOLS];
 const RTN_THROW = 9;
 const FORWARDING_TYPES = [RTN_UNICAST, RTN_LOCAL];
@@ -35,6 +37,8 @@ const PREFIXES_PER_TURN = 1000;
 /** Says which routes are mirrored, in addition to those at our own priority. */
 export interface MirrorNeeds {
   readonly kinds: readonly ForeignKind[];
+  /** If this is given, the routes of FRR's daemons are redistributed only if they are of these kinds. */
+  readonly frrKinds?: readonly ForeignKind[] | undefined;
   /** The key of the prefix on which the default route depends. */
   readonly condition: PrefixKey | undefined;
   readonly watched: readonly Prefix[];
@@ -45,6 +49,7 @@ export function mirrorNeedsOf({ redistribute, originateDefault, watch }: RouterS
   return {
     // Redistributing `kernel` needs every kind, because a prefix that also has a static route counts as static.
     kinds: KINDS.filter((kind) => redistribute.kernel || redistribute[kind]),
+    frrKinds: redistribute.kernel?.exceptFrr ? PROTOCOLS.filter((kind) => redistribute[kind]) : undefined,
     condition: whenRoute && keyOf(whenRoute),
     watched: watch?.prefixes ?? [],
   };
@@ -195,8 +200,11 @@ export class ForeignRoutes {
     const entries = inEffect(this.entriesOf(key), REDISTRIBUTED_TYPES, (type) => type === RTN_THROW);
     const kinds = entries
       .sort((a, b) => a.priority - b.priority)
-      .map(({ protocol }) => kindOfProtocol(protocol))
-      .filter((kind) => kind && this.needs.kinds.includes(kind));
+      .flatMap(({ protocol }) => {
+        const kind = kindOfProtocol(protocol);
+        const wanted = (isZebrasProtocol(protocol) && this.needs.frrKinds) || this.needs.kinds;
+        return kind && wanted.includes(kind) ? kind : [];
+      });
     return kinds.includes("static") ? "static" : kinds[0];
   }
 

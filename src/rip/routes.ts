@@ -9,10 +9,13 @@ import { type AddressColumn, addressColumn, doubled, fromTicks, INITIAL_ROWS, NO
  */
 export type Route = number & { readonly rowOf?: "routes" };
 
-/** The routing protocols and programs whose routes can be redistributed, as `ip route` names them. */
+/**
+ * The routing protocols and programs whose routes can be redistributed, as `ip route` names them. The
+ * exception is FRR's staticd, whose routes it shows as 196 or, like the operator's, as `static`.
+ */
 export const PROTOCOLS = [
   ...(["babel", "bgp", "bird", "dhcp", "dnrouted", "eigrp", "gated", "isis", "keepalived", "mrt"] as const),
-  ...(["nhrp", "ntk", "openfabric", "openr", "ospf", "ra", "sharp", "xorp", "zebra"] as const),
+  ...(["nhrp", "ntk", "openfabric", "openr", "ospf", "ra", "sharp", "xorp", "zebra", "staticd"] as const),
 ] as const;
 export type Protocol = (typeof PROTOCOLS)[number];
 export const isProtocol = (name: string): name is Protocol => PROTOCOLS.some((protocol) => protocol === name);

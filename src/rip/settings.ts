@@ -118,6 +118,8 @@ export interface Summary {
 export interface Origination {
   readonly metric: number;
   readonly tag: number;
+  /** Whether the routes of FRR's daemons are left out. Only `redistribute.kernel` has this. */
+  readonly exceptFrr?: boolean;
 }
 
 export interface RipSettings {

@@ -88,7 +88,15 @@ const REDISTRIBUTED = [
   ["connected", "the networks of the host's other interfaces"],
   ["static", "the kernel's static routes, whose protocol is boot or static"],
   ["kernel", "the kernel routes of all other programs, unless their protocol has a key of its own here"],
-  ...PROTOCOLS.map((name) => [name, `the kernel routes that ip route shows with proto ${name}`] as const),
+  ...PROTOCOLS.map(
+    (name) =>
+      [
+        name,
+        name === "staticd"
+          ? "the static routes of FRR, whose protocol is 196"
+          : `the kernel routes that ip route shows with proto ${name}`,
+      ] as const,
+  ),
 ] as const;
 const REDISTRIBUTE: Descriptions = Object.fromEntries(
   REDISTRIBUTED.flatMap(([name, routes]) => [
@@ -192,6 +200,8 @@ export const SETTINGS_DESCRIPTIONS: Descriptions = {
   "summaries.interfaces": "The names or patterns of the interfaces on which the summary applies. The default is all.",
   redistribute: "Which of the host's other routes are advertised. A default route is never redistributed.",
   ...under("redistribute", REDISTRIBUTE),
+  "redistribute.kernel.except-frr":
+    "Leaves out the routes of FRR's daemons, such as bgpd, ospfd and staticd, as FRR's own redistribute kernel does.",
   originate: "Prefixes that are advertised whether or not the host has a route to them.",
   ...under("originate", { prefix: "The prefix to advertise.", ...ORIGINATION }),
   "originate-default": "Advertises a default route. Give true, or the options.",

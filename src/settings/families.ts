@@ -39,7 +39,11 @@ export function forFamily(combined: RouterSettings, written: WrittenSettings, fa
       .flat()
       .map(parsePrefix)
       .find(({ address }) => isInFamily(address));
-  const originationOf = ({ metric, tag }: Origination) => ({ metric, tag });
+  const originationOf = ({
+    metric,
+    tag,
+    "except-frr": exceptFrr,
+  }: Origination & { "except-frr"?: boolean | undefined }) => ({ metric, tag, ...(exceptFrr && { exceptFrr }) });
   const { redistribute, "originate-default": defaultRoute } = written;
   const whenRoute = prefixAmong(defaultRoute?.["when-route"]);
   const hasDefault = defaultRoute && applies(defaultRoute) && (whenRoute || !defaultRoute["when-route"]);

@@ -13,7 +13,7 @@ export const ROUTE_PROTOCOLS = {
 /** No well-known program uses this number. */
 export const SUGGESTED_PROTOCOL = 52;
 /** The number of FRR's static routes, whose name `static` is also that of the operator's. */
-const FRR_STATIC = 196;
+export const FRR_STATIC = 196;
 const MAX_PROTOCOL = 255;
 
 const NUMBERS = new Map<string, number>(Object.entries(ROUTE_PROTOCOLS));

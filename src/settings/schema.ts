@@ -189,7 +189,7 @@ export const settingsSchema = section({
   redistribute: section({
     connected: optionalOrigination,
     static: optionalOrigination,
-    kernel: optionalOrigination,
+    kernel: switchable({ ...originationByFamily, "except-frr": flag().optional() }),
     ...byProtocol,
   }).prefault({}),
   originate: list(section({ prefix: prefix(), ...origination }, "prefix")).default([]),

@@ -1,6 +1,7 @@
 import { describe, expect, test } from "vitest";
-import { ForeignRoutes } from "../../src/linux/foreign-routes.js";
+import { ForeignRoutes, mirrorNeedsOf } from "../../src/linux/foreign-routes.js";
 import { parseRoute } from "../../src/linux/route-messages.js";
+import { interpretSettings } from "../../src/settings/settings.js";
 import { keyOf } from "../../src/wire/address.js";
 import { IPV4, IPV6 } from "../../src/wire/family.js";
 import { ip } from "../support/packets.js";
@@ -27,6 +28,23 @@ test.for([
 ])("for redistribution and forwarding, %s", ([, routes, kind, forwards]) => {
   const mirror = mirrorOf(routes);
   expect([mirror.kindOf(KEY), mirror.forwards(KEY)]).toEqual([kind, forwards]);
+});
+
+test.for([
+  [{ kernel: true }, ["dhcp", "kernel", "bgp", "ospf", "kernel", "staticd"]],
+  [{ kernel: { "except-frr": true } }, ["dhcp", "kernel", undefined, undefined, undefined, undefined]],
+  [
+    { kernel: { "except-frr": true }, ospf: true, staticd: true },
+    ["dhcp", "kernel", undefined, "ospf", undefined, "staticd"],
+  ],
+])("the routes of FRR's daemons are redistributed as %j asks", ([redistribute, kinds]) => {
+  const needs = mirrorNeedsOf(interpretSettings({ interfaces: ["eth0"], redistribute }).router);
+  const kindOf = (protocol) => {
+    const mirror = new ForeignRoutes(OUR_PRIORITY, needs, () => {});
+    mirror.add(route({ protocol }), false);
+    return mirror.kindOf(KEY);
+  };
+  expect([16, 77, 186, 188, 195, 196].map(kindOf)).toEqual(kinds);
 });
 
 test("without redistribution, only a route at our priority is mirrored, and it blocks the prefix", () => {
