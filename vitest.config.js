@@ -11,7 +11,7 @@ const SLOW = [
   "test/recovery/{algorithms,quarantine}.test.ts",
   "test/rip/{fast-paths,fuzz,ripng,routes,shared-hops,updates}.test.ts",
   "test/router/{explain,trust-command,update-views}.test.ts",
-  "test/settings/{import,import-typed}.test.ts",
+  "test/settings/{import,import-losses,import-typed}.test.ts",
   "test/sim/*.test.ts",
   "test/topology/formats.test.ts",
   "test/trust/{crowds,enforce-stories,extra-hops,impaired,ipv6,modes,neighbors,owners,properties,unsent-probes}.test.ts",

@@ -26,7 +26,9 @@ export function addImport(program: Command): void {
     .description(
       "convert another router's configuration to riptp settings, secrets included; lines that are not converted are listed on standard error",
     )
-    .addArgument(new Argument("<format>", "the configuration's syntax; frr also reads Cisco IOS").choices(["frr"]))
+    .addArgument(
+      new Argument("<format>", "the configuration's syntax; frr also reads Quagga, Cisco IOS and ASA").choices(["frr"]),
+    )
     .argument("<file>", "frr.conf, ripd.conf, the output of `show running-config`, or a terminal transcript")
     .option("--router <name>", "the router to convert, if the file holds several")
     .option("--json", "print the settings as JSON")

@@ -71,7 +71,7 @@ async function observeRouter(world, scripts, expect) {
 async function runFrrThenRiptp(
   context,
   name,
-  { lab = LAB, claims = CLAIMS, keys = {}, kernel = [], statics = [] } = {},
+  { lab = LAB, claims = CLAIMS, keys = {}, kernel = [], statics = [], daemons = [] } = {},
 ) {
   const { expect } = context;
   const file = `test/support/frr/${name}.conf`;
@@ -99,10 +99,13 @@ async function runFrrThenRiptp(
   await world.lab.launch(r, "staticd", [...staticd, "-i", join(home, "staticd.lock"), "-z", join(home, "zebra.api")]);
   await world.until(10, () => expect(existsSync(join(home, "staticd.vty"))).toBe(true));
   await world.exec("r", "vtysh", "--vty_socket", home, "--config_dir", home, "-f", resolve(file));
+  // A starting zebra deletes the routes of FRR's own protocols, so they are added afterwards.
+  const daemonRoutes = daemons.map((route) => `route replace blackhole ${route}`);
+  if (daemons.length > 0) await world.ip("r", ...daemonRoutes);
   const theirs = await observeRouter(world, scripts, expect);
   await world.lab.end(r, "staticd");
   await world.stop("r");
-  await world.ip("r", "route flush proto rip", "route flush proto 196", ...statics);
+  await world.ip("r", "route flush proto rip", "route flush proto 196", ...statics, ...daemonRoutes);
   await world.exec("r", "ip", "-6", "route", "flush", "proto", "190");
 
   const { stdout, stderr } = riptp("import", "frr", file);
@@ -150,10 +153,13 @@ test.concurrent("a key chain, a password and a digest", async (context) => {
 
 test.concurrent("redistribution with filters, a default route from the kernel, and equal paths", async (context) => {
   const kernel = ["172.25.1.0/24", "172.26.1.0/24", "172.27.1.0/24", "0.0.0.0/0"];
+  kernel.push("172.27.2.0/24 proto dhcp", "172.27.3.0/24 proto static", "172.27.4.0/24 proto bird");
+  const daemons = ["172.27.5.0/24 proto 186", "172.27.6.0/24 proto 188", "172.27.7.0/24 proto 196"];
   const claims = { ...CLAIMS, b: { ...CLAIMS.b, "172.21.0.0/24": 1 } };
-  const { ours, theirs } = await runFrrThenRiptp(context, "redistribution", { kernel, claims });
+  const { ours, theirs } = await runFrrThenRiptp(context, "redistribution", { kernel, claims, daemons });
   context.expect(ours).toEqual(theirs);
   context.expect(ours.c).toMatchObject({ "v2 0.0.0.0/0": "3", "v2 172.25.1.0/24": "7 tag 9", "v2 172.28.0.0/16": "1" });
+  context.expect([2, 3, 4, 5, 6, 7].filter((n) => ours.c[`v2 172.27.${n}.0/24`])).toEqual([2, 3, 4]);
   context.expect([ours.c["v2 172.26.1.0/24"], ours.routes["172.21.0.0/24"]]).toEqual([undefined, ["a", "b"]]);
 });
 

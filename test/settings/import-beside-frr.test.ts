@@ -35,3 +35,17 @@ test.each([
 ])("the lines that must change in FRR are named: %s", (expected, ...lines) => {
   expect(remarksOf(imported(...RIP, ...lines).remarks)).toMatch(expected);
 });
+
+test.each([
+  [{ static: true, kernel: { "except-frr": true } }, " redistribute kernel"],
+  [{ static: true }, " redistribute static"],
+  [{ static: true, staticd: true }, " redistribute static", "ip route 172.16.0.0/16 blackhole"],
+  [{ staticd: true }, " redistribute static", "ip route 172.16.0.0/16 blackhole", "router ospf"],
+  [
+    { staticd: { metric: 2 }, static: { metric: 3 }, kernel: { "except-frr": true, metric: 3 } },
+    " redistribute static metric 2",
+    " redistribute kernel metric 3",
+  ],
+])("static and kernel routes are told apart as FRR does: %j", (redistribute, ...lines) => {
+  expect(imported(...RIP, ...lines).settings.redistribute).toEqual(redistribute);
+});

@@ -80,8 +80,7 @@ export class BfdSections {
   remarkOnUnusedProfiles(): void {
     for (const statements of this.profiles.values()) {
       const [head] = statements;
-      if (head && !this.usedProfiles.has(head))
-        this.configuration.remark(head, "foreign", "bfd", statements.at(-1)?.line);
+      if (head && !this.usedProfiles.has(head)) this.configuration.leaveOut(statements, "bfd");
     }
   }
 
@@ -89,21 +88,25 @@ export class BfdSections {
   private collectProfiles({ body }: Section): void {
     let statements: Statement[] = [];
     for (const statement of body) {
-      const [, kind, name = ""] = /^(profile|peer) (\S+)/.exec(statement.text) ?? [];
-      if (kind) statements = [];
-      if (kind) this.profiles.set(kind === "peer" ? `peer ${statement.line}` : name, statements);
+      if (statements.length === 0 || /^(profile|peer) /.test(statement.text)) {
+        const [, name = `line ${statement.line}`] = /^profile (\S+)/.exec(statement.text) ?? [];
+        statements = this.profiles.get(name) ?? [];
+        this.profiles.set(name, statements);
+      }
       statements.push(statement);
     }
   }
 
   private timingOfProfile(name: string | undefined): Timing {
-    const [head, ...body] = this.profiles.get(name ?? "") ?? [];
+    const statements = this.profiles.get(name ?? "") ?? [];
+    const [head] = statements;
     if (!head) throw new UnsupportedError(`there is no BFD profile ${quoted(name)} in the file`);
     this.usedProfiles.add(head);
     const timing = defaultTiming(head);
     const set = (tx: string | undefined, rx: string | undefined, count = "3") =>
       Object.assign(timing, { tx: intervalOf(tx), rx: intervalOf(rx), multiplier: multiplierOf(count) });
     const readers: StatementReaders = [
+      [/^(profile|bfd-template single-hop) \S+$/, () => {}],
       [/^detect-multiplier (\d+)$/, (text) => (timing.multiplier = multiplierOf(text))],
       [/^transmit-interval (\d+)$/, (text) => (timing.tx = intervalOf(text))],
       [/^receive-interval (\d+)$/, (text) => (timing.rx = intervalOf(text))],
@@ -111,7 +114,7 @@ export class BfdSections {
       [/^interval both (\d+)(?: multiplier (\d+))?$/, (both, count) => set(both, both, count)],
       [/^no (shutdown|echo-mode|passive-mode|echo)$/, () => {}],
     ];
-    for (const statement of body) {
+    for (const statement of statements) {
       this.configuration.attempt(statement, () => {
         if (readStatement(readers, statement)) return;
         const isKey = statement.text.startsWith("authentication");

@@ -2,21 +2,19 @@
 import { quoted } from "../document.js";
 import { UserError } from "../user-error.js";
 import { isIosSyntax } from "./dialect.js";
-import { expandKeywords, looksLikeRipCommand, mentionsRip } from "./grammar.js";
+import { isRipCommand } from "./grammar.js";
 import { type Remark, Remarks } from "./remarks.js";
 import { type Section, type Statement, sectionsOf } from "./sections.js";
 import { routersIn } from "./transcript.js";
+import { remarkOnInterfaceStatement, remarkOnUnreadSections, remarkOnUnused } from "./unread.js";
 
 /** Thrown for a statement that cannot be carried over. The message becomes a remark. */
 export class UnsupportedError extends Error {}
 
-/** The keywords by which a remark names a statement. Any other word could be a secret. */
-const KEYWORDS =
-  /^(no )?(ipv6 [a-z-]+|ip [a-z-]+|router [a-z\d]+|access-list|route-map|key chain|interface|frr|hostname|log|logging|debug|service|line|password|enable|username|banner|version|description|shutdown|vrf|bfd|ntp|snmp-server|crypto|aaa)\b/;
 const MAX_LISTED_ROUTERS = 10;
 
 const hasRip = (sections: readonly Section[]): boolean =>
-  sections.some((section) => [section, ...section.body].some(({ text }) => mentionsRip(text)));
+  sections.some((section) => [section, ...section.body].some(({ text }) => isRipCommand(text)));
 
 /** Returns the sections of the router named `wanted`, or else of the only router that runs RIP. */
 function sectionsOfRouter(text: string, wanted: string | undefined, remarks: Remarks): Section[] {
@@ -42,9 +40,6 @@ function sectionsOfRouter(text: string, wanted: string | undefined, remarks: Rem
   }
   return chosen.sections;
 }
-
-export const mergedSectionMessage = ({ line }: Statement): string =>
-  `this section is merged with the one at line ${line}. If they belong to different routers, start each router with a hostname line`;
 
 export class Configuration {
   readonly isIos: boolean;
@@ -84,46 +79,33 @@ export class Configuration {
     this.collected.add(line, kind, message, lastLine);
   }
 
-  /** Calls `read`. If that throws an UnsupportedError, this adds a remark for the statement and returns undefined. */
-  attempt<Result>(statement: Statement, read: () => Result): Result | undefined {
+  /**
+   * Calls `read`. If that throws an UnsupportedError, this adds a remark for the statement, or for the whole section,
+   * and returns undefined.
+   */
+  attempt<Result>(statement: Statement | Section, read: () => Result): Result | undefined {
     try {
       return read();
     } catch (error) {
       if (!(error instanceof UnsupportedError)) throw error;
-      this.remark(statement, "lost", error.message);
+      this.remark(statement, "lost", error.message, "body" in statement ? statement.body.at(-1)?.line : undefined);
       return undefined;
     }
   }
 
-  /** Notes that a statement is left out because it has nothing to do with RIP. */
-  leaveOut(statement: Statement, lastLine = statement.line): void {
-    this.remark(statement, "foreign", KEYWORDS.exec(statement.text)?.[0] ?? "other settings", lastLine);
+  /** Adds the remarks for the part of a taken section that RIP does not use. */
+  leaveOut(statements: readonly Statement[], title: string): void {
+    remarkOnUnused(statements, title, this.collected);
   }
 
-  /**
-   * Returns all remarks, including one for each section that no reader took. A stray line can cut a RIP section in two,
-   * so RIP statements outside any section are reported as lost, and not as unrelated to RIP.
-   */
+  /** Adds the remark for a statement of an interface that no reader has carried over. Call it after all readers. */
+  leaveOutOfInterface(statement: Statement, mayRunRip: boolean): void {
+    remarkOnInterfaceStatement(statement, mayRunRip, this.collected);
+  }
+
+  /** Returns all remarks, including those for the sections that no reader took. */
   remarks(): Remark[] {
-    let commands: Section["commands"];
-    const isOrphanIn =
-      (section: Section) =>
-      ({ raw, text }: Statement) =>
-        (!/^no (ipv6 )?router /.test(text) && (section.commands ? mentionsRip(text) : looksLikeRipCommand(raw))) ||
-        (commands && expandKeywords(raw, commands).command?.place === "body");
-    for (const section of this.sections) {
-      if (KEYWORDS.test(section.text)) commands = undefined;
-      const statements = [section, ...section.body];
-      if (this.taken.has(section)) commands = section.commands;
-      else if (!statements.some(isOrphanIn(section))) this.leaveOut(section, section.body.at(-1)?.line);
-      else
-        for (const statement of statements)
-          this.remark(
-            statement,
-            "lost",
-            "this line is outside any section that RIP uses; if it belongs to RIP, move it under `router rip` or a single interface",
-          );
-    }
+    remarkOnUnreadSections(this.sections, this.taken, this.collected);
     return this.collected.list();
   }
 }

@@ -3,6 +3,7 @@ import { contains, formatPrefix, type Prefix } from "../../wire/address.js";
 import { IPV4 } from "../../wire/family.js";
 import { MAX_ENTRIES } from "../schema.js";
 import { UserError } from "../user-error.js";
+import { isRipCommand } from "./grammar.js";
 import type { InterfaceOptions, InterfaceSections } from "./interface-options.js";
 import type { RipSection } from "./rip-section.js";
 
@@ -30,6 +31,21 @@ function optionsOf(rip: RipSection, described?: InterfaceOptions): Entry {
   return { mode: isPassive ? "listen" : mode, send: version(send), receive: version(receive), ...rest, auth };
 }
 
+/** Returns the interface's subnets on which RIP runs, or undefined if the file does not show its addresses. */
+function ripSubnetsOf(rip: RipSection, described: InterfaceOptions): Prefix[] | undefined {
+  const { subnets } = described.unnumbered?.options ?? described;
+  const runsRip = ({ address }: Prefix) =>
+    described.isEnabled || [...rip.networks.values()].some((network) => contains(network, address));
+  return subnets.length > 0 ? subnets.filter(runsRip) : undefined;
+}
+
+export function mayRunRip(rip: RipSection, described: InterfaceOptions): boolean {
+  const hasNoAddress = described.otherStatements.some(({ text }) => /^(no ip address$|switchport)/.test(text));
+  if (described.isEnabled) return true;
+  const subnets = ripSubnetsOf(rip, described);
+  return subnets ? subnets.length > 0 : rip.networks.size > 0 && !hasNoAddress;
+}
+
 export function entriesOf(rip: RipSection, interfaces: InterfaceSections): Entries {
   const { configuration } = interfaces;
   const defaultOptions = optionsOf(rip);
@@ -37,24 +53,22 @@ export function entriesOf(rip: RipSection, interfaces: InterfaceSections): Entri
   const families = interfaces.family === IPV4 ? undefined : "ipv6";
   const specific: Entry[] = [];
   for (const described of interfaces.all.values()) {
-    const { name, statement, isPlaceholder, isEnabled, unnumbered, updatePeriod } = described;
+    const { name, statement, isPlaceholder, isEnabled, unnumbered } = described;
     const options: Entry = {
       ...optionsOf(rip, described),
       bfd: interfaces.bfd?.settingOf(described.bfd),
       timers: rip.timersOn(described),
     };
     const needsName = described.needsName || described.summaries.length > 0 || unnumbered !== undefined;
-    const runsRip = ({ address }: Prefix) =>
-      isEnabled || [...rip.networks.values()].some((network) => contains(network, address));
-    const { subnets } = unnumbered?.options ?? described;
+    const subnets = ripSubnetsOf(rip, described);
     // An IOS interface can be matched by its subnet, whatever its name is on Linux.
-    const hasKnownSubnets = isPlaceholder && subnets.length > 0;
-    const networks = hasKnownSubnets ? [...new Set(subnets.filter(runsRip).map(formatPrefix))] : ripNetworks;
+    const hasKnownSubnets = isPlaceholder && subnets !== undefined;
+    const networks = hasKnownSubnets ? [...new Set(subnets.map(formatPrefix))] : ripNetworks;
     if (!isEnabled && networks.length === 0) {
-      const hasRipOptions = Object.keys(described.options).length > 0 || described.bfd.use || updatePeriod;
-      if (hasRipOptions || (needsName && !unnumbered))
+      const lost = described.ripStatements.filter(({ text }) => isRipCommand(text));
+      for (const at of lost.length > 0 || (needsName && !unnumbered) ? [statement, ...lost] : [])
         configuration.remark(
-          statement,
+          at,
           "lost",
           `no statement enables ${interfaces.family.protocol} on ${name}, so its RIP options are left out`,
         );

@@ -9,15 +9,16 @@
  * Each address family is then read separately:
  * - `interface-options` reads the `interface` sections, with `key-chains` and `bfd`.
  * - `rip-section` reads `router rip` or its RIPng equivalent.
- * - `policy` reads its filters, offsets and redistribution, with `lists` and `route-maps`. `clauses` flattens them into
- *   one list of rules for each direction.
+ * - `policy` reads its filters and offsets, and `redistribution` its sources, with `lists` and `route-maps`. `clauses`
+ *   flattens them into one list of rules for each direction.
  * - `entries` works out the entries of `interfaces`.
  *
- * `other-daemons` finds what keeps FRR running beside riptp. This file merges the two families, and validates the result like any settings file.
+ * This file merges the two families, and validates the result like any settings file. `other-daemons` finds what keeps
+ * FRR running beside riptp, and `other-systems` recognizes the files that cannot be imported.
  *
- * Nothing is dropped silently. A reader takes the sections that it is responsible for, and throws `UnsupportedError`
- * for a statement that riptp cannot express. That statement becomes a `Remark` with its line number, and so does every
- * section that no reader took. A remark never quotes a secret.
+ * Nothing is dropped silently. A reader takes the sections that it is responsible for, and its patterns match whole
+ * statements. It throws `UnsupportedError` for a statement that riptp cannot express, which becomes a `Remark` with its
+ * line number. `unread` gives a remark to all that no reader took. A remark never quotes a secret.
  */
 import { Document, isScalar, visit } from "yaml";
 import { type Family, IPV4, IPV6 } from "../../wire/family.js";
@@ -26,12 +27,14 @@ import { settingsSchema } from "../schema.js";
 import { readText } from "../text-file.js";
 import { messageOf, UserError } from "../user-error.js";
 import { Configuration } from "./configuration.js";
-import { entriesOf, mergeEntries } from "./entries.js";
+import { entriesOf, mayRunRip, mergeEntries } from "./entries.js";
 import { InterfaceSections } from "./interface-options.js";
 import { remarkOnImplicitBehavior } from "./ios-implicit.js";
 import { kernelSourceOf } from "./kernel-source.js";
+import { remarkOnMergedRouters } from "./merged-routers.js";
 import { Origination } from "./origination.js";
 import { OtherDaemons } from "./other-daemons.js";
+import { explainOtherSystem } from "./other-systems.js";
 import { Policy } from "./policy.js";
 import type { Remark } from "./remarks.js";
 import { RipSection } from "./rip-section.js";
@@ -51,18 +54,24 @@ function withoutEmptyValues(settings: Record<string, unknown>): Record<string, u
 }
 
 /** `ipv4Rip` is given when reading IPv6 beside IPv4, whose timers and max-paths become the global ones. */
-function readFamily(configuration: Configuration, family: Family, ipv4Rip?: RipSection) {
+function readFamily(configuration: Configuration, family: Family, daemons: OtherDaemons, ipv4Rip?: RipSection) {
   const interfaces = new InterfaceSections(configuration, family);
   const rip = new RipSection(interfaces, ipv4Rip);
-  const policy = new Policy(interfaces);
+  const policy = new Policy(interfaces, daemons);
   rip.read(policy);
   const { specific, general } = entriesOf(rip, interfaces);
   const entries = [...specific, ...general];
   interfaces.bfd?.remarkOnUnusedProfiles();
   if (configuration.isIos && family === IPV4 && entries.length > 0)
-    remarkOnImplicitBehavior(configuration, rip, policy.redistributes("static"));
+    remarkOnImplicitBehavior(configuration, rip, policy.redistribution.has("static"));
   const addRemark = (kind: Remark["kind"], text: string) => rip.head && configuration.remark(rip.head, kind, text);
-  if (entries.length === 0) addRemark("lost", `no statement enables ${family.protocol} on any interface`);
+  for (const section of entries.length === 0 ? rip.sections : [])
+    configuration.remark(
+      section,
+      "lost",
+      `no statement enables ${family.protocol} on any interface`,
+      section.body.at(-1)?.line,
+    );
   if (!configuration.isIos && entries.some(({ send }) => send === "v1" || send === "both"))
     addRemark(
       "changed",
@@ -76,31 +85,44 @@ function readFamily(configuration: Configuration, family: Family, ipv4Rip?: RipS
   return { family, interfaces, rip, policy, entries, specific, general };
 }
 
+type ReadFamily = ReturnType<typeof readFamily>;
+
+function remarkOnOtherInterfaceStatements(configuration: Configuration, families: readonly ReadFamily[]): void {
+  const withRip = families.flatMap(({ rip, interfaces }) =>
+    [...interfaces.all.values()].filter((entry) => mayRunRip(rip, entry)),
+  );
+  const keys = new Set(withRip.map(({ key }) => key));
+  for (const { key, otherStatements } of families.flatMap(({ interfaces }) => [...interfaces.all.values()]))
+    for (const statement of otherStatements) configuration.leaveOutOfInterface(statement, keys.has(key));
+}
+
 function explainMissingRip(configuration: Configuration, sections: readonly RipSection[]): string {
   const vrfs = [...new Set(sections.flatMap((section) => [...section.vrfs]))].slice(0, 10).map(quoted);
   if (vrfs.length > 0) return `its RIP runs only in the VRF ${vrfs.join(", ")}, and riptp does not support VRFs`;
   const cause = sections.some(({ head }) => head)
     ? "no `network` statement or `ipv6 rip NAME enable` enables RIP on any interface"
     : "it has no `router rip` section and no RIPng section";
-  const isHead = (line: number) => sections.some(({ head }) => head?.line === line);
+  const isHead = (line: number) => sections.some((rip) => rip.sections.some((section) => section.line === line));
   const firstLoss = configuration.remarks().find(({ kind, line }) => kind === "lost" && !isHead(line));
   return firstLoss ? `${cause}. Line ${firstLoss.line} is not carried over: ${firstLoss.message}` : cause;
 }
 
-function translate(configuration: Configuration): Record<string, unknown> {
-  const ipv4 = readFamily(configuration, IPV4);
-  const ipv6 = readFamily(configuration, IPV6, ipv4.entries.length > 0 ? ipv4.rip : undefined);
+function translate(text: string, configuration: Configuration): Record<string, unknown> {
+  const daemons = new OtherDaemons(configuration);
+  const ipv4 = readFamily(configuration, IPV4, daemons);
+  const ipv6 = readFamily(configuration, IPV6, daemons, ipv4.entries.length > 0 ? ipv4.rip : undefined);
+  remarkOnOtherInterfaceStatements(configuration, [ipv4, ipv6]);
   const enabled = [ipv4, ipv6].filter(({ entries }) => entries.length > 0);
   const [first] = enabled;
-  if (!first) throw new UserError(explainMissingRip(configuration, [ipv4.rip, ipv6.rip]));
+  if (!first) throw new UserError(explainOtherSystem(text) ?? explainMissingRip(configuration, [ipv4.rip, ipv6.rip]));
   const origination = new Origination(
     enabled.length,
     enabled.some(({ policy }) => policy.defaultSource !== undefined),
   );
   const policies = enabled.map(({ policy }) => policy.settings(origination));
   const sources = enabled.flatMap(({ family }) => kernelSourceOf(configuration, family) ?? []);
-  const daemons = new OtherDaemons(configuration);
   daemons.remarkOnChanges();
+  remarkOnMergedRouters(configuration, [ipv4.interfaces, ipv6.interfaces]);
   return withoutEmptyValues({
     interfaces: mergeEntries(enabled),
     neighbors: [...first.rip.neighbors],
@@ -125,7 +147,7 @@ export function importFrr(file: string, router?: string): Imported {
   const text = readText(file, MAX_FILE_SIZE);
   try {
     const configuration = new Configuration(text, router);
-    const settings = translate(configuration);
+    const settings = translate(text, configuration);
     parseWithSchema(settingsSchema, settings);
     if (formatSettings(settings).length > MAX_SIZE)
       throw new UserError(`its settings would be larger than ${MAX_SIZE} bytes`);

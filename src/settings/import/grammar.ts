@@ -4,20 +4,20 @@
  */
 import { PROTOCOLS } from "../../rip/routes.js";
 
-export const SOURCES = ["connected", "static", "kernel", "ospf6", ...PROTOCOLS];
+export const SOURCES = ["connected", "static", "kernel", "ospf6", ...PROTOCOLS.filter((name) => name !== "staticd")];
 
 const RIP = [
   ...["network|neighbor|distance|maximum-paths|allow-ecmp|output-delay|port|timers ...", "neighbor * bfd"],
   ...["version 1|2", "timers basic ...", "passive-interface default", "passive-interface ..."],
   ...["auto-summary|validate-update-source|poison-reverse|split-horizon|exit-address-family"],
   ...["route|aggregate-address|default-metric *", "default-information originate ...", "redistribute ..."],
-  `redistribute ${SOURCES.join("|")} [*] [metric *] [route-map *] [metric *] ...`,
+  `redistribute ${SOURCES.join("|")} [*] [metric *] [route-map *] [metric *] [include-connected] ...`,
   ...["[ipv6] distribute-list [prefix|prefix-list] * in|out ...", "distribute-list * out connected|static"],
   ...["offset-list|route-map * in|out * ...", "address-family ipv4|ipv6 [unicast] [vrf] ..."],
   ...["bfd all-interfaces|default-profile ..."],
 ];
 const INTERFACE = [
-  ...["ip address ...", "ip address dhcp|negotiated ...", "ip address * * secondary", "ip unnumbered ..."],
+  ...["ip address ...", "ip address dhcp|negotiated ...", "ip address * * secondary|standby ...", "ip unnumbered ..."],
   ...["ip rip ...", "ip rip send|receive version [none] ...", "ip rip advertise *", "ip rip v2-broadcast"],
   ...["ip [rip] split-horizon [poisoned-reverse]", "ip summary-address rip ...", "ip rip bfd [disable|profile] ..."],
   ...["ip rip authentication mode text|md5 [auth-length *]", "ip rip authentication string|key-chain ..."],
@@ -27,8 +27,22 @@ const INTERFACE = [
     "bfd template|echo ...",
     "bfd interval * min_rx * multiplier *",
   ],
+  ...["nameif *", "rip send|receive version ...", "rip authentication mode text|md5"],
+  "rip authentication key * [*] key_id *",
   ...["ipv6 address|rip|ripng ...", "ipv6 ripng split-horizon [poisoned-reverse]", "ipv6 rip * enable"],
   ...["ipv6 rip * metric-offset|summary-address *", "ipv6 rip * default-information originate|only [metric *]"],
+];
+/** The commands of an interface that have no effect on RIP, other than by giving the interface its addresses. */
+const UNRELATED_INTERFACE_COMMANDS = [
+  ...["description|bandwidth|delay|duplex|half-duplex|full-duplex|speed|negotiation|media-type|mtu|mac-address ..."],
+  ...["clock|clockrate|serial|encapsulation|keepalive|fair-queue|hold-queue|load-interval|ppp|pppoe|dialer|tunnel ..."],
+  ...["switchport|spanning-tree|channel-group|vlan|cdp|lldp|mop|arp|logging|snmp|service-policy|standby|vrrp|glbp ..."],
+  ...["nameif|security-level|link-detect|multicast|mpls|isis|ospfv3|babel|bfd ..."],
+  ...["ip|ipv6 ospf|ospf6|eigrp|nhrp|pim|igmp|mld|nat|nd|mtu|tcp|dhcp|helper-address|redirects|unreachables ..."],
+  ...["ip proxy-arp|directed-broadcast|route-cache|mroute-cache|virtual-reassembly|flow ...", "ipv6 enable"],
+  ...["ip|ipv6 router isis|openfabric ...", "ip|ipv6 * [*] eigrp ..."],
+  ...["ip address * [*]", "ip address * * secondary", "ip address * label|peer *", "ip address * * standby *"],
+  ...["ip address dhcp setroute", "ipv6 address * [link-local|eui-64|anycast]"],
 ];
 const ROUTE_MAP = [
   ...["match|set|on-match|call|continue|description ...", "match ip|ipv6 address [prefix-list] * ..."],
@@ -68,6 +82,7 @@ const SECTIONS: readonly (readonly [heads: readonly string[], body?: readonly st
 /** Global commands that end the current section, unless they are indented under it. */
 const OTHER_GLOBAL_COMMANDS = [
   "hostname|enable|service|line|banner|username|snmp-server|aaa|frr|log|password|debug|class-map|policy-map ...",
+  "allow-reserved-ranges",
   ...[
     "version|vlan|vrf *",
     "vrf definition *",
@@ -162,16 +177,26 @@ export function expandKeywords(raw: string, body: readonly Command[] = NONE): { 
   return { text: [...negation, ...(chosen?.words ?? typed)].join(" "), ...(chosen && { command: chosen.command }) };
 }
 
-const RIP_KEYWORDS = /^(no )?(ip (rip|split-horizon|summary-address rip)|ipv6 (router )?rip(ng)?|router rip(ng)?)\b/;
+const RIP_KEYWORDS =
+  /^(no )?(ip (rip|split-horizon(?! eigrp)|summary-address rip)|rip (send|receive|authentication)|ipv6 (router )?rip(ng)?|router rip(ng)?)\b/;
 const ROUTING_KEYWORDS =
-  /^(no )?(network \S+$|neighbor \S+$|version [12]$|passive-interface|auto-summary|(ipv6 )?distribute-list|offset-list|redistribute|default-(information|metric)|timers basic|split-horizon|poison-reverse|maximum-paths|allow-ecmp)/;
+  /^(no )?(network \S+$|neighbor \S+$|version [12]$|passive-interface|auto-summary|(ipv6 )?distribute-list|offset-list|redistribute|default-(information|metric)|timers basic|split-horizon|poison-reverse|maximum-paths|allow-ecmp|distance \d|(route|aggregate-address) \S+$|output-delay|validate-update-source|match ip(v6)? address|set (metric|tag)|(send|accept)-lifetime)/;
 const RIP_SECTION_COMMANDS = commandsOf([...RIP, ...INTERFACE], "body");
 
 /** Returns whether a line with expanded keywords is a command that only RIP has. */
-export const mentionsRip = (text: string): boolean => RIP_KEYWORDS.test(text);
+export const isRipCommand = (text: string): boolean => RIP_KEYWORDS.test(text);
 
 /** Returns whether a line outside any known section would be valid in a section that RIP uses. */
 export function looksLikeRipCommand(raw: string): boolean {
   const { text } = expandKeywords(raw, RIP_SECTION_COMMANDS);
-  return ROUTING_KEYWORDS.test(text) || mentionsRip(text);
+  return ROUTING_KEYWORDS.test(text) || isRipCommand(text);
+}
+
+const UNRELATED = commandsOf(UNRELATED_INTERFACE_COMMANDS, "body");
+
+/** Returns whether a line of an `interface` section, or its negation, is known to have no effect on RIP. */
+export function isUnrelatedInterfaceCommand(raw: string): boolean {
+  if (/^no\s+(sh\w*|ip(v6)?\s+add\w*)$/i.test(raw)) return true;
+  const words = raw.replace(/^no\s+/i, "").split(/\s+/);
+  return commandsMatching(UNRELATED, words).length > 0;
 }

@@ -19,9 +19,13 @@ const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "
 const TYPE_7_PAD = Buffer.from("dsfd;kfoA,.iyewrkldJKDHSUBsgvca69834ncxv9873254k;fg87");
 
 function bytesOf(written: string, isIos: boolean): Buffer {
-  const [, type = "0", rest = written] = (isIos && /^([067])\s+(.+)$/.exec(written)) || [];
+  const [, type = "0", rest = written] = (isIos && /^([0678])\s+(.+)$/.exec(written)) || [];
+  if (isIos && /^(\*+|<removed>)$/.test(rest))
+    throw new UnsupportedError(
+      "the router has hidden the secret; write it into the file that this key's secret-file names",
+    );
   if (type === "0") return Buffer.from(rest);
-  if (type === "6" || !/^\d\d([\da-f]{2})+$/i.test(rest))
+  if (type !== "7" || !/^\d\d([\da-f]{2})+$/i.test(rest))
     throw new UnsupportedError(
       "the secret is encrypted; write it in plain text into the file that this key's secret-file names",
     );
@@ -70,11 +74,13 @@ function takeTime(words: string[]): number {
   }
 }
 
-function lifetimeOf(use: string, words: string[]): WrittenKey {
+/** Removes a lifetime from the front of `words` and parses it. */
+function takeLifetime(use: string, words: string[]): WrittenKey {
   const written = (time: number) => new Date(time).toISOString().replace(".000", "");
   const from = takeTime(words);
-  if (words[0] === "infinite") return { [`${use}-from`]: written(from) };
-  const until = words[0] === "duration" ? from + 1000 * numberOf(words[1], "a duration", 1, 2 ** 31) : takeTime(words);
+  const end = /^(infinite|duration)$/.test(words[0] ?? "") ? words.shift() : undefined;
+  if (end === "infinite") return { [`${use}-from`]: written(from) };
+  const until = end ? from + 1000 * numberOf(words.shift(), "a duration", 1, 2 ** 31) : takeTime(words);
   if (until <= from)
     throw new UnsupportedError("this lifetime ends before it begins, so the key is valid at all times");
   return { [`${use}-from`]: written(from), [`${use}-until`]: written(until) };
@@ -90,7 +96,7 @@ export function keysOf(configuration: Configuration, chain: readonly Section[]):
     configuration.attempt(statement, () => {
       if (word === "key") {
         key = undefined;
-        const id = numberOf(rest[0], "a key id", 0, 255);
+        const id = numberOf(rest.join(" "), "a key id", 0, 255);
         key = keys.get(id) ?? { id };
         keys.set(id, key);
       } else if (!key) throw new UnsupportedError("this line does not belong to a key that is carried over");
@@ -100,7 +106,9 @@ export function keysOf(configuration: Configuration, chain: readonly Section[]):
       else if (!use) throw new UnsupportedError("only the id, key-string and lifetimes of a key are imported");
       else {
         delete key[`${use}-until`];
-        Object.assign(key, lifetimeOf(use, rest.slice(Number(rest[0] === "local"))));
+        const words = rest.slice(Number(rest[0] === "local"));
+        Object.assign(key, takeLifetime(use, words));
+        if (words.length > 0) configuration.remark(statement, "lost", "the words after the lifetime are left out");
         if (!hasZoneRemark)
           configuration.remark(
             statement,

@@ -1,6 +1,6 @@
 /** Translates access lists and prefix lists into riptp's prefix lists. Only the lists that RIP uses are read. */
 import type { PrefixRange } from "../../rip/settings.js";
-import { bitsOf, formatPrefix, networkOf } from "../../wire/address.js";
+import { bitsOf, formatPrefix, networkOf, type Prefix } from "../../wire/address.js";
 import { type Family, IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
 import { everyPrefixOf, rangesCover, rangesOverlap } from "../rule-shadowing.js";
@@ -12,21 +12,27 @@ import { maskedPrefixOf, numberOf, prefixOf } from "./values.js";
 export type ListKind = "access-list" | "prefix-list";
 
 const MAX_ENTRIES = 10_000;
-const ENTRY = /^(?:(?:ip |ipv6 )?(?:access|prefix)-list \S+ )?(?:(?:seq )?(\d+) )?(permit|deny) (.+?)(?: log)?$/;
+const ENTRY =
+  /^(?:(?:ip |ipv6 )?(?:access|prefix)-list \S+ )?(?:(?:seq )?(\d+) )?(standard )?(permit|deny) (.+?)( log)?$/;
+/** The first line of a list whose entries follow on lines of their own. */
+const BLOCK_HEAD = /^(ip access-list (standard|extended) \S+|ipv6 access-list \S+)$/;
 
-function accessListRangeOf(text: string, family: Family): PrefixRange {
+/** An ASA, which writes `standard` in each entry, has a netmask where IOS has a wildcard. */
+function accessListRangeOf(text: string, family: Family, isAsa: boolean): PrefixRange {
   const [, cidr, exact] = /^(\S+\/\d+)( exact-match)?$/.exec(text) ?? [];
   if (cidr) {
     const prefix = prefixOf(cidr, family);
     return { prefix, ge: prefix.length, le: exact ? prefix.length : family.bits };
   }
-  const [, address, wildcard = "0.0.0.0"] = /^(?:host )?([\d.]+)(?: ([\d.]+))?$/.exec(text) ?? [];
-  if (!address || family !== IPV4) throw new UnsupportedError("riptp does not support extended access lists");
-  return { prefix: maskedPrefixOf(address, wildcard, "wildcard"), ge: 0, le: 32 };
+  const [, address, mask] = /^(?:host )?([\d.]+)(?: ([\d.]+))?$/.exec(text) ?? [];
+  if (!address || family !== IPV4)
+    throw new UnsupportedError("riptp does not support extended access lists, or this form of entry");
+  const prefix = maskedPrefixOf(address, mask ?? "0.0.0.0", isAsa && mask ? "mask" : "wildcard");
+  return { prefix, ge: 0, le: 32 };
 }
 
 function prefixListRangeOf(text: string, family: Family): PrefixRange {
-  const [, first, bounds = ""] = /^(\S+\/\d+)((?: [gl]e \d+){0,2})$/.exec(text) ?? [];
+  const [, first, bounds = ""] = /^(\S+\/\d+)( [gl]e \d+| ge \d+ le \d+| le \d+ ge \d+)?$/.exec(text) ?? [];
   if (!first) throw new UnsupportedError("this is not a valid prefix list entry");
   const prefix = prefixOf(first, family);
   const { bits } = family;
@@ -78,9 +84,7 @@ export class Lists {
     if (this.rangesByName.has(settingsName)) return settingsName;
     const entries = this.configuration
       .take(this.sectionsByKind[kind].get(name) ?? [])
-      .flatMap((section) =>
-        /^(ip access-list|ipv6 access-list \S+$)/.test(section.text) ? section.body : [section, ...section.body],
-      )
+      .flatMap((section) => (BLOCK_HEAD.test(section.text) ? section.body : [section, ...section.body]))
       .filter(({ text }) => !/^((ip |ipv6 )?(access|prefix)-list \S+ |\d+ )?(remark|description)\b/.test(text));
     if (entries.length > 0) this.rangesByName.set(settingsName, this.rangesOf(kind, entries));
     else
@@ -90,6 +94,19 @@ export class Lists {
         `${kind} ${quoted(name)} is not in this file, so it is treated as undefined; add it to the file and import again`,
       );
     return entries.length > 0 ? settingsName : undefined;
+  }
+
+  /**
+   * Creates a list that permits exactly these prefixes, and returns its name. The title must hold a space, so that it
+   * differs from every name in the file.
+   */
+  define(title: string, prefixes: readonly Prefix[]): string {
+    const name = this.family === IPV4 ? title : `ipv6-${title}`;
+    this.rangesByName.set(
+      name,
+      prefixes.map((prefix) => ({ prefix, ge: prefix.length, le: prefix.length })),
+    );
+    return name;
   }
 
   /** Returns the name of a list that permits only what both lists permit, and creates that list if necessary. */
@@ -138,17 +155,18 @@ export class Lists {
     const bySequence = new Map<number, PrefixRange>();
     let highest = 0;
     for (const entry of entries) {
-      const [, given, action, text = ""] = ENTRY.exec(entry.text) ?? [];
+      const [, given, standard, action, text = "", log] = ENTRY.exec(entry.text) ?? [];
       const sequence = given ? Number(given) : highest - (highest % 5) + 5;
       highest = Math.max(highest, sequence);
       try {
-        const range =
-          text === "any"
-            ? this.everything
-            : kind === "access-list"
-              ? accessListRangeOf(text, this.family)
-              : prefixListRangeOf(text, this.family);
+        const range = /^any4?$/.test(text)
+          ? this.everything
+          : kind === "access-list"
+            ? accessListRangeOf(text, this.family, standard !== undefined)
+            : prefixListRangeOf(text, this.family);
         bySequence.set(sequence, { ...range, denies: action === "deny" });
+        if (log)
+          this.configuration.remark(entry, "lost", "the entry is carried over without `log`, which riptp's lists lack");
       } catch (error) {
         if (!(error instanceof UnsupportedError)) throw error;
         const outcome = action === "deny" ? "may permit more" : "may permit less";

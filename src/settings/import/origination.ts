@@ -41,6 +41,7 @@ export class Origination {
     const written = [...this.entries].map(([key, { metric, families }]) => {
       const options = {
         ...(key === "default" && conditions[0] && { "when-route": conditions[1] ? conditions : conditions[0] }),
+        ...(key === "kernel" && { "except-frr": true }),
         ...(metric > 1 && { metric }),
         ...(families.length < this.familyCount && { families: families[0] }),
       };

@@ -40,9 +40,17 @@ export class OtherDaemons {
     }
   }
 
+  get keepsFrr(): boolean {
+    return this.found.size > 0;
+  }
+
+  get hasMoreThanStaticd(): boolean {
+    return [...this.found.keys()].some((name) => name !== "staticd");
+  }
+
   /** The settings under `kernel` that let riptp share the host with these daemons. */
   kernelSettings(): Record<string, unknown> {
-    return this.found.size > 0 ? { protocol: SUGGESTED_PROTOCOL } : {};
+    return this.keepsFrr ? { protocol: SUGGESTED_PROTOCOL } : {};
   }
 
   remarkOnChanges(): void {

@@ -1,32 +1,17 @@
 /** Reads the statements of `router rip` that filter, change or originate routes. */
-import { isDeepStrictEqual } from "node:util";
-import type { ForeignKind } from "../../rip/origins.js";
-import { isProtocol, type Origin } from "../../rip/routes.js";
+import type { Origin } from "../../rip/routes.js";
 import { formatPrefix, isRoutable } from "../../wire/address.js";
 import { IPV4 } from "../../wire/family.js";
-import { quoted } from "../document.js";
 import { type Clause, combineStages, ruleOfClause, type Stage } from "./clauses.js";
 import { type Configuration, type StatementReaders, UnsupportedError } from "./configuration.js";
-import { SOURCES } from "./grammar.js";
 import type { InterfaceSections } from "./interface-options.js";
 import { Lists } from "./lists.js";
 import type { Origination } from "./origination.js";
+import type { OtherDaemons } from "./other-daemons.js";
+import { Redistribution, type Source, sourceNamed } from "./redistribution.js";
 import { RouteMaps } from "./route-maps.js";
 import type { Statement } from "./sections.js";
 import { numberOf, prefixOf } from "./values.js";
-
-type Source = "connected" | ForeignKind;
-
-/** Parses the source in `redistribute`. FRR calls OSPFv3 "ospf6", but its kernel routes have the protocol "ospf". */
-function sourceNamed(word = ""): Source | undefined {
-  return SOURCES.includes(word) ? (word.replace("ospf6", "ospf") as Source) : undefined;
-}
-
-interface Redistribution {
-  readonly statement: Statement;
-  readonly metric: number | undefined;
-  readonly clauses: Stage;
-}
 
 /**
  * The policy for incoming or for outgoing routes. A later statement with the same key replaces the earlier one. Offsets
@@ -51,19 +36,22 @@ function byInterface(stages: Map<string, Stage>, fallsThrough = false): Stage {
 
 export class Policy {
   readonly aggregates: string[] = [];
+  readonly redistribution: Redistribution;
   private readonly configuration: Configuration;
   private readonly lists: Lists;
   private readonly routeMaps: RouteMaps;
   private readonly directions = { in: new DirectionPolicy(), out: new DirectionPolicy() };
-  private readonly sources = new Map<Source, Redistribution>();
   private readonly originated = new Set<string>();
   private originatesDefault = false;
-  private defaultMetric: number | undefined;
 
-  constructor(private readonly interfaces: InterfaceSections) {
+  constructor(
+    private readonly interfaces: InterfaceSections,
+    daemons: OtherDaemons,
+  ) {
     this.configuration = interfaces.configuration;
     this.lists = new Lists(this.configuration, interfaces.family);
     this.routeMaps = new RouteMaps(this.configuration, this.lists);
+    this.redistribution = new Redistribution(interfaces, this.lists, this.routeMaps, daemons);
   }
 
   /**
@@ -74,18 +62,14 @@ export class Policy {
     if (this.originatesDefault || this.defaultClauses("default").length > 0) return undefined;
     const route = this.interfaces.family === IPV4 ? /^ip route 0\.0\.0\.0(?:\/0| 0\.0\.0\.0) / : /^ipv6 route ::\/0 /;
     const isStatic = this.configuration.sectionsByName(route).size > 0;
-    return [...this.sources.keys()].find((source) => source === "kernel" || (source === "static" && isStatic));
-  }
-
-  redistributes(source: Source): boolean {
-    return this.sources.has(source);
+    return this.redistribution.names().find((source) => source === "kernel" || (source === "static" && isStatic));
   }
 
   readersFor(statement: Statement): StatementReaders {
     const directionOf = (word?: string) => (word === "in" ? "in" : "out");
     return [
       [
-        /^(?:ipv6 )?distribute-list (prefix |prefix-list )?(\S+) (in|out)(?: (.+))?$/,
+        /^(?:ipv6 )?distribute-list (prefix |prefix-list )?(\S+) (in|out)(?: (?:interface )?(.+))?$/,
         (isPrefixList, name = "", direction, interfaceText) =>
           this.filter(statement, isPrefixList, name, directionOf(direction), interfaceText),
       ],
@@ -109,8 +93,8 @@ export class Policy {
           );
         },
       ],
-      [/^redistribute (\S+)(.*)$/, (source, options = "") => this.redistribute(statement, source, options)],
-      [/^default-metric (\S+)$/, (text) => (this.defaultMetric = numberOf(text, "a metric", 1, 15))],
+      [/^redistribute (\S+)(.*)$/, (source, options = "") => this.redistribution.read(statement, source, options)],
+      [/^default-metric (\S+)$/, (text) => (this.redistribution.defaultMetric = numberOf(text, "a metric", 1, 15))],
       [/^default-information originate$/, () => (this.originatesDefault = true)],
       [/^route (\S+\/\d+)$/, (text) => this.originated.add(this.destinationOf(text))],
       [/^aggregate-address (\S+\/[1-9]\d*)$/, (text) => this.aggregates.push(this.destinationOf(text))],
@@ -152,10 +136,8 @@ export class Policy {
       if (origination.hasCondition) origination.prefixes.push(defaultPrefix);
       else origination.add("default", family, 1);
     }
-    for (const [source, { metric: given, clauses, statement }] of this.sources) {
-      const metric = given ?? (source === "connected" ? 1 : (this.defaultMetric ?? 1));
-      const origins: Origin[] = source === "kernel" && !this.sources.has("static") ? ["static", source] : [source];
-      if (source === defaultSource) origins.push("default");
+    for (const { source, statement, origins: own, metric, clauses } of this.redistribution.finish()) {
+      const origins: readonly Origin[] = source === defaultSource ? [...own, "default"] : own;
       for (const origin of origins) {
         if (origination.add(origin, family, metric, origin === "default" ? defaultPrefix : undefined))
           seedMetrics.push({ origins: [origin], setMetric: metric });
@@ -163,12 +145,12 @@ export class Policy {
       sourceMaps.push(...clauses.map((clause) => ({ ...clause, origins })));
       // FRR gives this metric to the networks of RIP's own interfaces too.
       if (source === "connected" && metric > 1 && !configuration.isIos) interfaceMetric = metric;
-      const addRemark = (text: string) => configuration.remark(statement, "changed", text);
       if (metric > 1 && byInterface(this.directions.out.maps).some(({ addMetric }) => addMetric))
-        addRemark(`"set metric +N" in an outgoing route map now adds to this metric of ${metric}, not to 1`);
-      const hasMetric = (given ?? this.defaultMetric) !== undefined || clauses.some(({ setMetric }) => setMetric);
-      if (configuration.isIos && isProtocol(source) && !hasMetric)
-        addRemark("without a metric, IOS announces none of these routes, but riptp will announce them with metric 1");
+        configuration.remark(
+          statement,
+          "changed",
+          `"set metric +N" in an outgoing route map now adds to this metric of ${metric}, not to 1`,
+        );
     }
     return [[...defaultRoute, { origins: ["interface"], setMetric: interfaceMetric }, ...seedMetrics], sourceMaps];
   }
@@ -199,8 +181,15 @@ export class Policy {
     interfaceText?: string,
   ): void {
     const kind = isPrefixList ? "prefix-list" : "access-list";
-    const source = this.configuration.isIos ? sourceNamed(interfaceText?.split(" ")[0]?.toLowerCase()) : undefined;
+    const [, word, process] = (this.configuration.isIos && /^(\S+)(?: (\d+))?$/.exec(interfaceText ?? "")) || [];
+    const source = sourceNamed(word?.toLowerCase());
     const origins = source && [source];
+    if (source && process)
+      this.configuration.remark(
+        statement,
+        "changed",
+        `the list applies to all routes of ${source}, and not only to those of ${source} ${process}`,
+      );
     const interfaceName = origins ? "" : this.interfaceNameOf(interfaceText, statement);
     const unless = this.lists.use(kind, name, statement);
     const denial = { interface: interfaceName || undefined, origins, unless, denies: true };
@@ -227,40 +216,6 @@ export class Policy {
         "FRR 8.4 applies only one of the incoming and outgoing offset lists here, but riptp will apply both",
       );
     this.directions[direction].offsets.set(interfaceName, list || isIos ? [{ list, addMetric }] : []);
-  }
-
-  private redistribute(statement: Statement, written: string | undefined, options: string): void {
-    const { configuration } = this;
-    const source = sourceNamed(written);
-    if (!source)
-      throw new UnsupportedError(
-        `riptp cannot redistribute ${quoted(written)}, because it cannot identify those routes in the kernel`,
-      );
-    const [metric, map] = [/ metric (\S+)/, / route-map (\S+)/].map((option) => option.exec(options)?.[1]);
-    const rest = options.replace(/ (metric|route-map) \S+/g, "");
-    if (!isProtocol(source) && rest !== "")
-      throw new UnsupportedError("riptp supports only the options metric and route-map here");
-    const earlier = this.sources.get(source);
-    const own = {
-      metric: metric === undefined ? undefined : numberOf(metric, "a metric", 1, 15),
-      clauses: map === undefined ? [] : this.routeMaps.clausesOf(map, "redistribute", statement),
-    };
-    this.sources.set(source, { statement, ...own });
-    if (earlier && !isDeepStrictEqual([earlier.metric, earlier.clauses], [own.metric, own.clauses]))
-      configuration.remark(
-        earlier.statement,
-        "lost",
-        `line ${statement.line} replaces this one, because it redistributes the same protocol`,
-      );
-    const addRemark = (text: string) => configuration.remark(statement, "changed", text);
-    if (source === "static")
-      addRemark(
-        "riptp redistributes the kernel's static routes (protocol boot or static), but does not create them; add each `ip route` line of this file to the host's network configuration",
-      );
-    if (isProtocol(source))
-      addRemark(
-        `riptp redistributes all kernel routes of protocol ${source} except a default route; keep the daemon that installs them running`,
-      );
   }
 
   private destinationOf(text: string | undefined): string {

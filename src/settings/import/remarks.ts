@@ -13,9 +13,16 @@ export interface Remark {
 
 export class Remarks {
   private readonly all = new Map<string, Remark>();
+  private readonly concerned = new Set<number>();
 
   add(line: number, kind: Remark["kind"], message: string, lastLine = line): void {
     this.all.set(`${line} ${message}`, { line, lastLine, kind, message });
+    if (kind !== "foreign") for (let each = line; each <= lastLine; each++) this.concerned.add(each);
+  }
+
+  /** Returns whether a "lost" or "changed" remark covers the line. */
+  concerns(line: number): boolean {
+    return this.concerned.has(line);
   }
 
   /** Returns the remarks in line order. Identical "foreign" remarks on consecutive lines are merged. */

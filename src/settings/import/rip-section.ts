@@ -7,10 +7,11 @@ import { formatPrefix, type Prefix } from "../../wire/address.js";
 import { IPV4 } from "../../wire/family.js";
 import { quoted } from "../document.js";
 import { DEFAULT_TIMERS } from "../schema.js";
-import { mergedSectionMessage, readStatement, type StatementReaders, UnsupportedError } from "./configuration.js";
+import { readStatement, type StatementReaders, UnsupportedError } from "./configuration.js";
 import { type InterfaceOptions, type InterfaceSections, versionOf } from "./interface-options.js";
+import { mergedSectionMessage } from "./merged-routers.js";
 import type { Policy } from "./policy.js";
-import type { Statement } from "./sections.js";
+import type { Section, Statement } from "./sections.js";
 import { addressTextOf, numberOf, prefixOf } from "./values.js";
 
 const DAY_SECONDS = 86_400;
@@ -33,8 +34,8 @@ function unsupportedStatement({ text }: Statement): UnsupportedError {
 }
 
 export class RipSection {
-  /** The first line of the section, if the configuration has one. */
-  head: Statement | undefined;
+  /** The sections that are read. The first stands for all of them in a remark. */
+  readonly sections: Section[] = [];
   /** The VRFs in which the configuration also runs RIP. */
   readonly vrfs = new Set<string>();
   readonly networks = new Map<string, Prefix>();
@@ -59,6 +60,10 @@ export class RipSection {
     this.autoSummary = isIos && isIpv4;
   }
 
+  get head(): Section | undefined {
+    return this.sections[0];
+  }
+
   read(policy: Policy): void {
     const { configuration, family } = this.interfaces;
     const noteVrf = (name = "") => {
@@ -75,7 +80,7 @@ export class RipSection {
         if (!configuration.attempt(section, () => this.interfaces.useProcess(process))) continue;
         if (this.head && !section.wasPrompted)
           configuration.remark(section, "changed", mergedSectionMessage(this.head));
-        this.head ??= section;
+        this.sections.push(section);
         let vrf: string | undefined;
         for (const statement of section.body) {
           if (statement.text.startsWith("address-family")) vrf = / vrf (\S+)/.exec(statement.text)?.[1];
@@ -110,8 +115,12 @@ export class RipSection {
 
   private readersFor(statement: Statement): StatementReaders {
     const { options, interfaces } = this;
-    const setMaxPaths = (text = String(MAX_PATHS)) =>
-      (this.maxPaths = Math.min(MAX_PATHS, numberOf(text, "a number of paths", 1, 999)));
+    const setMaxPaths = (text = String(MAX_PATHS)) => {
+      const count = numberOf(text, "a number of paths", 1, 999);
+      this.maxPaths = Math.min(MAX_PATHS, count);
+      if (count > MAX_PATHS)
+        interfaces.configuration.remark(statement, "changed", `riptp uses at most ${MAX_PATHS} paths`);
+    };
     const addNetwork = (prefix: Prefix) => this.networks.set(formatPrefix(prefix), prefix);
     const ipv4Readers: StatementReaders = [
       [/^neighbor (\S+)( bfd)?$/, (text, bfd) => this.addNeighbor(addressTextOf(text), bfd !== undefined)],
@@ -139,7 +148,7 @@ export class RipSection {
         (update, timeout, holdDown, flush) => this.setTimers(statement, [update, timeout, undefined, flush], holdDown),
       ],
       [/^(?:allow-ecmp|maximum-paths)(?: (\d+))?$/, setMaxPaths],
-      [/^(exit-)?address-family\b/, () => {}],
+      [new RegExp(`^(exit-address-family|address-family ${interfaces.family.name}( unicast)?)$`), () => {}],
       ...(interfaces.family === IPV4 ? ipv4Readers : ipv6Readers),
     ];
   }

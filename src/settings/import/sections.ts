@@ -19,7 +19,8 @@ export interface Section extends Statement {
 }
 
 const EXIT = /^(ex|exi|exit|exit-vrf|end|quit)$/i;
-const NOT_CONFIGURATION = /^([!#]|(en|ena|enab|enabl|enable|conf\w*( +t\w*)?|wr\w*( +m\w*)?|(copy|do) .*)$)/i;
+const ENABLE = /^(en|ena|enab|enabl|enable)$/i;
+const NOT_CONFIGURATION = /^([!#]|(conf\w*( +t\w*)?|wr\w*( +m\w*)?|(copy|do) .*)$)/i;
 /** These `no` statements are settings in their own right. Any other `no` only cancels an earlier statement. */
 const MEANINGFUL_NEGATION = /^no (auto-summary|passive-interface|validate-update-source|.*split-horizon)/;
 
@@ -50,7 +51,8 @@ function splitIntoSections(lines: readonly Line[]): Section[] {
     const isExit = EXIT.test(raw);
     if (isExit && !isInAddressFamily) isOpen = false;
     if ((isExit && !isInAddressFamily) || NOT_CONFIGURATION.test(raw)) continue;
-    const { text, command } = expandKeywords(isExit ? "exit-address-family" : raw, last?.commands);
+    const inFull = ENABLE.test(raw) ? "enable" : raw;
+    const { text, command } = expandKeywords(isExit ? "exit-address-family" : inFull, last?.commands);
     const isIndented = indent > margin;
     const belongsToSection =
       command?.place === "body" || (!command && last?.commands && (mode === undefined ? isOpen : mode !== ""));

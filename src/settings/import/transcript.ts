@@ -4,7 +4,7 @@
  */
 import { stripVTControlCharacters } from "node:util";
 import { UserError } from "../user-error.js";
-import { looksLikeRipCommand } from "./grammar.js";
+import { isRipCommand, looksLikeRipCommand } from "./grammar.js";
 import type { Remarks } from "./remarks.js";
 
 export interface Line {
@@ -34,7 +34,7 @@ const PROMPT = /^\s*([a-z][\w.-]*)[#>]\s*(.*)/i;
 const CONFIG_PROMPT = /(?<![`*_\w.-])([`*_]*)(?:([a-z][\w.-]*) ?)?\(config(?:-([a-z]+)[\w-]*)?\) ?[#>](.*)/i;
 const COMMENT = /\s(!|#|\/\/).*/;
 /** A secret runs to the end of its line. */
-const SECRET = /^(key-s\S*|ip\s+rip\s+a\S*\s+s\S*)\s/i;
+const SECRET = /^(key-s\S*|ip\s+rip\s+a\S*\s+s\S*|rip\s+a\S*\s+k\S*)\s/i;
 const INSPECTION_COMMAND = /^(do\s+)?(sh|sho|show|ping|tr|trace|traceroute|deb|debug)\s/i;
 const SHOWS_CONFIGURATION = /^(do\s+)?sh\w*\s+(run|start|conf)/i;
 const ROUTER_OUTPUT =
@@ -135,6 +135,12 @@ export function routersIn(text: string, remarks: Remarks): RouterLines[] {
         line,
         "lost",
         "this line is outside the Markdown code blocks; if it is configuration, move it into one",
+      );
+    else if (isOutput && isRipCommand(raw))
+      remarks.add(
+        line,
+        "lost",
+        "this line is taken for a command's output; if it is configuration, remove that command",
       );
     else if (isProse || isOutput)
       remarks.add(line, "foreign", isProse ? "text outside the Markdown code blocks" : "a command's output");
