@@ -12,7 +12,7 @@ test.each([
   ["ospfd", " redistribute ospf"],
 ])("riptp gets a kernel protocol of its own beside %s", (daemons, ...lines) => {
   const { settings, remarks } = imported(...RIP, ...lines);
-  expect(settings.kernel).toMatchObject({ protocol: 52 });
+  expect(settings.kernel).toEqual({ protocol: 52, priority: 2013266040 });
   expect(remarksOf(remarks)).toContain(`changed FRR is still needed for ${daemons}, so`);
 });
 
@@ -28,7 +28,12 @@ test.each([
   [/^4 lost .*`redistribute kernel metric 5 route-map FROM-RIP`/m, "router ospf", " redistribute rip metric 5"],
   [/^4 lost .*`redistribute kernel route-map M`/m, "router ospf6", " redistribute ripng route-map M"],
   [/^4 lost .*`redistribute ipv6 kernel level-2 route-map /m, "router isis A", " redistribute ipv6 ripng level-2"],
-  [/^5 lost .*`redistribute kernel /m, "router bgp 1", " address-family ipv6 unicast", "  redistribute ripng"],
+  [
+    /^5 lost .*`redistribute kernel .*`match metric 1144`/m,
+    "router bgp 1",
+    " address-family ipv6 unicast",
+    "  redistribute ripng",
+  ],
   [/^3 changed zebra resolves BGP next hops/m, "router bgp 1"],
   [/^4 changed .* will now pass on riptp's routes too/m, "router ospf", " redistribute kernel"],
   [/^5 lost .*`match source-protocol kernel`/m, "router bgp 1", "route-map M permit 1", " match source-protocol rip"],

@@ -2,10 +2,16 @@
  * Finds the daemons that keep FRR running after riptp has replaced ripd, and says which of their lines must change.
  * FRR's zebra takes routes of kernel protocol 189 for its own, and reads those of an unknown protocol as kernel routes.
  */
+import { IPV6_PRIORITY_OFFSET } from "../families.js";
 import { SUGGESTED_PROTOCOL } from "../route-protocols.js";
 import type { Configuration } from "./configuration.js";
 import type { Statement } from "./sections.js";
 
+/**
+ * zebra reads the highest byte of a kernel route's priority as its distance, and the rest as its metric. This priority
+ * keeps RIP's distance of 120, where the default would have 0 and win over OSPF and eBGP.
+ */
+const PRIORITY_BESIDE_FRR = 120 * 2 ** 24 + 120;
 const GUIDE = "docs/beside-frr.md";
 
 /** Each daemon, with the statements that need it. A ripd.conf shows other daemons only by what it redistributes. */
@@ -50,7 +56,7 @@ export class OtherDaemons {
 
   /** The settings under `kernel` that let riptp share the host with these daemons. */
   kernelSettings(): Record<string, unknown> {
-    return this.keepsFrr ? { protocol: SUGGESTED_PROTOCOL } : {};
+    return this.keepsFrr ? { protocol: SUGGESTED_PROTOCOL, priority: PRIORITY_BESIDE_FRR } : {};
   }
 
   remarkOnChanges(): void {
@@ -60,11 +66,12 @@ export class OtherDaemons {
       configuration.remark(
         first,
         "changed",
-        `FRR is still needed for ${[...found.keys()].join(", ")}, so the settings have kernel.protocol ${SUGGESTED_PROTOCOL}, and zebra will see riptp's routes as kernel routes. Remove RIP from FRR's configuration, and turn ripd and ripngd off; see ${GUIDE}`,
+        `FRR is still needed for ${[...found.keys()].join(", ")}, so the settings have kernel.protocol ${SUGGESTED_PROTOCOL}, and a kernel.priority with which zebra sees riptp's routes as kernel routes of distance 120. Remove RIP from FRR's configuration, and turn ripd and ripngd off; see ${GUIDE}`,
       );
     for (const section of [...configuration.sectionsByName(OTHER_ROUTER).values()].flat()) {
-      for (const statement of section.body) this.remarkOnRedistribution(statement);
-      if (first && section.text.startsWith("router bgp"))
+      const isBgp = section.text.startsWith("router bgp");
+      for (const statement of section.body) this.remarkOnRedistribution(statement, isBgp);
+      if (first && isBgp)
         configuration.remark(
           section,
           "changed",
@@ -81,15 +88,17 @@ export class OtherDaemons {
     }
   }
 
-  private remarkOnRedistribution(statement: Statement): void {
+  private remarkOnRedistribution(statement: Statement, isBgp: boolean): void {
     const { configuration } = this;
     const { text } = statement;
     if (REDISTRIBUTES_RIP.test(text)) {
       const asKernel = text.replace(REDISTRIBUTES_RIP, "$1kernel");
       const replacement = text.includes(" route-map ") ? asKernel : `${asKernel} route-map FROM-RIP`;
+      const metric = text.includes(" ripng") ? 120 + IPV6_PRIORITY_OFFSET : 120;
+      const selector = isBgp ? `\`match metric ${metric}\`` : "`match interface` or a prefix list";
       const advice = configuration.isIos
         ? "riptp only installs its routes in the kernel, so the daemon that takes over this protocol must redistribute them from there"
-        : `FRR will have no RIP routes to redistribute. In FRR, change this line to \`${replacement}\`, and let the route map permit only RIP's routes, or the host's other kernel routes are passed on too`;
+        : `FRR will have no RIP routes to redistribute. In FRR, change this line to \`${replacement}\`, and let the route map select RIP's routes with ${selector}, or the host's other kernel routes are passed on too. It can no longer match RIP's tags or hop counts`;
       configuration.remark(statement, "lost", `${advice}; see ${GUIDE}`);
     } else if (REDISTRIBUTES_KERNEL.test(text))
       configuration.remark(
