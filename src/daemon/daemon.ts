@@ -9,8 +9,9 @@
  *
  * While it runs, commands reach the routers through `control/`, and Prometheus through `metrics`. `problems` keeps the
  * list of what is wrong. The state directory holds what must survive a restart: validation's memory (`memory-file`),
- * the addresses learned from traffic (`address-file`), the quarantines (`quarantine-file`) and the authentication
- * sequence number (`sequence`). A disk that is full or read-only is reported, and never stops routing.
+ * the addresses learned from traffic (`address-file`), the quarantines (`quarantine-file`), the authentication sequence
+ * number (`sequence`) and the protocol number of our routes (`protocol-file`). A disk that is full or read-only is
+ * reported, and never stops routing.
  *
  * A reload validates the new settings before it reconfigures any router. SIGTERM and SIGINT withdraw our routes, and
  * SIGQUIT leaves them in the kernel for the next run.
@@ -22,6 +23,7 @@ import type { Logger } from "pino";
 import { systemClock } from "../linux/clock.js";
 import { missingPrivileges } from "../linux/privileges.js";
 import { notifyReady } from "../linux/service-manager.js";
+import { ZebraWatch } from "../linux/zebra.js";
 import type { Problem } from "../router/problems/problem.js";
 import type { Router, Routers } from "../router/router.js";
 import type { WrittenSettings } from "../settings/schema.js";
@@ -30,7 +32,7 @@ import { messageOf, UserError } from "../settings/user-error.js";
 import { type Family, IPV4 } from "../wire/family.js";
 import type { DaemonAccess, Reloaded } from "./control/protocol.js";
 import { ReadOnlySocket } from "./control/read-only-socket.js";
-import { storeProblems } from "./host-problems.js";
+import { storeProblems, zebraProblems } from "./host-problems.js";
 import { Instance } from "./instance.js";
 import { withLogger } from "./logger.js";
 import { OwnPaths } from "./own-paths.js";
@@ -69,6 +71,9 @@ class Daemon {
   private readonly instances: [Instance, ...Instance[]];
   private readonly paths: OwnPaths;
   private readonly diskCheck: DiskCheck;
+  private readonly zebra = new ZebraWatch(() => {
+    for (const instance of this.instances) instance.adaptToZebra();
+  });
   private readonly problems: Problems;
   private readonly closers: (() => void)[] = [];
   private readOnlySocket: ReadOnlySocket | undefined;
@@ -128,6 +133,7 @@ class Daemon {
     }
     this.readOnlySocket = new ReadOnlySocket(this.activeSettings["control-socket"], daemon);
     this.readOnlySocket.configure(written["read-only-group"]);
+    this.zebra.start();
     this.problems.start();
     this.logSettings(this.initial, "started");
     const cause = notifyReady();
@@ -162,6 +168,7 @@ class Daemon {
     const next = isRestart ? this.nextSettings() : undefined;
     const keepsRoutes = this.instances.map((instance) => next !== undefined && instance.routesAreFoundBy(next));
     this.isStopping = true;
+    this.zebra.stop();
     this.problems.stop();
     await Promise.all(this.instances.map((instance, index) => instance.stop(keepsRoutes[index] ?? false)));
     await this.sequence?.settled();
@@ -198,7 +205,7 @@ class Daemon {
    */
   private nextSettings(): Settings {
     try {
-      return this.options.loadSettings();
+      return this.paths.applyTo(this.options.loadSettings());
     } catch {
       return { ...this.initial, families: this.routers().map(({ family }) => family) };
     }
@@ -213,6 +220,7 @@ class Daemon {
       yield { kind: "reload-refused", interface: null, text };
     }
     yield* this.readOnlySocket?.problems() ?? [];
+    yield* zebraProblems(this.activeSettings.kernel.protocol, this.zebra.isRunning);
     const causes = [diskCheck.fault(), sequence?.fault, ...instances.map(({ unstored }) => unstored)];
     yield* storeProblems(this.activeSettings["state-dir"], causes);
   }
@@ -229,6 +237,7 @@ class Daemon {
         for (const _ of instance.loading());
         this.instances.push(instance);
         instance.start();
+        if (this.zebra.isRunning) instance.adaptToZebra();
       }
       return settings;
     } catch (error) {

@@ -5,6 +5,7 @@ import type { Kernel } from "../linux/kernel.js";
 import type { Problem } from "../router/problems/problem.js";
 import type { TransitCheck } from "../router/problems/transit.js";
 import type { Router } from "../router/router.js";
+import { isZebrasProtocol, SUGGESTED_PROTOCOL } from "../settings/route-protocols.js";
 import { IPV4, IPV6 } from "../wire/family.js";
 
 export function* forwardingProblems({ speaker, family }: Router, transit: TransitCheck): Generator<Problem> {
@@ -33,6 +34,12 @@ export function* kernelProblems({ refusals: { persistent } }: Kernel): Generator
   if (!persistent) return;
   const text = `The kernel keeps refusing routes, such as ${persistent}. Check that it has a route to the subnet of each next hop.`;
   yield { kind: "routes-refused", interface: null, text };
+}
+
+export function* zebraProblems(protocol: number, isZebraRunning: boolean): Generator<Problem> {
+  if (!isZebrasProtocol(protocol) || !isZebraRunning) return;
+  const text = `FRR's zebra runs in this network namespace, and takes routes of protocol ${protocol} for its own. So it does not redistribute ours or resolve BGP next hops by them, and deletes them when it starts. Set kernel.protocol to ${SUGGESTED_PROTOCOL} and restart riptp. In FRR, use redistribute kernel in place of redistribute rip.`;
+  yield { kind: "zebra-conflict", interface: null, text };
 }
 
 /** `causes` has, for each kind of state, the reason why it cannot be stored, or undefined. */

@@ -4,6 +4,7 @@ import { ChallengeSockets } from "../linux/challenge-sockets.js";
 import { secureRandom, systemClock } from "../linux/clock.js";
 import { mirrorNeedsOf } from "../linux/foreign-routes.js";
 import { Kernel } from "../linux/kernel.js";
+import { Ownership } from "../linux/ownership.js";
 import { PacketRing } from "../linux/packet-ring.js";
 import { PacketSampler } from "../linux/packet-sampler.js";
 import { ProbeSockets } from "../linux/probe-sockets.js";
@@ -14,7 +15,8 @@ import type { Problem } from "../router/problems/problem.js";
 import { TransitCheck } from "../router/problems/transit.js";
 import { Router, type RouterSettings } from "../router/router.js";
 import { type Log, ThrottledLog, withFields } from "../runtime/log.js";
-import { parseAddress } from "../settings/notation.js";
+import { preferredSourcesOf } from "../settings/families.js";
+import { isZebrasProtocol } from "../settings/route-protocols.js";
 import type { WrittenSettings } from "../settings/schema.js";
 import type { Settings } from "../settings/settings.js";
 import { type Family, familyOf, IPV4 } from "../wire/family.js";
@@ -24,6 +26,7 @@ import { AddressFile } from "./address-file.js";
 import { FindingFile } from "./finding-file.js";
 import { forwardingProblems, ipv6Problems, kernelProblems } from "./host-problems.js";
 import { MemoryFile } from "./memory-file.js";
+import { ProtocolFile } from "./protocol-file.js";
 import { quarantineFile } from "./quarantine-file.js";
 import { claimTable } from "./table-lock.js";
 
@@ -33,17 +36,17 @@ export interface Shared {
   afterBatch(): void;
 }
 
-function kernelSettingsOf({ kernel }: WrittenSettings, family: Family): KernelSettings {
-  const source = [kernel.source ?? []]
-    .flat()
-    .map(parseAddress)
-    .find((address) => familyOf(address) === family);
+function kernelSettingsOf(written: WrittenSettings, family: Family): KernelSettings {
+  const { kernel } = written;
+  const source = preferredSourcesOf(written).find((address) => familyOf(address) === family);
   return { ...kernel, family, source, priority: family === IPV4 ? kernel.priority : (kernel["ipv6-priority"] ?? 0) };
 }
 
 export class Instance {
   readonly router: Router;
   private readonly kernelSettings: KernelSettings;
+  private readonly protocolFile: ProtocolFile;
+  private readonly ownership: Ownership;
   private readonly kernel: Kernel;
   private readonly probes: ProbeSockets;
   private readonly transit: TransitCheck;
@@ -52,13 +55,22 @@ export class Instance {
   private readonly findingFile: FindingFile;
 
   /** `fixed` holds the settings that the daemon started with. */
-  constructor(settings: RouterSettings, fixed: WrittenSettings, daemonLog: Log, shared: Shared) {
+  constructor(
+    settings: RouterSettings,
+    private readonly fixed: WrittenSettings,
+    daemonLog: Log,
+    shared: Shared,
+  ) {
     const { family } = settings;
     const log = family === IPV4 ? daemonLog : withFields(daemonLog, { family: family.name });
     const throttled = new ThrottledLog(log, systemClock);
     this.kernelSettings = kernelSettingsOf(fixed, family);
     claimTable(this.kernelSettings, log);
-    this.kernel = new Kernel(this.kernelSettings, mirrorNeedsOf(settings), systemClock, throttled);
+    this.protocolFile = new ProtocolFile(fixed["state-dir"], this.kernelSettings, log);
+    this.ownership = new Ownership(this.kernelSettings, this.protocolFile.earlierProtocols(), () =>
+      this.storeProtocols(),
+    );
+    this.kernel = new Kernel(this.kernelSettings, this.ownership, mirrorNeedsOf(settings), systemClock, throttled);
     const afterBatch = () => {
       this.kernel.flush();
       shared.afterBatch();
@@ -104,7 +116,8 @@ export class Instance {
 
   /** The reason why some of this router's state is not on the disk, or undefined. */
   get unstored(): string | undefined {
-    return this.memoryFile.fault ?? this.addressFile.fault ?? this.findingFile.fault ?? this.router.quarantine.unstored;
+    const files = [this.memoryFile, this.addressFile, this.findingFile, this.protocolFile];
+    return files.find(({ fault }) => fault !== undefined)?.fault ?? this.router.quarantine.unstored;
   }
 
   loading(): Generator<void> {
@@ -117,6 +130,7 @@ export class Instance {
    */
   start(): string[] {
     const { rib, interfaces } = this.router.speaker;
+    this.storeProtocols();
     // The grace period lets every neighbor answer our request or, failing that, send its next update.
     this.kernel.start(Math.min(rib.longestTimers.timeout, 2 * rib.longestTimers.update));
     return interfaces
@@ -130,6 +144,18 @@ export class Instance {
     this.router.configure(settings);
   }
 
+  /**
+   * FRR's zebra ignores a route that uses a nexthop object of ours, and so misses it or keeps its older next hop. With
+   * one of zebra's own protocols, it ignores our routes in any case.
+   */
+  adaptToZebra(): void {
+    if (isZebrasProtocol(this.kernelSettings.protocol) || !this.kernel.stopSharing()) return;
+    this.router.ports.log.info(
+      {},
+      "FRR's zebra runs here: our routes use no nexthop objects, so that it sees them all",
+    );
+  }
+
   *problems(): Generator<Problem> {
     yield* ipv6Problems(this.router);
     yield* forwardingProblems(this.router, this.transit);
@@ -140,12 +166,16 @@ export class Instance {
   routesAreFoundBy({ written, families }: Settings): boolean {
     const { family, table, priority } = this.kernelSettings;
     const next = kernelSettingsOf(written, family);
+    const recorded = written["state-dir"] === this.fixed["state-dir"] ? this.protocolFile.earlierProtocols() : [];
+    if (!this.ownership.protocols.every((protocol) => protocol === next.protocol || recorded.includes(protocol)))
+      return false;
     return (family === IPV4 || families.includes(family)) && next.table === table && next.priority === priority;
   }
 
   async stop(keepsRoutes: boolean): Promise<void> {
     await new Promise<void>((done) => this.router.stop(done, { keepsRoutes }));
     await this.kernel.close(keepsRoutes);
+    if (!keepsRoutes) this.protocolFile.clear();
     await Promise.all([this.memoryFile.close(), this.addressFile.close(), this.findingFile.close()]);
     this.probes.close();
   }
@@ -154,6 +184,10 @@ export class Instance {
     this.router.abandon();
     this.kernel.abandon();
     this.probes.close();
+  }
+
+  private storeProtocols(): void {
+    this.protocolFile.store(this.ownership.protocols);
   }
 
   private openPeerPorts(log: ThrottledLog, afterBatch: () => void) {

@@ -1,6 +1,7 @@
 /**
  * Locks the kernel table and priority. Two daemons that took the same routes or nexthop objects for their own would
- * keep removing each other's.
+ * keep removing each other's. The protocol is no part of the lock: the kernel holds one route for a prefix and a
+ * priority, and a daemon takes over the routes of its earlier protocols.
  */
 
 import { readFileSync } from "node:fs";

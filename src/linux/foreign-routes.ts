@@ -13,6 +13,7 @@ import { type Address, isIpv4, keyOf, overlap, type Prefix, type PrefixKey } fro
 import {
   detailsOf,
   hasCarrier,
+  isExpired,
   type KernelRoute,
   type RouteDetails,
   RTN_LOCAL,
@@ -55,6 +56,9 @@ export function mirrorNeedsOf({ redistribute, originateDefault, watch }: RouterS
   };
 }
 
+/** The fields that decide whether a route is in effect among those to its prefix. */
+export type RouteState = Pick<KernelRoute & RouteDetails, "priority" | "type" | "isUp">;
+
 interface Entry extends RouteDetails, Pick<KernelRoute, "priority" | "protocol" | "type"> {
   /** The number of the last scan during which the route was seen. */
   seenInScan: number;
@@ -86,12 +90,21 @@ export function foreignDetailsOf(route: KernelRoute): ForeignDetails {
 /**
  * Returns the entries of these types that have a carrier, and are not preceded by an entry of a type that `hides` them.
  */
-function inEffect(entries: readonly Entry[], types: readonly number[], hides: (type: number) => boolean): Entry[] {
+function inEffect<Route extends RouteState>(
+  entries: readonly Route[],
+  types: readonly number[],
+  hides: (type: number) => boolean,
+): Route[] {
   const hiddenFromPriority = entries.reduce(
     (low, { type, priority }) => (hides(type) ? Math.min(low, priority) : low),
     Infinity,
   );
   return entries.filter(({ type, priority, isUp }) => isUp && priority < hiddenFromPriority && types.includes(type));
+}
+
+/** Returns whether these routes to one prefix forward its traffic. */
+export function forwardsTraffic(routes: readonly RouteState[]): boolean {
+  return inEffect(routes, FORWARDING_TYPES, (type) => !FORWARDING_TYPES.includes(type)).length > 0;
 }
 
 export class ForeignRoutes {
@@ -151,7 +164,8 @@ export class ForeignRoutes {
 
   /** Adds a route that a scan has found, unless an event during the scan has given newer information. */
   addScanned(route: KernelRoute): void {
-    if (!this.isNeeded(route)) return;
+    // An expired route counts as gone, except that one at our priority still keeps ours out.
+    if (!this.isNeeded(route) || (isExpired(route) && route.priority !== this.ourPriority)) return;
     const key = keyOf(route);
     const found = this.entryOf(route);
     const isNewer = (entry: Entry) => isSame(entry, found) && entry.seenInScan === this.scans;
@@ -190,7 +204,7 @@ export class ForeignRoutes {
   }
 
   forwards(key: PrefixKey): boolean {
-    return inEffect(this.entriesOf(key), FORWARDING_TYPES, (type) => !FORWARDING_TYPES.includes(type)).length > 0;
+    return forwardsTraffic(this.entriesOf(key));
   }
 
   /**
@@ -208,6 +222,13 @@ export class ForeignRoutes {
     return kinds.includes("static") ? "static" : kinds[0];
   }
 
+  isNeeded(route: KernelRoute): boolean {
+    if (route.priority === this.ourPriority || this.mirrorsWholePrefix(route)) return true;
+    const { kinds } = this.needs;
+    const kind = kindOfProtocol(route.protocol);
+    return kinds.length > 0 && (route.type === RTN_THROW || (kind !== undefined && kinds.includes(kind)));
+  }
+
   private entriesOf(key: PrefixKey): readonly Entry[] {
     return this.table.get(key) ?? NO_ENTRIES;
   }
@@ -216,13 +237,6 @@ export class ForeignRoutes {
   private mirrorsWholePrefix(route: KernelRoute): boolean {
     const { kinds, condition, watched } = this.needs;
     return kinds.includes("kernel") || keyOf(route) === condition || watched.some((range) => overlap(range, route));
-  }
-
-  private isNeeded(route: KernelRoute): boolean {
-    if (route.priority === this.ourPriority || this.mirrorsWholePrefix(route)) return true;
-    const { kinds } = this.needs;
-    const kind = kindOfProtocol(route.protocol);
-    return kinds.length > 0 && (route.type === RTN_THROW || (kind !== undefined && kinds.includes(kind)));
   }
 
   private entryOf(route: KernelRoute): Entry {

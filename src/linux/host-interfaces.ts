@@ -4,11 +4,11 @@
  */
 import { hasRoomForNeighbor } from "../rip/links.js";
 import type { HostInterface, InterfaceAddress } from "../router/ports.js";
-import { keyOf, networkOf, type Prefix, type PrefixKey } from "../wire/address.js";
+import { keyOf, networkOf, type Prefix, type PrefixKey, prefixKey, prefixOfKey } from "../wire/address.js";
 import { type Family, IPV4, IPV6 } from "../wire/family.js";
 import { addressAt, constantsOf } from "./families.js";
 import { attributeOf, dump, IFF_LOOPBACK, type Message, RTM_GETLINK, RTM_NEWADDR } from "./netlink.js";
-import type { KernelRoute } from "./route-messages.js";
+import { type KernelRoute, RTN_UNICAST } from "./route-messages.js";
 
 const RTM_NEWLINK = 16;
 const RTM_DELLINK = 17;
@@ -28,6 +28,7 @@ const IFF_LOWER_UP = 0x10000;
 const IFF_DORMANT = 0x20000;
 const RT_SCOPE_HOST = 254;
 const MAX_DUMPS = 10;
+const MAX_NARROWER_ROUTES = 1000;
 /** In the set of an interface's lost addresses, this id means that the interface itself went down. */
 const CARRIER = "carrier";
 
@@ -37,6 +38,11 @@ interface Subnet {
   isRouted: boolean;
   /** The number of the last scan during which the subnet was added or its route was seen. */
   seenInScan: number;
+  /**
+   * While the subnet has no route, the narrower routes inside it that lead onto this interface. Each has the number of
+   * the last scan during which it was seen.
+   */
+  narrower?: Map<PrefixKey, number> | undefined;
 }
 
 class Device {
@@ -46,6 +52,8 @@ class Device {
   /** The interface's addresses, oldest first. */
   addresses = new Map<string, InterfaceAddress>();
   readonly subnets = new Map<PrefixKey, Subnet>();
+  /** The prefix lengths that the subnets have or have had. */
+  readonly lengths = new Set<number>();
   /** The cached result of `describe`, which every change clears. */
   view: HostInterface | undefined;
 
@@ -55,12 +63,23 @@ class Device {
     return (this.flags & (IFF_UP | IFF_LOWER_UP | IFF_DORMANT)) === (IFF_UP | IFF_LOWER_UP);
   }
 
+  /** Returns the subnets without a route of which this prefix is a part. */
+  unroutedSubnetsAround({ address, length }: Prefix): Subnet[] {
+    const around: Subnet[] = [];
+    for (const shorter of this.lengths) {
+      const subnet = shorter < length && this.subnets.get(prefixKey(networkOf(address, shorter), shorter));
+      if (subnet && !subnet.isRouted) around.push(subnet);
+    }
+    return around;
+  }
+
   describe(without?: ReadonlySet<string>): HostInterface {
     const addresses: InterfaceAddress[] = [];
     for (const [id, address] of this.addresses) {
       if (without?.has(id)) continue;
-      const isUnrouted = hasRoomForNeighbor(address) && !this.subnets.get(keyOf(address.subnet))?.isRouted;
-      addresses.push(isUnrouted ? { ...address, isUnrouted } : address);
+      const subnet = this.subnets.get(keyOf(address.subnet));
+      if (subnet?.isRouted || !hasRoomForNeighbor(address)) addresses.push(address);
+      else addresses.push({ ...address, routedParts: [...(subnet?.narrower?.keys() ?? [])].map(prefixOfKey) });
     }
     const { index, name, mtu } = this;
     const loopback = (this.flags & IFF_LOOPBACK) !== 0;
@@ -72,6 +91,8 @@ export class HostInterfaces {
   private devices = new Map<number, Device>();
   /** The number of addresses in each subnet, over all interfaces. */
   private addressCounts = new Map<PrefixKey, number>();
+  /** The prefixes of all subnets' narrower routes. */
+  private narrowerKeys = new Set<PrefixKey>();
   /** The ids of the addresses that each interface has lost since `takeChanges`, even if they have come back. */
   private readonly losses = new Map<number, Set<string>>();
   private scans = 0;
@@ -135,8 +156,11 @@ export class HostInterfaces {
       device.addresses = new Map([...device.addresses].reverse());
     // The next table scan will show which subnets have no route.
     for (const { index, subnets } of loaded.devices.values()) {
-      for (const [key, subnet] of subnets)
-        subnet.isRouted = this.devices.get(index)?.subnets.get(key)?.isRouted ?? true;
+      for (const [key, subnet] of subnets) {
+        const known = this.devices.get(index)?.subnets.get(key);
+        subnet.isRouted = known?.isRouted ?? true;
+        subnet.narrower = known?.narrower;
+      }
     }
     this.devices = loaded.devices;
     this.addressCounts = loaded.addressCounts;
@@ -152,19 +176,27 @@ export class HostInterfaces {
     return isAddress && this.applyAddress(body, type === RTM_NEWADDR);
   }
 
-  /** Returns whether the prefix is the subnet of one of the host's addresses. */
-  isSubnet(prefix: Prefix): boolean {
-    return this.addressCounts.has(keyOf(prefix));
+  /** Returns whether the connected networks may change if this route, or another to its prefix, goes away. */
+  dependsOn(route: KernelRoute): boolean {
+    const key = keyOf(route);
+    if (this.addressCounts.has(key) || this.narrowerKeys.has(key)) return true;
+    return (this.devices.get(route.directInterface)?.unroutedSubnetsAround(route).length ?? 0) > 0;
   }
 
   /** Records that the kernel has this route, in any table. */
   noteRoute(route: KernelRoute): void {
     const device = this.devices.get(route.directInterface);
-    const subnet = device?.subnets.get(keyOf(route));
-    if (!device || !subnet) return;
+    if (!device) return;
+    const key = keyOf(route);
+    // The local route of each address of ours is inside its subnet too, but does not lead onto the link.
+    for (const around of route.type === RTN_UNICAST ? device.unroutedSubnetsAround(route) : [])
+      this.noteNarrower(device, around, key);
+    const subnet = device.subnets.get(key);
+    if (!subnet) return;
     if (!subnet.isRouted) this.changed(device);
     subnet.isRouted = true;
     subnet.seenInScan = this.scans;
+    subnet.narrower = undefined;
   }
 
   beginScan(): void {
@@ -172,16 +204,39 @@ export class HostInterfaces {
   }
 
   /**
-   * Marks the subnets whose route was not seen since `beginScan`. An interface that is administratively down is
-   * skipped, because it has no routes until it comes up.
+   * Drops the routes that were not seen since `beginScan`. An interface that is administratively down keeps those of
+   * its subnets, because the kernel adds them again when it comes up. Returns whether a subnet has lost its route, so
+   * that another scan must look for narrower ones.
    */
-  endScan(): void {
+  endScan(): boolean {
+    let hasLostRoute = false;
+    this.narrowerKeys = new Set();
     for (const device of this.devices.values()) {
-      for (const subnet of device.flags & IFF_UP ? device.subnets.values() : []) {
-        if (!subnet.isRouted || subnet.seenInScan === this.scans) continue;
+      for (const subnet of device.subnets.values()) {
+        this.dropUnseenNarrower(device, subnet);
+        if (!(device.flags & IFF_UP) || !subnet.isRouted || subnet.seenInScan === this.scans) continue;
         subnet.isRouted = false;
+        hasLostRoute = true;
         this.changed(device);
       }
+    }
+    return hasLostRoute;
+  }
+
+  private noteNarrower(device: Device, subnet: Subnet, key: PrefixKey): void {
+    subnet.narrower ??= new Map();
+    if (!subnet.narrower.has(key)) {
+      if (subnet.narrower.size >= MAX_NARROWER_ROUTES) return;
+      this.changed(device);
+    }
+    subnet.narrower.set(key, this.scans);
+    this.narrowerKeys.add(key);
+  }
+
+  private dropUnseenNarrower(device: Device, { narrower }: Subnet): void {
+    for (const [key, seenInScan] of narrower ?? []) {
+      if (seenInScan === this.scans) this.narrowerKeys.add(key);
+      else if (narrower?.delete(key)) this.changed(device);
     }
   }
 
@@ -237,6 +292,7 @@ export class HostInterfaces {
     if (total > 0) this.addressCounts.set(key, total);
     else this.addressCounts.delete(key);
     subnet.addresses += step;
+    device.lengths.add(length);
     if (subnet.addresses > 0) device.subnets.set(key, subnet);
     else device.subnets.delete(key);
     if (isPresent) device.addresses.set(id, address);

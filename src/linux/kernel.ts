@@ -3,11 +3,12 @@
  * packets pass through `udp-sockets`, and probes through `probe-sockets`. This file is the forwarding table of one
  * family. It connects the parts that keep the kernel and the Router in step.
  *
- * A route is ours if it has our protocol, table and priority. No other route is ever replaced or removed.
+ * A route is ours if it has our protocol, table and priority (`ownership`). No other route is ever replaced or removed.
  *
  * From the kernel to the Router: `event-stream` reads netlink events, which update two mirrors. Links and addresses go
  * to `host-interfaces`, and `interface-sync` passes them to the Router. Other programs' routes go through
- * `route-events` to `foreign-routes`, which the Router consults for redistribution and validation.
+ * `route-events` to `foreign-routes`, which the Router consults for redistribution and validation. Routes that match
+ * on the source go to `source-routes` instead.
  *
  * From the Router to the kernel: `own-routes` chooses a safe request for each change, `route-writer` queues it, and
  * `write-scheduler` decides when the queue is written. Routes with a single next hop share `nexthop-objects`. A prefix
@@ -16,14 +17,22 @@
  * Repair: the kernel deletes routes silently, for example with their link, and drops events when the socket overflows.
  * After anything that may have had that effect, `scan-scheduler` runs a `table-scan`, which corrects the mirrors and
  * restores our routes. The first scan also finds the `leftovers`: routes from the previous run, which keep forwarding
- * for a grace period while the neighbors confirm them.
+ * for a grace period while the neighbors confirm them. `route-expiry` asks for scans while a mirrored route can expire.
  */
 
 import type { ForeignDetails } from "../rip/ports.js";
 import type { Clock, ForwardingTable, NextHop } from "../router/ports.js";
 import type { Router } from "../router/router.js";
 import type { ThrottledLog } from "../runtime/log.js";
-import { type Address, formatPrefix, keyOf, type Prefix, prefixKey, prefixOfKey } from "../wire/address.js";
+import {
+  type Address,
+  formatPrefix,
+  keyOf,
+  type Prefix,
+  type PrefixKey,
+  prefixKey,
+  prefixOfKey,
+} from "../wire/address.js";
 import { BlockedPrefixes } from "./blocked-prefixes.js";
 import { openEventSocket } from "./event-socket.js";
 import { EventStream } from "./event-stream.js";
@@ -34,14 +43,15 @@ import { SystemError } from "./libc.js";
 import type { Message } from "./netlink.js";
 import { NexthopObjects, RTM_DELNEXTHOP, RTM_NEWNEXTHOP } from "./nexthop-objects.js";
 import { OwnRoutes } from "./own-routes.js";
+import type { Ownership } from "./ownership.js";
 import { REFUSED_ROUTE_RETRY_MS, Refusals } from "./refusals.js";
 import { readRoutes } from "./route-dump.js";
 import { RouteEvents } from "./route-events.js";
+import { RouteExpiry } from "./route-expiry.js";
 import { lookUpNextHop } from "./route-lookup.js";
 import {
   countPaths,
   isDead,
-  isOurs,
   type KernelRoute,
   type KernelSettings,
   parseRoute,
@@ -50,6 +60,7 @@ import {
 } from "./route-messages.js";
 import { RouteWriter } from "./route-writer.js";
 import { ScanScheduler } from "./scan-scheduler.js";
+import { SourceRoutes } from "./source-routes.js";
 import { TableScan } from "./table-scan.js";
 import { WriteScheduler } from "./write-scheduler.js";
 
@@ -59,6 +70,7 @@ export class Kernel implements ForwardingTable {
   readonly refusals: Refusals;
   private readonly writer: RouteWriter;
   private readonly foreign: ForeignRoutes;
+  private readonly sourceRoutes: SourceRoutes;
   private readonly table: TableScan;
   private readonly own: OwnRoutes;
   private readonly blocked: BlockedPrefixes;
@@ -71,6 +83,7 @@ export class Kernel implements ForwardingTable {
 
   constructor(
     private readonly settings: KernelSettings,
+    private readonly ownership: Ownership,
     needs: MirrorNeeds,
     private readonly clock: Clock,
     private readonly log: ThrottledLog,
@@ -79,8 +92,10 @@ export class Kernel implements ForwardingTable {
       log.warn("cannot read the kernel's state: routing goes on, and it is tried again", () => ({ cause: message }));
     this.interfaces = new HostInterfaces(settings.family);
     this.refusals = new Refusals(clock);
-    this.foreign = new ForeignRoutes(settings.priority, needs, (key) => this.routeEvents?.foreignChanged(key));
-    this.writer = new RouteWriter(settings, {
+    const foreignChanged = (key: PrefixKey) => this.routeEvents?.foreignChanged(key);
+    this.foreign = new ForeignRoutes(settings.priority, needs, foreignChanged);
+    this.sourceRoutes = new SourceRoutes(this.foreign, foreignChanged);
+    this.writer = new RouteWriter(settings, ownership, {
       refused: (route, error) => this.onRouteRefused(route, error),
       overrun: () => this.scans.requestRewrite(REFUSED_ROUTE_RETRY_MS),
       blocked: () => this.writes.blockedPrefixes(),
@@ -92,8 +107,10 @@ export class Kernel implements ForwardingTable {
     });
     this.blocked = new BlockedPrefixes(settings, this.writer.portId);
     this.own = new OwnRoutes(this.writer);
-    this.sharing = new NexthopObjects(settings, this.writer, log);
-    this.table = new TableScan(settings, this.interfaces, this.foreign, this.sharing, this.own);
+    this.sharing = new NexthopObjects(settings, ownership, this.writer, log);
+    const { interfaces, foreign, sourceRoutes, sharing, own } = this;
+    const expiry = new RouteExpiry(clock);
+    this.table = new TableScan({ settings, ownership, interfaces, foreign, sourceRoutes, expiry, sharing, own });
     this.writes = new WriteScheduler(clock, this.writer, this.events, this.blocked);
     this.scans = new ScanScheduler(clock, this.table, this.events, {
       afterScan: () => {
@@ -102,7 +119,7 @@ export class Kernel implements ForwardingTable {
       },
       onError,
     });
-    const { interfaces, sharing, writer, events, scans } = this;
+    const { writer, events, scans } = this;
     this.interfaceSync = new InterfaceSync({
       settings,
       clock,
@@ -119,13 +136,14 @@ export class Kernel implements ForwardingTable {
   /** Reads the host's state in steps, and changes nothing. */
   *loading(router: Router): Generator<void> {
     this.router = router;
-    const { settings, interfaces, foreign, own, blocked, table, log } = this;
+    const { settings, ownership, interfaces, foreign, sourceRoutes, own, blocked, table, log } = this;
     own.attach(router.speaker.rib.routes);
     this.scans.attach(router.speaker);
     this.interfaceSync.attach(router);
     this.routeEvents = new RouteEvents(router, {
-      ...{ settings, interfaces, foreign, own, blocked, table, log },
+      ...{ settings, ownership, interfaces, foreign, sourceRoutes, own, blocked, table, log },
       requestScan: () => this.scans.request(),
+      requestScanWhenDue: () => this.scans.requestWhenDue(),
       requestFlush: () => this.writes.requestFlush(),
     });
     yield* this.interfaceSync.load();
@@ -149,6 +167,14 @@ export class Kernel implements ForwardingTable {
     this.scans.scanNow();
     for (const key of this.foreign.keys())
       this.router?.speaker.origins.setForeign(prefixOfKey(key), this.foreign.kindOf(key));
+  }
+
+  /** Makes every route name its gateway itself, for the rest of this run. Returns false if that is so already. */
+  stopSharing(): boolean {
+    if (!this.sharing.isEnabled) return false;
+    this.sharing.isEnabled = false;
+    if (this.sharing.hasObjects) this.scans.requestRewrite();
+    return true;
   }
 
   install(address: Address, length: number, nextHops: readonly NextHop[]): void {
@@ -175,7 +201,7 @@ export class Kernel implements ForwardingTable {
   }
 
   hasForeign(prefix: Prefix): boolean {
-    return this.foreign.forwards(keyOf(prefix));
+    return this.foreign.forwards(keyOf(prefix)) || this.sourceRoutes.forwards(keyOf(prefix));
   }
 
   placeOfForeign(prefix: Prefix): "ahead" | "behind" | undefined {
@@ -195,7 +221,7 @@ export class Kernel implements ForwardingTable {
     const { settings } = this;
     try {
       yield* readRoutes(settings.family, (route) => {
-        if (route.table !== settings.table || isOurs(route, settings)) return;
+        if (route.table !== settings.table || route.from || this.ownership.isOurs(route)) return;
         // A route at our own priority keeps ours out of the table, even while it is dead.
         if (route.priority === settings.priority || !isDead(route))
           found(route, route.priority <= settings.priority, foreignDetailsOf(route));
@@ -221,7 +247,7 @@ export class Kernel implements ForwardingTable {
   /** Finishes the writes after the router has stopped. Unless `keepsRoutes` is set, leftover routes are removed too. */
   async close(keepsRoutes: boolean): Promise<void> {
     const { writer } = this;
-    const mayHaveLeftovers = this.table.leftovers.size > 0 || this.scans.isRunning;
+    const mayHaveLeftovers = this.table.leftovers.size > 0 || this.scans.isRunning || this.ownership.isTakingOver;
     this.writes.prepareToClose();
     this.stopListening("closing");
     await writer.drain();
@@ -233,7 +259,7 @@ export class Kernel implements ForwardingTable {
 
   private removeLeftoversAndObjects(mayHaveLeftovers: boolean): void {
     const remove = (route: KernelRoute) =>
-      isOurs(route, this.settings) && this.writer.remove(route.address, route.length, countPaths(route));
+      this.ownership.isOurs(route) && this.writer.remove(route.address, route.length, countPaths(route));
     try {
       for (const _ of mayHaveLeftovers ? readRoutes(this.settings.family, remove) : []);
       this.sharing.removeAll();

@@ -21,6 +21,7 @@ import {
   NLM_F_REPLACE,
   NLM_F_REQUEST,
 } from "./netlink.js";
+import type { Ownership } from "./ownership.js";
 import { type KernelSettings, RTNH_F_ONLINK } from "./route-messages.js";
 import type { RouteWriter } from "./route-writer.js";
 
@@ -72,6 +73,8 @@ function encodeObject(id: number, flags: number, hop: NextHop, protocol: number)
 }
 
 export class NexthopObjects implements HopSharing {
+  /** While this is false, no object is created, and no route is given one that exists. */
+  isEnabled: boolean;
   private readonly firstId: number;
   private count = 0;
   private readonly live = new Map<NextHop, number>();
@@ -84,15 +87,25 @@ export class NexthopObjects implements HopSharing {
 
   constructor(
     private readonly settings: KernelSettings,
+    private readonly ownership: Ownership,
     private readonly writer: RouteWriter,
     private readonly log: ThrottledLog,
   ) {
+    this.isEnabled = settings["nexthop-objects"];
     this.firstId = firstIdOf(settings);
   }
 
   /** Whether an object may have been lost, so that `restoreLost` should be called. */
   get needsVerification(): boolean {
     return this.isVerificationDue;
+  }
+
+  get hasObjects(): boolean {
+    return this.live.size + this.redirected.size + this.leftovers.size > 0;
+  }
+
+  get hasLeftovers(): boolean {
+    return this.leftovers.size > 0;
   }
 
   load(): void {
@@ -106,7 +119,7 @@ export class NexthopObjects implements HopSharing {
 
   /** Returns undefined if the next hop has no object, so that a route must name the gateway itself. */
   idOf(hop: NextHop): number | undefined {
-    return this.live.get(hop);
+    return this.isEnabled ? this.live.get(hop) : undefined;
   }
 
   leftoverGateway(id: number): Address | undefined {
@@ -115,7 +128,7 @@ export class NexthopObjects implements HopSharing {
 
   /** Creates an object. If the kernel refuses, as an old one does, the next hop's routes name their gateway instead. */
   share(hop: NextHop): void {
-    if (!this.settings["nexthop-objects"]) return;
+    if (!this.isEnabled) return;
     for (let attempt = 0; attempt < MAX_ID_ATTEMPTS + this.leftovers.size; attempt++) {
       const id = this.firstId + (this.count++ % IDS_PER_RANGE);
       const error = this.writer.writeNow(encodeObject(id, NLM_F_CREATE | NLM_F_EXCL, hop, this.settings.protocol));
@@ -140,7 +153,7 @@ export class NexthopObjects implements HopSharing {
   }
 
   suspectLoss(): void {
-    this.isVerificationDue = this.live.size + this.redirected.size + this.leftovers.size > 0;
+    this.isVerificationDue = this.hasObjects;
   }
 
   /** The kernel silently removes an object and its routes when the object's link loses its carrier. */
@@ -206,7 +219,7 @@ export class NexthopObjects implements HopSharing {
     const ours = new Map<number, Address>();
     const { family } = this.settings;
     const visit = ({ body }: Message) => {
-      if (body[2] !== this.settings.protocol) return;
+      if (!this.ownership.protocols.includes(body.readUInt8(2))) return;
       const id = idOfObject(body);
       const gateway = attributeOf(body, 8, Nha.gateway);
       if (this.isInRange(id)) ours.set(id, gateway ? addressAt(gateway, 0, family) : family.unspecified);

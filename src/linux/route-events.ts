@@ -9,18 +9,24 @@ import type { ForeignRoutes } from "./foreign-routes.js";
 import type { HostInterfaces } from "./host-interfaces.js";
 import { type Message, NLM_F_REPLACE } from "./netlink.js";
 import type { OwnRoutes } from "./own-routes.js";
-import { isOurs, type KernelRoute, type KernelSettings, RTM_NEWROUTE } from "./route-messages.js";
+import type { Ownership } from "./ownership.js";
+import { type KernelRoute, type KernelSettings, RTM_NEWROUTE } from "./route-messages.js";
+import type { SourceRoutes } from "./source-routes.js";
 import type { TableScan } from "./table-scan.js";
 
 interface Dependencies {
   readonly settings: KernelSettings;
   readonly interfaces: HostInterfaces;
   readonly foreign: ForeignRoutes;
+  readonly sourceRoutes: SourceRoutes;
+  readonly ownership: Ownership;
   readonly own: OwnRoutes;
   readonly blocked: BlockedPrefixes;
   readonly table: TableScan;
   readonly log: ThrottledLog;
   requestScan(): void;
+  /** Called for a new route with an expiry time, which a later scan must check. */
+  requestScanWhenDue(): void;
   requestFlush(): void;
 }
 
@@ -32,16 +38,21 @@ export class RouteEvents {
 
   /** Handles a route event. `isMirrorComplete` is false after events were lost, until the table has been scanned. */
   routeChanged(route: KernelRoute, { type, flags }: Message, isMirrorComplete: boolean): void {
-    const { settings, interfaces, foreign, own, requestScan } = this.dependencies;
+    const { settings, ownership, interfaces, foreign, sourceRoutes, own, table, requestScan } = this.dependencies;
     const isAdded = type === RTM_NEWROUTE;
     const replaces = (flags & NLM_F_REPLACE) !== 0;
     if (isAdded) interfaces.noteRoute(route);
-    if ((!isAdded || replaces) && interfaces.isSubnet(route)) requestScan();
+    if (isAdded && table.noteExpiry(route)) this.dependencies.requestScanWhenDue();
+    if ((!isAdded || replaces) && interfaces.dependsOn(route)) requestScan();
     if (route.table !== settings.table) return;
+    if (route.from) {
+      if (sourceRoutes.isNeeded(route)) requestScan();
+      return;
+    }
     // A write of ours may have raced with this one, so only a scan can tell which of the two routes is there.
     if (isAdded && route.priority === settings.priority && this.router.speaker.installs(route.address, route.length))
       requestScan();
-    if (!isOurs(route, settings)) {
+    if (!ownership.isOurs(route)) {
       const isUnambiguous = isAdded ? foreign.add(route, replaces) : foreign.remove(route);
       if (!isUnambiguous || (replaces && !isMirrorComplete)) requestScan();
     } else if (isAdded && !replaces && own.hasForeignPath(route)) foreign.addMerged(route);

@@ -16,6 +16,7 @@ const RTNH_F_DEAD = 1;
 const RTNH_F_LINKDOWN = 16;
 export const Rta = {
   destination: 1,
+  from: 2,
   interface: 4,
   gateway: 5,
   priority: 6,
@@ -31,6 +32,8 @@ export const Rta = {
  */
 const NEXTHOP_ATTRIBUTES = [4, 5, 9, 18, 21, 22];
 export const RTM_F_CLONED = 0x200;
+/** The unit of the times in `struct rta_cacheinfo`. */
+const CLOCK_TICK_MS = 10;
 
 /** The `kernel` settings of one family. */
 export interface KernelSettings {
@@ -49,18 +52,19 @@ export interface KernelRoute extends Prefix {
   readonly type: number;
   /** The index of the interface if the route leads directly onto one, without a gateway. Otherwise 0. */
   readonly directInterface: number;
+  /** The source prefix of a source-specific route, which only IPv6 has. Such a route never clashes with ours. */
+  readonly from: Prefix | undefined;
+  /** The milliseconds from the message until the route expires, which are negative if it has. Only IPv6 has them. */
+  readonly expiresIn: number | undefined;
   /** The message itself, from which the fields that are seldom needed are parsed on demand. */
   readonly body: Buffer;
 }
 
-/**
- * Returns undefined for a route that can never clash with ours: one of another family, one that matches on source or
- * type of service, or a cached exception.
- */
+/** Returns undefined for a route of another family, one that matches on the type of service, or a cached exception. */
 export function parseRoute(body: Buffer, family: Family): KernelRoute | undefined {
   if (body.length < 12 || body[0] !== constantsOf(family).domain) return undefined;
-  if (body[2] !== 0 || body[3] !== 0 || body.readUInt32LE(8) & RTM_F_CLONED) return undefined;
-  const route = {
+  if (body[3] !== 0 || body.readUInt32LE(8) & RTM_F_CLONED) return undefined;
+  const route: { -readonly [Field in keyof KernelRoute]: KernelRoute[Field] } = {
     address: family.unspecified,
     length: body.readUInt8(1),
     table: body.readUInt8(4),
@@ -68,6 +72,8 @@ export function parseRoute(body: Buffer, family: Family): KernelRoute | undefine
     protocol: body.readUInt8(5),
     type: body.readUInt8(7),
     directInterface: 0,
+    from: undefined,
+    expiresIn: undefined,
     body,
   };
   let isDirect = route.type === RTN_UNICAST || route.type === RTN_LOCAL;
@@ -78,14 +84,16 @@ export function parseRoute(body: Buffer, family: Family): KernelRoute | undefine
     else if (type === Rta.table) route.table = body.readUInt32LE(at + 4);
     else if (type === Rta.interface) route.directInterface = body.readInt32LE(at + 4);
     else if (type === Rta.gateway || type === Rta.via) isDirect = false;
+    else if (type === Rta.from) route.from = { address: addressAt(body, at + 4, family), length: body.readUInt8(2) };
+    else if (type === Rta.cacheInfo && at + 16 <= body.length)
+      route.expiresIn = body.readInt32LE(at + 12) * CLOCK_TICK_MS || undefined;
   }
-  if (!isDirect) route.directInterface = 0;
+  if (!isDirect || route.from) route.directInterface = 0;
   return route;
 }
 
-export function isOurs({ protocol, table, priority }: KernelRoute, ours: KernelSettings): boolean {
-  return protocol === ours.protocol && table === ours.table && priority === ours.priority;
-}
+/** Whether the kernel has stopped using the route. It goes on listing the route until its next garbage collection. */
+export const isExpired = ({ expiresIn = 0 }: KernelRoute): boolean => expiresIn < 0;
 
 export function nexthopIdOf({ body }: KernelRoute): number | undefined {
   return attributeOf(body, 12, Rta.nexthopId)?.readUInt32LE(0);
@@ -96,7 +104,7 @@ export interface RouteDetails {
    * A hash of the fields by which the kernel tells the routes of one prefix apart. It is constant for a route's life.
    */
   readonly identity: number;
-  /** Whether any of the route's next hops has a carrier. */
+  /** Whether the route has not expired, and any of its next hops has a carrier. */
   readonly isUp: boolean;
   /** The route's gateways. If `nexthop_compat_mode` is 0, a route with a nexthop object lists none. */
   readonly gateways: readonly Address[];
@@ -124,7 +132,7 @@ function allPathsHave({ body }: KernelRoute, flags: number): boolean {
 export const hasCarrier = (route: KernelRoute): boolean => !allPathsHave(route, RTNH_F_DEAD | RTNH_F_LINKDOWN);
 
 /** Whether the kernel skips the route. One without a carrier is skipped only with `ignore_routes_with_linkdown`. */
-export const isDead = (route: KernelRoute): boolean => allPathsHave(route, RTNH_F_DEAD);
+export const isDead = (route: KernelRoute): boolean => allPathsHave(route, RTNH_F_DEAD) || isExpired(route);
 
 const hashByte = (hash: number, byte: number): number => Math.imul(hash ^ byte, 0x01000193);
 
@@ -158,5 +166,5 @@ export function detailsOf(route: KernelRoute): RouteDetails {
   }
   for (const path of hasObject ? [] : paths)
     identity = hashBytes(hashByte(identity, path.readUInt8(2) & RTNH_F_ONLINK), path, 3, path.length);
-  return { identity, isUp: hasCarrier(route), gateways };
+  return { identity, isUp: hasCarrier(route) && !isExpired(route), gateways };
 }

@@ -20,6 +20,7 @@ import {
   NLMSG_ERROR,
   NLMSG_NOOP,
 } from "./netlink.js";
+import type { Ownership } from "./ownership.js";
 import {
   type KernelRoute,
   type KernelSettings,
@@ -77,6 +78,7 @@ export class RouteWriter {
 
   constructor(
     private readonly settings: KernelSettings,
+    private readonly ownership: Ownership,
     private readonly listener: WriteListener,
   ) {
     this.domain = constantsOf(settings.family).domain;
@@ -105,6 +107,7 @@ export class RouteWriter {
     const start = this.beginMessage(
       RTM_NEWROUTE,
       NLM_F_CREATE | (replaces ? NLM_F_REPLACE : NLM_F_EXCL),
+      this.settings.protocol,
       address,
       length,
     );
@@ -136,14 +139,16 @@ export class RouteWriter {
    * lists `paths` wildcard next hops, each of which removes one of ours.
    */
   remove(address: Address, length: number, paths = MAX_PATHS): void {
-    const start = this.beginMessage(RTM_DELROUTE, 0, address, length);
-    this.view.setUint8(start + 22, RT_SCOPE_NOWHERE);
-    if (!isIpv4(address)) {
-      this.view.setUint32(this.size, (4 + 8 * paths) | (Rta.multipath << 16), true);
-      this.size += 4;
-      for (let hop = 0; hop < paths; hop++, this.size += 8) this.view.setBigUint64(this.size, 8n, true);
+    for (const protocol of this.ownership.protocols) {
+      const start = this.beginMessage(RTM_DELROUTE, 0, protocol, address, length);
+      this.view.setUint8(start + 22, RT_SCOPE_NOWHERE);
+      if (!isIpv4(address)) {
+        this.view.setUint32(this.size, (4 + 8 * paths) | (Rta.multipath << 16), true);
+        this.size += 4;
+        for (let hop = 0; hop < paths; hop++, this.size += 8) this.view.setBigUint64(this.size, 8n, true);
+      }
+      this.endMessage(start);
     }
-    this.endMessage(start);
   }
 
   /** Makes the queued writes unable to replace any route. Call it when the blocked prefixes can no longer be known. */
@@ -246,9 +251,9 @@ export class RouteWriter {
     return awaited;
   }
 
-  private beginMessage(type: number, flags: number, address: Address, length: number): number {
+  private beginMessage(type: number, flags: number, protocol: number, address: Address, length: number): number {
     const { view, size: start } = this;
-    const { table, priority, protocol } = this.settings;
+    const { table, priority } = this.settings;
     view.setUint32(start + 4, type | ((NLM_F_REQUEST | flags) << 16), true);
     view.setUint32(start + 8, 0, true);
     view.setUint32(start + 12, 0, true);

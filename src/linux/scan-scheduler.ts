@@ -47,6 +47,12 @@ export class ScanScheduler {
     this.job.request(delay);
   }
 
+  /** Requests the scan that leftovers or expiring routes need, if any. */
+  requestWhenDue(): void {
+    const delay = this.table.nextScanDelay(this.clock.now());
+    if (delay < Infinity) this.request(delay);
+  }
+
   /** Requests a scan because some of our routes may be missing from the table. */
   suspectLoss(): void {
     this.table.suspectLoss();
@@ -82,8 +88,8 @@ export class ScanScheduler {
       this.rewritesAll ||= rewritesAll && !isComplete;
     }
     if (isComplete) reportComplete();
-    if (!isComplete || table.hasFoundMerged) this.request();
-    if (table.leftovers.size > 0) this.request(table.keepLeftoversUntil - this.clock.now());
+    if (!isComplete || table.needsRepeat) this.request();
+    this.requestWhenDue();
     this.listener.afterScan();
   }
 }

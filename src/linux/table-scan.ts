@@ -13,14 +13,38 @@ import type { HostInterfaces } from "./host-interfaces.js";
 import { Leftovers } from "./leftovers.js";
 import type { NexthopObjects } from "./nexthop-objects.js";
 import type { OwnRoutes } from "./own-routes.js";
+import type { Ownership } from "./ownership.js";
 import { readRoutes } from "./route-dump.js";
-import { countPaths, detailsOf, isOurs, type KernelRoute, type KernelSettings, nexthopIdOf } from "./route-messages.js";
+import type { RouteExpiry } from "./route-expiry.js";
+import {
+  countPaths,
+  detailsOf,
+  isExpired,
+  type KernelRoute,
+  type KernelSettings,
+  nexthopIdOf,
+} from "./route-messages.js";
+import type { SourceRoutes } from "./source-routes.js";
 
 /**
  * Unread packets extend the time for which the previous run's routes are kept by this much, at most this many times.
  */
 const GRACE_EXTENSION_MS = 250;
 const MAX_GRACE_EXTENSIONS = 20;
+
+/** The replacement of an earlier protocol's last routes is confirmed by another scan after this time. */
+const TAKEOVER_CHECK_MS = 1000;
+
+interface Dependencies {
+  readonly settings: KernelSettings;
+  readonly ownership: Ownership;
+  readonly interfaces: HostInterfaces;
+  readonly foreign: ForeignRoutes;
+  readonly sourceRoutes: SourceRoutes;
+  readonly expiry: RouteExpiry;
+  readonly sharing: NexthopObjects;
+  readonly own: OwnRoutes;
+}
 
 export class TableScan {
   /** The gateways of the routes that the previous run left, by prefix. */
@@ -33,16 +57,30 @@ export class TableScan {
   private present: RowSet | undefined;
   private routes: RouteTable | undefined;
   private graceExtensions = 0;
-  /** Whether the last scan found another program's next hop in a route of ours. The next scan will show whose it is. */
-  hasFoundMerged = false;
+  /**
+   * Whether the last scan has raised a question for the next: whose next hop it found in a route of ours, or which
+   * narrower routes a subnet has that has lost its own.
+   */
+  needsRepeat = false;
 
-  constructor(
-    private readonly settings: KernelSettings,
-    private readonly interfaces: HostInterfaces,
-    private readonly foreign: ForeignRoutes,
-    private readonly sharing: NexthopObjects,
-    private readonly own: OwnRoutes,
-  ) {}
+  constructor(private readonly dependencies: Dependencies) {}
+
+  /** Returns the time after which leftovers or expiring routes need another scan, which is Infinity if none do. */
+  nextScanDelay(now: number): number {
+    const { ownership, expiry } = this.dependencies;
+    const takeoverDelay = ownership.isTakingOver ? TAKEOVER_CHECK_MS : Infinity;
+    return Math.min(expiry.scanDelay(), this.leftovers.size > 0 ? this.keepLeftoversUntil - now : takeoverDelay);
+  }
+
+  /** Notes the route's expiry time if it has one and a mirror needs the route, and returns whether it did. */
+  noteExpiry(route: KernelRoute): boolean {
+    if (route.expiresIn === undefined) return false;
+    const { settings, interfaces, foreign, sourceRoutes, expiry } = this.dependencies;
+    const isMirrored = route.table === settings.table && (route.from ? sourceRoutes : foreign).isNeeded(route);
+    if (!isMirrored && !interfaces.dependsOn(route)) return false;
+    expiry.note(route);
+    return true;
+  }
 
   suspectLoss(): void {
     this.present = new RowSet();
@@ -53,7 +91,7 @@ export class TableScan {
     const leftover = this.leftovers.size > 0 && this.leftovers.get(prefixKey(address, length));
     if (leftover) {
       this.leftovers.delete(prefixKey(address, length));
-      this.own.adopt(address, length, leftover.length);
+      this.dependencies.own.adopt(address, length, leftover.length);
     }
     if (this.present && this.routes) this.present.add(this.routes.find(address, length));
   }
@@ -63,7 +101,8 @@ export class TableScan {
    * rewritten.
    */
   *run(speaker: Speaker, rewritesAll: boolean, maxDumps?: number): Generator<void, boolean> {
-    const { settings, interfaces, foreign, leftovers } = this;
+    const { settings, ownership, interfaces, foreign, sourceRoutes, expiry, sharing } = this.dependencies;
+    const { leftovers } = this;
     const { routes } = speaker.rib;
     const present = this.present ?? new RowSet();
     this.present = present;
@@ -72,11 +111,19 @@ export class TableScan {
     const keepsLeftovers = this.isInGracePeriod(speaker);
     interfaces.beginScan();
     foreign.beginScan();
-    this.hasFoundMerged = false;
+    sourceRoutes.beginScan();
+    expiry.beginScan();
+    this.needsRepeat = false;
+    let mayHaveEarlierProtocol = sharing.hasLeftovers;
+    let tableSize = 0;
     const visit = (route: KernelRoute) => {
-      if (route.directInterface !== 0) interfaces.noteRoute(route);
+      tableSize++;
+      this.noteExpiry(route);
+      if (route.directInterface !== 0 && !isExpired(route)) interfaces.noteRoute(route);
       if (route.table !== settings.table) return;
-      if (!isOurs(route, settings)) return foreign.addScanned(route);
+      if (route.from) return sourceRoutes.addScanned(route);
+      if (!ownership.isOurs(route)) return foreign.addScanned(route);
+      mayHaveEarlierProtocol ||= route.protocol !== settings.protocol;
       const row = routes.find(route.address, route.length);
       if (row !== NONE && routes.isInstalled(row)) {
         present.add(row);
@@ -90,8 +137,11 @@ export class TableScan {
     for (const key of leftovers.keys()) if (seenLeftovers.get(key) === 0) leftovers.delete(key);
     // Some leftover routes were deleted with their link, or by an operator.
     if (leftovers.size < size) speaker.reconsiderAll("the last run's route is gone");
-    if (leftovers.size === 0) this.sharing.removeLeftovers();
-    interfaces.endScan();
+    if (leftovers.size === 0) sharing.removeLeftovers();
+    if (!mayHaveEarlierProtocol) ownership.endTakeover();
+    if (interfaces.endScan()) this.needsRepeat = true;
+    expiry.endScan(tableSize);
+    sourceRoutes.endScan();
     yield* foreign.endScan();
     if (this.present === present) this.present = undefined;
     if (rewritesAll) speaker.reinstallAll();
@@ -100,12 +150,13 @@ export class TableScan {
   }
 
   private checkInstalled(speaker: Speaker, route: KernelRoute, row: number): void {
-    if (this.own.hasForeignPath(route)) {
-      this.foreign.addMerged(route);
-      this.hasFoundMerged = true;
-    } else if (!this.own.has(row)) {
+    const { own, foreign } = this.dependencies;
+    if (own.hasForeignPath(route)) {
+      foreign.addMerged(route);
+      this.needsRepeat = true;
+    } else if (!own.has(row)) {
       // An older route of ours made the kernel refuse the new one.
-      this.own.adopt(route.address, route.length, countPaths(route));
+      own.adopt(route.address, route.length, countPaths(route));
       speaker.reinstall(route.address, route.length);
     }
   }
@@ -126,7 +177,7 @@ export class TableScan {
 
   private recordLeftover(leftover: KernelRoute): PrefixKey {
     const key = keyOf(leftover);
-    const gateway = this.sharing.leftoverGateway(nexthopIdOf(leftover) ?? 0);
+    const gateway = this.dependencies.sharing.leftoverGateway(nexthopIdOf(leftover) ?? 0);
     this.leftovers.set(key, gateway === undefined ? detailsOf(leftover).gateways : [gateway]);
     return key;
   }
@@ -138,6 +189,6 @@ export class TableScan {
     const key = this.recordLeftover(route);
     speaker.rib.reconsiderPrefix(key, "the last run's route is gone");
     this.leftovers.delete(key);
-    if (!speaker.installs(address, length)) this.own.remove(address, length, countPaths(route));
+    if (!speaker.installs(address, length)) this.dependencies.own.remove(address, length, countPaths(route));
   }
 }

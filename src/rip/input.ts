@@ -6,7 +6,7 @@ import { keyIdOf } from "../wire/auth.js";
 import * as rip from "../wire/rip.js";
 import { Authenticator, type KeyFault } from "./authentication.js";
 import type { Arrival, Dialect, EntryReader } from "./dialect.js";
-import { type Interfaces, type Link, MAX_TTL, type RipInterface } from "./interfaces.js";
+import { type Interfaces, type Link, MAX_TTL, networkOn, type RipInterface } from "./interfaces.js";
 import { isSameKey, sendingKey } from "./key-chain.js";
 import type { Neighbor, Neighbors } from "./neighbors.js";
 import type { Output } from "./output.js";
@@ -84,6 +84,15 @@ export class Input {
     return this.output.ownPackets.has(source, packet) && rip.commandOf(packet) === rip.RESPONSE;
   }
 
+  /**
+   * Only a unicast request from another port than RIP's, which is a monitoring tool's, is answered from a global address
+   * (RFC 2080 2.5.2). A router would ignore such an answer. In IPv4, both addresses are the same.
+   */
+  private sourceOfAnswer(link: Link, { port, isMulticast }: Arrival): Address | undefined {
+    if (isMulticast || port === this.dialect.port) return link.local;
+    return networkOn(link)?.local ?? this.interfaces.source;
+  }
+
   /** Returns why the packet is ignored, or undefined if it was processed. */
   private checkAndProcess(
     on: RipInterface,
@@ -118,9 +127,8 @@ export class Input {
     if (!via) return undefined;
     if (isRequest) {
       const { version, requested } = dialect.requestOf(packet, layout, via);
-      return requested?.length === 0
-        ? undefined
-        : this.output.answer(via, { destination: source, port, version, key }, requested);
+      const requester = { destination: source, port, version, key, source: this.sourceOfAnswer(via, arrival) };
+      return requested?.length === 0 ? undefined : this.output.answer(via, requester, requested);
     }
     on.health.heardAt = this.clock.now();
     if (this.rib.influence().ignores?.(source, via)) return undefined;

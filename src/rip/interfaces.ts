@@ -4,7 +4,6 @@ import {
   bitsOf,
   formatPrefix,
   isLinkLocal,
-  isRoutable,
   isUsableIn,
   keyOf,
   networkOf,
@@ -301,10 +300,8 @@ export class Interfaces {
 }
 
 /** Returns the interface, source address and options with which to send a datagram to this destination. */
-export function envelopeOf(link: Link, destination: Address, port: number): Envelope {
+export function envelopeOf(link: Link, destination: Address, port: number, source = link.local): Envelope {
   const { host, offSubnet, settings } = link.interface;
-  // A requester with a global address may be unable to receive from a link-local one.
-  const source = (isRoutable(destination, bitsOf(destination)) ? networkOn(link)?.local : undefined) ?? link.local;
   const plain = { interfaceIndex: host.index, source, destination, port };
   const envelope = (settings.ttlSecurity ?? "off") === "off" ? plain : { ...plain, ttl: MAX_TTL };
   if (isUsableIn(link.subnet, destination) && !link.isOffSubnet) return { ...envelope, direct: true };

@@ -35,12 +35,12 @@ export function subnetsOf(host: HostInterface): InterfaceAddress[] {
 }
 
 /**
- * Returns the connected networks: the subnets to which the host has a route, and our own end of each point-to-point
- * address.
+ * Returns the connected networks: the subnets or parts of subnets to which the host has a route, and our own end of
+ * each point-to-point address.
  */
 export function networksOf(host: HostInterface): Prefix[] {
-  return subnetsOf(host).flatMap(({ local, subnet, isUnrouted }) => [
-    ...(isUnrouted ? [] : [subnet]),
+  return subnetsOf(host).flatMap(({ local, subnet, routedParts }) => [
+    ...(routedParts ?? [subnet]),
     ...(contains(subnet, local) || !isRoutable(local, bitsOf(local)) ? [] : [hostPrefix(local)]),
   ]);
 }

@@ -343,7 +343,7 @@ export class Output {
     this.packer.begin(target.version, keys, link.interface.host.mtu);
     const more = source.fill(this.packer);
     if (this.packer.isEmpty) return more;
-    const envelope = envelopeOf(link, target.destination, target.port);
+    const envelope = envelopeOf(link, target.destination, target.port, target.source);
     const command = kind === "request" ? REQUEST : RESPONSE;
     for (let copy = 0; copy < Math.max(1, keys.length); copy++) {
       if (copy > 0) pace.drain(this.ports.clock.now());

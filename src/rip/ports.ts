@@ -12,9 +12,10 @@ export interface InterfaceAddress {
    */
   readonly subnet: Prefix;
   /**
-   * Set if the host has no route to the subnet, as with `noprefixroute`. The subnet is then not a connected network.
+   * Set if the host has no route to the subnet, as with `noprefixroute`. The connected networks are then these narrower
+   * routes onto the link, of which there may be none.
    */
-  readonly isUnrouted?: true;
+  readonly routedParts?: readonly Prefix[];
   /**
    * Set if the address's preferred lifetime is over (RFC 4862). It still receives, but is the last choice as a source.
    */
@@ -98,7 +99,7 @@ export interface ForwardingTable {
   leftover?(address: Address, length: number): readonly Address[] | undefined;
   /** Where the table sends a packet to the address now. On a link, the gateway is the address itself. */
   nextHopTo?(address: Address): NextHop | undefined;
-  /** Whether another program's route to exactly this prefix can forward traffic. */
+  /** Whether another program's route to exactly this prefix can forward traffic, from all sources or from some. */
   hasForeign?(prefix: Prefix): boolean;
   /**
    * Whether another program's route to exactly this prefix takes precedence over ours ("ahead") or not. Undefined means

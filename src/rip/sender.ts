@@ -17,6 +17,8 @@ export interface Target {
   readonly version: 1 | 2;
   /** The key of the request that is being answered. */
   readonly key?: ChainKey | undefined;
+  /** The address to send from, if it is not the link's own. */
+  readonly source?: Address | undefined;
 }
 
 export interface Job {

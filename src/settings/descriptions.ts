@@ -217,7 +217,7 @@ export const SETTINGS_DESCRIPTIONS: Descriptions = {
   "kernel.protocol":
     "The number that marks our routes, which ip route shows as their proto. FRR's zebra takes the default, 189 or rip, for its own, so use 52 beside it.",
   "kernel.source":
-    "The source address that the host prefers for its own traffic on our routes. Give at most one for each family.",
+    "The source address that the host prefers for its own traffic on our routes. Give at most one for each family, and no link-local one.",
   "kernel.nexthop-objects":
     "Whether a neighbor's many routes share a nexthop object, so that the kernel can move them faster.",
   validation: "How the routes that neighbors announce are checked. A single word sets the mode.",

@@ -4,11 +4,15 @@ import type { InterfaceSettings, Origination } from "../rip/settings.js";
 import type { RouterSettings } from "../router/router.js";
 import type { Address, Prefix } from "../wire/address.js";
 import { type Family, type FamilyName, familyOf, IPV4 } from "../wire/family.js";
-import { parsePrefix } from "./notation.js";
+import { parseAddress, parsePrefix } from "./notation.js";
 import type { WrittenSettings } from "./schema.js";
 
 /** Static routes have kernel priority 1024 in IPv6 and 0 in IPv4. This offset keeps them preferred over our routes. */
 export const IPV6_PRIORITY_OFFSET = 1024;
+
+/** Returns the addresses under `kernel.source`, of which each family has at most one. */
+export const preferredSourcesOf = ({ kernel }: WrittenSettings): Address[] =>
+  [kernel.source ?? []].flat().map(parseAddress);
 
 /** RIPng has no keys, versions or broadcast, and always sends with a hop limit of 255. */
 function forRipng(entry: InterfaceSettings): InterfaceSettings {

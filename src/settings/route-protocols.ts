@@ -14,7 +14,7 @@ export const ROUTE_PROTOCOLS = {
 export const SUGGESTED_PROTOCOL = 52;
 /** The number of FRR's static routes, whose name `static` is also that of the operator's. */
 export const FRR_STATIC = 196;
-const MAX_PROTOCOL = 255;
+export const MAX_PROTOCOL = 255;
 
 const NUMBERS = new Map<string, number>(Object.entries(ROUTE_PROTOCOLS));
 const NAMES = new Map([...NUMBERS].map(([name, number]) => [number, name]));
@@ -27,12 +27,16 @@ export function isZebrasProtocol(protocol: number): boolean {
   return protocol === zebra || protocol === babel || (protocol >= bgp && protocol <= srte);
 }
 
-/** Parses `kernel.protocol`. It refuses the numbers of the routes that the kernel or an operator installs. */
+/** Returns whether the number marks the routes that the kernel or an operator installs. */
+export const isReservedProtocol = (protocol: number): boolean =>
+  protocol <= ROUTE_PROTOCOLS.static || protocol === ROUTE_PROTOCOLS.ra;
+
+/** Parses `kernel.protocol`, which is a number or a name. */
 export function parseRouteProtocol(text: string): number {
   const protocol = /^\d+$/.test(text) ? Number(text) : NUMBERS.get(text.toLowerCase());
   if (protocol === undefined || protocol > MAX_PROTOCOL)
     throw new UserError(`${quoted(text)} is not rip, or a number from 5 to ${MAX_PROTOCOL} like ${SUGGESTED_PROTOCOL}`);
-  if (protocol > ROUTE_PROTOCOLS.static && protocol !== ROUTE_PROTOCOLS.ra) return protocol;
+  if (!isReservedProtocol(protocol)) return protocol;
   throw new UserError(
     `${protocol} (${protocolName(protocol)}) is reserved for the kernel's and the operator's routes, which riptp would take for its own and delete; use a free number like ${SUGGESTED_PROTOCOL}`,
   );

@@ -26,10 +26,10 @@ import type { PeerSettings } from "../peers/peers.js";
 import { isScoped } from "../rip/neighbor-id.js";
 import type { RouterSettings } from "../router/router.js";
 import type { TrustSettings } from "../trust/settings.js";
-import { contains, isIpv4, isRoutable } from "../wire/address.js";
+import { contains, isIpv4, isLinkLocal, isRoutable } from "../wire/address.js";
 import { FAMILIES, type Family, IPV4 } from "../wire/family.js";
 import { ensure, formatPath, type Path, parseWithSchema, readDocument } from "./document.js";
-import { forFamily, IPV6_PRIORITY_OFFSET } from "./families.js";
+import { forFamily, IPV6_PRIORITY_OFFSET, preferredSourcesOf } from "./families.js";
 import { interfacesOf, timersOf } from "./interfaces.js";
 import { peerSettingsOf } from "./key-files.js";
 import { parseAddress, parsePrefix, parseRange, parseSelector } from "./notation.js";
@@ -160,6 +160,11 @@ export function interpretSettings(value: unknown, folder = ".", keys?: PeerSetti
     `a socket's absolute path can have at most ${MAX_SOCKET_PATH - suffixLength} bytes; choose a shorter one`,
   );
   written.kernel["ipv6-priority"] ??= Math.min(0xffffffff, written.kernel.priority + IPV6_PRIORITY_OFFSET);
+  ensure(
+    !preferredSourcesOf(written).some(isLinkLocal),
+    ["kernel", "source"],
+    "cannot be link-local: the kernel refuses such a source on the routes through every other interface. Use a global address, such as one on lo",
+  );
   const neighbors = written.neighbors.map(parseSelector);
   const areNeighborsUnambiguous = neighbors.every((neighbor) => isScoped(neighbor) || isIpv4(neighbor));
   ensure(

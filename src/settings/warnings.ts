@@ -5,9 +5,10 @@ import { resolve } from "node:path";
 import { isProtocol, type Origin } from "../rip/routes.js";
 import type { ChainKey, InterfaceSettings, RipSettings, Rule, Timers } from "../rip/settings.js";
 import type { RouterSettings } from "../router/router.js";
-import { formatPrefix } from "../wire/address.js";
+import { bitsOf, formatAddress, formatPrefix, isRoutable } from "../wire/address.js";
 import { FAMILY_NAMES, type FamilyName, familyOf } from "../wire/family.js";
 import { hint, type Path, quoted } from "./document.js";
+import { preferredSourcesOf } from "./families.js";
 import { neighborWarnings } from "./neighbor-warnings.js";
 import { protocolWarning } from "./route-protocols.js";
 import { entryCovers, patternsOverlap, rangeCovers, ruleCovers } from "./rule-shadowing.js";
@@ -214,6 +215,15 @@ function* prefixListWarnings(written: WrittenSettings): Warnings {
   }
 }
 
+function* kernelWarnings(written: WrittenSettings): Warnings {
+  const sharedProtocol = protocolWarning(written.kernel.protocol);
+  if (sharedProtocol) yield { path: ["kernel", "protocol"], message: sharedProtocol };
+  for (const source of preferredSourcesOf(written)) {
+    const message = `${formatAddress(source)} is not an address to which other hosts can reply; use one that this router announces`;
+    if (!isRoutable(source, bitsOf(source))) yield { path: ["kernel", "source"], message };
+  }
+}
+
 /** Yields every warning about the settings. Relative paths are resolved against `folder`. */
 export function* warningsOf(written: WrittenSettings, settings: RouterSettings, folder: string, now: number): Warnings {
   yield* shadowedEntryWarnings(settings);
@@ -232,8 +242,7 @@ export function* warningsOf(written: WrittenSettings, settings: RouterSettings, 
       yield* ruleWarnings(rule, rules.slice(0, index), [direction, index], settings);
   }
   yield* neighborWarnings(settings);
-  const sharedProtocol = protocolWarning(written.kernel.protocol);
-  if (sharedProtocol) yield { path: ["kernel", "protocol"], message: sharedProtocol };
+  yield* kernelWarnings(written);
   for (const [index, { interfaces }] of settings.summaries.entries())
     yield* unknownInterfaceWarnings(interfaces, ["summaries", index], settings);
 }

@@ -61,7 +61,7 @@ test("a request to rewrite all routes survives scans that fail or are incomplete
     if (outcome === "error") throw new SystemError("socket", "EMFILE");
     return outcome !== "incomplete";
   }
-  const table = { run, leftovers: new Map() };
+  const table = { run, nextScanDelay: () => Infinity };
   const scans = new ScanScheduler(clock, table, listening().events, { afterScan: ignore, onError: ignore });
   scans.attach({});
   scans.requestRewrite();

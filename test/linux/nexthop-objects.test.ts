@@ -1,5 +1,6 @@
 import { beforeEach, expect, test, vi } from "vitest";
 import { firstIdOf, NexthopObjects } from "../../src/linux/nexthop-objects.js";
+import { Ownership } from "../../src/linux/ownership.js";
 import { IPV4 } from "../../src/wire/family.js";
 import { ip } from "../support/packets.js";
 import { kernel } from "./fake-libc.js";
@@ -26,14 +27,14 @@ test.for([
   ["gives up immediately on any other error", ["ENOTSUP"], undefined, 1],
 ])("creating an object %s", ([, errors, id, attempts]) => {
   const writeNow = vi.fn(() => errors.shift());
-  const objects = new NexthopObjects(SETTINGS, { writeNow });
+  const objects = new NexthopObjects(SETTINGS, new Ownership(SETTINGS), { writeNow });
   const shared = hop("10.0.0.2");
   objects.share(shared);
   expect([objects.idOf(shared), writeNow.mock.calls.length]).toEqual([id, attempts]);
 });
 
 test("if every dump is interrupted, an object is recreated only when a look-up confirms that it is gone", () => {
-  const objects = new NexthopObjects(SETTINGS, { writeNow: () => undefined });
+  const objects = new NexthopObjects(SETTINGS, new Ownership(SETTINGS), { writeNow: () => undefined });
   const hops = [hop("10.0.0.2"), hop("10.0.0.3")];
   for (const shared of hops) objects.share(shared);
   kernel.respond = ({ flags, body }) => {
@@ -47,7 +48,7 @@ test("if every dump is interrupted, an object is recreated only when a look-up c
 
 test("only the objects in our range of ids are taken for the previous run's, and removed", () => {
   const append = vi.fn();
-  const objects = new NexthopObjects(SETTINGS, { append });
+  const objects = new NexthopObjects(SETTINGS, new Ownership(SETTINGS), { append });
   const ids = [FIRST_ID - 1, FIRST_ID, FIRST_ID + 2 ** 14 - 1, FIRST_ID + 2 ** 14];
   kernel.respond = () => [...ids.map((id) => object(id, "10.0.0.2")), DONE];
   objects.load();

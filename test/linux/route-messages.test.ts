@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { countPaths, detailsOf, parseRoute } from "../../src/linux/route-messages.js";
 import { IPV4, IPV6 } from "../../src/wire/family.js";
 import { ip } from "../support/packets.js";
-import { attribute, routeBody, u32 } from "./netlink-messages.js";
+import { addressBytes, attribute, routeBody, u32 } from "./netlink-messages.js";
 
 const LINKDOWN = 16;
 
@@ -26,7 +26,6 @@ describe.each([
 
   test.for([
     ["belongs to another family", (body) => body.fill(7, 0, 1)],
-    ["matches on the source", (body) => body.fill(8, 2, 3)],
     ["matches on the type of service", (body) => body.fill(4, 3, 4)],
     ["is a cached exception", (body) => body.fill(2, 9, 10)],
     ["is shorter than its header", (body) => body.subarray(0, 11)],
@@ -57,4 +56,18 @@ describe.each([
     const distinct = [{ via: a }, { via: b }, { via: a, protocol: 3 }, { via: a, flags: 4 }, { paths: [[a], [b]] }];
     expect(new Set(distinct.map(identity)).size).toBe(distinct.length);
   });
+});
+
+test("a source-specific route has its source, and leads onto no link", () => {
+  const body = routeBody("::/0", { more: [attribute(2, addressBytes("2001:db8::"))] }).fill(56, 2, 3);
+  expect(parseRoute(body, IPV6)).toMatchObject({ from: { address: ip("2001:db8::"), length: 56 }, directInterface: 0 });
+});
+
+test.each([
+  [0, undefined, true],
+  [250, 2500, true],
+  [-3, -30, false],
+])("a route that expires in %d clock ticks has %s ms left", (ticks, expiresIn, isUp) => {
+  const route = parseRoute(routeBody("::/0", { more: [attribute(12, u32(0, 0, ticks, 0, 0, 0, 0, 0))] }), IPV6);
+  expect([route.expiresIn, detailsOf(route).isUp]).toEqual([expiresIn, isUp]);
 });

@@ -1,5 +1,6 @@
 import { beforeEach, expect, test, vi } from "vitest";
 import { attributeOf } from "../../src/linux/netlink.js";
+import { Ownership } from "../../src/linux/ownership.js";
 import { detailsOf, parseRoute } from "../../src/linux/route-messages.js";
 import { RouteWriter } from "../../src/linux/route-writer.js";
 import { MAX_PATHS } from "../../src/rip/settings.js";
@@ -20,7 +21,8 @@ const HOPS = [{ gateway: ip("10.0.0.2"), interfaceIndex: 2 }];
 
 function writerFor(family = IPV4) {
   const listener = { blocked: vi.fn(() => new Set()), refused: vi.fn(), overrun: vi.fn() };
-  return { writer: new RouteWriter({ family, table: 1000, priority: 120, protocol: 52 }, listener), listener };
+  const settings = { family, table: 1000, priority: 120, protocol: 52 };
+  return { writer: new RouteWriter(settings, new Ownership(settings), listener), listener };
 }
 
 test("IPv6 routes with the most next hops are intact and in order across batches", async () => {

@@ -134,7 +134,7 @@ test("whatever the next hops, a packet fits the MTU and names the right one for 
   );
 });
 
-test("a request for single prefixes is answered without split horizon, and a global requester from a global address", () => {
+test("a request for single prefixes is answered without split horizon, unless it comes from off the link", () => {
   const r = router();
   r.hear("a", "fe80::1", { [LAN]: 2 });
   r.pass(6);
@@ -144,8 +144,23 @@ test("a request for single prefixes is answered without split horizon, and a glo
   const routes = { [LAN]: 3, "2001:db8:b::/64": 16 };
   expect(r.pass(1)).toMatchObject([
     { from: "fe80::2", to: "fe80::1", routes },
-    { from: "2001:db8:0:1::2", to: "2001:db8:0:1::9", routes },
+    { from: "fe80::2", to: "2001:db8:0:1::9", routes },
   ]);
+});
+
+test.each([
+  ["multicast", "2001:db8:0:1::9", 521, "a", "fe80::2"],
+  ["unicast", "2001:db8:0:1::9", 521, "a", "fe80::2"],
+  ["multicast", "2001:db8:0:1::9", 4000, "a", "fe80::2"],
+  ["unicast", "2001:db8:0:1::9", 4000, "a", "2001:db8:0:1::2"],
+  ["unicast", "fe80::9", 4000, "a", "2001:db8:0:1::2"],
+  ["unicast", "fe80::9", 4000, "b", "2001:db8:0:1::2"],
+])("a %s request from %s port %d on %s is answered from %s", (kind, source, port, name, from) => {
+  const r = router();
+  r.pass(6);
+  const request = viewOf(packet6([[LAN, 0]], "request"));
+  r.router.receiveRip(r.names.indexOf(name) + 1, ip(source), port, request, 255, kind === "multicast");
+  expect(r.pass(1)).toMatchObject([{ from, to: source }]);
 });
 
 test("lists, summaries, the default route and limits work in IPv6, and IPv4's in the same file match nothing", () => {

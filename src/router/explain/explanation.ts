@@ -174,6 +174,15 @@ function kernelNote(router: Router, foreign: readonly ForeignRoute[], route: Rou
   return preferred && `The traffic follows a kernel route to ${formatPrefix(preferred)} that riptp did not install.`;
 }
 
+/** Says why `originate-default` has no effect, if the default route would be the one that matches. */
+function whenRouteNote({ speaker, ports }: Router, route: Route): string | undefined {
+  const { routes, settings } = speaker.rib;
+  const condition = settings.originateDefault?.whenRoute;
+  if (!condition || ports.forwarding.hasForeign?.(condition)) return undefined;
+  if (route !== NONE && routes.length(route) > 0) return undefined;
+  return `originate-default advertises no default route, because our kernel table has no usable route to ${formatPrefix(condition)}, which when-route asks for. A route does not count if it discards traffic, has no carrier, has expired, or is riptp's own.`;
+}
+
 /** Lists the neighbors that BFD declared down. Their claims are forgotten, so any of them may be why a route is missing. */
 function bfdNotes(router: Router): string[] {
   const failed = router.bfd.all().filter(({ failure, neighbor }) => failure && neighbor.gone);
@@ -201,6 +210,7 @@ export function explain(router: Router, target: AddressOrPrefix, foreign: readon
   const quarantined = router.quarantine.active().map((entry) => entry.target);
   const notes = [
     kernelNote(router, foreign, route),
+    whenRouteNote(router, route),
     ...bfdNotes(router),
     ...quarantined.map(
       (name) => `${name} is in quarantine, so its updates are ignored. To end that, run: riptp release ${name}`,

@@ -20,6 +20,7 @@ export const PROBLEM_KINDS = [
   "probes-unanswered",
   "reload-refused",
   "routes-refused",
+  "zebra-conflict",
 ] as const;
 
 export interface Problem {

@@ -33,3 +33,10 @@ test.each([
 ])("kernel.protocol %s draws a warning", (given, text) => {
   expect(read(given).warnings()).toEqual([expect.stringContaining(`kernel.protocol: ${text}`)]);
 });
+
+test("a link-local kernel.source is refused, and one that nobody can reply to draws a warning", () => {
+  const withSource = (source: unknown) => interpretSettings({ interfaces: ["eth0"], kernel: { source } });
+  expect(() => withSource(["10.0.0.1", "fe80::1"])).toThrow("cannot be link-local");
+  expect(withSource(["127.0.0.1", "ff02::9"]).warnings()).toHaveLength(2);
+  expect(withSource(["169.254.0.1", "fd00::1"]).warnings()).toEqual([]);
+});
