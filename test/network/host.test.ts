@@ -213,7 +213,7 @@ describe.concurrent("the daemon", () => {
     const { world, expect, home } = await line(context);
     const paths = ["--socket", join(home, "second.sock"), "--state-dir", join(home, "second")];
     writeFileSync(join(home, "second.yaml"), "interfaces: [to-x]\nsummaries: [10.0.0.0/16]\nkernel: {priority: 9}\n");
-    expect((await world.riptp("r", "run", "--config", join(home, "second.yaml"), ...paths)).status).toBe(2);
+    expect((await world.riptp("r", "run", "--config", join(home, "second.yaml"), ...paths)).status).toBe(75);
     expect(await world.via("r", NET)).toEqual(["x"]);
     expect(await world.exec("r", "ip", "route", "show", "10.0.0.0/16")).toBe("");
     const unprivileged = world.exec(
