@@ -51,6 +51,34 @@ test("with random weights, rollback needs the fewest messages and second-best th
   expect(purge).toBeLessThan(secondBest);
 });
 
+test("a lie that is detected after two hops spreads no farther, and so costs far less than one that has spread", () => {
+  const run = (spread) =>
+    runRecovery({
+      ...{ algorithm: "second-best", weights: "random", poisonReverse: false, nodes: 100, linkProbability: 0.05 },
+      ...{ spread, compromised: 1, linkChanges: 0, checkpointAge: 0, runs: 5, seed: 1 },
+    });
+  const [early, late] = [run(2), run(10)];
+  expect(early.messages).toBeLessThan(0.7 * late.messages);
+  expect(early.loops).toBeLessThan(late.loops / 3);
+});
+
+test("a loop between two routers counts once for each of them", () => {
+  // Router 1 reaches router 3 through the liar 0, and router 2 reaches it through router 1.
+  const edges = [
+    [0, 1, 1],
+    [0, 3, 1],
+    [1, 2, 1],
+    [2, 3, 50],
+  ].map(([a, b, weight]) => ({ a, b, weight }));
+  const options = { algorithm: "second-best", poisonReverse: false, checkpointInterval: 1 };
+  const network = new EpochNetwork({ names: [..."0123"], edges }, options);
+  network.compromise(0);
+  network.detect(1);
+  expect([1, 2].map((router) => network.routers[router].nextHops[3])).toEqual([2, 1]);
+  // Routers 1 and 2 loop on their way to router 3. No other destination has a loop.
+  expect(network.loops()).toEqual({ pairwise: 2, any: true });
+});
+
 test("the archive rolls back to a checkpoint that allows for the clock offset, if it reaches back that far", () => {
   const archive = new Archive({ size: 3, checkpointInterval: 10, clockOffset: 5 }, 0);
   for (const time of [8, 12, 22, 24]) archive.record({ time, neighbor: "a", destination: 1, before: time });

@@ -19,6 +19,8 @@ export class EpochNetwork {
   private readonly orders = new Map<number, Omit<Order<number>, "compromised">>();
   /** The ID of the latest recovery order that each router has carried out. */
   private readonly lastOrderIds = new Map<EpochRouter, number>();
+  /** The routers that recovery has not reached yet. They send nothing until it does. */
+  private readonly unreached = new Set<number>();
 
   /** Builds a network that has already converged. */
   constructor(
@@ -85,7 +87,9 @@ export class EpochNetwork {
   }
 
   /**
-   * Starts recovery at the neighbors of the compromised routers. As in the paper, the preprocessing costs no messages.
+   * Starts recovery at the neighbors of the compromised routers. As in the paper, the preprocessing costs no messages,
+   * and the lie stops where it has got to. If the routers that have just heard it passed it on, it would stay one epoch
+   * ahead of the correction and cross the whole network, however early it was detected.
    */
   detect(since: number): void {
     const { algorithm } = this.options;
@@ -95,6 +99,7 @@ export class EpochNetwork {
     for (const router of this.honestRouters()) {
       router.remove(distances[router.index]?.flatMap((distance, node) => (distance === Infinity ? node : [])) ?? []);
       if (router.peers().some((peer) => this.liars.has(peer))) this.deliverOrder(router, id);
+      else if (id === 1) this.unreached.add(router.index);
     }
   }
 
@@ -102,7 +107,7 @@ export class EpochNetwork {
   step(): number {
     const { routers, options } = this;
     const usedLinks = new Set<number>();
-    const sent = this.honestRouters().map((router) => {
+    const sent = this.senders().map((router) => {
       const { outbox, changed, distances, nextHops } = router;
       router.outbox = [];
       router.changed = new Set();
@@ -136,14 +141,15 @@ export class EpochNetwork {
         if (hasChanged) usedLinks.add(from.index * routers.length + neighbor);
       }
     }
+    for (const link of usedLinks) this.unreached.delete(link % routers.length);
     this.announceLies();
     this.clock.advance(0);
     return usedLinks.size;
   }
 
   /**
-   * Counts the two-router loops among the honest routers over all destinations, and reports whether a loop of any
-   * length exists.
+   * Counts the pairs of a source and a destination for which the source's next hop routes straight back to it, as the
+   * paper's footnote 17 does. Each two-router loop thus counts twice. Also reports whether a loop of any length exists.
    */
   loops(): { pairwise: number; any: boolean } {
     const { routers } = this;
@@ -162,10 +168,18 @@ export class EpochNetwork {
           walks[node] = walk;
         if (node === NO_NEXT_HOP || walks[node] !== walk) continue;
         found.any = true;
-        if (tables[tables[node]?.[destination] ?? NO_NEXT_HOP]?.[destination] === node) found.pairwise++;
+        if (tables[tables[node]?.[destination] ?? NO_NEXT_HOP]?.[destination] === node) found.pairwise += 2;
       }
     }
     return found;
+  }
+
+  /** Returns the routers that send in this epoch. Once recovery has ended, those that it never reached send again. */
+  private senders(): EpochRouter[] {
+    const reached = this.honestRouters().filter(({ index }) => !this.unreached.has(index));
+    if (reached.some(({ changed, outbox }) => changed.size + outbox.length > 0)) return reached;
+    this.unreached.clear();
+    return this.honestRouters();
   }
 
   private deliverOrder(router: EpochRouter, id: number): void {

@@ -63,8 +63,8 @@ function runOnce(options: RecoveryOptions, random: Random) {
   for (let epoch = 0; epoch < MAX_EPOCHS && (epoch <= foundLateAt || !network.isQuiet); epoch++) {
     if (epoch === lateAfter) network.compromise(lateLiar);
     if (epoch === foundLateAt) network.detect(since);
-    const { pairwise, any } = network.loops();
     const messages = network.step();
+    const { pairwise, any } = network.loops();
     counts.loops += pairwise;
     counts.epochsWithLoops += Number(any);
     counts.messages += messages;
