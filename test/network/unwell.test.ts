@@ -168,9 +168,10 @@ describe.concurrent("an operator", () => {
       expect.stringContaining("routes left"),
     ]);
     await world.start("r");
-    await world.until(15, () => expect(seen()).toHaveLength(2));
+    await world.until(15, async () => expect(await world.routeOf("r", "0.0.0.0/0")).toBeDefined());
     x.insist({ ...claim, "0.0.0.0/0": 16 });
-    await world.until(15, () => expect(seen().map(({ ended }) => ended !== null)).toEqual([false, false, true]));
+    await world.until(15, () => expect(seen().map(({ ended }) => ended !== null)).toEqual([false, true]));
+    expect(seen()[1].time).toBe(seen()[0].time);
   });
 
   test("who changes the priority and restarts leaves no route behind at the old one", async (context) => {

@@ -199,3 +199,10 @@ test.each([
   expect(() => imported(...lines)).toThrow(new RegExp(`it is a ${system} configuration.*docs/migrating.md`));
   expect(readFileSync("docs/migrating.md", "utf8")).toMatch(new RegExp(`^\\| to .*${system.split(" ").at(-1)}`, "m"));
 });
+
+test("a link-local `set src` is named as lost, and the settings are still accepted", () => {
+  const routeMap = ["route-map SRC permit 10", " set src fe80::1", "ipv6 protocol ripng route-map SRC"];
+  const { settings, remarks } = imported("router ripng", " network eth0", ...routeMap);
+  expect(remarksOf(remarks)).toContain("4 lost kernel.source cannot be link-local");
+  expect(interpretSettings(settings).written.kernel.source).toBeUndefined();
+});
