@@ -5,7 +5,7 @@ import { quoted } from "../document.js";
 import { type BfdDraft, BfdSections } from "./bfd.js";
 import { type Configuration, readStatement, type StatementReaders, UnsupportedError } from "./configuration.js";
 import { keysOf, MISSING_SECRET, secretOf, type WrittenKey } from "./key-chains.js";
-import { mergedSectionMessage } from "./merged-routers.js";
+import { mergedSectionMessage } from "./remarks.js";
 import type { Section, Statement } from "./sections.js";
 import { type InterfaceName, interfaceOf, maskedPrefixOf, numberOf, prefixOf } from "./values.js";
 

@@ -5,13 +5,11 @@
 import { formatPrefix } from "../../wire/address.js";
 import type { Configuration } from "./configuration.js";
 import type { InterfaceSections } from "./interface-options.js";
+import { mergedSectionMessage } from "./remarks.js";
 import type { Statement } from "./sections.js";
 
 /** The statements that are typed once for a router, or once for each of its interfaces. */
 const TYPED_ONCE = /^(enable|ip routing|ipv6 unicast-routing|ipv6 rip \S+ enable)$/;
-
-export const mergedSectionMessage = ({ line }: Statement, what = "this section is merged with the one at"): string =>
-  `${what} line ${line}. If they belong to different routers, start each router with a hostname line`;
 
 export function remarkOnMergedRouters(configuration: Configuration, families: readonly InterfaceSections[]): void {
   const firsts = new Map<string, Statement>();

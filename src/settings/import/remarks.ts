@@ -38,3 +38,8 @@ export class Remarks {
     return remarks;
   }
 }
+
+export const mergedSectionMessage = (
+  { line }: { readonly line: number },
+  what = "this section is merged with the one at",
+): string => `${what} line ${line}. If they belong to different routers, start each router with a hostname line`;

@@ -9,8 +9,8 @@ import { quoted } from "../document.js";
 import { DEFAULT_TIMERS } from "../schema.js";
 import { readStatement, type StatementReaders, UnsupportedError } from "./configuration.js";
 import { type InterfaceOptions, type InterfaceSections, versionOf } from "./interface-options.js";
-import { mergedSectionMessage } from "./merged-routers.js";
 import type { Policy } from "./policy.js";
+import { mergedSectionMessage } from "./remarks.js";
 import type { Section, Statement } from "./sections.js";
 import { addressTextOf, numberOf, prefixOf } from "./values.js";
 
