@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=/usr/lib/riptp/dist/schemas/settings.json
-# Check it with `riptp check`, and apply it with `riptp reload`. Times are in seconds, and docs/settings.md has every key.
+# Check it with `riptp check`, and apply it with `riptp reload`. Times are in seconds, and docs/reference/settings.md has every key.
 version: 1
 
 # RIP runs on no interface that is not named here: by its name, a pattern like eth*, or a prefix like 10.0.0.0/8.

@@ -1,5 +1,5 @@
 /**
- * Peers are riptp routers that hold each other's public keys, and exchange messages outside RIP. docs/formats.md has
+ * Peers are riptp routers that hold each other's public keys, and exchange messages outside RIP. docs/internals/formats.md has
  * the wire format.
  *
  * 1. Each router sends a signed hello (`hello.ts`) on every link. A valid hello opens a reliable, authenticated channel

@@ -1,7 +1,7 @@
 /**
  * A challenge is a probe that the owner of a prefix answers with a signature. The challenge and its answer are both
  * ICMP echoes, or both UDP on traceroute's ports. They have the same size and swapped addresses, so that they pass the
- * filters that ordinary probes pass. docs/formats.md has the format.
+ * filters that ordinary probes pass. docs/internals/formats.md has the format.
  */
 import { type Address, asIpv4 } from "./address.js";
 import { encodeTransport, ICMP_TYPES } from "./ip.js";

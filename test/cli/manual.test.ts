@@ -7,7 +7,10 @@ import { labSchema } from "../../src/lab/file/schema.js";
 import { settingsSchema } from "../../src/settings/schema.js";
 
 const read = (file) => readFileSync(file, "utf8");
-const PAGES = ["README.md", ...readdirSync("docs").flatMap((file) => (file.endsWith(".md") ? `docs/${file}` : []))];
+const PAGES = [
+  "README.md",
+  ...readdirSync("docs", { recursive: true }).flatMap((file) => (file.endsWith(".md") ? `docs/${file}` : [])),
+];
 
 const SCHEMAS = { settings: settingsSchema, lab: labSchema };
 const RULES = ["policy: Filters and offsets: condition", "policy: Filters and offsets: effect"];
@@ -28,7 +31,7 @@ const TABLES = {
     audit: ["audit: In the daemon: key under"],
     peers: ["peers: Settings: key under"],
     recovery: ["recovery: Settings: key under"],
-    watch: ["watch: Settings: key under"],
+    watch: ["forwarding-watch: Settings: key under"],
     misbehave: [MISBEHAVIOR],
   },
   lab: {
@@ -59,7 +62,7 @@ const codeIn = (text) => [...text.matchAll(/`([^`]+)`/g)].map(([, code]) => code
 
 function rowsOf(name) {
   const [page, heading, first] = name.split(": ");
-  const section = read(`docs/${page}.md`)
+  const section = read(PAGES.find((file) => file.endsWith(`/${page}.md`)))
     .split(/^#+ /m)
     .find((text) => text.startsWith(`${heading}\n`));
   return section

@@ -1,4 +1,4 @@
-/** Runs riptp beside FRR's zebra, ospfd and bgpd, with the configuration that docs/beside-frr.md recommends. */
+/** Runs riptp beside FRR's zebra, ospfd and bgpd, with the configuration that docs/running/beside-frr.md recommends. */
 import { describe, test } from "vitest";
 import { formatAddress } from "../../src/wire/address.js";
 import { startFrr } from "../support/frr-daemons.js";

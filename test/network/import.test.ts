@@ -175,7 +175,7 @@ test.concurrent("a passive interface receives updates and sends them to a named 
   expect([ours.a, ours.n, ours.routes["172.17.1.0/24"]]).toEqual([{}, {}, undefined]);
   expect(ours.routes).toMatchObject({ "172.16.2.0/24": ["a"], "172.23.0.0/24": ["n"] });
   expect(ours.m).toMatchObject({ "v2 0.0.0.0/0": "1", "v2 172.24.0.0/16": "4", "v2 172.16.2.0/24": "2" });
-  const row = readFileSync("docs/migrating.md", "utf8").match(/^.*`passive-interface lan0`.*$/m)[0];
+  const row = readFileSync("docs/running/migrating.md", "utf8").match(/^.*`passive-interface lan0`.*$/m)[0];
   expect([row, settings]).toEqual([expect.stringContaining("`mode: listen`"), expect.stringContaining("mode: listen")]);
 });
 

@@ -196,8 +196,10 @@ test.each([
   ["Cisco NX-OS", "feature rip", "router rip CORE", "interface Ethernet1/1", "  ip router rip CORE"],
   ["Cisco IOS XR", "router rip", " interface GigabitEthernet0/0/0/0", " !"],
 ])("a %s file is recognized, and the migration guide has its words", (system, ...lines) => {
-  expect(() => imported(...lines)).toThrow(new RegExp(`it is a ${system} configuration.*docs/migrating.md`));
-  expect(readFileSync("docs/migrating.md", "utf8")).toMatch(new RegExp(`^\\| to .*${system.split(" ").at(-1)}`, "m"));
+  expect(() => imported(...lines)).toThrow(new RegExp(`it is a ${system} configuration.*docs/running/migrating.md`));
+  expect(readFileSync("docs/running/migrating.md", "utf8")).toMatch(
+    new RegExp(`^\\| to .*${system.split(" ").at(-1)}`, "m"),
+  );
 });
 
 test("a link-local `set src` is named as lost, and the settings are still accepted", () => {

@@ -12,7 +12,7 @@ import type { Statement } from "./sections.js";
  * keeps RIP's distance of 120, where the default would have 0 and win over OSPF and eBGP.
  */
 const PRIORITY_BESIDE_FRR = 120 * 2 ** 24 + 120;
-const GUIDE = "docs/beside-frr.md";
+const GUIDE = "docs/running/beside-frr.md";
 
 /** Each daemon, with the statements that need it. A ripd.conf shows other daemons only by what it redistributes. */
 const DAEMONS: readonly (readonly [name: string, statement: RegExp])[] = [

@@ -20,6 +20,6 @@ export function explainOtherSystem(text: string): string | undefined {
   const [name] = SYSTEMS.find(([, line]) => line.test(text)) ?? [];
   return (
     name &&
-    `it is a ${name} configuration, and the importer reads only FRR, Quagga, Cisco IOS and ASA; translate it by hand with the tables under "Setting by setting" in docs/migrating.md`
+    `it is a ${name} configuration, and the importer reads only FRR, Quagga, Cisco IOS and ASA; translate it by hand with the tables under "Setting by setting" in docs/running/migrating.md`
   );
 }

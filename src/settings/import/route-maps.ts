@@ -108,7 +108,7 @@ export class RouteMaps {
     const prefixes = tagged?.filter(({ tag }) => tags.includes(tag)).map(({ prefix }) => prefix) ?? [];
     if (prefixes.length === 0)
       throw new UnsupportedError(
-        "riptp redistributes routes from the kernel, where they have no tags, so `match tag` cannot work. If it guards against a loop, deny those routes by a prefix list in an export rule, or see docs/beside-frr.md",
+        "riptp redistributes routes from the kernel, where they have no tags, so `match tag` cannot work. If it guards against a loop, deny those routes by a prefix list in an export rule, or see docs/running/beside-frr.md",
       );
     this.configuration.remark(
       statement,

@@ -1,5 +1,5 @@
 /**
- * These files test the five promises of validation (docs/validation.md) on randomly generated networks.
+ * These files test the five promises of validation (docs/running/validation.md) on randomly generated networks.
  *
  * A story is a network together with the events that happen to it. It is plain JSON, so a failing one can be printed
  * and pasted into a test.
