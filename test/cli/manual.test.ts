@@ -1,10 +1,13 @@
-/** Checks the manual's tables of keys against the schemas, and checks its links. */
-import { existsSync, readdirSync, readFileSync } from "node:fs";
+/** Checks the manual's tables of keys against the schemas, and checks its examples of settings and its links. */
+import { chmodSync, existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
+import { generateKey } from "../../src/daemon/keygen.js";
 import { labSchema } from "../../src/lab/file/schema.js";
 import { settingsSchema } from "../../src/settings/schema.js";
+import { readSettings } from "../../src/settings/settings.js";
+import { fileWith, scratch } from "../support/files.js";
 
 const read = (file) => readFileSync(file, "utf8");
 const PAGES = [
@@ -13,26 +16,36 @@ const PAGES = [
 ];
 
 const SCHEMAS = { settings: settingsSchema, lab: labSchema };
-const RULES = ["policy: Filters and offsets: condition", "policy: Filters and offsets: effect"];
-const ORIGINS = ["policy: Routes that begin here: key"];
-const MISBEHAVIOR = "settings: Misbehavior: key under";
+const RULES = ["policy: Filtering and changing routes: condition", "policy: Filtering and changing routes: effect"];
 const EXPECTATIONS = ["lab-files: Expectations: key"];
 /** The tables that document the keys under each path. Each is written as "page: heading: start of the first cell". */
 const TABLES = {
   settings: {
-    "": ["settings: The router: key", ...ORIGINS],
+    "": [
+      "settings: Interfaces: top-level key",
+      "settings: Timers: key",
+      "settings: Multipath and route limits: key",
+      "settings: Kernel routes: key",
+      "settings: Logging, metrics and files: key",
+      "settings: Policy and optional features: key",
+    ],
     interfaces: ["settings: Interfaces: key"],
-    "interfaces.auth": ["authentication: Authentication: key under"],
-    "interfaces.auth.keys": ["authentication: Authentication: field"],
+    "interfaces.auth": ["authentication: Settings: key under"],
+    "interfaces.auth.keys": ["authentication: Settings: field"],
     "interfaces.bfd": ["bfd: Settings: key under"],
     import: RULES,
     export: RULES,
-    validation: ["settings: Validation: key"],
-    audit: ["audit: In the daemon: key under"],
+    redistribute: ["policy: Redistributing routes: source"],
+    "redistribute.static": ["policy: Redistributing routes: option"],
+    originate: ["policy: Advertising a prefix without a route: key"],
+    "originate-default": ["policy: Advertising a default route: key under"],
+    summaries: ["policy: Summaries: key"],
+    validation: ["settings: Validation: key", "settings: The parameters of the RIP-TP paper: key"],
+    audit: ["audit: Settings: key under"],
     peers: ["peers: Settings: key under"],
     recovery: ["recovery: Settings: key under"],
     watch: ["forwarding-watch: Settings: key under"],
-    misbehave: [MISBEHAVIOR],
+    misbehave: ["settings: Misbehavior: key under"],
   },
   lab: {
     "": ["lab-files: The network: key"],
@@ -46,6 +59,8 @@ const TABLES = {
 const EXPORT_ONLY = ["import.to", "import.origins"];
 /** A lab file holds a router's settings under these paths, and the tables of settings document those. */
 const EMBEDDED_SETTINGS = /(^|\.)settings\.|^timeline\.misbehave\./;
+/** Every source of redistributed routes has these options, so one table documents them, and is checked as `static`'s. */
+const SHARED_OPTIONS = /^redistribute\.(?!static\.).+\.(metric|tag|families)$/;
 
 /** Returns each key's path with its default. Lists, and the names of routers and LANs, add nothing to a path. */
 function keysOf(schema, path = "", keys = new Map()) {
@@ -96,7 +111,8 @@ describe.each(Object.entries(TABLES))("the tables of %s", (name, tables) => {
       const { prefix, rows } = sections.findLast((section) => key.startsWith(section.prefix));
       const [first, ...inner] = key.slice(prefix.length).split(".");
       const words = rows.flatMap((row) => (row.keys.some((listed) => listed.split(".")[0] === first) ? row.words : []));
-      return !EMBEDDED_SETTINGS.test(key) && ![first, ...inner].every((word) => words.includes(word));
+      const isDocumentedElsewhere = EMBEDDED_SETTINGS.test(key) || SHARED_OPTIONS.test(key);
+      return !isDocumentedElsewhere && ![first, ...inner].every((word) => words.includes(word));
     });
     expect(missing).toEqual([]);
     expect(keys.size).toBeGreaterThan(100);
@@ -108,6 +124,27 @@ describe.each(Object.entries(TABLES))("the tables of %s", (name, tables) => {
     );
     expect(listed.filter(({ key }) => !keys.has(key) && !EXPORT_ONLY.includes(key))).toEqual([]);
     expect(listed.filter(({ key, shown }) => shown && shown !== String(keys.get(key)))).toEqual([]);
+  });
+});
+
+describe("the complete examples of settings", () => {
+  // A block of YAML is a complete settings file if it has the one required key at its top level. Lab files may have
+  // that key too, but they also have routers or a topology.
+  const examples = PAGES.flatMap((page) =>
+    [...read(page).matchAll(/^( *)```yaml\n(.*?)^\1```/gms)]
+      .map(([, indent, block]) => block.replace(new RegExp(`^${indent}`, "gm"), ""))
+      .filter((block) => /^interfaces:/m.test(block) && !/^(routers|topology|links):/m.test(block))
+      .map((block, index) => [`${index + 1} of ${page}`, block]),
+  );
+
+  test("are found", () => expect(examples.length).toBeGreaterThan(20));
+
+  test.each(examples)("pass `riptp check` without a warning: example %s", (_, example) => {
+    const folder = scratch();
+    generateKey("router", { out: join(folder, "key-file"), keyring: join(folder, "keyring"), operator: false });
+    chmodSync(fileWith("00ff7e", "secret-file", folder), 0o600);
+    const withOurFiles = example.replace(/\b(secret-file|key-file|keyring): [^\s,}]+/g, "$1: $1");
+    expect(readSettings(fileWith(withOurFiles, "riptp.yaml", folder)).warnings()).toEqual([]);
   });
 });
 
