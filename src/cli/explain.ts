@@ -44,7 +44,8 @@ function learnedLines({ prefix, learned = [] }: PrefixExplanation): string[] {
   if (learned.length === 0) return [];
   const lines = learned.slice(0, MAX_LISTED_ADDRESSES).map(({ address, answering, lastSeen, expectedThrough }) => {
     const state = answering ? "It answers probes" : "It is silent now";
-    const expected = expectedThrough.length > 0 ? `, and must be reached through ${expectedThrough.join(", ")}` : "";
+    const expected =
+      expectedThrough.length > 0 ? `, and is expected to answer through ${expectedThrough.join(", ")}` : "";
     return `  ${address} was last seen at ${dateAndTime(lastSeen)}. ${state}${expected}.`;
   });
   const more = learned.length - lines.length;

@@ -93,6 +93,25 @@ test("explain gives the extra hops of a too low metric that was trusted on first
   expect(textOf((await worldWithLiar({})).router("r"))).not.toContain("farther away than the accepted");
 });
 
+test("explain names the router that has no route, if that is why a claim is refuted", () => {
+  const world = virtual({ routers: { r: {}, b: { settings: { originate: [LAN] } } }, links: ["r b"] });
+  world.pass(30);
+  expect(textOf(world.router("r"))).toContain(
+    `Verdict: refuted. The path ends at ${world.address("b", "r")}, which has no route to 172.20.0.`,
+  );
+});
+
+test("explain says that a path loops back, even if there is no other route to measure it by", async () => {
+  const world = await worldWithLiar({ "198.51.100.0/24": 1 });
+  expect(textOf(world.router("r"), "198.51.100.1")).toContain("Verdict: refuted. Probes came back to this router");
+});
+
+test("explain names the address that protects a prefix", async () => {
+  expect(textOf((await worldWithLiar({})).router("r"))).toContain(
+    "guarded by probes to 172.20.0.1. That address has answered before, over a route with metric 4",
+  );
+});
+
 test("observe says what enforce would do with a claim that it uses", async () => {
   const world = await worldWithLiar({ [LAN]: 1 }, { r: { validation: { mode: "observe" } } });
   expect(textOf(world.router("r"))).toMatch(

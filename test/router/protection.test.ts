@@ -62,7 +62,7 @@ describe.each([
   });
 
   test.each([
-    ["no address answers", { prepare: dropProbes }, /no address in it has answered.*no traffic has been seen.*recheck/],
+    ["no address answers", { prepare: dropProbes }, /no address in it has answered.*there is no traffic.*recheck/],
     ["validation is off", { validation: { mode: "off" } }, /Validation is off.*not protected/],
     ["the mode is strict", { validation: { mode: "strict" } }, /strict mode.*not protected/],
     ["it is exempt", { validation: { exempt: { prefixes: [lan] } } }, /not protected, because validation.exempt/],
@@ -102,7 +102,9 @@ describe.each([
     expect(explained(world, lan).prefixes[0].learned).toEqual([
       { address: pc, answering: true, lastSeen: expect.any(String), expectedThrough: [id] },
     ]);
-    expect(textOf(world, lan)).toMatch(RegExp(`learned from traffic: ${pc} was last seen .* reached through ${id}`));
+    expect(textOf(world, lan)).toMatch(
+      RegExp(`learned from traffic: ${pc} was last seen .* expected to answer through ${id}`),
+    );
   });
 
   test("unanswered probes are a problem after ten periods, whatever a trace hears, until one is answered", async () => {

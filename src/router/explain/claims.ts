@@ -61,11 +61,15 @@ function explainPolicy(router: Router, neighbor: Neighbor, announced: RouteFacts
 
 /** Says what the probes found that contradicts the claim. `atLeast` is given if `measured` may be too high. */
 function refutationText({ claimed, measured, evidence }: ClaimView, atLeast: number | undefined): string {
+  const last = evidence.at(-1);
+  const loop = "Probes came back to this router, so the neighbor's path leads through us.";
+  if (measured === null && last?.answer === "returned") return loop;
+  if (measured === null && last?.answer === "network-unreachable")
+    return `The path ends at ${last.from}, which has no route to ${last.address}.`;
   if (measured === null)
     return `Probes did not reach the network within the claimed metric of ${claimed}: it is farther away, or the path loops or ends early.`;
   // Only a path that leads back to us can be refuted without measuring more than was claimed.
-  if (evidence.at(-1)?.answer === "returned" || measured <= claimed) {
-    const loop = "Probes came back to this router, so the neighbor's path leads through us.";
+  if (last?.answer === "returned" || measured <= claimed) {
     return measured > claimed
       ? `${loop} That loop plus our own route comes to metric ${measured}, not ${claimed}.`
       : `${loop} Its metric is not too low, but using it would create a routing loop.`;
@@ -102,7 +106,8 @@ function acceptanceText({ acceptance, isTrusted }: ClaimStatus): string {
   if (isTrusted) return "The path is accepted, because an operator ran `riptp trust` for it.";
   return {
     new: "The path is new, and has not been accepted yet.",
-    "trusted-without-proof": "The path is accepted without proof, because it was trusted on first use.",
+    "trusted-without-proof":
+      "The path is accepted without proof, because it was announced when this router first ran, or first heard of the prefix (trust on first use).",
     confirmed: "The path is accepted, because it has answered probes from the distance expected for this prefix.",
     lowered: "The neighbor has lowered its metric since the path was accepted, and the new metric is not accepted yet.",
     distrusted: "Probes must confirm this path's metric, because of `riptp distrust` or first-use: doubt.",
@@ -119,7 +124,7 @@ function decisionText(router: Router, claim: Claim, { reason, coveringRoute }: C
     "as-announced": claims.rank(claim) === HELD ? pending : undefined,
     pending,
     unproven: "usable, but advertised with a higher metric, so that other routers prefer a path that answers probes",
-    measured: "ranked by its measured metric, behind any other claim with that metric",
+    measured: "ranked by its measured metric instead of the announced one, and loses a tie with any other claim",
     "last-resort": "used only if there is no other path",
     covered: `kept out of the routing table, and its traffic keeps following ${covering}`,
     unsigned: "rejected for as long as another path leads to an owner of the prefix",

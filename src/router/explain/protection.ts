@@ -27,17 +27,18 @@ const learnedView = ({ address, isAnswering, seenAt, expectedThrough }: LearnedA
 export const learnedViews = ({ validator }: Router, route: Route): LearnedAddressView[] =>
   validator?.protectionOf(route)?.learned.map(learnedView) ?? [];
 
+const PROTECTED = "The prefix is protected, because it is guarded by";
 const UNPROTECTED = "The prefix is not protected, because";
-const NAME_AN_ADDRESS = "To protect it now, name an address that answers ping under validation.probe-addresses.";
+const NAME_AN_ADDRESS =
+  "To protect the prefix now, find an address in it that answers ping, and add it to validation.probe-addresses.";
 
 function protectedText({ validator }: Router, route: Route): string {
   const baseline = validator?.protectionOf(route)?.baseline;
-  const guarded = "The prefix is protected: it is guarded against false claims";
-  if (!baseline) return `${guarded}, as every prefix is with first-use: doubt.`;
+  if (!baseline) return `${PROTECTED} the setting first-use: doubt, under which probes must confirm every claim.`;
   const { address, metric, extraHops } = baseline;
-  const text = `${guarded}, because ${formatAddress(address)} has answered probes. Our best metric to it was ${metric}.`;
+  const text = `${PROTECTED} probes to ${formatAddress(address)}. That address has answered before, over a route with metric ${metric}, so a false claim can be detected there.`;
   return extraHops > 1
-    ? `${text} That address is ${extraHops} hops farther away than the accepted metric says, and measurements allow for that.`
+    ? `${text} It is ${extraHops} hops farther away than the accepted metric says, as is usual in a redistributed network, and later measurements allow for that.`
     : text;
 }
 
@@ -48,10 +49,10 @@ function learningText({ validation, samplingFault }: Router, { address, length }
   if (samplingFault !== undefined)
     return `No addresses are learned from traffic, because the host cannot sample it: ${samplingFault}. See \`riptp show problems\`.`;
   const learning =
-    "Either no traffic has been seen for it, or the addresses in that traffic ignore probes. It becomes protected when an address in its traffic answers.";
+    "No address has been learned from its traffic: either there is no traffic, or the hosts ignore probes. The prefix becomes protected as soon as one of them answers.";
   const isWide = length < (isIpv4(address) ? 8 : 16);
   return isWide && validation.learnAddresses !== "everywhere"
-    ? `${learning} Public addresses under a route this wide are not probed, unless validation.learn-addresses is everywhere.`
+    ? `${learning} Public addresses under such a short prefix are not probed, unless validation.learn-addresses is everywhere.`
     : learning;
 }
 
