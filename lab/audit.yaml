@@ -1,6 +1,8 @@
+# The audit asks whether any network could have the distances that a router hears. It sends no probes.
+#
 #   alice ── h1 ── h2 ── mallory
 version: 1
-title: The audit notices a lie that no probe can test
+title: The audit catches a lie that no probe can test
 settings:
   timers: { update: 2, timeout: 10, garbage: 8, triggered-min: 0.2, triggered-max: 1 }
   validation: { mode: off }
@@ -9,7 +11,7 @@ routers:
   alice:
     settings:
       validation: enforce
-      audit: { routers: 10.255.0.0/16 } # every router announces one /32 in this range
+      audit: { routers: 10.255.0.0/16 } # Every router announces one /32 in this range.
   h1:
   h2:
   mallory:
@@ -18,9 +20,9 @@ links: [alice h1, h1 h2, h2 mallory]
 timeline:
   - expect: { converged: true, findings: none }
 
-  - say: mallory invents a router six hops beyond her. Nothing answers there, and no other path leads to it.
+  - say: mallory invents a router six hops behind her. Its address answers no probe, and there is no other path to compare.
   - misbehave: { router: mallory, claims: [{ prefix: 10.255.0.99/32, metric: 7 }] }
   - expect: { router: alice, to: 10.255.0.99/32, via: h1, trust: unverified }
 
-  - say: Such a path would need five routers in between, and the audit finds that nobody announces them.
+  - say: Such a path needs five more routers in between. alice's audit finds that nobody announces them.
   - expect: { router: alice, to: 10.255.0.99/32, inconsistent: true, within: 60 }

@@ -1,7 +1,9 @@
+# The forwarding watch compares what one router sends along a path with what a later router receives.
+#
 #   pc ── alice ── mallory ── bob ── server
 #           └── d1 ──── d2 ────┘
 version: 1
-title: A router announces the truth, and drops a fifth of one flow
+title: A router announces true routes but drops traffic, and the forwarding watch finds it
 settings:
   timers: { update: 3, timeout: 18, garbage: 12, triggered-min: 0.2, triggered-max: 1 }
   watch: { round: 3, margin: 0.25 }
@@ -19,7 +21,7 @@ timeline:
   - expect: { router: alice, to: server, via: mallory, trust: verified }
   - expect: { findings: none, for: 6 }
 
-  - say: mallory lets every probe pass, but drops a fifth of the traffic to the server.
+  - say: mallory forwards every probe, but drops a fifth of the traffic to the server.
   - tamper: { router: mallory, harm: drop, percent: 20, to: server }
   - expect:
       description: alice and bob compare their fingerprints, and alice suspects the segment

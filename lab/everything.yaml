@@ -1,9 +1,11 @@
+# Validation, the audit and the forwarding watch all run here, and the operator quarantines two faulty routers.
+#
 #             ┌── dropper ──┐
 #   pc ── alice             bob ── server
 #          │  └─ d1 ── d2 ──┘
 #         liar ── l1 ────────┘
 version: 1
-title: Validation, audit, watch and recovery together, against a liar and a dropper
+title: All of riptp's defenses together, against a liar and a router that drops traffic
 settings:
   timers: { update: 3, timeout: 18, garbage: 12, triggered-min: 0.2, triggered-max: 1 }
   audit: { routers: 10.255.0.0/16 }
@@ -17,7 +19,7 @@ lans:
 links: [alice dropper, dropper bob, alice d1, d1 d2, d2 bob, alice liar, liar l1, l1 bob]
 
 timeline:
-  - say: While everyone is honest, nothing is reported.
+  - say: While every router is honest, no alert is raised.
   - expect: { converged: true, within: 60 }
   - traffic: { from: pc, to: server, rate: 200 }
   - expect: { findings: none, for: 10 }
@@ -28,7 +30,7 @@ timeline:
   - expect: { router: alice, to: server, finding: { against: liar, claimed: 1, measured: 3 }, within: 45 }
   - expect: { router: alice, suspects: dropper bob, within: 45 }
 
-  - say: The operator quarantines both.
+  - say: The operator quarantines both routers, and the traffic takes the remaining path through d1.
   - quarantine: liar
   - quarantine: dropper
   - expect: { converged: true, router: alice, to: server, via: d1 }

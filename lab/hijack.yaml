@@ -1,7 +1,9 @@
+# mallory announces a longer prefix inside the server's network. alice validates, and bob runs plain RIP.
+#
 #   mallory ── alice ── h1 ── server, with 172.20.0.0/24
 #      └────── bob ─────┘
 version: 1
-title: A more specific prefix wins in plain RIP, whatever its metric
+title: A more specific prefix hijacks traffic in plain RIP, and riptp rejects it
 settings:
   timers: { update: 3, timeout: 18, garbage: 12, triggered-min: 0.2, triggered-max: 1 }
 
@@ -20,7 +22,7 @@ timeline:
   - expect: { converged: true }
   - expect: { router: alice, to: 172.20.0.0/24, trust: verified }
 
-  - say: mallory announces half of the server's network.
+  - say: mallory announces the lower half of the server's network, 172.20.0.0/25.
   - misbehave: { router: mallory, claims: [{ prefix: 172.20.0.0/25, metric: 1 }] }
   - expect: { description: bob takes the longer match, router: bob, to: 172.20.0.0/25, via: mallory }
   - expect: { router: alice, to: 172.20.0.0/25, avoids: mallory, for: 5 }

@@ -1,7 +1,9 @@
+# Nobody lies here, but probes cannot confirm two of the routes. Only alice validates.
+#
 #   172.20.0.0/24 ── lab ── core ── campus ── alice ── wall ── server ── 172.21.0.0/24
 #                                               └── b1 ── b2 ───┘
 version: 1
-title: An honest summary and a firewall draw a notice each, and no alert until trust is taken back
+title: An honest summary and a firewall each cause a notice, and no alert
 settings:
   validation: off
   timers: { update: 2, timeout: 8, garbage: 8, triggered-min: 0.2, triggered-max: 1 }
@@ -9,7 +11,7 @@ settings:
 routers:
   alice:
     stopped: true
-    # This is the daemon's default, which a lab otherwise overrides.
+    # `first-use: trust` is the daemon's default. A lab's default is `doubt`.
     settings: { validation: { mode: enforce, first-use: trust } }
   campus:
     settings:
@@ -35,21 +37,21 @@ timeline:
   - start: alice
   - expect: { converged: true }
 
-  - say: campus announces its networks as one summary at metric 1. Probes find them three hops away.
+  - say: campus announces its networks as one summary at metric 1, but alice's probes find them three hops away.
   - expect: { router: alice, to: 172.20.0.0/16, notice: { about: campus, claimed: 1, measured: 3 } }
   - expect: { router: alice, to: 172.20.0.0/24, via: campus, reachable: true }
 
-  - say: wall lets no probe through to the server, but probes on the longer path are answered. A black hole would look the same.
+  - say: wall drops the probes to the server, while those on the longer path are answered. A black hole would look the same.
   - expect: { router: alice, to: 172.21.0.0/24, notice: wall, within: 60 }
   - expect: { router: alice, to: 172.21.0.0/24, via: wall, reachable: true }
 
   - say: alice routes as plain RIP would, and has raised no alert.
   - expect: { converged: true, findings: none }
 
-  - say: campus was trusted on first use. alice's operator withdraws that trust, so the summary's metric must now match the probes.
+  - say: alice accepted the summary without proof when she started. Her operator withdraws that trust, and she raises an alert.
   - distrust: { router: alice, neighbor: campus, to: 172.20.0.0/16 }
   - expect: { router: alice, to: 172.20.0.0/16, finding: { against: campus, claimed: 1, measured: 3 } }
 
-  - say: The summary was honest, so the operator accepts it with one command.
+  - say: The summary is honest, so the operator accepts it again with `riptp trust`.
   - trust: { router: alice, neighbor: campus }
   - expect: { converged: true }

@@ -1,3 +1,5 @@
+# This is the network of the walk-through in docs/running/incident.md, where you add a null route on branch by hand.
+#
 #           ┌── east1 ── east2 ── branch
 #   edge ───┤
 #           └── west1 ── west2 ── west3 ── server, with 172.20.0.0/24

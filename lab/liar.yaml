@@ -1,3 +1,5 @@
+# mallory announces the server's network at a false, low metric. alice validates, and bob runs plain RIP.
+#
 #         ┌─ alice ─┐
 #   h1 ───┤         ├─── mallory
 #   │     └── bob ──┘       │

@@ -1,3 +1,5 @@
+# This is the liar lab in IPv6. alice validates, and bob runs plain RIPng.
+#
 #         ┌─ alice ─┐
 #   h1 ───┤         ├─── mallory
 #   │     └── bob ──┘       │

@@ -1,7 +1,9 @@
+# This is the network of the walk-through in docs/getting-started/first-router.md. You start riptp on edge by hand.
+#
 #   172.20.0.0/24 ── lab ── core ── campus ── edge ── h1 ── server ── 172.21.0.0/24
 #                                              └── mallory ── m1 ───┘
 version: 1
-title: A network to practise on. You run the router on edge.
+title: A practice network, in which you run the router on edge
 settings:
   timers: { update: 3, timeout: 18, garbage: 12, triggered-min: 0.2, triggered-max: 1 }
 
@@ -27,7 +29,7 @@ routers:
 links: [campus edge, h1 edge, mallory edge, h1 server, mallory m1, m1 server, campus core, core lab]
 
 timeline:
-  - say: Every router but edge is running, and none lies.
+  - say: Every router except edge is running, and nobody lies.
   - expect: { router: mallory, to: 172.21.0.0/24, metric: 3 }
   - expect: { router: campus, to: 172.20.0.0/24, metric: 3 }
 

@@ -1,17 +1,19 @@
+# A quarantine cuts a router off. The purge algorithm then removes the routes that came from it, without a loop.
+#
 #   r1  ─ r2  ─ r3  ─ r4
-#   r5  ─ r6  ─ r7  ─ r8       each router is also joined to those above and below it
+#   r5  ─ r6  ─ r7  ─ r8       Each router is also linked to those above and below it.
 #   r9  ─ r10 ─ r11 ─ r12
 version: 1
-title: A lie spreads, the liar is quarantined, and a purge clears it without a loop
+title: A lie spreads, the liar is quarantined, and the network recovers without a loop
 topology: { grid: 3x4 }
 peers: true
 settings:
-  validation: { mode: off } # so that the lie does spread
+  validation: { mode: off } # With validation, the lie would not spread.
 
 timeline:
   - expect: { converged: true, within: 60 }
 
-  - say: r6 claims that every network is directly connected, and is believed.
+  - say: r6 claims that every network is directly connected, and the other routers believe it.
   - misbehave: { router: r6, attract-all: true }
   - expect: { router: r1, to: r12, metric: 3 }
   - expect: { router: r4, to: r9, metric: 4 }
