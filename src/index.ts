@@ -8,12 +8,16 @@ import { interpretState } from "./settings/audit-state.js";
 import { interpretSettings } from "./settings/settings.js";
 import { FAMILIES, type FamilyName } from "./wire/family.js";
 
+export type { ChallengeTap } from "./peers/owners.js";
+export type { QuarantineStore } from "./recovery/quarantine.js";
 export type * from "./router/ports.js";
 export { Router, type RouterSettings } from "./router/router.js";
-export { neighborViews, type RouteView, routeViews } from "./router/views.js";
+export { type NeighborView, neighborViews, type RouteView, routeViews } from "./router/views.js";
 export type { Finding } from "./runtime/finding.js";
 export { parseAddress, parsePrefix } from "./settings/notation.js";
+export type { MemoryStore } from "./trust/baseline/memory.js";
 export { type Announced, checkTriangles, type TriangleClass, type TriangleResult } from "./trust/triangle.js";
+export type { Capture } from "./watch/settings.js";
 export { type Address, formatAddress, formatPrefix, type Ipv4, maskOf, type Prefix } from "./wire/address.js";
 export type { FamilyName } from "./wire/family.js";
 export type { Ipv6 } from "./wire/ipv6.js";

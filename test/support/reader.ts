@@ -9,11 +9,29 @@ import { labCommand } from "./labs.js";
 /** Read-only commands, which a reader would repeat until the network has settled. */
 const READ_ONLY_COMMANDS = /riptp (show|explain)|ip route (show|get)|traceroute|docker logs/;
 
-function stepsOf(page, heading) {
+/** Returns the text under a second-level heading of a page, or the whole page if no heading is given. */
+export function sectionOf(page, heading) {
   const whole = readFileSync(page, "utf8");
   const section = heading ? whole.split(/^## /m).find((text) => text.startsWith(`${heading}\n`)) : whole;
-  const blocks = [...section.matchAll(/^```console\n(.*?)^```/gms)].map(([, block]) => block);
-  return blocks.flatMap((block) =>
+  if (section === undefined) throw new Error(`${page} has no section "${heading}"`);
+  return section;
+}
+
+/** Returns the contents of the text's code blocks in one language. */
+export function blocksOf(text, language) {
+  const blocks = [...text.matchAll(/^```(\w*)\n(.*?)^```/gms)];
+  return blocks.flatMap(([, name, block]) => (name === language ? [block] : []));
+}
+
+/** Returns the cells of the text's first table, row by row and without the header. */
+export function tableOf(text) {
+  const [, , ...rows] = /(^\|.*\n)+/m.exec(text)[0].trim().split("\n");
+  const cellsOf = (row) => row.split("|").slice(1, -1);
+  return rows.map((row) => cellsOf(row).map((cell) => cell.trim()));
+}
+
+function stepsOf(page, heading) {
+  return blocksOf(sectionOf(page, heading), "console").flatMap((block) =>
     block
       .split(/^\$ /m)
       .slice(1)
@@ -63,12 +81,16 @@ export async function follow(context, page, heading, shellCommand = ["bash"]) {
       });
       shell.stdin.write(`{ ${command}} </dev/null 2>&1; printf '\\0%d\\0' $?\n`);
     });
-  const { expect } = context;
+  await continueWith(context, type, page, heading);
+  return type;
+}
+
+/** Runs the commands of another page or section in the shell that `follow` has started. `type` is what `follow` returned. */
+export async function continueWith({ expect }, type, page, heading) {
   for (const { command, shown } of stepsOf(page, heading)) {
     const wanted = { command, status: 0, said: shown ? expect.stringMatching(patternOf(shown)) : expect.anything() };
     if (READ_ONLY_COMMANDS.test(command))
       await expect.poll(() => type(command), { timeout: 60_000, interval: 1000 }).toEqual(wanted);
     else expect(await type(command)).toEqual(wanted);
   }
-  return type;
 }
