@@ -1,7 +1,7 @@
 import { test } from "vitest";
 import { need } from "../support/kernel-world.js";
 import { PrivateHost } from "../support/private-host.js";
-import { follow } from "../support/reader.js";
+import { continueWith, follow } from "../support/reader.js";
 
 test.concurrent("the operator's walk-through works as written", (context) =>
   follow(context, "docs/getting-started/first-router.md"));
@@ -14,11 +14,12 @@ test.concurrent("the student's walk-through works as written", (context) => {
 test.concurrent("the incident's walk-through works as written", (context) =>
   follow(context, "docs/running/incident.md"));
 
-test.concurrent.for(["liar", "hijack", "count-to-infinity"])(
-  "the answers to the exercises on %s are right",
-  (name, context) => {
+test.concurrent.for(["Why silence proves nothing", "The liar lab", "The hijack lab", "The count-to-infinity lab"])(
+  "the answers to the exercise %s are right",
+  async (heading, context) => {
     need(context, "tcpdump", "traceroute", "nft");
-    return follow(context, "docs/labs/exercises.md", name);
+    const type = await follow(context, "docs/labs/exercises.md", heading);
+    await continueWith(context, type, "docs/labs/answers.md", heading);
   },
 );
 
