@@ -1,5 +1,5 @@
 // Generates the manual page riptp(8) from the commands' own help.
-import { commandsOf, pathOf } from "./commands.js";
+import { commandsOf, descriptionOf, extraHelpOf, pathOf, termsOf } from "./commands.js";
 
 /** @typedef {import("commander").Command} Command */
 
@@ -14,7 +14,8 @@ Withdraw the routes, and stop.
 .B SIGQUIT
 Stop, and leave the routes in the kernel for the next start.
 .SH EXIT STATUS
-0 for success, 1 if a check found something, and 2 for wrong usage, unreadable input or a daemon that cannot start.
+0 for success, 1 if a check found something, and 2 for wrong usage or unreadable input.
+75 if the daemon could not start for a reason that may pass, such as a busy port.
 .SH FILES
 .TP
 .I /etc/riptp/riptp.yaml
@@ -41,34 +42,17 @@ const escaped = (text) =>
     .replace(/^[.']/gm, "\\&$&")
     .replace(/[^\n -~]/gu, (letter) => `\\[u${letter.codePointAt(0)?.toString(16).toUpperCase().padStart(4, "0")}]`);
 
-/**
- * Returns the examples and lists that `--help` prints after the options.
- * @param {Command} command
- */
-function extraHelpOf(command) {
-  let text = "";
-  command.configureOutput({ writeOut: (part) => (text += part) }).outputHelp();
-  text = text.slice(command.helpInformation().length);
-  return text.trim();
-}
-
 /** @param {Command} command */
 function sectionOf(command) {
-  const help = command.createHelp();
-  const terms = [
-    ...help
-      .visibleArguments(command)
-      .map((argument) => [help.argumentTerm(argument), help.argumentDescription(argument)]),
-    ...command.options
-      .filter(({ hidden }) => !hidden)
-      .map((option) => [help.optionTerm(option), help.optionDescription(option)]),
-  ];
-  const description = command.description().replace(/^./, (letter) => letter.toUpperCase());
   const remarks = extraHelpOf(command);
   return [
     `.SS "${escaped(`${pathOf(command)} ${command.usage()}`)}"`,
-    `${escaped(description)}.`,
-    ...terms.flatMap(([term = "", meaning = ""]) => [".TP", `\\fB${escaped(term)}\\fR`, escaped(meaning) || "\\&"]),
+    escaped(descriptionOf(command)),
+    ...termsOf(command).flatMap(([term = "", meaning = ""]) => [
+      ".TP",
+      `\\fB${escaped(term)}\\fR`,
+      escaped(meaning) || "\\&",
+    ]),
     ...(remarks ? [".PP", ".nf", escaped(remarks), ".fi"] : []),
   ];
 }

@@ -80,7 +80,7 @@ export function writeTree(root) {
   write(join(root, "bin/riptp"), LAUNCHER, 0o755);
   write(join(root, "LICENSES"), licences.join(`\n${"-".repeat(80)}\n`));
   const manual = filesIn("docs").map((page) => join("docs", page));
-  for (const file of ["README.md", "CONTRIBUTING.md", "SECURITY.md", ...manual])
+  for (const file of ["README.md", "CONTRIBUTING.md", "SECURITY.md", "LICENSE", ...manual])
     copy(file, join(root, "share/doc/riptp", file));
   const program = createProgram();
   write(join(root, "share/man/man8/riptp.8"), manualPage(program));

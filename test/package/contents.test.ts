@@ -1,6 +1,6 @@
 /** Tests the contents of the archive and the Debian package. */
-import { readFileSync, symlinkSync } from "node:fs";
-import { join } from "node:path";
+import { cpSync, existsSync, readdirSync, readFileSync, symlinkSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { describe, test } from "vitest";
 import { run, tryRun } from "../../src/lab/backends/commands.js";
 import { version } from "../../src/settings/paths.js";
@@ -37,6 +37,29 @@ describe.concurrent("the release", () => {
     expect(paths).toContain("/usr/lib/riptp/deploy/riptp.nft");
     expect(await run(["dpkg-deb", "--field", DEB, "Description"])).toContain(`Node.js ${process.version}.`);
   });
+
+  test.for(["archive", "Debian package", "npm package"])(
+    "has no broken link in the manual of its %s",
+    async (kind, context) => {
+      let root = scratch(context);
+      if (kind === "archive") root = join(await unpacked(context, "share"), "share/doc/riptp");
+      else if (kind === "Debian package") {
+        await run(["dpkg-deb", "--extract", DEB, root]);
+        root = join(root, "usr/share/doc/riptp");
+      } else {
+        const [{ files }] = JSON.parse(await run(["npm", "pack", "--dry-run", "--json", "--ignore-scripts"]));
+        for (const { path } of files) if (!/^(dist|node_modules)\//.test(path)) cpSync(path, join(root, path));
+      }
+      const pages = readdirSync(root, { recursive: true }).filter((file) => file.endsWith(".md"));
+      const targets = pages.flatMap((page) =>
+        [...readFileSync(join(root, page), "utf8").matchAll(/\]\((?!https:)([^)#]+)/g)].map(([, path]) =>
+          join(dirname(page), path),
+        ),
+      );
+      context.expect(targets.filter((target) => !existsSync(join(root, target)))).toEqual([]);
+      context.expect(targets).toContain("docs/reference/commands.md");
+    },
+  );
 
   test("has a manual page that renders without warnings, and completion for three shells", async (context) => {
     need(context, "man", "zsh", "fish");
