@@ -130,8 +130,9 @@ describe.concurrent("an expectation fails", () => {
         { start: "m" },
         fails("a reports nothing", a(LAN, { finding: "m" })),
         { stop: "a" },
-        { start: "a" },
         fails("a has logged an alert", { findings: "none" }),
+        { start: "a" },
+        fails("a reports m for", { findings: "none" }),
       ],
     }));
 
