@@ -16,7 +16,7 @@ const zipped = (text) => gzipSync(text, { level: 9 });
 function changelog() {
   const time = process.env.SOURCE_DATE_EPOCH ? Number(process.env.SOURCE_DATE_EPOCH) * 1000 : Date.now();
   const date = new Date(time).toUTCString().replace("GMT", "+0000");
-  return `riptp (${version()}) unstable; urgency=medium\n\n  * Release ${version()}. docs/running/upgrading.md says what has changed.\n\n -- ${MAINTAINER}  ${date}\n`;
+  return `riptp (${version()}) unstable; urgency=medium\n\n  * Release ${version()}. docs/running/upgrading.md has the steps for an upgrade.\n\n -- ${MAINTAINER}  ${date}\n`;
 }
 
 /**

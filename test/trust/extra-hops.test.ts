@@ -137,7 +137,7 @@ test("a lower bound can be raised or replaced by an exact distance, but never re
   const finding = { claimed: 2, measured: 3, exact: false };
   const findings = new Findings(undefined, undefined);
   const after = (measured, exact) => {
-    findings.refine(finding, { measured, exact });
+    findings.refine(finding, { measured, exact }, () => []);
     return [finding.measured, finding.exact];
   };
   expect(after(5, false)).toEqual([5, false]);

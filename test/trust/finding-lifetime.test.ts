@@ -22,6 +22,21 @@ test("a default route without a probe address is used, gets a notice, and is nev
   expect(probeViews(router).filter(({ prefix }) => prefix === "0.0.0.0/0")).toEqual([]);
 });
 
+test("a reload that names a probe address gives the default route no second first use", async () => {
+  const { world, x } = await twoPaths((...given) => new VirtualWorld(...given), {
+    r: { validation: { "first-use": "trust" } },
+  });
+  world.addHost("d", "198.51.100.1/32");
+  world.reconfigure("d", { originate: ["0.0.0.0/0"], export: [{ prefixes: "198.51.100.1/32", action: "deny" }] });
+  world.route("x", "0.0.0.0/0", "blackhole");
+  world.pass(20);
+  world.reconfigure("r", { validation: { "probe-addresses": [{ prefix: "0.0.0.0/0", address: "198.51.100.1" }] } });
+  world.pass(1);
+  x.insist({ "0.0.0.0/0": 1 });
+  world.pass(30);
+  expect(world.via("r", "0.0.0.0/0")).toEqual(["h1"]);
+});
+
 test.each([
   ["the neighbor stops announcing the claim", (_world, x) => x.insist({ "172.21.0.0/24": 16 })],
   ["the mode changes", (world) => world.reconfigure("r", { validation: { mode: "off" } })],

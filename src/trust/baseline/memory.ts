@@ -64,6 +64,8 @@ export class Memory {
   /** When the first use of the whole router ends. It is 0 after the very first run, and undefined before loading. */
   private firstRunEndsAt: number | undefined;
   private isAttached = false;
+  /** Whether the last `detach` ended an attachment. Every `attach` directly follows a `detach`. */
+  private wasJustDetached = false;
   /** When the oldest unsaved change was made. */
   private changedAt: number | undefined;
 
@@ -88,7 +90,8 @@ export class Memory {
   attach(): void {
     if (this.firstRunEndsAt === undefined) this.load();
     this.isAttached = true;
-    for (let route = 0; route < this.rib.routes.end; route++)
+    // When a reload only replaces the validator, the routes are not new, and must not get another first use.
+    for (let route = 0; route < this.rib.routes.end && !this.wasJustDetached; route++)
       if (this.rib.routes.exists(route)) this.onRouteAdded(route);
     this.forEachClaim((claim) => this.onClaimChanged(claim, true, false));
   }
@@ -97,6 +100,7 @@ export class Memory {
   detach(): void {
     this.trustCommands.completeAll();
     if (this.isAttached) this.forEachClaim((claim) => this.acceptedPaths.onClaimGone(claim));
+    this.wasJustDetached = this.isAttached;
     this.isAttached = false;
   }
 
