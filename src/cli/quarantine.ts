@@ -95,6 +95,8 @@ async function send(action: Action, given: string, options: Options, command: Co
   const { previewQuarantineCommand, sendQuarantineCommand } = await import("../daemon/control/orders.js");
   if (algorithm === "rollback" && since === undefined)
     throw new UserError("a rollback needs --since, the time at which the router was compromised");
+  if (since !== undefined && key === undefined && algorithm !== "rollback")
+    warn("--since has no effect without --key, because only an operator's order can start a rollback");
   if (/^\d|:/.test(given)) (await import("../settings/notation.js")).parseNeighbor(given);
   const instruction = {
     action,
