@@ -53,3 +53,8 @@ test("check --json prints settings that can be read again, with defaults and wit
   });
   expect(JSON.parse(riptp("check", fileWith(stdout), "--json").stdout)).toEqual(JSON.parse(stdout));
 });
+
+test("`quarantine --since` without an operator's key says that it starts no rollback", () => {
+  const { stderr } = riptp("quarantine", "10.0.0.2", "--since", "10m", "--socket", `${scratch()}/riptp.sock`);
+  expect(stderr).toContain("--since has no effect without --key");
+});
