@@ -1,4 +1,5 @@
 // Prints docs/reference/commands.md, from the commands' own help. `npm run docs` updates that page.
+import { execFileSync } from "node:child_process";
 import { createProgram } from "../dist/cli/program.js";
 import { commandsOf, descriptionOf, extraHelpOf, pathOf, termsOf } from "./package/commands.js";
 
@@ -54,4 +55,5 @@ function sectionOf(command) {
 
 const commands = commandsOf(createProgram()).filter((command) => command.commands.length === 0);
 const summary = ["| command | what it does |", "| --- | --- |", ...commands.map(summaryRowOf)].join("\n");
-console.log([INTRODUCTION.trimEnd(), summary, ...commands.map(sectionOf)].join("\n\n"));
+const page = [INTRODUCTION.trimEnd(), summary, ...commands.map(sectionOf)].join("\n\n");
+process.stdout.write(execFileSync("node_modules/.bin/biome", ["format", "--stdin-file-path=page.md"], { input: page }));

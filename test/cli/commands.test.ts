@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { fileWith, riptp } from "../support/files.js";
+import { fileWith, riptp, scratch } from "../support/files.js";
 
 const subcommands = (...path) =>
   [...riptp(...path, "--help").stdout.matchAll(/^ {2}(?!help|riptp)([a-z]+) .*\S {2}/gm)].map(([, name]) =>
