@@ -132,8 +132,8 @@ describe.concurrent("on a home router", () => {
       world.until(5, () =>
         context.expect(Object.keys(routes).map((prefix) => x.table()[prefix])).toEqual([metric, metric, metric]),
       );
-    // The kernel's own report of an expiry must not come in time to help.
-    await world.exec("r", "sh", "-c", "echo 600 >/proc/sys/net/ipv6/route/gc_interval");
+    // The kernel's own report of an expiry must not come in time to help. Only root may change that interval.
+    if (process.getuid() === 0) await world.exec("r", "sh", "-c", "echo 600 >/proc/sys/net/ipv6/route/gc_interval");
     await world.ip("r", ...UPLINK, "address add 2001:db8:a::1/60 dev wan noprefixroute nodad");
     for (const [seconds, metric] of [
       [600, 1],

@@ -27,6 +27,9 @@ describe.concurrent.for(Object.keys(FAMILIES))("in %s,", (families) => {
       lans: { shared: { members: ["r", "h", "x"] }, lan: { members: ["d"], prefix: lan } },
     });
     await world.route("x", far, "blackhole");
+    // h shares the segment, and would otherwise believe x too, and send half of its traffic there.
+    const fromX = `${families === "ipv6" ? "ip6" : "ip"} saddr ${world.address("x", "r")} udp dport { 520, 521 } drop`;
+    await world.nft("h", `table inet honest { chain in { type filter hook input priority 0; ${fromX}; }; }`);
     const port = world.port("r", "x").interface;
     const probe = (name, wrap = []) => {
       const via = world.address(name, "r") + (families === "ipv6" ? `%${port}` : "");
