@@ -17,6 +17,14 @@ const LICENSE_FILE = /(^|\/)(licen[cs]e|copying)[^/]*$/i;
 const LOADABLE_FILE = /\.(c?js|mjs|json|node)$/;
 const UNNEEDED_PATH = /^(tests?|examples?|benchmarks?|docs?)\/|(^|\/)(\.[^/]+|obj\.target|musl_\w+)(\/|$)/;
 
+/** The manual links to these files, so a copy of each is installed beside it. */
+const LINKED_EXAMPLES = [
+  "deploy/riptp.yaml",
+  "deploy/riptp.nft",
+  "deploy/prometheus/riptp.rules.yaml",
+  "docker/Dockerfile",
+];
+
 /** @param {string} folder */
 const filesIn = (folder) =>
   readdirSync(folder, { recursive: true, encoding: "utf8" }).filter((file) => statSync(join(folder, file)).isFile());
@@ -80,7 +88,7 @@ export function writeTree(root) {
   write(join(root, "bin/riptp"), LAUNCHER, 0o755);
   write(join(root, "LICENSES"), licences.join(`\n${"-".repeat(80)}\n`));
   const manual = filesIn("docs").map((page) => join("docs", page));
-  for (const file of ["README.md", "CONTRIBUTING.md", "SECURITY.md", "LICENSE", ...manual])
+  for (const file of ["README.md", "CONTRIBUTING.md", "SECURITY.md", "LICENSE", ...LINKED_EXAMPLES, ...manual])
     copy(file, join(root, "share/doc/riptp", file));
   const program = createProgram();
   write(join(root, "share/man/man8/riptp.8"), manualPage(program));
