@@ -99,7 +99,7 @@ describe.concurrent("a problem is reported", () => {
 describe.concurrent("a start that fails has a status that the unit", () => {
   const holding = (
     script,
-  ) => `${process.execPath} -e '${script}; fs.writeFileSync("held", ""); process.stdin.resume()' <&3 &
+  ) => `${process.execPath} -e '${script}; fs.writeFileSync("held", ""); process.stdin.resume().on("end", process.exit)' <&3 &
     until [ -e held ]; do sleep 0.05; done`;
   const final = /^RestartPreventExitStatus=(.*)/m.exec(readFileSync("deploy/riptp.service", "utf8"))[1].split(" ");
 
