@@ -9,9 +9,9 @@
  *
  * While it runs, commands reach the routers through `control/`, and Prometheus through `metrics`. `problems` keeps the
  * list of what is wrong. The state directory holds what must survive a restart: validation's memory (`memory-file`),
- * the addresses learned from traffic (`address-file`), the quarantines (`quarantine-file`), the authentication sequence
- * number (`sequence`) and the protocol number of our routes (`protocol-file`). A disk that is full or read-only is
- * reported, and never stops routing.
+ * the addresses learned from traffic (`address-file`), the findings (`finding-file`), the quarantines
+ * (`quarantine-file`), the authentication sequence number (`sequence`) and the protocol number of our routes
+ * (`protocol-file`). A disk that is full or read-only is reported, and never stops routing.
  *
  * A reload validates the new settings before it reconfigures any router. SIGTERM and SIGINT withdraw our routes, and
  * SIGQUIT leaves them in the kernel for the next run.

@@ -1,6 +1,6 @@
 /**
- * Peers are riptp routers that hold each other's public keys, and exchange messages outside RIP. docs/internals/formats.md has
- * the wire format.
+ * Peers are riptp routers that hold each other's public keys, and exchange messages outside RIP.
+ * docs/internals/formats.md has the wire format.
  *
  * 1. Each router sends a signed hello (`hello.ts`) on every link. A valid hello opens a reliable, authenticated channel
  *    (`channel.ts`) to its sender. Channels join only routers on the same link, so they do not depend on routes, which

@@ -47,7 +47,7 @@ class RemainingTable {
 
   constructor(
     private readonly router: Router,
-    private readonly scope: QuarantineScope,
+    readonly scope: QuarantineScope,
   ) {
     this.lost = new Set(scope.lost);
   }
@@ -125,9 +125,9 @@ function otherFamilyWarning({ routers, isOrder }: QuarantineRequest, names: read
     : undefined;
 }
 
-function effectOf(request: QuarantineRequest, scope: QuarantineScope, cutOff: number): QuarantineEffect {
+function effectOf(request: QuarantineRequest, table: RemainingTable, cutOff: number): QuarantineEffect {
   const { routers, router } = request;
-  const table = new RemainingTable(router, scope);
+  const { scope } = table;
   const neighbors = router.speaker.neighbors.all().filter(({ address, link }) => table.cutsOff(address, link));
   const indexes = new Set(scope.nextHops.map(({ link }) => link.interface.host.index));
   const otherFamily = routers
@@ -146,11 +146,10 @@ function effectOf(request: QuarantineRequest, scope: QuarantineScope, cutOff: nu
 /** Call this just before the quarantine. It only counts, and does so in one turn, so that the quarantine is not delayed. */
 export function quarantineEffect(request: QuarantineRequest): QuarantineEffect {
   const { router, target, isOrder } = request;
-  const scope = router.quarantine.scopeOf(target, isOrder);
-  const table = new RemainingTable(router, scope);
+  const table = new RemainingTable(router, router.quarantine.scopeOf(target, isOrder));
   let cutOff = 0;
   for (let route = 0; route < router.speaker.rib.routes.end; route++) if (table.loses(route)) cutOff++;
-  return effectOf(request, scope, cutOff);
+  return effectOf(request, table, cutOff);
 }
 
 /** Changes nothing. It yields undefined now and then, so that the caller can pause in a large table. */
@@ -158,8 +157,7 @@ export function* previewQuarantine(request: QuarantineRequest): Generator<Quaran
   const { router, target, isOrder } = request;
   const { routes } = router.speaker.rib;
   const findForeign = yield* foreignRouteFinder(router);
-  const scope = router.quarantine.scopeOf(target, isOrder);
-  const table = new RemainingTable(router, scope);
+  const table = new RemainingTable(router, router.quarantine.scopeOf(target, isOrder));
   let cutOff = 0;
   for (let route = 0; route < routes.end; route++) {
     const prefix = routes.prefix(route);
@@ -168,5 +166,5 @@ export function* previewQuarantine(request: QuarantineRequest): Generator<Quaran
       yield { kind: "unreachable", prefix: formatPrefix(prefix), coveredBy: table.coverOf(route, findForeign(prefix)) };
     } else yield table.fallsBackOnRejected(route) ? { kind: "last-resort", prefix: formatPrefix(prefix) } : undefined;
   }
-  yield { kind: "effect", ...effectOf(request, scope, cutOff) };
+  yield { kind: "effect", ...effectOf(request, table, cutOff) };
 }

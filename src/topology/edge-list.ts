@@ -98,7 +98,7 @@ function splitHeader(rows: readonly Row[], builder: GraphBuilder): { links: read
 
 /** Without a column that is named as the weight, a third column of numbers behind the two routers is the weight. */
 function weightColumnOf({ from, to, weight }: Columns, links: readonly Row[]): number {
-  const isThird = from + to === 1 && links.every(({ cells }) => cells.length <= 3 && isLink(cells));
+  const isThird = from + to === 1 && links.every(({ cells }) => isLink(cells));
   return weight < 0 && isThird ? 2 : weight;
 }
 

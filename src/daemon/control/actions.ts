@@ -11,7 +11,7 @@ import { parseAddressOrPrefix, parsePrefix } from "../../settings/notation.js";
 import { UserError } from "../../settings/user-error.js";
 import { Malformed } from "../../wire/fields.js";
 import { neighborOf, quarantineTargetOf, routerFor, routerForOrders } from "./names.js";
-import type { DaemonAccess, Reloaded } from "./protocol.js";
+import { type DaemonAccess, type Reloaded, UNKNOWN_REQUEST } from "./protocol.js";
 
 const target = z.string().regex(/^([\w.-]{1,32}|[\da-f:.]{2,45}(%\S{1,15})?)$/i);
 const actionSchema = z.discriminatedUnion("action", [
@@ -116,7 +116,7 @@ export function performAction(daemon: DaemonAccess, request: string): Result | P
     return publishOrder(daemon, given.order, given.cutsOff);
   } catch (error) {
     if (error instanceof SyntaxError || error instanceof z.ZodError || error instanceof Malformed)
-      return "the daemon does not understand this request";
+      return UNKNOWN_REQUEST;
     if (error instanceof UserError) return error.message;
     throw error;
   }

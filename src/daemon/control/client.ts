@@ -3,7 +3,7 @@ import { createInterface } from "node:readline";
 import { socketForThisUser } from "../../settings/paths.js";
 import { codeOf, messageOf, UserError } from "../../settings/user-error.js";
 import type { Action, Outcome } from "./actions.js";
-import type { Rows, Topic } from "./protocol.js";
+import { type Rows, type Topic, UNKNOWN_REQUEST } from "./protocol.js";
 
 const REQUEST_TIMEOUT_MS = 10_000;
 /** The largest settings files take seconds to read, and the daemon sends nothing meanwhile. */
@@ -19,11 +19,9 @@ function describeError(path: string, error: unknown): string {
   return `no daemon listens at ${path}. Start one with \`riptp run\`, or name its socket with --socket`;
 }
 
-/** A daemon answers with these words to a query that was added after its release. */
+/** A daemon does not know a query that was added after its release, so the error suggests a restart. */
 const withAdvice = (error: string): string =>
-  error === "the daemon does not understand this request"
-    ? `${error}. If riptp was upgraded since the daemon started, restart the daemon`
-    : error;
+  error === UNKNOWN_REQUEST ? `${error}. If riptp was upgraded since the daemon started, restart the daemon` : error;
 
 /** Sends a query to the daemon at this socket, and resolves with its rows. */
 export const ask = <Name extends Topic>(path: string, topic: Name, argument?: string): Promise<Rows[Name][]> =>

@@ -14,6 +14,9 @@ import type { InterfaceView, NeighborView, RouteView } from "../../router/views.
 import type { Finding } from "../../runtime/finding.js";
 import type { WrittenSettings } from "../../settings/schema.js";
 
+/** The error for an unknown request. A newer client recognizes an older daemon by these words, so they must not change. */
+export const UNKNOWN_REQUEST = "the daemon does not understand this request";
+
 /** What the control socket and the metrics endpoint can read from a daemon or a monitor, and ask it to do. */
 export interface DaemonAccess {
   readonly routers: () => Routers;

@@ -9,7 +9,7 @@ import { groupIdOf } from "../../linux/libc.js";
 import type { Problem, ProblemView } from "../../router/problems/problem.js";
 import { readOnlySocketOf } from "../../settings/paths.js";
 import { messageOf, shellQuote } from "../../settings/user-error.js";
-import type { DaemonAccess } from "./protocol.js";
+import { type DaemonAccess, UNKNOWN_REQUEST } from "./protocol.js";
 import { ControlServer } from "./server.js";
 
 const LIMITS = { maxClients: 64, maxServed: 4 };
@@ -38,7 +38,7 @@ function serverFor({ routers, settings, problems }: DaemonAccess): ControlServer
     ...LIMITS,
     daemon: { routers, settings, problems: recentProblems, reload: () => REFUSAL },
     // A request that is not JSON is a query from a later release.
-    perform: (request) => (request.startsWith("{") ? REFUSAL : "the daemon does not understand this request"),
+    perform: (request) => (request.startsWith("{") ? REFUSAL : UNKNOWN_REQUEST),
   });
 }
 

@@ -91,8 +91,10 @@ export class Memory {
     if (this.firstRunEndsAt === undefined) this.load();
     this.isAttached = true;
     // When a reload only replaces the validator, the routes are not new, and must not get another first use.
-    for (let route = 0; route < this.rib.routes.end && !this.wasJustDetached; route++)
-      if (this.rib.routes.exists(route)) this.onRouteAdded(route);
+    if (!this.wasJustDetached) {
+      for (let route = 0; route < this.rib.routes.end; route++)
+        if (this.rib.routes.exists(route)) this.onRouteAdded(route);
+    }
     this.forEachClaim((claim) => this.onClaimChanged(claim, true, false));
   }
 
